@@ -1,0 +1,1 @@
+"""Empirical distributions, splits, sample sizes and context encoding."""

@@ -1,0 +1,73 @@
+"""A search problem as learners see it: arrays, with nothing left to interpret."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ..datasets.table import Floats, Ints, take_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Weighted scenarios in rows and boxes in columns.
+
+    Attributes:
+        costs: Lower is better, and inf is a failed probe.
+        prices: The shape of ``costs``, possibly a broadcast view.
+        weights: Positive, and not normalised.
+        give_up: What a search may always settle for; inf if it may not.
+        interruptible: Whether a probe can be cut off.
+        context: Encoded context, row for row, with NaN for a missing value.
+    """
+
+    costs: Floats
+    prices: Floats
+    weights: Floats
+    give_up: float = math.inf
+    interruptible: bool = False
+    context: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.costs)
+
+    @property
+    def width(self) -> int:
+        """The number of boxes."""
+        return int(self.costs.shape[1])
+
+    @cached_property
+    def shares(self) -> Floats:
+        """The weights, scaled to sum to 1."""
+        return self.weights / float(self.weights.sum())
+
+    @cached_property
+    def mean_prices(self) -> Floats:
+        """What each probe is expected to cost before it is made."""
+        if self.prices_known:
+            return np.array(self.prices[0])
+        return np.asarray(self.shares @ self.prices)
+
+    @cached_property
+    def prices_known(self) -> bool:
+        """Whether each box has one price in all scenarios."""
+        return self.prices.strides[0] == 0 or bool((self.prices == self.prices[0]).all())
+
+    def take(self, rows: Ints) -> Self:
+        """Return the problem on the scenarios at the given positions."""
+        return replace(
+            self,
+            costs=self.costs[rows],
+            prices=take_rows(self.prices, rows),
+            weights=self.weights[rows],
+            context=None if self.context is None else self.context[rows],
+        )
+
+    def served(self) -> Self:
+        """Leave out the scenarios in which every search has an infinite total."""
+        if math.isfinite(self.give_up):
+            return self
+        finite = np.isfinite(self.costs).any(axis=1)
+        return self if finite.all() else self.take(np.flatnonzero(finite))

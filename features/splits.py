@@ -1,0 +1,64 @@
+"""Splits that keep a group together and, where there is a time, test on the future."""
+
+import numpy as np
+
+from ..datasets.table import Ints, ScenarioTable
+from ..policies.errors import InputError
+
+Split = tuple[Ints, Ints]  # The rows to train on, and the rows to test on.
+
+
+def holdout(table: ScenarioTable, test_share: float = 0.25, seed: int = 0) -> Split:
+    """Set aside about ``test_share`` of the scenarios: the latest, or else a random part."""
+    if not 0 < test_share < 1:
+        raise InputError(f"The test share must lie between 0 and 1, got {test_share}.")
+    units = _units(table, seed)
+    if units.max() == 0:
+        what = "scenario" if table.groups is None else "group"
+        raise InputError(f"The log has one {what}, so none can be held out. Log at least two.")
+    (cut,) = _cuts(units, [1 - test_share])
+    return np.flatnonzero(units < cut), np.flatnonzero(units >= cut)
+
+
+def folds(table: ScenarioTable, count: int = 5, seed: int = 0) -> list[Split]:
+    """Return up to ``count`` splits with disjoint test parts; none if the log is one unit.
+
+    With a time, the test parts share the later 60% and each trains on all that came before it.
+    """
+    units = _units(table, seed)
+    if units.max() == 0:
+        return []
+    if table.times is None:
+        starts = [0, *_cuts(units, np.arange(1, count) / count)]
+    else:
+        starts = _cuts(units, 0.4 + 0.6 * np.arange(count) / count)
+    splits = []
+    for start, end in zip(starts, [*starts[1:], units.max() + 1], strict=True):
+        test = (start <= units) & (units < end)
+        train = ~test if table.times is None else units < start
+        splits.append((np.flatnonzero(train), np.flatnonzero(test)))
+    return splits
+
+
+def _units(table: ScenarioTable, seed: int) -> Ints:
+    """Number the sets of scenarios that stay together, those to test on last."""
+    if table.groups is not None:
+        labels = np.unique(table.groups, return_inverse=True)[1]
+    elif table.times is not None and np.ptp(table.times) > 0:
+        labels = np.unique(table.times, return_inverse=True)[1]
+    else:
+        labels = np.arange(len(table))
+    sequence = np.random.default_rng(seed).permutation(int(labels.max()) + 1)
+    if table.times is not None:
+        latest = np.full(len(sequence), -np.inf)
+        np.maximum.at(latest, labels, table.times)
+        sequence = sequence[np.argsort(latest[sequence], kind="stable")]
+    ranks = np.empty_like(sequence)
+    ranks[sequence] = np.arange(len(sequence))
+    return ranks[labels]
+
+
+def _cuts(units: Ints, shares: "list[float] | np.ndarray") -> list[int]:
+    """Return the units at which the given shares of scenarios end, leaving neither side empty."""
+    below = np.cumsum(np.bincount(units))[:-1] / len(units)
+    return sorted({int(np.abs(below - share).argmin()) + 1 for share in shares})

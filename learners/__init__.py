@@ -1,0 +1,1 @@
+"""Orders, stopping rules, bounds and model selection, by family of problems."""

@@ -1,0 +1,1 @@
+"""Stages, the command line, tracking, retraining, reports and exports."""

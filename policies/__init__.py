@@ -1,0 +1,1 @@
+"""Policy files and the code that runs them, on the standard library alone."""

@@ -1,0 +1,105 @@
+"""Atomic writes, and JSON documents that carry a format name and version."""
+
+import json
+import math
+import os
+import secrets
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from .errors import InputError
+
+PathLike = str | os.PathLike[str]
+T = TypeVar("T")
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path that takes the place of ``path`` only if the block succeeds."""
+    target = Path(path)
+    if target.is_dir():
+        raise InputError(f"{target} is a folder. Give the path of a file to write.")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    # The suffix is kept, because some writers choose their format by it.
+    scratch = target.with_name(f".partial-{secrets.token_hex(6)}{target.suffix}")
+    try:
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        scratch.replace(target)
+        _sync_folder(target.parent)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def _sync_folder(folder: Path) -> None:
+    with suppress(OSError):  # Windows and some network drives cannot sync a folder.
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 text so that a reader sees the old file or the new one, never a part."""
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def to_json(value: Any, indent: int | None = 2) -> str:
+    """Return strict JSON. Infinities become "inf" and "-inf", which ``float`` reads; NaN, null."""
+    return json.dumps(_plain(value), indent=indent, allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):  # NumPy arrays and scalars.
+        value = value.tolist()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value
+
+
+def write_document(path: PathLike, kind: str, version: int, body: Mapping[str, Any]) -> None:
+    """Store ``body`` as a probewise file of the given kind, one top-level key a line."""
+    document = {"format": f"probewise-{kind}", "format_version": version, **body}
+    lines = (f"  {json.dumps(key)}: {to_json(value, None)}" for key, value in document.items())
+    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def read_document(
+    path: PathLike, kind: str, version: int, build: Callable[[dict[str, Any]], T]
+) -> T:
+    """Read a file of ``write_document``, of any version up to ``version``, through ``build``.
+
+    Whatever ``build`` trips over is reported as damage to the file.
+    """
+    damaged = f"{path}: this {kind} file is damaged ({{}}). Restore it, or make it again."
+    try:
+        document = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Give the path of a {kind} file.") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(damaged.replace("{}", f"not JSON: {error}")) from error
+    if not isinstance(document, dict) or document.get("format") != f"probewise-{kind}":
+        raise InputError(f"{path} is not a probewise {kind} file. Give one that probewise saved.")
+    found = document.get("format_version")
+    if type(found) is not int or found < 1:
+        raise InputError(damaged.replace("{}", f"format_version is {found!r}"))
+    if found > version:
+        raise InputError(
+            f"{path} has format version {found}, and this probewise reads up to {version}. "
+            "Upgrade probewise."
+        )
+    try:
+        return build(document)
+    except KeyError as error:
+        raise InputError(damaged.replace("{}", f"{error} is missing or unknown")) from error
+    except (TypeError, ValueError, IndexError, AttributeError, OverflowError) as error:
+        raise InputError(damaged.replace("{}", str(error))) from error
