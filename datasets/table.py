@@ -29,6 +29,7 @@ class ScenarioTable:
         context: What is known before the first probe, row for row; float or text columns.
         maximize: Whether ``costs`` holds negated rewards.
         warnings: What the reader assumed, in sentences.
+        explored: The rate of exploration if the search probed everything by design, else 0.
     """
 
     boxes: tuple[str, ...]
@@ -43,6 +44,7 @@ class ScenarioTable:
     context: pd.DataFrame | None = None
     maximize: bool = False
     warnings: tuple[str, ...] = ()
+    explored: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.costs)
@@ -63,6 +65,7 @@ class ScenarioTable:
             groups=pick(self.groups),
             latencies=pick(self.latencies),
             chances=pick(self.chances),
+            explored=pick(self.explored),
             context=None if self.context is None else self.context.iloc[rows],
         )
 
