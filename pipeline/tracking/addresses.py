@@ -1,0 +1,113 @@
+"""Tracking URIs: what one means, how to print it, and whether anything answers there."""
+
+import os
+import re
+import threading
+from pathlib import Path
+from urllib.parse import quote, unquote, urlsplit
+
+SECONDS_TO_ANSWER = 7
+
+_SQLITE = "sqlite:///"
+_DATABASES = ("postgresql", "mysql", "mssql")
+# Greedy up to the last @, since people leave @ and / in passwords unescaped.
+_USER = re.compile(r"(?<=://)(?!/)(\S+)@")
+_SECRET = re.compile(
+    r"(?i)([?&;][\w-]*(?:password|passwd|pwd|token|secret|key|sig|signature|odbc_connect)=)"
+    r"([^&;\s]+)"
+)
+
+
+def resolved(uri: str) -> str:
+    """Make the path of a SQLite store absolute. A bare path to a .db file is such a store."""
+    if "://" not in uri and uri.endswith((".db", ".sqlite", ".sqlite3")):
+        return sqlite_uri(Path(uri).expanduser().absolute())
+    file = sqlite_file(uri)
+    if file is None or file.is_absolute():
+        return uri
+    return sqlite_uri(file.absolute()) + "".join(uri.partition("?")[1:])
+
+
+def sqlite_uri(file: Path) -> str:
+    """Return the URI of the SQLite store in ``file``."""
+    return _SQLITE + re.sub(r"[%?#]", lambda found: quote(found[0]), file.as_posix())
+
+
+def sqlite_file(uri: str) -> Path | None:
+    """Return the file of a SQLite store, or None for any other kind."""
+    path = unquote(uri.removeprefix(_SQLITE).partition("?")[0])
+    return Path(path) if uri.startswith(_SQLITE) and path not in ("", ":memory:") else None
+
+
+def without_credentials(text: str) -> str:
+    """Mask the user, password and tokens of each URI in ``text``."""
+    return _SECRET.sub(r"\1***", _USER.sub("***@", text))
+
+
+def without_secrets_of(uri: str, message: str) -> str:
+    """Mask the credentials of ``uri`` in a library's message, which may quote them in pieces."""
+    secrets = [value for _, value in _SECRET.findall(uri)]
+    if user := re.search(r"://(?!/)(.+)@", uri):
+        secrets.append(user[1].split(":", 1)[-1])
+    pieces = {piece for secret in secrets for piece in re.split(r"[@/?#]", secret)}
+    message = without_credentials(message)
+    for secret in sorted({*secrets, *map(unquote, secrets), *pieces} - {""}, key=len)[::-1]:
+        message = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", message)
+    return message
+
+
+def check_answers(uri: str) -> None:
+    """Raise OSError unless the server at ``uri``, if there is one, answers in good time.
+
+    This comes before MLflow is loaded, which alone can take most of the time that we allow.
+    """
+    if uri.startswith(("http://", "https://")):
+        ask = _ask_server
+    elif uri.startswith(_DATABASES):
+        ask = _ask_database
+    else:
+        return
+    errors: list[Exception] = []
+
+    def run() -> None:
+        try:
+            ask(uri)
+        except Exception as error:  # Each database driver has errors of its own.
+            errors.append(error)
+
+    # A socket's timeout covers neither a name lookup nor an answer that trickles in.
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    thread.join(_patience())
+    if thread.is_alive():
+        raise TimeoutError(f"no answer in {_patience()} s")
+    if errors:
+        raise ConnectionError(str(getattr(errors[0], "reason", errors[0])))
+
+
+def _patience() -> int:
+    given = os.environ.get("MLFLOW_HTTP_REQUEST_TIMEOUT", "")
+    return int(given) if given.isdecimal() else SECONDS_TO_ANSWER
+
+
+def _ask_server(uri: str) -> None:
+    import ssl
+    from urllib.error import HTTPError, URLError
+    from urllib.request import urlopen
+
+    parts = urlsplit(uri)
+    root = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path.rstrip('/')}"
+    try:
+        urlopen(f"{root}/health", timeout=_patience() + 1).close()
+    except HTTPError as error:
+        if error.code >= 500:  # Others are fine here, as we sent no credentials.
+            raise ConnectionError(f"the server answered {error.code} {error.reason}") from error
+    except URLError as error:
+        if not isinstance(error.reason, ssl.SSLError):  # MLflow has certificate settings.
+            raise
+
+
+def _ask_database(uri: str) -> None:
+    import sqlalchemy
+
+    sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool).connect().close()
