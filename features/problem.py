@@ -46,9 +46,26 @@ class Problem:
     @cached_property
     def mean_prices(self) -> Floats:
         """What each probe is expected to cost before it is made."""
+        return self.mean_prices_under(self.weights)
+
+    def mean_prices_under(self, weights: Floats) -> Floats:
+        """Return the mean prices when scenarios have these weights, of which some may be zero."""
         if self.prices_known:
             return np.array(self.prices[0])
-        return np.asarray(self.shares @ self.prices)
+        return np.asarray(weights @ self.prices / weights.sum())
+
+    @cached_property
+    def ceiling(self) -> float:
+        """A finite stand-in for having no answer: giving up, or the worst cost and every price."""
+        if math.isfinite(self.give_up):
+            return self.give_up
+        worst = self.costs.max(initial=-np.inf, where=np.isfinite(self.costs))
+        return float(worst + self.mean_prices.sum()) if math.isfinite(worst) else 0.0
+
+    @cached_property
+    def capped(self) -> Floats:
+        """The costs, cut off at the ceiling."""
+        return np.minimum(self.costs, self.ceiling)
 
     @cached_property
     def prices_known(self) -> bool:

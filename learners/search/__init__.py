@@ -1,0 +1,1 @@
+"""Sequential search: what to probe next, and when to stop."""

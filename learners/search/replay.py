@@ -1,0 +1,86 @@
+"""Replaying a policy on a log."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...datasets.table import Floats, ScenarioTable
+from ...features.context import encode_frame
+from ...features.problem import Problem
+from ...policies.errors import InputError
+from ...policies.policy import Policy
+from .batch import Batch, Probes, walk
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """One search a scenario. Lower is better: multiply by ``policy.sign`` for the user's values.
+
+    For a randomised rule the arrays are exact means over its draws, and the trace is one draw.
+
+    Attributes:
+        costs: The cost chosen, or of giving up; inf where no box served.
+        paid: The prices paid.
+        probes: The number of probes.
+        trace: The steps taken, if asked for. Boxes are numbered as in ``policy.boxes``.
+    """
+
+    costs: Floats
+    paid: Floats
+    probes: Floats
+    trace: list[Probes] | None = None
+
+    @property
+    def totals(self) -> Floats:
+        """Prices paid plus cost chosen."""
+        return self.costs + self.paid
+
+
+def replay(policy: Policy, table: ScenarioTable, seed: int = 0, trace: bool = False) -> Outcomes:
+    """Search every scenario of a table that has no unobserved cell."""
+    seeds = scenario_seeds(table, seed) if trace else None
+    batch = walk(policy.plan, Batch(as_seen_by(policy, table), seeds, trace))
+    costs, paid, probes = batch.means()
+    return Outcomes(costs, paid, probes, batch.trace)
+
+
+def scenario_seeds(table: ScenarioTable, seed: int) -> NDArray[np.uint64]:
+    """Return a seed for each scenario that depends on its name and not on its position."""
+    names = table.scenarios.to_numpy(dtype=object)
+    return np.asarray(pd.util.hash_array(names, categorize=False) ^ np.uint64(seed % 2**64))
+
+
+def as_seen_by(policy: Policy, table: ScenarioTable) -> Problem:
+    """Arrange the log in the policy's boxes. One that the log lacks fails, at its mean price."""
+    if table.maximize != policy.maximize:
+        learned, read = ("rewards", "costs") if policy.maximize else ("costs", "rewards")
+        raise InputError(
+            f"The policy was learned on {learned}, but the log was read as {read}. "
+            "Use --maximize for both or for neither."
+        )
+    costs = _arranged(table.costs, table, policy, np.full(len(policy.boxes), np.inf))
+    if table.prices is None:
+        prices = np.broadcast_to(np.array(policy.prices), costs.shape)
+    else:
+        prices = _arranged(table.prices, table, policy, np.array(policy.prices))
+    context = encode_frame(policy.features, table.context)
+    return Problem(costs, prices, table.weights, policy.give_up, context=context)
+
+
+def _arranged(cells: Floats, table: ScenarioTable, policy: Policy, absent: Floats) -> Floats:
+    if table.boxes == policy.boxes:
+        return cells
+    columns = pd.Index(table.boxes).get_indexer(pd.Index(policy.boxes))
+    return np.where(columns < 0, absent, cells[:, columns])
+
+
+def clairvoyant(problem: Problem) -> Floats:
+    """Return the total of one who knows the scenario: probes the best box, or gives up at once."""
+    best = np.full(len(problem), problem.give_up, dtype=float)
+    for start in range(0, len(problem), 4096):  # Pieces keep the temporary sum in the cache.
+        piece = slice(start, start + 4096)
+        least = (problem.costs[piece] + problem.prices[piece]).min(axis=1)
+        best[piece] = np.minimum(best[piece], least)
+    return best

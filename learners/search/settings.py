@@ -1,0 +1,74 @@
+"""Everything that a user can set about learning a search policy."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from ...policies.errors import InputError
+
+LEARNERS = (
+    "auto",
+    "lp-spa",
+    "lp-na",
+    "mssc",
+    "best-single",
+    "probe-all",
+    "fixed-set",
+    "weitzman",
+    "correlated-weitzman",
+    "local-search",
+    "tree",
+    "slices",
+    "lp-k-cover",
+    "lp-matroid",
+)
+STOPPING = ("auto", "ski-rental", "threshold", "fitted")
+SOLVERS = ("auto", "fast", "exact")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Checked settings. ``probewise.learn`` says what each one means."""
+
+    give_up_cost: float | None = None
+    learner: str = "auto"
+    stopping: str = "auto"
+    interruptible: bool = False
+    k: int = 1
+    matroid: Any = None
+    seed: int = 0
+    epsilon: float = 0.1
+    delta: float = 0.05
+    max_scenarios: int = 20_000
+    time_budget: float | None = None
+    solver: str = "auto"
+
+    def __post_init__(self) -> None:
+        for name, allowed in ("learner", LEARNERS), ("stopping", STOPPING), ("solver", SOLVERS):
+            self._require(name, getattr(self, name) in allowed, f"one of {', '.join(allowed)}")
+        for name, least in ("k", 1), ("seed", 0), ("max_scenarios", 1):
+            value = getattr(self, name)
+            whole = isinstance(value, Integral) and int(value) >= least
+            self._require(name, whole, f"a whole number, at least {least}")
+        self._require("epsilon", _between(self.epsilon, 0, math.inf), "a number above 0")
+        self._require("delta", _between(self.delta, 0, 1), "a number between 0 and 1")
+        if self.time_budget is not None:
+            self._require("time_budget", _between(self.time_budget, 0, math.inf), "seconds above 0")
+        if self.give_up_cost is not None:
+            finite = _between(self.give_up_cost, -math.inf, math.inf)
+            self._require("give_up_cost", finite, "a finite number, or left out")
+        if self.learner == "slices" and not self.interruptible:
+            raise InputError(
+                "The slices learner cuts probes off. Add --interruptible (interruptible=True) "
+                "if the price is a running time, or choose another learner."
+            )
+
+    def _require(self, name: str, holds: bool, wanted: str) -> None:
+        if not holds:
+            flag = name.replace("_", "-")
+            raise InputError(f"--{flag} ({name}=) must be {wanted}; got {getattr(self, name)!r}.")
+
+
+def _between(value: Any, low: float, high: float) -> bool:
+    return isinstance(value, Real) and low < float(value) < high
