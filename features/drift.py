@@ -1,0 +1,164 @@
+"""Whether two sets of scenarios come from the same distribution, and where they differ."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..datasets.table import Floats, ScenarioTable
+from ..policies.words import counted, figure
+
+_FALSE_ALARM_RATE = 0.01
+_MOST_SCENARIOS = 5000  # Enough to see a distance of 0.05.
+
+
+@dataclass(frozen=True)
+class Shift:
+    """One quantity whose distribution changed.
+
+    Attributes:
+        box: None for the best cost of each scenario, which also moves when correlations do.
+        quantity: "cost" or "price".
+        distance: The largest gap between the two distribution functions, from 0 to 1.
+        before, after: Means of the finite values, in the user's sign.
+        failed_before, failed_after: Shares of infinite values.
+    """
+
+    box: str | None
+    quantity: str
+    distance: float
+    before: float
+    after: float
+    failed_before: float
+    failed_after: float
+
+    def __str__(self) -> str:
+        what = "the best cost" if self.box is None else f"the {self.quantity} of {self.box!r}"
+        change = f"mean {figure(self.before, 3)} to {figure(self.after, 3)}"
+        if abs(self.failed_after - self.failed_before) >= self.distance / 2:
+            change = f"failures {self.failed_before:.0%} to {self.failed_after:.0%}"
+        return f"{what} ({change})"
+
+
+@dataclass(frozen=True)
+class Drift:
+    """How later scenarios differ from earlier ones.
+
+    Attributes:
+        detected: Whether anything shifted, appeared or vanished.
+        score: The strongest evidence of a shift, scaled so that above 1 is significant.
+        shifts: The significant ones, largest first.
+        appeared, vanished: Boxes that only one side has, or that answer on one side only.
+    """
+
+    detected: bool
+    score: float
+    shifts: tuple[Shift, ...]
+    appeared: tuple[str, ...]
+    vanished: tuple[str, ...]
+
+    def __str__(self) -> str:
+        lists = {
+            "Shifted": [str(shift) for shift in self.shifts],
+            "Appeared": [repr(box) for box in self.appeared],
+            "Vanished": [repr(box) for box in self.vanished],
+        }
+        parts = [f"{title}: {_some(items)}." for title, items in lists.items() if items]
+        return " ".join(parts) or "None detected."
+
+
+def drift(before: ScenarioTable, after: ScenarioTable) -> Drift:
+    """Compare each box's costs and prices, and the best cost, by Kolmogorov-Smirnov tests.
+
+    Guarantee: on independent scenarios or groups from one distribution, a shift is reported at
+    most about 1% of the time, over all tests together (Bonferroni).
+    Cost: O(n m log m) for n boxes, on at most m = 5,000 scenarios a side.
+    """
+    before, after = _thinned(before), _thinned(after)
+    quantities = list(_quantities(before, after))
+    threshold = math.sqrt(math.log(2 * max(len(quantities), 1) / _FALSE_ALARM_RATE) / 2)
+    score, shifts = 0.0, []
+    for box, quantity, *columns in quantities:
+        old, new = _Sample(columns[0], before), _Sample(columns[1], after)
+        if not old.size or not new.size:
+            continue
+        distance = old.distance(new)
+        evidence = distance / math.sqrt(1 / old.size + 1 / new.size) / threshold
+        score = max(score, evidence)
+        if evidence > 1:
+            sign = -1 if quantity == "cost" and after.maximize else 1
+            means = sign * old.mean(), sign * new.mean()
+            shifts.append(Shift(box, quantity, distance, *means, old.failed(), new.failed()))
+    shifts.sort(key=lambda shift: -shift.distance)
+    woke = {s.box for s in shifts if s.box is not None and math.isnan(s.before)}
+    died = {s.box for s in shifts if s.box is not None and math.isnan(s.after)}
+    appeared = tuple(sorted(set(after.boxes) - set(before.boxes) | woke))
+    vanished = tuple(sorted(set(before.boxes) - set(after.boxes) | died))
+    return Drift(bool(shifts or appeared or vanished), score, tuple(shifts), appeared, vanished)
+
+
+class _Sample:
+    """The observed values of one quantity, sorted, with their shares and effective number."""
+
+    def __init__(self, values: Floats, table: ScenarioTable) -> None:
+        rows = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
+        # Single precision hides the rounding noise between two exports of one value.
+        with np.errstate(over="ignore"):
+            self.keys = values[rows].astype(np.float32)
+        self.values = values[rows]
+        self.shares = table.weights[rows] / table.weights[rows].sum()
+        units = (
+            self.shares if table.groups is None else np.bincount(table.groups[rows], self.shares)
+        )
+        self.size = 1 / float(units @ units) if len(rows) else 0.0
+
+    def distance(self, other: "_Sample") -> float:
+        points = np.concatenate([self.keys, other.keys])
+        mine, theirs = (
+            np.append(0, sample.shares.cumsum())[np.searchsorted(sample.keys, points, "right")]
+            for sample in (self, other)
+        )
+        return min(float(np.abs(mine - theirs).max()), 1.0)
+
+    def mean(self) -> float:
+        finite = np.isfinite(self.values)
+        if not finite.any():
+            return math.nan
+        return float(np.average(self.values[finite], weights=self.shares[finite]))
+
+    def failed(self) -> float:
+        return float(self.shares[np.isinf(self.values)].sum())
+
+
+def _thinned(table: ScenarioTable) -> ScenarioTable:
+    """Return a bounded sample, with its groups numbered."""
+    if len(table) > _MOST_SCENARIOS:
+        table = table.take(np.random.default_rng(0).choice(len(table), _MOST_SCENARIOS, False))
+    if table.groups is None:
+        return table
+    return replace(table, groups=np.unique(table.groups, return_inverse=True)[1])
+
+
+def _quantities(
+    before: ScenarioTable, after: ScenarioTable
+) -> Iterator[tuple[str | None, str, Floats, Floats]]:
+    shared, old, new = np.intersect1d(
+        np.array(before.boxes, object), np.array(after.boxes, object), return_indices=True
+    )
+    for box, i, j in zip(shared, old, new, strict=True):
+        yield box, "cost", before.costs[:, i], after.costs[:, j]
+        if before.prices is not None and after.prices is not None:
+            yield box, "price", _paid(before, before.prices, i), _paid(after, after.prices, j)
+    if len(shared) > 1:
+        yield None, "cost", before.costs[:, old].min(axis=1), after.costs[:, new].min(axis=1)
+
+
+def _paid(table: ScenarioTable, prices: Floats, column: int) -> Floats:
+    """The prices of probes that answered. Others may be a fill-in, which moves as a log grows."""
+    return np.where(np.isfinite(table.costs[:, column]), prices[:, column], np.nan)
+
+
+def _some(items: list[str], most: int = 5) -> str:
+    rest = f" and {counted(len(items) - most, 'other')}" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest

@@ -1,0 +1,71 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import ks_2samp
+
+from probewise.datasets.table import ScenarioTable
+from probewise.features.drift import drift
+
+
+def table(costs, boxes="abc", price=1.0, **others):
+    names = pd.Index(np.arange(len(costs)).astype(str))
+    prices = np.broadcast_to(price, costs.shape)
+    return ScenarioTable(tuple(boxes), names, costs, prices, np.ones(len(costs)), **others)
+
+
+@pytest.fixture
+def costs():
+    return np.random.default_rng(0).exponential(size=(2, 400, 3))
+
+
+def test_the_box_that_moved_is_named_with_scipys_distance(costs):
+    old, new = costs[0], costs[1] + [0, 0.5, 0]
+    found = drift(table(old), table(new))
+    (shift,) = (shift for shift in found.shifts if shift.box)
+    assert (shift.box, shift.quantity) == ("b", "cost")
+    assert shift.distance == pytest.approx(ks_2samp(old[:, 1], new[:, 1]).statistic)
+    assert shift.after == pytest.approx(new[:, 1].mean())
+    assert "the cost of 'b' (mean" in str(found)
+
+
+@pytest.mark.parametrize("copies", [1, 10])
+def test_false_alarms_are_rare_also_in_groups_of_near_copies(copies):
+    rng = np.random.default_rng(1)
+    groups = np.arange(100).repeat(copies)
+
+    def draw():
+        return table(rng.lognormal(size=(100, 3))[groups], groups=groups)
+
+    assert sum(drift(draw(), draw()).detected for _ in range(200)) <= 5
+
+
+def test_a_change_in_correlation_alone_shows_in_the_best_cost(costs):
+    together = np.sort(costs[0], axis=0)
+    assert [shift.box for shift in drift(table(costs[0]), table(together)).shifts] == [None]
+
+
+def test_a_changed_price_is_a_shift(costs):
+    (shift,) = drift(table(costs[0]), table(costs[1], price=[1.0, 1.0, 2.0])).shifts
+    assert (shift.box, shift.quantity, shift.before, shift.after) == ("c", "price", 1, 2)
+
+
+def test_boxes_appear_and_vanish_by_column_or_by_silence(costs):
+    costs[1][:, 0] = np.inf
+    found = drift(table(costs[0]), table(costs[1], "abd"))
+    assert (found.appeared, found.vanished) == (("d",), ("a", "c"))
+    assert "failures 0% to 100%" in str(found)
+
+
+def test_untried_cells_are_no_evidence(costs):
+    costs[1][:, 0] = np.nan
+    costs[1][::2, 1] = np.nan
+    assert not drift(table(costs[0]), table(costs[1])).detected
+
+
+def test_weights_count_and_rewards_keep_their_sign(costs):
+    old = table(-costs[0], maximize=True)
+    found = drift(old, replace(old, weights=costs[0][:, 2]))
+    assert found.shifts[0].box == "c"
+    assert 0 < found.shifts[0].before < found.shifts[0].after
