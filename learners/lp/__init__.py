@@ -1,0 +1,1 @@
+"""The linear programs of Chawla et al. (2019), Sections 3 to 5: their orders and their bound."""

@@ -1,0 +1,69 @@
+"""The reference solver: a program written out in cvxpy and solved by HiGHS."""
+
+import warnings
+
+import numpy as np
+from scipy import sparse
+
+from ...datasets.table import Ints
+from ...policies.errors import InputError
+from .knapsacks import Knapsacks
+from .program import Program, Solution
+
+MOST_PAIRS = 1_000_000
+
+
+def count_pairs(program: Program) -> int:
+    """Return how many variables z the program has, once the useless ones are pruned."""
+    return int(_useful_slots(program).sum())
+
+
+def solve_exact(program: Program, time_limit: float | None = None) -> Solution | None:
+    """Return an optimal solution, or None if ``time_limit`` seconds were too few."""
+    cells, depths = program.cells, _useful_slots(program)
+    pairs = int(depths.sum())
+    if pairs > MOST_PAIRS:
+        raise InputError(
+            f"The exact solver takes at most {MOST_PAIRS:,} variables, and {len(cells.shares):,} "
+            f"scenarios of {program.width:,} boxes need {pairs:,}. Use the solver 'auto', or "
+            "fewer scenarios."
+        )
+    scale = float(cells.shares @ cells.fallbacks)  # HiGHS's tolerances are absolute.
+    if not pairs:
+        return Solution(np.zeros((program.width, program.slots)), scale, scale)
+
+    import cvxpy as cp
+
+    cell = np.repeat(np.arange(len(depths)), depths)
+    slot = np.arange(pairs) - np.repeat(np.cumsum(depths) - depths, depths)
+    scenario = program.scenarios[cell]
+    costs = cells.costs[cell] + cells.delays[cells.rows[cell], slot]
+    count = len(cells.shares)
+    weights = cells.shares * count / scale
+
+    x = cp.Variable((program.width, program.slots), bounds=[0, 1])
+    z, rest = cp.Variable(pairs, nonneg=True), cp.Variable(count, nonneg=True)
+    bought = sparse.csr_array((np.ones(pairs), (scenario, np.arange(pairs))), (count, pairs))
+    total = (weights[scenario] * costs) @ z + (weights * cells.fallbacks) @ rest
+    rules = [z <= x[cells.boxes[cell], slot], bought @ z + rest == 1]
+    if program.fees is None:
+        rules += [x.sum(axis=0) <= 1, x.sum(axis=1) <= 1]
+    else:
+        total += (program.fees * count / scale) @ x[:, 0]
+    model = cp.Problem(cp.Minimize(total), rules)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")  # The status says so too.
+        model.solve(solver=cp.HIGHS, **({} if time_limit is None else {"time_limit": time_limit}))
+    if model.status == cp.USER_LIMIT:
+        return None
+    if model.status != cp.OPTIMAL:
+        raise InputError(f"HiGHS ended with the status {model.status!r}. Use the solver 'fast'.")
+    value = float(model.value) * scale / count
+    return Solution(np.clip(np.asarray(x.value), 0, 1), value, value)
+
+
+def _useful_slots(program: Program) -> Ints:
+    """Return, for each cell, the number of slots in which it beats the fallback."""
+    knapsacks = Knapsacks(program)
+    knapsacks.gains_at(program.cells.fallbacks)
+    return knapsacks.depths.astype(np.int64)

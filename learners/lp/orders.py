@@ -1,0 +1,101 @@
+"""The learners lp-spa, lp-na and mssc. Each returns every column number once."""
+
+import math
+
+import numpy as np
+
+from ...datasets.table import Floats
+from ...features.problem import Problem
+from .cover import Covering, Order
+from .exact import solve_exact
+from .excess import Excess
+from .fast import solve_fast
+from .knapsacks import purchases
+from .program import Program, na_program, spa_program
+from .solving import check_settings
+
+# The last has the proof. The others usually do better, and keeping the best loses nothing.
+_ALPHAS = (1.0, 1.5, 2.0, 3.0, 3 + 2 * math.sqrt(2))
+_RADII = (0, 0.5, 1, 2, 4, 8, 16, 32)  # In probes.
+_DRAWS = 32
+_MOST_DELAYS = 1_000_000
+
+
+def lp_spa_order(
+    problem: Problem, solver: str = "auto", gap: float = 0.01, max_iterations: int | None = None
+) -> Order:
+    """Solve LP-SPA, call a box good where it costs little more than the LP pays, and cover.
+
+    Guarantee: with one price, and stopping in hindsight, at most 3 + 2 sqrt(2) times the value of
+    the LP solution, both counted above each scenario's least cost.
+    Source: Chawla et al. (2019), Section 5.
+    """
+    check_settings(solver, gap)
+    excess = Excess.of(problem).on_grid()
+    covering, program = Covering(excess), spa_program(excess, _MOST_DELAYS)
+    x = _solve(program, solver, gap, max_iterations)
+    chosen = _mean_chosen_costs(program, x, covering)
+    covers = [covering.cover(alpha * chosen * (1 + 1e-9)) for alpha in _ALPHAS]
+    return covering.cheapest([*covers, covering.complete(_by_median_slot(x))])
+
+
+def lp_na_order(
+    problem: Problem,
+    seed: int = 0,
+    solver: str = "auto",
+    gap: float = 0.01,
+    max_iterations: int | None = None,
+) -> Order:
+    """Solve LP-NA, draw boxes without replacement in proportion to x, and keep the best draw.
+
+    Guarantee: with known prices, and stopping in hindsight, one draw is expected to cost at most
+    the value of the LP solution, whose optimum no fixed set beats.
+    Source: Chawla et al. (2019), Section 4.1.
+    """
+    check_settings(solver, gap)
+    excess = Excess.of(problem).on_grid()
+    covering = Covering(excess)
+    x = _solve(na_program(excess), solver, gap, max_iterations)[:, 0]
+    opened = np.flatnonzero(x > 1e-3 / len(x))
+    # The order in which exponential clocks of rate x ring is a draw without replacement.
+    clocks = np.random.default_rng(seed).exponential(size=(_DRAWS, len(x)))[:, opened]
+    rest = tuple(box for box in covering.complete(opened.tolist()) if box not in opened)
+    draws = opened[np.argsort(np.vstack([np.ones(len(opened)), clocks]) / x[opened], kind="stable")]
+    best = covering.cheapest((*draw, *rest) for draw in draws.tolist())
+    return covering.complete(best)
+
+
+def mssc_order(problem: Problem) -> Order:
+    """Order boxes by the greedy for min-sum set cover, without any LP.
+
+    A box is good where it is within a radius of the scenario's least cost. Several radii are
+    tried; on a pass-or-fail log they all give the same sets.
+    Guarantee: on such a log with one price, at most 4 times the probes of the best order.
+    """
+    excess = Excess.of(problem).on_grid()
+    covering = Covering(excess)
+    return covering.cheapest(covering.cover(radius) for radius in _RADII)
+
+
+def _solve(program: Program, solver: str, gap: float, max_iterations: int | None) -> Floats:
+    exact = solve_exact(program) if solver == "exact" else None
+    return (exact or solve_fast(program, gap, 100 if max_iterations is None else max_iterations)).x
+
+
+def _mean_chosen_costs(program: Program, x: Floats, covering: Covering) -> Floats:
+    """Return what each scenario pays under ``x`` for the box chosen, apart from its probes."""
+    scenarios, count = program.scenarios, len(covering.settled)
+    bought = purchases(program, x)
+    chosen = np.bincount(scenarios, bought * covering.excess[scenarios, program.cells.boxes], count)
+    rest = np.maximum(1 - np.bincount(scenarios, bought, count), 0)
+    # The other fallback is to probe everything, which ends on the least cost.
+    settles = covering.settled <= program.cells.fallbacks
+    return np.asarray(chosen + rest * np.where(settles, covering.settled, 0))
+
+
+def _by_median_slot(x: Floats) -> list[int]:
+    """Return the boxes that ``x`` probes by half or more, in the order in which it gets there."""
+    waiting = np.maximum(0.5 - np.cumsum(x, axis=1), 0)
+    return [
+        int(box) for box in np.argsort(waiting.sum(axis=1), kind="stable") if waiting[box, -1] == 0
+    ]
