@@ -8,6 +8,12 @@ import click
 
 from ..tracking import Tracking
 
+model_option = click.option(
+    "--model-name",
+    metavar="NAME",
+    help="The registered MLflow model.  [default: the last one used, else probewise-DIR]",
+)
+
 
 def tracking_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add the MLflow flags to a command, and pass them to it as one ``tracking``."""

@@ -30,10 +30,14 @@ class Tracking:
             raise InputError("The MLflow experiment has no name. Give one with --experiment.")
 
     @property
+    def named(self) -> str | None:
+        """The URI that the user gave, if any."""
+        return self.uri or os.environ.get("MLFLOW_TRACKING_URI")
+
+    @property
     def address(self) -> str:
         """The URI in use. Print ``shown`` instead, which has no credentials."""
-        given = self.uri or os.environ.get("MLFLOW_TRACKING_URI") or "mlflow.db"
-        return addresses.resolved(os.fspath(given))
+        return addresses.resolved(os.fspath(self.named or "mlflow.db"))
 
     @property
     def shown(self) -> str:

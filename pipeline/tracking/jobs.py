@@ -57,7 +57,7 @@ def log_run(uri: str, experiment: str, run: RunRecord) -> str:
 
     client = open_client(uri)
     created = client.create_run(
-        _experiment_id(client, uri, experiment), tags=run["tags"], run_name=run["name"]
+        experiment_id(client, uri, experiment), tags=run["tags"], run_name=run["name"]
     )
     run_id: str = created.info.run_id
     now = int(time.time() * 1000)
@@ -81,7 +81,8 @@ def log_run(uri: str, experiment: str, run: RunRecord) -> str:
     return run_id
 
 
-def _experiment_id(client: Any, uri: str, name: str) -> str:
+def experiment_id(client: Any, uri: str, name: str) -> str:
+    """Return the ID of the named experiment, creating it if need be."""
     from mlflow.exceptions import MlflowException
 
     if (found := client.get_experiment_by_name(name)) is None:
