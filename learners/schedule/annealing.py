@@ -1,0 +1,210 @@
+"""Local search over overlapping start times for independent sources (models co, ll and lt).
+
+Some best schedule starts each source at 0 or when another ends. So a schedule is coded as a queue
+of sources, each with the number of further queries that must end before it starts. Any change to
+that code is again such a schedule, with all the later starts moved to suit.
+"""
+
+import heapq
+
+import numpy as np
+
+from ...datasets.table import Floats, Ints
+from ...features.compiled import compiled
+from .baselines import worth_asking
+from .goal import LEEWAY, Goal
+from .sources import Sources
+
+_COOLING = 1e-2  # The last temperature over the first.
+_NEGLIGIBLE = 1e-7  # The share of the loss that the unread end of the queue may hold.
+
+Terms = tuple[float, float, float, float, float]  # Reward, time cost, deadline, items, cut-off.
+
+
+def anneal(
+    sources: Sources,
+    goal: Goal,
+    starts: Floats,
+    steps: float,
+    heat: float,
+    rng: np.random.Generator,
+) -> Floats:
+    """Look for a better schedule than ``starts``, reading about ``steps`` queue entries in all.
+
+    ``heat`` is the first temperature, as a share of what is at stake in one query.
+    """
+    reward, _, per_wait = goal.weights
+    loss = reward + float(goal.loss(sources.figures(starts[None], goal))[0])
+    if loss <= 0:
+        return starts
+    stake = max(min(loss, reward - loss), loss / 20) if goal.optional else loss
+    stake /= max(1.0, float(sources.asked(starts, goal).sum()))  # Each query holds a part of it.
+    worst = reward + sources.prices.sum() + per_wait * sources.latencies.sum()
+    terms = (
+        reward,
+        per_wait,
+        goal.deadline * LEEWAY,
+        float(goal.items),
+        _NEGLIGIBLE * loss / worst,
+    )
+    table = np.column_stack([sources.latencies, sources.prices, 1 - sources.p])
+    order, waits = _encode(sources, goal, starts)
+    found = np.full(len(sources), np.inf)
+    length = int(np.isfinite(starts).sum())
+    _anneal(order, waits, length, goal.optional, table, terms, heat * stake, steps, rng, found)
+    return _with_tail(sources, goal, found)
+
+
+def sliding_windows(sources: Sources, goal: Goal) -> list[Floats]:
+    """Return schedules that keep a fixed number of queries under way, as places to start from."""
+    schedules, latencies = [], sources.latencies.tolist()
+    for width in np.unique(np.geomspace(1, len(sources), 12).round().astype(int)).tolist():
+        # A query that runs beside others bears only its share of the waiting.
+        costs = sources.prices + goal.weights[2] * sources.latencies / width
+        ratios = sources.per_success(costs)
+        order = np.argsort(ratios, kind="stable")
+        if goal.optional:
+            order = order[ratios[order] < goal.reward * goal.items]
+        starts, free = np.full(len(sources), np.inf), [0.0] * width
+        for i in order.tolist():
+            if free[0] + latencies[i] <= goal.deadline * LEEWAY:
+                starts[i] = heapq.heapreplace(free, free[0] + latencies[i])
+        schedules.append(starts)
+    return schedules
+
+
+def _encode(sources: Sources, goal: Goal, starts: Floats) -> tuple[Ints, Ints]:
+    """Return the queue, with the unused sources at its end, best first; and its waits."""
+    merit = sources.per_success(sources.prices + goal.weights[2] * sources.latencies)
+    order = np.lexsort((merit, starts))
+    ended = np.searchsorted(np.sort(starts + sources.latencies), starts[order] * LEEWAY, "right")
+    return order, np.diff(ended, prepend=0) * np.isfinite(starts[order])
+
+
+def _with_tail(sources: Sources, goal: Goal, starts: Floats) -> Floats:
+    """Append in series the sources that the search did not reach, where they belong and fit."""
+    used = np.isfinite(starts)
+    if goal.optional and (goal.items > 1 or (sources.p[used] == 1).any()):
+        return starts
+    order = worth_asking(sources, goal)
+    tail = (starts + sources.latencies)[used].max(initial=0.0)
+    tail += sources.in_series(order[~used[order]])
+    return np.where(sources.on_time(tail, goal), np.minimum(starts, tail), starts)
+
+
+@compiled
+def _anneal(
+    order: Ints,
+    waits: Ints,
+    length: int,
+    optional: bool,
+    table: Floats,
+    terms: Terms,
+    heat: float,
+    steps: float,
+    rng: np.random.Generator,
+    best_starts: Floats,
+) -> None:
+    count = len(order)
+    new_order, new_waits = order.copy(), waits.copy()
+    running, trace, new_trace = np.empty((count, 2)), np.ones((count, 2)), np.ones((count, 2))
+    loss = least = np.inf
+    new_length, live, done, allowance = length, 0, 0.0, 0.0
+    while done < steps:
+        new_loss, new_live, work = _read(
+            new_order, new_waits, new_length, table, terms, loss + allowance, running, new_trace
+        )
+        done += work + 8 + count / 32
+        if new_loss <= loss + allowance:
+            loss, length, live = new_loss, new_length, new_live
+            order, new_order, waits, new_waits = new_order, order, new_waits, waits
+            trace, new_trace = new_trace, trace
+        if loss < least:
+            least = loss
+            for k in range(count):
+                best_starts[order[k]] = trace[k, 0] if k < live else np.inf
+        for k in range(count):
+            new_order[k], new_waits[k] = order[k], waits[k]
+        new_length, place = _change(new_order, new_waits, length, live, optional, rng)
+        # A late place is seldom reached, and would be pure noise at the temperature of the first.
+        reach = trace[min(place, live - 1), 1] if live else 1.0
+        allowance = -heat * reach * _COOLING ** (done / steps) * np.log(1 - rng.random())
+
+
+@compiled
+def _change(
+    order: Ints, waits: Ints, length: int, live: int, optional: bool, rng: np.random.Generator
+) -> tuple[int, int]:
+    """Make one random change. Return the queue's new length, and the first place touched."""
+    count, kind = len(order), rng.random()
+    here = min(int((live + 1) * rng.random() ** 2), count - 1)  # Early places matter most.
+    there = (here + int(count ** rng.random())) % count  # Near places are likelier to suit.
+    if kind < 0.3:
+        order[here], order[there] = order[there], order[here]
+    elif kind < 0.45:
+        waits[here] = max(0, waits[here] + (1 if rng.random() < 0.5 else -1))
+    elif kind < 0.6:
+        giver, taker = (here, there) if rng.random() < 0.5 else (there, here)
+        if waits[giver]:
+            waits[giver] -= 1
+            waits[taker] += 1
+    else:
+        if optional and kind > 0.9:
+            there = min(length + int(rng.random() * (count - length)), count - 1)
+        old, new = (here, there) if rng.random() < 0.5 else (there, here)
+        source, wait, step = order[old], waits[old], 1 if new > old else -1
+        if old + 1 < count:  # The next source no longer has this one to wait for, or never had.
+            waits[old + 1] = max(0, waits[old + 1] + wait - int(2 * rng.random()))
+        for k in range(old, new, step):
+            order[k], waits[k] = order[k + step], waits[k + step]
+        order[new], waits[new] = source, int(2 * rng.random())
+        if optional:
+            length += int(old >= length >= new) - int(old < length <= new + (new == count - 1))
+    return length, min(here, there)
+
+
+@compiled
+def _read(
+    order: Ints,
+    waits: Ints,
+    length: int,
+    table: Floats,
+    terms: Terms,
+    too_much: float,
+    running: Floats,
+    trace: Floats,
+) -> tuple[float, int, float]:
+    """Decode a queue, noting in ``trace`` each place's start and the chance of reaching it.
+
+    Returns the loss plus the reward, the number of places read, and the work done.
+    ``running`` holds the end and failure chance of the queries under way, latest end first.
+    """
+    reward, per_wait, deadline, items, cut_off = terms
+    now = loss = work = 0.0
+    failure = missing = 1.0
+    busy = place = 0
+    while True:
+        last = place == length or missing <= cut_off
+        if not last:
+            waits[place] = min(waits[place], busy)
+        ending = busy if last else waits[place]
+        while busy and (ending > 0 or running[busy - 1, 0] <= now * LEEWAY):
+            busy, ending = busy - 1, ending - 1
+            loss += per_wait * missing * (running[busy, 0] - now)
+            now, failure = running[busy, 0], failure * running[busy, 1]
+            missing = failure if items == 1 else 1 - (1 - failure) ** items
+        if last or loss > too_much:
+            return loss + (reward * missing if last else 0.0), place, work
+        source = order[place]
+        end = now + table[source, 0]
+        trace[place, 0], trace[place, 1] = now if end <= deadline else np.inf, missing
+        if end <= deadline:
+            loss += missing * table[source, 1]
+            k = busy
+            while k and running[k - 1, 0] < end:
+                running[k, 0], running[k, 1] = running[k - 1, 0], running[k - 1, 1]
+                k -= 1
+            running[k, 0], running[k, 1] = end, table[source, 2]
+            work += (busy - k) / 8
+            busy += 1
+        place, work = place + 1, work + 1
