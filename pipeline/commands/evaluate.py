@@ -1,0 +1,133 @@
+"""``probewise evaluate``."""
+
+from dataclasses import fields
+
+import click
+
+from ...datasets.options import ReadOptions
+from ...policies.storage import load_policy
+from ...policies.words import counted, figure
+from ..evaluation import Evaluation, Saving, evaluate
+from .cluster import cluster_option
+from .output import json_option, print_json, print_table
+from .reading import reading_options
+
+
+@click.command("evaluate")
+@click.argument("policy_file", metavar="POLICY")
+@click.argument("data")
+@click.option(
+    "--against", metavar="OTHER", help="Another policy, to compare with search by search."
+)
+@click.option("--by", metavar="COLUMN", help="Break the results down by a column.")
+@click.option("--out", metavar="FILE", help="Write each search, probe by probe, as CSV or Parquet.")
+@click.option(
+    "--cost-range",
+    type=(float, float),
+    metavar="LOW HIGH",
+    help="On a partial log, what an untried box might show.  [default: the range in the log]",
+)
+@click.option("--confidence", default=0.95, show_default=True, help="The level of the intervals.")
+@click.option("--seed", default=0, help="Fixes the draws of a randomised rule.")
+@cluster_option
+@json_option
+@reading_options
+def command(
+    policy_file: str,
+    data: str,
+    against: str | None,
+    by: str | None,
+    out: str | None,
+    cost_range: tuple[float, float] | None,
+    confidence: float,
+    seed: int,
+    cluster: str | None,
+    as_json: bool,
+    reading: ReadOptions,
+) -> None:
+    """Replay POLICY on the log DATA, and say what its searches would have come to."""
+    policy = load_policy(policy_file)
+    result = evaluate(
+        policy,
+        data,
+        against=against,
+        by=by,
+        out=out,
+        seed=seed,
+        confidence=confidence,
+        cost_range=cost_range,
+        cluster=cluster,
+        **{field.name: getattr(reading, field.name) for field in fields(reading)},
+    )
+    if as_json:
+        print_json(result.to_data())
+        return
+    level = f"{100 * confidence:g}% interval"
+    _print_figures(result, level, policy.maximize)
+    if by is not None:
+        click.echo()
+        _print_breakdown(result, by, level)
+    for sentence in result.assumptions:
+        click.echo(f"\n{sentence}")
+
+
+def _print_figures(result: Evaluation, level: str, maximize: bool) -> None:
+    sides = [result] if result.against is None else [result, result.against]
+    columns = [_column(side, level, maximize) for side in sides]
+    header = [counted(result.scenarios, "scenario"), "Policy", "Other"][: 1 + len(sides)]
+    rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
+    if not any(side.unserved for side in sides):
+        rows = [row for row in rows if row[0] != _UNSERVED]
+    print_table(header, rows)
+    if result.clairvoyant is not None:
+        click.echo(f"\nA clairvoyant's mean total is {figure(result.clairvoyant)}.")
+    if result.saving is not None:
+        click.echo(_verdict(result.saving, level))
+
+
+_UNSERVED = "No answer (left out above)"
+
+
+def _column(result: Evaluation, level: str, maximize: bool) -> dict[str, str]:
+    column = {
+        "Mean total" + (" (higher is better)" if maximize else ""): figure(result.mean),
+        f"  {level}": _span(result),
+        "  prices paid": figure(result.paid),
+        "  reward chosen" if maximize else "  cost chosen": figure(result.cost),
+        "Probes per search": figure(result.probes, 3),
+    }
+    for name, value in result.quantiles.items():
+        column[f"{name[1:]}% of totals at {'least' if maximize else 'most'}"] = figure(value)
+    column[_UNSERVED] = f"{result.unserved:.2%}"
+    if result.optimistic is not None and result.pessimistic is not None:
+        column["Replayed in full"] = f"{result.coverage:.1%}"
+        column["Optimistic mean"] = figure(result.optimistic)
+        column["Pessimistic mean"] = figure(result.pessimistic)
+    return column
+
+
+def _verdict(saving: Saving, level: str) -> str:
+    if saving.low > 0:
+        verdict = "The policy is better"
+    else:
+        verdict = "The other is better" if saving.high < 0 else "Neither is clearly better"
+    return f"{verdict}: the policy saves {figure(saving.mean)} a search ({level} {_span(saving)})."
+
+
+def _print_breakdown(result: Evaluation, by: str, level: str) -> None:
+    header = [by, "Scenarios", "Mean total", level, "Probes"]
+    header += ["No answer"] if result.unserved else []
+    header += [] if result.coverage is None else ["Replayed"]
+    header += [] if result.saving is None else ["Saving", level]
+    rows = []
+    for label, part in (result.by or {}).items():
+        row = [label, f"{part.scenarios:,}", figure(part.mean), _span(part), figure(part.probes, 3)]
+        row += [f"{part.unserved:.2%}"] if result.unserved else []
+        row += [] if part.coverage is None else [f"{part.coverage:.1%}"]
+        row += [] if part.saving is None else [figure(part.saving.mean), _span(part.saving)]
+        rows.append(row)
+    print_table(header, rows)
+
+
+def _span(interval: Evaluation | Saving) -> str:
+    return f"{figure(interval.low)} to {figure(interval.high)}"

@@ -1,0 +1,73 @@
+"""What the reader of an evaluation should know, in sentences."""
+
+import math
+from collections.abc import Collection
+
+from ...policies.policy import Policy
+from ...policies.words import counted, figure, printable
+from .brackets import Extent
+from .passes import Job, Summary
+from .tallies import Tally
+
+_MOST_NAMES = 10
+
+
+def caveats(name: str, job: Job, summary: Summary) -> tuple[str, ...]:
+    """Return the reader's warnings, and those on how the log and one policy fit together."""
+    policy, who = job.policies[name], printable(name)
+    sentences = list(summary.warnings)
+    if lacking := set(policy.boxes) - set(summary.boxes):
+        fate = "untried" if job.extent else "failed, at its mean price in training"
+        sentences.append(
+            f"The log lacks {counted(len(lacking), 'box', 'boxes')} of {who}: "
+            f"{_listed(lacking)}. A probe there counts as {fate}."
+        )
+    if unknown := set(summary.boxes) - set(policy.boxes):
+        sentences.append(
+            f"The log has {counted(len(unknown), 'box', 'boxes')} that {who} does not know and "
+            f"never probes: {_listed(unknown)}. Learn again to make use of them."
+        )
+    matches = summary.matches.get(name)
+    if matches is not None and (shared := matches.shared(policy.training["fingerprint"])):
+        sentences.append(
+            f"The log overlaps the training data of {who}, in about {shared:,} of its "
+            f"{counted(matches.scenarios, 'scenario')}, so the figures flatter that policy. "
+            "Evaluate on scenarios that it was not trained on."
+        )
+    return tuple(sentences)
+
+
+def assumptions(
+    policy: Policy, tally: Tally, extent: Extent | None, stated: bool
+) -> tuple[str, ...]:
+    """Return what the figures of a partial log rest on."""
+    if extent is None or not tally.guessed.count:
+        return ()
+    low, high = sorted((policy.sign * extent.lowest, policy.sign * extent.highest))
+    source = "as stated" if stated else "the range in the log; set it with --cost-range"
+    sentences = [
+        f"The optimistic and pessimistic means assume that an untried box would have "
+        f"{'failed or ' if extent.fails else ''}shown a {'reward' if policy.maximize else 'cost'} "
+        f"from {figure(low)} to {figure(high)} ({source}), at a price within that box's range "
+        "in the log."
+    ]
+    if extent.fails and policy.give_up == math.inf:
+        sentences.append("They assume that a search which reaches an untried box finds an answer.")
+    if tally.sampled.count:
+        sentences.append(
+            f"The mean lets {counted(tally.sampled.count, 'search', 'searches')} seen through "
+            "exploration stand for those that the log cannot replay, weighted by one over their "
+            "logged chances."
+        )
+    else:
+        sentences.append(
+            "The mean guesses each untried cost from similar scenarios, and its interval spans "
+            "all that those assumptions allow. To narrow it, log searches with "
+            "policy.start(explore=0.1)."
+        )
+    return tuple(sentences)
+
+
+def _listed(names: Collection[str]) -> str:
+    shown = ", ".join(printable(name) for name in sorted(names)[:_MOST_NAMES])
+    return shown if len(names) <= _MOST_NAMES else f"{shown} and {len(names) - _MOST_NAMES:,} more"

@@ -1,0 +1,213 @@
+"""Summaries of many searches, which add up across the parts of a log. Lower is better here."""
+
+import math
+from dataclasses import dataclass, field, fields, replace
+from typing import Self
+
+import numpy as np
+
+from ...datasets.table import Bools, Floats, Ints
+from ...features.intervals import Interval, Keys, Mean
+from ...features.spread import Spread
+
+
+@dataclass(frozen=True, eq=False)
+class Searches:
+    """One search a scenario. The last three arrays are None unless the log is partial.
+
+    Attributes:
+        totals: inf where the search ends with no answer.
+        paid, probes: The prices paid and the probes made.
+        chances: How likely the log was to hold all that the search needs; 0 if it does not, in
+            which case the arrays above are guesses.
+        lower, upper: Bounds on the total.
+    """
+
+    totals: Floats
+    paid: Floats
+    probes: Floats
+    chances: Floats | None = None
+    lower: Floats | None = None
+    upper: Floats | None = None
+
+    def take(self, rows: Ints | Bools) -> "Searches":
+        """Return the searches at the given positions."""
+        arrays = {item.name: getattr(self, item.name) for item in fields(self)}
+        return Searches(**{name: a[rows] for name, a in arrays.items() if a is not None})
+
+    def __sub__(self, other: "Searches") -> "Searches":
+        """Return the paired differences, which are inf where either search has no answer."""
+        paired = Searches(
+            _less(self.totals, other.totals), self.paid - other.paid, self.probes - other.probes
+        )
+        if self.chances is None or other.chances is None:
+            return paired
+        assert self.lower is not None and self.upper is not None
+        assert other.lower is not None and other.upper is not None
+        return replace(
+            paired,
+            chances=np.minimum(self.chances, other.chances),
+            lower=_less(self.lower, other.upper),
+            upper=_less(self.upper, other.lower),
+        )
+
+
+def _less(left: Floats, right: Floats) -> Floats:
+    served = np.isfinite(left) & np.isfinite(right)
+    return np.subtract(left, right, out=np.full(len(left), np.inf), where=served)
+
+
+@dataclass(frozen=True, eq=False)
+class Figures:
+    """Weighted sums over some searches.
+
+    Attributes:
+        count, weight: The number of searches and their weight, with those that had no answer.
+        total, spread: The totals of the rest.
+        paid, probes: Weighted sums over the rest.
+    """
+
+    count: int = 0
+    weight: float = 0.0
+    total: Mean = field(default_factory=Mean)
+    spread: Spread = field(default_factory=Spread)
+    paid: float = 0.0
+    probes: float = 0.0
+    unserved: float = 0.0
+
+    @classmethod
+    def of(cls, searches: Searches, weights: Floats, keys: Keys | None, detail: int) -> Self:
+        """Sum up the searches, keeping ``detail`` bins for their quantiles."""
+        count, weight = len(weights), float(weights.sum())
+        served = np.isfinite(searches.totals)
+        unserved = float(weights[~served].sum())
+        if not served.all():
+            searches, weights, keys = searches.take(served), weights[served], pick(keys, served)
+        return cls(
+            count,
+            weight,
+            Mean.of(searches.totals, weights, keys),
+            Spread.of(searches.totals, weights, detail) if detail else Spread(),
+            float(weights @ searches.paid),
+            float(weights @ searches.probes),
+            unserved,
+        )
+
+    def __add__(self, other: "Figures") -> "Figures":
+        return Figures(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+
+    def scaled(self, factor: float) -> "Figures":
+        """Return the sums with every weight multiplied by ``factor``."""
+        return Figures(
+            self.count,
+            self.weight * factor,
+            self.total.scaled(factor),
+            self.spread.scaled(factor),
+            self.paid * factor,
+            self.probes * factor,
+            self.unserved * factor,
+        )
+
+    def per_search(self, weighted_sum: float) -> float:
+        """Turn ``paid`` or ``probes`` into a mean."""
+        return weighted_sum / self.total.weight if self.total.weight else math.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """The searches of one policy, sorted by how the log comes to know them.
+
+    Attributes:
+        certain: Those that the log was bound to hold.
+        sampled: Those that it holds by exploration, each weighted by one over its chance.
+        guessed: Those that it does not hold.
+        sampled_weight: The weight of the sampled ones before that division.
+        lower, upper: The bounds on all totals, if the log is partial.
+    """
+
+    certain: Figures
+    sampled: Figures = field(default_factory=Figures)
+    guessed: Figures = field(default_factory=Figures)
+    sampled_weight: float = 0.0
+    lower: Mean = field(default_factory=Mean)
+    upper: Mean = field(default_factory=Mean)
+
+    @classmethod
+    def of(cls, searches: Searches, weights: Floats, keys: Keys | None, detail: int = 0) -> Self:
+        """Sum up the searches, keeping ``detail`` bins for their quantiles."""
+        chances = searches.chances
+        if chances is None or searches.lower is None or searches.upper is None:
+            return cls(Figures.of(searches, weights, keys, detail))
+        inflated = weights / np.where(chances > 0, chances, 1)
+        sampled = (chances > 0) & (chances < 1)
+
+        def figures(rows: Bools) -> Figures:
+            return Figures.of(searches.take(rows), inflated[rows], pick(keys, rows), detail)
+
+        def mean(bounds: Floats) -> Mean:
+            served = np.isfinite(bounds)
+            return Mean.of(bounds[served], weights[served], pick(keys, served))
+
+        return cls(
+            figures(chances == 1),
+            figures(sampled),
+            figures(chances == 0),
+            float(weights[sampled].sum()),
+            mean(searches.lower),
+            mean(searches.upper),
+        )
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+
+    @property
+    def count(self) -> int:
+        """The number of searches."""
+        return self.certain.count + self.sampled.count + self.guessed.count
+
+    @property
+    def coverage(self) -> float:
+        """The share of searches that the log holds in full."""
+        held = self.certain.weight + self.sampled_weight
+        return held / (held + self.guessed.weight)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The least and the greatest mean total that a partial log allows."""
+        if not self.guessed.count:
+            return (self.figures().total.value,) * 2
+        return self.lower.value, self.upper.value
+
+    def figures(self) -> Figures:
+        """Estimate the sums over all searches.
+
+        The sampled searches stand for all that were not certain. Their weights are scaled to
+        match, which also allows for a log that explored only for a while.
+        """
+        if not self.sampled.count:
+            return self.certain + self.guessed
+        uncertain = self.sampled_weight + self.guessed.weight
+        return self.certain + self.sampled.scaled(uncertain / self.sampled.weight)
+
+    def interval(self, confidence: float) -> Interval:
+        """Return the mean total, with an interval that allows for all that the log lacks."""
+        if not self.guessed.count:
+            return self.figures().total.interval(confidence)
+        lower, upper = self.lower.interval(confidence), self.upper.interval(confidence)
+        estimate = self.figures().total.interval(confidence)
+        if math.isnan(estimate.mean):
+            return Interval(upper.mean, lower.low, upper.high)
+        mean = min(max(estimate.mean, lower.mean), upper.mean)
+        if not self.sampled.count:
+            return Interval(mean, min(lower.low, mean), max(upper.high, mean))
+        # A small sample may have missed the rare, dear searches. So each end moves as far as
+        # one more sampled search, lying at its bound, would move the mean.
+        share = 1 / (self.sampled.count + 1)
+        low = max(estimate.low - share * (mean - lower.mean), lower.low)
+        high = min(estimate.high + share * (upper.mean - mean), upper.high)
+        return Interval(mean, min(low, mean), max(high, mean))
+
+
+def pick(keys: Keys | None, rows: Ints | Bools) -> Keys | None:
+    """Return the keys of the groups at the given positions, if there are groups."""
+    return None if keys is None else keys[rows]
