@@ -1,0 +1,142 @@
+"""The empirical distribution of a log: joint, box by box, and pair by pair."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..datasets.table import Floats, Ints, ScenarioTable, take_rows
+from .problem import Problem
+from .reservation import reservation_values
+
+_QUANTILES = {"p05": 0.05, "median": 0.5, "p95": 0.95}
+_PIECE = 2048  # Rows whose temporary arrays stay in the cache.
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """The distinct outcomes of a log, in order of first appearance.
+
+    Learners resample and split scenarios, so they need them unmerged: ``rows`` leads back.
+
+    Attributes:
+        costs, prices, chances: As in a ScenarioTable, with one row an outcome.
+        weights: The summed weight of each outcome's scenarios.
+        rows: The outcome of each scenario.
+    """
+
+    costs: Floats
+    prices: Floats | None
+    chances: Floats | None
+    weights: Floats
+    rows: Ints
+
+    def __len__(self) -> int:
+        return len(self.costs)
+
+
+def joint(table: ScenarioTable) -> Joint:
+    """Merge the scenarios that agree in every cost, price and chance, adding up their weights."""
+    others = [grid for grid in (table.prices, table.chances) if grid is not None and varies(grid)]
+    firsts, rows = _distinct([table.costs, *others])
+
+    def merged(grid: Floats | None) -> Floats | None:
+        return grid if grid is None or len(firsts) == len(table) else take_rows(grid, firsts)
+
+    costs = table.costs if len(firsts) == len(table) else table.costs[firsts]
+    weights = np.bincount(rows, table.weights).astype(float)
+    return Joint(costs, merged(table.prices), merged(table.chances), weights, rows)
+
+
+def varies(grid: Floats) -> bool:
+    """Return False for one row that is broadcast to all scenarios."""
+    return grid.strides[0] != 0
+
+
+def _distinct(grids: list[Floats]) -> tuple[Ints, Ints]:
+    """Return the first row of each kind, and the kind of each row. Equal means equal bits."""
+    bits = [np.asarray(grid, dtype=np.float64).view(np.uint64) for grid in grids]
+    rows = pd.factorize(_hashes(bits))[0]
+    leaders = np.unique(rows, return_index=True)[1][rows]
+    # A row whose hash met that of a different row stays by itself.
+    later = np.flatnonzero(leaders != np.arange(len(rows)))
+    for start in range(0, len(later), _PIECE):
+        piece = later[start : start + _PIECE]
+        differs = np.any([(b[piece] != b[leaders[piece]]).any(axis=1) for b in bits], axis=0)
+        leaders[piece[differs]] = piece[differs]
+    firsts, rows = np.unique(leaders, return_inverse=True)
+    return firsts, rows
+
+
+def _hashes(grids: list[NDArray[np.uint64]]) -> NDArray[np.uint64]:
+    rng = np.random.default_rng(0)
+    hashes = np.zeros(len(grids[0]), dtype=np.uint64)
+    for grid in grids:
+        factors = rng.integers(2**64, size=grid.shape[1], dtype=np.uint64) | np.uint64(1)
+        for start in range(0, len(grid), _PIECE):
+            piece = grid[start : start + _PIECE]
+            # Round numbers end in zero bits, which a product would keep: fold the top ones down.
+            hashes[start : start + _PIECE] += (piece ^ (piece >> np.uint64(32))) @ factors
+    return hashes
+
+
+def marginals(problem: Problem, boxes: tuple[str, ...], sign: float = 1.0) -> pd.DataFrame:
+    """Return ``box``, ``cost`` and ``probability``, best first. A failure has the cost inf."""
+    costs, chances, _ = zip(*(_marginal(problem, box) for box in range(len(boxes))), strict=True)
+    return pd.DataFrame(
+        {
+            "box": pd.Index(boxes).repeat([len(values) for values in costs]),
+            "cost": in_sign(np.concatenate(costs), sign),
+            "probability": np.concatenate(chances),
+        }
+    )
+
+
+def box_summary(problem: Problem, boxes: tuple[str, ...], sign: float = 1.0) -> pd.DataFrame:
+    """Return each box's price, failure rate and reservation value, and its costs if it answers."""
+    rows = []
+    for box in range(len(boxes)):
+        costs, chances, _ = _marginal(problem, box)
+        answered = np.isfinite(costs)
+        spread = _spread(sign * costs[answered], chances[answered])
+        rows.append({"failure_rate": float(chances[~answered].sum()), **spread})
+    known = {
+        "box": boxes,
+        "probe_cost": problem.mean_prices,
+        "reservation_value": sign * reservation_values(problem),
+    }
+    return pd.DataFrame(known).join(pd.DataFrame(rows))
+
+
+def correlations(problem: Problem) -> Floats:
+    """Return the weighted rank correlation of each pair, with failures ranked last.
+
+    It is NaN for a box whose cost never changes.
+    """
+    ranks = np.empty((problem.width, len(problem)))
+    for box in range(problem.width):
+        _, chances, places = _marginal(problem, box)
+        centred = np.cumsum(chances) - chances / 2 - 0.5
+        ranks[box] = centred[places] if len(chances) > 1 else np.nan
+    ranks *= np.sqrt(problem.shares)
+    ranks /= np.linalg.norm(ranks, axis=1, keepdims=True)
+    return np.asarray(np.clip(ranks @ ranks.T, -1, 1))
+
+
+def in_sign(costs: Floats, sign: float) -> Floats:
+    """Turn costs into the user's values, or back. A failed probe is inf in both."""
+    return costs if sign > 0 else np.where(costs == np.inf, np.inf, -costs)
+
+
+def _marginal(problem: Problem, box: int) -> tuple[Floats, Floats, Ints]:
+    costs, places = np.unique(problem.costs[:, box], return_inverse=True)
+    return costs, np.bincount(places, problem.shares).astype(float), places
+
+
+def _spread(values: Floats, chances: Floats) -> dict[str, float]:
+    if not len(values):
+        return dict.fromkeys(["mean", *_QUANTILES], np.nan)
+    levels = np.quantile(values, list(_QUANTILES.values()), weights=chances, method="inverted_cdf")
+    mean = float(np.average(values, weights=chances))
+    return {"mean": mean, **dict(zip(_QUANTILES, levels.tolist(), strict=True))}
