@@ -1,0 +1,22 @@
+"""``probewise report``."""
+
+from pathlib import Path
+
+import click
+
+from ..stages.steps import report_stage
+from ..tracking import Tracking
+from .cluster import cluster_option
+from .output import json_option
+from .stages import folder_argument, print_result
+from .tracking import tracking_options
+
+
+@click.command("report")
+@folder_argument
+@tracking_options
+@cluster_option
+@json_option
+def command(folder: Path, tracking: Tracking, cluster: str | None, as_json: bool) -> None:
+    """Test the policy that `probewise train` left in DIR, write the report, and log the run."""
+    print_result(report_stage(folder, tracking, cluster), as_json)

@@ -1,0 +1,43 @@
+"""``probewise run``."""
+
+from pathlib import Path
+
+import click
+
+from ...datasets.options import ReadOptions
+from ...learners.search.settings import Settings
+from ..stages.steps import Source, all_stages
+from ..tracking import Tracking
+from .cluster import cluster_option
+from .learning import learning_options
+from .output import json_option
+from .reading import reading_options
+from .stages import out_option, print_result, test_share_option
+from .tracking import tracking_options
+
+
+@click.command("run")
+@click.argument("data")
+@out_option(required=True)
+@test_share_option
+@learning_options
+@reading_options
+@tracking_options
+@cluster_option
+@json_option
+def command(
+    data: str,
+    out: Path,
+    test_share: float,
+    settings: Settings,
+    reading: ReadOptions,
+    tracking: Tracking,
+    cluster: str | None,
+    as_json: bool,
+) -> None:
+    """Learn a policy from DATA, test it on held-out scenarios, and write the report.
+
+    DIR gets policy.json, metrics.json, report.html and scenarios.parquet, and MLflow gets a run.
+    """
+    result = all_stages(Source(data, reading), out, test_share, settings, tracking, cluster)
+    print_result(result, as_json)

@@ -1,0 +1,1 @@
+"""The results of a run as people read them: on the terminal, and as one page."""

@@ -1,0 +1,167 @@
+"""report.html: one page that needs no network, no script and no other file."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from ...datasets.table import Floats, ScenarioTable
+from ...learners.search.replay import replay
+from ...policies.explanation import explain
+from ...policies.policy import Policy
+from ...policies.words import counted, figure, printable
+from ..figures import label
+from . import plots, wording
+from .flow import Flow, Visit, follow
+from .wording import Metrics
+
+_MOST_TURNS = 8
+_NAMED_A_TURN = 4
+_COLOURS = 8  # As many as report.css defines.
+_MOST_BOXES = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """What a page is about.
+
+    Attributes:
+        sample: The held-out scenarios to draw from, with no unobserved cell.
+        boxes, correlations: As fitted to the training scenarios.
+    """
+
+    metrics: Metrics
+    policy: Policy
+    baselines: Mapping[str, Policy]
+    sample: ScenarioTable
+    boxes: pd.DataFrame
+    correlations: Floats
+    about: str = ""
+
+
+def render(subject: Subject) -> str:
+    """Return the page."""
+    metrics, policy = subject.metrics, subject.policy
+    flow = follow(policy, subject.sample, metrics["data"]["seed"])
+    curve = metrics["learning_curve"]
+    boxes = subject.boxes.sort_values("reservation_value", ascending=not policy.maximize)
+    return _template().render(
+        m=metrics,
+        about=subject.about,
+        sampled=len(subject.sample),
+        scale=_saving_scale(metrics["saving"]),
+        rows=_comparison(metrics),
+        flow=flow,
+        turns=[_turn(flow, number) for number in range(min(len(flow.turns), _MOST_TURNS))],
+        colours=_colours(flow),
+        explanation=explain(policy).splitlines(),
+        stops=plots.stops(flow),
+        spread=_spread(subject),
+        correlations=plots.correlations(subject.correlations, policy.boxes),
+        pair=_closest_pair(subject.correlations, policy.boxes),
+        curve=curve and plots.learning_curve(curve["scenarios"], curve["means"]),
+        boxes=boxes.head(_MOST_BOXES).to_dict("records"),
+        version=version("probewise"),
+    )
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(say=wording, counted=counted)
+    environment.filters.update(
+        number=wording.number,
+        share=wording.share,
+        span=wording.span,
+        name=printable,
+        short=label,
+        limits=_limits,
+        css=lambda value: f"{100 * value:.2f}%",
+    )
+    return environment.get_template("report.html")
+
+
+def _saving_scale(saving: Metrics) -> dict[str, float] | None:
+    """Place the interval, its mean and zero on a line from 0 to 1."""
+    least, most = min(saving["low"], 0), max(saving["high"], 0)
+    if not (math.isfinite(most - least) and most > least):
+        return None
+    return {key: (value - least) / (most - least) for key, value in {**saving, "zero": 0}.items()}
+
+
+def _comparison(metrics: Metrics) -> list[dict[str, Any]]:
+    """List the policy and the baselines, each with its distance from the clairvoyant."""
+    means = {None: metrics["held_out"]["mean"]}
+    means |= {name: metrics["baselines"][name] for name in wording.ranked_baselines(metrics)}
+    excess = np.nan_to_num(np.abs(np.array(list(means.values())) - metrics["clairvoyant"]))
+    # One hopeless baseline must not flatten the rest: its bar runs off the end instead.
+    full = min(excess.max(), 4 * excess[:2].max()) or excess.max() or 1.0
+    return [
+        {"name": name, "mean": mean, "bar": min(gap / full, 1), "cut": gap > full}
+        for (name, mean), gap in zip(means.items(), excess, strict=True)
+    ]
+
+
+def _turn(flow: Flow, number: int) -> dict[str, Any]:
+    visits = flow.turns[number]
+    return {
+        "visits": visits,
+        "named": visits[:_NAMED_A_TURN],
+        "share": sum(visit.share for visit in visits),
+    }
+
+
+def _colours(flow: Flow) -> dict[str, int]:
+    """Number the most probed boxes. One order needs only one colour."""
+    shares: dict[str, float] = {}
+    for visits in flow.turns[:_MOST_TURNS]:
+        for visit in visits:
+            shares[visit.box] = shares.get(visit.box, 0) + visit.share
+    if not flow.branches:
+        return dict.fromkeys(shares, 1)
+    ranked = sorted(shares, key=lambda box: -shares[box])[:_COLOURS]
+    return {box: place for place, box in enumerate(ranked, start=1)}
+
+
+def _limits(visit: Visit) -> str:
+    finite = [limit for limit in visit.limits if math.isfinite(limit)]
+    if not finite:
+        return ""
+    least, most = figure(finite[0], 3), figure(finite[-1], 3)
+    text = f"cut off at {least}" if least == most else f"cut off at {least} to {most}"
+    return text if len(finite) == len(visit.limits) else f"{text}, or never"
+
+
+def _spread(subject: Subject) -> str | None:
+    rival = subject.metrics["best_baseline"]
+    if rival is None:
+        return None
+    policies = {"this policy": subject.policy, rival: subject.baselines[rival]}
+    totals = {name: p.sign * replay(p, subject.sample).totals for name, p in policies.items()}
+    if not all(np.isfinite(values).any() for values in totals.values()):
+        return None
+    return plots.spread(totals, subject.sample.weights)
+
+
+def _closest_pair(matrix: Floats, boxes: tuple[str, ...]) -> dict[str, Any] | None:
+    first, second = np.triu_indices(len(boxes), k=1)
+    values = matrix[first, second]
+    if np.isnan(values).all():
+        return None
+    top = int(np.nanargmax(values))
+    return {
+        "median": float(np.nanmedian(values)),
+        "most": float(values[top]),
+        "boxes": (boxes[first[top]], boxes[second[top]]),
+    }

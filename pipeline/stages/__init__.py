@@ -1,0 +1,106 @@
+"""The stages from a log to a tested policy. Each reads and writes one folder of results.
+
+Stage 1 is ``probewise.ingest``. A setting is given to the first stage that needs it, and the
+later ones find it in the folder.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...datasets.options import ReadOptions, suggestion
+from ...learners.search.settings import Settings
+from ...policies.errors import InputError
+from ...policies.files import PathLike
+from ...policies.policy import Policy
+from ..learning import split_options
+from ..tracking import Tracking
+from . import steps
+from .fitting import TEST_SHARE
+from .learning import LEARN_SETTINGS
+from .steps import Result, Source
+
+__all__ = ["Result", "fit", "learn_order", "report", "run", "train"]
+
+
+def fit(
+    data: Any,
+    out: PathLike,
+    *,
+    test_share: float = TEST_SHARE,
+    give_up_cost: float | None = None,
+    seed: int = 0,
+    **reading: Any,
+) -> pd.DataFrame:
+    """Stage 2: split the log, and store the distribution of its training part in ``out``/fit.
+
+    Returns a row for each box: its price, reservation value, failure rate and spread.
+    """
+    source = Source(data, ReadOptions.of(**reading))
+    settings = Settings(give_up_cost=give_up_cost, seed=seed)
+    return steps.fit_stage(source, Path(out), test_share, settings).boxes
+
+
+def learn_order(
+    folder: PathLike, *, cluster: str | None = None, **options: Any
+) -> dict[str, list[str]]:
+    """Stage 3: learn orders from the folder's fit, and return them by learner.
+
+    ``options`` are ``learner``, ``interruptible``, ``k``, ``matroid``, ``epsilon``, ``delta``,
+    ``max_scenarios`` and ``solver``, as for ``probewise.learn``.
+    """
+    for name in options:
+        if name not in LEARN_SETTINGS:
+            raise InputError(
+                f"{name!r} is not an option of learn_order.{suggestion(name, LEARN_SETTINGS)} "
+                f"Its options are {', '.join(LEARN_SETTINGS)}."
+            )
+    return steps.learn_stage(Path(folder), Settings(**options), cluster).by_name()
+
+
+def train(
+    folder: PathLike,
+    *,
+    stopping: str = "auto",
+    time_budget: float | None = None,
+    cluster: str | None = None,
+) -> Policy:
+    """Stage 4: train stopping rules on the folder's orders, and store the policy that wins."""
+    settings = Settings(stopping=stopping, time_budget=time_budget)
+    return steps.train_stage(Path(folder), settings, cluster)
+
+
+def report(
+    folder: PathLike,
+    *,
+    tracking_uri: str | None = None,
+    experiment: str = Tracking.experiment,
+    cluster: str | None = None,
+) -> Result:
+    """Stage 5: test the folder's policy, write the report, and log to ``tracking_uri`` if given."""
+    return steps.report_stage(Path(folder), _tracking(tracking_uri, experiment), cluster)
+
+
+def run(
+    data: Any,
+    out: PathLike,
+    *,
+    test_share: float = TEST_SHARE,
+    tracking_uri: str | None = None,
+    experiment: str = Tracking.experiment,
+    cluster: str | None = None,
+    **options: Any,
+) -> Result:
+    """Run every stage, with the options of ``probewise.learn``.
+
+    The policy is learned from the training part alone, so the held-out figures describe it.
+    """
+    settings, reading = split_options(options)
+    tracking = _tracking(tracking_uri, experiment)
+    source = Source(data, reading)
+    return steps.all_stages(source, Path(out), test_share, settings, tracking, cluster)
+
+
+def _tracking(uri: str | None, experiment: str) -> Tracking:
+    return Tracking(uri, experiment, enabled=uri is not None)

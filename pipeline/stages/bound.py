@@ -1,0 +1,63 @@
+"""The LP bound on the held-out scenarios, for the policies to which it applies."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...datasets.table import ScenarioTable
+from ...features.empirical import joint
+from ...learners.lp.bound import spa_bound
+from ...learners.search.replay import replay
+from ...learners.search.settings import Settings
+from ...learners.search.training import as_problem, training_sample
+from ...policies.policy import Policy
+
+ASSUMPTIONS = (
+    "one fixed order",
+    "no context",
+    "no cut-offs",
+    "one box to choose",
+)
+_CELLS = 150_000  # Of a larger log, a sample is bounded.
+_SECONDS = 10.0
+_BEYOND = {
+    "branches": "chooses its next probe by what it has seen",
+    "context": "uses context",
+    "limits": "cuts probes off",
+}
+
+
+def held_out_bound(policy: Policy, held_out: ScenarioTable, settings: Settings) -> dict[str, Any]:
+    """Return ``value``, in the user's sign, with its assumptions; or the ``reason`` for none."""
+    reason = _obstacle(policy, held_out, settings)
+    if reason:
+        return {"applies": False, "reason": reason}
+    most = max(_CELLS // len(held_out.boxes), 1)
+    table = training_sample(held_out, replace(settings, max_scenarios=most))
+    totals = replay(policy, table).totals
+    served = np.isfinite(totals)
+    if not served.any():
+        return {"applies": False, "reason": "No box serves any held-out scenario."}
+    merged, problem = joint(table), as_problem(table, settings)
+    problem = replace(problem, costs=merged.costs, prices=merged.prices, weights=merged.weights)
+    bound = spa_bound(problem, time_limit=_SECONDS)
+    return {
+        "applies": True,
+        "value": policy.sign * bound.lower,
+        "gap": bound.gap,
+        "scenarios": len(table),
+        "policy_mean": policy.sign * np.average(totals[served], weights=table.weights[served]),
+        "assumptions": ASSUMPTIONS,
+    }
+
+
+def _obstacle(policy: Policy, held_out: ScenarioTable, settings: Settings) -> str | None:
+    if settings.k > 1 or settings.matroid is not None:
+        return "LP-SPA bounds the search for one box, and this policy chooses several."
+    beyond = [words for trait, words in _BEYOND.items() if trait in policy.plan.traits]
+    if beyond:
+        return f"LP-SPA bounds policies with one fixed order, and this one {' and '.join(beyond)}."
+    if np.isnan(held_out.costs).any():
+        return "LP-SPA needs the cost of every box, and this log has boxes that were not tried."
+    return None

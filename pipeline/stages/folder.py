@@ -1,0 +1,71 @@
+"""The folder of outputs, whose files are replaced together or not at all."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ...policies.errors import InputError
+
+SCENARIOS = "scenarios.parquet"
+FIT = "fit"
+ORDERS = "orders.json"
+POLICY = "policy.json"
+METRICS = "metrics.json"
+REPORT = "report.html"
+
+
+@contextmanager
+def publishing(folder: Path) -> Iterator[Path]:
+    """Yield an empty draft folder, whose files move into ``folder`` if the block succeeds."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give --out a folder for the results.")
+    existed = folder.exists()
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as scratch:
+            draft = Path(scratch, "draft")
+            draft.mkdir()
+            yield draft
+            _move_all(draft, folder, Path(scratch))
+    except BaseException:
+        if not existed:
+            with suppress(OSError):
+                folder.rmdir()
+        raise
+
+
+def _move_all(draft: Path, folder: Path, backups: Path) -> None:
+    """Do all that is slow or can run out of space first, so that only renames are left."""
+    moves = []
+    for number, source in enumerate(sorted(path for path in draft.rglob("*") if path.is_file())):
+        target, backup = folder / source.relative_to(draft), backups / str(number)
+        if target.is_dir():
+            raise InputError(f"{target} is a folder, where a result belongs. Give another --out.")
+        with source.open("rb+") as written:
+            os.fsync(written.fileno())
+        target.parent.mkdir(exist_ok=True)
+        if target.exists():
+            _keep(target, backup)
+        moves.append((source, target, backup))
+    try:
+        for source, target, _ in moves:
+            source.replace(target)
+    except BaseException:
+        for source, target, backup in moves:
+            if source.exists():
+                continue
+            if backup.exists():
+                backup.replace(target)
+            else:
+                target.unlink()
+        raise
+
+
+def _keep(file: Path, backup: Path) -> None:
+    try:
+        backup.hardlink_to(file)
+    except OSError:  # Some file systems have no hard links.
+        shutil.copy2(file, backup)
