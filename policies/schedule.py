@@ -3,6 +3,7 @@
 import asyncio
 import inspect
 import math
+import random
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Generic, TypeVar
@@ -49,6 +50,8 @@ class Schedule:
         method: What found the schedule.
         guarantee: What is proved of it on its input, if anything.
         timeout: How long one query may take.
+        alternative: Only under a ``max_price``: other ``starts``, followed on a random ``share``
+            of the runs. The figures allow for it.
         baselines: The same four figures for simpler ways to ask.
         held_out: From a log, the figures on scenarios that were kept from the search.
         tradeoff: If they were asked for, the best schedules under other settings.
@@ -67,7 +70,9 @@ class Schedule:
     deadline: float | None = None
     budget: float | None = None
     items: int = 1
+    max_price: float | None = None
     timeout: float | None = None
+    alternative: dict[str, Any] | None = None
     baselines: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
     held_out: dict[str, Any] | None = field(default=None, repr=False)
     tradeoff: list[dict[str, float]] | None = field(default=None, repr=False)
@@ -77,7 +82,11 @@ class Schedule:
             raise InputError(f"the model must be one of {', '.join(MODELS)}, got {self.model!r}")
         if type(self.items) is not int or self.items < 1:
             raise InputError(f"items must be a whole number of at least 1, got {self.items!r}")
+        other = self.alternative or {"share": 0, "starts": {}}
+        if not 0 <= other["share"] <= 1:
+            raise InputError(f"the share must lie between 0 and 1, got {other['share']!r}")
         times = {f"the start of {source!r}": start for source, start in self.starts.items()}
+        times |= {f"the other start of {s!r}": start for s, start in other["starts"].items()}
         limits = {"the deadline": self.deadline, "the timeout": self.timeout}
         times |= {name: limit for name, limit in limits.items() if limit is not None}
         for name, time in times.items():
@@ -92,21 +101,26 @@ class Schedule:
         """Write the schedule as JSON, for ``load_schedule``."""
         write_document(path, "schedule", _FORMAT_VERSION, self.to_dict())
 
-    async def run(self, query: Callable[[str], Awaitable[T]], *, unit: float = 1.0) -> T:
+    async def run(
+        self, query: Callable[[str], Awaitable[T]], *, unit: float = 1.0, seed: int | None = None
+    ) -> T:
         """Start ``query(source)`` for each source on time, and return the first answer.
 
         The other queries are cancelled. A query that raises has failed; whatever it returns is
         an answer. With several items, a query returns a mapping of the items that it found, and
         the answer is their union once it is complete. ``unit`` is the length in seconds of one
-        unit of the schedule's time.
+        unit of the schedule's time. ``seed`` fixes whether the alternative is followed.
 
         Raises:
             NoAnswerError: Every source failed, or the deadline passed.
         """
         if not 0 < unit < math.inf:
             raise InputError(f"unit must be a positive number of seconds, got {unit!r}.")
+        starts = self.starts
+        if self.alternative and random.Random(seed).random() < self.alternative["share"]:
+            starts = self.alternative["starts"]
         waves: dict[float, list[str]] = {}
-        for source, start in self.starts.items():
+        for source, start in starts.items():
             waves.setdefault(start * unit, []).append(source)
         race = _Race(query, self.items, None if self.timeout is None else self.timeout * unit)
         try:

@@ -12,6 +12,7 @@ from ...policies.schedule import MODELS
 
 # Times and sums that differ by less than this factor are equal, so that 0.1 + 0.2 is 0.3.
 LEEWAY = 1 + 1e-12
+_PRICED = ("co", "ll", "lt")
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Goal:
     deadline: float = math.inf
     budget: float = math.inf
     items: int = 1
+    max_price: float = math.inf  # On the expected price, where the budget is on the worst case.
 
     @property
     def optional(self) -> bool:
@@ -33,7 +35,7 @@ class Goal:
     @property
     def budgeted(self) -> bool:
         """Whether prices only count against a budget. Then nothing is gained by a late start."""
-        return self.model in ("tl", "tt")
+        return self.model not in _PRICED
 
     @property
     def weights(self) -> tuple[float, float, float]:
@@ -61,6 +63,7 @@ def checked_goal(
     deadline: float | None = None,
     budget: float | None = None,
     items: int = 1,
+    max_price: float | None = None,
 ) -> Goal:
     """Build a goal from a user's settings."""
     if not isinstance(model, str) or model.lower() not in MODELS:
@@ -76,6 +79,7 @@ def checked_goal(
         _limit("--deadline", deadline, model, ("lt", "tt")),
         _limit("--budget", budget, model, ("tl", "tt")),
         checked_count("--items", items),
+        math.inf if max_price is None else _limit("--max-price", max_price, model, _PRICED),
     )
 
 
@@ -86,7 +90,7 @@ def checked_count(flag: str, value: object) -> int:
     return int(value)
 
 
-def _limit(flag: str, value: float | None, model: str, models: tuple[str, str]) -> float:
+def _limit(flag: str, value: float | None, model: str, models: tuple[str, ...]) -> float:
     if value is None:
         if model in models:
             raise InputError(f"Model {model} ({MODELS[model]}) needs {flag}.")

@@ -18,7 +18,8 @@ from .baselines import (
     queue,
 )
 from .goal import Goal
-from .methods import Method, solve
+from .methods import Method
+from .mixing import Plan, plan
 from .scoring import World
 from .sources import Sources
 from .trials import Trials
@@ -33,18 +34,18 @@ BASELINES = {
 LEVERS = {"co": "time_cost", "ll": "time_cost", "lt": "deadline", "tl": "budget", "tt": "budget"}
 
 
-def summary(world: World, goal: Goal, starts: Floats) -> dict[str, float]:
-    """Return a schedule's objective as ``expected``, with its chance, price and wait."""
-    return _named(goal, world.figures(starts[None], goal)[0])
+def summary(world: World, goal: Goal, found: Plan) -> dict[str, float]:
+    """Return a plan's objective as ``expected``, with its chance, price and wait."""
+    shares, schedules = map(np.array, zip(*found.parts, strict=True))
+    return _named(goal, np.average(world.figures(schedules, goal), axis=0, weights=shares))
 
 
 def baselines(world: World, goal: Goal) -> dict[str, dict[str, float]]:
     """Return the same summary for each simpler way to ask."""
     if isinstance(world, Sources):
-        return {
-            "all_at_once": summary(world, goal, all_at_once(world, goal)),
-            "one_at_a_time": summary(world, goal, one_at_a_time(world, goal)),
-        }
+        schedules = np.array([all_at_once(world, goal), one_at_a_time(world, goal)])
+        at_once, in_turn = world.figures(schedules, goal)
+        return {"all_at_once": _named(goal, at_once), "one_at_a_time": _named(goal, in_turn)}
     replayed = _baseline_outcomes(world, world, goal)
     return {name: _named(goal, world.mean(outcomes)) for name, outcomes in replayed.items()}
 
@@ -58,10 +59,13 @@ def held_out(
         interval = mean_interval(goal.objective(outcomes), test.weights, groups)
         return asdict(interval) | dict(zip(FIGURES, test.mean(outcomes).tolist(), strict=True))
 
+    parts = plan(train, goal, method).parts
     others = _baseline_outcomes(train, test, goal)
     return {
         "scenarios": len(test.weights),
-        **assessed(test.outcomes(solve(train, goal, method).starts, goal)),
+        **assessed(
+            np.sum([share * test.outcomes(starts, goal) for share, starts in parts], axis=0)
+        ),
         "baselines": {name: assessed(outcomes) for name, outcomes in others.items()},
     }
 
@@ -74,8 +78,8 @@ def tradeoff(world: World, goal: Goal, method: Method) -> list[dict[str, float]]
     with progress.task("Tracing price against waiting", len(settings)) as advance:
         for setting in settings:
             change: dict[str, Any] = {lever: setting}
-            varied = replace(goal, **change)
-            points.append(change | summary(world, varied, solve(world, varied, method).starts))
+            varied = replace(goal, max_price=math.inf, **change)
+            points.append(change | summary(world, varied, plan(world, varied, method)))
             advance()
     return points
 

@@ -129,6 +129,13 @@ def test_several_items_are_gathered_until_none_is_missing():
     assert run(schedule.run(servers)) == ({"x": 1, "y": 2}, 3)
 
 
+def test_the_alternative_is_followed_for_its_share_of_the_runs():
+    schedule = timetable({"a": 0}, alternative={"share": 0.2, "starts": {"b": 0}})
+    servers = Servers(a=(1, "a"), b=(1, "b"))
+    answers = [run(schedule.run(servers, seed=seed))[0] for seed in range(200)]
+    assert 25 <= answers.count("b") <= 55
+
+
 def test_a_query_that_is_not_async_is_the_callers_fault():
     error, _ = run(timetable({"a": 0}).run(str.upper))
     assert (type(error), "must be async" in str(error)) == (TypeError, True)

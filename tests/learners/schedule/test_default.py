@@ -6,11 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 from probewise.learners.schedule import exact, methods
 from probewise.learners.schedule.baselines import all_at_once, one_at_a_time
 from probewise.learners.schedule.goal import Goal
 from probewise.learners.schedule.methods import PUBLISHED, Method, solve
+from probewise.learners.schedule.mixing import plan
+from probewise.learners.schedule.review import summary
 from probewise.learners.schedule.scoring import losses
 from probewise.learners.schedule.trials import Trials
 from probewise.policies.errors import InputError
@@ -83,6 +86,21 @@ def test_many_sources_that_never_or_always_answer(model, p, price):
     if model == "co" and not p:
         best = reference.loss_of(goal, 0, 20 * price, 20)
     assert reference.loss(sources, goal, default(sources, goal)) == pytest.approx(best)
+
+
+@pytest.mark.parametrize("model", ["co", "ll", "lt"])
+def test_under_a_price_limit_no_mixture_of_schedules_does_better(model):
+    sources = sources_of((0.5, 1, 1), (0.6, 2, 2), (0.7, 3, 1))
+    deadline = 2 if model == "lt" else math.inf
+    goal = Goal(model, reward=40, time_cost=10, deadline=deadline, max_price=2.9)
+    grid = np.array(list(itertools.product([0, 1, 2, 3, math.inf], repeat=3)))
+    loss = reference.losses_by_formula(sources, goal, grid)
+    grid, loss = grid[np.isfinite(loss)], loss[np.isfinite(loss)]
+    prices = sources.figures(grid, goal)[:, 1]
+    best = linprog(loss, [prices], [2.9], [np.ones(len(grid))], [1]).fun
+    assert best < loss[prices <= 2.9].min() - 1e-6
+    found = summary(sources, goal, plan(sources, goal, Method()))
+    assert (abs(found["expected"]), found["price"]) == pytest.approx((abs(best), 2.9))
 
 
 def test_exact_refuses_what_it_cannot_list():

@@ -1,0 +1,81 @@
+"""The best that can be had for a given expected price: a random choice between two schedules.
+
+Price against waiting is often not convex: a late second request buys little, and an early one is
+nearly always paid for. Then it is better to hedge early on a few queries than late on all.
+"""
+
+from dataclasses import dataclass, replace
+
+from ...datasets import progress
+from ...datasets.table import Floats
+from ...policies.errors import InputError
+from ...policies.words import figure
+from .goal import LEEWAY, Goal
+from .methods import Method, Solution, solve
+from .scoring import World
+
+_MOST_SEARCHES = 12
+_ALMOST_NOTHING = 1e-9  # An eagerness at which all but the price only breaks ties.
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A schedule, and a dearer one to follow in its place for a ``share`` of the queries."""
+
+    usual: Solution
+    alternative: Floats | None = None
+    share: float = 0.0
+
+    @property
+    def parts(self) -> list[tuple[float, Floats]]:
+        """Each schedule with its share."""
+        rest = [] if self.alternative is None else [(self.share, self.alternative)]
+        return [(1 - self.share, self.usual.starts), *rest]
+
+
+@dataclass(frozen=True, eq=False)
+class _Corner:
+    solution: Solution
+    price: float
+    rest: float  # The loss without the price.
+
+
+def plan(world: World, goal: Goal, method: Method) -> Plan:
+    """Solve the model, keeping the expected price within ``goal.max_price``.
+
+    Scaling down reward and time cost together finds the corners of the convex hull of price
+    against the rest of the loss, and the two corners around the limit are mixed. If each search
+    is exact and the walk ends, no random choice among schedules does better.
+    """
+
+    def corner(eagerness: float) -> _Corner:
+        scaled = replace(goal, reward=goal.reward * eagerness, time_cost=goal.time_cost * eagerness)
+        solution = solve(world, scaled, method)
+        figures = world.figures(solution.starts[None], goal)[0]
+        return _Corner(solution, float(figures[1]), float(goal.loss(figures) - figures[1]))
+
+    dear = corner(1.0)
+    if dear.price <= goal.max_price * LEEWAY:
+        return Plan(dear.solution)
+    cheap = corner(_ALMOST_NOTHING)
+    if cheap.price > goal.max_price * LEEWAY:
+        raise InputError(
+            f"The cheapest schedule found has an expected price of {figure(cheap.price, 6)}. "
+            "Raise --max-price, or use model ll, which may leave sources out."
+        )
+    with progress.task("Meeting the price limit") as advance:
+        for _ in range(_MOST_SEARCHES):
+            if cheap.rest <= dear.rest:
+                break
+            level = (dear.price - cheap.price) / (cheap.rest - dear.rest)  # The two tie here.
+            found = corner(level)
+            gain = cheap.price - found.price + level * (cheap.rest - found.rest)
+            if gain <= 1e-6 * (dear.price - cheap.price):
+                break
+            cheap, dear = (found, dear) if found.price <= goal.max_price else (cheap, found)
+            advance()
+    usual = replace(cheap.solution, guarantee=None)
+    share = (goal.max_price - cheap.price) / (dear.price - cheap.price)
+    if share <= 0 or cheap.rest + cheap.price <= dear.rest + dear.price:
+        return Plan(usual)
+    return Plan(usual, dear.solution.starts, share)
