@@ -1,7 +1,5 @@
 """``probewise evaluate``."""
 
-from dataclasses import fields
-
 import click
 
 from ...datasets.options import ReadOptions
@@ -57,7 +55,7 @@ def command(
         confidence=confidence,
         cost_range=cost_range,
         cluster=cluster,
-        **{field.name: getattr(reading, field.name) for field in fields(reading)},
+        **vars(reading),
     )
     if as_json:
         print_json(result.to_data())

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -90,7 +91,7 @@ class Labels:
             ends = [self._date(edge) or figure(edge, digits) for edge in self.edges]
             if len(set(ends)) == len(ends):
                 break
-        inner = [f"over {low} to {high}" for low, high in zip(ends, ends[1:], strict=False)]
+        inner = [f"over {low} to {high}" for low, high in pairwise(ends)]
         return [f"up to {ends[0]}", *inner, f"over {ends[-1]}"]
 
     def _name(self, value: Any) -> str:
