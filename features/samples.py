@@ -7,6 +7,9 @@ Source: Chawla et al. (2019), Lemma 3.3, with an additive error in place of its 
 
 import math
 
+import numpy as np
+
+from ..datasets.table import Floats, ScenarioTable
 from ..policies.errors import InputError
 
 
@@ -31,6 +34,21 @@ def epsilon_supported(boxes: int, scenarios: float, delta: float = 0.05) -> floa
     if not scenarios > 0:
         raise InputError(f"scenarios must be above 0, got {scenarios}.")
     return math.sqrt(_squared_error_of_one(boxes, delta) / scenarios)
+
+
+def independent_scenarios(table: ScenarioTable) -> float:
+    """Return how many equal, independent scenarios the log is worth, given weights and groups."""
+    weights = table.weights / table.weights.max()
+    if table.groups is not None:
+        weights = np.bincount(np.unique(table.groups, return_inverse=True)[1], weights)
+    return float(weights.sum() ** 2 / (weights**2).sum())
+
+
+def probe_unit(prices: Floats) -> float:
+    """Return what one probe of epsilon costs: at worst, the mean price without the cheapest box."""
+    if prices.shape[1] == 1:
+        return float(prices.max())
+    return float((prices.sum(axis=1) - prices.min(axis=1)).max() / (prices.shape[1] - 1))
 
 
 def _squared_error_of_one(boxes: int, delta: float) -> float:

@@ -1,5 +1,7 @@
 """The reference solver: a program written out in cvxpy and solved by HiGHS."""
 
+import math
+import time
 import warnings
 
 import numpy as np
@@ -18,42 +20,42 @@ def count_pairs(program: Program) -> int:
     return int(_useful_slots(program).sum())
 
 
-def solve_exact(program: Program, time_limit: float | None = None) -> Solution | None:
-    """Return an optimal solution, or None if ``time_limit`` seconds were too few."""
+def solve_exact(program: Program, deadline: float = math.inf) -> Solution | None:
+    """Return an optimal solution, or None if ``time.monotonic`` reaches ``deadline`` first."""
     cells, depths = program.cells, _useful_slots(program)
     pairs = int(depths.sum())
     if pairs > MOST_PAIRS:
         raise InputError(
             f"The exact solver takes at most {MOST_PAIRS:,} variables, and {len(cells.shares):,} "
-            f"scenarios of {program.width:,} boxes need {pairs:,}. Use the solver 'auto', or "
+            f"scenarios of {program.shape[0]:,} boxes need {pairs:,}. Use the solver 'auto', or "
             "fewer scenarios."
         )
-    scale = float(cells.shares @ cells.fallbacks)  # HiGHS's tolerances are absolute.
+    scale = program.idle_value  # HiGHS's tolerances are absolute.
     if not pairs:
-        return Solution(np.zeros((program.width, program.slots)), scale, scale)
+        return Solution(np.zeros(program.shape), scale, scale)
 
     import cvxpy as cp
 
     cell = np.repeat(np.arange(len(depths)), depths)
     slot = np.arange(pairs) - np.repeat(np.cumsum(depths) - depths, depths)
     scenario = program.scenarios[cell]
-    costs = cells.costs[cell] + cells.delays[cells.rows[cell], slot]
+    costs = cells.costs[cell] + cells.delays[cells.runs[cell] + slot]
     count = len(cells.shares)
     weights = cells.shares * count / scale
 
-    x = cp.Variable((program.width, program.slots), bounds=[0, 1])
+    x = cp.Variable(program.shape, bounds=[0, 1])
     z, rest = cp.Variable(pairs, nonneg=True), cp.Variable(count, nonneg=True)
     bought = sparse.csr_array((np.ones(pairs), (scenario, np.arange(pairs))), (count, pairs))
     total = (weights[scenario] * costs) @ z + (weights * cells.fallbacks) @ rest
     rules = [z <= x[cells.boxes[cell], slot], bought @ z + rest == 1]
-    if program.fees is None:
-        rules += [x.sum(axis=0) <= 1, x.sum(axis=1) <= 1]
+    if program.room is not None:
+        rules += [(program.sizes @ x) / program.room <= 1, x.sum(axis=1) <= 1]
     else:
-        total += (program.fees * count / scale) @ x[:, 0]
+        total += (program.sizes * count / scale) @ x[:, 0]
     model = cp.Problem(cp.Minimize(total), rules)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")  # The status says so too.
-        model.solve(solver=cp.HIGHS, **({} if time_limit is None else {"time_limit": time_limit}))
+        model.solve(solver=cp.HIGHS, time_limit=max(deadline - time.monotonic(), 0.0))
     if model.status == cp.USER_LIMIT:
         return None
     if model.status != cp.OPTIMAL:

@@ -57,6 +57,12 @@ class Excess:
         """The number of boxes."""
         return int(self.costs.shape[1])
 
+    @property
+    def one_price(self) -> bool:
+        """Whether all probes that are not free cost the same."""
+        prices = self.prices[:, self.mean_prices > 0]
+        return not prices.size or bool(prices.min() == prices.max())
+
     def on_grid(self) -> Self:
         """Measure in typical prices, and round the costs to a fine grid.
 
@@ -66,7 +72,8 @@ class Excess:
         unit = float(np.median(paid)) if len(paid) else 1.0
 
         def rounded(costs: Floats) -> Floats:
-            return np.asarray(np.floor(costs * (_GRID / unit) + _CUT) / _GRID)
+            with np.errstate(over="ignore"):  # So high a cost is as good as a failure.
+                return np.asarray(np.floor(costs * (_GRID / unit) + _CUT) / _GRID)
 
         return replace(
             self,

@@ -21,7 +21,7 @@ from .program import Cells, Indices, Program
 Mapper = Callable[[Callable[[int], Any], Iterable[int]], Iterable[Any]]
 
 EXACT = 1e150  # A reach so long that the old level holds nothing back.
-_CELLS_PER_PART = 100_000
+_CELLS_PER_PART = 100_000  # Fewer are done before a thread wakes.
 _MOST_PARTS = 8
 
 
@@ -35,17 +35,19 @@ class Knapsacks:
     def __init__(self, program: Program, mapper: Mapper = map) -> None:
         self._cells = cells = program.cells
         self.levels = np.zeros(len(cells.shares))
-        self.depths = np.zeros(len(cells.boxes), dtype=np.int32)  # Slots below the level.
-        parts = min(_MOST_PARTS, 1 + len(cells.boxes) // _CELLS_PER_PART)
+        self.depths = np.zeros(len(cells.boxes), dtype=np.uint32)  # Slots below the level.
+        parts = min(_MOST_PARTS, 2 ** (len(cells.boxes) // _CELLS_PER_PART).bit_length())
         self._parts = list(
             itertools.pairwise(len(self.levels) * k // parts for k in range(parts + 1))
         )
         self._mapper = mapper if parts > 1 else map
-        self._supply = np.zeros((program.width, program.slots + 1))
+        self._supply = np.zeros((program.shape[0], program.shape[1] + 1))
 
-    def move(self, x: Floats, reach: float) -> Floats:
+    def move(self, x: Floats, reach: Floats | float) -> Floats:
         """Move each level by ``reach`` times what it then lacks of one unit; return the gains."""
         np.cumsum(x, axis=1, out=self._supply[:, 1:])
+
+        reaches = reach if isinstance(reach, np.ndarray) else np.full(len(self.levels), reach)
 
         def move_part(part: int) -> Floats:
             gains, demand = np.zeros(x.shape), np.zeros(x.shape)
@@ -55,7 +57,7 @@ class Knapsacks:
                 first,
                 last,
                 self._supply,
-                reach,
+                reaches,
                 self.levels,
                 self.depths,
                 gains,
@@ -97,12 +99,12 @@ def purchases(program: Program, x: Floats) -> Floats:
 
 
 @compiled
-def _move(
+def _move(  # noqa: C901
     cells: Cells,
     first: int,
     last: int,
     supply: Floats,
-    reach: float,
+    reaches: Floats,
     levels: Floats,
     depths: Indices,
     gains: Floats,
@@ -113,29 +115,30 @@ def _move(
     Units bought are a step function of the level, so this bisects over its steps. It is one
     function because passing arrays to helpers costs more than the work on a scenario.
     """
-    starts, boxes, costs, rows, delays, fallbacks, shares = cells
-    shared = len(delays) == 1
+    starts, boxes, costs, runs, box_runs, delays, fallbacks, shares = cells
+    one = np.uint64(1)  # With unsigned indices, the compiler leaves out the test for negative ones.
     for s in range(first, last):
         old = level = levels[s]
         low, high, stride = 0.0, fallbacks[s], 0.05 * old + 1e-3 * fallbacks[s]
         while True:
             # Find the step that holds `level`: `bought` is the same from `below` to `above`.
-            bought, below, above, end = 0.0, 0.0, fallbacks[s], starts[s + 1]
-            for j in range(np.uint64(starts[s]), np.uint64(end)):
-                cost, row, depth = costs[j], np.uint32(rows[j]), np.uint32(depths[j])
-                if depth == 0 and cost >= level:
-                    above, end = min(above, cost), np.int64(j)
+            bought, below, above, end = 0.0, 0.0, fallbacks[s], np.uint64(starts[s + 1])
+            for j in range(np.uint64(starts[s]), end):
+                cost, run = costs[j], np.uint64(runs[j])
+                at = run + depths[j]
+                if at == run and cost >= level:
+                    above, end = min(above, cost), j
                     break
-                while cost + delays[row, depth] < level:
-                    depth = np.uint32(depth + 1)
-                while depth > 0 and cost + delays[row, np.uint32(depth - 1)] >= level:
-                    depth = np.uint32(depth - 1)
-                depths[j] = depth
-                above = min(above, cost + delays[row, depth])
-                if depth > 0:
-                    below = max(below, cost + delays[row, np.uint32(depth - 1)])
-                    bought += supply[np.uint32(boxes[j]), depth]
-            aim = old + reach * (1.0 - bought)
+                while cost + delays[at] < level:
+                    at += one
+                while at > run and cost + delays[at - one] >= level:
+                    at -= one
+                depths[j] = at - run
+                above = min(above, cost + delays[at])
+                if at > run:
+                    below = max(below, cost + delays[at - one])
+                    bought += supply[boxes[j], at - run]
+            aim = old + reaches[s] * (1.0 - bought)
             if aim > above:
                 low, high = above, min(high, aim)
                 level = min(0.5 * (low + high), low + stride)
@@ -149,19 +152,18 @@ def _move(
             stride *= 2.0
         levels[s] = level = min(max(aim, below), above)
         share = shares[s]
-        for j in range(np.uint64(starts[s]), np.uint64(end)):
-            box, surplus, depth = np.uint32(boxes[j]), level - costs[j], np.uint32(depths[j])
-            if not shared:
-                row = np.uint32(rows[j])
+        for j in range(np.uint64(starts[s]), end):
+            box, surplus, depth = boxes[j], level - costs[j], np.uint64(depths[j])
+            if not len(box_runs):
+                run = np.uint64(runs[j])
                 for t in range(depth):
-                    gains[box, t] += share * (surplus - delays[row, t])
+                    gains[box, t] += share * (surplus - delays[run + t])
             elif depth > 0:  # Note the last slot only; the sums below hand it to the earlier ones.
-                gains[box, np.uint32(depth - 1)] += share * surplus
-                demand[box, np.uint32(depth - 1)] += share
-    if shared:
-        for i in range(len(gains)):
-            surplus = share = 0.0
-            for slot in range(gains.shape[1] - 1, -1, -1):
-                surplus += gains[i, slot]
-                share += demand[i, slot]
-                gains[i, slot] = surplus - share * delays[0, slot]
+                gains[box, depth - one] += share * surplus
+                demand[box, depth - one] += share
+    for i in range(len(box_runs)):
+        surplus = share = 0.0
+        for slot in range(gains.shape[1] - 1, -1, -1):
+            surplus += gains[i, slot]
+            share += demand[i, slot]
+            gains[i, slot] = surplus - share * delays[box_runs[i] + slot]

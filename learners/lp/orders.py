@@ -11,7 +11,9 @@ from .exact import solve_exact
 from .excess import Excess
 from .fast import solve_fast
 from .knapsacks import purchases
-from .program import Program, na_program, spa_program
+from .program import Program
+from .regions import by_median_slot
+from .relaxations import set_program, slot_program
 from .solving import check_settings
 
 # The last has the proof. The others usually do better, and keeping the best loses nothing.
@@ -19,6 +21,7 @@ _ALPHAS = (1.0, 1.5, 2.0, 3.0, 3 + 2 * math.sqrt(2))
 _RADII = (0, 0.5, 1, 2, 4, 8, 16, 32)  # In probes.
 _DRAWS = 32
 _MOST_DELAYS = 1_000_000
+_WORK = 6_000_000  # Cells and entries of x that one solve may visit, unless told otherwise.
 
 
 def lp_spa_order(
@@ -32,11 +35,15 @@ def lp_spa_order(
     """
     check_settings(solver, gap)
     excess = Excess.of(problem).on_grid()
-    covering, program = Covering(excess), spa_program(excess, _MOST_DELAYS)
+    covering, program = Covering(excess), slot_program(excess, _MOST_DELAYS)
     x = _solve(program, solver, gap, max_iterations)
+    if not x.size:
+        return covering.complete([])
     chosen = _mean_chosen_costs(program, x, covering)
     covers = [covering.cover(alpha * chosen * (1 + 1e-9)) for alpha in _ALPHAS]
-    return covering.cheapest([*covers, covering.complete(_by_median_slot(x))])
+    return covering.cheapest(
+        [*covers, covering.complete(program.columns[by_median_slot(x)].tolist())]
+    )
 
 
 def lp_na_order(
@@ -55,7 +62,8 @@ def lp_na_order(
     check_settings(solver, gap)
     excess = Excess.of(problem).on_grid()
     covering = Covering(excess)
-    x = _solve(na_program(excess), solver, gap, max_iterations)[:, 0]
+    program, x = set_program(excess), np.zeros(excess.width)
+    x[program.columns] = _solve(program, solver, gap, max_iterations)[:, 0]
     opened = np.flatnonzero(x > 1e-3 / len(x))
     # The order in which exponential clocks of rate x ring is a draw without replacement.
     clocks = np.random.default_rng(seed).exponential(size=(_DRAWS, len(x)))[:, opened]
@@ -78,24 +86,22 @@ def mssc_order(problem: Problem) -> Order:
 
 
 def _solve(program: Program, solver: str, gap: float, max_iterations: int | None) -> Floats:
-    exact = solve_exact(program) if solver == "exact" else None
-    return (exact or solve_fast(program, gap, 100 if max_iterations is None else max_iterations)).x
+    if solver == "exact" and (exact := solve_exact(program)):
+        return exact.x
+    if max_iterations is None:
+        work = len(program.cells.boxes) + math.prod(program.shape) + 1
+        max_iterations = min(max(_WORK // work, 24), 300)
+    return solve_fast(program, gap, max_iterations).x
 
 
 def _mean_chosen_costs(program: Program, x: Floats, covering: Covering) -> Floats:
     """Return what each scenario pays under ``x`` for the box chosen, apart from its probes."""
     scenarios, count = program.scenarios, len(covering.settled)
     bought = purchases(program, x)
-    chosen = np.bincount(scenarios, bought * covering.excess[scenarios, program.cells.boxes], count)
+    chosen = np.bincount(
+        scenarios, bought * covering.excess[scenarios, program.columns[program.cells.boxes]], count
+    )
     rest = np.maximum(1 - np.bincount(scenarios, bought, count), 0)
     # The other fallback is to probe everything, which ends on the least cost.
     settles = covering.settled <= program.cells.fallbacks
     return np.asarray(chosen + rest * np.where(settles, covering.settled, 0))
-
-
-def _by_median_slot(x: Floats) -> list[int]:
-    """Return the boxes that ``x`` probes by half or more, in the order in which it gets there."""
-    waiting = np.maximum(0.5 - np.cumsum(x, axis=1), 0)
-    return [
-        int(box) for box in np.argsort(waiting.sum(axis=1), kind="stable") if waiting[box, -1] == 0
-    ]

@@ -1,15 +1,21 @@
-"""The choice between the structured solver and the exact one."""
+"""The settings that the orders and the bound share."""
 
-import math
+from numbers import Real
 
 from ...policies.errors import InputError
 
 SOLVERS = ("auto", "fast", "exact")
 
 
-def check_settings(solver: str, gap: float) -> None:
-    """Refuse a solver or a gap that means nothing."""
+def check_settings(solver: str, gap: float, time_limit: float | None = None) -> None:
+    """Refuse a solver, a gap or a time limit that means nothing."""
     if solver not in SOLVERS:
-        raise InputError(f"solver must be one of {', '.join(SOLVERS)}, got {solver!r}.")
-    if not 0 <= gap < math.inf:
-        raise InputError(f"gap must be at least 0 and finite, got {gap}. For 1%, give 0.01.")
+        raise InputError(f"solver must be one of {', '.join(SOLVERS)}; got {solver!r}.")
+    if not (_is_number(gap) and 0 <= gap < 1):
+        raise InputError(f"gap must be at least 0 and below 1; got {gap!r}. For 1%, give 0.01.")
+    if time_limit is not None and not (_is_number(time_limit) and time_limit >= 0):
+        raise InputError(f"time_limit must be seconds, at least 0, or None; got {time_limit!r}.")
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real)
