@@ -1,75 +1,97 @@
-"""Reading a log of scenarios."""
+"""Reading a log of scenarios, whole or in parts."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
+import pyarrow as pa
 
-from ..policies.errors import InputError
+from ..policies.errors import DataWarning, InputError
+from ..policies.words import printable
+from .assembly import Reader
+from .context import read_context
+from .formats import aslib
+from .layout import Layout, find_layout, wanted_by
 from .options import DEFAULTS, ReadOptions
+from .parts import LogPart, Mapper, WholeLog, split_log
+from .pieces import pieces_of
+from .prices import given_prices
+from .sheet import Sheet
+from .sources import files_of, is_path, keys_of, label_of, load
 from .table import Floats, ScenarioTable
-from .tables import Column, load_frame, read_table
+from .tally import Tally
 
-_BY_SCENARIO = ["weight", "time", "group"]
+__all__ = ["LogPart", "Reading", "examine_log", "log_parts", "read_log", "require_prices"]
 
 
-def read_log(data: Any, options: ReadOptions = DEFAULTS) -> ScenarioTable:
-    """Read and check a log."""
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A log, with how it was understood."""
+
+    table: ScenarioTable
+    layout: Layout
+    tally: Tally
+    missing: str
+
+
+def read_log(
+    data: Any, options: ReadOptions = DEFAULTS, labels: Sequence[str] | None = None
+) -> ScenarioTable:
+    """Read and check a DataFrame, an Arrow table, a file, a folder or a pattern of files.
+
+    Each assumption is issued as a DataWarning, and kept in the table. With ``labels``, a cost cell
+    holds one of these names, and is read as its position among them.
+    """
     if isinstance(data, ScenarioTable):
         return data
-    frame = load_frame(data)
-    if "scenario" not in frame:
-        frame = frame.assign(scenario=np.arange(len(frame)))
-    if "box" not in frame:
-        keys = [n for n in ["scenario", *_BY_SCENARIO] if n in frame]
-        frame = frame.melt(keys, var_name="box", value_name="cost")
-    frame = frame.assign(box=frame["box"].astype(str))
+    table = examine_log(data, options, labels).table
+    _issue(table.warnings)
+    return table
 
-    def grid(name: str) -> Any:
-        if name not in frame:
-            return None
-        wide = frame.pivot(index="scenario", columns="box", values=name)
-        return np.array(wide.to_numpy(float), order="C")
 
-    firsts = frame.groupby("scenario").first()
-    boxes, costs, prices = tuple(sorted(set(frame["box"]))), grid("cost"), grid("probe_cost")
-    maximize = options.maximize or bool(frame.attrs.get("maximize"))
-    costs = np.where(np.isinf(costs), np.inf, -costs if maximize else costs)
-    if options.missing != "unobserved" and "chance" not in frame:
-        costs[np.isnan(costs)] = np.inf
-    given = options.probe_cost if options.probe_costs is None else options.probe_costs
-    if isinstance(given, int | float):
-        prices = np.broadcast_to(float(given), costs.shape)
-    elif given is not None:
-        if not isinstance(given, Mapping):
-            listed = read_table(given, [Column("box", "text"), Column("probe_cost", "number")])
-            given = dict(zip(listed["box"], listed["probe_cost"], strict=True))
-        prices = np.broadcast_to(np.array([given[b] for b in boxes], float), costs.shape)
-    elif prices is not None:
-        prices = np.where(np.isnan(prices), np.nanmean(prices, axis=0), prices)
-    names = pd.Index(firsts.index.astype(str))
-    context = None
-    if options.context is not None:
-        context = load_frame(options.context).astype({"scenario": str}).set_index("scenario")
-        context = context.reindex(names).reset_index(drop=True)
-    return ScenarioTable(
-        boxes,
-        names,
-        costs,
-        prices,
-        firsts["weight"].to_numpy(float) if "weight" in frame else np.ones(len(costs)),
-        read_table(firsts, [Column("time", "time")])["time"] if "time" in frame else None,
-        firsts["group"].astype(str).to_numpy(object) if "group" in frame else None,
-        grid("latency"),
-        grid("chance"),
-        context,
-        maximize,
-        explored=(firsts["explored"] * firsts["explore_rate"]).to_numpy(float)
-        if "explored" in frame
-        else None,
-    )
+def examine_log(data: Any, options: ReadOptions, labels: Sequence[str] | None = None) -> Reading:
+    """Read a log as ``read_log`` does, but issue no warning."""
+    features = None
+    if is_path(data) and aslib.is_aslib(Path(data)):
+        sheet = aslib.read_runs(Path(data), options)
+        if options.context is None and not options.no_context:
+            features = aslib.read_features(Path(data), options)
+        options = replace(options, cost_column=None, probe_cost_column=None)
+    else:
+        sheet = load(data, wanted_by(options), options)
+    reader = replace(_reader(sheet.label, sheet, options, features), points=labels)
+    draft = reader.draft(sheet, alone=True)
+    del sheet
+    pa.default_memory_pool().release_unused()  # The cells as read are as large as the table.
+    terms = reader.terms(draft.tally, draft.layout.is_wide)
+    return Reading(reader.finish(draft, terms), draft.layout, draft.tally, reader.missing)
+
+
+def log_parts(
+    data: Any, options: ReadOptions = DEFAULTS, mapper: Mapper = map
+) -> Sequence[LogPart]:
+    """Check a log, issue its warnings, and return parts that can be read one at a time.
+
+    Each scenario is whole in one part, and the parts follow in the order of ``read_log``'s rows.
+    Memory is bounded for Parquet and for folders. ``mapper`` runs the passes over the files as the
+    builtin ``map`` would. Keep the parts alive while others read copies of them.
+    """
+    is_folder_of_runs = is_path(data) and aslib.is_aslib(Path(data))
+    files = [] if is_folder_of_runs else files_of(data, options)
+    pieces = pieces_of(files, options)
+    if len(pieces) > 1:
+        first = pieces[0].read()
+        reader, layout = _reader(label_of(data), first, options), find_layout(first, options)
+        del first
+        if not layout.anonymous or not (
+            reader.context or (reader.prices and reader.prices.by_scenario)
+        ):
+            parts, terms = split_log(pieces, reader, layout, mapper)
+            _issue(terms.warnings)
+            return parts
+    return [WholeLog(read_log(data, options))]
 
 
 def require_prices(table: ScenarioTable) -> Floats:
@@ -82,17 +104,27 @@ def require_prices(table: ScenarioTable) -> Floats:
     return table.prices
 
 
-@dataclass(frozen=True)
-class LogPart:
-    """Some whole scenarios of a log."""
+def _reader(label: str, sheet: Sheet, options: ReadOptions, context: Sheet | None = None) -> Reader:
+    facts = sheet.facts
+    options = replace(options, maximize=options.maximize or facts.maximize)
+    if options.context is not None:
+        wanted = keys_of(["scenario", options.scenario_column])
+        context = load(options.context, wanted, options.for_side_table())
+    keyed = None if context is None else read_context(context, options)
+    prices = given_prices(options)
+    if facts.stored:  # Ingest has applied these, and a stored 0 may be a real one.
+        options = replace(options, failure_values=(), blank_values=())
+    is_partial = facts.unobserved or "chance" in find_layout(sheet, options).roles
+    return Reader(
+        label,
+        options.without_side_tables(),
+        missing=options.missing or ("unobserved" if is_partial else "unavailable"),
+        reports_blanks=not (facts.unobserved and options.missing in (None, "unobserved")),
+        prices=prices,
+        context=keyed,
+    )
 
-    table: ScenarioTable
 
-    def read(self) -> ScenarioTable:
-        """Return the scenarios."""
-        return self.table
-
-
-def log_parts(data: Any, options: ReadOptions = DEFAULTS) -> Sequence[LogPart]:
-    """Split a log into parts that can be read one at a time."""
-    return [LogPart(read_log(data, options))]
+def _issue(sentences: Iterable[str]) -> None:
+    for sentence in sentences:
+        warnings.warn(printable(sentence), DataWarning, stacklevel=3)

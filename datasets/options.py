@@ -2,7 +2,7 @@
 
 import codecs
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from difflib import get_close_matches
 from typing import Any, Self
 
@@ -11,11 +11,11 @@ from ..policies.errors import InputError
 CHOICES = {
     "layout": ("long", "wide"),
     "missing": ("unavailable", "unobserved", "drop"),
-    "repeats": ("mean", "min", "first", "last"),
+    "repeats": ("mean", "min", "max", "first", "last"),
     "decimal": (".", ","),
     "dates": ("day-first", "month-first"),
 }
-_LISTS = ("ignore_columns", "failure_values", "blank_values")
+_LISTS = ("ignore_columns", "context_columns", "failure_values", "blank_values")
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,8 @@ class ReadOptions:
     probe_cost: Any = None
     probe_costs: Any = None
     context: Any = None
+    context_columns: Sequence[str] = ()
+    no_context: bool = False
     # The rest is about the syntax of a file, and holds for side tables too.
     blank_values: Sequence[str] = ()
     encoding: str | None = None
@@ -69,6 +71,8 @@ class ReadOptions:
         self._check_syntax()
         if self.success_value is not None and self.success_column is None:
             raise InputError("--success-value needs --success-column, the column that holds it.")
+        if self.no_context and self.context is not None:
+            raise InputError("--context and --no-context contradict each other. Keep one.")
         if self.probe_cost is not None and self.probe_costs is not None:
             raise InputError("--probe-cost and --probe-costs both give the price. Keep one.")
 
@@ -85,6 +89,21 @@ class ReadOptions:
             raise InputError(
                 f"--encoding {self.encoding!r} is not known. Use a name such as utf-8 or cp1252."
             ) from error
+
+    def for_side_table(self, keep_header: bool = False) -> "ReadOptions":
+        """Return what also holds for a file beside the log, whose shape may be another."""
+        return ReadOptions(
+            blank_values=self.blank_values,
+            encoding=self.encoding,
+            decimal=self.decimal,
+            dates=self.dates,
+            header=self.header if keep_header else None,
+        )
+
+    def without_side_tables(self) -> Self:
+        """Return the options without the tables in them, which need not travel once read."""
+        replaced = self.no_context or self.context is not None
+        return replace(self, context=None, no_context=replaced, probe_cost=None, probe_costs=None)
 
     @classmethod
     def of(cls, **keywords: Any) -> Self:

@@ -1,5 +1,6 @@
 """A log after reading and checking: the one form in which the rest of probewise sees it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -30,6 +31,7 @@ class ScenarioTable:
         maximize: Whether ``costs`` holds negated rewards.
         warnings: What the reader assumed, in sentences.
         explored: The rate of exploration if the search probed everything by design, else 0.
+        dated: Whether ``times`` came from dates, and so counts seconds.
     """
 
     boxes: tuple[str, ...]
@@ -45,6 +47,7 @@ class ScenarioTable:
     maximize: bool = False
     warnings: tuple[str, ...] = ()
     explored: Floats | None = None
+    dated: bool = False
 
     def __len__(self) -> int:
         return len(self.costs)
@@ -75,3 +78,16 @@ def take_rows(values: NDArray[Any], rows: Ints) -> NDArray[Any]:
     if values.ndim == 2 and len(values) and values.strides[0] == 0:
         return np.broadcast_to(values[0], (len(rows), values.shape[1]))
     return values[rows]
+
+
+def row_blocks(values: NDArray[Any], cells: int = 1 << 17) -> Iterator[NDArray[Any]]:
+    """Yield views of a few rows each, so that work on them needs no large scratch array."""
+    step = max(cells // max(values[:1].size, 1), 1)
+    return (values[start : start + step] for start in range(0, len(values), step))
+
+
+def constant_rows(values: Floats) -> bool:
+    """Whether there are rows, and all of them are equal."""
+    if not len(values) or values.strides[0] == 0:
+        return len(values) > 0
+    return all((block == values[0]).all() for block in row_blocks(values))

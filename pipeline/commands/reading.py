@@ -30,6 +30,8 @@ _LOG_FLAGS: dict[str, dict[str, Any]] = {
         "help": "Prices: columns box and probe_cost, or a wide table shaped like the log.",
     },
     "context": {"metavar": "FILE", "help": "What is known before the first probe, by scenario."},
+    "context_columns": _repeatable("NAME", "A column of the log itself that is context."),
+    "no_context": {"is_flag": True, "help": "Leave out the context that comes with the log."},
     "maximize": {"is_flag": True, "help": "The values are rewards: higher is better."},
     "missing": _choice(
         "missing",

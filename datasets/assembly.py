@@ -1,0 +1,307 @@
+"""From a sheet to a ScenarioTable, in two steps, so that a log may come in parts.
+
+``Reader.draft`` does what needs only the scenarios at hand. ``Reader.finish`` does what depends
+on the whole log, such as a box's mean price, from the ``Terms`` that all the drafts add up to.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..policies.errors import InputError
+from .cells.names import look_alikes
+from .context import Keyed, as_index, check_joinable
+from .layout import Layout, find_layout
+from .options import ReadOptions, suggestion
+from .pivot import Grid, pivot
+from .prices import GivenPrices, box_means
+from .sheet import Sheet, listed, shown
+from .table import Floats, Ints, ScenarioTable, constant_rows, row_blocks
+from .tally import Tally, alike_warning
+
+_MOST_GROUPS_COMPARED = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """Some scenarios whose blanks are still NaN. The arrays are the reader's own to change."""
+
+    table: ScenarioTable
+    tally: Tally
+    layout: Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """What holds for all parts of a log. The arrays have what stands in for each box's blanks."""
+
+    boxes: tuple[str, ...]
+    prices: Floats | None
+    latencies: Floats | None
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Reader:
+    """The user's options, completed by what the log says of itself, and the tables beside it."""
+
+    label: str
+    options: ReadOptions
+    missing: str
+    reports_blanks: bool
+    prices: GivenPrices | None
+    context: Keyed | None
+    points: Sequence[str] | None = None
+
+    def draft(
+        self, sheet: Sheet, boxes: tuple[str, ...] | None = None, alone: bool = False
+    ) -> Draft:
+        """Arrange a sheet, over ``boxes`` if known. ``alone`` says that it is the whole log."""
+        layout = find_layout(sheet, self.options)
+        grid = pivot(sheet, layout, self.options, self.points)
+        tally = Tally(set(grid.boxes), grid.counts, verdicts=set(grid.verdicts))
+        tally.notes = dict.fromkeys((*sheet.notes, *layout.notes, *grid.notes))
+        table = self._table(grid, boxes or grid.boxes)
+        if (table.weights == 0).any():
+            tally.counts["zero weights"] = int((table.weights == 0).sum())
+            table = table.take(np.flatnonzero(table.weights))
+        for side in (self.context, self.prices and self.prices.by_scenario):
+            if isinstance(side, Keyed):
+                check_joinable(side, sheet.label, layout.anonymous, sheet.numbered, len(sheet))
+        table = self._with_context(self._with_prices(table, tally), tally)
+        _count(table, tally, alone)
+        return Draft(table, tally, layout)
+
+    def _table(self, grid: Grid, boxes: tuple[str, ...]) -> ScenarioTable:
+        cells = {role: _widened(values, grid.boxes, boxes) for role, values in grid.cells.items()}
+        if self.options.maximize:
+            for block in row_blocks(cells["cost"]):
+                np.subtract(0.0, block, out=block)  # Negating would turn 0 into -0.
+                block[np.isinf(block)] = np.inf
+        return ScenarioTable(
+            boxes=boxes,
+            scenarios=as_index(grid.scenarios),
+            costs=cells["cost"],
+            prices=cells.get("probe_cost"),
+            weights=grid.traits.get("weight", np.ones(len(grid.scenarios))),
+            times=grid.traits.get("time"),
+            groups=grid.traits.get("group"),
+            latencies=cells.get("latency"),
+            chances=cells.get("chance"),
+            context=grid.context,
+            maximize=bool(self.options.maximize),
+            explored=grid.traits.get("explored"),
+            dated=grid.dated,
+        )
+
+    def _with_prices(self, table: ScenarioTable, tally: Tally) -> ScenarioTable:
+        """Put the given prices in place of the log's own, which stay for boxes that have none."""
+        if self.prices is None:
+            return replace(table, prices=_compact(table.prices))
+        row = np.array([self.prices.of(box) for box in table.boxes], dtype=np.float64)
+        prices = np.broadcast_to(row, table.costs.shape)
+        if side := self.prices.by_scenario:
+            tally.counts["priced"] = int((side.rows.index.get_indexer(table.scenarios) >= 0).sum())
+            rows = side.rows.reindex(table.scenarios, columns=list(table.boxes))
+            prices = np.array(rows.to_numpy(np.float64), order="C")
+        if table.prices is not None:
+            own, given = table.prices, ~np.isnan(row)
+            if (~np.isnan(own) & (own != prices) & given).any():
+                tally.notes[f"{self.prices.label} takes the place of the log's own prices."] = None
+            prices = np.where(given, prices, own)
+        return replace(table, prices=_compact(prices))
+
+    def _with_context(self, table: ScenarioTable, tally: Tally) -> ScenarioTable:
+        context = table.context
+        if self.context is not None:
+            rows = self.context.rows
+            tally.counts["no context"] = int((rows.index.get_indexer(table.scenarios) < 0).sum())
+            joined = rows.reindex(table.scenarios).reset_index(drop=True)
+            if context is not None:
+                others = joined.drop(columns=context.columns, errors="ignore")
+                joined = pd.concat([others, context.reset_index(drop=True)], axis=1)
+            context = joined
+        return table if context is None else replace(table, context=context.sort_index(axis=1))
+
+    def terms(self, tally: Tally, is_wide: bool) -> Terms:
+        """Settle what depends on the whole log, or refuse it."""
+        self._check(tally)
+        boxes = tuple(sorted(tally.boxes))
+        prices, latencies = self._mean_prices(tally, boxes), None
+        if means := tally.means.get("latency"):
+            latencies = np.array([float(means.get(box, np.nan)) for box in boxes])
+        for name, stand_ins in (("blank prices", prices), ("blank latencies", latencies)):
+            if stand_ins is None:
+                del tally.counts[name]
+        sides = [side for side in (self.prices, self.context) if side is not None]
+        warnings = [
+            *tally.notes,
+            *(note for side in sides for note in side.notes),
+            *tally.warnings(self.options.repeats, is_wide),
+            *(tally.blank_warnings(self.missing) if self.reports_blanks else ()),
+        ]
+        return Terms(boxes, prices, latencies, tuple(dict.fromkeys(warnings)))
+
+    def _check(self, tally: Tally) -> None:
+        counts, faults = tally.counts, []
+        if not counts["scenarios"]:
+            faults.append("every weight is 0. Give some scenario a weight")
+        if not counts["costs"]:
+            faults.append("every cost is blank. Check --cost-column and --blank-value")
+        if tally.verdicts and not counts["successes"]:
+            faults.append(
+                f"no row has the success value {self.options.success_value!r}. Give "
+                f"--success-value one of {listed(sorted(tally.verdicts))}"
+            )
+        if not tally.kept(self.missing, len(tally.boxes)):
+            faults.append(
+                "every scenario lacks a cost for some box, so --missing drop leaves none. Give "
+                "--missing unavailable or --missing unobserved"
+            )
+        sides = {
+            "context": (self.context, counts["scenarios"] - counts["no context"]),
+            "prices": (self.prices and self.prices.by_scenario, counts["priced"]),
+        }
+        faults += [
+            f"none of its scenarios is among those of the {what} in {side.label} "
+            f"({listed(side.rows.index[:3])}). Spell the names alike in both"
+            for what, (side, matched) in sides.items()
+            if isinstance(side, Keyed) and not matched
+        ]
+        if faults:
+            raise InputError(f"{self.label}: {faults[0]}.")
+
+    def _mean_prices(self, tally: Tally, boxes: tuple[str, ...]) -> Floats | None:
+        means, given = tally.means.get("probe_cost", {}), self.prices
+        if not means and given is None:
+            return None
+        prices = {box: float(mean) for box, mean in means.items()}
+        if given is not None:
+            prices |= {box: price for box in boxes if (price := given.of(box)) is not None}
+        if unpriced := [box for box in boxes if box not in prices]:
+            hint = suggestion(unpriced[0], given.by_box.keys() - set(boxes)) if given else ""
+            raise InputError(
+                f"{given.label if given else self.label} has no price for the box "
+                f"{listed(unpriced)}.{hint} A blank is not free: enter a price, or list it in "
+                "--probe-costs FILE."
+            )
+        return np.array([prices[box] for box in boxes])
+
+    def finish(self, draft: Draft, terms: Terms, first_row: int = 0) -> ScenarioTable:
+        """Apply the rules for blanks to a draft that has all the boxes."""
+        table = draft.table
+        table = replace(
+            table,
+            prices=_compact(_filled(table.prices, terms.prices, table.costs.shape)),
+            latencies=_filled(table.latencies, terms.latencies, table.costs.shape),
+            warnings=terms.warnings,
+        )
+        if draft.tally.counts["costs"] < table.costs.size:
+            if self.missing == "drop":
+                table = table.take(np.flatnonzero(~np.isnan(table.costs).any(axis=1)))
+            elif self.missing == "unavailable":
+                for block in row_blocks(table.costs):
+                    block[np.isnan(block)] = np.inf
+        if draft.layout.anonymous and not (self.context and self.context.named):
+            table = _by_content(table, first_row)
+        if table.context is not None:
+            table = replace(table, context=table.context.reset_index(drop=True))
+        return table
+
+
+def _count(table: ScenarioTable, tally: Tally, alone: bool) -> None:
+    counts = tally.counts
+    counts.update(
+        scenarios=len(table), costs=table.costs.size, weighted=int((table.weights != 1).sum())
+    )
+    tally.complete[len(table.boxes)] = len(table)
+    for block in row_blocks(table.costs):
+        if (blank := np.isnan(block)).any():
+            counts["costs"] -= int(np.count_nonzero(blank))
+            tally.complete[len(table.boxes)] -= int(np.count_nonzero(blank.any(axis=1)))
+    if tally.verdicts:
+        counts["successes"] = int(np.isfinite(table.costs).sum())
+    for role, name, values in (
+        ("probe_cost", "blank prices", table.prices),
+        ("latency", "blank latencies", table.latencies),
+    ):
+        if values is None or not len(table):
+            continue
+        is_constant = values.strides[0] == 0
+        has_blanks = np.isnan((values[:1] if is_constant else values).min())
+        if has_blanks:
+            counts[name] = int((np.isnan(values) & ~np.isnan(table.costs)).sum())
+        if is_constant:
+            tally.means[role] = box_means(
+                table.boxes, values[:1], table.weights.sum(keepdims=True, dtype=np.longdouble)
+            )
+        else:  # With nothing to fill in, any row shows as well which boxes have values.
+            rows = slice(None if has_blanks or not alone or role == "latency" else 1)
+            tally.means[role] = box_means(table.boxes, values[rows], table.weights[rows])
+    if table.groups is not None:
+        groups = pd.unique(table.groups)
+        if len(groups) <= _MOST_GROUPS_COMPARED and (pair := look_alikes(sorted(groups))):
+            tally.notes[alike_warning("groups", pair)] = None
+
+
+def _widened(values: Floats, own: tuple[str, ...], boxes: tuple[str, ...]) -> Floats:
+    if own == boxes:
+        return values
+    column_of = {box: column for column, box in enumerate(boxes)}
+    if new := [box for box in own if box not in column_of]:
+        raise InputError(f"The log gained the box {shown(new[0])} while it was read. Try again.")
+    wider = np.full((len(values), len(boxes)), np.nan)
+    wider[:, [column_of[box] for box in own]] = values
+    return wider
+
+
+def _compact(values: Floats | None) -> Floats | None:
+    if values is None or not constant_rows(values):
+        return values
+    return np.broadcast_to(values[0].copy(), values.shape)
+
+
+def _filled(values: Floats | None, means: Floats | None, shape: tuple[int, ...]) -> Floats | None:
+    if means is None:
+        return None
+    if values is None:
+        values = np.broadcast_to(np.nan, shape)
+    if values.strides[0] == 0 and len(values):
+        return np.broadcast_to(np.where(np.isnan(values[0]), means, values[0]), shape)
+    for block in row_blocks(values):
+        np.copyto(block, means, where=np.isnan(block))
+    return values
+
+
+def _by_content(table: ScenarioTable, first_row: int) -> ScenarioTable:
+    """Sort scenarios that have no names, and name them #0, #1 and so on: these match no key."""
+    table = table.take(_lexical_order(table))
+    numbers = pa.array(np.arange(first_row, first_row + len(table))).cast(pa.large_string())
+    return replace(table, scenarios=as_index(pc.utf8_replace_slice(numbers, 0, 0, "#")))
+
+
+def _lexical_order(table: ScenarioTable) -> Ints:
+    """Sort by each column in turn, looking only at the rows that are still tied."""
+    keys = [*table.costs.T, table.weights]
+    if table.prices is not None and table.prices.strides[0]:
+        keys += list(table.prices.T)
+    others: Mapping[object, object] = {} if table.context is None else dict(table.context.items())
+    for values in (table.times, table.groups, *others.values()):
+        if values is not None:
+            keys.append(pd.factorize(np.asarray(values), sort=True)[0])
+    order, tied, runs = np.arange(len(table)), np.arange(len(table)), np.zeros(len(table), np.int64)
+    for key in keys:
+        if not len(tied):
+            break
+        values = key[order[tied]]
+        within = np.lexsort((values, runs)) if runs[-1] > runs[0] else np.argsort(values)
+        order[tied], values = order[tied][within], values[within]
+        differs = (values[1:] != values[:-1]) & ~(np.isnan(values[1:]) & np.isnan(values[:-1]))
+        runs = np.cumsum(np.append(False, differs | (runs[1:] != runs[:-1])))
+        still = np.bincount(runs)[runs] > 1
+        tied, runs = tied[still], runs[still]
+    return order

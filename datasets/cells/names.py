@@ -1,0 +1,137 @@
+"""Names of scenarios, boxes and groups: always text, whatever type the file gave them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ...policies.errors import InputError
+from ..sheet import Sheet, decoded, is_text, mask, shown, tidy
+from ..table import Bools, Ints
+
+Codes = NDArray[np.int32]
+
+
+@dataclass(frozen=True, eq=False)
+class Names:
+    """A column as its distinct ``labels``, in ``name_order``, and each row's position among them.
+
+    The code of a blank cell is -1.
+    """
+
+    labels: pa.Array
+    codes: Codes
+
+    def by_row(self) -> NDArray[Any]:
+        """Return each row's name, or None."""
+        return np.array([*self.labels.to_pylist(), None], dtype=object)[self.codes]
+
+
+def read_names(sheet: Sheet, header: str, required: bool = True) -> Names:
+    """Read a column of names. Words such as NA stay as typed, and only an empty cell is blank."""
+    try:
+        names = _encode(sheet.column(header), sheet.exact)
+    except (pa.ArrowException, UnicodeError) as error:
+        raise InputError(
+            f"{sheet.label}, column {shown(header)} holds {sheet.column(header).type}, which "
+            "cannot be read as names. Save it as text."
+        ) from error
+    if required:
+        sheet.refuse(names.codes < 0, header, "the name is blank. Fill it in, or remove the row.")
+    return names
+
+
+def name_key(name: str) -> tuple[int, str]:
+    """Sort short names first, which puts 9 before 10 whether they came as numbers or as text."""
+    return len(name), name
+
+
+def name_order(labels: pa.Array) -> Ints:
+    """Return the positions that sort ``labels`` by ``name_key``."""
+    keys = pa.table({"length": pc.utf8_length(labels), "text": labels})
+    order = pc.sort_indices(keys, [("length", "ascending"), ("text", "ascending")])
+    return np.asarray(order, dtype=np.int64)
+
+
+def precedes(labels: pa.Array, others: Any) -> Bools:
+    """Whether each label sorts before its counterpart, or before one name, by ``name_key``."""
+    length, other_length = pc.utf8_length(labels), pc.utf8_length(others)
+    tied = pc.and_(pc.equal(length, other_length), pc.less(labels, others))
+    return mask(pc.or_(pc.less(length, other_length), tied))
+
+
+def look_alikes(names: Iterable[str]) -> tuple[str, str] | None:
+    """Return two names that differ only in case, spacing or a full stop, if there are any."""
+    seen: dict[str, str] = {}
+    for name in names:
+        key = re.sub(r"\s+", " ", unicodedata.normalize("NFKC", name)).strip(" .").casefold()
+        if seen.setdefault(key, name) != name:
+            return seen[key], name
+    return None
+
+
+def _encode(cells: pa.ChunkedArray, exact: bool) -> Names:
+    if not pa.types.is_dictionary(cells.type):
+        cells = decoded(cells)
+        if _all_distinct_in_order(cells):  # As in most wide files, which then need no hashing.
+            labels = _as_text(cells.combine_chunks())
+            if exact or _tidied(labels) is labels:
+                return Names(labels, np.arange(len(cells), dtype=np.int32))
+        cells = (cells.cast(pa.string()) if cells.type == pa.null() else cells).dictionary_encode()
+    else:
+        cells = cells.unify_dictionaries()
+    if not len(cells):
+        return Names(pa.array([], pa.large_string()), np.empty(0, np.int32))
+    values = cells.chunk(0).dictionary
+    codes = np.concatenate([c.indices.cast(pa.int32()).fill_null(-1) for c in cells.chunks])
+    labels = _as_text(values) if exact else _tidied(_as_text(values))
+    used = np.zeros(len(labels) + 1, np.bool_)  # The extra place takes the code -1.
+    used[codes] = True
+    kept = used[:-1] & mask(pc.not_equal(labels, ""))
+    merged = labels.filter(kept).dictionary_encode()
+    order = name_order(merged.dictionary)
+    ranks = np.empty(len(order), np.int32)
+    ranks[order] = np.arange(len(order))
+    recode = np.full(len(used), -1, np.int32)
+    recode[:-1][kept] = ranks[np.asarray(merged.indices)]
+    return Names(merged.dictionary.take(order), recode[codes])
+
+
+def _all_distinct_in_order(cells: pa.ChunkedArray) -> bool:
+    if cells.null_count or not len(cells):
+        return False
+    if pa.types.is_integer(cells.type):
+        numbers = cells.to_numpy()
+        return bool(numbers[0] >= 0 and (numbers[:-1] < numbers[1:]).all())
+    if not is_text(cells.type) or not cells[0].as_py():
+        return False
+    return all(precedes(some[:-1], some[1:]).all() for some in (cells[:100], cells))
+
+
+def _as_text(values: pa.Array) -> pa.Array:
+    """Spell each value on its own, so that a name does not depend on the rest of its column."""
+    if pa.types.is_floating(values.type):
+        numbers = values.to_numpy(zero_copy_only=False)
+        spelt = [None if n != n else str(int(n)) if n.is_integer() else str(n) for n in numbers]
+        return pa.array(spelt, pa.large_string())
+    if isinstance(values.type, pa.BaseExtensionType):  # Such as a UUID.
+        return pa.array([v and str(v) for v in values.to_pylist()], pa.large_string())
+    text = values.cast(pa.large_string())
+    if pa.types.is_timestamp(values.type):
+        text = pc.replace_substring_regex(text, r"( 00:00:00)?(\.0+)?$", "", max_replacements=1)
+    return text
+
+
+def _tidied(labels: pa.Array) -> pa.Array:
+    """Apply ``tidy``, in Python only to the few names that may need it."""
+    doubtful = mask(pc.match_substring_regex(labels, r"^ | $|[^ -~]"))
+    if not doubtful.any():
+        return labels
+    fixed = pa.array(map(tidy, labels.filter(doubtful).to_pylist()), labels.type)
+    return pc.replace_with_mask(labels, pa.array(doubtful), fixed)

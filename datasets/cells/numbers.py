@@ -1,0 +1,276 @@
+"""Numbers as people write them. What could mean two things is an error, never a guess."""
+
+import re
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...policies.errors import InputError
+from ..options import ReadOptions
+from ..sheet import Sheet, decoded, is_text, mask, shown
+from ..table import Bools, Floats
+
+BLANK_WORDS = frozenset(
+    ["", "?", "-", "--", "–", "—", "none", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat"]
+    + ["null", "nil", "missing", "\\n"]
+)
+FAILURE_WORDS = frozenset(
+    ["timeout", "time-out", "time out", "time_out", "timed out", "timed_out", "timedout"]
+    + ["fail", "failed", "failure", "crash", "crashed", "memout", "oom", "dnf"]
+)
+TRUTH = {"true": 1.0, "false": 0.0}
+_INFINITIES = {
+    sign + word: float(sign + "inf") for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")
+}
+_CURRENCY = r"(?:us|ca|au|nz|hk|[acrs])?[$€£¥￥₹₩₽₺₪₫฿₴₦₱]|usd|eur|gbp|chf|jpy|cny|inr|kr\.?|zł|kč"
+_NUMBER = (
+    rf"^(?P<before>[-+(]? ?(?:(?:{_CURRENCY}) ?[-(]?)?)"
+    r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?\.?)(?P<exponent>(?:e[-+]?[0-9]+)?)"
+    rf"(?P<after>\)? ?(?:{_CURRENCY}|%)?[-)]?)$"
+)
+_NUMBER_IN_PYTHON = re.compile(_NUMBER)
+_LOOK_ALIKES = {"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
+_CACHED_CELLS, _FEWEST_ROWS = 1 << 17, 1 << 10
+_OTHER = {".": ",", ",": "."}
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+def _grammar(mark: str) -> str:
+    group = f"[{_OTHER[mark]}' ]"
+    western = rf"[1-9]\d{{0,2}}(?:{group}\d{{3}})+"
+    indian = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if mark == "." else ""
+    return rf"^(?:\d*|{western}{indian})(?:[{mark}]\d*)?$"
+
+
+def looks_numeric(cell: str) -> bool:
+    """Whether a cell could stand in a column of costs: a number, a blank or a failure."""
+    word = cell.strip().lower().translate(str.maketrans(_LOOK_ALIKES))
+    known = word in BLANK_WORDS or word in FAILURE_WORDS or word in _INFINITIES
+    return known or _NUMBER_IN_PYTHON.match(word) is not None
+
+
+def blank_words(options: ReadOptions) -> frozenset[str]:
+    """Return the words for a blank, in lower case."""
+    return BLANK_WORDS | {word.strip().lower() for word in options.blank_values}
+
+
+def among(words: pa.Array, known: Collection[str]) -> Bools:
+    """Whether each word is one of ``known``."""
+    return mask(pc.is_in(words, pa.array(list(known), words.type)))
+
+
+@dataclass(frozen=True, eq=False)
+class _Spelling:
+    """A text column taken apart, distinct word by distinct word."""
+
+    codes: np.ndarray
+    words: pa.Array
+    parts: pa.StructArray
+    fits: dict[str, Bools]  # By decimal mark, the words that are numbers with it.
+
+    @classmethod
+    def of(cls, cells: pa.ChunkedArray) -> "_Spelling":
+        encoded = cells.cast(pa.large_string()).fill_null("").combine_chunks().dictionary_encode()
+        words = pc.utf8_lower(pc.utf8_trim_whitespace(encoded.dictionary))
+        if not mask(pc.string_is_ascii(words)).all():
+            for odd, plain in _LOOK_ALIKES.items():
+                words = pc.replace_substring(words, odd, plain)
+        parts = pc.extract_regex(words, _NUMBER)
+        digits = pc.struct_field(parts, "digits")
+        fits = {mark: mask(pc.match_substring_regex(digits, _grammar(mark))) for mark in _OTHER}
+        return cls(np.asarray(encoded.indices), words, parts, fits)
+
+    def shows(self, mark: str) -> Bools:
+        """The words that are numbers with this decimal mark alone."""
+        return self.fits[mark] & ~self.fits[_OTHER[mark]]
+
+    def either(self, holding: str) -> Bools:
+        """The words, such as 1,234, whose value depends on which the decimal mark is."""
+        digits = pc.struct_field(self.parts, "digits")
+        return self.fits["."] & self.fits[","] & mask(pc.match_substring(digits, holding))
+
+
+class NumberReader:
+    """Reads the number columns of one sheet, which settle each other's decimal mark."""
+
+    def __init__(self, sheet: Sheet, headers: Sequence[str], options: ReadOptions) -> None:
+        self._sheet, self._headers, self._options = sheet, headers, options
+        self._blanks = blank_words(options)
+
+    def read(
+        self, header: str, failures: Collection[str] = (), truths: bool = False, advice: str = ""
+    ) -> Floats:
+        """Return a column, perhaps read-only, with NaN for a blank and inf for a failure.
+
+        ``failures`` lists the words and numbers for one, and ``truths`` admits true and false.
+        """
+        cells = decoded(self._sheet.column(header))
+        if is_text(cells.type):
+            values = self._plain(cells)
+            if values is None:
+                meanings = dict.fromkeys(self._blanks, np.nan) | _INFINITIES
+                meanings |= {word.strip().lower(): np.inf for word in failures}
+                values = self._spelt(header, meanings | (TRUTH if truths else {}), advice)
+        else:
+            values = self._typed(header, cells, truths, advice)
+        return self._with_codes(values, failures, single=cells.type == pa.float32())
+
+    def read_grid(self, failures: Collection[str] = (), advice: str = "") -> Floats:
+        """Return all the columns side by side, in a new array."""
+        sheet, headers = self._sheet, self._headers
+        cells = (
+            sheet.cells.select(headers) if len(set(sheet.headers)) == len(sheet.headers) else None
+        )
+        if cells is None or set(cells.schema.types) - {pa.float64()}:
+            columns = [self.read(header, failures, advice=advice) for header in headers]
+            cells = pa.Table.from_arrays(columns, names=headers)
+        grid, start = np.empty((len(sheet), len(headers))), 0
+        # Few rows at a time, so that turning columns into rows stays within the cache.
+        for batch in cells.to_batches(max(_CACHED_CELLS // len(headers), _FEWEST_ROWS)):
+            if len(batch):
+                block = np.asarray(batch.to_tensor(null_to_nan=True, row_major=False))
+                grid[start : start + len(batch)] = self._with_codes(block, failures)
+                start += len(batch)
+        return grid
+
+    def _with_codes(
+        self, values: Floats, failures: Collection[str], single: bool = False
+    ) -> Floats:
+        """Apply the numbers that the user says stand for a blank or a failure."""
+        for words, meaning in ((self._options.blank_values, np.nan), (failures, np.inf)):
+            if numbers := _numbers_among(frozenset(words)):
+                values = np.where(
+                    np.isin(values, np.array(numbers, "f4" if single else "f8")), meaning, values
+                )
+        return values
+
+    def _typed(self, header: str, cells: pa.ChunkedArray, truths: bool, advice: str) -> Floats:
+        kind = cells.type
+        if pa.types.is_duration(kind):
+            return np.asarray(cells.to_numpy() / np.timedelta64(1, "s"))
+        if pa.types.is_decimal(kind):  # By way of text, which rounds correctly.
+            cells = cells.cast(pa.string())
+        elif not (
+            pa.types.is_floating(kind) or pa.types.is_integer(kind) or (truths and kind == "bool")
+        ):
+            self._sheet.refuse(mask(cells.is_valid()), header, _not_a_number(advice))
+            return np.full(len(cells), np.nan)
+        return np.asarray(cells.cast(pa.float64(), safe=False).to_numpy())
+
+    def _plain(self, cells: pa.ChunkedArray) -> Floats | None:
+        """Read a column that a program wrote, at Arrow's speed; None if it needs more care."""
+        common = pa.array(["", "NA", "N/A", "?", "null", "NULL", "None"], cells.type)
+        blank = pc.is_in(cells, common)
+        if pc.any(blank).as_py():
+            cells = pc.if_else(blank, None, cells)
+        try:
+            cells[:100].cast(pa.float64())  # A cast that fails is slow, so try a little first.
+            values = np.asarray(cells.cast(pa.float64()).to_numpy())
+        except pa.ArrowInvalid:
+            return None
+        return None if self._may_hold_thousands(cells) else values
+
+    def _may_hold_thousands(self, cells: pa.ChunkedArray) -> bool:
+        """Whether 1.234, in a column of plain numbers, might mean 1234."""
+        if self._options.decimal:
+            return self._options.decimal == ","
+        if pc.any(pc.match_substring_regex(cells[:1000], r"^0\.|\.(\d\d?|\d{4,})$")).as_py():
+            return False
+        return self._sheet.semicolons or self._commas_anywhere
+
+    def _spelt(self, header: str, meanings: dict[str, float], advice: str) -> Floats:
+        spelling = _Spelling.of(decoded(self._sheet.column(header)))
+        known = pa.array(list(meanings), spelling.words.type)
+        positions = np.asarray(pc.index_in(spelling.words, known).fill_null(-1))
+        values = np.array([*meanings.values(), np.nan])[positions]
+        numeric = positions < 0
+
+        def refuse(wrong: Bools, fault: str) -> None:
+            self._sheet.refuse((numeric & wrong)[spelling.codes], header, fault)
+
+        refuse(~(spelling.fits["."] | spelling.fits[","]), _not_a_number(advice))
+        mark = self._decimal_mark(header, spelling)
+        refuse(
+            ~spelling.fits[mark],
+            f"{{}} does not fit the decimal {_MARK_NAMES[mark]} that this column is read with. "
+            "Write all its numbers one way, and check --decimal.",
+        )
+        parts = spelling.parts.filter(numeric)
+        digits = pc.replace_substring_regex(parts.field("digits"), f"[{_OTHER[mark]}' ]", "")
+        affixes = _joined(parts.field("before"), parts.field("after")).dictionary_encode()
+        factors = np.ones(len(values))
+        factors[numeric] = self._factors(header, affixes.dictionary.to_pylist())[affixes.indices]
+        refuse(np.isnan(factors), _not_a_number(advice))
+        plain = _joined(pc.replace_substring(digits, ",", "."), parts.field("exponent"))
+        values[numeric] = np.asarray(plain.cast(pa.float64())) / factors[numeric]
+        return np.asarray(values[spelling.codes])
+
+    def _factors(self, header: str, affixes: list[str]) -> Floats:
+        """Return what each sign, bracket and per cent sign divides by; NaN if it makes no sense."""
+        units = sorted({unit for affix in affixes for unit in re.findall(f"{_CURRENCY}|%", affix)})
+        if len(units) > 1:
+            raise InputError(
+                f"{self._sheet.label}, column {shown(header)} mixes {units[0].upper()} and "
+                f"{units[1].upper()}. Convert its numbers to one unit."
+            )
+        signs = {"": 1.0, "+": 1.0, "-": -1.0, "()": -1.0}
+        return np.array(
+            [
+                signs.get(re.sub(r"[^-+()]", "", a), np.nan) * (100 if "%" in a else 1)
+                for a in affixes
+            ]
+        )
+
+    def _decimal_mark(self, header: str, spelling: _Spelling) -> str:
+        doubtful = spelling.either(".") | spelling.either(",")
+        if self._options.decimal and doubtful.any():
+            return self._options.decimal
+        votes = {mark: int(spelling.shows(mark)[spelling.codes].sum()) for mark in _OTHER}
+        if any(votes.values()) or not doubtful.any():
+            return max(votes, key=votes.__getitem__)
+        if len(self._marks_shown) == 1:
+            return self._marks_shown[0]
+        if self._marks_shown or self._sheet.semicolons or spelling.either(",").any():
+            self._sheet.refuse(
+                doubtful[spelling.codes],
+                header,
+                "{} is ambiguous: its mark may set off thousands or decimals. "
+                "Say which the decimal mark is, with --decimal . or --decimal ,",
+            )
+        return "."
+
+    @cached_property
+    def _text_columns(self) -> list[pa.ChunkedArray]:
+        columns = (decoded(self._sheet.column(header)) for header in self._headers)
+        return [cells for cells in columns if is_text(cells.type)]
+
+    @cached_property
+    def _commas_anywhere(self) -> bool:
+        return any(pc.any(pc.match_substring(c, ",")).as_py() for c in self._text_columns)
+
+    @cached_property
+    def _marks_shown(self) -> list[str]:
+        spellings = map(_Spelling.of, self._text_columns)
+        return list({mark for s in spellings for mark in _OTHER if s.shows(mark).any()})
+
+
+def _joined(left: pa.Array, right: pa.Array) -> pa.Array:
+    return pc.binary_join_element_wise(left, right, pa.scalar("", left.type))
+
+
+def _not_a_number(advice: str) -> str:
+    return f"{{}} is not a number. {advice or 'Correct it, or name it with --blank-value.'}"
+
+
+@lru_cache
+def _numbers_among(words: frozenset[str]) -> list[float]:
+    numbers = []
+    for word in words:
+        with suppress(ValueError):
+            numbers.append(float(word))
+    return numbers

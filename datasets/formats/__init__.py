@@ -1,0 +1,1 @@
+"""File formats. Each module turns one of them into a Sheet of unchecked cells."""

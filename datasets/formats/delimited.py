@@ -1,0 +1,187 @@
+"""CSV and its relatives. Arrow parses a regular file; Python, one that needs a closer look."""
+
+import csv
+import io
+import re
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from ...policies.errors import InputError
+from ...policies.words import counted
+from ..limits import MAX_BOXES, check_boxes
+from ..options import ReadOptions
+from ..sheet import UNNAMED, Sheet, mask, shown
+from .heading import SAMPLE_ROWS, Row, find_heading, is_empty, matches, trimmed, usual_width
+
+_DELIMITERS = "\t;|,"  # On a tie the earlier wins, since a comma may be a decimal mark.
+_END = "\0end of file\0"  # An unclosed quote swallows this line, and so gives itself away.
+_LONGEST_CELL = 1 << 24
+_BATCH_ROWS = 50_000
+
+
+@dataclass(frozen=True)
+class _Text:
+    label: str
+    content: bytes
+    delimiter: str
+    skipped_lines: int
+
+    def rows(self) -> Iterator[Row]:
+        """Yield the rows that are not empty."""
+        csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
+        lines: Iterable[str] = io.TextIOWrapper(io.BytesIO(self.content), "utf-8", newline="")
+        lines = islice(lines, self.skipped_lines, None)
+        if self.delimiter == " ":
+            lines = (line.strip() + "\n" for line in lines)
+        reader = csv.reader(chain(lines, [_END]), delimiter=self.delimiter, skipinitialspace=True)
+        line = self.skipped_lines + 1
+        try:
+            for cells in reader:
+                if cells == [_END]:
+                    return
+                if cells and cells[-1].endswith(_END):
+                    break
+                if not is_empty(cells):
+                    yield line, cells
+                line = self.skipped_lines + reader.line_num + 1
+        except csv.Error:
+            pass
+        raise InputError(
+            f"{self.label}, line {line}: a cell does not end. Close its quote, or remove the quote."
+        )
+
+    def sample(self) -> list[Row]:
+        """Return the first rows; fewer if they are very long."""
+        rows, cells = [], 0
+        for row in islice(self.rows(), SAMPLE_ROWS):
+            rows.append(row)
+            cells += len(row[1])
+            if cells > 5 * MAX_BOXES:
+                break
+        return rows
+
+
+def read_delimited(
+    label: str, content: bytes, wanted: Collection[str], options: ReadOptions
+) -> Sheet:
+    """Read UTF-8 text into columns of text."""
+    text = _with_delimiter(label, content, wanted, options)
+    sample = text.sample()
+    heading = find_heading(label, sample, wanted, options)
+    check_boxes(label, len(heading.headers) - 4, None)  # Four columns may have another role.
+    body = sample[heading.skipped :]
+    headers = _padded(heading.headers, body)
+    cells = _parse_fast(text, body[0][0], len(headers)) if body else None
+    if cells is None:
+        cells = _parse_slowly(text, heading.skipped, len(headers))
+
+    def line(row: int) -> str:
+        return f"{label}, line {next(islice(text.rows(), heading.skipped + row, None))[0]}"
+
+    sheet = Sheet(
+        label,
+        cells.rename_columns(headers),
+        line,
+        semicolons=text.delimiter == ";",
+        notes=heading.notes,
+    )
+    return trimmed(sheet, options)
+
+
+def _with_delimiter(
+    label: str, content: bytes, wanted: Collection[str], options: ReadOptions
+) -> _Text:
+    text = _Text(label, content, options.delimiter or ",", options.skip_rows or 0)
+    if declared := re.match(rb'(?i)"?sep=([\t!#-~])"?[ ,;]*[\r\n]', content):
+        delimiter = options.delimiter or declared[1].decode()
+        return replace(text, delimiter=delimiter, skipped_lines=max(text.skipped_lines, 1))
+    if options.delimiter:
+        return text
+
+    def fit(candidate: _Text) -> tuple[int, float]:
+        try:
+            rows = candidate.sample()
+        except InputError:
+            return 0, 0.0
+        width = usual_width(rows) if rows else 0
+        named = max((matches(cells, wanted) for _, cells in rows if len(cells) > 1), default=0)
+        regular = sum(len(cells) == width for _, cells in rows) / len(rows) if width > 1 else 0.0
+        return named, regular
+
+    fits = {delimiter: fit(replace(text, delimiter=delimiter)) for delimiter in _DELIMITERS}
+    best = max(fits, key=fits.__getitem__)
+    if any(fits[best]):
+        return replace(text, delimiter=best)
+    spaced = replace(text, delimiter=" ")
+    return spaced if fit(spaced)[1] > 0.9 else text
+
+
+def _padded(headers: list[str], body: list[Row]) -> list[str]:
+    """Allow for a delimiter at the end of every data row, or of the header alone."""
+    width = usual_width(body) if body else len(headers)
+    if width < len(headers):
+        return headers[:width] if all(h.startswith(UNNAMED) for h in headers[width:]) else headers
+    if all(len(cells) == width and is_empty(cells[len(headers) :]) for _, cells in body):
+        return headers + [f"{UNNAMED}{position}" for position in range(len(headers), width)]
+    return headers
+
+
+def _parse_fast(text: _Text, first_line: int, width: int) -> pa.Table | None:
+    quotes = text.content.count(b'"')
+    if text.delimiter == " " or quotes % 2:
+        return None
+    if quotes and re.search(
+        rb'(?:^|[\r\n%s]) +"' % re.escape(text.delimiter).encode(), text.content
+    ):
+        return None  # Arrow takes a quote after a space for part of the cell.
+    ends = re.finditer(rb"\r\n|\r|\n", text.content)
+    start = next(islice(ends, first_line - 2, None)).end() if first_line > 1 else 0
+    names = [str(position) for position in range(width)]
+    try:
+        cells = pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(text.content)[start:]),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 22),
+            pyarrow.csv.ParseOptions(delimiter=text.delimiter, newlines_in_values=quotes > 0),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()), check_utf8=False
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    empty = np.ones(cells.num_rows, np.bool_)
+    for column in cells.columns:
+        empty &= mask(pc.or_(pc.equal(column, ""), pc.utf8_is_space(column)))
+        if not empty.any():
+            return cells
+    return cells.filter(~empty)
+
+
+def _parse_slowly(text: _Text, skipped: int, width: int) -> pa.Table:
+    rows = islice(text.rows(), skipped, None)
+    chunks: list[list[pa.Array]] = [[] for _ in range(width)]
+    while batch := list(islice(rows, _BATCH_ROWS)):
+        for line, cells in batch:
+            if len(cells) != width:
+                raise _ragged(text, line, cells, width)
+        for column, values in zip(chunks, zip(*(c for _, c in batch), strict=True), strict=True):
+            column.append(pa.array(values, pa.string()))
+    return pa.table({str(i): pa.chunked_array(c, pa.string()) for i, c in enumerate(chunks)})
+
+
+def _ragged(text: _Text, line: int, cells: list[str], width: int) -> InputError:
+    remedy = (
+        f"Remove the extra cell, or quote any cell that holds {text.delimiter!r}."
+        if len(cells) > width
+        else "Complete the row, or remove it."
+    )
+    return InputError(
+        f"{text.label}, line {line}, column {min(len(cells), width) + 1}: the row has "
+        f"{counted(len(cells), 'cell')} where the table has {width}: "
+        f"{shown(text.delimiter.join(cells))}. {remedy}"
+    )

@@ -1,0 +1,138 @@
+"""Tables that are already in memory: DataFrames, Arrow tables, arrays and lists of dicts."""
+
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...policies.errors import InputError
+from ..limits import check_boxes, check_cells
+from ..sheet import UNNAMED, Sheet, shown, spellings, tidy
+from .parquet import annotated
+
+
+def read_object(data: Any, wanted: Collection[str]) -> Sheet:
+    """Read anything that holds a table."""
+    if isinstance(data, pd.DataFrame):
+        return _read_frame(data)
+    label = "the table"
+    if isinstance(data, list | tuple) and all(isinstance(row, Mapping) for row in data):
+        sheet = read_records(label, data, lambda row: f"{label}, row {row + 1}", wanted, exact=True)
+        return replace(sheet, numbered=True)
+    try:
+        if hasattr(data, "__arrow_c_stream__") and not isinstance(data, pd.Series):
+            cells = pa.table(data)
+            sheet = Sheet(label, cells, lambda row: f"{label}, row {row + 1}", exact=True)
+            return annotated(sheet, cells.schema.metadata, 0, wanted)
+        if isinstance(data, Mapping | list | tuple | np.ndarray):
+            return _read_frame(pd.DataFrame(data))
+    except InputError:
+        raise
+    except (ValueError, TypeError) as error:
+        raise InputError(f"The data is not a table ({error}). Give a DataFrame.") from error
+    raise InputError(
+        f"A {type(data).__name__} is not a table. Give a DataFrame, an Arrow table, a list of "
+        "dicts, or the path of a file or a folder."
+    )
+
+
+def read_records(
+    label: str,
+    records: Sequence[Mapping[Any, Any]],
+    line: Callable[[int], str],
+    wanted: Collection[str],
+    exact: bool = False,
+) -> Sheet:
+    """Read one mapping a row. A key that a row lacks is a blank."""
+    keys = {key: str(key) if exact else tidy(str(key)) for key in _keys(records)}
+    check_boxes(label, len(keys) - 4, None)
+    check_cells(label, len(keys) * len(records))
+    spelling = spellings(keys.values(), wanted)
+    columns: dict[str, list[Any]] = {}
+    for key, name in keys.items():
+        values = [record.get(key) for record in records]
+        for row, earlier in enumerate(columns.get(spelling[name], ())):
+            if earlier is not None and values[row] is not None:
+                raise InputError(f"{line(row)} has the key {shown(name)} twice. Keep one.")
+            values[row] = values[row] if earlier is None else earlier
+        columns[spelling[name]] = values
+    cells = pa.table({_valid(name): _array(values) for name, values in columns.items()})
+    return Sheet(label, cells, line, exact=exact)
+
+
+def as_cell(value: Any) -> str:
+    """Spell a typed value for a column of text, so that it reads back as the same value."""
+    if isinstance(value, float):
+        text = repr(float(value)).removesuffix(".0")
+        return text + "0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else text  # Not 1,234.
+    return _valid(str(value))
+
+
+def _keys(records: Sequence[Mapping[Any, Any]]) -> dict[Any, Any]:
+    keys: dict[Any, Any] = {}
+    for record in records:
+        keys.update(record)
+    return keys
+
+
+def _valid(text: str) -> str:
+    return text.encode(errors="backslashreplace").decode()  # Arrow refuses lone surrogates.
+
+
+def _array(values: Any) -> pa.Array:
+    try:
+        cells = pa.array(values, from_pandas=True)
+        if not pa.types.is_nested(cells.type):
+            return cells
+    except (pa.ArrowException, OverflowError, TypeError, ValueError):
+        pass  # The types are mixed, as with numbers and "timeout".
+    texts = [None if pd.isna(value) is True else as_cell(value) for value in values]
+    return pa.array(texts, pa.large_string())
+
+
+def _floats(values: np.ndarray) -> pa.Array:
+    buffers = [None, pa.py_buffer(np.ascontiguousarray(values))]
+    return pa.Array.from_buffers(pa.float64(), len(values), buffers)
+
+
+def _read_frame(frame: pd.DataFrame) -> Sheet:
+    label, index = "the DataFrame", frame.index
+    check_boxes(label, frame.shape[1] - 4, None)
+    headers = [_header(name, position) for position, name in enumerate(frame.columns)]
+    if (
+        frame.dtypes == np.float64
+    ).all():  # Going by way of Series would take longer than the rest.
+        columns = [_floats(cells) for cells in frame.to_numpy().T]
+    else:
+        columns = [_array(cells) for _, cells in frame.items()]
+    counts_rows = index.name is None and pd.api.types.is_integer_dtype(index)
+    numbered = counts_rows and (
+        not index.is_unique or not len(index) or (index.min(), index.max()) == (0, len(index) - 1)
+    )
+    own = []
+    if not (numbered and (index.is_monotonic_increasing or not index.is_unique)):
+        for level, name in enumerate(index.names):
+            if (header := _header(name, level)) not in headers:
+                own.append(header)
+                headers.append(header)
+                columns.append(_array(index.get_level_values(level)))
+    return Sheet(
+        label,
+        pa.Table.from_arrays(columns, names=headers),
+        lambda row: f"{label}, row {row + 1} (index {index[row]})",
+        exact=True,
+        index=own[0] if len(own) == 1 else None,
+        numbered=numbered,
+    )
+
+
+def _header(name: Any, position: int) -> str:
+    if isinstance(name, tuple):
+        name = ".".join(str(level) for level in name if level != "")
+    if isinstance(name, float) and name.is_integer():
+        name = int(name)
+    return f"{UNNAMED}{position}" if name is None or name == "" else _valid(str(name))

@@ -1,0 +1,157 @@
+"""Parquet, whole or a stretch at a time, with what its metadata says."""
+
+import json
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ...policies.errors import InputError
+from ..limits import check_boxes, check_cells
+from ..sheet import Facts, Sheet, header_key, is_text
+
+MAGIC = b"PAR1"
+METADATA_KEY = b"probewise"
+FORMAT, FORMAT_VERSION = "probewise-log", 1
+CONTEXT_PREFIX = "context."
+
+_BATCH_ROWS = 1 << 16
+_BYTES_OF_A_CODE = 4
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Rows ``start`` to ``stop`` of a file, which lie in the row groups from ``offset`` on."""
+
+    groups: tuple[int, ...]
+    offset: int
+    start: int
+    stop: int
+
+
+@contextmanager
+def _opened(label: str, source: Any, **settings: Any) -> Iterator[pq.ParquetFile]:
+    try:
+        with pq.ParquetFile(source, pre_buffer=False, buffer_size=1 << 20, **settings) as file:
+            yield file
+    except (InputError, MemoryError, PermissionError):
+        raise
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise InputError(
+            f"{label} is not a readable Parquet file ({str(error).strip()[:200]}). "
+            "It may be cut short or still being written; copy or save it again."
+        ) from error
+
+
+def shape(label: str, source: Any) -> tuple[list[int], int]:
+    """Return the rows in each row group, and the number of columns."""
+    with _opened(label, source) as file:
+        groups = [file.metadata.row_group(i).num_rows for i in range(file.num_row_groups)]
+        return groups, file.metadata.num_columns
+
+
+def read_parquet(
+    label: str,
+    source: Any,
+    wanted: Collection[str],
+    stretch: Stretch | None = None,
+    only: Collection[str] | None = None,
+) -> Sheet:
+    """Read a file, or a stretch of it. With ``only``, the other columns are left blank."""
+    with _opened(label, source) as file:
+        metadata, schema, repetitive = file.metadata, file.schema_arrow, _repetitive(file)
+    start, stop = (stretch.start, stretch.stop) if stretch else (0, metadata.num_rows)
+    check_boxes(label, 0 if METADATA_KEY in (metadata.metadata or {}) else len(schema) - 4, None)
+    is_long = any(header_key(name) == "box" for name in schema.names)
+    check_cells(label, (stop - start) * (1 if is_long else len(schema) - 1))
+    names = None if only is None else [name for name in schema.names if header_key(name) in only]
+    with _opened(label, source, metadata=metadata, read_dictionary=repetitive) as file:
+        cells = file.read(names) if stretch is None else _read_stretch(file, stretch, names)
+        cells.validate(full=True)
+    if names is not None:
+        blank = pa.nulls(stop - start)
+        columns = [cells[name] if names.count(name) == 1 else blank for name in schema.names]
+        cells = pa.Table.from_arrays(columns, names=schema.names)
+    sheet = Sheet(label, cells, lambda row: f"{label}, row {start + row + 1}", exact=True)
+    return annotated(sheet, metadata.metadata, start, wanted)
+
+
+def _repetitive(file: pq.ParquetFile) -> list[str]:
+    """Name the text columns that are stored as short codes, and so are fastest read as codes."""
+    if not file.num_row_groups:
+        return []
+    texts = {field.name for field in file.schema_arrow if is_text(field.type)}
+    group = file.metadata.row_group(0)
+    return [
+        column.path_in_schema
+        for column in map(group.column, range(group.num_columns))
+        if column.path_in_schema in texts
+        and column.total_uncompressed_size < _BYTES_OF_A_CODE * column.num_values
+    ]
+
+
+def _read_stretch(file: pq.ParquetFile, stretch: Stretch, names: list[str] | None) -> pa.Table:
+    held = sum(file.metadata.row_group(group).num_rows for group in stretch.groups)
+    if held == stretch.stop - stretch.start:
+        return file.read_row_groups(stretch.groups, names)
+    batches, position = [], stretch.offset
+    for batch in file.iter_batches(_BATCH_ROWS, stretch.groups, names):
+        if position + len(batch) > stretch.start:
+            batches.append(batch[max(stretch.start - position, 0) : stretch.stop - position])
+        position += len(batch)
+        if position >= stretch.stop:
+            break
+    return pa.Table.from_batches(batches)
+
+
+def annotated(
+    sheet: Sheet, metadata: Mapping[bytes, bytes] | None, start: int, wanted: Collection[str]
+) -> Sheet:
+    """Apply what probewise or pandas noted in a table's metadata."""
+    metadata = metadata or {}
+    try:
+        if METADATA_KEY in metadata:
+            return _as_stored(sheet, json.loads(metadata[METADATA_KEY]))
+        if b"pandas" in metadata:
+            return _with_index(sheet, json.loads(metadata[b"pandas"]), start, wanted)
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{sheet.label} has damaged metadata ({error}). Save it again.") from error
+    return sheet
+
+
+def _as_stored(sheet: Sheet, about: dict[str, Any]) -> Sheet:
+    if about["format"] != FORMAT:
+        return sheet
+    if about["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{sheet.label} has format version {about['format_version']}, and this probewise reads "
+            f"up to {FORMAT_VERSION}. Upgrade probewise."
+        )
+    facts = Facts(stored=True, maximize=about["maximize"], unobserved=about["unobserved"])
+    return replace(sheet, facts=facts, notes=tuple(map(str, about["warnings"])))
+
+
+def _with_index(sheet: Sheet, about: dict[str, Any], start: int, wanted: Collection[str]) -> Sheet:
+    levels = about.get("index_columns", [])
+    if len(levels) != 1:
+        return sheet
+    (index,) = levels
+    if isinstance(index, dict):  # A range, which pandas describes and does not store.
+        if index["name"] is None or str(index["name"]) in sheet.headers:
+            return sheet
+        values = index["start"] + index["step"] * np.arange(start, start + len(sheet))
+        cells = sheet.cells.append_column(str(index["name"]), pa.array(values))
+        return replace(sheet, cells=cells, index=str(index["name"]))
+    if index not in sheet.headers:
+        return sheet
+    kinds = {column["field_name"]: column["pandas_type"] for column in about["columns"]}
+    is_leftover = index.startswith("__") and "int" in kinds[index]  # Of filtering or shuffling.
+    if is_leftover and header_key(index) not in wanted:
+        return replace(sheet, cells=sheet.cells.drop_columns(index))
+    return replace(sheet, index=index)

@@ -1,0 +1,82 @@
+"""The first stage: check a log, and store it as long Parquet."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from operator import methodcaller
+from pathlib import Path
+from typing import Any
+
+from ..datasets import progress
+from ..datasets.logs import LogPart, log_parts
+from ..datasets.options import ReadOptions
+from ..datasets.parts import Mapper
+from ..datasets.sources import files_of, is_path
+from ..datasets.store import write_log
+from ..datasets.table import ScenarioTable
+from ..policies.errors import InputError
+from ..policies.files import PathLike
+
+_OTHER_FORMATS = (".csv", ".tsv", ".txt", ".json", ".jsonl", ".xlsx", ".gz")
+_PARTS_AT_ONCE = 4
+
+
+@dataclass(frozen=True)
+class Ingested:
+    """What was stored. It stands for its path wherever one is taken."""
+
+    path: Path
+    scenarios: int
+    boxes: tuple[str, ...]
+    priced: bool
+    warnings: tuple[str, ...]
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+
+def ingest(data: Any, out: PathLike, *, mapper: Mapper = map, **reading: Any) -> Ingested:
+    """Check a log and store it in ``out``, from where it is read with no further options.
+
+    Parquet files and folders are streamed. ``mapper`` runs the work on their parts, and gives the
+    results in order, as the builtin ``map`` does. ``reading`` takes the options for reading a log.
+    """
+    return ingest_log(data, out, ReadOptions.of(**reading), mapper)
+
+
+def ingest_log(data: Any, out: PathLike, options: ReadOptions, mapper: Mapper = map) -> Ingested:
+    """Do as ``ingest``, with the options gathered."""
+    path = Path(out)
+    _check_target(path, data, options)
+    parts = log_parts(data, options, mapper)
+    found: list[Ingested] = []
+
+    def tables() -> Iterator[ScenarioTable]:
+        with progress.task("Storing the log", len(parts)) as advance:
+            for table in _tables(parts, mapper):
+                priced = table.prices is not None
+                found.append(Ingested(path, len(table), table.boxes, priced, table.warnings))
+                yield table
+                del table
+                advance()
+
+    write_log(tables(), path, weighted=any(part.weighted for part in parts))
+    first = found[0]
+    scenarios = sum(part.scenarios for part in found)
+    return Ingested(path, scenarios, first.boxes, first.priced, first.warnings)
+
+
+def _tables(parts: Sequence[LogPart], mapper: Mapper) -> Iterator[ScenarioTable]:
+    """Read a few parts at a time, since a mapper may hold all the results of one call."""
+    if len(parts) == 1:
+        mapper = map
+    for start in range(0, len(parts), _PARTS_AT_ONCE):
+        yield from mapper(methodcaller("read"), parts[start : start + _PARTS_AT_ONCE])
+
+
+def _check_target(path: Path, data: Any, options: ReadOptions) -> None:
+    if path.suffix.lower() in _OTHER_FORMATS:
+        raise InputError(f"{path}: ingest writes Parquet. Give a name that ends in .parquet.")
+    sides = [Path(side) for side in (options.context, options.probe_costs) if is_path(side)]
+    inputs = [file.path for file in files_of(data, options)] + sides
+    if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
+        raise InputError(f"{path} is part of the input. Give --out a path outside it.")
