@@ -1,0 +1,153 @@
+"""Joint scenarios, the distribution of each box alone, and the way from each to the other."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ...datasets.table import Floats
+
+Atoms = tuple[Floats, Floats]  # Distinct values in rising order, and their chances.
+_RARE_VALUES_PER_BOX = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Marginals:
+    """Box i has ``values[a, i]`` with chance ``chances[a, i]``. Zero chances pad the columns."""
+
+    values: Floats
+    chances: Floats
+
+    @classmethod
+    def of(cls, boxes: Sequence[Atoms]) -> Self:
+        """Stack distributions whose supports may differ in size."""
+        shape = max((len(values) for values, _ in boxes), default=1), len(boxes)
+        stacked = cls(np.zeros(shape), np.zeros(shape))
+        for box, (values, chances) in enumerate(boxes):
+            stacked.values[:, box] = np.pad(values, (0, shape[0] - len(values)), mode="edge")
+            stacked.chances[: len(chances), box] = chances
+        return stacked
+
+    @classmethod
+    def constant(cls, values: Floats) -> Self:
+        """Return boxes that always have the given values."""
+        return cls(values[None, :], np.ones((1, len(values))))
+
+    def __len__(self) -> int:
+        return int(self.values.shape[1])
+
+    def atoms(self, box: int) -> Atoms:
+        """Return the distribution of one box."""
+        values, position = np.unique(self.values[:, box], return_inverse=True)
+        chances = np.bincount(position, self.chances[:, box]).astype(np.float64)
+        return values[chances > 0], chances[chances > 0]
+
+    def each(self) -> list[Atoms]:
+        """Return the distribution of every box."""
+        return [self.atoms(box) for box in range(len(self))]
+
+    def means(self, failed: float = math.inf) -> Floats:
+        """Return each box's mean, where a failed probe counts as ``failed``."""
+        values = self.values if self.values.max() < math.inf else fill(self.values, failed)
+        means: Floats = np.einsum("ab,ab->b", values, self.chances)
+        return means
+
+    def coarse(self, size: int = 256) -> Self:
+        """Merge neighbouring values until about ``size`` are left in a box. Means are kept."""
+        return self.of([_merged(atoms, size) for atoms in self.each()])
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """The values of all boxes on each occasion, with shares that sum to 1."""
+
+    values: Floats
+    shares: Floats
+
+    def __len__(self) -> int:
+        return len(self.shares)
+
+    def marginals(self) -> Marginals:
+        """Return each box's own distribution, without a copy."""
+        return Marginals(self.values, np.broadcast_to(self.shares[:, None], self.values.shape))
+
+    def thinned(self, count: int, seed: int) -> "Scenarios":
+        """Return about ``count`` scenarios, drawn in proportion to their shares."""
+        order = np.random.default_rng(seed).permutation(len(self))
+        drawn = np.searchsorted(np.cumsum(self.shares[order]), (np.arange(count) + 0.5) / count)
+        rows, times = np.unique(order[drawn], return_counts=True)
+        return Scenarios(self.values[rows], times / count)
+
+
+def fill(values: Floats, failed: float) -> Floats:
+    """Put a number in the place of each failed probe."""
+    return np.where(values == math.inf, failed, values)
+
+
+def combinations(boxes: Sequence[Atoms]) -> int:
+    """Return how many scenarios independent boxes can make."""
+    return math.prod(len(values) for values, _ in boxes)
+
+
+def independent(boxes: Sequence[Atoms], count: int, seed: int = 0) -> Scenarios:
+    """List every scenario of independent boxes, or sample if there are more than ``count``."""
+    if combinations(boxes) > count:
+        return _sample(boxes, count, seed)
+    rows = np.arange(combinations(boxes))
+    listed = Scenarios(np.empty((len(rows), len(boxes))), np.ones(len(rows)))
+    for box, (values, chances) in enumerate(boxes):
+        rows, position = np.divmod(rows, len(values))
+        listed.values[:, box] = values[position]
+        listed.shares[:] *= chances[position]
+    return listed
+
+
+def _sample(boxes: Sequence[Atoms], count: int, seed: int) -> Scenarios:
+    """Draw a Latin hypercube, with a stratum for each value too rare to turn up in it.
+
+    A scenario belongs to the stratum of its first rare value, so the shares are exact, and
+    "a million, once in a million" has its true part in every mean.
+    """
+    random = np.random.RandomState(seed)  # Its stream is frozen, so a saved plan keeps its draws.
+    rare = [_rarest(chances, count) for _, chances in boxes]
+    repeats = max(1, count // (2 * max(1, sum(map(len, rare)))))
+    firsts = np.repeat(np.arange(len(boxes)), [len(atoms) * repeats for atoms in rare])
+    values, shares = np.empty((count + len(firsts), len(boxes))), np.empty(count + len(firsts))
+    none_yet = 1.0
+    for box, ((support, chances), atoms) in enumerate(zip(boxes, rare, strict=True)):
+        common = chances.copy()
+        common[atoms] = 0
+        start, end = count + np.searchsorted(firsts, [box, box + 1])
+        values[:count, box] = _spread(support, common, count, random)
+        values[count:start, box] = _spread(support, chances, start - count, random)
+        values[start:end, box] = np.repeat(support[atoms], repeats)
+        values[end:, box] = _spread(support, common, len(values) - end, random)
+        shares[start:end] = np.repeat(none_yet * chances[atoms] / repeats, repeats)
+        none_yet *= common.sum()
+    shares[:count] = none_yet / count
+    return Scenarios(values, shares / shares.sum())
+
+
+def _rarest(chances: Floats, count: int) -> list[int]:
+    least = np.argsort(chances, kind="stable")[: min(_RARE_VALUES_PER_BOX, len(chances) - 1)]
+    return [int(atom) for atom in least if chances[atom] < min(0.25 / count, chances.max() / 4)]
+
+
+def _spread(values: Floats, chances: Floats, count: int, random: np.random.RandomState) -> Floats:
+    """Draw one value from each of ``count`` equally likely slices, in random order."""
+    levels = (random.permutation(count) + random.random_sample(count)) / max(count, 1)
+    below = np.cumsum(chances)
+    return values[np.searchsorted(below[:-1], levels * below[-1], side="right")]
+
+
+def _merged(atoms: Atoms, size: int) -> Atoms:
+    values, chances = atoms
+    if len(values) <= size:
+        return atoms
+    bins = ((np.cumsum(chances) - chances / 2) * (size - 2)).astype(np.int64)
+    bins[-1] = size  # The largest value, which may be a failure, stays apart.
+    bins = np.unique(bins, return_inverse=True)[1]
+    merged = np.bincount(bins, chances).astype(np.float64)
+    return np.bincount(bins, chances * values) / merged, merged

@@ -1,0 +1,71 @@
+"""The least value, the greatest, and the sum of the k greatest."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...datasets.table import Floats, Ints
+from .distributions import Marginals, fill
+from .objective import Objective
+
+
+class Extremes(Objective):
+    """Fill k places with the best boxes. With a backup, a box not probed competes by its mean."""
+
+    linear = True
+
+    def summarise(self, marginals: Marginals) -> Marginals:
+        if self.goal.backup:
+            return super().summarise(marginals)
+        return Marginals.constant(np.zeros(len(marginals)))
+
+    def decide(self, probed: Ints, seen: Floats) -> Ints:
+        goal, backups = self.goal, self._backups(probed)
+        means = np.broadcast_to(self.fitted.values[0, backups], (len(seen), len(backups)))
+        believed = np.hstack([seen, means, np.full((len(seen), goal.k), math.inf)])
+        merit = np.where(believed == math.inf, -math.inf, goal.sign * believed)
+        if goal.k == 1:
+            best = merit.argmax(axis=1)[:, None]
+        else:
+            best = np.argsort(-merit, axis=1, kind="stable")[:, : goal.k]
+        merit = np.take_along_axis(merit, best, axis=1)
+        taken = merit >= goal.sign * goal.empty if goal.may_give_up else merit > -math.inf
+        return np.where(taken, np.concatenate([probed, backups, np.full(goal.k, -1)])[best], -1)
+
+    def _backups(self, probed: Ints) -> Ints:
+        if not self.goal.backup:
+            return probed[:0]
+        others = self.unprobed(probed)
+        merit = self.goal.sign * self.fitted.values[0, others]
+        return others[np.argsort(-merit, kind="stable")[: self.goal.k]]
+
+    def realise(self, decisions: Ints, values: Floats) -> Floats:
+        chosen = np.where(decisions < 0, math.inf, np.take_along_axis(values, decisions, axis=1))
+        return np.asarray(fill(chosen, self.goal.empty).sum(axis=1))
+
+    def describe(self, decision: Ints) -> Any:
+        names = super().describe(decision)
+        return names if self.goal.objective == "top-k" else next(iter(names), None)
+
+    def steps(self, probes: int) -> float:
+        return 50 + (8 if self.goal.k == 1 else 25) * (probes + self.goal.k)
+
+    def exact_mean(self, probed: Ints, marginals: Marginals) -> float:
+        """Integrate, over all levels, the expected number of places filled above the level."""
+        goal, floor = self.goal, self.goal.sign * self.goal.empty
+        boxes = [marginals.atoms(box) for box in probed]
+        boxes += [(self.fitted.values[:, box], np.ones(1)) for box in self._backups(probed)]
+        merits = [np.maximum(goal.sign * fill(values, goal.empty), floor) for values, _ in boxes]
+        levels = np.unique(np.concatenate([[floor], *merits]))
+        counts = np.zeros((goal.k, len(levels) - 1))  # The chance that just c boxes lie above.
+        counts[0] = 1
+        for merit, (_, chances) in zip(merits, boxes, strict=True):
+            at_level = np.bincount(np.searchsorted(levels, merit), chances, len(levels))
+            below, above = np.cumsum(at_level)[:-1], np.cumsum(at_level[::-1])[::-1][1:]
+            counts = counts * below + np.vstack([np.zeros_like(above), counts[:-1] * above])
+        # Summed from the end that is nearer to the result, so that no large terms cancel.
+        unfilled = (goal.k - np.arange(goal.k)) @ counts
+        if goal.sign < 0:
+            return float(unfilled @ np.diff(levels) - goal.k * levels[-1])
+        return float(goal.k * floor + (goal.k - unfilled) @ np.diff(levels))

@@ -1,0 +1,221 @@
+"""Searches for the best affordable set under any score: greedy, local and exact."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...datasets.table import Floats, Ints
+from .scores import NO_BOXES, Boxes, Score, columns
+
+
+@dataclass(frozen=True, eq=False)
+class Budget:
+    """The price of each probe, and the most that may be spent."""
+
+    prices: Floats
+    limit: float
+
+    @property
+    def ceiling(self) -> float:
+        """Return the limit with room for rounding, so that 0.3 buys three probes at 0.1."""
+        return self.limit * (1 + 1e-13)
+
+    @cached_property
+    def affordable(self) -> Ints:
+        """Return the boxes that the budget buys, each by itself."""
+        return np.flatnonzero(self.prices <= self.ceiling)
+
+    @cached_property
+    def most(self) -> int:
+        """Return the size of the largest affordable set."""
+        return int((np.cumsum(np.sort(self.prices)) <= self.ceiling).sum())
+
+    @cached_property
+    def uniform(self) -> bool:
+        """Return whether all affordable probes that are not free have one price."""
+        prices = self.prices[self.affordable]
+        return len(np.unique(prices[prices > 0])) <= 1
+
+    @cached_property
+    def divisors(self) -> Floats:
+        """Return the prices, with a free probe far cheaper than any other instead of 0."""
+        return np.maximum(self.prices, 1e-12 * self.prices[self.prices > 0].min(initial=1))
+
+    def spend(self, boxes: Boxes) -> float:
+        """Return the price of a set."""
+        return math.fsum(self.prices[list(boxes)].tolist())
+
+    def allows(self, boxes: Boxes) -> bool:
+        """Return whether a set is affordable."""
+        return self.spend(boxes) <= self.ceiling
+
+    def fitting(self, boxes: Boxes) -> Ints:
+        """Return the other boxes of which any one can still be added."""
+        fits = self.prices <= self.ceiling - self.spend(boxes)
+        fits[list(boxes)] = False
+        return np.flatnonzero(fits)
+
+
+def margin(score: float) -> float:
+    """Return the least gain on a score that is more than rounding."""
+    return 1e-12 * abs(score)
+
+
+def greedy_steps(
+    score: Score, budget: Budget, chosen: Boxes = NO_BOXES, among: Ints | None = None
+) -> Iterator[Boxes]:
+    """Add the box with the best gain per price that still fits, and yield each larger set.
+
+    It is lazy (Minoux, 1978): a box's last gain stands for its present one until it comes out
+    on top. For a submodular score that changes nothing but the time.
+    """
+    rates = np.full(len(budget.prices), math.inf)
+    while True:
+        left = budget.fitting(chosen)
+        left = left if among is None else np.intersect1d(left, among)
+        if not len(left):
+            return
+        stale, top = np.ones(len(left), bool), int(rates[left].argmax())
+        while stale[top] or (rates[left[top]] <= 0 and stale.any()):
+            batch = stale.copy() if score.batched or rates[left[top]] <= 0 else np.array([top])
+            gains = score.with_each(chosen, left[batch]) - score(chosen) - margin(score(chosen))
+            rates[left[batch]] = gains / budget.divisors[left[batch]]
+            stale[batch], top = False, int(rates[left].argmax())
+        if rates[left[top]] <= 0:
+            return
+        chosen |= {int(left[top])}
+        yield chosen
+
+
+def filled(
+    score: Score, budget: Budget, chosen: Boxes = NO_BOXES, among: Ints | None = None
+) -> Boxes:
+    """Return the set at which ``greedy_steps`` ends."""
+    return max(greedy_steps(score, budget, chosen, among), key=len, default=chosen)
+
+
+def greedy(score: Score, budget: Budget) -> Boxes:
+    """Return the better of the greedy set and the one that starts from the best single box.
+
+    Guarantee, for a monotone submodular score: 1 - 1/e of the best gain if prices are equal, and
+    half of that otherwise (Khuller, Moss and Naor, 1999). The greedy alone has no such bound.
+    """
+    if budget.uniform:
+        return filled(score, budget)
+    single = budget.affordable[score.with_each(NO_BOXES, budget.affordable).argmax()]
+    return max(filled(score, budget), filled(score, budget, frozenset({int(single)})), key=score)
+
+
+def cut_to_budget(score: Score, budget: Budget, boxes: Boxes) -> Boxes:
+    """Keep what is best and affordable of a set, and spend what is left."""
+    kept = boxes if budget.allows(boxes) else filled(score, budget, among=columns(boxes))
+    return filled(score, budget, kept)
+
+
+def local_search(score: Score, budget: Budget, chosen: Boxes, seconds: float) -> Boxes:
+    """Take one box out or force one in, and repair the set, while that helps and work is left."""
+    end, turn, unchanged = score.spent + seconds, 0, 0
+    boxes = budget.affordable.tolist()
+    while unchanged < len(boxes) and score.spent < end:
+        box, turn, unchanged = boxes[turn], (turn + 1) % len(boxes), unchanged + 1
+        if box not in chosen and budget.uniform:
+            continue  # Taking a member out tries the same swaps.
+        move = _without if box in chosen else _with
+        best = max(move(score, budget, chosen, box), key=score)
+        if score(best) > score(chosen) + margin(score(chosen)):
+            chosen, unchanged = best, 0
+    return chosen
+
+
+def _without(score: Score, budget: Budget, chosen: Boxes, box: int) -> list[Boxes]:
+    rest = chosen - {box}
+    others = budget.fitting(rest)
+    others = others[others != box]
+    if not len(others):
+        return [rest]
+    scores = score.with_each(rest, others)
+    if budget.uniform and scores.max() <= score(chosen):
+        return [rest]
+    picks = {scores.argmax(), ((scores - score(rest)) / budget.divisors[others]).argmax()}
+    return [rest, *(filled(score, budget, rest | {int(others[p])}) for p in sorted(picks))]
+
+
+def _with(score: Score, budget: Budget, chosen: Boxes, box: int) -> list[Boxes]:
+    chosen |= {box}
+    while not budget.allows(chosen):
+        members = [member for member in sorted(chosen - {box}) if budget.prices[member] > 0]
+        losses = score(chosen) - np.array([score(chosen - {member}) for member in members])
+        chosen -= {members[(losses / budget.prices[members]).argmin()]}
+    return [filled(score, budget, chosen)]
+
+
+def affordable_sets(budget: Budget, full_only: bool) -> Iterator[Boxes]:
+    """Yield every affordable set; with ``full_only``, only those to which nothing can be added."""
+    order = budget.affordable[np.argsort(-budget.prices[budget.affordable], kind="stable")]
+    prices = budget.prices[order].tolist()
+    to_come = [*np.cumsum(prices[::-1])[::-1].tolist(), 0.0]
+    pending: list[tuple[int, tuple[int, ...], float, float]] = [(0, (), budget.ceiling, math.inf)]
+    while pending:
+        depth, taken, room, cheapest_left_out = pending.pop()
+        if full_only and room - to_come[depth] >= cheapest_left_out:
+            continue
+        if depth == len(order) or room < prices[-1]:
+            yield frozenset(taken)
+            continue
+        pending.append((depth + 1, taken, room, prices[depth]))
+        if prices[depth] <= room:
+            more = *taken, int(order[depth])
+            pending.append((depth + 1, more, room - prices[depth], cheapest_left_out))
+
+
+def few_sets(score: Score, budget: Budget, seconds: float) -> list[Boxes] | None:
+    """Return the sets among which the best one is, if all can be scored in about ``seconds``."""
+    sets = []
+    for boxes in affordable_sets(budget, score.monotone):
+        seconds -= score.seconds(len(boxes))
+        if seconds < 0:
+            return None
+        sets.append(boxes)
+    return sets
+
+
+def branch_and_bound(
+    score: Score, budget: Budget, best: Boxes, seconds: float
+) -> tuple[Boxes, bool]:
+    """Improve on ``best`` under a monotone submodular score; say if the result is proven best.
+
+    No set gains more than the sum of its members' gains, so a fractional knapsack over the
+    gains bounds a whole branch.
+    """
+    end, pending = score.spent + seconds, [(NO_BOXES, budget.affordable)]
+    while pending and score.spent < end:
+        chosen, left = pending.pop()
+        room = budget.ceiling - budget.spend(chosen)
+        left = left[budget.prices[left] <= room]
+        if not len(left):
+            continue
+        gains = np.maximum(score.with_each(chosen, left) - score(chosen), 0)
+        best = max(best, chosen | {int(left[gains.argmax()])}, key=score)
+        order = np.argsort(-gains / budget.divisors[left], kind="stable")
+        left, gains, prices = left[order], gains[order], budget.prices[left[order]]
+        spends, sums = np.cumsum(np.append(0, prices)), np.cumsum(np.append(0, gains))
+        bounds = score(chosen) + np.interp(spends[:-1] + room, spends, sums) - sums[:-1]
+        hopeful = np.flatnonzero(bounds > score(best) + 10 * margin(score(best)))
+        pending += [(chosen | {int(left[i])}, left[i + 1 :]) for i in hopeful[::-1]]
+    return best, not pending
+
+
+def tidied(score: Score, budget: Budget, chosen: Boxes) -> Boxes:
+    """Drop the paid probes that earn nothing, and add the free ones that do no harm."""
+    enough = score(chosen) - margin(score(chosen))
+    free = np.flatnonzero(budget.prices == 0).tolist()
+    if score.monotone:
+        chosen |= frozenset(free)
+    paid = sorted(chosen.difference(free), key=lambda box: (-budget.prices[box], box))
+    for box in [*(box for box in free if box not in chosen), *paid]:
+        if score(chosen ^ {box}) >= enough:
+            chosen ^= {box}
+    return chosen
