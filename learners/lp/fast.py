@@ -76,7 +76,7 @@ class _Steps:
         """Give the longer steps to the side that went further, by squared distance."""
         if level_travel > 1e-30 and x_travel > 1e-20:
             even = math.sqrt(self.boldness * level_travel / x_travel)
-            self.reach = self.reach**0.75 * even**0.25
+            self.reach = min(max(self.reach**0.75 * even**0.25, 0.02), 1.0)
 
 
 class _Solver:

@@ -8,6 +8,7 @@ from ...datasets.table import Floats, Ints
 from ...features.compiled import compiled
 
 _LEAST = 1e-10  # A share of x that can still grow back.
+_LEAST_OPEN = 1e-6
 _LONGEST_STEP = 5.0
 _SCALINGS = 3
 
@@ -51,10 +52,10 @@ class Schedules:
         self._all_room = np.append(self._room, [rest] if rest > 1e-9 else [])
         self._placed = np.tile(self._all_room / self._all_room.sum(), (len(sizes), 1))
         self.x = self._placed[:, : len(room)]
-        self._box_tolls, self.tolls = np.zeros(len(sizes)), np.zeros(len(self._all_room))
+        self.tolls = np.zeros(len(self._all_room))
 
     def climb(self, gains: Floats, rate: float) -> None:
-        _climb(self._placed, gains, rate, self._sizes, self._all_room, self._box_tolls, self.tolls)
+        _climb(self._placed, gains, rate, self._sizes, self._all_room, self.tolls)
 
     def repaired(self, x: Floats) -> Floats:
         x = x / np.maximum(x.sum(axis=1), 1)[:, None]
@@ -100,7 +101,7 @@ class Sets:
 
     def climb(self, gains: Floats, rate: float) -> None:
         step = np.clip(rate * (gains - self._prices), -_LONGEST_STEP, _LONGEST_STEP)
-        self.x = np.clip(self.x * np.exp(step), _LEAST, 1)
+        self.x = np.clip(self.x * np.exp(step), _LEAST_OPEN, 1)
 
     def repaired(self, x: Floats) -> Floats:
         return x.copy()
@@ -129,29 +130,24 @@ def by_median_slot(x: Floats) -> Ints:
 
 @compiled
 def _climb(  # noqa: C901
-    x: Floats,
-    gains: Floats,
-    rate: float,
-    sizes: Floats,
-    room: Floats,
-    box_tolls: Floats,
-    slot_tolls: Floats,
+    x: Floats, gains: Floats, rate: float, sizes: Floats, room: Floats, tolls: Floats
 ) -> None:
     """Multiply x by exp(rate * gain per size), and scale its rows and columns back (Sinkhorn).
 
     The tolls remember the scaling that past steps needed, so a few rounds are enough.
     """
     width, slots = x.shape
+    steps = np.ones(slots)
     for i in range(width):
+        mean = total = 0.0
         for t in range(slots):
-            gain = gains[i, t] / sizes[i] if t < gains.shape[1] else 0.0
-            step = rate * (gain - box_tolls[i] - slot_tolls[t])
-            if step < 0 and x[i, t] <= 2 * _LEAST:
-                x[i, t] = _LEAST  # Most of x soon rests here, and needs no exp.
-            else:
-                x[i, t] = max(
-                    x[i, t] * np.exp(min(max(step, -_LONGEST_STEP), _LONGEST_STEP)), _LEAST
-                )
+            steps[t] = rate * ((gains[i, t] / sizes[i] if t < gains.shape[1] else 0.0) - tolls[t])
+            mean, total = mean + x[i, t] * steps[t], total + x[i, t]
+        mean /= total  # Only differences within a row count, and the limit must not erase them.
+        for t in range(slots):
+            step = min(max(steps[t] - mean, -_LONGEST_STEP), _LONGEST_STEP)
+            resting = step < 0 and x[i, t] <= 2 * _LEAST  # Most of x soon is, and needs no exp.
+            x[i, t] = _LEAST if resting else max(x[i, t] * np.exp(step), _LEAST)
     by_box, by_slot, filled = np.ones(width), np.ones(slots), np.ones(slots)
     for _ in range(_SCALINGS):
         for t in range(slots):
@@ -166,8 +162,7 @@ def _climb(  # noqa: C901
         for t in range(slots):
             by_slot[t] = room[t] / filled[t]
     for i in range(width):
-        box_tolls[i] -= np.log(by_box[i]) / rate
         for t in range(slots):
             x[i, t] *= by_box[i] * by_slot[t]
     for t in range(slots):
-        slot_tolls[t] -= np.log(by_slot[t]) / rate
+        tolls[t] -= np.log(by_slot[t]) / rate
