@@ -4,7 +4,6 @@ from typing import Any
 
 import click
 
-from ...datasets.logs import read_log
 from ...datasets.options import ReadOptions
 from ...learners.search.settings import Settings
 from ..retraining.job import run
@@ -62,7 +61,7 @@ def command(
     or unchanged.
     """
     options = Options.parse(**gating)
-    result = run(read_log(data, reading), Store(store), settings, options, tracking, model_name)
+    result = run(data, reading, Store(store), settings, options, tracking, model_name)
     if as_json:
         print_json(result.to_data())
     else:

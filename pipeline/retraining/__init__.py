@@ -50,7 +50,6 @@ def retrain(
     """
     # Imported here, so that history and rollback start without the numerical libraries.
     from ...datasets import progress as progress_display
-    from ...datasets.logs import read_log
     from ..learning import split_options
     from .job import run
 
@@ -58,4 +57,4 @@ def retrain(
     settings, reading = split_options(options)
     tracking = Tracking(tracking_uri, experiment, enabled=tracking_uri is not None)
     with progress_display.shown() if progress else nullcontext():
-        return run(read_log(data, reading), Store(store), settings, checked, tracking, model_name)
+        return run(data, reading, Store(store), settings, checked, tracking, model_name)

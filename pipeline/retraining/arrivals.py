@@ -9,19 +9,18 @@ import io
 import json
 import zipfile
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from ...datasets.table import Bools, Floats, Ints, ScenarioTable
+from ...datasets.table import Bools, Ints, ScenarioTable
+from ...features.intervals import Keys, group_keys
+from ...features.overlap import content_hashes, name_hashes
 from ...policies.errors import InputError
-
-Hashes = NDArray[np.uint64]
 
 FORMAT_VERSION = 1
 _AGREEMENT = 0.9
@@ -38,17 +37,17 @@ class Arrivals:
         sample: The first of them in full, without their names.
     """
 
-    names: Hashes
-    contents: Hashes
+    names: Keys
+    contents: Keys
     sample: ScenarioTable
 
     @classmethod
     def of(cls, table: ScenarioTable) -> Self:
         """Record every scenario of the table."""
-        names = _name_hashes(table)
+        names = _identities(table)
         rows = np.argsort(names)
         size = int(np.clip(_SAMPLE_CELLS // len(table.boxes), *_SAMPLE_ROWS))
-        contents = _content_hashes(table, table.boxes)
+        contents = content_hashes(table, table.boxes)
         return cls(names[rows], contents[rows], table.take(rows[:size]))
 
     def sample_only(self) -> Self:
@@ -66,7 +65,7 @@ class Arrivals:
             "costs": sample.costs,
             "prices": sample.prices,
             "weights": sample.weights,
-            "groups": None if sample.groups is None else _text_hashes(sample.groups),
+            "groups": group_keys(sample.groups),
         }
         file = io.BytesIO()
         np.savez(file, **{name: array for name, array in arrays.items() if array is not None})
@@ -114,16 +113,21 @@ class _Log:
 
     def __init__(self, table: ScenarioTable) -> None:
         self.table = table
-        self.by_name = _Index(_name_hashes(table))
-        self._by_content: dict[tuple[str, ...], _Index] = {}
+        self.by_name = _Index(_identities(table))
+        self._indexes: dict[tuple[str, ...], _Index] = {}
 
-    def by_content(self, boxes: Sequence[str]) -> "_Index":
-        shared = tuple(sorted(set(boxes) & set(self.table.boxes)))
-        if shared not in self._by_content:
-            self._by_content[shared] = _Index(_content_hashes(self.table, shared))
-        return self._by_content[shared]
+    def _shared(self, arrivals: Arrivals) -> tuple[str, ...]:
+        present = set(self.table.boxes)
+        return tuple(box for box in arrivals.sample.boxes if box in present)
+
+    def _by_content(self, boxes: tuple[str, ...]) -> "_Index":
+        if boxes not in self._indexes:
+            self._indexes[boxes] = _Index(content_hashes(self.table, boxes))
+        return self._indexes[boxes]
 
     def rows_of(self, arrivals: Arrivals) -> Ints:
+        if not self._shared(arrivals):
+            return np.empty(0, np.int64)
         rows, found = self.by_name.find(arrivals.names)
         if found.any() and self._names_hold(arrivals, rows, found):
             return rows[found]
@@ -134,10 +138,11 @@ class _Log:
 
         Judging all at once forgives a corrected cell, and does not pick out rare outcomes as new.
         """
-        index, recorded = self.by_content(arrivals.sample.boxes), arrivals.contents
-        if not set(arrivals.sample.boxes) <= set(self.table.boxes):
+        shared = self._shared(arrivals)
+        index, recorded = self._by_content(shared), arrivals.contents
+        if shared != arrivals.sample.boxes:
             # Only the sample can be hashed again without the boxes that vanished.
-            recorded = _content_hashes(arrivals.sample, self.table.boxes)
+            recorded = content_hashes(arrivals.sample, shared)
             rows, found = rows[: len(recorded)], found[: len(recorded)]
             if not found.any():
                 return True
@@ -147,7 +152,7 @@ class _Log:
 
     def _rows_by_content(self, arrivals: Arrivals) -> Ints:
         """Find scenarios that were renamed, if costs are varied enough to tell them apart."""
-        index = self.by_content(arrivals.sample.boxes)
+        index = self._by_content(self._shared(arrivals))
         contents, copies = np.unique(arrivals.contents, return_counts=True)
         present = index.count(contents)
         matched = np.minimum(copies, present)
@@ -161,44 +166,21 @@ class _Log:
 
 
 class _Index:
-    def __init__(self, hashes: Hashes) -> None:
+    def __init__(self, hashes: Keys) -> None:
         self.hashes = hashes
         self.rows: Ints = np.argsort(hashes, kind="stable")
         self.sorted = hashes[self.rows]
         self.in_pairs = np.count_nonzero(self.count(self.sorted) == 2)
 
-    def count(self, hashes: Hashes) -> Ints:
+    def count(self, hashes: Keys) -> Ints:
         return np.searchsorted(self.sorted, hashes, "right") - np.searchsorted(self.sorted, hashes)
 
-    def find(self, hashes: Hashes) -> tuple[Ints, Bools]:
+    def find(self, hashes: Keys) -> tuple[Ints, Bools]:
         places = np.minimum(np.searchsorted(self.sorted, hashes), len(self.rows) - 1)
         return self.rows[places], self.sorted[places] == hashes
 
 
-def _name_hashes(table: ScenarioTable) -> Hashes:
-    names = _text_hashes(table.scenarios.to_numpy(dtype=object))
-    return names if table.times is None else names ^ _mixed(table.times.view(np.uint64))
-
-
-def _content_hashes(table: ScenarioTable, boxes: Sequence[str]) -> Hashes:
-    """Hash the finite costs of the given boxes. Prices are left out, as a flag can change them."""
-    hashes = np.zeros(len(table), np.uint64)
-    salts = _text_hashes(np.array(table.boxes, dtype=object))
-    for column in np.flatnonzero(pd.Index(table.boxes).isin(boxes)):
-        costs = table.costs[:, column]
-        hashes += np.where(np.isfinite(costs), _mixed(_bits(costs) ^ salts[column]), np.uint64(0))
-    return hashes
-
-
-def _bits(costs: Floats) -> Hashes:
-    """Single precision hides the rounding noise between two exports; adding 0 turns -0 into 0."""
-    with np.errstate(over="ignore"):
-        return (costs + 0.0).astype(np.float32).view(np.uint32).astype(np.uint64)
-
-
-def _text_hashes(texts: NDArray[Any]) -> Hashes:
-    return np.asarray(pd.util.hash_array(texts, categorize=False))
-
-
-def _mixed(values: Hashes) -> Hashes:
-    return np.asarray(pd.util.hash_array(values))
+def _identities(table: ScenarioTable) -> Keys:
+    """Hash each scenario's name with its time."""
+    names = name_hashes(table.scenarios)
+    return names if table.times is None else names ^ np.asarray(pd.util.hash_array(table.times))

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...datasets.table import Bools, ScenarioTable
+from ...features.drift import Drift, drift
+from ...features.overlap import find_matches
 from ...features.splits import folds
-from ...learners.search.replay import replay
 from ...learners.search.settings import Settings
-from ...learners.search.training import learn_policy, training_sample
+from ...learners.search.training import learn_policy
 from ...policies.policy import Policy
 from ...policies.words import counted
+from ..evaluation import assess
 from .gate import Comparison, compare
 from .options import Options
 from .timeline import LEAST_NEW, Timeline
@@ -19,55 +21,88 @@ _TRIAL_ROWS = 2000
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """What came of a challenge.
+class Champion:
+    """The live policy.
 
     Attributes:
-        recent: The scenarios that show how things are now.
-        training: Those that the challenger learned from, with the weights that it gave them.
+        crowned: The version with which it went live. Whatever the store had met by then may have
+            shaped or chosen it, and so is not new.
+        reference: A sample of what it learned from, unless it came from outside the store.
     """
+
+    policy: Policy
+    crowned: int
+    reference: ScenarioTable | None
+
+    def drift(self, recent: ScenarioTable) -> Drift | None:
+        """Compare with what it learned from or, failing that, with its boxes."""
+        if self.reference is not None:
+            return drift(self.reference, recent)
+        known, logged = set(self.policy.boxes), set(recent.boxes)
+        appeared, vanished = tuple(sorted(logged - known)), tuple(sorted(known - logged))
+        return Drift(True, 0.0, (), appeared, vanished) if appeared or vanished else None
+
+    def overlaps(self, table: ScenarioTable) -> bool:
+        """Whether the policy's own record shows it to have learned from some of the scenarios."""
+        stored = self.policy.training.get("fingerprint", {})
+        matches = find_matches(stored, self.policy.boxes, table)
+        return matches is not None and matches.shared(stored) > 0
+
+
+@dataclass(frozen=True)
+class Challenger:
+    """A new policy, and those of its ``trained_on`` scenarios that show how things are now."""
+
+    policy: Policy
+    trained_on: int
+    reference: ScenarioTable
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What came of a retraining."""
 
     promote: bool
     reason: str
-    recent: ScenarioTable
-    challenger: Policy | None = None
-    training: ScenarioTable | None = None
+    challenger: Challenger | None = None
     comparison: Comparison | None = None
+    drift: Drift | None = None
 
 
 def unopposed(timeline: Timeline, settings: Settings, options: Options, reason: str) -> Verdict:
     """Learn from every scenario, and promote without a test."""
-    training = timeline.faded(options.half_life).table
-    return Verdict(True, reason, timeline.table, learn_policy(training, settings), training)
+    change, _ = timeline.last_change()
+    return Verdict(True, reason, _learn(timeline.faded(options.half_life), change, settings))
 
 
 def challenge(
-    champion: Policy, crowned: int, timeline: Timeline, settings: Settings, options: Options
+    champion: Champion, timeline: Timeline, settings: Settings, options: Options
 ) -> Verdict:
-    """Challenge a champion that went live with version ``crowned``.
+    """Learn a challenger, and test it on scenarios that neither it nor the champion has seen."""
+    new = timeline.met > champion.crowned
+    change, suspected = timeline.last_change()
+    arrived = timeline.take(np.flatnonzero(new)) if new.any() else timeline
+    found = champion.drift(arrived.since(suspected))
+    split = timeline.split(new, suspected, settings.seed)
+    split = split or timeline.split(new, -np.inf, settings.seed)
+    if split is None:
+        return Verdict(False, _too_few(int(new.sum())), drift=found)
+    past, test = timeline.take(split[0]).faded(options.half_life), timeline.table.take(split[1])
+    notes = []
+    if _better_alone(past.table, later := past.clock >= suspected, settings):
+        past = past.take(np.flatnonzero(later))
+        notes.append(f"It learned from only the latest {counted(len(past.met), 'scenario')}.")
+    if champion.overlaps(test):
+        notes.append("The champion had learned from some of those tested on, which favours it.")
+    challenger = _learn(past, change, settings)
+    earlier = None if found and found.detected else champion.reference
+    outcome = compare(champion.policy, challenger.policy, test, options, earlier)
+    reason = " ".join([outcome.reason, *notes])
+    return Verdict(outcome.passed, reason, challenger, outcome.comparison, found)
 
-    Whatever the store had met by then may have shaped or chosen the champion, so it is not new.
-    """
-    new, change = timeline.met > crowned, timeline.last_change()
-    current = timeline.clock >= change
-    recent = timeline.table.take(
-        np.flatnonzero(new & current if (new & current).any() else current)
-    )
-    split = timeline.split(new, change, settings.seed)
-    if split is None and (split := timeline.split(new, -np.inf, settings.seed)) is None:
-        return Verdict(False, _too_few(int(new.sum())), recent)
-    train, test = split
-    past = timeline.take(train).faded(options.half_life)
-    training, reason = past.table, ""
-    is_current = past.table.scenarios.isin(timeline.table.scenarios[current])
-    if _better_alone(past.table, is_current, settings):
-        training = past.table.take(np.flatnonzero(is_current))
-        reason = f" It learned from the {counted(len(training), 'scenario')} after a change."
-    challenger = learn_policy(training, settings)
-    comparison = compare(champion, challenger, timeline.table.take(test), options)
-    return Verdict(
-        comparison.passed, f"{comparison}{reason}", recent, challenger, training, comparison
-    )
+
+def _learn(past: Timeline, change: float, settings: Settings) -> Challenger:
+    return Challenger(learn_policy(past.table, settings), len(past.table), past.since(change))
 
 
 def _too_few(count: int) -> str:
@@ -93,17 +128,13 @@ def _better_alone(table: ScenarioTable, current: Bools, settings: Settings) -> b
         settings,
         learner="correlated-weitzman" if single else "fixed-set",
         stopping="auto",
-        max_scenarios=len(rows),
     )
     trial = replace(table.take(rows), weights=table.weights[rows] * scale, times=None, context=None)
-    trial = training_sample(trial, quick)
     before, gain = np.arange(len(later), len(rows)), 0.0
     for train, test in folds(trial.take(np.arange(len(later))), 3, settings.seed):
-        held = trial.take(test)
         alone, together = (
-            replay(learn_policy(trial.take(part), quick), held).totals
-            for part in (train, np.concatenate([train, before]))
+            learn_policy(trial.take(part), quick) for part in (train, np.append(train, before))
         )
-        served = np.isfinite(alone) & np.isfinite(together)
-        gain += float(held.weights[served] @ (together[served] - alone[served]))
+        held = trial.take(test)
+        gain += assess({"alone": alone, "together": together}, held).savings["together"].mean
     return gain > 0

@@ -1,16 +1,15 @@
 """The paired test that a challenger must pass."""
 
 import math
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...datasets.table import Floats, ScenarioTable
-from ...features.intervals import Interval, mean_interval
+from ...datasets.table import ScenarioTable
 from ...learners.search.replay import replay
 from ...policies.policy import Policy
 from ...policies.words import counted, figure
+from ..evaluation import assess
 from .options import Options
 
 
@@ -19,11 +18,11 @@ class Comparison:
     """Two policies on the same scenarios.
 
     Attributes:
-        champion, challenger: Mean totals in the user's sign, where both find a box.
-        gain: By how much the challenger is better.
+        champion, challenger: Mean totals in the user's sign, each where it finds a box.
+        gain: By how much the challenger is better, where both find one.
         low, high: One-sided bounds on the gain, each at ``confidence``.
-        served_gain, served_low: The further share of scenarios in which the challenger finds a
-            box, and its lower bound. Both are 0 where there is a give-up cost.
+        served_gain: The further share of scenarios in which the challenger finds a box.
+        worst_loss: The most that it loses in one of the earlier scenarios given to ``compare``.
     """
 
     scenarios: int
@@ -35,66 +34,94 @@ class Comparison:
     confidence: float
     min_gain: float
     served_gain: float
-    served_low: float
+    worst_loss: float
 
-    @property
-    def passed(self) -> bool:
-        """Finding a box comes before what it costs, since a search without one costs inf."""
-        return self.served_low > 0 or (self.served_gain >= 0 and self.low > self.min_gain)
 
-    def to_data(self) -> dict[str, Any]:
-        """Return the figures as JSON values."""
-        return asdict(self)
+@dataclass(frozen=True)
+class Outcome:
+    """Whether the challenger passed, why, and on what figures."""
 
-    def __str__(self) -> str:
-        on = f"On {counted(self.scenarios, 'new scenario')}"
-        sure = f"{self.confidence * 100:g}% confidence"
-        if self.served_low > 0 or self.served_gain < 0:
-            side = "challenger" if self.served_gain > 0 else "champion"
-            return f"{on}, the {side} found a box in {abs(self.served_gain):.1%} more of them."
-        if math.isnan(self.gain):
-            return f"{on}, there was none in which both found a box, so nothing to compare."
-        if self.champion == self.challenger and self.gain == 0:
-            return f"{on}, the challenger did exactly as well as the champion."
-        if self.gain <= 0:
-            return f"{on}, the challenger did worse than the champion, by {figure(-self.gain)}."
-        gained = f"{on}, the challenger gained {figure(self.gain)} a search"
-        if self.passed:
-            return f"{gained}, and at least {figure(self.low)} at {sure}."
-        return (
-            f"{gained}, but at {sure} it may be as little as {figure(self.low)}, "
-            f"and more than {figure(self.min_gain)} is required."
-        )
+    passed: bool
+    reason: str
+    comparison: Comparison
 
 
 def compare(
-    champion: Policy, challenger: Policy, test: ScenarioTable, options: Options
-) -> Comparison:
+    champion: Policy,
+    challenger: Policy,
+    test: ScenarioTable,
+    options: Options,
+    earlier: ScenarioTable | None = None,
+) -> Outcome:
     """Test whether the challenger gains more than ``options.min_gain``.
 
-    Both may settle for the challenger's give-up cost, and both pay the log's prices.
+    Both may settle for the challenger's give-up cost, and both pay the log's prices. On a partial
+    log, the bounds allow for all that the untried boxes might have shown.
+
+    Args:
+        earlier: Other scenarios from the same distribution, in which to look for rare losses.
     """
     champion = replace(champion, give_up_cost=challenger.give_up_cost)
-    old, new = replay(champion, test).totals, replay(challenger, test).totals
-    served = _bounds(np.isfinite(new) * 1.0 - np.isfinite(old), test, options.confidence)
-    both = np.flatnonzero(np.isfinite(old) & np.isfinite(new))
-    gain, means = Interval(math.nan, -math.inf, math.inf), [math.nan, math.nan]
-    if len(both):
-        gain = _bounds(old[both] - new[both], test.take(both), options.confidence)
-        means = [float(np.average(t[both], weights=test.weights[both])) for t in (old, new)]
-    return Comparison(
+    policies = {"challenger": challenger, "champion": champion}
+    two_sided = max(2 * options.confidence - 1, 1e-9)
+    found = assess(policies, test, confidence=two_sided, unobserved=options.unobserved)
+    old, new = found.evaluations["champion"], found.evaluations["challenger"]
+    saving = found.savings["champion"]
+    comparison = Comparison(
         scenarios=len(test),
-        champion=champion.sign * means[0],
-        challenger=champion.sign * means[1],
-        gain=gain.mean,
-        low=gain.low,
-        high=gain.high,
+        champion=old.mean,
+        challenger=new.mean,
+        gain=saving.mean,
+        low=saving.low,
+        high=saving.high,
         confidence=options.confidence,
-        min_gain=options.min_gain.over(means[0]),
-        served_gain=served.mean,
-        served_low=served.low,
+        min_gain=options.min_gain.over(old.mean),
+        served_gain=old.unserved - new.unserved,
+        worst_loss=0.0 if earlier is None else _worst_loss(champion, challenger, earlier),
     )
+    independent = len(test) if test.groups is None else len(set(test.groups))
+    passed, reason = _on_service(comparison, independent) or _on_totals(comparison)
+    return Outcome(passed, f"On {counted(len(test), 'new scenario')}, {reason}.", comparison)
 
 
-def _bounds(differences: Floats, test: ScenarioTable, confidence: float) -> Interval:
-    return mean_interval(differences, test.weights, test.groups, 2 * confidence - 1)
+def _worst_loss(champion: Policy, challenger: Policy, table: ScenarioTable) -> float:
+    whole = np.flatnonzero(~np.isnan(table.costs).any(axis=1))
+    if not len(whole):
+        return 0.0
+    old, new = (replay(policy, table.take(whole)).totals for policy in (champion, challenger))
+    served = np.isfinite(old) & np.isfinite(new)
+    return float((new[served] - old[served]).max(initial=0))
+
+
+def _on_service(found: Comparison, independent: int) -> tuple[bool, str] | None:
+    """Without a give-up cost, a search that finds no box costs inf, so finding one comes first."""
+    more = f"found a box in {abs(found.served_gain):.1%} more of them"
+    if found.served_gain < -1e-9:
+        return False, f"the champion {more}"
+    if 0.5 ** round(found.served_gain * independent) < 1 - found.confidence:  # A sign test.
+        return True, f"the challenger {more}"
+    return None
+
+
+def _on_totals(found: Comparison) -> tuple[bool, str]:
+    if math.isnan(found.gain):
+        return False, "there was none in which both found a box, so nothing to compare"
+    if found.low == found.high == 0:
+        return False, "the challenger did exactly as well as the champion"
+    if found.gain < 0:
+        return False, f"the challenger lost {figure(-found.gain)} a search to the champion"
+    gained = f"the challenger gained {figure(found.gain)} a search"
+    sure = f"{found.confidence * 100:g}% confidence"
+    if not found.low > found.min_gain + 1e-12 * abs(found.challenger):  # Not by rounding alone.
+        return False, (
+            f"{gained}, but at {sure} that may be as little as {figure(found.low)}, "
+            f"and it must exceed {figure(found.min_gain)}"
+        )
+    # A challenger that skips a safeguard wins every search until the rare one that needed it.
+    # No interval can show that, if the test happens to hold no such search.
+    if found.gain * found.scenarios <= found.worst_loss:
+        return False, (
+            f"{gained}, but it loses {figure(found.worst_loss)} in an earlier scenario, and one "
+            "more like that would undo the gain"
+        )
+    return True, f"{gained}, and at least {figure(found.low)} at {sure}"

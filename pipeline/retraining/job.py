@@ -1,4 +1,4 @@
-"""One retraining, from a log that has been read to a new entry in the store."""
+"""One retraining, from a log to a new entry in the store."""
 
 import hashlib
 import tempfile
@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from ...datasets.logs import require_prices
+from ...datasets.logs import read_log, require_prices
+from ...datasets.options import ReadOptions
 from ...datasets.store import digest
 from ...datasets.table import ScenarioTable
-from ...features.drift import Drift, drift
 from ...learners.search.settings import Settings
 from ...policies.errors import DataWarning, InputError
 from ...policies.files import to_json
 from ...policies.policy import Policy
+from ...policies.words import figure
 from ..tracking import Tracking, prepare
 from .arrivals import Arrivals, first_met
-from .challenge import Verdict, challenge, unopposed
+from .challenge import Champion, Verdict, challenge, unopposed
 from .entries import KEPT, PROMOTED, UNCHANGED, Entry, Result
 from .options import Options
 from .registry import check_model_name, publish
@@ -28,7 +29,8 @@ from .timeline import Timeline
 
 
 def run(
-    table: ScenarioTable,
+    data: Any,
+    reading: ReadOptions,
     store: Store,
     settings: Settings,
     options: Options,
@@ -36,8 +38,10 @@ def run(
     model_name: str | None = None,
 ) -> Result:
     """Retrain. Jobs take turns, but a rollback need not wait for one to finish learning."""
-    require_prices(table)
     check_model_name(model_name)
+    table = read_log(data, reading)
+    require_prices(table)
+    options = replace(options, unobserved=reading.missing == "unobserved")
     job = _Job(table, store, settings, options, tracking, digest(table))
     with store.lock("retrain", options.wait):
         entry = None
@@ -98,11 +102,16 @@ class _Job:
         version = next_version(entries)
         past = ((entry.version, self.store.file(entry.version, ARRIVALS)) for entry in entries)
         met = first_met(self.table, ((v, Arrivals.load(f)) for v, f in past if f.exists()), version)
-        timeline = Timeline(self.table, met)
+        timeline = Timeline.of(self.table, met)
         timeline.check(self.options.window, "--window")
         timeline.check(self.options.half_life, "--half-life")
         verdict = self._verdict(entries, timeline.within(self.options.window))
-        found = self._drift(entries, verdict.recent)
+        found = verdict.drift
+        if found and found.vanished and not verdict.promote:
+            _warn(
+                "The champion stays, though some of its boxes are gone or no longer answer: "
+                f"{', '.join(map(repr, found.vanished))}. Pass --force to replace it untested."
+            )
         entry = Entry(
             version,
             PROMOTED if verdict.promote else KEPT,
@@ -114,27 +123,28 @@ class _Job:
                 "digest": self.digest,
                 "scenarios": len(self.table),
                 "new": int((met > _crowned(entries)).sum()),
-                "trained_on": len(verdict.training or ()),
+                "trained_on": verdict.challenger.trained_on if verdict.challenger else 0,
                 "tested_on": verdict.comparison.scenarios if verdict.comparison else 0,
                 "warnings": list(self.table.warnings),
             },
-            comparison=verdict.comparison and verdict.comparison.to_data(),
+            comparison=verdict.comparison and asdict(verdict.comparison),
             drift=found and {"summary": str(found), **asdict(found)},
         )
         return entry, _files(verdict, self.table.take(np.flatnonzero(met == version)))
 
     def _verdict(self, entries: list[Entry], timeline: Timeline) -> Verdict:
+        terms = timeline, self.settings, self.options
         if not entries:
-            untested = "The store had no champion."
-        elif not self.store.has_champion():
-            untested = "The champion and its stored copy were both lost."
-        elif self.options.force:
-            untested = "Promoted without a test, by --force."
-        else:
-            self._require_same_task(entries)
-            champion = self.store.policy(entries[-1].champion)
-            return challenge(champion, _crowned(entries), timeline, self.settings, self.options)
-        return unopposed(timeline, self.settings, self.options, untested)
+            return unopposed(*terms, "The store had no champion.")
+        if not self.store.has_champion():
+            return unopposed(*terms, "The champion and its stored copy were both lost.")
+        if self.options.force:
+            return unopposed(*terms, "There was no test, because of --force.")
+        self._require_same_task(entries)
+        live = entries[-1].champion
+        file = self.store.file(live, REFERENCE)
+        reference = Arrivals.load(file).sample if file.exists() else None
+        return challenge(Champion(self.store.policy(live), _crowned(entries), reference), *terms)
 
     def _require_same_task(self, entries: list[Entry]) -> None:
         """Refuse to compare totals that do not mean the same."""
@@ -153,32 +163,12 @@ class _Job:
                 "same setting, use another store, or pass --force to replace it untested."
             )
         if champion.give_up_cost != self.settings.give_up_cost:
+            costs = champion.give_up_cost, self.settings.give_up_cost
+            old, new = ("none" if cost is None else figure(cost) for cost in costs)
             _warn(
-                f"The champion's give-up cost is {champion.give_up_cost}, and this run's is "
-                f"{self.settings.give_up_cost}. A test uses this run's for both policies; "
-                "--force replaces the champion without one."
+                f"The champion's give-up cost is {old}, and this run's is {new}. A test uses this "
+                "run's for both policies; --force replaces the champion without one."
             )
-
-    def _drift(self, entries: list[Entry], recent: ScenarioTable) -> Drift | None:
-        """Compare with what the champion learned from, and warn of boxes that came or went."""
-        if not entries or not self.store.has_champion():
-            return None
-        file = self.store.file(entries[-1].champion, REFERENCE)
-        if file.exists():
-            found = drift(Arrivals.load(file).sample, recent)
-        else:
-            known, logged = set(self.store.policy(entries[-1].champion).boxes), set(recent.boxes)
-            if known == logged:
-                return None
-            found = Drift(
-                True, 0, (), *(tuple(sorted(s)) for s in (logged - known, known - logged))
-            )
-        if found.vanished:
-            _warn(
-                f"Boxes that the champion knows are gone or no longer answer: "
-                f"{', '.join(map(repr, found.vanished))}. A probe of one counts as failed."
-            )
-        return found
 
 
 def _crowned(entries: list[Entry]) -> int:
@@ -190,9 +180,9 @@ def _files(verdict: Verdict, arrived: ScenarioTable) -> dict[str, bytes]:
     files = {}
     if len(arrived):
         files[ARRIVALS] = Arrivals.of(arrived).to_bytes()
-    if verdict.challenger is not None and verdict.training is not None:
-        files[POLICY] = _saved(verdict.challenger)
-        files[REFERENCE] = Arrivals.of(verdict.training).sample_only().to_bytes()
+    if verdict.challenger is not None:
+        files[POLICY] = _saved(verdict.challenger.policy)
+        files[REFERENCE] = Arrivals.of(verdict.challenger.reference).sample_only().to_bytes()
     return files
 
 

@@ -75,6 +75,7 @@ class Options:
     half_life: Span | None
     force: bool
     wait: float
+    unobserved: bool = False  # Whether a box that the log lacks was untried, rather than gone.
 
     @classmethod
     def parse(

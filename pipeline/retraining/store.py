@@ -18,7 +18,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from ...policies.errors import DataWarning, InputError
-from ...policies.files import PathLike, _sync_folder, replacing
+from ...policies.files import PathLike, sync_folder, replacing
 from ...policies.policy import Policy
 from ...policies.storage import load_policy
 from .entries import ADOPTED, KEPT, Entry
@@ -112,7 +112,7 @@ class Store:
         with self._staging(files) as staged:
             entry.save(staged / DECISION)
             staged.rename(self.file(entry.version, DECISION).parent)
-        _sync_folder(self._versions)
+        sync_folder(self._versions)
         self._make_live(entry)
 
     @contextmanager
@@ -134,7 +134,7 @@ class Store:
     def _make_live(self, entry: Entry) -> None:
         if (successor := self.file(entry.version, _NEXT_CHAMPION)).exists():
             successor.replace(self.champion)
-            _sync_folder(self.folder)
+            sync_folder(self.folder)
 
     def _repair(self, entries: list[Entry]) -> list[Entry]:
         """Bring champion.json and the history into agreement, losing neither."""

@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -19,24 +18,32 @@ _AMPLE_TEST = 500
 _HALF_LIVES_KEPT = 10
 _ROWS_A_SIDE = 1000
 _CHANGE_SCORE = 1.1  # Stricter than for one comparison, since many cuts are tried.
+# Lenient: a false alarm costs one test some power, but a miss can hide a shift from the challenger.
+_ARRIVAL_SCORE = 0.7
 
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """Scenarios, and for each the version of the store that first met it."""
+    """Scenarios in time.
+
+    Attributes:
+        met: For each, the version of the store that first met it.
+        clock: The log's times or, without them, ``met``.
+    """
 
     table: ScenarioTable
     met: Ints
+    clock: Floats
 
-    @cached_property
-    def clock(self) -> Floats:
-        """The log's times or, without them, the order of arrival."""
-        times = self.table.times
-        return self.met.astype(float) if times is None or not np.ptp(times) else times
+    @classmethod
+    def of(cls, table: ScenarioTable, met: Ints) -> Self:
+        """Order the scenarios by whatever tells their age."""
+        times = table.times
+        return cls(table, met, met.astype(float) if times is None or not np.ptp(times) else times)
 
     def take(self, rows: Ints) -> Self:
         """Return the scenarios at the given positions."""
-        return replace(self, table=self.table.take(rows), met=self.met[rows])
+        return type(self)(self.table.take(rows), self.met[rows], self.clock[rows])
 
     def check(self, span: Span | None, flag: str) -> None:
         """Say so if the log gives ``span`` nothing to go by."""
@@ -73,18 +80,25 @@ class Timeline:
         table = replace(self.table, weights=self.table.weights * np.exp2(-ages))
         return replace(self, table=table).take(np.flatnonzero(ages <= _HALF_LIVES_KEPT))
 
-    def last_change(self) -> float:
-        """Return the clock at the latest change in distribution, or -inf if there was none.
+    def last_change(self) -> tuple[float, float]:
+        """Return the clock at the latest clear change in distribution, and at the latest sign.
 
-        Binary segmentation: cut where the two sides differ most, and look again in the later one.
+        Each is -inf if there is none. This is binary segmentation: cut where the two sides differ
+        most, and look again in the later one.
         """
         change, rows = -np.inf, np.random.default_rng(0).permutation(len(self.met))
+        arrival = float(self.clock[self.met == self.met.max()].min())
         while True:
             scores = {cut: self._contrast(rows, cut) for cut in self._cuts(rows)}
             if max(scores.values(), default=0) < _CHANGE_SCORE:
-                return change
+                return change, arrival if scores.get(arrival, 0) > _ARRIVAL_SCORE else change
             change = max(scores, key=scores.__getitem__)
             rows = rows[self.clock[rows] >= change]
+
+    def since(self, moment: float) -> ScenarioTable:
+        """Return the scenarios from ``moment`` on, or all of them if that leaves none."""
+        rows = np.flatnonzero(self.clock >= moment)
+        return self.table.take(rows) if len(rows) else self.table
 
     def _cuts(self, rows: Ints) -> list[float]:
         """Where the latest arrivals begin, and a ladder of cuts ever further back."""
