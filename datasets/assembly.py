@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..policies.errors import InputError
-from .cells.names import look_alikes
+from .cells.names import alike_warning
 from .context import Keyed, as_index, check_joinable
 from .layout import Layout, find_layout
 from .options import ReadOptions, suggestion
@@ -21,9 +21,7 @@ from .pivot import Grid, pivot
 from .prices import GivenPrices, box_means
 from .sheet import Sheet, listed, shown
 from .table import Floats, Ints, ScenarioTable, constant_rows, row_blocks
-from .tally import Tally, alike_warning
-
-_MOST_GROUPS_COMPARED = 10_000
+from .tally import Tally
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +53,14 @@ class Reader:
     reports_blanks: bool
     prices: GivenPrices | None
     context: Keyed | None
+    notes: tuple[str, ...]
     points: Sequence[str] | None = None
+
+    @property
+    def keyed(self) -> list[Keyed]:
+        """The side tables that have a row for each scenario."""
+        sides = self.context, self.prices and self.prices.by_scenario
+        return [side for side in sides if isinstance(side, Keyed)]
 
     def draft(
         self, sheet: Sheet, boxes: tuple[str, ...] | None = None, alone: bool = False
@@ -69,9 +74,11 @@ class Reader:
         if (table.weights == 0).any():
             tally.counts["zero weights"] = int((table.weights == 0).sum())
             table = table.take(np.flatnonzero(table.weights))
-        for side in (self.context, self.prices and self.prices.by_scenario):
-            if isinstance(side, Keyed):
-                check_joinable(side, sheet.label, layout.anonymous, sheet.numbered, len(sheet))
+        for side in self.keyed:
+            check_joinable(side, sheet, layout.anonymous, table.scenarios)
+            if not side.named and not layout.anonymous:
+                note = f"{side.label} has no column 'scenario', so its index names the scenarios."
+                tally.notes[note] = None
         table = self._with_context(self._with_prices(table, tally), tally)
         _count(table, tally, alone)
         return Draft(table, tally, layout)
@@ -140,6 +147,7 @@ class Reader:
         sides = [side for side in (self.prices, self.context) if side is not None]
         warnings = [
             *tally.notes,
+            *self.notes,
             *(note for side in sides for note in side.notes),
             *tally.warnings(self.options.repeats, is_wide),
             *(tally.blank_warnings(self.missing) if self.reports_blanks else ()),
@@ -242,10 +250,8 @@ def _count(table: ScenarioTable, tally: Tally, alone: bool) -> None:
         else:  # With nothing to fill in, any row shows as well which boxes have values.
             rows = slice(None if has_blanks or not alone or role == "latency" else 1)
             tally.means[role] = box_means(table.boxes, values[rows], table.weights[rows])
-    if table.groups is not None:
-        groups = pd.unique(table.groups)
-        if len(groups) <= _MOST_GROUPS_COMPARED and (pair := look_alikes(sorted(groups))):
-            tally.notes[alike_warning("groups", pair)] = None
+    if table.groups is not None and (alike := alike_warning("groups", pd.unique(table.groups))):
+        tally.notes[alike] = None
 
 
 def _widened(values: Floats, own: tuple[str, ...], boxes: tuple[str, ...]) -> Floats:

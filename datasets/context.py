@@ -9,9 +9,10 @@ import pandas as pd
 import pyarrow as pa
 
 from ..policies.errors import InputError
-from .cells.names import read_names
+from .cells.names import alike_warning, read_names
 from .cells.numbers import TRUTH, NumberReader, blank_words, looks_numeric
 from .cells.times import read_times
+from .layout import resembled
 from .options import ReadOptions
 from .sheet import UNNAMED, Sheet, decoded, is_text, shown
 from .table import Bools
@@ -44,6 +45,8 @@ def as_index(names: pa.Array) -> pd.Index:
 def read_context(sheet: Sheet, options: ReadOptions) -> Keyed:
     """Read a context table. Its columns become floats or text, in the order of their names."""
     key = sheet.find(options.scenario_column, "scenario", sheet.index, f"{UNNAMED}0")
+    if key is None and any(resembled(header, ["scenario"]) for header in sheet.headers):
+        raise sheet.absent("scenario", "Rename the column that names the scenarios.")
     ignored = {key, sheet.index, *map(sheet.find, options.ignore_columns)}
     headers = sorted(h for h in sheet.headers if h not in ignored and not h.startswith(UNNAMED))
     if not headers:
@@ -83,7 +86,10 @@ def features_of(
             values = numbers.read(header, truths=True)
             columns[header] = np.where(np.isinf(values), np.nan, values)
         else:
-            columns[header] = pd.array(read_names(sheet, header, False).by_row(), dtype="str")
+            names = read_names(sheet, header, required=False)
+            columns[header] = pd.array(names.by_row(), dtype="str")
+            if alike := alike_warning(f"values of {shown(header)}", names.labels):
+                notes.append(alike)
             if words := strays[header]:
                 notes.append(
                     f"{sheet.label}, column {shown(header)} is mostly numbers but holds "
@@ -123,21 +129,22 @@ def _is_number(word: str) -> bool:
     )
 
 
-def check_joinable(side: Keyed, label: str, anonymous: bool, numbered: bool, height: int) -> None:
-    """Refuse to match rows by position unless neither table has names and both are as long."""
-    if not side.named and not side.numbered and not anonymous:
+def check_joinable(side: Keyed, log: Sheet, anonymous: bool, scenarios: pd.Index) -> None:
+    """Refuse to take row numbers for names, unless they plainly are the log's."""
+    if not side.named and not anonymous:
+        if not side.numbered or (side.rows.index.get_indexer(scenarios) < 0).any():
+            raise InputError(
+                f"{side.label} has no column 'scenario', so its rows cannot be matched to the "
+                "log's. Add one, with the same names."
+            )
+    elif anonymous and side.named and not log.numbered:
         raise InputError(
-            f"{side.label} has no column 'scenario', so its rows cannot be matched to {label}. "
-            "Add one, with the same names."
+            f"{log.label} has no column 'scenario', so the rows of {side.label} cannot be matched "
+            "to it. Add one, or name it with --scenario-column."
         )
-    if anonymous and side.named and not numbered:
+    elif anonymous and not side.named and len(side.rows) != len(log):
         raise InputError(
-            f"{label} has no column 'scenario', so the rows of {side.label} cannot be matched to "
-            "it. Add one, or name it with --scenario-column."
-        )
-    if anonymous and not side.named and len(side.rows) != height:
-        raise InputError(
-            f"{side.label} has {len(side.rows):,} rows and {label} has {height:,}. Without a "
+            f"{side.label} has {len(side.rows):,} rows and the log has {len(log):,}. Without a "
             "column 'scenario' they are matched row by row, so add one to both."
         )
 

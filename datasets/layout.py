@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..policies.errors import InputError
 from .cells.names import read_names
-from .cells.numbers import looks_numeric
+from .cells.numbers import BLANK_WORDS, looks_numeric
 from .formats.parquet import CONTEXT_PREFIX
 from .limits import check_boxes, check_cells
 from .options import ReadOptions, flag
@@ -38,6 +39,7 @@ class Layout:
         context: The header for each context feature that the log itself holds.
         unused: The other headers.
         anonymous: The scenarios have no names, or only row numbers.
+        remarks: The columns of a wide log that were left out for holding only words.
     """
 
     roles: Mapping[str, str]
@@ -46,6 +48,7 @@ class Layout:
     unused: tuple[str, ...]
     anonymous: bool
     notes: tuple[str, ...]
+    remarks: tuple[str, ...] = ()
 
     @property
     def is_wide(self) -> bool:
@@ -63,7 +66,8 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
     """Give each column its role, or say which one is missing."""
     named = _named_roles(sheet, options)
     context = _own_context(sheet, options)
-    ignored = {_header(sheet, name, "ignore_column") for name in options.ignore_columns} - {None}
+    unwanted = [n for n in options.ignore_columns if not sheet.facts.stored or sheet.find(n)]
+    ignored = {_header(sheet, name, "ignore_column") for name in unwanted}
     # A column that the user called the cost or the box, say, is not also the time or the group.
     taken = {header for role, header in named.items() if role in ("box", "success", *BY_CELL)}
     usual = {
@@ -92,23 +96,18 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
     return replace(layout, context=context, unused=unused, notes=(*layout.notes, *doubts))
 
 
-def _header(sheet: Sheet, name: str, option: str) -> str | None:
-    """Find a column that the user named. Ingest has renamed it in a stored log."""
+def _header(sheet: Sheet, name: str, option: str) -> str:
     header = sheet.find(name)
-    if header is None and not sheet.facts.stored:
+    if header is None:
         raise sheet.absent(name, f"Correct {flag(option)}.")
     return header
 
 
 def _named_roles(sheet: Sheet, options: ReadOptions) -> dict[str, str]:
-    names = {role: getattr(options, f"{role}_column") for role in _NAMEABLE}
-    if sheet.facts.stored:  # These may name columns that have since taken on another meaning.
-        names = {role: name for role, name in names.items() if sheet.find(role) is None}
-    return {
-        role: header
-        for role, name in names.items()
-        if name is not None and (header := _header(sheet, name, f"{role}_column")) is not None
-    }
+    names = {r: name for r in _NAMEABLE if (name := getattr(options, f"{r}_column")) is not None}
+    if sheet.facts.stored and not all(map(sheet.find, names.values())):
+        return {}  # The flags are for the file that was ingested, and have done their work.
+    return {role: _header(sheet, name, f"{role}_column") for role, name in names.items()}
 
 
 def _own_context(sheet: Sheet, options: ReadOptions) -> dict[str, str]:
@@ -141,7 +140,7 @@ def _wide(
     sheet: Sheet,
     roles: Mapping[str, str],
     named: Mapping[str, str],
-    not_boxes: set[str | None],
+    not_boxes: set[str],
     options: ReadOptions,
 ) -> Layout:
     allowed = ("scenario", "probe_cost", *BY_SCENARIO)
@@ -168,6 +167,12 @@ def _wide(
             f"{sheet.label}: the column at position {nameless[0].removeprefix(UNNAMED)}, counting "
             f"from 0, has no name. Name it, or give --ignore-column {nameless[0]!r}."
         )
+    remarks = _remarks(sheet, boxes, options) if "scenario" in roles else []
+    boxes = [header for header in boxes if header not in remarks]
+    if remarks:
+        notes.append(f"Left out {listed(remarks)}: a column of words is not a box.")
+    if options.layout is None and (ids := list(filter(_ID_WORD.fullmatch, boxes))):
+        notes.append(f"Read {listed(ids)} as a box. If it is an ID, give --ignore-column.")
     if not boxes:
         raise InputError(
             f"{sheet.label} has no column of costs, only {listed(sheet.headers)}. Give it the "
@@ -176,7 +181,7 @@ def _wide(
     check_boxes(sheet.label, len(boxes), None)
     check_cells(sheet.label, len(boxes) * len(sheet))
     anonymous = "scenario" not in roles or (sheet.numbered and roles["scenario"] == sheet.index)
-    return Layout(roles, tuple(sorted(boxes)), {}, (), anonymous, tuple(notes))
+    return Layout(roles, tuple(sorted(boxes)), {}, (), anonymous, tuple(notes), tuple(remarks))
 
 
 def _stand_in(sheet: Sheet, candidates: list[str], options: ReadOptions) -> str | None:
@@ -188,7 +193,7 @@ def _stand_in(sheet: Sheet, candidates: list[str], options: ReadOptions) -> str 
                 raise sheet.absent(
                     "scenario",
                     f"If {shown(header)} names the scenarios, give --scenario-column {header!r}; "
-                    "if it is a box, give --layout wide.",
+                    f"if it is a box, give --layout wide. {LONG_ADVICE}",
                 )
     types = dict(zip(sheet.headers, sheet.cells.schema.types, strict=True))
     for header in (sheet.index, f"{UNNAMED}0"):
@@ -198,6 +203,24 @@ def _stand_in(sheet: Sheet, candidates: list[str], options: ReadOptions) -> str 
     if len(texts) == 1 and len(read_names(sheet, texts[0], False).labels) == len(sheet):
         return texts[0]
     return sheet.index if sheet.index in candidates else None
+
+
+def _remarks(sheet: Sheet, candidates: list[str], options: ReadOptions) -> list[str]:
+    """Find the columns that have only words, beside at least two boxes that have numbers."""
+    declared = {word.lower() for word in (*options.failure_values, *options.blank_values)}
+
+    def is_remark(header: str) -> bool:
+        cells = decoded(sheet.column(header))
+        if not is_text(cells.type) or pc.any(pc.match_substring_regex(cells[:100], r"\d")).as_py():
+            return False
+        words = [word.strip().lower() for word in cells.drop_null().unique().to_pylist()]
+        words = [word for word in words if word not in BLANK_WORDS]
+        is_cost = (looks_numeric(w) or w in declared or re.match(r"\W*\d", w) for w in words)
+        return bool(words) and not any(is_cost)
+
+    floats = {field.name for field in sheet.cells.schema if field.type == pa.float64()}
+    remarks = [header for header in candidates if header not in floats and is_remark(header)]
+    return remarks if len(sheet) > 2 and len(candidates) - len(remarks) >= 2 else []
 
 
 def _holds_no_number(sheet: Sheet, header: str) -> bool:

@@ -20,7 +20,7 @@ def check_boxes(label: str, boxes: int, column: str | None, rows: int | None = N
         if boxes > MAX_BOXES:
             raise InputError(
                 f"{label} has {boxes:,} columns, and the limit is {MAX_BOXES:,} boxes. The table "
-                "may be transposed: a wide log has a row for each scenario and a column for each box."
+                "may be transposed: give a row to each scenario and a column to each box."
             )
     elif boxes > MAX_BOXES or _ALWAYS_ALLOWED_BOXES < boxes == rows:
         fault = "none occurs twice" if boxes == rows else f"the limit is {MAX_BOXES:,} boxes"
@@ -45,7 +45,7 @@ def check_grid(label: str, scenarios: int, boxes: int, rows: int) -> None:
     if cells > _ALWAYS_ALLOWED_CELLS and rows < _LEAST_FILLED_SHARE * cells:
         raise InputError(
             f"{label}: {rows:,} rows would spread over {scenarios:,} scenarios × {boxes:,} boxes, "
-            f"and the limit is {1 / _LEAST_FILLED_SHARE:.0f} cells for each row. An ID column may be "
+            f"and the limit is {1 / _LEAST_FILLED_SHARE:.0f} cells a row. An ID column may be "
             "mapped as the box or the scenario. Check --box-column and --scenario-column."
         )
     check_cells(label, cells)

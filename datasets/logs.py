@@ -19,7 +19,7 @@ from .parts import LogPart, Mapper, WholeLog, split_log
 from .pieces import pieces_of
 from .prices import given_prices
 from .sheet import Sheet
-from .sources import files_of, is_path, keys_of, label_of, load
+from .sources import files_of, keys_of, label_of, load
 from .table import Floats, ScenarioTable
 from .tally import Tally
 
@@ -54,7 +54,7 @@ def read_log(
 def examine_log(data: Any, options: ReadOptions, labels: Sequence[str] | None = None) -> Reading:
     """Read a log as ``read_log`` does, but issue no warning."""
     features = None
-    if is_path(data) and aslib.is_aslib(Path(data)):
+    if aslib.is_aslib(data):
         sheet = aslib.read_runs(Path(data), options)
         if options.context is None and not options.no_context:
             features = aslib.read_features(Path(data), options)
@@ -78,16 +78,12 @@ def log_parts(
     Memory is bounded for Parquet and for folders. ``mapper`` runs the passes over the files as the
     builtin ``map`` would. Keep the parts alive while others read copies of them.
     """
-    is_folder_of_runs = is_path(data) and aslib.is_aslib(Path(data))
-    files = [] if is_folder_of_runs else files_of(data, options)
-    pieces = pieces_of(files, options)
+    pieces = pieces_of([] if aslib.is_aslib(data) else files_of(data, options), options)
     if len(pieces) > 1:
         first = pieces[0].read()
         reader, layout = _reader(label_of(data), first, options), find_layout(first, options)
         del first
-        if not layout.anonymous or not (
-            reader.context or (reader.prices and reader.prices.by_scenario)
-        ):
+        if not (layout.anonymous and reader.keyed):  # Rows cannot be matched by place in parts.
             parts, terms = split_log(pieces, reader, layout, mapper)
             _issue(terms.warnings)
             return parts
@@ -105,23 +101,26 @@ def require_prices(table: ScenarioTable) -> Floats:
 
 
 def _reader(label: str, sheet: Sheet, options: ReadOptions, context: Sheet | None = None) -> Reader:
-    facts = sheet.facts
-    options = replace(options, maximize=options.maximize or facts.maximize)
+    facts, layout = sheet.facts, find_layout(sheet, options)
+    options = replace(
+        options,
+        maximize=options.maximize or facts.maximize,
+        ignore_columns=(*options.ignore_columns, *layout.remarks),
+    )
+    # The side tables may call the scenario what the log does.
+    beside = replace(options, scenario_column=layout.roles.get("scenario"))
     if options.context is not None:
-        wanted = keys_of(["scenario", options.scenario_column])
+        wanted = keys_of(["scenario", beside.scenario_column])
         context = load(options.context, wanted, options.for_side_table())
-    keyed = None if context is None else read_context(context, options)
-    prices = given_prices(options)
-    if facts.stored:  # Ingest has applied these, and a stored 0 may be a real one.
-        options = replace(options, failure_values=(), blank_values=())
-    is_partial = facts.unobserved or "chance" in find_layout(sheet, options).roles
+    is_partial = facts.unobserved or "chance" in layout.roles
     return Reader(
         label,
         options.without_side_tables(),
         missing=options.missing or ("unobserved" if is_partial else "unavailable"),
         reports_blanks=not (facts.unobserved and options.missing in (None, "unobserved")),
-        prices=prices,
-        context=keyed,
+        prices=given_prices(beside),
+        context=None if context is None else read_context(context, beside),
+        notes=layout.notes,
     )
 
 

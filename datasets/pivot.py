@@ -168,7 +168,7 @@ class _Pivot:
         self.counts.update(copies=settled.copies, conflicts=settled.conflicts)
 
     def _marks(self, rows: Ints) -> Ints | None:
-        """Number the rows by their other columns, in which two runs differ and two copies do not."""
+        """Number the rows by their other columns, in which runs differ and copies do not."""
         types = dict(zip(self.sheet.headers, self.sheet.cells.schema.types, strict=True))
         others = [*self.layout.unused, *([self.roles["time"]] if "time" in self.roles else [])]
         plain = [h for h in others if others.count(h) == 1 and not pa.types.is_nested(types[h])]

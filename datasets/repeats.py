@@ -12,7 +12,7 @@ from .table import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Settled:
-    """One value of each role for each cell; how many rows were copies, and how many cells differed."""
+    """One value of each role a cell; how many rows were copies, and how many cells differed."""
 
     cells: Ints
     values: dict[str, Floats]

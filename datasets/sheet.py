@@ -132,7 +132,8 @@ def header_key(header: str) -> str:
 
 
 def tidy(text: str) -> str:
-    """Drop stray spaces and padding, and give accents one spelling."""
+    """Drop stray spaces, padding and terminal colours, and give accents one spelling."""
+    text = re.sub(r"\x1b\[[0-9;]*m", "", text)
     return unicodedata.normalize("NFC", text.strip().strip("\0\ufeff\u200b").strip())
 
 

@@ -24,7 +24,7 @@ from .layout import resembled, wanted_by
 from .options import DEFAULTS, ReadOptions
 from .pieces import pieces_of
 from .sheet import UNNAMED, Sheet, shown
-from .sources import files_of, is_path, keys_of, load
+from .sources import files_of, keys_of, load
 from .table import ScenarioTable
 
 Kind = Literal["text", "number", "time"]
@@ -137,7 +137,7 @@ def column_names(source: Any, options: ReadOptions = DEFAULTS) -> tuple[str, ...
     """Return a table's headers as written, to tell which kind of table it is."""
     if isinstance(source, pd.DataFrame):
         return tuple(str(name) for name in (*source.index.names, *source) if name is not None)
-    if isinstance(source, ScenarioTable) or (is_path(source) and aslib.is_aslib(Path(source))):
+    if isinstance(source, ScenarioTable) or aslib.is_aslib(source):
         return "scenario", "box", "cost"
     if pieces := pieces_of(files_of(source, options)[:1], options):
         return tuple(pieces[0].read(only=frozenset()).headers)

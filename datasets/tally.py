@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from ..policies.words import counted
-from .cells.names import look_alikes
+from .cells.names import alike_warning
 from .prices import Mean
-from .sheet import shown
 
 
 @dataclass(eq=False)
@@ -72,7 +71,7 @@ class Tally:
             "copies": (f"repeated {unit}", "Identical repeats count once: {} left out."),
             "conflicts": (
                 "cell",
-                f"Repeats disagree on the scenario and box of {{}}; --repeats {repeats} settled that.",
+                f"Repeats disagree in {{}}, settled by --repeats {repeats}.",
             ),
             "blank prices": ("probe", "The price is blank for {}, and the box's mean stands in."),
             "blank latencies": (
@@ -97,13 +96,5 @@ class Tally:
                 f"Read as a pass-or-fail log: {successes:,} of {counted(probes, 'probe')} gave the "
                 f"success value, and the other {probes - successes:,} count as failed."
             )
-        if pair := look_alikes(sorted(self.boxes)):
-            yield alike_warning("boxes", pair)
-
-
-def alike_warning(things: str, pair: tuple[str, str]) -> str:
-    """Say that two names may be one."""
-    return (
-        f"{shown(pair[0])} and {shown(pair[1])} are taken as different {things}. "
-        "If they are one, spell them alike."
-    )
+        if alike := alike_warning("boxes", self.boxes):
+            yield alike

@@ -1,23 +1,22 @@
 """The first stage: check a log, and store it as long Parquet."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from operator import methodcaller
 from pathlib import Path
 from typing import Any
 
 from ..datasets import progress
-from ..datasets.logs import LogPart, log_parts
+from ..datasets.logs import log_parts
 from ..datasets.options import ReadOptions
-from ..datasets.parts import Mapper
 from ..datasets.sources import files_of, is_path
 from ..datasets.store import write_log
 from ..datasets.table import ScenarioTable
 from ..policies.errors import InputError
 from ..policies.files import PathLike
+from .cluster import Mapper, cluster_map
 
 _OTHER_FORMATS = (".csv", ".tsv", ".txt", ".json", ".jsonl", ".xlsx", ".gz")
-_PARTS_AT_ONCE = 4
 
 
 @dataclass(frozen=True)
@@ -34,17 +33,19 @@ class Ingested:
         return str(self.path)
 
 
-def ingest(data: Any, out: PathLike, *, mapper: Mapper = map, **reading: Any) -> Ingested:
+def ingest(data: Any, out: PathLike, *, cluster: str | None = None, **reading: Any) -> Ingested:
     """Check a log and store it in ``out``, from where it is read with no further options.
 
-    Parquet files and folders are streamed. ``mapper`` runs the work on their parts, and gives the
-    results in order, as the builtin ``map`` does. ``reading`` takes the options for reading a log.
+    Parquet files and folders are streamed. ``cluster`` is "local" or the address of a Dask
+    scheduler to spread that work over. ``reading`` takes the options for reading a log.
     """
-    return ingest_log(data, out, ReadOptions.of(**reading), mapper)
+    options = ReadOptions.of(**reading)
+    with cluster_map(cluster) as mapper:
+        return ingest_log(data, out, options, mapper)
 
 
 def ingest_log(data: Any, out: PathLike, options: ReadOptions, mapper: Mapper = map) -> Ingested:
-    """Do as ``ingest``, with the options gathered."""
+    """Do as ``ingest``. ``mapper`` gives its results lazily and in order, as ``map`` does."""
     path = Path(out)
     _check_target(path, data, options)
     parts = log_parts(data, options, mapper)
@@ -52,25 +53,15 @@ def ingest_log(data: Any, out: PathLike, options: ReadOptions, mapper: Mapper = 
 
     def tables() -> Iterator[ScenarioTable]:
         with progress.task("Storing the log", len(parts)) as advance:
-            for table in _tables(parts, mapper):
+            for table in (mapper if len(parts) > 1 else map)(methodcaller("read"), parts):
                 priced = table.prices is not None
                 found.append(Ingested(path, len(table), table.boxes, priced, table.warnings))
                 yield table
-                del table
+                del table  # Before the next part is read.
                 advance()
 
     write_log(tables(), path, weighted=any(part.weighted for part in parts))
-    first = found[0]
-    scenarios = sum(part.scenarios for part in found)
-    return Ingested(path, scenarios, first.boxes, first.priced, first.warnings)
-
-
-def _tables(parts: Sequence[LogPart], mapper: Mapper) -> Iterator[ScenarioTable]:
-    """Read a few parts at a time, since a mapper may hold all the results of one call."""
-    if len(parts) == 1:
-        mapper = map
-    for start in range(0, len(parts), _PARTS_AT_ONCE):
-        yield from mapper(methodcaller("read"), parts[start : start + _PARTS_AT_ONCE])
+    return replace(found[0], scenarios=sum(part.scenarios for part in found))
 
 
 def _check_target(path: Path, data: Any, options: ReadOptions) -> None:

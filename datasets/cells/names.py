@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +16,8 @@ from ..sheet import Sheet, decoded, is_text, mask, shown, tidy
 from ..table import Bools, Ints
 
 Codes = NDArray[np.int32]
+
+_MOST_COMPARED = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,13 +68,16 @@ def precedes(labels: pa.Array, others: Any) -> Bools:
     return mask(pc.or_(pc.less(length, other_length), tied))
 
 
-def look_alikes(names: Iterable[str]) -> tuple[str, str] | None:
-    """Return two names that differ only in case, spacing or a full stop, if there are any."""
+def alike_warning(things: str, names: Collection[Any]) -> str | None:
+    """Warn of two names that differ only in case, spacing or a full stop, unless there are many."""
     seen: dict[str, str] = {}
-    for name in names:
+    for name in sorted(map(str, names)) if len(names) <= _MOST_COMPARED else ():
         key = re.sub(r"\s+", " ", unicodedata.normalize("NFKC", name)).strip(" .").casefold()
         if seen.setdefault(key, name) != name:
-            return seen[key], name
+            return (
+                f"{shown(seen[key])} and {shown(name)} are taken as different {things}. "
+                "If they are one, spell them alike."
+            )
     return None
 
 

@@ -15,14 +15,14 @@ from ..options import ReadOptions
 from ..sheet import Sheet, decoded, is_text, mask, shown
 from ..table import Bools, Floats
 
-BLANK_WORDS = frozenset(
-    ["", "?", "-", "--", "–", "—", "none", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat"]
-    + ["null", "nil", "missing", "\\n"]
-)
-FAILURE_WORDS = frozenset(
-    ["timeout", "time-out", "time out", "time_out", "timed out", "timed_out", "timedout"]
-    + ["fail", "failed", "failure", "crash", "crashed", "memout", "oom", "dnf"]
-)
+BLANK_WORDS = frozenset({
+    "", "?", "-", "--", "–", "—", "none", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null",
+    "nil", "missing", "\\n",
+})  # fmt: skip
+FAILURE_WORDS = frozenset({
+    "timeout", "time-out", "time out", "time_out", "timed out", "timed_out", "timedout", "fail",
+    "failed", "failure", "crash", "crashed", "memout", "oom", "dnf",
+})  # fmt: skip
 TRUTH = {"true": 1.0, "false": 0.0}
 _INFINITIES = {
     sign + word: float(sign + "inf") for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")
@@ -35,6 +35,8 @@ _NUMBER = (
 )
 _NUMBER_IN_PYTHON = re.compile(_NUMBER)
 _LOOK_ALIKES = {"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
+_LOOK_ALIKES |= {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789+-.,"}  # Full width.
+_PLAIN = str.maketrans(_LOOK_ALIKES)
 _CACHED_CELLS, _FEWEST_ROWS = 1 << 17, 1 << 10
 _OTHER = {".": ",", ",": "."}
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -49,7 +51,7 @@ def _grammar(mark: str) -> str:
 
 def looks_numeric(cell: str) -> bool:
     """Whether a cell could stand in a column of costs: a number, a blank or a failure."""
-    word = cell.strip().lower().translate(str.maketrans(_LOOK_ALIKES))
+    word = cell.strip().lower().translate(_PLAIN)
     known = word in BLANK_WORDS or word in FAILURE_WORDS or word in _INFINITIES
     return known or _NUMBER_IN_PYTHON.match(word) is not None
 
@@ -77,7 +79,7 @@ class _Spelling:
     def of(cls, cells: pa.ChunkedArray) -> "_Spelling":
         encoded = cells.cast(pa.large_string()).fill_null("").combine_chunks().dictionary_encode()
         words = pc.utf8_lower(pc.utf8_trim_whitespace(encoded.dictionary))
-        if not mask(pc.string_is_ascii(words)).all():
+        if mask(pc.match_substring_regex(words, f"[{''.join(_LOOK_ALIKES)}]")).any():
             for odd, plain in _LOOK_ALIKES.items():
                 words = pc.replace_substring(words, odd, plain)
         parts = pc.extract_regex(words, _NUMBER)

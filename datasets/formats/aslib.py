@@ -41,7 +41,7 @@ def read_arff(label: str, content: bytes) -> Sheet:
             if len(cells) != len(headers):
                 raise InputError(
                     f"{label}, line {number}: the row has {counted(len(cells), 'cell')} for "
-                    f"{counted(len(headers), 'attribute')}: {shown(line)}. Correct it, or remove it."
+                    f"{counted(len(headers), 'attribute')}: {shown(line)}. Correct it."
                 )
             rows.append(cells)
             lines.append(number)
@@ -54,9 +54,12 @@ def _unquoted(cell: str) -> str:
     return re.sub(r"\\(.)", r"\1", cell[1:-1]) if re.fullmatch(_QUOTED, cell) else cell
 
 
-def is_aslib(folder: Path) -> bool:
-    """Whether a folder is an ASlib scenario."""
-    return (folder / RUNS).is_file()
+def is_aslib(data: Any) -> bool:
+    """Whether ``data`` is the path of an ASlib scenario."""
+    try:
+        return (Path(data) / RUNS).is_file()
+    except (TypeError, OSError):
+        return False
 
 
 def read_runs(folder: Path, options: ReadOptions) -> Sheet:

@@ -69,7 +69,7 @@ def _unzipped(label: str, content: bytes) -> bytes:
 
 
 def as_utf8(label: str, content: bytes, encoding: str | None) -> tuple[bytes, tuple[str, ...]]:
-    """Return the text as UTF-8 without a byte-order mark, and a note if its code page was assumed."""
+    """Return the text as UTF-8 without a byte-order mark, and a note on any assumption."""
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     encoding = marked or encoding or _unmarked_utf16(content)
     if encoding is None and _is_utf8(content):

@@ -91,7 +91,7 @@ def read_delimited(
         semicolons=text.delimiter == ";",
         notes=heading.notes,
     )
-    return trimmed(sheet, options)
+    return trimmed(sheet, heading, options)
 
 
 def _with_delimiter(

@@ -18,6 +18,7 @@ Row = tuple[int, list[str]]  # A line number, and the cells that begin on that l
 
 SAMPLE_ROWS = 100
 _MOST_TITLES = 40
+_LONGEST_NAME = 200
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|sum|summe|gesamt|mean|average):?")
 
 
@@ -28,6 +29,7 @@ class Heading:
     headers: list[str]
     skipped: int
     notes: tuple[str, ...]
+    is_named: bool = True
 
 
 def is_empty(cells: Sequence[str]) -> bool:
@@ -37,7 +39,8 @@ def is_empty(cells: Sequence[str]) -> bool:
 
 def matches(cells: Sequence[str], wanted: Collection[str]) -> int:
     """Count the wanted column names in a row."""
-    return len({key for cell in cells if len(cell) < 200 and (key := header_key(cell)) in wanted})
+    keys = {header_key(cell) for cell in cells if len(cell) < _LONGEST_NAME}
+    return sum(key in wanted and not key.isdigit() for key in keys)  # A number may be data.
 
 
 def usual_width(rows: Sequence[Row]) -> int:
@@ -56,7 +59,7 @@ def find_heading(
     notes = []
     if start:
         notes.append(
-            f"{label}: skipped {counted(start, 'row')} above the table, which begins on line {line}."
+            f"{label}: skipped {counted(start, 'row')} above the table, which is at line {line}."
         )
     named = matches(cells, wanted)
     has_header = named >= 2 or (options.header if options.header is not None else named or None)
@@ -68,7 +71,9 @@ def find_heading(
                 "are named 0, 1, 2 and so on. If the first row names them, give --header."
             )
     if not has_header:
-        return Heading([str(position) for position in range(len(cells))], start, tuple(notes))
+        return Heading(
+            [str(position) for position in range(len(cells))], start, tuple(notes), False
+        )
     headers = [tidy(cell) or f"{UNNAMED}{position}" for position, cell in enumerate(cells)]
     return Heading(headers, start + 1, tuple(notes))
 
@@ -131,12 +136,13 @@ def _is_header(label: str, rows: Sequence[Row]) -> bool:
     )
 
 
-def trimmed(sheet: Sheet, options: ReadOptions) -> Sheet:
+def trimmed(sheet: Sheet, heading: Heading, options: ReadOptions) -> Sheet:
     """Drop empty columns that have no name, and a last row that sums up the others."""
+    last = len(sheet.headers) - 1
     kept = [
         position
         for position, header in enumerate(sheet.headers)
-        if not header.startswith(UNNAMED)
+        if not (header.startswith(UNNAMED) or (not heading.is_named and position == last))
         or not is_empty([cell or "" for cell in sheet.cells.column(position).unique().to_pylist()])
     ]
     sheet = replace(sheet, cells=sheet.cells.select(kept))

@@ -56,7 +56,7 @@ def read_workbook(
             f"{label}: read the sheet {shown(title)}, not {listed(others)}. --sheet picks another."
         )
         sheet = replace(sheet, notes=(*sheet.notes, note))
-    return trimmed(sheet, options)
+    return trimmed(sheet, heading, options)
 
 
 def _chosen_rows(

@@ -6,7 +6,9 @@ import click
 
 from ...datasets.options import ReadOptions
 from ...policies.words import counted
+from ..cluster import cluster_map
 from ..ingestion import ingest_log
+from .cluster import cluster_option
 from .output import json_option, print_json
 from .reading import reading_options
 
@@ -16,14 +18,16 @@ from .reading import reading_options
 @click.option(
     "--out", required=True, type=click.Path(path_type=Path), help="The Parquet file to write."
 )
+@cluster_option
 @json_option
 @reading_options
-def command(data: str, out: Path, as_json: bool, reading: ReadOptions) -> None:
+def command(data: str, out: Path, cluster: str | None, as_json: bool, reading: ReadOptions) -> None:
     """Check the log DATA and store it as long Parquet, which is read with no further flags.
 
     DATA is a file, a folder or a quoted pattern.
     """
-    stored = ingest_log(data, out, reading)
+    with cluster_map(cluster) as mapper:
+        stored = ingest_log(data, out, reading, mapper)
     if as_json:
         print_json(
             {

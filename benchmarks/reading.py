@@ -1,0 +1,125 @@
+"""Speed and memory of the reader, each as a ratio to a peer in the same run.
+
+Run as ``python -m benchmarks.reading``. It needs about 2 GB of scratch space.
+"""
+
+import resource
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet as pq
+
+from probewise.datasets.logs import read_log
+from probewise.datasets.options import ReadOptions
+from probewise.datasets.store import digest, write_log
+from probewise.pipeline.ingestion import ingest
+
+
+def seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """Return the shortest of a few runs."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def long_csv(folder: Path, shuffled: bool) -> None:
+    """Read 5,000,000 rows, against Arrow's reader and a pandas pivot."""
+    rng = np.random.default_rng(0)
+    scenarios, boxes = 250_000, 20
+    cells = rng.permutation(scenarios * boxes) if shuffled else np.arange(scenarios * boxes)
+    names = pa.array([f"s{i}" for i in range(scenarios)]).take(cells // boxes)
+    columns = {
+        "scenario": names if shuffled else cells // boxes,
+        "box": pa.array([f"box{i}" for i in range(boxes)]).take(cells % boxes),
+        "cost": rng.random(len(cells)).round(6),
+        "probe_cost": rng.random(len(cells)).round(3),
+    }
+    path = folder / "long.csv"
+    pyarrow.csv.write_csv(pa.table(columns), path, pyarrow.csv.WriteOptions(quoting_style="none"))
+
+    def peer() -> Any:
+        frame = pyarrow.csv.read_csv(path).to_pandas()
+        return frame.pivot(index="scenario", columns="box", values="cost")
+
+    ours, theirs = seconds(lambda: read_log(path)), seconds(peer)
+    order = "shuffled, text names" if shuffled else "sorted, numbered"
+    print(
+        f"CSV of 5,000,000 rows ({order}): {ours:.2f} s, against {theirs:.2f} s for read_csv and "
+        f"pivot: {ours / theirs:.2f} times (target: at most 3)"
+    )
+
+
+def write_wide(path: Path, scenarios: int, boxes: int, shuffled: bool = False) -> None:
+    """Write random costs in row groups of a million scenarios."""
+    rng = np.random.default_rng(0)
+    names = rng.permutation(scenarios) if shuffled else np.arange(scenarios)
+    schema = pa.schema({"scenario": pa.int64(), **{f"box{i}": pa.float64() for i in range(boxes)}})
+    with pq.ParquetWriter(path, schema, use_dictionary=False) as writer:
+        for some in np.array_split(names, max(scenarios // 1_000_000, 1)):
+            writer.write_table(pa.table([some, *rng.random((boxes, len(some)))], schema=schema))
+
+
+def wide_parquet(folder: Path) -> None:
+    """Read, digest and store 1,000,000 x 50, against pandas reading it."""
+    path, options = folder / "wide.parquet", ReadOptions(probe_cost=1)
+    write_wide(path, 1_000_000, 50)
+    peer = seconds(lambda: np.ascontiguousarray(pd.read_parquet(path).to_numpy()))
+    print(f"Parquet of 1,000,000 x 50: {peer:.2f} s for pandas to read it into a matrix")
+    table = read_log(path, options)
+    steps: dict[str, Callable[[], object]] = {
+        "read_log": lambda: read_log(path, options),
+        "digest": lambda: digest(table),
+        "write_log": lambda: write_log(table, folder / "stored.parquet"),
+    }
+    for name, step in steps.items():
+        ours = seconds(step, 2)
+        print(f"  {name}: {ours:.2f} s, {ours / peer:.2f} times that")
+
+
+def ingest_peak(path: Path) -> float:
+    """Ingest a file, and return this process's peak memory in MiB."""
+    ingest(path, path.with_name("stored.parquet"), probe_cost=1)
+    status = Path("/proc/self/status")
+    if status.exists():  # On Linux, getrusage would count the parent's memory too.
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) / 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def streaming(folder: Path, shuffled: bool) -> None:
+    """Compare the memory that ingest takes for 10,000,000 scenarios and for 1,000,000."""
+    peaks = []
+    for scenarios in (1_000_000, 10_000_000):
+        write_wide(folder / "wide.parquet", scenarios, 5, shuffled)
+        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+            peaks.append(fresh.submit(ingest_peak, folder / "wide.parquet").result())
+    print(
+        f"Ingest of 10,000,000 x 5 ({'shuffled' if shuffled else 'sorted'}): {peaks[1]:.0f} MiB, "
+        f"against {peaks[0]:.0f} MiB for a tenth: {peaks[1] / peaks[0]:.2f} times "
+        "(target: at most 1.5)"
+    )
+
+
+def main() -> None:
+    """Print every figure."""
+    with tempfile.TemporaryDirectory() as scratch:
+        for shuffled in (False, True):
+            long_csv(Path(scratch), shuffled)
+        wide_parquet(Path(scratch))
+        for shuffled in (False, True):
+            streaming(Path(scratch), shuffled)
+
+
+if __name__ == "__main__":
+    main()
