@@ -1,0 +1,56 @@
+"""Serve everyone in wider windows, whenever the LP can in the true ones (Section 3.1.3)."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from .demand import MAX_ENTRIES, demand_of
+from .lp import solve_lp
+from .online import edf
+from .requests import Requests, Sends
+
+
+def widened(requests: Requests) -> Requests:
+    """Move both ends of each window out by deadline - arrival, but not to before the log began."""
+    slack = requests.deadline - requests.arrival
+    arrival = np.maximum(requests.arrival - slack, requests.arrival.min())
+    return replace(requests, arrival=arrival, deadline=requests.deadline + slack)
+
+
+def filter_and_match(requests: Requests, speed: int) -> tuple[Sends, bool]:
+    """Match disjoint windows of each page to slots, and say whether all of them got one.
+
+    If so, everyone is served in ``widened`` windows. If not, even the LP cannot serve everyone.
+    """
+    rows = _disjoint_windows(requests)
+    kept = Requests(
+        requests.names,
+        requests.page[rows],
+        requests.arrival[rows],
+        requests.deadline[rows],
+        np.ones(len(rows)),
+    )
+    sends = edf(kept, speed)
+    return sends, len(sends.slot) == len(kept)
+
+
+def lp_serves_all(requests: Requests, speed: int, limit: int = MAX_ENTRIES) -> bool:
+    """Return whether a fractional schedule serves every request, those of weight 0 too."""
+    counted = requests.counting_one_each(requests.arrival, requests.deadline)
+    return solve_lp(demand_of(counted, speed, limit), speed).bound > len(requests) - 1e-6
+
+
+def _disjoint_windows(requests: Requests) -> list[int]:
+    """Keep, shortest first, each window that shares no slot with one kept for its page."""
+    page, arrival, deadline = (
+        column.tolist() for column in (requests.page, requests.arrival, requests.deadline)
+    )
+    kept: defaultdict[int, list[int]] = defaultdict(list)
+    for row in np.lexsort((requests.arrival, requests.deadline - requests.arrival)).tolist():
+        rows = kept[page[row]]
+        place = bisect_right(rows, deadline[row], key=arrival.__getitem__)
+        if place == 0 or deadline[rows[place - 1]] < arrival[row]:
+            rows.insert(place, row)
+    return [row for rows in kept.values() for row in rows]

@@ -1,0 +1,158 @@
+"""The model: requests for pages, a schedule of sends, and what the one earns from the other.
+
+A send serves every request for its page whose window holds its slot. A request earns the profit
+of its best send, once. Nothing here takes time or memory in proportion to a slot number.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+DECAYS = ("linear", "exponential", "inverse")
+
+
+@dataclass(frozen=True)
+class Decay:
+    """A profit that is whole on arrival and never rises."""
+
+    name: str
+    half_life: float | None = None  # In slots. By default, half of each window.
+
+    def share(self, wait: Floats | float, length: Floats | float) -> Floats | float:
+        """Return what is left after ``wait`` slots of a window that is ``length`` slots long."""
+        if self.name == "linear":
+            return 1 - wait / length
+        if self.name == "inverse":
+            return 1 / (1 + wait)
+        return 0.5 ** (wait / (self.half_life or length / 2))
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """Profits as steps: a request earns ``height`` from a send in slots ``start`` to ``end``.
+
+    They are sorted by request and then by start, and those of one request do not overlap.
+    """
+
+    request: Ints
+    start: Ints
+    end: Ints
+    height: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Sends:
+    """A schedule: ``page[i]`` is sent in ``slot[i]``."""
+
+    slot: Ints
+    page: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Requests:
+    """One entry for each request. A profit varies by ``table`` or by ``decay``, never by both."""
+
+    names: tuple[str, ...]
+    page: Ints  # Positions in names.
+    arrival: Ints
+    deadline: Ints
+    weight: Floats
+    table: Steps | None = None
+    decay: Decay | None = None
+
+    def __len__(self) -> int:
+        return len(self.page)
+
+    @property
+    def flat(self) -> bool:
+        """Whether each request earns its weight anywhere in its window (MAX-THP)."""
+        return self.table is None and self.decay is None
+
+    @cached_property
+    def steps(self) -> Steps:
+        """The steps of positive profit, before any decay."""
+        steps = self.table or Steps(np.arange(len(self)), self.arrival, self.deadline, self.weight)
+        kept = steps.height > 0
+        return Steps(steps.request[kept], steps.start[kept], steps.end[kept], steps.height[kept])
+
+    @property
+    def unimodal(self) -> bool:
+        """Whether no profit rises again once it has fallen."""
+        steps = self.steps
+        same = steps.request[1:] == steps.request[:-1]
+        gap = steps.start[1:] > steps.end[:-1] + 1
+        change = np.sign(np.diff(steps.height))
+        owner, change = steps.request[1:][same & (change != 0)], change[same & (change != 0)]
+        valley = (owner[1:] == owner[:-1]) & (change[:-1] < 0) & (change[1:] > 0)
+        return not (same & gap).any() and not valley.any()
+
+    @property
+    def ceiling(self) -> float:
+        """The value if every request had its best slot."""
+        return math.fsum(self._best_of_each(self.steps.request, self.steps.height))
+
+    def counting_one_each(self, arrival: Ints, deadline: Ints) -> Requests:
+        """Return requests of weight 1 for the same pages, with these windows."""
+        return replace(self, arrival=arrival, deadline=deadline, weight=np.ones(len(self)))
+
+    def share(self, step: Ints, slot: Ints) -> Floats | float:
+        """Return how much of its height each of these steps pays in a slot within it."""
+        if self.decay is None:
+            return 1.0
+        start, end = self.steps.start[step], self.steps.end[step]
+        return self.decay.share((slot - start).astype(float), (end - start + 1).astype(float))
+
+    def earned(self, sends: Sends) -> Floats:
+        """Return the profit of each request."""
+        steps = self.steps
+        slot, found = next_send(sends, self.page[steps.request], steps.start)
+        paid = np.flatnonzero(found & (slot <= steps.end))
+        profit = steps.height[paid] * self.share(paid, slot[paid])
+        return self._best_of_each(steps.request[paid], profit)
+
+    def value(self, sends: Sends) -> float:
+        """Return the total profit of a schedule."""
+        return math.fsum(self.earned(sends))
+
+    def waits(self, sends: Sends) -> tuple[Ints, Flags]:
+        """Return the slots from each arrival to its first send, and whether that is in time."""
+        slot, found = next_send(sends, self.page, self.arrival)
+        return slot - self.arrival, found & (slot <= self.deadline)
+
+    def _best_of_each(self, request: Ints, profit: Floats) -> Floats:
+        best = np.zeros(len(self))
+        np.maximum.at(best, request, profit)
+        return best
+
+
+def next_send(sends: Sends, page: Ints, start: Ints) -> tuple[Ints, Flags]:
+    """Return the first slot from ``start`` on that sends ``page``, and whether there is one."""
+    order = np.lexsort((sends.slot, sends.page))
+    by_page = Sends(sends.slot[order], sends.page[order])
+    place = count_before(by_page, page, start)
+    found = np.append(by_page.page, -1)[place] == page
+    return np.where(found, np.append(by_page.slot, 0)[place], start), found
+
+
+def count_before(by_page: Sends, page: Ints, slot: Ints) -> Ints:
+    """Return where each (page, slot) falls among sends that are sorted by page and then slot."""
+    # Ranks stand in for slots, whose product with a page's number could overflow.
+    slots = np.unique(by_page.slot)
+    width = len(slots) + 1
+    keys = by_page.page * width + np.searchsorted(slots, by_page.slot)
+    return np.searchsorted(keys, page * width + np.searchsorted(slots, slot))
+
+
+def spread(first: Ints, count: Ints) -> tuple[Ints, Ints]:
+    """Write out ranges: for every member, the number of its range and the member itself."""
+    owner = np.repeat(np.arange(len(count)), count)
+    return owner, np.arange(len(owner)) + (first - np.cumsum(count) + count)[owner]
