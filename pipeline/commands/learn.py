@@ -30,8 +30,11 @@ def command(folder: Path, settings: Settings, cluster: str | None, as_json: bool
     if as_json:
         print_json({"orders": orders})
         return
-    rows = ([name, _beginning(order)] for name, order in orders.items())
-    print_table(["Learner", "Order"], rows, names=2)
+    if orders:
+        rows = ([name, _beginning(order)] for name, order in orders.items())
+        print_table(["Learner", "Order"], rows, names=2)
+    else:
+        click.echo(f"The {settings.learner} learner starts from no order.")
     click.echo(f"\nWrote {folder / ORDERS}. Next: probewise train {folder}")
 
 

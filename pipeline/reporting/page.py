@@ -60,7 +60,7 @@ def render(subject: Subject) -> str:
         flow=flow,
         turns=[_turn(flow, number) for number in range(min(len(flow.turns), _MOST_TURNS))],
         colours=_colours(flow),
-        explanation=explain(policy).splitlines(),
+        explanation=explain(policy, _MOST_TURNS).splitlines(),
         stops=plots.stops(flow),
         spread=_spread(subject),
         correlations=plots.correlations(subject.correlations, policy.boxes),
@@ -106,7 +106,7 @@ def _comparison(metrics: Metrics) -> list[dict[str, Any]]:
     means |= {name: metrics["baselines"][name] for name in wording.ranked_baselines(metrics)}
     excess = np.nan_to_num(np.abs(np.array(list(means.values())) - metrics["clairvoyant"]))
     # One hopeless baseline must not flatten the rest: its bar runs off the end instead.
-    full = min(excess.max(), 4 * excess[:2].max()) or excess.max() or 1.0
+    full = min(excess.max(), 6 * excess[:2].max()) or excess.max() or 1.0
     return [
         {"name": name, "mean": mean, "bar": min(gap / full, 1), "cut": gap > full}
         for (name, mean), gap in zip(means.items(), excess, strict=True)

@@ -46,8 +46,8 @@ def spread(totals: Mapping[str, Floats], weights: Floats) -> str:
                 values[served], _SHARES, weights=weights[served], method="inverted_cdf"
             )
             axes.step(levels, _SHARES, where="post", color=colour, label=name, zorder=layer)
-            ends.extend([levels[0], levels[-1]])
-        if min(ends) > 0 and max(ends) > 30 * min(ends):
+            ends.extend([levels[0], np.median(levels), levels[-1]])
+        if min(ends) > 0 and max(ends) > 20 * np.median(ends):  # A long tail.
             axes.set_xscale("log")
             axes.xaxis.set_minor_locator(NullLocator())
         else:

@@ -17,6 +17,8 @@ BASELINES = {
     "correlated-weitzman": "Weitzman's rule, recomputed after each probe",
 }
 
+_SLIGHT = 0.02  # A gain below this share of the distance to the clairvoyant is hardly one.
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -32,23 +34,28 @@ def verdict(metrics: Metrics) -> Verdict:
     name, saving = metrics["best_baseline"], metrics["saving"]
     if name is None:
         return Verdict("level", "Nothing to compare", "No box serves any held-out scenario.")
-    noun = "gain" if metrics["maximize"] else "saving"
+    noun, verb = ("gain", "Gains") if metrics["maximize"] else ("saving", "Saves")
     rival = f"The best baseline on the held-out scenarios is {name}."
     detail = f"{rival} The {noun} is {figure(saving['mean'], 3)} a search, {_interval(saving)}."
-    if saving["mean"] == saving["low"] == saving["high"] == 0:
-        return Verdict("level", "Matches the best baseline", f"{rival} The totals are the same.")
+    beaten = [other for other in ranked_baselines(metrics) if metrics["savings"][other]["low"] > 0]
     amount = figure(abs(saving["mean"]), 3)
+    if name in beaten:
+        unclear = [other for other in metrics["baselines"] if other not in beaten]
+        if unclear:
+            detail += f" Against {_listed(unclear)}, the {noun} could be chance."
+        headline = f"{verb} {amount} a search{_percent(metrics)} against the best baseline"
+        return Verdict("better", headline, detail)
+    rest = f" The policy clearly beats {_listed(beaten)}." if beaten else ""
     if saving["high"] < 0:
         loses = f"Earns {amount} less" if metrics["maximize"] else f"Costs {amount} more"
-        return Verdict("worse", f"{loses} a search than the best baseline", detail)
-    if not saving["low"] > 0:
-        return Verdict("level", "No clear difference from the best baseline", detail)
-    unclear = [other for other, found in metrics["savings"].items() if not found["low"] > 0]
-    if unclear:
-        detail += f" Against {' and '.join(unclear)}, the {noun} could be chance."
-    verb = "Gains" if metrics["maximize"] else "Saves"
-    headline = f"{verb} {amount} a search{_percent(metrics)} against the best baseline"
-    return Verdict("better", headline, detail)
+        return Verdict("worse", f"{loses} a search than the best baseline", detail + rest)
+    if saving["low"] == saving["high"] == 0:
+        return Verdict("level", "Matches the best baseline", f"{rival} The totals are equal.{rest}")
+    return Verdict("level", "No clear difference from the best baseline", detail + rest)
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _interval(interval: Metrics) -> str:
@@ -159,8 +166,8 @@ def about_sample(metrics: Metrics) -> str:
     if not training.get("lp_scenarios") or training.get("epsilon") is None:
         return ""
     return (
-        f"The LP used {counted(training['lp_scenarios'], 'scenario')}, which in the worst case "
-        f"supports an epsilon of {figure(float(training['epsilon']), 2)}."
+        f"For the LP learners, a sample of {training['lp_scenarios']:,} supports a "
+        f"worst-case epsilon of {figure(float(training['epsilon']), 2)} probes."
     )
 
 
@@ -171,9 +178,11 @@ def about_curve(metrics: Metrics) -> tuple[str, str]:
         return "Probably.", "There are too few scenarios to draw a learning curve."
     gain, (half, whole) = curve["last_doubling"], curve["scenarios"][-2:]
     step = f"Going from {half:,} to {whole:,} scenarios"
-    if gain["mean"] == gain["low"] == gain["high"] == 0:
-        return "Not for simple rules.", f"{step} changed nothing."
-    reason = f"{step} improved the mean by {figure(gain['mean'], 2)}, {_interval(gain)}."
+    if gain["low"] == gain["high"] == 0:
+        return "No sign of it.", f"{step} changed nothing."
+    reason = f"{step} gained {figure(gain['mean'], 2)} a search, {_interval(gain)}."
+    if gain["high"] < _SLIGHT * abs(curve["means"][-1] - metrics["clairvoyant"]):
+        return "Hardly.", reason
     if gain["low"] > 0:
         return "Probably.", reason
-    return "No sign of it.", reason
+    return "Perhaps." if gain["mean"] > 0 else "No sign of it.", reason

@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ...datasets.formats.parquet import CONTEXT_PREFIX
 from ...datasets.table import Floats, ScenarioTable, take_rows
 from ...features.empirical import Joint, in_sign, varies
 from ...policies.errors import InputError
@@ -20,7 +21,6 @@ FORMAT_VERSION = 1
 _CELLS_A_GROUP = 2_000_000
 _GRIDS = {"cost": "costs", "probe_cost": "prices", "chance": "chances"}
 _BY_SCENARIO = {"weight": "weights", "time": "times", "group": "groups", "explored": "explored"}
-_CONTEXT = "context:"
 
 
 def save_fit(fit: Fit, folder: Path) -> None:
@@ -31,8 +31,8 @@ def save_fit(fit: Fit, folder: Path) -> None:
     _write_cells(fit, joint, masses, folder / "distribution.parquet")
     _write_cells(fit, fit.held_out, {}, folder / "held_out.parquet")
     parts = [
-        _scenarios(fit.training).assign(held_out=False, row=joint.rows),
-        _scenarios(fit.held_out).assign(held_out=True, row=np.arange(len(fit.held_out))),
+        _scenarios(fit.training, held_out=False, row=joint.rows),
+        _scenarios(fit.held_out, held_out=True, row=np.arange(len(fit.held_out))),
     ]
     pd.concat(parts).to_parquet(folder / "split.parquet", index=False)
     fit.boxes.to_parquet(folder / "boxes.parquet", index=False)
@@ -46,6 +46,7 @@ def save_fit(fit: Fit, folder: Path) -> None:
         "origin": asdict(fit.origin),
         "boxes": names,
         "maximize": fit.training.maximize,
+        "dated": fit.training.dated,
         "same_in_all": {role: grid[0] for role, grid in grids.items() if not _stored(role, grid)},
         "warnings": fit.training.warnings,
     }
@@ -92,13 +93,13 @@ def _write_cells(
             file.write_table(table)
 
 
-def _scenarios(table: ScenarioTable) -> pd.DataFrame:
+def _scenarios(table: ScenarioTable, **place: Any) -> pd.DataFrame:
     columns = {name: getattr(table, field) for name, field in _BY_SCENARIO.items()}
     known = {name: values for name, values in columns.items() if values is not None}
-    frame = pd.DataFrame({"scenario": table.scenarios, **known})
+    frame = pd.DataFrame({"scenario": table.scenarios, **place, **known})
     if table.context is None:
         return frame
-    return frame.join(table.context.reset_index(drop=True).add_prefix(_CONTEXT))
+    return frame.join(table.context.reset_index(drop=True).add_prefix(CONTEXT_PREFIX))
 
 
 def _fit(facts: dict[str, Any], folder: Path) -> Fit:
@@ -148,13 +149,14 @@ def _table(facts: dict[str, Any], split: pd.DataFrame, grids: dict[str, Floats])
     rows = split["row"].to_numpy()
     arrays: dict[str, Any] = {field: take_rows(grid, rows) for field, grid in grids.items()}
     arrays |= {f: np.array(split[name]) for name, f in _BY_SCENARIO.items() if name in split}
-    context = split[[name for name in split.columns if name.startswith(_CONTEXT)]]
-    context = context.rename(columns=lambda name: name.removeprefix(_CONTEXT))
+    context = split[[name for name in split.columns if name.startswith(CONTEXT_PREFIX)]]
+    context = context.rename(columns=lambda name: name.removeprefix(CONTEXT_PREFIX))
     return ScenarioTable(
         boxes=tuple(facts["boxes"]),
         scenarios=pd.Index(split["scenario"]).rename(None),
         context=context if len(context.columns) else None,
         maximize=facts["maximize"],
+        dated=facts["dated"],
         warnings=tuple(facts["warnings"]),
         **arrays,
     )

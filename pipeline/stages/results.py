@@ -28,7 +28,7 @@ _POLICY = "the policy"
 _CELLS_A_PART = 2_000_000
 _MOST_DRAWN = 5_000
 _FEW_HELD_OUT = 20
-_TRAINING_FACTS = ("scenarios_used", "lp_scenarios", "epsilon", "selection")
+_TRAINING_FACTS = ("scenarios_used", "lp_scenarios", "epsilon", "delta", "selection")
 
 
 def write_results(
