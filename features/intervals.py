@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import comb, stdtrit
+from scipy.special import ndtri, stdtrit
 
 from ..datasets.table import Floats
 
@@ -16,7 +16,7 @@ Keys = NDArray[np.uint64]
 # Beyond this, groups are pooled by their keys. A pool of independent groups is itself an
 # independent group, so the interval stays valid while memory stays bounded.
 _MOST_GROUPS = 2**16
-_POWERS = np.arange(5)
+_ORDERS = 4  # Moments of order 0 to 3 are kept.
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Mean:
 
     weight: float = 0.0
     value: float = math.nan
-    moments: Floats = field(default_factory=lambda: np.zeros((5, 5)), repr=False)
+    moments: Floats = field(default_factory=lambda: np.zeros((_ORDERS, _ORDERS)), repr=False)
     groups: _Groups | None = field(default=None, repr=False)
 
     @classmethod
@@ -86,7 +86,7 @@ class Mean:
         weight = float(weights.sum())
         shares = weights / weight
         # Measured from one of the values, the mean of equal values is exact.
-        mean = float(values[0] + shares @ (values - values[0]))
+        mean = float(values[0] + (shares * (values - values[0])).sum())
         residuals = shares * (values - mean)
         if keys is None:
             return cls(weight, mean, _moments(residuals, shares))
@@ -117,40 +117,54 @@ class Mean:
     def interval(self, confidence: float = 0.95) -> Interval:
         """Return the mean with its interval, which is unbounded for one observation.
 
-        Totals have long right tails, where Student's interval falls short, so the ends come
-        from the cubic transformation of Hall (1992), which removes the skew of the t statistic.
+        This is Student's interval, with each end moved to allow for skew. A heavy observation
+        pulls the mean towards itself and so hides its own residual. As in the jackknife, the
+        error is enlarged for that; and the degrees of freedom count the heavy ones.
         """
+        if not self.weight:
+            return Interval(math.nan, math.nan, math.nan)
         moments = self.moments
         if self.groups is not None:
             moments = moments + _moments(self.groups.residuals, self.groups.shares)
-        if not self.weight:
-            return Interval(math.nan, math.nan, math.nan)
-        square, count = float(moments[2, 0]), 1 / float(moments[0, 2])
-        if moments[0, 0] < 2 or count <= 1 or not np.isfinite(moments[:, 0]).all():
+        square, usual_share = float(moments[2, 0]), float(moments[0, 2])
+        if moments[0, 0] < 2 or usual_share >= 1 or not np.isfinite(moments[:, 0]).all():
             return Interval(self.value, -math.inf, math.inf)
-        if square**2 <= 0:
+        if square <= 0 or square**1.5 == 0:
             return Interval(self.value, self.value, self.value)
-        error = math.sqrt(square * count / (count - 1))
+        pull = min(max(float(moments[2, 1]) / square, usual_share), math.sqrt(usual_share))
+        error = math.sqrt(square * (1 - usual_share)) / (1 - pull)
         skew = float(moments[3, 0]) / square**1.5
-        quantile = float(stdtrit(max(count - 1, 1), (1 + confidence) / 2))
-        low, high = (self.value - error * _unskewed(t, skew) for t in (quantile, -quantile))
-        return Interval(self.value, low, high)
+        freedom = max(usual_share / float(moments[0, 3]) - 1, 1)
+        student = float(stdtrit(freedom, (1 + confidence) / 2))
+        inwards, outwards = _allowances(min(abs(skew), 1), confidence)
+        short, long = error * max(student - inwards, 0), error * (student + outwards)
+        below, above = (short, long) if skew > 0 else (long, short)
+        return Interval(self.value, self.value - below, self.value + above)
 
 
-def _unskewed(t: float, skew: float) -> float:
-    if abs(skew) < 1e-6:
-        return t
-    return 3 / skew * (math.cbrt(1 + skew * (t - skew / 6)) - 1)
+def _allowances(skew: float, confidence: float) -> tuple[float, float]:
+    """Return, in standard errors, how far the short end moves in and the tail's end moves out.
+
+    ``skew`` is that of the mean: near 0 for a large sample, and near 1 if one value dominates.
+    The terms are those in skew of the Edgeworth expansion of the t statistic, with
+    two departures that were set by simulation. A sample understates the skew of its source, so
+    the second term counts threefold. And a lone outlier says little about the other tail, so
+    the short end then stays where Student has it.
+    """
+    z = float(ndtri((1 + confidence) / 2))
+    first, second = (2 * z**2 + 1) / 6, max(z * (z**4 + 2 * z**2 - 3) / 18, 0)
+    return first * skew * (1 - skew) ** 2, first * skew + 3 * second * skew**2
 
 
 def _moments(residuals: Floats, shares: Floats) -> Floats:
+    # Not a matrix product, whose rounding would depend on the number of threads.
     with np.errstate(over="ignore", invalid="ignore"):
-        return np.asarray(_powers(residuals) @ _powers(shares).T)
+        return np.asarray(np.einsum("in,jn->ij", _powers(residuals), _powers(shares)))
 
 
 def _powers(values: Floats) -> Floats:
-    powers = np.ones((len(_POWERS), len(values)))
-    for power in _POWERS[1:]:
+    powers = np.ones((_ORDERS, len(values)))
+    for power in range(1, _ORDERS):
         np.multiply(powers[power - 1], values, out=powers[power])
     return powers
 
@@ -159,12 +173,9 @@ def _moved(moments: Floats, share: float, shift: float) -> Floats:
     """Restate moments for a whole of which they are ``share``, whose mean is ``shift`` lower."""
     moved = np.zeros_like(moments)
     with np.errstate(over="ignore", invalid="ignore"):
-        for i in _POWERS:
-            for k in range(i + 1):
-                moved[i, : 5 - i] += (
-                    _CHOOSE[i, k] * shift ** _POWERS[k] * moments[i - k, k:][: 5 - i]
-                )
-        return np.asarray(moved * share ** np.add.outer(_POWERS, _POWERS))
-
-
-_CHOOSE = comb(_POWERS[:, None], _POWERS)
+        for power in range(_ORDERS):
+            kept = _ORDERS - power
+            for k in range(power + 1):  # The binomial theorem on (residual + shift * share).
+                terms = moments[power - k, k : k + kept]
+                moved[power, :kept] += math.comb(power, k) * np.float64(shift) ** k * terms
+        return np.asarray(moved * share ** np.indices(moved.shape).sum(axis=0))

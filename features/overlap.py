@@ -27,7 +27,7 @@ def fingerprint(table: ScenarioTable) -> dict[str, Any]:
     """Return about 6 KB of JSON from which ``find_matches`` recognises these scenarios."""
     count = len(table)
     rows = np.sort(np.random.default_rng(0).choice(count, min(count, _SAMPLE), replace=False))
-    contents = _content_hashes(table, table.boxes)
+    contents = content_hashes(table, table.boxes)
     distinct, copies = np.unique(contents, return_counts=True)
     alone = copies[np.searchsorted(distinct, contents[rows])] == 1
     rows = rows[np.argsort(~alone, kind="stable")]
@@ -35,7 +35,8 @@ def fingerprint(table: ScenarioTable) -> dict[str, Any]:
     return {
         "version": _VERSION,
         "scenarios": count,
-        "names": _encoded(_name_hashes(table.scenarios[rows])),
+        "checksum": str(_checksum(contents)),
+        "names": _encoded(name_hashes(table.scenarios[rows])),
         "contents": _encoded(contents[rows]),
         "alone": int(alone.sum()),  # So many come first whose costs no other scenario has.
         # The chance that a new scenario has the costs of a given one; and of a given one of
@@ -53,6 +54,7 @@ class Matches:
     """
 
     scenarios: int
+    checksum: int
     names: Bools
     contents: Bools
     both: Bools
@@ -60,6 +62,7 @@ class Matches:
     def __add__(self, other: "Matches") -> "Matches":
         return Matches(
             self.scenarios + other.scenarios,
+            (self.checksum + other.checksum) % 2**64,
             self.names | other.names,
             self.contents | other.contents,
             self.both | other.both,
@@ -67,6 +70,9 @@ class Matches:
 
     def shared(self, stored: Mapping[str, Any]) -> int:
         """Estimate how many training scenarios the log holds; 0 if chance explains the matches."""
+        same = (self.scenarios, str(self.checksum)) == (stored["scenarios"], stored["checksum"])
+        if same and stored["chance"] < 0.5:
+            return self.scenarios
         alone = stored["alone"]
         by_name = _beyond_chance(self.both, self.names.sum() * stored["chance"])
         by_costs = _beyond_chance(
@@ -84,17 +90,26 @@ def find_matches(stored: Any, boxes: Sequence[str], table: ScenarioTable) -> Mat
     try:
         names, contents = _decoded(stored["names"]), _decoded(stored["contents"])
         usable = stored["version"] == _VERSION and len(names) == len(contents) > 0
+        usable &= {"scenarios", "checksum", "alone", "chance", "chance_alone"} <= stored.keys()
     except (KeyError, TypeError, ValueError):
         return None
     if not usable or not set(boxes) <= set(table.boxes):
         return None
-    found_names, found = _name_hashes(table.scenarios), _content_hashes(table, boxes)
+    found_names, found = name_hashes(table.scenarios), content_hashes(table, boxes)
+    # The reader numbers unnamed scenarios in the order of their costs, so such names prove nothing.
+    named = np.asarray(~table.scenarios.str.fullmatch(r"#\d+"))
     return Matches(
         len(table),
-        _among(names, found_names),
+        _checksum(found),
+        _among(names, found_names[named]),
         _among(contents, found),
-        _among(names ^ contents, found_names ^ found),
+        _among(names ^ contents, (found_names ^ found)[named]),
     )
+
+
+def _checksum(contents: Keys) -> int:
+    """Sum up the scenarios, in whatever order. Mixing first keeps the boxes of a row together."""
+    return int(pd.util.hash_array(contents).sum())
 
 
 def _beyond_chance(matched: Bools, expected: float) -> int:
@@ -106,15 +121,16 @@ def _among(few: Keys, many: Keys) -> Bools:
     return np.isin(few, many[pd.Index(many).isin(few)])
 
 
-def _name_hashes(names: pd.Index) -> Keys:
+def name_hashes(names: pd.Index) -> Keys:
+    """Hash each name. Files store these hashes and those of contents, so neither may change."""
     return np.asarray(pd.util.hash_array(names.to_numpy(dtype=object), categorize=False))
 
 
-def _content_hashes(table: ScenarioTable, boxes: Sequence[str]) -> Keys:
+def content_hashes(table: ScenarioTable, boxes: Sequence[str]) -> Keys:
     """Hash each row of costs, in single precision so that a trip through text changes nothing."""
     columns = pd.Index(table.boxes).get_indexer(pd.Index(boxes))
     factors = np.zeros(len(table.boxes), dtype=np.uint64)
-    factors[columns] = _name_hashes(pd.Index(boxes)) | np.uint64(1)
+    factors[columns] = name_hashes(pd.Index(boxes)) | np.uint64(1)
     hashes = np.empty(len(table), dtype=np.uint64)
     for start in range(0, len(table), _ROWS_AT_ONCE):
         piece = slice(start, start + _ROWS_AT_ONCE)

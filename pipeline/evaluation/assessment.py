@@ -19,14 +19,12 @@ from .passes import Job, Part, Sheet, Summary, survey
 from .results import Assessment, Evaluation, Saving
 from .tallies import Tally
 
-Parts = Sequence[Part | ScenarioTable]
-
 _QUANTILES = {"p50": 0.5, "p90": 0.9, "p95": 0.95, "p99": 0.99}
 
 
 def assess(
     policies: Mapping[str, Policy],
-    parts: Parts | ScenarioTable,
+    parts: Sequence[Part] | ScenarioTable,
     *,
     by: str | None = None,
     seed: int = 0,
@@ -54,7 +52,7 @@ def assess(
     if not 0 < confidence < 1:
         raise InputError(f"--confidence must lie between 0 and 1, got {confidence}.")
     parts = [parts] if isinstance(parts, ScenarioTable) else parts
-    mapper = mapper or map
+    mapper = map if mapper is None or len(parts) == 1 else mapper
     job = Job(policies, seed, overlap=overlap)
     sign = next(iter(policies.values())).sign
     stated = _checked_range(cost_range, sign)
@@ -62,7 +60,7 @@ def assess(
     summary = None if unobserved or by is not None else _summarise(job, parts, mapper)
     if summary is None:
         found = reduce(add, mapper(partial(survey, by=by), parts))
-        job = replace(job, labels=None if by is None else Labels.of(by, found.numbers))
+        job = replace(job, labels=None if by is None else Labels.of(by, found.numbers, found.dated))
         if by is not None and not unobserved:
             summary = _summarise(job, parts, mapper)
         if summary is None:
@@ -73,7 +71,7 @@ def assess(
     return _assessment(job, summary, confidence, stated is not None)
 
 
-def _summarise(job: Job, parts: Parts, mapper: Mapper) -> Summary | None:
+def _summarise(job: Job, parts: Sequence[Part], mapper: Mapper) -> Summary | None:
     """Add up the parts in their own order, so that workers cannot change a rounding."""
     total = Summary()
     with task("Replaying searches", len(parts)) as advance:
@@ -132,7 +130,7 @@ def _assessment(job: Job, summary: Summary, confidence: float, stated: bool) -> 
     if job.labels is not None:
         labels = sorted((key for key in summary.sheets if key is not None), key=job.labels.rank)
         by = {label: _from_sheet(job, summary.sheets[label], confidence) for label in labels}
-    return replace(whole, evaluations=evaluations, by=by)
+    return replace(whole, evaluations=evaluations, by=by, warnings=tuple(summary.warnings))
 
 
 def _from_sheet(job: Job, sheet: Sheet, confidence: float) -> Assessment:

@@ -130,7 +130,15 @@ def partial_searches(policy: Policy, cells: Cells, seed: int) -> Searches:
     held = path.chances > 0
     lower, upper = np.where(held, totals, lower), np.where(held, totals, upper)
     guesses = np.clip(totals, lower, upper)
-    return Searches(guesses, path.paid, path.probes, path.chances, lower, upper)
+    return Searches(
+        guesses, path.paid, path.probes, path.chances, lower, upper, _proxies(policy, cells)
+    )
+
+
+def _proxies(policy: Policy, cells: Cells) -> Floats:
+    """Return what the logging policy settled for, which goes with the total of any policy."""
+    costs = settle(policy, np.where(cells.chances == 1, cells.costs[0], np.inf))[0]
+    return np.where(np.isfinite(costs), costs, cells.highest)
 
 
 def partial_clairvoyant(policy: Policy, cells: Cells) -> Searches:

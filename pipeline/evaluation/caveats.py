@@ -13,9 +13,9 @@ _MOST_NAMES = 10
 
 
 def caveats(name: str, job: Job, summary: Summary) -> tuple[str, ...]:
-    """Return the reader's warnings, and those on how the log and one policy fit together."""
+    """Return warnings on how the log and one policy fit together."""
     policy, who = job.policies[name], printable(name)
-    sentences = list(summary.warnings)
+    sentences = []
     if lacking := set(policy.boxes) - set(summary.boxes):
         fate = "untried" if job.extent else "failed, at its mean price in training"
         sentences.append(
@@ -26,6 +26,11 @@ def caveats(name: str, job: Job, summary: Summary) -> tuple[str, ...]:
         sentences.append(
             f"The log has {counted(len(unknown), 'box', 'boxes')} that {who} does not know and "
             f"never probes: {_listed(unknown)}. Learn again to make use of them."
+        )
+    if unread := {feature.column for feature in policy.features} - set(summary.columns):
+        sentences.append(
+            f"The log lacks context that {who} reads: {_listed(unread)}. It counts as unknown. "
+            "Give it with --context."
         )
     matches = summary.matches.get(name)
     if matches is not None and (shared := matches.shared(policy.training["fingerprint"])):

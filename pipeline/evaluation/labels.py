@@ -21,7 +21,6 @@ MOST_LABELS = 10_000
 _MOST_NUMBERS = 50  # A column with more distinct numbers is cut into ranges.
 _RANGES = 5
 _DAY = 86_400
-_EARLIEST_DATE = 1e8  # Times below this, early in 1973, are taken for the log's own numbers.
 
 
 def column_of(table: ScenarioTable, name: str) -> NDArray[Any]:
@@ -29,8 +28,8 @@ def column_of(table: ScenarioTable, name: str) -> NDArray[Any]:
     context = pd.DataFrame() if table.context is None else table.context
     own = {"group": table.groups, "time": table.times, "weight": table.weights}
     columns: dict[str, Any] = {role: values for role, values in own.items() if values is not None}
-    columns |= {"scenario": table.scenarios, **{str(key): context[key] for key in context}}
-    for key in name, name.strip().lower():
+    columns = {str(key): context[key] for key in context} | columns | {"scenario": table.scenarios}
+    for key in name, *(key for key in columns if key.lower() == name.strip().lower()):
         if key in columns:
             return np.asarray(columns[key])
     raise InputError(
@@ -54,14 +53,16 @@ class Labels:
 
     column: str
     edges: tuple[float, ...] = ()
+    dated: bool = False
 
     @classmethod
-    def of(cls, column: str, numbers: Spread) -> "Labels":
+    def of(cls, column: str, numbers: Spread, dated: bool) -> "Labels":
         """Cut the column into ranges of about equal counts if it has many distinct numbers."""
+        dated = dated and column == "time"
         if len(numbers.values) <= _MOST_NUMBERS:
-            return cls(column)
+            return cls(column, (), dated)
         edges = {numbers.quantile(part / _RANGES) for part in range(1, _RANGES)}
-        return cls(column, tuple(sorted(edges)))
+        return cls(column, tuple(sorted(edges)), dated)
 
     def split(self, table: ScenarioTable) -> Iterator[tuple[str, Ints]]:
         """Yield each label with the positions of its scenarios."""
@@ -98,9 +99,7 @@ class Labels:
         return self._date(value) or category_name(value) or BLANK
 
     def _date(self, value: Any) -> str | None:
-        if self.column != "time" or not isinstance(value, float):
-            return None
-        if not _EARLIEST_DATE <= value < 100 * _EARLIEST_DATE:
+        if not self.dated:
             return None
         moment = pd.Timestamp(round(value * 1e6), unit="us")
         return str(moment) if value % _DAY else str(moment.date())

@@ -4,12 +4,12 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 from ...datasets.logs import log_parts
 from ...datasets.options import ReadOptions
+from ...datasets.sources import files_of, is_path
 from ...datasets.tables import write_table
 from ...policies.errors import DataWarning, InputError
 from ...policies.files import PathLike
@@ -21,6 +21,7 @@ from .results import Assessment, Evaluation
 from .traces import searches_frame
 
 _FIRST, _OTHER = "the policy", "the other policy"
+_ROLES = ("group", "time", "weight", "scenario")
 
 
 def evaluate(
@@ -59,11 +60,11 @@ def evaluate(
     policies = {_FIRST: as_policy(policy)}
     if against is not None:
         policies[_OTHER] = _comparable(as_policy(against), policies[_FIRST])
-    options = _reading_for(policies[_FIRST], ReadOptions.of(context=context, **reading), by)
-    with warnings.catch_warnings(record=True) as early:
-        warnings.simplefilter("always", DataWarning)
-        parts = log_parts(data, options)
+    options = _reading_for(list(policies.values()), ReadOptions.of(context=context, **reading), by)
+    if out is not None:
+        _check_out(Path(out), data, options, [policy, against])
     with cluster_map(cluster) as mapper:
+        parts = log_parts(data, options, mapper)
         found = assess(
             policies,
             parts,
@@ -79,13 +80,20 @@ def evaluate(
         if out is not None:
             gappy = result.coverage is not None
             job = partial(searches_frame, policy=policies[_FIRST], seed=seed, unobserved=gappy)
-            write_table(pd.concat(mapper(job, parts)), out)
-    sentences = [str(each.message) for each in early if issubclass(each.category, DataWarning)]
-    sentences += [sentence for each in found.evaluations.values() for sentence in each.warnings]
-    result = replace(result, warnings=tuple(dict.fromkeys(sentences)))
-    for sentence in result.warnings:
+            write_table(mapper(job, parts), out)
+    sentences = [sentence for each in found.evaluations.values() for sentence in each.warnings]
+    for sentence in sentences:
         warnings.warn(sentence, DataWarning, stacklevel=2)
-    return result
+    return replace(result, warnings=(*found.warnings, *sentences))
+
+
+def _check_out(out: Path, data: Any, options: ReadOptions, others: list[Any]) -> None:
+    paths = [
+        Path(each) for each in (*others, options.context, options.probe_costs) if is_path(each)
+    ]
+    paths += [file.path for file in files_of(data, options)]
+    if out.exists() and any(path.exists() and out.samefile(path) for path in paths):
+        raise InputError(f"{out} is part of the input, and would be overwritten. Change --out.")
 
 
 def _comparable(other: Policy, policy: Policy) -> Policy:
@@ -97,17 +105,26 @@ def _comparable(other: Policy, policy: Policy) -> Policy:
     return other
 
 
-def _reading_for(policy: Policy, options: ReadOptions, by: str | None) -> ReadOptions:
-    options = replace(options, maximize=options.maximize or policy.maximize)
-    if by is None or _role_of(by, options) in ("group", "time", "weight", "scenario"):
-        return options
-    return options
+def _reading_for(policies: list[Policy], options: ReadOptions, by: str | None) -> ReadOptions:
+    """Read the log in the policy's sign, keeping the columns that it or ``by`` may need."""
+    wanted = [feature.column for policy in policies for feature in policy.features]
+    wanted = wanted if options.context is None else []
+    if by is not None and _role_of(by, options) not in _ROLES:
+        wanted.append(by)
+    kept = [name for name in wanted if not any(name in policy.boxes for policy in policies)]
+    return replace(
+        options,
+        maximize=options.maximize or policies[0].maximize,
+        context_columns=tuple(dict.fromkeys([*options.context_columns, *kept])),
+    )
 
 
 def _role_of(column: str, options: ReadOptions) -> str:
     """Return the name that a column of the file has once it is read."""
-    roles = ("group", "time", "weight", "scenario")
-    return next((role for role in roles if getattr(options, f"{role}_column") == column), column)
+    for role in _ROLES:
+        if column.strip().lower() == (getattr(options, f"{role}_column") or role).strip().lower():
+            return role
+    return column
 
 
 def _of_first(found: Assessment) -> Evaluation:

@@ -1,46 +1,35 @@
 """The work on one part of a log. It is pure and picklable, so it can run on any worker."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from functools import reduce
 from operator import add
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
+from ...datasets.logs import LogPart
 from ...datasets.table import Floats, ScenarioTable
 from ...features.intervals import Keys, group_keys
 from ...features.overlap import Matches, find_matches
 from ...features.spread import Spread
 from ...learners.search.replay import as_seen_by, clairvoyant, replay
-from ...policies.errors import DataWarning
+from ...policies.errors import InputError
 from ...policies.policy import Policy
 from .brackets import Cells, Extent, guess_costs, partial_clairvoyant, partial_searches
 from .labels import Labels, check_count, numbers_in
 from .tallies import Searches, Tally, pick
 
 T = TypeVar("T")
+Part = LogPart | ScenarioTable
 
 _CELLS_AT_ONCE = 2_000_000
 _LABEL_DETAIL = 1024  # Bins for the quantiles of one label.
 
 
-class Part(Protocol):
-    """Some whole scenarios of a log."""
-
-    def read(self) -> ScenarioTable:
-        """Return the scenarios."""
-        ...
-
-
-def read(part: Part | ScenarioTable) -> ScenarioTable:
-    """Return the scenarios. The reader's warnings travel in the table, to be issued once."""
-    if isinstance(part, ScenarioTable):
-        return part
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)
-        return part.read()
+def read(part: Part) -> ScenarioTable:
+    """Return the scenarios of a part."""
+    return part if isinstance(part, ScenarioTable) else part.read()
 
 
 def pieces(table: ScenarioTable) -> Iterator[ScenarioTable]:
@@ -63,15 +52,16 @@ class Survey:
 
     extent: Extent
     numbers: Spread
+    dated: bool
 
     def __add__(self, other: "Survey") -> "Survey":
-        return Survey(self.extent + other.extent, self.numbers + other.numbers)
+        return Survey(self.extent + other.extent, self.numbers + other.numbers, self.dated)
 
 
-def survey(part: Part | ScenarioTable, by: str | None) -> Survey:
+def survey(part: Part, by: str | None) -> Survey:
     """Survey one part."""
     table = read(part)
-    return Survey(Extent.of(table), Spread() if by is None else numbers_in(table, by))
+    return Survey(Extent.of(table), Spread() if by is None else numbers_in(table, by), table.dated)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,12 +87,14 @@ class Summary:
     Attributes:
         sheets: One for each label, and under None the one for all scenarios.
         matches: For each policy, the signs of its training data.
-        boxes, warnings: The log's boxes and the reader's warnings, as the keys of a mapping.
+        boxes, columns, warnings: The log's boxes, its columns of context and the reader's
+            warnings, as the keys of a mapping.
     """
 
     sheets: Mapping[str | None, Sheet] = field(default_factory=dict)
     matches: Mapping[str, Matches] = field(default_factory=dict)
     boxes: Mapping[str, int] = field(default_factory=dict)
+    columns: Mapping[str, int] = field(default_factory=dict)
     warnings: Mapping[str, int] = field(default_factory=dict)
 
     def __add__(self, other: "Summary") -> "Summary":
@@ -126,14 +118,17 @@ class Job:
     extent: Extent | None = None
     overlap: bool = False
 
-    def summarise(self, part: Part | ScenarioTable) -> Summary | None:
+    def summarise(self, part: Part) -> Summary | None:
         """Return the summary of one part; None if it has gaps and the job has no extent."""
         table = read(part)
+        for policy in self.policies.values():
+            _check_fit(policy, table)
         if self.extent is None and (table.chances is not None or np.isnan(table.costs).any()):
             return None
         start = Summary(
             matches=self._matches(table),
             boxes=dict.fromkeys(table.boxes, 1),
+            columns=dict.fromkeys(() if table.context is None else table.context.columns, 1),
             warnings=dict.fromkeys(table.warnings, 1),
         )
         return reduce(self.add, map(self._summarise_piece, pieces(table)), start)
@@ -158,7 +153,11 @@ class Job:
         sheets: dict[str | None, Sheet] = {
             None: _sheet(searches, ideal, table.weights, keys, Spread.size)
         }
-        for label, rows in self.labels.split(table) if self.labels else ():
+        if self.labels is None:
+            return Summary(sheets)
+        if self.labels.column == "group":
+            keys = None  # The question is then about each given group, and not about a new one.
+        for label, rows in self.labels.split(table):
             some = {name: each.take(rows) for name, each in searches.items()}
             weights, groups = table.weights[rows], pick(keys, rows)
             sheet = _sheet(some, ideal.take(rows), weights, groups, _LABEL_DETAIL)
@@ -180,6 +179,14 @@ class Job:
             for name, policy in self.policies.items()
         }
         return searches, partial_clairvoyant(first, Cells.of(first, table, guessed, self.extent))
+
+
+def _check_fit(policy: Policy, table: ScenarioTable) -> None:
+    if set(policy.boxes).isdisjoint(table.boxes):
+        raise InputError(
+            f"The policy and the log have no box in common: the policy has {policy.boxes[0]!r}, "
+            f"for one, and the log {table.boxes[0]!r}. Check the two files, and --box-column."
+        )
 
 
 def _searches(policy: Policy, table: ScenarioTable, seed: int) -> Searches:

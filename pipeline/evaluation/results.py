@@ -85,9 +85,11 @@ class Assessment:
         clairvoyant: The mean total of one who knows each scenario and has the first policy's
             boxes; None if the log cannot tell.
         by: An Assessment for each value of a column, if one was named.
+        warnings: The reader's, which it has issued already.
     """
 
     evaluations: Mapping[str, Evaluation]
     savings: Mapping[str, Saving]
     clairvoyant: float | None
     by: "Mapping[str, Assessment] | None" = None
+    warnings: tuple[str, ...] = ()

@@ -13,7 +13,7 @@ from ...features.spread import Spread
 
 @dataclass(frozen=True, eq=False)
 class Searches:
-    """One search a scenario. The last three arrays are None unless the log is partial.
+    """One search a scenario. The last four arrays are None unless the log is partial.
 
     Attributes:
         totals: inf where the search ends with no answer.
@@ -21,6 +21,7 @@ class Searches:
         chances: How likely the log was to hold all that the search needs; 0 if it does not, in
             which case the arrays above are guesses.
         lower, upper: Bounds on the total.
+        proxies: Finite stand-ins for the totals, which exploration had no part in.
     """
 
     totals: Floats
@@ -29,6 +30,7 @@ class Searches:
     chances: Floats | None = None
     lower: Floats | None = None
     upper: Floats | None = None
+    proxies: Floats | None = None
 
     def take(self, rows: Ints | Bools) -> "Searches":
         """Return the searches at the given positions."""
@@ -88,8 +90,8 @@ class Figures:
             weight,
             Mean.of(searches.totals, weights, keys),
             Spread.of(searches.totals, weights, detail) if detail else Spread(),
-            float(weights @ searches.paid),
-            float(weights @ searches.probes),
+            float((weights * searches.paid).sum()),
+            float((weights * searches.probes).sum()),
             unserved,
         )
 
@@ -123,6 +125,8 @@ class Tally:
         guessed: Those that it does not hold.
         sampled_weight: The weight of the sampled ones before that division.
         lower, upper: The bounds on all totals, if the log is partial.
+        proxy: The proxies of all searches but the certain ones.
+        residual: The totals less the proxies, of the sampled ones.
     """
 
     certain: Figures
@@ -131,6 +135,8 @@ class Tally:
     sampled_weight: float = 0.0
     lower: Mean = field(default_factory=Mean)
     upper: Mean = field(default_factory=Mean)
+    proxy: Mean = field(default_factory=Mean)
+    residual: Mean = field(default_factory=Mean)
 
     @classmethod
     def of(cls, searches: Searches, weights: Floats, keys: Keys | None, detail: int = 0) -> Self:
@@ -144,17 +150,20 @@ class Tally:
         def figures(rows: Bools) -> Figures:
             return Figures.of(searches.take(rows), inflated[rows], pick(keys, rows), detail)
 
-        def mean(bounds: Floats) -> Mean:
-            served = np.isfinite(bounds)
-            return Mean.of(bounds[served], weights[served], pick(keys, served))
+        def mean(values: Floats, weights: Floats, among: Bools | bool = True) -> Mean:
+            rows = among & np.isfinite(values)
+            return Mean.of(values[rows], weights[rows], pick(keys, rows))
 
+        proxies = np.zeros(len(weights)) if searches.proxies is None else searches.proxies
         return cls(
             figures(chances == 1),
             figures(sampled),
             figures(chances == 0),
             float(weights[sampled].sum()),
-            mean(searches.lower),
-            mean(searches.upper),
+            mean(searches.lower, weights),
+            mean(searches.upper, weights),
+            mean(proxies, weights, chances < 1),
+            mean(searches.totals - proxies, inflated, sampled),
         )
 
     def __add__(self, other: "Tally") -> "Tally":
@@ -194,7 +203,7 @@ class Tally:
         if not self.guessed.count:
             return self.figures().total.interval(confidence)
         lower, upper = self.lower.interval(confidence), self.upper.interval(confidence)
-        estimate = self.figures().total.interval(confidence)
+        estimate = self._estimate(confidence)
         if math.isnan(estimate.mean):
             return Interval(upper.mean, lower.low, upper.high)
         mean = min(max(estimate.mean, lower.mean), upper.mean)
@@ -206,6 +215,22 @@ class Tally:
         low = max(estimate.low - share * (mean - lower.mean), lower.low)
         high = min(estimate.high + share * (upper.mean - mean), upper.high)
         return Interval(mean, min(low, mean), max(high, mean))
+
+    def _estimate(self, confidence: float) -> Interval:
+        """Return the weighted mean, or the difference estimator if its interval is narrower.
+
+        That estimator takes the proxies of all uncertain searches, and asks of the sample only
+        how far the totals lie from them. The two errors are added, as they may be correlated.
+        """
+        plain = self.figures().total.interval(confidence)
+        if not self.residual.weight or self.sampled.unserved:
+            return plain
+        gap = self.residual.interval(confidence)
+        whole = self.certain.total + replace(self.proxy, value=self.proxy.value + gap.mean)
+        rough, share = whole.interval(confidence), self.proxy.weight / whole.weight
+        low = rough.low - share * (gap.mean - gap.low)
+        high = rough.high + share * (gap.high - gap.mean)
+        return Interval(rough.mean, low, high) if high - low < plain.high - plain.low else plain
 
 
 def pick(keys: Keys | None, rows: Ints | Bools) -> Keys | None:

@@ -13,9 +13,7 @@ from .brackets import settle
 from .passes import Part, pieces, read
 
 
-def searches_frame(
-    part: Part | ScenarioTable, policy: Policy, seed: int, unobserved: bool
-) -> pd.DataFrame:
+def searches_frame(part: Part, policy: Policy, seed: int, unobserved: bool) -> pd.DataFrame:
     """Return a row for each probe, or a row with step 0 for a search that makes none.
 
     A search that needs a box which was not tried ends with that probe, and has no total.

@@ -56,9 +56,13 @@ def _request_field(request: dict[Any, Any], name: str, kind: type) -> Any:
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, float):  # In a table, a gap is NaN and turns whole numbers into floats.
-        value = int(value) if value.is_integer() else None if math.isnan(value) else value
+        exact = value.is_integer() and abs(value) < 2**53
+        value = int(value) if exact else None if math.isnan(value) else value
     if value is not None and not isinstance(value, kind):
-        raise InputError(f"{name} must be of type {kind.__name__}, got {value!r}.")
+        raise InputError(
+            f"{name} must be of type {kind.__name__}, got {value!r}. "
+            'Send a list of requests, such as [{"history": [], "context": {}, "seed": 7}].'
+        )
     return value
 
 

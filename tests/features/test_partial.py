@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+
+from probewise import InputError
+from probewise.features.partial import complete
+from tests.pipeline.evaluation.logs import draw_costs, table_of
+
+
+def logged(costs, rate, seed=0):
+    """The other boxes are tried only after a dear first one, or by exploration."""
+    explored = np.random.default_rng(seed).random(len(costs)) < rate
+    chances = np.where((costs[:, :1] > 1.5) | (np.arange(costs.shape[1]) == 0), 1.0, rate)
+    seen = (chances == 1) | explored[:, None]
+    return table_of(np.where(seen, costs, np.nan), chances=np.where(seen, chances, np.nan))
+
+
+def test_a_full_log_is_left_as_it_is():
+    table = table_of(draw_costs(10))
+    assert complete(table) == (table, ())
+
+
+def test_chances_undo_the_bias_of_the_logging_policy():
+    costs = draw_costs(8000)
+    partial = logged(costs, rate=0.1)
+    table, (assumption,) = complete(partial)
+    assert np.nanmean(partial.costs[:, 1]) > 1.3 * costs[:, 1].mean()
+    assert np.average(table.costs, 0, table.weights) == pytest.approx(costs.mean(axis=0), rel=0.08)
+    assert "weighted by one over the chance" in assumption
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_gaps_keep_each_boxs_costs_failures_and_ties_to_the_others(seed):
+    costs = draw_costs(3000, seed, failures=0.1)
+    hidden = np.random.default_rng(seed).random(costs.shape) < 0.4
+    table, (assumption,) = complete(table_of(np.where(hidden, np.nan, costs)), seed=seed)
+
+    def together(cells):
+        return ((cells[:, 0] < 1) & (cells[:, 1] < 1)).mean()
+
+    assert np.array_equal(table.costs[~hidden], costs[~hidden])
+    assert np.isinf(table.costs[hidden]).mean() == pytest.approx(0.1, abs=0.03)
+    assert np.median(table.costs[hidden]) == pytest.approx(np.median(costs), rel=0.12)
+    assert together(table.costs) == pytest.approx(together(costs), abs=0.025)
+    assert f"{hidden.sum():,} costs" in assumption
+
+
+def test_a_guessed_cost_comes_with_its_own_price():
+    costs = draw_costs(200)
+    hidden = np.random.default_rng(0).random(costs.shape) < 0.3
+    prices = np.where(hidden, 99, 2 * costs)
+    table, _ = complete(table_of(np.where(hidden, np.nan, costs), prices=prices))
+    assert np.array_equal(table.prices, 2 * table.costs)
+
+
+def test_a_box_that_was_never_tried_is_named_and_neither_free_nor_failed():
+    costs = draw_costs(50)
+    costs[:, 2] = np.nan
+    table, assumptions = complete(table_of(costs))
+    assert np.isin(table.costs[:, 2], costs).all()
+    assert assumptions[1].endswith(": c.")
+
+
+def test_a_log_without_any_cost_is_refused():
+    with pytest.raises(InputError, match="No box was tried"):
+        complete(table_of(np.full((3, 2), np.nan)))
