@@ -26,12 +26,12 @@ from probewise.learners.lp.cover import Covering
 from probewise.learners.lp.excess import Excess
 from probewise.learners.lp.orders import lp_na_order, lp_spa_order, mssc_order
 from probewise.learners.search.replay import clairvoyant
+from probewise.learners.search.sampling import as_problem
 from probewise.learners.search.settings import Settings
-from probewise.learners.search.training import as_problem
 from probewise.pipeline.bounds import lower_bound
 
 LEARNERS: tuple[Callable[[Problem], tuple[int, ...]], ...] = lp_spa_order, lp_na_order, mssc_order
-HIGHS_SECONDS = 60.0
+HIGHS_SECONDS = 40.0
 
 
 def correlated(boxes: int, scenarios: int, typical: float = 10.0) -> Problem:
@@ -140,7 +140,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="?", type=Path)
     folder = parser.parse_args().data
-    for typical in 10.0, 30.0:
+    for typical in 10.0, 50.0:
         against_highs(typical)
     large(50, 100_000)
     large(219, 418)

@@ -10,8 +10,8 @@ from ..datasets.options import ReadOptions
 from ..datasets.table import ScenarioTable
 from ..learners.lp.bound import Bound, spa_bound
 from ..learners.lp.solving import check_settings
+from ..learners.search.sampling import as_problem
 from ..learners.search.settings import Settings
-from ..learners.search.training import as_problem
 from ..policies.errors import DataWarning, InputError
 from ..policies.words import counted, figure
 
@@ -23,7 +23,7 @@ def lower_bound(
     gap: float = 0.01,
     *,
     solver: str = "auto",
-    time_limit: float | None = 60.0,
+    time_limit: float | None = None,
     **reading: Any,
 ) -> Bound:
     """Bracket the optimum of LP-SPA: ``.lower <= optimum <= .upper``.
@@ -38,7 +38,8 @@ def lower_bound(
         gap: The (upper - lower) / (upper - the mean of each scenario's least cost) to reach.
         solver: "fast" uses the LP's structure, "exact" is HiGHS, and "auto" is "fast" with HiGHS
             for the last digits of a small LP.
-        time_limit: Seconds of solving, or None. A bracket cut short is wider, and still valid.
+        time_limit: Seconds of solving. None gives the fast solver a fixed amount of work, and
+            HiGHS all the time it needs. A bracket cut short is wider, and still valid.
         **reading: Any option for reading the log, such as ``box_column``.
 
     Raises:
@@ -52,7 +53,7 @@ def lower_bound(
     table = read_log(data, ReadOptions.of(probe_cost=probe_cost, **reading))
     _require_all_costs(table)
     bound = spa_bound(as_problem(table, settings), gap, solver, time_limit)
-    if bound.unserved == 1:
+    if np.isinf(bound.lower):
         raise InputError(
             "No box serves any scenario, so every search has an infinite total. "
             "Give give_up_cost=, or check which values stand for a failed probe."
@@ -83,6 +84,6 @@ def _caveats(bound: Bound, gap: float) -> list[str]:
     if not bound.reached:
         caveats.append(
             f"The solver stopped at a gap of {figure(bound.gap, 3)}, short of {figure(gap, 3)}. "
-            "The bracket is valid all the same. To narrow it, raise time_limit=."
+            "The bracket is valid all the same. To narrow it, give more seconds in time_limit=."
         )
     return caveats

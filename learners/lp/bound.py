@@ -8,7 +8,7 @@ from typing import Self
 
 from ...features.problem import Problem
 from .exact import count_pairs, solve_exact
-from .excess import Excess
+from .excess import Excess, serves_none
 from .fast import solve_fast
 from .program import Program, Solution
 from .relaxations import slot_program, time_program
@@ -17,7 +17,7 @@ from .solving import check_settings
 _ROUNDING = 1e-9  # A gap this small counts as closed.
 _FEW_PAIRS = 30_000  # HiGHS needs a few seconds for these.
 _ITERATIONS_BEFORE_HIGHS = 1_000
-_ITERATIONS_WITHOUT_CLOCK = 10_000
+_WORK_WITHOUT_CLOCK = 3e9  # About half a minute.
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def spa_bound(
     check_settings(solver, gap, time_limit)
     start, seconds = time.monotonic(), math.inf if time_limit is None else time_limit
     served = problem.served()
-    if not len(served):
+    if serves_none(served):
         return Bound(math.inf, math.inf, gap=0.0, reached=True, unserved=1.0)
     excess, wanted = Excess.of(served), max(gap, _ROUNDING)
     lower = upper = 0.0
@@ -82,11 +82,12 @@ def _is_small(program: Program) -> bool:
 def _solve(program: Program, gap: float, solver: str, deadline: float, known: float) -> Solution:
     if solver == "exact":
         return solve_exact(program, deadline) or solve_fast(program, gap, deadline=deadline)
-    iterations = _ITERATIONS_WITHOUT_CLOCK if math.isinf(deadline) else math.inf
     if solver == "auto" and _is_small(program):
         # The last digits come slowly to a first-order method, and at once to the simplex method.
         found = solve_fast(program, gap, _ITERATIONS_BEFORE_HIGHS, deadline, known)
         if max(found.lower, known) >= (1 - gap) * found.upper or time.monotonic() >= deadline:
             return found
         return solve_exact(program, deadline) or found
+    affordable = program.affordable_iterations(_WORK_WITHOUT_CLOCK, least=200, most=10_000)
+    iterations = affordable if math.isinf(deadline) else math.inf
     return solve_fast(program, gap, iterations, deadline, known)

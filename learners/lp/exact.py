@@ -12,7 +12,7 @@ from ...policies.errors import InputError
 from .knapsacks import Knapsacks
 from .program import Program, Solution
 
-MOST_PAIRS = 1_000_000
+_MOST_PAIRS = 500_000  # HiGHS needs minutes for these.
 
 
 def count_pairs(program: Program) -> int:
@@ -24,15 +24,17 @@ def solve_exact(program: Program, deadline: float = math.inf) -> Solution | None
     """Return an optimal solution, or None if ``time.monotonic`` reaches ``deadline`` first."""
     cells, depths = program.cells, _useful_slots(program)
     pairs = int(depths.sum())
-    if pairs > MOST_PAIRS:
+    if pairs > _MOST_PAIRS:
         raise InputError(
-            f"The exact solver takes at most {MOST_PAIRS:,} variables, and {len(cells.shares):,} "
+            f"The exact solver takes at most {_MOST_PAIRS:,} variables, and {len(cells.shares):,} "
             f"scenarios of {program.shape[0]:,} boxes need {pairs:,}. Use the solver 'auto', or "
             "fewer scenarios."
         )
-    scale = program.idle_value  # HiGHS's tolerances are absolute.
+    idle = program.idle_value
     if not pairs:
-        return Solution(np.zeros(program.shape), scale, scale)
+        return Solution(np.zeros(program.shape), idle, idle)
+    # HiGHS's tolerances are absolute, so it works in a unit near the optimum.
+    scale = math.sqrt(idle) * math.sqrt(max(program.clairvoyant_value, 1e-6 * idle))
 
     import cvxpy as cp
 

@@ -12,6 +12,11 @@ _GRID = 4096  # Steps to a typical price.
 _CUT = 0.381966  # Where a step begins: far from any round number, in base 10 or base 2.
 
 
+def serves_none(problem: Problem) -> bool:
+    """Return whether every search has an infinite total in every scenario."""
+    return bool(problem.costs.min(initial=problem.give_up) == np.inf)
+
+
 @dataclass(frozen=True, eq=False)
 class Excess:
     """The scenarios that can be served, with costs counted from their least.
@@ -36,7 +41,7 @@ class Excess:
     def of(cls, problem: Problem) -> Self:
         """Take off the least costs. If nothing is served, one scenario of zeros stands in."""
         served = problem.served()
-        if not len(served):
+        if serves_none(served):
             served = Problem(np.zeros((1, problem.width)), problem.mean_prices[None], np.ones(1))
         least = np.minimum(served.costs.min(axis=1), served.give_up)
         costs = np.subtract(served.costs, least[:, None], order="C")
@@ -59,9 +64,9 @@ class Excess:
 
     @property
     def one_price(self) -> bool:
-        """Whether all probes that are not free cost the same."""
+        """Whether all probes that are not free cost the same, apart from rounding."""
         prices = self.prices[:, self.mean_prices > 0]
-        return not prices.size or bool(prices.min() == prices.max())
+        return not prices.size or bool(prices.min() >= (1 - 1e-12) * prices.max())
 
     def on_grid(self) -> Self:
         """Measure in typical prices, and round the costs to a fine grid.

@@ -46,23 +46,12 @@ class Knapsacks:
     def move(self, x: Floats, reach: Floats | float) -> Floats:
         """Move each level by ``reach`` times what it then lacks of one unit; return the gains."""
         np.cumsum(x, axis=1, out=self._supply[:, 1:])
-
         reaches = reach if isinstance(reach, np.ndarray) else np.full(len(self.levels), reach)
 
         def move_part(part: int) -> Floats:
             gains, demand = np.zeros(x.shape), np.zeros(x.shape)
-            first, last = self._parts[part]
-            _move(
-                self._cells,
-                first,
-                last,
-                self._supply,
-                reaches,
-                self.levels,
-                self.depths,
-                gains,
-                demand,
-            )
+            state = self.levels, self.depths
+            _move(self._cells, *self._parts[part], self._supply, reaches, *state, gains, demand)
             return gains
 
         gains, *others = self._mapper(move_part, range(len(self._parts)))

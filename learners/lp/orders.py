@@ -21,7 +21,7 @@ _ALPHAS = (1.0, 1.5, 2.0, 3.0, 3 + 2 * math.sqrt(2))
 _RADII = (0, 0.5, 1, 2, 4, 8, 16, 32)  # In probes.
 _DRAWS = 32
 _MOST_DELAYS = 1_000_000
-_WORK = 6_000_000  # Cells and entries of x that one solve may visit, unless told otherwise.
+_WORK = 6e6  # About a tenth of a second, counted without a clock so that orders repeat.
 
 
 def lp_spa_order(
@@ -41,9 +41,8 @@ def lp_spa_order(
         return covering.complete([])
     chosen = _mean_chosen_costs(program, x, covering)
     covers = [covering.cover(alpha * chosen * (1 + 1e-9)) for alpha in _ALPHAS]
-    return covering.cheapest(
-        [*covers, covering.complete(program.columns[by_median_slot(x)].tolist())]
-    )
+    as_solved = covering.complete(program.columns[by_median_slot(x)].tolist())
+    return covering.cheapest([*covers, as_solved])
 
 
 def lp_na_order(
@@ -66,9 +65,10 @@ def lp_na_order(
     x[program.columns] = _solve(program, solver, gap, max_iterations)[:, 0]
     opened = np.flatnonzero(x > 1e-3 / len(x))
     # The order in which exponential clocks of rate x ring is a draw without replacement.
-    clocks = np.random.default_rng(seed).exponential(size=(_DRAWS, len(x)))[:, opened]
-    rest = tuple(box for box in covering.complete(opened.tolist()) if box not in opened)
-    draws = opened[np.argsort(np.vstack([np.ones(len(opened)), clocks]) / x[opened], kind="stable")]
+    clocks = np.random.default_rng(seed).exponential(size=(_DRAWS, len(opened)))
+    clocks[0] = 1  # The likeliest draw: the highest x first.
+    draws = opened[np.argsort(clocks / x[opened], kind="stable")]
+    rest = [box for box in covering.complete(opened.tolist()) if box not in opened]
     best = covering.cheapest((*draw, *rest) for draw in draws.tolist())
     return covering.complete(best)
 
@@ -89,8 +89,7 @@ def _solve(program: Program, solver: str, gap: float, max_iterations: int | None
     if solver == "exact" and (exact := solve_exact(program)):
         return exact.x
     if max_iterations is None:
-        work = len(program.cells.boxes) + math.prod(program.shape) + 1
-        max_iterations = min(max(_WORK // work, 24), 300)
+        max_iterations = program.affordable_iterations(_WORK, least=24, most=300)
     return solve_fast(program, gap, max_iterations).x
 
 
@@ -98,9 +97,8 @@ def _mean_chosen_costs(program: Program, x: Floats, covering: Covering) -> Float
     """Return what each scenario pays under ``x`` for the box chosen, apart from its probes."""
     scenarios, count = program.scenarios, len(covering.settled)
     bought = purchases(program, x)
-    chosen = np.bincount(
-        scenarios, bought * covering.excess[scenarios, program.columns[program.cells.boxes]], count
-    )
+    costs = covering.excess[scenarios, program.columns[program.cells.boxes]]
+    chosen = np.bincount(scenarios, bought * costs, count)
     rest = np.maximum(1 - np.bincount(scenarios, bought, count), 0)
     # The other fallback is to probe everything, which ends on the least cost.
     settles = covering.settled <= program.cells.fallbacks

@@ -4,6 +4,7 @@ x[i, t] says how far box i is probed in slot t. Each scenario then buys one unit
 can: at most x[i, t] of each pair (i, t), and any amount of its fallback.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -54,6 +55,11 @@ class Program:
     def shape(self) -> tuple[int, int]:
         """The shape of x."""
         return len(self.columns), 1 if self.room is None else len(self.room)
+
+    def affordable_iterations(self, work: float, least: int, most: int) -> int:
+        """Return how many iterations visit about ``work`` cells and entries of x."""
+        each = len(self.cells.boxes) + math.prod(self.shape) + 1
+        return min(max(int(work / each), least), most)
 
     @cached_property
     def scenarios(self) -> Ints:

@@ -8,8 +8,8 @@ from ...datasets.table import Floats, Ints
 from ...features.compiled import compiled
 
 _LEAST = 1e-10  # A share of x that can still grow back.
-_LEAST_OPEN = 1e-6
-_LONGEST_STEP = 5.0
+_LEAST_OPEN = 1e-6  # The same in LP-NA, whose steps are shorter.
+_LONGEST_STEP = 5.0  # In the logarithm of x.
 _SCALINGS = 3
 
 
@@ -66,7 +66,7 @@ class Schedules:
         return np.asarray(x + np.outer(unplaced, unfilled / most))
 
     def rounded(self, x: Floats) -> Floats:
-        order, ends = by_median_slot(x), np.full(len(x), np.inf)
+        order, ends = by_median_slot(x), np.empty(len(x))
         ends[order] = np.cumsum(self._sizes[order])
         edges = np.append(0, np.cumsum(self._room))
         done = np.clip((edges - ends[:, None]) / self._sizes[:, None], -1, 0)

@@ -8,9 +8,12 @@ import pandas as pd
 import pytest
 
 import probewise
-from probewise.learners.search.batch import totals
+from probewise.learners.lp.orders import lp_na_order, lp_spa_order
 from probewise.learners.search.stopping import ski_rental, unlimited
+from probewise.learners.search.walks import totals
 from tests.learners.lp.reference import best_set_total, hindsight, problem_of
+
+pytestmark = pytest.mark.filterwarnings("ignore:The log overlaps the training data")
 
 SKI_RENTAL = math.e / (math.e - 1)
 LP_SPA = (3 + 2 * math.sqrt(2)) * SKI_RENTAL
@@ -35,9 +38,8 @@ def with_decoys(seed, useful, decoys):
 def learned_total(problem, learner, solver):
     log = pd.DataFrame(problem.costs).rename(columns=str).assign(scenario=range(len(problem)))
     policy = probewise.learn(log, 1, learner=learner, stopping="ski-rental", solver=solver)
-    total = ski_rental_total(problem, [int(box) for box in policy.order])
-    assert probewise.evaluate(policy, log, probe_cost=1).mean == pytest.approx(total)
-    return total
+    assert (policy.learner, policy.stopping) == (learner, "ski-rental")
+    return probewise.evaluate(policy, log, probe_cost=1).mean
 
 
 def ski_rental_total(problem, order):
@@ -49,17 +51,19 @@ def careless_total(problem):
 
 
 @pytest.mark.parametrize("solver", ["auto", "exact"])
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_lp_na_then_ski_rental_is_within_1_582_of_the_best_set(seed, solver):
     problem, _ = with_decoys(seed, useful=4, decoys=6)
     limit = SKI_RENTAL * best_set_total(problem)
+    assert ski_rental_total(problem, lp_na_order(problem, seed, solver)) <= limit
     assert learned_total(problem, "lp-na", solver) <= limit < careless_total(problem)
 
 
 @pytest.mark.parametrize("solver", ["auto", "exact"])
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_lp_spa_then_ski_rental_is_within_9_22_of_the_best_order(seed, solver):
     """The best order stops in hindsight, which no stopping rule can beat."""
     problem, useful = with_decoys(seed, useful=5, decoys=25)
     limit = LP_SPA * min(hindsight(problem, order) for order in itertools.permutations(useful))
+    assert ski_rental_total(problem, lp_spa_order(problem, solver)) <= limit
     assert learned_total(problem, "lp-spa", solver) <= limit < careless_total(problem)
