@@ -144,6 +144,9 @@ class Reader:
         for name, stand_ins in (("blank prices", prices), ("blank latencies", latencies)):
             if stand_ins is None:
                 del tally.counts[name]
+        if self.prices and (unlisted := [box for box in boxes if self.prices.of(box) is None]):
+            note = f"{self.prices.label} has no price for {listed(unlisted)}, so the log's is used."
+            tally.notes[note] = None
         sides = [side for side in (self.prices, self.context) if side is not None]
         warnings = [
             *tally.notes,
@@ -238,6 +241,7 @@ def _count(table: ScenarioTable, tally: Tally, alone: bool) -> None:
         ("latency", "blank latencies", table.latencies),
     ):
         if values is None or not len(table):
+            counts[name] = counts["costs"]  # Other parts of the log may have the column.
             continue
         is_constant = values.strides[0] == 0
         has_blanks = np.isnan((values[:1] if is_constant else values).min())

@@ -14,7 +14,7 @@ from .cells.numbers import TRUTH, NumberReader, blank_words, looks_numeric
 from .cells.times import read_times
 from .layout import resembled
 from .options import ReadOptions
-from .sheet import UNNAMED, Sheet, decoded, is_text, shown
+from .sheet import UNNAMED, Sheet, decoded, is_text, shown, try_cast
 from .table import Bools
 
 _MANY_NUMBERS = 20
@@ -108,6 +108,8 @@ def _strays(sheet: Sheet, header: str, options: ReadOptions) -> list[str] | None
         return None if pa.types.is_time(kind) else []
     if sheet.exact:
         return None
+    if try_cast(sheet.column(header), pa.float64()) is not None:
+        return []
     blanks = blank_words(options)
     labels = read_names(sheet, header, required=False).labels.to_pylist()
     words = [word for word in labels if word.lower() not in blanks]

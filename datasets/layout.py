@@ -232,9 +232,11 @@ def _holds_no_number(sheet: Sheet, header: str) -> bool:
 
 def resembled(header: str, roles: list[str]) -> str | None:
     """Return the role or name of which a header may be a misspelling."""
+    if header.isdigit():
+        return None
     by_key = {header_key(role): role for role in roles}
-    key = header_key(re.sub(r"\s*[(\[].*", "", header))  # Without a unit, as in "latency (ms)".
-    if not set(key) & set("aeiou") or any(map(str.isdigit, key)):
+    key = header_key(re.split(r"[(\[]", header)[0])  # Without a unit, as in "latency (ms)".
+    if any(map(str.isdigit, key)):  # One of a series, as in group1 and group2.
         return None
     close = get_close_matches(key, by_key, n=1, cutoff=0.8)
     return by_key[close[0]] if close else None

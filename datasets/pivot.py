@@ -1,5 +1,6 @@
 """From rows to a grid of scenarios and boxes, with blanks still blank."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -101,13 +102,20 @@ class _Pivot:
         cells += np.array([column_of[box] for box in labels], np.int32)[names.codes]
         values = {"cost": self.values.long_costs()} if holds == "cost" else {}
         values |= {role: self.values.of(role) for role in BY_CELL[1:] if role in self.roles}
-        if "chance" in values:
+        if "chance" in values and not sheet.facts.stored:
             sheet.refuse(
                 ~np.isnan(values["cost"]) & ~(values["chance"] > 0),
                 self.roles["chance"],
                 "this probe was made, so its chance must be above 0, got {}. Correct it.",
             )
-        grids = {role: self._scattered(cells, column, boxes) for role, column in values.items()}
+        shape = self.height, len(boxes)
+        if (
+            len(cells) == math.prod(shape) and (cells[:-1] < cells[1:]).all()
+        ):  # As ingest stores it.
+            return boxes, {
+                r: np.require(v, requirements="CW").reshape(shape) for r, v in values.items()
+            }
+        grids = {role: _scattered(cells, column, shape) for role, column in values.items()}
         seen = np.zeros(self.height * len(boxes), np.bool_)
         seen[cells] = True
         if np.count_nonzero(seen) < len(cells):
@@ -115,11 +123,6 @@ class _Pivot:
             repeated = {role: column[rows] for role, column in values.items()}
             self._settle(grids, boxes, cells[rows].astype(np.int64), rows, repeated)
         return boxes, grids
-
-    def _scattered(self, cells: NDArray[Any], values: Floats, boxes: Sequence[str]) -> Floats:
-        grid = np.full(self.height * len(boxes), np.nan)
-        grid[cells] = values
-        return grid.reshape(self.height, len(boxes))
 
     def _wide(self, holds: str) -> tuple[tuple[str, ...], dict[str, Floats]]:
         boxes, codes = self.layout.boxes, self.scenarios.codes
@@ -242,3 +245,9 @@ class _Pivot:
             columns[name] = frame[header]
             notes += doubts
         return pd.DataFrame(columns) if columns else None, tuple(notes)
+
+
+def _scattered(cells: NDArray[Any], values: Floats, shape: tuple[int, int]) -> Floats:
+    grid = np.full(shape, np.nan)
+    grid.reshape(-1)[cells] = values
+    return grid

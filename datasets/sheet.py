@@ -6,7 +6,7 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate, islice
 from typing import Any, Self
 
@@ -126,6 +126,7 @@ class Sheet:
         return replace(self, cells=cells, line=lambda row: line(int(rows[row])))
 
 
+@lru_cache(maxsize=4096)
 def header_key(header: str) -> str:
     """Return what "Probe Cost", "probe-cost" and "probeCost" have in common."""
     return _SPACING.sub("", unicodedata.normalize("NFKC", header)).casefold()
@@ -158,6 +159,15 @@ def decoded(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     if pa.types.is_dictionary(cells.type):
         cells = cells.cast(cells.type.value_type)
     return cells.cast(pa.large_string()) if cells.type == pa.string_view() else cells
+
+
+def try_cast(cells: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray | None:
+    """Parse text that a program wrote, at Arrow's speed; None if it needs more care."""
+    try:
+        cells[:100].cast(kind)  # A cast that fails is slow, so try a little first.
+        return cells.cast(kind)
+    except pa.ArrowInvalid:
+        return None
 
 
 def mask(flags: Any) -> Bools:

@@ -167,7 +167,7 @@ def _read_bytes(label: str, content: bytes, wanted: Collection[str], options: Re
             f"{label} does not hold the format that its name says. Save it again, or rename it."
         )
     content, notes = as_utf8(label, content, options.encoding)
-    if looks_like_json(content) or (content.strip() and re.search(r"(?i)\.(nd)?jsonl?$", label)):
+    if looks_like_json(content) or (re.search(r"(?i)\.(nd)?jsonl?$", label) and content.strip()):
         sheet = read_json(label, content, wanted)
     elif aslib.looks_like_arff(content):
         sheet = aslib.read_arff(label, content)

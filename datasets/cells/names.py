@@ -1,6 +1,5 @@
 """Names of scenarios, boxes and groups: always text, whatever type the file gave them."""
 
-import re
 import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -72,7 +71,7 @@ def alike_warning(things: str, names: Collection[Any]) -> str | None:
     """Warn of two names that differ only in case, spacing or a full stop, unless there are many."""
     seen: dict[str, str] = {}
     for name in sorted(map(str, names)) if len(names) <= _MOST_COMPARED else ():
-        key = re.sub(r"\s+", " ", unicodedata.normalize("NFKC", name)).strip(" .").casefold()
+        key = " ".join(unicodedata.normalize("NFKC", name).split()).strip(".").casefold()
         if seen.setdefault(key, name) != name:
             return (
                 f"{shown(seen[key])} and {shown(name)} are taken as different {things}. "

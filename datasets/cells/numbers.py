@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Collection, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import accumulate
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +14,7 @@ import pyarrow.compute as pc
 
 from ...policies.errors import InputError
 from ..options import ReadOptions
-from ..sheet import Sheet, decoded, is_text, mask, shown
+from ..sheet import Sheet, decoded, is_text, mask, shown, try_cast
 from ..table import Bools, Floats
 
 BLANK_WORDS = frozenset({
@@ -131,13 +133,18 @@ class NumberReader:
         if cells is None or set(cells.schema.types) - {pa.float64()}:
             columns = [self.read(header, failures, advice=advice) for header in headers]
             cells = pa.Table.from_arrays(columns, names=headers)
-        grid, start = np.empty((len(sheet), len(headers))), 0
+        grid = np.empty((len(sheet), len(headers)))
         # Few rows at a time, so that turning columns into rows stays within the cache.
-        for batch in cells.to_batches(max(_CACHED_CELLS // len(headers), _FEWEST_ROWS)):
-            if len(batch):
-                block = np.asarray(batch.to_tensor(null_to_nan=True, row_major=False))
-                grid[start : start + len(batch)] = self._with_codes(block, failures)
-                start += len(batch)
+        step = max(_CACHED_CELLS // len(headers), _FEWEST_ROWS)
+        batches = [batch for batch in cells.to_batches(step) if len(batch)]
+
+        def fill(batch: pa.RecordBatch, end: int) -> None:
+            block = np.asarray(batch.to_tensor(null_to_nan=True, row_major=False))
+            grid[end - len(batch) : end] = self._with_codes(block, failures)
+
+        with ThreadPoolExecutor(pa.cpu_count()) as threads:
+            run = threads.map if len(batches) > 1 else map
+            list(run(fill, batches, accumulate(map(len, batches))))
         return grid
 
     def _with_codes(
@@ -165,17 +172,15 @@ class NumberReader:
         return np.asarray(cells.cast(pa.float64(), safe=False).to_numpy())
 
     def _plain(self, cells: pa.ChunkedArray) -> Floats | None:
-        """Read a column that a program wrote, at Arrow's speed; None if it needs more care."""
+        """Read a column of plain numbers and common blanks; None for any other."""
         common = pa.array(["", "NA", "N/A", "?", "null", "NULL", "None"], cells.type)
         blank = pc.is_in(cells, common)
         if pc.any(blank).as_py():
             cells = pc.if_else(blank, None, cells)
-        try:
-            cells[:100].cast(pa.float64())  # A cast that fails is slow, so try a little first.
-            values = np.asarray(cells.cast(pa.float64()).to_numpy())
-        except pa.ArrowInvalid:
+        values = try_cast(cells, pa.float64())
+        if values is None or self._may_hold_thousands(cells):
             return None
-        return None if self._may_hold_thousands(cells) else values
+        return np.asarray(values.to_numpy())
 
     def _may_hold_thousands(self, cells: pa.ChunkedArray) -> bool:
         """Whether 1.234, in a column of plain numbers, might mean 1234."""

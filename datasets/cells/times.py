@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ..options import ReadOptions
-from ..sheet import Sheet, decoded, is_text
+from ..sheet import Sheet, decoded, is_text, try_cast
 from ..table import Bools, Floats
 from .names import read_names
 from .numbers import NumberReader, blank_words, looks_numeric
@@ -28,7 +28,13 @@ def read_times(sheet: Sheet, header: str, options: ReadOptions) -> tuple[Floats,
     if pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type):
         return _seconds(cells.to_numpy()), True
     numbers = NumberReader(sheet, [header], options)
-    if not is_text(cells.type) and not pa.types.is_time(cells.type):
+    if is_text(cells.type):
+        for kind in (pa.timestamp("us"), pa.timestamp("us", "UTC")):
+            if not options.blank_values and (stamps := try_cast(cells, kind)) is not None:
+                return _seconds(stamps.to_numpy()), True
+        if try_cast(cells, pa.float64()) is not None:
+            return numbers.read(header), False
+    elif not pa.types.is_time(cells.type):
         return numbers.read(header), False
     names = read_names(sheet, header, required=False)
     blanks = blank_words(options)

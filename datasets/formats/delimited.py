@@ -20,7 +20,7 @@ from ..sheet import UNNAMED, Sheet, mask, shown
 from .heading import SAMPLE_ROWS, Row, find_heading, is_empty, matches, trimmed, usual_width
 
 _DELIMITERS = "\t;|,"  # On a tie the earlier wins, since a comma may be a decimal mark.
-_END = "\0end of file\0"  # An unclosed quote swallows this line, and so gives itself away.
+_END = "\0\ufdd0"  # An unclosed quote swallows this line, and so gives itself away.
 _LONGEST_CELL = 1 << 24
 _BATCH_ROWS = 50_000
 
@@ -136,9 +136,8 @@ def _parse_fast(text: _Text, first_line: int, width: int) -> pa.Table | None:
     quotes = text.content.count(b'"')
     if text.delimiter == " " or quotes % 2:
         return None
-    if quotes and re.search(
-        rb'(?:^|[\r\n%s]) +"' % re.escape(text.delimiter).encode(), text.content
-    ):
+    spaced_quote = rb'(?:^|[\r\n%s]) +"' % re.escape(text.delimiter).encode()
+    if quotes and b' "' in text.content and re.search(spaced_quote, text.content):
         return None  # Arrow takes a quote after a space for part of the cell.
     ends = re.finditer(rb"\r\n|\r|\n", text.content)
     start = next(islice(ends, first_line - 2, None)).end() if first_line > 1 else 0
