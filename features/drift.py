@@ -60,7 +60,7 @@ class Drift:
 
     def __str__(self) -> str:
         lists = {
-            "Shifted": [str(shift) for shift in self.shifts],
+            "Shifted": [str(s) for s in self.shifts if s.box not in self.appeared + self.vanished],
             "Appeared": [repr(box) for box in self.appeared],
             "Vanished": [repr(box) for box in self.vanished],
         }

@@ -162,7 +162,8 @@ class _Log:
         if singular <= 3 * by_chance or 2 * singular < matched.sum():
             return np.empty(0, np.int64)
         offsets = np.arange(matched.sum()) - np.repeat(matched.cumsum() - matched, matched)
-        return index.rows[np.repeat(np.searchsorted(index.sorted, contents), matched) + offsets]
+        places: Ints = np.repeat(np.searchsorted(index.sorted, contents), matched) + offsets
+        return index.rows[places]
 
 
 class _Index:

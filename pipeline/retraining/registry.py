@@ -35,13 +35,13 @@ class Published:
     @classmethod
     def load(cls, store: Store) -> Self:
         """Read the store's note. Without it all is sent again, which makes no duplicates."""
-
-        def build(data: dict[str, Any]) -> Self:
-            return cls(data["uri"], data["experiment"], data["model"], dict(data["reached"]))
-
         with suppress(InputError):
-            return read_document(_note(store), "published", FORMAT_VERSION, build)
+            return read_document(_note(store), "published", FORMAT_VERSION, cls._from_data)
         return cls()
+
+    @classmethod
+    def _from_data(cls, data: dict[str, Any]) -> Self:
+        return cls(data["uri"], data["experiment"], data["model"], dict(data["reached"]))
 
     def save(self, store: Store) -> None:
         """Write the store's note."""

@@ -18,7 +18,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from ...policies.errors import DataWarning, InputError
-from ...policies.files import PathLike, sync_folder, replacing
+from ...policies.files import PathLike, replacing, sync_folder
 from ...policies.policy import Policy
 from ...policies.storage import load_policy
 from .entries import ADOPTED, KEPT, Entry

@@ -55,7 +55,12 @@ def test_boxes_appear_and_vanish_by_column_or_by_silence(costs):
     costs[1][:, 0] = np.inf
     found = drift(table(costs[0]), table(costs[1], "abd"))
     assert (found.appeared, found.vanished) == (("d",), ("a", "c"))
-    assert "failures 0% to 100%" in str(found)
+    assert str(found).endswith("Appeared: 'd'. Vanished: 'a', 'c'.")
+
+
+def test_more_failures_are_described_as_such(costs):
+    costs[1][::2, 0] = np.inf
+    assert "'a' (failures 0% to 50%)" in str(drift(table(costs[0]), table(costs[1])))
 
 
 def test_untried_cells_are_no_evidence(costs):

@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 from datetime import timedelta
 
 import numpy as np
@@ -238,3 +240,16 @@ def test_a_policy_put_in_place_by_hand_is_adopted_and_challenged(tmp_path):
         result = retrain(log("c", 60, boxes="abcd"), tmp_path)
     assert (result.decision, result.version, result.drift["appeared"]) == ("promoted", 2, ("d",))
     assert Store(tmp_path).policy(1).order[0] == "b"
+
+
+def test_a_repeat_in_the_shell_loads_neither_the_learners_nor_mlflow(tmp_path):
+    log("a").to_csv(tmp_path / "log.csv", index=False)
+    retrain(tmp_path / "log.csv", tmp_path, give_up_cost=9)
+    script = (
+        "import sys; from probewise.pipeline.cli import main; main(standalone_mode=False); "
+        "print({'mlflow', 'numba', 'scipy.stats', 'sklearn'} & set(sys.modules))"
+    )
+    arguments = ["retrain", "log.csv", "--store", ".", *FLAGS, "--give-up-cost=9", "--no-tracking"]
+    command = [sys.executable, "-c", script, *arguments]
+    words = subprocess.check_output(command, cwd=tmp_path, text=True).split()
+    assert (words[0], words[-1]) == ("Unchanged.", "set()")
