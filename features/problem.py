@@ -59,8 +59,15 @@ class Problem:
         """A finite stand-in for having no answer: giving up, or the worst cost and every price."""
         if math.isfinite(self.give_up):
             return self.give_up
-        worst = self.costs.max(initial=-np.inf, where=np.isfinite(self.costs))
-        return float(worst + self.mean_prices.sum()) if math.isfinite(worst) else 0.0
+        return self.cost_range[1] + float(self.mean_prices.sum())
+
+    @cached_property
+    def cost_range(self) -> tuple[float, float]:
+        """The least and the greatest cost that beats giving up; zeros if none does."""
+        useful = self.costs < self.give_up
+        if not useful.any():
+            return 0.0, 0.0
+        return float(self.costs.min()), float(self.costs.max(initial=-np.inf, where=useful))
 
     @cached_property
     def capped(self) -> Floats:
@@ -82,9 +89,17 @@ class Problem:
             context=None if self.context is None else self.context[rows],
         )
 
+    def thinned(self, size: int, rng: np.random.Generator, weights: Floats | None = None) -> Self:
+        """Return about ``size`` scenarios that stand for all: heavy ones for sure, light by lot."""
+        shares = self.shares if weights is None else weights / weights.sum()
+        chances = np.minimum(shares * size, 1)
+        # Systematic sampling, which cannot come up empty.
+        rows = np.flatnonzero(np.diff(np.floor(np.cumsum(chances) + rng.random()), prepend=0))
+        return replace(self.take(rows), weights=shares[rows] / chances[rows])
+
     def served(self) -> Self:
-        """Leave out the scenarios in which every search has an infinite total."""
+        """Leave out the scenarios in which every search has an infinite total, unless that is all."""
         if math.isfinite(self.give_up):
             return self
         finite = np.isfinite(self.costs).any(axis=1)
-        return self if finite.all() else self.take(np.flatnonzero(finite))
+        return self if finite.all() or not finite.any() else self.take(np.flatnonzero(finite))

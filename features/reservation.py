@@ -17,10 +17,14 @@ def reservation_values(problem: Problem) -> Floats:
 
 
 class SortedCosts:
-    """Each box's costs in rising order, sorted once for use under many weightings."""
+    """Each box's costs in rising order, sorted once for use under many weightings.
+
+    Attributes:
+        values: The costs with a row for each box, cut off at the give-up cost.
+    """
 
     def __init__(self, costs: Floats, give_up: float) -> None:
-        by_box = np.ascontiguousarray(np.minimum(costs, give_up).T)
+        self.values = by_box = np.ascontiguousarray(np.minimum(costs, give_up).T)
         self._rows = np.argsort(by_box, axis=1, kind="stable")
         self._costs = np.take_along_axis(by_box, self._rows, axis=1)
 
@@ -42,5 +46,5 @@ def _values(costs: Floats, rows: Ints, weights: Floats, spend: Floats) -> Floats
             if weight > 0:
                 total += weight * cost
                 mass += weight
-                values[box] = total / mass
+                values[box] = max(total / mass, cost)  # The max only undoes rounding.
     return values

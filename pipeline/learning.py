@@ -11,6 +11,7 @@ from ..datasets.options import ReadOptions
 from ..learners.search.settings import Settings
 from ..learners.search.training import learn_policy
 from ..policies.policy import Policy
+from .cluster import cluster_map
 
 
 def learn(
@@ -27,6 +28,7 @@ def learn(
     seed: int = 0,
     *,
     progress: bool = False,
+    cluster: str | None = None,
     **options: Any,
 ) -> Policy:
     """Learn a policy from all of ``data``.
@@ -44,6 +46,7 @@ def learn(
         matroid: An object whose ``rank(boxes)`` says which sets of boxes may be chosen.
         seed: Fixes every random choice.
         progress: Whether to show progress on standard error.
+        cluster: "local", or the address of a Dask scheduler, to compare the candidates on.
         **options: ``time_budget`` (seconds), ``max_scenarios``, ``epsilon``, ``delta``,
             ``solver``, and any option for reading the log, such as ``box_column``.
 
@@ -65,8 +68,8 @@ def learn(
             seed=seed,
         )
     )
-    with progress_display.shown() if progress else nullcontext():
-        return learn_policy(read_log(data, reading), settings)
+    with progress_display.shown() if progress else nullcontext(), cluster_map(cluster) as mapper:
+        return learn_policy(read_log(data, reading), settings, mapper=mapper)
 
 
 def split_options(options: Mapping[str, Any]) -> tuple[Settings, ReadOptions]:

@@ -1,57 +1,105 @@
 """A policy in plain words."""
 
 import math
+from collections import Counter
 
-from .plans import Order
+from .neighbours import Neighbours
+from .plans import Branch, Order, Plan
 from .policy import Policy
-from .rules import Thresholds
+from .routing import ByContext
+from .rules import Fitted, SkiRental
 from .state import Step
 from .words import counted, figure, printable
 
 
 def explain(policy: Policy, most_steps: int | None = 12) -> str:
-    """Describe the policy, listing at most ``most_steps`` steps of any order."""
-    return "\n".join([*_order_lines(policy, policy.plan, most_steps), _ending(policy)])
+    """Describe the policy, listing at most ``most_steps`` steps of an order, and fewer in a tree."""
+    return "\n".join([*_plan_lines(policy, policy.plan, most_steps), _ending(policy)])
 
 
-def _order_lines(policy: Policy, order: Order, most_steps: int | None) -> list[str]:
-    rule = order.rule
-    if not isinstance(rule, Thresholds):
-        lines = [f"Probe {_step(policy, step)}." for step in order.steps]
-        return [
-            *_numbered(lines, most_steps),
-            "Stop by ski rental: whenever the total so far reaches a new low, allow a random "
-            "share of the best cost for further probes.",
-        ]
-    lines = []
-    for step, level in zip(order.steps, rule.levels, strict=True):
-        if level >= policy.give_up and math.isfinite(policy.give_up):
+def _plan_lines(policy: Policy, plan: Plan, most: int | None, done: int = 0) -> list[str]:
+    """Describe the plan from step ``done`` on."""
+    match plan:
+        case Order():
+            return _order_lines(policy, plan, most, done)
+        case Branch():
+            return _branch_lines(policy, plan, most, done)
+        case ByContext():
+            return _context_lines(policy, plan, most)
+        case Neighbours():
+            return [
+                f"1. Probe {_step(policy, (plan.first, None))}.",
+                f"2. Among {counted(len(plan.weights), 'remembered scenario')}, find those most "
+                "like what the probes have shown.",
+                "3. Probe the box that saved the most there for its price, and go back to 2. "
+                "Stop when no box saved more than its price.",
+            ]
+    raise TypeError(f"No words for {type(plan).__name__}.")
+
+
+def _order_lines(policy: Policy, order: Order, most: int | None, done: int) -> list[str]:
+    lines, rule = [], order.rule
+    for turn, step in list(enumerate(order.steps))[done:]:
+        if isinstance(rule, SkiRental):
+            condition = "Probe"
+        elif isinstance(rule, Fitted) and rule.models[turn] is not None:
+            condition = "If a regression on what you have seen expects a saving, probe"
+        elif rule.levels[turn] >= policy.give_up and math.isfinite(policy.give_up):
             break
-        lines.append(f"{_condition(policy, level, not lines)} {_step(policy, step)}.")
-    return _numbered(lines, most_steps) or ["Probe nothing: no probe is worth its price."]
+        else:
+            condition = _condition(policy, rule.levels[turn]) if turn else "Probe"
+        lines.append(f"{turn + 1}. {condition} {_step(policy, step)}.")
+    if most is not None and len(lines) > most + 1:
+        lines[most:] = [f"... and up to {len(lines) - most:,} more steps."]
+    if isinstance(rule, SkiRental):
+        lines.append(
+            "Stop by ski rental: whenever the total so far reaches a new low, allow a random "
+            "share of the best cost for further probes."
+        )
+    return lines or ["Stop." if done else "Probe nothing: no probe is worth its price."]
 
 
-def _condition(policy: Policy, level: float, first: bool) -> str:
-    if first or level == -math.inf:
+def _branch_lines(policy: Policy, branch: Branch, most: int | None, done: int) -> list[str]:
+    lines = _order_lines(policy, branch.head, None, done)
+    test = f"If {_step(policy, (branch.box, None))} showed {_good(policy, branch.cut)}:"
+    for title, side in (test, branch.below), ("Otherwise:", branch.above):
+        inner = _plan_lines(policy, side, most and min(most, 3), len(branch.head.steps))
+        lines += [title, *(f"    {line}" for line in inner)]
+    return lines
+
+
+def _context_lines(policy: Policy, plan: ByContext, most: int | None) -> list[str]:
+    # Splits near the root sort the most scenarios.
+    columns = Counter(policy.features[f].column for tree in plan.trees for f in tree.features[:3])
+    names = ", ".join(printable(name) for name, _ in columns.most_common(4))
+    firsts = Counter(each.reach[0] for each in plan.plans if each.reach)
+    starts = "; ".join(_step(policy, step) for step, _ in firsts.most_common(3))
+    return [
+        f"Pick one of {counted(len(plan.plans), 'plan')} by the context"
+        + (f", chiefly by {names}." if names else "."),
+        *([f"Common first steps: {starts}."] if starts else []),
+        "Without context:",
+        *(f"    {line}" for line in _plan_lines(policy, plan.fallback, most)),
+    ]
+
+
+def _condition(policy: Policy, level: float) -> str:
+    if level == -math.inf:
         return "Probe"
     if level == math.inf:
         return "If no box has answered, probe"
+    return f"Stop if you have {_good(policy, level)}; otherwise probe"
+
+
+def _good(policy: Policy, level: float) -> str:
     bound = figure(policy.sign * level)
-    wanted = f"reward of {bound} or more" if policy.maximize else f"cost of {bound} or less"
-    return f"Stop if you have a {wanted}; otherwise probe"
+    return f"a reward of {bound} or more" if policy.maximize else f"a cost of {bound} or less"
 
 
 def _step(policy: Policy, step: Step) -> str:
     box, limit = step
     name = printable(policy.boxes[box])
     return name if limit is None else f"{name}, cut off at {figure(limit)}"
-
-
-def _numbered(lines: list[str], most: int | None) -> list[str]:
-    shown = [f"{number}. {line}" for number, line in enumerate(lines[:most], start=1)]
-    if len(shown) < len(lines):
-        shown.append(f"... and {counted(len(lines) - len(shown), 'more step')} of this kind.")
-    return shown
 
 
 def _ending(policy: Policy) -> str:

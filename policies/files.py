@@ -29,12 +29,13 @@ def replacing(path: PathLike) -> Iterator[Path]:
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
         scratch.replace(target)
-        _sync_folder(target.parent)
+        sync_folder(target.parent)
     finally:
         scratch.unlink(missing_ok=True)
 
 
-def _sync_folder(folder: Path) -> None:
+def sync_folder(folder: Path) -> None:
+    """Make the renames within a folder survive a power cut."""
     with suppress(OSError):  # Windows and some network drives cannot sync a folder.
         descriptor = os.open(folder, os.O_RDONLY)
         try:
@@ -101,5 +102,12 @@ def read_document(
         return build(document)
     except KeyError as error:
         raise InputError(damaged.replace("{}", f"{error} is missing or unknown")) from error
-    except (TypeError, ValueError, IndexError, AttributeError, OverflowError) as error:
+    except (
+        TypeError,
+        ValueError,
+        LookupError,
+        AttributeError,
+        OverflowError,
+        RecursionError,
+    ) as error:
         raise InputError(damaged.replace("{}", str(error))) from error

@@ -12,7 +12,8 @@ from .checks import number, numbers, require_length
 from .context import Feature, encode_context
 from .errors import InputError
 from .files import PathLike, write_document
-from .plans import Plan, plan_from_data
+from .kinds import plan_from_data
+from .plans import Order, Plan
 from .search import ExploringSearch, Probe, Search
 from .state import State
 
@@ -50,9 +51,14 @@ class Policy:
     @property
     def order(self) -> list[str] | None:
         """The boxes in the order of probing; None unless that order is always the same."""
-        if self.plan.traits - {"stopping"}:
+        if not isinstance(self.plan, Order) or "limits" in self.plan.traits:
             return None
         return [self.boxes[box] for box, _ in self.plan.steps]
+
+    @property
+    def k(self) -> int:
+        """How many boxes a search chooses."""
+        return 1
 
     @cached_property
     def sign(self) -> float:
@@ -162,7 +168,7 @@ class Policy:
         return cls(
             boxes=boxes,
             prices=numbers(data["prices"]),
-            plan=plan_from_data(data["plan"], len(boxes)),
+            plan=plan_from_data(data["plan"], len(boxes), len(data["features"])),
             give_up_cost=None if data["give_up_cost"] is None else number(data["give_up_cost"]),
             maximize=data["maximize"],
             features=tuple(Feature.from_data(feature) for feature in data["features"]),

@@ -4,12 +4,13 @@ import math
 import random
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 from .checks import number, numbers, require_length
 from .state import State, Step
+from .trees import DecisionTree
 
-Bits = TypeVar("Bits", int, Any)
+_SUMMARIES = 3  # The inputs of a fitted model that come before one for each earlier step.
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,92 @@ class SkiRental:
         return cls(numbers(data["prices"]), number(data["floor"]))
 
 
-def uniform(seed: Bits, turn: int) -> Any:
+@dataclass(frozen=True)
+class Regression:
+    """A sum of trees, each with a value for each of its leaves."""
+
+    trees: tuple[DecisionTree, ...]
+    values: tuple[tuple[float, ...], ...]
+
+    def predict(self, x: Sequence[float]) -> float:
+        """Return the sum of the values of the leaves that ``x`` falls in."""
+        total = 0.0
+        for tree, values in zip(self.trees, self.values, strict=True):
+            total += values[tree.leaf(x)]
+        return total
+
+    def to_data(self) -> dict[str, Any]:
+        """Return the model as it stands in a policy file."""
+        return {"trees": [tree.to_data() for tree in self.trees], "values": self.values}
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any], inputs: int) -> Self:
+        """Read a model over so many inputs."""
+        trees = tuple(DecisionTree.from_data(tree, inputs) for tree in data["trees"])
+        for tree, values in zip(trees, data["values"], strict=True):
+            require_length(values, tree.leaves, "leaf values")
+        return cls(trees, tuple(numbers(values) for values in data["values"]))
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """Stop where a regression on everything seen so far expects no saving from going on.
+
+    Attributes:
+        levels: Above ``levels[t]`` the search goes on. At a step with a model that is the edge
+            of what the model has seen, and at one without it is a plain threshold.
+        models: For each step, the saving as a function of ``evidence``, or None.
+        ceiling: The cost that stands in for no answer.
+    """
+
+    levels: tuple[float, ...]
+    models: tuple[Regression | None, ...]
+    ceiling: float
+
+    def walk(self, steps: Sequence[Step], state: State) -> Iterator[Step]:
+        """Yield the steps to take. The caller brings ``state`` up to date after each."""
+        for turn, (step, model) in enumerate(zip(steps, self.models, strict=True)):
+            if state.best <= self.levels[turn] and state.best < math.inf:
+                if model is None:
+                    return
+                seen = [
+                    min(state.costs.get(box, math.inf), self.ceiling) for box, _ in steps[:turn]
+                ]
+                if model.predict(evidence(state.best, state.paid, seen)) <= 0:
+                    return
+            if step[0] not in state.costs:
+                yield step
+
+    def to_data(self) -> dict[str, Any]:
+        """Return the rule as it stands in a policy file."""
+        models = [model and model.to_data() for model in self.models]
+        return {"kind": "fitted", "levels": self.levels, "ceiling": self.ceiling, "models": models}
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any], steps: int) -> Self:
+        """Read the rule for an order of so many steps."""
+        require_length(data["levels"], steps, "thresholds")
+        require_length(data["models"], steps, "models")
+        models = tuple(
+            None if model is None else Regression.from_data(model, _SUMMARIES + turn)
+            for turn, model in enumerate(data["models"])
+        )
+        return cls(numbers(data["levels"]), models, number(data["ceiling"]))
+
+
+def evidence(best: Any, paid: Any, seen: Sequence[Any]) -> list[Any]:
+    """Return a model's inputs, from numbers or from arrays of them.
+
+    They are the best cost, the prices paid, the sum of the gaps above the best, and each gap.
+    """
+    gaps = [cost - best for cost in seen]
+    total = 0 * paid
+    for gap in gaps:  # Not sum(), whose rounding differs between versions of Python.
+        total = total + gap
+    return [best, paid, total, *gaps]
+
+
+def uniform(seed: Any, turn: int) -> Any:
     """Return draw number ``turn`` of a seed, in [0, 1), by the SplitMix64 generator.
 
     It keeps no state and takes an integer or an array of them, so a batch of searches makes

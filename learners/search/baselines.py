@@ -56,26 +56,31 @@ def correlated_weitzman(problem: Problem) -> Order:
     Each round takes the least value, and ends the searches whose best cost is at most that.
     Cost: O(m n) a round, for m scenarios and n boxes.
     """
-    costs = SortedCosts(problem.costs, problem.give_up)
+    order, levels = reservation_rounds(problem, SortedCosts(problem.costs, problem.give_up))
+    hopeless = len(order) == 1 and levels[0] >= problem.give_up
+    return with_thresholds(problem, order, [] if hopeless else [-math.inf, *levels[:-1]])
+
+
+def reservation_rounds(
+    problem: Problem, costs: SortedCosts, opened: Sequence[int] = (), most: int | None = None
+) -> tuple[list[int], list[float]]:
+    """Return up to ``most`` boxes, ``opened`` first, and the level at which to stop after each."""
     weights = problem.shares.copy()
-    best = np.full(len(problem), problem.give_up, dtype=float)
-    order: list[int] = []
-    levels = [-math.inf]
-    while weights.any() and len(order) < problem.width:
+    order, levels = list(opened), [-math.inf] * len(opened)
+    best = costs.values[order].min(axis=0, initial=np.inf)
+    while weights.any() and len(order) < min(problem.width, most or problem.width):
         prices = problem.mean_prices_under(weights)
         prices[order] = 0
         values = costs.reservation_values(weights, prices)
         box = int(values.argmin())
         value = float(values[box])
-        if not order and value >= problem.give_up:
-            break
         if box not in order:
             order.append(box)
             levels.append(-math.inf)
-            best = np.minimum(best, problem.costs[:, box])
+            best = np.minimum(best, costs.values[box])
         levels[-1] = max(levels[-1], value + 1e-12 * abs(value))  # Rounding must not split a tie.
         weights[best <= levels[-1]] = 0
-    return with_thresholds(problem, order, levels[: len(order)])
+    return order, levels
 
 
 def with_thresholds(problem: Problem, boxes: Sequence[int], levels: Sequence[float]) -> Order:

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...datasets.table import Floats, ScenarioTable
+from ...datasets.table import Bools, Floats, ScenarioTable
 from ...features.context import encode_frame
 from ...features.problem import Problem
 from ...policies.errors import InputError
 from ...policies.policy import Policy
-from .batch import Batch, Probes, walk
+from .batch import Batch, Probes
+from .walks import walk
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,15 @@ def _arranged(cells: Floats, table: ScenarioTable, policy: Policy, absent: Float
         return cells
     columns = pd.Index(table.boxes).get_indexer(pd.Index(policy.boxes))
     return np.where(columns < 0, absent, cells[:, columns])
+
+
+def settle(policy: Policy, costs: Floats) -> tuple[Floats, Bools]:
+    """Return the cost of stopping, and the boxes chosen, once the finite cells have been seen."""
+    seen = np.where(np.isfinite(costs), costs, np.inf)
+    least = seen.min(axis=1)
+    chosen = np.zeros(costs.shape, dtype=bool)
+    chosen[np.arange(len(seen)), seen.argmin(axis=1)] = (least <= policy.give_up) & (least < np.inf)
+    return np.minimum(least, policy.give_up), chosen
 
 
 def clairvoyant(problem: Problem) -> Floats:

@@ -19,7 +19,9 @@ LEARNERS = (
     "correlated-weitzman",
     "local-search",
     "tree",
+    "neighbours",
     "slices",
+    "context",
     "lp-k-cover",
     "lp-matroid",
 )
@@ -62,6 +64,11 @@ class Settings:
             raise InputError(
                 "The slices learner cuts probes off. Add --interruptible (interruptible=True) "
                 "if the price is a running time, or choose another learner."
+            )
+        if self.learner == "neighbours" and self.stopping not in ("auto", "fitted"):
+            raise InputError(
+                "The neighbours learner has no order for a stopping rule to follow. "
+                "Leave --stopping (stopping=) out, or choose another learner."
             )
 
     def _require(self, name: str, holds: bool, wanted: str) -> None:

@@ -1,53 +1,52 @@
 """From a log to a policy: orders first, then stopping rules and the choice among candidates."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import math
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
-import numpy as np
-
-from ...datasets.logs import require_prices
+from ...datasets import progress
 from ...datasets.store import digest
 from ...datasets.table import ScenarioTable
+from ...features.overlap import fingerprint
 from ...features.problem import Problem
-from ...features.splits import folds
+from ...features.samples import epsilon_supported
+from ...policies.plans import Order, Plan
 from ...policies.policy import Policy
+from ...policies.routing import ByContext
 from .baselines import BASELINES
-from .batch import totals
+from .candidates import Candidate, Tier, candidates
+from .fallback import fallback_policy
+from .sampling import Material, as_problem, training_sample
+from .selection import Fold, cross_validate
 from .settings import Settings
-from .stopping import ski_rental, thresholds, unlimited
+from .starts import Starts, lp_scenarios, starts
+from .walks import totals
+from .workers import Mapper, workers
 
-Mapper = Callable[..., Iterable[Any]]  # Works like the builtin map.
+__all__ = [
+    "Mapper",
+    "Orders",
+    "as_problem",
+    "baseline_policies",
+    "learn_orders",
+    "learn_policy",
+    "training_sample",
+]
+
 # For each learner, its order on all the training data and then on each fold's training part.
 Orders = Mapping[str, Sequence[Sequence[int]]]
 
-
-def as_problem(table: ScenarioTable, settings: Settings) -> Problem:
-    """Return the arrays of a table that has no unobserved cell."""
-    give_up = np.inf
-    if settings.give_up_cost is not None:
-        give_up = float(-settings.give_up_cost if table.maximize else settings.give_up_cost)
-    prices = require_prices(table)
-    return Problem(table.costs, prices, table.weights, give_up, settings.interruptible)
-
-
-def training_sample(table: ScenarioTable, settings: Settings) -> ScenarioTable:
-    """Return the scenarios that learning uses, with no unobserved cell."""
-    if len(table) <= settings.max_scenarios:
-        return table
-    rng = np.random.default_rng(settings.seed)
-    return table.take(np.sort(rng.choice(len(table), settings.max_scenarios, replace=False)))
+# The shares of a time budget after which no LP, and then no candidate, is begun.
+_FOR_ORDERS, _FOR_CANDIDATES = 0.15, 0.7
 
 
 def learn_orders(table: ScenarioTable, settings: Settings, mapper: Mapper | None = None) -> Orders:
     """Learn the orders that candidates start from. The stopping rule has no part in this."""
-    table = training_sample(table, settings)
-    problem = as_problem(table, settings)
-    parts = [problem, *(problem.take(train) for train, _ in folds(table, seed=settings.seed))]
-    names = [settings.learner] if settings.learner in BASELINES else ["correlated-weitzman"]
-    return {
-        name: [[box for box, _ in BASELINES[name](part.served()).steps] for part in parts]
-        for name in names
-    }
+    with workers(mapper) as spread:
+        return _orders(Material.of(table, settings), settings, spread, math.inf)
 
 
 def learn_policy(
@@ -57,34 +56,119 @@ def learn_policy(
     mapper: Mapper | None = None,
 ) -> Policy:
     """Learn from all of the table, starting from the result of ``learn_orders`` if it is given."""
-    orders = orders or learn_orders(table, settings, mapper)
-    sample = training_sample(table, settings)
-    problem = as_problem(sample, settings).served()
-    learner = next(iter(orders))
-    rule = ski_rental if settings.stopping == "ski-rental" else thresholds
-    plan = rule(problem, unlimited(orders[learner][0]))
-    return Policy(
-        boxes=table.boxes,
-        prices=tuple(problem.mean_prices.tolist()),
-        plan=plan,
-        give_up_cost=settings.give_up_cost,
-        maximize=table.maximize,
-        learner=learner,
-        stopping="ski-rental" if rule is ski_rental else "threshold",
-        training={
-            "scenarios": len(table),
-            "scenarios_used": len(sample),
-            "digest": digest(table),
-            "mean": float(problem.shares @ totals(plan, problem)),
-        },
-    )
+    began, budget = time.time(), settings.time_budget or math.inf
+    material = Material.of(table, settings)
+    entrants = candidates(settings, bool(material.features), len(table))
+    if len(entrants) == 1:
+        material = replace(material, splits=[])
+    with workers(mapper) as spread:
+        if orders is None:
+            orders = _orders(material, settings, spread, began + _FOR_ORDERS * budget)
+        deadline, sign = began + _FOR_CANDIDATES * budget, -1.0 if table.maximize else 1.0
+        winner, plain, selection = _choose(
+            material, entrants, orders, settings, spread, deadline, sign
+        )
+        with progress.task("Fitting the policy"):
+            plan = winner.fit(material.problem, _starts_of(orders, 0))
+            if isinstance(plan, ByContext):
+                plan = replace(plan, fallback=plain.fit(material.problem, _starts_of(orders, 0)))
+        policy = replace(
+            _policy(table, material.problem, settings, plan),
+            features=material.features if "context" in plan.traits else (),
+            learner=winner.learner,
+            stopping=winner.stopping,
+        )
+        return replace(policy, training=_facts(policy, table, material, settings) | selection)
 
 
 def baseline_policies(table: ScenarioTable, settings: Settings) -> dict[str, Policy]:
     """Fit every baseline to the scenarios that ``learn_policy`` would use."""
     problem = as_problem(training_sample(table, settings), settings).served()
-    prices = tuple(problem.mean_prices.tolist())
     return {
-        name: Policy(table.boxes, prices, fit(problem), settings.give_up_cost, table.maximize)
-        for name, fit in BASELINES.items()
+        name: _policy(table, problem, settings, fit(problem)) for name, fit in BASELINES.items()
     }
+
+
+def _orders(material: Material, settings: Settings, spread: Mapper, deadline: float) -> Orders:
+    problems = [material.problem, *(train for train, _, _ in material.splits)]
+    found = []
+    with progress.task("Learning orders", len(problems)) as advance:
+        for each in spread(partial(_starts_by, deadline, settings), problems):
+            found.append(each)
+            advance()
+    return {
+        name: [each[name] for each in found]
+        for name in found[0]
+        if all(name in each for each in found)
+    }
+
+
+def _starts_by(deadline: float, settings: Settings, problem: Problem) -> Starts:
+    return starts(problem, settings, lambda: time.time() < deadline)
+
+
+def _starts_of(orders: Orders, part: int) -> Starts:
+    return {name: found[part] for name, found in orders.items()}
+
+
+def _choose(
+    material: Material,
+    entrants: list[Candidate],
+    orders: Orders,
+    settings: Settings,
+    spread: Mapper,
+    deadline: float,
+    sign: float,
+) -> tuple[Candidate, Candidate, dict[str, Any]]:
+    """Return the winner, the winner among those that need no context, and the account of it."""
+    if len(entrants) == 1:
+        return entrants[0], entrants[0], {}
+    folds = [
+        Fold(train, _starts_of(orders, part), test, groups)
+        for part, (train, test, groups) in enumerate(material.splits, start=1)
+    ]
+    tried, held_out = entrants, bool(folds)
+    if not held_out:
+        # Judged on the scenarios that it was fitted to, a model would win by rote.
+        folds = [Fold(material.problem, _starts_of(orders, 0), material.problem, None)]
+        limit = Tier.CONTEXT if settings.learner == "context" else max(entrants[0].tier, Tier.ORDER)
+        tried = [each for each in entrants if each.tier <= limit]
+    scores = cross_validate(tried, folds, spread, deadline)
+    winner, plain = scores.winner(noisy=held_out), scores.winner(Tier.CONTEXT, held_out)
+    if settings.learner == "context":
+        winner = min(
+            (c for c in scores.candidates if c.tier == Tier.CONTEXT),
+            key=scores.mean,
+            default=winner,
+        )
+    report = scores.report(winner, sign, held_out)
+    report["out_of_time"] = [each.name for each in tried if each.name not in scores.totals]
+    if report["out_of_time"]:
+        report["summary"] += f" The time budget left {len(report['out_of_time'])} untried."
+    return winner, plain, {"selection": report}
+
+
+def _policy(table: ScenarioTable, problem: Problem, settings: Settings, plan: Plan) -> Policy:
+    give_up = None if settings.give_up_cost is None else float(settings.give_up_cost)
+    return Policy(table.boxes, tuple(problem.mean_prices.tolist()), plan, give_up, table.maximize)
+
+
+def _facts(
+    policy: Policy, table: ScenarioTable, material: Material, settings: Settings
+) -> dict[str, Any]:
+    problem = material.problem
+    in_lp = lp_scenarios(problem, settings)
+    facts = {
+        "scenarios": len(table),
+        "scenarios_used": material.scenarios,
+        "lp_scenarios": in_lp,
+        "epsilon": epsilon_supported(problem.width, in_lp, settings.delta),
+        "delta": settings.delta,
+        "assumptions": list(material.assumptions),
+        "digest": digest(table),
+        "fingerprint": fingerprint(table),
+    }
+    if isinstance(policy.plan, Order):  # A model's mean on its own training data would flatter it.
+        for name, each in ("mean", policy), ("fallback_mean", fallback_policy(policy)):
+            facts[name] = policy.sign * float(problem.shares @ totals(each.plan, problem))
+    return facts

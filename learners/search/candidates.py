@@ -1,0 +1,155 @@
+"""The candidates among which cross-validation chooses, for given settings."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import partial
+
+import numpy as np
+
+from ...features.problem import Problem
+from ...policies.errors import InputError
+from ...policies.plans import Plan
+from .baselines import BASELINES
+from .branching import tree
+from .contextual import by_context
+from .memory import neighbours
+from .settings import Settings
+from .slices import Timings
+from .starts import PAPER, Starts
+from .stopping import RULES, unlimited
+
+_LOOSE, _TIGHT = 1.0, 0.1  # How much the running times are blurred.
+_MOST_FOR_NEIGHBOURS = 20_000  # On a longer log they forget most of it, and replay slowly.
+
+
+class Tier(IntEnum):
+    """How complex a policy is. It must beat the simpler ones by more than noise."""
+
+    BASELINE = 0
+    ORDER = 1
+    MODEL = 2
+    CONTEXT = 3
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A way to make a plan. ``fit`` is pure and can be sent to another process.
+
+    Attributes:
+        needs: The start that ``fit`` reads, if any.
+    """
+
+    name: str
+    learner: str
+    stopping: str
+    tier: Tier
+    fit: Callable[[Problem, Starts], Plan]
+    needs: str | None = None
+
+
+def candidates(settings: Settings, has_context: bool, scenarios: int) -> list[Candidate]:
+    """List the candidates, those first that should survive a short time budget."""
+    learner, stopping = settings.learner, settings.stopping
+    if learner == "context" and not has_context:
+        raise InputError(
+            "The context learner needs a context with a column that varies. "
+            "Give --context FILE (context=), or choose another learner."
+        )
+    if learner in BASELINES:
+        return [_baseline(learner) if stopping == "auto" else _ordered(learner, stopping)]
+    rule = "threshold" if stopping == "auto" else stopping
+    rules = list(RULES) if stopping == "auto" else [stopping]
+    if learner in PAPER:
+        return [_ordered(learner, each) for each in rules]
+    families = {
+        "local-search": [_ordered("local-search", each) for each in rules],
+        "slices": _slices(rule, settings) if settings.interruptible else [],
+        "context": _contextual(rule, settings) if has_context else [],
+        "neighbours": _neighbours(settings) if stopping in ("auto", "fitted") else [],
+        "tree": [_tree(rule, settings)],
+    }
+    if learner == "context":
+        return [*(families["slices"] or families["local-search"])[:1], *families["context"]]
+    if learner != "auto":
+        return families[learner] + families["context"]
+    if scenarios > _MOST_FOR_NEIGHBOURS:
+        del families["neighbours"]
+    published = [_ordered(name, rule) for name in ("correlated-weitzman", *PAPER)]
+    if stopping == "auto":
+        published += [_ordered(name, "ski-rental") for name in ("lp-spa", "lp-na")]
+    baselines = [_baseline(name) for name in BASELINES] if rule == "threshold" else []
+    learned = [candidate for family in families.values() for candidate in family]
+    # The fitted rule costs more time for less gain than all the others.
+    return baselines + published + sorted(learned, key=lambda c: c.name.endswith("+ fitted"))
+
+
+def _baseline(name: str) -> Candidate:
+    return Candidate(name, name, "threshold", Tier.BASELINE, partial(_fit_baseline, name))
+
+
+def _fit_baseline(name: str, problem: Problem, _: Starts) -> Plan:
+    return BASELINES[name](problem)
+
+
+def _ordered(learner: str, rule: str) -> Candidate:
+    tier = Tier.MODEL if rule == "fitted" else Tier.ORDER
+    fit = partial(_fit_ordered, learner, rule)
+    return Candidate(f"{learner} + {rule}", learner, rule, tier, fit, learner)
+
+
+def _fit_ordered(learner: str, rule: str, problem: Problem, starts: Starts) -> Plan:
+    return RULES[rule](problem, unlimited(starts[learner]))
+
+
+def _tree(rule: str, settings: Settings) -> Candidate:
+    fit = partial(_fit_tree, rule, settings.seed)
+    return Candidate("tree", "tree", rule, Tier.MODEL, fit, "local-search")
+
+
+def _fit_tree(rule: str, seed: int, problem: Problem, starts: Starts) -> Plan:
+    return tree(problem, starts["local-search"], RULES[rule], seed)
+
+
+def _neighbours(settings: Settings) -> list[Candidate]:
+    return [
+        Candidate(
+            name,
+            "neighbours",
+            "fitted",
+            Tier.MODEL,
+            partial(_fit_neighbours, breadth, settings.seed),
+        )
+        for name, breadth in (("neighbours (near)", 0.5), ("neighbours (wide)", 1.5))
+    ]
+
+
+def _fit_neighbours(breadth: float, seed: int, problem: Problem, _: Starts) -> Plan:
+    return neighbours(problem, breadth, seed)
+
+
+def _slices(rule: str, settings: Settings) -> list[Candidate]:
+    return [
+        Candidate(name, "slices", rule, Tier.ORDER, partial(_fit_slices, blur, rule, settings.seed))
+        for name, blur in (("slices (loose)", _LOOSE), ("slices (tight)", _TIGHT))
+    ]
+
+
+def _fit_slices(blur: float, rule: str, seed: int, problem: Problem, _: Starts) -> Plan:
+    return Timings.of(problem, blur, np.random.default_rng(seed)).schedule(RULES[rule])
+
+
+def _contextual(rule: str, settings: Settings) -> list[Candidate]:
+    found = []
+    for name, fine, blur in ("context (fine)", True, _LOOSE), ("context (coarse)", False, _TIGHT):
+        sliced = blur if settings.interruptible else None
+        fit = partial(_fit_contextual, fine, sliced, rule, settings.seed)
+        found.append(Candidate(name, "context", rule, Tier.CONTEXT, fit))
+    return found
+
+
+def _fit_contextual(
+    fine: bool, blur: float | None, rule: str, seed: int, problem: Problem, _: Starts
+) -> Plan:
+    # Hundreds of plans cannot each carry forests of their own.
+    return by_context(problem, fine, blur, RULES["threshold" if rule == "fitted" else rule], seed)
