@@ -147,7 +147,7 @@ def _merged(atoms: Atoms, size: int) -> Atoms:
     if len(values) <= size:
         return atoms
     bins = ((np.cumsum(chances) - chances / 2) * (size - 2)).astype(np.int64)
-    bins[-1] = size  # The largest value, which may be a failure, stays apart.
+    bins[values == math.inf] = size
     bins = np.unique(bins, return_inverse=True)[1]
     merged = np.bincount(bins, chances).astype(np.float64)
     return np.bincount(bins, chances * values) / merged, merged

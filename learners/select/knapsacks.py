@@ -9,6 +9,7 @@ import numpy as np
 from ...datasets.table import Bools, Floats, Ints
 from ...features.compiled import compiled
 from .distributions import Atoms, Marginals, Scenarios, fill, independent
+from .goal import Goal
 from .objective import Objective, overlaid
 
 _NODES = 20_000  # Of the search for one packing.
@@ -77,8 +78,12 @@ class RandomSizes(Knapsack):
     to earn in the rest (2007, Appendix C).
     """
 
+    def __init__(self, goal: Goal, marginals: Marginals) -> None:
+        super().__init__(goal, marginals)
+        self.costly = goal.backup
+        self.linear = not goal.backup  # The boxes not probed then do not count at all.
+
     def summarise(self, marginals: Marginals) -> Marginals:
-        self.linear = not self.goal.backup  # Without a backup the others do not count at all.
         if not self.goal.backup:
             return Marginals.constant(np.zeros(len(marginals)))
         oversized = marginals.values > self.goal.capacity * _SLACK

@@ -12,7 +12,7 @@ from .distributions import Atoms, Marginals, independent
 from .objective import Objective, overlaid
 
 _EXACT_STEPS = 200_000  # Assignments times draws, up to which all assignments are tried.
-_FEWEST_DRAWS, _MOST_DRAWS = 128, 2048
+_FEWEST_DRAWS, _MOST_DRAWS = 64, 2048
 _TOLERANCE = 1 - 1e-12
 
 
@@ -48,6 +48,11 @@ class Makespan(Objective):
     def _draws(self) -> int:
         return min(max(_EXACT_STEPS // self._assignments, _FEWEST_DRAWS), _MOST_DRAWS)
 
+    @cached_property
+    def _most_draws(self) -> int:
+        """Return the draws together with those for rare values."""
+        return len(independent(self._atoms, self._draws))
+
     def decide(self, probed: Ints, seen: Floats) -> Ints:
         others = self.unprobed(probed)
         draws = independent([self._atoms[job] for job in others], self._draws)
@@ -68,9 +73,9 @@ class Makespan(Objective):
 
     def steps(self, probes: int) -> float:
         supports = sorted(len(values) for values, _ in self._atoms)
-        draws = min(self._draws, math.prod(supports[probes:])) + 8
+        draws = min(self._most_draws, math.prod(supports[probes:])) + 8
         exact = self._assignments * draws if self._assignments * draws <= _EXACT_STEPS else 0
-        return 500 + 1.5 * len(supports) ** 2 * draws + 1.5 * self._machines * exact
+        return 500 + 2.5 * len(supports) ** 2 * draws + 1.5 * self._machines * exact
 
 
 @compiled

@@ -68,7 +68,12 @@ def choose(
         rough = instance.rough_score(size, seconds / (1 + len(budget.affordable) * (3 + size)))
         found = [greedy(rough, budget), *starts]
         advance()
-        if method.name == "auto" and _solver_is_quick(instance, budget, seconds):
+        paper_is_greedy = rough.batched and instance.goal.sign > 0 and budget.uniform
+        if (
+            method.name == "auto"
+            and not paper_is_greedy
+            and _solver_is_quick(instance, budget, seconds)
+        ):
             paper, _ = _published(instance, budget, method, seconds / 4, whole=False)
             found.append(cut_to_budget(rough, budget, paper))
             advance()

@@ -10,7 +10,7 @@ from ...datasets.table import Floats, Ints
 from .distributions import Marginals
 from .goal import Goal
 
-# Imported on demand, because most of them bring in the compiler.
+# Imported on demand, because few runs need more than one.
 _HOMES = {
     "min": ("extremes", "Extremes"),
     "max": ("extremes", "Extremes"),
@@ -69,7 +69,9 @@ class Objective(ABC):
 
     def outcomes(self, probed: Ints, values: Floats) -> Floats:
         """Return what probing the given boxes, and then deciding, comes to in each scenario."""
-        height = max(1, 2**21 // values.shape[1])  # Bounds the memory of the decisions.
+        # Large blocks have more scenarios that look the same; small ones stay in the cache.
+        width = values.shape[1]
+        height = 1 + 2**21 // width if self.costly else 2**13 // min(width, 16)
         blocks = (values[start : start + height] for start in range(0, len(values), height))
         return np.concatenate([self.realise(self._decisions(probed, b), b) for b in blocks])
 

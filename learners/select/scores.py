@@ -6,12 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from ...datasets.table import Floats, Ints
+from ...features.compiled import compiled
 from .distributions import Scenarios
 from .goal import Goal
 
 Boxes = frozenset[int]
 NO_BOXES: Boxes = frozenset()
-_CELLS_IN_CACHE = 2**15
 
 
 def columns(boxes: Boxes) -> Ints:
@@ -93,22 +93,25 @@ class TopSum(Score):
     def with_each(self, boxes: Boxes, candidates: Ints) -> Floats:
         best = self._best(sorted(boxes))
         bars = best[0]
-        self.spent += 1e-4 + self.seconds(len(boxes))
         self.known.setdefault(boxes, float(best.sum(axis=0) @ self._shares))
-        lifted = self._lifted - self._rise(bars, self._bars)
+        lifted = self._lifted.copy()
+        rows = _move_bars(self._merits, self._shares, self._bars, bars, lifted)
+        self.spent += 5e-5 + self.seconds(len(boxes)) + 5e-10 * rows * (len(lifted) + 20)
         if (bars > self._bars).any():
-            lifted += self._rise(self._bars, bars)
             self._bars, self._lifted = bars, lifted
-        return np.asarray(self.known[boxes] + lifted[candidates] - bars @ self._shares)
+        return np.asarray(lifted[candidates] + (self.known[boxes] - bars @ self._shares))
 
-    def _rise(self, low: Floats, high: Floats) -> Floats:
-        """Return what each box's lifted mean gains when bars go up from ``low`` to ``high``."""
-        changed, width = np.flatnonzero(low < high), self._merits.shape[1]
-        self.spent += 2e-9 * len(changed) * (width + 20)
-        rise = np.full(width, self._shares[changed] @ high[changed])
-        height = max(1, _CELLS_IN_CACHE // width)
-        for start in range(0, len(changed), height):
-            rows = changed[start : start + height]
-            block = self._merits[rows]
-            rise -= self._shares[rows] @ block.clip(low[rows, None], high[rows, None], out=block)
-        return rise
+
+@compiled
+def _move_bars(merits: Floats, shares: Floats, old: Floats, new: Floats, lifted: Floats) -> int:
+    """Correct each box's mean of max(merit, bar) for new bars; return how many rows that took."""
+    rows = 0
+    for row in range(len(shares)):
+        before, after, share = old[row], new[row], shares[row]
+        if before != after:
+            rows += 1
+            for box in range(len(lifted)):
+                lifted[box] += share * (
+                    max(merits[row, box], after) - max(merits[row, box], before)
+                )
+    return rows

@@ -1,0 +1,223 @@
+"""The figures of a selection: on the evidence, on held-out scenarios, and for other budgets."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ..datasets import progress
+from ..datasets.table import Floats, Ints
+from ..features.intervals import mean_interval
+from ..features.splits import holdout
+from ..learners.select.distributions import Scenarios
+from ..learners.select.goal import CHOICES, Goal
+from ..learners.select.instance import Instance
+from ..learners.select.methods import Choice, Method, choose
+from ..learners.select.scores import Boxes, columns
+from ..learners.select.search import Budget
+from .select_inputs import Evidence
+
+_FRONTIER_BUDGETS = 12
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A mean with its 95% interval, over the scenarios that are served, and the share of others."""
+
+    mean: float
+    low: float
+    high: float
+    unserved: float
+
+
+@dataclass(frozen=True)
+class HeldOut(Estimate):
+    """How the set ``probe``, chosen without ``scenarios`` of the log, does on them."""
+
+    scenarios: int
+    probe: tuple[str, ...]
+    probe_nothing: float
+    probe_everything: float
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The means to hold a plan against. With no probe, any box may be chosen by its mean."""
+
+    probe_nothing: float
+    probe_everything: float
+    held_out: HeldOut | None
+
+
+@dataclass(frozen=True)
+class FrontierPoint:
+    """What one budget buys."""
+
+    budget: float
+    probe: tuple[str, ...]
+    spend: float
+    expected: float
+    unserved: float
+    held_out: float | None
+
+
+def estimate(goal: Goal, outcomes: Floats, shares: Floats, groups: Any = None) -> Estimate:
+    """Summarise outcomes. A scenario that nothing serves is counted apart, not at its penalty."""
+    served = outcomes != goal.empty if goal.must_serve else np.ones(len(outcomes), bool)
+    served &= shares > 0
+    if not served.any():
+        return Estimate(math.inf, math.inf, math.inf, 1.0)
+    groups = None if groups is None else groups[served]
+    interval = mean_interval(outcomes[served], shares[served], groups)
+    return Estimate(interval.mean, interval.low, interval.high, float(shares[~served].sum()))
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Some evidence to choose on, and the scenarios to measure on if they are other ones."""
+
+    instance: Instance
+    prices: Floats
+    method: Method
+    test: Scenarios | None = None
+    test_groups: Any = None
+
+    def choose(self, budget: float, starts: tuple[Boxes, ...] = (), effort: float = 1) -> Choice:
+        """Choose the probes for a budget."""
+        method = replace(self.method, effort=self.method.effort * effort)
+        return choose(self.instance, Budget(self.prices, budget), method, starts)
+
+    def deciding(self, choice: Choice) -> Instance:
+        """Return the instance whose objective makes the decisions for a choice."""
+        factor = 1 if choice.guarantee is None else choice.guarantee.centres_factor
+        instance = self.instance
+        return instance if factor == 1 else instance.changed(k=factor * instance.goal.k)
+
+    def names(self, choice: Choice) -> tuple[str, ...]:
+        """Return the names of the chosen boxes."""
+        return tuple(self.instance.goal.boxes[box] for box in sorted(choice.boxes))
+
+    def spend(self, choice: Choice, budget: float) -> float:
+        """Return the price of a choice, without the rounding error that would overstep a budget."""
+        total = Budget(self.prices, budget).spend(choice.boxes)
+        return budget if math.isclose(total, budget, rel_tol=2e-13) else float(f"{total:.15g}")
+
+    def measure(self, choice: Choice) -> tuple[Estimate, bool]:
+        """Return the mean outcome of a choice, and whether it rests on a sample of ours."""
+        return self._measure(self.deciding(choice), columns(choice.boxes))
+
+    def _measure(self, instance: Instance, probed: Ints) -> tuple[Estimate, bool]:
+        goal = instance.goal
+        may_fail = instance.has_formula and goal.must_serve
+        may_fail = may_fail and instance.marginals.values.max() == math.inf
+        if instance.has_formula and not may_fail and (len(probed) or not goal.probed_only):
+            mean = instance.formula(probed)
+            return Estimate(mean, mean, mean, 0.0), False
+        scenarios, whole = (self.test, True) if self.test else instance.final_scenarios(probed)
+        outcomes = instance.objective.outcomes(probed, scenarios.values)
+        return estimate(goal, outcomes, scenarios.shares, self.test_groups), not whole
+
+    def extremes(self) -> tuple[float, float]:
+        """Return the means of probing nothing and of probing everything."""
+        instance, boxes = self.instance, np.arange(len(self.prices))
+        blind = instance.changed(backup=True) if instance.goal.objective in CHOICES else instance
+        return self._measure(blind, boxes[:0])[0].mean, self._measure(instance, boxes)[0].mean
+
+    def split(self, evidence: Evidence, test_share: float) -> Self | None:
+        """Return the study that holds out part of a log; None if no part can be held out."""
+        table = evidence.table
+        units = len(table) if table.groups is None else len(set(table.groups))
+        if not test_share or units < 2:  # Explicit distributions come with a table of one row.
+            return None
+        train, test = holdout(table, test_share, self.instance.seed)
+        return replace(
+            self,
+            instance=replace(self.instance, evidence=evidence.take(train)),
+            test=evidence.take(test),
+            test_groups=None if table.groups is None else table.groups[test],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One choice, and the further figures about it. Each is worked out when first asked for."""
+
+    study: Study
+    evidence: Evidence
+    budget: float
+    test_share: float
+
+    @cached_property
+    def choice(self) -> Choice:
+        """Return the choice made on all the evidence."""
+        return self.study.choose(self.budget)
+
+    @cached_property
+    def _split(self) -> Study | None:
+        return self.study.split(self.evidence, self.test_share)
+
+    @cached_property
+    def _split_choice(self) -> Choice:
+        assert self._split is not None
+        return self._split.choose(self.budget)
+
+    def comparison(self) -> Comparison:
+        """Choose again without some scenarios, and measure on those."""
+        held_out = None
+        if (split := self._split) is not None and split.test is not None:
+            found, _ = split.measure(self._split_choice)
+            held_out = HeldOut(
+                *vars(found).values(),
+                len(split.test),
+                split.names(self._split_choice),
+                *split.extremes(),
+            )
+        return Comparison(*self.study.extremes(), held_out)
+
+    def frontier(self) -> tuple[FrontierPoint, ...]:
+        """Choose for a range of budgets, each search starting from the set of the one before."""
+        budgets, study, split = self._budgets(), self.study, self._split
+        choices = self._rising(study, budgets, self.choice)
+        held_out: list[float | None] = [None] * len(budgets)
+        if split is not None:
+            tested = self._rising(split, budgets, self._split_choice)
+            held_out = [split.measure(choice)[0].mean for choice in tested]
+        points = []
+        for budget, choice, fresh in zip(budgets, choices, held_out, strict=True):
+            found, spend = study.measure(choice)[0], study.spend(choice, budget)
+            points.append(
+                FrontierPoint(budget, study.names(choice), spend, found.mean, found.unserved, fresh)
+            )
+        return tuple(points)
+
+    def _rising(self, study: Study, budgets: list[float], own: Choice) -> list[Choice]:
+        choices: list[Choice] = []
+        with progress.task("Tracing the frontier", len(budgets)) as advance:
+            for budget in budgets:
+                starts = tuple(choice.boxes for choice in choices[-1:])
+                choices.append(own if budget == self.budget else study.choose(budget, starts, 0.2))
+                advance()
+        return choices
+
+    def _budgets(self) -> list[float]:
+        """Spread budgets from 0 to a few times the user's, or to the price of all probes."""
+        prices, goal = self.study.prices, self.study.instance.goal
+        paid, budgets = prices[prices > 0], {self.budget}
+        if not (goal.probed_only and goal.must_serve and prices.min() > 0):
+            budgets.add(0.0)
+        if len(paid):
+            low, total = paid.min(), math.fsum(paid)
+            high = min(total, max(3 * self.budget, _FRONTIER_BUDGETS * low))
+            spread = (np.linspace if high <= 40 * low else np.geomspace)(
+                low, high, _FRONTIER_BUDGETS
+            )
+            uniform = paid.max() == low
+            rounded = (
+                f"{round(b / low) * low:.15g}" if uniform else f"{b:.3g}" for b in spread[1:-1]
+            )
+            ends = (f"{end:.15g}" for end in (low, high))
+            others = map(float, (*ends, *rounded))
+            budgets |= {b for b in others if b >= low and not math.isclose(b, self.budget)}
+        return sorted(budgets)
