@@ -48,12 +48,13 @@ def draw_schedule(path: PathLike, log: Log, plan: Plan) -> None:
     requests, sends = log.requests, plan.sends
     axis = _Axis(np.append(requests.arrival, sends.slot))
     row_of, names = _rows(requests, sends.page)
+    missed = "Early, late or missed" if plan.objective == "relaxed" else "Missed"
     with drawing(8, 3 + 0.17 * len(names)) as figure:
         above, below = figure.subplots(2, sharex=True, height_ratios=[1.6, 0.5 + 0.17 * len(names)])
-        served = requests.waits(sends)[1] | (plan.earned > 0)
+        served = plan.served(requests)
         column = axis.column(requests.arrival)
         edges = np.arange(column.max() + 2) * axis.step - 0.5
-        above.stairs(np.bincount(column), edges, fill=True, color=ORANGE, label="Missed")
+        above.stairs(np.bincount(column), edges, fill=True, color=ORANGE, label=missed)
         above.stairs(np.bincount(column, served), edges, fill=True, color=BLUE, label="Served")
         above.set_ylabel("Arrivals")
         above.yaxis.set_major_locator(MaxNLocator(4, integer=True))

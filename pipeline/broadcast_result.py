@@ -57,7 +57,7 @@ def described(plan: Plan, log: Log, method: str, speed: int, curve: Curve | None
     """Put names to a plan."""
     requests, clock = log.requests, log.clock
     total = math.fsum(requests.weight)
-    on_time = requests.waits(plan.sends)[1]
+    on_time = plan.served(requests)
     is_latency = plan.objective == "latency"
     counted = plan.earned if is_latency else requests.weight * on_time
     names = [requests.names[page] for page in plan.sends.page.tolist()]

@@ -14,7 +14,7 @@ from .lp import solve_lp
 from .offline import best_schedule
 from .online import edf, fifo, mapf
 from .relaxed import filter_and_match, widened
-from .requests import Floats, Requests, Sends
+from .requests import Flags, Floats, Requests, Sends
 from .response import longest_response, response_bound
 from .rounding import Line
 
@@ -44,6 +44,10 @@ class Plan:
     baselines: dict[str, float] = field(default_factory=dict)
     half_speed_bound: float | None = None
     bound_is_lp: bool = True  # Otherwise the LP was too large, and the bound is weaker.
+
+    def served(self, requests: Requests) -> Flags:
+        """Mark the requests served in their true windows or, by a table of profits, at a profit."""
+        return requests.waits(self.sends)[1] if requests.table is None else self.earned > 0
 
 
 def most_profit(requests: Requests, method: str, speed: int, rng: np.random.Generator) -> Plan:

@@ -94,8 +94,8 @@ def _print_sends(result: Broadcast) -> None:
     print_table(header, first.astype(str).to_numpy().tolist(), names=len(header))
     if (rest := len(result.slots) - _MOST_ROWS) > 0:
         click.echo(f"and {counted(rest, 'later send')}; --out and --json give them all.")
-    late = "" if result.objective == "response" else " within their windows"
-    click.echo(f"\nServed{late}: {result.served:,} of {counted(result.requests, 'request')}.")
+    when = " within their true windows" if result.objective == "relaxed" else ""
+    click.echo(f"\nServed{when}: {result.served:,} of {counted(result.requests, 'request')}.")
     if result.objective == "latency":
         click.echo(f"Captured, and so counted in the latency: {result.completeness:.2%}.")
 

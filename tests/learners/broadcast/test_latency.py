@@ -1,0 +1,119 @@
+"""Least latency at a completeness, against brute force and LP (7) written out."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from probewise.learners.broadcast import latency
+from probewise.learners.broadcast.frontier import Frontier
+from probewise.policies.errors import InputError
+from tests.learners.broadcast.instances import (
+    GAPS,
+    all_schedules,
+    busy_trace,
+    plain_value,
+    profit_matrix,
+    random_requests,
+    windows,
+    written_out_lp,
+)
+
+
+def least(requests, completeness, method="auto", speed=1):
+    return latency.least_latency(requests, completeness, method, speed, np.random.default_rng(0))
+
+
+def brute_force(requests, target, speed):
+    """Return the least total latency, or inf. A request of weight w stands for w clients."""
+    paying = all_schedules(requests, speed) & (profit_matrix(requests) > 0)
+    wait = np.where(paying.any(axis=2), paying.argmax(axis=2) - requests.arrival, np.inf)
+    wait = np.repeat(wait, requests.weight.astype(int), axis=1)
+    return np.sort(wait, axis=1)[:, :target].sum(axis=1).min()
+
+
+@pytest.mark.parametrize("kind", ["unit", "weighted"])
+@pytest.mark.parametrize(("speed", "percent"), [(1, 60), (1, 72), (1, 85), (2, 97)])
+def test_default_is_the_optimum_and_the_bound_is_the_lp(kind, speed, percent):
+    for seed in range(5):
+        requests = random_requests(seed, kind, count=14 * speed)
+        target = -(-percent * int(requests.weight.sum()) // 100)
+        best = brute_force(requests, target, speed)
+        if best == math.inf:
+            with pytest.raises(InputError, match="out of reach"):
+                least(requests, percent / 100, speed=speed)
+            continue
+        capture, bound = least(requests, percent / 100, speed=speed)
+        assert plain_value(requests, capture.sends, speed) >= capture.weight.sum() == target
+        assert capture.latency == best
+        assert bound == pytest.approx(written_out_lp(requests, speed, target), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("method", "ratio"), [("dependent", 0.75), ("independent", 1 - 1 / math.e)]
+)
+@pytest.mark.parametrize("seed", range(3))
+def test_roundings_in_expectation(method, ratio, seed):
+    requests, target, rng = busy_trace(seed, 12, pages=5, longest=6), 35.5, np.random.default_rng(0)
+    frontier = Frontier(requests, 1)
+    optimum = frontier.optimum(target)
+    runs = [latency.rounded(requests, frontier, optimum, target, method, rng) for _ in range(150)]
+    latencies = [run.latency for run in runs]
+    assert frontier.bound(target) == pytest.approx(written_out_lp(requests, 1, target))
+    assert ratio * target <= np.mean([run.weight.sum() for run in runs]) <= target + 0.5
+    assert np.mean(latencies) <= frontier.bound(target) + 4 * np.std(latencies) / math.sqrt(150)
+    assert all(requests.waits(run.sends)[1][run.weight > 0].all() for run in runs)
+
+
+@pytest.mark.parametrize("method", ["auto", "dependent", "independent"])
+def test_only_captured_requests_count(method):
+    requests = windows(("B", 1, 1), ("B", 1, 1), ("A", 1, 2), ("A", 2, 2))
+    capture, bound = least(requests, 3 / 4, method)
+    assert (capture.weight.tolist(), capture.latency, bound) == ([1, 1, 0, 1], 0, 0)
+    assert least(windows(("A", 1, 1)), 1, method)[0].weight.tolist() == [1]
+
+
+def test_half_a_request_is_captured_in_half_the_runs():
+    requests, rng = windows(("A", 1, 1)), np.random.default_rng(0)
+    frontier = Frontier(requests, 1)
+    optimum = frontier.optimum(0.5)
+    runs = [latency.rounded(requests, frontier, optimum, 0.5, "dependent", rng) for _ in range(200)]
+    assert np.mean([run.weight[0] for run in runs]) == pytest.approx(0.5, abs=0.14)
+
+
+def test_the_count_is_rounded_up_exactly():
+    assert least(windows(("A", 1, 2), ("B", 1, 2)), 3 / 4)[0].latency == 1
+    assert latency.target_weight(windows(*[("A", 1, 1)] * 25), 0.28) == 7
+    assert latency.target_weight(windows(*[("A", 1, 1)] * 6), 5 / 6) == 5
+
+
+def test_what_can_be_reached_is_named_and_works():
+    requests = windows(("A", 1, 1), ("A", 1, 1), ("B", 1, 1))
+    with pytest.raises(InputError, match=r"serves 2 of 3.*--completeness 0\.6666 or less"):
+        least(requests, 1)
+    assert least(requests, 0.6666)[0].weight.sum() == 2
+
+
+def test_what_only_the_lp_can_reach_is_out_of_reach():
+    requests = random_requests(GAPS["unit"][0], "unit", count=20)
+    assert brute_force(requests, math.floor(written_out_lp(requests)), 1) < math.inf
+    halves = replace(requests, weight=requests.weight / 2)  # Not whole, so nothing is rounded up.
+    with pytest.raises(InputError, match="out of reach"):
+        least(halves, written_out_lp(requests) / 20 - 0.001)
+
+
+def test_default_is_near_the_bound_on_a_busy_trace():
+    requests = busy_trace(3, 200)
+    capture, bound = least(requests, 0.8)
+    assert capture.weight.sum() == 640
+    assert bound <= capture.latency <= 1.03 * bound
+
+
+def test_the_trade_off_brackets_the_optimum():
+    requests = random_requests(1, "unit", count=16)
+    curve = latency.trade_off(requests, 1, np.random.default_rng(0))
+    best = [brute_force(requests, round(share * 16), 1) for share in curve.completeness]
+    assert (curve.bound <= np.add(best, 1e-6)).all() and (best <= curve.latency).all()
+    assert curve.bound[-1] > 0
+    assert brute_force(requests, round(curve.completeness[-1] * 16) + 1, 1) == math.inf
