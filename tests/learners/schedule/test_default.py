@@ -103,6 +103,15 @@ def test_under_a_price_limit_no_mixture_of_schedules_does_better(model):
     assert (abs(found["expected"]), found["price"]) == pytest.approx((abs(best), 2.9))
 
 
+@pytest.mark.parametrize(("copies", "usual"), [(1, 1.0), (100, 1.1)])
+def test_under_a_price_limit_a_hedge_needs_more_than_one_slow_scenario(copies, usual):
+    durations = np.tile([[2, 1]] * 9 + [[30, 1]], (copies, 1))
+    trials = Trials.of(durations, durations > 0, durations * 0 + [1, 10], np.ones(len(durations)))
+    found = plan(trials, Goal("co", time_cost=100, max_price=3), Method())
+    asked = trials.asked(found.usual.starts, Goal("co"))
+    assert asked.sum() == pytest.approx(usual)
+
+
 def test_exact_refuses_what_it_cannot_list():
     sources = reference.random_sources(np.random.default_rng(0), 9)
     with pytest.raises(InputError, match="too many schedules"):
