@@ -19,7 +19,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from probewise.datasets.logs import read_log
-from probewise.datasets.table import Floats
+from probewise.datasets.table import Floats, Ints
 from probewise.features.problem import Problem
 from probewise.learners.lp.bound import spa_bound
 from probewise.learners.lp.cover import Covering
@@ -64,8 +64,8 @@ def highs(costs: Floats, method: str, limit: float) -> tuple[float, float | None
     scenario, box, slot = np.nonzero(np.arange(width) < useful_slots(costs)[:, :, None])
     pairs, xs = len(box), width * width
 
-    def ones(rows: object, columns: object, height: int) -> sparse.csr_array:
-        return sparse.csr_array((np.ones(np.size(rows)), (rows, columns)), (height, xs + pairs))
+    def ones(rows: Ints, columns: Ints, height: int) -> sparse.csr_array:
+        return sparse.csr_array((np.ones(len(rows)), (rows, columns)), (height, xs + pairs))
 
     x, z = np.arange(xs), np.arange(pairs)
     z_below_x = ones(z, xs + z, pairs) - ones(z, box * width + slot, pairs)

@@ -31,8 +31,8 @@ def samples_needed(boxes: int, epsilon: float, delta: float = 0.05) -> int:
 
 def epsilon_supported(boxes: int, scenarios: float, delta: float = 0.05) -> float:
     """Return the error, in probes, that so many independent scenarios guarantee for every order."""
-    if not scenarios > 0:
-        raise InputError(f"scenarios must be above 0, got {scenarios}.")
+    if not 0 < scenarios < 1e300:
+        raise InputError(f"scenarios must be above 0 and finite, got {scenarios}.")
     return math.sqrt(_squared_error_of_one(boxes, delta) / scenarios)
 
 

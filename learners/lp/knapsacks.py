@@ -116,7 +116,7 @@ def _move(  # noqa: C901
                 cost, run = costs[j], np.uint64(runs[j])
                 at = run + depths[j]
                 if at == run and cost >= level:
-                    above, end = min(above, cost), j
+                    above, end = min(above, cost), np.uint64(j)
                     break
                 while cost + delays[at] < level:
                     at += one

@@ -70,7 +70,7 @@ class Schedules:
         ends[order] = np.cumsum(self._sizes[order])
         edges = np.append(0, np.cumsum(self._room))
         done = np.clip((edges - ends[:, None]) / self._sizes[:, None], -1, 0)
-        return np.diff(done, axis=1)
+        return np.asarray(np.diff(done, axis=1))
 
     def profit(self, gains: Floats, x: Floats) -> float:
         return float((gains * x).sum())

@@ -19,7 +19,7 @@ from .reading import reading_options
 @click.option("--boxes", type=int, help="The number of boxes, if there is no log yet.")
 @click.option(
     "--scenarios",
-    type=click.IntRange(1, 10**18),
+    type=int,
     help="With --boxes: the number of scenarios that you have.",
 )
 @click.option(
@@ -111,7 +111,7 @@ def _sentences(answer: dict[str, Any]) -> list[str]:
         discount = "" if worth == have else f", worth {worth:,} given their weights and groups"
         lines.append(
             f"You have: {counted(have, 'scenario')}{discount}. "
-            f"That is {'enough' if answer['enough'] else 'fewer'}, and guarantees an error of at "
+            f"That {'is enough, and' if answer['enough'] else 'only'} guarantees an error of at "
             f"most {error(answer['epsilon_supported'])}."
         )
     lines.append(
