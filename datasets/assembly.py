@@ -4,13 +4,11 @@
 on the whole log, such as a box's mean price, from the ``Terms`` that all the drafts add up to.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from ..policies.errors import InputError
 from .cells.names import alike_warning
@@ -20,8 +18,9 @@ from .options import ReadOptions, suggestion
 from .pivot import Grid, pivot
 from .prices import GivenPrices, box_means
 from .sheet import Sheet, listed, shown
-from .table import Floats, Ints, ScenarioTable, constant_rows, row_blocks
+from .table import Floats, ScenarioTable, constant_rows, row_blocks
 from .tally import Tally
+from .unnamed import by_content
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,14 +62,20 @@ class Reader:
         return [side for side in sides if isinstance(side, Keyed)]
 
     def draft(
-        self, sheet: Sheet, boxes: tuple[str, ...] | None = None, alone: bool = False
+        self, sheet: Sheet, boxes: tuple[str, ...] | None = None, whole: Layout | None = None
     ) -> Draft:
-        """Arrange a sheet, over ``boxes`` if known. ``alone`` says that it is the whole log."""
-        layout = find_layout(sheet, self.options)
+        """Arrange a sheet, over ``boxes`` if known.
+
+        ``whole`` is its layout if it is the whole log."""
+        layout = whole or find_layout(sheet, self.options)
         grid = pivot(sheet, layout, self.options, self.points)
-        tally = Tally(set(grid.boxes), grid.counts, verdicts=set(grid.verdicts))
+        ignored = set(self.options.ignore_boxes).intersection(grid.boxes)
+        own = tuple(box for box in grid.boxes if box not in ignored)
+        tally = Tally(set(own), ignored, grid.counts, verdicts=set(grid.verdicts))
+        if boxes is not None and not tally.boxes.issubset(boxes):
+            raise InputError(f"{self.label} changed while it was read. Run the command again.")
         tally.notes = dict.fromkeys((*sheet.notes, *layout.notes, *grid.notes))
-        table = self._table(grid, boxes or grid.boxes)
+        table = self._table(grid, boxes or own)
         if (table.weights == 0).any():
             tally.counts["zero weights"] = int((table.weights == 0).sum())
             table = table.take(np.flatnonzero(table.weights))
@@ -80,11 +85,11 @@ class Reader:
                 note = f"{side.label} has no column 'scenario', so its index names the scenarios."
                 tally.notes[note] = None
         table = self._with_context(self._with_prices(table, tally), tally)
-        _count(table, tally, alone)
+        _count(table, tally, alone=whole is not None)
         return Draft(table, tally, layout)
 
     def _table(self, grid: Grid, boxes: tuple[str, ...]) -> ScenarioTable:
-        cells = {role: _widened(values, grid.boxes, boxes) for role, values in grid.cells.items()}
+        cells = {role: _over(values, grid.boxes, boxes) for role, values in grid.cells.items()}
         if self.options.maximize:
             for block in row_blocks(cells["cost"]):
                 np.subtract(0.0, block, out=block)  # Negating would turn 0 into -0.
@@ -159,6 +164,13 @@ class Reader:
 
     def _check(self, tally: Tally) -> None:
         counts, faults = tally.counts, []
+        for box in sorted(set(self.options.ignore_boxes) - tally.ignored):
+            hint = suggestion(box, tally.boxes)
+            tally.notes[
+                f"--ignore-box {shown(box)} left out nothing: there is no such box.{hint}"
+            ] = None
+        if not tally.boxes:
+            faults.append("--ignore-box leaves no box. Keep at least one")
         if not counts["scenarios"]:
             faults.append("every weight is 0. Give some scenario a weight")
         if not counts["costs"]:
@@ -205,9 +217,16 @@ class Reader:
     def finish(self, draft: Draft, terms: Terms, first_row: int = 0) -> ScenarioTable:
         """Apply the rules for blanks to a draft that has all the boxes."""
         table = draft.table
+        prices = _compact(_filled(table.prices, terms.prices, table.costs.shape))
+        if prices is not None and (scale := self.options.probe_cost_scale) is not None:
+            prices = (
+                np.broadcast_to(prices[0] * scale, prices.shape)
+                if prices.strides[0] == 0
+                else prices * scale
+            )
         table = replace(
             table,
-            prices=_compact(_filled(table.prices, terms.prices, table.costs.shape)),
+            prices=prices,
             latencies=_filled(table.latencies, terms.latencies, table.costs.shape),
             warnings=terms.warnings,
         )
@@ -218,7 +237,7 @@ class Reader:
                 for block in row_blocks(table.costs):
                     block[np.isnan(block)] = np.inf
         if draft.layout.anonymous and not (self.context and self.context.named):
-            table = _by_content(table, first_row)
+            table = by_content(table, first_row)
         if table.context is not None:
             table = replace(table, context=table.context.reset_index(drop=True))
         return table
@@ -240,33 +259,24 @@ def _count(table: ScenarioTable, tally: Tally, alone: bool) -> None:
         ("probe_cost", "blank prices", table.prices),
         ("latency", "blank latencies", table.latencies),
     ):
-        if values is None or not len(table):
+        if values is None or not values.size:
             counts[name] = counts["costs"]  # Other parts of the log may have the column.
             continue
-        is_constant = values.strides[0] == 0
-        has_blanks = np.isnan((values[:1] if is_constant else values).min())
+        has_blanks = np.isnan((values[:1] if values.strides[0] == 0 else values).min())
         if has_blanks:
             counts[name] = int((np.isnan(values) & ~np.isnan(table.costs)).sum())
-        if is_constant:
-            tally.means[role] = box_means(
-                table.boxes, values[:1], table.weights.sum(keepdims=True, dtype=np.longdouble)
-            )
-        else:  # With nothing to fill in, any row shows as well which boxes have values.
-            rows = slice(None if has_blanks or not alone or role == "latency" else 1)
-            tally.means[role] = box_means(table.boxes, values[rows], table.weights[rows])
+        # With nothing to fill in, any row shows as well which boxes have values.
+        rows = slice(None if has_blanks or not alone or role == "latency" else 1)
+        tally.means[role] = box_means(table.boxes, values[rows], table.weights[rows])
     if table.groups is not None and (alike := alike_warning("groups", pd.unique(table.groups))):
         tally.notes[alike] = None
 
 
-def _widened(values: Floats, own: tuple[str, ...], boxes: tuple[str, ...]) -> Floats:
+def _over(values: Floats, own: tuple[str, ...], boxes: tuple[str, ...]) -> Floats:
+    """Return the columns of ``boxes``, blank for those that are not among the matrix's own."""
     if own == boxes:
         return values
-    column_of = {box: column for column, box in enumerate(boxes)}
-    if new := [box for box in own if box not in column_of]:
-        raise InputError(f"The log gained the box {shown(new[0])} while it was read. Try again.")
-    wider = np.full((len(values), len(boxes)), np.nan)
-    wider[:, [column_of[box] for box in own]] = values
-    return wider
+    return np.array(pd.DataFrame(values, columns=own).reindex(columns=boxes), np.float64, order="C")
 
 
 def _compact(values: Floats | None) -> Floats | None:
@@ -285,33 +295,3 @@ def _filled(values: Floats | None, means: Floats | None, shape: tuple[int, ...])
     for block in row_blocks(values):
         np.copyto(block, means, where=np.isnan(block))
     return values
-
-
-def _by_content(table: ScenarioTable, first_row: int) -> ScenarioTable:
-    """Sort scenarios that have no names, and name them #0, #1 and so on: these match no key."""
-    table = table.take(_lexical_order(table))
-    numbers = pa.array(np.arange(first_row, first_row + len(table))).cast(pa.large_string())
-    return replace(table, scenarios=as_index(pc.utf8_replace_slice(numbers, 0, 0, "#")))
-
-
-def _lexical_order(table: ScenarioTable) -> Ints:
-    """Sort by each column in turn, looking only at the rows that are still tied."""
-    keys = [*table.costs.T, table.weights]
-    if table.prices is not None and table.prices.strides[0]:
-        keys += list(table.prices.T)
-    others: Mapping[object, object] = {} if table.context is None else dict(table.context.items())
-    for values in (table.times, table.groups, *others.values()):
-        if values is not None:
-            keys.append(pd.factorize(np.asarray(values), sort=True)[0])
-    order, tied, runs = np.arange(len(table)), np.arange(len(table)), np.zeros(len(table), np.int64)
-    for key in keys:
-        if not len(tied):
-            break
-        values = key[order[tied]]
-        within = np.lexsort((values, runs)) if runs[-1] > runs[0] else np.argsort(values)
-        order[tied], values = order[tied][within], values[within]
-        differs = (values[1:] != values[:-1]) & ~(np.isnan(values[1:]) & np.isnan(values[:-1]))
-        runs = np.cumsum(np.append(False, differs | (runs[1:] != runs[:-1])))
-        still = np.bincount(runs)[runs] > 1
-        tied, runs = tied[still], runs[still]
-    return order

@@ -195,11 +195,10 @@ def _stand_in(sheet: Sheet, candidates: list[str], options: ReadOptions) -> str 
                     f"If {shown(header)} names the scenarios, give --scenario-column {header!r}; "
                     f"if it is a box, give --layout wide. {LONG_ADVICE}",
                 )
-    types = dict(zip(sheet.headers, sheet.cells.schema.types, strict=True))
-    for header in (sheet.index, f"{UNNAMED}0"):
-        if header in candidates and not sheet.numbered:
-            return header
-    texts = [h for h in candidates if types[h] != pa.float64() and _holds_no_number(sheet, h)]
+    for index in (sheet.index, f"{UNNAMED}0"):
+        if index in candidates and not sheet.numbered:
+            return index
+    texts = [h for h in candidates if h not in sheet.floats and _holds_no_number(sheet, h)]
     if len(texts) == 1 and len(read_names(sheet, texts[0], False).labels) == len(sheet):
         return texts[0]
     return sheet.index if sheet.index in candidates else None
@@ -218,8 +217,7 @@ def _remarks(sheet: Sheet, candidates: list[str], options: ReadOptions) -> list[
         is_cost = (looks_numeric(w) or w in declared or re.match(r"\W*\d", w) for w in words)
         return bool(words) and not any(is_cost)
 
-    floats = {field.name for field in sheet.cells.schema if field.type == pa.float64()}
-    remarks = [header for header in candidates if header not in floats and is_remark(header)]
+    remarks = [header for header in candidates if header not in sheet.floats and is_remark(header)]
     return remarks if len(sheet) > 2 and len(candidates) - len(remarks) >= 2 else []
 
 

@@ -18,7 +18,7 @@ from .options import DEFAULTS, ReadOptions
 from .parts import LogPart, Mapper, WholeLog, split_log
 from .pieces import pieces_of
 from .prices import given_prices
-from .sheet import Sheet
+from .sheet import Facts, Sheet
 from .sources import files_of, keys_of, label_of, load
 from .table import Floats, ScenarioTable
 from .tally import Tally
@@ -61,8 +61,9 @@ def examine_log(data: Any, options: ReadOptions, labels: Sequence[str] | None = 
         options = replace(options, cost_column=None, probe_cost_column=None)
     else:
         sheet = load(data, wanted_by(options), options)
-    reader = replace(_reader(sheet.label, sheet, options, features), points=labels)
-    draft = reader.draft(sheet, alone=True)
+    layout = find_layout(sheet, options)
+    reader = replace(_reader(sheet.label, sheet.facts, layout, options, features), points=labels)
+    draft = reader.draft(sheet, whole=layout)
     del sheet
     pa.default_memory_pool().release_unused()  # The cells as read are as large as the table.
     terms = reader.terms(draft.tally, draft.layout.is_wide)
@@ -81,7 +82,8 @@ def log_parts(
     pieces = pieces_of([] if aslib.is_aslib(data) else files_of(data, options), options)
     if len(pieces) > 1:
         first = pieces[0].read()
-        reader, layout = _reader(label_of(data), first, options), find_layout(first, options)
+        layout = find_layout(first, options)
+        reader = _reader(label_of(data), first.facts, layout, options)
         del first
         if not (layout.anonymous and reader.keyed):  # Rows cannot be matched by place in parts.
             parts, terms = split_log(pieces, reader, layout, mapper)
@@ -100,8 +102,9 @@ def require_prices(table: ScenarioTable) -> Floats:
     return table.prices
 
 
-def _reader(label: str, sheet: Sheet, options: ReadOptions, context: Sheet | None = None) -> Reader:
-    facts, layout = sheet.facts, find_layout(sheet, options)
+def _reader(
+    label: str, facts: Facts, layout: Layout, options: ReadOptions, context: Sheet | None = None
+) -> Reader:
     options = replace(
         options,
         maximize=options.maximize or facts.maximize,

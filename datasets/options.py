@@ -1,9 +1,11 @@
 """What a user can say about a file. Each field is a keyword in Python and a flag in the shell."""
 
 import codecs
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from difflib import get_close_matches
+from numbers import Real
 from typing import Any, Self
 
 from ..policies.errors import InputError
@@ -15,7 +17,7 @@ CHOICES = {
     "decimal": (".", ","),
     "dates": ("day-first", "month-first"),
 }
-_LISTS = ("ignore_columns", "context_columns", "failure_values", "blank_values")
+_LISTS = ("ignore_columns", "ignore_boxes", "context_columns", "failure_values", "blank_values")
 
 
 @dataclass(frozen=True)
@@ -38,12 +40,14 @@ class ReadOptions:
     success_column: str | None = None
     success_value: Any = None
     ignore_columns: Sequence[str] = ()
+    ignore_boxes: Sequence[str] = ()
     failure_values: Sequence[str] = ()
     missing: str | None = None
     repeats: str | None = None
     maximize: bool = False
     probe_cost: Any = None
     probe_costs: Any = None
+    probe_cost_scale: float | None = None
     context: Any = None
     context_columns: Sequence[str] = ()
     no_context: bool = False
@@ -71,6 +75,9 @@ class ReadOptions:
         self._check_syntax()
         if self.success_value is not None and self.success_column is None:
             raise InputError("--success-value needs --success-column, the column that holds it.")
+        scale = self.probe_cost_scale
+        if scale is not None and not (isinstance(scale, Real) and 0 <= float(scale) < math.inf):
+            raise InputError(f"--probe-cost-scale must be finite and at least 0, got {scale!r}.")
         if self.no_context and self.context is not None:
             raise InputError("--context and --no-context contradict each other. Keep one.")
         if self.probe_cost is not None and self.probe_costs is not None:

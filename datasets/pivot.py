@@ -113,7 +113,7 @@ class _Pivot:
             len(cells) == math.prod(shape) and (cells[:-1] < cells[1:]).all()
         ):  # As ingest stores it.
             return boxes, {
-                r: np.require(v, requirements="CW").reshape(shape) for r, v in values.items()
+                r: np.require(v, requirements=["C", "W"]).reshape(shape) for r, v in values.items()
             }
         grids = {role: _scattered(cells, column, shape) for role, column in values.items()}
         seen = np.zeros(self.height * len(boxes), np.bool_)

@@ -24,7 +24,7 @@ from .values import check_range
 _WORDS_FOR_PRICE = ("probe_cost", "price", "cost")
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Mean:
     """A weighted mean, summed in extended precision so that the order of rows does not show."""
 
@@ -38,11 +38,17 @@ class Mean:
         return Mean(self.total + other.total, self.weight + other.weight, *ends)
 
     def __float__(self) -> float:
+        if self.low == self.high:
+            return float(self.low)
         return min(max(float(self.total / self.weight), self.low), self.high)
 
 
 def box_means(boxes: Sequence[str], values: Floats, weights: Floats) -> dict[str, Mean]:
     """Return the mean of each box's finite values, if it has any."""
+    if len(values) == 1 or values.strides[0] == 0:
+        weight = weights.sum(dtype=np.longdouble)
+        row = zip(boxes, values[0].tolist(), (weight * values[0]), strict=True)
+        return {box: Mean(total, weight, v, v) for box, v, total in row if math.isfinite(v)}
     means = {}
     for box, column in zip(boxes, values.T, strict=True):
         known = np.isfinite(column)

@@ -62,7 +62,15 @@ class Sheet:
     @cached_property
     def headers(self) -> list[str]:
         """The names of the columns."""
-        return list(self.cells.column_names)
+        return list(self.cells.schema.names)
+
+    @cached_property
+    def floats(self) -> frozenset[str]:
+        """The headers of the columns that hold 64-bit floats already."""
+        float64, types = pa.float64().id, self.cells.schema.types
+        return frozenset(
+            h for h, kind in zip(self.headers, types, strict=True) if kind.id == float64
+        )
 
     @cached_property
     def _by_key(self) -> dict[str, list[str]]:

@@ -28,7 +28,8 @@ def write_log(
     holds whole scenarios. ``weighted=False`` promises that all weights of all parts are 1.
     """
     if isinstance(log, ScenarioTable):
-        log, weighted = [log], bool((log.weights != 1).any())
+        weighted = bool((log.weights != 1).any())
+        log = [log]
     about: dict[str, Any] = {"format": FORMAT, "format_version": FORMAT_VERSION}
     unobserved, warnings = False, dict[str, None]()
     with replacing(path) as scratch, ExitStack() as stack:

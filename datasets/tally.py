@@ -14,12 +14,14 @@ class Tally:
     """Figures about some scenarios, to which those of others can be added.
 
     Attributes:
+        ignored: The boxes that were left out at the user's wish.
         counts: How often each assumption was made, by name.
         complete: By the number of boxes in their part, the scenarios that have no blank cost.
         means: For "probe_cost" and "latency", each box's mean.
     """
 
     boxes: set[str] = field(default_factory=set)
+    ignored: set[str] = field(default_factory=set)
     counts: Counter[str] = field(default_factory=Counter)
     complete: Counter[int] = field(default_factory=Counter)
     means: dict[str, dict[str, Mean]] = field(default_factory=dict)
@@ -29,6 +31,7 @@ class Tally:
     def add(self, other: "Tally") -> None:
         """Take in the figures of further scenarios."""
         self.boxes |= other.boxes
+        self.ignored |= other.ignored
         self.counts.update(other.counts)
         self.complete.update(other.complete)
         self.verdicts |= other.verdicts

@@ -127,10 +127,9 @@ class NumberReader:
     def read_grid(self, failures: Collection[str] = (), advice: str = "") -> Floats:
         """Return all the columns side by side, in a new array."""
         sheet, headers = self._sheet, self._headers
-        cells = (
-            sheet.cells.select(headers) if len(set(sheet.headers)) == len(sheet.headers) else None
-        )
-        if cells is None or set(cells.schema.types) - {pa.float64()}:
+        if sheet.floats.issuperset(headers) and len(set(sheet.headers)) == len(sheet.headers):
+            cells = sheet.cells.select(headers)
+        else:
             columns = [self.read(header, failures, advice=advice) for header in headers]
             cells = pa.Table.from_arrays(columns, names=headers)
         grid = np.empty((len(sheet), len(headers)))

@@ -32,7 +32,8 @@ def looks_like_arff(content: bytes) -> bool:
 def read_arff(label: str, content: bytes) -> Sheet:
     """Read a dense ARFF file into columns of text."""
     headers: list[str] = []
-    rows, lines = [], []
+    rows: list[list[str]] = []
+    lines = []
     for number, line in enumerate(map(str.strip, content.decode().split("\n")), start=1):
         if not rows and (attribute := _ATTRIBUTE.match(line)):
             headers.append(_unquoted(attribute[1]))

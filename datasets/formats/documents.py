@@ -37,7 +37,8 @@ def _documents(label: str, text: str) -> tuple[list[int], list[Any]]:
     if "\n" not in text:
         text = text.replace("\r", "\n")
     decode, next_value = json.JSONDecoder().raw_decode, re.compile(r"\S").search
-    lines, documents = [], []
+    lines: list[int] = []
+    documents: list[Any] = []
     line, counted_to, position = 1, 0, 0
     while found := next_value(text, position):
         line += text.count("\n", counted_to, found.start())

@@ -80,7 +80,8 @@ def _keys(records: Sequence[Mapping[Any, Any]]) -> dict[Any, Any]:
 
 
 def _valid(text: str) -> str:
-    return text.encode(errors="backslashreplace").decode()  # Arrow refuses lone surrogates.
+    """Spell out lone surrogates, which Arrow refuses."""
+    return text if text.isascii() else text.encode(errors="backslashreplace").decode()
 
 
 def _array(values: Any) -> pa.Array:
@@ -94,21 +95,26 @@ def _array(values: Any) -> pa.Array:
     return pa.array(texts, pa.large_string())
 
 
-def _floats(values: np.ndarray) -> pa.Array:
-    buffers = [None, pa.py_buffer(np.ascontiguousarray(values))]
-    return pa.Array.from_buffers(pa.float64(), len(values), buffers)
+def _columns(frame: pd.DataFrame) -> list[pa.Array]:
+    """Convert the columns; the floats at once, since a Series for each would be slow."""
+    float64 = pa.float64()
+    is_float = frame.dtypes.to_numpy() == np.dtype(np.float64)
+    floats = iter(frame.iloc[:, np.flatnonzero(is_float)].to_numpy().T)
+
+    def next_floats() -> pa.Array:
+        buffers = [None, pa.py_buffer(np.ascontiguousarray(next(floats)))]
+        return pa.Array.from_buffers(float64, len(frame), buffers, 0)
+
+    return [
+        next_floats() if plain else _array(frame.iloc[:, i]) for i, plain in enumerate(is_float)
+    ]
 
 
 def _read_frame(frame: pd.DataFrame) -> Sheet:
     label, index = "the DataFrame", frame.index
     check_boxes(label, frame.shape[1] - 4, None)
-    headers = [_header(name, position) for position, name in enumerate(frame.columns)]
-    if (
-        frame.dtypes == np.float64
-    ).all():  # Going by way of Series would take longer than the rest.
-        columns = [_floats(cells) for cells in frame.to_numpy().T]
-    else:
-        columns = [_array(cells) for _, cells in frame.items()]
+    headers = [_header(name, position) for position, name in enumerate(frame.columns.tolist())]
+    columns = _columns(frame)
     counts_rows = index.name is None and pd.api.types.is_integer_dtype(index)
     numbered = counts_rows and (
         not index.is_unique or not len(index) or (index.min(), index.max()) == (0, len(index) - 1)

@@ -1,6 +1,7 @@
 """The flags that say how to read a file, shared by every command."""
 
 import functools
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -29,6 +30,10 @@ _LOG_FLAGS: dict[str, dict[str, Any]] = {
         "metavar": "FILE",
         "help": "Prices: columns box and probe_cost, or a wide table shaped like the log.",
     },
+    "probe_cost_scale": {
+        "type": float,
+        "help": "Multiply every price by this, to put it in the unit of the costs.",
+    },
     "context": {"metavar": "FILE", "help": "What is known before the first probe, by scenario."},
     "context_columns": _repeatable("NAME", "A column of the log itself that is context."),
     "no_context": {"is_flag": True, "help": "Leave out the context that comes with the log."},
@@ -53,6 +58,7 @@ _LOG_FLAGS: dict[str, dict[str, Any]] = {
     "success_value": {"metavar": "VALUE", "help": "The verdict that the search is looking for."},
     "failure_values": _repeatable("VALUE", "A cost that stands for a failed probe."),
     "ignore_columns": _repeatable("NAME", "A column to leave out."),
+    "ignore_boxes": _repeatable("NAME", "A box to leave out."),
 }
 _FILE_FLAGS: dict[str, dict[str, Any]] = {
     "blank_values": _repeatable("VALUE", "A word or number that stands for a blank."),
@@ -83,7 +89,7 @@ def _gathered(command: Command, flags: dict[str, dict[str, Any]]) -> Command:
         return command(*arguments, reading=reading, **keywords)
 
     for name, settings in reversed(flags.items()):
-        typed = flag(name.removesuffix("s") if settings.get("multiple") else name)
+        typed = flag(re.sub(r"((?<=x)e)?s$", "", name) if settings.get("multiple") else name)
         spelling = "--header/--no-header" if name == "header" else typed
         click.option(spelling, name, **settings)(gather)
     return gather

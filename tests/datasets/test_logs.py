@@ -156,6 +156,14 @@ def test_every_way_to_give_prices(tmp_path):
         require_prices(read(PAIR))
 
 
+def test_prices_are_scaled_and_boxes_left_out():
+    table = read(GAPS, probe_cost_scale=0.5, ignore_boxes=["b", "aa"])
+    assert (table.boxes, table.prices.tolist()) == (("a",), [[1], [1.5], [2]])
+    assert warned(table, "1 of 3 costs")
+    assert warned(table, "no such box")
+    assert read(PAIR, probe_cost=4, probe_cost_scale=0.5).prices.tolist() == [[2, 2]] * 2
+
+
 def test_wide_prices_are_matched_by_name_or_else_by_position(tmp_path):
     prices = saved(tmp_path, ",b,a\n2,5,\n1,6,7\n9,1,9\n")
     assert read(PAIR, probe_costs=prices).prices.tolist() == [[7, 6], [8, 5]]
@@ -196,6 +204,7 @@ def test_wide_prices_are_matched_by_name_or_else_by_position(tmp_path):
         (PAIR.assign(latency=-1), {}, "latency cannot be negative"),
         (PAIR, {"cost_column": "costs"}, "Did you mean 'cost'"),
         (PAIR, {"maximise": 1}, "Did you mean 'maximize'"),
+        (PAIR, {"ignore_boxes": ["a", "b"], "probe_cost": 1}, "leaves no box"),
         (PAIR, {"missing": "zero"}, "one of"),
         (PAIR, {"encoding": "rot13"}, "not known"),
     ],

@@ -73,7 +73,7 @@ def test_long_logs(tmp_path, order, how):
 @pytest.mark.parametrize(
     "options",
     [
-        {"missing": "drop", "maximize": True},
+        {"missing": "drop", "maximize": True, "ignore_boxes": "007", "probe_cost_scale": 3},
         {"missing": "unobserved", "probe_cost": {"NA": 2}},
         {"context": pd.DataFrame({"scenario": range(3, 30), "x": range(27), "y": "k"})},
         {"probe_costs": pd.DataFrame({"scenario": range(20), "NA": range(20)})},

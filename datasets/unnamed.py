@@ -1,0 +1,42 @@
+"""An order and names for scenarios that have none, which the order of the rows cannot affect."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .context import as_index
+from .table import Ints, ScenarioTable
+
+
+def by_content(table: ScenarioTable, first_row: int) -> ScenarioTable:
+    """Sort scenarios that have no names, and name them #0, #1 and so on: these match no key."""
+    table = table.take(_lexical_order(table))
+    numbers = pa.array(np.arange(first_row, first_row + len(table))).cast(pa.large_string())
+    return replace(table, scenarios=as_index(pc.utf8_replace_slice(numbers, 0, 0, "#")))
+
+
+def _lexical_order(table: ScenarioTable) -> Ints:
+    """Sort by each column in turn, looking only at the rows that are still tied."""
+    keys = [*table.costs.T, table.weights]
+    if table.prices is not None and table.prices.strides[0]:
+        keys += list(table.prices.T)
+    others: Mapping[object, object] = {} if table.context is None else dict(table.context.items())
+    for values in (table.times, table.groups, *others.values()):
+        if values is not None:
+            keys.append(pd.factorize(np.asarray(values), sort=True)[0])
+    order, tied, runs = np.arange(len(table)), np.arange(len(table)), np.zeros(len(table), np.int64)
+    for key in keys:
+        if not len(tied):
+            break
+        values = key[order[tied]]
+        within = np.lexsort((values, runs)) if runs[-1] > runs[0] else np.argsort(values)
+        order[tied], values = order[tied][within], values[within]
+        differs = (values[1:] != values[:-1]) & ~(np.isnan(values[1:]) & np.isnan(values[:-1]))
+        runs = np.cumsum(np.append(False, differs | (runs[1:] != runs[:-1])))
+        still = np.bincount(runs)[runs] > 1
+        tied, runs = tied[still], runs[still]
+    return order
