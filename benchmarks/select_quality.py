@@ -118,12 +118,12 @@ def tasks(log: pd.DataFrame) -> Iterator[Task]:
     ):
         options = {"objective": name, "backup": backup} | ({"k": k} if k > 1 else {})
         yield name + " --backup" * backup, log, sign, options, partial(top, values, k, sign, backup)
-    for name, capacity, contents in (
+    for name, capacity, (profits, sizes) in (
         ("knapsack-profit", 6.0, (values, items[None, :])),
         ("knapsack-size", room, (items[None, :], values)),
     ):
         options = {"objective": name, "capacity": capacity, "items": listed}
-        yield name, log, 1, options, partial(knapsack, *contents, capacity)
+        yield name, log, 1, options, partial(knapsack, profits, sizes, capacity)
     options = {"objective": "completion-time", "items": listed}
     yield "completion-time", log, -1, options, partial(completion, values, items)
     few = log.iloc[:, :8]  # Brute force takes every split of the jobs.

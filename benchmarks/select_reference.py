@@ -166,12 +166,12 @@ def _decisions(x: Sequence[Floats], options: dict[str, Any]) -> Iterator[tuple[B
 def _choices(
     x: Sequence[Floats], items: list[float], options: dict[str, Any]
 ) -> Iterator[tuple[Boxes, Any]]:
-    objective, boxes, room = options["objective"], range(len(x)), options.get("capacity")
+    objective, boxes, room = options["objective"], range(len(x)), options.get("capacity", 0)
     if objective == "min":
         yield from (((box,), x[box]) for box in boxes)
     elif objective != "knapsack-size":
-        for chosen in subsets(boxes, options.get("k", 1) if room is None else None):
-            if room is None or sum(items[box] for box in chosen) <= room:
+        for chosen in subsets(boxes, None if items else options.get("k", 1)):
+            if not items or sum(items[box] for box in chosen) <= room:
                 yield chosen, sum(x[box] for box in chosen)
     else:
         for order in (o for chosen in subsets(boxes) for o in itertools.permutations(chosen)):

@@ -12,9 +12,10 @@ from .select_requests import MEASURES
 
 def plot_frontier(plan: Selection, path: PathLike) -> None:
     """Draw the mean outcome against the budget, between probing nothing and everything."""
-    # An empty set that may choose nothing would flatten the rest of the curve.
-    shown = [p for p in plan.frontier if p.probe or p.budget == plan.budget or p.budget > 0]
-    shown = plan.frontier if plan.frontier[0].expected == plan.probe_nothing else tuple(shown)
+    shown = plan.frontier
+    if shown[0].budget == 0 < plan.budget and not shown[0].probe:
+        # An empty set from which nothing may be chosen would flatten the rest of the curve.
+        shown = shown if shown[0].expected == plan.probe_nothing else shown[1:]
     budgets = np.array([point.budget for point in shown])
     with drawing() as figure:
         axes = figure.subplots()
@@ -24,8 +25,7 @@ def plot_frontier(plan: Selection, path: PathLike) -> None:
             axes.plot(budgets, held_out, ".--", color=ORANGE, label="held out")
         axes.axhline(plan.probe_everything, color=GREEN, linewidth=1, label="probe everything")
         axes.axhline(plan.probe_nothing, color=GREY, linewidth=1, label="probe nothing")
-        ring = {"markersize": 13, "markerfacecolor": "none", "color": "black"}
-        axes.plot(plan.budget, plan.expected, "o", label="this plan", **ring)
+        axes.plot(plan.budget, plan.expected, "ko", markersize=13, mfc="none", label="this plan")
         paid = budgets[budgets > 0]
         if len(paid) and paid.max() > 40 * paid.min():
             axes.set_xscale("symlog", linthresh=paid.min(), linscale=0.3)

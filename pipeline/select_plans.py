@@ -198,7 +198,9 @@ def _goal(stored: dict[str, Any]) -> Goal:
     if space is not None:
         tables = _numbers(space["coordinates"]), _numbers(space["table"])
         space = Space(tuple(space["points"]), *tables, space["metric"])
-    typed = {name: float(stored[name]) for name in ("capacity", "empty")} | {
+    typed: dict[str, Any] = {
+        "capacity": float(stored["capacity"]),
+        "empty": float(stored["empty"]),
         "boxes": tuple(stored["boxes"]),
         "items": _numbers(stored["items"]),
         "space": space,

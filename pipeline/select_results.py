@@ -168,11 +168,13 @@ class Trial:
         held_out = None
         if (split := self._split) is not None and split.test is not None:
             found, _ = split.measure(self._split_choice)
+            nothing, everything = split.extremes()
             held_out = HeldOut(
-                *vars(found).values(),
-                len(split.test),
-                split.names(self._split_choice),
-                *split.extremes(),
+                **vars(found),
+                scenarios=len(split.test),
+                probe=split.names(self._split_choice),
+                probe_nothing=nothing,
+                probe_everything=everything,
             )
         return Comparison(*self.study.extremes(), held_out)
 

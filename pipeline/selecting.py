@@ -174,7 +174,7 @@ def track_selection(
     for name, part in ("held_out", plan.held_out), ("guarantee", plan.guarantee):
         if part is not None:
             metrics[name] = {k: v for k, v in asdict(part).items() if isinstance(v, int | float)}
-    tags = plan.guarantee and {"guarantee_assumes": plan.guarantee.assumes}
+    tags = None if plan.guarantee is None else {"guarantee_assumes": plan.guarantee.assumes}
     with TemporaryDirectory() as folder:
         files = [Path(folder, "selection.json"), *([Path(picture)] if picture else [])]
         plan.save(files[0])

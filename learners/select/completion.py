@@ -37,7 +37,7 @@ class CompletionTime(Objective):
         """Integrate over levels of length per weight: two jobs above one delay each other."""
         means, known = self.fitted.values[0], set(probed.tolist())
         levels, drops, square_drops = [np.zeros(0)], [np.zeros(0)], [np.zeros(0)]
-        for job in np.flatnonzero(self.weights > 0):
+        for job in np.flatnonzero(self.weights > 0).tolist():
             lengths, chances = marginals.atoms(job) if job in known else (means[[job]], np.ones(1))
             above = self.weights[job] * np.cumsum(chances[::-1])[::-1]
             levels.append(lengths / self.weights[job])

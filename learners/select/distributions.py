@@ -139,7 +139,7 @@ def _spread(values: Floats, chances: Floats, count: int, random: np.random.Rando
     """Draw one value from each of ``count`` equally likely slices, in random order."""
     levels = (random.permutation(count) + random.random_sample(count)) / max(count, 1)
     below = np.cumsum(chances)
-    return values[np.searchsorted(below[:-1], levels * below[-1], side="right")]
+    return np.asarray(values[np.searchsorted(below[:-1], levels * below[-1], side="right")])
 
 
 def _merged(atoms: Atoms, size: int) -> Atoms:

@@ -130,7 +130,7 @@ def _peak(loads: Floats, shares: Floats, first: int, second: int, peaks: Floats)
 @compiled
 def _improve(lengths: Floats, shares: Floats, loads: Floats, assigned: Ints) -> float:
     """Move and swap jobs while that helps, and return the expected largest load."""
-    jobs, rest, nobody = len(assigned), np.empty(len(shares)), np.int64(-1)
+    jobs, rest, nobody = len(assigned), np.empty(len(shares)), len(loads)
     best, before = _peak(loads, shares, nobody, nobody, rest), math.inf
     while best < before:
         before = best
@@ -163,7 +163,7 @@ def _try_all(
     lengths: Floats, shares: Floats, order: Ints, machines: int, best: float, assigned: Ints
 ) -> None:
     """Branch and bound. A job may open only the first machine that is still idle."""
-    loads, peaks, nobody = np.zeros((machines, len(shares))), np.empty(len(shares)), np.int64(-1)
+    loads, peaks, nobody = np.zeros((machines, len(shares))), np.empty(len(shares)), machines
     trial, opened = np.empty(len(order), np.int64), np.empty(len(order) + 1, np.int64)
     depth, trial[0], opened[0] = 0, -1, 0
     while depth >= 0:

@@ -147,4 +147,4 @@ def _cover(score: LogMinimum, budget: Budget, among: Ints, seed: _Start, slack: 
 def _minus_log_above(atoms: Atoms, levels: Floats) -> Floats:
     values, chances = atoms
     logs = np.append(-np.log(np.cumsum(chances[::-1])[::-1]), math.inf)
-    return np.maximum(logs[np.searchsorted(values, levels, side="right")], 0)
+    return np.asarray(logs.clip(0)[np.searchsorted(values, levels, side="right")])

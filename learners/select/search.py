@@ -42,7 +42,7 @@ class Budget:
     @cached_property
     def divisors(self) -> Floats:
         """Return the prices, with a free probe far cheaper than any other instead of 0."""
-        return np.maximum(self.prices, 1e-12 * self.prices[self.prices > 0].min(initial=1))
+        return self.prices.clip(1e-12 * float(self.prices[self.prices > 0].min(initial=1)))
 
     def spend(self, boxes: Boxes) -> float:
         """Return the price of a set."""

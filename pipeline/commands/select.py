@@ -90,7 +90,8 @@ def command(
         return
     if options["objective"] is None:
         raise InputError(f"Give --objective, one of {', '.join(OBJECTIVES)}.")
-    request = Request(**options | {"candidates": options["candidates"] or None})
+    options["candidates"] = options["candidates"] or None
+    request = Request(**options)
     plan = make_selection(data, request, reading, frontier is not None)
     prepare(tracking)
     write_selection(plan, out, frontier)
