@@ -54,11 +54,10 @@ def growth(path: Path) -> None:
             one, ten = (pool.submit(measure, path, n, method).result() for n in (1, COPIES))
             print(f"{method}, {COPIES} times as long: {ten[3]:.3%} of the bound")
             names = "CPU seconds", "peak MB", "peak MB above the loaded libraries"
-            for name, short, long, most in zip(
-                names, one, ten, (MOST_TIME, MOST_MEMORY, MOST_MEMORY), strict=False
-            ):
+            targets = f"target <= {MOST_TIME}", f"target <= {MOST_MEMORY}", f"linear is {COPIES}"
+            for name, short, long, target in zip(names, one, ten, targets, strict=False):
                 ratio = long / max(short, 1e-9)
-                print(f"  {name}: {short:.2f} to {long:.2f}, {ratio:.1f} times (target <= {most})")
+                print(f"  {name}: {short:.2f} to {long:.2f}, {ratio:.1f} times ({target})")
 
 
 def quality(path: Path) -> None:

@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ..learners.broadcast.latency import Curve
 from ..learners.broadcast.methods import Plan
-from ..learners.broadcast.requests import Ints, Requests
+from ..learners.broadcast.requests import Floats, Ints, Requests
 from ..policies.files import PathLike
 from ..policies.words import counted
 from .broadcast_input import Log
@@ -15,7 +15,8 @@ from .figures import BLUE, GREY, ORANGE, drawing, label, save_figure
 
 _ROWS = 20
 _COLUMNS = 400
-_LONGEST_GAP = 20
+_LONGEST_GAP = 20  # Times the usual one.
+_GAPS_FOR_A_MEDIAN = 10
 
 
 class _Axis:
@@ -24,20 +25,25 @@ class _Axis:
     def __init__(self, events: Ints) -> None:
         self.slots = np.unique(events)
         gaps = np.diff(self.slots)
-        longest = max(_LONGEST_GAP, 20 * int(np.median(gaps)) if len(gaps) > _ROWS else 0)
-        self.places = np.append(0.0, np.cumsum(np.minimum(gaps, min(longest, 2**62))))
+        usual = float(np.median(gaps)) if len(gaps) >= _GAPS_FOR_A_MEDIAN else 1.0
+        longest = _LONGEST_GAP * usual
+        self.places: Floats = np.append(0.0, np.cumsum(np.minimum(gaps, longest)))
         self.cuts = (self.places[:-1] + self.places[1:])[gaps > longest] / 2
         self.step = float(self.places[-1] // _COLUMNS + 1)
 
-    def place(self, slots: Ints) -> np.ndarray:
+    def place(self, slots: Ints) -> Floats:
         return self.places[np.searchsorted(self.slots, slots)]
 
     def column(self, slots: Ints) -> Ints:
         return (self.place(slots) // self.step).astype(np.int64)
 
     def draw(self, axes: Axes) -> None:
-        wanted = np.linspace(0, self.places[-1], 7 if self.slots[-1] < 10**7 else 4)
-        ticks = np.unique(np.searchsorted(self.places, wanted))
+        room = max(self.places[-1] / (8 if self.slots[-1] < 10**7 else 3), 1)  # For one label.
+        ticks = [0]
+        while (tick := np.searchsorted(self.places, self.places[ticks[-1]] + room)) < len(
+            self.slots
+        ):
+            ticks.append(int(tick))
         axes.set_xticks(self.places[ticks], [f"{slot:,}" for slot in self.slots[ticks].tolist()])
         axes.set_xlabel("Slot (dotted lines: idle time left out)" if len(self.cuts) else "Slot")
         axes.vlines(self.cuts, 0, 1, GREY, ":", transform=axes.get_xaxis_transform(), lw=0.8)

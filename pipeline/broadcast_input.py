@@ -76,8 +76,9 @@ class _Table:
         times = self.records[name]
         if clock is not None:
             ticks = np.clip(np.rint(times * _MICROSECONDS), -LAST_SLOT, LAST_SLOT).astype(np.int64)
-            slots = (ticks - clock.origin) // clock.length
-            return np.where(ticks == LAST_SLOT, LAST_SLOT + 1, slots)
+            return np.where(
+                ticks == LAST_SLOT, LAST_SLOT + 1, (ticks - clock.origin) // clock.length
+            )
         if name in self.records.dated:
             raise InputError(
                 f"{self.records.source}: the column {name!r} holds dates. Give the length of a "
@@ -88,7 +89,7 @@ class _Table:
             name,
             "a slot is a whole number, from 0. If these are seconds, add --slot, as in --slot 10s.",
         )
-        slots = np.minimum(times, LAST_SLOT).astype(np.int64) + (times > LAST_SLOT)
+        slots: Ints = np.minimum(times, LAST_SLOT).astype(np.int64) + (times > LAST_SLOT)
         rounded = np.flatnonzero((times >= _EXACT_FLOATS) & (times <= LAST_SLOT))
         if len(rounded):
             slots[rounded] = self._digit_for_digit(name, rounded)

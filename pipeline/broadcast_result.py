@@ -76,11 +76,19 @@ def described(plan: Plan, log: Log, method: str, speed: int, curve: Curve | None
         half_speed_bound=plan.half_speed_bound and _tidied(plan.half_speed_bound, plan.value),
         slot_seconds=None if clock is None else clock.seconds,
         origin=origin.isoformat() if isinstance(origin, pd.Timestamp) else origin,
-        trade_off=None if curve is None else pd.DataFrame(vars(curve)).to_dict("records"),
+        trade_off=None if curve is None else _points(curve),
         captured=np.flatnonzero(plan.earned).tolist() if is_latency else None,
         slots=sorted(zip(plan.sends.slot.tolist(), names, strict=True)),
         _clock=clock,
     )
+
+
+def _points(curve: Curve) -> list[dict[str, float]]:
+    rows = np.column_stack([curve.completeness, curve.latency, curve.bound]).tolist()
+    return [
+        {"completeness": share, "latency": latency, "bound": _tidied(bound, latency)}
+        for share, latency, bound in rows
+    ]
 
 
 def _tidied(bound: float, value: float) -> float:

@@ -75,8 +75,12 @@ class Frontier:
 
     def bound(self, target: float) -> float:
         """Return the least latency for ``target`` that the corners found so far prove."""
-        finite = (corner for corner in self.corners.values() if math.isfinite(corner.price))
-        return max([0.0, *(corner.price * target - corner.lp.bound for corner in finite)])
+        bound = 0.0
+        for price, corner in self.corners.items():
+            # A difference within rounding error proves nothing.
+            if math.isfinite(price) and not math.isclose(price * target, corner.lp.bound):
+                bound = max(bound, price * target - corner.lp.bound)
+        return bound
 
     def optimum(self, target: float) -> Optimum | None:
         """Solve LP (7), or return None if even a fractional schedule cannot capture ``target``."""
@@ -110,7 +114,8 @@ class Frontier:
             [None, sparse.csr_array(-demand.profit[None] / unit)],
             [slots, None],
         ]
-        limits = [np.zeros(len(entries)), np.ones(len(demand.opens)), [-target / unit], speeds]
+        enough = np.array([-target / unit])
+        limits = [np.zeros(len(entries)), np.ones(len(demand.opens)), enough, speeds]
         gains = np.append(np.zeros(demand.size), -demand.profit * self.wait / unit)
         program = Program(gains, sparse.block_array(rows, format="csr"), np.concatenate(limits))
         x = maximise_whole(program, demand.size)

@@ -106,7 +106,7 @@ def rounded(
     def service(wait: int) -> Ints:
         """Return how much of each request is served with a latency below ``wait``."""
         stop = np.minimum(requests.arrival + wait, requests.deadline + 1)
-        return np.minimum(line.position(requests.page, stop) - start, UNIT)
+        return (line.position(requests.page, stop) - start).clip(max=UNIT)
 
     # The LP captures all below some latency, and just enough of what is served at it.
     reached = np.append(0, np.cumsum(frontier.served_by_wait(optimum.share)))

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from .requests import Floats, Ints
 
-_DEVEX = 1  # A third faster here than steepest edge.
+_DEVEX = 1
 _NUDGE = 1e-5  # A hundred times the solver's tolerance.
 _LAST_STEPS = 300
 _STATUS = {status.value: status for status in highspy.HighsBasisStatus.__members__.values()}
@@ -95,9 +95,11 @@ def _members(block: Ints, count: int) -> list[Ints]:
 def _solved(program: Program, basis: Any) -> Any:
     solver = _loaded(program)
     solver.setOptionValue("presolve", "off")
-    solver.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
+    solver.setOptionValue("simplex_scale_strategy", 0)  # Every coefficient is 1 or -1.
     solver.setOptionValue("dual_simplex_cost_perturbation_multiplier", 0.0)
     if basis is not None:
+        # The default, steepest edge, would first solve for the weight of every row.
+        solver.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
         solver.setBasis(basis)
     solver.run()
     if (status := solver.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
