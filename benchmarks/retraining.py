@@ -1,24 +1,27 @@
 """How often retraining promotes a worse policy, and whether it follows a real shift.
 
-    python -m benchmarks.retraining [DATA_FOLDER] [--learner NAME] [--runs 100]
+    python -m benchmarks.retraining [DATA_FOLDER] [--learner NAME] [--runs 100] [--world NAME]
 
 Each world is a finite population of scenarios, so a policy's true mean is known exactly. Logs are
 drawn from it with replacement. With DATA_FOLDER, two real tasks serve as further populations.
 """
 
 import argparse
-import json
+import subprocess
+import sys
 import tempfile
 import time
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from probewise.datasets.logs import read_log
+from benchmarks.tasks import load_tasks
+from probewise.datasets.store import write_log
 from probewise.datasets.table import Floats, Ints, ScenarioTable
 from probewise.learners.search.replay import replay
 from probewise.pipeline.retraining import retrain
@@ -26,7 +29,7 @@ from probewise.pipeline.retraining.entries import Result
 from probewise.pipeline.retraining.store import Store
 from probewise.policies.errors import DataWarning
 
-POPULATION = 50_000
+POPULATION = 20_000
 BATCH = 200
 RUNS_A_STORE = 5
 FORMS = ("grows, with time", "grows, no time", "replaced, same names")
@@ -68,10 +71,9 @@ def worlds(data: Path | None) -> Iterator[World]:
     costs[rng.random(POPULATION) < 0.01, :-1] = np.inf
     yield World("rare loss", _table(costs, 0.3), 300)
     if data is not None:
-        tasks = json.loads((data / "tasks" / "tasks.json").read_text())
-        for name in "seattle", "asp":
-            table = read_log(data / "tasks" / f"{name}.parquet")
-            yield World(name, table, tasks[name]["give_up_cost"])
+        for task in load_tasks(data):
+            if task.name in ("seattle", "asp"):
+                yield World(task.name, replace(task.table, context=None), task.give_up_cost)
 
 
 def simulate(
@@ -117,51 +119,61 @@ def without_change(world: World, learner: str, runs: int) -> str:
                 worse_by_mean += is_worse and result.comparison["gain"] > 0
                 if result.decision == "promoted":
                     promoted, worse, live = promoted + 1, worse + is_worse, challenger
-    return f"{promoted:>10}{worse:>16}{worse_by_mean:>19}{worse_always:>14}"
+    return f"{promoted:>10}{worse:>15}{worse_by_mean:>20}{worse_always:>15}"
 
 
 def after_shift(world: World, learner: str, runs: int) -> str:
-    """Count the first retrainings after a shift that promote, after 1 to 4 quiet ones."""
-    promoted, count = 0, max(runs // 8, 1)
+    """Count the shifts, each after 1 to 4 quiet batches, followed by the first or second run."""
+    first, second, count = 0, 0, max(runs // 8, 1)
     for seed in range(count):
+        quiet = 1 + seed % 4
         with tempfile.TemporaryDirectory() as folder:
-            batches = [False] * (1 + seed % 4) + [True]
-            *_, last = simulate(world, FORMS[seed % 3], learner, seed, batches, folder)
-            promoted += last.decision == "promoted"
-    return f"{f'{promoted} of {count}':>16}"
+            batches = [False] * quiet + [True, True]
+            results = simulate(world, FORMS[seed % 3], learner, seed, batches, folder)
+            shifted = islice(results, quiet, None)
+            if next(shifted).decision == "promoted":
+                first += 1
+            else:
+                second += next(shifted).decision == "promoted"
+    return f"{f'{first} of {count}':>14}{f'{first + second} of {count}':>11}"
 
 
-def repeat_time(world: World, learner: str) -> str:
-    """Time a repeat against the run that it repeats."""
+def repeat_time(world: World) -> str:
+    """Time the whole command, with the default learner: a first run, and then its repeat."""
     seconds = []
     with tempfile.TemporaryDirectory() as folder:
-        for _ in range(2):
+        write_log(world.table, Path(folder) / "log.parquet")
+        program = [sys.executable, "-c", "from probewise.pipeline.cli import main; main()"]
+        arguments = ["retrain", "log.parquet", "--store", "live", "--no-tracking"]
+        for expected in "Promoted", "Unchanged":
             start = time.perf_counter()
-            result = retrain(world.table, folder, learner=learner, give_up_cost=world.give_up_cost)
+            printed = subprocess.check_output([*program, *arguments], cwd=folder, text=True)
             seconds.append(time.perf_counter() - start)
-    return (
-        f"{result.decision} in {seconds[1]:.3f} s, {seconds[1] / seconds[0]:.1%} of the first run"
-    )
+            assert printed.startswith(expected), printed
+    return f"{seconds[1]:.1f} s, {seconds[1] / seconds[0]:.0%} of the first run"
 
 
 def main() -> None:
     """Print the figures beside their targets."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="?", type=Path)
-    parser.add_argument("--learner", default="auto")
+    parser.add_argument("--learner", default="correlated-weitzman")
     parser.add_argument("--runs", type=int, default=100)
+    parser.add_argument("--world", help="Simulate only this world, and time nothing.")
     given = parser.parse_args()
     warnings.simplefilter("ignore", DataWarning)
     print(f"{given.runs} retrainings a world, {BATCH} new scenarios each, learner {given.learner}")
-    print(f"{'':14}  promoted  of them worse  worse, by the mean  worse, always  after a shift")
-    print(f"{'target':14}{'':10}{f'at most {given.runs // 10}':>16}{'all':>49}")
-    populations = list(worlds(given.data))
+    print(
+        f"{'':14}  promoted  of them worse  worse, by the mean  worse, always"
+        "  shift, run 1   by run 2"
+    )
+    print(f"{'target':24}{f'at most {given.runs // 10}':>15}{'all':>49}")
+    populations = [world for world in worlds(given.data) if given.world in (None, world.name)]
     for world in populations:
-        counts = (
-            count(world, given.learner, given.runs) for count in (without_change, after_shift)
-        )
-        print(f"{world.name:14}{''.join(counts)}", flush=True)
-    print(f"The same {POPULATION:,} scenarios again: {repeat_time(populations[0], given.learner)}")
+        terms = world, given.learner, given.runs
+        print(f"{world.name:14}{without_change(*terms)}{after_shift(*terms)}", flush=True)
+    if given.world is None:
+        print(f"The same {POPULATION:,} scenarios again: {repeat_time(populations[0])}")
 
 
 if __name__ == "__main__":

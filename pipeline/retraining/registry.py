@@ -16,7 +16,7 @@ from ...policies.files import read_document, write_document
 from ..tracking import Tracking, TrackingWarning, attempt, models, values
 from ..tracking.addresses import sqlite_file
 from .entries import Entry
-from .store import DECISION, POLICY, Store
+from .store import DECISION, POLICY, Store, is_policy, live_entry
 
 FORMAT_VERSION = 1
 _SECONDS_TO_WAIT = 120
@@ -96,22 +96,23 @@ def _catch_up(store: Store, tracking: Tracking, model: str) -> bool:
     owed = entries[tokens.index(note.reached[target]) + 1 :] if known else entries
     if not owed:
         return True
-    champion = next(entry for entry in entries if entry.version == entries[-1].champion)
+    champion = live_entry(entries)
+    been_live = {entry.champion for entry in entries}
     sent = attempt(
         tracking,
         _BEHIND,
         models.publish,
         experiment=tracking.experiment,
         model=model,
-        owed=[_publication(store, entry) for entry in owed],
-        champion=_publication(store, champion),
+        owed=[_publication(store, entry, entry.version in been_live) for entry in owed],
+        champion=_publication(store, champion, register=True),
     )
     if sent is not None:
         replace(note, reached=note.reached | {target: tokens[-1]}).save(store)
     return sent is not None
 
 
-def _publication(store: Store, entry: Entry) -> models.Publication:
+def _publication(store: Store, entry: Entry, register: bool) -> models.Publication:
     policy = store.file(entry.version, POLICY)
     run = values.run_record(
         f"version {entry.version}: {entry.decision}",
@@ -120,12 +121,12 @@ def _publication(store: Store, entry: Entry) -> models.Publication:
         artifacts=[path for path in (store.file(entry.version, DECISION), policy) if path.exists()],
         tags={"decision": entry.decision, "reason": entry.reason, "champion": entry.champion},
     )
-    went_live = entry.champion == entry.version and policy.exists()
     return models.Publication(
         token=entry.token,
         version=entry.version,
         run=run,
-        policy=str(policy.absolute()) if went_live else None,
+        # An old version that is damaged must not hold up the rest.
+        policy=str(policy.absolute()) if register and is_policy(policy) else None,
     )
 
 

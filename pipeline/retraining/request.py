@@ -14,7 +14,7 @@ from ...policies.files import to_json
 from ...policies.words import figure
 from .entries import PROMOTED, UNCHANGED, Entry
 from .options import Options
-from .store import Store
+from .store import Store, live_entry
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Request:
 
     def require_same_task(self, store: Store, entries: list[Entry]) -> None:
         """Refuse to compare totals that do not mean the same."""
-        live = next(entry for entry in entries if entry.version == entries[-1].champion)
+        live = live_entry(entries)
         champion, now = store.policy(live.version), self.described
         then = now | live.settings | {"maximize": champion.maximize}
         changed = [name for name in ("maximize", "k", "matroid") if then[name] != now[name]]

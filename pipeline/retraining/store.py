@@ -71,7 +71,7 @@ class Store:
 
     def has_champion(self) -> bool:
         """Whether champion.json is a policy. After ``writing``, it is unless no copy was left."""
-        return _is_policy(self.champion)
+        return is_policy(self.champion)
 
     def policy(self, version: int) -> Policy:
         """Load a version's policy."""
@@ -149,9 +149,9 @@ class Store:
         stored = self.file(entries[-1].champion, POLICY)
         if live is not None and live == _content(stored):
             return entries
-        if _is_policy(self.champion):
+        if is_policy(self.champion):
             return [*entries, self._adopt(entries)]
-        if _is_policy(stored):
+        if is_policy(stored):
             self._restore(stored, live)
         return entries
 
@@ -180,6 +180,11 @@ def next_version(entries: list[Entry]) -> int:
     return entries[-1].version + 1 if entries else 1
 
 
+def live_entry(entries: list[Entry]) -> Entry:
+    """Return the entry that brought the champion's policy."""
+    return next(entry for entry in entries if entry.version == entries[-1].champion)
+
+
 def _content(path: Path) -> bytes | None:
     try:
         return path.read_bytes()
@@ -187,7 +192,8 @@ def _content(path: Path) -> bytes | None:
         return None
 
 
-def _is_policy(path: Path) -> bool:
+def is_policy(path: Path) -> bool:
+    """Whether the file loads as a policy."""
     try:
         load_policy(path)
     except InputError:

@@ -5,7 +5,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypedDict
 
-from ...policies.storage import load_policy
 from . import jobs
 from .values import RunRecord
 
@@ -43,10 +42,15 @@ def _model_version(
 ) -> str:
     from mlflow.exceptions import MlflowException
 
+    from ..exports import export
+
     for found in client.search_model_versions(f"tags.`{_TOKEN}` = '{publication['token']}'"):
         if found.name == model:
             return str(found.version)
     run = _run(client, uri, experiment, publication)
+    with tempfile.TemporaryDirectory() as folder:
+        export(str(publication["policy"]), "mlflow", Path(folder) / "model")
+        client.log_artifact(run.info.run_id, str(Path(folder) / "model"))
     with suppress(MlflowException):  # It exists. Any other trouble comes back in the next call.
         client.create_registered_model(model)
     created = client.create_model_version(
@@ -65,10 +69,4 @@ def _run(client: Any, uri: str, experiment: str, publication: Publication) -> An
     if found := client.search_runs([jobs.experiment_id(client, uri, experiment)], finished):
         return found[0]
     record["tags"] = record["tags"] | {_TOKEN: token, _VERSION: str(publication["version"])}
-    with tempfile.TemporaryDirectory() as folder:
-        if publication["policy"]:
-            from ..exports import export
-
-            export(load_policy(publication["policy"]), "mlflow", Path(folder) / "model")
-            record["artifacts"] = [*record["artifacts"], str(Path(folder) / "model")]
-        return client.get_run(jobs.log_run(uri, experiment, record))
+    return client.get_run(jobs.log_run(uri, experiment, record))

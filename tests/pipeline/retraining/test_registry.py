@@ -38,6 +38,8 @@ def test_the_alias_follows_promotion_and_rollback_and_serves(cli, tracking_uri, 
     assert len(stored(tracking_uri, "select * from runs")) == 4
     monkeypatch.setenv("MLFLOW_TRACKING_URI", tracking_uri)
     assert served() == "a"
+    cli("rollback", "live", "--to", 3)  # A challenger that lost has had no model so far.
+    assert (aliased(tracking_uri), served()) == ([3], "b")
 
 
 def test_the_registry_catches_up_after_an_outage_without_duplicates(
