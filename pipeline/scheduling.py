@@ -118,10 +118,11 @@ def carry_out(job: Job, sources: Any, reading: ReadOptions, tracking: Tracking) 
     if found.alternative is not None:
         alternative = {"share": found.share, "starts": _by_name(given, found.alternative)}
     settings: dict[str, Any] = {k: None if v == math.inf else v for k, v in asdict(goal).items()}
+    settings |= review.summary(world, goal, found)
     result = Schedule(
         starts=_by_name(given, solution.starts),
         alternative=alternative,
-        **(review.summary(world, goal, found) | settings),
+        **settings,
         method=solution.method,
         guarantee=solution.guarantee if world is given.world else None,
         timeout=None if job.timeout is None else float(job.timeout),

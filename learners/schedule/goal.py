@@ -49,7 +49,7 @@ class Goal:
     def loss(self, figures: Floats) -> Floats:
         """Turn rows of (chance, price, wait) into numbers of which less is better."""
         reward, per_price, per_wait = self.weights
-        return figures @ np.array([-reward, per_price, per_wait])
+        return np.asarray(figures @ [-reward, per_price, per_wait])
 
     def objective(self, figures: Floats) -> Floats:
         """Return the model's own objective: a cost in co, and a value in the others."""

@@ -26,7 +26,7 @@ def greedy(sources: Sources, goal: Goal) -> Floats:
     heavy = (sources.p > 0.5) & (goal.items == 1)
     batches = _light_batches(np.flatnonzero(~heavy).tolist(), bits, sources, goal)
     if goal.items > 1:
-        reach = 0.5 ** np.arange(len(batches))
+        reach: Floats = np.asarray(0.5 ** np.arange(len(batches)))
     else:
         batches += [{i: 1.0} for i in np.flatnonzero(heavy).tolist()]
         strengths = np.array([_total(batch, sources.strengths) for batch in batches])
@@ -116,6 +116,6 @@ def _made_whole(batches: list[Batch], reach: Floats) -> list[list[int]]:
         home = held_in[-1]  # Behind a certain source, no batch is unlikely enough.
         if len(held_in) > 1:
             expected = sum(batches[place][i] * reach[place] for place in held_in)
-            home = next(iter(np.flatnonzero(reach < 2 * expected)), home)
+            home = next(iter(np.flatnonzero(reach < 2 * expected).tolist()), home)
         whole[home].append(i)
     return [batch for batch in whole if batch]

@@ -35,20 +35,20 @@ def within_budget(sources: Sources, goal: Goal, epsilon: float) -> tuple[Floats,
     return sources.in_batches([order[chosen]]), complete
 
 
-def series_within_deadline(sources: Sources, goal: Goal) -> Floats:
+def series_within_deadline(sources: Sources, goal: Goal) -> tuple[Floats, bool]:
     """Return the best serial schedule for lt: by rising price over p, the best subset that fits.
 
-    Source of the order: Etzioni et al. (1996), Lemma 3.4.
+    Also says whether the states fitted. Source of the order: Etzioni et al. (1996), Lemma 3.4.
     """
     order = profitable(sources, goal)
     if sources.latencies[order].sum() <= goal.deadline * LEEWAY:
-        return sources.in_series(order)
+        return sources.in_series(order), True
     order = order[::-1]
     gains = goal.reward * sources.p[order] - sources.prices[order]
-    chosen, _ = _best_subset(
+    chosen, complete = _best_subset(
         sources.latencies[order], goal.deadline, gains, gains, 1 - sources.p[order], 0.0
     )
-    return sources.in_series(order[chosen][::-1])
+    return sources.in_series(order[chosen][::-1]), complete
 
 
 def _best_subset(

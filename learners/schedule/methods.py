@@ -28,6 +28,7 @@ PUBLISHED = {
     "tt": ("fptas",),
 }
 METHODS = ("auto", "exact", "paper", *dict.fromkeys(sum(PUBLISHED.values(), ())))
+_BEST_SERIAL = "the best schedule that asks one source at a time"
 _MOST_SCENARIOS = 20_000  # The search on a longer log works on a sample.
 _SHORTLIST = 400  # The most sources for which the default runs the cubic methods of lt.
 
@@ -83,11 +84,11 @@ def _published(name: str, sources: Sources, goal: Goal, method: Method) -> Solut
         starts = greedy(sources, goal)
         claim = "at most 32 times the least cost, by a proof that the paper only sketches"
     elif name == "serial" and goal.model == "lt":
-        starts = series_within_deadline(sources, goal)
-        claim, holds = "", False  # The choice of a subset may have run out of room.
+        starts, complete = series_within_deadline(sources, goal)
+        claim, holds = _BEST_SERIAL, holds and complete
     elif name == "serial":
         starts = sources.in_series(worth_asking(sources, goal))
-        claim = "the best schedule that asks one source at a time"
+        claim = _BEST_SERIAL
     elif name == "back-and-forth":
         starts = back_and_forth(sources, goal)
         claim = "at least 1/6 of the best value, since all latencies are equal"
@@ -96,7 +97,8 @@ def _published(name: str, sources: Sources, goal: Goal, method: Method) -> Solut
         starts, complete = within_budget(sources, goal, method.epsilon)
         claim = f"at least {1 - method.epsilon:.12g} of the best value"
         pays = goal.reward * sources.p * LEEWAY >= goal.weights[2] * sources.latencies
-        holds = complete and (goal.model == "tt" or (holds and pays[sources.usable(goal)].all()))
+        holds &= bool(pays[sources.usable(goal)].all())
+        holds = complete and (holds or goal.model == "tt")
     else:
         stars = 1 if name == "pick-a-star" else method.stars
         starts = pick_stars(sources, goal, stars)

@@ -30,8 +30,10 @@ class Sources:
 
     def per_success(self, amounts: Floats) -> Floats:
         """Divide by p. A source that never answers gets inf, even if it is free."""
+        ratios = np.full(len(self), np.inf)
         with np.errstate(over="ignore"):
-            return np.divide(amounts, self.p, out=np.full(len(self), np.inf), where=self.p > 0)
+            np.divide(amounts, self.p, out=ratios, where=self.p > 0)
+        return ratios
 
     def usable(self, goal: Goal) -> Ints:
         """Return the sources that could have a place in a best schedule."""
@@ -98,4 +100,4 @@ def _missing(strength: Floats, items: int) -> Floats:
     if items == 1:
         return failure
     with np.errstate(divide="ignore"):
-        return -np.expm1(items * np.log1p(-failure))
+        return np.asarray(-np.expm1(items * np.log1p(-failure)))

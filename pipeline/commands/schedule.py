@@ -85,6 +85,9 @@ def _print_starts(result: Scheduled) -> None:
     proved = f" ({schedule.guarantee})" if schedule.guarantee else ""
     click.echo(f"Model {schedule.model}: {MODELS[schedule.model]}.")
     click.echo(f"Method: {schedule.method}{proved}.\n")
+    if not schedule.starts and schedule.max_price is not None:
+        click.echo("Ask nobody.")
+        return
     if not schedule.starts:
         click.echo("Ask nobody: no source both fits the limits and is worth what it costs.")
         if schedule.baselines["all_at_once"]["chance"] > 0:

@@ -16,13 +16,13 @@ SAVED = Path(__file__).with_name("schedule-v1.json")
 class InstantLoop(asyncio.SelectorEventLoop):
     """An event loop whose clock jumps to the next timer, so that times are exact."""
 
-    def __init__(self):
+    def __init__(self, lag):
         self.now = 0.0
 
         class Jumping(selectors.SelectSelector):
             def select(_, timeout=None):
                 assert timeout is not None, "the run would hang"
-                self.now += timeout
+                self.now += timeout + lag
                 return []
 
         super().__init__(Jumping())
@@ -54,7 +54,7 @@ def timetable(starts, **settings):
     return Schedule(starts, "ll", 0.0, 0.0, 0.0, 0.0, "exact", **settings)
 
 
-def run(coroutine):
+def run(coroutine, lag=0.0):
     """Return the result or the exception, and the time taken. No task may be left behind."""
 
     async def watched():
@@ -62,7 +62,7 @@ def run(coroutine):
         assert len(asyncio.all_tasks()) == 1
         return outcome, asyncio.get_running_loop().time()
 
-    with asyncio.Runner(loop_factory=InstantLoop) as runner:
+    with asyncio.Runner(loop_factory=lambda: InstantLoop(lag)) as runner:
         return runner.run(watched())
 
 
@@ -85,9 +85,10 @@ def test_an_answer_at_the_moment_of_a_start_prevents_it():
     assert list(servers.started) == ["a", "b"]
 
 
-def test_the_same_holds_on_a_real_clock():
-    servers = Servers(a=(0.02, "a"), b=(0.02, "b"))
-    assert asyncio.run(timetable({"a": 0, "b": 0.02}).run(servers)) == "a"
+def test_the_same_holds_when_every_turn_of_the_loop_takes_time():
+    servers = Servers(a=(1, OSError()), b=(1, "b"), c=(1, "c"))
+    assert run(timetable({"a": 0, "b": 1, "c": 2}).run(servers), lag=2e-4)[0] == "b"
+    assert servers.started == pytest.approx({"a": 0, "b": 1}, abs=0.01)
 
 
 def test_failure_of_all_reports_every_cause():
