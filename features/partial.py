@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.stats import rankdata
+import pandas as pd
 
 from ..datasets.table import Bools, Floats, Ints, ScenarioTable
 from ..policies.errors import InputError
@@ -59,28 +59,29 @@ def _filled(table: ScenarioTable, give_up: float, seed: int) -> ScenarioTable:
     """Fill by chained predictive mean matching on ranks. Source: Little (1988)."""
     rng = np.random.default_rng(seed)
     tried = ~np.isnan(table.costs)
-    rows, boxes = np.indices(table.costs.shape, sparse=True)
-    donors = _donors(np.minimum(table.costs, give_up), tried, table.weights, table, rng)
+    rows, boxes = np.arange(len(table)), np.arange(len(table.boxes))
+    donors = _donors(
+        np.minimum(table.costs, give_up), table.weights[:, None] / _cell_chances(table), rng
+    )
     costs = table.costs[donors, boxes]
     prices = table.prices
     if prices is not None and prices.strides[0] != 0:
         prices = prices[donors, boxes]
     known = np.flatnonzero(tried.any(axis=0))
     for box in np.flatnonzero(~tried.any(axis=0)):
-        costs[:, box] = costs[rows[:, 0], rng.choice(known, len(table))]
+        costs[:, box] = costs[rows, rng.choice(known, len(table))]
     return replace(table, costs=costs, prices=prices, chances=None, explored=None)
 
 
-def _donors(
-    costs: Floats, tried: Bools, weights: Floats, table: ScenarioTable, rng: np.random.Generator
-) -> Ints:
+def _donors(costs: Floats, weights: Floats, rng: np.random.Generator) -> Ints:
     """Return, for each cell, the scenario whose cell it copies: its own if the box was tried."""
-    cell_weights = weights[:, None] / _cell_chances(table)
+    tried = ~np.isnan(costs)
     donors = np.tile(np.arange(len(costs))[:, None], costs.shape[1])
     scores = np.zeros(costs.shape, order="F")
     counts = tried.sum(axis=0)
     for box in np.flatnonzero(counts):
-        scores[tried[:, box], box] = (rankdata(costs[tried[:, box], box]) - 0.5) / counts[box] - 0.5
+        ranks = pd.Series(costs[tried[:, box], box]).rank().to_numpy()
+        scores[tried[:, box], box] = (ranks - 0.5) / counts[box] - 0.5
     gappy = [box for box in np.argsort(-counts, kind="stable") if 0 < counts[box] < len(costs)]
     for _ in range(_SWEEPS):
         spreads = np.sqrt(np.einsum("ij,ij->j", scores, scores)) + 1e-12
@@ -89,7 +90,7 @@ def _donors(
             others = [i for i in np.argsort(-likeness[box], kind="stable") if i != box]
             have, lack = np.flatnonzero(tried[:, box]), np.flatnonzero(~tried[:, box])
             guess = _predicted(scores[:, others[:_PREDICTORS]], scores[:, box], have)
-            nearest = _draw_near(guess[have], cell_weights[have, box], guess[lack], rng)
+            nearest = _draw_near(guess[have], weights[have, box], guess[lack], rng)
             donors[lack, box] = have[nearest]
             scores[lack, box] = scores[donors[lack, box], box]
     return donors

@@ -42,7 +42,7 @@ def assess(
         policies: By name. The first is compared with each of the others.
         parts: From ``log_parts``; or a table, or several.
         by: A column by which to break the results down.
-        seed: Fixes the guesses and the draws that a partial log needs.
+        seed: Fixes the draws of a randomised rule, and the guesses for a partial log.
         confidence: Of every interval, counting both sides.
         unobserved: Whether the log is partial even if it has no gap, as when it lacks a box.
         cost_range: The least and greatest value of an untried box; by default, those of the log.

@@ -5,29 +5,21 @@ threshold sends a search on, to a total that may be better or worse than either.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from ...datasets.table import Bools, Floats, ScenarioTable
+from ...datasets.table import Floats, ScenarioTable
 from ...features.partial import complete
 from ...learners.search.batch import Probes
-from ...learners.search.replay import as_seen_by, clairvoyant, replay
+from ...learners.search.replay import as_seen_by, clairvoyant, replay, settle
 from ...policies.plans import Order
 from ...policies.policy import Policy
 from ...policies.rules import Thresholds
 from .tallies import Searches
-
-
-def settle(policy: Policy, costs: Floats) -> tuple[Floats, Bools]:
-    best = costs.min(axis=1)
-    chosen = np.zeros(costs.shape, dtype=bool)
-    chosen[np.arange(len(costs)), costs.argmin(axis=1)] = np.isfinite(best) & (
-        best <= policy.give_up
-    )
-    return np.minimum(best, policy.give_up), chosen
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,29 +115,29 @@ def partial_searches(policy: Policy, cells: Cells, seed: int) -> Searches:
     path = _Path.of(replay(policy, cells.guessed, seed, trace=True).trace or [], cells)
     totals = path.paid + settle(policy, path.seen)[0]
     match policy.plan:
-        case Order(rule=Thresholds()) if policy.order is not None and getattr(policy, "k", 1) == 1:
-            lower, upper = _bounds_along_order(policy, cells)
+        case Order(steps, Thresholds(levels), None) if policy.order and policy.basis is None:
+            lower, upper = _bounds_along_order(policy, [box for box, _ in steps], levels, cells)
         case _:
             lower, upper = _bounds_after_gap(policy, cells, path)
     held = path.chances > 0
     lower, upper = np.where(held, totals, lower), np.where(held, totals, upper)
     guesses = np.clip(totals, lower, upper)
     return Searches(
-        guesses, path.paid, path.probes, path.chances, lower, upper, _proxies(policy, cells)
+        guesses, path.paid, path.probes, None, path.chances, lower, upper, _proxies(policy, cells)
     )
 
 
 def _proxies(policy: Policy, cells: Cells) -> Floats:
     """Return what the logging policy settled for, which goes with the total of any policy."""
     costs = settle(policy, np.where(cells.chances == 1, cells.costs[0], np.inf))[0]
-    return np.where(np.isfinite(costs), costs, cells.highest)
+    return np.where(np.isfinite(costs), costs, policy.k * cells.highest)
 
 
 def partial_clairvoyant(policy: Policy, cells: Cells) -> Searches:
     """Return the clairvoyant's totals, which only a scenario without gaps can tell."""
     problem = as_seen_by(policy, cells.guessed)
     totals, nothing = clairvoyant(problem), np.zeros(len(problem))
-    return Searches(totals, nothing, nothing, cells.chances.min(axis=1), totals, totals)
+    return Searches(totals, nothing, nothing, None, cells.chances.min(axis=1), totals, totals)
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,7 +148,8 @@ class _Path:
         seen: The cost of each box probed, and inf elsewhere.
         chances: The least chance of any cell needed. Exploration observes all cells at once, so
             that is the chance of observing them all.
-        seen_before, paid_before: What the search had on reaching the gap.
+        paid_before: The prices paid on reaching the gap.
+        seen_at_worst: What the search has seen if the probe of the gap shows the worst it can.
         least_next: The least that the probe of the gap may cost.
     """
 
@@ -164,7 +157,7 @@ class _Path:
     probes: Floats
     seen: Floats
     chances: Floats
-    seen_before: Floats
+    seen_at_worst: Floats
     paid_before: Floats
     least_next: Floats
 
@@ -172,7 +165,7 @@ class _Path:
     def of(cls, trace: list[Probes], cells: Cells) -> Self:
         count, width = cells.chances.shape
         paid, probes, paid_before, least_next = np.zeros((4, count))
-        seen, seen_before = np.full((2, count, width), np.inf)
+        seen, seen_at_worst = np.full((2, count, width), np.inf)
         chances = np.ones(count)
         for step in trace:
             rows, box = step.rows, step.box
@@ -182,41 +175,41 @@ class _Path:
             gap = rows[(chances[rows] > 0) & (cells.chances[rows, box] == 0)]
             limit = math.inf if step.limit is None else step.limit
             least_next[gap] = np.minimum(cells.prices[0][gap, box], limit)
+            if step.limit is None:
+                seen_at_worst[gap, box] = cells.costs[1][gap, box]
             chances[rows] = np.minimum(chances[rows], cells.chances[rows, box])
             held = rows[chances[rows] > 0]
-            paid_before[held], seen_before[held, box] = paid[held], seen[held, box]
-        return cls(paid, probes, seen, chances, seen_before, paid_before, least_next)
+            paid_before[held], seen_at_worst[held, box] = paid[held], seen[held, box]
+        return cls(paid, probes, seen, chances, seen_at_worst, paid_before, least_next)
 
 
 def _bounds_after_gap(policy: Policy, cells: Cells, path: _Path) -> tuple[Floats, Floats]:
     """Bound any policy: at best the next probe ends it ideally; at worst it probes all in vain."""
     lower = path.paid_before + path.least_next + settle(policy, cells.costs[0])[0]
     most_paid = np.zeros(len(lower))
-    for box, limit in getattr(policy.plan, "reach", None) or policy.plan.steps:
+    for box, limit in policy.plan.reach:
         most_paid += np.minimum(cells.prices[1][:, box], math.inf if limit is None else limit)
-    cost = settle(policy, path.seen_before)[0]
-    cost = np.where(np.isfinite(cost), cost, getattr(policy, "k", 1) * cells.highest)
+    cost = settle(policy, path.seen_at_worst)[0]
+    cost = np.where(np.isfinite(cost), cost, policy.k * cells.highest)
     return lower, np.where(np.isfinite(lower), most_paid + cost, np.inf)
 
 
-def _bounds_along_order(policy: Policy, cells: Cells) -> tuple[Floats, Floats]:
+def _bounds_along_order(
+    policy: Policy, boxes: Sequence[int], levels: Sequence[float], cells: Cells
+) -> tuple[Floats, Floats]:
     """Bound an order with thresholds, by taking each step at which some costs would stop it."""
-    plan = policy.plan
-    assert isinstance(plan, Order) and isinstance(plan.rule, Thresholds)
     count = len(cells.chances)
     best, paid = np.full((2, count), policy.give_up), np.zeros((2, count))
     lower, upper = np.full(count, np.inf), np.full(count, -np.inf)
     going = np.ones(count, dtype=bool)  # Whether the worst costs would take the search this far.
-    levels = (*plan.rule.levels, math.inf)
-    for turn, level in enumerate(levels):
+    for box, level in zip([*boxes, None], [*levels, math.inf], strict=True):
         stops = going & (best[0] <= level) & (best[0] < np.inf)
         worst = np.minimum(np.where(np.isfinite(best[1]), best[1], cells.highest), level)
         lower = np.where(stops, np.minimum(lower, paid[0] + best[0]), lower)
         upper = np.where(stops, np.maximum(upper, paid[1] + worst), upper)
         going &= (best[1] > level) | (best[1] == np.inf)
-        if turn == len(plan.steps) or not going.any():
+        if box is None or not going.any():
             break
-        box = plan.steps[turn][0]
         for side in 0, 1:
             np.minimum(best[side], cells.costs[side][:, box], out=best[side])
             paid[side] += cells.prices[side][:, box]

@@ -48,7 +48,7 @@ def evaluate(
         against: Another policy, to compare with on the same scenarios.
         by: A column of the log or of the context by which to break the results down.
         out: A CSV or Parquet file for each search, probe by probe.
-        seed: Fixes the draws of a randomised rule, where one draw is needed.
+        seed: Fixes the draws of a randomised rule, for the quantiles, ``out`` and partial logs.
         confidence: The level of the intervals.
         cost_range: On a partial log, the least and the greatest value of an untried box.
         cluster: "local", or the address of a Dask scheduler, to spread the work over.

@@ -13,7 +13,7 @@ from ...datasets.table import Floats, ScenarioTable
 from ...features.intervals import Keys, group_keys
 from ...features.overlap import Matches, find_matches
 from ...features.spread import Spread
-from ...learners.search.replay import as_seen_by, clairvoyant, replay
+from ...learners.search.replay import as_seen_by, clairvoyant, replay, settle
 from ...policies.errors import InputError
 from ...policies.policy import Policy
 from .brackets import Cells, Extent, guess_costs, partial_clairvoyant, partial_searches
@@ -190,8 +190,15 @@ def _check_fit(policy: Policy, table: ScenarioTable) -> None:
 
 
 def _searches(policy: Policy, table: ScenarioTable, seed: int) -> Searches:
-    outcomes = replay(policy, table, seed)
-    return Searches(outcomes.totals, outcomes.paid, outcomes.probes)
+    outcomes = replay(policy, table, seed, trace="random" in policy.plan.traits)
+    drawn = None
+    if outcomes.trace is not None:  # Means over the draws would hide the tails.
+        paid, seen = np.zeros(len(table)), np.full((len(table), len(policy.boxes)), np.inf)
+        for step in outcomes.trace:
+            paid[step.rows] += step.prices
+            seen[step.rows, step.box] = step.costs
+        drawn = paid + settle(policy, seen)[0]
+    return Searches(outcomes.totals, outcomes.paid, outcomes.probes, drawn)
 
 
 def _sheet(

@@ -13,11 +13,12 @@ from ...features.spread import Spread
 
 @dataclass(frozen=True, eq=False)
 class Searches:
-    """One search a scenario. The last four arrays are None unless the log is partial.
+    """One search a scenario. From ``chances`` on, the arrays are for a partial log.
 
     Attributes:
         totals: inf where the search ends with no answer.
         paid, probes: The prices paid and the probes made.
+        drawn: The totals of one draw, where the arrays above are means over a rule's draws.
         chances: How likely the log was to hold all that the search needs; 0 if it does not, in
             which case the arrays above are guesses.
         lower, upper: Bounds on the total.
@@ -27,6 +28,7 @@ class Searches:
     totals: Floats
     paid: Floats
     probes: Floats
+    drawn: Floats | None = None
     chances: Floats | None = None
     lower: Floats | None = None
     upper: Floats | None = None
@@ -85,11 +87,12 @@ class Figures:
         unserved = float(weights[~served].sum())
         if not served.all():
             searches, weights, keys = searches.take(served), weights[served], pick(keys, served)
+        drawn = searches.totals if searches.drawn is None else searches.drawn
         return cls(
             count,
             weight,
             Mean.of(searches.totals, weights, keys),
-            Spread.of(searches.totals, weights, detail) if detail else Spread(),
+            Spread.of(drawn, weights, detail) if detail else Spread(),
             float((weights * searches.paid).sum()),
             float((weights * searches.probes).sum()),
             unserved,

@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...datasets.table import Ints, ScenarioTable
+from ...datasets.table import Bools, Floats, Ints, ScenarioTable
 from ...learners.search.batch import Probes
-from ...learners.search.replay import replay
+from ...learners.search.replay import replay, settle
 from ...policies.policy import Policy
-from .brackets import settle
 from .passes import Part, pieces, read
 
 
@@ -35,9 +34,7 @@ def _frame(table: ScenarioTable, policy: Policy, seed: int, unobserved: bool) ->
     costs, prices = probes["cost"].to_numpy(), probes["price"].to_numpy()
 
     answered = np.isfinite(costs)
-    seen = np.full(untried.shape, np.inf)
-    seen[rows[answered], boxes[answered]] = costs[answered]
-    final, chosen = settle(policy, seen)
+    final, chosen = _settled(policy, len(table), rows[answered], boxes[answered], costs[answered])
     totals = final + np.bincount(rows, prices, len(table))
     totals[rows[gap]] = np.nan
     cut_off = ~answered & (prices >= probes["limit"].to_numpy())
@@ -55,6 +52,20 @@ def _frame(table: ScenarioTable, policy: Policy, seed: int, unobserved: bool) ->
             "total": policy.sign * totals[rows],
         }
     )
+
+
+def _settled(
+    policy: Policy, count: int, rows: Ints, boxes: Ints, costs: Floats
+) -> tuple[Floats, Bools]:
+    """Return each search's cost and choices, from its answers in the order in which they came."""
+    seen, ranks = np.full((2, count, len(policy.boxes)), np.inf)
+    seen[rows, boxes] = costs
+    # Among equal costs a search keeps the earliest, and prefers any of them to giving up.
+    ranked = np.argsort(np.argsort(np.append(costs, policy.give_up), kind="stable"))
+    ranks[rows, boxes] = ranked[:-1]
+    give_up = None if policy.give_up_cost is None else float(ranked[-1])
+    by_rank = replace(policy, give_up_cost=give_up, maximize=False)
+    return settle(policy, seen)[0], settle(by_rank, ranks)[1]
 
 
 def _probes(trace: list[Probes], count: int) -> pd.DataFrame:

@@ -21,7 +21,7 @@ _TRAITS = {
 
 def dropped_traits(policy: Policy) -> tuple[str, ...]:
     """Return the words for what the policy has beyond a list."""
-    traits = policy.plan.traits | ({"several"} if getattr(policy, "k", 1) > 1 else set())
+    traits = policy.plan.traits | ({"several"} if policy.k > 1 else set())
     return tuple(trait for trait in _TRAITS if trait in traits)
 
 

@@ -26,6 +26,11 @@ pytest.importorskip("distributed")
 POLICY = threshold_policy()
 
 
+@pytest.fixture(autouse=True)
+def small_pieces(monkeypatch):
+    monkeypatch.setattr("probewise.datasets.pieces.PIECE_ROWS", 450)
+
+
 @pytest.fixture(scope="module")
 def cluster():
     with local_cluster(2) as running:
@@ -86,7 +91,8 @@ def test_ingest_and_model_selection_equal_those_of_one_process(cluster, log, tmp
     assert spread.training.get("selection") == alone.training.get("selection")
 
 
-def test_bad_input_on_a_worker_is_one_message(cluster, cli):
+def test_bad_input_on_a_worker_is_one_message(cluster, cli, monkeypatch):
+    monkeypatch.setattr("probewise.datasets.pieces.PIECE_ROWS", 1)
     POLICY.save("policy.json")
     Path("log").mkdir()
     rows = frame_of(draw_costs(4)).astype({"b": object})
@@ -104,9 +110,10 @@ class Fatal:
 
     part: object
     note: Path
+    workers: set
 
     def read(self):
-        if not self.note.exists():
+        if os.getpid() in self.workers and not self.note.exists():
             self.note.write_text(str(os.getpid()))
             os.kill(os.getpid(), signal.SIGKILL)
         return self.part.read()
@@ -117,8 +124,9 @@ def test_a_worker_that_is_killed_midway_changes_nothing(cluster, log, tmp_path):
 
     cloudpickle.register_pickle_by_value(sys.modules[__name__])
     parts, workers = list(log_parts(log)), {worker.pid for worker in cluster.workers.values()}
+    assert len(parts) > 3
     alone = assess({"policy": POLICY}, parts)
-    parts[len(parts) // 2] = Fatal(parts[len(parts) // 2], tmp_path / "killed")
+    parts[len(parts) // 2] = Fatal(parts[len(parts) // 2], tmp_path / "killed", workers)
     with cluster_map(cluster.scheduler_address) as mapper:
         assert assess({"policy": POLICY}, parts, mapper=mapper) == alone
     assert int((tmp_path / "killed").read_text()) in workers

@@ -13,6 +13,7 @@ import yaml
 from probewise import InputError, export
 from probewise.policies.plans import Order
 from probewise.policies.rules import Thresholds
+from tests.learners.search.kinds import KINDS, policy_of
 from tests.pipeline.evaluation.logs import draw_costs, frame_of, threshold_policy, totals_of
 
 POLICY = threshold_policy((2, 0, 3, 1), give_up_cost=50)
@@ -97,6 +98,16 @@ def test_the_loss_on_the_training_data_needs_no_log(tmp_path, maximize, listed):
     policy = replace(POLICY, maximize=maximize, training={"mean": 3, "fallback_mean": listed})
     result = export(policy, "order", tmp_path / "order.txt")
     assert result.loss == 2 and "On the training data" in result.notes[-1]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_of_policy_gives_a_list_and_names_what_it_drops(tmp_path, kind):
+    policy = policy_of(kind)
+    result = export(policy, "order", tmp_path / "order.txt")
+    boxes = result.path.read_text().splitlines()
+    assert boxes[0] == policy.start(seed=0).next_probe().box and len(set(boxes)) == len(boxes)
+    assert set(result.dropped) >= policy.plan.traits - {"random"}
+    assert ("several" in result.dropped) == (policy.k > 1)
 
 
 def test_limits_are_dropped_and_a_box_is_listed_once(tmp_path):

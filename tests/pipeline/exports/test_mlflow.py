@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 from dataclasses import replace
@@ -12,19 +13,26 @@ POLICY = replace(ski_policy(give_up_cost=9), boxes=("a", "b'''", "c\n", "007"))
 
 # Answers each request body through MLflow's own scoring server, where probewise cannot be had.
 SERVER = """
-import json, sys
+import http.client, json, socket, sys, threading
 sys.modules["probewise"] = None
-import mlflow.pyfunc
+import mlflow.pyfunc, uvicorn
 from mlflow.pyfunc import scoring_server
-from starlette.testclient import TestClient
 
 model = mlflow.pyfunc.load_model(sys.argv[1])
-client = TestClient(scoring_server.init(model))
-replies = [client.post("/invocations", json=body) for body in json.load(sys.stdin)]
+listener = socket.create_server(("127.0.0.1", 0))
+server = uvicorn.Server(uvicorn.Config(scoring_server.init(model), log_level="critical"))
+threading.Thread(target=server.run, args=([listener],), daemon=True).start()
+
+def post(body):
+    client = http.client.HTTPConnection(*listener.getsockname(), timeout=120)
+    client.request("POST", "/invocations", json.dumps(body), {"Content-Type": "application/json"})
+    reply = client.getresponse()
+    return reply.status, reply.read().decode()
+
 print(json.dumps({
     "inputs": model.metadata.signature.inputs.input_names(),
     "example": model.predict(model.input_example)["box"][0],
-    "replies": [[reply.status_code, reply.text] for reply in replies],
+    "replies": [post(body) for body in json.load(sys.stdin)],
 }))
 """
 
@@ -49,7 +57,8 @@ def test_the_model_serves_next_probe_requests_without_probewise(model):
     bodies = [requests, *([{"history": history}] for history in wrong)]
 
     sent = json.dumps([{"dataframe_records": body} for body in bodies])
-    printed = subprocess.check_output([sys.executable, "-c", SERVER, model], input=sent, text=True)
+    command, quiet = [sys.executable, "-c", SERVER, model], {"MLFLOW_DISABLE_TELEMETRY": "true"}
+    printed = subprocess.check_output(command, input=sent, text=True, env=os.environ | quiet)
     result = json.loads(printed)
     assert (result["inputs"], result["example"]) == (["history", "context", "seed"], "c\n")
     assert [status for status, _ in result["replies"]] == [200, 400, 400, 400, 400]

@@ -12,6 +12,7 @@ from benchmarks.exports import differences, scenarios_of
 from benchmarks.tasks import load_tasks
 from probewise import InputError, export, learn
 from probewise.pipeline.exports.bundling import bundle
+from tests.learners.search.kinds import KINDS, log_for, policy_of
 from tests.pipeline.evaluation.logs import draw_costs, ski_policy, table_of, threshold_policy
 
 HOSTILE = ("'''\nraise SystemExit(9)\n'''", '"""\\', "{code}\r\x00\u2028\u202e", "é\ud800 # %s")
@@ -20,6 +21,11 @@ HOSTILE = ("'''\nraise SystemExit(9)\n'''", '"""\\', "{code}\r\x00\u2028\u202e",
 def scenarios(policy):
     costs = draw_costs(40, failures=0.3)
     return scenarios_of(table_of(costs, policy.boxes, prices=np.full(costs.shape, 0.2)))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_of_policy_searches_as_in_the_library(kind):
+    assert differences(policy_of(kind), scenarios_of(log_for(kind))) == 0
 
 
 def test_box_names_stay_data():
