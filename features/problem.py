@@ -8,6 +8,8 @@ from typing import Self
 import numpy as np
 
 from ..datasets.table import Floats, Ints, take_rows
+from ..policies.basis import Basis
+from .choices import Choices
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +23,7 @@ class Problem:
         give_up: What a search may always settle for; inf if it may not.
         interruptible: Whether a probe can be cut off.
         context: Encoded context, row for row, with NaN for a missing value.
+        basis: Which boxes may be chosen together, if several are to be.
     """
 
     costs: Floats
@@ -29,6 +32,7 @@ class Problem:
     give_up: float = math.inf
     interruptible: bool = False
     context: Floats | None = None
+    basis: Basis | None = None
 
     def __len__(self) -> int:
         return len(self.costs)
@@ -37,6 +41,11 @@ class Problem:
     def width(self) -> int:
         """The number of boxes."""
         return int(self.costs.shape[1])
+
+    @property
+    def k(self) -> int:
+        """How many boxes a search chooses."""
+        return 1 if self.basis is None else self.basis.size
 
     @cached_property
     def shares(self) -> Floats:
@@ -90,16 +99,22 @@ class Problem:
         )
 
     def thinned(self, size: int, rng: np.random.Generator, weights: Floats | None = None) -> Self:
-        """Return about ``size`` scenarios that stand for all: heavy ones for sure, light by lot."""
+        """Return at most ``size`` scenarios to stand for all: the heavy, and others by lot."""
         shares = self.shares if weights is None else weights / weights.sum()
         chances = np.minimum(shares * size, 1)
         # Systematic sampling, which cannot come up empty.
         rows = np.flatnonzero(np.diff(np.floor(np.cumsum(chances) + rng.random()), prepend=0))
         return replace(self.take(rows), weights=shares[rows] / chances[rows])
 
+    def cheapest(self, costs: Floats) -> Floats:
+        """Return the cost of the best choice in each row, if all of these costs have been seen."""
+        if self.basis is None:
+            return np.asarray(costs.min(axis=1, initial=self.give_up))
+        return Choices.among(self.basis, costs, self.give_up).totals()
+
     def served(self) -> Self:
         """Leave out the scenarios in which every search has an infinite total, unless that is all."""
         if math.isfinite(self.give_up):
             return self
-        finite = np.isfinite(self.costs).any(axis=1)
+        finite = np.isfinite(self.cheapest(self.costs))
         return self if finite.all() or not finite.any() else self.take(np.flatnonzero(finite))

@@ -8,6 +8,7 @@ import numpy as np
 from ..datasets.logs import read_log
 from ..datasets.options import ReadOptions
 from ..datasets.table import ScenarioTable
+from ..learners.basis.bound import basis_bound
 from ..learners.lp.bound import Bound, spa_bound
 from ..learners.lp.solving import check_settings
 from ..learners.search.sampling import as_problem
@@ -22,6 +23,8 @@ def lower_bound(
     give_up_cost: float | None = None,
     gap: float = 0.01,
     *,
+    k: int = 1,
+    matroid: Any = None,
     solver: str = "auto",
     time_limit: float | None = None,
     **reading: Any,
@@ -36,6 +39,8 @@ def lower_bound(
         probe_cost: One price for all boxes, or a price for each, unless the log has prices.
         give_up_cost: What a search may always settle for.
         gap: The (upper - lower) / (upper - the mean of each scenario's least cost) to reach.
+        k, matroid: With either, the LP is LP-k-cover or LP-matroid, which HiGHS solves exactly.
+            It bounds the orders that pass over no box.
         solver: "fast" uses the LP's structure, "exact" is HiGHS, and "auto" is "fast" with HiGHS
             for the last digits of a small LP.
         time_limit: Seconds of solving. None gives the fast solver a fixed amount of work, and
@@ -49,10 +54,14 @@ def lower_bound(
         DataWarning: The gap was not reached, or scenarios that no box serves were left out.
     """
     check_settings(solver, gap, time_limit)
-    settings = Settings(give_up_cost=give_up_cost)
+    settings = Settings(give_up_cost=give_up_cost, k=k, matroid=matroid)
     table = read_log(data, ReadOptions.of(probe_cost=probe_cost, **reading))
     _require_all_costs(table)
-    bound = spa_bound(as_problem(table, settings), gap, solver, time_limit)
+    problem = as_problem(table, settings)
+    if problem.basis is None:
+        bound = spa_bound(problem, gap, solver, time_limit)
+    else:
+        bound = basis_bound(problem, problem.basis, time_limit)
     if np.isinf(bound.lower):
         raise InputError(
             "No box serves any scenario, so every search has an infinite total. "

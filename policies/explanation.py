@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 
+from .matroids import UniformMatroid
 from .neighbours import Neighbours
 from .plans import Branch, Order, Plan
 from .policy import Policy
@@ -13,7 +14,7 @@ from .words import counted, figure, printable
 
 
 def explain(policy: Policy, most_steps: int | None = 12) -> str:
-    """Describe the policy, listing at most ``most_steps`` steps of an order, and fewer in a tree."""
+    """Describe the policy, listing about ``most_steps`` steps of an order, and fewer in a tree."""
     return "\n".join([*_plan_lines(policy, policy.plan, most_steps), _ending(policy)])
 
 
@@ -40,15 +41,18 @@ def _plan_lines(policy: Policy, plan: Plan, most: int | None, done: int = 0) -> 
 def _order_lines(policy: Policy, order: Order, most: int | None, done: int) -> list[str]:
     lines, rule = [], order.rule
     for turn, step in list(enumerate(order.steps))[done:]:
+        if order.bars and math.inf > policy.give_up <= order.bars[step[0]]:
+            continue
         if isinstance(rule, SkiRental):
             condition = "Probe"
         elif isinstance(rule, Fitted) and rule.models[turn] is not None:
             condition = "If a regression on what you have seen expects a saving, probe"
-        elif rule.levels[turn] >= policy.give_up and math.isfinite(policy.give_up):
+        elif math.inf > policy.k * policy.give_up <= rule.levels[turn]:
             break
         else:
             condition = _condition(policy, rule.levels[turn]) if turn else "Probe"
-        lines.append(f"{turn + 1}. {condition} {_step(policy, step)}.")
+        unless = _unless(policy, order.bars[step[0]]) if order.bars and turn else ""
+        lines.append(f"{done + len(lines) + 1}. {condition} {_step(policy, step)}{unless}.")
     if most is not None and len(lines) > most + 1:
         lines[most:] = [f"... and up to {len(lines) - most:,} more steps."]
     if isinstance(rule, SkiRental):
@@ -87,8 +91,17 @@ def _condition(policy: Policy, level: float) -> str:
     if level == -math.inf:
         return "Probe"
     if level == math.inf:
-        return "If no box has answered, probe"
-    return f"Stop if you have {_good(policy, level)}; otherwise probe"
+        return f"If {'a place is empty' if policy.k > 1 else 'no box has answered'}, probe"
+    together = " in all" if policy.k > 1 else ""
+    return f"Stop if you have {_good(policy, level)}{together}; otherwise probe"
+
+
+def _unless(policy: Policy, bar: float) -> str:
+    if bar == -math.inf:
+        return ""
+    if bar == math.inf:
+        return ", only to fill an empty place"
+    return f", unless the box it would replace has {_good(policy, bar)}"
 
 
 def _good(policy: Policy, level: float) -> str:
@@ -103,6 +116,12 @@ def _step(policy: Policy, step: Step) -> str:
 
 
 def _ending(policy: Policy) -> str:
+    if policy.matroid is None:
+        choice, otherwise = "the best box seen", "or give up at"
+    else:
+        allowed = "" if isinstance(policy.matroid, UniformMatroid) else " that the matroid allows"
+        choice = f"the best {counted(policy.k, 'box', 'boxes')} seen{allowed}"
+        otherwise = "and count each place left empty as"
     if policy.give_up_cost is None:
-        return "Then choose the best box seen."
-    return f"Then choose the best box seen, or give up at {figure(policy.give_up_cost)}."
+        return f"Then choose {choice}."
+    return f"Then choose {choice}, {otherwise} {figure(policy.give_up_cost)}."

@@ -1,7 +1,7 @@
 """A plan that remembers its training scenarios, and asks those most like the present one."""
 
 import math
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left, bisect_right, insort
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -19,7 +19,8 @@ class Neighbours:
     """Probe the box that saved the most per price in like scenarios, while that beats its price.
 
     Each neighbour counts a box's saving against its own best among the boxes probed so far.
-    So it carries over to a scenario that has the same pattern at another level of costs.
+    So it carries over to a scenario that has the same pattern at another level of costs. Where any
+    k boxes are chosen, the k-th best takes the place of the best.
 
     Attributes:
         first: The box to start with.
@@ -44,7 +45,8 @@ class Neighbours:
 
     def walk(self, state: State) -> Iterator[Step]:
         size = len(self.weights)
-        squares, gaps, bests = [0] * size, [0] * size, [self.ceiling] * size
+        squares, gaps = [0] * size, [0] * size
+        least = [[self.ceiling] * len(state.places) for _ in range(size)]
         box: int | None = self.first
         while box is not None:
             yield box, None
@@ -53,12 +55,14 @@ class Neighbours:
                 gap = rank_in(self.cost_scale, cost) - seen
                 squares[row] += gap * gap
                 gaps[row] += gap
-                bests[row] = min(bests[row], cost)
+                insort(least[row], cost)
+                least[row].pop()
+            bests = [costs[-1] for costs in least]
             if len(self.prices[box]) > 1:
                 seen = rank_in(self.price_scale, state.prices[box])
                 for row, price in enumerate(self.prices[box]):
                     squares[row] += (rank_in(self.price_scale, price) - seen) ** 2
-            best = rank_in(self.cost_scale, min(state.best, self.ceiling))
+            best = rank_in(self.cost_scale, min(state.places[-1], self.ceiling))
             distances = [
                 distance(len(state.costs), square, gap, rank_in(self.cost_scale, theirs) - best)
                 for square, gap, theirs in zip(squares, gaps, bests, strict=True)
@@ -67,14 +71,14 @@ class Neighbours:
 
     def _next_box(self, state: State, distances: list[int], bests: list[float]) -> int | None:
         width = max(sorted(distances)[self.count], 1)
-        best = min(state.best, self.ceiling)
+        best = min(state.places[-1], self.ceiling)
         # Where either side has no answer yet, there is no level to carry over.
         near = [
             (row, self.weights[row] * share, theirs if max(best, theirs) < self.ceiling else best)
             for row, (apart, theirs) in enumerate(zip(distances, bests, strict=True))
             if (share := closeness(apart / width)) > 0
         ]
-        choice, record = None, -1.0 if state.best > self.edge else 1.0
+        choice, record = None, -1.0 if state.places[-1] > self.edge else 1.0
         for box, (costs, prices) in enumerate(zip(self.costs, self.prices, strict=True)):
             if box in state.costs:
                 continue

@@ -1,10 +1,11 @@
 """Plans: the part of a policy that says what to probe next."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
-from .checks import number, position
+from .checks import number, numbers, position, require_length
 from .rules import Fitted, SkiRental, Thresholds
 from .state import State, Step
 
@@ -41,12 +42,20 @@ class PlanReading:
 
 @dataclass(frozen=True)
 class Order:
-    """Steps in a fixed sequence, until the rule stops. A box that has answered is passed over."""
+    """Steps in a fixed sequence, until the rule stops. A box that has answered is passed over.
+
+    Attributes:
+        bars: Where several boxes are chosen, a cost for each box. The box is passed over too if
+            the cost that it would have to beat is at most that.
+    """
 
     steps: tuple[Step, ...]
     rule: Rule
+    bars: tuple[float, ...] | None = None
 
     def walk(self, state: State) -> Iterator[Step]:
+        if self.bars is not None:
+            state.closed = _Barred(self.bars, state)
         return self.rule.walk(self.steps, state)
 
     @property
@@ -63,12 +72,31 @@ class Order:
         return self.steps
 
     def to_data(self) -> dict[str, Any]:
-        return {"kind": "order", "steps": self.steps, "rule": self.rule.to_data()}
+        bars = {} if self.bars is None else {"bars": self.bars}
+        return {"kind": "order", "steps": self.steps, "rule": self.rule.to_data(), **bars}
 
     @classmethod
     def from_data(cls, data: dict[str, Any], reading: PlanReading) -> Self:
         steps = tuple(_read_step(box, limit, reading.boxes) for box, limit in data["steps"])
-        return cls(steps, _RULES[data["rule"]["kind"]].from_data(data["rule"], len(steps)))
+        rule = _RULES[data["rule"]["kind"]].from_data(data["rule"], len(steps))
+        if "bars" not in data:
+            return cls(steps, rule)
+        require_length(data["bars"], reading.boxes, "bars")
+        return cls(steps, rule, numbers(data["bars"]))
+
+
+@dataclass(frozen=True)
+class _Barred:
+    bars: tuple[float, ...]
+    state: State
+
+    def __contains__(self, box: Any) -> bool:
+        if box in self.state.costs:
+            return True
+        to_beat = (
+            self.state.best if self.state.several is None else self.state.several.replaced(box)
+        )
+        return to_beat <= self.bars[box] and to_beat < math.inf
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
+from .basis import Basis
 from .checks import number, numbers, require_length
 from .context import Feature, encode_context
 from .errors import InputError
 from .files import PathLike, write_document
 from .kinds import plan_from_data
+from .matroids import Matroid, matroid_from_data, matroid_to_data
 from .plans import Order, Plan
 from .search import ExploringSearch, Probe, Search
 from .state import State
@@ -33,6 +35,7 @@ class Policy:
         prices: Their mean prices in training.
         give_up_cost: What a search may always settle for, in the user's sign, or None.
         maximize: Whether the values are rewards.
+        matroid: Which boxes may be chosen together; None if one box is chosen.
         learner: The learner that made the plan.
         stopping: The kind of stopping rule.
         training: Facts about the data and the choice among candidates.
@@ -43,6 +46,7 @@ class Policy:
     plan: Plan = field(repr=False)
     give_up_cost: float | None = None
     maximize: bool = False
+    matroid: Matroid | None = None
     features: tuple[Feature, ...] = field(default=(), repr=False)
     learner: str = ""
     stopping: str = ""
@@ -58,7 +62,12 @@ class Policy:
     @property
     def k(self) -> int:
         """How many boxes a search chooses."""
-        return 1
+        return 1 if self.basis is None else self.basis.size
+
+    @cached_property
+    def basis(self) -> Basis | None:
+        """The matroid on the policy's own numbering of the boxes."""
+        return None if self.matroid is None else Basis(self.matroid, self.boxes)
 
     @cached_property
     def sign(self) -> float:
@@ -89,7 +98,9 @@ class Policy:
                 judge other policies.
         """
         encoded = None if context is None else encode_context(self.features, context)
-        state = State(self.give_up, encoded, None if seed is None else operator.index(seed))
+        state = State(
+            self.give_up, self.basis, encoded, None if seed is None else operator.index(seed)
+        )
         steps = self.plan.walk(state)
         if not explore:
             return Search(steps, state, self._probes, self.prices, self.sign)
@@ -151,6 +162,7 @@ class Policy:
             "prices": self.prices,
             "give_up_cost": self.give_up_cost,
             "maximize": self.maximize,
+            "matroid": matroid_to_data(self.matroid),
             "features": [[feature.column, feature.category] for feature in self.features],
             "training": self.training,
             "plan": self.plan.to_data(),
@@ -165,8 +177,12 @@ class Policy:
         if not isinstance(data["maximize"], bool):
             raise ValueError("maximize is neither true nor false")
         require_length(data["prices"], len(boxes), "prices")
+        matroid = matroid_from_data(data["matroid"])
+        if matroid is not None:
+            Basis(matroid, boxes)  # Checks that the two agree.
         return cls(
             boxes=boxes,
+            matroid=matroid,
             prices=numbers(data["prices"]),
             plan=plan_from_data(data["plan"], len(boxes), len(data["features"])),
             give_up_cost=None if data["give_up_cost"] is None else number(data["give_up_cost"]),

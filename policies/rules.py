@@ -24,7 +24,7 @@ class Thresholds:
         for step, level in zip(steps, self.levels):  # noqa: B905 (strict= doubles the set-up time)
             if state.best <= level and state.best < math.inf:
                 return
-            if step[0] not in state.costs:
+            if step[0] not in state.closed:
                 yield step
 
     def to_data(self) -> dict[str, Any]:
@@ -63,9 +63,9 @@ class SkiRental:
                 low = state.paid + state.best
                 share = math.log1p(uniform(seed, turn) * (math.e - 1))
                 allowance = state.paid + (state.best - self.floor) * share
-            if state.paid + price > allowance:
-                return
-            if step[0] not in state.costs:
+            if step[0] not in state.closed:
+                if state.paid + price > allowance:
+                    return
                 yield step
 
     def to_data(self) -> dict[str, Any]:
@@ -130,9 +130,9 @@ class Fitted:
                 seen = [
                     min(state.costs.get(box, math.inf), self.ceiling) for box, _ in steps[:turn]
                 ]
-                if model.predict(evidence(state.best, state.paid, seen)) <= 0:
+                if model.predict(evidence(state.best / len(state.places), state.paid, seen)) <= 0:
                     return
-            if step[0] not in state.costs:
+            if step[0] not in state.closed:
                 yield step
 
     def to_data(self) -> dict[str, Any]:
@@ -155,7 +155,7 @@ class Fitted:
 def evidence(best: Any, paid: Any, seen: Sequence[Any]) -> list[Any]:
     """Return a model's inputs, from numbers or from arrays of them.
 
-    They are the best cost, the prices paid, the sum of the gaps above the best, and each gap.
+    They are the mean cost chosen, the prices paid, the sum of the gaps above it, and each gap.
     """
     gaps = [cost - best for cost in seen]
     total = 0 * paid

@@ -21,7 +21,7 @@ class Probe:
 class Search:
     """A search under way, from ``Policy.start``. Call ``next_probe`` and ``observe`` in turn."""
 
-    __slots__ = ("_log", "_pending", "_prices", "_probes", "_sign", "_state", "_steps")
+    __slots__ = ("_log", "_name", "_pending", "_prices", "_probes", "_sign", "_state", "_steps")
 
     def __init__(
         self,
@@ -76,7 +76,10 @@ class Search:
         state.paid += price
         state.costs[box] = cost
         state.prices[box] = price
-        if cost < state.best:
+        if state.several is not None:
+            state.several.add(box, cost)
+            state.best = state.several.total()
+        elif cost < state.best:
             state.best = cost
 
     def _checked_cost(self, cost: Any) -> float:
@@ -92,7 +95,7 @@ class Search:
 
     @property
     def choices(self) -> list[str]:
-        """The boxes to choose among those probed so far."""
+        """The boxes to choose among those probed so far, the best first."""
         return [self._probes[box].box for box in self._state.chosen()]
 
     @property
@@ -125,7 +128,9 @@ class Search:
 
         A probe that was cut off gives no row: neither its cost nor its price was seen.
         """
-        name = self._name() if scenario is None else scenario
+        if not hasattr(self, "_name"):
+            self._name = uuid.uuid4().hex
+        name = self._name if scenario is None else scenario
         reported = {box: price for (box, _), price in self._log}
         return [
             {
@@ -137,11 +142,6 @@ class Search:
             }
             for box, cost in self._state.costs.items()
         ]
-
-    def _name(self) -> str:
-        if self._state.name is None:
-            self._state.name = uuid.uuid4().hex
-        return self._state.name
 
     def _design(self, box: int) -> dict[str, Any]:
         return {"chance": 1.0, "explored": False, "explore_rate": 0.0}

@@ -7,9 +7,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ...datasets.table import Floats, Ints
+from ...datasets.table import Bools, Floats, Ints
+from ...features.choices import Choices
 from ...features.problem import Problem
 from ...policies.state import Step
+
+Bars = tuple[float, ...] | None  # As in ``Order``.
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Batch:
     Attributes:
         best, paid, probes: The cost of stopping, the prices paid and the probes made.
         finished: Which boxes have run to their end.
+        several: The boxes chosen so far, if several are to be chosen.
         trace: Every step taken, if it is kept.
     """
 
@@ -38,16 +42,31 @@ class Batch:
         self.problem = problem
         self.seeds = np.arange(len(problem), dtype=np.uint64) if seeds is None else seeds
         self.best = np.full(len(problem), problem.give_up, dtype=float)
+        self.several = problem.basis and Choices(problem.basis, len(problem), problem.give_up)
+        if self.several:
+            self.best = self.several.totals()
         self.paid = np.zeros(len(problem))
         self.probes = np.zeros(len(problem))
         self.finished = np.zeros(problem.costs.shape, dtype=bool, order="F")
         self.trace: list[Probes] | None = [] if trace else None
         self._expected: list[tuple[Ints, Floats]] = []
 
-    def probe(self, rows: Ints, step: Step) -> None:
-        """Take the step in those of the rows where its box has not finished yet."""
+    def to_beat(self, rows: Ints, box: int) -> Floats:
+        """Return the cost that the box has to beat to be chosen."""
+        return self.several.replaced(rows, box) if self.several else self.best[rows]
+
+    def open(self, rows: Ints, box: int, bars: Bars = None) -> Bools:
+        """Return where the box has not finished, and is not barred."""
+        unfinished = ~self.finished[rows, box]
+        if bars is None:
+            return unfinished
+        to_beat = self.to_beat(rows, box)
+        return unfinished & ((to_beat > bars[box]) | (to_beat == np.inf))
+
+    def probe(self, rows: Ints, step: Step, bars: Bars = None) -> None:
+        """Take the step in those of the rows where its box is open."""
         box, limit = step
-        rows = rows[~self.finished[rows, box]]
+        rows = rows[self.open(rows, box, bars)]
         costs, prices = self.problem.costs[rows, box], self.problem.prices[rows, box]
         if limit is None:
             self.finished[rows, box] = True
@@ -55,7 +74,11 @@ class Batch:
             cut = (prices > limit) | ((prices == limit) & (costs == np.inf))
             costs, prices = np.where(cut, np.inf, costs), np.minimum(prices, limit)
             self.finished[rows, box] = ~cut
-        self.best[rows] = np.minimum(self.best[rows], costs)
+        if self.several:
+            self.several.add(rows, box, costs)
+            self.best[rows] = self.several.totals(rows)
+        else:
+            self.best[rows] = np.minimum(self.best[rows], costs)
         self.paid[rows] += prices
         self.probes[rows] += 1
         if self.trace is not None and len(rows):
@@ -72,7 +95,7 @@ class Batch:
             fork.problem = self.problem.take(rows)
         for name in "best", "paid", "probes", "finished":
             setattr(fork, name, getattr(self, name)[rows])
-        fork.trace = None
+        fork.several, fork.trace = self.several and self.several.take(rows), None
         return fork
 
     def standing(self, rows: Ints | slice) -> Floats:

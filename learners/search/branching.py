@@ -1,33 +1,31 @@
 """The tree learner: what to probe next depends on what an earlier probe showed."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from ...datasets.table import Bools, Floats, Ints
+from ...datasets.table import Floats
 from ...features.intervals import mean_interval
 from ...features.problem import Problem
 from ...policies.plans import Branch, Order, Plan
 from ...policies.rules import Thresholds
-from .forests import between
 from .orders import local_search
-from .stopping import thresholds, unlimited
+from .signposts import best_cut, best_signpost
+from .stopping import thresholds, thresholds_before, unlimited
 from .walks import totals
 
-_DEPTH = 3
-_LEAST_LEAF = 20
-_LOOKAHEAD = 2  # A branch tests one of the next so many probes.
-_MOST_ROWS = 1200  # That judge one split.
-_QUICK_STEPS = 12  # Later steps matter little to that judgement.
+_DEPTH = 4
+_LEAST_LEAF = 8
+_LEAST_TO_SPLIT = 40
+_CELLS_TO_JUDGE = 40_000
+_QUICK_STEPS = 10  # Later steps matter little when a split is judged.
 _SIDE_WORK = 10_000_000
 _CONFIDENCE = 0.68  # A split must win by one standard error on scenarios that it has not seen.
 
-
-@dataclass(frozen=True)
-class _Split:
-    opened: int  # The number of probes made, of which the last is tested.
-    cut: float
+Head = Sequence[int]  # The boxes probed before a branch, which tests the last of them.
 
 
 def tree(
@@ -35,87 +33,73 @@ def tree(
 ) -> Plan:
     """Grow branches on ``order`` where they pay, with ``rule`` to stop in the leaves.
 
-    A split stays only if it wins when each half of the scenarios is searched with the orders
+    A split stays only if it wins when each half of the scenarios is searched with what was
     learned on the other half. So on thin data the result is the one order.
     """
-    rng = np.random.default_rng(seed)
-
-    def grow(part: Problem, boxes: Sequence[int], opened: int, depth: int) -> Plan:
-        split = _best_split(part, boxes, opened, rng) if depth < _DEPTH else None
-        if split is None:
-            return rule(part, unlimited(boxes), opened)
-        head = boxes[: split.opened]
-        higher = part.costs[:, head[-1]] > split.cut
-        below, above = (
-            grow(side, local_search(side, [boxes], head, _SIDE_WORK), len(head), depth + 1)
-            for side in _sides(part, higher)
-        )
-        return _branch(thresholds(part, unlimited(boxes), opened), split, below, above)
-
-    return grow(problem, order, 0, 0)
+    return _Grower(rule, np.random.default_rng(seed)).grow(problem, order, 0, _DEPTH)
 
 
-def _branch(whole: Order, split: _Split, below: Plan, above: Plan) -> Branch:
-    assert isinstance(whole.rule, Thresholds)
-    head = Order(whole.steps[: split.opened], Thresholds(whole.rule.levels[: split.opened]))
-    return Branch(head, split.cut, below, above)
+@dataclass(frozen=True)
+class _Grower:
+    rule: Callable[..., Order]
+    rng: np.random.Generator
 
+    def grow(self, problem: Problem, order: Sequence[int], opened: int, depth: int) -> Plan:
+        def side(part: Problem, head: Head) -> Plan:
+            start = [*head, *(box for box in order if box not in head)]
+            return self.grow(
+                part, local_search(part, [start], head, _SIDE_WORK), len(head), depth - 1
+            )
 
-def _best_split(
-    problem: Problem, order: Sequence[int], opened: int, rng: np.random.Generator
-) -> _Split | None:
-    if len(problem) < 2 * _LEAST_LEAF:
-        return None
-    # With the ceiling to settle for, a short order has a finite total too.
-    sample = replace(
-        problem.take(rng.permutation(len(problem))[:_MOST_ROWS]), give_up=problem.ceiling
-    )
-    first = np.arange(len(sample)) % 2 == 0
-    halves = [sample.take(np.flatnonzero(half)) for half in (first, ~first)]
-    weights = np.concatenate([half.weights for half in halves])
-    best, record = None, 1e-9 * float(problem.mean_prices.mean())
-    for probes in range(max(opened, 1), min(opened + _LOOKAHEAD, problem.width - 1) + 1):
-        head = order[:probes]
+        head = self._best_head(problem, order, opened) if depth else None
+        branch = head and _branch(problem, head, opened, side)
+        return branch or self.rule(problem, unlimited(order), opened)
+
+    def _best_head(self, problem: Problem, order: Sequence[int], opened: int) -> Head | None:
+        """Try the box just opened, each of the next two, and the box that tells the most."""
+        if len(problem) < _LEAST_TO_SPLIT or opened > problem.width - 2:
+            return None
+        rows = self.rng.permutation(len(problem))[: max(_CELLS_TO_JUDGE // problem.width, 400)]
+        # With the ceiling to settle for, a short order has a finite total too.
+        capped = replace(problem, give_up=problem.ceiling)
+        halves = capped.take(rows[::2]), capped.take(rows[1::2])
+        weights = np.concatenate([half.weights for half in halves])
         # The rival is learned on each half too, or its head start would hide what a split gains.
-        rivals = [_quick_order(half, head, opened) for half in halves]
+        rivals = [_quick_order(half, order[:opened]) for half in halves]
         unsplit = _crossed(rivals, halves)
-        for cut in _cuts(sample.costs[:, head[-1]]):
-            split = _Split(probes, cut)
-            plans = [_quick_branch(*pair, head, split) for pair in zip(halves, rivals, strict=True)]
+        options: list[Callable[[Problem], Head]] = [
+            partial(lambda end, _: order[:end], end) for end in range(opened or 1, opened + 3)
+        ]
+        options.append(lambda part: [*order[:opened], best_signpost(part, order[:opened])])
+        best, record = None, 1e-9 * float(problem.mean_prices.mean())
+        for option in options:
+            plans = [
+                _branch(half, option(half), opened, _quick_order) or rival
+                for half, rival in zip(halves, rivals, strict=True)
+            ]
             gains = unsplit - _crossed(plans, halves)
             if (gain := mean_interval(gains, weights, confidence=_CONFIDENCE).low) > record:
-                best, record = split, gain
-    return best
+                best, record = option, gain
+        return best and best(problem)
 
 
-def _cuts(costs: Floats) -> list[float]:
-    """Return the gaps nearest to the quartiles, among those that leave enough on both sides."""
-    distinct, counts = np.unique(costs, return_counts=True)
-    below = np.cumsum(counts)[:-1]
-    gaps: Ints = np.flatnonzero(np.minimum(below, len(costs) - below) >= _LEAST_LEAF)
-    if not len(gaps):
-        return []
-    nearest = {
-        gaps[np.abs(below[gaps] / len(costs) - share).argmin()] for share in (0.25, 0.5, 0.75)
-    }
-    return [float(between(distinct[gap], distinct[gap + 1])) for gap in sorted(nearest)]
+def _branch(
+    problem: Problem, head: Head, opened: int, side: Callable[[Problem, Head], Plan]
+) -> Branch | None:
+    """Split on the head's last box, with a plan by ``side`` for each part; None if it cannot."""
+    cut = best_cut(problem, head, _LEAST_LEAF)
+    if cut is None:
+        return None
+    higher = problem.costs[:, head[-1]] > cut
+    below, above = (side(problem.take(np.flatnonzero(rows)), head) for rows in (~higher, higher))
+    steps = unlimited(head)
+    forced = Branch(Order(steps, Thresholds((-math.inf,) * len(steps))), cut, below, above)
+    return replace(forced, head=thresholds_before(problem, steps, totals(forced, problem), opened))
 
 
-def _quick_order(problem: Problem, head: Sequence[int], opened: int) -> Order:
-    boxes = local_search(problem, [], head, work=0)
-    return thresholds(problem, unlimited(boxes[: len(head) + _QUICK_STEPS]), opened)
-
-
-def _quick_branch(problem: Problem, whole: Order, head: Sequence[int], split: _Split) -> Plan:
-    higher = problem.costs[:, head[-1]] > split.cut
-    if higher.all() or not higher.any():
-        return whole
-    below, above = (_quick_order(side, head, len(head)) for side in _sides(problem, higher))
-    return _branch(whole, split, below, above)
-
-
-def _sides(problem: Problem, higher: Bools) -> tuple[Problem, Problem]:
-    return problem.take(np.flatnonzero(~higher)), problem.take(np.flatnonzero(higher))
+def _quick_order(problem: Problem, head: Head) -> Order:
+    boxes = local_search(problem, [], head, work=0, horizon=_QUICK_STEPS)
+    return thresholds(problem, unlimited(boxes[: len(head) + _QUICK_STEPS]), len(head))
 
 
 def _crossed(plans: Sequence[Plan], halves: Sequence[Problem]) -> Floats:

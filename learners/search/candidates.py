@@ -1,7 +1,7 @@
 """The candidates among which cross-validation chooses, for given settings."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import partial
 
@@ -14,12 +14,14 @@ from .baselines import BASELINES
 from .branching import tree
 from .contextual import by_context
 from .memory import neighbours
+from .orders import local_search
 from .settings import Settings
 from .slices import Timings
 from .starts import PAPER, Starts
 from .stopping import RULES, unlimited
 
 _LOOSE, _TIGHT = 1.0, 0.1  # How much the running times are blurred.
+_LIBRARY_WORK = 1_000_000  # For the local search of each of many plans.
 _MOST_FOR_NEIGHBOURS = 20_000  # On a longer log they forget most of it, and replay slowly.
 
 
@@ -51,11 +53,7 @@ class Candidate:
 def candidates(settings: Settings, has_context: bool, scenarios: int) -> list[Candidate]:
     """List the candidates, those first that should survive a short time budget."""
     learner, stopping = settings.learner, settings.stopping
-    if learner == "context" and not has_context:
-        raise InputError(
-            "The context learner needs a context with a column that varies. "
-            "Give --context FILE (context=), or choose another learner."
-        )
+    require_context(settings, has_context)
     if learner in BASELINES:
         return [_baseline(learner) if stopping == "auto" else _ordered(learner, stopping)]
     rule = "threshold" if stopping == "auto" else stopping
@@ -66,15 +64,13 @@ def candidates(settings: Settings, has_context: bool, scenarios: int) -> list[Ca
         "local-search": [_ordered("local-search", each) for each in rules],
         "slices": _slices(rule, settings) if settings.interruptible else [],
         "context": _contextual(rule, settings) if has_context else [],
-        "neighbours": _neighbours(settings) if stopping in ("auto", "fitted") else [],
+        "neighbours": neighbour_candidates(settings, scenarios),
         "tree": [_tree(rule, settings)],
     }
     if learner == "context":
         return [*(families["slices"] or families["local-search"])[:1], *families["context"]]
     if learner != "auto":
         return families[learner] + families["context"]
-    if scenarios > _MOST_FOR_NEIGHBOURS:
-        del families["neighbours"]
     published = [_ordered(name, rule) for name in ("correlated-weitzman", *PAPER)]
     if stopping == "auto":
         published += [_ordered(name, "ski-rental") for name in ("lp-spa", "lp-na")]
@@ -82,6 +78,15 @@ def candidates(settings: Settings, has_context: bool, scenarios: int) -> list[Ca
     learned = [candidate for family in families.values() for candidate in family]
     # The fitted rule costs more time for less gain than all the others.
     return baselines + published + sorted(learned, key=lambda c: c.name.endswith("+ fitted"))
+
+
+def require_context(settings: Settings, has_context: bool) -> None:
+    """Refuse the context learner where it has nothing to go by."""
+    if settings.learner == "context" and not has_context:
+        raise InputError(
+            "The context learner needs a context with a column that varies. "
+            "Give --context FILE (context=), or choose another learner."
+        )
 
 
 def _baseline(name: str) -> Candidate:
@@ -111,21 +116,23 @@ def _fit_tree(rule: str, seed: int, problem: Problem, starts: Starts) -> Plan:
     return tree(problem, starts["local-search"], RULES[rule], seed)
 
 
-def _neighbours(settings: Settings) -> list[Candidate]:
+def neighbour_candidates(settings: Settings, scenarios: int) -> list[Candidate]:
+    """List the forms of the neighbours learner, unless the settings or the size rule it out."""
+    too_long = settings.learner == "auto" and scenarios > _MOST_FOR_NEIGHBOURS
+    if too_long or settings.stopping not in ("auto", "fitted"):
+        return []
+    forms = {"near": (0.5, False), "wide": (1.5, False), "signposted": (0.5, True)}
+    fits = {name: partial(_fit_neighbours, *form, settings.seed) for name, form in forms.items()}
     return [
-        Candidate(
-            name,
-            "neighbours",
-            "fitted",
-            Tier.MODEL,
-            partial(_fit_neighbours, breadth, settings.seed),
-        )
-        for name, breadth in (("neighbours (near)", 0.5), ("neighbours (wide)", 1.5))
+        Candidate(f"neighbours ({name})", "neighbours", "fitted", Tier.MODEL, fit)
+        for name, fit in fits.items()
     ]
 
 
-def _fit_neighbours(breadth: float, seed: int, problem: Problem, _: Starts) -> Plan:
-    return neighbours(problem, breadth, seed)
+def _fit_neighbours(
+    breadth: float, signposted: bool, seed: int, problem: Problem, _: Starts
+) -> Plan:
+    return neighbours(problem, breadth, signposted, seed)
 
 
 def _slices(rule: str, settings: Settings) -> list[Candidate]:
@@ -152,4 +159,20 @@ def _fit_contextual(
     fine: bool, blur: float | None, rule: str, seed: int, problem: Problem, _: Starts
 ) -> Plan:
     # Hundreds of plans cannot each carry forests of their own.
-    return by_context(problem, fine, blur, RULES["threshold" if rule == "fitted" else rule], seed)
+    stop = RULES["threshold" if rule == "fitted" else rule]
+    if blur is None:
+        return by_context(
+            problem,
+            replace(problem, context=None),
+            lambda sample: stop(sample, unlimited(local_search(sample, work=_LIBRARY_WORK))),
+            fine,
+            seed,
+        )
+    timings = Timings.of(problem, blur, np.random.default_rng(seed))
+    return by_context(
+        problem,
+        timings.problem,
+        lambda sample: replace(timings, problem=sample).schedule(stop),
+        fine,
+        seed,
+    )

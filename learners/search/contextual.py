@@ -1,8 +1,7 @@
-"""The context learner: a library of plans for kinds of scenario, and a forest to pick among them."""
+"""The context learner: plans for kinds of scenario, and a forest to pick among them."""
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,31 +10,25 @@ from ...features.problem import Problem
 from ...policies.plans import Order
 from ...policies.routing import ByContext
 from .forests import grow, leaves
-from .orders import local_search
-from .slices import Timings
-from .stopping import thresholds, unlimited
 from .walks import totals
 
 _SHRINKAGE = 0.1  # The share of weight that goes to all scenarios alike.
 _ROWS_PER_PLAN = 400
-_PLAN_WORK = 1_000_000
 # These bound the size of the file.
 _MOST_MEMBERS = 200_000
 _MOST_REGRETS = 300_000
 
 
 def by_context(
-    problem: Problem,
-    fine: bool,
-    blur: float | None,
-    rule: Callable[..., Order] = thresholds,
-    seed: int = 0,
+    problem: Problem, copies: Problem, fit: Callable[[Problem], Order], fine: bool, seed: int = 0
 ) -> ByContext:
     """Fit a plan to the neighbourhood of each of some scenarios, and learn when to use which.
 
     Args:
+        copies: The scenarios on which plans are fitted and judged: those of ``problem``, or
+            several blurred copies of them, one block after the other.
+        fit: Makes one plan from weighted scenarios.
         fine: Small leaves and many plans, for a context that says much. Otherwise large and few.
-        blur: Makes the plans time slices, blurred by so much. With None they are orders.
     """
     assert problem.context is not None
     rng, size = np.random.default_rng(seed), len(problem)
@@ -55,11 +48,14 @@ def by_context(
     distinct = np.unique(found, axis=1, return_index=True)[1]
     wanted = min(160 if fine else 48, _MOST_REGRETS // size)
     anchors = rng.choice(distinct, min(len(distinct), max(wanted, 8)), replace=False)
-    library = _Library(problem, blur, rule, rng)
-    plans = [library.plan(np.ones(size), 10 * _ROWS_PER_PLAN)]
-    plans += [library.plan(_neighbourhood(found, anchor), _ROWS_PER_PLAN) for anchor in anchors]
+    plans = [fit(copies.thinned(10 * _ROWS_PER_PLAN, rng))]
+    for anchor in anchors:
+        near = np.resize(_neighbourhood(found, anchor), len(copies)) * copies.shares
+        weights = (1 - _SHRINKAGE) * near / near.sum() + _SHRINKAGE * copies.shares
+        plans.append(fit(copies.thinned(_ROWS_PER_PLAN, rng, weights)))
     plans = list(dict.fromkeys(plans))
-    regrets = _regrets(np.column_stack([library.totals(plan) for plan in plans]), problem.shares)
+    outcomes = [totals(plan, copies).reshape(-1, size).mean(axis=0) for plan in plans]
+    regrets = _regrets(np.column_stack(outcomes), problem.shares)
     return ByContext(
         fallback=plans[0],
         plans=tuple(plans),
@@ -69,36 +65,6 @@ def by_context(
         regrets=tuple(map(tuple, regrets.tolist())),
         prior=tuple((regrets.mean(axis=0) * len(trees) * _SHRINKAGE / (1 - _SHRINKAGE)).tolist()),
     )
-
-
-class _Library:
-    """Fits plans to reweighted scenarios, and replays them on all."""
-
-    def __init__(
-        self,
-        problem: Problem,
-        blur: float | None,
-        rule: Callable[..., Order],
-        rng: np.random.Generator,
-    ) -> None:
-        self._timings = (
-            None if blur is None else Timings.of(replace(problem, context=None), blur, rng)
-        )
-        self._problem = self._timings.problem if self._timings else replace(problem, context=None)
-        self._copies = len(self._problem) // len(problem)
-        self._rule, self._rng = rule, rng
-
-    def plan(self, likeness: Floats, rows: int) -> Order:
-        shares = self._problem.shares
-        near = np.tile(likeness, self._copies) * shares
-        weights = (1 - _SHRINKAGE) * near / near.sum() + _SHRINKAGE * shares
-        sample = self._problem.thinned(rows, self._rng, weights)
-        if self._timings:
-            return replace(self._timings, problem=sample).schedule(self._rule)
-        return self._rule(sample, unlimited(local_search(sample, work=_PLAN_WORK)))
-
-    def totals(self, plan: Order) -> Floats:
-        return np.asarray(totals(plan, self._problem).reshape(self._copies, -1).mean(axis=0))
 
 
 def _fills(context: Floats) -> Floats:

@@ -9,6 +9,7 @@ from ...features.problem import Problem
 from ...features.reservation import SortedCosts
 from ...policies.neighbours import Neighbours
 from .orders import regrets
+from .signposts import best_signpost
 from .stopping import edge
 
 # These bound the size of the file and the time of a step.
@@ -17,13 +18,15 @@ _MOST_CELLS = 250_000
 _SCALE = 1024
 
 
-def neighbours(problem: Problem, breadth: float = 0.5, seed: int = 0) -> Neighbours:
+def neighbours(problem: Problem, breadth: float, signposted: bool, seed: int = 0) -> Neighbours:
     """Return a plan that weighs about ``breadth`` times the root of the number of scenarios.
 
-    It starts with the box of least reservation value, on costs less each scenario's least.
+    It starts with the box of least reservation value, on costs less each scenario's least; or,
+    if ``signposted``, with the box that says most about the others.
     """
     values = SortedCosts(regrets(problem), np.inf)
     first = int(values.reservation_values(problem.shares, problem.mean_prices).argmin())
+    first = best_signpost(problem) if signposted else first
     highest = float(problem.capped.max())
     room = min(_MOST_SCENARIOS, max(_MOST_CELLS // problem.width, 100))
     kept = problem if len(problem) <= room else problem.thinned(room, np.random.default_rng(seed))

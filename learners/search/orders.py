@@ -25,6 +25,7 @@ def local_search(
     starts: Iterable[Sequence[int]] = (),
     opened: Sequence[int] = (),
     work: int = _WORK,
+    horizon: int = _HORIZON,
 ) -> list[int]:
     """Improve the best of ``starts`` and of two greedy orders by moving one box at a time.
 
@@ -32,7 +33,7 @@ def local_search(
     least, which suits scenarios that differ in level. The boxes in ``opened`` stay first.
     """
     cells = _cells(problem)
-    horizon = min(problem.width, len(opened) + _HORIZON)
+    horizon = min(problem.width, len(opened) + horizon)
     may_give_up = bool(np.isfinite(problem.give_up))
     orders = [np.array(completed(problem, start)) for start in starts]
     for costs in problem.capped, regrets(problem):

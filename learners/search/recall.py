@@ -38,7 +38,7 @@ def recalled_boxes(plan: Neighbours, problem: Problem, rows: Ints) -> Ints:
         )
         out = boxes[start : start + 4096]
         out[:, 0] = plan.first
-        _search(memory, ranks, seen, seen_ranks, limits, top, plan.count, out)
+        _search(memory, ranks, seen, seen_ranks, limits, top, (plan.count, problem.k), out)
     return boxes[:, : (boxes >= 0).any(axis=0).sum()].astype(np.int64)
 
 
@@ -55,28 +55,35 @@ def _search(
     seen_ranks: tuple[Ints, Ints],
     limits: tuple[float, float, float],
     top: Ints,
-    count: int,
+    counts: tuple[int, int],
     out: Ints,
 ) -> None:
     costs, (cost_ranks, price_ranks), (ceiling, edge, give_up) = memory[0], ranks, limits
-    size, width = costs.shape
+    (size, width), (count, k) = costs.shape, counts
     distances = np.empty(size, dtype=np.int64)
     for search in range(len(seen)):
         squares, gaps = np.zeros(size, dtype=np.int64), np.zeros(size, dtype=np.int64)
-        bests, best_ranks = np.full(size, ceiling), np.full(size, top[0])
-        best, best_rank, opened = give_up, top[1], np.zeros(width, dtype=np.int64)
+        # The k least costs seen, and their ranks. The last row is the search's own.
+        least, least_ranks = np.full((k, size + 1), ceiling), np.full((k, size + 1), top[0])
+        for place in range(k):
+            least[place, size], least_ranks[place, size] = give_up, top[1]
+        bests, best_ranks, opened = (
+            least[k - 1],
+            least_ranks[k - 1],
+            np.zeros(width, dtype=np.int64),
+        )
         for turn in range(1, width):
             box = out[search, turn - 1]
             opened[box] = 1
             cost_rank, price_rank = seen_ranks[0][search, box], seen_ranks[1][search, box]
-            best, best_rank = min(best, seen[search, box]), min(best_rank, cost_rank)
+            _keep_least(least, least_ranks, size, seen[search, box], cost_rank)
+            best, best_rank = bests[size], best_ranks[size]
             for row in range(size):
                 gap, dearer = cost_ranks[box, row] - cost_rank, price_ranks[box, row] - price_rank
                 squares[row] += gap * gap + dearer * dearer
                 gaps[row] += gap
                 if cost_ranks[box, row] <= best_ranks[row]:
-                    bests[row] = min(bests[row], costs[row, box])
-                    best_ranks[row] = cost_ranks[box, row]
+                    _keep_least(least, least_ranks, row, costs[row, box], cost_ranks[box, row])
                 apart = best_ranks[row] - best_rank
                 distances[row] = _distance(turn, squares[row], gaps[row], apart)
             scale = max(_ranked(distances, count), 1)
@@ -87,6 +94,16 @@ def _search(
                     out[search, turn], record = other, worth[other]
             if out[search, turn] < 0:
                 break
+
+
+@compiled
+def _keep_least(least: Floats, ranks: Ints, row: int, cost: float, rank: int) -> None:
+    place = len(least) - 1
+    if cost < least[place, row]:
+        while place and least[place - 1, row] > cost:
+            least[place, row], ranks[place, row] = least[place - 1, row], ranks[place - 1, row]
+            place -= 1
+        least[place, row], ranks[place, row] = cost, rank
 
 
 @compiled

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...datasets.table import Bools, Floats, ScenarioTable
+from ...features.choices import Choices
 from ...features.context import encode_frame
 from ...features.problem import Problem
 from ...policies.errors import InputError
@@ -67,7 +68,9 @@ def as_seen_by(policy: Policy, table: ScenarioTable) -> Problem:
     else:
         prices = _arranged(table.prices, table, policy, np.array(policy.prices))
     context = encode_frame(policy.features, table.context)
-    return Problem(costs, prices, table.weights, policy.give_up, context=context)
+    return Problem(
+        costs, prices, table.weights, policy.give_up, context=context, basis=policy.basis
+    )
 
 
 def _arranged(cells: Floats, table: ScenarioTable, policy: Policy, absent: Floats) -> Floats:
@@ -80,17 +83,21 @@ def _arranged(cells: Floats, table: ScenarioTable, policy: Policy, absent: Float
 def settle(policy: Policy, costs: Floats) -> tuple[Floats, Bools]:
     """Return the cost of stopping, and the boxes chosen, once the finite cells have been seen."""
     seen = np.where(np.isfinite(costs), costs, np.inf)
-    least = seen.min(axis=1)
     chosen = np.zeros(costs.shape, dtype=bool)
+    if policy.basis is not None:
+        choices = Choices.among(policy.basis, seen, policy.give_up)
+        rows, places = np.nonzero(choices.boxes >= 0)
+        chosen[rows, choices.boxes[rows, places]] = True
+        return choices.totals(), chosen
+    least = seen.min(axis=1)
     chosen[np.arange(len(seen)), seen.argmin(axis=1)] = (least <= policy.give_up) & (least < np.inf)
     return np.minimum(least, policy.give_up), chosen
 
 
 def clairvoyant(problem: Problem) -> Floats:
-    """Return the total of one who knows the scenario: probes the best box, or gives up at once."""
-    best = np.full(len(problem), problem.give_up, dtype=float)
+    """Return the total of one who knows the scenario: probes only the boxes to choose, if any."""
+    best = np.empty(len(problem))
     for start in range(0, len(problem), 4096):  # Pieces keep the temporary sum in the cache.
         piece = slice(start, start + 4096)
-        least = (problem.costs[piece] + problem.prices[piece]).min(axis=1)
-        best[piece] = np.minimum(best[piece], least)
+        best[piece] = problem.cheapest(problem.costs[piece] + problem.prices[piece])
     return best

@@ -24,7 +24,15 @@ _LEAST_TO_COMPARE = 2000
 def as_problem(table: ScenarioTable, settings: Settings) -> Problem:
     """Return the arrays of a table that has no unobserved cell, without its context."""
     prices, give_up = require_prices(table), _give_up(table, settings)
-    return Problem(table.costs, prices, table.weights, give_up, settings.interruptible)
+    return Problem(
+        table.costs,
+        prices,
+        table.weights,
+        give_up,
+        settings.interruptible,
+        None,
+        settings.basis_on(table.boxes),
+    )
 
 
 def training_sample(table: ScenarioTable, settings: Settings) -> ScenarioTable:
@@ -56,10 +64,11 @@ class Material:
         problem = replace(
             as_problem(sample, settings), context=encode_frame(features, sample.context)
         )
-        if settings.give_up_cost is None and not np.isfinite(problem.costs).any():
+        if not np.isfinite(problem.cheapest(problem.costs)).any():
+            who = "No box answers" if problem.k == 1 else f"No {problem.k} fitting boxes answer"
             raise InputError(
-                "No box answers in any scenario, so there is nothing to learn. "
-                "Check which column holds the costs, and what marks a success."
+                f"{who} in any scenario, so there is nothing to learn. Check which column holds "
+                "the costs and what marks a success, or give --give-up-cost."
             )
         size = max(_CELLS_TO_COMPARE // problem.width, _LEAST_TO_COMPARE)
         rows = np.sort(np.random.default_rng(settings.seed).permutation(len(sample))[:size])

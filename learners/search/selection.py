@@ -96,7 +96,7 @@ def _summary(winner: Candidate, reference: Candidate, gain: Interval, held_out: 
         )
     if winner is reference:
         return f"{winner.name} won in cross-validation: nothing more complex beat it beyond noise."
-    lead = f"{winner.name} won in cross-validation, by {figure(gain.mean)} a search over {reference.name}"
+    lead = f"{winner.name} won in cross-validation, by {figure(gain.mean)} over {reference.name}"
     if gain.low <= 0:
         return f"{lead}. That is within noise, so no gain is claimed."
     return f"{lead} (95% interval {figure(gain.low)} to {figure(gain.high)})."

@@ -1,11 +1,15 @@
 """Everything that a user can set about learning a search policy."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
+from ...policies.basis import Basis
 from ...policies.errors import InputError
+from ...policies.matroids import UniformMatroid
+from ..lp.solving import SOLVERS
 
 LEARNERS = (
     "auto",
@@ -26,7 +30,6 @@ LEARNERS = (
     "lp-matroid",
 )
 STOPPING = ("auto", "ski-rental", "threshold", "fitted")
-SOLVERS = ("auto", "fast", "exact")
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,18 @@ class Settings:
                 "The neighbours learner has no order for a stopping rule to follow. "
                 "Leave --stopping (stopping=) out, or choose another learner."
             )
+
+    def basis_on(self, boxes: Sequence[str]) -> Basis | None:
+        """Return which of these boxes may be chosen together; None if just one is chosen."""
+        if self.matroid is None:
+            return None if self.k == 1 else Basis(UniformMatroid(self.k), boxes)
+        basis = Basis(self.matroid, boxes)
+        if self.k not in (1, basis.size):
+            raise InputError(
+                f"--k (k=) is {self.k}, but a basis of the matroid has {basis.size} boxes. "
+                "Leave k out: the matroid decides."
+            )
+        return basis
 
     def _require(self, name: str, holds: bool, wanted: str) -> None:
         if not holds:

@@ -30,13 +30,12 @@ class Timings:
     """Scenarios whose running times are blurred, so that limits get slack and do not fit noise.
 
     Attributes:
-        problem: ``copies`` blurred copies of each scenario, one block after the other.
+        problem: Up to three blurred copies of each scenario, one block after the other.
         limits: For each box, the limits to choose from, up to its longest time in the log.
         timed_out: Whether that longest time was a failure, and so a limit of the log's own.
     """
 
     problem: Problem
-    copies: int
     limits: Floats
     timed_out: Bools
 
@@ -56,7 +55,7 @@ class Timings:
         ratio = 2 ** min(max(blur, 0.25), 1)
         limits = longest[:, None] / ratio ** np.arange(math.ceil(math.log(span, ratio)), -1, -1)
         timed_out = ((problem.prices == longest) & (problem.costs >= problem.give_up)).any(axis=0)
-        return cls(replace(many, prices=prices), copies, limits, timed_out)
+        return cls(replace(many, prices=prices, context=None), limits, timed_out)
 
     def schedule(self, rule: Callable[..., Order] = thresholds) -> Order:
         """Return the best schedule found, with ``rule`` to stop it.

@@ -29,7 +29,7 @@ def start_names(settings: Settings) -> tuple[str, ...]:
 
 
 def starts(problem: Problem, settings: Settings, in_time: Callable[[], bool]) -> Starts:
-    """Learn those orders. Once ``in_time`` says no, the LPs that were not asked for are left out."""
+    """Learn those orders. An LP that was not asked for runs only while ``in_time``."""
     found: dict[str, Sequence[int]] = {}
     for name in start_names(settings):
         if name in BASELINES:
@@ -37,19 +37,20 @@ def starts(problem: Problem, settings: Settings, in_time: Callable[[], bool]) ->
         elif name == "local-search":
             found[name] = local_search(problem, found.values())
         elif name == settings.learner or in_time():
-            found[name] = list(_paper_order(name, _lp_sample(problem, settings), settings))
+            found[name] = list(_paper_order(name, lp_sample(problem, settings), settings))
     return found
 
 
 def lp_scenarios(problem: Problem, settings: Settings) -> int:
     """Return how many scenarios an LP gets: no more than epsilon and delta call for."""
     size = min(len(problem), samples_needed(problem.width, settings.epsilon, settings.delta))
-    if settings.learner in PAPER:
+    if settings.learner in (*PAPER, "lp-k-cover", "lp-matroid"):
         return size
     return min(size, max(_AUTO_LP_CELLS // problem.width, 200))
 
 
-def _lp_sample(problem: Problem, settings: Settings) -> Problem:
+def lp_sample(problem: Problem, settings: Settings) -> Problem:
+    """Return so many scenarios."""
     size = lp_scenarios(problem, settings)
     if size == len(problem):
         return problem

@@ -11,7 +11,7 @@ from ...features.problem import Problem
 from ...policies.plans import Order
 from ...policies.rules import Fitted, Regression, SkiRental, Thresholds, evidence
 from ...policies.state import Step
-from .batch import Batch
+from .batch import Bars, Batch
 from .forests import grow, leaves
 
 _STRAY_WEIGHT = 0.1  # Of a scenario that stops sooner: enough to guide a step that few reach.
@@ -25,46 +25,59 @@ def unlimited(boxes: Sequence[int]) -> tuple[Step, ...]:
     return tuple((int(box), None) for box in boxes)
 
 
-def ski_rental(problem: Problem, steps: tuple[Step, ...], opened: int = 0) -> Order:
+def ski_rental(
+    problem: Problem, steps: tuple[Step, ...], opened: int = 0, bars: Bars = None
+) -> Order:
     """Stop by the randomised rule of ``SkiRental``, which needs only the prices."""
     prices = [0.0] * opened
     for box, limit in steps[opened:]:
         cut = None if limit is None else problem.shares @ np.minimum(problem.prices[:, box], limit)
         prices.append(float(problem.mean_prices[box] if cut is None else cut))
-    return Order(steps, SkiRental(tuple(prices), min(0.0, problem.cost_range[0])))
+    return Order(steps, SkiRental(tuple(prices), problem.k * min(0.0, problem.cost_range[0])), bars)
 
 
-def thresholds(problem: Problem, steps: tuple[Step, ...], opened: int = 0) -> Order:
+def thresholds(
+    problem: Problem, steps: tuple[Step, ...], opened: int = 0, bars: Bars = None
+) -> Order:
     """Fit one threshold a step, backwards: each is the best one, given all that come after."""
-    best, paid = _paths(problem, steps)
+    best, paid = paths(problem, steps, bars)
+    return Order(steps, Thresholds(tuple(_levels(problem, best, paid, opened).tolist())), bars)
+
+
+def thresholds_before(
+    problem: Problem, steps: tuple[Step, ...], totals: Floats, opened: int
+) -> Order:
+    """Fit thresholds to steps after which the search goes on, and ends with these totals."""
+    best, paid = paths(problem, steps)
+    best[-1] = totals - paid[-1]
     return Order(steps, Thresholds(tuple(_levels(problem, best, paid, opened).tolist())))
 
 
-def fitted(problem: Problem, steps: tuple[Step, ...], opened: int = 0) -> Order:
+def fitted(problem: Problem, steps: tuple[Step, ...], opened: int = 0, bars: Bars = None) -> Order:
     """Regress the saving from going on upon everything seen so far, step by step, backwards.
 
     The first steps get a forest each; later ones, which few searches reach, keep a threshold.
     Source: the method of Longstaff and Schwartz (2001) for optimal stopping.
     """
-    best, paid = _paths(problem, steps)
+    best, paid = paths(problem, steps, bars)
     levels = _levels(problem, best, paid, opened)
     models: list[Regression | None] = [None] * len(steps)
-    seen = _seen(problem, steps[: opened + _MOST_MODELS])
+    seen = _seen(problem, steps[: opened + problem.k - 1 + _MOST_MODELS], bars)
     value = best[-1] + paid[-1]
     for turn in reversed(range(opened, len(steps))):
         stop = best[turn] + paid[turn]
         going = (best[turn] > levels[turn]) | (stop == np.inf)
         rows = np.flatnonzero(stop < np.inf)
-        if 0 < turn <= len(seen) and len(rows) > 1:
+        if problem.k <= turn <= len(seen) and len(rows) > 1:
             inputs = np.column_stack(
-                evidence(best[turn, rows], paid[turn, rows], seen[:turn, rows])
+                evidence(best[turn, rows] / problem.k, paid[turn, rows], seen[:turn, rows])
             )
             saving = stop[rows] - value[rows]
             models[turn], predicted = _regress(inputs, saving, problem.shares[rows], turn)
-            levels[turn] = edge(problem, best[turn, rows].max())
+            levels[turn] = edge(problem, best[turn, rows].max(), problem.k)
             going[rows] = predicted > 0
         value = np.where(going, value, stop)
-    return Order(steps, Fitted(tuple(levels.tolist()), tuple(models), problem.ceiling))
+    return Order(steps, Fitted(tuple(levels.tolist()), tuple(models), problem.ceiling), bars)
 
 
 RULES: dict[str, Callable[..., Order]] = {
@@ -74,35 +87,37 @@ RULES: dict[str, Callable[..., Order]] = {
 }
 
 
-def edge(problem: Problem, highest: float) -> float:
+def edge(problem: Problem, highest: float, places: int = 1) -> float:
     """Return the best cost above which a search goes on, if training saw none above ``highest``.
 
     That is one whole range of costs higher, but short of having no answer.
     """
-    if highest >= problem.give_up:
-        return problem.give_up
+    give_up = places * problem.give_up
+    if highest >= give_up:
+        return highest
     low, high = problem.cost_range
     reach = highest + (high - low) + float(problem.mean_prices.min())
-    return float(min(reach, (highest + problem.give_up) / 2))
+    return float(min(reach, (highest + give_up) / 2))
 
 
-def _paths(problem: Problem, steps: Sequence[Step]) -> tuple[Floats, Floats]:
+def paths(problem: Problem, steps: Sequence[Step], bars: Bars = None) -> tuple[Floats, Floats]:
     """Return the best cost and the prices paid, before each step and after the last."""
     batch, rows = Batch(problem), np.arange(len(problem))
     best, paid = np.empty((2, len(steps) + 1, len(problem)))
     best[0], paid[0] = batch.best, batch.paid
     for turn, step in enumerate(steps, start=1):
-        batch.probe(rows, step)
+        batch.probe(rows, step, bars)
         best[turn], paid[turn] = batch.best, batch.paid
     return best, paid
 
 
-def _seen(problem: Problem, steps: Sequence[Step]) -> Floats:
+def _seen(problem: Problem, steps: Sequence[Step], bars: Bars) -> Floats:
     """Return the cost that each step shows, with the ceiling for no answer."""
-    seen = problem.capped[:, [box for box, _ in steps]].T
-    for turn, (box, limit) in enumerate(steps):
-        if limit is not None:
-            seen[turn, problem.prices[:, box] > limit] = problem.ceiling
+    batch, rows = Batch(problem), np.arange(len(problem))
+    seen = np.empty((len(steps), len(problem)))
+    for turn, step in enumerate(steps):
+        batch.probe(rows, step, bars)
+        seen[turn] = np.minimum(batch.seen(rows, step[0]), problem.ceiling)
     return seen
 
 
@@ -111,12 +126,12 @@ def _levels(problem: Problem, best: Floats, paid: Floats, opened: int) -> Floats
     stops = np.full(len(problem), len(best))
     for _ in range(2):  # The second pass attends to the scenarios that reach each step.
         levels, stops = _backwards(best, paid, problem.shares, ranks, stops, opened)
-    floor = problem.cost_range[0]
+    floor = problem.k * problem.cost_range[0]
     for turn in range(opened, len(levels)):
         finite = best[turn][best[turn] < np.inf]
         if levels[turn] == np.inf:
-            levels[turn] = edge(problem, finite.max())
-        elif turn and floor < finite.min(initial=problem.give_up):
+            levels[turn] = edge(problem, finite.max(), problem.k)
+        elif turn and floor < finite.min(initial=problem.k * problem.give_up):
             levels[turn] = max(levels[turn], floor)  # No box has ever done better.
     return levels
 

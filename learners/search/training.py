@@ -12,10 +12,12 @@ from ...datasets.store import digest
 from ...datasets.table import ScenarioTable
 from ...features.overlap import fingerprint
 from ...features.problem import Problem
-from ...features.samples import epsilon_supported
+from ...features.samples import epsilon_supported, independent_scenarios
 from ...policies.plans import Order, Plan
 from ...policies.policy import Policy
 from ...policies.routing import ByContext
+from ..basis import candidates as several
+from ..basis.greedy import BASELINES as BASIS_BASELINES
 from .baselines import BASELINES
 from .candidates import Candidate, Tier, candidates
 from .fallback import fallback_policy
@@ -45,8 +47,10 @@ _FOR_ORDERS, _FOR_CANDIDATES = 0.15, 0.7
 
 def learn_orders(table: ScenarioTable, settings: Settings, mapper: Mapper | None = None) -> Orders:
     """Learn the orders that candidates start from. The stopping rule has no part in this."""
+    material = Material.of(table, settings)
+    _entrants(material, settings, len(table))  # Refuses a learner that does not fit the log.
     with workers(mapper) as spread:
-        return _orders(Material.of(table, settings), settings, spread, math.inf)
+        return _orders(material, settings, spread, math.inf)
 
 
 def learn_policy(
@@ -58,7 +62,7 @@ def learn_policy(
     """Learn from all of the table, starting from the result of ``learn_orders`` if it is given."""
     began, budget = time.time(), settings.time_budget or math.inf
     material = Material.of(table, settings)
-    entrants = candidates(settings, bool(material.features), len(table))
+    entrants = _entrants(material, settings, len(table))
     if len(entrants) == 1:
         material = replace(material, splits=[])
     with workers(mapper) as spread:
@@ -84,9 +88,19 @@ def learn_policy(
 def baseline_policies(table: ScenarioTable, settings: Settings) -> dict[str, Policy]:
     """Fit every baseline to the scenarios that ``learn_policy`` would use."""
     problem = as_problem(training_sample(table, settings), settings).served()
-    return {
-        name: _policy(table, problem, settings, fit(problem)) for name, fit in BASELINES.items()
-    }
+    rules = BASELINES if problem.basis is None else BASIS_BASELINES
+    return {name: _policy(table, problem, settings, fit(problem)) for name, fit in rules.items()}
+
+
+def _entrants(material: Material, settings: Settings, scenarios: int) -> list[Candidate]:
+    has_context = bool(material.features)
+    if _is_for_basis(material.problem, settings):
+        return several.candidates(settings, material.problem.basis, has_context, scenarios)
+    return candidates(settings, has_context, scenarios)
+
+
+def _is_for_basis(problem: Problem, settings: Settings) -> bool:
+    return problem.basis is not None or settings.learner in several.LP_LEARNERS
 
 
 def _orders(material: Material, settings: Settings, spread: Mapper, deadline: float) -> Orders:
@@ -104,7 +118,8 @@ def _orders(material: Material, settings: Settings, spread: Mapper, deadline: fl
 
 
 def _starts_by(deadline: float, settings: Settings, problem: Problem) -> Starts:
-    return starts(problem, settings, lambda: time.time() < deadline)
+    learn = several.starts if _is_for_basis(problem, settings) else starts
+    return learn(problem, settings, lambda: time.time() < deadline)
 
 
 def _starts_of(orders: Orders, part: int) -> Starts:
@@ -150,7 +165,8 @@ def _choose(
 
 def _policy(table: ScenarioTable, problem: Problem, settings: Settings, plan: Plan) -> Policy:
     give_up = None if settings.give_up_cost is None else float(settings.give_up_cost)
-    return Policy(table.boxes, tuple(problem.mean_prices.tolist()), plan, give_up, table.maximize)
+    prices, matroid = tuple(problem.mean_prices.tolist()), problem.basis and problem.basis.matroid
+    return Policy(table.boxes, prices, plan, give_up, table.maximize, matroid)
 
 
 def _facts(
@@ -158,17 +174,19 @@ def _facts(
 ) -> dict[str, Any]:
     problem = material.problem
     in_lp = lp_scenarios(problem, settings)
+    worth = min(in_lp, independent_scenarios(table))
     facts = {
         "scenarios": len(table),
         "scenarios_used": material.scenarios,
         "lp_scenarios": in_lp,
-        "epsilon": epsilon_supported(problem.width, in_lp, settings.delta),
+        "epsilon": epsilon_supported(problem.width, worth, settings.delta),
         "delta": settings.delta,
         "assumptions": list(material.assumptions),
         "digest": digest(table),
         "fingerprint": fingerprint(table),
     }
-    if isinstance(policy.plan, Order):  # A model's mean on its own training data would flatter it.
+    # A model's mean on its own training data would flatter it.
+    if isinstance(policy.plan, Order) and problem.k == 1:
         for name, each in ("mean", policy), ("fallback_mean", fallback_policy(policy)):
             facts[name] = policy.sign * float(problem.shares @ totals(each.plan, problem))
     return facts

@@ -13,7 +13,6 @@ from ...policies.neighbours import Neighbours
 from ...policies.plans import Branch, Order, Plan
 from ...policies.routing import ByContext
 from ...policies.rules import Fitted, SkiRental, Thresholds, evidence, uniform
-from ...policies.state import Step
 from .batch import Batch
 from .forests import picks, predict
 from .recall import recalled_boxes
@@ -31,11 +30,11 @@ def walk(plan: Plan, batch: Batch, rows: Ints | None = None) -> Batch:
     if not len(rows):
         return batch
     match plan:
-        case Order(steps, SkiRental() as rule):
-            batch.expect(rows, _ski_rental_means(steps, rule, batch.fork(rows)))
-            _walk_ski_rental(steps, rule, batch, rows)
-        case Order(steps, Thresholds() | Fitted() as rule):
-            _walk_levels(steps, rule, batch, rows)
+        case Order(rule=SkiRental() as rule):
+            batch.expect(rows, _ski_rental_means(plan, rule, batch.fork(rows)))
+            _walk_ski_rental(plan, rule, batch, rows)
+        case Order(rule=Thresholds() | Fitted() as rule):
+            _walk_levels(plan, rule, batch, rows)
         case Branch():
             walk(plan.head, batch, rows)
             rows = rows[batch.finished[rows, plan.box]]
@@ -51,21 +50,20 @@ def walk(plan: Plan, batch: Batch, rows: Ints | None = None) -> Batch:
     return batch
 
 
-def _walk_levels(
-    steps: tuple[Step, ...], rule: Thresholds | Fitted, batch: Batch, rows: Ints
-) -> None:
+def _walk_levels(order: Order, rule: Thresholds | Fitted, batch: Batch, rows: Ints) -> None:
+    steps, k = order.steps, batch.problem.k
     for turn, (step, level) in enumerate(zip(steps, rule.levels, strict=True)):
         best = batch.best[rows]
         going = (best > level) | (best == np.inf)
         if isinstance(rule, Fitted) and (model := rule.models[turn]):
             asked = rows[~going]
             seen = [np.minimum(batch.seen(asked, box), rule.ceiling) for box, _ in steps[:turn]]
-            inputs = np.column_stack(evidence(batch.best[asked], batch.paid[asked], seen))
+            inputs = np.column_stack(evidence(batch.best[asked] / k, batch.paid[asked], seen))
             going[~going] = predict(model, inputs) > 0
         rows = rows[going]
         if not len(rows):
             return
-        batch.probe(rows, step)
+        batch.probe(rows, step, order.bars)
 
 
 def _walk_by_context(plan: ByContext, batch: Batch, rows: Ints) -> None:
@@ -83,39 +81,40 @@ def _walk_neighbours(plan: Neighbours, batch: Batch, rows: Ints) -> None:
             batch.probe(rows[boxes == box], (int(box), None))
 
 
-def _walk_ski_rental(steps: tuple[Step, ...], rule: SkiRental, batch: Batch, rows: Ints) -> None:
+def _walk_ski_rental(order: Order, rule: SkiRental, batch: Batch, rows: Ints) -> None:
     low, allowance = np.full((2, len(batch.problem)), np.inf)
-    for turn, (step, price) in enumerate(zip(steps, rule.prices, strict=True)):
+    for turn, (step, price) in enumerate(zip(order.steps, rule.prices, strict=True)):
         lower = rows[batch.paid[rows] + batch.best[rows] < low[rows]]
         low[lower] = batch.paid[lower] + batch.best[lower]
         share = np.log1p(uniform(batch.seeds[lower], turn) * (math.e - 1))
         allowance[lower] = batch.paid[lower] + (batch.best[lower] - rule.floor) * share
-        rows = rows[batch.paid[rows] + price <= allowance[rows]]
+        too_dear = batch.paid[rows] + price > allowance[rows]
+        rows = rows[~(too_dear & batch.open(rows, step[0], order.bars))]
         if not len(rows):
             return
-        batch.probe(rows, step)
+        batch.probe(rows, step, order.bars)
 
 
-def _ski_rental_means(steps: tuple[Step, ...], rule: SkiRental, batch: Batch) -> Floats:
+def _ski_rental_means(order: Order, rule: SkiRental, batch: Batch) -> Floats:
     """Follow each search as far as any draw takes it, weighting each stop by its chance."""
-    rows = np.arange(len(batch.best))
-    means = np.zeros((3, len(rows)))
+    alive = np.arange(len(batch.best))
+    means, going = np.zeros((3, len(alive))), np.ones(len(alive))
     # At the latest new low: its total, the prices paid, and the chance of getting that far.
-    low, start, reached = np.full(len(rows), np.inf), np.zeros(len(rows)), np.ones(len(rows))
-    going = np.ones(len(rows))
-    for step, price in zip(steps, rule.prices, strict=True):
-        lower = rows[batch.paid[rows] + batch.best[rows] < low[rows]]
+    low, start, reached = np.full(len(alive), np.inf), np.zeros(len(alive)), np.ones(len(alive))
+    for step, price in zip(order.steps, rule.prices, strict=True):
+        lower = alive[batch.paid[alive] + batch.best[alive] < low[alive]]
         low[lower], start[lower] = batch.paid[lower] + batch.best[lower], batch.paid[lower]
         reached[lower] = going[lower]
+        rows = alive[batch.open(alive, step[0], order.bars)]
         spend, stake = batch.paid[rows] + price - start[rows], low[rows] - start[rows] - rule.floor
         share = np.divide(spend, stake, out=((spend > 0) | (stake < 0)) * 1.0, where=stake > 0)
         chance = np.where(share < 1, 1 - np.expm1(np.minimum(share, 1)) / (math.e - 1), 0)
         leaving = np.maximum(going[rows] - reached[rows] * chance, 0)
         _add_stops(means, batch, rows[leaving > 0], leaving[leaving > 0])
         going[rows] -= leaving
-        rows = rows[(chance > 0) & (going[rows] > 0)]
-        batch.probe(rows, step)
-    _add_stops(means, batch, rows, going[rows])
+        alive = alive[going[alive] > 0]
+        batch.probe(rows[going[rows] > 0], step)
+    _add_stops(means, batch, alive, going[alive])
     return means
 
 

@@ -6,7 +6,9 @@ from typing import Any
 
 import click
 
-from ...learners.search.settings import LEARNERS, SOLVERS, STOPPING, Settings
+from ...datasets.matroids import read_matroid
+from ...learners.lp.solving import SOLVERS
+from ...learners.search.settings import LEARNERS, STOPPING, Settings
 
 # Each is a field of Settings, which holds its default.
 _FLAGS: dict[str, tuple[Any, str]] = {
@@ -22,6 +24,10 @@ _FLAGS: dict[str, tuple[Any, str]] = {
     "delta": (float, "The chance allowed for a larger error."),
     "solver": (click.Choice(SOLVERS), "For the LPs: fast is certified to a gap; exact is HiGHS."),
 }
+_MATROID_FLAGS = {
+    "partition": "Choose from each part: a table of box, part and capacity (default 1).",
+    "graph": "Choose a spanning tree: a table of box and its two ends, u and v.",
+}
 
 
 def learning_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -29,9 +35,12 @@ def learning_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(command)
     def collecting(**arguments: Any) -> Any:
-        settings = Settings(**{name: arguments.pop(name) for name in _FLAGS})
+        matroid = read_matroid(arguments.pop("partition", None), arguments.pop("graph", None))
+        settings = Settings(**{name: arguments.pop(name) for name in _FLAGS}, matroid=matroid)
         return command(settings=settings, **arguments)
 
+    for name, text in reversed(_MATROID_FLAGS.items()):
+        click.option(f"--{name}", metavar="FILE", help=text)(collecting)
     for name, (kind, text) in reversed(_FLAGS.items()):
         default = getattr(Settings, name)
         click.option(

@@ -5,9 +5,14 @@ from functools import cache
 
 import numpy as np
 
+from probewise import GraphicMatroid, PartitionMatroid
 from probewise.learners.search.settings import Settings
 from probewise.learners.search.training import learn_policy
 from tests.learners.search import logs
+
+BOXES = [f"b{box:02}" for box in range(5)]
+PARTS = PartitionMatroid(dict(zip(BOXES, "xyxyx", strict=True)), {"x": 2, "y": 1})
+GRAPH = GraphicMatroid(dict(zip(BOXES, ["ab", "bc", "ac", "cd", "dd"], strict=True)))
 
 # The log, the settings, and the plan's traits beyond stopping.
 KINDS = {
@@ -22,6 +27,17 @@ KINDS = {
         logs.solvers,
         {"learner": "context", "interruptible": True, "give_up_cost": 500},
         "limits context",
+    ),
+    "any-k": (logs.messy, {"learner": "neighbours", "k": 2, "give_up_cost": 12}, "branches"),
+    "partition": (
+        logs.messy,
+        {"learner": "local-search", "stopping": "threshold", "matroid": PARTS},
+        "",
+    ),
+    "graph": (
+        logs.messy,
+        {"learner": "weitzman", "stopping": "ski-rental", "matroid": GRAPH, "give_up_cost": 12},
+        "random",
     ),
 }
 

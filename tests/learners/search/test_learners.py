@@ -135,5 +135,9 @@ def test_context_picks_the_solver_and_falls_back_without_one():
     assert replay(policy, blind).totals.tolist() == replay(fallback, solved).totals.tolist()
     for context in {}, {"unknown": 1}, {"size": None}:
         assert policy.start(context).next_probe() == fallback.start().next_probe()
-    assert policy.start({"family": "never seen", "size": 200}).next_probe().box == "b02"
+    assert policy.start({"family": "dense", "size": 200}).next_probe().box == "b02"
+    odd = policy.run(
+        lambda probe: 0 if probe.box == "b02" else None, {"family": "new", "size": 200}
+    )
+    assert odd.choice == "b02"
     assert policy.start({"family": "sparse"}).next_probe().box == "b00"

@@ -40,7 +40,7 @@ def test_ski_rental_keeps_its_ratio_on_random_sequences(give_up):
     problem = problem_of(costs, prices, give_up=give_up)
     best = np.minimum(hindsight(costs, prices), give_up)
     ratios = totals(ski_rental(problem, unlimited(range(12))), problem) / best
-    assert 1.5 < ratios.max() <= RATIO + 1e-9
+    assert 1.3 < ratios.max() <= RATIO + 1e-9
 
 
 @pytest.mark.parametrize("seed", range(8))

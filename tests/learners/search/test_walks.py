@@ -48,6 +48,9 @@ def test_batch_equals_search_far_from_the_training_data(kind):
         {"learner": "neighbours", "give_up_cost": -4},
         {"learner": "context", "give_up_cost": -6},
         {"learner": "context", "stopping": "ski-rental", "interruptible": True},
+        {"learner": "context", "k": 2},
+        {"learner": "neighbours", "k": 3},
+        {"learner": "lp-k-cover", "stopping": "fitted", "k": 2, "give_up_cost": -9},
         {"learner": "slices", "stopping": "fitted", "interruptible": True},
     ],
 )
@@ -56,7 +59,7 @@ def test_batch_equals_search_on_rewards(settings):
     assert_batch_equals_searches(learn_policy(train, Settings(**settings)), test)
 
 
-@pytest.mark.parametrize("kind", ["ski-rental", "ski-tree"])
+@pytest.mark.parametrize("kind", ["ski-rental", "ski-tree", "graph"])
 def test_a_randomised_rule_is_reported_as_its_mean_over_draws(kind):
     policy, table = policy_of(kind), log_for(kind, 6)
     exact = replay(policy, table).totals

@@ -1,0 +1,1 @@
+"""Searching for several boxes: any k, or a basis of a matroid."""
