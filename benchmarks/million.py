@@ -9,9 +9,6 @@ folder, and a system with ``os.wait4``.
 
 import json
 import multiprocessing
-import os
-import subprocess
-import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -20,19 +17,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.commands import measure
+from benchmarks.markdown import heading, row, targets
+from benchmarks.synthetic import correlated
+
 SCENARIOS, BOXES = 1_000_000, 50
-FACTORS = 4
 PRICE = 0.02
 
 
 def write_log(path: Path, scenarios: int) -> None:
-    """Write skewed costs that share a few hidden factors. No two scenarios are equal."""
-    rng = np.random.default_rng(0)
-    loadings, levels = rng.normal(0, 0.3, (FACTORS, BOXES)), rng.normal(0, 0.2, BOXES)
-    shared = rng.normal(size=(scenarios, FACTORS)) @ loadings
-    log = pd.DataFrame(np.exp(shared + rng.normal(levels, 0.4, shared.shape))).add_prefix("box")
-    log.insert(0, "scenario", np.arange(scenarios))
-    log.to_parquet(path, index=False)
+    """Write the wide log."""
+    correlated(scenarios, BOXES).to_parquet(path, index=False)
 
 
 def peer_seconds(path: Path) -> float:
@@ -46,16 +41,9 @@ def peer_seconds(path: Path) -> float:
 
 def timed_run(path: Path) -> tuple[float, float]:
     """Return the command's seconds and its peak memory in GiB. Its results go beside the log."""
-    command = [sys.executable, "-c", "from probewise.pipeline.cli import main; main()", "run"]
-    command += [str(path), "--out", str(path.with_suffix("")), "--probe-cost", str(PRICE)]
-    start = time.perf_counter()
-    process = subprocess.Popen([*command, "--no-tracking"], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, command)
-    unit = 1 if sys.platform == "darwin" else 1024
-    return time.perf_counter() - start, usage.ru_maxrss * unit / 2**30
+    return measure(
+        "run", path, "--out", path.with_suffix(""), "--probe-cost", PRICE, "--no-tracking"
+    )
 
 
 def main() -> None:
@@ -71,15 +59,19 @@ def main() -> None:
         seconds, peak = timed_run(whole)
         metrics = json.loads(Path(scratch, "whole", "metrics.json").read_text())
 
-    print(f"read and argsort       {peer:6.1f} s")
-    print(f"run on a tenth         {small:6.1f} s")
-    print(f"run on all             {seconds:6.1f} s")
-    print(f"over read and argsort  {seconds / peer:6.2f}      target: at most 5")
-    print(f"over a tenth           {seconds / small:6.2f}      target: at most 11")
-    print(f"peak memory            {peak:6.2f} GiB  target: at most 3")
+    heading("Times", ["Work", "Seconds"])
+    for work, time_taken in ("Read and argsort", peer), ("Run, a tenth", small), ("Run", seconds):
+        row(work, f"{time_taken:.1f}")
+    targets(
+        [
+            ("Time ÷ read and argsort", seconds / peer, 5),
+            ("Time ÷ a tenth of the rows", seconds / small, 11),
+            ("Peak memory, GiB", peak, 3),
+        ]
+    )
     best = metrics["best_baseline"]
     print(
-        f"held-out mean {metrics['held_out']['mean']:.4f} ({metrics['learner']}), "
+        f"\nHeld-out mean {metrics['held_out']['mean']:.4f} ({metrics['learner']}), "
         f"beside {metrics['baselines'][best]:.4f} for the best baseline ({best})"
     )
 

@@ -10,7 +10,7 @@ from ...datasets.table import Floats, ScenarioTable
 from ...learners.search.replay import replay
 from ...policies.policy import Policy
 
-_MOST_ROUTES = 5
+_MOST_ROUTES = 3
 Key = TypeVar("Key")
 
 

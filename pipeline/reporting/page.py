@@ -22,7 +22,6 @@ from .flow import Flow, Visit, follow
 from .wording import Metrics
 
 _MOST_TURNS = 8
-_NAMED_A_TURN = 4
 _COLOURS = 8  # As many as report.css defines.
 _MOST_BOXES = 500
 
@@ -86,7 +85,6 @@ def _template() -> jinja2.Template:
         span=wording.span,
         name=printable,
         short=label,
-        limits=_limits,
         css=lambda value: f"{100 * value:.2f}%",
     )
     return environment.get_template("report.html")
@@ -117,7 +115,7 @@ def _turn(flow: Flow, number: int) -> dict[str, Any]:
     visits = flow.turns[number]
     return {
         "visits": visits,
-        "named": visits[:_NAMED_A_TURN],
+        "limits": _limits(visits),
         "share": sum(visit.share for visit in visits),
     }
 
@@ -134,13 +132,14 @@ def _colours(flow: Flow) -> dict[str, int]:
     return {box: place for place, box in enumerate(ranked, start=1)}
 
 
-def _limits(visit: Visit) -> str:
-    finite = [limit for limit in visit.limits if math.isfinite(limit)]
+def _limits(visits: list[Visit]) -> str:
+    limits = sorted(limit for visit in visits for limit in visit.limits)
+    finite = [limit for limit in limits if math.isfinite(limit)]
     if not finite:
         return ""
     least, most = figure(finite[0], 3), figure(finite[-1], 3)
     text = f"cut off at {least}" if least == most else f"cut off at {least} to {most}"
-    return text if len(finite) == len(visit.limits) else f"{text}, or never"
+    return text if len(finite) == len(limits) else f"{text}, or never"
 
 
 def _spread(subject: Subject) -> str | None:

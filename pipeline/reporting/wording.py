@@ -43,9 +43,11 @@ def verdict(metrics: Metrics) -> Verdict:
         unclear = [other for other in metrics["baselines"] if other not in beaten]
         if unclear:
             detail += f" Against {_listed(unclear)}, the {noun} could be chance."
-        headline = f"{verb} {amount} a search{_percent(metrics)} against the best baseline"
-        return Verdict("better", headline, detail)
-    rest = f" The policy clearly beats {_listed(beaten)}." if beaten else ""
+        percent = _percent(metrics, name)
+        saves = f"{verb} {amount} a search" + (f" ({percent})" if percent else "")
+        return Verdict("better", f"{saves} against the best baseline", detail)
+    margins = [_margin(metrics, other) for other in beaten]
+    rest = f" The policy beats {_listed(margins)}." if beaten else ""
     if saving["high"] < 0:
         loses = f"Earns {amount} less" if metrics["maximize"] else f"Costs {amount} more"
         return Verdict("worse", f"{loses} a search than the best baseline", detail + rest)
@@ -64,12 +66,16 @@ def _interval(interval: Metrics) -> str:
     return f"with a 95% interval from {span(interval, 3)}"
 
 
-def _percent(metrics: Metrics) -> str:
+def _percent(metrics: Metrics, name: str) -> str | None:
     """A share of the total means something only where totals are costs counted from zero."""
-    if metrics["maximize"] or not metrics["clairvoyant"] >= 0:
-        return ""
-    rival = metrics["baselines"][metrics["best_baseline"]]
-    return f" ({share(metrics['saving']['mean'] / rival)})" if rival > 0 else ""
+    rival = metrics["baselines"][name]
+    if metrics["maximize"] or not 0 <= metrics["clairvoyant"] < rival:
+        return None
+    return share(metrics["savings"][name]["mean"] / rival)
+
+
+def _margin(metrics: Metrics, name: str) -> str:
+    return f"{name} by {_percent(metrics, name) or figure(metrics['savings'][name]['mean'], 3)}"
 
 
 def span(interval: Metrics, digits: int = 4) -> str:
@@ -130,7 +136,7 @@ def about_gaps(metrics: Metrics) -> list[str]:
     held_out, sentences = metrics["held_out"], []
     if held_out["unserved"] > 0:
         sentences.append(
-            f"No box serves {share(held_out['unserved'])} of the held-out scenarios. The means "
+            f"{share(held_out['unserved'])} of the held-out searches end unserved. The means "
             "leave them out; give --give-up-cost to count them."
         )
     if "coverage" in held_out:

@@ -9,16 +9,11 @@ from ...datasets.table import ScenarioTable
 from ...features.empirical import joint
 from ...learners.lp.bound import spa_bound
 from ...learners.search.replay import replay
+from ...learners.search.sampling import as_problem, training_sample
 from ...learners.search.settings import Settings
-from ...learners.search.training import as_problem, training_sample
 from ...policies.policy import Policy
 
-ASSUMPTIONS = (
-    "one fixed order",
-    "no context",
-    "no cut-offs",
-    "one box to choose",
-)
+_ASSUMPTIONS = ("one fixed order", "no context", "no cut-offs", "one box to choose")
 _CELLS = 150_000  # Of a larger log, a sample is bounded.
 _SECONDS = 10.0
 _BEYOND = {
@@ -30,7 +25,7 @@ _BEYOND = {
 
 def held_out_bound(policy: Policy, held_out: ScenarioTable, settings: Settings) -> dict[str, Any]:
     """Return ``value``, in the user's sign, with its assumptions; or the ``reason`` for none."""
-    reason = _obstacle(policy, held_out, settings)
+    reason = _obstacle(policy, held_out)
     if reason:
         return {"applies": False, "reason": reason}
     most = max(_CELLS // len(held_out.boxes), 1)
@@ -42,19 +37,20 @@ def held_out_bound(policy: Policy, held_out: ScenarioTable, settings: Settings) 
     merged, problem = joint(table), as_problem(table, settings)
     problem = replace(problem, costs=merged.costs, prices=merged.prices, weights=merged.weights)
     bound = spa_bound(problem, time_limit=_SECONDS)
+    mean = float(np.average(totals[served], weights=table.weights[served]))
     return {
         "applies": True,
         "value": policy.sign * bound.lower,
         "gap": bound.gap,
         "scenarios": len(table),
-        "policy_mean": policy.sign * np.average(totals[served], weights=table.weights[served]),
-        "assumptions": ASSUMPTIONS,
+        "policy_mean": policy.sign * mean,
+        "assumptions": list(_ASSUMPTIONS),
     }
 
 
-def _obstacle(policy: Policy, held_out: ScenarioTable, settings: Settings) -> str | None:
-    if settings.k > 1 or settings.matroid is not None:
-        return "LP-SPA bounds the search for one box, and this policy chooses several."
+def _obstacle(policy: Policy, held_out: ScenarioTable) -> str | None:
+    if policy.matroid is not None:
+        return "LP-SPA bounds the search for any one box, and this policy chooses a set."
     beyond = [words for trait, words in _BEYOND.items() if trait in policy.plan.traits]
     if beyond:
         return f"LP-SPA bounds policies with one fixed order, and this one {' and '.join(beyond)}."

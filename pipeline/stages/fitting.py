@@ -10,8 +10,8 @@ from ...datasets.store import digest
 from ...datasets.table import Floats, ScenarioTable
 from ...features import empirical
 from ...features.splits import holdout
+from ...learners.search.sampling import as_problem, training_sample
 from ...learners.search.settings import Settings
-from ...learners.search.training import as_problem, training_sample
 
 TEST_SHARE = 0.25
 

@@ -7,7 +7,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from filelock import FileLock, Timeout
+
 from ...policies.errors import InputError
+from ...policies.files import sync_folder
 
 SCENARIOS = "scenarios.parquet"
 FIT = "fit"
@@ -15,6 +18,7 @@ ORDERS = "orders.json"
 POLICY = "policy.json"
 METRICS = "metrics.json"
 REPORT = "report.html"
+_SCRATCH, _LOCK = ".partial-run-", "lock"
 
 
 @contextmanager
@@ -24,8 +28,12 @@ def publishing(folder: Path) -> Iterator[Path]:
         raise InputError(f"{folder} is a file. Give --out a folder for the results.")
     existed = folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
+    _clear_abandoned(folder)
     try:
-        with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as scratch:
+        with (
+            tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=folder) as scratch,
+            FileLock(Path(scratch, _LOCK)),
+        ):
             draft = Path(scratch, "draft")
             draft.mkdir()
             yield draft
@@ -35,6 +43,14 @@ def publishing(folder: Path) -> Iterator[Path]:
             with suppress(OSError):
                 folder.rmdir()
         raise
+
+
+def _clear_abandoned(folder: Path) -> None:
+    """Remove the drafts of runs that were killed. A live run holds the lock in its own."""
+    for lock in folder.glob(f"{_SCRATCH}*/{_LOCK}"):
+        with suppress(Timeout, OSError):
+            FileLock(lock).acquire(blocking=False).lock.release()
+            shutil.rmtree(lock.parent)
 
 
 def _move_all(draft: Path, folder: Path, backups: Path) -> None:
@@ -62,6 +78,7 @@ def _move_all(draft: Path, folder: Path, backups: Path) -> None:
             else:
                 target.unlink()
         raise
+    sync_folder(folder)
 
 
 def _keep(file: Path, backup: Path) -> None:

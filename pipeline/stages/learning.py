@@ -5,9 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from ...learners.search.settings import Settings
-from ...learners.search.training import Mapper, Orders, learn_orders, learn_policy
+from ...learners.search.training import Orders, learn_orders, learn_policy
+from ...learners.search.workers import Mapper
 from ...policies.errors import InputError
 from ...policies.files import read_document, write_document
+from ...policies.matroids import matroid_from_data, matroid_to_data
 from ...policies.policy import Policy
 from ...policies.storage import load_policy
 from .fitting import Fit, Origin
@@ -38,6 +40,7 @@ class Learned:
 
 def learned_orders(fit: Fit, settings: Settings, mapper: Mapper | None) -> Learned:
     """Learn the orders from the training part. The fit decides the give-up cost and the seed."""
+    matroid_to_data(settings.matroid)  # One that no file can hold is refused before the work.
     settings = replace(settings, give_up_cost=fit.origin.give_up_cost, seed=fit.origin.seed)
     orders = learn_orders(fit.training, settings, mapper)
     return Learned(fit.origin, settings, fit.training.boxes, orders)
@@ -105,8 +108,10 @@ def _require(file: Path, stage: str) -> None:
 
 
 def _settings_data(settings: Settings) -> dict[str, Any]:
-    return {name: getattr(settings, name) for name in LEARN_SETTINGS}
+    data = {name: getattr(settings, name) for name in LEARN_SETTINGS}
+    return data | {"matroid": matroid_to_data(settings.matroid)}
 
 
 def _settings(data: dict[str, Any], origin: Origin) -> Settings:
+    data = data | {"matroid": matroid_from_data(data["matroid"])}
     return Settings(**data, give_up_cost=origin.give_up_cost, seed=origin.seed)

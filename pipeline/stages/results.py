@@ -11,8 +11,10 @@ import numpy as np
 
 from ...datasets import progress
 from ...datasets.table import ScenarioTable
+from ...learners.search.sampling import training_sample
 from ...learners.search.settings import Settings
-from ...learners.search.training import Mapper, baseline_policies, training_sample
+from ...learners.search.training import baseline_policies
+from ...learners.search.workers import Mapper
 from ...policies.errors import DataWarning
 from ...policies.files import to_json, write_text
 from ...policies.policy import Policy
@@ -43,7 +45,7 @@ def write_results(
         metrics["bound"] = held_out_bound(policy, fit.held_out, settings)
         advance()
         sample = training_sample(fit.held_out, replace(settings, max_scenarios=_MOST_DRAWN))
-        metrics["learning_curve"] = learning_curve(fit.training, sample, settings)
+        metrics["learning_curve"] = learning_curve(baselines, fit.training, sample, settings)
     write_text(folder / METRICS, to_json(metrics) + "\n")
     with progress.task("Drawing the report"):
         from ..reporting.page import Subject, render  # Only this stage pays for matplotlib.

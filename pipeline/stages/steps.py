@@ -138,6 +138,7 @@ def all_stages(
 def _logged(policy: Policy, metrics: dict[str, Any], folder: Path, tracking: Tracking) -> Result:
     stages = policy.training["stages"]
     params = {**stages["settings"], **stages["origin"], "maximize": policy.maximize}
+    params["matroid"] = params["matroid"] and params["matroid"]["kind"]  # The policy has it whole.
     params |= {name: metrics["data"][name] for name in ("scenarios", "boxes", "split")}
     tags = {name: metrics[name] for name in ("learner", "stopping", "best_baseline")}
     with progress.task("Logging to MLflow"):

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -13,12 +14,14 @@ import probewise
 from probewise.datasets.logs import read_log
 from probewise.datasets.options import ReadOptions
 from probewise.learners.search.settings import Settings
+from probewise.learners.search.training import baseline_policies
 from probewise.pipeline.reporting import wording
 from probewise.pipeline.reporting.flow import Visit, follow
 from probewise.pipeline.stages.bound import held_out_bound
 from probewise.pipeline.stages.curve import learning_curve
 from probewise.policies.plans import Order
 from probewise.policies.rules import Thresholds
+from tests.learners.search.kinds import log_for, policy_of, searched
 from tests.pipeline.stages.logs import QUICK, wide_log
 
 INF = np.inf
@@ -109,6 +112,20 @@ def test_the_picture_follows_cut_offs_and_weights():
     assert (flow.found.tolist(), flow.empty.tolist()) == ([0, 0.5, 0.25, 0], [0, 0, 0, 0.25])
 
 
+@pytest.mark.parametrize("kind", ["tree", "context", "partition"])
+def test_the_picture_shows_what_step_by_step_searches_do(kind):
+    policy, table = policy_of(kind), log_for(kind)
+    expected = Counter()
+    for row, share in enumerate(table.weights / table.weights.sum()):
+        for turn, probe in enumerate(searched(policy, table, row).probes):
+            expected[turn, probe.box] += share
+    flow = follow(policy, table, seed=0)
+    shown = {(turn, v.box): v.share for turn, visits in enumerate(flow.turns) for v in visits}
+    assert flow.branches
+    assert shown == pytest.approx(expected)
+    assert not held_out_bound(policy, table, Settings())["applies"]
+
+
 def test_no_bound_is_shown_for_a_policy_that_can_beat_it():
     bound = held_out_bound(*sliced_policy_and_log(), Settings(give_up_cost=50))
     assert "value" not in bound
@@ -137,8 +154,10 @@ def test_the_learning_curve_tells_whether_more_data_would_help(kinds, answer):
     """Each kind of scenario has one good box, which a learner knows only once it has seen it."""
     rng = np.random.default_rng(0)
     costs = np.where(rng.integers(kinds, size=(500, 1)) == np.arange(150), 0.0, 100.0)
-    table = read_log(pd.DataFrame(costs).add_prefix("box"), ReadOptions(probe_cost=0.01))
+    log = pd.DataFrame(costs).add_prefix("box").assign(scenario=range(500))
+    table = read_log(log, ReadOptions(probe_cost=0.01))
     training, test = table.take(np.arange(128)), table.take(np.arange(128, 500))
-    curve = learning_curve(training, test, Settings(give_up_cost=100))
+    settings = Settings(give_up_cost=100)
+    curve = learning_curve(baseline_policies(training, settings), training, test, settings)
     assert curve["scenarios"] == [4, 8, 16, 32, 64, 128]
     assert wording.about_curve({"learning_curve": curve, "clairvoyant": 0})[0] == answer

@@ -1,5 +1,6 @@
 import itertools
 import json
+import shutil
 import socket
 import subprocess
 import sys
@@ -142,6 +143,15 @@ def test_an_interrupt_among_the_renames_undoes_them(tmp_path, monkeypatch):
         for name in "abc":
             (draft / name).write_text("new")
     assert contents(tmp_path) == before
+
+
+def test_the_draft_of_a_killed_run_is_cleared_and_that_of_a_live_one_is_not(tmp_path):
+    with publishing(tmp_path) as live:
+        killed = shutil.copytree(live.parent, f"{live.parent}-killed")
+        (live / "a").write_text("new")
+        with publishing(tmp_path):
+            assert not Path(killed).exists()
+    assert contents(tmp_path) == {tmp_path / "a": b"new"}
 
 
 def test_a_log_that_is_called_scenarios_parquet_is_not_overwritten(cli, no_page):

@@ -97,6 +97,26 @@ def test_the_stages_one_by_one_give_what_run_gives(cli):
     assert metrics == Path("all/metrics.json").read_text()
 
 
+def test_a_matroid_travels_through_the_stages(tmp_path):
+    class Own:
+        def rank(self, boxes):
+            return min(len(boxes), 2)
+
+    log, matroid = wide_log(), probewise.PartitionMatroid({"a": "x", "b": "x", "c": "y", "d": "y"})
+    probewise.fit(log, tmp_path, probe_cost=1, give_up_cost=20)
+    with pytest.raises(probewise.InputError, match="your own matroid"):
+        probewise.learn_order(tmp_path, matroid=Own())
+    probewise.learn_order(tmp_path, matroid=matroid, learner="fixed-set")
+    assert probewise.train(tmp_path).k == 2
+    metrics = probewise.report(tmp_path).metrics
+    parts = (log[list(pair)].min(axis=1).clip(upper=20) for pair in ("ab", "cd"))
+    split = pd.read_parquet(tmp_path / "fit" / "split.parquet")
+    totals = (4 + sum(parts))[log["scenario"].isin(split["scenario"][split["held_out"]])]
+    assert metrics["baselines"]["probe-all"] == pytest.approx(totals.mean())
+    assert metrics["learning_curve"]["learner"] == "fixed-set"
+    assert not metrics["bound"]["applies"]
+
+
 def test_a_stage_refuses_the_output_of_another_split(cli):
     wide_log().to_csv("log.csv", index=False)
     assert "probewise fit DATA --out out" in cli("learn", "out", code=2).stderr
