@@ -24,14 +24,23 @@ from probewise.datasets.store import digest, write_log
 from probewise.pipeline.ingestion import ingest
 
 
-def seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    """Return the shortest of a few runs."""
-    times = []
+def seconds(work: Callable[[], object], repeats: int = 2) -> tuple[float, float]:
+    """Return the least wall time and the least CPU time of a few runs."""
+    walls, cpus = [], []
     for _ in range(repeats):
-        start = time.perf_counter()
+        wall, cpu = time.perf_counter(), time.process_time()
         work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+        walls.append(time.perf_counter() - wall)
+        cpus.append(time.process_time() - cpu)
+    return min(walls), min(cpus)
+
+
+def compared(ours: tuple[float, float], theirs: tuple[float, float]) -> str:
+    """Describe two timings."""
+    return (
+        f"{ours[0]:.2f} s against {theirs[0]:.2f} s: {ours[0] / theirs[0]:.2f} times; "
+        f"in CPU time {ours[1]:.2f} s against {theirs[1]:.2f} s: {ours[1] / theirs[1]:.2f} times"
+    )
 
 
 def long_csv(folder: Path, shuffled: bool) -> None:
@@ -55,10 +64,8 @@ def long_csv(folder: Path, shuffled: bool) -> None:
 
     ours, theirs = seconds(lambda: read_log(path)), seconds(peer)
     order = "shuffled, text names" if shuffled else "sorted, numbered"
-    print(
-        f"CSV of 5,000,000 rows ({order}): {ours:.2f} s, against {theirs:.2f} s for read_csv and "
-        f"pivot: {ours / theirs:.2f} times (target: at most 3)"
-    )
+    print(f"CSV of 5,000,000 rows ({order}), against read_csv and pivot (target: at most 3 times)")
+    print(f"  {compared(ours, theirs)}")
 
 
 def write_wide(path: Path, scenarios: int, boxes: int, shuffled: bool = False) -> None:
@@ -76,7 +83,7 @@ def wide_parquet(folder: Path) -> None:
     path, options = folder / "wide.parquet", ReadOptions(probe_cost=1)
     write_wide(path, 1_000_000, 50)
     peer = seconds(lambda: np.ascontiguousarray(pd.read_parquet(path).to_numpy()))
-    print(f"Parquet of 1,000,000 x 50: {peer:.2f} s for pandas to read it into a matrix")
+    print("Parquet of 1,000,000 x 50, against pandas reading it into a matrix")
     table = read_log(path, options)
     steps: dict[str, Callable[[], object]] = {
         "read_log": lambda: read_log(path, options),
@@ -84,8 +91,7 @@ def wide_parquet(folder: Path) -> None:
         "write_log": lambda: write_log(table, folder / "stored.parquet"),
     }
     for name, step in steps.items():
-        ours = seconds(step, 2)
-        print(f"  {name}: {ours:.2f} s, {ours / peer:.2f} times that")
+        print(f"  {name}: {compared(seconds(step), peer)}")
 
 
 def ingest_peak(path: Path) -> float:

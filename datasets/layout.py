@@ -152,6 +152,12 @@ def _wide(
     roles = {role: header for role, header in roles.items() if role in allowed}
     taken = {*not_boxes, *roles.values()}
     boxes = [header for header in sheet.headers if header not in taken]
+    levels = [header for header in boxes if header in sheet.levels]
+    if levels and "scenario" not in roles:
+        raise InputError(
+            f"{sheet.label} has an index of several levels, {listed(sheet.levels)}. Join them into "
+            "one column 'scenario', or name the one to use with --scenario-column."
+        )
     notes = []
     if "scenario" not in roles and (header := _stand_in(sheet, boxes, options)):
         roles["scenario"] = header
@@ -160,7 +166,7 @@ def _wide(
                 f"There is no column 'scenario', so {shown(header)} names the scenarios. If it "
                 "holds dates, --time-column makes the test use the latest ones."
             )
-    indexes = {roles.get("scenario"), sheet.index, f"{UNNAMED}0"}
+    indexes = {roles.get("scenario"), sheet.index, *levels, f"{UNNAMED}0"}
     boxes = [header for header in boxes if header not in indexes]
     if nameless := [header for header in boxes if header.startswith(UNNAMED)]:
         raise InputError(

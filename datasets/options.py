@@ -134,6 +134,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     """Return " Did you mean 'x'?" if a known word is close to ``word``, and otherwise nothing."""
     by_lower = {name.lower(): name for name in known}
     close = get_close_matches(word.lower(), by_lower, n=1, cutoff=0.7)
+    close = close or [name for name in by_lower if name.startswith(f"{word.lower()} ")]  # A unit.
     return f" Did you mean {by_lower[close[0]]!r}?" if close else ""
 
 

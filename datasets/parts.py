@@ -174,7 +174,12 @@ def split_log(
     else:
         shares = _in_place(surveys) or _dealt_out(surveys, mapper)
         parts = [_Part(own, _narrowed(reader, span)) for span, own in shares.items() if own]
-    tallies = _run("Checking the log", _tally, parts, mapper)
+    tallies, forms = zip(*_run("Checking the log", _check, parts, mapper), strict=True)
+    if uneven := frozenset.union(*forms) - frozenset.intersection(*forms):
+        raise InputError(
+            f"{reader.label}: only some of its files have {min(uneven)}. Give all of them the same "
+            "columns, or move the others away."
+        )
     whole = Tally()
     for tally in tallies:
         whole.add(tally)
@@ -278,7 +283,7 @@ def _deal(
         for rows in np.split(order, firsts[1:]):
             columns = [cells.take(rows).combine_chunks() for cells in sheet.cells.columns]
             writer.write_batch(pa.record_batch([pa.array(rows), *columns], schema=schema))
-    traits = ("label", "exact", "semicolons", "index", "lacking", "notes", "facts")
+    traits = ("label", "exact", "semicolons", "index", "levels", "lacking", "notes", "facts")
     return reached.tolist(), {trait: getattr(sheet, trait) for trait in traits}
 
 
@@ -303,5 +308,12 @@ def _narrowed(reader: Reader, span: _Span) -> Reader:
     return replace(reader, prices=prices, context=within(reader.context, span.holds))
 
 
-def _tally(part: _Part) -> Tally:
-    return part.reader.draft(part.sheet()).tally
+def _check(part: _Part) -> tuple[Tally, frozenset[str]]:
+    """Return the part's figures, and what it has that all parts must have alike."""
+    draft = part.reader.draft(part.sheet())
+    form = {f"the column {role!r}" for role in draft.layout.roles if role != "probe_cost"}
+    if draft.table.dated:
+        form.add("times that are dates")
+    if draft.table.context is not None:
+        form |= {f"{kind} for {name!r}" for name, kind in draft.table.context.dtypes.items()}
+    return draft.tally, frozenset(form)

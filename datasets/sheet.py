@@ -40,7 +40,8 @@ class Sheet:
         exact: The cells came from a program, with types, so text is not tidied.
         semicolons: The delimiter hints at a decimal comma.
         index: The column that was the index of a DataFrame.
-        numbered: That index only counts the rows from 0.
+        levels: The columns that were the levels of an index that had several.
+        numbered: The index only counts the rows from 0.
         lacking: For a column that only some files have, one of the others.
         notes: What was assumed so far.
     """
@@ -51,6 +52,7 @@ class Sheet:
     exact: bool = False
     semicolons: bool = False
     index: str | None = None
+    levels: tuple[str, ...] = ()
     numbered: bool = False
     lacking: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
@@ -225,6 +227,7 @@ def stack(label: str, sheets: Sequence[Sheet], wanted: Collection[str]) -> Sheet
         exact=all(sheet.exact for sheet in sheets),
         semicolons=any(sheet.semicolons for sheet in sheets),
         index=sheets[0].index,
+        levels=sheets[0].levels,
         lacking=lacking,
         notes=tuple(dict.fromkeys(note for sheet in sheets for note in sheet.notes)),
         facts=common_facts(label, [sheet.facts for sheet in sheets]),

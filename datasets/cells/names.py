@@ -81,6 +81,9 @@ def alike_warning(things: str, names: Collection[Any]) -> str | None:
 
 
 def _encode(cells: pa.ChunkedArray, exact: bool) -> Names:
+    if isinstance(cells.type, pa.BaseExtensionType):  # Such as a UUID.
+        texts = [None if cell is None else str(cell) for cell in cells.to_pandas()]
+        cells = pa.chunked_array([texts], pa.string())
     if not pa.types.is_dictionary(cells.type):
         cells = decoded(cells)
         if _all_distinct_in_order(cells):  # As in most wide files, which then need no hashing.
@@ -124,8 +127,6 @@ def _as_text(values: pa.Array) -> pa.Array:
         numbers = values.to_numpy(zero_copy_only=False)
         spelt = [None if n != n else str(int(n)) if n.is_integer() else str(n) for n in numbers]
         return pa.array(spelt, pa.large_string())
-    if isinstance(values.type, pa.BaseExtensionType):  # Such as a UUID.
-        return pa.array([v and str(v) for v in values.to_pylist()], pa.large_string())
     text = values.cast(pa.large_string())
     if pa.types.is_timestamp(values.type):
         text = pc.replace_substring_regex(text, r"( 00:00:00)?(\.0+)?$", "", max_replacements=1)

@@ -120,16 +120,17 @@ def _is_header(label: str, rows: Sequence[Row]) -> bool:
     if not all(map(looks_numeric, rest)) or not any(map(_is_number, first)):
         return True
     names = [cell for cell in ([lead, *rest] if _is_number(lead) else rest) if cell]
-    if len(set(names)) < len(names) or not all(map(_is_number, names)):
-        return False
-    whole = all(name.isdigit() for name in names)
+    is_padded = any(re.fullmatch(r"0\d+", name) for name in names)  # As 007 is, and no cost.
+    could_name = len(set(names)) == len(names) and all(map(_is_number, names))
+    whole = could_name and all(name.isdigit() for name in names)
     if not lead and whole:
         return True
     if lead and looks_numeric(lead):
         below = [cell.strip() for _, cells in rows[1:] for cell in cells if _is_number(cell)]
         fractions = sum(not cell.isdigit() for cell in below) > 0.9 * len(below) > 0
-        if not (whole and (fractions or names == [str(i) for i in range(len(names))])):
-            return False
+        could_name = whole and (fractions or names == [str(i) for i in range(len(names))])
+    if not could_name and not is_padded:
+        return False
     raise InputError(
         f"{label}, line {line} is ambiguous: {shown(', '.join(first))} may name the columns or be "
         "the first row of data. Give --header or --no-header."

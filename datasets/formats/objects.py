@@ -87,7 +87,7 @@ def _valid(text: str) -> str:
 def _array(values: Any) -> pa.Array:
     try:
         cells = pa.array(values, from_pandas=True)
-        if not pa.types.is_nested(cells.type):
+        if not pa.types.is_nested(cells.type) and not isinstance(cells.type, pa.BaseExtensionType):
             return cells
     except (pa.ArrowException, OverflowError, TypeError, ValueError):
         pass  # The types are mixed, as with numbers and "timeout".
@@ -113,7 +113,10 @@ def _columns(frame: pd.DataFrame) -> list[pa.Array]:
 def _read_frame(frame: pd.DataFrame) -> Sheet:
     label, index = "the DataFrame", frame.index
     check_boxes(label, frame.shape[1] - 4, None)
-    headers = [_header(name, position) for position, name in enumerate(frame.columns.tolist())]
+    names = frame.columns
+    if names.nlevels > 1 and names.get_level_values(0).nunique() == 1:  # As a pivot leaves them.
+        names = names.droplevel(0)
+    headers = [_header(name, position) for position, name in enumerate(names.tolist())]
     columns = _columns(frame)
     counts_rows = index.name is None and pd.api.types.is_integer_dtype(index)
     numbered = counts_rows and (
@@ -132,6 +135,7 @@ def _read_frame(frame: pd.DataFrame) -> Sheet:
         lambda row: f"{label}, row {row + 1} (index {index[row]})",
         exact=True,
         index=own[0] if len(own) == 1 else None,
+        levels=tuple(own) if len(own) > 1 else (),
         numbered=numbered,
     )
 

@@ -140,7 +140,7 @@ def _as_stored(sheet: Sheet, about: dict[str, Any]) -> Sheet:
 def _with_index(sheet: Sheet, about: dict[str, Any], start: int, wanted: Collection[str]) -> Sheet:
     levels = about.get("index_columns", [])
     if len(levels) != 1:
-        return sheet
+        return replace(sheet, levels=tuple(levels))
     (index,) = levels
     if isinstance(index, dict):  # A range, which pandas describes and does not store.
         if index["name"] is None or str(index["name"]) in sheet.headers:

@@ -236,6 +236,8 @@ BAD = {
     "scenario,a,,b\n1,2,3,4\n": "has no name",
     "scenario,box,cost\n,a,1\n": "line 2, column 'scenario': the name is blank",
     "0,1\n0.5,2.5\n": "--header or --no-header",
+    "NA,007\n1.5,2\n": "--header or --no-header",
+    CLEAN.replace("cost", "cost (ms)"): r"Did you mean 'cost \(ms\)'",
     "s1,0.5,2\ns2,1,3\n": "--header or --no-header",
     '{"scenario":1,"a":1}\n{"scenario":2,\n{"scenario":3}': "line 2 is not valid JSON",
     '[{"scenario":1,"a":1},{"scenario":2,"a":[1]}]': "record 2, column 'a'",

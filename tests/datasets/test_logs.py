@@ -1,7 +1,11 @@
 """The rules for blanks, repeats, prices, direction and context."""
 
+import uuid
+
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -244,6 +248,26 @@ def test_scenarios_without_names_are_ordered_by_content(seed):
     for other in (shuffled, shuffled.reset_index(drop=True), shuffled.set_axis([0] * 80)):
         assert_same(read(other, missing="unobserved"), read(frame, missing="unobserved"))
     assert read(frame).costs.tolist() == sorted(frame[list("abc")].fillna(INF).to_numpy().tolist())
+
+
+def test_what_pandas_leaves_in_an_index_is_never_a_box(tmp_path):
+    assert read(PAIR.pivot(index="scenario", columns="box")).boxes == ("a", "b")
+    frame = pd.DataFrame({"store": [1, 2], "week": [5, 7], "a": 1.0}).set_index(["store", "week"])
+    frame.to_parquet(tmp_path / "log.parquet")
+    for data in (frame, tmp_path / "log.parquet"):
+        assert read(data, scenario_column="week").boxes == ("a",)
+        with pytest.raises(InputError, match="several levels"):
+            read(data)
+
+
+@pytest.mark.parametrize("name", [uuid.UUID(int=1), pd.Period("2024-01")])
+def test_names_of_other_types(tmp_path, name):
+    frame = pd.DataFrame({"scenario": [name], "a": 1.0})
+    pq.write_table(
+        pa.table({"scenario": pa.array(frame["scenario"]), "a": [1]}), tmp_path / "log.pq"
+    )
+    for data in (frame, tmp_path / "log.pq"):
+        assert list(read(data).scenarios) == [str(name)]
 
 
 def test_context_is_joined_by_name(tmp_path):

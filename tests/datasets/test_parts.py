@@ -145,3 +145,11 @@ def test_a_file_without_prices_takes_the_means(tmp_path, number):
     path = write(random_log(0, 24), tmp_path, "files") / f"part-{number}.parquet"
     pd.read_parquet(path).drop(columns="probe_cost").to_parquet(path)
     assert_parts_make_the_whole(tmp_path)
+
+
+def test_files_of_dates_and_files_of_serial_numbers_are_not_mixed(tmp_path):
+    frame = pd.DataFrame({"scenario": range(80), "a": 1.0})
+    frame[:40].assign(time=45000).to_parquet(tmp_path / "a.parquet")
+    frame[40:].assign(time=pd.Timestamp("2020-01-01")).to_parquet(tmp_path / "b.parquet")
+    with pytest.raises(InputError, match="only some of its files have times that are dates"):
+        log_parts(tmp_path)
