@@ -33,6 +33,8 @@ _HOMES = {
     "select": "pipeline.selecting",
     "load_selection": "pipeline.selecting",
     "schedule": "pipeline.scheduling",
+    "Schedule": "policies.schedule",
+    "NoAnswerError": "policies.schedule",
     "load_schedule": "policies.schedule",
     "broadcast": "pipeline.broadcasting",
     "MapfScheduler": "policies.broadcast",

@@ -15,7 +15,7 @@ _structures: WeakKeyDictionary[Basis, tuple[str, Ints]] = WeakKeyDictionary()
 
 
 def structure(basis: Basis) -> tuple[str, Ints]:
-    """Return "partition" with each box's part and capacity, "graphic" with its ends, or "oracle"."""
+    """Return "partition" and each box's part and capacity, "graphic" and its ends, or "oracle"."""
     if basis not in _structures:
         _structures[basis] = _structure(basis)
     return _structures[basis]

@@ -113,7 +113,7 @@ class Problem:
         return Choices.among(self.basis, costs, self.give_up).totals()
 
     def served(self) -> Self:
-        """Leave out the scenarios in which every search has an infinite total, unless that is all."""
+        """Leave out the scenarios in which every total is infinite, unless that is all of them."""
         if math.isfinite(self.give_up):
             return self
         finite = np.isfinite(self.cheapest(self.costs))

@@ -15,7 +15,13 @@ from .words import counted, figure, printable
 
 def explain(policy: Policy, most_steps: int | None = 12) -> str:
     """Describe the policy, listing about ``most_steps`` steps of an order, and fewer in a tree."""
-    return "\n".join([*_plan_lines(policy, policy.plan, most_steps), _ending(policy)])
+    lines = _plan_lines(policy, policy.plan, most_steps)
+    if "random" in policy.plan.traits:
+        lines.append(
+            "Stop by ski rental: whenever the total so far reaches a new low, allow a random "
+            "share of the best cost for further probes."
+        )
+    return "\n".join([*lines, _ending(policy)])
 
 
 def _plan_lines(policy: Policy, plan: Plan, most: int | None, done: int = 0) -> list[str]:
@@ -55,16 +61,11 @@ def _order_lines(policy: Policy, order: Order, most: int | None, done: int) -> l
         lines.append(f"{done + len(lines) + 1}. {condition} {_step(policy, step)}{unless}.")
     if most is not None and len(lines) > most + 1:
         lines[most:] = [f"... and up to {len(lines) - most:,} more steps."]
-    if isinstance(rule, SkiRental):
-        lines.append(
-            "Stop by ski rental: whenever the total so far reaches a new low, allow a random "
-            "share of the best cost for further probes."
-        )
     return lines or ["Stop." if done else "Probe nothing: no probe is worth its price."]
 
 
 def _branch_lines(policy: Policy, branch: Branch, most: int | None, done: int) -> list[str]:
-    lines = _order_lines(policy, branch.head, None, done)
+    lines = _order_lines(policy, branch.head, None, done) if done < len(branch.head.steps) else []
     test = f"If {_step(policy, (branch.box, None))} showed {_good(policy, branch.cut)}:"
     for title, side in (test, branch.below), ("Otherwise:", branch.above):
         inner = _plan_lines(policy, side, most and min(most, 3), len(branch.head.steps))
@@ -92,6 +93,11 @@ def _condition(policy: Policy, level: float) -> str:
         return "Probe"
     if level == math.inf:
         return f"If {'a place is empty' if policy.k > 1 else 'no box has answered'}, probe"
+    worst = max(
+        (policy.sign * end for end in policy.training.get("cost_range", ())), default=math.inf
+    )
+    if policy.k == 1 and level >= worst:
+        return f"If no box has answered (with {_good(policy, level)}), probe"
     together = " in all" if policy.k > 1 else ""
     return f"Stop if you have {_good(policy, level)}{together}; otherwise probe"
 

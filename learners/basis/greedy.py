@@ -1,4 +1,4 @@
-"""Greedy orders for choosing several boxes. Each comes with a bar for every box, as in ``Order``."""
+"""Greedy orders for choosing several boxes. Each has a bar for every box, as in ``Order``."""
 
 import math
 from collections.abc import Sequence

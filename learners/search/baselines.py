@@ -78,9 +78,31 @@ def reservation_rounds(
             order.append(box)
             levels.append(-math.inf)
             best = np.minimum(best, costs.values[box])
+        else:
+            value = max(value, _quiet_level(problem, costs, weights, best, order))
         levels[-1] = max(levels[-1], value + 1e-12 * abs(value))  # Rounding must not split a tie.
         weights[best <= levels[-1]] = 0
     return order, levels
+
+
+def _quiet_level(
+    problem: Problem, costs: SortedCosts, weights: Floats, best: Floats, opened: list[int]
+) -> float:
+    """Return a best cost up to which the coming rounds only end searches, one by one.
+
+    Searches that end take their prices and their gains with them. Dropping only the prices
+    therefore gives a floor under every closed box's value in all those rounds.
+    """
+    waiting, quiet, count = np.sort(best[weights > 0]), -math.inf, 8
+    while count < len(waiting) and waiting[count] < waiting[-1]:
+        rest = np.where(best > waiting[count], weights, 0)
+        prices = problem.mean_prices_under(rest) * (rest.sum() / weights.sum())
+        prices[opened] = 0
+        if not waiting[count] < np.delete(costs.reservation_values(weights, prices), opened).min():
+            break
+        quiet, weights, waiting = float(waiting[count]), rest, waiting[waiting > waiting[count]]
+        count *= 2
+    return quiet
 
 
 def with_thresholds(problem: Problem, boxes: Sequence[int], levels: Sequence[float]) -> Order:

@@ -181,6 +181,7 @@ def _facts(
         "lp_scenarios": in_lp,
         "epsilon": epsilon_supported(problem.width, worth, settings.delta),
         "delta": settings.delta,
+        "cost_range": sorted(policy.sign * end for end in problem.cost_range),
         "assumptions": list(material.assumptions),
         "digest": digest(table),
         "fingerprint": fingerprint(table),

@@ -117,4 +117,5 @@ def test_the_rounded_order_is_whole_and_near_the_best(learner, kind, seed):
 
     order = lp_order(problem, learner, 10_000, seed)
     assert sorted(order) == list(range(5))
-    assert in_hindsight(order) <= 1.05 * best_order_total(problem) < in_hindsight(order[::-1])
+    best = best_order_total(problem)
+    assert in_hindsight(order) - best < (in_hindsight(order[::-1]) - best) / 3

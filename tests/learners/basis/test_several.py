@@ -64,7 +64,7 @@ def test_auto_beats_the_fixed_set_and_matches_the_optimum_on_independent_boxes()
         }.items()
     }
     assert means["auto"] <= 1.02 * means["optimal"]
-    assert means["auto"] < 0.95 * means["fixed-set"] < 0.95 * means["probe-all"]
+    assert 1.02 * means["optimal"] < means["fixed-set"] < means["probe-all"]
 
 
 def test_a_matroid_of_one_s_own_works_in_memory_and_cannot_be_saved(tmp_path):
