@@ -58,7 +58,8 @@ class _Groups:
         distinct, places = np.unique(keys % _MOST_GROUPS if pooled else keys, return_inverse=True)
         if len(distinct) > _MOST_GROUPS:
             return cls.of(keys, shares, residuals, pooled=True)
-        return cls(distinct, np.bincount(places, shares), np.bincount(places, residuals), pooled)
+        shares, residuals = (np.bincount(places, v).astype(float) for v in (shares, residuals))
+        return cls(distinct, shares, residuals, pooled)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,10 @@ from ..datasets.table import Bools, Floats, Ints, ScenarioTable
 from ..policies.errors import InputError
 from ..policies.words import counted, printable
 
-_LEAST_EXPLORED = 50  # With fewer, guessing the untried costs does better than weighting.
+_LEAST_EXPLORED = 10  # Weighting is unbiased, and beats guessing even on few scenarios.
 _SWEEPS = 4
 _PREDICTORS = 16
+_ROWS_A_PREDICTOR = 10
 _NEIGHBOURS = 5
 
 
@@ -89,7 +90,8 @@ def _donors(costs: Floats, weights: Floats, rng: np.random.Generator) -> Ints:
         for box in gappy:
             others = [i for i in np.argsort(-likeness[box], kind="stable") if i != box]
             have, lack = np.flatnonzero(tried[:, box]), np.flatnonzero(~tried[:, box])
-            guess = _predicted(scores[:, others[:_PREDICTORS]], scores[:, box], have)
+            predictors = others[: min(_PREDICTORS, 1 + len(have) // _ROWS_A_PREDICTOR)]
+            guess = _predicted(scores[:, predictors], scores[:, box], have)
             nearest = _draw_near(guess[have], weights[have, box], guess[lack], rng)
             donors[lack, box] = have[nearest]
             scores[lack, box] = scores[donors[lack, box], box]

@@ -8,9 +8,10 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
+from ..learners.search.workers import Mapper
 from ..policies.errors import InputError
 
-Mapper = Callable[..., Iterable[Any]]
+__all__ = ["Mapper", "cluster_map", "local_cluster"]
 
 _SECONDS_TO_CONNECT = 10
 _SECONDS_FOR_A_WORKER = 60

@@ -10,6 +10,8 @@ from .cluster import cluster_option
 from .output import json_option, print_json, print_table
 from .reading import reading_options
 
+_UNSERVED = "No answer (left out above)"
+
 
 @click.command("evaluate")
 @click.argument("policy_file", metavar="POLICY")
@@ -83,9 +85,6 @@ def _print_figures(result: Evaluation, level: str, maximize: bool) -> None:
         click.echo(_verdict(result.saving, level))
 
 
-_UNSERVED = "No answer (left out above)"
-
-
 def _column(result: Evaluation, level: str, maximize: bool) -> dict[str, str]:
     column = {
         "Mean total" + (" (higher is better)" if maximize else ""): figure(result.mean),
@@ -105,11 +104,14 @@ def _column(result: Evaluation, level: str, maximize: bool) -> dict[str, str]:
 
 
 def _verdict(saving: Saving, level: str) -> str:
-    if saving.low > 0:
-        verdict = "The policy is better"
+    if saving.high < 0:
+        saving = Saving(-saving.mean, -saving.high, -saving.low)
+        verdict = "The other is better: it"
+    elif saving.low > 0:
+        verdict = "The policy is better: it"
     else:
-        verdict = "The other is better" if saving.high < 0 else "Neither is clearly better"
-    return f"{verdict}: the policy saves {figure(saving.mean)} a search ({level} {_span(saving)})."
+        verdict = "Neither is clearly better: the policy"
+    return f"{verdict} saves {figure(saving.mean)} a search ({level} {_span(saving)})."
 
 
 def _print_breakdown(result: Evaluation, by: str, level: str) -> None:

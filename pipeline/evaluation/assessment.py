@@ -4,12 +4,13 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial, reduce
+from numbers import Integral
 from operator import add
 from typing import Any
 
 from ...datasets.progress import task
 from ...datasets.table import ScenarioTable
-from ...learners.search.training import Mapper
+from ...learners.search.workers import Mapper
 from ...policies.errors import InputError
 from ...policies.policy import Policy
 from .brackets import Extent
@@ -49,6 +50,8 @@ def assess(
         overlap: Whether to look for each policy's training data in the log.
         mapper: Spreads the parts over workers.
     """
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"--seed must be a whole number, at least 0, got {seed!r}.")
     if not 0 < confidence < 1:
         raise InputError(f"--confidence must lie between 0 and 1, got {confidence}.")
     parts = [parts] if isinstance(parts, ScenarioTable) else parts

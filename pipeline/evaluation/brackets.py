@@ -107,6 +107,11 @@ def guess_costs(table: ScenarioTable, extent: Extent, seed: int) -> Floats:
     untried = np.isnan(table.costs)
     if untried.all():
         return np.full(untried.shape, extent.highest)
+    whole = np.flatnonzero(~untried.any(axis=1))
+    if table.chances is not None and (table.chances[whole] < 1).any():
+        # Explored searches will stand for the rest, so a rough guess is enough.
+        donors = np.random.default_rng(seed).choice(whole, len(table))
+        return np.where(untried, table.costs[donors], table.costs)
     return complete(replace(table, chances=None, prices=None), seed=seed)[0].costs
 
 

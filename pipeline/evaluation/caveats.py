@@ -66,7 +66,7 @@ def assumptions(
         )
     else:
         sentences.append(
-            "The mean guesses each untried cost from similar scenarios, and its interval spans "
+            "The mean guesses each untried cost from other scenarios, and its interval spans "
             "all that those assumptions allow. To narrow it, log searches with "
             "policy.start(explore=0.1)."
         )

@@ -133,5 +133,5 @@ def _of_first(found: Assessment) -> Evaluation:
         found.evaluations[_FIRST],
         against=other and replace(other, warnings=()),
         saving=found.savings.get(_OTHER),
-        by=found.by and {label: _of_first(part) for label, part in found.by.items()},
+        by={label: _of_first(part) for label, part in found.by.items()} if found.by else None,
     )

@@ -58,7 +58,7 @@ class Searches:
 
 def _less(left: Floats, right: Floats) -> Floats:
     served = np.isfinite(left) & np.isfinite(right)
-    return np.subtract(left, right, out=np.full(len(left), np.inf), where=served)
+    return np.asarray(np.subtract(left, right, out=np.full(len(left), np.inf), where=served))
 
 
 @dataclass(frozen=True, eq=False)

@@ -50,7 +50,7 @@ def next_probe_answer(policy: Policy, request: dict[Any, Any]) -> dict[str, Any]
 
 
 def _request_field(request: dict[Any, Any], name: str, kind: type) -> Any:
-    value = request.get(name)
+    value: Any = request.get(name)
     if isinstance(value, str):  # JSON text, as it comes from a CSV file.
         value = json.loads(value or "null")
     if hasattr(value, "tolist"):

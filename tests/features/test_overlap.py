@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -55,6 +56,12 @@ def test_pass_or_fail_scenarios_are_known_by_name_and_pattern():
 @pytest.mark.parametrize("stored", [None, {}, {"version": 2}, {"names": "?", "contents": 3}])
 def test_an_unreadable_fingerprint_finds_nothing(stored):
     assert find_matches(stored, ("a",), table_of([[1.0]])) is None
+
+
+def test_a_fingerprint_of_version_1_still_finds_its_scenarios():
+    stored = json.loads(Path(__file__).with_name("fingerprint-v1.json").read_text())
+    table = table_of(np.arange(20, 120).reshape(25, 4) / 8)
+    assert find_matches(stored, table.boxes, table).shared(stored) == 15
 
 
 def test_stored_hashes_keep_their_values():

@@ -50,3 +50,11 @@ def test_each_search_lies_in_its_bracket(kind):
 def test_a_policy_that_reads_a_context_says_when_it_gets_none():
     with pytest.warns(DataWarning, match="lacks context that the policy reads"):
         evaluate(policy_of("context"), replace(log_for("context"), context=None))
+
+
+def test_context_may_stand_in_the_logs_own_columns():
+    policy, table = policy_of("context"), log_for("context")
+    cells = pd.DataFrame({"cost": table.costs.ravel(), "probe_cost": table.prices.ravel()})
+    scenarios = table.context.assign(scenario=table.scenarios, weight=table.weights)
+    log = scenarios.merge(pd.DataFrame({"box": table.boxes}), how="cross").join(cells)
+    assert evaluate(policy, log).mean == pytest.approx(evaluate(policy, table).mean)
