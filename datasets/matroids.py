@@ -28,10 +28,10 @@ def _read_partition(source: Any, options: ReadOptions) -> PartitionMatroid:
     if "capacity" not in table:
         return PartitionMatroid(parts)
     counts = table["capacity"]
-    for row in np.flatnonzero(~np.isnan(counts)):
+    for row in np.flatnonzero(~np.isnan(counts)).tolist():
         if not (counts[row] >= 0 and counts[row].is_integer()):
             raise InputError(
-                f"{table.place(int(row), 'capacity')}: a capacity must be a whole number, at "
+                f"{table.place(row, 'capacity')}: a capacity must be a whole number, at "
                 f"least 0, got {counts[row]:g}. It is how many boxes to choose from the part."
             )
     capacities = _mapping(

@@ -45,7 +45,8 @@ def _plan_lines(policy: Policy, plan: Plan, most: int | None, done: int = 0) -> 
 
 
 def _order_lines(policy: Policy, order: Order, most: int | None, done: int) -> list[str]:
-    lines, rule = [], order.rule
+    lines: list[str] = []
+    rule = order.rule
     for turn, step in list(enumerate(order.steps))[done:]:
         if order.bars and math.inf > policy.give_up <= order.bars[step[0]]:
             continue

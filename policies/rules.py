@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -152,7 +152,7 @@ class Fitted:
         return cls(numbers(data["levels"]), models, number(data["ceiling"]))
 
 
-def evidence(best: Any, paid: Any, seen: Sequence[Any]) -> list[Any]:
+def evidence(best: Any, paid: Any, seen: Iterable[Any]) -> list[Any]:
     """Return a model's inputs, from numbers or from arrays of them.
 
     They are the mean cost chosen, the prices paid, the sum of the gaps above it, and each gap.

@@ -65,7 +65,7 @@ def fitted_bars(problem: Problem, order: Sequence[int]) -> Floats:
         )
         bars[box] = best_bar(sample, batch.to_beat(rows, box), savings)[0]
         batch.probe(rows, (box, None), tuple(bars))
-    return np.maximum(bars, floors(problem))
+    return np.asarray(np.maximum(bars, floors(problem)))
 
 
 def _active(problem: Problem, order: Sequence[int], bars: Floats) -> list[int]:
@@ -87,4 +87,4 @@ def _finish(batch: Batch, order: Sequence[int], bars: Floats) -> Floats:
         if bars[box] < dearest:  # Else it is barred in every scenario.
             batch.probe(rows, (box, None), fixed)
             dearest = batch.several.costs[:, -1].max()
-    return batch.best + batch.paid
+    return np.asarray(batch.best + batch.paid)

@@ -42,8 +42,9 @@ class Batch:
         self.problem = problem
         self.seeds = np.arange(len(problem), dtype=np.uint64) if seeds is None else seeds
         self.best = np.full(len(problem), problem.give_up, dtype=float)
-        self.several = problem.basis and Choices(problem.basis, len(problem), problem.give_up)
-        if self.several:
+        self.several: Choices | None = None
+        if problem.basis is not None:
+            self.several = Choices(problem.basis, len(problem), problem.give_up)
             self.best = self.several.totals()
         self.paid = np.zeros(len(problem))
         self.probes = np.zeros(len(problem))
@@ -57,11 +58,11 @@ class Batch:
 
     def open(self, rows: Ints, box: int, bars: Bars = None) -> Bools:
         """Return where the box has not finished, and is not barred."""
-        unfinished = ~self.finished[rows, box]
+        unfinished: Bools = ~self.finished[rows, box]
         if bars is None:
             return unfinished
         to_beat = self.to_beat(rows, box)
-        return unfinished & ((to_beat > bars[box]) | (to_beat == np.inf))
+        return unfinished & np.logical_or(to_beat > bars[box], to_beat == np.inf)
 
     def probe(self, rows: Ints, step: Step, bars: Bars = None) -> None:
         """Take the step in those of the rows where its box is open."""

@@ -49,7 +49,9 @@ def _plain(tree: Any, scales: Sequence[tuple[Floats, Floats]]) -> DecisionTree:
         upper = np.searchsorted(middles, ranks[here], side="right").clip(1, len(middles) - 1)
         cuts[here] = between(distinct[upper - 1], distinct[upper])
     below, above = numbers[tree.children_left[inner]], numbers[tree.children_right[inner]]
-    return DecisionTree(*(tuple(part.tolist()) for part in (features, cuts, below, above)))
+    return DecisionTree(
+        tuple(features.tolist()), tuple(cuts.tolist()), tuple(below.tolist()), tuple(above.tolist())
+    )
 
 
 def between(low: Any, high: Any) -> Any:

@@ -1,5 +1,6 @@
 """Orders improved by local search on the real objective, with thresholds refitted at each move."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -141,4 +142,4 @@ def _sure_gain(before: Floats, after: Floats, weights: Floats) -> float:
         size += weights[row] * abs(before[row])
     for row in range(len(weights)):
         variance += (weights[row] * (before[row] - after[row] - gain)) ** 2
-    return gain - _EVIDENCE * variance**0.5 - 1e-12 * size
+    return gain - _EVIDENCE * math.sqrt(variance) - 1e-12 * size

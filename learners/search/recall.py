@@ -1,6 +1,7 @@
 """``Neighbours.walk`` for many scenarios, compiled. Sums run in the same order, to the last bit."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...datasets.table import Floats, Ints
 from ...features.compiled import compiled
@@ -56,7 +57,7 @@ def _search(
     limits: tuple[float, float, float],
     top: Ints,
     counts: tuple[int, int],
-    out: Ints,
+    out: NDArray[np.int32],
 ) -> None:
     costs, (cost_ranks, price_ranks), (ceiling, edge, give_up) = memory[0], ranks, limits
     (size, width), (count, k) = costs.shape, counts

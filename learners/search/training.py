@@ -165,7 +165,8 @@ def _choose(
 
 def _policy(table: ScenarioTable, problem: Problem, settings: Settings, plan: Plan) -> Policy:
     give_up = None if settings.give_up_cost is None else float(settings.give_up_cost)
-    prices, matroid = tuple(problem.mean_prices.tolist()), problem.basis and problem.basis.matroid
+    prices = tuple(problem.mean_prices.tolist())
+    matroid = None if problem.basis is None else problem.basis.matroid
     return Policy(table.boxes, prices, plan, give_up, table.maximize, matroid)
 
 

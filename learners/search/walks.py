@@ -69,7 +69,7 @@ def _walk_levels(order: Order, rule: Thresholds | Fitted, batch: Batch, rows: In
 def _walk_by_context(plan: ByContext, batch: Batch, rows: Ints) -> None:
     picked = np.full(len(rows), -1)
     if (context := batch.problem.context) is not None:
-        known = ~np.isnan(context).all(axis=1)[rows]
+        known = ~np.isnan(context[rows]).all(axis=1)
         picked[known] = picks(plan, context[rows[known]])
     for pick in np.unique(picked):
         walk(plan.fallback if pick < 0 else plan.plans[pick], batch, rows[picked == pick])
