@@ -11,6 +11,7 @@ from ..tracking import Tracking
 from .cluster import cluster_option
 from .learning import learning_options
 from .output import json_option
+from .ranges import cost_range_option
 from .reading import reading_options
 from .stages import out_option, print_result, test_share_option
 from .tracking import tracking_options
@@ -22,6 +23,7 @@ from .tracking import tracking_options
 @test_share_option
 @learning_options
 @reading_options
+@cost_range_option
 @tracking_options
 @cluster_option
 @json_option
@@ -31,6 +33,7 @@ def command(
     test_share: float,
     settings: Settings,
     reading: ReadOptions,
+    cost_range: tuple[float, float] | None,
     tracking: Tracking,
     cluster: str | None,
     as_json: bool,
@@ -39,5 +42,6 @@ def command(
 
     DIR gets policy.json, metrics.json, report.html and scenarios.parquet, and MLflow gets a run.
     """
-    result = all_stages(Source(data, reading), out, test_share, settings, tracking, cluster)
+    source = Source(data, reading)
+    result = all_stages(source, out, test_share, settings, tracking, cluster, cost_range)
     print_result(result, as_json)

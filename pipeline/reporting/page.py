@@ -100,7 +100,7 @@ def _saving_scale(saving: Metrics) -> dict[str, float] | None:
 
 def _comparison(metrics: Metrics) -> list[dict[str, Any]]:
     """List the policy and the baselines, each with its distance from the clairvoyant."""
-    means = {None: metrics["held_out"]["mean"]}
+    means: dict[str | None, float] = {None: metrics["held_out"]["mean"]}
     means |= {name: metrics["baselines"][name] for name in wording.ranked_baselines(metrics)}
     excess = np.nan_to_num(np.abs(np.array(list(means.values())) - metrics["clairvoyant"]))
     # One hopeless baseline must not flatten the rest: its bar runs off the end instead.

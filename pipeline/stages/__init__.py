@@ -19,6 +19,7 @@ from ..tracking import Tracking
 from . import steps
 from .fitting import TEST_SHARE
 from .learning import LEARN_SETTINGS
+from .results import CostRange
 from .steps import Result, Source
 
 __all__ = ["Result", "fit", "learn_order", "report", "run", "train"]
@@ -76,10 +77,13 @@ def report(
     *,
     tracking_uri: str | None = None,
     experiment: str = Tracking.experiment,
+    cost_range: CostRange = None,
     cluster: str | None = None,
 ) -> Result:
     """Stage 5: test the folder's policy, write the report, and log to ``tracking_uri`` if given."""
-    return steps.report_stage(Path(folder), _tracking(tracking_uri, experiment), cluster)
+    return steps.report_stage(
+        Path(folder), _tracking(tracking_uri, experiment), cluster, cost_range
+    )
 
 
 def run(
@@ -89,6 +93,7 @@ def run(
     test_share: float = TEST_SHARE,
     tracking_uri: str | None = None,
     experiment: str = Tracking.experiment,
+    cost_range: CostRange = None,
     cluster: str | None = None,
     **options: Any,
 ) -> Result:
@@ -99,7 +104,7 @@ def run(
     settings, reading = split_options(options)
     tracking = _tracking(tracking_uri, experiment)
     source = Source(data, reading)
-    return steps.all_stages(source, Path(out), test_share, settings, tracking, cluster)
+    return steps.all_stages(source, Path(out), test_share, settings, tracking, cluster, cost_range)
 
 
 def _tracking(uri: str | None, experiment: str) -> Tracking:

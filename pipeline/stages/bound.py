@@ -7,6 +7,7 @@ import numpy as np
 
 from ...datasets.table import ScenarioTable
 from ...features.empirical import joint
+from ...features.problem import Problem
 from ...learners.lp.bound import spa_bound
 from ...learners.search.replay import replay
 from ...learners.search.sampling import as_problem, training_sample
@@ -34,9 +35,7 @@ def held_out_bound(policy: Policy, held_out: ScenarioTable, settings: Settings) 
     served = np.isfinite(totals)
     if not served.any():
         return {"applies": False, "reason": "No box serves any held-out scenario."}
-    merged, problem = joint(table), as_problem(table, settings)
-    problem = replace(problem, costs=merged.costs, prices=merged.prices, weights=merged.weights)
-    bound = spa_bound(problem, time_limit=_SECONDS)
+    bound = spa_bound(_merged(table, settings), time_limit=_SECONDS)
     mean = float(np.average(totals[served], weights=table.weights[served]))
     return {
         "applies": True,
@@ -46,6 +45,13 @@ def held_out_bound(policy: Policy, held_out: ScenarioTable, settings: Settings) 
         "policy_mean": policy.sign * mean,
         "assumptions": list(_ASSUMPTIONS),
     }
+
+
+def _merged(table: ScenarioTable, settings: Settings) -> Problem:
+    """Return the problem with equal scenarios merged, which makes the LP smaller."""
+    outcomes = joint(table)
+    firsts = np.unique(outcomes.rows, return_index=True)[1]
+    return replace(as_problem(table.take(firsts), settings), weights=outcomes.weights)
 
 
 def _obstacle(policy: Policy, held_out: ScenarioTable) -> str | None:

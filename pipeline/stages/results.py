@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -25,6 +25,8 @@ from .curve import learning_curve
 from .fitting import Fit
 from .folder import METRICS, REPORT
 
+CostRange = Sequence[float] | None  # What an untried box might show, if the user says.
+
 FORMAT_VERSION = 1
 _POLICY = "the policy"
 _CELLS_A_PART = 2_000_000
@@ -34,13 +36,21 @@ _TRAINING_FACTS = ("scenarios_used", "lp_scenarios", "epsilon", "delta", "select
 
 
 def write_results(
-    fit: Fit, policy: Policy, settings: Settings, folder: Path, mapper: Mapper, about: str = ""
+    fit: Fit,
+    policy: Policy,
+    settings: Settings,
+    folder: Path,
+    mapper: Mapper,
+    cost_range: CostRange,
+    about: str = "",
 ) -> dict[str, Any]:
     """Write metrics.json and report.html, and return the metrics."""
     with progress.task("Testing on held-out scenarios", 4) as advance:
         baselines = baseline_policies(fit.training, settings)
         advance()
-        metrics = _measured(fit, policy, baselines, mapper)
+        policies, parts = {_POLICY: policy, **baselines}, _parts(fit.held_out)
+        found = assess(policies, parts, seed=settings.seed, cost_range=cost_range, mapper=mapper)
+        metrics = _metrics(fit, policy, found)
         advance()
         metrics["bound"] = held_out_bound(policy, fit.held_out, settings)
         advance()
@@ -55,11 +65,7 @@ def write_results(
     return metrics
 
 
-def _measured(
-    fit: Fit, policy: Policy, baselines: Mapping[str, Policy], mapper: Mapper
-) -> dict[str, Any]:
-    policies = {_POLICY: policy, **baselines}
-    found = assess(policies, _parts(fit.held_out), seed=fit.origin.seed, mapper=mapper)
+def _metrics(fit: Fit, policy: Policy, found: Assessment) -> dict[str, Any]:
     held_out = found.evaluations[_POLICY].to_data()
     assumptions = [*policy.training.get("assumptions", ()), *held_out.pop("assumptions", ())]
     for repeated in "warnings", "clairvoyant":
@@ -80,7 +86,7 @@ def _measured(
         "maximize": policy.maximize,
         "give_up_cost": policy.give_up_cost,
         "held_out": held_out,
-        "baselines": {name: found.evaluations[name].mean for name in baselines},
+        "baselines": {name: found.evaluations[name].mean for name in savings},
         "clairvoyant": math.nan if found.clairvoyant is None else found.clairvoyant,
         "best_baseline": best,
         "saving": savings[best] if best else dict.fromkeys(("mean", "low", "high"), math.nan),

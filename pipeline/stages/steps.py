@@ -25,7 +25,7 @@ from .learning import (
     save_orders,
     trained_policy,
 )
-from .results import write_results
+from .results import CostRange, write_results
 
 _TRACKED = ("held_out", "baselines", "savings", "saving", "clairvoyant", "bound")
 
@@ -91,13 +91,15 @@ def train_stage(folder: Path, settings: Settings, cluster: str | None) -> Policy
     return policy
 
 
-def report_stage(folder: Path, tracking: Tracking, cluster: str | None) -> Result:
+def report_stage(
+    folder: Path, tracking: Tracking, cluster: str | None, cost_range: CostRange
+) -> Result:
     """Write metrics.json and report.html, and log the run."""
     fit = load_fit(folder / FIT)
     policy, settings = load_trained(fit, folder)
     prepare(tracking)
     with publishing(folder) as draft, cluster_map(cluster) as mapper:
-        metrics = write_results(fit, policy, settings, draft, mapper)
+        metrics = write_results(fit, policy, settings, draft, mapper, cost_range)
     return _logged(policy, metrics, folder, tracking)
 
 
@@ -108,6 +110,7 @@ def all_stages(
     settings: Settings,
     tracking: Tracking,
     cluster: str | None,
+    cost_range: CostRange = None,
 ) -> Result:
     """Run every stage. No file of an earlier run is replaced until all the new ones are ready."""
     # Arrow writes without the GIL, so the large files are stored while learning goes on.
@@ -128,7 +131,9 @@ def all_stages(
             save_orders(learned, draft)
             policy = trained_policy(fit, learned, settings, mapper)
             policy.save(draft / POLICY)
-            metrics = write_results(fit, policy, learned.settings, draft, mapper, source.about)
+            metrics = write_results(
+                fit, policy, learned.settings, draft, mapper, cost_range, source.about
+            )
         with progress.task("Storing the scenarios"):
             for write in writes:
                 write.result()

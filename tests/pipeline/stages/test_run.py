@@ -12,6 +12,7 @@ import pytest
 
 import probewise
 from probewise.pipeline.reporting import page
+from probewise.pipeline.stages import results
 from probewise.pipeline.stages.folder import publishing
 from tests.pipeline.stages.logs import QUICK, QUICK_FLAGS, contents, long_log, wide_log
 
@@ -83,6 +84,15 @@ def test_rewards_give_the_results_of_costs_in_the_other_sign(tmp_path, no_page):
         costs["best_baseline"],
         costs["saving"],
     )
+
+
+def test_the_held_out_part_gives_the_same_figures_in_pieces(tmp_path, monkeypatch, no_page):
+    log = wide_log().assign(group=np.arange(160) % 80)
+    whole = probewise.run(log, tmp_path, probe_cost=1, **QUICK).metrics
+    monkeypatch.setattr(results, "_CELLS_A_PART", 30)
+    pieces = probewise.report(tmp_path).metrics
+    for key in "saving", "baselines":
+        assert pieces[key] == pytest.approx(whole[key])
 
 
 def test_the_demo_is_tracked_and_ends_with_words_and_a_table(cli, tracking_uri):
@@ -173,7 +183,7 @@ def _with_gaps():
         (wide_log(boxes=("only",)), [], "give --give-up-cost to count them"),
         (wide_log(), ["--give-up-cost", -1], "Matches the best baseline"),
         (wide_log(8).assign(a=[1] * 6 + [np.inf] * 2, time=range(8))[["a", "time"]], [], "Nothing"),
-        (_with_gaps(), ["--missing", "unobserved", "--give-up-cost", 9], "The log is partial"),
+        (_with_gaps(), ["--missing", "unobserved", "--cost-range", -7, 70], "from -7 to 70"),
     ],
     ids=["two scenarios", "one box", "never probes", "none served", "partial"],
 )
