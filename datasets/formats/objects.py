@@ -113,7 +113,7 @@ def _columns(frame: pd.DataFrame) -> list[pa.Array]:
 def _read_frame(frame: pd.DataFrame) -> Sheet:
     label, index = "the DataFrame", frame.index
     check_boxes(label, frame.shape[1] - 4, None)
-    names = frame.columns
+    names: Any = frame.columns
     if names.nlevels > 1 and names.get_level_values(0).nunique() == 1:  # As a pivot leaves them.
         names = names.droplevel(0)
     headers = [_header(name, position) for position, name in enumerate(names.tolist())]
