@@ -17,7 +17,16 @@ import pandas as pd
 
 import probewise
 
-from .select_reference import VARIANTS, Boxes, Floats, correlated, numbers, random_case, subsets
+from .select_reference import (
+    CHOICES,
+    VARIANTS,
+    Boxes,
+    Floats,
+    correlated,
+    numbers,
+    random_case,
+    subsets,
+)
 
 SEEDS = 20
 
@@ -131,6 +140,13 @@ def tasks(log: pd.DataFrame) -> Iterator[Task]:
     yield "makespan, 8 boxes", few, -1, options, partial(two_machines, few.to_numpy())
 
 
+def affordable(prices: Floats, budget: float, options: dict[str, Any]) -> list[Boxes]:
+    """Return the sets within the budget. The empty one counts where it leaves a decision."""
+    most = int((np.sort(prices).cumsum() <= budget).sum())
+    sets = [s for s in subsets(range(len(prices)), most) if prices[list(s)].sum() <= budget]
+    return sets[1:] if options["objective"] in CHOICES and not options.get("backup") else sets
+
+
 def real_data(folder: Path) -> None:
     seattle = pd.read_parquet(folder / "tasks" / "seattle.parquet")
     seattle = seattle.pivot(index="scenario", columns="box", values="cost").clip(upper=5)
@@ -140,9 +156,8 @@ def real_data(folder: Path) -> None:
     for (source, whole), budget in zip(logs.items(), (9, 6), strict=True):
         for name, log, sign, options, mean in tasks(whole):
             prices = np.random.default_rng(0).uniform(1, 4, log.shape[1])
-            most = int((np.sort(prices).cumsum() <= budget).sum())
-            sets = [s for s in subsets(range(len(prices)), most) if prices[list(s)].sum() <= budget]
-            best = sign * max(sign * mean(boxes) for boxes in sets[1:])
+            sets = affordable(prices, budget, options)
+            best = sign * max(sign * mean(boxes) for boxes in sets)
             priced = dict(zip(log, prices, strict=True))
             plan = probewise.select(log, budget=budget, probe_cost=priced, **options)
             assert plan.spend <= budget

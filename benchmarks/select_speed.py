@@ -2,6 +2,7 @@
 
 Run as ``python -m benchmarks.select_speed``, after ``pip install apricot-select submodlib-py``.
 Each time is the median of several calls after one to warm up, from values in memory to the set.
+The peers check nothing in their matrix, so probewise is also timed without reading the log.
 """
 
 import statistics
@@ -13,6 +14,8 @@ import numpy as np
 import pandas as pd
 
 import probewise
+from probewise.datasets.logs import read_log
+from probewise.datasets.options import ReadOptions
 from probewise.datasets.table import Floats
 
 SIZE, CHOSEN = 1000, 20
@@ -30,6 +33,7 @@ def logs() -> Iterator[tuple[str, Floats]]:
 def contenders(values: Floats) -> dict[str, Callable[[], list[int]]]:
     """Give each its input in the form that it takes, made outside the timing."""
     frame, by_box = pd.DataFrame(values, columns=[f"b{i}" for i in range(SIZE)]), values.T.copy()
+    table = read_log(frame, ReadOptions(probe_cost=1))
     facility_location = import_module("submodlib").FacilityLocationFunction
     apricot_selection = import_module("apricot").FacilityLocationSelection
 
@@ -41,8 +45,8 @@ def contenders(values: Floats) -> dict[str, Callable[[], list[int]]]:
         selection = apricot_selection(CHOSEN, metric="precomputed", optimizer="lazy")
         return list(selection.fit(by_box).ranking)
 
-    def ours(method: str = "auto", held_out: bool = False) -> list[int]:
-        plan = probewise.select(frame, "max", CHOSEN, probe_cost=1, method=method)
+    def ours(log: object = frame, method: str = "auto", held_out: bool = False) -> list[int]:
+        plan = probewise.select(log, "max", CHOSEN, probe_cost=1, method=method)
         assert not held_out or plan.held_out is not None
         return [int(name[1:]) for name in plan.probe]
 
@@ -50,7 +54,8 @@ def contenders(values: Floats) -> dict[str, Callable[[], list[int]]]:
         "submodlib": submodlib,
         "apricot": apricot,
         "probewise": ours,
-        "probewise, greedy": lambda: ours("greedy"),
+        "probewise, greedy": lambda: ours(method="greedy"),
+        "probewise, already read": lambda: ours(table),
         "probewise, and held_out": lambda: ours(held_out=True),
     }
 

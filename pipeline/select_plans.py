@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..datasets.options import ReadOptions, suggestion
 from ..datasets.table import Ints
@@ -53,6 +54,10 @@ class Selection:
     frontier: tuple[FrontierPoint, ...] = field(repr=False)
     _rule: Objective = field(repr=False)
     _compare: Callable[[], Comparison] | Comparison = field(repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Hand another process the figures, and not the log that they are worked out from."""
+        return vars(self) | {"_compare": self._comparison}
 
     @cached_property
     def _comparison(self) -> Comparison:
@@ -106,7 +111,7 @@ class Selection:
                 raise InputError(f"Box {box!r} is at {value!r}. Give one of the plan's points.")
             return space.points.index(point_name(value))
         try:
-            number = math.inf if value is None else float(value)
+            number = math.inf if value is None or value is pd.NA else float(value)
         except (TypeError, ValueError) as error:
             raise InputError(f"Box {box!r} has the value {value!r}. Give a number.") from error
         if not math.isfinite(number) and self.objective in CHOICES:
@@ -170,6 +175,7 @@ def _selection(document: dict[str, Any]) -> Selection:
         float(document["probe_nothing"]),
         float(document["probe_everything"]),
         held_out and HeldOut(**_restored(held_out)),
+        dict(document.get("baselines_unserved", {})),
     )
     plain = ("budget", "probe", "spend", "expected", "unserved", "optimal", "sampled")
     return Selection(

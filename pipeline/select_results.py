@@ -49,6 +49,7 @@ class Comparison:
     probe_nothing: float
     probe_everything: float
     held_out: HeldOut | None
+    baselines_unserved: dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -119,11 +120,11 @@ class Study:
         outcomes = instance.objective.outcomes(probed, scenarios.values)
         return estimate(goal, outcomes, scenarios.shares, self.test_groups), not whole
 
-    def extremes(self) -> tuple[float, float]:
-        """Return the means of probing nothing and of probing everything."""
+    def extremes(self) -> tuple[Estimate, Estimate]:
+        """Return the outcomes of probing nothing and of probing everything."""
         instance, boxes = self.instance, np.arange(len(self.prices))
         blind = instance.changed(backup=True) if instance.goal.objective in CHOICES else instance
-        return self._measure(blind, boxes[:0])[0].mean, self._measure(instance, boxes)[0].mean
+        return self._measure(blind, boxes[:0])[0], self._measure(instance, boxes)[0]
 
     def split(self, evidence: Evidence, test_share: float) -> Self | None:
         """Return the study that holds out part of a log; None if no part can be held out."""
@@ -173,10 +174,12 @@ class Trial:
                 **vars(found),
                 scenarios=len(split.test),
                 probe=split.names(self._split_choice),
-                probe_nothing=nothing,
-                probe_everything=everything,
+                probe_nothing=nothing.mean,
+                probe_everything=everything.mean,
             )
-        return Comparison(*self.study.extremes(), held_out)
+        nothing, everything = self.study.extremes()
+        unserved = {"probe_nothing": nothing.unserved, "probe_everything": everything.unserved}
+        return Comparison(nothing.mean, everything.mean, held_out, unserved)
 
     def frontier(self) -> tuple[FrontierPoint, ...]:
         """Choose for a range of budgets, each search starting from the set of the one before."""
@@ -210,16 +213,20 @@ class Trial:
         if not (goal.probed_only and goal.must_serve and prices.min() > 0):
             budgets.add(0.0)
         if len(paid):
-            low, total = paid.min(), math.fsum(paid)
-            high = min(total, max(3 * self.budget, _FRONTIER_BUDGETS * low))
-            spread = (np.linspace if high <= 40 * low else np.geomspace)(
-                low, high, _FRONTIER_BUDGETS
-            )
-            uniform = paid.max() == low
-            rounded = (
-                f"{round(b / low) * low:.15g}" if uniform else f"{b:.3g}" for b in spread[1:-1]
-            )
-            ends = (f"{end:.15g}" for end in (low, high))
-            others = map(float, (*ends, *rounded))
-            budgets |= {b for b in others if b >= low and not math.isclose(b, self.budget)}
+            steps = _steps(paid, self.budget)
+            budgets |= {step for step in steps if not math.isclose(step, self.budget)}
         return sorted(budgets)
+
+
+def _steps(prices: Floats, budget: float) -> list[float]:
+    """Return round budgets from the least price up: its multiples, if all prices are."""
+    low = prices.min()
+    high = min(math.fsum(prices), max(3 * budget, _FRONTIER_BUDGETS * low))
+    between = (np.linspace if high <= 40 * low else np.geomspace)(low, high, _FRONTIER_BUDGETS)[
+        1:-1
+    ]
+    if np.allclose(prices / low, np.round(prices / low)):
+        rounded = (np.round(between / low) * low).tolist()
+    else:
+        rounded = [max(low, float(f"{step:.3g}")) for step in between]
+    return [float(f"{step:.15g}") for step in (low, *rounded, high)]

@@ -8,11 +8,11 @@ import numpy as np
 
 from ...datasets.table import Floats, Ints
 from ...features.compiled import compiled
-from .distributions import Atoms, Marginals, independent
+from .distributions import Atoms, Marginals, Scenarios, combinations, independent
 from .objective import Objective, overlaid
 
 _EXACT_STEPS = 200_000  # Assignments times draws, up to which all assignments are tried.
-_FEWEST_DRAWS, _MOST_DRAWS = 64, 2048
+_FEWEST_DRAWS, _MOST_DRAWS, _MOST_LISTED = 64, 256, 2048
 _TOLERANCE = 1 - 1e-12
 
 
@@ -45,20 +45,20 @@ class Makespan(Objective):
         return sum(ways)
 
     @property
-    def _draws(self) -> int:
-        return min(max(_EXACT_STEPS // self._assignments, _FEWEST_DRAWS), _MOST_DRAWS)
+    def _most_listed(self) -> int:
+        return min(max(_EXACT_STEPS // self._assignments, _FEWEST_DRAWS), _MOST_LISTED)
 
-    @cached_property
-    def _most_draws(self) -> int:
-        """Return the draws together with those for rare values."""
-        return len(independent(self._atoms, self._draws))
+    def _draws(self, jobs: list[Atoms]) -> Scenarios:
+        """List every outcome of the jobs, or else draw fewer than a list may hold."""
+        most = self._most_listed
+        return independent(jobs, most if combinations(jobs) <= most else min(most, _MOST_DRAWS))
 
     def decide(self, probed: Ints, seen: Floats) -> Ints:
         others = self.unprobed(probed)
-        draws = independent([self._atoms[job] for job in others], self._draws)
+        draws = self._draws([self._atoms[job] for job in others])
         lengths = np.empty((len(self._atoms), len(draws)))
         lengths[others] = draws.values.T
-        exact = self._assignments * min(len(draws), self._draws) <= _EXACT_STEPS
+        exact = self._assignments * min(len(draws), self._most_listed) <= _EXACT_STEPS
         means = overlaid(self.fitted.means(), probed, seen)
         orders = np.argsort(-means, axis=1, kind="stable")
         return _assign(lengths, draws.shares, probed, means, orders, self._machines, exact)
@@ -72,10 +72,12 @@ class Makespan(Objective):
         return dict(zip(self.goal.boxes, decision.tolist(), strict=True))
 
     def steps(self, probes: int) -> float:
-        supports = sorted(len(values) for values, _ in self._atoms)
-        draws = min(self._most_draws, math.prod(supports[probes:])) + 8
-        exact = self._assignments * draws if self._assignments * draws <= _EXACT_STEPS else 0
-        return 500 + 2.5 * len(supports) ** 2 * draws + 1.5 * self._machines * exact
+        others = sorted(self._atoms, key=lambda job: len(job[0]))[probes:]
+        draws, tried = len(self._draws(others)), self._assignments
+        exact = tried * min(draws, self._most_listed) <= _EXACT_STEPS
+        return 500 + (draws + 8) * (
+            2.5 * len(self._atoms) ** 2 + 3 * self._machines * tried * exact
+        )
 
 
 @compiled

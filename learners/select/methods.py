@@ -55,7 +55,7 @@ def choose(
     if method.name in ("paper", "paper-covering"):
         boxes, guarantee = _published(instance, budget, method, seconds, whole=True)
         return Choice(boxes, guarantee=guarantee)
-    with progress.task("Choosing the probes") as advance:
+    with progress.task("Choosing the probes"):
         if method.name in ("auto", "exact") and not instance.score.batched:
             allowance = 2 * seconds * (30 if method.name == "exact" else 1)
             if (sets := few_sets(instance.score, budget, allowance)) is not None:
@@ -67,7 +67,6 @@ def choose(
         size = budget.most
         rough = instance.rough_score(size, seconds / (1 + len(budget.affordable) * (3 + size)))
         found = [greedy(rough, budget), *starts]
-        advance()
         paper_is_greedy = rough.batched and instance.goal.sign > 0 and budget.uniform
         if (
             method.name == "auto"
@@ -76,7 +75,6 @@ def choose(
         ):
             paper, _ = _published(instance, budget, method, seconds / 4, whole=False)
             found.append(cut_to_budget(rough, budget, paper))
-            advance()
         if method.name != "greedy":
             found = list(dict.fromkeys(found))
             found += [local_search(rough, budget, start, seconds / len(found)) for start in found]

@@ -138,6 +138,12 @@ def _print_plan(plan: Selection) -> None:
         ["Probe everything", _shown(plan.probe_everything)],
     ]
     header = [f"Mean {MEASURES[plan.objective]}", "On a sample" if plan.sampled else "On the data"]
+    others = plan.to_dict()["baselines_unserved"]
+    unserved = others["probe_nothing"], plan.unserved, others["probe_everything"]
+    if any(unserved):
+        header.append("No box")
+        for row, share in zip(rows, unserved, strict=True):
+            row.append(_percent(share))
     if (held := plan.held_out) is not None:
         header += ["Held out", "95% interval"]
         rows[0].append(_shown(held.probe_nothing))

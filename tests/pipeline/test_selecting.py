@@ -1,5 +1,6 @@
 import json
 import math
+import pickle
 from pathlib import Path
 
 import networkx as nx
@@ -8,7 +9,7 @@ import pandas as pd
 import pytest
 
 import probewise
-from benchmarks.select_quality import tasks
+from benchmarks.select_quality import affordable, tasks
 from benchmarks.select_reference import VARIANTS, correlated, numbers, random_case, subsets
 from probewise import DataWarning, InputError, select
 
@@ -128,6 +129,7 @@ def test_scenarios_that_no_probe_serves_are_counted_apart_unless_giving_up_has_a
     with pytest.warns(DataWarning, match="25% of the scenarios"):
         plan = select(log, "min", 1, probe_cost=1)
     assert (plan.probe, plan.expected, plan.unserved) == (("b",), 5, 0.25)
+    assert plan.to_dict()["baselines_unserved"] == {"probe_nothing": 0.25, "probe_everything": 0.25}
     plan = select(log, "min", 1, probe_cost=1, give_up_cost=6)
     assert (plan.probe, plan.expected, plan.unserved) == (("a",), 3.5, 0)
     assert plan.decide({"a": 7}) is None
@@ -149,6 +151,13 @@ def test_the_held_out_figure_owes_nothing_to_its_scenarios():
     assert (plan.held_out.probe, plan.held_out.mean, plan.held_out.scenarios) == (("early",), 50, 2)
     assert (plan.held_out.probe_nothing, plan.held_out.probe_everything) == (50, 3)
     assert select(log, "min", 1, probe_cost=1, test_share=0).held_out is None
+
+
+def test_a_plan_can_be_sent_to_another_process():
+    plan = select(LOG, "max", 2, probe_cost=1)
+    sent = pickle.loads(pickle.dumps(plan))
+    assert sent.to_dict() == plan.to_dict()
+    assert sent.decide({"a": pd.NA, "b": 2}) == "b"
 
 
 def test_weights_count():
@@ -308,7 +317,7 @@ def test_wind_is_within_one_percent_of_brute_force(shared_data):
     whole = pd.read_csv(shared_data / "wind.csv", index_col=0)[::20]
     for name, log, sign, options, mean in tasks(whole):
         prices = 1 + np.arange(log.shape[1]) % 3
-        sets = [s for s in subsets(range(len(prices)), 3) if 0 < prices[list(s)].sum() <= 3]
+        sets = affordable(prices, 3, options)
         plan = select(log, budget=3, probe_cost=dict(zip(log, prices, strict=True)), **options)
         best = sign * max(sign * mean(boxes) for boxes in sets)
         assert plan.expected == pytest.approx(best, rel=0.01), name
