@@ -46,7 +46,9 @@ def main(folder: Path) -> None:
         policy = learn(task.table, give_up_cost=task.give_up_cost, interruptible=task.interruptible)
         count = differences(policy, scenarios_of(task.table))
         traits = ", ".join(sorted(policy.plan.traits))
-        print(f"{task.name:12}{len(task.table):9,}{count:8}  {policy.learner} ({traits})")
+        print(
+            f"{task.name:12}{len(task.table):9,}{count:8}  {policy.learner} ({traits})", flush=True
+        )
 
 
 if __name__ == "__main__":

@@ -40,7 +40,7 @@ def fingerprint(table: ScenarioTable) -> dict[str, Any]:
         "contents": _encoded(contents[rows]),
         "alone": int(alone.sum()),  # So many come first whose costs no other scenario has.
         # The chance that a new scenario has the costs of a given one; and of a given one of
-        # those that were alone, by the estimate of Good (1953).
+        # those that were alone, by the Good-Turing estimate.
         "chance": min(1.0, (float(copies @ (copies - 1)) + 1e-3) / max(count * (count - 1), 1)),
         "chance_alone": min(1.0, 2 * (twice + 1) / max(once * count, 1)),
     }

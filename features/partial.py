@@ -57,7 +57,7 @@ def _cell_chances(table: ScenarioTable) -> Floats:
 
 
 def _filled(table: ScenarioTable, give_up: float, seed: int) -> ScenarioTable:
-    """Fill by chained predictive mean matching on ranks. Source: Little (1988)."""
+    """Fill by chained predictive mean matching on ranks."""
     rng = np.random.default_rng(seed)
     tried = ~np.isnan(table.costs)
     rows, boxes = np.arange(len(table)), np.arange(len(table.boxes))

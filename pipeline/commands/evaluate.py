@@ -8,6 +8,7 @@ from ...policies.words import counted, figure
 from ..evaluation import Evaluation, Saving, evaluate
 from .cluster import cluster_option
 from .output import json_option, print_json, print_table
+from .ranges import cost_range_option
 from .reading import reading_options
 
 _UNSERVED = "No answer (left out above)"
@@ -21,12 +22,7 @@ _UNSERVED = "No answer (left out above)"
 )
 @click.option("--by", metavar="COLUMN", help="Break the results down by a column.")
 @click.option("--out", metavar="FILE", help="Write each search, probe by probe, as CSV or Parquet.")
-@click.option(
-    "--cost-range",
-    type=(float, float),
-    metavar="LOW HIGH",
-    help="On a partial log, what an untried box might show.  [default: the range in the log]",
-)
+@cost_range_option
 @click.option("--confidence", default=0.95, show_default=True, help="The level of the intervals.")
 @click.option("--seed", default=0, help="Fixes the draws of a randomised rule.")
 @cluster_option

@@ -32,6 +32,11 @@ def caveats(name: str, job: Job, summary: Summary) -> tuple[str, ...]:
             f"The log lacks context that {who} reads: {_listed(unread)}. It counts as unknown. "
             "Give it with --context."
         )
+    if terms := _unequal_terms(next(iter(job.policies.values())), policy, summary.priced):
+        sentences.append(
+            f"The policies differ in {' and '.join(terms)}. Each is judged on its own terms, so "
+            "the saving does not compare like with like."
+        )
     matches = summary.matches.get(name)
     if matches is not None and (shared := matches.shared(policy.training["fingerprint"])):
         sentences.append(
@@ -40,6 +45,20 @@ def caveats(name: str, job: Job, summary: Summary) -> tuple[str, ...]:
             "Evaluate on scenarios that it was not trained on."
         )
     return tuple(sentences)
+
+
+def _unequal_terms(first: Policy, other: Policy, priced: bool) -> list[str]:
+    prices = dict(zip(first.boxes, first.prices, strict=True))
+    same_prices = all(
+        math.isclose(prices.get(box, price), price)
+        for box, price in zip(other.boxes, other.prices, strict=True)
+    )
+    terms = {
+        "their give-up cost": first.give_up != other.give_up,
+        "the number of boxes to choose": first.k != other.k,
+        "their prices, of which the log has none": not (priced or same_prices),
+    }
+    return [term for term, differs in terms.items() if differs]
 
 
 def assumptions(

@@ -1,7 +1,7 @@
 """The work on one part of a log. It is pure and picklable, so it can run on any worker."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import reduce
 from operator import add
 from typing import Any, TypeVar
@@ -89,6 +89,7 @@ class Summary:
         matches: For each policy, the signs of its training data.
         boxes, columns, warnings: The log's boxes, its columns of context and the reader's
             warnings, as the keys of a mapping.
+        priced: Whether the log has prices of its own.
     """
 
     sheets: Mapping[str | None, Sheet] = field(default_factory=dict)
@@ -96,10 +97,16 @@ class Summary:
     boxes: Mapping[str, int] = field(default_factory=dict)
     columns: Mapping[str, int] = field(default_factory=dict)
     warnings: Mapping[str, int] = field(default_factory=dict)
+    priced: bool = False
 
     def __add__(self, other: "Summary") -> "Summary":
         return Summary(
-            *(merged(getattr(self, f.name), getattr(other, f.name)) for f in fields(self))
+            merged(self.sheets, other.sheets),
+            merged(self.matches, other.matches),
+            merged(self.boxes, other.boxes),
+            merged(self.columns, other.columns),
+            merged(self.warnings, other.warnings),
+            self.priced or other.priced,
         )
 
 
@@ -130,6 +137,7 @@ class Job:
             boxes=dict.fromkeys(table.boxes, 1),
             columns=dict.fromkeys(() if table.context is None else table.context.columns, 1),
             warnings=dict.fromkeys(table.warnings, 1),
+            priced=table.prices is not None,
         )
         return reduce(self.add, map(self._summarise_piece, pieces(table)), start)
 

@@ -97,6 +97,7 @@ def test_parts_give_the_figures_of_the_whole(partial):
     costs = draw_costs(300, failures=0.3)
     table = table_of(
         np.where((rng.random(costs.shape) < 0.1) & partial, np.nan, costs),
+        prices=rng.random(costs.shape),
         weights=rng.lognormal(size=300),
         groups=rng.integers(30, size=300).astype(str),
         context=pd.DataFrame({"size": rng.random(300)}),
@@ -171,6 +172,12 @@ def test_boxes_that_only_one_side_has_are_named():
     assert "never probes: new." in result.warnings[1]
     failed = np.where(np.arange(4) == 3, np.inf, COSTS)
     assert result.mean == pytest.approx(totals_of(POLICY, failed).mean())
+
+
+def test_a_comparison_on_unequal_terms_draws_a_warning():
+    with pytest.warns(DataWarning, match="their give-up cost and their prices"):
+        evaluate(POLICY, table_of(COSTS), against=ski_policy(give_up_cost=5))
+    assert not evaluate(POLICY, frame_of(COSTS), against=ski_policy(), probe_cost=1).warnings
 
 
 def test_the_readers_warning_is_issued_once():
