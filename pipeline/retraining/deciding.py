@@ -60,7 +60,7 @@ def _verdict(request: Request, store: Store, entries: list[Entry], timeline: Tim
     terms = timeline, request.settings, request.options
     if not entries:
         return unopposed(*terms, "The store had no champion.")
-    if not store.has_champion():
+    if not store.has_champion(entries):
         return unopposed(*terms, "The champion and its stored copy were both lost.")
     if request.options.force:
         return unopposed(*terms, "There was no test, because of --force.")

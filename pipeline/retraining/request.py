@@ -48,7 +48,7 @@ class Request:
     def repeat(self, store: Store, entries: list[Entry]) -> Entry | None:
         """Return the answer, if the same data and settings were decided on before."""
         same = next((entry for entry in reversed(entries) if entry.key == self.key), None)
-        if same is None or not store.has_champion():
+        if same is None or not store.has_champion(entries):
             return None
         live = entries[-1].champion
         if self.options.force and not (same.version == live and same.comparison is None):

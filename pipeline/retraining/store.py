@@ -69,9 +69,13 @@ class Store:
             "`probewise retrain DATA --store DIR` wrote."
         )
 
-    def has_champion(self) -> bool:
-        """Whether champion.json is a policy. After ``writing``, it is unless no copy was left."""
-        return is_policy(self.champion)
+    def has_champion(self, entries: list[Entry]) -> bool:
+        """Whether champion.json is what the history says. After ``writing``, it is unless lost.
+
+        One that is intact but from a newer probewise counts, so that it is refused, not replaced.
+        """
+        live = _content(self.champion)
+        return live is not None and live == _content(self.file(entries[-1].champion, POLICY))
 
     def policy(self, version: int) -> Policy:
         """Load a version's policy."""

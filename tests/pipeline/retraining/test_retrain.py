@@ -100,6 +100,16 @@ def test_the_champions_own_scenarios_show_what_a_challenger_can_lose(tmp_path):
     assert result.comparison["worst_loss"] > 0
 
 
+def test_a_policy_for_two_boxes_is_retrained_only_for_two(tmp_path):
+    old, new = log("a", boxes="abcd"), log("c", 60, boxes="abcd")
+    retrain(old.assign(b=old.b - 5), tmp_path, k=2, give_up_cost=20)
+    new = new.assign(d=new.d - 5)
+    with pytest.raises(InputError, match="another setting of k"):
+        retrain(new, tmp_path, give_up_cost=20)
+    result = retrain(new, tmp_path, k=2, give_up_cost=20)
+    assert (result.decision, result.comparison["gain"]) == ("promoted", pytest.approx(10, abs=1))
+
+
 def test_rewards_keep_their_sign(tmp_path):
     def rewards(frame):
         return frame.assign(**{box: 10 - frame[box] for box in "abc"})

@@ -71,9 +71,12 @@ def test_a_damaged_record_is_named_and_the_champion_stays(store, name):
     assert first_probe(store) == "b"
 
 
-def test_a_store_from_a_newer_release_is_refused(store):
-    file = Store(store).file(2, "decision.json")
-    file.write_text(json.dumps(json.loads(file.read_text()) | {"format_version": 99}))
+@pytest.mark.parametrize(
+    "names", [["versions/000002/decision.json"], ["versions/000002/policy.json", "champion.json"]]
+)
+def test_a_store_from_a_newer_release_is_refused(store, names):
+    for file in (store / name for name in names):
+        file.write_text(json.dumps(json.loads(file.read_text()) | {"format_version": 99}))
     with pytest.raises(InputError, match="Upgrade probewise"):
         retrain(log("c", 120), store)
 
