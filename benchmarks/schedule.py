@@ -22,7 +22,7 @@ from probewise.learners.schedule.goal import Goal
 from probewise.learners.schedule.methods import Method, solve
 from probewise.learners.schedule.mixing import plan
 from probewise.learners.schedule.trials import Trials
-from probewise.pipeline.schedule_input import read_sources
+from probewise.pipeline.scheduling.input import read_sources
 
 P_RANGES = [(0.001, 0.01), (0.01, 0.1), (0.02, 0.9), (0.55, 0.95)]
 TIMEOUT = 5.0  # Seconds: the seattle task's give-up cost.

@@ -9,9 +9,9 @@ from ...datasets.options import ReadOptions
 from ...learners.broadcast.methods import METHODS
 from ...learners.broadcast.requests import DECAYS
 from ...policies.words import counted, figure
-from ..broadcast_job import Job
-from ..broadcast_result import Broadcast
-from ..broadcasting import carry_out
+from ..broadcasting.entry import carry_out
+from ..broadcasting.job import Job
+from ..broadcasting.result import Broadcast
 from ..tracking import Tracking
 from .output import json_option, print_json, print_table
 from .reading import file_options

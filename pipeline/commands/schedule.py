@@ -12,7 +12,7 @@ from ...learners.schedule.methods import METHODS, Method
 from ...learners.schedule.review import BASELINES
 from ...policies.schedule import MODELS, Schedule
 from ...policies.words import counted, figure
-from ..scheduling import Job, Scheduled, carry_out
+from ..scheduling.entry import Job, Scheduled, carry_out
 from ..tracking import Tracking
 from .output import json_option, print_json, print_table
 from .reading import reading_options

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..learners.broadcast.latency import Curve
-from ..learners.broadcast.methods import Plan
-from .broadcast_input import Clock, Log
+from ...learners.broadcast.latency import Curve
+from ...learners.broadcast.methods import Plan
+from .input import Clock, Log
 
 
 @dataclass(frozen=True)

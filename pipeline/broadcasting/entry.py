@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from ..datasets.options import ReadOptions
-from ..datasets.progress import task
-from ..datasets.tables import write_table
-from ..learners.broadcast import latency, methods
-from ..learners.broadcast.requests import Decay
-from ..policies.errors import DataWarning, InputError
-from ..policies.files import PathLike
-from .broadcast_input import Log, read_requests
-from .broadcast_job import Job
-from .broadcast_result import Broadcast, described
-from .tracking import LoggedRun, Tracking, log_run, prepare
+from ...datasets.options import ReadOptions
+from ...datasets.progress import task
+from ...datasets.tables import write_table
+from ...learners.broadcast import latency, methods
+from ...learners.broadcast.requests import Decay
+from ...policies.errors import DataWarning, InputError
+from ...policies.files import PathLike
+from ..tracking import LoggedRun, Tracking, log_run, prepare
+from .input import Log, read_requests
+from .job import Job
+from .result import Broadcast, described
 
 
 def broadcast(
@@ -139,7 +139,7 @@ def _write(
         write_table(result.to_frame(), job.out)
     pictures = [Path(path) for path in (job.schedule_picture, job.trade_off_picture) if path]
     if pictures:
-        from .broadcast_figures import draw_schedule, draw_trade_off  # Matplotlib loads slowly.
+        from .figures import draw_schedule, draw_trade_off  # Matplotlib loads slowly.
 
         if job.schedule_picture is not None:
             draw_schedule(job.schedule_picture, log, plan)

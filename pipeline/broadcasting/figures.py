@@ -4,14 +4,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from ..learners.broadcast.latency import Curve
-from ..learners.broadcast.methods import Plan
-from ..learners.broadcast.requests import Floats, Ints, Requests
-from ..policies.files import PathLike
-from ..policies.words import counted
-from .broadcast_input import Log
-from .broadcast_result import Broadcast
-from .figures import BLUE, GREY, ORANGE, drawing, label, save_figure
+from ...learners.broadcast.latency import Curve
+from ...learners.broadcast.methods import Plan
+from ...learners.broadcast.requests import Floats, Ints, Requests
+from ...policies.files import PathLike
+from ...policies.words import counted
+from ..figures import BLUE, GREY, ORANGE, drawing, label, save_figure
+from .input import Log
+from .result import Broadcast
 
 _ROWS = 20
 _COLUMNS = 400

@@ -9,21 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from ..datasets import progress
-from ..datasets.options import ReadOptions
-from ..datasets.table import Floats, Ints
-from ..features.splits import holdout
-from ..learners.schedule import review
-from ..learners.schedule.goal import Goal, checked_goal
-from ..learners.schedule.methods import Method
-from ..learners.schedule.mixing import plan
-from ..learners.schedule.scoring import World
-from ..learners.schedule.trials import Trials
-from ..policies.errors import DataWarning, InputError
-from ..policies.files import PathLike
-from ..policies.schedule import Schedule
-from .schedule_input import Given, read_sources
-from .tracking import LoggedRun, Tracking, log_run, prepare
+from ...datasets import progress
+from ...datasets.options import ReadOptions
+from ...datasets.table import Floats, Ints
+from ...features.splits import holdout
+from ...learners.schedule import review
+from ...learners.schedule.goal import Goal, checked_goal
+from ...learners.schedule.methods import Method
+from ...learners.schedule.mixing import plan
+from ...learners.schedule.scoring import World
+from ...learners.schedule.trials import Trials
+from ...policies.errors import DataWarning, InputError
+from ...policies.files import PathLike
+from ...policies.schedule import Schedule
+from ..tracking import LoggedRun, Tracking, log_run, prepare
+from .input import Given, read_sources
 
 
 @dataclass(frozen=True)
@@ -178,7 +178,7 @@ def _write(job: Job, result: Schedule, latencies: Floats, asked: Floats) -> list
         result.save(job.out)
     if job.timeline is None and job.plot is None:
         return []
-    from . import schedule_pictures  # matplotlib is slow to import.
+    from . import pictures as schedule_pictures  # matplotlib is slow to import.
 
     if job.timeline is not None:
         schedule_pictures.draw_timeline(result, latencies, asked, job.timeline)

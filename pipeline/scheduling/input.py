@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from ..datasets.logs import read_log, require_prices
-from ..datasets.options import ReadOptions, flag
-from ..datasets.sheet import header_key
-from ..datasets.sources import keys_of
-from ..datasets.table import Bools, Floats, ScenarioTable
-from ..datasets.tables import Column, Records, column_names, read_table
-from ..learners.schedule.scoring import World
-from ..learners.schedule.sources import Sources
-from ..learners.schedule.trials import Trials
-from ..policies.errors import DataWarning, InputError
-from ..policies.words import counted, figure
+from ...datasets.logs import read_log, require_prices
+from ...datasets.options import ReadOptions, flag
+from ...datasets.sheet import header_key
+from ...datasets.sources import keys_of
+from ...datasets.table import Bools, Floats, ScenarioTable
+from ...datasets.tables import Column, Records, column_names, read_table
+from ...learners.schedule.scoring import World
+from ...learners.schedule.sources import Sources
+from ...learners.schedule.trials import Trials
+from ...policies.errors import DataWarning, InputError
+from ...policies.words import counted, figure
 
 _COLUMNS = (
     Column("source", "text", aliases=("box", "name")),

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..datasets.options import ReadOptions
-from ..datasets.tables import Column, Records, read_table
-from ..learners.broadcast.requests import Flags, Floats, Ints, Requests, Steps, spread
-from ..policies.errors import DataWarning, InputError
+from ...datasets.options import ReadOptions
+from ...datasets.tables import Column, Records, read_table
+from ...learners.broadcast.requests import Flags, Floats, Ints, Requests, Steps, spread
+from ...policies.errors import DataWarning, InputError
 
 LAST_SLOT = 4 * 10**18  # Twice this still fits 64 bits, as relaxed windows need.
 _EXACT_FLOATS = 2**53

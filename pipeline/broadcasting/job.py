@@ -7,11 +7,11 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
-from ..datasets.options import flag, suggestion
-from ..learners.broadcast.methods import METHODS
-from ..learners.broadcast.requests import DECAYS
-from ..policies.errors import InputError
-from ..policies.files import PathLike
+from ...datasets.options import flag, suggestion
+from ...learners.broadcast.methods import METHODS
+from ...learners.broadcast.requests import DECAYS
+from ...policies.errors import InputError
+from ...policies.files import PathLike
 
 _TABLES = (".csv", ".tsv", ".parquet", ".jsonl")
 _PICTURES = (".png", ".svg", ".pdf")

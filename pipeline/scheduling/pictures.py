@@ -4,12 +4,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullLocator
 
-from ..datasets.table import Floats
-from ..learners.schedule.review import BASELINES, LEVERS
-from ..policies.files import PathLike
-from ..policies.schedule import Schedule
-from ..policies.words import counted, figure
-from .figures import BLUE, GREEN, GREY, ORANGE, drawing, label, save_figure
+from ...datasets.table import Floats
+from ...learners.schedule.review import BASELINES, LEVERS
+from ...policies.files import PathLike
+from ...policies.schedule import Schedule
+from ...policies.words import counted, figure
+from ..figures import BLUE, GREEN, GREY, ORANGE, drawing, label, save_figure
 
 _MOST_ROWS = 30
 _RARE = 1e-3  # Sources asked less often would squeeze the rest into a corner of the picture.
