@@ -39,7 +39,7 @@ def by_context(
         _profiles(problem),
         problem.shares,
         seed,
-        n_estimators=min(100 if fine else 40, max(_MOST_MEMBERS // size, 10)),
+        count=min(100 if fine else 40, max(_MOST_MEMBERS // size, 10)),
         min_samples_leaf=max(3, size // 800) if fine else max(3, round(math.sqrt(size) / 2)),
         max_features=max(1 / 3, min(1.0, 3 / inputs.shape[1])),
     )

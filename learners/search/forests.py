@@ -14,14 +14,14 @@ from ...policies.trees import DecisionTree
 
 
 def grow(
-    inputs: Floats, targets: Floats, weights: Floats, seed: int, **options: Any
+    inputs: Floats, targets: Floats, weights: Floats, seed: int, count: int, **options: Any
 ) -> tuple[DecisionTree, ...]:
-    """Fit extremely randomised trees (Geurts et al. 2006), with the options of scikit-learn's.
+    """Fit ``count`` extremely randomised trees (Geurts et al. 2006), with scikit-learn's options.
 
     They are grown on ranks, so that a heavy tail does not soak up the random cuts, and then
     restated on the inputs themselves. -inf ranks well below all else.
     """
-    from sklearn.ensemble import ExtraTreesRegressor
+    from sklearn.tree import ExtraTreeRegressor
 
     ranks, scales = np.empty(inputs.shape, dtype=np.float32), []
     for column, values in enumerate(inputs.T):
@@ -33,9 +33,11 @@ def grow(
         scales.append((middles, distinct))
     # scikit-learn takes a node with a tiny variance for a pure one, whatever the unit.
     scaled = (targets - targets.mean()) / (targets.std() or 1.0)
-    forest = ExtraTreesRegressor(random_state=seed % 2**32, **options)
-    forest.fit(ranks, scaled.squeeze(axis=1) if scaled.shape[1:] == (1,) else scaled, weights)
-    return tuple(_plain(estimator.tree_, scales) for estimator in forest.estimators_)
+    # One by one, because the ensemble resets the warning filters, which threads share.
+    random = np.random.RandomState(seed % 2**32)
+    grower = ExtraTreeRegressor(random_state=random, **options)
+    fits = (grower.fit(ranks, scaled, weights, check_input=False) for _ in range(count))
+    return tuple(_plain(fit.tree_, scales) for fit in fits)
 
 
 def _plain(tree: Any, scales: Sequence[tuple[Floats, Floats]]) -> DecisionTree:

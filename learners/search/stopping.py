@@ -171,7 +171,7 @@ def _regress(
         saving[some],
         weights[some],
         seed,
-        n_estimators=_TREES,
+        count=_TREES,
         max_leaf_nodes=32,
         min_samples_leaf=max(round(math.sqrt(len(saving[some])) / 3), 1),
     )

@@ -178,12 +178,12 @@ def _write(job: Job, result: Schedule, latencies: Floats, asked: Floats) -> list
         result.save(job.out)
     if job.timeline is None and job.plot is None:
         return []
-    from . import pictures as schedule_pictures  # matplotlib is slow to import.
+    from . import pictures  # matplotlib is slow to import.
 
     if job.timeline is not None:
-        schedule_pictures.draw_timeline(result, latencies, asked, job.timeline)
+        pictures.draw_timeline(result, latencies, asked, job.timeline)
     if job.plot is not None:
-        schedule_pictures.draw_tradeoff(result, job.plot)
+        pictures.draw_tradeoff(result, job.plot)
     return [Path(path) for path in (job.timeline, job.plot) if path is not None]
 
 
