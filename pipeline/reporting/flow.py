@@ -11,6 +11,7 @@ from ...learners.search.replay import replay
 from ...policies.policy import Policy
 
 _MOST_ROUTES = 3
+_RARE = 0.05  # A route that fewer searches take says little about the policy.
 Key = TypeVar("Key")
 
 
@@ -66,7 +67,7 @@ def follow(policy: Policy, table: ScenarioTable, seed: int) -> Flow:
         turns=_turns(by_route, limits),
         found=np.bincount(counts, shares * answered).astype(float),
         empty=np.bincount(counts, shares * ~answered).astype(float),
-        routes=_commonest(by_route)[:_MOST_ROUTES],
+        routes=[route for route in _commonest(by_route)[:_MOST_ROUTES] if route[1] >= _RARE],
     )
 
 

@@ -143,8 +143,8 @@ def about_gaps(metrics: Metrics) -> list[str]:
         sentences.append(
             f"The log is partial: it can replay {share(held_out['coverage'])} of the searches in "
             f"full. The mean is {number(held_out['optimistic'])} at best and "
-            f"{number(held_out['pessimistic'])} at worst. Each saving is estimated by itself, so it "
-            "need not be the difference of two means."
+            f"{number(held_out['pessimistic'])} at worst. Each saving is estimated by itself, so "
+            "it need not be the difference of two means."
         )
     return sentences
 
