@@ -12,9 +12,9 @@ from ...learners.select.methods import METHODS
 from ...learners.select.published import Guarantee
 from ...policies.errors import InputError
 from ...policies.words import counted, figure, printable
-from ..select_plans import Selection, load_selection
-from ..select_requests import MEASURES, Request
-from ..selecting import make_selection, track_selection, write_selection
+from ..selecting.entry import make_selection, track_selection, write_selection
+from ..selecting.plans import Selection, load_selection
+from ..selecting.requests import MEASURES, Request
 from ..tracking import Tracking, prepare
 from .output import json_option, print_json, print_table
 from .reading import reading_options

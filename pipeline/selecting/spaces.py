@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..datasets.options import ReadOptions
-from ..datasets.table import Floats
-from ..datasets.tables import Column, Records, column_names, read_table
-from ..learners.select.goal import Space
-from ..policies.errors import DataWarning, InputError
-from ..policies.words import counted, figure
+from ...datasets.options import ReadOptions
+from ...datasets.table import Floats
+from ...datasets.tables import Column, Records, column_names, read_table
+from ...learners.select.goal import Space
+from ...policies.errors import DataWarning, InputError
+from ...policies.words import counted, figure
 
 _MOST_POINTS = 5000  # The table of distances then takes 200 MB.
 _PAIRS = (

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..datasets.logs import read_log, require_prices
-from ..datasets.options import ReadOptions, suggestion
-from ..datasets.table import Floats, ScenarioTable
-from ..datasets.tables import Column, Records, column_names, read_table
-from ..learners.select.distributions import Marginals, Scenarios
-from ..learners.select.goal import CHOICES, REWARDS, Space
-from ..policies.errors import DataWarning, InputError
-from ..policies.words import counted, figure
-from .select_spaces import point_name, require_distinct
+from ...datasets.logs import read_log, require_prices
+from ...datasets.options import ReadOptions, suggestion
+from ...datasets.table import Floats, ScenarioTable
+from ...datasets.tables import Column, Records, column_names, read_table
+from ...learners.select.distributions import Marginals, Scenarios
+from ...learners.select.goal import CHOICES, REWARDS, Space
+from ...policies.errors import DataWarning, InputError
+from ...policies.words import counted, figure
+from .spaces import point_name, require_distinct
 
 _PROBABILITY = Column("probability", "number", aliases=("prob",))
 _VALUE_NAMES = ("cost", "point", "reward", "profit", "size", "length")

@@ -7,17 +7,17 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..datasets import progress
-from ..datasets.table import Floats, Ints
-from ..features.intervals import mean_interval
-from ..features.splits import holdout
-from ..learners.select.distributions import Scenarios
-from ..learners.select.goal import CHOICES, Goal
-from ..learners.select.instance import Instance
-from ..learners.select.methods import Choice, Method, choose
-from ..learners.select.scores import Boxes, columns
-from ..learners.select.search import Budget
-from .select_inputs import Evidence
+from ...datasets import progress
+from ...datasets.table import Floats, Ints
+from ...features.intervals import mean_interval
+from ...features.splits import holdout
+from ...learners.select.distributions import Scenarios
+from ...learners.select.goal import CHOICES, Goal
+from ...learners.select.instance import Instance
+from ...learners.select.methods import Choice, Method, choose
+from ...learners.select.scores import Boxes, columns
+from ...learners.select.search import Budget
+from .inputs import Evidence
 
 _FRONTIER_BUDGETS = 12
 

@@ -7,23 +7,23 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
-from ..datasets.options import ReadOptions
-from ..datasets.table import Floats
-from ..learners.select.goal import METRIC, Goal
-from ..learners.select.instance import Instance
-from ..learners.select.methods import Method
-from ..learners.select.search import Budget
-from ..policies.errors import DataWarning, InputError
-from ..policies.files import PathLike
-from ..policies.words import figure
-from .select_inputs import box_prices, read_evidence
-from .select_plans import Selection, load_selection
-from .select_requests import Request
-from .select_results import Study, Trial
-from .select_spaces import read_space
+from ...datasets.options import ReadOptions
+from ...datasets.table import Floats
+from ...learners.select.goal import METRIC, Goal
+from ...learners.select.instance import Instance
+from ...learners.select.methods import Method
+from ...learners.select.search import Budget
+from ...policies.errors import DataWarning, InputError
+from ...policies.files import PathLike
+from ...policies.words import figure
+from .inputs import box_prices, read_evidence
+from .plans import Selection, load_selection
+from .requests import Request
+from .results import Study, Trial
+from .spaces import read_space
 
 if TYPE_CHECKING:
-    from .tracking import LoggedRun, Tracking
+    from ..tracking import LoggedRun, Tracking
 
 __all__ = ["load_selection", "select"]
 
@@ -90,7 +90,7 @@ def select(
     picture = None if isinstance(frontier, bool) else frontier
     write_selection(plan, out, picture)
     if tracking_uri is not None:
-        from .tracking import Tracking
+        from ..tracking import Tracking
 
         track_selection(plan, request, Tracking(tracking_uri, experiment), picture)
     return plan
@@ -154,7 +154,7 @@ def write_selection(plan: Selection, out: PathLike | None, picture: PathLike | N
     if out is not None:
         plan.save(out)
     if picture:
-        from .select_frontier import plot_frontier
+        from .frontier import plot_frontier
 
         plot_frontier(plan, picture)
 
@@ -163,7 +163,7 @@ def track_selection(
     plan: Selection, request: Request, tracking: "Tracking", picture: PathLike | None
 ) -> "LoggedRun | None":
     """Log the options, the figures and the plan as one MLflow run."""
-    from .tracking import log_run
+    from ..tracking import log_run
 
     if not tracking.enabled:
         return None

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..policies.files import PathLike
-from .figures import BLUE, GREEN, GREY, ORANGE, drawing, save_figure
-from .select_plans import Selection
-from .select_requests import MEASURES
+from ...policies.files import PathLike
+from ..figures import BLUE, GREEN, GREY, ORANGE, drawing, save_figure
+from .plans import Selection
+from .requests import MEASURES
 
 
 def plot_frontier(plan: Selection, path: PathLike) -> None:

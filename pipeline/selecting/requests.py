@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..datasets.options import ReadOptions, flag, suggestion
-from ..learners.select.distributions import Scenarios
-from ..learners.select.goal import CENTRES, CHOICES, METRIC, OBJECTIVES, Goal, Space, worst_outcome
-from ..learners.select.methods import METHODS
-from ..policies.errors import DataWarning, InputError
-from .select_inputs import Evidence, read_items
-from .select_spaces import point_name
+from ...datasets.options import ReadOptions, flag, suggestion
+from ...learners.select.distributions import Scenarios
+from ...learners.select.goal import CENTRES, CHOICES, METRIC, OBJECTIVES, Goal, Space, worst_outcome
+from ...learners.select.methods import METHODS
+from ...policies.errors import DataWarning, InputError
+from .inputs import Evidence, read_items
+from .spaces import point_name
 
 MEASURES = {
     "min": "least cost",

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..datasets.options import ReadOptions, suggestion
-from ..datasets.table import Ints
-from ..learners.select.distributions import Marginals, Scenarios, combinations, independent
-from ..learners.select.goal import CENTRES, CHOICES, METRIC, Goal, Space
-from ..learners.select.objective import Objective, make_objective
-from ..learners.select.published import Guarantee
-from ..policies.errors import InputError
-from ..policies.files import PathLike, read_document, write_document
-from .select_inputs import NEVER_NEGATIVE, read_evidence
-from .select_results import Comparison, Estimate, FrontierPoint, HeldOut, estimate
-from .select_spaces import point_name
+from ...datasets.options import ReadOptions, suggestion
+from ...datasets.table import Ints
+from ...learners.select.distributions import Marginals, Scenarios, combinations, independent
+from ...learners.select.goal import CENTRES, CHOICES, METRIC, Goal, Space
+from ...learners.select.objective import Objective, make_objective
+from ...learners.select.published import Guarantee
+from ...policies.errors import InputError
+from ...policies.files import PathLike, read_document, write_document
+from .inputs import NEVER_NEGATIVE, read_evidence
+from .results import Comparison, Estimate, FrontierPoint, HeldOut, estimate
+from .spaces import point_name
 
 _KIND, _VERSION = "selection", 1
 _DRAWS = 2**15  # From explicit distributions, to evaluate a plan on.
