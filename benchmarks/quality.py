@@ -60,7 +60,7 @@ def real_tasks(tasks: Iterator[Task], folds: Collection[int]) -> list[tuple[str,
     """Print the tables for the real tasks, and return the targets."""
     for_best = "Default ÷ best baseline (with neither)"
     heading("Excess as a ratio to correlated Weitzman's", ["Task", *RATIOS, for_best])
-    results = []
+    results: list[Result] = []
     for task in tasks:
         if not results:
             task.split(0)[1].learn()  # So that no timed run compiles a kernel.

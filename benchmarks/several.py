@@ -13,6 +13,7 @@ import sys
 import time
 import warnings
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 from statistics import geometric_mean
@@ -27,9 +28,13 @@ from benchmarks.tasks import Task, held_out, load_tasks, task_parser
 
 PARTS = ("three", "tree", "time", "lp")
 CLIENTS, SERVERS = 3, 6
+LINK_PRICES = (
+    0.005,
+    0.05,
+)  # The task's own, at which probing all is hard to beat, and a higher one.
 PRICE, GIVE_UP_COST = 0.02, 10.0
-LP_SIZES = ((10, 50), (15, 100), (21, 100), (28, 200))  # The boxes make up complete graphs.
-LP_SECONDS = 60
+LP_SIZES = ((6, 200), (10, 50), (15, 50), (21, 50))  # The boxes make up complete graphs.
+LP_SECONDS = 30
 
 
 def three_boxes(tasks: Iterable[Task], folds: Collection[int]) -> list[tuple[str, float, float]]:
@@ -61,18 +66,20 @@ def network(seattle: Task) -> tuple[Task, pd.DataFrame]:
     return links, log[["box", "u", "v"]].drop_duplicates()
 
 
-def spanning_tree(links: Task, graph: pd.DataFrame, folds: Collection[int]) -> None:
+def spanning_tree(links: Task, graph: pd.DataFrame, price: float, folds: Collection[int]) -> None:
     """Compare the default with probing every link."""
+    links = replace(links, log=links.log.assign(probe_cost=price))
     matroid = probewise.GraphicMatroid({box: (u, v) for box, u, v in graph.to_numpy()})
     title = (
         f"A spanning tree: {matroid.rank(list(graph.box))} of {len(graph)} links, "
-        f"{links.log.scenario.nunique()} scenarios, held out"
+        f"{links.log.scenario.nunique()} scenarios, {price} s a probe, held out"
     )
-    heading(title, ["Learner", "Total, s", "Excess, s", "Probes", "Winners"])
-    for learner in "probe-all", "fixed-set", "lp-matroid", "auto":
+    heading(title, ["Learner", "Total, s", "Excess, s", "Probes", "Seconds to learn", "Winners"])
+    for learner in "probe-all", "fixed-set", "auto":
         found = held_out(links, folds, matroid=matroid, learner=learner)
-        row(learner, f"{found.mean:.4f}", f"{found.excess:.4f}", f"{found.probes:.1f}", found.won)
-    row("clairvoyant", f"{found.clairvoyant:.4f}", "0", "", "")
+        totals = f"{found.mean:.4f}", f"{found.excess:.4f}"
+        row(learner, *totals, f"{found.probes:.1f}", f"{found.seconds:.1f}", found.won)
+    row("clairvoyant", f"{found.clairvoyant:.4f}", "0", "", "", "")
 
 
 def learning_time() -> list[tuple[str, float, float]]:
@@ -143,10 +150,11 @@ def main() -> bool:
         links, graph = network(*load_tasks(given.folder, ["seattle"]))
         if given.write:
             given.write.mkdir(parents=True, exist_ok=True)
-            links.log.to_csv(given.write / "links.csv", index=False)
+            links.log.drop(columns="probe_cost").to_csv(given.write / "links.csv", index=False)
             graph.to_csv(given.write / "graph.csv", index=False)
         if "tree" in given.only:
-            spanning_tree(links, graph, given.folds)
+            for price in LINK_PRICES:
+                spanning_tree(links, graph, price, given.folds)
     if "time" in given.only:
         limits += learning_time()
     if "lp" in given.only:
