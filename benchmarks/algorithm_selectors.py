@@ -143,17 +143,19 @@ def selections(
             }
 
 
-def asf_scores(task: Task, folds: Collection[int], names: Collection[str]) -> dict[Setup, Score]:
+def asf_scores(
+    task: Task, folds: Collection[int], selectors: Collection[str], presolvers: Collection[str]
+) -> dict[Setup, Score]:
     """Score every setup. asf's pipeline fits its two parts apart, so each is fitted only once."""
     cutoff = float(task.log.probe_cost.max())
     excesses, seconds = defaultdict[Setup, list[float]](list), defaultdict[Setup, list[float]](list)
     for fold in folds:
         train, test = map(Runs.of, task.split(fold))
         openings: dict[str, tuple[float, Schedule]] = {ALONE: (0.0, [])}
-        for name in PRESOLVERS:
+        for name in presolvers:
             presolver = new_presolver(name, cutoff)
             openings[name] = fit(presolver, train), list(presolver.predict())
-        for name in names:
+        for name in selectors:
             pipeline = new_selector(name, cutoff)
             took = fit(pipeline, train)
             chosen = enumerate(selections(name, pipeline, test, cutoff))
@@ -167,11 +169,13 @@ def asf_scores(task: Task, folds: Collection[int], names: Collection[str]) -> di
 
 def show_setups(task: Task, scores: dict[Setup, Score]) -> None:
     """Print each selector's excess with each presolver."""
-    openers = (ALONE, *PRESOLVERS)
+    openers = dict.fromkeys(setup.presolver for setup in scores)
     columns = ["Selector", *openers, "Best with backups", "Seconds to learn, alone"]
     heading(f"{task.name}: asf's excess, in seconds", columns)
     for name in dict.fromkeys(setup.selector for setup in scores):
-        backed = [s.excess for setup, s in scores.items() if setup[0] == name and setup.backups]
+        backed = [
+            s.excess for setup, s in scores.items() if setup.selector == name and setup.backups
+        ]
         row(
             name,
             *(f"{scores[Setup(name, opener, 0)].excess:.1f}" for opener in openers),
@@ -193,13 +197,14 @@ def contenders(scores: dict[Setup, Score]) -> dict[str, Setup]:
 def main() -> None:
     parser = task_parser(__doc__)
     parser.add_argument("--selectors", nargs="+", choices=SELECTORS, default=SELECTORS)
+    parser.add_argument("--presolvers", nargs="+", choices=PRESOLVERS, default=PRESOLVERS)
     parser.add_argument("--asf-only", action="store_true", help="leave the default learner out")
     given = parser.parse_args()
     ratios = defaultdict[str, list[float]](list)
     for task in load_tasks(given.folder, given.tasks):
         if task.context is None or not task.interruptible:
             continue
-        scores = asf_scores(task, given.folds, given.selectors)
+        scores = asf_scores(task, given.folds, given.selectors, given.presolvers)
         show_setups(task, scores)
         rows = [(kind, str(setup), scores[setup]) for kind, setup in contenders(scores).items()]
         if not given.asf_only:
