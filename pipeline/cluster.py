@@ -41,7 +41,7 @@ def _connect(cluster: str, stack: ExitStack) -> Any:
         import distributed
     except ImportError as error:
         raise InputError(
-            "--cluster needs Dask. Install it: pip install 'probewise[dask]'."
+            "--cluster needs Dask. Install it: pip install 'dask[distributed]'."
         ) from error
     if cluster == "local":
         return stack.enter_context(distributed.Client(stack.enter_context(local_cluster())))
