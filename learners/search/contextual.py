@@ -79,8 +79,8 @@ def _profiles(problem: Problem) -> Floats:
     alone = np.minimum(problem.capped + problem.prices, problem.ceiling)
     # Prices keep their level, which sets limits; the level of the costs changes no decision.
     least = problem.capped.min(axis=1, keepdims=True)
-    alone -= np.where(least < problem.ceiling, least, problem.cost_range[0])
-    profiles = np.log(np.maximum(alone, 0) + (float(alone.max()) or 1.0) / 1000)
+    alone = np.maximum(alone - np.where(least < problem.ceiling, least, problem.cost_range[0]), 0)
+    profiles = np.log(alone + (float(alone.max()) or 1.0) / 1000)
     profiles -= profiles.mean(axis=1, keepdims=True) / 2
     if problem.width <= 32:
         return np.asarray(profiles)

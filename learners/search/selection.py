@@ -35,7 +35,7 @@ class Fold:
 
 @dataclass(frozen=True)
 class Scores:
-    """Each candidate's total in every test scenario of the folds."""
+    """Each candidate's total in every test scenario of the folds that some box serves."""
 
     candidates: Sequence[Candidate]
     totals: Mapping[str, Floats]
@@ -124,11 +124,14 @@ def cross_validate(
         if len(done := [result for result in results if result is not None]) == len(folds)
     }
     labels = [fold.groups for fold in folds if fold.groups is not None]
+    # Where no box serves, all candidates fail alike. If that is everywhere, they tie at 0.
+    served = np.isfinite(whole[candidates[0].name])
+    rows = served if served.any() else ~served
     return Scores(
         [each for each in candidates if each.name in whole],
-        whole,
-        np.concatenate([fold.test.weights for fold in folds]),
-        np.concatenate(labels) if labels else None,
+        {name: np.where(served, each, 0.0)[rows] for name, each in whole.items()},
+        np.concatenate([fold.test.weights for fold in folds])[rows],
+        np.concatenate(labels)[rows] if labels else None,
     )
 
 
@@ -138,6 +141,4 @@ def _score(deadline: float, job: tuple[Candidate, Fold, bool]) -> Floats | None:
         not sure and time.time() > deadline
     ):
         return None
-    found = totals(candidate.fit(fold.train, fold.starts), fold.test)
-    # Where no box serves, all candidates fail alike.
-    return np.where(np.isfinite(found), found, 0.0)
+    return totals(candidate.fit(fold.train, fold.starts), fold.test)

@@ -141,3 +141,21 @@ def test_bad_settings_name_their_flag(settings, message):
     costs = [[1, 2]] if settings else [[np.inf, np.inf]]
     with pytest.raises(InputError, match=message):
         learn_policy(table_of(costs), Settings(**settings))
+
+
+def test_scenarios_that_no_box_serves_do_not_dilute_the_cross_validated_means():
+    table = table_of([[100, 100], [np.inf, np.inf]] * 15, groups=np.arange(30) // 3)
+    rows = learn_policy(table, Settings()).training["selection"]["candidates"]
+    assert rows[0]["mean"] == pytest.approx(101)
+
+
+def test_candidates_tie_if_no_box_serves_any_later_scenario():
+    table = table_of([[1, 2]] * 5 + [[np.inf, np.inf]] * 25, times=np.arange(30.0))
+    assert learn_policy(table, Settings()).order == ["b00", "b01"]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_context_does_no_harm_where_giving_up_beats_every_box():
+    table = logs.solvers(12, 0)
+    policy = learn_policy(table, Settings(give_up_cost=-3, learner="context"))
+    assert (replay(policy, table).totals == -3).all()
