@@ -85,7 +85,8 @@ class Reader:
                 note = f"{side.label} has no column 'scenario', so its index names the scenarios."
                 tally.notes[note] = None
         table = self._with_context(self._with_prices(table, tally), tally)
-        _count(table, tally, alone=whole is not None)
+        priced = self.prices is not None and self.prices.flat is not None
+        _count(table, tally, alone=whole is not None, priced=priced)
         return Draft(table, tally, layout)
 
     def _table(self, grid: Grid, boxes: tuple[str, ...]) -> ScenarioTable:
@@ -114,7 +115,7 @@ class Reader:
         """Put the given prices in place of the log's own, which stay for boxes that have none."""
         if self.prices is None:
             return replace(table, prices=_compact(table.prices))
-        row = np.array([self.prices.of(box) for box in table.boxes], dtype=np.float64)
+        row = self.prices.of(table.boxes)
         prices = np.broadcast_to(row, table.costs.shape)
         if side := self.prices.by_scenario:
             tally.counts["priced"] = int((side.rows.index.get_indexer(table.scenarios) >= 0).sum())
@@ -149,7 +150,7 @@ class Reader:
         for name, stand_ins in (("blank prices", prices), ("blank latencies", latencies)):
             if stand_ins is None:
                 del tally.counts[name]
-        if self.prices and (unlisted := [box for box in boxes if self.prices.of(box) is None]):
+        if self.prices and (unlisted := _without_price(boxes, self.prices.of(boxes))):
             note = f"{self.prices.label} has no price for {listed(unlisted)}, so the log's is used."
             tally.notes[note] = None
         sides = [side for side in (self.prices, self.context) if side is not None]
@@ -202,17 +203,18 @@ class Reader:
         means, given = tally.means.get("probe_cost", {}), self.prices
         if not means and given is None:
             return None
-        prices = {box: float(mean) for box, mean in means.items()}
-        if given is not None:
-            prices |= {box: price for box in boxes if (price := given.of(box)) is not None}
-        if unpriced := [box for box in boxes if box not in prices]:
+        prices = np.full(len(boxes), np.nan) if given is None else given.of(boxes)
+        prices[np.isnan(prices)] = [
+            float(means.get(b, np.nan)) for b in _without_price(boxes, prices)
+        ]
+        if unpriced := _without_price(boxes, prices):
             hint = suggestion(unpriced[0], given.by_box.keys() - set(boxes)) if given else ""
             raise InputError(
                 f"{given.label if given else self.label} has no price for the box "
                 f"{listed(unpriced)}.{hint} A blank is not free: enter a price, or list it in "
                 "--probe-costs FILE."
             )
-        return np.array([prices[box] for box in boxes])
+        return prices
 
     def finish(self, draft: Draft, terms: Terms, first_row: int = 0) -> ScenarioTable:
         """Apply the rules for blanks to a draft that has all the boxes."""
@@ -243,7 +245,11 @@ class Reader:
         return table
 
 
-def _count(table: ScenarioTable, tally: Tally, alone: bool) -> None:
+def _without_price(boxes: Sequence[str], prices: Floats) -> list[str]:
+    return [boxes[column] for column in np.flatnonzero(np.isnan(prices)).tolist()]
+
+
+def _count(table: ScenarioTable, tally: Tally, alone: bool, priced: bool) -> None:
     counts = tally.counts
     counts.update(
         scenarios=len(table), costs=table.costs.size, weighted=int((table.weights != 1).sum())
@@ -261,6 +267,8 @@ def _count(table: ScenarioTable, tally: Tally, alone: bool) -> None:
     ):
         if values is None or not values.size:
             counts[name] = counts["costs"]  # Other parts of the log may have the column.
+            continue
+        if priced and role == "probe_cost":  # One price holds for all, so no mean is needed.
             continue
         has_blanks = np.isnan((values[:1] if values.strides[0] == 0 else values).min())
         if has_blanks:

@@ -23,6 +23,7 @@ _NAMEABLE = ("scenario", "box", *BY_CELL, *BY_SCENARIO, "success")
 _EXPLORATION = ("explored", "explore_rate")
 _OTHER_WORDS_FOR_COST = ("value", "point")
 _ID_WORD = re.compile(r"(?i)id|idx|index|row|run|instance|scenarios?[\s_-]?\w*|.+[\s_-]id")
+_SERIAL = re.compile(r"[^(\[\d]*\d")  # One of a series, as in group1 and group2.
 LONG_ADVICE = (
     "If the log has a row for each probe, name its columns with --scenario-column, --box-column "
     "and --cost-column."
@@ -236,12 +237,10 @@ def _holds_no_number(sheet: Sheet, header: str) -> bool:
 
 def resembled(header: str, roles: list[str]) -> str | None:
     """Return the role or name of which a header may be a misspelling."""
-    if header.isdigit():
+    if _SERIAL.match(header):
         return None
     by_key = {header_key(role): role for role in roles}
     key = header_key(re.split(r"[(\[]", header)[0])  # Without a unit, as in "latency (ms)".
-    if any(map(str.isdigit, key)):  # One of a series, as in group1 and group2.
-        return None
     close = get_close_matches(key, by_key, n=1, cutoff=0.8)
     return by_key[close[0]] if close else None
 

@@ -172,9 +172,9 @@ class _Pivot:
 
     def _marks(self, rows: Ints) -> Ints | None:
         """Number the rows by their other columns, in which runs differ and copies do not."""
-        types = dict(zip(self.sheet.headers, self.sheet.cells.schema.types, strict=True))
         others = [*self.layout.unused, *([self.roles["time"]] if "time" in self.roles else [])]
-        plain = [h for h in others if others.count(h) == 1 and not pa.types.is_nested(types[h])]
+        single = [h for h in others if others.count(h) == 1 and h not in self.sheet.repeated]
+        plain = [h for h in single if not pa.types.is_nested(self.sheet.column(h).type)]
         if not plain:
             return None
         some = self.sheet.take(rows)

@@ -68,9 +68,11 @@ class GivenPrices:
     by_scenario: Keyed | None = None
     notes: tuple[str, ...] = ()
 
-    def of(self, box: str) -> float | None:
-        """Return the box's price, or its mean."""
-        return self.by_box.get(box, self.flat)
+    def of(self, boxes: Sequence[str]) -> Floats:
+        """Return each box's price or its mean, and NaN where there is none."""
+        if self.flat is not None:
+            return np.full(len(boxes), self.flat)
+        return np.array([self.by_box.get(box, np.nan) for box in boxes], np.float64)
 
 
 def given_prices(options: ReadOptions) -> GivenPrices | None:

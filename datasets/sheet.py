@@ -6,19 +6,21 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from itertools import accumulate, islice
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from ..policies.errors import InputError
 from .options import suggestion
-from .table import Bools, Ints
+from .table import Bools, Floats, Ints
 
 UNNAMED = "Unnamed: "  # With its position, the header of a column that has none, as in pandas.
 _SPACING = re.compile(r"^#|[\s_-]")
+
+Block = tuple[int, Callable[[], Floats]]  # How many rows, and the means to read them.
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,11 @@ class Sheet:
         )
 
     @cached_property
+    def repeated(self) -> frozenset[str]:
+        """The headers that several columns have."""
+        return frozenset(header for header, count in Counter(self.headers).items() if count > 1)
+
+    @cached_property
     def _by_key(self) -> dict[str, list[str]]:
         found: dict[str, list[str]] = {}
         for header in self.headers:
@@ -83,9 +90,21 @@ class Sheet:
 
     def column(self, header: str) -> pa.ChunkedArray:
         """Return the cells under a header."""
-        if len(self.cells.schema.get_all_field_indices(header)) > 1:
+        if header in self.repeated:
             raise InputError(f"{self.label} has two columns named {shown(header)}. Rename one.")
+        return self._column(header)
+
+    def _column(self, header: str) -> pa.ChunkedArray:
         return self.cells.column(header)
+
+    def blocks(self, headers: Sequence[str], height: int) -> list[Block]:
+        """Cut columns of floats, side by side, into blocks of at most ``height`` rows."""
+
+        def read(batch: pa.RecordBatch) -> Floats:
+            return np.asarray(batch.to_tensor(null_to_nan=True, row_major=False))
+
+        batches = self.cells.select(headers).to_batches(height)
+        return [(len(batch), partial(read, batch)) for batch in batches if len(batch)]
 
     def find(self, *names: str | None) -> str | None:
         """Return the header for the first name that has one, in whatever case and spacing."""
@@ -124,11 +143,11 @@ class Sheet:
             message = fault.replace("{}", self.quote(row, header), 1)
             raise InputError(f"{self.place(row, header)}: {message}")
 
-    def only(self, header: str) -> Self:
+    def only(self, header: str) -> "Sheet":
         """Return one column."""
         return replace(self, cells=pa.table({header: self.column(header)}))
 
-    def take(self, rows: Ints) -> Self:
+    def take(self, rows: Ints) -> "Sheet":
         """Return the given rows, which still know their lines."""
         line = self.line
         columns = [c if c.type != pa.string_view() else decoded(c) for c in self.cells.columns]

@@ -136,7 +136,8 @@ def _doubts(sheet: Sheet, columns: Sequence[Column], headers: Mapping[str, str])
 def column_names(source: Any, options: ReadOptions = DEFAULTS) -> tuple[str, ...]:
     """Return a table's headers as written, to tell which kind of table it is."""
     if isinstance(source, pd.DataFrame):
-        return tuple(str(name) for name in (*source.index.names, *source) if name is not None)
+        names = *source.index.names, *source.columns.tolist()
+        return tuple(str(name) for name in names if name is not None)
     if isinstance(source, ScenarioTable) or aslib.is_aslib(source):
         return "scenario", "box", "cost"
     if pieces := pieces_of(files_of(source, options)[:1], options):

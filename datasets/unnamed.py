@@ -2,26 +2,38 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import chain
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from .context import as_index
 from .table import Ints, ScenarioTable
 
+_STRIPE = 256
+
 
 def by_content(table: ScenarioTable, first_row: int) -> ScenarioTable:
-    """Sort scenarios that have no names, and name them #0, #1 and so on: these match no key."""
-    table = table.take(_lexical_order(table))
+    """Sort scenarios that have no names, and name them #0, #1 and so on: these match no key.
+
+    The costs are sorted in place, a few boxes at a time, which saves a copy of a wide log.
+    """
+    order, costs = _lexical_order(table), table.costs
+    for start in range(0, costs.shape[1], _STRIPE):
+        stripe = costs[:, start : start + _STRIPE]
+        stripe[:] = stripe[order]
+    table = replace(replace(table, costs=costs[:, :0]).take(order), costs=costs)
     numbers = pa.array(np.arange(first_row, first_row + len(table))).cast(pa.large_string())
     return replace(table, scenarios=as_index(pc.utf8_replace_slice(numbers, 0, 0, "#")))
 
 
 def _lexical_order(table: ScenarioTable) -> Ints:
     """Sort by each column in turn, looking only at the rows that are still tied."""
-    keys = [*table.costs.T, table.weights]
+    keys: list[NDArray[Any]] = [table.weights]
     if table.prices is not None and table.prices.strides[0]:
         keys += list(table.prices.T)
     others: Mapping[object, object] = {} if table.context is None else dict(table.context.items())
@@ -29,7 +41,7 @@ def _lexical_order(table: ScenarioTable) -> Ints:
         if values is not None:
             keys.append(pd.factorize(np.asarray(values), sort=True)[0])
     order, tied, runs = np.arange(len(table)), np.arange(len(table)), np.zeros(len(table), np.int64)
-    for key in keys:
+    for key in chain(table.costs.T, keys):
         if not len(tied):
             break
         values = key[order[tied]]

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from ...policies.errors import InputError
 from ..options import ReadOptions
-from ..sheet import Sheet, decoded, is_text, mask, shown, try_cast
+from ..sheet import Block, Sheet, decoded, is_text, mask, shown, try_cast
 from ..table import Bools, Floats
 
 BLANK_WORDS = frozenset({
@@ -39,7 +39,7 @@ _NUMBER_IN_PYTHON = re.compile(_NUMBER)
 _LOOK_ALIKES = {"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
 _LOOK_ALIKES |= {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789+-.,"}  # Full width.
 _PLAIN = str.maketrans(_LOOK_ALIKES)
-_CACHED_CELLS, _FEWEST_ROWS = 1 << 17, 1 << 10
+_CACHED_CELLS, _FEWEST_ROWS, _THREADED_CELLS = 1 << 17, 1 << 10, 1 << 20
 _OTHER = {".": ",", ",": "."}
 _MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -127,23 +127,20 @@ class NumberReader:
     def read_grid(self, failures: Collection[str] = (), advice: str = "") -> Floats:
         """Return all the columns side by side, in a new array."""
         sheet, headers = self._sheet, self._headers
-        if sheet.floats.issuperset(headers) and len(set(sheet.headers)) == len(sheet.headers):
-            cells = sheet.cells.select(headers)
-        else:
+        if sheet.repeated or not sheet.floats.issuperset(headers):
             columns = [self.read(header, failures, advice=advice) for header in headers]
-            cells = pa.Table.from_arrays(columns, names=headers)
+            sheet = Sheet(sheet.label, pa.Table.from_arrays(columns, names=headers), sheet.line)
         grid = np.empty((len(sheet), len(headers)))
         # Few rows at a time, so that turning columns into rows stays within the cache.
-        step = max(_CACHED_CELLS // len(headers), _FEWEST_ROWS)
-        batches = [batch for batch in cells.to_batches(step) if len(batch)]
+        blocks = sheet.blocks(headers, max(_CACHED_CELLS // len(headers), _FEWEST_ROWS))
 
-        def fill(batch: pa.RecordBatch, end: int) -> None:
-            block = np.asarray(batch.to_tensor(null_to_nan=True, row_major=False))
-            grid[end - len(batch) : end] = self._with_codes(block, failures)
+        def fill(block: Block, end: int) -> None:
+            height, read = block
+            grid[end - height : end] = self._with_codes(read(), failures)
 
         with ThreadPoolExecutor(pa.cpu_count()) as threads:
-            run = threads.map if len(batches) > 1 else map
-            list(run(fill, batches, accumulate(map(len, batches))))
+            run = threads.map if grid.size > _THREADED_CELLS else map
+            list(run(fill, blocks, accumulate(height for height, _ in blocks)))
         return grid
 
     def _with_codes(

@@ -12,6 +12,7 @@ import pyarrow as pa
 from ...policies.errors import InputError
 from ..limits import check_boxes, check_cells
 from ..sheet import UNNAMED, Sheet, shown, spellings, tidy
+from .frames import FrameSheet
 from .parquet import annotated
 
 
@@ -95,21 +96,6 @@ def _array(values: Any) -> pa.Array:
     return pa.array(texts, pa.large_string())
 
 
-def _columns(frame: pd.DataFrame) -> list[pa.Array]:
-    """Convert the columns; the floats at once, since a Series for each would be slow."""
-    float64 = pa.float64()
-    is_float = frame.dtypes.to_numpy() == np.dtype(np.float64)
-    floats = iter(frame.iloc[:, np.flatnonzero(is_float)].to_numpy().T)
-
-    def next_floats() -> pa.Array:
-        buffers = [None, pa.py_buffer(np.ascontiguousarray(next(floats)))]
-        return pa.Array.from_buffers(float64, len(frame), buffers, 0)
-
-    return [
-        next_floats() if plain else _array(frame.iloc[:, i]) for i, plain in enumerate(is_float)
-    ]
-
-
 def _read_frame(frame: pd.DataFrame) -> Sheet:
     label, index = "the DataFrame", frame.index
     check_boxes(label, frame.shape[1] - 4, None)
@@ -117,7 +103,9 @@ def _read_frame(frame: pd.DataFrame) -> Sheet:
     if names.nlevels > 1 and names.get_level_values(0).nunique() == 1:  # As a pivot leaves them.
         names = names.droplevel(0)
     headers = [_header(name, position) for position, name in enumerate(names.tolist())]
-    columns = _columns(frame)
+    is_float = (frame.dtypes.to_numpy() == np.dtype(np.float64)).tolist()
+    matrix = frame.iloc[:, np.flatnonzero(is_float)].to_numpy(np.float64)
+    columns = [_array(frame.iloc[:, i]) for i, in_matrix in enumerate(is_float) if not in_matrix]
     counts_rows = index.name is None and pd.api.types.is_integer_dtype(index)
     numbered = counts_rows and (
         not index.is_unique or not len(index) or (index.min(), index.max()) == (0, len(index) - 1)
@@ -128,19 +116,26 @@ def _read_frame(frame: pd.DataFrame) -> Sheet:
             if (header := _header(name, level)) not in headers:
                 own.append(header)
                 headers.append(header)
+                is_float.append(False)
                 columns.append(_array(index.get_level_values(level)))
-    return Sheet(
+    others = [header for header, in_matrix in zip(headers, is_float, strict=True) if not in_matrix]
+    return FrameSheet(
         label,
-        pa.Table.from_arrays(columns, names=headers),
+        pa.Table.from_arrays(columns, names=others),
         lambda row: f"{label}, row {row + 1} (index {index[row]})",
         exact=True,
         index=own[0] if len(own) == 1 else None,
         levels=tuple(own) if len(own) > 1 else (),
         numbered=numbered,
+        names=headers,
+        is_float=is_float,
+        matrix=matrix,
     )
 
 
 def _header(name: Any, position: int) -> str:
+    if type(name) is str and name:
+        return _valid(name)
     if isinstance(name, tuple):
         name = ".".join(str(level) for level in name if level != "")
     if isinstance(name, float) and name.is_integer():

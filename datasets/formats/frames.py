@@ -1,0 +1,75 @@
+"""The sheet of a DataFrame, whose floats stay in their matrix."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property, partial
+from itertools import compress
+
+import numpy as np
+import pyarrow as pa
+
+from ..sheet import Block, Sheet
+from ..table import Floats, Ints
+
+_CACHED_CELLS = 1 << 17
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FrameSheet(Sheet):
+    """Making an Arrow array of each float column would cost more than checking a wide log.
+
+    Attributes:
+        names: All the headers.
+        is_float: Whether each column is in ``matrix``. The others are in ``cells``.
+    """
+
+    names: list[str]
+    is_float: list[bool]
+    matrix: Floats
+
+    def __len__(self) -> int:
+        return len(self.matrix)
+
+    @cached_property
+    def headers(self) -> list[str]:
+        return self.names
+
+    @cached_property
+    def floats(self) -> frozenset[str]:
+        return frozenset(self._places) | Sheet(self.label, self.cells, self.line).floats
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {header: place for place, header in enumerate(compress(self.names, self.is_float))}
+
+    def _column(self, header: str) -> pa.ChunkedArray:
+        if header not in self._places:
+            return super()._column(header)
+        return pa.chunked_array([self.matrix[:, self._places[header]]], pa.float64())
+
+    def blocks(self, headers: Sequence[str], height: int) -> list[Block]:
+        if not self._places.keys() >= set(headers):
+            return self._in_arrow().blocks(headers, height)
+        places = np.array([self._places[header] for header in headers])
+
+        def read(rows: Floats) -> Floats:
+            return rows.take(places, axis=1) if rows.flags.c_contiguous else rows.T[places].T
+
+        height = min(height, max(_CACHED_CELLS // len(places), 1))
+        cuts = (self.matrix[start : start + height] for start in range(0, len(self), height))
+        return [(len(rows), partial(read, rows)) for rows in cuts]
+
+    def only(self, header: str) -> Sheet:
+        return self._holding(pa.table({header: self.column(header)}))
+
+    def take(self, rows: Ints) -> Sheet:
+        return self._in_arrow().take(rows)
+
+    def _in_arrow(self) -> Sheet:
+        floats, others = iter(self.matrix.T), iter(self.cells.columns)
+        columns = [next(floats if is_float else others) for is_float in self.is_float]
+        return self._holding(pa.Table.from_arrays(columns, names=self.names))
+
+    def _holding(self, cells: pa.Table) -> Sheet:
+        about = {field.name: getattr(self, field.name) for field in fields(Sheet)}
+        return Sheet(**about | {"cells": cells})
