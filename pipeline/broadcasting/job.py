@@ -12,9 +12,8 @@ from ...learners.broadcast.methods import METHODS
 from ...learners.broadcast.requests import DECAYS
 from ...policies.errors import InputError
 from ...policies.files import PathLike
+from ..suffixes import TABLES, check_suffix
 
-_TABLES = (".csv", ".tsv", ".parquet", ".jsonl")
-_PICTURES = (".png", ".svg", ".pdf")
 _METHODS_OF = {
     "online": ("auto", "mapf", "edf", "fifo"),
     "relaxed": ("auto", "relaxed"),
@@ -57,10 +56,9 @@ class Job:
     def __post_init__(self) -> None:
         self._check_values()
         self._check_combination()
-        for name, suffixes in ("out", _TABLES), ("plot", _PICTURES), ("trade_off", _PICTURES):
-            path = getattr(self, name)
-            if path is not None and Path(path).suffix.lower() not in suffixes:
-                raise InputError(f"{flag(name)} {path}: end the name in {', '.join(suffixes)}.")
+        check_suffix("out", self.out, TABLES)
+        check_suffix("plot", self.plot)
+        check_suffix("trade_off", self.trade_off)
 
     @property
     def rule(self) -> str:

@@ -15,6 +15,7 @@ from ...policies.words import counted, figure, printable
 from ..selecting.entry import make_selection, track_selection, write_selection
 from ..selecting.plans import Selection, load_selection
 from ..selecting.requests import MEASURES, Request
+from ..suffixes import check_suffix
 from ..tracking import Tracking, prepare
 from .output import json_option, print_json, print_table
 from .reading import reading_options
@@ -92,6 +93,7 @@ def command(
         raise InputError(f"Give --objective, one of {', '.join(OBJECTIVES)}.")
     options["candidates"] = options["candidates"] or None
     request = Request(**options)
+    check_suffix("frontier", frontier)
     plan = make_selection(data, request, reading, frontier is not None)
     prepare(tracking)
     write_selection(plan, out, frontier)

@@ -22,6 +22,7 @@ from ...learners.schedule.trials import Trials
 from ...policies.errors import DataWarning, InputError
 from ...policies.files import PathLike
 from ...policies.schedule import Schedule
+from ..suffixes import check_suffix
 from ..tracking import LoggedRun, Tracking, log_run, prepare
 from .input import Given, read_sources
 
@@ -40,6 +41,8 @@ class Job:
 
     def __post_init__(self) -> None:
         self.method.check(self.goal)
+        check_suffix("timeline", self.timeline)
+        check_suffix("plot", self.plot)
         if not 0 <= self.test_share < 1:
             raise InputError(f"--test-share must be at least 0 and below 1, got {self.test_share}.")
 

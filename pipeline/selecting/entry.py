@@ -16,6 +16,7 @@ from ...learners.select.search import Budget
 from ...policies.errors import DataWarning, InputError
 from ...policies.files import PathLike
 from ...policies.words import figure
+from ..suffixes import check_suffix
 from .inputs import box_prices, read_evidence
 from .plans import Selection, load_selection
 from .requests import Request
@@ -86,8 +87,9 @@ def select(
         objective, budget, k, capacity, machines, items, backup, give_up_cost, points, distances,
         centres, candidates, method, epsilon, effort, test_share, seed,
     )  # fmt: skip
-    plan = make_selection(data, request, ReadOptions.of(**reading), bool(frontier))
     picture = None if isinstance(frontier, bool) else frontier
+    check_suffix("frontier", picture)
+    plan = make_selection(data, request, ReadOptions.of(**reading), bool(frontier))
     write_selection(plan, out, picture)
     if tracking_uri is not None:
         from ..tracking import Tracking

@@ -97,7 +97,8 @@ def test_a_bad_cell_is_named(tmp_path, rows, message):
         ("--time-cost -1", "--time-cost must"),
         ("--timeout 0", "--timeout must"),
         ("--probe-cost 1", "is for a log"),
-        ("--timeline t.txt", "must end in"),
+        ("--timeline t.txt", "--timeline t.txt: end the name in"),
+        ("--plot t.txt", "--plot t.txt: end the name in"),
     ],
 )
 def test_a_bad_flag_is_one_message(cli, sources_csv, flags, message):

@@ -301,6 +301,11 @@ def test_a_plan_refuses_what_it_cannot_use():
         plan.evaluate(LOG.drop(columns="c"))
 
 
+def test_a_bad_name_for_the_frontier_is_refused_before_the_log_is_read():
+    with pytest.raises(InputError, match="end the name in"):
+        select("absent.csv", "min", frontier="frontier.txt")
+
+
 def test_the_frontier_gives_the_best_set_at_each_budget():
     case = random_case("top-k", 0)
     plan = select(case.distributions(), frontier=True, **case.keywords)
