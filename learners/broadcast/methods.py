@@ -13,7 +13,7 @@ from .latency import least_latency
 from .lp import solve_lp
 from .offline import best_schedule
 from .online import edf, fifo, mapf
-from .relaxed import filter_and_match, widened
+from .relaxed import filter_and_match, postponed, widened
 from .requests import Flags, Floats, Requests, Sends
 from .response import longest_response, response_bound
 from .rounding import Line
@@ -76,7 +76,7 @@ def serve_all(requests: Requests, method: str, speed: int, rng: np.random.Genera
     if not matched:
         best = most_profit(wide, "auto", speed, rng)
         bound, is_lp = best.bound, best.bound_is_lp
-        sends = best.sends if method == "auto" else sends
+        sends = postponed(requests, best.sends, speed) if method == "auto" else sends
     missed = int((~wide.waits(sends)[1]).sum())
     if missed:
         warnings.warn(

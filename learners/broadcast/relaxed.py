@@ -1,7 +1,7 @@
 """Serve everyone in wider windows, whenever the LP can in the true ones (Section 3.1.3)."""
 
 from bisect import bisect_right
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -34,6 +34,30 @@ def filter_and_match(requests: Requests, speed: int) -> tuple[Sends, bool]:
     )
     sends = edf(kept, speed)
     return sends, len(sends.slot) == len(kept)
+
+
+def postponed(requests: Requests, sends: Sends, speed: int) -> Sends:
+    """Move each send that comes before its requests arrive to a later slot, where one is free.
+
+    No request is lost, from its true window or from its ``widened`` one.
+    """
+    wide = widened(requests)
+    (wait, in_time), (wide_wait, served) = requests.waits(sends), wide.waits(sends)
+    slots = np.where(in_time, requests.arrival + wait, wide.arrival + wide_wait)
+    limits = np.where(in_time, requests.deadline, wide.deadline)
+    clients: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
+    for row in np.flatnonzero(served).tolist():
+        clients[int(slots[row]), int(requests.page[row])].append(row)
+    made = set(zip(sends.slot.tolist(), sends.page.tolist(), strict=True))
+    load = Counter(sends.slot.tolist())
+    for (slot, page), rows in sorted(clients.items(), reverse=True):
+        target = int(min(requests.arrival[rows].max(), limits[rows].min()))
+        while target > slot and (load[target] >= speed or (target, page) in made):
+            target -= 1
+        if target > slot:
+            made ^= {(slot, page), (target, page)}
+            load.update({slot: -1, target: 1})
+    return Sends(*np.array(sorted(made), np.int64).reshape(-1, 2).T)
 
 
 def lp_serves_all(requests: Requests, speed: int, limit: int = MAX_ENTRIES) -> bool:

@@ -9,6 +9,7 @@ from probewise.learners.broadcast import lp, methods
 from probewise.learners.broadcast.demand import TooLarge, demand_of
 from probewise.learners.broadcast.greedy import greedy
 from probewise.learners.broadcast.improve import improve
+from probewise.learners.broadcast.relaxed import postponed, widened
 from probewise.learners.broadcast.requests import Sends
 from probewise.policies.errors import DataWarning, InputError
 from tests.learners.broadcast.instances import (
@@ -193,6 +194,23 @@ def test_relaxed_windows_serve_everyone_when_the_lp_can(seed):
     assert bool(said) == (found.value < len(requests))
     if written_out_lp(requests) > len(requests) - 1e-6:
         assert found.value == len(requests)
+
+
+def test_a_crowded_stretch_makes_no_other_send_early():
+    rows = [("A", 0, 1), ("B", 0, 1), ("C", 0, 1), ("D", 100, 110)]
+    found = methods.serve_all(windows(*rows), "auto", 1, np.random.default_rng(0))
+    assert found.value == 4
+    assert 100 <= found.sends.slot.max() <= 110
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_postponing_loses_no_request(seed):
+    requests = random_requests(seed, "unit", count=12, slots=12)
+    wide, speed = widened(requests), 1 + seed % 2
+    early = methods.most_profit(wide, "edf", speed, np.random.default_rng(0)).sends
+    later = postponed(requests, early, speed)
+    assert plain_value(wide, later, speed) >= plain_value(wide, early, speed)
+    assert (requests.waits(later)[1] >= requests.waits(early)[1]).all()
 
 
 def test_relaxed_windows_in_the_errata():
