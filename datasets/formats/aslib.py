@@ -97,7 +97,7 @@ def read_runs(folder: Path, options: ReadOptions) -> Sheet:
     if is_race and cutoff < np.inf:
         note += (
             f" The price is the running time, up to the cutoff of {figure(cutoff)}. "
-            f"To score by PAR10, give --interruptible --give-up-cost {10 * cutoff:g}."
+            f"The usual settings for it are --interruptible --give-up-cost {10 * cutoff:g}."
         )
     facts = Facts(maximize=maximize)
     return Sheet(str(folder), pa.table(columns), runs.line, notes=(note,), facts=facts)
