@@ -73,7 +73,10 @@ class _Model:
         parts = np.split(np.arange(ends[-1]), ends[:-1])
         self.x, self.z, self.y, self.g, self._paid = map(np.reshape, parts, shapes)
         # HiGHS's tolerances are absolute, so costs start from 0 and are measured in prices.
-        self._unit = float(problem.mean_prices.mean()) or 1.0
+        # If all probes are free, the spread of the costs takes their place.
+        low, high = problem.cost_range
+        spread = high - low or abs(problem.ceiling - low)
+        self._unit = float(problem.mean_prices.mean()) or spread or 1.0
         least = problem.costs.min(axis=1, initial=problem.give_up)
         self._offset = basis.size * float(problem.shares @ least)
         costs, upper = np.zeros(ends[-1]), np.ones(ends[-1])

@@ -119,3 +119,10 @@ def test_the_rounded_order_is_whole_and_near_the_best(learner, kind, seed):
     assert sorted(order) == list(range(5))
     best = best_order_total(problem)
     assert in_hindsight(order) - best < (in_hindsight(order[::-1]) - best) / 3
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e12])
+def test_with_free_probes_the_bound_is_the_cheapest_choice_at_any_scale(scale):
+    costs = np.random.default_rng(0).exponential(10, (12, 5))
+    bound = probewise.lower_bound(table_of(costs * scale, 0), k=2)
+    assert bound.lower / scale == pytest.approx(np.sort(costs)[:, :2].sum(axis=1).mean())
