@@ -39,9 +39,13 @@ def starts(problem: Problem, settings: Settings, in_time: Callable[[], bool]) ->
     found = {}
     if learner == "auto" and in_time():
         name = _paper_learner(problem.basis)
-        found[name] = lp_order(lp_sample(problem, settings), name, _AUTO_CHOICES, settings.seed)
+        sample = lp_sample(problem, settings)
+        try:
+            found[name] = lp_order(sample, name, _AUTO_CHOICES, settings.seed)
+        except InputError:  # An LP that HiGHS cannot solve must not stop the other candidates.
+            found[name] = greedy_order(sample)[0]
     if learner != "neighbours":
-        found["local-search"] = local_search(problem, found.values(), settings.seed)
+        found["local-search"] = local_search(problem, found.values(), settings.seed, in_time)
     return found
 
 

@@ -1,6 +1,6 @@
 """Local search for choosing several boxes: refit the bars, and move boxes in the order."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -16,17 +16,27 @@ _CONFIDENCE = 0.68  # A move must win by one standard error, or it would only fi
 
 
 def local_search(
-    problem: Problem, starts: Iterable[Sequence[int]] = (), seed: int = 0
+    problem: Problem,
+    starts: Iterable[Sequence[int]] = (),
+    seed: int = 0,
+    in_time: Callable[[], bool] = lambda: True,
 ) -> list[int]:
-    """Improve the best of ``starts`` and of the greedy orders by moving one box at a time."""
+    """Improve the best of ``starts`` and of the greedy orders by moving one box at a time.
+
+    Moves are made while ``in_time``. With no time at all, one greedy order has to do.
+    """
     rng = np.random.default_rng(seed)
     sample = working_sample(problem, rng)
+    if not in_time():
+        return greedy_order(sample)[0]
     own = [make(sample)[0] for make in (greedy_order, fixed_order, weitzman_order)]
     barred = [(list(order), fitted_bars(sample, order)) for order in [*own, *starts]]
     order, bars = min(barred, key=lambda each: float(sample.shares @ _totals(sample, *each)))
     current, active = _totals(sample, order, bars), len(_active(sample, order, bars))
     slow = sample.basis is not None and structure(sample.basis)[0] == "oracle"
     for _ in range(min(_MOST_PROBES // (10 if slow else 1) // (active + 1), 4 * len(order) ** 2)):
+        if not in_time():
+            break
         source, place = int(rng.integers(len(order))), int(rng.integers(max(active, 1)))
         trial, trial_bars = list(order), bars.copy()
         if rng.random() < 0.5:

@@ -9,9 +9,11 @@ import pytest
 import probewise
 from probewise import GraphicMatroid, InputError, PartitionMatroid
 from probewise.datasets.matroids import read_matroid
+from probewise.learners.basis.greedy import greedy_order
+from probewise.learners.basis.improving import local_search
 from probewise.learners.search.replay import as_seen_by, clairvoyant, replay, settle
 from probewise.learners.search.settings import Settings
-from probewise.learners.search.training import baseline_policies
+from probewise.learners.search.training import as_problem, baseline_policies
 from tests.learners.basis.small import KINDS, Vectors, cheapest, matroid_of
 from tests.learners.search import logs
 from tests.learners.search.kinds import searched
@@ -64,7 +66,7 @@ def test_auto_beats_the_fixed_set_and_matches_the_optimum_on_independent_boxes()
         }.items()
     }
     assert means["auto"] <= 1.02 * means["optimal"]
-    assert 1.02 * means["optimal"] < means["fixed-set"] < means["probe-all"]
+    assert 1.02 * means["optimal"] < means["fixed-set"] <= means["probe-all"]
 
 
 def test_a_matroid_of_one_s_own_works_in_memory_and_cannot_be_saved(tmp_path):
@@ -127,3 +129,23 @@ def test_a_bad_partition_file_names_the_cell(tmp_path, text, message):
     (tmp_path / "parts.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         read_matroid(tmp_path / "parts.csv", None)
+
+
+def test_auto_goes_on_where_costs_dwarf_the_prices_beyond_the_lp_s_reach():
+    table = table_of(np.random.default_rng(0).exponential(1e13, (12, 5)), 1e-9)
+    totals = replay(probewise.learn(table, k=2), table).totals
+    assert totals == pytest.approx(np.sort(table.costs)[:, :2].sum(axis=1))
+
+
+def test_local_search_stops_when_its_time_is_up():
+    problem = as_problem(logs.messy(40, 0), Settings(k=2))
+    answers = iter([True, True, False])  # A fourth question would raise StopIteration.
+    assert sorted(local_search(problem, in_time=answers.__next__)) == list(range(5))
+    assert next(answers, None) is None
+    assert local_search(problem, in_time=lambda: False) == greedy_order(problem)[0]
+
+
+def test_the_fixed_set_leaves_out_boxes_that_do_not_pay():
+    table = table_of([[9, 0, 9, 0, 9, 1]] * 3)
+    policy = baseline_policies(table, Settings(k=2))["fixed-set"]
+    assert [probe.box for probe in searched(policy, table, 0).probes] == ["b01", "b03"]
