@@ -62,7 +62,7 @@ class Batch:
         if bars is None:
             return unfinished
         to_beat = self.to_beat(rows, box)
-        return unfinished & np.logical_or(to_beat > bars[box], to_beat == np.inf)
+        return np.asarray(unfinished & ((to_beat > bars[box]) | (to_beat == np.inf)))
 
     def probe(self, rows: Ints, step: Step, bars: Bars = None) -> None:
         """Take the step in those of the rows where its box is open."""

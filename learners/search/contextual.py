@@ -100,7 +100,7 @@ def _neighbourhood(found: Ints, anchor: int) -> Floats:
 def _regrets(outcomes: Floats, shares: Floats) -> Ints:
     outcomes = np.nan_to_num(outcomes, posinf=0)  # No plan serves a scenario that one does not.
     weighted: Floats = (outcomes - outcomes.min(axis=1, keepdims=True)) * shares[:, None]
-    return np.rint(weighted / (weighted.mean() or 1.0) * 10_000).astype(np.int64)
+    return np.asarray(np.rint(weighted / (weighted.mean() or 1.0) * 10_000), dtype=np.int64)
 
 
 def _members(found: Ints, count: int) -> tuple[tuple[int, ...], ...]:
