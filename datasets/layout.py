@@ -159,8 +159,8 @@ def _wide(
             f"{sheet.label} has an index of several levels, {listed(sheet.levels)}. Join them into "
             "one column 'scenario', or name the one to use with --scenario-column."
         )
-    notes = []
-    if "scenario" not in roles and (header := _stand_in(sheet, boxes, options)):
+    notes, ids = [], set(filter(_ID_WORD.fullmatch, boxes))
+    if "scenario" not in roles and (header := _stand_in(sheet, boxes, ids, options)):
         roles["scenario"] = header
         if header != sheet.index and not header.startswith(UNNAMED):
             notes.append(
@@ -178,8 +178,8 @@ def _wide(
     boxes = [header for header in boxes if header not in remarks]
     if remarks:
         notes.append(f"Left out {listed(remarks)}: a column of words is not a box.")
-    if options.layout is None and (ids := list(filter(_ID_WORD.fullmatch, boxes))):
-        notes.append(f"Read {listed(ids)} as a box. If it is an ID, give --ignore-column.")
+    if options.layout is None and (doubtful := [header for header in boxes if header in ids]):
+        notes.append(f"Read {listed(doubtful)} as a box. If it is an ID, give --ignore-column.")
     if not boxes:
         raise InputError(
             f"{sheet.label} has no column of costs, only {listed(sheet.headers)}. Give it the "
@@ -191,11 +191,13 @@ def _wide(
     return Layout(roles, tuple(sorted(boxes)), {}, (), anonymous, tuple(notes), tuple(remarks))
 
 
-def _stand_in(sheet: Sheet, candidates: list[str], options: ReadOptions) -> str | None:
+def _stand_in(
+    sheet: Sheet, candidates: list[str], ids: set[str], options: ReadOptions
+) -> str | None:
     """Find the scenario names of a wide log that has no column called so."""
     if options.layout is None:
         for header in candidates:
-            suspect = _ID_WORD.fullmatch(header) or resembled(header, ["scenario"])
+            suspect = header in ids or resembled(header, ["scenario"])
             if suspect and header != sheet.index and not _holds_no_number(sheet, header):
                 raise sheet.absent(
                     "scenario",

@@ -20,7 +20,7 @@ from .table import Bools, Floats, Ints
 UNNAMED = "Unnamed: "  # With its position, the header of a column that has none, as in pandas.
 _SPACING = re.compile(r"^#|[\s_-]")
 
-Block = tuple[int, Callable[[], Floats]]  # How many rows, and the means to read them.
+Block = tuple[int, Callable[[Floats], None]]  # How many rows, and what copies them to an array.
 
 
 @dataclass(frozen=True)
@@ -100,11 +100,11 @@ class Sheet:
     def blocks(self, headers: Sequence[str], height: int) -> list[Block]:
         """Cut columns of floats, side by side, into blocks of at most ``height`` rows."""
 
-        def read(batch: pa.RecordBatch) -> Floats:
-            return np.asarray(batch.to_tensor(null_to_nan=True, row_major=False))
+        def copy(batch: pa.RecordBatch, out: Floats) -> None:
+            out[:] = np.asarray(batch.to_tensor(null_to_nan=True, row_major=False))
 
         batches = self.cells.select(headers).to_batches(height)
-        return [(len(batch), partial(read, batch)) for batch in batches if len(batch)]
+        return [(len(batch), partial(copy, batch)) for batch in batches if len(batch)]
 
     def find(self, *names: str | None) -> str | None:
         """Return the header for the first name that has one, in whatever case and spacing."""

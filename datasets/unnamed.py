@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from .context import as_index
 from .table import Ints, ScenarioTable
 
-_STRIPE = 256
+_STRIPE_CELLS, _FEWEST_BOXES = 1 << 19, 64
 
 
 def by_content(table: ScenarioTable, first_row: int) -> ScenarioTable:
@@ -23,8 +23,9 @@ def by_content(table: ScenarioTable, first_row: int) -> ScenarioTable:
     The costs are sorted in place, a few boxes at a time, which saves a copy of a wide log.
     """
     order, costs = _lexical_order(table), table.costs
-    for start in range(0, costs.shape[1], _STRIPE):
-        stripe = costs[:, start : start + _STRIPE]
+    width = max(_STRIPE_CELLS // max(len(costs), 1), _FEWEST_BOXES)
+    for start in range(0, costs.shape[1], width):
+        stripe = costs[:, start : start + width]
         stripe[:] = stripe[order]
     table = replace(replace(table, costs=costs[:, :0]).take(order), costs=costs)
     numbers = pa.array(np.arange(first_row, first_row + len(table))).cast(pa.large_string())

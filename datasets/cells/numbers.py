@@ -135,8 +135,10 @@ class NumberReader:
         blocks = sheet.blocks(headers, max(_CACHED_CELLS // len(headers), _FEWEST_ROWS))
 
         def fill(block: Block, end: int) -> None:
-            height, read = block
-            grid[end - height : end] = self._with_codes(read(), failures)
+            height, copy = block
+            copy(rows := grid[end - height : end])
+            if (coded := self._with_codes(rows, failures)) is not rows:
+                rows[:] = coded
 
         with ThreadPoolExecutor(pa.cpu_count()) as threads:
             run = threads.map if grid.size > _THREADED_CELLS else map

@@ -11,7 +11,7 @@ import pyarrow as pa
 from ..sheet import Block, Sheet
 from ..table import Floats, Ints
 
-_CACHED_CELLS = 1 << 17
+_STRIPE = 64  # So many columns of a block stay within the cache.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,12 +52,13 @@ class FrameSheet(Sheet):
             return self._in_arrow().blocks(headers, height)
         places = np.array([self._places[header] for header in headers])
 
-        def read(rows: Floats) -> Floats:
-            return rows.take(places, axis=1) if rows.flags.c_contiguous else rows.T[places].T
+        def copy(rows: Floats, out: Floats) -> None:
+            for start in range(0, len(places), _STRIPE):
+                stripe = slice(start, start + _STRIPE)
+                out[:, stripe] = rows.T[places[stripe]].T
 
-        height = min(height, max(_CACHED_CELLS // len(places), 1))
         cuts = (self.matrix[start : start + height] for start in range(0, len(self), height))
-        return [(len(rows), partial(read, rows)) for rows in cuts]
+        return [(len(rows), partial(copy, rows)) for rows in cuts]
 
     def only(self, header: str) -> Sheet:
         return self._holding(pa.table({header: self.column(header)}))

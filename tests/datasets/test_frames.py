@@ -12,7 +12,7 @@ from tests.datasets.helpers import INF, NAN, assert_same, read
 @pytest.mark.parametrize("order", "CF")
 @pytest.mark.parametrize("more", [{}, {"whole": 3}, {"words": "timeout"}, {"weight": 2.0}])
 def test_a_wide_frame_is_read_as_arrow_is_and_left_unchanged(order, more):
-    values = np.random.default_rng(0).choice([1.5, 2, -1, 7, INF, NAN], (500, 300))
+    values = np.random.default_rng(0).choice([1.5, 2, -1, 7, INF, NAN], (2000, 300))
     frame = pd.DataFrame(values.copy(order), columns=[f"b{i}" for i in range(300)], copy=False)
     frame = frame.assign(**more)
     options = {"probe_cost": 1, "blank_values": ["-1"], "missing": "unobserved"}
