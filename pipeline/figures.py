@@ -4,18 +4,15 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
 
-from ..policies.errors import InputError
 from ..policies.files import PathLike, replacing
 from ..policies.words import printable
 
 BLUE, ORANGE, GREEN, GREY = "#1f63b5", "#d9730d", "#1b8a5a", "#8a93a0"
-_FORMATS = (".png", ".svg", ".pdf")
 _STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -42,8 +39,6 @@ def label(name: str, length: int = 28) -> str:
 
 def save_figure(figure: Figure, path: PathLike) -> None:
     """Write the picture atomically, in the format that the path's suffix names."""
-    if Path(path).suffix.lower() not in _FORMATS:
-        raise InputError(f"{path}: a picture's name must end in {', '.join(_FORMATS)}.")
     with replacing(path) as scratch:
         figure.savefig(scratch, dpi=144)
 

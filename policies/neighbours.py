@@ -44,7 +44,7 @@ class Neighbours:
     edge: float
 
     def walk(self, state: State) -> Iterator[Step]:
-        size = len(self.weights)
+        size, ranks = len(self.weights), self._cost_ranks
         squares, gaps = [0] * size, [0] * size
         least = [[self.ceiling] * len(state.places) for _ in range(size)]
         box: int | None = self.first
@@ -52,7 +52,7 @@ class Neighbours:
             yield box, None
             seen = rank_in(self.cost_scale, min(state.costs[box], self.ceiling))
             for row, cost in enumerate(self.costs[box]):
-                gap = rank_in(self.cost_scale, cost) - seen
+                gap = ranks[cost] - seen
                 squares[row] += gap * gap
                 gaps[row] += gap
                 insort(least[row], cost)
@@ -64,7 +64,7 @@ class Neighbours:
                     squares[row] += (rank_in(self.price_scale, price) - seen) ** 2
             best = rank_in(self.cost_scale, min(state.places[-1], self.ceiling))
             distances = [
-                distance(len(state.costs), square, gap, rank_in(self.cost_scale, theirs) - best)
+                distance(len(state.costs), square, gap, ranks[theirs] - best)
                 for square, gap, theirs in zip(squares, gaps, bests, strict=True)
             ]
             box = self._next_box(state, distances, bests)
@@ -74,9 +74,13 @@ class Neighbours:
         best = min(state.places[-1], self.ceiling)
         # Where either side has no answer yet, there is no level to carry over.
         near = [
-            (row, self.weights[row] * share, theirs if max(best, theirs) < self.ceiling else best)
+            (
+                row,
+                self.weights[row] * closeness(apart / width),
+                theirs if max(best, theirs) < self.ceiling else best,
+            )
             for row, (apart, theirs) in enumerate(zip(distances, bests, strict=True))
-            if (share := closeness(apart / width)) > 0
+            if apart < 3 * width
         ]
         choice, record = None, -1.0 if state.places[-1] > self.edge else 1.0
         for box, (costs, prices) in enumerate(zip(self.costs, self.prices, strict=True)):
@@ -85,11 +89,17 @@ class Neighbours:
             most = max(best - self.floors[box], 0.0)
             saving = spend = 0.0
             for row, weight, level in near:
-                saving += weight * min(max(level - costs[row], 0.0), most)
+                if costs[row] < level:
+                    saving += weight * min(level - costs[row], most)
                 spend += weight * prices[row % len(prices)]
             if (worth := value_for_money(saving, spend)) > record:
                 choice, record = box, worth
         return choice
+
+    @cached_property
+    def _cost_ranks(self) -> dict[float, int]:
+        costs = {self.ceiling}.union(*self.costs)
+        return {cost: rank_in(self.cost_scale, cost) for cost in costs}
 
     @cached_property
     def floors(self) -> tuple[float, ...]:

@@ -1,6 +1,6 @@
 """The starting orders and the candidates when several boxes are chosen."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -11,7 +11,15 @@ from ...policies.basis import Basis
 from ...policies.errors import InputError
 from ...policies.matroids import UniformMatroid
 from ...policies.plans import Order, Plan
-from ..search.candidates import Candidate, Tier, neighbour_candidates, require_context
+from ..search.candidates import (
+    Candidate,
+    Tier,
+    library_rule,
+    neighbour_candidates,
+    ordered,
+    own_rule,
+    require_context,
+)
 from ..search.contextual import by_context
 from ..search.settings import Settings
 from ..search.starts import Starts, lp_sample
@@ -25,7 +33,7 @@ LP_LEARNERS = ("lp-k-cover", "lp-matroid")
 _OWN_RULE = {**BASELINES, "weitzman": weitzman}
 _LEARNERS = ("auto", *LP_LEARNERS, *_OWN_RULE, "local-search", "neighbours", "context")
 # The entries of z in an LP that is one candidate among many, and in one that was asked for.
-_AUTO_CHOICES, _NAMED_CHOICES = 2500, 12_000
+_AUTO_CHOICES, _NAMED_CHOICES = 2500, 6000
 
 
 def starts(problem: Problem, settings: Settings, in_time: Callable[[], bool]) -> Starts:
@@ -59,16 +67,16 @@ def candidates(
     if learner in _OWN_RULE and stopping == "auto":
         return [_own_rule(learner)]
     if learner in (*_OWN_RULE, *LP_LEARNERS):
-        return [_ordered(learner, rule) for rule in rules]
-    contextual = [_contextual(rules[0], settings)] if has_context else []
+        return [ordered(learner, rule, _with_bars) for rule in rules]
+    contextual = [_contextual(library_rule(rules[0]), settings)] if has_context else []
     recalling = neighbour_candidates(settings, scenarios) if _is_uniform(basis) else []
     if learner == "neighbours":
         return recalling + contextual
-    searched = [_ordered("local-search", rule) for rule in rules]
+    searched = [ordered("local-search", rule, _with_bars) for rule in rules]
     if learner != "auto":
         return (searched[:1] if learner == "context" else searched) + contextual
     simple = [_own_rule(name) for name in _OWN_RULE] if rules[0] == "threshold" else []
-    paper = [_ordered(_paper_learner(basis), rule) for rule in rules[:2]]
+    paper = [ordered(_paper_learner(basis), rule, _with_bars) for rule in rules[:2]]
     return [*simple, searched[0], *paper, *recalling, *contextual, *searched[1:]]
 
 
@@ -93,22 +101,10 @@ def _paper_learner(basis: Basis | None) -> str:
 
 
 def _own_rule(name: str) -> Candidate:
-    tier = Tier.BASELINE if name in BASELINES else Tier.ORDER
-    return Candidate(name, name, "threshold", tier, partial(_fit_own_rule, name))
+    return own_rule(name, _OWN_RULE[name], Tier.BASELINE if name in BASELINES else Tier.ORDER)
 
 
-def _fit_own_rule(name: str, problem: Problem, _: Starts) -> Plan:
-    return _OWN_RULE[name](problem)
-
-
-def _ordered(learner: str, rule: str) -> Candidate:
-    tier = Tier.MODEL if rule == "fitted" else Tier.ORDER
-    fit = partial(_fit_ordered, learner, rule)
-    return Candidate(f"{learner} + {rule}", learner, rule, tier, fit, learner)
-
-
-def _fit_ordered(learner: str, rule: str, problem: Problem, found: Starts) -> Plan:
-    order = found[learner]
+def _with_bars(rule: str, problem: Problem, order: Sequence[int]) -> Plan:
     if problem.basis is None:
         return RULES[rule](problem, unlimited(order))
     # Fitted bars would void ski rental's guarantee. With any k boxes they would also shut out
@@ -127,7 +123,6 @@ def _fit_contextual(rule: str, seed: int, problem: Problem, _: Starts) -> Plan:
     def plan(sample: Problem) -> Order:
         order, bars = greedy_order(sample)
         bars = floors(problem) if rule == "ski-rental" else np.maximum(bars, floors(problem))
-        fit = RULES["threshold" if rule == "fitted" else rule]
-        return fit(sample, unlimited(order), 0, tuple(bars.tolist()))
+        return RULES[rule](sample, unlimited(order), 0, tuple(bars.tolist()))
 
     return by_context(problem, replace(problem, context=None), plan, fine=False, seed=seed)

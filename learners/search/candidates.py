@@ -1,6 +1,6 @@
 """The candidates among which cross-validation chooses, for given settings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import partial
@@ -55,14 +55,18 @@ def candidates(settings: Settings, has_context: bool, scenarios: int) -> list[Ca
     learner, stopping = settings.learner, settings.stopping
     require_context(settings, has_context)
     if learner in BASELINES:
-        return [_baseline(learner) if stopping == "auto" else _ordered(learner, stopping)]
+        return [
+            own_rule(learner, BASELINES[learner])
+            if stopping == "auto"
+            else ordered(learner, stopping)
+        ]
     rule = "threshold" if stopping == "auto" else stopping
     rules = list(RULES) if stopping == "auto" else [stopping]
     if learner in PAPER:
-        return [_ordered(learner, each) for each in rules]
+        return [ordered(learner, each) for each in rules]
     families = {
-        "local-search": [_ordered("local-search", each) for each in rules],
         "slices": _slices(rule, settings) if settings.interruptible else [],
+        "local-search": [ordered("local-search", each) for each in rules],
         "context": _contextual(rule, settings) if has_context else [],
         "neighbours": neighbour_candidates(settings, scenarios),
         "tree": [_tree(rule, settings)],
@@ -71,13 +75,15 @@ def candidates(settings: Settings, has_context: bool, scenarios: int) -> list[Ca
         return [*(families["slices"] or families["local-search"])[:1], *families["context"]]
     if learner != "auto":
         return families[learner] + families["context"]
-    published = [_ordered(name, rule) for name in ("correlated-weitzman", *PAPER)]
+    published = [ordered(name, rule) for name in ("correlated-weitzman", *PAPER)]
     if stopping == "auto":
-        published += [_ordered(name, "ski-rental") for name in ("lp-spa", "lp-na")]
-    baselines = [_baseline(name) for name in BASELINES] if rule == "threshold" else []
+        published += [ordered(name, "ski-rental") for name in ("lp-spa", "lp-na")]
+    baselines = [own_rule(*each) for each in BASELINES.items()] if rule == "threshold" else []
     learned = [candidate for family in families.values() for candidate in family]
+    orders = [each for each in learned + published if each.tier == Tier.ORDER]
+    models = [each for each in learned + published if each.tier > Tier.ORDER]
     # The fitted rule costs more time for less gain than all the others.
-    return baselines + published + sorted(learned, key=lambda c: c.name.endswith("+ fitted"))
+    return baselines + orders + sorted(models, key=lambda each: each.name.endswith("+ fitted"))
 
 
 def require_context(settings: Settings, has_context: bool) -> None:
@@ -89,22 +95,32 @@ def require_context(settings: Settings, has_context: bool) -> None:
         )
 
 
-def _baseline(name: str) -> Candidate:
-    return Candidate(name, name, "threshold", Tier.BASELINE, partial(_fit_baseline, name))
+def own_rule(name: str, fit: Callable[[Problem], Plan], tier: Tier = Tier.BASELINE) -> Candidate:
+    """Return the candidate of a learner that brings its own stopping rule."""
+    return Candidate(name, name, "threshold", tier, partial(_fit_alone, fit))
 
 
-def _fit_baseline(name: str, problem: Problem, _: Starts) -> Plan:
-    return BASELINES[name](problem)
+def _fit_alone(fit: Callable[[Problem], Plan], problem: Problem, _: Starts) -> Plan:
+    return fit(problem)
 
 
-def _ordered(learner: str, rule: str) -> Candidate:
+def _with_rule(rule: str, problem: Problem, order: Sequence[int]) -> Plan:
+    return RULES[rule](problem, unlimited(order))
+
+
+def ordered(
+    learner: str, rule: str, stop: Callable[[str, Problem, Sequence[int]], Plan] = _with_rule
+) -> Candidate:
+    """Return the candidate that takes a learner's order, and has ``stop`` fit the rule to it."""
     tier = Tier.MODEL if rule == "fitted" else Tier.ORDER
-    fit = partial(_fit_ordered, learner, rule)
+    fit = partial(_fit_ordered, learner, partial(stop, rule))
     return Candidate(f"{learner} + {rule}", learner, rule, tier, fit, learner)
 
 
-def _fit_ordered(learner: str, rule: str, problem: Problem, starts: Starts) -> Plan:
-    return RULES[rule](problem, unlimited(starts[learner]))
+def _fit_ordered(
+    learner: str, stop: Callable[[Problem, Sequence[int]], Plan], problem: Problem, starts: Starts
+) -> Plan:
+    return stop(problem, starts[learner])
 
 
 def _tree(rule: str, settings: Settings) -> Candidate:
@@ -146,8 +162,13 @@ def _fit_slices(blur: float, rule: str, seed: int, problem: Problem, _: Starts) 
     return Timings.of(problem, blur, np.random.default_rng(seed)).schedule(RULES[rule])
 
 
+def library_rule(rule: str) -> str:
+    """Return the rule for the context learner, whose many plans cannot each carry forests."""
+    return "threshold" if rule == "fitted" else rule
+
+
 def _contextual(rule: str, settings: Settings) -> list[Candidate]:
-    found = []
+    found, rule = [], library_rule(rule)
     for name, fine, blur in ("context (fine)", True, _LOOSE), ("context (coarse)", False, _TIGHT):
         sliced = blur if settings.interruptible else None
         fit = partial(_fit_contextual, fine, sliced, rule, settings.seed)
@@ -158,8 +179,7 @@ def _contextual(rule: str, settings: Settings) -> list[Candidate]:
 def _fit_contextual(
     fine: bool, blur: float | None, rule: str, seed: int, problem: Problem, _: Starts
 ) -> Plan:
-    # Hundreds of plans cannot each carry forests of their own.
-    stop = RULES["threshold" if rule == "fitted" else rule]
+    stop = RULES[rule]
     if blur is None:
         return by_context(
             problem,

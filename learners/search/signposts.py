@@ -11,6 +11,8 @@ from .orders import regrets
 
 _MOST_BOXES = 256
 _MOST_ROWS = 2000
+_MOST_BINS = 16
+_ROWS_PER_BIN = 16
 
 
 def best_signpost(problem: Problem, opened: Sequence[int] = ()) -> int:
@@ -19,9 +21,15 @@ def best_signpost(problem: Problem, opened: Sequence[int] = ()) -> int:
     cheapest = np.argsort(problem.mean_prices, kind="stable")
     boxes = cheapest[~np.isin(cheapest, opened)][:_MOST_BOXES]
     gains, costs = _gains(problem, opened), problem.capped[:, boxes]
-    cuts = np.quantile(costs, np.arange(1, 8) / 8, axis=0, method="lower")
-    worth = np.max([_with_split((costs <= cut).T @ gains, gains) for cut in cuts], axis=0)
-    return int(boxes[(worth - problem.mean_prices[boxes]).argmax()])
+    count = min(max(len(problem) // _ROWS_PER_BIN, 2), _MOST_BINS)
+    cuts = np.quantile(costs, np.arange(1, count) / count, axis=0, method="lower")
+    bins = (costs > cuts[:, None]).sum(axis=0)
+    worth, each = -problem.mean_prices[boxes], np.arange(len(boxes))
+    for place in range(count):
+        # Each half of a bin picks the next box for the other, or noise would seem to tell most.
+        even, odd = ((bins[half::2] == place).T @ gains[half::2] for half in (0, 1))
+        worth += even[each, odd.argmax(axis=1)] + odd[each, even.argmax(axis=1)]
+    return int(boxes[worth.argmax()])
 
 
 def best_cut(problem: Problem, opened: Sequence[int], least: int) -> float | None:
@@ -32,7 +40,8 @@ def best_cut(problem: Problem, opened: Sequence[int], least: int) -> float | Non
     gaps = gaps[(gaps + 1 >= least) & (len(costs) - gaps - 1 >= least)]
     if not len(gaps):
         return None
-    worth = _with_split(np.cumsum(gains, axis=0)[gaps], gains)
+    below = np.cumsum(gains, axis=0)[gaps]
+    worth = below.max(axis=1) + (gains.sum(axis=0) - below).max(axis=1)  # Each side gets its best.
     # Among cuts that are about as good, the most even one leaves most room for further splits.
     close = gaps[worth >= worth.max() - 0.02 * np.ptp(worth)]
     gap = close[np.abs(close - len(costs) / 2).argmin()]
@@ -47,8 +56,3 @@ def _gains(problem: Problem, opened: Sequence[int]) -> Floats:
     else:
         savings = -regrets(problem)
     return np.asarray((savings - problem.prices) * problem.shares[:, None])
-
-
-def _with_split(below: Floats, gains: Floats) -> Floats:
-    """Return, for each row of sums below a cut, the gain if each side gets its best box."""
-    return np.asarray(below.max(axis=1) + (gains.sum(axis=0) - below).max(axis=1))

@@ -47,10 +47,11 @@ _FOR_ORDERS, _FOR_CANDIDATES = 0.15, 0.7
 
 def learn_orders(table: ScenarioTable, settings: Settings, mapper: Mapper | None = None) -> Orders:
     """Learn the orders that candidates start from. The stopping rule has no part in this."""
+    deadline = time.time() + _FOR_ORDERS * (settings.time_budget or math.inf)
     material = Material.of(table, settings)
     _entrants(material, settings, len(table))  # Refuses a learner that does not fit the log.
     with workers(mapper) as spread:
-        return _orders(material, settings, spread, math.inf)
+        return _orders(material, settings, spread, deadline)
 
 
 def learn_policy(

@@ -98,6 +98,12 @@ def test_an_adaptive_learner_follows_the_signpost(learner):
     assert mean_total(learned(train, learner="correlated-weitzman"), test) > 2.4
 
 
+def test_auto_finds_a_signpost_that_costs_as_much_as_any_probe():
+    cheap = np.random.default_rng(0).integers(6, size=400)
+    costs = np.column_stack([np.where(np.arange(6) == cheap[:, None], 0, 20), 30.0 + cheap])
+    assert mean_total(learned(logs.table_of(costs)), logs.table_of(costs)) == 2
+
+
 def test_the_tree_is_one_order_on_thin_data():
     assert learned(logs.signposted(30, 0), learner="tree").order is not None
 
