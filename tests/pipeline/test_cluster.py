@@ -151,7 +151,7 @@ def test_a_scheduler_that_does_not_answer_is_bad_input(monkeypatch):
             pass
 
 
-def test_without_dask_the_message_names_the_extra(monkeypatch):
+def test_without_dask_the_message_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"probewise\[dask\]"), cluster_map("local"):
+    with pytest.raises(InputError, match=r"dask\[distributed\]"), cluster_map("local"):
         pass
