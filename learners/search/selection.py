@@ -19,7 +19,7 @@ from .starts import Starts
 from .walks import totals
 from .workers import Mapper
 
-_TO_REPLACE = 0.5  # The confidence of the interval that a more complex policy must clear.
+_TO_REPLACE = 0.68  # A more complex policy must win by about one standard error.
 _TO_CLAIM = 0.95
 
 
