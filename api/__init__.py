@@ -5,7 +5,40 @@ and running a policy needs the standard library alone.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:  # For editors and type checkers, which do not run __getattr__.
+    from .features.samples import samples_needed as samples_needed
+    from .pipeline.bounds import lower_bound as lower_bound
+    from .pipeline.broadcasting import broadcast as broadcast
+    from .pipeline.estimator import PolicyLearner as PolicyLearner
+    from .pipeline.evaluation import evaluate as evaluate
+    from .pipeline.exports import export as export
+    from .pipeline.ingestion import ingest as ingest
+    from .pipeline.learning import learn as learn
+    from .pipeline.retraining import retrain as retrain
+    from .pipeline.scheduling import schedule as schedule
+    from .pipeline.selecting import load_selection as load_selection
+    from .pipeline.selecting import select as select
+    from .pipeline.stages import fit as fit
+    from .pipeline.stages import learn_order as learn_order
+    from .pipeline.stages import report as report
+    from .pipeline.stages import run as run
+    from .pipeline.stages import train as train
+    from .policies.broadcast import FifoScheduler as FifoScheduler
+    from .policies.broadcast import MapfScheduler as MapfScheduler
+    from .policies.errors import DataWarning as DataWarning
+    from .policies.errors import InputError as InputError
+    from .policies.matroids import GraphicMatroid as GraphicMatroid
+    from .policies.matroids import PartitionMatroid as PartitionMatroid
+    from .policies.matroids import UniformMatroid as UniformMatroid
+    from .policies.policy import Policy as Policy
+    from .policies.schedule import NoAnswerError as NoAnswerError
+    from .policies.schedule import Schedule as Schedule
+    from .policies.schedule import load_schedule as load_schedule
+    from .policies.search import Probe as Probe
+    from .policies.search import Search as Search
+    from .policies.storage import load_policy as load_policy
 
 _HOMES = {
     "DataWarning": "policies.errors",
