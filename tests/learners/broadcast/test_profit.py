@@ -1,4 +1,4 @@
-"""Throughput and profit against brute force, with the counterexamples of the paper's errata."""
+"""Throughput and profit against brute force, with counterexamples to the paper as printed."""
 
 import warnings
 
@@ -213,7 +213,7 @@ def test_postponing_loses_no_request(seed):
     assert (requests.waits(later)[1] >= requests.waits(early)[1]).all()
 
 
-def test_relaxed_windows_in_the_errata():
+def test_relaxed_windows_on_a_counterexample():
     def serve(*rows):
         return methods.serve_all(windows(*rows), "relaxed", 1, np.random.default_rng(0))
 
@@ -238,6 +238,6 @@ def test_fifo_is_within_twice_the_least_longest_response(seed):
     assert plain_value(within(found.value), found.sends, 1) == len(requests)
 
 
-def test_fifo_in_the_errata():
+def test_fifo_on_a_counterexample():
     found = methods.first_in_first_out(windows(*zip("ABCA", [1, 1, 2, 2], [9] * 4, strict=True)), 1)
     assert (found.sends.page.tolist(), found.value, found.bound) == ([0, 1, 2, 0], 3, 2)
