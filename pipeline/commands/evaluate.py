@@ -1,5 +1,7 @@
 """``probewise evaluate``."""
 
+import math
+
 import click
 
 from ...datasets.options import ReadOptions
@@ -12,6 +14,7 @@ from .ranges import cost_range_option
 from .reading import reading_options
 
 _UNSERVED = "No answer (left out above)"
+_NONE = "-"
 
 
 @click.command("evaluate")
@@ -22,6 +25,9 @@ _UNSERVED = "No answer (left out above)"
 )
 @click.option("--by", metavar="COLUMN", help="Break the results down by a column.")
 @click.option("--out", metavar="FILE", help="Write each search, probe by probe, as CSV or Parquet.")
+@click.option(
+    "--give-up-cost", type=float, help="What a search may settle for, if not the policy's own."
+)
 @cost_range_option
 @click.option("--confidence", default=0.95, show_default=True, help="The level of the intervals.")
 @click.option("--seed", default=0, help="Fixes the draws of a randomised rule.")
@@ -34,6 +40,7 @@ def command(
     against: str | None,
     by: str | None,
     out: str | None,
+    give_up_cost: float | None,
     cost_range: tuple[float, float] | None,
     confidence: float,
     seed: int,
@@ -49,6 +56,7 @@ def command(
         against=against,
         by=by,
         out=out,
+        give_up_cost=give_up_cost,
         seed=seed,
         confidence=confidence,
         cost_range=cost_range,
@@ -75,7 +83,7 @@ def _print_figures(result: Evaluation, level: str, maximize: bool) -> None:
     if not any(side.unserved for side in sides):
         rows = [row for row in rows if row[0] != _UNSERVED]
     print_table(header, rows)
-    if result.clairvoyant is not None:
+    if result.clairvoyant is not None and not math.isnan(result.clairvoyant):
         click.echo(f"\nA clairvoyant's mean total is {figure(result.clairvoyant)}.")
     if result.saving is not None:
         click.echo(_verdict(result.saving, level))
@@ -83,23 +91,25 @@ def _print_figures(result: Evaluation, level: str, maximize: bool) -> None:
 
 def _column(result: Evaluation, level: str, maximize: bool) -> dict[str, str]:
     column = {
-        "Mean total" + (" (higher is better)" if maximize else ""): figure(result.mean),
+        "Mean total" + (" (higher is better)" if maximize else ""): _cell(result.mean),
         f"  {level}": _span(result),
-        "  prices paid": figure(result.paid),
-        "  reward chosen" if maximize else "  cost chosen": figure(result.cost),
-        "Probes per search": figure(result.probes, 3),
+        "  prices paid": _cell(result.paid),
+        "  reward chosen" if maximize else "  cost chosen": _cell(result.cost),
+        "Probes per search": _cell(result.probes, 3),
     }
     for name, value in result.quantiles.items():
-        column[f"{name[1:]}% of totals at {'least' if maximize else 'most'}"] = figure(value)
+        column[f"{name[1:]}% of totals at {'least' if maximize else 'most'}"] = _cell(value)
     column[_UNSERVED] = f"{result.unserved:.2%}"
     if result.optimistic is not None and result.pessimistic is not None:
         column["Replayed in full"] = f"{result.coverage:.1%}"
-        column["Optimistic mean"] = figure(result.optimistic)
-        column["Pessimistic mean"] = figure(result.pessimistic)
+        column["Optimistic mean"] = _cell(result.optimistic)
+        column["Pessimistic mean"] = _cell(result.pessimistic)
     return column
 
 
 def _verdict(saving: Saving, level: str) -> str:
+    if math.isnan(saving.mean):
+        return "In no scenario do both find an answer, so there is no saving to give."
     if saving.high < 0:
         saving = Saving(-saving.mean, -saving.high, -saving.low)
         verdict = "The other is better: it"
@@ -117,13 +127,20 @@ def _print_breakdown(result: Evaluation, by: str, level: str) -> None:
     header += [] if result.saving is None else ["Saving", level]
     rows = []
     for label, part in (result.by or {}).items():
-        row = [label, f"{part.scenarios:,}", figure(part.mean), _span(part), figure(part.probes, 3)]
+        row = [label, f"{part.scenarios:,}", _cell(part.mean), _span(part), _cell(part.probes, 3)]
         row += [f"{part.unserved:.2%}"] if result.unserved else []
         row += [] if part.coverage is None else [f"{part.coverage:.1%}"]
-        row += [] if part.saving is None else [figure(part.saving.mean), _span(part.saving)]
+        row += [] if part.saving is None else [_cell(part.saving.mean), _span(part.saving)]
         rows.append(row)
     print_table(header, rows)
 
 
 def _span(interval: Evaluation | Saving) -> str:
+    if math.isnan(interval.mean):
+        return _NONE
     return f"{figure(interval.low)} to {figure(interval.high)}"
+
+
+def _cell(value: float, digits: int = 4) -> str:
+    """Searches without an answer are left out, so a figure may have none to go by."""
+    return _NONE if math.isnan(value) else figure(value, digits)

@@ -1,9 +1,11 @@
 """``probewise.evaluate``: one policy, or two, on a log."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +34,7 @@ def evaluate(
     against: Policy | PathLike | None = None,
     by: str | None = None,
     out: PathLike | None = None,
+    give_up_cost: float | None = None,
     seed: int = 0,
     confidence: float = 0.95,
     cost_range: Sequence[float] | None = None,
@@ -48,6 +51,7 @@ def evaluate(
         against: Another policy, to compare with on the same scenarios.
         by: A column of the log or of the context by which to break the results down.
         out: A CSV or Parquet file for each search, probe by probe.
+        give_up_cost: What a search may settle for, in place of each policy's own.
         seed: Fixes the draws of a randomised rule, for the quantiles, ``out`` and partial logs.
         confidence: The level of the intervals.
         cost_range: On a partial log, the least and the greatest value of an untried box.
@@ -60,6 +64,8 @@ def evaluate(
     policies = {_FIRST: as_policy(policy)}
     if against is not None:
         policies[_OTHER] = _comparable(as_policy(against), policies[_FIRST])
+    if give_up_cost is not None:
+        policies = {name: _settling(each, give_up_cost) for name, each in policies.items()}
     options = _reading_for(list(policies.values()), ReadOptions.of(context=context, **reading), by)
     if out is not None:
         _check_out(Path(out), data, options, [policy, against])
@@ -94,6 +100,14 @@ def _check_out(out: Path, data: Any, options: ReadOptions, others: list[Any]) ->
     paths += [file.path for file in files_of(data, options)]
     if out.exists() and any(path.exists() and out.samefile(path) for path in paths):
         raise InputError(f"{out} is part of the input, and would be overwritten. Change --out.")
+
+
+def _settling(policy: Policy, give_up_cost: object) -> Policy:
+    if not isinstance(give_up_cost, Real) or not math.isfinite(give_up_cost):
+        raise InputError(
+            f"--give-up-cost must be a finite number, or left out; got {give_up_cost!r}."
+        )
+    return replace(policy, give_up_cost=float(give_up_cost))
 
 
 def _comparable(other: Policy, policy: Policy) -> Policy:

@@ -232,6 +232,25 @@ def test_the_command_prints_a_verdict_and_a_breakdown(cli, files):
     assert "The other is better" in text
 
 
+def test_a_give_up_cost_replaces_that_of_both_policies(cli):
+    threshold_policy(give_up_cost=100.0).save("policy.json")
+    OTHER.save("other.json")
+    frame_of([[0.5] * 4, [math.inf] * 4]).to_csv("log.csv", index=False)
+    flags = "--against", "other.json", "--give-up-cost", 9, "--json"
+    result = json.loads(cli("evaluate", "policy.json", "log.csv", *flags).stdout)
+    assert result["mean"] == result["against"]["mean"] == pytest.approx((0.6 + 9.4) / 2)
+    assert "warnings" not in result
+
+
+def test_searches_without_an_answer_print_no_nan(cli):
+    POLICY.save("policy.json")
+    frame_of([[math.inf] * 4] * 2).to_csv("log.csv", index=False)
+    flags = "--against", "policy.json", "--by", "scenario"
+    text = cli("evaluate", "policy.json", "log.csv", *flags).stdout
+    assert "100.00%" in text
+    assert "nan" not in text
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -241,6 +260,7 @@ def test_the_command_prints_a_verdict_and_a_breakdown(cli, files):
         (["policy.json", "log.csv", "--confidence", "95"], "between 0 and 1"),
         (["policy.json", "log.csv", "--cost-range", "3", "1"], "the lower first"),
         (["policy.json", "log.csv", "--out", "log.csv"], "would be overwritten"),
+        (["policy.json", "log.csv", "--give-up-cost", "nan"], "a finite number"),
         (["policy.json", "foreign.csv"], "no box in common"),
     ],
 )
