@@ -10,6 +10,7 @@ from ...features.overlap import find_matches
 from ...features.splits import folds
 from ...learners.search.settings import Settings
 from ...learners.search.training import learn_policy
+from ...policies.errors import InputError
 from ...policies.policy import Policy
 from ...policies.words import counted
 from ..evaluation import assess
@@ -87,6 +88,12 @@ def challenge(
     split = split or timeline.split(new, -np.inf, settings.seed)
     if split is None:
         return Verdict(False, _too_few(int(new.sum())), drift=found)
+    if set(champion.policy.boxes).isdisjoint(timeline.table.boxes):
+        raise InputError(
+            f"The champion and the log have no box in common: it has {champion.policy.boxes[0]!r}, "
+            f"for one, and the log {timeline.table.boxes[0]!r}. Check the log and --store or, if "
+            "every box was replaced, pass --force to promote untested."
+        )
     past, test = timeline.take(split[0]).faded(options.half_life), timeline.table.take(split[1])
     notes = []
     if _better_alone(past.table, later := past.clock >= suspected, settings):

@@ -189,6 +189,16 @@ def test_new_prices_on_old_scenarios_wait_for_a_test_or_for_force(tmp_path):
     assert retrain(log("a"), tmp_path, force=True, **dear).decision == "unchanged"
 
 
+def test_a_log_with_only_new_boxes_needs_force(tmp_path):
+    retrain(log("a"), tmp_path)
+    renamed = log("x", 60, boxes="xyz")
+    with pytest.raises(InputError, match=r"no box in common.*--force"):
+        retrain(renamed, tmp_path)
+    assert first_probe(tmp_path) == "a"
+    retrain(renamed, tmp_path, force=True)
+    assert first_probe(tmp_path) == "x"
+
+
 def test_a_new_give_up_cost_is_warned_of(tmp_path):
     retrain(log("a"), tmp_path, give_up_cost=100)
     with pytest.warns(DataWarning, match="give-up cost is 100, and this run's is 3"):
