@@ -45,7 +45,7 @@ def describe_losses(policy: Policy, data: Any, **reading: Any) -> tuple[list[str
         kept, listed = (float(policy.training[key]) for key in ("mean", "fallback_mean"))
     except (KeyError, TypeError, ValueError):
         return [*notes, "To measure what that loses, give a log with --data."], None
-    loss = policy.sign * (listed - kept)
+    loss = kept - listed if policy.maximize else listed - kept
     notes.append(
         f"On the training data the mean total is {figure(listed)} for the list and {figure(kept)} "
         f"for the policy: a loss of {figure(loss)} a search. To measure it on other scenarios, "
