@@ -64,7 +64,7 @@ def print_result(result: Result, as_json: bool) -> None:
     verdict = wording.verdict(metrics)
     click.secho(f"\n{verdict.headline}.", bold=True)
     notes = [verdict.detail, wording.about_total(metrics), *wording.about_gaps(metrics)]
-    notes.append((metrics["training"].get("selection") or {}).get("summary"))
+    notes.append((metrics["training"].get("selection") or {}).get("summary", ""))
     notes += [wording.about_bound(metrics), wording.about_sample(metrics), *metrics["assumptions"]]
     click.echo("\n".join(printable(note) for note in notes if note) + "\n")
     for title, name in ("Report", REPORT), ("Policy", POLICY), ("Metrics", METRICS):
