@@ -68,6 +68,7 @@ def papers() -> None:
             plan = probewise.select(case.distributions(), method=method, **case.keywords)
             rivals = np.array([case.best(), case.adaptive(), case.adaptive_on_average()])
             ratios = (plan.expected + 1e-12) / (rivals + 1e-12)
+            assert plan.guarantee is not None
             claims = np.array([plan.guarantee.ratio, plan.guarantee.adaptive_ratio], float)
             spend, factor = plan.spend / case.budget, plan.guarantee.budget_factor
             breaches += (case.sign * (ratios[::2] - claims) < -1e-9).any() or spend > factor

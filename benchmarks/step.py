@@ -51,6 +51,11 @@ def searched(policy: Any, scenarios: Scenarios) -> list[float]:
     return found
 
 
+def probes_made(policy: probewise.Policy, costs: dict[str, float]) -> int:
+    """Count the probes of one search."""
+    return len(policy.run(lambda probe: costs[probe.box]).probes)
+
+
 def least_seconds(*works: Callable[[], object]) -> list[float]:
     """Return each one's shortest time. They take turns, so that a busy spell slows all alike."""
     rounds = [[timeit.timeit(work, number=1) for work in works] for _ in range(REPEATS)]
@@ -64,11 +69,12 @@ def measure(price: float) -> tuple[str, float, float]:
     scenarios: Any = log.drop(columns="scenario").to_dict("records")
     # The first probe is always made, whatever its threshold.
     thresholds = [-math.inf, *policy.to_data()["plan"]["rule"]["levels"][1:]]
+    assert policy.order is not None
     loop = partial(bare, policy.order, thresholds, scenarios)
     search = partial(searched, policy, scenarios)
     if loop() != search():
         raise AssertionError("The bare loop and the policy end at different costs.")
-    steps = sum(len(policy.run(lambda probe, c=c: c[probe.box]).probes) for c in scenarios)
+    steps = sum(probes_made(policy, costs) for costs in scenarios)
     theirs, ours = (seconds / steps * 1e9 for seconds in least_seconds(loop, search))
     length = f"{steps / SCENARIOS:.1f}"
     row(length, f"{theirs:.0f}", f"{ours:.0f}", f"{ours / theirs:.1f}")

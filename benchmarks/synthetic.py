@@ -64,6 +64,7 @@ def independent_boxes(seeds: int) -> list[tuple[str, float, float]]:
         reservations = np.array(list(map(reservation_value, mu, sigma, prices)))
         optimum = weitzman_mean(fresh, prices, reservations)
         gaps.append(100 * (ours.mean / optimum - 1))
+        assert ours.clairvoyant is not None
         in_excess = 100 * (ours.mean - optimum) / (optimum - ours.clairvoyant)
         winner = policy.training["selection"]["winner"]
         row(
@@ -101,6 +102,7 @@ def pure_noise(seeds: int) -> list[tuple[str, float, float]]:
         found = probewise.evaluate(policy, *fresh, against=rival)
         selection = policy.training["selection"]
         claims += (claimed := claims_gain(selection))
+        assert found.against is not None
         ratio = found.mean / found.against.mean
         row(seed, "yes" if claimed else "no", f"{ratio:.3f}", selection["summary"])
     return [("Pure noise: logs on which a gain is claimed", claims, 0)]
