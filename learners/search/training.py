@@ -28,16 +28,6 @@ from .starts import Starts, lp_scenarios, starts
 from .walks import totals
 from .workers import Mapper, workers
 
-__all__ = [
-    "Mapper",
-    "Orders",
-    "as_problem",
-    "baseline_policies",
-    "learn_orders",
-    "learn_policy",
-    "training_sample",
-]
-
 # For each learner, its order on all the training data and then on each fold's training part.
 Orders = Mapping[str, Sequence[Sequence[int]]]
 

@@ -12,8 +12,9 @@ from probewise.datasets.matroids import read_matroid
 from probewise.learners.basis.greedy import greedy_order
 from probewise.learners.basis.improving import local_search
 from probewise.learners.search.replay import as_seen_by, clairvoyant, replay, settle
+from probewise.learners.search.sampling import as_problem
 from probewise.learners.search.settings import Settings
-from probewise.learners.search.training import as_problem, baseline_policies
+from probewise.learners.search.training import baseline_policies
 from tests.learners.basis.small import KINDS, Vectors, cheapest, matroid_of
 from tests.learners.search import logs
 from tests.learners.search.kinds import searched
