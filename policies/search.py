@@ -53,7 +53,8 @@ class Search:
         """Report what the probe showed, and its price if that is known.
 
         An infinite cost, NaN or None means no answer. A probe with a limit then counts as cut
-        off, unless ``probe_cost`` shows that it ended sooner.
+        off, unless ``probe_cost`` shows that it ended sooner. True is the cost 0 and False is no
+        answer, as in a log of verdicts; as rewards they are 1 and 0.
         """
         step = self._pending
         if step is None:
@@ -84,6 +85,8 @@ class Search:
 
     def _checked_cost(self, cost: Any) -> float:
         try:
+            if self._sign > 0 and _is_verdict(cost):  # As rewards, 1 and 0 already rank rightly.
+                return 0.0 if cost else math.inf
             value = math.inf if cost is None else float(cost)
         except (TypeError, ValueError) as error:
             raise InputError(
@@ -171,9 +174,14 @@ class ExploringSearch(Search):
         return {"chance": chance, "explored": self._explores, "explore_rate": self._rate}
 
 
+def _is_verdict(value: Any) -> bool:
+    """Whether a value is True or False, also as a scalar of NumPy or another array library."""
+    return isinstance(value.item() if hasattr(value, "item") else value, bool)
+
+
 def _checked_price(price: Any) -> float:
     try:
-        if 0 <= (value := float(price)) < math.inf:
+        if 0 <= (value := float(price)) < math.inf and not _is_verdict(price):
             return value
     except (TypeError, ValueError):
         pass
