@@ -14,10 +14,12 @@ from ..policies.errors import InputError
 from .cells.names import alike_warning
 from .context import Keyed, as_index, check_joinable
 from .layout import Layout, find_layout
+from .limits import check_magnitude
 from .options import ReadOptions, suggestion
 from .pivot import Grid, pivot
 from .prices import GivenPrices, box_means
 from .sheet import Sheet, listed, shown
+from .spellings import SPELT, set_apart, spelt_columns
 from .table import Floats, ScenarioTable, constant_rows, row_blocks
 from .tally import Tally
 from .unnamed import by_content
@@ -25,11 +27,15 @@ from .unnamed import by_content
 
 @dataclass(frozen=True, eq=False)
 class Draft:
-    """Some scenarios whose blanks are still NaN. The arrays are the reader's own to change."""
+    """Some scenarios whose blanks are still NaN. The arrays are the reader's own to change.
+
+    If the reader keeps places, ``names`` has every scenario of a whole log, in the input's order.
+    """
 
     table: ScenarioTable
     tally: Tally
     layout: Layout
+    names: pd.Index | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +46,7 @@ class Terms:
     prices: Floats | None
     latencies: Floats | None
     warnings: tuple[str, ...]
+    spelt: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +61,7 @@ class Reader:
     context: Keyed | None
     notes: tuple[str, ...]
     points: Sequence[str] | None = None
+    placed: bool = False
 
     @property
     def keyed(self) -> list[Keyed]:
@@ -76,6 +84,7 @@ class Reader:
             raise InputError(f"{self.label} changed while it was read. Run the command again.")
         tally.notes = dict.fromkeys((*sheet.notes, *layout.notes, *grid.notes))
         table = self._table(grid, boxes or own)
+        names = table.in_input_order().scenarios if self.placed and whole else None
         if (table.weights == 0).any():
             tally.counts["zero weights"] = int((table.weights == 0).sum())
             table = table.take(np.flatnonzero(table.weights))
@@ -85,9 +94,10 @@ class Reader:
                 note = f"{side.label} has no column 'scenario', so its index names the scenarios."
                 tally.notes[note] = None
         table = self._with_context(self._with_prices(table, tally), tally)
+        tally.spelt = set() if table.context is None else spelt_columns(table.context)
         priced = self.prices is not None and self.prices.flat is not None
         _count(table, tally, alone=whole is not None, priced=priced)
-        return Draft(table, tally, layout)
+        return Draft(table, tally, layout, names)
 
     def _table(self, grid: Grid, boxes: tuple[str, ...]) -> ScenarioTable:
         cells = {role: _over(values, grid.boxes, boxes) for role, values in grid.cells.items()}
@@ -109,6 +119,7 @@ class Reader:
             maximize=bool(self.options.maximize),
             explored=grid.traits.get("explored"),
             dated=grid.dated,
+            places=grid.places() if self.placed else None,
         )
 
     def _with_prices(self, table: ScenarioTable, tally: Tally) -> ScenarioTable:
@@ -135,7 +146,8 @@ class Reader:
             tally.counts["no context"] = int((rows.index.get_indexer(table.scenarios) < 0).sum())
             joined = rows.reindex(table.scenarios).reset_index(drop=True)
             if context is not None:
-                others = joined.drop(columns=context.columns, errors="ignore")
+                own = [mark + str(name) for name in context for mark in ("", SPELT)]
+                others = joined.drop(columns=own, errors="ignore")
                 joined = pd.concat([others, context.reset_index(drop=True)], axis=1)
             context = joined
         return table if context is None else replace(table, context=context.sort_index(axis=1))
@@ -161,7 +173,7 @@ class Reader:
             *tally.warnings(self.options.repeats, is_wide),
             *(tally.blank_warnings(self.missing) if self.reports_blanks else ()),
         ]
-        return Terms(boxes, prices, latencies, tuple(dict.fromkeys(warnings)))
+        return Terms(boxes, prices, latencies, tuple(dict.fromkeys(warnings)), sorted(tally.spelt))
 
     def _check(self, tally: Tally) -> None:
         counts, faults = tally.counts, []
@@ -221,6 +233,8 @@ class Reader:
         table = draft.table
         prices = _compact(_filled(table.prices, terms.prices, table.costs.shape))
         if prices is not None and (scale := self.options.probe_cost_scale) is not None:
+            dearest = float((prices[:1] if prices.strides[0] == 0 else prices).max(initial=0))
+            check_magnitude(dearest * float(scale), "The highest price times --probe-cost-scale")
             prices = (
                 np.broadcast_to(prices[0] * scale, prices.shape)
                 if prices.strides[0] == 0
@@ -238,6 +252,9 @@ class Reader:
             elif self.missing == "unavailable":
                 for block in row_blocks(table.costs):
                     block[np.isnan(block)] = np.inf
+        if table.context is not None:
+            context, spellings = set_apart(table.context, terms.spelt)
+            table = replace(table, context=context, spellings=spellings)
         if draft.layout.anonymous and not (self.context and self.context.named):
             table = by_content(table, first_row)
         if table.context is not None:

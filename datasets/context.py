@@ -15,6 +15,7 @@ from .cells.times import read_times
 from .layout import resembled
 from .options import ReadOptions
 from .sheet import UNNAMED, Sheet, decoded, is_text, shown, try_cast
+from .spellings import SPELT, spelling_of
 from .table import Bools
 
 _MANY_NUMBERS = 20
@@ -58,7 +59,8 @@ def read_context(sheet: Sheet, options: ReadOptions) -> Keyed:
         names = read_names(sheet, key)
         rows.index = as_index(names.labels.take(names.codes))
         if rows.index.has_duplicates:
-            copies = rows.reset_index(drop=True).assign(**{"": names.codes}).duplicated().to_numpy()
+            values = rows[headers].reset_index(drop=True)
+            copies = values.assign(**{"": names.codes}).duplicated().to_numpy()
             sheet.refuse(
                 rows.index.duplicated() & ~copies,
                 key,
@@ -73,7 +75,10 @@ def read_context(sheet: Sheet, options: ReadOptions) -> Keyed:
 def features_of(
     sheet: Sheet, headers: Sequence[str], options: ReadOptions
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    """Read columns as numbers where they are, and otherwise as categories; with any doubts."""
+    """Read columns as numbers where they are, and otherwise as categories; with any doubts.
+
+    Numbers that serve as labels come with a second column, of their text.
+    """
     strays = {header: _strays(sheet, header, options) for header in headers}
     numbers = NumberReader(sheet, [header for header in headers if strays[header] == []], options)
     columns: dict[str, Any] = {}
@@ -95,6 +100,9 @@ def features_of(
                     f"{sheet.label}, column {shown(header)} is mostly numbers but holds "
                     f"{shown(words[0])}, so it was read as categories."
                 )
+            continue
+        if (spelling := spelling_of(sheet, header, columns[header])) is not None:
+            columns[SPELT + header] = pd.array(spelling, dtype="str")
     return pd.DataFrame(columns), tuple(notes)
 
 

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from ..policies.errors import InputError
 from .cells.names import read_names
 from .cells.numbers import BLANK_WORDS, looks_numeric
-from .formats.parquet import CONTEXT_PREFIX
+from .formats.parquet import CONTEXT_PREFIX, SPELLING_PREFIX
 from .limits import check_boxes, check_cells
 from .options import ReadOptions, flag
 from .sheet import UNNAMED, Sheet, decoded, header_key, is_text, listed, shown
@@ -92,6 +92,7 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
                 f"{sheet.label}. Add it, or move the file away."
             )
     used = {*layout.roles.values(), *layout.boxes, *context.values()}
+    used |= {SPELLING_PREFIX + name for name in context if sheet.facts.stored}
     unused = tuple(header for header in sheet.headers if header not in used)
     doubts = _misspellings([h for h in (*unused, *layout.boxes) if h not in ignored], layout)
     return replace(layout, context=context, unused=unused, notes=(*layout.notes, *doubts))

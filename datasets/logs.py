@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from ..policies.errors import DataWarning, InputError
@@ -23,7 +25,15 @@ from .sources import files_of, keys_of, label_of, load
 from .table import Floats, ScenarioTable
 from .tally import Tally
 
-__all__ = ["LogPart", "Reading", "examine_log", "log_parts", "read_log", "require_prices"]
+__all__ = [
+    "LogPart",
+    "Reading",
+    "examine_log",
+    "log_parts",
+    "read_log",
+    "read_placed",
+    "require_prices",
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +44,7 @@ class Reading:
     layout: Layout
     tally: Tally
     missing: str
+    names: pd.Index | None
 
 
 def read_log(
@@ -51,7 +62,22 @@ def read_log(
     return table
 
 
-def examine_log(data: Any, options: ReadOptions, labels: Sequence[str] | None = None) -> Reading:
+def read_placed(data: Any, options: ReadOptions) -> tuple[ScenarioTable, pd.Index]:
+    """Read a log with its ``places``, and name every place, also of a scenario that is left out.
+
+    A log without names has row numbers instead.
+    """
+    if isinstance(data, ScenarioTable):
+        return replace(data, places=np.arange(len(data))), data.scenarios
+    found = examine_log(data, options, placed=True)
+    _issue(found.table.warnings)
+    assert found.names is not None
+    return found.table, pd.RangeIndex(len(found.names)) if found.layout.anonymous else found.names
+
+
+def examine_log(
+    data: Any, options: ReadOptions, labels: Sequence[str] | None = None, placed: bool = False
+) -> Reading:
     """Read a log as ``read_log`` does, but issue no warning."""
     features = None
     if aslib.is_aslib(data):
@@ -62,34 +88,37 @@ def examine_log(data: Any, options: ReadOptions, labels: Sequence[str] | None = 
     else:
         sheet = load(data, wanted_by(options), options)
     layout = find_layout(sheet, options)
-    reader = replace(_reader(sheet.label, sheet.facts, layout, options, features), points=labels)
+    reader = _reader(sheet.label, sheet.facts, layout, options, features)
+    reader = replace(reader, points=labels, placed=placed)
     draft = reader.draft(sheet, whole=layout)
     del sheet
     pa.default_memory_pool().release_unused()  # The cells as read are as large as the table.
     terms = reader.terms(draft.tally, draft.layout.is_wide)
-    return Reading(reader.finish(draft, terms), draft.layout, draft.tally, reader.missing)
+    table = reader.finish(draft, terms)
+    return Reading(table, draft.layout, draft.tally, reader.missing, draft.names)
 
 
 def log_parts(
-    data: Any, options: ReadOptions = DEFAULTS, mapper: Mapper = map
+    data: Any, options: ReadOptions = DEFAULTS, mapper: Mapper = map, placed: bool = False
 ) -> Sequence[LogPart]:
     """Check a log, issue its warnings, and return parts that can be read one at a time.
 
     Each scenario is whole in one part, and the parts follow in the order of ``read_log``'s rows.
     Memory is bounded for Parquet and for folders. ``mapper`` runs the passes over the files as the
-    builtin ``map`` would. Keep the parts alive while others read copies of them.
+    builtin ``map`` would. Keep the parts alive while others read copies of them. With
+    ``placed``, each part has its ``places``.
     """
     pieces = pieces_of([] if aslib.is_aslib(data) else files_of(data, options), options)
     if len(pieces) > 1:
         first = pieces[0].read()
         layout = find_layout(first, options)
-        reader = _reader(label_of(data), first.facts, layout, options)
+        reader = replace(_reader(label_of(data), first.facts, layout, options), placed=placed)
         del first
         if not (layout.anonymous and reader.keyed):  # Rows cannot be matched by place in parts.
             parts, terms = split_log(pieces, reader, layout, mapper)
             _issue(terms.warnings)
             return parts
-    return [WholeLog(read_log(data, options))]
+    return [WholeLog(read_placed(data, options)[0] if placed else read_log(data, options))]
 
 
 def require_prices(table: ScenarioTable) -> Floats:

@@ -28,6 +28,7 @@ from .limits import check_boxes
 from .pieces import Piece
 from .sheet import Facts, Sheet, common_facts, decoded, shown, stack
 from .sources import keys_of
+from .spellings import SPELT
 from .table import Bools, Ints, ScenarioTable
 from .tally import Tally
 
@@ -148,6 +149,7 @@ class _Part:
     terms: Terms | None = None
     first_row: int = 0
     weighted: bool = False
+    first_place: int = 0
 
     def sheet(self) -> Sheet:
         pa.default_memory_pool().release_unused()  # What the part before this one left.
@@ -158,7 +160,10 @@ class _Part:
         assert self.terms is not None
         draft = self.reader.draft(self.sheet(), self.terms.boxes)
         pa.default_memory_pool().release_unused()
-        return self.reader.finish(draft, self.terms, self.first_row)
+        table = self.reader.finish(draft, self.terms, self.first_row)
+        if table.places is None:
+            return table
+        return replace(table, places=table.places + self.first_place)
 
 
 def split_log(
@@ -170,7 +175,10 @@ def split_log(
     common_facts(reader.label, [survey.facts for survey in surveys])
     shares: dict[_Span, list[_Share]]
     if layout.anonymous:
-        parts = [_Part([_Filtered(survey, _Span())], reader) for survey in surveys]
+        parts = [
+            _Part([_Filtered(survey, _Span())], reader, first_place=end - survey.rows)
+            for survey, end in zip(surveys, accumulate(s.rows for s in surveys), strict=True)
+        ]
     else:
         shares = _in_place(surveys) or _dealt_out(surveys, mapper)
         parts = [_Part(own, _narrowed(reader, span)) for span, own in shares.items() if own]
@@ -315,5 +323,6 @@ def _check(part: _Part) -> tuple[Tally, frozenset[str]]:
     if draft.table.dated:
         form.add("times that are dates")
     if draft.table.context is not None:
-        form |= {f"{kind} for {name!r}" for name, kind in draft.table.context.dtypes.items()}
+        kinds = draft.table.context.dtypes.items()
+        form |= {f"{kind} for {name!r}" for name, kind in kinds if not str(name).startswith(SPELT)}
     return draft.tally, frozenset(form)

@@ -12,14 +12,16 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ..policies.errors import InputError
-from .cells.names import Names, read_names
+from .cells.names import Codes, Names, read_names
 from .cells.times import read_times
 from .context import features_of
+from .formats.parquet import SPELLING_PREFIX
 from .layout import BY_CELL, LONG_ADVICE, Layout
 from .limits import check_boxes, check_grid
 from .options import ReadOptions
 from .repeats import settle
 from .sheet import Sheet, mask, shown
+from .spellings import SPELT
 from .table import Bools, Floats, Ints
 from .values import Values
 
@@ -33,6 +35,7 @@ class Grid:
         traits: One value a scenario, for weight, time, group and explored.
         counts: How often each assumption was made, by name.
         verdicts: The words in the success column.
+        owners: The scenario of each row of the sheet.
     """
 
     boxes: tuple[str, ...]
@@ -44,6 +47,13 @@ class Grid:
     counts: Counter[str]
     verdicts: frozenset[str]
     notes: tuple[str, ...]
+    owners: Codes
+
+    def places(self) -> Ints:
+        """Return how many scenarios come before each one in the sheet."""
+        places = np.empty(len(self.scenarios), np.int64)
+        places[pd.unique(self.owners)] = np.arange(len(places))
+        return places
 
 
 def pivot(
@@ -87,8 +97,11 @@ class _Pivot:
             )
         context, notes = self._context()
         verdicts = frozenset(self.values.verdicts)
-        labels = self.scenarios.labels
-        return Grid(boxes, labels, cells, traits, dated, context, self.counts, verdicts, notes)
+        labels, owners = self.scenarios.labels, self.scenarios.codes
+        notes += tuple(self.values.notes)
+        return Grid(
+            boxes, labels, cells, traits, dated, context, self.counts, verdicts, notes, owners
+        )
 
     def _long(self, holds: str) -> tuple[tuple[str, ...], dict[str, Floats]]:
         sheet = self.sheet
@@ -243,6 +256,11 @@ class _Pivot:
             some = self.sheet.only(header).take(sources)
             frame, doubts = features_of(some, [header], self.options)
             columns[name] = frame[header]
+            if SPELT + header in frame:
+                columns[SPELT + name] = frame[SPELT + header]
+            if self.sheet.facts.stored and (stored := SPELLING_PREFIX + name) in self.sheet.headers:
+                texts = read_names(self.sheet.only(stored).take(sources), stored, required=False)
+                columns[SPELT + name] = pd.Series(texts.by_row(), dtype="str")
             notes += doubts
         return pd.DataFrame(columns) if columns else None, tuple(notes)
 

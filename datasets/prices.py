@@ -14,12 +14,13 @@ from .cells.names import read_names
 from .cells.numbers import NumberReader
 from .context import Keyed, as_index
 from .layout import Layout, find_layout, wanted_by
+from .limits import check_magnitude
 from .options import ReadOptions
 from .pivot import pivot
 from .sheet import Sheet, shown
 from .sources import keys_of, load
 from .table import Floats
-from .values import check_range
+from .values import check_range, check_size
 
 _WORDS_FOR_PRICE = ("probe_cost", "price", "cost")
 
@@ -100,6 +101,7 @@ def given_prices(options: ReadOptions) -> GivenPrices | None:
 def _checked(price: Any, what: str) -> float:
     if not isinstance(price, numbers.Real) or not 0 <= float(price) < math.inf:
         raise InputError(f"{what} must be a finite number and not negative, got {price!r}.")
+    check_magnitude(float(price), what, "Use a larger unit, or leave a box out with --ignore-box.")
     return float(price) + 0.0
 
 
@@ -121,6 +123,7 @@ def _read(sheet: Sheet, options: ReadOptions) -> GivenPrices:
         return _by_scenario(sheet, Layout(roles, (), {}, (), False, ()), syntax)
     prices = NumberReader(sheet, [price], options).read(price)
     check_range(sheet, [price], prices, "probe_cost")
+    check_size(sheet, [price], prices, "probe_cost")
     names = read_names(sheet, box).by_row()
     rows = pd.DataFrame({"box": names, "price": prices})
     sheet.refuse(

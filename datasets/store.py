@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from ..policies.files import PathLike, replacing
-from .formats.parquet import CONTEXT_PREFIX, FORMAT, FORMAT_VERSION, METADATA_KEY
+from .formats.parquet import CONTEXT_PREFIX, FORMAT, FORMAT_VERSION, METADATA_KEY, SPELLING_PREFIX
 from .pieces import PIECE_ROWS
 from .table import ScenarioTable, constant_rows, row_blocks
 
@@ -83,6 +83,8 @@ def _row_groups(table: ScenarioTable, weighted: bool) -> Iterator[pa.Table]:
             firsts = pa.array(np.asarray(codes), mask=np.asarray(box_codes[: len(codes)]) > 0)
             for name, values in part.context.items():
                 columns[f"{CONTEXT_PREFIX}{name}"] = _feature(values).take(firsts)
+            for name, texts in () if part.spellings is None else part.spellings.items():
+                columns[f"{SPELLING_PREFIX}{name}"] = _texts(texts).take(firsts)
         yield pa.table(columns)
 
 

@@ -32,6 +32,9 @@ class ScenarioTable:
         warnings: What the reader assumed, in sentences.
         explored: The rate of exploration if the search probed everything by design, else 0.
         dated: Whether ``times`` came from dates, and so counts seconds.
+        spellings: Row for row, the text of context numbers that serve as labels, such as 007.
+        places: If asked for, how many scenarios come before each one in the input.
+        unnamed: Whether the input gave the scenarios no names, so that the reader made some up.
     """
 
     boxes: tuple[str, ...]
@@ -48,6 +51,9 @@ class ScenarioTable:
     warnings: tuple[str, ...] = ()
     explored: Floats | None = None
     dated: bool = False
+    spellings: pd.DataFrame | None = None
+    places: Ints | None = None
+    unnamed: bool = False
 
     def __len__(self) -> int:
         return len(self.costs)
@@ -70,7 +76,19 @@ class ScenarioTable:
             chances=pick(self.chances),
             explored=pick(self.explored),
             context=None if self.context is None else self.context.iloc[rows],
+            spellings=None if self.spellings is None else self.spellings.iloc[rows],
+            places=pick(self.places),
         )
+
+    def in_input_order(self) -> Self:
+        """Return the scenarios in the order of the input, as far as ``places`` tells it."""
+        return self if self.places is None else self.take(np.argsort(self.places))
+
+    def shown_names(self) -> pd.Index:
+        """Return names by which a user finds the scenarios: #7 is row 7 of a log without any."""
+        if self.places is None or not self.unnamed:
+            return self.scenarios
+        return "#" + pd.Index(self.places).astype("str")
 
 
 def take_rows(values: NDArray[Any], rows: Ints) -> NDArray[Any]:

@@ -26,6 +26,7 @@ from .pieces import pieces_of
 from .sheet import UNNAMED, Sheet, shown
 from .sources import files_of, keys_of, load
 from .table import ScenarioTable
+from .values import check_size
 
 Kind = Literal["text", "number", "time"]
 
@@ -101,6 +102,7 @@ def read_table(
             values[column.name] = read_names(sheet, header, column.required).by_row()
         elif column.kind == "number":
             values[column.name] = numbers.read(header, truths=True).copy()
+            check_size(sheet, [header], values[column.name], "other")
         else:
             times, is_dated = read_times(sheet, header, options)
             values[column.name] = times.copy()

@@ -18,6 +18,7 @@ class Tally:
         counts: How often each assumption was made, by name.
         complete: By the number of boxes in their part, the scenarios that have no blank cost.
         means: For "probe_cost" and "latency", each box's mean.
+        spelt: The columns of the context whose numbers come with their text.
     """
 
     boxes: set[str] = field(default_factory=set)
@@ -27,6 +28,7 @@ class Tally:
     means: dict[str, dict[str, Mean]] = field(default_factory=dict)
     verdicts: set[str] = field(default_factory=set)
     notes: dict[str, None] = field(default_factory=dict)  # An ordered set.
+    spelt: set[str] = field(default_factory=set)
 
     def add(self, other: "Tally") -> None:
         """Take in the figures of further scenarios."""
@@ -36,6 +38,7 @@ class Tally:
         self.complete.update(other.complete)
         self.verdicts |= other.verdicts
         self.notes |= other.notes
+        self.spelt |= other.spelt
         for role, means in other.means.items():
             own = self.means.setdefault(role, {})
             own |= {box: own[box] + mean if box in own else mean for box, mean in means.items()}

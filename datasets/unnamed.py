@@ -29,7 +29,8 @@ def by_content(table: ScenarioTable, first_row: int) -> ScenarioTable:
         stripe[:] = stripe[order]
     table = replace(replace(table, costs=costs[:, :0]).take(order), costs=costs)
     numbers = pa.array(np.arange(first_row, first_row + len(table))).cast(pa.large_string())
-    return replace(table, scenarios=as_index(pc.utf8_replace_slice(numbers, 0, 0, "#")))
+    names = as_index(pc.utf8_replace_slice(numbers, 0, 0, "#"))
+    return replace(table, scenarios=names, unnamed=True)
 
 
 def _lexical_order(table: ScenarioTable) -> Ints:

@@ -9,11 +9,20 @@ from ..policies.errors import InputError
 from .cells.names import read_names
 from .cells.numbers import FAILURE_WORDS, TRUTH, NumberReader, blank_words
 from .layout import BY_CELL, LONG_ADVICE, Layout
+from .limits import MAX_MAGNITUDE, TOO_LARGE
 from .options import ReadOptions
 from .sheet import Sheet, listed, shown
-from .table import Floats
+from .table import Floats, row_blocks
 
 _COST_ADVICE = "Correct it, or name it with --failure-value or --blank-value."
+_FAILED = "If it stands for a failed probe, write inf or give --failure-value={!r}."
+_ANY_SIZE_ADVICE = "If it stands for no limit or no answer, write inf. Otherwise use a larger unit."
+_SIZE_ADVICE = {
+    "cost": f"{_FAILED} Otherwise use a larger unit.",
+    "latency": "If no answer came, write inf. Otherwise use a larger unit.",
+    "probe_cost": "Enter what the probe took, such as its time limit, or use a larger unit.",
+    "weight": "Divide all weights by one number: only their ratios count.",
+}
 _LARGEST = float(np.finfo(np.float64).max)
 
 
@@ -54,6 +63,23 @@ def check_range(sheet: Sheet, headers: Sequence[str], values: Floats, role: str)
         sheet.refuse(wrong[:, column], headers[column], allowed.fault)
 
 
+def check_size(sheet: Sheet, headers: Sequence[str], values: Floats, role: str) -> list[str]:
+    """Refuse the first finite value that is too large. A stored log gets a warning instead."""
+    start = 0
+    for block in row_blocks(values.reshape(len(sheet), len(headers))):
+        sizes = np.abs(block)
+        if (huge := (sizes > MAX_MAGNITUDE) & (sizes < np.inf)).any():
+            row, column = divmod(int(huge.argmax()), len(headers))
+            value = float(block[row, column])
+            remedy = _SIZE_ADVICE.get(role, _ANY_SIZE_ADVICE).format(value)
+            fault = f"{sheet.place(start + row, headers[column])}: {value!r} {TOO_LARGE} {remedy}"
+            if sheet.facts.stored:  # It was accepted when it was ingested, so it has to open.
+                return [fault]
+            raise InputError(fault)
+        start += len(block)
+    return []
+
+
 class Values:
     """Reads the number columns of a log, with one value a row and NaN for a blank.
 
@@ -69,6 +95,7 @@ class Values:
         self._numbers = NumberReader(sheet, [*numeric, *layout.boxes], options)
         self._failures = FAILURE_WORDS | set(options.failure_values)
         self.verdicts: Collection[str] = ()
+        self.notes: list[str] = []
 
     def of(self, role: str) -> Floats:
         """Return the column of a role other than the cost."""
@@ -77,6 +104,7 @@ class Values:
         failures = (self._failures if is_cost else FAILURE_WORDS) if role == "latency" else ()
         values = self._numbers.read(header, failures, truths=role == "explored")
         check_range(self._sheet, [header], values, role)
+        self.notes += check_size(self._sheet, [header], values, role)
         return values
 
     def long_costs(self) -> Floats:
@@ -90,10 +118,11 @@ class Values:
         costs = self._numbers.read(roles["cost"], self._failures, advice=advice)
         if not self._options.maximize:
             check_range(self._sheet, [roles["cost"]], costs, "cost")
-        if "success" not in roles:
-            return costs
-        outcomes = self._outcomes()
-        return np.where(outcomes == 0, costs, outcomes)
+        if "success" in roles:
+            outcomes = self._outcomes()
+            costs = np.where(outcomes == 0, costs, outcomes)
+        self.notes += check_size(self._sheet, [roles["cost"]], costs, "cost")
+        return costs
 
     def grid(self, role: str) -> Floats:
         """Return the box columns of a wide table, which hold costs or prices."""
@@ -108,6 +137,7 @@ class Values:
             grid = numbers.read_grid()
         if role != "cost" or not self._options.maximize:
             check_range(self._sheet, boxes, grid, role)
+        self.notes += check_size(self._sheet, boxes, grid, role)
         return grid
 
     def _outcomes(self) -> Floats:

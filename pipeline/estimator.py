@@ -2,12 +2,13 @@
 
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from ..datasets.logs import read_log
-from ..datasets.table import ScenarioTable
+from ..datasets.logs import read_log, read_placed
+from ..datasets.options import ReadOptions
 from ..learners.search.replay import replay
 from .evaluation import evaluate
 from .learning import learn, split_options
@@ -56,22 +57,28 @@ class PolicyLearner(BaseEstimator):  # type: ignore[misc]  # scikit-learn ships 
         return self
 
     def predict(self, X: Any) -> pd.Series:
-        """Return the total of a search in each scenario, by the scenario's name."""
+        """Return the total of a search in each scenario, in the order of ``X``.
+
+        The index has the scenarios' names, or row numbers if they have none. A scenario that the
+        reader leaves out, as for a weight of 0, has NaN.
+        """
         check_is_fitted(self)
-        table = self._table(X)
-        return pd.Series(self.policy_.sign * replay(self.policy_, table).totals, table.scenarios)
+        table, names = read_placed(X, self._reading())
+        totals = np.full(len(names), np.nan)
+        totals[table.places] = self.policy_.sign * replay(self.policy_, table).totals
+        return pd.Series(totals, names)
 
     def score(self, X: Any, y: None = None) -> float:
         """Return minus the mean total, or the mean net reward, since higher must be better."""
         check_is_fitted(self)
-        return -self.policy_.sign * evaluate(self.policy_, self._table(X)).mean
+        return -self.policy_.sign * evaluate(self.policy_, read_log(X, self._reading())).mean
 
     def _keywords(self) -> dict[str, Any]:
         keywords: dict[str, Any] = self.get_params(deep=False)
         return {**(keywords.pop("options") or {}), **keywords}
 
-    def _table(self, X: Any) -> ScenarioTable:
+    def _reading(self) -> ReadOptions:
         keywords = self._keywords()
         for name in "progress", "cluster":
             keywords.pop(name, None)
-        return read_log(X, split_options(keywords)[1])
+        return split_options(keywords)[1]

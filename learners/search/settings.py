@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
+from ...datasets.limits import check_give_up_cost
 from ...policies.basis import Basis
 from ...policies.errors import InputError
 from ...policies.matroids import UniformMatroid
@@ -63,6 +64,7 @@ class Settings:
         if self.give_up_cost is not None:
             finite = _between(self.give_up_cost, -math.inf, math.inf)
             self._require("give_up_cost", finite, "a finite number, or left out")
+            check_give_up_cost(self.give_up_cost)
         if self.learner == "slices" and not self.interruptible:
             raise InputError(
                 "The slices learner cuts probes off. Add --interruptible (interruptible=True) "

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...datasets.options import suggestion
+from ...datasets.spellings import CODE, MOST_LABELS, MOST_NUMBERS
 from ...datasets.table import Ints, ScenarioTable
 from ...features.spread import Spread
 from ...policies.context import category_name
@@ -17,21 +18,23 @@ from ...policies.errors import InputError
 from ...policies.words import figure
 
 BLANK = "(blank)"
-MOST_LABELS = 10_000
-_MOST_NUMBERS = 50  # A column with more distinct numbers is cut into ranges.
 _RANGES = 5
 _DAY = 86_400
 
 
-def column_of(table: ScenarioTable, name: str) -> NDArray[Any]:
-    """Return a column with one value a scenario."""
+def column_of(table: ScenarioTable, name: str) -> tuple[NDArray[Any], pd.Series | None]:
+    """Return a column with one value a scenario, and the text of its numbers if that was kept."""
     context = pd.DataFrame() if table.context is None else table.context
     own = {"group": table.groups, "time": table.times, "weight": table.weights}
     columns: dict[str, Any] = {role: values for role, values in own.items() if values is not None}
-    columns = {str(key): context[key] for key in context} | columns | {"scenario": table.scenarios}
+    columns = (
+        {str(key): context[key] for key in context} | columns | {"scenario": table.shown_names()}
+    )
     for key in name, *(key for key in columns if key.lower() == name.strip().lower()):
         if key in columns:
-            return np.asarray(columns[key])
+            is_own = key == "scenario" or own.get(key) is not None
+            spellings = None if is_own or table.spellings is None else table.spellings.get(key)
+            return np.asarray(columns[key]), spellings
     raise InputError(
         f"--by {name!r}: neither the log nor its context has such a column."
         f"{suggestion(name, columns)} Name a column that has one value for each scenario."
@@ -39,9 +42,11 @@ def column_of(table: ScenarioTable, name: str) -> NDArray[Any]:
 
 
 def numbers_in(table: ScenarioTable, name: str) -> Spread:
-    """Return the spread of a column's numbers, which is empty if it holds text."""
-    values = column_of(table, name)
-    if values.dtype.kind not in "iuf":
+    """Return the spread of a column's numbers, which is empty if it holds text or codes."""
+    values, spellings = column_of(table, name)
+    if values.dtype.kind not in "iuf" or (
+        spellings is not None and spellings.str.match(CODE).any()
+    ):
         return Spread()
     numbers = values[np.isfinite(values)].astype(float)
     return Spread.of(numbers, np.ones(len(numbers)))
@@ -59,18 +64,20 @@ class Labels:
     def of(cls, column: str, numbers: Spread, dated: bool) -> "Labels":
         """Cut the column into ranges of about equal counts if it has many distinct numbers."""
         dated = dated and column == "time"
-        if len(numbers.values) <= _MOST_NUMBERS:
+        if len(numbers.values) <= MOST_NUMBERS:
             return cls(column, (), dated)
         edges = {numbers.quantile(part / _RANGES) for part in range(1, _RANGES)}
         return cls(column, tuple(sorted(edges)), dated)
 
     def split(self, table: ScenarioTable) -> Iterator[tuple[str, Ints]]:
         """Yield each label with the positions of its scenarios."""
-        values = column_of(table, self.column)
+        values, spellings = column_of(table, self.column)
         if self.edges:
             names = [*self._ranges(), BLANK]
             codes = np.where(np.isnan(values), len(names) - 1, np.searchsorted(self.edges, values))
         else:
+            if spellings is not None:
+                values = np.where(spellings.isna(), values, spellings.to_numpy(dtype=object))
             codes, distinct = pd.factorize(values, use_na_sentinel=False)
             check_count(self.column, len(distinct))
             names = [self._name(value) for value in distinct.tolist()]

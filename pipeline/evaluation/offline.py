@@ -9,6 +9,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
+from ...datasets.limits import check_give_up_cost
 from ...datasets.logs import log_parts
 from ...datasets.options import ReadOptions
 from ...datasets.sources import files_of, is_path
@@ -70,7 +71,7 @@ def evaluate(
     if out is not None:
         _check_out(Path(out), data, options, [policy, against])
     with cluster_map(cluster) as mapper:
-        parts = log_parts(data, options, mapper)
+        parts = log_parts(data, options, mapper, placed=out is not None or by is not None)
         found = assess(
             policies,
             parts,
@@ -107,6 +108,7 @@ def _settling(policy: Policy, give_up_cost: object) -> Policy:
         raise InputError(
             f"--give-up-cost must be a finite number, or left out; got {give_up_cost!r}."
         )
+    check_give_up_cost(float(give_up_cost))
     return replace(policy, give_up_cost=float(give_up_cost))
 
 

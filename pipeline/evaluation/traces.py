@@ -17,7 +17,8 @@ def searches_frame(part: Part, policy: Policy, seed: int, unobserved: bool) -> p
 
     A search that needs a box which was not tried ends with that probe, and has no total.
     """
-    frames = [_frame(table, policy, seed, unobserved) for table in pieces(read(part))]
+    scenarios = read(part).in_input_order()
+    frames = [_frame(table, policy, seed, unobserved) for table in pieces(scenarios)]
     return pd.concat(frames, ignore_index=True)
 
 
@@ -41,7 +42,7 @@ def _frame(table: ScenarioTable, policy: Policy, seed: int, unobserved: bool) ->
     outcomes = [boxes < 0, gap, answered, cut_off], ["none", "unobserved", "answered", "cut off"]
     return pd.DataFrame(
         {
-            "scenario": table.scenarios[rows],
+            "scenario": table.shown_names()[rows],
             "step": np.where(boxes < 0, 0, _places(rows) + 1),
             "box": pd.array([*policy.boxes, None], dtype="str")[boxes],
             "limit": probes["limit"].to_numpy(),
