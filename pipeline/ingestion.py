@@ -9,12 +9,12 @@ from typing import Any
 from ..datasets import progress
 from ..datasets.logs import log_parts
 from ..datasets.options import ReadOptions
-from ..datasets.sources import files_of, is_path
 from ..datasets.store import write_log
 from ..datasets.table import ScenarioTable
 from ..policies.errors import InputError
 from ..policies.files import PathLike
 from .cluster import Mapper, cluster_map
+from .common.outputs import writing
 
 _OTHER_FORMATS = (".csv", ".tsv", ".txt", ".json", ".jsonl", ".xlsx", ".gz")
 
@@ -47,8 +47,8 @@ def ingest(data: Any, out: PathLike, *, cluster: str | None = None, **reading: A
 def ingest_log(data: Any, out: PathLike, options: ReadOptions, mapper: Mapper = map) -> Ingested:
     """Do as ``ingest``. ``mapper`` gives its results lazily and in order, as ``map`` does."""
     path = Path(out)
-    _check_target(path, data, options)
-    parts = log_parts(data, options, mapper)
+    if path.suffix.lower() in _OTHER_FORMATS:
+        raise InputError(f"{path}: ingest writes Parquet. Give a name that ends in .parquet.")
     found: list[Ingested] = []
 
     def tables() -> Iterator[ScenarioTable]:
@@ -60,14 +60,7 @@ def ingest_log(data: Any, out: PathLike, options: ReadOptions, mapper: Mapper = 
                 del table  # Before the next part is read.
                 advance()
 
-    write_log(tables(), path, weighted=any(part.weighted for part in parts))
+    with writing({"out": path}, options, log=data) as drafts:
+        parts = log_parts(data, options, mapper)
+        write_log(tables(), drafts["out"], weighted=any(part.weighted for part in parts))
     return replace(found[0], scenarios=sum(part.scenarios for part in found))
-
-
-def _check_target(path: Path, data: Any, options: ReadOptions) -> None:
-    if path.suffix.lower() in _OTHER_FORMATS:
-        raise InputError(f"{path}: ingest writes Parquet. Give a name that ends in .parquet.")
-    sides = [Path(side) for side in (options.context, options.probe_costs) if is_path(side)]
-    inputs = [file.path for file in files_of(data, options)] + sides
-    if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
-        raise InputError(f"{path} is part of the input. Give --out a path outside it.")

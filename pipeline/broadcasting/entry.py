@@ -17,6 +17,7 @@ from ...learners.broadcast import latency, methods
 from ...learners.broadcast.requests import Decay
 from ...policies.errors import DataWarning, InputError
 from ...policies.files import PathLike
+from ..common.outputs import writing
 from ..tracking import LoggedRun, Tracking, log_run, prepare
 from .input import Log, read_requests
 from .job import Job
@@ -74,9 +75,15 @@ def carry_out(
     job: Job, source: Any, reading: ReadOptions, tracking: Tracking
 ) -> tuple[Broadcast, LoggedRun | None]:
     """Read the requests, plan, write the files that were asked for, and track the run."""
-    _spare_inputs(job, source)
-    log = _read(job, source, reading)
-    prepare(tracking)
+    outputs = {"out": job.out, "plot": job.schedule_picture, "trade_off": job.trade_off_picture}
+    with writing(outputs, reading, data=source, **{"table of profits": job.profits}) as drafts:
+        log = _read(job, source, reading)
+        prepare(tracking)
+        result = _find_and_write(job, log, drafts)
+    return result, _track(tracking, job, log, result) if tracking.enabled else None
+
+
+def _find_and_write(job: Job, log: Log, drafts: dict[str, Path]) -> Broadcast:
     rng = np.random.default_rng(job.seed)
     speed = int(min(job.speed, 2 * len(log.requests.names)))  # More could not be used.
     with task("Planning"):
@@ -90,20 +97,18 @@ def carry_out(
             f"This run of --method {job.method} captured {result.completeness:.1%}, short of "
             f"{job.completeness:.1%}, so its latency may be below the bound. Use the default.",
             DataWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
-    files = _write(job, log, plan, result, curve)
-    return result, _track(tracking, job, log, result, files) if tracking.enabled else None
+    if "out" in drafts:
+        write_table(result.to_frame(), drafts["out"])
+    if drafts.keys() - {"out"}:
+        from .figures import draw_schedule, draw_trade_off  # Matplotlib loads slowly.
 
-
-def _spare_inputs(job: Job, source: Any) -> None:
-    for given in source, job.profits:
-        if (
-            job.out
-            and isinstance(given, str | Path)
-            and Path(given).resolve() == Path(job.out).resolve()
-        ):
-            raise InputError(f"--out {job.out} would overwrite the input. Give another name.")
+        if "plot" in drafts:
+            draw_schedule(drafts["plot"], log, plan)
+        if curve is not None:
+            draw_trade_off(drafts["trade_off"], curve, result)
+    return result
 
 
 def _read(job: Job, source: Any, reading: ReadOptions) -> Log:
@@ -131,26 +136,8 @@ def _plan(job: Job, log: Log, speed: int, rng: np.random.Generator) -> methods.P
     return methods.most_profit(log.requests, job.rule, speed, rng)
 
 
-def _write(
-    job: Job, log: Log, plan: methods.Plan, result: Broadcast, curve: latency.Curve | None
-) -> list[Path]:
-    """Write the table, and return the pictures drawn."""
-    if job.out is not None:
-        write_table(result.to_frame(), job.out)
+def _track(tracking: Tracking, job: Job, log: Log, result: Broadcast) -> LoggedRun | None:
     pictures = [Path(path) for path in (job.schedule_picture, job.trade_off_picture) if path]
-    if pictures:
-        from .figures import draw_schedule, draw_trade_off  # Matplotlib loads slowly.
-
-        if job.schedule_picture is not None:
-            draw_schedule(job.schedule_picture, log, plan)
-        if job.trade_off_picture is not None and curve is not None:
-            draw_trade_off(job.trade_off_picture, curve, result)
-    return pictures
-
-
-def _track(
-    tracking: Tracking, job: Job, log: Log, result: Broadcast, pictures: list[Path]
-) -> LoggedRun | None:
     asked = ("speed", "relaxed", "completeness", "slot", "decay", "half_life", "seed")
     params = {name: getattr(job, name) for name in asked if getattr(job, name) is not None}
     params |= {"data": log.source, "objective": result.objective, "method": result.method}

@@ -8,10 +8,11 @@ import click
 from ...datasets import demo
 from ...datasets.options import ReadOptions
 from ...learners.search.settings import Settings
+from ..stages.folder import check_folder
 from ..stages.steps import Source, all_stages
 from ..tracking import Tracking
 from .cluster import cluster_option
-from .learning import learning_options
+from .learning import learning_options, matroid_file
 from .output import json_option
 from .stages import out_option, print_result, test_share_option
 from .tracking import tracking_options
@@ -33,6 +34,7 @@ def command(
     as_json: bool,
 ) -> None:
     """Run every stage on the flight delays in the package."""
+    check_folder(out, stores_log=True, matroid=matroid_file())
     if settings.give_up_cost is None:
         settings = replace(settings, give_up_cost=demo.GIVE_UP_COST)
     source = Source(demo.FILE, ReadOptions(probe_cost=demo.PROBE_COST), demo.TITLE, demo.ABOUT)

@@ -7,6 +7,7 @@ import click
 from ...datasets.options import ReadOptions
 from ...policies.storage import load_policy
 from ...policies.words import counted, figure
+from ..common.outputs import spare_inputs
 from ..evaluation import Evaluation, Saving, evaluate
 from .cluster import cluster_option
 from .output import json_option, print_json, print_table
@@ -49,6 +50,7 @@ def command(
     reading: ReadOptions,
 ) -> None:
     """Replay POLICY on the log DATA, and say what its searches would have come to."""
+    spare_inputs({"out": out}, reading, policy=policy_file, log=data, **{"other policy": against})
     policy = load_policy(policy_file)
     result = evaluate(
         policy,

@@ -8,7 +8,7 @@ from ...datasets.options import ReadOptions
 from ...learners.search.settings import Settings
 from ...policies.words import counted
 from ..reporting.wording import number, share
-from ..stages.folder import FIT
+from ..stages.folder import FIT, check_folder
 from ..stages.learning import FIT_SETTINGS
 from ..stages.steps import Source, fit_stage
 from .output import json_option, print_json, print_table
@@ -29,6 +29,7 @@ def command(
     data: str, out: Path, test_share: float, settings: Settings, reading: ReadOptions, as_json: bool
 ) -> None:
     """Split DATA, and store the distribution of its training part in DIR/fit."""
+    check_folder(out, reading, log=data)
     fit = fit_stage(Source(data, reading), out, test_share, settings)
 
     if as_json:

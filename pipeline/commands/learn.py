@@ -6,10 +6,11 @@ import click
 
 from ...learners.search.settings import Settings
 from ..figures import label
-from ..stages.folder import ORDERS
+from ..stages.folder import ORDERS, check_folder
 from ..stages.learning import FIT_SETTINGS, TRAIN_SETTINGS
 from ..stages.steps import learn_stage
 from .cluster import cluster_option
+from .learning import matroid_file
 from .output import json_option, print_json, print_table
 from .stages import folder_argument, learning_options_where
 
@@ -26,6 +27,7 @@ def command(folder: Path, settings: Settings, cluster: str | None, as_json: bool
 
     To go from a log to a policy in one step, use `probewise run`.
     """
+    check_folder(folder, matroid=matroid_file())
     orders = learn_stage(folder, settings, cluster).by_name()
     if as_json:
         print_json({"orders": orders})

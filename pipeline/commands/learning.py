@@ -30,6 +30,12 @@ _MATROID_FLAGS = {
 }
 
 
+def matroid_file() -> str | None:
+    """Return the table that the running command was given as its matroid."""
+    given = click.get_current_context().params
+    return next((given[name] for name in _MATROID_FLAGS if given.get(name)), None)
+
+
 def learning_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add the flags, and pass them to the command as one argument, ``settings``."""
 

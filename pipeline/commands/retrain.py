@@ -6,11 +6,12 @@ import click
 
 from ...datasets.options import ReadOptions
 from ...learners.search.settings import Settings
+from ..common.outputs import spare_inputs
 from ..retraining.job import run
 from ..retraining.options import Options
 from ..retraining.store import Store
 from ..tracking import Tracking
-from .learning import learning_options
+from .learning import learning_options, matroid_file
 from .output import json_option, print_json
 from .reading import reading_options
 from .tracking import model_option, tracking_options
@@ -61,6 +62,7 @@ def command(
     or unchanged.
     """
     options = Options.parse(**gating)
+    spare_inputs({"store": Store(store).champion}, reading, log=data, matroid=matroid_file())
     result = run(data, reading, Store(store), settings, options, tracking, model_name)
     if as_json:
         print_json(result.to_data())

@@ -6,10 +6,11 @@ import click
 
 from ...datasets.options import ReadOptions
 from ...learners.search.settings import Settings
+from ..stages.folder import SCENARIOS, check_folder
 from ..stages.steps import Source, all_stages
 from ..tracking import Tracking
 from .cluster import cluster_option
-from .learning import learning_options
+from .learning import learning_options, matroid_file
 from .output import json_option
 from .ranges import cost_range_option
 from .reading import reading_options
@@ -43,5 +44,7 @@ def command(
     DIR gets policy.json, metrics.json, report.html and scenarios.parquet, and MLflow gets a run.
     """
     source = Source(data, reading)
+    stores_log = not source.is_file(out / SCENARIOS)
+    check_folder(out, reading, stores_log=stores_log, log=data, matroid=matroid_file())
     result = all_stages(source, out, test_share, settings, tracking, cluster, cost_range)
     print_result(result, as_json)

@@ -12,11 +12,10 @@ from ...learners.select.methods import METHODS
 from ...learners.select.published import Guarantee
 from ...policies.errors import InputError
 from ...policies.words import counted, figure, printable
-from ..selecting.entry import make_selection, track_selection, write_selection
+from ..selecting.entry import carry_out
 from ..selecting.plans import Selection, load_selection
 from ..selecting.requests import MEASURES, Request
-from ..suffixes import check_suffix
-from ..tracking import Tracking, prepare
+from ..tracking import Tracking
 from .output import json_option, print_json, print_table
 from .reading import reading_options
 from .tracking import tracking_options
@@ -92,11 +91,7 @@ def command(
     if options["objective"] is None:
         raise InputError(f"Give --objective, one of {', '.join(OBJECTIVES)}.")
     options["candidates"] = options["candidates"] or None
-    request = Request(**options)
-    check_suffix("frontier", frontier)
-    plan = make_selection(data, request, reading, frontier is not None)
-    prepare(tracking)
-    write_selection(plan, out, frontier)
+    plan, run = carry_out(data, Request(**options), reading, tracking, frontier, out)
     if as_json:
         print_json(plan.to_dict())
     else:
@@ -104,7 +99,7 @@ def command(
     for what, path in ("plan", out), ("frontier", frontier):
         if path:
             click.echo(f"The {what} is in {path}.", err=True)
-    if run := track_selection(plan, request, tracking, frontier):
+    if run is not None:
         click.echo(f"MLflow run {run.run_id} in {run.uri}", err=True)
 
 

@@ -1,6 +1,5 @@
 """``probewise.export``."""
 
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 from ...policies.errors import InputError
 from ...policies.files import PathLike, write_text
 from ...policies.policy import Policy
+from ..common.outputs import spare_inputs
 from ..given import as_policy
 from .mlflow_model import write_model
 from .module import standalone_source
@@ -51,9 +51,9 @@ def export(
     """
     if format not in FORMATS:
         raise InputError(f"--format must be one of {', '.join(FORMATS)}; got {format!r}.")
+    sides = {"context": reading.get("context"), "price table": reading.get("probe_costs")}
+    spare_inputs({"out": out}, policy=policy, log=data, **sides)
     loaded, path = as_policy(policy), Path(out)
-    if isinstance(policy, str | os.PathLike) and path.exists() and path.samefile(policy):
-        raise InputError(f"{path} is the policy itself. Give another path for the export.")
     if format == "python":
         write_text(path, standalone_source(loaded))
     elif format == "mlflow":

@@ -22,6 +22,7 @@ from ...learners.schedule.trials import Trials
 from ...policies.errors import DataWarning, InputError
 from ...policies.files import PathLike
 from ...policies.schedule import Schedule
+from ..common.outputs import writing
 from ..suffixes import check_suffix
 from ..tracking import LoggedRun, Tracking, log_run, prepare
 from .input import Given, read_sources
@@ -111,8 +112,18 @@ def schedule(
 
 def carry_out(job: Job, sources: Any, reading: ReadOptions, tracking: Tracking) -> Scheduled:
     """Read the sources, find the schedule, write the files that were asked for, and track it."""
-    given = read_sources(sources, reading, job.timeout)
-    prepare(tracking)
+    outputs = {"out": job.out, "timeline": job.timeline, "plot": job.plot}
+    with writing(outputs, reading, data=sources) as drafts:
+        given = read_sources(sources, reading, job.timeout)
+        prepare(tracking)
+        result, latencies, asked = _find(job, given)
+        _write(drafts, result, latencies, asked)
+    run = _track(tracking, job, given, result) if tracking.enabled else None
+    return Scheduled(result, dict(zip(result.starts, asked.tolist(), strict=True)), run)
+
+
+def _find(job: Job, given: Given) -> tuple[Schedule, Floats, Floats]:
+    """Return the schedule, with each of its sources' latency and chance of being asked."""
     world, goal = _world(given, job.goal), job.goal
     with progress.task("Scheduling"):
         found = plan(world, goal, job.method)
@@ -136,9 +147,7 @@ def carry_out(job: Job, sources: Any, reading: ReadOptions, tracking: Tracking) 
     used = _in_order(solution.starts)
     asked = world.asked(solution.starts, goal)[used]
     typical = world.estimate(goal) if isinstance(world, Trials) else world
-    pictures = _write(job, result, typical.latencies[used], asked)
-    run = _track(tracking, job, given, result, pictures) if tracking.enabled else None
-    return Scheduled(result, dict(zip(result.starts, asked.tolist(), strict=True)), run)
+    return result, typical.latencies[used], asked
 
 
 def _in_order(starts: Floats) -> Ints:
@@ -175,24 +184,20 @@ def _held_out(given: Given, job: Job) -> dict[str, Any] | None:
     return review.held_out(trials.take(train), trials.take(test), job.goal, job.method, groups)
 
 
-def _write(job: Job, result: Schedule, latencies: Floats, asked: Floats) -> list[Path]:
-    """Write the files that were asked for, and return the pictures among them."""
-    if job.out is not None:
-        result.save(job.out)
-    if job.timeline is None and job.plot is None:
-        return []
-    from . import pictures  # matplotlib is slow to import.
+def _write(drafts: dict[str, Path], result: Schedule, latencies: Floats, asked: Floats) -> None:
+    if "out" in drafts:
+        result.save(drafts["out"])
+    if drafts.keys() - {"out"}:
+        from . import pictures  # matplotlib is slow to import.
 
-    if job.timeline is not None:
-        pictures.draw_timeline(result, latencies, asked, job.timeline)
-    if job.plot is not None:
-        pictures.draw_tradeoff(result, job.plot)
-    return [Path(path) for path in (job.timeline, job.plot) if path is not None]
+        if "timeline" in drafts:
+            pictures.draw_timeline(result, latencies, asked, drafts["timeline"])
+        if "plot" in drafts:
+            pictures.draw_tradeoff(result, drafts["plot"])
 
 
-def _track(
-    tracking: Tracking, job: Job, given: Given, result: Schedule, pictures: list[Path]
-) -> LoggedRun | None:
+def _track(tracking: Tracking, job: Job, given: Given, result: Schedule) -> LoggedRun | None:
+    pictures = [Path(path) for path in (job.timeline, job.plot) if path is not None]
     params = asdict(job.goal) | {
         "method": job.method.name,
         "epsilon": job.method.epsilon,

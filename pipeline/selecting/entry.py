@@ -5,7 +5,7 @@ import warnings
 from dataclasses import asdict
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...datasets.options import ReadOptions
 from ...datasets.table import Floats
@@ -16,15 +16,14 @@ from ...learners.select.search import Budget
 from ...policies.errors import DataWarning, InputError
 from ...policies.files import PathLike
 from ...policies.words import figure
+from ..common.outputs import writing
 from ..suffixes import check_suffix
+from ..tracking import LoggedRun, Tracking, log_run, prepare
 from .inputs import box_prices, read_evidence
 from .plans import Selection, load_selection
 from .requests import Request
 from .results import Study, Trial
 from .spaces import read_space
-
-if TYPE_CHECKING:
-    from ..tracking import LoggedRun, Tracking
 
 __all__ = ["load_selection", "select"]
 
@@ -87,18 +86,37 @@ def select(
         objective, budget, k, capacity, machines, items, backup, give_up_cost, points, distances,
         centres, candidates, method, epsilon, effort, test_share, seed,
     )  # fmt: skip
+    tracking = Tracking(tracking_uri, experiment, enabled=tracking_uri is not None)
+    return carry_out(data, request, ReadOptions.of(**reading), tracking, frontier, out)[0]
+
+
+def carry_out(
+    data: Any,
+    request: Request,
+    reading: ReadOptions,
+    tracking: Tracking,
+    frontier: bool | PathLike | None,
+    out: PathLike | None,
+) -> tuple[Selection, LoggedRun | None]:
+    """Make the plan, write the files that were asked for, and track the run."""
     picture = None if isinstance(frontier, bool) else frontier
     check_suffix("frontier", picture)
-    plan = make_selection(data, request, ReadOptions.of(**reading), bool(frontier))
-    write_selection(plan, out, picture)
-    if tracking_uri is not None:
-        from ..tracking import Tracking
+    sides = {
+        f"table of {name}": getattr(request, name) for name in ("items", "points", "distances")
+    }
+    with writing({"out": out, "frontier": picture}, reading, data=data, **sides) as drafts:
+        plan = _make_selection(data, request, reading, bool(frontier))
+        prepare(tracking)
+        if out is not None:
+            plan.save(drafts["out"])
+        if picture is not None:
+            from .frontier import plot_frontier  # Matplotlib loads slowly.
 
-        track_selection(plan, request, Tracking(tracking_uri, experiment), picture)
-    return plan
+            plot_frontier(plan, drafts["frontier"])
+    return plan, _track(plan, request, tracking, picture) if tracking.enabled else None
 
 
-def make_selection(data: Any, request: Request, options: ReadOptions, frontier: bool) -> Selection:
+def _make_selection(data: Any, request: Request, options: ReadOptions, frontier: bool) -> Selection:
     """Read the input, choose the probes, and measure the choice."""
     if request.budget is None and not frontier:
         raise InputError("Give --budget, or --frontier to see what each budget buys.")
@@ -118,7 +136,7 @@ def make_selection(data: Any, request: Request, options: ReadOptions, frontier: 
             f"In {figure(100 * found.unserved, 3)}% of the scenarios the plan finds no box, and "
             "the mean leaves them out. Give --give-up-cost to weigh them against the costs.",
             DataWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
     return Selection(
         objective=goal.objective,
@@ -148,27 +166,13 @@ def _check_budget(goal: Goal, prices: Floats, budget: float) -> None:
         message += " Raise the budget, or give --backup to choose a box without a probe."
     if goal.probed_only and goal.must_serve:
         raise InputError(message)
-    warnings.warn(message, DataWarning, stacklevel=4)
+    warnings.warn(message, DataWarning, stacklevel=5)
 
 
-def write_selection(plan: Selection, out: PathLike | None, picture: PathLike | None) -> None:
-    """Write whichever of the plan and the picture of its frontier has a path."""
-    if out is not None:
-        plan.save(out)
-    if picture:
-        from .frontier import plot_frontier
-
-        plot_frontier(plan, picture)
-
-
-def track_selection(
-    plan: Selection, request: Request, tracking: "Tracking", picture: PathLike | None
-) -> "LoggedRun | None":
+def _track(
+    plan: Selection, request: Request, tracking: Tracking, picture: PathLike | None
+) -> LoggedRun | None:
     """Log the options, the figures and the plan as one MLflow run."""
-    from ..tracking import log_run
-
-    if not tracking.enabled:
-        return None
     scalars = (str, int, float, Path)
     params = {name: value for name, value in vars(request).items() if isinstance(value, scalars)}
     shown = ("spend", "expected", "unserved", "probe_nothing", "probe_everything")

@@ -18,6 +18,7 @@ from ..learning import split_options
 from ..tracking import Tracking
 from . import steps
 from .fitting import TEST_SHARE
+from .folder import SCENARIOS, check_folder
 from .learning import LEARN_SETTINGS
 from .results import CostRange
 from .steps import Result, Source
@@ -40,6 +41,7 @@ def fit(
     """
     source = Source(data, ReadOptions.of(**reading))
     settings = Settings(give_up_cost=give_up_cost, seed=seed)
+    check_folder(Path(out), source.reading, log=data)
     return steps.fit_stage(source, Path(out), test_share, settings).boxes
 
 
@@ -104,6 +106,7 @@ def run(
     settings, reading = split_options(options)
     tracking = _tracking(tracking_uri, experiment)
     source = Source(data, reading)
+    check_folder(Path(out), reading, stores_log=not source.is_file(Path(out, SCENARIOS)), log=data)
     return steps.all_stages(source, Path(out), test_share, settings, tracking, cluster, cost_range)
 
 

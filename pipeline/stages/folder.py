@@ -6,11 +6,14 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
+from ...datasets.options import DEFAULTS, ReadOptions
 from ...policies.errors import InputError
 from ...policies.files import sync_folder
+from ..common.outputs import spare_inputs
 
 SCENARIOS = "scenarios.parquet"
 FIT = "fit"
@@ -19,6 +22,17 @@ POLICY = "policy.json"
 METRICS = "metrics.json"
 REPORT = "report.html"
 _SCRATCH, _LOCK = ".partial-run-", "lock"
+_FIT_TABLES = ("distribution", "held_out", "split", "boxes", "marginals", "correlations")
+
+
+def check_folder(
+    folder: Path, reading: ReadOptions = DEFAULTS, *, stores_log: bool = False, **inputs: Any
+) -> None:
+    """Refuse a folder in which this stage or a later one would replace an input."""
+    names = [ORDERS, POLICY, METRICS, REPORT, f"{FIT}/fit.json"]
+    names += [f"{FIT}/{name}.parquet" for name in _FIT_TABLES] + [SCENARIOS] * stores_log
+    for name in names:
+        spare_inputs({"out": folder / name}, reading, **inputs)
 
 
 @contextmanager

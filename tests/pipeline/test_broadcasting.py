@@ -168,7 +168,7 @@ def test_profits_by_request():
         ("A,0,0\n", "--method relaxed --decay linear", "does not go with"),
         ("A,0,0\n", "--half-life 3", "needs --decay exponential"),
         ("A,0,0\n", "--out plan.xlsx", ".parquet"),
-        ("A,0,0\n", "--out requests.csv", "overwrite the input"),
+        ("A,0,0\n", "--out requests.csv", "input would be overwritten"),
     ],
 )
 def test_bad_input(run, rows, flags, message):
