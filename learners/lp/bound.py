@@ -14,7 +14,7 @@ from .program import Program, Solution
 from .relaxations import slot_program, time_program
 from .solving import check_settings
 
-_ROUNDING = 1e-9  # A gap this small counts as closed.
+LEAST_GAP = 1e-9  # A gap this small counts as closed.
 _FEW_PAIRS = 30_000  # HiGHS needs a few seconds for these.
 _ITERATIONS_BEFORE_HIGHS = 1_000
 _WORK_WITHOUT_CLOCK = 3e9  # About half a minute.
@@ -58,13 +58,13 @@ def spa_bound(
     served = problem.served()
     if serves_none(served):
         return Bound(math.inf, math.inf, gap=0.0, reached=True, unserved=1.0)
-    excess, wanted = Excess.of(served), max(gap, _ROUNDING)
+    excess, wanted = Excess.of(served), max(gap, LEAST_GAP)
     lower = upper = 0.0
     relaxations: list[Callable[[Excess], Program]]
     relaxations = [slot_program] if excess.one_price else [slot_program, time_program]
     for turn, relax in enumerate(relaxations, start=1):
         deadline = start + seconds * turn / len(relaxations)
-        found = _solve(relax(excess), wanted, solver, deadline, lower)
+        found = solve_to_gap(relax(excess), wanted, solver, deadline, lower)
         lower, upper = max(lower, found.lower), max(upper, found.upper)
     return Bound(
         lower=excess.least + lower,
@@ -79,7 +79,10 @@ def _is_small(program: Program) -> bool:
     return len(program.cells.boxes) <= _FEW_PAIRS and count_pairs(program) <= _FEW_PAIRS
 
 
-def _solve(program: Program, gap: float, solver: str, deadline: float, known: float) -> Solution:
+def solve_to_gap(
+    program: Program, gap: float, solver: str, deadline: float = math.inf, known: float = 0.0
+) -> Solution:
+    """Work until the gap is reached or time is up; with no deadline, for about half a minute."""
     if solver == "exact":
         return solve_exact(program, deadline) or solve_fast(program, gap, deadline=deadline)
     if solver == "auto" and _is_small(program):

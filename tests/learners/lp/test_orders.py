@@ -9,6 +9,7 @@ import pytest
 from probewise.learners.lp.cover import Covering
 from probewise.learners.lp.excess import Excess
 from probewise.learners.lp.orders import lp_na_order, lp_spa_order, mssc_order
+from probewise.learners.lp.program import Program
 from tests.learners.lp.reference import (
     PRICES,
     best_order_total,
@@ -142,8 +143,9 @@ def test_orders_are_compared_by_their_true_totals(prices):
 
 
 @pytest.mark.parametrize("learner", [lp_spa_order, lp_na_order])
-def test_no_iteration_at_all_still_gives_an_order(learner):
-    assert sorted(learner(correlated_problem(12, 40), max_iterations=0)) == list(range(12))
+def test_no_iteration_at_all_still_gives_an_order(learner, monkeypatch):
+    monkeypatch.setattr(Program, "affordable_iterations", lambda *_, **__: 0)
+    assert sorted(learner(correlated_problem(12, 40))) == list(range(12))
 
 
 def test_the_default_solver_does_not_load_cvxpy():
