@@ -14,7 +14,7 @@ from ..policies.errors import InputError
 from .cells.names import alike_warning
 from .context import Keyed, as_index, check_joinable
 from .layout import Layout, find_layout
-from .limits import check_magnitude
+from .limits import check_price
 from .options import ReadOptions, suggestion
 from .pivot import Grid, pivot
 from .prices import GivenPrices, box_means
@@ -234,7 +234,7 @@ class Reader:
         prices = _compact(_filled(table.prices, terms.prices, table.costs.shape))
         if prices is not None and (scale := self.options.probe_cost_scale) is not None:
             dearest = float((prices[:1] if prices.strides[0] == 0 else prices).max(initial=0))
-            check_magnitude(dearest * float(scale), "The highest price times --probe-cost-scale")
+            check_price(dearest * float(scale), "The highest price times --probe-cost-scale")
             prices = (
                 np.broadcast_to(prices[0] * scale, prices.shape)
                 if prices.strides[0] == 0

@@ -8,6 +8,8 @@ MAX_EXPANSION = 250  # Real logs shrink 5 to 50 times, and filler 1,000 times or
 MAX_EXPANDED_BYTES = 4 << 30
 MAX_WORKBOOK_CELLS = 20_000_000
 MAX_MAGNITUDE = 1e100  # Intervals take squares and cubes, and floats end near 1e308.
+MIN_PRICE = 1e-303  # Unless it is 0. Learners measure in fractions of a price, and divide by them.
+TOO_SMALL = f"is too small to compute with: the limit is {MIN_PRICE:g}. Write 0, or rescale."
 TOO_LARGE = f"is too large to compute with: the limit is {MAX_MAGNITUDE:g} either way."
 
 _ALWAYS_ALLOWED_BYTES = 64 << 20
@@ -16,16 +18,23 @@ _ALWAYS_ALLOWED_CELLS = 20_000_000
 _LEAST_FILLED_SHARE = 0.005
 
 
-def check_magnitude(value: float, what: str, remedy: str = "Use a larger unit.") -> None:
+def _check_magnitude(value: float, what: str, remedy: str) -> None:
     """Refuse a number whose cube could not be held."""
     if abs(value) > MAX_MAGNITUDE:
         raise InputError(f"{what}, {value:g}, {TOO_LARGE} {remedy}")
 
 
+def check_price(price: float, what: str) -> None:
+    """Refuse a price that is too large or too small to compute with."""
+    _check_magnitude(price, what, "Use a larger unit, or leave a box out with --ignore-box.")
+    if 0 < price < MIN_PRICE:
+        raise InputError(f"{what}, {price:g}, {TOO_SMALL}")
+
+
 def check_give_up_cost(cost: float) -> None:
     """Refuse a give-up cost that was meant as "never"."""
     remedy = "Leave it out, and no search gives up while a box is left to try."
-    check_magnitude(cost, "--give-up-cost (give_up_cost=)", remedy)
+    _check_magnitude(cost, "--give-up-cost (give_up_cost=)", remedy)
 
 
 def check_boxes(label: str, boxes: int, column: str | None, rows: int | None = None) -> None:

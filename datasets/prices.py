@@ -14,7 +14,7 @@ from .cells.names import read_names
 from .cells.numbers import NumberReader
 from .context import Keyed, as_index
 from .layout import Layout, find_layout, wanted_by
-from .limits import check_magnitude
+from .limits import check_price
 from .options import ReadOptions
 from .pivot import pivot
 from .sheet import Sheet, shown
@@ -101,7 +101,7 @@ def given_prices(options: ReadOptions) -> GivenPrices | None:
 def _checked(price: Any, what: str) -> float:
     if not isinstance(price, numbers.Real) or not 0 <= float(price) < math.inf:
         raise InputError(f"{what} must be a finite number and not negative, got {price!r}.")
-    check_magnitude(float(price), what, "Use a larger unit, or leave a box out with --ignore-box.")
+    check_price(float(price), what)
     return float(price) + 0.0
 
 

@@ -9,16 +9,16 @@ from ..policies.errors import InputError
 from .cells.names import read_names
 from .cells.numbers import FAILURE_WORDS, TRUTH, NumberReader, blank_words
 from .layout import BY_CELL, LONG_ADVICE, Layout
-from .limits import MAX_MAGNITUDE, TOO_LARGE
+from .limits import MAX_MAGNITUDE, MIN_PRICE, TOO_LARGE, TOO_SMALL
 from .options import ReadOptions
 from .sheet import Sheet, listed, shown
 from .table import Floats, row_blocks
 
 _COST_ADVICE = "Correct it, or name it with --failure-value or --blank-value."
-_FAILED = "If it stands for a failed probe, write inf or give --failure-value={!r}."
 _ANY_SIZE_ADVICE = "If it stands for no limit or no answer, write inf. Otherwise use a larger unit."
 _SIZE_ADVICE = {
-    "cost": f"{_FAILED} Otherwise use a larger unit.",
+    "cost": "If it stands for a failed probe, write inf or give --failure-value={!r}. Otherwise "
+    "use a larger unit.",
     "latency": "If no answer came, write inf. Otherwise use a larger unit.",
     "probe_cost": "Enter what the probe took, such as its time limit, or use a larger unit.",
     "weight": "Divide all weights by one number: only their ratios count.",
@@ -64,15 +64,19 @@ def check_range(sheet: Sheet, headers: Sequence[str], values: Floats, role: str)
 
 
 def check_size(sheet: Sheet, headers: Sequence[str], values: Floats, role: str) -> list[str]:
-    """Refuse the first finite value that is too large. A stored log gets a warning instead."""
+    """Refuse the first number that cannot be computed with. A stored log gets a warning instead."""
     start = 0
     for block in row_blocks(values.reshape(len(sheet), len(headers))):
         sizes = np.abs(block)
-        if (huge := (sizes > MAX_MAGNITUDE) & (sizes < np.inf)).any():
-            row, column = divmod(int(huge.argmax()), len(headers))
+        wrong = (sizes > MAX_MAGNITUDE) & (sizes < np.inf)
+        if role == "probe_cost":
+            wrong |= (sizes > 0) & (sizes < MIN_PRICE)
+        if wrong.any():
+            row, column = divmod(int(wrong.argmax()), len(headers))
             value = float(block[row, column])
             remedy = _SIZE_ADVICE.get(role, _ANY_SIZE_ADVICE).format(value)
-            fault = f"{sheet.place(start + row, headers[column])}: {value!r} {TOO_LARGE} {remedy}"
+            fault = f"{TOO_LARGE} {remedy}" if abs(value) > 1 else TOO_SMALL
+            fault = f"{sheet.place(start + row, headers[column])}: {value!r} {fault}"
             if sheet.facts.stored:  # It was accepted when it was ingested, so it has to open.
                 return [fault]
             raise InputError(fault)

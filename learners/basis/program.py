@@ -88,7 +88,9 @@ class _Model:
         self._highs = highspy.Highs()  # type: ignore[no-untyped-call,unused-ignore]
         self._highs.setOptionValue("output_flag", False)
         self._highs.addVars(len(costs), np.zeros(len(costs)), upper)
-        self._highs.changeColsCost(len(costs), np.arange(len(costs)), costs * count / self._unit)
+        with np.errstate(over="ignore"):  # HiGHS takes far smaller costs as infinite too.
+            costs = costs * count / self._unit
+        self._highs.changeColsCost(len(costs), np.arange(len(costs)), costs)
         self._seen: set[tuple[int, int, tuple[int, ...]]] = set()
         self.add(list(self._first_rows(problem.prices / self._unit, upper[self.z] > 0)))
 

@@ -69,9 +69,8 @@ def by_context(
 
 def _fills(context: Floats) -> Floats:
     """A feature that was missing in training is missing below all values; any other, typical."""
-    return np.where(
-        np.isnan(context).any(axis=0), -np.inf, np.median(np.nan_to_num(context), axis=0)
-    )
+    typical = 2 * np.median(np.nan_to_num(context) / 2, axis=0)  # Whole ones may add up to inf.
+    return np.where(np.isnan(context).any(axis=0), -np.inf, typical)
 
 
 def _profiles(problem: Problem) -> Floats:

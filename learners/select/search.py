@@ -82,7 +82,7 @@ def greedy_steps(
         while stale[top] or (rates[left[top]] <= 0 and stale.any()):
             batch = stale.copy() if score.batched or rates[left[top]] <= 0 else np.array([top])
             gains = score.with_each(chosen, left[batch]) - score(chosen) - margin(score(chosen))
-            rates[left[batch]] = gains / budget.divisors[left[batch]]
+            rates[left[batch]] = _rates(gains, budget.divisors[left[batch]])
             stale[batch], top = False, int(rates[left].argmax())
         if rates[left[top]] <= 0:
             return
@@ -143,12 +143,17 @@ def _without(score: Score, budget: Budget, chosen: Boxes, box: int) -> list[Boxe
     return [rest, *(filled(score, budget, rest | {int(others[p])}) for p in sorted(picks))]
 
 
+def _rates(gains: Floats, prices: Floats) -> Floats:
+    with np.errstate(over="ignore"):  # Next to nothing as a price is as good as free.
+        return gains / prices
+
+
 def _with(score: Score, budget: Budget, chosen: Boxes, box: int) -> list[Boxes]:
     chosen |= {box}
     while not budget.allows(chosen):
         members = [member for member in sorted(chosen - {box}) if budget.prices[member] > 0]
         losses = score(chosen) - np.array([score(chosen - {member}) for member in members])
-        chosen -= {members[(losses / budget.prices[members]).argmin()]}
+        chosen -= {members[_rates(losses, budget.prices[members]).argmin()]}
     return [filled(score, budget, chosen)]
 
 
@@ -199,7 +204,7 @@ def branch_and_bound(
             continue
         gains = np.maximum(score.with_each(chosen, left) - score(chosen), 0)
         best = max(best, chosen | {int(left[gains.argmax()])}, key=score)
-        order = np.argsort(-gains / budget.divisors[left], kind="stable")
+        order = np.argsort(-_rates(gains, budget.divisors[left]), kind="stable")
         left, gains, prices = left[order], gains[order], budget.prices[left[order]]
         spends, sums = np.cumsum(np.append(0, prices)), np.cumsum(np.append(0, gains))
         bounds = score(chosen) + np.interp(spends[:-1] + room, spends, sums) - sums[:-1]
