@@ -18,7 +18,7 @@ _ALWAYS_ALLOWED_CELLS = 20_000_000
 _LEAST_FILLED_SHARE = 0.005
 
 
-def _check_magnitude(value: float, what: str, remedy: str) -> None:
+def check_magnitude(value: float, what: str, remedy: str = "Use a larger unit.") -> None:
     """Refuse a number whose cube could not be held."""
     if abs(value) > MAX_MAGNITUDE:
         raise InputError(f"{what}, {value:g}, {TOO_LARGE} {remedy}")
@@ -26,7 +26,7 @@ def _check_magnitude(value: float, what: str, remedy: str) -> None:
 
 def check_price(price: float, what: str) -> None:
     """Refuse a price that is too large or too small to compute with."""
-    _check_magnitude(price, what, "Use a larger unit, or leave a box out with --ignore-box.")
+    check_magnitude(price, what, "Use a larger unit, or leave a box out with --ignore-box.")
     if 0 < price < MIN_PRICE:
         raise InputError(f"{what}, {price:g}, {TOO_SMALL}")
 
@@ -34,7 +34,7 @@ def check_price(price: float, what: str) -> None:
 def check_give_up_cost(cost: float) -> None:
     """Refuse a give-up cost that was meant as "never"."""
     remedy = "Leave it out, and no search gives up while a box is left to try."
-    _check_magnitude(cost, "--give-up-cost (give_up_cost=)", remedy)
+    check_magnitude(cost, "--give-up-cost (give_up_cost=)", remedy)
 
 
 def check_boxes(label: str, boxes: int, column: str | None, rows: int | None = None) -> None:
