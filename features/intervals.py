@@ -1,13 +1,14 @@
 """Confidence intervals for a mean of skewed, weighted and grouped values, whole or in parts."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import ndtri, stdtrit
+from scipy.special import betaincinv, ndtri, stdtrit
 
 from ..datasets.table import Floats
 
@@ -17,6 +18,7 @@ Keys = NDArray[np.uint64]
 # independent group, so the interval stays valid while memory stays bounded.
 _MOST_GROUPS = 2**16
 _ORDERS = 4  # Moments of order 0 to 3 are kept.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -27,16 +29,77 @@ class Interval:
     low: float
     high: float
 
+    def more_to_settle(self, count: int) -> int | None:
+        """Return about how many more observations would show a mean of this size not to be 0.
+
+        None if these ``count`` show that already, or give nothing to go by.
+        """
+        if not (self.mean and self.low <= 0 <= self.high and math.isfinite(self.high - self.low)):
+            return None
+        reach = ((self.low if self.mean > 0 else self.high) - self.mean) / self.mean
+        # Errors shrink with the root of the count. Twice the bare need succeeds four times in five.
+        return int(float(f"{count * (2 * min(abs(reach), 1e6) ** 2 - 1):.2g}"))
+
+
+@dataclass(frozen=True)
+class Hazard:
+    """A rare value that a sample may lack. ``among`` further observations had it ``seen`` times."""
+
+    value: float
+    seen: float = 0
+    among: float = 0
+
+
+def extremes(values: Floats, among: float) -> list[Hazard]:
+    """Return both tails of further values, which are worth ``among`` independent ones."""
+    ranked = np.sort(values[np.isfinite(values)])
+    ranks = [rank for rank in (1, 2, 4, 8) if rank <= len(ranked)]
+    return [Hazard(float(ranked[place]), n, among) for n in ranks for place in (n - 1, -n)]
+
+
+def difference(left: Any, right: Any) -> Floats:
+    """Subtract, giving 0 where the two differ by rounding alone, and inf where either is inf."""
+    finite = np.isfinite(left) & np.isfinite(right)
+    gaps = np.subtract(left, right, out=np.full(np.shape(finite), np.inf), where=finite)
+    return np.where(finite & (np.abs(gaps) <= _ROUNDING * np.abs(left)), 0.0, gaps)
+
 
 def mean_interval(
     values: Floats,
     weights: Floats | None = None,
     groups: NDArray[Any] | None = None,
     confidence: float = 0.95,
+    hazards: Iterable[Hazard] = (),
 ) -> Interval:
     """Return the weighted mean of finite values. Each group counts as one observation."""
     weights = np.ones(len(values)) if weights is None else weights
-    return Mean.of(values, weights, group_keys(groups)).interval(confidence)
+    mean = Mean.of(values, weights, group_keys(groups))
+    return widened(mean.interval(confidence), mean.independent, hazards, confidence)
+
+
+def widened(
+    interval: Interval, count: float, hazards: Iterable[Hazard], confidence: float
+) -> Interval:
+    """Allow for each hazard at the highest rate that ``count`` observations could have missed.
+
+    That rate is the bound of Clopper and Pearson (1934). On each side the largest allowance is
+    added to the interval's own error as independent errors are: by their squares.
+    """
+    if not count:
+        return interval
+
+    def rate(seen: float, among: float) -> float:
+        return (
+            float(betaincinv(seen + 1, among - seen, (1 + confidence) / 2)) if seen < among else 1
+        )
+
+    moves = [0.0] + [
+        (each.value - interval.mean) * min(rate(0, count), rate(each.seen, count + each.among))
+        for each in hazards
+    ]
+    below = math.hypot(interval.mean - interval.low, min(moves))
+    above = math.hypot(interval.high - interval.mean, max(moves))
+    return Interval(interval.mean, interval.mean - below, interval.mean + above)
 
 
 def group_keys(groups: NDArray[Any] | None) -> Keys | None:
@@ -88,6 +151,8 @@ class Mean:
         shares = weights / weight
         # Measured from one of the values, the mean of equal values is exact.
         mean = float(values[0] + (shares * (values - values[0])).sum())
+        if abs(mean) < _ROUNDING * float(np.abs(values).max()) / len(values):
+            mean = 0.0  # Gains and losses cancel.
         residuals = shares * (values - mean)
         if keys is None:
             return cls(weight, mean, _moments(residuals, shares))
@@ -114,6 +179,12 @@ class Mean:
     def scaled(self, factor: float) -> Self:
         """Return the summary with every weight multiplied by ``factor``."""
         return replace(self, weight=self.weight * factor)
+
+    @property
+    def independent(self) -> float:
+        """How many equal, independent observations the values are worth."""
+        squares = self.moments[0, 2] + (0 if self.groups is None else (self.groups.shares**2).sum())
+        return 1 / float(squares) if squares else 0.0
 
     def interval(self, confidence: float = 0.95) -> Interval:
         """Return the mean with its interval, which is unbounded for one observation.

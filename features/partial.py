@@ -35,10 +35,10 @@ def complete(
         return table, ()
     if untried.all():
         raise InputError("No box was tried in any scenario. Give a log that holds some costs.")
+    if needs_filling(table):
+        return filled(table, give_up, seed), _fill_assumptions(table, untried)
     whole = np.flatnonzero(~untried.any(axis=1))
     chances = _cell_chances(table)[whole].min(axis=1)
-    if (chances < 1).sum() < _LEAST_EXPLORED and untried.any():
-        return _filled(table, give_up, seed), _fill_assumptions(table, untried)
     sample = table.take(whole)
     sample = replace(sample, weights=sample.weights / chances, chances=None, explored=None)
     if (chances == 1).all():
@@ -50,13 +50,19 @@ def complete(
     )
 
 
+def needs_filling(table: ScenarioTable) -> bool:
+    """Whether there are untried boxes, and too few explored searches to stand for the rest."""
+    whole = ~np.isnan(table.costs).any(axis=1)
+    return not whole.all() and (_cell_chances(table)[whole] < 1).any(axis=1).sum() < _LEAST_EXPLORED
+
+
 def _cell_chances(table: ScenarioTable) -> Floats:
     if table.chances is None:
         return np.broadcast_to(1.0, table.costs.shape)
     return np.where(table.chances > 0, table.chances, 1.0)
 
 
-def _filled(table: ScenarioTable, give_up: float, seed: int) -> ScenarioTable:
+def filled(table: ScenarioTable, give_up: float, seed: int) -> ScenarioTable:
     """Fill by chained predictive mean matching on ranks."""
     rng = np.random.default_rng(seed)
     tried = ~np.isnan(table.costs)

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ..datasets.table import Floats, Ints, take_rows
+from ..datasets.table import Bools, Floats, Ints, take_rows
 from ..policies.basis import Basis
 from .choices import Choices
 
@@ -24,6 +24,7 @@ class Problem:
         interruptible: Whether a probe can be cut off.
         context: Encoded context, row for row, with NaN for a missing value.
         basis: Which boxes may be chosen together, if several are to be.
+        groups: Scenarios with equal numbers belong together, and count as one piece of evidence.
     """
 
     costs: Floats
@@ -33,6 +34,7 @@ class Problem:
     interruptible: bool = False
     context: Floats | None = None
     basis: Basis | None = None
+    groups: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.costs)
@@ -51,6 +53,31 @@ class Problem:
     def shares(self) -> Floats:
         """The weights, scaled to sum to 1."""
         return self.weights / float(self.weights.sum())
+
+    @cached_property
+    def units(self) -> Ints:
+        """Each scenario's group, numbered from 0; without groups, its own position."""
+        if self.groups is None:
+            return np.arange(len(self))
+        return np.unique(self.groups, return_inverse=True)[1]
+
+    @cached_property
+    def independent(self) -> float:
+        """How many equal, independent scenarios these are worth."""
+        return 1 / float((np.bincount(self.units, self.shares) ** 2).sum())
+
+    @cached_property
+    def mean_answers(self) -> Floats:
+        """Each box's mean cost where that beats giving up; inf if it never does."""
+        useful = self.costs < self.give_up
+        sums, mass = self.shares @ np.where(useful, self.costs, 0), self.shares @ useful
+        return np.asarray(np.divide(sums, mass, out=np.full(self.width, np.inf), where=mass > 0))
+
+    @cached_property
+    def timed_out(self) -> Bools:
+        """Whether each box's longest time was a failure, and so a limit of the log's own."""
+        longest = self.prices == self.prices.max(axis=0)
+        return np.asarray((longest & (self.costs >= self.give_up)).any(axis=0))
 
     @cached_property
     def mean_prices(self) -> Floats:
@@ -96,6 +123,7 @@ class Problem:
             prices=take_rows(self.prices, rows),
             weights=self.weights[rows],
             context=None if self.context is None else self.context[rows],
+            groups=None if self.groups is None else self.groups[rows],
         )
 
     def thinned(self, size: int, rng: np.random.Generator, weights: Floats | None = None) -> Self:

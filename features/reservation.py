@@ -1,8 +1,10 @@
 """Reservation values: the best cost in hand at which one more probe just pays for itself."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from ..datasets.table import Floats, Ints
+from ..datasets.table import Bools, Floats, Ints
 from .compiled import compiled
 from .problem import Problem
 
@@ -31,6 +33,71 @@ class SortedCosts:
     def reservation_values(self, weights: Floats, prices: Floats) -> Floats:
         """Return the values when scenarios have these weights, of which some may be zero."""
         return _values(self._costs, self._rows, weights, prices * weights.sum())
+
+    def next_box(
+        self, weights: Floats, prices: Floats, best: Floats, opened: Sequence[int]
+    ) -> tuple[int, float, float]:
+        """End searches, the best served first, until a closed box has the least value.
+
+        Those that end get a weight of 0. ``prices`` has a row a scenario, or one for all.
+        Returns the box (-1 if no search is left), its value, and the best cost that ended any.
+        """
+        closed = np.ones(len(self.values), dtype=bool)
+        closed[list(opened)] = False
+        waiting = np.flatnonzero(weights)
+        waiting = waiting[np.argsort(best[waiting], kind="stable")]
+        return _next_box(self._costs, self._rows, weights, prices, closed, waiting, best[waiting])
+
+
+@compiled
+def _next_box(
+    costs: Floats,
+    rows: Ints,
+    weights: Floats,
+    prices: Floats,
+    closed: Bools,
+    waiting: Ints,
+    best: Floats,
+) -> tuple[int, float, float]:
+    level, first = -np.inf, 0
+    while first < len(waiting):
+        values = _values(costs, rows, weights, _spend(weights, prices, closed, waiting[first:]))
+        box = values.argmin()
+        value = values[box]
+        if closed[box]:
+            return int(box), value + 1e-12 * abs(value), level  # Rounding must not split a tie.
+        # Skip ahead. Searches that end take their prices and their gains with them, so dropping
+        # only the prices gives a floor under each closed box's value in all the rounds skipped.
+        stride = 8
+        while first + stride < len(waiting) and best[first + stride] < best[-1]:
+            end = first + stride
+            while best[end] <= best[first + stride]:
+                end += 1
+            floors = _values(costs, rows, weights, _spend(weights, prices, closed, waiting[end:]))
+            quiet = True
+            for other in range(len(floors)):
+                quiet = quiet and not (closed[other] and floors[other] <= best[end - 1])
+            if not quiet:
+                break
+            weights[waiting[first:end]] = 0
+            value, first, stride = max(value, best[end - 1]), end, 2 * stride
+        level = max(level, value + 1e-12 * abs(value))
+        while first < len(waiting) and best[first] <= level:
+            weights[waiting[first]] = 0
+            first += 1
+    return -1, 0.0, level
+
+
+@compiled
+def _spend(weights: Floats, prices: Floats, closed: Bools, waiting: Ints) -> Floats:
+    spend, mass = np.zeros(len(closed)), 0.0
+    for row in waiting:
+        mass += weights[row]
+        for box in range(len(closed) if len(prices) > 1 else 0):
+            spend[box] += weights[row] * prices[row, box]
+    for box in range(len(closed)):
+        spend[box] = closed[box] * (spend[box] if len(prices) > 1 else mass * prices[0, box])
+    return spend
 
 
 @compiled

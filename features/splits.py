@@ -9,7 +9,10 @@ Split = tuple[Ints, Ints]  # The rows to train on, and the rows to test on.
 
 
 def holdout(table: ScenarioTable, test_share: float = 0.25, seed: int = 0) -> Split:
-    """Set aside about ``test_share`` of the scenarios: the latest, or else a random part."""
+    """Set aside about ``test_share`` of the scenarios: the latest, or else a random part.
+
+    With both groups and a time, some scenarios may be in neither part.
+    """
     if not 0 < test_share < 1:
         raise InputError(f"The test share must lie between 0 and 1, got {test_share}.")
     units = _units(table, seed)
@@ -17,7 +20,7 @@ def holdout(table: ScenarioTable, test_share: float = 0.25, seed: int = 0) -> Sp
         what = "scenario" if table.groups is None else "group"
         raise InputError(f"The log has one {what}, so none can be held out. Log at least two.")
     (cut,) = _cuts(units, [1 - test_share])
-    return np.flatnonzero(units < cut), np.flatnonzero(units >= cut)
+    return _in_time_order(table, np.flatnonzero(units < cut), np.flatnonzero(units >= cut))
 
 
 def folds(table: ScenarioTable, count: int = 5, seed: int = 0) -> list[Split]:
@@ -36,8 +39,23 @@ def folds(table: ScenarioTable, count: int = 5, seed: int = 0) -> list[Split]:
     for start, end in zip(starts, [*starts[1:], units.max() + 1], strict=True):
         test = (start <= units) & (units < end)
         train = ~test if table.times is None else units < start
-        splits.append((np.flatnonzero(train), np.flatnonzero(test)))
+        splits.append(_in_time_order(table, np.flatnonzero(train), np.flatnonzero(test)))
     return splits
+
+
+def _in_time_order(table: ScenarioTable, train: Ints, test: Ints) -> Split:
+    """Where groups overlap in time, keep what each side has on its own side of one moment."""
+    if table.times is None or table.groups is None:
+        return train, test
+    moments = np.unique(table.times[test])
+    before = np.searchsorted(np.sort(table.times[train]), moments)
+    after = len(test) - np.searchsorted(np.sort(table.times[test]), moments)
+    if not before.any():  # The time is the same everywhere.
+        return train, test
+    # Each side counts as the root of its size, so that the test part does not dwindle.
+    share = len(test) ** 0.5 / (len(train) ** 0.5 + len(test) ** 0.5)
+    moment = moments[(before ** (1 - share) * after**share).argmax()]
+    return train[table.times[train] < moment], test[table.times[test] >= moment]
 
 
 def _units(table: ScenarioTable, seed: int) -> Ints:
@@ -50,9 +68,8 @@ def _units(table: ScenarioTable, seed: int) -> Ints:
         labels = np.arange(len(table))
     sequence = np.random.default_rng(seed).permutation(int(labels.max()) + 1)
     if table.times is not None:
-        latest = np.full(len(sequence), -np.inf)
-        np.maximum.at(latest, labels, table.times)
-        sequence = sequence[np.argsort(latest[sequence], kind="stable")]
+        middles = np.bincount(labels, table.times - table.times.min()) / np.bincount(labels)
+        sequence = sequence[np.argsort(middles[sequence], kind="stable")]
     ranks = np.empty_like(sequence)
     ranks[sequence] = np.arange(len(sequence))
     return ranks[labels]

@@ -13,9 +13,34 @@ from ...policies.rules import Thresholds
 
 
 def best_single(problem: Problem) -> Order:
-    """Probe the box that is best on average, and others only while none has answered."""
+    """Probe the box that is best on average, if it pays. Others serve only to avoid an inf."""
     means = problem.shares @ problem.capped + problem.mean_prices
-    return with_thresholds(problem, np.argsort(means, kind="stable").tolist(), [-math.inf])
+    levels = [-math.inf] if means.min() < problem.give_up else []
+    return with_thresholds(problem, np.argsort(means, kind="stable").tolist(), levels)
+
+
+def first_answer(problem: Problem) -> Order:
+    """Go down a fixed list until a box answers.
+
+    The next box is the one with the least price and cost per answer, in the scenarios still
+    without one. Guarantee: the best such list if the boxes are independent.
+    """
+    answers = problem.costs < problem.give_up
+    spend = problem.prices + np.where(answers, problem.costs, 0)
+    weights, order = problem.shares.copy(), list[int]()
+    while len(order) < problem.width:
+        # Once every scenario is served, the rest are ranked as they do in general.
+        among = weights if weights.any() else problem.shares
+        mass = among @ answers
+        rates = np.divide(among @ spend, mass, out=np.full(problem.width, np.inf), where=mass > 0)
+        rates[order] = np.inf
+        if not rates.min() < problem.give_up:
+            break
+        order.append(int(rates.argmin()))
+        weights[answers[:, order[-1]]] = 0
+    return with_thresholds(
+        problem, order, [math.nextafter(problem.give_up, -math.inf)] * len(order)
+    )
 
 
 def probe_all(problem: Problem) -> Order:
@@ -56,8 +81,11 @@ def correlated_weitzman(problem: Problem) -> Order:
     Each round takes the least value, and ends the searches whose best cost is at most that.
     Cost: O(m n) a round, for m scenarios and n boxes.
     """
-    order, levels = reservation_rounds(problem, SortedCosts(problem.costs, problem.give_up))
-    hopeless = len(order) == 1 and levels[0] >= problem.give_up
+    costs = SortedCosts(problem.costs, problem.give_up)
+    order, levels = reservation_rounds(problem, costs)
+    hopeless = (
+        costs.reservation_values(problem.shares, problem.mean_prices).min() >= problem.give_up
+    )
     return with_thresholds(problem, order, [] if hopeless else [-math.inf, *levels[:-1]])
 
 
@@ -68,45 +96,21 @@ def reservation_rounds(
     weights = problem.shares.copy()
     order, levels = list(opened), [-math.inf] * len(opened)
     best = costs.values[order].min(axis=0, initial=np.inf)
+    prices = np.array(problem.prices[:1] if problem.prices_known else problem.prices, order="C")
     while weights.any() and len(order) < min(problem.width, most or problem.width):
-        prices = problem.mean_prices_under(weights)
-        prices[order] = 0
-        values = costs.reservation_values(weights, prices)
-        box = int(values.argmin())
-        value = float(values[box])
-        if box not in order:
+        box, value, level = costs.next_box(weights, prices, best, order)
+        if order:
+            levels[-1] = max(levels[-1], level)
+        if box >= 0:
             order.append(box)
-            levels.append(-math.inf)
+            levels.append(value)
             best = np.minimum(best, costs.values[box])
-        else:
-            value = max(value, _quiet_level(problem, costs, weights, best, order))
-        levels[-1] = max(levels[-1], value + 1e-12 * abs(value))  # Rounding must not split a tie.
-        weights[best <= levels[-1]] = 0
+            weights[best <= value] = 0
     return order, levels
 
 
-def _quiet_level(
-    problem: Problem, costs: SortedCosts, weights: Floats, best: Floats, opened: list[int]
-) -> float:
-    """Return a best cost up to which the coming rounds only end searches, one by one.
-
-    Searches that end take their prices and their gains with them. Dropping only the prices
-    therefore gives a floor under every closed box's value in all those rounds.
-    """
-    waiting, quiet, count = np.sort(best[weights > 0]), -math.inf, 8
-    while count < len(waiting) and waiting[count] < waiting[-1]:
-        rest = np.where(best > waiting[count], weights, 0)
-        prices = problem.mean_prices_under(rest) * (rest.sum() / weights.sum())
-        prices[opened] = 0
-        if not waiting[count] < np.delete(costs.reservation_values(weights, prices), opened).min():
-            break
-        quiet, weights, waiting = float(waiting[count]), rest, waiting[waiting > waiting[count]]
-        count *= 2
-    return quiet
-
-
 def with_thresholds(problem: Problem, boxes: Sequence[int], levels: Sequence[float]) -> Order:
-    """Make a plan in which the boxes past the last level are probed only if none has answered."""
+    """Make a plan that goes past the last level only if it has no answer and may not give up."""
     order = completed(problem, boxes)
     padded = (*levels, *[math.inf] * (len(order) - len(levels)))
     return Order(tuple((box, None) for box in order), Thresholds(padded))
@@ -125,6 +129,7 @@ def completed(problem: Problem, boxes: Sequence[int]) -> list[int]:
 BASELINES: dict[str, Callable[[Problem], Order]] = {
     "best-single": best_single,
     "probe-all": probe_all,
+    "first-answer": first_answer,
     "fixed-set": fixed_set,
     "weitzman": weitzman,
     "correlated-weitzman": correlated_weitzman,

@@ -31,6 +31,7 @@ class Batch:
 
     Attributes:
         best, paid, probes: The cost of stopping, the prices paid and the probes made.
+        lacking: Whether stopping would give up, on the box to choose or on one of several.
         finished: Which boxes have run to their end.
         several: The boxes chosen so far, if several are to be chosen.
         trace: Every step taken, if it is kept.
@@ -48,6 +49,7 @@ class Batch:
             self.best = self.several.totals()
         self.paid = np.zeros(len(problem))
         self.probes = np.zeros(len(problem))
+        self.lacking = np.ones(len(problem), dtype=bool)
         self.finished = np.zeros(problem.costs.shape, dtype=bool, order="F")
         self.trace: list[Probes] | None = [] if trace else None
         self._expected: list[tuple[Ints, Floats]] = []
@@ -78,7 +80,9 @@ class Batch:
         if self.several:
             self.several.add(rows, box, costs)
             self.best[rows] = self.several.totals(rows)
+            self.lacking[rows] = self.several.boxes[rows, -1] < 0
         else:
+            self.lacking[rows[(costs <= self.problem.give_up) & (costs < np.inf)]] = False
             self.best[rows] = np.minimum(self.best[rows], costs)
         self.paid[rows] += prices
         self.probes[rows] += 1
@@ -94,14 +98,14 @@ class Batch:
         fork = copy.copy(self)
         if len(rows) < len(self.problem):
             fork.problem = self.problem.take(rows)
-        for name in "best", "paid", "probes", "finished":
+        for name in "best", "paid", "probes", "lacking", "finished":
             setattr(fork, name, getattr(self, name)[rows])
         fork.several, fork.trace = self.several and self.several.take(rows), None
         return fork
 
     def standing(self, rows: Ints | slice) -> Floats:
-        """Return best, paid and probes as three rows of an array."""
-        return np.stack([self.best[rows], self.paid[rows], self.probes[rows]])
+        """Return best, paid, probes and lacking as four rows of an array."""
+        return np.stack([self.best[rows], self.paid[rows], self.probes[rows], self.lacking[rows]])
 
     def expect(self, rows: Ints, means: Floats) -> None:
         """Note the mean final ``standing`` of rows in which the rule is randomised."""

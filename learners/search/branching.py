@@ -57,30 +57,38 @@ class _Grower:
 
     def _best_head(self, problem: Problem, order: Sequence[int], opened: int) -> Head | None:
         """Try the box just opened, each of the next two, and the box that tells the most."""
-        if len(problem) < _LEAST_TO_SPLIT or opened > problem.width - 2:
+        count = int(problem.units.max()) + 1
+        if count < _LEAST_TO_SPLIT or opened > problem.width - 2:
             return None
-        rows = self.rng.permutation(len(problem))[: max(_CELLS_TO_JUDGE // problem.width, 400)]
+        turns = self.rng.permutation(count)[problem.units]
         # With the ceiling to settle for, a short order has a finite total too.
         capped = replace(problem, give_up=problem.ceiling)
-        halves = capped.take(rows[::2]), capped.take(rows[1::2])
-        weights = np.concatenate([half.weights for half in halves])
-        # The rival is learned on each half too, or its head start would hide what a split gains.
+        most = max(_CELLS_TO_JUDGE // problem.width, 400) // 2
+        sides = (self.rng.permutation(np.flatnonzero(turns % 2 == side)) for side in (0, 1))
+        rows = [side[:most] for side in sides]
+        halves, judged = [capped.take(side) for side in rows], np.concatenate(rows)
+        # The rival and the head are learned on each half too, so neither has seen its judges.
         rivals = [_quick_order(half, order[:opened]) for half in halves]
+        orders = [[box for box, _ in rival.steps] for rival in rivals]
         unsplit = _crossed(rivals, halves)
-        options: list[Callable[[Problem], Head]] = [
-            partial(lambda end, _: order[:end], end) for end in range(opened or 1, opened + 3)
+        options: list[Callable[[Problem, Head], Head]] = [
+            partial(lambda end, _, boxes: boxes[:end], end)
+            for end in range(opened or 1, opened + 3)
         ]
-        options.append(lambda part: [*order[:opened], best_signpost(part, order[:opened])])
+        options.append(lambda part, _: [*order[:opened], best_signpost(part, order[:opened])])
         best, record = None, 1e-9 * float(problem.mean_prices.mean())
         for option in options:
             plans = [
-                _branch(half, option(half), opened, _quick_order) or rival
-                for half, rival in zip(halves, rivals, strict=True)
+                _branch(half, option(half, boxes), opened, _quick_order) or rival
+                for half, boxes, rival in zip(halves, orders, rivals, strict=True)
             ]
             gains = unsplit - _crossed(plans, halves)
-            if (gain := mean_interval(gains, weights, confidence=_CONFIDENCE).low) > record:
+            groups = None if problem.groups is None else problem.groups[judged]
+            if (
+                gain := mean_interval(gains, problem.weights[judged], groups, _CONFIDENCE).low
+            ) > record:
                 best, record = option, gain
-        return best and best(problem)
+        return best and best(problem, order)
 
 
 def _branch(

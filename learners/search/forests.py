@@ -21,6 +21,7 @@ def grow(
     They are grown on ranks, so that a heavy tail does not soak up the random cuts, and then
     restated on the inputs themselves. -inf ranks well below all else.
     """
+    from sklearn import config_context
     from sklearn.tree import ExtraTreeRegressor
 
     ranks, scales = np.empty(inputs.shape, dtype=np.float32), []
@@ -37,7 +38,8 @@ def grow(
     random = np.random.RandomState(seed % 2**32)
     grower = ExtraTreeRegressor(random_state=random, **options)
     fits = (grower.fit(ranks, scaled, weights, check_input=False) for _ in range(count))
-    return tuple(_plain(fit.tree_, scales) for fit in fits)
+    with config_context(skip_parameter_validation=True):  # It takes longer than a small tree.
+        return tuple(_plain(fit.tree_, scales) for fit in fits)
 
 
 def _plain(tree: Any, scales: Sequence[tuple[Floats, Floats]]) -> DecisionTree:

@@ -46,7 +46,7 @@ def local_search(
     if work:
         horizon = min(horizon, max(ends[best][1] + 2, len(opened) + 4))
         moves = work // (horizon * (len(problem) + _BINS))
-        _improve(cells, order, len(opened), horizon, may_give_up, moves)
+        _improve(cells, problem.units, order, len(opened), horizon, may_give_up, moves)
     return [int(box) for box in order]
 
 
@@ -102,7 +102,7 @@ def _totals(cells: Cells, order: Ints, opened: int, may_give_up: bool) -> tuple[
 
 @compiled
 def _improve(
-    cells: Cells, order: Ints, opened: int, horizon: int, may_give_up: bool, moves: int
+    cells: Cells, units: Ints, order: Ints, opened: int, horizon: int, may_give_up: bool, moves: int
 ) -> None:
     """At each place in turn, bring in the box that gains most, until no move is left or wins."""
     current = _totals(cells, order[:horizon], opened, may_give_up)[0]
@@ -112,7 +112,7 @@ def _improve(
         for move in range(2 * (place + 1), 2 * len(order)):
             trial = _moved(order, move // 2, place, move % 2 == 1)
             totals = _totals(cells, trial[:horizon], opened, may_give_up)[0]
-            gain = _sure_gain(current, totals, cells[3])
+            gain = _sure_gain(current, totals, cells[3], units)
             if gain > record:
                 chosen, outcome, record = trial, totals, gain
             moves -= 1
@@ -135,11 +135,12 @@ def _moved(order: Ints, source: int, place: int, swap: bool) -> Ints:
 
 
 @compiled
-def _sure_gain(before: Floats, after: Floats, weights: Floats) -> float:
-    gain = size = variance = 0.0
+def _sure_gain(before: Floats, after: Floats, weights: Floats, units: Ints) -> float:
+    gain = size = 0.0
     for row in range(len(weights)):
         gain += weights[row] * (before[row] - after[row])
         size += weights[row] * abs(before[row])
+    residuals = np.zeros(len(weights))
     for row in range(len(weights)):
-        variance += (weights[row] * (before[row] - after[row] - gain)) ** 2
-    return gain - _EVIDENCE * math.sqrt(variance) - 1e-12 * size
+        residuals[units[row]] += weights[row] * (before[row] - after[row] - gain)
+    return gain - _EVIDENCE * math.sqrt((residuals * residuals).sum()) - 1e-12 * size

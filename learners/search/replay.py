@@ -26,12 +26,14 @@ class Outcomes:
         costs: The cost chosen, or of giving up; inf where no box served.
         paid: The prices paid.
         probes: The number of probes.
+        gave_up: 1 where no box was chosen, or a place stayed empty.
         trace: The steps taken, if asked for. Boxes are numbered as in ``policy.boxes``.
     """
 
     costs: Floats
     paid: Floats
     probes: Floats
+    gave_up: Floats
     trace: list[Probes] | None = None
 
     @property
@@ -44,8 +46,8 @@ def replay(policy: Policy, table: ScenarioTable, seed: int = 0, trace: bool = Fa
     """Search every scenario of a table that has no unobserved cell."""
     seeds = scenario_seeds(table, seed) if trace else None
     batch = walk(policy.plan, Batch(as_seen_by(policy, table), seeds, trace))
-    costs, paid, probes = batch.means()
-    return Outcomes(costs, paid, probes, batch.trace)
+    costs, paid, probes, gave_up = batch.means()
+    return Outcomes(costs, paid, probes, gave_up, batch.trace)
 
 
 def scenario_seeds(table: ScenarioTable, seed: int) -> NDArray[np.uint64]:

@@ -1,15 +1,15 @@
 """Which scenarios learning uses, and how they are divided for cross-validation."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
 
 from ...datasets.logs import require_prices
-from ...datasets.table import ScenarioTable
+from ...datasets.table import Ints, ScenarioTable
 from ...features.context import choose_features, encode_frame
-from ...features.partial import complete
+from ...features.partial import complete, filled, needs_filling
 from ...features.problem import Problem
 from ...features.splits import folds
 from ...policies.context import Feature
@@ -32,12 +32,13 @@ def as_problem(table: ScenarioTable, settings: Settings) -> Problem:
         settings.interruptible,
         None,
         settings.basis_on(table.boxes),
+        None if table.groups is None else pd.factorize(table.groups, sort=True)[0],
     )
 
 
 def training_sample(table: ScenarioTable, settings: Settings) -> ScenarioTable:
     """Return the scenarios that learning uses, with no unobserved cell."""
-    return _sample(table, settings)[0]
+    return _sample(table, settings)[1]
 
 
 @dataclass(frozen=True)
@@ -45,21 +46,23 @@ class Material:
     """All that learning takes from a log.
 
     Attributes:
-        splits: For each fold, the training part, the test part and the test part's groups.
-            Empty if the log is too short to split.
+        splits: For each fold, the training part and the test part. Empty if the log is too
+            short to split.
         assumptions: What was assumed about untried boxes.
+        guessed: Whether blanks were filled, so that the test parts hold guesses.
     """
 
     problem: Problem
     features: tuple[Feature, ...]
-    splits: list[tuple[Problem, Problem, NDArray[Any] | None]]
+    splits: list[tuple[Problem, Problem]]
     scenarios: int
     assumptions: tuple[str, ...]
+    guessed: bool
 
     @classmethod
     def of(cls, table: ScenarioTable, settings: Settings) -> Self:
         """Sample the log, encode its context, and cut the folds."""
-        sample, assumptions = _sample(table, settings)
+        logged, sample, assumptions = _sample(table, settings)
         features = choose_features(sample.context)
         problem = replace(
             as_problem(sample, settings), context=encode_frame(features, sample.context)
@@ -72,25 +75,49 @@ class Material:
             )
         size = max(_CELLS_TO_COMPARE // problem.width, _LEAST_TO_COMPARE)
         rows = np.sort(np.random.default_rng(settings.seed).permutation(len(sample))[:size])
-        compared = sample.take(rows)
+        cut = folds(sample.take(rows), seed=settings.seed) if len(rows) >= _LEAST_TO_SPLIT else []
+        parts = [(rows[train], rows[test]) for train, test in cut]
         splits = [
-            (
-                problem.take(rows[train]).served(),
-                problem.take(rows[test]),
-                None if compared.groups is None else compared.groups[test],
-            )
-            for train, test in (
-                folds(compared, seed=settings.seed) if len(rows) >= _LEAST_TO_SPLIT else []
-            )
+            _fold(logged, problem, part, number, settings)
+            for number, part in enumerate(parts)
+            if not any(np.isnan(logged.costs[side]).all() for side in part)
         ]
-        return cls(problem.served(), features, splits, len(sample), assumptions)
+        return cls(
+            problem.served(), features, splits, len(sample), assumptions, logged is not sample
+        )
 
 
-def _sample(table: ScenarioTable, settings: Settings) -> tuple[ScenarioTable, tuple[str, ...]]:
+def _fold(
+    table: ScenarioTable, whole: Problem, part: tuple[Ints, Ints], number: int, settings: Settings
+) -> tuple[Problem, Problem]:
+    """Return the two sides. Each fills its own blanks, and training alone picks the features."""
+    features = choose_features(None if table.context is None else table.context.iloc[part[0]])
+    # Where a training part has no context that varies, one constant column stands in for it.
+    blank = None if whole.context is None else np.zeros((len(whole), 1))
+    encoded = encode_frame(features, table.context)
+    whole = replace(whole, context=blank if encoded is None else encoded)
+    train, test = map(whole.take, part)
+    if np.isnan(table.costs).any():
+        sides = (filled(table.take(rows), whole.give_up, settings.seed) for rows in part)
+        train, test = (
+            replace(side, costs=own.costs, prices=require_prices(own))
+            for side, own in zip((train, test), sides, strict=True)
+        )
+        # The guesses of one part copy the same few costs, so together they are one observation.
+        test = replace(test, groups=np.full(len(test), number))
+    return train.served(), test
+
+
+def _sample(
+    table: ScenarioTable, settings: Settings
+) -> tuple[ScenarioTable, ScenarioTable, tuple[str, ...]]:
+    """Return the scenarios to use as they were logged, the same without blanks, and the caveats."""
     # Explored searches are rare and are picked out first. Filling gaps is slow and comes last.
-    drawn = table if table.chances is not None else _drawn(table, settings)
-    completed, assumptions = complete(drawn, _give_up(table, settings), settings.seed)
-    return _drawn(completed, settings), assumptions
+    guessing = needs_filling(table)
+    logged = _drawn(table, settings) if guessing else table
+    completed, assumptions = complete(logged, _give_up(table, settings), settings.seed)
+    sample = _drawn(completed, settings)
+    return logged if guessing else sample, sample, assumptions
 
 
 def _drawn(table: ScenarioTable, settings: Settings) -> ScenarioTable:

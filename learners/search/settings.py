@@ -19,6 +19,7 @@ LEARNERS = (
     "mssc",
     "best-single",
     "probe-all",
+    "first-answer",
     "fixed-set",
     "weitzman",
     "correlated-weitzman",

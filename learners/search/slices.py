@@ -54,8 +54,7 @@ class Timings:
         span = min(max(longest.max() / shortest, 2), 1e6)
         ratio = 2 ** min(max(blur, 0.25), 1)
         limits = longest[:, None] / ratio ** np.arange(math.ceil(math.log(span, ratio)), -1, -1)
-        timed_out = ((problem.prices == longest) & (problem.costs >= problem.give_up)).any(axis=0)
-        return cls(replace(many, prices=prices, context=None), limits, timed_out)
+        return cls(replace(many, prices=prices, context=None), limits, problem.timed_out)
 
     def schedule(self, rule: Callable[..., Order] = thresholds) -> Order:
         """Return the best schedule found, with ``rule`` to stop it.

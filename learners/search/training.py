@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -21,6 +21,7 @@ from ..basis.greedy import BASELINES as BASIS_BASELINES
 from .baselines import BASELINES
 from .candidates import Candidate, Tier, candidates
 from .fallback import fallback_policy
+from .safeguards import safeguarded
 from .sampling import Material, as_problem, training_sample
 from .selection import Fold, cross_validate
 from .settings import Settings
@@ -86,8 +87,16 @@ def baseline_policies(table: ScenarioTable, settings: Settings) -> dict[str, Pol
 def _entrants(material: Material, settings: Settings, scenarios: int) -> list[Candidate]:
     has_context = bool(material.features)
     if _is_for_basis(material.problem, settings):
-        return several.candidates(settings, material.problem.basis, has_context, scenarios)
-    return candidates(settings, has_context, scenarios)
+        found = several.candidates(settings, material.problem.basis, has_context, scenarios)
+    else:
+        found = candidates(settings, has_context, scenarios)
+    if settings.learner in BASELINES and settings.stopping == "auto":
+        return found  # A rule that is asked for by name stays as it is published.
+    return [replace(each, fit=partial(_fit_safely, each.fit)) for each in found]
+
+
+def _fit_safely(fit: Callable[[Problem, Starts], Plan], problem: Problem, starts: Starts) -> Plan:
+    return safeguarded(fit(problem, starts), problem)
 
 
 def _is_for_basis(problem: Problem, settings: Settings) -> bool:
@@ -95,7 +104,7 @@ def _is_for_basis(problem: Problem, settings: Settings) -> bool:
 
 
 def _orders(material: Material, settings: Settings, spread: Mapper, deadline: float) -> Orders:
-    problems = [material.problem, *(train for train, _, _ in material.splits)]
+    problems = [material.problem, *(train for train, _ in material.splits)]
     found = []
     with progress.task("Learning orders", len(problems)) as advance:
         for each in spread(partial(_starts_by, deadline, settings), problems):
@@ -130,13 +139,15 @@ def _choose(
     if len(entrants) == 1:
         return entrants[0], entrants[0], {}
     folds = [
-        Fold(train, _starts_of(orders, part), test, groups)
-        for part, (train, test, groups) in enumerate(material.splits, start=1)
+        Fold(train, _starts_of(orders, part), test)
+        for part, (train, test) in enumerate(material.splits, start=1)
     ]
     tried, held_out = entrants, bool(folds)
+    doubt = "won in cross-validation, but on costs that were partly guessed" * material.guessed
     if not held_out:
+        doubt = "fits the training scenarios best. They are too few to cross-validate"
         # Judged on the scenarios that it was fitted to, a model would win by rote.
-        folds = [Fold(material.problem, _starts_of(orders, 0), material.problem, None)]
+        folds = [Fold(material.problem, _starts_of(orders, 0), material.problem)]
         limit = Tier.CONTEXT if settings.learner == "context" else max(entrants[0].tier, Tier.ORDER)
         tried = [each for each in entrants if each.tier <= limit]
     scores = cross_validate(tried, folds, spread, deadline)
@@ -147,8 +158,8 @@ def _choose(
             key=scores.mean,
             default=winner,
         )
-    report = scores.report(winner, sign, held_out)
-    report["out_of_time"] = [each.name for each in tried if each.name not in scores.totals]
+    report = scores.report(winner, sign, doubt)
+    report["out_of_time"] = [each.name for each in tried if each.name not in scores.trials]
     if report["out_of_time"]:
         report["summary"] += f" The time budget left {len(report['out_of_time'])} untried."
     return winner, plain, {"selection": report}

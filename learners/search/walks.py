@@ -20,7 +20,7 @@ from .recall import recalled_boxes
 
 def totals(plan: Plan, problem: Problem) -> Floats:
     """Return the expected total of the plan in each scenario."""
-    best, paid, _ = walk(plan, Batch(problem)).means()
+    best, paid, *_ = walk(plan, Batch(problem)).means()
     return np.asarray(best + paid)
 
 
@@ -98,7 +98,7 @@ def _walk_ski_rental(order: Order, rule: SkiRental, batch: Batch, rows: Ints) ->
 def _ski_rental_means(order: Order, rule: SkiRental, batch: Batch) -> Floats:
     """Follow each search as far as any draw takes it, weighting each stop by its chance."""
     alive = np.arange(len(batch.best))
-    means, going = np.zeros((3, len(alive))), np.ones(len(alive))
+    means, going = np.zeros((4, len(alive))), np.ones(len(alive))
     # At the latest new low: its total, the prices paid, and the chance of getting that far.
     low, start, reached = np.full(len(alive), np.inf), np.zeros(len(alive)), np.ones(len(alive))
     for step, price in zip(order.steps, rule.prices, strict=True):

@@ -10,11 +10,13 @@ from typing import Any
 
 from ...datasets.progress import task
 from ...datasets.table import ScenarioTable
+from ...features.intervals import Hazard, difference
 from ...learners.search.workers import Mapper
 from ...policies.errors import InputError
 from ...policies.policy import Policy
 from .brackets import Extent
-from .caveats import assumptions, caveats
+from .caveats import assumptions, caveats, rare_give_ups
+from .hazards import Hazards
 from .labels import Labels
 from .passes import Job, Part, Sheet, Summary, survey
 from .results import Assessment, Evaluation, Saving
@@ -33,6 +35,7 @@ def assess(
     unobserved: bool = False,
     cost_range: Sequence[float] | None = None,
     overlap: bool = False,
+    earlier: ScenarioTable | None = None,
     mapper: Mapper | None = None,
 ) -> Assessment:
     """Replay the policies on the same scenarios, holding one part in memory at a time.
@@ -48,6 +51,7 @@ def assess(
         unobserved: Whether the log is partial even if it has no gap, as when it lacks a box.
         cost_range: The least and greatest value of an untried box; by default, those of the log.
         overlap: Whether to look for each policy's training data in the log.
+        earlier: Other scenarios from the same source, in which to look for rare, dear searches.
         mapper: Spreads the parts over workers.
     """
     if not isinstance(seed, Integral) or seed < 0:
@@ -71,7 +75,9 @@ def assess(
             summary = _summarise(job, parts, mapper)
     if summary is None or not summary.sheets:
         raise InputError("The log has no scenarios. Give one with at least one row.")
-    return _assessment(job, summary, confidence, stated is not None)
+    answers = {box: total / count for box, (total, count) in summary.answers.items() if count}
+    hazards = Hazards.of(policies, answers, earlier)
+    return _assessment(job, summary, hazards, confidence, stated is not None)
 
 
 def _summarise(job: Job, parts: Sequence[Part], mapper: Mapper) -> Summary | None:
@@ -117,60 +123,63 @@ def _extent(seen: Extent, stated: tuple[float, float] | None) -> Extent:
     return replace(seen, lowest=best, highest=worst)
 
 
-def _assessment(job: Job, summary: Summary, confidence: float, stated: bool) -> Assessment:
-    whole = _from_sheet(job, summary.sheets[None], confidence)
-    evaluations = {
-        name: replace(
-            evaluation,
-            assumptions=assumptions(
-                job.policies[name], summary.sheets[None].policies[name], job.extent, stated
-            ),
-            warnings=caveats(name, job, summary),
-        )
-        for name, evaluation in whole.evaluations.items()
-    }
+def _assessment(
+    job: Job, summary: Summary, hazards: Hazards, confidence: float, stated: bool
+) -> Assessment:
+    def from_sheet(label: str | None) -> Assessment:
+        return _from_sheet(job, summary.sheets[label], hazards, confidence)
+
+    whole, evaluations = from_sheet(None), {}
+    for name, evaluation in whole.evaluations.items():
+        policy, tally = job.policies[name], summary.sheets[None].policies[name]
+        sentences = assumptions(policy, tally, job.extent, stated)
+        sentences += rare_give_ups(policy, tally, hazards.totals[name], confidence)
+        warnings = caveats(name, job, summary)
+        evaluations[name] = replace(evaluation, assumptions=sentences, warnings=warnings)
     by = None
     if job.labels is not None:
         labels = sorted((key for key in summary.sheets if key is not None), key=job.labels.rank)
-        by = {label: _from_sheet(job, summary.sheets[label], confidence) for label in labels}
+        by = {label: from_sheet(label) for label in labels}
     return replace(whole, evaluations=evaluations, by=by, warnings=tuple(summary.warnings))
 
 
-def _from_sheet(job: Job, sheet: Sheet, confidence: float) -> Assessment:
+def _from_sheet(job: Job, sheet: Sheet, hazards: Hazards, confidence: float) -> Assessment:
     sign, gappy = next(iter(job.policies.values())).sign, job.extent is not None
     ideal = sheet.clairvoyant
     known = ideal.sampled.count or not ideal.guessed.count
     best = sign * ideal.figures().total.value if known else None
     evaluations = {
-        name: replace(_evaluation(sheet.policies[name], sign, gappy, confidence), clairvoyant=best)
-        for name in job.policies
+        name: replace(
+            _evaluation(tally, sign, gappy, hazards.totals[name], confidence), clairvoyant=best
+        )
+        for name, tally in ((name, sheet.policies[name]) for name in job.policies)
     }
-    savings = {
-        name: _saving(sheet.savings[name], gappy, confidence) for name in [*job.policies][1:]
-    }
-    return Assessment(evaluations, savings, best)
+    savings, losses = {}, {}
+    for name, rare in hazards.savings.items():
+        interval = sheet.savings[name].interval(confidence, rare)
+        least, most = sheet.savings[name].bounds if gappy else (None, None)
+        savings[name] = Saving(interval.mean, interval.low, interval.high, most, least)
+        losses[name] = max([0.0, *(-each.value for each in rare)])
+    return Assessment(evaluations, savings, best, worst_losses=losses)
 
 
-def _evaluation(tally: Tally, sign: float, gappy: bool, confidence: float) -> Evaluation:
-    figures, interval = tally.figures(), tally.interval(confidence)
+def _evaluation(
+    tally: Tally, sign: float, gappy: bool, hazards: list[Hazard], confidence: float
+) -> Evaluation:
+    figures, interval = tally.figures(), tally.interval(confidence, hazards)
     paid = figures.per_search(figures.paid)
     return Evaluation(
         mean=sign * interval.mean,
         low=interval.low if sign > 0 else -interval.high,
         high=interval.high if sign > 0 else -interval.low,
         paid=paid,
-        cost=sign * (interval.mean - paid),
+        cost=sign * float(difference(interval.mean, paid)) if math.isfinite(paid) else math.nan,
         probes=figures.per_search(figures.probes),
         quantiles={name: sign * figures.spread.quantile(q) for name, q in _QUANTILES.items()},
         unserved=figures.unserved / figures.weight,
+        gave_up=figures.gave_up / figures.weight,
         scenarios=tally.count,
         coverage=tally.coverage if gappy else None,
         optimistic=sign * tally.bounds[0] if gappy else None,
         pessimistic=sign * tally.bounds[1] if gappy else None,
     )
-
-
-def _saving(tally: Tally, gappy: bool, confidence: float) -> Saving:
-    interval = tally.interval(confidence)
-    least, most = tally.bounds if gappy else (None, None)
-    return Saving(interval.mean, interval.low, interval.high, most, least)

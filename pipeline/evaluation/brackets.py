@@ -118,7 +118,8 @@ def guess_costs(table: ScenarioTable, extent: Extent, seed: int) -> Floats:
 def partial_searches(policy: Policy, cells: Cells, seed: int) -> Searches:
     """Search each scenario. A randomised rule takes one draw, which the seed fixes."""
     path = _Path.of(replay(policy, cells.guessed, seed, trace=True).trace or [], cells)
-    totals = path.paid + settle(policy, path.seen)[0]
+    costs, chosen = settle(policy, path.seen)
+    totals, gave_up = path.paid + costs, (chosen.sum(axis=1) < policy.k).astype(float)
     match policy.plan:
         case Order(steps, Thresholds(levels), None) if policy.order and policy.basis is None:
             lower, upper = _bounds_along_order(policy, [box for box, _ in steps], levels, cells)
@@ -126,9 +127,9 @@ def partial_searches(policy: Policy, cells: Cells, seed: int) -> Searches:
             lower, upper = _bounds_after_gap(policy, cells, path)
     held = path.chances > 0
     lower, upper = np.where(held, totals, lower), np.where(held, totals, upper)
-    guesses = np.clip(totals, lower, upper)
+    guesses, proxies = np.clip(totals, lower, upper), _proxies(policy, cells)
     return Searches(
-        guesses, path.paid, path.probes, None, path.chances, lower, upper, _proxies(policy, cells)
+        guesses, path.paid, path.probes, gave_up, None, path.chances, lower, upper, proxies
     )
 
 
@@ -142,7 +143,9 @@ def partial_clairvoyant(policy: Policy, cells: Cells) -> Searches:
     """Return the clairvoyant's totals, which only a scenario without gaps can tell."""
     problem = as_seen_by(policy, cells.guessed)
     totals, nothing = clairvoyant(problem), np.zeros(len(problem))
-    return Searches(totals, nothing, nothing, None, cells.chances.min(axis=1), totals, totals)
+    return Searches(
+        totals, nothing, nothing, nothing, None, cells.chances.min(axis=1), totals, totals
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 
+from ...features.intervals import Hazard
 from ...policies.policy import Policy
 from ...policies.words import counted, figure, printable
 from .brackets import Extent
@@ -90,6 +91,21 @@ def assumptions(
             "policy.start(explore=0.1)."
         )
     return tuple(sentences)
+
+
+def rare_give_ups(
+    policy: Policy, tally: Tally, hazards: list[Hazard], confidence: float
+) -> tuple[str, ...]:
+    """Say so if the chance of giving up is what makes the interval wide."""
+    plain, wide = tally.interval(confidence), tally.interval(confidence, hazards)
+    if policy.give_up_cost is None or not wide.high - wide.mean > 2 * (plain.high - plain.mean):
+        return ()
+    return (
+        f"Giving up counts as {figure(policy.give_up_cost)}, and "
+        f"{counted(tally.count, 'scenario')} cannot rule out that it happens a little more often "
+        f"than it did here. So the interval reaches {figure(policy.sign * wide.high)}, and not "
+        f"just {figure(policy.sign * plain.high)}.",
+    )
 
 
 def _listed(names: Collection[str]) -> str:

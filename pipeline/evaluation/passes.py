@@ -89,6 +89,7 @@ class Summary:
         matches: For each policy, the signs of its training data.
         boxes, columns, warnings: The log's boxes, its columns of context and the reader's
             warnings, as the keys of a mapping.
+        answers: For each box, the sum and the number of its costs that beat giving up.
         priced: Whether the log has prices of its own.
     """
 
@@ -97,6 +98,7 @@ class Summary:
     boxes: Mapping[str, int] = field(default_factory=dict)
     columns: Mapping[str, int] = field(default_factory=dict)
     warnings: Mapping[str, int] = field(default_factory=dict)
+    answers: Mapping[str, Floats] = field(default_factory=dict)
     priced: bool = False
 
     def __add__(self, other: "Summary") -> "Summary":
@@ -106,6 +108,7 @@ class Summary:
             merged(self.boxes, other.boxes),
             merged(self.columns, other.columns),
             merged(self.warnings, other.warnings),
+            merged(self.answers, other.answers),
             self.priced or other.priced,
         )
 
@@ -161,8 +164,11 @@ class Job:
         sheets: dict[str | None, Sheet] = {
             None: _sheet(searches, ideal, table.weights, keys, Spread.size)
         }
+        useful = table.costs < next(iter(self.policies.values())).give_up
+        sums = np.column_stack([table.costs.sum(axis=0, where=useful), useful.sum(axis=0)])
+        found = Summary(sheets, answers=dict(zip(table.boxes, sums, strict=True)))
         if self.labels is None:
-            return Summary(sheets)
+            return found
         if self.labels.column == "group":
             keys = None  # The question is then about each given group, and not about a new one.
         for label, rows in self.labels.split(table):
@@ -170,14 +176,14 @@ class Job:
             weights, groups = table.weights[rows], pick(keys, rows)
             sheet = _sheet(some, ideal.take(rows), weights, groups, _LABEL_DETAIL)
             sheets[label] = sheets[label] + sheet if label in sheets else sheet
-        return Summary(sheets)
+        return found
 
     def _search(self, table: ScenarioTable) -> tuple[dict[str, Searches], Searches]:
         """Return the searches of each policy, and the clairvoyant's."""
         first = next(iter(self.policies.values()))
         if self.extent is None:
             nothing = np.zeros(len(table))
-            ideal = Searches(clairvoyant(as_seen_by(first, table)), nothing, nothing)
+            ideal = Searches(clairvoyant(as_seen_by(first, table)), nothing, nothing, nothing)
             return {
                 name: _searches(p, table, self.seed) for name, p in self.policies.items()
             }, ideal
@@ -206,7 +212,7 @@ def _searches(policy: Policy, table: ScenarioTable, seed: int) -> Searches:
             paid[step.rows] += step.prices
             seen[step.rows, step.box] = step.costs
         drawn = paid + settle(policy, seen)[0]
-    return Searches(outcomes.totals, outcomes.paid, outcomes.probes, drawn)
+    return Searches(outcomes.totals, outcomes.paid, outcomes.probes, outcomes.gave_up, drawn)
 
 
 def _sheet(

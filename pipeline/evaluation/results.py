@@ -43,8 +43,10 @@ class Evaluation:
         against: The other policy's Evaluation, if one was given.
         saving: The paired gain over that policy.
         by: An Evaluation for each value of a column, if one was named.
-        assumptions: What the figures of a partial log rest on, in sentences.
+        assumptions: What the figures rest on, in sentences.
         warnings: What else the reader of these figures should know, in sentences.
+        gave_up: The share of searches that choose no box, the unserved included. Where several
+            boxes are chosen, the share that leave a place empty.
     """
 
     mean: float
@@ -65,6 +67,7 @@ class Evaluation:
     by: "Mapping[str, Evaluation] | None" = field(default=None, repr=False)
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    gave_up: float = 0.0
 
     def to_data(self) -> dict[str, Any]:
         """Return the figures as they are printed in JSON, leaving out those that do not apply."""
@@ -85,6 +88,8 @@ class Assessment:
         clairvoyant: The mean total of one who knows each scenario and has the first policy's
             boxes; None if the log cannot tell.
         by: An Assessment for each value of a column, if one was named.
+        worst_losses: The most that the first policy loses to each other one, in a mishap or in
+            an earlier scenario.
         warnings: The reader's, which it has issued already.
     """
 
@@ -92,4 +97,5 @@ class Assessment:
     savings: Mapping[str, Saving]
     clairvoyant: float | None
     by: "Mapping[str, Assessment] | None" = None
+    worst_losses: Mapping[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()

@@ -1,13 +1,14 @@
 """Summaries of many searches, which add up across the parts of a log. Lower is better here."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
 from typing import Self
 
 import numpy as np
 
 from ...datasets.table import Bools, Floats, Ints
-from ...features.intervals import Interval, Keys, Mean
+from ...features.intervals import Hazard, Interval, Keys, Mean, difference, widened
 from ...features.spread import Spread
 
 
@@ -17,7 +18,7 @@ class Searches:
 
     Attributes:
         totals: inf where the search ends with no answer.
-        paid, probes: The prices paid and the probes made.
+        paid, probes, gave_up: The prices paid, the probes made, and 1 where it chose no box.
         drawn: The totals of one draw, where the arrays above are means over a rule's draws.
         chances: How likely the log was to hold all that the search needs; 0 if it does not, in
             which case the arrays above are guesses.
@@ -28,6 +29,7 @@ class Searches:
     totals: Floats
     paid: Floats
     probes: Floats
+    gave_up: Floats
     drawn: Floats | None = None
     chances: Floats | None = None
     lower: Floats | None = None
@@ -42,7 +44,10 @@ class Searches:
     def __sub__(self, other: "Searches") -> "Searches":
         """Return the paired differences, which are inf where either search has no answer."""
         paired = Searches(
-            _less(self.totals, other.totals), self.paid - other.paid, self.probes - other.probes
+            difference(self.totals, other.totals),
+            self.paid - other.paid,
+            self.probes - other.probes,
+            self.gave_up - other.gave_up,
         )
         if self.chances is None or other.chances is None:
             return paired
@@ -51,14 +56,9 @@ class Searches:
         return replace(
             paired,
             chances=np.minimum(self.chances, other.chances),
-            lower=_less(self.lower, other.upper),
-            upper=_less(self.upper, other.lower),
+            lower=difference(self.lower, other.upper),
+            upper=difference(self.upper, other.lower),
         )
-
-
-def _less(left: Floats, right: Floats) -> Floats:
-    served = np.isfinite(left) & np.isfinite(right)
-    return np.asarray(np.subtract(left, right, out=np.full(len(left), np.inf), where=served))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +69,7 @@ class Figures:
         count, weight: The number of searches and their weight, with those that had no answer.
         total, spread: The totals of the rest.
         paid, probes: Weighted sums over the rest.
+        unserved, gave_up: The weight of those with no total, and of those that chose no box.
     """
 
     count: int = 0
@@ -78,13 +79,14 @@ class Figures:
     paid: float = 0.0
     probes: float = 0.0
     unserved: float = 0.0
+    gave_up: float = 0.0
 
     @classmethod
     def of(cls, searches: Searches, weights: Floats, keys: Keys | None, detail: int) -> Self:
         """Sum up the searches, keeping ``detail`` bins for their quantiles."""
         count, weight = len(weights), float(weights.sum())
         served = np.isfinite(searches.totals)
-        unserved = float(weights[~served].sum())
+        unserved, gave_up = float(weights[~served].sum()), float((weights * searches.gave_up).sum())
         if not served.all():
             searches, weights, keys = searches.take(served), weights[served], pick(keys, served)
         drawn = searches.totals if searches.drawn is None else searches.drawn
@@ -96,6 +98,7 @@ class Figures:
             float((weights * searches.paid).sum()),
             float((weights * searches.probes).sum()),
             unserved,
+            gave_up,
         )
 
     def __add__(self, other: "Figures") -> "Figures":
@@ -111,6 +114,7 @@ class Figures:
             self.paid * factor,
             self.probes * factor,
             self.unserved * factor,
+            self.gave_up * factor,
         )
 
     def per_search(self, weighted_sum: float) -> float:
@@ -201,8 +205,12 @@ class Tally:
         uncertain = self.sampled_weight + self.guessed.weight
         return self.certain + self.sampled.scaled(uncertain / self.sampled.weight)
 
-    def interval(self, confidence: float) -> Interval:
+    def interval(self, confidence: float, hazards: Iterable[Hazard] = ()) -> Interval:
         """Return the mean total, with an interval that allows for all that the log lacks."""
+        count = self.figures().total.independent
+        return widened(self._interval(confidence), count, hazards, confidence)
+
+    def _interval(self, confidence: float) -> Interval:
         if not self.guessed.count:
             return self.figures().total.interval(confidence)
         lower, upper = self.lower.interval(confidence), self.upper.interval(confidence)

@@ -102,7 +102,10 @@ def challenge(
     if champion.overlaps(test):
         notes.append("The champion had learned from some of those tested on, which favours it.")
     challenger = _learn(past, change, settings)
-    earlier = None if found and found.detected else champion.reference
+    # Rare losses are sought in the larger of the two past samples, of those that still apply.
+    earlier = challenger.reference
+    if champion.reference is not None and not (found and found.detected):
+        earlier = max(earlier, champion.reference, key=len)
     outcome = compare(champion.policy, challenger.policy, test, options, earlier)
     reason = " ".join([outcome.reason, *notes])
     return Verdict(outcome.passed, reason, challenger, outcome.comparison, found)

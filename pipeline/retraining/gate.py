@@ -3,10 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from ...datasets.table import ScenarioTable
-from ...learners.search.replay import replay
+from ...features.intervals import Interval
 from ...policies.policy import Policy
 from ...policies.words import counted, figure
 from ..evaluation import assess
@@ -22,7 +20,8 @@ class Comparison:
         gain: By how much the challenger is better, where both find one.
         low, high: One-sided bounds on the gain, each at ``confidence``.
         served_gain: The further share of scenarios in which the challenger finds a box.
-        worst_loss: The most that it loses in one of the earlier scenarios given to ``compare``.
+        worst_loss: The most that it loses in an earlier scenario, or by skipping a safeguard.
+        champion_gave_up, challenger_gave_up: The shares of searches that choose no box.
     """
 
     scenarios: int
@@ -35,6 +34,8 @@ class Comparison:
     min_gain: float
     served_gain: float
     worst_loss: float
+    champion_gave_up: float
+    challenger_gave_up: float
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,9 @@ def compare(
     champion = replace(champion, give_up_cost=challenger.give_up_cost)
     policies = {"challenger": challenger, "champion": champion}
     two_sided = max(2 * options.confidence - 1, 1e-9)
-    found = assess(policies, test, confidence=two_sided, unobserved=options.unobserved)
+    found = assess(
+        policies, test, confidence=two_sided, unobserved=options.unobserved, earlier=earlier
+    )
     old, new = found.evaluations["champion"], found.evaluations["challenger"]
     saving = found.savings["champion"]
     comparison = Comparison(
@@ -77,20 +80,19 @@ def compare(
         confidence=options.confidence,
         min_gain=options.min_gain.over(old.mean),
         served_gain=old.unserved - new.unserved,
-        worst_loss=0.0 if earlier is None else _worst_loss(champion, challenger, earlier),
+        worst_loss=found.worst_losses["champion"],
+        champion_gave_up=old.gave_up,
+        challenger_gave_up=new.gave_up,
     )
     independent = len(test) if test.groups is None else len(set(test.groups))
     passed, reason = _on_service(comparison, independent) or _on_totals(comparison)
-    return Outcome(passed, f"On {counted(len(test), 'new scenario')}, {reason}.", comparison)
-
-
-def _worst_loss(champion: Policy, challenger: Policy, table: ScenarioTable) -> float:
-    whole = np.flatnonzero(~np.isnan(table.costs).any(axis=1))
-    if not len(whole):
-        return 0.0
-    old, new = (replay(policy, table.take(whole)).totals for policy in (champion, challenger))
-    served = np.isfinite(old) & np.isfinite(new)
-    return float((new[served] - old[served]).max(initial=0))
+    reason = f"On {counted(len(test), 'new scenario')}, {reason}."
+    if old.gave_up or new.gave_up:
+        reason += (
+            f" The challenger gave up in {new.gave_up:.1%} of them, "
+            f"and the champion in {old.gave_up:.1%}."
+        )
+    return Outcome(passed, reason, comparison)
 
 
 def _on_service(found: Comparison, independent: int) -> tuple[bool, str] | None:
@@ -106,22 +108,24 @@ def _on_service(found: Comparison, independent: int) -> tuple[bool, str] | None:
 def _on_totals(found: Comparison) -> tuple[bool, str]:
     if math.isnan(found.gain):
         return False, "there was none in which both found a box, so nothing to compare"
-    if found.low == found.high == 0:
+    if found.gain == 0:
         return False, "the challenger did exactly as well as the champion"
     if found.gain < 0:
         return False, f"the challenger lost {figure(-found.gain)} a search to the champion"
     gained = f"the challenger gained {figure(found.gain)} a search"
     sure = f"{found.confidence * 100:g}% confidence"
-    if not found.low > found.min_gain + 1e-12 * abs(found.challenger):  # Not by rounding alone.
-        return False, (
-            f"{gained}, but at {sure} that may be as little as {figure(found.low)}, "
-            f"and it must exceed {figure(found.min_gain)}"
-        )
-    # A challenger that skips a safeguard wins every search until the rare one that needed it.
-    # No interval can show that, if the test happens to hold no such search.
+    if found.low > found.min_gain + 1e-12 * abs(found.challenger):  # Not by rounding alone.
+        return True, f"{gained}, and at least {figure(found.low)} at {sure}"
+    reason = (
+        f"{gained}, but at {sure} that may be as little as {figure(found.low)}, "
+        f"and it must exceed {figure(found.min_gain)}"
+    )
     if found.gain * found.scenarios <= found.worst_loss:
-        return False, (
-            f"{gained}, but it loses {figure(found.worst_loss)} in an earlier scenario, and one "
-            "more like that would undo the gain"
+        reason += (
+            f". It can lose {figure(found.worst_loss)} in one search, which would undo the gain"
         )
-    return True, f"{gained}, and at least {figure(found.low)} at {sure}"
+    bar = found.min_gain
+    margin = Interval(found.gain - bar, found.low - bar, found.high - bar)
+    if margin.mean > 0 and (more := margin.more_to_settle(found.scenarios)):
+        reason += f". A test on about {more:,} more scenarios would settle it"
+    return False, reason

@@ -126,7 +126,7 @@ class Timeline:
             return None
         share = float(np.clip(_AMPLE_TEST / len(pool), 0.25, 0.5))
         test = pool[self.take(pool)._newest(share, seed)]
-        barred = np.zeros(len(new), dtype=bool)
+        barred = self.clock > self.clock[test].min()
         barred[test] = True
         if groups is not None:  # Both sides may know a group's past, but not one side alone.
             barred |= new & pd.Index(groups).isin(set(groups[test]))
@@ -138,5 +138,7 @@ class Timeline:
         if self.table.times is not None and share / 2 <= len(test) / len(self.met) <= share * 1.5:
             return test
         draws = np.random.default_rng(seed).random(len(self.met))
+        if self.table.groups is not None:
+            draws = draws[pd.factorize(self.table.groups)[0]]
         ranks = np.argsort(np.lexsort((draws, self.clock))).astype(float)
         return holdout(replace(self.table, times=ranks), share, seed)[1]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...datasets.table import ScenarioTable
-from ...features.intervals import mean_interval
+from ...features.intervals import difference, mean_interval
 from ...learners.search.replay import replay
 from ...learners.search.sampling import as_problem, training_sample
 from ...learners.search.settings import Settings
@@ -54,7 +54,7 @@ def learning_curve(
         "learner": name,
         "scenarios": list(curve),
         "means": [sign_of(test) * float(np.average(values, weights=weights)) for values in totals],
-        "last_doubling": asdict(mean_interval(totals[-2] - totals[-1], weights, groups)),
+        "last_doubling": asdict(mean_interval(difference(totals[-2], totals[-1]), weights, groups)),
     }
 
 

@@ -49,6 +49,7 @@ def save_fit(fit: Fit, folder: Path) -> None:
         "dated": fit.training.dated,
         "same_in_all": {role: grid[0] for role, grid in grids.items() if not _stored(role, grid)},
         "warnings": fit.training.warnings,
+        "left_out": fit.left_out,
     }
     write_document(folder / "fit.json", "fit", FORMAT_VERSION, facts)
 
@@ -122,6 +123,7 @@ def _fit(facts: dict[str, Any], folder: Path) -> Fit:
         boxes=_read(folder / "boxes.parquet"),
         marginals=_read(folder / "marginals.parquet"),
         correlations=pairs["correlation"].to_numpy().reshape(width, width),
+        left_out=facts.get("left_out", 0),
     )
 
 

@@ -1,6 +1,7 @@
 """Stage 2: split the log, and fit the empirical distribution of its training part."""
 
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from ...features import empirical
 from ...features.splits import holdout
 from ...learners.search.sampling import as_problem, training_sample
 from ...learners.search.settings import Settings
+from ...policies.errors import DataWarning
 
 TEST_SHARE = 0.25
 
@@ -36,6 +38,7 @@ class Fit:
         boxes: Each box's price, reservation value, failure rate and spread, in the user's sign.
         marginals: Each box's whole distribution, in the user's sign.
         correlations: The rank correlation of each pair of boxes.
+        left_out: How many scenarios are in neither part.
     """
 
     name: str
@@ -46,6 +49,7 @@ class Fit:
     boxes: pd.DataFrame
     marginals: pd.DataFrame
     correlations: Floats
+    left_out: int = 0
 
     @property
     def sign(self) -> float:
@@ -79,6 +83,14 @@ def fit_log(table: ScenarioTable, name: str, test_share: float, settings: Settin
     """Split and fit. Of the settings, only the give-up cost and the seed have a part in this."""
     require_prices(table)
     training, held_out = map(table.take, holdout(table, test_share, settings.seed))
+    if left_out := len(table) - len(training) - len(held_out):
+        sentence = (
+            f"Groups overlap in time, so {left_out:,} of {len(table):,} scenarios are left out: "
+            "with them, learning would see the future or a group of the test. To use them all, "
+            "leave out the group or the time."
+        )
+        training = replace(training, warnings=(*training.warnings, sentence))
+        warnings.warn(sentence, DataWarning, stacklevel=2)
     settings = Settings(give_up_cost=settings.give_up_cost, seed=settings.seed)
     problem = as_problem(training_sample(training, settings), settings)
     return Fit(
@@ -90,4 +102,5 @@ def fit_log(table: ScenarioTable, name: str, test_share: float, settings: Settin
         boxes=empirical.box_summary(problem, table.boxes, sign_of(table)),
         marginals=empirical.marginals(problem, table.boxes, sign_of(table)),
         correlations=empirical.correlations(problem),
+        left_out=left_out,
     )

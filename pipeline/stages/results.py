@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -48,9 +48,7 @@ def write_results(
     with progress.task("Testing on held-out scenarios", 4) as advance:
         baselines = baseline_policies(fit.training, settings)
         advance()
-        policies, parts = {_POLICY: policy, **baselines}, _parts(fit.held_out)
-        found = assess(policies, parts, seed=settings.seed, cost_range=cost_range, mapper=mapper)
-        metrics = _metrics(fit, policy, found)
+        metrics = held_out_metrics(fit, policy, baselines, settings, mapper, cost_range)
         advance()
         metrics["bound"] = held_out_bound(policy, fit.held_out, settings)
         advance()
@@ -65,18 +63,29 @@ def write_results(
     return metrics
 
 
-def _metrics(fit: Fit, policy: Policy, found: Assessment) -> dict[str, Any]:
+def held_out_metrics(
+    fit: Fit,
+    policy: Policy,
+    baselines: Mapping[str, Policy],
+    settings: Settings,
+    mapper: Mapper,
+    cost_range: CostRange,
+) -> dict[str, Any]:
+    """Return the figures of the policy and the baselines on the held-out scenarios."""
+    found = assess(
+        {_POLICY: policy, **baselines},
+        _parts(fit.held_out),
+        seed=settings.seed,
+        cost_range=cost_range,
+        earlier=fit.training,
+        mapper=mapper,
+    )
     held_out = found.evaluations[_POLICY].to_data()
     assumptions = [*policy.training.get("assumptions", ()), *held_out.pop("assumptions", ())]
     for repeated in "warnings", "clairvoyant":
         held_out.pop(repeated, None)
-    noise = 1e-12 * abs(held_out["mean"])  # A rounding error must not pass for a saving.
-    savings = {
-        name: {
-            key: 0.0 if abs(value) <= noise else value for key, value in saving.to_data().items()
-        }
-        for name, saving in found.savings.items()
-    }
+    savings = {name: saving.to_data() for name, saving in found.savings.items()}
+    facts = _data_facts(fit)
     best = _best_baseline(found, fit.sign)
     return {
         "format": "probewise-metrics",
@@ -87,11 +96,16 @@ def _metrics(fit: Fit, policy: Policy, found: Assessment) -> dict[str, Any]:
         "give_up_cost": policy.give_up_cost,
         "held_out": held_out,
         "baselines": {name: found.evaluations[name].mean for name in savings},
+        "baselines_gave_up": {name: found.evaluations[name].gave_up for name in savings},
         "clairvoyant": math.nan if found.clairvoyant is None else found.clairvoyant,
         "best_baseline": best,
         "saving": savings[best] if best else dict.fromkeys(("mean", "low", "high"), math.nan),
         "savings": savings,
-        "data": _data_facts(fit),
+        "more_scenarios": {
+            name: saving.more_to_settle(facts["scenarios"])
+            for name, saving in found.savings.items()
+        },
+        "data": facts,
         "training": {
             key: policy.training[key] for key in _TRAINING_FACTS if key in policy.training
         },
@@ -120,9 +134,10 @@ def _data_facts(fit: Fit) -> dict[str, Any]:
     return {
         "name": fit.name,
         "digest": fit.origin.digest,
-        "scenarios": len(fit.training) + len(fit.held_out),
+        "scenarios": len(fit.training) + len(fit.held_out) + fit.left_out,
         "boxes": len(fit.training.boxes),
         **fit.sizes,
+        "left_out": fit.left_out,
         "split": fit.split,
         "test_share": fit.origin.test_share,
         "seed": fit.origin.seed,

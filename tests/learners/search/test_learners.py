@@ -62,6 +62,7 @@ def test_baselines_on_boxes_that_move_together():
     assert means == {
         "best-single": 16,
         "probe-all": 18,
+        "first-answer": 16,
         "fixed-set": 16,
         "weitzman": 17,
         "correlated-weitzman": 16,

@@ -60,7 +60,7 @@ def test_folds_never_train_on_the_future():
     table = table_of(np.arange(100.0)[:, None] + [0, 1], times=np.arange(100.0))
     splits = Material.of(table, Settings()).splits
     assert len(splits) == 5
-    assert all(train.costs.max() <= test.costs.min() for train, test, _ in splits)
+    assert all(train.costs.max() <= test.costs.min() for train, test in splits)
 
 
 def test_a_time_budget_leaves_candidates_untried_and_still_gives_a_policy():

@@ -14,7 +14,7 @@ from probewise.policies.plans import Order
 from probewise.policies.rules import Thresholds
 
 
-def probing(*boxes, give_up_cost=1000.0):
+def probing(*boxes, give_up_cost=None):
     """A policy that always probes the given columns of a, b."""
     plan = Order(tuple((box, None) for box in boxes), Thresholds((-math.inf,) * len(boxes)))
     return Policy(("a", "b"), (1.0, 1.0), plan, give_up_cost)
@@ -63,21 +63,31 @@ def test_a_slightly_worse_challenger_seldom_passes():
 
 def test_dropping_a_safeguard_must_pay_for_one_known_loss():
     earlier = table(np.r_[400, np.zeros(99)], 5)
-    for count, passed in (100, False), (500, True):
+    for count, passed in (100, False), (500, False), (2000, True):
         calm = table(np.zeros(count), 5)
         outcome = compare(probing(0, 1), probing(0), calm, Options.parse(), earlier)
-        assert (outcome.comparison.low, outcome.comparison.worst_loss) == (1, 394)
+        assert (outcome.comparison.gain, outcome.comparison.worst_loss) == (1, 394)
         assert outcome.passed == passed
+
+
+@pytest.mark.parametrize(("count", "passed"), [(2500, False), (3500, True)])
+def test_dropping_a_safeguard_must_pay_for_a_loss_that_no_scenario_shows(count, passed):
+    """With no failure in n scenarios, its rate may be 3 / n; and each would cost 995."""
+    old, new = probing(0, 1, give_up_cost=1000.0), probing(0, give_up_cost=1000.0)
+    outcome = compare(old, new, table(np.zeros(count), 5), Options.parse())
+    assert outcome.comparison.low == pytest.approx(1 - 996 * (1 - 0.05 ** (1 / count)))
+    assert outcome.passed == passed
+    assert ("more scenarios would settle it" in outcome.reason) != passed
 
 
 def test_both_sides_may_settle_for_the_new_give_up_cost():
     test = table(np.tile([0, np.inf], 15), 5)
-    outcome = compare(probing(0), probing(0, give_up_cost=3.0), test, Options.parse())
+    outcome = compare(probing(0, give_up_cost=1000.0), probing(0, give_up_cost=3.0), test, Options.parse())
     assert (outcome.passed, outcome.comparison.champion) == (False, pytest.approx(2.5))
 
 
 def test_a_cheaper_challenger_that_leaves_a_search_unserved_fails():
-    old, new = probing(0, 1, give_up_cost=None), probing(0, give_up_cost=None)
+    old, new = probing(0, 1), probing(0)
     outcome = compare(old, new, table(np.r_[np.inf, np.zeros(49)], 5), Options.parse())
     assert (outcome.comparison.low, outcome.passed) == (1, False)
 

@@ -1,0 +1,134 @@
+"""Safeguards: the probes that a search makes before it gives up, and the risk of leaving them out.
+
+A log may hold no scenario in which some box is the only one to answer, and then fitting sees no
+use in that box. So each box is judged on the log and on one more scenario, its *mishap*, in
+which it alone answers.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ...datasets.table import Floats
+from ...features.problem import Problem
+from ...policies.basis import Basis
+from ...policies.neighbours import Neighbours
+from ...policies.plans import Branch, Order, Plan
+from ...policies.routing import ByContext
+from ...policies.rules import Fitted, SkiRental, Thresholds
+from ...policies.state import Step
+from .baselines import completed
+from .batch import Batch
+from .walks import walk
+
+_PLANS_TRIED = 6  # Of the many that a context picks from.
+
+
+def safeguarded(plan: Plan, problem: Problem) -> Plan:
+    """Make the plan try every box before it gives up, unless the data shows that not to pay."""
+    low, high = problem.cost_range
+    # Below this cost of stopping, a search has filled every place.
+    full = math.nextafter(problem.give_up + (problem.k - 1) * low, -math.inf)
+    if math.isinf(problem.give_up) or full < problem.k * high:
+        return plan
+    batch = Batch(problem)
+    if isinstance(plan, Neighbours):  # It can only go on to all boxes, and replays slowly.
+        batch.lacking = problem.cheapest(problem.costs) > full
+        if len(_worth_trying(batch)) < np.isfinite(problem.mean_answers).sum():
+            return plan
+        return replace(plan, edge=min(plan.edge, math.nextafter(problem.give_up, -math.inf)))
+    boxes = _worth_trying(walk(plan, batch))
+    capped = problem.timed_out & ("limits" in plan.traits)
+    longest = problem.prices.max(axis=0) if capped.any() else capped
+    steps = {(box, float(longest[box]) if capped[box] else None): box for box in boxes}
+    return _extended(plan, steps, full, problem)
+
+
+def _worth_trying(batch: Batch) -> list[int]:
+    """Return the boxes that pay in the searches which gave up, together with their mishaps."""
+    problem, boxes = batch.problem, []
+    stakes = (problem.give_up - problem.mean_answers - problem.mean_prices) / problem.independent
+    rows = np.flatnonzero(batch.lacking)
+    for box in completed(problem, []):
+        some = rows[batch.open(rows, box)]
+        savings = np.maximum(batch.to_beat(some, box) - problem.costs[some, box], 0)
+        if problem.shares[some] @ (savings - problem.prices[some, box]) + stakes[box] > 0:
+            boxes.append(box)
+            batch.probe(some, (box, None))
+            rows = rows[batch.lacking[rows]]
+    return boxes
+
+
+def _extended(plan: Plan, steps: Mapping[Step, int], full: float, problem: Problem) -> Plan:
+    def extend(part: Plan) -> Plan:
+        return _extended(part, steps, full, problem)
+
+    match plan:
+        case Branch():
+            return replace(plan, below=extend(plan.below), above=extend(plan.above))
+        case ByContext():
+            plans = tuple(map(extend, plan.plans))
+            return replace(plan, fallback=extend(plan.fallback), plans=plans)
+        case Order(rule=SkiRental() as rule):
+            more = [step for step in steps if step not in plan.steps]
+            prices = (*rule.prices, *(float(problem.mean_prices[box]) for box, _ in more))
+            return replace(plan, steps=(*plan.steps, *more), rule=replace(rule, prices=prices))
+        case Order(rule=Thresholds() | Fitted() as rule):
+            return _with_steps(plan, rule, steps, full, problem)
+    return plan
+
+
+def _with_steps(
+    order: Order,
+    rule: Thresholds | Fitted,
+    steps: Mapping[Step, int],
+    full: float,
+    problem: Problem,
+) -> Order:
+    """Put the steps where every search would have stopped, and let those with no answer on."""
+    models = rule.models if isinstance(rule, Fitted) else (None,) * len(order.steps)
+    ends = [level >= problem.k * problem.give_up for level in rule.levels]
+    end = next((t for t, stops in enumerate(ends) if stops and not models[t]), len(ends))
+    taken = [*order.steps[:end], *(step for step in steps if step not in order.steps[:end])]
+    last = max((turn for turn, step in enumerate(taken, start=1) if step in steps), default=0)
+    levels = [*rule.levels[:end], *[math.inf] * (len(taken) - end)]
+    levels[:last] = [min(level, full) for level in levels[:last]]
+    rest = [step for step in order.steps[end:] if step not in taken]
+    rule = replace(rule, levels=(*levels, *[math.inf] * len(rest)))
+    if isinstance(rule, Fitted):
+        rule = replace(rule, models=(*models[:end], *[None] * (len(rule.levels) - end)))
+    bars, empty = order.bars, math.nextafter(problem.give_up, -math.inf)
+    if bars is not None:
+        bars = tuple(min(bar, empty) if b in steps.values() else bar for b, bar in enumerate(bars))
+    return Order((*taken, *rest), rule, bars)
+
+
+def mishap_costs(
+    plan: Plan, prices: Floats, answers: Floats, give_up: float, basis: Basis | None
+) -> Floats:
+    """Return the cost that the plan ends with in each box's mishap.
+
+    The box answers later than any limit allows. Where k boxes are chosen, the next k - 1 that
+    ever answer do so too.
+
+    Args:
+        answers: Each box's mean cost if it answers; inf if it never does, which leaves it 0 here.
+    """
+    boxes, costs = np.flatnonzero(np.isfinite(answers)), np.zeros(len(answers))
+    if math.isinf(give_up) or not len(boxes):
+        return costs
+    shown = np.full((len(boxes), len(answers)), np.inf)
+    for shift in range(1 if basis is None else basis.size):
+        shown[np.arange(len(boxes)), np.roll(boxes, -shift)] = answers[np.roll(boxes, -shift)]
+    plans = [plan]
+    if isinstance(plan, ByContext):
+        plans = [plan.fallback, *plan.plans[:: len(plan.plans) // _PLANS_TRIED + 1]]
+    slow = np.array(prices)
+    for box, limit in {step for each in plans for step in each.reach}:
+        slow[box] = max(slow[box], math.nextafter(limit or 0.0, math.inf))
+    paid = np.where(np.isfinite(shown), slow, prices)
+    problem = Problem(shown, paid, np.ones(len(boxes)), give_up, basis=basis)
+    costs[boxes] = np.mean([walk(each, Batch(problem)).means()[0] for each in plans], axis=0)
+    return costs
