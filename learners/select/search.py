@@ -139,7 +139,7 @@ def _without(score: Score, budget: Budget, chosen: Boxes, box: int) -> list[Boxe
     scores = score.with_each(rest, others)
     if budget.uniform and scores.max() <= score(chosen):
         return [rest]
-    picks = {scores.argmax(), ((scores - score(rest)) / budget.divisors[others]).argmax()}
+    picks = {scores.argmax(), _rates(scores - score(rest), budget.divisors[others]).argmax()}
     return [rest, *(filled(score, budget, rest | {int(others[p])}) for p in sorted(picks))]
 
 

@@ -53,6 +53,11 @@ def test_the_model_serves_next_probe_requests_without_probewise(model):
             history = [*history, {"box": record["box"], "cost": cost}]
         requests.append({"history": json.dumps(history), "seed": seed})
         expected.append({"done": True, "box": None, "choice": search.choice, "total": search.total})
+    for verdict, cost in (True, 0.0), (False, None):
+        search = POLICY.start(seed=0)
+        requests.append({"history": [{"box": search.next_probe().box, "cost": verdict}], "seed": 0})
+        search.observe(cost)
+        expected.append({"choice": search.choice, "total": search.total})
     wrong = [{"box": "a", "cost": 1}], [{"box": "c\n"}], [{"cost": "dear"}], 3
     bodies = [requests, *([{"history": history}] for history in wrong)]
 
