@@ -14,7 +14,7 @@ from ..tracking import Tracking
 from .cluster import cluster_option
 from .learning import learning_options, matroid_file
 from .output import json_option
-from .stages import out_option, print_result, test_share_option
+from .stages import out_option, print_result, print_wrapped, test_share_option
 from .tracking import tracking_options
 
 
@@ -39,5 +39,8 @@ def command(
         settings = replace(settings, give_up_cost=demo.GIVE_UP_COST)
     source = Source(demo.FILE, ReadOptions(probe_cost=demo.PROBE_COST), demo.TITLE, demo.ABOUT)
     if not as_json:
-        click.echo(f"{demo.ABOUT}\n")
+        print_wrapped(demo.ABOUT)
+        click.echo()
     print_result(all_stages(source, out, test_share, settings, tracking, cluster), as_json)
+    if not as_json:
+        click.echo("\nOn a log of your own: probewise run log.csv --probe-cost 2 --out results")

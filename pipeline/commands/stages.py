@@ -1,6 +1,8 @@
 """The flags and the closing summary that the commands of the pipeline share."""
 
 import functools
+import shutil
+import textwrap
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,6 +12,7 @@ import click
 from ...policies.explanation import explain
 from ...policies.words import printable
 from ..reporting import wording
+from ..reporting.comparison import EVERYDAY, TEXTBOOK, Comparison, compare
 from ..stages import Result
 from ..stages.fitting import TEST_SHARE
 from ..stages.folder import METRICS, POLICY, REPORT
@@ -17,6 +20,8 @@ from .learning import learning_options
 from .output import print_json, print_table
 
 Command = Callable[..., Any]
+
+_WIDEST = 100  # Longer lines are hard to read, however wide the terminal.
 
 folder_argument = click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 out_option = functools.partial(
@@ -52,21 +57,26 @@ def learning_options_where(wanted: Callable[[str], bool]) -> Callable[[Command],
 
 
 def print_result(result: Result, as_json: bool) -> None:
-    """Print the metrics as JSON, or end with the policy in words and a table."""
+    """Print the metrics as JSON, or what the policy saves and what it does."""
     metrics = result.metrics
     if as_json:
         print_json({**metrics, "out": str(result.folder), "run_id": result.run_id})
         return
-    click.echo(f"{printable(metrics['data']['name'])}: {wording.about_data(metrics)}\n")
-    click.secho(f"The policy ({metrics['learner']}, {metrics['stopping']} stopping)", bold=True)
-    click.echo(f"{explain(result.policy)}\n")
-    _print_comparison(metrics)
-    verdict = wording.verdict(metrics)
-    click.secho(f"\n{verdict.headline}.", bold=True)
-    notes = [verdict.detail, wording.about_total(metrics), *wording.about_gaps(metrics)]
-    notes.append((metrics["training"].get("selection") or {}).get("summary", ""))
-    notes += [wording.about_bound(metrics), wording.about_sample(metrics), *metrics["assumptions"]]
-    click.echo("\n".join(printable(note) for note in notes if note) + "\n")
+    print_wrapped(f"{metrics['data']['name']}: {wording.about_data(metrics)}")
+    _print_comparison("Against what people do today", compare(metrics, EVERYDAY))
+    print_wrapped(wording.about_total(metrics), *wording.cautions(metrics, result.policy))
+
+    _print_title("What the policy does")
+    print_wrapped(*explain(result.policy, terms=wording.terms_of(metrics)).split("\n"), hang=3)
+
+    _print_comparison("Against the textbook", compare(metrics, TEXTBOOK))
+    rules = [words for name, words in TEXTBOOK.items() if name in metrics["baselines"]]
+    print_wrapped(" ".join(f"{label[0].upper()}{label[1:]} {does}." for label, does in rules))
+    if metrics["assumptions"]:
+        _print_title("What the figures assume")
+        print_wrapped(*(f"- {sentence}" for sentence in metrics["assumptions"]), hang=2)
+
+    click.echo()
     for title, name in ("Report", REPORT), ("Policy", POLICY), ("Metrics", METRICS):
         click.echo(f"{title:<8} {result.folder / name}")
     if result.run_id:
@@ -75,13 +85,25 @@ def print_result(result: Result, as_json: bool) -> None:
             click.echo(f"         see it with: mlflow ui --backend-store-uri {result.tracking_uri}")
 
 
-def _print_comparison(metrics: wording.Metrics) -> None:
-    held_out = metrics["held_out"]
-    rows = [["this policy", f"{wording.number(held_out['mean'])}", "", ""]]
-    for name in wording.ranked_baselines(metrics):
-        mean, saving = metrics["baselines"][name], metrics["savings"][name]
-        gain = wording.number(saving["mean"], 3)
-        rows.append([name, wording.number(mean), gain, wording.span(saving, 3)])
-    rows.append(["clairvoyant", wording.number(metrics["clairvoyant"]), "", ""])
-    saving = "Policy gains" if metrics["maximize"] else "Policy saves"
-    print_table(["Held out", "Mean total", saving, "95% interval"], rows)
+def print_wrapped(*paragraphs: str, hang: int = 0, bold: bool = False) -> None:
+    """Wrap each paragraph to the terminal, keeping its indent, and names and flags whole."""
+    width = min(shutil.get_terminal_size().columns, _WIDEST)
+    for text in map(printable, filter(None, paragraphs)):
+        indent = " " * (len(text) - len(text.lstrip()) + hang)
+        wrapper = textwrap.TextWrapper(
+            width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+        )
+        click.secho(wrapper.fill(text), bold=bold or None)
+
+
+def _print_title(title: str) -> None:
+    click.secho(f"\n{title.upper()}", fg="blue", bold=True)
+
+
+def _print_comparison(title: str, comparison: Comparison) -> None:
+    _print_title(title)
+    print_wrapped(f"{comparison.headline}.", bold=True)
+    print_wrapped(comparison.detail)
+    click.echo()
+    print_table(comparison.header, comparison.rows)
+    click.echo()

@@ -13,11 +13,12 @@ import pandas as pd
 
 from ...datasets.table import Floats, ScenarioTable
 from ...learners.search.replay import replay
-from ...policies.explanation import explain
+from ...policies.explanation import denoised, explain
 from ...policies.policy import Policy
 from ...policies.words import counted, figure, printable
 from ..figures import label
 from . import plots, wording
+from .comparison import EVERYDAY, TEXTBOOK, compare
 from .flow import Flow, Visit, follow
 from .wording import Metrics
 
@@ -54,12 +55,13 @@ def render(subject: Subject) -> str:
         m=metrics,
         about=subject.about,
         sampled=len(subject.sample),
-        scale=_saving_scale(metrics["saving"]),
-        rows=_comparison(metrics),
+        everyday=compare(metrics, EVERYDAY),
+        textbook=compare(metrics, TEXTBOOK),
+        cautions=wording.cautions(metrics, policy),
         flow=flow,
         turns=[_turn(flow, number) for number in range(min(len(flow.turns), _MOST_TURNS))],
         colours=_colours(flow),
-        explanation=explain(policy, _MOST_TURNS).splitlines(),
+        explanation=explain(policy, _MOST_TURNS, wording.terms_of(metrics)).splitlines(),
         stops=plots.stops(flow),
         spread=_spread(subject),
         correlations=plots.correlations(subject.correlations, policy.boxes),
@@ -78,11 +80,10 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(say=wording, counted=counted)
+    environment.globals.update(say=wording, counted=counted, denoised=denoised, bars=_bars)
     environment.filters.update(
         number=wording.number,
         share=wording.share,
-        span=wording.span,
         name=printable,
         short=label,
         css=lambda value: f"{100 * value:.2f}%",
@@ -90,25 +91,14 @@ def _template() -> jinja2.Template:
     return environment.get_template("report.html")
 
 
-def _saving_scale(saving: Metrics) -> dict[str, float] | None:
-    """Place the interval, its mean and zero on a line from 0 to 1."""
-    least, most = min(saving["low"], 0), max(saving["high"], 0)
-    if not (math.isfinite(most - least) and most > least):
-        return None
-    return {key: (value - least) / (most - least) for key, value in {**saving, "zero": 0}.items()}
-
-
-def _comparison(metrics: Metrics) -> list[dict[str, Any]]:
-    """List the policy and the baselines, each with its distance from the clairvoyant."""
-    means: dict[str | None, float] = {None: metrics["held_out"]["mean"]}
-    means |= {name: metrics["baselines"][name] for name in wording.ranked_baselines(metrics)}
-    excess = np.nan_to_num(np.abs(np.array(list(means.values())) - metrics["clairvoyant"]))
-    # One hopeless baseline must not flatten the rest: its bar runs off the end instead.
-    full = min(excess.max(), 6 * excess[:2].max()) or excess.max() or 1.0
-    return [
-        {"name": name, "mean": mean, "bar": min(gap / full, 1), "cut": gap > full}
-        for (name, mean), gap in zip(means.items(), excess, strict=True)
-    ]
+def _bars(metrics: Metrics, means: list[float]) -> dict[str, Any]:
+    """Return the lengths of bars for some means, the policy's first. Above 1, one runs off."""
+    # Rewards and negative costs have no zero to count from, so their bars show what is missed.
+    missed = metrics["maximize"] or min(means) < 0
+    lengths = np.nan_to_num(np.abs(np.array(means) - (metrics["clairvoyant"] if missed else 0)))
+    # One hopeless baseline must not flatten the rest.
+    full = min(lengths.max(), 6 * lengths[:2].max()) or lengths.max() or 1.0
+    return {"each": (lengths / full).tolist(), "missed": missed and lengths.any()}
 
 
 def _turn(flow: Flow, number: int) -> dict[str, Any]:
@@ -146,7 +136,8 @@ def _spread(subject: Subject) -> str | None:
     rival = subject.metrics["best_baseline"]
     if rival is None:
         return None
-    policies = {"this policy": subject.policy, rival: subject.baselines[rival]}
+    name = {**EVERYDAY, **TEXTBOOK}[rival][0].format(box=wording.terms_of(subject.metrics).box)
+    policies = {"this policy": subject.policy, name: subject.baselines[rival]}
     totals = {name: p.sign * replay(p, subject.sample).totals for name, p in policies.items()}
     if not all(np.isfinite(values).any() for values in totals.values()):
         return None
@@ -160,7 +151,7 @@ def _closest_pair(matrix: Floats, boxes: tuple[str, ...]) -> dict[str, Any] | No
         return None
     top = int(np.nanargmax(values))
     return {
-        "median": float(np.nanmedian(values)),
-        "most": float(values[top]),
+        "median": round(float(np.nanmedian(values)), 2),
+        "most": round(float(values[top]), 2),
         "boxes": (boxes[first[top]], boxes[second[top]]),
     }

@@ -4,10 +4,12 @@ import base64
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
 from ...datasets.table import Floats, Ints
+from ...policies.explanation import denoised
 from ...policies.words import figure
 from ..figures import BLUE, GREY, ORANGE, as_svg, drawing, label
 from .flow import Flow
@@ -15,7 +17,6 @@ from .flow import Flow
 _WIDTH, _HEIGHT = 4.3, 2.9
 _MOST_NAMES = 24
 _SHARES = np.linspace(0, 1, 401)
-_PLAIN = FuncFormatter(lambda value, _: figure(value))
 
 
 def stops(flow: Flow) -> str:
@@ -50,9 +51,11 @@ def spread(totals: Mapping[str, Floats], weights: Floats) -> str:
         if min(ends) > 0 and max(ends) > 20 * np.median(ends):  # A long tail.
             axes.set_xscale("log")
             axes.xaxis.set_minor_locator(NullLocator())
+            if max(ends) < 300 * min(ends):  # Powers of ten alone might give one tick.
+                axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
         else:
             axes.xaxis.set_major_locator(MaxNLocator(5))
-        axes.xaxis.set_major_formatter(_PLAIN)
+        _label_plainly(axes.xaxis)
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         axes.set(xlabel="Total of one search", ylabel="Searches at or below")
         picture.legend(loc="outside upper right", ncols=2)
@@ -88,10 +91,15 @@ def learning_curve(sizes: Sequence[int], means: Sequence[float]) -> str:
         axes.set_xscale("log")
         axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
         axes.xaxis.set_minor_locator(NullLocator())
-        axes.yaxis.set_major_formatter(_PLAIN)
+        _label_plainly(axes.yaxis)
         axes.yaxis.set_major_locator(MaxNLocator(5))
         axes.set(xlabel="Scenarios learned from", ylabel="Held-out mean total")
         return _embedded(picture)
+
+
+def _label_plainly(axis: Axis) -> None:
+    ends = axis.get_view_interval() if axis.get_scale() == "linear" else ()
+    axis.set_major_formatter(FuncFormatter(lambda value, _: figure(denoised(value, *ends))))
 
 
 def _alike_together(matrix: Floats) -> Ints:

@@ -2,80 +2,37 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
+from ...datasets import demo
+from ...policies.explanation import PLAIN, Terms, denoised
+from ...policies.policy import Policy
 from ...policies.words import counted, figure
 
 Metrics = Mapping[str, Any]
 
-BASELINES = {
-    "best-single": "the box that is best on average",
-    "probe-all": "every box, every time",
-    "fixed-set": "the same few boxes, every time",
-    "weitzman": "the optimal rule if boxes were independent",
-    "correlated-weitzman": "Weitzman's rule, recomputed after each probe",
-}
-
 _SLIGHT = 0.02  # A gain below this share of the distance to the clairvoyant is hardly one.
+_ADVANTAGES = {"context": "context", "limits": "cut-offs"}
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """How the policy compares with the best baseline. ``kind`` is better, worse or level."""
-
-    kind: str
-    headline: str
-    detail: str
+def terms_of(metrics: Metrics) -> Terms:
+    """Only the demo's unit is known. It goes by the title, which ``report`` finds in the folder."""
+    return demo.TERMS if metrics["data"]["name"] == demo.TITLE else PLAIN
 
 
-def verdict(metrics: Metrics) -> Verdict:
-    """Claim a difference only where the paired interval excludes zero."""
-    name, saving = metrics["best_baseline"], metrics["saving"]
-    if name is None:
-        return Verdict("level", "Nothing to compare", "No box serves any held-out scenario.")
-    noun, verb = ("gain", "Gains") if metrics["maximize"] else ("saving", "Saves")
-    rival = f"The best baseline on the held-out scenarios is {name}."
-    detail = f"{rival} The {noun} is {figure(saving['mean'], 3)} a search, {_interval(saving)}."
-    beaten = [other for other in ranked_baselines(metrics) if metrics["savings"][other]["low"] > 0]
-    amount = figure(abs(saving["mean"]), 3)
-    if name in beaten:
-        unclear = [other for other in metrics["baselines"] if other not in beaten]
-        if unclear:
-            detail += f" Against {_listed(unclear)}, the {noun} could be chance."
-        percent = _percent(metrics, name)
-        saves = f"{verb} {amount} a search" + (f" ({percent})" if percent else "")
-        return Verdict("better", f"{saves} against the best baseline", detail)
-    margins = [_margin(metrics, other) for other in beaten]
-    rest = f" The policy beats {_listed(margins)}." if beaten else ""
-    if saving["high"] < 0:
-        loses = f"Earns {amount} less" if metrics["maximize"] else f"Costs {amount} more"
-        return Verdict("worse", f"{loses} a search than the best baseline", detail + rest)
-    if saving["low"] == saving["high"] == 0:
-        return Verdict("level", "Matches the best baseline", f"{rival} The totals are equal.{rest}")
-    return Verdict("level", "No clear difference from the best baseline", detail + rest)
+def tidy(metrics: Metrics, value: float) -> float:
+    """Return a total, a part of one or a difference of two, without its rounding error."""
+    return denoised(value, metrics["held_out"]["mean"], metrics["held_out"]["paid"])
 
 
-def _listed(names: list[str]) -> str:
+def tidy_interval(metrics: Metrics, interval: Metrics) -> dict[str, float]:
+    """Return the mean and the ends of an interval, without their rounding errors."""
+    return {key: tidy(metrics, interval[key]) for key in ("mean", "low", "high")}
+
+
+def listed(names: list[str]) -> str:
+    """Return "a, b and c"."""
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-
-
-def _interval(interval: Metrics) -> str:
-    if not math.isfinite(interval["high"] - interval["low"]):
-        return "from too few scenarios for an interval"
-    return f"with a 95% interval from {span(interval, 3)}"
-
-
-def _percent(metrics: Metrics, name: str) -> str | None:
-    """A share of the total means something only where totals are costs counted from zero."""
-    rival = metrics["baselines"][name]
-    if metrics["maximize"] or not 0 <= metrics["clairvoyant"] < rival:
-        return None
-    return share(metrics["savings"][name]["mean"] / rival)
-
-
-def _margin(metrics: Metrics, name: str) -> str:
-    return f"{name} by {_percent(metrics, name) or figure(metrics['savings'][name]['mean'], 3)}"
 
 
 def span(interval: Metrics, digits: int = 4) -> str:
@@ -92,17 +49,13 @@ def number(value: float, digits: int = 4) -> str:
 
 def share(value: float) -> str:
     """Return a percentage that never rounds some to none, or most to all."""
+    if math.isnan(value):
+        return "–"
     if 1e-9 < value < 0.001:
         return "<0.1%"
     if 0.999 < value < 1 - 1e-9:
         return ">99.9%"
     return f"{value:.1%}" if 0.001 <= value < 0.095 or 0.99 < value <= 0.999 else f"{value:.0%}"
-
-
-def ranked_baselines(metrics: Metrics) -> list[str]:
-    """Return the names of the baselines, best first."""
-    means = metrics["baselines"]
-    return sorted(means, key=means.get, reverse=metrics["maximize"])
 
 
 def about_data(metrics: Metrics) -> str:
@@ -113,40 +66,61 @@ def about_data(metrics: Metrics) -> str:
     tested = f"the latest {data['held_out']:,}"
     if data["split"] == "random":
         tested = f"{data['held_out']:,} held out at random"
+    left_out = f", and left out {data['left_out']:,}" if data.get("left_out") else ""
     return (
         f"{counted(data['scenarios'], 'scenario')} and {counted(data['boxes'], 'box', 'boxes')}: "
-        f"learned from {learned}, tested on {tested}."
+        f"learned from {learned}, tested on {tested}{left_out}."
     )
 
 
 def about_total(metrics: Metrics) -> str:
-    """Split the mean total into its parts."""
-    held_out = metrics["held_out"]
+    """Say what a total is, by splitting the policy's into its parts."""
+    held_out, terms = metrics["held_out"], terms_of(metrics)
     if math.isnan(held_out["mean"]):
         return ""
-    paid = f"{figure(held_out['paid'])} paid for {figure(held_out['probes'], 3)} probes"
-    chosen = figure(held_out["cost"])
-    parts = f"reward of {chosen} less" if metrics["maximize"] else f"cost of {chosen} plus"
-    total = f"{figure(held_out['mean'])} (95%: {span(held_out)})"
-    return f"The mean total of {total} is a {parts} {paid}."
+    total, probes = tidy_interval(metrics, held_out), figure(held_out["probes"], 3)
+    paid = f"{terms.amount(held_out['paid'])} paid for {probes} probe{'s' * (probes != '1')}"
+    chosen = terms.amount(tidy(metrics, held_out["cost"]))
+    parts = f"a {terms.cost} of {chosen} plus {paid}. Lower"
+    if metrics["maximize"]:
+        parts = f"a reward of {chosen} less {paid}. Higher"
+    ends = f" (95% interval: {span(total)})" if span(total) != "unknown" else ""
+    return f"The policy's mean total of {terms.amount(total['mean'])}{ends} is {parts} is better."
 
 
-def about_gaps(metrics: Metrics) -> list[str]:
-    """Say what the means leave out or cannot know."""
+def cautions(metrics: Metrics, policy: Policy) -> list[str]:
+    """Say what a reader must know before trusting a saving."""
     held_out, sentences = metrics["held_out"], []
+    if used := [words for trait, words in _ADVANTAGES.items() if trait in policy.plan.traits]:
+        lacked = "neither" if len(used) > 1 else "neither context nor cut-offs"
+        sentences.append(f"The policy uses {listed(used)}; the baselines had {lacked}.")
     if held_out["unserved"] > 0:
         sentences.append(
-            f"{share(held_out['unserved'])} of the held-out searches end unserved. The means "
-            "leave them out; give --give-up-cost to count them."
+            f"{share(held_out['unserved'])} of the policy's searches end without "
+            f"{'an answer' if policy.k == 1 else 'enough answers'}. The means leave them out; "
+            "give --give-up-cost to count them."
+        )
+    elif held_out["gave_up"] > 0 and policy.give_up_cost is not None:
+        sentences.append(
+            f"The policy gives up in {share(held_out['gave_up'])} of its searches. The means "
+            f"count giving up as {terms_of(metrics).amount(policy.k * policy.give_up_cost)}."
         )
     if "coverage" in held_out:
+        best, worst = (tidy(metrics, held_out[end]) for end in ("optimistic", "pessimistic"))
         sentences.append(
             f"The log is partial: it can replay {share(held_out['coverage'])} of the searches in "
-            f"full. The mean is {number(held_out['optimistic'])} at best and "
-            f"{number(held_out['pessimistic'])} at worst. Each saving is estimated by itself, so "
-            "it need not be the difference of two means."
+            f"full. The mean is {number(best)} at best and {number(worst)} at worst. Each saving "
+            "is estimated by itself, so it need not be the difference of two means."
         )
     return sentences
+
+
+def about_clairvoyant(metrics: Metrics) -> str:
+    """Say how much room there is for any policy at all."""
+    if math.isnan(metrics["clairvoyant"]):
+        return ""
+    best = terms_of(metrics).amount(tidy(metrics, metrics["clairvoyant"]))
+    return f"A clairvoyant, who knows every outcome in advance, would average {best}."
 
 
 def about_bound(metrics: Metrics) -> str:
@@ -158,12 +132,12 @@ def about_bound(metrics: Metrics) -> str:
     if bound["scenarios"] < metrics["data"]["held_out"]:
         where = (
             f"a sample of {bound['scenarios']:,} held-out scenarios, "
-            f"where this policy averages {figure(bound['policy_mean'])}"
+            f"where this policy averages {figure(tidy(metrics, bound['policy_mean']))}"
         )
     side = "more" if metrics["maximize"] else "less"
     return (
         f"LP bound: no policy with one fixed order, no context and no cut-offs can average {side} "
-        f"than {figure(bound['value'])} on {where}."
+        f"than {figure(tidy(metrics, bound['value']))} on {where}."
     )
 
 
@@ -183,11 +157,15 @@ def about_curve(metrics: Metrics) -> tuple[str, str]:
     curve = metrics["learning_curve"]
     if curve is None:
         return "Probably.", "There are too few scenarios to draw a learning curve."
-    gain, (half, whole) = curve["last_doubling"], curve["scenarios"][-2:]
+    gain, (half, whole) = tidy_interval(metrics, curve["last_doubling"]), curve["scenarios"][-2:]
     step = f"Going from {half:,} to {whole:,} scenarios"
     if gain["low"] == gain["high"] == 0:
         return "No sign of it.", f"{step} changed nothing."
-    reason = f"{step} gained {figure(gain['mean'], 2)} a search, {_interval(gain)}."
+    change = "lost" if gain["mean"] < 0 else "gained"
+    reason = (
+        f"{step} {change} {terms_of(metrics).amount(abs(gain['mean']), 2)} a search "
+        f"(95% interval of the gain: {span(gain, 3)})."
+    )
     if gain["high"] < _SLIGHT * abs(curve["means"][-1] - metrics["clairvoyant"]):
         return "Hardly.", reason
     if gain["low"] > 0:

@@ -132,23 +132,6 @@ def test_no_bound_is_shown_for_a_policy_that_can_beat_it():
     assert "cuts probes off" in bound["reason"]
 
 
-@pytest.mark.parametrize(
-    ("low", "high", "maximize", "headline"),
-    [
-        (1, 3, False, "Saves 2 a search (20%) against"),
-        (1, 3, True, "Gains 2 a search against"),
-        (-1, 5, False, "No clear difference"),
-        (-INF, INF, False, "No clear difference"),
-        (-3, -1, False, "Costs 2 more"),
-    ],
-)
-def test_a_saving_is_claimed_only_if_its_interval_excludes_zero(low, high, maximize, headline):
-    saving = {"mean": 2 if high > 0 else -2, "low": low, "high": high}
-    metrics = {"best_baseline": "x", "baselines": {"x": 10}, "clairvoyant": 1, "maximize": maximize}
-    found = wording.verdict({**metrics, "saving": saving, "savings": {"x": saving}})
-    assert found.headline.startswith(headline)
-
-
 @pytest.mark.parametrize(("kinds", "answer"), [(150, "Probably."), (1, "No sign of it.")])
 def test_the_learning_curve_tells_whether_more_data_would_help(kinds, answer):
     """Each kind of scenario has one good box, which a learner knows only once it has seen it."""
@@ -160,4 +143,5 @@ def test_the_learning_curve_tells_whether_more_data_would_help(kinds, answer):
     settings = Settings(give_up_cost=100)
     curve = learning_curve(baseline_policies(training, settings), training, test, settings)
     assert curve["scenarios"] == [4, 8, 16, 32, 64, 128]
-    assert wording.about_curve({"learning_curve": curve, "clairvoyant": 0})[0] == answer
+    facts = {"clairvoyant": 0, "held_out": {"mean": 1, "paid": 1}, "data": {"name": "log"}}
+    assert wording.about_curve({"learning_curve": curve, **facts})[0] == answer

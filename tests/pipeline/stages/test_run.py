@@ -95,13 +95,11 @@ def test_the_held_out_part_gives_the_same_figures_in_pieces(tmp_path, monkeypatc
         assert pieces[key] == pytest.approx(whole[key])
 
 
-def test_the_demo_is_tracked_and_ends_with_words_and_a_table(cli, tracking_uri):
+def test_the_demo_is_tracked(cli, tracking_uri):
     from mlflow import MlflowClient
 
     output = cli("demo", *QUICK_FLAGS[:-1], "--tracking-uri", tracking_uri).stdout
     metrics = json.loads(Path("probewise-demo/metrics.json").read_text())
-    for expected in "illustration on real data", "1. Probe", *metrics["baselines"], "LP bound":
-        assert expected in output
     client = MlflowClient(tracking_uri)
     (run,) = client.search_runs([client.get_experiment_by_name("probewise").experiment_id])
     assert run.info.run_id in output
@@ -181,7 +179,7 @@ def _with_gaps():
     [
         (wide_log(2), ["--give-up-cost", 9], "too few scenarios for an interval"),
         (wide_log(boxes=("only",)), [], "give --give-up-cost to count them"),
-        (wide_log(), ["--give-up-cost", -1], "Matches the best baseline"),
+        (wide_log(), ["--give-up-cost", -1], "Ties with the one best box"),
         (wide_log(8).assign(a=[1] * 6 + [np.inf] * 2, time=range(8))[["a", "time"]], [], "Nothing"),
         (_with_gaps(), ["--missing", "unobserved", "--cost-range", -7, 70], "from -7 to 70"),
     ],
@@ -191,7 +189,7 @@ def test_unusual_logs_get_a_whole_run(cli, log, flags, said):
     log.to_csv("log.csv", index=False)
     output = cli("run", "log.csv", "--out", "out", "--probe-cost", 1, *flags, *QUICK_FLAGS).stdout
     report = Path("out/report.html").read_text(encoding="utf-8")
-    assert said in output
+    assert said in " ".join(output.split())
     assert said in report
     for text in output, report.split("</style>")[1]:
         assert not {"nan", "inf", "-inf", "None"} & set(
