@@ -20,6 +20,14 @@ def arguments(section):
     return shlex.split(command)[1:]
 
 
+def test_the_readme_quotes_what_the_demo_prints(cli):
+    readme = (PAGE.parents[1] / "README.md").read_text(encoding="utf-8")
+    [quote] = re.findall(r"```text\n(.*?)```", readme, re.DOTALL)
+    printed = " ".join(cli("demo", "--no-tracking").stdout.split())
+    assert " ".join(quote.split()) in printed
+    assert "No clear difference from Weitzman's rule" in printed
+
+
 def test_the_cascade_runs_as_typed_and_beats_any_one_model(cli, capsys):
     simulate, serve = blocks("A model cascade", "python")
     exec(simulate, {})
