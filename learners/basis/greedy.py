@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from ..search.forests import between
 from ..search.stopping import edge, unlimited
 
 Barred = tuple[list[int], Floats]  # An order of all boxes, and each box's bar.
+_MOST_SETS = 150  # That are replayed to improve the greedy fixed set.
 
 
 def as_plan(order: Sequence[int], bars: Floats) -> Order:
@@ -36,8 +38,38 @@ def probe_all(problem: Problem) -> Order:
 
 
 def fixed_set(problem: Problem) -> Order:
-    """Always probe the same boxes, adding greedily while a box saves more than its price."""
-    return as_plan(*fixed_order(problem))
+    """Always probe the same boxes: a greedy set, improved by drops, additions and swaps.
+
+    The greedy overlooks that other boxes are probed anyway while a place is empty.
+    """
+    sample = working_sample(problem, np.random.default_rng(0))
+    sample, rows = replace(sample, give_up=problem.give_up), np.arange(len(sample))
+    reserves = completed(problem, [])
+
+    def total(boxes: set[int]) -> float:
+        batch = Batch(sample)
+        for box in boxes:
+            batch.probe(rows, (box, None))
+        for box in reserves:
+            if len(short := np.flatnonzero(batch.best == np.inf)):
+                batch.probe(short, (box, None), (math.inf,) * problem.width)
+        return float(sample.shares @ (batch.best + batch.paid))
+
+    order, bars = fixed_order(problem)
+    best = {box for box in order if bars[box] < 0}
+    least, left = total(best), _MOST_SETS
+    while left:
+        others = [box for box in order if box not in best]
+        moves = [*zip(best), *zip(others), *product(others, best)]
+        for move in moves[:left]:
+            left -= 1
+            if (found := total(best ^ set(move))) < least:
+                best, least = best ^ set(move), found
+                break
+        else:
+            break
+    bars = np.where(np.isin(range(problem.width), list(best)), -np.inf, np.inf)
+    return as_plan(completed(problem, [box for box in order if box in best]), bars)
 
 
 def weitzman(problem: Problem) -> Order:
@@ -48,7 +80,7 @@ def weitzman(problem: Problem) -> Order:
     return as_plan(*weitzman_order(problem))
 
 
-BASELINES = {"probe-all": probe_all, "fixed-set": fixed_set}
+BASELINES = {"probe-all": probe_all, "fixed-set": fixed_set, "weitzman": weitzman}
 
 
 def weitzman_order(problem: Problem) -> Barred:
@@ -58,7 +90,7 @@ def weitzman_order(problem: Problem) -> Barred:
 
 
 def fixed_order(problem: Problem) -> Barred:
-    """Return the order and bars of ``fixed_set``."""
+    """Add boxes greedily, each to be probed always, while one saves more than its price."""
     batch, rows = Batch(with_ceiling(problem)), np.arange(len(problem))
     order: list[int] = []
     bars = np.full(problem.width, np.inf)
