@@ -1,11 +1,20 @@
 """What people do without a plan: ask all at once, ask one at a time, or hedge once."""
 
+from dataclasses import replace
+from itertools import product
+
 import numpy as np
 
 from ...datasets.table import Floats, Ints
 from .goal import LEEWAY, Goal
+from .knapsack import series_within_deadline, within_budget
+from .scoring import World
 from .sources import Sources
 from .trials import Trials
+
+_LONGEST_CUT = 8  # Sources; later ones are seldom reached.
+_MOST_ALONE = 32
+_MOST_SCENARIOS = 20_000
 
 
 def all_at_once(sources: Sources, goal: Goal) -> Floats:
@@ -30,10 +39,63 @@ def one_at_a_time(sources: Sources, goal: Goal) -> Floats:
 def worth_asking(sources: Sources, goal: Goal) -> Ints:
     """Return the queue without the sources that would lose money if asked alone."""
     order = queue(sources, goal)
-    if not goal.optional:
-        return order
-    alone = np.column_stack([sources.p, sources.prices, sources.latencies])
-    return order[goal.loss(alone[order]) < 0]
+    return order[_loss_alone(sources, goal)[order] < 0] if goal.optional else order
+
+
+def _loss_alone(sources: Sources, goal: Goal) -> Floats:
+    return goal.loss(np.column_stack([sources.p, sources.prices, sources.latencies]))
+
+
+def best_in_turn(world: World, goal: Goal) -> Ints:
+    """Return the best of a few orders for asking in turn, each cut short where that pays.
+
+    For one item on a table, no other order is better in co, ll or lt, or among up to 8 sources.
+    """
+    sources = world.estimate(goal) if isinstance(world, Trials) else world
+    orders = [queue(sources, goal), worth_asking(sources, goal)]
+    if goal.model == "lt":
+        starts = series_within_deadline(sources, goal)[0]
+        orders.append(np.argsort(starts)[: np.isfinite(starts).sum()])
+    if goal.budgeted:
+        bought = np.isfinite(within_budget(sources, goal, 0.01)[0])
+        unlimited = queue(sources, replace(goal, budget=np.inf))
+        orders.append(unlimited[bought[unlimited]])
+        if isinstance(world, Sources) and len(unlimited) <= _LONGEST_CUT:
+            for kept in product([False, True], repeat=len(unlimited)):
+                orders.append(
+                    _fitting(unlimited[np.array(kept, bool)], world.ceilings, goal.budget)
+                )
+    if isinstance(world, Trials):
+        world = world.sampled(_MOST_SCENARIOS, np.random.default_rng(0))
+        orders += [_given_failures(world, order, goal) for order in orders]
+    else:
+        orders = [_fitting(order, sources.latencies, goal.deadline) for order in orders]
+    if goal.optional:
+        orders = [order[:n] for order in orders for n in (len(order), *range(_LONGEST_CUT))]
+        usable = sources.usable(goal)
+        orders += list(usable[np.argsort(_loss_alone(sources, goal)[usable])[:_MOST_ALONE], None])
+    distinct = {order.tobytes(): order for order in orders}.values()
+    return min(distinct, key=lambda order: float(goal.loss(figures_in_turn(world, order, goal))))
+
+
+def _given_failures(trials: Trials, order: Ints, goal: Goal) -> Ints:
+    """Reorder by cost over p among the scenarios still unanswered. Failures take time too."""
+    _, per_price, per_wait = goal.weights
+    costs = trials.durations if goal.budgeted else per_price * trials.prices
+    costs = costs + per_wait * trials.durations
+    rows, done, left = np.arange(len(costs)), [], order.tolist()
+    while left and (p := trials.shares[rows] @ trials.answered[rows][:, left]).any():
+        ratios = (trials.shares[rows] @ costs[rows][:, left]) / np.where(p > 0, p, np.nan)
+        done.append(left.pop(int(np.nanargmin(ratios))))
+        rows = rows[~trials.answered[rows, done[-1]]]
+    return np.array(done + left, dtype=np.int64)
+
+
+def figures_in_turn(world: World, order: Ints, goal: Goal) -> Floats:
+    """Return the mean (chance, price, wait) of asking in this order."""
+    if isinstance(world, Trials):
+        return world.mean(outcomes_in_turn(world, order, goal))
+    return np.asarray(world.figures(world.in_series(order)[None], goal)[0])
 
 
 def outcomes_in_turn(trials: Trials, order: Ints, goal: Goal) -> Floats:

@@ -6,6 +6,7 @@ from numbers import Integral, Real
 
 import numpy as np
 
+from ...datasets.limits import MAX_MAGNITUDE, TOO_LARGE
 from ...datasets.table import Floats
 from ...policies.errors import InputError
 from ...policies.schedule import MODELS
@@ -53,7 +54,8 @@ class Goal:
 
     def objective(self, figures: Floats) -> Floats:
         """Return the model's own objective: a cost in co, and a value in the others."""
-        return 0.0 - self.loss(figures) if self.optional else self.loss(figures)
+        loss, noise = self.loss(figures), (LEEWAY - 1) * (figures @ self.weights)
+        return np.where(np.abs(loss) <= noise, 0.0, -loss if self.optional else loss)
 
 
 def checked_goal(
@@ -72,6 +74,8 @@ def checked_goal(
     for flag, value in (("--reward", reward), ("--time-cost", time_cost)):
         if not isinstance(value, Real) or not 0 <= value < math.inf:
             raise InputError(f"{flag} must be a finite number of at least 0, got {value!r}.")
+        if value > MAX_MAGNITUDE:
+            raise InputError(f"{flag} {TOO_LARGE} Use a larger unit.")
     return Goal(
         model,
         float(reward),

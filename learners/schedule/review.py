@@ -1,6 +1,7 @@
 """The figures that stand beside a schedule: baselines, held-out results and the trade-off."""
 
 import math
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -9,13 +10,13 @@ from numpy.typing import NDArray
 
 from ...datasets import progress
 from ...datasets.table import Floats
-from ...features.intervals import mean_interval
+from ...features.intervals import Hazard, extremes, mean_interval
 from .baselines import (
     all_at_once,
+    best_in_turn,
+    figures_in_turn,
     hedge_at_95th_percentile,
-    one_at_a_time,
     outcomes_in_turn,
-    queue,
 )
 from .goal import Goal
 from .methods import Method
@@ -23,6 +24,8 @@ from .mixing import Plan, plan
 from .scoring import World
 from .sources import Sources
 from .trials import Trials
+
+Replay = Callable[[Trials], Floats]  # Gives (answered, price, wait) for each scenario of a log.
 
 FIGURES = ("chance", "price", "wait")
 BASELINES = {
@@ -43,31 +46,41 @@ def summary(world: World, goal: Goal, found: Plan) -> dict[str, float]:
 def baselines(world: World, goal: Goal) -> dict[str, dict[str, float]]:
     """Return the same summary for each simpler way to ask."""
     if isinstance(world, Sources):
-        schedules = np.array([all_at_once(world, goal), one_at_a_time(world, goal)])
-        at_once, in_turn = world.figures(schedules, goal)
+        at_once = world.figures(all_at_once(world, goal)[None], goal)[0]
+        in_turn = figures_in_turn(world, best_in_turn(world, goal), goal)
         return {"all_at_once": _named(goal, at_once), "one_at_a_time": _named(goal, in_turn)}
-    replayed = _baseline_outcomes(world, world, goal)
-    return {name: _named(goal, world.mean(outcomes)) for name, outcomes in replayed.items()}
+    replays = _baselines_of(world, goal)
+    return {name: _named(goal, world.mean(replay(world))) for name, replay in replays.items()}
 
 
 def held_out(
-    train: Trials, test: Trials, goal: Goal, method: Method, groups: NDArray[Any] | None = None
+    train: Trials,
+    test: Trials,
+    goal: Goal,
+    method: Method,
+    groups: NDArray[Any] | None = None,
+    known: float = 0,
 ) -> dict[str, Any]:
-    """Find a schedule and the baselines on ``train``, and replay them on ``test``."""
+    """Find a schedule and the baselines on ``train``, and replay them on ``test``.
 
-    def assessed(outcomes: Floats) -> dict[str, float]:
-        interval = mean_interval(goal.objective(outcomes), test.weights, groups)
-        return asdict(interval) | dict(zip(FIGURES, test.mean(outcomes).tolist(), strict=True))
+    The intervals allow for losing the reward, and for the extremes of ``train``, which is worth
+    ``known`` independent scenarios.
+    """
+
+    def assessed(replay: Replay) -> dict[str, float]:
+        outcomes = replay(test)
+        figures = test.mean(outcomes)
+        unanswered = Hazard(float(goal.objective(figures * [0, 1, 1])))
+        hazards = [unanswered, *extremes(goal.objective(replay(train)), known)]
+        interval = mean_interval(goal.objective(outcomes), test.weights, groups, hazards=hazards)
+        return asdict(interval) | dict(zip(FIGURES, figures.tolist(), strict=True))
+
+    def planned(log: Trials) -> Floats:
+        return np.asarray(sum(share * log.outcomes(starts, goal) for share, starts in parts))
 
     parts = plan(train, goal, method).parts
-    others = _baseline_outcomes(train, test, goal)
-    return {
-        "scenarios": len(test.weights),
-        **assessed(
-            np.sum([share * test.outcomes(starts, goal) for share, starts in parts], axis=0)
-        ),
-        "baselines": {name: assessed(outcomes) for name, outcomes in others.items()},
-    }
+    others = {name: assessed(replay) for name, replay in _baselines_of(train, goal).items()}
+    return {"scenarios": len(test.weights), **assessed(planned), "baselines": others}
 
 
 def tradeoff(world: World, goal: Goal, method: Method) -> list[dict[str, float]]:
@@ -97,12 +110,13 @@ def _settings(sources: Sources, goal: Goal) -> list[float]:
     return sorted(settings - {math.inf})
 
 
-def _baseline_outcomes(train: Trials, test: Trials, goal: Goal) -> dict[str, Floats]:
-    sources = train.estimate(goal)
+def _baselines_of(train: Trials, goal: Goal) -> dict[str, Replay]:
+    at_once, order = all_at_once(train.estimate(goal), goal), best_in_turn(train, goal)
+    hedge = hedge_at_95th_percentile(train, goal)
     return {
-        "all_at_once": test.outcomes(all_at_once(sources, goal), goal),
-        "one_at_a_time": outcomes_in_turn(test, queue(sources, goal), goal),
-        "hedge_p95": test.outcomes(hedge_at_95th_percentile(train, goal), goal),
+        "all_at_once": lambda log: log.outcomes(at_once, goal),
+        "one_at_a_time": lambda log: outcomes_in_turn(log, order, goal),
+        "hedge_p95": lambda log: log.outcomes(hedge, goal),
     }
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...datasets.table import Floats, Ints
+from ...datasets.table import Bools, Floats, Ints
 from .distributions import Marginals, fill
 from .objective import Objective
 
@@ -41,8 +41,10 @@ class Extremes(Objective):
         return others[np.argsort(-merit, kind="stable")[: self.goal.k]]
 
     def realise(self, decisions: Ints, values: Floats) -> Floats:
-        chosen = np.where(decisions < 0, math.inf, np.take_along_axis(values, decisions, axis=1))
-        return np.asarray(fill(chosen, self.goal.empty).sum(axis=1))
+        return np.asarray(fill(_chosen(decisions, values), self.goal.empty).sum(axis=1))
+
+    def gave_up(self, probed: Ints, values: Floats) -> Bools:
+        return np.asarray(np.isinf(_chosen(self._decisions(probed, values), values)).any(axis=1))
 
     def describe(self, decision: Ints) -> Any:
         names = super().describe(decision)
@@ -69,3 +71,7 @@ class Extremes(Objective):
         if goal.sign < 0:
             return float(unfilled @ np.diff(levels) - goal.k * levels[-1])
         return float(goal.k * floor + (goal.k - unfilled) @ np.diff(levels))
+
+
+def _chosen(decisions: Ints, values: Floats) -> Floats:
+    return np.where(decisions < 0, math.inf, np.take_along_axis(values, decisions, axis=1))

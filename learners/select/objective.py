@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...datasets.table import Floats, Ints
+from ...datasets.table import Bools, Floats, Ints
 from .distributions import Marginals
 from .goal import Goal
 
@@ -74,6 +74,10 @@ class Objective(ABC):
         height = 1 + 2**21 // width if self.costly else 2**13 // min(width, 16)
         blocks = (values[start : start + height] for start in range(0, len(values), height))
         return np.concatenate([self.realise(self._decisions(probed, b), b) for b in blocks])
+
+    def gave_up(self, probed: Ints, values: Floats) -> Bools:
+        """Mark the scenarios in which a place that needs a box ends with none that works."""
+        return np.zeros(len(values), bool)
 
     def _decisions(self, probed: Ints, values: Floats) -> Ints:
         seen = np.ascontiguousarray(values[:, probed])

@@ -123,6 +123,8 @@ def _evaluate(plan: Selection, data: str, reading: ReadOptions, as_json: bool) -
     )
     if found.unserved:
         click.echo(f"That leaves out the {_percent(found.unserved)} of scenarios with no box.")
+    elif found.gave_up:
+        click.echo(f"That includes the {_percent(found.gave_up)} of scenarios that lack a box.")
 
 
 def _print_plan(plan: Selection) -> None:
@@ -135,17 +137,22 @@ def _print_plan(plan: Selection) -> None:
         ["Probe everything", _shown(plan.probe_everything)],
     ]
     header = [f"Mean {MEASURES[plan.objective]}", "On a sample" if plan.sampled else "On the data"]
-    others = plan.to_dict()["baselines_unserved"]
-    unserved = others["probe_nothing"], plan.unserved, others["probe_everything"]
-    if any(unserved):
-        header.append("No box")
-        for row, share in zip(rows, unserved, strict=True):
-            row.append(_percent(share))
+
+    def add_shares(own: float | None, others: dict[str, float | None]) -> None:
+        if any(shares := (others["probe_nothing"], own, others["probe_everything"])):
+            header.append("No box")
+            for row, share in zip(rows, shares, strict=True):
+                row.append(_percent(share))
+
+    add_shares(plan.gave_up, plan.to_dict()["baselines_gave_up"])
     if (held := plan.held_out) is not None:
-        header += ["Held out", "95% interval"]
-        rows[0].append(_shown(held.probe_nothing))
-        rows[1] += [_shown(held.mean), f"{_shown(held.low)} to {_shown(held.high)}"]
-        rows[2].append(_shown(held.probe_everything))
+        means = held.probe_nothing, held.mean, held.probe_everything
+        for row, mean in zip(rows, means, strict=True):
+            row.append(_shown(mean))
+        header.append("Held out")
+        add_shares(held.gave_up, held.baselines_gave_up)
+        header.append("95% interval")
+        rows[1].append(f"{_shown(held.low)} to {_shown(held.high)}")
     print_table(header, rows)
     if held is not None:
         same = "the same set" if held.probe == plan.probe else "another set"
@@ -185,8 +192,9 @@ def _print_frontier(plan: Selection) -> None:
         "On the data": [_shown(point.expected) for point in plan.frontier],
         "Held out": [_shown(p.held_out) for p in plan.frontier if p.held_out is not None],
     }
-    if any(point.unserved for point in plan.frontier):
-        cells["No box"] = [_percent(point.unserved) for point in plan.frontier]
+    for title, name in ("No box", "gave_up"), ("No box, held out", "held_out_gave_up"):
+        if any(shares := [getattr(point, name) for point in plan.frontier]):
+            cells[title] = [_percent(share) for share in shares]
     cells = {title: column for title, column in cells.items() if column}
     click.echo()
     print_table(list(cells), zip(*cells.values(), strict=True), names=0)
@@ -201,5 +209,5 @@ def _shown(value: float) -> str:
     return figure(value, _DIGITS)
 
 
-def _percent(share: float) -> str:
-    return f"{figure(100 * share, 3)}%"
+def _percent(share: float | None) -> str:
+    return f"{figure(100 * (share or 0), 3)}%"

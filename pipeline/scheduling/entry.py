@@ -12,6 +12,7 @@ import numpy as np
 from ...datasets import progress
 from ...datasets.options import ReadOptions
 from ...datasets.table import Floats, Ints
+from ...features.samples import independent_scenarios
 from ...features.splits import holdout
 from ...learners.schedule import review
 from ...learners.schedule.goal import Goal, checked_goal
@@ -181,7 +182,11 @@ def _held_out(given: Given, job: Job) -> dict[str, Any] | None:
         warnings.warn(str(too_short), DataWarning, stacklevel=2)
         return None
     groups = None if log.groups is None else log.groups[test]
-    return review.held_out(trials.take(train), trials.take(test), job.goal, job.method, groups)
+    parts, known = (
+        (given.training(train), trials.take(test)),
+        independent_scenarios(log.take(train)),
+    )
+    return review.held_out(*parts, job.goal, job.method, groups, known)
 
 
 def _write(drafts: dict[str, Path], result: Schedule, latencies: Floats, asked: Floats) -> None:

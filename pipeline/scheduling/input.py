@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ...datasets.limits import MAX_MAGNITUDE, TOO_LARGE
 from ...datasets.logs import read_log, require_prices
 from ...datasets.options import ReadOptions, flag
 from ...datasets.sheet import header_key
 from ...datasets.sources import keys_of
-from ...datasets.table import Bools, Floats, ScenarioTable
+from ...datasets.table import Bools, Floats, Ints, ScenarioTable
 from ...datasets.tables import Column, Records, column_names, read_table
 from ...learners.schedule.scoring import World
 from ...learners.schedule.sources import Sources
@@ -37,6 +38,16 @@ class Given:
     names: tuple[str, ...]
     world: World
     log: ScenarioTable | None = None
+    untimed: Bools | None = None  # The failures that were given the slowest query's latency.
+
+    def training(self, rows: Ints) -> Trials:
+        """Return some scenarios of a log, with nothing in them that the others filled in."""
+        assert isinstance(self.world, Trials)
+        part = self.world.take(rows)
+        if self.untimed is None or (untimed := self.untimed[rows]).all():
+            return part
+        longest = part.durations[~untimed].max()
+        return replace(part, durations=np.where(untimed, longest, part.durations))
 
 
 def read_sources(data: Any, options: ReadOptions, timeout: float | None) -> Given:
@@ -137,11 +148,14 @@ def _from_log(log: ScenarioTable, costs_are_latencies: bool, timeout: float | No
     _refuse(log, answered & np.isnan(latencies), "an answer has no latency", "Fill it in.")
     untimed = ~np.isfinite(latencies)
     if timeout is not None:
+        if timeout > MAX_MAGNITUDE and untimed.any():
+            raise InputError(f"--timeout {TOO_LARGE} Lower it, or leave it out.")
         answered &= latencies <= timeout
         latencies = np.fmin(latencies, timeout)
     elif untimed.any():
         latencies = np.where(untimed, _assumed_timeout(latencies, untimed), latencies)
-    return Given(log.boxes, Trials.of(latencies, answered, prices, log.weights), log)
+    trials = Trials.of(latencies, answered, prices, log.weights)
+    return Given(log.boxes, trials, log, untimed if timeout is None else None)
 
 
 def _assumed_timeout(latencies: Floats, untimed: Bools) -> float:

@@ -146,6 +146,7 @@ def _make_selection(data: Any, request: Request, options: ReadOptions, frontier:
         spend=study.spend(trial.choice, budget),
         expected=found.mean,
         unserved=found.unserved,
+        gave_up=found.gave_up,
         optimal=trial.choice.optimal,
         sampled=sampled,
         guarantee=trial.choice.guarantee,
@@ -175,7 +176,7 @@ def _track(
     """Log the options, the figures and the plan as one MLflow run."""
     scalars = (str, int, float, Path)
     params = {name: value for name, value in vars(request).items() if isinstance(value, scalars)}
-    shown = ("spend", "expected", "unserved", "probe_nothing", "probe_everything")
+    shown = ("spend", "expected", "unserved", "gave_up", "probe_nothing", "probe_everything")
     metrics = {name: getattr(plan, name) for name in shown} | {"probes": len(plan.probe)}
     for name, part in ("held_out", plan.held_out), ("guarantee", plan.guarantee):
         if part is not None:

@@ -157,17 +157,18 @@ def _check_values(evidence: Evidence, objective: str) -> None:
         refuse(values < 0, f"has a negative {NEVER_NEGATIVE[objective]}. Correct it.")
 
 
-def box_prices(table: ScenarioTable) -> Floats:
+def box_prices(table: ScenarioTable, warn: bool = True) -> Floats:
     """Return one price for each box: its mean, where the price varies."""
     prices = require_prices(table)
     if prices.strides[0] == 0 or not (varies := (prices != prices[0]).any(axis=0)).any():
         return np.array(prices[0])
-    warnings.warn(
-        f"The price varies by scenario for {counted(int(varies.sum()), 'box', 'boxes')}. "
-        "The budget holds for their mean prices.",
-        DataWarning,
-        stacklevel=2,
-    )
+    if warn:
+        warnings.warn(
+            f"The price varies by scenario for {counted(int(varies.sum()), 'box', 'boxes')}. "
+            "The budget holds for their mean prices.",
+            DataWarning,
+            stacklevel=2,
+        )
     return np.where(varies, np.average(prices, axis=0, weights=table.weights), prices[0])
 
 

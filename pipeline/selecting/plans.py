@@ -12,7 +12,7 @@ import pandas as pd
 from ...datasets.options import ReadOptions, suggestion
 from ...datasets.table import Ints
 from ...learners.select.distributions import Marginals, Scenarios, combinations, independent
-from ...learners.select.goal import CENTRES, CHOICES, METRIC, Goal, Space
+from ...learners.select.goal import CENTRES, CHOICES, METRIC, REWARDS, Goal, Space
 from ...learners.select.objective import Objective, make_objective
 from ...learners.select.published import Guarantee
 from ...policies.errors import InputError
@@ -21,7 +21,7 @@ from .inputs import NEVER_NEGATIVE, read_evidence
 from .results import Comparison, Estimate, FrontierPoint, HeldOut, estimate
 from .spaces import point_name
 
-_KIND, _VERSION = "selection", 1
+_KIND, _VERSION = "selection", 2
 _DRAWS = 2**15  # From explicit distributions, to evaluate a plan on.
 
 
@@ -35,6 +35,8 @@ class Selection:
         expected: The mean, over the given scenarios, of what the decision costs or earns.
         unserved: For min without a give-up cost, the share of scenarios in which the decision
             finds no box. ``expected`` is the mean of the rest.
+        gave_up: For min, max and top-k, the share in which a place stays empty, whether or not
+            ``expected`` counts them. None in a file of the first version.
         optimal: Whether the search showed that no affordable set does better on the data.
         sampled: Whether ``expected`` comes from a sample of explicit distributions.
         guarantee: What is proven of a paper's method.
@@ -48,6 +50,7 @@ class Selection:
     spend: float
     expected: float
     unserved: float
+    gave_up: float | None
     optimal: bool
     sampled: bool
     guarantee: Guarantee | None
@@ -88,8 +91,10 @@ class Selection:
     def decide(self, observed: Mapping[Any, Any]) -> Any:
         """Return the decision, given the value of each probed box. Other entries are ignored.
 
-        None, NaN and infinity are failed probes. The decision is a box or None (min, max); a list
-        of boxes (top-k, knapsacks, completion-time, tsp); a dict of box to machine (makespan) or of
+        None, NaN and infinity are failed probes. For min so is False, and True is the cost 0.
+
+        The decision is a box or None (min, max); a list of boxes
+        (top-k, knapsacks, completion-time, tsp); a dict of box to machine (makespan) or of
         centre to boxes (k-median); or a list of edges (mst, steiner).
         """
         if not hasattr(observed, "items"):
@@ -110,6 +115,10 @@ class Selection:
             if point_name(value) not in space.points:
                 raise InputError(f"Box {box!r} is at {value!r}. Give one of the plan's points.")
             return space.points.index(point_name(value))
+        if isinstance(value, bool | np.bool_) and self.objective not in REWARDS:
+            if self.objective != "min":
+                raise InputError(f"Box {box!r} has the value {value}. Give a number.")
+            return 0.0 if value else math.inf
         try:
             number = math.inf if value is None or value is pd.NA else float(value)
         except (TypeError, ValueError) as error:
@@ -141,8 +150,8 @@ class Selection:
             given = Scenarios(given.values[:, taken], given.shares)
         values = np.zeros((len(given), len(goal.boxes)))
         values[:, self._probed if goal.probed_only else slice(None)] = given.values
-        outcomes = self._rule.outcomes(self._probed, values)
-        result = estimate(goal, outcomes, given.shares, evidence.table.groups)
+        scenarios = Scenarios(values, given.shares)
+        result = estimate(self._rule, self._probed, scenarios, evidence.table.groups)
         return replace(result, low=result.mean, high=result.mean) if exact else result
 
     def to_dict(self) -> dict[str, Any]:
@@ -176,12 +185,14 @@ def _selection(document: dict[str, Any]) -> Selection:
         float(document["probe_everything"]),
         held_out and HeldOut(**_restored(held_out)),
         dict(document.get("baselines_unserved", {})),
+        dict(document.get("baselines_gave_up", {})),
     )
     plain = ("budget", "probe", "spend", "expected", "unserved", "optimal", "sampled")
     return Selection(
         objective=goal.objective,
         method=str(document["method"]),
         **_restored({name: document[name] for name in plain}),
+        gave_up=document.get("gave_up"),
         guarantee=guarantee and Guarantee(**guarantee),
         frontier=tuple(FrontierPoint(**_restored(point)) for point in document["frontier"]),
         _rule=make_objective(goal, fitted),

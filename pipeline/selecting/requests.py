@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...datasets.limits import check_give_up_cost
 from ...datasets.options import ReadOptions, flag, suggestion
 from ...learners.select.distributions import Scenarios
 from ...learners.select.goal import CENTRES, CHOICES, METRIC, OBJECTIVES, Goal, Space, worst_outcome
@@ -93,6 +94,7 @@ class Request:
         request = replace(self, budget=None) if self.budget == math.inf else self
         for name, (kind, least) in _NUMBERS.items():
             _check_number(name, getattr(request, name), kind, least)
+        check_give_up_cost(self.give_up_cost or 0)
         if self.test_share >= 1:
             raise InputError(f"--test-share must be below 1, got {self.test_share}.")
         return replace(request, **self._unused())

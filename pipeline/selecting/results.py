@@ -1,7 +1,8 @@
 """The figures of a selection: on the evidence, on held-out scenarios, and for other budgets."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -9,27 +10,35 @@ import numpy as np
 
 from ...datasets import progress
 from ...datasets.table import Floats, Ints
-from ...features.intervals import mean_interval
+from ...features.intervals import Hazard, extremes, mean_interval
+from ...features.samples import independent_scenarios
 from ...features.splits import holdout
 from ...learners.select.distributions import Scenarios
-from ...learners.select.goal import CHOICES, Goal
+from ...learners.select.goal import CHOICES, worst_outcome
 from ...learners.select.instance import Instance
 from ...learners.select.methods import Choice, Method, choose
+from ...learners.select.objective import Objective, make_objective
 from ...learners.select.scores import Boxes, columns
 from ...learners.select.search import Budget
-from .inputs import Evidence
+from .inputs import Evidence, box_prices
 
 _FRONTIER_BUDGETS = 12
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A mean with its 95% interval, over the scenarios that are served, and the share of others."""
+    """A mean with its 95% interval.
+
+    Attributes:
+        unserved: The share of scenarios that the mean leaves out, having no box and no cost.
+        gave_up: The share in which a place stays empty, left out or not. None in an old file.
+    """
 
     mean: float
     low: float
     high: float
     unserved: float
+    gave_up: float | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -40,6 +49,7 @@ class HeldOut(Estimate):
     probe: tuple[str, ...]
     probe_nothing: float
     probe_everything: float
+    baselines_gave_up: dict[str, float | None] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True)
@@ -50,6 +60,7 @@ class Comparison:
     probe_everything: float
     held_out: HeldOut | None
     baselines_unserved: dict[str, float]
+    baselines_gave_up: dict[str, float | None]
 
 
 @dataclass(frozen=True)
@@ -62,17 +73,37 @@ class FrontierPoint:
     expected: float
     unserved: float
     held_out: float | None
+    gave_up: float | None = None
+    held_out_gave_up: float | None = None
 
 
-def estimate(goal: Goal, outcomes: Floats, shares: Floats, groups: Any = None) -> Estimate:
-    """Summarise outcomes. A scenario that nothing serves is counted apart, not at its penalty."""
-    served = outcomes != goal.empty if goal.must_serve else np.ones(len(outcomes), bool)
-    served &= shares > 0
+def estimate(
+    rule: Objective,
+    probed: Ints,
+    scenarios: Scenarios,
+    groups: Any = None,
+    hazards: Iterable[Hazard] = (),
+    exact: float | None = None,
+) -> Estimate:
+    """Replay a set. A scenario that nothing serves is counted apart, not at its penalty.
+
+    The interval allows for ``hazards``, and for giving up where that has a known cost.
+    ``exact`` is the mean, where a formula gives it.
+    """
+    empty, shares = rule.gave_up(probed, scenarios.values), scenarios.shares
+    served = ~(empty & rule.goal.must_serve) & (shares > 0)
     if not served.any():
-        return Estimate(math.inf, math.inf, math.inf, 1.0)
+        return Estimate(math.inf, math.inf, math.inf, 1.0, gave_up=1.0)
+    outcomes = rule.outcomes(probed, scenarios.values)[served]
+    if rule.goal.may_give_up:
+        hazards = [*hazards, Hazard(rule.goal.k * rule.goal.empty)]
     groups = None if groups is None else groups[served]
-    interval = mean_interval(outcomes[served], shares[served], groups)
-    return Estimate(interval.mean, interval.low, interval.high, float(shares[~served].sum()))
+    found = mean_interval(outcomes, shares[served], groups, hazards=hazards)
+    figures = (found.mean, found.low, found.high) if exact is None else (exact,) * 3
+    noise = 1e-13 * float(shares[served] @ np.abs(outcomes))
+    mean, low, high = (0.0 if abs(value) <= noise else value for value in figures)
+    gave_up = min(float(shares[empty].sum()), 1.0)
+    return Estimate(mean, low, high, float(shares[~served].sum()), gave_up=gave_up)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +115,8 @@ class Study:
     method: Method
     test: Scenarios | None = None
     test_groups: Any = None
+    known: float = 0  # How many independent scenarios the evidence is then worth.
+    test_empty: float | None = None  # What an empty place counts as there, if not as in training.
 
     def choose(self, budget: float, starts: tuple[Boxes, ...] = (), effort: float = 1) -> Choice:
         """Choose the probes for a budget."""
@@ -110,15 +143,21 @@ class Study:
         return self._measure(self.deciding(choice), columns(choice.boxes))
 
     def _measure(self, instance: Instance, probed: Ints) -> tuple[Estimate, bool]:
-        goal = instance.goal
+        goal, rule = instance.goal, instance.objective
         may_fail = instance.has_formula and goal.must_serve
         may_fail = may_fail and instance.marginals.values.max() == math.inf
         if instance.has_formula and not may_fail and (len(probed) or not goal.probed_only):
             mean = instance.formula(probed)
-            return Estimate(mean, mean, mean, 0.0), False
+            return estimate(rule, probed, instance.scenarios, exact=mean), False
         scenarios, whole = (self.test, True) if self.test else instance.final_scenarios(probed)
-        outcomes = instance.objective.outcomes(probed, scenarios.values)
-        return estimate(goal, outcomes, scenarios.shares, self.test_groups), not whole
+        if self.test_empty is not None:
+            rule = make_objective(replace(goal, empty=self.test_empty), rule.fitted)
+        hazards = []
+        if self.test:  # What went wrong in training can go wrong again.
+            values = instance.scenarios.values
+            left_out = rule.gave_up(probed, values) & goal.must_serve
+            hazards = extremes(rule.outcomes(probed, values)[~left_out], self.known)
+        return estimate(rule, probed, scenarios, self.test_groups, hazards), not whole
 
     def extremes(self) -> tuple[Estimate, Estimate]:
         """Return the outcomes of probing nothing and of probing everything."""
@@ -133,9 +172,17 @@ class Study:
         if not test_share or units < 2:  # Explicit distributions come with a table of one row.
             return None
         train, test = holdout(table, test_share, self.instance.seed)
+        part, known = table.take(train), evidence.take(train)
+        goal, test_empty = self.instance.goal, None
+        if goal.objective in ("min", "max", "top-k") and not goal.may_give_up:
+            empty = worst_outcome(goal.objective, known.values, float(known.shares.min()))
+            goal, test_empty = replace(goal, empty=empty), goal.empty
         return replace(
             self,
-            instance=replace(self.instance, evidence=evidence.take(train)),
+            instance=replace(self.instance, goal=goal, evidence=known),
+            prices=box_prices(part, warn=False),
+            test_empty=test_empty,
+            known=independent_scenarios(part),
             test=evidence.take(test),
             test_groups=None if table.groups is None else table.groups[test],
         )
@@ -176,25 +223,26 @@ class Trial:
                 probe=split.names(self._split_choice),
                 probe_nothing=nothing.mean,
                 probe_everything=everything.mean,
+                baselines_gave_up=_of_both("gave_up", nothing, everything),
             )
         nothing, everything = self.study.extremes()
-        unserved = {"probe_nothing": nothing.unserved, "probe_everything": everything.unserved}
-        return Comparison(nothing.mean, everything.mean, held_out, unserved)
+        shares = (_of_both(name, nothing, everything) for name in ("unserved", "gave_up"))
+        return Comparison(nothing.mean, everything.mean, held_out, *shares)
 
     def frontier(self) -> tuple[FrontierPoint, ...]:
         """Choose for a range of budgets, each search starting from the set of the one before."""
         budgets, study, split = self._budgets(), self.study, self._split
         choices = self._rising(study, budgets, self.choice)
-        held_out: list[float | None] = [None] * len(budgets)
+        held_out: list[Estimate | None] = [None] * len(budgets)
         if split is not None:
             tested = self._rising(split, budgets, self._split_choice)
-            held_out = [split.measure(choice)[0].mean for choice in tested]
+            held_out = [split.measure(choice)[0] for choice in tested]
         points = []
         for budget, choice, fresh in zip(budgets, choices, held_out, strict=True):
             found, spend = study.measure(choice)[0], study.spend(choice, budget)
-            points.append(
-                FrontierPoint(budget, study.names(choice), spend, found.mean, found.unserved, fresh)
-            )
+            point = budget, study.names(choice), spend, found.mean, found.unserved
+            mean, gave_up = (None, None) if fresh is None else (fresh.mean, fresh.gave_up)
+            points.append(FrontierPoint(*point, mean, found.gave_up, gave_up))
         return tuple(points)
 
     def _rising(self, study: Study, budgets: list[float], own: Choice) -> list[Choice]:
@@ -216,6 +264,10 @@ class Trial:
             steps = _steps(paid, self.budget)
             budgets |= {step for step in steps if not math.isclose(step, self.budget)}
         return sorted(budgets)
+
+
+def _of_both(name: str, nothing: Estimate, everything: Estimate) -> dict[str, Any]:
+    return {"probe_nothing": getattr(nothing, name), "probe_everything": getattr(everything, name)}
 
 
 def _steps(prices: Floats, budget: float) -> list[float]:
