@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ...datasets.options import DEFAULTS
 from ...policies.errors import InputError
 from ...policies.files import PathLike, write_text
 from ...policies.policy import Policy
@@ -52,7 +53,7 @@ def export(
     if format not in FORMATS:
         raise InputError(f"--format must be one of {', '.join(FORMATS)}; got {format!r}.")
     sides = {"context": reading.get("context"), "price table": reading.get("probe_costs")}
-    spare_inputs({"out": out}, policy=policy, log=data, **sides)
+    spare_inputs({"out": out}, DEFAULTS, policy=policy, log=data, **sides)
     loaded, path = as_policy(policy), Path(out)
     if format == "python":
         write_text(path, standalone_source(loaded))
