@@ -8,7 +8,14 @@ import pytest
 from scipy import stats
 
 from benchmarks.intervals import SOURCES, coverage
-from probewise.features.intervals import Mean, group_keys, mean_interval
+from probewise.features.intervals import (
+    Hazard,
+    Interval,
+    Mean,
+    difference,
+    group_keys,
+    mean_interval,
+)
 
 
 def test_symmetric_values_get_students_interval():
@@ -74,3 +81,22 @@ def test_degenerate_samples():
     assert mean_interval(np.array([1.0, 2]), groups=np.array(["g", "g"])).high == math.inf
     assert mean_interval(np.array([1.0, 1e300])).high == math.inf
     assert math.isnan(mean_interval(np.empty(0)).mean)
+
+
+def test_an_unseen_hazard_is_allowed_for_at_the_exact_binomial_rate():
+    found = mean_interval(np.zeros(100), hazards=[Hazard(500)])
+    assert astuple(found) == pytest.approx((0, 0, 500 * (1 - 0.025 ** (1 / 100))))
+    pooled = mean_interval(np.zeros(100), hazards=[Hazard(-500, seen=1, among=300)])
+    assert pooled.low == pytest.approx(-500 * stats.binomtest(1, 400).proportion_ci().high)
+
+
+def test_rounding_errors_are_no_difference():
+    assert difference(np.array([0.1 + 0.2, 1, np.inf]), 0.3).tolist() == [0, 0.7, np.inf]
+    assert mean_interval(np.array([0.1, 0.2, -0.3])).mean == 0
+
+
+def test_so_many_more_observations_settle_a_mean_four_times_in_five():
+    error = 1.96 / math.sqrt(50)
+    more = Interval(0.1, 0.1 - error, 0.1 + error).more_to_settle(50)
+    assert stats.norm.sf(1.96 - 0.1 * math.sqrt(50 + more)) == pytest.approx(0.8, abs=0.02)
+    assert Interval(1, 0.5, 1.5).more_to_settle(50) is None

@@ -35,3 +35,15 @@ def test_one_group_cannot_be_split():
     assert folds(table) == []
     with pytest.raises(InputError, match="one group"):
         holdout(table)
+
+
+@pytest.mark.parametrize("stay", [0, 10, 100])
+def test_with_groups_and_a_time_no_split_trains_on_the_future(stay):
+    rng = np.random.default_rng(stay)
+    groups = np.arange(20).repeat(5)
+    times = (100 - stay) * groups / 20 + rng.uniform(0, stay, 100)
+    table = replace(TABLE, groups=groups, times=times)
+    for train, test in [holdout(table), *folds(table)]:
+        assert times[train].max() < times[test].min()
+        assert set(groups[train]).isdisjoint(groups[test])
+    assert sum(map(len, holdout(table))) >= {0: 100, 10: 90, 100: 50}[stay]
