@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -64,6 +65,20 @@ def test_roundings_in_expectation(method, ratio, seed):
     assert ratio * target <= np.mean([run.weight.sum() for run in runs]) <= target + 0.5
     assert np.mean(latencies) <= frontier.bound(target) + 4 * np.std(latencies) / math.sqrt(150)
     assert all(requests.waits(run.sends)[1][run.weight > 0].all() for run in runs)
+
+
+def test_dependent_rounding_captures_more_than_independent_draws_can():
+    """Spreading every page evenly over the slots is optimal here, and the worst for the draws."""
+    requests, rng = windows(*((page, 0, 11) for page in "ABCDEFGHIJKL")), np.random.default_rng(0)
+    frontier = Frontier(requests, 1)
+    evenly = SimpleNamespace(share=np.full(144, 1 / 12))
+
+    def captured(method):
+        runs = [latency.rounded(requests, frontier, evenly, 12, method, rng) for _ in range(60)]
+        return np.mean([run.weight.mean() for run in runs])
+
+    assert captured("independent") == pytest.approx(1 - (11 / 12) ** 12, abs=0.04)
+    assert captured("dependent") >= 0.75
 
 
 @pytest.mark.parametrize("method", ["auto", "dependent", "independent"])

@@ -61,6 +61,24 @@ def test_greedy_and_mapf_keep_their_ratios(kind):
             assert found.value >= speed / (speed + 1) * best - 1e-9
 
 
+@pytest.mark.parametrize(
+    ("method", "least", "most"), [("dependent", 0.75, 1), ("independent", 0.61, 0.69)]
+)
+def test_each_name_gives_its_own_rounding(method, least, most, monkeypatch):
+    """With every page spread evenly over 12 slots, independent draws serve 1 - (11/12)^12."""
+    requests = windows(*((page, 0, 11) for page in "ABCDEFGHIJKL"))
+    evenly = lp.Fractional(np.full(144, 1 / 12), 12.0)
+    monkeypatch.setattr(methods, "solve_lp", lambda *_: evenly)
+    rng = np.random.default_rng(0)
+    served = np.mean([methods.most_profit(requests, method, 1, rng).value / 12 for _ in range(60)])
+    assert least <= served <= most
+
+
+def test_two_speed_earns_all_of_the_lp_at_half_its_speed():
+    found = plan(busy_trace(3, 300), "two-speed", 2)
+    assert found.half_speed_bound < found.value <= found.bound
+
+
 def test_greedy_takes_the_largest_gain_at_every_step():
     requests = windows(
         ("A", 0, 1, 9), ("A", 1, 2, 4), ("B", 1, 1, 12), ("C", 0, 0, 8), ("C", 2, 2, 3)

@@ -58,6 +58,13 @@ def test_dependent_rounding_beats_what_independent_draws_can_do():
     assert draws(share, "independent").any(axis=1).mean() == pytest.approx(0.656, abs=0.02)
 
 
+def test_the_random_start_favours_no_window():
+    """From a fixed start, one window of a whole unit would be sure and another get just 3/4."""
+    sent = draws(np.full((16, 2), 1 / 8), "dependent")
+    served = [sent[:, first : first + 8].any(axis=1).mean() for first in range(9)]
+    assert served == pytest.approx([5 / 6] * 9, abs=0.04)
+
+
 @pytest.mark.parametrize("kind", GAPS)
 def test_expected_profit_against_brute_force(kind):
     rng = np.random.default_rng(0)

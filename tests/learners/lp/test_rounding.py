@@ -116,6 +116,11 @@ def test_lp_na_draws_without_replacement_in_proportion_to_x(monkeypatch):
         assert drawn[first, second, third, 3] / count == pytest.approx(chance, abs=4 * error)
 
 
+def test_lp_na_cannot_miss_the_only_usable_box():
+    problem = problem_of([[0, INF], [INF, 0]])
+    assert {hindsight(problem, orders.lp_na_order(problem, seed)) for seed in range(12)} == {1.5}
+
+
 def test_lp_na_keeps_its_best_draw():
     """The best set holds every box, so x says nothing about their order."""
     problem = problem_of(np.where(np.eye(3), 0, INF), weights=[1, 2, 4])

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from probewise.learners.schedule import knapsack
+from probewise.learners.schedule import knapsack, stars
 from probewise.learners.schedule.goal import Goal
 from probewise.learners.schedule.greedy import _light_batches, bits_needed
 from probewise.learners.schedule.methods import Method, solve
@@ -36,6 +36,8 @@ def lt(deadline):
         ([(0.9, 0.1), (0.5, 0.4)], lt(0.5), "back-and-forth", 0),
         ([(0.4, 0.1), (1, 0.6), (1, 0.6)], lt(2), "back-and-forth", 0.54),
         ([(0.1, 0.09, 0.1)] * 3, lt(0.3), "back-and-forth", 0.0271),  # Three batches fit.
+        ([(0.8, 0.4), (0.5, 0.1)], lt(2), "back-and-forth", 0.6),  # The batches' ends, in series.
+        ([(1, 0.8), (0.1, 0.03), (0.2, 0.06)], lt(2), "back-and-forth", 0.334),  # In reverse.
         ([(0.5, 0.4), (0.9, 0.1)], lt(2), "serial", 0.81),
         ([(0.1, 0.09)] * 12, lt(12), "serial", 0.1 * (1 - 0.9**12)),
         ([(0.1, 0.09)] * 12, lt(12), "pick-a-star", 0.01),
@@ -49,8 +51,10 @@ def lt(deadline):
         ([(0.5, 0, 1), (1e-17, 1, 1)], CO, "greedy", -2),
         ([(0.5, 0, 100), (0.3, 1, 1)], CO, "greedy", -72),  # The last light batch runs first.
         ([(1 - 2**-0.5, 1, 1)] * 2, CO, "greedy", -3),
+        ([(0.5, 1, 1), (0.2, 0, 1)], CO, "greedy", -2),  # A half counts as light.
         ([(0.2, 1, 0.3)] * 3, Goal("tl", budget=3), "fptas", 0.188),
         ([(0.5, 1, 0.5)] * 2, Goal("tl", budget=2), "fptas", 0.25),
+        ([(0.2, 1, 0.01), (0.2, 1, 0.5)], Goal("tl", budget=2), "fptas", 0.19),  # Not the slow one.
         ([(1, 1, 1), (0.5, 0, 1)], Goal("tt", deadline=1, budget=1), "fptas", 1),
     ],
 )
@@ -61,6 +65,16 @@ def test_worked_cases(rows, goal, name, value):
 def test_back_and_forth_keeps_its_ratio_where_scoring_a_batch_alone_does_not():
     sources = sources_of(*[(1, 0.989), (0.1, 0.09)] * 12)
     assert -loss(sources, lt(12), "back-and-forth") == pytest.approx(0.0721, abs=1e-4)
+
+
+def test_back_and_forth_compares_the_four_arrangements_of_its_proof(monkeypatch):
+    """The batch built first holds the sources 0 to 3, and the other 4 to 6."""
+    monkeypatch.setattr(stars, "best_of", lambda _, __, arrangements: arrangements)
+    sources = sources_of(*[(0.1, 0.07 + 1e-5 * i) for i in range(7)])
+    assert [
+        [np.flatnonzero(starts == moment).tolist() for moment in (0, 1)]
+        for starts in stars.back_and_forth(sources, lt(2))
+    ] == [[[4, 5, 6], [0, 1, 2, 3]], [[0], [4]], [[3], [6]], [[1, 2], [5]]]
 
 
 def test_with_many_items_a_batch_fails_if_any_item_is_missing():
@@ -146,6 +160,14 @@ def test_the_schemes_lose_at_most_epsilon(seed, model, items):
     for epsilon in (0.5, 0.1, 0.01, 1e-15):
         assert best - 1e-9 <= loss(sources, goal, "fptas", epsilon=epsilon)
         assert loss(sources, goal, "fptas", epsilon=epsilon) <= (1 - epsilon) * best + 1e-9
+
+
+@pytest.mark.parametrize("epsilon", [0.3, 0.4, 0.5])
+def test_the_losses_of_many_steps_or_many_items_stay_within_epsilon(epsilon):
+    slight, goal = sources_of(*[(0.001, 1)] * 60), Goal("tt", deadline=1, budget=60)
+    assert -loss(slight, goal, "fptas", epsilon=epsilon) >= (1 - epsilon) * (1 - 0.999**60)
+    close, goal = sources_of((0.95, 1), (0.99, 2)), Goal("tt", deadline=1, budget=2, items=30)
+    assert -loss(close, goal, "fptas", epsilon=epsilon) >= (1 - epsilon) * 0.99**30
 
 
 def test_a_guarantee_is_named_only_where_its_assumptions_hold(monkeypatch):
