@@ -88,7 +88,7 @@ def _print_figures(result: Evaluation, level: str, maximize: bool) -> None:
     if result.clairvoyant is not None and not math.isnan(result.clairvoyant):
         click.echo(f"\nA clairvoyant's mean total is {figure(result.clairvoyant)}.")
     if result.saving is not None:
-        click.echo(_verdict(result.saving, level))
+        click.echo(_verdict(result.saving, level, result.scenarios))
 
 
 def _column(result: Evaluation, level: str, maximize: bool) -> dict[str, str]:
@@ -101,6 +101,7 @@ def _column(result: Evaluation, level: str, maximize: bool) -> dict[str, str]:
     }
     for name, value in result.quantiles.items():
         column[f"{name[1:]}% of totals at {'least' if maximize else 'most'}"] = _cell(value)
+    column["Searches that give up"] = f"{result.gave_up:.2%}"
     column[_UNSERVED] = f"{result.unserved:.2%}"
     if result.optimistic is not None and result.pessimistic is not None:
         column["Replayed in full"] = f"{result.coverage:.1%}"
@@ -109,7 +110,7 @@ def _column(result: Evaluation, level: str, maximize: bool) -> dict[str, str]:
     return column
 
 
-def _verdict(saving: Saving, level: str) -> str:
+def _verdict(saving: Saving, level: str, scenarios: int) -> str:
     if math.isnan(saving.mean):
         return "In no scenario do both find an answer, so there is no saving to give."
     if saving.high < 0:
@@ -119,18 +120,20 @@ def _verdict(saving: Saving, level: str) -> str:
         verdict = "The policy is better: it"
     else:
         verdict = "Neither is clearly better: the policy"
-    return f"{verdict} saves {figure(saving.mean)} a search ({level} {_span(saving)})."
+    verdict += f" saves {figure(saving.mean)} a search ({level} {_span(saving)})."
+    more = saving.more_to_settle(scenarios)
+    return f"{verdict} About {more:,} more scenarios would settle it." if more else verdict
 
 
 def _print_breakdown(result: Evaluation, by: str, level: str) -> None:
     header = [by, "Scenarios", "Mean total", level, "Probes"]
-    header += ["No answer"] if result.unserved else []
+    header += ["Gave up"] if result.gave_up else []
     header += [] if result.coverage is None else ["Replayed"]
     header += [] if result.saving is None else ["Saving", level]
     rows = []
     for label, part in (result.by or {}).items():
         row = [label, f"{part.scenarios:,}", _cell(part.mean), _span(part), _cell(part.probes, 3)]
-        row += [f"{part.unserved:.2%}"] if result.unserved else []
+        row += [f"{part.gave_up:.2%}"] if result.gave_up else []
         row += [] if part.coverage is None else [f"{part.coverage:.1%}"]
         row += [] if part.saving is None else [_cell(part.saving.mean), _span(part.saving)]
         rows.append(row)

@@ -20,6 +20,13 @@ class Saving(Interval):
     optimistic: float | None = None
     pessimistic: float | None = None
 
+    def more_to_settle(self, count: int) -> int | None:
+        """Do as for any interval; but more of the same cannot shrink a bracket around zero."""
+        least, most = self.pessimistic or 0, self.optimistic or 0
+        if least < most and self.low <= least <= 0 <= most <= self.high:
+            return None
+        return super().more_to_settle(count)
+
     def to_data(self) -> dict[str, Any]:
         """Return the figures as they are printed in JSON."""
         return {name: value for name, value in asdict(self).items() if value is not None}

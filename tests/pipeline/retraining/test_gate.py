@@ -82,7 +82,9 @@ def test_dropping_a_safeguard_must_pay_for_a_loss_that_no_scenario_shows(count, 
 
 def test_both_sides_may_settle_for_the_new_give_up_cost():
     test = table(np.tile([0, np.inf], 15), 5)
-    outcome = compare(probing(0, give_up_cost=1000.0), probing(0, give_up_cost=3.0), test, Options.parse())
+    outcome = compare(
+        probing(0, give_up_cost=1000.0), probing(0, give_up_cost=3.0), test, Options.parse()
+    )
     assert (outcome.passed, outcome.comparison.champion) == (False, pytest.approx(2.5))
 
 
