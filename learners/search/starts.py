@@ -6,7 +6,7 @@ import numpy as np
 
 from ...features.problem import Problem
 from ...features.samples import samples_needed
-from ..lp.orders import lp_na_order, lp_spa_order, mssc_order
+from ..lp.orders import GAP, lp_na_order, lp_spa_order, mssc_order
 from .baselines import BASELINES
 from .orders import local_search
 from .settings import Settings
@@ -59,8 +59,9 @@ def lp_sample(problem: Problem, settings: Settings) -> Problem:
 
 
 def _paper_order(name: str, problem: Problem, settings: Settings) -> Sequence[int]:
+    gap = GAP if name == settings.learner else None  # One start among many gets little time.
     if name == "lp-spa":
-        return lp_spa_order(problem, settings.solver)
+        return lp_spa_order(problem, settings.solver, gap)
     if name == "lp-na":
-        return lp_na_order(problem, settings.seed, settings.solver)
+        return lp_na_order(problem, settings.seed, settings.solver, gap)
     return mssc_order(problem)

@@ -109,7 +109,7 @@ def test_a_matroid_from_a_file_goes_through_run_evaluate_and_retrain(cli, tmp_pa
     (tmp_path / "side.csv").write_text(text)
     flags = "--probe-cost", 1, flag, "side.csv", "--learner", "weitzman", "--no-tracking", "--json"
     metrics = json.loads(cli("run", "log.csv", "--out", "out", *flags).stdout)
-    assert set(metrics["baselines"]) == {"probe-all", "fixed-set"}
+    assert set(metrics["baselines"]) == {"probe-all", "fixed-set", "weitzman"}
     assert metrics["clairvoyant"] < metrics["held_out"]["mean"] < metrics["baselines"]["probe-all"]
     policy = probewise.load_policy("out/policy.json")
     assert len(policy.run(lambda _: 1).choices) == policy.k == k
