@@ -9,69 +9,69 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # For editors and type checkers, which do not run __getattr__.
     from .features.samples import samples_needed as samples_needed
-    from .pipeline.bounds import lower_bound as lower_bound
-    from .pipeline.broadcasting import broadcast as broadcast
-    from .pipeline.estimator import PolicyLearner as PolicyLearner
-    from .pipeline.evaluation import evaluate as evaluate
-    from .pipeline.exports import export as export
-    from .pipeline.ingestion import ingest as ingest
-    from .pipeline.learning import learn as learn
-    from .pipeline.retraining import retrain as retrain
-    from .pipeline.scheduling import schedule as schedule
-    from .pipeline.selecting import load_selection as load_selection
-    from .pipeline.selecting import select as select
-    from .pipeline.stages import fit as fit
-    from .pipeline.stages import learn_order as learn_order
-    from .pipeline.stages import report as report
-    from .pipeline.stages import run as run
-    from .pipeline.stages import train as train
-    from .policies.broadcast import FifoScheduler as FifoScheduler
-    from .policies.broadcast import MapfScheduler as MapfScheduler
-    from .policies.errors import DataWarning as DataWarning
-    from .policies.errors import InputError as InputError
-    from .policies.matroids import GraphicMatroid as GraphicMatroid
-    from .policies.matroids import PartitionMatroid as PartitionMatroid
-    from .policies.matroids import UniformMatroid as UniformMatroid
-    from .policies.policy import Policy as Policy
-    from .policies.schedule import NoAnswerError as NoAnswerError
-    from .policies.schedule import Schedule as Schedule
-    from .policies.schedule import load_schedule as load_schedule
-    from .policies.search import Probe as Probe
-    from .policies.search import Search as Search
-    from .policies.storage import load_policy as load_policy
+    from .pipeline.broadcast import broadcast as broadcast
+    from .pipeline.schedule import schedule as schedule
+    from .pipeline.search.api import learn as learn
+    from .pipeline.search.bounds import lower_bound as lower_bound
+    from .pipeline.search.estimator import PolicyLearner as PolicyLearner
+    from .pipeline.search.evaluation import evaluate as evaluate
+    from .pipeline.search.exports import export as export
+    from .pipeline.search.ingestion import ingest as ingest
+    from .pipeline.search.retraining import retrain as retrain
+    from .pipeline.search.stages import fit as fit
+    from .pipeline.search.stages import learn_order as learn_order
+    from .pipeline.search.stages import report as report
+    from .pipeline.search.stages import run as run
+    from .pipeline.search.stages import train as train
+    from .pipeline.select import load_selection as load_selection
+    from .pipeline.select import select as select
+    from .policies.broadcast.schedulers import FifoScheduler as FifoScheduler
+    from .policies.broadcast.schedulers import MapfScheduler as MapfScheduler
+    from .policies.common.errors import DataWarning as DataWarning
+    from .policies.common.errors import InputError as InputError
+    from .policies.schedule.plan import NoAnswerError as NoAnswerError
+    from .policies.schedule.plan import Schedule as Schedule
+    from .policies.schedule.plan import load_schedule as load_schedule
+    from .policies.search.matroids import GraphicMatroid as GraphicMatroid
+    from .policies.search.matroids import PartitionMatroid as PartitionMatroid
+    from .policies.search.matroids import UniformMatroid as UniformMatroid
+    from .policies.search.policy import Policy as Policy
+    from .policies.search.running import Probe as Probe
+    from .policies.search.running import Search as Search
+    from .policies.search.storage import load_policy as load_policy
 
 _HOMES = {
-    "DataWarning": "policies.errors",
-    "InputError": "policies.errors",
-    "Policy": "policies.policy",
-    "Probe": "policies.search",
-    "Search": "policies.search",
-    "load_policy": "policies.storage",
-    "UniformMatroid": "policies.matroids",
-    "PartitionMatroid": "policies.matroids",
-    "GraphicMatroid": "policies.matroids",
-    "learn": "pipeline.learning",
-    "PolicyLearner": "pipeline.estimator",
-    "evaluate": "pipeline.evaluation",
-    "lower_bound": "pipeline.bounds",
+    "DataWarning": "policies.common.errors",
+    "InputError": "policies.common.errors",
+    "Policy": "policies.search.policy",
+    "Probe": "policies.search.running",
+    "Search": "policies.search.running",
+    "load_policy": "policies.search.storage",
+    "UniformMatroid": "policies.search.matroids",
+    "PartitionMatroid": "policies.search.matroids",
+    "GraphicMatroid": "policies.search.matroids",
+    "learn": "pipeline.search.api",
+    "PolicyLearner": "pipeline.search.estimator",
+    "evaluate": "pipeline.search.evaluation",
+    "lower_bound": "pipeline.search.bounds",
     "samples_needed": "features.samples",
-    "ingest": "pipeline.ingestion",
-    "fit": "pipeline.stages",
-    "learn_order": "pipeline.stages",
-    "train": "pipeline.stages",
-    "report": "pipeline.stages",
-    "run": "pipeline.stages",
-    "export": "pipeline.exports",
-    "retrain": "pipeline.retraining",
-    "select": "pipeline.selecting",
-    "load_selection": "pipeline.selecting",
-    "schedule": "pipeline.scheduling",
-    "Schedule": "policies.schedule",
-    "NoAnswerError": "policies.schedule",
-    "load_schedule": "policies.schedule",
-    "broadcast": "pipeline.broadcasting",
-    "MapfScheduler": "policies.broadcast",
-    "FifoScheduler": "policies.broadcast",
+    "ingest": "pipeline.search.ingestion",
+    "fit": "pipeline.search.stages",
+    "learn_order": "pipeline.search.stages",
+    "train": "pipeline.search.stages",
+    "report": "pipeline.search.stages",
+    "run": "pipeline.search.stages",
+    "export": "pipeline.search.exports",
+    "retrain": "pipeline.search.retraining",
+    "select": "pipeline.select",
+    "load_selection": "pipeline.select",
+    "schedule": "pipeline.schedule",
+    "Schedule": "policies.schedule.plan",
+    "NoAnswerError": "policies.schedule.plan",
+    "load_schedule": "policies.schedule.plan",
+    "broadcast": "pipeline.broadcast",
+    "MapfScheduler": "policies.broadcast.schedulers",
+    "FifoScheduler": "policies.broadcast.schedulers",
 }
 
 __all__ = list(_HOMES)

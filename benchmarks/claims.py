@@ -23,14 +23,14 @@ import numpy as np
 import probewise
 from benchmarks.markdown import heading, row, targets
 from benchmarks.worlds import WORLDS
-from probewise.datasets.logs import read_log
+from probewise.datasets.logs.reading import read_log
+from probewise.datasets.logs.scenarios import ScenarioTable
 from probewise.datasets.options import ReadOptions
-from probewise.datasets.table import ScenarioTable
-from probewise.learners.search.replay import replay
+from probewise.learners.search.replay.outcomes import replay
 from probewise.learners.search.settings import Settings
 from probewise.learners.search.training import baseline_policies, learn_policy
-from probewise.pipeline.stages.fitting import TEST_SHARE, fit_log
-from probewise.pipeline.stages.results import held_out_metrics
+from probewise.pipeline.search.stages.fitting import TEST_SHARE, fit_log
+from probewise.pipeline.search.stages.results import held_out_metrics
 
 FRESH = 20_000
 LARGE = 0.2  # A saving of this share of the best baseline's total must not go unsaid.

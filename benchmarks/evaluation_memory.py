@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.commands import measure
-from probewise.datasets.tables import write_table
-from probewise.pipeline.learning import learn
+from probewise.datasets.side_tables.reading import write_table
+from probewise.pipeline.search.api import learn
 
 MILLION, BOXES = 1_000_000, 10
 

@@ -16,12 +16,12 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.tasks import Task, load_tasks
-from probewise.datasets.logs import read_log, require_prices
-from probewise.datasets.table import ScenarioTable
-from probewise.pipeline.evaluation import assess
-from probewise.pipeline.learning import learn
-from probewise.policies.errors import DataWarning
-from probewise.policies.policy import Policy
+from probewise.datasets.logs.reading import read_log, require_prices
+from probewise.datasets.logs.scenarios import ScenarioTable
+from probewise.pipeline.search.api import learn
+from probewise.pipeline.search.evaluation import assess
+from probewise.policies.common.errors import DataWarning
+from probewise.policies.search.policy import Policy
 
 RATE = 0.1
 LOGGER = "correlated-weitzman"

@@ -12,11 +12,11 @@ from typing import Any
 
 from benchmarks import exports_driver
 from benchmarks.tasks import load_tasks
-from probewise.datasets.logs import require_prices
-from probewise.datasets.table import ScenarioTable
-from probewise.pipeline.exports import export
-from probewise.pipeline.learning import learn
-from probewise.policies.policy import Policy
+from probewise.datasets.logs.reading import require_prices
+from probewise.datasets.logs.scenarios import ScenarioTable
+from probewise.pipeline.search.api import learn
+from probewise.pipeline.search.exports import export
+from probewise.policies.search.policy import Policy
 
 
 def scenarios_of(table: ScenarioTable) -> list[dict[str, Any]]:

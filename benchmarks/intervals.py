@@ -13,7 +13,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy import stats
 
-from probewise.datasets.table import Floats
+from probewise.datasets.logs.scenarios import Floats
 from probewise.features.intervals import mean_interval
 
 SCENARIOS = 150

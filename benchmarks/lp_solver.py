@@ -18,17 +18,17 @@ import pandas as pd
 from scipy import sparse
 from scipy.optimize import linprog
 
-from probewise.datasets.logs import read_log
-from probewise.datasets.table import Floats, Ints
+from probewise.datasets.logs.reading import read_log
+from probewise.datasets.logs.scenarios import Floats, Ints
 from probewise.features.problem import Problem
-from probewise.learners.lp.bound import spa_bound
-from probewise.learners.lp.cover import Covering
-from probewise.learners.lp.excess import Excess
-from probewise.learners.lp.orders import lp_na_order, lp_spa_order, mssc_order
-from probewise.learners.search.replay import clairvoyant
+from probewise.learners.search.lp.bound import spa_bound
+from probewise.learners.search.lp.cover import Covering
+from probewise.learners.search.lp.excess import Excess
+from probewise.learners.search.lp.orders import lp_na_order, lp_spa_order, mssc_order
+from probewise.learners.search.replay.outcomes import clairvoyant
 from probewise.learners.search.sampling import as_problem
 from probewise.learners.search.settings import Settings
-from probewise.pipeline.bounds import lower_bound
+from probewise.pipeline.search.bounds import lower_bound
 
 LEARNERS: tuple[Callable[[Problem], tuple[int, ...]], ...] = lp_spa_order, lp_na_order, mssc_order
 HIGHS_SECONDS = 40.0

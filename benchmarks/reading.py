@@ -18,10 +18,10 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from probewise.datasets.logs import read_log
+from probewise.datasets.logs.reading import read_log
+from probewise.datasets.logs.store import digest, write_log
 from probewise.datasets.options import ReadOptions
-from probewise.datasets.store import digest, write_log
-from probewise.pipeline.ingestion import ingest
+from probewise.pipeline.search.ingestion import ingest
 
 
 def seconds(work: Callable[[], object], repeats: int = 2) -> tuple[float, float]:

@@ -21,13 +21,13 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.tasks import load_tasks
-from probewise.datasets.store import write_log
-from probewise.datasets.table import Floats, Ints, ScenarioTable
-from probewise.learners.search.replay import replay
-from probewise.pipeline.retraining import retrain
-from probewise.pipeline.retraining.entries import Result
-from probewise.pipeline.retraining.store import Store
-from probewise.policies.errors import DataWarning
+from probewise.datasets.logs.scenarios import Floats, Ints, ScenarioTable
+from probewise.datasets.logs.store import write_log
+from probewise.learners.search.replay.outcomes import replay
+from probewise.pipeline.search.retraining import retrain
+from probewise.pipeline.search.retraining.entries import Result
+from probewise.pipeline.search.retraining.store import Store
+from probewise.policies.common.errors import DataWarning
 
 POPULATION = 20_000
 BATCH = 200

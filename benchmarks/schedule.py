@@ -14,15 +14,15 @@ import numpy as np
 import pandas as pd
 
 import probewise
+from probewise.datasets.logs.scenarios import Floats
 from probewise.datasets.options import ReadOptions
-from probewise.datasets.table import Floats
 from probewise.features.intervals import mean_interval
 from probewise.learners.schedule.baselines import hedge_at_95th_percentile
 from probewise.learners.schedule.goal import Goal
 from probewise.learners.schedule.methods import Method, solve
 from probewise.learners.schedule.mixing import plan
 from probewise.learners.schedule.trials import Trials
-from probewise.pipeline.scheduling.input import read_sources
+from probewise.pipeline.schedule.input import read_sources
 
 P_RANGES = [(0.001, 0.01), (0.01, 0.1), (0.02, 0.9), (0.55, 0.95)]
 TIMEOUT = 5.0  # Seconds: the seattle task's give-up cost.

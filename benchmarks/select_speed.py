@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 import probewise
-from probewise.datasets.logs import read_log
+from probewise.datasets.logs.reading import read_log
+from probewise.datasets.logs.scenarios import Floats
 from probewise.datasets.options import ReadOptions
-from probewise.datasets.table import Floats
 
 SIZE, CHOSEN = 1000, 20
 

@@ -10,7 +10,7 @@ from scipy.stats import norm
 
 import probewise
 from benchmarks.markdown import heading, row
-from probewise.datasets.table import Floats
+from probewise.datasets.logs.scenarios import Floats
 
 BOXES, TRAINING, FRESH = 12, 2_000, 100_000
 NOISY_TRAINING = 500

@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 import probewise
-from probewise.datasets.logs import read_log
+from probewise.datasets.logs.reading import read_log
+from probewise.datasets.logs.scenarios import ScenarioTable
 from probewise.datasets.options import ReadOptions
-from probewise.datasets.table import ScenarioTable
 
 FOLDS = (0, 1, 2, 3, 4)
 BASELINES = ("best-single", "fixed-set", "weitzman", "correlated-weitzman")

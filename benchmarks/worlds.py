@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from probewise.datasets.table import Floats
+from probewise.datasets.logs.scenarios import Floats
 
 Columns = dict[str, Any]  # Each is one value a scenario, or one a scenario and box.
 

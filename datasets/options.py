@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from numbers import Real
 from typing import Any, Self
 
-from ..policies.errors import InputError
+from ..policies.common.errors import InputError
 
 CHOICES = {
     "layout": ("long", "wide"),

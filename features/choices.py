@@ -6,9 +6,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..datasets.table import Floats, Ints
-from ..policies.basis import Basis
-from ..policies.matroids import GraphicMatroid, PartitionMatroid, UniformMatroid
+from ..datasets.logs.scenarios import Floats, Ints
+from ..policies.search.basis import Basis
+from ..policies.search.matroids import GraphicMatroid, PartitionMatroid, UniformMatroid
 from .compiled import compiled
 
 _structures: WeakKeyDictionary[Basis, tuple[str, Ints]] = WeakKeyDictionary()

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ..datasets.table import Floats
-from ..policies.context import Feature, category_name
+from ..datasets.logs.scenarios import Floats
+from ..policies.search.context import Feature, category_name
 
 _MOST_CATEGORIES = 64
 _LEAST_COUNT = 2  # A category seen once, such as an ID, predicts nothing.

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..datasets.table import Floats, ScenarioTable
-from ..policies.words import counted, figure
+from ..datasets.logs.scenarios import Floats, ScenarioTable
+from ..policies.common.words import counted, figure
 
 _FALSE_ALARM_RATE = 0.01
 _MOST_SCENARIOS = 5000  # Enough to see a distance of 0.05.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..datasets.table import Floats, Ints, ScenarioTable, take_rows
+from ..datasets.logs.scenarios import Floats, Ints, ScenarioTable, take_rows
 from .problem import Problem
 from .reservation import reservation_values
 

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import betaincinv, ndtri, stdtrit
 
-from ..datasets.table import Floats
+from ..datasets.logs.scenarios import Floats
 
 Keys = NDArray[np.uint64]
 

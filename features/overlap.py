@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import pdtrc
 
-from ..datasets.table import Bools, ScenarioTable
+from ..datasets.logs.scenarios import Bools, ScenarioTable
 from .intervals import Keys
 
 _VERSION = 1

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..datasets.table import Bools, Floats, Ints, ScenarioTable
-from ..policies.errors import InputError
-from ..policies.words import counted, printable
+from ..datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable
+from ..policies.common.errors import InputError
+from ..policies.common.words import counted, printable
 
 _LEAST_EXPLORED = 10  # Weighting is unbiased, and beats guessing even on few scenarios.
 _SWEEPS = 4

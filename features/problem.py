@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from ..datasets.table import Bools, Floats, Ints, take_rows
-from ..policies.basis import Basis
+from ..datasets.logs.scenarios import Bools, Floats, Ints, take_rows
+from ..policies.search.basis import Basis
 from .choices import Choices
 
 

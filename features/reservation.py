@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..datasets.table import Bools, Floats, Ints
+from ..datasets.logs.scenarios import Bools, Floats, Ints
 from .compiled import compiled
 from .problem import Problem
 

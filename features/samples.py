@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from ..datasets.table import Floats, ScenarioTable
-from ..policies.errors import InputError
+from ..datasets.logs.scenarios import Floats, ScenarioTable
+from ..policies.common.errors import InputError
 
 
 def samples_needed(boxes: int, epsilon: float, delta: float = 0.05) -> int:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..datasets.table import Ints, ScenarioTable
-from ..policies.errors import InputError
+from ..datasets.logs.scenarios import Ints, ScenarioTable
+from ..policies.common.errors import InputError
 
 Split = tuple[Ints, Ints]  # The rows to train on, and the rows to test on.
 

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ..datasets.table import Floats
+from ..datasets.logs.scenarios import Floats
 
 
 @dataclass(frozen=True, eq=False)

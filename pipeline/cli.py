@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from ..policies.errors import DataWarning, InputError
+from ..policies.common.errors import DataWarning, InputError
 
 # Each is ``command`` in the module of that name under commands/. The summaries stand here so
 # that --help imports none of them.
@@ -51,7 +51,9 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in self.list_commands(ctx):
             return None
-        module = importlib.import_module(f".commands.{cmd_name}", __package__)
+        own = cmd_name in ("select", "schedule", "broadcast")
+        path = f".{cmd_name}.command" if own else f".search.commands.{cmd_name}"
+        module = importlib.import_module(path, __package__)
         command: click.Command = module.command
         return command
 

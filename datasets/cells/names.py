@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ...policies.errors import InputError
-from ..sheet import Sheet, decoded, is_text, mask, shown, tidy
-from ..table import Bools, Ints
+from ...policies.common.errors import InputError
+from ..formats.sheet import Sheet, decoded, is_text, mask, shown, tidy
+from ..logs.scenarios import Bools, Ints
 
 Codes = NDArray[np.int32]
 

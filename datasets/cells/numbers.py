@@ -12,10 +12,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...policies.errors import InputError
+from ...policies.common.errors import InputError
+from ..formats.sheet import Block, Sheet, decoded, is_text, mask, shown, try_cast
+from ..logs.scenarios import Bools, Floats
 from ..options import ReadOptions
-from ..sheet import Block, Sheet, decoded, is_text, mask, shown, try_cast
-from ..table import Bools, Floats
 
 BLANK_WORDS = frozenset({
     "", "?", "-", "--", "–", "—", "none", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null",

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ..formats.sheet import Sheet, decoded, is_text, try_cast
+from ..logs.scenarios import Bools, Floats
 from ..options import ReadOptions
-from ..sheet import Sheet, decoded, is_text, try_cast
-from ..table import Bools, Floats
 from .names import read_names
 from .numbers import NumberReader, blank_words, looks_numeric
 

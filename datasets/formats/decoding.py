@@ -13,9 +13,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from ...policies.errors import InputError
-from ..limits import check_expansion
-from ..sheet import shown
+from ...policies.common.errors import InputError
+from .limits import check_expansion
+from .sheet import shown
 
 ZIP_MAGIC = b"PK\x03\x04"
 _PACKED: dict[bytes, Callable[[io.BytesIO], Any]] = {

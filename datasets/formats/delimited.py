@@ -12,12 +12,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from ...policies.errors import InputError
-from ...policies.words import counted
-from ..limits import MAX_BOXES, check_boxes
+from ...policies.common.errors import InputError
+from ...policies.common.words import counted
 from ..options import ReadOptions
-from ..sheet import UNNAMED, Sheet, mask, shown
 from .heading import SAMPLE_ROWS, Row, find_heading, is_empty, matches, trimmed, usual_width
+from .limits import MAX_BOXES, check_boxes
+from .sheet import UNNAMED, Sheet, mask, shown
 
 _DELIMITERS = "\t;|,"  # On a tie the earlier wins, since a comma may be a decimal mark.
 _END = "\0\ufdd0"  # An unclosed quote swallows this line, and so gives itself away.

@@ -8,8 +8,8 @@ from itertools import compress
 import numpy as np
 import pyarrow as pa
 
-from ..sheet import Block, Sheet
-from ..table import Floats, Ints
+from ..logs.scenarios import Floats, Ints
+from .sheet import Block, Sheet
 
 _STRIPE = 64  # So many columns of a block stay within the cache.
 

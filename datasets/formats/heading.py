@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...policies.errors import InputError
-from ...policies.words import counted
+from ...policies.common.errors import InputError
+from ...policies.common.words import counted
 from ..cells.numbers import NumberReader, looks_numeric
 from ..options import ReadOptions
-from ..sheet import UNNAMED, Sheet, header_key, shown, tidy
+from .sheet import UNNAMED, Sheet, header_key, shown, tidy
 
 Row = tuple[int, list[str]]  # A line number, and the cells that begin on that line.
 

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...policies.errors import InputError
-from ..limits import check_boxes, check_cells
-from ..sheet import UNNAMED, Sheet, shown, spellings, tidy
+from ...policies.common.errors import InputError
 from .frames import FrameSheet
+from .limits import check_boxes, check_cells
 from .parquet import annotated
+from .sheet import UNNAMED, Sheet, shown, spellings, tidy
 
 
 def read_object(data: Any, wanted: Collection[str]) -> Sheet:

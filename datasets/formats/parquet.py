@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ...policies.errors import InputError
-from ..limits import check_boxes, check_cells
-from ..sheet import Facts, Sheet, header_key, is_text
+from ...policies.common.errors import InputError
+from .limits import check_boxes, check_cells
+from .sheet import Facts, Sheet, header_key, is_text
 
 MAGIC = b"PAR1"
 METADATA_KEY = b"probewise"

@@ -10,12 +10,12 @@ from typing import Any
 
 import pyarrow as pa
 
-from ...policies.errors import InputError
-from ..limits import MAX_WORKBOOK_CELLS
+from ...policies.common.errors import InputError
 from ..options import ReadOptions, suggestion
-from ..sheet import Sheet, listed, shown
 from .heading import SAMPLE_ROWS, Row, find_heading, is_empty, matches, trimmed
+from .limits import MAX_WORKBOOK_CELLS
 from .objects import as_cell
+from .sheet import Sheet, listed, shown
 
 
 def read_workbook(

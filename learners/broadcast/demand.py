@@ -14,7 +14,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...policies.errors import InputError
+from ...policies.common.errors import InputError
 from .requests import Flags, Floats, Ints, Requests, Sends, spread
 
 MAX_ENTRIES = 30_000_000  # About 3 GB while the matrix is built.

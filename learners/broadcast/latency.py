@@ -11,8 +11,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from ...policies.errors import InputError
-from ...policies.words import figure
+from ...policies.common.errors import InputError
+from ...policies.common.words import figure
 from .bipartite import UNIT
 from .frontier import TOLERANCE, Frontier, Optimum
 from .improve import improve

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...policies.errors import DataWarning, InputError
+from ...policies.common.errors import DataWarning, InputError
 from .demand import TooLarge, demand_of
 from .greedy import greedy
 from .latency import least_latency

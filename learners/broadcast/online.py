@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ...policies.broadcast import EdfScheduler, FifoScheduler, MapfScheduler
+from ...policies.broadcast.schedulers import EdfScheduler, FifoScheduler, MapfScheduler
 from .requests import Decay, Ints, Requests, Sends, Steps
 
 

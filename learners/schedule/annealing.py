@@ -9,7 +9,7 @@ import heapq
 
 import numpy as np
 
-from ...datasets.table import Floats, Ints
+from ...datasets.logs.scenarios import Floats, Ints
 from ...features.compiled import compiled
 from .baselines import worth_asking
 from .goal import LEEWAY, Goal

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from ...datasets.table import Floats, Ints
+from ...datasets.logs.scenarios import Floats, Ints
 from .goal import LEEWAY, Goal
 from .knapsack import series_within_deadline, within_budget
 from .scoring import World

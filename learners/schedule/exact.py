@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ...datasets.table import Floats, Ints
+from ...datasets.logs.scenarios import Floats, Ints
 from .goal import Goal
 from .scoring import World, best_of
 from .trials import Trials

@@ -6,10 +6,10 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from ...datasets.limits import MAX_MAGNITUDE, TOO_LARGE
-from ...datasets.table import Floats
-from ...policies.errors import InputError
-from ...policies.schedule import MODELS
+from ...datasets.formats.limits import MAX_MAGNITUDE, TOO_LARGE
+from ...datasets.logs.scenarios import Floats
+from ...policies.common.errors import InputError
+from ...policies.schedule.plan import MODELS
 
 # Times and sums that differ by less than this factor are equal, so that 0.1 + 0.2 is 0.3.
 LEEWAY = 1 + 1e-12

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ...datasets.table import Floats
+from ...datasets.logs.scenarios import Floats
 from .goal import Goal
 from .sources import Sources
 

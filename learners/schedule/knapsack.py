@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...datasets.table import Bools, Floats, Ints
+from ...datasets.logs.scenarios import Bools, Floats, Ints
 from .goal import LEEWAY, Goal
 from .sources import Sources
 from .stars import profitable

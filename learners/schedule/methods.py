@@ -5,8 +5,8 @@ from numbers import Real
 
 import numpy as np
 
-from ...datasets.table import Floats
-from ...policies.errors import InputError
+from ...datasets.logs.scenarios import Floats
+from ...policies.common.errors import InputError
 from .annealing import anneal, sliding_windows
 from .baselines import all_at_once, hedge_at_95th_percentile, one_at_a_time, worth_asking
 from .descent import descend

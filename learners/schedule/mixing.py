@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...datasets import progress
-from ...datasets.table import Floats
+from ...datasets.logs.scenarios import Floats
 from ...features.intervals import mean_interval
-from ...policies.errors import InputError
-from ...policies.words import figure
+from ...policies.common.errors import InputError
+from ...policies.common.words import figure
 from .goal import LEEWAY, Goal
 from .methods import Method, Solution, solve
 from .scoring import World

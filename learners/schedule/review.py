@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...datasets import progress
-from ...datasets.table import Floats
+from ...datasets.logs.scenarios import Floats
 from ...features.intervals import Hazard, extremes, mean_interval
 from .baselines import (
     all_at_once,

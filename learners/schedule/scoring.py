@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...datasets.table import Floats
+from ...datasets.logs.scenarios import Floats
 from .goal import LEEWAY, Goal
 from .sources import Sources
 from .trials import Trials

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...datasets.table import Bools, Floats, Ints
+from ...datasets.logs.scenarios import Bools, Floats, Ints
 from .goal import LEEWAY, Goal
 
 

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from ...datasets.table import Floats, Ints
-from ...policies.errors import InputError
+from ...datasets.logs.scenarios import Floats, Ints
+from ...policies.common.errors import InputError
 from .goal import LEEWAY, Goal
 from .scoring import best_of
 from .sources import Sources

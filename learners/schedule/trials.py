@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ...datasets.table import Bools, Floats, Ints
+from ...datasets.logs.scenarios import Bools, Floats, Ints
 from ...features.compiled import compiled
 from .goal import LEEWAY, Goal
 from .sources import Sources

@@ -11,17 +11,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...datasets.table import Floats
+from ...datasets.logs.scenarios import Floats
 from ...features.problem import Problem
-from ...policies.basis import Basis
-from ...policies.neighbours import Neighbours
-from ...policies.plans import Branch, Order, Plan
-from ...policies.routing import ByContext
-from ...policies.rules import Fitted, SkiRental, Thresholds
-from ...policies.state import Step
-from .baselines import completed
-from .batch import Batch
-from .walks import walk
+from ...policies.search.basis import Basis
+from ...policies.search.neighbours import Neighbours
+from ...policies.search.plans import Branch, Order, Plan
+from ...policies.search.routing import ByContext
+from ...policies.search.rules import Fitted, SkiRental, Thresholds
+from ...policies.search.state import Step
+from .methods.baselines import completed
+from .replay.plans import walk
+from .replay.states import Batch
 
 _PLANS_TRIED = 6  # Of the many that a context picks from.
 

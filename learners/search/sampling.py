@@ -6,14 +6,14 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ...datasets.logs import require_prices
-from ...datasets.table import Ints, ScenarioTable
+from ...datasets.logs.reading import require_prices
+from ...datasets.logs.scenarios import Ints, ScenarioTable
 from ...features.context import choose_features, encode_frame
 from ...features.partial import complete, filled, needs_filling
 from ...features.problem import Problem
 from ...features.splits import folds
-from ...policies.context import Feature
-from ...policies.errors import InputError
+from ...policies.common.errors import InputError
+from ...policies.search.context import Feature
 from .settings import Settings
 
 _LEAST_TO_SPLIT = 20

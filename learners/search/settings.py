@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
-from ...datasets.limits import check_give_up_cost
-from ...policies.basis import Basis
-from ...policies.errors import InputError
-from ...policies.matroids import UniformMatroid
-from ..lp.solving import SOLVERS
+from ...datasets.formats.limits import check_give_up_cost
+from ...policies.common.errors import InputError
+from ...policies.search.basis import Basis
+from ...policies.search.matroids import UniformMatroid
+from .lp.solving import SOLVERS
 
 LEARNERS = (
     "auto",

@@ -8,25 +8,25 @@ from functools import partial
 from typing import Any
 
 from ...datasets import progress
-from ...datasets.store import digest
-from ...datasets.table import ScenarioTable
+from ...datasets.logs.scenarios import ScenarioTable
+from ...datasets.logs.store import digest
 from ...features.overlap import fingerprint
 from ...features.problem import Problem
 from ...features.samples import epsilon_supported, independent_scenarios
-from ...policies.plans import Order, Plan
-from ...policies.policy import Policy
-from ...policies.routing import ByContext
-from ..basis import candidates as several
-from ..basis.greedy import BASELINES as BASIS_BASELINES
-from .baselines import BASELINES
-from .candidates import Candidate, Tier, candidates
-from .fallback import fallback_policy
+from ...policies.search.plans import Order, Plan
+from ...policies.search.policy import Policy
+from ...policies.search.routing import ByContext
+from .cross_validation import Fold, cross_validate
+from .methods.baselines import BASELINES
+from .methods.fallback import fallback_policy
+from .methods.starts import Starts, lp_scenarios, starts
+from .registry import Candidate, Tier, candidates
+from .replay.plans import totals
 from .safeguards import safeguarded
 from .sampling import Material, as_problem, training_sample
-from .selection import Fold, cross_validate
 from .settings import Settings
-from .starts import Starts, lp_scenarios, starts
-from .walks import totals
+from .several import candidates as several
+from .several.greedy import BASELINES as BASIS_BASELINES
 from .workers import Mapper, workers
 
 # For each learner, its order on all the training data and then on each fold's training part.

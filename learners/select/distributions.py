@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ...datasets.table import Floats
+from ...datasets.logs.scenarios import Floats
 
 Atoms = tuple[Floats, Floats]  # Distinct values in rising order, and their chances.
 _RARE_VALUES_PER_BOX = 8

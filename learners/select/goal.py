@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...datasets.table import Floats
+from ...datasets.logs.scenarios import Floats
 
 REWARDS = ("max", "top-k", "knapsack-profit")  # The objectives whose values are rewards.
 CHOICES = ("min", *REWARDS, "knapsack-size")  # Those that choose some boxes and leave the rest.

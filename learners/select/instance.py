@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ...datasets.table import Ints
+from ...datasets.logs.scenarios import Ints
 from .distributions import Marginals, Scenarios, combinations, independent
 from .extremes import Extremes
 from .goal import Goal

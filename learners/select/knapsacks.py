@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...datasets.table import Bools, Floats, Ints
+from ...datasets.logs.scenarios import Bools, Floats, Ints
 from ...features.compiled import compiled
 from .distributions import Atoms, Marginals, Scenarios, fill, independent
 from .goal import Goal

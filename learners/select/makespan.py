@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...datasets.table import Floats, Ints
+from ...datasets.logs.scenarios import Floats, Ints
 from ...features.compiled import compiled
 from .distributions import Atoms, Marginals, Scenarios, combinations, independent
 from .objective import Objective, overlaid

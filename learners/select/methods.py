@@ -6,22 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...datasets import progress
-from ...policies.errors import InputError
+from ...policies.common.errors import InputError
 from .goal import CHOICES
 from .instance import Instance
 from .paper_minimum import least_value
 from .paper_packing import greatest_value
 from .published import Guarantee, Published
 from .scores import NO_BOXES, Boxes, Score
-from .search import (
-    Budget,
-    branch_and_bound,
-    cut_to_budget,
-    few_sets,
-    greedy,
-    local_search,
-    tidied,
-)
+from .search import Budget, branch_and_bound, cut_to_budget, few_sets, greedy, local_search, tidied
 
 METHODS = ("auto", "greedy", "local-search", "exact", "paper", "paper-covering")
 _SECONDS = 10.0  # Of estimated work, for each stage of a search, at an effort of 1.

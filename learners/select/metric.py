@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...datasets.table import Floats, Ints
+from ...datasets.logs.scenarios import Floats, Ints
 from .distributions import Marginals
 from .goal import Space
 from .objective import Objective, overlaid

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...datasets.table import Bools, Floats, Ints
+from ...datasets.logs.scenarios import Bools, Floats, Ints
 from .distributions import Marginals
 from .goal import Goal
 

@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from ...datasets.table import Floats, Ints
+from ...datasets.logs.scenarios import Floats, Ints
 from .distributions import Atoms
 from .instance import Instance
 from .published import Guarantee, Published, minimise

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
-from ...datasets.table import Bools, Floats
+from ...datasets.logs.scenarios import Bools, Floats
 from .distributions import Atoms
 from .instance import Instance
 from .medians import Medians

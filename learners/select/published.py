@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...datasets.table import Floats
+from ...datasets.logs.scenarios import Floats
 from .scores import Boxes
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...datasets.table import Floats, Ints
+from ...datasets.logs.scenarios import Floats, Ints
 from ...features.compiled import compiled
 from .distributions import Scenarios
 from .goal import Goal

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...datasets.table import Floats, Ints
+from ...datasets.logs.scenarios import Floats, Ints
 from .scores import NO_BOXES, Boxes, Score, columns
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...datasets.table import Floats, Ints
+from ...datasets.logs.scenarios import Floats, Ints
 from ...features.compiled import compiled
 from .metric import TOLERANCE, MetricObjective
 from .trees import spanning_trees

@@ -7,11 +7,11 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from ...datasets.formats import aslib
+from ...datasets.formats.sources import files_of
 from ...datasets.options import DEFAULTS, ReadOptions, flag
-from ...datasets.sources import files_of
-from ...policies.errors import InputError
-from ...policies.files import PathLike, replacing
+from ...datasets.tools import aslib
+from ...policies.common.errors import InputError
+from ...policies.common.files import PathLike, replacing
 
 Outputs = Mapping[str, PathLike | None]  # By the option that names each; None if not asked for.
 

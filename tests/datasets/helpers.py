@@ -4,9 +4,9 @@ from dataclasses import fields
 import numpy as np
 import pandas as pd
 
-from probewise.datasets.logs import read_log
+from probewise.datasets.logs.reading import read_log
 from probewise.datasets.options import ReadOptions
-from probewise.policies.errors import DataWarning
+from probewise.policies.common.errors import DataWarning
 
 INF = float("inf")
 NAN = float("nan")

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 
 from probewise.datasets import demo
-from probewise.datasets.logs import read_log
+from probewise.datasets.logs.reading import read_log
 from scripts.make_demo_data import delays
 
 

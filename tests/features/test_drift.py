@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.stats import ks_2samp
 
-from probewise.datasets.table import ScenarioTable
+from probewise.datasets.logs.scenarios import ScenarioTable
 from probewise.features.drift import drift
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from probewise.datasets.table import ScenarioTable
+from probewise.datasets.logs.scenarios import ScenarioTable
 from probewise.features import empirical
 from probewise.features.problem import Problem
 

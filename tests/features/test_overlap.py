@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from probewise.datasets.logs import read_log
+from probewise.datasets.logs.reading import read_log
 from probewise.features.overlap import content_hashes, find_matches, fingerprint, name_hashes
-from tests.pipeline.evaluation.logs import draw_costs, table_of
+from tests.pipeline.search.evaluation.logs import draw_costs, table_of
 
 
 def shared(trained, *parts):

@@ -3,7 +3,7 @@ import pytest
 
 from probewise import InputError
 from probewise.features.partial import complete
-from tests.pipeline.evaluation.logs import draw_costs, table_of
+from tests.pipeline.search.evaluation.logs import draw_costs, table_of
 
 
 def logged(costs, rate, seed=0):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from probewise import InputError, samples_needed
-from probewise.datasets.table import ScenarioTable
+from probewise.datasets.logs.scenarios import ScenarioTable
 from probewise.features.samples import epsilon_supported, independent_scenarios, probe_unit
 
 

@@ -10,13 +10,13 @@ import pytest
 import probewise
 from probewise import UniformMatroid
 from probewise.features.problem import Problem
-from probewise.learners.basis.greedy import BASELINES
 from probewise.learners.schedule import review
 from probewise.learners.schedule.goal import Goal
 from probewise.learners.schedule.sources import Sources
 from probewise.learners.schedule.trials import Trials
-from probewise.policies.basis import Basis
-from tests.learners.basis.small import KINDS, cheapest, matroid_of, subsets
+from probewise.learners.search.several.greedy import BASELINES
+from probewise.policies.search.basis import Basis
+from tests.learners.search.several.small import KINDS, cheapest, matroid_of, subsets
 
 
 def total_of(problem, order, bars):

@@ -3,8 +3,8 @@ import shutil
 
 import pytest
 
-from probewise.pipeline.tracking import jobs, worker
-from probewise.pipeline.tracking.addresses import sqlite_uri
+from probewise.pipeline.common.tracking import jobs, worker
+from probewise.pipeline.common.tracking.addresses import sqlite_uri
 
 # For tests that import MLflow themselves, to read back what was logged.
 os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")

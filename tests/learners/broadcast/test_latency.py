@@ -9,7 +9,7 @@ import pytest
 
 from probewise.learners.broadcast import latency
 from probewise.learners.broadcast.frontier import Frontier
-from probewise.policies.errors import InputError
+from probewise.policies.common.errors import InputError
 from tests.learners.broadcast.instances import (
     GAPS,
     all_schedules,

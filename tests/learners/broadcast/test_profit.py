@@ -11,7 +11,7 @@ from probewise.learners.broadcast.greedy import greedy
 from probewise.learners.broadcast.improve import improve
 from probewise.learners.broadcast.relaxed import postponed, widened
 from probewise.learners.broadcast.requests import Sends
-from probewise.policies.errors import DataWarning, InputError
+from probewise.policies.common.errors import DataWarning, InputError
 from tests.learners.broadcast.instances import (
     GAPS,
     best_profit,

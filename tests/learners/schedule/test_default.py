@@ -16,7 +16,7 @@ from probewise.learners.schedule.mixing import plan
 from probewise.learners.schedule.review import summary
 from probewise.learners.schedule.scoring import losses
 from probewise.learners.schedule.trials import Trials
-from probewise.policies.errors import InputError
+from probewise.policies.common.errors import InputError
 from tests.learners.schedule import reference
 from tests.learners.schedule.reference import sources_of
 

@@ -13,7 +13,7 @@ from probewise.learners.schedule.goal import Goal
 from probewise.learners.schedule.greedy import _light_batches, bits_needed
 from probewise.learners.schedule.methods import Method, solve
 from probewise.learners.schedule.sources import Sources
-from probewise.policies.errors import InputError
+from probewise.policies.common.errors import InputError
 from tests.learners.schedule import reference
 from tests.learners.schedule.reference import sources_of
 

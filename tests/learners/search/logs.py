@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from probewise.datasets.table import ScenarioTable
+from probewise.datasets.logs.scenarios import ScenarioTable
 from probewise.features.problem import Problem
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from probewise.learners.search.replay import replay
+from probewise.learners.search.replay.outcomes import replay
 from probewise.learners.search.settings import Settings
 from probewise.learners.search.training import learn_policy
 from tests.learners.search import logs

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from probewise import InputError
-from probewise.learners.search.replay import replay
+from probewise.learners.search.replay.outcomes import replay
 from probewise.learners.search.sampling import Material, training_sample
 from probewise.learners.search.settings import LEARNERS, STOPPING, Settings
 from probewise.learners.search.training import learn_orders, learn_policy

@@ -9,7 +9,7 @@ from benchmarks.select_reference import VARIANTS, random_case, subsets
 from probewise.learners.select.distributions import Scenarios
 from probewise.learners.select.scores import Score
 from probewise.learners.select.search import Budget, affordable_sets, branch_and_bound, filled
-from probewise.policies.errors import InputError
+from probewise.policies.common.errors import InputError
 from tests.learners.select.cases import from_case, instance, mean, run, sometimes
 
 

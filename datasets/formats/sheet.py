@@ -1,0 +1,296 @@
+"""Cells as a file holds them, with the means to say where each one stands."""
+
+import re
+import unicodedata
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache, partial
+from itertools import accumulate, islice
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...policies.common.errors import InputError
+from ..logs.scenarios import Bools, Floats, Ints
+from ..options import suggestion
+
+UNNAMED = "Unnamed: "  # With its position, the header of a column that has none, as in pandas.
+_SPACING = re.compile(r"^#|[\s_-]")
+
+Block = tuple[int, Callable[[Floats], None]]  # How many rows, and what copies them to an array.
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What a stored log or an ASlib folder says about itself."""
+
+    stored: bool = False
+    maximize: bool = False
+    unobserved: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """A table whose cells have not been interpreted.
+
+    Attributes:
+        label: What to call the source in a message.
+        line: Gives "file, line 7" for a row. It may be slow, for only errors need it.
+        exact: The cells came from a program, with types, so text is not tidied.
+        semicolons: The delimiter hints at a decimal comma.
+        index: The column that was the index of a DataFrame.
+        levels: The columns that were the levels of an index that had several.
+        numbered: The index only counts the rows from 0.
+        lacking: For a column that only some files have, one of the others.
+        notes: What was assumed so far.
+    """
+
+    label: str
+    cells: pa.Table
+    line: Callable[[int], str]
+    exact: bool = False
+    semicolons: bool = False
+    index: str | None = None
+    levels: tuple[str, ...] = ()
+    numbered: bool = False
+    lacking: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    facts: Facts = Facts()
+
+    def __len__(self) -> int:
+        return int(self.cells.num_rows)
+
+    @cached_property
+    def headers(self) -> list[str]:
+        """The names of the columns."""
+        return list(self.cells.schema.names)
+
+    @cached_property
+    def floats(self) -> frozenset[str]:
+        """The headers of the columns that hold 64-bit floats already."""
+        float64, types = pa.float64().id, self.cells.schema.types
+        return frozenset(
+            h for h, kind in zip(self.headers, types, strict=True) if kind.id == float64
+        )
+
+    @cached_property
+    def repeated(self) -> frozenset[str]:
+        """The headers that several columns have."""
+        return frozenset(header for header, count in Counter(self.headers).items() if count > 1)
+
+    @cached_property
+    def _by_key(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for header in self.headers:
+            found.setdefault(header_key(header), []).append(header)
+        return found
+
+    def column(self, header: str) -> pa.ChunkedArray:
+        """Return the cells under a header."""
+        if header in self.repeated:
+            raise InputError(f"{self.label} has two columns named {shown(header)}. Rename one.")
+        return self._column(header)
+
+    def _column(self, header: str) -> pa.ChunkedArray:
+        return self.cells.column(header)
+
+    def blocks(self, headers: Sequence[str], height: int) -> list[Block]:
+        """Cut columns of floats, side by side, into blocks of at most ``height`` rows."""
+
+        def copy(batch: pa.RecordBatch, out: Floats) -> None:
+            out[:] = np.asarray(batch.to_tensor(null_to_nan=True, row_major=False))
+
+        batches = self.cells.select(headers).to_batches(height)
+        return [(len(batch), partial(copy, batch)) for batch in batches if len(batch)]
+
+    def find(self, *names: str | None) -> str | None:
+        """Return the header for the first name that has one, in whatever case and spacing."""
+        for name in (str(name) for name in names if name is not None):
+            if name in self.headers:
+                return name
+            found = self._by_key.get(header_key(name), [])
+            if len(found) > 1:
+                raise InputError(
+                    f"{self.label}: the columns {listed(found)} could each be {name!r}. Rename one."
+                )
+            if found:
+                return found[0]
+        return None
+
+    def absent(self, name: str, remedy: str) -> InputError:
+        """Return the error for a column that is not there."""
+        return InputError(
+            f"{self.label} has no column {name!r}.{suggestion(str(name), self.headers)} "
+            f"Its columns are {listed(self.headers, 12)}. {remedy}"
+        )
+
+    def place(self, row: int, header: str) -> str:
+        """Return "file, line 7, column 'x'"."""
+        return f"{self.line(int(row))}, column {shown(header)}"
+
+    def quote(self, row: int, header: str) -> str:
+        """Return a cell as a message shows it."""
+        cell = self.column(header)[int(row)].as_py()
+        return shown("" if cell is None else str(cell))
+
+    def refuse(self, wrong: Bools, header: str, fault: str) -> None:
+        """Raise at the first wrong cell, if any. ``fault`` has {} where the cell is quoted."""
+        if wrong.any():
+            row = int(wrong.argmax())
+            message = fault.replace("{}", self.quote(row, header), 1)
+            raise InputError(f"{self.place(row, header)}: {message}")
+
+    def only(self, header: str) -> "Sheet":
+        """Return one column."""
+        return replace(self, cells=pa.table({header: self.column(header)}))
+
+    def take(self, rows: Ints) -> "Sheet":
+        """Return the given rows, which still know their lines."""
+        line = self.line
+        columns = [c if c.type != pa.string_view() else decoded(c) for c in self.cells.columns]
+        cells = pa.Table.from_arrays(columns, names=self.headers).take(rows)
+        return replace(self, cells=cells, line=lambda row: line(int(rows[row])))
+
+
+@lru_cache(maxsize=4096)
+def header_key(header: str) -> str:
+    """Return what "Probe Cost", "probe-cost" and "probeCost" have in common."""
+    return _SPACING.sub("", unicodedata.normalize("NFKC", header)).casefold()
+
+
+def tidy(text: str) -> str:
+    """Drop stray spaces, padding and terminal colours, and give accents one spelling."""
+    text = re.sub(r"\x1b\[[0-9;]*m", "", text)
+    return unicodedata.normalize("NFC", text.strip().strip("\0\ufeff\u200b").strip())
+
+
+def shown(text: str) -> str:
+    """Quote a user's text, cut to a length that suits a message."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(names: Collection[str], most: int = 5) -> str:
+    """Return "'a', 'b' and 7 more"."""
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(shown, islice(names, most))) + rest
+
+
+def is_text(kind: pa.DataType) -> bool:
+    """Whether an Arrow type holds strings."""
+    return kind in (pa.string(), pa.large_string(), pa.string_view())
+
+
+def decoded(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Return the cells in a type on which every Arrow function works."""
+    if pa.types.is_dictionary(cells.type):
+        cells = cells.cast(cells.type.value_type)
+    return cells.cast(pa.large_string()) if cells.type == pa.string_view() else cells
+
+
+def try_cast(cells: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray | None:
+    """Parse text that a program wrote, at Arrow's speed; None if it needs more care."""
+    try:
+        cells[:100].cast(kind)  # A cast that fails is slow, so try a little first.
+        return cells.cast(kind)
+    except pa.ArrowInvalid:
+        return None
+
+
+def mask(flags: Any) -> Bools:
+    """Return Arrow booleans for NumPy, with null as False."""
+    return np.asarray(flags.fill_null(False).to_numpy(zero_copy_only=False), dtype=np.bool_)
+
+
+def spellings(headers: Iterable[str], wanted: Collection[str]) -> dict[str, str]:
+    """Map each header to the first spelling seen. Only wanted names may vary: others are boxes."""
+    first: dict[str, str] = {}
+    return {
+        header: first.setdefault(key, header) if (key := header_key(header)) in wanted else header
+        for header in headers
+    }
+
+
+def stack(label: str, sheets: Sequence[Sheet], wanted: Collection[str]) -> Sheet:
+    """Put sheets one below the other, matching columns by name."""
+    sheets = [sheet for sheet in sheets if len(sheet)] or sheets[:1]
+    if len(sheets) == 1:
+        return sheets[0]
+    spelling = spellings((header for sheet in sheets for header in sheet.headers), wanted)
+    columns = [_respelt(sheet, spelling) for sheet in sheets]
+    cells, lacking = {}, {}
+    for header in dict.fromkeys(spelling.values()):
+        kind = _common_type([own[header].type for own in columns if header in own])
+        chunks = []
+        for sheet, own in zip(sheets, columns, strict=True):
+            if header in own:
+                chunks += _converted(sheet, header, own[header], kind).chunks
+            else:
+                chunks.append(pa.nulls(len(sheet), kind))
+            if header not in own or header in sheet.lacking:
+                lacking[header] = sheet.lacking.get(header, sheet.label)
+        cells[header] = pa.chunked_array(chunks, kind)
+    starts = [0, *accumulate(map(len, sheets))]
+    lines = [sheet.line for sheet in sheets]
+
+    def line(row: int) -> str:
+        position = bisect_right(starts, row) - 1
+        return lines[position](row - starts[position])
+
+    return Sheet(
+        label,
+        pa.table(cells),
+        line,
+        exact=all(sheet.exact for sheet in sheets),
+        semicolons=any(sheet.semicolons for sheet in sheets),
+        index=sheets[0].index,
+        levels=sheets[0].levels,
+        lacking=lacking,
+        notes=tuple(dict.fromkeys(note for sheet in sheets for note in sheet.notes)),
+        facts=common_facts(label, [sheet.facts for sheet in sheets]),
+    )
+
+
+def common_facts(label: str, facts: Sequence[Facts]) -> Facts:
+    """Return what several files say together, or refuse those that cannot be one log."""
+    if len({fact.maximize for fact in facts}) > 1:
+        raise InputError(
+            f"{label}: some files were ingested with --maximize and some not. "
+            "Ingest all of them the same way."
+        )
+    return Facts(
+        all(fact.stored for fact in facts), facts[0].maximize, any(f.unobserved for f in facts)
+    )
+
+
+def _respelt(sheet: Sheet, spelling: Mapping[str, str]) -> dict[str, pa.ChunkedArray]:
+    uses = Counter(spelling[header] for header in sheet.headers)
+    return {
+        spelling[header] if uses[spelling[header]] == 1 else header: sheet.column(header)
+        for header in sheet.headers
+    }
+
+
+def _common_type(kinds: Sequence[pa.DataType]) -> pa.DataType:
+    if len(set(kinds)) == 1:
+        return kinds[0]
+    plain = {kind.value_type if pa.types.is_dictionary(kind) else kind for kind in kinds}
+    try:
+        schemas = [pa.schema([("cells", kind)]) for kind in plain]
+        return pa.unify_schemas(schemas, promote_options="permissive").field(0).type
+    except pa.ArrowException:
+        return pa.large_string()
+
+
+def _converted(
+    sheet: Sheet, header: str, cells: pa.ChunkedArray, kind: pa.DataType
+) -> pa.ChunkedArray:
+    try:
+        return cells if cells.type == kind else decoded(cells).cast(kind)
+    except pa.ArrowException as error:
+        raise InputError(
+            f"{sheet.label}, column {shown(header)} holds {cells.type}, unlike the other files. "
+            "Give it one type in all of them."
+        ) from error

@@ -1,0 +1,1 @@
+"""From a sheet to a ScenarioTable, whole or in parts."""

@@ -1,0 +1,322 @@
+"""From a sheet to a ScenarioTable, in two steps, so that a log may come in parts.
+
+``Reader.draft`` does what needs only the scenarios at hand. ``Reader.finish`` does what depends
+on the whole log, such as a box's mean price, from the ``Terms`` that all the drafts add up to.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ...policies.common.errors import InputError
+from ..cells.names import alike_warning
+from ..cells.spellings import SPELT, set_apart, spelt_columns
+from ..formats.limits import check_price
+from ..formats.sheet import Sheet, listed, shown
+from ..options import ReadOptions, suggestion
+from ..side_tables.context import Keyed, as_index, check_joinable
+from ..side_tables.prices import GivenPrices, box_means
+from .layout import Layout, find_layout
+from .pivot import Grid, pivot
+from .scenarios import Floats, ScenarioTable, constant_rows, row_blocks
+from .tally import Tally
+from .unnamed import by_content
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """Some scenarios whose blanks are still NaN. The arrays are the reader's own to change.
+
+    If the reader keeps places, ``names`` has every scenario of a whole log, in the input's order.
+    """
+
+    table: ScenarioTable
+    tally: Tally
+    layout: Layout
+    names: pd.Index | None
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """What holds for all parts of a log. The arrays have what stands in for each box's blanks."""
+
+    boxes: tuple[str, ...]
+    prices: Floats | None
+    latencies: Floats | None
+    warnings: tuple[str, ...]
+    spelt: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Reader:
+    """The user's options, completed by what the log says of itself, and the tables beside it."""
+
+    label: str
+    options: ReadOptions
+    missing: str
+    reports_blanks: bool
+    prices: GivenPrices | None
+    context: Keyed | None
+    notes: tuple[str, ...]
+    points: Sequence[str] | None = None
+    placed: bool = False
+
+    @property
+    def keyed(self) -> list[Keyed]:
+        """The side tables that have a row for each scenario."""
+        sides = self.context, self.prices and self.prices.by_scenario
+        return [side for side in sides if isinstance(side, Keyed)]
+
+    def draft(
+        self, sheet: Sheet, boxes: tuple[str, ...] | None = None, whole: Layout | None = None
+    ) -> Draft:
+        """Arrange a sheet, over ``boxes`` if known.
+
+        ``whole`` is its layout if it is the whole log."""
+        layout = whole or find_layout(sheet, self.options)
+        grid = pivot(sheet, layout, self.options, self.points)
+        ignored = set(self.options.ignore_boxes).intersection(grid.boxes)
+        own = tuple(box for box in grid.boxes if box not in ignored)
+        tally = Tally(set(own), ignored, grid.counts, verdicts=set(grid.verdicts))
+        if boxes is not None and not tally.boxes.issubset(boxes):
+            raise InputError(f"{self.label} changed while it was read. Run the command again.")
+        tally.notes = dict.fromkeys((*sheet.notes, *layout.notes, *grid.notes))
+        table = self._table(grid, boxes or own)
+        names = table.in_input_order().scenarios if self.placed and whole else None
+        if (table.weights == 0).any():
+            tally.counts["zero weights"] = int((table.weights == 0).sum())
+            table = table.take(np.flatnonzero(table.weights))
+        for side in self.keyed:
+            check_joinable(side, sheet, layout.anonymous, table.scenarios)
+            if not side.named and not layout.anonymous:
+                note = f"{side.label} has no column 'scenario', so its index names the scenarios."
+                tally.notes[note] = None
+        table = self._with_context(self._with_prices(table, tally), tally)
+        tally.spelt = set() if table.context is None else spelt_columns(table.context)
+        priced = self.prices is not None and self.prices.flat is not None
+        _count(table, tally, alone=whole is not None, priced=priced)
+        return Draft(table, tally, layout, names)
+
+    def _table(self, grid: Grid, boxes: tuple[str, ...]) -> ScenarioTable:
+        cells = {role: _over(values, grid.boxes, boxes) for role, values in grid.cells.items()}
+        if self.options.maximize:
+            for block in row_blocks(cells["cost"]):
+                np.subtract(0.0, block, out=block)  # Negating would turn 0 into -0.
+                block[np.isinf(block)] = np.inf
+        return ScenarioTable(
+            boxes=boxes,
+            scenarios=as_index(grid.scenarios),
+            costs=cells["cost"],
+            prices=cells.get("probe_cost"),
+            weights=grid.traits.get("weight", np.ones(len(grid.scenarios))),
+            times=grid.traits.get("time"),
+            groups=grid.traits.get("group"),
+            latencies=cells.get("latency"),
+            chances=cells.get("chance"),
+            context=grid.context,
+            maximize=bool(self.options.maximize),
+            explored=grid.traits.get("explored"),
+            dated=grid.dated,
+            places=grid.places() if self.placed else None,
+        )
+
+    def _with_prices(self, table: ScenarioTable, tally: Tally) -> ScenarioTable:
+        """Put the given prices in place of the log's own, which stay for boxes that have none."""
+        if self.prices is None:
+            return replace(table, prices=_compact(table.prices))
+        row = self.prices.of(table.boxes)
+        prices = np.broadcast_to(row, table.costs.shape)
+        if side := self.prices.by_scenario:
+            tally.counts["priced"] = int((side.rows.index.get_indexer(table.scenarios) >= 0).sum())
+            rows = side.rows.reindex(table.scenarios, columns=list(table.boxes))
+            prices = np.array(rows.to_numpy(np.float64), order="C")
+        if table.prices is not None:
+            own, given = table.prices, ~np.isnan(row)
+            if (~np.isnan(own) & (own != prices) & given).any():
+                tally.notes[f"{self.prices.label} takes the place of the log's own prices."] = None
+            prices = np.where(given, prices, own)
+        return replace(table, prices=_compact(prices))
+
+    def _with_context(self, table: ScenarioTable, tally: Tally) -> ScenarioTable:
+        context = table.context
+        if self.context is not None:
+            rows = self.context.rows
+            tally.counts["no context"] = int((rows.index.get_indexer(table.scenarios) < 0).sum())
+            joined = rows.reindex(table.scenarios).reset_index(drop=True)
+            if context is not None:
+                own = [mark + str(name) for name in context for mark in ("", SPELT)]
+                others = joined.drop(columns=own, errors="ignore")
+                joined = pd.concat([others, context.reset_index(drop=True)], axis=1)
+            context = joined
+        return table if context is None else replace(table, context=context.sort_index(axis=1))
+
+    def terms(self, tally: Tally, is_wide: bool) -> Terms:
+        """Settle what depends on the whole log, or refuse it."""
+        self._check(tally)
+        boxes = tuple(sorted(tally.boxes))
+        prices, latencies = self._mean_prices(tally, boxes), None
+        if means := tally.means.get("latency"):
+            latencies = np.array([float(means.get(box, np.nan)) for box in boxes])
+        for name, stand_ins in (("blank prices", prices), ("blank latencies", latencies)):
+            if stand_ins is None:
+                del tally.counts[name]
+        if self.prices and (unlisted := _without_price(boxes, self.prices.of(boxes))):
+            note = f"{self.prices.label} has no price for {listed(unlisted)}, so the log's is used."
+            tally.notes[note] = None
+        sides = [side for side in (self.prices, self.context) if side is not None]
+        warnings = [
+            *tally.notes,
+            *self.notes,
+            *(note for side in sides for note in side.notes),
+            *tally.warnings(self.options.repeats, is_wide),
+            *(tally.blank_warnings(self.missing) if self.reports_blanks else ()),
+        ]
+        return Terms(boxes, prices, latencies, tuple(dict.fromkeys(warnings)), sorted(tally.spelt))
+
+    def _check(self, tally: Tally) -> None:
+        counts, faults = tally.counts, []
+        for box in sorted(set(self.options.ignore_boxes) - tally.ignored):
+            hint = suggestion(box, tally.boxes)
+            tally.notes[
+                f"--ignore-box {shown(box)} left out nothing: there is no such box.{hint}"
+            ] = None
+        if not tally.boxes:
+            faults.append("--ignore-box leaves no box. Keep at least one")
+        if not counts["scenarios"]:
+            faults.append("every weight is 0. Give some scenario a weight")
+        if not counts["costs"]:
+            faults.append("every cost is blank. Check --cost-column and --blank-value")
+        if tally.verdicts and not counts["successes"]:
+            faults.append(
+                f"no row has the success value {self.options.success_value!r}. Give "
+                f"--success-value one of {listed(sorted(tally.verdicts))}"
+            )
+        if not tally.kept(self.missing, len(tally.boxes)):
+            faults.append(
+                "every scenario lacks a cost for some box, so --missing drop leaves none. Give "
+                "--missing unavailable or --missing unobserved"
+            )
+        sides = {
+            "context": (self.context, counts["scenarios"] - counts["no context"]),
+            "prices": (self.prices and self.prices.by_scenario, counts["priced"]),
+        }
+        faults += [
+            f"none of its scenarios is among those of the {what} in {side.label} "
+            f"({listed(side.rows.index[:3])}). Spell the names alike in both"
+            for what, (side, matched) in sides.items()
+            if isinstance(side, Keyed) and not matched
+        ]
+        if faults:
+            raise InputError(f"{self.label}: {faults[0]}.")
+
+    def _mean_prices(self, tally: Tally, boxes: tuple[str, ...]) -> Floats | None:
+        means, given = tally.means.get("probe_cost", {}), self.prices
+        if not means and given is None:
+            return None
+        prices = np.full(len(boxes), np.nan) if given is None else given.of(boxes)
+        prices[np.isnan(prices)] = [
+            float(means.get(b, np.nan)) for b in _without_price(boxes, prices)
+        ]
+        if unpriced := _without_price(boxes, prices):
+            hint = suggestion(unpriced[0], given.by_box.keys() - set(boxes)) if given else ""
+            raise InputError(
+                f"{given.label if given else self.label} has no price for the box "
+                f"{listed(unpriced)}.{hint} A blank is not free: enter a price, or list it in "
+                "--probe-costs FILE."
+            )
+        return prices
+
+    def finish(self, draft: Draft, terms: Terms, first_row: int = 0) -> ScenarioTable:
+        """Apply the rules for blanks to a draft that has all the boxes."""
+        table = draft.table
+        prices = _compact(_filled(table.prices, terms.prices, table.costs.shape))
+        if prices is not None and (scale := self.options.probe_cost_scale) is not None:
+            dearest = float((prices[:1] if prices.strides[0] == 0 else prices).max(initial=0))
+            check_price(dearest * float(scale), "The highest price times --probe-cost-scale")
+            prices = (
+                np.broadcast_to(prices[0] * scale, prices.shape)
+                if prices.strides[0] == 0
+                else prices * scale
+            )
+        table = replace(
+            table,
+            prices=prices,
+            latencies=_filled(table.latencies, terms.latencies, table.costs.shape),
+            warnings=terms.warnings,
+        )
+        if draft.tally.counts["costs"] < table.costs.size:
+            if self.missing == "drop":
+                table = table.take(np.flatnonzero(~np.isnan(table.costs).any(axis=1)))
+            elif self.missing == "unavailable":
+                for block in row_blocks(table.costs):
+                    block[np.isnan(block)] = np.inf
+        if table.context is not None:
+            context, spellings = set_apart(table.context, terms.spelt)
+            table = replace(table, context=context, spellings=spellings)
+        if draft.layout.anonymous and not (self.context and self.context.named):
+            table = by_content(table, first_row)
+        if table.context is not None:
+            table = replace(table, context=table.context.reset_index(drop=True))
+        return table
+
+
+def _without_price(boxes: Sequence[str], prices: Floats) -> list[str]:
+    return [boxes[column] for column in np.flatnonzero(np.isnan(prices)).tolist()]
+
+
+def _count(table: ScenarioTable, tally: Tally, alone: bool, priced: bool) -> None:
+    counts = tally.counts
+    counts.update(
+        scenarios=len(table), costs=table.costs.size, weighted=int((table.weights != 1).sum())
+    )
+    tally.complete[len(table.boxes)] = len(table)
+    for block in row_blocks(table.costs):
+        if (blank := np.isnan(block)).any():
+            counts["costs"] -= int(np.count_nonzero(blank))
+            tally.complete[len(table.boxes)] -= int(np.count_nonzero(blank.any(axis=1)))
+    if tally.verdicts:
+        counts["successes"] = int(np.isfinite(table.costs).sum())
+    for role, name, values in (
+        ("probe_cost", "blank prices", table.prices),
+        ("latency", "blank latencies", table.latencies),
+    ):
+        if values is None or not values.size:
+            counts[name] = counts["costs"]  # Other parts of the log may have the column.
+            continue
+        if priced and role == "probe_cost":  # One price holds for all, so no mean is needed.
+            continue
+        has_blanks = np.isnan((values[:1] if values.strides[0] == 0 else values).min())
+        if has_blanks:
+            counts[name] = int((np.isnan(values) & ~np.isnan(table.costs)).sum())
+        # With nothing to fill in, any row shows as well which boxes have values.
+        rows = slice(None if has_blanks or not alone or role == "latency" else 1)
+        tally.means[role] = box_means(table.boxes, values[rows], table.weights[rows])
+    if table.groups is not None and (alike := alike_warning("groups", pd.unique(table.groups))):
+        tally.notes[alike] = None
+
+
+def _over(values: Floats, own: tuple[str, ...], boxes: tuple[str, ...]) -> Floats:
+    """Return the columns of ``boxes``, blank for those that are not among the matrix's own."""
+    if own == boxes:
+        return values
+    return np.array(pd.DataFrame(values, columns=own).reindex(columns=boxes), np.float64, order="C")
+
+
+def _compact(values: Floats | None) -> Floats | None:
+    if values is None or not constant_rows(values):
+        return values
+    return np.broadcast_to(values[0].copy(), values.shape)
+
+
+def _filled(values: Floats | None, means: Floats | None, shape: tuple[int, ...]) -> Floats | None:
+    if means is None:
+        return None
+    if values is None:
+        values = np.broadcast_to(np.nan, shape)
+    if values.strides[0] == 0 and len(values):
+        return np.broadcast_to(np.where(np.isnan(values[0]), means, values[0]), shape)
+    for block in row_blocks(values):
+        np.copyto(block, means, where=np.isnan(block))
+    return values

@@ -1,0 +1,261 @@
+"""Which column of a log plays which role."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...policies.common.errors import InputError
+from ..cells.names import read_names
+from ..cells.numbers import BLANK_WORDS, looks_numeric
+from ..formats.limits import check_boxes, check_cells
+from ..formats.parquet import CONTEXT_PREFIX, SPELLING_PREFIX
+from ..formats.sheet import UNNAMED, Sheet, decoded, header_key, is_text, listed, shown
+from ..formats.sources import keys_of
+from ..options import ReadOptions, flag
+
+BY_CELL = ("cost", "probe_cost", "latency", "chance")
+BY_SCENARIO = ("weight", "time", "group")
+_NAMEABLE = ("scenario", "box", *BY_CELL, *BY_SCENARIO, "success")
+_EXPLORATION = ("explored", "explore_rate")
+_OTHER_WORDS_FOR_COST = ("value", "point")
+_ID_WORD = re.compile(r"(?i)id|idx|index|row|run|instance|scenarios?[\s_-]?\w*|.+[\s_-]id")
+_SERIAL = re.compile(r"[^(\[\d]*\d")  # One of a series, as in group1 and group2.
+LONG_ADVICE = (
+    "If the log has a row for each probe, name its columns with --scenario-column, --box-column "
+    "and --cost-column."
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a sheet is understood.
+
+    Attributes:
+        roles: The header for each role, such as "cost", that a column plays.
+        boxes: The headers of the boxes, sorted, if the log is wide.
+        context: The header for each context feature that the log itself holds.
+        unused: The other headers.
+        anonymous: The scenarios have no names, or only row numbers.
+        remarks: The columns of a wide log that were left out for holding only words.
+    """
+
+    roles: Mapping[str, str]
+    boxes: tuple[str, ...]
+    context: Mapping[str, str]
+    unused: tuple[str, ...]
+    anonymous: bool
+    notes: tuple[str, ...]
+    remarks: tuple[str, ...] = ()
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether there is a column for each box."""
+        return bool(self.boxes)
+
+
+def wanted_by(options: ReadOptions) -> frozenset[str]:
+    """Return the names that may mean something in a log's header."""
+    named = [getattr(options, f"{role}_column") for role in _NAMEABLE]
+    return keys_of([*_NAMEABLE[:-1], *_EXPLORATION, *_OTHER_WORDS_FOR_COST, *named])
+
+
+def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
+    """Give each column its role, or say which one is missing."""
+    named = _named_roles(sheet, options)
+    context = _own_context(sheet, options)
+    unwanted = [n for n in options.ignore_columns if not sheet.facts.stored or sheet.find(n)]
+    ignored = {_header(sheet, name, "ignore_column") for name in unwanted}
+    # A column that the user called the cost or the box, say, is not also the time or the group.
+    taken = {header for role, header in named.items() if role in ("box", "success", *BY_CELL)}
+    usual = {
+        role: header
+        for role in (*_NAMEABLE[:-1], *_EXPLORATION)
+        if role not in named and (header := sheet.find(role)) is not None
+        if header not in ignored and not (header in taken and role in BY_SCENARIO)
+    }
+    roles = usual | named
+    is_long = options.layout == "long" or (
+        options.layout is None and bool({"box", "cost", "success"} & roles.keys())
+    )
+    if is_long:
+        layout = _long(sheet, roles, named)
+    else:
+        layout = _wide(sheet, roles, named, ignored | set(context.values()), options)
+    for role, header in layout.roles.items():
+        if header in sheet.lacking and role in ("scenario", "box", "cost", "success", *BY_SCENARIO):
+            raise InputError(
+                f"{sheet.lacking[header]} has no column {shown(header)}, unlike other files of "
+                f"{sheet.label}. Add it, or move the file away."
+            )
+    used = {*layout.roles.values(), *layout.boxes, *context.values()}
+    used |= {SPELLING_PREFIX + name for name in context if sheet.facts.stored}
+    unused = tuple(header for header in sheet.headers if header not in used)
+    doubts = _misspellings([h for h in (*unused, *layout.boxes) if h not in ignored], layout)
+    return replace(layout, context=context, unused=unused, notes=(*layout.notes, *doubts))
+
+
+def _header(sheet: Sheet, name: str, option: str) -> str:
+    header = sheet.find(name)
+    if header is None:
+        raise sheet.absent(name, f"Correct {flag(option)}.")
+    return header
+
+
+def _named_roles(sheet: Sheet, options: ReadOptions) -> dict[str, str]:
+    names = {r: name for r in _NAMEABLE if (name := getattr(options, f"{r}_column")) is not None}
+    if sheet.facts.stored and not all(map(sheet.find, names.values())):
+        return {}  # The flags are for the file that was ingested, and have done their work.
+    return {role: _header(sheet, name, f"{role}_column") for role, name in names.items()}
+
+
+def _own_context(sheet: Sheet, options: ReadOptions) -> dict[str, str]:
+    stored = {}
+    if sheet.facts.stored and options.context is None and not options.no_context:
+        prefixed = [header for header in sheet.headers if header.startswith(CONTEXT_PREFIX)]
+        stored = {header.removeprefix(CONTEXT_PREFIX): header for header in prefixed}
+    asked = {name: sheet.find(name) for name in options.context_columns}
+    return stored | {name: header for name, header in asked.items() if header is not None}
+
+
+def _long(sheet: Sheet, roles: dict[str, str], named: Mapping[str, str]) -> Layout:
+    notes = []
+    if "success" in roles and "cost" not in named:
+        roles.pop("cost", None)
+    elif "cost" not in roles and (header := sheet.find(*_OTHER_WORDS_FOR_COST)):
+        roles["cost"] = header
+        notes.append(f"There is no column 'cost', so {shown(header)} was read in its place.")
+    for role in ("box", "scenario", "success" if "success" in roles else "cost"):
+        if role not in roles:
+            remedy = f"Name the right one with --{role}-column"
+            wide = ", or give --layout wide if each column is a box" if role == "box" else ""
+            raise sheet.absent(role, f"{remedy}{wide}.")
+    if not {"chance", *_EXPLORATION} <= roles.keys():
+        roles = {role: header for role, header in roles.items() if role not in _EXPLORATION}
+    return Layout(roles, (), {}, (), False, tuple(notes))
+
+
+def _wide(
+    sheet: Sheet,
+    roles: Mapping[str, str],
+    named: Mapping[str, str],
+    not_boxes: set[str],
+    options: ReadOptions,
+) -> Layout:
+    allowed = ("scenario", "probe_cost", *BY_SCENARIO)
+    if misplaced := [role for role in named if role not in allowed]:
+        raise InputError(
+            f"{sheet.label} has a column for each box, so --{misplaced[0]}-column does not apply. "
+            f"{LONG_ADVICE}"
+        )
+    roles = {role: header for role, header in roles.items() if role in allowed}
+    taken = {*not_boxes, *roles.values()}
+    boxes = [header for header in sheet.headers if header not in taken]
+    levels = [header for header in boxes if header in sheet.levels]
+    if levels and "scenario" not in roles:
+        raise InputError(
+            f"{sheet.label} has an index of several levels, {listed(sheet.levels)}. Join them into "
+            "one column 'scenario', or name the one to use with --scenario-column."
+        )
+    notes, ids = [], set(filter(_ID_WORD.fullmatch, boxes))
+    if "scenario" not in roles and (header := _stand_in(sheet, boxes, ids, options)):
+        roles["scenario"] = header
+        if header != sheet.index and not header.startswith(UNNAMED):
+            notes.append(
+                f"There is no column 'scenario', so {shown(header)} names the scenarios. If it "
+                "holds dates, --time-column makes the test use the latest ones."
+            )
+    indexes = {roles.get("scenario"), sheet.index, *levels, f"{UNNAMED}0"}
+    boxes = [header for header in boxes if header not in indexes]
+    if nameless := [header for header in boxes if header.startswith(UNNAMED)]:
+        raise InputError(
+            f"{sheet.label}: the column at position {nameless[0].removeprefix(UNNAMED)}, counting "
+            f"from 0, has no name. Name it, or give --ignore-column {nameless[0]!r}."
+        )
+    remarks = _remarks(sheet, boxes, options) if "scenario" in roles else []
+    boxes = [header for header in boxes if header not in remarks]
+    if remarks:
+        notes.append(f"Left out {listed(remarks)}: a column of words is not a box.")
+    if options.layout is None and (doubtful := [header for header in boxes if header in ids]):
+        notes.append(f"Read {listed(doubtful)} as a box. If it is an ID, give --ignore-column.")
+    if not boxes:
+        raise InputError(
+            f"{sheet.label} has no column of costs, only {listed(sheet.headers)}. Give it the "
+            "columns scenario, box and cost, or one column for each box. Check --delimiter."
+        )
+    check_boxes(sheet.label, len(boxes), None)
+    check_cells(sheet.label, len(boxes) * len(sheet))
+    anonymous = "scenario" not in roles or (sheet.numbered and roles["scenario"] == sheet.index)
+    return Layout(roles, tuple(sorted(boxes)), {}, (), anonymous, tuple(notes), tuple(remarks))
+
+
+def _stand_in(
+    sheet: Sheet, candidates: list[str], ids: set[str], options: ReadOptions
+) -> str | None:
+    """Find the scenario names of a wide log that has no column called so."""
+    if options.layout is None:
+        for header in candidates:
+            suspect = header in ids or resembled(header, ["scenario"])
+            if suspect and header != sheet.index and not _holds_no_number(sheet, header):
+                raise sheet.absent(
+                    "scenario",
+                    f"If {shown(header)} names the scenarios, give --scenario-column {header!r}; "
+                    f"if it is a box, give --layout wide. {LONG_ADVICE}",
+                )
+    for index in (sheet.index, f"{UNNAMED}0"):
+        if index in candidates and not sheet.numbered:
+            return index
+    texts = [h for h in candidates if h not in sheet.floats and _holds_no_number(sheet, h)]
+    if len(texts) == 1 and len(read_names(sheet, texts[0], False).labels) == len(sheet):
+        return texts[0]
+    return sheet.index if sheet.index in candidates else None
+
+
+def _remarks(sheet: Sheet, candidates: list[str], options: ReadOptions) -> list[str]:
+    """Find the columns that have only words, beside at least two boxes that have numbers."""
+    declared = {word.lower() for word in (*options.failure_values, *options.blank_values)}
+
+    def is_remark(header: str) -> bool:
+        cells = decoded(sheet.column(header))
+        if not is_text(cells.type) or pc.any(pc.match_substring_regex(cells[:100], r"\d")).as_py():
+            return False
+        words = [word.strip().lower() for word in cells.drop_null().unique().to_pylist()]
+        words = [word for word in words if word not in BLANK_WORDS]
+        is_cost = (looks_numeric(w) or w in declared or re.match(r"\W*\d", w) for w in words)
+        return bool(words) and not any(is_cost)
+
+    remarks = [header for header in candidates if header not in sheet.floats and is_remark(header)]
+    return remarks if len(sheet) > 2 and len(candidates) - len(remarks) >= 2 else []
+
+
+def _holds_no_number(sheet: Sheet, header: str) -> bool:
+    cells = decoded(sheet.column(header)[:1000])
+    if is_text(cells.type):
+        return not any(looks_numeric(cell or "") for cell in cells.to_pylist())
+    return bool(pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type))
+
+
+def resembled(header: str, roles: list[str]) -> str | None:
+    """Return the role or name of which a header may be a misspelling."""
+    if _SERIAL.match(header):
+        return None
+    by_key = {header_key(role): role for role in roles}
+    key = header_key(re.split(r"[(\[]", header)[0])  # Without a unit, as in "latency (ms)".
+    close = get_close_matches(key, by_key, n=1, cutoff=0.8)
+    return by_key[close[0]] if close else None
+
+
+def _misspellings(headers: list[str], layout: Layout) -> list[str]:
+    possible = ("probe_cost", *BY_SCENARIO) if layout.is_wide else (*BY_CELL[1:], *BY_SCENARIO)
+    open_roles = [role for role in possible if role not in layout.roles]
+    initials = {role[0] for role in open_roles}
+    fate = "was read as a box" if layout.is_wide else "was not used"
+    return [
+        f"The column {shown(header)} {fate}. Did you mean {role!r}? If so, rename it, or give "
+        f"{flag(role)}-column {header!r}."
+        for header in headers
+        if header[:1].lower() in initials and (role := resembled(header, open_roles))
+    ]

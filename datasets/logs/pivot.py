@@ -1,0 +1,271 @@
+"""From rows to a grid of scenarios and boxes, with blanks still blank."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from ...policies.common.errors import InputError
+from ..cells.names import Codes, Names, read_names
+from ..cells.spellings import SPELT
+from ..cells.times import read_times
+from ..formats.limits import check_boxes, check_grid
+from ..formats.parquet import SPELLING_PREFIX
+from ..formats.sheet import Sheet, mask, shown
+from ..options import ReadOptions
+from ..side_tables.context import features_of
+from .layout import BY_CELL, LONG_ADVICE, Layout
+from .repeats import settle
+from .scenarios import Bools, Floats, Ints
+from .values import Values
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A log in rows and columns.
+
+    Attributes:
+        cells: A matrix for each role of ``BY_CELL`` that the log has, with NaN for a blank.
+        traits: One value a scenario, for weight, time, group and explored.
+        counts: How often each assumption was made, by name.
+        verdicts: The words in the success column.
+        owners: The scenario of each row of the sheet.
+    """
+
+    boxes: tuple[str, ...]
+    scenarios: pa.Array
+    cells: dict[str, Floats]
+    traits: dict[str, NDArray[Any]]
+    dated: bool
+    context: pd.DataFrame | None
+    counts: Counter[str]
+    verdicts: frozenset[str]
+    notes: tuple[str, ...]
+    owners: Codes
+
+    def places(self) -> Ints:
+        """Return how many scenarios come before each one in the sheet."""
+        places = np.empty(len(self.scenarios), np.int64)
+        places[pd.unique(self.owners)] = np.arange(len(places))
+        return places
+
+
+def pivot(
+    sheet: Sheet,
+    layout: Layout,
+    options: ReadOptions,
+    points: Sequence[str] | None = None,
+    holds: str = "cost",
+) -> Grid:
+    """Arrange a sheet whose values are the role ``holds``; ``points`` is as for ``Values``."""
+    return _Pivot(sheet, layout, options, points).grid(holds)
+
+
+class _Pivot:
+    def __init__(
+        self, sheet: Sheet, layout: Layout, options: ReadOptions, points: Sequence[str] | None
+    ) -> None:
+        self.sheet, self.layout, self.roles, self.options = sheet, layout, layout.roles, options
+        self.values = Values(sheet, layout, options, points)
+        self.counts: Counter[str] = Counter(rows=len(sheet))
+        if "scenario" in self.roles:
+            self.scenarios = read_names(sheet, self.roles["scenario"])
+        else:
+            numbers = np.arange(len(sheet), dtype=np.int32)
+            self.scenarios = Names(pa.array(numbers).cast(pa.large_string()), numbers)
+        self.height = len(self.scenarios.labels)
+
+    def grid(self, holds: str) -> Grid:
+        boxes, cells = self._wide(holds) if self.layout.is_wide else self._long(holds)
+        traits: dict[str, NDArray[Any]] = {}
+        dated = False
+        if "weight" in self.roles:
+            traits["weight"] = self._required("weight", self._trait("weight"))
+        if "time" in self.roles:
+            traits["time"], dated = self._times()
+        if "group" in self.roles:
+            traits["group"] = self._groups()
+        if "explored" in self.roles:
+            traits["explored"] = np.nan_to_num(
+                self._trait("explored") * self._trait("explore_rate")
+            )
+        context, notes = self._context()
+        verdicts = frozenset(self.values.verdicts)
+        labels, owners = self.scenarios.labels, self.scenarios.codes
+        notes += tuple(self.values.notes)
+        return Grid(
+            boxes, labels, cells, traits, dated, context, self.counts, verdicts, notes, owners
+        )
+
+    def _long(self, holds: str) -> tuple[tuple[str, ...], dict[str, Floats]]:
+        sheet = self.sheet
+        names = read_names(sheet, self.roles["box"])
+        check_boxes(sheet.label, len(names.labels), self.roles["box"], len(sheet))
+        check_grid(sheet.label, self.height, len(names.labels), len(sheet))
+        labels = names.labels.to_pylist()
+        boxes = tuple(sorted(labels))
+        column_of = {box: column for column, box in enumerate(boxes)}
+        cells = self.scenarios.codes * np.int32(len(boxes))  # The limit on cells fits 32 bits.
+        cells += np.array([column_of[box] for box in labels], np.int32)[names.codes]
+        values = {"cost": self.values.long_costs()} if holds == "cost" else {}
+        values |= {role: self.values.of(role) for role in BY_CELL[1:] if role in self.roles}
+        if "chance" in values and not sheet.facts.stored:
+            sheet.refuse(
+                ~np.isnan(values["cost"]) & ~(values["chance"] > 0),
+                self.roles["chance"],
+                "this probe was made, so its chance must be above 0, got {}. Correct it.",
+            )
+        shape = self.height, len(boxes)
+        if (
+            len(cells) == math.prod(shape) and (cells[:-1] < cells[1:]).all()
+        ):  # As ingest stores it.
+            return boxes, {
+                r: np.require(v, requirements=["C", "W"]).reshape(shape) for r, v in values.items()
+            }
+        grids = {role: _scattered(cells, column, shape) for role, column in values.items()}
+        seen = np.zeros(self.height * len(boxes), np.bool_)
+        seen[cells] = True
+        if np.count_nonzero(seen) < len(cells):
+            rows = np.flatnonzero(np.bincount(cells)[cells] > 1)
+            repeated = {role: column[rows] for role, column in values.items()}
+            self._settle(grids, boxes, cells[rows].astype(np.int64), rows, repeated)
+        return boxes, grids
+
+    def _wide(self, holds: str) -> tuple[tuple[str, ...], dict[str, Floats]]:
+        boxes, codes = self.layout.boxes, self.scenarios.codes
+        by_row = {holds: self.values.grid(holds)}
+        if "probe_cost" in self.roles and holds == "cost":
+            prices = self.values.of("probe_cost")
+            by_row["probe_cost"] = np.repeat(prices[:, None], len(boxes), axis=1)
+        if (codes[:-1] < codes[1:]).all():
+            return boxes, by_row
+        row_of = np.empty(self.height, np.int64)
+        row_of[codes] = np.arange(len(codes))
+        grids = {role: values[row_of] for role, values in by_row.items()}
+        if self.height < len(codes):
+            repeated = np.flatnonzero(np.bincount(codes)[codes] > 1)
+            # A file that lacks a box says nothing about it.
+            partial = np.array([box in self.sheet.lacking for box in boxes])
+            positions, columns = np.nonzero(~(np.isnan(by_row[holds][repeated]) & partial))
+            rows = repeated[positions]
+            values = {role: grid[rows, columns] for role, grid in by_row.items()}
+            self._settle(grids, boxes, codes[rows] * len(boxes) + columns, rows, values)
+        return boxes, grids
+
+    def _settle(
+        self,
+        grids: Mapping[str, Floats],
+        boxes: Sequence[str],
+        cells: Ints,
+        rows: Ints,
+        values: dict[str, Floats],
+    ) -> None:
+        def conflict(first: int, second: int) -> InputError:
+            scenario, box = divmod(int(cells[first]), len(boxes))
+            return InputError(
+                f"{self.sheet.line(int(rows[second]))} disagrees with "
+                f"{self.sheet.line(int(rows[first]))} on scenario {self._name(scenario)} and box "
+                f"{shown(boxes[box])}. Remove one, or give --repeats mean, min, first or last."
+                + (f" {LONG_ADVICE}" if self.layout.is_wide else "")
+            )
+
+        if self.options.maximize and "cost" in values:  # A failure is the least of all rewards.
+            values["cost"] = np.where(np.isinf(values["cost"]), -np.inf, values["cost"])
+        marks = self._marks(rows) if self.options.repeats == "mean" else None
+        settled = settle(cells, values, self.options.repeats, conflict, marks)
+        for role, grid in grids.items():
+            grid.reshape(-1)[settled.cells] = settled.values[role]
+        self.counts.update(copies=settled.copies, conflicts=settled.conflicts)
+
+    def _marks(self, rows: Ints) -> Ints | None:
+        """Number the rows by their other columns, in which runs differ and copies do not."""
+        others = [*self.layout.unused, *([self.roles["time"]] if "time" in self.roles else [])]
+        single = [h for h in others if others.count(h) == 1 and h not in self.sheet.repeated]
+        plain = [h for h in single if not pa.types.is_nested(self.sheet.column(h).type)]
+        if not plain:
+            return None
+        some = self.sheet.take(rows)
+        codes = np.column_stack([read_names(some, h, required=False).codes for h in plain])
+        return np.unique(codes, axis=0, return_inverse=True)[1]
+
+    def _name(self, scenario: int) -> str:
+        return shown(self.scenarios.labels[scenario].as_py())
+
+    def _sources(self, header: str, values: NDArray[Any], known: Bools) -> Ints:
+        """Return a row for each scenario that has its value if any has; refuse rows that differ."""
+        codes = self.scenarios.codes
+        sources = np.empty(self.height, np.int64)
+        for rows in (np.flatnonzero(~known), np.flatnonzero(known)[::-1]):
+            sources[codes[rows]] = rows
+        self.sheet.refuse(
+            known & (values != values[sources][codes]),
+            header,
+            "{} differs from an earlier row of the same scenario. This column has one value for "
+            "each scenario: correct it, or give --ignore-column.",
+        )
+        return sources
+
+    def _trait(self, role: str) -> Floats:
+        values = self.values.of(role)
+        return values[self._sources(self.roles[role], values, ~np.isnan(values))]
+
+    def _required(self, role: str, values: Floats) -> Floats:
+        if not np.isfinite(values).all():
+            self.sheet.refuse(
+                ~np.isfinite(values)[self.scenarios.codes],
+                self.roles[role],
+                f"{{}} leaves the scenario without a {role}. Fill it in, or give --ignore-column.",
+            )
+        return values
+
+    def _times(self) -> tuple[Floats, bool]:
+        times, dated = read_times(self.sheet, self.roles["time"], self.options)
+        codes = self.scenarios.codes
+        earliest = np.full(self.height, np.inf)
+        np.minimum.at(earliest, codes, np.where(np.isnan(times), np.inf, times))
+        if not dated:  # Dates differ from probe to probe; plain numbers that do may be durations.
+            self.counts["spread times"] = len(np.unique(codes[times > earliest[codes]]))
+        return self._required("time", earliest), dated
+
+    def _groups(self) -> NDArray[Any]:
+        names = read_names(self.sheet, self.roles["group"], required=False)
+        codes = names.codes[self._sources(self.roles["group"], names.codes, names.codes >= 0)]
+        groups = Names(names.labels, codes).by_row()
+        alone = np.flatnonzero(codes < 0)
+        self.counts["blank groups"] = len(alone)
+        groups[alone] = [
+            f"scenario {name}" for name in self.scenarios.labels.take(alone).to_pylist()
+        ]
+        return groups
+
+    def _context(self) -> tuple[pd.DataFrame | None, tuple[str, ...]]:
+        columns, notes = {}, list[str]()
+        for name, header in self.layout.context.items():
+            if self.sheet.facts.stored and name not in self.options.context_columns:
+                known = mask(self.sheet.column(header).is_valid())
+                sources = self._sources(header, known, known)
+            else:
+                codes = read_names(self.sheet, header, required=False).codes
+                sources = self._sources(header, codes, codes >= 0)
+            some = self.sheet.only(header).take(sources)
+            frame, doubts = features_of(some, [header], self.options)
+            columns[name] = frame[header]
+            if SPELT + header in frame:
+                columns[SPELT + name] = frame[SPELT + header]
+            if self.sheet.facts.stored and (stored := SPELLING_PREFIX + name) in self.sheet.headers:
+                texts = read_names(self.sheet.only(stored).take(sources), stored, required=False)
+                columns[SPELT + name] = pd.Series(texts.by_row(), dtype="str")
+            notes += doubts
+        return pd.DataFrame(columns) if columns else None, tuple(notes)
+
+
+def _scattered(cells: NDArray[Any], values: Floats, shape: tuple[int, int]) -> Floats:
+    grid = np.full(shape, np.nan)
+    grid.reshape(-1)[cells] = values
+    return grid

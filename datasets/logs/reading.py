@@ -1,0 +1,161 @@
+"""Reading a log of scenarios, whole or in parts."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...policies.common.errors import DataWarning, InputError
+from ...policies.common.words import printable
+from ..formats.sheet import Facts, Sheet
+from ..formats.sources import files_of, keys_of, label_of, load
+from ..options import DEFAULTS, ReadOptions
+from ..side_tables.context import read_context
+from ..side_tables.prices import given_prices
+from ..tools import aslib
+from .assembly import Reader
+from .file_chunks import pieces_of
+from .layout import Layout, find_layout, wanted_by
+from .parts import LogPart, Mapper, WholeLog, split_log
+from .scenarios import Floats, ScenarioTable
+from .tally import Tally
+
+__all__ = [
+    "LogPart",
+    "Reading",
+    "examine_log",
+    "log_parts",
+    "read_log",
+    "read_placed",
+    "require_prices",
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A log, with how it was understood."""
+
+    table: ScenarioTable
+    layout: Layout
+    tally: Tally
+    missing: str
+    names: pd.Index | None
+
+
+def read_log(
+    data: Any, options: ReadOptions = DEFAULTS, labels: Sequence[str] | None = None
+) -> ScenarioTable:
+    """Read and check a DataFrame, an Arrow table, a file, a folder or a pattern of files.
+
+    Each assumption is issued as a DataWarning, and kept in the table. With ``labels``, a cost cell
+    holds one of these names, and is read as its position among them.
+    """
+    if isinstance(data, ScenarioTable):
+        return data
+    table = examine_log(data, options, labels).table
+    _issue(table.warnings)
+    return table
+
+
+def read_placed(data: Any, options: ReadOptions) -> tuple[ScenarioTable, pd.Index]:
+    """Read a log with its ``places``, and name every place, also of a scenario that is left out.
+
+    A log without names has row numbers instead.
+    """
+    if isinstance(data, ScenarioTable):
+        return replace(data, places=np.arange(len(data))), data.scenarios
+    found = examine_log(data, options, placed=True)
+    _issue(found.table.warnings)
+    assert found.names is not None
+    return found.table, pd.RangeIndex(len(found.names)) if found.layout.anonymous else found.names
+
+
+def examine_log(
+    data: Any, options: ReadOptions, labels: Sequence[str] | None = None, placed: bool = False
+) -> Reading:
+    """Read a log as ``read_log`` does, but issue no warning."""
+    features = None
+    if aslib.is_aslib(data):
+        sheet = aslib.read_runs(Path(data), options)
+        if options.context is None and not options.no_context:
+            features = aslib.read_features(Path(data), options)
+        options = replace(options, cost_column=None, probe_cost_column=None)
+    else:
+        sheet = load(data, wanted_by(options), options)
+    layout = find_layout(sheet, options)
+    reader = _reader(sheet.label, sheet.facts, layout, options, features)
+    reader = replace(reader, points=labels, placed=placed)
+    draft = reader.draft(sheet, whole=layout)
+    del sheet
+    pa.default_memory_pool().release_unused()  # The cells as read are as large as the table.
+    terms = reader.terms(draft.tally, draft.layout.is_wide)
+    table = reader.finish(draft, terms)
+    return Reading(table, draft.layout, draft.tally, reader.missing, draft.names)
+
+
+def log_parts(
+    data: Any, options: ReadOptions = DEFAULTS, mapper: Mapper = map, placed: bool = False
+) -> Sequence[LogPart]:
+    """Check a log, issue its warnings, and return parts that can be read one at a time.
+
+    Each scenario is whole in one part, and the parts follow in the order of ``read_log``'s rows.
+    Memory is bounded for Parquet and for folders. ``mapper`` runs the passes over the files as the
+    builtin ``map`` would. Keep the parts alive while others read copies of them. With
+    ``placed``, each part has its ``places``.
+    """
+    pieces = pieces_of([] if aslib.is_aslib(data) else files_of(data, options), options)
+    if len(pieces) > 1:
+        first = pieces[0].read()
+        layout = find_layout(first, options)
+        reader = replace(_reader(label_of(data), first.facts, layout, options), placed=placed)
+        del first
+        if not (layout.anonymous and reader.keyed):  # Rows cannot be matched by place in parts.
+            parts, terms = split_log(pieces, reader, layout, mapper)
+            _issue(terms.warnings)
+            return parts
+    return [WholeLog(read_placed(data, options)[0] if placed else read_log(data, options))]
+
+
+def require_prices(table: ScenarioTable) -> Floats:
+    """Return the prices, or refuse a log that has none."""
+    if table.prices is None:
+        raise InputError(
+            "The log gives no price for a probe. Add a probe_cost column, or give --probe-cost "
+            "(one number, in the unit of the costs) or --probe-costs FILE."
+        )
+    return table.prices
+
+
+def _reader(
+    label: str, facts: Facts, layout: Layout, options: ReadOptions, context: Sheet | None = None
+) -> Reader:
+    options = replace(
+        options,
+        maximize=options.maximize or facts.maximize,
+        ignore_columns=(*options.ignore_columns, *layout.remarks),
+    )
+    # The side tables may call the scenario what the log does.
+    beside = replace(options, scenario_column=layout.roles.get("scenario"))
+    if options.context is not None:
+        wanted = keys_of(["scenario", beside.scenario_column])
+        context = load(options.context, wanted, options.for_side_table())
+    is_partial = facts.unobserved or "chance" in layout.roles
+    return Reader(
+        label,
+        options.without_side_tables(),
+        missing=options.missing or ("unobserved" if is_partial else "unavailable"),
+        reports_blanks=not (facts.unobserved and options.missing in (None, "unobserved")),
+        prices=given_prices(beside),
+        context=None if context is None else read_context(context, beside),
+        notes=layout.notes,
+    )
+
+
+def _issue(sentences: Iterable[str]) -> None:
+    for sentence in sentences:
+        warnings.warn(printable(sentence), DataWarning, stacklevel=3)

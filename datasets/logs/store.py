@@ -1,0 +1,161 @@
+"""A checked log as long Parquet, and the digest of its content."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from ...policies.common.files import PathLike, replacing
+from ..formats.parquet import CONTEXT_PREFIX, FORMAT, FORMAT_VERSION, METADATA_KEY, SPELLING_PREFIX
+from .file_chunks import PIECE_ROWS
+from .scenarios import ScenarioTable, constant_rows, row_blocks
+
+
+def write_log(
+    log: ScenarioTable | Iterable[ScenarioTable], path: PathLike, weighted: bool | None = None
+) -> None:
+    """Store a log, or its parts, so that ``read_log`` gives it back with no options.
+
+    Costs are in the user's sign, and a probe that was not tried has a null one. Each row group
+    holds whole scenarios. ``weighted=False`` promises that all weights of all parts are 1.
+    """
+    if isinstance(log, ScenarioTable):
+        weighted = bool((log.weights != 1).any())
+        log = [log]
+    about: dict[str, Any] = {"format": FORMAT, "format_version": FORMAT_VERSION}
+    unobserved, warnings = False, dict[str, None]()
+    with replacing(path) as scratch, ExitStack() as stack:
+        writer = None
+        for table in log:
+            about["maximize"] = table.maximize
+            warnings |= dict.fromkeys(table.warnings)
+            for rows in _row_groups(table, weighted is not False):
+                writer = writer or stack.enter_context(_writer(scratch, rows.schema))
+                writer.write_table(rows, row_group_size=len(rows))
+                unobserved = unobserved or rows["cost"].null_count > 0
+            del table  # Before the next part is read.
+        if writer is None:
+            raise ValueError("A log needs at least one scenario.")
+        about |= {"unobserved": unobserved, "warnings": list(warnings)}
+        writer.add_key_value_metadata({METADATA_KEY: json.dumps(about)})
+
+
+def _writer(path: PathLike, schema: pa.Schema) -> pq.ParquetWriter:
+    return pq.ParquetWriter(
+        path,
+        schema,
+        use_dictionary=[name for name in schema.names if name != "cost"],
+        write_statistics=False,
+        store_schema=False,  # So that other programs read the names as text, not as categories.
+    )
+
+
+def _row_groups(table: ScenarioTable, weighted: bool) -> Iterator[pa.Table]:
+    width = len(table.boxes)
+    step = max(min(PIECE_ROWS // width, len(table)), 1)
+    scenario_codes = pa.array(np.repeat(np.arange(step, dtype=np.int32), width))
+    box_codes = pa.array(np.tile(np.arange(width, dtype=np.int32), step))
+    boxes = pa.array(table.boxes, pa.string())
+    for start in range(0, len(table), step):
+        part = table.take(np.arange(start, min(start + step, len(table))))
+        codes = scenario_codes[: part.costs.size]
+        columns = {
+            "scenario": pa.DictionaryArray.from_arrays(codes, _texts(part.scenarios), safe=False),
+            "box": pa.DictionaryArray.from_arrays(box_codes[: len(codes)], boxes, safe=False),
+        }
+        cells = {
+            "cost": 0.0 - part.costs if part.maximize else part.costs,
+            "probe_cost": part.prices,
+            "latency": part.latencies,
+            "chance": part.chances,
+        }
+        columns |= {name: _floats(v.ravel()) for name, v in cells.items() if v is not None}
+        columns |= {name: values.take(codes) for name, values in _traits(part, weighted).items()}
+        if part.context is not None:  # Once for each scenario, on its first row.
+            firsts = pa.array(np.asarray(codes), mask=np.asarray(box_codes[: len(codes)]) > 0)
+            for name, values in part.context.items():
+                columns[f"{CONTEXT_PREFIX}{name}"] = _feature(values).take(firsts)
+            for name, texts in () if part.spellings is None else part.spellings.items():
+                columns[f"{SPELLING_PREFIX}{name}"] = _texts(texts).take(firsts)
+        yield pa.table(columns)
+
+
+def _traits(part: ScenarioTable, weighted: bool) -> dict[str, pa.Array]:
+    traits = {}
+    if weighted:
+        traits["weight"] = pa.array(part.weights)
+    if part.times is not None and part.dated:
+        microseconds = np.rint(part.times * 1e6).astype(np.int64)
+        traits["time"] = pa.array(microseconds, pa.timestamp("us", "UTC"))
+    elif part.times is not None:
+        traits["time"] = pa.array(part.times)
+    if part.groups is not None:
+        traits["group"] = _texts(part.groups)
+    if part.explored is not None:
+        traits |= {"explored": pa.array(part.explored > 0), "explore_rate": pa.array(part.explored)}
+    return traits
+
+
+def _floats(values: NDArray[Any]) -> pa.Array:
+    return pa.array(values, pa.float64(), from_pandas=bool(np.isnan(values.min())))
+
+
+def _texts(values: Any) -> pa.Array:
+    texts = pa.array(pd.array(values, dtype="str")).cast(pa.string())
+    return texts.combine_chunks() if isinstance(texts, pa.ChunkedArray) else texts
+
+
+def _feature(values: pd.Series) -> pa.Array:
+    if pd.api.types.is_numeric_dtype(values):
+        return _floats(values.to_numpy(np.float64))
+    return _texts(values)
+
+
+def digest(table: ScenarioTable) -> str:
+    """Return the SHA-256 of the content, whatever file, format and order it was read from."""
+    state = hashlib.sha256(json.dumps([table.boxes, len(table), table.maximize]).encode())
+    fields: dict[str, Any] = {
+        "scenarios": table.scenarios,
+        "costs": table.costs,
+        "prices": table.prices,
+        "weights": table.weights,
+        "times": table.times,
+        "groups": table.groups,
+        "latencies": table.latencies,
+        "chances": table.chances,
+        "explored": table.explored,
+    }
+    if table.context is not None:
+        fields |= {f"{CONTEXT_PREFIX}{name}": values for name, values in table.context.items()}
+    for name, values in fields.items():
+        if values is not None:
+            state.update(json.dumps(name).encode())
+            is_text = name in ("scenarios", "groups") or not pd.api.types.is_numeric_dtype(values)
+            for block in _text_bytes(values) if is_text else _float_bytes(np.asarray(values)):
+                state.update(block)
+    return state.hexdigest()
+
+
+def _text_bytes(values: Any) -> Iterator[Any]:
+    texts = _texts(values)
+    yield np.asarray(pc.binary_length(texts).fill_null(-1), "<i4")
+    whole = pa.ListArray.from_arrays([0, len(texts)], texts.fill_null(""))
+    yield pc.binary_join(whole, "")[0].as_buffer()
+
+
+def _float_bytes(values: NDArray[Any]) -> Iterator[Any]:
+    if constant_rows(values):
+        yield b"constant"
+        values = values[:1]
+    for block in row_blocks(values):
+        plain = np.add(block, 0.0, dtype="<f8", order="C")  # Adding zero turns -0 into 0.
+        plain[np.isnan(plain)] = np.nan  # NaN has many bit patterns.
+        yield plain

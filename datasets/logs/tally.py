@@ -1,0 +1,106 @@
+"""What the parts of a log add up to, and the warnings that follow from it."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from ...policies.common.words import counted
+from ..cells.names import alike_warning
+from ..side_tables.prices import Mean
+
+
+@dataclass(eq=False)
+class Tally:
+    """Figures about some scenarios, to which those of others can be added.
+
+    Attributes:
+        ignored: The boxes that were left out at the user's wish.
+        counts: How often each assumption was made, by name.
+        complete: By the number of boxes in their part, the scenarios that have no blank cost.
+        means: For "probe_cost" and "latency", each box's mean.
+        spelt: The columns of the context whose numbers come with their text.
+    """
+
+    boxes: set[str] = field(default_factory=set)
+    ignored: set[str] = field(default_factory=set)
+    counts: Counter[str] = field(default_factory=Counter)
+    complete: Counter[int] = field(default_factory=Counter)
+    means: dict[str, dict[str, Mean]] = field(default_factory=dict)
+    verdicts: set[str] = field(default_factory=set)
+    notes: dict[str, None] = field(default_factory=dict)  # An ordered set.
+    spelt: set[str] = field(default_factory=set)
+
+    def add(self, other: "Tally") -> None:
+        """Take in the figures of further scenarios."""
+        self.boxes |= other.boxes
+        self.ignored |= other.ignored
+        self.counts.update(other.counts)
+        self.complete.update(other.complete)
+        self.verdicts |= other.verdicts
+        self.notes |= other.notes
+        self.spelt |= other.spelt
+        for role, means in other.means.items():
+            own = self.means.setdefault(role, {})
+            own |= {box: own[box] + mean if box in own else mean for box, mean in means.items()}
+
+    @property
+    def blanks(self) -> int:
+        """The number of blank costs and absent rows."""
+        return self.counts["scenarios"] * len(self.boxes) - self.counts["costs"]
+
+    def kept(self, missing: str, boxes: int) -> int:
+        """Return how many of these scenarios stay in a log that has so many boxes."""
+        return self.complete[boxes] if missing == "drop" else self.counts["scenarios"]
+
+    def blank_warnings(self, missing: str) -> Iterator[str]:
+        """Say what became of blank costs."""
+        if not self.blanks:
+            return
+        cells = self.counts["scenarios"] * len(self.boxes)
+        found = f"{self.blanks:,} of {cells:,} costs {'is' if self.blanks == 1 else 'are'} missing"
+        found += " (blank or absent)"
+        if missing == "unavailable":
+            yield (
+                f"{found}. The box is taken as unavailable there: its probe fails and is paid for. "
+                "If it was not tried, give --missing unobserved; or --missing drop."
+            )
+        elif missing == "unobserved":
+            yield f"{found}, and taken as unobserved: the box was not tried."
+        else:
+            dropped = self.counts["scenarios"] - self.kept(missing, len(self.boxes))
+            yield f"{found}, so --missing drop left out {counted(dropped, 'scenario')}."
+
+    def warnings(self, repeats: str | None, is_wide: bool) -> Iterator[str]:
+        """Say what else was assumed."""
+        unit = "cell" if is_wide else "row"
+        sentences = {
+            "copies": (f"repeated {unit}", "Identical repeats count once: {} left out."),
+            "conflicts": (
+                "cell",
+                f"Repeats disagree in {{}}, settled by --repeats {repeats}.",
+            ),
+            "blank prices": ("probe", "The price is blank for {}, and the box's mean stands in."),
+            "blank latencies": (
+                "probe",
+                "The latency is blank for {}, and the box's mean stands in.",
+            ),
+            "zero weights": ("scenario", "Left out {} with a weight of 0."),
+            "blank groups": ("scenario", "The group is blank for {}; each is a group of its own."),
+            "spread times": (
+                "scenario",
+                "The time differs between the rows of {}, and the earliest is used to order them. "
+                "If it is a duration, name it with --probe-cost-column or --ignore-column.",
+            ),
+            "no context": ("scenario", "The context has no row for {}, whose context is blank."),
+        }
+        for name, (thing, sentence) in sentences.items():
+            if self.counts[name]:
+                yield sentence.format(counted(self.counts[name], thing))
+        if self.verdicts:
+            successes, probes = self.counts["successes"], self.counts["costs"]
+            yield (
+                f"Read as a pass-or-fail log: {successes:,} of {counted(probes, 'probe')} gave the "
+                f"success value, and the other {probes - successes:,} count as failed."
+            )
+        if alike := alike_warning("boxes", self.boxes):
+            yield alike

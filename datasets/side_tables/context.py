@@ -1,0 +1,164 @@
+"""What is known about a scenario before the first probe."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...policies.common.errors import InputError
+from ..cells.names import alike_warning, read_names
+from ..cells.numbers import TRUTH, NumberReader, blank_words, looks_numeric
+from ..cells.spellings import SPELT, spelling_of
+from ..cells.times import read_times
+from ..formats.sheet import UNNAMED, Sheet, decoded, is_text, shown, try_cast
+from ..logs.layout import resembled
+from ..logs.scenarios import Bools
+from ..options import ReadOptions
+
+_MANY_NUMBERS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Keyed:
+    """A side table with one row for each scenario.
+
+    Attributes:
+        rows: Indexed by scenario name, or by row number if the table has no names.
+        named: Whether it has names.
+        numbered: Whether row numbers may stand for names, as a DataFrame's index does.
+    """
+
+    label: str
+    rows: pd.DataFrame
+    named: bool
+    numbered: bool
+    notes: tuple[str, ...] = ()
+
+
+def as_index(names: pa.Array) -> pd.Index:
+    """Return names as a pandas index, without a copy."""
+    return pd.Index(pd.array(names, dtype="str"), name=None, copy=False)
+
+
+def read_context(sheet: Sheet, options: ReadOptions) -> Keyed:
+    """Read a context table. Its columns become floats or text, in the order of their names."""
+    key = sheet.find(options.scenario_column, "scenario", sheet.index, f"{UNNAMED}0")
+    if key is None and any(resembled(header, ["scenario"]) for header in sheet.headers):
+        raise sheet.absent("scenario", "Rename the column that names the scenarios.")
+    ignored = {key, sheet.index, *map(sheet.find, options.ignore_columns)}
+    headers = sorted(h for h in sheet.headers if h not in ignored and not h.startswith(UNNAMED))
+    if not headers:
+        raise InputError(f"{sheet.label} has no column but the scenario. Add what is known of it.")
+    rows, notes = features_of(sheet, headers, options)
+    if key is None:
+        rows.index = rows.index.astype(str)
+    else:
+        names = read_names(sheet, key)
+        rows.index = as_index(names.labels.take(names.codes))
+        if rows.index.has_duplicates:
+            values = rows[headers].reset_index(drop=True)
+            copies = values.assign(**{"": names.codes}).duplicated().to_numpy()
+            sheet.refuse(
+                rows.index.duplicated() & ~copies,
+                key,
+                "the scenario {} has an earlier row with other values. Keep one row for it.",
+            )
+            rows = rows[~copies]
+            notes += (f"{sheet.label}: identical rows count once ({copies.sum():,} left out).",)
+    named = key is not None and not (sheet.numbered and key == sheet.index)
+    return Keyed(sheet.label, rows, named, sheet.numbered, (*sheet.notes, *notes))
+
+
+def features_of(
+    sheet: Sheet, headers: Sequence[str], options: ReadOptions
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Read columns as numbers where they are, and otherwise as categories; with any doubts.
+
+    Numbers that serve as labels come with a second column, of their text.
+    """
+    strays = {header: _strays(sheet, header, options) for header in headers}
+    numbers = NumberReader(sheet, [header for header in headers if strays[header] == []], options)
+    columns: dict[str, Any] = {}
+    notes = []
+    for header in headers:
+        kind = sheet.column(header).type
+        if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
+            columns[header] = read_times(sheet, header, options)[0]
+        elif strays[header] == []:
+            values = numbers.read(header, truths=True)
+            columns[header] = np.where(np.isinf(values), np.nan, values)
+        else:
+            names = read_names(sheet, header, required=False)
+            columns[header] = pd.array(names.by_row(), dtype="str")
+            if alike := alike_warning(f"values of {shown(header)}", names.labels):
+                notes.append(alike)
+            if words := strays[header]:
+                notes.append(
+                    f"{sheet.label}, column {shown(header)} is mostly numbers but holds "
+                    f"{shown(words[0])}, so it was read as categories."
+                )
+            continue
+        if (spelling := spelling_of(sheet, header, columns[header])) is not None:
+            columns[SPELT + header] = pd.array(spelling, dtype="str")
+    return pd.DataFrame(columns), tuple(notes)
+
+
+def _strays(sheet: Sheet, header: str, options: ReadOptions) -> list[str] | None:
+    """Return the few words in a column that are no numbers, or None for a column of categories.
+
+    One with many numbers has none: reading it reports the stray word as an error.
+    """
+    kind = decoded(sheet.column(header)[:0]).type
+    if not is_text(kind):
+        return None if pa.types.is_time(kind) else []
+    if sheet.exact:
+        return None
+    if try_cast(sheet.column(header), pa.float64()) is not None:
+        return []
+    blanks = blank_words(options)
+    labels = read_names(sheet, header, required=False).labels.to_pylist()
+    words = [word for word in labels if word.lower() not in blanks]
+    if all(word.lower() in TRUTH for word in words):
+        return []
+    strays = [word for word in words if not _is_number(word)]
+    numbers = len(words) - len(strays)
+    if numbers >= max(_MANY_NUMBERS, 9 * len(strays)):
+        return []
+    return strays if numbers > len(strays) else None
+
+
+def _is_number(word: str) -> bool:
+    if word.lower().lstrip("+-") in ("inf", "infinity"):
+        return True
+    # Several dots make a date, a version or an address.
+    return (
+        looks_numeric(word) and any(map(str.isdigit, word)) and (word.count(".") < 2 or "," in word)
+    )
+
+
+def check_joinable(side: Keyed, log: Sheet, anonymous: bool, scenarios: pd.Index) -> None:
+    """Refuse to take row numbers for names, unless they plainly are the log's."""
+    if not side.named and not anonymous:
+        if not side.numbered or (side.rows.index.get_indexer(scenarios) < 0).any():
+            raise InputError(
+                f"{side.label} has no column 'scenario', so its rows cannot be matched to the "
+                "log's. Add one, with the same names."
+            )
+    elif anonymous and side.named and not log.numbered:
+        raise InputError(
+            f"{log.label} has no column 'scenario', so the rows of {side.label} cannot be matched "
+            "to it. Add one, or name it with --scenario-column."
+        )
+    elif anonymous and not side.named and len(side.rows) != len(log):
+        raise InputError(
+            f"{side.label} has {len(side.rows):,} rows and the log has {len(log):,}. Without a "
+            "column 'scenario' they are matched row by row, so add one to both."
+        )
+
+
+def within(side: Keyed | None, kept: Callable[[pa.Array], Bools]) -> Keyed | None:
+    """Return the rows whose names the function ``kept`` marks."""
+    return side and replace(side, rows=side.rows[kept(pa.array(side.rows.index))])

@@ -1,0 +1,148 @@
+"""Prices that are given beside a log, and the means that stand in for blank ones."""
+
+import math
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ...policies.common.errors import InputError
+from ..cells.names import read_names
+from ..cells.numbers import NumberReader
+from ..formats.limits import check_price
+from ..formats.sheet import Sheet, shown
+from ..formats.sources import keys_of, load
+from ..logs.layout import Layout, find_layout, wanted_by
+from ..logs.pivot import pivot
+from ..logs.scenarios import Floats
+from ..logs.values import check_range, check_size
+from ..options import ReadOptions
+from .context import Keyed, as_index
+
+_WORDS_FOR_PRICE = ("probe_cost", "price", "cost")
+
+
+@dataclass(slots=True)
+class Mean:
+    """A weighted mean, summed in extended precision so that the order of rows does not show."""
+
+    total: np.longdouble
+    weight: np.longdouble
+    low: float
+    high: float
+
+    def __add__(self, other: Self) -> "Mean":
+        ends = min(self.low, other.low), max(self.high, other.high)
+        return Mean(self.total + other.total, self.weight + other.weight, *ends)
+
+    def __float__(self) -> float:
+        if self.low == self.high:
+            return float(self.low)
+        return min(max(float(self.total / self.weight), self.low), self.high)
+
+
+def box_means(boxes: Sequence[str], values: Floats, weights: Floats) -> dict[str, Mean]:
+    """Return the mean of each box's finite values, if it has any."""
+    if len(values) == 1 or values.strides[0] == 0:
+        weight = weights.sum(dtype=np.longdouble)
+        row = zip(boxes, values[0].tolist(), (weight * values[0]), strict=True)
+        return {box: Mean(total, weight, v, v) for box, v, total in row if math.isfinite(v)}
+    means = {}
+    for box, column in zip(boxes, values.T, strict=True):
+        known = np.isfinite(column)
+        if known.any():
+            finite, shares = column[known], weights[known].astype(np.longdouble)
+            means[box] = Mean((shares * finite).sum(), shares.sum(), finite.min(), finite.max())
+    return means
+
+
+@dataclass(frozen=True, eq=False)
+class GivenPrices:
+    """One price for all, a price for each box, or a table by scenario with its boxes' means."""
+
+    label: str
+    flat: float | None = None
+    by_box: Mapping[str, float] = field(default_factory=dict)
+    by_scenario: Keyed | None = None
+    notes: tuple[str, ...] = ()
+
+    def of(self, boxes: Sequence[str]) -> Floats:
+        """Return each box's price or its mean, and NaN where there is none."""
+        if self.flat is not None:
+            return np.full(len(boxes), self.flat)
+        return np.array([self.by_box.get(box, np.nan) for box in boxes], np.float64)
+
+
+def given_prices(options: ReadOptions) -> GivenPrices | None:
+    """Read ``probe_cost`` or ``probe_costs``."""
+    given = options.probe_cost if options.probe_costs is None else options.probe_costs
+    if given is None:
+        return None
+    if isinstance(given, numbers.Number):
+        return GivenPrices("--probe-cost", flat=_checked(given, "--probe-cost"))
+    if isinstance(given, pd.Series) or (
+        isinstance(given, Mapping) and not any(map(np.ndim, given.values()))
+    ):
+        by_box = {
+            str(box): _checked(price, f"The price of box {shown(str(box))}")
+            for box, price in given.items()
+        }
+        return GivenPrices("probe_cost", by_box=by_box)
+    if isinstance(given, list | tuple | np.ndarray) and all(map(np.isscalar, given)):
+        raise InputError("A list of prices does not say whose they are. Give {box: price}.")
+    wanted = wanted_by(options) | keys_of(_WORDS_FOR_PRICE)
+    sheet = load(given, wanted, options.for_side_table(keep_header=True))
+    return replace(_read(sheet, options), notes=sheet.notes)
+
+
+def _checked(price: Any, what: str) -> float:
+    if not isinstance(price, numbers.Real) or not 0 <= float(price) < math.inf:
+        raise InputError(f"{what} must be a finite number and not negative, got {price!r}.")
+    check_price(float(price), what)
+    return float(price) + 0.0
+
+
+def _read(sheet: Sheet, options: ReadOptions) -> GivenPrices:
+    box = sheet.find(options.box_column, "box")
+    price = sheet.find(options.probe_cost_column, *_WORDS_FOR_PRICE)
+    scenario = sheet.find(options.scenario_column, "scenario")
+    syntax = replace(options.for_side_table(), repeats=options.repeats)
+    if box is None and price is None:
+        ignored = [name for name in options.ignore_columns if sheet.find(name)]
+        shape = replace(syntax, layout="wide", scenario_column=scenario, ignore_columns=ignored)
+        return _by_scenario(sheet, find_layout(sheet, shape), syntax)
+    box = box or sheet.index
+    if box is None or price is None:
+        missing = "box" if box is None else "probe_cost"
+        raise sheet.absent(missing, "A list of prices has the columns box and probe_cost.")
+    if scenario is not None:
+        roles = {"scenario": scenario, "box": box, "probe_cost": price}
+        return _by_scenario(sheet, Layout(roles, (), {}, (), False, ()), syntax)
+    prices = NumberReader(sheet, [price], options).read(price)
+    check_range(sheet, [price], prices, "probe_cost")
+    check_size(sheet, [price], prices, "probe_cost")
+    names = read_names(sheet, box).by_row()
+    rows = pd.DataFrame({"box": names, "price": prices})
+    sheet.refuse(
+        (rows.duplicated("box") & ~rows.duplicated()).to_numpy(),
+        box,
+        "the box {} has another price in an earlier row. Keep one.",
+    )
+    listed = {name: float(p) for name, p in zip(names, prices, strict=True) if not np.isnan(p)}
+    return GivenPrices(sheet.label, by_box=listed)
+
+
+def _by_scenario(sheet: Sheet, layout: Layout, options: ReadOptions) -> GivenPrices:
+    roles = {r: h for r, h in layout.roles.items() if r in ("scenario", "box", "probe_cost")}
+    grid = pivot(sheet, replace(layout, roles=roles), options, holds="probe_cost")
+    prices = grid.cells["probe_cost"]
+    means = box_means(grid.boxes, prices, np.ones(len(prices)))
+    by_box = {box: float(mean) for box, mean in means.items()}
+    if layout.anonymous and len(prices) == 1:
+        return GivenPrices(sheet.label, by_box=by_box)
+    rows = pd.DataFrame(prices, as_index(grid.scenarios), list(grid.boxes), copy=False)
+    keyed = Keyed(sheet.label, rows, not layout.anonymous, sheet.numbered)
+    return GivenPrices(sheet.label, by_box=by_box, by_scenario=keyed)

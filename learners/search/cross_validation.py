@@ -1,0 +1,170 @@
+"""Paired cross-validation, and the choice of the simplest candidate that no other clearly beats."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...datasets import progress
+from ...datasets.logs.scenarios import Floats, Ints
+from ...features.intervals import Hazard, Interval, difference, mean_interval
+from ...features.problem import Problem
+from ...policies.common.words import figure
+from .methods.starts import Starts
+from .registry import Candidate, Tier
+from .replay.plans import walk
+from .replay.states import Batch
+from .safeguards import mishap_costs
+from .workers import Mapper
+
+_TO_REPLACE = 0.68  # A more complex policy must win by about one standard error.
+_TO_CLAIM = 0.95
+
+
+@dataclass(frozen=True)
+class Fold:
+    """Scenarios to fit on, the orders learned from them, and scenarios to test on."""
+
+    train: Problem
+    starts: Starts
+    test: Problem
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A plan's totals and give-ups in the test scenarios, and its cost in each box's mishap."""
+
+    totals: Floats
+    gave_up: Floats
+    mishaps: Floats
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Each candidate's trial on all test scenarios of the folds that some box serves."""
+
+    candidates: Sequence[Candidate]
+    trials: Mapping[str, Trial]
+    weights: Floats
+    groups: Ints | None
+
+    def mean(self, candidate: Candidate) -> float:
+        """Return the candidate's mean total."""
+        return float(np.average(self.trials[candidate.name].totals, weights=self.weights))
+
+    def risk(self, candidate: Candidate) -> float:
+        """Return what one more scenario adds to that mean, if it is a mishap."""
+        return float(self.trials[candidate.name].mishaps.mean()) / len(self.weights)
+
+    def gain(self, candidate: Candidate, over: Candidate, confidence: float) -> Interval:
+        """Return what ``candidate`` saves, scenario by scenario. A claim allows for any mishap."""
+        ours, theirs = self.trials[candidate.name], self.trials[over.name]
+        worst = float(difference(theirs.mishaps, ours.mishaps).min())
+        hazards = [Hazard(worst)] if confidence == _TO_CLAIM and worst < 0 else []
+        gains = difference(theirs.totals, ours.totals)
+        return mean_interval(gains, self.weights, self.groups, confidence, hazards)
+
+    def winner(self, below: int = len(Tier), noisy: bool = True) -> Candidate:
+        """Go up through the tiers, and let each tier's best take over if it wins beyond noise."""
+        chosen = None
+        for tier in sorted({each.tier for each in self.candidates if each.tier < below}):
+            rivals = [each for each in self.candidates if each.tier == tier]
+            best = min(rivals, key=lambda each: self.mean(each) + self.risk(each))
+            if chosen is None:
+                chosen = best
+                continue
+            gain = self.gain(best, chosen, _TO_REPLACE)
+            bar = self.risk(best) - self.risk(chosen) + 1e-12 * abs(self.mean(chosen))
+            if (gain.low if noisy else gain.mean) > bar:
+                chosen = best
+        assert chosen is not None
+        return chosen
+
+    def report(self, winner: Candidate, sign: float, doubt: str | None) -> dict[str, Any]:
+        """Say who won and by how much, in the user's sign; with a ``doubt``, claim nothing."""
+        simplest = min(each.tier for each in self.candidates)
+        reference = self.winner(below=simplest + 1)
+        gains = {each.name: self.gain(each, reference, _TO_CLAIM) for each in self.candidates}
+        rows = [
+            {
+                "name": each.name,
+                "mean": sign * self.mean(each),
+                "gain": gains[each.name].mean,
+                "error": None if doubt else gains[each.name].mean - gains[each.name].low,
+                "gave_up": float(np.average(self.trials[each.name].gave_up, weights=self.weights)),
+            }
+            for each in sorted(self.candidates, key=self.mean)
+        ]
+        summary = _summary(winner, reference, gains[winner.name], doubt)
+        return {
+            "winner": winner.name,
+            "reference": reference.name,
+            "summary": summary,
+            "candidates": rows,
+        }
+
+
+def _summary(winner: Candidate, reference: Candidate, gain: Interval, doubt: str | None) -> str:
+    if doubt:
+        return f"{winner.name} {doubt}, so no gain is claimed."
+    if winner is reference:
+        return f"{winner.name} won in cross-validation: nothing more complex beat it beyond noise."
+    lead = f"{winner.name} won in cross-validation, by {figure(gain.mean)} over {reference.name}"
+    if gain.low <= 0:
+        return f"{lead}. That is within noise, so no gain is claimed."
+    return f"{lead} (95% interval {figure(gain.low)} to {figure(gain.high)})."
+
+
+def cross_validate(
+    candidates: Sequence[Candidate], folds: Sequence[Fold], mapper: Mapper, deadline: float
+) -> Scores:
+    """Score the candidates on the same folds.
+
+    After ``deadline``, a time of day, only those are still tried that take next to no time.
+    """
+    quick = [each.tier == Tier.BASELINE or each is candidates[0] for each in candidates]
+    jobs = [
+        (each, fold, sure) for each, sure in zip(candidates, quick, strict=True) for fold in folds
+    ]
+    found: dict[str, list[Trial | None]] = {each.name: [] for each in candidates}
+    with progress.task("Comparing candidates", len(jobs)) as advance:
+        for job, result in zip(jobs, mapper(partial(_score, deadline), jobs), strict=True):
+            found[job[0].name].append(result)
+            advance()
+    whole = {
+        name: done
+        for name, results in found.items()
+        if len(done := [result for result in results if result is not None]) == len(folds)
+    }
+    labels = [fold.test.groups for fold in folds if fold.test.groups is not None]
+    # Where no box serves, all candidates fail alike. If that is everywhere, they tie at 0.
+    served = np.isfinite(np.concatenate([each.totals for each in whole[candidates[0].name]]))
+    rows = served if served.any() else ~served
+
+    def joined(trials: list[Trial]) -> Trial:
+        totals = np.where(served, np.concatenate([each.totals for each in trials]), 0.0)
+        gave_up = np.concatenate([each.gave_up for each in trials])
+        return Trial(totals[rows], gave_up[rows], np.mean([t.mishaps for t in trials], axis=0))
+
+    return Scores(
+        [each for each in candidates if each.name in whole],
+        {name: joined(trials) for name, trials in whole.items()},
+        np.concatenate([fold.test.weights for fold in folds])[rows],
+        np.concatenate(labels)[rows] if labels else None,
+    )
+
+
+def _score(deadline: float, job: tuple[Candidate, Fold, bool]) -> Trial | None:
+    candidate, fold, sure = job
+    if (candidate.needs and candidate.needs not in fold.starts) or (
+        not sure and time.time() > deadline
+    ):
+        return None
+    train = fold.train
+    plan = candidate.fit(train, fold.starts)
+    best, paid, _, gave_up = walk(plan, Batch(fold.test)).means()
+    mishaps = mishap_costs(plan, train.mean_prices, train.mean_answers, train.give_up, train.basis)
+    return Trial(best + paid, gave_up, mishaps)

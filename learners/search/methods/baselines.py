@@ -1,0 +1,136 @@
+"""The rules that people use today, against which every policy is measured."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ....datasets.logs.scenarios import Floats
+from ....features.problem import Problem
+from ....features.reservation import SortedCosts, reservation_values
+from ....policies.search.plans import Order
+from ....policies.search.rules import Thresholds
+
+
+def best_single(problem: Problem) -> Order:
+    """Probe the box that is best on average, if it pays. Others serve only to avoid an inf."""
+    means = problem.shares @ problem.capped + problem.mean_prices
+    levels = [-math.inf] if means.min() < problem.give_up else []
+    return with_thresholds(problem, np.argsort(means, kind="stable").tolist(), levels)
+
+
+def first_answer(problem: Problem) -> Order:
+    """Go down a fixed list until a box answers.
+
+    The next box is the one with the least price and cost per answer, in the scenarios still
+    without one. Guarantee: the best such list if the boxes are independent.
+    """
+    answers = problem.costs < problem.give_up
+    spend = problem.prices + np.where(answers, problem.costs, 0)
+    weights, order = problem.shares.copy(), list[int]()
+    while len(order) < problem.width:
+        # Once every scenario is served, the rest are ranked as they do in general.
+        among = weights if weights.any() else problem.shares
+        mass = among @ answers
+        rates = np.divide(among @ spend, mass, out=np.full(problem.width, np.inf), where=mass > 0)
+        rates[order] = np.inf
+        if not rates.min() < problem.give_up:
+            break
+        order.append(int(rates.argmin()))
+        weights[answers[:, order[-1]]] = 0
+    return with_thresholds(
+        problem, order, [math.nextafter(problem.give_up, -math.inf)] * len(order)
+    )
+
+
+def probe_all(problem: Problem) -> Order:
+    """Probe every box."""
+    return with_thresholds(problem, range(problem.width), [-math.inf] * problem.width)
+
+
+def fixed_set(problem: Problem) -> Order:
+    """Always probe the same boxes, adding greedily while a box saves more than its price."""
+    chosen: list[int] = []
+    best, current = np.full(len(problem), problem.ceiling), problem.give_up
+    while len(chosen) < problem.width:
+        means = problem.shares @ np.minimum(best[:, None], problem.capped) + problem.mean_prices
+        means[chosen] = np.inf
+        box = int(means.argmin())
+        if means[box] >= current:
+            break
+        chosen.append(box)
+        best = np.minimum(best, problem.capped[:, box])
+        current = float(problem.shares @ best)
+    return with_thresholds(problem, chosen, [-math.inf] * len(chosen))
+
+
+def weitzman(problem: Problem) -> Order:
+    """Probe by rising reservation value, until the best cost is at most the next one.
+
+    Guarantee: optimal among all policies if the boxes are independent.
+    Source: Weitzman (1979).
+    """
+    values = reservation_values(problem)
+    order = np.argsort(values, kind="stable")
+    return with_thresholds(problem, order.tolist(), values[order].tolist())
+
+
+def correlated_weitzman(problem: Problem) -> Order:
+    """Recompute reservation values on the scenarios still searching, with opened boxes free.
+
+    Each round takes the least value, and ends the searches whose best cost is at most that.
+    Cost: O(m n) a round, for m scenarios and n boxes.
+    """
+    costs = SortedCosts(problem.costs, problem.give_up)
+    order, levels = reservation_rounds(problem, costs)
+    hopeless = (
+        costs.reservation_values(problem.shares, problem.mean_prices).min() >= problem.give_up
+    )
+    return with_thresholds(problem, order, [] if hopeless else [-math.inf, *levels[:-1]])
+
+
+def reservation_rounds(
+    problem: Problem, costs: SortedCosts, opened: Sequence[int] = (), most: int | None = None
+) -> tuple[list[int], list[float]]:
+    """Return up to ``most`` boxes, ``opened`` first, and the level at which to stop after each."""
+    weights = problem.shares.copy()
+    order, levels = list(opened), [-math.inf] * len(opened)
+    best = costs.values[order].min(axis=0, initial=np.inf)
+    prices = np.array(problem.prices[:1] if problem.prices_known else problem.prices, order="C")
+    while weights.any() and len(order) < min(problem.width, most or problem.width):
+        box, value, level = costs.next_box(weights, prices, best, order)
+        if order:
+            levels[-1] = max(levels[-1], level)
+        if box >= 0:
+            order.append(box)
+            levels.append(value)
+            best = np.minimum(best, costs.values[box])
+            weights[best <= value] = 0
+    return order, levels
+
+
+def with_thresholds(problem: Problem, boxes: Sequence[int], levels: Sequence[float]) -> Order:
+    """Make a plan that goes past the last level only if it has no answer and may not give up."""
+    order = completed(problem, boxes)
+    padded = (*levels, *[math.inf] * (len(order) - len(levels)))
+    return Order(tuple((box, None) for box in order), Thresholds(padded))
+
+
+def completed(problem: Problem, boxes: Sequence[int]) -> list[int]:
+    """Append the other boxes, since a new scenario may need any: most answers per price first."""
+    if len(boxes) == problem.width:
+        return list(boxes)
+    answers: Floats = problem.shares @ (problem.costs < problem.give_up)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        rest = np.argsort(problem.mean_prices / answers, kind="stable").tolist()
+    return list(dict.fromkeys([*boxes, *rest]))
+
+
+BASELINES: dict[str, Callable[[Problem], Order]] = {
+    "best-single": best_single,
+    "probe-all": probe_all,
+    "first-answer": first_answer,
+    "fixed-set": fixed_set,
+    "weitzman": weitzman,
+    "correlated-weitzman": correlated_weitzman,
+}

@@ -1,0 +1,108 @@
+"""scikit-learn's trees as the plain lists of a policy file, and those lists applied to arrays."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ....datasets.logs.scenarios import Floats, Ints
+from ....features.compiled import compiled
+from ....policies.search.routing import ByContext
+from ....policies.search.rules import Regression
+from ....policies.search.trees import DecisionTree
+
+
+def grow(
+    inputs: Floats, targets: Floats, weights: Floats, seed: int, count: int, **options: Any
+) -> tuple[DecisionTree, ...]:
+    """Fit ``count`` extremely randomised trees (Geurts et al. 2006), with scikit-learn's options.
+
+    They are grown on ranks, so that a heavy tail does not soak up the random cuts, and then
+    restated on the inputs themselves. -inf ranks well below all else.
+    """
+    from sklearn import config_context
+    from sklearn.tree import ExtraTreeRegressor
+
+    ranks, scales = np.empty(inputs.shape, dtype=np.float32), []
+    for column, values in enumerate(inputs.T):
+        distinct, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+        middles = np.cumsum(counts) - counts / 2
+        if distinct[0] == -np.inf:
+            middles[0] -= len(values) / 10
+        ranks[:, column] = middles[codes]
+        scales.append((middles, distinct))
+    # scikit-learn takes a node with a tiny variance for a pure one, whatever the unit.
+    scaled = (targets - targets.mean()) / (targets.std() or 1.0)
+    # One by one, because the ensemble resets the warning filters, which threads share.
+    random = np.random.RandomState(seed % 2**32)
+    grower = ExtraTreeRegressor(random_state=random, **options)
+    fits = (grower.fit(ranks, scaled, weights, check_input=False) for _ in range(count))
+    with config_context(skip_parameter_validation=True):  # It takes longer than a small tree.
+        return tuple(_plain(fit.tree_, scales) for fit in fits)
+
+
+def _plain(tree: Any, scales: Sequence[tuple[Floats, Floats]]) -> DecisionTree:
+    inner = tree.children_left >= 0
+    numbers = np.where(inner, np.cumsum(inner) - 1, -np.cumsum(~inner))
+    features, ranks = tree.feature[inner], tree.threshold[inner]
+    cuts = np.empty(len(ranks))
+    for feature in np.unique(features):
+        middles, distinct = scales[feature]
+        here = features == feature
+        upper = np.searchsorted(middles, ranks[here], side="right").clip(1, len(middles) - 1)
+        cuts[here] = between(distinct[upper - 1], distinct[upper])
+    below, above = numbers[tree.children_left[inner]], numbers[tree.children_right[inner]]
+    return DecisionTree(
+        tuple(features.tolist()), tuple(cuts.tolist()), tuple(below.tolist()), tuple(above.tolist())
+    )
+
+
+def between(low: Any, high: Any) -> Any:
+    """Return the midpoint, or ``low`` where rounding or infinity leaves no room below ``high``."""
+    middle = low / 2 + high / 2
+    return np.where(middle < high, middle, low)
+
+
+def leaves(tree: DecisionTree, inputs: Floats) -> Ints:
+    """Return the leaf of each row."""
+    links = np.array([tree.features, tree.below, tree.above], dtype=np.int64)
+    return _leaves(links, np.array(tree.cuts, dtype=float), np.ascontiguousarray(inputs))
+
+
+@compiled
+def _leaves(links: Ints, cuts: Floats, inputs: Floats) -> Ints:
+    found = np.empty(len(inputs), dtype=np.int64)
+    for row in range(len(inputs)):
+        node = 0 if len(cuts) else -1
+        while node >= 0:
+            node = links[2 if inputs[row, links[0, node]] > cuts[node] else 1, node]
+        found[row] = ~node
+    return found
+
+
+def predict(model: Regression, inputs: Floats) -> Floats:
+    """Return ``model.predict`` of each row."""
+    total = np.zeros(len(inputs))
+    for tree, values in zip(model.trees, model.values, strict=True):
+        total += np.array(values)[leaves(tree, inputs)]
+    return total
+
+
+def picks(plan: ByContext, context: Floats) -> Ints:
+    """Return ``plan.pick`` of each row."""
+    regrets = np.array(plan.regrets, dtype=np.int64)
+    means = []
+    for members in plan.members:
+        sizes = np.array([len(leaf) for leaf in members])
+        rows = np.fromiter(itertools.chain.from_iterable(members), dtype=np.int64)
+        means.append(np.add.reduceat(regrets[rows], np.cumsum(sizes) - sizes) / sizes[:, None])
+    picked = np.empty(len(context), dtype=np.int64)
+    for start in range(0, len(context), 16_384):  # Pieces bound the memory of the scores.
+        piece = context[start : start + 16_384]
+        inputs = np.where(np.isnan(piece), plan.fills, piece)
+        scores = np.tile(plan.prior, (len(inputs), 1))
+        for tree, mean in zip(plan.trees, means, strict=True):
+            scores += mean[leaves(tree, inputs)]
+        picked[start : start + len(inputs)] = scores.argmin(axis=1)
+    return picked

@@ -1,0 +1,50 @@
+"""The neighbours learner: remember the scenarios, and choose the first probe."""
+
+import math
+
+import numpy as np
+
+from ....datasets.logs.scenarios import Floats
+from ....features.problem import Problem
+from ....features.reservation import SortedCosts
+from ....policies.search.neighbours import Neighbours
+from .local_search import regrets
+from .signposts import best_signpost
+from .stopping import edge
+
+# These bound the size of the file and the time of a step.
+_MOST_SCENARIOS = 3000
+_MOST_CELLS = 250_000
+_SCALE = 1024
+
+
+def neighbours(problem: Problem, breadth: float, signposted: bool, seed: int = 0) -> Neighbours:
+    """Return a plan that weighs about ``breadth`` times the root of the number of scenarios.
+
+    It starts with the box of least reservation value, on costs less each scenario's least; or,
+    if ``signposted``, with the box that says most about the others.
+    """
+    values = SortedCosts(regrets(problem), np.inf)
+    first = int(values.reservation_values(problem.shares, problem.mean_prices).argmin())
+    first = best_signpost(problem) if signposted else first
+    highest = float(problem.capped.max())
+    room = min(_MOST_SCENARIOS, max(_MOST_CELLS // problem.width, 100))
+    kept = problem if len(problem) <= room else problem.thinned(room, np.random.default_rng(seed))
+    costs = np.minimum(kept.costs, problem.ceiling)
+    prices = [column if np.ptp(column) else column[:1] for column in kept.prices.T]
+    return Neighbours(
+        first=first,
+        costs=tuple(map(tuple, costs.T.tolist())),
+        prices=tuple(tuple(column.tolist()) for column in prices),
+        weights=tuple((kept.weights / kept.weights.max()).tolist()),
+        cost_scale=_scale(costs),
+        price_scale=() if kept.prices_known else _scale(kept.prices),
+        count=min(int(breadth * math.sqrt(len(kept))), len(kept) - 1),
+        ceiling=problem.ceiling,
+        edge=edge(problem, highest),
+    )
+
+
+def _scale(values: Floats) -> tuple[float, ...]:
+    quantiles = np.quantile(values, np.linspace(0, 1, min(_SCALE, values.size)), method="nearest")
+    return tuple(quantiles.tolist())

@@ -1,0 +1,186 @@
+"""Stopping rules for a given order. The first ``opened`` steps are taken whatever they show."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ....datasets.logs.scenarios import Floats, Ints
+from ....features.compiled import compiled
+from ....features.problem import Problem
+from ....policies.search.plans import Order
+from ....policies.search.rules import Fitted, Regression, SkiRental, Thresholds, evidence
+from ....policies.search.state import Step
+from ..replay.states import Bars, Batch
+from .forests import grow, leaves
+
+_STRAY_WEIGHT = 0.1  # Of a scenario that stops sooner: enough to guide a step that few reach.
+_MOST_MODELS = 12
+_TREES = 16
+_MOST_ROWS = 3000
+
+
+def unlimited(boxes: Sequence[int]) -> tuple[Step, ...]:
+    """Return the steps that run each box to its end."""
+    return tuple((int(box), None) for box in boxes)
+
+
+def ski_rental(
+    problem: Problem, steps: tuple[Step, ...], opened: int = 0, bars: Bars = None
+) -> Order:
+    """Stop by the randomised rule of ``SkiRental``, which needs only the prices."""
+    prices = [0.0] * opened
+    for box, limit in steps[opened:]:
+        cut = None if limit is None else problem.shares @ np.minimum(problem.prices[:, box], limit)
+        prices.append(float(problem.mean_prices[box] if cut is None else cut))
+    return Order(steps, SkiRental(tuple(prices), problem.k * min(0.0, problem.cost_range[0])), bars)
+
+
+def thresholds(
+    problem: Problem, steps: tuple[Step, ...], opened: int = 0, bars: Bars = None
+) -> Order:
+    """Fit one threshold a step, backwards: each is the best one, given all that come after."""
+    best, paid = paths(problem, steps, bars)
+    return Order(steps, Thresholds(tuple(_levels(problem, best, paid, opened).tolist())), bars)
+
+
+def thresholds_before(
+    problem: Problem, steps: tuple[Step, ...], totals: Floats, opened: int
+) -> Order:
+    """Fit thresholds to steps after which the search goes on, and ends with these totals."""
+    best, paid = paths(problem, steps)
+    best[-1] = totals - paid[-1]
+    return Order(steps, Thresholds(tuple(_levels(problem, best, paid, opened).tolist())))
+
+
+def fitted(problem: Problem, steps: tuple[Step, ...], opened: int = 0, bars: Bars = None) -> Order:
+    """Regress the saving from going on upon everything seen so far, step by step, backwards.
+
+    The first steps get a forest each; later ones, which few searches reach, keep a threshold.
+    Source: the method of Longstaff and Schwartz (2001) for optimal stopping.
+    """
+    best, paid = paths(problem, steps, bars)
+    levels = _levels(problem, best, paid, opened)
+    models: list[Regression | None] = [None] * len(steps)
+    seen = _seen(problem, steps[: opened + problem.k - 1 + _MOST_MODELS], bars)
+    value = best[-1] + paid[-1]
+    for turn in reversed(range(opened, len(steps))):
+        stop = best[turn] + paid[turn]
+        going = (best[turn] > levels[turn]) | (stop == np.inf)
+        rows = np.flatnonzero(stop < np.inf)
+        if problem.k <= turn <= len(seen) and len(rows) > 1:
+            inputs = np.column_stack(
+                evidence(best[turn, rows] / problem.k, paid[turn, rows], seen[:turn, rows])
+            )
+            saving = stop[rows] - value[rows]
+            models[turn], predicted = _regress(inputs, saving, problem.shares[rows], turn)
+            levels[turn] = edge(problem, best[turn, rows].max(), problem.k)
+            going[rows] = predicted > 0
+        value = np.where(going, value, stop)
+    return Order(steps, Fitted(tuple(levels.tolist()), tuple(models), problem.ceiling), bars)
+
+
+RULES: dict[str, Callable[..., Order]] = {
+    "threshold": thresholds,
+    "ski-rental": ski_rental,
+    "fitted": fitted,
+}
+
+
+def edge(problem: Problem, highest: float, places: int = 1) -> float:
+    """Return the best cost above which a search goes on, if training saw none above ``highest``.
+
+    That is one whole range of costs higher, but short of having no answer.
+    """
+    give_up = places * problem.give_up
+    if highest >= give_up:
+        return highest
+    low, high = problem.cost_range
+    reach = highest + (high - low) + float(problem.mean_prices.min())
+    return float(min(reach, (highest + give_up) / 2))
+
+
+def paths(problem: Problem, steps: Sequence[Step], bars: Bars = None) -> tuple[Floats, Floats]:
+    """Return the best cost and the prices paid, before each step and after the last."""
+    batch, rows = Batch(problem), np.arange(len(problem))
+    best, paid = np.empty((2, len(steps) + 1, len(problem)))
+    best[0], paid[0] = batch.best, batch.paid
+    for turn, step in enumerate(steps, start=1):
+        batch.probe(rows, step, bars)
+        best[turn], paid[turn] = batch.best, batch.paid
+    return best, paid
+
+
+def _seen(problem: Problem, steps: Sequence[Step], bars: Bars) -> Floats:
+    """Return the cost that each step shows, with the ceiling for no answer."""
+    batch, rows = Batch(problem), np.arange(len(problem))
+    seen = np.empty((len(steps), len(problem)))
+    for turn, step in enumerate(steps):
+        batch.probe(rows, step, bars)
+        seen[turn] = np.minimum(batch.seen(rows, step[0]), problem.ceiling)
+    return seen
+
+
+def _levels(problem: Problem, best: Floats, paid: Floats, opened: int) -> Floats:
+    ranks = np.argsort(best[:-1], axis=1, kind="stable")
+    stops = np.full(len(problem), len(best))
+    for _ in range(2):  # The second pass attends to the scenarios that reach each step.
+        levels, stops = _backwards(best, paid, problem.shares, ranks, stops, opened)
+    floor = problem.k * problem.cost_range[0]
+    for turn in range(opened, len(levels)):
+        finite = best[turn][best[turn] < np.inf]
+        if levels[turn] == np.inf:
+            levels[turn] = edge(problem, finite.max(), problem.k)
+        elif turn and floor < finite.min(initial=problem.k * problem.give_up):
+            levels[turn] = max(levels[turn], floor)  # No box has ever done better.
+    return levels
+
+
+@compiled
+def _backwards(
+    best: Floats, paid: Floats, weights: Floats, ranks: Ints, stops: Ints, opened: int
+) -> tuple[Floats, Ints]:
+    """Return the levels, inf where every scenario should stop, and the step at which each stops."""
+    count = len(weights)
+    levels, ends = np.full(len(ranks), -np.inf), np.full(count, len(ranks))
+    for turn in range(len(ranks) - 1, opened - 1, -1):
+        now, loss, least = best[turn], 0.0, 0.0
+        for place in range(count):
+            row = ranks[turn, place]
+            if now[row] == np.inf:
+                break
+            extra = (now[row] - best[ends[row], row]) - (paid[ends[row], row] - paid[turn, row])
+            loss += weights[row] * extra * (1.0 if stops[row] >= turn else _STRAY_WEIGHT)
+            above = now[ranks[turn, place + 1]] if place + 1 < count else np.inf
+            if above > now[row] and loss <= least:
+                least, middle = loss, now[row] / 2 + above / 2
+                levels[turn] = middle if middle < above or above == np.inf else now[row]
+        for row in range(count):
+            if now[row] <= levels[turn] and now[row] < np.inf:
+                ends[row] = turn
+    return levels, ends
+
+
+def _regress(
+    inputs: Floats, saving: Floats, weights: Floats, seed: int
+) -> tuple[Regression, Floats]:
+    """Return the model, and its prediction for each row from the other rows of its leaves."""
+    some = slice(None, None, math.ceil(len(saving) / _MOST_ROWS))
+    trees = grow(
+        inputs[some],
+        saving[some],
+        weights[some],
+        seed,
+        count=_TREES,
+        max_leaf_nodes=32,
+        min_samples_leaf=max(round(math.sqrt(len(saving[some])) / 3), 1),
+    )
+    values, predicted = [], np.zeros(len(saving))
+    for tree in trees:
+        found = leaves(tree, inputs)
+        mass = np.bincount(found, weights, tree.leaves)
+        sums = np.bincount(found, weights * saving, tree.leaves)
+        values.append(tuple(float(f"{value:.5g}") for value in sums / mass / len(trees)))
+        others, own = mass[found] - weights, saving.copy()
+        predicted += np.divide(sums[found] - weights * saving, others, out=own, where=others > 0)
+    return Regression(trees, tuple(values)), predicted

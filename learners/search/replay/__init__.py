@@ -1,0 +1,1 @@
+"""The array form of ``policies.search``: many searches at once."""

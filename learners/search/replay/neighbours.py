@@ -1,0 +1,147 @@
+"""``Neighbours.walk`` for many scenarios, compiled. Sums run in the same order, to the last bit."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....datasets.logs.scenarios import Floats, Ints
+from ....features.compiled import compiled
+from ....features.problem import Problem
+from ....policies.search import neighbours
+from ....policies.search.neighbours import Neighbours
+
+_distance = compiled(neighbours.distance)
+_closeness = compiled(neighbours.closeness)
+_value_for_money = compiled(neighbours.value_for_money)
+
+
+def recalled_boxes(plan: Neighbours, problem: Problem, rows: Ints) -> Ints:
+    """Return the boxes that the plan probes in each of the rows, in turn, padded with -1."""
+    size = len(plan.weights)
+    costs = np.array(plan.costs)
+    prices = np.array([np.broadcast_to(column, size) for column in plan.prices])
+    varies = np.array([len(column) > 1 for column in plan.prices])
+    memory = (
+        np.ascontiguousarray(costs.T),
+        np.ascontiguousarray(prices.T),
+        np.array(plan.weights),
+        np.array(plan.floors),
+    )
+    ranks = _ranks(plan.cost_scale, costs), _ranks(plan.price_scale, prices) * varies[:, None]
+    limits = plan.ceiling, plan.edge, float(problem.give_up)
+    top = _ranks(plan.cost_scale, np.array([plan.ceiling, min(plan.ceiling, problem.give_up)]))
+    boxes = np.full((len(rows), problem.width), -1, dtype=np.int32)
+    for start in range(0, len(rows), 4096):  # Pieces bound the memory of the ranks.
+        piece = rows[start : start + 4096]
+        seen = np.ascontiguousarray(problem.costs[piece])
+        seen_ranks = (
+            _ranks(plan.cost_scale, np.minimum(seen, plan.ceiling)),
+            _ranks(plan.price_scale, np.ascontiguousarray(problem.prices[piece])) * varies,
+        )
+        out = boxes[start : start + 4096]
+        out[:, 0] = plan.first
+        _search(memory, ranks, seen, seen_ranks, limits, top, (plan.count, problem.k), out)
+    return boxes[:, : (boxes >= 0).any(axis=0).sum()].astype(np.int64)
+
+
+def _ranks(scale: tuple[float, ...], values: Floats) -> Ints:
+    known = np.array(scale, dtype=float)
+    return np.searchsorted(known, values, "left") + np.searchsorted(known, values, "right")
+
+
+@compiled
+def _search(
+    memory: tuple[Floats, Floats, Floats, Floats],
+    ranks: tuple[Ints, Ints],
+    seen: Floats,
+    seen_ranks: tuple[Ints, Ints],
+    limits: tuple[float, float, float],
+    top: Ints,
+    counts: tuple[int, int],
+    out: NDArray[np.int32],
+) -> None:
+    costs, (cost_ranks, price_ranks), (ceiling, edge, give_up) = memory[0], ranks, limits
+    (size, width), (count, k) = costs.shape, counts
+    distances = np.empty(size, dtype=np.int64)
+    for search in range(len(seen)):
+        squares, gaps = np.zeros(size, dtype=np.int64), np.zeros(size, dtype=np.int64)
+        # The k least costs seen, and their ranks. The last row is the search's own.
+        least, least_ranks = np.full((k, size + 1), ceiling), np.full((k, size + 1), top[0])
+        for place in range(k):
+            least[place, size], least_ranks[place, size] = give_up, top[1]
+        bests, best_ranks, opened = (
+            least[k - 1],
+            least_ranks[k - 1],
+            np.zeros(width, dtype=np.int64),
+        )
+        for turn in range(1, width):
+            box = out[search, turn - 1]
+            opened[box] = 1
+            cost_rank, price_rank = seen_ranks[0][search, box], seen_ranks[1][search, box]
+            _keep_least(least, least_ranks, size, seen[search, box], cost_rank)
+            best, best_rank = bests[size], best_ranks[size]
+            for row in range(size):
+                gap, dearer = cost_ranks[box, row] - cost_rank, price_ranks[box, row] - price_rank
+                squares[row] += gap * gap + dearer * dearer
+                gaps[row] += gap
+                if cost_ranks[box, row] <= best_ranks[row]:
+                    _keep_least(least, least_ranks, row, costs[row, box], cost_ranks[box, row])
+                apart = best_ranks[row] - best_rank
+                distances[row] = _distance(turn, squares[row], gaps[row], apart)
+            scale = max(_ranked(distances, count), 1)
+            worth = _worth(memory, distances, scale, bests, min(best, ceiling), ceiling)
+            record = -1.0 if best > edge else 1.0
+            for other in range(width):
+                if not opened[other] and worth[other] > record:
+                    out[search, turn], record = other, worth[other]
+            if out[search, turn] < 0:
+                break
+
+
+@compiled
+def _keep_least(least: Floats, ranks: Ints, row: int, cost: float, rank: int) -> None:
+    place = len(least) - 1
+    if cost < least[place, row]:
+        while place and least[place - 1, row] > cost:
+            least[place, row], ranks[place, row] = least[place - 1, row], ranks[place - 1, row]
+            place -= 1
+        least[place, row], ranks[place, row] = cost, rank
+
+
+@compiled
+def _ranked(values: Ints, rank: int) -> int:
+    """Return ``sorted(values)[rank]``, in one pass that suits a small rank."""
+    least = np.full(rank + 1, 2**62)
+    for value in values:
+        place = rank
+        if value < least[place]:
+            while place and least[place - 1] > value:
+                least[place] = least[place - 1]
+                place -= 1
+            least[place] = value
+    return int(least[rank])
+
+
+@compiled
+def _worth(
+    memory: tuple[Floats, Floats, Floats, Floats],
+    distances: Ints,
+    scale: int,
+    bests: Floats,
+    best: float,
+    ceiling: float,
+) -> Floats:
+    costs, prices, weights, floors = memory
+    width = len(floors)
+    saving, spend, most = np.zeros(width), np.zeros(width), np.zeros(width)
+    for box in range(width):
+        most[box] = max(best - floors[box], 0.0)
+    for row in range(len(weights)):
+        if distances[row] < 3 * scale:
+            weight = weights[row] * _closeness(distances[row] / scale)
+            level = bests[row] if max(best, bests[row]) < ceiling else best
+            for box in range(width):
+                saving[box] += weight * min(max(level - costs[row, box], 0.0), most[box])
+                spend[box] += weight * prices[row, box]
+    for box in range(width):
+        saving[box] = _value_for_money(saving[box], spend[box])
+    return saving

@@ -1,0 +1,105 @@
+"""Replaying a policy on a log."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ....datasets.logs.scenarios import Bools, Floats, ScenarioTable
+from ....features.choices import Choices
+from ....features.context import encode_frame
+from ....features.problem import Problem
+from ....policies.common.errors import InputError
+from ....policies.search.policy import Policy
+from .plans import walk
+from .states import Batch, Probes
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """One search a scenario. Lower is better: multiply by ``policy.sign`` for the user's values.
+
+    For a randomised rule the arrays are exact means over its draws, and the trace is one draw.
+
+    Attributes:
+        costs: The cost chosen, or of giving up; inf where no box served.
+        paid: The prices paid.
+        probes: The number of probes.
+        gave_up: 1 where no box was chosen, or a place stayed empty.
+        trace: The steps taken, if asked for. Boxes are numbered as in ``policy.boxes``.
+    """
+
+    costs: Floats
+    paid: Floats
+    probes: Floats
+    gave_up: Floats
+    trace: list[Probes] | None = None
+
+    @property
+    def totals(self) -> Floats:
+        """Prices paid plus cost chosen."""
+        return self.costs + self.paid
+
+
+def replay(policy: Policy, table: ScenarioTable, seed: int = 0, trace: bool = False) -> Outcomes:
+    """Search every scenario of a table that has no unobserved cell."""
+    seeds = scenario_seeds(table, seed) if trace else None
+    batch = walk(policy.plan, Batch(as_seen_by(policy, table), seeds, trace))
+    costs, paid, probes, gave_up = batch.means()
+    return Outcomes(costs, paid, probes, gave_up, batch.trace)
+
+
+def scenario_seeds(table: ScenarioTable, seed: int) -> NDArray[np.uint64]:
+    """Return a seed for each scenario that depends on its name and not on its position."""
+    names = table.scenarios.to_numpy(dtype=object)
+    return np.asarray(pd.util.hash_array(names, categorize=False) ^ np.uint64(seed % 2**64))
+
+
+def as_seen_by(policy: Policy, table: ScenarioTable) -> Problem:
+    """Arrange the log in the policy's boxes. One that the log lacks fails, at its mean price."""
+    if table.maximize != policy.maximize:
+        learned, read = ("rewards", "costs") if policy.maximize else ("costs", "rewards")
+        raise InputError(
+            f"The policy was learned on {learned}, but the log was read as {read}. "
+            "Use --maximize for both or for neither."
+        )
+    costs = _arranged(table.costs, table, policy, np.full(len(policy.boxes), np.inf))
+    if table.prices is None:
+        prices = np.broadcast_to(np.array(policy.prices), costs.shape)
+    else:
+        prices = _arranged(table.prices, table, policy, np.array(policy.prices))
+    context = encode_frame(policy.features, table.context)
+    return Problem(
+        costs, prices, table.weights, policy.give_up, context=context, basis=policy.basis
+    )
+
+
+def _arranged(cells: Floats, table: ScenarioTable, policy: Policy, absent: Floats) -> Floats:
+    if table.boxes == policy.boxes:
+        return cells
+    columns = pd.Index(table.boxes).get_indexer(pd.Index(policy.boxes))
+    return np.where(columns < 0, absent, cells[:, columns])
+
+
+def settle(policy: Policy, costs: Floats) -> tuple[Floats, Bools]:
+    """Return the cost of stopping, and the boxes chosen, once the finite cells have been seen."""
+    seen = np.where(np.isfinite(costs), costs, np.inf)
+    chosen = np.zeros(costs.shape, dtype=bool)
+    if policy.basis is not None:
+        choices = Choices.among(policy.basis, seen, policy.give_up)
+        rows, places = np.nonzero(choices.boxes >= 0)
+        chosen[rows, choices.boxes[rows, places]] = True
+        return choices.totals(), chosen
+    least = seen.min(axis=1)
+    chosen[np.arange(len(seen)), seen.argmin(axis=1)] = (least <= policy.give_up) & (least < np.inf)
+    return np.minimum(least, policy.give_up), chosen
+
+
+def clairvoyant(problem: Problem) -> Floats:
+    """Return the total of one who knows the scenario: probes only the boxes to choose, if any."""
+    best = np.empty(len(problem))
+    for start in range(0, len(problem), 4096):  # Pieces keep the temporary sum in the cache.
+        piece = slice(start, start + 4096)
+        best[piece] = problem.cheapest(problem.costs[piece] + problem.prices[piece])
+    return best

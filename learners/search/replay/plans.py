@@ -1,0 +1,122 @@
+"""Following a plan in many scenarios at once: the array form of each ``walk`` in ``policies``.
+
+Tests hold it equal to the step-by-step search for every kind of plan.
+"""
+
+import math
+
+import numpy as np
+
+from ....datasets.logs.scenarios import Floats, Ints
+from ....features.problem import Problem
+from ....policies.search.neighbours import Neighbours
+from ....policies.search.plans import Branch, Order, Plan
+from ....policies.search.routing import ByContext
+from ....policies.search.rules import Fitted, SkiRental, Thresholds, evidence, uniform
+from ..methods.forests import picks, predict
+from .neighbours import recalled_boxes
+from .states import Batch
+
+
+def totals(plan: Plan, problem: Problem) -> Floats:
+    """Return the expected total of the plan in each scenario."""
+    best, paid, *_ = walk(plan, Batch(problem)).means()
+    return np.asarray(best + paid)
+
+
+def walk(plan: Plan, batch: Batch, rows: Ints | None = None) -> Batch:
+    """Search to the end in the given rows, which must be in rising order, or in all."""
+    rows = np.arange(len(batch.problem)) if rows is None else rows
+    if not len(rows):
+        return batch
+    match plan:
+        case Order(rule=SkiRental() as rule):
+            batch.expect(rows, _ski_rental_means(plan, rule, batch.fork(rows)))
+            _walk_ski_rental(plan, rule, batch, rows)
+        case Order(rule=Thresholds() | Fitted() as rule):
+            _walk_levels(plan, rule, batch, rows)
+        case Branch():
+            walk(plan.head, batch, rows)
+            rows = rows[batch.finished[rows, plan.box]]
+            higher = batch.problem.costs[rows, plan.box] > plan.cut
+            walk(plan.below, batch, rows[~higher])
+            walk(plan.above, batch, rows[higher])
+        case ByContext():
+            _walk_by_context(plan, batch, rows)
+        case Neighbours():
+            _walk_neighbours(plan, batch, rows)
+        case _:
+            raise TypeError(f"No batch form for {type(plan).__name__}.")
+    return batch
+
+
+def _walk_levels(order: Order, rule: Thresholds | Fitted, batch: Batch, rows: Ints) -> None:
+    steps, k = order.steps, batch.problem.k
+    for turn, (step, level) in enumerate(zip(steps, rule.levels, strict=True)):
+        best = batch.best[rows]
+        going = (best > level) | (best == np.inf)
+        if isinstance(rule, Fitted) and (model := rule.models[turn]):
+            asked = rows[~going]
+            seen = [np.minimum(batch.seen(asked, box), rule.ceiling) for box, _ in steps[:turn]]
+            inputs = np.column_stack(evidence(batch.best[asked] / k, batch.paid[asked], seen))
+            going[~going] = predict(model, inputs) > 0
+        rows = rows[going]
+        if not len(rows):
+            return
+        batch.probe(rows, step, order.bars)
+
+
+def _walk_by_context(plan: ByContext, batch: Batch, rows: Ints) -> None:
+    picked = np.full(len(rows), -1)
+    if (context := batch.problem.context) is not None:
+        known = ~np.isnan(context[rows]).all(axis=1)
+        picked[known] = picks(plan, context[rows[known]])
+    for pick in np.unique(picked):
+        walk(plan.fallback if pick < 0 else plan.plans[pick], batch, rows[picked == pick])
+
+
+def _walk_neighbours(plan: Neighbours, batch: Batch, rows: Ints) -> None:
+    for boxes in recalled_boxes(plan, batch.problem, rows).T:
+        for box in np.unique(boxes[boxes >= 0]):
+            batch.probe(rows[boxes == box], (int(box), None))
+
+
+def _walk_ski_rental(order: Order, rule: SkiRental, batch: Batch, rows: Ints) -> None:
+    low, allowance = np.full((2, len(batch.problem)), np.inf)
+    for turn, (step, price) in enumerate(zip(order.steps, rule.prices, strict=True)):
+        lower = rows[batch.paid[rows] + batch.best[rows] < low[rows]]
+        low[lower] = batch.paid[lower] + batch.best[lower]
+        share = np.log1p(uniform(batch.seeds[lower], turn) * (math.e - 1))
+        allowance[lower] = batch.paid[lower] + (batch.best[lower] - rule.floor) * share
+        too_dear = batch.paid[rows] + price > allowance[rows]
+        rows = rows[~(too_dear & batch.open(rows, step[0], order.bars))]
+        if not len(rows):
+            return
+        batch.probe(rows, step, order.bars)
+
+
+def _ski_rental_means(order: Order, rule: SkiRental, batch: Batch) -> Floats:
+    """Follow each search as far as any draw takes it, weighting each stop by its chance."""
+    alive = np.arange(len(batch.best))
+    means, going = np.zeros((4, len(alive))), np.ones(len(alive))
+    # At the latest new low: its total, the prices paid, and the chance of getting that far.
+    low, start, reached = np.full(len(alive), np.inf), np.zeros(len(alive)), np.ones(len(alive))
+    for step, price in zip(order.steps, rule.prices, strict=True):
+        lower = alive[batch.paid[alive] + batch.best[alive] < low[alive]]
+        low[lower], start[lower] = batch.paid[lower] + batch.best[lower], batch.paid[lower]
+        reached[lower] = going[lower]
+        rows = alive[batch.open(alive, step[0], order.bars)]
+        spend, stake = batch.paid[rows] + price - start[rows], low[rows] - start[rows] - rule.floor
+        share = np.divide(spend, stake, out=((spend > 0) | (stake < 0)) * 1.0, where=stake > 0)
+        chance = np.where(share < 1, 1 - np.expm1(np.minimum(share, 1)) / (math.e - 1), 0)
+        leaving = np.maximum(going[rows] - reached[rows] * chance, 0)
+        _add_stops(means, batch, rows[leaving > 0], leaving[leaving > 0])
+        going[rows] -= leaving
+        alive = alive[going[alive] > 0]
+        batch.probe(rows[going[rows] > 0], step)
+    _add_stops(means, batch, alive, going[alive])
+    return means
+
+
+def _add_stops(means: Floats, batch: Batch, rows: Ints, chances: Floats) -> None:
+    means[:, rows] += chances * batch.standing(rows)

@@ -1,0 +1,90 @@
+"""The learners lp-k-cover and lp-matroid: from the LP's solution to an order."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ....datasets.logs.scenarios import Floats
+from ....features.problem import Problem
+from ....policies.search.basis import Basis
+from ....policies.search.matroids import UniformMatroid
+from ..methods.stopping import paths, unlimited
+from .greedy import greedy_order
+from .program import relax
+
+_DRAWS = 6
+_LEAST_SCENARIOS = 12
+
+
+def lp_order(problem: Problem, learner: str, choices: float, seed: int) -> list[int]:
+    """Solve the LP with about so many entries of z, round it several ways, and keep the best.
+
+    If the log needs more, the LP gets the boxes that the greedy puts first and a sample of the
+    scenarios, and only a few rounds of rows. The paper's ratios then no longer apply.
+    """
+    rng = np.random.default_rng(seed)
+    names = [str(box) for box in range(problem.width)]
+    whole = replace(problem, basis=problem.basis or Basis(UniformMatroid(1), names))
+    ranked = greedy_order(whole)[0]
+    part, boxes = _reduced(whole, ranked, choices, rng)
+    if part is None or part.basis is None:
+        return ranked
+    solution = relax(part, part.basis, math.inf if part is whole else 6)
+    assert solution is not None
+    if learner == "lp-k-cover":
+        options = [_doubling_phases(solution.x, c) for c in (1, 2, 4, 8)]
+    else:
+        options = [_unit_phases(solution.x, c * max(math.log(whole.k), 1)) for c in (1, 2, 4, 16)]
+    times = solution.x @ np.arange(len(boxes))
+    draws = [_drawn(chances, times, rng) for chances in options for _ in range(_DRAWS)]
+    orders = {tuple(dict.fromkeys([*(boxes[i] for i in draw), *ranked])): None for draw in draws}
+    return list(min(orders, key=_in_hindsight(whole.thinned(500, rng), len(boxes))))
+
+
+def _reduced(
+    problem: Problem, ranked: Sequence[int], choices: float, rng: np.random.Generator
+) -> tuple[Problem | None, list[int]]:
+    assert problem.basis is not None
+    if len(problem) * problem.width**2 <= choices:
+        return problem, list(range(problem.width))
+    most = max(round((choices / 2) ** (1 / 3)), 2 * problem.k)
+    boxes = list(ranked[:most])
+    for box in ranked[most:]:  # The boxes kept must still hold a basis.
+        if problem.basis.rank([*boxes, box]) > problem.basis.rank(boxes):
+            boxes.append(box)
+    size = int(choices / len(boxes) ** 2)
+    if size < min(_LEAST_SCENARIOS, len(problem)):
+        return None, boxes
+    sample = problem.thinned(size, rng)
+    basis = Basis(problem.basis.matroid, [problem.basis.boxes[box] for box in boxes])
+    costs, prices = sample.costs[:, boxes], sample.prices[:, boxes]
+    return Problem(costs, prices, sample.weights, problem.ceiling, basis=basis), boxes
+
+
+def _doubling_phases(x: Floats, c: float) -> Floats:
+    """Algorithm 2: in phase l, the chance is c times how far the box is open by slot 2^l."""
+    slots = np.minimum(2 ** np.arange(1, max(math.ceil(math.log2(len(x))), 1) + 1), len(x))
+    return np.asarray(c * np.cumsum(x, axis=1)[:, slots - 1])
+
+
+def _unit_phases(x: Floats, c: float) -> Floats:
+    """Algorithm 3: in phase t, the chance is c times how far the box is open by slot t, over t."""
+    return np.asarray(c * np.cumsum(x, axis=1) / np.arange(1, len(x) + 1))
+
+
+def _drawn(chances: Floats, times: Floats, rng: np.random.Generator) -> Iterable[int]:
+    """Order boxes by the first phase that opens them, or last, and then by mean opening time."""
+    opened = np.column_stack([rng.random(chances.shape) < chances, np.ones(len(times), dtype=bool)])
+    return [int(box) for box in np.lexsort((times, opened.argmax(axis=1)))]
+
+
+def _in_hindsight(problem: Problem, steps: int) -> Callable[[Sequence[int]], float]:
+    capped = problem if steps == problem.width else replace(problem, give_up=problem.ceiling)
+
+    def mean_total(order: Sequence[int]) -> float:
+        best, paid = paths(capped, unlimited(order[:steps]))
+        return float(capped.shares @ (best + paid).min(axis=0))
+
+    return mean_total

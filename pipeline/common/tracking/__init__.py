@@ -1,0 +1,102 @@
+"""Runs in MLflow. Tracking never fails a command: trouble with the store becomes a warning."""
+
+import os
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ....policies.common.errors import InputError
+from . import addresses, jobs, values, worker
+
+T = TypeVar("T")
+
+
+class TrackingWarning(UserWarning):
+    """MLflow did not get something that it was meant to."""
+
+
+@dataclass(frozen=True)
+class Tracking:
+    """Where runs go: to ``uri``, else MLFLOW_TRACKING_URI, else mlflow.db in the working folder."""
+
+    uri: str | None = field(default=None, repr=False)  # It may hold a password.
+    experiment: str = "probewise"
+    enabled: bool = True
+
+    def __post_init__(self) -> None:
+        if not self.experiment.strip():
+            raise InputError("The MLflow experiment has no name. Give one with --experiment.")
+
+    @property
+    def named(self) -> str | None:
+        """The URI that the user gave, if any."""
+        return self.uri or os.environ.get("MLFLOW_TRACKING_URI")
+
+    @property
+    def address(self) -> str:
+        """The URI in use. Print ``shown`` instead, which has no credentials."""
+        return addresses.resolved(os.fspath(self.named or "mlflow.db"))
+
+    @property
+    def shown(self) -> str:
+        """The URI in use, without credentials."""
+        return addresses.without_credentials(self.address)
+
+
+@dataclass(frozen=True)
+class LoggedRun:
+    """A run that the store has accepted. ``uri`` is the store's, without credentials."""
+
+    run_id: str
+    uri: str
+
+
+def prepare(tracking: Tracking) -> None:
+    """Start loading MLflow and creating the store in the background, and return at once."""
+    if tracking.enabled:
+        worker.begin(jobs.warm_up, uri=tracking.address)
+
+
+def log_run(
+    tracking: Tracking,
+    name: str,
+    params: Mapping[str, Any],
+    metrics: Mapping[str, Any],
+    artifacts: Sequence[Path] = (),
+    tags: Mapping[str, Any] | None = None,
+) -> LoggedRun | None:
+    """Log one finished run. Return None if tracking is off or, with a warning, if it failed.
+
+    Nested keys are joined with dots. Whatever in ``metrics`` is not a number is left out.
+    """
+    if not tracking.enabled:
+        return None
+    run_id = attempt(
+        tracking,
+        "The run was not logged. The local results are complete.",
+        jobs.log_run,
+        experiment=tracking.experiment,
+        run=values.run_record(name, params, metrics, artifacts, tags or {}),
+    )
+    return None if run_id is None else LoggedRun(run_id, tracking.shown)
+
+
+def attempt(
+    tracking: Tracking, consequence: str, job: Callable[..., T], **arguments: Any
+) -> T | None:
+    """Return ``job(uri, **arguments)`` from the MLflow process, or warn and return None."""
+    uri = tracking.address
+    try:
+        addresses.check_answers(uri)
+        return worker.call(job, uri=uri, **arguments)
+    except OSError as error:
+        cause = addresses.without_secrets_of(uri, str(error))
+        warnings.warn(
+            f"MLflow at {tracking.shown}: {values.one_line(cause)}. {consequence} "
+            "Check --tracking-uri, or pass --no-tracking.",
+            TrackingWarning,
+            stacklevel=3,
+        )
+        return None

@@ -1,0 +1,97 @@
+"""Parameters and metrics in the narrow form that MLflow stores faithfully."""
+
+import hashlib
+import math
+import numbers
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypedDict
+
+from ....policies.common.files import to_json
+from ....policies.common.words import printable
+from .addresses import without_credentials
+
+_LONGEST_NAME = 250
+_LONGEST_VALUE = 6000
+_CUT = "... (whole in long-values.json)"
+
+
+class RunRecord(TypedDict):
+    """A run as it is sent to the MLflow process."""
+
+    name: str
+    params: dict[str, str]
+    metrics: dict[str, float]
+    tags: dict[str, str]
+    long_values: dict[str, str]
+    artifacts: list[str]
+
+
+def run_record(
+    name: str,
+    params: Mapping[str, Any],
+    metrics: Mapping[str, Any],
+    artifacts: Sequence[Path],
+    tags: Mapping[str, Any],
+) -> RunRecord:
+    """Flatten and rename. MLflow would store inf as 1.8e308, so such a metric becomes a tag."""
+    figures = {
+        key: float(value)
+        for key, value in _named(metrics).items()
+        if isinstance(value, numbers.Real) and not math.isnan(value)
+    }
+    infinite = {key: value for key, value in figures.items() if math.isinf(value)}
+    long_values: dict[str, str] = {}
+
+    def texts(mapping: Mapping[str, Any]) -> dict[str, str]:
+        whole = {key: _text(value) for key, value in _named(mapping).items()}
+        long = {key: text for key, text in whole.items() if len(text) > _LONGEST_VALUE}
+        long_values.update(long)
+        return whole | {k: text[: _LONGEST_VALUE - len(_CUT)] + _CUT for k, text in long.items()}
+
+    return RunRecord(
+        name=name,
+        params=texts(params),
+        metrics={key: value for key, value in figures.items() if key not in infinite},
+        tags=texts({**tags, "infinite": infinite}),
+        long_values=long_values,
+        artifacts=[str(Path(path).absolute()) for path in artifacts],
+    )
+
+
+def one_line(message: str, limit: int = 300) -> str:
+    """Shorten a library's error message to fit in a warning. The cause is often at its end."""
+    line = printable(" ".join(message.split())).rstrip(".")
+    return line if len(line) <= limit else f"{line[: limit // 2]} ... {line[-limit // 2 :]}"
+
+
+def _leaves(mapping: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in mapping.items():
+        if isinstance(value, Mapping):
+            yield from _leaves(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _named(mapping: Mapping[str, Any]) -> dict[str, Any]:
+    return {_legal_name(key): value for key, value in _leaves(mapping)}
+
+
+def _legal_name(key: str) -> str:
+    """A name that had to change ends in a hash of the original, so that no two collide."""
+    name = re.sub(r"[^\w.\- ]|^\.", "_", key)
+    if name == key and 0 < len(name) <= _LONGEST_NAME:
+        return name
+    mark = hashlib.sha256(key.encode(errors="backslashreplace")).hexdigest()[:8]
+    return f"{name[: _LONGEST_NAME - len(mark) - 1]}-{mark}"
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        value = to_json([_item(item) for item in value], None)
+    return without_credentials(str(value))
+
+
+def _item(value: Any) -> Any:
+    return value if isinstance(value, str | numbers.Real | None) else str(value)

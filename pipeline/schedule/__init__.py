@@ -1,0 +1,5 @@
+"""``probewise.schedule``: its input, its result and its pictures."""
+
+from .api import schedule
+
+__all__ = ["schedule"]

@@ -1,0 +1,182 @@
+"""What ``schedule`` reads: a table of sources, or a log of scenarios with latencies."""
+
+import math
+import warnings
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ...datasets.formats.limits import MAX_MAGNITUDE, TOO_LARGE
+from ...datasets.formats.sheet import header_key
+from ...datasets.formats.sources import keys_of
+from ...datasets.logs.reading import read_log, require_prices
+from ...datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable
+from ...datasets.options import ReadOptions, flag
+from ...datasets.side_tables.reading import Column, Records, column_names, read_table
+from ...learners.schedule.scoring import World
+from ...learners.schedule.sources import Sources
+from ...learners.schedule.trials import Trials
+from ...policies.common.errors import DataWarning, InputError
+from ...policies.common.words import counted, figure
+
+_COLUMNS = (
+    Column("source", "text", aliases=("box", "name")),
+    Column("latency", "number"),
+    Column("price", "number", aliases=("probe_cost",)),
+    Column("p", "number", aliases=("probability",)),
+)
+_SIGNS_OF_A_LOG = ("layout", "scenario_column", "cost_column", "success_column")
+_LOG_COLUMNS = ("scenario", "box", "latency", "probe_cost", "weight", "time", "group")
+
+
+@dataclass(frozen=True, eq=False)
+class Given:
+    """The sources' names, what is known of them, and the log that it came from, if any."""
+
+    names: tuple[str, ...]
+    world: World
+    log: ScenarioTable | None = None
+    untimed: Bools | None = None  # The failures that were given the slowest query's latency.
+
+    def training(self, rows: Ints) -> Trials:
+        """Return some scenarios of a log, with nothing in them that the others filled in."""
+        assert isinstance(self.world, Trials)
+        part = self.world.take(rows)
+        if self.untimed is None or (untimed := self.untimed[rows]).all():
+            return part
+        longest = part.durations[~untimed].max()
+        return replace(part, durations=np.where(untimed, longest, part.durations))
+
+
+def read_sources(data: Any, options: ReadOptions, timeout: float | None) -> Given:
+    """Read a log if the input has scenarios, and otherwise a table with one row a source."""
+    if timeout is not None and (not isinstance(timeout, Real) or not 0 < timeout < math.inf):
+        raise InputError(f"--timeout must be a finite number above 0, got {timeout!r}.")
+    costs_are_latencies = options.latency_column == "cost"
+    headers = {header_key(name): name for name in column_names(data, options)}
+    signs = [getattr(options, name) for name in _SIGNS_OF_A_LOG]
+    if "scenario" not in headers and not any(signs) and not costs_are_latencies:
+        return _from_table(read_table(data, _table_columns(options), options), timeout)
+    if costs_are_latencies:  # It names no column: a wide log has none of that name.
+        options = replace(options, latency_column=None)
+    log = read_log(data, _with_our_words(options, headers))
+    return _from_log(log, costs_are_latencies, timeout)
+
+
+def _table_columns(options: ReadOptions) -> list[Column]:
+    """Return the table's columns, under the names that the flags give them."""
+    for name in ("probe_cost", "probe_costs"):
+        if getattr(options, name) is not None:
+            raise InputError(
+                f"{flag(name)} is for a log, which has a 'scenario' column. A table of sources "
+                "gives its prices in the column 'price'."
+            )
+    given = [options.box_column, options.latency_column, options.probe_cost_column, None]
+    return [
+        column if name is None else Column(name, column.kind)
+        for column, name in zip(_COLUMNS, given, strict=True)
+    ]
+
+
+def _from_table(records: Records, timeout: float | None) -> Given:
+    source, latency, price, p = records.columns
+    names, latencies, prices, chances = (records[c] for c in (source, latency, price, p))
+    rules = [
+        (latency, (latencies > 0) & (latencies < np.inf), "a latency must be positive and finite"),
+        (price, (prices >= 0) & (prices < np.inf), "a price must be finite and at least 0"),
+        (p, (chances >= 0) & (chances <= 1), "p is a chance, and must lie between 0 and 1"),
+    ]
+    for column, sound, rule in rules:
+        if not sound.all():
+            row = int(sound.argmin())
+            value = records[column][row]
+            raise InputError(
+                f"{records.place(row, column)}: {rule}, but {names[row]!r} has "
+                f"{'a blank' if np.isnan(value) else format(value, '.15g')}. Correct the cell."
+            )
+    seen: set[str] = set()
+    for row, name in enumerate(names):
+        if name in seen:
+            raise InputError(
+                f"{records.place(row, source)}: {name!r} is listed twice. Give each source one "
+                "row and its own name; a log needs a 'scenario' column."
+            )
+        seen.add(name)
+    if timeout is not None:
+        latencies, chances = np.minimum(latencies, timeout), chances * (latencies <= timeout)
+    order = np.argsort(names)  # So that the order of the rows cannot affect the schedule.
+    sources = Sources(latencies[order], prices[order], chances[order], prices[order])
+    return Given(tuple(names[order]), sources)
+
+
+def _with_our_words(options: ReadOptions, headers: dict[str, str]) -> ReadOptions:
+    """Let a log say ``source`` and ``price``, and let its latencies stand in for its costs."""
+    if not options.box_column and "box" not in headers:
+        options = replace(options, box_column=headers.get("source"))
+    priced = options.probe_cost_column, options.probe_cost, options.probe_costs
+    if all(way is None for way in priced) and header_key("probe_cost") not in headers:
+        options = replace(options, probe_cost_column=headers.get("price"))
+    latency = options.latency_column or headers.get("latency")
+    has_costs = options.cost_column or options.success_column or {"cost", "value"} & headers.keys()
+    if has_costs or not latency:
+        return options
+    if "success" in headers:
+        return replace(options, success_column=headers["success"], success_value=True)
+    named = [value for name, value in vars(options).items() if name.endswith("_column") and value]
+    known = keys_of([*_LOG_COLUMNS, *named, *options.ignore_columns])
+    if unread := [headers[key] for key in headers if key not in known]:
+        _warn(
+            f"The log has no cost column, so every finite latency counts as an answer. If "
+            f"{unread[0]!r} tells answers from failures, give --success-column and --success-value."
+        )
+    return replace(options, cost_column=latency, latency_column=latency)
+
+
+def _from_log(log: ScenarioTable, costs_are_latencies: bool, timeout: float | None) -> Given:
+    latencies = log.costs if costs_are_latencies else log.latencies
+    if latencies is None:
+        raise InputError(
+            "The log has no 'latency' column. Add one, name it with --latency-column, or give "
+            "--latency-column cost if the costs are the waiting times."
+        )
+    prices = require_prices(log)
+    _refuse(log, np.isnan(log.costs), "the source was not tried", "Give --missing drop.")
+    _refuse(log, latencies <= 0, "a latency must be positive", "Enter what the query took.")
+    answered = np.isfinite(log.costs) & (latencies != np.inf)
+    _refuse(log, answered & np.isnan(latencies), "an answer has no latency", "Fill it in.")
+    untimed = ~np.isfinite(latencies)
+    if timeout is not None:
+        if timeout > MAX_MAGNITUDE and untimed.any():
+            raise InputError(f"--timeout {TOO_LARGE} Lower it, or leave it out.")
+        answered &= latencies <= timeout
+        latencies = np.fmin(latencies, timeout)
+    elif untimed.any():
+        latencies = np.where(untimed, _assumed_timeout(latencies, untimed), latencies)
+    trials = Trials.of(latencies, answered, prices, log.weights)
+    return Given(log.boxes, trials, log, untimed if timeout is None else None)
+
+
+def _assumed_timeout(latencies: Floats, untimed: Bools) -> float:
+    if untimed.all():
+        raise InputError("The log holds no finite latency. Fill them in, or give --timeout.")
+    longest = float(latencies[~untimed].max())
+    _warn(
+        f"The log has {counted(int(untimed.sum()), 'failure')} with no latency, taken to last as "
+        f"long as the slowest query, {figure(longest)}. Give --timeout to say otherwise."
+    )
+    return longest
+
+
+def _refuse(log: ScenarioTable, faulty: Bools, fault: str, remedy: str) -> None:
+    if faulty.any():
+        row, column = np.argwhere(faulty)[0]
+        raise InputError(
+            f"Scenario {log.scenarios[row]!r}, source {log.boxes[column]!r}: {fault} "
+            f"({counted(int(faulty.sum()), 'such cell')} in the log). {remedy}"
+        )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=2)

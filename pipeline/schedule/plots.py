@@ -1,0 +1,95 @@
+"""A schedule's timeline, and its price against its waiting."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullLocator
+
+from ...datasets.logs.scenarios import Floats
+from ...learners.schedule.review import BASELINES, LEVERS
+from ...policies.common.files import PathLike
+from ...policies.common.words import counted, figure
+from ...policies.schedule.plan import Schedule
+from ..common.figures import BLUE, GREEN, GREY, ORANGE, drawing, label, save_figure
+
+_MOST_ROWS = 30
+_RARE = 1e-3  # Sources asked less often would squeeze the rest into a corner of the picture.
+_MARKS = {"all_at_once": ("s", GREY), "one_at_a_time": ("^", GREY), "hedge_p95": ("D", GREEN)}
+
+
+def draw_timeline(schedule: Schedule, latencies: Floats, asked: Floats, path: PathLike) -> None:
+    """Draw a bar for each query, from its start over its latency, paler if it is seldom asked."""
+    rows = min(len(asked), _MOST_ROWS, max(6, int((asked >= _RARE).sum())))
+    names, starts = list(schedule.starts)[:rows], list(schedule.starts.values())[:rows]
+    with drawing(height=1.6 + 0.26 * max(rows, 2)) as picture:
+        axes = picture.add_subplot()
+        bars = axes.barh(np.arange(rows), latencies[:rows], left=starts, height=0.62, color=BLUE)
+        for bar, chance in zip(bars, asked, strict=False):
+            bar.set_alpha(0.2 + 0.8 * min(1.0, float(chance)))
+        axes.set_yticks(range(rows), [label(name) for name in names])
+        axes.set_ylim(max(rows, 1) - 0.4, -0.6)
+        chances = axes.secondary_yaxis("right")
+        chances.set_yticks(range(rows), [figure(chance, 2) for chance in asked[:rows]])
+        chances.set_ylabel("Chance asked")
+        chances.tick_params(length=0)
+        chances.spines["right"].set_visible(False)
+        axes.axvline(schedule.wait, color=GREEN, label="expected wait")
+        if schedule.deadline is not None and schedule.deadline <= 3 * axes.get_xlim()[1]:
+            axes.axvline(schedule.deadline, color=ORANGE, linestyle="--", label="deadline")
+        axes.set_xlim(left=0)
+        later = f" (not shown: {counted(len(asked) - rows, 'later source')})"
+        axes.set_xlabel("Time" + (later if rows < len(asked) else ""))
+        title = "When each source starts, unless an answer has come"
+        if schedule.alternative is not None:
+            title += f"\n(but for {schedule.alternative['share']:.1%} of the queries)"
+        axes.set_title(title if rows else "No source is asked", loc="left")
+        picture.legend(loc="outside lower center", ncols=2)
+        save_figure(picture, path)
+
+
+def draw_tradeoff(schedule: Schedule, path: PathLike) -> None:
+    """Plot the best schedules over a range of the model's lever, beside the baselines."""
+    lever = LEVERS[schedule.model]
+    points = schedule.tradeoff or []
+    with drawing(height=4.4) as picture:
+        axes = picture.add_subplot()
+        waits, prices = ([point[name] for point in points] for name in ("wait", "price"))
+        words = lever.replace("_", " ")
+        axes.plot(waits, prices, "o-", color=BLUE, markersize=4, label=f"schedules, by {words}")
+        axes.plot(
+            schedule.wait, schedule.price, "*", color=ORANGE, markersize=14, label="this schedule"
+        )
+        for name, figures in schedule.baselines.items():
+            shape, colour = _MARKS[name]
+            axes.plot(figures["wait"], figures["price"], shape, color=colour, label=BASELINES[name])
+        _scale_prices(axes, [*prices, *(b["price"] for b in schedule.baselines.values())])
+        axes.margins(0.1)
+        _mark_settings(axes, waits, prices, [point[lever] for point in points])
+        axes.set(xlabel="Expected wait", ylabel="Expected price")
+        axes.set_title("Price against waiting", loc="left")
+        picture.legend(loc="outside lower center", ncols=3)
+        save_figure(picture, path)
+
+
+def _scale_prices(axes: Axes, prices: list[float]) -> None:
+    """Use a logarithmic scale if asking all at once would flatten everything else."""
+    if 0 < 10 * min(prices) < max(prices):
+        axes.set_yscale("log")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter(lambda price, _: figure(price))
+        axes.yaxis.set_minor_locator(NullLocator())
+
+
+def _mark_settings(
+    axes: Axes, waits: list[float], prices: list[float], settings: list[float]
+) -> None:
+    """Write each setting beside its point, unless it would cover another."""
+    axes.autoscale_view()
+    to_unit_square = axes.transScale + axes.transLimits
+    marked: list[Floats] = []
+    for wait, price, setting in zip(waits, prices, settings, strict=True):
+        place = to_unit_square.transform((wait, price))
+        if all((np.abs(place - other) > [0.08, 0.05]).any() for other in marked):
+            marked.append(place)
+            axes.annotate(
+                figure(setting), (wait, price), (6, 6), textcoords="offset points", color=BLUE
+            )

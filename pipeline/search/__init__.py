@@ -1,0 +1,1 @@
+"""Sequential search: learning, testing, retraining and exporting a policy."""

@@ -1,0 +1,84 @@
+"""The learners as a scikit-learn estimator."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from ...datasets.logs.reading import read_log, read_placed
+from ...datasets.options import ReadOptions
+from ...learners.search.replay.outcomes import replay
+from .api import learn, split_options
+from .evaluation import evaluate
+
+
+class PolicyLearner(BaseEstimator):  # type: ignore[misc]  # scikit-learn ships no types.
+    """``probewise.learn`` for ``clone``, ``GridSearchCV`` and ``cross_val_score``.
+
+    ``X`` is any log that ``learn`` takes. scikit-learn splits it by rows, so for cross-validation
+    give a wide frame or an array, with one row a scenario; or a long frame with ``GroupKFold``
+    on its scenario column. ``options`` holds further keywords of ``learn``.
+
+    Attributes:
+        policy_: The learned policy.
+    """
+
+    def __init__(
+        self,
+        learner: str = "auto",
+        stopping: str = "auto",
+        probe_cost: Any = None,
+        give_up_cost: float | None = None,
+        context: Any = None,
+        maximize: bool = False,
+        interruptible: bool = False,
+        k: int = 1,
+        matroid: Any = None,
+        seed: int = 0,
+        options: dict[str, Any] | None = None,
+    ) -> None:
+        self.learner = learner
+        self.stopping = stopping
+        self.probe_cost = probe_cost
+        self.give_up_cost = give_up_cost
+        self.context = context
+        self.maximize = maximize
+        self.interruptible = interruptible
+        self.k = k
+        self.matroid = matroid
+        self.seed = seed
+        self.options = options
+
+    def fit(self, X: Any, y: None = None) -> Self:
+        """Learn the policy from all of ``X``."""
+        self.policy_ = learn(X, **self._keywords())
+        return self
+
+    def predict(self, X: Any) -> pd.Series:
+        """Return the total of a search in each scenario, in the order of ``X``.
+
+        The index has the scenarios' names, or row numbers if they have none. A scenario that the
+        reader leaves out, as for a weight of 0, has NaN.
+        """
+        check_is_fitted(self)
+        table, names = read_placed(X, self._reading())
+        totals = np.full(len(names), np.nan)
+        totals[table.places] = self.policy_.sign * replay(self.policy_, table).totals
+        return pd.Series(totals, names)
+
+    def score(self, X: Any, y: None = None) -> float:
+        """Return minus the mean total, or the mean net reward, since higher must be better."""
+        check_is_fitted(self)
+        return -self.policy_.sign * evaluate(self.policy_, read_log(X, self._reading())).mean
+
+    def _keywords(self) -> dict[str, Any]:
+        keywords: dict[str, Any] = self.get_params(deep=False)
+        return {**(keywords.pop("options") or {}), **keywords}
+
+    def _reading(self) -> ReadOptions:
+        keywords = self._keywords()
+        for name in "progress", "cluster":
+            keywords.pop(name, None)
+        return split_options(keywords)[1]

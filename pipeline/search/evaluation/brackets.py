@@ -1,0 +1,224 @@
+"""Replaying a policy on a partial log, with bounds on what the log cannot tell.
+
+Filling the gaps with the lowest and the highest cost would give no bounds: a cost just above a
+threshold sends a search on, to a total that may be better or worse than either.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ....datasets.logs.scenarios import Floats, ScenarioTable
+from ....features.partial import complete
+from ....learners.search.replay.outcomes import as_seen_by, clairvoyant, replay, settle
+from ....learners.search.replay.states import Probes
+from ....policies.search.plans import Order
+from ....policies.search.policy import Policy
+from ....policies.search.rules import Thresholds
+from .tallies import Searches
+
+
+@dataclass(frozen=True, eq=False)
+class Extent:
+    """What an untried box is taken to be able to show. The Extents of two parts add up.
+
+    Attributes:
+        lowest, highest: The range of its cost if it answers, lower being better.
+        fails: Whether it may fail.
+        prices: For each box of the log, the least and the greatest price; NaN if it has none.
+    """
+
+    lowest: float
+    highest: float
+    fails: bool
+    prices: Floats
+
+    @classmethod
+    def of(cls, table: ScenarioTable) -> Self:
+        """Return the extent of what the table holds."""
+        finite = np.isfinite(table.costs)
+        prices = np.full((2, len(table.boxes)), np.nan)
+        if table.prices is not None:
+            prices = np.stack([np.fmin.reduce(table.prices), np.fmax.reduce(table.prices)])
+        return cls(
+            float(table.costs.min(initial=np.inf, where=finite)),
+            float(table.costs.max(initial=-np.inf, where=finite)),
+            bool((table.costs == np.inf).any()),
+            prices,
+        )
+
+    def __add__(self, other: "Extent") -> "Extent":
+        least = np.fmin(self.prices[0], other.prices[0])
+        return Extent(
+            min(self.lowest, other.lowest),
+            max(self.highest, other.highest),
+            self.fails or other.fails,
+            np.stack([least, np.fmax(self.prices[1], other.prices[1])]),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A partial log in one policy's boxes. Each pair is a least and a greatest possible value.
+
+    Attributes:
+        guessed: The log with a guess in each gap.
+        chances: How likely each cell was to be observed; 0 for those that were not.
+        costs, prices: The bounds on each cell.
+        highest: The highest cost of any answer.
+    """
+
+    guessed: ScenarioTable
+    chances: Floats
+    costs: tuple[Floats, Floats]
+    prices: tuple[Floats, Floats]
+    highest: float
+
+    @classmethod
+    def of(cls, policy: Policy, table: ScenarioTable, guessed: Floats, extent: Extent) -> Self:
+        """Arrange the table, of whose costs ``guessed`` is a copy without gaps."""
+        columns = pd.Index(table.boxes).get_indexer(pd.Index(policy.boxes))
+        costs = np.where(columns < 0, np.nan, table.costs[:, columns])
+        untried = np.isnan(costs)
+        # A box that the log lacks is guessed to be like the scenario's median box.
+        typical = np.quantile(guessed, 0.5, axis=1, method="higher", keepdims=True)
+        guessed = np.where(columns < 0, typical, guessed[:, columns])
+        chances = 1.0 if table.chances is None else table.chances[:, columns]
+        prices = as_seen_by(policy, table).prices
+        ranges = np.where(columns < 0, np.nan, extent.prices[:, columns])
+        ranges = np.where(np.isnan(ranges), policy.prices, ranges)
+        prices = np.where(np.isnan(prices), ranges[1], prices)
+        worst = math.inf if extent.fails else extent.highest
+        return cls(
+            replace(table, boxes=policy.boxes, costs=guessed, prices=prices),
+            np.where(untried, 0.0, np.where(chances > 0, chances, 1.0)),
+            (np.where(untried, extent.lowest, costs), np.where(untried, worst, costs)),
+            (np.where(untried, ranges[0], prices), np.where(untried, ranges[1], prices)),
+            float(costs.max(initial=extent.highest, where=np.isfinite(costs))),
+        )
+
+
+def guess_costs(table: ScenarioTable, extent: Extent, seed: int) -> Floats:
+    """Return the costs with a guess in each gap."""
+    untried = np.isnan(table.costs)
+    if untried.all():
+        return np.full(untried.shape, extent.highest)
+    whole = np.flatnonzero(~untried.any(axis=1))
+    if table.chances is not None and (table.chances[whole] < 1).any():
+        # Explored searches will stand for the rest, so a rough guess is enough.
+        donors = np.random.default_rng(seed).choice(whole, len(table))
+        return np.where(untried, table.costs[donors], table.costs)
+    return complete(replace(table, chances=None, prices=None), seed=seed)[0].costs
+
+
+def partial_searches(policy: Policy, cells: Cells, seed: int) -> Searches:
+    """Search each scenario. A randomised rule takes one draw, which the seed fixes."""
+    path = _Path.of(replay(policy, cells.guessed, seed, trace=True).trace or [], cells)
+    costs, chosen = settle(policy, path.seen)
+    totals, gave_up = path.paid + costs, (chosen.sum(axis=1) < policy.k).astype(float)
+    match policy.plan:
+        case Order(steps, Thresholds(levels), None) if policy.order and policy.basis is None:
+            lower, upper = _bounds_along_order(policy, [box for box, _ in steps], levels, cells)
+        case _:
+            lower, upper = _bounds_after_gap(policy, cells, path)
+    held = path.chances > 0
+    lower, upper = np.where(held, totals, lower), np.where(held, totals, upper)
+    guesses, proxies = np.clip(totals, lower, upper), _proxies(policy, cells)
+    return Searches(
+        guesses, path.paid, path.probes, gave_up, None, path.chances, lower, upper, proxies
+    )
+
+
+def _proxies(policy: Policy, cells: Cells) -> Floats:
+    """Return what the logging policy settled for, which goes with the total of any policy."""
+    costs = settle(policy, np.where(cells.chances == 1, cells.costs[0], np.inf))[0]
+    return np.where(np.isfinite(costs), costs, policy.k * cells.highest)
+
+
+def partial_clairvoyant(policy: Policy, cells: Cells) -> Searches:
+    """Return the clairvoyant's totals, which only a scenario without gaps can tell."""
+    problem = as_seen_by(policy, cells.guessed)
+    totals, nothing = clairvoyant(problem), np.zeros(len(problem))
+    return Searches(
+        totals, nothing, nothing, nothing, None, cells.chances.min(axis=1), totals, totals
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Path:
+    """Where each search went, and where it stood on first needing a cell that the log lacks.
+
+    Attributes:
+        seen: The cost of each box probed, and inf elsewhere.
+        chances: The least chance of any cell needed. Exploration observes all cells at once, so
+            that is the chance of observing them all.
+        paid_before: The prices paid on reaching the gap.
+        seen_at_worst: What the search has seen if the probe of the gap shows the worst it can.
+        least_next: The least that the probe of the gap may cost.
+    """
+
+    paid: Floats
+    probes: Floats
+    seen: Floats
+    chances: Floats
+    seen_at_worst: Floats
+    paid_before: Floats
+    least_next: Floats
+
+    @classmethod
+    def of(cls, trace: list[Probes], cells: Cells) -> Self:
+        count, width = cells.chances.shape
+        paid, probes, paid_before, least_next = np.zeros((4, count))
+        seen, seen_at_worst = np.full((2, count, width), np.inf)
+        chances = np.ones(count)
+        for step in trace:
+            rows, box = step.rows, step.box
+            paid[rows] += step.prices
+            probes[rows] += 1
+            seen[rows, box] = step.costs
+            gap = rows[(chances[rows] > 0) & (cells.chances[rows, box] == 0)]
+            limit = math.inf if step.limit is None else step.limit
+            least_next[gap] = np.minimum(cells.prices[0][gap, box], limit)
+            if step.limit is None:
+                seen_at_worst[gap, box] = cells.costs[1][gap, box]
+            chances[rows] = np.minimum(chances[rows], cells.chances[rows, box])
+            held = rows[chances[rows] > 0]
+            paid_before[held], seen_at_worst[held, box] = paid[held], seen[held, box]
+        return cls(paid, probes, seen, chances, seen_at_worst, paid_before, least_next)
+
+
+def _bounds_after_gap(policy: Policy, cells: Cells, path: _Path) -> tuple[Floats, Floats]:
+    """Bound any policy: at best the next probe ends it ideally; at worst it probes all in vain."""
+    lower = path.paid_before + path.least_next + settle(policy, cells.costs[0])[0]
+    most_paid = np.zeros(len(lower))
+    for box, limit in policy.plan.reach:
+        most_paid += np.minimum(cells.prices[1][:, box], math.inf if limit is None else limit)
+    cost = settle(policy, path.seen_at_worst)[0]
+    cost = np.where(np.isfinite(cost), cost, policy.k * cells.highest)
+    return lower, np.where(np.isfinite(lower), most_paid + cost, np.inf)
+
+
+def _bounds_along_order(
+    policy: Policy, boxes: Sequence[int], levels: Sequence[float], cells: Cells
+) -> tuple[Floats, Floats]:
+    """Bound an order with thresholds, by taking each step at which some costs would stop it."""
+    count = len(cells.chances)
+    best, paid = np.full((2, count), policy.give_up), np.zeros((2, count))
+    lower, upper = np.full(count, np.inf), np.full(count, -np.inf)
+    going = np.ones(count, dtype=bool)  # Whether the worst costs would take the search this far.
+    for box, level in zip([*boxes, None], [*levels, math.inf], strict=True):
+        stops = going & (best[0] <= level) & (best[0] < np.inf)
+        worst = np.minimum(np.where(np.isfinite(best[1]), best[1], cells.highest), level)
+        lower = np.where(stops, np.minimum(lower, paid[0] + best[0]), lower)
+        upper = np.where(stops, np.maximum(upper, paid[1] + worst), upper)
+        going &= (best[1] > level) | (best[1] == np.inf)
+        if box is None or not going.any():
+            break
+        for side in 0, 1:
+            np.minimum(best[side], cells.costs[side][:, box], out=best[side])
+            paid[side] += cells.prices[side][:, box]
+    return lower, np.where(np.isfinite(lower), upper, np.inf)

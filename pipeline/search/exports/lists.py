@@ -1,0 +1,74 @@
+"""The formats that hold a bare list of boxes: a text file, and a LiteLLM configuration."""
+
+import json
+import re
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import yaml
+
+from ....policies.common.errors import InputError
+
+_PROVIDERS = (
+    "anthropic|azure|azure_ai|bedrock|cerebras|cohere|databricks|deepinfra|deepseek|fireworks_ai|"
+    "gemini|groq|hosted_vllm|huggingface|mistral|ollama|ollama_chat|openai|openrouter|perplexity|"
+    "sagemaker|together_ai|vertex_ai|watsonx|xai"
+)
+_FAMILIES = {r"gpt-\d|o\d(-|$)": "openai", "claude-": "anthropic", "gemini-": "gemini"}
+# This domain is reserved and never resolves, so no prompt goes to a provider by a wrong guess.
+_NO_ADDRESS = "http://fill-in.invalid"
+
+
+def order_text(boxes: Sequence[str]) -> str:
+    """Return one box a line, and nothing else."""
+    for box in boxes:
+        if box.splitlines() != [box]:
+            raise InputError(
+                f"The box {box!r} does not fit on one line. Rename it, or export as python."
+            )
+    return "".join(f"{box}\n" for box in boxes)
+
+
+def litellm_text(boxes: Sequence[str], notes: Sequence[str], as_json: bool = False) -> str:
+    """Return a configuration in which a call to the first box falls back along the others."""
+    for box in boxes:
+        if "*" in box or box.startswith("os.environ/"):
+            raise InputError(
+                f"LiteLLM would take the box {box!r} for a pattern or a variable. Rename it, or "
+                "export as python."
+            )
+    config = {
+        "model_list": [{"model_name": box, "litellm_params": _params(box)} for box in boxes],
+        "router_settings": {
+            "fallbacks": [{boxes[0]: list(boxes[1:])}] if boxes[1:] else [],
+            # By default the router retries twice, stops at depth 5 and rests a model that failed.
+            "num_retries": 0,
+            "max_fallbacks": len(boxes),
+            "disable_cooldowns": True,
+        },
+    }
+    if as_json:
+        return json.dumps(config, indent=2) + "\n"
+    comments = [f"# {line}\n" for note in notes for line in textwrap.wrap(note, 98)]
+    return "".join(comments) + yaml.safe_dump(config, sort_keys=False)
+
+
+def litellm_notes(boxes: Sequence[str]) -> list[str]:
+    """Say how to use the configuration. No box is named, as these lines become comments."""
+    notes = ["Call the first model of model_list. LiteLLM falls back on errors only."]
+    if unknown := sum("api_base" in _params(box) for box in boxes):
+        notes.append(
+            f"The name does not tell the provider for {unknown:,} of the {len(boxes):,} models. "
+            f"Edit their litellm_params, where api_base is now {_NO_ADDRESS}."
+        )
+    return notes
+
+
+def _params(box: str) -> dict[str, Any]:
+    if re.match(f"({_PROVIDERS})/.", box):
+        return {"model": box}
+    for pattern, provider in _FAMILIES.items():
+        if re.match(pattern, box):
+            return {"model": f"{provider}/{box}"}
+    return {"model": f"openai/{box}", "api_base": _NO_ADDRESS}

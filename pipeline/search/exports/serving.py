@@ -1,0 +1,82 @@
+"""Answering next-probe requests."""
+
+import json
+import math
+from typing import Any
+
+import pandas as pd
+from mlflow.exceptions import MlflowException
+from mlflow.pyfunc import PythonModel
+
+from ....policies.common.errors import InputError
+from ....policies.search.policy import Policy
+from ....policies.search.running import Search
+
+
+class NextProbeModel(PythonModel):  # type: ignore[misc]
+    """Keeps nothing between requests: each brings the history of its search, which is replayed."""
+
+    def __init__(self, policy: Policy) -> None:
+        self.policy = policy
+
+    def predict(self, context: Any, model_input: pd.DataFrame, params: Any = None) -> pd.DataFrame:
+        """Return a row for each request."""
+        answers = []
+        for place, request in enumerate(model_input.to_dict("records"), start=1):
+            try:
+                answers.append(next_probe_answer(self.policy, request))
+            except (TypeError, ValueError) as error:
+                message = f"Request {place}: {error}"
+                raise MlflowException.invalid_parameter_value(message) from error
+        return pd.DataFrame(answers, dtype=object)
+
+
+def next_probe_answer(policy: Policy, request: dict[Any, Any]) -> dict[str, Any]:
+    """Replay the request's history, and say what to probe next and what is best so far."""
+    history = _request_field(request, "history", list) or []
+    seed = _request_field(request, "seed", int) or 0
+    search = policy.start(_request_field(request, "context", dict), seed)
+    for entry in history:
+        _replay_entry(search, entry)
+    probe = search.next_probe()
+    return {
+        "done": probe is None,
+        "box": None if probe is None else probe.box,
+        "limit": None if probe is None else probe.limit,
+        "choice": search.choice,
+        "choices": search.choices,
+        "total": search.total if math.isfinite(search.total) else None,
+    }
+
+
+def _request_field(request: dict[Any, Any], name: str, kind: type) -> Any:
+    value: Any = request.get(name)
+    if isinstance(value, str):  # JSON text, as it comes from a CSV file.
+        value = json.loads(value or "null")
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, float):  # In a table, a gap is NaN and turns whole numbers into floats.
+        exact = value.is_integer() and abs(value) < 2**53
+        value = int(value) if exact else None if math.isnan(value) else value
+    if value is not None and not isinstance(value, kind):
+        raise InputError(
+            f"{name} must be of type {kind.__name__}, got {value!r}. "
+            'Send a list of requests, such as [{"history": [], "context": {}, "seed": 7}].'
+        )
+    return value
+
+
+def _replay_entry(search: Search, entry: Any) -> None:
+    if not isinstance(entry, dict) or "cost" not in entry:
+        raise InputError(
+            f'Each entry of history is like {{"box": "a", "cost": 1.5}}, with a cost of null for '
+            f"a failed probe. Got {entry!r}."
+        )
+    probe = search.next_probe()
+    if probe is None or entry.get("box", probe.box) != probe.box:
+        expected = "had stopped" if probe is None else f"asked for {probe.box!r}"
+        raise InputError(
+            f"The history has {entry!r} where the policy {expected}. List the probes in the order "
+            "in which they were asked for, and keep the context and the seed."
+        )
+    search.observe(entry["cost"], entry.get("probe_cost"))

@@ -1,0 +1,88 @@
+"""What a policy does, read from a replay, so that one picture serves every kind of policy."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from ....datasets.logs.scenarios import Floats, ScenarioTable
+from ....learners.search.replay.outcomes import replay
+from ....policies.search.policy import Policy
+
+_MOST_ROUTES = 3
+_RARE = 0.05  # A route that fewer searches take says little about the policy.
+Key = TypeVar("Key")
+
+
+@dataclass(frozen=True)
+class Visit:
+    """The share of all searches that probe a box at one turn, and the limits that they set."""
+
+    box: str
+    share: float
+    limits: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Flow:
+    """Searches, by the weighted share of them that does each thing.
+
+    Attributes:
+        turns: What is probed first, second and so on; at each turn, the commonest box first.
+        found, empty: The shares that end after 0, 1, 2... probes, with an answer and without.
+        routes: The commonest whole sequences of boxes, with their shares.
+    """
+
+    turns: list[list[Visit]]
+    found: Floats
+    empty: Floats
+    routes: list[tuple[tuple[str, ...], float]]
+
+    @property
+    def branches(self) -> bool:
+        """Whether searches differ in what they probe at some turn."""
+        return any(len(visits) > 1 for visits in self.turns)
+
+
+def follow(policy: Policy, table: ScenarioTable, seed: int) -> Flow:
+    """Replay the policy on a table with no unobserved cell, and count what it does."""
+    shares = table.weights / table.weights.sum()
+    routes: list[list[str]] = [[] for _ in range(len(table))]
+    best = np.full(len(table), np.inf)
+    limits: dict[tuple[int, str], set[float]] = defaultdict(set)
+    for step in replay(policy, table, seed, trace=True).trace or []:
+        box = policy.boxes[step.box]
+        best[step.rows] = np.minimum(best[step.rows], step.costs)
+        for row in step.rows.tolist():
+            limits[len(routes[row]), box].add(np.inf if step.limit is None else step.limit)
+            routes[row].append(box)
+
+    by_route: dict[tuple[str, ...], float] = defaultdict(float)
+    for route, share in zip(routes, shares.tolist(), strict=True):
+        by_route[tuple(route)] += share
+    counts = [len(route) for route in routes]
+    answered = best < policy.give_up
+    return Flow(
+        turns=_turns(by_route, limits),
+        found=np.bincount(counts, shares * answered).astype(float),
+        empty=np.bincount(counts, shares * ~answered).astype(float),
+        routes=[route for route in _commonest(by_route)[:_MOST_ROUTES] if route[1] >= _RARE],
+    )
+
+
+def _turns(
+    by_route: dict[tuple[str, ...], float], limits: dict[tuple[int, str], set[float]]
+) -> list[list[Visit]]:
+    turns: list[dict[str, float]] = [defaultdict(float) for _ in max(by_route, key=len)]
+    for route, share in by_route.items():
+        for turn, box in enumerate(route):
+            turns[turn][box] += share
+    return [
+        [Visit(box, share, tuple(sorted(limits[turn, box]))) for box, share in _commonest(shares)]
+        for turn, shares in enumerate(turns)
+    ]
+
+
+def _commonest(shares: dict[Key, float]) -> list[tuple[Key, float]]:
+    return sorted(shares.items(), key=lambda item: -item[1])

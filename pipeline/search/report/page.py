@@ -1,0 +1,157 @@
+"""report.html: one page that needs no network, no script and no other file."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from ....datasets.logs.scenarios import Floats, ScenarioTable
+from ....learners.search.replay.outcomes import replay
+from ....policies.common.words import counted, figure, printable
+from ....policies.search.explanation import denoised, explain
+from ....policies.search.policy import Policy
+from ...common.figures import label
+from . import plots, wording
+from .comparison import EVERYDAY, TEXTBOOK, compare
+from .flow import Flow, Visit, follow
+from .wording import Metrics
+
+_MOST_TURNS = 8
+_COLOURS = 8  # As many as report.css defines.
+_MOST_BOXES = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """What a page is about.
+
+    Attributes:
+        sample: The held-out scenarios to draw from, with no unobserved cell.
+        boxes, correlations: As fitted to the training scenarios.
+    """
+
+    metrics: Metrics
+    policy: Policy
+    baselines: Mapping[str, Policy]
+    sample: ScenarioTable
+    boxes: pd.DataFrame
+    correlations: Floats
+    about: str = ""
+
+
+def render(subject: Subject) -> str:
+    """Return the page."""
+    metrics, policy = subject.metrics, subject.policy
+    flow = follow(policy, subject.sample, metrics["data"]["seed"])
+    curve = metrics["learning_curve"]
+    boxes = subject.boxes.sort_values("reservation_value", ascending=not policy.maximize)
+    return _template().render(
+        m=metrics,
+        about=subject.about,
+        sampled=len(subject.sample),
+        everyday=compare(metrics, EVERYDAY),
+        textbook=compare(metrics, TEXTBOOK),
+        cautions=wording.cautions(metrics, policy),
+        flow=flow,
+        turns=[_turn(flow, number) for number in range(min(len(flow.turns), _MOST_TURNS))],
+        colours=_colours(flow),
+        explanation=explain(policy, _MOST_TURNS, wording.terms_of(metrics)).splitlines(),
+        stops=plots.stops(flow),
+        spread=_spread(subject),
+        correlations=plots.correlations(subject.correlations, policy.boxes),
+        pair=_closest_pair(subject.correlations, policy.boxes),
+        curve=curve and plots.learning_curve(curve["scenarios"], curve["means"]),
+        boxes=boxes.head(_MOST_BOXES).to_dict("records"),
+        version=version("probewise"),
+    )
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(say=wording, counted=counted, denoised=denoised, bars=_bars)
+    environment.filters.update(
+        number=wording.number,
+        share=wording.share,
+        name=printable,
+        short=label,
+        css=lambda value: f"{100 * value:.2f}%",
+    )
+    return environment.get_template("report.html")
+
+
+def _bars(metrics: Metrics, means: list[float]) -> dict[str, Any]:
+    """Return the lengths of bars for some means, the policy's first. Above 1, one runs off."""
+    # Rewards and negative costs have no zero to count from, so their bars show what is missed.
+    missed = metrics["maximize"] or min(means) < 0
+    lengths = np.nan_to_num(np.abs(np.array(means) - (metrics["clairvoyant"] if missed else 0)))
+    # One hopeless baseline must not flatten the rest.
+    full = min(lengths.max(), 6 * lengths[:2].max()) or lengths.max() or 1.0
+    return {"each": (lengths / full).tolist(), "missed": missed and lengths.any()}
+
+
+def _turn(flow: Flow, number: int) -> dict[str, Any]:
+    visits = flow.turns[number]
+    return {
+        "visits": visits,
+        "limits": _limits(visits),
+        "share": sum(visit.share for visit in visits),
+    }
+
+
+def _colours(flow: Flow) -> dict[str, int]:
+    """Number the most probed boxes. One order needs only one colour."""
+    shares: dict[str, float] = {}
+    for visits in flow.turns[:_MOST_TURNS]:
+        for visit in visits:
+            shares[visit.box] = shares.get(visit.box, 0) + visit.share
+    if not flow.branches:
+        return dict.fromkeys(shares, 1)
+    ranked = sorted(shares, key=lambda box: -shares[box])[:_COLOURS]
+    return {box: place for place, box in enumerate(ranked, start=1)}
+
+
+def _limits(visits: list[Visit]) -> str:
+    limits = sorted(limit for visit in visits for limit in visit.limits)
+    finite = [limit for limit in limits if math.isfinite(limit)]
+    if not finite:
+        return ""
+    least, most = figure(finite[0], 3), figure(finite[-1], 3)
+    text = f"cut off at {least}" if least == most else f"cut off at {least} to {most}"
+    return text if len(finite) == len(limits) else f"{text}, or never"
+
+
+def _spread(subject: Subject) -> str | None:
+    rival = subject.metrics["best_baseline"]
+    if rival is None:
+        return None
+    name = {**EVERYDAY, **TEXTBOOK}[rival][0].format(box=wording.terms_of(subject.metrics).box)
+    policies = {"this policy": subject.policy, name: subject.baselines[rival]}
+    totals = {name: p.sign * replay(p, subject.sample).totals for name, p in policies.items()}
+    if not all(np.isfinite(values).any() for values in totals.values()):
+        return None
+    return plots.spread(totals, subject.sample.weights)
+
+
+def _closest_pair(matrix: Floats, boxes: tuple[str, ...]) -> dict[str, Any] | None:
+    first, second = np.triu_indices(len(boxes), k=1)
+    values = matrix[first, second]
+    if np.isnan(values).all():
+        return None
+    top = int(np.nanargmax(values))
+    return {
+        "median": round(float(np.nanmedian(values)), 2),
+        "most": round(float(values[top]), 2),
+        "boxes": (boxes[first[top]], boxes[second[top]]),
+    }

@@ -1,0 +1,116 @@
+"""The report's plots. Each is narrow enough to stay legible on a phone."""
+
+import base64
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, PercentFormatter
+
+from ....datasets.logs.scenarios import Floats, Ints
+from ....policies.common.words import figure
+from ....policies.search.explanation import denoised
+from ...common.figures import BLUE, GREY, ORANGE, as_svg, drawing, label
+from .flow import Flow
+
+_WIDTH, _HEIGHT = 4.3, 2.9
+_MOST_NAMES = 24
+_SHARES = np.linspace(0, 1, 401)
+
+
+def stops(flow: Flow) -> str:
+    """Draw the share of searches that end after each number of probes."""
+    with drawing(_WIDTH, _HEIGHT) as picture:
+        axes = picture.subplots()
+        counts = np.flatnonzero(flow.found + flow.empty)
+        found, empty = flow.found[counts], flow.empty[counts]
+        axes.bar(counts, found, color=BLUE, label="with an answer")
+        if empty.any():
+            axes.bar(counts, empty, bottom=found, color=ORANGE, label="without one")
+            picture.legend(loc="outside upper right", ncols=2)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.set(xlabel="Probes made", ylabel="Searches that end")
+        axes.set_xlim(counts[0] - 1, counts[-1] + 1)
+        return _embedded(picture)
+
+
+def spread(totals: Mapping[str, Floats], weights: Floats) -> str:
+    """Draw the cumulative distribution of the policy's totals, and of a baseline's."""
+    with drawing(_WIDTH, _HEIGHT) as picture:
+        axes = picture.subplots()
+        ends = []
+        for (name, values), colour, layer in zip(totals.items(), (BLUE, GREY), (3, 2), strict=True):
+            served = np.isfinite(values)
+            levels = np.quantile(
+                values[served], _SHARES, weights=weights[served], method="inverted_cdf"
+            )
+            axes.step(levels, _SHARES, where="post", color=colour, label=name, zorder=layer)
+            ends.extend([levels[0], np.median(levels), levels[-1]])
+        if min(ends) > 0 and max(ends) > 20 * np.median(ends):  # A long tail.
+            axes.set_xscale("log")
+            axes.xaxis.set_minor_locator(NullLocator())
+            if max(ends) < 300 * min(ends):  # Powers of ten alone might give one tick.
+                axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        else:
+            axes.xaxis.set_major_locator(MaxNLocator(5))
+        _label_plainly(axes.xaxis)
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.set(xlabel="Total of one search", ylabel="Searches at or below")
+        picture.legend(loc="outside upper right", ncols=2)
+        return _embedded(picture)
+
+
+def correlations(matrix: Floats, boxes: Sequence[str]) -> str:
+    """Draw the matrix with similar boxes side by side, naming them if the names fit."""
+    order = _alike_together(matrix)
+    with drawing(_WIDTH, 3.7) as picture:
+        axes = picture.subplots()
+        axes.set_facecolor("#d5d9df")  # Shows where a box never varies.
+        image = axes.imshow(
+            matrix[np.ix_(order, order)], cmap="RdBu", vmin=-1, vmax=1, interpolation="none"
+        )
+        axes.spines[:].set_visible(False)
+        axes.tick_params(length=0, labelsize=9 if len(boxes) <= 12 else 6.5)
+        if len(boxes) <= _MOST_NAMES:
+            names = [label(boxes[box], 15) for box in order]
+            axes.set_xticks(range(len(names)), names, rotation=90)
+            axes.set_yticks(range(len(names)), names)
+        else:
+            axes.set(xticks=[], yticks=[], xlabel=f"{len(boxes):,} boxes, alike ones side by side")
+        picture.colorbar(image, shrink=0.75, ticks=[-1, 0, 1]).outline.set(visible=False)
+        return _embedded(picture)
+
+
+def learning_curve(sizes: Sequence[int], means: Sequence[float]) -> str:
+    """Draw the held-out mean against the amount of training data."""
+    with drawing(_WIDTH, _HEIGHT) as picture:
+        axes = picture.subplots()
+        axes.plot(sizes, means, color=BLUE, marker="o")
+        axes.set_xscale("log")
+        axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
+        axes.xaxis.set_minor_locator(NullLocator())
+        _label_plainly(axes.yaxis)
+        axes.yaxis.set_major_locator(MaxNLocator(5))
+        axes.set(xlabel="Scenarios learned from", ylabel="Held-out mean total")
+        return _embedded(picture)
+
+
+def _label_plainly(axis: Axis) -> None:
+    ends = axis.get_view_interval() if axis.get_scale() == "linear" else ()
+    axis.set_major_formatter(FuncFormatter(lambda value, _: figure(denoised(value, *ends))))
+
+
+def _alike_together(matrix: Floats) -> Ints:
+    if len(matrix) < 3:
+        return np.arange(len(matrix))
+    from scipy.cluster.hierarchy import leaves_list, linkage
+
+    distances = 1 - np.nan_to_num(matrix)[np.triu_indices(len(matrix), k=1)]
+    return np.asarray(leaves_list(linkage(distances, "average")))
+
+
+def _embedded(picture: Figure) -> str:
+    """Return the source of an image. As an image, an SVG can run nothing and fetch nothing."""
+    return "data:image/svg+xml;base64," + base64.b64encode(as_svg(picture)).decode()

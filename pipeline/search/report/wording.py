@@ -1,0 +1,173 @@
+"""The figures of metrics.json in sentences, for the terminal and the page alike."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from ....datasets import demo
+from ....policies.common.words import counted, figure
+from ....policies.search.explanation import PLAIN, Terms, denoised
+from ....policies.search.policy import Policy
+
+Metrics = Mapping[str, Any]
+
+_SLIGHT = 0.02  # A gain below this share of the distance to the clairvoyant is hardly one.
+_ADVANTAGES = {"context": "context", "limits": "cut-offs"}
+
+
+def terms_of(metrics: Metrics) -> Terms:
+    """Only the demo's unit is known. It goes by the title, which ``report`` finds in the folder."""
+    return demo.TERMS if metrics["data"]["name"] == demo.TITLE else PLAIN
+
+
+def tidy(metrics: Metrics, value: float) -> float:
+    """Return a total, a part of one or a difference of two, without its rounding error."""
+    return denoised(value, metrics["held_out"]["mean"], metrics["held_out"]["paid"])
+
+
+def tidy_interval(metrics: Metrics, interval: Metrics) -> dict[str, float]:
+    """Return the mean and the ends of an interval, without their rounding errors."""
+    return {key: tidy(metrics, interval[key]) for key in ("mean", "low", "high")}
+
+
+def listed(names: list[str]) -> str:
+    """Return "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def span(interval: Metrics, digits: int = 4) -> str:
+    """Return the ends of an interval."""
+    if not math.isfinite(interval["high"] - interval["low"]):
+        return "unknown"
+    return f"{figure(interval['low'], digits)} to {figure(interval['high'], digits)}"
+
+
+def number(value: float, digits: int = 4) -> str:
+    """Return a figure, or a dash where there is none."""
+    return "–" if math.isnan(value) else figure(value, digits)
+
+
+def share(value: float) -> str:
+    """Return a percentage that never rounds some to none, or most to all."""
+    if math.isnan(value):
+        return "–"
+    if 1e-9 < value < 0.001:
+        return "<0.1%"
+    if 0.999 < value < 1 - 1e-9:
+        return ">99.9%"
+    return f"{value:.1%}" if 0.001 <= value < 0.095 or 0.99 < value <= 0.999 else f"{value:.0%}"
+
+
+def about_data(metrics: Metrics) -> str:
+    """Say what was learned from, and what was tested on."""
+    data = metrics["data"]
+    used = metrics["training"].get("scenarios_used", data["training"])
+    learned = f"{used:,}" if used == data["training"] else f"{used:,} of {data['training']:,}"
+    tested = f"the latest {data['held_out']:,}"
+    if data["split"] == "random":
+        tested = f"{data['held_out']:,} held out at random"
+    left_out = f", and left out {data['left_out']:,}" if data.get("left_out") else ""
+    return (
+        f"{counted(data['scenarios'], 'scenario')} and {counted(data['boxes'], 'box', 'boxes')}: "
+        f"learned from {learned}, tested on {tested}{left_out}."
+    )
+
+
+def about_total(metrics: Metrics) -> str:
+    """Say what a total is, by splitting the policy's into its parts."""
+    held_out, terms = metrics["held_out"], terms_of(metrics)
+    if math.isnan(held_out["mean"]):
+        return ""
+    total, probes = tidy_interval(metrics, held_out), figure(held_out["probes"], 3)
+    paid = f"{terms.amount(held_out['paid'])} paid for {probes} probe{'s' * (probes != '1')}"
+    chosen = terms.amount(tidy(metrics, held_out["cost"]))
+    parts = f"a {terms.cost} of {chosen} plus {paid}. Lower"
+    if metrics["maximize"]:
+        parts = f"a reward of {chosen} less {paid}. Higher"
+    ends = f" (95% interval: {span(total)})" if span(total) != "unknown" else ""
+    return f"The policy's mean total of {terms.amount(total['mean'])}{ends} is {parts} is better."
+
+
+def cautions(metrics: Metrics, policy: Policy) -> list[str]:
+    """Say what a reader must know before trusting a saving."""
+    held_out, sentences = metrics["held_out"], []
+    if used := [words for trait, words in _ADVANTAGES.items() if trait in policy.plan.traits]:
+        lacked = "neither" if len(used) > 1 else "neither context nor cut-offs"
+        sentences.append(f"The policy uses {listed(used)}; the baselines had {lacked}.")
+    if held_out["unserved"] > 0:
+        sentences.append(
+            f"{share(held_out['unserved'])} of the policy's searches end without "
+            f"{'an answer' if policy.k == 1 else 'enough answers'}. The means leave them out; "
+            "give --give-up-cost to count them."
+        )
+    elif held_out["gave_up"] > 0 and policy.give_up_cost is not None:
+        sentences.append(
+            f"The policy gives up in {share(held_out['gave_up'])} of its searches. The means "
+            f"count giving up as {terms_of(metrics).amount(policy.k * policy.give_up_cost)}."
+        )
+    if "coverage" in held_out:
+        best, worst = (tidy(metrics, held_out[end]) for end in ("optimistic", "pessimistic"))
+        sentences.append(
+            f"The log is partial: it can replay {share(held_out['coverage'])} of the searches in "
+            f"full. The mean is {number(best)} at best and {number(worst)} at worst. Each saving "
+            "is estimated by itself, so it need not be the difference of two means."
+        )
+    return sentences
+
+
+def about_clairvoyant(metrics: Metrics) -> str:
+    """Say how much room there is for any policy at all."""
+    if math.isnan(metrics["clairvoyant"]):
+        return ""
+    best = terms_of(metrics).amount(tidy(metrics, metrics["clairvoyant"]))
+    return f"A clairvoyant, who knows every outcome in advance, would average {best}."
+
+
+def about_bound(metrics: Metrics) -> str:
+    """State the LP bound with its assumptions, or why there is none."""
+    bound = metrics["bound"]
+    if not bound["applies"]:
+        return f"No LP bound: {bound['reason']}"
+    where = "the held-out scenarios"
+    if bound["scenarios"] < metrics["data"]["held_out"]:
+        where = (
+            f"a sample of {bound['scenarios']:,} held-out scenarios, "
+            f"where this policy averages {figure(tidy(metrics, bound['policy_mean']))}"
+        )
+    side = "more" if metrics["maximize"] else "less"
+    return (
+        f"LP bound: no policy with one fixed order, no context and no cut-offs can average {side} "
+        f"than {figure(tidy(metrics, bound['value']))} on {where}."
+    )
+
+
+def about_sample(metrics: Metrics) -> str:
+    """Say what accuracy the theory promises for the LP's sample."""
+    training = metrics["training"]
+    if not training.get("lp_scenarios") or training.get("epsilon") is None:
+        return ""
+    return (
+        f"For the LP learners, a sample of {training['lp_scenarios']:,} supports a "
+        f"worst-case epsilon of {figure(float(training['epsilon']), 2)} probes."
+    )
+
+
+def about_curve(metrics: Metrics) -> tuple[str, str]:
+    """Answer "would more data help?" in a word or two, and then with the reason."""
+    curve = metrics["learning_curve"]
+    if curve is None:
+        return "Probably.", "There are too few scenarios to draw a learning curve."
+    gain, (half, whole) = tidy_interval(metrics, curve["last_doubling"]), curve["scenarios"][-2:]
+    step = f"Going from {half:,} to {whole:,} scenarios"
+    if gain["low"] == gain["high"] == 0:
+        return "No sign of it.", f"{step} changed nothing."
+    change = "lost" if gain["mean"] < 0 else "gained"
+    reason = (
+        f"{step} {change} {terms_of(metrics).amount(abs(gain['mean']), 2)} a search "
+        f"(95% interval of the gain: {span(gain, 3)})."
+    )
+    if gain["high"] < _SLIGHT * abs(curve["means"][-1] - metrics["clairvoyant"]):
+        return "Hardly.", reason
+    if gain["low"] > 0:
+        return "Probably.", reason
+    return "Perhaps." if gain["mean"] > 0 else "No sign of it.", reason

@@ -1,0 +1,150 @@
+"""Learning a challenger and judging it. Nothing here reads or writes the store."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....datasets.logs.scenarios import Bools, ScenarioTable
+from ....features.drift import Drift, drift
+from ....features.overlap import find_matches
+from ....features.splits import folds
+from ....learners.search.settings import Settings
+from ....learners.search.training import learn_policy
+from ....policies.common.errors import InputError
+from ....policies.common.words import counted
+from ....policies.search.policy import Policy
+from ..evaluation import assess
+from .gate import Comparison, compare
+from .options import Options
+from .timeline import LEAST_NEW, Timeline
+
+_TRIAL_ROWS = 2000
+
+
+@dataclass(frozen=True)
+class Champion:
+    """The live policy.
+
+    Attributes:
+        crowned: The version with which it went live. Whatever the store had met by then may have
+            shaped or chosen it, and so is not new.
+        reference: A sample of what it learned from, unless it came from outside the store.
+    """
+
+    policy: Policy
+    crowned: int
+    reference: ScenarioTable | None
+
+    def drift(self, recent: ScenarioTable) -> Drift | None:
+        """Compare with what it learned from or, failing that, with its boxes."""
+        if self.reference is not None:
+            return drift(self.reference, recent)
+        known, logged = set(self.policy.boxes), set(recent.boxes)
+        appeared, vanished = tuple(sorted(logged - known)), tuple(sorted(known - logged))
+        return Drift(True, 0.0, (), appeared, vanished) if appeared or vanished else None
+
+    def overlaps(self, table: ScenarioTable) -> bool:
+        """Whether the policy's own record shows it to have learned from some of the scenarios."""
+        stored = self.policy.training.get("fingerprint", {})
+        matches = find_matches(stored, self.policy.boxes, table)
+        return matches is not None and matches.shared(stored) > 0
+
+
+@dataclass(frozen=True)
+class Challenger:
+    """A new policy, and those of its ``trained_on`` scenarios that show how things are now."""
+
+    policy: Policy
+    trained_on: int
+    reference: ScenarioTable
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What came of a retraining."""
+
+    promote: bool
+    reason: str
+    challenger: Challenger | None = None
+    comparison: Comparison | None = None
+    drift: Drift | None = None
+
+
+def unopposed(timeline: Timeline, settings: Settings, options: Options, reason: str) -> Verdict:
+    """Learn from every scenario, and promote without a test."""
+    change, _ = timeline.last_change()
+    return Verdict(True, reason, _learn(timeline.faded(options.half_life), change, settings))
+
+
+def challenge(
+    champion: Champion, timeline: Timeline, settings: Settings, options: Options
+) -> Verdict:
+    """Learn a challenger, and test it on scenarios that neither it nor the champion has seen."""
+    new = timeline.met > champion.crowned
+    change, suspected = timeline.last_change()
+    arrived = timeline.take(np.flatnonzero(new)) if new.any() else timeline
+    found = champion.drift(arrived.since(suspected))
+    split = timeline.split(new, suspected, settings.seed)
+    split = split or timeline.split(new, -np.inf, settings.seed)
+    if split is None:
+        return Verdict(False, _too_few(int(new.sum())), drift=found)
+    if set(champion.policy.boxes).isdisjoint(timeline.table.boxes):
+        raise InputError(
+            f"The champion and the log have no box in common: it has {champion.policy.boxes[0]!r}, "
+            f"for one, and the log {timeline.table.boxes[0]!r}. Check the log and --store or, if "
+            "every box was replaced, pass --force to promote untested."
+        )
+    past, test = timeline.take(split[0]).faded(options.half_life), timeline.table.take(split[1])
+    notes = []
+    if _better_alone(past.table, later := past.clock >= suspected, settings):
+        past = past.take(np.flatnonzero(later))
+        notes.append(f"It learned from only the latest {counted(len(past.met), 'scenario')}.")
+    if champion.overlaps(test):
+        notes.append("The champion had learned from some of those tested on, which favours it.")
+    challenger = _learn(past, change, settings)
+    # Rare losses are sought in the larger of the two past samples, of those that still apply.
+    earlier = challenger.reference
+    if champion.reference is not None and not (found and found.detected):
+        earlier = max(earlier, champion.reference, key=len)
+    outcome = compare(champion.policy, challenger.policy, test, options, earlier)
+    reason = " ".join([outcome.reason, *notes])
+    return Verdict(outcome.passed, reason, challenger, outcome.comparison, found)
+
+
+def _learn(past: Timeline, change: float, settings: Settings) -> Challenger:
+    return Challenger(learn_policy(past.table, settings), len(past.table), past.since(change))
+
+
+def _too_few(count: int) -> str:
+    needed = f"{LEAST_NEW}" if count < LEAST_NEW else "them from 3 groups"
+    return (
+        f"{counted(count, 'scenario has', 'scenarios have')} come in since the champion went "
+        f"live, and a test needs {needed}. Wait for more, or pass --force to promote untested."
+    )
+
+
+def _better_alone(table: ScenarioTable, current: Bools, settings: Settings) -> bool:
+    """Whether a quick learner does better on the scenarios since a change without those before."""
+    if current.all() or current.sum() < LEAST_NEW // 2:
+        return False
+    rng = np.random.default_rng(settings.seed)
+    sides = [np.flatnonzero(side) for side in (current, ~current)]
+    later, earlier = (rng.permutation(rows)[:_TRIAL_ROWS] for rows in sides)
+    rows = np.concatenate([later, earlier])
+    # Each side keeps its total weight, however few of its scenarios stand for it.
+    scale = np.where(current[rows], len(sides[0]) / len(later), len(sides[1]) / len(earlier))
+    single = settings.k == 1 and settings.matroid is None
+    quick = replace(
+        settings,
+        learner="correlated-weitzman" if single else "fixed-set",
+        stopping="auto",
+    )
+    trial = replace(table.take(rows), weights=table.weights[rows] * scale, times=None, context=None)
+    before, gain = np.arange(len(later), len(rows)), 0.0
+    for train, test in folds(trial.take(np.arange(len(later))), 3, settings.seed):
+        alone, together = (
+            learn_policy(trial.take(part), quick) for part in (train, np.append(train, before))
+        )
+        held = trial.take(test)
+        gain += assess({"alone": alone, "together": together}, held).savings["together"].mean
+    return gain > 0

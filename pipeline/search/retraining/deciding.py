@@ -1,0 +1,92 @@
+"""From a request and a store's history to the next version, ready to be appended."""
+
+import tempfile
+import warnings
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from ....datasets.logs.scenarios import ScenarioTable
+from ....policies.common.errors import DataWarning
+from ....policies.search.policy import Policy
+from .arrivals import Arrivals, first_met
+from .challenge import Champion, Verdict, challenge, unopposed
+from .entries import KEPT, PROMOTED, Entry
+from .request import Request
+from .store import ARRIVALS, POLICY, REFERENCE, Store, next_version
+from .timeline import Timeline
+
+
+def decide(request: Request, store: Store, entries: list[Entry]) -> tuple[Entry, dict[str, bytes]]:
+    """Return the entry and its files. The store is only read."""
+    table, options, version = request.table, request.options, next_version(entries)
+    files = {entry.version: store.file(entry.version, ARRIVALS) for entry in entries}
+    past = ((number, Arrivals.load(file)) for number, file in files.items() if file.exists())
+    timeline = Timeline.of(table, first_met(table, past, version))
+    timeline.check(options.window, "--window")
+    timeline.check(options.half_life, "--half-life")
+    verdict = _verdict(request, store, entries, timeline.within(options.window))
+    found, comparison = verdict.drift, verdict.comparison
+    if found and found.vanished and not verdict.promote:
+        warnings.warn(
+            "The champion stays, though some of its boxes are gone or no longer answer: "
+            f"{', '.join(map(repr, found.vanished))}. Pass --force to replace it untested.",
+            DataWarning,
+            stacklevel=2,
+        )
+    entry = Entry(
+        version,
+        PROMOTED if verdict.promote else KEPT,
+        verdict.reason,
+        champion=version if verdict.promote else entries[-1].champion,
+        key=request.key,
+        settings=request.described,
+        data={
+            "digest": request.digest,
+            "scenarios": len(table),
+            "new": int((timeline.met > _crowned(entries)).sum()),
+            "trained_on": verdict.challenger.trained_on if verdict.challenger else 0,
+            "tested_on": comparison.scenarios if comparison else 0,
+            "warnings": list(table.warnings),
+        },
+        comparison=asdict(comparison) if comparison else None,
+        drift={"summary": str(found), **asdict(found)} if found else None,
+    )
+    return entry, _files(verdict, table.take(np.flatnonzero(timeline.met == version)))
+
+
+def _verdict(request: Request, store: Store, entries: list[Entry], timeline: Timeline) -> Verdict:
+    terms = timeline, request.settings, request.options
+    if not entries:
+        return unopposed(*terms, "The store had no champion.")
+    if not store.has_champion(entries):
+        return unopposed(*terms, "The champion and its stored copy were both lost.")
+    if request.options.force:
+        return unopposed(*terms, "There was no test, because of --force.")
+    request.require_same_task(store, entries)
+    live = entries[-1].champion
+    file = store.file(live, REFERENCE)
+    reference = Arrivals.load(file).sample if file.exists() else None
+    return challenge(Champion(store.policy(live), _crowned(entries), reference), *terms)
+
+
+def _crowned(entries: list[Entry]) -> int:
+    """Return the entry with which the champion went live. A rollback starts the count afresh."""
+    return max((entry.version for entry in entries if entry.decision != KEPT), default=0)
+
+
+def _files(verdict: Verdict, arrived: ScenarioTable) -> dict[str, bytes]:
+    files = {}
+    if len(arrived):
+        files[ARRIVALS] = Arrivals.of(arrived).to_bytes()
+    if verdict.challenger is not None:
+        files[POLICY] = _saved(verdict.challenger.policy)
+        files[REFERENCE] = Arrivals.of(verdict.challenger.reference).sample_only().to_bytes()
+    return files
+
+
+def _saved(policy: Policy) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        policy.save(Path(folder) / POLICY)
+        return (Path(folder) / POLICY).read_bytes()

@@ -1,0 +1,111 @@
+"""One decision in a store's history."""
+
+import secrets
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Self
+
+from ....policies.common.files import read_document, write_document
+from ....policies.common.words import printable
+
+FORMAT_VERSION = 1
+
+PROMOTED = "promoted"
+KEPT = "kept"
+UNCHANGED = "unchanged"  # A result only: it adds nothing to the history.
+ROLLED_BACK = "rolled-back"
+ADOPTED = "adopted"
+
+
+def _now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A numbered decision. The policy learned for it, if any, goes by the same number.
+
+    Attributes:
+        champion: The version that is live after this decision.
+        key: A digest of the data and settings, by which a repeat is recognised.
+        data: The log's digest, and counts of its scenarios by the use made of them.
+        comparison: The paired test, if one was made.
+        drift: How the recent scenarios differ from earlier ones, if that could be judged.
+        token: Identifies the entry in MLflow, which several stores may share.
+    """
+
+    version: int
+    decision: str
+    reason: str
+    champion: int
+    key: str | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+    data: dict[str, Any] = field(default_factory=dict)
+    comparison: dict[str, Any] | None = None
+    drift: dict[str, Any] | None = None
+    time: str = field(default_factory=_now)
+    token: str = field(default_factory=lambda: secrets.token_hex(16))
+
+    def to_data(self) -> dict[str, Any]:
+        """Return what users are shown."""
+        return {name: value for name, value in asdict(self).items() if name not in ("key", "token")}
+
+    def save(self, path: Path) -> None:
+        """Write the entry as JSON."""
+        write_document(path, "decision", FORMAT_VERSION, asdict(self))
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        """Read a file of ``save``."""
+        return read_document(path, "decision", FORMAT_VERSION, cls._from_data)
+
+    @classmethod
+    def _from_data(cls, data: dict[str, Any]) -> Self:
+        entry = cls(**{name: data[name] for name in cls.__dataclass_fields__})
+        if entry.decision not in (PROMOTED, KEPT, ROLLED_BACK, ADOPTED):
+            raise ValueError(f"the decision is {entry.decision!r}")
+        if not 1 <= entry.champion <= entry.version:
+            raise ValueError(f"the champion is version {entry.champion!r}")
+        return entry
+
+
+@dataclass(frozen=True)
+class Result:
+    """What a retraining or a rollback did. The fields not listed are those of ``Entry``.
+
+    Attributes:
+        decision: "promoted", "kept" or "unchanged"; after a rollback, "rolled-back".
+        path: The live policy's file.
+        registry: MLflow's ``uri``, the ``model`` and whether it is ``synced``, if tracking is on.
+    """
+
+    decision: str
+    reason: str
+    version: int
+    champion: int
+    path: Path
+    time: str
+    data: dict[str, Any]
+    settings: dict[str, Any]
+    comparison: dict[str, Any] | None
+    drift: dict[str, Any] | None
+    registry: dict[str, Any] | None
+
+    @classmethod
+    def of(cls, entry: Entry, path: Path, registry: dict[str, Any] | None) -> Self:
+        """Return the result of the command that made or found ``entry``."""
+        return cls(path=path, registry=registry, **entry.to_data())
+
+    def to_data(self) -> dict[str, Any]:
+        """Return what ``--json`` prints."""
+        return asdict(self) | {"path": str(self.path)}
+
+    def __str__(self) -> str:
+        lines = [f"{self.decision.replace('-', ' ').capitalize()}. {self.reason}"]
+        if self.drift and self.decision != UNCHANGED:
+            lines.append(f"Drift: {self.drift['summary']}")
+        lines.append(f"Champion: version {self.champion}, in {self.path}")
+        if self.registry and self.registry["synced"]:
+            lines.append("MLflow: models:/{model}@champion, at {uri}".format(**self.registry))
+        return "\n".join(map(printable, lines))

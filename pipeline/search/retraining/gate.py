@@ -1,0 +1,131 @@
+"""The paired test that a challenger must pass."""
+
+import math
+from dataclasses import dataclass, replace
+
+from ....datasets.logs.scenarios import ScenarioTable
+from ....features.intervals import Interval
+from ....policies.common.words import counted, figure
+from ....policies.search.policy import Policy
+from ..evaluation import assess
+from .options import Options
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Two policies on the same scenarios.
+
+    Attributes:
+        champion, challenger: Mean totals in the user's sign, each where it finds a box.
+        gain: By how much the challenger is better, where both find one.
+        low, high: One-sided bounds on the gain, each at ``confidence``.
+        served_gain: The further share of scenarios in which the challenger finds a box.
+        worst_loss: The most that it loses in an earlier scenario, or by skipping a safeguard.
+        champion_gave_up, challenger_gave_up: The shares of searches that choose no box.
+    """
+
+    scenarios: int
+    champion: float
+    challenger: float
+    gain: float
+    low: float
+    high: float
+    confidence: float
+    min_gain: float
+    served_gain: float
+    worst_loss: float
+    champion_gave_up: float
+    challenger_gave_up: float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Whether the challenger passed, why, and on what figures."""
+
+    passed: bool
+    reason: str
+    comparison: Comparison
+
+
+def compare(
+    champion: Policy,
+    challenger: Policy,
+    test: ScenarioTable,
+    options: Options,
+    earlier: ScenarioTable | None = None,
+) -> Outcome:
+    """Test whether the challenger gains more than ``options.min_gain``.
+
+    Both may settle for the challenger's give-up cost, and both pay the log's prices. On a partial
+    log, the bounds allow for all that the untried boxes might have shown.
+
+    Args:
+        earlier: Other scenarios from the same distribution, in which to look for rare losses.
+    """
+    champion = replace(champion, give_up_cost=challenger.give_up_cost)
+    policies = {"challenger": challenger, "champion": champion}
+    two_sided = max(2 * options.confidence - 1, 1e-9)
+    found = assess(
+        policies, test, confidence=two_sided, unobserved=options.unobserved, earlier=earlier
+    )
+    old, new = found.evaluations["champion"], found.evaluations["challenger"]
+    saving = found.savings["champion"]
+    comparison = Comparison(
+        scenarios=len(test),
+        champion=old.mean,
+        challenger=new.mean,
+        gain=saving.mean,
+        low=saving.low,
+        high=saving.high,
+        confidence=options.confidence,
+        min_gain=options.min_gain.over(old.mean),
+        served_gain=old.unserved - new.unserved,
+        worst_loss=found.worst_losses["champion"],
+        champion_gave_up=old.gave_up,
+        challenger_gave_up=new.gave_up,
+    )
+    independent = len(test) if test.groups is None else len(set(test.groups))
+    passed, reason = _on_service(comparison, independent) or _on_totals(comparison)
+    reason = f"On {counted(len(test), 'new scenario')}, {reason}."
+    if old.gave_up or new.gave_up:
+        reason += (
+            f" The challenger gave up in {new.gave_up:.1%} of them, "
+            f"and the champion in {old.gave_up:.1%}."
+        )
+    return Outcome(passed, reason, comparison)
+
+
+def _on_service(found: Comparison, independent: int) -> tuple[bool, str] | None:
+    """Without a give-up cost, a search that finds no box costs inf, so finding one comes first."""
+    more = f"found a box in {abs(found.served_gain):.1%} more of them"
+    if found.served_gain < -1e-9:
+        return False, f"the champion {more}"
+    if 0.5 ** round(found.served_gain * independent) < 1 - found.confidence:  # A sign test.
+        return True, f"the challenger {more}"
+    return None
+
+
+def _on_totals(found: Comparison) -> tuple[bool, str]:
+    if math.isnan(found.gain):
+        return False, "there was none in which both found a box, so nothing to compare"
+    if found.gain == 0:
+        return False, "the challenger did exactly as well as the champion"
+    if found.gain < 0:
+        return False, f"the challenger lost {figure(-found.gain)} a search to the champion"
+    gained = f"the challenger gained {figure(found.gain)} a search"
+    sure = f"{found.confidence * 100:g}% confidence"
+    if found.low > found.min_gain + 1e-12 * abs(found.challenger):  # Not by rounding alone.
+        return True, f"{gained}, and at least {figure(found.low)} at {sure}"
+    reason = (
+        f"{gained}, but at {sure} that may be as little as {figure(found.low)}, "
+        f"and it must exceed {figure(found.min_gain)}"
+    )
+    if found.gain * found.scenarios <= found.worst_loss:
+        reason += (
+            f". It can lose {figure(found.worst_loss)} in one search, which would undo the gain"
+        )
+    bar = found.min_gain
+    margin = Interval(found.gain - bar, found.low - bar, found.high - bar)
+    if margin.mean > 0 and (more := margin.more_to_settle(found.scenarios)):
+        reason += f". A test on about {more:,} more scenarios would settle it"
+    return False, reason

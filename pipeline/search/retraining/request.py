@@ -1,0 +1,97 @@
+"""What one retraining is asked to do, and how that relates to what a store did before."""
+
+import hashlib
+import warnings
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+from ....datasets.logs.scenarios import ScenarioTable
+from ....datasets.logs.store import digest
+from ....learners.search.settings import Settings
+from ....policies.common.errors import DataWarning, InputError
+from ....policies.common.files import to_json
+from ....policies.common.words import figure
+from .entries import PROMOTED, UNCHANGED, Entry
+from .options import Options
+from .store import Store, live_entry
+
+
+@dataclass(frozen=True)
+class Request:
+    """A log, and all settings that bear on the decision."""
+
+    table: ScenarioTable
+    settings: Settings
+    options: Options
+
+    @cached_property
+    def digest(self) -> str:
+        """A digest of the log, prices included."""
+        return digest(self.table)
+
+    @cached_property
+    def described(self) -> dict[str, Any]:
+        """The settings as JSON values."""
+        learning = {field.name: getattr(self.settings, field.name) for field in fields(Settings)}
+        if self.settings.matroid is not None:
+            learning["matroid"] = _hashed(_matroid_data(self.settings.matroid))[:16]
+        for name in "give_up_cost", "time_budget", "epsilon":  # 5 in Python is 5.0 in the shell.
+            learning[name] = None if learning[name] is None else float(learning[name])
+        return learning | {"maximize": self.table.maximize} | self.options.described()
+
+    @cached_property
+    def key(self) -> str:
+        """Equal for equal data and settings."""
+        return _hashed([self.digest, self.described])
+
+    def repeat(self, store: Store, entries: list[Entry]) -> Entry | None:
+        """Return the answer, if the same data and settings were decided on before."""
+        same = next((entry for entry in reversed(entries) if entry.key == self.key), None)
+        if same is None or not store.has_champion(entries):
+            return None
+        live = entries[-1].champion
+        if self.options.force and not (same.version == live and same.comparison is None):
+            return None
+        self.require_same_task(store, entries)
+        reason = f"The data and settings are those of version {same.version}."
+        if same.decision == PROMOTED and same.version != live:
+            reason += f" Version {live} has replaced it since, and stays."
+        return replace(same, decision=UNCHANGED, reason=reason, champion=live)
+
+    def require_same_task(self, store: Store, entries: list[Entry]) -> None:
+        """Refuse to compare totals that do not mean the same."""
+        live = live_entry(entries)
+        champion, now = store.policy(live.version), self.described
+        then = now | live.settings | {"maximize": champion.maximize}
+        changed = [name for name in ("maximize", "k", "matroid") if then[name] != now[name]]
+        if "limits" in champion.plan.traits and not self.settings.interruptible:
+            changed.append("interruptible")
+        if changed:
+            raise InputError(
+                f"The champion in {store.folder} was learned with another setting of "
+                f"{' and '.join(changed)}, so no challenger can be compared with it. Give the "
+                "same setting, use another store, or pass --force to replace it untested."
+            )
+        if champion.give_up_cost != self.settings.give_up_cost:
+            costs = champion.give_up_cost, self.settings.give_up_cost
+            old, new = ("none" if cost is None else figure(cost) for cost in costs)
+            warnings.warn(
+                f"The champion's give-up cost is {old}, and this run's is {new}. A test uses this "
+                "run's for both policies; --force replaces the champion without one.",
+                DataWarning,
+                stacklevel=2,
+            )
+
+
+def _matroid_data(matroid: Any) -> Any:
+    if not hasattr(matroid, "to_data"):
+        raise InputError(
+            "A store keeps policies as files, which cannot hold a matroid of your own. "
+            "Use UniformMatroid, PartitionMatroid or GraphicMatroid."
+        )
+    return matroid.to_data()
+
+
+def _hashed(value: Any) -> str:
+    return hashlib.sha256(to_json(value).encode()).hexdigest()

@@ -1,0 +1,144 @@
+"""A log in order of age: what is recent, where it last changed, and what to test on."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ....datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable
+from ....features.drift import drift
+from ....features.splits import Split, holdout
+from ....policies.common.errors import DataWarning, InputError
+from .options import Span
+
+LEAST_NEW = 20  # Scenarios, of which half are tested on.
+_AMPLE_TEST = 500
+_HALF_LIVES_KEPT = 10
+_ROWS_A_SIDE = 1000
+_CHANGE_SCORE = 1.1  # Stricter than for one comparison, since many cuts are tried.
+# Lenient: a false alarm costs one test some power, but a miss can hide a shift from the challenger.
+_ARRIVAL_SCORE = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Scenarios in time.
+
+    Attributes:
+        met: For each, the version of the store that first met it.
+        clock: The log's times or, without them, ``met``.
+    """
+
+    table: ScenarioTable
+    met: Ints
+    clock: Floats
+
+    @classmethod
+    def of(cls, table: ScenarioTable, met: Ints) -> Self:
+        """Order the scenarios by whatever tells their age."""
+        times = table.times
+        return cls(table, met, met.astype(float) if times is None or not np.ptp(times) else times)
+
+    def take(self, rows: Ints) -> Self:
+        """Return the scenarios at the given positions."""
+        return type(self)(self.table.take(rows), self.met[rows], self.clock[rows])
+
+    def check(self, span: Span | None, flag: str) -> None:
+        """Say so if the log gives ``span`` nothing to go by."""
+        if span is not None and self.table.times is None:
+            if span.timed:
+                raise InputError(
+                    f"{flag} is a time, but the log has none. Add a time column, name it with "
+                    "--time-column, or give a number of scenarios."
+                )
+            if not np.ptp(self.met):
+                warnings.warn(
+                    f"{flag} has no effect: the log has no time, and the store met all its "
+                    "scenarios at once. Add a time column, or name it with --time-column.",
+                    DataWarning,
+                    stacklevel=2,
+                )
+
+    def _ages(self, span: Span) -> Floats:
+        """Return each scenario's age in spans. Those of one moment have one age."""
+        if span.timed and self.table.times is not None:
+            return np.asarray((self.table.times.max() - self.table.times) / span.length)
+        newer = len(self.clock) - np.searchsorted(np.sort(self.clock), self.clock, "right")
+        return newer / span.length
+
+    def within(self, window: Span | None) -> Self:
+        """Leave out what is older than the window."""
+        return self if window is None else self.take(np.flatnonzero(self._ages(window) < 1))
+
+    def faded(self, half_life: Span | None) -> Self:
+        """Halve the weights for each half-life of age, and leave out what no longer counts."""
+        if half_life is None:
+            return self
+        ages = self._ages(half_life)
+        table = replace(self.table, weights=self.table.weights * np.exp2(-ages))
+        return replace(self, table=table).take(np.flatnonzero(ages <= _HALF_LIVES_KEPT))
+
+    def last_change(self) -> tuple[float, float]:
+        """Return the clock at the latest clear change in distribution, and at the latest sign.
+
+        Each is -inf if there is none. This is binary segmentation: cut where the two sides differ
+        most, and look again in the later one.
+        """
+        change, rows = -np.inf, np.random.default_rng(0).permutation(len(self.met))
+        arrival = float(self.clock[self.met == self.met.max()].min())
+        while True:
+            scores = {cut: self._contrast(rows, cut) for cut in self._cuts(rows)}
+            if max(scores.values(), default=0) < _CHANGE_SCORE:
+                return change, arrival if scores.get(arrival, 0) > _ARRIVAL_SCORE else change
+            change = max(scores, key=scores.__getitem__)
+            rows = rows[self.clock[rows] >= change]
+
+    def since(self, moment: float) -> ScenarioTable:
+        """Return the scenarios from ``moment`` on, or all of them if that leaves none."""
+        rows = np.flatnonzero(self.clock >= moment)
+        return self.table.take(rows) if len(rows) else self.table
+
+    def _cuts(self, rows: Ints) -> list[float]:
+        """Where the latest arrivals begin, and a ladder of cuts ever further back."""
+        clock, met = self.clock[rows], self.met[rows]
+        ordered = np.sort(clock)
+        tails = LEAST_NEW * 1.5 ** np.arange(1, 40)
+        cuts = set(ordered[-tails[tails < len(rows)].astype(int)].tolist())
+        cuts |= {clock[met == version].min() for version in np.unique(met)[-3:]}
+        earlier = {cut: int(np.searchsorted(ordered, cut)) for cut in sorted(cuts)}
+        return [cut for cut, n in earlier.items() if LEAST_NEW <= n <= len(rows) - LEAST_NEW]
+
+    def _contrast(self, shuffled: Ints, cut: float) -> float:
+        later = self.clock[shuffled] >= cut
+        sides = (self.table.take(shuffled[side][:_ROWS_A_SIDE]) for side in (~later, later))
+        return drift(*sides).score
+
+    def split(self, new: Bools, since: float, seed: int) -> Split | None:
+        """Test on the newest of the ``new`` scenarios from ``since`` on; None if they are too few.
+
+        Half are tested on, so that after a shift both sides hold some of it; a quarter, if ample.
+        """
+        pool = np.flatnonzero(new & (self.clock >= since))
+        groups = self.table.groups
+        if len(pool) < LEAST_NEW or (groups is not None and len(set(groups[pool])) < 3):
+            return None
+        share = float(np.clip(_AMPLE_TEST / len(pool), 0.25, 0.5))
+        test = pool[self.take(pool)._newest(share, seed)]
+        barred = self.clock > self.clock[test].min()
+        barred[test] = True
+        if groups is not None:  # Both sides may know a group's past, but not one side alone.
+            barred |= new & pd.Index(groups).isin(set(groups[test]))
+        return np.flatnonzero(~barred), test
+
+    def _newest(self, share: float, seed: int) -> Ints:
+        """Keep the scenarios of one moment together, unless that leaves a side too small."""
+        _, test = holdout(self.table, share, seed)
+        if self.table.times is not None and share / 2 <= len(test) / len(self.met) <= share * 1.5:
+            return test
+        draws = np.random.default_rng(seed).random(len(self.met))
+        if self.table.groups is not None:
+            draws = draws[pd.factorize(self.table.groups)[0]]
+        ranks = np.argsort(np.lexsort((draws, self.clock))).astype(float)
+        return holdout(replace(self.table, times=ranks), share, seed)[1]

@@ -1,0 +1,106 @@
+"""Stage 2: split the log, and fit the empirical distribution of its training part."""
+
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ....datasets.logs.reading import require_prices
+from ....datasets.logs.scenarios import Floats, ScenarioTable
+from ....datasets.logs.store import digest
+from ....features import empirical
+from ....features.splits import holdout
+from ....learners.search.sampling import as_problem, training_sample
+from ....learners.search.settings import Settings
+from ....policies.common.errors import DataWarning
+
+TEST_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a fit was made from. Later stages store it, and so notice when they are out of date."""
+
+    digest: str
+    test_share: float
+    seed: int
+    give_up_cost: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A log, split into scenarios to learn from and scenarios to test on.
+
+    Attributes:
+        name: What the report calls the log.
+        joint: The distinct outcomes of ``training``.
+        boxes: Each box's price, reservation value, failure rate and spread, in the user's sign.
+        marginals: Each box's whole distribution, in the user's sign.
+        correlations: The rank correlation of each pair of boxes.
+        left_out: How many scenarios are in neither part.
+    """
+
+    name: str
+    origin: Origin
+    training: ScenarioTable
+    held_out: ScenarioTable
+    joint: empirical.Joint
+    boxes: pd.DataFrame
+    marginals: pd.DataFrame
+    correlations: Floats
+    left_out: int = 0
+
+    @property
+    def sign(self) -> float:
+        """The factor between the user's values and costs."""
+        return sign_of(self.training)
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The numbers of training scenarios, of distinct ones among them, and of held-out ones."""
+        return {
+            "training": len(self.training),
+            "distinct": len(self.joint),
+            "held_out": len(self.held_out),
+        }
+
+    @property
+    def split(self) -> str:
+        """Which scenarios were held out: "latest" or "random"."""
+        earlier, later = self.training.times, self.held_out.times
+        if earlier is None or later is None:
+            return "random"
+        return "latest" if np.ptp(np.concatenate([earlier, later])) > 0 else "random"
+
+
+def sign_of(table: ScenarioTable) -> float:
+    """Return the factor between the user's values and the table's costs."""
+    return -1.0 if table.maximize else 1.0
+
+
+def fit_log(table: ScenarioTable, name: str, test_share: float, settings: Settings) -> Fit:
+    """Split and fit. Of the settings, only the give-up cost and the seed have a part in this."""
+    require_prices(table)
+    training, held_out = map(table.take, holdout(table, test_share, settings.seed))
+    if left_out := len(table) - len(training) - len(held_out):
+        sentence = (
+            f"Groups overlap in time, so {left_out:,} of {len(table):,} scenarios are left out: "
+            "with them, learning would see the future or a group of the test. To use them all, "
+            "leave out the group or the time."
+        )
+        training = replace(training, warnings=(*training.warnings, sentence))
+        warnings.warn(sentence, DataWarning, stacklevel=2)
+    settings = Settings(give_up_cost=settings.give_up_cost, seed=settings.seed)
+    problem = as_problem(training_sample(training, settings), settings)
+    return Fit(
+        name=name,
+        origin=Origin(digest(table), test_share, settings.seed, settings.give_up_cost),
+        training=training,
+        held_out=held_out,
+        joint=empirical.joint(training),
+        boxes=empirical.box_summary(problem, table.boxes, sign_of(table)),
+        marginals=empirical.marginals(problem, table.boxes, sign_of(table)),
+        correlations=empirical.correlations(problem),
+        left_out=left_out,
+    )

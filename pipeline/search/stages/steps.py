@@ -1,0 +1,160 @@
+"""Each stage from files to files, and all of them in one go. Both ways share every computation."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ....datasets import progress
+from ....datasets.logs.reading import read_log, require_prices
+from ....datasets.logs.store import write_log
+from ....datasets.options import ReadOptions
+from ....learners.search.settings import Settings
+from ....policies.search.policy import Policy
+from ...common.cluster import cluster_map
+from ...common.tracking import Tracking, log_run, prepare
+from .fit_files import load_fit, save_fit
+from .fitting import Fit, fit_log
+from .folder import FIT, METRICS, POLICY, REPORT, SCENARIOS, publishing
+from .learning import (
+    Learned,
+    learned_orders,
+    load_orders,
+    load_trained,
+    save_orders,
+    trained_policy,
+)
+from .results import CostRange, write_results
+
+_TRACKED = ("held_out", "baselines", "savings", "saving", "clairvoyant", "bound")
+
+
+@dataclass(frozen=True)
+class Result:
+    """A finished run. ``metrics`` is the content of metrics.json; ``run_id`` is MLflow's."""
+
+    policy: Policy
+    metrics: dict[str, Any]
+    folder: Path
+    run_id: str | None = None
+    tracking_uri: str | None = None
+
+
+@dataclass(frozen=True)
+class Source:
+    """A log, how to read it, and what the report says about it."""
+
+    data: Any
+    reading: ReadOptions
+    title: str | None = None
+    about: str = ""
+
+    @property
+    def name(self) -> str:
+        """The title, or else the file's name: a page that is forwarded shows no local path."""
+        if self.title is None and isinstance(self.data, str | os.PathLike):
+            return Path(self.data).absolute().name
+        return self.title or "Scenario log"
+
+    def is_file(self, path: Path) -> bool:
+        """Return whether the log is that very file."""
+        if not isinstance(self.data, str | os.PathLike):
+            return False
+        return path.exists() and Path(self.data).exists() and path.samefile(self.data)
+
+
+def fit_stage(source: Source, folder: Path, test_share: float, settings: Settings) -> Fit:
+    """Write fit/."""
+    fit = fit_log(read_log(source.data, source.reading), source.name, test_share, settings)
+    with publishing(folder) as draft:
+        save_fit(fit, draft / FIT)
+    return fit
+
+
+def learn_stage(folder: Path, settings: Settings, cluster: str | None) -> Learned:
+    """Write orders.json."""
+    fit = load_fit(folder / FIT)
+    with cluster_map(cluster) as mapper:
+        learned = learned_orders(fit, settings, mapper)
+    save_orders(learned, folder)
+    return learned
+
+
+def train_stage(folder: Path, settings: Settings, cluster: str | None) -> Policy:
+    """Write policy.json."""
+    fit = load_fit(folder / FIT)
+    learned = load_orders(fit, folder)
+    with cluster_map(cluster) as mapper:
+        policy = trained_policy(fit, learned, settings, mapper)
+    policy.save(folder / POLICY)
+    return policy
+
+
+def report_stage(
+    folder: Path, tracking: Tracking, cluster: str | None, cost_range: CostRange
+) -> Result:
+    """Write metrics.json and report.html, and log the run."""
+    fit = load_fit(folder / FIT)
+    policy, settings = load_trained(fit, folder)
+    prepare(tracking)
+    with publishing(folder) as draft, cluster_map(cluster) as mapper:
+        metrics = write_results(fit, policy, settings, draft, mapper, cost_range)
+    return _logged(policy, metrics, folder, tracking)
+
+
+def all_stages(
+    source: Source,
+    folder: Path,
+    test_share: float,
+    settings: Settings,
+    tracking: Tracking,
+    cluster: str | None,
+    cost_range: CostRange = None,
+) -> Result:
+    """Run every stage. No file of an earlier run is replaced until all the new ones are ready."""
+    # Arrow writes without the GIL, so the large files are stored while learning goes on.
+    with publishing(folder) as draft, ThreadPoolExecutor(1) as writer:
+        with progress.task("Reading the log"):
+            table = read_log(source.data, source.reading)
+        require_prices(table)
+        writes = []
+        if not source.is_file(folder / SCENARIOS):  # The user's own log is never overwritten.
+            writes.append(writer.submit(write_log, table, draft / SCENARIOS))
+        with progress.task("Fitting the distributions"):
+            fit = fit_log(table, source.name, test_share, settings)
+        del table
+        writes.append(writer.submit(save_fit, fit, draft / FIT))
+        prepare(tracking)
+        with cluster_map(cluster) as mapper:
+            learned = learned_orders(fit, settings, mapper)
+            save_orders(learned, draft)
+            policy = trained_policy(fit, learned, settings, mapper)
+            policy.save(draft / POLICY)
+            metrics = write_results(
+                fit, policy, learned.settings, draft, mapper, cost_range, source.about
+            )
+        with progress.task("Storing the scenarios"):
+            for write in writes:
+                write.result()
+    return _logged(policy, metrics, folder, tracking)
+
+
+def _logged(policy: Policy, metrics: dict[str, Any], folder: Path, tracking: Tracking) -> Result:
+    stages = policy.training["stages"]
+    params = {**stages["settings"], **stages["origin"], "maximize": policy.maximize}
+    params["matroid"] = params["matroid"] and params["matroid"]["kind"]  # The policy has it whole.
+    params |= {name: metrics["data"][name] for name in ("scenarios", "boxes", "split")}
+    tags = {name: metrics[name] for name in ("learner", "stopping", "best_baseline")}
+    with progress.task("Logging to MLflow"):
+        run = log_run(
+            tracking,
+            metrics["data"]["name"],
+            params,
+            {name: metrics[name] for name in _TRACKED},
+            [folder / name for name in (POLICY, METRICS, REPORT)],
+            tags,
+        )
+    if run is None:
+        return Result(policy, metrics, folder)
+    return Result(policy, metrics, folder, run.run_id, run.uri)

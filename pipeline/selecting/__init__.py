@@ -1,5 +1,0 @@
-"""``probewise.select``: its inputs, its plans, its results and its frontier."""
-
-from .entry import load_selection, select
-
-__all__ = ["load_selection", "select"]

@@ -1,0 +1,1 @@
+"""Live schedulers for broadcasts."""

@@ -1,0 +1,1 @@
+"""What every kind of plan shares: files, errors, words and options."""

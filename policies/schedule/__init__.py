@@ -1,0 +1,1 @@
+"""Schedules of parallel queries, and the code that runs them."""

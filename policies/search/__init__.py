@@ -1,0 +1,1 @@
+"""Search policies, and the code that runs them."""

@@ -1,0 +1,95 @@
+"""A plan that picks among plans by what is known before the search."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+from ..common.checks import numbers, position, require_length
+from .plans import Plan, PlanReading
+from .state import State, Step
+from .trees import DecisionTree
+
+
+@dataclass(frozen=True)
+class ByContext:
+    """Run the plan that did best on the training scenarios whose context was most like this one.
+
+    Likeness is how often two contexts share a leaf of a forest (Meinshausen 2006).
+
+    Attributes:
+        fallback: The plan for a search without context.
+        plans: The plans to pick from.
+        fills: What each feature counts as when it is missing.
+        trees: The forest.
+        members: For each tree and leaf, the training scenarios in it.
+        regrets: For each training scenario and plan, the weighted total above the best plan's.
+            Whole numbers, so that sums do not depend on their order.
+        prior: Each plan's score before any tree speaks, which shrinks the pick towards the plan
+            that is best overall.
+    """
+
+    fallback: Plan
+    plans: tuple[Plan, ...]
+    fills: tuple[float, ...]
+    trees: tuple[DecisionTree, ...]
+    members: tuple[tuple[tuple[int, ...], ...], ...]
+    regrets: tuple[tuple[int, ...], ...]
+    prior: tuple[float, ...]
+
+    def walk(self, state: State) -> Iterator[Step]:
+        plan = self.fallback if state.context is None else self.plans[self.pick(state.context)]
+        return plan.walk(state)
+
+    def pick(self, context: Sequence[float]) -> int:
+        """Return the position of the plan for an encoded context."""
+        x = [fill if math.isnan(v) else v for v, fill in zip(context, self.fills, strict=True)]
+        scores = list(self.prior)
+        for tree, leaves in zip(self.trees, self.members, strict=True):
+            rows = [self.regrets[member] for member in leaves[tree.leaf(x)]]
+            for plan, column in enumerate(zip(*rows, strict=True)):
+                scores[plan] += sum(column) / len(rows)
+        return scores.index(min(scores))
+
+    @cached_property
+    def traits(self) -> frozenset[str]:
+        return self.fallback.traits.union({"context"}, *(plan.traits for plan in self.plans))
+
+    @cached_property
+    def reach(self) -> tuple[Step, ...]:
+        most: Counter[Step] = Counter()
+        for plan in self.fallback, *self.plans:
+            most |= Counter(plan.reach)
+        return tuple(most.elements())
+
+    def to_data(self) -> dict[str, Any]:
+        return {
+            "kind": "context",
+            "fallback": self.fallback.to_data(),
+            "plans": [plan.to_data() for plan in self.plans],
+            "fills": self.fills,
+            "trees": [tree.to_data() for tree in self.trees],
+            "members": self.members,
+            "regrets": self.regrets,
+            "prior": self.prior,
+        }
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any], reading: PlanReading) -> Self:
+        plans = tuple(map(reading.read, data["plans"]))
+        trees = tuple(DecisionTree.from_data(tree, reading.features) for tree in data["trees"])
+        regrets = tuple(tuple(map(int, row)) for row in data["regrets"])
+        position(0, len(plans))
+        require_length(data["fills"], reading.features, "fills")
+        for row in data["prior"], *regrets:
+            require_length(row, len(plans), "scores")
+        for tree, leaves in zip(trees, data["members"], strict=True):
+            require_length(leaves, tree.leaves, "leaves")
+        members = tuple(
+            tuple(tuple(position(member, len(regrets)) for member in leaf) for leaf in leaves)
+            for leaves in data["members"]
+        )
+        fills, prior = numbers(data["fills"]), numbers(data["prior"])
+        return cls(reading.read(data["fallback"]), plans, fills, trees, members, regrets, prior)

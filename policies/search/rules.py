@@ -1,0 +1,177 @@
+"""Stopping rules: each decides, before a step of an order, whether the step is worth its price."""
+
+import math
+import random
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+from ..common.checks import number, numbers, require_length
+from .state import State, Step
+from .trees import DecisionTree
+
+_SUMMARIES = 3  # The inputs of a fitted model that come before one for each earlier step.
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """Stop before step t if the best cost so far is finite and at most ``levels[t]``."""
+
+    levels: tuple[float, ...]
+
+    def walk(self, steps: Sequence[Step], state: State) -> Iterator[Step]:
+        """Yield the steps to take. The caller brings ``state`` up to date after each."""
+        for step, level in zip(steps, self.levels):  # noqa: B905 (strict= doubles the set-up time)
+            if state.best <= level and state.best < math.inf:
+                return
+            if step[0] not in state.closed:
+                yield step
+
+    def to_data(self) -> dict[str, Any]:
+        """Return the rule as it stands in a policy file."""
+        return {"kind": "threshold", "levels": self.levels}
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any], steps: int) -> Self:
+        """Read the rule for an order of so many steps."""
+        require_length(data["levels"], steps, "thresholds")
+        return cls(numbers(data["levels"]))
+
+
+@dataclass(frozen=True)
+class SkiRental:
+    """Spend a random share of what stopping would cost, then stop.
+
+    Guarantee: with known prices and no cost below ``floor``, the expected total above ``floor``
+    is at most e/(e-1) times that of the best stop in hindsight along the same order.
+    Source: Chawla et al. (2019), Section 3.1 and Algorithm 4, extended to real costs.
+
+    Attributes:
+        prices: The expected price of each step.
+        floor: Zero, or the least cost known if that is negative.
+    """
+
+    prices: tuple[float, ...]
+    floor: float
+
+    def walk(self, steps: Sequence[Step], state: State) -> Iterator[Step]:
+        """Yield the steps to take. The caller brings ``state`` up to date after each."""
+        seed = random.getrandbits(64) if state.seed is None else state.seed
+        low = allowance = math.inf
+        for turn, (step, price) in enumerate(zip(steps, self.prices, strict=True)):
+            if state.paid + state.best < low:
+                low = state.paid + state.best
+                share = math.log1p(uniform(seed, turn) * (math.e - 1))
+                allowance = state.paid + (state.best - self.floor) * share
+            if step[0] not in state.closed:
+                if state.paid + price > allowance:
+                    return
+                yield step
+
+    def to_data(self) -> dict[str, Any]:
+        """Return the rule as it stands in a policy file."""
+        return {"kind": "ski-rental", "prices": self.prices, "floor": self.floor}
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any], steps: int) -> Self:
+        """Read the rule for an order of so many steps."""
+        require_length(data["prices"], steps, "prices")
+        return cls(numbers(data["prices"]), number(data["floor"]))
+
+
+@dataclass(frozen=True)
+class Regression:
+    """A sum of trees, each with a value for each of its leaves."""
+
+    trees: tuple[DecisionTree, ...]
+    values: tuple[tuple[float, ...], ...]
+
+    def predict(self, x: Sequence[float]) -> float:
+        """Return the sum of the values of the leaves that ``x`` falls in."""
+        total = 0.0
+        for tree, values in zip(self.trees, self.values, strict=True):
+            total += values[tree.leaf(x)]
+        return total
+
+    def to_data(self) -> dict[str, Any]:
+        """Return the model as it stands in a policy file."""
+        return {"trees": [tree.to_data() for tree in self.trees], "values": self.values}
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any], inputs: int) -> Self:
+        """Read a model over so many inputs."""
+        trees = tuple(DecisionTree.from_data(tree, inputs) for tree in data["trees"])
+        for tree, values in zip(trees, data["values"], strict=True):
+            require_length(values, tree.leaves, "leaf values")
+        return cls(trees, tuple(numbers(values) for values in data["values"]))
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """Stop where a regression on everything seen so far expects no saving from going on.
+
+    Attributes:
+        levels: Above ``levels[t]`` the search goes on. At a step with a model that is the edge
+            of what the model has seen, and at one without it is a plain threshold.
+        models: For each step, the saving as a function of ``evidence``, or None.
+        ceiling: The cost that stands in for no answer.
+    """
+
+    levels: tuple[float, ...]
+    models: tuple[Regression | None, ...]
+    ceiling: float
+
+    def walk(self, steps: Sequence[Step], state: State) -> Iterator[Step]:
+        """Yield the steps to take. The caller brings ``state`` up to date after each."""
+        for turn, (step, model) in enumerate(zip(steps, self.models, strict=True)):
+            if state.best <= self.levels[turn] and state.best < math.inf:
+                if model is None:
+                    return
+                seen = [
+                    min(state.costs.get(box, math.inf), self.ceiling) for box, _ in steps[:turn]
+                ]
+                if model.predict(evidence(state.best / len(state.places), state.paid, seen)) <= 0:
+                    return
+            if step[0] not in state.closed:
+                yield step
+
+    def to_data(self) -> dict[str, Any]:
+        """Return the rule as it stands in a policy file."""
+        models = [model and model.to_data() for model in self.models]
+        return {"kind": "fitted", "levels": self.levels, "ceiling": self.ceiling, "models": models}
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any], steps: int) -> Self:
+        """Read the rule for an order of so many steps."""
+        require_length(data["levels"], steps, "thresholds")
+        require_length(data["models"], steps, "models")
+        models = tuple(
+            None if model is None else Regression.from_data(model, _SUMMARIES + turn)
+            for turn, model in enumerate(data["models"])
+        )
+        return cls(numbers(data["levels"]), models, number(data["ceiling"]))
+
+
+def evidence(best: Any, paid: Any, seen: Iterable[Any]) -> list[Any]:
+    """Return a model's inputs, from numbers or from arrays of them.
+
+    They are the mean cost chosen, the prices paid, the sum of the gaps above it, and each gap.
+    """
+    gaps = [cost - best for cost in seen]
+    total = 0 * paid
+    for gap in gaps:  # Not sum(), whose rounding differs between versions of Python.
+        total = total + gap
+    return [best, paid, total, *gaps]
+
+
+def uniform(seed: Any, turn: int) -> Any:
+    """Return draw number ``turn`` of a seed, in [0, 1), by the SplitMix64 generator.
+
+    It keeps no state and takes an integer or an array of them, so a batch of searches makes
+    the very draws that each would make alone.
+    """
+    mask = 2**64 - 1
+    bits = (seed + ((turn + 1) * 0x9E3779B97F4A7C15 & mask)) & mask
+    bits = (bits ^ bits >> 30) * 0xBF58476D1CE4E5B9 & mask
+    bits = (bits ^ bits >> 27) * 0x94D049BB133111EB & mask
+    return ((bits ^ bits >> 31) >> 11) / 2**53

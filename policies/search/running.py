@@ -1,0 +1,191 @@
+"""One search: asks a plan what to probe, and keeps what the probes showed."""
+
+import math
+import uuid
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..common.errors import InputError
+from .state import State, Step
+
+
+@dataclass(frozen=True, slots=True)
+class Probe:
+    """A box to probe. If ``limit`` is not None, cut the probe off once its price reaches that."""
+
+    box: str
+    limit: float | None = None
+
+
+class Search:
+    """A search under way, from ``Policy.start``. Call ``next_probe`` and ``observe`` in turn."""
+
+    __slots__ = ("_log", "_name", "_pending", "_prices", "_probes", "_sign", "_state", "_steps")
+
+    def __init__(
+        self,
+        steps: Iterator[Step],
+        state: State,
+        probes: Sequence[Probe],
+        prices: Sequence[float],
+        sign: float,
+    ) -> None:
+        self._steps = steps
+        self._state = state
+        self._probes = probes
+        self._prices = prices
+        self._sign = sign
+        self._pending: Step | None = None
+        self._log: list[tuple[Step, float | None]] = []
+
+    def next_probe(self) -> Probe | None:
+        """Return the probe to make, the same until it is observed; None when the search is over."""
+        step = self._pending
+        if step is None:
+            step = self._pending = next(self._steps, None)
+            if step is None:
+                return None
+        box, limit = step
+        return self._probes[box] if limit is None else Probe(self._probes[box].box, limit)
+
+    def observe(self, cost: float | None, probe_cost: float | None = None) -> None:
+        """Report what the probe showed, and its price if that is known.
+
+        An infinite cost, NaN or None means no answer. A probe with a limit then counts as cut
+        off, unless ``probe_cost`` shows that it ended sooner. True is the cost 0 and False is no
+        answer, as in a log of verdicts; as rewards they are 1 and 0.
+        """
+        step = self._pending
+        if step is None:
+            raise InputError("No probe awaits a result. Call next_probe() before each observe().")
+        if type(cost) is float and cost - cost == 0.0:  # A finite float needs no further checks.
+            cost *= self._sign
+        else:
+            cost = self._checked_cost(cost)
+        box, limit = step
+        if probe_cost is None:
+            price = self._prices[box] if limit is None else min(self._prices[box], limit)
+        else:
+            price = probe_cost = _checked_price(probe_cost)
+        self._pending = None
+        self._log.append((step, probe_cost))
+        state = self._state
+        if limit is not None and cost == math.inf and (probe_cost is None or price >= limit):
+            state.paid += limit
+            return
+        state.paid += price
+        state.costs[box] = cost
+        state.prices[box] = price
+        if state.several is not None:
+            state.several.add(box, cost)
+            state.best = state.several.total()
+        elif cost < state.best:
+            state.best = cost
+
+    def _checked_cost(self, cost: Any) -> float:
+        try:
+            if self._sign > 0 and _is_verdict(cost):  # As rewards, 1 and 0 already rank rightly.
+                return 0.0 if cost else math.inf
+            value = math.inf if cost is None else float(cost)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"A cost must be a number, got {cost!r}. For a failed probe give None or inf."
+            ) from error
+        if value == -math.inf and self._sign > 0:
+            raise InputError("A cost cannot be -inf. For a failed probe give None or inf.")
+        return value * self._sign if math.isfinite(value) else math.inf
+
+    @property
+    def choices(self) -> list[str]:
+        """The boxes to choose among those probed so far, the best first."""
+        return [self._probes[box].box for box in self._state.chosen()]
+
+    @property
+    def choice(self) -> str | None:
+        """The best box so far; None if none has answered, or if giving up is better."""
+        return next(iter(self.choices), None)
+
+    @property
+    def probes(self) -> list[Probe]:
+        """The probes made so far."""
+        return [Probe(self._probes[box].box, limit) for (box, limit), _ in self._log]
+
+    @property
+    def paid(self) -> float:
+        """The prices paid. A price that was not reported counts as the box's mean."""
+        return self._state.paid
+
+    @property
+    def cost(self) -> float:
+        """The cost (or reward) of what is chosen, or of giving up."""
+        return self._sign * self._state.best
+
+    @property
+    def total(self) -> float:
+        """Cost plus prices; for rewards, reward less prices."""
+        return self._sign * (self._state.best + self._state.paid)
+
+    def records(self, scenario: str | None = None) -> list[dict[str, Any]]:
+        """Return one row for each box that ran to its end, in the form that ingest reads.
+
+        A probe that was cut off gives no row: neither its cost nor its price was seen.
+        """
+        if not hasattr(self, "_name"):
+            self._name = uuid.uuid4().hex
+        name = self._name if scenario is None else scenario
+        reported = {box: price for (box, _), price in self._log}
+        return [
+            {
+                "scenario": name,
+                "box": self._probes[box].box,
+                "cost": self._sign * cost,
+                "probe_cost": self._prices[box] if reported[box] is None else reported[box],
+                **self._design(box),
+            }
+            for box, cost in self._state.costs.items()
+        ]
+
+    def _design(self, box: int) -> dict[str, Any]:
+        return {"chance": 1.0, "explored": False, "explore_rate": 0.0}
+
+
+class ExploringSearch(Search):
+    """A search that, with chance ``rate``, goes on to probe every box that its plan left out."""
+
+    __slots__ = ("_explores", "_extra", "_rate")
+
+    def explore(self, rate: float, drawn: bool) -> None:
+        """Set the rate and the outcome of the draw, before the first probe."""
+        self._rate, self._explores = rate, drawn
+        self._extra: set[int] = set()
+        if drawn:
+            self._steps = self._then_the_rest(self._steps)
+
+    def _then_the_rest(self, planned: Iterator[Step]) -> Iterator[Step]:
+        # The plan goes first, which shows the boxes that would have been seen in any case.
+        yield from planned
+        self._extra = set(range(len(self._probes))) - set(self._state.costs)
+        for box in sorted(self._extra):
+            yield box, None
+
+    def _design(self, box: int) -> dict[str, Any]:
+        chance = self._rate if box in self._extra else 1.0
+        return {"chance": chance, "explored": self._explores, "explore_rate": self._rate}
+
+
+def _is_verdict(value: Any) -> bool:
+    """Whether a value is True or False, also as a scalar of NumPy or another array library."""
+    return isinstance(value.item() if hasattr(value, "item") else value, bool)
+
+
+def _checked_price(price: Any) -> float:
+    try:
+        if 0 <= (value := float(price)) < math.inf and not _is_verdict(price):
+            return value
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        f"A probe_cost must be a finite number, at least 0, got {price!r}. "
+        "Leave it out if it is unknown."
+    )

@@ -1,0 +1,88 @@
+import json
+import os
+import subprocess
+import sys
+from dataclasses import replace
+
+import pytest
+
+from probewise import InputError, export
+from tests.pipeline.search.evaluation.logs import draw_costs, search_of, ski_policy
+
+POLICY = replace(ski_policy(give_up_cost=9), boxes=("a", "b'''", "c\n", "007"))
+
+# Answers each request body through MLflow's own scoring server, where probewise cannot be had.
+SERVER = """
+import http.client, json, socket, sys, threading
+sys.modules["probewise"] = None
+import mlflow.pyfunc, uvicorn
+from mlflow.pyfunc import scoring_server
+
+model = mlflow.pyfunc.load_model(sys.argv[1])
+listener = socket.create_server(("127.0.0.1", 0))
+server = uvicorn.Server(uvicorn.Config(scoring_server.init(model), log_level="critical"))
+threading.Thread(target=server.run, args=([listener],), daemon=True).start()
+
+def post(body):
+    client = http.client.HTTPConnection(*listener.getsockname(), timeout=120)
+    client.request("POST", "/invocations", json.dumps(body), {"Content-Type": "application/json"})
+    reply = client.getresponse()
+    return reply.status, reply.read().decode()
+
+print(json.dumps({
+    "inputs": model.metadata.signature.inputs.input_names(),
+    "example": model.predict(model.input_example)["box"][0],
+    "replies": [post(body) for body in json.load(sys.stdin)],
+}))
+"""
+
+
+@pytest.fixture(scope="module")
+def model(tmp_path_factory):
+    return export(POLICY, "mlflow", tmp_path_factory.mktemp("export") / "model").path
+
+
+def test_the_model_serves_next_probe_requests_without_probewise(model):
+    requests, expected = [], []
+    for seed, row in enumerate(draw_costs(10, failures=0.3)):
+        search, history = search_of(POLICY, row, seed=seed), []
+        for record in search.records():
+            requests.append({"history": history, "seed": seed, "context": {"unused": 1}})
+            expected.append({"done": False, "box": record["box"]})
+            cost = record["cost"] if record["cost"] < 1e9 else None
+            history = [*history, {"box": record["box"], "cost": cost}]
+        requests.append({"history": json.dumps(history), "seed": seed})
+        expected.append({"done": True, "box": None, "choice": search.choice, "total": search.total})
+    for verdict, cost in (True, 0.0), (False, None):
+        search = POLICY.start(seed=0)
+        requests.append({"history": [{"box": search.next_probe().box, "cost": verdict}], "seed": 0})
+        search.observe(cost)
+        expected.append({"choice": search.choice, "total": search.total})
+    wrong = [{"box": "a", "cost": 1}], [{"box": "c\n"}], [{"cost": "dear"}], 3
+    bodies = [requests, *([{"history": history}] for history in wrong)]
+
+    sent = json.dumps([{"dataframe_records": body} for body in bodies])
+    command, quiet = [sys.executable, "-c", SERVER, model], {"MLFLOW_DISABLE_TELEMETRY": "true"}
+    printed = subprocess.check_output(command, input=sent, text=True, env=os.environ | quiet)
+    result = json.loads(printed)
+    assert (result["inputs"], result["example"]) == (["history", "context", "seed"], "c\n")
+    assert [status for status, _ in result["replies"]] == [200, 400, 400, 400, 400]
+    answers = json.loads(result["replies"][0][1])["predictions"]
+    assert all(a.items() >= e.items() for a, e in zip(answers, expected, strict=True))
+    assert "where the policy asked for" in result["replies"][1][1]
+
+
+def test_the_model_is_text_and_needs_no_probewise(model):
+    assert {path.suffix for path in model.iterdir()} <= {"", ".py", ".yaml", ".json", ".txt"}
+    assert "probewise" not in (model / "requirements.txt").read_text()
+
+
+def test_an_export_replaces_an_earlier_one_and_nothing_else(model, tmp_path):
+    before = (model / "MLmodel").read_text()
+    export(POLICY, "mlflow", model)
+    assert (model / "MLmodel").read_text() != before
+    assert list(model.parent.iterdir()) == [model]
+    (tmp_path / "notes.txt").write_text("mine")
+    with pytest.raises(InputError, match="is in use"):
+        export(POLICY, "mlflow", tmp_path)
+    assert (tmp_path / "notes.txt").read_text() == "mine"

@@ -1,0 +1,111 @@
+import ast
+import asyncio
+import json
+import runpy
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.exports import differences, scenarios_of
+from benchmarks.tasks import load_tasks
+from probewise import InputError, export, learn
+from probewise.pipeline.search.exports.bundling import bundle
+from tests.learners.search.kinds import KINDS, log_for, policy_of
+from tests.pipeline.search.evaluation.logs import draw_costs, ski_policy, table_of, threshold_policy
+
+HOSTILE = ("'''\nraise SystemExit(9)\n'''", '"""\\', "{code}\r\x00\u2028\u202e", "é\ud800 # %s")
+
+
+def scenarios(policy):
+    costs = draw_costs(40, failures=0.3)
+    return scenarios_of(table_of(costs, policy.boxes, prices=np.full(costs.shape, 0.2)))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_of_policy_searches_as_in_the_library(kind):
+    assert differences(policy_of(kind), scenarios_of(log_for(kind))) == 0
+
+
+def test_box_names_stay_data():
+    policy = threshold_policy(boxes=HOSTILE, training={"note": HOSTILE})
+    assert differences(policy, scenarios(policy)) == 0
+
+
+def test_the_comparison_notices_a_difference(monkeypatch):
+    other = threshold_policy((3, 2, 1, 0))
+    monkeypatch.setattr("benchmarks.exports.export", lambda _, *rest: export(other, *rest))
+    assert differences(threshold_policy(), scenarios(other)) == 40
+
+
+def test_real_tasks_are_searched_alike(shared_data):
+    for task in load_tasks(shared_data):
+        table = task.table.take(np.arange(100))
+        policy = learn(
+            table, give_up_cost=task.give_up_cost, learner="weitzman", stopping="threshold"
+        )
+        assert differences(policy, scenarios_of(table)) == 0
+
+
+def test_the_module_has_the_whole_interface_and_imports_only_the_standard_library(tmp_path):
+    policy = replace(ski_policy(), training={"fingerprint": {"names": "PRIVATE"}})
+    source = export(policy, "python", tmp_path / "exported.py").path.read_text()
+    tree = list(ast.walk(ast.parse(source)))
+    imported = [alias.name for node in tree if isinstance(node, ast.Import) for alias in node.names]
+    imported += [node.module for node in tree if isinstance(node, ast.ImportFrom)]
+    assert {name.partition(".")[0] for name in imported} <= sys.stdlib_module_names
+    assert "PRIVATE" not in source
+
+    async def probe(asked):
+        return 1 / "abcd".index(asked.box)
+
+    module = runpy.run_path(str(tmp_path / "exported.py"))
+    options = {"seed": 3, "explore": 1, "failures": ZeroDivisionError}
+    ours, theirs = (
+        asyncio.run(run(probe, **options)) for run in (policy.run_async, module["run_async"])
+    )
+    assert theirs.records("s") == ours.records("s")
+    assert module["start"](seed=0).next_probe().box == "c"
+
+
+@pytest.fixture
+def package(tmp_path, monkeypatch):
+    """Write modules into a new package, and return its name."""
+    folder = tmp_path / f"package_{tmp_path.name}"
+    folder.mkdir()
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def write(**modules):
+        for name, source in {"__init__": "", **modules}.items():
+            (folder / f"{name}.py").write_text(source)
+        return folder.name
+
+    return write
+
+
+def test_a_bundle_keeps_what_is_needed_with_its_comments(package):
+    name = package(
+        low="import math\nimport os\n# Why.\nT = {}\nT[1] = math.pi\ndef idle(): return os\n",
+        top="from .low import T, idle\ndef f(): return T[1]\n",
+    )
+    found, space = bundle(f"{name}.top", ["f"]), {}
+    exec(f"{found.imports}\n{found.code}", space)
+    assert space["f"]() == np.pi
+    assert found.imports == "import math" and "idle" not in found.code and "# Why." in found.code
+
+
+def test_names_that_collide_are_refused(package):
+    name = package(low="_X = 1\nY = _X\n", top="from .low import Y\n_X = 2\nZ = _X + Y\n")
+    with pytest.raises(RuntimeError, match="_X"):
+        bundle(f"{name}.top", ["Z"])
+
+
+def test_the_command_writes_the_module_and_spares_the_policy(cli):
+    threshold_policy().save("policy.json")
+    command = "export", "policy.json", "--format", "python", "--out"
+    assert json.loads(cli(*command, "new/p.py", "--json").stdout)["dropped"] == []
+    assert runpy.run_path("new/p.py")["run"](lambda probe: 0.5).choice == "a"
+    assert "the policy itself" in cli(*command, "policy.json", code=2).stderr
+    with pytest.raises(InputError, match="python, mlflow, litellm, order"):
+        export("policy.json", "pickle", "p.pkl")
