@@ -60,7 +60,7 @@ class Repeat:
 @cache
 def _fresh(name: str) -> ScenarioTable:
     world = WORLDS[name]
-    return read_log(world.fresh(np.random.default_rng(0), FRESH), ReadOptions.of(**world.reading))
+    return read_log(world.fresh(np.random.default_rng(0), FRESH), ReadOptions(**world.reading))
 
 
 def repeat(name: str, size: int, seed: int) -> Repeat:
@@ -73,7 +73,7 @@ def repeat(name: str, size: int, seed: int) -> Repeat:
     with warnings.catch_warnings(), tempfile.TemporaryDirectory() as store:
         warnings.simplefilter("ignore", probewise.DataWarning)
         settings = Settings(**world.learning)
-        table = read_log(world.log(rng, size), ReadOptions.of(**world.reading))
+        table = read_log(world.log(rng, size), ReadOptions(**world.reading))
         fit = fit_log(table, name, TEST_SHARE, settings)
         policy = learn_policy(fit.training, settings)
         baselines = baseline_policies(fit.training, settings)

@@ -1,101 +1,151 @@
-"""What a user can say about a file. Each field is a keyword in Python and a flag in the shell."""
+"""What a user can say about a file. None leaves the matter to the file."""
 
 import codecs
-import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields, replace
-from difflib import get_close_matches
-from numbers import Real
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from ..policies.common.errors import InputError
+from ..policies.common.options import NOT_NEGATIVE, Check, Options, option, whole
 
-CHOICES = {
-    "layout": ("long", "wide"),
-    "missing": ("unavailable", "unobserved", "drop"),
-    "repeats": ("mean", "min", "max", "first", "last"),
-    "decimal": (".", ","),
-    "dates": ("day-first", "month-first"),
-}
-_LISTS = ("ignore_columns", "ignore_boxes", "context_columns", "failure_values", "blank_values")
+# A log or a side table as a user gives it: a path, a pattern, a frame, an array or records.
+Data = Any
 
 
-@dataclass(frozen=True)
-class ReadOptions:
-    """How to read a log or a side table. None leaves the matter to the file.
+def _is_encoding(name: Any) -> bool:
+    try:
+        codecs.encode("", name)
+        b"\0\0\0\0".decode(name, "replace")
+    except (LookupError, TypeError, ValueError):
+        return False
+    return True
 
-    ``probe_cost`` is a number, a mapping of box to price, or a table as for ``probe_costs``.
-    """
 
-    layout: str | None = None
-    scenario_column: str | None = None
-    box_column: str | None = None
-    cost_column: str | None = None
-    probe_cost_column: str | None = None
-    latency_column: str | None = None
-    weight_column: str | None = None
-    time_column: str | None = None
-    group_column: str | None = None
-    chance_column: str | None = None
-    success_column: str | None = None
-    success_value: Any = None
-    ignore_columns: Sequence[str] = ()
-    ignore_boxes: Sequence[str] = ()
-    failure_values: Sequence[str] = ()
-    missing: str | None = None
-    repeats: str | None = None
-    maximize: bool = False
-    probe_cost: Any = None
-    probe_costs: Any = None
-    probe_cost_scale: float | None = None
-    context: Any = None
-    context_columns: Sequence[str] = ()
-    no_context: bool = False
-    # The rest is about the syntax of a file, and holds for side tables too.
-    blank_values: Sequence[str] = ()
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    dates: str | None = None
-    header: bool | None = None
-    skip_rows: int | None = None
-    sheet: str | None = None
+def _is_delimiter(mark: Any) -> bool:
+    one = isinstance(mark, str) and len(mark) == 1 and mark.isascii() and mark not in '"\r\n\0'
+    return one or mark in ("tab", "\\t")
+
+
+def _column(role: str, holds: str) -> Any:
+    return option(None, f"The column of {holds}, if not {role}.", metavar="NAME")
+
+
+def _list(spelling: str, metavar: str, text: str) -> Any:
+    return option((), text, flags=[spelling], metavar=metavar)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Meaning(Options):
+    title = "Prices and context"
+
+    probe_cost: Data = option(
+        None,
+        "The price of every probe. In Python, also a mapping of box to price, or a table.",
+        shell={"type": float},
+    )
+    probe_costs: Data = option(
+        None, "Prices: columns box and probe_cost, or a wide table like the log.", role="input"
+    )
+    probe_cost_scale: float | None = option(
+        None, "Multiply every price by this, to put it in the unit of the costs.", NOT_NEGATIVE
+    )
+    maximize: bool = option(False, "The values are rewards: higher is better.")
+    context: Data = option(None, "What is known before the first probe, by scenario.", role="input")
+    context_columns: Sequence[str] = _list(
+        "--context-column", "NAME", "A column of the log itself that is context."
+    )
+    no_context: bool = option(False, "Leave out the context that comes with the log.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Columns(Options):
+    title = "Which column holds what"
+
+    layout: str | None = option(
+        None, "A row for each probe (long), or for each scenario (wide).", choices=("long", "wide")
+    )
+    scenario_column: str | None = _column("scenario", "scenario names")
+    box_column: str | None = _column("box", "box names")
+    cost_column: str | None = _column("cost", "costs")
+    probe_cost_column: str | None = _column("probe_cost", "prices")
+    latency_column: str | None = _column("latency", "waiting times")
+    weight_column: str | None = _column("weight", "weights")
+    time_column: str | None = _column("time", "dates or times")
+    group_column: str | None = _column("group", "labels that a split keeps together")
+    chance_column: str | None = _column("chance", "chances that a probe was made")
+    success_column: str | None = option(None, "The verdicts of a pass-or-fail log.", metavar="NAME")
+    success_value: object = option(None, "The verdict that a search looks for.", metavar="VALUE")
+    ignore_columns: Sequence[str] = _list("--ignore-column", "NAME", "A column to leave out.")
+    ignore_boxes: Sequence[str] = _list("--ignore-box", "NAME", "A box to leave out.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Gaps(Options):
+    title = "Failures, blanks and repeats"
+
+    failure_values: Sequence[str] = _list(
+        "--failure-value", "VALUE", "A cost that stands for a failed probe."
+    )
+    missing: str | None = option(
+        None,
+        "What a blank cost or an absent row means. By default unavailable, or unobserved if the "
+        "log has a chance column.",
+        choices=("unavailable", "unobserved", "drop"),
+    )
+    repeats: str | None = option(
+        None,
+        "How to settle rows that disagree on one scenario and box.",
+        choices=("mean", "min", "max", "first", "last"),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Syntax(Options):
+    title = "How the file is written"
+
+    blank_values: Sequence[str] = _list(
+        "--blank-value", "VALUE", "A word or number that stands for a blank."
+    )
+    encoding: str | None = option(
+        None,
+        "The code page of a text file, such as cp1250.",
+        Check(_is_encoding, "a known name, such as utf-8 or cp1252"),
+        metavar="NAME",
+    )
+    delimiter: str | None = option(
+        None,
+        "What separates the cells: a character, or tab.",
+        Check(_is_delimiter, "one character, or 'tab'"),
+        metavar="CHAR",
+    )
+    decimal: str | None = option(None, "The decimal mark, as in 1,234.", choices=(".", ","))
+    dates: str | None = option(
+        None, "How to read dates such as 01/02/2024.", choices=("day-first", "month-first")
+    )
+    header: bool | None = option(None, "Whether the first row names the columns.")
+    skip_rows: int | None = option(None, "The number of lines above the table.", whole(0))
+    sheet: str | None = option(None, "The sheet of a workbook.", metavar="NAME")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions(_Syntax, _Gaps, _Columns, _Meaning):
+    """How to read a log or a side table."""
 
     def __post_init__(self) -> None:
-        for name in _LISTS:
-            object.__setattr__(self, name, _texts(getattr(self, name)))
+        super().__post_init__()
         if self.delimiter in ("tab", "\\t"):
             object.__setattr__(self, "delimiter", "\t")
-        for name, allowed in CHOICES.items():
-            if getattr(self, name) not in (None, *allowed):
-                raise InputError(
-                    f"{flag(name)} must be one of {', '.join(map(repr, allowed))}, "
-                    f"got {getattr(self, name)!r}."
-                )
-        self._check_syntax()
         if self.success_value is not None and self.success_column is None:
             raise InputError("--success-value needs --success-column, the column that holds it.")
-        scale = self.probe_cost_scale
-        if scale is not None and not (isinstance(scale, Real) and 0 <= float(scale) < math.inf):
-            raise InputError(f"--probe-cost-scale must be finite and at least 0, got {scale!r}.")
         if self.no_context and self.context is not None:
             raise InputError("--context and --no-context contradict each other. Keep one.")
         if self.probe_cost is not None and self.probe_costs is not None:
             raise InputError("--probe-cost and --probe-costs both give the price. Keep one.")
 
-    def _check_syntax(self) -> None:
-        mark = self.delimiter
-        if mark is not None and (len(mark) != 1 or not mark.isascii() or mark in '"\r\n\0'):
-            raise InputError(f"--delimiter must be one character, or 'tab', got {mark!r}.")
-        if self.skip_rows is not None and self.skip_rows < 0:
-            raise InputError(f"--skip-rows must be at least 0, got {self.skip_rows}.")
-        try:
-            codecs.encode("", self.encoding or "utf-8")
-            b"\0\0\0\0".decode(self.encoding or "utf-8", "replace")
-        except (LookupError, TypeError, ValueError) as error:
-            raise InputError(
-                f"--encoding {self.encoding!r} is not known. Use a name such as utf-8 or cp1252."
-            ) from error
+    def with_role(self, role: str) -> dict[str, Any]:
+        return super().with_role(role) | (
+            {"probe_cost": self.probe_cost} if role == "input" else {}
+        )
 
     def for_side_table(self, keep_header: bool = False) -> "ReadOptions":
         """Return what also holds for a file beside the log, whose shape may be another."""
@@ -111,39 +161,6 @@ class ReadOptions:
         """Return the options without the tables in them, which need not travel once read."""
         replaced = self.no_context or self.context is not None
         return replace(self, context=None, no_context=replaced, probe_cost=None, probe_costs=None)
-
-    @classmethod
-    def of(cls, **keywords: Any) -> Self:
-        """Build the options from a user's keywords, with a clear error for an unknown one."""
-        known = [field.name for field in fields(cls)]
-        for name in keywords:
-            if name not in known:
-                raise InputError(
-                    f"{name!r} is not an option.{suggestion(name, known)} "
-                    f"The options for reading are {', '.join(known)}."
-                )
-        return cls(**keywords)
-
-
-def flag(name: str) -> str:
-    """Return an option as it is typed in the shell."""
-    return "--" + name.replace("_", "-")
-
-
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """Return " Did you mean 'x'?" if a known word is close to ``word``, and otherwise nothing."""
-    by_lower = {name.lower(): name for name in known}
-    close = get_close_matches(word.lower(), by_lower, n=1, cutoff=0.7)
-    close = close or [name for name in by_lower if name.startswith(f"{word.lower()} ")]  # A unit.
-    return f" Did you mean {by_lower[close[0]]!r}?" if close else ""
-
-
-def _texts(values: Any) -> tuple[str, ...]:
-    if values is None:
-        return ()
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        return (str(values),)
-    return tuple(map(str, values))
 
 
 DEFAULTS = ReadOptions()

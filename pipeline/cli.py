@@ -8,34 +8,36 @@ import click
 
 from ..policies.common.errors import DataWarning, InputError
 
-# Each is ``command`` in the module of that name under commands/. The summaries stand here so
-# that --help imports none of them.
+# Each command is a function, named here by its module. The summaries stand here too, so that
+# --help imports none of them.
 _COMMANDS = {
     "Start here": {
-        "demo": "Run every stage on the flight data in the package.",
-        "run": "Learn a policy from a log, test it, and write the report.",
-        "inspect": "Show how a log is understood.",
-        "samples": "Say how many scenarios are needed.",
+        "demo": ("search.command.demo", "Run every stage on the flight data in the package."),
+        "run": ("search.api.run", "Learn a policy from a log, test it, and write the report."),
+        "inspect": ("search.inspection.command", "Show how a log is understood."),
+        "samples": ("search.samples.command", "Say how many scenarios are needed."),
     },
-    "Use a policy": {
-        "explain": "Print a policy in plain words.",
-        "evaluate": "Replay a policy on a log.",
-        "export": "Write a policy for another system.",
-        "retrain": "Learn a challenger, and promote it if it wins.",
-        "history": "List the versions in a retraining store.",
-        "rollback": "Restore an earlier version.",
+    "Use a plan": {
+        "explain": ("verbs.explain", "Print a saved plan in plain words."),
+        "evaluate": ("verbs.evaluate", "Replay a saved plan on a log."),
+        "export": ("verbs.export", "Write a saved plan for another system."),
+    },
+    "Keep a policy up to date": {
+        "retrain": ("search.retraining.api.retrain", "Learn a challenger; promote it if it wins."),
+        "history": ("search.retraining.command.history", "List the versions in a store."),
+        "rollback": ("search.retraining.command.rollback", "Restore an earlier version."),
     },
     "The stages of run": {
-        "ingest": "Check a log and store it as Parquet.",
-        "fit": "Split the log and fit its distributions.",
-        "learn": "Learn what to probe.",
-        "train": "Train the stopping rule.",
-        "report": "Evaluate on held-out scenarios, and log the run.",
+        "ingest": ("search.ingestion.ingest", "Check a log and store it as Parquet."),
+        "fit": ("search.command.fit", "Split the log and fit its distributions."),
+        "learn": ("search.command.learn", "Learn what to probe."),
+        "train": ("search.command.train", "Train the stopping rule."),
+        "report": ("search.api.report", "Evaluate on held-out scenarios, and log the run."),
     },
     "Other kinds of plan": {
-        "select": "Choose what to probe at once, under a budget.",
-        "schedule": "Time parallel queries, trading money against waiting.",
-        "broadcast": "Share probes among waiting clients.",
+        "select": ("select.command.select", "Choose what to probe at once, under a budget."),
+        "schedule": ("schedule.command.schedule", "Time parallel queries: money against waiting."),
+        "broadcast": ("broadcast.command.broadcast", "Share probes among waiting clients."),
     },
 }
 
@@ -49,18 +51,19 @@ class _Commands(click.Group):
         return [name for section in _COMMANDS.values() for name in section]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in self.list_commands(ctx):
-            return None
-        own = cmd_name in ("select", "schedule", "broadcast")
-        path = f".{cmd_name}.command" if own else f".search.commands.{cmd_name}"
-        module = importlib.import_module(path, __package__)
-        command: click.Command = module.command
-        return command
+        from .common.flags import as_command
+
+        for section in _COMMANDS.values():
+            if cmd_name in section:
+                module, _, name = section[cmd_name][0].rpartition(".")
+                function = getattr(importlib.import_module(f".{module}", __package__), name)
+                return as_command(cmd_name, function)
+        return None
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, section in _COMMANDS.items():
             with formatter.section(title):
-                formatter.write_dl([(name.ljust(9), text) for name, text in section.items()])
+                formatter.write_dl([(name.ljust(9), each[1]) for name, each in section.items()])
 
     def invoke(self, ctx: click.Context) -> Any:
         from ..datasets import progress

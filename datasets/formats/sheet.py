@@ -14,8 +14,8 @@ import numpy as np
 import pyarrow as pa
 
 from ...policies.common.errors import InputError
+from ...policies.common.options import suggestion
 from ..logs.scenarios import Bools, Floats, Ints
-from ..options import suggestion
 
 UNNAMED = "Unnamed: "  # With its position, the header of a column that has none, as in pandas.
 _SPACING = re.compile(r"^#|[\s_-]")

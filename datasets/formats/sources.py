@@ -12,7 +12,8 @@ from urllib.parse import unquote
 import pyarrow as pa
 
 from ...policies.common.errors import InputError
-from ..options import ReadOptions, suggestion
+from ...policies.common.options import suggestion
+from ..options import ReadOptions
 from ..tools import aslib
 from . import parquet
 from .decoding import ZIP_MAGIC, as_utf8, unpacked

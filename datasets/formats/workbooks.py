@@ -11,7 +11,8 @@ from typing import Any
 import pyarrow as pa
 
 from ...policies.common.errors import InputError
-from ..options import ReadOptions, suggestion
+from ...policies.common.options import suggestion
+from ..options import ReadOptions
 from .heading import SAMPLE_ROWS, Row, find_heading, is_empty, matches, trimmed
 from .limits import MAX_WORKBOOK_CELLS
 from .objects import as_cell

@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from ...policies.common.errors import InputError
+from ...policies.common.options import suggestion
 from ..cells.names import alike_warning
 from ..cells.spellings import SPELT, set_apart, spelt_columns
 from ..formats.limits import check_price
 from ..formats.sheet import Sheet, listed, shown
-from ..options import ReadOptions, suggestion
+from ..options import ReadOptions
 from ..side_tables.context import Keyed, as_index, check_joinable
 from ..side_tables.prices import GivenPrices, box_means
 from .layout import Layout, find_layout

@@ -9,13 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...policies.common.errors import InputError
+from ...policies.common.options import flag
 from ..cells.names import read_names
 from ..cells.numbers import BLANK_WORDS, looks_numeric
 from ..formats.limits import check_boxes, check_cells
 from ..formats.parquet import CONTEXT_PREFIX, SPELLING_PREFIX
 from ..formats.sheet import UNNAMED, Sheet, decoded, header_key, is_text, listed, shown
 from ..formats.sources import keys_of
-from ..options import ReadOptions, flag
+from ..options import ReadOptions
 
 BY_CELL = ("cost", "probe_cost", "latency", "chance")
 BY_SCENARIO = ("weight", "time", "group")

@@ -1,15 +1,15 @@
 """Everything that a user can set about learning a search policy."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import Any
+from typing import Any, Self
 
 from ...datasets.formats.limits import check_give_up_cost
+from ...datasets.options import Data
 from ...policies.common.errors import InputError
+from ...policies.common.options import FINITE, FRACTION, POSITIVE, Options, option, whole
 from ...policies.search.basis import Basis
-from ...policies.search.matroids import UniformMatroid
+from ...policies.search.matroids import Matroid, UniformMatroid
 from .lp.solving import SOLVERS
 
 LEARNERS = (
@@ -34,37 +34,63 @@ LEARNERS = (
 STOPPING = ("auto", "ski-rental", "threshold", "fitted")
 
 
-@dataclass(frozen=True)
-class Settings:
-    """Checked settings. ``probewise.learn`` says what each one means."""
+@dataclass(frozen=True, kw_only=True)
+class _Task(Options):
+    title = "The search"
 
-    give_up_cost: float | None = None
-    learner: str = "auto"
-    stopping: str = "auto"
-    interruptible: bool = False
-    k: int = 1
-    matroid: Any = None
-    seed: int = 0
-    epsilon: float = 0.1
-    delta: float = 0.05
-    max_scenarios: int = 20_000
-    time_budget: float | None = None
-    solver: str = "auto"
+    give_up_cost: float | None = option(None, "What a search may always settle for.", FINITE)
+    interruptible: bool = option(False, "The price is a running time, so a probe can be cut off.")
+    k: int = option(1, "How many boxes to choose.", whole(1))
+    matroid: Matroid | None = option(
+        None, "An object whose rank(boxes) says which sets of boxes may be chosen.", only="python"
+    )
+    partition: Data = option(
+        None, "Choose from each part: a table of box, part and capacity (default 1).", role="input"
+    )
+    graph: Data = option(
+        None, "Choose a spanning tree: a table of box and its two ends, u and v.", role="input"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(_Task):
+    """What to learn, and how."""
+
+    title = "Learning"
+
+    learner: str = option("auto", "How to choose what to probe.", choices=LEARNERS, metavar="NAME")
+    stopping: str = option("auto", "How to decide when to stop.", choices=STOPPING)
+    seed: int = option(0, "Fixes every random choice.", whole(0))
+    time_budget: float | None = option(
+        None, "Seconds after which no further candidate is tried.", POSITIVE
+    )
+    max_scenarios: int = option(
+        20_000, "Learn from a sample of at most so many scenarios.", whole(1)
+    )
+    epsilon: float = option(0.1, "The error, in probes, for which a sample is sized.", POSITIVE)
+    delta: float = option(0.05, "The chance allowed for a larger error.", FRACTION)
+    solver: str = option(
+        "auto", "For the LPs: fast is certified to a gap; exact is HiGHS.", choices=SOLVERS
+    )
+
+    @classmethod
+    def given(cls, values: dict[str, Any], shell: bool) -> Self:
+        tables = values.get("partition"), values.get("graph")
+        if tables[0] is None and tables[1] is None:
+            return cls(**values)
+        if values.get("matroid") is not None:
+            raise InputError("matroid= and a table each say what may be chosen. Keep one.")
+        from ...datasets.side_tables.matroids import read_matroid  # It loads pandas.
+
+        return cls(**values | {"matroid": read_matroid(*tables)})
+
+    def stored(self) -> dict[str, Any]:
+        """Return the settings that files keep. The matroid stands for its table."""
+        return {k: v for k, v in vars(self).items() if k not in self.with_role("input")}
 
     def __post_init__(self) -> None:
-        for name, allowed in ("learner", LEARNERS), ("stopping", STOPPING), ("solver", SOLVERS):
-            self._require(name, getattr(self, name) in allowed, f"one of {', '.join(allowed)}")
-        for name, least in ("k", 1), ("seed", 0), ("max_scenarios", 1):
-            value = getattr(self, name)
-            whole = isinstance(value, Integral) and int(value) >= least
-            self._require(name, whole, f"a whole number, at least {least}")
-        self._require("epsilon", _between(self.epsilon, 0, math.inf), "a number above 0")
-        self._require("delta", _between(self.delta, 0, 1), "a number between 0 and 1")
-        if self.time_budget is not None:
-            self._require("time_budget", _between(self.time_budget, 0, math.inf), "seconds above 0")
+        super().__post_init__()
         if self.give_up_cost is not None:
-            finite = _between(self.give_up_cost, -math.inf, math.inf)
-            self._require("give_up_cost", finite, "a finite number, or left out")
             check_give_up_cost(self.give_up_cost)
         if self.learner == "slices" and not self.interruptible:
             raise InputError(
@@ -88,12 +114,3 @@ class Settings:
                 "Leave k out: the matroid decides."
             )
         return basis
-
-    def _require(self, name: str, holds: bool, wanted: str) -> None:
-        if not holds:
-            flag = name.replace("_", "-")
-            raise InputError(f"--{flag} ({name}=) must be {wanted}; got {getattr(self, name)!r}.")
-
-
-def _between(value: Any, low: float, high: float) -> bool:
-    return isinstance(value, Real) and low < float(value) < high

@@ -7,11 +7,11 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
-from ...datasets.options import flag, suggestion
 from ...learners.broadcast.methods import METHODS
 from ...learners.broadcast.requests import DECAYS
 from ...policies.common.errors import InputError
 from ...policies.common.files import PathLike
+from ...policies.common.options import flag, suggestion
 from ..common.suffixes import TABLES, check_suffix
 
 _METHODS_OF = {

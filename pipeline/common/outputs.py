@@ -8,34 +8,46 @@ from pathlib import Path
 from typing import Any
 
 from ...datasets.formats.sources import files_of
-from ...datasets.options import DEFAULTS, ReadOptions, flag
+from ...datasets.options import DEFAULTS
 from ...datasets.tools import aslib
 from ...policies.common.errors import InputError
 from ...policies.common.files import PathLike, replacing
+from ...policies.common.options import Check, Options, flag
 
 Outputs = Mapping[str, PathLike | None]  # By the option that names each; None if not asked for.
 
 
+def ending_in(*suffixes: str) -> Check:
+    """Accept a path whose suffix names one of these formats."""
+    return Check(
+        lambda path: isinstance(path, str | os.PathLike) and Path(path).suffix.lower() in suffixes,
+        f"a file name that ends in {', '.join(suffixes)}",
+    )
+
+
+PICTURE = ending_in(".png", ".svg", ".pdf")
+TABLE = ending_in(".csv", ".tsv", ".parquet", ".jsonl")
+
+
 @contextmanager
-def writing(
-    outputs: Outputs, reading: ReadOptions = DEFAULTS, **inputs: Any
-) -> Iterator[dict[str, Path]]:
+def writing(outputs: Outputs, *groups: Options, **inputs: object) -> Iterator[dict[str, Path]]:
     """Enclose the work that makes some files, and yield a scratch path for each that is wanted.
 
     A clash is refused before the block starts, and no file is replaced unless it succeeds.
     """
-    spare_inputs(outputs, reading, **inputs)
+    spare_inputs(outputs, *groups, **inputs)
     wanted = {option: path for option, path in outputs.items() if path is not None}
     with ExitStack() as stack:
         yield {option: stack.enter_context(replacing(path)) for option, path in wanted.items()}
 
 
-def spare_inputs(outputs: Outputs, reading: ReadOptions = DEFAULTS, **inputs: Any) -> None:
+def spare_inputs(outputs: Outputs, *groups: Options, **inputs: object) -> None:
     """Refuse an output that is an input, a folder around one, or another of the outputs.
 
-    An input is anything that a user may give. The side tables in ``reading`` count too.
+    An input is anything that a user may give. Those among the ``groups`` of options count too.
     """
-    inputs = {"context": reading.context, "table of prices": reading.probe_costs} | inputs
+    for group in groups:
+        inputs |= {f"table of {flag(name)}": v for name, v in group.with_role("input").items()}
     taken: dict[Path, str] = {}
     for option, path in outputs.items():
         if path is None:

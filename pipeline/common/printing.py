@@ -1,35 +1,62 @@
-"""What every command prints with: results on standard output, all else on standard error."""
+"""A description on a terminal: results on standard output, all else on standard error."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterable
 
 import click
-from rich import box
-from rich.console import Console
-from rich.table import Table
+import rich.box
+import rich.console
+import rich.table
 from rich.text import Text
 
-from ...policies.common.files import to_json
+from ...policies.common.description import Aside, Block, Finding, Heading, Picture, Table
 from ...policies.common.words import printable
 
-json_option = click.option(
-    "--json", "as_json", is_flag=True, help="Print one JSON object and nothing else."
-)
+_WIDEST = 100  # Longer lines are hard to read, however wide the terminal.
 
 
-def print_json(result: Mapping[str, Any]) -> None:
-    """Print the one object that ``--json`` promises."""
-    click.echo(to_json(result))
+def print_blocks(blocks: Iterable[Block], asides_only: bool = False) -> None:
+    """Print each block in its own way. No text is read as markup or as a control code."""
+    for block in blocks:
+        if isinstance(block, Aside):
+            click.echo(printable(block), err=True)
+        elif asides_only or isinstance(block, Picture):
+            continue
+        elif isinstance(block, Table):
+            _print_table(block)
+        elif isinstance(block, Heading):
+            click.secho(f"\n{printable(block).upper()}", fg="blue", bold=True)
+        else:
+            click.secho(_wrapped(printable(block)), bold=isinstance(block, Finding) or None)
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) -> None:
-    """Print ``names`` columns of text and then columns of figures. No cell is read as markup."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for position, title in enumerate(header):
+def _wrapped(text: str) -> str:
+    """Fit a paragraph to the terminal. In a pipe or a log it stays one line, for grep."""
+    if not sys.stdout.isatty():
+        return text
+    first = text.lstrip().partition(" ")[0]
+    hang = len(first) + 1 if first == "-" or first.removesuffix(".").isdigit() else 0
+    return textwrap.fill(
+        text,
+        min(shutil.get_terminal_size().columns, _WIDEST),
+        subsequent_indent=" " * (len(text) - len(text.lstrip()) + hang),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _print_table(block: Table) -> None:
+    table = rich.table.Table(
+        box=rich.box.SIMPLE_HEAD, pad_edge=False, show_edge=False, show_header=any(block.header)
+    )
+    for place, title in enumerate(block.header):
+        left = place < block.names
         table.add_column(
-            Text(title), justify="left" if position < names else "right", overflow="fold"
+            Text(printable(title)), justify="left" if left else "right", overflow="fold"
         )
-    for row in rows:
+    for row in block.rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
-    console = Console()
-    (console if console.is_terminal else Console(width=160)).print(table)
+    console = rich.console.Console()
+    (console if console.is_terminal else rich.console.Console(width=160)).print(table)

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ...datasets.options import flag
 from ...policies.common.errors import InputError
 from ...policies.common.files import PathLike
+from ...policies.common.options import flag
 
 PICTURES = (".png", ".svg", ".pdf")
 TABLES = (".csv", ".tsv", ".parquet", ".jsonl")

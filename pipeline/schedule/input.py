@@ -13,12 +13,13 @@ from ...datasets.formats.sheet import header_key
 from ...datasets.formats.sources import keys_of
 from ...datasets.logs.reading import read_log, require_prices
 from ...datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable
-from ...datasets.options import ReadOptions, flag
+from ...datasets.options import ReadOptions
 from ...datasets.side_tables.reading import Column, Records, column_names, read_table
 from ...learners.schedule.scoring import World
 from ...learners.schedule.sources import Sources
 from ...learners.schedule.trials import Trials
 from ...policies.common.errors import DataWarning, InputError
+from ...policies.common.options import flag
 from ...policies.common.words import counted, figure
 
 _COLUMNS = (

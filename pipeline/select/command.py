@@ -6,11 +6,12 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from ...datasets.options import ReadOptions, flag
+from ...datasets.options import ReadOptions
 from ...learners.select.goal import CENTRES, OBJECTIVES
 from ...learners.select.methods import METHODS
 from ...learners.select.published import Guarantee
 from ...policies.common.errors import InputError
+from ...policies.common.options import flag
 from ...policies.common.words import counted, figure, printable
 from ..common.printing import json_option, print_json, print_table
 from ..common.tracking import Tracking

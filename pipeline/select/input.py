@@ -11,11 +11,12 @@ import pandas as pd
 
 from ...datasets.logs.reading import read_log, require_prices
 from ...datasets.logs.scenarios import Floats, ScenarioTable
-from ...datasets.options import ReadOptions, suggestion
+from ...datasets.options import ReadOptions
 from ...datasets.side_tables.reading import Column, Records, column_names, read_table
 from ...learners.select.distributions import Marginals, Scenarios
 from ...learners.select.goal import CHOICES, REWARDS, Space
 from ...policies.common.errors import DataWarning, InputError
+from ...policies.common.options import suggestion
 from ...policies.common.words import counted, figure
 from .spaces import point_name, require_distinct
 

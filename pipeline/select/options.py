@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from ...datasets.formats.limits import check_give_up_cost
-from ...datasets.options import ReadOptions, flag, suggestion
+from ...datasets.options import ReadOptions
 from ...learners.select.distributions import Scenarios
 from ...learners.select.goal import CENTRES, CHOICES, METRIC, OBJECTIVES, Goal, Space, worst_outcome
 from ...learners.select.methods import METHODS
 from ...policies.common.errors import DataWarning, InputError
+from ...policies.common.options import flag, suggestion
 from .input import Evidence, read_items
 from .spaces import point_name
 

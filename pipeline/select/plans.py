@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from ...datasets.logs.scenarios import Ints
-from ...datasets.options import ReadOptions, suggestion
+from ...datasets.options import ReadOptions
 from ...learners.select.distributions import Marginals, Scenarios, combinations, independent
 from ...learners.select.goal import CENTRES, CHOICES, METRIC, REWARDS, Goal, Space
 from ...learners.select.objective import Objective, make_objective
 from ...learners.select.published import Guarantee
 from ...policies.common.errors import InputError
 from ...policies.common.files import PathLike, read_document, write_document
+from ...policies.common.options import suggestion
 from .input import NEVER_NEGATIVE, read_evidence
 from .result import Comparison, Estimate, FrontierPoint, HeldOut, estimate
 from .spaces import point_name

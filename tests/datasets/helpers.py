@@ -15,7 +15,7 @@ NAN = float("nan")
 def read(data, **options):
     """Read a log quietly: its warnings stay in the table."""
     with warnings.catch_warnings(action="ignore", category=DataWarning):
-        return read_log(data, ReadOptions.of(**options))
+        return read_log(data, ReadOptions(**options))
 
 
 def saved(folder, content, name="log.csv"):

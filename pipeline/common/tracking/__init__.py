@@ -5,9 +5,9 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
-from ....policies.common.errors import InputError
+from ....policies.common.options import Check, Options, option
 from . import addresses, jobs, values, worker
 
 T = TypeVar("T")
@@ -17,22 +17,47 @@ class TrackingWarning(UserWarning):
     """MLflow did not get something that it was meant to."""
 
 
-@dataclass(frozen=True)
-class Tracking:
-    """Where runs go: to ``uri``, else MLFLOW_TRACKING_URI, else mlflow.db in the working folder."""
+@dataclass(frozen=True, repr=False)  # The URI may hold a password.
+class Tracking(Options):
+    """Where runs go."""
 
-    uri: str | None = field(default=None, repr=False)  # It may hold a password.
-    experiment: str = "probewise"
-    enabled: bool = True
+    title = "MLflow"
 
-    def __post_init__(self) -> None:
-        if not self.experiment.strip():
-            raise InputError("The MLflow experiment has no name. Give one with --experiment.")
+    tracking_uri: str | None = option(
+        None,
+        "The MLflow store. Without it Python logs nothing, and a command logs to "
+        "MLFLOW_TRACKING_URI or else to mlflow.db in this folder.",
+        metavar="URI",
+    )
+    experiment: str = option(
+        "probewise",
+        "The MLflow experiment.",
+        Check(lambda name: isinstance(name, str) and bool(name.strip()), "a name"),
+        metavar="NAME",
+        shell={"envvar": "MLFLOW_EXPERIMENT_NAME"},
+    )
+    no_tracking: bool = option(False, "Log nothing to MLflow.", only="shell")
+
+    @classmethod
+    def given(cls, values: dict[str, Any], shell: bool) -> Self:
+        return (
+            cls(**values)
+            if shell
+            else cls(**values, no_tracking=values.get("tracking_uri") is None)
+        )
+
+    def __repr__(self) -> str:
+        return f"Tracking({self.shown!r}, {self.experiment!r})"
+
+    @property
+    def enabled(self) -> bool:
+        """Whether anything is logged."""
+        return not self.no_tracking
 
     @property
     def named(self) -> str | None:
         """The URI that the user gave, if any."""
-        return self.uri or os.environ.get("MLFLOW_TRACKING_URI")
+        return self.tracking_uri or os.environ.get("MLFLOW_TRACKING_URI")
 
     @property
     def address(self) -> str:

@@ -7,7 +7,8 @@ from typing import Any
 
 import click
 
-from ....datasets.options import CHOICES, ReadOptions, flag
+from ....datasets.options import CHOICES, ReadOptions
+from ....policies.common.options import flag
 
 Command = Callable[..., Any]
 

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from ....datasets.cells.spellings import CODE, MOST_LABELS, MOST_NUMBERS
 from ....datasets.logs.scenarios import Ints, ScenarioTable
-from ....datasets.options import suggestion
 from ....features.spread import Spread
 from ....policies.common.errors import InputError
+from ....policies.common.options import suggestion
 from ....policies.common.words import figure
 from ....policies.search.context import category_name
 

@@ -65,8 +65,10 @@ def last_used(store: Store, tracking: Tracking) -> Tracking:
         return tracking
     if "***" in note.uri and tracking.enabled:
         _warn(f"The registry at {note.uri} needs credentials: pass --tracking-uri. {_BEHIND}")
-        return replace(tracking, enabled=False)
-    return replace(tracking, uri=note.uri, experiment=note.experiment or tracking.experiment)
+        return replace(tracking, no_tracking=True)
+    return replace(
+        tracking, tracking_uri=note.uri, experiment=note.experiment or tracking.experiment
+    )
 
 
 def publish(store: Store, tracking: Tracking, model: str | None = None) -> dict[str, Any] | None:

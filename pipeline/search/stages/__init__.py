@@ -9,10 +9,11 @@ from typing import Any
 
 import pandas as pd
 
-from ....datasets.options import ReadOptions, suggestion
+from ....datasets.options import ReadOptions
 from ....learners.search.settings import Settings
 from ....policies.common.errors import InputError
 from ....policies.common.files import PathLike
+from ....policies.common.options import suggestion
 from ....policies.search.policy import Policy
 from ...common.tracking import Tracking
 from ..api import split_options

@@ -55,7 +55,7 @@ def test_several_boxes_keep_their_safeguards():
 @pytest.mark.parametrize("stopping", ["threshold", "fitted", "ski-rental"])
 def test_time_slices_end_by_running_every_box_uncut(stopping):
     table = table_of(np.zeros((80, 3)), np.random.default_rng(0).lognormal(1, 2, (80, 3)))
-    settings = Settings(1e9, "slices", stopping, interruptible=True)
+    settings = Settings(give_up_cost=1e9, learner="slices", stopping=stopping, interruptible=True)
     policy = learn_policy(table, settings)
     assert "limits" in policy.plan.traits
     assert replay(policy, only_each_box_answers(table, price=1e4)).gave_up.max() < 1e-3
@@ -63,6 +63,6 @@ def test_time_slices_end_by_running_every_box_uncut(stopping):
 
 def test_time_slices_drop_what_many_time_outs_show_not_to_pay():
     table = logs.solvers(600, 0, context=False)
-    policy = learn_policy(table, Settings(1000, "slices", interruptible=True))
+    policy = learn_policy(table, Settings(give_up_cost=1000, learner="slices", interruptible=True))
     hopeless = table_of(np.full((1, 3), np.inf), 100)
     assert replay(policy, hopeless).paid[0] < 100

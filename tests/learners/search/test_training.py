@@ -109,7 +109,9 @@ def test_a_sample_keeps_a_heavy_scenario_and_its_share():
 @pytest.mark.parametrize("learner", ["auto", "tree", "slices", "lp-spa"])
 def test_degenerate_logs_get_the_obvious_policy(costs, prices, give_up, total, learner):
     table = table_of(costs, prices)
-    settings = Settings(give_up, learner, interruptible=learner in ("auto", "slices"))
+    settings = Settings(
+        give_up_cost=give_up, learner=learner, interruptible=learner in ("auto", "slices")
+    )
     assert replay(learn_policy(table, settings), table).totals.mean() == pytest.approx(total)
 
 

@@ -184,5 +184,5 @@ def test_the_flag_outranks_the_environment(tmp_path, monkeypatch):
     assert CliRunner().invoke(command).output == f"sqlite:///{tmp_path}/a.db True"
     given = CliRunner().invoke(command, ["--tracking-uri", "b.db", "--no-tracking"])
     assert given.output == f"sqlite:///{tmp_path}/b.db False"
-    assert log_run(Tracking(enabled=False), "run", {}, {}) is None
+    assert log_run(Tracking(no_tracking=True), "run", {}, {}) is None
     assert not list(tmp_path.iterdir())

@@ -1,0 +1,83 @@
+"""A function as a command. Its flags follow from the declarations of its options."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import MISSING, Field
+from types import NoneType, UnionType
+from typing import Any, get_args
+
+import click
+
+from ...policies.common.description import Described
+from ...policies.common.files import to_json
+from ...policies.common.options import declared, flag
+from ...policies.common.signatures import gathered, options_of
+from .printing import print_blocks
+
+
+class _Command(click.Command):
+    """Lists its flags by purpose."""
+
+    titles: dict[str | None, str]
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {"Options": []}
+        for each in self.get_params(ctx):
+            if isinstance(each, click.Option) and (record := each.get_help_record(ctx)):
+                sections.setdefault(self.titles.get(each.name, "Options"), []).append(record)
+        for title, records in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(records, col_max=26)
+
+
+def as_command(name: str, function: Callable[..., Described]) -> click.Command:
+    """Make a parameter that is no option an argument, and print what the function returns."""
+    function = inspect.unwrap(function)
+
+    def call(as_json: bool, **values: object) -> None:
+        context, default = click.get_current_context(), click.core.ParameterSource.DEFAULT
+        given = {k: v for k, v in values.items() if context.get_parameter_source(k) is not default}
+        result = function(**gathered(function, given, shell=True))
+        if as_json:
+            click.echo(to_json(result._json()))
+        print_blocks(result._blocks(), asides_only=as_json)
+
+    options = [each for each in options_of(function) if declared(each.field).only != "python"]
+    homes = {each.parameter for each in options_of(function)}
+    parameters: list[click.Parameter] = [
+        click.Argument([key], required=each.default is each.empty)
+        for key, each in inspect.signature(function).parameters.items()
+        if key not in homes
+    ]
+    parameters += [_flag(each.field) for each in options]
+    json = "Print one JSON object and nothing else."
+    parameters.append(click.Option(["--json", "as_json"], is_flag=True, help=json))
+    text = inspect.cleandoc(function.__doc__ or "")
+    for section in "Args", "Returns", "Raises", "Warns", "Examples":
+        text = text.partition(f"\n{section}:\n")[0]
+    command = _Command(name, callback=call, params=parameters, help=text.replace("``", ""))
+    command.titles = {each.field.name: each.title for each in options}
+    return command
+
+
+def _flag(item: Field[Any]) -> click.Option:
+    spec, kinds = declared(item), [item.type]
+    if isinstance(item.type, UnionType):
+        kinds = [kind for kind in get_args(item.type) if kind is not NoneType]
+    kind = kinds[0] if len(kinds) == 1 and kinds[0] in (int, float) else str
+    more: dict[str, Any] = {"type": click.Choice(spec.choices) if spec.choices else kind}
+    names, text = list(spec.flags or [flag(item.name)]), spec.help
+    if spec.choices and spec.metavar:
+        text += f" One of {', '.join(spec.choices)}."
+    if kinds == [bool]:
+        more = {"is_flag": True}
+        if item.default is None:
+            names = [f"{names[0]}/--no-{names[0][2:]}"]
+    elif kinds == [Sequence[str]]:
+        more["multiple"], text = True, f"{text} May be repeated."
+    if item.default is MISSING:
+        more["required"] = True
+    else:
+        more |= {"default": item.default, "show_default": bool(item.default)}
+    metavar = spec.metavar or ("FILE" if spec.role else None)
+    return click.Option([*names, item.name], help=text, metavar=metavar, **more | spec.shell)
