@@ -38,7 +38,7 @@ if TYPE_CHECKING:  # For editors and type checkers, which do not run __getattr__
     from .policies.search.policy import Policy as Policy
     from .policies.search.running import Probe as Probe
     from .policies.search.running import Search as Search
-    from .policies.search.storage import load_policy as load_policy
+    from .policies.search.policy import load_policy as load_policy
 
 _HOMES = {
     "DataWarning": "policies.common.errors",
@@ -46,7 +46,7 @@ _HOMES = {
     "Policy": "policies.search.policy",
     "Probe": "policies.search.running",
     "Search": "policies.search.running",
-    "load_policy": "policies.search.storage",
+    "load_policy": "policies.search.policy",
     "UniformMatroid": "policies.search.matroids",
     "PartitionMatroid": "policies.search.matroids",
     "GraphicMatroid": "policies.search.matroids",

@@ -5,7 +5,7 @@ import os
 from ...policies.common.errors import InputError
 from ...policies.common.files import PathLike
 from ...policies.search.policy import Policy
-from ...policies.search.storage import load_policy
+from ...policies.search.policy import load_policy
 
 
 def as_policy(policy: Policy | PathLike) -> Policy:

@@ -3,15 +3,19 @@
 import math
 from collections import Counter
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
+from ..common.checks import numbers
 from ..common.words import counted, figure, printable
 from .matroids import UniformMatroid
 from .neighbours import Neighbours
 from .plans import Branch, Order, Plan
-from .policy import Policy
 from .routing import ByContext
-from .rules import Fitted, SkiRental
+from .rules import SkiRental
 from .state import Step
+
+if TYPE_CHECKING:
+    from .policy import Policy
 
 _NOTHING = "Probe nothing: no probe is worth its price."
 
@@ -38,9 +42,10 @@ def denoised(value: float, *sources: float) -> float:
     return 0.0 if any(abs(value) <= 1e-12 * abs(size) < math.inf for size in sources) else value
 
 
-def explain(policy: Policy, most_steps: int | None = 12, terms: Terms = PLAIN) -> str:
+def explain(policy: "Policy", most_steps: int | None = 12, terms: Terms = PLAIN) -> str:
     """Describe the policy, listing about ``most_steps`` steps of an order, and fewer in a tree."""
-    lines = _plan_lines(policy, terms, policy.plan, most_steps)
+    wording = Wording(policy, terms)
+    lines = wording.lines(policy.plan, most_steps)
     if lines == [_NOTHING] and policy.give_up_cost is not None:
         return f"{_NOTHING}\nGive up at once, at {terms.amount(policy.k * policy.give_up_cost)}."
     if "random" in policy.plan.traits:
@@ -51,117 +56,116 @@ def explain(policy: Policy, most_steps: int | None = 12, terms: Terms = PLAIN) -
     return "\n".join([*lines, _ending(policy, terms)])
 
 
-def _plan_lines(
-    policy: Policy, terms: Terms, plan: Plan, most: int | None, done: int = 0
-) -> list[str]:
-    """Describe the plan from step ``done`` on."""
-    match plan:
-        case Order():
-            return _order_lines(policy, terms, plan, most, done)
-        case Branch():
-            return _branch_lines(policy, terms, plan, most, done)
-        case ByContext():
-            return _context_lines(policy, terms, plan, most)
-        case Neighbours():
-            return [
-                f"1. Probe {_step(policy, (plan.first, None))}.",
-                f"2. Among {counted(len(plan.weights), 'remembered scenario')}, find those most "
-                "like what the probes have shown.",
-                "3. Probe the box that saved the most there for its price, and go back to 2. "
-                "Stop when no box saved more than its price.",
-            ]
-    raise TypeError(f"No words for {type(plan).__name__}.")
+@dataclass(frozen=True)
+class Wording:
+    """Puts the parts of a policy's plan into words."""
+
+    policy: "Policy"
+    terms: Terms = PLAIN
+
+    def lines(self, plan: Plan, most: int | None, done: int = 0) -> list[str]:
+        """Describe the plan from step ``done`` on."""
+        match plan:
+            case Order():
+                return self._order(plan, most, done)
+            case Branch():
+                return self._branch(plan, most, done)
+            case ByContext():
+                return self._context(plan, most)
+            case Neighbours():
+                return [
+                    f"1. Probe {self._step((plan.first, None))}.",
+                    f"2. Among {counted(len(plan.weights), 'remembered scenario')}, find those "
+                    "most like what the probes have shown.",
+                    "3. Probe the box that saved the most there for its price, and go back to 2. "
+                    "Stop when no box saved more than its price.",
+                ]
+        raise TypeError(f"No words for {type(plan).__name__}.")
+
+    def turns(self, order: Order, done: int) -> list[int]:
+        """Return the steps from ``done`` on that some search can take."""
+        turns, give_up = [], self.policy.give_up
+        for turn, (box, _) in list(enumerate(order.steps))[done:]:
+            if order.bars and math.inf > give_up <= order.bars[box]:
+                continue
+            level = -math.inf if isinstance(order.rule, SkiRental) else order.rule.levels[turn]
+            if math.inf > self.policy.k * give_up <= level and not order.has_model(turn):
+                break
+            turns.append(turn)
+        return turns
+
+    def level(self, level: float) -> str:
+        """Return one of the plan's costs as the user would write it."""
+        return self.terms.amount(self.policy.sign * denoised(level, *self.policy.prices))
+
+    def any_answer_stops(self, level: float) -> bool:
+        """Whether one box is chosen, and no answer in training was worse than this level."""
+        ends = (
+            self.policy.sign * end for end in numbers(self.policy.training.get("cost_range", ()))
+        )
+        return self.policy.k == 1 and level >= max(ends, default=math.inf)
+
+    def _order(self, order: Order, most: int | None, done: int) -> list[str]:
+        lines = []
+        for count, turn in enumerate(self.turns(order, done), start=done + 1):
+            step = order.steps[turn]
+            unless = self._unless(order.bars[step[0]]) if order.bars and turn else ""
+            lines.append(f"{count}. {self._condition(order, turn)} {self._step(step)}{unless}.")
+        if most is not None and len(lines) > most + 1:
+            lines[most:] = [f"... and up to {len(lines) - most:,} more steps."]
+        return lines or ["Stop." if done else _NOTHING]
+
+    def _branch(self, branch: Branch, most: int | None, done: int) -> list[str]:
+        lines = self._order(branch.head, None, done) if done < len(branch.head.steps) else []
+        test = f"If {self._step((branch.box, None))} showed {self._good(branch.cut)}:"
+        for title, side in (test, branch.below), ("Otherwise:", branch.above):
+            inner = self.lines(side, most and min(most, 3), len(branch.head.steps))
+            lines += [title, *(f"    {line}" for line in inner)]
+        return lines
+
+    def _context(self, plan: ByContext, most: int | None) -> list[str]:
+        roots = (f for tree in plan.trees for f in tree.features[:3])  # These sort most scenarios.
+        columns = Counter(self.policy.features[feature].column for feature in roots)
+        names = ", ".join(printable(name) for name, _ in columns.most_common(4))
+        starts = "; ".join(self._step(step) for step, _ in plan.common_firsts)
+        return [
+            f"Pick one of {counted(len(plan.plans), 'plan')} by the context"
+            + (f", chiefly by {names}." if names else "."),
+            *([f"Common first steps: {starts}."] if starts else []),
+            "Without context:",
+            *(f"    {line}" for line in self.lines(plan.fallback, most)),
+        ]
+
+    def _condition(self, order: Order, turn: int) -> str:
+        if order.has_model(turn):
+            return "If a regression on what you have seen expects a saving, probe"
+        if not turn or isinstance(order.rule, SkiRental) or order.rule.levels[turn] == -math.inf:
+            return "Probe"
+        policy, level = self.policy, order.rule.levels[turn]
+        none = f"no {self.terms.box} has answered"
+        if level == math.inf:
+            return f"If {'a place is empty' if policy.k > 1 else none}, probe"
+        if self.any_answer_stops(level):
+            return f"If {none} (with {self._good(level)}), probe"
+        return f"Stop if you have {self._good(level)}{' in all' * (policy.k > 1)}; otherwise probe"
+
+    def _unless(self, bar: float) -> str:
+        if math.isinf(bar):
+            return ", only to fill an empty place" if bar > 0 else ""
+        return f", unless the box it would replace has {self._good(bar)}"
+
+    def _good(self, level: float) -> str:
+        if self.policy.maximize:
+            return f"a reward of {self.level(level)} or more"
+        return f"a {self.terms.cost} of {self.level(level)} or less"
+
+    def _step(self, step: Step) -> str:
+        box, limit = step
+        name = printable(self.policy.boxes[box])
+        return name if limit is None else f"{name}, cut off at {figure(limit)}"
 
 
-def _order_lines(
-    policy: Policy, terms: Terms, order: Order, most: int | None, done: int
-) -> list[str]:
-    lines: list[str] = []
-    rule = order.rule
-    for turn, step in list(enumerate(order.steps))[done:]:
-        if order.bars and math.inf > policy.give_up <= order.bars[step[0]]:
-            continue
-        if isinstance(rule, SkiRental):
-            condition = "Probe"
-        elif isinstance(rule, Fitted) and rule.models[turn] is not None:
-            condition = "If a regression on what you have seen expects a saving, probe"
-        elif math.inf > policy.k * policy.give_up <= rule.levels[turn]:
-            break
-        else:
-            condition = _condition(policy, terms, rule.levels[turn]) if turn else "Probe"
-        unless = _unless(policy, terms, order.bars[step[0]]) if order.bars and turn else ""
-        lines.append(f"{done + len(lines) + 1}. {condition} {_step(policy, step)}{unless}.")
-    if most is not None and len(lines) > most + 1:
-        lines[most:] = [f"... and up to {len(lines) - most:,} more steps."]
-    return lines or ["Stop." if done else _NOTHING]
-
-
-def _branch_lines(
-    policy: Policy, terms: Terms, branch: Branch, most: int | None, done: int
-) -> list[str]:
-    lines = (
-        _order_lines(policy, terms, branch.head, None, done)
-        if done < len(branch.head.steps)
-        else []
-    )
-    test = f"If {_step(policy, (branch.box, None))} showed {_good(policy, terms, branch.cut)}:"
-    for title, side in (test, branch.below), ("Otherwise:", branch.above):
-        inner = _plan_lines(policy, terms, side, most and min(most, 3), len(branch.head.steps))
-        lines += [title, *(f"    {line}" for line in inner)]
-    return lines
-
-
-def _context_lines(policy: Policy, terms: Terms, plan: ByContext, most: int | None) -> list[str]:
-    # Splits near the root sort the most scenarios.
-    columns = Counter(policy.features[f].column for tree in plan.trees for f in tree.features[:3])
-    names = ", ".join(printable(name) for name, _ in columns.most_common(4))
-    firsts = Counter(each.reach[0] for each in plan.plans if each.reach)
-    starts = "; ".join(_step(policy, step) for step, _ in firsts.most_common(3))
-    return [
-        f"Pick one of {counted(len(plan.plans), 'plan')} by the context"
-        + (f", chiefly by {names}." if names else "."),
-        *([f"Common first steps: {starts}."] if starts else []),
-        "Without context:",
-        *(f"    {line}" for line in _plan_lines(policy, terms, plan.fallback, most)),
-    ]
-
-
-def _condition(policy: Policy, terms: Terms, level: float) -> str:
-    if level == -math.inf:
-        return "Probe"
-    if level == math.inf:
-        return f"If {'a place is empty' if policy.k > 1 else f'no {terms.box} has answered'}, probe"
-    worst = max(
-        (policy.sign * end for end in policy.training.get("cost_range", ())), default=math.inf
-    )
-    if policy.k == 1 and level >= worst:
-        return f"If no {terms.box} has answered (with {_good(policy, terms, level)}), probe"
-    together = " in all" if policy.k > 1 else ""
-    return f"Stop if you have {_good(policy, terms, level)}{together}; otherwise probe"
-
-
-def _unless(policy: Policy, terms: Terms, bar: float) -> str:
-    if bar == -math.inf:
-        return ""
-    if bar == math.inf:
-        return ", only to fill an empty place"
-    return f", unless the box it would replace has {_good(policy, terms, bar)}"
-
-
-def _good(policy: Policy, terms: Terms, level: float) -> str:
-    bound = terms.amount(policy.sign * denoised(level, *policy.prices))
-    return (
-        f"a reward of {bound} or more" if policy.maximize else f"a {terms.cost} of {bound} or less"
-    )
-
-
-def _step(policy: Policy, step: Step) -> str:
-    box, limit = step
-    name = printable(policy.boxes[box])
-    return name if limit is None else f"{name}, cut off at {figure(limit)}"
-
-
-def _ending(policy: Policy, terms: Terms) -> str:
+def _ending(policy: "Policy", terms: Terms) -> str:
     if policy.matroid is None:
         choice, otherwise = f"the best {terms.box} seen", "or give up at"
     else:

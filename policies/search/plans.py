@@ -1,7 +1,7 @@
 """Plans: the part of a policy that says what to probe next."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
@@ -30,6 +30,10 @@ class Plan(Protocol):
     def to_data(self) -> dict[str, Any]:
         """Return the plan as it stands in a policy file."""
 
+    @classmethod
+    def from_data(cls, data: dict[str, Any], reading: "PlanReading") -> Self:
+        """Read and check what ``to_data`` returned."""
+
 
 @dataclass(frozen=True)
 class PlanReading:
@@ -37,7 +41,11 @@ class PlanReading:
 
     boxes: int
     features: int
-    read: Callable[[dict[str, Any]], Plan]
+    kinds: Mapping[str, type[Plan]]
+
+    def read(self, data: dict[str, Any]) -> Plan:
+        """Read a plan of any kind."""
+        return self.kinds[data["kind"]].from_data(data, self)
 
 
 @dataclass(frozen=True)
@@ -57,6 +65,10 @@ class Order:
         if self.bars is not None:
             state.closed = _Barred(self.bars, state)
         return self.rule.walk(self.steps, state)
+
+    def has_model(self, turn: int) -> bool:
+        """Whether a regression decides on this step."""
+        return isinstance(self.rule, Fitted) and self.rule.models[turn] is not None
 
     @property
     def traits(self) -> frozenset[str]:

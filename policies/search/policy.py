@@ -3,31 +3,42 @@
 import math
 import operator
 import random
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
 from ..common.checks import number, numbers, require_length
+from ..common.description import Block
 from ..common.errors import InputError
-from ..common.files import PathLike, write_document
+from ..common.files import PathLike, read_document
+from ..common.saved import Saved
+from ..common.signatures import public
 from .basis import Basis
 from .context import Feature, encode_context
-from .kinds import plan_from_data
+from .explanation import explain
 from .matroids import Matroid, matroid_from_data, matroid_to_data
-from .plans import Order, Plan
+from .neighbours import Neighbours
+from .picture import Chart
+from .plans import Branch, Order, Plan, PlanReading
+from .routing import ByContext
 from .running import ExploringSearch, Probe, Search
 from .state import State
 
-FORMAT_VERSION = 1
+_KINDS: dict[str, type[Plan]] = {
+    "order": Order,
+    "branch": Branch,
+    "neighbours": Neighbours,
+    "context": ByContext,
+}
 
 # What a probing function returns: a cost, None for no answer, or (cost, price).
 Answer = float | tuple[float | None, float | None] | None
 Errors = type[BaseException] | tuple[type[BaseException], ...]
 
 
-@dataclass(frozen=True)
-class Policy:
+@dataclass(frozen=True, repr=False)
+class Policy(Saved):
     """What to probe, in what order, and when to stop. One policy can serve many searches at once.
 
     Attributes:
@@ -39,18 +50,38 @@ class Policy:
         learner: The learner that made the plan.
         stopping: The kind of stopping rule.
         training: Facts about the data and the choice among candidates.
+
+    Examples:
+        >>> import pandas as pd
+        >>> log = pd.DataFrame({"scenario": [1, 2, 3], "near": [1, 1, 9], "far": [3, 3, 3]})
+        >>> policy = probewise.learn(log, probe_cost=0.5, learner="weitzman")
+        >>> policy.run(lambda probe: {"near": 8, "far": 3}[probe.box])
+        Search(choice='far', total=4, probes=2)
     """
+
+    _format = "policy", 1
+    _brief = "learner", "stopping", "boxes"
+    _verbs = "start", "run", "run_async"
+    _usage = """\
+A search policy. It needs Python 3.11 or later, and nothing else.
+
+    search = start(context=None, seed=None)
+    while (probe := search.next_probe()) is not None:
+        search.observe(cost_of(probe.box))  # None if the probe failed.
+    print(search.choice, search.total)
+
+``run(function)`` and ``await run_async(function)`` make that loop around ``function(probe)``."""
 
     boxes: tuple[str, ...]
     prices: tuple[float, ...]
-    plan: Plan = field(repr=False)
+    plan: Plan
     give_up_cost: float | None = None
     maximize: bool = False
     matroid: Matroid | None = None
-    features: tuple[Feature, ...] = field(default=(), repr=False)
+    features: tuple[Feature, ...] = ()
     learner: str = ""
     stopping: str = ""
-    training: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    training: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     @property
     def order(self) -> list[str] | None:
@@ -149,9 +180,12 @@ class Policy:
             _report(search, answer)
         return search
 
-    def save(self, path: PathLike) -> None:
-        """Write the policy as JSON, atomically."""
-        write_document(path, "policy", FORMAT_VERSION, self.to_data())
+    def _outline(self, most: int | None) -> Iterator[Block]:
+        yield Chart(self).picture()
+        yield from explain(self, most).split("\n")
+
+    def _json(self) -> Mapping[str, object]:
+        return {"order": self.order, "learner": self.learner, "stopping": self.stopping}
 
     def to_data(self) -> dict[str, Any]:
         """Return the body of the policy file."""
@@ -184,7 +218,7 @@ class Policy:
             boxes=boxes,
             matroid=matroid,
             prices=numbers(data["prices"]),
-            plan=plan_from_data(data["plan"], len(boxes), len(data["features"])),
+            plan=PlanReading(len(boxes), len(data["features"]), _KINDS).read(data["plan"]),
             give_up_cost=None if data["give_up_cost"] is None else number(data["give_up_cost"]),
             maximize=data["maximize"],
             features=tuple(Feature.from_data(feature) for feature in data["features"]),
@@ -192,6 +226,23 @@ class Policy:
             stopping=str(data["stopping"]),
             training=dict(data["training"]),
         )
+
+
+@public()
+def load_policy(path: PathLike) -> Policy:
+    """Read a policy that ``Policy.save`` wrote. The file is data: nothing in it is executed.
+
+    Raises:
+        InputError: The file is missing, damaged, or from a newer probewise.
+
+    Examples:
+        >>> import pandas as pd
+        >>> log = pd.DataFrame({"scenario": [1, 2, 3], "near": [1, 1, 9], "far": [3, 3, 3]})
+        >>> probewise.learn(log, probe_cost=0.5, learner="weitzman").save("policy.json")
+        >>> probewise.load_policy("policy.json").order
+        ['near', 'far']
+    """
+    return read_document(path, *Policy._format, Policy.from_data)
 
 
 def _report(search: Search, answer: Answer) -> None:

@@ -53,6 +53,11 @@ class ByContext:
                 scores[plan] += sum(column) / len(rows)
         return scores.index(min(scores))
 
+    @property
+    def common_firsts(self) -> list[tuple[Step, int]]:
+        """The three steps with which most plans begin, and how many do."""
+        return Counter(plan.reach[0] for plan in self.plans if plan.reach).most_common(3)
+
     @cached_property
     def traits(self) -> frozenset[str]:
         return self.fallback.traits.union({"context"}, *(plan.traits for plan in self.plans))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..common.errors import InputError
+from ..common.words import figure
 from .state import State, Step
 
 
@@ -38,6 +39,10 @@ class Search:
         self._sign = sign
         self._pending: Step | None = None
         self._log: list[tuple[Step, float | None]] = []
+
+    def __repr__(self) -> str:
+        chosen = f"choices={self.choices}" if len(self.choices) > 1 else f"choice={self.choice!r}"
+        return f"Search({chosen}, total={figure(self.total)}, probes={len(self._log)})"
 
     def next_probe(self) -> Probe | None:
         """Return the probe to make, the same until it is observed; None when the search is over."""

@@ -6,7 +6,7 @@ import click
 
 from ....datasets.options import ReadOptions
 from ....policies.common.words import counted, figure
-from ....policies.search.storage import load_policy
+from ....policies.search.policy import load_policy
 from ...common.outputs import spare_inputs
 from ...common.printing import json_option, print_json, print_table
 from ..evaluation import Evaluation, Saving, evaluate

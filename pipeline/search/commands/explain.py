@@ -3,7 +3,7 @@
 import click
 
 from ....policies.search.explanation import explain
-from ....policies.search.storage import load_policy
+from ....policies.search.policy import load_policy
 from ...common.printing import json_option, print_json
 
 

@@ -11,7 +11,7 @@ from ....policies.common.errors import InputError
 from ....policies.common.files import read_document, write_document
 from ....policies.search.matroids import matroid_from_data, matroid_to_data
 from ....policies.search.policy import Policy
-from ....policies.search.storage import load_policy
+from ....policies.search.policy import load_policy
 from .fitting import Fit, Origin
 from .folder import ORDERS, POLICY
 
