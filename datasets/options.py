@@ -2,7 +2,7 @@
 
 import codecs
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 from ..policies.common.errors import InputError
@@ -146,6 +146,15 @@ class ReadOptions(_Syntax, _Gaps, _Columns, _Meaning):
         return super().with_role(role) | (
             {"probe_cost": self.probe_cost} if role == "input" else {}
         )
+
+    def named_columns(self) -> dict[str, str]:
+        """Return the column that was named for each role."""
+        named = {item.name: getattr(self, item.name) for item in fields(_Columns)}
+        return {
+            name.removesuffix("_column"): column
+            for name, column in named.items()
+            if name.endswith("_column") and column is not None
+        }
 
     def for_side_table(self, keep_header: bool = False) -> "ReadOptions":
         """Return what also holds for a file beside the log, whose shape may be another."""

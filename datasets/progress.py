@@ -13,7 +13,7 @@ _display: ContextVar[Progress | None] = ContextVar("display", default=None)
 
 
 @contextmanager
-def shown() -> Iterator[None]:
+def shown(wanted: bool = True) -> Iterator[None]:
     """Show the tasks begun in this block: as bars on a terminal, as occasional lines in a log."""
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
     console = Console(stderr=True)
@@ -24,7 +24,7 @@ def shown() -> Iterator[None]:
         redirect_stdout=False,
         disable=not console.is_terminal,
     )
-    token = _display.set(_display.get() or display)
+    token = _display.set(_display.get() or (display if wanted else None))
     try:
         yield
     finally:

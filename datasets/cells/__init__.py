@@ -1,1 +1,1 @@
-"""What the cells of a column mean: names, numbers and times."""
+"""What the cells of a column mean: names, numbers, times and roles."""

@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ...policies.common.errors import InputError
+from ..arrays import Bools, Ints
 from ..formats.sheet import Sheet, decoded, is_text, mask, shown, tidy
-from ..logs.scenarios import Bools, Ints
 
 Codes = NDArray[np.int32]
 

@@ -13,32 +13,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...policies.common.errors import InputError
+from ..arrays import Bools, Floats
+from ..formats.numerals import BLANK_WORDS, CURRENCY, INFINITIES, LOOK_ALIKES, NUMBER, TRUTH
 from ..formats.sheet import Block, Sheet, decoded, is_text, mask, shown, try_cast
-from ..logs.scenarios import Bools, Floats
 from ..options import ReadOptions
 
-BLANK_WORDS = frozenset({
-    "", "?", "-", "--", "–", "—", "none", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null",
-    "nil", "missing", "\\n",
-})  # fmt: skip
-FAILURE_WORDS = frozenset({
-    "timeout", "time-out", "time out", "time_out", "timed out", "timed_out", "timedout", "fail",
-    "failed", "failure", "crash", "crashed", "memout", "oom", "dnf",
-})  # fmt: skip
-TRUTH = {"true": 1.0, "false": 0.0}
-_INFINITIES = {
-    sign + word: float(sign + "inf") for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")
-}
-_CURRENCY = r"(?:us|ca|au|nz|hk|[acrs])?[$€£¥￥₹₩₽₺₪₫฿₴₦₱]|usd|eur|gbp|chf|jpy|cny|inr|kr\.?|zł|kč"
-_NUMBER = (
-    rf"^(?P<before>[-+(]? ?(?:(?:{_CURRENCY}) ?[-(]?)?)"
-    r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?\.?)(?P<exponent>(?:e[-+]?[0-9]+)?)"
-    rf"(?P<after>\)? ?(?:{_CURRENCY}|%)?[-)]?)$"
-)
-_NUMBER_IN_PYTHON = re.compile(_NUMBER)
-_LOOK_ALIKES = {"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
-_LOOK_ALIKES |= {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789+-.,"}  # Full width.
-_PLAIN = str.maketrans(_LOOK_ALIKES)
 _CACHED_CELLS, _FEWEST_ROWS, _THREADED_CELLS = 1 << 17, 1 << 10, 1 << 20
 _OTHER = {".": ",", ",": "."}
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -51,21 +30,9 @@ def _grammar(mark: str) -> str:
     return rf"^(?:\d*|{western}{indian})(?:[{mark}]\d*)?$"
 
 
-def looks_numeric(cell: str) -> bool:
-    """Whether a cell could stand in a column of costs: a number, a blank or a failure."""
-    word = cell.strip().lower().translate(_PLAIN)
-    known = word in BLANK_WORDS or word in FAILURE_WORDS or word in _INFINITIES
-    return known or _NUMBER_IN_PYTHON.match(word) is not None
-
-
 def blank_words(options: ReadOptions) -> frozenset[str]:
     """Return the words for a blank, in lower case."""
     return BLANK_WORDS | {word.strip().lower() for word in options.blank_values}
-
-
-def among(words: pa.Array, known: Collection[str]) -> Bools:
-    """Whether each word is one of ``known``."""
-    return mask(pc.is_in(words, pa.array(list(known), words.type)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,10 +48,10 @@ class _Spelling:
     def of(cls, cells: pa.ChunkedArray) -> "_Spelling":
         encoded = cells.cast(pa.large_string()).fill_null("").combine_chunks().dictionary_encode()
         words = pc.utf8_lower(pc.utf8_trim_whitespace(encoded.dictionary))
-        if mask(pc.match_substring_regex(words, f"[{''.join(_LOOK_ALIKES)}]")).any():
-            for odd, plain in _LOOK_ALIKES.items():
+        if mask(pc.match_substring_regex(words, f"[{''.join(LOOK_ALIKES)}]")).any():
+            for odd, plain in LOOK_ALIKES.items():
                 words = pc.replace_substring(words, odd, plain)
-        parts = pc.extract_regex(words, _NUMBER)
+        parts = pc.extract_regex(words, NUMBER)
         digits = pc.struct_field(parts, "digits")
         fits = {mark: mask(pc.match_substring_regex(digits, _grammar(mark))) for mark in _OTHER}
         return cls(np.asarray(encoded.indices), words, parts, fits)
@@ -117,7 +84,7 @@ class NumberReader:
         if is_text(cells.type):
             values = self._plain(cells)
             if values is None:
-                meanings = dict.fromkeys(self._blanks, np.nan) | _INFINITIES
+                meanings = dict.fromkeys(self._blanks, np.nan) | INFINITIES
                 meanings |= {word.strip().lower(): np.inf for word in failures}
                 values = self._spelt(header, meanings | (TRUTH if truths else {}), advice)
         else:
@@ -151,9 +118,8 @@ class NumberReader:
         """Apply the numbers that the user says stand for a blank or a failure."""
         for words, meaning in ((self._options.blank_values, np.nan), (failures, np.inf)):
             if numbers := _numbers_among(frozenset(words)):
-                values = np.where(
-                    np.isin(values, np.array(numbers, "f4" if single else "f8")), meaning, values
-                )
+                codes = np.array(numbers, "f4" if single else "f8")
+                values = np.where(np.isin(values, codes), meaning, values)
         return values
 
     def _typed(self, header: str, cells: pa.ChunkedArray, truths: bool, advice: str) -> Floats:
@@ -217,19 +183,15 @@ class NumberReader:
 
     def _factors(self, header: str, affixes: list[str]) -> Floats:
         """Return what each sign, bracket and per cent sign divides by; NaN if it makes no sense."""
-        units = sorted({unit for affix in affixes for unit in re.findall(f"{_CURRENCY}|%", affix)})
+        units = sorted({unit for affix in affixes for unit in re.findall(f"{CURRENCY}|%", affix)})
         if len(units) > 1:
             raise InputError(
                 f"{self._sheet.label}, column {shown(header)} mixes {units[0].upper()} and "
                 f"{units[1].upper()}. Convert its numbers to one unit."
             )
         signs = {"": 1.0, "+": 1.0, "-": -1.0, "()": -1.0}
-        return np.array(
-            [
-                signs.get(re.sub(r"[^-+()]", "", a), np.nan) * (100 if "%" in a else 1)
-                for a in affixes
-            ]
-        )
+        factors = np.array([signs.get(re.sub(r"[^-+()]", "", affix), np.nan) for affix in affixes])
+        return np.where(["%" in affix for affix in affixes], 100 * factors, factors)
 
     def _decimal_mark(self, header: str, spelling: _Spelling) -> str:
         doubtful = spelling.either(".") | spelling.either(",")

@@ -13,8 +13,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ...policies.search.context import category_name
+from ..arrays import Floats
 from ..formats.sheet import Sheet, decoded, mask
-from ..logs.scenarios import Floats
 from .names import read_names
 
 MOST_LABELS = 10_000

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ..arrays import Bools, Floats
+from ..formats.numerals import looks_numeric
 from ..formats.sheet import Sheet, decoded, is_text, try_cast
-from ..logs.scenarios import Bools, Floats
 from ..options import ReadOptions
 from .names import read_names
-from .numbers import NumberReader, blank_words, looks_numeric
+from .numbers import NumberReader, blank_words
 
 _SHORT_DATE = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d),?(.*)")
 _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")

@@ -15,9 +15,9 @@ import pyarrow.csv
 from ...policies.common.errors import InputError
 from ...policies.common.words import counted
 from ..options import ReadOptions
-from .heading import SAMPLE_ROWS, Row, find_heading, is_empty, matches, trimmed, usual_width
-from .limits import MAX_BOXES, check_boxes
-from .sheet import UNNAMED, Sheet, mask, shown
+from .heading import SAMPLE_ROWS, Row, find_heading, is_empty, matches, usual_width
+from .limits import MAX_BOXES, check_width
+from .sheet import UNNAMED, Sheet, mask, shown, text_table
 
 _DELIMITERS = "\t;|,"  # On a tie the earlier wins, since a comma may be a decimal mark.
 _END = "\0\ufdd0"  # An unclosed quote swallows this line, and so gives itself away.
@@ -74,7 +74,7 @@ def read_delimited(
     text = _with_delimiter(label, content, wanted, options)
     sample = text.sample()
     heading = find_heading(label, sample, wanted, options)
-    check_boxes(label, len(heading.headers) - 4, None)  # Four columns may have another role.
+    check_width(label, len(heading.headers))
     body = sample[heading.skipped :]
     headers = _padded(heading.headers, body)
     cells = _parse_fast(text, body[0][0], len(headers)) if body else None
@@ -84,14 +84,8 @@ def read_delimited(
     def line(row: int) -> str:
         return f"{label}, line {next(islice(text.rows(), heading.skipped + row, None))[0]}"
 
-    sheet = Sheet(
-        label,
-        cells.rename_columns(headers),
-        line,
-        semicolons=text.delimiter == ";",
-        notes=heading.notes,
-    )
-    return trimmed(sheet, heading, options)
+    sheet = heading.sheet(label, cells.rename_columns(headers), line)
+    return replace(sheet, semicolons=text.delimiter == ";")
 
 
 def _with_delimiter(
@@ -163,14 +157,14 @@ def _parse_fast(text: _Text, first_line: int, width: int) -> pa.Table | None:
 
 def _parse_slowly(text: _Text, skipped: int, width: int) -> pa.Table:
     rows = islice(text.rows(), skipped, None)
-    chunks: list[list[pa.Array]] = [[] for _ in range(width)]
+    names = [str(position) for position in range(width)]
+    tables = [text_table(names, [])]
     while batch := list(islice(rows, _BATCH_ROWS)):
         for line, cells in batch:
             if len(cells) != width:
                 raise _ragged(text, line, cells, width)
-        for column, values in zip(chunks, zip(*(c for _, c in batch), strict=True), strict=True):
-            column.append(pa.array(values, pa.string()))
-    return pa.table({str(i): pa.chunked_array(c, pa.string()) for i, c in enumerate(chunks)})
+        tables.append(text_table(names, [cells for _, cells in batch]))
+    return pa.concat_tables(tables[1:] or tables)
 
 
 def _ragged(text: _Text, line: int, cells: list[str], width: int) -> InputError:

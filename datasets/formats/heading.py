@@ -1,17 +1,16 @@
-"""Where a table begins and ends among the rows of a text file or a workbook."""
+"""Where a table begins among the rows of a text file or a workbook."""
 
-import math
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
 
-import numpy as np
+import pyarrow as pa
 
 from ...policies.common.errors import InputError
 from ...policies.common.words import counted
-from ..cells.numbers import NumberReader, looks_numeric
 from ..options import ReadOptions
+from .numerals import is_number, looks_numeric
 from .sheet import UNNAMED, Sheet, header_key, shown, tidy
 
 Row = tuple[int, list[str]]  # A line number, and the cells that begin on that line.
@@ -19,7 +18,6 @@ Row = tuple[int, list[str]]  # A line number, and the cells that begin on that l
 SAMPLE_ROWS = 100
 _MOST_TITLES = 40
 _LONGEST_NAME = 200
-_TOTAL = re.compile(r"(?i)(grand )?(totals?|sum|summe|gesamt|mean|average):?")
 
 
 @dataclass(frozen=True)
@@ -30,6 +28,17 @@ class Heading:
     skipped: int
     notes: tuple[str, ...]
     is_named: bool = True
+
+    def sheet(self, label: str, cells: pa.Table, line: Callable[[int], str]) -> Sheet:
+        """Return the rows below the heading, without empty columns that have no name."""
+        last = cells.num_columns - 1
+        kept = [
+            position
+            for position, header in enumerate(cells.column_names)
+            if not (header.startswith(UNNAMED) or (not self.is_named and position == last))
+            or not is_empty([cell or "" for cell in cells.column(position).unique().to_pylist()])
+        ]
+        return Sheet(label, cells.select(kept), line, notes=self.notes)
 
 
 def is_empty(cells: Sequence[str]) -> bool:
@@ -95,7 +104,7 @@ def _first_table_row(rows: Sequence[Row], wanted: Collection[str]) -> int:
     for position, cells in enumerate(top[:reach]):
         unnamed_index = filled[position] == full - 1 and not cells[0].strip()
         is_whole = filled[position] == full or unnamed_index
-        if is_whole and not cells[0].startswith("# ") and not any(map(_is_number, cells)):
+        if is_whole and not cells[0].startswith("# ") and not any(map(is_number, cells)):
             return position
     for position, cells in enumerate(top):
         is_title = filled[position] == 1 < full and not looks_numeric(cells[0])
@@ -104,12 +113,8 @@ def _first_table_row(rows: Sequence[Row], wanted: Collection[str]) -> int:
     return 0
 
 
-def _is_number(cell: str) -> bool:
-    return looks_numeric(cell) and any(map(str.isdigit, cell))
-
-
 def _holds_data(cells: Sequence[str]) -> bool:
-    numbers = sum(map(_is_number, cells))
+    numbers = sum(map(is_number, cells))
     return numbers >= 2 or numbers == _filled(cells) or (numbers == 1 and _filled(cells) > 2)
 
 
@@ -117,16 +122,16 @@ def _is_header(label: str, rows: Sequence[Row]) -> bool:
     """Tell a header from data. Boxes may be named by numbers, so some first rows are neither."""
     line, first = rows[0]
     lead, *rest = (cell.strip() for cell in first)
-    if not all(map(looks_numeric, rest)) or not any(map(_is_number, first)):
+    if not all(map(looks_numeric, rest)) or not any(map(is_number, first)):
         return True
-    names = [cell for cell in ([lead, *rest] if _is_number(lead) else rest) if cell]
+    names = [cell for cell in ([lead, *rest] if is_number(lead) else rest) if cell]
     is_padded = any(re.fullmatch(r"0\d+", name) for name in names)  # As 007 is, and no cost.
-    could_name = len(set(names)) == len(names) and all(map(_is_number, names))
+    could_name = len(set(names)) == len(names) and all(map(is_number, names))
     whole = could_name and all(name.isdigit() for name in names)
     if not lead and whole:
         return True
     if lead and looks_numeric(lead):
-        below = [cell.strip() for _, cells in rows[1:] for cell in cells if _is_number(cell)]
+        below = [cell.strip() for _, cells in rows[1:] for cell in cells if is_number(cell)]
         fractions = sum(not cell.isdigit() for cell in below) > 0.9 * len(below) > 0
         could_name = whole and (fractions or names == [str(i) for i in range(len(names))])
     if not could_name and not is_padded:
@@ -135,38 +140,3 @@ def _is_header(label: str, rows: Sequence[Row]) -> bool:
         f"{label}, line {line} is ambiguous: {shown(', '.join(first))} may name the columns or be "
         "the first row of data. Give --header or --no-header."
     )
-
-
-def trimmed(sheet: Sheet, heading: Heading, options: ReadOptions) -> Sheet:
-    """Drop empty columns that have no name, and a last row that sums up the others."""
-    last = len(sheet.headers) - 1
-    kept = [
-        position
-        for position, header in enumerate(sheet.headers)
-        if not (header.startswith(UNNAMED) or (not heading.is_named and position == last))
-        or not is_empty([cell or "" for cell in sheet.cells.column(position).unique().to_pylist()])
-    ]
-    sheet = replace(sheet, cells=sheet.cells.select(kept))
-    if len(sheet) < 3 or not _ends_in_total(sheet, options):
-        return sheet
-    note = f"{sheet.line(len(sheet) - 1)} sums up the rows above it, and was left out."
-    return replace(sheet, cells=sheet.cells[:-1], notes=(*sheet.notes, note))
-
-
-def _ends_in_total(sheet: Sheet, options: ReadOptions) -> bool:
-    last = [(cells[-1].as_py() or "").strip() for cells in sheet.cells.columns]
-    if not any(map(_TOTAL.fullmatch, last)):
-        return False
-    headers = [header for header, cell in zip(sheet.headers, last, strict=True) if _is_number(cell)]
-    numbers = NumberReader(sheet, headers, options)
-    agreements = []
-    for header in headers:
-        try:
-            values = numbers.read(header)
-        except InputError:
-            continue
-        above = values[:-1][np.isfinite(values[:-1])]
-        if above.any():
-            summaries = above.sum(), above.mean()
-            agreements.append(any(math.isclose(values[-1], s, rel_tol=1e-3) for s in summaries))
-    return bool(agreements) and all(agreements)

@@ -37,15 +37,18 @@ def check_give_up_cost(cost: float) -> None:
     check_magnitude(cost, "--give-up-cost (give_up_cost=)", remedy)
 
 
-def check_boxes(label: str, boxes: int, column: str | None, rows: int | None = None) -> None:
-    """Refuse too many boxes. ``column`` holds their names, or is None in a wide table."""
-    if column is None:
-        if boxes > MAX_BOXES:
-            raise InputError(
-                f"{label} has {boxes:,} columns, and the limit is {MAX_BOXES:,} boxes. The table "
-                "may be transposed: give a row to each scenario and a column to each box."
-            )
-    elif boxes > MAX_BOXES or _ALWAYS_ALLOWED_BOXES < boxes == rows:
+def check_width(label: str, columns: int, spare: int = 4) -> None:
+    """Refuse too many columns. Up to ``spare`` of them may have another role than a box."""
+    if columns - spare > MAX_BOXES:
+        raise InputError(
+            f"{label} has {columns:,} columns, and the limit is {MAX_BOXES:,} boxes. The table "
+            "may be transposed: give a row to each scenario and a column to each box."
+        )
+
+
+def check_boxes(label: str, boxes: int, column: str, rows: int | None = None) -> None:
+    """Refuse too many names in the column of boxes."""
+    if boxes > MAX_BOXES or _ALWAYS_ALLOWED_BOXES < boxes == rows:
         fault = "none occurs twice" if boxes == rows else f"the limit is {MAX_BOXES:,} boxes"
         raise InputError(
             f"{label}, column {column!r} has {boxes:,} different names, and {fault}. It looks like "

@@ -1,17 +1,18 @@
 """Parquet, whole or a stretch at a time, with what its metadata says."""
 
 import json
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from pathlib import Path
+from typing import Any, TypedDict
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ...policies.common.errors import InputError
-from .limits import check_boxes, check_cells
+from .limits import check_cells, check_width
 from .sheet import Facts, Sheet, header_key, is_text
 
 MAGIC = b"PAR1"
@@ -21,6 +22,16 @@ CONTEXT_PREFIX, SPELLING_PREFIX = "context.", "spelling."
 
 _BATCH_ROWS = 1 << 16
 _BYTES_OF_A_CODE = 4
+
+
+class Stored(TypedDict):
+    """The metadata of a stored log."""
+
+    format: str
+    format_version: int
+    maximize: bool
+    unobserved: bool
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -34,9 +45,16 @@ class Stretch:
 
 
 @contextmanager
-def _opened(label: str, source: Any, **settings: Any) -> Iterator[pq.ParquetFile]:
+def _opened(
+    label: str,
+    source: Path | pa.Buffer,
+    metadata: pq.FileMetaData = None,
+    coded: Sequence[str] = (),
+) -> Iterator[pq.ParquetFile]:
     try:
-        with pq.ParquetFile(source, pre_buffer=False, buffer_size=1 << 20, **settings) as file:
+        with pq.ParquetFile(
+            source, metadata=metadata, read_dictionary=coded, pre_buffer=False, buffer_size=1 << 20
+        ) as file:
             yield file
     except (InputError, MemoryError, PermissionError):
         raise
@@ -47,7 +65,7 @@ def _opened(label: str, source: Any, **settings: Any) -> Iterator[pq.ParquetFile
         ) from error
 
 
-def shape(label: str, source: Any) -> tuple[list[int], int]:
+def shape(label: str, source: Path | pa.Buffer) -> tuple[list[int], int]:
     """Return the rows in each row group, and the number of columns."""
     with _opened(label, source) as file:
         groups = [file.metadata.row_group(i).num_rows for i in range(file.num_row_groups)]
@@ -56,7 +74,7 @@ def shape(label: str, source: Any) -> tuple[list[int], int]:
 
 def read_parquet(
     label: str,
-    source: Any,
+    source: Path | pa.Buffer,
     wanted: Collection[str],
     stretch: Stretch | None = None,
     only: Collection[str] | None = None,
@@ -65,11 +83,11 @@ def read_parquet(
     with _opened(label, source) as file:
         metadata, schema, repetitive = file.metadata, file.schema_arrow, _repetitive(file)
     start, stop = (stretch.start, stretch.stop) if stretch else (0, metadata.num_rows)
-    check_boxes(label, 0 if METADATA_KEY in (metadata.metadata or {}) else len(schema) - 4, None)
+    check_width(label, 0 if METADATA_KEY in (metadata.metadata or {}) else len(schema))
     is_long = any(header_key(name) == "box" for name in schema.names)
     check_cells(label, (stop - start) * (1 if is_long else len(schema) - 1))
     names = None if only is None else [name for name in schema.names if header_key(name) in only]
-    with _opened(label, source, metadata=metadata, read_dictionary=repetitive) as file:
+    with _opened(label, source, metadata, repetitive) as file:
         cells = file.read(names) if stretch is None else _read_stretch(file, stretch, names)
         cells.validate(full=True)
     if names is not None:
@@ -125,7 +143,7 @@ def annotated(
     return sheet
 
 
-def _as_stored(sheet: Sheet, about: dict[str, Any]) -> Sheet:
+def _as_stored(sheet: Sheet, about: Stored) -> Sheet:
     if about["format"] != FORMAT:
         return sheet
     if about["format_version"] > FORMAT_VERSION:

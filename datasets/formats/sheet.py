@@ -5,17 +5,16 @@ import unicodedata
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, lru_cache, partial
 from itertools import accumulate, islice
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from ...policies.common.errors import InputError
 from ...policies.common.options import suggestion
-from ..logs.scenarios import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints
 
 UNNAMED = "Unnamed: "  # With its position, the header of a column that has none, as in pandas.
 _SPACING = re.compile(r"^#|[\s_-]")
@@ -25,7 +24,7 @@ Block = tuple[int, Callable[[Floats], None]]  # How many rows, and what copies t
 
 @dataclass(frozen=True)
 class Facts:
-    """What a stored log or an ASlib folder says about itself."""
+    """What a stored log says about itself."""
 
     stored: bool = False
     maximize: bool = False
@@ -71,10 +70,8 @@ class Sheet:
     @cached_property
     def floats(self) -> frozenset[str]:
         """The headers of the columns that hold 64-bit floats already."""
-        float64, types = pa.float64().id, self.cells.schema.types
-        return frozenset(
-            h for h, kind in zip(self.headers, types, strict=True) if kind.id == float64
-        )
+        float64, types = pa.float64().id, zip(self.headers, self.cells.schema.types, strict=True)
+        return frozenset(header for header, kind in types if kind.id == float64)
 
     @cached_property
     def repeated(self) -> frozenset[str]:
@@ -92,9 +89,6 @@ class Sheet:
         """Return the cells under a header."""
         if header in self.repeated:
             raise InputError(f"{self.label} has two columns named {shown(header)}. Rename one.")
-        return self._column(header)
-
-    def _column(self, header: str) -> pa.ChunkedArray:
         return self.cells.column(header)
 
     def blocks(self, headers: Sequence[str], height: int) -> list[Block]:
@@ -119,6 +113,13 @@ class Sheet:
             if found:
                 return found[0]
         return None
+
+    def require(self, name: str, remedy: str) -> str:
+        """Return the header for a name, or refuse the sheet."""
+        header = self.find(name)
+        if header is None:
+            raise self.absent(name, remedy)
+        return header
 
     def absent(self, name: str, remedy: str) -> InputError:
         """Return the error for a column that is not there."""
@@ -145,7 +146,12 @@ class Sheet:
 
     def only(self, header: str) -> "Sheet":
         """Return one column."""
-        return replace(self, cells=pa.table({header: self.column(header)}))
+        return self.holding(pa.table({header: self.column(header)}))
+
+    def holding(self, cells: pa.Table) -> "Sheet":
+        """Return a plain sheet of other cells, in the same rows."""
+        about = {item.name: getattr(self, item.name) for item in fields(Sheet)}
+        return Sheet(**about | {"cells": cells})
 
     def take(self, rows: Ints) -> "Sheet":
         """Return the given rows, which still know their lines."""
@@ -153,6 +159,12 @@ class Sheet:
         columns = [c if c.type != pa.string_view() else decoded(c) for c in self.cells.columns]
         cells = pa.Table.from_arrays(columns, names=self.headers).take(rows)
         return replace(self, cells=cells, line=lambda row: line(int(rows[row])))
+
+
+def text_table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> pa.Table:
+    """Return rows of text, which are as long as the headers, as columns."""
+    columns = zip(*rows, strict=True) if rows else [()] * len(headers)
+    return pa.Table.from_arrays([pa.array(c, pa.string()) for c in columns], names=list(headers))
 
 
 @lru_cache(maxsize=4096)
@@ -199,12 +211,12 @@ def try_cast(cells: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray | Non
         return None
 
 
-def mask(flags: Any) -> Bools:
+def mask(flags: pa.Array | pa.ChunkedArray) -> Bools:
     """Return Arrow booleans for NumPy, with null as False."""
     return np.asarray(flags.fill_null(False).to_numpy(zero_copy_only=False), dtype=np.bool_)
 
 
-def spellings(headers: Iterable[str], wanted: Collection[str]) -> dict[str, str]:
+def first_spellings(headers: Iterable[str], wanted: Collection[str]) -> dict[str, str]:
     """Map each header to the first spelling seen. Only wanted names may vary: others are boxes."""
     first: dict[str, str] = {}
     return {
@@ -218,7 +230,7 @@ def stack(label: str, sheets: Sequence[Sheet], wanted: Collection[str]) -> Sheet
     sheets = [sheet for sheet in sheets if len(sheet)] or sheets[:1]
     if len(sheets) == 1:
         return sheets[0]
-    spelling = spellings((header for sheet in sheets for header in sheet.headers), wanted)
+    spelling = first_spellings((header for sheet in sheets for header in sheet.headers), wanted)
     columns = [_respelt(sheet, spelling) for sheet in sheets]
     cells, lacking = {}, {}
     for header in dict.fromkeys(spelling.values()):

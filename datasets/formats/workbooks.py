@@ -8,15 +8,13 @@ from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
 
-import pyarrow as pa
-
 from ...policies.common.errors import InputError
 from ...policies.common.options import suggestion
 from ..options import ReadOptions
-from .heading import SAMPLE_ROWS, Row, find_heading, is_empty, matches, trimmed
+from .heading import SAMPLE_ROWS, Row, find_heading, is_empty, matches
+from .in_memory import as_cell
 from .limits import MAX_WORKBOOK_CELLS
-from .objects import as_cell
-from .sheet import Sheet, listed, shown
+from .sheet import Sheet, listed, shown, text_table
 
 
 def read_workbook(
@@ -43,21 +41,14 @@ def read_workbook(
     heading = find_heading(place, rows[:SAMPLE_ROWS], wanted, options)
     body = rows[heading.skipped :]
     lines = [line for line, _ in body]
-    columns = [
-        pa.array([cells[i] for _, cells in body], pa.string()) for i in range(width - margin)
-    ]
-    sheet = Sheet(
-        label,
-        pa.Table.from_arrays(columns, names=heading.headers),
-        lambda row: f"{place}, row {lines[row]}",
-        notes=heading.notes,
-    )
+    cells = text_table(heading.headers, [cells for _, cells in body])
+    sheet = heading.sheet(label, cells, lambda row: f"{place}, row {lines[row]}")
     if others:
         note = (
             f"{label}: read the sheet {shown(title)}, not {listed(others)}. --sheet picks another."
         )
         sheet = replace(sheet, notes=(*sheet.notes, note))
-    return trimmed(sheet, heading, options)
+    return sheet
 
 
 def _chosen_rows(

@@ -4,39 +4,49 @@
 on the whole log, such as a box's mean price, from the ``Terms`` that all the drafts add up to.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from ...policies.common.errors import InputError
 from ...policies.common.options import suggestion
+from ..arrays import Floats, constant_rows, row_blocks
 from ..cells.names import alike_warning
 from ..cells.spellings import SPELT, set_apart, spelt_columns
 from ..formats.limits import check_price
 from ..formats.sheet import Sheet, listed, shown
 from ..options import ReadOptions
 from ..side_tables.context import Keyed, as_index, check_joinable
-from ..side_tables.prices import GivenPrices, box_means
+from .given_prices import GivenPrices
 from .layout import Layout, find_layout
-from .pivot import Grid, pivot
-from .scenarios import Floats, ScenarioTable, constant_rows, row_blocks
-from .tally import Tally
+from .pivot import Grid
+from .scenarios import ScenarioTable
+from .tally import Tally, box_means
 from .unnamed import by_content
 
 
 @dataclass(frozen=True, eq=False)
-class Draft:
-    """Some scenarios whose blanks are still NaN. The arrays are the reader's own to change.
+class Reading:
+    """Some scenarios, with how they were understood.
 
-    If the reader keeps places, ``names`` has every scenario of a whole log, in the input's order.
+    In a draft the blanks are still NaN, and the arrays are the reader's own to change.
+
+    Attributes:
+        missing: What a blank cost means.
+        names: If the reader keeps places, every scenario of a whole log, in the input's order.
+        tool: The name of the program that wrote the log, if that was recognised.
+        origins: For each role, what it was taken from in that program's files.
     """
 
     table: ScenarioTable
     tally: Tally
     layout: Layout
+    missing: str
     names: pd.Index | None
+    tool: str | None = None
+    origins: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,15 +82,15 @@ class Reader:
 
     def draft(
         self, sheet: Sheet, boxes: tuple[str, ...] | None = None, whole: Layout | None = None
-    ) -> Draft:
+    ) -> Reading:
         """Arrange a sheet, over ``boxes`` if known.
 
         ``whole`` is its layout if it is the whole log."""
         layout = whole or find_layout(sheet, self.options)
-        grid = pivot(sheet, layout, self.options, self.points)
+        grid = Grid(sheet, layout, self.options, self.points)
         ignored = set(self.options.ignore_boxes).intersection(grid.boxes)
         own = tuple(box for box in grid.boxes if box not in ignored)
-        tally = Tally(set(own), ignored, grid.counts, verdicts=set(grid.verdicts))
+        tally = Tally(set(own), ignored, grid.counts, verdicts=set(grid.values.verdicts))
         if boxes is not None and not tally.boxes.issubset(boxes):
             raise InputError(f"{self.label} changed while it was read. Run the command again.")
         tally.notes = dict.fromkeys((*sheet.notes, *layout.notes, *grid.notes))
@@ -98,7 +108,7 @@ class Reader:
         tally.spelt = set() if table.context is None else spelt_columns(table.context)
         priced = self.prices is not None and self.prices.flat is not None
         _count(table, tally, alone=whole is not None, priced=priced)
-        return Draft(table, tally, layout, names)
+        return Reading(table, tally, layout, self.missing, names)
 
     def _table(self, grid: Grid, boxes: tuple[str, ...]) -> ScenarioTable:
         cells = {role: _over(values, grid.boxes, boxes) for role, values in grid.cells.items()}
@@ -108,10 +118,10 @@ class Reader:
                 block[np.isinf(block)] = np.inf
         return ScenarioTable(
             boxes=boxes,
-            scenarios=as_index(grid.scenarios),
+            scenarios=as_index(grid.scenarios.labels),
             costs=cells["cost"],
             prices=cells.get("probe_cost"),
-            weights=grid.traits.get("weight", np.ones(len(grid.scenarios))),
+            weights=grid.traits.get("weight", np.ones(grid.height)),
             times=grid.traits.get("time"),
             groups=grid.traits.get("group"),
             latencies=cells.get("latency"),
@@ -157,9 +167,8 @@ class Reader:
         """Settle what depends on the whole log, or refuse it."""
         self._check(tally)
         boxes = tuple(sorted(tally.boxes))
-        prices, latencies = self._mean_prices(tally, boxes), None
-        if means := tally.means.get("latency"):
-            latencies = np.array([float(means.get(box, np.nan)) for box in boxes])
+        prices = self._mean_prices(tally, boxes)
+        latencies = tally.stand_ins("latency", boxes) if tally.means.get("latency") else None
         for name, stand_ins in (("blank prices", prices), ("blank latencies", latencies)):
             if stand_ins is None:
                 del tally.counts[name]
@@ -180,9 +189,8 @@ class Reader:
         counts, faults = tally.counts, []
         for box in sorted(set(self.options.ignore_boxes) - tally.ignored):
             hint = suggestion(box, tally.boxes)
-            tally.notes[
-                f"--ignore-box {shown(box)} left out nothing: there is no such box.{hint}"
-            ] = None
+            note = f"--ignore-box {shown(box)} left out nothing: there is no such box.{hint}"
+            tally.notes[note] = None
         if not tally.boxes:
             faults.append("--ignore-box leaves no box. Keep at least one")
         if not counts["scenarios"]:
@@ -217,9 +225,7 @@ class Reader:
         if not means and given is None:
             return None
         prices = np.full(len(boxes), np.nan) if given is None else given.of(boxes)
-        prices[np.isnan(prices)] = [
-            float(means.get(b, np.nan)) for b in _without_price(boxes, prices)
-        ]
+        prices = np.where(np.isnan(prices), tally.stand_ins("probe_cost", boxes), prices)
         if unpriced := _without_price(boxes, prices):
             hint = suggestion(unpriced[0], given.by_box.keys() - set(boxes)) if given else ""
             raise InputError(
@@ -229,24 +235,19 @@ class Reader:
             )
         return prices
 
-    def finish(self, draft: Draft, terms: Terms, first_row: int = 0) -> ScenarioTable:
+    def finish(self, draft: Reading, terms: Terms, first_row: int = 0) -> ScenarioTable:
         """Apply the rules for blanks to a draft that has all the boxes."""
         table = draft.table
         prices = _compact(_filled(table.prices, terms.prices, table.costs.shape))
         if prices is not None and (scale := self.options.probe_cost_scale) is not None:
-            dearest = float((prices[:1] if prices.strides[0] == 0 else prices).max(initial=0))
-            check_price(dearest * float(scale), "The highest price times --probe-cost-scale")
+            rows = prices[:1] if prices.strides[0] == 0 else prices
+            dearest = float(rows.max(initial=0)) * float(scale)
+            check_price(dearest, "The highest price times --probe-cost-scale")
             prices = (
-                np.broadcast_to(prices[0] * scale, prices.shape)
-                if prices.strides[0] == 0
-                else prices * scale
+                prices * scale if rows is prices else np.broadcast_to(rows * scale, prices.shape)
             )
-        table = replace(
-            table,
-            prices=prices,
-            latencies=_filled(table.latencies, terms.latencies, table.costs.shape),
-            warnings=terms.warnings,
-        )
+        latencies = _filled(table.latencies, terms.latencies, table.costs.shape)
+        table = replace(table, prices=prices, latencies=latencies, warnings=terms.warnings)
         if draft.tally.counts["costs"] < table.costs.size:
             if self.missing == "drop":
                 table = table.take(np.flatnonzero(~np.isnan(table.costs).any(axis=1)))

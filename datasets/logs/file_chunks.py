@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
+from ..cells.roles import wanted_by
 from ..formats import parquet
 from ..formats.parquet import Stretch
 from ..formats.sheet import Sheet, stack
 from ..formats.sources import File
+from ..loading import load_file
 from ..options import ReadOptions
-from .layout import wanted_by
 
 PIECE_ROWS = 1 << 20  # Also the size of the row groups that Arrow writes.
 PIECE_CELLS = 1 << 23
@@ -28,7 +29,7 @@ class Piece:
     def read(self, only: frozenset[str] | None = None) -> Sheet:
         """Read the cells. With ``only``, other columns than these may be left blank."""
         wanted = wanted_by(self.options)
-        sheets = [file.read(wanted, self.options, part, only) for file, part in self.segments]
+        sheets = [load_file(file, wanted, self.options, part, only) for file, part in self.segments]
         return stack(self.segments[0][0].label, sheets, wanted)
 
 

@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from difflib import get_close_matches
+from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,20 +10,14 @@ import pyarrow.compute as pc
 from ...policies.common.errors import InputError
 from ...policies.common.options import flag
 from ..cells.names import read_names
-from ..cells.numbers import BLANK_WORDS, looks_numeric
-from ..formats.limits import check_boxes, check_cells
+from ..cells.roles import BY_CELL, BY_SCENARIO, EXPLORATION, OTHER_WORDS_FOR_COST, USUAL, resembled
+from ..formats.limits import check_cells, check_width
+from ..formats.numerals import BLANK_WORDS, looks_numeric
 from ..formats.parquet import CONTEXT_PREFIX, SPELLING_PREFIX
-from ..formats.sheet import UNNAMED, Sheet, decoded, header_key, is_text, listed, shown
-from ..formats.sources import keys_of
+from ..formats.sheet import UNNAMED, Sheet, decoded, is_text, listed, shown
 from ..options import ReadOptions
 
-BY_CELL = ("cost", "probe_cost", "latency", "chance")
-BY_SCENARIO = ("weight", "time", "group")
-_NAMEABLE = ("scenario", "box", *BY_CELL, *BY_SCENARIO, "success")
-_EXPLORATION = ("explored", "explore_rate")
-_OTHER_WORDS_FOR_COST = ("value", "point")
 _ID_WORD = re.compile(r"(?i)id|idx|index|row|run|instance|scenarios?[\s_-]?\w*|.+[\s_-]id")
-_SERIAL = re.compile(r"[^(\[\d]*\d")  # One of a series, as in group1 and group2.
 LONG_ADVICE = (
     "If the log has a row for each probe, name its columns with --scenario-column, --box-column "
     "and --cost-column."
@@ -45,11 +38,11 @@ class Layout:
     """
 
     roles: Mapping[str, str]
-    boxes: tuple[str, ...]
-    context: Mapping[str, str]
-    unused: tuple[str, ...]
-    anonymous: bool
-    notes: tuple[str, ...]
+    boxes: tuple[str, ...] = ()
+    context: Mapping[str, str] = field(default_factory=dict)
+    unused: tuple[str, ...] = ()
+    anonymous: bool = False
+    notes: tuple[str, ...] = ()
     remarks: tuple[str, ...] = ()
 
     @property
@@ -58,23 +51,17 @@ class Layout:
         return bool(self.boxes)
 
 
-def wanted_by(options: ReadOptions) -> frozenset[str]:
-    """Return the names that may mean something in a log's header."""
-    named = [getattr(options, f"{role}_column") for role in _NAMEABLE]
-    return keys_of([*_NAMEABLE[:-1], *_EXPLORATION, *_OTHER_WORDS_FOR_COST, *named])
-
-
 def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
     """Give each column its role, or say which one is missing."""
     named = _named_roles(sheet, options)
     context = _own_context(sheet, options)
     unwanted = [n for n in options.ignore_columns if not sheet.facts.stored or sheet.find(n)]
-    ignored = {_header(sheet, name, "ignore_column") for name in unwanted}
+    ignored = {sheet.require(name, "Correct --ignore-column.") for name in unwanted}
     # A column that the user called the cost or the box, say, is not also the time or the group.
     taken = {header for role, header in named.items() if role in ("box", "success", *BY_CELL)}
     usual = {
         role: header
-        for role in (*_NAMEABLE[:-1], *_EXPLORATION)
+        for role in USUAL
         if role not in named and (header := sheet.find(role)) is not None
         if header not in ignored and not (header in taken and role in BY_SCENARIO)
     }
@@ -99,18 +86,13 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
     return replace(layout, context=context, unused=unused, notes=(*layout.notes, *doubts))
 
 
-def _header(sheet: Sheet, name: str, option: str) -> str:
-    header = sheet.find(name)
-    if header is None:
-        raise sheet.absent(name, f"Correct {flag(option)}.")
-    return header
-
-
 def _named_roles(sheet: Sheet, options: ReadOptions) -> dict[str, str]:
-    names = {r: name for r in _NAMEABLE if (name := getattr(options, f"{r}_column")) is not None}
+    names = options.named_columns()
     if sheet.facts.stored and not all(map(sheet.find, names.values())):
         return {}  # The flags are for the file that was ingested, and have done their work.
-    return {role: _header(sheet, name, f"{role}_column") for role, name in names.items()}
+    return {
+        role: sheet.require(name, f"Correct {flag(role)}-column.") for role, name in names.items()
+    }
 
 
 def _own_context(sheet: Sheet, options: ReadOptions) -> dict[str, str]:
@@ -126,7 +108,7 @@ def _long(sheet: Sheet, roles: dict[str, str], named: Mapping[str, str]) -> Layo
     notes = []
     if "success" in roles and "cost" not in named:
         roles.pop("cost", None)
-    elif "cost" not in roles and (header := sheet.find(*_OTHER_WORDS_FOR_COST)):
+    elif "cost" not in roles and (header := sheet.find(*OTHER_WORDS_FOR_COST)):
         roles["cost"] = header
         notes.append(f"There is no column 'cost', so {shown(header)} was read in its place.")
     for role in ("box", "scenario", "success" if "success" in roles else "cost"):
@@ -134,9 +116,9 @@ def _long(sheet: Sheet, roles: dict[str, str], named: Mapping[str, str]) -> Layo
             remedy = f"Name the right one with --{role}-column"
             wide = ", or give --layout wide if each column is a box" if role == "box" else ""
             raise sheet.absent(role, f"{remedy}{wide}.")
-    if not {"chance", *_EXPLORATION} <= roles.keys():
-        roles = {role: header for role, header in roles.items() if role not in _EXPLORATION}
-    return Layout(roles, (), {}, (), False, tuple(notes))
+    if not {"chance", *EXPLORATION} <= roles.keys():
+        roles = {role: header for role, header in roles.items() if role not in EXPLORATION}
+    return Layout(roles, notes=tuple(notes))
 
 
 def _wide(
@@ -187,7 +169,7 @@ def _wide(
             f"{sheet.label} has no column of costs, only {listed(sheet.headers)}. Give it the "
             "columns scenario, box and cost, or one column for each box. Check --delimiter."
         )
-    check_boxes(sheet.label, len(boxes), None)
+    check_width(sheet.label, len(boxes), spare=0)
     check_cells(sheet.label, len(boxes) * len(sheet))
     anonymous = "scenario" not in roles or (sheet.numbered and roles["scenario"] == sheet.index)
     return Layout(roles, tuple(sorted(boxes)), {}, (), anonymous, tuple(notes), tuple(remarks))
@@ -237,16 +219,6 @@ def _holds_no_number(sheet: Sheet, header: str) -> bool:
     if is_text(cells.type):
         return not any(looks_numeric(cell or "") for cell in cells.to_pylist())
     return bool(pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type))
-
-
-def resembled(header: str, roles: list[str]) -> str | None:
-    """Return the role or name of which a header may be a misspelling."""
-    if _SERIAL.match(header):
-        return None
-    by_key = {header_key(role): role for role in roles}
-    key = header_key(re.split(r"[(\[]", header)[0])  # Without a unit, as in "latency (ms)".
-    close = get_close_matches(key, by_key, n=1, cutoff=0.8)
-    return by_key[close[0]] if close else None
 
 
 def _misspellings(headers: list[str], layout: Layout) -> list[str]:

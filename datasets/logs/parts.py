@@ -13,41 +13,32 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate, pairwise
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
 from ...policies.common.errors import InputError
 from .. import progress
+from ..arrays import Bools, Ints
 from ..cells.names import name_key, precedes, read_names
+from ..cells.roles import wanted_by
 from ..cells.spellings import SPELT
-from ..formats.limits import check_boxes
+from ..formats.limits import check_boxes, check_width
 from ..formats.sheet import Facts, Sheet, common_facts, decoded, shown, stack
 from ..formats.sources import keys_of
 from ..side_tables.context import within
 from .assembly import Reader, Terms
 from .file_chunks import Piece
-from .layout import Layout, wanted_by
-from .scenarios import Bools, Ints, ScenarioTable
+from .layout import Layout
+from .scenarios import ScenarioTable
 from .tally import Tally
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
+_A = TypeVar("_A")
+_B = TypeVar("_B")
 _SAMPLES_A_PIECE = 64
-
-
-class LogPart(Protocol):
-    """Some whole scenarios of a log. It can be sent to another process."""
-
-    @property
-    def weighted(self) -> bool:
-        """Whether some weight is not 1."""
-        ...
-
-    def read(self) -> ScenarioTable:
-        """Return the scenarios, with the boxes and the warnings of the whole log."""
-        ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,10 +84,6 @@ class _Survey:
     facts: Facts
 
 
-class _Share(Protocol):
-    def read(self) -> Sheet: ...
-
-
 @dataclass(frozen=True)
 class _Filtered:
     """The rows of a piece that lie in a span."""
@@ -129,7 +116,7 @@ class _Dealt:
     scratch: _Scratch
     name: str
     batch: int
-    about: dict[str, Any]
+    form: Sheet  # All that the piece's sheet has but its cells and lines.
 
     def read(self) -> Sheet:
         with pa.OSFile(str(self.scratch.path / self.name)) as file:
@@ -139,7 +126,10 @@ class _Dealt:
         def line(row: int) -> str:
             return piece.read().line(origins[row].as_py())
 
-        return Sheet(cells=cells.remove_column(0), line=line, **self.about)
+        return replace(self.form, cells=cells.remove_column(0), line=line)
+
+
+_Share = _Filtered | _Dealt
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,6 +147,7 @@ class _Part:
         return stack(self.reader.label, sheets, wanted_by(self.reader.options))
 
     def read(self) -> ScenarioTable:
+        """Return the scenarios, with the boxes and the warnings of the whole log."""
         assert self.terms is not None
         draft = self.reader.draft(self.sheet(), self.terms.boxes)
         pa.default_memory_pool().release_unused()
@@ -164,6 +155,9 @@ class _Part:
         if table.places is None:
             return table
         return replace(table, places=table.places + self.first_place)
+
+
+LogPart = WholeLog | _Part  # Some whole scenarios of a log. It can be sent to another process.
 
 
 def split_log(
@@ -191,7 +185,10 @@ def split_log(
     whole = Tally()
     for tally in tallies:
         whole.add(tally)
-    check_boxes(reader.label, len(whole.boxes), layout.roles.get("box"))
+    if layout.is_wide:
+        check_width(reader.label, len(whole.boxes), spare=0)
+    else:
+        check_boxes(reader.label, len(whole.boxes), layout.roles["box"])
     terms = reader.terms(whole, layout.is_wide)
     sizes = [tally.kept(reader.missing, len(terms.boxes)) for tally in tallies]
     return [
@@ -201,7 +198,7 @@ def split_log(
     ], terms
 
 
-def _run(title: str, work: Callable[[Any], Any], items: Sequence[Any], mapper: Mapper) -> list[Any]:
+def _run(title: str, work: Callable[[_A], _B], items: Sequence[_A], mapper: Mapper) -> list[_B]:
     results = []
     with progress.task(title, len(items)) as advance:
         for result in mapper(work, items):
@@ -217,10 +214,8 @@ def _survey(layout: Layout, piece: Piece) -> _Survey:
     if not len(sheet):
         return _Survey(piece, 0, None, [], sheet.facts)
     for role, name in layout.roles.items():
-        if role != "probe_cost" and sheet.find(name) is None:
-            raise sheet.absent(
-                name, "Other files of the log have it. Add it, or move the file away."
-            )
+        if role != "probe_cost":
+            sheet.require(name, "Other files of the log have it. Add it, or move the file away.")
     if layout.anonymous or header is None:
         return _Survey(piece, len(sheet), None, [], sheet.facts)
     column = sheet.find(header) or header
@@ -262,16 +257,16 @@ def _dealt_out(surveys: Sequence[_Survey], mapper: Mapper) -> dict[_Span, list[_
     jobs = [(survey, f"{number}.arrow") for number, survey in enumerate(surveys)]
     dealt = _run("Sorting the log", partial(_deal, scratch.path, spans), jobs, mapper)
     shares: dict[_Span, list[_Share]] = {span: [] for span in spans}
-    for (survey, name), (reached, about) in zip(jobs, dealt, strict=True):
+    for (survey, name), (reached, form) in zip(jobs, dealt, strict=True):
         for batch, position in enumerate(reached):
-            shares[spans[position]].append(_Dealt(survey.piece, scratch, name, batch, about))
+            shares[spans[position]].append(_Dealt(survey.piece, scratch, name, batch, form))
     return shares
 
 
 def _deal(
     folder: Path, spans: Sequence[_Span], job: tuple[_Survey, str]
-) -> tuple[list[int], dict[str, Any]]:
-    """Write a batch for each span that the piece reaches; return those, and the sheet's traits."""
+) -> tuple[list[int], Sheet]:
+    """Write a batch for each span that the piece reaches; return those, and the sheet's form."""
     survey, name = job
     if not folder.is_dir():
         raise InputError(
@@ -285,21 +280,15 @@ def _deal(
     targets = np.searchsorted(starts, names.codes, side="right")
     order: Ints = np.argsort(targets, kind="stable")  # Stable, for --repeats first and last.
     reached, firsts = np.unique(targets[order], return_index=True)
-    sheet = replace(sheet, cells=_plain(sheet))
-    schema = sheet.cells.schema.insert(0, pa.field("row", pa.int64()))
+    # In one chunk and without dictionaries, which batches cannot each have.
+    plain = pa.Table.from_arrays(list(map(decoded, sheet.cells.columns)), sheet.headers)
+    plain = plain.combine_chunks()
+    schema = plain.schema.insert(0, pa.field("row", pa.int64()))
     with pa.ipc.new_file(str(folder / name), schema) as writer:
         for rows in np.split(order, firsts[1:]):
-            columns = [cells.take(rows).combine_chunks() for cells in sheet.cells.columns]
+            columns = [cells.take(rows).combine_chunks() for cells in plain.columns]
             writer.write_batch(pa.record_batch([pa.array(rows), *columns], schema=schema))
-    traits = ("label", "exact", "semicolons", "index", "levels", "lacking", "notes", "facts")
-    return reached.tolist(), {trait: getattr(sheet, trait) for trait in traits}
-
-
-def _plain(sheet: Sheet) -> pa.Table:
-    """Return the cells in one chunk and without dictionaries, which batches cannot each have."""
-    return pa.Table.from_arrays(
-        list(map(decoded, sheet.cells.columns)), sheet.headers
-    ).combine_chunks()
+    return reached.tolist(), replace(sheet, cells=pa.table({}), line=str)
 
 
 def _rank(labels: pa.Array, name: str | None) -> int:

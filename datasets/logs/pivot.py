@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,9 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ...policies.common.errors import InputError
-from ..cells.names import Codes, Names, read_names
+from ..arrays import Bools, Floats, Ints
+from ..cells.names import Names, read_names
+from ..cells.roles import BY_CELL
 from ..cells.spellings import SPELT
 from ..cells.times import read_times
 from ..formats.limits import check_boxes, check_grid
@@ -20,56 +21,27 @@ from ..formats.parquet import SPELLING_PREFIX
 from ..formats.sheet import Sheet, mask, shown
 from ..options import ReadOptions
 from ..side_tables.context import features_of
-from .layout import BY_CELL, LONG_ADVICE, Layout
+from .layout import LONG_ADVICE, Layout
 from .repeats import settle
-from .scenarios import Bools, Floats, Ints
 from .values import Values
 
 
-@dataclass(frozen=True, eq=False)
 class Grid:
-    """A log in rows and columns.
+    """A sheet in rows and columns. Its values are the role ``holds``; ``points`` is as for Values.
 
     Attributes:
         cells: A matrix for each role of ``BY_CELL`` that the log has, with NaN for a blank.
         traits: One value a scenario, for weight, time, group and explored.
         counts: How often each assumption was made, by name.
-        verdicts: The words in the success column.
-        owners: The scenario of each row of the sheet.
     """
 
-    boxes: tuple[str, ...]
-    scenarios: pa.Array
-    cells: dict[str, Floats]
-    traits: dict[str, NDArray[Any]]
-    dated: bool
-    context: pd.DataFrame | None
-    counts: Counter[str]
-    verdicts: frozenset[str]
-    notes: tuple[str, ...]
-    owners: Codes
-
-    def places(self) -> Ints:
-        """Return how many scenarios come before each one in the sheet."""
-        places = np.empty(len(self.scenarios), np.int64)
-        places[pd.unique(self.owners)] = np.arange(len(places))
-        return places
-
-
-def pivot(
-    sheet: Sheet,
-    layout: Layout,
-    options: ReadOptions,
-    points: Sequence[str] | None = None,
-    holds: str = "cost",
-) -> Grid:
-    """Arrange a sheet whose values are the role ``holds``; ``points`` is as for ``Values``."""
-    return _Pivot(sheet, layout, options, points).grid(holds)
-
-
-class _Pivot:
     def __init__(
-        self, sheet: Sheet, layout: Layout, options: ReadOptions, points: Sequence[str] | None
+        self,
+        sheet: Sheet,
+        layout: Layout,
+        options: ReadOptions,
+        points: Sequence[str] | None = None,
+        holds: str = "cost",
     ) -> None:
         self.sheet, self.layout, self.roles, self.options = sheet, layout, layout.roles, options
         self.values = Values(sheet, layout, options, points)
@@ -80,28 +52,26 @@ class _Pivot:
             numbers = np.arange(len(sheet), dtype=np.int32)
             self.scenarios = Names(pa.array(numbers).cast(pa.large_string()), numbers)
         self.height = len(self.scenarios.labels)
-
-    def grid(self, holds: str) -> Grid:
-        boxes, cells = self._wide(holds) if self.layout.is_wide else self._long(holds)
-        traits: dict[str, NDArray[Any]] = {}
-        dated = False
+        self.boxes, self.cells = self._wide(holds) if layout.is_wide else self._long(holds)
+        self.traits: dict[str, NDArray[Any]] = {}
+        self.dated = False
         if "weight" in self.roles:
-            traits["weight"] = self._required("weight", self._trait("weight"))
+            self.traits["weight"] = self._required("weight", self._trait("weight"))
         if "time" in self.roles:
-            traits["time"], dated = self._times()
+            self.traits["time"], self.dated = self._times()
         if "group" in self.roles:
-            traits["group"] = self._groups()
+            self.traits["group"] = self._groups()
         if "explored" in self.roles:
-            traits["explored"] = np.nan_to_num(
-                self._trait("explored") * self._trait("explore_rate")
-            )
-        context, notes = self._context()
-        verdicts = frozenset(self.values.verdicts)
-        labels, owners = self.scenarios.labels, self.scenarios.codes
-        notes += tuple(self.values.notes)
-        return Grid(
-            boxes, labels, cells, traits, dated, context, self.counts, verdicts, notes, owners
-        )
+            rates = self._trait("explored") * self._trait("explore_rate")
+            self.traits["explored"] = np.nan_to_num(rates)
+        self.context, doubts = self._context()
+        self.notes = (*doubts, *self.values.notes)
+
+    def places(self) -> Ints:
+        """Return how many scenarios come before each one in the sheet."""
+        places = np.empty(self.height, np.int64)
+        places[pd.unique(self.scenarios.codes)] = np.arange(self.height)
+        return places
 
     def _long(self, holds: str) -> tuple[tuple[str, ...], dict[str, Floats]]:
         sheet = self.sheet
@@ -122,13 +92,14 @@ class _Pivot:
                 "this probe was made, so its chance must be above 0, got {}. Correct it.",
             )
         shape = self.height, len(boxes)
-        if (
-            len(cells) == math.prod(shape) and (cells[:-1] < cells[1:]).all()
-        ):  # As ingest stores it.
+        is_full = len(cells) == math.prod(shape)
+        if is_full and (cells[:-1] < cells[1:]).all():  # As ingest stores it.
             return boxes, {
-                r: np.require(v, requirements=["C", "W"]).reshape(shape) for r, v in values.items()
+                r: np.require(v, None, ["C", "W"]).reshape(shape) for r, v in values.items()
             }
-        grids = {role: _scattered(cells, column, shape) for role, column in values.items()}
+        grids = {role: np.full(shape, np.nan) for role in values}
+        for role, grid in grids.items():
+            grid.reshape(-1)[cells] = values[role]
         seen = np.zeros(self.height * len(boxes), np.bool_)
         seen[cells] = True
         if np.count_nonzero(seen) < len(cells):
@@ -168,9 +139,10 @@ class _Pivot:
     ) -> None:
         def conflict(first: int, second: int) -> InputError:
             scenario, box = divmod(int(cells[first]), len(boxes))
+            name = shown(self.scenarios.labels[scenario].as_py())
             return InputError(
                 f"{self.sheet.line(int(rows[second]))} disagrees with "
-                f"{self.sheet.line(int(rows[first]))} on scenario {self._name(scenario)} and box "
+                f"{self.sheet.line(int(rows[first]))} on scenario {name} and box "
                 f"{shown(boxes[box])}. Remove one, or give --repeats mean, min, first or last."
                 + (f" {LONG_ADVICE}" if self.layout.is_wide else "")
             )
@@ -178,10 +150,7 @@ class _Pivot:
         if self.options.maximize and "cost" in values:  # A failure is the least of all rewards.
             values["cost"] = np.where(np.isinf(values["cost"]), -np.inf, values["cost"])
         marks = self._marks(rows) if self.options.repeats == "mean" else None
-        settled = settle(cells, values, self.options.repeats, conflict, marks)
-        for role, grid in grids.items():
-            grid.reshape(-1)[settled.cells] = settled.values[role]
-        self.counts.update(copies=settled.copies, conflicts=settled.conflicts)
+        self.counts.update(settle(grids, cells, values, self.options.repeats, conflict, marks))
 
     def _marks(self, rows: Ints) -> Ints | None:
         """Number the rows by their other columns, in which runs differ and copies do not."""
@@ -193,9 +162,6 @@ class _Pivot:
         some = self.sheet.take(rows)
         codes = np.column_stack([read_names(some, h, required=False).codes for h in plain])
         return np.unique(codes, axis=0, return_inverse=True)[1]
-
-    def _name(self, scenario: int) -> str:
-        return shown(self.scenarios.labels[scenario].as_py())
 
     def _sources(self, header: str, values: NDArray[Any], known: Bools) -> Ints:
         """Return a row for each scenario that has its value if any has; refuse rows that differ."""
@@ -263,9 +229,3 @@ class _Pivot:
                 columns[SPELT + name] = pd.Series(texts.by_row(), dtype="str")
             notes += doubts
         return pd.DataFrame(columns) if columns else None, tuple(notes)
-
-
-def _scattered(cells: NDArray[Any], values: Floats, shape: tuple[int, int]) -> Floats:
-    grid = np.full(shape, np.nan)
-    grid.reshape(-1)[cells] = values
-    return grid

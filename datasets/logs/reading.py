@@ -1,54 +1,33 @@
 """Reading a log of scenarios, whole or in parts."""
 
-import warnings
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...policies.common.errors import DataWarning, InputError
-from ...policies.common.words import printable
+from ...policies.common.errors import InputError
+from ..arrays import Floats
+from ..cells.roles import wanted_by
 from ..formats.sheet import Facts, Sheet
-from ..formats.sources import files_of, keys_of, label_of, load
-from ..options import DEFAULTS, ReadOptions
+from ..formats.sources import files_of, keys_of, label_of
+from ..loading import issue, load
+from ..options import DEFAULTS, Data, ReadOptions
 from ..side_tables.context import read_context
-from ..side_tables.prices import given_prices
-from ..tools import aslib
-from .assembly import Reader
+from ..tools.registry import recognise
+from .assembly import Reader, Reading
 from .file_chunks import pieces_of
-from .layout import Layout, find_layout, wanted_by
+from .given_prices import given_prices
+from .layout import Layout, find_layout
 from .parts import LogPart, Mapper, WholeLog, split_log
-from .scenarios import Floats, ScenarioTable
-from .tally import Tally
+from .scenarios import ScenarioTable
 
-__all__ = [
-    "LogPart",
-    "Reading",
-    "examine_log",
-    "log_parts",
-    "read_log",
-    "read_placed",
-    "require_prices",
-]
-
-
-@dataclass(frozen=True, eq=False)
-class Reading:
-    """A log, with how it was understood."""
-
-    table: ScenarioTable
-    layout: Layout
-    tally: Tally
-    missing: str
-    names: pd.Index | None
+__all__ = ["LogPart", "examine_log", "log_parts", "read_log", "read_placed", "require_prices"]
 
 
 def read_log(
-    data: Any, options: ReadOptions = DEFAULTS, labels: Sequence[str] | None = None
+    data: Data, options: ReadOptions = DEFAULTS, labels: Sequence[str] | None = None
 ) -> ScenarioTable:
     """Read and check a DataFrame, an Arrow table, a file, a folder or a pattern of files.
 
@@ -58,11 +37,11 @@ def read_log(
     if isinstance(data, ScenarioTable):
         return data
     table = examine_log(data, options, labels).table
-    _issue(table.warnings)
+    issue(table.warnings)
     return table
 
 
-def read_placed(data: Any, options: ReadOptions) -> tuple[ScenarioTable, pd.Index]:
+def read_placed(data: Data, options: ReadOptions) -> tuple[ScenarioTable, pd.Index]:
     """Read a log with its ``places``, and name every place, also of a scenario that is left out.
 
     A log without names has row numbers instead.
@@ -70,21 +49,25 @@ def read_placed(data: Any, options: ReadOptions) -> tuple[ScenarioTable, pd.Inde
     if isinstance(data, ScenarioTable):
         return replace(data, places=np.arange(len(data))), data.scenarios
     found = examine_log(data, options, placed=True)
-    _issue(found.table.warnings)
+    issue(found.table.warnings)
     assert found.names is not None
     return found.table, pd.RangeIndex(len(found.names)) if found.layout.anonymous else found.names
 
 
 def examine_log(
-    data: Any, options: ReadOptions, labels: Sequence[str] | None = None, placed: bool = False
+    data: Data, options: ReadOptions, labels: Sequence[str] | None = None, placed: bool = False
 ) -> Reading:
     """Read a log as ``read_log`` does, but issue no warning."""
-    features = None
-    if aslib.is_aslib(data):
-        sheet = aslib.read_runs(Path(data), options)
+    features, name, origins = None, None, dict[str, str]()
+    if known := recognise(data):
+        tool, files = known
+        output = tool.read(files, options)
+        named = {role: f"{column!r}, as asked" for role, column in options.named_columns().items()}
+        name, origins = tool.NAME, {**output.origins, **named}
+        sheet, options = output.sheet, output.completed(options)
         if options.context is None and not options.no_context:
-            features = aslib.read_features(Path(data), options)
-        options = replace(options, cost_column=None, probe_cost_column=None)
+            features = output.context()
+        del output
     else:
         sheet = load(data, wanted_by(options), options)
     layout = find_layout(sheet, options)
@@ -94,12 +77,11 @@ def examine_log(
     del sheet
     pa.default_memory_pool().release_unused()  # The cells as read are as large as the table.
     terms = reader.terms(draft.tally, draft.layout.is_wide)
-    table = reader.finish(draft, terms)
-    return Reading(table, draft.layout, draft.tally, reader.missing, draft.names)
+    return replace(draft, table=reader.finish(draft, terms), tool=name, origins=origins)
 
 
 def log_parts(
-    data: Any, options: ReadOptions = DEFAULTS, mapper: Mapper = map, placed: bool = False
+    data: Data, options: ReadOptions = DEFAULTS, mapper: Mapper = map, placed: bool = False
 ) -> Sequence[LogPart]:
     """Check a log, issue its warnings, and return parts that can be read one at a time.
 
@@ -108,7 +90,7 @@ def log_parts(
     builtin ``map`` would. Keep the parts alive while others read copies of them. With
     ``placed``, each part has its ``places``.
     """
-    pieces = pieces_of([] if aslib.is_aslib(data) else files_of(data, options), options)
+    pieces = pieces_of([] if recognise(data) else files_of(data, options), options)
     if len(pieces) > 1:
         first = pieces[0].read()
         layout = find_layout(first, options)
@@ -116,7 +98,7 @@ def log_parts(
         del first
         if not (layout.anonymous and reader.keyed):  # Rows cannot be matched by place in parts.
             parts, terms = split_log(pieces, reader, layout, mapper)
-            _issue(terms.warnings)
+            issue(terms.warnings)
             return parts
     return [WholeLog(read_placed(data, options)[0] if placed else read_log(data, options))]
 
@@ -154,8 +136,3 @@ def _reader(
         context=None if context is None else read_context(context, beside),
         notes=layout.notes,
     )
-
-
-def _issue(sentences: Iterable[str]) -> None:
-    for sentence in sentences:
-        warnings.warn(printable(sentence), DataWarning, stacklevel=3)

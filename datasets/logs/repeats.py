@@ -1,33 +1,23 @@
 """Several rows for one scenario and box."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ...policies.common.errors import InputError
-from .scenarios import Floats, Ints
-
-
-@dataclass(frozen=True, eq=False)
-class Settled:
-    """One value of each role a cell; how many rows were copies, and how many cells differed."""
-
-    cells: Ints
-    values: dict[str, Floats]
-    copies: int
-    conflicts: int
+from ..arrays import Floats, Ints
 
 
 def settle(
+    grids: Mapping[str, Floats],
     cells: Ints,
     values: Mapping[str, Floats],
     rule: str | None,
     conflict: Callable[[int, int], InputError],
     marks: Ints | None = None,
-) -> Settled:
-    """Reduce rows, given in the file's order, to one a cell.
+) -> dict[str, int]:
+    """Reduce rows, given in the file's order, to one a cell of the grids; count what differed.
 
     A row with a value beats one without. Only "first" and "last" depend on the order. Rows with
     equal values are copies unless their ``marks`` differ, as two runs with the same result do.
@@ -52,10 +42,9 @@ def settle(
             rows = rows[::-1]
         chosen = rows.iloc[np.argsort(rows[lead].isna().to_numpy(), kind="stable")]
         chosen = chosen.drop_duplicates("cell")
-    settled = {role: chosen[role].to_numpy() for role in values}
-    return Settled(
-        chosen["cell"].to_numpy(), settled, len(cells) - len(distinct), differing.nunique()
-    )
+    for role, grid in grids.items():
+        grid.reshape(-1)[chosen["cell"].to_numpy()] = chosen[role].to_numpy()
+    return {"copies": len(cells) - len(distinct), "conflicts": differing.nunique()}
 
 
 def _means(rows: pd.DataFrame, roles: list[str]) -> pd.DataFrame:

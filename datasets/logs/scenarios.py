@@ -1,6 +1,5 @@
 """A log after reading and checking: the one form in which the rest of probewise sees it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -8,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
+from ..arrays import Bools, Floats, Ints, take_rows
+
+__all__ = ["Bools", "Floats", "Ints", "ScenarioTable", "take_rows"]
 
 
 @dataclass(frozen=True, eq=False)  # Arrays compare cell by cell, so a generated == would raise.
@@ -60,25 +59,13 @@ class ScenarioTable:
 
     def take(self, rows: Ints) -> Self:
         """Return the scenarios at the given positions."""
-
-        def pick(values: Any) -> Any:
-            return None if values is None else take_rows(values, rows)
-
-        return replace(
-            self,
-            scenarios=self.scenarios[rows],
-            costs=self.costs[rows],
-            prices=pick(self.prices),
-            weights=self.weights[rows],
-            times=pick(self.times),
-            groups=pick(self.groups),
-            latencies=pick(self.latencies),
-            chances=pick(self.chances),
-            explored=pick(self.explored),
-            context=None if self.context is None else self.context.iloc[rows],
-            spellings=None if self.spellings is None else self.spellings.iloc[rows],
-            places=pick(self.places),
-        )
+        taken: dict[str, Any] = {"scenarios": self.scenarios[rows], "costs": self.costs[rows]}
+        for name, values in vars(self).items():
+            if isinstance(values, pd.DataFrame):
+                taken[name] = values.iloc[rows]
+            elif isinstance(values, np.ndarray) and name not in taken:
+                taken[name] = take_rows(values, rows)
+        return replace(self, **taken)
 
     def in_input_order(self) -> Self:
         """Return the scenarios in the order of the input, as far as ``places`` tells it."""
@@ -89,23 +76,3 @@ class ScenarioTable:
         if self.places is None or not self.unnamed:
             return self.scenarios
         return "#" + pd.Index(self.places).astype("str")
-
-
-def take_rows(values: NDArray[Any], rows: Ints) -> NDArray[Any]:
-    """Return ``values[rows]``, leaving one row that is broadcast to all as cheap as it was."""
-    if values.ndim == 2 and len(values) and values.strides[0] == 0:
-        return np.broadcast_to(values[0], (len(rows), values.shape[1]))
-    return values[rows]
-
-
-def row_blocks(values: NDArray[Any], cells: int = 1 << 17) -> Iterator[NDArray[Any]]:
-    """Yield views of a few rows each, so that work on them needs no large scratch array."""
-    step = max(cells // max(values[:1].size, 1), 1)
-    return (values[start : start + step] for start in range(0, len(values), step))
-
-
-def constant_rows(values: Floats) -> bool:
-    """Whether there are rows, and all of them are equal."""
-    if not len(values) or values.strides[0] == 0:
-        return len(values) > 0
-    return all((block == values[0]).all() for block in row_blocks(values))

@@ -14,9 +14,22 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from ...policies.common.files import PathLike, replacing
-from ..formats.parquet import CONTEXT_PREFIX, FORMAT, FORMAT_VERSION, METADATA_KEY, SPELLING_PREFIX
+from ..arrays import constant_rows, row_blocks
+from ..formats.parquet import (
+    CONTEXT_PREFIX,
+    FORMAT,
+    FORMAT_VERSION,
+    METADATA_KEY,
+    SPELLING_PREFIX,
+    Stored,
+)
 from .file_chunks import PIECE_ROWS
-from .scenarios import ScenarioTable, constant_rows, row_blocks
+from .scenarios import ScenarioTable
+
+_DIGESTED = (
+    "scenarios", "costs", "prices", "weights", "times", "groups", "latencies", "chances",
+    "explored",
+)  # fmt: skip
 
 
 def write_log(
@@ -30,12 +43,11 @@ def write_log(
     if isinstance(log, ScenarioTable):
         weighted = bool((log.weights != 1).any())
         log = [log]
-    about: dict[str, Any] = {"format": FORMAT, "format_version": FORMAT_VERSION}
-    unobserved, warnings = False, dict[str, None]()
+    maximize, unobserved, warnings = False, False, dict[str, None]()
     with replacing(path) as scratch, ExitStack() as stack:
         writer = None
         for table in log:
-            about["maximize"] = table.maximize
+            maximize = table.maximize
             warnings |= dict.fromkeys(table.warnings)
             for rows in _row_groups(table, weighted is not False):
                 writer = writer or stack.enter_context(_writer(scratch, rows.schema))
@@ -44,7 +56,13 @@ def write_log(
             del table  # Before the next part is read.
         if writer is None:
             raise ValueError("A log needs at least one scenario.")
-        about |= {"unobserved": unobserved, "warnings": list(warnings)}
+        about = Stored(
+            format=FORMAT,
+            format_version=FORMAT_VERSION,
+            maximize=maximize,
+            unobserved=unobserved,
+            warnings=list(warnings),
+        )
         writer.add_key_value_metadata({METADATA_KEY: json.dumps(about)})
 
 
@@ -122,17 +140,7 @@ def _feature(values: pd.Series) -> pa.Array:
 def digest(table: ScenarioTable) -> str:
     """Return the SHA-256 of the content, whatever file, format and order it was read from."""
     state = hashlib.sha256(json.dumps([table.boxes, len(table), table.maximize]).encode())
-    fields: dict[str, Any] = {
-        "scenarios": table.scenarios,
-        "costs": table.costs,
-        "prices": table.prices,
-        "weights": table.weights,
-        "times": table.times,
-        "groups": table.groups,
-        "latencies": table.latencies,
-        "chances": table.chances,
-        "explored": table.explored,
-    }
+    fields = {name: getattr(table, name) for name in _DIGESTED}
     if table.context is not None:
         fields |= {f"{CONTEXT_PREFIX}{name}": values for name, values in table.context.items()}
     for name, values in fields.items():

@@ -1,12 +1,50 @@
 """What the parts of a log add up to, and the warnings that follow from it."""
 
+import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
 
 from ...policies.common.words import counted
+from ..arrays import Floats
 from ..cells.names import alike_warning
-from ..side_tables.prices import Mean
+
+
+@dataclass(slots=True)
+class Mean:
+    """A weighted mean, summed in extended precision so that the order of rows does not show."""
+
+    total: np.longdouble
+    weight: np.longdouble
+    low: float
+    high: float
+
+    def __add__(self, other: Self) -> "Mean":
+        ends = min(self.low, other.low), max(self.high, other.high)
+        return Mean(self.total + other.total, self.weight + other.weight, *ends)
+
+    def __float__(self) -> float:
+        if self.low == self.high:
+            return float(self.low)
+        return min(max(float(self.total / self.weight), self.low), self.high)
+
+
+def box_means(boxes: Sequence[str], values: Floats, weights: Floats) -> dict[str, Mean]:
+    """Return the mean of each box's finite values, if it has any."""
+    if len(values) == 1 or values.strides[0] == 0:
+        weight = weights.sum(dtype=np.longdouble)
+        row = zip(boxes, values[0].tolist(), (weight * values[0]), strict=True)
+        return {box: Mean(total, weight, v, v) for box, v, total in row if math.isfinite(v)}
+    means = {}
+    for box, column in zip(boxes, values.T, strict=True):
+        known = np.isfinite(column)
+        if known.any():
+            finite, shares = column[known], weights[known].astype(np.longdouble)
+            means[box] = Mean((shares * finite).sum(), shares.sum(), finite.min(), finite.max())
+    return means
 
 
 @dataclass(eq=False)
@@ -48,6 +86,10 @@ class Tally:
         """The number of blank costs and absent rows."""
         return self.counts["scenarios"] * len(self.boxes) - self.counts["costs"]
 
+    def stand_ins(self, role: str, boxes: Sequence[str]) -> Floats:
+        """Return each box's mean price or latency, and NaN where there is none."""
+        return np.array([float(self.means.get(role, {}).get(box, np.nan)) for box in boxes])
+
     def kept(self, missing: str, boxes: int) -> int:
         """Return how many of these scenarios stay in a log that has so many boxes."""
         return self.complete[boxes] if missing == "drop" else self.counts["scenarios"]
@@ -73,17 +115,12 @@ class Tally:
     def warnings(self, repeats: str | None, is_wide: bool) -> Iterator[str]:
         """Say what else was assumed."""
         unit = "cell" if is_wide else "row"
+        filled = "is blank for {}, and the box's mean stands in."
         sentences = {
             "copies": (f"repeated {unit}", "Identical repeats count once: {} left out."),
-            "conflicts": (
-                "cell",
-                f"Repeats disagree in {{}}, settled by --repeats {repeats}.",
-            ),
-            "blank prices": ("probe", "The price is blank for {}, and the box's mean stands in."),
-            "blank latencies": (
-                "probe",
-                "The latency is blank for {}, and the box's mean stands in.",
-            ),
+            "conflicts": ("cell", f"Repeats disagree in {{}}, settled by --repeats {repeats}."),
+            "blank prices": ("probe", f"The price {filled}"),
+            "blank latencies": ("probe", f"The latency {filled}"),
             "zero weights": ("scenario", "Left out {} with a weight of 0."),
             "blank groups": ("scenario", "The group is blank for {}; each is a group of its own."),
             "spread times": (

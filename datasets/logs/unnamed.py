@@ -11,8 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ..arrays import Ints
 from ..side_tables.context import as_index
-from .scenarios import Ints, ScenarioTable
+from .scenarios import ScenarioTable
 
 _STRIPE_CELLS, _FEWEST_BOXES = 1 << 19, 64
 

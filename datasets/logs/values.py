@@ -1,87 +1,20 @@
 """The values in a log's columns, each checked against what its role allows."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from ...policies.common.errors import InputError
+from ..arrays import Floats
 from ..cells.names import read_names
-from ..cells.numbers import FAILURE_WORDS, TRUTH, NumberReader, blank_words
-from ..formats.limits import MAX_MAGNITUDE, MIN_PRICE, TOO_LARGE, TOO_SMALL
+from ..cells.numbers import NumberReader, blank_words
+from ..cells.roles import BY_CELL, check_range, check_size
+from ..formats.numerals import FAILURE_WORDS, TRUTH
 from ..formats.sheet import Sheet, listed, shown
 from ..options import ReadOptions
-from .layout import BY_CELL, LONG_ADVICE, Layout
-from .scenarios import Floats, row_blocks
+from .layout import LONG_ADVICE, Layout
 
 _COST_ADVICE = "Correct it, or name it with --failure-value or --blank-value."
-_ANY_SIZE_ADVICE = "If it stands for no limit or no answer, write inf. Otherwise use a larger unit."
-_SIZE_ADVICE = {
-    "cost": "If it stands for a failed probe, write inf or give --failure-value={!r}. Otherwise "
-    "use a larger unit.",
-    "latency": "If no answer came, write inf. Otherwise use a larger unit.",
-    "probe_cost": "Enter what the probe took, such as its time limit, or use a larger unit.",
-    "weight": "Divide all weights by one number: only their ratios count.",
-}
-_LARGEST = float(np.finfo(np.float64).max)
-
-
-@dataclass(frozen=True)
-class _Range:
-    low: float
-    high: float
-    fault: str
-
-
-_RANGES = {
-    "cost": _Range(
-        -_LARGEST,
-        np.inf,
-        "a cost cannot be {}. A failed probe is inf; if the values are rewards, give --maximize.",
-    ),
-    "probe_cost": _Range(
-        0,
-        _LARGEST,
-        "a price must be finite and not negative, got {}. Enter what the probe took, such as its "
-        "time limit, or leave it blank for the box's mean.",
-    ),
-    "latency": _Range(0, np.inf, "a latency cannot be negative, got {}. Correct it."),
-    "chance": _Range(0, 1, "a chance must lie between 0 and 1, got {}. Correct it."),
-    "weight": _Range(0, _LARGEST, "a weight must be finite and not negative, got {}. Correct it."),
-    "explored": _Range(0, 1, "this must be true or false, got {}. Correct it."),
-    "explore_rate": _Range(0, 1, "a rate must lie between 0 and 1, got {}. Correct it."),
-}
-
-
-def check_range(sheet: Sheet, headers: Sequence[str], values: Floats, role: str) -> None:
-    """Refuse the first value that the role does not allow. ``values`` has a column a header."""
-    allowed = _RANGES[role]
-    too_high = allowed.high < np.inf and np.fmax.reduce(values, axis=None) > allowed.high
-    if too_high or np.fmin.reduce(values, axis=None) < allowed.low:
-        wrong = ((values < allowed.low) | (values > allowed.high)).reshape(len(sheet), -1)
-        column = int(wrong.argmax()) % len(headers)
-        sheet.refuse(wrong[:, column], headers[column], allowed.fault)
-
-
-def check_size(sheet: Sheet, headers: Sequence[str], values: Floats, role: str) -> list[str]:
-    """Refuse the first number that cannot be computed with. A stored log gets a warning instead."""
-    start = 0
-    for block in row_blocks(values.reshape(len(sheet), len(headers))):
-        sizes = np.abs(block)
-        wrong = (sizes > MAX_MAGNITUDE) & (sizes < np.inf)
-        if role == "probe_cost":
-            wrong |= (sizes > 0) & (sizes < MIN_PRICE)
-        if wrong.any():
-            row, column = divmod(int(wrong.argmax()), len(headers))
-            value = float(block[row, column])
-            remedy = _SIZE_ADVICE.get(role, _ANY_SIZE_ADVICE).format(value)
-            fault = f"{TOO_LARGE} {remedy}" if abs(value) > 1 else TOO_SMALL
-            fault = f"{sheet.place(start + row, headers[column])}: {value!r} {fault}"
-            if sheet.facts.stored:  # It was accepted when it was ingested, so it has to open.
-                return [fault]
-            raise InputError(fault)
-        start += len(block)
-    return []
 
 
 class Values:

@@ -1,1 +1,1 @@
-"""The tables beside a log: prices, context and matroids."""
+"""The tables beside a log: context, matroids, and any table of named columns."""

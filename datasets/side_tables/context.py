@@ -2,20 +2,21 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from pandas.api.extensions import ExtensionArray
 
 from ...policies.common.errors import InputError
+from ..arrays import Bools, Floats
 from ..cells.names import alike_warning, read_names
-from ..cells.numbers import TRUTH, NumberReader, blank_words, looks_numeric
+from ..cells.numbers import NumberReader, blank_words
+from ..cells.roles import resembled
 from ..cells.spellings import SPELT, spelling_of
 from ..cells.times import read_times
+from ..formats.numerals import TRUTH, is_number
 from ..formats.sheet import UNNAMED, Sheet, decoded, is_text, shown, try_cast
-from ..logs.layout import resembled
-from ..logs.scenarios import Bools
 from ..options import ReadOptions
 
 _MANY_NUMBERS = 20
@@ -81,15 +82,15 @@ def features_of(
     """
     strays = {header: _strays(sheet, header, options) for header in headers}
     numbers = NumberReader(sheet, [header for header in headers if strays[header] == []], options)
-    columns: dict[str, Any] = {}
+    columns: dict[str, Floats | ExtensionArray] = {}
     notes = []
     for header in headers:
         kind = sheet.column(header).type
         if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
-            columns[header] = read_times(sheet, header, options)[0]
+            values = read_times(sheet, header, options)[0]
         elif strays[header] == []:
             values = numbers.read(header, truths=True)
-            columns[header] = np.where(np.isinf(values), np.nan, values)
+            values = np.where(np.isinf(values), np.nan, values)
         else:
             names = read_names(sheet, header, required=False)
             columns[header] = pd.array(names.by_row(), dtype="str")
@@ -101,7 +102,8 @@ def features_of(
                     f"{shown(words[0])}, so it was read as categories."
                 )
             continue
-        if (spelling := spelling_of(sheet, header, columns[header])) is not None:
+        columns[header] = values
+        if (spelling := spelling_of(sheet, header, values)) is not None:
             columns[SPELT + header] = pd.array(spelling, dtype="str")
     return pd.DataFrame(columns), tuple(notes)
 
@@ -123,20 +125,18 @@ def _strays(sheet: Sheet, header: str, options: ReadOptions) -> list[str] | None
     words = [word for word in labels if word.lower() not in blanks]
     if all(word.lower() in TRUTH for word in words):
         return []
-    strays = [word for word in words if not _is_number(word)]
+    strays = [word for word in words if not _is_quantity(word)]
     numbers = len(words) - len(strays)
     if numbers >= max(_MANY_NUMBERS, 9 * len(strays)):
         return []
     return strays if numbers > len(strays) else None
 
 
-def _is_number(word: str) -> bool:
+def _is_quantity(word: str) -> bool:
     if word.lower().lstrip("+-") in ("inf", "infinity"):
         return True
     # Several dots make a date, a version or an address.
-    return (
-        looks_numeric(word) and any(map(str.isdigit, word)) and (word.count(".") < 2 or "," in word)
-    )
+    return is_number(word) and (word.count(".") < 2 or "," in word)
 
 
 def check_joinable(side: Keyed, log: Sheet, anonymous: bool, scenarios: pd.Index) -> None:

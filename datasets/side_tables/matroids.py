@@ -1,16 +1,19 @@
 """The tables behind --partition and --graph."""
 
-from typing import Any
+from collections.abc import Iterable
+from typing import TypeVar
 
 import numpy as np
 
 from ...policies.common.errors import InputError
 from ...policies.search.matroids import GraphicMatroid, Matroid, PartitionMatroid
-from ..options import DEFAULTS, ReadOptions
+from ..options import DEFAULTS, Data, ReadOptions
 from .reading import Column, Records, read_table
 
+_T = TypeVar("_T")
 
-def read_matroid(partition: Any, graph: Any, options: ReadOptions = DEFAULTS) -> Matroid | None:
+
+def read_matroid(partition: Data, graph: Data, options: ReadOptions = DEFAULTS) -> Matroid | None:
     """Read whichever of the two tables is given."""
     if partition is not None and graph is not None:
         raise InputError("--partition and --graph each say what may be chosen. Keep one.")
@@ -21,7 +24,7 @@ def read_matroid(partition: Any, graph: Any, options: ReadOptions = DEFAULTS) ->
     return None if partition is None else _read_partition(partition, options)
 
 
-def _read_partition(source: Any, options: ReadOptions) -> PartitionMatroid:
+def _read_partition(source: Data, options: ReadOptions) -> PartitionMatroid:
     columns = Column("box", "text"), Column("part", "text"), Column("capacity", "number", False)
     table = read_table(source, columns, options)
     parts = _mapping(table, "box", table["part"], "part")
@@ -46,9 +49,9 @@ def _read_partition(source: Any, options: ReadOptions) -> PartitionMatroid:
     return PartitionMatroid(parts, capacities)
 
 
-def _mapping(table: Records, key: str, values: Any, what: str) -> dict[str, Any]:
+def _mapping(table: Records, key: str, values: Iterable[_T | None], what: str) -> dict[str, _T]:
     """Pair the column ``key`` with the values that are not None. Repeats must agree."""
-    found: dict[str, Any] = {}
+    found: dict[str, _T] = {}
     for row, (name, value) in enumerate(zip(table[key], values, strict=True)):
         if value is not None and found.setdefault(name, value) != value:
             raise InputError(

@@ -1,7 +1,6 @@
 """Side tables, such as items, sources and requests, through the same reader as logs."""
 
 import re
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -13,20 +12,18 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from ...policies.common.errors import DataWarning, InputError
+from ...policies.common.errors import InputError
 from ...policies.common.files import PathLike, replacing, to_json
-from ...policies.common.words import printable
 from ..cells.names import read_names
 from ..cells.numbers import NumberReader
+from ..cells.roles import check_size, resembled, wanted_by
 from ..cells.times import read_times
+from ..formats.parquet import Stretch
 from ..formats.sheet import UNNAMED, Sheet, shown
-from ..formats.sources import files_of, keys_of, load
-from ..logs.file_chunks import pieces_of
-from ..logs.layout import resembled, wanted_by
-from ..logs.scenarios import ScenarioTable
-from ..logs.values import check_size
-from ..options import DEFAULTS, ReadOptions
-from ..tools import aslib
+from ..formats.sources import files_of, keys_of
+from ..loading import issue, load, load_file
+from ..options import DEFAULTS, Data, ReadOptions
+from ..tools.registry import recognise
 
 Kind = Literal["text", "number", "time"]
 
@@ -79,7 +76,7 @@ class Records:
 
 
 def read_table(
-    source: Any,
+    source: Data,
     columns: Sequence[Column],
     options: ReadOptions = DEFAULTS,
     others: Kind | None = None,
@@ -107,8 +104,7 @@ def read_table(
             times, is_dated = read_times(sheet, header, options)
             values[column.name] = times.copy()
             dated |= {column.name} if is_dated else set()
-    for note in (*sheet.notes, *_doubts(sheet, columns, headers)):
-        warnings.warn(printable(note), DataWarning, stacklevel=2)
+    issue([*sheet.notes, *_doubts(sheet, columns, headers)])
     return Records(values, tuple(rest), frozenset(dated), sheet, headers)
 
 
@@ -135,15 +131,16 @@ def _doubts(sheet: Sheet, columns: Sequence[Column], headers: Mapping[str, str])
             yield f"{sheet.label}: the column {shown(header)} was not used. Did you mean {name!r}?"
 
 
-def column_names(source: Any, options: ReadOptions = DEFAULTS) -> tuple[str, ...]:
+def column_names(source: Data, options: ReadOptions = DEFAULTS) -> tuple[str, ...]:
     """Return a table's headers as written, to tell which kind of table it is."""
     if isinstance(source, pd.DataFrame):
         names = *source.index.names, *source.columns.tolist()
         return tuple(str(name) for name in names if name is not None)
-    if isinstance(source, ScenarioTable) or aslib.is_aslib(source):
+    if hasattr(source, "boxes") or recognise(source):  # A log that was read, or a tool's output.
         return "scenario", "box", "cost"
-    if pieces := pieces_of(files_of(source, options)[:1], options):
-        return tuple(pieces[0].read(only=frozenset()).headers)
+    if files := files_of(source, options):
+        no_rows = Stretch((), 0, 0, 0)
+        return tuple(load_file(files[0], wanted_by(options), options, no_rows, only=()).headers)
     start = source.tell() if hasattr(source, "tell") else None
     headers = tuple(load(source, wanted_by(options), options).headers)
     if start is not None:
@@ -196,10 +193,7 @@ def _inert(frame: pd.DataFrame) -> pd.DataFrame:
 
     safe = frame.copy(deep=False)
     for name, cells in frame.items():
-        if cells.dtype.kind not in "biufMm":
-            formulas = {c: as_text(c) for c in cells.dropna().unique() if as_text(c) != c}
-            if formulas:
-                safe[name] = cells.astype(object).map(
-                    lambda cell, known=formulas: known.get(cell, cell)
-                )
+        distinct = () if cells.dtype.kind in "biufMm" else cells.dropna().unique()
+        if any(as_text(cell) != cell for cell in distinct):
+            safe[name] = cells.astype(object).map(as_text)
     return safe.rename(columns=as_text)

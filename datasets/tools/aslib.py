@@ -1,9 +1,8 @@
-"""ARFF files, and the ASlib scenario folders made of them (Bischl et al. 2016)."""
+"""The scenario folders of ASlib (Bischl et al. 2016)."""
 
-import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,80 +10,50 @@ import yaml
 
 from ...policies.common.errors import InputError
 from ...policies.common.words import counted, figure
+from ..arrays import Floats
 from ..cells.names import read_names
 from ..cells.numbers import NumberReader
+from ..formats.arff import read_arff
 from ..formats.decoding import as_utf8
-from ..formats.sheet import Facts, Sheet, shown
-from ..logs.scenarios import Floats
+from ..formats.sheet import Sheet
 from ..options import ReadOptions
+from .protocol import ToolLog
 
-RUNS, FEATURES, _DESCRIPTION = "algorithm_runs.arff", "feature_values.arff", "description.txt"
-_QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
-_ATTRIBUTE = re.compile(rf"(?i)@attribute\s+({_QUOTED}|\S+)")
-_CELL = re.compile(rf"(?:^|,)\s*({_QUOTED}|[^,]*)\s*(?=,|$)")
-
-
-def looks_like_arff(content: bytes) -> bool:
-    """Whether the first line that is no comment declares a relation."""
-    return re.match(rb"(?i)(?:\s|%[^\n]*\n)*+@relation\b", content) is not None
+NAME = "ASlib"
+_RUNS, _FEATURES, _DESCRIPTION = "algorithm_runs.arff", "feature_values.arff", "description.txt"
+_REMEDY = "Check the folder against the ASlib format."
 
 
-def read_arff(label: str, content: bytes) -> Sheet:
-    """Read a dense ARFF file into columns of text."""
-    headers: list[str] = []
-    rows: list[list[str]] = []
-    lines = []
-    for number, line in enumerate(map(str.strip, content.decode().split("\n")), start=1):
-        if not rows and (attribute := _ATTRIBUTE.match(line)):
-            headers.append(_unquoted(attribute[1]))
-        elif line and line[0] not in "%@":
-            cells = [_unquoted(cell.strip()) for cell in _CELL.findall(line)]
-            if len(cells) != len(headers):
-                raise InputError(
-                    f"{label}, line {number}: the row has {counted(len(cells), 'cell')} for "
-                    f"{counted(len(headers), 'attribute')}: {shown(line)}. Correct it."
-                )
-            rows.append(cells)
-            lines.append(number)
-    columns = [pa.array([row[i] for row in rows], pa.string()) for i in range(len(headers))]
-    table = pa.Table.from_arrays(columns, names=headers)
-    return Sheet(label, table, lambda row: f"{label}, line {lines[row]}")
+def files(path: Path) -> list[Path]:
+    """Return the files of a folder that has algorithm runs."""
+    return [path / _DESCRIPTION, *sorted(path.glob("*.arff"))] if (path / _RUNS).is_file() else []
 
 
-def _unquoted(cell: str) -> str:
-    return re.sub(r"\\(.)", r"\1", cell[1:-1]) if re.fullmatch(_QUOTED, cell) else cell
-
-
-def is_aslib(data: Any) -> bool:
-    """Whether ``data`` is the path of an ASlib scenario."""
-    try:
-        return (Path(data) / RUNS).is_file()
-    except (TypeError, OSError):
-        return False
-
-
-def read_runs(folder: Path, options: ReadOptions) -> Sheet:
+def read(files: Sequence[Path], options: ReadOptions) -> ToolLog:
     """Read the runs as a long log.
 
     The cost is the first performance measure, or ``options.cost_column``. If that first measure is
     a running time, a solved instance costs 0. A running time is the price, up to the cutoff.
     """
+    folder, *others = dict.fromkeys(file.parent for file in files)
+    if others:
+        raise InputError(f"{folder} and {others[0]} are two ASlib scenarios. Give one at a time.")
     kinds, directions, cutoff = _description(folder / _DESCRIPTION)
-    runs = _read_file(folder / RUNS, options)
-    status = read_names(runs, _required(runs, "runstatus")).by_row()
-    measure = _required(runs, options.cost_column or next(iter(kinds)))
+    runs = _read_file(folder / _RUNS, options)
+    status = read_names(runs, runs.require("runstatus", _REMEDY)).by_row()
+    measure = runs.require(options.cost_column or next(iter(kinds)), _REMEDY)
     clock = options.probe_cost_column or next((m for m in kinds if kinds[m] == "runtime"), None)
     numbers = NumberReader(runs, [measure], replace(options, decimal="."))
     is_race = options.cost_column is None and kinds.get(measure) == "runtime"
     costs: Floats = np.zeros(len(runs)) if is_race else numbers.read(measure)
     columns = {
-        "scenario": runs.column(_required(runs, "instance_id")),
-        "box": runs.column(_required(runs, "algorithm")),
+        "scenario": runs.column(runs.require("instance_id", _REMEDY)),
+        "box": runs.column(runs.require("algorithm", _REMEDY)),
         "cost": np.where(status == "ok", costs, np.inf),
         "repetition": runs.column(runs.find("repetition") or "runstatus"),
     }
     if clock is not None:
-        seconds = np.minimum(numbers.read(_required(runs, clock)), cutoff)
+        seconds = np.minimum(numbers.read(runs.require(clock, _REMEDY)), cutoff)
         columns["probe_cost"] = np.where((status == "timeout") & (cutoff < np.inf), cutoff, seconds)
     maximize = directions.get(measure, False) and not is_race
     meaning = (
@@ -99,16 +68,22 @@ def read_runs(folder: Path, options: ReadOptions) -> Sheet:
             f" The price is the running time, up to the cutoff of {figure(cutoff)}. "
             f"The usual settings for it are --interruptible --give-up-cost {10 * cutoff:g}."
         )
-    facts = Facts(maximize=maximize)
-    return Sheet(str(folder), pa.table(columns), runs.line, notes=(note,), facts=facts)
+    origins = {"scenario": "instance_id", "box": "algorithm", "cost": f"runstatus, and {meaning}"}
+    return ToolLog(
+        Sheet(str(folder), pa.table(columns), runs.line, notes=(note,)),
+        origins if clock is None else origins | {"probe_cost": clock},
+        defaults=ReadOptions(maximize=maximize),
+        applied=("cost_column", "probe_cost_column"),
+        context=lambda: _features(folder, options),
+    )
 
 
-def read_features(folder: Path, options: ReadOptions) -> Sheet | None:
+def _features(folder: Path, options: ReadOptions) -> Sheet | None:
     """Read the instances' features, if there are any, from the first repetition of each."""
-    if not (folder / FEATURES).is_file():
+    if not (folder / _FEATURES).is_file():
         return None
-    sheet = _read_file(folder / FEATURES, options)
-    key = _required(sheet, "instance_id")
+    sheet = _read_file(folder / _FEATURES, options)
+    key = sheet.require("instance_id", _REMEDY)
     sheet = sheet.take(np.unique(read_names(sheet, key).codes, return_index=True)[1])
     cells = sheet.cells.select([h for h in sheet.headers if h.lower() != "repetition"])
     return replace(sheet, cells=cells, index=key)
@@ -118,17 +93,10 @@ def _read_file(path: Path, options: ReadOptions) -> Sheet:
     return read_arff(str(path), as_utf8(str(path), path.read_bytes(), options.encoding)[0])
 
 
-def _required(sheet: Sheet, name: str) -> str:
-    header = sheet.find(name)
-    if header is None:
-        raise sheet.absent(name, "Check the folder against the ASlib format.")
-    return header
-
-
 def _description(path: Path) -> tuple[dict[str, str], dict[str, bool], float]:
     """Return each measure's type, whether it is maximised, and the cutoff (inf if none)."""
 
-    def as_list(value: Any) -> list[str]:
+    def as_list(value: object) -> list[str]:
         return [str(item).strip() for item in (value if isinstance(value, list) else [value])]
 
     try:

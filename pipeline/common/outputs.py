@@ -7,9 +7,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from ...datasets.formats.sources import files_of
-from ...datasets.options import DEFAULTS
-from ...datasets.tools import aslib
+from ...datasets.tools.registry import files_read
 from ...policies.common.errors import InputError
 from ...policies.common.files import PathLike, replacing
 from ...policies.common.options import Check, Options, flag
@@ -69,12 +67,9 @@ def _places(given: Any) -> set[Path]:
     """Return the files that reading ``given`` opens, and the folders around them."""
     if isinstance(given, io.IOBase):
         given = getattr(given, "name", None)
-    if aslib.is_aslib(given):
-        files = [Path(given, "description.txt"), *Path(given).glob("*.arff")]
-    else:
-        try:
-            files = [file.path for file in files_of(given, DEFAULTS)]
-        except InputError:  # The reader will say what is wrong.
-            files = []
+    try:
+        files = files_read(given)
+    except InputError:  # The reader will say what is wrong.
+        files = []
     real = [file.resolve() for file in files if file.is_file()]
     return {place for file in real for place in (file, *file.parents)}

@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 from numpy.testing import assert_array_equal
 
+import probewise
 from probewise.datasets.logs.reading import read_log, require_prices
 from probewise.datasets.options import ReadOptions
 from probewise.policies.common.errors import DataWarning, InputError
@@ -207,10 +208,9 @@ def test_wide_prices_are_matched_by_name_or_else_by_position(tmp_path):
         (PAIR.assign(chance=2), {}, "between 0 and 1"),
         (PAIR.assign(latency=-1), {}, "latency cannot be negative"),
         (PAIR, {"cost_column": "costs"}, "Did you mean 'cost'"),
-        (PAIR, {"maximise": 1}, "Did you mean 'maximize'"),
         (PAIR, {"ignore_boxes": ["a", "b"], "probe_cost": 1}, "leaves no box"),
         (PAIR, {"missing": "zero"}, "one of"),
-        (PAIR, {"encoding": "rot13"}, "not known"),
+        (PAIR, {"encoding": "rot13"}, "must be a known name"),
     ],
 )
 def test_bad_values_and_options(frame, options, message):
@@ -321,3 +321,8 @@ def test_costs_that_name_points():
     assert read_log(frame, labels=["NA", "007"]).costs.tolist() == [[1, 0]]
     with pytest.raises(InputError, match="'007' is not among the points"):
         read_log(frame, ReadOptions(), labels=["NA"])
+
+
+def test_an_unknown_reading_option_is_refused_with_the_nearest_name():
+    with pytest.raises(InputError, match="Did you mean 'maximize'"):
+        probewise.learn(PAIR, maximise=1)

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from probewise.datasets.logs.reading import examine_log
+from probewise.datasets.options import ReadOptions
 from probewise.policies.common.errors import InputError
 from tests.datasets.helpers import INF, NAN, read, saved, warned
 
@@ -48,6 +50,17 @@ def test_a_quality_keeps_its_direction(tmp_path):
     for table in (chosen, first, read(tmp_path, maximize=True)):
         assert table.maximize
         assert table.costs.tolist() == [[INF, -0.75], [-0.5, INF]]
+
+
+def test_it_says_what_was_taken_from_where(tmp_path):
+    reading = examine_log(scenario(tmp_path), ReadOptions())
+    assert reading.tool == "ASlib"
+    assert (reading.origins["box"], reading.origins["probe_cost"]) == ("algorithm", "seconds")
+
+
+def test_two_scenarios_are_not_one_log(tmp_path):
+    with pytest.raises(InputError, match="one at a time"):
+        read([scenario(tmp_path / "one"), scenario(tmp_path / "two")])
 
 
 def test_a_damaged_description(tmp_path):

@@ -1,14 +1,14 @@
 """The sheet of a DataFrame, whose floats stay in their matrix."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import compress
 
 import numpy as np
 import pyarrow as pa
 
-from ..logs.scenarios import Floats, Ints
+from ..arrays import Floats, Ints
 from .sheet import Block, Sheet
 
 _STRIPE = 64  # So many columns of a block stay within the cache.
@@ -42,9 +42,9 @@ class FrameSheet(Sheet):
     def _places(self) -> dict[str, int]:
         return {header: place for place, header in enumerate(compress(self.names, self.is_float))}
 
-    def _column(self, header: str) -> pa.ChunkedArray:
-        if header not in self._places:
-            return super()._column(header)
+    def column(self, header: str) -> pa.ChunkedArray:
+        if header not in self._places or header in self.repeated:
+            return super().column(header)
         return pa.chunked_array([self.matrix[:, self._places[header]]], pa.float64())
 
     def blocks(self, headers: Sequence[str], height: int) -> list[Block]:
@@ -60,17 +60,10 @@ class FrameSheet(Sheet):
         cuts = (self.matrix[start : start + height] for start in range(0, len(self), height))
         return [(len(rows), partial(copy, rows)) for rows in cuts]
 
-    def only(self, header: str) -> Sheet:
-        return self._holding(pa.table({header: self.column(header)}))
-
     def take(self, rows: Ints) -> Sheet:
         return self._in_arrow().take(rows)
 
     def _in_arrow(self) -> Sheet:
         floats, others = iter(self.matrix.T), iter(self.cells.columns)
         columns = [next(floats if is_float else others) for is_float in self.is_float]
-        return self._holding(pa.Table.from_arrays(columns, names=self.names))
-
-    def _holding(self, cells: pa.Table) -> Sheet:
-        about = {field.name: getattr(self, field.name) for field in fields(Sheet)}
-        return Sheet(**about | {"cells": cells})
+        return self.holding(pa.Table.from_arrays(columns, names=self.names))

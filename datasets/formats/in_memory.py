@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,14 @@ import pandas as pd
 import pyarrow as pa
 
 from ...policies.common.errors import InputError
-from .frames import FrameSheet
-from .limits import check_boxes, check_cells
+from ..options import Data
+from .frame_sheet import FrameSheet
+from .limits import check_cells, check_width
 from .parquet import annotated
-from .sheet import UNNAMED, Sheet, shown, spellings, tidy
+from .sheet import UNNAMED, Sheet, first_spellings, shown, tidy
 
 
-def read_object(data: Any, wanted: Collection[str]) -> Sheet:
+def read_object(data: Data, wanted: Collection[str]) -> Sheet:
     """Read anything that holds a table."""
     if isinstance(data, pd.DataFrame):
         return _read_frame(data)
@@ -49,10 +51,11 @@ def read_records(
     exact: bool = False,
 ) -> Sheet:
     """Read one mapping a row. A key that a row lacks is a blank."""
-    keys = {key: str(key) if exact else tidy(str(key)) for key in _keys(records)}
-    check_boxes(label, len(keys) - 4, None)
+    seen = dict.fromkeys(chain.from_iterable(records))
+    keys = {key: str(key) if exact else tidy(str(key)) for key in seen}
+    check_width(label, len(keys))
     check_cells(label, len(keys) * len(records))
-    spelling = spellings(keys.values(), wanted)
+    spelling = first_spellings(keys.values(), wanted)
     columns: dict[str, list[Any]] = {}
     for key, name in keys.items():
         values = [record.get(key) for record in records]
@@ -65,19 +68,12 @@ def read_records(
     return Sheet(label, cells, line, exact=exact)
 
 
-def as_cell(value: Any) -> str:
+def as_cell(value: object) -> str:
     """Spell a typed value for a column of text, so that it reads back as the same value."""
     if isinstance(value, float):
         text = repr(float(value)).removesuffix(".0")
         return text + "0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else text  # Not 1,234.
     return _valid(str(value))
-
-
-def _keys(records: Sequence[Mapping[Any, Any]]) -> dict[Any, Any]:
-    keys: dict[Any, Any] = {}
-    for record in records:
-        keys.update(record)
-    return keys
 
 
 def _valid(text: str) -> str:
@@ -98,7 +94,7 @@ def _array(values: Any) -> pa.Array:
 
 def _read_frame(frame: pd.DataFrame) -> Sheet:
     label, index = "the DataFrame", frame.index
-    check_boxes(label, frame.shape[1] - 4, None)
+    check_width(label, frame.shape[1])
     names: Any = frame.columns
     if names.nlevels > 1 and names.get_level_values(0).nunique() == 1:  # As a pivot leaves them.
         names = names.droplevel(0)
@@ -133,7 +129,7 @@ def _read_frame(frame: pd.DataFrame) -> Sheet:
     )
 
 
-def _header(name: Any, position: int) -> str:
+def _header(name: object, position: int) -> str:
     if type(name) is str and name:
         return _valid(name)
     if isinstance(name, tuple):

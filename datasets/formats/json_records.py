@@ -6,7 +6,7 @@ from collections.abc import Collection
 from typing import Any
 
 from ...policies.common.errors import InputError
-from .objects import read_records
+from .in_memory import read_records
 from .sheet import Sheet
 
 _SHAPE = 'Give a list of objects, or one object a line, such as {"scenario": 1, "box": "a", ...}.'

@@ -1,62 +1,29 @@
-"""Prices that are given beside a log, and the means that stand in for blank ones."""
+"""Prices that are given beside a log."""
 
 import math
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from ...policies.common.errors import InputError
+from ..arrays import Floats
 from ..cells.names import read_names
 from ..cells.numbers import NumberReader
+from ..cells.roles import check_range, check_size, wanted_by
 from ..formats.limits import check_price
 from ..formats.sheet import Sheet, shown
-from ..formats.sources import keys_of, load
-from ..logs.layout import Layout, find_layout, wanted_by
-from ..logs.pivot import pivot
-from ..logs.scenarios import Floats
-from ..logs.values import check_range, check_size
+from ..formats.sources import keys_of
+from ..loading import load
 from ..options import ReadOptions
-from .context import Keyed, as_index
+from ..side_tables.context import Keyed, as_index
+from .layout import Layout, find_layout
+from .pivot import Grid
+from .tally import box_means
 
 _WORDS_FOR_PRICE = ("probe_cost", "price", "cost")
-
-
-@dataclass(slots=True)
-class Mean:
-    """A weighted mean, summed in extended precision so that the order of rows does not show."""
-
-    total: np.longdouble
-    weight: np.longdouble
-    low: float
-    high: float
-
-    def __add__(self, other: Self) -> "Mean":
-        ends = min(self.low, other.low), max(self.high, other.high)
-        return Mean(self.total + other.total, self.weight + other.weight, *ends)
-
-    def __float__(self) -> float:
-        if self.low == self.high:
-            return float(self.low)
-        return min(max(float(self.total / self.weight), self.low), self.high)
-
-
-def box_means(boxes: Sequence[str], values: Floats, weights: Floats) -> dict[str, Mean]:
-    """Return the mean of each box's finite values, if it has any."""
-    if len(values) == 1 or values.strides[0] == 0:
-        weight = weights.sum(dtype=np.longdouble)
-        row = zip(boxes, values[0].tolist(), (weight * values[0]), strict=True)
-        return {box: Mean(total, weight, v, v) for box, v, total in row if math.isfinite(v)}
-    means = {}
-    for box, column in zip(boxes, values.T, strict=True):
-        known = np.isfinite(column)
-        if known.any():
-            finite, shares = column[known], weights[known].astype(np.longdouble)
-            means[box] = Mean((shares * finite).sum(), shares.sum(), finite.min(), finite.max())
-    return means
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +65,7 @@ def given_prices(options: ReadOptions) -> GivenPrices | None:
     return replace(_read(sheet, options), notes=sheet.notes)
 
 
-def _checked(price: Any, what: str) -> float:
+def _checked(price: object, what: str) -> float:
     if not isinstance(price, numbers.Real) or not 0 <= float(price) < math.inf:
         raise InputError(f"{what} must be a finite number and not negative, got {price!r}.")
     check_price(float(price), what)
@@ -120,7 +87,7 @@ def _read(sheet: Sheet, options: ReadOptions) -> GivenPrices:
         raise sheet.absent(missing, "A list of prices has the columns box and probe_cost.")
     if scenario is not None:
         roles = {"scenario": scenario, "box": box, "probe_cost": price}
-        return _by_scenario(sheet, Layout(roles, (), {}, (), False, ()), syntax)
+        return _by_scenario(sheet, Layout(roles), syntax)
     prices = NumberReader(sheet, [price], options).read(price)
     check_range(sheet, [price], prices, "probe_cost")
     check_size(sheet, [price], prices, "probe_cost")
@@ -137,12 +104,12 @@ def _read(sheet: Sheet, options: ReadOptions) -> GivenPrices:
 
 def _by_scenario(sheet: Sheet, layout: Layout, options: ReadOptions) -> GivenPrices:
     roles = {r: h for r, h in layout.roles.items() if r in ("scenario", "box", "probe_cost")}
-    grid = pivot(sheet, replace(layout, roles=roles), options, holds="probe_cost")
+    grid = Grid(sheet, replace(layout, roles=roles), options, holds="probe_cost")
     prices = grid.cells["probe_cost"]
     means = box_means(grid.boxes, prices, np.ones(len(prices)))
     by_box = {box: float(mean) for box, mean in means.items()}
     if layout.anonymous and len(prices) == 1:
         return GivenPrices(sheet.label, by_box=by_box)
-    rows = pd.DataFrame(prices, as_index(grid.scenarios), list(grid.boxes), copy=False)
+    rows = pd.DataFrame(prices, as_index(grid.scenarios.labels), list(grid.boxes), copy=False)
     keyed = Keyed(sheet.label, rows, not layout.anonymous, sheet.numbered)
     return GivenPrices(sheet.label, by_box=by_box, by_scenario=keyed)

@@ -1,0 +1,31 @@
+"""The kinds of array, and work on rows that spares memory."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+def take_rows(values: NDArray[Any], rows: Ints) -> NDArray[Any]:
+    """Return ``values[rows]``, leaving one row that is broadcast to all as cheap as it was."""
+    if values.ndim == 2 and len(values) and values.strides[0] == 0:
+        return np.broadcast_to(values[0], (len(rows), values.shape[1]))
+    return values[rows]
+
+
+def row_blocks(values: NDArray[Any], cells: int = 1 << 17) -> Iterator[NDArray[Any]]:
+    """Yield views of a few rows each, so that work on them needs no large scratch array."""
+    step = max(cells // max(values[:1].size, 1), 1)
+    return (values[start : start + step] for start in range(0, len(values), step))
+
+
+def constant_rows(values: Floats) -> bool:
+    """Whether there are rows, and all of them are equal."""
+    if not len(values) or values.strides[0] == 0:
+        return len(values) > 0
+    return all((block == values[0]).all() for block in row_blocks(values))

@@ -1,0 +1,95 @@
+"""The roles that a column may play: the names that they go by, and the values that they allow."""
+
+import re
+from collections.abc import Sequence
+from difflib import get_close_matches
+
+import numpy as np
+
+from ...policies.common.errors import InputError
+from ..arrays import Floats, row_blocks
+from ..formats.limits import MAX_MAGNITUDE, MIN_PRICE, TOO_LARGE, TOO_SMALL
+from ..formats.sheet import Sheet, header_key
+from ..formats.sources import keys_of
+from ..options import ReadOptions
+
+BY_CELL = ("cost", "probe_cost", "latency", "chance")
+BY_SCENARIO = ("weight", "time", "group")
+EXPLORATION = ("explored", "explore_rate")
+USUAL = ("scenario", "box", *BY_CELL, *BY_SCENARIO, *EXPLORATION)  # Found under their own names.
+OTHER_WORDS_FOR_COST = ("value", "point")
+
+_SERIAL = re.compile(r"[^(\[\d]*\d")  # One of a series, as in group1 and group2.
+_ANY_SIZE_ADVICE = "If it stands for no limit or no answer, write inf. Otherwise use a larger unit."
+_SIZE_ADVICE = {
+    "cost": "If it stands for a failed probe, write inf or give --failure-value={!r}. Otherwise "
+    "use a larger unit.",
+    "latency": "If no answer came, write inf. Otherwise use a larger unit.",
+    "probe_cost": "Enter what the probe took, such as its time limit, or use a larger unit.",
+    "weight": "Divide all weights by one number: only their ratios count.",
+}
+_LARGEST = float(np.finfo(np.float64).max)
+_RANGES = {  # The lowest value, the highest, and what to say of any other.
+    "cost": (
+        -_LARGEST,
+        np.inf,
+        "a cost cannot be {}. A failed probe is inf; if the values are rewards, give --maximize.",
+    ),
+    "probe_cost": (
+        0,
+        _LARGEST,
+        "a price must be finite and not negative, got {}. Enter what the probe took, such as its "
+        "time limit, or leave it blank for the box's mean.",
+    ),
+    "latency": (0, np.inf, "a latency cannot be negative, got {}. Correct it."),
+    "chance": (0, 1, "a chance must lie between 0 and 1, got {}. Correct it."),
+    "weight": (0, _LARGEST, "a weight must be finite and not negative, got {}. Correct it."),
+    "explored": (0, 1, "this must be true or false, got {}. Correct it."),
+    "explore_rate": (0, 1, "a rate must lie between 0 and 1, got {}. Correct it."),
+}
+
+
+def wanted_by(options: ReadOptions) -> frozenset[str]:
+    """Return the names that may mean something in a log's header."""
+    return keys_of([*USUAL, *OTHER_WORDS_FOR_COST, *options.named_columns().values()])
+
+
+def resembled(header: str, roles: list[str]) -> str | None:
+    """Return the role or name of which a header may be a misspelling."""
+    if _SERIAL.match(header):
+        return None
+    by_key = {header_key(role): role for role in roles}
+    key = header_key(re.split(r"[(\[]", header)[0])  # Without a unit, as in "latency (ms)".
+    close = get_close_matches(key, by_key, n=1, cutoff=0.8)
+    return by_key[close[0]] if close else None
+
+
+def check_range(sheet: Sheet, headers: Sequence[str], values: Floats, role: str) -> None:
+    """Refuse the first value that the role does not allow. ``values`` has a column a header."""
+    low, high, fault = _RANGES[role]
+    too_high = high < np.inf and np.fmax.reduce(values, axis=None) > high
+    if too_high or np.fmin.reduce(values, axis=None) < low:
+        wrong = ((values < low) | (values > high)).reshape(len(sheet), -1)
+        column = int(wrong.argmax()) % len(headers)
+        sheet.refuse(wrong[:, column], headers[column], fault)
+
+
+def check_size(sheet: Sheet, headers: Sequence[str], values: Floats, role: str) -> list[str]:
+    """Refuse the first number that cannot be computed with. A stored log gets a warning instead."""
+    start = 0
+    for block in row_blocks(values.reshape(len(sheet), len(headers))):
+        sizes = np.abs(block)
+        wrong = (sizes > MAX_MAGNITUDE) & (sizes < np.inf)
+        if role == "probe_cost":
+            wrong |= (sizes > 0) & (sizes < MIN_PRICE)
+        if wrong.any():
+            row, column = divmod(int(wrong.argmax()), len(headers))
+            value = float(block[row, column])
+            remedy = _SIZE_ADVICE.get(role, _ANY_SIZE_ADVICE).format(value)
+            fault = f"{TOO_LARGE} {remedy}" if abs(value) > 1 else TOO_SMALL
+            fault = f"{sheet.place(start + row, headers[column])}: {value!r} {fault}"
+            if sheet.facts.stored:  # It was accepted when it was ingested, so it has to open.
+                return [fault]
+            raise InputError(fault)
+        start += len(block)
+    return []

@@ -1,0 +1,91 @@
+"""From whatever the user gave as data to a Sheet. A file's content decides its format."""
+
+import re
+import warnings
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+
+import pyarrow as pa
+
+from ..policies.common.errors import DataWarning, InputError
+from ..policies.common.words import printable
+from .cells.totals import without_total
+from .formats import parquet
+from .formats.arff import looks_like_arff, read_arff
+from .formats.decoding import ZIP_MAGIC, as_utf8, unpacked
+from .formats.delimited import read_delimited
+from .formats.in_memory import read_object
+from .formats.json_records import looks_like_json, read_json
+from .formats.sheet import Sheet, stack
+from .formats.sources import File, files_of, label_of
+from .formats.workbooks import read_workbook
+from .options import Data, ReadOptions
+
+_OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
+
+
+def load(data: Data, wanted: Collection[str], options: ReadOptions) -> Sheet:
+    """Read a table that has at least one row."""
+    if files := files_of(data, options):
+        sheet = stack(label_of(data), [load_file(file, wanted, options) for file in files], wanted)
+    elif hasattr(data, "read") and not hasattr(data, "columns"):
+        content = data.read()
+        if isinstance(content, str):
+            content, options = content.encode(), replace(options, encoding=None)
+        sheet = _read_bytes(str(getattr(data, "name", "the file")), content, wanted, options)
+    else:
+        sheet = read_object(data, wanted)
+    if not len(sheet):
+        raise InputError(f"{sheet.label} has no rows. Give a table with at least one row of data.")
+    return sheet
+
+
+def load_file(
+    file: File,
+    wanted: Collection[str],
+    options: ReadOptions,
+    stretch: parquet.Stretch | None = None,
+    only: Collection[str] | None = None,
+) -> Sheet:
+    """Read one file. ``stretch`` and ``only`` are as for ``read_parquet``."""
+    try:
+        if file.is_parquet():
+            sheet = parquet.read_parquet(file.label, file.path, wanted, stretch, only)
+        else:
+            sheet = _read_bytes(file.label, file.path.read_bytes(), wanted, options)
+    except OSError as error:
+        raise InputError(f"{file.label}: {error.strerror}. Check its permissions.") from error
+    cells = sheet.cells
+    for name, value in file.partition:
+        if name not in sheet.headers:
+            known = None if value == "__HIVE_DEFAULT_PARTITION__" else value
+            cells = cells.append_column(name, pa.repeat(pa.scalar(known, "string"), len(sheet)))
+    return replace(sheet, cells=cells)
+
+
+def _read_bytes(label: str, content: bytes, wanted: Collection[str], options: ReadOptions) -> Sheet:
+    content = unpacked(label, content)
+    if content.startswith(parquet.MAGIC):
+        return parquet.read_parquet(label, pa.py_buffer(content), wanted)
+    if content.startswith(ZIP_MAGIC):
+        return without_total(read_workbook(label, content, wanted, options), options)
+    if content.startswith(_OLD_EXCEL_MAGIC):
+        raise InputError(f"{label} is an old or encrypted Excel file. Save it as xlsx or CSV.")
+    if content and label.lower().endswith((".parquet", ".xlsx")):
+        raise InputError(
+            f"{label} does not hold the format that its name says. Save it again, or rename it."
+        )
+    content, notes = as_utf8(label, content, options.encoding)
+    if looks_like_json(content) or (re.search(r"(?i)\.(nd)?jsonl?$", label) and content.strip()):
+        sheet = read_json(label, content, wanted)
+    elif looks_like_arff(content):
+        sheet = read_arff(label, content)
+    else:
+        sheet = without_total(read_delimited(label, content, wanted, options), options)
+    return replace(sheet, notes=(*notes, *sheet.notes))
+
+
+def issue(sentences: Iterable[str]) -> None:
+    """Warn of what a reader assumed, in the name of its caller."""
+    for sentence in sentences:
+        warnings.warn(printable(sentence), DataWarning, stacklevel=3)
