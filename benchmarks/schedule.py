@@ -58,7 +58,7 @@ def against_greedy(low: float, high: float, seed: int) -> list[float]:
         default.baselines["all_at_once"]["expected"],
         call(method="serial").expected,
     ]
-    sources = read_sources(table, ReadOptions(), None).world
+    sources = read_sources(table, ReadOptions(), None)[0].world
     search = partial(solve, sources, Goal("co", time_cost=time_cost))
     taken = seconds(call)
     return [
@@ -120,7 +120,7 @@ def held_out_outcomes(trials: Trials, folds: Floats) -> dict[str, Floats]:
 def seattle(folder: Path) -> bool:
     """Print held-out price and waiting over five folds, and return whether the target holds."""
     options = ReadOptions(latency_column="cost")
-    given = read_sources(folder / "tasks" / "seattle.parquet", options, TIMEOUT)
+    (given,) = read_sources(folder / "tasks" / "seattle.parquet", options, TIMEOUT)
     assert given.log is not None and isinstance(given.world, Trials)
     outcomes = held_out_outcomes(given.world, given.log.scenarios.astype(float).to_numpy() % 5)
     rule, limited, *_ = outcomes.values()

@@ -9,12 +9,12 @@ from collections import defaultdict
 
 import numpy as np
 
-from .requests import Flags, Ints
+from ...datasets.logs.scenarios import Bools, Ints
 
 UNIT = 2**32
 
 
-def round_edges(left: Ints, right: Ints, values: Ints, rng: np.random.Generator) -> Flags:
+def round_edges(left: Ints, right: Ints, values: Ints, rng: np.random.Generator) -> Bools:
     """Return the chosen edges. The vertices of each side are numbered from 0."""
     graph = _Graph(left, right, values)
     # Paths that start from a leaf need no second walk to their other end.

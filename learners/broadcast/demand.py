@@ -14,8 +14,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...datasets.logs.scenarios import Bools, Floats, Ints
 from ...policies.common.errors import InputError
-from .requests import Flags, Floats, Ints, Requests, Sends, spread
+from .requests import Requests, Sends, spread
 
 MAX_ENTRIES = 30_000_000  # About 3 GB while the matrix is built.
 _PART_ENTRIES = 10_000  # Below this, calling the solver costs more than solving.
@@ -67,11 +68,11 @@ class Demand:
         starts = np.searchsorted(self.cell[order], np.arange(self.size + 1))
         return starts, self.client[order], self.profit[order]
 
-    def value(self, sent: Flags) -> float:
+    def value(self, sent: Bools) -> float:
         """Return the profit of sending the marked cells."""
         return math.fsum(np.maximum.reduceat(self.profit * sent[self.cell], self.starts[:-1]))
 
-    def sends(self, sent: Flags) -> Sends:
+    def sends(self, sent: Bools) -> Sends:
         """Return the marked cells as a schedule."""
         return Sends(self.cells.slot[sent], self.cells.page[sent])
 

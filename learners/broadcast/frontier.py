@@ -11,9 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from ...datasets.logs.scenarios import Bools, Floats
 from .demand import Demand, demand_of
 from .lp import Fractional, slot_rows, solve_lp
-from .requests import Flags, Floats, Requests
+from .requests import Requests
 from .simplex import Program, maximise_whole
 
 TOLERANCE = 1e-9
@@ -103,7 +104,7 @@ class Frontier:
         mix = float(np.interp(target, [below.captured, above.captured], [0, 1]))
         return Optimum((1 - mix) * below.lp.share + mix * above.lp.share, price, below, above)
 
-    def solve_exactly(self, target: float) -> Flags | None:
+    def solve_exactly(self, target: float) -> Bools | None:
         """Return the best schedule that a short branch and bound finds for program (7)."""
         demand, entries = self.demand, np.arange(len(self.wait))
         ones, unit = np.ones(len(entries)), float(np.median(demand.profit))

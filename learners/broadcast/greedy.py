@@ -4,11 +4,11 @@ import heapq
 
 import numpy as np
 
+from ...datasets.logs.scenarios import Bools
 from .demand import Demand
-from .requests import Flags
 
 
-def greedy(demand: Demand, speed: int) -> Flags:
+def greedy(demand: Demand, speed: int) -> Bools:
     """Keep adding the send that adds most, wherever there is room: at least half of the best.
 
     Gains only shrink, so a cell is scored again only when it comes to the top of the heap.

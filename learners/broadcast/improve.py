@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...datasets.logs.scenarios import Bools, Floats, Ints
 from ...features.compiled import compiled
 from .demand import Demand
-from .requests import Flags, Floats, Ints
 
 _DEPTH = 6
 _SLOTS_TRIED = 12  # For each link, so that long windows cost no more than short ones.
@@ -28,15 +28,15 @@ class _Search(NamedTuple):
     column_profit: Floats
     first_of_slot: Ints  # For each cell. A slot is known by its first cell.
     speed: int
-    sent: Flags
+    sent: Bools
     earned: Floats
     load: Ints
     members: Ints  # The cells sent in a slot stand here from its first cell on.
 
 
 def improve(
-    demand: Demand, sent: Flags, share: Floats, speed: int, goal: float, rng: np.random.Generator
-) -> Flags:
+    demand: Demand, sent: Bools, share: Floats, speed: int, goal: float, rng: np.random.Generator
+) -> Bools:
     """Return a schedule that is no worse, and has no useless send. Stops early at ``goal``.
 
     Chains start only near slots that differ from ``share``, the LP's optimum.
@@ -66,7 +66,7 @@ def improve(
     return search.sent
 
 
-def _near(demand: Demand, marked: Flags) -> Ints:
+def _near(demand: Demand, marked: Bools) -> Ints:
     """Return the cells within an average window of a marked cell's slot."""
     reach, turns = len(demand.cell) // len(demand.opens), demand.turn[marked]
     low = np.searchsorted(turns, demand.turn - reach)

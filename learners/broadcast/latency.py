@@ -11,6 +11,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from ...datasets.logs.scenarios import Bools, Floats, Ints
 from ...policies.common.errors import InputError
 from ...policies.common.words import figure
 from .bipartite import UNIT
@@ -18,7 +19,7 @@ from .frontier import TOLERANCE, Frontier, Optimum
 from .improve import improve
 from .lp import EXACT_ENTRIES
 from .offline import ROUNDINGS, round_and_improve
-from .requests import Flags, Floats, Ints, Requests, Sends
+from .requests import Requests, Sends
 from .rounding import Line
 
 _CURVE_PRICES = 12
@@ -150,7 +151,7 @@ def trade_off(requests: Requests, speed: int, rng: np.random.Generator) -> Curve
 
 def _candidates(
     frontier: Frontier, optimum: Optimum, target: float, rng: np.random.Generator
-) -> Iterator[Flags]:
+) -> Iterator[Bools]:
     demand, speed = frontier.priced(optimum.price), frontier.speed
     goal = frontier.corner(optimum.price).lp.bound * (1 - TOLERANCE)
     for share in (optimum.share, optimum.above.lp.share, optimum.below.lp.share):
@@ -171,7 +172,7 @@ def _candidates(
             return
 
 
-def _schedule_at(frontier: Frontier, price: float, rng: np.random.Generator) -> Flags:
+def _schedule_at(frontier: Frontier, price: float, rng: np.random.Generator) -> Bools:
     return round_and_improve(frontier.priced(price), frontier.corner(price).lp, frontier.speed, rng)
 
 

@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
+from ...datasets.logs.scenarios import Bools, Floats, Ints
 from .demand import Demand, TooLarge
-from .requests import Flags, Floats, Ints
 from .simplex import Program, maximise, maximise_whole
 
 EXACT_ENTRIES = 600  # Up to here, branch and bound takes well under a second.
@@ -51,7 +51,7 @@ def solve_lp(demand: Demand, speed: int) -> Fractional:
     return Fractional(share, sum((part.bound for part in solved), 0.0))
 
 
-def solve_exactly(demand: Demand, speed: int) -> Flags:
+def solve_exactly(demand: Demand, speed: int) -> Bools:
     """Return the best schedule that a short branch and bound finds: on a small input, the best."""
     program, _ = _program(demand, slice_profits(demand), speed)
     x = maximise_whole(program, demand.size)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...datasets.logs.scenarios import Bools, Floats
 from ...policies.common.errors import DataWarning, InputError
 from .demand import TooLarge, demand_of
 from .greedy import greedy
@@ -14,7 +15,7 @@ from .lp import solve_lp
 from .offline import best_schedule
 from .online import edf, fifo, mapf
 from .relaxed import filter_and_match, postponed, widened
-from .requests import Flags, Floats, Requests, Sends
+from .requests import Requests, Sends
 from .response import longest_response, response_bound
 from .rounding import Line
 
@@ -45,7 +46,7 @@ class Plan:
     half_speed_bound: float | None = None
     bound_is_lp: bool = True  # Otherwise the LP was too large, and the bound is weaker.
 
-    def served(self, requests: Requests) -> Flags:
+    def served(self, requests: Requests) -> Bools:
         """Mark the requests served in their true windows or, by a table of profits, at a profit."""
         return requests.waits(self.sends)[1] if requests.table is None else self.earned > 0
 

@@ -5,18 +5,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...datasets.logs.scenarios import Bools
 from ...datasets.progress import task
 from .demand import Demand
 from .improve import improve
 from .lp import EXACT_ENTRIES, Fractional, solve_exactly, solve_lp
-from .requests import Flags
 from .rounding import Line
 
 ROUNDINGS = 4  # Of each kind.
 _TOLERANCE = 1e-9
 
 
-def best_schedule(demand: Demand, speed: int, rng: np.random.Generator) -> tuple[Flags, float]:
+def best_schedule(demand: Demand, speed: int, rng: np.random.Generator) -> tuple[Bools, float]:
     """Return the cells to send and the LP's bound. Independent stretches are planned apart."""
     parts = list(demand.parts())
     sent, bound = [np.zeros(0, bool)], 0.0
@@ -31,7 +31,7 @@ def best_schedule(demand: Demand, speed: int, rng: np.random.Generator) -> tuple
 
 def round_and_improve(
     demand: Demand, lp: Fractional, speed: int, rng: np.random.Generator
-) -> Flags:
+) -> Bools:
     """Return the best schedule found from the LP's solution. The work ends at the bound."""
     goal = lp.bound * (1 - _TOLERANCE)
     if (demand.profit % 1 == 0).all():
@@ -47,7 +47,7 @@ def round_and_improve(
 
 def _candidates(
     demand: Demand, lp: Fractional, speed: int, rng: np.random.Generator
-) -> Iterator[Flags]:
+) -> Iterator[Bools]:
     line = Line(demand, lp.share, speed)
     for _ in range(ROUNDINGS):
         yield line.independent(rng).sent(demand)

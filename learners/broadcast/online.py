@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from ...datasets.logs.scenarios import Ints
 from ...policies.broadcast.schedulers import EdfScheduler, FifoScheduler, MapfScheduler
-from .requests import Decay, Ints, Requests, Sends, Steps
+from .requests import Decay, Requests, Sends, Steps
 
 
 def mapf(requests: Requests, speed: int) -> Sends:

@@ -11,11 +11,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+from ...datasets.logs.scenarios import Bools, Floats, Ints
 
 DECAYS = ("linear", "exponential", "inverse")
 
@@ -123,7 +120,7 @@ class Requests:
         """Return the total profit of a schedule."""
         return math.fsum(self.earned(sends))
 
-    def waits(self, sends: Sends) -> tuple[Ints, Flags]:
+    def waits(self, sends: Sends) -> tuple[Ints, Bools]:
         """Return the slots from each arrival to its first send, and whether that is in time."""
         slot, found = next_send(sends, self.page, self.arrival)
         return slot - self.arrival, found & (slot <= self.deadline)
@@ -134,7 +131,7 @@ class Requests:
         return best
 
 
-def next_send(sends: Sends, page: Ints, start: Ints) -> tuple[Ints, Flags]:
+def next_send(sends: Sends, page: Ints, start: Ints) -> tuple[Ints, Bools]:
     """Return the first slot from ``start`` on that sends ``page``, and whether there is one."""
     order = np.lexsort((sends.slot, sends.page))
     by_page = Sends(sends.slot[order], sends.page[order])

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...datasets.logs.scenarios import Bools, Floats, Ints
 from .bipartite import UNIT, round_edges
 from .demand import Demand
-from .requests import Flags, Floats, Ints, Sends, count_before, spread
+from .requests import Sends, count_before, spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,11 +22,11 @@ class Pieces:
     low: Ints
     high: Ints
 
-    def only(self, kept: Flags) -> "Pieces":
+    def only(self, kept: Bools) -> "Pieces":
         """Return the marked pieces."""
         return Pieces(self.cell[kept], self.low[kept], self.high[kept])
 
-    def sent(self, demand: Demand) -> Flags:
+    def sent(self, demand: Demand) -> Bools:
         """Mark the cells of these pieces."""
         return np.bincount(self.cell, minlength=demand.size) > 0
 

@@ -11,7 +11,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from .requests import Floats, Ints
+from ...datasets.logs.scenarios import Floats, Ints
 
 _DEVEX = 1
 _NUDGE = 1e-5  # A hundred times the solver's tolerance.

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...datasets.logs.scenarios import Floats, Ints
 from ...features.compiled import compiled
-from .baselines import worth_asking
+from .baselines import followed_by_the_rest
 from .goal import LEEWAY, Goal
 from .sources import Sources
 
@@ -52,7 +52,11 @@ def anneal(
     found = np.full(len(sources), np.inf)
     length = int(np.isfinite(starts).sum())
     _anneal(order, waits, length, goal.optional, table, terms, heat * stake, steps, rng, found)
-    return _with_tail(sources, goal, found)
+    used = np.isfinite(found)
+    if goal.optional and (goal.items > 1 or (sources.p[used] == 1).any()):
+        return found
+    end = (found + sources.latencies)[used].max(initial=0.0)
+    return followed_by_the_rest(sources, goal, found, end)  # Those that the search did not reach.
 
 
 def sliding_windows(sources: Sources, goal: Goal) -> list[Floats]:
@@ -79,17 +83,6 @@ def _encode(sources: Sources, goal: Goal, starts: Floats) -> tuple[Ints, Ints]:
     order = np.lexsort((merit, starts))
     ended = np.searchsorted(np.sort(starts + sources.latencies), starts[order] * LEEWAY, "right")
     return order, np.diff(ended, prepend=0) * np.isfinite(starts[order])
-
-
-def _with_tail(sources: Sources, goal: Goal, starts: Floats) -> Floats:
-    """Append in series the sources that the search did not reach, where they belong and fit."""
-    used = np.isfinite(starts)
-    if goal.optional and (goal.items > 1 or (sources.p[used] == 1).any()):
-        return starts
-    order = worth_asking(sources, goal)
-    tail = (starts + sources.latencies)[used].max(initial=0.0)
-    tail += sources.in_series(order[~used[order]])
-    return np.where(sources.on_time(tail, goal), np.minimum(starts, tail), starts)
 
 
 @compiled

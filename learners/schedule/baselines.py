@@ -9,7 +9,7 @@ from ...datasets.logs.scenarios import Floats, Ints
 from .goal import LEEWAY, Goal
 from .knapsack import series_within_deadline, within_budget
 from .scoring import World
-from .sources import Sources
+from .sources import Sources, in_order
 from .trials import Trials
 
 _LONGEST_CUT = 8  # Sources; later ones are seldom reached.
@@ -42,6 +42,13 @@ def worth_asking(sources: Sources, goal: Goal) -> Ints:
     return order[_loss_alone(sources, goal)[order] < 0] if goal.optional else order
 
 
+def followed_by_the_rest(sources: Sources, goal: Goal, starts: Floats, end: float) -> Floats:
+    """Add in series, from ``end``, the other sources that are worth asking and are on time."""
+    order = worth_asking(sources, goal)
+    tail = end + sources.in_series(order[np.isinf(starts[order])])
+    return np.where(sources.on_time(tail, goal), np.minimum(starts, tail), starts)
+
+
 def _loss_alone(sources: Sources, goal: Goal) -> Floats:
     return goal.loss(np.column_stack([sources.p, sources.prices, sources.latencies]))
 
@@ -51,11 +58,10 @@ def best_in_turn(world: World, goal: Goal) -> Ints:
 
     For one item on a table, no other order is better in co, ll or lt, or among up to 8 sources.
     """
-    sources = world.estimate(goal) if isinstance(world, Trials) else world
+    sources = world.estimate(goal)
     orders = [queue(sources, goal), worth_asking(sources, goal)]
     if goal.model == "lt":
-        starts = series_within_deadline(sources, goal)[0]
-        orders.append(np.argsort(starts)[: np.isfinite(starts).sum()])
+        orders.append(in_order(series_within_deadline(sources, goal)[0]))
     if goal.budgeted:
         bought = np.isfinite(within_budget(sources, goal, 0.01)[0])
         unlimited = queue(sources, replace(goal, budget=np.inf))

@@ -1,17 +1,22 @@
 """The methods by name, and the default that builds on them all."""
 
 from dataclasses import dataclass, replace
-from numbers import Real
 
 import numpy as np
 
 from ...datasets.logs.scenarios import Floats
 from ...policies.common.errors import InputError
 from .annealing import anneal, sliding_windows
-from .baselines import all_at_once, hedge_at_95th_percentile, one_at_a_time, worth_asking
+from .baselines import (
+    all_at_once,
+    followed_by_the_rest,
+    hedge_at_95th_percentile,
+    one_at_a_time,
+    worth_asking,
+)
 from .descent import descend
 from .exact import exact
-from .goal import LEEWAY, Goal, checked_count
+from .goal import LEEWAY, Goal
 from .greedy import greedy
 from .knapsack import series_within_deadline, within_budget
 from .scoring import World, best_of, losses
@@ -42,19 +47,6 @@ class Method:
     stars: int = 2
     seed: int = 0
 
-    def check(self, goal: Goal) -> None:
-        """Raise InputError unless the settings are sound and suit the model."""
-        names = ["auto", "exact", *PUBLISHED[goal.model]]
-        if self.name not in names and (self.name != "paper" or goal.model == "ll"):
-            raise InputError(
-                f"Model {goal.model} has no method {self.name!r}. Use one of {', '.join(names)}."
-            )
-        if not isinstance(self.epsilon, Real) or not 0 < self.epsilon < 1:
-            raise InputError(f"--epsilon must lie between 0 and 1, got {self.epsilon!r}.")
-        if not isinstance(self.seed, int | np.integer) or self.seed < 0:
-            raise InputError(f"--seed must be a whole number of at least 0, got {self.seed!r}.")
-        checked_count("--stars", self.stars)
-
 
 @dataclass(frozen=True, eq=False)
 class Solution:
@@ -72,9 +64,8 @@ def solve(world: World, goal: Goal, method: Method) -> Solution:
             return _from_log(world, goal, method)
         return _from_table(world, goal, method)
     name = PUBLISHED[goal.model][0] if method.name == "paper" else method.name
-    if isinstance(world, Trials):
-        return replace(_published(name, world.estimate(goal), goal, method), guarantee=None)
-    return _published(name, world, goal, method)
+    found = _published(name, world.estimate(goal), goal, method)
+    return replace(found, guarantee=None) if isinstance(world, Trials) else found
 
 
 def _published(name: str, sources: Sources, goal: Goal, method: Method) -> Solution:
@@ -184,10 +175,7 @@ def _appended(trials: Trials, sources: Sources, goal: Goal, starts: Floats) -> F
     """Add the other sources that are worth asking, in series from the end of the longest wait."""
     if goal.budgeted:
         return starts
-    order = worth_asking(sources, goal)
-    tail = trials.outcomes(starts, goal)[:, 2].max()
-    tail += sources.in_series(order[np.isinf(starts[order])])
-    return np.where(sources.on_time(tail, goal), np.minimum(starts, tail), starts)
+    return followed_by_the_rest(sources, goal, starts, trials.outcomes(starts, goal)[:, 2].max())
 
 
 def _refuse_exact(method: Method) -> None:

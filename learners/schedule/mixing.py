@@ -21,6 +21,8 @@ from .trials import Trials
 _MOST_SEARCHES = 12
 _ALMOST_NOTHING = 1e-9  # An eagerness at which all but the price only breaks ties.
 
+Parts = list[tuple[float, Floats]]  # Start times, each with the share of queries that follow them.
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -31,7 +33,7 @@ class Plan:
     share: float = 0.0
 
     @property
-    def parts(self) -> list[tuple[float, Floats]]:
+    def parts(self) -> Parts:
         """Each schedule with its share."""
         rest = [] if self.alternative is None else [(self.share, self.alternative)]
         return [(1 - self.share, self.usual.starts), *rest]

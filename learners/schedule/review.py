@@ -1,8 +1,9 @@
 """The figures that stand beside a schedule: baselines, held-out results and the trade-off."""
 
 import math
-from collections.abc import Callable
-from dataclasses import asdict, replace
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from ...datasets import progress
 from ...datasets.logs.scenarios import Floats
 from ...features.intervals import Hazard, extremes, mean_interval
+from ...policies.schedule.figures import Estimate, Figures, HeldOut, Means
 from .baselines import (
     all_at_once,
     best_in_turn,
@@ -20,30 +22,25 @@ from .baselines import (
 )
 from .goal import Goal
 from .methods import Method
-from .mixing import Plan, plan
+from .mixing import Parts, plan
 from .scoring import World
 from .sources import Sources
 from .trials import Trials
 
+Groups = NDArray[Any] | None
 Replay = Callable[[Trials], Floats]  # Gives (answered, price, wait) for each scenario of a log.
 
-FIGURES = ("chance", "price", "wait")
-BASELINES = {
-    "all_at_once": "all at once",
-    "one_at_a_time": "one at a time",
-    "hedge_p95": "second request at p95",
-}
 # The setting that buys speed with money in each model.
 LEVERS = {"co": "time_cost", "ll": "time_cost", "lt": "deadline", "tl": "budget", "tt": "budget"}
 
 
-def summary(world: World, goal: Goal, found: Plan) -> dict[str, float]:
+def summary(world: World, goal: Goal, parts: Parts) -> Figures:
     """Return a plan's objective as ``expected``, with its chance, price and wait."""
-    shares, schedules = map(np.array, zip(*found.parts, strict=True))
-    return _named(goal, np.average(world.figures(schedules, goal), axis=0, weights=shares))
+    figures = [world.figures(starts[None], goal)[0] for _, starts in parts]
+    return _named(goal, np.average(figures, axis=0, weights=[share for share, _ in parts]))
 
 
-def baselines(world: World, goal: Goal) -> dict[str, dict[str, float]]:
+def baselines(world: World, goal: Goal) -> dict[str, Figures]:
     """Return the same summary for each simpler way to ask."""
     if isinstance(world, Sources):
         at_once = world.figures(all_at_once(world, goal)[None], goal)[0]
@@ -54,45 +51,53 @@ def baselines(world: World, goal: Goal) -> dict[str, dict[str, float]]:
 
 
 def held_out(
-    train: Trials,
-    test: Trials,
-    goal: Goal,
-    method: Method,
-    groups: NDArray[Any] | None = None,
-    known: float = 0,
-) -> dict[str, Any]:
+    train: Trials, test: Trials, goal: Goal, method: Method, groups: Groups, known: float
+) -> HeldOut:
     """Find a schedule and the baselines on ``train``, and replay them on ``test``.
 
-    The intervals allow for losing the reward, and for the extremes of ``train``, which is worth
-    ``known`` independent scenarios.
+    The intervals allow for the extremes of ``train``, which is worth ``known`` independent
+    scenarios.
     """
 
-    def assessed(replay: Replay) -> dict[str, float]:
-        outcomes = replay(test)
-        figures = test.mean(outcomes)
-        unanswered = Hazard(float(goal.objective(figures * [0, 1, 1])))
-        hazards = [unanswered, *extremes(goal.objective(replay(train)), known)]
-        interval = mean_interval(goal.objective(outcomes), test.weights, groups, hazards=hazards)
-        return asdict(interval) | dict(zip(FIGURES, figures.tolist(), strict=True))
+    def assessed(replay: Replay) -> Estimate:
+        hazards = extremes(goal.objective(replay(train)), known)
+        return estimate(replay(test), test, goal, groups, hazards)
 
-    def planned(log: Trials) -> Floats:
-        return np.asarray(sum(share * log.outcomes(starts, goal) for share, starts in parts))
-
-    parts = plan(train, goal, method).parts
+    own = assessed(partial(mixed_outcomes, plan(train, goal, method).parts, goal))
     others = {name: assessed(replay) for name, replay in _baselines_of(train, goal).items()}
-    return {"scenarios": len(test.weights), **assessed(planned), "baselines": others}
+    return {"scenarios": len(test.weights), **own, "baselines": others}
+
+
+def mixed_outcomes(parts: Parts, goal: Goal, log: Trials) -> Floats:
+    """Return (answered, price, wait) for each scenario, as a mean over the choice of schedule."""
+    return np.asarray(sum(share * log.outcomes(starts, goal) for share, starts in parts))
+
+
+def estimate(
+    outcomes: Floats,
+    log: Trials,
+    goal: Goal,
+    groups: Groups,
+    hazards: Iterable[Hazard] = (),
+    confidence: float = 0.95,
+) -> Estimate:
+    """Sum up the outcomes of a log. The interval allows for losing the reward."""
+    figures = log.mean(outcomes)
+    hazards = [Hazard(float(goal.objective(figures * [0, 1, 1]))), *hazards]
+    found = mean_interval(goal.objective(outcomes), log.weights, groups, confidence, hazards)
+    return {"mean": found.mean, "low": found.low, "high": found.high, **_means(figures)}
 
 
 def tradeoff(world: World, goal: Goal, method: Method) -> list[dict[str, float]]:
     """Solve again for a range of the model's lever, and return each setting with its summary."""
     lever = LEVERS[goal.model]
-    settings = _settings(world if isinstance(world, Sources) else world.estimate(goal), goal)
+    settings = _settings(world.estimate(goal), goal)
     points = []
     with progress.task("Tracing price against waiting", len(settings)) as advance:
         for setting in settings:
             change: dict[str, Any] = {lever: setting}
             varied = replace(goal, max_price=math.inf, **change)
-            points.append(change | summary(world, varied, plan(world, varied, method)))
+            points.append(change | dict(summary(world, varied, plan(world, varied, method).parts)))
             advance()
     return points
 
@@ -120,6 +125,10 @@ def _baselines_of(train: Trials, goal: Goal) -> dict[str, Replay]:
     }
 
 
-def _named(goal: Goal, figures: Floats) -> dict[str, float]:
-    named = dict(zip(FIGURES, figures.tolist(), strict=True))
-    return {"expected": float(goal.objective(figures)), **named}
+def _named(goal: Goal, figures: Floats) -> Figures:
+    return {"expected": float(goal.objective(figures)), **_means(figures)}
+
+
+def _means(figures: Floats) -> Means:
+    chance, price, wait = figures.tolist()
+    return {"chance": chance, "price": price, "wait": wait}

@@ -1,7 +1,7 @@
 """The paper's world: each source has one latency and one price, and fails independently."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +34,10 @@ class Sources:
         with np.errstate(over="ignore"):
             np.divide(amounts, self.p, out=ratios, where=self.p > 0)
         return ratios
+
+    def estimate(self, goal: Goal) -> "Sources":
+        """Return the sources themselves, where a log would give estimates of them."""
+        return self
 
     def usable(self, goal: Goal) -> Ints:
         """Return the sources that could have a place in a best schedule."""
@@ -75,6 +79,14 @@ class Sources:
         wait = times[:, 0] + (np.diff(times, axis=1) * missing[:, :-1]).sum(axis=1)
         return np.column_stack([(-np.expm1(-strength[:, -1])) ** goal.items, price, wait])
 
+    def until_deadline(self, starts: Floats, goal: Goal) -> Floats:
+        """Return the figures of one schedule whose queries may be cut off by the deadline."""
+        late = np.isfinite(starts) & ~self.on_time(starts, goal)
+        latencies = self.latencies.copy()
+        latencies[late] = goal.deadline - starts[late]
+        cut = replace(self, latencies=latencies, p=self.p * ~late)
+        return np.asarray(cut.figures(starts[None], goal)[0])
+
     def asked(self, starts: Floats, goal: Goal) -> Floats:
         """Return the chance that each source is started."""
         events, _, strength = self._events(starts[None])
@@ -92,6 +104,11 @@ class Sources:
         gains = np.hstack([np.where(used, self.strengths, 0.0), np.zeros_like(starts)])
         strength = np.take_along_axis(gains, events, axis=1).cumsum(axis=1)
         return events, np.take_along_axis(times, events, axis=1), strength
+
+
+def in_order(starts: Floats) -> Ints:
+    """Return the sources that a schedule asks, earliest first."""
+    return np.argsort(starts, kind="stable")[: np.isfinite(starts).sum()]
 
 
 def _missing(strength: Floats, items: int) -> Floats:

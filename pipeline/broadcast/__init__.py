@@ -1,5 +1,1 @@
-"""``probewise.broadcast``: its input, its job, its result and its pictures."""
-
-from .api import broadcast
-
-__all__ = ["broadcast"]
+"""``probewise.broadcast``: its options, its input, its result and its pictures."""

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...datasets.options import ReadOptions
+from ...datasets.logs.scenarios import Bools, Floats, Ints
+from ...datasets.options import Data, ReadOptions
 from ...datasets.side_tables.reading import Column, Records, read_table
-from ...learners.broadcast.requests import Flags, Floats, Ints, Requests, Steps, spread
+from ...learners.broadcast.requests import Decay, Requests, Steps, spread
 from ...policies.common.errors import DataWarning, InputError
+from .options import Job
 
 LAST_SLOT = 4 * 10**18  # Twice this still fits 64 bits, as relaxed windows need.
 _EXACT_FLOATS = 2**53
@@ -44,11 +46,10 @@ class Clock:
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """The requests in slots. ``endless`` marks those that had no deadline."""
+    """The requests in slots, and what to call their table in a message."""
 
     requests: Requests
     clock: Clock | None
-    endless: Flags
     source: str
 
 
@@ -56,11 +57,11 @@ class Log:
 class _Table:
     """A table whose cells can be refused by place, and whose times can be read as slots."""
 
-    source: Any
+    source: Data
     options: ReadOptions
     records: Records
 
-    def refuse(self, wrong: Flags, name: str, fault: str) -> None:
+    def refuse(self, wrong: Bools, name: str, fault: str) -> None:
         if wrong.any():
             others = f" The same holds for {wrong.sum() - 1:,} more." if wrong.sum() > 1 else ""
             raise InputError(f"{self.records.place(int(wrong.argmax()), name)}: {fault}{others}")
@@ -121,33 +122,24 @@ def slot_length(slot: str | float | timedelta) -> int:
     )
 
 
-def read_requests(
-    source: Any,
-    options: ReadOptions,
-    headers: tuple[str, str, str],
-    slot: str | float | timedelta | None,
-    profits: Any,
-    deadlines: bool,
-) -> Log:
-    """Read the columns that ``headers`` gives for page, arrival and deadline, and any weight.
-
-    Equal rows are different clients. Without ``deadlines``, that column is not read.
-    """
-    page, arrival, deadline = headers
+def read_requests(source: Data, options: ReadOptions, job: Job) -> Log:
+    """Read page, arrival, deadline and any weight. Equal rows are different clients."""
+    page, arrival, deadline = job.page_column, job.arrival_column, job.deadline_column
+    deadlines = job.method != "fifo"
     weight = options.weight_column or "weight"
     columns = [
         Column(page, "text"),
         Column(arrival, "time"),
         Column(weight, "number", required=options.weight_column is not None),
         *([Column(deadline, "time")] if deadlines else []),
-        *([Column("request", "text", False, ("id",))] if profits is not None else []),
+        *([Column("request", "text", False, ("id",))] if job.profits is not None else []),
     ]
     table = _Table(source, options, read_table(source, columns, options))
     records = table.records
     if not len(records):
         raise InputError(f"{records.source} has no requests. Add a row for each.")
     table.refuse(~np.isfinite(records[arrival]), arrival, "a request needs an arrival. Fill it in.")
-    clock = None if slot is None else _clock(records, arrival, slot_length(slot))
+    clock = None if job.slot is None else _clock(records, arrival, slot_length(job.slot))
     first = table.slots(arrival, clock)
     fault = "this time is too far off. Count from a later start, or in a longer unit."
     table.refuse((first >= LAST_SLOT - len(first)) | (first < 0), arrival, fault)
@@ -162,9 +154,18 @@ def read_requests(
     codes, names = pd.factorize(records[page], sort=True)
     weights = table.amounts(weight) if weight in records else np.ones(len(first))
     requests = Requests(tuple(names), codes, first, np.where(endless, horizon, last), weights)
-    if profits is not None:
-        requests = replace(requests, table=_read_profits(profits, table, requests, clock))
-    return Log(requests, clock, endless, records.source)
+    if (job.completeness or job.trade_off) and not weights.any():
+        raise InputError(f"{records.source}: every weight is 0, so there is no share to reach.")
+    if job.profits is not None:
+        requests = replace(requests, table=_read_profits(job.profits, table, requests, clock))
+    if job.decay is not None:
+        if endless.any() and job.decay != "inverse" and job.half_life is None:
+            raise InputError(
+                f"{records.source}: --decay {job.decay} is measured against the deadline, and some "
+                "requests have none. Use --decay exponential with --half-life, or --decay inverse."
+            )
+        requests = replace(requests, decay=Decay(job.decay, job.half_life))
+    return Log(requests, clock, records.source)
 
 
 def _clock(records: Records, arrival: str, length: int) -> Clock:
@@ -192,7 +193,7 @@ def _deadlines(table: _Table, arrival: str, name: str, first: Ints, clock: Clock
     return last
 
 
-def _read_profits(source: Any, log: _Table, requests: Requests, clock: Clock | None) -> Steps:
+def _read_profits(source: Data, log: _Table, requests: Requests, clock: Clock | None) -> Steps:
     """Read profits by request and slot, or one curve by wait. Both multiply the weight."""
     columns = [
         Column("profit", "number"),

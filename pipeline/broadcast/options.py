@@ -1,18 +1,16 @@
 """What a user can ask of ``broadcast``, checked before any file is read."""
 
-import math
 from dataclasses import dataclass
 from datetime import timedelta
-from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
 
+from ...datasets.options import Data
 from ...learners.broadcast.methods import METHODS
 from ...learners.broadcast.requests import DECAYS
 from ...policies.common.errors import InputError
 from ...policies.common.files import PathLike
-from ...policies.common.options import flag, suggestion
-from ..common.suffixes import TABLES, check_suffix
+from ...policies.common.options import Options, flag, option, real, whole
+from ..common.outputs import PICTURE, TABLE
 
 _METHODS_OF = {
     "online": ("auto", "mapf", "edf", "fifo"),
@@ -32,33 +30,73 @@ _CLASHES = [
 ]
 
 
-@dataclass(frozen=True, eq=False)
-class Job:
-    """The options of ``probewise.broadcast``, but for how to read and where to track."""
+@dataclass(frozen=True, kw_only=True)
+class _Goal(Options):
+    title = "What to aim for"
 
-    method: str = "auto"
-    speed: int = 1
-    online: bool = False
-    relaxed: bool = False
-    completeness: float | None = None
-    slot: str | float | timedelta | None = None
-    decay: str | None = None
-    half_life: float | None = None
-    profits: Any = None
-    seed: int = 0
-    out: PathLike | None = None
-    plot: PathLike | None = None
-    trade_off: PathLike | None = None
-    page_column: str = "page"
-    arrival_column: str = "arrival"
-    deadline_column: str = "deadline"
+    speed: int = option(1, "How many pages can be sent in one slot.", whole(1))
+    relaxed: bool = option(
+        False, "Allow a send up to deadline - arrival slots outside a window, to serve everyone."
+    )
+    completeness: float | None = option(
+        None,
+        "Serve this share of the requests with the least total latency.",
+        real("a share above 0 and at most 1, such as 0.9", lambda x: 0 < x <= 1),
+    )
+    decay: str | None = option(None, "How a profit falls after its arrival.", choices=DECAYS)
+    half_life: float | None = option(
+        None,
+        "Of the exponential decay, in slots. By default, half of each window.",
+        real("a positive number of slots", lambda x: x > 0),
+    )
+    profits: Data = option(
+        None, "A table with request, slot and profit, or with wait and profit.", role="input"
+    )
 
-    def __post_init__(self) -> None:
-        self._check_values()
-        self._check_combination()
-        check_suffix("out", self.out, TABLES)
-        check_suffix("plot", self.plot)
-        check_suffix("trade_off", self.trade_off)
+
+@dataclass(frozen=True, kw_only=True)
+class _Search(Options):
+    title = "How to plan"
+
+    method: str = option(
+        "auto",
+        "auto takes the best of several roundings of the LP, and improves it. fifo ignores "
+        "deadlines, and keeps the longest response short.",
+        choices=METHODS,
+        metavar="NAME",
+    )
+    online: bool = option(False, "Replay the requests with no look ahead (MAPF).")
+    seed: int = option(0, "Fixes the roundings and the local search.", whole(0))
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Files(Options):
+    title = "Files to write"
+
+    out: PathLike | None = option(
+        None, "The schedule, as CSV or Parquet. Its pictures go beside it.", TABLE, role="output"
+    )
+    plot: PathLike | None = option(None, "A picture of the schedule.", PICTURE, role="output")
+    trade_off: PathLike | None = option(
+        None, "A plot of latency against completeness.", PICTURE, role="output"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Columns(Options):
+    title = "Which column holds what"
+
+    page_column: str = option("page", "The column of pages.", metavar="NAME")
+    arrival_column: str = option("arrival", "The column of arrivals.", metavar="NAME")
+    deadline_column: str = option("deadline", "The column of deadlines.", metavar="NAME")
+    slot: str | float | timedelta | None = option(
+        None, "The length of a slot, such as 10s, if those two hold times.", metavar="LENGTH"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job(_Columns, _Files, _Search, _Goal):
+    """The options of ``broadcast``, but for how to read and where to track."""
 
     @property
     def rule(self) -> str:
@@ -66,47 +104,23 @@ class Job:
         return "mapf" if self.online and self.method == "auto" else self.method
 
     @property
-    def schedule_picture(self) -> PathLike | None:
-        """Where the schedule is drawn: by default, beside its table."""
-        return self.plot or self._beside_table("")
-
-    @property
-    def trade_off_picture(self) -> PathLike | None:
-        """Where the trade-off is drawn: by default beside the table, if it was planned for."""
-        default = None if self.completeness is None else self._beside_table("-trade-off")
-        return self.trade_off or default
-
-    def _beside_table(self, ending: str) -> Path | None:
-        if self.out is None:
-            return None
-        return Path(self.out).with_name(f"{Path(self.out).stem}{ending}.png")
+    def outputs(self) -> dict[str, PathLike]:
+        """The files to write. By default, the pictures that apply go beside the table."""
+        paths = {name: path for name, path in self.with_role("output").items() if path is not None}
+        if self.out is not None:
+            table = Path(self.out)
+            paths.setdefault("plot", table.with_suffix(".png"))
+            if self.completeness is not None:
+                paths.setdefault("trade_off", table.with_name(f"{table.stem}-trade-off.png"))
+        return paths
 
     def _given(self, name: str) -> bool:
         value = getattr(self, name)
         named = name == "relaxed" == self.method
         return named or (value is not None and value is not False)
 
-    def _check_values(self) -> None:
-        for name, known in ("method", METHODS), ("decay", DECAYS):
-            if self._given(name) and (word := getattr(self, name)) not in known:
-                raise InputError(
-                    f"{flag(name)} must be one of {', '.join(known)}, not {word!r}."
-                    f"{suggestion(str(word), known)}"
-                )
-        for name, least in ("speed", 1), ("seed", 0):
-            if not isinstance(value := getattr(self, name), Integral) or int(value) < least:
-                raise InputError(
-                    f"{flag(name)} must be a whole number from {least}, not {value!r}."
-                )
-        for name, most, words in (
-            ("completeness", 1.0, "a share above 0 and at most 1, such as 0.9"),
-            ("half_life", math.inf, "a positive number of slots"),
-        ):
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, Real) and 0 < float(value) <= most):
-                raise InputError(f"{flag(name)} must be {words}, not {value!r}.")
-
-    def _check_combination(self) -> None:
+    def __post_init__(self) -> None:
+        super().__post_init__()
         for one, other in _CLASHES:
             if self._given(one) and self._given(other):
                 raise InputError(f"{flag(one)} does not go with {flag(other)}. Leave one out.")

@@ -4,9 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from ...datasets.logs.scenarios import Floats, Ints
 from ...learners.broadcast.latency import Curve
 from ...learners.broadcast.methods import Plan
-from ...learners.broadcast.requests import Floats, Ints, Requests
+from ...learners.broadcast.requests import Requests
 from ...policies.common.files import PathLike
 from ...policies.common.words import counted
 from ..common.figures import BLUE, GREY, ORANGE, drawing, label, save_figure

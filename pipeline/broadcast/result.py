@@ -1,25 +1,64 @@
 """A broadcast schedule as users get it."""
 
 import math
-from dataclasses import dataclass, field, fields
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
 
 from ...learners.broadcast.latency import Curve
 from ...learners.broadcast.methods import Plan
+from ...policies.common.description import Block, Described, Table
+from ...policies.common.words import counted, figure
 from .input import Clock, Log
 
+_MOST_ROWS = 10
+_MEASURES = {
+    "throughput": "Weight served",
+    "profit": "Profit",
+    "relaxed": "Weight served in relaxed windows",
+    "latency": "Total latency",
+    "response": "Longest response",
+}
+_BASELINES = {"mapf": "Most added profit first, online", "edf": "Earliest deadline first, online"}
 
-@dataclass(frozen=True)
-class Broadcast:
+
+class Point(TypedDict):
+    """The total latency that was reached at a completeness, and the LP's bound on it."""
+
+    completeness: float
+    latency: float
+    bound: float
+
+
+@dataclass(frozen=True, repr=False)
+class Broadcast(Described):
     """Which page to send in which slot, and how good that is.
 
     ``value`` is recomputed from ``slots``. No schedule at this speed has a better one than
     ``bound``: an upper bound, but a lower one for the objectives "latency" and "response".
-    Fields that do not apply are None. docs/broadcast.md describes each.
+    Fields that do not apply are None.
+
+    Attributes:
+        objective: throughput, profit, relaxed, latency or response.
+        bound_is_lp: False if the LP was too large, and the bound is a weaker one.
+        served: The requests served in their true windows or, by a table of profits, at a profit.
+        completeness: The share of the weight that is served or, for latency, captured.
+        baselines: For throughput and profit, the values of mapf and edf.
+        half_speed_bound: For two-speed, the value of the LP that it rounds.
+        origin: With ``slot``, when slot 0 begins. Each lasts ``slot_seconds``.
+        trade_off: If latency was plotted against completeness, the points.
+        captured: For latency, the captured rows, counted from 0.
+        slots: The sends, as (slot, page) in order.
+
+    Examples:
+        >>> probewise.broadcast({"page": ["a", "b"], "arrival": [0, 0], "deadline": [0, 0]})
+        Broadcast(objective='throughput', value=1, bound=1, served=1, requests=2)
     """
+
+    _brief = ("objective", "value", "bound", "served", "requests")
 
     objective: str
     method: str
@@ -34,16 +73,18 @@ class Broadcast:
     half_speed_bound: float | None
     slot_seconds: float | None
     origin: str | float | None
-    trade_off: list[dict[str, float]] | None = field(repr=False)
-    captured: list[int] | None = field(repr=False)
-    slots: list[tuple[int, str]] = field(repr=False)
-    _clock: Clock | None = field(repr=False)
+    trade_off: list[Point] | None
+    captured: list[int] | None
+    slots: list[tuple[int, str]]
+    _clock: Clock | None
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         """Return what ``--json`` prints."""
         named = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "_clock"}
         named["slots"] = [list(send) for send in self.slots]
         return {name: value for name, value in named.items() if value is not None}
+
+    _json = to_dict
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each send: slot, page and, if the requests had times, time."""
@@ -52,6 +93,31 @@ class Broadcast:
         frame = pd.DataFrame({"slot": slots, "page": pages})
         return frame if self._clock is None else frame.assign(time=self._clock.times(slots))
 
+    def _blocks(self) -> Iterator[Block]:
+        first = self.to_frame().head(_MOST_ROWS)
+        header = [str(name).capitalize() for name in first]
+        yield Table(header, first.astype(str).to_numpy().tolist(), names=len(header))
+        if (rest := len(self.slots) - _MOST_ROWS) > 0:
+            yield f"and {counted(rest, 'later send')}; --out and --json give them all."
+        when = " within their true windows" if self.objective == "relaxed" else ""
+        yield from ("", f"Served{when}: {self.served:,} of {counted(self.requests, 'request')}.")
+        if self.objective == "latency":
+            yield f"Captured, and so counted in the latency: {self.completeness:.2%}."
+        bound = "LP bound" if self.bound_is_lp else "Bound (the LP is too large)"
+        values = {f"This schedule ({self.method})": self.value, bound: self.bound}
+        if self.half_speed_bound is not None:
+            values["LP bound at half the speed"] = self.half_speed_bound
+        values |= {_BASELINES[name]: v for name, v in self.baselines.items() if name != self.method}
+        rows = [
+            [name, _shown(value), f"{value / self.bound:.2%}" if self.bound else ""]
+            for name, value in values.items()
+        ]
+        yield from ("", Table(["", _MEASURES[self.objective], "Of the bound"], rows))
+
+
+def _shown(value: float) -> str:
+    return f"{value:,.0f}" if value % 1 == 0 and value < 1e15 else figure(value, 5)
+
 
 def described(plan: Plan, log: Log, method: str, speed: int, curve: Curve | None) -> Broadcast:
     """Put names to a plan."""
@@ -59,7 +125,7 @@ def described(plan: Plan, log: Log, method: str, speed: int, curve: Curve | None
     total = math.fsum(requests.weight)
     on_time = plan.served(requests)
     is_latency = plan.objective == "latency"
-    counted = plan.earned if is_latency else requests.weight * on_time
+    reached = plan.earned if is_latency else requests.weight * on_time
     names = [requests.names[page] for page in plan.sends.page.tolist()]
     origin = None if clock is None else clock.times(np.zeros(1, np.int64)).tolist()[0]
     return Broadcast(
@@ -71,7 +137,7 @@ def described(plan: Plan, log: Log, method: str, speed: int, curve: Curve | None
         bound_is_lp=plan.bound_is_lp,
         requests=len(requests),
         served=int(on_time.sum()),
-        completeness=math.fsum(counted) / total if total else 1.0,
+        completeness=math.fsum(reached) / total if total else 1.0,
         baselines=plan.baselines,
         half_speed_bound=plan.half_speed_bound and _tidied(plan.half_speed_bound, plan.value),
         slot_seconds=None if clock is None else clock.seconds,
@@ -83,7 +149,7 @@ def described(plan: Plan, log: Log, method: str, speed: int, curve: Curve | None
     )
 
 
-def _points(curve: Curve) -> list[dict[str, float]]:
+def _points(curve: Curve) -> list[Point]:
     rows = np.column_stack([curve.completeness, curve.latency, curve.bound]).tolist()
     return [
         {"completeness": share, "latency": latency, "bound": _tidied(bound, latency)}

@@ -1,5 +1,1 @@
-"""``probewise.schedule``: its input, its result and its pictures."""
-
-from .api import schedule
-
-__all__ = ["schedule"]
+"""``probewise.schedule``: its options, its input, its results and its pictures."""

@@ -1,10 +1,8 @@
 """What ``schedule`` reads: a table of sources, or a log of scenarios with latencies."""
 
-import math
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from numbers import Real
-from typing import Any
 
 import numpy as np
 
@@ -13,13 +11,14 @@ from ...datasets.formats.sheet import header_key
 from ...datasets.formats.sources import keys_of
 from ...datasets.logs.reading import read_log, require_prices
 from ...datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable
-from ...datasets.options import ReadOptions
+from ...datasets.options import Data, ReadOptions
 from ...datasets.side_tables.reading import Column, Records, column_names, read_table
+from ...learners.schedule.goal import Goal
 from ...learners.schedule.scoring import World
-from ...learners.schedule.sources import Sources
+from ...learners.schedule.sources import Sources, in_order
 from ...learners.schedule.trials import Trials
 from ...policies.common.errors import DataWarning, InputError
-from ...policies.common.options import flag
+from ...policies.common.options import flag, suggestion
 from ...policies.common.words import counted, figure
 
 _COLUMNS = (
@@ -41,6 +40,31 @@ class Given:
     log: ScenarioTable | None = None
     untimed: Bools | None = None  # The failures that were given the slowest query's latency.
 
+    def world_for(self, goal: Goal) -> World:
+        """Return what a schedule is judged on."""
+        if self.log is None or goal.items == 1:
+            return self.world
+        warn(
+            "A log does not say which items each answer held. With --items, each source is "
+            "reduced to its estimates and taken to be independent, and no interval is given."
+        )
+        return self.world.estimate(goal)
+
+    def named(self, starts: Floats) -> dict[str, float]:
+        """Return start times by source, earliest first."""
+        return {self.names[i]: float(starts[i]) for i in in_order(starts)}
+
+    def numbered(self, starts: Mapping[str, float]) -> Floats:
+        """Do the reverse. A source that the schedule does not have is never asked."""
+        known = set(self.names)
+        if absent := [name for name in starts if name not in known]:
+            raise InputError(
+                f"The schedule asks {counted(len(absent), 'source')} that the data lacks, such as "
+                f"{absent[0]!r}.{suggestion(absent[0], known.difference(starts))} Add the rows, "
+                "or make a schedule without."
+            )
+        return np.array([starts.get(name, np.inf) for name in self.names], dtype=float)
+
     def training(self, rows: Ints) -> Trials:
         """Return some scenarios of a log, with nothing in them that the others filled in."""
         assert isinstance(self.world, Trials)
@@ -51,19 +75,21 @@ class Given:
         return replace(part, durations=np.where(untimed, longest, part.durations))
 
 
-def read_sources(data: Any, options: ReadOptions, timeout: float | None) -> Given:
-    """Read a log if the input has scenarios, and otherwise a table with one row a source."""
-    if timeout is not None and (not isinstance(timeout, Real) or not 0 < timeout < math.inf):
-        raise InputError(f"--timeout must be a finite number above 0, got {timeout!r}.")
+def read_sources(data: Data, options: ReadOptions, *timeouts: float | None) -> list[Given]:
+    """Read a log if the input has scenarios, and otherwise a table with one row a source.
+
+    It is read once, as it may be a stream, and returned as it is under each of the timeouts.
+    """
     costs_are_latencies = options.latency_column == "cost"
     headers = {header_key(name): name for name in column_names(data, options)}
     signs = [getattr(options, name) for name in _SIGNS_OF_A_LOG]
     if "scenario" not in headers and not any(signs) and not costs_are_latencies:
-        return _from_table(read_table(data, _table_columns(options), options), timeout)
+        records = read_table(data, _table_columns(options), options)
+        return [_from_table(records, timeout) for timeout in timeouts]
     if costs_are_latencies:  # It names no column: a wide log has none of that name.
         options = replace(options, latency_column=None)
     log = read_log(data, _with_our_words(options, headers))
-    return _from_log(log, costs_are_latencies, timeout)
+    return [_from_log(log, costs_are_latencies, timeout) for timeout in timeouts]
 
 
 def _table_columns(options: ReadOptions) -> list[Column]:
@@ -128,7 +154,7 @@ def _with_our_words(options: ReadOptions, headers: dict[str, str]) -> ReadOption
     named = [value for name, value in vars(options).items() if name.endswith("_column") and value]
     known = keys_of([*_LOG_COLUMNS, *named, *options.ignore_columns])
     if unread := [headers[key] for key in headers if key not in known]:
-        _warn(
+        warn(
             f"The log has no cost column, so every finite latency counts as an answer. If "
             f"{unread[0]!r} tells answers from failures, give --success-column and --success-value."
         )
@@ -161,11 +187,13 @@ def _from_log(log: ScenarioTable, costs_are_latencies: bool, timeout: float | No
 
 def _assumed_timeout(latencies: Floats, untimed: Bools) -> float:
     if untimed.all():
-        raise InputError("The log holds no finite latency. Fill them in, or give --timeout.")
+        raise InputError(
+            "The log holds no finite latency. Fill them in, or schedule with --timeout."
+        )
     longest = float(latencies[~untimed].max())
-    _warn(
+    warn(
         f"The log has {counted(int(untimed.sum()), 'failure')} with no latency, taken to last as "
-        f"long as the slowest query, {figure(longest)}. Give --timeout to say otherwise."
+        f"long as the slowest query, {figure(longest)}. A schedule's --timeout says otherwise."
     )
     return longest
 
@@ -179,5 +207,6 @@ def _refuse(log: ScenarioTable, faulty: Bools, fault: str, remedy: str) -> None:
         )
 
 
-def _warn(message: str) -> None:
+def warn(message: str) -> None:
+    """Say what had to be assumed of the input."""
     warnings.warn(message, DataWarning, stacklevel=2)

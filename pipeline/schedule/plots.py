@@ -5,9 +5,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullLocator
 
 from ...datasets.logs.scenarios import Floats
-from ...learners.schedule.review import BASELINES, LEVERS
+from ...learners.schedule.review import LEVERS
 from ...policies.common.files import PathLike
 from ...policies.common.words import counted, figure
+from ...policies.schedule.figures import BASELINES
 from ...policies.schedule.plan import Schedule
 from ..common.figures import BLUE, GREEN, GREY, ORANGE, drawing, label, save_figure
 

@@ -79,6 +79,13 @@ class MapfScheduler(_Scheduler):
     It earns at least speed / (speed + 1) of the best schedule of one page a slot (Section 3.2).
     Ties go to the earliest deadline. A slot takes time in proportion to the requests on the pages
     that changed, and on those whose profit varies.
+
+    Examples:
+        >>> scheduler = probewise.MapfScheduler()
+        >>> for page in "news", "maps", "maps":
+        ...     scheduler.request(page, arrival=0, deadline=5)
+        >>> scheduler.next_pages(), scheduler.next_pages()
+        (['maps'], ['news'])
     """
 
     def __init__(self, speed: int = 1) -> None:
@@ -194,6 +201,13 @@ class FifoScheduler(_QueueScheduler):
 
     At one page a slot, its longest response is at most twice the least possible. No online rule
     can promise less (Section 1.2 and Appendix A).
+
+    Examples:
+        >>> scheduler = probewise.FifoScheduler()
+        >>> for page in "news", "maps", "maps":
+        ...     scheduler.request(page, arrival=0)
+        >>> scheduler.next_pages(), scheduler.next_pages()
+        (['news'], ['maps'])
     """
 
     def request(self, page: str, arrival: int) -> None:

@@ -1,15 +1,19 @@
-"""A timetable of parallel queries: saving it, loading it and running it."""
+"""A timetable of parallel queries."""
 
-import asyncio
-import inspect
 import math
 import random
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields
-from typing import Any, Generic, TypeVar
+from typing import Any, Self, TypedDict
 
+from ..common.checks import number
+from ..common.description import Block
 from ..common.errors import InputError
-from ..common.files import PathLike, read_document, write_document
+from ..common.files import PathLike, read_document
+from ..common.saved import Saved
+from ..common.words import counted, figure
+from .figures import Figures, HeldOut, estimates_table, figures_table, timeline, timetable
+from .running import Answer, Race
 
 MODELS = {
     "co": "least price plus waiting",
@@ -18,27 +22,18 @@ MODELS = {
     "tl": "most reward less waiting, within a budget",
     "tt": "most reward, within a deadline and a budget",
 }
-_FORMAT_VERSION = 1
-_MOST_SLIP = 0.01  # Seconds by which a start may follow the lateness of the one before it.
-_TURNS_TO_SETTLE = 8  # Turns of the event loop for an answer that is in to reach its task.
-
-T = TypeVar("T")
+_NUMBERS = ("expected", "chance", "price", "wait", "reward", "time_cost")
 
 
-class NoAnswerError(Exception):
-    """No source answered. ``failures`` maps each source that was asked to its exception."""
+class Alternative(TypedDict):
+    """Other start times, and the share of the runs that follow them."""
 
-    def __init__(self, failures: Mapping[str, BaseException]) -> None:
-        super().__init__(dict(failures))
-        self.failures = dict(failures)
-
-    def __str__(self) -> str:
-        causes = "; ".join(f"{source!r}: {error!r}" for source, error in self.failures.items())
-        return f"No source answered. {causes or 'The schedule is empty.'}"
+    share: float
+    starts: dict[str, float]
 
 
-@dataclass(frozen=True)
-class Schedule:
+@dataclass(frozen=True, repr=False)
+class Schedule(Saved):
     """When to start each source, unless an answer has come by then.
 
     Attributes:
@@ -55,7 +50,28 @@ class Schedule:
         baselines: The same four figures for simpler ways to ask.
         held_out: From a log, the figures on scenarios that were kept from the search.
         tradeoff: If they were asked for, the best schedules under other settings.
+
+    Examples:
+        >>> import asyncio
+        >>> plan = probewise.Schedule({"cache": 0, "origin": 1}, "co", 2.5, 1, 1, 1.5, "by hand")
+        >>> async def query(source):
+        ...     if source == "cache":
+        ...         raise ConnectionError
+        ...     return f"a page from {source}"
+        >>> asyncio.run(plan.run(query, unit=0.001))
+        'a page from origin'
     """
+
+    _brief = ("model", "starts", "expected")
+    _format = ("schedule", 1)
+    _verbs = ("run",)
+    _usage = """A schedule of parallel queries. It needs only Python's standard library.
+
+    answer = await run(query)
+
+``query(source)`` is async, and raises if that source fails. Each source is started on time, and
+the first answer cancels the rest. If none comes, ``run`` raises ``NoAnswerError``.
+"""
 
     starts: dict[str, float]
     model: str
@@ -72,17 +88,17 @@ class Schedule:
     items: int = 1
     max_price: float | None = None
     timeout: float | None = None
-    alternative: dict[str, Any] | None = None
-    baselines: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
-    held_out: dict[str, Any] | None = field(default=None, repr=False)
-    tradeoff: list[dict[str, float]] | None = field(default=None, repr=False)
+    alternative: Alternative | None = None
+    baselines: dict[str, Figures] = field(default_factory=dict)
+    held_out: HeldOut | None = None
+    tradeoff: list[dict[str, float]] | None = None
 
     def __post_init__(self) -> None:
         if self.model not in MODELS:
             raise InputError(f"the model must be one of {', '.join(MODELS)}, got {self.model!r}")
         if type(self.items) is not int or self.items < 1:
             raise InputError(f"items must be a whole number of at least 1, got {self.items!r}")
-        other = self.alternative or {"share": 0, "starts": {}}
+        other = self.alternative or Alternative(share=0, starts={})
         if not 0 <= other["share"] <= 1:
             raise InputError(f"the share must lie between 0 and 1, got {other['share']!r}")
         times = {f"the start of {source!r}": start for source, start in self.starts.items()}
@@ -93,17 +109,56 @@ class Schedule:
             if not isinstance(time, int | float) or not 0 <= time < math.inf:
                 raise InputError(f"{name} must be a finite number of at least 0, got {time!r}")
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return what ``probewise schedule --json`` prints."""
+    def to_data(self) -> dict[str, Any]:
+        """Return the body of the schedule's file, which ``probewise schedule --json`` prints."""
         return asdict(self)
 
-    def save(self, path: PathLike) -> None:
-        """Write the schedule as JSON, for ``load_schedule``."""
-        write_document(path, "schedule", _FORMAT_VERSION, self.to_dict())
+    to_dict = _json = to_data
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any]) -> Self:
+        """Read the body of a file."""
+        tables = [name for name in ("baselines", "held_out", "tradeoff") if data[name]]
+        data = data | {name: _revived(data[name]) for name in (*_NUMBERS, *tables)}
+        schedule = cls(**{f.name: data[f.name] for f in fields(cls)})
+        schedule.explain()  # A missing figure shows now, as damage to the file.
+        return schedule
+
+    def _outline(
+        self, most: int | None, asked: Mapping[str, float] | None = None
+    ) -> Iterator[Block]:
+        proved = f" ({self.guarantee})" if self.guarantee else ""
+        yield f"Model {self.model}: {MODELS[self.model]}."
+        yield from (f"Method: {self.method}{proved}.", "")
+        if self.starts:
+            marks = {"expected wait": self.wait, "deadline": self.deadline}
+            shown = dict([*self.starts.items()][:most])
+            yield timeline(shown, {name: t for name, t in marks.items() if t is not None})
+            yield from timetable(self.starts, most, asked)
+        elif self.max_price is not None:
+            yield "Ask nobody."
+        else:
+            yield "Ask nobody: no source both fits the limits and is worth what it costs."
+            if any(figures["chance"] > 0 for figures in self.baselines.values()):
+                yield f"An answer is worth {figure(self.reward)}; set that with --reward."
+        if other := self.alternative:
+            share = figure(100 * other["share"], 3)
+            yield from ("", f"For a random {share}% of the queries, instead:", "")
+            yield from timetable(other["starts"], most)
+        own = Figures(expected=self.expected, chance=self.chance, price=self.price, wait=self.wait)
+        yield from ("", figures_table(self.model, {"this schedule": own, **self.baselines}))
+        if tested := self.held_out:
+            scenarios = counted(tested["scenarios"], "held-out scenario")
+            yield from ("", f"The same search on the rest of the log, replayed on {scenarios}:", "")
+            yield estimates_table(self.model, {"this schedule": tested, **tested["baselines"]})
 
     async def run(
-        self, query: Callable[[str], Awaitable[T]], *, unit: float = 1.0, seed: int | None = None
-    ) -> T:
+        self,
+        query: Callable[[str], Awaitable[Answer]],
+        *,
+        unit: float = 1.0,
+        seed: int | None = None,
+    ) -> Answer:
         """Start ``query(source)`` for each source on time, and return the first answer.
 
         The other queries are cancelled. A query that raises has failed; whatever it returns is
@@ -122,7 +177,7 @@ class Schedule:
         waves: dict[float, list[str]] = {}
         for source, start in starts.items():
             waves.setdefault(start * unit, []).append(source)
-        race = _Race(query, self.items, None if self.timeout is None else self.timeout * unit)
+        race = Race(query, self.items, None if self.timeout is None else self.timeout * unit)
         try:
             return await race.run(
                 waves, math.inf if self.deadline is None else self.deadline * unit
@@ -131,102 +186,21 @@ class Schedule:
             await race.cancel()
 
 
+def _revived(value: Any) -> Any:
+    """Return stored figures as numbers. JSON holds an infinity as text, and NaN as null."""
+    if isinstance(value, dict):
+        return {key: _revived(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_revived(each) for each in value]
+    return math.nan if value is None else number(value) if isinstance(value, str) else value
+
+
 def load_schedule(path: PathLike) -> Schedule:
-    """Read a schedule that ``Schedule.save`` or ``probewise schedule --out`` wrote."""
+    """Read a schedule that ``Schedule.save`` or ``probewise schedule --out`` wrote.
 
-    def build(document: dict[str, Any]) -> Schedule:
-        return Schedule(**{f.name: document[f.name] for f in fields(Schedule)})
-
-    return read_document(path, "schedule", _FORMAT_VERSION, build)
-
-
-class _Race(Generic[T]):
-    """One run of a schedule."""
-
-    def __init__(
-        self, query: Callable[[str], Awaitable[T]], items: int, timeout: float | None
-    ) -> None:
-        self._query, self._items, self._timeout = query, items, timeout
-        self._loop = asyncio.get_running_loop()
-        self._result: asyncio.Future[Any] = self._loop.create_future()
-        self._tasks: dict[str, asyncio.Task[None]] = {}
-        self._failures: dict[str, BaseException] = {}
-        self._found: dict[Any, Any] = {}
-
-    async def run(self, waves: Mapping[float, list[str]], deadline: float) -> T:
-        """Start each wave of sources at its time, in seconds from now."""
-        origin, slip = self._loop.time(), 0.0
-        for start in sorted(start for start in waves if start < deadline):
-            if self._tasks or start:
-                await self._wait_until(origin + start + slip)
-            if self._result.done():
-                break
-            for source in waves[start]:
-                self._tasks[source] = asyncio.create_task(self._ask(source))
-            # A source often starts just when another is due to answer. Timers run a little late,
-            # so the next start is as late as this one, and an answer on time still prevents it.
-            await asyncio.sleep(0)
-            slip = min(self._loop.time() - origin - start, _MOST_SLIP)
-        while not self._result.done() and (running := self._running()):
-            if not await self._wait_until(origin + deadline + slip, running):
-                break
-        if self._result.done():
-            answer: T = self._result.result()
-            return answer
-        late = TimeoutError("The deadline passed.")
-        raise NoAnswerError({source: self._failures.get(source, late) for source in self._tasks})
-
-    async def cancel(self) -> None:
-        """Cancel the queries that are under way, and let them clean up."""
-        running = self._running()
-        for task in running:
-            task.cancel()
-        if running:
-            await asyncio.wait(running)
-
-    def _running(self) -> list[asyncio.Task[None]]:
-        return [task for task in self._tasks.values() if not task.done()]
-
-    async def _wait_until(self, moment: float, tasks: Sequence[asyncio.Task[None]] = ()) -> bool:
-        """Wait for the result or for one of ``tasks``. Return False if ``moment`` comes first."""
-        delay = None if moment == math.inf else max(0.0, moment - self._loop.time())
-        watched: list[asyncio.Future[Any]] = [self._result, *tasks]
-        done, _ = await asyncio.wait(watched, timeout=delay, return_when=asyncio.FIRST_COMPLETED)
-        if not done:
-            for _ in range(_TURNS_TO_SETTLE):
-                await asyncio.sleep(0)
-        return bool(done)
-
-    async def _ask(self, source: str) -> None:
-        try:
-            async with asyncio.timeout(self._timeout):
-                pending = self._query(source)
-                if not inspect.isawaitable(pending):
-                    self._misuse("query must be async. Wrap a plain one in asyncio.to_thread.")
-                    return
-                answer = await pending
-        except asyncio.CancelledError as error:
-            self._failures[source] = error
-            raise
-        except Exception as error:
-            self._failures[source] = error
-        else:
-            self._accept(source, answer)
-
-    def _accept(self, source: str, answer: T) -> None:
-        if self._result.done():
-            return
-        if self._items == 1:
-            self._result.set_result(answer)
-        elif not isinstance(answer, Mapping):
-            self._misuse("With several items, query must return a mapping of item to value.")
-        else:
-            self._found = {**answer, **self._found}
-            self._failures[source] = LookupError(f"Found {len(answer)} of {self._items} items.")
-            if len(self._found) >= self._items:
-                self._result.set_result(self._found)
-
-    def _misuse(self, message: str) -> None:
-        """End the run, since a fault of the caller must not pass for a failure of the source."""
-        if not self._result.done():
-            self._result.set_exception(TypeError(message))
+    Examples:
+        >>> probewise.Schedule({"cache": 0}, "ll", 0.4, 0.9, 0.1, 0.4, "by hand").save("plan.json")
+        >>> probewise.load_schedule("plan.json")
+        Schedule(model='ll', starts={'cache': 0}, expected=0.4)
+    """
+    return read_document(path, *Schedule._format, Schedule.from_data)

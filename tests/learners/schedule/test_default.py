@@ -99,7 +99,7 @@ def test_under_a_price_limit_no_mixture_of_schedules_does_better(model):
     prices = sources.figures(grid, goal)[:, 1]
     best = linprog(loss, [prices], [2.9], [np.ones(len(grid))], [1]).fun
     assert best < loss[prices <= 2.9].min() - 1e-6
-    found = summary(sources, goal, plan(sources, goal, Method()))
+    found = summary(sources, goal, plan(sources, goal, Method()).parts)
     assert (abs(found["expected"]), found["price"]) == pytest.approx((abs(best), 2.9))
 
 

@@ -48,6 +48,13 @@ def test_the_summary_for_people(cli):
     Path("requests.csv").write_text(CROWD)
     text = cli("broadcast", "requests.csv", "--no-tracking").stdout
     assert "4 of 5 requests" in text and "Earliest deadline first" in text
+    result = probewise.broadcast("requests.csv")
+    assert "4 of 5 requests" in result.explain()
+    assert repr(result).endswith("value=4, bound=4, served=4, requests=5)")
+
+
+def test_a_name_stays_text_in_a_notebook():
+    assert "<b>" not in probewise.broadcast(frame(("<b>", 0, 0)))._repr_html_()
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -160,7 +167,7 @@ def test_profits_by_request():
         ("A,0,0\nB,0,0\n", "--completeness 1", "--completeness 0.5 or less"),
         ("A,0,0\n", "--completeness 90", "such as 0.9"),
         ("A,0,0\n", "--completeness 0", "above 0"),
-        ("A,0,0\n", "--speed 0", "from 1"),
+        ("A,0,0\n", "--speed 0", "a whole number, at least 1"),
         ("A,0,0\n", "--slot fortnight", "such as 10s"),
         ("A,0,0\n", "--method two-speed", "Add --speed 2"),
         ("A,0,0\n", "--online --completeness 1", "does not go with"),

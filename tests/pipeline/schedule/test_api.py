@@ -90,19 +90,27 @@ def test_a_bad_cell_is_named(tmp_path, rows, message):
     [
         ("--model lt", "needs --deadline"),
         ("--model co --budget 3", "would not keep to --budget"),
-        ("--model lt --deadline nan", "--deadline must be"),
+        ("--model lt --deadline nan", "--deadline (deadline=) must be"),
         ("--model ll --method greedy", "has no method 'greedy'"),
-        ("--model tl --budget 1 --epsilon 1", "--epsilon must"),
-        ("--items 0", "--items must"),
-        ("--time-cost -1", "--time-cost must"),
-        ("--timeout 0", "--timeout must"),
+        ("--model tl --budget 1 --epsilon 1", "--epsilon (epsilon=) must"),
+        ("--items 0", "--items (items=) must"),
+        ("--time-cost -1", "--time-cost (time_cost=) must"),
+        ("--timeout 0", "--timeout (timeout=) must"),
         ("--probe-cost 1", "is for a log"),
-        ("--timeline t.txt", "--timeline t.txt: end the name in"),
-        ("--plot t.txt", "--plot t.txt: end the name in"),
+        ("--timeline t.txt", "--timeline (timeline=) must be a file name that ends in"),
+        ("--plot t.txt", "--plot (plot=) must be a file name that ends in"),
     ],
 )
 def test_a_bad_flag_is_one_message(cli, sources_csv, flags, message):
     assert message in cli("schedule", sources_csv, "--no-tracking", *flags.split(), code=2).stderr
+
+
+def test_a_model_may_be_written_in_capitals_and_a_misspelt_keyword_is_named(cli, sources_csv):
+    printed = cli("schedule", sources_csv, "--model", "LL", "--reward", 10, "--no-tracking").stdout
+    assert "Model ll" in printed and "Chance of being asked" in printed
+    assert probewise.schedule(SOURCES, "LL").model == "ll"
+    with pytest.raises(InputError, match="Did you mean 'time_cost'"):
+        probewise.schedule(SOURCES, timecost=2)
 
 
 def test_a_log_teaches_what_its_estimates_cannot():

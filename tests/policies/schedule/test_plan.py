@@ -1,14 +1,19 @@
 import asyncio
 import json
+import math
+import runpy
 import selectors
 import subprocess
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 
+import probewise
 from probewise.policies.common.errors import InputError
-from probewise.policies.schedule.plan import NoAnswerError, Schedule, load_schedule
+from probewise.policies.schedule.plan import Schedule, load_schedule
+from probewise.policies.schedule.running import NoAnswerError
 
 SAVED = Path(__file__).with_name("schedule-v1.json")
 
@@ -151,7 +156,15 @@ def test_a_file_of_version_1_loads_and_saves_unchanged(tmp_path):
 
 @pytest.mark.parametrize(
     "change",
-    [{"starts": {"a": -1}}, {"starts": {"a": "soon"}}, {"starts": [1]}, {"items": 0}, {"model": 1}],
+    [
+        {"starts": {"a": -1}},
+        {"starts": {"a": "soon"}},
+        {"starts": [1]},
+        {"items": 0},
+        {"model": 1},
+        {"wait": "long"},
+        {"baselines": {"all_at_once": {}}},
+    ],
 )
 def test_a_damaged_file_is_refused(tmp_path, change):
     (tmp_path / "bad.json").write_text(json.dumps(json.loads(SAVED.read_text()) | change))
@@ -168,3 +181,34 @@ def test_loading_and_running_need_only_the_standard_library():
     )
     output = subprocess.check_output([sys.executable, "-c", script, SAVED], text=True)
     assert output.split() == ["cache", "set()"]
+
+
+def test_an_unbounded_interval_comes_back_as_numbers(tmp_path):
+    row = {"mean": 1, "low": -math.inf, "high": math.inf, "chance": 1, "price": 0, "wait": 1}
+    schedule = timetable({"a": 0}, held_out={"scenarios": 1, **row, "baselines": {}})
+    schedule.save(tmp_path / "plan.json")
+    assert load_schedule(tmp_path / "plan.json") == schedule
+    assert "-inf to inf" in schedule.explain()
+
+
+def test_a_long_schedule_is_cut_short_unless_all_is_asked_for():
+    schedule = timetable({f"source {i}": i for i in range(30)})
+    assert "18 later sources" in schedule.explain() and "source 29" not in schedule.explain()
+    assert "source 29" in schedule.explain(all=True)
+    assert len(repr(schedule)) < 100
+
+
+def test_the_notebook_picture_is_to_scale_and_keeps_names_as_text():
+    page = timetable({"<b>&": 0, "b": 1, "c": 4}, deadline=5)._repr_html_()
+    picture = ElementTree.fromstring(page).find("svg")
+    assert {"<b>&", "at 4", "deadline 5"} <= {text.text for text in picture.iter("text")}
+    a, b, c = (float(bar.get("d")[1:].split()[0]) for bar in picture.findall("path[@fill]"))
+    assert (a, c) == pytest.approx((0, 4 * b), abs=0.3) and b > 0
+
+
+def test_an_exported_schedule_runs_without_probewise(tmp_path):
+    probewise.export(timetable({"a": 0, "b": 1}), "python", tmp_path / "exported.py")
+    module = runpy.run_path(str(tmp_path / "exported.py"))
+    assert run(module["run"](Servers(a=(1, OSError()), b=(2, "b")))) == ("b", 3)
+    error, _ = run(module["run"](Servers(a=(1, OSError()), b=(2, OSError()))))
+    assert type(error) is module["NoAnswerError"] is not NoAnswerError

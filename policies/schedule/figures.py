@@ -1,0 +1,106 @@
+"""The figures that a schedule carries, and how a person reads them."""
+
+import html
+from collections.abc import Iterator, Mapping
+from typing import TypedDict
+
+from ..common.description import Block, Picture, Table
+from ..common.words import counted, figure, printable
+
+BASELINES = {
+    "all_at_once": "all at once",
+    "one_at_a_time": "one at a time",
+    "hedge_p95": "second request at p95",
+}
+_FIGURE_TITLES = ("Chance of an answer", "Price", "Wait")
+_LONGEST_LABEL = 22
+
+
+class Means(TypedDict):
+    """The chance of an answer, and the expected price and wait."""
+
+    chance: float
+    price: float
+    wait: float
+
+
+class Figures(Means):
+    """The same, with the model's objective."""
+
+    expected: float
+
+
+class Estimate(Means):
+    """The same, with the objective's mean on some scenarios and the ends of its interval."""
+
+    mean: float
+    low: float
+    high: float
+
+
+class HeldOut(Estimate):
+    """A search and its baselines, tested on scenarios that were kept from them."""
+
+    scenarios: int
+    baselines: dict[str, Estimate]
+
+
+def _objective_title(model: str) -> str:
+    return "Expected cost" if model == "co" else "Expected value"
+
+
+def figures_table(model: str, rows: Mapping[str, Figures]) -> Table:
+    """Return a row for each way to ask."""
+    cells = [[BASELINES.get(n, n), figure(f["expected"]), *_means(f)] for n, f in rows.items()]
+    return Table(["", _objective_title(model), *_FIGURE_TITLES], cells)
+
+
+def estimates_table(model: str, rows: Mapping[str, Estimate], confidence: float = 0.95) -> Table:
+    """Return the same with intervals."""
+    cells = []
+    for name, row in rows.items():
+        ends = f"{figure(row['low'])} to {figure(row['high'])}"
+        cells.append([BASELINES.get(name, name), figure(row["mean"]), ends, *_means(row)])
+    interval = f"{100 * confidence:g}% interval"
+    return Table(["", _objective_title(model), interval, *_FIGURE_TITLES], cells)
+
+
+def _means(means: Means) -> list[str]:
+    return [figure(means["chance"]), figure(means["price"]), figure(means["wait"])]
+
+
+def timetable(
+    starts: Mapping[str, float], most: int | None, asked: Mapping[str, float] | None = None
+) -> Iterator[Block]:
+    """Yield the first starts, with the chance of reaching each if that is known."""
+    columns = {"Start": starts} | ({"Chance of being asked": asked} if asked else {})
+    rows = [[name, *(figure(c[name]) for c in columns.values())] for name in [*starts][:most]]
+    yield Table(["Source", *columns], rows)
+    if later := len(starts) - len(rows):
+        yield f"and {counted(later, 'later source')}; --json lists them all."
+
+
+def timeline(starts: Mapping[str, float], marks: Mapping[str, float]) -> Picture:
+    """Draw a bar from each start, and a line at each mark. A plan's file has no latencies."""
+    end = 1.15 * max(*starts.values(), *marks.values()) or 1.0
+    bottom, shapes = 20 * len(starts), []
+
+    def write(x: float, y: float, anchor: str, words: str) -> None:
+        text = html.escape(printable(words))
+        shapes.append(f'<text x="{x:.1f}" y="{y}" text-anchor="{anchor}">{text}</text>')
+
+    for row, (name, start) in enumerate(starts.items()):
+        x, y = 400 * start / end, 20 * row
+        shapes.append(f'<path d="M{x:.1f} {y + 3}v14L400 {y + 10}z" fill="#1f63b5" opacity=".6"/>')
+        short = name if len(name) <= _LONGEST_LABEL else f"{name[:10]}…{name[-10:]}"
+        write(-8, y + 14, "end", short)
+        write(408, y + 14, "start", f"at {figure(start)}")
+    for row, (name, time) in enumerate(marks.items(), start=1):
+        x, y = 400 * time / end, bottom + 16 * row
+        shapes.append(f'<path d="M{x:.1f} 0V{y}" stroke="#d9730d" stroke-dasharray="4 3"/>')
+        write(x - 4, y, "end", f"{name} {figure(time)}")
+    height = bottom + 16 * len(marks) + 6
+    return Picture(
+        f'<svg role="img" aria-label="When each source starts" viewBox="-170 0 660 {height}" '
+        f'style="max-width:660px" font-size="12" fill="currentColor">{"".join(shapes)}</svg>'
+    )
