@@ -1,6 +1,7 @@
 """A function as a command. Its flags follow from the declarations of its options."""
 
 import inspect
+import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import MISSING, Field
 from types import NoneType, UnionType
@@ -65,10 +66,12 @@ def _flag(item: Field[Any]) -> click.Option:
     if isinstance(item.type, UnionType):
         kinds = [kind for kind in get_args(item.type) if kind is not NoneType]
     kind = kinds[0] if len(kinds) == 1 and kinds[0] in (int, float) else str
-    more: dict[str, Any] = {"type": click.Choice(spec.choices) if spec.choices else kind}
+    words = click.Choice(spec.choices, case_sensitive=False)
+    more: dict[str, Any] = {"type": words if spec.choices else kind}
     names, text = list(spec.flags or [flag(item.name)]), spec.help
-    if spec.choices and spec.metavar:
-        text += f" One of {', '.join(spec.choices)}."
+    if spec.choices and spec.metavar:  # \b keeps click from breaking a name at its hyphen.
+        listed = textwrap.fill(f"One of {', '.join(spec.choices)}.", 48, break_on_hyphens=False)
+        text += f"\n\n\b\n{listed}"
     if kinds == [bool]:
         more = {"is_flag": True}
         if item.default is None:
