@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint install
+.PHONY: demo docs test lint stubs install
 
 demo: install
 	$(BIN)/probewise demo
@@ -14,6 +14,12 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" bash .ci/check-source
+
+stubs: install
+	$(BIN)/python scripts/make_stubs.py > api/stub.partial && mv api/stub.partial api/__init__.pyi
+
+docs: install
+	$(BIN)/mkdocs build
 
 install: $(VENV)/installed
 

@@ -1,7 +1,4 @@
 import json
-import math
-import shlex
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -58,17 +55,3 @@ def test_streaming_scattered_rows_stores_what_reading_them_whole_gives(tmp_path,
     stored = probewise.ingest(tmp_path / "in.parquet", tmp_path / "out.parquet", maximize=True)
     assert stored.scenarios == 30
     assert_same(read(stored), read(frame, maximize=True), but=())
-
-
-def recipes():
-    page = (Path(__file__).parents[3] / "docs" / "recipes.md").read_text(encoding="utf-8")
-    lines = page.replace("\\\n", " ").splitlines()
-    return [shlex.split(line)[2:] for line in lines if line.startswith("probewise run ")]
-
-
-@pytest.mark.parametrize("recipe", recipes(), ids=lambda recipe: recipe[0])
-def test_each_recipe_in_the_docs_runs(cli, shared_data, recipe):
-    raw = shared_data / "raw"
-    words = [raw / word if (raw / word).exists() else word for word in recipe]
-    result = cli("run", *words, "--learner", "best-single", "--no-tracking", "--json")
-    assert math.isfinite(json.loads(result.stdout)["held_out"]["mean"])

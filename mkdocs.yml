@@ -1,0 +1,78 @@
+site_name: probewise
+site_description: Learn from your logs which costly option to try, in what order, and when to stop.
+strict: true
+use_directory_urls: false # So that the pages also open straight from the folder.
+hooks: [scripts/docs_reference.py]
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false # Nothing is fetched from outside.
+  features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
+  palette:
+    - {media: "(prefers-color-scheme: light)", scheme: default, primary: teal}
+    - {media: "(prefers-color-scheme: dark)", scheme: slate, primary: teal}
+extra_css: [style.css]
+
+markdown_extensions:
+  - def_list
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true, toc_depth: 3}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.cache/docs] # The hook writes there what it finds in the installed package.
+          options:
+            docstring_options: {warn_missing_types: false, returns_multiple_items: false, returns_named_value: false}
+            docstring_section_style: list
+            heading_level: 1
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_root_heading: true
+            show_source: false
+
+nav:
+  - Home: index.md
+  - Tutorial: tutorial.md
+  - Guides:
+      - guides/cascades.md
+      - guides/portfolios.md
+      - guides/failover.md
+      - guides/several.md
+      - guides/select.md
+      - guides/schedule.md
+      - guides/broadcast.md
+      - guides/logs.md
+      - guides/recipes.md
+      - guides/large-logs.md
+      - guides/evaluating.md
+      - guides/exporting.md
+      - guides/retraining.md
+      - guides/stages.md
+      - guides/tracking.md
+  - Reference:
+      - Commands: [Overview: reference/commands.md] # The hook adds to this list and the next.
+      - Python: [Overview: reference/python.md]
+      - reference/input.md
+      - reference/results.md
+      - reference/files.md
+  - Methods:
+      - methods/learners.md
+      - methods/claims.md
+      - methods/bounds.md
+      - methods/several.md
+      - methods/retraining.md
+      - methods/select.md
+      - methods/schedule.md
+      - methods/broadcast.md
+      - methods/speed.md

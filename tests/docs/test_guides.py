@@ -1,0 +1,68 @@
+import json
+import math
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import probewise
+from tests.docs.pages import examples, follow, text_of
+from tests.pipeline.search.retraining.logs import first_probe, log
+
+
+def test_the_cascade_runs_as_typed_and_beats_any_one_model(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    served = follow("docs/guides/cascades.md")[-1].splitlines()
+    metrics = json.loads(Path("cascade/metrics.json").read_text())
+    assert metrics["held_out"]["high"] < metrics["baselines"]["best-single"]
+    assert len(served) == 6
+    assert all("asked small" in line for line in served if line.startswith("chat"))
+    assert any("large" in line for line in served if line.startswith("maths"))
+
+
+def test_failover_passes_over_the_mirror_that_fails_with_the_first(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "['near-1', 'far'] far\n" in follow("docs/guides/failover.md")
+
+
+@pytest.mark.filterwarnings("ignore::probewise.DataWarning")
+def test_the_portfolio_goes_on_until_a_solver_succeeds(cli, capsys, shared_data):
+    Path("aslib").symlink_to(shared_data / "raw" / "aslib")
+    [command] = examples("docs/guides/portfolios.md", "sh")
+    # Comparing all the candidates would take half a minute.
+    cli(*shlex.split(command)[1:], "--learner=slices", "--no-context")
+    policy = probewise.load_policy("portfolio/policy.json")
+    last = policy.run(lambda probe: (None, 0.0)).probes[-1].box
+    Path("solvers").mkdir()
+    for box in policy.boxes:
+        program = Path("solvers", box)
+        program.write_text(f"#!/bin/sh\nexit {10 if box == last else 1}\n")
+        program.chmod(0o755)
+    Path("instance.json").write_text("{}")
+    [solve] = examples("docs/guides/portfolios.md", "python")
+    exec(solve, {})
+    assert capsys.readouterr().out.startswith(f"{last} after ")
+
+
+def test_the_scheduled_retraining_commands_run(cli, tmp_path):
+    (tmp_path / "logs").mkdir()
+    commands = re.findall(r"probewise (retrain logs [^>\n]*)", text_of("docs/guides/retraining.md"))
+    assert len(commands) == 3
+    for day, (command, best) in enumerate(zip(commands, "abc", strict=True)):
+        log(best, 60 * day).to_csv(f"logs/{day}.csv", index=False)
+        cli(*shlex.split(command), "--no-tracking", "--probe-cost=0.5", "--learner=fixed-set")
+        assert first_probe(tmp_path / "live") == best
+
+
+def recipes():
+    lines = text_of("docs/guides/recipes.md").replace("\\\n", " ").splitlines()
+    return [shlex.split(line)[2:] for line in lines if line.startswith("probewise run ")]
+
+
+@pytest.mark.parametrize("recipe", recipes(), ids=lambda recipe: recipe[0])
+def test_each_recipe_runs(cli, shared_data, recipe):
+    raw = shared_data / "raw"
+    words = [raw / word if (raw / word).exists() else word for word in recipe]
+    result = cli("run", *words, "--learner", "best-single", "--no-tracking", "--json")
+    assert math.isfinite(json.loads(result.stdout)["held_out"]["mean"])
