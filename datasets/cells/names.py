@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ...policies.common.errors import InputError
-from ..arrays import Bools, Ints
+from ..arrays import Bools
 from ..formats.sheet import Sheet, decoded, is_text, mask, shown, tidy
 
 Codes = NDArray[np.int32]
@@ -21,7 +21,7 @@ _MOST_COMPARED = 10_000
 
 @dataclass(frozen=True, eq=False)
 class Names:
-    """A column as its distinct ``labels``, in ``name_order``, and each row's position among them.
+    """A column as its distinct ``labels``, sorted by ``name_key``, and each row's place there.
 
     The code of a blank cell is -1.
     """
@@ -53,21 +53,14 @@ def name_key(name: str) -> tuple[int, str]:
     return len(name), name
 
 
-def name_order(labels: pa.Array) -> Ints:
-    """Return the positions that sort ``labels`` by ``name_key``."""
-    keys = pa.table({"length": pc.utf8_length(labels), "text": labels})
-    order = pc.sort_indices(keys, [("length", "ascending"), ("text", "ascending")])
-    return np.asarray(order, dtype=np.int64)
-
-
-def precedes(labels: pa.Array, others: Any) -> Bools:
+def precedes(labels: pa.Array, others: pa.Array | pa.Scalar) -> Bools:
     """Whether each label sorts before its counterpart, or before one name, by ``name_key``."""
     length, other_length = pc.utf8_length(labels), pc.utf8_length(others)
     tied = pc.and_(pc.equal(length, other_length), pc.less(labels, others))
     return mask(pc.or_(pc.less(length, other_length), tied))
 
 
-def alike_warning(things: str, names: Collection[Any]) -> str | None:
+def alike_warning(things: str, names: Collection[object]) -> str | None:
     """Warn of two names that differ only in case, spacing or a full stop, unless there are many."""
     seen: dict[str, str] = {}
     for name in sorted(map(str, names)) if len(names) <= _MOST_COMPARED else ():
@@ -102,7 +95,8 @@ def _encode(cells: pa.ChunkedArray, exact: bool) -> Names:
     used[codes] = True
     kept = used[:-1] & mask(pc.not_equal(labels, ""))
     merged = labels.filter(kept).dictionary_encode()
-    order = name_order(merged.dictionary)
+    keys = pa.table({"length": pc.utf8_length(merged.dictionary), "text": merged.dictionary})
+    order = pc.sort_indices(keys, [("length", "ascending"), ("text", "ascending")]).to_numpy()
     ranks = np.empty(len(order), np.int32)
     ranks[order] = np.arange(len(order))
     recode = np.full(len(used), -1, np.int32)

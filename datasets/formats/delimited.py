@@ -79,7 +79,7 @@ def read_delimited(
     headers = _padded(heading.headers, body)
     cells = _parse_fast(text, body[0][0], len(headers)) if body else None
     if cells is None:
-        cells = _parse_slowly(text, heading.skipped, len(headers))
+        cells = _parse_slowly(text, heading.skipped, headers)
 
     def line(row: int) -> str:
         return f"{label}, line {next(islice(text.rows(), heading.skipped + row, None))[0]}"
@@ -155,16 +155,15 @@ def _parse_fast(text: _Text, first_line: int, width: int) -> pa.Table | None:
     return cells.filter(~empty)
 
 
-def _parse_slowly(text: _Text, skipped: int, width: int) -> pa.Table:
+def _parse_slowly(text: _Text, skipped: int, headers: list[str]) -> pa.Table:
     rows = islice(text.rows(), skipped, None)
-    names = [str(position) for position in range(width)]
-    tables = [text_table(names, [])]
+    tables, width = [], len(headers)
     while batch := list(islice(rows, _BATCH_ROWS)):
         for line, cells in batch:
             if len(cells) != width:
                 raise _ragged(text, line, cells, width)
-        tables.append(text_table(names, [cells for _, cells in batch]))
-    return pa.concat_tables(tables[1:] or tables)
+        tables.append(text_table(headers, [cells for _, cells in batch]))
+    return pa.concat_tables(tables) if tables else text_table(headers, [])
 
 
 def _ragged(text: _Text, line: int, cells: list[str], width: int) -> InputError:

@@ -80,9 +80,7 @@ def find_heading(
                 "are named 0, 1, 2 and so on. If the first row names them, give --header."
             )
     if not has_header:
-        return Heading(
-            [str(position) for position in range(len(cells))], start, tuple(notes), False
-        )
+        return Heading(list(map(str, range(len(cells)))), start, tuple(notes), is_named=False)
     headers = [tidy(cell) or f"{UNNAMED}{position}" for position, cell in enumerate(cells)]
     return Heading(headers, start + 1, tuple(notes))
 

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import replace
-from itertools import chain
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,13 @@ import pandas as pd
 import pyarrow as pa
 
 from ...policies.common.errors import InputError
+from ..arrays import Floats, Ints
 from ..options import Data
-from .frame_sheet import FrameSheet
 from .limits import check_cells, check_width
 from .parquet import annotated
-from .sheet import UNNAMED, Sheet, first_spellings, shown, tidy
+from .sheet import UNNAMED, Block, Sheet, first_spellings, shown, tidy
+
+_STRIPE = 64  # So many columns of a block stay within the cache.
 
 
 def read_object(data: Data, wanted: Collection[str]) -> Sheet:
@@ -92,6 +95,61 @@ def _array(values: Any) -> pa.Array:
     return pa.array(texts, pa.large_string())
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _FrameSheet(Sheet):
+    """Floats stay in their matrix: Arrow arrays of them would cost more than checking a wide log.
+
+    Attributes:
+        names: All the headers.
+        is_float: Whether each column is in ``matrix``. The others are in ``cells``.
+    """
+
+    names: list[str]
+    is_float: list[bool]
+    matrix: Floats
+
+    def __len__(self) -> int:
+        return len(self.matrix)
+
+    @cached_property
+    def headers(self) -> list[str]:
+        return self.names
+
+    @cached_property
+    def floats(self) -> frozenset[str]:
+        return frozenset(self._places) | Sheet(self.label, self.cells, self.line).floats
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {header: place for place, header in enumerate(compress(self.names, self.is_float))}
+
+    def column(self, header: str) -> pa.ChunkedArray:
+        if header not in self._places or header in self.repeated:
+            return super().column(header)
+        return pa.chunked_array([self.matrix[:, self._places[header]]], pa.float64())
+
+    def blocks(self, headers: Sequence[str], height: int) -> list[Block]:
+        if not self._places.keys() >= set(headers):
+            return self._in_arrow().blocks(headers, height)
+        places = np.array([self._places[header] for header in headers])
+
+        def copy(rows: Floats, out: Floats) -> None:
+            for start in range(0, len(places), _STRIPE):
+                stripe = slice(start, start + _STRIPE)
+                out[:, stripe] = rows.T[places[stripe]].T
+
+        cuts = (self.matrix[start : start + height] for start in range(0, len(self), height))
+        return [(len(rows), partial(copy, rows)) for rows in cuts]
+
+    def take(self, rows: Ints) -> Sheet:
+        return self._in_arrow().take(rows)
+
+    def _in_arrow(self) -> Sheet:
+        floats, others = iter(self.matrix.T), iter(self.cells.columns)
+        columns = [next(floats if is_float else others) for is_float in self.is_float]
+        return self.holding(pa.Table.from_arrays(columns, names=self.names))
+
+
 def _read_frame(frame: pd.DataFrame) -> Sheet:
     label, index = "the DataFrame", frame.index
     check_width(label, frame.shape[1])
@@ -115,7 +173,7 @@ def _read_frame(frame: pd.DataFrame) -> Sheet:
                 is_float.append(False)
                 columns.append(_array(index.get_level_values(level)))
     others = [header for header, in_matrix in zip(headers, is_float, strict=True) if not in_matrix]
-    return FrameSheet(
+    return _FrameSheet(
         label,
         pa.Table.from_arrays(columns, names=others),
         lambda row: f"{label}, row {row + 1} (index {index[row]})",

@@ -57,12 +57,16 @@ def paths_of(data: Data) -> list[Path]:
     if not is_path(data):
         return []
     label = os.fspath(data)
-    path = label and str(Path(os.path.expanduser(label)))  # noqa: PTH111 (Path's may raise.)
-    exists = os.path.exists(path)  # noqa: PTH110 (Path's raises for an impossible name.)
-    found = [path] if exists else glob.glob(path, recursive=True)  # noqa: PTH207
-    if not found:
-        raise _not_found(label, Path(path))
-    return sorted(map(Path, found), key=lambda path: _natural(str(path)))
+    path = _expanded(label)
+    if label and os.path.exists(path):  # noqa: PTH110 (Path's raises for an impossible name.)
+        return [path]
+    if not label or not (matched := glob.glob(str(path), recursive=True)):  # noqa: PTH207
+        raise _not_found(label, path)
+    return [Path(name) for name in sorted(matched, key=_natural)]
+
+
+def _expanded(label: str) -> Path:
+    return Path(os.path.expanduser(label))  # noqa: PTH111 (Path's raises for an unknown user.)
 
 
 def files_of(data: Data, options: ReadOptions) -> list[File]:
@@ -72,11 +76,9 @@ def files_of(data: Data, options: ReadOptions) -> list[File]:
     if not (paths := paths_of(data)):
         return []
     label = os.fspath(data)
-    if paths == [Path(os.path.expanduser(label))] and not paths[0].is_dir():  # noqa: PTH111
+    if paths == [_expanded(label)] and not paths[0].is_dir():
         return [File(label, paths[0].absolute())]
-    found = [
-        file for path in paths for file in (_files_in(path) if path.is_dir() else [_file(path)])
-    ]
+    found = [f for path in paths for f in (_files_in(path) if path.is_dir() else [_file(path)])]
     sides = {Path(s).resolve() for s in (options.context, options.probe_costs) if is_path(s)}
     files = {file.path: file for file in found if file.path.resolve() not in sides}
     if not files:

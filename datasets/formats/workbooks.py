@@ -34,21 +34,16 @@ def read_workbook(
     place = f"{label}, sheet {shown(title)}"
     width = max((len(cells) for _, cells in rows), default=0)
     _check_size(label, width * len(rows))
-    margin = min(
-        (next(i for i, c in enumerate(cells) if c.strip()) for _, cells in rows), default=0
-    )
+    indents = (next(i for i, cell in enumerate(cells) if cell.strip()) for _, cells in rows)
+    margin = min(indents, default=0)
     rows = [(line, cells[margin:] + [""] * (width - len(cells))) for line, cells in rows]
     heading = find_heading(place, rows[:SAMPLE_ROWS], wanted, options)
     body = rows[heading.skipped :]
     lines = [line for line, _ in body]
     cells = text_table(heading.headers, [cells for _, cells in body])
     sheet = heading.sheet(label, cells, lambda row: f"{place}, row {lines[row]}")
-    if others:
-        note = (
-            f"{label}: read the sheet {shown(title)}, not {listed(others)}. --sheet picks another."
-        )
-        sheet = replace(sheet, notes=(*sheet.notes, note))
-    return sheet
+    note = f"{label}: read the sheet {shown(title)}, not {listed(others)}. --sheet picks another."
+    return replace(sheet, notes=(*sheet.notes, note)) if others else sheet
 
 
 def _chosen_rows(

@@ -27,7 +27,7 @@ from ..cells.spellings import SPELT
 from ..formats.limits import check_boxes, check_width
 from ..formats.sheet import Facts, Sheet, common_facts, decoded, shown, stack
 from ..formats.sources import keys_of
-from ..side_tables.context import within
+from ..side_tables.context import Keyed
 from .assembly import Reader, Terms
 from .file_chunks import Piece
 from .layout import Layout
@@ -167,7 +167,6 @@ def split_log(
     surveys = _run("Surveying the log", partial(_survey, layout), pieces, mapper)
     surveys = [survey for survey in surveys if survey.rows]
     common_facts(reader.label, [survey.facts for survey in surveys])
-    shares: dict[_Span, list[_Share]]
     if layout.anonymous:
         parts = [
             _Part([_Filtered(survey, _Span())], reader, first_place=end - survey.rows)
@@ -275,8 +274,8 @@ def _deal(
         )
     sheet = survey.piece.read()
     names = read_names(sheet, str(survey.column))
-    labels = names.labels
-    starts = [_rank(labels, span.low) for span in spans[1:]]
+    lows = (name_key(span.low or "") for span in spans[1:])
+    starts = [bisect_left(names.labels, low, key=lambda n: name_key(n.as_py())) for low in lows]
     targets = np.searchsorted(starts, names.codes, side="right")
     order: Ints = np.argsort(targets, kind="stable")  # Stable, for --repeats first and last.
     reached, firsts = np.unique(targets[order], return_index=True)
@@ -291,18 +290,14 @@ def _deal(
     return reached.tolist(), replace(sheet, cells=pa.table({}), line=str)
 
 
-def _rank(labels: pa.Array, name: str | None) -> int:
-    return bisect_left(
-        range(len(labels)), name_key(name or ""), key=lambda i: name_key(labels[i].as_py())
-    )
-
-
 def _narrowed(reader: Reader, span: _Span) -> Reader:
     """Give a part only its own rows of the side tables."""
-    prices = reader.prices
-    if prices is not None:
-        prices = replace(prices, by_scenario=within(prices.by_scenario, span.holds))
-    return replace(reader, prices=prices, context=within(reader.context, span.holds))
+
+    def within(side: Keyed | None) -> Keyed | None:
+        return side and replace(side, rows=side.rows[span.holds(pa.array(side.rows.index))])
+
+    prices = reader.prices and replace(reader.prices, by_scenario=within(reader.prices.by_scenario))
+    return replace(reader, prices=prices, context=within(reader.context))
 
 
 def _check(part: _Part) -> tuple[Tally, frozenset[str]]:

@@ -100,7 +100,9 @@ def _row_groups(table: ScenarioTable, weighted: bool) -> Iterator[pa.Table]:
         if part.context is not None:  # Once for each scenario, on its first row.
             firsts = pa.array(np.asarray(codes), mask=np.asarray(box_codes[: len(codes)]) > 0)
             for name, values in part.context.items():
-                columns[f"{CONTEXT_PREFIX}{name}"] = _feature(values).take(firsts)
+                is_number = pd.api.types.is_numeric_dtype(values)
+                feature = _floats(values.to_numpy(np.float64)) if is_number else _texts(values)
+                columns[f"{CONTEXT_PREFIX}{name}"] = feature.take(firsts)
             for name, texts in () if part.spellings is None else part.spellings.items():
                 columns[f"{SPELLING_PREFIX}{name}"] = _texts(texts).take(firsts)
         yield pa.table(columns)
@@ -129,12 +131,6 @@ def _floats(values: NDArray[Any]) -> pa.Array:
 def _texts(values: Any) -> pa.Array:
     texts = pa.array(pd.array(values, dtype="str")).cast(pa.string())
     return texts.combine_chunks() if isinstance(texts, pa.ChunkedArray) else texts
-
-
-def _feature(values: pd.Series) -> pa.Array:
-    if pd.api.types.is_numeric_dtype(values):
-        return _floats(values.to_numpy(np.float64))
-    return _texts(values)
 
 
 def digest(table: ScenarioTable) -> str:

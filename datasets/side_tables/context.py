@@ -1,7 +1,7 @@
 """What is known about a scenario before the first probe."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import pyarrow as pa
 from pandas.api.extensions import ExtensionArray
 
 from ...policies.common.errors import InputError
-from ..arrays import Bools, Floats
+from ..arrays import Floats
 from ..cells.names import alike_warning, read_names
 from ..cells.numbers import NumberReader, blank_words
 from ..cells.roles import resembled
@@ -157,8 +157,3 @@ def check_joinable(side: Keyed, log: Sheet, anonymous: bool, scenarios: pd.Index
             f"{side.label} has {len(side.rows):,} rows and the log has {len(log):,}. Without a "
             "column 'scenario' they are matched row by row, so add one to both."
         )
-
-
-def within(side: Keyed | None, kept: Callable[[pa.Array], Bools]) -> Keyed | None:
-    """Return the rows whose names the function ``kept`` marks."""
-    return side and replace(side, rows=side.rows[kept(pa.array(side.rows.index))])

@@ -1,7 +1,6 @@
 """What must hold for any small log, and for any bytes at all."""
 
 import json
-import os
 import tempfile
 from pathlib import Path
 from unittest.mock import patch
@@ -25,7 +24,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::probewise.policies.common.error
 
 def seeded(examples):
     return settings(
-        max_examples=examples * int(os.environ.get("PROBEWISE_THOROUGH", 1)),
+        max_examples=examples,
         derandomize=True,
         database=None,
         deadline=None,
@@ -118,10 +117,10 @@ OPENINGS = st.sampled_from([
     b'{"a":[', b'[{"', b"@relation r\n@attribute a real\n", b"PAR1", b"PK\x03\x04", b"\x1f\x8b",
     b"\xff\xfe", b"sep=;\n", b"box\tscenario\tcost\tweight\tgroup\tchance\n",
 ])  # fmt: skip
-FRAGMENTS = st.binary(max_size=3) | st.sampled_from(
-    b'1 2.5 - e9 1e999 , ; " a {} [ ] } : null true % ( $ Total 1/2/2024 12:30'.split()
-    + [b"\n", b"\r", b"\t", b" ", b"\0", b"1,a,2\n", b"1;2;3;4\n", b',"cost":1}\n']
-)
+FRAGMENTS = st.binary(max_size=3) | st.sampled_from([
+    *b'1 2.5 - e9 1e999 , ; " a {} [ ] } : null true % ( $ Total 1/2/2024 12:30'.split(),
+    b"\n", b"\r", b"\t", b" ", b"\0", b"1,a,2\n", b"1;2;3;4\n", b',"cost":1}\n',
+])  # fmt: skip
 
 
 @seeded(250)

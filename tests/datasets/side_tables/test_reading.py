@@ -65,3 +65,9 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     with pytest.raises(OSError, match="full"):
         write_table(frames(), path)
     assert (path.read_text(), list(tmp_path.iterdir())) == ("old", [path])
+
+
+def test_the_headers_of_a_parquet_folder_include_its_partitions(tmp_path):
+    (tmp_path / "day=3").mkdir()
+    pd.DataFrame({"a": [1.0], "b": ["x"]}).to_parquet(tmp_path / "day=3" / "part.parquet")
+    assert column_names(tmp_path) == ("a", "b", "day")
