@@ -8,6 +8,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import compress
+from typing import TypedDict
 
 import numpy as np
 
@@ -17,7 +19,7 @@ from ...policies.common.words import figure
 from .bipartite import UNIT
 from .frontier import TOLERANCE, Frontier, Optimum
 from .improve import improve
-from .lp import EXACT_ENTRIES
+from .lp import EXACT_ENTRIES, tidied
 from .offline import ROUNDINGS, round_and_improve
 from .requests import Requests, Sends
 from .rounding import Line
@@ -35,13 +37,12 @@ class Capture:
     latency: float
 
 
-@dataclass(frozen=True, eq=False)
-class Curve:
-    """For each completeness, the total latency of a real schedule and a bound on it."""
+class Point(TypedDict):
+    """At one completeness, the total latency of a real schedule and the LP's bound on it."""
 
-    completeness: Floats
-    latency: Floats
-    bound: Floats
+    completeness: float
+    latency: float
+    bound: float
 
 
 def target_weight(requests: Requests, completeness: float) -> float:
@@ -125,7 +126,7 @@ def rounded(
     return Capture(sends, weight, math.fsum(weight * requests.waits(sends)[0]))
 
 
-def trade_off(requests: Requests, speed: int, rng: np.random.Generator) -> Curve:
+def trade_off(requests: Requests, speed: int, rng: np.random.Generator) -> list[Point]:
     """Trace latency against completeness, with one LP and one schedule at each of a few prices."""
     frontier = Frontier(requests, speed)
     highest = 8.0 * (frontier.wait.max() + 1)
@@ -137,16 +138,13 @@ def trade_off(requests: Requests, speed: int, rng: np.random.Generator) -> Curve
     total = math.fsum(requests.weight)
     shares = np.linspace(0, reach.max() / total, _CURVE_POINTS + 1)[1:]
     targets = np.unique([min(target_weight(requests, share), reach.max()) for share in shares])
-    latency = [
-        min(
-            cheapest_capture(requests, sends, target).latency
-            for sends, most in zip(schedules, reach, strict=True)
-            if most >= target
-        )
-        for target in targets
-    ]
-    bound = [frontier.bound(target) for target in targets]
-    return Curve(targets / total, np.array(latency), np.array(bound))
+    points = []
+    for target in targets.tolist():
+        able = compress(schedules, reach >= target)
+        least = min(cheapest_capture(requests, sends, target).latency for sends in able)
+        bound = tidied(frontier.bound(target), least)
+        points.append(Point(completeness=target / total, latency=least, bound=bound))
+    return points
 
 
 def _candidates(

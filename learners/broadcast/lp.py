@@ -1,5 +1,6 @@
 """LP (1) of Section 2.1, on profits cut into slices as in Section 3.1.1."""
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -62,6 +63,11 @@ def slot_rows(demand: Demand, speed: int) -> tuple[sparse.csr_array, Floats]:
     """Return the rows that allow ``speed`` pages in a slot, and their right-hand sides."""
     rows = sparse.csr_array((np.ones(demand.size), (demand.turn, np.arange(demand.size))))
     return rows, np.full(rows.shape[0], float(min(speed, demand.size)))
+
+
+def tidied(bound: float, value: float) -> float:
+    """Remove the solver's noise, which would put a bound that is met on the wrong side."""
+    return value if math.isclose(bound, value, rel_tol=1e-10) else float(f"{bound:.11g}")
 
 
 def _solve_part(demand: Demand, speed: int) -> Fractional:

@@ -16,7 +16,7 @@ from .offline import best_schedule
 from .online import edf, fifo, mapf
 from .relaxed import filter_and_match, postponed, widened
 from .requests import Requests, Sends
-from .response import longest_response, response_bound
+from .response import response_bound
 from .rounding import Line
 
 METHODS = (
@@ -100,7 +100,7 @@ def at_completeness(
 def first_in_first_out(requests: Requests, speed: int) -> Plan:
     """Serve everyone, whatever the deadlines, with a short longest response (Section 1.2)."""
     sends = fifo(requests, speed)
-    longest = longest_response(requests, sends)
+    longest = int(requests.waits(sends)[0].max()) + 1
     bound, is_lp = response_bound(requests, speed, longest)
     return Plan("response", sends, longest, bound, np.ones(len(requests)), bound_is_lp=is_lp)
 

@@ -14,78 +14,60 @@ from .requests import Decay, Requests, Sends, Steps
 def mapf(requests: Requests, speed: int) -> Sends:
     """Send the pages that add the most profit now. Profit before an arrival cannot be had."""
     scheduler = MapfScheduler(speed)
-    page, arrival, deadline = _columns(requests)
     weight, steps, decay = requests.weight.tolist(), requests.steps, requests.decay
     edges = np.searchsorted(steps.request, np.arange(len(requests) + 1))
 
-    def announce(row: int) -> None:
-        window = page[row], arrival[row], deadline[row]
+    def announce(row: int, page: str, arrival: int, deadline: int) -> None:
         if requests.table is not None:
-            scheduler.request(*window, profit=_look_up(steps, slice(*edges[row : row + 2])))
-        elif decay is not None:
-            profit = partial(_decayed, decay, arrival[row], deadline[row])
-            scheduler.request(*window, weight[row], profit=profit, fading=True)
+            profit = _look_up(steps, slice(*edges[row : row + 2]))
+            scheduler.request(page, arrival, deadline, profit=profit)
         else:
-            scheduler.request(*window, weight[row])
+            fade = None if decay is None else partial(_decayed, decay, arrival, deadline)
+            scheduler.request(page, arrival, deadline, weight[row], profit=fade, fading=True)
 
     return _replay(requests, announce, scheduler.next_pages, steps.start)
 
 
 def edf(requests: Requests, speed: int) -> Sends:
     """Send the pages whose deadlines come first."""
-    scheduler = EdfScheduler(speed)
-    page, arrival, deadline = _columns(requests)
-    return _replay(
-        requests,
-        lambda row: scheduler.request(page[row], arrival[row], deadline[row]),
-        scheduler.next_pages,
-        requests.arrival,
-    )
+    line = EdfScheduler(speed)
+    return _replay(requests, lambda _, *each: line.request(*each), line.next_pages)
 
 
 def fifo(requests: Requests, speed: int) -> Sends:
     """Send the pages that have waited longest, whatever their deadlines."""
-    scheduler = FifoScheduler(speed)
-    page, arrival, _ = _columns(requests)
-    return _replay(
-        requests,
-        lambda row: scheduler.request(page[row], arrival[row]),
-        scheduler.next_pages,
-        requests.arrival,
-    )
+    line = FifoScheduler(speed)
+    return _replay(requests, lambda _, page, at, __: line.request(page, at), line.next_pages)
 
 
 def _replay(
     requests: Requests,
-    announce: Callable[[int], None],
+    announce: Callable[[int, str, int, int], None],
     next_pages: Callable[[int], list[str]],
-    rises: Ints,
+    *rises: Ints,
 ) -> Sends:
     """Run the clock. After an idle slot it jumps to the next arrival or rise in a profit."""
     number = {name: position for position, name in enumerate(requests.names)}
     coming = np.argsort(requests.arrival, kind="stable")[::-1].tolist()
-    arrival = requests.arrival.tolist()
+    page = [requests.names[each] for each in requests.page.tolist()]
+    arrival, deadline = requests.arrival.tolist(), requests.deadline.tolist()
     slots: list[int] = []
     pages: list[int] = []
     slot = None
-    for event in np.union1d(requests.arrival, rises).tolist():
+    for event in np.unique(np.concatenate([requests.arrival, *rises])).tolist():
         if slot is not None and event <= slot:
             continue
         slot = event
         while True:
             while coming and arrival[coming[-1]] <= slot:
-                announce(coming.pop())
+                row = coming.pop()
+                announce(row, page[row], arrival[row], deadline[row])
             if not (chosen := next_pages(slot)):
                 break
             slots += [slot] * len(chosen)
             pages += [number[name] for name in chosen]
             slot += 1
     return Sends(np.array(slots, np.int64), np.array(pages, np.int64))
-
-
-def _columns(requests: Requests) -> tuple[list[str], list[int], list[int]]:
-    names = [requests.names[page] for page in requests.page.tolist()]
-    return names, requests.arrival.tolist(), requests.deadline.tolist()
 
 
 def _decayed(decay: Decay, arrival: int, deadline: int, slot: int) -> float:

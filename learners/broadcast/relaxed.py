@@ -6,8 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from .demand import MAX_ENTRIES, demand_of
-from .lp import solve_lp
 from .online import edf
 from .requests import Requests, Sends
 
@@ -58,12 +56,6 @@ def postponed(requests: Requests, sends: Sends, speed: int) -> Sends:
             made ^= {(slot, page), (target, page)}
             load.update({slot: -1, target: 1})
     return Sends(*np.array(sorted(made), np.int64).reshape(-1, 2).T)
-
-
-def lp_serves_all(requests: Requests, speed: int, limit: int = MAX_ENTRIES) -> bool:
-    """Return whether a fractional schedule serves every request, those of weight 0 too."""
-    counted = requests.counting_one_each(requests.arrival, requests.deadline)
-    return solve_lp(demand_of(counted, speed, limit), speed).bound > len(requests) - 1e-6
 
 
 def _disjoint_windows(requests: Requests) -> list[int]:

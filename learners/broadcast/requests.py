@@ -4,10 +4,8 @@ A send serves every request for its page whose window holds its slot. A request 
 of its best send, once. Nothing here takes time or memory in proportion to a slot number.
 """
 
-from __future__ import annotations
-
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -96,10 +94,6 @@ class Requests:
     def ceiling(self) -> float:
         """The value if every request had its best slot."""
         return math.fsum(self._best_of_each(self.steps.request, self.steps.height))
-
-    def counting_one_each(self, arrival: Ints, deadline: Ints) -> Requests:
-        """Return requests of weight 1 for the same pages, with these windows."""
-        return replace(self, arrival=arrival, deadline=deadline, weight=np.ones(len(self)))
 
     def share(self, step: Ints, slot: Ints) -> Floats | float:
         """Return how much of its height each of these steps pays in a slot within it."""

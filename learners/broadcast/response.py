@@ -2,17 +2,16 @@
 
 from bisect import bisect_left
 from contextlib import suppress
+from dataclasses import replace
 
-from .demand import TooLarge
-from .relaxed import filter_and_match, lp_serves_all
-from .requests import Requests, Sends
+import numpy as np
+
+from .demand import TooLarge, demand_of
+from .lp import solve_lp
+from .relaxed import filter_and_match
+from .requests import Requests
 
 _LP_ENTRIES = 300_000  # The search solves several, and with windows this long each takes seconds.
-
-
-def longest_response(requests: Requests, sends: Sends) -> int:
-    """Return the longest response under a schedule that serves everyone."""
-    return int(requests.waits(sends)[0].max()) + 1
 
 
 def response_bound(requests: Requests, speed: int, reached: int) -> tuple[int, bool]:
@@ -23,7 +22,8 @@ def response_bound(requests: Requests, speed: int, reached: int) -> tuple[int, b
     """
 
     def within(response: int) -> Requests:
-        return requests.counting_one_each(requests.arrival, requests.arrival + response - 1)
+        deadline = requests.arrival + response - 1
+        return replace(requests, deadline=deadline, weight=np.ones(len(requests)))
 
     low = 1 + bisect_left(
         range(1, reached), True, key=lambda response: filter_and_match(within(response), speed)[1]
@@ -31,7 +31,8 @@ def response_bound(requests: Requests, speed: int, reached: int) -> tuple[int, b
     high, trial = reached, low  # The matching's bound is often the LP's, so it is tried first.
     with suppress(TooLarge):
         while low < high:
-            if lp_serves_all(within(trial), speed, _LP_ENTRIES):
+            demand = demand_of(within(trial), speed, _LP_ENTRIES)
+            if solve_lp(demand, speed).bound > len(requests) - 1e-6:
                 high = trial
             else:
                 low = trial + 1

@@ -68,8 +68,8 @@ def _find_and_write(job: Job, log: Log, drafts: dict[str, Path]) -> Broadcast:
 
         if "plot" in drafts:
             draw_schedule(drafts["plot"], log, plan)
-        if curve is not None:
-            draw_trade_off(drafts["trade_off"], curve, result)
+        if "trade_off" in drafts:
+            draw_trade_off(drafts["trade_off"], result)
     return result
 
 

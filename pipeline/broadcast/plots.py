@@ -1,11 +1,11 @@
 """Pictures of a broadcast schedule, and of latency against completeness."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ...datasets.logs.scenarios import Floats, Ints
-from ...learners.broadcast.latency import Curve
 from ...learners.broadcast.methods import Plan
 from ...learners.broadcast.requests import Requests
 from ...policies.common.files import PathLike
@@ -82,8 +82,9 @@ def draw_schedule(path: PathLike, log: Log, plan: Plan) -> None:
         save_figure(figure, path)
 
 
-def draw_trade_off(path: PathLike, curve: Curve, result: Broadcast) -> None:
+def draw_trade_off(path: PathLike, result: Broadcast) -> None:
     """Draw what each completeness costs in latency, and where a planned schedule stands."""
+    curve = pd.DataFrame(result.trade_off)
     with drawing() as figure:
         axes = figure.subplots()
         axes.plot(curve.completeness, curve.latency, ".-", color=BLUE, label="Schedules found")
@@ -93,7 +94,7 @@ def draw_trade_off(path: PathLike, curve: Curve, result: Broadcast) -> None:
         axes.xaxis.set_major_formatter(PercentFormatter(1))
         axes.set_xlim(left=0)
         axes.set(xlabel="Completeness", ylabel="Total latency, in slots")
-        axes.set_title(f"The most reached is {curve.completeness[-1]:.1%}", loc="left")
+        axes.set_title(f"The most reached is {curve.completeness.max():.1%}", loc="left")
         axes.legend()
         save_figure(figure, path)
 

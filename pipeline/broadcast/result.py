@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
-from typing import TypedDict
 
 import numpy as np
 import pandas as pd
 
-from ...learners.broadcast.latency import Curve
+from ...learners.broadcast.latency import Point
+from ...learners.broadcast.lp import tidied
 from ...learners.broadcast.methods import Plan
 from ...policies.common.description import Block, Described, Table
 from ...policies.common.words import counted, figure
@@ -23,14 +23,6 @@ _MEASURES = {
     "response": "Longest response",
 }
 _BASELINES = {"mapf": "Most added profit first, online", "edf": "Earliest deadline first, online"}
-
-
-class Point(TypedDict):
-    """The total latency that was reached at a completeness, and the LP's bound on it."""
-
-    completeness: float
-    latency: float
-    bound: float
 
 
 @dataclass(frozen=True, repr=False)
@@ -119,7 +111,9 @@ def _shown(value: float) -> str:
     return f"{value:,.0f}" if value % 1 == 0 and value < 1e15 else figure(value, 5)
 
 
-def described(plan: Plan, log: Log, method: str, speed: int, curve: Curve | None) -> Broadcast:
+def described(
+    plan: Plan, log: Log, method: str, speed: int, curve: list[Point] | None
+) -> Broadcast:
     """Put names to a plan."""
     requests, clock = log.requests, log.clock
     total = math.fsum(requests.weight)
@@ -133,30 +127,17 @@ def described(plan: Plan, log: Log, method: str, speed: int, curve: Curve | None
         method=method,
         speed=speed,
         value=plan.value,
-        bound=_tidied(plan.bound, plan.value),
+        bound=tidied(plan.bound, plan.value),
         bound_is_lp=plan.bound_is_lp,
         requests=len(requests),
         served=int(on_time.sum()),
         completeness=math.fsum(reached) / total if total else 1.0,
         baselines=plan.baselines,
-        half_speed_bound=plan.half_speed_bound and _tidied(plan.half_speed_bound, plan.value),
+        half_speed_bound=plan.half_speed_bound and tidied(plan.half_speed_bound, plan.value),
         slot_seconds=None if clock is None else clock.seconds,
         origin=origin.isoformat() if isinstance(origin, pd.Timestamp) else origin,
-        trade_off=None if curve is None else _points(curve),
+        trade_off=curve,
         captured=np.flatnonzero(plan.earned).tolist() if is_latency else None,
         slots=sorted(zip(plan.sends.slot.tolist(), names, strict=True)),
         _clock=clock,
     )
-
-
-def _points(curve: Curve) -> list[Point]:
-    rows = np.column_stack([curve.completeness, curve.latency, curve.bound]).tolist()
-    return [
-        {"completeness": share, "latency": latency, "bound": _tidied(bound, latency)}
-        for share, latency, bound in rows
-    ]
-
-
-def _tidied(bound: float, value: float) -> float:
-    """Remove the solver's noise, which would put a bound that is met on the wrong side."""
-    return value if math.isclose(bound, value, rel_tol=1e-10) else float(f"{bound:.11g}")

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from ...features.intervals import Interval
 from ...policies.common.description import Block, Described, Finding
 from ...policies.common.words import counted, figure
-from ...policies.schedule.figures import Estimate, Figures, Means, estimates_table, figures_table
+from ...policies.schedule.figures import figures_table
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,19 +50,12 @@ class ScheduleEvaluation(Described):
 
     _json = to_data
 
-    def _row(self) -> tuple[Figures, Estimate]:
-        means = Means(chance=self.chance, price=self.price, wait=self.wait)
-        interval = Estimate(mean=self.mean, low=self.low, high=self.high, **means)
-        return Figures(expected=self.mean, **means), interval
-
     def _blocks(self) -> Iterator[Block]:
         both = {"this schedule": self, "the other": self.against}
-        rows = {name: each._row() for name, each in both.items() if each is not None}
-        if self.scenarios is None:
-            yield figures_table(self.model, {name: row[0] for name, row in rows.items()})
-        else:
+        rows = {name: vars(each) for name, each in both.items() if each is not None}
+        if self.scenarios:
             yield from (f"Replayed on {counted(self.scenarios, 'scenario')}:", "")
-            yield estimates_table(self.model, {n: r[1] for n, r in rows.items()}, self.confidence)
+        yield figures_table(self.model, rows, self.confidence if self.scenarios else None)
         if gain := self.saving:
             ends = f" ({figure(gain.low)} to {figure(gain.high)})" if self.scenarios else ""
             yield from ("", Finding(f"The gain over the other is {figure(gain.mean)}{ends}."))

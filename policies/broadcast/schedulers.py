@@ -166,24 +166,21 @@ class MapfScheduler(_Scheduler):
 
 
 class _QueueScheduler(_Scheduler):
-    """Sends the page of the first request in line. A request takes logarithmic time."""
+    """Serves requests by deadline and then by arrival. A request takes logarithmic time."""
 
     def __init__(self, speed: int = 1) -> None:
         super().__init__(speed)
-        self._line: list[tuple[float, int, _Request]] = []
+        self._line: list[tuple[float, int, int, _Request]] = []
         self._waiting: dict[str, set[int]] = {}  # The tickets that no send has served yet.
-
-    def _place(self, request: _Request) -> float:
-        raise NotImplementedError
 
     def _choose(self, slot: int) -> list[str]:
         for request in self._arrivals(slot):
             ticket = next(self._tickets)
             self._waiting.setdefault(request.page, set()).add(ticket)
-            heapq.heappush(self._line, (self._place(request), ticket, request))
+            heapq.heappush(self._line, (request.deadline, request.arrival, ticket, request))
         pages: list[str] = []
         while self._line and len(pages) < self.speed:
-            _, ticket, request = heapq.heappop(self._line)
+            _, _, ticket, request = heapq.heappop(self._line)
             tickets = self._waiting.get(request.page, set())
             if ticket not in tickets:
                 continue
@@ -214,9 +211,6 @@ class FifoScheduler(_QueueScheduler):
         """Add a request that waits from slot ``arrival`` until it is served."""
         self._expect(_Request(page, arrival, math.inf))
 
-    def _place(self, request: _Request) -> float:
-        return request.arrival
-
 
 class EdfScheduler(_QueueScheduler):
     """Earliest deadline first: the usual baseline, blind to how many wait for a page."""
@@ -224,9 +218,6 @@ class EdfScheduler(_QueueScheduler):
     def request(self, page: str, arrival: int, deadline: float) -> None:
         """Add a request that a send in slots ``arrival`` to ``deadline`` serves."""
         self._expect(_Request(page, arrival, deadline))
-
-    def _place(self, request: _Request) -> float:
-        return request.deadline
 
 
 def _whole(number: SupportsIndex, name: str) -> int:

@@ -2,7 +2,7 @@
 
 import html
 from collections.abc import Iterator, Mapping
-from typing import TypedDict
+from typing import Any, TypedDict
 
 from ..common.description import Block, Picture, Table
 from ..common.words import counted, figure, printable
@@ -12,8 +12,9 @@ BASELINES = {
     "one_at_a_time": "one at a time",
     "hedge_p95": "second request at p95",
 }
-_FIGURE_TITLES = ("Chance of an answer", "Price", "Wait")
 _LONGEST_LABEL = 22
+
+Row = Mapping[str, Any]  # Figures, an Estimate, or the attributes of a result that has their keys.
 
 
 class Means(TypedDict):
@@ -45,28 +46,16 @@ class HeldOut(Estimate):
     baselines: dict[str, Estimate]
 
 
-def _objective_title(model: str) -> str:
-    return "Expected cost" if model == "co" else "Expected value"
-
-
-def figures_table(model: str, rows: Mapping[str, Figures]) -> Table:
-    """Return a row for each way to ask."""
-    cells = [[BASELINES.get(n, n), figure(f["expected"]), *_means(f)] for n, f in rows.items()]
-    return Table(["", _objective_title(model), *_FIGURE_TITLES], cells)
-
-
-def estimates_table(model: str, rows: Mapping[str, Estimate], confidence: float = 0.95) -> Table:
-    """Return the same with intervals."""
-    cells = []
+def figures_table(model: str, rows: Mapping[str, Row], confidence: float | None = None) -> Table:
+    """Return a row for each way to ask. With a ``confidence``, the rows have intervals."""
+    header = ["", "Expected cost" if model == "co" else "Expected value"]
+    header += [f"{100 * confidence:g}% interval"] if confidence else []
+    lines = []
     for name, row in rows.items():
-        ends = f"{figure(row['low'])} to {figure(row['high'])}"
-        cells.append([BASELINES.get(name, name), figure(row["mean"]), ends, *_means(row)])
-    interval = f"{100 * confidence:g}% interval"
-    return Table(["", _objective_title(model), interval, *_FIGURE_TITLES], cells)
-
-
-def _means(means: Means) -> list[str]:
-    return [figure(means["chance"]), figure(means["price"]), figure(means["wait"])]
+        line = [BASELINES.get(name, name), figure(row["mean" if "mean" in row else "expected"])]
+        line += [f"{figure(row['low'])} to {figure(row['high'])}"] if confidence else []
+        lines.append([*line, *(figure(row[key]) for key in ("chance", "price", "wait"))])
+    return Table([*header, "Chance of an answer", "Price", "Wait"], lines)
 
 
 def timetable(

@@ -12,7 +12,7 @@ from ..common.errors import InputError
 from ..common.files import PathLike, read_document
 from ..common.saved import Saved
 from ..common.words import counted, figure
-from .figures import Figures, HeldOut, estimates_table, figures_table, timeline, timetable
+from .figures import Figures, HeldOut, figures_table, timeline, timetable
 from .running import Answer, Race
 
 MODELS = {
@@ -145,12 +145,11 @@ the first answer cancels the rest. If none comes, ``run`` raises ``NoAnswerError
             share = figure(100 * other["share"], 3)
             yield from ("", f"For a random {share}% of the queries, instead:", "")
             yield from timetable(other["starts"], most)
-        own = Figures(expected=self.expected, chance=self.chance, price=self.price, wait=self.wait)
-        yield from ("", figures_table(self.model, {"this schedule": own, **self.baselines}))
+        yield from ("", figures_table(self.model, {"this schedule": vars(self), **self.baselines}))
         if tested := self.held_out:
             scenarios = counted(tested["scenarios"], "held-out scenario")
             yield from ("", f"The same search on the rest of the log, replayed on {scenarios}:", "")
-            yield estimates_table(self.model, {"this schedule": tested, **tested["baselines"]})
+            yield figures_table(self.model, {"this schedule": tested, **tested["baselines"]}, 0.95)
 
     async def run(
         self,

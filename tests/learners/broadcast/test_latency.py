@@ -5,6 +5,7 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from probewise.learners.broadcast import latency
@@ -127,8 +128,8 @@ def test_default_is_near_the_bound_on_a_busy_trace():
 
 def test_the_trade_off_brackets_the_optimum():
     requests = random_requests(1, "unit", count=16)
-    curve = latency.trade_off(requests, 1, np.random.default_rng(0))
+    curve = pd.DataFrame(latency.trade_off(requests, 1, np.random.default_rng(0)))
     best = [brute_force(requests, round(share * 16), 1) for share in curve.completeness]
     assert (curve.bound <= np.add(best, 1e-6)).all() and (best <= curve.latency).all()
-    assert curve.bound[-1] > 0
-    assert brute_force(requests, round(curve.completeness[-1] * 16) + 1, 1) == math.inf
+    assert curve.bound.iloc[-1] > 0
+    assert brute_force(requests, round(curve.completeness.iloc[-1] * 16) + 1, 1) == math.inf

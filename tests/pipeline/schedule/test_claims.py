@@ -1,4 +1,4 @@
-"""What schedule and broadcast report, against worlds whose truth is known."""
+"""What schedule reports, against worlds whose truth is known."""
 
 import numpy as np
 import pandas as pd
@@ -64,27 +64,9 @@ def test_rounding_noise_is_no_figure():
     assert probewise.schedule(even, "ll").baselines["all_at_once"]["expected"] == 0
 
 
-@pytest.mark.parametrize(
-    "call",
-    [
-        *(
-            lambda log, x, name=name: probewise.schedule(
-                log, "ll", probe_cost=1, latency_column="cost", **{"timeout": 30, name: x}
-            )
-            for name in ("reward", "time_cost", "timeout")
-        ),
-        lambda log, x: probewise.broadcast(
-            pd.DataFrame({"page": list("abc"), "arrival": 0, "deadline": 1, "weight": x})
-        ),
-    ],
-)
-def test_a_huge_number_gives_a_result_or_a_plain_refusal(call):
-    assert call(FAILING, 1e99)
+@pytest.mark.parametrize("name", ["reward", "time_cost", "timeout"])
+def test_a_huge_number_gives_a_result_or_a_plain_refusal(name):
+    options = {"probe_cost": 1, "latency_column": "cost", "timeout": 30}
+    assert probewise.schedule(FAILING, "ll", **options | {name: 1e99})
     with pytest.raises(InputError, match="too large"):
-        call(FAILING, 1e300)
-
-
-def test_captured_requests_are_numbered_as_in_the_input():
-    requests = pd.DataFrame({"page": list("zaz"), "arrival": [5, 5, 0], "deadline": [5, 5, 0]})
-    found = probewise.broadcast(requests.assign(weight=[5, 1, 4]), completeness=0.9)
-    assert found.captured == [0, 2]
+        probewise.schedule(FAILING, "ll", **options | {name: 1e300})

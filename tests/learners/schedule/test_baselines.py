@@ -3,10 +3,8 @@
 import itertools
 
 import numpy as np
-import pandas as pd
 import pytest
 
-import probewise
 from probewise.learners.schedule import review
 from probewise.learners.schedule.goal import Goal
 from probewise.learners.schedule.sources import Sources
@@ -46,21 +44,3 @@ def test_one_at_a_time_is_the_best_order_on_a_table(model, count, reward):
 def test_one_at_a_time_is_the_best_order_on_a_log(durations, answered, wait):
     trials = Trials.of(durations, answered, np.zeros(np.shape(durations)), np.ones(2))
     assert review.baselines(trials, Goal("co"))["one_at_a_time"]["expected"] == wait
-
-
-@pytest.mark.parametrize("pages", ["a", "ab", "abc"])
-@pytest.mark.parametrize("seed", range(5))
-def test_the_online_baselines_of_broadcast_against_every_schedule(seed, pages):
-    rng = np.random.default_rng(seed)
-    page, first, weight = rng.choice(list(pages), 8), rng.integers(0, 3, 8), rng.integers(0, 4, 8)
-    last = first + rng.integers(0, 2, 8)
-    best = max(
-        sum(w for p, a, d, w in zip(page, first, last, weight, strict=True) if p in sent[a : d + 1])
-        for sent in itertools.product(pages, repeat=4)
-    )
-    table = {"page": page, "arrival": first, "deadline": last, "weight": weight}
-    found = probewise.broadcast(pd.DataFrame(table))
-    assert found.value == best >= max(found.baselines.values())
-    assert found.baselines["mapf"] >= best / 2
-    if len(pages) == 1:
-        assert found.baselines == {"mapf": best, "edf": best}
