@@ -1,4 +1,4 @@
-"""The cheapest basis in many scenarios at once: the array form of ``policies.basis.Chosen``."""
+"""What is chosen in many scenarios at once: the array form of ``policies.search.state``."""
 
 import copy
 from typing import Self
@@ -36,40 +36,82 @@ def _structure(basis: Basis) -> tuple[str, Ints]:
 
 
 class Choices:
-    """For each scenario, the boxes chosen and their costs, cheapest first; -1 is an empty place."""
+    """The cheapest box shown in each scenario, the earliest among equals, as by ``Chooser``.
+
+    Attributes:
+        boxes: A row of places for each scenario, cheapest first; -1 is an empty one.
+        best: What those boxes have shown in all, with the give-up cost for an empty place.
+    """
+
+    def __init__(self, scenarios: int, give_up: float) -> None:
+        self.boxes = np.full((scenarios, 1), -1)
+        self.best = np.full(scenarios, give_up, dtype=float)
+
+    def add(self, rows: Ints, box: int, costs: Floats) -> None:
+        """Take the box in wherever it improves the choice."""
+        best, boxes = self.best[rows], self.boxes[:, 0]
+        better = (costs < best) | ((costs == best) & (costs < np.inf) & (boxes[rows] < 0))
+        boxes[rows[better]], self.best[rows] = box, np.minimum(best, costs)
+
+    def add_all(self, costs: Floats) -> Self:
+        """Choose among all the boxes at once, in place of any ``add``."""
+        least = costs.min(axis=1)
+        self.boxes[:, 0] = np.where((least <= self.best) & (least < np.inf), costs.argmin(1), -1)
+        self.best = np.minimum(least, self.best)
+        return self
+
+    def to_beat(self, rows: Ints, box: int) -> Floats:
+        """Return the cost that ``box`` has to beat to be chosen."""
+        return self.best[rows]
+
+    def dearest(self) -> Floats:
+        """Return what the last place has shown."""
+        return self.best
+
+    def take(self, rows: Ints) -> Self:
+        """Return a copy of these rows."""
+        part = copy.copy(self)
+        part.boxes, part.best = self.boxes[rows], self.best[rows]
+        return part
+
+
+def choices_for(basis: Basis | None, scenarios: int, give_up: float) -> Choices:
+    """Return the choices before any probe."""
+    return Choices(scenarios, give_up) if basis is None else _Bases(basis, scenarios, give_up)
+
+
+class _Bases(Choices):
+    """The cheapest basis in each scenario, as by ``BasisChooser``."""
 
     def __init__(self, basis: Basis, scenarios: int, give_up: float) -> None:
         self.basis = basis
         self._kind, self._structure = structure(basis)
         self.boxes = np.full((scenarios, basis.size), -1)
         self.costs = np.full((scenarios, basis.size), give_up, dtype=float)
+        self.best = _sums(self.costs, np.arange(scenarios))
 
-    @classmethod
-    def among(cls, basis: Basis, costs: Floats, give_up: float) -> Self:
-        """Return the choices once every box has been seen."""
-        choices, rows = cls(basis, len(costs), give_up), np.arange(len(costs))
-        for box, column in enumerate(costs.T):
-            choices.add(rows, box, np.ascontiguousarray(column))
-        return choices
+    def add(self, rows: Ints, box: int, costs: Floats) -> None:
+        _add(self.boxes, self.costs, rows, self._places(rows, box), box, costs)
+        self.best[rows] = _sums(self.costs, rows)
 
-    def take(self, rows: Ints) -> Self:
-        """Return a copy of these rows."""
-        part = copy.copy(self)
-        part.boxes, part.costs = self.boxes[rows], self.costs[rows]
-        return part
+    def add_all(self, costs: Floats) -> Self:
+        rows = np.arange(len(costs))
+        for box, column in enumerate(map(np.ascontiguousarray, costs.T)):
+            _add(self.boxes, self.costs, rows, self._places(rows, box), box, column)
+        self.best = _sums(self.costs, rows)
+        return self
 
-    def totals(self, rows: Ints | None = None) -> Floats:
-        """Return the sum over all places, for the rows or for all."""
-        return _sums(self.costs, np.arange(len(self.costs)) if rows is None else rows)
-
-    def replaced(self, rows: Ints, box: int) -> Floats:
-        """Return the cost that ``box`` has to beat to be chosen."""
+    def to_beat(self, rows: Ints, box: int) -> Floats:
         places = self._places(rows, box)
         return np.where(places >= 0, self.costs[rows, places], -np.inf)
 
-    def add(self, rows: Ints, box: int, costs: Floats) -> None:
-        """Take the box in wherever it improves the choice."""
-        _add(self.boxes, self.costs, rows, self._places(rows, box), box, costs)
+    def dearest(self) -> Floats:
+        return self.costs[:, -1]
+
+    def take(self, rows: Ints) -> Self:
+        part = super().take(rows)
+        part.costs = self.costs[rows]
+        return part
 
     def _places(self, rows: Ints, box: int) -> Ints:
         if self._kind == "partition":

@@ -57,7 +57,7 @@ def extremes(values: Floats, among: float) -> list[Hazard]:
     return [Hazard(float(ranked[place]), n, among) for n in ranks for place in (n - 1, -n)]
 
 
-def difference(left: Any, right: Any) -> Floats:
+def difference(left: Floats | float, right: Floats | float) -> Floats:
     """Subtract, giving 0 where the two differ by rounding alone, and inf where either is inf."""
     finite = np.isfinite(left) & np.isfinite(right)
     gaps = np.subtract(left, right, out=np.full(np.shape(finite), np.inf), where=finite)

@@ -6,15 +6,16 @@ of its scenarios, and matches count only when there are more than chance would g
 """
 
 import base64
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
 from scipy.special import pdtrc
 
 from ..datasets.logs.scenarios import Bools, ScenarioTable
+from ..policies.search.parsed import Json
 from .intervals import Keys
 
 _VERSION = 1
@@ -23,7 +24,20 @@ _FALSE_ALARM = 1e-4
 _ROWS_AT_ONCE = 8192
 
 
-def fingerprint(table: ScenarioTable) -> dict[str, Any]:
+class Fingerprint(TypedDict):
+    """Hashes of a sample of scenarios, as a policy file keeps them."""
+
+    version: int
+    scenarios: int
+    checksum: str
+    names: str
+    contents: str
+    alone: int  # So many come first whose costs no other scenario has.
+    chance: float  # That a new scenario has the costs of a given one.
+    chance_alone: float  # The same for one of those that were alone, by the Good-Turing estimate.
+
+
+def fingerprint(table: ScenarioTable) -> Fingerprint:
     """Return about 6 KB of JSON from which ``find_matches`` recognises these scenarios."""
     count = len(table)
     rows = np.sort(np.random.default_rng(0).choice(count, min(count, _SAMPLE), replace=False))
@@ -38,9 +52,7 @@ def fingerprint(table: ScenarioTable) -> dict[str, Any]:
         "checksum": str(_checksum(contents)),
         "names": _encoded(name_hashes(table.scenarios[rows])),
         "contents": _encoded(contents[rows]),
-        "alone": int(alone.sum()),  # So many come first whose costs no other scenario has.
-        # The chance that a new scenario has the costs of a given one; and of a given one of
-        # those that were alone, by the Good-Turing estimate.
+        "alone": int(alone.sum()),
         "chance": min(1.0, (float(copies @ (copies - 1)) + 1e-3) / max(count * (count - 1), 1)),
         "chance_alone": min(1.0, 2 * (twice + 1) / max(once * count, 1)),
     }
@@ -68,7 +80,7 @@ class Matches:
             self.both | other.both,
         )
 
-    def shared(self, stored: Mapping[str, Any]) -> int:
+    def shared(self, stored: Fingerprint) -> int:
         """Estimate how many training scenarios the log holds; 0 if chance explains the matches."""
         same = (self.scenarios, str(self.checksum)) == (stored["scenarios"], stored["checksum"])
         if same and stored["chance"] < 0.5:
@@ -82,15 +94,16 @@ class Matches:
         return min(round(estimate), self.scenarios)
 
 
-def find_matches(stored: Any, boxes: Sequence[str], table: ScenarioTable) -> Matches | None:
+def find_matches(stored: Json, boxes: Sequence[str], table: ScenarioTable) -> Matches | None:
     """Look for the scenarios of a ``fingerprint`` that was taken of a table with these boxes.
 
     Returns None if that cannot be done: the fingerprint is unreadable, or a box is missing.
     """
     try:
         names, contents = _decoded(stored["names"]), _decoded(stored["contents"])
-        usable = stored["version"] == _VERSION and len(names) == len(contents) > 0
-        usable &= {"scenarios", "checksum", "alone", "chance", "chance_alone"} <= stored.keys()
+        usable = all(isinstance(stored[k], kind) for k, kind in Fingerprint.__annotations__.items())
+        usable &= stored["version"] == _VERSION and len(names) == len(contents) > 0
+        usable &= 0 < stored["scenarios"] < 2**63 and 0 <= stored["alone"] <= len(names)
     except (KeyError, TypeError, ValueError):
         return None
     if not usable or not set(boxes) <= set(table.boxes):

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..datasets.logs.scenarios import Bools, Floats, Ints, take_rows
 from ..policies.search.basis import Basis
-from .choices import Choices
+from .choices import choices_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +17,7 @@ class Problem:
     """Weighted scenarios in rows and boxes in columns.
 
     Attributes:
-        costs: Lower is better, and inf is a failed probe.
+        costs: What a search is scored on. Lower is better, and inf is a failed probe.
         prices: The shape of ``costs``, possibly a broadcast view.
         weights: Positive, and not normalised.
         give_up: What a search may always settle for; inf if it may not.
@@ -25,6 +25,7 @@ class Problem:
         context: Encoded context, row for row, with NaN for a missing value.
         basis: Which boxes may be chosen together, if several are to be.
         groups: Scenarios with equal numbers belong together, and count as one piece of evidence.
+        stand_ins: What probes show in place of the costs, if those are hidden from a search.
     """
 
     costs: Floats
@@ -35,9 +36,15 @@ class Problem:
     context: Floats | None = None
     basis: Basis | None = None
     groups: Ints | None = None
+    stand_ins: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.costs)
+
+    @property
+    def shown(self) -> Floats:
+        """What each probe shows. Plans, rules and the choice of a box read nothing else."""
+        return self.costs if self.stand_ins is None else self.stand_ins
 
     @property
     def width(self) -> int:
@@ -82,13 +89,9 @@ class Problem:
     @cached_property
     def mean_prices(self) -> Floats:
         """What each probe is expected to cost before it is made."""
-        return self.mean_prices_under(self.weights)
-
-    def mean_prices_under(self, weights: Floats) -> Floats:
-        """Return the mean prices when scenarios have these weights, of which some may be zero."""
         if self.prices_known:
             return np.array(self.prices[0])
-        return np.asarray(weights @ self.prices / weights.sum())
+        return np.asarray(self.weights @ self.prices / self.weights.sum())
 
     @cached_property
     def ceiling(self) -> float:
@@ -124,6 +127,7 @@ class Problem:
             weights=self.weights[rows],
             context=None if self.context is None else self.context[rows],
             groups=None if self.groups is None else self.groups[rows],
+            stand_ins=None if self.stand_ins is None else self.stand_ins[rows],
         )
 
     def thinned(self, size: int, rng: np.random.Generator, weights: Floats | None = None) -> Self:
@@ -138,7 +142,7 @@ class Problem:
         """Return the cost of the best choice in each row, if all of these costs have been seen."""
         if self.basis is None:
             return np.asarray(costs.min(axis=1, initial=self.give_up))
-        return Choices.among(self.basis, costs, self.give_up).totals()
+        return choices_for(self.basis, len(costs), self.give_up).add_all(costs).best
 
     def served(self) -> Self:
         """Leave out the scenarios in which every total is infinite, unless that is all of them."""

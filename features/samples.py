@@ -11,12 +11,18 @@ import numpy as np
 
 from ..datasets.logs.scenarios import Floats, ScenarioTable
 from ..policies.common.errors import InputError
+from ..policies.common.signatures import public
 
 
+@public()
 def samples_needed(boxes: int, epsilon: float, delta: float = 0.05) -> int:
     """Return how many independent scenarios estimate every order to within ``epsilon`` probes.
 
     The claim fails with a chance of at most ``delta``. It covers the worst case, so it is loose.
+
+    Examples:
+        >>> probewise.samples_needed(boxes=5, epsilon=0.5)
+        272
     """
     if not 0 < epsilon < math.inf:
         raise InputError(

@@ -4,7 +4,7 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
@@ -13,8 +13,7 @@ from ...datasets.logs.scenarios import Floats, Ints
 from ...features.intervals import Hazard, Interval, difference, mean_interval
 from ...features.problem import Problem
 from ...policies.common.words import figure
-from .methods.starts import Starts
-from .registry import Candidate, Tier
+from .method import Candidate, Starts, Tier
 from .replay.plans import walk
 from .replay.states import Batch
 from .safeguards import mishap_costs
@@ -22,6 +21,26 @@ from .workers import Mapper
 
 _TO_REPLACE = 0.68  # A more complex policy must win by about one standard error.
 _TO_CLAIM = 0.95
+
+
+class Standing(TypedDict):
+    """A candidate's figures. ``gain`` is over the reference, and ``error`` is at 95%."""
+
+    name: str
+    mean: float
+    gain: float
+    error: float | None
+    gave_up: float
+
+
+class Selection(TypedDict):
+    """The account of a choice among candidates, as a policy file keeps it."""
+
+    winner: str
+    reference: str
+    summary: str
+    candidates: list[Standing]
+    out_of_time: NotRequired[list[str]]
 
 
 @dataclass(frozen=True)
@@ -83,12 +102,12 @@ class Scores:
         assert chosen is not None
         return chosen
 
-    def report(self, winner: Candidate, sign: float, doubt: str | None) -> dict[str, Any]:
+    def report(self, winner: Candidate, sign: float, doubt: str | None) -> Selection:
         """Say who won and by how much, in the user's sign; with a ``doubt``, claim nothing."""
         simplest = min(each.tier for each in self.candidates)
         reference = self.winner(below=simplest + 1)
         gains = {each.name: self.gain(each, reference, _TO_CLAIM) for each in self.candidates}
-        rows = [
+        rows: list[Standing] = [
             {
                 "name": each.name,
                 "mean": sign * self.mean(each),
@@ -165,6 +184,6 @@ def _score(deadline: float, job: tuple[Candidate, Fold, bool]) -> Trial | None:
         return None
     train = fold.train
     plan = candidate.fit(train, fold.starts)
-    best, paid, _, gave_up = walk(plan, Batch(fold.test)).means()
+    scores, paid, _, gave_up = walk(plan, Batch(fold.test)).means()
     mishaps = mishap_costs(plan, train.mean_prices, train.mean_answers, train.give_up, train.basis)
-    return Trial(best + paid, gave_up, mishaps)
+    return Trial(scores + paid, gave_up, mishaps)

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...datasets.logs.scenarios import Floats
+from ...datasets.logs.scenarios import Bools, Floats
 from ...features.problem import Problem
 from ...policies.search.basis import Basis
 from ...policies.search.neighbours import Neighbours
@@ -35,29 +35,28 @@ def safeguarded(plan: Plan, problem: Problem) -> Plan:
         return plan
     batch = Batch(problem)
     if isinstance(plan, Neighbours):  # It can only go on to all boxes, and replays slowly.
-        batch.lacking = problem.cheapest(problem.costs) > full
-        if len(_worth_trying(batch)) < np.isfinite(problem.mean_answers).sum():
+        short = problem.cheapest(problem.shown) > full
+        if len(_worth_trying(batch, short)) < np.isfinite(problem.mean_answers).sum():
             return plan
         return replace(plan, edge=min(plan.edge, math.nextafter(problem.give_up, -math.inf)))
-    boxes = _worth_trying(walk(plan, batch))
+    boxes = _worth_trying(batch, walk(plan, batch).lacking(slice(None)))
     capped = problem.timed_out & ("limits" in plan.traits)
     longest = problem.prices.max(axis=0) if capped.any() else capped
     steps = {(box, float(longest[box]) if capped[box] else None): box for box in boxes}
     return _extended(plan, steps, full, problem)
 
 
-def _worth_trying(batch: Batch) -> list[int]:
+def _worth_trying(batch: Batch, gave_up: Bools) -> list[int]:
     """Return the boxes that pay in the searches which gave up, together with their mishaps."""
     problem, boxes = batch.problem, []
     stakes = (problem.give_up - problem.mean_answers - problem.mean_prices) / problem.independent
-    rows = np.flatnonzero(batch.lacking)
+    rows = np.flatnonzero(gave_up)
     for box in completed(problem, []):
         some = rows[batch.open(rows, box)]
-        savings = np.maximum(batch.to_beat(some, box) - problem.costs[some, box], 0)
-        if problem.shares[some] @ (savings - problem.prices[some, box]) + stakes[box] > 0:
+        if problem.shares[some] @ batch.savings(some, box)[1] + stakes[box] > 0:
             boxes.append(box)
             batch.probe(some, (box, None))
-            rows = rows[batch.lacking[rows]]
+            rows = rows[batch.lacking(rows)]
     return boxes
 
 

@@ -11,26 +11,8 @@ from ...policies.common.options import FINITE, FRACTION, POSITIVE, Options, opti
 from ...policies.search.basis import Basis
 from ...policies.search.matroids import Matroid, UniformMatroid
 from .lp.solving import SOLVERS
+from .registry import LEARNERS
 
-LEARNERS = (
-    "auto",
-    "lp-spa",
-    "lp-na",
-    "mssc",
-    "best-single",
-    "probe-all",
-    "first-answer",
-    "fixed-set",
-    "weitzman",
-    "correlated-weitzman",
-    "local-search",
-    "tree",
-    "neighbours",
-    "slices",
-    "context",
-    "lp-k-cover",
-    "lp-matroid",
-)
 STOPPING = ("auto", "ski-rental", "threshold", "fitted")
 
 
@@ -84,7 +66,7 @@ class Settings(_Task):
 
         return cls(**values | {"matroid": read_matroid(*tables)})
 
-    def stored(self) -> dict[str, Any]:
+    def stored(self) -> dict[str, object]:
         """Return the settings that files keep. The matroid stands for its table."""
         return {k: v for k, v in vars(self).items() if k not in self.with_role("input")}
 
@@ -92,16 +74,8 @@ class Settings(_Task):
         super().__post_init__()
         if self.give_up_cost is not None:
             check_give_up_cost(self.give_up_cost)
-        if self.learner == "slices" and not self.interruptible:
-            raise InputError(
-                "The slices learner cuts probes off. Add --interruptible (interruptible=True) "
-                "if the price is a running time, or choose another learner."
-            )
-        if self.learner == "neighbours" and self.stopping not in ("auto", "fitted"):
-            raise InputError(
-                "The neighbours learner has no order for a stopping rule to follow. "
-                "Leave --stopping (stopping=) out, or choose another learner."
-            )
+        if (needs := LEARNERS[self.learner].needs) and not needs.holds(self):
+            raise InputError(needs.wanted)
 
     def basis_on(self, boxes: Sequence[str]) -> Basis | None:
         """Return which of these boxes may be chosen together; None if just one is chosen."""

@@ -2,31 +2,28 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import NotRequired, TypedDict
 
 from ...datasets import progress
 from ...datasets.logs.scenarios import ScenarioTable
 from ...datasets.logs.store import digest
-from ...features.overlap import fingerprint
+from ...features.overlap import Fingerprint, fingerprint
 from ...features.problem import Problem
 from ...features.samples import epsilon_supported, independent_scenarios
 from ...policies.search.plans import Order, Plan
 from ...policies.search.policy import Policy
 from ...policies.search.routing import ByContext
-from .cross_validation import Fold, cross_validate
-from .methods.baselines import BASELINES
+from .cross_validation import Fold, Selection, cross_validate
+from .entrants import Auto, entrants, starters
+from .method import Candidate, Method, Starts, Tier
 from .methods.fallback import fallback_policy
-from .methods.starts import Starts, lp_scenarios, starts
-from .registry import Candidate, Tier, candidates
+from .methods.papers import lp_scenarios
 from .replay.plans import totals
-from .safeguards import safeguarded
 from .sampling import Material, as_problem, training_sample
 from .settings import Settings
-from .several import candidates as several
-from .several.greedy import BASELINES as BASIS_BASELINES
 from .workers import Mapper, workers
 
 # For each learner, its order on all the training data and then on each fold's training part.
@@ -36,13 +33,29 @@ Orders = Mapping[str, Sequence[Sequence[int]]]
 _FOR_ORDERS, _FOR_CANDIDATES = 0.15, 0.7
 
 
+class Facts(TypedDict):
+    """What learning notes in ``Policy.training``. Costs and means are in the user's sign."""
+
+    scenarios: int
+    scenarios_used: int
+    lp_scenarios: int
+    epsilon: float
+    delta: float
+    cost_range: list[float]
+    assumptions: list[str]
+    digest: str
+    fingerprint: Fingerprint
+    mean: NotRequired[float]
+    fallback_mean: NotRequired[float]
+    selection: NotRequired[Selection]
+
+
 def learn_orders(table: ScenarioTable, settings: Settings, mapper: Mapper | None = None) -> Orders:
     """Learn the orders that candidates start from. The stopping rule has no part in this."""
     deadline = time.time() + _FOR_ORDERS * (settings.time_budget or math.inf)
     material = Material.of(table, settings)
-    _entrants(material, settings, len(table))  # Refuses a learner that does not fit the log.
     with workers(mapper) as spread:
-        return _orders(material, settings, spread, deadline)
+        return _orders(material, _asked(material, settings, table), spread, deadline)
 
 
 def learn_policy(
@@ -54,15 +67,16 @@ def learn_policy(
     """Learn from all of the table, starting from the result of ``learn_orders`` if it is given."""
     began, budget = time.time(), settings.time_budget or math.inf
     material = Material.of(table, settings)
-    entrants = _entrants(material, settings, len(table))
-    if len(entrants) == 1:
+    asked = _asked(material, settings, table)
+    rivals = entrants(asked)
+    if len(rivals) == 1:
         material = replace(material, splits=[])
     with workers(mapper) as spread:
         if orders is None:
-            orders = _orders(material, settings, spread, began + _FOR_ORDERS * budget)
+            orders = _orders(material, asked, spread, began + _FOR_ORDERS * budget)
         deadline, sign = began + _FOR_CANDIDATES * budget, -1.0 if table.maximize else 1.0
         winner, plain, selection = _choose(
-            material, entrants, orders, settings, spread, deadline, sign
+            material, rivals, orders, settings, spread, deadline, sign
         )
         with progress.task("Fitting the policy"):
             plan = winner.fit(material.problem, _starts_of(orders, 0))
@@ -74,52 +88,42 @@ def learn_policy(
             learner=winner.learner,
             stopping=winner.stopping,
         )
-        return replace(policy, training=_facts(policy, table, material, settings) | selection)
+        facts = _facts(policy, table, material, settings)
+    if selection is not None:
+        facts["selection"] = selection
+    return replace(policy, training=facts)
 
 
 def baseline_policies(table: ScenarioTable, settings: Settings) -> dict[str, Policy]:
     """Fit every baseline to the scenarios that ``learn_policy`` would use."""
     problem = as_problem(training_sample(table, settings), settings).served()
-    rules = BASELINES if problem.basis is None else BASIS_BASELINES
-    return {name: _policy(table, problem, settings, fit(problem)) for name, fit in rules.items()}
+    auto = Auto("auto", replace(settings, learner="auto", stopping="auto"), problem.basis, False, 0)
+    rules = (each for each in auto.candidates() if each.tier == Tier.BASELINE)
+    return {each.name: _policy(table, problem, settings, each.fit(problem, {})) for each in rules}
 
 
-def _entrants(material: Material, settings: Settings, scenarios: int) -> list[Candidate]:
-    has_context = bool(material.features)
-    if _is_for_basis(material.problem, settings):
-        found = several.candidates(settings, material.problem.basis, has_context, scenarios)
-    else:
-        found = candidates(settings, has_context, scenarios)
-    if settings.learner in BASELINES and settings.stopping == "auto":
-        return found  # A rule that is asked for by name stays as it is published.
-    return [replace(each, fit=partial(_fit_safely, each.fit)) for each in found]
+def _asked(material: Material, settings: Settings, table: ScenarioTable) -> Method:
+    basis, has_context = material.problem.basis, bool(material.features)
+    return Method(settings.learner, settings, basis, has_context, len(table))
 
 
-def _fit_safely(fit: Callable[[Problem, Starts], Plan], problem: Problem, starts: Starts) -> Plan:
-    return safeguarded(fit(problem, starts), problem)
-
-
-def _is_for_basis(problem: Problem, settings: Settings) -> bool:
-    return problem.basis is not None or settings.learner in several.LP_LEARNERS
-
-
-def _orders(material: Material, settings: Settings, spread: Mapper, deadline: float) -> Orders:
+def _orders(material: Material, asked: Method, spread: Mapper, deadline: float) -> Orders:
     problems = [material.problem, *(train for train, _ in material.splits)]
-    found = []
+    learn, found = partial(_starts, starters(asked), deadline), []
     with progress.task("Learning orders", len(problems)) as advance:
-        for each in spread(partial(_starts_by, deadline, settings), problems):
+        for each in spread(learn, problems):
             found.append(each)
             advance()
-    return {
-        name: [each[name] for each in found]
-        for name in found[0]
-        if all(name in each for each in found)
-    }
+    whole = [name for name in found[0] if all(name in each for each in found)]
+    return {name: [each[name] for each in found] for name in whole}
 
 
-def _starts_by(deadline: float, settings: Settings, problem: Problem) -> Starts:
-    learn = several.starts if _is_for_basis(problem, settings) else starts
-    return learn(problem, settings, lambda: time.time() < deadline)
+def _starts(methods: list[Method], deadline: float, problem: Problem) -> Starts:
+    found: dict[str, Sequence[int]] = {}
+    for method in methods:
+        if (order := method.order(problem, found, lambda: time.time() < deadline)) is not None:
+            found[method.name] = [int(box) for box in order]
+    return found
 
 
 def _starts_of(orders: Orders, part: int) -> Starts:
@@ -128,41 +132,38 @@ def _starts_of(orders: Orders, part: int) -> Starts:
 
 def _choose(
     material: Material,
-    entrants: list[Candidate],
+    rivals: list[Candidate],
     orders: Orders,
     settings: Settings,
     spread: Mapper,
     deadline: float,
     sign: float,
-) -> tuple[Candidate, Candidate, dict[str, Any]]:
+) -> tuple[Candidate, Candidate, Selection | None]:
     """Return the winner, the winner among those that need no context, and the account of it."""
-    if len(entrants) == 1:
-        return entrants[0], entrants[0], {}
+    if len(rivals) == 1:
+        return rivals[0], rivals[0], None
+    # One who asks by name for a learner that reads the context gets a plan that does.
+    wanted = [c for c in rivals if c.tier == Tier.CONTEXT and c.learner == settings.learner]
     folds = [
         Fold(train, _starts_of(orders, part), test)
         for part, (train, test) in enumerate(material.splits, start=1)
     ]
-    tried, held_out = entrants, bool(folds)
+    tried, held_out = rivals, bool(folds)
     doubt = "won in cross-validation, but on costs that were partly guessed" * material.guessed
     if not held_out:
         doubt = "fits the training scenarios best. They are too few to cross-validate"
         # Judged on the scenarios that it was fitted to, a model would win by rote.
         folds = [Fold(material.problem, _starts_of(orders, 0), material.problem)]
-        limit = Tier.CONTEXT if settings.learner == "context" else max(entrants[0].tier, Tier.ORDER)
-        tried = [each for each in entrants if each.tier <= limit]
+        limit = Tier.CONTEXT if wanted else max(rivals[0].tier, Tier.ORDER)
+        tried = [each for each in rivals if each.tier <= limit]
     scores = cross_validate(tried, folds, spread, deadline)
     winner, plain = scores.winner(noisy=held_out), scores.winner(Tier.CONTEXT, held_out)
-    if settings.learner == "context":
-        winner = min(
-            (c for c in scores.candidates if c.tier == Tier.CONTEXT),
-            key=scores.mean,
-            default=winner,
-        )
+    winner = min((c for c in wanted if c.name in scores.trials), key=scores.mean, default=winner)
     report = scores.report(winner, sign, doubt)
     report["out_of_time"] = [each.name for each in tried if each.name not in scores.trials]
     if report["out_of_time"]:
         report["summary"] += f" The time budget left {len(report['out_of_time'])} untried."
-    return winner, plain, {"selection": report}
+    return winner, plain, report
 
 
 def _policy(table: ScenarioTable, problem: Problem, settings: Settings, plan: Plan) -> Policy:
@@ -172,13 +173,11 @@ def _policy(table: ScenarioTable, problem: Problem, settings: Settings, plan: Pl
     return Policy(table.boxes, prices, plan, give_up, table.maximize, matroid)
 
 
-def _facts(
-    policy: Policy, table: ScenarioTable, material: Material, settings: Settings
-) -> dict[str, Any]:
+def _facts(policy: Policy, table: ScenarioTable, material: Material, settings: Settings) -> Facts:
     problem = material.problem
     in_lp = lp_scenarios(problem, settings)
     worth = min(in_lp, independent_scenarios(table))
-    facts = {
+    facts: Facts = {
         "scenarios": len(table),
         "scenarios_used": material.scenarios,
         "lp_scenarios": in_lp,
@@ -191,6 +190,8 @@ def _facts(
     }
     # A model's mean on its own training data would flatter it.
     if isinstance(policy.plan, Order) and problem.k == 1:
-        for name, each in ("mean", policy), ("fallback_mean", fallback_policy(policy)):
-            facts[name] = policy.sign * float(problem.shares @ totals(each.plan, problem))
+        facts["mean"], facts["fallback_mean"] = (
+            policy.sign * float(problem.shares @ totals(each.plan, problem))
+            for each in (policy, fallback_policy(policy))
+        )
     return facts

@@ -1,7 +1,6 @@
-"""Choosing several boxes: the cheapest basis of a matroid among those seen so far."""
+"""Choosing several boxes: the bases of a matroid, on a policy's numbering of the boxes."""
 
-import math
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left
 from collections.abc import Sequence
 
 from ..common.errors import InputError
@@ -63,36 +62,3 @@ class Basis:
             key=lambda count: self.rank([*chosen[:count], box]) == count,
         )
         return spanned_by - 1 if spanned_by <= len(chosen) else self.size - 1
-
-
-class Chosen:
-    """The cheapest basis of one search. A place left empty costs ``give_up``."""
-
-    def __init__(self, basis: Basis, give_up: float) -> None:
-        self._basis = basis
-        self.boxes: list[int] = []
-        self.costs = [give_up] * basis.size
-
-    def replaced(self, box: int) -> float:
-        """Return the cost that ``box`` has to beat to be chosen."""
-        place = self._basis.place_for(self.boxes, box)
-        return self.costs[place] if place >= 0 else -math.inf
-
-    def add(self, box: int, cost: float) -> None:
-        """Take the box in if it is cheaper than the one it contests, or no dearer than a gap."""
-        place = self._basis.place_for(self.boxes, box)
-        if place < 0 or cost == math.inf or cost > self.costs[place]:
-            return
-        if place < len(self.boxes) and cost == self.costs[place]:
-            return
-        del self.costs[place], self.boxes[place : place + 1]
-        place = bisect_right(self.costs, cost, hi=len(self.boxes))
-        self.boxes.insert(place, box)
-        self.costs.insert(place, cost)
-
-    def total(self) -> float:
-        """Return the sum over all places."""
-        total = 0.0
-        for cost in self.costs:  # Not sum(), whose rounding differs between versions of Python.
-            total += cost
-        return total

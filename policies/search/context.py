@@ -8,6 +8,9 @@ from datetime import UTC, datetime
 from typing import Any, Self
 
 from ..common.errors import InputError
+from .parsed import Json
+
+Context = Mapping[str, object]  # What is known before a search, by column.
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
@@ -19,7 +22,7 @@ class Feature:
     column: str
     category: str | None = None
 
-    def encode(self, value: Any) -> float:
+    def encode(self, value: object) -> float:
         """Return NaN for a missing number. A missing or unseen category equals none."""
         if self.category is not None:
             return float(category_name(value) == self.category)
@@ -35,7 +38,7 @@ class Feature:
         return result if math.isfinite(result) else math.nan
 
     @classmethod
-    def from_data(cls, data: list[Any]) -> Self:
+    def from_data(cls, data: Json) -> Self:
         """Read the feature from a policy file."""
         column, category = data
         if not isinstance(column, str) or not isinstance(category, str | None):
@@ -52,7 +55,7 @@ def _context_number(value: Any, text: str) -> float:
     return float(word == "true" if word in ("true", "false") else value)
 
 
-def category_name(value: Any) -> str | None:
+def category_name(value: object) -> str | None:
     """Return a value as text, such that 3, 3.0 and "3" agree; None if it is missing."""
     if isinstance(value, str):
         return value.strip() or None
@@ -62,7 +65,7 @@ def category_name(value: Any) -> str | None:
     return None if text in ("None", "nan", "<NA>", "NaT") else text
 
 
-def encode_context(features: tuple[Feature, ...], context: Mapping[str, Any]) -> list[float] | None:
+def encode_context(features: tuple[Feature, ...], context: Context) -> list[float] | None:
     """Return one number a feature, or None if the context says nothing that the policy reads."""
     if not features:
         return None

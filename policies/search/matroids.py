@@ -2,11 +2,12 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any, Protocol
 
 from ..common.errors import InputError
+from .parsed import Json
 
 
 class Matroid(Protocol):
@@ -17,8 +18,20 @@ class Matroid(Protocol):
 
 
 @dataclass(frozen=True)
-class UniformMatroid:
-    """Any ``k`` boxes."""
+class _BuiltIn:
+    def to_data(self) -> Json:
+        """Return the matroid as it stands in a policy file."""
+        return {"kind": next(k for k, c in _BUILT_IN.items() if isinstance(self, c)), **vars(self)}
+
+
+@dataclass(frozen=True)
+class UniformMatroid(_BuiltIn):
+    """Any ``k`` boxes.
+
+    Examples:
+        >>> probewise.UniformMatroid(2).rank(["a", "b", "c"])
+        2
+    """
 
     k: int
 
@@ -29,18 +42,18 @@ class UniformMatroid:
         """Return the number of boxes, or ``k`` if that is less."""
         return min(len(set(boxes)), self.k)
 
-    def to_data(self) -> dict[str, Any]:
-        """Return the matroid as it stands in a policy file."""
-        return {"kind": "uniform", "k": self.k}
-
 
 @dataclass(frozen=True, init=False)
-class PartitionMatroid:
+class PartitionMatroid(_BuiltIn):
     """So many boxes from each part.
 
     Args:
         parts: The part of each box.
         capacities: How many boxes to choose from each part: a mapping, or one number for all.
+
+    Examples:
+        >>> probewise.PartitionMatroid({"a": "east", "b": "east", "c": "west"}).rank(["a", "b"])
+        1
     """
 
     parts: Mapping[str, str]
@@ -59,17 +72,17 @@ class PartitionMatroid:
         counts = Counter(self.parts[box] for box in set(boxes))
         return sum(min(count, self.capacities[part]) for part, count in counts.items())
 
-    def to_data(self) -> dict[str, Any]:
-        """Return the matroid as it stands in a policy file."""
-        return {"kind": "partition", "parts": self.parts, "capacities": self.capacities}
-
 
 @dataclass(frozen=True, init=False)
-class GraphicMatroid:
+class GraphicMatroid(_BuiltIn):
     """Boxes are the edges of a graph, and a basis is a spanning tree of each component.
 
     Args:
         edges: The two ends of each box.
+
+    Examples:
+        >>> probewise.GraphicMatroid({"a": (1, 2), "b": (2, 3), "c": (3, 1)}).rank(["a", "b", "c"])
+        2
     """
 
     edges: Mapping[str, tuple[str, str]]
@@ -93,40 +106,37 @@ class GraphicMatroid:
                 parents[u] = v
         return len(parents)
 
-    def to_data(self) -> dict[str, Any]:
-        """Return the matroid as it stands in a policy file."""
-        return {"kind": "graphic", "edges": self.edges}
+
+_BUILT_IN: dict[str, type[UniformMatroid | PartitionMatroid | GraphicMatroid]] = {
+    "uniform": UniformMatroid,
+    "partition": PartitionMatroid,
+    "graphic": GraphicMatroid,
+}
 
 
-def matroid_to_data(matroid: Matroid | None) -> dict[str, Any] | None:
+def matroid_to_data(matroid: Matroid | None) -> Json:
     """Return a built-in matroid as it stands in a policy file, and refuse any other."""
     if matroid is None:
         return None
     # A subclass may have a rank of its own, which the file would lose.
-    if type(matroid) not in (UniformMatroid, PartitionMatroid, GraphicMatroid):
+    if not isinstance(matroid, _BuiltIn) or type(matroid) not in _BUILT_IN.values():
         raise InputError(
             f"A file cannot hold your own matroid ({type(matroid).__name__}), which is code. "
             "Use the policy in memory, or learn it with a UniformMatroid, PartitionMatroid or "
             "GraphicMatroid."
         )
-    data: dict[str, Any] = matroid.to_data()  # type: ignore[attr-defined]
-    return data
+    return matroid.to_data()
 
 
-def matroid_from_data(data: dict[str, Any] | None) -> Matroid | None:
+def matroid_from_data(data: Json) -> Matroid | None:
     """Read what ``matroid_to_data`` returned."""
     if data is None:
         return None
-    if data["kind"] == "uniform":
-        return UniformMatroid(data["k"])
-    if data["kind"] == "partition":
-        return PartitionMatroid(data["parts"], data["capacities"])
-    if data["kind"] == "graphic":
-        return GraphicMatroid(data["edges"])
-    raise KeyError(data["kind"])
+    kind = _BUILT_IN[data["kind"]]
+    return kind(*(data[item.name] for item in fields(kind)))
 
 
-def _count(value: Any, what: str) -> int:
+def _count(value: object, what: str) -> int:
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if not isinstance(value, Integral) or int(value) < 0:

@@ -5,9 +5,10 @@ from bisect import bisect_left, bisect_right, insort
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 from ..common.checks import number, numbers, position, require_length
+from .parsed import Json
 from .plans import PlanReading
 from .state import State, Step
 
@@ -46,7 +47,7 @@ class Neighbours:
     def walk(self, state: State) -> Iterator[Step]:
         size, ranks = len(self.weights), self._cost_ranks
         squares, gaps = [0] * size, [0] * size
-        least = [[self.ceiling] * len(state.places) for _ in range(size)]
+        least = [[self.ceiling] * len(state.chooser.places(state)) for _ in range(size)]
         box: int | None = self.first
         while box is not None:
             yield box, None
@@ -62,16 +63,19 @@ class Neighbours:
                 seen = rank_in(self.price_scale, state.prices[box])
                 for row, price in enumerate(self.prices[box]):
                     squares[row] += (rank_in(self.price_scale, price) - seen) ** 2
-            best = rank_in(self.cost_scale, min(state.places[-1], self.ceiling))
+            dearest = state.chooser.places(state)[-1]
+            best = rank_in(self.cost_scale, min(dearest, self.ceiling))
             distances = [
                 distance(len(state.costs), square, gap, ranks[theirs] - best)
                 for square, gap, theirs in zip(squares, gaps, bests, strict=True)
             ]
-            box = self._next_box(state, distances, bests)
+            box = self._next_box(state, dearest, distances, bests)
 
-    def _next_box(self, state: State, distances: list[int], bests: list[float]) -> int | None:
+    def _next_box(
+        self, state: State, dearest: float, distances: list[int], bests: list[float]
+    ) -> int | None:
         width = max(sorted(distances)[self.count], 1)
-        best = min(state.places[-1], self.ceiling)
+        best = min(dearest, self.ceiling)
         # Where either side has no answer yet, there is no level to carry over.
         near = [
             (
@@ -82,7 +86,7 @@ class Neighbours:
             for row, (apart, theirs) in enumerate(zip(distances, bests, strict=True))
             if apart < 3 * width
         ]
-        choice, record = None, -1.0 if state.places[-1] > self.edge else 1.0
+        choice, record = None, -1.0 if dearest > self.edge else 1.0
         for box, (costs, prices) in enumerate(zip(self.costs, self.prices, strict=True)):
             if box in state.costs:
                 continue
@@ -114,11 +118,11 @@ class Neighbours:
     def reach(self) -> tuple[Step, ...]:
         return tuple((box, None) for box in range(len(self.costs)))
 
-    def to_data(self) -> dict[str, Any]:
+    def to_data(self) -> Json:
         return {"kind": "neighbours", **{f.name: getattr(self, f.name) for f in fields(self)}}
 
     @classmethod
-    def from_data(cls, data: dict[str, Any], reading: PlanReading) -> Self:
+    def from_data(cls, data: Json, reading: PlanReading) -> Self:
         size = len(data["weights"])
         require_length(data["costs"], reading.boxes, "columns of costs")
         for costs, prices in zip(data["costs"], data["prices"], strict=True):

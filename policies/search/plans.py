@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
 from ..common.checks import number, numbers, position, require_length
+from .parsed import Json
 from .rules import Fitted, SkiRental, Thresholds
 from .state import State, Step
 
@@ -27,11 +28,11 @@ class Plan(Protocol):
     def reach(self) -> tuple[Step, ...]:
         """Every step that one search can take, at least as often as it can take it."""
 
-    def to_data(self) -> dict[str, Any]:
+    def to_data(self) -> Json:
         """Return the plan as it stands in a policy file."""
 
     @classmethod
-    def from_data(cls, data: dict[str, Any], reading: "PlanReading") -> Self:
+    def from_data(cls, data: Json, reading: "PlanReading") -> Self:
         """Read and check what ``to_data`` returned."""
 
 
@@ -43,7 +44,7 @@ class PlanReading:
     features: int
     kinds: Mapping[str, type[Plan]]
 
-    def read(self, data: dict[str, Any]) -> Plan:
+    def read(self, data: Json) -> Plan:
         """Read a plan of any kind."""
         return self.kinds[data["kind"]].from_data(data, self)
 
@@ -83,12 +84,12 @@ class Order:
     def reach(self) -> tuple[Step, ...]:
         return self.steps
 
-    def to_data(self) -> dict[str, Any]:
+    def to_data(self) -> Json:
         bars = {} if self.bars is None else {"bars": self.bars}
         return {"kind": "order", "steps": self.steps, "rule": self.rule.to_data(), **bars}
 
     @classmethod
-    def from_data(cls, data: dict[str, Any], reading: PlanReading) -> Self:
+    def from_data(cls, data: Json, reading: PlanReading) -> Self:
         steps = tuple(_read_step(box, limit, reading.boxes) for box, limit in data["steps"])
         rule = _RULES[data["rule"]["kind"]].from_data(data["rule"], len(steps))
         if "bars" not in data:
@@ -105,9 +106,7 @@ class _Barred:
     def __contains__(self, box: Any) -> bool:
         if box in self.state.costs:
             return True
-        to_beat = (
-            self.state.best if self.state.several is None else self.state.several.replaced(box)
-        )
+        to_beat = self.state.chooser.to_beat(self.state, box)
         return to_beat <= self.bars[box] and to_beat < math.inf
 
 
@@ -138,19 +137,19 @@ class Branch:
     def reach(self) -> tuple[Step, ...]:
         return tuple(dict.fromkeys(self.head.reach + self.below.reach + self.above.reach))
 
-    def to_data(self) -> dict[str, Any]:
+    def to_data(self) -> Json:
         sides = {"below": self.below.to_data(), "above": self.above.to_data()}
         return {"kind": "branch", "head": self.head.to_data(), "cut": self.cut, **sides}
 
     @classmethod
-    def from_data(cls, data: dict[str, Any], reading: PlanReading) -> Self:
+    def from_data(cls, data: Json, reading: PlanReading) -> Self:
         head = Order.from_data(data["head"], reading)
         if not head.steps:
             raise ValueError("a branch has no box")
         return cls(head, number(data["cut"]), *map(reading.read, (data["below"], data["above"])))
 
 
-def _read_step(box: Any, limit: Any, boxes: int) -> Step:
+def _read_step(box: Json, limit: Json, boxes: int) -> Step:
     if limit is not None and number(limit) < 0:
         raise ValueError(f"a limit is {limit}")
     return position(box, boxes), None if limit is None else number(limit)

@@ -6,7 +6,7 @@ import random
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 from ..common.checks import number, numbers, require_length
 from ..common.description import Block
@@ -15,10 +15,11 @@ from ..common.files import PathLike, read_document
 from ..common.saved import Saved
 from ..common.signatures import public
 from .basis import Basis
-from .context import Feature, encode_context
+from .context import Context, Feature, encode_context
 from .explanation import explain
 from .matroids import Matroid, matroid_from_data, matroid_to_data
 from .neighbours import Neighbours
+from .parsed import Json
 from .picture import Chart
 from .plans import Branch, Order, Plan, PlanReading
 from .routing import ByContext
@@ -81,7 +82,7 @@ A search policy. It needs Python 3.11 or later, and nothing else.
     features: tuple[Feature, ...] = ()
     learner: str = ""
     stopping: str = ""
-    training: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    training: Mapping[str, Json] = field(default_factory=dict, compare=False)
 
     @property
     def order(self) -> list[str] | None:
@@ -116,7 +117,7 @@ A search policy. It needs Python 3.11 or later, and nothing else.
 
     def start(
         self,
-        context: Mapping[str, Any] | None = None,
+        context: Context | None = None,
         seed: int | None = None,
         explore: float = 0.0,
     ) -> Search:
@@ -144,7 +145,7 @@ A search policy. It needs Python 3.11 or later, and nothing else.
     def run(
         self,
         function: Callable[[Probe], Answer],
-        context: Mapping[str, Any] | None = None,
+        context: Context | None = None,
         seed: int | None = None,
         explore: float = 0.0,
         failures: Errors = (),
@@ -165,7 +166,7 @@ A search policy. It needs Python 3.11 or later, and nothing else.
     async def run_async(
         self,
         function: Callable[[Probe], Awaitable[Answer]],
-        context: Mapping[str, Any] | None = None,
+        context: Context | None = None,
         seed: int | None = None,
         explore: float = 0.0,
         failures: Errors = (),
@@ -187,7 +188,7 @@ A search policy. It needs Python 3.11 or later, and nothing else.
     def _json(self) -> Mapping[str, object]:
         return {"order": self.order, "learner": self.learner, "stopping": self.stopping}
 
-    def to_data(self) -> dict[str, Any]:
+    def to_data(self) -> Json:
         """Return the body of the policy file."""
         return {
             "learner": self.learner,
@@ -203,7 +204,7 @@ A search policy. It needs Python 3.11 or later, and nothing else.
         }
 
     @classmethod
-    def from_data(cls, data: dict[str, Any]) -> Self:
+    def from_data(cls, data: Json) -> Self:
         """Read the body of a policy file."""
         boxes = tuple(data["boxes"])
         if not all(isinstance(box, str) for box in boxes) or len(set(boxes)) != len(boxes):

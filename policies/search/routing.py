@@ -5,9 +5,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 from ..common.checks import numbers, position, require_length
+from .parsed import Json
 from .plans import Plan, PlanReading
 from .state import State, Step
 from .trees import DecisionTree
@@ -69,7 +70,7 @@ class ByContext:
             most |= Counter(plan.reach)
         return tuple(most.elements())
 
-    def to_data(self) -> dict[str, Any]:
+    def to_data(self) -> Json:
         return {
             "kind": "context",
             "fallback": self.fallback.to_data(),
@@ -82,7 +83,7 @@ class ByContext:
         }
 
     @classmethod
-    def from_data(cls, data: dict[str, Any], reading: PlanReading) -> Self:
+    def from_data(cls, data: Json, reading: PlanReading) -> Self:
         plans = tuple(map(reading.read, data["plans"]))
         trees = tuple(DecisionTree.from_data(tree, reading.features) for tree in data["trees"])
         regrets = tuple(tuple(map(int, row)) for row in data["regrets"])

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from ..common.checks import number, numbers, require_length
+from .parsed import Json
 from .state import State, Step
 from .trees import DecisionTree
 
@@ -27,12 +28,12 @@ class Thresholds:
             if step[0] not in state.closed:
                 yield step
 
-    def to_data(self) -> dict[str, Any]:
+    def to_data(self) -> Json:
         """Return the rule as it stands in a policy file."""
         return {"kind": "threshold", "levels": self.levels}
 
     @classmethod
-    def from_data(cls, data: dict[str, Any], steps: int) -> Self:
+    def from_data(cls, data: Json, steps: int) -> Self:
         """Read the rule for an order of so many steps."""
         require_length(data["levels"], steps, "thresholds")
         return cls(numbers(data["levels"]))
@@ -68,12 +69,12 @@ class SkiRental:
                     return
                 yield step
 
-    def to_data(self) -> dict[str, Any]:
+    def to_data(self) -> Json:
         """Return the rule as it stands in a policy file."""
         return {"kind": "ski-rental", "prices": self.prices, "floor": self.floor}
 
     @classmethod
-    def from_data(cls, data: dict[str, Any], steps: int) -> Self:
+    def from_data(cls, data: Json, steps: int) -> Self:
         """Read the rule for an order of so many steps."""
         require_length(data["prices"], steps, "prices")
         return cls(numbers(data["prices"]), number(data["floor"]))
@@ -93,12 +94,12 @@ class Regression:
             total += values[tree.leaf(x)]
         return total
 
-    def to_data(self) -> dict[str, Any]:
+    def to_data(self) -> Json:
         """Return the model as it stands in a policy file."""
         return {"trees": [tree.to_data() for tree in self.trees], "values": self.values}
 
     @classmethod
-    def from_data(cls, data: dict[str, Any], inputs: int) -> Self:
+    def from_data(cls, data: Json, inputs: int) -> Self:
         """Read a model over so many inputs."""
         trees = tuple(DecisionTree.from_data(tree, inputs) for tree in data["trees"])
         for tree, values in zip(trees, data["values"], strict=True):
@@ -130,18 +131,19 @@ class Fitted:
                 seen = [
                     min(state.costs.get(box, math.inf), self.ceiling) for box, _ in steps[:turn]
                 ]
-                if model.predict(evidence(state.best / len(state.places), state.paid, seen)) <= 0:
+                mean = state.best / len(state.chooser.places(state))
+                if model.predict(evidence(mean, state.paid, seen)) <= 0:
                     return
             if step[0] not in state.closed:
                 yield step
 
-    def to_data(self) -> dict[str, Any]:
+    def to_data(self) -> Json:
         """Return the rule as it stands in a policy file."""
         models = [model and model.to_data() for model in self.models]
         return {"kind": "fitted", "levels": self.levels, "ceiling": self.ceiling, "models": models}
 
     @classmethod
-    def from_data(cls, data: dict[str, Any], steps: int) -> Self:
+    def from_data(cls, data: Json, steps: int) -> Self:
         """Read the rule for an order of so many steps."""
         require_length(data["levels"], steps, "thresholds")
         require_length(data["models"], steps, "models")

@@ -82,11 +82,7 @@ class Search:
         state.paid += price
         state.costs[box] = cost
         state.prices[box] = price
-        if state.several is not None:
-            state.several.add(box, cost)
-            state.best = state.several.total()
-        elif cost < state.best:
-            state.best = cost
+        state.chooser.add(state, box, cost)
 
     def _checked_cost(self, cost: Any) -> float:
         try:
@@ -104,7 +100,7 @@ class Search:
     @property
     def choices(self) -> list[str]:
         """The boxes to choose among those probed so far, the best first."""
-        return [self._probes[box].box for box in self._state.chosen()]
+        return [self._probes[box].box for box in self._state.chooser.chosen(self._state)]
 
     @property
     def choice(self) -> str | None:
@@ -131,7 +127,7 @@ class Search:
         """Cost plus prices; for rewards, reward less prices."""
         return self._sign * (self._state.best + self._state.paid)
 
-    def records(self, scenario: str | None = None) -> list[dict[str, Any]]:
+    def records(self, scenario: str | None = None) -> list[dict[str, str | float]]:
         """Return one row for each box that ran to its end, in the form that ingest reads.
 
         A probe that was cut off gives no row: neither its cost nor its price was seen.
@@ -151,7 +147,7 @@ class Search:
             for box, cost in self._state.costs.items()
         ]
 
-    def _design(self, box: int) -> dict[str, Any]:
+    def _design(self, box: int) -> dict[str, str | float]:
         return {"chance": 1.0, "explored": False, "explore_rate": 0.0}
 
 
@@ -174,7 +170,7 @@ class ExploringSearch(Search):
         for box in sorted(self._extra):
             yield box, None
 
-    def _design(self, box: int) -> dict[str, Any]:
+    def _design(self, box: int) -> dict[str, str | float]:
         chance = self._rate if box in self._extra else 1.0
         return {"chance": chance, "explored": self._explores, "explore_rate": self._rate}
 

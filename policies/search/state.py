@@ -1,9 +1,10 @@
 """What a search knows so far. Boxes are numbered, and lower costs are better."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Container, Sequence
 
-from .basis import Basis, Chosen
+from .basis import Basis
 
 Step = tuple[int, float | None]  # The box to probe, and the limit at which to cut it off.
 
@@ -14,21 +15,21 @@ class State:
     Attributes:
         best: What it would cost to stop now.
         paid: The prices paid so far.
-        costs: The cost of each box whose probe ran to its end.
+        costs: What each box has shown, if its probe ran to its end.
         prices: The price paid for each of those.
         closed: The boxes to pass over: those, and any that the plan finds not worth a probe.
-        several: The boxes chosen so far, if several are to be chosen.
+        chooser: Says which boxes a stop would choose, and keeps ``best`` up to date.
         context: The encoded context, or None if the search was given none.
         seed: Fixes the draws of a randomised rule.
     """
 
-    __slots__ = ("best", "closed", "context", "costs", "paid", "prices", "seed", "several")
+    __slots__ = ("best", "chooser", "closed", "context", "costs", "paid", "prices", "seed")
 
     def __init__(
         self, give_up: float, basis: Basis | None, context: Sequence[float] | None, seed: int | None
     ) -> None:
-        self.several = None if basis is None else Chosen(basis, give_up)
-        self.best = give_up if self.several is None else self.several.total()
+        self.best = give_up
+        self.chooser = _ONE_BOX if basis is None else BasisChooser(basis, self)
         self.paid = 0.0
         self.costs: dict[int, float] = {}
         self.prices: dict[int, float] = {}
@@ -36,15 +37,65 @@ class State:
         self.context = context
         self.seed = seed
 
-    @property
-    def places(self) -> Sequence[float]:
-        """The cost in each place to be filled, cheapest first."""
-        return [self.best] if self.several is None else self.several.costs
 
-    def chosen(self) -> list[int]:
-        """Return the boxes to choose, the earliest among equals, unless giving up is cheaper."""
-        if self.several is not None:
-            return self.several.boxes
-        if self.best == math.inf:
-            return []
-        return [box for box, cost in self.costs.items() if cost == self.best][:1]
+class Chooser:
+    """Chooses the cheapest box, the earliest among equals, unless giving up is cheaper.
+
+    A chooser has no say in when to stop, and a rule has none in what is chosen.
+    """
+
+    def add(self, state: State, box: int, cost: float) -> None:
+        """Take note of what a box has shown."""
+        if cost < state.best:
+            state.best = cost
+
+    def places(self, state: State) -> Sequence[float]:
+        """Return the cost in each place to be filled, cheapest first."""
+        return [state.best]
+
+    def to_beat(self, state: State, box: int) -> float:
+        """Return the cost that ``box`` has to beat to be chosen."""
+        return state.best
+
+    def chosen(self, state: State) -> list[int]:
+        """Return the boxes to choose, the best first."""
+        return [box for box, cost in state.costs.items() if cost == state.best < math.inf][:1]
+
+
+_ONE_BOX = Chooser()  # It keeps nothing, so no search pays for making one.
+
+
+class BasisChooser(Chooser):
+    """Chooses the cheapest basis. A place left empty costs as much as giving up."""
+
+    def __init__(self, basis: Basis, state: State) -> None:
+        self._basis, self._boxes, self._costs = basis, list[int](), [state.best] * basis.size
+        self._total(state)
+
+    def add(self, state: State, box: int, cost: float) -> None:
+        """Take the box in if it is cheaper than the one it contests, or no dearer than a gap."""
+        boxes, costs, place = self._boxes, self._costs, self._basis.place_for(self._boxes, box)
+        if place < 0 or cost == math.inf or cost > costs[place]:
+            return
+        if place < len(boxes) and cost == costs[place]:
+            return
+        del costs[place], boxes[place : place + 1]
+        place = bisect_right(costs, cost, hi=len(boxes))
+        boxes.insert(place, box)
+        costs.insert(place, cost)
+        self._total(state)
+
+    def places(self, state: State) -> Sequence[float]:
+        return self._costs
+
+    def to_beat(self, state: State, box: int) -> float:
+        place = self._basis.place_for(self._boxes, box)
+        return self._costs[place] if place >= 0 else -math.inf
+
+    def chosen(self, state: State) -> list[int]:
+        return self._boxes
+
+    def _total(self, state: State) -> None:
+        state.best = 0.0
+        for cost in self._costs:  # Not sum(), whose rounding differs between versions of Python.
+            state.best += cost

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 from ..common.checks import numbers, position, require_length
+from .parsed import Json
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,12 @@ class DecisionTree:
             node = self.above[node] if higher else self.below[node]
         return ~node
 
-    def to_data(self) -> list[Any]:
+    def to_data(self) -> Json:
         """Return the tree as it stands in a policy file."""
         return [self.features, self.cuts, self.below, self.above]
 
     @classmethod
-    def from_data(cls, data: list[Any], inputs: int) -> Self:
+    def from_data(cls, data: Json, inputs: int) -> Self:
         """Read a tree over so many inputs."""
         features, cuts, below, above = data
         for column in data:

@@ -2,11 +2,13 @@
 
 import math
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass, replace
 from typing import Self
 
 from ....features.problem import Problem
+from ....policies.common.description import Described
+from ....policies.common.words import figure
 from .exact import count_pairs, solve_exact
 from .excess import Excess, serves_none
 from .fast import solve_fast
@@ -20,8 +22,8 @@ _ITERATIONS_BEFORE_HIGHS = 1_000
 _WORK_WITHOUT_CLOCK = 3e9  # About half a minute.
 
 
-@dataclass(frozen=True)
-class Bound:
+@dataclass(frozen=True, repr=False)
+class Bound(Described):
     """A bracket around the optimum of LP-SPA, which no fixed order beats on the given scenarios.
 
     Attributes:
@@ -39,6 +41,19 @@ class Bound:
     reached: bool
     unserved: float = 0.0
     maximize: bool = False
+
+    _brief = "lower", "upper", "reached"
+
+    def _blocks(self) -> Iterator[str]:
+        limit = f"above {figure(self.upper)}" if self.maximize else f"below {figure(self.lower)}"
+        yield f"On these scenarios, no fixed order has a mean total {limit}."
+        yield "That assumes no context, no cut-offs, and that no box is passed over."
+        yield f"The LP's optimum lies between {figure(self.lower)} and {figure(self.upper)}."
+        if self.unserved:
+            yield f"No box serves {figure(100 * self.unserved, 3)}% of them, which are left out."
+
+    def _json(self) -> dict[str, object]:
+        return asdict(self)
 
     def as_rewards(self) -> Self:
         """Return the bound in the sign of a user who maximises."""

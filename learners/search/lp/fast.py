@@ -16,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....datasets.logs.scenarios import Floats
-from .knapsacks import EXACT, Knapsacks, Mapper
+from ..workers import Mapper
+from .knapsacks import EXACT, Knapsacks
 from .program import Program, Solution
 from .regions import Region, Schedules, Sets
 

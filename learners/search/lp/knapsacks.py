@@ -9,16 +9,13 @@ with equality at the levels where each scenario has bought one unit.
 """
 
 import itertools
-from collections.abc import Callable, Iterable
-from typing import Any
 
 import numpy as np
 
 from ....datasets.logs.scenarios import Floats
 from ....features.compiled import compiled
+from ..workers import Mapper
 from .program import Cells, Indices, Program
-
-Mapper = Callable[[Callable[[int], Any], Iterable[int]], Iterable[Any]]
 
 EXACT = 1e150  # A reach so long that the old level holds nothing back.
 _CELLS_PER_PART = 100_000  # Fewer are done before a thread wakes.

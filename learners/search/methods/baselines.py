@@ -1,7 +1,8 @@
 """The rules that people use today, against which every policy is measured."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from ....features.problem import Problem
 from ....features.reservation import SortedCosts, reservation_values
 from ....policies.search.plans import Order
 from ....policies.search.rules import Thresholds
+from ..method import Candidate, InTime, Method, Starts, Tier, Turn
+from .stopping import unlimited
 
 
 def best_single(problem: Problem) -> Order:
@@ -113,7 +116,7 @@ def with_thresholds(problem: Problem, boxes: Sequence[int], levels: Sequence[flo
     """Make a plan that goes past the last level only if it has no answer and may not give up."""
     order = completed(problem, boxes)
     padded = (*levels, *[math.inf] * (len(order) - len(levels)))
-    return Order(tuple((box, None) for box in order), Thresholds(padded))
+    return Order(unlimited(order), Thresholds(padded))
 
 
 def completed(problem: Problem, boxes: Sequence[int]) -> list[int]:
@@ -126,7 +129,7 @@ def completed(problem: Problem, boxes: Sequence[int]) -> list[int]:
     return list(dict.fromkeys([*boxes, *rest]))
 
 
-BASELINES: dict[str, Callable[[Problem], Order]] = {
+BASELINES = {
     "best-single": best_single,
     "probe-all": probe_all,
     "first-answer": first_answer,
@@ -134,3 +137,28 @@ BASELINES: dict[str, Callable[[Problem], Order]] = {
     "weitzman": weitzman,
     "correlated-weitzman": correlated_weitzman,
 }
+
+
+class Baseline(Method):
+    """A learner that brings its own stopping rule, and takes another only if told to."""
+
+    plans: ClassVar[Mapping[str, Callable[[Problem], Order]]] = BASELINES
+
+    def order(self, problem: Problem, starts: Starts, in_time: InTime) -> Sequence[int]:
+        return [box for box, _ in self._fit(problem, starts).steps]
+
+    def candidates(self) -> list[Candidate]:
+        if self.named and self.settings.stopping != "auto":
+            return super().candidates()
+        own = Candidate(self.name, self.name, "threshold", Tier.BASELINE, self._fit, Turn.BASELINE)
+        return [own] if own.stopping in self.rules else []
+
+    def _fit(self, problem: Problem, _: Starts) -> Order:
+        return self.plans[self.name](problem)
+
+
+class RefittedBaseline(Baseline):
+    """A baseline whose order auto also tries under a rule fitted to it."""
+
+    def candidates(self) -> list[Candidate]:
+        return super().candidates() + ([] if self.named else [self.ordered(self.rules[0])])

@@ -2,21 +2,69 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ....datasets.logs.scenarios import Floats, Ints
 from ....features.problem import Problem
+from ....policies.common.errors import InputError
 from ....policies.search.plans import Order
 from ....policies.search.routing import ByContext
+from ..method import Candidate, Method, Starts, Tier
 from ..replay.plans import totals
 from .forests import grow, leaves
+from .local_search import local_search
+from .slices import BLURS, Timings
+from .stopping import RULES, unlimited
 
 _SHRINKAGE = 0.1  # The share of weight that goes to all scenarios alike.
 _ROWS_PER_PLAN = 400
+_WORK_PER_PLAN = 1_000_000  # Of the local search.
 # These bound the size of the file.
 _MOST_MEMBERS = 200_000
 _MOST_REGRETS = 300_000
+
+
+class Context(Method):
+    """Asked for by name, it also puts up a plan for the searches that are given no context."""
+
+    @property
+    def rule(self) -> str:
+        """The stopping rule. So many plans cannot each carry forests."""
+        return "threshold" if self.rules[0] == "fitted" else self.rules[0]
+
+    def candidates(self) -> list[Candidate]:
+        if not self.named:
+            return self.forms() if self.has_context else []
+        if not self.has_context:
+            raise InputError(
+                "The context learner needs a context with a column that varies. "
+                "Give --context FILE (context=), or choose another learner."
+            )
+        plain = self.candidates_of("slices") or self.candidates_of("local-search")
+        return [plain[0], *self.forms()]
+
+    def forms(self) -> list[Candidate]:
+        """List the candidates that read the context."""
+        return [
+            Candidate(name, self.name, self.rule, Tier.CONTEXT, partial(self._fit, fine))
+            for name, fine in (("context (fine)", True), ("context (coarse)", False))
+        ]
+
+    def _fit(self, fine: bool, problem: Problem, _: Starts) -> ByContext:
+        stop, seed = RULES[self.rule], self.settings.seed
+        blur, rng = BLURS["loose" if fine else "tight"], np.random.default_rng(seed)
+        timings = Timings.of(problem, blur, rng) if self.settings.interruptible else None
+
+        def plan(sample: Problem) -> Order:
+            if timings:
+                return replace(timings, problem=sample).schedule(stop)
+            return stop(sample, unlimited(local_search(sample, work=_WORK_PER_PLAN)))
+
+        copies = timings.problem if timings else replace(problem, context=None)
+        return by_context(problem, copies, plan, fine, seed)
 
 
 def by_context(

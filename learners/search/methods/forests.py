@@ -14,7 +14,7 @@ from ....policies.search.trees import DecisionTree
 
 
 def grow(
-    inputs: Floats, targets: Floats, weights: Floats, seed: int, count: int, **options: Any
+    inputs: Floats, targets: Floats, weights: Floats, seed: int, count: int, **options: float
 ) -> tuple[DecisionTree, ...]:
     """Fit ``count`` extremely randomised trees (Geurts et al. 2006), with scikit-learn's options.
 
@@ -58,7 +58,7 @@ def _plain(tree: Any, scales: Sequence[tuple[Floats, Floats]]) -> DecisionTree:
     )
 
 
-def between(low: Any, high: Any) -> Any:
+def between(low: Floats | float, high: Floats | float) -> Floats:
     """Return the midpoint, or ``low`` where rounding or infinity leaves no room below ``high``."""
     middle = low / 2 + high / 2
     return np.where(middle < high, middle, low)

@@ -10,6 +10,7 @@ from ....datasets.logs.scenarios import Floats, Ints
 from ....features.compiled import compiled
 from ....features.problem import Problem
 from ....features.reservation import SortedCosts
+from ..method import InTime, Method, Starts
 from .baselines import completed, reservation_rounds
 
 _HORIZON = 24  # Moves stay within so many first steps.
@@ -19,6 +20,13 @@ _EVIDENCE = 1.0  # Standard errors by which a move must win, or it would only fi
 
 # By box and scenario: the cost's bin, the cost and the price. Then the weights and the ceiling.
 Cells = tuple[NDArray[np.uint8], Floats, Floats, Floats, float]
+
+
+class LocalSearch(Method):
+    """Improves on all the orders learned before its own."""
+
+    def order(self, problem: Problem, starts: Starts, in_time: InTime) -> Sequence[int]:
+        return local_search(problem, starts.values())
 
 
 def local_search(

@@ -1,6 +1,7 @@
 """The neighbours learner: remember the scenarios, and choose the first probe."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ....datasets.logs.scenarios import Floats
 from ....features.problem import Problem
 from ....features.reservation import SortedCosts
 from ....policies.search.neighbours import Neighbours
+from ..method import Candidate, Method, Starts, Tier
 from .local_search import regrets
 from .signposts import best_signpost
 from .stopping import edge
@@ -16,6 +18,23 @@ from .stopping import edge
 _MOST_SCENARIOS = 3000
 _MOST_CELLS = 250_000
 _SCALE = 1024
+_MOST_FOR_AUTO = 20_000  # Of a longer log the plan forgets most, and it replays slowly.
+_FORMS = {"near": (0.5, False), "wide": (1.5, False), "signposted": (0.5, True)}
+
+
+class Recall(Method):
+    """The neighbours learner, in three forms."""
+
+    def candidates(self) -> list[Candidate]:
+        fits = {form: partial(self._fit, form) for form in _FORMS}
+        return [
+            Candidate(f"neighbours ({form})", self.name, "fitted", Tier.MODEL, fit)
+            for form, fit in fits.items()
+            if self.named or self.scenarios <= _MOST_FOR_AUTO
+        ]
+
+    def _fit(self, form: str, problem: Problem, _: Starts) -> Neighbours:
+        return neighbours(problem, *_FORMS[form], self.settings.seed)
 
 
 def neighbours(problem: Problem, breadth: float, signposted: bool, seed: int = 0) -> Neighbours:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -12,17 +13,32 @@ from ....features.compiled import compiled
 from ....features.problem import Problem
 from ....policies.search.plans import Order
 from ....policies.search.state import Step
+from ..method import Candidate, Method, Starts, Tier, Turn
 from ..replay.plans import totals
 from .baselines import completed
 from .local_search import regrets
-from .stopping import thresholds, unlimited
+from .stopping import RULES, thresholds, unlimited
 
+BLURS = {"loose": 1.0, "tight": 0.1}  # Of the running times.
 _MOST_STEPS = 40
 _LEAST_GAIN = 3e-4  # Of the mean total, for one more step.
 
 # By scenario and box: whether a finished run ends the search, its cost, its time, and the first
 # limit that it fits in. Then each box's limits, the weights and the cost of no answer.
 Runs = tuple[Bools, Floats, Floats, Ints, Floats, Floats, Floats]
+
+
+class Slices(Method):
+    """One schedule for each blur."""
+
+    def candidates(self) -> list[Candidate]:
+        fits = {f"slices ({form})": partial(self._fit, blur) for form, blur in BLURS.items()}
+        rule = self.rules[0]
+        return [Candidate(n, self.name, rule, Tier.ORDER, fits[n], Turn.ORDER) for n in fits]
+
+    def _fit(self, blur: float, problem: Problem, _: Starts) -> Order:
+        timings = Timings.of(problem, blur, np.random.default_rng(self.settings.seed))
+        return timings.schedule(RULES[self.rules[0]])
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,11 @@ from ....features.intervals import mean_interval
 from ....features.problem import Problem
 from ....policies.search.plans import Branch, Order, Plan
 from ....policies.search.rules import Thresholds
+from ..method import Candidate, Method, Starts, Tier
 from ..replay.plans import totals
 from .local_search import local_search
 from .signposts import best_cut, best_signpost
-from .stopping import thresholds, thresholds_before, unlimited
+from .stopping import RULES, thresholds, thresholds_before, unlimited
 
 _DEPTH = 4
 _LEAST_LEAF = 8
@@ -28,15 +29,21 @@ _CONFIDENCE = 0.68  # A split must win by one standard error on scenarios that i
 Head = Sequence[int]  # The boxes probed before a branch, which tests the last of them.
 
 
-def tree(
-    problem: Problem, order: Sequence[int], rule: Callable[..., Order] = thresholds, seed: int = 0
-) -> Plan:
-    """Grow branches on ``order`` where they pay, with ``rule`` to stop in the leaves.
+class Tree(Method):
+    """Grows branches on local search's order where they pay, with a rule to stop in the leaves.
 
     A split stays only if it wins when each half of the scenarios is searched with what was
     learned on the other half. So on thin data the result is the one order.
     """
-    return _Grower(rule, np.random.default_rng(seed)).grow(problem, order, 0, _DEPTH)
+
+    def candidates(self) -> list[Candidate]:
+        return [
+            Candidate("tree", "tree", self.rules[0], Tier.MODEL, self._fit, needs="local-search")
+        ]
+
+    def _fit(self, problem: Problem, starts: Starts) -> Plan:
+        grower = _Grower(RULES[self.rules[0]], np.random.default_rng(self.settings.seed))
+        return grower.grow(problem, starts["local-search"], 0, _DEPTH)
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ def recalled_boxes(plan: Neighbours, problem: Problem, rows: Ints) -> Ints:
     boxes = np.full((len(rows), problem.width), -1, dtype=np.int32)
     for start in range(0, len(rows), 4096):  # Pieces bound the memory of the ranks.
         piece = rows[start : start + 4096]
-        seen = np.ascontiguousarray(problem.costs[piece])
+        seen = np.ascontiguousarray(problem.shown[piece])
         seen_ranks = (
             _ranks(plan.cost_scale, np.minimum(seen, plan.ceiling)),
             _ranks(plan.price_scale, np.ascontiguousarray(problem.prices[piece])) * varies,
@@ -68,11 +68,8 @@ def _search(
         least, least_ranks = np.full((k, size + 1), ceiling), np.full((k, size + 1), top[0])
         for place in range(k):
             least[place, size], least_ranks[place, size] = give_up, top[1]
-        bests, best_ranks, opened = (
-            least[k - 1],
-            least_ranks[k - 1],
-            np.zeros(width, dtype=np.int64),
-        )
+        bests, best_ranks = least[k - 1], least_ranks[k - 1]
+        opened = np.zeros(width, dtype=np.int64)
         for turn in range(1, width):
             box = out[search, turn - 1]
             opened[box] = 1

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ....datasets.logs.scenarios import Bools, Floats, ScenarioTable
-from ....features.choices import Choices
+from ....features.choices import choices_for
 from ....features.context import encode_frame
 from ....features.problem import Problem
 from ....policies.common.errors import InputError
@@ -85,15 +85,10 @@ def _arranged(cells: Floats, table: ScenarioTable, policy: Policy, absent: Float
 def settle(policy: Policy, costs: Floats) -> tuple[Floats, Bools]:
     """Return the cost of stopping, and the boxes chosen, once the finite cells have been seen."""
     seen = np.where(np.isfinite(costs), costs, np.inf)
-    chosen = np.zeros(costs.shape, dtype=bool)
-    if policy.basis is not None:
-        choices = Choices.among(policy.basis, seen, policy.give_up)
-        rows, places = np.nonzero(choices.boxes >= 0)
-        chosen[rows, choices.boxes[rows, places]] = True
-        return choices.totals(), chosen
-    least = seen.min(axis=1)
-    chosen[np.arange(len(seen)), seen.argmin(axis=1)] = (least <= policy.give_up) & (least < np.inf)
-    return np.minimum(least, policy.give_up), chosen
+    choices = choices_for(policy.basis, len(seen), policy.give_up).add_all(seen)
+    chosen, (rows, places) = np.zeros(costs.shape, dtype=bool), np.nonzero(choices.boxes >= 0)
+    chosen[rows, choices.boxes[rows, places]] = True
+    return choices.best, chosen
 
 
 def clairvoyant(problem: Problem) -> Floats:

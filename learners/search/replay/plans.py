@@ -20,8 +20,8 @@ from .states import Batch
 
 def totals(plan: Plan, problem: Problem) -> Floats:
     """Return the expected total of the plan in each scenario."""
-    best, paid, *_ = walk(plan, Batch(problem)).means()
-    return np.asarray(best + paid)
+    scores, paid, *_ = walk(plan, Batch(problem)).means()
+    return np.asarray(scores + paid)
 
 
 def walk(plan: Plan, batch: Batch, rows: Ints | None = None) -> Batch:
@@ -38,7 +38,7 @@ def walk(plan: Plan, batch: Batch, rows: Ints | None = None) -> Batch:
         case Branch():
             walk(plan.head, batch, rows)
             rows = rows[batch.finished[rows, plan.box]]
-            higher = batch.problem.costs[rows, plan.box] > plan.cut
+            higher = batch.problem.shown[rows, plan.box] > plan.cut
             walk(plan.below, batch, rows[~higher])
             walk(plan.above, batch, rows[higher])
         case ByContext():
@@ -110,13 +110,9 @@ def _ski_rental_means(order: Order, rule: SkiRental, batch: Batch) -> Floats:
         share = np.divide(spend, stake, out=((spend > 0) | (stake < 0)) * 1.0, where=stake > 0)
         chance = np.where(share < 1, 1 - np.expm1(np.minimum(share, 1)) / (math.e - 1), 0)
         leaving = np.maximum(going[rows] - reached[rows] * chance, 0)
-        _add_stops(means, batch, rows[leaving > 0], leaving[leaving > 0])
+        means[:, rows[leaving > 0]] += leaving[leaving > 0] * batch.standing(rows[leaving > 0])
         going[rows] -= leaving
         alive = alive[going[alive] > 0]
         batch.probe(rows[going[rows] > 0], step)
-    _add_stops(means, batch, alive, going[alive])
+    means[:, alive] += going[alive] * batch.standing(alive)
     return means
-
-
-def _add_stops(means: Floats, batch: Batch, rows: Ints, chances: Floats) -> None:
-    means[:, rows] += chances * batch.standing(rows)

@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from ....datasets.logs.scenarios import Floats, Ints
+from ....datasets.logs.scenarios import Floats
 from ....features.choices import structure
 from ....features.problem import Problem
 from ....features.reservation import reservation_values
@@ -53,7 +53,7 @@ def fixed_set(problem: Problem) -> Order:
         for box in reserves:
             if len(short := np.flatnonzero(batch.best == np.inf)):
                 batch.probe(short, (box, None), (math.inf,) * problem.width)
-        return float(sample.shares @ (batch.best + batch.paid))
+        return float(sample.shares @ (batch.scores() + batch.paid))
 
     order, bars = fixed_order(problem)
     best = {box for box in order if bars[box] < 0}
@@ -103,7 +103,7 @@ def fixed_order(problem: Problem) -> Barred:
             batch.probe(rows, (box, None))
             gains[box], bars[box], fresh = -np.inf, -np.inf, set()
         else:
-            gains[box] = problem.shares @ _net_savings(batch, rows, box)[1]
+            gains[box] = problem.shares @ batch.savings(rows, box)[1]
             fresh.add(box)
     return completed(problem, order), bars
 
@@ -122,7 +122,7 @@ def greedy_order(problem: Problem, rng: np.random.Generator | None = None) -> Ba
             bars[box], worths[box], fresh = fresh[box], -np.inf, {}
             batch.probe(rows, (box, None), tuple(bars))
         else:
-            to_beat, savings = _net_savings(batch, rows, box)
+            to_beat, savings = batch.savings(rows, box)
             fresh[box], saving = best_bar(sample, to_beat, savings)
             spend = (sample.shares * sample.prices[:, box])[to_beat > fresh[box]].sum()
             # Between the saving and the saving per price: cheap probes go early, but not all.
@@ -154,8 +154,3 @@ def working_sample(problem: Problem, rng: np.random.Generator) -> Problem:
     slow = problem.basis is not None and structure(problem.basis)[0] == "oracle"
     size = 150 if slow else 2000
     return with_ceiling(problem if len(problem) <= size else problem.thinned(size, rng))
-
-
-def _net_savings(batch: Batch, rows: Ints, box: int) -> tuple[Floats, Floats]:
-    to_beat, problem = batch.to_beat(rows, box), batch.problem
-    return to_beat, np.maximum(to_beat - problem.costs[:, box], 0) - problem.prices[:, box]

@@ -62,18 +62,15 @@ def fitted_bars(problem: Problem, order: Sequence[int]) -> Floats:
     rows, bars = np.arange(len(sample)), np.full(sample.width, np.inf)
     batch = Batch(sample)
     for box in order:  # To start with, as if each probe were the last.
-        to_beat = batch.to_beat(rows, box)
-        savings = np.maximum(to_beat - sample.costs[:, box], 0) - sample.prices[:, box]
-        bars[box] = best_bar(sample, to_beat, savings)[0]
+        bars[box] = best_bar(sample, *batch.savings(rows, box))[0]
         batch.probe(rows, (box, None), tuple(bars))
     active, batch = _active(sample, order, bars), Batch(sample)
     for turn, box in enumerate(active[: 30 + 2 * sample.k]):
         without, with_it = batch.fork(rows), batch.fork(rows)
         with_it.probe(rows, (box, None))
-        savings = _finish(without, active[turn + 1 :], bars) - _finish(
-            with_it, active[turn + 1 :], bars
-        )
-        bars[box] = best_bar(sample, batch.to_beat(rows, box), savings)[0]
+        rest = active[turn + 1 :]
+        savings = _finish(without, rest, bars) - _finish(with_it, rest, bars)
+        bars[box] = best_bar(sample, batch.choices.to_beat(rows, box), savings)[0]
         batch.probe(rows, (box, None), tuple(bars))
     return np.asarray(np.maximum(bars, floors(problem)))
 
@@ -91,10 +88,9 @@ def _totals(problem: Problem, order: Sequence[int], bars: Floats) -> Floats:
 
 def _finish(batch: Batch, order: Sequence[int], bars: Floats) -> Floats:
     rows, fixed = np.arange(len(batch.best)), tuple(bars.tolist())
-    assert batch.several is not None
     dearest = np.inf
     for box in order:
         if bars[box] < dearest:  # Else it is barred in every scenario.
             batch.probe(rows, (box, None), fixed)
-            dearest = batch.several.costs[:, -1].max()
-    return np.asarray(batch.best + batch.paid)
+            dearest = batch.choices.dearest().max()
+    return np.asarray(batch.scores() + batch.paid)

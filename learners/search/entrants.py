@@ -1,0 +1,52 @@
+"""From the learner that was asked for to the orders to learn and the candidates to compare."""
+
+from dataclasses import replace
+from functools import partial
+
+from ...features.problem import Problem
+from ...policies.common.errors import InputError
+from ...policies.search.plans import Plan
+from .method import Candidate, Fit, Method, Starts, Tier
+from .registry import LEARNERS
+from .safeguards import safeguarded
+
+
+class Auto(Method):
+    """Puts up the candidates of every other learner that suits the log."""
+
+    def candidates(self) -> list[Candidate]:
+        others = (name for name in LEARNERS if name != self.name)
+        found = [each for name in others for each in self.candidates_of(name)]
+        return sorted(found, key=lambda each: each.turn)
+
+
+def entrants(asked: Method) -> list[Candidate]:
+    """List the candidates, those first that should survive a short time budget."""
+    method = asked.peer(asked.name)
+    if method is None:
+        what = "several boxes" if asked.uniform else "a basis of this matroid"
+        what, allowed = what if asked.basis else "one box", ", ".join(filter(asked.peer, LEARNERS))
+        raise InputError(f"The learner {asked.name} cannot choose {what}. Use one of {allowed}.")
+    found, role = method.candidates(), LEARNERS[asked.name].role
+    if role is None and all(each.tier < Tier.CONTEXT for each in found):
+        found += asked.candidates_of("context")
+    if role == "baseline" and asked.settings.stopping == "auto":
+        return found  # A rule that is asked for by name stays as it is published.
+    return [replace(each, fit=partial(_fit_safely, each.fit)) for each in found]
+
+
+def _fit_safely(fit: Fit, problem: Problem, starts: Starts) -> Plan:
+    return safeguarded(fit(problem, starts), problem)
+
+
+def starters(asked: Method) -> list[Method]:
+    """Return the learners whose orders are needed, each after those that it builds on."""
+
+    def lineage(name: str) -> list[str]:
+        return [*(each for base in LEARNERS[name].builds_on for each in lineage(base)), name]
+
+    wanted = [asked.name, *(each.needs for each in entrants(asked) if each.needs)]
+    # Those that stand alone go first, so that the others may start from any of them.
+    wanted.sort(key=lambda name: bool(LEARNERS[name].builds_on))
+    names = dict.fromkeys(each for name in wanted for each in lineage(name))
+    return [method for name in names if (method := asked.peer(name))]

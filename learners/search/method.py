@@ -1,0 +1,98 @@
+"""What a search learner provides: an order for others to start from, and candidates."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import partial
+from importlib import import_module
+
+from ...features.problem import Problem
+from ...policies.search.basis import Basis
+from ...policies.search.matroids import UniformMatroid
+from ...policies.search.plans import Plan
+from .methods.stopping import RULES, unlimited
+from .registry import LEARNERS
+from .settings import Settings
+
+Starts = Mapping[str, Sequence[int]]  # An order for each learner's name.
+Fit = Callable[[Problem, Starts], Plan]  # It is pure, and can be sent to another process.
+InTime = Callable[[], bool]
+
+# How complex a policy is. It must beat the simpler ones by more than noise.
+Tier = IntEnum("Tier", "BASELINE ORDER MODEL CONTEXT", start=0)
+# When auto tries a candidate. A short time budget leaves out the last.
+Turn = IntEnum("Turn", "BASELINE ORDER SPARE_ORDER MODEL SLOW_MODEL LAST")
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A way to make a plan. ``needs`` names the start that ``fit`` reads, if any."""
+
+    name: str
+    learner: str
+    stopping: str
+    tier: Tier
+    fit: Fit
+    turn: Turn = Turn.MODEL
+    needs: str | None = None
+
+
+@dataclass(frozen=True)
+class Method:
+    """A learner, set up for one log. A subclass overrides ``order``, ``candidates`` or both."""
+
+    name: str
+    settings: Settings
+    basis: Basis | None
+    has_context: bool
+    scenarios: int
+
+    def order(self, problem: Problem, starts: Starts, in_time: InTime) -> Sequence[int] | None:
+        """Return its order of all boxes, if it has one. The stopping rule has no part in this."""
+        return None
+
+    def candidates(self) -> list[Candidate]:
+        """List what it puts up for cross-validation: by default, its order under each rule."""
+        return [self.ordered(rule) for rule in self.rules]
+
+    def ordered(self, rule: str, turn: Turn | None = None) -> Candidate:
+        """Return the candidate that fits a rule to its order."""
+        tier, fit = Tier.MODEL if rule == "fitted" else Tier.ORDER, partial(self.stopped, rule)
+        # For one box, the fitted rule costs more time for less gain than all the others.
+        turn = turn or (Turn.SLOW_MODEL if rule == "fitted" and not self.basis else Turn.ORDER)
+        return Candidate(f"{self.name} + {rule}", self.name, rule, tier, fit, turn, self.name)
+
+    def stopped(self, rule: str, problem: Problem, starts: Starts) -> Plan:
+        """Fit a rule to its order."""
+        return RULES[rule](problem, unlimited(starts[self.name]))
+
+    @property
+    def named(self) -> bool:
+        """Whether the user asked for this very learner."""
+        return self.name == self.settings.learner
+
+    @property
+    def rules(self) -> list[str]:
+        """The stopping rules allowed. Where only one is tried, it is the first."""
+        return list(RULES) if self.settings.stopping == "auto" else [self.settings.stopping]
+
+    @property
+    def uniform(self) -> bool:
+        """Whether any k boxes may be chosen."""
+        return self.basis is None or type(self.basis.matroid) is UniformMatroid
+
+    def peer(self, name: str) -> "Method | None":
+        """Load a learner for the same log; None if it does not suit the log or the settings."""
+        line = LEARNERS[name]
+        home = line.one if self.basis is None else line.several
+        allowed = line.needs is None or line.needs.holds(self.settings)
+        if home is None or not allowed or not (line.any_matroid or self.uniform):
+            return None
+        module, _, title = home.partition(":")
+        kind: type[Method] = getattr(import_module(module, __package__), title)
+        return kind(name, self.settings, self.basis, self.has_context, self.scenarios)
+
+    def candidates_of(self, name: str) -> list[Candidate]:
+        """List another learner's candidates, if it suits."""
+        peer = self.peer(name)
+        return peer.candidates() if peer else []
