@@ -1,27 +1,29 @@
 """Weighted completion time on one machine."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from ...datasets.logs.scenarios import Floats, Ints
+from ...policies.select.rule import CompletionRule
 from .distributions import Marginals
-from .objective import Objective, overlaid
+from .objective import Objective
 
 
-class CompletionTime(Objective):
-    """Smith's rule: run the jobs by rising length over weight, with means for those not probed."""
+class CompletionTime(Objective, CompletionRule):
+    """The rule on whole arrays, which needs no compiling."""
 
     linear = True
 
-    @property
+    @cached_property
     def weights(self) -> Floats:
         """Return the weight of each job."""
-        assert self.goal.items is not None
-        return self.goal.items
+        return np.array(self.goal.fixed)
 
     def decide(self, probed: Ints, seen: Floats) -> Ints:
-        lengths = overlaid(self.fitted.values[0], probed, seen)
+        lengths = np.tile(self.fitted.values[0], (len(seen), 1))
+        lengths[:, probed] = seen
         last = np.full_like(lengths, math.inf)  # For the jobs of weight 0.
         urgency = np.divide(lengths, self.weights, out=last, where=self.weights > 0)
         return np.argsort(urgency, axis=1, kind="stable")

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from ...datasets.logs.scenarios import Floats
+from ...policies.select.arrays import Reals
+from ...policies.select.draws import combinations, stratified
 
 Atoms = tuple[Floats, Floats]  # Distinct values in rising order, and their chances.
-_RARE_VALUES_PER_BOX = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,11 +87,6 @@ def fill(values: Floats, failed: float) -> Floats:
     return np.where(values == math.inf, failed, values)
 
 
-def combinations(boxes: Sequence[Atoms]) -> int:
-    """Return how many scenarios independent boxes can make."""
-    return math.prod(len(values) for values, _ in boxes)
-
-
 def independent(boxes: Sequence[Atoms], count: int, seed: int = 0) -> Scenarios:
     """List every scenario of independent boxes, or sample if there are more than ``count``."""
     if combinations(boxes) > count:
@@ -105,41 +101,18 @@ def independent(boxes: Sequence[Atoms], count: int, seed: int = 0) -> Scenarios:
 
 
 def _sample(boxes: Sequence[Atoms], count: int, seed: int) -> Scenarios:
-    """Draw a Latin hypercube, with a stratum for each value too rare to turn up in it.
+    random = np.random.RandomState(seed)  # Its stream is frozen, and the plain draws repeat it.
 
-    A scenario belongs to the stratum of its first rare value, so the shares are exact, and
-    "a million, once in a million" has its true part in every mean.
-    """
-    random = np.random.RandomState(seed)  # Its stream is frozen, so a saved plan keeps its draws.
-    rare = [_rarest(chances, count) for _, chances in boxes]
-    repeats = max(1, count // (2 * max(1, sum(map(len, rare)))))
-    firsts = np.repeat(np.arange(len(boxes)), [len(atoms) * repeats for atoms in rare])
-    values, shares = np.empty((count + len(firsts), len(boxes))), np.empty(count + len(firsts))
-    none_yet = 1.0
-    for box, ((support, chances), atoms) in enumerate(zip(boxes, rare, strict=True)):
-        common = chances.copy()
-        common[atoms] = 0
-        start, end = count + np.searchsorted(firsts, [box, box + 1])
-        values[:count, box] = _spread(support, common, count, random)
-        values[count:start, box] = _spread(support, chances, start - count, random)
-        values[start:end, box] = np.repeat(support[atoms], repeats)
-        values[end:, box] = _spread(support, common, len(values) - end, random)
-        shares[start:end] = np.repeat(none_yet * chances[atoms] / repeats, repeats)
-        none_yet *= common.sum()
-    shares[:count] = none_yet / count
-    return Scenarios(values, shares / shares.sum())
+    def spread(values: Reals, chances: Reals, size: int) -> Any:
+        levels = (random.permutation(size) + random.random_sample(size)) / max(size, 1)
+        below = np.cumsum(chances)
+        return np.take(values, np.searchsorted(below[:-1], levels * below[-1], side="right"))
 
-
-def _rarest(chances: Floats, count: int) -> list[int]:
-    least = np.argsort(chances, kind="stable")[: min(_RARE_VALUES_PER_BOX, len(chances) - 1)]
-    return [int(atom) for atom in least if chances[atom] < min(0.25 / count, chances.max() / 4)]
-
-
-def _spread(values: Floats, chances: Floats, count: int, random: np.random.RandomState) -> Floats:
-    """Draw one value from each of ``count`` equally likely slices, in random order."""
-    levels = (random.permutation(count) + random.random_sample(count)) / max(count, 1)
-    below = np.cumsum(chances)
-    return np.asarray(values[np.searchsorted(below[:-1], levels * below[-1], side="right")])
+    pieces, shares = stratified([(v.tolist(), c.tolist()) for v, c in boxes], count, spread)
+    values = np.empty((len(shares), len(boxes)))
+    for box in reversed(range(len(boxes))):
+        values[:, box] = np.concatenate(pieces.pop())
+    return Scenarios(values, np.array(shares))
 
 
 def _merged(atoms: Atoms, size: int) -> Atoms:

@@ -8,15 +8,31 @@ from typing import Self
 import numpy as np
 
 from ...datasets.logs.scenarios import Ints
-from .distributions import Marginals, Scenarios, combinations, independent
+from ...policies.select.draws import combinations
+from ...policies.select.goal import EXTREMES, Goal
+from .completion import CompletionTime
+from .distributions import Marginals, Scenarios, independent
 from .extremes import Extremes
-from .goal import Goal
-from .objective import Objective, make_objective
+from .knapsacks import RandomProfits, RandomSizes
+from .makespan import Makespan
+from .metric import Medians, Tours, Trees
+from .objective import Objective
 from .scores import Score, TopSum
 
 _SAMPLE = 4096  # Explicit distributions with no more scenarios than this are listed in full.
 _LARGEST_SAMPLE = 2**17
 _FEWEST_SCENARIOS = 48
+_OBJECTIVES: dict[str, type[Objective]] = {
+    **dict.fromkeys(EXTREMES, Extremes),
+    "knapsack-profit": RandomProfits,
+    "knapsack-size": RandomSizes,
+    "completion-time": CompletionTime,
+    "makespan": Makespan,
+    "k-median": Medians,
+    "mst": Trees,
+    "steiner": Trees,
+    "tsp": Tours,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +43,7 @@ class Instance:
     evidence: Scenarios | Marginals
     seed: int = 0
 
-    def changed(self, **options: object) -> Self:
+    def changed(self, **options: float) -> Self:
         """Return the same evidence under a goal with other options."""
         return replace(self, goal=replace(self.goal, **options))  # type: ignore[arg-type]
 
@@ -39,7 +55,7 @@ class Instance:
     @cached_property
     def objective(self) -> Objective:
         """Return the objective, fitted to the evidence."""
-        return make_objective(self.goal, self.marginals)
+        return _OBJECTIVES[self.goal.objective](self.goal, self.marginals)
 
     @cached_property
     def listed(self) -> bool:
@@ -94,7 +110,7 @@ class Instance:
             return self.scenarios, True
         boxes, count = self.marginals.each(), _LARGEST_SAMPLE
         if self.objective.linear and not (self.goal.must_serve and self.goal.backup):
-            for box in self.objective.unprobed(probed):
+            for box in self.objective.others(probed.tolist()):
                 boxes[box] = self.objective.fitted.atoms(box)
         while count > _SAMPLE and self._seconds(len(probed), count) > 3:
             count //= 2

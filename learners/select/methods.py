@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 from ...datasets import progress
 from ...policies.common.errors import InputError
-from .goal import CHOICES
+from ...policies.select.figures import Guarantee
+from ...policies.select.goal import CHOICES
 from .instance import Instance
 from .paper_minimum import least_value
 from .paper_packing import greatest_value
-from .published import Guarantee, Published
+from .published import Published
 from .scores import NO_BOXES, Boxes, Score
 from .search import Budget, branch_and_bound, cut_to_budget, few_sets, greedy, local_search, tidied
 

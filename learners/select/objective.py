@@ -1,33 +1,22 @@
 """The interface of an objective: decide from what was seen, then pay for what was there."""
 
-from abc import ABC, abstractmethod
-from importlib import import_module
-from typing import Any
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 
 from ...datasets.logs.scenarios import Bools, Floats, Ints
-from .distributions import Marginals
-from .goal import Goal
-
-# Imported on demand, because few runs need more than one.
-_HOMES = {
-    "min": ("extremes", "Extremes"),
-    "max": ("extremes", "Extremes"),
-    "top-k": ("extremes", "Extremes"),
-    "knapsack-profit": ("knapsacks", "RandomProfits"),
-    "knapsack-size": ("knapsacks", "RandomSizes"),
-    "completion-time": ("completion", "CompletionTime"),
-    "makespan": ("makespan", "Makespan"),
-    "k-median": ("medians", "Medians"),
-    "mst": ("trees", "Trees"),
-    "steiner": ("trees", "Trees"),
-    "tsp": ("tours", "Tours"),
-}
+from ...policies.select.draws import Distribution, Draws
+from ...policies.select.goal import Goal
+from ...policies.select.rule import Rule
+from .distributions import Marginals, independent
+from .kernels import run_compiled
 
 
-class Objective(ABC):
-    """A goal together with the distributions that stand in for the boxes not probed.
+class Objective(Rule):
+    """A rule that decides for many scenarios at once, and knows what its decisions come to.
 
     Attributes:
         fitted: All that the decisions need of the distributions. An objective built from it
@@ -38,6 +27,7 @@ class Objective(ABC):
 
     costly = False
     linear = False
+    run = staticmethod(run_compiled)
 
     def __init__(self, goal: Goal, marginals: Marginals) -> None:
         self.goal = goal
@@ -47,17 +37,22 @@ class Objective(ABC):
         """Keep what the decisions need: by default, the means."""
         return Marginals.constant(marginals.means(self.goal.empty))
 
-    @abstractmethod
+    @cached_property
+    def atoms(self) -> list[Distribution]:  # type: ignore[override]
+        """Return ``fitted`` as a plan keeps it."""
+        return [(values.tolist(), chances.tolist()) for values, chances in self.fitted.each()]
+
+    def draws(self, boxes: Sequence[Distribution], count: int) -> Draws:
+        found = independent([(np.array(v), np.array(c)) for v, c in boxes], count)
+        return cast(Draws, (np.ascontiguousarray(found.values.T), found.shares))
+
     def decide(self, probed: Ints, seen: Floats) -> Ints:
         """Return a decision for each row of ``seen``, which has a column for each probed box."""
+        return np.asarray(self.decider(probed.tolist())(cast(Any, seen)))
 
     @abstractmethod
     def realise(self, decisions: Ints, values: Floats) -> Floats:
         """Return what each decision costs or earns, given the values of all boxes."""
-
-    def describe(self, decision: Ints) -> Any:
-        """Return one decision in the user's names: by default, a list of boxes."""
-        return [self.goal.boxes[box] for box in decision if box >= 0]
 
     @abstractmethod
     def steps(self, probes: int) -> float:
@@ -88,21 +83,3 @@ class Objective(ABC):
         rows = seen.view(f"V{seen[0].nbytes}").ravel()
         _, firsts, position = np.unique(rows, return_index=True, return_inverse=True)
         return self.decide(probed, seen[firsts])[position]
-
-    def unprobed(self, probed: Ints) -> Ints:
-        """Return the other boxes."""
-        return np.delete(np.arange(len(self.goal.boxes)), probed)
-
-
-def make_objective(goal: Goal, marginals: Marginals) -> Objective:
-    """Return the objective that ``goal`` names."""
-    module, name = _HOMES[goal.objective]
-    objective: Objective = getattr(import_module(f".{module}", __package__), name)(goal, marginals)
-    return objective
-
-
-def overlaid(usual: Floats, probed: Ints, seen: Floats) -> Floats:
-    """Return a row of ``usual`` for each row of ``seen``, with the probed boxes as seen."""
-    believed = np.tile(usual, (len(seen), 1))
-    believed[:, probed] = seen
-    return believed

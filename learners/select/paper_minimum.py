@@ -12,9 +12,10 @@ from functools import cache
 import numpy as np
 
 from ...datasets.logs.scenarios import Floats, Ints
+from ...policies.select.figures import Guarantee
 from .distributions import Atoms
 from .instance import Instance
-from .published import Guarantee, Published, minimise
+from .published import Published, minimise
 from .scores import NO_BOXES, Boxes, Score, columns
 from .search import Budget, greedy_steps
 

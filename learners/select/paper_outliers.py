@@ -14,11 +14,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from ...datasets.logs.scenarios import Bools, Floats
+from ...policies.select.figures import Guarantee
 from .distributions import Atoms
 from .instance import Instance
-from .medians import Medians
-from .metric import MetricObjective
-from .published import Guarantee, Published, Rows, minimise
+from .metric import Medians, MetricObjective
+from .published import Published, Rows, minimise
 from .scores import NO_BOXES, Boxes
 from .search import Budget
 
@@ -67,8 +67,7 @@ class Outliers:
 
 def completion_time(instance: Instance, budget: Budget) -> Published:
     """Solve the LP over pairs of jobs, and probe those with z >= 1/3. It has n^2 / 2 rows."""
-    outliers, weights = Outliers.of(instance, budget), instance.goal.items
-    assert weights is not None
+    outliers, weights = Outliers.of(instance, budget), np.array(instance.goal.fixed)
     means = instance.marginals.means()
     first, second = np.triu_indices(len(means), 1)
     delays = np.minimum(weights[first] * means[second], weights[second] * means[first])
@@ -115,13 +114,13 @@ def medians(instance: Instance, budget: Budget) -> Published:
     """
     outliers, objective, goal = Outliers.of(instance, budget), instance.objective, instance.goal
     assert isinstance(objective, Medians)
-    nodes = objective.believed_places(np.arange(0), np.empty((1, 0)))[0]
+    nodes = np.array(objective.unseen_places)
     anywhere = objective.ground[nodes[: objective.nodes]]
     allowed = anywhere[:, nodes[objective.candidates]]
     # A probed centre stands at a point, so the bound must let centres open there too.
-    bound = outliers.optimum(*_medians(allowed if goal.centres == "points" else anywhere, goal.k))[
-        1
-    ]
+    _, bound = outliers.optimum(
+        *_medians(allowed if goal.centres == "points" else anywhere, goal.k)
+    )
     for budgets in range(1, 6):
         solution, value = outliers.optimum(*_medians(allowed, goal.k), budgets, sum(allowed.shape))
         if close := value <= 5 * bound + 1e-7 * allowed.max():

@@ -11,9 +11,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...policies.select.figures import Guarantee
+from ...policies.select.knapsacks import packings
 from .distributions import Marginals, Scenarios, fill
 from .instance import Instance
-from .published import Guarantee, Published
+from .kernels import run_compiled
+from .knapsacks import Knapsack
+from .published import Published
 from .scores import NO_BOXES, Boxes, Score
 from .search import Budget, filled, greedy
 
@@ -76,8 +80,6 @@ def submodular_greedy(score: Score, budget: Budget, seconds: float) -> tuple[Box
 
 
 def _fractional(instance: Instance, scenarios: Scenarios) -> Score:
-    from .knapsacks import Knapsack
-
     knapsack = instance.objective
     assert isinstance(knapsack, Knapsack)
     return Score(
@@ -92,8 +94,7 @@ def _huge_profit(instance: Instance, budget: Budget) -> float | None:
     goal, marginals = instance.goal, instance.evidence
     if goal.objective != "knapsack-profit" or not isinstance(marginals, Marginals):
         return None
-    assert goal.items is not None
-    usable = budget.affordable[goal.items[budget.affordable] <= goal.capacity]
+    usable = budget.affordable[np.take(goal.fixed, budget.affordable) <= goal.capacity]
     profits = np.maximum(fill(marginals.values[:, usable], 0), 0)
     best_mean = (profits * marginals.chances[:, usable]).sum(axis=0).max(initial=0)
     cutoff = float(len(usable) ** 3 * best_mean)
@@ -102,15 +103,13 @@ def _huge_profit(instance: Instance, budget: Budget) -> float | None:
 
 def _rare_profits(instance: Instance, budget: Budget, cutoff: float, seconds: float) -> Published:
     """Take the best of one box, a set for the huge profits, and a set for the rest (3.1.1)."""
-    from .knapsacks import best_packings
-
     goal, marginals, scenarios = instance.goal, instance.marginals, instance.scenarios
-    assert goal.items is not None
-    profits = fill(marginals.values, 0) * (goal.items <= goal.capacity)
+    profits = fill(marginals.values, 0) * (np.array(goal.fixed) <= goal.capacity)
     huge = (np.where(profits >= cutoff, profits, 0) * marginals.chances).sum(axis=0)
-    packed = best_packings(huge[None, :], budget.prices[None, :], budget.limit, slack=1 + 1e-14)
+    boxes, limit = list(range(len(huge))), budget.limit * (1 + 1e-14)
+    (packed,) = run_compiled(packings, boxes, limit, [huge], [budget.prices])
     modest = replace(scenarios, values=np.where(scenarios.values < cutoff, scenarios.values, 0))
     usual, share = submodular_greedy(_fractional(instance, modest), budget, seconds)
     single = max((frozenset({box}) for box in budget.affordable.tolist()), key=instance.score)
-    chosen = max(single, frozenset(np.flatnonzero(packed).tolist()), usual, key=instance.score)
+    chosen = max(single, frozenset(map(int, packed)) - {-1}, usual, key=instance.score)
     return chosen, Guarantee("the best of three sets, for rare, huge profits", 1, share / 4)

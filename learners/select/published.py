@@ -1,36 +1,13 @@
 """What a published algorithm returns, and the solver that several of them share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ...datasets.logs.scenarios import Floats
+from ...policies.select.figures import Guarantee
 from .scores import Boxes
-
-
-@dataclass(frozen=True)
-class Guarantee:
-    """What is proven of a set of probes, if the boxes are independent.
-
-    Each ratio is the set's mean over the rival's, so it is a floor for a reward and a ceiling
-    for a cost. It is None where no figure is proven.
-
-    Attributes:
-        budget_factor: The spend is at most this many budgets.
-        ratio: Against the best set within the budget.
-        adaptive_ratio: Against the best adaptive policy that keeps the budget on average.
-        centres_factor: How many times k centres the decision may open.
-    """
-
-    algorithm: str
-    budget_factor: float
-    ratio: float | None = None
-    adaptive_ratio: float | None = None
-    centres_factor: int = 1
-    assumes: str = "independent boxes"
-
 
 Published = tuple[Boxes, Guarantee]
 Rows = tuple[Any, Any, Any]  # A matrix, and the least and the most that each row may come to.

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...datasets.logs.scenarios import Floats, Ints
 from ...features.compiled import compiled
+from ...policies.select.goal import Goal
 from .distributions import Scenarios
-from .goal import Goal
 
 Boxes = frozenset[int]
 NO_BOXES: Boxes = frozenset()

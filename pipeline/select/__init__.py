@@ -1,5 +1,1 @@
-"""``probewise.select``: its inputs, its plans, its results and its frontier."""
-
-from .api import load_selection, select
-
-__all__ = ["load_selection", "select"]
+"""``probewise.select``: choosing what to probe at once, under a budget."""

@@ -2,129 +2,87 @@
 
 import math
 import warnings
-from dataclasses import asdict
+from collections.abc import Sequence
+from dataclasses import asdict, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Annotated
+
+import numpy as np
 
 from ...datasets.logs.scenarios import Floats
-from ...datasets.options import ReadOptions
-from ...learners.select.goal import METRIC, Goal
+from ...datasets.options import Data, ReadOptions
+from ...features.intervals import Interval, difference, mean_interval
+from ...learners.select.distributions import Marginals, Scenarios, independent
 from ...learners.select.instance import Instance
 from ...learners.select.methods import Method
 from ...learners.select.search import Budget
 from ...policies.common.errors import DataWarning, InputError
 from ...policies.common.files import PathLike
+from ...policies.common.options import suggestion
+from ...policies.common.signatures import public
 from ...policies.common.words import figure
+from ...policies.select.draws import combinations
+from ...policies.select.figures import percent
+from ...policies.select.goal import METRIC, Goal
+from ...policies.select.plan import Selection
+from ..common.options import Replaying
 from ..common.outputs import writing
-from ..common.suffixes import check_suffix
 from ..common.tracking import LoggedRun, Tracking, log_run, prepare
-from .input import box_prices, read_evidence
-from .options import Request
-from .plans import Selection, load_selection
-from .result import Study, Trial
+from .input import Evidence, box_prices, read_evidence
+from .options import OBJECTIVE, Request
+from .result import SelectionEvaluation, estimate, served_outcomes
 from .spaces import read_space
+from .study import Study, Trial
 
-__all__ = ["load_selection", "select"]
+_DRAWS = 2**15  # From explicit distributions, to evaluate a plan on.
 
 
+@public(positional="budget")
 def select(
-    data: Any,
-    objective: str,
-    budget: float | None = None,
-    *,
-    k: int | None = None,
-    capacity: float | None = None,
-    machines: int | None = None,
-    items: Any = None,
-    backup: bool = False,
-    give_up_cost: float | None = None,
-    points: Any = None,
-    distances: Any = None,
-    centres: str | None = None,
-    candidates: Any = None,
-    method: str = "auto",
-    epsilon: float = 0.1,
-    effort: float = 1.0,
-    test_share: float = 0.25,
-    seed: int = 0,
-    frontier: bool | PathLike = False,
-    out: PathLike | None = None,
-    tracking_uri: str | None = None,
-    experiment: str = "probewise",
-    **reading: Any,
+    data: Data,
+    objective: Annotated[str, OBJECTIVE],
+    request: Request,
+    reading: ReadOptions,
+    tracking: Tracking,
 ) -> Selection:
     """Choose the probes to send at once so that the decision after them is best on average.
 
     Args:
         data: A log; a table of box, value and probability; or ``{box: {value: probability}}``.
-        objective: min, max, top-k, knapsack-profit, knapsack-size, completion-time, makespan,
-            k-median, mst, steiner or tsp.
-        budget: The most that the probes may cost together. With ``frontier`` it may be left out.
-        k: How many boxes (top-k) or centres (k-median) to choose.
-        capacity: The room in the knapsack.
-        machines: How many machines share the jobs.
-        items: Each box's size, profit or weight: a table, or a mapping of box to number.
-        backup: Whether a box that was not probed may be chosen.
-        give_up_cost: What one can always settle for, in the sign of the values.
-        points: The coordinates of the points that the values name.
-        distances: Or their distances.
-        centres: Where centres may open: at "points", at "nodes", or at "both".
-        candidates: The only points at which centres may open.
-        method: auto, greedy, local-search, exact, paper or paper-covering.
-        epsilon: How close the papers' methods for min come to the best set.
-        effort: Multiplies the work that the searches may do.
-        test_share: The share of the log to hold out for ``held_out``; 0 for none.
-        seed: Fixes the split and any sample.
-        frontier: True to try other budgets too, or the path of a picture of them.
-        out: Where to save the plan.
-        tracking_uri: An MLflow store to log to.
-        experiment: The experiment in that store.
-        **reading: How to read ``data``, such as ``probe_cost=1``.
+
+    Examples:
+        >>> boxes = {"a": {1: 0.5, 9: 0.5}, "b": {2: 0.5, 8: 0.5}, "c": {6: 1.0}}
+        >>> probewise.select(boxes, "min", budget=2, probe_cost=1)
+        Selection(objective='min', probe=('a', 'b'), spend=2, expected=3)
     """
-    request = Request(
-        objective, budget, k, capacity, machines, items, backup, give_up_cost, points, distances,
-        centres, candidates, method, epsilon, effort, test_share, seed,
-    )  # fmt: skip
-    tracking = Tracking(tracking_uri, experiment, enabled=tracking_uri is not None)
-    return carry_out(data, request, ReadOptions.of(**reading), tracking, frontier, out)[0]
+    return carry_out(data, objective, request, reading, tracking)[0]
 
 
 def carry_out(
-    data: Any,
-    request: Request,
-    reading: ReadOptions,
-    tracking: Tracking,
-    frontier: bool | PathLike | None,
-    out: PathLike | None,
+    data: Data, objective: str, request: Request, reading: ReadOptions, tracking: Tracking
 ) -> tuple[Selection, LoggedRun | None]:
     """Make the plan, write the files that were asked for, and track the run."""
-    picture = None if isinstance(frontier, bool) else frontier
-    check_suffix("frontier", picture)
-    sides = {
-        f"table of {name}": getattr(request, name) for name in ("items", "points", "distances")
-    }
-    with writing({"out": out, "frontier": picture}, reading, data=data, **sides) as drafts:
-        plan = _make_selection(data, request, reading, bool(frontier))
+    picture = None if isinstance(request.frontier, bool) else request.frontier
+    with writing({"out": request.out, "frontier": picture}, reading, request, data=data) as drafts:
+        plan = _make_selection(data, objective, request.suited_to(objective), reading)
         prepare(tracking)
-        if out is not None:
+        if request.out is not None:
             plan.save(drafts["out"])
         if picture is not None:
             from .plots import plot_frontier  # Matplotlib loads slowly.
 
             plot_frontier(plan, drafts["frontier"])
-    return plan, _track(plan, request, tracking, picture) if tracking.enabled else None
+    return plan, _track(plan, objective, request, tracking, picture) if tracking.enabled else None
 
 
-def _make_selection(data: Any, request: Request, options: ReadOptions, frontier: bool) -> Selection:
+def _make_selection(
+    data: Data, objective: str, request: Request, options: ReadOptions
+) -> Selection:
     """Read the input, choose the probes, and measure the choice."""
-    if request.budget is None and not frontier:
-        raise InputError("Give --budget, or --frontier to see what each budget buys.")
-    request = request.checked()
-    metric = request.objective in METRIC
-    space = read_space(request.points, request.distances, options) if metric else None
-    evidence = read_evidence(data, request.objective, space, options)
-    goal, prices = request.goal(evidence, space, options), box_prices(evidence.table)
+    space = read_space(request.points, request.distances, options) if objective in METRIC else None
+    evidence = read_evidence(data, objective, space, options)
+    goal, prices = request.goal(objective, evidence, space, options), box_prices(evidence.table)
     budget = float(f"{math.fsum(prices):.15g}" if request.budget is None else request.budget)
     _check_budget(goal, prices, budget)
     method = Method(request.method, request.epsilon, request.effort)
@@ -133,11 +91,12 @@ def _make_selection(data: Any, request: Request, options: ReadOptions, frontier:
     found, sampled = study.measure(trial.choice)
     if found.unserved:
         warnings.warn(
-            f"In {figure(100 * found.unserved, 3)}% of the scenarios the plan finds no box, and "
+            f"In {percent(found.unserved)} of the scenarios the plan finds no box, and "
             "the mean leaves them out. Give --give-up-cost to weigh them against the costs.",
             DataWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
+    rule = study.deciding(trial.choice).objective
     return Selection(
         objective=goal.objective,
         budget=budget,
@@ -150,8 +109,9 @@ def _make_selection(data: Any, request: Request, options: ReadOptions, frontier:
         optimal=trial.choice.optimal,
         sampled=sampled,
         guarantee=trial.choice.guarantee,
-        frontier=trial.frontier() if frontier else (),
-        _rule=study.deciding(trial.choice).objective,
+        frontier=trial.frontier() if request.frontier else (),
+        _goal=rule.goal,
+        _atoms=rule.atoms,
         _compare=trial.comparison,
     )
 
@@ -167,15 +127,15 @@ def _check_budget(goal: Goal, prices: Floats, budget: float) -> None:
         message += " Raise the budget, or give --backup to choose a box without a probe."
     if goal.probed_only and goal.must_serve:
         raise InputError(message)
-    warnings.warn(message, DataWarning, stacklevel=5)
+    warnings.warn(message, DataWarning, stacklevel=6)
 
 
 def _track(
-    plan: Selection, request: Request, tracking: Tracking, picture: PathLike | None
+    plan: Selection, objective: str, request: Request, tracking: Tracking, picture: PathLike | None
 ) -> LoggedRun | None:
     """Log the options, the figures and the plan as one MLflow run."""
-    scalars = (str, int, float, Path)
-    params = {name: value for name, value in vars(request).items() if isinstance(value, scalars)}
+    given = vars(request) | {"objective": objective, "frontier": None, "out": None}
+    params = {name: v for name, v in given.items() if isinstance(v, str | int | float | Path)}
     shown = ("spend", "expected", "unserved", "gave_up", "probe_nothing", "probe_everything")
     metrics = {name: getattr(plan, name) for name in shown} | {"probes": len(plan.probe)}
     for name, part in ("held_out", plan.held_out), ("guarantee", plan.guarantee):
@@ -186,3 +146,57 @@ def _track(
         files = [Path(folder, "selection.json"), *([Path(picture)] if picture else [])]
         plan.save(files[0])
         return log_run(tracking, "select", params, metrics, files, tags)
+
+
+def evaluate_plan(
+    plan: Selection, data: Data, replaying: Replaying, reading: ReadOptions
+) -> SelectionEvaluation:
+    """Replay a plan, unchanged, on a log or on explicit distributions."""
+    replaying.allow_only("selection", "against", "confidence", "seed")
+    plans, goal, level = [plan], plan._goal, replaying.confidence
+    if (other := replaying.against) is not None:
+        assert isinstance(other, Selection)
+        plans.append(other)
+    if len({(p.objective, p._goal.space and p._goal.space.points) for p in plans}) > 1:
+        raise InputError(
+            "--against needs a selection with the same objective, and the same points."
+        )
+    evidence = read_evidence(data, goal.objective, goal.space, reading)
+    needed = [box for p in plans for box in (p.probe if p._goal.probed_only else p._goal.boxes)]
+    needed, groups = list(dict.fromkeys(needed)), evidence.table.groups
+    given, exact = _scenarios_of(needed, evidence, replaying.seed % 2**31)
+    results, outcomes = [], []
+    for each in plans:
+        boxes, columns = each._goal.boxes, dict(zip(needed, given.values.T, strict=True))
+        values = np.column_stack([columns.get(box, np.zeros(len(given))) for box in boxes])
+        fitted = Marginals.of([(np.array(v), np.array(c)) for v, c in each._atoms])
+        rule = Instance(each._goal, fitted).objective
+        probed = np.array([boxes.index(box) for box in each.probe], np.int64)
+        found = estimate(rule, probed, Scenarios(values, given.shares), groups, confidence=level)
+        found = replace(found, low=found.mean, high=found.mean) if exact else found
+        figures = vars(found) | {key: vars(each)[key] for key in ("objective", "probe", "spend")}
+        results.append(SelectionEvaluation(**figures, confidence=level))
+        outcomes += [served_outcomes(rule, probed, values)] if other else []
+    if other is None:
+        return results[0]
+    gains, saving = goal.sign * difference(*outcomes), None
+    if (both := np.isfinite(gains) & (given.shares > 0)).any():
+        groups = None if groups is None else groups[both]
+        saving = mean_interval(gains[both], given.shares[both], groups, level)
+        saving = Interval(*[saving.mean] * 3) if exact else saving
+    return replace(results[0], against=results[1], saving=saving)
+
+
+def _scenarios_of(boxes: Sequence[str], evidence: Evidence, seed: int) -> tuple[Scenarios, bool]:
+    """Return the scenarios of these boxes, and whether they are all that there can be."""
+    found, given = {box: column for column, box in enumerate(evidence.table.boxes)}, evidence.values
+    for box in boxes:
+        if box not in found:
+            raise InputError(
+                f"The plan needs box {box!r}, which this data does not have."
+                f"{suggestion(box, found.keys() - set(boxes)) or ' Add it, or select again.'}"
+            )
+    if isinstance(given, Scenarios):
+        return Scenarios(given.values[:, [found[box] for box in boxes]], given.shares), False
+    atoms = [given.atoms(found[box]) for box in boxes]
+    return independent(atoms, _DRAWS, seed), combinations(atoms) <= _DRAWS

@@ -10,19 +10,18 @@ import numpy as np
 import pandas as pd
 
 from ...datasets.logs.reading import read_log, require_prices
-from ...datasets.logs.scenarios import Floats, ScenarioTable
-from ...datasets.options import ReadOptions
+from ...datasets.logs.scenarios import Floats, Ints, ScenarioTable
+from ...datasets.options import Data, ReadOptions
 from ...datasets.side_tables.reading import Column, Records, column_names, read_table
 from ...learners.select.distributions import Marginals, Scenarios
-from ...learners.select.goal import CHOICES, REWARDS, Space
 from ...policies.common.errors import DataWarning, InputError
 from ...policies.common.options import suggestion
 from ...policies.common.words import counted, figure
-from .spaces import point_name, require_distinct
+from ...policies.select.goal import CHOICES, NEVER_NEGATIVE, REWARDS, Space, point_name
+from .spaces import require_distinct
 
 _PROBABILITY = Column("probability", "number", aliases=("prob",))
 _VALUE_NAMES = ("cost", "point", "reward", "profit", "size", "length")
-NEVER_NEGATIVE = {"knapsack-size": "size", "completion-time": "length", "makespan": "length"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +31,15 @@ class Evidence:
     table: ScenarioTable
     values: Scenarios | Marginals
 
-    def take(self, rows: Any) -> Scenarios:
+    def take(self, rows: Ints) -> Scenarios:
         """Return some scenarios of a log."""
         weights = self.table.weights[rows]
         return Scenarios(self.values.values[rows], weights / weights.sum())
 
 
-def read_evidence(data: Any, objective: str, space: Space | None, options: ReadOptions) -> Evidence:
+def read_evidence(
+    data: Data, objective: str, space: Space | None, options: ReadOptions
+) -> Evidence:
     """Read a log or explicit distributions, and check that the objective can use the values."""
     if isinstance(data, Mapping) and data and all(map(_is_distribution, data.values())):
         rows = [(box, *atom) for box, atoms in data.items() for atom in _pairs(atoms)]
@@ -70,7 +71,7 @@ def _pairs(atoms: Any) -> Any:
     return atoms.items() if isinstance(atoms, Mapping) else atoms
 
 
-def _lists_distributions(data: Any, options: ReadOptions) -> bool:
+def _lists_distributions(data: Data, options: ReadOptions) -> bool:
     if isinstance(data, ScenarioTable) or options.scenario_column or options.layout:
         return False
     try:
@@ -81,7 +82,7 @@ def _lists_distributions(data: Any, options: ReadOptions) -> bool:
     return has_boxes and "scenario" not in header and not header.isdisjoint({"probability", "prob"})
 
 
-def _read_distributions(data: Any, space: Space | None, options: ReadOptions) -> Evidence:
+def _read_distributions(data: Data, space: Space | None, options: ReadOptions) -> Evidence:
     box, value = options.box_column or "box", options.cost_column or "value"
     price = options.probe_cost_column or "probe_cost"
     wanted = [
@@ -173,7 +174,9 @@ def box_prices(table: ScenarioTable, warn: bool = True) -> Floats:
     return np.where(varies, np.average(prices, axis=0, weights=table.weights), prices[0])
 
 
-def read_items(items: Any, column: str, boxes: Sequence[str], options: ReadOptions) -> Floats:
+def read_items(
+    items: Data, column: str, boxes: Sequence[str], options: ReadOptions
+) -> tuple[float, ...]:
     """Return each box's size, profit or weight, from a table or a mapping of box to number."""
     if isinstance(items, pd.Series) or (isinstance(items, Mapping) and "box" not in items):
         items = pd.DataFrame(list(items.items()), columns=["box", column])
@@ -200,4 +203,4 @@ def read_items(items: Any, column: str, boxes: Sequence[str], options: ReadOptio
             DataWarning,
             stacklevel=2,
         )
-    return np.asarray(numbers[rows])
+    return tuple(numbers[rows].astype(float).tolist())

@@ -2,150 +2,183 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from numbers import Integral, Real
-from typing import Any
-
-import numpy as np
+from typing import Any, Self
 
 from ...datasets.formats.limits import check_give_up_cost
-from ...datasets.options import ReadOptions
+from ...datasets.options import Data, ReadOptions
 from ...learners.select.distributions import Scenarios
-from ...learners.select.goal import CENTRES, CHOICES, METRIC, OBJECTIVES, Goal, Space, worst_outcome
+from ...learners.select.extremes import worst_outcome
 from ...learners.select.methods import METHODS
 from ...policies.common.errors import DataWarning, InputError
-from ...policies.common.options import flag, suggestion
+from ...policies.common.files import PathLike
+from ...policies.common.options import (
+    FINITE,
+    NOT_NEGATIVE,
+    Check,
+    Option,
+    Options,
+    flag,
+    option,
+    real,
+    suggestion,
+    whole,
+)
+from ...policies.select.goal import (
+    CENTRES,
+    CHOICES,
+    EXTREMES,
+    ITEM_COLUMNS,
+    METRIC,
+    OBJECTIVES,
+    Goal,
+    Space,
+    point_name,
+)
+from ..common.outputs import PICTURE
 from .input import Evidence, read_items
-from .spaces import point_name
 
-MEASURES = {
-    "min": "least cost",
-    "max": "greatest value",
-    "top-k": "sum of the greatest values",
-    "knapsack-profit": "profit",
-    "knapsack-size": "profit",
-    "completion-time": "weighted completion time",
-    "makespan": "makespan",
-    "k-median": "total distance to the centres",
-    "mst": "length of the tree",
-    "steiner": "length of the tree",
-    "tsp": "length of the tour",
-}
-_ITEM_COLUMNS = {"knapsack-profit": "size", "knapsack-size": "profit", "completion-time": "weight"}
+OBJECTIVE = Option("What to decide after the probes.", choices=OBJECTIVES, metavar="NAME")
+_NOT_TINY = real("a finite number, at least 1e-9", lambda x: 1e-9 <= x < math.inf)
 # Option: the objectives that use it, and those that cannot do without.
 _USERS = {
     "k": (("max", "top-k", "k-median"), ("top-k", "k-median")),
     "capacity": (("knapsack-profit", "knapsack-size"),) * 2,
     "machines": (("makespan",),) * 2,
-    "items": (tuple(_ITEM_COLUMNS), ("knapsack-profit", "knapsack-size")),
+    "items": (tuple(ITEM_COLUMNS), ("knapsack-profit", "knapsack-size")),
     "backup": (CHOICES, ()),
-    "give_up_cost": (("min", "max", "top-k"), ()),
+    "give_up_cost": (EXTREMES, ()),
     "points": (METRIC, ()),
     "distances": (METRIC, ()),
     "centres": (("k-median",), ()),
     "candidates": (("k-median",), ()),
 }
-# Option: its type, and its least value.
-_NUMBERS = {
-    "budget": (Real, 0),
-    "k": (Integral, 1),
-    "capacity": (Real, 0),
-    "machines": (Integral, 1),
-    "give_up_cost": (Real, -math.inf),
-    "epsilon": (Real, 1e-9),
-    "effort": (Real, 1e-9),
-    "test_share": (Real, 0),
-    "seed": (Integral, 0),
-}
 
 
-@dataclass(frozen=True)
-class Request:
-    """The options of ``probewise.select``, which describes them."""
+@dataclass(frozen=True, kw_only=True)
+class _Outcome(Options):
+    budget: float | None = option(
+        None,
+        "The most that the probes may cost together. With a frontier it may be left out.",
+        real("a number, at least 0", lambda x: x >= 0),
+    )
+    frontier: bool | PathLike = option(
+        False,
+        "Try other budgets too, and plot them in this file. The flag alone writes frontier.png; "
+        "True in Python draws nothing.",
+        Check(lambda x: x is None or isinstance(x, bool) or PICTURE.holds(x), PICTURE.wanted),
+        metavar="[PICTURE]",
+        role="output",
+        shell={"is_flag": False, "flag_value": "frontier.png", "default": None},
+    )
+    out: PathLike | None = option(None, "Save the plan as JSON.", role="output")
 
-    objective: str
-    budget: float | None = None
-    k: int | None = None
-    capacity: float | None = None
-    machines: int | None = None
-    items: Any = None
-    backup: bool = False
-    give_up_cost: float | None = None
-    points: Any = None
-    distances: Any = None
-    centres: str | None = None
-    candidates: Any = None
-    method: str = "auto"
-    epsilon: float = 0.1
-    effort: float = 1.0
-    test_share: float = 0.25
-    seed: int = 0
 
-    def checked(self) -> "Request":
+@dataclass(frozen=True, kw_only=True)
+class _Decision(Options):
+    title = "The decision after the probes"
+
+    k: int | None = option(None, "How many boxes (top-k) or centres (k-median).", whole(1))
+    capacity: float | None = option(None, "The room in the knapsack.", NOT_NEGATIVE)
+    machines: int | None = option(None, "How many machines share the jobs (makespan).", whole(1))
+    items: Data = option(
+        None, "Columns box and size, profit or weight. In Python, also a mapping.", role="input"
+    )
+    backup: bool = option(False, "Allow choosing a box that was not probed.")
+    give_up_cost: float | None = option(
+        None, "A cost, or reward, that is always to be had.", FINITE
+    )
+    points: Data = option(None, "The column point, then its coordinates.", role="input")
+    distances: Data = option(None, "Columns from, to, distance; or a square table.", role="input")
+    centres: str | None = option(
+        None,
+        "Where the centres of k-median may open; at points by default.",
+        choices=CENTRES,
+        flags=["--centres", "--centers"],
+    )
+    candidates: Sequence[str] | None = option(
+        None,
+        "A point at which a centre may open, if not all.",
+        flags=["--candidate"],
+        metavar="POINT",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request(_Decision, _Outcome):
+    """The options of ``select``, beside its objective."""
+
+    title = "How to choose"
+
+    method: str = option(
+        "auto", "How to search. The papers' methods may overspend.", choices=METHODS, metavar="NAME"
+    )
+    epsilon: float = option(
+        0.1, "How close the papers' methods for min come to the best.", _NOT_TINY
+    )
+    effort: float = option(1.0, "Multiplies the work that the searches may do.", _NOT_TINY)
+    test_share: float = option(
+        0.25,
+        "The share of the log to hold out; 0 for none.",
+        real("at least 0 and below 1", lambda x: 0 <= x < 1),
+    )
+    seed: int = option(0, "Fixes the split and any sample.", whole(0))
+
+    def suited_to(self, objective: str) -> Self:
         """Refuse what cannot be meant. Warn of, and drop, what the objective does not use."""
-        for name, allowed in ("objective", OBJECTIVES), ("method", METHODS), ("centres", CENTRES):
-            given = getattr(self, name)
-            if given not in allowed and (given is not None or name != "centres"):
-                raise InputError(
-                    f"{flag(name)} must be one of {', '.join(allowed)}, got {given!r}."
-                    f"{suggestion(str(given), allowed)}"
-                )
-        if self.method == "paper-covering" and self.objective != "min":
+        if self.budget is None and not self.frontier:
+            raise InputError("Give --budget, or --frontier to see what each budget buys.")
+        if self.method == "paper-covering" and objective != "min":
             raise InputError("--method paper-covering is for --objective min. Use --method paper.")
-        request = replace(self, budget=None) if self.budget == math.inf else self
-        for name, (kind, least) in _NUMBERS.items():
-            _check_number(name, getattr(request, name), kind, least)
         check_give_up_cost(self.give_up_cost or 0)
-        if self.test_share >= 1:
-            raise InputError(f"--test-share must be below 1, got {self.test_share}.")
-        return replace(request, **self._unused())
-
-    def _unused(self) -> dict[str, Any]:
-        unused = {}
+        unused: dict[str, Any] = {"budget": None} if self.budget == math.inf else {}
         for field in fields(self):
             users, dependents = _USERS.get(field.name, (OBJECTIVES, ()))
             given = getattr(self, field.name) is not field.default
-            if self.objective in dependents and not given:
-                what = f" FILE, with the columns box and {_ITEM_COLUMNS.get(self.objective)}"
+            if objective in dependents and not given:
+                what = f" FILE, with the columns box and {ITEM_COLUMNS.get(objective)}"
                 raise InputError(
-                    f"--objective {self.objective} needs {flag(field.name)}"
+                    f"--objective {objective} needs {flag(field.name)}"
                     f"{what if field.name == 'items' else ''}."
                 )
-            if given and self.objective not in users:
-                message = f"{flag(field.name)} has no effect on --objective {self.objective}."
+            if given and objective not in users:
+                message = f"{flag(field.name)} has no effect on --objective {objective}."
                 warnings.warn(message, DataWarning, stacklevel=2)
                 unused[field.name] = field.default
-        return unused
+        return replace(self, **unused)
 
-    def goal(self, evidence: Evidence, space: Space | None, options: ReadOptions) -> Goal:
+    def goal(
+        self, objective: str, evidence: Evidence, space: Space | None, options: ReadOptions
+    ) -> Goal:
         """Return the goal for the boxes of ``evidence``."""
         boxes, k, items = evidence.table.boxes, int(self.k or 1), None
-        if self.objective in _ITEM_COLUMNS:
-            column, given = _ITEM_COLUMNS[self.objective], self.items is not None
-            items = read_items(self.items, column, boxes, options) if given else np.ones(len(boxes))
+        if objective in ITEM_COLUMNS:
+            column, given = ITEM_COLUMNS[objective], self.items is not None
+            items = read_items(self.items, column, boxes, options) if given else (1.0,) * len(boxes)
         if space is None and k > len(boxes):
             raise InputError(f"--k is {k}, but there are only {len(boxes)} boxes. Lower it.")
         return Goal(
-            "top-k" if self.objective == "max" and k > 1 else self.objective,
+            "top-k" if objective == "max" and k > 1 else objective,
             boxes,
             k,
             float(self.capacity or 0),
             int(self.machines or 1),
             items,
             bool(self.backup),
-            self._empty(evidence),
+            self._empty(objective, evidence),
             self.give_up_cost is not None,
             space,
             self.centres or "points",
             None if space is None else self._candidates(space),
         )
 
-    def _empty(self, evidence: Evidence) -> float:
-        if self.give_up_cost is not None or self.objective not in _USERS["give_up_cost"][0]:
+    def _empty(self, objective: str, evidence: Evidence) -> float:
+        if self.give_up_cost is not None or objective not in EXTREMES:
             return float(self.give_up_cost or 0)
         logged = evidence.values
         least_share = float(logged.shares.min()) if isinstance(logged, Scenarios) else 1e-6
-        return worst_outcome(self.objective, logged.values, least_share)
+        return worst_outcome(objective, logged.values, least_share)
 
     def _candidates(self, space: Space) -> tuple[int, ...] | None:
         if self.candidates is None:
@@ -160,13 +193,3 @@ class Request:
         if not names or self.centres == "nodes":
             raise InputError("Candidates need at least one point, and --centres points or both.")
         return tuple(number for number, name in enumerate(space.points) if name in names)
-
-
-def _check_number(name: str, value: Any, kind: type, least: float) -> None:
-    if value is None and getattr(Request, name) is None:
-        return
-    number: Any = value if isinstance(value, kind) and not isinstance(value, bool) else math.nan
-    if not (math.isfinite(number) and number >= least):
-        what = "a whole number" if kind is Integral else "a finite number"
-        bound = f" of at least {least:g}" if math.isfinite(least) else ""
-        raise InputError(f"{flag(name)} must be {what}{bound}, got {value!r}.")

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ...policies.common.files import PathLike
+from ...policies.select.figures import MEANINGS
+from ...policies.select.plan import Selection
 from ..common.figures import BLUE, GREEN, GREY, ORANGE, drawing, save_figure
-from .options import MEASURES
-from .plans import Selection
 
 
 def plot_frontier(plan: Selection, path: PathLike) -> None:
@@ -29,6 +29,6 @@ def plot_frontier(plan: Selection, path: PathLike) -> None:
         paid = budgets[budgets > 0]
         if len(paid) and paid.max() > 40 * paid.min():
             axes.set_xscale("symlog", linthresh=paid.min(), linscale=0.3)
-        axes.set(xlabel="Budget", ylabel=f"Mean {MEASURES[plan.objective]}")
+        axes.set(xlabel="Budget", ylabel=f"Mean {MEANINGS[plan.objective][0]}")
         figure.legend(loc="outside upper center", ncols=5, columnspacing=1.2, handletextpad=0.5)
         save_figure(figure, path)

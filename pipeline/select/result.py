@@ -1,80 +1,78 @@
-"""The figures of a selection: on the evidence, on held-out scenarios, and for other budgets."""
+"""What a set of probes comes to on some scenarios."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any, Self
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
-from ...datasets import progress
 from ...datasets.logs.scenarios import Floats, Ints
-from ...features.intervals import Hazard, extremes, mean_interval
-from ...features.samples import independent_scenarios
-from ...features.splits import holdout
+from ...features.intervals import Hazard, Interval, mean_interval
 from ...learners.select.distributions import Scenarios
-from ...learners.select.goal import CHOICES, worst_outcome
-from ...learners.select.instance import Instance
-from ...learners.select.methods import Choice, Method, choose
-from ...learners.select.objective import Objective, make_objective
-from ...learners.select.scores import Boxes, columns
-from ...learners.select.search import Budget
-from .input import Evidence, box_prices
-
-_FRONTIER_BUDGETS = 12
+from ...learners.select.objective import Objective
+from ...policies.common.description import Described, Finding
+from ...policies.select.figures import MEANINGS, Estimate, percent, probing, shown
 
 
-@dataclass(frozen=True)
-class Estimate:
-    """A mean with its 95% interval.
+@dataclass(frozen=True, repr=False)
+class SelectionEvaluation(Described, Estimate):
+    """What a selection comes to on a log, or on explicit distributions.
 
     Attributes:
+        mean, low, high: The mean of what the decision costs or earns, and its interval.
         unserved: The share of scenarios that the mean leaves out, having no box and no cost.
-        gave_up: The share in which a place stays empty, left out or not. None in an old file.
+        gave_up: The share in which a place stays empty, left out or not.
+        spend: The price of the probes when the plan was made. The mean does not include it.
+        against: The other selection's figures, if one was given.
+        saving: How much better this one does, on the scenarios that both serve.
     """
 
-    mean: float
-    low: float
-    high: float
-    unserved: float
-    gave_up: float | None = field(default=None, kw_only=True)
+    _brief = ("mean", "low", "high", "gave_up")
 
-
-@dataclass(frozen=True)
-class HeldOut(Estimate):
-    """How the set ``probe``, chosen without ``scenarios`` of the log, does on them."""
-
-    scenarios: int
-    probe: tuple[str, ...]
-    probe_nothing: float
-    probe_everything: float
-    baselines_gave_up: dict[str, float | None] = field(default_factory=dict, hash=False)
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """The means to hold a plan against. With no probe, any box may be chosen by its mean."""
-
-    probe_nothing: float
-    probe_everything: float
-    held_out: HeldOut | None
-    baselines_unserved: dict[str, float]
-    baselines_gave_up: dict[str, float | None]
-
-
-@dataclass(frozen=True)
-class FrontierPoint:
-    """What one budget buys."""
-
-    budget: float
+    objective: str
     probe: tuple[str, ...]
     spend: float
-    expected: float
-    unserved: float
-    held_out: float | None
-    gave_up: float | None = None
-    held_out_gave_up: float | None = None
+    confidence: float
+    against: "SelectionEvaluation | None" = None
+    saving: Interval | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the figures that ``--json`` prints."""
+        figures = {name: value for name, value in asdict(self).items() if value is not None}
+        other = {"against": self.against.to_dict()} if self.against else {}
+        return figures | other | {"probe": list(self.probe), "expected": self.mean}
+
+    _json = to_dict
+
+    def _blocks(self) -> Iterator[str]:
+        yield probing(self.probe)
+        yield Finding(f"Mean {MEANINGS[self.objective][0]}: {self._ranged(self)}.")
+        if self.unserved:
+            yield f"That leaves out the {percent(self.unserved)} of scenarios with no box."
+        elif self.gave_up:
+            yield f"That includes the {percent(self.gave_up)} of scenarios that lack a box."
+        if other := self.against:
+            yield from (
+                "",
+                f"The other plan spends {shown(other.spend)}, and this one {shown(self.spend)}.",
+            )
+            yield from other._blocks()
+        if self.saving:
+            yield from (
+                "",
+                Finding(f"Prices aside, the first plan gains {self._ranged(self.saving)}."),
+            )
+
+    def _ranged(self, found: Estimate | Interval) -> str:
+        ends = f"{shown(found.low)} to {shown(found.high)}"
+        return f"{shown(found.mean)} ({100 * self.confidence:g}% interval {ends})"
+
+
+def served_outcomes(rule: Objective, probed: Ints, values: Floats) -> Floats:
+    """Return each scenario's outcome, with inf in place of the penalty for being unserved."""
+    outcomes = rule.outcomes(probed, values)
+    return np.where(rule.goal.must_serve and rule.gave_up(probed, values), math.inf, outcomes)
 
 
 def estimate(
@@ -84,6 +82,7 @@ def estimate(
     groups: Any = None,
     hazards: Iterable[Hazard] = (),
     exact: float | None = None,
+    confidence: float = 0.95,
 ) -> Estimate:
     """Replay a set. A scenario that nothing serves is counted apart, not at its penalty.
 
@@ -98,187 +97,9 @@ def estimate(
     if rule.goal.may_give_up:
         hazards = [*hazards, Hazard(rule.goal.k * rule.goal.empty)]
     groups = None if groups is None else groups[served]
-    found = mean_interval(outcomes, shares[served], groups, hazards=hazards)
+    found = mean_interval(outcomes, shares[served], groups, confidence, hazards)
     figures = (found.mean, found.low, found.high) if exact is None else (exact,) * 3
     noise = 1e-13 * float(shares[served] @ np.abs(outcomes))
     mean, low, high = (0.0 if abs(value) <= noise else value for value in figures)
     gave_up = min(float(shares[empty].sum()), 1.0)
     return Estimate(mean, low, high, float(shares[~served].sum()), gave_up=gave_up)
-
-
-@dataclass(frozen=True, eq=False)
-class Study:
-    """Some evidence to choose on, and the scenarios to measure on if they are other ones."""
-
-    instance: Instance
-    prices: Floats
-    method: Method
-    test: Scenarios | None = None
-    test_groups: Any = None
-    known: float = 0  # How many independent scenarios the evidence is then worth.
-    test_empty: float | None = None  # What an empty place counts as there, if not as in training.
-
-    def choose(self, budget: float, starts: tuple[Boxes, ...] = (), effort: float = 1) -> Choice:
-        """Choose the probes for a budget."""
-        method = replace(self.method, effort=self.method.effort * effort)
-        return choose(self.instance, Budget(self.prices, budget), method, starts)
-
-    def deciding(self, choice: Choice) -> Instance:
-        """Return the instance whose objective makes the decisions for a choice."""
-        factor = 1 if choice.guarantee is None else choice.guarantee.centres_factor
-        instance = self.instance
-        return instance if factor == 1 else instance.changed(k=factor * instance.goal.k)
-
-    def names(self, choice: Choice) -> tuple[str, ...]:
-        """Return the names of the chosen boxes."""
-        return tuple(self.instance.goal.boxes[box] for box in sorted(choice.boxes))
-
-    def spend(self, choice: Choice, budget: float) -> float:
-        """Return the price of a choice, without the rounding error that would overstep a budget."""
-        total = Budget(self.prices, budget).spend(choice.boxes)
-        return budget if math.isclose(total, budget, rel_tol=2e-13) else float(f"{total:.15g}")
-
-    def measure(self, choice: Choice) -> tuple[Estimate, bool]:
-        """Return the mean outcome of a choice, and whether it rests on a sample of ours."""
-        return self._measure(self.deciding(choice), columns(choice.boxes))
-
-    def _measure(self, instance: Instance, probed: Ints) -> tuple[Estimate, bool]:
-        goal, rule = instance.goal, instance.objective
-        may_fail = instance.has_formula and goal.must_serve
-        may_fail = may_fail and instance.marginals.values.max() == math.inf
-        if instance.has_formula and not may_fail and (len(probed) or not goal.probed_only):
-            mean = instance.formula(probed)
-            return estimate(rule, probed, instance.scenarios, exact=mean), False
-        scenarios, whole = (self.test, True) if self.test else instance.final_scenarios(probed)
-        if self.test_empty is not None:
-            rule = make_objective(replace(goal, empty=self.test_empty), rule.fitted)
-        hazards = []
-        if self.test:  # What went wrong in training can go wrong again.
-            values = instance.scenarios.values
-            left_out = rule.gave_up(probed, values) & goal.must_serve
-            hazards = extremes(rule.outcomes(probed, values)[~left_out], self.known)
-        return estimate(rule, probed, scenarios, self.test_groups, hazards), not whole
-
-    def extremes(self) -> tuple[Estimate, Estimate]:
-        """Return the outcomes of probing nothing and of probing everything."""
-        instance, boxes = self.instance, np.arange(len(self.prices))
-        blind = instance.changed(backup=True) if instance.goal.objective in CHOICES else instance
-        return self._measure(blind, boxes[:0])[0], self._measure(instance, boxes)[0]
-
-    def split(self, evidence: Evidence, test_share: float) -> Self | None:
-        """Return the study that holds out part of a log; None if no part can be held out."""
-        table = evidence.table
-        units = len(table) if table.groups is None else len(set(table.groups))
-        if not test_share or units < 2:  # Explicit distributions come with a table of one row.
-            return None
-        train, test = holdout(table, test_share, self.instance.seed)
-        part, known = table.take(train), evidence.take(train)
-        goal, test_empty = self.instance.goal, None
-        if goal.objective in ("min", "max", "top-k") and not goal.may_give_up:
-            empty = worst_outcome(goal.objective, known.values, float(known.shares.min()))
-            goal, test_empty = replace(goal, empty=empty), goal.empty
-        return replace(
-            self,
-            instance=replace(self.instance, goal=goal, evidence=known),
-            prices=box_prices(part, warn=False),
-            test_empty=test_empty,
-            known=independent_scenarios(part),
-            test=evidence.take(test),
-            test_groups=None if table.groups is None else table.groups[test],
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class Trial:
-    """One choice, and the further figures about it. Each is worked out when first asked for."""
-
-    study: Study
-    evidence: Evidence
-    budget: float
-    test_share: float
-
-    @cached_property
-    def choice(self) -> Choice:
-        """Return the choice made on all the evidence."""
-        return self.study.choose(self.budget)
-
-    @cached_property
-    def _split(self) -> Study | None:
-        return self.study.split(self.evidence, self.test_share)
-
-    @cached_property
-    def _split_choice(self) -> Choice:
-        assert self._split is not None
-        return self._split.choose(self.budget)
-
-    def comparison(self) -> Comparison:
-        """Choose again without some scenarios, and measure on those."""
-        held_out = None
-        if (split := self._split) is not None and split.test is not None:
-            found, _ = split.measure(self._split_choice)
-            nothing, everything = split.extremes()
-            held_out = HeldOut(
-                **vars(found),
-                scenarios=len(split.test),
-                probe=split.names(self._split_choice),
-                probe_nothing=nothing.mean,
-                probe_everything=everything.mean,
-                baselines_gave_up=_of_both("gave_up", nothing, everything),
-            )
-        nothing, everything = self.study.extremes()
-        shares = (_of_both(name, nothing, everything) for name in ("unserved", "gave_up"))
-        return Comparison(nothing.mean, everything.mean, held_out, *shares)
-
-    def frontier(self) -> tuple[FrontierPoint, ...]:
-        """Choose for a range of budgets, each search starting from the set of the one before."""
-        budgets, study, split = self._budgets(), self.study, self._split
-        choices = self._rising(study, budgets, self.choice)
-        held_out: list[Estimate | None] = [None] * len(budgets)
-        if split is not None:
-            tested = self._rising(split, budgets, self._split_choice)
-            held_out = [split.measure(choice)[0] for choice in tested]
-        points = []
-        for budget, choice, fresh in zip(budgets, choices, held_out, strict=True):
-            found, spend = study.measure(choice)[0], study.spend(choice, budget)
-            point = budget, study.names(choice), spend, found.mean, found.unserved
-            mean, gave_up = (None, None) if fresh is None else (fresh.mean, fresh.gave_up)
-            points.append(FrontierPoint(*point, mean, found.gave_up, gave_up))
-        return tuple(points)
-
-    def _rising(self, study: Study, budgets: list[float], own: Choice) -> list[Choice]:
-        choices: list[Choice] = []
-        with progress.task("Tracing the frontier", len(budgets)) as advance:
-            for budget in budgets:
-                starts = tuple(choice.boxes for choice in choices[-1:])
-                choices.append(own if budget == self.budget else study.choose(budget, starts, 0.2))
-                advance()
-        return choices
-
-    def _budgets(self) -> list[float]:
-        """Spread budgets from 0 to a few times the user's, or to the price of all probes."""
-        prices, goal = self.study.prices, self.study.instance.goal
-        paid, budgets = prices[prices > 0], {self.budget}
-        if not (goal.probed_only and goal.must_serve and prices.min() > 0):
-            budgets.add(0.0)
-        if len(paid):
-            steps = _steps(paid, self.budget)
-            budgets |= {step for step in steps if not math.isclose(step, self.budget)}
-        return sorted(budgets)
-
-
-def _of_both(name: str, nothing: Estimate, everything: Estimate) -> dict[str, Any]:
-    return {"probe_nothing": getattr(nothing, name), "probe_everything": getattr(everything, name)}
-
-
-def _steps(prices: Floats, budget: float) -> list[float]:
-    """Return round budgets from the least price up: its multiples, if all prices are."""
-    low = prices.min()
-    high = min(math.fsum(prices), max(3 * budget, _FRONTIER_BUDGETS * low))
-    between = (np.linspace if high <= 40 * low else np.geomspace)(low, high, _FRONTIER_BUDGETS)[
-        1:-1
-    ]
-    if np.allclose(prices / low, np.round(prices / low)):
-        rounded = (np.round(between / low) * low).tolist()
-    else:
-        rounded = [max(low, float(f"{step:.3g}")) for step in between]
-    return [float(f"{step:.15g}") for step in (low, *rounded, high)]

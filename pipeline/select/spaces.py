@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ...datasets.logs.scenarios import Floats
-from ...datasets.options import ReadOptions
+from ...datasets.options import Data, ReadOptions
 from ...datasets.side_tables.reading import Column, Records, column_names, read_table
-from ...learners.select.goal import Space
 from ...policies.common.errors import DataWarning, InputError
 from ...policies.common.words import counted, figure
+from ...policies.select.goal import Space, point_name
 
 _MOST_POINTS = 5000  # The table of distances then takes 200 MB.
 _PAIRS = (
@@ -22,13 +22,7 @@ _PAIRS = (
 )
 
 
-def point_name(value: Any) -> str:
-    """Return a point's name. A table of numbers turns the point 3 into 3.0."""
-    whole = isinstance(value, float | np.floating) and float(value).is_integer()
-    return str(int(value) if whole else value)
-
-
-def read_space(points: Any, distances: Any, options: ReadOptions) -> Space:
+def read_space(points: Data, distances: Data, options: ReadOptions) -> Space:
     """Read whichever of the two tables was given."""
     if (points is None) == (distances is None):
         raise InputError(
@@ -45,7 +39,7 @@ def read_space(points: Any, distances: Any, options: ReadOptions) -> Space:
     return _checked(*(_pairs if by_pairs else _square)(distances, options))
 
 
-def _as_table(source: Any) -> Any:
+def _as_table(source: Data) -> Any:
     """Give a mapping, an array or a frame that is indexed by point its column of names."""
     if isinstance(source, Mapping) and "point" not in source:
         source = pd.DataFrame(list(source.values()), index=list(source))
@@ -59,7 +53,7 @@ def _as_table(source: Any) -> Any:
     return source.rename(columns=point_name).rename_axis("point").reset_index()
 
 
-def _named_rows(source: Any, options: ReadOptions) -> tuple[tuple[str, ...], Floats, Records]:
+def _named_rows(source: Data, options: ReadOptions) -> tuple[tuple[str, ...], Floats, Records]:
     """Read a column of names, which is ``point`` or else the first, and columns of numbers."""
     source = _as_table(source)
     first = column_names(source, options)[:1]
@@ -93,7 +87,7 @@ def _require_numbers(records: Records, cells: Floats, rule: str) -> None:
         raise InputError(f"{records.place(int(row), records.others[column])}: {rule}. Fill it in.")
 
 
-def _square(source: Any, options: ReadOptions) -> tuple[tuple[str, ...], Floats, str]:
+def _square(source: Data, options: ReadOptions) -> tuple[tuple[str, ...], Floats, str]:
     names, cells, records = _named_rows(source, options)
     if odd := sorted(set(names) ^ set(records.others)):
         raise InputError(
@@ -103,7 +97,7 @@ def _square(source: Any, options: ReadOptions) -> tuple[tuple[str, ...], Floats,
     return names, cells[:, pd.Index(records.others).get_indexer(pd.Index(names))], records.source
 
 
-def _pairs(source: Any, options: ReadOptions) -> tuple[tuple[str, ...], Floats, str]:
+def _pairs(source: Data, options: ReadOptions) -> tuple[tuple[str, ...], Floats, str]:
     records = read_table(source, _PAIRS, options)
     names, ends = np.unique(np.append(records["from"], records["to"]), return_inverse=True)
     _require_few(len(names), records.source)

@@ -3,10 +3,10 @@ import math
 import numpy as np
 
 from probewise.learners.select.distributions import Marginals
-from probewise.learners.select.goal import Goal, Space
 from probewise.learners.select.instance import Instance
 from probewise.learners.select.methods import Method, choose
 from probewise.learners.select.search import Budget
+from probewise.policies.select.goal import Goal, Space
 
 NOTHING = np.arange(0)
 
@@ -21,7 +21,7 @@ def instance(objective, boxes, **options):
         atoms = [sorted((box if isinstance(box, dict) else {box: 1}).items()) for box in boxes]
         boxes = Marginals.of([tuple(np.array(box, float).T) for box in atoms])
     if "items" in options:
-        options["items"] = np.array(options["items"], float)
+        options["items"] = tuple(map(float, options["items"]))
     if "points" in options:
         points = np.array(options.pop("points"), float)
         options["space"] = Space(

@@ -11,8 +11,9 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
 from benchmarks.select_reference import VARIANTS, correlated, random_case, subsets
-from probewise.learners.select import knapsacks, medians, tours, trees
 from probewise.learners.select.distributions import Marginals, Scenarios, independent
+from probewise.learners.select.kernels import run_compiled
+from probewise.policies.select import knapsacks, medians, tours, trees
 from tests.learners.select.cases import NOTHING, from_case, instance, mean, sometimes
 
 
@@ -41,7 +42,7 @@ def test_packings_match_an_integer_program():
     sizes = rng.uniform(1, 10, (15, 25))
     profits = sizes + rng.normal(0, 3, sizes.shape)
     sizes[:, :2] = 0, math.inf
-    packed = knapsacks.best_packings(profits, sizes, 30)
+    packed = run_compiled(knapsacks.packings, np.arange(25), 30.0, profits, sizes) >= 0
     for profit, size, taken in zip(profits, sizes, packed, strict=True):
         room = LinearConstraint(np.minimum(size, 99), ub=30)
         best = milp(-profit, constraints=room, bounds=Bounds(0, 1), integrality=1)
@@ -61,7 +62,7 @@ def test_the_fractional_profit_is_never_the_result_and_skips_an_oversized_box():
 
 
 def test_the_rule_for_many_boxes_of_unknown_size_is_near_the_best_order(monkeypatch):
-    monkeypatch.setattr(knapsacks, "_EXACT_BOXES", 0)
+    monkeypatch.setattr(knapsacks, "EXACT_BOXES", 0)
     shares = []
     for seed in range(4):
         case = random_case("knapsack-size --backup", seed)
@@ -111,7 +112,7 @@ def test_steiner_trees_are_shortest_and_the_heuristic_is_close(monkeypatch):
         best = min(spanning(gaps, [*range(6), *more]) for more in subsets(range(6, 13), 4))
         assert mean(problem, []) == pytest.approx(best)
         with monkeypatch.context() as patch:
-            patch.setattr(trees, "_EXACT_STEPS", 0)
+            patch.setattr(trees, "_JUNCTION_STEPS", 0)
             assert mean(placed("steiner", seed, 6, 7)[0], []) == pytest.approx(best, rel=0.002)
         savings.append(1 - best / spanning(gaps, list(range(6))))
     assert max(savings) > 0.01
@@ -136,8 +137,8 @@ def test_the_heuristics_for_tours_and_centres_are_close_to_the_exact_ones(monkey
         )
 
     exact = means()
-    monkeypatch.setattr(tours, "_EXACT_NODES", 0)
-    monkeypatch.setattr(medians, "_EXACT_STEPS", 0)
+    monkeypatch.setattr(tours, "EXACT_NODES", 0)
+    monkeypatch.setattr(medians, "_CENTRE_STEPS", 0)
     excess = means() / exact - 1
     assert excess.min() > -1e-9
     assert excess.mean(axis=0).max() < 0.015

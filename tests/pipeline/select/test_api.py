@@ -254,8 +254,8 @@ TOUR = {"objective": "tsp", "data": TRAVELS}
     [
         ({"objective": "maxx"}, "Did you mean 'max'"),
         ({"budget": None}, "Give --budget"),
-        ({"budget": -1}, "--budget must be a finite number of at least 0"),
-        ({"budget": math.nan}, "--budget must be"),
+        ({"budget": -1}, "--budget .* must be a number, at least 0"),
+        ({"budget": math.nan}, "--budget .* must be"),
         ({"probe_cost": None}, "no price"),
         ({"objective": "top-k"}, "needs --k"),
         ({"objective": "top-k", "k": 1.5}, "whole number"),
@@ -302,7 +302,7 @@ def test_a_plan_refuses_what_it_cannot_use():
 
 
 def test_a_bad_name_for_the_frontier_is_refused_before_the_log_is_read():
-    with pytest.raises(InputError, match="end the name in"):
+    with pytest.raises(InputError, match=r"--frontier .* ends in .png"):
         select("absent.csv", "min", frontier="frontier.txt")
 
 

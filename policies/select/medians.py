@@ -4,16 +4,13 @@ import math
 from functools import cached_property
 from typing import Any
 
-import numpy as np
+from .arrays import TOLERANCE, Decisions, Grid, Places, Reals, grid, reset, vector
+from .metric import MetricRule
 
-from ...datasets.logs.scenarios import Floats, Ints
-from ...features.compiled import compiled
-from .metric import TOLERANCE, MetricObjective
-
-_EXACT_STEPS = 200_000
+_CENTRE_STEPS = 200_000
 
 
-class Medians(MetricObjective):
+class MedianRule(MetricRule):
     """A decision holds the k centres, and then the centre of each node.
 
     All sets of centres are tried where they are few. Otherwise centres are added greedily and
@@ -21,17 +18,17 @@ class Medians(MetricObjective):
     """
 
     @cached_property
-    def extras(self) -> Ints:
+    def extras(self) -> Places:
         if self.goal.centres == "nodes":
-            return np.arange(0)
+            return []
         allowed = self.goal.candidates
-        return np.arange(len(self.space.points)) if allowed is None else np.array(allowed)
+        return list(range(len(self.space.points)) if allowed is None else allowed)
 
     @cached_property
-    def candidates(self) -> Ints:
+    def candidates(self) -> Places:
         """Return the vertices that may be centres."""
         first = self.nodes if self.goal.centres == "points" else 0
-        return np.arange(first, self.nodes + len(self.extras))
+        return list(range(first, self.nodes + len(self.extras)))
 
     @property
     def k(self) -> int:
@@ -42,52 +39,43 @@ class Medians(MetricObjective):
     def exact(self) -> bool:
         """Return whether each decision is the best one."""
         count = len(self.candidates)
-        return self.k == 1 or math.comb(count + 1, self.k) * self.nodes <= _EXACT_STEPS
+        return self.k == 1 or math.comb(count + 1, self.k) * self.nodes <= _CENTRE_STEPS
 
-    def decide(self, probed: Ints, seen: Floats) -> Ints:
-        places = self.believed_places(probed, seen)
-        return _open_centres(self.ground, places, self.nodes, self.candidates, self.k, self.exact)
+    def connect(self, places: Decisions) -> Decisions:
+        return self.run(
+            _open_centres, self.ground, places, self.nodes, self.candidates, self.k, self.exact
+        )
 
-    def realise(self, decisions: Ints, values: Floats) -> Floats:
-        return self.length(np.arange(self.nodes)[None, :], decisions[:, self.k :], values)
-
-    def describe(self, decision: Ints) -> Any:
+    def describe(self, decision: Places) -> Any:
         served = decision[self.k :]
         return {
-            self.name(centre): [self.name(int(node)) for node in np.flatnonzero(served == centre)]
+            self.name(centre): [self.name(node) for node, own in enumerate(served) if own == centre]
             for centre in sorted(decision[: self.k])
         }
 
-    def steps(self, probes: int) -> float:
-        count = len(self.candidates)
-        tried = math.comb(count + 1, self.k) if self.exact else 4 * self.k * count
-        return 500 + 2 * (self.nodes + 4) * (count + tried)
 
-
-@compiled
 def _open_centres(
-    ground: Floats, places: Ints, nodes: int, candidates: Ints, k: int, exact: bool
-) -> Ints:
-    decisions = np.empty((len(places), k + nodes), np.int64)
-    reach = np.empty((len(candidates), nodes))
+    ground: Grid, places: Decisions, nodes: int, candidates: Places, k: int, exact: bool
+) -> Decisions:
+    decisions = grid(len(places), k + nodes, 0)
+    reach = grid(len(candidates), nodes, 0.0)
     for row in range(len(places)):
         for centre in range(len(candidates)):
             for node in range(nodes):
-                reach[centre, node] = ground[places[row, node], places[row, candidates[centre]]]
+                reach[centre][node] = ground[places[row][node]][places[row][candidates[centre]]]
         centres = _best_centres(reach, k) if exact else _swapped_centres(reach, k)
         for slot in range(k):
-            decisions[row, slot] = candidates[centres[slot]]
+            decisions[row][slot] = candidates[centres[slot]]
         for node in range(nodes):
             nearest = centres[0]
             for centre in centres:
-                if reach[centre, node] < reach[nearest, node]:
+                if reach[centre][node] < reach[nearest][node]:
                     nearest = centre
-            decisions[row, k + node] = candidates[nearest]
+            decisions[row][k + node] = candidates[nearest]
     return decisions
 
 
-@compiled
-def _serve(nearest: Floats, reach: Floats, after: Floats) -> float:
+def _serve(nearest: Reals, reach: Reals, after: Reals) -> float:
     """Fill ``after`` with each node's distance once one more centre is open; return the sum."""
     total = 0.0
     for node in range(len(nearest)):
@@ -96,11 +84,10 @@ def _serve(nearest: Floats, reach: Floats, after: Floats) -> float:
     return total
 
 
-@compiled
-def _best_centres(reach: Floats, k: int) -> Ints:
-    centres, trial = np.empty(k, np.int64), np.empty(k, np.int64)
-    nearest = np.empty((k + 1, reach.shape[1]))
-    best, depth, trial[0], nearest[0] = math.inf, 0, -1, math.inf
+def _best_centres(reach: Grid, k: int) -> Places:
+    centres, trial = vector(k, 0), vector(k, -1)
+    nearest = grid(k + 1, len(reach[0]), math.inf)
+    best, depth = math.inf, 0
     while depth >= 0:
         trial[depth] += 1
         if trial[depth] > len(reach) - k + depth:
@@ -117,15 +104,13 @@ def _best_centres(reach: Floats, k: int) -> Ints:
     return centres
 
 
-@compiled
-def _swapped_centres(reach: Floats, k: int) -> Ints:
+def _swapped_centres(reach: Grid, k: int) -> Places:
     """Refill the slots in turn with the best centre. The first round is the greedy."""
-    centres, opened = np.empty(k, np.int64), np.zeros(len(reach))
-    nearest, scratch = np.empty(reach.shape[1]), np.empty(reach.shape[1])
-    centres[:] = -1
+    centres, opened = vector(k, -1), vector(len(reach), 0)
+    nearest, scratch = vector(len(reach[0]), 0.0), vector(len(reach[0]), 0.0)
     best, slot, unchanged = math.inf, 0, 0
     while unchanged < k:
-        nearest[:] = math.inf
+        reset(nearest, math.inf)
         for other in range(k):
             if other != slot and centres[other] >= 0:
                 _serve(nearest, reach[centres[other]], nearest)

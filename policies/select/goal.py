@@ -1,17 +1,17 @@
 """What is to be done with the boxes once the probes are back."""
 
 from dataclasses import dataclass
-from functools import cached_property
-
-import numpy as np
-
-from ...datasets.logs.scenarios import Floats
+from numbers import Integral, Real
+from typing import Any
 
 REWARDS = ("max", "top-k", "knapsack-profit")  # The objectives whose values are rewards.
 CHOICES = ("min", *REWARDS, "knapsack-size")  # Those that choose some boxes and leave the rest.
 METRIC = ("k-median", "mst", "steiner", "tsp")
 OBJECTIVES = (*CHOICES, "completion-time", "makespan", *METRIC)
 CENTRES = ("points", "nodes", "both")
+EXTREMES = ("min", "max", "top-k")  # Those that may give up.
+NEVER_NEGATIVE = {"knapsack-size": "size", "completion-time": "length", "makespan": "length"}
+ITEM_COLUMNS = {"knapsack-profit": "size", "knapsack-size": "profit", "completion-time": "weight"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,18 +19,9 @@ class Space:
     """Named points, with either their coordinates or a square table of their distances."""
 
     points: tuple[str, ...]
-    coordinates: Floats | None = None
-    table: Floats | None = None
+    coordinates: Any = None  # Rows of numbers: an array when just read, and lists when loaded.
+    table: Any = None
     metric: bool = True
-
-    @cached_property
-    def distances(self) -> Floats:
-        """Return the distance between each two points; along straight lines for coordinates."""
-        if self.table is not None:
-            return self.table
-        from scipy.spatial.distance import cdist
-
-        return np.asarray(cdist(self.coordinates, self.coordinates))
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +42,19 @@ class Goal:
     k: int = 1
     capacity: float = 0.0
     machines: int = 1
-    items: Floats | None = None
+    items: tuple[float, ...] | None = None
     backup: bool = False
     empty: float = 0.0
     may_give_up: bool = False
     space: Space | None = None
     centres: str = "points"
     candidates: tuple[int, ...] | None = None
+
+    @property
+    def fixed(self) -> tuple[float, ...]:
+        """Return the ``items`` of an objective that has them."""
+        assert self.items is not None
+        return self.items
 
     @property
     def sign(self) -> int:
@@ -75,14 +72,7 @@ class Goal:
         return self.objective == "min" and not self.may_give_up
 
 
-def worst_outcome(objective: str, values: Floats, least_share: float) -> float:
-    """Return what an empty place counts as, for a user who gave no figure.
-
-    A reward is 0, or the least value if that is lower. A cost is so high that serving one more
-    scenario outweighs any saving on the others.
-    """
-    if objective != "min":
-        return min(0.0, float(values.min()))
-    finite = values[np.isfinite(values)]
-    low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
-    return high + (high - low or abs(high) or 1.0) * min(2 / least_share, 1e6)
+def point_name(value: Any) -> str:
+    """Return a point's name. A table of numbers turns the point 3 into 3.0."""
+    fractional = isinstance(value, Real) and not isinstance(value, Integral)
+    return str(int(float(value)) if fractional and float(value).is_integer() else value)

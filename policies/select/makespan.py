@@ -1,0 +1,166 @@
+"""The largest load among identical machines."""
+
+import math
+from functools import cached_property, partial
+from typing import Any
+
+from .arrays import TOLERANCE, Decisions, Grid, Places, Reals, grid, overlaid, ranked, reset, vector
+from .draws import Distribution, Draws, combinations
+from .rule import Decider, Rule
+
+_ASSIGNMENT_STEPS = 200_000  # Assignments times draws, up to which all assignments are tried.
+_FEWEST_DRAWS, _MOST_DRAWS, _MOST_LISTED = 64, 256, 2048
+
+
+class MakespanRule(Rule):
+    """Assign the jobs so that the expected largest load is least.
+
+    Means are not enough for that, so the jobs not probed are drawn from their distributions.
+    Few jobs are assigned exactly; more, longest first and then by moves and swaps.
+    """
+
+    @property
+    def machines(self) -> int:
+        """Return how many machines can get a job."""
+        return min(self.goal.machines, len(self.goal.boxes))
+
+    @cached_property
+    def assignments(self) -> int:
+        """Return how many ways there are to split the jobs, or some number beyond the limit."""
+        ways = [1] + [0] * self.machines
+        for _ in range(min(len(self.goal.boxes), 20)):
+            ways = [0] + [used * ways[used] + ways[used - 1] for used in range(1, len(ways))]
+        return sum(ways)
+
+    @property
+    def _most_listed(self) -> int:
+        return min(max(_ASSIGNMENT_STEPS // self.assignments, _FEWEST_DRAWS), _MOST_LISTED)
+
+    def lengths(self, jobs: list[Distribution]) -> tuple[Draws, bool]:
+        """Return outcomes of the jobs, all or some, and whether every assignment is then tried."""
+        most = self._most_listed
+        draws = self.draws(jobs, most if combinations(jobs) <= most else min(most, _MOST_DRAWS))
+        return draws, self.assignments * min(len(draws[1]), most) <= _ASSIGNMENT_STEPS
+
+    def decider(self, probed: Places) -> Decider:
+        others = self.others(probed)
+        draws, exact = self.lengths([self.atoms[job] for job in others])
+        assign = partial(self.run, _assign, self.machines, exact, probed, others, *draws)
+        return lambda seen: assign(self.run(overlaid, self.means, probed, seen))
+
+    def describe(self, decision: Places) -> Any:
+        return dict(zip(self.goal.boxes, decision, strict=True))
+
+
+def _assign(
+    machines: int,
+    exact: bool,
+    probed: Places,
+    others: Places,
+    draws: Grid,
+    shares: Reals,
+    means: Grid,
+) -> Decisions:
+    jobs = len(means[0])
+    assigned, lengths, keys = (
+        grid(len(means), jobs, 0),
+        grid(jobs, len(shares), 0.0),
+        vector(jobs, 0.0),
+    )
+    for column, job in enumerate(others):
+        _shift(lengths, job, draws, column, 1.0)
+    for row in range(len(means)):
+        for job in probed:
+            reset(lengths[job], means[row][job])
+        for job in range(jobs):
+            keys[job] = -means[row][job]
+        order = ranked(keys)
+        loads, mean_loads = grid(machines, len(shares), 0.0), vector(machines, 0.0)
+        for job in order:
+            lightest = 0
+            for machine in range(machines):
+                if mean_loads[machine] < mean_loads[lightest]:
+                    lightest = machine
+            assigned[row][job] = lightest
+            mean_loads[lightest] += means[row][job]
+            _shift(loads, lightest, lengths, job, 1.0)
+        best = _improve(lengths, shares, loads, assigned[row])
+        if exact:
+            _try_all(lengths, shares, order, machines, best, assigned[row])
+    return assigned
+
+
+def _shift(loads: Grid, machine: int, lengths: Grid, job: int, times: float) -> None:
+    for draw in range(len(loads[0])):
+        loads[machine][draw] += times * lengths[job][draw]
+
+
+def _peak(loads: Grid, shares: Reals, first: int, second: int, peaks: Reals) -> float:
+    """Fill ``peaks`` with the largest load outside two machines, and return its mean."""
+    reset(peaks, 0.0)
+    for machine in range(len(loads)):
+        if machine != first and machine != second:
+            for draw in range(len(shares)):
+                peaks[draw] = max(peaks[draw], loads[machine][draw])
+    mean = 0.0
+    for draw in range(len(shares)):
+        mean += shares[draw] * peaks[draw]
+    return mean
+
+
+def _improve(lengths: Grid, shares: Reals, loads: Grid, assigned: Places) -> float:
+    """Move and swap jobs while that helps, and return the expected largest load."""
+    jobs, rest, nobody = len(assigned), vector(len(shares), 0.0), len(loads)
+    best, before = _peak(loads, shares, nobody, nobody, rest), math.inf
+    while best < before:
+        before = best
+        for pair in range(jobs * len(loads)):
+            job, target = divmod(pair, len(loads))
+            source = assigned[job]
+            if source == target:
+                continue
+            _peak(loads, shares, source, target, rest)
+            for other in range(job, jobs):  # The job itself stands for a move without a swap.
+                if other != job and assigned[other] != target:
+                    continue
+                back, mean = 0.0 if other == job else 1.0, 0.0
+                for draw in range(len(shares)):
+                    moved = lengths[job][draw] - back * lengths[other][draw]
+                    larger = max(loads[source][draw] - moved, loads[target][draw] + moved)
+                    mean += shares[draw] * max(larger, rest[draw])
+                if mean < best * TOLERANCE and best > 0:
+                    _shift(loads, source, lengths, job, -1.0)
+                    _shift(loads, target, lengths, job, 1.0)
+                    _shift(loads, source, lengths, other, back)
+                    _shift(loads, target, lengths, other, -back)
+                    best, assigned[other], assigned[job] = mean, source, target
+                    break
+    return best
+
+
+def _try_all(
+    lengths: Grid, shares: Reals, order: Places, machines: int, best: float, assigned: Places
+) -> None:
+    """Branch and bound. A job may open only the first machine that is still idle."""
+    loads, peaks, nobody = grid(machines, len(shares), 0.0), vector(len(shares), 0.0), machines
+    trial, opened = vector(len(order), -1), vector(len(order) + 1, 0)
+    depth = 0
+    while depth >= 0:
+        if trial[depth] >= 0:
+            _shift(loads, trial[depth], lengths, order[depth], -1.0)
+        trial[depth] += 1
+        if trial[depth] > min(opened[depth], machines - 1):
+            depth -= 1
+            continue
+        _shift(loads, trial[depth], lengths, order[depth], 1.0)
+        mean = _peak(loads, shares, nobody, nobody, peaks)
+        if mean >= best * TOLERANCE:
+            continue
+        if depth == len(order) - 1:
+            best = mean
+            for place in range(len(order)):
+                assigned[order[place]] = trial[place]
+        else:
+            opened[depth + 1] = max(opened[depth], trial[depth] + 1)
+            depth += 1
+            trial[depth] = -1

@@ -1,0 +1,340 @@
+"""The plan that ``select`` returns: what to probe, how to decide afterwards, and its file."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict, dataclass, fields
+from functools import cached_property
+from importlib import import_module
+from typing import Any, Self
+
+from ..common.checks import numbers
+from ..common.description import Block, Finding
+from ..common.errors import InputError
+from ..common.files import PathLike, read_document
+from ..common.options import suggestion
+from ..common.saved import Saved
+from ..common.words import counted
+from .arrays import Grid
+from .draws import Distribution
+from .figures import (
+    MEANINGS,
+    Comparison,
+    Estimate,
+    FrontierPoint,
+    Guarantee,
+    HeldOut,
+    frontier_table,
+    percent,
+    percents,
+    probing,
+    proven,
+    shown,
+    table_of,
+)
+from .goal import (
+    CENTRES,
+    CHOICES,
+    EXTREMES,
+    ITEM_COLUMNS,
+    METRIC,
+    NEVER_NEGATIVE,
+    REWARDS,
+    Goal,
+    Space,
+    point_name,
+)
+from .knapsacks import ProfitRule, SizeRule
+from .makespan import MakespanRule
+from .medians import MedianRule
+from .rule import CompletionRule, Decider, ExtremeRule, Rule
+from .tours import TourRule
+from .trees import TreeRule
+
+RULES: dict[str, type[Rule]] = {
+    **dict.fromkeys(EXTREMES, ExtremeRule),
+    "knapsack-profit": ProfitRule,
+    "knapsack-size": SizeRule,
+    "completion-time": CompletionRule,
+    "makespan": MakespanRule,
+    "k-median": MedianRule,
+    "mst": TreeRule,
+    "steiner": TreeRule,
+    "tsp": TourRule,
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Selection(Saved):
+    """A set of probes to send at once, with the rule that decides when they are back.
+
+    Attributes:
+        probe: The boxes to probe.
+        spend: Their price.
+        expected: The mean, over the given scenarios, of what the decision costs or earns.
+        unserved: For min without a give-up cost, the share of scenarios in which the decision
+            finds no box. ``expected`` is the mean of the rest.
+        gave_up: For min, max and top-k, the share in which a place stays empty, whether or not
+            ``expected`` counts them. None in a file of the first version.
+        optimal: Whether the search showed that no affordable set does better on the data.
+        sampled: Whether ``expected`` comes from a sample of explicit distributions.
+        guarantee: What is proven of a paper's method.
+        frontier: What other budgets buy, if that was asked for.
+    """
+
+    _brief = ("objective", "probe", "spend", "expected")
+    _format = ("selection", 2)
+    _verbs = ("probe", "decide")
+    _usage = """What to probe at once, and how to decide when the probes are back.
+
+    decision = decide({box: measure(box) for box in probe})
+"""
+
+    objective: str
+    budget: float
+    method: str
+    probe: tuple[str, ...]
+    spend: float
+    expected: float
+    unserved: float
+    gave_up: float | None
+    optimal: bool
+    sampled: bool
+    guarantee: Guarantee | None
+    frontier: tuple[FrontierPoint, ...]
+    _goal: Goal
+    _atoms: list[Distribution]
+    _compare: Callable[[], Comparison] | Comparison
+
+    def __getstate__(self) -> dict[str, object]:
+        """Hand another process the figures, and not the log that they are worked out from."""
+        return {f.name: getattr(self, f.name) for f in fields(self)} | {
+            "_compare": self._comparison
+        }
+
+    @cached_property
+    def _comparison(self) -> Comparison:
+        return self._compare if isinstance(self._compare, Comparison) else self._compare()
+
+    @property
+    def held_out(self) -> HeldOut | None:
+        """Return the result on scenarios that had no part in the choice.
+
+        That takes a second search, so it is run when first needed.
+        """
+        return self._comparison.held_out
+
+    @property
+    def probe_nothing(self) -> float:
+        """Return the mean on the given scenarios of deciding by the distributions alone."""
+        return self._comparison.probe_nothing
+
+    @property
+    def probe_everything(self) -> float:
+        """Return the mean on the given scenarios of deciding with every value known."""
+        return self._comparison.probe_everything
+
+    @cached_property
+    def _deciding(self) -> tuple[Rule, Decider]:
+        rule = RULES[self.objective](self._goal, self._atoms)
+        return rule, rule.decider([self._goal.boxes.index(box) for box in self.probe])
+
+    def decide(self, observed: Mapping[Any, Any]) -> Any:
+        """Return the decision, given the value of each probed box. Other entries are ignored.
+
+        None, NaN and infinity are failed probes. For min so is False, and True is the cost 0.
+
+        The decision is a box or None (min, max); a list of boxes
+        (top-k, knapsacks, completion-time, tsp); a dict of box to machine (makespan) or of
+        centre to boxes (k-median); or a list of edges (mst, steiner).
+
+        Examples:
+            >>> boxes = {"a": {1: 0.5, 9: 0.5}, "b": {2: 0.5, 8: 0.5}}
+            >>> probewise.select(boxes, "min", 2, probe_cost=1).decide({"a": 9, "b": 2})
+            'b'
+        """
+        if not hasattr(observed, "items"):
+            raise InputError(f"decide takes a mapping of box to value, got {observed!r}.")
+        values = {str(box): value for box, value in observed.items()}
+        for box in self.probe:
+            if box not in values:
+                raise InputError(
+                    f"The plan probes {box!r}, but no value is given for it. Give one, or None "
+                    f"if the probe failed.{suggestion(box, values.keys() - set(self.probe))}"
+                )
+        rule, decider = self._deciding
+        return rule.describe(decider([[self._number(box, values[box]) for box in self.probe]])[0])
+
+    def _number(self, box: str, value: Any) -> float:
+        space = self._goal.space
+        if space is not None:
+            if point_name(value) not in space.points:
+                raise InputError(f"Box {box!r} is at {value!r}. Give one of the plan's points.")
+            return space.points.index(point_name(value))
+        kind = type(value).__name__  # The types of NumPy and pandas are known by name alone.
+        if kind in ("bool", "bool_") and self.objective not in REWARDS:
+            if self.objective != "min":
+                raise InputError(f"Box {box!r} has the value {value}. Give a number.")
+            return 0.0 if value else math.inf
+        try:
+            number = math.inf if value is None or kind == "NAType" else float(value)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"Box {box!r} has the value {value!r}. Give a number.") from error
+        if not math.isfinite(number) and self.objective in CHOICES:
+            return math.inf
+        if not math.isfinite(number) or (number < 0 and self.objective in NEVER_NEGATIVE):
+            what = NEVER_NEGATIVE[self.objective]
+            raise InputError(f"Box {box!r} has the value {value!r}. Give a {what} of at least 0.")
+        return number
+
+    def evaluate(self, data: object, **options: object) -> Estimate:
+        """Replay the plan on another log, as ``probewise.evaluate`` does and with its options."""
+        if not __name__.startswith("probewise."):
+            raise InputError("An exported plan only decides. Give its file to probewise.evaluate.")
+        found: Estimate = import_module("probewise").evaluate(self, data, **options)
+        return found
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the figures that ``--json`` prints."""
+        figures = {f.name: getattr(self, f.name) for f in fields(self) if f.name[0] != "_"}
+        return figures | asdict(self._comparison) | {
+            "probe": list(self.probe),
+            "guarantee": self.guarantee and asdict(self.guarantee),
+            "frontier": [asdict(point) for point in self.frontier],
+        }  # fmt: skip
+
+    _json = to_dict
+
+    def to_data(self) -> dict[str, Any]:
+        return self.to_dict() | {"goal": asdict(self._goal), "distributions": self._atoms}
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any]) -> Self:
+        goal = _stored_goal(data["goal"])
+        atoms = [(list(numbers(v)), list(numbers(c))) for v, c in data["distributions"]]
+        _check_fit(goal, atoms, data["probe"])
+        held_out, guarantee = data["held_out"], data["guarantee"]
+        comparison = Comparison(
+            float(data["probe_nothing"]),
+            float(data["probe_everything"]),
+            held_out and HeldOut(**_restored(held_out)),
+            dict(data.get("baselines_unserved", {})),
+            dict(data.get("baselines_gave_up", {})),
+        )
+        plain = ("budget", "probe", "spend", "expected", "unserved", "optimal", "sampled")
+        return cls(
+            objective=goal.objective,
+            method=str(data["method"]),
+            **_restored({name: data[name] for name in plain}),
+            gave_up=data.get("gave_up"),
+            guarantee=guarantee and Guarantee(**guarantee),
+            frontier=tuple(FrontierPoint(**_restored(point)) for point in data["frontier"]),
+            _goal=goal,
+            _atoms=atoms,
+            _compare=comparison,
+        )
+
+    def _outline(self, most: int | None) -> Iterator[Block]:
+        goal, (measure, decision) = self._goal, MEANINGS[self.objective]
+        yield Finding(probing(self.probe, most))
+        verdict = " No affordable set does better on this data." if self.optimal else ""
+        yield f"That spends {shown(self.spend)} of a budget of {shown(self.budget)}.{verdict}"
+        backup = " A box that was not probed may be chosen too." if goal.backup else ""
+        give_up = f" Give up for {shown(goal.empty)} if that is better." if goal.may_give_up else ""
+        yield from (f"Then {decision.format(**vars(goal))}.{backup}{give_up}", "")
+        columns = [(f"Mean {measure}", ["Probe nothing", "This plan", "Probe everything"])]
+        source = "On a sample" if self.sampled else "On the data"
+        columns += _beside(source, self.expected, self.gave_up, self._comparison)
+        if (held := self.held_out) is not None:
+            columns += _beside("Held out", held.mean, held.gave_up, held)
+            columns.append(("95% interval", ["", f"{shown(held.low)} to {shown(held.high)}", ""]))
+        yield table_of(1, *columns)
+        if held is not None:
+            count = counted(held.scenarios, "scenario")
+            same = "the same set" if held.probe == self.probe else "another set"
+            yield from ("", f"Held out: {count}, for the choice made without them ({same}).")
+            if held.unserved:
+                yield f"Its mean leaves out the {percent(held.unserved)} of them with no box."
+        if self.guarantee is not None:
+            yield from ("", *proven(self.guarantee))
+        if self.frontier:
+            yield from ("", frontier_table(self.frontier))
+
+
+def _beside(
+    title: str, mean: float, gave_up: float | None, others: Comparison | HeldOut
+) -> list[tuple[str, list[str]]]:
+    """Return the columns that put a plan between probing nothing and probing everything."""
+    means, share = (
+        (others.probe_nothing, mean, others.probe_everything),
+        others.baselines_gave_up.get,
+    )
+    shares = share("probe_nothing"), gave_up, share("probe_everything")
+    return [(title, list(map(shown, means))), ("No box", percents(shares))]
+
+
+def load_selection(path: PathLike) -> Selection:
+    """Read a plan that ``Selection.save`` or ``probewise select --out`` wrote.
+
+    Examples:
+        >>> boxes = {"a": {1: 0.5, 9: 0.5}, "b": {4: 1.0}}
+        >>> probewise.select(boxes, "min", 1, probe_cost=1, backup=True).save("plan.json")
+        >>> probewise.load_selection("plan.json").decide({"a": 9})
+        'b'
+    """
+    return read_document(path, *Selection._format, Selection.from_data)
+
+
+def _restored(figures: dict[str, Any]) -> dict[str, Any]:
+    """Undo what JSON does to infinities and tuples."""
+    kinds: dict[type, Any] = {str: float, list: tuple}
+    return {name: kinds.get(type(v), lambda same: same)(v) for name, v in figures.items()}
+
+
+def _rows(rows: list[list[object]] | None) -> Grid | None:
+    return None if rows is None else [list(numbers(row)) for row in rows]
+
+
+def _stored_goal(stored: dict[str, Any]) -> Goal:
+    space, items, candidates = stored["space"], stored["items"], stored["candidates"]
+    if space is not None:
+        tables = _rows(space["coordinates"]), _rows(space["table"])
+        space = Space(tuple(space["points"]), *tables, space["metric"])
+    typed: dict[str, Any] = {
+        "capacity": float(stored["capacity"]),
+        "empty": float(stored["empty"]),
+        "boxes": tuple(stored["boxes"]),
+        "items": None if items is None else numbers(items),
+        "space": space,
+        "candidates": None if candidates is None else tuple(candidates),
+    }
+    return Goal(**stored | typed)
+
+
+def _check_fit(goal: Goal, atoms: list[Distribution], probe: list[str]) -> None:
+    """Compiled code checks no index, so a file must not get that far with a wrong one."""
+    count, points = len(goal.boxes), set(range(len(goal.space.points) if goal.space else 0))
+    rules = {
+        "objective": goal.objective in RULES,
+        "probe": isinstance(probe, list) and len(set(probe) & set(goal.boxes)) == len(probe),
+        "distributions": 0 < len(atoms) == count
+        and all(len(v) == len(c) and min(c) > 0 and abs(sum(c) - 1) < 1e-5 for v, c in atoms),
+        "k or machines": all(type(n) is int and n >= 1 for n in (goal.k, goal.machines)),
+        "items": goal.objective not in ITEM_COLUMNS or len(goal.items or ()) == count,
+        "centres": goal.centres in CENTRES
+        and goal.candidates != ()
+        and all(type(point) is int and point in points for point in goal.candidates or ()),
+        "space": goal.objective not in METRIC
+        if goal.space is None
+        else _is_whole(goal.space) and all(points.issuperset(values) for values, _ in atoms),
+    }
+    for name, fine in rules.items():
+        if not fine:
+            raise ValueError(f"{name} does not fit the rest")
+
+
+def _is_whole(space: Space) -> bool:
+    rows = space.coordinates if space.table is None else space.table
+    columns = list(map(list, zip(*rows, strict=True)))
+    # Beyond this size, the square of a difference overflows.
+    sound = len(rows) == len(space.points) and all(max(map(abs, row)) < 1e150 for row in rows)
+    return sound and (space.table is None or (rows == columns and min(map(min, rows)) >= 0))

@@ -1,0 +1,141 @@
+"""Spanning trees over the nodes, and Steiner trees that may also pass through points."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+from .arrays import TOLERANCE, Decisions, Grid, Places, grid, vector
+from .metric import MetricRule
+
+_JUNCTION_STEPS = 400_000
+
+
+class TreeRule(MetricRule):
+    """A decision gives each vertex's parent. The root, and a point not used, is its own.
+
+    The spanning tree is exact. So is the Steiner tree of few nodes in a metric; for more, points
+    are added and dropped while that shortens the spanning tree.
+    """
+
+    @cached_property
+    def exact_steps(self) -> int:
+        """Return the work of finding the best junctions, or 0 if that is too much."""
+        vertices = self.nodes + len(self.extras)
+        steps = int(3 ** (self.nodes - 1) * vertices // 2 + 2 ** (self.nodes - 1) * vertices**2)
+        return steps if steps <= _JUNCTION_STEPS else 0
+
+    def connect(self, places: Decisions) -> Decisions:
+        exact = self.nodes > 2 and self.exact_steps > 0
+        return self.run(spanning_trees, self.ground, places, self.nodes, exact)[0]
+
+    def describe(self, decision: Places) -> Any:
+        return [(self.name(up), self.name(down)) for down, up in enumerate(decision) if up != down]
+
+
+def spanning_trees(
+    ground: Grid, places: Decisions, nodes: int, exact: bool
+) -> tuple[Decisions, Decisions]:
+    """Return each row's parents, and the order in which its vertices joined the tree."""
+    width = len(places[0])
+    parents, orders = grid(len(places), width, 0), grid(len(places), width, 0)
+    for row in range(len(places)):
+        used = vector(width, False)
+        for node in range(nodes):
+            used[node] = True
+        if width > nodes:
+            if exact:
+                _best_junctions(ground, places[row], nodes, used)
+            _improve_junctions(ground, places[row], nodes, used)
+        _prim(ground, places[row], used, parents[row], orders[row])
+    return parents, orders
+
+
+def _prim(
+    ground: Grid, places: Places, used: list[bool], parents: Places, order: Places
+) -> tuple[float, int]:
+    """Return the length and size of the tree. Being dense, it takes a distance of 0 for an edge."""
+    gaps, count, length = vector(len(places), 0.0), 0, 0.0
+    for vertex in range(len(places)):
+        parents[vertex], gaps[vertex] = vertex, math.inf
+        if used[vertex]:
+            order[count] = vertex
+            count += 1
+    for joined in range(1, count):
+        newest, closest = order[joined - 1], joined
+        for position in range(joined, count):
+            vertex = order[position]
+            if ground[places[newest]][places[vertex]] < gaps[vertex]:
+                gaps[vertex], parents[vertex] = ground[places[newest]][places[vertex]], newest
+            if gaps[vertex] < gaps[order[closest]]:
+                closest = position
+        order[joined], order[closest] = order[closest], order[joined]
+        length += gaps[order[joined]]
+    return length, count
+
+
+def _improve_junctions(ground: Grid, place: Places, nodes: int, used: list[bool]) -> None:
+    """Drop the points that do not shorten the tree, add the one that does most, and repeat."""
+    width = len(place)
+    parents, order, links = vector(width, 0), vector(width, 0), vector(width, 0.0)
+    for _ in range(2 * nodes):
+        length = _prim(ground, place, used, parents, order)[0]
+        for point in range(nodes, width):
+            if used[point]:
+                used[point] = False
+                without = _prim(ground, place, used, parents, order)[0]
+                used[point] = without * TOLERANCE > length
+                length = min(length, without)
+        (length, count), best = _prim(ground, place, used, parents, order), -1
+        for point in range(nodes, width):
+            # One more vertex joins a spanning tree in linear time, from the leaves upward.
+            for position in range(count):
+                links[order[position]] = ground[place[point]][place[order[position]]]
+            total = 0.0
+            for position in range(count - 1, 0, -1):
+                child, parent = order[position], parents[order[position]]
+                edge = ground[place[child]][place[parent]]
+                total += min(edge, links[child])
+                links[parent] = min(links[parent], max(edge, links[child]))
+            if total + links[0] < length * TOLERANCE**2:
+                length, best = total + links[0], point
+        if best < 0:
+            break
+        used[best] = True
+
+
+def _best_junctions(ground: Grid, place: Places, nodes: int, used: list[bool]) -> None:
+    """Mark the vertices of the shortest Steiner tree (Dreyfus and Wagner, 1971)."""
+    sets, width = 1 << (nodes - 1), len(place)
+    trees, forks = grid(sets, width, math.inf), grid(sets, width, math.inf)
+    for members in range(1, sets):
+        for node in range(nodes - 1):
+            if members == 1 << node:
+                forks[members][node] = 0.0
+        part = (members - 1) & members
+        while part > members ^ part:
+            for vertex in range(width):
+                joined = trees[part][vertex] + trees[members ^ part][vertex]
+                forks[members][vertex] = min(forks[members][vertex], joined)
+            part = (part - 1) & members
+        for vertex in range(width):
+            shortest = math.inf
+            for fork in range(width):
+                shortest = min(shortest, forks[members][fork] + ground[place[vertex]][place[fork]])
+            trees[members][vertex] = shortest
+    _trace_junctions(ground, place, nodes, trees, forks, used)
+
+
+def _trace_junctions(
+    ground: Grid, place: Places, nodes: int, trees: Grid, forks: Grid, used: list[bool]
+) -> None:
+    pending = [(len(trees) - 1, nodes - 1)]
+    while pending:
+        (members, vertex), fork = pending.pop(), 0
+        while forks[members][fork] + ground[place[vertex]][place[fork]] > trees[members][vertex]:
+            fork += 1
+        used[fork] = True
+        part = (members - 1) & members
+        while part and trees[part][fork] + trees[members ^ part][fork] > forks[members][fork]:
+            part = (part - 1) & members
+        if part:
+            pending.extend([(part, fork), (members ^ part, fork)])
