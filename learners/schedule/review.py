@@ -97,7 +97,8 @@ def tradeoff(world: World, goal: Goal, method: Method) -> list[dict[str, float]]
         for setting in settings:
             change: dict[str, Any] = {lever: setting}
             varied = replace(goal, max_price=math.inf, **change)
-            points.append(change | dict(summary(world, varied, plan(world, varied, method).parts)))
+            change.update(summary(world, varied, plan(world, varied, method).parts))
+            points.append(change)
             advance()
     return points
 

@@ -4,6 +4,7 @@ import math
 import tempfile
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from ...datasets import progress
 from ...datasets.logs.scenarios import Floats
@@ -85,10 +86,11 @@ def _find(job: Job, given: Given) -> tuple[Schedule, Floats, Floats]:
     solution, alternative = found.usual, None
     if found.alternative is not None:
         alternative = Alternative(share=found.share, starts=given.named(found.alternative))
+    settings: dict[str, Any] = {k: None if v == math.inf else v for k, v in asdict(goal).items()}
     result = Schedule(
         starts=given.named(solution.starts),
         alternative=alternative,
-        **{name: None if value == math.inf else value for name, value in asdict(goal).items()},
+        **settings,
         **review.summary(world, goal, found.parts),
         method=solution.method,
         guarantee=solution.guarantee if world is given.world else None,

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...datasets.logs.scenarios import Floats
-from ...features.intervals import Hazard, Interval, difference, mean_interval
+from ...features.intervals import Hazard, Interval, difference, extremes, mean_interval
 from ...learners.schedule import review
 from ...learners.schedule.goal import LEEWAY, Goal
 from ...learners.schedule.mixing import Parts
@@ -42,6 +42,7 @@ def evaluated(
     reach = {(frozenset(s), p.timeout, p.deadline) for p in plans for _, s in _timetables(p)}
     alike = len(reach) == 1 and goal.deadline == math.inf
     hazards = [Hazard(sign * goal.reward) for sign in (-1, 1) if goal.optional and not alike]
+    hazards += extremes(gains, 0)
     saving = mean_interval(gains, log.weights, log.groups, confidence, hazards)
     return replace(own, against=other, saving=saving)
 
@@ -68,16 +69,19 @@ def _judged(
         )
     if isinstance(world, Trials) and given.log is not None:
         outcomes = review.mixed_outcomes(parts, goal, world)
-        found = review.estimate(outcomes, world, goal, given.log.groups, (), confidence)
+        values = goal.objective(outcomes)
+        tails = extremes(values, 0)  # The file has none of training's, so the log's own stand in.
+        found = review.estimate(outcomes, world, goal, given.log.groups, tails, confidence)
         result = ScheduleEvaluation(
             **found, model=goal.model, confidence=confidence, scenarios=len(outcomes)
         )
-        return result, goal.objective(outcomes)
+        return result, values
     sources = world.estimate(goal)
     means = np.asarray(sum(share * sources.until_deadline(s, goal) for share, s in parts))
     ends = _unsampled(float(goal.objective(means)), given)
+    chance, price, wait = means.tolist()
     result = ScheduleEvaluation(
-        ends.mean, ends.low, ends.high, *means.tolist(), model=goal.model, confidence=confidence
+        ends.mean, ends.low, ends.high, chance, price, wait, goal.model, confidence
     )
     return result, np.array([ends.mean])
 

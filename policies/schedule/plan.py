@@ -22,6 +22,7 @@ MODELS = {
     "tl": "most reward less waiting, within a budget",
     "tt": "most reward, within a deadline and a budget",
 }
+_LIMITS = ("deadline", "budget", "max_price", "timeout")
 _NUMBERS = ("expected", "chance", "price", "wait", "reward", "time_cost")
 
 
@@ -129,6 +130,11 @@ the first answer cancels the rest. If none comes, ``run`` raises ``NoAnswerError
     ) -> Iterator[Block]:
         proved = f" ({self.guarantee})" if self.guarantee else ""
         yield f"Model {self.model}: {MODELS[self.model]}."
+        limits = [name for name in _LIMITS if getattr(self, name) is not None]
+        said = [f"{name.replace('_', ' ')} {figure(getattr(self, name))}" for name in limits]
+        said += [f"{self.items:,} items"] if self.items > 1 else []
+        if said:
+            yield f"With {', '.join(said)}."
         yield from (f"Method: {self.method}{proved}.", "")
         if self.starts:
             marks = {"expected wait": self.wait, "deadline": self.deadline}

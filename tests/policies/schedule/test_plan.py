@@ -191,6 +191,10 @@ def test_an_unbounded_interval_comes_back_as_numbers(tmp_path):
     assert "-inf to inf" in schedule.explain()
 
 
+def test_the_words_name_the_limits():
+    assert "With deadline 5, timeout 2." in timetable({"a": 0}, deadline=5, timeout=2).explain()
+
+
 def test_a_long_schedule_is_cut_short_unless_all_is_asked_for():
     schedule = timetable({f"source {i}": i for i in range(30)})
     assert "18 later sources" in schedule.explain() and "source 29" not in schedule.explain()
