@@ -104,11 +104,18 @@ def _members(kind: type) -> Iterator[str]:
             yield _function(name, member)
 
 
+def _listed(section: re.Match[str]) -> str:
+    """Return attributes as Markdown: mkdocstrings takes "low, high:" for a name and a type."""
+    items = re.sub(r"^    (\w[\w, ]*):", r"- **`\1`** –", section[1], flags=re.MULTILINE)
+    return "**Attributes:**\n\n" + re.sub(r"\n +", " ", items)
+
+
 def _outline(name: str) -> str:
     value = getattr(probewise, name)
     if not isinstance(value, type):
         return _function(name, value)
-    body = [repr(inspect.getdoc(value) or ""), *_members(value)]
+    text = re.sub(r"Attributes:\n((?:    .*\n?)+)", _listed, inspect.getdoc(value) or "")
+    body = [repr(text), *_members(value)]
     return f"class {name}:\n" + indent("\n".join(body), "    ") + "\n"
 
 
