@@ -27,7 +27,7 @@ def _structure(basis: Basis) -> tuple[str, Ints]:
         return "partition", np.array([(0, matroid.k)] * len(boxes))
     if type(matroid) is PartitionMatroid:
         parts = [matroid.parts[box] for box in boxes]
-        capacities = [matroid.capacities[part] for part in parts]
+        capacities = [min(matroid.capacities[part], len(boxes)) for part in parts]
         return "partition", np.column_stack([np.unique(parts, return_inverse=True)[1], capacities])
     if type(matroid) is GraphicMatroid:
         ends = np.unique([matroid.edges[box] for box in boxes], return_inverse=True)[1]

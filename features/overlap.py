@@ -104,6 +104,7 @@ def find_matches(stored: Json, boxes: Sequence[str], table: ScenarioTable) -> Ma
         usable = all(isinstance(stored[k], kind) for k, kind in Fingerprint.__annotations__.items())
         usable &= stored["version"] == _VERSION and len(names) == len(contents) > 0
         usable &= 0 < stored["scenarios"] < 2**63 and 0 <= stored["alone"] <= len(names)
+        usable &= 0 <= stored["chance"] <= 1 and 0 <= stored["chance_alone"] <= 1
     except (KeyError, TypeError, ValueError):
         return None
     if not usable or not set(boxes) <= set(table.boxes):

@@ -1,7 +1,7 @@
 """Everything that a user can set about learning a search policy."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from ...datasets.formats.limits import check_give_up_cost
@@ -64,7 +64,7 @@ class Settings(_Task):
             raise InputError("matroid= and a table each say what may be chosen. Keep one.")
         from ...datasets.side_tables.matroids import read_matroid  # It loads pandas.
 
-        return cls(**values | {"matroid": read_matroid(*tables)})
+        return replace(cls(**values), matroid=read_matroid(*tables))
 
     def stored(self) -> dict[str, object]:
         """Return the settings that files keep. The matroid stands for its table."""

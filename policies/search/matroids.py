@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 from ..common.errors import InputError
 from .parsed import Json
@@ -107,11 +107,7 @@ class GraphicMatroid(_BuiltIn):
         return len(parents)
 
 
-_BUILT_IN: dict[str, type[UniformMatroid | PartitionMatroid | GraphicMatroid]] = {
-    "uniform": UniformMatroid,
-    "partition": PartitionMatroid,
-    "graphic": GraphicMatroid,
-}
+_BUILT_IN = {"uniform": UniformMatroid, "partition": PartitionMatroid, "graphic": GraphicMatroid}
 
 
 def matroid_to_data(matroid: Matroid | None) -> Json:
@@ -119,7 +115,7 @@ def matroid_to_data(matroid: Matroid | None) -> Json:
     if matroid is None:
         return None
     # A subclass may have a rank of its own, which the file would lose.
-    if not isinstance(matroid, _BuiltIn) or type(matroid) not in _BUILT_IN.values():
+    if type(matroid) not in _BUILT_IN.values() or not isinstance(matroid, _BuiltIn):
         raise InputError(
             f"A file cannot hold your own matroid ({type(matroid).__name__}), which is code. "
             "Use the policy in memory, or learn it with a UniformMatroid, PartitionMatroid or "
@@ -133,7 +129,7 @@ def matroid_from_data(data: Json) -> Matroid | None:
     if data is None:
         return None
     kind = _BUILT_IN[data["kind"]]
-    return kind(*(data[item.name] for item in fields(kind)))
+    return cast(Matroid, kind(*(data[item.name] for item in fields(kind))))
 
 
 def _count(value: object, what: str) -> int:

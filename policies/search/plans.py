@@ -150,6 +150,6 @@ class Branch:
 
 
 def _read_step(box: Json, limit: Json, boxes: int) -> Step:
-    if limit is not None and number(limit) < 0:
+    if limit is not None and not 0 <= number(limit) < math.inf:
         raise ValueError(f"a limit is {limit}")
     return position(box, boxes), None if limit is None else number(limit)

@@ -212,15 +212,21 @@ A search policy. It needs Python 3.11 or later, and nothing else.
         if not isinstance(data["maximize"], bool):
             raise ValueError("maximize is neither true nor false")
         require_length(data["prices"], len(boxes), "prices")
+        prices, give_up = numbers(data["prices"]), data["give_up_cost"]
+        if not all(0 <= price < math.inf for price in prices):
+            raise ValueError("a price is negative or infinite")
+        if give_up is not None and math.isinf(number(give_up)):
+            raise ValueError("the give-up cost is infinite")
+        numbers(data["training"].get("cost_range", ()))  # The explanation reads it.
         matroid = matroid_from_data(data["matroid"])
         if matroid is not None:
             Basis(matroid, boxes)  # Checks that the two agree.
         return cls(
             boxes=boxes,
             matroid=matroid,
-            prices=numbers(data["prices"]),
+            prices=prices,
             plan=PlanReading(len(boxes), len(data["features"]), _KINDS).read(data["plan"]),
-            give_up_cost=None if data["give_up_cost"] is None else number(data["give_up_cost"]),
+            give_up_cost=None if give_up is None else number(give_up),
             maximize=data["maximize"],
             features=tuple(Feature.from_data(feature) for feature in data["features"]),
             learner=str(data["learner"]),

@@ -87,7 +87,10 @@ class ByContext:
         plans = tuple(map(reading.read, data["plans"]))
         trees = tuple(DecisionTree.from_data(tree, reading.features) for tree in data["trees"])
         regrets = tuple(tuple(map(int, row)) for row in data["regrets"])
-        position(0, len(plans))
+        if not plans or not all(all(leaves) for leaves in data["members"]):
+            raise ValueError("a context has no plan, or a leaf has no scenario")
+        if any(not -(2**63) <= regret < 2**63 for row in regrets for regret in row):
+            raise ValueError("a score is too large")
         require_length(data["fills"], reading.features, "fills")
         for row in data["prior"], *regrets:
             require_length(row, len(plans), "scores")

@@ -127,7 +127,7 @@ class Search:
         """Cost plus prices; for rewards, reward less prices."""
         return self._sign * (self._state.best + self._state.paid)
 
-    def records(self, scenario: str | None = None) -> list[dict[str, str | float]]:
+    def records(self, scenario: str | None = None) -> list[dict[str, object]]:
         """Return one row for each box that ran to its end, in the form that ingest reads.
 
         A probe that was cut off gives no row: neither its cost nor its price was seen.
@@ -147,7 +147,7 @@ class Search:
             for box, cost in self._state.costs.items()
         ]
 
-    def _design(self, box: int) -> dict[str, str | float]:
+    def _design(self, box: int) -> dict[str, object]:
         return {"chance": 1.0, "explored": False, "explore_rate": 0.0}
 
 
@@ -170,7 +170,7 @@ class ExploringSearch(Search):
         for box in sorted(self._extra):
             yield box, None
 
-    def _design(self, box: int) -> dict[str, str | float]:
+    def _design(self, box: int) -> dict[str, object]:
         chance = self._rate if box in self._extra else 1.0
         return {"chance": chance, "explored": self._explores, "explore_rate": self._rate}
 

@@ -50,7 +50,7 @@ class Bound(Described):
         yield "That assumes no context, no cut-offs, and that no box is passed over."
         yield f"The LP's optimum lies between {figure(self.lower)} and {figure(self.upper)}."
         if self.unserved:
-            yield f"No box serves {figure(100 * self.unserved, 3)}% of them, which are left out."
+            yield f"{figure(100 * self.unserved, 3)}% of them are left out, as no box serves them."
 
     def _json(self) -> dict[str, object]:
         return asdict(self)

@@ -31,8 +31,8 @@ def local_search(
         return greedy_order(sample)[0]
     own = [make(sample)[0] for make in (greedy_order, fixed_order, weitzman_order)]
     barred = [(list(order), fitted_bars(sample, order)) for order in [*own, *starts]]
-    order, bars = min(barred, key=lambda each: float(sample.shares @ _totals(sample, *each)))
-    current, active = _totals(sample, order, bars), len(_active(sample, order, bars))
+    order, bars = min(barred, key=lambda each: float(sample.shares @ _finish(Batch(sample), *each)))
+    current, active = _finish(Batch(sample), order, bars), len(_active(sample, order, bars))
     slow = sample.basis is not None and structure(sample.basis)[0] == "oracle"
     for _ in range(min(_MOST_PROBES // (10 if slow else 1) // (active + 1), 4 * len(order) ** 2)):
         if not in_time():
@@ -46,7 +46,7 @@ def local_search(
             pair = [order[place], order[source]]
             trial[source], trial[place] = pair
             trial_bars[pair] = bars[pair[::-1]]
-        totals = _totals(sample, trial, trial_bars)
+        totals = _finish(Batch(sample), trial, trial_bars)
         gains = current - totals
         if (
             sample.shares @ gains > 0
@@ -80,10 +80,6 @@ def _active(problem: Problem, order: Sequence[int], bars: Floats) -> list[int]:
     batch = Batch(problem)
     _finish(batch, order, bars)
     return [box for box in order if batch.finished[:, box].any()]
-
-
-def _totals(problem: Problem, order: Sequence[int], bars: Floats) -> Floats:
-    return _finish(Batch(problem), order, bars)
 
 
 def _finish(batch: Batch, order: Sequence[int], bars: Floats) -> Floats:

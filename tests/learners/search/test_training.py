@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from probewise import InputError
+from probewise.learners.search.registry import LEARNERS
 from probewise.learners.search.replay.outcomes import replay
 from probewise.learners.search.sampling import Material, training_sample
-from probewise.learners.search.settings import LEARNERS, STOPPING, Settings
+from probewise.learners.search.settings import STOPPING, Settings
 from probewise.learners.search.training import learn_orders, learn_policy
 from tests.learners.search import logs
 from tests.learners.search.kinds import searched
@@ -121,7 +122,9 @@ def test_every_learner_takes_every_rule_and_finds_an_answer(stopping):
     for learner in LEARNERS:
         if learner == "neighbours" and stopping in ("threshold", "ski-rental"):
             continue
-        policy = learn_policy(table, Settings(None, learner, stopping, interruptible=True))
+        policy = learn_policy(
+            table, Settings(learner=learner, stopping=stopping, interruptible=True)
+        )
         for row in np.flatnonzero(np.isfinite(table.costs).any(axis=1)):
             assert searched(policy, table, row).choice is not None
 
