@@ -29,8 +29,9 @@ from probewise.datasets.options import ReadOptions
 from probewise.learners.search.replay.outcomes import replay
 from probewise.learners.search.settings import Settings
 from probewise.learners.search.training import baseline_policies, learn_policy
-from probewise.pipeline.search.stages.fitting import TEST_SHARE, fit_log
-from probewise.pipeline.search.stages.results import held_out_metrics
+from probewise.pipeline.search.options import TEST_SHARE
+from probewise.pipeline.search.stages.fitting import fit_log
+from probewise.pipeline.search.stages.metrics import held_out_metrics
 
 FRESH = 20_000
 LARGE = 0.2  # A saving of this share of the best baseline's total must not go unsaid.

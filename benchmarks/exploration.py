@@ -19,7 +19,7 @@ from benchmarks.tasks import Task, load_tasks
 from probewise.datasets.logs.reading import read_log, require_prices
 from probewise.datasets.logs.scenarios import ScenarioTable
 from probewise.pipeline.search.api import learn
-from probewise.pipeline.search.evaluation import assess
+from probewise.pipeline.search.evaluation.assessment import assess
 from probewise.policies.common.errors import DataWarning
 from probewise.policies.search.policy import Policy
 

@@ -12,10 +12,10 @@ from typing import Any
 
 from benchmarks import exports_driver
 from benchmarks.tasks import load_tasks
+from probewise import export
 from probewise.datasets.logs.reading import require_prices
 from probewise.datasets.logs.scenarios import ScenarioTable
 from probewise.pipeline.search.api import learn
-from probewise.pipeline.search.exports import export
 from probewise.policies.search.policy import Policy
 
 

@@ -21,10 +21,10 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.tasks import load_tasks
+from probewise import retrain
 from probewise.datasets.logs.scenarios import Floats, Ints, ScenarioTable
 from probewise.datasets.logs.store import write_log
 from probewise.learners.search.replay.outcomes import replay
-from probewise.pipeline.search.retraining import retrain
 from probewise.pipeline.search.retraining.entries import Result
 from probewise.pipeline.search.retraining.store import Store
 from probewise.policies.common.errors import DataWarning

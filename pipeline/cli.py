@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from ..policies.common.errors import DataWarning, InputError
+from ..policies.common.words import printable
 
 # Each command is a function, named here by its module. The summaries stand here too, so that
 # --help imports none of them.
@@ -14,8 +15,8 @@ _COMMANDS = {
     "Start here": {
         "demo": ("search.command.demo", "Run every stage on the flight data in the package."),
         "run": ("search.api.run", "Learn a policy from a log, test it, and write the report."),
-        "inspect": ("search.inspection.command", "Show how a log is understood."),
-        "samples": ("search.samples.command", "Say how many scenarios are needed."),
+        "inspect": ("search.inspection.inspect", "Show how a log is understood."),
+        "samples": ("search.samples.samples", "Say how many scenarios are needed."),
     },
     "Use a plan": {
         "explain": ("verbs.explain", "Print a saved plan in plain words."),
@@ -86,7 +87,7 @@ class _Commands(click.Group):
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    click.echo(f"Warning: {message}", err=True)
+    click.echo(f"Warning: {printable(str(message))}", err=True)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

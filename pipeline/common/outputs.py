@@ -45,7 +45,7 @@ def spare_inputs(outputs: Outputs, *groups: Options, **inputs: object) -> None:
     An input is anything that a user may give. Those among the ``groups`` of options count too.
     """
     for group in groups:
-        inputs |= {f"table of {flag(name)}": v for name, v in group.with_role("input").items()}
+        inputs |= {f"input of {flag(name)}": v for name, v in group.with_role("input").items()}
     taken: dict[Path, str] = {}
     for option, path in outputs.items():
         if path is None:

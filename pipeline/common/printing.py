@@ -1,5 +1,6 @@
 """A description on a terminal: results on standard output, all else on standard error."""
 
+import os
 import shutil
 import sys
 import textwrap
@@ -11,7 +12,7 @@ import rich.console
 import rich.table
 from rich.text import Text
 
-from ...policies.common.description import Aside, Block, Finding, Heading, Picture, Table
+from ...policies.common.description import Aside, Block, Finding, Heading, Picture, Table, Verbatim
 from ...policies.common.words import printable
 
 _WIDEST = 100  # Longer lines are hard to read, however wide the terminal.
@@ -29,12 +30,13 @@ def print_blocks(blocks: Iterable[Block], asides_only: bool = False) -> None:
         elif isinstance(block, Heading):
             click.secho(f"\n{printable(block).upper()}", fg="blue", bold=True)
         else:
-            click.secho(_wrapped(printable(block)), bold=isinstance(block, Finding) or None)
+            text = printable(block) if isinstance(block, Verbatim) else _wrapped(printable(block))
+            click.secho(text, bold=isinstance(block, Finding) or None)
 
 
 def _wrapped(text: str) -> str:
     """Fit a paragraph to the terminal. In a pipe or a log it stays one line, for grep."""
-    if not sys.stdout.isatty():
+    if not (sys.stdout.isatty() or "COLUMNS" in os.environ):
         return text
     first = text.lstrip().partition(" ")[0]
     hang = len(first) + 1 if first == "-" or first.removesuffix(".").isdigit() else 0

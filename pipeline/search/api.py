@@ -1,80 +1,145 @@
-"""``probewise.learn``: from a log to a policy, in one call."""
+"""From a log to a search policy: in one call, with a test and a report, or stage by stage."""
 
-from collections.abc import Mapping
-from contextlib import nullcontext
-from dataclasses import fields
-from typing import Any
+from pathlib import Path
 
-from ...datasets import progress as progress_display
+import pandas as pd
+
 from ...datasets.logs.reading import read_log
-from ...datasets.options import ReadOptions
+from ...datasets.options import Data, ReadOptions
+from ...datasets.progress import shown
 from ...learners.search.settings import Settings
 from ...learners.search.training import learn_policy
+from ...policies.common.files import PathLike
+from ...policies.common.signatures import public
 from ...policies.search.policy import Policy
 from ..common.cluster import cluster_map
+from ..common.options import Cluster, CostRange, Progress
+from ..common.tracking import Tracking
+from .evaluation.offline import evaluate_plan as evaluate_plan
+from .options import TEST_SHARE, FitSettings, Folder, LearnSettings, TestShare, TrainSettings
+from .result import RunResult
+from .stages import steps
 
 
+@public("probe_cost give_up_cost context learner stopping maximize interruptible k matroid seed")
 def learn(
-    data: Any,
-    probe_cost: Any = None,
-    give_up_cost: float | None = None,
-    context: Any = None,
-    learner: str = "auto",
-    stopping: str = "auto",
-    maximize: bool = False,
-    interruptible: bool = False,
-    k: int = 1,
-    matroid: Any = None,
-    seed: int = 0,
+    data: Data,
     *,
-    progress: bool = False,
-    cluster: str | None = None,
-    **options: Any,
+    settings: Settings,
+    reading: ReadOptions,
+    progress: Progress = False,
+    cluster: Cluster = None,
 ) -> Policy:
-    """Learn a policy from all of ``data``.
+    """Learn a policy from all of a log.
 
     Args:
         data: A log of scenarios: a DataFrame, an Arrow table, a file or a folder.
-        probe_cost: One price for all boxes, or a price for each, unless the log has prices.
-        give_up_cost: What a search may always settle for.
-        context: A table, keyed by scenario, of what is known before the first probe.
-        learner: How to choose what to probe. "auto" decides by cross-validation.
-        stopping: "auto", "ski-rental", "threshold" or "fitted".
-        maximize: Whether the values are rewards.
-        interruptible: Whether the price is a running time, so that a probe can be cut off.
-        k: How many boxes to choose.
-        matroid: An object whose ``rank(boxes)`` says which sets of boxes may be chosen.
-        seed: Fixes every random choice.
-        progress: Whether to show progress on standard error.
-        cluster: "local", or the address of a Dask scheduler, to compare the candidates on.
-        **options: ``time_budget`` (seconds), ``max_scenarios``, ``epsilon``, ``delta``,
-            ``solver``, and any option for reading the log, such as ``box_column``.
 
     Raises:
         InputError: The data or a setting cannot be used.
+
+    Examples:
+        >>> log = [{"near": 1, "far": 4}, {"near": 9, "far": 3}, {"near": 2, "far": 5}]
+        >>> policy = probewise.learn(log, probe_cost=1)
+        >>> policy.run(lambda probe: {"near": 8, "far": 3}[probe.box]).choice
+        'far'
     """
-    settings, reading = split_options(
-        dict(
-            options,
-            probe_cost=probe_cost,
-            give_up_cost=give_up_cost,
-            context=context,
-            learner=learner,
-            stopping=stopping,
-            maximize=maximize,
-            interruptible=interruptible,
-            k=k,
-            matroid=matroid,
-            seed=seed,
-        )
-    )
-    with progress_display.shown() if progress else nullcontext(), cluster_map(cluster) as mapper:
+    with shown(progress), cluster_map(cluster) as mapper:
         return learn_policy(read_log(data, reading), settings, mapper=mapper)
 
 
-def split_options(options: Mapping[str, Any]) -> tuple[Settings, ReadOptions]:
-    """Sort keywords into those about learning and those about reading."""
-    names = {field.name for field in fields(Settings)}
-    learning = {name: value for name, value in options.items() if name in names}
-    reading = {name: value for name, value in options.items() if name not in names}
-    return Settings(**learning), ReadOptions.of(**reading)
+@public()
+def run(
+    data: Data,
+    out: Folder,
+    *,
+    test_share: TestShare = TEST_SHARE,
+    settings: Settings,
+    reading: ReadOptions,
+    cost_range: CostRange = None,
+    tracking: Tracking,
+    cluster: Cluster = None,
+) -> RunResult:
+    """Learn a policy from a log, test it on held-out scenarios, and write the report.
+
+    The folder gets policy.json, metrics.json, report.html and scenarios.parquet. The policy is
+    learned from the training part alone, so the held-out figures describe it.
+
+    Args:
+        data: A log of scenarios, as for ``learn``.
+
+    Examples:
+        >>> log = [{"near": n % 7, "far": 3 + n % 2} for n in range(100)]
+        >>> result = probewise.run(log, "results", probe_cost=1, learner="weitzman")
+        >>> result.metrics["held_out"]["scenarios"]
+        25
+    """
+    source = steps.Source(data, reading)
+    return steps.all_stages(source, Path(out), test_share, settings, tracking, cluster, cost_range)
+
+
+@public()
+def fit(
+    data: Data,
+    out: Folder,
+    *,
+    test_share: TestShare = TEST_SHARE,
+    settings: FitSettings,
+    reading: ReadOptions,
+) -> pd.DataFrame:
+    """Stage 2, after ``ingest``: split a log, and store the distribution of its training part.
+
+    Args:
+        data: A log of scenarios, as for ``learn``.
+
+    Returns:
+        A row for each box: its price, reservation value, failure rate and spread.
+
+    Examples:
+        >>> log = [{"near": n % 7, "far": 3 + n % 2} for n in range(100)]
+        >>> probewise.fit(log, "stages", probe_cost=1)["box"].tolist()
+        ['far', 'near']
+    """
+    return steps.fit_stage(steps.Source(data, reading), Path(out), test_share, settings).boxes
+
+
+@public()
+def learn_order(
+    folder: PathLike, *, settings: LearnSettings, cluster: Cluster = None
+) -> dict[str, list[str]]:
+    """Stage 3: learn orders from the fit in a folder, and return them by learner.
+
+    Examples:
+        >>> _ = probewise.fit([{"a": n % 3, "b": 9} for n in range(40)], "stages", probe_cost=1)
+        >>> probewise.learn_order("stages", learner="weitzman")
+        {'weitzman': ['a', 'b']}
+    """
+    return steps.learn_stage(Path(folder), settings, cluster).by_name()
+
+
+@public()
+def train(folder: PathLike, *, settings: TrainSettings, cluster: Cluster = None) -> Policy:
+    """Stage 4: train stopping rules on the orders in a folder, and store the policy that wins.
+
+    Examples:
+        >>> _ = probewise.fit([{"a": n % 3, "b": 9} for n in range(40)], "stages", probe_cost=1)
+        >>> _ = probewise.learn_order("stages", learner="weitzman")
+        >>> probewise.train("stages", stopping="threshold").order
+        ['a', 'b']
+    """
+    return steps.train_stage(Path(folder), settings, cluster)
+
+
+@public()
+def report(
+    folder: PathLike, *, tracking: Tracking, cost_range: CostRange = None, cluster: Cluster = None
+) -> RunResult:
+    """Stage 5: test the policy that ``train`` left in a folder, write the report, and log the run.
+
+    Examples:
+        >>> _ = probewise.fit([{"a": 2, "b": 9 + n} for n in range(80)], "stages", probe_cost=1)
+        >>> _ = probewise.learn_order("stages", learner="weitzman"), probewise.train("stages")
+        >>> probewise.report("stages").metrics["held_out"]["mean"]
+        3.0
+    """
+    return steps.report_stage(Path(folder), tracking, cluster, cost_range)

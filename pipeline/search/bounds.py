@@ -1,61 +1,65 @@
 """``probewise.lower_bound``: how low any policy with one fixed order can go on a log."""
 
 import warnings
-from typing import Any
+from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
 from ...datasets.logs.reading import read_log
 from ...datasets.logs.scenarios import ScenarioTable
-from ...datasets.options import ReadOptions
+from ...datasets.options import Data, ReadOptions
 from ...learners.search.lp.bound import Bound, spa_bound
 from ...learners.search.lp.solving import check_settings
 from ...learners.search.sampling import as_problem
 from ...learners.search.settings import Settings
 from ...learners.search.several.bound import basis_bound
 from ...policies.common.errors import DataWarning, InputError
+from ...policies.common.options import Options, option
+from ...policies.common.signatures import public
 from ...policies.common.words import counted, figure
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Solving(Options):
+    gap: float = option(
+        0.01, "The (upper - lower) / (upper - the mean of each scenario's least cost) to reach."
+    )
+    time_limit: float | None = option(
+        None,
+        "Seconds of solving. None gives the fast solver a fixed amount of work, and HiGHS all the "
+        "time it needs. A bracket cut short is wider, and still valid.",
+    )
+
+
+@public("probe_cost give_up_cost gap")
 def lower_bound(
-    data: Any,
-    probe_cost: Any = None,
-    give_up_cost: float | None = None,
-    gap: float = 0.01,
-    *,
-    k: int = 1,
-    matroid: Any = None,
-    solver: str = "auto",
-    time_limit: float | None = None,
-    **reading: Any,
+    data: Data,
+    solving: _Solving,
+    settings: Annotated[Settings, "give_up_cost", "k", "matroid", "solver"],
+    reading: ReadOptions,
 ) -> Bound:
     """Bracket the optimum of LP-SPA: ``.lower <= optimum <= .upper``.
 
     On these scenarios, no policy with one fixed order, no context and no cut-offs has a mean total
     below ``.lower``. With ``maximize=True`` both are rewards, and none earns more than ``.upper``.
+    With ``k`` or ``matroid``, the LP is LP-k-cover or LP-matroid, which HiGHS solves exactly. It
+    bounds the orders that pass over no box.
 
     Args:
-        data: A log of scenarios: a DataFrame, an Arrow table, a file or a folder.
-        probe_cost: One price for all boxes, or a price for each, unless the log has prices.
-        give_up_cost: What a search may always settle for.
-        gap: The (upper - lower) / (upper - the mean of each scenario's least cost) to reach.
-        k, matroid: With either, the LP is LP-k-cover or LP-matroid, which HiGHS solves exactly.
-            It bounds the orders that pass over no box.
-        solver: "fast" uses the LP's structure, "exact" is HiGHS, and "auto" is "fast" with HiGHS
-            for the last digits of a small LP.
-        time_limit: Seconds of solving. None gives the fast solver a fixed amount of work, and
-            HiGHS all the time it needs. A bracket cut short is wider, and still valid.
-        **reading: Any option for reading the log, such as ``box_column``.
-
-    Raises:
-        InputError: The data or a setting cannot be used.
+        data: A log of scenarios, as for ``learn``.
 
     Warns:
         DataWarning: The gap was not reached, or scenarios that no box serves were left out.
+
+    Examples:
+        >>> log = [{"a": 0, "b": 9}, {"a": 9, "b": 0}]
+        >>> round(probewise.lower_bound(log, probe_cost=1).lower, 1)
+        1.5
     """
+    gap, solver, time_limit = solving.gap, settings.solver, solving.time_limit
     check_settings(solver, gap, time_limit)
-    settings = Settings(give_up_cost=give_up_cost, k=k, matroid=matroid)
-    table = read_log(data, ReadOptions.of(probe_cost=probe_cost, **reading))
+    table = read_log(data, reading)
     _require_all_costs(table)
     problem = as_problem(table, settings)
     if problem.basis is None:
@@ -68,7 +72,7 @@ def lower_bound(
             "Give give_up_cost=, or check which values stand for a failed probe."
         )
     for caveat in _caveats(bound, gap):
-        warnings.warn(caveat, DataWarning, stacklevel=2)
+        warnings.warn(caveat, DataWarning, stacklevel=3)
     return bound.as_rewards() if table.maximize else bound
 
 

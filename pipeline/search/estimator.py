@@ -1,5 +1,6 @@
 """The learners as a scikit-learn estimator."""
 
+from dataclasses import fields
 from typing import Any, Self
 
 import numpy as np
@@ -8,10 +9,10 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from ...datasets.logs.reading import read_log, read_placed
-from ...datasets.options import ReadOptions
+from ...datasets.options import DEFAULTS, ReadOptions
 from ...learners.search.replay.outcomes import replay
-from .api import learn, split_options
-from .evaluation import evaluate
+from ..common.options import Replaying
+from .api import evaluate_plan, learn
 
 
 class PolicyLearner(BaseEstimator):  # type: ignore[misc]  # scikit-learn ships no types.
@@ -23,6 +24,11 @@ class PolicyLearner(BaseEstimator):  # type: ignore[misc]  # scikit-learn ships 
 
     Attributes:
         policy_: The learned policy.
+
+    Examples:
+        >>> log = [{"a": 1, "b": 5}, {"a": 2, "b": 6}]
+        >>> probewise.PolicyLearner(probe_cost=1).fit(log).predict(log).tolist()
+        [2.0, 3.0]
     """
 
     def __init__(
@@ -71,14 +77,13 @@ class PolicyLearner(BaseEstimator):  # type: ignore[misc]  # scikit-learn ships 
     def score(self, X: Any, y: None = None) -> float:
         """Return minus the mean total, or the mean net reward, since higher must be better."""
         check_is_fitted(self)
-        return -self.policy_.sign * evaluate(self.policy_, read_log(X, self._reading())).mean
+        table = read_log(X, self._reading())
+        return -self.policy_.sign * evaluate_plan(self.policy_, table, Replaying(), DEFAULTS).mean
 
     def _keywords(self) -> dict[str, Any]:
         keywords: dict[str, Any] = self.get_params(deep=False)
         return {**(keywords.pop("options") or {}), **keywords}
 
     def _reading(self) -> ReadOptions:
-        keywords = self._keywords()
-        for name in "progress", "cluster":
-            keywords.pop(name, None)
-        return split_options(keywords)[1]
+        names = {each.name for each in fields(ReadOptions)}
+        return ReadOptions(**{k: v for k, v in self._keywords().items() if k in names})

@@ -4,24 +4,31 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from operator import methodcaller
 from pathlib import Path
-from typing import Any
+from typing import Annotated
 
 from ...datasets import progress
 from ...datasets.logs.reading import log_parts
 from ...datasets.logs.scenarios import ScenarioTable
 from ...datasets.logs.store import write_log
-from ...datasets.options import ReadOptions
+from ...datasets.options import Data, ReadOptions
+from ...policies.common.description import Block, Described
 from ...policies.common.errors import InputError
 from ...policies.common.files import PathLike
+from ...policies.common.options import Option
+from ...policies.common.signatures import public
+from ...policies.common.words import counted
 from ..common.cluster import Mapper, cluster_map
+from ..common.options import Cluster
 from ..common.outputs import writing
 
 _OTHER_FORMATS = (".csv", ".tsv", ".txt", ".json", ".jsonl", ".xlsx", ".gz")
 
 
-@dataclass(frozen=True)
-class Ingested:
+@dataclass(frozen=True, repr=False)
+class Ingested(Described):
     """What was stored. It stands for its path wherever one is taken."""
+
+    _brief = ("path", "scenarios", "boxes")
 
     path: Path
     scenarios: int
@@ -32,19 +39,37 @@ class Ingested:
     def __fspath__(self) -> str:
         return str(self.path)
 
+    def _json(self) -> dict[str, object]:
+        return {"out": str(self.path)} | {k: v for k, v in vars(self).items() if k != "path"}
 
-def ingest(data: Any, out: PathLike, *, cluster: str | None = None, **reading: Any) -> Ingested:
-    """Check a log and store it in ``out``, from where it is read with no further options.
+    def _blocks(self) -> Iterator[Block]:
+        boxes = counted(len(self.boxes), "box", "boxes")
+        yield f"Stored {counted(self.scenarios, 'scenario')} and {boxes} in {self.path}."
+        if not self.priced:
+            yield "The log has no prices. Give --probe-cost here, or when you learn from it."
 
-    Parquet files and folders are streamed. ``cluster`` is "local" or the address of a Dask
-    scheduler to spread that work over. ``reading`` takes the options for reading a log.
+
+@public()
+def ingest(
+    data: Data,
+    out: Annotated[PathLike, Option("The Parquet file to write.", role="output")],
+    *,
+    cluster: Cluster = None,
+    reading: ReadOptions,
+) -> Ingested:
+    """Stage 1: check a log and store it as long Parquet, which is read with no further options.
+
+    The log is a table, a file, a folder or a quoted pattern. Parquet is streamed.
+
+    Examples:
+        >>> probewise.ingest([{"a": 1, "b": 5}, {"a": 2, "b": 6}], "log.parquet").boxes
+        ('a', 'b')
     """
-    options = ReadOptions.of(**reading)
     with cluster_map(cluster) as mapper:
-        return ingest_log(data, out, options, mapper)
+        return ingest_log(data, out, reading, mapper)
 
 
-def ingest_log(data: Any, out: PathLike, options: ReadOptions, mapper: Mapper = map) -> Ingested:
+def ingest_log(data: Data, out: PathLike, options: ReadOptions, mapper: Mapper = map) -> Ingested:
     """Do as ``ingest``. ``mapper`` gives its results lazily and in order, as ``map`` does."""
     path = Path(out)
     if path.suffix.lower() in _OTHER_FORMATS:

@@ -1,56 +1,132 @@
 """What the reader made of a log, and whether the log is fit to learn from."""
 
-from dataclasses import asdict
+import warnings
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
+from ...datasets.formats.sheet import listed, shown
 from ...datasets.logs.reading import examine_log
 from ...datasets.logs.scenarios import Bools, Floats, ScenarioTable
-from ...datasets.options import ReadOptions
+from ...datasets.options import Data, ReadOptions
 from ...features.drift import drift
 from ...features.samples import epsilon_supported, independent_scenarios, samples_needed
 from ...features.splits import holdout
 from ...learners.search.settings import Settings
-from ...policies.common.errors import InputError
+from ...policies.common.description import Block, Described, Table, Verbatim
+from ...policies.common.errors import DataWarning, InputError
+from ...policies.common.signatures import public
+from ...policies.common.words import counted, figure
+
+_BOXES_SHOWN = 15
+_LONGEST_NAME = 60
 
 
-def inspect_log(data: Any, options: ReadOptions) -> dict[str, Any]:
-    """Return the findings as plain data. Means are weighted, and in the user's sign."""
-    reading = examine_log(data, options)
-    table, layout, counts = reading.table, reading.layout, reading.tally.counts
+class BoxFacts(TypedDict):
+    """How often a box answers and wins, and its mean cost and price."""
+
+    box: str
+    answers: float | None
+    wins: float | None
+    mean: float | None
+    probe_cost: float | None
+
+
+@dataclass(frozen=True, repr=False)
+class Inspection(Described):
+    """How a log was understood. The attributes are the keys of ``probewise inspect --json``."""
+
+    _brief = ("layout", "scenarios", "boxes")
+
+    tool: str | None
+    origins: dict[str, str]
+    layout: str
+    columns: dict[str, str]
+    unused_columns: list[str]
+    rows: int
+    scenarios: int
+    boxes: int
+    maximize: bool
+    priced: bool
+    blanks: int
+    missing: str
+    blank_prices: int
+    repeats: int
+    disagreements: int
+    groups: int | None
+    time: dict[str, str | float] | None
+    context: list[str]
+    unserved: int
+    never_answer: list[str]
+    always_win: list[str]
+    drift: dict[str, object] | None
+    sample: dict[str, float]
+    by_box: list[BoxFacts]
+    warnings: list[str]
+
+    def _json(self) -> dict[str, object]:
+        return vars(self)
+
+    def _blocks(self) -> Iterator[Block]:
+        yield from (Verbatim(f"{a:<14}{b}") for a, b in (*_as_read(self), *_as_judged(self)))
+        boxes = sorted(self.by_box, key=lambda box: -(box["wins"] or 0))
+        value = "Mean reward" if self.maximize else "Mean cost"
+        rows = [_row(box) for box in boxes[:_BOXES_SHOWN]]
+        yield from ("", Table(["Box", "Wins", "Answers", value, "Mean price"], rows))
+        if len(boxes) > _BOXES_SHOWN:
+            yield f"These win most often. --json lists all {len(boxes):,}."
+
+
+@public()
+def inspect(data: Data, reading: ReadOptions) -> Inspection:
+    """Show how a log is understood, and whether it is fit to learn from.
+
+    Means are weighted, and in the user's sign.
+
+    Examples:
+        >>> probewise.inspect([{"a": 1, "b": 5}, {"a": 2, "b": 6}]).always_win
+        ['a']
+    """
+    found = examine_log(data, reading)
+    for sentence in found.table.warnings:
+        warnings.warn(sentence, DataWarning, stacklevel=3)
+    table, layout, counts = found.table, found.layout, found.tally.counts
     best = np.fmin.reduce(table.costs, axis=1)
     served = np.isfinite(best)
     boxes = [_box(table, column, best, served) for column in range(len(table.boxes))]
-    return {
-        "layout": "wide" if layout.is_wide else "long",
-        "columns": dict(layout.roles),
-        "unused_columns": list(layout.unused),
-        "rows": counts["rows"],
-        "scenarios": len(table),
-        "boxes": len(table.boxes),
-        "maximize": table.maximize,
-        "priced": table.prices is not None,
-        "blanks": reading.tally.blanks,
-        "missing": reading.missing,
-        "blank_prices": counts["blank prices"],
-        "repeats": counts["copies"],
-        "disagreements": counts["conflicts"],
-        "groups": None if table.groups is None else len(set(table.groups)),
-        "time": _span(table),
-        "context": [] if table.context is None else list(table.context.columns),
-        "unserved": int((~served).sum()),
-        "never_answer": [box["box"] for box in boxes if not box["answers"]],
-        "always_win": [box["box"] for box in boxes if box["wins"] == 1],
-        "drift": _drift(table),
-        "sample": _sample(table),
-        "by_box": boxes,
-        "warnings": list(table.warnings),
-    }
+    return Inspection(
+        tool=found.tool,
+        origins=dict(found.origins),
+        layout="wide" if layout.is_wide else "long",
+        columns=dict(layout.roles),
+        unused_columns=list(layout.unused),
+        rows=counts["rows"],
+        scenarios=len(table),
+        boxes=len(table.boxes),
+        maximize=table.maximize,
+        priced=table.prices is not None,
+        blanks=found.tally.blanks,
+        missing=found.missing,
+        blank_prices=counts["blank prices"],
+        repeats=counts["copies"],
+        disagreements=counts["conflicts"],
+        groups=None if table.groups is None else len(set(table.groups)),
+        time=_span(table),
+        context=[] if table.context is None else list(table.context.columns),
+        unserved=int((~served).sum()),
+        never_answer=[box["box"] for box in boxes if not box["answers"]],
+        always_win=[box["box"] for box in boxes if box["wins"] == 1],
+        drift=_drift(table),
+        sample=_sample(table),
+        by_box=boxes,
+        warnings=list(table.warnings),
+    )
 
 
-def _box(table: ScenarioTable, column: int, best: Floats, served: Bools) -> dict[str, Any]:
+def _box(table: ScenarioTable, column: int, best: Floats, served: Bools) -> BoxFacts:
     """Describe a box. It wins where none is better, among the scenarios that some box serves."""
 
     def mean(values: Any, rows: Any) -> float | None:
@@ -68,7 +144,7 @@ def _box(table: ScenarioTable, column: int, best: Floats, served: Bools) -> dict
     }
 
 
-def _span(table: ScenarioTable) -> dict[str, Any] | None:
+def _span(table: ScenarioTable) -> dict[str, str | float] | None:
     def written(time: float) -> str | float:
         try:
             return str(datetime(1970, 1, 1) + timedelta(seconds=time)) if table.dated else time
@@ -80,7 +156,7 @@ def _span(table: ScenarioTable) -> dict[str, Any] | None:
     return {"first": written(float(table.times.min())), "last": written(float(table.times.max()))}
 
 
-def _drift(table: ScenarioTable) -> dict[str, Any] | None:
+def _drift(table: ScenarioTable) -> dict[str, object] | None:
     """Compare the later half with the earlier, if there are two."""
     if table.times is None or np.ptp(table.times) == 0:
         return None
@@ -92,7 +168,7 @@ def _drift(table: ScenarioTable) -> dict[str, Any] | None:
     return asdict(found) | {"summary": str(found)}
 
 
-def _sample(table: ScenarioTable) -> dict[str, Any]:
+def _sample(table: ScenarioTable) -> dict[str, float]:
     boxes, worth = len(table.boxes), independent_scenarios(table)
     supported = epsilon_supported(boxes, worth, Settings.delta)
     return {
@@ -102,3 +178,57 @@ def _sample(table: ScenarioTable) -> dict[str, Any]:
         "epsilon_supported": supported,
         "enough": supported <= Settings.epsilon,
     }
+
+
+def _as_read(found: Inspection) -> Iterator[tuple[str, str]]:
+    if found.tool:
+        yield "Written by", found.tool
+        yield from (("", f"{role} from {origin}") for role, origin in found.origins.items())
+    each = "probe" if found.layout == "long" else "scenario"
+    yield "Layout", f"{found.layout}: {counted(found.rows, 'row')}, one for each {each}"
+    roles = [r if r == h else f"{r} = {shown(h)}" for r, h in found.columns.items()]
+    yield "Columns", ", ".join(roles + (["one for each box"] if each == "scenario" else []))
+    if found.unused_columns:
+        yield "Not used", listed(found.unused_columns, 8)
+    groups = "" if found.groups is None else f" in {counted(found.groups, 'group')}"
+    unserved = f"; no box answers in {found.unserved:,}" if found.unserved else ""
+    yield "Scenarios", f"{found.scenarios:,}{groups}{unserved}"
+    yield "Boxes", f"{found.boxes:,}"
+    yield "Values", "rewards: higher is better" if found.maximize else "costs: lower is better"
+    prices = f"given, {found.blank_prices:,} blank" if found.blank_prices else "given"
+    yield "Prices", prices if found.priced else "none: learning needs --probe-cost"
+    fate = "their scenarios dropped" if found.missing == "drop" else f"as {found.missing}"
+    yield "Blanks", f"{found.blanks:,}, {fate}" if found.blanks else "none"
+    repeats = f"{found.repeats:,} identical, {found.disagreements:,} in disagreement"
+    yield "Repeats", repeats if found.repeats or found.disagreements else "none"
+    if found.context:
+        yield "Context", listed(found.context)
+    if found.time:
+        yield "Time", f"{found.time['first']} to {found.time['last']}"
+
+
+def _as_judged(found: Inspection) -> Iterator[tuple[str, str]]:
+    yield "Never answer", listed(found.never_answer) or "none"
+    yield "Always win", listed(found.always_win) or "none"
+    unknown = "not checked: that needs scenarios from different times"
+    yield "Drift", str(found.drift["summary"]) if found.drift else unknown
+    sample = found.sample
+    verdict = "yes" if sample["enough"] else "not for the worst case"
+    error = figure(sample["epsilon_supported"], 2)
+    yield "Enough data", f"{verdict}: the guaranteed error is {error} times the price of a probe"
+    if not sample["enough"]:
+        needed = counted(int(sample["scenarios_needed"]), "scenario")
+        yield (
+            "",
+            f"To guarantee {figure(sample['epsilon'])} takes {needed}, but far fewer usually do:",
+        )
+        yield "", "see the held-out interval of `probewise run`."
+
+
+def _row(box: BoxFacts) -> list[str]:
+    name = box["box"]
+    if len(name) > _LONGEST_NAME:  # Long names tend to differ at either end.
+        name = f"{name[: _LONGEST_NAME // 2]}...{name[-_LONGEST_NAME // 2 :]}"
+    shares = ["" if each is None else f"{each:.1%}" for each in (box["wins"], box["answers"])]
+    means = ["" if each is None else figure(each) for each in (box["mean"], box["probe_cost"])]
+    return [name, *shares, *means]

@@ -29,6 +29,10 @@ class Aside(str):
     """A line that is not part of the result, such as where a file went. It goes to stderr."""
 
 
+class Verbatim(str):
+    """A line that is never wrapped, since it holds a path or a command to copy."""
+
+
 class Picture(str):
     """Markup that only a notebook shows. Whoever makes it escapes the user's text."""
 

@@ -13,6 +13,7 @@ from .errors import InputError
 
 PathLike = str | os.PathLike[str]
 T = TypeVar("T")
+_DAMAGED = "{}: this {} file is damaged ({}). Restore it, or make it again."
 
 
 @contextmanager
@@ -77,22 +78,34 @@ def write_document(path: PathLike, kind: str, version: int, body: Mapping[str, A
 def read_document(
     path: PathLike, kind: str, version: int, build: Callable[[dict[str, Any]], T]
 ) -> T:
-    """Read a file of ``write_document``, of any version up to ``version``, through ``build``.
+    """Read a file of ``write_document``, of any version up to ``version``, through ``build``."""
+    return built(path, parse_document(path, kind), kind, version, build)
 
-    Whatever ``build`` trips over is reported as damage to the file.
-    """
-    damaged = f"{path}: this {kind} file is damaged ({{}}). Restore it, or make it again."
+
+def parse_document(path: PathLike, kind: str) -> dict[str, Any]:
+    """Return the JSON object in a file, unchecked. Any other JSON gives an empty one."""
     try:
         document = json.loads(Path(path).read_bytes())
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Give the path of a {kind} file.") from error
     except (ValueError, RecursionError) as error:
-        raise InputError(damaged.replace("{}", f"not JSON: {error}")) from error
-    if not isinstance(document, dict) or document.get("format") != f"probewise-{kind}":
+        raise InputError(_DAMAGED.format(path, kind, f"not JSON: {error}")) from error
+    return document if isinstance(document, dict) else {}
+
+
+def built(
+    path: PathLike,
+    document: dict[str, Any],
+    kind: str,
+    version: int,
+    build: Callable[[dict[str, Any]], T],
+) -> T:
+    """Check a document's kind and version. Whatever ``build`` trips over is damage to the file."""
+    if document.get("format") != f"probewise-{kind}":
         raise InputError(f"{path} is not a probewise {kind} file. Give one that probewise saved.")
     found = document.get("format_version")
     if type(found) is not int or found < 1:
-        raise InputError(damaged.replace("{}", f"format_version is {found!r}"))
+        raise InputError(_DAMAGED.format(path, kind, f"format_version is {found!r}"))
     if found > version:
         raise InputError(
             f"{path} has format version {found}, and this probewise reads up to {version}. "
@@ -101,7 +114,7 @@ def read_document(
     try:
         return build(document)
     except KeyError as error:
-        raise InputError(damaged.replace("{}", f"{error} is missing or unknown")) from error
+        raise InputError(_DAMAGED.format(path, kind, f"{error} is missing or unknown")) from error
     except (
         TypeError,
         ValueError,
@@ -110,4 +123,4 @@ def read_document(
         OverflowError,
         RecursionError,
     ) as error:
-        raise InputError(damaged.replace("{}", str(error))) from error
+        raise InputError(_DAMAGED.format(path, kind, str(error))) from error

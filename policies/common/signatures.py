@@ -19,7 +19,7 @@ class UnknownOption(InputError, TypeError):
 
 @dataclass(frozen=True)
 class Offered:
-    """An option of a function: the parameter that receives it, its group if any, and its heading."""
+    """An option of a function: the parameter that gets it, its group if any, and its heading."""
 
     field: Field[Any]
     parameter: str
@@ -50,7 +50,8 @@ def options_of(function: Callable[..., object]) -> list[Offered]:
                 if issubclass(base, Options)
                 for key in inspect.get_annotations(base)
             }
-            wanted = [item for item in fields(kind) if not notes or item.name in notes]
+            named = notes[0] if notes and isinstance(notes[0], tuple) else notes
+            wanted = [item for item in fields(kind) if not notes or item.name in named]
             found += [Offered(item, name, kind, titles[item.name]) for item in wanted]
     return found
 

@@ -42,7 +42,7 @@ def _model_version(
 ) -> str:
     from mlflow.exceptions import MlflowException
 
-    from ...search.exports import export
+    from ...verbs import export
 
     for found in client.search_model_versions(f"tags.`{_TOKEN}` = '{publication['token']}'"):
         if found.name == model:

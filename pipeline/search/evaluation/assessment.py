@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial, reduce
-from numbers import Integral
 from operator import add
 from typing import Any
 
@@ -54,10 +53,6 @@ def assess(
         earlier: Other scenarios from the same source, in which to look for rare, dear searches.
         mapper: Spreads the parts over workers.
     """
-    if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"--seed must be a whole number, at least 0, got {seed!r}.")
-    if not 0 < confidence < 1:
-        raise InputError(f"--confidence must lie between 0 and 1, got {confidence}.")
     parts = [parts] if isinstance(parts, ScenarioTable) else parts
     mapper = map if mapper is None or len(parts) == 1 else mapper
     job = Job(policies, seed, overlap=overlap)

@@ -1,85 +1,47 @@
-"""``probewise.evaluate``: one policy, or two, on a log."""
+"""Evaluating one policy, or two, on a log."""
 
-import math
 import warnings
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from numbers import Real
-from pathlib import Path
-from typing import Any
 
 from ....datasets.formats.limits import check_give_up_cost
-from ....datasets.formats.sources import files_of, is_path
 from ....datasets.logs.reading import log_parts
-from ....datasets.options import ReadOptions
+from ....datasets.options import Data, ReadOptions
 from ....datasets.side_tables.reading import write_table
 from ....policies.common.errors import DataWarning, InputError
-from ....policies.common.files import PathLike
 from ....policies.search.policy import Policy
 from ...common.cluster import cluster_map
-from ..given import as_policy
+from ...common.options import Replaying
 from .assessment import assess
 from .results import Assessment, Evaluation
+from .tables import Wording
 from .traces import searches_frame
 
 _FIRST, _OTHER = "the policy", "the other policy"
 _ROLES = ("group", "time", "weight", "scenario")
 
 
-def evaluate(
-    policy: Policy | PathLike,
-    data: Any,
-    context: Any = None,
-    *,
-    against: Policy | PathLike | None = None,
-    by: str | None = None,
-    out: PathLike | None = None,
-    give_up_cost: float | None = None,
-    seed: int = 0,
-    confidence: float = 0.95,
-    cost_range: Sequence[float] | None = None,
-    cluster: str | None = None,
-    **reading: Any,
+def evaluate_plan(
+    policy: Policy, data: Data, replaying: Replaying, reading: ReadOptions
 ) -> Evaluation:
-    """Replay a policy on a log, and return its mean total with an interval, and more.
-
-    Args:
-        policy: A Policy, or the path of one. It says whether the log holds costs or rewards,
-            what giving up costs, and the prices if the log has none.
-        data: A log of scenarios: a DataFrame, an Arrow table, a file or a folder.
-        context: A table, keyed by scenario, of what is known before the first probe.
-        against: Another policy, to compare with on the same scenarios.
-        by: A column of the log or of the context by which to break the results down.
-        out: A CSV or Parquet file for each search, probe by probe.
-        give_up_cost: What a search may settle for, in place of each policy's own.
-        seed: Fixes the draws of a randomised rule, for the quantiles, ``out`` and partial logs.
-        confidence: The level of the intervals.
-        cost_range: On a partial log, the least and the greatest value of an untried box.
-        cluster: "local", or the address of a Dask scheduler, to spread the work over.
-        **reading: Any option for reading the log, such as ``missing="unobserved"``.
-
-    Raises:
-        InputError: The policy, the data or an option cannot be used.
-    """
-    policies = {_FIRST: as_policy(policy)}
-    if against is not None:
-        policies[_OTHER] = _comparable(as_policy(against), policies[_FIRST])
-    if give_up_cost is not None:
-        policies = {name: _settling(each, give_up_cost) for name, each in policies.items()}
-    options = _reading_for(list(policies.values()), ReadOptions.of(context=context, **reading), by)
-    if out is not None:
-        _check_out(Path(out), data, options, [policy, against])
-    with cluster_map(cluster) as mapper:
+    """Replay a policy on a log, beside the other policy in ``replaying`` if there is one."""
+    policies, by, out, seed = {_FIRST: policy}, replaying.by, replaying.out, replaying.seed
+    if isinstance(replaying.against, Policy):
+        policies[_OTHER] = _comparable(replaying.against, policy)
+    if (cost := replaying.give_up_cost) is not None:
+        check_give_up_cost(cost)
+        policies = {name: replace(p, give_up_cost=float(cost)) for name, p in policies.items()}
+    options = _reading_for(list(policies.values()), reading, by)
+    with cluster_map(replaying.cluster) as mapper:
         parts = log_parts(data, options, mapper, placed=out is not None or by is not None)
         found = assess(
             policies,
             parts,
             by=None if by is None else _role_of(by, options),
             seed=seed,
-            confidence=confidence,
+            confidence=replaying.confidence,
             unobserved=options.missing == "unobserved",
-            cost_range=cost_range,
+            cost_range=replaying.cost_range,
             overlap=True,
             mapper=mapper,
         )
@@ -90,26 +52,9 @@ def evaluate(
             write_table(mapper(job, parts), out)
     sentences = [sentence for each in found.evaluations.values() for sentence in each.warnings]
     for sentence in sentences:
-        warnings.warn(sentence, DataWarning, stacklevel=2)
-    return replace(result, warnings=(*found.warnings, *sentences))
-
-
-def _check_out(out: Path, data: Any, options: ReadOptions, others: list[Any]) -> None:
-    paths = [
-        Path(each) for each in (*others, options.context, options.probe_costs) if is_path(each)
-    ]
-    paths += [file.path for file in files_of(data, options)]
-    if out.exists() and any(path.exists() and out.samefile(path) for path in paths):
-        raise InputError(f"{out} is part of the input, and would be overwritten. Change --out.")
-
-
-def _settling(policy: Policy, give_up_cost: object) -> Policy:
-    if not isinstance(give_up_cost, Real) or not math.isfinite(give_up_cost):
-        raise InputError(
-            f"--give-up-cost must be a finite number, or left out; got {give_up_cost!r}."
-        )
-    check_give_up_cost(float(give_up_cost))
-    return replace(policy, give_up_cost=float(give_up_cost))
+        warnings.warn(sentence, DataWarning, stacklevel=4)
+    wording = Wording(replaying.confidence, policy.maximize, by or "")
+    return replace(result, warnings=(*found.warnings, *sentences), _wording=wording)
 
 
 def _comparable(other: Policy, policy: Policy) -> Policy:

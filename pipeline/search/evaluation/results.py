@@ -1,10 +1,12 @@
 """What an evaluation gives. Every figure is in the user's sign."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ....features.intervals import Interval
+from ....policies.common.description import Block, Described
+from .tables import Wording
 
 
 @dataclass(frozen=True)
@@ -27,13 +29,13 @@ class Saving(Interval):
             return None
         return super().more_to_settle(count)
 
-    def to_data(self) -> dict[str, Any]:
+    def to_data(self) -> dict[str, float]:
         """Return the figures as they are printed in JSON."""
         return {name: value for name, value in asdict(self).items() if value is not None}
 
 
-@dataclass(frozen=True)
-class Evaluation:
+@dataclass(frozen=True, repr=False)
+class Evaluation(Described):
     """What a policy's searches come to on a log.
 
     Attributes:
@@ -56,6 +58,8 @@ class Evaluation:
             boxes are chosen, the share that leave a place empty.
     """
 
+    _brief = ("mean", "low", "high", "gave_up", "scenarios")
+
     mean: float
     low: float
     high: float
@@ -75,10 +79,18 @@ class Evaluation:
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     gave_up: float = 0.0
+    _wording: Wording = field(default_factory=Wording, compare=False)
+
+    def _blocks(self) -> Iterable[Block]:
+        return self._wording.blocks(self)
+
+    def _json(self) -> Mapping[str, object]:
+        return self.to_data()
 
     def to_data(self) -> dict[str, Any]:
         """Return the figures as they are printed in JSON, leaving out those that do not apply."""
         data = {name: value for name, value in vars(self).items() if value not in (None, ())}
+        del data["_wording"]
         data |= {name: data[name].to_data() for name in ("against", "saving") if name in data}
         if self.by is not None:
             data["by"] = {label: part.to_data() for label, part in self.by.items()}

@@ -4,11 +4,17 @@ import json
 import re
 import textwrap
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import yaml
 
+from ....datasets.options import Data, ReadOptions
+from ....learners.search.methods.fallback import fallback_order
 from ....policies.common.errors import InputError
+from ....policies.common.files import write_text
+from ....policies.search.policy import Policy
+from .losses import describe_losses, dropped_traits
 
 _PROVIDERS = (
     "anthropic|azure|azure_ai|bedrock|cerebras|cohere|databricks|deepinfra|deepseek|fireworks_ai|"
@@ -18,6 +24,24 @@ _PROVIDERS = (
 _FAMILIES = {r"gpt-\d|o\d(-|$)": "openai", "claude-": "anthropic", "gemini-": "gemini"}
 # This domain is reserved and never resolves, so no prompt goes to a provider by a wrong guess.
 _NO_ADDRESS = "http://fill-in.invalid"
+
+
+def write_list(
+    policy: Policy, format: str, path: Path, data: Data, reading: ReadOptions
+) -> tuple[tuple[str, ...], float | None, tuple[str, ...]]:
+    """Write the file. Return what it cannot carry, what that loses, and the notes on both."""
+    boxes = fallback_order(policy)
+    if not boxes:
+        raise InputError(
+            "This policy gives up without a probe, so there is no list to write. Export as python."
+        )
+    notes, loss = describe_losses(policy, data, reading)
+    if format == "order":
+        write_text(path, order_text(boxes))
+    else:
+        notes = [*litellm_notes(boxes), *notes]
+        write_text(path, litellm_text(boxes, notes, as_json=path.suffix.lower() == ".json"))
+    return dropped_traits(policy), loss, tuple(notes)
 
 
 def order_text(boxes: Sequence[str]) -> str:

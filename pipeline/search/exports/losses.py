@@ -1,11 +1,11 @@
 """What a bare list of boxes cannot carry, and what that costs."""
 
-from typing import Any
-
+from ....datasets.options import Data, ReadOptions
 from ....learners.search.methods.fallback import fallback_policy
 from ....policies.common.words import counted, figure
 from ....policies.search.policy import Policy
-from ..evaluation import evaluate
+from ...common.options import Replaying
+from ..evaluation.offline import evaluate_plan
 
 _TRAITS = {
     "stopping": (
@@ -25,14 +25,16 @@ def dropped_traits(policy: Policy) -> tuple[str, ...]:
     return tuple(trait for trait in _TRAITS if trait in traits)
 
 
-def describe_losses(policy: Policy, data: Any, **reading: Any) -> tuple[list[str], float | None]:
+def describe_losses(
+    policy: Policy, data: Data, reading: ReadOptions
+) -> tuple[list[str], float | None]:
     """Return sentences on what a list loses, and by how much a search is worse, if known."""
     dropped = dropped_traits(policy)
     notes = [f"This format cannot carry {_TRAITS[trait]}." for trait in dropped]
     if "several" in dropped:
         return notes, None
     if data is not None:
-        found = evaluate(policy, data, against=fallback_policy(policy), **reading)
+        found = evaluate_plan(policy, data, Replaying(against=fallback_policy(policy)), reading)
         assert found.saving is not None and found.against is not None
         notes.append(
             f"On this log of {counted(found.scenarios, 'scenario')} the mean total is "

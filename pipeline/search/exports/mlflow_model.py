@@ -10,7 +10,7 @@ from typing import Any
 
 from ....policies.common.errors import InputError
 from ....policies.search.policy import Policy
-from .module import module_source
+from ...common.module import module_source
 
 _CODE_FILE = "probewise_policy.py"
 _SUMMARY = "A search policy as an MLflow model, which answers next-probe requests."

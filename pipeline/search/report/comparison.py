@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 
 from ....policies.common.words import counted, figure
-from .wording import Metrics, listed, number, share, span, terms_of, tidy, tidy_interval
+from ..stages.metrics import Figures, Metrics
+from .wording import listed, number, share, span, terms_of, tidy, tidy_interval
 
 # Each baseline's name in a sentence, and what it does.
 EVERYDAY = {
@@ -31,7 +32,7 @@ class Rival:
     note: str
     mean: float
     gave_up: float
-    saving: Metrics
+    saving: Figures
     percent: str
 
     @property

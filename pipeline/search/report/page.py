@@ -17,10 +17,10 @@ from ....policies.common.words import counted, figure, printable
 from ....policies.search.explanation import denoised, explain
 from ....policies.search.policy import Policy
 from ...common.figures import label
+from ..stages.metrics import Metrics
 from . import plots, wording
 from .comparison import EVERYDAY, TEXTBOOK, compare
 from .flow import Flow, Visit, follow
-from .wording import Metrics
 
 _MOST_TURNS = 8
 _COLOURS = 8  # As many as report.css defines.

@@ -1,15 +1,12 @@
 """The figures of metrics.json in sentences, for the terminal and the page alike."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 from ....datasets import demo
 from ....policies.common.words import counted, figure
 from ....policies.search.explanation import PLAIN, Terms, denoised
 from ....policies.search.policy import Policy
-
-Metrics = Mapping[str, Any]
+from ..stages.metrics import Figures, Metrics
 
 _SLIGHT = 0.02  # A gain below this share of the distance to the clairvoyant is hardly one.
 _ADVANTAGES = {"context": "context", "limits": "cut-offs"}
@@ -25,7 +22,7 @@ def tidy(metrics: Metrics, value: float) -> float:
     return denoised(value, metrics["held_out"]["mean"], metrics["held_out"]["paid"])
 
 
-def tidy_interval(metrics: Metrics, interval: Metrics) -> dict[str, float]:
+def tidy_interval(metrics: Metrics, interval: Figures) -> dict[str, float]:
     """Return the mean and the ends of an interval, without their rounding errors."""
     return {key: tidy(metrics, interval[key]) for key in ("mean", "low", "high")}
 
@@ -35,7 +32,7 @@ def listed(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
-def span(interval: Metrics, digits: int = 4) -> str:
+def span(interval: Figures, digits: int = 4) -> str:
     """Return the ends of an interval."""
     if not math.isfinite(interval["high"] - interval["low"]):
         return "unknown"

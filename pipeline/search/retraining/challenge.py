@@ -13,9 +13,9 @@ from ....learners.search.training import learn_policy
 from ....policies.common.errors import InputError
 from ....policies.common.words import counted
 from ....policies.search.policy import Policy
-from ..evaluation import assess
+from ..evaluation.assessment import assess
 from .gate import Comparison, compare
-from .options import Options
+from .options import Gating
 from .timeline import LEAST_NEW, Timeline
 
 _TRIAL_ROWS = 2000
@@ -70,14 +70,14 @@ class Verdict:
     drift: Drift | None = None
 
 
-def unopposed(timeline: Timeline, settings: Settings, options: Options, reason: str) -> Verdict:
+def unopposed(timeline: Timeline, settings: Settings, options: Gating, reason: str) -> Verdict:
     """Learn from every scenario, and promote without a test."""
     change, _ = timeline.last_change()
-    return Verdict(True, reason, _learn(timeline.faded(options.half_life), change, settings))
+    return Verdict(True, reason, _learn(timeline.faded(options.fading), change, settings))
 
 
 def challenge(
-    champion: Champion, timeline: Timeline, settings: Settings, options: Options
+    champion: Champion, timeline: Timeline, settings: Settings, options: Gating, unobserved: bool
 ) -> Verdict:
     """Learn a challenger, and test it on scenarios that neither it nor the champion has seen."""
     new = timeline.met > champion.crowned
@@ -94,7 +94,7 @@ def challenge(
             f"for one, and the log {timeline.table.boxes[0]!r}. Check the log and --store or, if "
             "every box was replaced, pass --force to promote untested."
         )
-    past, test = timeline.take(split[0]).faded(options.half_life), timeline.table.take(split[1])
+    past, test = timeline.take(split[0]).faded(options.fading), timeline.table.take(split[1])
     notes = []
     if _better_alone(past.table, later := past.clock >= suspected, settings):
         past = past.take(np.flatnonzero(later))
@@ -106,7 +106,7 @@ def challenge(
     earlier = challenger.reference
     if champion.reference is not None and not (found and found.detected):
         earlier = max(earlier, champion.reference, key=len)
-    outcome = compare(champion.policy, challenger.policy, test, options, earlier)
+    outcome = compare(champion.policy, challenger.policy, test, options, earlier, unobserved)
     reason = " ".join([outcome.reason, *notes])
     return Verdict(outcome.passed, reason, challenger, outcome.comparison, found)
 

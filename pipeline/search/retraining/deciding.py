@@ -24,9 +24,9 @@ def decide(request: Request, store: Store, entries: list[Entry]) -> tuple[Entry,
     files = {entry.version: store.file(entry.version, ARRIVALS) for entry in entries}
     past = ((number, Arrivals.load(file)) for number, file in files.items() if file.exists())
     timeline = Timeline.of(table, first_met(table, past, version))
-    timeline.check(options.window, "--window")
-    timeline.check(options.half_life, "--half-life")
-    verdict = _verdict(request, store, entries, timeline.within(options.window))
+    timeline.check(options.kept, "--window")
+    timeline.check(options.fading, "--half-life")
+    verdict = _verdict(request, store, entries, timeline.within(options.kept))
     found, comparison = verdict.drift, verdict.comparison
     if found and found.vanished and not verdict.promote:
         warnings.warn(
@@ -68,7 +68,9 @@ def _verdict(request: Request, store: Store, entries: list[Entry], timeline: Tim
     live = entries[-1].champion
     file = store.file(live, REFERENCE)
     reference = Arrivals.load(file).sample if file.exists() else None
-    return challenge(Champion(store.policy(live), _crowned(entries), reference), *terms)
+    return challenge(
+        Champion(store.policy(live), _crowned(entries), reference), *terms, request.unobserved
+    )
 
 
 def _crowned(entries: list[Entry]) -> int:

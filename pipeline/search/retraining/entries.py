@@ -1,13 +1,14 @@
 """One decision in a store's history."""
 
 import secrets
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
 
+from ....policies.common.description import Block, Described, Verbatim
 from ....policies.common.files import read_document, write_document
-from ....policies.common.words import printable
 
 FORMAT_VERSION = 1
 
@@ -70,8 +71,8 @@ class Entry:
         return entry
 
 
-@dataclass(frozen=True)
-class Result:
+@dataclass(frozen=True, repr=False)
+class RetrainResult(Described):
     """What a retraining or a rollback did. The fields not listed are those of ``Entry``.
 
     Attributes:
@@ -79,6 +80,8 @@ class Result:
         path: The live policy's file.
         registry: MLflow's ``uri``, the ``model`` and whether it is ``synced``, if tracking is on.
     """
+
+    _brief = ("decision", "version", "champion")
 
     decision: str
     reason: str
@@ -101,11 +104,16 @@ class Result:
         """Return what ``--json`` prints."""
         return asdict(self) | {"path": str(self.path)}
 
-    def __str__(self) -> str:
-        lines = [f"{self.decision.replace('-', ' ').capitalize()}. {self.reason}"]
+    def _json(self) -> dict[str, object]:
+        return self.to_data()
+
+    def _blocks(self) -> Iterator[Block]:
+        yield f"{self.decision.replace('-', ' ').capitalize()}. {self.reason}"
         if self.drift and self.decision != UNCHANGED:
-            lines.append(f"Drift: {self.drift['summary']}")
-        lines.append(f"Champion: version {self.champion}, in {self.path}")
+            yield f"Drift: {self.drift['summary']}"
+        yield Verbatim(f"Champion: version {self.champion}, in {self.path}")
         if self.registry and self.registry["synced"]:
-            lines.append("MLflow: models:/{model}@champion, at {uri}".format(**self.registry))
-        return "\n".join(map(printable, lines))
+            yield Verbatim("MLflow: models:/{model}@champion, at {uri}".format(**self.registry))
+
+    def __str__(self) -> str:
+        return self.explain()

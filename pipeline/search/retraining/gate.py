@@ -7,8 +7,8 @@ from ....datasets.logs.scenarios import ScenarioTable
 from ....features.intervals import Interval
 from ....policies.common.words import counted, figure
 from ....policies.search.policy import Policy
-from ..evaluation import assess
-from .options import Options
+from ..evaluation.assessment import assess
+from .options import Gating
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,9 @@ def compare(
     champion: Policy,
     challenger: Policy,
     test: ScenarioTable,
-    options: Options,
+    options: Gating,
     earlier: ScenarioTable | None = None,
+    unobserved: bool = False,
 ) -> Outcome:
     """Test whether the challenger gains more than ``options.min_gain``.
 
@@ -61,13 +62,12 @@ def compare(
 
     Args:
         earlier: Other scenarios from the same distribution, in which to look for rare losses.
+        unobserved: Whether a box that the log lacks was untried, rather than gone.
     """
     champion = replace(champion, give_up_cost=challenger.give_up_cost)
     policies = {"challenger": challenger, "champion": champion}
     two_sided = max(2 * options.confidence - 1, 1e-9)
-    found = assess(
-        policies, test, confidence=two_sided, unobserved=options.unobserved, earlier=earlier
-    )
+    found = assess(policies, test, confidence=two_sided, unobserved=unobserved, earlier=earlier)
     old, new = found.evaluations["champion"], found.evaluations["challenger"]
     saving = found.savings["champion"]
     comparison = Comparison(
@@ -78,7 +78,7 @@ def compare(
         low=saving.low,
         high=saving.high,
         confidence=options.confidence,
-        min_gain=options.min_gain.over(old.mean),
+        min_gain=options.gain.over(old.mean),
         served_gain=old.unserved - new.unserved,
         worst_loss=found.worst_losses["champion"],
         champion_gave_up=old.gave_up,

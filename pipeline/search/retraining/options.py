@@ -4,10 +4,10 @@ import math
 import re
 from dataclasses import dataclass
 from datetime import timedelta
-from numbers import Real
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from ....policies.common.errors import InputError
+from ....policies.common.options import Check, Option, Options, option, real
 
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
 
@@ -65,45 +65,73 @@ class Gain:
         return f"{self.amount:.15g}" + ("%" if self.relative else "")
 
 
-@dataclass(frozen=True)
-class Options:
-    """Checked options. ``probewise.retrain`` says what each one means."""
+ModelName = Annotated[
+    str | None,
+    Option(
+        "The registered MLflow model. By default the last one used, or probewise-FOLDER.",
+        Check(
+            lambda name: bool(re.fullmatch(r"[^/:]*[^/:\s][^/:]*", name)), "a name without / or :"
+        ),
+        metavar="NAME",
+    ),
+]
 
-    min_gain: Gain
-    confidence: float
-    window: Span | None
-    half_life: Span | None
-    force: bool
-    wait: float
-    unobserved: bool = False  # Whether a box that the log lacks was untried, rather than gone.
 
-    @classmethod
-    def parse(
-        cls,
-        min_gain: Any = 0,
-        confidence: float = 0.95,
-        window: Any = None,
-        half_life: Any = None,
-        force: bool = False,
-        wait: float = 3600,
-    ) -> Self:
-        """Check the options as a user gives them."""
-        if not (isinstance(confidence, Real) and 0.5 <= confidence < 1):
-            raise InputError(
-                f"--confidence must be at least 0.5 and below 1, such as 0.95; got {confidence!r}."
-            )
-        if not (isinstance(wait, Real) and wait >= 0):
-            raise InputError(f"--wait must be a number of seconds, at least 0; got {wait!r}.")
-        spans = Span.parse(window, "--window"), Span.parse(half_life, "--half-life")
-        return cls(Gain.parse(min_gain), float(confidence), *spans, bool(force), float(wait))
+@dataclass(frozen=True, kw_only=True)
+class Gating(Options):
+    """What a challenger learns from, and what it must show."""
 
-    def described(self) -> dict[str, Any]:
+    title = "The test"
+
+    min_gain: float | str = option(
+        0,
+        "The gain a search that a challenger must exceed: a number, or a share such as 2%.",
+        metavar="GAIN",
+        shell={"default": "0"},
+    )
+    confidence: float = option(
+        0.95, "How sure that must be.", real("at least 0.5 and below 1", lambda x: 0.5 <= x < 1)
+    )
+    window: float | str | timedelta | None = option(
+        None, "Use only the newest scenarios: a number, or a time such as 30d.", metavar="SPAN"
+    )
+    half_life: float | str | timedelta | None = option(
+        None, "Halve a scenario's weight in learning at this age.", metavar="SPAN"
+    )
+    force: bool = option(False, "Learn from all scenarios, and promote without a test.")
+    wait: float = option(
+        3600,
+        "How long to wait for another job on this store.",
+        real("a number of seconds, at least 0", lambda x: x >= 0),
+        metavar="SECONDS",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.described()  # Reads the gain and the spans, and so checks them.
+
+    @property
+    def gain(self) -> Gain:
+        """The gain to exceed."""
+        return Gain.parse(self.min_gain)
+
+    @property
+    def kept(self) -> Span | None:
+        """The window."""
+        return Span.parse(self.window, "--window")
+
+    @property
+    def fading(self) -> Span | None:
+        """The half-life."""
+        return Span.parse(self.half_life, "--half-life")
+
+    def described(self) -> dict[str, object]:
         """Return the options that bear on a decision, as JSON values."""
         return {
-            "min_gain": str(self.min_gain),
-            "confidence": self.confidence,
-            "window": self.window and str(self.window),
-            "half_life": self.half_life and str(self.half_life),
+            "min_gain": str(self.gain),
+            "confidence": float(self.confidence),
+            "window": self.kept and str(self.kept),
+            "half_life": self.fading and str(self.fading),
         }
 
 

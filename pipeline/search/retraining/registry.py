@@ -4,7 +4,6 @@ The store is the truth. mlflow/published.json notes how far each registry has go
 command sends whatever an outage held back, and a command with nothing to send never loads MLflow.
 """
 
-import re
 import warnings
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
@@ -50,12 +49,6 @@ class Published:
 
 def _note(store: Store) -> Path:
     return store.folder / "mlflow" / "published.json"
-
-
-def check_model_name(name: str | None) -> None:
-    """Refuse a name that MLflow would, before any work is done."""
-    if name is not None and (not name.strip() or re.search(r"[/:]", name)):
-        raise InputError(f"--model-name must not be blank or hold / or :, got {name!r}.")
 
 
 def last_used(store: Store, tracking: Tracking) -> Tracking:

@@ -2,7 +2,7 @@
 
 import hashlib
 import warnings
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,7 @@ from ....policies.common.errors import DataWarning, InputError
 from ....policies.common.files import to_json
 from ....policies.common.words import figure
 from .entries import PROMOTED, UNCHANGED, Entry
-from .options import Options
+from .options import Gating
 from .store import Store, live_entry
 
 
@@ -23,7 +23,8 @@ class Request:
 
     table: ScenarioTable
     settings: Settings
-    options: Options
+    options: Gating
+    unobserved: bool
 
     @cached_property
     def digest(self) -> str:
@@ -33,7 +34,7 @@ class Request:
     @cached_property
     def described(self) -> dict[str, Any]:
         """The settings as JSON values."""
-        learning = {field.name: getattr(self.settings, field.name) for field in fields(Settings)}
+        learning = self.settings.stored()
         if self.settings.matroid is not None:
             learning["matroid"] = _hashed(_matroid_data(self.settings.matroid))[:16]
         for name in "give_up_cost", "time_budget", "epsilon":  # 5 in Python is 5.0 in the shell.
@@ -93,5 +94,5 @@ def _matroid_data(matroid: Any) -> Any:
     return matroid.to_data()
 
 
-def _hashed(value: Any) -> str:
+def _hashed(value: object) -> str:
     return hashlib.sha256(to_json(value).encode()).hexdigest()

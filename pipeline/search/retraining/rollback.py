@@ -2,20 +2,19 @@
 
 from ....policies.common.errors import InputError
 from ...common.tracking import Tracking
-from .entries import KEPT, ROLLED_BACK, UNCHANGED, Entry, Result
-from .registry import check_model_name, last_used, publish
+from .entries import KEPT, ROLLED_BACK, UNCHANGED, Entry, RetrainResult
+from .registry import last_used, publish
 from .store import POLICY, Store, next_version
 
 
-def rollback(
+def restore(
     store: Store,
     version: int | None,
     tracking: Tracking,
     note: str | None = None,
     model_name: str | None = None,
-) -> Result:
+) -> RetrainResult:
     """Restore ``version``, or else the champion that the present one replaced."""
-    check_model_name(model_name)
     store.require_entries()
     with store.writing() as entries:
         live = entries[-1].champion
@@ -29,7 +28,9 @@ def rollback(
                 next_version(entries), ROLLED_BACK, f"{reason} {note or ''}".strip(), target
             )
             store.append(entry, {})
-    return Result.of(entry, store.champion, publish(store, last_used(store, tracking), model_name))
+    return RetrainResult.of(
+        entry, store.champion, publish(store, last_used(store, tracking), model_name)
+    )
 
 
 def _predecessor(entries: list[Entry]) -> int:

@@ -19,8 +19,7 @@ from filelock import FileLock, Timeout
 
 from ....policies.common.errors import DataWarning, InputError
 from ....policies.common.files import PathLike, replacing, sync_folder
-from ....policies.search.policy import Policy
-from ....policies.search.policy import load_policy
+from ....policies.search.policy import Policy, load_policy
 from .entries import ADOPTED, KEPT, Entry
 
 POLICY = "policy.json"

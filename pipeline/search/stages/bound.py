@@ -1,7 +1,7 @@
 """The LP bound on the held-out scenarios, for the policies to which it applies."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -24,8 +24,20 @@ _BEYOND = {
 }
 
 
-def held_out_bound(policy: Policy, held_out: ScenarioTable, settings: Settings) -> dict[str, Any]:
-    """Return ``value``, in the user's sign, with its assumptions; or the ``reason`` for none."""
+class BoundFacts(TypedDict, total=False):
+    """The bound, if it ``applies``; or else the ``reason`` for none."""
+
+    applies: bool
+    reason: str
+    value: float
+    gap: float
+    scenarios: int
+    policy_mean: float
+    assumptions: list[str]
+
+
+def held_out_bound(policy: Policy, held_out: ScenarioTable, settings: Settings) -> BoundFacts:
+    """Return the bound in the user's sign, with its assumptions."""
     reason = _obstacle(policy, held_out)
     if reason:
         return {"applies": False, "reason": reason}

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, replace
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -22,12 +22,21 @@ _MOST_DRAWS = 8
 _CELLS = 150_000  # A size gets further draws while they hold no more than this together.
 
 
+class Curve(TypedDict):
+    """A learner's mean total for each number of scenarios, and what the last doubling gained."""
+
+    learner: str
+    scenarios: list[int]
+    means: list[float]
+    last_doubling: Mapping[str, float]
+
+
 def learning_curve(
     baselines: Mapping[str, Policy],
     training: ScenarioTable,
     test: ScenarioTable,
     settings: Settings,
-) -> dict[str, Any] | None:
+) -> Curve | None:
     """Return the mean total on ``test`` after learning from all, half, a quarter... of the data.
 
     ``baselines`` were fitted to all of it. Each smaller size is a mean over disjoint random parts.

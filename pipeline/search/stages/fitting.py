@@ -15,8 +15,6 @@ from ....learners.search.sampling import as_problem, training_sample
 from ....learners.search.settings import Settings
 from ....policies.common.errors import DataWarning
 
-TEST_SHARE = 0.25
-
 
 @dataclass(frozen=True)
 class Origin:

@@ -6,13 +6,12 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
-from ....datasets.options import DEFAULTS, ReadOptions
 from ....policies.common.errors import InputError
 from ....policies.common.files import sync_folder
+from ....policies.common.options import Options
 from ...common.outputs import spare_inputs
 
 SCENARIOS = "scenarios.parquet"
@@ -26,13 +25,13 @@ _FIT_TABLES = ("distribution", "held_out", "split", "boxes", "marginals", "corre
 
 
 def check_folder(
-    folder: Path, reading: ReadOptions = DEFAULTS, *, stores_log: bool = False, **inputs: Any
+    folder: Path, *groups: Options, log: object = None, stores_log: bool = False
 ) -> None:
     """Refuse a folder in which this stage or a later one would replace an input."""
     names = [ORDERS, POLICY, METRICS, REPORT, f"{FIT}/fit.json"]
     names += [f"{FIT}/{name}.parquet" for name in _FIT_TABLES] + [SCENARIOS] * stores_log
     for name in names:
-        spare_inputs({"out": folder / name}, reading, **inputs)
+        spare_inputs({"out": folder / name}, *groups, log=log)
 
 
 @contextmanager

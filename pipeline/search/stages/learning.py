@@ -1,6 +1,6 @@
 """Stages 3 and 4: the orders that candidates start from, and the policy that is trained on them."""
 
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,18 +10,12 @@ from ....learners.search.workers import Mapper
 from ....policies.common.errors import InputError
 from ....policies.common.files import read_document, write_document
 from ....policies.search.matroids import matroid_from_data, matroid_to_data
-from ....policies.search.policy import Policy
-from ....policies.search.policy import load_policy
+from ....policies.search.policy import Policy, load_policy
+from ..options import LEARN_SETTINGS, TRAIN_SETTINGS
 from .fitting import Fit, Origin
 from .folder import ORDERS, POLICY
 
 FORMAT_VERSION = 1
-# Each setting belongs to the first stage that needs it. All that are not named here are stage 3's.
-FIT_SETTINGS = ("give_up_cost", "seed")
-TRAIN_SETTINGS = ("stopping", "time_budget")
-LEARN_SETTINGS = tuple(
-    field.name for field in fields(Settings) if field.name not in FIT_SETTINGS + TRAIN_SETTINGS
-)
 
 
 @dataclass(frozen=True)
@@ -107,8 +101,8 @@ def _require(file: Path, stage: str) -> None:
         raise InputError(f"{file} is missing. Make it with `probewise {stage} {file.parent}`.")
 
 
-def _settings_data(settings: Settings) -> dict[str, Any]:
-    data = {name: getattr(settings, name) for name in LEARN_SETTINGS}
+def _settings_data(settings: Settings) -> dict[str, object]:
+    data = {name: value for name, value in settings.stored().items() if name in LEARN_SETTINGS}
     return data | {"matroid": matroid_to_data(settings.matroid)}
 
 

@@ -4,19 +4,20 @@ import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from ....datasets import progress
 from ....datasets.logs.reading import read_log, require_prices
 from ....datasets.logs.store import write_log
-from ....datasets.options import ReadOptions
+from ....datasets.options import Data, ReadOptions
 from ....learners.search.settings import Settings
 from ....policies.search.policy import Policy
 from ...common.cluster import cluster_map
+from ...common.options import CostRange
 from ...common.tracking import Tracking, log_run, prepare
+from ..result import RunResult
 from .fit_files import load_fit, save_fit
 from .fitting import Fit, fit_log
-from .folder import FIT, METRICS, POLICY, REPORT, SCENARIOS, publishing
+from .folder import FIT, METRICS, POLICY, REPORT, SCENARIOS, check_folder, publishing
 from .learning import (
     Learned,
     learned_orders,
@@ -25,27 +26,17 @@ from .learning import (
     save_orders,
     trained_policy,
 )
-from .results import CostRange, write_results
+from .metrics import Metrics
+from .results import write_results
 
 _TRACKED = ("held_out", "baselines", "savings", "saving", "clairvoyant", "bound")
-
-
-@dataclass(frozen=True)
-class Result:
-    """A finished run. ``metrics`` is the content of metrics.json; ``run_id`` is MLflow's."""
-
-    policy: Policy
-    metrics: dict[str, Any]
-    folder: Path
-    run_id: str | None = None
-    tracking_uri: str | None = None
 
 
 @dataclass(frozen=True)
 class Source:
     """A log, how to read it, and what the report says about it."""
 
-    data: Any
+    data: Data
     reading: ReadOptions
     title: str | None = None
     about: str = ""
@@ -66,6 +57,7 @@ class Source:
 
 def fit_stage(source: Source, folder: Path, test_share: float, settings: Settings) -> Fit:
     """Write fit/."""
+    check_folder(folder, source.reading, log=source.data)
     fit = fit_log(read_log(source.data, source.reading), source.name, test_share, settings)
     with publishing(folder) as draft:
         save_fit(fit, draft / FIT)
@@ -74,6 +66,7 @@ def fit_stage(source: Source, folder: Path, test_share: float, settings: Setting
 
 def learn_stage(folder: Path, settings: Settings, cluster: str | None) -> Learned:
     """Write orders.json."""
+    check_folder(folder, settings)
     fit = load_fit(folder / FIT)
     with cluster_map(cluster) as mapper:
         learned = learned_orders(fit, settings, mapper)
@@ -93,7 +86,7 @@ def train_stage(folder: Path, settings: Settings, cluster: str | None) -> Policy
 
 def report_stage(
     folder: Path, tracking: Tracking, cluster: str | None, cost_range: CostRange
-) -> Result:
+) -> RunResult:
     """Write metrics.json and report.html, and log the run."""
     fit = load_fit(folder / FIT)
     policy, settings = load_trained(fit, folder)
@@ -111,16 +104,16 @@ def all_stages(
     tracking: Tracking,
     cluster: str | None,
     cost_range: CostRange = None,
-) -> Result:
+) -> RunResult:
     """Run every stage. No file of an earlier run is replaced until all the new ones are ready."""
+    stores_log = not source.is_file(folder / SCENARIOS)  # The user's own log stays as it is.
+    check_folder(folder, source.reading, settings, log=source.data, stores_log=stores_log)
     # Arrow writes without the GIL, so the large files are stored while learning goes on.
     with publishing(folder) as draft, ThreadPoolExecutor(1) as writer:
         with progress.task("Reading the log"):
             table = read_log(source.data, source.reading)
         require_prices(table)
-        writes = []
-        if not source.is_file(folder / SCENARIOS):  # The user's own log is never overwritten.
-            writes.append(writer.submit(write_log, table, draft / SCENARIOS))
+        writes = [writer.submit(write_log, table, draft / SCENARIOS)] if stores_log else []
         with progress.task("Fitting the distributions"):
             fit = fit_log(table, source.name, test_share, settings)
         del table
@@ -140,21 +133,21 @@ def all_stages(
     return _logged(policy, metrics, folder, tracking)
 
 
-def _logged(policy: Policy, metrics: dict[str, Any], folder: Path, tracking: Tracking) -> Result:
+def _logged(policy: Policy, metrics: Metrics, folder: Path, tracking: Tracking) -> RunResult:
     stages = policy.training["stages"]
     params = {**stages["settings"], **stages["origin"], "maximize": policy.maximize}
     params["matroid"] = params["matroid"] and params["matroid"]["kind"]  # The policy has it whole.
-    params |= {name: metrics["data"][name] for name in ("scenarios", "boxes", "split")}
-    tags = {name: metrics[name] for name in ("learner", "stopping", "best_baseline")}
+    params |= {k: v for k, v in metrics["data"].items() if k in ("scenarios", "boxes", "split")}
+    tags = {k: v for k, v in metrics.items() if k in ("learner", "stopping", "best_baseline")}
     with progress.task("Logging to MLflow"):
         run = log_run(
             tracking,
             metrics["data"]["name"],
             params,
-            {name: metrics[name] for name in _TRACKED},
+            {name: value for name, value in metrics.items() if name in _TRACKED},
             [folder / name for name in (POLICY, METRICS, REPORT)],
             tags,
         )
     if run is None:
-        return Result(policy, metrics, folder)
-    return Result(policy, metrics, folder, run.run_id, run.uri)
+        return RunResult(policy, metrics, folder)
+    return RunResult(policy, metrics, folder, run.run_id, run.uri)

@@ -18,7 +18,7 @@ from probewise.learners.search.settings import Settings
 from probewise.learners.search.training import learn_policy
 from probewise.pipeline.common import cluster as cluster_module
 from probewise.pipeline.common.cluster import cluster_map, local_cluster
-from probewise.pipeline.search.evaluation import assess
+from probewise.pipeline.search.evaluation.assessment import assess
 from probewise.pipeline.search.ingestion import ingest_log
 from tests.pipeline.search.evaluation.logs import draw_costs, frame_of, ski_policy, threshold_policy
 

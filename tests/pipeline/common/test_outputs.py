@@ -81,7 +81,10 @@ def test_a_command_refuses_before_it_reads_anything(cli, victim, command):
 )
 def test_the_table_of_a_matroid_is_an_input(cli, name, command):
     table = put(f"out/{name}", '[{"box": "a", "part": "x"}, {"box": "b", "part": "y"}]')
-    assert "the matroid itself" in cli(*command.split(), "--partition", table, code=2).stderr
+    assert (
+        "the input of --partition itself"
+        in cli(*command.split(), "--partition", table, code=2).stderr
+    )
 
 
 @pytest.mark.parametrize(

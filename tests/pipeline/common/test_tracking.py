@@ -9,18 +9,18 @@ from contextlib import closing, contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
-import click
 import numpy as np
 import pytest
 from click.testing import CliRunner
 
+from probewise.pipeline.common.flags import as_command
 from probewise.pipeline.common.tracking import Tracking, TrackingWarning, log_run, prepare, worker
 from probewise.pipeline.common.tracking.addresses import (
     sqlite_file,
     without_credentials,
     without_secrets_of,
 )
-from probewise.pipeline.search.commands.tracking import tracking_options
+from probewise.policies.common.description import Printout
 
 
 def stored(uri, query):
@@ -174,15 +174,14 @@ def test_a_password_quoted_in_pieces_is_masked():
 
 
 def test_the_flag_outranks_the_environment(tmp_path, monkeypatch):
-    @click.command()
-    @tracking_options
-    def command(tracking):
-        click.echo(f"{tracking.shown} {tracking.enabled}", nl=False)
+    def where(tracking: Tracking):
+        return Printout({}, [f"{tracking.shown} {tracking.enabled}"])
 
+    command = as_command("where", where)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MLFLOW_TRACKING_URI", "sqlite:///a.db")
-    assert CliRunner().invoke(command).output == f"sqlite:///{tmp_path}/a.db True"
+    assert CliRunner().invoke(command).output == f"sqlite:///{tmp_path}/a.db True\n"
     given = CliRunner().invoke(command, ["--tracking-uri", "b.db", "--no-tracking"])
-    assert given.output == f"sqlite:///{tmp_path}/b.db False"
+    assert given.output == f"sqlite:///{tmp_path}/b.db False\n"
     assert log_run(Tracking(no_tracking=True), "run", {}, {}) is None
     assert not list(tmp_path.iterdir())

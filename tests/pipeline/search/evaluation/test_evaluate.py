@@ -9,7 +9,7 @@ import pytest
 from probewise import DataWarning, InputError, evaluate
 from probewise.features.intervals import mean_interval
 from probewise.features.overlap import fingerprint
-from probewise.pipeline.search.evaluation import assess
+from probewise.pipeline.search.evaluation.assessment import assess
 from tests.pipeline.search.evaluation.logs import (
     draw_costs,
     frame_of,

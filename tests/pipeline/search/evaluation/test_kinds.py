@@ -8,7 +8,7 @@ import pytest
 
 from probewise import DataWarning, evaluate
 from probewise.learners.search.replay.outcomes import scenario_seeds
-from probewise.pipeline.search.evaluation import assess
+from probewise.pipeline.search.evaluation.assessment import assess
 from tests.learners.search.kinds import KINDS, log_for, policy_of, searched
 
 

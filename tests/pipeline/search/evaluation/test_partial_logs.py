@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from probewise import DataWarning, InputError, evaluate
-from probewise.pipeline.search.evaluation import assess
+from probewise.pipeline.search.evaluation.assessment import assess
 from tests.pipeline.search.evaluation.logs import (
     draw_costs,
     frame_of,

@@ -11,7 +11,7 @@ import pytest
 from benchmarks.exports import differences, scenarios_of
 from benchmarks.tasks import load_tasks
 from probewise import InputError, export, learn
-from probewise.pipeline.search.exports.bundling import bundle
+from probewise.pipeline.common.bundling import bundle
 from tests.learners.search.kinds import KINDS, log_for, policy_of
 from tests.pipeline.search.evaluation.logs import draw_costs, ski_policy, table_of, threshold_policy
 

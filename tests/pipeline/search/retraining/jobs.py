@@ -39,8 +39,8 @@ def command(arguments, output, store=None, killed_at=None, largest_file=None, st
 
 
 def warm_up():
-    import probewise.pipeline.search.commands.retrain
-    import probewise.pipeline.search.commands.rollback  # noqa: F401
+    import probewise.pipeline.search.retraining.api
+    import probewise.pipeline.search.retraining.command  # noqa: F401
 
     with tempfile.TemporaryDirectory() as folder:
         retrain(log("a"), Path(folder))

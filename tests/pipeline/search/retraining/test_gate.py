@@ -9,7 +9,7 @@ from scipy import stats
 from probewise import Policy
 from probewise.datasets.logs.scenarios import ScenarioTable
 from probewise.pipeline.search.retraining.gate import compare
-from probewise.pipeline.search.retraining.options import Options
+from probewise.pipeline.search.retraining.options import Gating
 from probewise.policies.search.plans import Order
 from probewise.policies.search.rules import Thresholds
 
@@ -28,7 +28,7 @@ def table(a, b, groups=None):
 
 
 def b_against_a(test, **options):
-    return compare(probing(0), probing(1), test, Options.parse(**options))
+    return compare(probing(0), probing(1), test, Gating(**options))
 
 
 NOISY = table(10, np.tile([5, 13], 15))
@@ -65,7 +65,7 @@ def test_dropping_a_safeguard_must_pay_for_one_known_loss():
     earlier = table(np.r_[400, np.zeros(99)], 5)
     for count, passed in (100, False), (500, False), (2000, True):
         calm = table(np.zeros(count), 5)
-        outcome = compare(probing(0, 1), probing(0), calm, Options.parse(), earlier)
+        outcome = compare(probing(0, 1), probing(0), calm, Gating(), earlier)
         assert (outcome.comparison.gain, outcome.comparison.worst_loss) == (1, 394)
         assert outcome.passed == passed
 
@@ -74,7 +74,7 @@ def test_dropping_a_safeguard_must_pay_for_one_known_loss():
 def test_dropping_a_safeguard_must_pay_for_a_loss_that_no_scenario_shows(count, passed):
     """With no failure in n scenarios, its rate may be 3 / n; and each would cost 995."""
     old, new = probing(0, 1, give_up_cost=1000.0), probing(0, give_up_cost=1000.0)
-    outcome = compare(old, new, table(np.zeros(count), 5), Options.parse())
+    outcome = compare(old, new, table(np.zeros(count), 5), Gating())
     assert outcome.comparison.low == pytest.approx(1 - 996 * (1 - 0.05 ** (1 / count)))
     assert outcome.passed == passed
     assert ("more scenarios would settle it" in outcome.reason) != passed
@@ -82,15 +82,13 @@ def test_dropping_a_safeguard_must_pay_for_a_loss_that_no_scenario_shows(count, 
 
 def test_both_sides_may_settle_for_the_new_give_up_cost():
     test = table(np.tile([0, np.inf], 15), 5)
-    outcome = compare(
-        probing(0, give_up_cost=1000.0), probing(0, give_up_cost=3.0), test, Options.parse()
-    )
+    outcome = compare(probing(0, give_up_cost=1000.0), probing(0, give_up_cost=3.0), test, Gating())
     assert (outcome.passed, outcome.comparison.champion) == (False, pytest.approx(2.5))
 
 
 def test_a_cheaper_challenger_that_leaves_a_search_unserved_fails():
     old, new = probing(0, 1), probing(0)
-    outcome = compare(old, new, table(np.r_[np.inf, np.zeros(49)], 5), Options.parse())
+    outcome = compare(old, new, table(np.r_[np.inf, np.zeros(49)], 5), Gating())
     assert (outcome.comparison.low, outcome.passed) == (1, False)
 
 
@@ -98,5 +96,4 @@ def test_a_box_that_a_partial_log_lacks_is_not_taken_for_gone():
     only_b = table(0, np.tile([1, 3], 15))
     only_b = replace(only_b, boxes=("b",), costs=only_b.costs[:, 1:], prices=only_b.prices[:, 1:])
     assert b_against_a(only_b).passed
-    options = replace(Options.parse(), unobserved=True)
-    assert not compare(probing(0), probing(1), only_b, options).passed
+    assert not compare(probing(0), probing(1), only_b, Gating(), unobserved=True).passed

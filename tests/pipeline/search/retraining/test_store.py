@@ -9,7 +9,7 @@ from probewise import DataWarning, InputError
 from probewise.pipeline.common.tracking import Tracking
 from probewise.pipeline.search.retraining import challenge
 from probewise.pipeline.search.retraining.registry import Published
-from probewise.pipeline.search.retraining.rollback import rollback
+from probewise.pipeline.search.retraining.rollback import restore
 from probewise.pipeline.search.retraining.store import Store
 from tests.pipeline.search.retraining.logs import first_probe, joined, log, retrain
 
@@ -51,7 +51,7 @@ def test_a_damaged_copy_is_made_again_from_the_champion_and_never_goes_live(stor
     with pytest.warns(DataWarning, match="now version 3"):
         assert retrain(log("b", 60), store).champion == 3
     with pytest.raises(InputError, match="damaged"):
-        rollback(Store(store), 2, Tracking(no_tracking=True))
+        restore(Store(store), 2, Tracking(no_tracking=True))
     assert first_probe(store) == "b"
 
 
@@ -99,7 +99,7 @@ def test_a_rollback_during_learning_makes_the_job_face_the_restored_champion(sto
 
     def interrupted(table, settings):
         monkeypatch.undo()
-        rollback(Store(store), None, Tracking(no_tracking=True))
+        restore(Store(store), None, Tracking(no_tracking=True))
         return learn(table, settings)
 
     monkeypatch.setattr(challenge, "learn_policy", interrupted)

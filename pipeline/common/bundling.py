@@ -74,6 +74,8 @@ class _Sources:
             text, start = "\n".join(lines[start : node.end_lineno]), node.end_lineno or start
             if isinstance(node, ast.Import | ast.ImportFrom):
                 self._add_import(module, node)
+            elif isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
+                continue
             elif not (isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)):
                 if any(isinstance(n, ast.ImportFrom) and n.level for n in ast.walk(node)):
                     raise RuntimeError(f"{module} must have its relative imports at the top.")

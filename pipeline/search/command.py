@@ -1,0 +1,98 @@
+"""The commands that say more than their Python functions return."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from ...datasets import demo as flights
+from ...datasets.options import Data, ReadOptions
+from ...learners.search.settings import Settings
+from ...policies.common.description import Block, Printout, Table, Verbatim
+from ...policies.common.files import PathLike
+from ...policies.common.words import counted
+from ..common.figures import label
+from ..common.options import Cluster
+from ..common.tracking import Tracking
+from .options import TEST_SHARE, FitSettings, Folder, LearnSettings, TestShare, TrainSettings
+from .report.wording import number, share
+from .stages import steps
+from .stages.folder import FIT, ORDERS, POLICY
+
+_MOST_ROWS = 20
+_MOST_IN_ORDER = 8
+
+
+def demo(
+    out: Folder = "probewise-demo",
+    *,
+    test_share: TestShare = TEST_SHARE,
+    settings: Settings,
+    tracking: Tracking,
+    cluster: Cluster = None,
+) -> Printout:
+    """Run every stage on the flight delays in the package."""
+    if settings.give_up_cost is None:
+        settings = replace(settings, give_up_cost=flights.GIVE_UP_COST)
+    reading = ReadOptions(probe_cost=flights.PROBE_COST)
+    source = steps.Source(flights.FILE, reading, flights.TITLE, flights.ABOUT)
+    result = steps.all_stages(source, Path(out), test_share, settings, tracking, cluster)
+    onward = Verbatim("On a log of your own: probewise run log.csv --probe-cost 2 --out results")
+    return Printout(result._json(), [flights.ABOUT, "", *result._blocks(), "", onward])
+
+
+def fit(
+    data: Data,
+    out: Folder,
+    *,
+    test_share: TestShare = TEST_SHARE,
+    settings: FitSettings,
+    reading: ReadOptions,
+) -> Printout:
+    """Split DATA, and store the distribution of its training part in DIR/fit."""
+    found = steps.fit_stage(steps.Source(data, reading), Path(out), test_share, settings)
+    boxes = found.boxes.sort_values("reservation_value", ascending=found.sign > 0)
+    columns = boxes[["box", "probe_cost", "failure_rate", "mean", "reservation_value"]]
+    rows = [
+        [box, number(price), share(fails), number(mean), number(value)]
+        for box, price, fails, mean, value in columns.head(_MOST_ROWS).itertuples(index=False)
+    ]
+    blocks: list[Block] = [
+        f"{counted(len(found.training), 'training scenario')}, {len(found.joint):,} of them "
+        f"distinct; {len(found.held_out):,} held out ({found.split}).",
+        "",
+        Table(["Box", "Price", "Fails", "Mean answer", "Reservation value"], rows),
+    ]
+    if len(rows) < len(boxes):
+        blocks.append(f"... and {len(boxes) - len(rows):,} more in boxes.parquet.")
+    data = {**found.sizes, "split": found.split, "boxes": found.boxes.to_dict("records")}
+    return Printout(data, [*blocks, *_next(out, FIT, "learn")])
+
+
+def learn(folder: PathLike, *, settings: LearnSettings, cluster: Cluster = None) -> Printout:
+    """Learn orders from the fit that `probewise fit` left in FOLDER.
+
+    To go from a log to a policy in one step, use `probewise run`.
+    """
+    orders = steps.learn_stage(Path(folder), settings, cluster).by_name()
+    rows = [
+        [
+            name,
+            ", ".join(map(label, order[:_MOST_IN_ORDER])) + ", ..." * (len(order) > _MOST_IN_ORDER),
+        ]
+        for name, order in orders.items()
+    ]
+    none = f"The {settings.learner} learner starts from no order."
+    found = Table(["Learner", "Order"], rows, names=2) if rows else none
+    return Printout({"orders": orders}, [found, *_next(folder, ORDERS, "train")])
+
+
+def train(folder: PathLike, *, settings: TrainSettings, cluster: Cluster = None) -> Printout:
+    """Train stopping rules on the orders that `probewise learn` left in FOLDER; keep the best."""
+    policy = steps.train_stage(Path(folder), settings, cluster)
+    selection = policy.training.get("selection")
+    blocks = [*policy._blocks(), *(["", selection["summary"]] if selection else [])]
+    data = {**policy._json(), "selection": selection}
+    return Printout(data, [*blocks, *_next(folder, POLICY, "report")])
+
+
+def _next(folder: PathLike, written: str, stage: str) -> list[Block]:
+    return ["", Verbatim(f"Wrote {Path(folder, written)}. Next: probewise {stage} {folder}")]

@@ -1,0 +1,21 @@
+"""The options of the stages. A setting goes to the first stage that needs it, which stores it."""
+
+from dataclasses import fields
+from typing import Annotated
+
+from ...learners.search.settings import Settings
+from ...policies.common.files import PathLike
+from ...policies.common.options import FRACTION, Option
+
+TEST_SHARE = 0.25
+FIT_SETTINGS = ("give_up_cost", "seed")
+TRAIN_SETTINGS = ("stopping", "time_budget")
+LEARN_SETTINGS = tuple(
+    each.name for each in fields(Settings) if each.name not in FIT_SETTINGS + TRAIN_SETTINGS
+)
+
+Folder = Annotated[PathLike, Option("The folder for the results.", metavar="DIR")]
+TestShare = Annotated[float, Option("The share of scenarios held out for the test.", FRACTION)]
+FitSettings = Annotated[Settings, FIT_SETTINGS]
+LearnSettings = Annotated[Settings, LEARN_SETTINGS]
+TrainSettings = Annotated[Settings, TRAIN_SETTINGS]

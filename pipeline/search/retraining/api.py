@@ -1,0 +1,77 @@
+"""One retraining: read, take the lock, decide, record and publish."""
+
+from typing import Annotated
+
+from ....datasets.logs.reading import read_log, require_prices
+from ....datasets.options import Data, ReadOptions
+from ....datasets.progress import shown
+from ....learners.search.settings import Settings
+from ....policies.common.files import PathLike
+from ....policies.common.options import Option
+from ....policies.common.signatures import public
+from ...common.options import Progress
+from ...common.outputs import spare_inputs
+from ...common.tracking import Tracking, prepare
+from .entries import Entry, RetrainResult
+from .options import Gating, ModelName
+from .registry import publish
+from .request import Request
+from .store import Store, next_version
+
+
+@public()
+def retrain(
+    data: Data,
+    store: Annotated[PathLike, Option("The champion and its history.", metavar="DIR")],
+    *,
+    gating: Gating,
+    settings: Settings,
+    reading: ReadOptions,
+    tracking: Tracking,
+    model_name: ModelName = None,
+    progress: Progress = False,
+) -> RetrainResult:
+    """Learn a challenger from a log, and promote it if it beats the champion on new scenarios.
+
+    The live policy is champion.json in the store, a folder that is created if need be. Each
+    decision is a success, with exit code 0: promoted, kept or unchanged.
+
+    Args:
+        data: A log of scenarios, as for ``learn``.
+
+    Raises:
+        TimeoutError: Another job held the store for longer than ``wait``.
+
+    Examples:
+        >>> log = [{"a": 1, "b": 5}, {"a": 2, "b": 6}]
+        >>> [probewise.retrain(log, "store", probe_cost=1).decision for _ in range(2)]
+        ['promoted', 'unchanged']
+    """
+    place = Store(store)
+    spare_inputs({"store": place.champion}, reading, settings, log=data)
+    with shown(progress):
+        table = read_log(data, reading)
+        require_prices(table)
+        request = Request(table, settings, gating, reading.missing == "unobserved")
+        # Jobs take turns, but a rollback need not wait for one to finish learning.
+        with place.lock("retrain", gating.wait):
+            entry = None
+            while entry is None:
+                entry = _attempt(request, place, tracking)
+        return RetrainResult.of(entry, place.champion, publish(place, tracking, model_name))
+
+
+def _attempt(request: Request, store: Store, tracking: Tracking) -> Entry | None:
+    """Decide and record. Return None if the history moved on meanwhile."""
+    with store.writing() as entries:
+        if repeated := request.repeat(store, entries):
+            return repeated
+    prepare(tracking)
+    from .deciding import decide  # The learners take longer to load than a repeat to answer.
+
+    entry, files = decide(request, store, entries)
+    with store.writing() as latest:
+        if next_version(latest) != entry.version:
+            return None
+        store.append(entry, files)
+    return entry

@@ -1,0 +1,65 @@
+"""``probewise samples``."""
+
+from typing import Annotated
+
+from ...datasets.logs.reading import read_log
+from ...datasets.options import Data, ReadOptions
+from ...features.samples import epsilon_supported, independent_scenarios, probe_unit, samples_needed
+from ...learners.search.settings import Settings
+from ...policies.common.description import Printout
+from ...policies.common.errors import InputError
+from ...policies.common.options import NOT_NEGATIVE, Option
+from ...policies.common.words import counted, figure
+
+
+def samples(
+    data: Data = None,
+    boxes: Annotated[int | None, Option("The number of boxes, if there is no log yet.")] = None,
+    scenarios: Annotated[int | None, Option("With --boxes: how many scenarios you have.")] = None,
+    *,
+    settings: Annotated[Settings, "epsilon", "delta"],
+    reading: ReadOptions,
+) -> Printout:
+    """Say how many scenarios it takes to estimate the total of every order of the boxes.
+
+    Give a log as DATA, or a number of boxes as --boxes.
+    """
+    worth: float | None = scenarios
+    price = reading.probe_cost
+    if data is not None and boxes is None and scenarios is None:
+        table = read_log(data, reading)
+        boxes, scenarios, worth = len(table.boxes), len(table), independent_scenarios(table)
+        price = None if table.prices is None else probe_unit(table.prices)
+    elif data is not None or boxes is None:
+        raise InputError("Give either a log as DATA, or --boxes N with or without --scenarios M.")
+    elif price is not None and not NOT_NEGATIVE.holds(price):
+        raise InputError(f"--probe-cost must be finite and at least 0, got {price}.")
+
+    def error(probes: float) -> str:
+        in_cost = "" if price is None else f" ({figure(probes * price, 3)} in cost)"
+        return f"{figure(probes, 3)} times the price of a probe{in_cost}"
+
+    epsilon, delta = settings.epsilon, settings.delta
+    needed = samples_needed(boxes, epsilon, delta)
+    answer = {"boxes": boxes, "epsilon": epsilon, "epsilon_unit": "probes", "probe_cost": price}
+    answer |= {"delta": delta, "scenarios_needed": needed}
+    lines = [
+        f"Needed: {counted(needed, 'scenario')}, to estimate the mean total of every order of "
+        f"{counted(boxes, 'box', 'boxes')} to within {error(epsilon)}, with "
+        f"{100 * (1 - delta):.10g}% confidence."
+    ]
+    if scenarios is not None and worth is not None:
+        supported = epsilon_supported(boxes, worth, delta)
+        answer |= {"scenarios": scenarios, "independent_scenarios": worth}
+        answer |= {"epsilon_supported": supported, "enough": supported <= epsilon}
+        discount = f", worth {worth:,.0f} given their weights and groups"
+        lines.append(
+            f"You have: {counted(scenarios, 'scenario')}{discount * (round(worth) != scenarios)}. "
+            f"That {'is enough, and' if supported <= epsilon else 'only'} guarantees an error of "
+            f"at most {error(supported)}."
+        )
+    lines.append(
+        "This is a worst case, and far fewer usually do. The held-out interval of "
+        "`probewise run` shows the error on your own data."
+    )
+    return Printout(answer, lines)

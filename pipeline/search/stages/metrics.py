@@ -1,0 +1,166 @@
+"""The content of metrics.json: the policy and the baselines on the held-out scenarios."""
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, NotRequired, TypedDict
+
+import numpy as np
+
+from ....datasets.logs.scenarios import ScenarioTable
+from ....learners.search.settings import Settings
+from ....learners.search.workers import Mapper
+from ....policies.common.errors import DataWarning
+from ....policies.common.words import counted
+from ....policies.search.policy import Policy
+from ..evaluation.assessment import assess
+from ..evaluation.results import Assessment
+from .bound import BoundFacts
+from .curve import Curve
+from .fitting import Fit
+
+FORMAT_VERSION = 1
+_POLICY = "the policy"
+_CELLS_A_PART = 2_000_000
+_FEW_HELD_OUT = 20
+_TRAINING_FACTS = ("scenarios_used", "lp_scenarios", "epsilon", "delta", "selection")
+
+Figures = Mapping[str, float]  # A mean, the ends of its interval, and the like.
+
+
+class DataFacts(TypedDict):
+    """The log, and how it was split."""
+
+    name: str
+    digest: str
+    scenarios: int
+    boxes: int
+    training: int
+    distinct: int
+    held_out: int
+    left_out: int
+    split: str
+    test_share: float
+    seed: int
+
+
+class Metrics(TypedDict):
+    """The keys of metrics.json. ``held_out`` has those of an ``Evaluation``."""
+
+    format: str
+    format_version: int
+    learner: str
+    stopping: str
+    maximize: bool
+    give_up_cost: float | None
+    held_out: Mapping[str, Any]
+    baselines: Figures
+    baselines_gave_up: Figures
+    clairvoyant: float
+    best_baseline: str | None
+    saving: Figures
+    savings: Mapping[str, Figures]
+    more_scenarios: Mapping[str, int | None]
+    data: DataFacts
+    training: Mapping[str, Any]
+    warnings: list[str]
+    assumptions: list[str]
+    bound: NotRequired[BoundFacts]
+    learning_curve: NotRequired[Curve | None]
+
+
+def held_out_metrics(
+    fit: Fit,
+    policy: Policy,
+    baselines: Mapping[str, Policy],
+    settings: Settings,
+    mapper: Mapper,
+    cost_range: Sequence[float] | None,
+) -> Metrics:
+    """Return the figures of the policy and the baselines on the held-out scenarios."""
+    found = assess(
+        {_POLICY: policy, **baselines},
+        _parts(fit.held_out),
+        seed=settings.seed,
+        cost_range=cost_range,
+        earlier=fit.training,
+        mapper=mapper,
+    )
+    held_out = found.evaluations[_POLICY].to_data()
+    assumptions = [*policy.training.get("assumptions", ()), *held_out.pop("assumptions", ())]
+    for repeated in "warnings", "clairvoyant":
+        held_out.pop(repeated, None)
+    savings = {name: saving.to_data() for name, saving in found.savings.items()}
+    facts = _data_facts(fit)
+    best = _best_baseline(found, fit.sign)
+    return {
+        "format": "probewise-metrics",
+        "format_version": FORMAT_VERSION,
+        "learner": policy.learner,
+        "stopping": policy.stopping,
+        "maximize": policy.maximize,
+        "give_up_cost": policy.give_up_cost,
+        "held_out": held_out,
+        "baselines": {name: found.evaluations[name].mean for name in savings},
+        "baselines_gave_up": {name: found.evaluations[name].gave_up for name in savings},
+        "clairvoyant": math.nan if found.clairvoyant is None else found.clairvoyant,
+        "best_baseline": best,
+        "saving": savings[best] if best else dict.fromkeys(("mean", "low", "high"), math.nan),
+        "savings": savings,
+        "more_scenarios": {
+            name: saving.more_to_settle(facts["scenarios"])
+            for name, saving in found.savings.items()
+        },
+        "data": facts,
+        "training": {
+            key: policy.training[key] for key in _TRAINING_FACTS if key in policy.training
+        },
+        "warnings": [*fit.training.warnings, *_too_few(fit.held_out)],
+        "assumptions": assumptions,
+    }
+
+
+def _best_baseline(found: Assessment, sign: float) -> str | None:
+    """Name the baseline that did best on the held-out scenarios.
+
+    Only the baselines get this hindsight, so it can shrink the saving but never inflate it.
+    """
+    costs = {name: sign * found.evaluations[name].mean for name in found.savings}
+    known = [name for name in costs if not math.isnan(costs[name] + found.savings[name].mean)]
+    return min(known, key=costs.__getitem__, default=None)
+
+
+def _parts(table: ScenarioTable) -> list[ScenarioTable]:
+    """Cut the same parts with a cluster as without, so that not even a rounding differs."""
+    count = min(math.ceil(table.costs.size / _CELLS_A_PART), len(table))
+    return [table.take(rows) for rows in np.array_split(np.arange(len(table)), count)]
+
+
+def _data_facts(fit: Fit) -> DataFacts:
+    return {
+        "name": fit.name,
+        "digest": fit.origin.digest,
+        "scenarios": len(fit.training) + len(fit.held_out) + fit.left_out,
+        "boxes": len(fit.training.boxes),
+        "training": len(fit.training),
+        "distinct": len(fit.joint),
+        "held_out": len(fit.held_out),
+        "left_out": fit.left_out,
+        "split": fit.split,
+        "test_share": fit.origin.test_share,
+        "seed": fit.origin.seed,
+    }
+
+
+def _too_few(held_out: ScenarioTable) -> list[str]:
+    count, unit = len(held_out), "scenario"
+    if held_out.groups is not None:
+        count, unit = len(set(held_out.groups)), "group"
+    if count >= _FEW_HELD_OUT:
+        return []
+    sentence = (
+        f"The test has only {counted(count, unit)}, so its figures are rough and its intervals "
+        "may be too narrow. Log more, or raise --test-share."
+    )
+    warnings.warn(sentence, DataWarning, stacklevel=2)
+    return [sentence]
