@@ -9,7 +9,8 @@ import numpy as np
 
 from ...datasets.logs.scenarios import Ints
 from ...policies.select.draws import combinations
-from ...policies.select.goal import EXTREMES, Goal
+from ...policies.select.goal import Goal
+from ...policies.select.plan import RULES
 from .completion import CompletionTime
 from .distributions import Marginals, Scenarios, independent
 from .extremes import Extremes
@@ -22,17 +23,7 @@ from .scores import Score, TopSum
 _SAMPLE = 4096  # Explicit distributions with no more scenarios than this are listed in full.
 _LARGEST_SAMPLE = 2**17
 _FEWEST_SCENARIOS = 48
-_OBJECTIVES: dict[str, type[Objective]] = {
-    **dict.fromkeys(EXTREMES, Extremes),
-    "knapsack-profit": RandomProfits,
-    "knapsack-size": RandomSizes,
-    "completion-time": CompletionTime,
-    "makespan": Makespan,
-    "k-median": Medians,
-    "mst": Trees,
-    "steiner": Trees,
-    "tsp": Tours,
-}
+_KINDS = Extremes, RandomProfits, RandomSizes, CompletionTime, Makespan, Medians, Trees, Tours
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +46,8 @@ class Instance:
     @cached_property
     def objective(self) -> Objective:
         """Return the objective, fitted to the evidence."""
-        return _OBJECTIVES[self.goal.objective](self.goal, self.marginals)
+        (kind,) = (kind for kind in _KINDS if issubclass(kind, RULES[self.goal.objective]))
+        return kind(self.goal, self.marginals)
 
     @cached_property
     def listed(self) -> bool:

@@ -47,7 +47,8 @@ class MetricObjective(Objective, MetricRule):
 @compiled
 def _to_nodes(points: Floats, chances: Floats, rows: Floats) -> Floats:
     sums = np.zeros((points.shape[1], rows.shape[1]))
-    for atom, node in np.ndindex(points.shape):
+    for cell in range(points.size):
+        atom, node = divmod(cell, len(sums))
         chance, row, total = chances[atom, node], rows[int(points[atom, node])], sums[node]
         for place in range(len(row) if chance else 0):
             total[place] = fused(chance, row[place], total[place])

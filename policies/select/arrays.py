@@ -57,6 +57,16 @@ def in_turn(terms: Iterable[float]) -> float:
     return reduce(add, terms, 0.0)
 
 
+def in_pairs(terms: Reals) -> float:
+    """Add as ``numpy.sum`` does: by halves, and a short row in eight lanes."""
+    if len(terms) > 128:
+        half = len(terms) // 16 * 8
+        return in_pairs(terms[:half]) + in_pairs(terms[half:])
+    full = len(terms) // 8 * 8
+    a, b, c, d, e, f, g, h = (in_turn(terms[lane:full:8]) for lane in range(8))
+    return in_turn([a + b + (c + d) + (e + f + (g + h)), *terms[full:]])
+
+
 def fused(a: float, b: float, c: float) -> float:
     """Return a * b + c with one rounding, as a matrix product does (Dekker, 1971)."""
     big_a, big_b, product = a * (2**27 + 1), b * (2**27 + 1), a * b

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence, Sized
 from functools import partial
 from itertools import accumulate, chain
 
-from .arrays import Grid, Reals, count_up_to, ranked
+from .arrays import Grid, Reals, count_up_to, in_pairs, ranked
 
 Distribution = tuple[Reals, Reals]  # Distinct values in rising order, and their chances.
 Draws = tuple[Grid, Reals]  # Each box's value in each scenario, and the scenarios' shares.
@@ -50,9 +50,10 @@ def stratified(
         shares += [none_yet * chances[atom] / repeats for atom in own]
         later = spread(values, common, strata * repeats - len(shares))
         pieces.append([usual, earlier, [values[atom] for atom in own], later])
-        none_yet *= math.fsum(common)
-    total = math.fsum([none_yet, *shares])
-    return pieces, [none_yet / total / count] * count + [share / total for share in shares]
+        none_yet *= in_pairs(common)
+    shares = [none_yet / count] * count + shares
+    total = in_pairs(shares)  # The last bit of a share settles which of two equal orders is taken.
+    return pieces, [share / total for share in shares]
 
 
 def _rarest(chances: Reals, count: int) -> list[int]:

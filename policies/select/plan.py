@@ -335,6 +335,6 @@ def _check_fit(goal: Goal, atoms: list[Distribution], probe: list[str]) -> None:
 def _is_whole(space: Space) -> bool:
     rows = space.coordinates if space.table is None else space.table
     columns = list(map(list, zip(*rows, strict=True)))
-    # Beyond this size, the square of a difference overflows.
-    sound = len(rows) == len(space.points) and all(max(map(abs, row)) < 1e150 for row in rows)
+    limit = 1e153 if space.table is None else 1e299  # Beyond it, working out a distance overflows.
+    sound = len(rows) == len(space.points) and all(max(map(abs, row)) < limit for row in rows)
     return sound and (space.table is None or (rows == columns and min(map(min, rows)) >= 0))

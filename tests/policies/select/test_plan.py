@@ -5,6 +5,7 @@ import pickle
 import runpy
 import subprocess
 import sys
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ import pytest
 
 import probewise
 from probewise.learners.select.distributions import Scenarios, independent
+from probewise.policies.select.arrays import fused, in_pairs
 from probewise.policies.select.draws import drawn
 from probewise.policies.select.goal import METRIC, Space
 from probewise.policies.select.plan import RULES
@@ -77,6 +79,14 @@ def test_the_plain_draws_are_numpys(count):
         columns, shares = drawn(some, count)
         arrays = independent([tuple(map(np.array, box)) for box in some], count)
         assert (columns, shares) == (arrays.values.T.tolist(), arrays.shares.tolist())
+
+
+def test_plain_sums_round_as_arrays_do():
+    rng = np.random.default_rng(0)
+    for terms in map(rng.random, [0, 5, *range(8, 1100, 13)]):
+        assert in_pairs(terms.tolist()) == terms.sum()
+    for a, b, c in rng.random((300, 3)).tolist():
+        assert fused(a, b, c) == float(Fraction(a) * Fraction(b) + Fraction(c))
 
 
 def test_a_plan_needs_the_standard_library_alone(tmp_path):
