@@ -33,9 +33,9 @@ def test_the_truth_changes_the_score_and_never_the_search(kind):
 @pytest.mark.parametrize("rule", [Thresholds((-np.inf, 2.0)), SkiRental((0.0, 0.0), 2.0)])
 def test_a_box_that_looks_good_ends_the_search_and_costs_what_it_costs(rule):
     shown = np.array([[1.0, 0.0], [np.inf, 3.0], [np.inf, np.inf]])
-    problem = replace(problem_of([[70, 0], [0, 8], [0, 0]], give_up=100), stand_ins=shown)
+    problem = replace(problem_of([[70, 0], [0, 8], [0, 0]]), stand_ins=shown)
     plan = Order(((0, None), (1, None)), rule)
-    assert totals(plan, problem).tolist() == [70 + 1, 8 + 2, 100 + 2]
+    assert totals(plan, problem).tolist() == [70 + 1, 8 + 2, np.inf]
     assert totals(plan, problem.take(np.array([0]))).tolist() == [70 + 1]
 
 
