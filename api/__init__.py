@@ -31,6 +31,8 @@ _HOMES = {
     "retrain": "pipeline.search.retraining.api",
     "RetrainResult": "pipeline.search.retraining.entries",
     "load_selection": "policies.select.plan",
+    "Selection": "policies.select.plan",
+    "SelectionEvaluation": "pipeline.select.result",
     "select": "pipeline.select.api",
     "Export": "pipeline.verbs",
     "evaluate": "pipeline.verbs",
