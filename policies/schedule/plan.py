@@ -72,6 +72,7 @@ class Schedule(Saved):
 
 ``query(source)`` is async, and raises if that source fails. Each source is started on time, and
 the first answer cancels the rest. If none comes, ``run`` raises ``NoAnswerError``.
+``run(query, eager=True)`` does not wait for the next start once all under way have failed.
 """
 
     starts: dict[str, float]
@@ -163,6 +164,7 @@ the first answer cancels the rest. If none comes, ``run`` raises ``NoAnswerError
         *,
         unit: float = 1.0,
         seed: int | None = None,
+        eager: bool = False,
     ) -> Answer:
         """Start ``query(source)`` for each source on time, and return the first answer.
 
@@ -170,6 +172,9 @@ the first answer cancels the rest. If none comes, ``run`` raises ``NoAnswerError
         an answer. With several items, a query returns a mapping of the items that it found, and
         the answer is their union once it is complete. ``unit`` is the length in seconds of one
         unit of the schedule's time. ``seed`` fixes whether the alternative is followed.
+
+        With ``eager``, the next start comes at once when every query under way has failed, and
+        the later starts move forward by as much. That shortens the wait, at the same price.
 
         Raises:
             NoAnswerError: Every source failed, or the deadline passed.
@@ -183,10 +188,9 @@ the first answer cancels the rest. If none comes, ``run`` raises ``NoAnswerError
         for source, start in starts.items():
             waves.setdefault(start * unit, []).append(source)
         race = Race(query, self.items, None if self.timeout is None else self.timeout * unit)
+        deadline = math.inf if self.deadline is None else self.deadline * unit
         try:
-            return await race.run(
-                waves, math.inf if self.deadline is None else self.deadline * unit
-            )
+            return await race.run(waves, deadline, eager)
         finally:
             await race.cancel()
 

@@ -42,11 +42,16 @@ class Race(Generic[Answer]):
         self._failures: dict[str, BaseException] = {}
         self._found: dict[Any, Any] = {}
 
-    async def run(self, waves: Mapping[float, list[str]], deadline: float) -> Answer:
-        """Start each wave of sources at its time, in seconds from now."""
+    async def run(self, waves: Mapping[float, list[str]], deadline: float, eager: bool) -> Answer:
+        """Start each wave at its time in seconds; if ``eager``, skip the time when none runs."""
         origin, slip = self._loop.time(), 0.0
+        end = origin + deadline
         for start in sorted(start for start in waves if start < deadline):
-            if self._tasks or start:
+            if eager and self._tasks:
+                if await self._outlast(origin + start + slip):
+                    # The later starts move too, so the same sources are asked as without it.
+                    origin = self._loop.time() - start
+            elif self._tasks or start:
                 await self._wait_until(origin + start + slip)
             if self._result.done():
                 break
@@ -56,9 +61,7 @@ class Race(Generic[Answer]):
             # so the next start is as late as this one, and an answer on time still prevents it.
             await asyncio.sleep(0)
             slip = min(self._loop.time() - origin - start, _MOST_SLIP)
-        while not self._result.done() and (running := self._running()):
-            if not await self._wait_until(origin + deadline + slip, running):
-                break
+        await self._outlast(end + slip)
         if self._result.done():
             answer: Answer = self._result.result()
             return answer
@@ -75,6 +78,13 @@ class Race(Generic[Answer]):
 
     def _running(self) -> list[asyncio.Task[None]]:
         return [task for task in self._tasks.values() if not task.done()]
+
+    async def _outlast(self, moment: float) -> bool:
+        """Wait for the result or the end of every query. Return False if ``moment`` comes first."""
+        while not self._result.done() and (running := self._running()):
+            if not await self._wait_until(moment, running):
+                return False
+        return True
 
     async def _wait_until(self, moment: float, tasks: Sequence[asyncio.Task[None]] = ()) -> bool:
         """Wait for the result or for one of ``tasks``. Return False if ``moment`` comes first."""

@@ -1,6 +1,7 @@
 import asyncio
 import json
 import math
+import random
 import runpy
 import selectors
 import subprocess
@@ -129,6 +130,35 @@ def test_cancelling_the_run_cancels_the_queries():
     assert (type(error), list(servers.started), servers.cancelled) == (TimeoutError, ["a"], ["a"])
 
 
+def test_an_eager_run_skips_only_the_time_in_which_nothing_is_under_way():
+    servers = Servers(a=(1, OSError()), b=(3, OSError()), c=(9, "c"), d=(1, "d"), e=(1, "e"))
+    schedule = timetable({"a": 1, "b": 1, "c": 10, "d": 12, "e": 14})
+    assert run(schedule.run(servers, eager=True)) == ("d", 7)
+    assert servers.started == {"a": 1, "b": 1, "c": 4, "d": 6}
+
+
+def test_an_eager_run_keeps_the_deadline_where_it_was():
+    schedule = timetable({"a": 0, "b": 4}, deadline=6)
+    assert run(schedule.run(Servers(a=(1, OSError()), b=(5, "b")), eager=True)) == ("b", 6)
+    error, taken = run(schedule.run(Servers(a=(1, OSError()), b=(7, "b")), eager=True))
+    assert (type(error), taken) == (NoAnswerError, 6)
+
+
+def test_an_eager_run_asks_the_same_sources_and_saves_exactly_the_idle_time():
+    rng, saved = random.Random(0), 0
+    for _ in range(200):
+        starts = {"a": 0} | {source: rng.randrange(12) for source in "bcde"}
+        sources = {s: (rng.randrange(1, 5), rng.choice([s, OSError(), OSError()])) for s in starts}
+        plain, eager = Servers(**sources), Servers(**sources)
+        _, taken = run(timetable(starts).run(plain))
+        busy = {t for s, at in plain.started.items() for t in range(int(at), 20)[: sources[s][0]]}
+        idle = len(set(range(int(taken))) - busy)
+        assert run(timetable(starts).run(eager, eager=True))[1] == taken - idle
+        assert list(eager.started) == list(plain.started)
+        saved += idle
+    assert saved > 200
+
+
 def test_several_items_are_gathered_until_none_is_missing():
     servers = Servers(a=(1, {"x": 1}), b=(2, {"x": 9, "y": 2}), c=(1, {}))
     schedule = timetable({"a": 0, "b": 1, "c": 4}, items=2)
@@ -214,5 +244,6 @@ def test_an_exported_schedule_runs_without_probewise(tmp_path):
     probewise.export(timetable({"a": 0, "b": 1}), "python", tmp_path / "exported.py")
     module = runpy.run_path(str(tmp_path / "exported.py"))
     assert run(module["run"](Servers(a=(1, OSError()), b=(2, "b")))) == ("b", 3)
+    assert run(module["run"](Servers(a=(0, OSError()), b=(2, "b")), eager=True)) == ("b", 2)
     error, _ = run(module["run"](Servers(a=(1, OSError()), b=(2, OSError()))))
     assert type(error) is module["NoAnswerError"] is not NoAnswerError
