@@ -13,7 +13,8 @@ from ..formats.sheet import Sheet, header_key
 from ..formats.sources import keys_of
 from ..options import ReadOptions
 
-BY_CELL = ("cost", "probe_cost", "latency", "chance")
+BY_CELL = ("cost", "probe_cost", "latency", "chance", "cut_at")
+IN_SOME_FILES = ("probe_cost", "cut_at")  # The files of one log need not all have these.
 BY_SCENARIO = ("weight", "time", "group")
 EXPLORATION = ("explored", "explore_rate")
 USUAL = ("scenario", "box", *BY_CELL, *BY_SCENARIO, *EXPLORATION)  # Found under their own names.
@@ -43,6 +44,7 @@ _RANGES = {  # The lowest value, the highest, and what to say of any other.
     ),
     "latency": (0, np.inf, "a latency cannot be negative, got {}. Correct it."),
     "chance": (0, 1, "a chance must lie between 0 and 1, got {}. Correct it."),
+    "cut_at": (0, _LARGEST, "a limit must be finite and not negative, got {}. Correct it."),
     "weight": (0, _LARGEST, "a weight must be finite and not negative, got {}. Correct it."),
     "explored": (0, 1, "this must be true or false, got {}. Correct it."),
     "explore_rate": (0, 1, "a rate must lie between 0 and 1, got {}. Correct it."),

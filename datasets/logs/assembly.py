@@ -4,7 +4,7 @@
 on the whole log, such as a box's mean price, from the ``Terms`` that all the drafts add up to.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...policies.common.errors import InputError
 from ...policies.common.options import suggestion
-from ..arrays import Floats, constant_rows, row_blocks
+from ..arrays import Bools, Floats, constant_rows, row_blocks
 from ..cells.names import alike_warning
 from ..cells.spellings import SPELT, set_apart, spelt_columns
 from ..formats.limits import check_price
@@ -58,6 +58,8 @@ class Terms:
     latencies: Floats | None
     warnings: tuple[str, ...]
     spelt: list[str]
+    missing: str
+    has_cuts: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +81,11 @@ class Reader:
         """The side tables that have a row for each scenario."""
         sides = self.context, self.prices and self.prices.by_scenario
         return [side for side in sides if isinstance(side, Keyed)]
+
+    def _missing(self, tally: Tally) -> str:
+        """Return what a blank means. A log whose probes were cut off is a partial one."""
+        is_partial = tally.counts["unfinished"] and self.options.missing is None
+        return "unobserved" if is_partial else self.missing
 
     def draft(
         self, sheet: Sheet, boxes: tuple[str, ...] | None = None, whole: Layout | None = None
@@ -108,7 +115,7 @@ class Reader:
         tally.spelt = set() if table.context is None else spelt_columns(table.context)
         priced = self.prices is not None and self.prices.flat is not None
         _count(table, tally, alone=whole is not None, priced=priced)
-        return Reading(table, tally, layout, self.missing, names)
+        return Reading(table, tally, layout, self._missing(tally), names)
 
     def _table(self, grid: Grid, boxes: tuple[str, ...]) -> ScenarioTable:
         cells = {role: _over(values, grid.boxes, boxes) for role, values in grid.cells.items()}
@@ -126,6 +133,7 @@ class Reader:
             groups=grid.traits.get("group"),
             latencies=cells.get("latency"),
             chances=cells.get("chance"),
+            cut_at=cells.get("cut_at"),
             context=grid.context,
             maximize=bool(self.options.maximize),
             explored=grid.traits.get("explored"),
@@ -166,7 +174,7 @@ class Reader:
     def terms(self, tally: Tally, is_wide: bool) -> Terms:
         """Settle what depends on the whole log, or refuse it."""
         self._check(tally)
-        boxes = tuple(sorted(tally.boxes))
+        boxes, missing = tuple(sorted(tally.boxes)), self._missing(tally)
         prices = self._mean_prices(tally, boxes)
         latencies = tally.stand_ins("latency", boxes) if tally.means.get("latency") else None
         for name, stand_ins in (("blank prices", prices), ("blank latencies", latencies)):
@@ -181,9 +189,10 @@ class Reader:
             *self.notes,
             *(note for side in sides for note in side.notes),
             *tally.warnings(self.options.repeats, is_wide),
-            *(tally.blank_warnings(self.missing) if self.reports_blanks else ()),
+            *(tally.blank_warnings(missing) if self.reports_blanks else ()),
         ]
-        return Terms(boxes, prices, latencies, tuple(dict.fromkeys(warnings)), sorted(tally.spelt))
+        said, has_cuts = tuple(dict.fromkeys(warnings)), tally.counts["cuts"] > 0
+        return Terms(boxes, prices, latencies, said, sorted(tally.spelt), missing, has_cuts)
 
     def _check(self, tally: Tally) -> None:
         counts, faults = tally.counts, []
@@ -225,7 +234,8 @@ class Reader:
         if not means and given is None:
             return None
         prices = np.full(len(boxes), np.nan) if given is None else given.of(boxes)
-        prices = np.where(np.isnan(prices), tally.stand_ins("probe_cost", boxes), prices)
+        for role in ("probe_cost", "cut_at"):  # A box that never finished took its limits.
+            prices = np.where(np.isnan(prices), tally.stand_ins(role, boxes), prices)
         if unpriced := _without_price(boxes, prices):
             hint = suggestion(unpriced[0], given.by_box.keys() - set(boxes)) if given else ""
             raise InputError(
@@ -237,7 +247,7 @@ class Reader:
 
     def finish(self, draft: Reading, terms: Terms, first_row: int = 0) -> ScenarioTable:
         """Apply the rules for blanks to a draft that has all the boxes."""
-        table = draft.table
+        table = _with_cuts(draft.table, terms, self.options.probe_cost_scale)
         prices = _compact(_filled(table.prices, terms.prices, table.costs.shape))
         if prices is not None and (scale := self.options.probe_cost_scale) is not None:
             rows = prices[:1] if prices.strides[0] == 0 else prices
@@ -249,11 +259,12 @@ class Reader:
         latencies = _filled(table.latencies, terms.latencies, table.costs.shape)
         table = replace(table, prices=prices, latencies=latencies, warnings=terms.warnings)
         if draft.tally.counts["costs"] < table.costs.size:
-            if self.missing == "drop":
-                table = table.take(np.flatnonzero(~np.isnan(table.costs).any(axis=1)))
-            elif self.missing == "unavailable":
-                for block in row_blocks(table.costs):
-                    block[np.isnan(block)] = np.inf
+            if terms.missing == "drop":
+                whole = [~blank.any(axis=1) for _, blank in _blanks(table)]
+                table = table.take(np.flatnonzero(np.concatenate(whole)))
+            elif terms.missing == "unavailable":
+                for block, blank in _blanks(table):
+                    block[blank] = np.inf
         if table.context is not None:
             context, spellings = set_apart(table.context, terms.spelt)
             table = replace(table, context=context, spellings=spellings)
@@ -262,6 +273,27 @@ class Reader:
         if table.context is not None:
             table = replace(table, context=table.context.reset_index(drop=True))
         return table
+
+
+def _blanks(table: ScenarioTable) -> Iterator[tuple[Floats, Bools]]:
+    """Yield the costs a few rows at a time, and those that are blank but were not cut off."""
+    start = 0
+    for block in row_blocks(table.costs):
+        blank = np.isnan(block)
+        if table.cut_at is not None:
+            blank &= np.isnan(table.cut_at[start : start + len(block)])
+        start += len(block)
+        yield block, blank
+
+
+def _with_cuts(table: ScenarioTable, terms: Terms, scale: float | None) -> ScenarioTable:
+    """Give all parts limits or none, and charge its limit for a probe that never finished."""
+    if not terms.has_cuts:
+        return replace(table, cut_at=None)
+    limits = np.full(table.costs.shape, np.nan) if table.cut_at is None else table.cut_at
+    prices = np.nan if table.prices is None else table.prices
+    charged = np.where(np.isnan(prices) & np.isnan(table.costs), limits, prices)
+    return replace(table, prices=charged, cut_at=limits if scale is None else limits * scale)
 
 
 def _without_price(boxes: Sequence[str], prices: Floats) -> list[str]:
@@ -274,8 +306,15 @@ def _count(table: ScenarioTable, tally: Tally, alone: bool, priced: bool) -> Non
         scenarios=len(table), costs=table.costs.size, weighted=int((table.weights != 1).sum())
     )
     tally.complete[len(table.boxes)] = len(table)
-    for block in row_blocks(table.costs):
-        if (blank := np.isnan(block)).any():
+    if table.cut_at is not None:
+        unfinished = np.where(np.isnan(table.costs), table.cut_at, np.nan)
+        counts["cuts"] = int(np.isfinite(table.cut_at).sum())
+        counts["unfinished"] = int(np.isfinite(unfinished).sum())
+        counts["costs"] -= counts["unfinished"]
+        if counts["unfinished"]:
+            tally.means["cut_at"] = box_means(table.boxes, unfinished, table.weights)
+    for _, blank in _blanks(table):
+        if blank.any():
             counts["costs"] -= int(np.count_nonzero(blank))
             tally.complete[len(table.boxes)] -= int(np.count_nonzero(blank.any(axis=1)))
     if tally.verdicts:

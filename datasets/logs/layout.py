@@ -12,7 +12,7 @@ from ...policies.common.options import flag
 from ..cells.names import read_names
 from ..cells.roles import BY_CELL, BY_SCENARIO, EXPLORATION, OTHER_WORDS_FOR_COST, USUAL, resembled
 from ..formats.limits import check_cells, check_width
-from ..formats.numerals import BLANK_WORDS, looks_numeric
+from ..formats.numerals import BLANK_WORDS, is_number, looks_numeric
 from ..formats.parquet import CONTEXT_PREFIX, SPELLING_PREFIX
 from ..formats.sheet import UNNAMED, Sheet, decoded, is_text, listed, shown
 from ..options import ReadOptions
@@ -70,6 +70,8 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
         options.layout is None and bool({"box", "cost", "success"} & roles.keys())
     )
     if is_long:
+        if "cut_at" in roles and not _may_hold_numbers(sheet, roles["cut_at"]):
+            del roles["cut_at"]
         layout = _long(sheet, roles, named)
     else:
         layout = _wide(sheet, roles, named, ignored | set(context.values()), options)
@@ -221,9 +223,20 @@ def _holds_no_number(sheet: Sheet, header: str) -> bool:
     return bool(pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type))
 
 
+def _may_hold_numbers(sheet: Sheet, header: str) -> bool:
+    """Whether a column that is mostly blank has numbers, if anything, and no dates or words."""
+    cells = decoded(sheet.column(header))
+    if not is_text(cells.type):
+        return pa.types.is_duration(cells.type) or not (
+            pa.types.is_temporal(cells.type) or cells.type == pa.bool_()
+        )
+    words = [word.strip().lower() for word in cells.unique().drop_null()[:1000].to_pylist()]
+    return any(map(is_number, words)) or BLANK_WORDS.issuperset(words)
+
+
 def _misspellings(headers: list[str], layout: Layout) -> list[str]:
     possible = ("probe_cost", *BY_SCENARIO) if layout.is_wide else (*BY_CELL[1:], *BY_SCENARIO)
-    open_roles = [role for role in possible if role not in layout.roles]
+    open_roles = [role for role in possible if role not in (*layout.roles, "cut_at")]
     initials = {role[0] for role in open_roles}
     fate = "was read as a box" if layout.is_wide else "was not used"
     return [

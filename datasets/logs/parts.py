@@ -22,7 +22,7 @@ from ...policies.common.errors import InputError
 from .. import progress
 from ..arrays import Bools, Ints
 from ..cells.names import name_key, precedes, read_names
-from ..cells.roles import wanted_by
+from ..cells.roles import IN_SOME_FILES, wanted_by
 from ..cells.spellings import SPELT
 from ..formats.limits import check_boxes, check_width
 from ..formats.sheet import Facts, Sheet, common_facts, decoded, shown, stack
@@ -189,7 +189,7 @@ def split_log(
     else:
         check_boxes(reader.label, len(whole.boxes), layout.roles["box"])
     terms = reader.terms(whole, layout.is_wide)
-    sizes = [tally.kept(reader.missing, len(terms.boxes)) for tally in tallies]
+    sizes = [tally.kept(terms.missing, len(terms.boxes)) for tally in tallies]
     return [
         replace(part, terms=terms, first_row=end - size, weighted=whole.counts["weighted"] > 0)
         for part, size, end in zip(parts, sizes, accumulate(sizes), strict=True)
@@ -213,7 +213,7 @@ def _survey(layout: Layout, piece: Piece) -> _Survey:
     if not len(sheet):
         return _Survey(piece, 0, None, [], sheet.facts)
     for role, name in layout.roles.items():
-        if role != "probe_cost":
+        if role not in IN_SOME_FILES:
             sheet.require(name, "Other files of the log have it. Add it, or move the file away.")
     if layout.anonymous or header is None:
         return _Survey(piece, len(sheet), None, [], sheet.facts)
@@ -303,7 +303,7 @@ def _narrowed(reader: Reader, span: _Span) -> Reader:
 def _check(part: _Part) -> tuple[Tally, frozenset[str]]:
     """Return the part's figures, and what it has that all parts must have alike."""
     draft = part.reader.draft(part.sheet())
-    form = {f"the column {role!r}" for role in draft.layout.roles if role != "probe_cost"}
+    form = {f"the column {role!r}" for role in draft.layout.roles if role not in IN_SOME_FILES}
     if draft.table.dated:
         form.add("times that are dates")
     if draft.table.context is not None:

@@ -34,6 +34,8 @@ class ScenarioTable:
         spellings: Row for row, the text of context numbers that serve as labels, such as 007.
         places: If asked for, how many scenarios come before each one in the input.
         unnamed: Whether the input gave the scenarios no names, so that the reader made some up.
+        cut_at: The shape of ``costs``: the limit, in the unit of the prices, at which a probe was
+            cut off, else NaN. Beside a cost, the box was later run to its end. None if none was.
     """
 
     boxes: tuple[str, ...]
@@ -53,6 +55,7 @@ class ScenarioTable:
     spellings: pd.DataFrame | None = None
     places: Ints | None = None
     unnamed: bool = False
+    cut_at: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.costs)

@@ -28,7 +28,7 @@ from .scenarios import ScenarioTable
 
 _DIGESTED = (
     "scenarios", "costs", "prices", "weights", "times", "groups", "latencies", "chances",
-    "explored",
+    "explored", "cut_at",
 )  # fmt: skip
 
 
@@ -94,6 +94,7 @@ def _row_groups(table: ScenarioTable, weighted: bool) -> Iterator[pa.Table]:
             "probe_cost": part.prices,
             "latency": part.latencies,
             "chance": part.chances,
+            "cut_at": part.cut_at,
         }
         columns |= {name: _floats(v.ravel()) for name, v in cells.items() if v is not None}
         columns |= {name: values.take(codes) for name, values in _traits(part, weighted).items()}
@@ -137,6 +138,8 @@ def digest(table: ScenarioTable) -> str:
     """Return the SHA-256 of the content, whatever file, format and order it was read from."""
     state = hashlib.sha256(json.dumps([table.boxes, len(table), table.maximize]).encode())
     fields = {name: getattr(table, name) for name in _DIGESTED}
+    if table.cut_at is not None and np.isnan(table.cut_at).all():
+        del fields["cut_at"]
     if table.context is not None:
         fields |= {f"{CONTEXT_PREFIX}{name}": values for name, values in table.context.items()}
     for name, values in fields.items():

@@ -55,7 +55,7 @@ class Tally:
         ignored: The boxes that were left out at the user's wish.
         counts: How often each assumption was made, by name.
         complete: By the number of boxes in their part, the scenarios that have no blank cost.
-        means: For "probe_cost" and "latency", each box's mean.
+        means: For "probe_cost", "latency" and "cut_at", each box's mean.
         spelt: The columns of the context whose numbers come with their text.
     """
 
@@ -83,8 +83,9 @@ class Tally:
 
     @property
     def blanks(self) -> int:
-        """The number of blank costs and absent rows."""
-        return self.counts["scenarios"] * len(self.boxes) - self.counts["costs"]
+        """The number of blank costs and absent rows, apart from probes that were cut off."""
+        cells = self.counts["scenarios"] * len(self.boxes)
+        return cells - self.counts["costs"] - self.counts["unfinished"]
 
     def stand_ins(self, role: str, boxes: Sequence[str]) -> Floats:
         """Return each box's mean price or latency, and NaN where there is none."""
@@ -121,6 +122,7 @@ class Tally:
             "conflicts": ("cell", f"Repeats disagree in {{}}, settled by --repeats {repeats}."),
             "blank prices": ("probe", f"The price {filled}"),
             "blank latencies": ("probe", f"The latency {filled}"),
+            "unfinished": ("probe", "The cost is unobserved for {}, cut off at cut_at."),
             "zero weights": ("scenario", "Left out {} with a weight of 0."),
             "blank groups": ("scenario", "The group is blank for {}; each is a group of its own."),
             "spread times": (
