@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import MISSING, Field
 from types import NoneType, UnionType
-from typing import Any, get_args
+from typing import Any, NoReturn, get_args
 
 import click
 
@@ -13,7 +13,6 @@ from ...policies.common.description import Described
 from ...policies.common.files import to_json
 from ...policies.common.options import declared, flag
 from ...policies.common.signatures import gathered, options_of
-from .printing import print_blocks
 
 
 class _Command(click.Command):
@@ -32,13 +31,19 @@ class _Command(click.Command):
 
 
 def as_command(name: str, function: Callable[..., Described]) -> click.Command:
-    """Make a parameter that is no option an argument, and print what the function returns."""
+    """Make a parameter that is no option an argument, and print what the function returns.
+
+    A ``Sequence[str]`` takes all the arguments left. A function declared ``NoReturn`` prints for
+    itself and raises ``SystemExit`` with its own code, so it has no ``--json``.
+    """
     function = inspect.unwrap(function)
 
-    def call(as_json: bool, **values: object) -> None:
+    def call(as_json: bool = False, **values: object) -> None:
         context, default = click.get_current_context(), click.core.ParameterSource.DEFAULT
         given = {k: v for k, v in values.items() if context.get_parameter_source(k) is not default}
         result = function(**gathered(function, given, shell=True))
+        from .printing import print_blocks  # Slow to import, and exec never comes this far.
+
         if as_json:
             click.echo(to_json(result._json()))
         print_blocks(result._blocks(), asides_only=as_json)
@@ -46,13 +51,18 @@ def as_command(name: str, function: Callable[..., Described]) -> click.Command:
     options = [each for each in options_of(function) if declared(each.field).only != "python"]
     homes = {each.parameter for each in options_of(function)}
     parameters: list[click.Parameter] = [
-        click.Argument([key], required=each.default is each.empty)
+        click.Argument(
+            [key],
+            required=each.default is each.empty,
+            nargs=-1 if each.annotation == Sequence[str] else 1,
+        )
         for key, each in inspect.signature(function).parameters.items()
         if key not in homes
     ]
     parameters += [_flag(each.field) for each in options]
     json = "Print one JSON object and nothing else."
-    parameters.append(click.Option(["--json", "as_json"], is_flag=True, help=json))
+    if inspect.signature(function).return_annotation is not NoReturn:
+        parameters.append(click.Option(["--json", "as_json"], is_flag=True, help=json))
     text = inspect.cleandoc(function.__doc__ or "")
     for section in "Args", "Returns", "Raises", "Warns", "Examples":
         text = text.partition(f"\n{section}:\n")[0]
@@ -65,6 +75,8 @@ def _flag(item: Field[Any]) -> click.Option:
     spec, kinds = declared(item), [item.type]
     if isinstance(item.type, UnionType):
         kinds = [kind for kind in get_args(item.type) if kind is not NoneType]
+    repeated = kinds in ([Sequence[str]], [Sequence[int]])
+    kinds = list(get_args(kinds[0])) if repeated else kinds
     kind = kinds[0] if len(kinds) == 1 and kinds[0] in (int, float) else str
     words = click.Choice(spec.choices, case_sensitive=False)
     more: dict[str, Any] = {"type": words if spec.choices else kind}
@@ -76,7 +88,7 @@ def _flag(item: Field[Any]) -> click.Option:
         more = {"is_flag": True}
         if item.default is None:
             names = [f"{names[0]}/--no-{names[0][2:]}"]
-    elif kinds == [Sequence[str]]:
+    elif repeated:
         more["multiple"], text = True, f"{text} May be repeated."
     if item.default is MISSING:
         more["required"] = True
