@@ -1,0 +1,1 @@
+"""Ties to what runs outside probewise: your own functions, commands and libraries."""

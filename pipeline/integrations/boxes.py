@@ -1,0 +1,136 @@
+"""The table of boxes and their commands, and how an input enters a command."""
+
+import csv
+import os
+import re
+import shlex
+import shutil
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+from ...policies.common.errors import InputError
+
+_INTERPRETER = re.compile(r"(ba|da|a|k|z|c|tc|fi)?sh|python[\d.]*")
+_INERT = re.compile(r"[\w@%+=:,./-]+")  # What a script takes as one plain word.
+_OPERATOR = re.compile(r"\|\|?|&&?|;|\d?[<>].*")
+_SCRIPT = """sh -c 'solve "$1" | check' sh {}"""
+
+
+@dataclass(frozen=True)
+class Command:
+    """A box's command line, as typed and in words."""
+
+    source: str
+    box: str
+    text: str
+    words: tuple[str, ...]
+
+    def on(self, given: str) -> list[str]:
+        """Return the words with the input in the place of each ``{}``."""
+        # A file called -r would be taken for an option, and ./-r is the same file.
+        alone = f"./{given}" if given.startswith("-") and os.path.lexists(given) else given
+        return [alone if word == "{}" else word.replace("{}", given) for word in self.words]
+
+    def check(self, inputs: Iterable[str]) -> None:
+        """Refuse a command that cannot be started, or that would run an input as code."""
+        programs, scripted = set(), self._is_in_script()
+        for given in inputs:
+            programs.add(self.words[0].replace("{}", given))
+            if scripted and not _INERT.fullmatch(given):
+                raise InputError(
+                    f"{self}: {{}} stands inside a script, which would read the input {given!r} "
+                    f"as code. Pass it as an argument, as in: {_SCRIPT}"
+                )
+        for program in sorted(programs):
+            if obstacle := _obstacle(program):
+                raise InputError(f"{self}: {program!r} cannot be started. {obstacle}")
+
+    def doubts(self) -> Iterator[str]:
+        """Say what is allowed, but seldom meant."""
+        if "{}" not in self.text:
+            yield f"{self}: the command has no {{}}, so it never sees the input."
+        for word in filter(_OPERATOR.fullmatch, self.words):
+            if word in self.text.split() and not any(quote in self.text for quote in "'\""):
+                yield f"{self}: {word!r} is a plain argument, as no shell runs. Try: {_SCRIPT}"
+
+    def _is_in_script(self) -> bool:
+        interpreted = False
+        for before, word in pairwise(self.words):
+            interpreted |= bool(_INTERPRETER.fullmatch(Path(before).name))
+            if interpreted and re.fullmatch(r"-[a-zA-Z]*c", before) and "{}" in word:
+                return True
+        return False
+
+    def __str__(self) -> str:
+        return f"{self.source}, box {self.box!r}"
+
+
+def read_commands(source: str) -> dict[str, Command]:
+    """Read a table with the columns box and command."""
+    commands: dict[str, Command] = {}
+    for box, text in _plain_rows(source) or _any_rows(source):
+        place = f"{source}, box {box!r}"
+        if box in commands:
+            raise InputError(f"{place} has two rows. Keep one, or rename one.")
+        try:
+            words = shlex.split(text)
+        except ValueError as error:
+            raise InputError(
+                f"{place}: the command {text!r} has an open quote or a last backslash. Correct it."
+            ) from error
+        if not words or "\0" in text:
+            raise InputError(f"{place}: {text!r} is no command. Give a program and its arguments.")
+        commands[box] = Command(source, box, text, tuple(words))
+    return commands
+
+
+def _plain_rows(source: str) -> list[tuple[str, str]]:
+    """Return the rows of a CSV that leaves nothing to interpret, and otherwise none.
+
+    Importing the reader of tables takes several times as long as all the rest of ``exec``.
+    """
+    try:
+        text = Path(source).read_text("ascii") if Path(source).is_file() else ""
+        header, *rest = csv.reader(text.splitlines(), skipinitialspace=True, strict=True)
+        rows = [(box.strip(), command.strip()) for box, command in filter(None, rest)]
+    except (OSError, ValueError, csv.Error):
+        return []
+    # One line a row, since a quoted line break would be lost above.
+    simple = len(rest) == len(text.splitlines()) - 1 and text.replace("\n", "").isprintable()
+    return rows if simple and header == ["box", "command"] and all(map(all, rows)) else []
+
+
+def _any_rows(source: str) -> list[tuple[str, str]]:
+    from ...datasets.side_tables.reading import Column, read_table
+
+    table = read_table(source, [Column("box", "text"), Column("command", "text")])
+    return list(zip(table["box"], table["command"], strict=True))
+
+
+def _obstacle(program: str) -> str | None:
+    """Return why the system would not start a program, with the remedy."""
+    path = shutil.which(program)
+    if path is None:
+        if not os.path.isfile(program):  # noqa: PTH113 (Path's raises for an impossible name.)
+            return "There is no such program. Install it, or give its path."
+        if not os.access(program, os.X_OK):
+            return "It is not executable. Run chmod +x on it."
+        return f"It is not on the PATH. Write ./{program}"
+    try:
+        with Path(path).open("rb") as file:
+            start = file.read(256)
+    except OSError:  # A program need not be readable.
+        return None
+    if not start.startswith(b"#!"):
+        return None if b"\0" in start else "Give it a first line such as #!/bin/sh"
+    line = os.fsdecode(start[2:].partition(b"\n")[0])
+    first, *rest = re.split(r"[ \t]+", line.strip(" \t"))
+    by_env = Path(first).name == "env" and len(rest) == 1 and not rest[0].startswith("-")
+    for needed in [first, *rest] if by_env else [first]:
+        if shutil.which(needed) is None:
+            return (
+                f"Its first line names {needed!r}, which is missing. Install it, or correct that."
+            )
+    return None

@@ -1,0 +1,47 @@
+"""Small commands to run as boxes, and a way to see that they have ended."""
+
+import csv
+import os
+import select
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+posix = pytest.mark.skipif(os.name != "posix", reason="commands need process groups")
+
+# Each holds the pipe open until it ends. The sleeps are short enough to leave nothing for long.
+LINGERS = """sh -c 'exec 3> alive; sleep 40 & echo >&3; wait' sh {}"""
+
+
+def table(path="boxes.csv", **commands):
+    with Path(path).open("w", newline="") as file:
+        csv.writer(file).writerows([("box", "command"), *commands.items()])
+    return path
+
+
+def script(name, text, mode=0o755):
+    Path(name).write_text(text)
+    Path(name).chmod(mode)
+
+
+@contextmanager
+def all_end():
+    """Yield a function that waits for a line in the pipe ``alive``; then see every writer go."""
+    os.mkfifo("alive")
+    reading = os.open("alive", os.O_RDONLY | os.O_NONBLOCK)
+    own, lines = os.open("alive", os.O_WRONLY), []
+
+    def read():
+        assert select.select([reading], [], [], 30)[0], "a process is silent, and still there"
+        lines.append(os.read(reading, 1))
+        return lines[-1]
+
+    try:
+        yield read
+    finally:
+        os.close(own)
+    while read():
+        pass
+    os.close(reading)
+    assert any(lines), "the command never started"
