@@ -18,7 +18,7 @@ from .sheet import Facts, Sheet, header_key, is_text
 MAGIC = b"PAR1"
 METADATA_KEY = b"probewise"
 FORMAT, FORMAT_VERSION = "probewise-log", 1
-CONTEXT_PREFIX, SPELLING_PREFIX = "context.", "spelling."
+SPELLING_PREFIX = "spelling."
 
 _BATCH_ROWS = 1 << 16
 _BYTES_OF_A_CODE = 4

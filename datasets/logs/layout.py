@@ -9,11 +9,12 @@ import pyarrow.compute as pc
 
 from ...policies.common.errors import InputError
 from ...policies.common.options import flag
+from ...policies.search.recording import CONTEXT_PREFIX
 from ..cells.names import read_names
 from ..cells.roles import BY_CELL, BY_SCENARIO, EXPLORATION, OTHER_WORDS_FOR_COST, USUAL, resembled
 from ..formats.limits import check_cells, check_width
 from ..formats.numerals import BLANK_WORDS, is_number, looks_numeric
-from ..formats.parquet import CONTEXT_PREFIX, SPELLING_PREFIX
+from ..formats.parquet import SPELLING_PREFIX
 from ..formats.sheet import UNNAMED, Sheet, decoded, is_text, listed, shown
 from ..options import ReadOptions
 
@@ -76,6 +77,8 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
     else:
         layout = _wide(sheet, roles, named, ignored | set(context.values()), options)
     for role, header in layout.roles.items():
+        if role == "time" and "explored" in layout.roles:
+            continue  # The records of earlier releases have none.
         if header in sheet.lacking and role in ("scenario", "box", "cost", "success", *BY_SCENARIO):
             raise InputError(
                 f"{sheet.lacking[header]} has no column {shown(header)}, unlike other files of "
@@ -86,6 +89,11 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
     unused = tuple(header for header in sheet.headers if header not in used)
     doubts = _misspellings([h for h in (*unused, *layout.boxes) if h not in ignored], layout)
     return replace(layout, context=context, unused=unused, notes=(*layout.notes, *doubts))
+
+
+def holds_records(sheet: Sheet) -> bool:
+    """Whether a sheet has the columns by which ``search.records()`` is known."""
+    return {"chance", *EXPLORATION}.issubset(sheet.headers)
 
 
 def _named_roles(sheet: Sheet, options: ReadOptions) -> dict[str, str]:
@@ -99,8 +107,10 @@ def _named_roles(sheet: Sheet, options: ReadOptions) -> dict[str, str]:
 
 def _own_context(sheet: Sheet, options: ReadOptions) -> dict[str, str]:
     stored = {}
-    if sheet.facts.stored and options.context is None and not options.no_context:
-        prefixed = [header for header in sheet.headers if header.startswith(CONTEXT_PREFIX)]
+    is_ours = sheet.facts.stored or holds_records(sheet)
+    if is_ours and options.context is None and not options.no_context:
+        ignored = () if sheet.facts.stored else options.ignore_columns
+        prefixed = [h for h in sheet.headers if h.startswith(CONTEXT_PREFIX) and h not in ignored]
         stored = {header.removeprefix(CONTEXT_PREFIX): header for header in prefixed}
     asked = {name: sheet.find(name) for name in options.context_columns}
     return stored | {name: header for name, header in asked.items() if header is not None}

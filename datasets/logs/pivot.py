@@ -23,6 +23,7 @@ from ..options import ReadOptions
 from ..side_tables.context import features_of
 from .layout import LONG_ADVICE, Layout
 from .repeats import settle
+from .scenarios import NO_TIME
 from .values import Values
 
 
@@ -197,6 +198,9 @@ class Grid:
         np.minimum.at(earliest, codes, np.where(np.isnan(times), np.inf, times))
         if not dated:  # Dates differ from probe to probe; plain numbers that do may be durations.
             self.counts["spread times"] = len(np.unique(codes[times > earliest[codes]]))
+        if "explored" in self.roles:  # The records of earlier releases have no time.
+            self.counts["no time"] = int(np.isinf(earliest).sum())
+            earliest[np.isinf(earliest)] = NO_TIME
         return self._required("time", earliest), dated
 
     def _groups(self) -> NDArray[Any]:

@@ -9,7 +9,11 @@ from numpy.typing import NDArray
 
 from ..arrays import Bools, Floats, Ints, take_rows
 
-__all__ = ["Bools", "Floats", "Ints", "ScenarioTable", "take_rows"]
+__all__ = ["NO_TIME", "Bools", "Floats", "Ints", "ScenarioTable", "take_rows"]
+
+# The time of a scenario that has none, among others that do. It is the oldest, and leaves the
+# hash by which a retraining store knows the scenario as it was without a time.
+NO_TIME = 0.0
 
 
 @dataclass(frozen=True, eq=False)  # Arrays compare cell by cell, so a generated == would raise.

@@ -14,9 +14,9 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from ...policies.common.files import PathLike, replacing
+from ...policies.search.recording import CONTEXT_PREFIX
 from ..arrays import constant_rows, row_blocks
 from ..formats.parquet import (
-    CONTEXT_PREFIX,
     FORMAT,
     FORMAT_VERSION,
     METADATA_KEY,

@@ -12,6 +12,11 @@ from ...policies.common.words import counted
 from ..arrays import Floats
 from ..cells.names import alike_warning
 
+NO_TIME_WARNING = (
+    "There is no time for {}. They count as the oldest, and leave a --window with the oldest "
+    "that have one."
+)
+
 
 @dataclass(slots=True)
 class Mean:
@@ -123,6 +128,7 @@ class Tally:
             "blank prices": ("probe", f"The price {filled}"),
             "blank latencies": ("probe", f"The latency {filled}"),
             "unfinished": ("probe", "The cost is unobserved for {}, cut off at cut_at."),
+            "no time": ("scenario", NO_TIME_WARNING),
             "zero weights": ("scenario", "Left out {} with a weight of 0."),
             "blank groups": ("scenario", "The group is blank for {}; each is a group of its own."),
             "spread times": (

@@ -3,7 +3,7 @@
 import math
 import operator
 import random
-from collections.abc import Awaitable, Callable, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
@@ -17,13 +17,14 @@ from ..common.signatures import public
 from .basis import Basis
 from .context import Context, Feature, encode_context
 from .explanation import explain
+from .exploring import exploring_chances
 from .matroids import Matroid, matroid_from_data, matroid_to_data
 from .neighbours import Neighbours
 from .parsed import Json
 from .picture import Chart
 from .plans import Branch, Order, Plan, PlanReading
 from .routing import ByContext
-from .running import ExploringSearch, Probe, Search
+from .running import Answer, Errors, ExploringSearch, Probe, Search
 from .state import State
 
 _KINDS: dict[str, type[Plan]] = {
@@ -32,10 +33,6 @@ _KINDS: dict[str, type[Plan]] = {
     "neighbours": Neighbours,
     "context": ByContext,
 }
-
-# What a probing function returns: a cost, None for no answer, or (cost, price).
-Answer = float | tuple[float | None, float | None] | None
-Errors = type[BaseException] | tuple[type[BaseException], ...]
 
 
 @dataclass(frozen=True, repr=False)
@@ -120,6 +117,7 @@ A search policy. It needs Python 3.11 or later, and nothing else.
         context: Context | None = None,
         seed: int | None = None,
         explore: float = 0.0,
+        explore_budget: float | None = None,
     ) -> Search:
         """Begin a search.
 
@@ -128,18 +126,32 @@ A search policy. It needs Python 3.11 or later, and nothing else.
             seed: Fixes the draws of a randomised rule, and of ``explore``.
             explore: The share of searches that probe every box, so that their records can
                 judge other policies.
+            explore_budget: The most that exploring may add to the mean price of a search. Each
+                box then has a chance of its own, of at most ``explore``.
         """
+        if not explore:
+            return self._start(context, seed, (), 1.0)
+        draw = random.Random(None if seed is None else operator.index(seed)).random()
+        return self._start(context, seed, self._chances(explore, explore_budget), draw)
+
+    def _chances(self, explore: float, budget: float | None) -> tuple[float, ...]:
+        """Return each box's chance of being explored, or nothing if none has any."""
+        if not 0 <= explore <= 1:
+            raise InputError(f"explore is a share of searches, from 0 to 1; got {explore}.")
+        return exploring_chances(self, float(explore), budget) if explore else ()
+
+    def _start(
+        self, context: Context | None, seed: int | None, chances: Sequence[float], draw: float
+    ) -> Search:
         encoded = None if context is None else encode_context(self.features, context)
         state = State(
             self.give_up, self.basis, encoded, None if seed is None else operator.index(seed)
         )
         steps = self.plan.walk(state)
-        if not explore:
-            return Search(steps, state, self._probes, self.prices, self.sign)
-        if not 0 < explore <= 1:
-            raise InputError(f"explore is a share of searches, from 0 to 1; got {explore}.")
-        search = ExploringSearch(steps, state, self._probes, self.prices, self.sign)
-        search.explore(explore, random.Random(state.seed).random() < explore)
+        if not chances:
+            return Search(steps, state, self._probes, self.prices, self.sign, context)
+        search = ExploringSearch(steps, state, self._probes, self.prices, self.sign, context)
+        search.explore(chances, draw)
         return search
 
     def run(
@@ -149,18 +161,14 @@ A search policy. It needs Python 3.11 or later, and nothing else.
         seed: int | None = None,
         explore: float = 0.0,
         failures: Errors = (),
+        explore_budget: float | None = None,
     ) -> Search:
         """Search to the end, with ``function(probe)`` giving each cost, or (cost, price).
 
         An exception of a type in ``failures`` counts as a failed probe; any other passes through.
         """
-        search = self.start(context, seed, explore)
-        while (probe := search.next_probe()) is not None:
-            try:
-                answer = function(probe)
-            except failures:
-                answer = None
-            _report(search, answer)
+        search = self.start(context, seed, explore, explore_budget)
+        search._finish(function, failures)
         return search
 
     async def run_async(
@@ -170,15 +178,11 @@ A search policy. It needs Python 3.11 or later, and nothing else.
         seed: int | None = None,
         explore: float = 0.0,
         failures: Errors = (),
+        explore_budget: float | None = None,
     ) -> Search:
         """Do as ``run`` does, awaiting each probe."""
-        search = self.start(context, seed, explore)
-        while (probe := search.next_probe()) is not None:
-            try:
-                answer = await function(probe)
-            except failures:
-                answer = None
-            _report(search, answer)
+        search = self.start(context, seed, explore, explore_budget)
+        await search._finish_async(function, failures)
         return search
 
     def _outline(self, most: int | None) -> Iterator[Block]:
@@ -250,10 +254,3 @@ def load_policy(path: PathLike) -> Policy:
         ['near', 'far']
     """
     return read_document(path, *Policy._format, Policy.from_data)
-
-
-def _report(search: Search, answer: Answer) -> None:
-    if isinstance(answer, tuple):
-        search.observe(*answer)
-    else:
-        search.observe(answer)

@@ -2,13 +2,22 @@
 
 import math
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from time import time as wall_clock
 from typing import Any
 
 from ..common.errors import InputError
 from ..common.words import figure
+from .context import Context
+from .recording import CONTEXT_PREFIX, Moment, iso_time, plain_context
 from .state import State, Step
+
+# What a probing function returns: a cost, None for no answer, or (cost, price).
+Answer = float | tuple[float | None, float | None] | None
+Errors = type[BaseException] | tuple[type[BaseException], ...]
+
+_NO_EXTRA: Mapping[int, float] = {}
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,7 +31,10 @@ class Probe:
 class Search:
     """A search under way, from ``Policy.start``. Call ``next_probe`` and ``observe`` in turn."""
 
-    __slots__ = ("_log", "_name", "_pending", "_prices", "_probes", "_sign", "_state", "_steps")
+    __slots__ = (
+        "_began", "_context", "_extra", "_log", "_name", "_pending", "_prices", "_probes", "_sign",
+        "_state", "_steps",
+    )  # fmt: skip
 
     def __init__(
         self,
@@ -31,12 +43,17 @@ class Search:
         probes: Sequence[Probe],
         prices: Sequence[float],
         sign: float,
+        context: Context | None = None,
     ) -> None:
         self._steps = steps
         self._state = state
         self._probes = probes
         self._prices = prices
         self._sign = sign
+        self._began = wall_clock()
+        # A copy, since the caller may fill one dict anew for each search.
+        self._context = {**context} if context is not None and hasattr(context, "keys") else None
+        self._extra = _NO_EXTRA  # The chance of each box that exploration added.
         self._pending: Step | None = None
         self._log: list[tuple[Step, float | None]] = []
 
@@ -127,52 +144,108 @@ class Search:
         """Cost plus prices; for rewards, reward less prices."""
         return self._sign * (self._state.best + self._state.paid)
 
-    def records(self, scenario: str | None = None) -> list[dict[str, object]]:
-        """Return one row for each box that ran to its end, in the form that ingest reads.
+    def records(
+        self, scenario: str | None = None, time: Moment | None = None
+    ) -> list[dict[str, object]]:
+        """Return one row for each box that was probed, in the form that a log is read in.
 
-        A probe that was cut off gives no row: neither its cost nor its price was seen.
+        A box that was cut off has no ``cost``, and the longest limit that it reached as
+        ``cut_at``. The context is in the columns ``context.NAME``.
+
+        Args:
+            scenario: A name that no other search has. By default a random one.
+            time: When the search ran, if not when it was started.
         """
         if not hasattr(self, "_name"):
             self._name = uuid.uuid4().hex
         name = self._name if scenario is None else scenario
-        reported = {box: price for (box, _), price in self._log}
-        return [
-            {
-                "scenario": name,
-                "box": self._probes[box].box,
-                "cost": self._sign * cost,
-                "probe_cost": self._prices[box] if reported[box] is None else reported[box],
-                **self._design(box),
-            }
-            for box, cost in self._state.costs.items()
-        ]
+        explored, rate = self._design()
+        shared = {
+            "explored": explored,
+            "explore_rate": rate,
+            "time": iso_time(self._began if time is None else time),
+            **{CONTEXT_PREFIX + key: value for key, value in plain_context(self._context).items()},
+        }
+        rows = []
+        for seen in self._seen():
+            cut_at = seen.pop("cut_at", None)  # The released columns keep their places.
+            rows.append({"scenario": name, **seen, **shared, "cut_at": cut_at})
+        return rows
 
-    def _design(self, box: int) -> dict[str, object]:
-        return {"chance": 1.0, "explored": False, "explore_rate": 0.0}
+    def _seen(self) -> list[dict[str, Any]]:
+        """Return what is known of each box that was probed. Only one cut off has ``cut_at``."""
+        costs, extra, probes = self._state.costs, self._extra, self._probes
+        ended: dict[int, dict[str, Any]] = {}
+        cuts: dict[int, float] = {}
+        for (box, limit), price in self._log:
+            if limit is not None and (box not in costs or box in extra):
+                cuts[box] = max(limit, cuts.get(box, 0.0))
+            else:
+                ended.pop(box, None)  # In the order in which they ended.
+                ended[box] = {
+                    "box": probes[box].box,
+                    "cost": self._sign * costs[box],
+                    "probe_cost": self._prices[box] if price is None else price,
+                    "chance": extra.get(box, 1.0),
+                }
+        for box, limit in cuts.items():
+            unfinished = {"box": probes[box].box, "cost": None, "probe_cost": limit, "chance": 1.0}
+            ended.setdefault(box, unfinished)["cut_at"] = limit
+        return list(ended.values())
+
+    def _design(self) -> tuple[bool, float]:
+        """Return whether the search was drawn to run every box to its end, and how likely."""
+        return False, 0.0
+
+    def _finish(self, function: Callable[[Probe], Answer], failures: Errors) -> None:
+        while (probe := self.next_probe()) is not None:
+            try:
+                answer = function(probe)
+            except failures:
+                answer = None
+            if isinstance(answer, tuple):
+                self.observe(*answer)
+            else:
+                self.observe(answer)
+
+    async def _finish_async(
+        self, function: Callable[[Probe], Awaitable[Answer]], failures: Errors
+    ) -> None:
+        while (probe := self.next_probe()) is not None:
+            try:
+                answer = await function(probe)
+            except failures:
+                answer = None
+            if isinstance(answer, tuple):
+                self.observe(*answer)
+            else:
+                self.observe(answer)
 
 
 class ExploringSearch(Search):
-    """A search that, with chance ``rate``, goes on to probe every box that its plan left out."""
+    """A search that goes on, each with its own chance, to the boxes that its plan left out."""
 
-    __slots__ = ("_explores", "_extra", "_rate")
+    __slots__ = ("_draw", "_least")
 
-    def explore(self, rate: float, drawn: bool) -> None:
-        """Set the rate and the outcome of the draw, before the first probe."""
-        self._rate, self._explores = rate, drawn
-        self._extra: set[int] = set()
-        if drawn:
-            self._steps = self._then_the_rest(self._steps)
+    def explore(self, chances: Sequence[float], draw: float) -> None:
+        """Set each box's chance, and the one uniform draw for all, before the first probe."""
+        self._least, self._draw = min(chances, default=0.0), draw
+        if draw < max(chances, default=0.0):
+            self._steps = self._then_the_rest(self._steps, chances)
 
-    def _then_the_rest(self, planned: Iterator[Step]) -> Iterator[Step]:
+    def _then_the_rest(self, planned: Iterator[Step], chances: Sequence[float]) -> Iterator[Step]:
         # The plan goes first, which shows the boxes that would have been seen in any case.
         yield from planned
-        self._extra = set(range(len(self._probes))) - set(self._state.costs)
-        for box in sorted(self._extra):
+        self._extra = {
+            box: chance
+            for box, chance in enumerate(chances)
+            if self._draw < chance and box not in self._state.costs
+        }
+        for box in self._extra:
             yield box, None
 
-    def _design(self, box: int) -> dict[str, object]:
-        chance = self._rate if box in self._extra else 1.0
-        return {"chance": chance, "explored": self._explores, "explore_rate": self._rate}
+    def _design(self) -> tuple[bool, float]:
+        return self._draw < self._least, self._least
 
 
 def _is_verdict(value: Any) -> bool:

@@ -10,11 +10,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ....datasets.formats.parquet import CONTEXT_PREFIX
 from ....datasets.logs.scenarios import Floats, ScenarioTable, take_rows
 from ....features.empirical import Joint, in_sign, varies
 from ....policies.common.errors import InputError
 from ....policies.common.files import read_document, write_document
+from ....policies.search.recording import CONTEXT_PREFIX
 from .fitting import Fit, Origin
 
 FORMAT_VERSION = 1

@@ -65,7 +65,7 @@ def test_the_module_has_the_whole_interface_and_imports_only_the_standard_librar
     ours, theirs = (
         asyncio.run(run(probe, **options)) for run in (policy.run_async, module["run_async"])
     )
-    assert theirs.records("s") == ours.records("s")
+    assert theirs.records("s", 0) == ours.records("s", 0)
     assert module["start"](seed=0).next_probe().box == "c"
 
 

@@ -1,0 +1,69 @@
+"""A search's time and context, as a log holds them."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, date, datetime
+from typing import Any
+
+from ..common.errors import InputError
+from .context import Context, category_name
+
+CONTEXT_PREFIX = "context."  # In a table, before the name of a column of the context.
+
+# A date, one in ISO 8601, or seconds since 1970. No time zone means UTC.
+Moment = date | str | float
+
+
+def iso_time(time: Moment) -> str:
+    """Return a moment in ISO 8601 and UTC, always of one length."""
+    try:
+        if type(time) is float or not isinstance(time, date | str):
+            moment = datetime.fromtimestamp(float(time), UTC)
+        else:
+            moment = _in_utc(time)
+        return moment.isoformat("T", "microseconds")
+    except (TypeError, ValueError, OverflowError, OSError) as error:
+        raise InputError(
+            f"A time is a datetime, text such as 2024-01-31T14:30:00Z, or seconds since 1970; "
+            f"got {time!r}. Leave it out for the present."
+        ) from error
+
+
+def _in_utc(time: object) -> datetime:
+    moment = datetime.fromisoformat(str(time))
+    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def plain_context(
+    context: Context | None, as_text: Callable[[str], object] | None = None
+) -> dict[str, object]:
+    """Return a context in JSON's scalars, each of which a policy reads as it does the original.
+
+    ``as_text`` hears of each column whose value is of no such kind, and so became text.
+    """
+    plain: dict[str, object] = {}
+    for column, value in context.items() if context is not None else ():
+        kind = type(value)
+        if kind is not str and kind is not int and kind is not bool:
+            was_text, value = isinstance(value, str), _scalar(value)
+            if as_text is not None and isinstance(value, str) and not was_text:
+                as_text(str(column))
+        plain[str(column)] = value
+    return plain
+
+
+def _scalar(value: Any) -> object:
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    text = category_name(value)
+    if text is None or isinstance(value, str):
+        return text
+    if text in ("True", "False"):
+        return text == "True"
+    with suppress(ValueError):
+        if "-" in text[1:]:  # Training reads a date as seconds.
+            return _in_utc(text).timestamp()
+    with suppress(TypeError, ValueError, OverflowError):
+        return int(text) if text.isdecimal() else _scalar(float(value))
+    return text
