@@ -11,6 +11,8 @@ _HOMES = {
     "Bound": "learners.search.lp.bound",
     "broadcast": "pipeline.broadcast.api",
     "Broadcast": "pipeline.broadcast.result",
+    "collect": "pipeline.integrations.collecting",
+    "Collected": "pipeline.integrations.collecting",
     "schedule": "pipeline.schedule.api",
     "ScheduleEvaluation": "pipeline.schedule.result",
     "fit": "pipeline.search.api",

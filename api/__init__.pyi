@@ -1,12 +1,16 @@
 # Written by scripts/make_stubs.py from the declarations of the options. Run `make stubs`.
 # ruff: noqa: E501, I001
 # fmt: off
+from collections.abc import Callable
+from collections.abc import Iterable
+from collections.abc import Mapping
 from collections.abc import Sequence
 from datetime import timedelta
 from os import PathLike
 from pandas import DataFrame
 from probewise.learners.search.lp.bound import Bound as Bound
 from probewise.pipeline.broadcast.result import Broadcast as Broadcast
+from probewise.pipeline.integrations.collecting import Collected as Collected
 from probewise.pipeline.schedule.result import ScheduleEvaluation as ScheduleEvaluation
 from probewise.pipeline.search.estimator import PolicyLearner as PolicyLearner
 from probewise.pipeline.search.evaluation.results import Evaluation as Evaluation
@@ -15,6 +19,7 @@ from probewise.pipeline.search.ingestion import Ingested as Ingested
 from probewise.pipeline.search.inspection import Inspection as Inspection
 from probewise.pipeline.search.result import RunResult as RunResult
 from probewise.pipeline.search.retraining.entries import RetrainResult as RetrainResult
+from probewise.pipeline.select.result import SelectionEvaluation as SelectionEvaluation
 from probewise.pipeline.verbs import Export as Export
 from probewise.policies.broadcast.schedulers import FifoScheduler as FifoScheduler
 from probewise.policies.broadcast.schedulers import MapfScheduler as MapfScheduler
@@ -31,12 +36,12 @@ from probewise.policies.search.matroids import UniformMatroid as UniformMatroid
 from probewise.policies.search.policy import Policy as Policy
 from probewise.policies.search.running import Probe as Probe
 from probewise.policies.search.running import Search as Search
-from probewise.policies.select.plan import Selection
+from probewise.policies.select.plan import Selection as Selection
 from probewise.policies.select.plan import load_selection as load_selection
 from typing import Any
 
 __version__: str
-__all__ = ['samples_needed', 'Bound', 'broadcast', 'Broadcast', 'schedule', 'ScheduleEvaluation', 'fit', 'learn', 'learn_order', 'report', 'run', 'train', 'lower_bound', 'PolicyLearner', 'Evaluation', 'Saving', 'Ingested', 'ingest', 'Inspection', 'inspect', 'RunResult', 'retrain', 'RetrainResult', 'load_selection', 'select', 'Export', 'evaluate', 'export', 'FifoScheduler', 'MapfScheduler', 'DataWarning', 'InputError', 'load', 'NoAnswerError', 'Schedule', 'load_schedule', 'GraphicMatroid', 'PartitionMatroid', 'UniformMatroid', 'Policy', 'load_policy', 'Probe', 'Search']
+__all__ = ['samples_needed', 'Bound', 'broadcast', 'Broadcast', 'collect', 'Collected', 'schedule', 'ScheduleEvaluation', 'fit', 'learn', 'learn_order', 'report', 'run', 'train', 'lower_bound', 'PolicyLearner', 'Evaluation', 'Saving', 'Ingested', 'ingest', 'Inspection', 'inspect', 'RunResult', 'retrain', 'RetrainResult', 'load_selection', 'Selection', 'SelectionEvaluation', 'select', 'Export', 'evaluate', 'export', 'FifoScheduler', 'MapfScheduler', 'DataWarning', 'InputError', 'load', 'NoAnswerError', 'Schedule', 'load_schedule', 'GraphicMatroid', 'PartitionMatroid', 'UniformMatroid', 'Policy', 'load_policy', 'Probe', 'Search']
 
 def samples_needed(boxes: int, epsilon: float, delta: float = 0.05) -> int:
     """Return how many independent scenarios estimate every order to within ``epsilon`` probes.
@@ -47,6 +52,12 @@ def broadcast(requests: Any, *, speed: int = 1, relaxed: bool = False, completen
     """Choose the pages to send in each time slot, when one send serves all who wait for a page.
 
     Of the options for reading a log, only ``weight_column`` and those about syntax have effect."""
+
+def collect(function: Callable[[Any, Any], float | tuple[float | None, float | None] | None], boxes: Iterable[Any], scenarios: Iterable[Any] | Mapping[Any, Any], out: str | PathLike[str] = 'log', *, failures: type[BaseException] | tuple[type[BaseException], ...] = (), context: Callable[[Any], Mapping[str, object] | None] | None = None, progress: bool = True, jobs: int = 1) -> Collected:
+    """Make a first log, by calling ``function(box, scenario)`` for every box on every scenario.
+
+    Each result is written at once. Call it again after an interruption, or with more boxes or
+    scenarios, and only the missing jobs run. With ``jobs``, the calls are made from threads."""
 
 def schedule(sources: Any, model: str = 'co', *, reward: float = 1.0, time_cost: float = 1.0, deadline: float | None = None, budget: float | None = None, max_price: float | None = None, items: int = 1, timeout: float | None = None, method: str = 'auto', epsilon: float = 0.01, stars: int = 2, test_share: float = 0.25, seed: int = 0, out: str | PathLike[str] | None = None, timeline: str | PathLike[str] | None = None, plot: str | PathLike[str] | None = None, tracking_uri: str | None = None, experiment: str = 'probewise', probe_cost: Any = None, probe_costs: Any = None, probe_cost_scale: float | None = None, maximize: bool = False, context: Any = None, context_columns: Sequence[str] = (), no_context: bool = False, layout: str | None = None, scenario_column: str | None = None, box_column: str | None = None, cost_column: str | None = None, probe_cost_column: str | None = None, latency_column: str | None = None, weight_column: str | None = None, time_column: str | None = None, group_column: str | None = None, chance_column: str | None = None, success_column: str | None = None, success_value: object = None, ignore_columns: Sequence[str] = (), ignore_boxes: Sequence[str] = (), failure_values: Sequence[str] = (), missing: str | None = None, repeats: str | None = None, blank_values: Sequence[str] = (), encoding: str | None = None, delimiter: str | None = None, decimal: str | None = None, dates: str | None = None, header: bool | None = None, skip_rows: int | None = None, sheet: str | None = None) -> Schedule:
     """Decide when to start each of several slow, paid sources that may fail.

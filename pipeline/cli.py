@@ -1,6 +1,8 @@
 """The ``probewise`` command: finds the subcommand, and turns bad input into one message."""
 
 import importlib
+import io
+import sys
 import warnings
 from typing import Any
 
@@ -14,6 +16,7 @@ from ..policies.common.words import printable
 _COMMANDS = {
     "Start here": {
         "demo": ("search.command.demo", "Run every stage on the flight data in the package."),
+        "collect": ("integrations.collect_command.collect", "Run commands to make a first log."),
         "run": ("search.api.run", "Learn a policy from a log, test it, and write the report."),
         "inspect": ("search.inspection.inspect", "Show how a log is understood."),
         "samples": ("search.samples.samples", "Say how many scenarios are needed."),
@@ -48,6 +51,20 @@ class _BadInput(click.ClickException):
 
 
 class _Commands(click.Group):
+    def main(self, *arguments: Any, **keywords: Any) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # A name may not fit the output's encoding.
+            sys.stdout.reconfigure(errors="backslashreplace")
+        return super().main(*arguments, **keywords)
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        """DVC repeats a flag for each item of a list, so a pair comes as --flag A --flag B."""
+        name, command, rest = super().resolve_command(ctx, args)
+        pairs = {f for p in (command.params if command else ()) if p.nargs == 2 for f in p.opts}
+        again = {i for i in range(2, len(rest)) if rest[i] in pairs and rest[i] == rest[i - 2]}
+        return name, command, [word for i, word in enumerate(rest) if i not in again]
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return [name for section in _COMMANDS.values() for name in section]
 
@@ -79,6 +96,8 @@ class _Commands(click.Group):
             except BrokenPipeError:
                 raise  # click ends quietly when the reader of a pipe has left.
             except OSError as error:
+                if error.errno is None and str(error).endswith("."):  # It has its own remedy.
+                    raise click.ClickException(str(error)) from error
                 place = f"{error.filename}: " if error.filename else ""
                 raise click.ClickException(
                     f"{place}{error.strerror or error}. Check the path, its permissions and the "

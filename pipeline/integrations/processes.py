@@ -13,7 +13,21 @@ from subprocess import DEVNULL
 from typing import IO, Self
 
 from ...policies.common.errors import InputError
+from ...policies.common.options import Check, Options, option
 from . import guard
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verdicts(Options):
+    """What counts as a command's success."""
+
+    success_codes: Sequence[int] = option(
+        (),
+        "An exit code that means success, in place of 0.",
+        Check(lambda codes: all(0 <= code <= 255 for code in codes), "from 0 to 255"),
+        flags=["--success-code"],
+        metavar="CODE",
+    )
 
 
 @dataclass(frozen=True)

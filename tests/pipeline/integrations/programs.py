@@ -1,8 +1,11 @@
 """Small commands to run as boxes, and a way to see that they have ended."""
 
 import csv
+import json
 import os
 import select
+import subprocess
+import sys
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -45,3 +48,21 @@ def all_end():
         pass
     os.close(reading)
     assert any(lines), "the command never started"
+
+
+def logged(folder="log"):
+    return [json.loads(line) for line in Path(folder, "collected.jsonl").read_text().splitlines()]
+
+
+@contextmanager
+def started(*arguments):
+    """Run ``probewise`` as a process of its own, and leave it no longer than the block."""
+    # A test run in the background inherits a SIGINT that is ignored.
+    start = "import signal; signal.signal(2, signal.default_int_handler); "
+    start += "from probewise.pipeline.cli import main; main()"
+    command = [sys.executable, "-c", start, *arguments]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        try:
+            yield process
+        finally:
+            process.kill()

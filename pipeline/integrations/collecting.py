@@ -1,0 +1,267 @@
+"""A first log: every box on every scenario."""
+
+import hashlib
+import inspect
+import json
+import math
+import os
+import threading
+import time
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from dataclasses import asdict, dataclass, is_dataclass
+from numbers import Number
+from pathlib import Path
+from typing import Annotated, Any
+
+from ...datasets import progress as display
+from ...datasets.formats.sheet import listed, tidy
+from ...policies.common.description import Block, Described, Table, Verbatim
+from ...policies.common.errors import DataWarning, InputError
+from ...policies.common.files import PathLike
+from ...policies.common.options import Option, Options, option, whole
+from ...policies.common.signatures import public
+from ...policies.common.words import counted, figure
+from ...policies.search.context import Context
+from ...policies.search.running import Answer, Errors, ExploringSearch, Probe
+from ...policies.search.state import State
+from .first_log import FirstLog, first_log
+
+Job = tuple[str, str]  # A scenario and a box, by name.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Collecting(Options):
+    """Where a first log goes, and how many jobs run at once."""
+
+    out: PathLike = option("log", "The folder of the log.", metavar="DIR")
+    jobs: int = option(
+        1, "How many jobs run at once. Jobs that compete for a core get longer times.", whole(1)
+    )
+
+
+@dataclass(frozen=True, repr=False)
+class Collected(Described):
+    """What ``collect`` did. It also serves as the path of the log.
+
+    Attributes:
+        out: The folder of the log.
+        scenarios: How many scenarios were asked for.
+        ran: How many jobs ran in this call.
+        skipped: How many an earlier call had finished.
+        boxes: For each box, its ``successes`` and its ``mean_price`` on those scenarios.
+    """
+
+    _brief = "scenarios", "ran", "skipped"
+
+    out: Path
+    scenarios: int
+    ran: int
+    skipped: int
+    boxes: dict[str, dict[str, float]]
+
+    def __fspath__(self) -> str:
+        return str(self.out)
+
+    def _blocks(self) -> Iterator[Block]:
+        size = (
+            f"{counted(len(self.boxes), 'box', 'boxes')} on {counted(self.scenarios, 'scenario')}"
+        )
+        earlier = f", and kept {self.skipped:,} from before" if self.skipped else ""
+        yield from (f"{size}: ran {counted(self.ran, 'job')}{earlier}.", "")
+        rows = [
+            (box, f"{each['successes']:,}", figure(each["mean_price"], 3))
+            for box, each in self.boxes.items()
+        ]
+        yield from (Table(("Box", "Successes", "Mean price"), rows), "")
+        yield Verbatim(f"The log is in {self.out}")
+
+    def _json(self) -> Mapping[str, object]:
+        return asdict(self) | {"out": str(self.out)}
+
+
+@public(positional="out")
+def collect(
+    function: Callable[[Any, Any], Answer],
+    boxes: Iterable[Any],
+    scenarios: Iterable[Any] | Mapping[Any, Any],
+    collecting: Collecting,
+    *,
+    failures: Errors = (),
+    context: Callable[[Any], Context | None] | None = None,
+    progress: Annotated[bool, Option("Show progress on standard error.")] = True,
+) -> Collected:
+    """Make a first log, by calling ``function(box, scenario)`` for every box on every scenario.
+
+    Each result is written at once. Call it again after an interruption, or with more boxes or
+    scenarios, and only the missing jobs run. With ``jobs``, the calls are made from threads.
+
+    Args:
+        function: Returns a cost, None for no answer, True or False, or (cost, price). With no
+            price, the price is the running time in seconds.
+        boxes: Their names.
+        scenarios: Names or objects; a mapping of name to object; or a DataFrame, for its rows as
+            dicts. Plain data is known again by its content, and any other object by its position.
+        failures: Exceptions that count as a failed probe. Any other ends the collection.
+        context: Gives what is known of a scenario before the first probe, as a dict.
+
+    Examples:
+        >>> def fetch(mirror, size):
+        ...     return (size < 30, 1.0) if mirror == "near" else (True, 5.0)
+        >>> probewise.collect(fetch, ["near", "far"], range(40), out="log")
+        Collected(scenarios=40, ran=80, skipped=0)
+        >>> probewise.learn("log", give_up_cost=100, learner="weitzman").order
+        ['near', 'far']
+    """
+    if not callable(function) or inspect.iscoroutinefunction(function):
+        raise InputError(
+            "collect takes a plain function(box, scenario) first. Wrap an async one in "
+            "asyncio.run, and give jobs= to run several at once."
+        )
+    if context is not None and not callable(context):
+        raise InputError("context= is a function from a scenario to a dict of column to value.")
+    named_boxes, named = _named_boxes(boxes), named_scenarios(scenarios)
+    contexts = {} if context is None else {name: context(each) for name, each in named.items()}
+
+    def probe(scenario: str, box: str) -> Answer:
+        started = time.perf_counter()
+        try:
+            answer = function(named_boxes[box], named[scenario])
+        except failures:
+            answer = None
+        if isinstance(answer, tuple) and len(answer) != 2:
+            raise InputError(f"The function returned {answer!r}. Return a cost, or (cost, price).")
+        cost, price = answer if isinstance(answer, tuple) else (answer, None)
+        return cost, time.perf_counter() - started if price is None else price
+
+    with first_log(collecting.out) as log, display.shown(progress):
+        result = fill(log, probe, list(named_boxes), list(named), collecting.jobs, contexts)
+    if failing := [box for box, each in result.boxes.items() if not each["successes"]]:
+        message = f"{listed(failing)} never answered. Check what the function returns or raises."
+        warnings.warn(message, DataWarning, stacklevel=3)
+    return result
+
+
+def fill(
+    log: FirstLog,
+    probe: Callable[[str, str], Answer],
+    boxes: Sequence[str],
+    scenarios: Sequence[str],
+    jobs: int,
+    contexts: Mapping[str, Context | None],
+) -> Collected:
+    """Run the jobs that the log lacks, scenario by scenario, so that few are left half done."""
+    missing = [(s, box) for s in scenarios for box in boxes if (s, box) not in log.results]
+    with display.task("Collecting", len(missing)) as advance:
+
+        def run(job: Job) -> None:
+            scenario, box = job
+            try:
+                log.add(_row(job, contexts.get(scenario), lambda _: probe(scenario, box)))
+            except Exception as error:
+                error.add_note(f"The box was {box!r}, and the scenario {scenario!r}.")
+                raise
+            advance()
+
+        _run_all(run, missing, jobs)
+    figures = {}
+    for box in boxes:
+        answers, prices = zip(*(log.results[s, box] for s in scenarios), strict=True)
+        figures[box] = {"successes": sum(answers), "mean_price": sum(prices) / len(prices)}
+    skipped = len(boxes) * len(scenarios) - len(missing)
+    return Collected(log.folder, len(scenarios), len(missing), skipped, figures)
+
+
+def _row(job: Job, context: Context | None, probe: Callable[[Probe], Answer]) -> dict[str, object]:
+    """Make a job a search that is sure to explore its one box, to check and log it like any."""
+    state = State(math.inf, None, None, None)
+    search = ExploringSearch(iter(()), state, [Probe(job[1])], [0.0], 1.0, context)
+    search.explore([1.0], 0.0)
+    search._finish(probe, ())
+    return {key: value for key, value in search.records(job[0])[0].items() if key != "cut_at"}
+
+
+def _run_all(run: Callable[[Job], None], jobs: Sequence[Job], threads: int) -> None:
+    """After an error or Ctrl-C no job starts, and those under way in other threads finish."""
+    waiting, lock, stopped = iter(jobs), threading.Lock(), threading.Event()
+
+    def work() -> None:
+        while not stopped.is_set():
+            with lock:
+                job = next(waiting, None)
+            if job is None:
+                return
+            run(job)
+
+    if threads == 1:
+        work()
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            workers = [pool.submit(work) for _ in range(min(threads, len(jobs)))]
+            wait(workers, return_when=FIRST_EXCEPTION)
+        finally:
+            stopped.set()
+    for worker in workers:
+        worker.result()
+
+
+def _several(given: Any, what: str) -> list[Any]:
+    if isinstance(given, str | bytes) or not isinstance(given, Iterable):
+        raise InputError(f"The {what} must be a list, got {given!r}. Put them in one.")
+    if not (every := list(given)):
+        raise InputError(f"There are no {what}. Give at least one.")
+    return every
+
+
+def _named_boxes(boxes: Iterable[Any]) -> dict[str, Any]:
+    named: dict[str, Any] = {}
+    for box in _several(boxes, "boxes"):
+        name = str(box)
+        if not isinstance(box, str | Number | os.PathLike) or name != _readable(name):
+            raise InputError(f"A box is a name, with no space around it; got {box!r}. Name it.")
+        if name in named:
+            raise InputError(f"The box {name!r} is given twice. Keep one.")
+        named[name] = box
+    return named
+
+
+def named_scenarios(scenarios: Any) -> dict[str, Any]:
+    """Give each scenario a name of its own, which it also gets in a later call."""
+    if hasattr(scenarios, "columns") and hasattr(scenarios, "index"):
+        pairs = list(zip(scenarios.index, scenarios.to_dict("records"), strict=True))
+    elif hasattr(scenarios, "items"):
+        pairs = list(scenarios.items())
+    else:
+        pairs = [(_name(each, n), each) for n, each in enumerate(_several(scenarios, "scenarios"))]
+    named, counts = {}, Counter[str]()
+    for key, scenario in _several(pairs, "scenarios"):
+        name = plain = _readable(str(key))
+        while name in named:
+            counts[plain] += 1
+            name = f"{plain} #{counts[plain] + 1}"
+        named[name] = scenario
+    return named
+
+
+def _name(scenario: Any, position: int) -> str:
+    if isinstance(scenario, str | Number | os.PathLike):
+        return str(scenario)
+    try:
+        content = json.dumps(scenario, sort_keys=True, default=_as_data)
+    except (TypeError, ValueError):
+        return f"#{position}"
+    return hashlib.sha256(content.encode()).hexdigest()[:16]
+
+
+def _as_data(value: Any) -> object:
+    if is_dataclass(value) and not isinstance(value, type):
+        return asdict(value)
+    return value.tolist() if hasattr(value, "tolist") else os.fspath(value)
+
+
+def _readable(name: str) -> str:
+    """Quote a name that the reader of logs would trim, and so perhaps take for another."""
+    return name if name and tidy(name.encode(errors="replace").decode()) == name else ascii(name)
