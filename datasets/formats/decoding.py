@@ -9,6 +9,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
@@ -18,7 +19,7 @@ from .limits import check_expansion
 from .sheet import shown
 
 ZIP_MAGIC = b"PK\x03\x04"
-_PACKED: dict[bytes, Callable[[io.BytesIO], Any]] = {
+_PACKED: dict[bytes, Callable[[io.BufferedIOBase], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ\0": lzma.open,
     **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
@@ -68,10 +69,26 @@ def _unzipped(label: str, content: bytes) -> bytes:
         return archive.read(members[0]) if len(members) == 1 else content
 
 
+def first_text(path: Path, size: int) -> str:
+    """Return how a file begins, unpacked and decoded well enough to tell its format."""
+    with path.open("rb") as stream:
+        head = stream.read(size)
+        if opener := next((o for magic, o in _PACKED.items() if head.startswith(magic)), None):
+            stream.seek(0)
+            try:
+                head = opener(stream).read(size)
+            except _DAMAGE:  # Reading it whole will say what is wrong.
+                return ""
+    return head.decode(_marked(head) or _unmarked_utf16(head) or "utf-8", "replace")
+
+
+def _marked(content: bytes) -> str | None:
+    return next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+
+
 def as_utf8(label: str, content: bytes, encoding: str | None) -> tuple[bytes, tuple[str, ...]]:
     """Return the text as UTF-8 without a byte-order mark, and a note on any assumption."""
-    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    encoding = marked or encoding or _unmarked_utf16(content)
+    encoding = _marked(content) or encoding or _unmarked_utf16(content)
     if encoding is None and _is_utf8(content):
         return _without_binary(label, content), ()
     try:

@@ -19,7 +19,7 @@ def looks_like_json(content: bytes) -> bool:
 
 def read_json(label: str, content: bytes, wanted: Collection[str]) -> Sheet:
     """Read either kind of file, whatever its name ends in."""
-    lines, documents = _documents(label, content.decode())
+    lines, documents = json_values(label, content.decode())
     whole = _records_within(documents[0]) if len(documents) == 1 else None
     records = documents if whole is None else whole
 
@@ -32,7 +32,7 @@ def read_json(label: str, content: bytes, wanted: Collection[str]) -> Sheet:
     return read_records(label, records, line, wanted)
 
 
-def _documents(label: str, text: str) -> tuple[list[int], list[Any]]:
+def json_values(label: str, text: str) -> tuple[list[int], list[Any]]:
     """Return the values that follow one another in the text, and the line on which each begins."""
     if "\n" not in text:
         text = text.replace("\r", "\n")
@@ -51,7 +51,12 @@ def _documents(label: str, text: str) -> tuple[list[int], list[Any]]:
             raise InputError(
                 f"{label}, {place} is not valid JSON ({error.msg}). Correct it, or remove it."
             ) from error
-        except (ValueError, RecursionError) as error:
+        except RecursionError as error:
+            raise InputError(
+                f"{label}, line {line} cannot be read as JSON: it is nested past the limit of "
+                "Python's parser, so it is likely damaged or not a log."
+            ) from error
+        except ValueError as error:
             raise InputError(f"{label}, line {line} cannot be read as JSON. {_SHAPE}") from error
         lines.append(line)
         documents.append(document)

@@ -7,6 +7,7 @@ MAX_CELLS = 500_000_000  # In memory at once: 4 GB for the costs alone.
 MAX_EXPANSION = 250  # Real logs shrink 5 to 50 times, and filler 1,000 times or more.
 MAX_EXPANDED_BYTES = 4 << 30
 MAX_WORKBOOK_CELLS = 20_000_000
+MAX_XML_DEPTH = 200  # Real reports nest about ten deep.
 MAX_MAGNITUDE = 1e100  # Intervals take squares and cubes, and floats end near 1e308.
 MIN_PRICE = 1e-303  # Unless it is 0. Learners measure in fractions of a price, and divide by them.
 TOO_SMALL = f"is too small to compute with: the limit is {MIN_PRICE:g}. Write 0, or rescale."
