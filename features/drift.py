@@ -1,13 +1,14 @@
 """Whether two sets of scenarios come from the same distribution, and where they differ."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..datasets.logs.scenarios import Floats, ScenarioTable
+from ..datasets.logs.scenarios import Floats, Ints, ScenarioTable
 from ..policies.common.words import counted, figure
+from .partial import cell_chances, explored_in_full, standing_in
 
 _FALSE_ALARM_RATE = 0.01
 _MOST_SCENARIOS = 5000  # Enough to see a distance of 0.05.
@@ -73,17 +74,18 @@ def drift(before: ScenarioTable, after: ScenarioTable) -> Drift:
 
     Guarantee: on independent scenarios or groups from one distribution, a shift is reported at
     most about 1% of the time, over all tests together (Bonferroni).
+    In a partial log a box is seen only where the search got that far, which is no fair sample. So
+    explored probes stand for the rest; without any, the test allows for all that went unseen.
     Cost: O(n m log m) for n boxes, on at most m = 5,000 scenarios a side.
     """
     before, after = _thinned(before), _thinned(after)
     quantities = list(_quantities(before, after))
     threshold = math.sqrt(math.log(2 * max(len(quantities), 1) / _FALSE_ALARM_RATE) / 2)
     score, shifts = 0.0, []
-    for box, quantity, *columns in quantities:
-        old, new = _Sample(columns[0], before), _Sample(columns[1], after)
+    for box, quantity, old, new in quantities:
         if not old.size or not new.size:
             continue
-        distance = old.distance(new)
+        distance = max(old.distance(new) - old.unseen - new.unseen, 0.0)
         evidence = distance / math.sqrt(1 / old.size + 1 / new.size) / threshold
         score = max(score, evidence)
         if evidence > 1:
@@ -93,21 +95,34 @@ def drift(before: ScenarioTable, after: ScenarioTable) -> Drift:
     shifts.sort(key=lambda shift: -shift.distance)
     woke = {s.box for s in shifts if s.box is not None and math.isnan(s.before)}
     died = {s.box for s in shifts if s.box is not None and math.isnan(s.after)}
-    appeared = tuple(sorted(set(after.boxes) - set(before.boxes) | woke))
-    vanished = tuple(sorted(set(before.boxes) - set(after.boxes) | died))
+    appeared = tuple(sorted(lacking(before, after.boxes) | woke))
+    vanished = tuple(sorted(lacking(after, before.boxes) | died))
     return Drift(bool(shifts or appeared or vanished), score, tuple(shifts), appeared, vanished)
 
 
-class _Sample:
-    """The observed values of one quantity, sorted, with their shares and effective number."""
+def lacking(table: ScenarioTable, boxes: Iterable[str]) -> set[str]:
+    """Return those boxes that the log shows not to exist. A partial one may just not try them."""
+    partial = table.chances is not None or np.isnan(table.costs).any()
+    return set() if partial and not explored_in_full(table).any() else set(boxes) - set(table.boxes)
 
-    def __init__(self, values: Floats, table: ScenarioTable) -> None:
+
+class _Sample:
+    """The observed values of one quantity, sorted, with their shares and effective number.
+
+    Attributes:
+        unseen: The share of the distribution that nothing stands for.
+    """
+
+    def __init__(self, values: Floats, chances: Floats, table: ScenarioTable) -> None:
+        weights = standing_in(table.weights, chances)
         rows = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
+        missed = max(float(table.weights.sum() - weights.sum()), 0.0)
+        self.unseen = missed / (missed + weights[rows].sum()) if len(rows) else 1.0
         # Single precision hides the rounding noise between two exports of one value.
         with np.errstate(over="ignore"):
             self.keys = values[rows].astype(np.float32)
         self.values = values[rows]
-        self.shares = table.weights[rows] / table.weights[rows].sum()
+        self.shares = weights[rows] / weights[rows].sum()
         units = (
             self.shares if table.groups is None else np.bincount(table.groups[rows], self.shares)
         )
@@ -142,16 +157,24 @@ def _thinned(table: ScenarioTable) -> ScenarioTable:
 
 def _quantities(
     before: ScenarioTable, after: ScenarioTable
-) -> Iterator[tuple[str | None, str, Floats, Floats]]:
+) -> Iterator[tuple[str | None, str, _Sample, _Sample]]:
     shared, old, new = np.intersect1d(
         np.array(before.boxes, object), np.array(after.boxes, object), return_indices=True
     )
-    for box, i, j in zip(shared, old, new, strict=True):
-        yield box, "cost", before.costs[:, i], after.costs[:, j]
-        if before.prices is not None and after.prices is not None:
-            yield box, "price", _paid(before, before.prices, i), _paid(after, after.prices, j)
-    if len(shared) > 1:
-        yield None, "cost", before.costs[:, old].min(axis=1), after.costs[:, new].min(axis=1)
+    priced = before.prices is not None and after.prices is not None
+    sides = (_samples(table, columns, priced) for table, columns in ((before, old), (after, new)))
+    names = [(box, what) for box in shared for what in ("cost", "price")[: 1 + priced]]
+    for name, *pair in zip(names + [(None, "cost")] * (len(shared) > 1), *sides, strict=False):
+        yield *name, pair[0], pair[1]
+
+
+def _samples(table: ScenarioTable, columns: Ints, priced: bool) -> Iterator[_Sample]:
+    chances = cell_chances(table)
+    for column in columns:
+        yield _Sample(table.costs[:, column], chances[:, column], table)
+        if priced and table.prices is not None:
+            yield _Sample(_paid(table, table.prices, column), chances[:, column], table)
+    yield _Sample(table.costs[:, columns].min(axis=1), chances[:, columns].min(axis=1), table)
 
 
 def _paid(table: ScenarioTable, prices: Floats, column: int) -> Floats:

@@ -21,7 +21,7 @@ class Joint:
     Learners resample and split scenarios, so they need them unmerged: ``rows`` leads back.
 
     Attributes:
-        costs, prices, chances: As in a ScenarioTable, with one row an outcome.
+        costs, prices, chances, cut_at: As in a ScenarioTable, with one row an outcome.
         weights: The summed weight of each outcome's scenarios.
         rows: The outcome of each scenario.
     """
@@ -29,6 +29,7 @@ class Joint:
     costs: Floats
     prices: Floats | None
     chances: Floats | None
+    cut_at: Floats | None
     weights: Floats
     rows: Ints
 
@@ -38,7 +39,8 @@ class Joint:
 
 def joint(table: ScenarioTable) -> Joint:
     """Merge the scenarios that agree in every cost, price and chance, adding up their weights."""
-    others = [grid for grid in (table.prices, table.chances) if grid is not None and varies(grid)]
+    grids = table.prices, table.chances, table.cut_at
+    others = [grid for grid in grids if grid is not None and varies(grid)]
     firsts, rows = _distinct([table.costs, *others])
 
     def merged(grid: Floats | None) -> Floats | None:
@@ -46,7 +48,7 @@ def joint(table: ScenarioTable) -> Joint:
 
     costs = table.costs if len(firsts) == len(table) else table.costs[firsts]
     weights = np.bincount(rows, table.weights).astype(float)
-    return Joint(costs, merged(table.prices), merged(table.chances), weights, rows)
+    return Joint(costs, merged(grids[0]), merged(grids[1]), merged(grids[2]), weights, rows)
 
 
 def varies(grid: Floats) -> bool:

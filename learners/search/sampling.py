@@ -9,7 +9,8 @@ import pandas as pd
 from ...datasets.logs.reading import require_prices
 from ...datasets.logs.scenarios import Ints, ScenarioTable
 from ...features.context import choose_features, encode_frame
-from ...features.partial import complete, filled, needs_filling
+from ...features.filling import filled
+from ...features.partial import reweighted
 from ...features.problem import Problem
 from ...features.splits import folds
 from ...policies.common.errors import InputError
@@ -82,9 +83,8 @@ class Material:
             for number, part in enumerate(parts)
             if not any(np.isnan(logged.costs[side]).all() for side in part)
         ]
-        return cls(
-            problem.served(), features, splits, len(sample), assumptions, logged is not sample
-        )
+        guessed = bool(np.isnan(logged.costs).any())
+        return cls(problem.served(), features, splits, len(sample), assumptions, guessed)
 
 
 def _fold(
@@ -112,12 +112,10 @@ def _sample(
     table: ScenarioTable, settings: Settings
 ) -> tuple[ScenarioTable, ScenarioTable, tuple[str, ...]]:
     """Return the scenarios to use as they were logged, the same without blanks, and the caveats."""
-    # Explored searches are rare and are picked out first. Filling gaps is slow and comes last.
-    guessing = needs_filling(table)
-    logged = _drawn(table, settings) if guessing else table
-    completed, assumptions = complete(logged, _give_up(table, settings), settings.seed)
-    sample = _drawn(completed, settings)
-    return logged if guessing else sample, sample, assumptions
+    # Weighting comes first, so that the rare explored searches are sure to be drawn.
+    weighted, assumptions = reweighted(table)
+    logged = _drawn(weighted, settings)
+    return logged, filled(logged, _give_up(table, settings), settings.seed), assumptions
 
 
 def _drawn(table: ScenarioTable, settings: Settings) -> ScenarioTable:

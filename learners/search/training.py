@@ -7,8 +7,10 @@ from dataclasses import replace
 from functools import partial
 from typing import NotRequired, TypedDict
 
+import numpy as np
+
 from ...datasets import progress
-from ...datasets.logs.scenarios import ScenarioTable
+from ...datasets.logs.scenarios import Ints, ScenarioTable
 from ...datasets.logs.store import digest
 from ...features.overlap import Fingerprint, fingerprint
 from ...features.problem import Problem
@@ -31,6 +33,7 @@ Orders = Mapping[str, Sequence[Sequence[int]]]
 
 # The shares of a time budget after which no LP, and then no candidate, is begun.
 _FOR_ORDERS, _FOR_CANDIDATES = 0.15, 0.7
+_ROWS_FOR_DOUBTS = 300
 
 
 class Facts(TypedDict):
@@ -45,6 +48,7 @@ class Facts(TypedDict):
     assumptions: list[str]
     digest: str
     fingerprint: Fingerprint
+    doubts: list[float]
     mean: NotRequired[float]
     fallback_mean: NotRequired[float]
     selection: NotRequired[Selection]
@@ -173,6 +177,20 @@ def _policy(table: ScenarioTable, problem: Problem, settings: Settings, plan: Pl
     return Policy(table.boxes, prices, plan, give_up, table.maximize, matroid)
 
 
+def _doubts(plan: Plan, problem: Problem, observed: Ints) -> list[float]:
+    """Return, for each box, how unsure it is whether probing it first would pay.
+
+    That is the standard error of the gain, discounted by how many errors the gain is from 0.
+    """
+    some = problem.thinned(_ROWS_FOR_DOUBTS, np.random.default_rng(0))
+    ends = np.minimum(totals(plan, some) / some.k, some.ceiling + some.prices.sum(axis=1))
+    gains = np.maximum(ends[:, None] - some.capped, 0) - some.prices
+    means = some.shares @ gains
+    errors = some.shares @ np.abs(gains - means) / np.sqrt(observed + 1)
+    shares = np.divide(errors, errors + np.abs(means), out=np.zeros(len(means)), where=errors > 0)
+    return [float(f"{doubt:.3g}") for doubt in errors * shares]
+
+
 def _facts(policy: Policy, table: ScenarioTable, material: Material, settings: Settings) -> Facts:
     problem = material.problem
     in_lp = lp_scenarios(problem, settings)
@@ -187,6 +205,7 @@ def _facts(policy: Policy, table: ScenarioTable, material: Material, settings: S
         "assumptions": list(material.assumptions),
         "digest": digest(table),
         "fingerprint": fingerprint(table),
+        "doubts": _doubts(policy.plan, problem, (~np.isnan(table.costs)).sum(axis=0)),
     }
     # A model's mean on its own training data would flatter it.
     if isinstance(policy.plan, Order) and problem.k == 1:

@@ -7,6 +7,8 @@ from scipy.stats import ks_2samp
 
 from probewise.datasets.logs.scenarios import ScenarioTable
 from probewise.features.drift import drift
+from tests.features.test_partial import logged
+from tests.pipeline.search.evaluation.logs import draw_costs, table_of
 
 
 def table(costs, boxes="abc", price=1.0, **others):
@@ -74,3 +76,20 @@ def test_weights_count_and_rewards_keep_their_sign(costs):
     found = drift(old, replace(old, weights=costs[0][:, 2]))
     assert found.shifts[0].box == "c"
     assert 0 < found.shifts[0].before < found.shifts[0].after
+
+
+@pytest.mark.parametrize("rate", [1e-9, 0.1])
+def test_where_a_search_stops_is_no_drift_but_a_change_behind_it_is(rate):
+    before, after = table_of(draw_costs(1000, 1)), draw_costs(2000, 2)
+    assert not drift(before, logged(after, rate)).detected
+    after[:, 1] += 3
+    assert [shift.box for shift in drift(before, logged(after, rate)).shifts][:1] == (
+        ["b"] if rate == 0.1 else []
+    )
+
+
+def test_a_box_that_no_search_reached_has_not_vanished():
+    before, after = table_of(draw_costs(300, 1)), logged(draw_costs(300, 2), 1e-9)
+    narrow = replace(after, boxes=("a",), costs=after.costs[:, :1], chances=after.chances[:, :1])
+    assert not drift(before, narrow).detected
+    assert drift(before, replace(narrow, chances=None)).vanished == ("b", "c", "d")

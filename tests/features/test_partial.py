@@ -1,9 +1,18 @@
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from probewise import InputError
-from probewise.features.partial import complete
+from probewise.features.filling import filled
+from probewise.features.partial import reweighted
 from tests.pipeline.search.evaluation.logs import draw_costs, table_of
+
+
+def complete(table, seed=0):
+    weighted, assumptions = reweighted(table)
+    return filled(weighted, seed=seed), assumptions
 
 
 def logged(costs, rate, seed=0):
@@ -22,7 +31,7 @@ def test_a_full_log_is_left_as_it_is():
 def test_chances_undo_the_bias_of_the_logging_policy():
     costs = draw_costs(8000)
     partial = logged(costs, rate=0.1)
-    table, (assumption,) = complete(partial)
+    table, (_, assumption) = complete(partial)
     assert np.nanmean(partial.costs[:, 1]) > 1.3 * costs[:, 1].mean()
     assert np.average(table.costs, 0, table.weights) == pytest.approx(costs.mean(axis=0), rel=0.08)
     assert "weighted by one over the chance" in assumption
@@ -63,3 +72,40 @@ def test_a_box_that_was_never_tried_is_named_and_neither_free_nor_failed():
 def test_a_log_without_any_cost_is_refused():
     with pytest.raises(InputError, match="No box was tried"):
         complete(table_of(np.full((3, 2), np.nan)))
+
+
+def test_one_more_explored_search_moves_the_weights_only_a_little():
+    table = logged(draw_costs(3000), rate=0.01)
+    explored = np.flatnonzero((table.chances < 1).any(axis=1))
+    shares = []
+    for count in range(1, 20):
+        weights = reweighted(table.take(np.setdiff1d(np.arange(3000), explored[count:])))[0].weights
+        assert len(weights) == 3000 - len(explored) + count
+        shares.append(weights[weights > 1].sum() / weights.sum())
+    assert np.abs(np.diff(shares)).max() < 0.012
+
+
+def test_a_cut_off_probe_is_filled_with_a_longer_time():
+    """Most runs are cut off at 1, and of the rest most at 4. Those that end are far too quick."""
+    rng = np.random.default_rng(0)
+    times = rng.exponential(3, (4000, 1))
+    limits = rng.choice([1, 4, np.inf], (4000, 1), p=[0.6, 0.3, 0.1])
+    cut = times > limits
+    table = table_of(np.where(cut, np.nan, 0), prices=np.minimum(times, limits))
+    found = filled(replace(table, cut_at=np.where(cut, limits, np.nan)))
+    assert times[~cut].mean() < 1.7
+    assert (found.prices[cut] > limits[cut]).all()
+    assert found.prices.mean() == pytest.approx(3, rel=0.08)
+
+
+def test_a_box_never_seen_to_outlast_its_limit_is_not_counted_on():
+    table = table_of([[0], [np.nan]], prices=np.array([[0.5], [1]]))
+    found = filled(replace(table, cut_at=np.array([[np.nan], [1]])))
+    assert (found.costs[1, 0], found.prices[1, 0]) == (np.inf, 2)
+
+
+def test_a_guess_follows_the_context():
+    kind = np.arange(200) % 2
+    costs = np.column_stack([np.ones(200), np.where(np.arange(200) < 60, 10.0 * kind, np.nan)])
+    found = filled(replace(table_of(costs), context=pd.DataFrame({"kind": kind})))
+    assert (found.costs[:, 1] == 10 * kind).mean() > 0.8

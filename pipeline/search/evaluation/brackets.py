@@ -12,14 +12,20 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ....datasets.logs.scenarios import Floats, ScenarioTable
-from ....features.partial import complete
+from ....datasets.logs.scenarios import Bools, Floats, ScenarioTable
+from ....features.partial import cell_chances
 from ....learners.search.replay.outcomes import as_seen_by, clairvoyant, replay, settle
 from ....learners.search.replay.states import Probes
 from ....policies.search.plans import Order
 from ....policies.search.policy import Policy
 from ....policies.search.rules import Thresholds
+from ....policies.search.state import Step
 from .tallies import Searches
+
+
+def limits_of(table: ScenarioTable) -> Floats:
+    """Return the time that each probe is known to have outlasted, or 0."""
+    return np.zeros(table.costs.shape) if table.cut_at is None else np.nan_to_num(table.cut_at)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +36,14 @@ class Extent:
         lowest, highest: The range of its cost if it answers, lower being better.
         fails: Whether it may fail.
         prices: For each box of the log, the least and the greatest price; NaN if it has none.
+        endless: For each box, whether some probe of it was cut off and never run to its end.
     """
 
     lowest: float
     highest: float
     fails: bool
     prices: Floats
+    endless: Bools
 
     @classmethod
     def of(cls, table: ScenarioTable) -> Self:
@@ -49,6 +57,7 @@ class Extent:
             float(table.costs.max(initial=-np.inf, where=finite)),
             bool((table.costs == np.inf).any()),
             prices,
+            (np.isnan(table.costs) & (limits_of(table) > 0)).any(axis=0),
         )
 
     def __add__(self, other: "Extent") -> "Extent":
@@ -58,6 +67,7 @@ class Extent:
             max(self.highest, other.highest),
             self.fails or other.fails,
             np.stack([least, np.fmax(self.prices[1], other.prices[1])]),
+            self.endless | other.endless,
         )
 
 
@@ -68,75 +78,81 @@ class Cells:
     Attributes:
         guessed: The log with a guess in each gap.
         chances: How likely each cell was to be observed; 0 for those that were not.
+        limits: The time that each probe was seen to outlast without any exploration, or 0.
         costs, prices: The bounds on each cell.
         highest: The highest cost of any answer.
     """
 
     guessed: ScenarioTable
     chances: Floats
+    limits: Floats
     costs: tuple[Floats, Floats]
     prices: tuple[Floats, Floats]
     highest: float
 
     @classmethod
-    def of(cls, policy: Policy, table: ScenarioTable, guessed: Floats, extent: Extent) -> Self:
-        """Arrange the table, of whose costs ``guessed`` is a copy without gaps."""
+    def of(cls, policy: Policy, table: ScenarioTable, guess: ScenarioTable, extent: Extent) -> Self:
+        """Arrange the table, of which ``guess`` is a copy without gaps."""
         columns = pd.Index(table.boxes).get_indexer(pd.Index(policy.boxes))
-        costs = np.where(columns < 0, np.nan, table.costs[:, columns])
+
+        def arranged(cells: Floats | Bools, absent: Floats | float) -> Floats:
+            return np.where(columns < 0, absent, cells[:, columns])
+
+        costs, limits = arranged(table.costs, np.nan), arranged(limits_of(table), 0)
         untried = np.isnan(costs)
         # A box that the log lacks is guessed to be like the scenario's median box.
-        typical = np.quantile(guessed, 0.5, axis=1, method="higher", keepdims=True)
-        guessed = np.where(columns < 0, typical, guessed[:, columns])
-        chances = 1.0 if table.chances is None else table.chances[:, columns]
-        prices = as_seen_by(policy, table).prices
-        ranges = np.where(columns < 0, np.nan, extent.prices[:, columns])
+        typical = np.quantile(guess.costs, 0.5, axis=1, method="higher", keepdims=True)
+        ranges = arranged(extent.prices, np.nan)
         ranges = np.where(np.isnan(ranges), policy.prices, ranges)
+        prices = as_seen_by(policy, guess).prices
         prices = np.where(np.isnan(prices), ranges[1], prices)
-        worst = math.inf if extent.fails else extent.highest
+        least = np.maximum(ranges[0], np.nextafter(limits, np.inf) * (limits > 0))
+        prices = np.where(untried, np.maximum(prices, least), prices)
+        worst = np.where(arranged(extent.endless[None], 0) + extent.fails, np.inf, extent.highest)
         return cls(
-            replace(table, boxes=policy.boxes, costs=guessed, prices=prices),
-            np.where(untried, 0.0, np.where(chances > 0, chances, 1.0)),
+            replace(guess, boxes=policy.boxes, costs=arranged(guess.costs, typical), prices=prices),
+            arranged(cell_chances(table), 0),
+            limits,
             (np.where(untried, extent.lowest, costs), np.where(untried, worst, costs)),
-            (np.where(untried, ranges[0], prices), np.where(untried, ranges[1], prices)),
+            (
+                np.where(untried, least, prices),
+                np.where(untried, np.maximum(ranges[1], least), prices),
+            ),
             float(costs.max(initial=extent.highest, where=np.isfinite(costs))),
         )
 
 
-def guess_costs(table: ScenarioTable, extent: Extent, seed: int) -> Floats:
-    """Return the costs with a guess in each gap."""
-    untried = np.isnan(table.costs)
-    if untried.all():
-        return np.full(untried.shape, extent.highest)
-    whole = np.flatnonzero(~untried.any(axis=1))
-    if table.chances is not None and (table.chances[whole] < 1).any():
-        # Explored searches will stand for the rest, so a rough guess is enough.
-        donors = np.random.default_rng(seed).choice(whole, len(table))
-        return np.where(untried, table.costs[donors], table.costs)
-    return complete(replace(table, chances=None, prices=None), seed=seed)[0].costs
+def partial_searches(
+    policy: Policy, cells: Cells, blind: Sequence[ScenarioTable], seed: int
+) -> Searches:
+    """Search each scenario. A randomised rule takes one draw, which the seed fixes.
 
-
-def partial_searches(policy: Policy, cells: Cells, seed: int) -> Searches:
-    """Search each scenario. A randomised rule takes one draw, which the seed fixes."""
+    Args:
+        blind: Guesses at the log that owe nothing to a scenario's own exploration.
+    """
     path = _Path.of(replay(policy, cells.guessed, seed, trace=True).trace or [], cells)
     costs, chosen = settle(policy, path.seen)
     totals, gave_up = path.paid + costs, (chosen.sum(axis=1) < policy.k).astype(float)
     match policy.plan:
-        case Order(steps, Thresholds(levels), None) if policy.order and policy.basis is None:
-            lower, upper = _bounds_along_order(policy, [box for box, _ in steps], levels, cells)
+        case Order(steps, Thresholds(levels), None) if policy.basis is None:
+            lower, upper = _bounds_along_order(policy, steps, levels, cells)
         case _:
             lower, upper = _bounds_after_gap(policy, cells, path)
     held = path.chances > 0
     lower, upper = np.where(held, totals, lower), np.where(held, totals, upper)
-    guesses, proxies = np.clip(totals, lower, upper), _proxies(policy, cells)
+    guesses, proxies = np.clip(totals, lower, upper), _proxies(policy, cells, blind)
     return Searches(
         guesses, path.paid, path.probes, gave_up, None, path.chances, lower, upper, proxies
     )
 
 
-def _proxies(policy: Policy, cells: Cells) -> Floats:
-    """Return what the logging policy settled for, which goes with the total of any policy."""
-    costs = settle(policy, np.where(cells.chances == 1, cells.costs[0], np.inf))[0]
-    return np.where(np.isfinite(costs), costs, policy.k * cells.highest)
+def _proxies(policy: Policy, cells: Cells, blind: Sequence[ScenarioTable]) -> Floats:
+    """Return what the policy's totals are expected to be, from all but a scenario's exploration."""
+    if blind:
+        totals = np.mean([replay(policy, guess).totals for guess in blind], axis=0)
+    else:  # What the logging policy settled for goes with the total of any policy.
+        totals = settle(policy, np.where(cells.chances == 1, cells.costs[0], np.inf))[0]
+    return np.where(np.isfinite(totals), totals, policy.k * cells.highest)
 
 
 def partial_clairvoyant(policy: Policy, cells: Cells) -> Searches:
@@ -154,8 +170,8 @@ class _Path:
 
     Attributes:
         seen: The cost of each box probed, and inf elsewhere.
-        chances: The least chance of any cell needed. Exploration observes all cells at once, so
-            that is the chance of observing them all.
+        chances: The least chance of any cell needed. One draw decides all of a search's
+            exploration, so that is the chance of observing them all.
         paid_before: The prices paid on reaching the gap.
         seen_at_worst: What the search has seen if the probe of the gap shows the worst it can.
         least_next: The least that the probe of the gap may cost.
@@ -180,12 +196,13 @@ class _Path:
             paid[rows] += step.prices
             probes[rows] += 1
             seen[rows, box] = step.costs
-            gap = rows[(chances[rows] > 0) & (cells.chances[rows, box] == 0)]
             limit = math.inf if step.limit is None else step.limit
+            known = np.where(cells.limits[rows, box] >= limit, 1.0, cells.chances[rows, box])
+            gap = rows[(chances[rows] > 0) & (known == 0)]
             least_next[gap] = np.minimum(cells.prices[0][gap, box], limit)
             if step.limit is None:
                 seen_at_worst[gap, box] = cells.costs[1][gap, box]
-            chances[rows] = np.minimum(chances[rows], cells.chances[rows, box])
+            chances[rows] = np.minimum(chances[rows], known)
             held = rows[chances[rows] > 0]
             paid_before[held], seen_at_worst[held, box] = paid[held], seen[held, box]
         return cls(paid, probes, seen, chances, seen_at_worst, paid_before, least_next)
@@ -203,22 +220,27 @@ def _bounds_after_gap(policy: Policy, cells: Cells, path: _Path) -> tuple[Floats
 
 
 def _bounds_along_order(
-    policy: Policy, boxes: Sequence[int], levels: Sequence[float], cells: Cells
+    policy: Policy, steps: Sequence[Step], levels: Sequence[float], cells: Cells
 ) -> tuple[Floats, Floats]:
     """Bound an order with thresholds, by taking each step at which some costs would stop it."""
     count = len(cells.chances)
     best, paid = np.full((2, count), policy.give_up), np.zeros((2, count))
     lower, upper = np.full(count, np.inf), np.full(count, -np.inf)
     going = np.ones(count, dtype=bool)  # Whether the worst costs would take the search this far.
-    for box, level in zip([*boxes, None], [*levels, math.inf], strict=True):
+    ended = np.zeros((2, *cells.chances.shape), dtype=bool)  # Perhaps, and for sure.
+    for step, level in zip([*steps, None], [*levels, math.inf], strict=True):
         stops = going & (best[0] <= level) & (best[0] < np.inf)
         worst = np.minimum(np.where(np.isfinite(best[1]), best[1], cells.highest), level)
         lower = np.where(stops, np.minimum(lower, paid[0] + best[0]), lower)
         upper = np.where(stops, np.maximum(upper, paid[1] + worst), upper)
         going &= (best[1] > level) | (best[1] == np.inf)
-        if box is None or not going.any():
+        if step is None or not going.any():
             break
+        box, limit = step[0], math.inf if step[1] is None else step[1]
         for side in 0, 1:
-            np.minimum(best[side], cells.costs[side][:, box], out=best[side])
-            paid[side] += cells.prices[side][:, box]
+            costs, prices = cells.costs[side][:, box], cells.prices[side][:, box]
+            ends = (prices < limit) | ((prices == limit) & (costs < np.inf))
+            np.minimum(best[side], np.where(ends, costs, np.inf), out=best[side])
+            paid[side] += np.minimum(prices, limit) * ~ended[side, :, box]
+            ended[side, :, box] |= ends
     return lower, np.where(np.isfinite(lower), upper, np.inf)

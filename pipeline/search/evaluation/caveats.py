@@ -76,6 +76,8 @@ def assumptions(
         f"from {figure(low)} to {figure(high)} ({source}), at a price within that box's range "
         "in the log."
     ]
+    if extent.endless.any():
+        sentences.append("A box that was cut off somewhere may also have failed where untried.")
     if extent.fails and policy.give_up == math.inf:
         sentences.append("They assume that a search which reaches an untried box finds an answer.")
     if tally.sampled.count:
@@ -87,8 +89,7 @@ def assumptions(
     else:
         sentences.append(
             "The mean guesses each untried cost from other scenarios, and its interval spans "
-            "all that those assumptions allow. To narrow it, log searches with "
-            "policy.start(explore=0.1)."
+            "all that those assumptions allow. To narrow it, log searches with explore=0.05."
         )
     return tuple(sentences)
 

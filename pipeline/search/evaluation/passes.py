@@ -16,7 +16,8 @@ from ....features.spread import Spread
 from ....learners.search.replay.outcomes import as_seen_by, clairvoyant, replay, settle
 from ....policies.common.errors import InputError
 from ....policies.search.policy import Policy
-from .brackets import Cells, Extent, guess_costs, partial_clairvoyant, partial_searches
+from .brackets import Cells, Extent, partial_clairvoyant, partial_searches
+from .guesses import blind_guesses, guess
 from .labels import Labels, check_count, numbers_in
 from .tallies import Searches, Tally, pick
 
@@ -187,9 +188,12 @@ class Job:
             return {
                 name: _searches(p, table, self.seed) for name, p in self.policies.items()
             }, ideal
-        guessed = guess_costs(table, self.extent, self.seed)
+        guessed = guess(table, self.extent.highest, self.seed)
+        blind = blind_guesses(table, self.seed)
         searches = {
-            name: partial_searches(policy, Cells.of(policy, table, guessed, self.extent), self.seed)
+            name: partial_searches(
+                policy, Cells.of(policy, table, guessed, self.extent), blind, self.seed
+            )
             for name, policy in self.policies.items()
         }
         return searches, partial_clairvoyant(first, Cells.of(first, table, guessed, self.extent))

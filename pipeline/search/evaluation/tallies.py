@@ -58,6 +58,7 @@ class Searches:
             chances=np.minimum(self.chances, other.chances),
             lower=difference(self.lower, other.upper),
             upper=difference(self.upper, other.lower),
+            proxies=difference(self.proxies, other.proxies),
         )
 
 
@@ -228,10 +229,10 @@ class Tally:
         return Interval(mean, min(low, mean), max(high, mean))
 
     def _estimate(self, confidence: float) -> Interval:
-        """Return the weighted mean, or the difference estimator if its interval is narrower.
+        """Return the doubly robust estimate, or the weighted mean if its interval is narrower.
 
-        That estimator takes the proxies of all uncertain searches, and asks of the sample only
-        how far the totals lie from them. The two errors are added, as they may be correlated.
+        The former takes the proxies of all uncertain searches, and asks of the sample only how far
+        the totals lie from them (Robins et al. 1994). A poor proxy widens it, but cannot bias it.
         """
         plain = self.figures().total.interval(confidence)
         if not self.residual.weight or self.sampled.unserved:
@@ -239,8 +240,8 @@ class Tally:
         gap = self.residual.interval(confidence)
         whole = self.certain.total + replace(self.proxy, value=self.proxy.value + gap.mean)
         rough, share = whole.interval(confidence), self.proxy.weight / whole.weight
-        low = rough.low - share * (gap.mean - gap.low)
-        high = rough.high + share * (gap.high - gap.mean)
+        low = rough.mean - math.hypot(rough.mean - rough.low, share * (gap.mean - gap.low))
+        high = rough.mean + math.hypot(rough.high - rough.mean, share * (gap.high - gap.mean))
         return Interval(rough.mean, low, high) if high - low < plain.high - plain.low else plain
 
 

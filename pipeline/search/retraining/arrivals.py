@@ -66,6 +66,8 @@ class Arrivals:
             "prices": sample.prices,
             "weights": sample.weights,
             "groups": group_keys(sample.groups),
+            "chances": sample.chances,
+            "cut_at": sample.cut_at,
         }
         file = io.BytesIO()
         np.savez(file, **{name: array for name, array in arrays.items() if array is not None})
@@ -94,6 +96,8 @@ def _sample(header: Mapping[str, Any], file: Mapping[str, Any]) -> ScenarioTable
         prices=file.get("prices"),
         weights=file["weights"],
         groups=file.get("groups"),
+        chances=file.get("chances"),
+        cut_at=file.get("cut_at"),
         maximize=header["maximize"],
     )
 

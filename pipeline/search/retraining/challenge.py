@@ -1,16 +1,18 @@
 """Learning a challenger and judging it. Nothing here reads or writes the store."""
 
+import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ....datasets.logs.scenarios import Bools, ScenarioTable
-from ....features.drift import Drift, drift
+from ....features.drift import Drift, drift, lacking
 from ....features.overlap import find_matches
+from ....features.partial import cell_chances
 from ....features.splits import folds
 from ....learners.search.settings import Settings
 from ....learners.search.training import learn_policy
-from ....policies.common.errors import InputError
+from ....policies.common.errors import DataWarning, InputError
 from ....policies.common.words import counted
 from ....policies.search.policy import Policy
 from ..evaluation.assessment import assess
@@ -19,6 +21,11 @@ from .options import Gating
 from .timeline import LEAST_NEW, Timeline
 
 _TRIAL_ROWS = 2000
+_NO_EXPLORATION = (
+    "The new searches never explore, so they cannot show that a box which the champion leaves out "
+    "has become better, and retraining will seldom move. Search with explore=0.05 (--explore), or "
+    "add a log from `probewise collect`."
+)
 
 
 @dataclass(frozen=True)
@@ -39,8 +46,8 @@ class Champion:
         """Compare with what it learned from or, failing that, with its boxes."""
         if self.reference is not None:
             return drift(self.reference, recent)
-        known, logged = set(self.policy.boxes), set(recent.boxes)
-        appeared, vanished = tuple(sorted(logged - known)), tuple(sorted(known - logged))
+        appeared = tuple(sorted(set(recent.boxes) - set(self.policy.boxes)))
+        vanished = tuple(sorted(lacking(recent, self.policy.boxes)))
         return Drift(True, 0.0, (), appeared, vanished) if appeared or vanished else None
 
     def overlaps(self, table: ScenarioTable) -> bool:
@@ -107,8 +114,17 @@ def challenge(
     if champion.reference is not None and not (found and found.detected):
         earlier = max(earlier, champion.reference, key=len)
     outcome = compare(champion.policy, challenger.policy, test, options, earlier, unobserved)
+    if not outcome.passed and _never_explores(test, champion.policy):
+        notes.append(_NO_EXPLORATION)
+        warnings.warn(_NO_EXPLORATION, DataWarning, stacklevel=2)
     reason = " ".join([outcome.reason, *notes])
     return Verdict(outcome.passed, reason, challenger, outcome.comparison, found)
+
+
+def _never_explores(test: ScenarioTable, champion: Policy) -> bool:
+    chances = cell_chances(test)
+    narrow = test.chances is not None and not set(champion.boxes) <= set(test.boxes)
+    return bool((narrow or not chances.all()) and np.isin(chances, (0, 1)).all())
 
 
 def _learn(past: Timeline, change: float, settings: Settings) -> Challenger:

@@ -124,7 +124,8 @@ class Timeline:
         groups = self.table.groups
         if len(pool) < LEAST_NEW or (groups is not None and len(set(groups[pool])) < 3):
             return None
-        share = float(np.clip(_AMPLE_TEST / len(pool), 0.25, 0.5))
+        whole = (~np.isnan(self.table.costs[pool]).any(axis=1)).sum()  # Gaps weaken a test.
+        share = float(np.clip(_AMPLE_TEST / max(whole, 1), 0.25, 0.5))
         test = pool[self.take(pool)._newest(share, seed)]
         barred = self.clock > self.clock[test].min()
         barred[test] = True

@@ -19,7 +19,7 @@ from .fitting import Fit, Origin
 
 FORMAT_VERSION = 1
 _CELLS_A_GROUP = 2_000_000
-_GRIDS = {"cost": "costs", "probe_cost": "prices", "chance": "chances"}
+_GRIDS = {"cost": "costs", "probe_cost": "prices", "chance": "chances", "cut_at": "cut_at"}
 _BY_SCENARIO = {"weight": "weights", "time": "times", "group": "groups", "explored": "explored"}
 
 
@@ -118,7 +118,12 @@ def _fit(facts: dict[str, Any], folder: Path) -> Fit:
         training=_table(facts, training, outcomes),
         held_out=_table(facts, split[split["held_out"]], held_out),
         joint=Joint(
-            outcomes["costs"], outcomes.get("prices"), outcomes.get("chances"), weights, rows
+            outcomes["costs"],
+            outcomes.get("prices"),
+            outcomes.get("chances"),
+            outcomes.get("cut_at"),
+            weights,
+            rows,
         ),
         boxes=_read(folder / "boxes.parquet"),
         marginals=_read(folder / "marginals.parquet"),
@@ -129,7 +134,7 @@ def _fit(facts: dict[str, Any], folder: Path) -> Fit:
 
 def _read(path: Path) -> pd.DataFrame:
     try:
-        return pd.read_parquet(path)
+        return pd.read_parquet(path.absolute())  # Arrow takes run-10:30/x for a URL.
     except (OSError, pa.ArrowException) as error:
         raise ValueError(f"{path.name} beside it is missing or cannot be read") from error
 

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from probewise import DataWarning, InputError, evaluate
+from probewise import DataWarning, InputError, Policy, evaluate
 from probewise.pipeline.search.evaluation.assessment import assess
+from probewise.policies.search.plans import Order
+from probewise.policies.search.rules import Thresholds
 from tests.pipeline.search.evaluation.logs import (
     draw_costs,
     frame_of,
@@ -129,3 +131,21 @@ def test_the_command_gives_the_bracket_and_ends_a_search_at_its_gap(cli):
     assert rows["outcome"].tolist() == ["answered", "answered", "unobserved"]
     assert rows["total"].isna().tolist() == [False, True, True]
     assert "a cost from 1 to 9" in cli(*command).stdout
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_bracket_holds_for_every_time_that_a_cut_off_probe_might_have_taken(seed):
+    rng = np.random.default_rng(seed)
+    steps = tuple((int(rng.integers(3)), rng.choice([None, 1.0, 2.0, 3.0])) for _ in range(5))
+    levels = (-math.inf, *rng.choice([-math.inf, 0.5, 8], 4).tolist())
+    policy = Policy(("a", "b", "c"), (1.0,) * 3, Order(steps, Thresholds(levels)), 9.0)
+    # The first two scenarios set the ranges. In the third, a was cut off at 2 and c was not tried.
+    costs = np.array([[0, 0, 0], [1, 1, 1], [GAP, 1, GAP]])
+    prices = np.array([[0.5] * 3, [3.5] * 3, [2, 2.5, 1]])
+    cut_at = np.where(np.arange(9).reshape(3, 3) == 6, 2.0, GAP)
+    found = evaluate(policy, replace(table_of(costs, prices=prices), cut_at=cut_at))
+    means = []
+    for fill in itertools.product([0, 1, math.inf], [2.1, 3.5], [0, 1], [0.5, 1.5, 3.5]):
+        costs[2, 0], prices[2, 0], costs[2, 2], prices[2, 2] = fill
+        means.append(evaluate(policy, table_of(costs, prices=prices)).mean)
+    assert found.optimistic - 1e-9 <= min(means) <= max(means) <= found.pessimistic + 1e-9

@@ -1,0 +1,119 @@
+"""Guessing what untried boxes would have shown, by chained predictive mean matching on ranks."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..datasets.logs.scenarios import Floats, Ints, ScenarioTable
+from .context import choose_features, encode_frame
+from .partial import cell_chances
+
+_SWEEPS = 4
+_PREDICTORS = 16
+_ROWS_A_PREDICTOR = 10
+_NEIGHBOURS = 5
+_MOST_LIMITS = 12
+
+
+def filled(table: ScenarioTable, give_up: float = np.inf, seed: int = 0) -> ScenarioTable:
+    """Give each untried box the cost and price that it had in a similar scenario.
+
+    Args:
+        give_up: The give-up cost, lower being better. Costs beyond it count as alike.
+        seed: Fixes the choice among similar scenarios.
+    """
+    if not np.isnan(table.costs).any():
+        return table if table.chances is None else replace(table, chances=None, cut_at=None)
+    rng = np.random.default_rng(seed)
+    chain = _Chain(table, give_up, rng)
+    counts = chain.tried.sum(axis=0)
+    gappy = [box for box in np.argsort(-counts, kind="stable") if counts[box] < len(table)]
+    for _ in range(_SWEEPS):
+        chain.sweep(gappy)
+    # What is left had no observation to copy.
+    costs, known = chain.costs, np.flatnonzero(~np.isnan(chain.costs).any(axis=0))
+    for box in np.flatnonzero(np.isnan(costs).any(axis=0)):
+        costs[:, box] = costs[np.arange(len(table)), rng.choice(known, len(table))]
+    prices = chain.prices if chain.timed else table.prices
+    return replace(table, costs=costs, prices=prices, chances=None, explored=None, cut_at=None)
+
+
+class _Chain:
+    """A log that is being filled. ``scores`` are ranks of the boxes, and then of the context."""
+
+    def __init__(self, table: ScenarioTable, give_up: float, rng: np.random.Generator) -> None:
+        self.rng, self.costs, self.tried = rng, table.costs.copy(), ~np.isnan(table.costs)
+        chances = cell_chances(table)
+        self.weights = table.weights[:, None] / np.where(chances > 0, chances, 1)
+        prices = np.zeros(self.costs.shape) if table.prices is None else table.prices
+        self.timed = table.prices is not None and (
+            prices.strides[0] != 0 or table.cut_at is not None
+        )
+        self.prices = np.array(prices)
+        self.limits = (
+            np.zeros(prices.shape) if table.cut_at is None else np.nan_to_num(table.cut_at)
+        )
+        totals = np.minimum(table.costs, give_up) + self.timed * prices
+        context = encode_frame(choose_features(table.context), table.context)
+        ranks = pd.DataFrame(totals if context is None else np.hstack([totals, context])).rank()
+        self.scores = np.array(((ranks - 0.5) / ranks.count() - 0.5).fillna(0), order="F")
+
+    def sweep(self, boxes: list[int]) -> None:
+        """Draw the gaps of each box anew, given the present guesses for the others."""
+        scores = self.scores
+        likeness = np.abs(scores.T @ scores) / (np.sqrt((scores * scores).sum(axis=0)) + 1e-12)
+        for box in boxes:
+            have, guess = np.flatnonzero(self.tried[:, box]), np.zeros(len(scores))
+            if len(have):
+                others = [i for i in np.argsort(-likeness[box], kind="stable") if i != box]
+                predictors = others[: min(_PREDICTORS, 1 + len(have) // _ROWS_A_PREDICTOR)]
+                guess = _predicted(scores[:, predictors], scores[:, box], have)
+            # Longer limits come first, and their guesses then serve the shorter ones. That moves
+            # the weight of a cut-off probe to the right, as Kaplan and Meier (1958) do.
+            for limit, lack in self._gaps(box):
+                self._draw(box, lack, have, limit, guess)
+                have = np.append(have, lack) if limit else have
+
+    def _gaps(self, box: int) -> Iterator[tuple[float, Ints]]:
+        """Yield each limit at which the box was cut off, or 0 for no probe, with its scenarios."""
+        lack = np.flatnonzero(~self.tried[:, box])
+        limits = self.limits[lack, box]
+        levels = np.unique(np.append(limits, 0))
+        levels = np.union1d(levels[:: -(len(levels) // _MOST_LIMITS + 1)], 0)
+        places = np.searchsorted(levels, limits)
+        for place in np.unique(places)[::-1]:
+            yield float(levels[place]), lack[places == place]
+
+    def _draw(self, box: int, lack: Ints, have: Ints, limit: float, guess: Floats) -> None:
+        costs, prices, scores = self.costs[:, box], self.prices[:, box], self.scores[:, box]
+        if limit:
+            have = have[
+                (prices[have] > limit) | ((prices[have] == limit) & (costs[have] == np.inf))
+            ]
+        if len(have):
+            donors = have[_draw_near(guess[have], self.weights[have, box], guess[lack], self.rng)]
+            for column in costs, prices, scores:
+                column[lack] = column[donors]
+        elif limit:  # Nothing is known to end later, so nothing is counted on.
+            costs[lack], prices[lack], scores[lack] = np.inf, 2 * limit, 0.5
+
+
+def _predicted(predictors: Floats, target: Floats, rows: Ints) -> Floats:
+    """Return a ridge regression's values for all rows, up to a constant, fitted on ``rows``."""
+    known = predictors[rows] - predictors[rows].mean(axis=0)
+    gram = known.T @ known + 0.1 * np.eye(known.shape[1])
+    return np.asarray(predictors @ np.linalg.solve(gram, known.T @ target[rows]))
+
+
+def _draw_near(known: Floats, weights: Floats, wanted: Floats, rng: np.random.Generator) -> Ints:
+    """For each wanted value, draw by weight one of the known values next to it or equal to it."""
+    order = np.argsort(known, kind="stable")
+    ranked, below = known[order], np.append(0, np.cumsum(weights[order]))
+    first = np.clip(np.searchsorted(ranked, wanted) - _NEIGHBOURS, 0, len(ranked) - 1)
+    last = np.clip(np.searchsorted(ranked, wanted, "right") + _NEIGHBOURS, 1, len(ranked)) - 1
+    first = np.searchsorted(ranked, ranked[first])  # Equals stand or fall together.
+    end = np.searchsorted(ranked, ranked[last], "right")
+    drawn = np.searchsorted(below, rng.uniform(below[first], below[end]), "right") - 1
+    return np.asarray(order[np.clip(drawn, first, end - 1)])
