@@ -111,8 +111,12 @@ def _draw_near(known: Floats, weights: Floats, wanted: Floats, rng: np.random.Ge
     """For each wanted value, draw by weight one of the known values next to it or equal to it."""
     order = np.argsort(known, kind="stable")
     ranked, below = known[order], np.append(0, np.cumsum(weights[order]))
-    first = np.clip(np.searchsorted(ranked, wanted) - _NEIGHBOURS, 0, len(ranked) - 1)
-    last = np.clip(np.searchsorted(ranked, wanted, "right") + _NEIGHBOURS, 1, len(ranked)) - 1
+    left, right = np.searchsorted(ranked, wanted), np.searchsorted(ranked, wanted, "right")
+    reach = np.maximum(_NEIGHBOURS - (right - left) // 2, 0)  # Enough equals need no neighbours.
+    first, last = (
+        np.clip(left - reach, 0, len(ranked) - 1),
+        np.clip(right + reach, 1, len(ranked)) - 1,
+    )
     first = np.searchsorted(ranked, ranked[first])  # Equals stand or fall together.
     end = np.searchsorted(ranked, ranked[last], "right")
     drawn = np.searchsorted(below, rng.uniform(below[first], below[end]), "right") - 1

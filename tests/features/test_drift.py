@@ -83,9 +83,7 @@ def test_where_a_search_stops_is_no_drift_but_a_change_behind_it_is(rate):
     before, after = table_of(draw_costs(1000, 1)), draw_costs(2000, 2)
     assert not drift(before, logged(after, rate)).detected
     after[:, 1] += 3
-    assert [shift.box for shift in drift(before, logged(after, rate)).shifts][:1] == (
-        ["b"] if rate == 0.1 else []
-    )
+    assert drift(before, logged(after, rate)).shifts[0].box == "b"
 
 
 def test_a_box_that_no_search_reached_has_not_vanished():

@@ -34,7 +34,7 @@ def test_from_a_log(cli):
         (("--boxes", 0), "boxes"),
         (("--boxes", 3, "--scenarios", 0), "scenarios"),
         (("--boxes", 3, "--epsilon", -1), "epsilon"),
-        (("--boxes", 3, "--delta", 95), "0.05"),
+        (("--boxes", 3, "--delta", 95), "between 0 and 1"),
         (("--boxes", 3, "--probe-cost", -1), "--probe-cost"),
     ],
 )
