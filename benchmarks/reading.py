@@ -1,9 +1,11 @@
 """Speed and memory of the reader, each as a ratio to a peer in the same run.
 
-Run as ``python -m benchmarks.reading``. It needs about 2 GB of scratch space.
+Run as ``python -m benchmarks.reading``. It needs about 2 GB of scratch space. With the argument
+``junit``, only the histories of test reports are measured.
 """
 
 import resource
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -11,6 +13,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -97,6 +100,11 @@ def wide_parquet(folder: Path) -> None:
 def ingest_peak(path: Path) -> float:
     """Ingest a file, and return this process's peak memory in MiB."""
     ingest(path, path.with_name("stored.parquet"), probe_cost=1)
+    return peak()
+
+
+def peak() -> float:
+    """Return this process's peak memory so far in MiB."""
     status = Path("/proc/self/status")
     if status.exists():  # On Linux, getrusage would count the parent's memory too.
         return int(status.read_text().split("VmHWM:")[1].split()[0]) / 2**10
@@ -117,9 +125,61 @@ def streaming(folder: Path, shuffled: bool) -> None:
     )
 
 
+def write_history(folder: Path, builds: int, tests: int = 1000) -> None:
+    """Write a JUnit report for each build, in which one test in a hundred fails."""
+    rng = np.random.default_rng(0)
+    folder.mkdir()
+    failure = '<failure message="assert 1 == 2">Traceback</failure>'
+    for build in range(builds):
+        cases = "".join(
+            f'<testcase classname="tests.module_{test // 20}" name="test_{test}" time="{took:.3f}">'
+            f"{failure if luck < 0.01 else ''}</testcase>\n"
+            for test, (took, luck) in enumerate(rng.random((tests, 2)).tolist())
+        )
+        started = np.datetime64("2025-01-01T00:00:00") + np.timedelta64(build, "h")
+        report = f'<testsuite name="all" timestamp="{started}">\n{cases}</testsuite>'
+        (folder / f"build-{build}.xml").write_text(report, encoding="utf-8")
+
+
+def history_costs(folder: Path) -> tuple[float, float, float]:
+    """Return the CPU time of reading a history, that of a bare parse, and the MiB it adds."""
+
+    def parse() -> None:
+        for report in folder.iterdir():
+            ElementTree.parse(report)
+
+    read_log(next(folder.iterdir()))  # What is loaded on first use is no part of the work.
+    before = peak()
+    ours = seconds(lambda: read_log(folder), repeats=1)[1]
+    added = peak() - before
+    return ours, seconds(parse, repeats=1)[1], added
+
+
+def junit_history(folder: Path) -> None:
+    """Read 200 and 2,000 builds of 1,000 tests, against ElementTree parsing the same files."""
+    found = []
+    for builds in (200, 2000):
+        write_history(folder / str(builds), builds)
+        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+            found.append(fresh.submit(history_costs, folder / str(builds)).result())
+        ours, bare, added = found[-1]
+        print(
+            f"JUnit history of {builds:,} x 1,000: in CPU time {ours:.2f} s against {bare:.2f} s "
+            f"for a bare parse: {ours / bare:.2f} times; {added:.0f} MiB more at the peak"
+        )
+    small, large = found
+    print(
+        f"  Ten times the builds: {large[0] / small[0]:.1f} times the CPU time, and "
+        f"{large[2] / small[2]:.1f} times the added memory"
+    )
+
+
 def main() -> None:
     """Print every figure."""
     with tempfile.TemporaryDirectory() as scratch:
+        junit_history(Path(scratch))
+        if sys.argv[1:] == ["junit"]:
+            return
         for shuffled in (False, True):
             long_csv(Path(scratch), shuffled)
         wide_parquet(Path(scratch))

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import yaml
 
@@ -15,7 +16,8 @@ from ..cells.names import read_names
 from ..cells.numbers import NumberReader
 from ..formats.arff import read_arff
 from ..formats.decoding import as_utf8
-from ..formats.sheet import Sheet
+from ..formats.limits import check_cells
+from ..formats.sheet import Sheet, listed
 from ..options import ReadOptions
 from .protocol import ToolLog
 
@@ -69,22 +71,64 @@ def read(files: Sequence[Path], options: ReadOptions) -> ToolLog:
             f"The usual settings for it are --interruptible --give-up-cost {10 * cutoff:g}."
         )
     origins = {"scenario": "instance_id", "box": "algorithm", "cost": f"runstatus, and {meaning}"}
+    sheet = Sheet(str(folder), pa.table(columns), runs.line, notes=(note,))
+    instances = None
+    if runs.find("repetition") and not options.repeats and _is_repeated(sheet):
+        sheet, instances = _by_repetition(sheet)
+        origins |= {"scenario": "instance_id/repetition", "group": "instance_id"}
     return ToolLog(
-        Sheet(str(folder), pa.table(columns), runs.line, notes=(note,)),
+        sheet,
         origins if clock is None else origins | {"probe_cost": clock},
         defaults=ReadOptions(maximize=maximize),
         applied=("cost_column", "probe_cost_column"),
-        context=lambda: _features(folder, options),
+        context=lambda: _features(folder, options, instances),
     )
 
 
-def _features(folder: Path, options: ReadOptions) -> Sheet | None:
-    """Read the instances' features, if there are any, from the first repetition of each."""
+def _is_repeated(sheet: Sheet) -> bool:
+    """Whether some algorithm ran some instance under two repetition numbers."""
+    keys = ("scenario", "box", "repetition")
+    runs = pd.DataFrame({key: read_names(sheet, key, key != "repetition").codes for key in keys})
+    return bool(runs.drop_duplicates().duplicated(["scenario", "box"]).any())
+
+
+def _by_repetition(sheet: Sheet) -> tuple[Sheet, dict[str, str]]:
+    """Make each repetition a scenario, and return the instance of each."""
+    keys = {"group": "scenario", "box": "box", "repetition": "repetition"}
+    runs = pd.DataFrame({name: read_names(sheet, key).by_row() for name, key in keys.items()})
+    runs["row"] = np.arange(len(runs))
+    # ASlib lets an algorithm without chance run once, beside others that repeat.
+    once = runs.groupby("box")["repetition"].transform("nunique") == 1
+    numbers = runs[["group", "repetition"]].drop_duplicates()
+    check_cells(sheet.label, len(numbers) * runs["box"].nunique())
+    copies = runs[once].drop(columns="repetition").merge(numbers, on="group")
+    runs, notes = pd.concat([runs[~once], copies]), sheet.notes
+    if len(copies) > once.sum():
+        boxes = listed(list(copies["box"].unique()))
+        notes += (f"The one run of {boxes} stands for every repetition of its instance.",)
+    names = runs["group"] + "/" + runs["repetition"]
+    sheet = sheet.take(runs["row"].to_numpy())
+    cells = sheet.cells.set_column(0, "scenario", pa.array(names))
+    cells = cells.append_column("group", pa.array(runs["group"]))
+    return replace(sheet, cells=cells, notes=notes), dict(zip(names, runs["group"], strict=True))
+
+
+def _features(folder: Path, options: ReadOptions, instances: dict[str, str] | None) -> Sheet | None:
+    """Read the instances' features, if there are any, from the first repetition of each.
+
+    ``instances`` has the instance of each scenario, unless they are named alike.
+    """
     if not (folder / _FEATURES).is_file():
         return None
     sheet = _read_file(folder / _FEATURES, options)
     key = sheet.require("instance_id", _REMEDY)
     sheet = sheet.take(np.unique(read_names(sheet, key).codes, return_index=True)[1])
+    if instances is not None:
+        rows = {name: row for row, name in enumerate(read_names(sheet, key).by_row())}
+        known = {name: rows[own] for name, own in instances.items() if own in rows}
+        sheet = sheet.take(np.array(list(known.values()), np.int64))
+        names = pa.array(list(known), pa.string())
+        sheet = sheet.holding(sheet.cells.set_column(sheet.headers.index(key), key, names))
     cells = sheet.cells.select([h for h in sheet.headers if h.lower() != "repetition"])
     return replace(sheet, cells=cells, index=key)
 

@@ -45,7 +45,8 @@ class Tool(Protocol):
     def files(self, path: Path) -> list[Path]:
         """Return the tool's files, given one file or folder; none if that is not its output.
 
-        Every log is shown to every tool, so look only at names and first bytes.
+        Every log is shown to every tool, so look only at names and first bytes. A folder may come
+        before its files, if ``read`` needs to know what was given.
         """
 
     def read(self, files: Sequence[Path], options: ReadOptions) -> ToolLog:

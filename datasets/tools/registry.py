@@ -6,10 +6,11 @@ from pathlib import Path
 from ...policies.common.errors import InputError
 from ..formats.sources import files_of, paths_of
 from ..options import DEFAULTS, Data
-from . import aslib
+from . import aslib, benchexec, inspect_ai, junit, lm_eval, promptfoo
 from .protocol import Tool
 
-TOOLS: list[Tool] = [aslib]  # The first that knows a path reads it.
+# The first that knows a path reads it.
+TOOLS: list[Tool] = [aslib, benchexec, junit, lm_eval, inspect_ai, promptfoo]
 
 
 def recognise(data: Data) -> tuple[Tool, list[Path]] | None:
@@ -36,5 +37,6 @@ def _files(tool: Tool, path: Path) -> list[Path]:
 
 def files_read(data: Data) -> list[Path]:
     """Return the files that make up a log or a table."""
-    known = recognise(data)
-    return known[1] if known else [file.path for file in files_of(data, DEFAULTS)]
+    if known := recognise(data):
+        return [path for path in known[1] if not path.is_dir()]
+    return [file.path for file in files_of(data, DEFAULTS)]

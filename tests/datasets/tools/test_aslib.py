@@ -78,3 +78,16 @@ def test_sat11_hand_equals_the_task(shared_data):
     task = read(shared_data / "tasks/sat11-hand.parquet")
     assert raw.boxes == task.boxes
     assert rows(raw, 0.001) == rows(task, 0)
+
+
+def test_each_repetition_is_a_scenario_with_the_features_of_its_instance(tmp_path):
+    again = "q,2,a,0.1,5,ok\n"
+    saved(scenario(tmp_path), (HEAD + RUNS + again).encode("utf-16"), "algorithm_runs.arff")
+    table = read(tmp_path)
+    assert list(table.scenarios) == ["q/1", "q/2", "p, 1/1"]
+    assert table.groups.tolist() == ["q", "q", "p, 1"]
+    assert table.costs.tolist() == [[INF, 0], [0, 0], [0, INF]]
+    assert table.prices.tolist() == [[2, 7], [5, 7], [3, 100]]
+    np.testing.assert_array_equal(table.context, [[4], [4], [NAN]])
+    assert warned(table, "stands for every repetition")
+    assert read(tmp_path, repeats="last").prices.tolist() == [[5, 7], [3, 100]]

@@ -1,0 +1,242 @@
+"""BenchExec: the CSV that table-generator writes, and the result files in XML."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from ...policies.common.errors import InputError
+from ...policies.common.words import counted
+from ..cells.numbers import NumberReader
+from ..formats.decoding import first_text
+from ..formats.limits import check_width
+from ..formats.sheet import Sheet, header_key, listed, shown, tidy
+from ..formats.xml import read_xml, root_of
+from ..options import ReadOptions
+from . import common
+from .protocol import ToolLog
+
+NAME = "BenchExec"
+_FILE_NAME = re.compile(rf"(?i).*\.(xml|csv|tsv){common.PACKED}")
+_BESIDE = r".*\.diff\.csv"  # Some rows of the table, again.
+_HEADING = re.compile(
+    r'(?im)(?:^|(?<=\r))["\' ]*tool["\' ]*([\t,;|])[^\r\n]*+[\s,;|]++["\']?run set["\' ]*\1'
+)
+_HEADING_BYTES = 1 << 18
+_VERDICT = r"(?i)(true|false)(\(.*\))?"
+_ANSWER = re.compile(rf"{_VERDICT}|sat|unsat|done")
+_TITLE = re.compile(r"(.*?)(?: ?\(([^()]*)\))?", re.DOTALL)
+_CLOCKS = ("cputime", "walltime")
+_SECONDS = {"s": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9, "min": 60, "h": 3600}
+
+
+def files(path: Path) -> list[Path]:
+    """Return the result files or, if there are none, the tables that were made from them."""
+    return common.own_files(
+        path, _FILE_NAME, _is_result, rf"{_BESIDE}|.*\.(table|results)\b.*csv"
+    ) or (common.own_files(path, _FILE_NAME, _is_table, _BESIDE))
+
+
+def _is_result(path: Path) -> bool:
+    head = first_text(path, common.XML_HEAD)
+    return root_of(head) == "result" and ("benchmarkname" in head or "benchexec" in head)
+
+
+def _is_table(path: Path) -> bool:
+    head = first_text(path, _HEADING_BYTES)
+    heading = _HEADING.search(head) if "run set" in head.lower() else None
+    return heading is not None and heading.start() < 1000  # A title may stand above it.
+
+
+@dataclass
+class _Runs:
+    """The runs so far, as text. ``units`` has the seconds in a unit of each clock, row by row."""
+
+    rows: list[dict[str, str]] = field(default_factory=list)
+    places: list[str] = field(default_factory=list)
+    units: list[dict[str, float]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    semicolons: bool = False
+
+    def add(
+        self, place: str, task: Sequence[str], row: dict[str, str], units: dict[str, float]
+    ) -> None:
+        """Take in a run of the task that the given cells name."""
+        self.rows.append(row | {"scenario": "/".join(filter(None, task))})
+        self.places.append(place)
+        self.units.append(units)
+
+
+def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
+    """Read a row for each run. An answer is a success, whether or not it is the expected one."""
+    paths, notes = common.without_folders(found, _FILE_NAME, options, _BESIDE)
+    runs = _Runs(notes=notes)
+    for path in paths:
+        if _is_result(path):
+            _read_result(path, runs, options)
+        else:
+            _read_table(path, runs, options, whole_names=len(paths) > 1)
+    sheet = common.sheet_of(common.label_for(found), runs.rows, runs.places, runs.notes)
+    if not len(sheet):
+        raise InputError(f"{sheet.label} holds no run. Give a table with at least one task.")
+    sheet = replace(sheet, semicolons=runs.semicolons)
+    header = sheet.require("status", "Generate the table with the status of each run.")
+    statuses = [status or None for status in sheet.column(header).to_pylist()]
+    answers = {status: _ANSWER.fullmatch(status) is not None for status in {*statuses} if status}
+    cells = sheet.cells.append_column("solved", pa.array(map(answers.get, statuses), pa.bool_()))
+    clocks = [clock for clock in _CLOCKS if clock in sheet.headers]
+    numbers = NumberReader(sheet, clocks, options)
+    for clock in clocks:
+        seconds = numbers.read(clock) * np.array([units.get(clock, 1) for units in runs.units])
+        cells = cells.set_column(sheet.headers.index(clock), clock, pa.array(seconds))
+    if clocks:
+        cells = cells.append_column("probe_cost", cells.column(clocks[0]))
+    origins = {
+        "scenario": "the task",
+        "box": "tool/run set",
+        "success": "a status that is an answer",
+        "probe_cost": "".join(clocks[:1]),
+    }
+    sheet = replace(sheet, cells=cells, notes=(*sheet.notes, *_doubts(sheet, answers, options)))
+    return common.pass_or_fail(sheet, origins, options, "solved", "status")
+
+
+def _doubts(sheet: Sheet, answers: dict[str, bool], options: ReadOptions) -> Iterator[str]:
+    if "cputime" not in sheet.headers and "walltime" in sheet.headers:
+        yield "There is no cputime, so the price is walltime."
+    if any(name.startswith("success") for name in options.changed()):
+        return
+    if others := sorted(status for status, is_answer in answers.items() if not is_answer):
+        yield f"These statuses are no answers, so their runs failed: {listed(others, 8)}."
+    if "category" in sheet.headers and (
+        wrong := sheet.column("category").to_pylist().count("wrong")
+    ):
+        yield (
+            f"The answer is wrong in {counted(wrong, 'run')}, and still counts as a success. To "
+            "count right ones only, give --success-column category --success-value correct."
+        )
+
+
+def _read_table(path: Path, runs: _Runs, options: ReadOptions, whole_names: bool) -> None:
+    text = common.text_of(path, options, runs.notes)
+    heading = _HEADING.search(text)
+    if heading is None:
+        raise InputError(f"{path} lacks the lines 'tool' and 'run set'. Check --encoding.")
+    delimiter = options.delimiter or heading[1]
+    runs.semicolons |= delimiter == ";"
+    lines = _lines(path, text, heading.start(), delimiter)
+    tools, names, titles = (next(lines, ("", list[str]()))[1] for _ in range(3))
+    run_sets = _run_sets(path, tools, names, titles, runs.notes)
+    if not run_sets:
+        raise InputError(f"{path} has no run set below its heading. Generate the table again.")
+    first = min(run_sets[0][1].values())
+    # Each table drops the folder that its own tasks have in common.
+    folder = titles[0] if whole_names else ""
+    for place, cells in lines:
+        if any(cells[len(titles) :]) or not cells[0]:
+            raise InputError(f"{place} does not fit the heading. Correct it, or remove it.")
+        task, before = [folder + cells[0], *cells[1:first]], len(runs.rows)
+        expected = next(filter(_ANSWER.fullmatch, cells[1:first]), None)
+        for about, columns, units in run_sets:
+            if min(columns.values()) >= len(cells):
+                break
+            row = {title: cells[at] for title, at in columns.items() if at < len(cells)}
+            if row.get("status") or "status" not in columns:
+                if expected:
+                    row.setdefault("category", _category(row.get("status", ""), expected))
+                runs.add(place, task, row | about, units)
+        if len(runs.rows) == before:
+            runs.notes.append(f"{path}: left out the rows in which no run has a status.")
+
+
+def _category(status: str, expected: str) -> str:
+    """Judge an answer as BenchExec does: the property counts only if the task names one."""
+    if not re.fullmatch(_VERDICT, status):
+        return "unknown"
+    given = status if "(" in expected else status.partition("(")[0]
+    return "correct" if given.lower() == expected.lower() else "wrong"
+
+
+def _lines(path: Path, text: str, start: int, delimiter: str) -> Iterator[tuple[str, list[str]]]:
+    above = len(text[:start].splitlines())
+    reader = csv.reader(
+        io.StringIO(text[start:], newline=""),
+        delimiter=delimiter,
+        skipinitialspace=True,
+        strict=True,
+    )
+    try:
+        for cells in reader:
+            cells = [cell.strip() if cell.isascii() else tidy(cell) for cell in cells]
+            if any(cells):
+                yield f"{path}, line {above + reader.line_num}", cells
+    except csv.Error as error:
+        raise InputError(
+            f"{path}, line {above + reader.line_num}: a cell does not end. Check its quotes."
+        ) from error
+
+
+_RunSet = tuple[dict[str, str], dict[str, int], dict[str, float]]  # Names, columns and units.
+
+
+def _run_sets(
+    path: Path, tools: list[str], names: list[str], titles: list[str], notes: list[str]
+) -> list[_RunSet]:
+    found: list[_RunSet] = []
+    seen, last = Counter[str](), None
+    names = names + [""] * (len(titles) - len(names))
+    for at, (tool, name, text) in enumerate(zip(tools, names, titles, strict=False)):
+        if not (at and (tool or name) and text):
+            continue
+        parts = _TITLE.fullmatch(text)
+        assert parts is not None
+        key, unit = header_key(parts[1]), parts[2] or "s"
+        title = key if key in ("status", "category", *_CLOCKS) else parts[1]
+        # Two run sets may have one name. Then their first column comes again.
+        if (tool, name) != last or title == next(iter(found[-1][1])):
+            box, last = "/".join(filter(None, (tool, name))), (tool, name)
+            seen[box] += 1
+            if seen[box] > 1:
+                notes.append(f"{path}: several run sets are {shown(box)}, so they are numbered.")
+                box += f" #{seen[box]}"
+            found.append(({"box": box, "tool": tool, "run set": name}, {}, {}))
+            check_width(str(path), len(found), spare=0)
+        _, columns, units = found[-1]
+        if columns.setdefault(title, at) == at and title in _CLOCKS:
+            if unit not in _SECONDS:
+                raise InputError(f"{path}: the unit of {shown(text)} is unknown. Use seconds.")
+            units[title] = _SECONDS[unit]
+    return found
+
+
+def _read_result(path: Path, runs: _Runs, options: ReadOptions) -> None:
+    about: dict[str, str] = {}
+    in_run = False
+
+    def visit(tag: str, attributes: dict[str, str], depth: int, line: int) -> None:
+        nonlocal in_run
+        get = attributes.get
+        if depth == 0:
+            # The file of one block of tasks adds that block to the name of its run set.
+            name, block = get("name", ""), get("block", "")
+            name = "" if name == block else name.removesuffix(f".{block}")
+            name = name or get("benchmarkname", "")
+            tool = f"{get('tool', '')} {get('version', '')}".strip()
+            about.update(
+                {"box": "/".join(filter(None, (tool, name))), "tool": tool, "run set": name}
+            )
+            if error := get("error"):
+                runs.notes.append(f"{path} is marked {shown(error)}, so it may lack some runs.")
+        elif depth == 1 and (in_run := tag in ("run", "sourcefile")):
+            runs.add(f"{path}, line {line}", [get("name", ""), get("properties", "")], about, {})
+        elif depth == 2 and in_run and tag == "column":
+            value = re.sub(r"^([\d.]+)[sBJ]$", r"\1", get("value", ""))
+            runs.rows[-1].setdefault(get("title", "untitled"), value)
+
+    runs.notes += read_xml(str(path), common.bytes_of(path), options.encoding, visit)

@@ -1,0 +1,205 @@
+"""What the modules of several tools do alike."""
+
+import os
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ...policies.common.errors import InputError
+from ...policies.common.words import counted
+from ..formats.decoding import as_utf8, unpacked
+from ..formats.in_memory import read_records
+from ..formats.json_records import json_values
+from ..formats.sheet import Sheet, header_key, listed
+from ..formats.sources import is_path
+from ..options import ReadOptions
+from .protocol import ToolLog
+
+PACKED = r"(\.(gz|bz2|xz))?"
+JSON_NAME = re.compile(rf"(?i).*\.(nd)?jsonl?{PACKED}")
+JSON_HEAD = 1 << 18  # A record may hold a long prompt before the keys that give it away.
+XML_HEAD = 1 << 14
+
+_TABLE_NAME = re.compile(rf"(?i).*\.(parquet|pq|xlsx|csv|tsv|tab|(nd)?jsonl?|arff){PACKED}")
+_MOST_TRIED = 50
+_ROLES = ("scenario", "box", "probe_cost", "group", "time")
+
+
+def own_files(
+    path: Path, name: re.Pattern[str], is_own: Callable[[Path], bool], beside: str = ""
+) -> list[Path]:
+    """Return a file if it is the tool's, or a folder and then the tool's files in it.
+
+    ``beside`` matches the names of what else the tool writes. A folder of plain tables stays one,
+    even if a report has strayed into it.
+    """
+    if not path.is_dir():
+        return [path] if is_own(path) else []
+    inside = [file for file in _within(path) if not re.fullmatch(beside, file.name)]
+    tables = [file for file in inside if _TABLE_NAME.fullmatch(file.name)]
+    named = [file for file in inside if name.fullmatch(file.name)]
+    untried = {*[file for file in tables if name.fullmatch(file.name)][_MOST_TRIED:]}
+    if not any(is_own(file) for file in named if file not in untried):
+        return []
+    own = set(filter(is_own, named))
+    depth = min(len(file.parts) for file in own)
+    plain = sum(file not in own and len(file.parts) <= depth for file in tables)
+    is_stray = plain > len(own) or (plain == len(own) and depth == len(path.parts) + 1)
+    return [] if is_stray else [path, *(file for file in named if file in own)]
+
+
+def _within(folder: Path) -> Iterator[Path]:
+    for parent, folders, names in os.walk(folder):
+        folders[:] = sorted(name for name in folders if not name.startswith((".", "__")))
+        paths = (Path(parent, name) for name in sorted(names) if not name.startswith((".", "~$")))
+        yield from filter(Path.is_file, paths)
+
+
+def without_folders(
+    found: Sequence[Path], name: re.Pattern[str], options: ReadOptions, beside: str = ""
+) -> tuple[list[Path], list[str]]:
+    """Return the files, and a note on whatever else in the folders could have been a log."""
+    folders = dict.fromkeys(filter(Path.is_dir, found))
+    files = [path for path in found if path not in folders]
+    sides = [Path(side) for side in (options.context, options.probe_costs) if is_path(side)]
+    known = {path.absolute() for path in (*files, *sides)}
+    others = [
+        str(file.relative_to(folder))
+        for folder in folders
+        for file in _within(folder)
+        if name.fullmatch(file.name) or _TABLE_NAME.fullmatch(file.name)
+        if file.absolute() not in known and not re.fullmatch(beside, file.name)
+    ]
+    note = f"Left out {counted(len(others), 'file')} of another kind: {listed(others, 3)}."
+    return files, [note] if others else []
+
+
+def root_of_all(found: Sequence[Path]) -> Path:
+    """Return the innermost folder that holds everything that was given."""
+    folders = {os.path.abspath(p if p.is_dir() else p.parent) for p in found}  # noqa: PTH100
+    return Path(os.path.commonpath(list(folders)))
+
+
+def below(root: Path, path: Path) -> Path:
+    """Return a path from that folder on. Links are not followed, since their names count."""
+    return Path(os.path.relpath(path, root))
+
+
+def label_for(found: Sequence[Path]) -> str:
+    """Return what to call the whole log in a message."""
+    return str(found[0] if len(found) == 1 else os.path.relpath(root_of_all(found)))
+
+
+def bytes_of(path: Path) -> bytes:
+    """Return a file's content."""
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check its permissions.") from error
+
+
+def text_of(path: Path, options: ReadOptions, notes: list[str]) -> str:
+    """Return a file unpacked and decoded, and add any assumption to ``notes``."""
+    content, assumed = as_utf8(str(path), unpacked(str(path), bytes_of(path)), options.encoding)
+    notes += assumed
+    return content.decode()
+
+
+def json_of(path: Path, options: ReadOptions, notes: list[str]) -> list[tuple[str, Any]]:
+    """Return the values in a file, or in its one list, each with its place."""
+    lines, values = json_values(str(path), text_of(path, options, notes))
+    if len(values) == 1 and isinstance(values[0], list):
+        return [(f"{path}, record {n}", value) for n, value in enumerate(values[0], start=1)]
+    return [(f"{path}, line {line}", value) for line, value in zip(lines, values, strict=True)]
+
+
+def reach(value: Any, name: str) -> Any:
+    """Return what a dotted name stands for in nested objects, or None."""
+    while isinstance(value, dict):
+        if name in value:
+            return value[name]
+        key, _, name = name.partition(".")
+        value = value.get(key)
+    return None
+
+
+def mapping(value: Any) -> dict[str, Any]:
+    """Return an object, or an empty one for anything else."""
+    return value if isinstance(value, dict) else {}
+
+
+def sequence(value: Any) -> list[Any]:
+    """Return a list, or an empty one for anything else."""
+    return value if isinstance(value, list) else []
+
+
+def require(record: Any, place: str, *names: str) -> None:
+    """Refuse a record that lacks a plain value which the tool always writes."""
+    for name in names:
+        if not isinstance(reach(record, name), str | int | float):
+            raise InputError(f"{place} has no {name!r}. Correct it, or remove it.")
+
+
+def asked_for(options: ReadOptions, role: str = "") -> list[str]:
+    """Return the names that the user gave to columns, or to those of one role."""
+    flags = [name for name in options.changed() if name.startswith(role) and "_column" in name]
+    values = [getattr(options, name) for name in flags]
+    return [str(n) for value in values for n in (value if isinstance(value, tuple) else [value])]
+
+
+def cells_of(record: Mapping[str, Any], asked: Sequence[str]) -> dict[str, Any]:
+    """Return a record's plain values, and the nested ones that were asked for by dotted names."""
+    found = {**record, **{name: reach(record, name) for name in asked if "." in name}}
+    return {key: value for key, value in found.items() if isinstance(value, str | int | float)}
+
+
+def sheet_of(
+    label: str, rows: Sequence[Mapping[str, Any]], places: Sequence[str], notes: Sequence[str]
+) -> Sheet:
+    """Return rows as a sheet."""
+    return replace(read_records(label, rows, places.__getitem__, ()), notes=tuple(notes))
+
+
+def pass_or_fail(
+    sheet: Sheet,
+    origins: Mapping[str, str],
+    options: ReadOptions,
+    verdict: str,
+    words: str | None = None,
+    graded: bool = False,
+    repeats: str | None = None,
+) -> ToolLog:
+    """Return a long log whose columns are named after their roles, beside the tool's own.
+
+    Args:
+        sheet: The rows.
+        origins: As in ``ToolLog``.
+        options: The user's.
+        verdict: The column that is true for a success.
+        words: The tool's own verdicts, among which ``--success-value`` chooses.
+        graded: A cost column is a finer verdict, so it takes the place of this one.
+        repeats: How to settle reruns.
+    """
+    if not len(sheet):
+        raise InputError(" ".join([f"{sheet.label} holds no results.", *sheet.notes]))
+    has_values = any(name.startswith("success_value") for name in options.changed())
+    chosen: dict[str, Any] = {"success_column": (words or verdict) if has_values else verdict}
+    if graded and options.cost_column and not (has_values or options.success_column):
+        note = (
+            "With --cost-column, a wrong answer has its cost like any other. To count it as a "
+            f"failed probe, add --success-column {verdict}."
+        )
+        sheet, chosen = replace(sheet, notes=(*sheet.notes, note)), {}
+        origins = {role: origin for role, origin in origins.items() if role != "success"}
+    elif not has_values:
+        header = sheet.find(options.success_column)
+        has_grades = header is not None and "C" in sheet.column(header).unique().to_pylist()
+        chosen["success_value"] = "C" if has_grades else True
+    # The tool's other columns play a role only when they are named, whatever they are called.
+    taken = {header_key(name) for name in (*_ROLES, *asked_for(options))}
+    spare = [header for header in sheet.headers if header_key(header) not in taken]
+    defaults = ReadOptions(**chosen, layout="long", ignore_columns=spare, repeats=repeats)
+    has = {role: text for role, text in origins.items() if role in ("success", *sheet.headers)}
+    return ToolLog(sheet, has, defaults)

@@ -1,0 +1,175 @@
+"""The results of ``promptfoo eval --output``, in JSON (versions 2 and 3) or JSON Lines."""
+
+import json
+import re
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from ...policies.common.errors import InputError
+from ...policies.common.words import counted
+from ..formats.decoding import first_text
+from ..formats.sheet import listed
+from ..options import ReadOptions
+from . import common
+from .common import mapping, reach, sequence
+from .protocol import ToolLog
+
+NAME = "promptfoo"
+_SIGNS = (  # A file has all the signs of one line.
+    (r'"(testIdx|promptIdx)"\s*:', r'"provider"\s*:\s*\{'),
+    (r'"evalId"\s*:', r'"results"\s*:\s*\{', r'"version"\s*:\s*\d'),
+    (r'"version"\s*:\s*[1-4]\b', r'"results"\s*:\s*\[', r'"prompts?"\s*:', r'"raw"\s*:'),
+)
+_LONGEST_LABEL = 60
+_ERROR = 2  # The failureReason of a call that gave no output to judge.
+
+_Row = dict[str, Any]
+
+
+def files(path: Path) -> list[Path]:
+    """Return the files of results."""
+    return common.own_files(path, common.JSON_NAME, _is_output)
+
+
+def _is_output(path: Path) -> bool:
+    head = first_text(path, common.JSON_HEAD)
+    is_json = head.lstrip().startswith(("{", "["))
+    return is_json and any(all(re.search(sign, head) for sign in signs) for signs in _SIGNS)
+
+
+def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
+    """Read a row for each test, provider and prompt."""
+    paths, notes = common.without_folders(found, common.JSON_NAME, options)
+    root, asked = common.root_of_all(found), common.asked_for(options)
+    rows, places, inputs, cached = [], [], dict[tuple[str, str], str](), 0
+    for path in paths:
+        file = common.below(root, path).as_posix()
+        for place, result in _results(path, options, notes):
+            common.require(result, place, "testIdx", "success")
+            provider = reach(result, "provider.label") or reach(result, "provider.id")
+            row = common.cells_of(result, asked) | {"file": file, "prompt": _prompt(result)}
+            if provider:
+                row["provider"] = provider
+            common.require(row, place, "provider")
+            row["probe_cost"] = row.get("cost", reach(result, "response.cost"))
+            variables = reach(result, "testCase.vars") or result.get("vars")
+            text = json.dumps(variables, sort_keys=True) if variables else ""
+            inputs.setdefault((file, str(row["testIdx"])), text)
+            cached += reach(result, "response.cached") is True
+            rows.append(row)
+            places.append(place)
+    origins = _name_scenarios(rows, inputs, notes) | _name_boxes(rows, notes)
+    origins |= {"success": "success", "probe_cost": "cost"}
+    notes += _check_prices(rows, options)
+    if errors := sum(row.get("failureReason") == _ERROR for row in rows):
+        notes.append(
+            f"An error in place of an output counts as a failure: {counted(errors, 'call')}."
+        )
+    if cached:
+        notes.append(
+            f"The cache answered {counted(cached, 'call')}, whose latency and cost may be too low. "
+            "To measure them, run promptfoo with --no-cache."
+        )
+    sheet = common.sheet_of(common.label_for(found), rows, places, notes)
+    return common.pass_or_fail(sheet, origins, options, "success", graded=True)
+
+
+def _results(path: Path, options: ReadOptions, notes: list[str]) -> Iterator[tuple[str, Any]]:
+    for place, value in common.json_of(path, options, notes):
+        summary = mapping(reach(value, "results")) or mapping(value)
+        results = summary.get("results")
+        if not isinstance(results, list):
+            yield place, value
+        elif all("testIdx" in mapping(result) for result in results):
+            yield from ((f"{path}, result {n}", r) for n, r in enumerate(results, start=1))
+        else:
+            yield from _from_table(path, summary)
+
+
+def _from_table(path: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Read version 2, whose results are in the order in which they came. Its table is sorted."""
+    prompts = sequence(reach(summary, "table.head.prompts"))
+    if not prompts:
+        raise InputError(
+            f"{path} has a result without 'testIdx', and no table, so its tests cannot be told "
+            "apart. Write it again with promptfoo eval --output."
+        )
+    for test, row in enumerate(sequence(reach(summary, "table.body"))):
+        variables = reach(row, "test.vars") or dict(
+            zip(
+                map(str, sequence(reach(summary, "table.head.vars"))),
+                sequence(reach(row, "vars")),
+                strict=False,
+            )
+        )
+        outputs = zip(prompts, sequence(reach(row, "outputs")), strict=False)
+        for column, (prompt, output) in enumerate(outputs):
+            if isinstance(output, dict):
+                provider = reach(prompt, "provider") or output.get("provider") or "provider"
+                own = {"testIdx": test, "promptIdx": column, "success": output.get("pass")}
+                own |= {"provider": {"id": provider}, "prompt": prompt, "vars": variables}
+                yield f"{path}, row {test + 1} of the table", output | own
+
+
+def _prompt(result: dict[str, Any]) -> str:
+    """Return the name of the template. ``prompt.raw`` has the test's variables filled in."""
+    label = reach(result, "prompt.label") or reach(result, "prompt.display")
+    label = " ".join(str(label or result.get("promptId") or "").split())
+    if len(label) <= _LONGEST_LABEL:
+        return label
+    return f"{label[: _LONGEST_LABEL - 12]}... {zlib.crc32(label.encode(errors='replace')):08x}"
+
+
+def _name_scenarios(
+    rows: Sequence[_Row], inputs: dict[tuple[str, str], str], notes: list[str]
+) -> dict[str, str]:
+    first: dict[str, str] = {}
+    apart = any(first.setdefault(test, text) != text for (_, test), text in inputs.items())
+    if apart:
+        notes.append("The files hold different tests under one number, so each has its own.")
+    names = {key: "/".join(key) if apart else key[1] for key in inputs}
+    leaders: dict[str, str] = {}
+    groups = {
+        key: leaders.setdefault(t, names[key]) if t else names[key] for key, t in inputs.items()
+    }
+    for row in rows:
+        row["scenario"] = names[key := (row["file"], str(row["testIdx"]))]
+        row["group"] = groups[key]
+    if groups == names:  # With --repeat, each repetition has a number of its own.
+        for row in rows:
+            del row["group"]
+    return {"scenario": "file/testIdx" if apart else "testIdx", "group": "tests with equal vars"}
+
+
+def _name_boxes(rows: Sequence[_Row], notes: list[str]) -> dict[str, str]:
+    several = len({row["prompt"] for row in rows}) > 1
+    columns: dict[tuple[str, str], set[Any]] = defaultdict(set)
+    for row in rows:
+        row["box"] = f"{row['provider']}/{row['prompt']}" if several else str(row["provider"])
+        columns[row["file"], row["box"]].add(row.get("promptIdx"))
+    if shared := {box for (_, box), numbers in columns.items() if len(numbers) > 1}:
+        notes.append(
+            f"Several columns of the results are {listed(sorted(shared))}, so promptIdx tells them "
+            "apart. For better names, give each provider and prompt a label."
+        )
+        for row in rows:
+            row["box"] += f" #{row.get('promptIdx')}" if row["box"] in shared else ""
+    return {"box": "the provider's label or id" + (", and the prompt's label" if several else "")}
+
+
+def _check_prices(rows: Sequence[_Row], options: ReadOptions) -> list[str]:
+    """Take back the cost of 0 that promptfoo writes when it does not know a provider's price."""
+    priced = {row["box"] for row in rows if row["probe_cost"]}
+    if not priced:
+        for row in rows:
+            del row["probe_cost"]
+    free = sorted({row["box"] for row in rows} - priced)
+    if not free or {"probe_cost", "probe_costs", "probe_cost_column"} & {*options.changed()}:
+        return []
+    return [
+        f"promptfoo gives no cost above 0 for {listed(free)}. If that is not free, give "
+        "--probe-costs FILE, or --probe-cost-column latencyMs."
+    ]

@@ -1,0 +1,65 @@
+import json
+
+from tests.datasets.helpers import INF, read, saved, warned
+
+
+def sample(doc, way="none", **metrics):
+    about = {"doc_id": doc, "doc": {"topic": "tides"}, "filtered_resps": ["x"]}
+    return about | ({"filter": way, "metrics": list(metrics)} if way else {}) | metrics
+
+
+def run(folder, model, task, samples, day=1):
+    name = f"{model}/samples_{task}_2025-04-0{day}T07-00-00.123456.jsonl"
+    saved(folder, "\r\n".join(map(json.dumps, samples)).encode("utf-8-sig"), name)
+    saved(folder, '{"results": {}}', f"{model}/results_2025-04-0{day}T07-00-00.123456.json")
+
+
+def test_the_first_filter_counts_and_a_flag_names_another(tmp_path):
+    for model, strict in (("owl", [0, 1]), ("wren", [1, 0])):
+        samples = [sample(doc, "strict", exact_match=v) for doc, v in enumerate(strict)]
+        samples += [sample(doc, "loose", exact_match=1.0) for doc in (1, 0)]
+        run(tmp_path, f"night/{model}", "sea_level_2", samples)
+    table = read(tmp_path, context_columns=["doc.topic"])
+    assert (table.boxes, list(table.scenarios)) == (
+        ("owl", "wren"),
+        ["sea_level_2/0", "sea_level_2/1"],
+    )
+    assert table.costs.tolist() == [[INF, 0], [0, INF]]
+    assert table.context["doc.topic"].tolist() == ["tides"] * 2
+    assert warned(table, "--success-column 'exact_match,loose'")
+    assert not warned(table, "Left out")
+    assert not read(tmp_path, success_column="exact_match,loose").costs.any()
+    assert read(tmp_path / "night" / "owl").boxes == ("owl",)
+
+
+def test_a_metric_that_is_no_verdict_is_never_taken_in_silence(tmp_path):
+    run(tmp_path, "owl", "last_word", [sample(0, perplexity=-3.5, acc=1)])
+    run(tmp_path, "owl", "prose", [sample(0, bleu=["a", "b"])])
+    run(tmp_path, "owl", "spans", [sample(0, f1=0.5)])
+    table = read(tmp_path)
+    assert dict(zip(table.scenarios, table.costs[:, 0], strict=True)) == {
+        "last_word/0": 0,
+        "spans/0": INF,
+    }
+    for words in ("'acc' is its first metric", "Left out the task 'prose'", "--cost-column f1"):
+        assert warned(table, words)
+    graded = read(str(tmp_path / "*/samples_spans*"), cost_column="f1", maximize=True)
+    assert graded.costs.tolist() == [[-0.5]]
+
+
+def test_the_latest_run_counts_and_folders_of_one_name_stay_apart(tmp_path):
+    run(tmp_path, "few/owl", "quiz", [sample(0, acc=1)], day=2)
+    run(tmp_path, "few/owl", "quiz", [sample(0, acc=0)], day=1)
+    run(tmp_path, "zero/owl", "quiz", [sample(0, acc=0)])
+    table = read(tmp_path)
+    assert (table.boxes, table.costs.tolist()) == (("few/owl", "zero/owl"), [[0, INF]])
+    assert warned(table, "the latest run counts")
+
+
+def test_early_versions_wrote_a_list_and_named_neither_filter_nor_metric(tmp_path):
+    for model, first in (("owl", 1), ("wren", 0)):
+        samples = [sample(0, None, exact_match=value) for value in (first, 1 - first)]
+        saved(tmp_path, json.dumps(samples, indent=2), f"{model}/pretrained__{model}_a_quiz.jsonl")
+        saved(tmp_path, '{"results": {"quiz": {}, "a_quiz": {}}}', f"{model}/results.json")
+    table = read(tmp_path)
+    assert (list(table.scenarios), table.costs.tolist()) == (["a_quiz/0"], [[0, INF]])

@@ -1,0 +1,83 @@
+import json
+
+import pytest
+
+from probewise.policies.common.errors import InputError
+from tests.datasets.helpers import INF, assert_same, read, saved, warned
+
+
+def result(test, column, success, cost=0.5, label="", prompt="Short", city=None):
+    return {
+        "provider": {"id": "local:owl", "label": label},
+        "prompt": {"raw": f"{prompt} {test}", "label": prompt},
+        "vars": {"city": city or f"Zürich {test}"},
+        "testIdx": test,
+        "promptIdx": column,
+        "success": success,
+        "score": 0.75 if success else 0.25,
+        "cost": cost,
+        "latencyMs": 100 + column,
+    }
+
+
+def lines(folder, results, name="out.jsonl", encoding="utf-8"):
+    text = "\r\n".join(json.dumps(each, ensure_ascii=False) for each in results)
+    return saved(folder, text.encode(encoding), name)
+
+
+RESULTS = [
+    result(1, 1, True, 4, prompt="Long"),
+    result(0, 0, True, 1),
+    result(0, 1, False, 2, prompt="Long"),
+    result(1, 0, False, 3),
+]
+
+
+def test_each_version_gives_a_box_to_each_provider_and_prompt(tmp_path):
+    table = read(lines(tmp_path, RESULTS, encoding="utf-16"))
+    assert table.boxes == ("local:owl/Long", "local:owl/Short")
+    assert (table.costs.tolist(), table.prices.tolist()) == ([[INF, 0], [0, INF]], [[2, 1], [4, 3]])
+    third = {"evalId": "e", "results": {"version": 3, "results": RESULTS}}
+    head = {"prompts": [{"display": p, "provider": "local:owl"} for p in ("Short", "Long")]}
+    cells = [[(True, 1), (False, 2)], [(False, 3), (True, 4)]]
+    body = [{"outputs": [{"pass": p, "cost": c} for p, c in row]} for row in cells]
+    bare = [{k: v for k, v in r.items() if not k.endswith("Idx")} for r in RESULTS]
+    second = {"version": 2, "results": bare, "table": {"head": head, "body": body}}
+    for document in (third, second, {"results": second, "config": {}}):
+        assert_same(read(saved(tmp_path, json.dumps(document, indent=2), "out.json")), table)
+
+
+def test_flags_override_and_reach_into_a_result(tmp_path):
+    path = lines(tmp_path, RESULTS)
+    table = read(
+        path, scenario_column="vars.city", box_column="prompt.label", probe_cost_column="latencyMs"
+    )
+    assert (table.boxes, list(table.scenarios)) == (("Long", "Short"), ["Zürich 0", "Zürich 1"])
+    assert table.prices[0].tolist() == [101, 100]
+    assert read(path, cost_column="score", maximize=True).costs[0].tolist() == [-0.25, -0.75]
+    assert read(path, success_value=False).costs[0].tolist() == [0, INF]
+
+
+def test_repeats_are_a_group_and_unlabelled_twins_stay_apart(tmp_path):
+    results = [result(t, c, True, 0, city="AAB"[t]) for t in range(3) for c in range(2)]
+    table = read(lines(tmp_path, results))
+    assert table.boxes == ("local:owl #0", "local:owl #1")
+    assert table.groups.tolist() == ["0", "0", "2"]
+    assert table.prices is None
+    assert warned(table, "no cost above 0")
+
+
+def test_files_share_their_scenarios_only_if_their_tests_are_the_same(tmp_path):
+    lines(tmp_path, [result(0, 0, True, label="big")], "a.jsonl")
+    lines(tmp_path, [result(0, 0, False, label="small")], "b.jsonl")
+    assert (read(tmp_path).boxes, read(tmp_path).costs.tolist()) == (("big", "small"), [[0, INF]])
+    lines(tmp_path, [result(0, 0, False, label="small", city="Oslo")], "b.jsonl")
+    assert list(read(tmp_path).scenarios) == ["a.jsonl/0", "b.jsonl/0"]
+
+
+def test_a_refusal_names_the_place(tmp_path):
+    with pytest.raises(InputError, match=r"out\.jsonl, line 2 has no 'success'"):
+        read(lines(tmp_path, [result(0, 0, True), result(1, 0, None)]))
+    deep = json.dumps(RESULTS[0]) + "\n" + "[" * 200_000
+    with pytest.raises(InputError, match=r"out\.jsonl, line 2 .* nested past the limit"):
+        read(saved(tmp_path, deep, "out.jsonl"))
