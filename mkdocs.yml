@@ -72,6 +72,7 @@ nav:
       - methods/bounds.md
       - methods/several.md
       - methods/retraining.md
+      - methods/loop.md
       - methods/select.md
       - methods/schedule.md
       - methods/broadcast.md

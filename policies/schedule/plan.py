@@ -11,6 +11,7 @@ from ..common.description import Block
 from ..common.errors import InputError
 from ..common.files import PathLike, read_document
 from ..common.saved import Saved
+from ..common.signatures import public
 from ..common.words import counted, figure
 from .figures import Figures, HeldOut, figures_table, timeline, timetable
 from .running import Answer, Race
@@ -204,6 +205,7 @@ def _revived(value: Any) -> Any:
     return math.nan if value is None else number(value) if isinstance(value, str) else value
 
 
+@public()
 def load_schedule(path: PathLike) -> Schedule:
     """Read a schedule that ``Schedule.save`` or ``probewise schedule --out`` wrote.
 

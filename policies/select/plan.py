@@ -13,6 +13,7 @@ from ..common.errors import InputError
 from ..common.files import PathLike, read_document
 from ..common.options import suggestion
 from ..common.saved import Saved
+from ..common.signatures import public
 from ..common.words import counted
 from .arrays import Grid
 from .draws import Distribution
@@ -272,6 +273,7 @@ def _beside(
     return [(title, list(map(shown, means))), ("No box", percents(shares))]
 
 
+@public()
 def load_selection(path: PathLike) -> Selection:
     """Read a plan that ``Selection.save`` or ``probewise select --out`` wrote.
 

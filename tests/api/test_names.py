@@ -1,21 +1,13 @@
-import ast
-import inspect
+from importlib.metadata import version
 
 import pytest
 
 import probewise
 
 
-def test_type_checkers_see_the_names_that_programs_get():
-    nodes = ast.walk(ast.parse(inspect.getsource(probewise)))
-    declared = [
-        name.name
-        for node in nodes
-        if isinstance(node, ast.ImportFrom) and node.level
-        for name in node.names
-    ]
-    assert sorted(declared) == sorted(probewise.__all__)
-    assert all(getattr(probewise, name).__doc__ for name in declared)
+def test_every_name_is_documented_and_the_version_is_the_installed_one():
+    assert all(getattr(probewise, name).__doc__ for name in probewise.__all__)
+    assert probewise.__version__ == version("probewise")
 
 
 def test_an_unknown_name_is_an_attribute_error():

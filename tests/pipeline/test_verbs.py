@@ -53,10 +53,12 @@ def test_a_plan_loads_and_acts_on_the_standard_library_as_its_export_does(plans,
     assert python("-c", loaded, path) == expected
     probewise.export(path, "python", tmp_path / "exported.py")
     exported = (
-        "import sys; sys.path.append(sys.argv[1]); import exported as plan\n"
+        "import sys; from importlib import util\n"
+        "spec = util.spec_from_file_location('plan', sys.argv[1])\n"
+        "spec.loader.exec_module(plan := util.module_from_spec(spec))\n"
         f"whole = plan.{kind.upper()}; print({USES[kind]})"
     )
-    assert python("-I", "-S", "-c", exported, tmp_path) == expected
+    assert python("-I", "-S", "-c", exported, tmp_path / "exported.py") == expected
 
 
 @pytest.mark.parametrize("kind", USES)

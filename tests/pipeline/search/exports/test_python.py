@@ -106,6 +106,6 @@ def test_the_command_writes_the_module_and_spares_the_policy(cli):
     command = "export", "policy.json", "--format", "python", "--out"
     assert json.loads(cli(*command, "new/p.py", "--json").stdout)["dropped"] == []
     assert runpy.run_path("new/p.py")["run"](lambda probe: 0.5).choice == "a"
-    assert "the policy itself" in cli(*command, "policy.json", code=2).stderr
+    assert "the plan itself" in cli(*command, "policy.json", code=2).stderr
     with pytest.raises(InputError, match="python, mlflow, litellm, order"):
         export("policy.json", "pickle", "p.pkl")

@@ -12,7 +12,7 @@ import pytest
 
 import probewise
 from probewise.pipeline.search.report import page
-from probewise.pipeline.search.stages import results
+from probewise.pipeline.search.stages import metrics as measuring
 from probewise.pipeline.search.stages.folder import publishing
 from tests.pipeline.search.stages.logs import QUICK, QUICK_FLAGS, contents, long_log, wide_log
 
@@ -89,7 +89,7 @@ def test_rewards_give_the_results_of_costs_in_the_other_sign(tmp_path, no_page):
 def test_the_held_out_part_gives_the_same_figures_in_pieces(tmp_path, monkeypatch, no_page):
     log = wide_log().assign(group=np.arange(160) % 80)
     whole = probewise.run(log, tmp_path, probe_cost=1, **QUICK).metrics
-    monkeypatch.setattr(results, "_CELLS_A_PART", 30)
+    monkeypatch.setattr(measuring, "_CELLS_A_PART", 30)
     pieces = probewise.report(tmp_path).metrics
     for key in "saving", "baselines":
         assert pieces[key] == pytest.approx(whole[key])
