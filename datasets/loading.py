@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from ..policies.common.errors import DataWarning, InputError
 from ..policies.common.words import printable
-from .cells.totals import without_total
+from .cells.derived import with_derived
+from .cells.totals import without_summaries
 from .formats import parquet
 from .formats.arff import looks_like_arff, read_arff
 from .formats.decoding import ZIP_MAGIC, as_utf8, unpacked
@@ -37,7 +38,7 @@ def load(data: Data, wanted: Collection[str], options: ReadOptions) -> Sheet:
         sheet = read_object(data, wanted)
     if not len(sheet):
         raise InputError(f"{sheet.label} has no rows. Give a table with at least one row of data.")
-    return sheet
+    return sheet if files else with_derived(sheet, wanted)
 
 
 def load_file(
@@ -60,7 +61,7 @@ def load_file(
         if name not in sheet.headers:
             known = None if value == "__HIVE_DEFAULT_PARTITION__" else value
             cells = cells.append_column(name, pa.repeat(pa.scalar(known, "string"), len(sheet)))
-    return replace(sheet, cells=cells)
+    return with_derived(replace(sheet, cells=cells), wanted)
 
 
 def _read_bytes(label: str, content: bytes, wanted: Collection[str], options: ReadOptions) -> Sheet:
@@ -68,7 +69,7 @@ def _read_bytes(label: str, content: bytes, wanted: Collection[str], options: Re
     if content.startswith(parquet.MAGIC):
         return parquet.read_parquet(label, pa.py_buffer(content), wanted)
     if content.startswith(ZIP_MAGIC):
-        return without_total(read_workbook(label, content, wanted, options), options)
+        return without_summaries(read_workbook(label, content, wanted, options), options)
     if content.startswith(_OLD_EXCEL_MAGIC):
         raise InputError(f"{label} is an old or encrypted Excel file. Save it as xlsx or CSV.")
     if content and label.lower().endswith((".parquet", ".xlsx")):
@@ -81,7 +82,7 @@ def _read_bytes(label: str, content: bytes, wanted: Collection[str], options: Re
     elif looks_like_arff(content):
         sheet = read_arff(label, content)
     else:
-        sheet = without_total(read_delimited(label, content, wanted, options), options)
+        sheet = without_summaries(read_delimited(label, content, wanted, options), options)
     return replace(sheet, notes=(*notes, *sheet.notes))
 
 

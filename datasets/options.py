@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 from ..policies.common.errors import InputError
-from ..policies.common.options import NOT_NEGATIVE, Check, Options, option, whole
+from ..policies.common.options import NOT_NEGATIVE, POSITIVE, Check, Options, option, whole
 
 # A log or a side table as a user gives it: a path, a pattern, a frame, an array or records.
 Data = Any
@@ -26,8 +26,8 @@ def _is_delimiter(mark: Any) -> bool:
     return one or mark in ("tab", "\\t")
 
 
-def _column(role: str, holds: str) -> Any:
-    return option(None, f"The column of {holds}, if not {role}.", metavar="NAME")
+def _column(role: str, holds: str, **more: Any) -> Any:
+    return option(None, f"The column of {holds}, if not {role}.", metavar="NAME", **more)
 
 
 def _list(spelling: str, metavar: str, text: str) -> Any:
@@ -64,8 +64,23 @@ class _Columns(Options):
     layout: str | None = option(
         None, "A row for each probe (long), or for each scenario (wide).", choices=("long", "wide")
     )
-    scenario_column: str | None = _column("scenario", "scenario names")
-    box_column: str | None = _column("box", "box names")
+    cells: str | None = option(
+        None,
+        "What the costs are. A running time is the price, and a finished run is a success.",
+        choices=("costs", "runtimes"),
+    )
+    cutoff: float | None = option(
+        None, "A running time from which a run has failed, at this price.", POSITIVE,
+        metavar="SECONDS",
+    )  # fmt: skip
+    scenario_column: str | None = _column("scenario", "scenario names", only="python")
+    scenario_columns: Sequence[str] = _list(
+        "--scenario-column", "NAME", "A column of scenario names; several are joined with /."
+    )
+    box_column: str | None = _column("box", "box names", only="python")
+    box_columns: Sequence[str] = _list(
+        "--box-column", "NAME", "A column of box names; several are joined with /."
+    )
     cost_column: str | None = _column("cost", "costs")
     probe_cost_column: str | None = _column("probe_cost", "prices")
     latency_column: str | None = _column("latency", "waiting times")
@@ -74,7 +89,10 @@ class _Columns(Options):
     group_column: str | None = _column("group", "labels that a split keeps together")
     chance_column: str | None = _column("chance", "chances that a probe was made")
     success_column: str | None = option(None, "The verdicts of a pass-or-fail log.", metavar="NAME")
-    success_value: object = option(None, "The verdict that a search looks for.", metavar="VALUE")
+    success_value: object = option(None, "The verdict that a search looks for.", only="python")
+    success_values: Sequence[str] = _list(
+        "--success-value", "VALUE", "A verdict that a search looks for; in a wide log, a cell."
+    )
     ignore_columns: Sequence[str] = _list("--ignore-column", "NAME", "A column to leave out.")
     ignore_boxes: Sequence[str] = _list("--ignore-box", "NAME", "A box to leave out.")
 
@@ -135,12 +153,35 @@ class ReadOptions(_Syntax, _Gaps, _Columns, _Meaning):
         super().__post_init__()
         if self.delimiter in ("tab", "\\t"):
             object.__setattr__(self, "delimiter", "\t")
-        if self.success_value is not None and self.success_column is None:
-            raise InputError("--success-value needs --success-column, the column that holds it.")
+        for name in ("scenario_column", "box_column", "success_value"):
+            self._fold(name)
+        if self.cells == "runtimes" and (self.maximize or self.probe_cost_column):
+            other = "--maximize" if self.maximize else "--probe-cost-column"
+            raise InputError(f"--cells runtimes and {other} contradict each other. Keep one.")
+        if self.cutoff is not None and self.cells != "runtimes":
+            raise InputError("--cutoff is a limit on running times. Give --cells runtimes too.")
         if self.no_context and self.context is not None:
             raise InputError("--context and --no-context contradict each other. Keep one.")
         if self.probe_cost is not None and self.probe_costs is not None:
             raise InputError("--probe-cost and --probe-costs both give the price. Keep one.")
+
+    def _fold(self, name: str) -> None:
+        """Move a plural into its singular, so that there is one field to read and to replace."""
+        several = getattr(self, f"{name}s")
+        if several and getattr(self, name) is not None:
+            raise InputError(f"{name}= and {name}s= say the same thing. Keep one.")
+        if several:
+            is_name = name != "success_value" or len(several) == 1
+            object.__setattr__(self, name, "/".join(several) if is_name else frozenset(several))
+            object.__setattr__(self, f"{name}s", ())
+
+    @property
+    def successes(self) -> tuple[str, ...]:
+        """The verdicts that a search looks for."""
+        value = self.success_value
+        if isinstance(value, list | tuple | set | frozenset):
+            return tuple(sorted(map(str, value)))
+        return () if value is None else (str(value),)
 
     def with_role(self, role: str) -> dict[str, Any]:
         return super().with_role(role) | (

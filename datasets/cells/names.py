@@ -74,8 +74,11 @@ def alike_warning(things: str, names: Collection[object]) -> str | None:
 
 
 def _encode(cells: pa.ChunkedArray, exact: bool) -> Names:
-    if isinstance(cells.type, pa.BaseExtensionType):  # Such as a UUID.
-        texts = [None if cell is None else str(cell) for cell in cells.to_pandas()]
+    if isinstance(
+        cells.type, pa.BaseExtensionType
+    ):  # Before pyarrow 26, pandas gets a UUID's bytes.
+        values = cells.to_pylist() if cells.type == pa.uuid() else cells.to_pandas()
+        texts = [None if value is None else str(value) for value in values]
         cells = pa.chunked_array([texts], pa.string())
     if not pa.types.is_dictionary(cells.type):
         cells = decoded(cells)

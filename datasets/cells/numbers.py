@@ -1,6 +1,5 @@
 """Numbers as people write them. What could mean two things is an error, never a guess."""
 
-import re
 from collections.abc import Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -12,11 +11,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...policies.common.errors import InputError
 from ..arrays import Bools, Floats
-from ..formats.numerals import BLANK_WORDS, CURRENCY, INFINITIES, LOOK_ALIKES, NUMBER, TRUTH
+from ..formats.numerals import BLANK_WORDS, INFINITIES, LOOK_ALIKES, TRUTH
 from ..formats.sheet import Block, Sheet, decoded, is_text, mask, shown, try_cast
 from ..options import ReadOptions
+from .units import COMPOUND, QUANTITY, Unit, check_one_kind, seconds
 
 _CACHED_CELLS, _FEWEST_ROWS, _THREADED_CELLS = 1 << 17, 1 << 10, 1 << 20
 _OTHER = {".": ",", ",": "."}
@@ -51,7 +50,7 @@ class _Spelling:
         if mask(pc.match_substring_regex(words, f"[{''.join(LOOK_ALIKES)}]")).any():
             for odd, plain in LOOK_ALIKES.items():
                 words = pc.replace_substring(words, odd, plain)
-        parts = pc.extract_regex(words, NUMBER)
+        parts = pc.extract_regex(words, QUANTITY)
         digits = pc.struct_field(parts, "digits")
         fits = {mark: mask(pc.match_substring_regex(digits, _grammar(mark))) for mark in _OTHER}
         return cls(np.asarray(encoded.indices), words, parts, fits)
@@ -74,11 +73,17 @@ class NumberReader:
         self._blanks = blank_words(options)
 
     def read(
-        self, header: str, failures: Collection[str] = (), truths: bool = False, advice: str = ""
+        self,
+        header: str,
+        failures: Collection[str] = (),
+        truths: bool = False,
+        advice: str = "",
+        loose: bool = False,
     ) -> Floats:
         """Return a column, perhaps read-only, with NaN for a blank and inf for a failure.
 
         ``failures`` lists the words and numbers for one, and ``truths`` admits true and false.
+        ``loose`` admits several units, as a row of counts or shares brings to a column.
         """
         cells = decoded(self._sheet.column(header))
         if is_text(cells.type):
@@ -86,7 +91,7 @@ class NumberReader:
             if values is None:
                 meanings = dict.fromkeys(self._blanks, np.nan) | INFINITIES
                 meanings |= {word.strip().lower(): np.inf for word in failures}
-                values = self._spelt(header, meanings | (TRUTH if truths else {}), advice)
+                values = self._spelt(header, meanings | (TRUTH if truths else {}), advice, loose)
         else:
             values = self._typed(header, cells, truths, advice)
         return self._with_codes(values, failures, single=cells.type == pa.float32())
@@ -154,8 +159,11 @@ class NumberReader:
             return False
         return self._sheet.semicolons or self._commas_anywhere
 
-    def _spelt(self, header: str, meanings: dict[str, float], advice: str) -> Floats:
+    def _spelt(self, header: str, meanings: dict[str, float], advice: str, loose: bool) -> Floats:
         spelling = _Spelling.of(decoded(self._sheet.column(header)))
+        is_compound = pc.match_substring_regex(spelling.words, COMPOUND)
+        compounds = {word: seconds(word) for word in spelling.words.filter(is_compound).to_pylist()}
+        meanings = compounds | meanings
         known = pa.array(list(meanings), spelling.words.type)
         positions = np.asarray(pc.index_in(spelling.words, known).fill_null(-1))
         values = np.array([*meanings.values(), np.nan])[positions]
@@ -174,24 +182,22 @@ class NumberReader:
         parts = spelling.parts.filter(numeric)
         digits = pc.replace_substring_regex(parts.field("digits"), f"[{_OTHER[mark]}' ]", "")
         affixes = _joined(parts.field("before"), parts.field("after")).dictionary_encode()
-        factors = np.ones(len(values))
-        factors[numeric] = self._factors(header, affixes.dictionary.to_pylist())[affixes.indices]
-        refuse(np.isnan(factors), _not_a_number(advice))
+        units = [Unit.of(affix) for affix in affixes.dictionary.to_pylist()]
+        factors = np.ones((len(values), 2))
+        factors[numeric] = np.reshape([(u.times, u.over) for u in units], (-1, 2))[affixes.indices]
+        refuse(np.isnan(factors[:, 0]), _not_a_number(advice))
         plain = _joined(pc.replace_substring(digits, ",", "."), parts.field("exponent"))
-        values[numeric] = np.asarray(plain.cast(pa.float64())) / factors[numeric]
+        values[numeric] = np.asarray(plain.cast(pa.float64()))
+        values = values * factors[:, 0] / factors[:, 1]
+        if not loose:
+            column = f"{self._sheet.label}, column {shown(header)}"
+            check_one_kind(column, [*units, *(map(Unit.of, ["min"]) if compounds else ())])
+            if compounds or any(unit.is_time and unit.times != unit.over for unit in units):
+                bare = np.zeros(len(values), np.bool_)
+                bare[numeric] = np.array([not u.name for u in units], np.bool_)[affixes.indices]
+                coded = np.isin(values, _numbers_among(frozenset(meanings)))
+                refuse(bare & (values != 0) & ~coded, "{} has no unit, unlike other cells. Add it.")
         return np.asarray(values[spelling.codes])
-
-    def _factors(self, header: str, affixes: list[str]) -> Floats:
-        """Return what each sign, bracket and per cent sign divides by; NaN if it makes no sense."""
-        units = sorted({unit for affix in affixes for unit in re.findall(f"{CURRENCY}|%", affix)})
-        if len(units) > 1:
-            raise InputError(
-                f"{self._sheet.label}, column {shown(header)} mixes {units[0].upper()} and "
-                f"{units[1].upper()}. Convert its numbers to one unit."
-            )
-        signs = {"": 1.0, "+": 1.0, "-": -1.0, "()": -1.0}
-        factors = np.array([signs.get(re.sub(r"[^-+()]", "", affix), np.nan) for affix in affixes])
-        return np.where(["%" in affix for affix in affixes], 100 * factors, factors)
 
     def _decimal_mark(self, header: str, spelling: _Spelling) -> str:
         doubtful = spelling.either(".") | spelling.either(",")

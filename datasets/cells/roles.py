@@ -53,7 +53,8 @@ _RANGES = {  # The lowest value, the highest, and what to say of any other.
 
 def wanted_by(options: ReadOptions) -> frozenset[str]:
     """Return the names that may mean something in a log's header."""
-    return keys_of([*USUAL, *OTHER_WORDS_FOR_COST, *options.named_columns().values()])
+    nested = [name for name in options.context_columns if "." in name]
+    return keys_of([*USUAL, *OTHER_WORDS_FOR_COST, *options.named_columns().values(), *nested])
 
 
 def resembled(header: str, roles: list[str]) -> str | None:

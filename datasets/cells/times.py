@@ -53,7 +53,8 @@ def read_times(sheet: Sheet, header: str, options: ReadOptions) -> tuple[Floats,
         seconds = np.array([_since_midnight(word) for word in words])
     refuse(
         np.isnan(seconds) & np.array([bool(word) for word in words]),
-        "{} is not a date. Write it like 2024-01-31 or 2024-01-31 14:30, and check --dates.",
+        "{} is not a date. Write it like 2024-01-31 or 2024-01-31 14:30, and check --dates. If it "
+        "is a duration, name the column with --probe-cost-column or --ignore-column.",
     )
     return np.append(seconds, np.nan)[names.codes], dated
 

@@ -1,42 +1,219 @@
-"""The row of sums or means that people put below a table."""
+"""The rows of sums, means, counts and scores that people put above or below a table.
+
+A name alone never costs a row its place: its numbers must follow from the other rows.
+"""
 
 import math
 import re
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice, takewhile
 
 import numpy as np
+import pyarrow.compute as pc
 
 from ...policies.common.errors import InputError
-from ..formats.numerals import is_number
-from ..formats.sheet import Sheet
+from ..arrays import Bools, Floats
+from ..formats.numerals import FAILURE_WORDS, looks_numeric
+from ..formats.sheet import Sheet, in_words, mask, shown
 from ..options import ReadOptions
 from .numbers import NumberReader
 
-_TOTAL = re.compile(r"(?i)(grand )?(totals?|sum|summe|gesamt|mean|average):?")
+_KINDS = {  # The first that a word of the name matches.
+    "par": r"par|penali[sz]ed",
+    "unsolved": r"unsolved|timeouts?|timed|failed|failures",
+    "solved": r"solved|successes|passed|correct|finished|count|accuracy",
+    "spread": r"median|min(imum)?|max(imum)?|std(ev|dev)?|sd|deviation|geo(mean|metric)|gmean",
+    "total": r"totals?|sum|summe|gesamt|mean|average|avg|mittelwert|moyenne|overall|all",
+}
+_FILLERS = (
+    r"grand|number|num|nb|no|nr|n|of|instances?|problems?|benchmarks?|tasks?|scores?|rate|out|dev|"
+    r"(run|cpu|wall)?times?|run|cpu|wall|costs?|s|sec|seconds|standard|arithmetic"
+)
+_STATISTICS: dict[str, list[Callable[[Floats], float]]] = {
+    "total": [np.sum, np.mean],
+    "solved": [np.sum, np.mean, lambda values: 100 * values.mean()],  # Of ones and zeros.
+    "spread": [
+        np.median,
+        np.min,
+        np.max,
+        np.std,
+        lambda values: values.std(ddof=min(len(values) - 1, 1)),
+        lambda values: np.exp(np.log(values).mean()) if values.min() > 0 else 0.0,
+    ],
+}
+_MOST_ROWS, _NAME_COLUMNS = 200, 8
 
 
-def without_total(sheet: Sheet, options: ReadOptions) -> Sheet:
-    """Drop a last row that sums up the others, from a sheet of text."""
-    if len(sheet) < 3 or not _ends_in_total(sheet, options):
+@dataclass(frozen=True)
+class _Candidate:
+    """A row whose name, in ``column``, is that of a summary."""
+
+    row: int
+    column: int
+    name: str
+    kind: str
+
+
+@dataclass(frozen=True, eq=False)
+class _Claim:
+    """A number of such a row, the error that rounding allows it, and the cells that it is about."""
+
+    value: float
+    slack: float
+    cells: Floats
+
+    def is_about(self, value: float) -> bool:
+        return math.isclose(self.value, value, rel_tol=1e-3, abs_tol=self.slack)
+
+    def is_the(self, statistic: Callable[[Floats], float]) -> bool:
+        finite = self.cells[np.isfinite(self.cells)]
+        return not len(finite) or self.is_about(float(statistic(finite)))
+
+
+def without_summaries(sheet: Sheet, options: ReadOptions) -> Sheet:
+    """Drop the first and last rows that sum up the others, from a sheet of text."""
+    ends = range(len(sheet)), range(len(sheet) - 1, -1, -1)
+    runs = (takewhile(bool, (_candidate(sheet, r) for r in islice(e, _MOST_ROWS))) for e in ends)
+    named = sorted({each for run in runs for each in run if each}, key=lambda each: each.row)
+    if not named or len(sheet) - len(named) < 2:
         return sheet
-    note = f"{sheet.line(len(sheet) - 1)} sums up the rows above it, and was left out."
-    return replace(sheet, cells=sheet.cells[:-1], notes=(*sheet.notes, note))
+    found = _Judge(sheet, options).summaries(named)
+    notes = [f"{sheet.line(c.row)} sums up the other rows, and was left out." for c in found]
+    notes += [
+        f"{sheet.line(c.row)} is named {shown(c.name)} but does not add up, so it was read as a "
+        "scenario. If it is a summary, delete it."
+        for c in named
+        if c not in found and c.kind in ("par", "solved") and not c.name.isalnum()
+    ]
+    kept = np.delete(np.arange(len(sheet)), [each.row for each in found]) if found else None
+    return replace(sheet if kept is None else sheet.take(kept), notes=(*sheet.notes, *notes))
 
 
-def _ends_in_total(sheet: Sheet, options: ReadOptions) -> bool:
-    last = [(cells[-1].as_py() or "").strip() for cells in sheet.cells.columns]
-    if not any(map(_TOTAL.fullmatch, last)):
-        return False
-    headers = [header for header, cell in zip(sheet.headers, last, strict=True) if is_number(cell)]
-    numbers = NumberReader(sheet, headers, options)
-    agreements = []
-    for header in headers:
-        try:
-            values = numbers.read(header)
-        except InputError:
-            continue
-        above = values[:-1][np.isfinite(values[:-1])]
-        if above.any():
-            summaries = above.sum(), above.mean()
-            agreements.append(any(math.isclose(values[-1], s, rel_tol=1e-3) for s in summaries))
-    return bool(agreements) and all(agreements)
+def _candidate(sheet: Sheet, row: int) -> _Candidate | None:
+    columns = range(sheet.cells.num_columns)
+    for column in (*columns[:_NAME_COLUMNS], *columns[_NAME_COLUMNS:][-1:]):
+        name = (sheet.cells.column(column)[row].as_py() or "").strip()
+        if not looks_numeric(name):
+            kind = _kind(name)
+            return _Candidate(row, column, name, kind) if kind else None
+    return None
+
+
+def _kind(name: str) -> str | None:
+    words = re.sub(r"\b(par|of) ?\d+\b", r"\1", in_words(name[:80])).split()
+    if not all(re.fullmatch("|".join([*_KINDS.values(), _FILLERS]), word) for word in words):
+        return None
+    return next((k for k, own in _KINDS.items() if any(re.fullmatch(own, w) for w in words)), None)
+
+
+class _Judge:
+    """Checks the numbers of a row against those of others."""
+
+    def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
+        self._sheet, self._options = sheet, options
+
+    @cached_property
+    def _columns(self) -> dict[int, Floats]:
+        """The columns that hold numbers, by position."""
+        sheet, options, columns = self._sheet, self._options, {}
+        failures = FAILURE_WORDS | set(options.failure_values)
+        numbers = NumberReader(sheet, sheet.headers, options)
+        for column, header in enumerate(sheet.headers):
+            with suppress(InputError):
+                columns[column] = numbers.read(header, failures, truths=True, loose=True)
+        return columns
+
+    def summaries(self, named: list[_Candidate]) -> list[_Candidate]:
+        """Return those that are what they are called."""
+        body = np.ones(len(self._sheet), np.bool_)
+        body[[each.row for each in named]] = False
+        # A name that recurs among the rows is that of a box or a scenario.
+        named = [c for c in named if not (self._like(c.row, c.column) & body).any()]
+        found = [each for each in named if self._holds(each, body)]
+        body[:] = True  # Those that failed may be scenarios, which the others sum up too.
+        body[[each.row for each in found]] = False
+        for each in (each for each in named if each not in found):
+            if self._holds(each, body & ~self._like(each.row, each.column)):
+                found.append(each)
+        partly = {each.name for each in named if each not in found}
+        found = [each for each in found if each.name not in partly]
+        if len({each.name for each in found}) == 1 and found[0].kind == "spread":
+            values = {column[each.row] for column in self._columns.values() for each in found}
+            return found if len(values) > 2 else []  # A scenario may well be the least or greatest.
+        return sorted(found, key=lambda each: each.row)
+
+    def _like(self, row: int, column: int) -> Bools:
+        cells = self._sheet.cells.column(column)
+        return mask(pc.equal(cells, cells[row]))
+
+    def _holds(self, named: _Candidate, body: Bools) -> bool:
+        """Try all rows, and then those with the same other words, as for one box of a long log."""
+        if self._follows(named.kind, list(self._claims(named.row, body))):
+            return True
+        alike = body.copy()
+        for column in set(range(len(self._sheet.headers))) - {named.column, *self._columns}:
+            if self._sheet.cells.column(column)[named.row].as_py():
+                alike &= self._like(named.row, column)
+        is_some = 2 <= alike.sum() < body.sum()
+        return bool(is_some) and self._follows(named.kind, list(self._claims(named.row, alike)))
+
+    def _claims(self, row: int, body: Bools) -> Iterator[_Claim]:
+        for column, values in self._columns.items():
+            if np.isfinite(values[row]) and not np.isnan(values[body]).all():
+                text = self._sheet.cells.column(column)[row].as_py().strip()
+                decimals = re.search(r"[.,](\d+)\D*$", text)
+                # A small whole number is near too many things to be taken as rounded.
+                slack = 0.5 * 10.0 ** -len(decimals[1]) if decimals else 0.5 * (values[row] >= 10)
+                slack = max(slack, 0.0 if decimals else 0.5) / 100 if "%" in text else slack
+                yield _Claim(values[row], slack + 1e-12, values[body])
+
+    def _follows(self, kind: str, claims: Sequence[_Claim]) -> bool:
+        if not any(claim.cells[np.isfinite(claim.cells)].any() for claim in claims):
+            return False
+        statistics = _STATISTICS.get(kind, [])
+        if kind == "total":  # One row may sum some columns and average others.
+            return all(any(claim.is_the(of) for of in statistics) for claim in claims)
+        if any(all(claim.is_the(of) for claim in claims) for of in statistics):
+            return True
+        if kind == "spread":
+            return False
+        # A run that was stopped shows as a word, or as a time at or a little over a round limit.
+        longest = max(claim.cells[np.isfinite(claim.cells)].max(initial=0) for claim in claims)
+        unit = 10.0 ** (math.floor(math.log10(longest or 1)) - 1)
+        rounded = (longest // step * step for step in (unit, 10 * unit))
+        limits = {np.inf, longest, *(limit for limit in rounded if limit > 0.9 * longest)}
+        return any(
+            _is_par(claims, limit) if kind == "par" else _is_count(kind, claims, limit)
+            for limit in limits | {self._options.cutoff or np.inf}
+        )
+
+
+def _is_count(kind: str, claims: Sequence[_Claim], limit: float) -> bool:
+    """Whether all numbers count the runs within the limit, or the others, or give their share."""
+    counts = [((claim.cells < limit) == (kind == "solved")).sum() for claim in claims]
+    rows = len(claims[0].cells)
+    return any(
+        all(claim.is_about(count * unit) for claim, count in zip(claims, counts, strict=True))
+        for unit in (1, 1 / rows, 100 / rows)
+    )
+
+
+def _is_par(claims: Sequence[_Claim], limit: float) -> bool:
+    """Whether one penalty for an unsolved instance explains all scores, as means or as sums."""
+    for scale in (len(claims[0].cells), 1):
+        low, high = 0.0, np.inf
+        for claim in claims:
+            solved = claim.cells[claim.cells < limit]
+            unsolved, excess = len(claim.cells) - len(solved), claim.value * scale - solved.sum()
+            slack = scale * max(claim.slack, 1e-3 * abs(claim.value))
+            if unsolved:
+                low = max(low, (excess - slack) / unsolved, solved.max(initial=0))
+                high = min(high, (excess + slack) / unsolved)
+            elif abs(excess) > slack:
+                high = -np.inf
+        if low <= high:
+            return True
+    return False

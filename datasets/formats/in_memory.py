@@ -1,7 +1,7 @@
 """Tables that are already in memory: DataFrames, Arrow tables, arrays and lists of dicts."""
 
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import chain, compress
@@ -15,6 +15,7 @@ from ...policies.common.errors import InputError
 from ..arrays import Floats, Ints
 from ..options import Data
 from .limits import check_cells, check_width
+from .nested import reached
 from .parquet import annotated
 from .sheet import UNNAMED, Block, Sheet, first_spellings, shown, tidy
 
@@ -24,18 +25,18 @@ _STRIPE = 64  # So many columns of a block stay within the cache.
 def read_object(data: Data, wanted: Collection[str]) -> Sheet:
     """Read anything that holds a table."""
     if isinstance(data, pd.DataFrame):
-        return _read_frame(data)
+        return _read_frame(data, wanted)
     label = "the table"
     if isinstance(data, list | tuple) and all(isinstance(row, Mapping) for row in data):
         sheet = read_records(label, data, lambda row: f"{label}, row {row + 1}", wanted, exact=True)
         return replace(sheet, numbered=True)
     try:
         if hasattr(data, "__arrow_c_stream__") and not isinstance(data, pd.Series):
-            cells = pa.table(data)
+            cells = _as_table(data)
             sheet = Sheet(label, cells, lambda row: f"{label}, row {row + 1}", exact=True)
             return annotated(sheet, cells.schema.metadata, 0, wanted)
         if isinstance(data, Mapping | list | tuple | np.ndarray):
-            return _read_frame(pd.DataFrame(data))
+            return _read_frame(pd.DataFrame(data), wanted)
     except InputError:
         raise
     except (ValueError, TypeError) as error:
@@ -44,6 +45,15 @@ def read_object(data: Data, wanted: Collection[str]) -> Sheet:
         f"A {type(data).__name__} is not a table. Give a DataFrame, an Arrow table, a list of "
         "dicts, or the path of a file or a folder."
     )
+
+
+def _as_table(data: Data) -> pa.Table:
+    """Take Arrow's own objects as they are: before pyarrow 25, exporting a view may crash."""
+    if isinstance(data, pa.RecordBatch):
+        return pa.Table.from_batches([data])
+    if isinstance(data, pa.RecordBatchReader):
+        return data.read_all()
+    return data if isinstance(data, pa.Table) else pa.table(data)
 
 
 def read_records(
@@ -67,8 +77,10 @@ def read_records(
                 raise InputError(f"{line(row)} has the key {shown(name)} twice. Keep one.")
             values[row] = values[row] if earlier is None else earlier
         columns[spelling[name]] = values
-    cells = pa.table({_valid(name): _array(values) for name, values in columns.items()})
-    return Sheet(label, cells, line, exact=exact)
+    inner = list(reached(columns, columns.__getitem__, wanted))
+    columns |= {name: values for name, _, values in inner}
+    cells = pa.table({_valid(name): as_array(values) for name, values in columns.items()})
+    return Sheet(label, cells, line, exact=exact, sources=frozenset(h for _, h, _ in inner))
 
 
 def as_cell(value: object) -> str:
@@ -84,7 +96,8 @@ def _valid(text: str) -> str:
     return text if text.isascii() else text.encode(errors="backslashreplace").decode()
 
 
-def _array(values: Any) -> pa.Array:
+def as_array(values: Any) -> pa.Array:
+    """Return values of one plain type as they are, and any others as text."""
     try:
         cells = pa.array(values, from_pandas=True)
         if not pa.types.is_nested(cells.type) and not isinstance(cells.type, pa.BaseExtensionType):
@@ -141,6 +154,9 @@ class _FrameSheet(Sheet):
         cuts = (self.matrix[start : start + height] for start in range(0, len(self), height))
         return [(len(rows), partial(copy, rows)) for rows in cuts]
 
+    def adding(self, header: str, cells: pa.Array, sources: Iterable[str] = ()) -> Sheet:
+        return self._in_arrow().adding(header, cells, sources)
+
     def take(self, rows: Ints) -> Sheet:
         return self._in_arrow().take(rows)
 
@@ -150,7 +166,7 @@ class _FrameSheet(Sheet):
         return self.holding(pa.Table.from_arrays(columns, names=self.names))
 
 
-def _read_frame(frame: pd.DataFrame) -> Sheet:
+def _read_frame(frame: pd.DataFrame, wanted: Collection[str]) -> Sheet:
     label, index = "the DataFrame", frame.index
     check_width(label, frame.shape[1])
     names: Any = frame.columns
@@ -159,7 +175,11 @@ def _read_frame(frame: pd.DataFrame) -> Sheet:
     headers = [_header(name, position) for position, name in enumerate(names.tolist())]
     is_float = (frame.dtypes.to_numpy() == np.dtype(np.float64)).tolist()
     matrix = frame.iloc[:, np.flatnonzero(is_float)].to_numpy(np.float64)
-    columns = [_array(frame.iloc[:, i]) for i, in_matrix in enumerate(is_float) if not in_matrix]
+    columns = [as_array(frame.iloc[:, i]) for i, in_matrix in enumerate(is_float) if not in_matrix]
+    inner = list(reached(headers, lambda header: frame.iloc[:, headers.index(header)], wanted))
+    headers += [name for name, _, _ in inner]
+    is_float += [False] * len(inner)
+    columns += [as_array(values) for _, _, values in inner]
     counts_rows = index.name is None and pd.api.types.is_integer_dtype(index)
     numbered = counts_rows and (
         not index.is_unique or not len(index) or (index.min(), index.max()) == (0, len(index) - 1)
@@ -171,7 +191,7 @@ def _read_frame(frame: pd.DataFrame) -> Sheet:
                 own.append(header)
                 headers.append(header)
                 is_float.append(False)
-                columns.append(_array(index.get_level_values(level)))
+                columns.append(as_array(index.get_level_values(level)))
     others = [header for header, in_matrix in zip(headers, is_float, strict=True) if not in_matrix]
     return _FrameSheet(
         label,
@@ -181,6 +201,7 @@ def _read_frame(frame: pd.DataFrame) -> Sheet:
         index=own[0] if len(own) == 1 else None,
         levels=tuple(own) if len(own) > 1 else (),
         numbered=numbered,
+        sources=frozenset(header for _, header, _ in inner),
         names=headers,
         is_float=is_float,
         matrix=matrix,

@@ -15,15 +15,22 @@ INFINITIES = {
     sign + word: float(sign + "inf") for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")
 }
 CURRENCY = r"(?:us|ca|au|nz|hk|[acrs])?[$€£¥￥₹₩₽₺₪₫฿₴₦₱]|usd|eur|gbp|chf|jpy|cny|inr|kr\.?|zł|kč"
-NUMBER = (
-    rf"^(?P<before>[-+(]? ?(?:(?:{CURRENCY}) ?[-(]?)?)"
-    r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?\.?)(?P<exponent>(?:e[-+]?[0-9]+)?)"
-    rf"(?P<after>\)? ?(?:{CURRENCY}|%)?[-)]?)$"
-)
-_NUMBER_IN_PYTHON = re.compile(NUMBER)
 LOOK_ALIKES = {"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
 LOOK_ALIKES |= {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789+-.,"}  # Full width.
 _PLAIN = str.maketrans(LOOK_ALIKES)
+
+
+def number_pattern(units: str) -> str:
+    """Return the pattern of a number that one of these units may follow."""
+    return (
+        rf"^(?P<before>[-+(]? ?(?:(?:{CURRENCY}) ?[-(]?)?)"
+        r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?\.?)(?P<exponent>(?:e[-+]?[0-9]+)?)"
+        rf"(?P<after>\)? ?(?:{units})?[-)]?)$"
+    )
+
+
+# Without units of time: 5s may name a box, a scenario or a category.
+_NUMBER_IN_PYTHON = re.compile(number_pattern(f"{CURRENCY}|%"))
 
 
 def looks_numeric(cell: str) -> bool:

@@ -86,7 +86,7 @@ def read_parquet(
     check_width(label, 0 if METADATA_KEY in (metadata.metadata or {}) else len(schema))
     is_long = any(header_key(name) == "box" for name in schema.names)
     check_cells(label, (stop - start) * (1 if is_long else len(schema) - 1))
-    names = None if only is None else [name for name in schema.names if header_key(name) in only]
+    names = None if only is None else [name for name in schema.names if _is_needed(name, only)]
     with _opened(label, source, metadata, repetitive) as file:
         cells = file.read(names) if stretch is None else _read_stretch(file, stretch, names)
         cells.validate(full=True)
@@ -96,6 +96,12 @@ def read_parquet(
         cells = pa.Table.from_arrays(columns, names=schema.names)
     sheet = Sheet(label, cells, lambda row: f"{label}, row {start + row + 1}", exact=True)
     return annotated(sheet, metadata.metadata, start, wanted)
+
+
+def _is_needed(header: str, only: Collection[str]) -> bool:
+    """Whether a column is asked for, or a name such as a.b or a/b may be derived from it."""
+    key = header_key(header)
+    return key in only or any(key in name for name in only if "." in name or "/" in name)
 
 
 def _repetitive(file: pq.ParquetFile) -> list[str]:

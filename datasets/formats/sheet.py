@@ -45,6 +45,7 @@ class Sheet:
         numbered: The index only counts the rows from 0.
         lacking: For a column that only some files have, one of the others.
         notes: What was assumed so far.
+        sources: The columns from which others were derived.
     """
 
     label: str
@@ -58,6 +59,7 @@ class Sheet:
     lacking: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     facts: Facts = Facts()
+    sources: frozenset[str] = frozenset()
 
     def __len__(self) -> int:
         return int(self.cells.num_rows)
@@ -153,6 +155,11 @@ class Sheet:
         about = {item.name: getattr(self, item.name) for item in fields(Sheet)}
         return Sheet(**about | {"cells": cells})
 
+    def adding(self, header: str, cells: pa.Array, sources: Iterable[str] = ()) -> "Sheet":
+        """Return the sheet with one more column."""
+        more = self.cells.append_column(header, cells)
+        return replace(self, cells=more, sources=self.sources.union(sources))
+
     def take(self, rows: Ints) -> "Sheet":
         """Return the given rows, which still know their lines."""
         line = self.line
@@ -171,6 +178,11 @@ def text_table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> pa.Tabl
 def header_key(header: str) -> str:
     """Return what "Probe Cost", "probe-cost" and "probeCost" have in common."""
     return _SPACING.sub("", unicodedata.normalize("NFKC", header)).casefold()
+
+
+def in_words(name: str) -> str:
+    """Return "created at" for "createdAt", "CREATED_AT" and "Created at:"."""
+    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).casefold()
 
 
 def tidy(text: str) -> str:
@@ -260,6 +272,7 @@ def stack(label: str, sheets: Sequence[Sheet], wanted: Collection[str]) -> Sheet
         index=sheets[0].index,
         levels=sheets[0].levels,
         lacking=lacking,
+        sources=frozenset(source for sheet in sheets for source in sheet.sources),
         notes=tuple(dict.fromkeys(note for sheet in sheets for note in sheet.notes)),
         facts=common_facts(label, [sheet.facts for sheet in sheets]),
     )

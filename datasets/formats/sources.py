@@ -4,6 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote
@@ -16,6 +17,10 @@ from .sheet import header_key
 
 _TABLE_NAME = re.compile(
     r"(?i).*\.(parquet|pq|xlsx|(csv|tsv|tab|jsonl|ndjson|json|arff)(\.(gz|bz2|xz|zip))?)"
+)
+_PART_NAME = re.compile(r"part(-[mr])?-\d{5}|\d{6}_\d+")  # As Hadoop and Hive name them.
+_LEFTOVER = re.compile(
+    r"(?i).*(~|\.(bak|backup|old|orig|te?mp|part|partial|crdownload|_copying_|inprogress\b.*))"
 )
 
 
@@ -37,7 +42,10 @@ class File:
 
 def keys_of(names: Iterable[str | None]) -> frozenset[str]:
     """Return the ``wanted`` argument for the given column names. They help to find the header."""
-    return frozenset(header_key(str(name)) for name in names if name is not None)
+    given = [str(name) for name in names if name is not None]
+    given += [part for name in given if "/" in name for part in name.split("/") if part]
+    # A name that may call for a derived column is also kept as it was spelt.
+    return frozenset([*map(header_key, given), *(n for n in given if "." in n or "/" in n)])
 
 
 def is_path(data: Data) -> bool:
@@ -93,10 +101,18 @@ def _files_in(folder: Path) -> list[File]:
         if path.is_file()
         and not any(part.startswith((".", "_", "~$")) for part in path.relative_to(folder).parts)
     ]
-    tables = [path for path in paths if _TABLE_NAME.fullmatch(path.name)]
+    tables = [path for path in paths if _is_table(path)]
     # Beside tables, a .txt file is more likely a README than a log.
     tables = tables or [path for path in paths if path.suffix.lower() in (".txt", ".gz", ".log")]
     return [_file(path, folder) for path in tables]
+
+
+def _is_table(path: Path) -> bool:
+    if _TABLE_NAME.fullmatch(path.name) or _PART_NAME.fullmatch(path.name):
+        return True
+    with suppress(OSError):  # What cannot be opened, and is not named like a table, is none.
+        return not _LEFTOVER.fullmatch(path.name) and _file(path).is_parquet()
+    return False
 
 
 def _file(path: Path, folder: Path | None = None) -> File:

@@ -4,7 +4,7 @@
 on the whole log, such as a box's mean price, from the ``Terms`` that all the drafts add up to.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,13 +12,15 @@ import pandas as pd
 
 from ...policies.common.errors import InputError
 from ...policies.common.options import suggestion
-from ..arrays import Bools, Floats, constant_rows, row_blocks
+from ..arrays import Floats, row_blocks
 from ..cells.names import alike_warning
 from ..cells.spellings import SPELT, set_apart, spelt_columns
+from ..cells.verdicts import has_success
 from ..formats.limits import check_price
 from ..formats.sheet import Sheet, listed, shown
 from ..options import ReadOptions
 from ..side_tables.context import Keyed, as_index, check_joinable
+from .gaps import blanks, compact, filled, with_cuts
 from .given_prices import GivenPrices
 from .layout import Layout, find_layout
 from .pivot import Grid
@@ -100,6 +102,10 @@ class Reader:
         tally = Tally(set(own), ignored, grid.counts, verdicts=set(grid.values.verdicts))
         if boxes is not None and not tally.boxes.issubset(boxes):
             raise InputError(f"{self.label} changed while it was read. Run the command again.")
+        tally.longest = grid.values.longest
+        is_guess = self.options.time_column is None and not sheet.facts.stored
+        if "time" in grid.traits and not grid.dated and is_guess and "explored" not in grid.traits:
+            tally.note_times(grid.traits["time"])
         tally.notes = dict.fromkeys((*sheet.notes, *layout.notes, *grid.notes))
         table = self._table(grid, boxes or own)
         names = table.in_input_order().scenarios if self.placed and whole else None
@@ -144,7 +150,7 @@ class Reader:
     def _with_prices(self, table: ScenarioTable, tally: Tally) -> ScenarioTable:
         """Put the given prices in place of the log's own, which stay for boxes that have none."""
         if self.prices is None:
-            return replace(table, prices=_compact(table.prices))
+            return replace(table, prices=compact(table.prices))
         row = self.prices.of(table.boxes)
         prices = np.broadcast_to(row, table.costs.shape)
         if side := self.prices.by_scenario:
@@ -156,7 +162,7 @@ class Reader:
             if (~np.isnan(own) & (own != prices) & given).any():
                 tally.notes[f"{self.prices.label} takes the place of the log's own prices."] = None
             prices = np.where(given, prices, own)
-        return replace(table, prices=_compact(prices))
+        return replace(table, prices=compact(prices))
 
     def _with_context(self, table: ScenarioTable, tally: Tally) -> ScenarioTable:
         context = table.context
@@ -207,10 +213,7 @@ class Reader:
         if not counts["costs"]:
             faults.append("every cost is blank. Check --cost-column and --blank-value")
         if tally.verdicts and not counts["successes"]:
-            faults.append(
-                f"no row has the success value {self.options.success_value!r}. Give "
-                f"--success-value one of {listed(sorted(tally.verdicts))}"
-            )
+            faults.append(self._no_success(tally))
         if not tally.kept(self.missing, len(tally.boxes)):
             faults.append(
                 "every scenario lacks a cost for some box, so --missing drop leaves none. Give "
@@ -228,6 +231,20 @@ class Reader:
         ]
         if faults:
             raise InputError(f"{self.label}: {faults[0]}.")
+
+    def _no_success(self, tally: Tally) -> str:
+        if not has_success(tally.verdicts, self.options):
+            return (
+                f"no row has the success value {listed(self.options.successes)}. Give "
+                f"--success-value one of {listed(sorted(tally.verdicts))}"
+            )
+        if tally.counts["conflicts"]:
+            return (
+                f"--repeats {self.options.repeats} leaves no success, for each has a repeat that "
+                "failed. Give --repeats min to keep the best, or make each repeat a scenario by "
+                "giving --scenario-column for both the name and the repeat"
+            )
+        return "every row with the success value has no finite cost, or was left out. Check them"
 
     def _mean_prices(self, tally: Tally, boxes: tuple[str, ...]) -> Floats | None:
         means, given = tally.means.get("probe_cost", {}), self.prices
@@ -247,8 +264,8 @@ class Reader:
 
     def finish(self, draft: Reading, terms: Terms, first_row: int = 0) -> ScenarioTable:
         """Apply the rules for blanks to a draft that has all the boxes."""
-        table = _with_cuts(draft.table, terms, self.options.probe_cost_scale)
-        prices = _compact(_filled(table.prices, terms.prices, table.costs.shape))
+        table = with_cuts(draft.table, terms.has_cuts, self.options.probe_cost_scale)
+        prices = compact(filled(table.prices, terms.prices, table.costs.shape))
         if prices is not None and (scale := self.options.probe_cost_scale) is not None:
             rows = prices[:1] if prices.strides[0] == 0 else prices
             dearest = float(rows.max(initial=0)) * float(scale)
@@ -256,14 +273,14 @@ class Reader:
             prices = (
                 prices * scale if rows is prices else np.broadcast_to(rows * scale, prices.shape)
             )
-        latencies = _filled(table.latencies, terms.latencies, table.costs.shape)
+        latencies = filled(table.latencies, terms.latencies, table.costs.shape)
         table = replace(table, prices=prices, latencies=latencies, warnings=terms.warnings)
         if draft.tally.counts["costs"] < table.costs.size:
             if terms.missing == "drop":
-                whole = [~blank.any(axis=1) for _, blank in _blanks(table)]
+                whole = [~blank.any(axis=1) for _, blank in blanks(table)]
                 table = table.take(np.flatnonzero(np.concatenate(whole)))
             elif terms.missing == "unavailable":
-                for block, blank in _blanks(table):
+                for block, blank in blanks(table):
                     block[blank] = np.inf
         if table.context is not None:
             context, spellings = set_apart(table.context, terms.spelt)
@@ -273,27 +290,6 @@ class Reader:
         if table.context is not None:
             table = replace(table, context=table.context.reset_index(drop=True))
         return table
-
-
-def _blanks(table: ScenarioTable) -> Iterator[tuple[Floats, Bools]]:
-    """Yield the costs a few rows at a time, and those that are blank but were not cut off."""
-    start = 0
-    for block in row_blocks(table.costs):
-        blank = np.isnan(block)
-        if table.cut_at is not None:
-            blank &= np.isnan(table.cut_at[start : start + len(block)])
-        start += len(block)
-        yield block, blank
-
-
-def _with_cuts(table: ScenarioTable, terms: Terms, scale: float | None) -> ScenarioTable:
-    """Give all parts limits or none, and charge its limit for a probe that never finished."""
-    if not terms.has_cuts:
-        return replace(table, cut_at=None)
-    limits = np.full(table.costs.shape, np.nan) if table.cut_at is None else table.cut_at
-    prices = np.nan if table.prices is None else table.prices
-    charged = np.where(np.isnan(prices) & np.isnan(table.costs), limits, prices)
-    return replace(table, prices=charged, cut_at=limits if scale is None else limits * scale)
 
 
 def _without_price(boxes: Sequence[str], prices: Floats) -> list[str]:
@@ -313,7 +309,7 @@ def _count(table: ScenarioTable, tally: Tally, alone: bool, priced: bool) -> Non
         counts["costs"] -= counts["unfinished"]
         if counts["unfinished"]:
             tally.means["cut_at"] = box_means(table.boxes, unfinished, table.weights)
-    for _, blank in _blanks(table):
+    for _, blank in blanks(table):
         if blank.any():
             counts["costs"] -= int(np.count_nonzero(blank))
             tally.complete[len(table.boxes)] -= int(np.count_nonzero(blank.any(axis=1)))
@@ -343,21 +339,3 @@ def _over(values: Floats, own: tuple[str, ...], boxes: tuple[str, ...]) -> Float
     if own == boxes:
         return values
     return np.array(pd.DataFrame(values, columns=own).reindex(columns=boxes), np.float64, order="C")
-
-
-def _compact(values: Floats | None) -> Floats | None:
-    if values is None or not constant_rows(values):
-        return values
-    return np.broadcast_to(values[0].copy(), values.shape)
-
-
-def _filled(values: Floats | None, means: Floats | None, shape: tuple[int, ...]) -> Floats | None:
-    if means is None:
-        return None
-    if values is None:
-        values = np.broadcast_to(np.nan, shape)
-    if values.strides[0] == 0 and len(values):
-        return np.broadcast_to(np.where(np.isnan(values[0]), means, values[0]), shape)
-    for block in row_blocks(values):
-        np.copyto(block, means, where=np.isnan(block))
-    return values

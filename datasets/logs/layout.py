@@ -1,7 +1,7 @@
 """Which column of a log plays which role."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
@@ -12,13 +12,19 @@ from ...policies.common.options import flag
 from ...policies.search.recording import CONTEXT_PREFIX
 from ..cells.names import read_names
 from ..cells.roles import BY_CELL, BY_SCENARIO, EXPLORATION, OTHER_WORDS_FOR_COST, USUAL, resembled
+from ..cells.units import is_duration
+from ..cells.verdicts import verdict_columns
 from ..formats.limits import check_cells, check_width
 from ..formats.numerals import BLANK_WORDS, is_number, looks_numeric
 from ..formats.parquet import SPELLING_PREFIX
 from ..formats.sheet import UNNAMED, Sheet, decoded, is_text, listed, shown
 from ..options import ReadOptions
+from .doubts import misspellings, unlikely_boxes
 
 _ID_WORD = re.compile(r"(?i)id|idx|index|row|run|instance|scenarios?[\s_-]?\w*|.+[\s_-]id")
+_NAMING = re.compile(
+    r"(?i)hash|md5|(benchmark|instance|problem|file)([\s_-]?name)?|prompt|question"
+)
 LONG_ADVICE = (
     "If the log has a row for each probe, name its columns with --scenario-column, --box-column "
     "and --cost-column."
@@ -36,6 +42,8 @@ class Layout:
         unused: The other headers.
         anonymous: The scenarios have no names, or only row numbers.
         remarks: The columns of a wide log that were left out for holding only words.
+        doubtful: The unused headers that the user did not ask to ignore.
+        timed: The costs are running times.
     """
 
     roles: Mapping[str, str]
@@ -45,6 +53,8 @@ class Layout:
     anonymous: bool = False
     notes: tuple[str, ...] = ()
     remarks: tuple[str, ...] = ()
+    doubtful: tuple[str, ...] = ()
+    timed: bool = False
 
     @property
     def is_wide(self) -> bool:
@@ -67,15 +77,19 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
         if header not in ignored and not (header in taken and role in BY_SCENARIO)
     }
     roles = usual | named
+    # A stored log that has prices was ingested with the flag already.
+    timed = options.cells == "runtimes" and not (sheet.facts.stored and "probe_cost" in roles)
     is_long = options.layout == "long" or (
         options.layout is None and bool({"box", "cost", "success"} & roles.keys())
     )
     if is_long:
         if "cut_at" in roles and not _may_hold_numbers(sheet, roles["cut_at"]):
             del roles["cut_at"]
-        layout = _long(sheet, roles, named)
+        if options.successes and "success" not in roles and not sheet.facts.stored:
+            raise InputError("--success-value needs --success-column, the column that holds it.")
+        layout = _long(sheet, roles, {*named, "cost"} if timed else named)
     else:
-        layout = _wide(sheet, roles, named, ignored | set(context.values()), options)
+        layout = _wide(sheet, roles, named, {*ignored, *context.values(), *sheet.sources}, options)
     for role, header in layout.roles.items():
         if role == "time" and "explored" in layout.roles:
             continue  # The records of earlier releases have none.
@@ -84,11 +98,15 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
                 f"{sheet.lacking[header]} has no column {shown(header)}, unlike other files of "
                 f"{sheet.label}. Add it, or move the file away."
             )
-    used = {*layout.roles.values(), *layout.boxes, *context.values()}
+    used = {*layout.roles.values(), *layout.boxes, *context.values(), *sheet.sources}
     used |= {SPELLING_PREFIX + name for name in context if sheet.facts.stored}
     unused = tuple(header for header in sheet.headers if header not in used)
-    doubts = _misspellings([h for h in (*unused, *layout.boxes) if h not in ignored], layout)
-    return replace(layout, context=context, unused=unused, notes=(*layout.notes, *doubts))
+    doubtful = tuple(header for header in unused if header not in ignored)
+    notes = [*layout.notes, *misspellings((*doubtful, *layout.boxes), layout.roles, layout.is_wide)]
+    if timed and "probe_cost" in layout.roles:
+        notes.append("The running times take the place of the log's own prices.")
+    layout = replace(layout, context=context, unused=unused, doubtful=doubtful, timed=timed)
+    return replace(layout, notes=tuple(notes))
 
 
 def holds_records(sheet: Sheet) -> bool:
@@ -116,14 +134,18 @@ def _own_context(sheet: Sheet, options: ReadOptions) -> dict[str, str]:
     return stored | {name: header for name, header in asked.items() if header is not None}
 
 
-def _long(sheet: Sheet, roles: dict[str, str], named: Mapping[str, str]) -> Layout:
+def _long(sheet: Sheet, roles: dict[str, str], named: Collection[str]) -> Layout:
     notes = []
     if "success" in roles and "cost" not in named:
         roles.pop("cost", None)
     elif "cost" not in roles and (header := sheet.find(*OTHER_WORDS_FOR_COST)):
         roles["cost"] = header
         notes.append(f"There is no column 'cost', so {shown(header)} was read in its place.")
-    for role in ("box", "scenario", "success" if "success" in roles else "cost"):
+    for role in (
+        "box",
+        "scenario",
+        "cost" if "cost" in named or "success" not in roles else "success",
+    ):
         if role not in roles:
             remedy = f"Name the right one with --{role}-column"
             wide = ", or give --layout wide if each column is a box" if role == "box" else ""
@@ -152,11 +174,18 @@ def _wide(
     levels = [header for header in boxes if header in sheet.levels]
     if levels and "scenario" not in roles:
         raise InputError(
-            f"{sheet.label} has an index of several levels, {listed(sheet.levels)}. Join them into "
-            "one column 'scenario', or name the one to use with --scenario-column."
+            f"{sheet.label} has an index of several levels, {listed(sheet.levels)}. Give "
+            "--scenario-column for each level that is part of a scenario's name."
+        )
+    if options.successes and options.cells == "runtimes":
+        raise InputError(
+            f"{sheet.label} has a column for each box, whose cells are either verdicts or running "
+            "times. Give --success-value or --cells runtimes, not both."
         )
     notes, ids = [], set(filter(_ID_WORD.fullmatch, boxes))
-    if "scenario" not in roles and (header := _stand_in(sheet, boxes, ids, options)):
+    judged = verdict_columns(sheet, boxes, options) if options.successes else []
+    others = [header for header in boxes if header not in judged] if judged else boxes
+    if "scenario" not in roles and (header := _stand_in(sheet, others, ids, options)):
         roles["scenario"] = header
         if header != sheet.index and not header.startswith(UNNAMED):
             notes.append(
@@ -170,10 +199,15 @@ def _wide(
             f"{sheet.label}: the column at position {nameless[0].removeprefix(UNNAMED)}, counting "
             f"from 0, has no name. Name it, or give --ignore-column {nameless[0]!r}."
         )
-    remarks = _remarks(sheet, boxes, options) if "scenario" in roles else []
+    if judged:
+        remarks = [header for header in boxes if header not in judged]
+    else:
+        remarks = _remarks(sheet, boxes, options) if "scenario" in roles else []
     boxes = [header for header in boxes if header not in remarks]
     if remarks:
-        notes.append(f"Left out {listed(remarks)}: a column of words is not a box.")
+        what = "without verdicts" if judged else "of words"
+        notes.append(f"Left out {listed(remarks)}: a column {what} is not a box.")
+    notes += unlikely_boxes(boxes)
     if options.layout is None and (doubtful := [header for header in boxes if header in ids]):
         notes.append(f"Read {listed(doubtful)} as a box. If it is an ID, give --ignore-column.")
     if not boxes:
@@ -204,8 +238,9 @@ def _stand_in(
         if index in candidates and not sheet.numbered:
             return index
     texts = [h for h in candidates if h not in sheet.floats and _holds_no_number(sheet, h)]
-    if len(texts) == 1 and len(read_names(sheet, texts[0], False).labels) == len(sheet):
-        return texts[0]
+    for header in texts if len(texts) == 1 else filter(_NAMING.fullmatch, texts):
+        if len(read_names(sheet, header, False).labels) == len(sheet):
+            return header
     return sheet.index if sheet.index in candidates else None
 
 
@@ -215,6 +250,8 @@ def _remarks(sheet: Sheet, candidates: list[str], options: ReadOptions) -> list[
 
     def is_remark(header: str) -> bool:
         cells = decoded(sheet.column(header))
+        if _NAMING.fullmatch(header) and is_text(cells.type):  # A hash has digits, but no number.
+            return _holds_no_number(sheet, header)
         if not is_text(cells.type) or pc.any(pc.match_substring_regex(cells[:100], r"\d")).as_py():
             return False
         words = [word.strip().lower() for word in cells.drop_null().unique().to_pylist()]
@@ -229,7 +266,8 @@ def _remarks(sheet: Sheet, candidates: list[str], options: ReadOptions) -> list[
 def _holds_no_number(sheet: Sheet, header: str) -> bool:
     cells = decoded(sheet.column(header)[:1000])
     if is_text(cells.type):
-        return not any(looks_numeric(cell or "") for cell in cells.to_pylist())
+        words = [(cell or "").strip().lower() for cell in cells.to_pylist()]
+        return not any(map(looks_numeric, words)) and not all(map(is_duration, words))
     return bool(pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type))
 
 
@@ -242,16 +280,3 @@ def _may_hold_numbers(sheet: Sheet, header: str) -> bool:
         )
     words = [word.strip().lower() for word in cells.unique().drop_null()[:1000].to_pylist()]
     return any(map(is_number, words)) or BLANK_WORDS.issuperset(words)
-
-
-def _misspellings(headers: list[str], layout: Layout) -> list[str]:
-    possible = ("probe_cost", *BY_SCENARIO) if layout.is_wide else (*BY_CELL[1:], *BY_SCENARIO)
-    open_roles = [role for role in possible if role not in (*layout.roles, "cut_at")]
-    initials = {role[0] for role in open_roles}
-    fate = "was read as a box" if layout.is_wide else "was not used"
-    return [
-        f"The column {shown(header)} {fate}. Did you mean {role!r}? If so, rename it, or give "
-        f"{flag(role)}-column {header!r}."
-        for header in headers
-        if header[:1].lower() in initials and (role := resembled(header, open_roles))
-    ]

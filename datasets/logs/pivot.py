@@ -86,6 +86,8 @@ class Grid:
         cells += np.array([column_of[box] for box in labels], np.int32)[names.codes]
         values = {"cost": self.values.long_costs()} if holds == "cost" else {}
         values |= {role: self.values.of(role) for role in BY_CELL[1:] if role in self.roles}
+        if holds == "cost" and self.layout.timed:
+            values |= self.values.raced([self.roles["cost"]], values["cost"])
         if "chance" in values and not sheet.facts.stored:
             sheet.refuse(
                 ~np.isnan(values["cost"]) & ~(values["chance"] > 0),
@@ -112,7 +114,9 @@ class Grid:
     def _wide(self, holds: str) -> tuple[tuple[str, ...], dict[str, Floats]]:
         boxes, codes = self.layout.boxes, self.scenarios.codes
         by_row = {holds: self.values.grid(holds)}
-        if "probe_cost" in self.roles and holds == "cost":
+        if holds == "cost" and self.layout.timed:
+            by_row = self.values.raced(boxes, by_row["cost"])
+        elif "probe_cost" in self.roles and holds == "cost":
             prices = self.values.of("probe_cost")
             by_row["probe_cost"] = np.repeat(prices[:, None], len(boxes), axis=1)
         if (codes[:-1] < codes[1:]).all():
@@ -145,24 +149,23 @@ class Grid:
                 f"{self.sheet.line(int(rows[second]))} disagrees with "
                 f"{self.sheet.line(int(rows[first]))} on scenario {name} and box "
                 f"{shown(boxes[box])}. Remove one, or give --repeats mean, min, first or last."
-                + (f" {LONG_ADVICE}" if self.layout.is_wide else "")
+                + (f" {LONG_ADVICE}" if self.layout.is_wide else self._apart(rows[[first, second]]))
             )
 
         if self.options.maximize and "cost" in values:  # A failure is the least of all rewards.
             values["cost"] = np.where(np.isinf(values["cost"]), -np.inf, values["cost"])
-        marks = self._marks(rows) if self.options.repeats == "mean" else None
-        self.counts.update(settle(grids, cells, values, self.options.repeats, conflict, marks))
+        self.counts.update(settle(grids, cells, values, self.options.repeats, conflict))
 
-    def _marks(self, rows: Ints) -> Ints | None:
-        """Number the rows by their other columns, in which runs differ and copies do not."""
-        others = [*self.layout.unused, *([self.roles["time"]] if "time" in self.roles else [])]
-        single = [h for h in others if others.count(h) == 1 and h not in self.sheet.repeated]
-        plain = [h for h in single if not pa.types.is_nested(self.sheet.column(h).type)]
-        if not plain:
-            return None
-        some = self.sheet.take(rows)
-        codes = np.column_stack([read_names(some, h, required=False).codes for h in plain])
-        return np.unique(codes, axis=0, return_inverse=True)[1]
+    def _apart(self, rows: Ints) -> str:
+        """Point to an unused column that tells two rows apart, as the turn of a dialogue would."""
+        pair = self.sheet.take(rows)
+        for header in (h for h in self.layout.unused if h not in pair.repeated):
+            if len(set(map(str, pair.column(header).to_pylist()))) > 1:
+                return (
+                    f" They also differ in {shown(header)}. If such a column is part of a name, "
+                    "give --scenario-column or --box-column once for each part."
+                )
+        return ""
 
     def _sources(self, header: str, values: NDArray[Any], known: Bools) -> Ints:
         """Return a row for each scenario that has its value if any has; refuse rows that differ."""

@@ -15,12 +15,11 @@ def settle(
     values: Mapping[str, Floats],
     rule: str | None,
     conflict: Callable[[int, int], InputError],
-    marks: Ints | None = None,
 ) -> dict[str, int]:
     """Reduce rows, given in the file's order, to one a cell of the grids; count what differed.
 
     A row with a value beats one without. Only "first" and "last" depend on the order. Rows with
-    equal values are copies unless their ``marks`` differ, as two runs with the same result do.
+    equal values are copies, except in a mean, where two runs may well have had one result.
     ``conflict`` gives the error for the positions of two rows that disagree.
     """
     rows = pd.DataFrame({"cell": cells, **values})
@@ -31,7 +30,7 @@ def settle(
         raise conflict(int((cells == cells[second]).argmax()), second)
     lead, *others = values
     if rule == "mean":
-        distinct = distinct if marks is None else rows[~rows.assign(mark=marks).duplicated()]
+        distinct = rows
         chosen = _means(distinct.sort_values(["cell", *values]), list(values))
     else:
         if rule in ("min", "max"):

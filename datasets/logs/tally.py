@@ -11,6 +11,7 @@ import numpy as np
 from ...policies.common.words import counted
 from ..arrays import Floats
 from ..cells.names import alike_warning
+from .doubts import look_like_durations
 
 NO_TIME_WARNING = (
     "There is no time for {}. They count as the oldest, and leave a --window with the oldest "
@@ -62,6 +63,8 @@ class Tally:
         complete: By the number of boxes in their part, the scenarios that have no blank cost.
         means: For "probe_cost", "latency" and "cut_at", each box's mean.
         spelt: The columns of the context whose numbers come with their text.
+        longest: Running times that were the longest of some part, and how often they occur there.
+        times: The mean of times that may be durations, and what divides them; -1 for fractions.
     """
 
     boxes: set[str] = field(default_factory=set)
@@ -72,6 +75,8 @@ class Tally:
     verdicts: set[str] = field(default_factory=set)
     notes: dict[str, None] = field(default_factory=dict)  # An ordered set.
     spelt: set[str] = field(default_factory=set)
+    longest: Counter[float] = field(default_factory=Counter)
+    times: list[tuple[Mean, int]] = field(default_factory=list)
 
     def add(self, other: "Tally") -> None:
         """Take in the figures of further scenarios."""
@@ -82,9 +87,24 @@ class Tally:
         self.verdicts |= other.verdicts
         self.notes |= other.notes
         self.spelt |= other.spelt
+        self.longest.update(other.longest)
+        self.times += other.times
         for role, means in other.means.items():
             own = self.means.setdefault(role, {})
             own |= {box: own[box] + mean if box in own else mean for box, mean in means.items()}
+
+    def note_times(self, times: Floats) -> None:
+        """Keep what tells whether these plain numbers, one a scenario, are durations."""
+        is_whole = np.abs(times).max() < 2**53 and (times == np.rint(times)).all()
+        step = int(np.gcd.reduce(times.astype(np.int64))) if is_whole else -1
+        self.times.append((box_means([""], times[:, None], np.ones(len(times)))[""], step))
+
+    def _has_durations(self) -> bool:
+        if not self.times or self.counts["spread times"]:
+            return False
+        means, steps = zip(*self.times, strict=True)
+        mean, step = sum(means[1:], means[0]), 0 if min(steps) < 0 else math.gcd(*steps)
+        return look_like_durations(mean.low, float(mean), mean.high, step, int(mean.weight))
 
     @property
     def blanks(self) -> int:
@@ -141,6 +161,19 @@ class Tally:
         for name, (thing, sentence) in sentences.items():
             if self.counts[name]:
                 yield sentence.format(counted(self.counts[name], thing))
+        if self._has_durations():
+            yield (
+                "The column 'time' orders the scenarios for the test, but looks like a duration. "
+                "If it is one, name it with --probe-cost-column or --ignore-column; if not, with "
+                "--time-column."
+            )
+        if self.longest and self.longest[longest := max(self.longest)] > 1:
+            yield (
+                f"{self.longest[longest]:,} runs took {longest:g}, the longest time, and count as "
+                "finished. If they were stopped, give --cutoff, the time limit."
+            )
+        if self.verdicts and self.counts["conflicts"] and repeats == "mean":
+            yield "Under --repeats mean, a probe has failed if any of its repeats did."
         if self.verdicts:
             successes, probes = self.counts["successes"], self.counts["costs"]
             yield (

@@ -1,6 +1,7 @@
 """The values in a log's columns, each checked against what its role allows."""
 
-from collections.abc import Collection, Sequence
+from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,9 +10,11 @@ from ..arrays import Floats
 from ..cells.names import read_names
 from ..cells.numbers import NumberReader, blank_words
 from ..cells.roles import BY_CELL, check_range, check_size
-from ..formats.numerals import FAILURE_WORDS, TRUTH
+from ..cells.verdicts import outcomes
+from ..formats.numerals import FAILURE_WORDS
 from ..formats.sheet import Sheet, listed, shown
 from ..options import ReadOptions
+from .doubts import unused_verdicts
 from .layout import LONG_ADVICE, Layout
 
 _COST_ADVICE = "Correct it, or name it with --failure-value or --blank-value."
@@ -31,7 +34,8 @@ class Values:
         numeric = [layout.roles[role] for role in (*BY_CELL, "weight") if role in layout.roles]
         self._numbers = NumberReader(sheet, [*numeric, *layout.boxes], options)
         self._failures = FAILURE_WORDS | set(options.failure_values)
-        self.verdicts: Collection[str] = ()
+        self.verdicts: set[str] = set()
+        self.longest: Counter[float] = Counter()
         self.notes: list[str] = []
 
     def of(self, role: str) -> Floats:
@@ -48,7 +52,7 @@ class Values:
         """Return the costs of a long log."""
         roles = self._layout.roles
         if "cost" not in roles:
-            return self._outcomes()
+            return self._outcomes(roles["success"])
         if self._points is not None:
             return self._positions(roles["cost"])
         advice = f"{_COST_ADVICE} For a pass-or-fail log, give --success-column."
@@ -56,8 +60,10 @@ class Values:
         if not self._options.maximize:
             check_range(self._sheet, [roles["cost"]], costs, "cost")
         if "success" in roles:
-            outcomes = self._outcomes()
-            costs = np.where(outcomes == 0, costs, outcomes)
+            verdicts = self._outcomes(roles["success"])
+            costs = np.where(verdicts == 0, costs, verdicts)
+        else:
+            self.notes += unused_verdicts(self._sheet, self._layout.doubtful, costs)
         self.notes += check_size(self._sheet, [roles["cost"]], costs, "cost")
         return costs
 
@@ -66,9 +72,14 @@ class Values:
         boxes = self._layout.boxes
         if self._points is not None:
             return np.column_stack([self._positions(header) for header in boxes])
+        if role == "cost" and self._options.successes:
+            return np.column_stack([self._outcomes(header) for header in boxes])
         numbers = NumberReader(self._sheet, boxes, self._options)
         if role == "cost":
-            advice = f"{_COST_ADVICE} If the column is no box, give --ignore-column. {LONG_ADVICE}"
+            advice = (
+                f"{_COST_ADVICE} If the column is no box, give --ignore-column; if the cells are "
+                f"verdicts, --success-value. {LONG_ADVICE}"
+            )
             grid = numbers.read_grid(self._failures, advice)
         else:
             grid = numbers.read_grid()
@@ -77,21 +88,35 @@ class Values:
         self.notes += check_size(self._sheet, boxes, grid, role)
         return grid
 
-    def _outcomes(self) -> Floats:
-        header, wanted = self._layout.roles["success"], self._options.success_value
+    def raced(self, headers: Sequence[str], costs: Floats) -> dict[str, Floats]:
+        """Turn running times into costs and prices. A run may also have failed by its verdict."""
+        sheet, cutoff = self._sheet, self._options.cutoff
+        times = costs
+        if "success" in self._layout.roles:  # A run that failed has still taken its time.
+            times = self._numbers.read(headers[0], self._failures)
+            times = np.where(np.isnan(times), costs, times)
+        if cutoff is None:
+            for header, column in zip(headers, times.reshape(len(sheet), -1).T, strict=True):
+                fault = "{} does not say how long the run took. Give --cutoff, the time limit."
+                sheet.refuse(np.isinf(column), header, fault)
+        prices = np.minimum(times, cutoff or np.inf)
+        check_range(sheet, headers, prices, "probe_cost")
+        self.notes += check_size(sheet, headers, prices, "probe_cost")
+        ends = np.where(costs < (cutoff or np.inf), 0.0, np.inf)
+        ends[np.isnan(costs)] = np.nan
+        if cutoff is None and (finished := prices[ends == 0]).size:
+            self.longest[float(finished.max())] = int((finished == finished.max()).sum())
+        return {"cost": ends, "probe_cost": prices}
+
+    def _outcomes(self, header: str) -> Floats:
         names = read_names(self._sheet, header, required=False)
-        self.verdicts = words = names.labels.to_pylist()
-        if wanted is None:
+        self.verdicts.update(words := names.labels.to_pylist())
+        if not self._options.successes:
             raise InputError(
                 f"{self._sheet.label}, column {shown(header)} holds {listed(words)}. Say with "
                 "--success-value which of them the search is looking for."
             )
-        blanks, success = blank_words(self._options), _verdict(str(wanted))
-        outcomes = [
-            0.0 if _verdict(word) == success else np.nan if word.lower() in blanks else np.inf
-            for word in words
-        ]
-        return np.array([*outcomes, np.nan])[names.codes]
+        return outcomes(names, self._options)
 
     def _positions(self, header: str) -> Floats:
         names = read_names(self._sheet, header, required=False)
@@ -103,12 +128,3 @@ class Values:
         fault = "{} is not among the points. Add it to their table, or correct it."
         self._sheet.refuse(positions < 0, header, fault)
         return positions
-
-
-def _verdict(word: str) -> str | float:
-    """Return one form for "1", "1.0" and "True", and for "PASS" and "pass"."""
-    word = word.strip().casefold()
-    try:
-        return TRUTH[word] if word in TRUTH else float(word.replace(",", "."))
-    except ValueError:
-        return word

@@ -49,7 +49,7 @@ def read_context(sheet: Sheet, options: ReadOptions) -> Keyed:
     key = sheet.find(options.scenario_column, "scenario", sheet.index, f"{UNNAMED}0")
     if key is None and any(resembled(header, ["scenario"]) for header in sheet.headers):
         raise sheet.absent("scenario", "Rename the column that names the scenarios.")
-    ignored = {key, sheet.index, *map(sheet.find, options.ignore_columns)}
+    ignored = {key, sheet.index, *sheet.sources, *map(sheet.find, options.ignore_columns)}
     headers = sorted(h for h in sheet.headers if h not in ignored and not h.startswith(UNNAMED))
     if not headers:
         raise InputError(f"{sheet.label} has no column but the scenario. Add what is known of it.")

@@ -2,6 +2,8 @@
 
 import inspect
 import textwrap
+import warnings
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import MISSING, Field
 from types import NoneType, UnionType
@@ -10,15 +12,26 @@ from typing import Any, NoReturn, get_args
 import click
 
 from ...policies.common.description import Described
+from ...policies.common.errors import DataWarning
 from ...policies.common.files import to_json
 from ...policies.common.options import declared, flag
-from ...policies.common.signatures import gathered, options_of
+from ...policies.common.signatures import called, options_of
 
 
 class _Command(click.Command):
     """Lists its flags by purpose."""
 
     titles: dict[str | None, str]
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        order = self.make_parser(ctx).parse_args(list(args))[2]  # Each flag as often as it came.
+        rest = super().parse_args(ctx, args)
+        for each, count in Counter(order).items():
+            if count > 1 and not each.multiple and not ctx.resilient_parsing:
+                name = " or ".join([*each.opts, *each.secondary_opts])
+                sentence = f"{name} was given {count} times, and only the last counts."
+                warnings.warn(sentence, DataWarning, stacklevel=2)
+        return rest
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {"Options": []}
@@ -41,7 +54,7 @@ def as_command(name: str, function: Callable[..., Described]) -> click.Command:
     def call(as_json: bool = False, **values: object) -> None:
         context, default = click.get_current_context(), click.core.ParameterSource.DEFAULT
         given = {k: v for k, v in values.items() if context.get_parameter_source(k) is not default}
-        result = function(**gathered(function, given, shell=True))
+        result = called(function, given, shell=True)
         from .printing import print_blocks  # Slow to import, and exec never comes this far.
 
         if as_json:

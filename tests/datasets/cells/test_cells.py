@@ -42,7 +42,7 @@ def test_spellings_of_numbers(tmp_path, cells, values):
 
 
 @pytest.mark.parametrize(
-    "cell", ["1,2,3", "12 34", "1_000", "0x10", "10²", "(3", "--3", "5 ms", "1-2"]
+    "cell", ["1,2,3", "12 34", "1_000", "0x10", "10²", "(3", "--3", "5 kg", "1-2"]
 )
 def test_what_is_not_quite_a_number_is_an_error(tmp_path, cell):
     with pytest.raises(InputError, match=r"line 3, column 'a': .* is not a number"):

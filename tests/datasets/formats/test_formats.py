@@ -142,6 +142,8 @@ def test_tables_in_memory_and_open_files():
     for data in (
         pa.table(frame),
         views,
+        views.to_batches()[0],
+        views.to_reader(),
         frame.to_dict("records"),
         frame.to_dict("list"),
         frame.convert_dtypes(),

@@ -153,3 +153,29 @@ def test_files_of_dates_and_files_of_serial_numbers_are_not_mixed(tmp_path):
     frame[40:].assign(time=pd.Timestamp("2020-01-01")).to_parquet(tmp_path / "b.parquet")
     with pytest.raises(InputError, match="only some of its files have times that are dates"):
         log_parts(tmp_path)
+
+
+@pytest.mark.parametrize("how", ["files", 30])
+@pytest.mark.parametrize("order", ["sorted", "by box"])
+def test_derived_names_and_running_times(tmp_path, how, order):
+    log = ORDERS[order](random_log(3, 30))
+    frame = pd.DataFrame({
+        "job": [{"id": number} for number in log["scenario"]],
+        "lap": 1,
+        "tool": [{"name": box} for box in log["box"]],
+        "cost": log["cost"].abs().clip(upper=4000).to_numpy(),
+        "time": log["scenario"].to_numpy() / 7,
+        "status": np.where(log["scenario"] == 29, "error", "ok"),
+    })  # fmt: skip
+    names = {"scenario_columns": ["job.id", "lap"], "box_columns": ["tool.name", "lap"]}
+    assert_parts_make_the_whole(write(frame, tmp_path, how), cells="runtimes", **names)
+    said = " ".join(read(tmp_path, cells="runtimes", **names).warnings)
+    assert all(words in said for words in ("runs took 4000", "a duration", "'status'"))
+
+
+@pytest.mark.parametrize("how", ["csv", 30])
+def test_verdicts_in_a_wide_log(tmp_path, how):
+    marks = np.random.default_rng(0).choice(["sat", "unsat", "unknown"], (200, 2))
+    frame = pd.DataFrame(marks, columns=["a", "b"]).assign(scenario=range(200))
+    frame["reply"] = "Reply " + frame["scenario"].astype(str)
+    assert_parts_make_the_whole(write(frame, tmp_path, how), success_values=["sat", "unsat"])

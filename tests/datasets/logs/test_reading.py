@@ -96,7 +96,7 @@ REPEATS = long((1, "a", 4, 1), (1, "a", 1, 2), (1, "a", 7, 6), (1, "a", 1, 2), (
 
 @pytest.mark.parametrize(
     ("rule", "cost", "price"),
-    [("mean", 4, 3), ("min", 1, 2), ("max", 7, 6), ("first", 4, 1), ("last", 1, 2)],
+    [("mean", 3.25, 2.75), ("min", 1, 2), ("max", 7, 6), ("first", 4, 1), ("last", 1, 2)],
 )
 def test_repeats_are_settled_row_by_row(rule, cost, price):
     wide = REPEATS.drop(columns="box").rename(columns={"cost": "a"})
@@ -117,7 +117,7 @@ def test_copies_count_once_and_disagreement_is_an_error(tmp_path):
 
 def test_two_runs_with_one_result_both_count_in_a_mean():
     runs = long((1, "a", 1), (1, "a", 1), (1, "a", 4))
-    assert read(runs, repeats="mean").costs.item() == 2.5
+    assert read(runs, repeats="mean").costs.item() == 2
     assert read(runs.assign(seed=[1, 2, 3]), repeats="mean").costs.item() == 2
 
 
@@ -263,9 +263,9 @@ def test_what_pandas_leaves_in_an_index_is_never_a_box(tmp_path):
 @pytest.mark.parametrize("name", [uuid.UUID(int=1), pd.Period("2024-01")])
 def test_names_of_other_types(tmp_path, name):
     frame = pd.DataFrame({"scenario": [name], "a": 1.0})
-    pq.write_table(
-        pa.table({"scenario": pa.array(frame["scenario"]), "a": [1]}), tmp_path / "log.pq"
-    )
+    is_uuid = isinstance(name, uuid.UUID)  # Older versions of pyarrow do not infer this type.
+    names = pa.array([name.bytes], pa.uuid()) if is_uuid else pa.array(frame["scenario"])
+    pq.write_table(pa.table({"scenario": names, "a": [1]}), tmp_path / "log.pq")
     for data in (frame, tmp_path / "log.pq"):
         assert list(read(data).scenarios) == [str(name)]
 

@@ -1,0 +1,66 @@
+"""Cells that say whether a probe gave what the search is looking for."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ..arrays import Floats
+from ..formats.numerals import FAILURE_WORDS, TRUTH
+from ..formats.sheet import Sheet
+from ..options import ReadOptions
+from .names import Names, read_names
+from .numbers import blank_words
+
+_USUAL = ("true", "false", "yes", "no", "pass", "error", "wrong", "unknown", *FAILURE_WORDS)
+_FEW = 10
+
+
+def outcomes(names: Names, options: ReadOptions) -> Floats:
+    """Return 0 for a success, NaN for a blank, and inf for any other verdict."""
+    blanks, wanted = blank_words(options), _forms(options.successes)
+    costs = [
+        0.0 if _form(word) in wanted else np.nan if word.lower() in blanks else np.inf
+        for word in names.labels.to_pylist()
+    ]
+    return np.array([*costs, np.nan])[names.codes]
+
+
+def has_success(words: Iterable[str], options: ReadOptions) -> bool:
+    """Whether a success is among some verdicts."""
+    return not _forms(words).isdisjoint(_forms(options.successes))
+
+
+def verdict_columns(sheet: Sheet, headers: Sequence[str], options: ReadOptions) -> list[str]:
+    """Tell the boxes of a wide table of verdicts from its prompts, replies and measurements.
+
+    A box has few words, and one of them is a success, a usual verdict or a word of such a box.
+    """
+    words, blanks = {}, _forms(blank_words(options))
+    for header in headers:
+        names = read_names(sheet, header, required=False)
+        if len(names.labels) <= max(_FEW, len(sheet) // 2):
+            words[header] = _forms(names.labels.to_pylist()) - blanks
+    wanted = _forms(options.successes)
+    if not any(own & wanted for own in words.values()):
+        return list(words or headers)  # The error then lists the verdicts that there are.
+    known = _forms(_USUAL).union(*(own for own in words.values() if own & wanted))
+
+    def is_box(own: set[str | float]) -> bool:
+        numbers = [word for word in own - known if isinstance(word, float)]
+        return not own or bool(own & wanted or (own & known and not numbers))
+
+    return [header for header, own in words.items() if is_box(own)]
+
+
+def _forms(words: Iterable[str]) -> set[str | float]:
+    return set(map(_form, words))
+
+
+def _form(word: str) -> str | float:
+    """Return one form for "1", "1.0" and "True", and for "PASS" and "pass"."""
+    word = word.strip().casefold()
+    try:
+        number = TRUTH[word] if word in TRUTH else float(word.replace(",", "."))
+    except ValueError:
+        return word
+    return word if np.isnan(number) else number

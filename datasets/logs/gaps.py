@@ -1,0 +1,50 @@
+"""The blanks among costs, prices and latencies, and the probes that were cut off."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Bools, Floats, constant_rows, row_blocks
+from .scenarios import ScenarioTable
+
+
+def blanks(table: ScenarioTable) -> Iterator[tuple[Floats, Bools]]:
+    """Yield the costs a few rows at a time, and those that are blank but were not cut off."""
+    start = 0
+    for block in row_blocks(table.costs):
+        blank = np.isnan(block)
+        if table.cut_at is not None:
+            blank &= np.isnan(table.cut_at[start : start + len(block)])
+        start += len(block)
+        yield block, blank
+
+
+def with_cuts(table: ScenarioTable, has_cuts: bool, scale: float | None) -> ScenarioTable:
+    """Give all parts limits or none, and charge its limit for a probe that never finished."""
+    if not has_cuts:
+        return replace(table, cut_at=None)
+    limits = np.full(table.costs.shape, np.nan) if table.cut_at is None else table.cut_at
+    prices = np.nan if table.prices is None else table.prices
+    charged = np.where(np.isnan(prices) & np.isnan(table.costs), limits, prices)
+    return replace(table, prices=charged, cut_at=limits if scale is None else limits * scale)
+
+
+def compact(values: Floats | None) -> Floats | None:
+    """Keep rows that are all equal as one."""
+    if values is None or not constant_rows(values):
+        return values
+    return np.broadcast_to(values[0].copy(), values.shape)
+
+
+def filled(values: Floats | None, means: Floats | None, shape: tuple[int, ...]) -> Floats | None:
+    """Put each box's mean in its blanks, in place where the rows differ."""
+    if means is None:
+        return None
+    if values is None:
+        values = np.broadcast_to(np.nan, shape)
+    if values.strides[0] == 0 and len(values):
+        return np.broadcast_to(np.where(np.isnan(values[0]), means, values[0]), shape)
+    for block in row_blocks(values):
+        np.copyto(block, means, where=np.isnan(block))
+    return values
