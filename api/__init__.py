@@ -47,6 +47,7 @@ _HOMES = {
     "NoAnswerError": "policies.schedule.running",
     "Schedule": "policies.schedule.plan",
     "load_schedule": "policies.schedule.plan",
+    "Live": "policies.search.live",
     "GraphicMatroid": "policies.search.matroids",
     "PartitionMatroid": "policies.search.matroids",
     "UniformMatroid": "policies.search.matroids",

@@ -52,7 +52,7 @@ def broadcast(requests: Any, *, speed: int = 1, relaxed: bool = False, completen
 
     Of the options for reading a log, only ``weight_column`` and those about syntax have effect."""
 
-def collect(function: Callable[[Any, Any], float | tuple[float | None, float | None] | None], boxes: Iterable[Any], scenarios: Iterable[Any] | Mapping[Any, Any], out: str | PathLike[str] = 'log', *, failures: type[BaseException] | tuple[type[BaseException], ...] = (), context: Callable[[Any], Mapping[str, object] | None] | None = None, progress: bool = True, jobs: int = 1) -> Collected:
+def collect(function: Callable[[Any, Any], float | tuple[float | None, float | None] | None], boxes: Iterable[Any], scenarios: Iterable[Any] | Mapping[Any, Any], out: str | PathLike[str] = 'log', *, failures: type[BaseException] | tuple[type[BaseException], ...] = (), context: Callable[[Any], Mapping[str, object] | None] | None = None, maximize: bool = False, progress: bool = True, jobs: int = 1) -> Collected:
     """Make a first log, by calling ``function(box, scenario)`` for every box on every scenario.
 
     Each result is written at once. Call it again after an interruption, or with more boxes or

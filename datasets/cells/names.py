@@ -1,7 +1,8 @@
 """Names of scenarios, boxes and groups: always text, whatever type the file gave them."""
 
 import unicodedata
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ...policies.common.errors import InputError
-from ..arrays import Bools
+from ..arrays import Bools, Floats
 from ..formats.sheet import Sheet, decoded, is_text, mask, shown, tidy
 
 Codes = NDArray[np.int32]
@@ -51,6 +52,21 @@ def read_names(sheet: Sheet, header: str, required: bool = True) -> Names:
 def name_key(name: str) -> tuple[int, str]:
     """Sort short names first, which puts 9 before 10 whether they came as numbers or as text."""
     return len(name), name
+
+
+def made_distinct(names: Sequence[str], times: Floats | None) -> list[str]:
+    """Tell each later use of a name apart by its time, which holds when older ones are deleted."""
+    taken, seen, copies, distinct = set(names), set(), Counter[str](), []
+    for place, name in enumerate(names):
+        if name in seen:
+            name = stem = name if times is None else f"{name}@{times[place]:.0f}"
+            while name in taken:
+                copies[stem] += 1
+                name = f"{stem}#{copies[stem] + 1}"
+            taken.add(name)
+        seen.add(name)
+        distinct.append(name)
+    return distinct
 
 
 def precedes(labels: pa.Array, others: pa.Array | pa.Scalar) -> Bools:

@@ -9,6 +9,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -55,6 +56,18 @@ def unpacked(label: str, content: bytes) -> bytes:
             f"{label} cannot be unpacked ({error}). It may be cut short; copy or save it again."
         ) from error
     return content
+
+
+def head_of(path: Path, size: int = 4096) -> bytes:
+    """Return a file's first bytes, once gzip, bzip2 or xz is undone; none if that fails."""
+    with suppress(*_DAMAGE), path.open("rb") as stream:
+        head = stream.read(size)
+        for magic, opener in _PACKED.items():
+            if head.startswith(magic):
+                stream.seek(0)
+                return bytes(opener(stream).read(size))
+        return head
+    return b""
 
 
 def _unzipped(label: str, content: bytes) -> bytes:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pyarrow as pa
 
 from ...policies.common.errors import InputError
 from ..arrays import Floats
+from ..cells.derived import with_derived
 from ..cells.roles import wanted_by
 from ..formats.sheet import Facts, Sheet
 from ..formats.sources import files_of, keys_of, label_of
@@ -19,6 +21,7 @@ from ..tools.registry import recognise
 from .assembly import Reader, Reading
 from .file_chunks import pieces_of
 from .given_prices import given_prices
+from .joining import read_shapes, shapes_of
 from .layout import Layout, find_layout
 from .parts import LogPart, Mapper, WholeLog, split_log
 from .scenarios import ScenarioTable
@@ -58,13 +61,25 @@ def examine_log(
     data: Data, options: ReadOptions, labels: Sequence[str] | None = None, placed: bool = False
 ) -> Reading:
     """Read a log as ``read_log`` does, but issue no warning."""
+    examine = partial(_examine, labels=labels, placed=placed)
+    if shapes := shapes_of(data, options):
+        return read_shapes(data, shapes, options, examine)
+    return examine(data, options)
+
+
+def _examine(
+    data: Data | Sheet, options: ReadOptions, labels: Sequence[str] | None, placed: bool
+) -> Reading:
     features, name, origins = None, None, dict[str, str]()
-    if known := recognise(data):
+    if isinstance(data, Sheet):
+        sheet = data
+    elif known := recognise(data):
         tool, files = known
         output = tool.read(files, options)
         named = {role: f"{column!r}, as asked" for role, column in options.named_columns().items()}
         name, origins = tool.NAME, {**output.origins, **named}
-        sheet, options = output.sheet, output.completed(options)
+        options = output.completed(options)
+        sheet = with_derived(output.sheet, wanted_by(options))
         if options.context is None and not options.no_context:
             features = output.context()
         del output
@@ -90,7 +105,8 @@ def log_parts(
     builtin ``map`` would. Keep the parts alive while others read copies of them. With
     ``placed``, each part has its ``places``.
     """
-    pieces = pieces_of([] if recognise(data) else files_of(data, options), options)
+    is_read_whole = shapes_of(data, options) or recognise(data)
+    pieces = pieces_of([] if is_read_whole else files_of(data, options), options)
     if len(pieces) > 1:
         first = pieces[0].read()
         layout = find_layout(first, options)

@@ -5,6 +5,8 @@ from importlib.metadata import version
 
 from ...policies.common.files import to_json
 from ...policies.common.saved import Saved
+from ...policies.search.live import Live
+from ...policies.search.policy import Policy
 from .bundling import bundle
 
 _TEMPLATE = '''\
@@ -38,6 +40,8 @@ IN_WORDS = [
 def standalone_source(plan: Saved) -> str:
     """Return a module that offers the plan's verbs, on the standard library alone."""
     end = "\n".join(f"{verb} = {plan._format[0].upper()}.{verb}" for verb in plan._verbs)
+    if isinstance(plan, Policy):
+        return module_source(plan, Live, plan._usage, f"{end}\nLive._own_policy = POLICY")
     return module_source(plan, type(plan), plan._usage, end)
 
 

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Final
 
 from ..common.checks import numbers
 from ..common.words import counted, figure, printable
@@ -60,7 +60,7 @@ def explain(policy: "Policy", most_steps: int | None = 12, terms: Terms = PLAIN)
 class Wording:
     """Puts the parts of a policy's plan into words."""
 
-    policy: "Policy"
+    policy: Final["Policy"]  # Bare text would fail in a module that is loaded from its path.
     terms: Terms = PLAIN
 
     def lines(self, plan: Plan, most: int | None, done: int = 0) -> list[str]:

@@ -68,7 +68,8 @@ A search policy. It needs Python 3.11 or later, and nothing else.
         search.observe(cost_of(probe.box))  # None if the probe failed.
     print(search.choice, search.total)
 
-``run(function)`` and ``await run_async(function)`` make that loop around ``function(probe)``."""
+``run(function)`` and ``await run_async(function)`` make that loop around ``function(probe)``.
+``Live(log="log").run(function)`` also explores, and logs each search for retraining."""
 
     boxes: tuple[str, ...]
     prices: tuple[float, ...]

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ....datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable
+from ....datasets.logs.scenarios import NO_TIME, Bools, Floats, Ints, ScenarioTable
 from ....features.drift import drift
 from ....features.splits import Split, holdout
 from ....policies.common.errors import DataWarning, InputError
@@ -64,7 +64,10 @@ class Timeline:
     def _ages(self, span: Span) -> Floats:
         """Return each scenario's age in spans. Those of one moment have one age."""
         if span.timed and self.table.times is not None:
-            return np.asarray((self.table.times.max() - self.table.times) / span.length)
+            times = self.table.times
+            if self.table.dated and (known := times != NO_TIME).any():
+                times = np.where(known, times, times[known].min())
+            return np.asarray((times.max() - times) / span.length)
         newer = len(self.clock) - np.searchsorted(np.sort(self.clock), self.clock, "right")
         return newer / span.length
 

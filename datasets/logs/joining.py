@@ -1,0 +1,279 @@
+"""One log from files of several shapes: a first log, records of searches, and live logs.
+
+Each shape is read by itself, with its own meaning of a blank, and the tables are joined.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...policies.common.errors import InputError
+from ...policies.common.words import counted
+from ..arrays import Floats
+from ..cells.mixed import of_one_kind
+from ..cells.names import made_distinct, name_key
+from ..cells.roles import wanted_by
+from ..formats.decoding import head_of
+from ..formats.limits import check_cells
+from ..formats.parquet import Stretch
+from ..formats.sheet import Sheet, listed, stack
+from ..formats.sources import File, files_of, label_of
+from ..loading import load_file
+from ..options import Data, ReadOptions
+from ..tools import live
+from ..tools.registry import recognise
+from .assembly import Reading
+from .scenarios import NO_TIME, ScenarioTable
+from .tally import NO_TIME_WARNING, Tally
+
+# Reads a sheet, or a tool's output.
+Examine = Callable[[Any, ReadOptions], Reading]
+
+# The other options describe the first log.
+_FOR_ALL = "maximize", "no_context", "ignore_boxes", "failure_values"
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """The files of a log, as those that ``Live`` wrote and the others."""
+
+    live: list[File]
+    others: list[File]
+
+
+def shapes_of(data: Data, options: ReadOptions) -> Shapes | None:
+    """Return the files if they need joining, and None if they can be read as one sheet."""
+    files: list[File] = []
+    with suppress(InputError):  # Reading it in the usual way will say what is wrong.
+        files = files_of(data, options)
+    found, kinds = Shapes([], []), set()
+    for file in files:
+        head = _head(file, options, alone=len(files) == 1)
+        (found.live if live.is_live(file, head) else found.others).append(file)
+        kinds.add(b"explore_rate" in head and (b"cut_at" in head, b"context." in head))
+    return found if found.live or len(kinds) > 1 else None
+
+
+def _head(file: File, options: ReadOptions, alone: bool) -> bytes:
+    with suppress(OSError, InputError):
+        if file.is_parquet() and not alone:
+            sheet = load_file(file, wanted_by(options), options, Stretch((), 0, 0, 0), only=())
+            return ",".join(sheet.headers).encode()
+        if file.path.is_file():  # A pipe can be read only once.
+            return head_of(file.path)
+    return b""
+
+
+def read_shapes(data: Data, shapes: Shapes, options: ReadOptions, examine: Examine) -> Reading:
+    """Read each shape through ``examine``, and join the tables."""
+    label = label_of(data)
+    logged = live.read_live(label, shapes.live)
+    ours = logged.searched or logged.collected
+    options = replace(options, maximize=options.maximize or bool(ours and ours.facts.maximize))
+    common = ReadOptions(**{name: getattr(options, name) for name in _FOR_ALL})
+    first, records = (data, None) if recognise(data) else _sheets(label, shapes, options, common)
+    sources = [each for each in (first, logged.collected, records, logged.searched) if each]
+    if not sources:
+        raise InputError(f"{label} holds no search yet. Run some, or put a first log there.")
+    parts = [examine(sources[0], options)]
+    common = replace(common, maximize=parts[0].table.maximize)
+    parts += [examine(source, common) for source in sources[1:]]
+    if ours and any(part.table.maximize != ours.facts.maximize for part in parts):
+        raise InputError(
+            f"{ours.line(0)} holds costs, not rewards. Leave out --maximize, or give each task a "
+            "folder of its own."
+        )
+    joined = parts[0] if len(parts) == 1 else _joined(label, parts)
+    table = replace(joined.table, warnings=(*joined.table.warnings, *logged.notes))
+    return replace(joined, table=table, tool=joined.tool if first or records else live.NAME)
+
+
+def _sheets(
+    label: str, shapes: Shapes, options: ReadOptions, common: ReadOptions
+) -> tuple[Sheet | None, Sheet | None]:
+    """Return the first log, and the records of searches."""
+    wanted, first, records = wanted_by(options), list[Sheet](), list[Sheet]()
+    marked = [b"explore_rate" in _head(file, options, alone=False) for file in shapes.others]
+    for file, is_records in zip(shapes.others, marked, strict=True):
+        sheet = load_file(file, wanted, common if is_records and not all(marked) else options)
+        # Whoever gave a first log chances has made it one with the records.
+        (records if sheet.find("chance") and sheet.find("box") else first).append(sheet)
+    return (
+        stack(label, first, wanted) if first else None,
+        stack(label, records, wanted) if records else None,
+    )
+
+
+def _joined(label: str, parts: Sequence[Reading]) -> Reading:
+    tables = [part.table for part in parts]
+    boxes = tuple(sorted({box for table in tables for box in table.boxes}))
+    height = sum(map(len, tables))
+    check_cells(label, height * len(boxes))
+    said = Counter(note for table in tables for note in table.warnings)
+    # A box that was to be left out need not be in every part.
+    notes = [n for n in said if not n.startswith("--ignore-box") or said[n] == len(tables)]
+
+    def cells(name: str) -> Floats | None:
+        own = [getattr(table, name) for table in tables]
+        return None if all(values is None for values in own) else _stacked(tables, own, boxes)
+
+    costs = _stacked(tables, [table.costs for table in tables], boxes)
+    chances = explored = None
+    if any(table.chances is not None for table in tables):
+        chances = _stacked(tables, [_chances(table) for table in tables], boxes)
+        explored = np.concatenate([_explored(table) for table in tables])
+        explored[np.isnan(costs).any(axis=1)] = 0
+    times = _times(tables, notes)
+    names = made_distinct([name for table in tables for name in table.scenarios], times)
+    places = None
+    if tables[0].places is not None:
+        ranks = [
+            np.argsort(np.argsort(table.places)) for table in tables if table.places is not None
+        ]
+        starts = np.cumsum([0, *map(len, tables)])
+        places = np.concatenate([own + start for own, start in zip(ranks, starts, strict=False)])
+    table = ScenarioTable(
+        boxes=boxes,
+        scenarios=pd.Index(names, dtype="str"),
+        costs=costs,
+        prices=_filled(label, "price", cells("prices"), boxes, tables, notes),
+        weights=np.concatenate([table.weights for table in tables]),
+        times=times,
+        groups=_groups(tables, names),
+        latencies=_filled(label, "latency", cells("latencies"), boxes, tables, notes),
+        chances=chances,
+        context=(context := _context(tables, notes)),
+        maximize=tables[0].maximize,
+        warnings=tuple(notes),
+        explored=explored,
+        dated=any(table.dated for table in tables),
+        spellings=None if context is None else _spellings(tables),
+        places=places,
+        cut_at=cells("cut_at"),
+    )
+    tally = Tally()
+    for part in parts:
+        tally.add(part.tally)
+    in_order = None if places is None else table.in_input_order().scenarios
+    table = table.take(np.array(sorted(range(height), key=lambda row: name_key(names[row]))))
+    if table.context is not None:
+        table = replace(table, context=table.context.reset_index(drop=True))
+    layout = replace(parts[0].layout, anonymous=False)
+    missing = "unobserved" if np.isnan(costs).any() else parts[0].missing
+    return replace(
+        parts[0], table=table, tally=tally, layout=layout, missing=missing, names=in_order
+    )
+
+
+def _stacked(
+    tables: Sequence[ScenarioTable], own: Sequence[Floats | None], boxes: tuple[str, ...]
+) -> Floats:
+    """Put each table's cells below the last one's, blank where it lacks the box or the values."""
+    whole, start = np.full((sum(map(len, tables)), len(boxes)), np.nan), 0
+    column_of = {box: column for column, box in enumerate(boxes)}
+    for table, values in zip(tables, own, strict=True):
+        if values is not None:
+            whole[start : start + len(table), [column_of[box] for box in table.boxes]] = values
+        start += len(table)
+    return whole
+
+
+def _chances(table: ScenarioTable) -> Floats:
+    if table.chances is not None:
+        return table.chances
+    probed = ~np.isnan(table.costs)
+    return np.where(probed if table.cut_at is None else probed | (table.cut_at >= 0), 1.0, np.nan)
+
+
+def _explored(table: ScenarioTable) -> Floats:
+    """A complete log probed every box by design. In a partial one, a whole row may be luck."""
+    if table.explored is not None:
+        return table.explored
+    return np.full(len(table), float(table.chances is None and not np.isnan(table.costs).any()))
+
+
+def _filled(
+    label: str,
+    what: str,
+    values: Floats | None,
+    boxes: tuple[str, ...],
+    tables: Sequence[ScenarioTable],
+    notes: list[str],
+) -> Floats | None:
+    """Put each box's mean where a part has no prices or latencies, or lacks the box."""
+    if values is None or not (blank := np.isnan(values)).any():
+        return values
+    if unknown := [box for box, none in zip(boxes, blank.all(axis=0), strict=True) if none]:
+        if what == "latency":
+            return None
+        raise InputError(
+            f"{label} has no price for the box {listed(unknown)}. Give the first log's prices "
+            "with --probe-cost or --probe-costs FILE."
+        )
+    own = [table.prices if what == "price" else table.latencies for table in tables]
+    if count := sum(len(table) for table, v in zip(tables, own, strict=True) if v is None):
+        notes.append(
+            f"There is no {what} for {counted(count, 'scenario')}, so each box's mean in the "
+            "others stands in."
+        )
+    return np.where(blank, np.nanmean(values, axis=0), values)
+
+
+def _times(tables: Sequence[ScenarioTable], notes: list[str]) -> Floats | None:
+    if all(table.times is None for table in tables):
+        return None
+    own = [table.times for table in tables]
+    if dates := [t.times.max() for t in tables if t.dated and t.times is not None]:
+        for place, table in enumerate(tables):
+            if table.times is not None and not table.dated:
+                is_past = table.times.max() <= max(dates)
+                own[place] = table.times if is_past else None
+                fate = "count as seconds since 1970" if is_past else "were left out"
+                notes.append(f"Some times are plain numbers, and {fate}. Write them as dates.")
+    if count := sum(len(table) for table, times in zip(tables, own, strict=True) if times is None):
+        notes.append(NO_TIME_WARNING.format(counted(count, "scenario")))
+    pairs = zip(tables, own, strict=True)
+    return np.concatenate([np.full(len(t), NO_TIME) if v is None else v for t, v in pairs])
+
+
+def _groups(tables: Sequence[ScenarioTable], names: Sequence[str]) -> Any:
+    """Make each scenario that has no group a group of its own."""
+    if all(table.groups is None for table in tables):
+        return None
+    groups, start = np.array([f"scenario {name}" for name in names], dtype=object), 0
+    for table in tables:
+        if table.groups is not None:
+            groups[start : start + len(table)] = table.groups
+        start += len(table)
+    return groups
+
+
+def _frames(tables: Sequence[ScenarioTable], name: str) -> list[pd.DataFrame]:
+    own = [(getattr(table, name), pd.RangeIndex(len(table))) for table in tables]
+    return [pd.DataFrame(index=rows) if f is None else f.set_axis(rows) for f, rows in own]
+
+
+def _context(tables: Sequence[ScenarioTable], notes: list[str]) -> pd.DataFrame | None:
+    frames, columns = _frames(tables, "context"), dict[str, Any]()
+    for name in sorted({name for frame in frames for name in frame}):
+        values = [
+            value
+            for frame in frames
+            for value in (frame[name].tolist() if name in frame else [None] * len(frame))
+        ]
+        cells, doubts = of_one_kind(name, values)
+        column = cells.to_pandas()
+        columns[name] = column if column.dtype == np.float64 else column.astype("str")
+        notes += doubts
+    return pd.DataFrame(columns) if columns else None
+
+
+def _spellings(tables: Sequence[ScenarioTable]) -> pd.DataFrame | None:
+    if all(table.spellings is None for table in tables):
+        return None
+    return pd.concat(_frames(tables, "spellings"), ignore_index=True).astype("str")

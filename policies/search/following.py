@@ -1,0 +1,116 @@
+"""The policy that a store or a file holds at present."""
+
+import hashlib
+import json
+import warnings
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from time import monotonic
+
+from ..common.errors import DataWarning, InputError
+from ..common.files import PathLike, built, parse_document, to_json
+from .policy import Policy
+
+CHAMPION = "champion.json"
+_SECONDS_BETWEEN_LOOKS = 0.5
+
+
+@dataclass(frozen=True)
+class Champion:
+    """A policy, a hash of its content, and its version if a store has it on record."""
+
+    policy: Policy
+    digest: str
+    version: int | None = None
+
+    @classmethod
+    def of(cls, policy: Policy, version: int | None = None) -> "Champion":
+        """Hash what decides a search, which leaves out the facts about training."""
+        content = to_json({**policy.to_data(), "training": None}, None)
+        return cls(policy, hashlib.sha256(content.encode()).hexdigest()[:12], version)
+
+
+class Follower:
+    """Looks at the file twice a second at most, and keeps the last good policy."""
+
+    def __init__(self, source: PathLike | Policy) -> None:
+        self._looked, self._complaint = monotonic(), ""
+        self._file: Path | None = None
+        # One attribute, so that threads cannot pair a file's stamp with another's policy.
+        self._held: tuple[object, Champion]
+        self.source: str | Policy
+        if isinstance(source, Policy):
+            self.source = source
+            self._held = None, Champion.of(source)
+            return
+        path = Path(source).expanduser().absolute()
+        self.source = str(path)
+        self._file = path / CHAMPION if path.is_dir() else path
+        try:
+            self._held = _stamp(self._file), _champion_in(self._file)
+        except InputError as error:
+            if (recorded := _on_record(self._file)) is None:
+                if path.is_dir() and not self._file.exists():
+                    raise InputError(
+                        f"{path} has no {CHAMPION}. Give a policy file, or the folder that "
+                        "`probewise retrain DATA --store DIR` wrote."
+                    ) from error
+                raise
+            self._held = None, recorded
+            self._complain(error)
+
+    def current(self) -> Champion:
+        """Return the champion as of half a second ago, or later."""
+        if monotonic() - self._looked >= _SECONDS_BETWEEN_LOOKS and self._file is not None:
+            self._looked = monotonic()
+            stamp = _stamp(self._file)
+            if stamp is None or stamp != self._held[0]:
+                try:
+                    self._held, self._complaint = (stamp, _champion_in(self._file)), ""
+                except InputError as error:
+                    self._complain(error)
+        return self._held[1]
+
+    def _complain(self, error: InputError) -> None:
+        if str(error) != self._complaint:
+            self._complaint = str(error)
+            warn_only(f"{error} Searches go on with the last good policy.")
+
+
+def _stamp(file: Path) -> object:
+    with suppress(OSError):
+        found = file.stat()
+        return found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns
+    return None
+
+
+def _policy_in(file: Path) -> Policy:
+    return built(file, parse_document(file, "policy"), *Policy._format, Policy.from_data)
+
+
+def _champion_in(file: Path) -> Champion:
+    found, recorded = Champion.of(_policy_in(file)), _on_record(file)
+    same = recorded is not None and recorded.digest == found.digest
+    return Champion(found.policy, found.digest, recorded.version if recorded and same else None)
+
+
+def _on_record(file: Path) -> Champion | None:
+    """Return the champion according to the history beside it, if there is one."""
+    versions = file.parent / "versions"
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        if file.name == CHAMPION:
+            latest = max(versions.glob("[0-9]" * 6))
+            version = int(json.loads((latest / "decision.json").read_bytes())["champion"])
+            return Champion.of(_policy_in(versions / f"{version:06}" / "policy.json"), version)
+    return None
+
+
+def warn_only(message: str) -> None:
+    """Warn, but never raise: where warnings are errors, log the message instead."""
+    try:
+        warnings.warn(message, DataWarning, stacklevel=2)
+    except DataWarning:
+        import logging
+
+        logging.getLogger("probewise").warning("%s", message)

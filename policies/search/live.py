@@ -1,0 +1,197 @@
+"""A policy in service: it follows its store, explores, and logs every search."""
+
+import hashlib
+import itertools
+import math
+import os
+from collections.abc import Awaitable, Callable
+from time import monotonic
+from typing import Any, ClassVar, Self
+
+from ..common.errors import InputError
+from ..common.files import PathLike
+from .context import Context
+from .following import Champion, Follower, warn_only
+from .policy import Policy
+from .recording import Moment, iso_time, plain_context
+from .running import Answer, Errors, Probe, Search
+from .search_log import SearchLog
+
+_SECONDS_BETWEEN_WARNINGS = 600
+
+# A search that is under way, with its scenario, its time if given, and its policy's part of a line.
+_Begun = tuple[Search, str, str | None, dict[str, object]]
+
+
+class Live:
+    """Runs a store's champion, and logs each search for ``retrain``.
+
+    It takes up a new champion within a second. A damaged champion, or a log that cannot be
+    written, gives a DataWarning and fails no search. Threads, tasks and processes may share one
+    Live, or one log.
+
+    Examples:
+        >>> first = [{"near": 1, "far": 3}, {"near": 1, "far": 3}, {"near": 9, "far": 3}]
+        >>> _ = probewise.retrain(first, "store", probe_cost=0.5, learner="weitzman")
+        >>> with probewise.Live("store", log="log", explore=1) as live:
+        ...     live.run(lambda probe: {"near": 8, "far": 3}[probe.box])
+        Search(choice='far', total=4, probes=2)
+        >>> probewise.inspect("log").scenarios
+        1
+    """
+
+    _own_policy: ClassVar[Policy | None] = None  # An exported module sets it.
+
+    def __init__(
+        self,
+        store: PathLike | Policy | None = None,
+        log: PathLike | None = None,
+        explore: float = 0.05,
+        explore_budget: float | None = None,
+    ) -> None:
+        """Load the champion.
+
+        Args:
+            store: A retraining store, a policy file or a policy. In an exported module, by
+                default the module's own policy.
+            log: The folder to append searches to. Without one, nothing is written.
+            explore: The share of searches that go on to probe every box.
+            explore_budget: The most that exploring may add to the mean price of a search.
+
+        Raises:
+            InputError: There is no good policy to begin with.
+        """
+        if (source := self._own_policy if store is None else store) is None:
+            raise InputError("Live needs a policy. Give it a retraining store or a policy file.")
+        self._follower = Follower(source)
+        self._log = None if log is None else SearchLog(log)
+        self._exploring = explore, explore_budget
+        self._served = self._serve(self._follower.current())
+        self._count = itertools.count()
+        self._warned: dict[str, float] = {}
+
+    def __repr__(self) -> str:
+        log = self._log and str(self._log.folder)
+        return f"Live({self._follower.source!r}, log={log!r}, explore={self._exploring[0]})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._follower.source, self._log and self._log.folder, *self._exploring)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def policy(self) -> Policy:
+        """The policy that a search would follow at present."""
+        return self._follower.current().policy
+
+    def run(
+        self,
+        function: Callable[[Probe], Answer],
+        context: Context | None = None,
+        scenario: str | None = None,
+        time: Moment | None = None,
+        seed: int | None = None,
+        failures: Errors = (),
+    ) -> Search:
+        """Search to the end as ``Policy.run`` does, and log the search before returning it.
+
+        Args:
+            function: Gives a probe's cost, or (cost, price).
+            context: What is known before the first probe. All of it is logged.
+            scenario: A name for the log, which may be used again. By default a random one.
+            time: When the search ran, if not at present.
+            seed: Fixes the draws of a randomised rule. With ``time``, it also fixes which of a
+                series of searches explore.
+            failures: The exceptions that count as a failed probe. Any other passes through, and
+                the search is not logged.
+        """
+        begun = self._begin(context, scenario, time, seed)
+        begun[0]._finish(function, failures)
+        return self._logged(*begun)
+
+    async def run_async(
+        self,
+        function: Callable[[Probe], Awaitable[Answer]],
+        context: Context | None = None,
+        scenario: str | None = None,
+        time: Moment | None = None,
+        seed: int | None = None,
+        failures: Errors = (),
+    ) -> Search:
+        """Do as ``run`` does, awaiting each probe."""
+        begun = self._begin(context, scenario, time, seed)
+        await begun[0]._finish_async(function, failures)
+        return self._logged(*begun)
+
+    def close(self) -> None:
+        """Let go of the log's file. No search waits to be written, and a later one is logged."""
+        if self._log is not None:
+            self._log.close()
+
+    def _serve(self, champion: Champion) -> tuple[Champion, tuple[float, ...], dict[str, object]]:
+        """Work out what all searches of one champion share."""
+        chances = champion.policy._chances(*self._exploring)
+        about: dict[str, object] = {
+            "policy": champion.digest,
+            "version": champion.version,
+            "maximize": champion.policy.maximize,
+            "explored": False,
+            "explore_rate": min(chances, default=0.0),
+        }
+        return champion, chances, about
+
+    def _begin(
+        self, context: Context | None, scenario: str | None, time: Moment | None, seed: int | None
+    ) -> _Begun:
+        champion, served = self._follower.current(), self._served
+        if champion is not served[0]:
+            served = self._served = self._serve(champion)
+        stamp = None if time is None else iso_time(time)
+        bits = os.urandom(12)  # No fork shares it, and no call of random.seed repeats it.
+        name = ("" if scenario is None else str(scenario)) or bits.hex()
+        if seed is not None and stamp is not None:
+            # The seed alone would make all searches explore, or none, if it is always the same.
+            key = ascii((str(seed), stamp, str(scenario), next(self._count)))
+            bits = hashlib.blake2b(key.encode(), digest_size=12).digest()
+        draw = int.from_bytes(bits[:6]) * 2.0**-48
+        try:
+            search = champion.policy._start(context, seed, served[1], draw)
+        except InputError as error:  # A new champion may read a column that the last one did not.
+            self._warn("context", f"{error} Such searches go on without their context.")
+            search = champion.policy._start(None, seed, served[1], draw)
+        return search, name, stamp, served[2]
+
+    def _logged(
+        self, search: Search, name: str, stamp: str | None, about: dict[str, object]
+    ) -> Search:
+        search._name = name
+        if self._log is None:
+            return search
+        if search._design()[0]:
+            about = about | {"explored": True}
+        try:
+            context = plain_context(search._context, self._warn_of_text)
+        except Exception as error:  # The caller's own objects may raise anything.
+            self._warn("context", f"A context was left out of the log, as it raised {error!r}.")
+            context = {}
+        try:
+            self._log.append(name, stamp or iso_time(search._began), context, search._seen(), about)
+        except (OSError, ValueError) as error:
+            self._warn(
+                "log",
+                f"{self._log.folder} cannot be written ({getattr(error, 'strerror', error)}). "
+                "Searches go on, but are not logged until it can. Check its space and permissions.",
+            )
+        return search
+
+    def _warn_of_text(self, column: str) -> None:
+        self._warn("text", f"The context {column!r} is no number or text, so it is logged as text.")
+
+    def _warn(self, kind: str, message: str) -> None:
+        if monotonic() - self._warned.get(kind, -math.inf) >= _SECONDS_BETWEEN_WARNINGS:
+            self._warned[kind] = monotonic()
+            warn_only(message)
