@@ -64,6 +64,7 @@ nav:
       - Commands: [Overview: reference/commands.md] # The hook adds to this list and the next.
       - Python: [Overview: reference/python.md]
       - reference/input.md
+      - reference/tools.md
       - reference/results.md
       - reference/files.md
   - Methods:

@@ -48,6 +48,9 @@ def read(files: Sequence[Path], options: ReadOptions) -> ToolLog:
     numbers = NumberReader(runs, [measure], replace(options, decimal="."))
     is_race = options.cost_column is None and kinds.get(measure) == "runtime"
     costs: Floats = np.zeros(len(runs)) if is_race else numbers.read(measure)
+    if is_race and options.cutoff is not None and options.cutoff < cutoff:
+        cutoff = options.cutoff
+        status = np.where(numbers.read(measure) >= cutoff, "timeout", status)
     columns = {
         "scenario": runs.column(runs.require("instance_id", _REMEDY)),
         "box": runs.column(runs.require("algorithm", _REMEDY)),
@@ -80,7 +83,7 @@ def read(files: Sequence[Path], options: ReadOptions) -> ToolLog:
         sheet,
         origins if clock is None else origins | {"probe_cost": clock},
         defaults=ReadOptions(maximize=maximize),
-        applied=("cost_column", "probe_cost_column"),
+        applied=("cost_column", "probe_cost_column", *(("cells", "cutoff") if is_race else ())),
         context=lambda: _features(folder, options, instances),
     )
 

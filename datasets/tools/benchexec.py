@@ -110,7 +110,7 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
 def _doubts(sheet: Sheet, answers: dict[str, bool], options: ReadOptions) -> Iterator[str]:
     if "cputime" not in sheet.headers and "walltime" in sheet.headers:
         yield "There is no cputime, so the price is walltime."
-    if any(name.startswith("success") for name in options.changed()):
+    if options.success_column or options.successes:
         return
     if others := sorted(status for status, is_answer in answers.items() if not is_answer):
         yield f"These statuses are no answers, so their runs failed: {listed(others, 8)}."
@@ -133,8 +133,10 @@ def _read_table(path: Path, runs: _Runs, options: ReadOptions, whole_names: bool
     lines = _lines(path, text, heading.start(), delimiter)
     tools, names, titles = (next(lines, ("", list[str]()))[1] for _ in range(3))
     run_sets = _run_sets(path, tools, names, titles, runs.notes)
-    if not run_sets:
-        raise InputError(f"{path} has no run set below its heading. Generate the table again.")
+    if not any("status" in columns for _, columns, _ in run_sets):
+        raise InputError(f"{path} has no column 'status'. Generate the table again, with it.")
+    if idle := [about["box"] for about, columns, _ in run_sets if "status" not in columns]:
+        runs.notes.append(f"{path}: left out {listed(idle)}, for want of a column 'status'.")
     first = min(run_sets[0][1].values())
     # Each table drops the folder that its own tasks have in common.
     folder = titles[0] if whole_names else ""
@@ -147,7 +149,7 @@ def _read_table(path: Path, runs: _Runs, options: ReadOptions, whole_names: bool
             if min(columns.values()) >= len(cells):
                 break
             row = {title: cells[at] for title, at in columns.items() if at < len(cells)}
-            if row.get("status") or "status" not in columns:
+            if row.get("status"):
                 if expected:
                     row.setdefault("category", _category(row.get("status", ""), expected))
                 runs.add(place, task, row | about, units)

@@ -10,8 +10,9 @@ from typing import Any
 from ...policies.common.errors import InputError
 from ...policies.common.words import counted
 from ..formats.decoding import as_utf8, unpacked
-from ..formats.in_memory import read_records
+from ..formats.in_memory import as_cell, read_records
 from ..formats.json_records import json_values
+from ..formats.nested import within
 from ..formats.sheet import Sheet, header_key, listed
 from ..formats.sources import is_path
 from ..options import ReadOptions
@@ -37,7 +38,7 @@ def own_files(
     """
     if not path.is_dir():
         return [path] if is_own(path) else []
-    inside = [file for file in _within(path) if not re.fullmatch(beside, file.name)]
+    inside = [file for file in _files_in(path) if not re.fullmatch(beside, file.name)]
     tables = [file for file in inside if _TABLE_NAME.fullmatch(file.name)]
     named = [file for file in inside if name.fullmatch(file.name)]
     untried = {*[file for file in tables if name.fullmatch(file.name)][_MOST_TRIED:]}
@@ -50,7 +51,7 @@ def own_files(
     return [] if is_stray else [path, *(file for file in named if file in own)]
 
 
-def _within(folder: Path) -> Iterator[Path]:
+def _files_in(folder: Path) -> Iterator[Path]:
     for parent, folders, names in os.walk(folder):
         folders[:] = sorted(name for name in folders if not name.startswith((".", "__")))
         paths = (Path(parent, name) for name in sorted(names) if not name.startswith((".", "~$")))
@@ -68,7 +69,7 @@ def without_folders(
     others = [
         str(file.relative_to(folder))
         for folder in folders
-        for file in _within(folder)
+        for file in _files_in(folder)
         if name.fullmatch(file.name) or _TABLE_NAME.fullmatch(file.name)
         if file.absolute() not in known and not re.fullmatch(beside, file.name)
     ]
@@ -115,16 +116,6 @@ def json_of(path: Path, options: ReadOptions, notes: list[str]) -> list[tuple[st
     return [(f"{path}, line {line}", value) for line, value in zip(lines, values, strict=True)]
 
 
-def reach(value: Any, name: str) -> Any:
-    """Return what a dotted name stands for in nested objects, or None."""
-    while isinstance(value, dict):
-        if name in value:
-            return value[name]
-        key, _, name = name.partition(".")
-        value = value.get(key)
-    return None
-
-
 def mapping(value: Any) -> dict[str, Any]:
     """Return an object, or an empty one for anything else."""
     return value if isinstance(value, dict) else {}
@@ -135,23 +126,27 @@ def sequence(value: Any) -> list[Any]:
     return value if isinstance(value, list) else []
 
 
+def joined(*parts: object) -> str:
+    """Return a name of several parts, in which 7.0 is 7."""
+    return "/".join(map(as_cell, parts))
+
+
 def require(record: Any, place: str, *names: str) -> None:
     """Refuse a record that lacks a plain value which the tool always writes."""
     for name in names:
-        if not isinstance(reach(record, name), str | int | float):
+        if not isinstance(within(record, name), str | int | float):
             raise InputError(f"{place} has no {name!r}. Correct it, or remove it.")
 
 
-def asked_for(options: ReadOptions, role: str = "") -> list[str]:
-    """Return the names that the user gave to columns, or to those of one role."""
-    flags = [name for name in options.changed() if name.startswith(role) and "_column" in name]
-    values = [getattr(options, name) for name in flags]
-    return [str(n) for value in values for n in (value if isinstance(value, tuple) else [value])]
+def asked_for(options: ReadOptions) -> list[str]:
+    """Return the names that the user gave to columns, with the parts of those that are joined."""
+    names = [*options.named_columns().values(), *options.context_columns]
+    return list(dict.fromkeys(str(part) for name in names for part in (name, *name.split("/"))))
 
 
 def cells_of(record: Mapping[str, Any], asked: Sequence[str]) -> dict[str, Any]:
     """Return a record's plain values, and the nested ones that were asked for by dotted names."""
-    found = {**record, **{name: reach(record, name) for name in asked if "." in name}}
+    found = {**record, **{name: within(record, name) for name in asked if "." in name}}
     return {key: value for key, value in found.items() if isinstance(value, str | int | float)}
 
 
@@ -184,7 +179,7 @@ def pass_or_fail(
     """
     if not len(sheet):
         raise InputError(" ".join([f"{sheet.label} holds no results.", *sheet.notes]))
-    has_values = any(name.startswith("success_value") for name in options.changed())
+    has_values = bool(options.successes)
     chosen: dict[str, Any] = {"success_column": (words or verdict) if has_values else verdict}
     if graded and options.cost_column and not (has_values or options.success_column):
         note = (
@@ -194,9 +189,16 @@ def pass_or_fail(
         sheet, chosen = replace(sheet, notes=(*sheet.notes, note)), {}
         origins = {role: origin for role, origin in origins.items() if role != "success"}
     elif not has_values:
-        header = sheet.find(options.success_column)
-        has_grades = header is not None and "C" in sheet.column(header).unique().to_pylist()
-        chosen["success_value"] = "C" if has_grades else True
+        header = sheet.find(options.success_column or verdict)
+        found = sheet.column(header).unique().to_pylist() if header else []
+        chosen["success_value"] = "C" if "C" in found else True
+        if not (options.success_column or any(found)):
+            raise InputError(
+                f"{sheet.label} has no success to learn from, that is, {origins['success']}. Give "
+                "a longer log, or say what to look for with --success-column and --success-value."
+            )
+    if options.cells == "runtimes" and not options.cost_column:
+        chosen["cost_column"] = "probe_cost"  # So that --cutoff can be tighter than the tool's.
     # The tool's other columns play a role only when they are named, whatever they are called.
     taken = {header_key(name) for name in (*_ROLES, *asked_for(options))}
     spare = [header for header in sheet.headers if header_key(header) not in taken]

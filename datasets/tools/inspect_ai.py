@@ -18,10 +18,11 @@ from ...policies.common.words import counted
 from ..formats.decoding import as_utf8, first_text
 from ..formats.json_records import json_values
 from ..formats.limits import check_expansion
+from ..formats.nested import within
 from ..formats.sheet import listed, shown
 from ..options import ReadOptions
 from . import common
-from .common import mapping, reach
+from .common import mapping
 from .protocol import ToolLog
 
 NAME = "Inspect"
@@ -53,6 +54,7 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
     runs: list[tuple[str, list[tuple[str, dict[str, Any]]]]] = []
     earlier: dict[tuple[str, str], tuple[Path, str]] = {}
     scorers: dict[str, str] = {}
+    is_renamed = bool(options.box_column or options.scenario_column)
     for path in paths:
         log, samples = _open(path, options, notes)
         common.require(log, str(path), "eval.task", "eval.model")
@@ -65,20 +67,20 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
             continue
         if log.get("status") != "success":
             notes.append(f"{path} did not run to its end, so it may lack some samples.")
-        settings = json.dumps([reach(log, name) or None for name in _SETTINGS], sort_keys=True)
+        settings = json.dumps([within(log, name) or None for name in _SETTINGS], sort_keys=True)
         other, usual = earlier.setdefault((task, model), (path, settings))
-        if usual != settings and not (options.repeats or _names_given(options)):
+        if usual != settings and not (options.repeats or is_renamed):
             raise InputError(
                 f"{other} and {path} ran {shown(task)} on {shown(model)} with different settings. "
                 "Leave one out, or tell them apart with --box-column log, or by a dotted name "
                 "such as eval.task_args.NAME."
             )
-        runs.append((str(reach(log, "eval.created")), own))
+        runs.append((str(within(log, "eval.created")), own))
     runs.sort(key=lambda run: run[0])
     rows = [row for _, own in runs for _, row in own]
     if not (options.success_column or options.cost_column):
         notes += _doubts(rows, scorers)
-    has_reruns = len(earlier) < len(runs) and not _names_given(options)
+    has_reruns = len(earlier) < len(runs) and not is_renamed
     if has_reruns and not options.repeats:
         notes.append("A model ran a task more than once, and each sample's latest score counts.")
     places = [place for _, own in runs for place, _ in own]
@@ -94,10 +96,6 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
     return common.pass_or_fail(sheet, origins, options, "correct", "grade", True, rule)
 
 
-def _names_given(options: ReadOptions) -> bool:
-    return bool(common.asked_for(options, "box") or common.asked_for(options, "scenario"))
-
-
 def _row(
     sample: Any, place: str, about: dict[str, Any], asked: Sequence[str], scorers: dict[str, str]
 ) -> dict[str, Any]:
@@ -105,12 +103,16 @@ def _row(
     common.require(sample, place, "id")
     scores: dict[str, Any] = {}
     for name, score in (mapping(sample.get("scores")) or {"score": sample.get("score")}).items():
-        value = reach(score, "value")
+        value = within(score, "value")
         scores |= {f"{name}.{key}": part for key, part in mapping(value).items()} or {name: value}
     scores = common.cells_of(scores, ())
-    group = f"{about['task']}/{sample['id']}"
+    group = common.joined(about["task"], sample["id"])
     row = scores | common.cells_of(sample, asked) | about
-    row |= {"scenario": f"{group}/{sample.get('epoch', 1)}", "box": about["model"], "group": group}
+    row |= {
+        "scenario": common.joined(group, sample.get("epoch", 1)),
+        "box": about["model"],
+        "group": group,
+    }
     row["scores"] = len(scores)
     if "total_time" in row:
         row["probe_cost"] = row["total_time"]
@@ -158,7 +160,7 @@ def _open(
     values = common.json_of(path, options, notes)
     if len(values) != 1:
         raise InputError(f"{path} is not one log of Inspect. Give each log a file of its own.")
-    samples = enumerate(common.sequence(reach(values[0][1], "samples")), start=1)
+    samples = enumerate(common.sequence(within(values[0][1], "samples")), start=1)
     return values[0][1], ((f"{path}, sample {number}", sample) for number, sample in samples)
 
 

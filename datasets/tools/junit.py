@@ -34,7 +34,7 @@ _CHILDREN = {
 _ORIGINS = {
     "scenario": "each file or folder, which is a build",
     "box": "classname/name",
-    "success": "a failure or an error, which is what the search looks for",
+    "success": "a test with a failure or an error",
     "probe_cost": "time",
     "time": "the earliest timestamp of the build",
 }
@@ -54,7 +54,6 @@ class _History:
 
     def __init__(self, options: ReadOptions) -> None:
         self.options = options
-        self.by_class = common.asked_for(options, "box") == ["classname"]
         self.builds: dict[str, int] = {}
         self.tests: dict[tuple[str, str], int] = {}
         self.suites: list[tuple[str, Path, int]] = []  # Name, file and build.
@@ -103,7 +102,7 @@ class _History:
         self.notes += read_xml(str(file), common.bytes_of(file), self.options.encoding, visit)
         self.durations.append(pa.array(durations, pa.string()))
         check_cells(f"With {file}, the history", len(outcomes))
-        if len(tests) > MAX_BOXES and not common.asked_for(self.options, "box"):
+        if len(tests) > MAX_BOXES and not self.options.box_column:
             raise InputError(
                 f"{file} brings the tests to {len(tests):,}, and the limit is {MAX_BOXES:,} boxes. "
                 "Give --box-column classname to order whole classes."
@@ -152,7 +151,7 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
             "one build. Give a folder that has a file or a folder for each build."
         )
     owners, names = (pa.array(texts, pa.string()) for texts in zip(*history.tests, strict=True))
-    if history.by_class:
+    if options.box_column == "classname":
         cases["class"] = np.asarray(owners.dictionary_encode().indices)[cases["test"]]
         cases = _together(cases, ["build", "class"])
     if empty := [name for name, build in history.builds.items() if build not in ran]:

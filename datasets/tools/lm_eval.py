@@ -9,6 +9,7 @@ from typing import Any
 from ...policies.common.errors import InputError
 from ...policies.common.words import counted
 from ..formats.decoding import first_text
+from ..formats.nested import within
 from ..formats.sheet import listed, shown
 from ..options import ReadOptions
 from . import common
@@ -16,7 +17,7 @@ from .protocol import ToolLog
 
 NAME = "lm-evaluation-harness"
 _STAMP = r"\d{4}-\d\d-\d\dT[\d.:-]+?"
-_SAMPLES = re.compile(rf"samples_(.+?)(?:_({_STAMP}))?\.jsonl?{common.PACKED}")
+_SAMPLES = re.compile(rf"(?i)samples_(.+?)(?:_({_STAMP}))?\.jsonl?{common.PACKED}")
 _RESULTS = r"results.*\.json"
 _USUAL_METRICS = ("acc", "exact_match")
 _ORIGINS = {"scenario": "task/doc_id", "box": "the folder"}
@@ -45,7 +46,8 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
     metrics: dict[str, dict[str, None]] = defaultdict(dict)
     for task, _, path in runs:
         for place, row in _documents(path, metrics[task], options, notes):
-            names = {"task": task, "scenario": f"{task}/{row['doc_id']}", "box": boxes[path]}
+            names = {"task": task, "scenario": common.joined(task, row["doc_id"])}
+            names |= {"box": boxes[path], "model": boxes[path]}
             by_task[task].append((place, row | names))
     is_chosen = bool(options.success_column or options.cost_column)
     used: dict[str, None] = {}
@@ -67,7 +69,7 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
     if has_reruns and not options.repeats:
         notes.append("A model ran a task more than once, and the latest run counts.")
     sheet = common.sheet_of(common.label_for(found), rows, places, notes)
-    origins = _ORIGINS | {"success": f"a 1 in {listed(used)}"}
+    origins = _ORIGINS | {"success": f"a 1 in {listed(used) or 'the first metric'}"}
     rule = "last" if has_reruns else None
     return common.pass_or_fail(sheet, origins, options, "correct", graded=True, repeats=rule)
 
@@ -77,9 +79,9 @@ def _task(path: Path, options: ReadOptions) -> tuple[str, str]:
     if name := _SAMPLES.fullmatch(path.name):
         return name[1], name[2] or ""
     # Early versions put the model's arguments before the task, which only the results name.
-    stem, results = path.name.partition(".json")[0], path.with_name("results.json")
+    stem, results = re.split(r"(?i)\.json", path.name)[0], path.with_name("results.json")
     values = common.json_of(results, options, []) if results.is_file() else []
-    tasks = [t for _, value in values for t in common.mapping(common.reach(value, "results"))]
+    tasks = [t for _, value in values for t in common.mapping(within(value, "results"))]
     return max((task for task in tasks if stem.endswith(f"_{task}")), key=len, default=stem), ""
 
 

@@ -11,10 +11,11 @@ from typing import Any
 from ...policies.common.errors import InputError
 from ...policies.common.words import counted
 from ..formats.decoding import first_text
+from ..formats.nested import within
 from ..formats.sheet import listed
 from ..options import ReadOptions
 from . import common
-from .common import mapping, reach, sequence
+from .common import mapping, sequence
 from .protocol import ToolLog
 
 NAME = "promptfoo"
@@ -49,19 +50,19 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
         file = common.below(root, path).as_posix()
         for place, result in _results(path, options, notes):
             common.require(result, place, "testIdx", "success")
-            provider = reach(result, "provider.label") or reach(result, "provider.id")
+            provider = within(result, "provider.label") or within(result, "provider.id")
             row = common.cells_of(result, asked) | {"file": file, "prompt": _prompt(result)}
             if provider:
                 row["provider"] = provider
             common.require(row, place, "provider")
-            row["probe_cost"] = row.get("cost", reach(result, "response.cost"))
-            variables = reach(result, "testCase.vars") or result.get("vars")
+            row["probe_cost"] = row.get("cost", within(result, "response.cost"))
+            variables = within(result, "testCase.vars") or result.get("vars")
             text = json.dumps(variables, sort_keys=True) if variables else ""
-            inputs.setdefault((file, str(row["testIdx"])), text)
-            cached += reach(result, "response.cached") is True
+            inputs.setdefault((file, common.joined(row["testIdx"])), text)
+            cached += within(result, "response.cached") is True
             rows.append(row)
             places.append(place)
-    origins = _name_scenarios(rows, inputs, notes) | _name_boxes(rows, notes)
+    origins = _name_scenarios(rows, inputs, options, notes) | _name_boxes(rows, notes)
     origins |= {"success": "success", "probe_cost": "cost"}
     notes += _check_prices(rows, options)
     if errors := sum(row.get("failureReason") == _ERROR for row in rows):
@@ -79,7 +80,7 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
 
 def _results(path: Path, options: ReadOptions, notes: list[str]) -> Iterator[tuple[str, Any]]:
     for place, value in common.json_of(path, options, notes):
-        summary = mapping(reach(value, "results")) or mapping(value)
+        summary = mapping(within(value, "results")) or mapping(value)
         results = summary.get("results")
         if not isinstance(results, list):
             yield place, value
@@ -91,24 +92,24 @@ def _results(path: Path, options: ReadOptions, notes: list[str]) -> Iterator[tup
 
 def _from_table(path: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     """Read version 2, whose results are in the order in which they came. Its table is sorted."""
-    prompts = sequence(reach(summary, "table.head.prompts"))
+    prompts = sequence(within(summary, "table.head.prompts"))
     if not prompts:
         raise InputError(
             f"{path} has a result without 'testIdx', and no table, so its tests cannot be told "
             "apart. Write it again with promptfoo eval --output."
         )
-    for test, row in enumerate(sequence(reach(summary, "table.body"))):
-        variables = reach(row, "test.vars") or dict(
+    for test, row in enumerate(sequence(within(summary, "table.body"))):
+        variables = within(row, "test.vars") or dict(
             zip(
-                map(str, sequence(reach(summary, "table.head.vars"))),
-                sequence(reach(row, "vars")),
+                map(str, sequence(within(summary, "table.head.vars"))),
+                sequence(within(row, "vars")),
                 strict=False,
             )
         )
-        outputs = zip(prompts, sequence(reach(row, "outputs")), strict=False)
+        outputs = zip(prompts, sequence(within(row, "outputs")), strict=False)
         for column, (prompt, output) in enumerate(outputs):
             if isinstance(output, dict):
-                provider = reach(prompt, "provider") or output.get("provider") or "provider"
+                provider = within(prompt, "provider") or output.get("provider") or "provider"
                 own = {"testIdx": test, "promptIdx": column, "success": output.get("pass")}
                 own |= {"provider": {"id": provider}, "prompt": prompt, "vars": variables}
                 yield f"{path}, row {test + 1} of the table", output | own
@@ -116,7 +117,7 @@ def _from_table(path: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Any]
 
 def _prompt(result: dict[str, Any]) -> str:
     """Return the name of the template. ``prompt.raw`` has the test's variables filled in."""
-    label = reach(result, "prompt.label") or reach(result, "prompt.display")
+    label = within(result, "prompt.label") or within(result, "prompt.display")
     label = " ".join(str(label or result.get("promptId") or "").split())
     if len(label) <= _LONGEST_LABEL:
         return label
@@ -124,7 +125,7 @@ def _prompt(result: dict[str, Any]) -> str:
 
 
 def _name_scenarios(
-    rows: Sequence[_Row], inputs: dict[tuple[str, str], str], notes: list[str]
+    rows: Sequence[_Row], inputs: dict[tuple[str, str], str], options: ReadOptions, notes: list[str]
 ) -> dict[str, str]:
     first: dict[str, str] = {}
     apart = any(first.setdefault(test, text) != text for (_, test), text in inputs.items())
@@ -136,9 +137,10 @@ def _name_scenarios(
         key: leaders.setdefault(t, names[key]) if t else names[key] for key, t in inputs.items()
     }
     for row in rows:
-        row["scenario"] = names[key := (row["file"], str(row["testIdx"]))]
+        row["scenario"] = names[key := (row["file"], common.joined(row["testIdx"]))]
         row["group"] = groups[key]
-    if groups == names:  # With --repeat, each repetition has a number of its own.
+    # With promptfoo's --repeat, each repetition of a test has a number of its own.
+    if groups == names or options.scenario_column:
         for row in rows:
             del row["group"]
     return {"scenario": "file/testIdx" if apart else "testIdx", "group": "tests with equal vars"}

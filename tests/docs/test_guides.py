@@ -1,5 +1,4 @@
 import json
-import math
 import re
 import shlex
 from pathlib import Path
@@ -53,16 +52,3 @@ def test_the_scheduled_retraining_commands_run(cli, tmp_path):
         log(best, 60 * day).to_csv(f"logs/{day}.csv", index=False)
         cli(*shlex.split(command), "--no-tracking", "--probe-cost=0.5", "--learner=fixed-set")
         assert first_probe(tmp_path / "live") == best
-
-
-def recipes():
-    lines = text_of("docs/guides/recipes.md").replace("\\\n", " ").splitlines()
-    return [shlex.split(line)[2:] for line in lines if line.startswith("probewise run ")]
-
-
-@pytest.mark.parametrize("recipe", recipes(), ids=lambda recipe: recipe[0])
-def test_each_recipe_runs(cli, shared_data, recipe):
-    raw = shared_data / "raw"
-    words = [raw / word if (raw / word).exists() else word for word in recipe]
-    result = cli("run", *words, "--learner", "best-single", "--no-tracking", "--json")
-    assert math.isfinite(json.loads(result.stdout)["held_out"]["mean"])

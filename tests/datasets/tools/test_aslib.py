@@ -91,3 +91,11 @@ def test_each_repetition_is_a_scenario_with_the_features_of_its_instance(tmp_pat
     np.testing.assert_array_equal(table.context, [[4], [4], [NAN]])
     assert warned(table, "stands for every repetition")
     assert read(tmp_path, repeats="last").prices.tolist() == [[5, 7], [3, 100]]
+
+
+def test_a_race_may_be_cut_off_sooner(tmp_path):
+    table = read(scenario(tmp_path), cells="runtimes", cutoff=5)
+    assert (table.costs.tolist(), table.prices.tolist()) == (
+        [[INF, INF], [0, INF]],
+        [[2, 5], [3, 5]],
+    )

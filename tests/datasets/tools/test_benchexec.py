@@ -37,6 +37,8 @@ def test_flags_name_the_other_columns(tmp_path):
     assert right.costs[1].tolist() == [INF, INF, 0]
     assert (read(path, success_value="done").costs == 0).sum() == 1
     assert read(path, cost_column="memory").costs[:, 2].tolist() == [INF, 12.5, 40]
+    sooner = read(path, cells="runtimes", cutoff=1)
+    assert (sooner.costs[1].tolist(), sooner.prices[1].tolist()) == ([0, INF, INF], [0.25, 1, 1])
 
 
 @pytest.mark.parametrize(

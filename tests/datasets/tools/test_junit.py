@@ -122,6 +122,11 @@ def test_the_reports_of_one_build_are_not_a_history(tmp_path):
         read(tmp_path)
 
 
+def test_a_history_without_a_failure_teaches_nothing(tmp_path):
+    with pytest.raises(InputError, match="no success to learn from, that is, a test with a fail"):
+        read(saved(tmp_path, suite(case("a")), "1.xml"))
+
+
 def test_a_stray_report_leaves_a_folder_of_tables_alone(tmp_path):
     saved(tmp_path, "scenario,box,cost\n1,a,2\n")
     saved(tmp_path, suite(case("a", "1", FAILS)), "report.xml")

@@ -55,6 +55,8 @@ def test_flags_override_and_reach_into_a_result(tmp_path):
     assert (table.boxes, list(table.scenarios)) == (("Long", "Short"), ["Zürich 0", "Zürich 1"])
     assert table.prices[0].tolist() == [101, 100]
     assert read(path, cost_column="score", maximize=True).costs[0].tolist() == [-0.25, -0.75]
+    joined = read(path, box_columns=["prompt", "provider.id"])
+    assert joined.boxes == ("Long/local:owl", "Short/local:owl")
     assert read(path, success_value=False).costs[0].tolist() == [0, INF]
 
 
