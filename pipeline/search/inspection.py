@@ -10,7 +10,7 @@ import numpy as np
 
 from ...datasets.formats.sheet import listed, shown
 from ...datasets.logs.reading import examine_log
-from ...datasets.logs.scenarios import Bools, Floats, ScenarioTable
+from ...datasets.logs.scenarios import NO_TIME, Bools, Floats, ScenarioTable
 from ...datasets.options import Data, ReadOptions
 from ...features.drift import drift
 from ...features.samples import epsilon_supported, independent_scenarios, samples_needed
@@ -153,7 +153,10 @@ def _span(table: ScenarioTable) -> dict[str, str | float] | None:
 
     if table.times is None:
         return None
-    return {"first": written(float(table.times.min())), "last": written(float(table.times.max()))}
+    times = (
+        table.times[table.times != NO_TIME] if table.dated and table.times.any() else table.times
+    )
+    return {"first": written(float(times.min())), "last": written(float(times.max()))}
 
 
 def _drift(table: ScenarioTable) -> dict[str, object] | None:
