@@ -55,6 +55,7 @@ nav:
       - guides/logs.md
       - guides/recipes.md
       - guides/large-logs.md
+      - guides/loop.md
       - guides/evaluating.md
       - guides/exporting.md
       - guides/retraining.md

@@ -24,6 +24,7 @@ _COMMANDS = {
     "Use a plan": {
         "explain": ("verbs.explain", "Print a saved plan in plain words."),
         "evaluate": ("verbs.evaluate", "Replay a saved plan on a log."),
+        "exec": ("integrations.exec_command.execute", "Run a policy over commands, on one input."),
         "export": ("verbs.export", "Write a saved plan for another system."),
     },
     "Keep a policy up to date": {

@@ -25,7 +25,8 @@ from ...policies.common.options import Option, Options, option, whole
 from ...policies.common.signatures import public
 from ...policies.common.words import counted, figure
 from ...policies.search.context import Context
-from ...policies.search.running import Answer, Errors, ExploringSearch, Probe
+from ...policies.search.recording import plain_context
+from ...policies.search.running import Answer, Errors, Probe, Search
 from ...policies.search.state import State
 from .first_log import FirstLog, first_log
 
@@ -91,6 +92,7 @@ def collect(
     *,
     failures: Errors = (),
     context: Callable[[Any], Context | None] | None = None,
+    maximize: Annotated[bool, Option("The values are rewards: higher is better.")] = False,
     progress: Annotated[bool, Option("Show progress on standard error.")] = True,
 ) -> Collected:
     """Make a first log, by calling ``function(box, scenario)`` for every box on every scenario.
@@ -123,7 +125,9 @@ def collect(
     if context is not None and not callable(context):
         raise InputError("context= is a function from a scenario to a dict of column to value.")
     named_boxes, named = _named_boxes(boxes), named_scenarios(scenarios)
-    contexts = {} if context is None else {name: context(each) for name, each in named.items()}
+    contexts = (
+        {} if context is None else {name: _known(context(each)) for name, each in named.items()}
+    )
 
     def probe(scenario: str, box: str) -> Answer:
         started = time.perf_counter()
@@ -136,7 +140,7 @@ def collect(
         cost, price = answer if isinstance(answer, tuple) else (answer, None)
         return cost, time.perf_counter() - started if price is None else price
 
-    with first_log(collecting.out) as log, display.shown(progress):
+    with first_log(collecting.out, bool(maximize)) as log, display.shown(progress):
         result = fill(log, probe, list(named_boxes), list(named), collecting.jobs, contexts)
     if failing := [box for box, each in result.boxes.items() if not each["successes"]]:
         message = f"{listed(failing)} never answered. Check what the function returns or raises."
@@ -150,7 +154,7 @@ def fill(
     boxes: Sequence[str],
     scenarios: Sequence[str],
     jobs: int,
-    contexts: Mapping[str, Context | None],
+    contexts: Mapping[str, Context],
 ) -> Collected:
     """Run the jobs that the log lacks, scenario by scenario, so that few are left half done."""
     missing = [(s, box) for s in scenarios for box in boxes if (s, box) not in log.results]
@@ -159,7 +163,8 @@ def fill(
         def run(job: Job) -> None:
             scenario, box = job
             try:
-                log.add(_row(job, contexts.get(scenario), lambda _: probe(scenario, box)))
+                seen = _seen(box, probe(scenario, box), log.maximize)
+                log.add(scenario, contexts.get(scenario, {}), seen)
             except Exception as error:
                 error.add_note(f"The box was {box!r}, and the scenario {scenario!r}.")
                 raise
@@ -174,13 +179,18 @@ def fill(
     return Collected(log.folder, len(scenarios), len(missing), skipped, figures)
 
 
-def _row(job: Job, context: Context | None, probe: Callable[[Probe], Answer]) -> dict[str, object]:
-    """Make a job a search that is sure to explore its one box, to check and log it like any."""
-    state = State(math.inf, None, None, None)
-    search = ExploringSearch(iter(()), state, [Probe(job[1])], [0.0], 1.0, context)
-    search.explore([1.0], 0.0)
-    search._finish(probe, ())
-    return {key: value for key, value in search.records(job[0])[0].items() if key != "cut_at"}
+def _seen(box: str, answer: Answer, maximize: bool) -> dict[str, Any]:
+    """Check and convert an answer as any search does."""
+    state, sign = State(math.inf, None, None, None), -1.0 if maximize else 1.0
+    search = Search(iter([(0, None)]), state, [Probe(box)], [0.0], sign)
+    search._finish(lambda _: answer, ())
+    return search._seen()[0]
+
+
+def _known(context: Context | None) -> Context:
+    if context is not None and not hasattr(context, "items"):
+        raise InputError(f"context= gave {context!r}. Return a dict of column to value.")
+    return plain_context(context)
 
 
 def _run_all(run: Callable[[Job], None], jobs: Sequence[Job], threads: int) -> None:

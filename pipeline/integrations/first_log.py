@@ -1,9 +1,13 @@
-"""The file of a first log. It grows by one line a job, so it is also the record of what is done."""
+"""The file of a first log, which is also the record of the jobs that are done.
+
+It has the format of ``Live``'s logs, with one line a scenario, so a new job changes a line. The job
+goes to a journal at once, and the journal is folded into the file as often as that is cheap.
+"""
 
 import json
 import math
-import os
 import threading
+import time
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -13,10 +17,14 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from ...policies.common.errors import DataWarning, InputError
-from ...policies.common.files import PathLike, read_document, to_json, write_document
+from ...policies.common.files import PathLike, read_document, to_json, write_document, write_text
+from ...policies.search.recording import iso_time
+from ...policies.search.search_log import LOG_KEY, LOG_VERSION
 
 FILE = "collected.jsonl"
-_SETTINGS, _LOCK = ".collected.json", ".collected.lock"  # A reader passes over hidden files.
+# A reader passes over hidden files.
+_JOURNAL, _SETTINGS, _LOCK = ".collected.jsonl", ".collected.json", ".collected.lock"
+_FOLDING_SHARE = 0.05  # Of the time.
 
 
 class FirstLog:
@@ -26,25 +34,40 @@ class FirstLog:
         results: By scenario and box, whether the probe answered, and its price.
     """
 
-    def __init__(self, folder: Path) -> None:
-        self.folder, self.path = folder, folder / FILE
+    def __init__(self, folder: Path, maximize: bool) -> None:
+        self.folder, self.path, self.maximize = folder, folder / FILE, maximize
         self.results: dict[tuple[str, str], tuple[bool, float]] = {}
-        self._lock = threading.Lock()
-        if self.path.exists():
-            self._resume()
+        self._journal, self._lock, self._next_fold = folder / _JOURNAL, threading.Lock(), 0.0
+        self._lines: dict[str, str] = {}
+        for path in filter(Path.exists, (self.path, self._journal)):
+            self._read(path)
+        self.fold()
 
-    def add(self, row: Mapping[str, Any]) -> None:
-        """Append a whole line or nothing."""
-        line = (to_json(row, None) + "\n").encode()
-        with self._lock, self.path.open("ab", buffering=0) as file:
-            size = file.tell()
-            try:
-                while line:
-                    line = line[file.write(line) :]
-            except OSError as error:
-                file.truncate(size)
-                raise OSError(error.errno, error.strerror, str(self.path)) from error
-            self._note(row)
+    def add(self, scenario: str, context: Mapping[str, object], probe: Mapping[str, Any]) -> None:
+        """Store a job, after which it survives the death of the process."""
+        record = {
+            LOG_KEY: LOG_VERSION,
+            "scenario": scenario,
+            "time": iso_time(time.time()),
+            "maximize": self.maximize,
+            "context": context,
+            "probes": [probe],
+        }
+        with self._lock:
+            self._merge(record)
+            with self._journal.open("a", encoding="ascii") as journal:
+                journal.write(to_json(record, None) + "\n")
+            if time.monotonic() >= self._next_fold:
+                self.fold()
+
+    def fold(self) -> None:
+        """Bring the file up to date. A crash midway leaves a journal that can be read again."""
+        if self._journal.exists():
+            started = time.monotonic()
+            if self._lines:
+                write_text(self.path, "".join(self._lines.values()))
+            self._journal.unlink()
+            self._next_fold = started + (time.monotonic() - started) / _FOLDING_SHARE
 
     def compare(self, settings: Mapping[str, str]) -> None:
         """Warn of each setting that differs from the one under which earlier jobs ran."""
@@ -62,30 +85,42 @@ class FirstLog:
                 )
         write_document(path, "collect", 1, {"settings": {**settings, **earlier}})
 
-    def _note(self, row: Mapping[str, Any]) -> None:
-        answered = row["cost"] is not None and math.isfinite(float(row["cost"]))
-        self.results[row["scenario"], row["box"]] = answered, float(row["probe_cost"])
+    def _merge(self, record: dict[str, Any]) -> None:
+        """Add probes to their scenario, which keeps its first time and its first context."""
+        name, probes = record["scenario"], record["probes"]
+        found = {(name, p["box"]): (float(p["cost"]), float(p["probe_cost"])) for p in probes}
+        if name in self._lines:
+            earlier = json.loads(self._lines[name])
+            record = earlier | {
+                "context": record["context"] | earlier["context"],
+                "probes": list({p["box"]: p for p in earlier["probes"] + probes}.values()),
+            }
+        self._lines[name] = to_json(record, None) + "\n"
+        self.results |= {job: (math.isfinite(cost), price) for job, (cost, price) in found.items()}
 
-    def _resume(self) -> None:
-        with self.path.open("rb+") as file:
-            for number, line in enumerate(file, start=1):
-                try:
-                    if line.strip():
-                        self._note(json.loads(line))
-                except (ValueError, LookupError, TypeError) as error:
-                    if line.endswith(b"\n"):
-                        raise InputError(
-                            f"{self.path}, line {number} is not a job that collect wrote. "
-                            "Remove the line, and that job runs again."
-                        ) from error
-                    file.truncate(file.tell() - len(line))  # A crash tore the last line.
-                    return
-                if not line.endswith(b"\n"):
-                    file.write(b"\n")
+    def _read(self, path: Path) -> None:
+        for number, line in enumerate(path.read_bytes().split(b"\n"), start=1):
+            try:
+                record = json.loads(line)
+                version, maximize = int(record[LOG_KEY]), record["maximize"]
+                if version <= LOG_VERSION:
+                    self._merge(record)
+            except (ValueError, LookupError, TypeError) as error:
+                if path == self._journal or not line.strip():  # A crash may tear the journal.
+                    continue
+                raise InputError(
+                    f"{path}, line {number} is not as collect wrote it. Remove the line, and its "
+                    "jobs run again."
+                ) from error
+            if version > LOG_VERSION:
+                raise InputError(f"{path} has format version {version}. Upgrade probewise.")
+            if maximize != self.maximize:
+                kind = "rewards" if maximize else "costs"
+                raise InputError(f"{path} holds {kind}. Give each task a folder of its own.")
 
 
 @contextmanager
-def first_log(out: PathLike) -> Iterator[FirstLog]:
+def first_log(out: PathLike, maximize: bool = False) -> Iterator[FirstLog]:
     """Open the first log in a folder, for one collection at a time."""
     folder = Path(out)
     if folder.exists() and not folder.is_dir():
@@ -98,10 +133,8 @@ def first_log(out: PathLike) -> Iterator[FirstLog]:
             f"Another collect is writing to {folder}. Let it finish, or give another --out (out=)."
         ) from error
     with held:
-        log = FirstLog(folder)
+        log = FirstLog(folder, maximize)
         try:
             yield log
         finally:
-            if log.path.exists():
-                with log.path.open("rb+") as written:
-                    os.fsync(written.fileno())
+            log.fold()

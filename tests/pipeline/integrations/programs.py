@@ -51,7 +51,9 @@ def all_end():
 
 
 def logged(folder="log"):
-    return [json.loads(line) for line in Path(folder, "collected.jsonl").read_text().splitlines()]
+    """Return a row for each job in the first log."""
+    lines = map(json.loads, Path(folder, "collected.jsonl").read_text().splitlines())
+    return [line | probe for line in lines for probe in line["probes"]]
 
 
 @contextmanager

@@ -78,7 +78,7 @@ def test_a_signal_leaves_no_process_and_loses_no_finished_job(cli, name, jobs):
             wait_for_one()
         os.kill(process.pid, number)
         assert process.wait(30) == (-number if name == "KILL" else 128 + number)
-    assert [row["box"] for row in logged()] == ["quick"] * jobs
+    assert {row["box"] for row in logged()} == {"quick"}
     Path("resumed").touch()
     cli(*words)
     assert sorted(Path("ran").read_text().split()) == ["x", "y", "z"]

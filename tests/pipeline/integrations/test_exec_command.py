@@ -1,0 +1,113 @@
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import probewise
+from probewise.datasets.logs.reading import read_log
+from probewise.policies.search.plans import Order
+from probewise.policies.search.rules import Thresholds
+from tests.pipeline.integrations.programs import LINGERS, all_end, posix, started, table
+
+pytestmark = [posix, pytest.mark.filterwarnings("ignore::probewise.DataWarning")]
+
+FAILS = "sh -c 'echo wrong; echo wrong >&2; exit 3'"
+EXEC = "exec", "policy.json", "boxes.csv"
+
+
+def policy(*steps, path="policy.json"):
+    """Save a policy that goes through these (box, limit) until one answers."""
+    boxes = tuple(dict.fromkeys(box for box, _ in steps))
+    numbered = tuple((boxes.index(box), limit) for box, limit in steps)
+    plan = Order(numbered, Thresholds((0.0,) * len(steps)))
+    probewise.Policy(boxes, (1.0,) * len(boxes), plan).save(path)
+
+
+def test_only_the_chosen_output_is_printed_byte_for_byte_with_its_code(cli):
+    content = bytes(range(256)) * 1000 + b"\r\n\x1b[31m"
+    Path("-$(a b)").write_bytes(content)
+    policy(("a", None), ("b", None), ("c", None))
+    table(a=FAILS, b="""sh -c 'cat "$1"; echo note >&2; exit 20' sh {}""", c="touch ran")
+    done = cli(*EXEC, "--success-code=10", "--success-code=20", "--", "-$(a b)", code=20)
+    assert (done.stdout_bytes, done.stderr, Path("ran").exists()) == (content, "note\n", False)
+
+
+def test_with_no_success_nothing_is_printed_but_one_line_of_reasons(cli):
+    policy(("a", None), ("b", 50))
+    table(a=FAILS, b="sleep 40")
+    done = cli(*EXEC, "x\ny", "--cutoff=0.5", "--log=log", code=125)
+    assert done.stdout == ""
+    assert done.stderr == "No box succeeded on x\\ny (a: exit code 3; b: cut off).\n"
+    log = read_log("log")
+    assert np.isinf(log.costs).all() and log.prices[0, 1] == 0.5
+
+
+def test_the_policys_own_cut_off_is_kept_and_logged_as_one(cli):
+    policy(("a", 0.5), ("b", None))
+    table(a=LINGERS, b="echo {}")
+    with all_end():
+        assert cli(*EXEC, "x", "--cutoff=30", "--log=log").stdout == "x\n"
+    log = read_log("log")
+    assert np.isnan(log.costs[0, 0]) and log.cut_at[0, 0] == 0.5
+
+
+def test_searches_from_a_store_join_the_first_log_with_their_context(cli):
+    policy(("a", None), ("b", None), path="store/champion.json")
+    table(a="echo a {}", b="echo b {}")
+    cli("collect", "boxes.csv", "x", "--cutoff=30")
+    for explore in 0, 1:
+        more = "--log=log", f"--explore={explore}", "--context", "size=12"
+        assert cli("exec", "store", "boxes.csv", "x", *more).stdout == "a x\n"
+    log = read_log("log")
+    assert sorted((log.costs == 0).sum(axis=1)) == [1, 2, 2]
+    assert log.context["size"].dropna().tolist() == [12, 12]
+
+
+def test_the_context_chooses_the_box(cli):
+    def solves(box, n):
+        return (n % 2 == 0) == (box == "even"), 1
+
+    log = probewise.collect(solves, ["even", "odd"], range(120), context=lambda n: {"rest": n % 2})
+    probewise.learn(log, give_up_cost=10, learner="context").save("policy.json")
+    table(even="echo even", odd="echo odd")
+    assert [cli(*EXEC, "x", f"--context=rest={n}").stdout for n in (0, 1)] == ["even\n", "odd\n"]
+
+
+@pytest.mark.parametrize(
+    ("second", "flags", "words"),
+    [
+        ({}, [], "has no box 'b'"),
+        ({"b": "./absent"}, [], "cannot be started"),
+        ({"b": "true"}, ["--explore=0.1"], "Give --log"),
+        ({"b": "true"}, ["--explore-budget=1"], "only limits"),
+        ({"b": "true"}, ["--context=size"], "NAME=VALUE"),
+    ],
+)
+def test_bad_input_is_refused_before_any_command_runs(cli, second, flags, words):
+    policy(("a", None), ("b", None))
+    table(a="touch {}", **second)
+    assert words in cli(*EXEC, "ran", *flags, code=2).stderr
+    assert not Path("ran").exists()
+
+
+def test_a_signal_ends_the_command_and_logs_no_failure(cli):
+    policy(("a", None))
+    table(a=LINGERS)
+    with all_end() as wait_for_one, started(*EXEC, "x", "--log=log") as process:
+        wait_for_one()
+        os.kill(process.pid, signal.SIGTERM)
+        assert process.wait(30) == 143
+    assert not any(path.stat().st_size for path in Path().rglob("*.jsonl"))
+
+
+def test_it_starts_without_the_numerical_libraries(cli):
+    policy(("a", None))
+    table(a="echo {}")
+    start = "import atexit, sys; from probewise.pipeline.cli import main; "
+    start += "atexit.register(lambda: print({'numpy', 'pandas', 'pyarrow'} & set(sys.modules)))"
+    command = [sys.executable, "-c", f"{start}; main()", *EXEC, "x", "--log=log"]
+    assert subprocess.check_output(command, text=True) == "x\nset()\n"
