@@ -103,7 +103,12 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
     unused = tuple(header for header in sheet.headers if header not in used)
     doubtful = tuple(header for header in unused if header not in ignored)
     notes = [*layout.notes, *misspellings((*doubtful, *layout.boxes), layout.roles, layout.is_wide)]
-    if timed and "probe_cost" in layout.roles:
+    if timed and (priced := layout.roles.get("probe_cost")) not in (None, named.get("cost")):
+        if "cost" not in named:
+            raise InputError(
+                f"{sheet.label} has prices already. Leave out --cells runtimes, or give "
+                f"--ignore-column {priced!r}."
+            )
         notes.append("The running times take the place of the log's own prices.")
     layout = replace(layout, context=context, unused=unused, doubtful=doubtful, timed=timed)
     return replace(layout, notes=tuple(notes))

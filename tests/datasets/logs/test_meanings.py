@@ -45,6 +45,8 @@ def test_a_limit_that_was_not_given_is_asked_for(tmp_path):
             read(saved(tmp_path, log + row), cells="runtimes")
     with pytest.raises(InputError, match="Give --cells runtimes"):
         read(saved(tmp_path, log), cutoff=5)
+    with pytest.raises(InputError, match="has prices already"):
+        read(saved(tmp_path, log.replace(",b", ",probe_cost")), cells="runtimes")
 
 
 @pytest.mark.parametrize(("yes", "no"), [(True, False), ("PASS", "wrong"), ("C", "I"), (1, 0)])
