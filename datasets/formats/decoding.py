@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import pyarrow as pa
 
@@ -20,7 +20,7 @@ from .limits import check_expansion
 from .sheet import shown
 
 ZIP_MAGIC = b"PK\x03\x04"
-_PACKED: dict[bytes, Callable[[io.BufferedIOBase], Any]] = {
+_PACKED: dict[bytes, Callable[[BinaryIO], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ\0": lzma.open,
     **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
@@ -92,7 +92,10 @@ def first_text(path: Path, size: int) -> str:
                 head = opener(stream).read(size)
             except _DAMAGE:  # Reading it whole will say what is wrong.
                 return ""
-    return head.decode(_marked(head) or _unmarked_utf16(head) or "utf-8", "replace")
+    encoding = _marked(head) or _unmarked_utf16(head)
+    if encoding is None and b"\0" in head[:512]:  # It is no text, which would be slow to decode.
+        head = head[:512]
+    return head.decode(encoding or "utf-8", "replace")
 
 
 def _marked(content: bytes) -> str | None:

@@ -40,7 +40,7 @@ def read(files: Sequence[Path], options: ReadOptions) -> ToolLog:
     folder, *others = dict.fromkeys(file.parent for file in files)
     if others:
         raise InputError(f"{folder} and {others[0]} are two ASlib scenarios. Give one at a time.")
-    kinds, directions, cutoff = _description(folder / _DESCRIPTION)
+    kinds, directions, cutoff = _description(folder / _DESCRIPTION, options)
     runs = _read_file(folder / _RUNS, options)
     status = read_names(runs, runs.require("runstatus", _REMEDY)).by_row()
     measure = runs.require(options.cost_column or next(iter(kinds)), _REMEDY)
@@ -140,14 +140,14 @@ def _read_file(path: Path, options: ReadOptions) -> Sheet:
     return read_arff(str(path), as_utf8(str(path), path.read_bytes(), options.encoding)[0])
 
 
-def _description(path: Path) -> tuple[dict[str, str], dict[str, bool], float]:
+def _description(path: Path, options: ReadOptions) -> tuple[dict[str, str], dict[str, bool], float]:
     """Return each measure's type, whether it is maximised, and the cutoff (inf if none)."""
 
     def as_list(value: object) -> list[str]:
         return [str(item).strip() for item in (value if isinstance(value, list) else [value])]
 
     try:
-        about = yaml.safe_load(path.read_bytes())
+        about = yaml.safe_load(as_utf8(str(path), path.read_bytes(), options.encoding)[0])
         measures = as_list(about["performance_measures"])
         kinds = dict(zip(measures, as_list(about["performance_type"]), strict=True))
         directions = [word.lower() == "true" for word in as_list(about["maximize"])]

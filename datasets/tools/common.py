@@ -9,7 +9,7 @@ from typing import Any
 
 from ...policies.common.errors import InputError
 from ...policies.common.words import counted
-from ..formats.decoding import as_utf8, unpacked
+from ..formats.decoding import as_utf8, first_text, unpacked
 from ..formats.in_memory import as_cell, read_records
 from ..formats.json_records import json_values
 from ..formats.nested import within
@@ -24,6 +24,7 @@ JSON_HEAD = 1 << 18  # A record may hold a long prompt before the keys that give
 XML_HEAD = 1 << 14
 
 _TABLE_NAME = re.compile(rf"(?i).*\.(parquet|pq|xlsx|csv|tsv|tab|(nd)?jsonl?|arff){PACKED}")
+_HIDDEN = re.compile(r"\.(?!\.?__)|__MACOSX")  # lm-eval calls the model ./owl ".__owl".
 _MOST_TRIED = 50
 _ROLES = ("scenario", "box", "probe_cost", "group", "time")
 
@@ -45,15 +46,22 @@ def own_files(
     if not any(is_own(file) for file in named if file not in untried):
         return []
     own = set(filter(is_own, named))
-    depth = min(len(file.parts) for file in own)
-    plain = sum(file not in own and len(file.parts) <= depth for file in tables)
-    is_stray = plain > len(own) or (plain == len(own) and depth == len(path.parts) + 1)
-    return [] if is_stray else [path, *(file for file in named if file in own)]
+    level = len(path.parts)  # What is directly inside counts once, however much it holds.
+    owned = {file.parts[level] for file in own}
+    others = (file for file in tables if file.parts[level] not in owned)
+    if len({file.parts[level] for file in others if not _is_document(file)}) >= len(owned):
+        return []
+    return [path, *(file for file in named if file in own)]
+
+
+def _is_document(file: Path) -> bool:
+    """Whether a file is JSON but no list of rows, as the reports of other tools mostly are."""
+    return file.suffix == ".json" and not first_text(file, 64).lstrip().startswith("[")
 
 
 def _files_in(folder: Path) -> Iterator[Path]:
     for parent, folders, names in os.walk(folder):
-        folders[:] = sorted(name for name in folders if not name.startswith((".", "__")))
+        folders[:] = sorted(name for name in folders if not _HIDDEN.match(name))
         paths = (Path(parent, name) for name in sorted(names) if not name.startswith((".", "~$")))
         yield from filter(Path.is_file, paths)
 
@@ -73,8 +81,12 @@ def without_folders(
         if name.fullmatch(file.name) or _TABLE_NAME.fullmatch(file.name)
         if file.absolute() not in known and not re.fullmatch(beside, file.name)
     ]
-    note = f"Left out {counted(len(others), 'file')} of another kind: {listed(others, 3)}."
-    return files, [note] if others else []
+    links = [p.name for f in folders for p in sorted(f.iterdir()) if p.is_symlink() and p.is_dir()]
+    left = {
+        f"{counted(len(others), 'file')} of another kind": others,
+        "the links to folders, which count only if they are given by name": links,
+    }
+    return files, [f"Left out {what}: {listed(some, 3)}." for what, some in left.items() if some]
 
 
 def root_of_all(found: Sequence[Path]) -> Path:

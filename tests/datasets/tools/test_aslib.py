@@ -99,3 +99,9 @@ def test_a_race_may_be_cut_off_sooner(tmp_path):
         [[INF, INF], [0, INF]],
         [[2, 5], [3, 5]],
     )
+
+
+def test_a_description_that_notepad_saved(tmp_path):
+    path = scenario(tmp_path) / "description.txt"
+    path.write_bytes(f"# By Zoë\n{path.read_text()}".replace("\n", "\r\n").encode("cp1252"))
+    assert read(tmp_path).prices.tolist() == [[2, 7], [3, 100]]

@@ -63,15 +63,18 @@ def test_modules_of_a_build_with_other_files_around(tmp_path):
         saved(tmp_path, suite(case("opens", "1,250.5", inside), day=day), f"{build}/a/b/TEST-1.xml")
         packed = gzip.compress(suite(case("locks", "2", "<skipped/>"), day=day + 1).encode())
         saved(tmp_path, packed, f"{build}/c/TEST-2.xml.gz")
-        saved(tmp_path, "<coverage/>", f"{build}/coverage.xml")
+        for other in ("coverage.xml", "lint.json", "sizes.csv", "timings.json"):
+            saved(tmp_path, "<other/>", f"{build}/{other}")
+    (tmp_path / "latest").symlink_to(tmp_path / "v1.10")
     table = read(tmp_path)
     assert rows(table) == {
         "v1.2": {"Door/opens": (True, 1250.5), "Door/locks": (False, 2)},
         "v1.10": {"Door/opens": (False, 1250.5), "Door/locks": (False, 2)},
     }
     assert table.times[0] - table.times[1] == 6 * 86400
-    assert warned(table, "Left out 2 files of another kind")
-    for same in (str(tmp_path / "v*"), str(tmp_path / "**" / "TEST-*")):
+    assert warned(table, "Left out 8 files of another kind")
+    assert warned(table, "given by name: 'latest'")
+    for same in (str(tmp_path / "v*"), str(tmp_path / "v*" / "**" / "TEST-*")):
         assert_same(read(same), table)
     assert len(registry.files_read(tmp_path)) == 4
     assert read(tmp_path, success_value="flaky").costs.tolist() == [[INF, INF], [INF, 0]]

@@ -63,3 +63,10 @@ def test_early_versions_wrote_a_list_and_named_neither_filter_nor_metric(tmp_pat
         saved(tmp_path, '{"results": {"quiz": {}, "a_quiz": {}}}', f"{model}/results.json")
     table = read(tmp_path)
     assert (list(table.scenarios), table.costs.tolist()) == (["a_quiz/0"], [[0, INF]])
+
+
+def test_models_from_local_paths_are_not_hidden_folders(tmp_path):
+    models = ("..__lark", ".__owl", "__models__wren")
+    for model in (*models, ".cache"):
+        run(tmp_path, model, "quiz", [sample(0, acc=1)])
+    assert read(tmp_path).boxes == models
