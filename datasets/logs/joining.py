@@ -208,7 +208,7 @@ def _filled(
     """Put each box's mean where a part has no prices or latencies, or lacks the box."""
     if values is None or not (blank := np.isnan(values)).any():
         return values
-    if unknown := [box for box, none in zip(boxes, blank.all(axis=0), strict=True) if none]:
+    if unknown := [boxes[column] for column in np.flatnonzero(blank.all(axis=0))]:
         if what == "latency":
             return None
         raise InputError(
@@ -260,7 +260,7 @@ def _frames(tables: Sequence[ScenarioTable], name: str) -> list[pd.DataFrame]:
 
 def _context(tables: Sequence[ScenarioTable], notes: list[str]) -> pd.DataFrame | None:
     frames, columns = _frames(tables, "context"), dict[str, Any]()
-    for name in sorted({name for frame in frames for name in frame}):
+    for name in sorted({str(name) for frame in frames for name in frame}):
         values = [
             value
             for frame in frames

@@ -20,7 +20,7 @@ from .search_log import SearchLog
 _SECONDS_BETWEEN_WARNINGS = 600
 
 # A search that is under way, with its scenario, its time if given, and its policy's part of a line.
-_Begun = tuple[Search, str, str | None, dict[str, object]]
+_Begun = tuple[Search, str, str | None, dict[str, Any]]
 
 
 class Live:
@@ -132,10 +132,10 @@ class Live:
         if self._log is not None:
             self._log.close()
 
-    def _serve(self, champion: Champion) -> tuple[Champion, tuple[float, ...], dict[str, object]]:
+    def _serve(self, champion: Champion) -> tuple[Champion, tuple[float, ...], dict[str, Any]]:
         """Work out what all searches of one champion share."""
         chances = champion.policy._chances(*self._exploring)
-        about: dict[str, object] = {
+        about: dict[str, Any] = {
             "policy": champion.digest,
             "version": champion.version,
             "maximize": champion.policy.maximize,
@@ -160,19 +160,20 @@ class Live:
         draw = int.from_bytes(bits[:6]) * 2.0**-48
         try:
             search = champion.policy._start(context, seed, served[1], draw)
-        except InputError as error:  # A new champion may read a column that the last one did not.
-            self._warn("context", f"{error} Such searches go on without their context.")
+        except Exception as error:  # A new champion may read a column that the last one did not.
             search = champion.policy._start(None, seed, served[1], draw)
-        return search, name, stamp, served[2]
+            self._warn("context", f"A search went on without its context: {error}")
+        about = served[2]
+        if draw < about["explore_rate"]:
+            about = about | {"explored": True}
+        return search, name, stamp, about
 
     def _logged(
-        self, search: Search, name: str, stamp: str | None, about: dict[str, object]
+        self, search: Search, name: str, stamp: str | None, about: dict[str, Any]
     ) -> Search:
         search._name = name
         if self._log is None:
             return search
-        if search._design()[0]:
-            about = about | {"explored": True}
         try:
             context = plain_context(search._context, self._warn_of_text)
         except Exception as error:  # The caller's own objects may raise anything.

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, date, datetime
+from functools import lru_cache
 from typing import Any
 
 from ..common.errors import InputError
@@ -18,16 +19,20 @@ Moment = date | str | float
 def iso_time(time: Moment) -> str:
     """Return a moment in ISO 8601 and UTC, always of one length."""
     try:
-        if type(time) is float or not isinstance(time, date | str):
-            moment = datetime.fromtimestamp(float(time), UTC)
-        else:
-            moment = _in_utc(time)
-        return moment.isoformat("T", "microseconds")
+        if type(time) is not float and isinstance(time, date | str):
+            return _in_utc(time).isoformat("T", "microseconds")
+        second, micro = divmod(round(float(time) * 1e6), 1_000_000)
+        return f"{_iso_second(second)}.{micro:06}+00:00"
     except (TypeError, ValueError, OverflowError, OSError) as error:
         raise InputError(
             f"A time is a datetime, text such as 2024-01-31T14:30:00Z, or seconds since 1970; "
             f"got {time!r}. Leave it out for the present."
         ) from error
+
+
+@lru_cache(maxsize=4)  # A busy service spells each second many times.
+def _iso_second(second: int) -> str:
+    return datetime.fromtimestamp(second, UTC).isoformat().removesuffix("+00:00")
 
 
 def _in_utc(time: object) -> datetime:

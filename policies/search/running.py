@@ -225,27 +225,27 @@ class Search:
 class ExploringSearch(Search):
     """A search that goes on, each with its own chance, to the boxes that its plan left out."""
 
-    __slots__ = ("_draw", "_least")
+    __slots__ = ("_chances", "_draw")
 
     def explore(self, chances: Sequence[float], draw: float) -> None:
         """Set each box's chance, and the one uniform draw for all, before the first probe."""
-        self._least, self._draw = min(chances, default=0.0), draw
-        if draw < max(chances, default=0.0):
-            self._steps = self._then_the_rest(self._steps, chances)
+        self._chances, self._draw = chances, draw
+        if draw < max(chances):
+            self._steps = self._then_the_rest(self._steps)
 
-    def _then_the_rest(self, planned: Iterator[Step], chances: Sequence[float]) -> Iterator[Step]:
+    def _then_the_rest(self, planned: Iterator[Step]) -> Iterator[Step]:
         # The plan goes first, which shows the boxes that would have been seen in any case.
         yield from planned
         self._extra = {
             box: chance
-            for box, chance in enumerate(chances)
+            for box, chance in enumerate(self._chances)
             if self._draw < chance and box not in self._state.costs
         }
         for box in self._extra:
             yield box, None
 
     def _design(self) -> tuple[bool, float]:
-        return self._draw < self._least, self._least
+        return self._draw < min(self._chances), min(self._chances)
 
 
 def _is_verdict(value: Any) -> bool:

@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
+from functools import lru_cache
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -57,18 +58,11 @@ class SearchLog:
         Raises:
             OSError: Nothing was logged. A later call tries afresh.
         """
-        record = {
-            LOG_KEY: LOG_VERSION,
-            "scenario": scenario,
-            "time": time,
-            **(about or {}),
-            "context": context,
-            "probes": [
-                probe | {"cost": str(probe["cost"])} if probe["cost"] in _FAILED else probe
-                for probe in probes
-            ],
-        }
-        line, process = (_encode_line(record) + "\n").encode(), os.getpid()
+        spelt = [p | {"cost": str(p["cost"])} if p["cost"] in _FAILED else p for p in probes]
+        own = _encode_line(
+            {"scenario": scenario, "time": time, "context": context, "probes": spelt}
+        )
+        line, process = f"{_opening(*(about or {}).items())},{own[1:]}\n".encode(), os.getpid()
         file = self._files.get(process) or self._files.setdefault(
             process, _LogFile(self.folder, self._most_bytes)
         )
@@ -80,6 +74,12 @@ class SearchLog:
         if file := self._files.get(os.getpid()):
             with file.lock:
                 file.close()
+
+
+@lru_cache(maxsize=16)
+def _opening(*about: tuple[str, object]) -> str:
+    """Return the start of a line, which many searches share."""
+    return _encode_line({LOG_KEY: LOG_VERSION, **dict(about)})[:-1]
 
 
 class _LogFile:

@@ -160,6 +160,7 @@ def test_no_context_fails_a_search():
         ({"size": 1, "tags": {"x"}, (1, 2): 3}, {"size": 1, "tags": "{'x'}", "(1, 2)": 3}),
         ({"size": "large"}, {}),
         ({"other": Unspeakable()}, {}),
+        ({"size": Unspeakable()}, {}),
         (["size"], {}),
     ]:
         live = Live(policy(features=(Feature("size"),)), "log")
