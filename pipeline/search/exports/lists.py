@@ -1,11 +1,9 @@
 """The formats that hold a bare list of boxes: a text file, and a LiteLLM configuration."""
 
 import json
-import re
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import yaml
 
@@ -15,15 +13,7 @@ from ....policies.common.errors import InputError
 from ....policies.common.files import write_text
 from ....policies.search.policy import Policy
 from .losses import describe_losses, dropped_traits
-
-_PROVIDERS = (
-    "anthropic|azure|azure_ai|bedrock|cerebras|cohere|databricks|deepinfra|deepseek|fireworks_ai|"
-    "gemini|groq|hosted_vllm|huggingface|mistral|ollama|ollama_chat|openai|openrouter|perplexity|"
-    "sagemaker|together_ai|vertex_ai|watsonx|xai"
-)
-_FAMILIES = {r"gpt-\d|o\d(-|$)": "openai", "claude-": "anthropic", "gemini-": "gemini"}
-# This domain is reserved and never resolves, so no prompt goes to a provider by a wrong guess.
-_NO_ADDRESS = "http://fill-in.invalid"
+from .providers import NO_ADDRESS, litellm_params
 
 
 def write_list(
@@ -63,7 +53,7 @@ def litellm_text(boxes: Sequence[str], notes: Sequence[str], as_json: bool = Fal
                 "export as python."
             )
     config = {
-        "model_list": [{"model_name": box, "litellm_params": _params(box)} for box in boxes],
+        "model_list": [{"model_name": box, "litellm_params": litellm_params(box)} for box in boxes],
         "router_settings": {
             "fallbacks": [{boxes[0]: list(boxes[1:])}] if boxes[1:] else [],
             # By default the router retries twice, stops at depth 5 and rests a model that failed.
@@ -81,18 +71,11 @@ def litellm_text(boxes: Sequence[str], notes: Sequence[str], as_json: bool = Fal
 def litellm_notes(boxes: Sequence[str]) -> list[str]:
     """Say how to use the configuration. No box is named, as these lines become comments."""
     notes = ["Call the first model of model_list. LiteLLM falls back on errors only."]
-    if unknown := sum("api_base" in _params(box) for box in boxes):
+    if unknown := sum("api_base" in litellm_params(box) for box in boxes):
         notes.append(
-            f"The name does not tell the provider for {unknown:,} of the {len(boxes):,} models. "
-            f"Edit their litellm_params, where api_base is now {_NO_ADDRESS}."
+            f"The name does not tell the address for {unknown:,} of the {len(boxes):,} models. "
+            f"Edit their litellm_params: fill in api_base, which is now {NO_ADDRESS}, and add "
+            "an api_key if the server needs one. Until then each fails, and its prompt goes to "
+            "the next model."
         )
     return notes
-
-
-def _params(box: str) -> dict[str, Any]:
-    if re.match(f"({_PROVIDERS})/.", box):
-        return {"model": box}
-    for pattern, provider in _FAMILIES.items():
-        if re.match(pattern, box):
-            return {"model": f"{provider}/{box}"}
-    return {"model": f"openai/{box}", "api_base": _NO_ADDRESS}

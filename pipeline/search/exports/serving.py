@@ -51,7 +51,7 @@ def next_probe_answer(policy: Policy, request: dict[Any, Any]) -> dict[str, Any]
 
 def _request_field(request: dict[Any, Any], name: str, kind: type) -> Any:
     value: Any = request.get(name)
-    if isinstance(value, str):  # JSON text, as it comes from a CSV file.
+    if isinstance(value, str):  # JSON text, for a client whose tables cannot nest.
         value = json.loads(value or "null")
     if hasattr(value, "tolist"):
         value = value.tolist()

@@ -25,7 +25,9 @@ threading.Thread(target=server.run, args=([listener],), daemon=True).start()
 
 def post(body):
     client = http.client.HTTPConnection(*listener.getsockname(), timeout=120)
-    client.request("POST", "/invocations", json.dumps(body), {"Content-Type": "application/json"})
+    kind = "text/csv" if isinstance(body, str) else "application/json"
+    text = body if kind == "text/csv" else json.dumps(body)
+    client.request("POST", "/invocations", text, {"Content-Type": kind})
     reply = client.getresponse()
     return reply.status, reply.read().decode()
 
@@ -61,12 +63,13 @@ def test_the_model_serves_next_probe_requests_without_probewise(model):
     wrong = [{"box": "a", "cost": 1}], [{"box": "c\n"}], [{"cost": "dear"}], 3
     bodies = [requests, *([{"history": history}] for history in wrong)]
 
-    sent = json.dumps([{"dataframe_records": body} for body in bodies])
+    sent = json.dumps([*({"dataframe_records": body} for body in bodies), 'history,seed\n"[]",7'])
     command, quiet = [sys.executable, "-c", SERVER, model], {"MLFLOW_DISABLE_TELEMETRY": "true"}
     printed = subprocess.check_output(command, input=sent, text=True, env=os.environ | quiet)
     result = json.loads(printed)
     assert (result["inputs"], result["example"]) == (["history", "context", "seed"], "c\n")
-    assert [status for status, _ in result["replies"]] == [200, 400, 400, 400, 400]
+    assert [status for status, _ in result["replies"]] == [200, 400, 400, 400, 400, 400]
+    assert "pandas types" in result["replies"][-1][1]  # So the manual offers JSON alone.
     answers = json.loads(result["replies"][0][1])["predictions"]
     assert all(a.items() >= e.items() for a, e in zip(answers, expected, strict=True))
     assert "where the policy asked for" in result["replies"][1][1]
