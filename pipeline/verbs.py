@@ -105,7 +105,10 @@ class Export(Described):
 def export(
     policy: Saved | PathLike,
     format: Format,
-    out: Annotated[PathLike, Option("The file to write; for mlflow, the folder.", metavar="PATH")],
+    out: Annotated[
+        PathLike,
+        Option("The file to write; for mlflow, the folder.", metavar="PATH", role="output"),
+    ],
     *,
     data: Annotated[
         Data, Option("Measure on this log what litellm or order loses.", metavar="LOG")

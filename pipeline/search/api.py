@@ -9,14 +9,21 @@ from ...datasets.options import Data, ReadOptions
 from ...datasets.progress import shown
 from ...learners.search.settings import Settings
 from ...learners.search.training import learn_policy
-from ...policies.common.files import PathLike
 from ...policies.common.signatures import public
 from ...policies.search.policy import Policy
 from ..common.cluster import cluster_map
 from ..common.options import Cluster, CostRange, Progress
 from ..common.tracking import Tracking
 from .evaluation.offline import evaluate_plan as evaluate_plan
-from .options import TEST_SHARE, FitSettings, Folder, LearnSettings, TestShare, TrainSettings
+from .options import (
+    TEST_SHARE,
+    FitSettings,
+    Folder,
+    LearnSettings,
+    StageFolder,
+    TestShare,
+    TrainSettings,
+)
 from .result import RunResult
 from .stages import steps
 
@@ -105,7 +112,7 @@ def fit(
 
 @public()
 def learn_order(
-    folder: PathLike, *, settings: LearnSettings, cluster: Cluster = None
+    folder: StageFolder, *, settings: LearnSettings, cluster: Cluster = None
 ) -> dict[str, list[str]]:
     """Stage 3: learn orders from the fit in a folder, and return them by learner.
 
@@ -118,7 +125,7 @@ def learn_order(
 
 
 @public()
-def train(folder: PathLike, *, settings: TrainSettings, cluster: Cluster = None) -> Policy:
+def train(folder: StageFolder, *, settings: TrainSettings, cluster: Cluster = None) -> Policy:
     """Stage 4: train stopping rules on the orders in a folder, and store the policy that wins.
 
     Examples:
@@ -132,7 +139,11 @@ def train(folder: PathLike, *, settings: TrainSettings, cluster: Cluster = None)
 
 @public()
 def report(
-    folder: PathLike, *, tracking: Tracking, cost_range: CostRange = None, cluster: Cluster = None
+    folder: StageFolder,
+    *,
+    tracking: Tracking,
+    cost_range: CostRange = None,
+    cluster: Cluster = None,
 ) -> RunResult:
     """Stage 5: test the policy that ``train`` left in a folder, write the report, and log the run.
 

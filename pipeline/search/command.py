@@ -12,7 +12,15 @@ from ...policies.common.words import counted
 from ..common.figures import label
 from ..common.options import Cluster
 from ..common.tracking import Tracking
-from .options import TEST_SHARE, FitSettings, Folder, LearnSettings, TestShare, TrainSettings
+from .options import (
+    TEST_SHARE,
+    FitSettings,
+    Folder,
+    LearnSettings,
+    StageFolder,
+    TestShare,
+    TrainSettings,
+)
 from .report.wording import number, share
 from .stages import steps
 from .stages.folder import FIT, ORDERS, POLICY
@@ -67,7 +75,7 @@ def fit(
     return Printout(data, [*blocks, *_next(out, FIT, "learn")])
 
 
-def learn(folder: PathLike, *, settings: LearnSettings, cluster: Cluster = None) -> Printout:
+def learn(folder: StageFolder, *, settings: LearnSettings, cluster: Cluster = None) -> Printout:
     """Learn orders from the fit that `probewise fit` left in FOLDER.
 
     To go from a log to a policy in one step, use `probewise run`.
@@ -85,7 +93,7 @@ def learn(folder: PathLike, *, settings: LearnSettings, cluster: Cluster = None)
     return Printout({"orders": orders}, [found, *_next(folder, ORDERS, "train")])
 
 
-def train(folder: PathLike, *, settings: TrainSettings, cluster: Cluster = None) -> Printout:
+def train(folder: StageFolder, *, settings: TrainSettings, cluster: Cluster = None) -> Printout:
     """Train stopping rules on the orders that `probewise learn` left in FOLDER; keep the best."""
     policy = steps.train_stage(Path(folder), settings, cluster)
     selection = policy.training.get("selection")

@@ -6,6 +6,8 @@ from typing import Annotated
 from ...learners.search.settings import Settings
 from ...policies.common.files import PathLike
 from ...policies.common.options import FRACTION, Option
+from ...policies.common.staging import Updated
+from .stages.folder import FIT, ORDERS, POLICY
 
 TEST_SHARE = 0.25
 FIT_SETTINGS = ("give_up_cost", "seed")
@@ -14,7 +16,8 @@ LEARN_SETTINGS = tuple(
     each.name for each in fields(Settings) if each.name not in FIT_SETTINGS + TRAIN_SETTINGS
 )
 
-Folder = Annotated[PathLike, Option("The folder for the results.", metavar="DIR")]
+Folder = Annotated[PathLike, Option("The folder for the results.", metavar="DIR", role="output")]
+StageFolder = Annotated[PathLike, Updated((FIT, ORDERS, POLICY))]
 TestShare = Annotated[float, Option("The share of scenarios held out for the test.", FRACTION)]
 FitSettings = Annotated[Settings, FIT_SETTINGS]
 LearnSettings = Annotated[Settings, LEARN_SETTINGS]

@@ -4,12 +4,14 @@ import json
 import math
 import os
 import secrets
+import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 from .errors import InputError
+from .urls import reaching, unstaged, upload, url_of, without_credentials
 
 PathLike = str | os.PathLike[str]
 T = TypeVar("T")
@@ -19,12 +21,18 @@ _DAMAGED = "{}: this {} file is damaged ({}). Restore it, or make it again."
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path that takes the place of ``path`` only if the block succeeds."""
+    if url := url_of(path):
+        with reaching(url, to_write=True) as (system, key), tempfile.TemporaryDirectory() as folder:
+            yield (scratch := Path(folder, f"draft{Path(key).suffix}"))
+            upload(system, scratch, key)
+        return
     target = Path(path)
     if target.is_dir():
         raise InputError(f"{target} is a folder. Give the path of a file to write.")
     target.parent.mkdir(parents=True, exist_ok=True)
-    # The suffix is kept, because some writers choose their format by it.
-    scratch = target.with_name(f".partial-{secrets.token_hex(6)}{target.suffix}")
+    # The suffix is kept, because some writers choose their format by it. The path is absolute,
+    # because Arrow takes at-10:30/x for a URL.
+    scratch = target.absolute().with_name(f".partial-{secrets.token_hex(6)}{target.suffix}")
     try:
         yield scratch
         with scratch.open("rb+") as written:
@@ -48,7 +56,8 @@ def sync_folder(folder: Path) -> None:
 def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text so that a reader sees the old file or the new one, never a part."""
     with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="")
+        # A plan or a report keeps the notes on its log, and those may name a file.
+        scratch.write_text(unstaged(text), encoding="utf-8", newline="")
 
 
 def to_json(value: Any, indent: int | None = 2) -> str:
@@ -84,8 +93,12 @@ def read_document(
 
 def parse_document(path: PathLike, kind: str) -> dict[str, Any]:
     """Return the JSON object in a file, unchecked. Any other JSON gives an empty one."""
+    content = None
+    if url := url_of(path):
+        with reaching(url) as (system, key):
+            content, path = system.cat_file(key), without_credentials(url)
     try:
-        document = json.loads(Path(path).read_bytes())
+        document = json.loads(Path(path).read_bytes() if content is None else content)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Give the path of a {kind} file.") from error
     except (ValueError, RecursionError) as error:
@@ -101,6 +114,7 @@ def built(
     build: Callable[[dict[str, Any]], T],
 ) -> T:
     """Check a document's kind and version. Whatever ``build`` trips over is damage to the file."""
+    path = without_credentials(os.fspath(path))
     if document.get("format") != f"probewise-{kind}":
         raise InputError(f"{path} is not a probewise {kind} file. Give one that probewise saved.")
     found = document.get("format_version")

@@ -49,7 +49,7 @@ class Option:
         metavar: What stands for the value in ``--help``.
         flags: Its spellings in the shell, if not the name's own.
         only: "python" or "shell", for an option that makes sense in only one of them.
-        role: Whether it names something that is read, or a file that is written.
+        role: Whether it names something that is read, or that is written. Either may be a URL.
         shell: Further arguments of ``click.Option``.
     """
 

@@ -9,8 +9,11 @@ from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 from .errors import InputError
 from .options import Option, Options, checked, declared, suggestion
+from .staging import Updated, staged
 
 R = TypeVar("R")
+# These name something to read, wherever they occur. Other options declare their role.
+_INPUTS = ("data", "sources", "requests", "policy", "path", "probe_cost")
 
 
 class UnknownOption(InputError, TypeError):
@@ -71,6 +74,26 @@ def gathered(
     return values | {name: group.given(given, shell) for (name, group), given in groups.items()}
 
 
+def called(function: Callable[..., R], values: dict[str, Any], shell: bool) -> R:
+    """Call a function with what a user gave. Its inputs and outputs may be URLs."""
+    return staged(
+        lambda local: function(**gathered(function, local, shell)), values, _roles(function)
+    )
+
+
+@functools.cache
+def _roles(function: Callable[..., object]) -> dict[str, str | Updated]:
+    roles: dict[str, str | Updated] = dict.fromkeys(_INPUTS, "input") | {"out": "local"}
+    for each in options_of(function):
+        if role := declared(each.field).role:
+            roles[each.field.name] = role
+    for name, parameter in inspect.signature(function).parameters.items():
+        for note in get_args(parameter.annotation):
+            if isinstance(note, Updated):
+                roles[name] = note
+    return roles
+
+
 def public(positional: str = "") -> Callable[[Callable[..., R]], Callable[..., R]]:
     """Give a function one keyword for each of its options, and refuse any other by name.
 
@@ -90,7 +113,7 @@ def public(positional: str = "") -> Callable[[Callable[..., R]], Callable[..., R
                     hint = suggestion(key, signature.parameters) or f" help({name}) lists them."
                     raise UnknownOption(f"{key!r} is not an option of {name}.{hint}")
             given = signature.bind(*arguments, **keywords).arguments
-            return function(**gathered(function, given, shell=False))
+            return called(function, given, shell=False)
 
         vars(call)["__signature__"] = signature
         call.__doc__ = _documented(function)
@@ -111,6 +134,9 @@ def _spelled_out(function: Callable[..., object], positional: list[str]) -> insp
         if each.group or declared(each.field).only == "shell"
     }
     own = {name: each for name, each in written.parameters.items() if name not in homes}
+    for name, role in _roles(function).items():
+        if isinstance(role, Updated):
+            own[name] = own[name].replace(annotation=get_args(own[name].annotation)[0])
     spelled = {}
     for each in _in_python(function):
         item = each.field

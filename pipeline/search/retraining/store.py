@@ -19,6 +19,7 @@ from filelock import FileLock, Timeout
 
 from ....policies.common.errors import DataWarning, InputError
 from ....policies.common.files import PathLike, replacing, sync_folder
+from ....policies.common.urls import url_of, without_credentials
 from ....policies.search.policy import Policy, load_policy
 from .entries import ADOPTED, KEPT, Entry
 
@@ -34,6 +35,12 @@ class Store:
     """A champion and its history. Call ``append`` only within ``writing``."""
 
     def __init__(self, folder: PathLike) -> None:
+        if url := url_of(folder):
+            raise InputError(
+                f"{without_credentials(url)} cannot be a store: jobs take turns by file locks and "
+                "change the champion by a rename, and object storage has neither. Give a folder "
+                "on a local or shared disk, and copy champion.json from there."
+            )
         self.folder = Path(folder)
         self.champion = self.folder / "champion.json"
         self._versions = self.folder / "versions"

@@ -47,7 +47,7 @@ def publishing(folder: Path) -> Iterator[Path]:
             tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=folder) as scratch,
             FileLock(Path(scratch, _LOCK)),
         ):
-            draft = Path(scratch, "draft")
+            draft = Path(scratch, "draft").absolute()  # Arrow takes run-10:30/x for a URL.
             draft.mkdir()
             yield draft
             _move_all(draft, folder, Path(scratch))
