@@ -3,11 +3,12 @@
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from ....policies.common.options import Check, Options, option
+from ....policies.common.urls import without_credentials, without_secrets_of
 from . import addresses, jobs, values, worker
 
 T = TypeVar("T")
@@ -15,6 +16,10 @@ T = TypeVar("T")
 
 class TrackingWarning(UserWarning):
     """MLflow did not get something that it was meant to."""
+
+
+class _Default(str):
+    """An experiment's name that the user did not give."""
 
 
 @dataclass(frozen=True, repr=False)  # The URI may hold a password.
@@ -31,7 +36,7 @@ class Tracking(Options):
     )
     experiment: str = option(
         "probewise",
-        "The MLflow experiment.",
+        "The MLflow experiment. Without it, MLFLOW_EXPERIMENT_NAME or MLFLOW_EXPERIMENT_ID holds.",
         Check(lambda name: isinstance(name, str) and bool(name.strip()), "a name"),
         metavar="NAME",
         shell={"envvar": "MLFLOW_EXPERIMENT_NAME"},
@@ -40,11 +45,20 @@ class Tracking(Options):
 
     @classmethod
     def given(cls, values: dict[str, Any], shell: bool) -> Self:
-        return (
-            cls(**values)
-            if shell
-            else cls(**values, no_tracking=values.get("tracking_uri") is None)
-        )
+        name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or _Default(cls.experiment)
+        off = {} if shell else {"no_tracking": values.get("tracking_uri") is None}
+        return cls(**{"experiment": name, **values, **off})
+
+    def or_experiment(self, name: str | None) -> Self:
+        """Use this experiment, unless the user has chosen one."""
+        unchosen = isinstance(self.experiment, _Default) and self.experiment_name is not None
+        return replace(self, experiment=name) if name and unchosen else self
+
+    @property
+    def experiment_name(self) -> str | None:
+        """The experiment, or None for the one that MLFLOW_EXPERIMENT_ID names."""
+        by_id = isinstance(self.experiment, _Default) and os.environ.get("MLFLOW_EXPERIMENT_ID")
+        return None if by_id else self.experiment
 
     def __repr__(self) -> str:
         return f"Tracking({self.shown!r}, {self.experiment!r})"
@@ -67,7 +81,7 @@ class Tracking(Options):
     @property
     def shown(self) -> str:
         """The URI in use, without credentials."""
-        return addresses.without_credentials(self.address)
+        return without_credentials(self.address)
 
 
 @dataclass(frozen=True)
@@ -102,7 +116,7 @@ def log_run(
         tracking,
         "The run was not logged. The local results are complete.",
         jobs.log_run,
-        experiment=tracking.experiment,
+        experiment=tracking.experiment_name,
         run=values.run_record(name, params, metrics, artifacts, tags or {}),
     )
     return None if run_id is None else LoggedRun(run_id, tracking.shown)
@@ -117,7 +131,7 @@ def attempt(
         addresses.check_answers(uri)
         return worker.call(job, uri=uri, **arguments)
     except OSError as error:
-        cause = addresses.without_secrets_of(uri, str(error))
+        cause = without_secrets_of(uri, str(error))
         warnings.warn(
             f"MLflow at {tracking.shown}: {values.one_line(cause)}. {consequence} "
             "Check --tracking-uri, or pass --no-tracking.",

@@ -10,22 +10,25 @@ SECONDS_TO_ANSWER = 7
 
 _SQLITE = "sqlite:///"
 _DATABASES = ("postgresql", "mysql", "mssql")
-# Greedy up to the last @, since people leave @ and / in passwords unescaped.
-_USER = re.compile(r"(?<=://)(?!/)(\S+)@")
-_SECRET = re.compile(
-    r"(?i)([?&;][\w-]*(?:password|passwd|pwd|token|secret|key|sig|signature|odbc_connect)=)"
-    r"([^&;\s]+)"
-)
 
 
 def resolved(uri: str) -> str:
     """Make the path of a SQLite store absolute. A bare path to a .db file is such a store."""
     if "://" not in uri and uri.endswith((".db", ".sqlite", ".sqlite3")):
-        return sqlite_uri(Path(uri).expanduser().absolute())
+        return sqlite_uri(_lasting_folder() / Path(uri).expanduser())
     file = sqlite_file(uri)
     if file is None or file.is_absolute():
         return uri
-    return sqlite_uri(file.absolute()) + "".join(uri.partition("?")[1:])
+    return sqlite_uri(_lasting_folder() / file) + "".join(uri.partition("?")[1:])
+
+
+def _lasting_folder() -> Path:
+    """Return the working folder; or its original, in a copy that DVC deletes after a run."""
+    here, project = Path.cwd(), os.environ.get("DVC_ROOT")
+    if project and here.is_relative_to(Path(project, ".dvc", "tmp").resolve()):
+        copy = next(folder for folder in (here, *here.parents) if (folder / ".dvc").is_dir())
+        return Path(project) / here.relative_to(copy)
+    return here
 
 
 def sqlite_uri(file: Path) -> str:
@@ -37,23 +40,6 @@ def sqlite_file(uri: str) -> Path | None:
     """Return the file of a SQLite store, or None for any other kind."""
     path = unquote(uri.removeprefix(_SQLITE).partition("?")[0])
     return Path(path) if uri.startswith(_SQLITE) and path not in ("", ":memory:") else None
-
-
-def without_credentials(text: str) -> str:
-    """Mask the user, password and tokens of each URI in ``text``."""
-    return _SECRET.sub(r"\1***", _USER.sub("***@", text))
-
-
-def without_secrets_of(uri: str, message: str) -> str:
-    """Mask the credentials of ``uri`` in a library's message, which may quote them in pieces."""
-    secrets = [value for _, value in _SECRET.findall(uri)]
-    if user := re.search(r"://(?!/)(.+)@", uri):
-        secrets.append(user[1].split(":", 1)[-1])
-    pieces = {piece for secret in secrets for piece in re.split(r"[@/?#]", secret)}
-    message = without_credentials(message)
-    for secret in sorted({*secrets, *map(unquote, secrets), *pieces} - {""}, key=len)[::-1]:
-        message = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", message)
-    return message
 
 
 def check_answers(uri: str) -> None:

@@ -1,5 +1,6 @@
 """The MLflow calls themselves. These functions run in the child process of ``worker``."""
 
+import os
 import shutil
 import tempfile
 import time
@@ -51,7 +52,7 @@ def _create_store(file: Path) -> None:
                 shutil.copyfile(built, scratch)
 
 
-def log_run(uri: str, experiment: str, run: RunRecord) -> str:
+def log_run(uri: str, experiment: str | None, run: RunRecord) -> str:
     """Log a finished run, and return its ID."""
     from mlflow.entities import Metric, Param
 
@@ -81,11 +82,13 @@ def log_run(uri: str, experiment: str, run: RunRecord) -> str:
     return run_id
 
 
-def experiment_id(client: Any, uri: str, name: str) -> str:
-    """Return the ID of the named experiment, creating it if need be."""
+def experiment_id(client: Any, uri: str, name: str | None) -> str:
+    """Return the ID of the named experiment, creating it if need be; or the environment's."""
     from mlflow.exceptions import MlflowException
 
-    if (found := client.get_experiment_by_name(name)) is None:
+    if name is None:
+        found = client.get_experiment(os.environ["MLFLOW_EXPERIMENT_ID"])
+    elif (found := client.get_experiment_by_name(name)) is None:
         # Left to itself, MLflow puts artifacts under whatever folder it was started in.
         file = sqlite_file(uri)
         location = (file.parent / _ARTIFACTS).as_uri() if file else None
@@ -95,5 +98,7 @@ def experiment_id(client: Any, uri: str, name: str) -> str:
             if (found := client.get_experiment_by_name(name)) is None:  # Else another job won.
                 raise
     if found.lifecycle_stage != "active":
-        raise ValueError(f"the experiment {name!r} was deleted; restore it or change --experiment")
+        raise ValueError(
+            f"the experiment {found.name!r} was deleted; restore it or change --experiment"
+        )
     return str(found.experiment_id)

@@ -22,37 +22,61 @@ class Publication(TypedDict):
     policy: str | None
 
 
-def publish(
-    uri: str, experiment: str, model: str, owed: list[Publication], champion: Publication
-) -> str:
-    """Send what is missing, point the alias at the champion, and return its model version."""
-    client = jobs.open_client(uri)
-    for publication in owed:
-        if publication["policy"]:
-            _model_version(client, uri, experiment, model, publication)
-        else:
-            _run(client, uri, experiment, publication)
-    version = _model_version(client, uri, experiment, model, champion)
-    client.set_registered_model_alias(model, ALIAS, version)
-    return version
-
-
-def _model_version(
-    client: Any, uri: str, experiment: str, model: str, publication: Publication
-) -> str:
+def has_champion(uri: str, model: str, token: str) -> bool:
+    """Return whether the alias points at the publication with this token."""
     from mlflow.exceptions import MlflowException
 
+    try:
+        found = jobs.open_client(uri).get_model_version_by_alias(model, ALIAS)
+    except MlflowException as error:
+        if error.get_http_status_code() in (400, 404):  # No such alias, or no such model.
+            return False
+        raise
+    return bool(found.tags.get(_TOKEN) == token)
+
+
+def publish(
+    uri: str, experiment: str | None, model: str, owed: list[Publication], champion: Publication
+) -> str:
+    """Send what is missing, point the alias at the champion, and return the experiment's name."""
+    from mlflow.exceptions import MlflowException
+
+    client = jobs.open_client(uri)
+    name: str = client.get_experiment(jobs.experiment_id(client, uri, experiment)).name
+    with suppress(MlflowException):  # It exists. Any other trouble comes back in the next call.
+        client.create_registered_model(model)
+    versions = _versions(client, model)
+    for publication in [*owed, champion]:
+        if not publication["policy"] and publication is not champion:
+            _run(client, uri, name, publication)
+        elif publication["token"] not in versions:
+            versions[publication["token"]] = _register(client, uri, name, model, publication)
+    client.set_registered_model_alias(model, ALIAS, versions[champion["token"]])
+    return name
+
+
+def _versions(client: Any, model: str) -> dict[str, str]:
+    """Return the model's versions by token. Unity Catalog searches by name, and shows no tags."""
+    quotes = [mark for mark in "'\"" if mark not in model]
+    named = f"name = {quotes[0]}{model}{quotes[0]}" if quotes else None
+    pages = [client.search_model_versions(named)]
+    while pages[-1].token:
+        pages.append(client.search_model_versions(named, page_token=pages[-1].token))
+    found = (each for page in pages for each in page if each.name == model)
+    whole = (
+        each if isinstance(each.tags, dict) else client.get_model_version(model, each.version)
+        for each in found
+    )
+    return {each.tags[_TOKEN]: str(each.version) for each in whole if _TOKEN in each.tags}
+
+
+def _register(client: Any, uri: str, experiment: str, model: str, publication: Publication) -> str:
     from ...verbs import export
 
-    for found in client.search_model_versions(f"tags.`{_TOKEN}` = '{publication['token']}'"):
-        if found.name == model:
-            return str(found.version)
     run = _run(client, uri, experiment, publication)
     with tempfile.TemporaryDirectory() as folder:
         export(str(publication["policy"]), "mlflow", Path(folder) / "model")
         client.log_artifact(run.info.run_id, str(Path(folder) / "model"))
-    with suppress(MlflowException):  # It exists. Any other trouble comes back in the next call.
-        client.create_registered_model(model)
     created = client.create_model_version(
         model,
         f"{run.info.artifact_uri}/model",

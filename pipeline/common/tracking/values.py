@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, TypedDict
 
 from ....policies.common.files import to_json
+from ....policies.common.urls import unstaged, without_credentials
 from ....policies.common.words import printable
-from .addresses import without_credentials
 
 _LONGEST_NAME = 250
 _LONGEST_VALUE = 6000
@@ -51,7 +51,7 @@ def run_record(
         return whole | {k: text[: _LONGEST_VALUE - len(_CUT)] + _CUT for k, text in long.items()}
 
     return RunRecord(
-        name=name,
+        name=unstaged(name),
         params=texts(params),
         metrics={key: value for key, value in figures.items() if key not in infinite},
         tags=texts({**tags, "infinite": infinite}),
@@ -90,7 +90,7 @@ def _legal_name(key: str) -> str:
 def _text(value: Any) -> str:
     if isinstance(value, list | tuple):
         value = to_json([_item(item) for item in value], None)
-    return without_credentials(str(value))
+    return without_credentials(unstaged(str(value)))
 
 
 def _item(value: Any) -> Any:

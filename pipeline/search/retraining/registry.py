@@ -1,7 +1,7 @@
 """Keeping MLflow in step with a store: a run for each decision, and the champion alias.
 
 The store is the truth. mlflow/published.json notes how far each registry has got, so that a later
-command sends whatever an outage held back, and a command with nothing to send never loads MLflow.
+command sends whatever an outage held back. The note is believed only while the alias bears it out.
 """
 
 import warnings
@@ -13,7 +13,6 @@ from typing import Any, Self
 from ....policies.common.errors import InputError
 from ....policies.common.files import read_document, write_document
 from ...common.tracking import Tracking, TrackingWarning, attempt, models, values
-from ...common.tracking.addresses import sqlite_file
 from .entries import Entry
 from .store import DECISION, POLICY, Store, is_policy, live_entry
 
@@ -59,9 +58,7 @@ def last_used(store: Store, tracking: Tracking) -> Tracking:
     if "***" in note.uri and tracking.enabled:
         _warn(f"The registry at {note.uri} needs credentials: pass --tracking-uri. {_BEHIND}")
         return replace(tracking, no_tracking=True)
-    return replace(
-        tracking, tracking_uri=note.uri, experiment=note.experiment or tracking.experiment
-    )
+    return replace(tracking, tracking_uri=note.uri).or_experiment(note.experiment)
 
 
 def publish(store: Store, tracking: Tracking, model: str | None = None) -> dict[str, Any] | None:
@@ -82,13 +79,19 @@ def publish(store: Store, tracking: Tracking, model: str | None = None) -> dict[
 def _catch_up(store: Store, tracking: Tracking, model: str) -> bool:
     # The history is read under the lock, so that a slow job cannot set an older alias.
     entries, before = store.entries(), Published.load(store)
-    note = replace(before, uri=tracking.shown, experiment=tracking.experiment, model=model)
+    experiment = tracking.experiment_name or before.experiment
+    note = replace(before, uri=tracking.shown, experiment=experiment, model=model)
     if note != before:
         note.save(store)
     target = f"{model} at {tracking.shown}"
-    tokens, file = [entry.token for entry in entries], sqlite_file(tracking.address)
-    known = note.reached.get(target) in tokens and (file is None or file.exists())
-    owed = entries[tokens.index(note.reached[target]) + 1 :] if known else entries
+    tokens, owed = [entry.token for entry in entries], entries
+    if note.reached.get(target) in tokens:
+        count = tokens.index(note.reached[target]) + 1
+        token = live_entry(entries[:count]).token
+        intact = attempt(tracking, _BEHIND, models.has_champion, model=model, token=token)
+        if intact is None:
+            return False
+        owed = entries[count:] if intact else entries
     if not owed:
         return True
     champion = live_entry(entries)
@@ -97,13 +100,13 @@ def _catch_up(store: Store, tracking: Tracking, model: str) -> bool:
         tracking,
         _BEHIND,
         models.publish,
-        experiment=tracking.experiment,
+        experiment=tracking.experiment_name,
         model=model,
         owed=[_publication(store, entry, entry.version in been_live) for entry in owed],
         champion=_publication(store, champion, register=True),
     )
     if sent is not None:
-        replace(note, reached=note.reached | {target: tokens[-1]}).save(store)
+        replace(note, experiment=sent, reached=note.reached | {target: tokens[-1]}).save(store)
     return sent is not None
 
 

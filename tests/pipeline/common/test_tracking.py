@@ -13,14 +13,12 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
+import probewise
 from probewise.pipeline.common.flags import as_command
 from probewise.pipeline.common.tracking import Tracking, TrackingWarning, log_run, prepare, worker
-from probewise.pipeline.common.tracking.addresses import (
-    sqlite_file,
-    without_credentials,
-    without_secrets_of,
-)
+from probewise.pipeline.common.tracking.addresses import sqlite_file
 from probewise.policies.common.description import Printout
+from probewise.policies.common.urls import without_credentials, without_secrets_of
 
 
 def stored(uri, query):
@@ -185,3 +183,27 @@ def test_the_flag_outranks_the_environment(tmp_path, monkeypatch):
     assert given.output == f"sqlite:///{tmp_path}/b.db False\n"
     assert log_run(Tracking(no_tracking=True), "run", {}, {}) is None
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("shell", [True, False])
+def test_the_experiment_follows_the_environment_unless_given(cli, tracking_uri, monkeypatch, shell):
+    Path("asked.csv").write_text("page,arrival,deadline\na,0,1\n")
+
+    def experiment_of_a_run(**given):
+        if shell:
+            flags = [f"--{name}={value}" for name, value in given.items()]
+            cli("broadcast", "asked.csv", "--tracking-uri", tracking_uri, *flags)
+        else:
+            probewise.broadcast("asked.csv", tracking_uri=tracking_uri, **given)
+        query = (
+            "select e.name from runs join experiments e using (experiment_id) order by start_time"
+        )
+        return stored(tracking_uri, query)[-1][0]
+
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "mine")
+    assert experiment_of_a_run() == "mine"
+    assert experiment_of_a_run(experiment="probewise") == "probewise"
+    monkeypatch.delenv("MLFLOW_EXPERIMENT_NAME")
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_ID", "1")
+    assert experiment_of_a_run() == "mine"
+    assert experiment_of_a_run(experiment="probewise") == "probewise"

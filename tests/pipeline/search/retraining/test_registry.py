@@ -5,7 +5,7 @@ import socket
 import pandas as pd
 import pytest
 
-from probewise.pipeline.common.tracking import TrackingWarning, worker
+from probewise.pipeline.common.tracking import TrackingWarning, models
 from probewise.pipeline.common.tracking.addresses import sqlite_file
 from probewise.pipeline.search.retraining.store import Store
 from tests.pipeline.common.test_tracking import stored
@@ -42,9 +42,7 @@ def test_the_alias_follows_promotion_and_rollback_and_serves(cli, tracking_uri, 
     assert (aliased(tracking_uri), served()) == ([3], "b")
 
 
-def test_the_registry_catches_up_after_an_outage_without_duplicates(
-    tmp_path, tracking_uri, monkeypatch
-):
+def test_the_registry_catches_up_after_an_outage_without_duplicates(tmp_path, tracking_uri):
     options = {"tracking_uri": tracking_uri, "model_name": "mirrors"}
     retrain(log("a"), tmp_path, **options)
     file = sqlite_file(tracking_uri)
@@ -63,8 +61,63 @@ def test_the_registry_catches_up_after_an_outage_without_duplicates(
     assert stored(tracking_uri, "select name from model_versions") == [("mirrors",)] * 2
     assert len(stored(tracking_uri, "select * from runs")) == 2
 
-    monkeypatch.delattr(worker, "_running_child")  # With nothing owed, MLflow is left alone.
     assert retrain(log("b", 60), tmp_path, **options).registry["synced"]
+    assert len(stored(tracking_uri, "select * from model_versions")) == 2
+
+
+def test_what_was_deleted_or_moved_in_the_registry_is_sent_again(tmp_path, tracking_uri):
+    from mlflow import MlflowClient
+
+    client, options = (
+        MlflowClient(tracking_uri),
+        {"tracking_uri": tracking_uri, "model_name": "a'b"},
+    )
+    retrain(log("a"), tmp_path, **options)
+    retrain(log("b", 60), tmp_path, **options)
+    for damage in (
+        lambda: client.delete_registered_model("a'b"),
+        lambda: client.delete_registered_model_alias("a'b", "champion"),
+        lambda: client.set_registered_model_alias("a'b", "champion", "1"),
+    ):
+        damage()
+        assert retrain(log("b", 60), tmp_path, **options).registry["synced"]
+        assert aliased(tracking_uri) == [2]
+        assert len(stored(tracking_uri, "select * from model_versions")) == 2
+
+
+def test_versions_are_found_within_the_limits_of_unity_catalog(tracking_uri):
+    from mlflow import MlflowClient
+    from mlflow.entities.model_registry.model_version_search import ModelVersionSearch
+    from mlflow.store.entities import PagedList
+
+    class Catalog(MlflowClient):
+        """Searches by name alone, gives short pages, and leaves the tags out."""
+
+        def search_model_versions(self, filter_string, page_token=None):
+            assert filter_string == "name = 'main.ml.live'"
+            page = super().search_model_versions(filter_string, 2, page_token=page_token)
+            return PagedList([ModelVersionSearch(v.name, v.version, 0) for v in page], page.token)
+
+    client = Catalog(tracking_uri)
+    for model, tokens in ("main.ml.live", "xyz"), ("other", "zx"):
+        client.create_registered_model(model)
+        for token in tokens:
+            client.create_model_version(model, "model", tags={"probewise.entry": token})
+    assert models._versions(client, "main.ml.live") == {"x": "1", "y": "2", "z": "3"}
+
+
+def test_a_rollback_goes_to_the_experiment_given_or_else_the_last(cli, tracking_uri):
+    for best, start in ("a", 0), ("b", 60):
+        retrain(log(best, start), "live", tracking_uri=tracking_uri, experiment="first")
+    cli("rollback", "live")
+    cli("rollback", "live", "--to", 2, "--experiment", "second")
+    cli("rollback", "live", "--to", 1, "--experiment", "probewise")
+    places = "select e.name from runs join experiments e using (experiment_id) order by start_time"
+    assert [name for (name,) in stored(tracking_uri, places)] == [
+        *["first"] * 3,
+        "second",
+        "probewise",
+    ]
 
 
 def test_a_password_is_not_stored_and_a_rollback_asks_for_it(cli, tmp_path):
