@@ -1,20 +1,28 @@
-"""Dask as a drop-in for ``map``."""
+"""Dask as a drop-in for ``map``. Every wait on the cluster itself has an end."""
 
 import logging
+import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import CancelledError, Future, wait
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
+from importlib.metadata import version
 from itertools import islice
 from typing import Any
 
 from ...learners.search.workers import Mapper
 from ...policies.common.errors import InputError
+from ...policies.common.urls import without_credentials, without_secrets_of
+from .tracking.values import one_line
 
 __all__ = ["Mapper", "cluster_map", "local_cluster"]
 
 _SECONDS_TO_CONNECT = 10
+_SECONDS_TO_ANSWER = 30
 _SECONDS_FOR_A_WORKER = 60
+_SECONDS_BETWEEN_CHECKS = 1.0
 _TASKS_PER_THREAD = 2  # Enough to keep each busy while results travel.
 
 
@@ -33,7 +41,7 @@ def cluster_map(cluster: str | None) -> Iterator[Mapper]:
         yield map
         return
     with ExitStack() as stack:
-        yield partial(_map_on, _connect(cluster, stack))
+        yield _Session(_connect(cluster, stack), cluster).map
 
 
 def _connect(cluster: str, stack: ExitStack) -> Any:
@@ -43,16 +51,20 @@ def _connect(cluster: str, stack: ExitStack) -> Any:
         raise InputError(
             "--cluster needs Dask. Install it: pip install 'dask[distributed]'."
         ) from error
+    logger = logging.getLogger("distributed")  # It logs a traceback for each try to reconnect.
+    stack.callback(logger.setLevel, logger.level)
+    logger.setLevel(logging.CRITICAL + 1)
     if cluster == "local":
         return stack.enter_context(distributed.Client(stack.enter_context(local_cluster())))
     try:
-        client = stack.enter_context(distributed.Client(cluster, timeout=_SECONDS_TO_CONNECT))
-        client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
+        client = distributed.Client(cluster, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"--cluster {cluster}: {error}. Give the address of a running Dask scheduler that "
-            "has workers, such as tcp://HOST:8786, or the word local."
-        ) from error
+            f"--cluster {without_credentials(cluster)}: {without_secrets_of(cluster, str(error))}. "
+            "Give the address of a running Dask scheduler, such as tcp://HOST:8786, or the word "
+            "local."
+        ) from None
+    stack.callback(lambda: wait([_begun(client.close)], _SECONDS_TO_CONNECT))
     return client
 
 
@@ -72,30 +84,127 @@ def local_cluster(workers: int | None = None) -> Any:
     )
 
 
-def _map_on(client: Any, function: Callable[..., Any], *iterables: Iterable[Any]) -> Iterator[Any]:
-    import distributed
+class _Session:
+    """Sends tasks, and watches the cluster while it waits for them."""
 
-    futures = (
-        client.submit(_Call(function, arguments), pure=False)
-        for arguments in zip(*iterables, strict=False)
-    )
-    window = deque(islice(futures, _TASKS_PER_THREAD * max(1, sum(client.nthreads().values()))))
-    try:
-        while window:
-            result = window.popleft().result()
-            window.extend(islice(futures, 1))
-            yield result
-    except distributed.KilledWorker as error:
-        raise OSError(
-            "Several Dask workers died on the same task, most likely for lack of memory"
-        ) from error
+    def __init__(self, client: Any, address: str) -> None:
+        self.client, self.name = client, f"--cluster {without_credentials(address)}"
+        self.task = _task(version("probewise"))
+        # A worker that is slow to answer, or that comes later, is checked by its first task.
+        with suppress(OSError):
+            for worker, (lack, _, _) in self._answer(partial(client.run, self.task)).items():
+                self._refuse(f"the worker {worker}", lack)
+        self._count_threads()
+
+    def map(self, function: Callable[..., Any], *iterables: Iterable[Any]) -> Iterator[Any]:
+        import cloudpickle
+
+        # As bytes, a call needs no probewise on the scheduler, and Dask cannot rewrite it.
+        calls = (cloudpickle.dumps(partial(function, *a)) for a in zip(*iterables, strict=False))
+        window: deque[Any] = deque()
+        while True:
+            # Work is sent even to a cluster with no worker, since an adaptive one waits for that.
+            room = _TASKS_PER_THREAD * max(1, self.threads) - len(window)
+            for call in islice(calls, max(0, room)):
+                window.append(
+                    self._answer(partial(self.client.submit, self.task, call, pure=False))
+                )
+            if not window:
+                return
+            yield self._result(window.popleft())
+
+    def _result(self, future: Any) -> Any:
+        outcome, last_seen = _begun(future.result), time.monotonic()
+        while True:
+            done = wait([outcome], _SECONDS_BETWEEN_CHECKS).done
+            if time.monotonic() - self.counted >= _SECONDS_BETWEEN_CHECKS:
+                self._count_threads()
+            if done:
+                break
+            if self.threads:
+                last_seen = time.monotonic()
+            elif time.monotonic() - last_seen > _SECONDS_FOR_A_WORKER:
+                raise TimeoutError(
+                    f"{self.name}: no worker is left to take a task, and none came in "
+                    f"{_SECONDS_FOR_A_WORKER} s. Start one, or see in the workers' logs why they "
+                    "ended or paused."
+                )
+        lack, error, result = self._answer(outcome.result)
+        self._refuse("a worker", lack)
+        if error is not None:
+            raise error
+        return result
+
+    def _count_threads(self) -> None:
+        self.threads: int = self._answer(
+            lambda: self.client.run_on_scheduler(
+                lambda dask_scheduler: sum(worker.nthreads for worker in dask_scheduler.running)
+            )
+        )
+        self.counted = time.monotonic()
+
+    def _answer(self, ask: Callable[[], Any]) -> Any:
+        """Return what Dask answers in good time. Whatever else it does becomes one message."""
+        import distributed
+
+        if not wait([outcome := _begun(ask)], _SECONDS_TO_ANSWER).done:
+            raise TimeoutError(
+                f"{self.name}: the scheduler gave no answer in {_SECONDS_TO_ANSWER} s. See its log."
+            )
+        try:
+            return outcome.result()
+        except distributed.KilledWorker as error:
+            raise ConnectionError(
+                f"{self.name}: several workers died on the same task. Most likely they need more "
+                "memory."
+            ) from error
+        except Exception as error:
+            lost = isinstance(error, OSError | CancelledError) or self.client.status != "running"
+            what = "the scheduler was lost" if lost else "Dask failed"
+            raise ConnectionError(
+                f"{self.name}: {what} ({one_line(str(error)) or type(error).__name__}). See the "
+                "scheduler's log, and check that it has the same Python and Dask as this machine."
+            ) from error
+
+    def _refuse(self, worker: str, lack: str | None) -> None:
+        if lack:
+            raise InputError(
+                f"{self.name}: {worker} {lack}. Install probewise {version('probewise')} on every "
+                "worker."
+            )
 
 
-class _Call:
-    """A call that Dask passes on unopened. It would otherwise rewrite what is in the arguments."""
+def _task(wanted: str) -> Callable[..., tuple[str | None, Exception | None, Any]]:
+    """Return a function that gives what a worker lacks, a call's own error, and its result.
 
-    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
-        self.function, self.arguments = function, arguments
+    Being nested, it travels as code, and so it runs where there is no probewise.
+    """
 
-    def __call__(self) -> Any:
-        return self.function(*self.arguments)
+    def probewise_task(call: bytes | None = None) -> tuple[str | None, Exception | None, Any]:
+        import importlib
+        import pickle
+
+        try:
+            if (found := importlib.import_module("probewise").__version__) != wanted:
+                return f"has probewise {found}", None, None
+            return None, None, pickle.loads(call)() if call else None
+        except ImportError as error:
+            return f"lacks {error.name or error}", None, None
+        except Exception as error:
+            return None, error, None
+
+    return probewise_task
+
+
+def _begun(work: Callable[[], Any]) -> Future[Any]:
+    """Start work in a thread that can be given up on. A pool's threads would hold up the exit."""
+    outcome: Future[Any] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:  # asyncio's CancelledError is no Exception.
+            outcome.set_exception(error if isinstance(error, Exception) else CancelledError())
+
+    threading.Thread(target=run, daemon=True).start()
+    return outcome
