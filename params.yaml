@@ -1,5 +1,6 @@
 # The settings of dvc.yaml. Each key under a stage is a flag of that stage's command:
-# `probewise fit --help` lists them. A switch is true or false.
+# `probewise fit --help` lists them. A switch is true or false, and a flag that may be
+# repeated takes a list.
 data: datasets/demo.csv
 
 ingest:

@@ -9,10 +9,14 @@ from pathlib import Path
 import pytest
 import yaml
 
+from probewise import load
+from probewise.pipeline.common.tracking.addresses import sqlite_uri
+from tests.pipeline.common.test_tracking import stored
+
 ROOT = Path(__file__).parents[4]
 
 
-def test_dvc_reruns_only_what_a_parameter_affects(tmp_path):
+def test_dvc_reruns_what_changed_and_keeps_metrics_and_runs(tmp_path, empty_mlflow_store):
     pytest.importorskip("dvc", reason="needs the dvc extra")
     project = tmp_path / "project"
     for name in "dvc.yaml", ".dvcignore", ".gitignore", ".dvc/config", "datasets/demo.csv":
@@ -21,7 +25,10 @@ def test_dvc_reruns_only_what_a_parameter_affects(tmp_path):
     environment = os.environ | {
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
         "DVC_SITE_CACHE_DIR": str(tmp_path / "site"),
+        **{f"GIT_{who}_NAME": "Ann" for who in ("AUTHOR", "COMMITTER")},
+        **{f"GIT_{who}_EMAIL": "ann@example.org" for who in ("AUTHOR", "COMMITTER")},
     }
+    environment.pop("MLFLOW_TRACKING_URI", None)
     params = yaml.safe_load((ROOT / "params.yaml").read_text())
 
     def call(*command):
@@ -37,13 +44,28 @@ def test_dvc_reruns_only_what_a_parameter_affects(tmp_path):
 
     call("git", "init", "--quiet")
     ran = repro(
-        learn={"learner": "weitzman"}, train={"stopping": "threshold"}, report={"no-tracking": True}
+        ingest={"ignore-box": ["JFK-AA", "JFK-B6"]},
+        learn={"learner": "weitzman"},
+        train={"stopping": "threshold"},
+        report={"no-tracking": True, "cost-range": [-100, 2000]},
     )
     assert ran == ["ingest", "fit", "learn", "train", "report"]
+    boxes = load(project / "out" / "policy.json").boxes
+    assert boxes and not {"JFK-AA", "JFK-B6"} & {*boxes}
+    call("git", "add", ".")
+    call("git", "commit", "--quiet", "--message", "First")
+    before = json.loads((project / "out" / "metrics.json").read_text())
     assert repro() == []
     assert repro(train={"stopping": "ski-rental"}) == ["train", "report"]
 
-    shown = json.loads(call("dvc", "metrics", "show", "--json"))[""]["data"]["out/metrics.json"]
+    changes = json.loads(call("dvc", "metrics", "diff", "--json"))["out/metrics.json"]
     metrics = json.loads((project / "out" / "metrics.json").read_text())
-    assert shown["data"]["held_out"]["mean"] == metrics["held_out"]["mean"]
+    assert changes["held_out.mean"]["old"] == before["held_out"]["mean"]
+    assert changes["held_out.mean"]["new"] == metrics["held_out"]["mean"]
     assert metrics["stopping"] == "ski-rental"
+
+    store = shutil.copyfile(empty_mlflow_store, project / "mlflow.db")
+    printed = call("dvc", "exp", "run", "--temp", "--set-param", "report.no-tracking=false")
+    assert f"--backend-store-uri {sqlite_uri(store)}" in printed
+    assert stored(sqlite_uri(store), "select status from runs") == [("FINISHED",)]
+    assert list(project.glob("mlartifacts/*/artifacts/policy.json"))
