@@ -1,14 +1,24 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST ?= .venv-lowest
 
-.PHONY: demo docs test lint stubs install
+.PHONY: demo docs test test-lowest lint stubs install
 
 demo: install
 	$(BIN)/probewise demo
 
 test: install
 	$(BIN)/pytest -n auto --dist loadfile
+
+# The lowest version that pyproject.toml allows of each direct dependency.
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/pytest -n auto --dist loadfile
+
+$(LOWEST)/installed: pyproject.toml | install
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(LOWEST)/bin/python --resolution lowest-direct --editable ".[dev]"
+	touch $@
 
 lint: install
 	$(BIN)/ruff check .
