@@ -41,13 +41,16 @@ def _shell(lines):
     return done.stdout
 
 
-def follow(page):
+def follow(page, apart=()):
     """Run a page from top to bottom in the working folder, and return what each example printed.
 
-    A ``text`` block is held to the output of the example before it.
+    A ``text`` block is held to the output of the example before it. The caller tests the
+    blocks in the languages ``apart``.
     """
     names, printed, last = {}, [], None
     for language, text in blocks(page):
+        if language in apart:
+            continue
         if language == "text":
             if last is not None:
                 assert_quoted(text, last)

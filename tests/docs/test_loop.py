@@ -12,7 +12,7 @@ PAGE = "docs/guides/loop.md"
 
 @posix
 def test_the_loop_runs_as_typed_from_no_log_to_the_nightly_job(cli):
-    follow(PAGE)
+    follow(PAGE, apart=["crontab"])
     assert sorted(probewise.load("first/policy.json").boxes) == ["medium", "quick", "thorough"]
     assert probewise.inspect("log").scenarios == 40 + 1 + 40
     assert len(list(Path("store/versions").glob("0*"))) == 2  # The first policy, and a challenger.
