@@ -97,7 +97,7 @@ class _Session:
         self._count_threads()
 
     def map(self, function: Callable[..., Any], *iterables: Iterable[Any]) -> Iterator[Any]:
-        import cloudpickle
+        import cloudpickle  # type: ignore[import-untyped]
 
         # As bytes, a call needs no probewise on the scheduler, and Dask cannot rewrite it.
         calls = (cloudpickle.dumps(partial(function, *a)) for a in zip(*iterables, strict=False))

@@ -83,7 +83,7 @@ def called(function: Callable[..., R], values: dict[str, Any], shell: bool) -> R
 
 @functools.cache
 def _roles(function: Callable[..., object]) -> dict[str, str | Updated]:
-    roles: dict[str, str | Updated] = dict.fromkeys(_INPUTS, "input") | {"out": "local"}
+    roles: dict[str, str | Updated] = {"out": "local", **dict.fromkeys(_INPUTS, "input")}
     for each in options_of(function):
         if role := declared(each.field).role:
             roles[each.field.name] = role

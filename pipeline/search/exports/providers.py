@@ -7,7 +7,7 @@ NO_ADDRESS = "http://fill-in.invalid"
 
 # LiteLLM has an address for each of these: the provider's own, or for Ollama this machine.
 _ADDRESSED = """
-    abliteration ai21 ai21_chat aiml amazon_nova anthropic anthropic_text anyscale apertis
+    abliteration ai21_chat aiml amazon_nova anthropic anthropic_text anyscale apertis
     assemblyai baseten bedrock bedrock_mantle bytez cerebras charity_engine chatgpt chutes clarifai
     cloudflare codestral cohere cohere_chat cometapi compactifai dashscope datarobot deepinfra
     deepseek empower featherless_ai fireworks_ai friendliai galadriel gemini gigachat github
@@ -18,9 +18,9 @@ _ADDRESSED = """
     text-completion-codestral together_ai v0 veniceai vercel_ai_gateway vertex_ai vertex_ai_beta
     volcengine wandb xai xiaomi_mimo zai
 """
-# Each user has an address of their own for these. Given none, LiteLLM sends several to OpenAI.
+# LiteLLM has no address for these, or only for some models. It then sends several to OpenAI.
 _UNADDRESSED = """
-    a2a aiohttp_openai azure azure_ai azure_text custom custom_openai databricks
+    a2a ai21 aiohttp_openai azure azure_ai azure_text custom custom_openai databricks
     docker_model_runner heroku hosted_vllm langgraph lemonade litellm_proxy llamafile lm_studio
     oobabooga openai openai_like petals ragflow snowflake text-completion-openai triton vllm
     watsonx watsonx_text xinference

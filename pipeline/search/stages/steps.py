@@ -2,7 +2,7 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ....datasets import progress
@@ -10,6 +10,7 @@ from ....datasets.logs.reading import read_log, require_prices
 from ....datasets.logs.store import write_log
 from ....datasets.options import Data, ReadOptions
 from ....learners.search.settings import Settings
+from ....policies.common.urls import unstaged
 from ....policies.search.policy import Policy
 from ...common.cluster import cluster_map
 from ...common.options import CostRange
@@ -113,6 +114,7 @@ def all_stages(
         with progress.task("Reading the log"):
             table = read_log(source.data, source.reading)
         require_prices(table)
+        table = replace(table, warnings=tuple(map(unstaged, table.warnings)))  # They are stored.
         writes = [writer.submit(write_log, table, draft / SCENARIOS)] if stores_log else []
         with progress.task("Fitting the distributions"):
             fit = fit_log(table, source.name, test_share, settings)

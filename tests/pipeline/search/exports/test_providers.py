@@ -10,7 +10,7 @@ import pytest
 from probewise.pipeline.search.exports import providers
 from probewise.pipeline.search.exports.lists import litellm_notes, litellm_text
 
-# Prints the hosts that the router asks for each model. The hook holds even if the mock is passed by.
+# Prints the hosts that the router asks for each model. The hook holds if the mock is passed by.
 ROUTER = """
 import contextlib, json, sys
 from importlib import import_module
