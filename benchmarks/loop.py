@@ -13,6 +13,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -79,7 +80,7 @@ def _frame(table: ScenarioTable) -> pd.DataFrame:
     """Return a long log, with its context in the columns that need no flag."""
     width = len(table.boxes)
     cells = {"cost": table.costs.ravel(), "probe_cost": require_prices(table).ravel()}
-    known = {} if table.context is None else table.context.add_prefix("context.")
+    known = pd.DataFrame() if table.context is None else table.context.add_prefix("context.")
     return pd.DataFrame(
         {"scenario": table.scenarios.repeat(width), "box": table.boxes * len(table), **cells}
         | {name: np.repeat(known[name].to_numpy(), width) for name in known}
@@ -107,7 +108,7 @@ def play(stream: Stream, folder: Path, seed: int) -> Iterator[tuple[probewise.Po
         if not day:
             _frame(table).assign(time=pd.Timestamp(0)).to_parquet(log / "first.parquet")
         else:
-            contexts = (
+            contexts: list[Any] = (
                 [None] * len(table) if table.context is None else table.context.to_dict("records")
             )
             with probewise.Live(store, log=log, explore=EXPLORE) as service:

@@ -25,7 +25,7 @@ from probewise import retrain
 from probewise.datasets.logs.scenarios import Floats, Ints, ScenarioTable
 from probewise.datasets.logs.store import write_log
 from probewise.learners.search.replay.outcomes import replay
-from probewise.pipeline.search.retraining.entries import Result
+from probewise.pipeline.search.retraining.entries import RetrainResult
 from probewise.pipeline.search.retraining.store import Store
 from probewise.policies.common.errors import DataWarning
 
@@ -78,7 +78,7 @@ def worlds(data: Path | None) -> Iterator[World]:
 
 def simulate(
     world: World, form: str, learner: str, seed: int, shifted: list[bool], folder: str
-) -> Iterator[Result]:
+) -> Iterator[RetrainResult]:
     """Retrain once for each batch. A shift hands the best boxes' results to the worst."""
     rng, table = np.random.default_rng(seed), world.table
     assert table.prices is not None

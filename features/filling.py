@@ -15,6 +15,8 @@ _PREDICTORS = 16
 _ROWS_A_PREDICTOR = 10
 _NEIGHBOURS = 5
 _MOST_LIMITS = 12
+_MOST_MODELS = 200
+_JITTER = 0.02  # Of a squared distance in ranks, so that near ties are settled by lot.
 
 
 def filled(table: ScenarioTable, give_up: float = np.inf, seed: int = 0) -> ScenarioTable:
@@ -59,6 +61,27 @@ class _Chain:
         context = encode_frame(choose_features(table.context), table.context)
         ranks = pd.DataFrame(totals if context is None else np.hstack([totals, context])).rank()
         self.scores = np.array(((ranks - 0.5) / ranks.count() - 0.5).fillna(0), order="F")
+        if self.tried.all(axis=1).any():
+            self._start()
+
+    def _start(self) -> None:
+        """Give each scenario's gaps the ranks that they have in a like scenario without gaps.
+
+        Where most is missing, a few sweeps from the middle would not find what boxes share, such
+        as that all of them fail together.
+        """
+        scores = self.scores[:, : self.costs.shape[1]]
+        whole = self.rng.permutation(np.flatnonzero(self.tried.all(axis=1)))[:_MOST_MODELS]
+        models, known = scores[whole], self.tried + 0.5 * (~self.tried & (self.limits > 0))
+        # A probe that was cut off ranks midway among the slower ones, and counts half.
+        for box in np.flatnonzero(self.limits.any(axis=0)):
+            quicker = np.searchsorted(np.sort(self.prices[whole, box]), self.limits[:, box])
+            scores[:, box] = np.where(
+                known[:, box] == 0.5, quicker / len(whole) / 2, scores[:, box]
+            )
+        distances = known @ (models * models).T - 2 * (known * scores) @ models.T
+        distances += self.rng.random(distances.shape) * _JITTER
+        scores[:] = np.where(self.tried, scores, models[distances.argmin(axis=1)])
 
     def sweep(self, boxes: list[int]) -> None:
         """Draw the gaps of each box anew, given the present guesses for the others."""

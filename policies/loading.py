@@ -40,7 +40,8 @@ def load(path: PathLike) -> "Policy | Selection | Schedule":
             "Give one that probewise saved."
         )
     module, name = _CLASSES[document["format"]]
-    kind: type[Policy | Selection | Schedule] = getattr(
-        import_module(f".{module}", __package__), name
+    kind = getattr(import_module(f".{module}", __package__), name)
+    plan: Policy | Selection | Schedule = built(
+        path, document, kind._format[0], kind._format[1], kind.from_data
     )
-    return built(path, document, *kind._format, kind.from_data)
+    return plan

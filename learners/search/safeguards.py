@@ -47,13 +47,18 @@ def safeguarded(plan: Plan, problem: Problem) -> Plan:
 
 
 def _worth_trying(batch: Batch, gave_up: Bools) -> list[int]:
-    """Return the boxes that pay in the searches which gave up, together with their mishaps."""
-    problem, boxes = batch.problem, []
+    """Return the boxes to try in the searches that gave up.
+
+    All that they waste in the log, together, stays within what one mishap would lose.
+    """
+    problem, boxes, wasted = batch.problem, [], 0.0
     stakes = (problem.give_up - problem.mean_answers - problem.mean_prices) / problem.independent
     rows = np.flatnonzero(gave_up)
     for box in completed(problem, []):
         some = rows[batch.open(rows, box)]
-        if problem.shares[some] @ batch.savings(some, box)[1] + stakes[box] > 0:
+        gain = float(problem.shares[some] @ batch.savings(some, box)[1])
+        if gain + stakes[box] > (wasted if gain < 0 else 0):
+            wasted -= min(gain, 0)
             boxes.append(box)
             batch.probe(some, (box, None))
             rows = rows[batch.lacking(rows)]

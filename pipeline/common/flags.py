@@ -15,7 +15,7 @@ from ...policies.common.description import Described
 from ...policies.common.errors import DataWarning
 from ...policies.common.files import to_json
 from ...policies.common.options import declared, flag
-from ...policies.common.signatures import gathered, options_of
+from ...policies.common.signatures import called, options_of
 
 
 class _Command(click.Command):
@@ -54,7 +54,7 @@ def as_command(name: str, function: Callable[..., Described]) -> click.Command:
     def call(as_json: bool = False, **values: object) -> None:
         context, default = click.get_current_context(), click.core.ParameterSource.DEFAULT
         given = {k: v for k, v in values.items() if context.get_parameter_source(k) is not default}
-        result = function(**gathered(function, given, shell=True))
+        result = called(function, given, shell=True)
         from .printing import print_blocks  # Slow to import, and exec never comes this far.
 
         if as_json:

@@ -109,3 +109,11 @@ def test_a_guess_follows_the_context():
     costs = np.column_stack([np.ones(200), np.where(np.arange(200) < 60, 10.0 * kind, np.nan)])
     found = filled(replace(table_of(costs), context=pd.DataFrame({"kind": kind})))
     assert (found.costs[:, 1] == 10 * kind).mean() > 0.8
+
+
+def test_boxes_that_fail_together_are_guessed_to_do_so():
+    rng = np.random.default_rng(0)
+    costs = np.where(rng.random((1000, 1)) < 0.3, np.inf, rng.random((1000, 12)))
+    seen = (np.arange(12) == 0) | (np.arange(1000) < 60)[:, None]
+    found = filled(table_of(np.where(seen, costs, np.nan), tuple("abcdefghijkl")))
+    assert np.isinf(found.costs).all(axis=1).mean() > 0.25

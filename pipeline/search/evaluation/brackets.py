@@ -57,7 +57,7 @@ class Extent:
             float(table.costs.max(initial=-np.inf, where=finite)),
             bool((table.costs == np.inf).any()),
             prices,
-            (np.isnan(table.costs) & (limits_of(table) > 0)).any(axis=0),
+            np.asarray((np.isnan(table.costs) & (limits_of(table) > 0)).any(axis=0)),
         )
 
     def __add__(self, other: "Extent") -> "Extent":

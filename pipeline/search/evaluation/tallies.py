@@ -53,6 +53,7 @@ class Searches:
             return paired
         assert self.lower is not None and self.upper is not None
         assert other.lower is not None and other.upper is not None
+        assert self.proxies is not None and other.proxies is not None
         return replace(
             paired,
             chances=np.minimum(self.chances, other.chances),

@@ -38,7 +38,9 @@ class Request:
         if self.settings.matroid is not None:
             learning["matroid"] = _hashed(_matroid_data(self.settings.matroid))[:16]
         for name in "give_up_cost", "time_budget", "epsilon":  # 5 in Python is 5.0 in the shell.
-            learning[name] = None if learning[name] is None else float(learning[name])
+            learning[name] = (
+                None if (value := getattr(self.settings, name)) is None else float(value)
+            )
         return learning | {"maximize": self.table.maximize} | self.options.described()
 
     @cached_property

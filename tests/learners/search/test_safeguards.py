@@ -66,3 +66,12 @@ def test_time_slices_drop_what_many_time_outs_show_not_to_pay():
     policy = learn_policy(table, Settings(give_up_cost=1000, learner="slices", interruptible=True))
     hopeless = table_of(np.full((1, 3), np.inf), 100)
     assert replay(policy, hopeless).paid[0] < 100
+
+
+def test_on_a_short_log_many_safeguards_together_cost_no_more_than_one_mishap():
+    """Each of twenty solvers, alone, is worth running out on the five unsolved instances."""
+    times = np.random.default_rng(0).uniform(1, 2, (100, 20))
+    times[:5] = 100
+    table = table_of(np.where(times < 100, 0, np.inf), times)
+    policy = learn_policy(table, Settings(give_up_cost=1000, learner="slices", interruptible=True))
+    assert 100 < replay(policy, table).paid[0] < 250
