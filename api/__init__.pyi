@@ -1,5 +1,5 @@
 # Written by scripts/make_stubs.py from the declarations of the options. Run `make stubs`.
-# ruff: noqa: E501, I001
+# ruff: noqa: E501, I001, RUF022
 # fmt: off
 from collections.abc import Callable
 from collections.abc import Iterable

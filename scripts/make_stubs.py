@@ -11,7 +11,7 @@ import probewise
 
 _HEAD = """\
 # Written by scripts/make_stubs.py from the declarations of the options. Run `make stubs`.
-# ruff: noqa: E501, I001
+# ruff: noqa: E501, I001, RUF022
 # fmt: off
 """
 _DOTTED = r"\b((?:[a-z_]+\.)+)([A-Za-z]\w*)"

@@ -167,10 +167,12 @@ class Store:
 
     def _adopt(self, entries: list[Entry]) -> Entry:
         version = next_version(entries)
-        reason = "champion.json differed from the history, and was taken as it stood."
+        found = "differed from the history" if entries else "was there before any history"
+        reason = f"champion.json {found}, and was taken as it stood."
         entry = Entry(version, ADOPTED, reason, champion=version)
         self.append(entry, {POLICY: self.champion.read_bytes()})
-        _warn(f"{self.champion} differed from the history. It is now version {version}.")
+        if entries:  # To copy a policy in is how a store is begun.
+            _warn(f"{self.champion} {found}. It is now version {version}.")
         return entry
 
     def _restore(self, stored: Path, damaged: bytes | None) -> None:
