@@ -15,6 +15,7 @@ from typing import Any
 
 import click
 from mkdocs.config.defaults import MkDocsConfig
+from mkdocs.plugins import event_priority
 from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
 
@@ -129,6 +130,7 @@ def _paths(folder: str) -> dict[str, str]:
     return {name: f"{folder}/{'classes/' * name[0].isupper()}{name}.md" for name in names}
 
 
+@event_priority(100)  # mkdocstrings forgets a folder that is not there when it starts.
 def on_config(config: MkDocsConfig) -> None:
     _OUTLINE.parent.mkdir(parents=True, exist_ok=True)
     _OUTLINE.write_text("\n".join(map(_outline, _paths("python"))), encoding="utf-8")

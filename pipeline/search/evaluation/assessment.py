@@ -15,7 +15,7 @@ from ....policies.common.errors import InputError
 from ....policies.search.policy import Policy
 from .brackets import Extent
 from .caveats import assumptions, caveats, rare_give_ups
-from .hazards import Hazards
+from .hazards import Hazards, without_gaps
 from .labels import Labels
 from .passes import Job, Part, Sheet, Summary, survey
 from .results import Assessment, Evaluation, Saving
@@ -55,7 +55,7 @@ def assess(
     """
     parts = [parts] if isinstance(parts, ScenarioTable) else parts
     mapper = map if mapper is None or len(parts) == 1 else mapper
-    job = Job(policies, seed, overlap=overlap)
+    job, earlier = Job(policies, seed, overlap=overlap), earlier and without_gaps(earlier)
     sign = next(iter(policies.values())).sign
     stated = _checked_range(cost_range, sign)
     # Most logs need one pass. Gaps, and a column that may need cutting, take a survey first.
@@ -66,7 +66,7 @@ def assess(
         if by is not None and not unobserved:
             summary = _summarise(job, parts, mapper)
         if summary is None:
-            job = replace(job, extent=_extent(found.extent, stated))
+            job = replace(job, extent=_extent(found.extent, stated), earlier=earlier)
             summary = _summarise(job, parts, mapper)
     if summary is None or not summary.sheets:
         raise InputError("The log has no scenarios. Give one with at least one row.")

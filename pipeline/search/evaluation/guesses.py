@@ -23,24 +23,46 @@ def guess(table: ScenarioTable, highest: float, seed: int) -> ScenarioTable:
     return filled(table, seed=seed)
 
 
-def blind_guesses(table: ScenarioTable, seed: int) -> list[ScenarioTable]:
+def blind_guesses(
+    table: ScenarioTable, whole: ScenarioTable | None, seed: int
+) -> list[ScenarioTable]:
     """Return guesses in which each scenario draws on the exploration of others, never on its own.
 
     There are none if nothing was explored, or so much that they would hardly narrow an interval.
+
+    Args:
+        whole: Further scenarios to draw on, without gaps. A few explored searches may well lack
+            a kind of scenario, such as one that no box serves.
     """
     chances = cell_chances(table)
     sampled = (chances > 0) & (chances < 1)
     if not 0 < sampled.any(axis=1).sum() < PLENTY or not (chances == 1).any():
         return []
-    rng, guesses = np.random.default_rng(seed), []
+    rng, guesses, own = np.random.default_rng(seed), [], slice(len(table))
     for _ in range(_DRAWS):
         folds = rng.integers(_FOLDS, size=(len(table), 1))
         costs, prices = table.costs, table.prices
         for fold in range(_FOLDS):
-            hidden = np.where(sampled & (folds == fold), np.nan, table.costs)
-            found = filled(replace(table, costs=hidden), seed=int(rng.integers(2**31)))
-            costs = np.where(folds == fold, found.costs, costs)
+            hidden = replace(table, costs=np.where(sampled & (folds == fold), np.nan, table.costs))
+            found = filled(_followed_by(hidden, whole), seed=int(rng.integers(2**31)))
+            costs = np.where(folds == fold, found.costs[own], costs)
             if prices is not None and found.prices is not None:
-                prices = np.where(folds == fold, found.prices, prices)
+                prices = np.where(folds == fold, found.prices[own], prices)
         guesses.append(replace(table, costs=costs, prices=prices))
     return guesses
+
+
+def _followed_by(table: ScenarioTable, whole: ScenarioTable | None) -> ScenarioTable:
+    """Return just what filling reads of the two tables, one after the other."""
+    if whole is None or whole.boxes != table.boxes or table.prices is None or whole.prices is None:
+        return table
+    unset = np.full(whole.costs.shape, np.nan)
+    return ScenarioTable(
+        table.boxes,
+        table.scenarios.append(whole.scenarios),
+        np.vstack([table.costs, whole.costs]),
+        np.vstack([table.prices, whole.prices]),
+        np.append(table.weights, np.full(len(whole), table.weights.mean())),
+        chances=np.vstack([cell_chances(table), cell_chances(whole)]),
+        cut_at=None if table.cut_at is None else np.vstack([table.cut_at, unset]),
+    )

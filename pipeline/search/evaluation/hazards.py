@@ -35,8 +35,8 @@ class Hazards:
 
         Args:
             answers: The mean cost of each box that answers in the log.
-            earlier: More scenarios from the same source. The policies may have learned from
-                them, since they only widen the intervals.
+            earlier: More scenarios without gaps. The policies may have learned from them,
+                since they only widen the intervals.
         """
         first, *others = policies
         known = {box for policy in policies.values() for box in policy.boxes}
@@ -59,6 +59,12 @@ class Hazards:
         return cls(totals, savings)
 
 
+def without_gaps(table: ScenarioTable) -> ScenarioTable | None:
+    """Return a sample of the scenarios in which every box was tried, if there are any."""
+    whole = np.flatnonzero(~np.isnan(table.costs).any(axis=1))
+    return table.take(whole[:: len(whole) // _MOST_EARLIER + 1]) if len(whole) else None
+
+
 def _mishaps(policy: Policy, answers: Mapping[str, float]) -> Floats:
     """Return the cost chosen in the mishap of each box. One that the policy lacks is missed."""
     own = np.array([answers.get(box, np.inf) for box in policy.boxes])
@@ -70,10 +76,8 @@ def _mishaps(policy: Policy, answers: Mapping[str, float]) -> Floats:
 def _replayed(
     policies: Mapping[str, Policy], table: ScenarioTable | None
 ) -> tuple[dict[str, Floats], float]:
-    """Return the totals in a sample of the scenarios without gaps, and how many those are worth."""
-    whole = np.flatnonzero(~np.isnan(table.costs).any(axis=1)) if table else np.empty(0, int)
-    if table is None or not len(whole):
+    """Return the totals in the scenarios, and how many independent ones those are worth."""
+    if table is None:
         return dict.fromkeys(policies, np.empty(0)), 0.0
-    table = table.take(whole[:: len(whole) // _MOST_EARLIER + 1])
     totals = {name: replay(policy, table).totals for name, policy in policies.items()}
     return totals, independent_scenarios(table)

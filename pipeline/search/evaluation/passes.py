@@ -121,6 +121,7 @@ class Job:
     Attributes:
         extent: What the gaps may hold, if the log is partial.
         overlap: Whether to look for each policy's training data.
+        earlier: Other scenarios without gaps, which help to guess at a partial log's.
     """
 
     policies: Mapping[str, Policy]
@@ -128,6 +129,7 @@ class Job:
     labels: Labels | None = None
     extent: Extent | None = None
     overlap: bool = False
+    earlier: ScenarioTable | None = None
 
     def summarise(self, part: Part) -> Summary | None:
         """Return the summary of one part; None if it has gaps and the job has no extent."""
@@ -189,7 +191,7 @@ class Job:
                 name: _searches(p, table, self.seed) for name, p in self.policies.items()
             }, ideal
         guessed = guess(table, self.extent.highest, self.seed)
-        blind = blind_guesses(table, self.seed)
+        blind = blind_guesses(table, self.earlier, self.seed)
         searches = {
             name: partial_searches(
                 policy, Cells.of(policy, table, guessed, self.extent), blind, self.seed
