@@ -1,30 +1,43 @@
 """Progress of long work, shown on standard error to those who asked for it."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
+Mapper = Callable[..., Iterable[Any]]  # Works like the builtin map.
+
+_A = TypeVar("_A")
+_B = TypeVar("_B")
 _SECONDS_BETWEEN_LINES = 5.0
-_display: ContextVar[Progress | None] = ContextVar("display", default=None)
+_display: ContextVar[Callable[[], "Progress"] | None] = ContextVar("display", default=None)
 
 
-@contextmanager
-def shown(wanted: bool = True) -> Iterator[None]:
-    """Show the tasks begun in this block: as bars on a terminal, as occasional lines in a log."""
+def _new_display() -> "Progress":
+    # Imported with the first task, since exec has none and must start quickly.
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
     console = Console(stderr=True)
-    display = Progress(
+    return Progress(
         *columns,
         console=console,
         transient=True,
         redirect_stdout=False,
         disable=not console.is_terminal,
     )
-    token = _display.set(_display.get() or (display if wanted else None))
+
+
+@contextmanager
+def shown(wanted: bool = True) -> Iterator[None]:
+    """Show the tasks begun in this block: as bars on a terminal, as occasional lines in a log."""
+    token = _display.set(_display.get() or (cache(_new_display) if wanted else None))
     try:
         yield
     finally:
@@ -34,10 +47,11 @@ def shown(wanted: bool = True) -> Iterator[None]:
 @contextmanager
 def task(description: str, total: int | None = None) -> Iterator[Callable[[], None]]:
     """Announce work of ``total`` steps, and yield the function to call after each."""
-    display = _display.get()
-    if display is None:
+    get_display = _display.get()
+    if get_display is None:
         yield lambda: None
         return
+    display = get_display()
     bar = display.add_task(description, total=total)
     done, last_line = 0, time.monotonic()
 
@@ -57,3 +71,13 @@ def task(description: str, total: int | None = None) -> Iterator[Callable[[], No
         display.remove_task(bar)
         if not display.tasks and not display.disable:
             display.stop()
+
+
+def mapped(title: str, work: Callable[[_A], _B], items: Sequence[_A], mapper: Mapper) -> list[_B]:
+    """Return the result for each item, as one task."""
+    results = []
+    with task(title, len(items)) as advance:
+        for result in mapper(work, items):
+            results.append(result)
+            advance()
+    return results

@@ -8,18 +8,16 @@ import shutil
 import tempfile
 import weakref
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate, pairwise
 from pathlib import Path
-from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
 from ...policies.common.errors import InputError
-from .. import progress
 from ..arrays import Bools, Ints
 from ..cells.names import name_key, precedes, read_names
 from ..cells.roles import IN_SOME_FILES, wanted_by
@@ -27,6 +25,7 @@ from ..cells.spellings import SPELT
 from ..formats.limits import check_boxes, check_width
 from ..formats.sheet import Facts, Sheet, common_facts, decoded, shown, stack
 from ..formats.sources import keys_of
+from ..progress import Mapper, mapped
 from ..side_tables.context import Keyed
 from .assembly import Reader, Terms
 from .file_chunks import Piece
@@ -34,10 +33,6 @@ from .layout import Layout
 from .scenarios import ScenarioTable
 from .tally import Tally
 
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
-
-_A = TypeVar("_A")
-_B = TypeVar("_B")
 _SAMPLES_A_PIECE = 64
 
 
@@ -164,7 +159,7 @@ def split_log(
     pieces: Sequence[Piece], reader: Reader, layout: Layout, mapper: Mapper
 ) -> tuple[list[LogPart], Terms]:
     """Check every row of a log that is laid out like its first piece, and return its parts."""
-    surveys = _run("Surveying the log", partial(_survey, layout), pieces, mapper)
+    surveys = mapped("Surveying the log", partial(_survey, layout), pieces, mapper)
     surveys = [survey for survey in surveys if survey.rows]
     common_facts(reader.label, [survey.facts for survey in surveys])
     if layout.anonymous:
@@ -175,7 +170,7 @@ def split_log(
     else:
         shares = _in_place(surveys) or _dealt_out(surveys, mapper)
         parts = [_Part(own, _narrowed(reader, span)) for span, own in shares.items() if own]
-    tallies, forms = zip(*_run("Checking the log", _check, parts, mapper), strict=True)
+    tallies, forms = zip(*mapped("Checking the log", _check, parts, mapper), strict=True)
     if uneven := frozenset.union(*forms) - frozenset.intersection(*forms):
         raise InputError(
             f"{reader.label}: only some of its files have {min(uneven)}. Give all of them the same "
@@ -195,15 +190,6 @@ def split_log(
         for part, size, end in zip(parts, sizes, accumulate(sizes), strict=True)
         if size
     ], terms
-
-
-def _run(title: str, work: Callable[[_A], _B], items: Sequence[_A], mapper: Mapper) -> list[_B]:
-    results = []
-    with progress.task(title, len(items)) as advance:
-        for result in mapper(work, items):
-            results.append(result)
-            advance()
-    return results
 
 
 def _survey(layout: Layout, piece: Piece) -> _Survey:
@@ -254,7 +240,7 @@ def _dealt_out(surveys: Sequence[_Survey], mapper: Mapper) -> dict[_Span, list[_
     spans = _spans(sample[step][0][1] for step in steps)
     scratch = _Scratch()
     jobs = [(survey, f"{number}.arrow") for number, survey in enumerate(surveys)]
-    dealt = _run("Sorting the log", partial(_deal, scratch.path, spans), jobs, mapper)
+    dealt = mapped("Sorting the log", partial(_deal, scratch.path, spans), jobs, mapper)
     shares: dict[_Span, list[_Share]] = {span: [] for span in spans}
     for (survey, name), (reached, form) in zip(jobs, dealt, strict=True):
         for batch, position in enumerate(reached):
