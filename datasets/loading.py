@@ -64,6 +64,11 @@ def load_file(
     return with_derived(replace(sheet, cells=cells), wanted)
 
 
+def peek(file: File, wanted: Collection[str], options: ReadOptions) -> Sheet:
+    """Read a file for the sake of its headers. Of Parquet, no row is read."""
+    return load_file(file, wanted, options, parquet.Stretch((), 0, 0, 0), only=())
+
+
 def _read_bytes(label: str, content: bytes, wanted: Collection[str], options: ReadOptions) -> Sheet:
     content = unpacked(label, content)
     if content.startswith(parquet.MAGIC):

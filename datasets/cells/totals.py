@@ -27,6 +27,7 @@ _KINDS = {  # The first that a word of the name matches.
     "solved": r"solved|successes|passed|correct|finished|count|accuracy",
     "spread": r"median|min(imum)?|max(imum)?|std(ev|dev)?|sd|deviation|geo(mean|metric)|gmean",
     "total": r"totals?|sum|summe|gesamt|mean|average|avg|mittelwert|moyenne|overall|all",
+    "rank": r"wins|rank|ranking",  # Never checked, but the summaries above it are.
 }
 _FILLERS = (
     r"grand|number|num|nb|no|nr|n|of|instances?|problems?|benchmarks?|tasks?|scores?|rate|out|dev|"
@@ -44,6 +45,8 @@ _STATISTICS: dict[str, list[Callable[[Floats], float]]] = {
         lambda values: np.exp(np.log(values).mean()) if values.min() > 0 else 0.0,
     ],
 }
+# Few scenarios are called so. In lower case, par8 and par16 are instances in SATLIB.
+_TELLING = r"PAR\d+|(?i:mean|average|avg|wins|rank|ranking):?"
 _MOST_ROWS, _NAME_COLUMNS = 200, 8
 
 
@@ -86,19 +89,36 @@ def without_summaries(sheet: Sheet, options: ReadOptions) -> Sheet:
         f"{sheet.line(c.row)} is named {shown(c.name)} but does not add up, so it was read as a "
         "scenario. If it is a summary, delete it."
         for c in named
-        if c not in found and c.kind in ("par", "solved") and not c.name.isalnum()
+        if c not in found and _is_telling(sheet, c)
     ]
     kept = np.delete(np.arange(len(sheet)), [each.row for each in found]) if found else None
     return replace(sheet if kept is None else sheet.take(kept), notes=(*sheet.notes, *notes))
 
 
+def _is_telling(sheet: Sheet, row: _Candidate) -> bool:
+    if row.kind in ("par", "solved") and not row.name.isalnum():
+        return True
+    is_alone = _like(sheet, row.row, row.column).sum() == 1
+    return bool(is_alone and re.fullmatch(_TELLING, row.name))
+
+
+def _like(sheet: Sheet, row: int, column: int) -> Bools:
+    cells = sheet.cells.column(column)
+    return mask(pc.equal(cells, cells[row]))
+
+
 def _candidate(sheet: Sheet, row: int) -> _Candidate | None:
-    columns = range(sheet.cells.num_columns)
-    for column in (*columns[:_NAME_COLUMNS], *columns[_NAME_COLUMNS:][-1:]):
+    """A row is named by its first words. The last row may say "total" in any cell."""
+    columns, is_last = range(sheet.cells.num_columns), row == len(sheet) - 1
+    is_first = True
+    for column in columns if is_last else (*columns[:_NAME_COLUMNS], *columns[_NAME_COLUMNS:][-1:]):
         name = (sheet.cells.column(column)[row].as_py() or "").strip()
         if not looks_numeric(name):
-            kind = _kind(name)
-            return _Candidate(row, column, name, kind) if kind else None
+            if (kind := _kind(name)) and (is_first or kind == "total"):
+                return _Candidate(row, column, name, kind)
+            if not is_last:
+                break
+            is_first = False
     return None
 
 
@@ -131,12 +151,12 @@ class _Judge:
         body = np.ones(len(self._sheet), np.bool_)
         body[[each.row for each in named]] = False
         # A name that recurs among the rows is that of a box or a scenario.
-        named = [c for c in named if not (self._like(c.row, c.column) & body).any()]
+        named = [c for c in named if not (_like(self._sheet, c.row, c.column) & body).any()]
         found = [each for each in named if self._holds(each, body)]
         body[:] = True  # Those that failed may be scenarios, which the others sum up too.
         body[[each.row for each in found]] = False
         for each in (each for each in named if each not in found):
-            if self._holds(each, body & ~self._like(each.row, each.column)):
+            if self._holds(each, body & ~_like(self._sheet, each.row, each.column)):
                 found.append(each)
         partly = {each.name for each in named if each not in found}
         found = [each for each in found if each.name not in partly]
@@ -145,10 +165,6 @@ class _Judge:
             return found if len(values) > 2 else []  # A scenario may well be the least or greatest.
         return sorted(found, key=lambda each: each.row)
 
-    def _like(self, row: int, column: int) -> Bools:
-        cells = self._sheet.cells.column(column)
-        return mask(pc.equal(cells, cells[row]))
-
     def _holds(self, named: _Candidate, body: Bools) -> bool:
         """Try all rows, and then those with the same other words, as for one box of a long log."""
         if self._follows(named.kind, list(self._claims(named.row, body))):
@@ -156,7 +172,7 @@ class _Judge:
         alike = body.copy()
         for column in set(range(len(self._sheet.headers))) - {named.column, *self._columns}:
             if self._sheet.cells.column(column)[named.row].as_py():
-                alike &= self._like(named.row, column)
+                alike &= _like(self._sheet, named.row, column)
         is_some = 2 <= alike.sum() < body.sum()
         return bool(is_some) and self._follows(named.kind, list(self._claims(named.row, alike)))
 
@@ -171,7 +187,7 @@ class _Judge:
                 yield _Claim(values[row], slack + 1e-12, values[body])
 
     def _follows(self, kind: str, claims: Sequence[_Claim]) -> bool:
-        if not any(claim.cells[np.isfinite(claim.cells)].any() for claim in claims):
+        if kind == "rank" or not any(c.cells[np.isfinite(c.cells)].any() for c in claims):
             return False
         statistics = _STATISTICS.get(kind, [])
         if kind == "total":  # One row may sum some columns and average others.

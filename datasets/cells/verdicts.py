@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..arrays import Floats
-from ..formats.numerals import FAILURE_WORDS, TRUTH
+from ..formats.numerals import FAILURE_WORDS, TRUTH, is_number
 from ..formats.sheet import Sheet
 from ..options import ReadOptions
 from .names import Names, read_names
@@ -25,9 +25,10 @@ def outcomes(names: Names, options: ReadOptions) -> Floats:
     return np.array([*costs, np.nan])[names.codes]
 
 
-def has_success(words: Iterable[str], options: ReadOptions) -> bool:
-    """Whether a success is among some verdicts."""
-    return not _forms(words).isdisjoint(_forms(options.successes))
+def unseen(words: Iterable[str], options: ReadOptions) -> list[str]:
+    """Return the success values that are not among some verdicts."""
+    forms = _forms(words)
+    return [value for value in options.successes if _form(value) not in forms]
 
 
 def verdict_columns(sheet: Sheet, headers: Sequence[str], options: ReadOptions) -> list[str]:
@@ -41,6 +42,12 @@ def verdict_columns(sheet: Sheet, headers: Sequence[str], options: ReadOptions) 
         if len(names.labels) <= max(_FEW, len(sheet) // 2):
             words[header] = _forms(names.labels.to_pylist()) - blanks
     wanted = _forms(options.successes)
+    if not any(map(is_number, options.successes)):  # True is 1, but a count is no box.
+        words = {
+            header: own
+            for header, own in words.items()
+            if len(own) < 3 or not all(isinstance(word, float) for word in own)
+        }
     if not any(own & wanted for own in words.values()):
         return list(words or headers)  # The error then lists the verdicts that there are.
     known = _forms(_USUAL).union(*(own for own in words.values() if own & wanted))

@@ -15,6 +15,7 @@ import pyarrow.csv
 from ...policies.common.errors import InputError
 from ...policies.common.words import counted
 from ..options import ReadOptions
+from . import records
 from .heading import SAMPLE_ROWS, Row, find_heading, is_empty, matches, usual_width
 from .limits import MAX_BOXES, check_width
 from .sheet import UNNAMED, Sheet, mask, shown, text_table
@@ -78,8 +79,15 @@ def read_delimited(
     body = sample[heading.skipped :]
     headers = _padded(heading.headers, body)
     cells = _parse_fast(text, body[0][0], len(headers)) if body else None
-    if cells is None:
-        cells = _parse_slowly(text, heading.skipped, headers)
+    if cells is None and headers == records.SHORT:
+        longer = records.Widening(label)
+        rows = map(longer.fitted, islice(text.rows(), heading.skipped, None))
+        cells = _parse_slowly(text, rows, records.LONG)
+        headers = records.LONG if longer.found else headers
+        cells = cells.select(headers)
+        heading = replace(heading, notes=(*heading.notes, *longer.notes()))
+    elif cells is None:
+        cells = _parse_slowly(text, islice(text.rows(), heading.skipped, None), headers)
 
     def line(row: int) -> str:
         return f"{label}, line {next(islice(text.rows(), heading.skipped + row, None))[0]}"
@@ -155,23 +163,25 @@ def _parse_fast(text: _Text, first_line: int, width: int) -> pa.Table | None:
     return cells.filter(~empty)
 
 
-def _parse_slowly(text: _Text, skipped: int, headers: list[str]) -> pa.Table:
-    rows = islice(text.rows(), skipped, None)
+def _parse_slowly(text: _Text, rows: Iterator[Row], headers: list[str]) -> pa.Table:
     tables, width = [], len(headers)
     while batch := list(islice(rows, _BATCH_ROWS)):
         for line, cells in batch:
             if len(cells) != width:
-                raise _ragged(text, line, cells, width)
+                raise _ragged(text, line, cells, headers)
         tables.append(text_table(headers, [cells for _, cells in batch]))
     return pa.concat_tables(tables) if tables else text_table(headers, [])
 
 
-def _ragged(text: _Text, line: int, cells: list[str], width: int) -> InputError:
+def _ragged(text: _Text, line: int, cells: list[str], headers: list[str]) -> InputError:
+    width = len(headers)
     remedy = (
         f"Remove the extra cell, or quote any cell that holds {text.delimiter!r}."
         if len(cells) > width
         else "Complete the row, or remove it."
     )
+    if len(cells) > width and "explore_rate" in headers:
+        remedy = f"Rows from records() have more columns than this header. {records.REMEDY}"
     return InputError(
         f"{text.label}, line {line}, column {min(len(cells), width) + 1}: the row has "
         f"{counted(len(cells), 'cell')} where the table has {width}: "

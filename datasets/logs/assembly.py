@@ -15,7 +15,7 @@ from ...policies.common.options import suggestion
 from ..arrays import Floats, row_blocks
 from ..cells.names import alike_warning
 from ..cells.spellings import SPELT, set_apart, spelt_columns
-from ..cells.verdicts import has_success
+from ..cells.verdicts import unseen
 from ..formats.limits import check_price
 from ..formats.sheet import Sheet, listed, shown
 from ..options import ReadOptions
@@ -197,6 +197,8 @@ class Reader:
             *tally.warnings(self.options.repeats, is_wide),
             *(tally.blank_warnings(missing) if self.reports_blanks else ()),
         ]
+        if tally.verdicts and (absent := unseen(tally.verdicts, self.options)):
+            warnings.append(f"No row has the success value {listed(absent)}. Check its spelling.")
         said, has_cuts = tuple(dict.fromkeys(warnings)), tally.counts["cuts"] > 0
         return Terms(boxes, prices, latencies, said, sorted(tally.spelt), missing, has_cuts)
 
@@ -233,7 +235,7 @@ class Reader:
             raise InputError(f"{self.label}: {faults[0]}.")
 
     def _no_success(self, tally: Tally) -> str:
-        if not has_success(tally.verdicts, self.options):
+        if len(unseen(tally.verdicts, self.options)) == len(self.options.successes):
             return (
                 f"no row has the success value {listed(self.options.successes)}. Give "
                 f"--success-value one of {listed(sorted(tally.verdicts))}"

@@ -20,10 +20,9 @@ from ..cells.names import made_distinct, name_key
 from ..cells.roles import wanted_by
 from ..formats.decoding import head_of
 from ..formats.limits import check_cells
-from ..formats.parquet import Stretch
 from ..formats.sheet import Sheet, listed, stack
 from ..formats.sources import File, files_of, label_of
-from ..loading import load_file
+from ..loading import load_file, peek
 from ..options import Data, ReadOptions
 from ..tools import live
 from ..tools.registry import recognise
@@ -54,7 +53,7 @@ def shapes_of(data: Data, options: ReadOptions) -> Shapes | None:
     found, kinds = Shapes([], []), set()
     for file in files:
         head = _head(file, options, alone=len(files) == 1)
-        (found.live if live.is_live(file, head) else found.others).append(file)
+        (found.live if live.is_live(file) else found.others).append(file)
         kinds.add(b"explore_rate" in head and (b"cut_at" in head, b"context." in head))
     return found if found.live or len(kinds) > 1 else None
 
@@ -62,8 +61,7 @@ def shapes_of(data: Data, options: ReadOptions) -> Shapes | None:
 def _head(file: File, options: ReadOptions, alone: bool) -> bytes:
     with suppress(OSError, InputError):
         if file.is_parquet() and not alone:
-            sheet = load_file(file, wanted_by(options), options, Stretch((), 0, 0, 0), only=())
-            return ",".join(sheet.headers).encode()
+            return ",".join(peek(file, wanted_by(options), options).headers).encode()
         if file.path.is_file():  # A pipe can be read only once.
             return head_of(file.path)
     return b""

@@ -12,14 +12,13 @@ from ...policies.common.options import flag
 from ...policies.search.recording import CONTEXT_PREFIX
 from ..cells.names import read_names
 from ..cells.roles import BY_CELL, BY_SCENARIO, EXPLORATION, OTHER_WORDS_FOR_COST, USUAL, resembled
-from ..cells.units import is_duration
 from ..cells.verdicts import verdict_columns
 from ..formats.limits import check_cells, check_width
 from ..formats.numerals import BLANK_WORDS, is_number, looks_numeric
 from ..formats.parquet import SPELLING_PREFIX
 from ..formats.sheet import UNNAMED, Sheet, decoded, is_text, listed, shown
 from ..options import ReadOptions
-from .doubts import misspellings, unlikely_boxes
+from .doubts import holds_durations, misspellings, mixed_units, unlikely_boxes, unused_of_records
 
 _ID_WORD = re.compile(r"(?i)id|idx|index|row|run|instance|scenarios?[\s_-]?\w*|.+[\s_-]id")
 _NAMING = re.compile(
@@ -83,7 +82,8 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
         options.layout is None and bool({"box", "cost", "success"} & roles.keys())
     )
     if is_long:
-        if "cut_at" in roles and not _may_hold_numbers(sheet, roles["cut_at"]):
+        is_partial = sheet.facts.stored or "chance" in roles or options.missing == "unobserved"
+        if "cut_at" in roles and not (is_partial and _may_hold_numbers(sheet, roles["cut_at"])):
             del roles["cut_at"]
         if options.successes and "success" not in roles and not sheet.facts.stored:
             raise InputError("--success-value needs --success-column, the column that holds it.")
@@ -103,6 +103,7 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
     unused = tuple(header for header in sheet.headers if header not in used)
     doubtful = tuple(header for header in unused if header not in ignored)
     notes = [*layout.notes, *misspellings((*doubtful, *layout.boxes), layout.roles, layout.is_wide)]
+    notes += unused_of_records(doubtful, layout.roles, options)
     if timed and (priced := layout.roles.get("probe_cost")) not in (None, named.get("cost")):
         if "cost" not in named:
             raise InputError(
@@ -112,11 +113,6 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
         notes.append("The running times take the place of the log's own prices.")
     layout = replace(layout, context=context, unused=unused, doubtful=doubtful, timed=timed)
     return replace(layout, notes=tuple(notes))
-
-
-def holds_records(sheet: Sheet) -> bool:
-    """Whether a sheet has the columns by which ``search.records()`` is known."""
-    return {"chance", *EXPLORATION}.issubset(sheet.headers)
 
 
 def _named_roles(sheet: Sheet, options: ReadOptions) -> dict[str, str]:
@@ -130,9 +126,10 @@ def _named_roles(sheet: Sheet, options: ReadOptions) -> dict[str, str]:
 
 def _own_context(sheet: Sheet, options: ReadOptions) -> dict[str, str]:
     stored = {}
-    is_ours = sheet.facts.stored or holds_records(sheet)
+    # Records without cut_at had no context, so such a column there is the user's own.
+    is_ours = sheet.facts.stored or {"chance", "cut_at", *EXPLORATION}.issubset(sheet.headers)
     if is_ours and options.context is None and not options.no_context:
-        ignored = () if sheet.facts.stored else options.ignore_columns
+        ignored = () if sheet.facts.stored else (*options.ignore_columns, *options.context_columns)
         prefixed = [h for h in sheet.headers if h.startswith(CONTEXT_PREFIX) and h not in ignored]
         stored = {header.removeprefix(CONTEXT_PREFIX): header for header in prefixed}
     asked = {name: sheet.find(name) for name in options.context_columns}
@@ -212,7 +209,7 @@ def _wide(
     if remarks:
         what = "without verdicts" if judged else "of words"
         notes.append(f"Left out {listed(remarks)}: a column {what} is not a box.")
-    notes += unlikely_boxes(boxes)
+    notes += [*unlikely_boxes(boxes), *mixed_units(sheet, boxes)]
     if options.layout is None and (doubtful := [header for header in boxes if header in ids]):
         notes.append(f"Read {listed(doubtful)} as a box. If it is an ID, give --ignore-column.")
     if not boxes:
@@ -242,7 +239,11 @@ def _stand_in(
     for index in (sheet.index, f"{UNNAMED}0"):
         if index in candidates and not sheet.numbered:
             return index
-    texts = [h for h in candidates if h not in sheet.floats and _holds_no_number(sheet, h)]
+    others = [header for header in candidates if header not in sheet.floats]
+    texts = [header for header in others if _holds_no_number(sheet, header)]
+    timed = [header for header in others if holds_durations(sheet, header)]
+    if len(texts) > 1 or len(timed) > 1:  # Alone among plain numbers, 1h and 2h are names.
+        texts = [header for header in texts if header not in timed]
     for header in texts if len(texts) == 1 else filter(_NAMING.fullmatch, texts):
         if len(read_names(sheet, header, False).labels) == len(sheet):
             return header
@@ -271,8 +272,7 @@ def _remarks(sheet: Sheet, candidates: list[str], options: ReadOptions) -> list[
 def _holds_no_number(sheet: Sheet, header: str) -> bool:
     cells = decoded(sheet.column(header)[:1000])
     if is_text(cells.type):
-        words = [(cell or "").strip().lower() for cell in cells.to_pylist()]
-        return not any(map(looks_numeric, words)) and not all(map(is_duration, words))
+        return not any(looks_numeric(cell or "") for cell in cells.to_pylist())
     return bool(pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type))
 
 

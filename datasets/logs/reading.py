@@ -1,6 +1,7 @@
 """Reading a log of scenarios, whole or in parts."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -16,6 +17,7 @@ from ..formats.sheet import Facts, Sheet
 from ..formats.sources import files_of, keys_of, label_of
 from ..loading import issue, load
 from ..options import DEFAULTS, Data, ReadOptions
+from ..progress import Mapper
 from ..side_tables.context import read_context
 from ..tools.registry import recognise
 from .assembly import Reader, Reading
@@ -23,7 +25,7 @@ from .file_chunks import pieces_of
 from .given_prices import given_prices
 from .joining import read_shapes, shapes_of
 from .layout import Layout, find_layout
-from .parts import LogPart, Mapper, WholeLog, split_log
+from .parts import LogPart, WholeLog, split_log
 from .scenarios import ScenarioTable
 
 __all__ = ["LogPart", "examine_log", "log_parts", "read_log", "read_placed", "require_prices"]
@@ -74,10 +76,18 @@ def _examine(
     if isinstance(data, Sheet):
         sheet = data
     elif known := recognise(data):
-        tool, files = known
-        output = tool.read(files, options)
+        if known.may_be_plain(data, options):
+            with suppress(InputError):
+                sheet = load(data, wanted_by(options), options)
+                note = (
+                    f"The columns of {sheet.label} make a plain table, so it was not read as the "
+                    f"output of {known.tool.NAME}. For that, give the tool's files alone, without "
+                    "--scenario-column."
+                )
+                return _examine(replace(sheet, notes=(*sheet.notes, note)), options, labels, placed)
+        output = known.read(options)
         named = {role: f"{column!r}, as asked" for role, column in options.named_columns().items()}
-        name, origins = tool.NAME, {**output.origins, **named}
+        name, origins = known.tool.NAME, {**output.origins, **named}
         options = output.completed(options)
         sheet = with_derived(output.sheet, wanted_by(options))
         if options.context is None and not options.no_context:

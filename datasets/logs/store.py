@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from ...policies.common.files import PathLike, replacing
+from ...policies.common.urls import unstaged
 from ...policies.search.recording import CONTEXT_PREFIX
 from ..arrays import constant_rows, row_blocks
 from ..formats.parquet import (
@@ -48,7 +49,7 @@ def write_log(
         writer = None
         for table in log:
             maximize = table.maximize
-            warnings |= dict.fromkeys(table.warnings)
+            warnings |= dict.fromkeys(map(unstaged, table.warnings))
             for rows in _row_groups(table, weighted is not False):
                 writer = writer or stack.enter_context(_writer(scratch, rows.schema))
                 writer.write_table(rows, row_group_size=len(rows))

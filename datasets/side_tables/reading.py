@@ -18,14 +18,16 @@ from ..cells.names import read_names
 from ..cells.numbers import NumberReader
 from ..cells.roles import check_size, resembled, wanted_by
 from ..cells.times import read_times
-from ..formats.parquet import Stretch
 from ..formats.sheet import UNNAMED, Sheet, shown
 from ..formats.sources import files_of, keys_of
-from ..loading import issue, load, load_file
+from ..loading import issue, load, peek
 from ..options import DEFAULTS, Data, ReadOptions
+from ..tools.live import is_live
 from ..tools.registry import recognise
 
 Kind = Literal["text", "number", "time"]
+
+_OF_A_LOG = "scenario", "box", "cost"
 
 # What a spreadsheet would compute. It leaves a plain signed number as it is.
 _FORMULA = re.compile(r"(?![-+]\d+(\.\d+)?\Z)(\s*[=+\-@＝＋－＠]|[\t\r\n])")  # noqa: RUF001
@@ -136,11 +138,13 @@ def column_names(source: Data, options: ReadOptions = DEFAULTS) -> tuple[str, ..
     if isinstance(source, pd.DataFrame):
         names = *source.index.names, *source.columns.tolist()
         return tuple(str(name) for name in names if name is not None)
-    if hasattr(source, "boxes") or recognise(source):  # A log that was read, or a tool's output.
-        return "scenario", "box", "cost"
+    if hasattr(source, "boxes"):  # A log that was read.
+        return _OF_A_LOG
+    if (known := recognise(source)) and not known.may_be_plain(source, options):
+        return _OF_A_LOG
     if files := files_of(source, options):
-        no_rows = Stretch((), 0, 0, 0)
-        return tuple(load_file(files[0], wanted_by(options), options, no_rows, only=()).headers)
+        table = next((file for file in files if not is_live(file)), None)
+        return tuple(peek(table, wanted_by(options), options).headers) if table else _OF_A_LOG
     start = source.tell() if hasattr(source, "tell") else None
     headers = tuple(load(source, wanted_by(options), options).headers)
     if start is not None:

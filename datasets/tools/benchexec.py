@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -25,9 +26,8 @@ from .protocol import ToolLog
 NAME = "BenchExec"
 _FILE_NAME = re.compile(rf"(?i).*\.(xml|csv|tsv){common.PACKED}")
 _BESIDE = r".*\.diff\.csv"  # Some rows of the table, again.
-_HEADING = re.compile(
-    r'(?im)(?:^|(?<=\r))["\' ]*tool["\' ]*([\t,;|])[^\r\n]*+[\s,;|]++["\']?run set["\' ]*\1'
-)
+_TOOL = re.compile(r'(?i)(?:^|([\t,;|]))["\' ]*+tool["\' ]*+(?:([\t,;|])|$)')
+_RUN_SET = re.compile(r'(?i)(?:^|[\t,;|])["\' ]*+run set["\' ]*+(?:[\t,;|]|$)')
 _HEADING_BYTES = 1 << 18
 _VERDICT = r"(?i)(true|false)(\(.*\))?"
 _ANSWER = re.compile(rf"{_VERDICT}|sat|unsat|done")
@@ -50,8 +50,19 @@ def _is_result(path: Path) -> bool:
 
 def _is_table(path: Path) -> bool:
     head = first_text(path, _HEADING_BYTES)
-    heading = _HEADING.search(head) if "run set" in head.lower() else None
-    return heading is not None and heading.start() < 1000  # A title may stand above it.
+    return "run set" in head.lower() and _heading(head) is not None
+
+
+def _heading(text: str) -> tuple[int, str] | None:
+    """Return where the line 'tool' begins, and its delimiter. A title may stand above it."""
+    lines = (line for line in re.finditer(r"[^\r\n]+", text) if line[0].strip(" \t,;|"))
+    for line, below in pairwise(lines):
+        if line.start() >= 1000:
+            break
+        tool = _TOOL.search(line[0])
+        if tool and (delimiter := tool[1] or tool[2]) and _RUN_SET.search(below[0]):
+            return line.start(), delimiter
+    return None
 
 
 @dataclass
@@ -125,26 +136,32 @@ def _doubts(sheet: Sheet, answers: dict[str, bool], options: ReadOptions) -> Ite
 
 def _read_table(path: Path, runs: _Runs, options: ReadOptions, whole_names: bool) -> None:
     text = common.text_of(path, options, runs.notes)
-    heading = _HEADING.search(text)
+    heading = _heading(text)
     if heading is None:
         raise InputError(f"{path} lacks the lines 'tool' and 'run set'. Check --encoding.")
     delimiter = options.delimiter or heading[1]
     runs.semicolons |= delimiter == ";"
-    lines = _lines(path, text, heading.start(), delimiter)
+    lines = _lines(path, text, heading[0], delimiter)
     tools, names, titles = (next(lines, ("", list[str]()))[1] for _ in range(3))
-    run_sets = _run_sets(path, tools, names, titles, runs.notes)
+    # A spreadsheet may have moved the columns. The one that says "tool" holds the tasks.
+    key = next((at for at, tool in enumerate(tools) if tool.strip("'").lower() == "tool"), 0)
+    tools, names = (own + [""] * (len(titles) - len(own)) for own in (tools, names))
+    heads = [(at, *own) for at, own in enumerate(zip(tools, names, titles, strict=False))]
+    run_sets = _run_sets(path, [head for head in heads if head[0] != key], runs.notes)
     if not any("status" in columns for _, columns, _ in run_sets):
         raise InputError(f"{path} has no column 'status'. Generate the table again, with it.")
     if idle := [about["box"] for about, columns, _ in run_sets if "status" not in columns]:
         runs.notes.append(f"{path}: left out {listed(idle)}, for want of a column 'status'.")
     first = min(run_sets[0][1].values())
+    # Of the tasks' other columns, only those before the first run set may have a title.
+    others = [at for at, *own, title in heads if not any(own) and (at < first or not title)]
     # Each table drops the folder that its own tasks have in common.
-    folder = titles[0] if whole_names else ""
+    folder = "".join(titles[key : key + 1]) if whole_names else ""
     for place, cells in lines:
-        if any(cells[len(titles) :]) or not cells[0]:
+        if any(cells[len(titles) :]) or not any(cells[key : key + 1]):
             raise InputError(f"{place} does not fit the heading. Correct it, or remove it.")
-        task, before = [folder + cells[0], *cells[1:first]], len(runs.rows)
-        expected = next(filter(_ANSWER.fullmatch, cells[1:first]), None)
+        task = [folder + cells[key], *(cells[at] for at in others if at < len(cells))]
+        expected, before = next(filter(_ANSWER.fullmatch, task[1:]), None), len(runs.rows)
         for about, columns, units in run_sets:
             if min(columns.values()) >= len(cells):
                 break
@@ -188,28 +205,31 @@ _RunSet = tuple[dict[str, str], dict[str, int], dict[str, float]]  # Names, colu
 
 
 def _run_sets(
-    path: Path, tools: list[str], names: list[str], titles: list[str], notes: list[str]
+    path: Path, heads: list[tuple[int, str, str, str]], notes: list[str]
 ) -> list[_RunSet]:
+    """Group the columns, each given by its position, tool, run set and title."""
     found: list[_RunSet] = []
+    latest: dict[str, _RunSet] = {}
     seen, last = Counter[str](), None
-    names = names + [""] * (len(titles) - len(names))
-    for at, (tool, name, text) in enumerate(zip(tools, names, titles, strict=False)):
-        if not (at and (tool or name) and text):
+    for at, tool, name, text in heads:
+        if not ((tool or name) and text):
             continue
         parts = _TITLE.fullmatch(text)
         assert parts is not None
         key, unit = header_key(parts[1]), parts[2] or "s"
         title = key if key in ("status", "category", *_CLOCKS) else parts[1]
-        # Two run sets may have one name. Then their first column comes again.
-        if (tool, name) != last or title == next(iter(found[-1][1])):
-            box, last = "/".join(filter(None, (tool, name))), (tool, name)
+        box = "/".join(filter(None, (tool, name)))
+        # Two run sets may have one name. Then the titles come again, the first one first.
+        earlier = list(latest[box][1]) if box in latest else [title]
+        if title in (earlier[:1] if box == last else earlier):
             seen[box] += 1
             if seen[box] > 1:
                 notes.append(f"{path}: several run sets are {shown(box)}, so they are numbered.")
-                box += f" #{seen[box]}"
-            found.append(({"box": box, "tool": tool, "run set": name}, {}, {}))
+            numbered = f"{box} #{seen[box]}" if seen[box] > 1 else box
+            latest[box] = {"box": numbered, "tool": tool, "run set": name}, {}, {}
+            found.append(latest[box])
             check_width(str(path), len(found), spare=0)
-        _, columns, units = found[-1]
+        (_, columns, units), last = latest[box], box
         if columns.setdefault(title, at) == at and title in _CLOCKS:
             if unit not in _SECONDS:
                 raise InputError(f"{path}: the unit of {shown(text)} is unknown. Use seconds.")

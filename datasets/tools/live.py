@@ -17,7 +17,7 @@ from ...policies.search.recording import CONTEXT_PREFIX, iso_time
 from ...policies.search.search_log import LOG_KEY, LOG_VERSION
 from ..cells.mixed import of_one_kind
 from ..cells.names import made_distinct
-from ..formats.decoding import unpacked
+from ..formats.decoding import head_of, unpacked
 from ..formats.in_memory import as_cell
 from ..formats.limits import check_cells
 from ..formats.sheet import Facts, Sheet
@@ -29,9 +29,11 @@ _FILE_NAME = re.compile(r"live-\d{8}-[0-9a-f]{8}-.*\.jsonl")
 _BY_PROBE = "cost", "probe_cost", "chance", "cut_at"
 
 
-def is_live(file: File, head: bytes) -> bool:
-    """Whether a file that begins so is one of them. Its name tells if it has no whole line yet."""
-    return bool(_MARK.match(head) or _FILE_NAME.fullmatch(file.path.name))
+def is_live(file: File) -> bool:
+    """Whether a file is one of them. Its name tells if it has no whole line yet."""
+    if _FILE_NAME.fullmatch(file.path.name):
+        return True
+    return file.path.is_file() and bool(_MARK.match(head_of(file.path)))  # A pipe is read once.
 
 
 @dataclass(frozen=True, slots=True)

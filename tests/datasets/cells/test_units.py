@@ -39,4 +39,4 @@ def test_names_and_categories_keep_their_units(tmp_path):
     )
     assert (table.boxes, list(table.scenarios)) == (("1h", "5s"), ["1h", "2h"])
     assert table.context["ttl"].tolist() == ["5s", "9s"]
-    assert read(saved(tmp_path, "a,b\n1s,2\n3ms,4\n")).costs.tolist() == [[0.003, 4], [1, 2]]
+    assert read(saved(tmp_path, "a,b\n1s,2s\n3ms,4s\n")).costs.tolist() == [[0.003, 4], [1, 2]]

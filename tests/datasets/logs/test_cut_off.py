@@ -8,10 +8,17 @@ from probewise.datasets.logs import file_chunks
 from probewise.datasets.logs.reading import log_parts
 from probewise.datasets.logs.store import digest, write_log
 from probewise.policies.common.errors import InputError
-from tests.datasets.helpers import INF, NAN, assert_same, read, saved
+from tests.datasets.helpers import INF, NAN, assert_same, read, saved, warned
 
 HEAD = "scenario,box,cost,probe_cost,cut_at\n"
-LOG = HEAD + "1,a,,,5\n1,b,2,9,4\n2,a,1,3,\n2,b,,,\n3,a,,6,5\n3,b,7,1,\n"
+
+
+def partial(text):
+    head, *rows = text.splitlines()
+    return "\n".join([f"{head},chance", *(f"{row},1" for row in rows)])
+
+
+LOG = partial(HEAD + "1,a,,,5\n1,b,2,9,4\n2,a,1,3,\n2,b,,,\n3,a,,6,5\n3,b,7,1,\n")
 
 
 @pytest.mark.parametrize(
@@ -33,17 +40,24 @@ def test_a_probe_that_was_cut_off_stays_unobserved(tmp_path, missing, costs):
 
 
 def test_limits_are_in_the_unit_of_the_prices(tmp_path):
-    table = read(saved(tmp_path, HEAD + "1,a,,,5\n1,b,2,1,\n"), probe_cost_scale=2)
+    path = saved(tmp_path, HEAD + "1,a,,,5\n1,b,2,1,\n")
+    table = read(path, probe_cost_scale=2, missing="unobserved")
     assert_array_equal(table.prices, [[10, 2]])
     assert_array_equal(table.cut_at, [[10, NAN]])
     with pytest.raises(InputError, match="line 2, column 'cut_at': a limit"):
-        read(saved(tmp_path, HEAD + "1,a,,,-5\n1,b,2,1,\n"))
+        read(saved(tmp_path, partial(HEAD + "1,a,,,-5\n1,b,2,1,\n")))
+
+
+def test_in_a_complete_log_the_column_is_the_users_own(tmp_path):
+    table = read(saved(tmp_path, HEAD + "1,a,,3,5\n1,b,2,1,-1\n"))
+    assert (table.costs.tolist(), table.cut_at) == ([[INF, 2]], None)
+    assert warned(table, "'cut_at' was not used")
 
 
 @pytest.mark.parametrize("cell", ["", "2024-01-31", "noon"])
 def test_a_column_without_limits_changes_nothing(tmp_path, cell):
-    table = read(saved(tmp_path, HEAD + f"1,a,,1,{cell}\n1,b,2,1,\n"))
-    plain = read(saved(tmp_path, "scenario,box,cost,probe_cost\n1,a,,1\n1,b,2,1\n"))
+    table = read(saved(tmp_path, partial(HEAD + f"1,a,,1,{cell}\n1,b,2,1,\n")))
+    plain = read(saved(tmp_path, partial("scenario,box,cost,probe_cost\n1,a,,1\n1,b,2,1\n")))
     assert table.cut_at is None
     assert digest(table) == digest(plain)
 
@@ -52,7 +66,11 @@ def test_a_column_without_limits_changes_nothing(tmp_path, cell):
 def test_parts_agree_though_only_one_file_has_limits(tmp_path, monkeypatch, name):
     monkeypatch.setattr(file_chunks, "PIECE_ROWS", 1)
     saved(tmp_path, LOG, "log/1.csv")
-    saved(tmp_path, "scenario,box,cost,probe_cost\n4,a,1,2\n5,a,1,2\n5,b,1,2\n", f"log/{name}")
+    saved(
+        tmp_path,
+        partial("scenario,box,cost,probe_cost\n4,a,1,2\n5,a,1,2\n5,b,1,2\n"),
+        f"log/{name}",
+    )
     with warnings.catch_warnings(action="ignore"):
         parts = log_parts(tmp_path / "log")
     assert len(parts) == 2

@@ -53,6 +53,19 @@ def test_as_a_spreadsheet_saves_it(tmp_path, encoding, mark, above):
     )
 
 
+@pytest.mark.parametrize("order", [[3, 4, 0, 1, 2, 5], [0, 1, 2, 4, 3, 5], [5, 2, 1, 3, 4, 0]])
+def test_columns_that_a_spreadsheet_moved(tmp_path, order):
+    rows = [
+        ["tool", "", "Emu", "Emu", "Kiwi", "Kiwi"],
+        ["run set", "", "bmc", "bmc", "k", "k"],
+        ["c/", "", "status", "cputime (ms)", "status", "cputime (s)"],
+        ["a.yml", "deref", "true", "1500", "TIMEOUT", "90"],
+    ]
+    table = read(saved(tmp_path, "\n".join("\t".join(row[at] for at in order) for row in rows)))
+    assert (table.boxes, list(table.scenarios)) == (("Emu/bmc", "Kiwi/k"), ["a.yml/deref"])
+    assert (table.costs.tolist(), table.prices.tolist()) == ([[0, INF]], [[1.5, 90]])
+
+
 def result(tool, name, block, *runs):
     tasks = "".join(
         f'<run name="{task}" properties="deref"><column title="cputime" value="{seconds}s"/>'
