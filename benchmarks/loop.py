@@ -1,6 +1,6 @@
 """Does a policy that explores, logs and retrains come close to one learned from the full log?
 
-    python -m benchmarks.loop [DATA_FOLDER] [--tasks NAME ...] [--seeds N]
+    python -m benchmarks.loop [DATA_FOLDER] [--tasks NAME ...] [--seeds N] [--first N]
 
 A first log has every box on 100 scenarios. ``Live`` then makes 3,000 searches with 5% exploration,
 and ``retrain`` runs after each sixth of them. A real task's scenarios are drawn from four of its
@@ -47,9 +47,11 @@ class Stream:
         return next(n for n, truth in enumerate(self.truths) if truth is self.truths[-1])
 
 
-def _drawn(tables: list[ScenarioTable], rng: np.random.Generator) -> list[ScenarioTable]:
+def _drawn(
+    tables: list[ScenarioTable], first: int, rng: np.random.Generator
+) -> list[ScenarioTable]:
     """Draw the first log from the first table, and a round from each of the others."""
-    sizes = [FIRST, *[SEARCHES // ROUNDS] * ROUNDS]
+    sizes = [first, *[SEARCHES // ROUNDS] * ROUNDS]
     return [
         replace(
             table.take(rng.integers(len(table), size=size)),
@@ -59,21 +61,21 @@ def _drawn(tables: list[ScenarioTable], rng: np.random.Generator) -> list[Scenar
     ]
 
 
-def real(task: Task, rng: np.random.Generator) -> Stream:
+def real(task: Task, rng: np.random.Generator, first: int = FIRST) -> Stream:
     """Return a task as a stream that never changes."""
     train, test = (part.table for part in task.split(0))
-    rounds = _drawn([train] * (ROUNDS + 1), rng)
+    rounds = _drawn([train] * (ROUNDS + 1), first, rng)
     return Stream(task.name, rounds, [test] * (ROUNDS + 1), task.give_up_cost, task.interruptible)
 
 
-def changing(rng: np.random.Generator) -> Stream:
+def changing(rng: np.random.Generator, first: int = FIRST) -> Stream:
     """Return eight boxes with a level in common, of which the best become the worst."""
     costs = rng.lognormal(0, 0.4, (20_000, 1)) * rng.exponential(
         np.geomspace(2, 30, 8), (20_000, 8)
     )
     early, late = (read_log(each, ReadOptions(probe_cost=1)) for each in (costs, costs[:, ::-1]))
     truths = [early] * (ROUNDS // 2 + 1) + [late] * (ROUNDS // 2)
-    return Stream("changing", _drawn(truths, rng), truths)
+    return Stream("changing", _drawn(truths, first, rng), truths)
 
 
 def _frame(table: ScenarioTable) -> pd.DataFrame:
@@ -145,6 +147,7 @@ def measure(stream: Stream, seed: int) -> tuple[float, int, int, int]:
 def main() -> bool:
     parser = task_parser(__doc__, needs_data=False)
     parser.add_argument("--seeds", type=int, default=1, help="plays of each task")
+    parser.add_argument("--first", type=int, default=FIRST, help="scenarios in the first log")
     given = parser.parse_args()
     warnings.simplefilter("ignore", probewise.DataWarning)
     tasks = list(load_tasks(given.folder, given.tasks)) if given.folder else []
@@ -153,8 +156,10 @@ def main() -> bool:
     found = []
     for seed in range(given.seeds):
         if not given.tasks:
-            found.append(measure(changing(np.random.default_rng(seed)), seed))
-        found += [measure(real(task, np.random.default_rng(seed)), seed) for task in tasks]
+            found.append(measure(changing(np.random.default_rng(seed), given.first), seed))
+        found += [
+            measure(real(task, np.random.default_rng(seed), given.first), seed) for task in tasks
+        ]
     ratios, setbacks, alarms, quiet = zip(*found, strict=True)
     limits = [
         ("Final true mean ÷ that from the full log", max(ratios), 1.15),

@@ -123,10 +123,10 @@ class _Sample:
             self.keys = values[rows].astype(np.float32)
         self.values = values[rows]
         self.shares = weights[rows] / weights[rows].sum()
-        units = (
-            self.shares if table.groups is None else np.bincount(table.groups[rows], self.shares)
-        )
-        self.size = 1 / float(units @ units) if len(rows) else 0.0
+        # How many values there are is itself uncertain where few explored probes stand for many.
+        kept = float(weights[rows].sum() / weights.sum()) if len(rows) else 0.0
+        sizes = _size(weights[rows], table, rows), kept * _size(weights, table, slice(None))
+        self.size = min(sizes) if table.chances is not None else sizes[0]
 
     def distance(self, other: "_Sample") -> float:
         points = np.concatenate([self.keys, other.keys])
@@ -144,6 +144,11 @@ class _Sample:
 
     def failed(self) -> float:
         return float(self.shares[np.isinf(self.values)].sum())
+
+
+def _size(weights: Floats, table: ScenarioTable, rows: Ints | slice) -> float:
+    units = weights if table.groups is None else np.bincount(table.groups[rows], weights)
+    return float(1 / ((units / units.sum()) ** 2).sum()) if units.any() else 0.0
 
 
 def _thinned(table: ScenarioTable) -> ScenarioTable:

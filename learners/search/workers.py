@@ -1,14 +1,13 @@
 """Spreading independent fits over the machine's cores, or over a cluster."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-Mapper = Callable[..., Iterable[Any]]  # Works like the builtin map.
+from ...datasets.progress import Mapper as Mapper
 
 
 @contextmanager

@@ -91,3 +91,16 @@ def test_a_box_that_no_search_reached_has_not_vanished():
     narrow = replace(after, boxes=("a",), costs=after.costs[:, :1], chances=after.chances[:, :1])
     assert not drift(before, narrow).detected
     assert drift(before, replace(narrow, chances=None)).vanished == ("b", "c", "d")
+
+
+def test_running_times_that_only_exploration_shows_raise_no_false_alarm():
+    """Runs are cut off at 1. The few that are explored may all fail, and show no long time."""
+    rng, alarms = np.random.default_rng(0), 0
+    for _ in range(30):
+        times = rng.lognormal(0, 1, (2, 400, 1))
+        costs = np.where((times > 1) & (rng.random(times.shape) < 0.6), np.inf, 0)
+        chances = np.where(times[1] > 1, 0.01, 1)
+        seen = np.where(rng.random((400, 1)) < chances, costs[1], np.nan)
+        after = table_of(seen, prices=times[1], chances=chances)
+        alarms += drift(table_of(costs[0], prices=times[0]), after).detected
+    assert alarms <= 1
