@@ -4,6 +4,7 @@ import importlib
 import io
 import sys
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import click
@@ -54,7 +55,8 @@ class _BadInput(click.ClickException):
 class _Commands(click.Group):
     def main(self, *arguments: Any, **keywords: Any) -> Any:
         if isinstance(sys.stdout, io.TextIOWrapper):  # A name may not fit the output's encoding.
-            sys.stdout.reconfigure(errors="backslashreplace")
+            with suppress(OSError):  # The stream was redirected after Python opened it.
+                sys.stdout.reconfigure(errors="backslashreplace")
         return super().main(*arguments, **keywords)
 
     def resolve_command(

@@ -1,6 +1,5 @@
 """A description on a terminal: results on standard output, all else on standard error."""
 
-import os
 import shutil
 import sys
 import textwrap
@@ -34,9 +33,13 @@ def print_blocks(blocks: Iterable[Block], asides_only: bool = False) -> None:
             click.secho(text, bold=isinstance(block, Finding) or None)
 
 
+def _on_terminal() -> bool:
+    return sys.stdout.isatty()
+
+
 def _wrapped(text: str) -> str:
     """Fit a paragraph to the terminal. In a pipe or a log it stays one line, for grep."""
-    if not (sys.stdout.isatty() or "COLUMNS" in os.environ):
+    if not _on_terminal():
         return text
     first = text.lstrip().partition(" ")[0]
     hang = len(first) + 1 if first == "-" or first.removesuffix(".").isdigit() else 0

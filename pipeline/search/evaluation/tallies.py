@@ -136,6 +136,7 @@ class Tally:
         lower, upper: The bounds on all totals, if the log is partial.
         proxy: The proxies of all searches but the certain ones.
         residual: The totals less the proxies, of the sampled ones.
+        plausible: The spread of those proxies, and of the sampled totals.
     """
 
     certain: Figures
@@ -146,6 +147,7 @@ class Tally:
     upper: Mean = field(default_factory=Mean)
     proxy: Mean = field(default_factory=Mean)
     residual: Mean = field(default_factory=Mean)
+    plausible: Spread = field(default_factory=Spread)
 
     @classmethod
     def of(cls, searches: Searches, weights: Floats, keys: Keys | None, detail: int = 0) -> Self:
@@ -164,6 +166,8 @@ class Tally:
             return Mean.of(values[rows], weights[rows], pick(keys, rows))
 
         proxies = np.zeros(len(weights)) if searches.proxies is None else searches.proxies
+        possible = np.append(proxies[chances < 1], searches.totals[sampled])
+        possible = possible[np.isfinite(possible)]
         return cls(
             figures(chances == 1),
             figures(sampled),
@@ -173,6 +177,7 @@ class Tally:
             mean(searches.upper, weights),
             mean(proxies, weights, chances < 1),
             mean(searches.totals - proxies, inflated, sampled),
+            Spread.of(possible, np.ones(len(possible))),
         )
 
     def __add__(self, other: "Tally") -> "Tally":
@@ -223,10 +228,12 @@ class Tally:
         if not self.sampled.count:
             return Interval(mean, min(lower.low, mean), max(upper.high, mean))
         # A small sample may have missed the rare, dear searches. So each end moves as far as
-        # one more sampled search, lying at its bound, would move the mean.
-        share = 1 / (self.sampled.count + 1)
-        low = max(estimate.low - share * (mean - lower.mean), lower.low)
-        high = min(estimate.high + share * (upper.mean - mean), upper.high)
+        # one more sampled search would move the mean, if it lay at its bound. The bounds of a
+        # branching plan are far too wide for that, so it goes no further than any guess does.
+        share, ends = 1 / (self.sampled.count + 1), self.plausible.values
+        least, most = (ends[0], ends[-1]) if len(ends) else (-math.inf, math.inf)
+        low = max(estimate.low - share * max(mean - max(lower.mean, least), 0), lower.low)
+        high = min(estimate.high + share * max(min(upper.mean, most) - mean, 0), upper.high)
         return Interval(mean, min(low, mean), max(high, mean))
 
     def _estimate(self, confidence: float) -> Interval:

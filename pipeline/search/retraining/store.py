@@ -171,8 +171,7 @@ class Store:
         reason = f"champion.json {found}, and was taken as it stood."
         entry = Entry(version, ADOPTED, reason, champion=version)
         self.append(entry, {POLICY: self.champion.read_bytes()})
-        if entries:  # To copy a policy in is how a store is begun.
-            _warn(f"{self.champion} {found}. It is now version {version}.")
+        _warn(f"{self.champion} {found}. It is now version {version}.")
         return entry
 
     def _restore(self, stored: Path, damaged: bytes | None) -> None:

@@ -57,7 +57,7 @@ def bucket(s3, cli, tmp_path_factory, monkeypatch):
     threshold_policy().save(f"{url}/policy.json")
     yield url
     assert not list(scratch.iterdir()) and not list(Path().glob("s3*"))
-    telling = {key for key, content in contents(s3, url).items() if b"-staged-" in content}
+    telling = {key for key, content in contents(s3, url).items() if bytes(scratch) in content}
     assert telling <= {"model/MLmodel"}  # MLflow notes where it built the model.
 
 

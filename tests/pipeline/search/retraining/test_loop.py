@@ -29,16 +29,18 @@ def own_log(policy, costs, prices, **exploring):
 
 
 def test_more_exploration_never_makes_the_policy_much_worse():
-    rng = np.random.default_rng(0)
-    costs, fresh = (rng.exponential(np.linspace(0.3, 3, 8), (n, 8)) for n in (2500, 5000))
-    live = probewise.learn(full_log(fresh[:300], 0.03), learner="weitzman")
-    log, truth = own_log(live, costs, 0.03, explore=0.01), full_log(fresh, 0.03)
-    turns = pd.factorize(log.scenario)[0]
-    means = [
-        probewise.evaluate(probewise.learn(log[turns < n], learner="weitzman"), truth).mean
-        for n in (600, 900, 1200, 1600, 2500)
-    ]
-    assert max(means) < 1.05 * probewise.evaluate(live, truth).mean
+    def excess(seed):
+        rng = np.random.default_rng(seed)
+        costs, fresh = (rng.exponential(np.linspace(0.3, 3, 8), (n, 8)) for n in (2500, 5000))
+        live = probewise.learn(full_log(fresh[:300], 0.03), learner="weitzman")
+        log, truth = own_log(live, costs, 0.03, explore=0.01), full_log(fresh, 0.03)
+        turns = pd.factorize(log.scenario)[0]
+        parts = (log[turns < n] for n in (600, 900, 1200, 1600, 2500))
+        policies = [probewise.learn(part, learner="weitzman") for part in parts]
+        means = [probewise.evaluate(policy, truth).mean for policy in (live, *policies)]
+        return np.divide(means[1:], means[0]) - 1
+
+    assert np.mean([excess(seed) for seed in range(3)], axis=0).max() < 0.04
 
 
 def test_cut_off_probes_alone_show_that_another_solver_should_go_first(tmp_path):

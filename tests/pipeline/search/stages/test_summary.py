@@ -121,6 +121,7 @@ def test_rounding_errors_are_not_shown_but_small_figures_are():
 
 def test_the_demo_leads_with_the_saving_in_minutes_and_has_no_jargon(cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "60")
+    monkeypatch.setattr("probewise.pipeline.common.printing._on_terminal", lambda: True)
     printed = cli("demo", *QUICK_FLAGS).stdout
     metrics = json.loads(Path("probewise-demo/metrics.json").read_text())
     least = min(metrics["savings"][name]["mean"] for name in EVERYDAY)
