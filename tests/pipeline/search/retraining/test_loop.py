@@ -40,7 +40,8 @@ def test_more_exploration_never_makes_the_policy_much_worse():
         means = [probewise.evaluate(policy, truth).mean for policy in (live, *policies)]
         return np.divide(means[1:], means[0]) - 1
 
-    assert np.mean([excess(seed) for seed in range(3)], axis=0).max() < 0.04
+    # Filling by lot moves these by up to 5%. Learning from the explored searches alone cost 25%.
+    assert np.mean([excess(seed) for seed in range(3)], axis=0).max() < 0.07
 
 
 def test_cut_off_probes_alone_show_that_another_solver_should_go_first(tmp_path):
