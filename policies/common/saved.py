@@ -13,7 +13,7 @@ class Saved(Described):
     """A plan with a file of its own.
 
     Attributes:
-        _format: The kind of file, and the version that is written.
+        _format: The kind of file, and the latest version of it.
         _verbs: The members that an exported module offers under their own names.
         _usage: The docstring of that module.
     """
@@ -44,4 +44,9 @@ class Saved(Described):
 
     def save(self, path: PathLike) -> None:
         """Write the plan as JSON, atomically."""
-        write_document(path, *self._format, self.to_data())
+        data = self.to_data()
+        write_document(path, self._format[0], self._version_of(data), data)
+
+    def _version_of(self, data: dict[str, Any]) -> int:
+        """Return the format version under which to write this body."""
+        return self._format[1]
