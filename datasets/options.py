@@ -2,14 +2,17 @@
 
 import codecs
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 from ..policies.common.errors import InputError
 from ..policies.common.options import NOT_NEGATIVE, POSITIVE, Check, Options, option, whole
+from .declared import Hidden
 
 # A log or a side table as a user gives it: a path, a pattern, a frame, an array or records.
 Data = Any
+LOGGED = "logged"  # As the price of the context: the log has it.
 
 
 def _is_encoding(name: Any) -> bool:
@@ -55,6 +58,29 @@ class _Meaning(Options):
         "--context-column", "NAME", "A column of the log itself that is context."
     )
     no_context: bool = option(False, "Leave out the context that comes with the log.")
+    text_columns: Sequence[str] = _list(
+        "--text-column", "NAME", "A column of the context, or of the log, that is free text."
+    )
+    context_cost: Data = option(
+        None,
+        "The price of the context: a number, a table by scenario, or logged, as in ASlib.",
+        metavar="PRICE",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Hiding(Options):
+    title = "Cascades: a probe does not show its cost"
+
+    error_cost: float | None = option(
+        None, "What a wrong answer costs, in the unit of the prices.", POSITIVE
+    )
+    answer_column: str | None = option(
+        None, "The answers, of which a search sees which agree.", metavar="NAME"
+    )
+    signal_columns: Sequence[str] = _list(
+        "--signal-column", "NAME", "A number that a probe shows, such as its confidence."
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -146,7 +172,7 @@ class _Syntax(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReadOptions(_Syntax, _Gaps, _Columns, _Meaning):
+class ReadOptions(_Syntax, _Gaps, _Columns, _Hiding, _Meaning):
     """How to read a log or a side table."""
 
     def __post_init__(self) -> None:
@@ -164,6 +190,22 @@ class ReadOptions(_Syntax, _Gaps, _Columns, _Meaning):
             raise InputError("--context and --no-context contradict each other. Keep one.")
         if self.probe_cost is not None and self.probe_costs is not None:
             raise InputError("--probe-cost and --probe-costs both give the price. Keep one.")
+        if isinstance(self.context_cost, str):  # The shell gives a number as text.
+            with suppress(ValueError):
+                object.__setattr__(self, "context_cost", float(self.context_cost))
+        for name in ("signal_columns", "text_columns"):
+            object.__setattr__(self, name, tuple(dict.fromkeys(getattr(self, name))))
+        if self.hiding and self.cells == "runtimes":
+            raise InputError(
+                f"--cells runtimes and {self.hiding} contradict each other: a run shows whether it "
+                "finished. If the times are the prices of answers, give --probe-cost-column."
+            )
+        if self.hiding and self.repeats == "mean":
+            raise InputError(
+                f"--repeats mean cannot go with {self.hiding}, for answers have no mean. Give "
+                "--repeats first, or make each repeat a scenario by giving --scenario-column for "
+                "both the name and the repeat."
+            )
 
     def _fold(self, name: str) -> None:
         """Move a plural into its singular, so that there is one field to read and to replace."""
@@ -183,10 +225,40 @@ class ReadOptions(_Syntax, _Gaps, _Columns, _Meaning):
             return tuple(sorted(map(str, value)))
         return () if value is None else (str(value),)
 
+    @property
+    def hiding(self) -> str | None:
+        """The first of the flags given that hide the cost from a search, if any."""
+        given = {
+            "--error-cost": self.error_cost is not None,
+            "--answer-column": self.answer_column is not None,
+            "--signal-column": bool(self.signal_columns),
+        }
+        return next((name for name in given if given[name]), None)
+
+    @property
+    def context_cost_is_logged(self) -> bool:
+        """Whether the log itself has the price of the context."""
+        return isinstance(self.context_cost, str) and self.context_cost == LOGGED
+
+    def like(self, hidden: Hidden | None) -> Self:
+        """Return the options that read a later log like an earlier one. Those given here win."""
+        if hidden is None:
+            return self
+        names = ["error_cost", "answer_column", "signal_columns"]
+        if self.success_column is None and self.cost_column is None:
+            names += ["success_column", "cost_column"]
+        earlier = {name: getattr(hidden, name) for name in names if not getattr(self, name)}
+        if not self.successes and self.success_column in (None, hidden.success_column):
+            earlier["success_values"] = hidden.success_values
+        return replace(self, **earlier)
+
     def with_role(self, role: str) -> dict[str, Any]:
-        return super().with_role(role) | (
-            {"probe_cost": self.probe_cost} if role == "input" else {}
-        )
+        found = super().with_role(role)
+        if role == "input":
+            found["probe_cost"] = self.probe_cost
+            if not self.context_cost_is_logged:
+                found["context_cost"] = self.context_cost
+        return found
 
     def named_columns(self) -> dict[str, str]:
         """Return the column that was named for each role."""
@@ -210,7 +282,9 @@ class ReadOptions(_Syntax, _Gaps, _Columns, _Meaning):
     def without_side_tables(self) -> Self:
         """Return the options without the tables in them, which need not travel once read."""
         replaced = self.no_context or self.context is not None
-        return replace(self, context=None, no_context=replaced, probe_cost=None, probe_costs=None)
+        priced = LOGGED if self.context_cost_is_logged else None
+        gone = dict.fromkeys(("context", "probe_cost", "probe_costs"))
+        return replace(self, no_context=replaced, context_cost=priced, **gone)
 
 
 DEFAULTS = ReadOptions()

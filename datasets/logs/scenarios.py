@@ -8,8 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..arrays import Bools, Floats, Ints, take_rows
+from ..declared import ContextStep, Hidden
 
-__all__ = ["NO_TIME", "Bools", "Floats", "Ints", "ScenarioTable", "take_rows"]
+__all__ = [
+    "NO_TIME", "Bools", "ContextStep", "Floats", "Hidden", "Ints", "ScenarioTable", "take_rows",
+]  # fmt: skip
 
 # The time of a scenario that has none, among others that do. It is the oldest, and leaves the
 # hash by which a retraining store knows the scenario as it was without a time.
@@ -40,6 +43,14 @@ class ScenarioTable:
         unnamed: Whether the input gave the scenarios no names, so that the reader made some up.
         cut_at: The shape of ``costs``: the limit, in the unit of the prices, at which a probe was
             cut off, else NaN. Beside a cost, the box was later run to its end. None if none was.
+        hidden: Set if a search does not see the costs. A wrong answer then has a finite cost, and
+            inf is a probe that gave nothing. NaN beside an answer or a signal awaits its verdict.
+        answers: The shape of ``costs``: the first column that has the same answer, or -1 for none.
+        signals: Scenarios by boxes by ``hidden.signal_columns``. NaN is missing; inf may occur.
+        text_columns: The columns of ``context`` that hold free text.
+        context_steps: If the context has a price, the groups in which its columns are bought.
+        context_prices: Scenarios by steps: finite, and without the steps that each requires.
+        presolved: Scenarios by steps: whether the step did the job itself. None if none did.
     """
 
     boxes: tuple[str, ...]
@@ -60,6 +71,13 @@ class ScenarioTable:
     places: Ints | None = None
     unnamed: bool = False
     cut_at: Floats | None = None
+    hidden: Hidden | None = None
+    answers: Ints | None = None
+    signals: Floats | None = None
+    text_columns: tuple[str, ...] = ()
+    context_steps: tuple[ContextStep, ...] = ()
+    context_prices: Floats | None = None
+    presolved: Bools | None = None
 
     def __len__(self) -> int:
         return len(self.costs)
