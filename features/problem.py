@@ -1,6 +1,7 @@
 """A search problem as learners see it: arrays, with nothing left to interpret."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -9,7 +10,12 @@ import numpy as np
 
 from ..datasets.logs.scenarios import Bools, Floats, Ints, take_rows
 from ..policies.search.basis import Basis
+from ..policies.search.budget import Cap
+from ..policies.search.inquiry import expected_price, unpaid_steps
 from .choices import choices_for
+from .priced import Priced
+
+_BUDGETS_FOR_NO_ANSWER = 10  # As in the PAR10 score of solver competitions.
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +32,8 @@ class Problem:
         basis: Which boxes may be chosen together, if several are to be.
         groups: Scenarios with equal numbers belong together, and count as one piece of evidence.
         stand_ins: What probes show in place of the costs, if those are hidden from a search.
+        cap: The budget of one search, if any. Every replay keeps to it.
+        priced: A context that must be paid for. ``context`` holds none of it until then.
     """
 
     costs: Floats
@@ -37,6 +45,8 @@ class Problem:
     basis: Basis | None = None
     groups: Ints | None = None
     stand_ins: Floats | None = None
+    cap: Cap | None = None
+    priced: Priced | None = None
 
     def __len__(self) -> int:
         return len(self.costs)
@@ -55,6 +65,11 @@ class Problem:
     def k(self) -> int:
         """How many boxes a search chooses."""
         return 1 if self.basis is None else self.basis.size
+
+    @property
+    def budget(self) -> float:
+        """The most that a search may pay; inf if there is no such limit."""
+        return math.inf if self.cap is None else self.cap.amount
 
     @cached_property
     def shares(self) -> Floats:
@@ -98,7 +113,13 @@ class Problem:
         """A finite stand-in for having no answer: giving up, or the worst cost and every price."""
         if math.isfinite(self.give_up):
             return self.give_up
-        return self.cost_range[1] + float(self.mean_prices.sum())
+        low, high = self.cost_range
+        every = float(self.mean_prices.sum())
+        if self.cap is None:
+            return high + every
+        # A budget can leave a search without an answer, which must be worse than any price.
+        most = min(self.budget, float(self.prices.max(axis=0).sum()))
+        return high + max(every, _BUDGETS_FOR_NO_ANSWER * (high - low + most))
 
     @cached_property
     def cost_range(self) -> tuple[float, float]:
@@ -128,7 +149,21 @@ class Problem:
             context=None if self.context is None else self.context[rows],
             groups=None if self.groups is None else self.groups[rows],
             stand_ins=None if self.stand_ins is None else self.stand_ins[rows],
+            priced=None if self.priced is None else self.priced.take(rows),
         )
+
+    def having(self, steps: Sequence[int], spent: float = 0.0) -> Self:
+        """Return the problem of a search that has spent so much and then asked for these steps.
+
+        Their columns are its context, and the budget is less by their mean price too.
+        """
+        assert self.priced is not None
+        bought, cap = unpaid_steps(self.priced.steps, steps), self.cap
+        if cap is not None:
+            left = cap.left(spent + expected_price(self.priced.steps, bought))
+            cap = replace(cap, amount=left)
+        context = self.priced.shown(np.isin(np.arange(len(self.priced.steps)), bought))
+        return replace(self, context=context, priced=None, cap=cap)
 
     def thinned(self, size: int, rng: np.random.Generator, weights: Floats | None = None) -> Self:
         """Return at most ``size`` scenarios to stand for all: the heavy, and others by lot."""

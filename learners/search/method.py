@@ -8,6 +8,7 @@ from importlib import import_module
 
 from ...features.problem import Problem
 from ...policies.search.basis import Basis
+from ...policies.search.inquiry import PricedStep
 from ...policies.search.matroids import UniformMatroid
 from ...policies.search.plans import Plan
 from .methods.stopping import RULES, unlimited
@@ -39,13 +40,19 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Method:
-    """A learner, set up for one log. A subclass overrides ``order``, ``candidates`` or both."""
+    """A learner, set up for one log. A subclass overrides ``order``, ``candidates`` or both.
+
+    Attributes:
+        has_context: Whether a context varies, and is free to read.
+        priced: The steps of a context that varies and has a price, which must be asked for.
+    """
 
     name: str
     settings: Settings
     basis: Basis | None
     has_context: bool
     scenarios: int
+    priced: tuple[PricedStep, ...] = ()
 
     def order(self, problem: Problem, starts: Starts, in_time: InTime) -> Sequence[int] | None:
         """Return its order of all boxes, if it has one. The stopping rule has no part in this."""
@@ -90,7 +97,7 @@ class Method:
             return None
         module, _, title = home.partition(":")
         kind: type[Method] = getattr(import_module(module, __package__), title)
-        return kind(name, self.settings, self.basis, self.has_context, self.scenarios)
+        return kind(**vars(self) | {"name": name})
 
     def candidates_of(self, name: str) -> list[Candidate]:
         """List another learner's candidates, if it suits."""

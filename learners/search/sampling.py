@@ -11,10 +11,12 @@ from ...datasets.logs.scenarios import Ints, ScenarioTable
 from ...features.context import choose_features, encode_frame
 from ...features.filling import filled
 from ...features.partial import reweighted
+from ...features.priced import Priced, priced_steps
 from ...features.problem import Problem
 from ...features.splits import folds
 from ...policies.common.errors import InputError
 from ...policies.search.context import Feature
+from .budgeting import capped, check_budget
 from .settings import Settings
 
 _LEAST_TO_SPLIT = 20
@@ -25,7 +27,7 @@ _LEAST_TO_COMPARE = 2000
 def as_problem(table: ScenarioTable, settings: Settings) -> Problem:
     """Return the arrays of a table that has no unobserved cell, without its context."""
     prices, give_up = require_prices(table), _give_up(table, settings)
-    return Problem(
+    problem = Problem(
         table.costs,
         prices,
         table.weights,
@@ -35,6 +37,16 @@ def as_problem(table: ScenarioTable, settings: Settings) -> Problem:
         settings.basis_on(table.boxes),
         None if table.groups is None else pd.factorize(table.groups, sort=True)[0],
     )
+    return capped(problem, settings.budget)
+
+
+def with_context(
+    problem: Problem, table: ScenarioTable, features: tuple[Feature, ...], steps_of: ScenarioTable
+) -> Problem:
+    """Add the table's context. If it has a price it is sealed, in the steps of ``steps_of``."""
+    if steps := priced_steps(steps_of):
+        return replace(problem, priced=Priced.of(table, steps, features))
+    return replace(problem, context=encode_frame(features, table.context))
 
 
 def training_sample(table: ScenarioTable, settings: Settings) -> ScenarioTable:
@@ -65,9 +77,8 @@ class Material:
         """Sample the log, encode its context, and cut the folds."""
         logged, sample, assumptions = _sample(table, settings)
         features = choose_features(sample.context)
-        problem = replace(
-            as_problem(sample, settings), context=encode_frame(features, sample.context)
-        )
+        problem = with_context(as_problem(sample, settings), sample, features, sample)
+        check_budget(problem, table.boxes)
         if not np.isfinite(problem.cheapest(problem.costs)).any():
             who = "No box answers" if problem.k == 1 else f"No {problem.k} fitting boxes answer"
             raise InputError(
@@ -94,8 +105,8 @@ def _fold(
     features = choose_features(None if table.context is None else table.context.iloc[part[0]])
     # Where a training part has no context that varies, one constant column stands in for it.
     blank = None if whole.context is None else np.zeros((len(whole), 1))
-    encoded = encode_frame(features, table.context)
-    whole = replace(whole, context=blank if encoded is None else encoded)
+    whole = with_context(whole, table, features, table.take(part[0]) if whole.priced else table)
+    whole = replace(whole, context=blank if whole.context is None else whole.context)
     train, test = map(whole.take, part)
     if np.isnan(table.costs).any():
         sides = (filled(table.take(rows), whole.give_up, settings.seed) for rows in part)
@@ -105,7 +116,8 @@ def _fold(
         )
         # The guesses of one part copy the same few costs, so together they are one observation.
         test = replace(test, groups=np.full(len(test), number))
-    return train.served(), test
+    train = capped(train, settings.budget)
+    return train.served(), replace(test, cap=train.cap)
 
 
 def _sample(

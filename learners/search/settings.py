@@ -22,6 +22,9 @@ class _Task(Options):
 
     give_up_cost: float | None = option(None, "What a search may always settle for.", FINITE)
     interruptible: bool = option(False, "The price is a running time, so a probe can be cut off.")
+    budget: float | None = option(
+        None, "The most that one search may pay, for its probes and its context.", POSITIVE
+    )
     k: int = option(1, "How many boxes to choose.", whole(1))
     matroid: Matroid | None = option(
         None, "An object whose rank(boxes) says which sets of boxes may be chosen.", only="python"

@@ -15,6 +15,7 @@ from ...datasets.logs.store import digest
 from ...features.overlap import Fingerprint, fingerprint
 from ...features.problem import Problem
 from ...features.samples import epsilon_supported, independent_scenarios
+from ...policies.search.asking import Asking
 from ...policies.search.plans import Order, Plan
 from ...policies.search.policy import Policy
 from ...policies.search.routing import ByContext
@@ -84,7 +85,7 @@ def learn_policy(
         )
         with progress.task("Fitting the policy"):
             plan = winner.fit(material.problem, _starts_of(orders, 0))
-            if isinstance(plan, ByContext):
+            if isinstance(plan, ByContext | Asking):
                 plan = replace(plan, fallback=plain.fit(material.problem, _starts_of(orders, 0)))
         policy = replace(
             _policy(table, material.problem, settings, plan),
@@ -107,8 +108,10 @@ def baseline_policies(table: ScenarioTable, settings: Settings) -> dict[str, Pol
 
 
 def _asked(material: Material, settings: Settings, table: ScenarioTable) -> Method:
-    basis, has_context = material.problem.basis, bool(material.features)
-    return Method(settings.learner, settings, basis, has_context, len(table))
+    basis, priced = material.problem.basis, material.problem.priced
+    steps = priced.steps if priced and material.features else ()
+    free = bool(material.features) and priced is None
+    return Method(settings.learner, settings, basis, free, len(table), steps)
 
 
 def _orders(material: Material, asked: Method, spread: Mapper, deadline: float) -> Orders:
@@ -174,7 +177,8 @@ def _policy(table: ScenarioTable, problem: Problem, settings: Settings, plan: Pl
     give_up = None if settings.give_up_cost is None else float(settings.give_up_cost)
     prices = tuple(problem.mean_prices.tolist())
     matroid = None if problem.basis is None else problem.basis.matroid
-    return Policy(table.boxes, prices, plan, give_up, table.maximize, matroid)
+    policy = Policy(table.boxes, prices, plan, give_up, table.maximize, matroid, cap=problem.cap)
+    return replace(policy, context_steps=problem.priced.steps) if problem.priced else policy
 
 
 def _doubts(plan: Plan, problem: Problem, observed: Ints) -> list[float]:

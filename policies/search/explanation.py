@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Final
 
 from ..common.checks import numbers
 from ..common.words import counted, figure, printable
+from .asking import Asking
+from .inquiry import expected_price, unpaid_steps
 from .matroids import UniformMatroid
 from .neighbours import Neighbours
 from .plans import Branch, Order, Plan
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from .policy import Policy
 
 _NOTHING = "Probe nothing: no probe is worth its price."
+_WITHOUT = "Without context:"
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,13 @@ def explain(policy: "Policy", most_steps: int | None = 12, terms: Terms = PLAIN)
             "Stop by ski rental: whenever the total so far reaches a new low, allow a random "
             "share of the best cost for further probes."
         )
+    if policy.context_steps and "asks" not in policy.plan.traits:
+        lines.append("Never ask for the context.")
+    if (cap := policy.cap) is not None:
+        how = (
+            "cut a probe off when that is spent" if cap.cuts else "skip what is not expected to fit"
+        )
+        lines.append(f"Pay at most {figure(cap.amount)} in all: {how}.")
     return "\n".join([*lines, _ending(policy, terms)])
 
 
@@ -72,6 +82,8 @@ class Wording:
                 return self._branch(plan, most, done)
             case ByContext():
                 return self._context(plan, most)
+            case Asking():
+                return self._asking(plan, most)
             case Neighbours():
                 return [
                     f"1. Probe {self._step((plan.first, None))}.",
@@ -132,7 +144,31 @@ class Wording:
             f"Pick one of {counted(len(plan.plans), 'plan')} by the context"
             + (f", chiefly by {names}." if names else "."),
             *([f"Common first steps: {starts}."] if starts else []),
-            "Without context:",
+            _WITHOUT,
+            *(f"    {line}" for line in self.lines(plan.fallback, most)),
+        ]
+
+    def bought(self, plan: Asking) -> tuple[str, float]:
+        """Return the names of the steps that are asked for, and their mean price."""
+        steps = self.policy.context_steps
+        bought = unpaid_steps(steps, plan.steps)
+        names = ", ".join(printable(steps[step].name) for step in bought)
+        return "all" if len(bought) == len(steps) else names, expected_price(steps, bought)
+
+    def _asking(self, plan: Asking, most: int | None) -> list[str]:
+        (names, price), head = self.bought(plan), self.turns(plan.head, 0)
+        unless = f"Stop if you have {self._good(plan.level)}; otherwise ask"
+        if plan.level == math.inf or self.any_answer_stops(plan.level):
+            unless = f"If no {self.terms.box} has answered, ask"
+        ask = unless if head and plan.level > -math.inf else "Ask"
+        then = self.lines(plan.then, most)
+        if _WITHOUT in then:  # What the plan does if it is told nothing, which is rare.
+            then = then[: then.index(_WITHOUT)]
+        return [
+            *(self._order(plan.head, most, 0) if head else []),
+            f"{ask} for the context ({names}), at a mean price of {figure(price)}.",
+            *then,
+            _WITHOUT,
             *(f"    {line}" for line in self.lines(plan.fallback, most)),
         ]
 

@@ -2,9 +2,12 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ..common.errors import InputError
+from .budget import Cap
+from .state import State
 
 if TYPE_CHECKING:
     from .policy import Policy
@@ -24,7 +27,36 @@ def exploring_chances(policy: "Policy", explore: float, budget: float | None) ->
         raise InputError(f"explore_budget is a price for each search, above 0; got {budget}.")
     doubts = policy.training.get("doubts")
     usable = isinstance(doubts, list | tuple) and len(doubts) == len(policy.boxes)
-    return _allotted(policy.prices, tuple(doubts or ()) if usable else (), explore, budget)
+    # A search that explores every box also asks for all of a priced context.
+    context = sum(step.price for step in policy.context_steps) / len(policy.boxes)
+    prices = tuple(price + context for price in policy.prices)
+    return _allotted(prices, tuple(doubts or ()) if usable else (), explore, budget)
+
+
+def full_rate(chances: Sequence[float], prices: Sequence[float], cap: Cap | None) -> float:
+    """Return the chance that a search explores every box, which a budget may leave no room for."""
+    return min(chances, default=0.0) if cap is None or sum(prices) <= cap.most else 0.0
+
+
+def affordable_share(prices: Sequence[float], state: State, draw: float) -> tuple[list[int], int]:
+    """Return the boxes left out that a search may explore, and one of how many shares they are.
+
+    Under a budget they are dealt into shares that are each expected to fit, and one is drawn. So
+    every box has a known chance, and not only those that come first.
+    """
+    boxes, cap = [box for box in range(len(prices)) if box not in state.costs], state.cap
+    if cap is None or sum(prices) <= cap.most:
+        return boxes, 1
+    shares: list[list[int]] = [[]]
+    paid = state.paid
+    for box in filter(state.affords, boxes):
+        paid += prices[box]
+        if shares[-1] and paid > cap.most:
+            shares.append([])
+            paid = state.paid + prices[box]
+        shares[-1].append(box)
+    # The low digits of the draw, on which it does not depend whether the search explores.
+    return shares[int(draw * 2**48) % len(shares)], len(shares)
 
 
 @functools.lru_cache(maxsize=16)

@@ -10,8 +10,9 @@ from typing import Any, ClassVar, Self
 
 from ..common.errors import InputError
 from ..common.files import PathLike
-from .context import Context
+from .exploring import full_rate
 from .following import Champion, Follower, warn_only
+from .inquiry import Source
 from .policy import Policy
 from .recording import Moment, iso_time, plain_context
 from .running import Answer, Errors, Probe, Search
@@ -91,7 +92,7 @@ class Live:
     def run(
         self,
         function: Callable[[Probe], Answer],
-        context: Context | None = None,
+        context: Source | None = None,
         scenario: str | None = None,
         time: Moment | None = None,
         seed: int | None = None,
@@ -101,7 +102,8 @@ class Live:
 
         Args:
             function: Gives a probe's cost, or (cost, price).
-            context: What is known before the first probe. All of it is logged.
+            context: What is known before the first probe. All of it is logged. Of a function, as
+                in ``Policy.start``, only what it was asked for is.
             scenario: A name for the log, which may be used again. By default a random one.
             time: When the search ran, if not at present.
             seed: Fixes the draws of a randomised rule. With ``time``, it also fixes which of a
@@ -116,7 +118,7 @@ class Live:
     async def run_async(
         self,
         function: Callable[[Probe], Awaitable[Answer]],
-        context: Context | None = None,
+        context: Source | None = None,
         scenario: str | None = None,
         time: Moment | None = None,
         seed: int | None = None,
@@ -140,12 +142,12 @@ class Live:
             "version": champion.version,
             "maximize": champion.policy.maximize,
             "explored": False,
-            "explore_rate": min(chances, default=0.0),
+            "explore_rate": full_rate(chances, champion.policy.prices, champion.policy.cap),
         }
         return champion, chances, about
 
     def _begin(
-        self, context: Context | None, scenario: str | None, time: Moment | None, seed: int | None
+        self, context: Source | None, scenario: str | None, time: Moment | None, seed: int | None
     ) -> _Begun:
         champion, served = self._follower.current(), self._served
         if champion is not served[0]:
@@ -162,7 +164,9 @@ class Live:
             search = champion.policy._start(context, seed, served[1], draw)
         except Exception as error:  # A new champion may read a column that the last one did not.
             search = champion.policy._start(None, seed, served[1], draw)
-            self._warn("context", f"A search went on without its context: {error}")
+            self._warn_of_context(error)
+        if search._state.inquiry is not None:
+            search._state.inquiry.on_error = self._warn_of_context
         about = served[2]
         if draw < about["explore_rate"]:
             about = about | {"explored": True}
@@ -175,7 +179,7 @@ class Live:
         if self._log is None:
             return search
         try:
-            context = plain_context(search._context, self._warn_of_text)
+            context = plain_context(search._known(), self._warn_of_text)
         except Exception as error:  # The caller's own objects may raise anything.
             self._warn("context", f"A context was left out of the log, as it raised {error!r}.")
             context = {}
@@ -188,6 +192,9 @@ class Live:
                 "Searches go on, but are not logged until it can. Check its space and permissions.",
             )
         return search
+
+    def _warn_of_context(self, error: Exception) -> None:
+        self._warn("context", f"A search went on without its context: {error}")
 
     def _warn_of_text(self, column: str) -> None:
         self._warn("text", f"The context {column!r} is no number or text, so it is logged as text.")

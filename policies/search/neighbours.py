@@ -51,6 +51,8 @@ class Neighbours:
         box: int | None = self.first
         while box is not None:
             yield box, None
+            if box not in state.costs:  # The budget ran out.
+                return
             seen = rank_in(self.cost_scale, min(state.costs[box], self.ceiling))
             for row, cost in enumerate(self.costs[box]):
                 gap = ranks[cost] - seen
@@ -88,7 +90,7 @@ class Neighbours:
         ]
         choice, record = None, -1.0 if dearest > self.edge else 1.0
         for box, (costs, prices) in enumerate(zip(self.costs, self.prices, strict=True)):
-            if box in state.costs:
+            if box in state.costs or not state.affords(box):
                 continue
             most = max(best - self.floors[box], 0.0)
             saving = spend = 0.0

@@ -7,6 +7,7 @@ from html import escape
 
 from ..common.description import Picture
 from ..common.words import counted, figure, printable
+from .asking import Asking
 from .explanation import Wording
 from .neighbours import Neighbours
 from .plans import Branch, Order, Plan
@@ -35,7 +36,10 @@ class Chart(Wording):
     def picture(self) -> Picture:
         """Return inline SVG, in the colour of the text around it."""
         marks: list[str] = []
-        width, height = _draw(self._card(self.policy.plan), 1, 1, marks)
+        card = self._card(self.policy.plan)
+        if self.policy.budget is not None:
+            card = _Card("pay at most", figure(self.policy.budget), "in all", [card])
+        width, height = _draw(card, 1, 1, marks)
         return Picture(
             f'<div style="overflow-x:auto"><svg width="{width}" height="{height}" role="img" '
             'aria-label="The policy as a flow chart" font-family="sans-serif" font-size="10" '
@@ -59,6 +63,11 @@ class Chart(Wording):
                 without = _Card("", "no context", then=[self._card(plan.fallback)])
                 count = counted(len(plan.plans), "plan")
                 return _Card("by the context, pick", f"one of {count}", then=[*picks, without])
+            case Asking():
+                (names, price), then = self.bought(plan), [self._card(plan.then)]
+                when = self._if_worse("best", plan.level) if plan.head.steps else ""
+                ask = _Card(when, f"ask for {names}", f"at about {figure(price)}", then, True)
+                return self._chain(plan.head, 0, ask, _CARDS_IN_A_ROW)
             case Neighbours():
                 best = _Card(
                     "while one pays, probe", "their best box", "and look again", [end], True

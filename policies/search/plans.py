@@ -43,6 +43,7 @@ class PlanReading:
     boxes: int
     features: int
     kinds: Mapping[str, type[Plan]]
+    context_steps: int = 0
 
     def read(self, data: Json) -> Plan:
         """Read a plan of any kind."""

@@ -4,7 +4,7 @@ import math
 import operator
 import random
 from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Self
 
@@ -14,10 +14,13 @@ from ..common.errors import InputError
 from ..common.files import PathLike, read_document
 from ..common.saved import Saved
 from ..common.signatures import public
+from .asking import NO_PROBES, Asking
 from .basis import Basis
-from .context import Context, Feature, encode_context
+from .budget import Cap
+from .context import Feature, encode_context
 from .explanation import explain
 from .exploring import exploring_chances
+from .inquiry import Inquiry, PricedStep, Source
 from .matroids import Matroid, matroid_from_data, matroid_to_data
 from .neighbours import Neighbours
 from .parsed import Json
@@ -25,13 +28,14 @@ from .picture import Chart
 from .plans import Branch, Order, Plan, PlanReading
 from .routing import ByContext
 from .running import Answer, Errors, ExploringSearch, Probe, Search
-from .state import State
+from .state import State, Step
 
 _KINDS: dict[str, type[Plan]] = {
     "order": Order,
     "branch": Branch,
     "neighbours": Neighbours,
     "context": ByContext,
+    "asking": Asking,
 }
 # All that format version 1 knows. Its readers ignore other keys, and would search wrongly.
 _FIRST_TRAITS = frozenset({"stopping", "random", "limits", "branches", "context"})
@@ -54,6 +58,7 @@ class Policy(Saved):
         learner: The learner that made the plan.
         stopping: The kind of stopping rule.
         training: Facts about the data and the choice among candidates.
+        context_steps: If the context has a price, the groups in which its columns are asked for.
 
     Examples:
         >>> import pandas as pd
@@ -87,6 +92,13 @@ A search policy. It needs Python 3.11 or later, and nothing else.
     learner: str = ""
     stopping: str = ""
     training: Mapping[str, Json] = field(default_factory=dict, compare=False)
+    cap: Cap | None = None
+    context_steps: tuple[PricedStep, ...] = ()
+
+    @property
+    def budget(self) -> float | None:
+        """The most that one search pays; None if there is no such limit."""
+        return None if self.cap is None else self.cap.amount
 
     @property
     def order(self) -> list[str] | None:
@@ -121,7 +133,7 @@ A search policy. It needs Python 3.11 or later, and nothing else.
 
     def start(
         self,
-        context: Context | None = None,
+        context: Source | None = None,
         seed: int | None = None,
         explore: float = 0.0,
         explore_budget: float | None = None,
@@ -130,6 +142,8 @@ A search policy. It needs Python 3.11 or later, and nothing else.
 
         Args:
             context: What is known before the first probe. Without it the context-free plan runs.
+                If it has a price, give a function: it is called with a list of columns if and when
+                they are needed, and returns (values, price). A dict is charged the mean price then.
             seed: Fixes the draws of a randomised rule, and of ``explore``.
             explore: The share of searches that probe every box, so that their records can
                 judge other policies.
@@ -148,23 +162,39 @@ A search policy. It needs Python 3.11 or later, and nothing else.
         return exploring_chances(self, float(explore), budget) if explore else ()
 
     def _start(
-        self, context: Context | None, seed: int | None, chances: Sequence[float], draw: float
+        self, context: Source | None, seed: int | None, chances: Sequence[float], draw: float
     ) -> Search:
-        encoded = None if context is None else encode_context(self.features, context)
         state = State(
-            self.give_up, self.basis, encoded, None if seed is None else operator.index(seed)
+            self.give_up, self.basis, None, None if seed is None else operator.index(seed)
         )
-        steps = self.plan.walk(state)
+        state.cap = self.cap
+        steps = self.plan.walk(state) if context is None else self._walk_with(context, state)
+        given = None if context is None or callable(context) else context
         if not chances:
-            return Search(steps, state, self._probes, self.prices, self.sign, context)
-        search = ExploringSearch(steps, state, self._probes, self.prices, self.sign, context)
-        search.explore(chances, draw)
+            search = Search(steps, state, self._probes, self.prices, self.sign, given)
+        else:
+            search = ExploringSearch(steps, state, self._probes, self.prices, self.sign, given)
+            search.explore(chances, draw)
+        if self.cap is not None:
+            search._steps = self.cap.within(search._steps, state)
         return search
+
+    def _walk_with(self, context: Source, state: State) -> Iterator[Step]:
+        if self.context_steps and (callable(context) or hasattr(context, "items")):
+            source = context if callable(context) else dict(context.items())
+            state.inquiry = Inquiry(self.context_steps, self.features, source)
+        elif not callable(context):
+            state.context = encode_context(self.features, context)
+        elif self.features:  # It was free in training, so the plan reads all of it at once.
+            columns = tuple(dict.fromkeys(feature.column for feature in self.features))
+            state.inquiry = Inquiry([PricedStep("", columns, (), 0.0)], self.features, context)
+            return Asking(NO_PROBES, -math.inf, (0,), self.plan, self.plan).walk(state)
+        return self.plan.walk(state)
 
     def run(
         self,
         function: Callable[[Probe], Answer],
-        context: Context | None = None,
+        context: Source | None = None,
         seed: int | None = None,
         explore: float = 0.0,
         failures: Errors = (),
@@ -181,13 +211,13 @@ A search policy. It needs Python 3.11 or later, and nothing else.
     async def run_async(
         self,
         function: Callable[[Probe], Awaitable[Answer]],
-        context: Context | None = None,
+        context: Source | None = None,
         seed: int | None = None,
         explore: float = 0.0,
         failures: Errors = (),
         explore_budget: float | None = None,
     ) -> Search:
-        """Do as ``run`` does, awaiting each probe."""
+        """Do as ``run`` does, awaiting each probe, and a context function that is async."""
         search = self.start(context, seed, explore, explore_budget)
         await search._finish_async(function, failures)
         return search
@@ -208,6 +238,7 @@ A search policy. It needs Python 3.11 or later, and nothing else.
 
     def to_data(self) -> Json:
         """Return the body of the policy file."""
+        steps = [asdict(step) for step in self.context_steps]
         return {
             "learner": self.learner,
             "stopping": self.stopping,
@@ -219,6 +250,8 @@ A search policy. It needs Python 3.11 or later, and nothing else.
             "features": [[feature.column, feature.category] for feature in self.features],
             "training": self.training,
             "plan": self.plan.to_data(),
+            **({"budget": self.cap.to_data()} if self.cap else {}),
+            **({"context_steps": steps} if steps else {}),
         }
 
     @classmethod
@@ -239,17 +272,25 @@ A search policy. It needs Python 3.11 or later, and nothing else.
         matroid = matroid_from_data(data["matroid"])
         if matroid is not None:
             Basis(matroid, boxes)  # Checks that the two agree.
+        steps = tuple(
+            PricedStep.from_data(step, place)
+            for place, step in enumerate(data.get("context_steps", ()))
+        )
         return cls(
             boxes=boxes,
             matroid=matroid,
             prices=prices,
-            plan=PlanReading(len(boxes), len(data["features"]), _KINDS).read(data["plan"]),
+            plan=PlanReading(len(boxes), len(data["features"]), _KINDS, len(steps)).read(
+                data["plan"]
+            ),
             give_up_cost=None if give_up is None else number(give_up),
             maximize=data["maximize"],
             features=tuple(Feature.from_data(feature) for feature in data["features"]),
             learner=str(data["learner"]),
             stopping=str(data["stopping"]),
             training=dict(data["training"]),
+            cap=Cap.from_data(data["budget"], len(boxes)) if "budget" in data else None,
+            context_steps=steps,
         )
 
 

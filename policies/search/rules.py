@@ -64,7 +64,7 @@ class SkiRental:
                 low = state.paid + state.best
                 share = math.log1p(uniform(seed, turn) * (math.e - 1))
                 allowance = state.paid + (state.best - self.floor) * share
-            if step[0] not in state.closed:
+            if step[0] not in state.closed and (state.cap is None or state.affords(step[0])):
                 if state.paid + price > allowance:
                     return
                 yield step

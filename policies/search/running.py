@@ -2,7 +2,7 @@
 
 import math
 import uuid
-from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Coroutine, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from time import time as wall_clock
 from typing import Any
@@ -10,8 +10,10 @@ from typing import Any
 from ..common.errors import InputError
 from ..common.words import figure
 from .context import Context
+from .exploring import affordable_share, full_rate
+from .inquiry import Inquiry
 from .recording import CONTEXT_PREFIX, Moment, iso_time, plain_context
-from .state import State, Step
+from .state import ASK, State, Step
 
 # What a probing function returns: a cost, None for no answer, or (cost, price).
 Answer = float | tuple[float | None, float | None] | None
@@ -68,6 +70,9 @@ class Search:
             step = self._pending = next(self._steps, None)
             if step is None:
                 return None
+        if step is ASK:
+            self._told(self._inquiry.call())
+            return self.next_probe()
         box, limit = step
         return self._probes[box] if limit is None else Probe(self._probes[box].box, limit)
 
@@ -79,7 +84,7 @@ class Search:
         answer, as in a log of verdicts; as rewards they are 1 and 0.
         """
         step = self._pending
-        if step is None:
+        if step is None or step is ASK:
             raise InputError("No probe awaits a result. Call next_probe() before each observe().")
         if type(cost) is float and cost - cost == 0.0:  # A finite float needs no further checks.
             cost *= self._sign
@@ -95,11 +100,28 @@ class Search:
         state = self._state
         if limit is not None and cost == math.inf and (probe_cost is None or price >= limit):
             state.paid += limit
-            return
-        state.paid += price
-        state.costs[box] = cost
-        state.prices[box] = price
-        state.chooser.add(state, box, cost)
+        else:
+            state.paid += price
+            state.costs[box] = cost
+            state.prices[box] = price
+            state.chooser.add(state, box, cost)
+        if state.cap is not None:
+            state.paid = state.cap.settled(state.paid)
+
+    @property
+    def _inquiry(self) -> Inquiry:
+        assert self._state.inquiry is not None
+        return self._state.inquiry
+
+    def _told(self, reply: Any) -> None:
+        """Take the reply to a request for context: (values, price), or the values alone."""
+        if isinstance(reply, Coroutine):
+            reply.close()
+            raise InputError("The context function is async. Search with run_async.")
+        values, price = reply if isinstance(reply, tuple) and len(reply) == 2 else (reply, None)
+        price = None if price is None else _checked_price(price, "context's price")
+        self._pending = None
+        self._inquiry.receive(values, price, self._state)
 
     def _checked_cost(self, cost: Any) -> float:
         try:
@@ -131,8 +153,16 @@ class Search:
 
     @property
     def paid(self) -> float:
-        """The prices paid. A price that was not reported counts as the box's mean."""
+        """The prices paid, the context's included. One that was not reported counts as its mean."""
         return self._state.paid
+
+    @property
+    def asked(self) -> list[str]:
+        """The columns of the context that were paid for."""
+        inquiry = self._state.inquiry
+        return (
+            [c for step in inquiry.bought for c in inquiry.steps[step].columns] if inquiry else []
+        )
 
     @property
     def cost(self) -> float:
@@ -164,7 +194,7 @@ class Search:
             "explored": explored,
             "explore_rate": rate,
             "time": iso_time(self._began if time is None else time),
-            **{CONTEXT_PREFIX + key: value for key, value in plain_context(self._context).items()},
+            **{CONTEXT_PREFIX + key: value for key, value in plain_context(self._known()).items()},
         }
         rows = []
         for seen in self._seen():
@@ -172,13 +202,19 @@ class Search:
             rows.append({"scenario": name, **seen, **shared, "cut_at": cut_at})
         return rows
 
+    def _known(self) -> Context | None:
+        """Return the context to log: all that was given, or else what was asked for."""
+        inquiry = self._state.inquiry
+        return inquiry.values if inquiry and self._context is None else self._context
+
     def _seen(self) -> list[dict[str, Any]]:
         """Return what is known of each box that was probed. Only one cut off has ``cut_at``."""
         costs, extra, probes = self._state.costs, self._extra, self._probes
         ended: dict[int, dict[str, Any]] = {}
         cuts: dict[int, float] = {}
-        for (box, limit), price in self._log:
-            if limit is not None and (box not in costs or box in extra):
+        planned = len(self._log) - len(extra)  # Each box that exploration added has one probe.
+        for turn, ((box, limit), price) in enumerate(self._log):
+            if limit is not None and (box not in costs or (box in extra and turn < planned)):
                 cuts[box] = max(limit, cuts.get(box, 0.0))
             else:
                 ended.pop(box, None)  # In the order in which they ended.
@@ -198,6 +234,8 @@ class Search:
         return False, 0.0
 
     def _finish(self, function: Callable[[Probe], Answer], failures: Errors) -> None:
+        if self._state.inquiry is not None:
+            self._inquiry.failures = failures
         while (probe := self.next_probe()) is not None:
             try:
                 answer = function(probe)
@@ -211,7 +249,9 @@ class Search:
     async def _finish_async(
         self, function: Callable[[Probe], Awaitable[Answer]], failures: Errors
     ) -> None:
-        while (probe := self.next_probe()) is not None:
+        if self._state.inquiry is not None:
+            self._inquiry.failures = failures
+        while (probe := await self._next_probe_async()) is not None:
             try:
                 answer = await function(probe)
             except failures:
@@ -220,6 +260,13 @@ class Search:
                 self.observe(*answer)
             else:
                 self.observe(answer)
+
+    async def _next_probe_async(self) -> Probe | None:
+        self._pending = next(self._steps, None)
+        while self._pending is ASK:
+            self._told(await self._inquiry.call_async())
+            self._pending = next(self._steps, None)
+        return self.next_probe()
 
 
 class ExploringSearch(Search):
@@ -236,16 +283,19 @@ class ExploringSearch(Search):
     def _then_the_rest(self, planned: Iterator[Step]) -> Iterator[Step]:
         # The plan goes first, which shows the boxes that would have been seen in any case.
         yield from planned
-        self._extra = {
-            box: chance
-            for box, chance in enumerate(self._chances)
-            if self._draw < chance and box not in self._state.costs
-        }
-        for box in self._extra:
-            yield box, None
+        state, extra = self._state, dict[int, float]()
+        self._extra = extra
+        boxes, shares = affordable_share(self._prices, state, self._draw)
+        for box in boxes:
+            if self._draw < self._chances[box] and state.affords(box):
+                extra[box] = self._chances[box] / shares
+                yield box, None
+        if state.inquiry is not None and self._draw < min(self._chances):
+            yield from state.inquiry.request(range(len(state.inquiry.steps)), state)
 
     def _design(self) -> tuple[bool, float]:
-        return self._draw < min(self._chances), min(self._chances)
+        rate = full_rate(self._chances, self._prices, self._state.cap)
+        return self._draw < rate, rate
 
 
 def _is_verdict(value: Any) -> bool:
@@ -253,13 +303,13 @@ def _is_verdict(value: Any) -> bool:
     return isinstance(value.item() if hasattr(value, "item") else value, bool)
 
 
-def _checked_price(price: Any) -> float:
+def _checked_price(price: Any, what: str = "probe_cost") -> float:
     try:
         if 0 <= (value := float(price)) < math.inf and not _is_verdict(price):
             return value
     except (TypeError, ValueError):
         pass
     raise InputError(
-        f"A probe_cost must be a finite number, at least 0, got {price!r}. "
+        f"A {what} must be a finite number, at least 0, got {price!r}. "
         "Leave it out if it is unknown."
     )

@@ -3,10 +3,16 @@
 import math
 from bisect import bisect_right
 from collections.abc import Container, Sequence
+from typing import TYPE_CHECKING
 
 from .basis import Basis
 
+if TYPE_CHECKING:
+    from .budget import Cap
+    from .inquiry import Inquiry
+
 Step = tuple[int, float | None]  # The box to probe, and the limit at which to cut it off.
+ASK: Step = (-1, None)  # Not a probe: the search is to fetch what its inquiry requests.
 
 
 class State:
@@ -21,9 +27,13 @@ class State:
         chooser: Says which boxes a stop would choose, and keeps ``best`` up to date.
         context: The encoded context, or None if the search was given none.
         seed: Fixes the draws of a randomised rule.
+        cap: The budget, if any. The search itself passes over a step that does not fit.
+        inquiry: Where to buy a context that has a price, if the search was given one.
     """
 
-    __slots__ = ("best", "chooser", "closed", "context", "costs", "paid", "prices", "seed")
+    __slots__ = (
+        "best", "cap", "chooser", "closed", "context", "costs", "inquiry", "paid", "prices", "seed",
+    )  # fmt: skip
 
     def __init__(
         self, give_up: float, basis: Basis | None, context: Sequence[float] | None, seed: int | None
@@ -36,6 +46,12 @@ class State:
         self.closed: Container[int] = self.costs
         self.context = context
         self.seed = seed
+        self.cap: Cap | None = None
+        self.inquiry: Inquiry | None = None
+
+    def affords(self, box: int) -> bool:
+        """Whether the budget has room for a probe of this box to begin."""
+        return self.cap is None or self.paid + self.cap.needs[box] <= self.cap.most
 
 
 class Chooser:

@@ -7,6 +7,7 @@ from ....datasets.logs.scenarios import Floats, Ints
 from ....features.compiled import compiled
 from ....features.problem import Problem
 from ....policies.search import neighbours
+from ....policies.search.budget import Cap
 from ....policies.search.neighbours import Neighbours
 
 _distance = compiled(neighbours.distance)
@@ -14,8 +15,9 @@ _closeness = compiled(neighbours.closeness)
 _value_for_money = compiled(neighbours.value_for_money)
 
 
-def recalled_boxes(plan: Neighbours, problem: Problem, rows: Ints) -> Ints:
+def recalled_boxes(plan: Neighbours, problem: Problem, rows: Ints, paid: Floats) -> Ints:
     """Return the boxes that the plan probes in each of the rows, in turn, padded with -1."""
+    cap = problem.cap or Cap(np.inf, (0.0,) * problem.width, False)
     size = len(plan.weights)
     costs = np.array(plan.costs)
     prices = np.array([np.broadcast_to(column, size) for column in plan.prices])
@@ -33,13 +35,17 @@ def recalled_boxes(plan: Neighbours, problem: Problem, rows: Ints) -> Ints:
     for start in range(0, len(rows), 4096):  # Pieces bound the memory of the ranks.
         piece = rows[start : start + 4096]
         seen = np.ascontiguousarray(problem.shown[piece])
+        spent = np.array(problem.prices[piece], order="C")
+        spending = paid[start : start + 4096], spent, np.array(cap.needs), cap.amount, cap.most
         seen_ranks = (
             _ranks(plan.cost_scale, np.minimum(seen, plan.ceiling)),
-            _ranks(plan.price_scale, np.ascontiguousarray(problem.prices[piece])) * varies,
+            _ranks(plan.price_scale, spent) * varies,
         )
         out = boxes[start : start + 4096]
         out[:, 0] = plan.first
-        _search(memory, ranks, seen, seen_ranks, limits, top, (plan.count, problem.k), out)
+        _search(
+            memory, ranks, seen, seen_ranks, limits, top, (plan.count, problem.k), spending, out
+        )
     return boxes[:, : (boxes >= 0).any(axis=0).sum()].astype(np.int64)
 
 
@@ -57,11 +63,13 @@ def _search(
     limits: tuple[float, float, float],
     top: Ints,
     counts: tuple[int, int],
+    spending: tuple[Floats, Floats, Floats, float, float],
     out: NDArray[np.int32],
 ) -> None:
     costs, (cost_ranks, price_ranks), (ceiling, edge, give_up) = memory[0], ranks, limits
     (size, width), (count, k) = costs.shape, counts
     distances = np.empty(size, dtype=np.int64)
+    before, prices, needs, budget, most = spending
     for search in range(len(seen)):
         squares, gaps = np.zeros(size, dtype=np.int64), np.zeros(size, dtype=np.int64)
         # The k least costs seen, and their ranks. The last row is the search's own.
@@ -69,10 +77,12 @@ def _search(
         for place in range(k):
             least[place, size], least_ranks[place, size] = give_up, top[1]
         bests, best_ranks = least[k - 1], least_ranks[k - 1]
-        opened = np.zeros(width, dtype=np.int64)
+        opened, paid = np.zeros(width, dtype=np.int64), before[search]
         for turn in range(1, width):
             box = out[search, turn - 1]
             opened[box] = 1
+            paid += prices[search, box]
+            paid = budget if budget < paid <= most else paid
             cost_rank, price_rank = seen_ranks[0][search, box], seen_ranks[1][search, box]
             _keep_least(least, least_ranks, size, seen[search, box], cost_rank)
             best, best_rank = bests[size], best_ranks[size]
@@ -88,7 +98,7 @@ def _search(
             worth = _worth(memory, distances, scale, bests, min(best, ceiling), ceiling)
             record = -1.0 if best > edge else 1.0
             for other in range(width):
-                if not opened[other] and worth[other] > record:
+                if not opened[other] and worth[other] > record and paid + needs[other] <= most:
                     out[search, turn], record = other, worth[other]
             if out[search, turn] < 0:
                 break

@@ -1,6 +1,6 @@
 """Replaying a policy on a log."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ....datasets.logs.scenarios import Bools, Floats, ScenarioTable
 from ....features.choices import choices_for
 from ....features.context import encode_frame
+from ....features.priced import Priced
 from ....features.problem import Problem
 from ....policies.common.errors import InputError
 from ....policies.search.policy import Policy
@@ -28,13 +29,15 @@ class Outcomes:
         probes: The number of probes.
         gave_up: 1 where no box was chosen, or a place stayed empty.
         trace: The steps taken, if asked for. Boxes are numbered as in ``policy.boxes``.
+        context_paid: The part of ``paid`` that went on the context, in the draw of the trace.
     """
 
     costs: Floats
     paid: Floats
     probes: Floats
     gave_up: Floats
-    trace: list[Probes] | None = None
+    trace: list[Probes] | None
+    context_paid: Floats
 
     @property
     def totals(self) -> Floats:
@@ -47,7 +50,7 @@ def replay(policy: Policy, table: ScenarioTable, seed: int = 0, trace: bool = Fa
     seeds = scenario_seeds(table, seed) if trace else None
     batch = walk(policy.plan, Batch(as_seen_by(policy, table), seeds, trace))
     costs, paid, probes, gave_up = batch.means()
-    return Outcomes(costs, paid, probes, gave_up, batch.trace)
+    return Outcomes(costs, paid, probes, gave_up, batch.trace, batch.context_paid)
 
 
 def scenario_seeds(table: ScenarioTable, seed: int) -> NDArray[np.uint64]:
@@ -69,10 +72,12 @@ def as_seen_by(policy: Policy, table: ScenarioTable) -> Problem:
         prices = np.broadcast_to(np.array(policy.prices), costs.shape)
     else:
         prices = _arranged(table.prices, table, policy, np.array(policy.prices))
-    context = encode_frame(policy.features, table.context)
-    return Problem(
-        costs, prices, table.weights, policy.give_up, context=context, basis=policy.basis
+    problem = Problem(
+        costs, prices, table.weights, policy.give_up, basis=policy.basis, cap=policy.cap
     )
+    if policy.context_steps and table.context is not None:
+        return replace(problem, priced=Priced.of(table, policy.context_steps, policy.features))
+    return replace(problem, context=encode_frame(policy.features, table.context))
 
 
 def _arranged(cells: Floats, table: ScenarioTable, policy: Policy, absent: Floats) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ....datasets.logs.scenarios import Floats, Ints
 from ....features.problem import Problem
+from ....policies.search.asking import Asking
 from ....policies.search.neighbours import Neighbours
 from ....policies.search.plans import Branch, Order, Plan
 from ....policies.search.routing import ByContext
@@ -21,7 +22,15 @@ from .states import Batch
 def totals(plan: Plan, problem: Problem) -> Floats:
     """Return the expected total of the plan in each scenario."""
     scores, paid, *_ = walk(plan, Batch(problem)).means()
-    return np.asarray(scores + paid)
+    return np.asarray(judged(scores, problem, problem) + paid)
+
+
+def judged(scores: Floats, problem: Problem, training: Problem) -> Floats:
+    """Put the ceiling for the inf of a search that only its budget left without an answer."""
+    if problem.cap is None or math.isfinite(problem.give_up):
+        return scores
+    short = np.isinf(scores) & np.isfinite(problem.cheapest(problem.costs))
+    return np.where(short, problem.k * training.ceiling, scores)
 
 
 def walk(plan: Plan, batch: Batch, rows: Ints | None = None) -> Batch:
@@ -43,6 +52,13 @@ def walk(plan: Plan, batch: Batch, rows: Ints | None = None) -> Batch:
             walk(plan.above, batch, rows[higher])
         case ByContext():
             _walk_by_context(plan, batch, rows)
+        case Asking() if batch.problem.priced is None:
+            walk(plan.fallback, batch, rows)
+        case Asking():
+            best = walk(plan.head, batch, rows).best[rows]
+            rows = rows[(best > plan.level) | (best == np.inf)]
+            batch.ask(rows, plan.steps)
+            walk(plan.then, batch, rows)
         case Neighbours():
             _walk_neighbours(plan, batch, rows)
         case _:
@@ -76,9 +92,12 @@ def _walk_by_context(plan: ByContext, batch: Batch, rows: Ints) -> None:
 
 
 def _walk_neighbours(plan: Neighbours, batch: Batch, rows: Ints) -> None:
-    for boxes in recalled_boxes(plan, batch.problem, rows).T:
+    going = np.ones(len(rows), dtype=bool)
+    for boxes in recalled_boxes(plan, batch.problem, rows, batch.paid[rows]).T:
         for box in np.unique(boxes[boxes >= 0]):
-            batch.probe(rows[boxes == box], (int(box), None))
+            here = going & (boxes == box)
+            batch.probe(rows[here], (int(box), None))
+            going[here] = batch.finished[rows[here], box]  # Or else the budget ran out.
 
 
 def _walk_ski_rental(order: Order, rule: SkiRental, batch: Batch, rows: Ints) -> None:

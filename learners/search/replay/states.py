@@ -1,7 +1,8 @@
 """The states of many searches at once: the array form of ``State`` and ``Search``."""
 
 import copy
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from ....datasets.logs.scenarios import Bools, Floats, Ints
 from ....features.choices import choices_for
 from ....features.problem import Problem
+from ....policies.search.inquiry import expected_price, unpaid_steps
 from ....policies.search.state import Step
 
 Bars = tuple[float, ...] | None  # As in ``Order``.
@@ -17,13 +19,26 @@ Bars = tuple[float, ...] | None  # As in ``Order``.
 
 @dataclass(frozen=True)
 class Probes:
-    """One step, as the scenarios in ``rows`` took it. A probe that is cut off shows inf."""
+    """One step, as the scenarios in ``rows`` took it. A probe that is cut off shows inf.
+
+    Attributes:
+        limit: The plan's own.
+        clipped: Row for row, the limit that a budget made of it, if probes can be cut off.
+    """
 
     rows: Ints
     box: int
     limit: float | None
     costs: Floats
     prices: Floats
+    clipped: Floats | None = None
+
+    @property
+    def limits(self) -> Floats:
+        """The limit that each probe had; inf for none."""
+        if self.clipped is not None:
+            return self.clipped
+        return np.full(len(self.rows), np.inf if self.limit is None else self.limit)
 
 
 class Batch:
@@ -33,7 +48,9 @@ class Batch:
         choices: The boxes that a stop would choose.
         paid, probes: The prices paid and the probes made.
         finished: Which boxes have run to their end.
-        trace: Every step taken, if it is kept.
+        trace: Every probe made, if it is kept.
+        context_paid: The part of ``paid`` that went on the context.
+        bought: Which steps of a priced context were paid for.
     """
 
     def __init__(
@@ -46,6 +63,9 @@ class Batch:
         self.probes = np.zeros(len(problem))
         self.finished = np.zeros(problem.costs.shape, dtype=bool, order="F")
         self.trace: list[Probes] | None = [] if trace else None
+        self.context_paid = np.zeros(len(problem))
+        steps = 0 if problem.priced is None else len(problem.priced.steps)
+        self.bought = np.zeros((len(problem), steps), dtype=bool)
         self._expected: list[tuple[Ints, Floats]] = []
 
     @property
@@ -71,8 +91,10 @@ class Batch:
         return to_beat, np.maximum(to_beat - costs, 0) - self.problem.prices[rows, box]
 
     def open(self, rows: Ints, box: int, bars: Bars = None) -> Bools:
-        """Return where the box has not finished, and is not barred."""
+        """Return where the box has not finished, is not barred, and fits in the budget."""
         unfinished: Bools = ~self.finished[rows, box]
+        if (cap := self.problem.cap) is not None:
+            unfinished &= self.paid[rows] + cap.needs[box] <= cap.most
         if bars is None:
             return unfinished
         to_beat = self.choices.to_beat(rows, box)
@@ -83,17 +105,56 @@ class Batch:
         box, limit = step
         rows = rows[self.open(rows, box, bars)]
         costs, prices = self.problem.shown[rows, box], self.problem.prices[rows, box]
-        if limit is None:
+        cap, clipped = self.problem.cap, None
+        if cap is not None and cap.cuts:
+            left = np.maximum(self.left(rows), cap.needs[box])
+            clipped = left if limit is None else np.minimum(left, limit)
+        if (limits := limit if clipped is None else clipped) is None:
             self.finished[rows, box] = True
         else:
-            cut = (prices > limit) | ((prices == limit) & (costs == np.inf))
-            costs, prices = np.where(cut, np.inf, costs), np.minimum(prices, limit)
+            cut = (prices > limits) | ((prices == limits) & (costs == np.inf))
+            costs, prices = np.where(cut, np.inf, costs), np.minimum(prices, limits)
             self.finished[rows, box] = ~cut
         self.choices.add(rows, box, costs)
-        self.paid[rows] += prices
+        self._pay(rows, prices)
         self.probes[rows] += 1
         if self.trace is not None and len(rows):
-            self.trace.append(Probes(rows, box, limit, costs, prices))
+            self.trace.append(Probes(rows, box, limit, costs, prices, clipped))
+
+    def ask(self, rows: Ints, wanted: Sequence[int]) -> None:
+        """Buy these steps of the context where they fit, and add them to ``problem.context``."""
+        priced, cap = self.problem.priced, self.problem.cap
+        assert priced is not None
+        shown = self.bought.copy()  # The steps that told their values.
+        kinds, which = np.unique(self.bought[rows], axis=0, return_inverse=True)
+        for number, kind in enumerate(kinds):
+            steps = unpaid_steps(priced.steps, wanted, np.flatnonzero(kind).tolist())
+            some = rows[which.ravel() == number]
+            if cap is not None:
+                some = some[self.paid[some] + expected_price(priced.steps, steps) <= cap.most]
+            prices = np.zeros(len(some))
+            for step in steps:
+                prices += priced.prices[some, step]
+            limits = self.left(some) if cap is not None and cap.cuts else np.inf
+            self.bought[np.ix_(some, steps)] = True
+            shown[np.ix_(some[prices <= limits], steps)] = True
+            self.context_paid[some] += np.minimum(prices, limits)
+            self._pay(some, np.minimum(prices, limits))
+        self.problem = replace(self.problem, context=priced.shown(shown))
+
+    def left(self, rows: Ints) -> Floats:
+        """Return ``Cap.left`` of each row."""
+        paid, budget = self.paid[rows], self.problem.budget
+        left = np.maximum(budget - paid, 0.0)
+        return np.asarray(np.where(paid + left > budget, np.nextafter(left, 0.0), left))
+
+    def _pay(self, rows: Ints, prices: Floats) -> None:
+        self.paid[rows] = self._settled(self.paid[rows] + prices)
+
+    def _settled(self, paid: Floats) -> Floats:
+        if (cap := self.problem.cap) is None:
+            return paid
+        return np.where(paid <= cap.most, np.minimum(paid, cap.amount), paid)
 
     def seen(self, rows: Ints, box: int) -> Floats:
         """Return what the box has shown in these rows; inf where it has not run to its end."""
@@ -105,6 +166,7 @@ class Batch:
         if len(rows) < len(self.problem):
             fork.problem = self.problem.take(rows)
         fork.paid, fork.probes = self.paid[rows], self.probes[rows]
+        fork.context_paid, fork.bought = self.context_paid[rows], self.bought[rows]
         fork.choices, fork.finished, fork.trace = self.choices.take(rows), self.finished[rows], None
         return fork
 
@@ -121,4 +183,5 @@ class Batch:
         means = self.standing(slice(None))
         for rows, expected in self._expected:
             means[:, rows] = expected
+        means[1] = self._settled(means[1])
         return means

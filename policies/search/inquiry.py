@@ -1,0 +1,146 @@
+"""A context that has a price: its steps, and what one search has asked for and been told."""
+
+import math
+from collections.abc import Awaitable, Callable, Container, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+from ..common.checks import number, position
+from ..common.errors import InputError
+from .context import Context, Feature, encode_context
+from .parsed import Json
+from .state import ASK, State, Step
+
+
+class AskedColumns(list[str]):
+    """The columns that a search asks for. If ``limit`` is not None, give up at that price."""
+
+    limit: float | None = None
+
+
+Told = tuple[Context | None, float | None]  # The values by column, and their price.
+Source = Context | Callable[[AskedColumns], Told | Awaitable[Told]]
+
+
+@dataclass(frozen=True)
+class PricedStep:
+    """Columns of the context that are paid for together.
+
+    Attributes:
+        requires: The positions of all the steps that come before it, directly or not.
+        price: Its mean price in training, without those.
+    """
+
+    name: str
+    columns: tuple[str, ...]
+    requires: tuple[int, ...]
+    price: float
+
+    @classmethod
+    def from_data(cls, data: Json, place: int) -> Self:
+        """Read the step that has this position in a policy file."""
+        names, price = (data["name"], *data["columns"]), number(data["price"])
+        if not all(isinstance(name, str) for name in names) or not 0 <= price < math.inf:
+            raise ValueError("a step of the context has no name, or no price")
+        requires = tuple(position(each, place) for each in data["requires"])
+        return cls(names[0], names[1:], requires, price)
+
+
+def unpaid_steps(
+    steps: Sequence[PricedStep], wanted: Iterable[int], paid: Container[int] = ()
+) -> list[int]:
+    """Return the steps to pay for: those wanted and those that they require, in order."""
+    needed = {each for step in wanted for each in (step, *steps[step].requires)}
+    return sorted(step for step in needed if step not in paid)
+
+
+def expected_price(steps: Sequence[PricedStep], bought: Iterable[int]) -> float:
+    """Return the mean price of just these steps."""
+    return math.fsum(steps[step].price for step in bought)
+
+
+class Inquiry:
+    """Buys steps of the context for one search, each at most once.
+
+    Attributes:
+        bought: The steps that were asked for.
+        values: What their columns hold.
+        paid: What they cost.
+        failures: The exceptions of the source that count as no values, at the mean price.
+        on_error: If set, it hears of values that cannot be read, and the search does without.
+    """
+
+    def __init__(
+        self, steps: Sequence[PricedStep], features: Sequence[Feature], source: Source
+    ) -> None:
+        self.steps, self._features, self._source = steps, features, source
+        self.bought: list[int] = []
+        self.values: dict[str, object] = {}
+        self.paid = 0.0
+        self.failures: type[BaseException] | tuple[type[BaseException], ...] = ()
+        self.on_error: Callable[[Exception], None] | None = None
+        self._wanted: list[int] = []
+        self._columns = AskedColumns()
+
+    def request(self, wanted: Iterable[int], state: State) -> Iterator[Step]:
+        """Ask for these steps, unless all are paid for or they are not expected to fit."""
+        self._wanted, cap = unpaid_steps(self.steps, wanted, self.bought), state.cap
+        price = expected_price(self.steps, self._wanted)
+        if self._wanted and (cap is None or state.paid + price <= cap.most):
+            self._columns = AskedColumns(
+                c for step in self._wanted for c in self.steps[step].columns
+            )
+            if cap is not None and cap.cuts:
+                self._columns.limit = cap.left(state.paid)
+            yield ASK
+
+    def call(self) -> Any:
+        """Return the source's reply to the request. A dict's is at the mean price."""
+        try:
+            return self._source(self._columns) if callable(self._source) else self._source
+        except self.failures:
+            return None
+
+    async def call_async(self) -> Any:
+        """Do as ``call`` does, awaiting the source if it is async."""
+        reply = self.call()
+        try:
+            return await reply if isinstance(reply, Awaitable) else reply
+        except self.failures:
+            return None
+
+    def receive(self, values: Context | None, price: float | None, state: State) -> None:
+        """Charge for the request, and let the plan see its columns and no others."""
+        price = expected_price(self.steps, self._wanted) if price is None else price
+        if (limit := self._columns.limit) is not None and price > limit:
+            values, price = None, limit
+        self.paid += price
+        state.paid += price
+        if state.cap is not None:
+            state.paid = state.cap.settled(state.paid)
+        self.bought += self._wanted
+        try:
+            self._reveal(values, state)
+        except Exception as error:
+            if self.on_error is None:
+                raise
+            self.on_error(error)
+
+    def _reveal(self, values: Context | None, state: State) -> None:
+        if values is None:
+            return
+        if not hasattr(values, "items"):
+            raise InputError(
+                f"The context's values are a dict of column to value, got a "
+                f"{type(values).__name__}. A context function returns (values, price)."
+            )
+        named = {str(column): value for column, value in values.items()}
+        self.values |= {column: named[column] for column in self._columns if column in named}
+        for step in self._wanted:
+            columns = set(self.steps[step].columns)
+            own = {p: f for p, f in enumerate(self._features) if f.column in columns}
+            if (encoded := encode_context(tuple(own.values()), self.values)) is not None:
+                context = list(state.context or [math.nan] * len(self._features))
+                for place, value in zip(own, encoded, strict=True):
+                    context[place] = value
+                state.context = context
