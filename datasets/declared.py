@@ -1,6 +1,8 @@
 """What is declared of a log beyond its cells: a hidden cost, and the steps of a priced context."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, Self
 
 
 @dataclass(frozen=True)
@@ -42,3 +44,33 @@ class ContextStep:
     columns: tuple[str, ...]
     requires: tuple[str, ...] = ()
     default: bool = True
+
+
+# Stands for all columns, until the reader knows them.
+WHOLE = ContextStep("context", ("\0*",))
+
+
+@dataclass(frozen=True)
+class Declared:
+    """The fields of a ScenarioTable that are no arrays, and that a file of its cells must keep."""
+
+    hidden: Hidden | None = None
+    text_columns: tuple[str, ...] = ()
+    context_steps: tuple[ContextStep, ...] = ()
+
+    def to_data(self) -> dict[str, Any]:
+        """Return JSON with a key for each field that is used. Any key calls for a newer format."""
+        return {name: value for name, value in asdict(self).items() if value}
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any]) -> Self:
+        """Read what ``to_data`` gave, among other keys."""
+
+        def frozen(fields: Mapping[str, Any]) -> dict[str, Any]:
+            return {k: tuple(v) if isinstance(v, list) else v for k, v in dict(fields).items()}
+
+        return cls(
+            Hidden(**frozen(data["hidden"])) if "hidden" in data else None,
+            tuple(data.get("text_columns", ())),
+            tuple(ContextStep(**frozen(step)) for step in data.get("context_steps", ())),
+        )

@@ -65,6 +65,7 @@ class _Meaning(Options):
         None,
         "The price of the context: a number, a table by scenario, or logged, as in ASlib.",
         metavar="PRICE",
+        role="input",
     )
 
 
@@ -256,8 +257,8 @@ class ReadOptions(_Syntax, _Gaps, _Columns, _Hiding, _Meaning):
         found = super().with_role(role)
         if role == "input":
             found["probe_cost"] = self.probe_cost
-            if not self.context_cost_is_logged:
-                found["context_cost"] = self.context_cost
+            if self.context_cost_is_logged:
+                del found["context_cost"]
         return found
 
     def named_columns(self) -> dict[str, str]:
@@ -268,6 +269,10 @@ class ReadOptions(_Syntax, _Gaps, _Columns, _Hiding, _Meaning):
             for name, column in named.items()
             if name.endswith("_column") and column is not None
         }
+
+    def seen_columns(self) -> list[str]:
+        """Return the columns of what a probe shows in place of its cost."""
+        return [name for name in (self.answer_column, *self.signal_columns) if name is not None]
 
     def for_side_table(self, keep_header: bool = False) -> "ReadOptions":
         """Return what also holds for a file beside the log, whose shape may be another."""

@@ -34,6 +34,11 @@ class Names:
         """Return each row's name, or None."""
         return np.array([*self.labels.to_pylist(), None], dtype=object)[self.codes]
 
+    def no_longer_than(self, length: int) -> list[str]:
+        """Return the short labels, which are the first ones."""
+        short = mask(pc.less_equal(pc.utf8_length(self.labels), length))
+        return list(self.labels[: int(short.sum())].to_pylist())
+
 
 def read_names(sheet: Sheet, header: str, required: bool = True) -> Names:
     """Read a column of names. Words such as NA stay as typed, and only an empty cell is blank."""

@@ -54,7 +54,8 @@ _RANGES = {  # The lowest value, the highest, and what to say of any other.
 def wanted_by(options: ReadOptions) -> frozenset[str]:
     """Return the names that may mean something in a log's header."""
     nested = [name for name in options.context_columns if "." in name]
-    return keys_of([*USUAL, *OTHER_WORDS_FOR_COST, *options.named_columns().values(), *nested])
+    named = *options.named_columns().values(), *options.seen_columns(), *options.text_columns
+    return keys_of([*USUAL, *OTHER_WORDS_FOR_COST, *named, *nested])
 
 
 def resembled(header: str, roles: list[str]) -> str | None:

@@ -1,10 +1,11 @@
 """Cells that say whether a probe gave what the search is looking for."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..formats.numerals import FAILURE_WORDS, TRUTH, is_number
 from ..formats.sheet import Sheet
 from ..options import ReadOptions
@@ -13,6 +14,10 @@ from .numbers import blank_words
 
 _USUAL = ("true", "false", "yes", "no", "pass", "error", "wrong", "unknown", *FAILURE_WORDS)
 _FEW = 10
+_RIGHT = ("true", "yes", "y", "t", "pass", "passed", "correct", "right", "ok", "success")
+_WRONG = ("false", "no", "n", "f", "fail", "failed", "failure", "incorrect", "wrong")
+_NOTHING = (FAILURE_WORDS | {"error"}).difference(_WRONG)
+_OF_MISTAKES = re.compile(r"(?i).*(wrong|error|fail|incorrect|mistake|miss|loss|bad).*")
 
 
 def outcomes(names: Names, options: ReadOptions) -> Floats:
@@ -23,6 +28,32 @@ def outcomes(names: Names, options: ReadOptions) -> Floats:
         for word in names.labels.to_pylist()
     ]
     return np.array([*costs, np.nan])[names.codes]
+
+
+def are_plain(header: str, words: Iterable[str], options: ReadOptions) -> bool:
+    """Whether verdicts on answers say themselves which is right. Under "wrong", true is not."""
+    known = _forms([*_RIGHT, *_WRONG, *_NOTHING, *options.failure_values, *blank_words(options)])
+    return _forms(words) <= known and not _OF_MISTAKES.fullmatch(header)
+
+
+def grades(names: Names, answered: Bools, options: ReadOptions) -> Floats:
+    """Return 0 for a right answer, 1 for a wrong one, NaN for a blank, and inf for a failed probe.
+
+    A word such as "error" or "timeout" tells of a failed probe only where there is no answer.
+    """
+    blanks, right = blank_words(options), _forms(options.successes or _RIGHT)
+    failed = _forms(options.failure_values)
+
+    def grade(word: str, has_answer: bool) -> float:
+        if (form := _form(word)) in right:
+            return 0.0
+        if form in failed or (form in _NOTHING and not has_answer):
+            return np.inf
+        return np.nan if word.lower() in blanks else 1.0
+
+    words = names.labels.to_pylist()
+    found = [[*(grade(word, has) for word in words), np.nan] for has in (False, True)]
+    return np.array(found)[answered.astype(np.intp), names.codes]
 
 
 def unseen(words: Iterable[str], options: ReadOptions) -> list[str]:

@@ -1,5 +1,8 @@
 """Sizes above any real use, checked before the memory is taken."""
 
+import math
+import numbers
+
 from ...policies.common.errors import InputError
 
 MAX_BOXES = 10_000
@@ -86,3 +89,11 @@ def check_expansion(label: str, packed: int, expanded: int) -> None:
             f"{MAX_EXPANDED_BYTES >> 30} GiB, so it is likely damaged or not a log. If it is one, "
             "unpack it or save it as Parquet."
         )
+
+
+def checked_price(price: object, what: str) -> float:
+    """Return a price that a user gave as a number, or refuse it."""
+    if not isinstance(price, numbers.Real) or not 0 <= float(price) < math.inf:
+        raise InputError(f"{what} must be a finite number and not negative, got {price!r}.")
+    check_price(float(price), what)
+    return float(price) + 0.0

@@ -12,20 +12,22 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ...policies.common.errors import InputError
+from ..declared import Declared
 from .limits import check_cells, check_width
 from .sheet import Facts, Sheet, header_key, is_text
 
 MAGIC = b"PAR1"
 METADATA_KEY = b"probewise"
-FORMAT, FORMAT_VERSION = "probewise-log", 1
-SPELLING_PREFIX = "spelling."
+FORMAT, FORMAT_VERSION = "probewise-log", 2  # A log that declares nothing is written as version 1.
+SPELLING_PREFIX, SIGNAL_PREFIX, ANSWER_CODE = "spelling.", "signal.", "answer_code"
+STEP_PRICE_PREFIX, PRESOLVED_PREFIX = "context_cost.", "presolved."
 
 _BATCH_ROWS = 1 << 16
 _BYTES_OF_A_CODE = 4
 
 
 class Stored(TypedDict):
-    """The metadata of a stored log."""
+    """The metadata of a stored log, beside the keys of ``Declared``."""
 
     format: str
     format_version: int
@@ -157,7 +159,7 @@ def _as_stored(sheet: Sheet, about: Stored) -> Sheet:
             f"{sheet.label} has format version {about['format_version']}, and this probewise reads "
             f"up to {FORMAT_VERSION}. Upgrade probewise."
         )
-    facts = Facts(stored=True, maximize=about["maximize"], unobserved=about["unobserved"])
+    facts = Facts(True, about["maximize"], about["unobserved"], Declared.from_data(about))
     return replace(sheet, facts=facts, notes=tuple(map(str, about["warnings"])))
 
 

@@ -15,6 +15,7 @@ import pyarrow as pa
 from ...policies.common.errors import InputError
 from ...policies.common.options import suggestion
 from ..arrays import Bools, Floats, Ints
+from ..declared import Declared
 
 UNNAMED = "Unnamed: "  # With its position, the header of a column that has none, as in pandas.
 _SPACING = re.compile(r"^#|[\s_-]")
@@ -29,6 +30,7 @@ class Facts:
     stored: bool = False
     maximize: bool = False
     unobserved: bool = False
+    declared: Declared = field(default_factory=Declared)
 
 
 @dataclass(frozen=True, eq=False)
@@ -285,9 +287,13 @@ def common_facts(label: str, facts: Sequence[Facts]) -> Facts:
             f"{label}: some files were ingested with --maximize and some not. "
             "Ingest all of them the same way."
         )
-    return Facts(
-        all(fact.stored for fact in facts), facts[0].maximize, any(f.unobserved for f in facts)
-    )
+    if len({fact.declared for fact in facts}) > 1:
+        raise InputError(
+            f"{label}: its files were not all ingested with the same --error-cost, answers, "
+            "signals, --text-column and --context-cost. Ingest all of them the same way."
+        )
+    stored, unobserved = all(f.stored for f in facts), any(f.unobserved for f in facts)
+    return replace(facts[0], stored=stored, unobserved=unobserved)
 
 
 def _respelt(sheet: Sheet, spelling: Mapping[str, str]) -> dict[str, pa.ChunkedArray]:

@@ -13,19 +13,20 @@ import pandas as pd
 from ...policies.common.errors import InputError
 from ...policies.common.options import suggestion
 from ..arrays import Floats, row_blocks
-from ..cells.names import alike_warning
 from ..cells.spellings import SPELT, set_apart, spelt_columns
 from ..cells.verdicts import unseen
-from ..formats.limits import check_price
-from ..formats.sheet import Sheet, listed, shown
+from ..formats.parquet import SIGNAL_PREFIX
+from ..formats.sheet import Sheet, header_key, listed, shown
 from ..options import ReadOptions
 from ..side_tables.context import Keyed, as_index, check_joinable
-from .gaps import blanks, compact, filled, with_cuts
+from .context_prices import StepPrices, with_steps
+from .gaps import blanks, compact, fail_blanks, filled, scaled, with_cuts
 from .given_prices import GivenPrices
+from .hiding import first_alike
 from .layout import Layout, find_layout
 from .pivot import Grid
 from .scenarios import ScenarioTable
-from .tally import Tally, box_means
+from .tally import Tally, count
 from .unnamed import by_content
 
 
@@ -77,12 +78,13 @@ class Reader:
     notes: tuple[str, ...]
     points: Sequence[str] | None = None
     placed: bool = False
+    step_prices: StepPrices | None = None
 
     @property
     def keyed(self) -> list[Keyed]:
         """The side tables that have a row for each scenario."""
-        sides = self.context, self.prices and self.prices.by_scenario
-        return [side for side in sides if isinstance(side, Keyed)]
+        priced = [each.by_scenario for each in (self.prices, self.step_prices) if each]
+        return [side for side in (self.context, *priced) if side is not None]
 
     def _missing(self, tally: Tally) -> str:
         """Return what a blank means. A log whose probes were cut off is a partial one."""
@@ -118,9 +120,10 @@ class Reader:
                 note = f"{side.label} has no column 'scenario', so its index names the scenarios."
                 tally.notes[note] = None
         table = self._with_context(self._with_prices(table, tally), tally)
+        table = self._with_steps(self._with_texts(table, layout), tally)
         tally.spelt = set() if table.context is None else spelt_columns(table.context)
         priced = self.prices is not None and self.prices.flat is not None
-        _count(table, tally, alone=whole is not None, priced=priced)
+        count(table, tally, alone=whole is not None, priced=priced)
         return Reading(table, tally, layout, self._missing(tally), names)
 
     def _table(self, grid: Grid, boxes: tuple[str, ...]) -> ScenarioTable:
@@ -129,6 +132,7 @@ class Reader:
             for block in row_blocks(cells["cost"]):
                 np.subtract(0.0, block, out=block)  # Negating would turn 0 into -0.
                 block[np.isinf(block)] = np.inf
+        signals = [values for role, values in cells.items() if role.startswith(SIGNAL_PREFIX)]
         return ScenarioTable(
             boxes=boxes,
             scenarios=as_index(grid.scenarios.labels),
@@ -145,6 +149,12 @@ class Reader:
             explored=grid.traits.get("explored"),
             dated=grid.dated,
             places=grid.places() if self.placed else None,
+            hidden=grid.layout.hidden,
+            answers=first_alike(cells["answer"]) if "answer" in cells else None,
+            signals=np.stack(signals, axis=2) if signals else None,
+            context_steps=tuple(grid.layout.steps),
+            context_prices=grid.context_prices,
+            presolved=grid.presolved,
         )
 
     def _with_prices(self, table: ScenarioTable, tally: Tally) -> ScenarioTable:
@@ -177,6 +187,26 @@ class Reader:
             context = joined
         return table if context is None else replace(table, context=context.sort_index(axis=1))
 
+    def _with_texts(self, table: ScenarioTable, layout: Layout) -> ScenarioTable:
+        columns = [] if table.context is None else list(map(str, table.context))
+        asked = {header_key(name): name for name in self.options.text_columns}
+        texts = tuple(c for c in columns if c in layout.texts or header_key(c) in asked)
+        for key in sorted(asked.keys() - set(map(header_key, texts))):
+            hint = suggestion(asked[key], [*columns, *layout.unused])
+            raise InputError(
+                f"Neither {self.label} nor its context has a column {shown(asked[key])}.{hint} "
+                "Correct --text-column."
+            )
+        return replace(table, text_columns=texts)
+
+    def _with_steps(self, table: ScenarioTable, tally: Tally) -> ScenarioTable:
+        if self.step_prices:
+            table, found, blank = self.step_prices.given_to(table)
+            tally.counts.update({"context priced": found, "blank context prices": blank})
+        table, notes = with_steps(table, (self.step_prices or self).label)
+        tally.notes |= dict.fromkeys(notes)
+        return table
+
     def terms(self, tally: Tally, is_wide: bool) -> Terms:
         """Settle what depends on the whole log, or refuse it."""
         self._check(tally)
@@ -189,7 +219,7 @@ class Reader:
         if self.prices and (unlisted := _without_price(boxes, self.prices.of(boxes))):
             note = f"{self.prices.label} has no price for {listed(unlisted)}, so the log's is used."
             tally.notes[note] = None
-        sides = [side for side in (self.prices, self.context) if side is not None]
+        sides = [side for side in (self.prices, self.context, self.step_prices) if side is not None]
         warnings = [
             *tally.notes,
             *self.notes,
@@ -203,7 +233,7 @@ class Reader:
         return Terms(boxes, prices, latencies, said, sorted(tally.spelt), missing, has_cuts)
 
     def _check(self, tally: Tally) -> None:
-        counts, faults = tally.counts, []
+        counts, steps, faults = tally.counts, self.step_prices, []
         for box in sorted(set(self.options.ignore_boxes) - tally.ignored):
             hint = suggestion(box, tally.boxes)
             note = f"--ignore-box {shown(box)} left out nothing: there is no such box.{hint}"
@@ -224,6 +254,7 @@ class Reader:
         sides = {
             "context": (self.context, counts["scenarios"] - counts["no context"]),
             "prices": (self.prices and self.prices.by_scenario, counts["priced"]),
+            "context's prices": (steps and steps.by_scenario, counts["context priced"]),
         }
         faults += [
             f"none of its scenarios is among those of the {what} in {side.label} "
@@ -235,6 +266,8 @@ class Reader:
             raise InputError(f"{self.label}: {faults[0]}.")
 
     def _no_success(self, tally: Tally) -> str:
+        if not self.options.successes:
+            return f"no answer is right, for the verdicts are {listed(sorted(tally.verdicts))}"
         if len(unseen(tally.verdicts, self.options)) == len(self.options.successes):
             return (
                 f"no row has the success value {listed(self.options.successes)}. Give "
@@ -268,13 +301,9 @@ class Reader:
         """Apply the rules for blanks to a draft that has all the boxes."""
         table = with_cuts(draft.table, terms.has_cuts, self.options.probe_cost_scale)
         prices = compact(filled(table.prices, terms.prices, table.costs.shape))
-        if prices is not None and (scale := self.options.probe_cost_scale) is not None:
-            rows = prices[:1] if prices.strides[0] == 0 else prices
-            dearest = float(rows.max(initial=0)) * float(scale)
-            check_price(dearest, "The highest price times --probe-cost-scale")
-            prices = (
-                prices * scale if rows is prices else np.broadcast_to(rows * scale, prices.shape)
-            )
+        if (scale := self.options.probe_cost_scale) is not None:
+            prices = scaled(prices, scale)
+            table = replace(table, context_prices=scaled(table.context_prices, scale))
         latencies = filled(table.latencies, terms.latencies, table.costs.shape)
         table = replace(table, prices=prices, latencies=latencies, warnings=terms.warnings)
         if draft.tally.counts["costs"] < table.costs.size:
@@ -282,8 +311,7 @@ class Reader:
                 whole = [~blank.any(axis=1) for _, blank in blanks(table)]
                 table = table.take(np.flatnonzero(np.concatenate(whole)))
             elif terms.missing == "unavailable":
-                for block, blank in blanks(table):
-                    block[blank] = np.inf
+                fail_blanks(table)
         if table.context is not None:
             context, spellings = set_apart(table.context, terms.spelt)
             table = replace(table, context=context, spellings=spellings)
@@ -296,44 +324,6 @@ class Reader:
 
 def _without_price(boxes: Sequence[str], prices: Floats) -> list[str]:
     return [boxes[column] for column in np.flatnonzero(np.isnan(prices)).tolist()]
-
-
-def _count(table: ScenarioTable, tally: Tally, alone: bool, priced: bool) -> None:
-    counts = tally.counts
-    counts.update(
-        scenarios=len(table), costs=table.costs.size, weighted=int((table.weights != 1).sum())
-    )
-    tally.complete[len(table.boxes)] = len(table)
-    if table.cut_at is not None:
-        unfinished = np.where(np.isnan(table.costs), table.cut_at, np.nan)
-        counts["cuts"] = int(np.isfinite(table.cut_at).sum())
-        counts["unfinished"] = int(np.isfinite(unfinished).sum())
-        counts["costs"] -= counts["unfinished"]
-        if counts["unfinished"]:
-            tally.means["cut_at"] = box_means(table.boxes, unfinished, table.weights)
-    for _, blank in blanks(table):
-        if blank.any():
-            counts["costs"] -= int(np.count_nonzero(blank))
-            tally.complete[len(table.boxes)] -= int(np.count_nonzero(blank.any(axis=1)))
-    if tally.verdicts:
-        counts["successes"] = int(np.isfinite(table.costs).sum())
-    for role, name, values in (
-        ("probe_cost", "blank prices", table.prices),
-        ("latency", "blank latencies", table.latencies),
-    ):
-        if values is None or not values.size:
-            counts[name] = counts["costs"]  # Other parts of the log may have the column.
-            continue
-        if priced and role == "probe_cost":  # One price holds for all, so no mean is needed.
-            continue
-        has_blanks = np.isnan((values[:1] if values.strides[0] == 0 else values).min())
-        if has_blanks:
-            counts[name] = int((np.isnan(values) & ~np.isnan(table.costs)).sum())
-        # With nothing to fill in, any row shows as well which boxes have values.
-        rows = slice(None if has_blanks or not alone or role == "latency" else 1)
-        tally.means[role] = box_means(table.boxes, values[rows], table.weights[rows])
-    if table.groups is not None and (alike := alike_warning("groups", pd.unique(table.groups))):
-        tally.notes[alike] = None
 
 
 def _over(values: Floats, own: tuple[str, ...], boxes: tuple[str, ...]) -> Floats:

@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Bools, Floats, constant_rows, row_blocks
+from ..formats.limits import check_price
+from .hiding import ungraded
 from .scenarios import ScenarioTable
 
 
@@ -18,6 +20,17 @@ def blanks(table: ScenarioTable) -> Iterator[tuple[Floats, Bools]]:
             blank &= np.isnan(table.cut_at[start : start + len(block)])
         start += len(block)
         yield block, blank
+
+
+def fail_blanks(table: ScenarioTable) -> None:
+    """Make each blank a failed probe, in place. An answer that awaits its verdict is no blank."""
+    waiting = ungraded(table)
+    for block, blank in blanks(table):
+        block[blank] = np.inf
+    if waiting is not None:
+        table.costs[waiting] = np.nan
+    if table.signals is not None:
+        table.signals[np.isinf(table.costs)] = np.nan
 
 
 def with_cuts(table: ScenarioTable, has_cuts: bool, scale: float | None) -> ScenarioTable:
@@ -35,6 +48,16 @@ def compact(values: Floats | None) -> Floats | None:
     if values is None or not constant_rows(values):
         return values
     return np.broadcast_to(values[0].copy(), values.shape)
+
+
+def scaled(prices: Floats | None, scale: float) -> Floats | None:
+    """Multiply prices, and leave one row that is broadcast to all as cheap as it was."""
+    if prices is None:
+        return None
+    rows = prices[:1] if prices.strides[0] == 0 else prices
+    dearest = float(rows.max(initial=0)) * float(scale)
+    check_price(dearest, "The highest price times --probe-cost-scale")
+    return prices * scale if rows is prices else np.broadcast_to(rows * scale, prices.shape)
 
 
 def filled(values: Floats | None, means: Floats | None, shape: tuple[int, ...]) -> Floats | None:

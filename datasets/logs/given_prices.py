@@ -1,6 +1,5 @@
 """Prices that are given beside a log."""
 
-import math
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,7 +12,7 @@ from ..arrays import Floats
 from ..cells.names import read_names
 from ..cells.numbers import NumberReader
 from ..cells.roles import check_range, check_size, wanted_by
-from ..formats.limits import check_price
+from ..formats.limits import checked_price
 from ..formats.sheet import Sheet, shown
 from ..formats.sources import keys_of
 from ..loading import load
@@ -49,12 +48,12 @@ def given_prices(options: ReadOptions) -> GivenPrices | None:
     if given is None:
         return None
     if isinstance(given, numbers.Number):
-        return GivenPrices("--probe-cost", flat=_checked(given, "--probe-cost"))
+        return GivenPrices("--probe-cost", flat=checked_price(given, "--probe-cost"))
     if isinstance(given, pd.Series) or (
         isinstance(given, Mapping) and not any(map(np.ndim, given.values()))
     ):
         by_box = {
-            str(box): _checked(price, f"The price of box {shown(str(box))}")
+            str(box): checked_price(price, f"The price of box {shown(str(box))}")
             for box, price in given.items()
         }
         return GivenPrices("probe_cost", by_box=by_box)
@@ -63,13 +62,6 @@ def given_prices(options: ReadOptions) -> GivenPrices | None:
     wanted = wanted_by(options) | keys_of(_WORDS_FOR_PRICE)
     sheet = load(given, wanted, options.for_side_table(keep_header=True))
     return replace(_read(sheet, options), notes=sheet.notes)
-
-
-def _checked(price: object, what: str) -> float:
-    if not isinstance(price, numbers.Real) or not 0 <= float(price) < math.inf:
-        raise InputError(f"{what} must be a finite number and not negative, got {price!r}.")
-    check_price(float(price), what)
-    return float(price) + 0.0
 
 
 def _read(sheet: Sheet, options: ReadOptions) -> GivenPrices:

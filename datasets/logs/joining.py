@@ -14,7 +14,8 @@ import pandas as pd
 
 from ...policies.common.errors import InputError
 from ...policies.common.words import counted
-from ..arrays import Floats
+from ...policies.search.recording import CONTEXT_PREFIX
+from ..arrays import Floats, Ints, constant_rows
 from ..cells.mixed import of_one_kind
 from ..cells.names import made_distinct, name_key
 from ..cells.roles import wanted_by
@@ -27,6 +28,8 @@ from ..options import Data, ReadOptions
 from ..tools import live
 from ..tools.registry import recognise
 from .assembly import Reading
+from .context_prices import with_steps
+from .hiding import first_alike
 from .scenarios import NO_TIME, ScenarioTable
 from .tally import NO_TIME_WARNING, Tally
 
@@ -79,8 +82,7 @@ def read_shapes(data: Data, shapes: Shapes, options: ReadOptions, examine: Exami
     if not sources:
         raise InputError(f"{label} holds no search yet. Run some, or put a first log there.")
     parts = [examine(sources[0], options)]
-    common = replace(common, maximize=parts[0].table.maximize)
-    parts += [examine(source, common) for source in sources[1:]]
+    parts += [examine(source, _like(parts[0].table, source, common)) for source in sources[1:]]
     if ours and any(part.table.maximize != ours.facts.maximize for part in parts):
         raise InputError(
             f"{ours.line(0)} holds costs, not rewards. Leave out --maximize, or give each task a "
@@ -89,6 +91,12 @@ def read_shapes(data: Data, shapes: Shapes, options: ReadOptions, examine: Exami
     joined = parts[0] if len(parts) == 1 else _joined(label, parts)
     table = replace(joined.table, warnings=(*joined.table.warnings, *logged.notes))
     return replace(joined, table=table, tool=joined.tool if first or records else live.NAME)
+
+
+def _like(first: ScenarioTable, sheet: Sheet, common: ReadOptions) -> ReadOptions:
+    """Return the options that read the records of searches in the terms of the first log."""
+    texts = [name for name in first.text_columns if sheet.find(CONTEXT_PREFIX + name, name)]
+    return replace(common, maximize=first.maximize, text_columns=texts).like(first.hidden)
 
 
 def _sheets(
@@ -153,7 +161,12 @@ def _joined(label: str, parts: Sequence[Reading]) -> Reading:
         spellings=None if context is None else _spellings(tables),
         places=places,
         cut_at=cells("cut_at"),
+        hidden=tables[0].hidden,
+        answers=_answers(tables, boxes),
+        signals=_signals(tables, boxes),
+        text_columns=tables[0].text_columns,
     )
+    table = _with_steps(label, table, tables[0])
     tally = Tally()
     for part in parts:
         tally.add(part.tally)
@@ -179,6 +192,42 @@ def _stacked(
             whole[start : start + len(table), [column_of[box] for box in table.boxes]] = values
         start += len(table)
     return whole
+
+
+def _answers(tables: Sequence[ScenarioTable], boxes: tuple[str, ...]) -> Ints | None:
+    if tables[0].answers is None:
+        return None
+    own = [
+        None if t.answers is None else np.where(t.answers < 0, np.nan, t.answers) for t in tables
+    ]
+    return first_alike(_stacked(tables, own, boxes))
+
+
+def _signals(tables: Sequence[ScenarioTable], boxes: tuple[str, ...]) -> Floats | None:
+    if tables[0].signals is None:
+        return None
+    layers = [
+        _stacked(tables, [None if t.signals is None else t.signals[..., k] for t in tables], boxes)
+        for k in range(tables[0].signals.shape[2])
+    ]
+    return np.stack(layers, axis=2)
+
+
+def _with_steps(label: str, table: ScenarioTable, first: ScenarioTable) -> ScenarioTable:
+    """Give the later scenarios the mean price that the context has in the first log."""
+    if first.context_prices is None:
+        return table
+    later, notes = len(table) - len(first), list[str]()
+    prices = np.vstack([first.context_prices, np.tile(first.context_prices.mean(0), (later, 1))])
+    if constant_rows(first.context_prices):
+        prices[:] = prices[0]  # A mean of equal numbers may be off in its last digit.
+    else:
+        said = counted(later, "scenario")
+        notes.append(f"The context has no price for {said}, so the mean of the others stands in.")
+    solved = None if first.presolved is None else np.pad(first.presolved, ((0, later), (0, 0)))
+    table = replace(table, context_steps=first.context_steps, context_prices=prices)
+    table, more = with_steps(replace(table, presolved=solved), label)
+    return replace(table, warnings=(*table.warnings, *notes, *more))
 
 
 def _chances(table: ScenarioTable) -> Floats:
@@ -264,6 +313,9 @@ def _context(tables: Sequence[ScenarioTable], notes: list[str]) -> pd.DataFrame 
             for frame in frames
             for value in (frame[name].tolist() if name in frame else [None] * len(frame))
         ]
+        if name in tables[0].text_columns:
+            columns[name] = pd.Series(values, dtype="str")
+            continue
         cells, doubts = of_one_kind(name, values)
         column = cells.to_pandas()
         columns[name] = column if column.dtype == np.float64 else column.astype("str")

@@ -13,12 +13,14 @@ from ...policies.search.recording import CONTEXT_PREFIX
 from ..cells.names import read_names
 from ..cells.roles import BY_CELL, BY_SCENARIO, EXPLORATION, OTHER_WORDS_FOR_COST, USUAL, resembled
 from ..cells.verdicts import verdict_columns
+from ..declared import WHOLE, ContextStep, Hidden
 from ..formats.limits import check_cells, check_width
 from ..formats.numerals import BLANK_WORDS, is_number, looks_numeric
-from ..formats.parquet import SPELLING_PREFIX
-from ..formats.sheet import UNNAMED, Sheet, decoded, is_text, listed, shown
+from ..formats.parquet import PRESOLVED_PREFIX, SPELLING_PREFIX, STEP_PRICE_PREFIX
+from ..formats.sheet import UNNAMED, Sheet, decoded, header_key, is_text, listed, shown
 from ..options import ReadOptions
 from .doubts import holds_durations, misspellings, mixed_units, unlikely_boxes, unused_of_records
+from .hiding import find_hidden
 
 _ID_WORD = re.compile(r"(?i)id|idx|index|row|run|instance|scenarios?[\s_-]?\w*|.+[\s_-]id")
 _NAMING = re.compile(
@@ -43,6 +45,9 @@ class Layout:
         remarks: The columns of a wide log that were left out for holding only words.
         doubtful: The unused headers that the user did not ask to ignore.
         timed: The costs are running times.
+        hidden: If it is set, ``roles`` also has the answer and the signals, as in ``find_hidden``.
+        texts: The names in ``context`` that are free text.
+        steps: The steps of the context, if the log itself has their prices, with those headers.
     """
 
     roles: Mapping[str, str]
@@ -54,6 +59,9 @@ class Layout:
     remarks: tuple[str, ...] = ()
     doubtful: tuple[str, ...] = ()
     timed: bool = False
+    hidden: Hidden | None = None
+    texts: tuple[str, ...] = ()
+    steps: Mapping[ContextStep, str] = field(default_factory=dict)
 
     @property
     def is_wide(self) -> bool:
@@ -64,11 +72,12 @@ class Layout:
 def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
     """Give each column its role, or say which one is missing."""
     named = _named_roles(sheet, options)
-    context = _own_context(sheet, options)
+    context, steps = _own_context(sheet, options), _own_steps(sheet, options)
     unwanted = [n for n in options.ignore_columns if not sheet.facts.stored or sheet.find(n)]
     ignored = {sheet.require(name, "Correct --ignore-column.") for name in unwanted}
     # A column that the user called the cost or the box, say, is not also the time or the group.
     taken = {header for role, header in named.items() if role in ("box", "success", *BY_CELL)}
+    taken |= set(filter(None, map(sheet.find, options.seen_columns())))
     usual = {
         role: header
         for role in USUAL
@@ -89,7 +98,11 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
             raise InputError("--success-value needs --success-column, the column that holds it.")
         layout = _long(sheet, roles, {*named, "cost"} if timed else named)
     else:
-        layout = _wide(sheet, roles, named, {*ignored, *context.values(), *sheet.sources}, options)
+        find_hidden(sheet, {}, options)  # Before answers are taken for boxes.
+        others = {*ignored, *context.values(), *steps.values(), *sheet.sources}
+        layout = _wide(sheet, roles, named, others, options)
+    hidden, seen = find_hidden(sheet, layout.roles, options)
+    layout = replace(layout, roles={**layout.roles, **seen}, hidden=hidden)
     for role, header in layout.roles.items():
         if role == "time" and "explored" in layout.roles:
             continue  # The records of earlier releases have none.
@@ -100,6 +113,7 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
             )
     used = {*layout.roles.values(), *layout.boxes, *context.values(), *sheet.sources}
     used |= {SPELLING_PREFIX + name for name in context if sheet.facts.stored}
+    used |= {*steps.values(), *(PRESOLVED_PREFIX + step.name for step in steps)}
     unused = tuple(header for header in sheet.headers if header not in used)
     doubtful = tuple(header for header in unused if header not in ignored)
     notes = [*layout.notes, *misspellings((*doubtful, *layout.boxes), layout.roles, layout.is_wide)]
@@ -112,7 +126,9 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
             )
         notes.append("The running times take the place of the log's own prices.")
     layout = replace(layout, context=context, unused=unused, doubtful=doubtful, timed=timed)
-    return replace(layout, notes=tuple(notes))
+    free = set(map(header_key, (*options.text_columns, *sheet.facts.declared.text_columns)))
+    texts = tuple(name for name in context if header_key(name) in free)
+    return replace(layout, notes=tuple(notes), texts=texts, steps=steps)
 
 
 def _named_roles(sheet: Sheet, options: ReadOptions) -> dict[str, str]:
@@ -132,8 +148,19 @@ def _own_context(sheet: Sheet, options: ReadOptions) -> dict[str, str]:
         ignored = () if sheet.facts.stored else (*options.ignore_columns, *options.context_columns)
         prefixed = [h for h in sheet.headers if h.startswith(CONTEXT_PREFIX) and h not in ignored]
         stored = {header.removeprefix(CONTEXT_PREFIX): header for header in prefixed}
-    asked = {name: sheet.find(name) for name in options.context_columns}
+    asked = {name: sheet.find(name) for name in (*options.context_columns, *options.text_columns)}
     return stored | {name: header for name, header in asked.items() if header is not None}
+
+
+def _own_steps(sheet: Sheet, options: ReadOptions) -> dict[ContextStep, str]:
+    stored = sheet.facts.declared.context_steps
+    if stored and options.context is None and not options.no_context:
+        remedy = "Ingest the original log again."
+        return {step: sheet.require(STEP_PRICE_PREFIX + step.name, remedy) for step in stored}
+    if not options.context_cost_is_logged:
+        return {}
+    remedy = "--context-cost logged needs it, or an ASlib folder. Or give a number or a table."
+    return {WHOLE: sheet.require("context_cost", remedy)}
 
 
 def _long(sheet: Sheet, roles: dict[str, str], named: Collection[str]) -> Layout:
@@ -151,7 +178,8 @@ def _long(sheet: Sheet, roles: dict[str, str], named: Collection[str]) -> Layout
         if role not in roles:
             remedy = f"Name the right one with --{role}-column"
             wide = ", or give --layout wide if each column is a box" if role == "box" else ""
-            raise sheet.absent(role, f"{remedy}{wide}.")
+            other = ", or the verdicts with --success-column" if role == "cost" else wide
+            raise sheet.absent(role, f"{remedy}{other}.")
     if not {"chance", *EXPLORATION} <= roles.keys():
         roles = {role: header for role, header in roles.items() if role not in EXPLORATION}
     return Layout(roles, notes=tuple(notes))

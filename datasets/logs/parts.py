@@ -283,7 +283,9 @@ def _narrowed(reader: Reader, span: _Span) -> Reader:
         return side and replace(side, rows=side.rows[span.holds(pa.array(side.rows.index))])
 
     prices = reader.prices and replace(reader.prices, by_scenario=within(reader.prices.by_scenario))
-    return replace(reader, prices=prices, context=within(reader.context))
+    steps = reader.step_prices
+    steps = steps and replace(steps, by_scenario=within(steps.by_scenario))
+    return replace(reader, prices=prices, context=within(reader.context), step_prices=steps)
 
 
 def _check(part: _Part) -> tuple[Tally, frozenset[str]]:

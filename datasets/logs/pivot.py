@@ -17,10 +17,11 @@ from ..cells.roles import BY_CELL
 from ..cells.spellings import SPELT
 from ..cells.times import read_times
 from ..formats.limits import check_boxes, check_grid
-from ..formats.parquet import SPELLING_PREFIX
+from ..formats.parquet import PRESOLVED_PREFIX, SPELLING_PREFIX
 from ..formats.sheet import Sheet, mask, shown
 from ..options import ReadOptions
 from ..side_tables.context import features_of
+from .context_prices import read_prices
 from .layout import LONG_ADVICE, Layout
 from .repeats import settle
 from .scenarios import NO_TIME
@@ -31,7 +32,8 @@ class Grid:
     """A sheet in rows and columns. Its values are the role ``holds``; ``points`` is as for Values.
 
     Attributes:
-        cells: A matrix for each role of ``BY_CELL`` that the log has, with NaN for a blank.
+        cells: A matrix for each role of ``BY_CELL`` that the log has, and for its answers and
+            signals, with NaN for a blank.
         traits: One value a scenario, for weight, time, group and explored.
         counts: How often each assumption was made, by name.
     """
@@ -66,6 +68,7 @@ class Grid:
             rates = self._trait("explored") * self._trait("explore_rate")
             self.traits["explored"] = np.nan_to_num(rates)
         self.context, doubts = self._context()
+        self.context_prices, self.presolved = self._steps()
         self.notes = (*doubts, *self.values.notes)
 
     def places(self) -> Ints:
@@ -84,7 +87,7 @@ class Grid:
         column_of = {box: column for column, box in enumerate(boxes)}
         cells = self.scenarios.codes * np.int32(len(boxes))  # The limit on cells fits 32 bits.
         cells += np.array([column_of[box] for box in labels], np.int32)[names.codes]
-        values = {"cost": self.values.long_costs()} if holds == "cost" else {}
+        values = self.values.long_outcomes() if holds == "cost" else {}
         values |= {role: self.values.of(role) for role in BY_CELL[1:] if role in self.roles}
         if holds == "cost" and self.layout.timed:
             values |= self.values.raced([self.roles["cost"]], values["cost"])
@@ -142,13 +145,15 @@ class Grid:
         rows: Ints,
         values: dict[str, Floats],
     ) -> None:
+        rules = "first or last" if self.layout.hidden else "mean, min, first or last"
+
         def conflict(first: int, second: int) -> InputError:
             scenario, box = divmod(int(cells[first]), len(boxes))
             name = shown(self.scenarios.labels[scenario].as_py())
             return InputError(
                 f"{self.sheet.line(int(rows[second]))} disagrees with "
                 f"{self.sheet.line(int(rows[first]))} on scenario {name} and box "
-                f"{shown(boxes[box])}. Remove one, or give --repeats mean, min, first or last."
+                f"{shown(boxes[box])}. Remove one, or give --repeats {rules}."
                 + (f" {LONG_ADVICE}" if self.layout.is_wide else self._apart(rows[[first, second]]))
             )
 
@@ -217,6 +222,22 @@ class Grid:
         ]
         return groups
 
+    def _steps(self) -> tuple[Floats | None, Bools | None]:
+        """Return the prices of the context that the log itself has, and where a step presolved."""
+        prices, solved = [], []
+        for step, header in self.layout.steps.items():
+            values = read_prices(self.sheet, [header], self.options)[:, 0]
+            rows = self._sources(header, values, ~np.isnan(values))
+            fault = "{} leaves the scenario's context without a price. Fill it in."
+            self.sheet.refuse(np.isnan(values[rows])[self.scenarios.codes], header, fault)
+            prices.append(values[rows])
+            if self.sheet.facts.stored and PRESOLVED_PREFIX + step.name in self.sheet.headers:
+                solved.append(mask(self.sheet.column(PRESOLVED_PREFIX + step.name))[rows])
+        return (
+            np.column_stack(prices) if prices else None,
+            np.column_stack(solved) if solved else None,
+        )
+
     def _context(self) -> tuple[pd.DataFrame | None, tuple[str, ...]]:
         columns, notes = {}, list[str]()
         for name, header in self.layout.context.items():
@@ -227,12 +248,13 @@ class Grid:
                 codes = read_names(self.sheet, header, required=False).codes
                 sources = self._sources(header, codes, codes >= 0)
             some = self.sheet.only(header).take(sources)
-            frame, doubts = features_of(some, [header], self.options)
+            texts = [header] if name in self.layout.texts else []
+            frame, doubts = features_of(some, [header], self.options, texts)
             columns[name] = frame[header]
             if SPELT + header in frame:
                 columns[SPELT + name] = frame[SPELT + header]
             if self.sheet.facts.stored and (stored := SPELLING_PREFIX + name) in self.sheet.headers:
-                texts = read_names(self.sheet.only(stored).take(sources), stored, required=False)
-                columns[SPELT + name] = pd.Series(texts.by_row(), dtype="str")
+                spelt = read_names(self.sheet.only(stored).take(sources), stored, required=False)
+                columns[SPELT + name] = pd.Series(spelt.by_row(), dtype="str")
             notes += doubts
         return pd.DataFrame(columns) if columns else None, tuple(notes)

@@ -21,6 +21,7 @@ from ..progress import Mapper
 from ..side_tables.context import read_context
 from ..tools.registry import recognise
 from .assembly import Reader, Reading
+from .context_prices import given_step_prices
 from .file_chunks import pieces_of
 from .given_prices import given_prices
 from .joining import read_shapes, shapes_of
@@ -72,7 +73,7 @@ def examine_log(
 def _examine(
     data: Data | Sheet, options: ReadOptions, labels: Sequence[str] | None, placed: bool
 ) -> Reading:
-    features, name, origins = None, None, dict[str, str]()
+    features, steps, name, origins = None, None, None, dict[str, str]()
     if isinstance(data, Sheet):
         sheet = data
     elif known := recognise(data):
@@ -88,6 +89,8 @@ def _examine(
         output = known.read(options)
         named = {role: f"{column!r}, as asked" for role, column in options.named_columns().items()}
         name, origins = known.tool.NAME, {**output.origins, **named}
+        if options.context_cost_is_logged and (steps := output.step_prices()):
+            options = replace(options, context_cost=None)
         options = output.completed(options)
         sheet = with_derived(output.sheet, wanted_by(options))
         if options.context is None and not options.no_context:
@@ -97,7 +100,7 @@ def _examine(
         sheet = load(data, wanted_by(options), options)
     layout = find_layout(sheet, options)
     reader = _reader(sheet.label, sheet.facts, layout, options, features)
-    reader = replace(reader, points=labels, placed=placed)
+    reader = replace(reader, points=labels, placed=placed, step_prices=steps or reader.step_prices)
     draft = reader.draft(sheet, whole=layout)
     del sheet
     pa.default_memory_pool().release_unused()  # The cells as read are as large as the table.
@@ -161,4 +164,5 @@ def _reader(
         prices=given_prices(beside),
         context=None if context is None else read_context(context, beside),
         notes=layout.notes,
+        step_prices=given_step_prices(beside),
     )

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..arrays import Bools, Floats, Ints, take_rows
-from ..declared import ContextStep, Hidden
+from ..declared import ContextStep, Declared, Hidden
 
 __all__ = [
     "NO_TIME", "Bools", "ContextStep", "Floats", "Hidden", "Ints", "ScenarioTable", "take_rows",
@@ -81,6 +81,11 @@ class ScenarioTable:
 
     def __len__(self) -> int:
         return len(self.costs)
+
+    @property
+    def declared(self) -> Declared:
+        """What a file must keep beside the cells."""
+        return Declared(self.hidden, self.text_columns, self.context_steps)
 
     def take(self, rows: Ints) -> Self:
         """Return the scenarios at the given positions."""

@@ -18,10 +18,14 @@ from ...policies.common.urls import unstaged
 from ...policies.search.recording import CONTEXT_PREFIX
 from ..arrays import constant_rows, row_blocks
 from ..formats.parquet import (
+    ANSWER_CODE,
     FORMAT,
     FORMAT_VERSION,
     METADATA_KEY,
+    PRESOLVED_PREFIX,
+    SIGNAL_PREFIX,
     SPELLING_PREFIX,
+    STEP_PRICE_PREFIX,
     Stored,
 )
 from .file_chunks import PIECE_ROWS
@@ -29,7 +33,7 @@ from .scenarios import ScenarioTable
 
 _DIGESTED = (
     "scenarios", "costs", "prices", "weights", "times", "groups", "latencies", "chances",
-    "explored", "cut_at",
+    "explored", "cut_at", "answers", "signals", "context_prices", "presolved",
 )  # fmt: skip
 
 
@@ -48,7 +52,7 @@ def write_log(
     with replacing(path) as scratch, ExitStack() as stack:
         writer = None
         for table in log:
-            maximize = table.maximize
+            maximize, declared = table.maximize, table.declared.to_data()
             warnings |= dict.fromkeys(map(unstaged, table.warnings))
             for rows in _row_groups(table, weighted is not False):
                 writer = writer or stack.enter_context(_writer(scratch, rows.schema))
@@ -59,12 +63,12 @@ def write_log(
             raise ValueError("A log needs at least one scenario.")
         about = Stored(
             format=FORMAT,
-            format_version=FORMAT_VERSION,
+            format_version=FORMAT_VERSION if declared else 1,
             maximize=maximize,
             unobserved=unobserved,
             warnings=list(warnings),
         )
-        writer.add_key_value_metadata({METADATA_KEY: json.dumps(about)})
+        writer.add_key_value_metadata({METADATA_KEY: json.dumps({**about, **declared})})
 
 
 def _writer(path: PathLike, schema: pa.Schema) -> pq.ParquetWriter:
@@ -97,7 +101,12 @@ def _row_groups(table: ScenarioTable, weighted: bool) -> Iterator[pa.Table]:
             "chance": part.chances,
             "cut_at": part.cut_at,
         }
+        if part.hidden and part.signals is not None:
+            names = (SIGNAL_PREFIX + name for name in part.hidden.signal_columns)
+            cells.update(zip(names, np.moveaxis(part.signals, 2, 0), strict=True))
         columns |= {name: _floats(v.ravel()) for name, v in cells.items() if v is not None}
+        if part.answers is not None:
+            columns[ANSWER_CODE] = pa.array(part.answers.ravel(), mask=part.answers.ravel() < 0)
         columns |= {name: values.take(codes) for name, values in _traits(part, weighted).items()}
         if part.context is not None:  # Once for each scenario, on its first row.
             firsts = pa.array(np.asarray(codes), mask=np.asarray(box_codes[: len(codes)]) > 0)
@@ -123,6 +132,13 @@ def _traits(part: ScenarioTable, weighted: bool) -> dict[str, pa.Array]:
         traits["group"] = _texts(part.groups)
     if part.explored is not None:
         traits |= {"explored": pa.array(part.explored > 0), "explore_rate": pa.array(part.explored)}
+    for prefix, values in (
+        (STEP_PRICE_PREFIX, part.context_prices),
+        (PRESOLVED_PREFIX, part.presolved),
+    ):
+        if values is not None:
+            for step, column in zip(part.context_steps, values.T, strict=True):
+                traits[prefix + step.name] = pa.array(np.ascontiguousarray(column))
     return traits
 
 
@@ -138,7 +154,13 @@ def _texts(values: Any) -> pa.Array:
 def digest(table: ScenarioTable) -> str:
     """Return the SHA-256 of the content, whatever file, format and order it was read from."""
     state = hashlib.sha256(json.dumps([table.boxes, len(table), table.maximize]).encode())
+    if declared := table.declared.to_data():
+        if hidden := table.hidden:  # What the other columns were called is no part of the content.
+            declared["hidden"] = hidden.error_cost, hidden.graded, hidden.signal_columns
+        state.update(json.dumps(declared).encode())
     fields = {name: getattr(table, name) for name in _DIGESTED}
+    if table.presolved is not None and not table.presolved.any():
+        del fields["presolved"]
     if table.cut_at is not None and np.isnan(table.cut_at).all():
         del fields["cut_at"]
     if table.context is not None:

@@ -7,11 +7,15 @@ from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from ...policies.common.words import counted
 from ..arrays import Floats
 from ..cells.names import alike_warning
 from .doubts import look_like_durations
+from .gaps import blanks
+from .hiding import ungraded
+from .scenarios import ScenarioTable
 
 NO_TIME_WARNING = (
     "There is no time for {}. They count as the oldest, and leave a --window with the oldest "
@@ -108,9 +112,9 @@ class Tally:
 
     @property
     def blanks(self) -> int:
-        """The number of blank costs and absent rows, apart from probes that were cut off."""
+        """The number of blank costs and absent rows, but for probes cut off or not yet graded."""
         cells = self.counts["scenarios"] * len(self.boxes)
-        return cells - self.counts["costs"] - self.counts["unfinished"]
+        return cells - self.counts["costs"] - self.counts["unfinished"] - self.counts["ungraded"]
 
     def stand_ins(self, role: str, boxes: Sequence[str]) -> Floats:
         """Return each box's mean price or latency, and NaN where there is none."""
@@ -148,6 +152,11 @@ class Tally:
             "blank prices": ("probe", f"The price {filled}"),
             "blank latencies": ("probe", f"The latency {filled}"),
             "unfinished": ("probe", "The cost is unobserved for {}, cut off at cut_at."),
+            "ungraded": ("answer", "There is no verdict on {}, whose cost is then unobserved."),
+            "blank context prices": (
+                "scenario",
+                "The price of the context is blank or absent for {}, and the mean stands in.",
+            ),
             "no time": ("scenario", NO_TIME_WARNING),
             "zero weights": ("scenario", "Left out {} with a weight of 0."),
             "blank groups": ("scenario", "The group is blank for {}; each is a group of its own."),
@@ -174,7 +183,13 @@ class Tally:
             )
         if self.verdicts and self.counts["conflicts"] and repeats == "mean":
             yield "Under --repeats mean, a probe has failed if any of its repeats did."
-        if self.verdicts:
+        if answers := self.counts["answers"]:
+            right, failed = self.counts["successes"], self.counts["costs"] - answers
+            yield (
+                f"Read as a cascade: {right:,} of {counted(answers, 'answer')} are right"
+                + (f", and {counted(failed, 'more probe')} gave none." if failed else ".")
+            )
+        elif self.verdicts:
             successes, probes = self.counts["successes"], self.counts["costs"]
             yield (
                 f"Read as a pass-or-fail log: {successes:,} of {counted(probes, 'probe')} gave the "
@@ -182,3 +197,51 @@ class Tally:
             )
         if alike := alike_warning("boxes", self.boxes):
             yield alike
+
+
+def count(table: ScenarioTable, tally: Tally, alone: bool, priced: bool) -> None:
+    """Add the figures of a draft. It may be the log ``alone``, and ``priced`` by one number."""
+    counts = tally.counts
+    counts.update(
+        scenarios=len(table), costs=table.costs.size, weighted=int((table.weights != 1).sum())
+    )
+    tally.complete[len(table.boxes)] = len(table)
+    if table.cut_at is not None:
+        unfinished = np.where(np.isnan(table.costs), table.cut_at, np.nan)
+        counts["cuts"] = int(np.isfinite(table.cut_at).sum())
+        counts["unfinished"] = int(np.isfinite(unfinished).sum())
+        counts["costs"] -= counts["unfinished"]
+        if counts["unfinished"]:
+            tally.means["cut_at"] = box_means(table.boxes, unfinished, table.weights)
+    for _, blank in blanks(table):
+        if blank.any():
+            counts["costs"] -= int(np.count_nonzero(blank))
+            tally.complete[len(table.boxes)] -= int(np.count_nonzero(blank.any(axis=1)))
+    _count_verdicts(table, tally)
+    for role, name, values in (
+        ("probe_cost", "blank prices", table.prices),
+        ("latency", "blank latencies", table.latencies),
+    ):
+        if values is None or not values.size:
+            counts[name] = counts["costs"]  # Other parts of the log may have the column.
+            continue
+        if priced and role == "probe_cost":  # One price holds for all, so no mean is needed.
+            continue
+        has_blanks = np.isnan((values[:1] if values.strides[0] == 0 else values).min())
+        if has_blanks:
+            counts[name] = int((np.isnan(values) & ~np.isnan(table.costs)).sum())
+        # With nothing to fill in, any row shows as well which boxes have values.
+        rows = slice(None if has_blanks or not alone or role == "latency" else 1)
+        tally.means[role] = box_means(table.boxes, values[rows], table.weights[rows])
+    if table.groups is not None and (alike := alike_warning("groups", pd.unique(table.groups))):
+        tally.notes[alike] = None
+
+
+def _count_verdicts(table: ScenarioTable, tally: Tally) -> None:
+    counts = tally.counts
+    if tally.verdicts:
+        counts["successes"] = int(np.isfinite(table.costs).sum())
+    if tally.verdicts and table.hidden and not table.hidden.graded:
+        counts["answers"], counts["successes"] = counts["successes"], int((table.costs == 0).sum())
+    if (waiting := ungraded(table)) is not None:
+        counts["ungraded"] = int(waiting.sum())

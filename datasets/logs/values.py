@@ -2,19 +2,23 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from ...policies.common.errors import InputError
-from ..arrays import Floats
-from ..cells.names import read_names
+from ..arrays import Bools, Floats
+from ..cells.names import Names, read_names
 from ..cells.numbers import NumberReader, blank_words
 from ..cells.roles import BY_CELL, check_range, check_size
-from ..cells.verdicts import outcomes
+from ..cells.verdicts import are_plain, grades, outcomes
+from ..declared import Hidden
 from ..formats.numerals import FAILURE_WORDS
+from ..formats.parquet import SIGNAL_PREFIX
 from ..formats.sheet import Sheet, listed, shown
 from ..options import ReadOptions
 from .doubts import unused_verdicts
+from .hiding import read_answers
 from .layout import LONG_ADVICE, Layout
 
 _COST_ADVICE = "Correct it, or name it with --failure-value or --blank-value."
@@ -32,6 +36,8 @@ class Values:
     ) -> None:
         self._sheet, self._layout, self._options, self._points = sheet, layout, options, points
         numeric = [layout.roles[role] for role in (*BY_CELL, "weight") if role in layout.roles]
+        self._signals = {r: h for r, h in layout.roles.items() if r.startswith(SIGNAL_PREFIX)}
+        numeric += self._signals.values()
         self._numbers = NumberReader(sheet, [*numeric, *layout.boxes], options)
         self._failures = FAILURE_WORDS | set(options.failure_values)
         self.verdicts: set[str] = set()
@@ -48,19 +54,55 @@ class Values:
         self.notes += check_size(self._sheet, [header], values, role)
         return values
 
-    def long_costs(self) -> Floats:
-        """Return the costs of a long log."""
+    def long_outcomes(self) -> dict[str, Floats]:
+        """Return the costs of a long log and, if those are hidden, its answers and signals."""
+        sheet, roles, hidden = self._sheet, self._layout.roles, self._layout.hidden
+        if hidden is None:
+            verdicts = self._outcomes(roles["success"]) if "success" in roles else None
+            return {"cost": self._costs(verdicts) if "cost" in roles else np.asarray(verdicts)}
+        advice = "A signal is a number: correct it, or name it with --blank-value."
+        read = partial(self._numbers.read, truths=True, advice=advice)
+        seen = {role: read(header) for role, header in self._signals.items()}
+        answered = np.zeros(len(sheet), np.bool_)
+        if "answer" in roles:
+            seen["answer"], doubts = read_answers(sheet, roles["answer"], self._options)
+            answered = ~np.isnan(seen["answer"])
+            self.notes += doubts
+        costs = self._hidden_costs(hidden, answered)
+        failed = np.isinf(costs)
+        return {"cost": costs} | {role: np.where(failed, np.nan, v) for role, v in seen.items()}
+
+    def _hidden_costs(self, hidden: Hidden, answered: Bools) -> Floats:
         roles = self._layout.roles
-        if "cost" not in roles:
-            return self._outcomes(roles["success"])
+        marks = self._grades(roles["success"], answered) if "success" in roles else None
+        if not hidden.graded:  # A stored log has costs, perhaps for another error cost.
+            marks = self._costs(None) if marks is None else marks
+            return np.where((marks > 0) & (marks < np.inf), hidden.wrong, marks)
+        costs = self._costs(None if marks is None else np.where(marks == 1, np.inf, marks))
+        wrong = np.isinf(costs) & answered if marks is None else marks == 1
+        if hidden.error_cost is not None:
+            return np.where(wrong, hidden.error_cost, costs)
+        if wrong.any():
+            self._sheet.refuse(
+                wrong,
+                roles.get("success", roles["cost"]),
+                "{} makes this answer a failed probe, which a search would see. If it is a wrong "
+                "answer, give --error-cost; if there was none, leave the answer blank.",
+            )
+        return costs
+
+    def _grades(self, header: str, answered: Bools) -> Floats:
+        return grades(self._verdicts(header), answered, self._options)
+
+    def _costs(self, verdicts: Floats | None) -> Floats:
+        roles = self._layout.roles
         if self._points is not None:
             return self._positions(roles["cost"])
         advice = f"{_COST_ADVICE} For a pass-or-fail log, give --success-column."
         costs = self._numbers.read(roles["cost"], self._failures, advice=advice)
         if not self._options.maximize:
             check_range(self._sheet, [roles["cost"]], costs, "cost")
-        if "success" in roles:
-            verdicts = self._outcomes(roles["success"])
+        if verdicts is not None:
             costs = np.where(verdicts == 0, costs, verdicts)
         else:
             self.notes += unused_verdicts(self._sheet, self._layout.doubtful, costs)
@@ -72,6 +114,9 @@ class Values:
         boxes = self._layout.boxes
         if self._points is not None:
             return np.column_stack([self._positions(header) for header in boxes])
+        if role == "cost" and (hidden := self._layout.hidden) and not hidden.graded:
+            unanswered = np.zeros(len(self._sheet), np.bool_)
+            return np.column_stack([self._grades(h, unanswered) for h in boxes]) * hidden.wrong
         if role == "cost" and self._options.successes:
             return np.column_stack([self._outcomes(header) for header in boxes])
         numbers = NumberReader(self._sheet, boxes, self._options)
@@ -109,14 +154,18 @@ class Values:
         return {"cost": ends, "probe_cost": prices}
 
     def _outcomes(self, header: str) -> Floats:
+        return outcomes(self._verdicts(header), self._options)
+
+    def _verdicts(self, header: str) -> Names:
         names = read_names(self._sheet, header, required=False)
         self.verdicts.update(words := names.labels.to_pylist())
-        if not self._options.successes:
+        is_plain = self._layout.hidden and are_plain(header, words, self._options)
+        if not (self._options.successes or is_plain):
             raise InputError(
                 f"{self._sheet.label}, column {shown(header)} holds {listed(words)}. Say with "
                 "--success-value which of them the search is looking for."
             )
-        return outcomes(names, self._options)
+        return names
 
     def _positions(self, header: str) -> Floats:
         names = read_names(self._sheet, header, required=False)

@@ -1,7 +1,7 @@
 """What is known about a scenario before the first probe."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -53,7 +53,8 @@ def read_context(sheet: Sheet, options: ReadOptions) -> Keyed:
     headers = sorted(h for h in sheet.headers if h not in ignored and not h.startswith(UNNAMED))
     if not headers:
         raise InputError(f"{sheet.label} has no column but the scenario. Add what is known of it.")
-    rows, notes = features_of(sheet, headers, options)
+    texts = [header for header in map(sheet.find, options.text_columns) if header in headers]
+    rows, notes = features_of(sheet, headers, options, texts)
     if key is None:
         rows.index = rows.index.astype(str)
     else:
@@ -74,18 +75,23 @@ def read_context(sheet: Sheet, options: ReadOptions) -> Keyed:
 
 
 def features_of(
-    sheet: Sheet, headers: Sequence[str], options: ReadOptions
+    sheet: Sheet, headers: Sequence[str], options: ReadOptions, texts: Collection[str | None] = ()
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """Read columns as numbers where they are, and otherwise as categories; with any doubts.
 
-    Numbers that serve as labels come with a second column, of their text.
+    Numbers that serve as labels come with a second column, of their text. The columns ``texts``
+    are free text, which stays just as it is.
     """
-    strays = {header: _strays(sheet, header, options) for header in headers}
+    strays = {h: None if h in texts else _strays(sheet, h, options) for h in headers}
     numbers = NumberReader(sheet, [header for header in headers if strays[header] == []], options)
     columns: dict[str, Floats | ExtensionArray] = {}
     notes = []
     for header in headers:
         kind = sheet.column(header).type
+        if header in texts:
+            whole = read_names(replace(sheet.only(header), exact=True), header, required=False)
+            columns[header] = pd.array(whole.by_row(), dtype="str")
+            continue
         if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
             values = read_times(sheet, header, options)[0]
         elif strays[header] == []:

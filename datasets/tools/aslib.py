@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,11 +20,12 @@ from ..formats.decoding import as_utf8
 from ..formats.limits import check_cells
 from ..formats.sheet import Sheet, listed
 from ..options import ReadOptions
+from .aslib_steps import REMEDY, as_list, step_prices
 from .protocol import ToolLog
 
 NAME = "ASlib"
 _RUNS, _FEATURES, _DESCRIPTION = "algorithm_runs.arff", "feature_values.arff", "description.txt"
-_REMEDY = "Check the folder against the ASlib format."
+_COSTS, _STATUSES = "feature_costs.arff", "feature_runstatus.arff"
 
 
 def files(path: Path) -> list[Path]:
@@ -40,10 +42,10 @@ def read(files: Sequence[Path], options: ReadOptions) -> ToolLog:
     folder, *others = dict.fromkeys(file.parent for file in files)
     if others:
         raise InputError(f"{folder} and {others[0]} are two ASlib scenarios. Give one at a time.")
-    kinds, directions, cutoff = _description(folder / _DESCRIPTION, options)
+    about, kinds, directions, cutoff = _description(folder / _DESCRIPTION, options)
     runs = _read_file(folder / _RUNS, options)
-    status = read_names(runs, runs.require("runstatus", _REMEDY)).by_row()
-    measure = runs.require(options.cost_column or next(iter(kinds)), _REMEDY)
+    status = read_names(runs, runs.require("runstatus", REMEDY)).by_row()
+    measure = runs.require(options.cost_column or next(iter(kinds)), REMEDY)
     clock = options.probe_cost_column or next((m for m in kinds if kinds[m] == "runtime"), None)
     numbers = NumberReader(runs, [measure], replace(options, decimal="."))
     is_race = options.cost_column is None and kinds.get(measure) == "runtime"
@@ -52,13 +54,13 @@ def read(files: Sequence[Path], options: ReadOptions) -> ToolLog:
         cutoff = options.cutoff
         status = np.where(numbers.read(measure) >= cutoff, "timeout", status)
     columns = {
-        "scenario": runs.column(runs.require("instance_id", _REMEDY)),
-        "box": runs.column(runs.require("algorithm", _REMEDY)),
+        "scenario": runs.column(runs.require("instance_id", REMEDY)),
+        "box": runs.column(runs.require("algorithm", REMEDY)),
         "cost": np.where(status == "ok", costs, np.inf),
         "repetition": runs.column(runs.find("repetition") or "runstatus"),
     }
     if clock is not None:
-        seconds = np.minimum(numbers.read(runs.require(clock, _REMEDY)), cutoff)
+        seconds = np.minimum(numbers.read(runs.require(clock, REMEDY)), cutoff)
         columns["probe_cost"] = np.where((status == "timeout") & (cutoff < np.inf), cutoff, seconds)
     maximize = directions.get(measure, False) and not is_race
     meaning = (
@@ -79,12 +81,19 @@ def read(files: Sequence[Path], options: ReadOptions) -> ToolLog:
     if runs.find("repetition") and not options.repeats and _is_repeated(sheet):
         sheet, instances = _by_repetition(sheet)
         origins |= {"scenario": "instance_id/repetition", "group": "instance_id"}
+
+    def table(name: str) -> Sheet | None:
+        return _by_instance(folder / name, options, instances)
+
     return ToolLog(
         sheet,
         origins if clock is None else origins | {"probe_cost": clock},
         defaults=ReadOptions(maximize=maximize),
         applied=("cost_column", "probe_cost_column", *(("cells", "cutoff") if is_race else ())),
-        context=lambda: _features(folder, options, instances),
+        context=lambda: table(_FEATURES),
+        step_prices=lambda: step_prices(
+            folder / _DESCRIPTION, about, table(_COSTS), table(_STATUSES)
+        ),
     )
 
 
@@ -116,15 +125,17 @@ def _by_repetition(sheet: Sheet) -> tuple[Sheet, dict[str, str]]:
     return replace(sheet, cells=cells, notes=notes), dict(zip(names, runs["group"], strict=True))
 
 
-def _features(folder: Path, options: ReadOptions, instances: dict[str, str] | None) -> Sheet | None:
-    """Read the instances' features, if there are any, from the first repetition of each.
+def _by_instance(
+    path: Path, options: ReadOptions, instances: dict[str, str] | None
+) -> Sheet | None:
+    """Read a file about the features, if it is there, from each instance's first repetition.
 
     ``instances`` has the instance of each scenario, unless they are named alike.
     """
-    if not (folder / _FEATURES).is_file():
+    if not path.is_file():
         return None
-    sheet = _read_file(folder / _FEATURES, options)
-    key = sheet.require("instance_id", _REMEDY)
+    sheet = _read_file(path, options)
+    key = sheet.require("instance_id", REMEDY)
     sheet = sheet.take(np.unique(read_names(sheet, key).codes, return_index=True)[1])
     if instances is not None:
         rows = {name: row for row, name in enumerate(read_names(sheet, key).by_row())}
@@ -140,12 +151,10 @@ def _read_file(path: Path, options: ReadOptions) -> Sheet:
     return read_arff(str(path), as_utf8(str(path), path.read_bytes(), options.encoding)[0])
 
 
-def _description(path: Path, options: ReadOptions) -> tuple[dict[str, str], dict[str, bool], float]:
-    """Return each measure's type, whether it is maximised, and the cutoff (inf if none)."""
-
-    def as_list(value: object) -> list[str]:
-        return [str(item).strip() for item in (value if isinstance(value, list) else [value])]
-
+def _description(
+    path: Path, options: ReadOptions
+) -> tuple[dict[str, Any], dict[str, str], dict[str, bool], float]:
+    """Return it all, each measure's type, whether that is maximised, and the cutoff or inf."""
     try:
         about = yaml.safe_load(as_utf8(str(path), path.read_bytes(), options.encoding)[0])
         measures = as_list(about["performance_measures"])
@@ -155,7 +164,7 @@ def _description(path: Path, options: ReadOptions) -> tuple[dict[str, str], dict
         limit = np.inf if cutoff in (None, "?", 0) else float(cutoff)
         if not kinds:
             raise KeyError("performance_measures")
-        return kinds, dict(zip(measures, directions, strict=True)), limit
+        return about, kinds, dict(zip(measures, directions, strict=True)), limit
     except (OSError, yaml.YAMLError, KeyError, TypeError, ValueError) as error:
         raise InputError(
             f"{path} is missing or damaged ({' '.join(str(error).split())}). An ASlib scenario "

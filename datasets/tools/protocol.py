@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Protocol
 
 from ..formats.sheet import Sheet
+from ..logs.context_prices import StepPrices
 from ..options import DEFAULTS, ReadOptions
 
 
@@ -20,6 +21,7 @@ class ToolLog:
         defaults: What a user would otherwise have to say: ``box_column``, ``repeats`` and so on.
         applied: The options that the tool has carried out itself.
         context: Reads a table by scenario. It is called only if that is wanted.
+        step_prices: Reads the prices of that context, for ``--context-cost logged``.
     """
 
     sheet: Sheet
@@ -27,6 +29,7 @@ class ToolLog:
     defaults: ReadOptions = DEFAULTS
     applied: Collection[str] = ()
     context: Callable[[], Sheet | None] = lambda: None
+    step_prices: Callable[[], StepPrices | None] = lambda: None
 
     def completed(self, options: ReadOptions) -> ReadOptions:
         """Return the options for the sheet. The user's beat the defaults, and lists add up."""

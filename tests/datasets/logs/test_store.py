@@ -65,7 +65,7 @@ def test_the_sample_of_version_1_still_opens():
 
 
 def test_a_newer_version_is_refused(tmp_path):
-    about = json.dumps({"format": "probewise-log", "format_version": 2})
+    about = json.dumps({"format": "probewise-log", "format_version": 3})
     write_log(full_table(), path := tmp_path / "log.parquet")
     pq.write_table(pq.read_table(path).replace_schema_metadata({"probewise": about}), path)
     with pytest.raises(InputError, match="Upgrade probewise"):

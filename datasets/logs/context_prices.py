@@ -1,0 +1,169 @@
+"""The price of the context, and the steps in which its columns are bought."""
+
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ...policies.common.errors import InputError
+from ..arrays import Floats
+from ..cells.names import read_names
+from ..cells.numbers import NumberReader
+from ..cells.roles import check_range, check_size
+from ..cells.spellings import SPELT
+from ..declared import WHOLE, ContextStep
+from ..formats.limits import checked_price
+from ..formats.sheet import UNNAMED, Sheet, header_key, listed, shown
+from ..formats.sources import keys_of
+from ..loading import load
+from ..options import ReadOptions
+from ..side_tables.context import Keyed, as_index
+from .gaps import compact
+from .scenarios import ScenarioTable
+
+_NAMED = ("\0",)  # No user's header is this.
+_FREE = "free"
+
+
+@dataclass(frozen=True, eq=False)
+class StepPrices:
+    """Prices that are given beside a log.
+
+    Attributes:
+        steps: One with the columns ``_NAMED`` has those that its name stands for.
+        means: Each step's price wherever ``by_scenario`` has none.
+        by_scenario: A column for each step.
+        presolved: Like the rows of ``by_scenario``: whether the step did the job itself.
+    """
+
+    label: str
+    steps: tuple[ContextStep, ...]
+    means: Floats
+    by_scenario: Keyed | None = None
+    presolved: pd.DataFrame | None = None
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, steps: Sequence[ContextStep], side: Keyed) -> Self:
+        """Take the prices from a table that has a column for each step."""
+        prices = side.rows.to_numpy(np.float64)
+        known = (~np.isnan(prices)).sum(axis=0)
+        if not known.all():
+            raise InputError(
+                f"{side.label} has no price for {shown(steps[int(known.argmin())].name)}. A blank "
+                "is not free: enter a price, or 0."
+            )
+        means = np.nansum(np.sort(prices, axis=0), axis=0) / known  # In an order of their own.
+        return cls(side.label, tuple(steps), means, side, notes=side.notes)
+
+    def given_to(self, table: ScenarioTable) -> tuple[ScenarioTable, int, int]:
+        """Return the table with these prices, the scenarios found here, and those with a blank."""
+        prices = np.broadcast_to(self.means, (len(table), len(self.steps)))
+        table = replace(table, context_steps=self.steps, context_prices=prices, presolved=None)
+        if self.by_scenario is None:
+            return table, len(table), 0
+        rows = self.by_scenario.rows
+        own = rows.reindex(table.scenarios).to_numpy(np.float64)
+        table = replace(table, context_prices=np.where(np.isnan(own), prices, own))
+        if self.presolved is not None:
+            solved = self.presolved.reindex(table.scenarios, fill_value=False)
+            table = replace(table, presolved=solved.to_numpy(np.bool_))
+        return table, int(table.scenarios.isin(rows.index).sum()), int(np.isnan(own).any(1).sum())
+
+
+def given_step_prices(options: ReadOptions) -> StepPrices | None:
+    """Read ``context_cost``, unless the log itself is to have it."""
+    given = options.context_cost
+    if given is None or options.context_cost_is_logged:
+        return None
+    if isinstance(given, numbers.Number):
+        price = checked_price(given, "--context-cost")
+        return StepPrices("--context-cost", (WHOLE,), np.array([price]))
+    if isinstance(given, Mapping) and not any(map(np.ndim, given.values())):
+        given = pd.Series(given)
+    if isinstance(given, pd.Series):
+        given = given.rename_axis("scenario").to_frame("price")
+    sheet = load(given, keys_of(["scenario", options.scenario_column]), options.for_side_table())
+    key = sheet.find(options.scenario_column, "scenario", sheet.index, f"{UNNAMED}0")
+    headers = sorted(set(sheet.headers) - {key, sheet.index, *sheet.sources})
+    if not headers:
+        raise InputError(f"{sheet.label} has no column but the scenario. Add one of prices.")
+    steps = [ContextStep(header, _NAMED) for header in headers] if headers[1:] else [WHOLE]
+    rows = pd.DataFrame(read_prices(sheet, headers, options))
+    rows.index = rows.index.astype(str)
+    if key is not None:
+        names = read_names(sheet, key)
+        rows.index = as_index(names.labels.take(names.codes))
+        copies = rows.assign(name=names.codes).duplicated().to_numpy()
+        fault = "the scenario {} has an earlier row with another price. Keep one row for it."
+        sheet.refuse(rows.index.duplicated() & ~copies, key, fault)
+        rows = rows[~copies]
+    named = key is not None and not (sheet.numbered and key == sheet.index)
+    prices = StepPrices.of(steps, Keyed(sheet.label, rows, named, sheet.numbered, sheet.notes))
+    return prices if named or len(rows) > 1 else replace(prices, by_scenario=None)
+
+
+def read_prices(sheet: Sheet, headers: Sequence[str], options: ReadOptions) -> Floats:
+    """Return columns of prices side by side, with NaN for a blank."""
+    prices = NumberReader(sheet, headers, options).read_grid()
+    check_range(sheet, headers, prices, "probe_cost")
+    check_size(sheet, headers, prices, "probe_cost")
+    return prices
+
+
+def with_steps(table: ScenarioTable, label: str) -> tuple[ScenarioTable, list[str]]:
+    """Put each column of the context in one step, and note those that no price covers."""
+    if table.context_prices is None:
+        return table, []
+    if table.context is None:
+        raise InputError(
+            "--context-cost is the price of a context, and there is none. Give --context or "
+            "--context-column, or leave out --context-cost."
+        )
+    columns = [str(name) for name in table.context if not str(name).startswith(SPELT)]
+    steps, owners = list[ContextStep](), dict[str, str]()
+    for step in table.context_steps:
+        steps.append(replace(step, columns=_columns_of(label, step, columns)))
+        for column in steps[-1].columns:
+            if owners.setdefault(column, step.name) != step.name:
+                raise InputError(
+                    f"{label}: both {shown(owners[column])} and {shown(step.name)} give a price "
+                    f"for the context's {shown(column)}. Keep it in one of them."
+                )
+    if not owners:
+        raise InputError(
+            f"{label} prices none of the context's columns, {listed(columns)}. Give --context-cost "
+            "a number or a table of your own."
+        )
+    prices, presolved, notes = table.context_prices, table.presolved, []
+    if free := tuple(column for column in columns if column not in owners):
+        name = _FREE
+        while any(step.name == name for step in steps):
+            name += "_"
+        steps.append(ContextStep(name, free))
+        prices = np.pad(prices, ((0, 0), (0, 1)))
+        presolved = None if presolved is None else np.pad(presolved, ((0, 0), (0, 1)))
+        notes.append(f"{label} has no price for the context's {listed(free)}, which is then free.")
+    table = replace(table, context_steps=tuple(steps), context_prices=compact(prices))
+    return replace(table, presolved=presolved), notes
+
+
+def _columns_of(label: str, step: ContextStep, columns: Sequence[str]) -> tuple[str, ...]:
+    """Return those of the columns that a step has. A name such as size+graph_* may give them."""
+    if step.columns != _NAMED:
+        return tuple(column for column in columns if step == WHOLE or column in step.columns)
+    found = set[str]()
+    for part in [step.name] if step.name in columns else map(str.strip, step.name.split("+")):
+        pattern = part.replace("[", "[[]")
+        own = [c for c in columns if fnmatchcase(c, pattern) or header_key(c) == header_key(part)]
+        if not own:
+            raise InputError(
+                f"{label} has several columns, so each must name the context that it prices, as "
+                f"in size or a+b or graph_*. But {shown(part)} fits none of {listed(columns)}."
+            )
+        found.update(own)
+    return tuple(sorted(found))

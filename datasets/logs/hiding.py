@@ -1,0 +1,149 @@
+"""A log whose costs a search does not see: its verdicts, answers and signals."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ...policies.common.errors import InputError
+from ..arrays import Bools, Floats, Ints, row_blocks
+from ..cells.names import read_names
+from ..declared import Hidden
+from ..formats.parquet import ANSWER_CODE, SIGNAL_PREFIX
+from ..formats.sheet import Sheet, header_key, listed, shown
+from ..options import ReadOptions
+from .scenarios import ScenarioTable
+
+_LIKE_A_BLANK = re.compile(r"(?i)none|n/?a|<na>|nan|null")
+
+
+def find_hidden(
+    sheet: Sheet, roles: Mapping[str, str], options: ReadOptions
+) -> tuple[Hidden | None, dict[str, str]]:
+    """Return how the cost is hidden, if it is, and the headers of the answers and signals.
+
+    The roles of those are "answer", and ``SIGNAL_PREFIX`` with the signal's name.
+    """
+    if sheet.facts.stored:
+        return _as_stored(sheet, options)
+    if not options.hiding:
+        return None, {}
+    is_wide = "box" not in roles
+    if is_wide and (options.answer_column or options.signal_columns):
+        raise InputError(
+            f"{sheet.label} has a column for each box, which leaves no place for answers or "
+            "signals. Give the log a row for each probe, with the columns scenario and box."
+        )
+    seen = {
+        SIGNAL_PREFIX + name: sheet.require(name, "Correct --signal-column.")
+        for name in options.signal_columns
+    }
+    if options.answer_column is not None:
+        seen["answer"] = sheet.require(options.answer_column, "Correct --answer-column.")
+    if told := {roles.get("cost"), roles.get("success")}.intersection(seen.values()):
+        raise InputError(
+            f"{sheet.label}: the column {shown(str(told.pop()))} is the truth that a search does "
+            "not see, so it cannot be an answer or a signal too. If a search does see it, leave "
+            "out --error-cost, --answer-column and --signal-column."
+        )
+    hidden = Hidden(
+        error_cost=None if options.error_cost is None else float(options.error_cost),
+        graded=not options.successes if is_wide else "cost" in roles,
+        answer_column=options.answer_column,
+        signal_columns=tuple(options.signal_columns),
+        success_column=options.success_column,
+        success_values=options.successes,
+        cost_column=options.cost_column,
+    )
+    _check_sign(hidden, options.maximize)
+    return hidden, seen
+
+
+def _check_sign(hidden: Hidden, maximize: bool) -> None:
+    if maximize and not hidden.graded:
+        raise InputError(
+            "--maximize does not apply to verdicts on answers, of which a wrong one has a cost. "
+            "Leave it out, or name a column of rewards with --cost-column."
+        )
+    if maximize and hidden.error_cost is not None:
+        raise InputError(
+            "--error-cost and --maximize contradict each other: rewards say themselves what an "
+            "answer is worth. Hide them with --answer-column or --signal-column alone."
+        )
+
+
+def _as_stored(sheet: Sheet, options: ReadOptions) -> tuple[Hidden | None, dict[str, str]]:
+    """Take the log as it was ingested, but for another error cost, or fewer signals."""
+    hidden = sheet.facts.declared.hidden
+    remedy = "Ingest the original log again with this option."
+    if hidden is None:
+        if options.hiding:
+            raise InputError(f"{sheet.label} was ingested without {options.hiding}. {remedy}")
+        return None, {}
+    if options.answer_column is not None and hidden.answer_column is None:
+        raise InputError(f"{sheet.label} was ingested without --answer-column. {remedy}")
+    names = tuple(options.signal_columns) or hidden.signal_columns
+    stored = {header_key(name): name for name in hidden.signal_columns}
+    seen = {"answer": ANSWER_CODE} if hidden.answer_column is not None else {}
+    for name in names:
+        own = name if name in hidden.signal_columns else stored.get(header_key(name))
+        if own is None:
+            raise InputError(f"{sheet.label} was ingested without --signal-column {name}. {remedy}")
+        seen[SIGNAL_PREFIX + name] = SIGNAL_PREFIX + own
+    cost = hidden.error_cost if options.error_cost is None else float(options.error_cost)
+    hidden = replace(hidden, error_cost=cost, signal_columns=names)
+    _check_sign(hidden, options.maximize or sheet.facts.maximize)
+    remedy = "Ingest the original log again."
+    return hidden, {role: sheet.require(header, remedy) for role, header in seen.items()}
+
+
+def read_answers(sheet: Sheet, header: str, options: ReadOptions) -> tuple[Floats, list[str]]:
+    """Return a number for each row's answer, or NaN for none; with any doubts.
+
+    A program may well answer None, so only an empty cell and each ``--blank-value`` is no answer.
+    """
+    names = read_names(sheet, header, required=False)
+    if sheet.facts.stored:
+        return np.where(names.codes < 0, np.nan, names.codes), []
+    blanks = {word.strip().lower() for word in options.blank_values}
+    codes, doubtful = np.append(np.arange(len(names.labels)), np.nan), []
+    for code, label in enumerate(names.no_longer_than(max([4, *map(len, blanks)]))):
+        if label.lower() in blanks:
+            codes[code] = np.nan
+        elif _LIKE_A_BLANK.fullmatch(label):
+            doubtful.append(label)
+    note = (
+        f"The column {shown(header)} holds {listed(doubtful)}, which counts as an answer like any "
+        "other. If it stands for no answer, give --blank-value."
+    )
+    return codes[names.codes], [note] if doubtful else []
+
+
+def first_alike(answers: Floats) -> Ints:
+    """Return for each cell the first column of its row that has the same number; -1 for NaN.
+
+    Unlike the numbers, this does not depend on what other scenarios are read along with these.
+    """
+    firsts, columns = np.empty(answers.shape, np.int64), np.arange(answers.shape[1])
+    for block, out in zip(row_blocks(answers), row_blocks(firsts), strict=True):
+        order = np.argsort(block, axis=1, kind="stable")
+        ordered = np.take_along_axis(block, order, axis=1)
+        starts = np.ones(block.shape, np.bool_)
+        starts[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
+        leaders = np.maximum.accumulate(np.where(starts, columns, 0), axis=1)
+        np.put_along_axis(out, order, np.take_along_axis(order, leaders, axis=1), axis=1)
+        out[np.isnan(block)] = -1
+    return firsts
+
+
+def ungraded(table: ScenarioTable) -> Bools | None:
+    """Return the probes that gave something, but have no verdict yet; None if none can."""
+    if table.answers is not None:
+        gave = table.answers >= 0
+    elif table.signals is not None:
+        gave = ~np.isnan(table.signals).all(axis=2)
+    else:
+        return None
+    waiting: Bools = gave & np.isnan(table.costs)
+    return waiting
