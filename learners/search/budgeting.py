@@ -30,6 +30,22 @@ def capped(problem: Problem, budget: float | None) -> Problem:
     return replace(problem, cap=Cap(float(budget), tuple(needs.tolist()), problem.interruptible))
 
 
+def within_reach(problem: Problem) -> Problem:
+    """Make a failure of each probe that the budget never lets end, so that no learner counts on it.
+
+    Every search goes just as before.
+    """
+    if (cap := problem.cap) is None:
+        return problem
+    beyond = problem.prices > cap.most if cap.cuts else np.array(cap.needs) > cap.most
+    if not beyond.any():
+        return problem
+    # A box that can never begin keeps its price, which shows learners that it does not fit.
+    cut = beyond & (np.array(cap.needs) <= cap.most)
+    prices = np.where(cut, cap.amount, problem.prices) if cut.any() else problem.prices
+    return replace(problem, costs=np.where(beyond, np.inf, problem.costs), prices=prices)
+
+
 def check_budget(problem: Problem, boxes: Sequence[str]) -> None:
     """Refuse a budget in which no probe fits, or too few for the boxes to be chosen."""
     if problem.cap is None:

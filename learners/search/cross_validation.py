@@ -14,7 +14,7 @@ from ...features.intervals import Hazard, Interval, difference, mean_interval
 from ...features.problem import Problem
 from ...policies.common.words import figure
 from .method import Candidate, Starts, Tier
-from .replay.plans import walk
+from .replay.plans import judged, walk
 from .replay.states import Batch
 from .safeguards import mishap_costs
 from .workers import Mapper
@@ -185,5 +185,7 @@ def _score(deadline: float, job: tuple[Candidate, Fold, bool]) -> Trial | None:
     train = fold.train
     plan = candidate.fit(train, fold.starts)
     scores, paid, _, gave_up = walk(plan, Batch(fold.test)).means()
-    mishaps = mishap_costs(plan, train.mean_prices, train.mean_answers, train.give_up, train.basis)
-    return Trial(scores + paid, gave_up, mishaps)
+    mishaps = mishap_costs(
+        plan, train.mean_prices, train.mean_answers, train.give_up, train.basis, train.cap
+    )
+    return Trial(judged(scores, fold.test, train) + paid, gave_up, mishaps)

@@ -58,6 +58,8 @@ def fixed_set(problem: Problem) -> Order:
     while len(chosen) < problem.width:
         means = problem.shares @ np.minimum(best[:, None], problem.capped) + problem.mean_prices
         means[chosen] = np.inf
+        if (cap := problem.cap) is not None:
+            means[np.add(cap.needs, problem.mean_prices[chosen].sum()) > cap.most] = np.inf
         box = int(means.argmin())
         if means[box] >= current:
             break

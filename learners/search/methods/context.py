@@ -14,6 +14,7 @@ from ....policies.search.plans import Order
 from ....policies.search.routing import ByContext
 from ..method import Candidate, Method, Starts, Tier
 from ..replay.plans import totals
+from .asking import asking
 from .forests import grow, leaves
 from .local_search import local_search
 from .slices import BLURS, Timings
@@ -36,15 +37,16 @@ class Context(Method):
         return "threshold" if self.rules[0] == "fitted" else self.rules[0]
 
     def candidates(self) -> list[Candidate]:
+        forms = asking(self.forms(), self.priced) if self.priced else self.forms()
         if not self.named:
-            return self.forms() if self.has_context else []
-        if not self.has_context:
+            return forms if self.has_context or self.priced else []
+        if not (self.has_context or self.priced):
             raise InputError(
                 "The context learner needs a context with a column that varies. "
                 "Give --context FILE (context=), or choose another learner."
             )
         plain = self.candidates_of("slices") or self.candidates_of("local-search")
-        return [plain[0], *self.forms()]
+        return [plain[0], *forms]
 
     def forms(self) -> list[Candidate]:
         """List the candidates that read the context."""

@@ -18,8 +18,9 @@ _BINS = 128
 _WORK = 100_000_000  # Scenario steps that one local search may replay.
 _EVIDENCE = 1.0  # Standard errors by which a move must win, or it would only fit noise.
 
-# By box and scenario: the cost's bin, the cost and the price. Then the weights and the ceiling.
-Cells = tuple[NDArray[np.uint8], Floats, Floats, Floats, float]
+# By box and scenario: the cost's bin, the cost and the price. Then the weights and the ceiling;
+# and what each box takes of the budget, and that budget.
+Cells = tuple[NDArray[np.uint8], Floats, Floats, Floats, float, Floats, float]
 
 
 class LocalSearch(Method):
@@ -58,6 +59,13 @@ def local_search(
     return [int(box) for box in order]
 
 
+def best_order(problem: Problem, orders: Sequence[Sequence[int]]) -> list[int]:
+    """Return the order whose mean total is least, once thresholds are fitted to it."""
+    cells, may_give_up = _cells(problem), bool(np.isfinite(problem.give_up))
+    means = [problem.shares @ _totals(cells, np.array(o), 0, may_give_up)[0] for o in orders]
+    return list(orders[int(np.argmin(means))])
+
+
 def regrets(problem: Problem) -> Floats:
     """Return each cost less the least in its scenario."""
     return np.asarray(problem.capped - problem.capped.min(axis=1, keepdims=True))
@@ -71,13 +79,21 @@ def _cells(problem: Problem) -> Cells:
     edges = np.unique([sample[(shares * (len(sample) - 1)).astype(int)] for sample in samples])
     bins = np.where(costs < problem.ceiling, np.searchsorted(edges, costs), _BINS - 1)
     prices = np.array(problem.prices.T, order="C")
-    return bins.astype(np.uint8), costs, prices, problem.shares, float(problem.ceiling)
+    # Where probes can be cut off and prices vary, no order can tell in advance what will fit.
+    cap, ceiling = problem.cap, float(problem.ceiling)
+    most = np.inf if cap is None or (cap.cuts and not problem.prices_known) else cap.most
+    return bins.astype(np.uint8), costs, prices, problem.shares, ceiling, problem.mean_prices, most
 
 
 @compiled
 def _totals(cells: Cells, order: Ints, opened: int, may_give_up: bool) -> tuple[Floats, int]:
     """Fit thresholds on the bins, backwards. Return the totals, and the most steps ever taken."""
-    bins, costs, prices, weights, ceiling = cells
+    bins, costs, prices, weights, ceiling, needs, room = cells
+    places, fitting = np.empty(len(order), dtype=np.int64), 0
+    for place in range(len(order)):  # A search passes over the boxes that do not fit.
+        if needs[order[place]] <= room:
+            places[fitting], fitting, room = place, fitting + 1, room - needs[order[place]]
+    depth, order = len(order), order[places[:fitting]]
     count, steps = len(weights), len(order)
     best, best_bin = np.empty((steps + 1, count)), np.empty((steps + 1, count), dtype=np.uint8)
     for row in range(count):
@@ -87,7 +103,7 @@ def _totals(cells: Cells, order: Ints, opened: int, may_give_up: bool) -> tuple[
         for row in range(count):
             best[turn + 1, row] = min(best[turn, row], cost[row])
             best_bin[turn + 1, row] = min(best_bin[turn, row], cost_bin[row])
-    value, depth = best[steps], steps
+    value = best[steps]
     for turn in range(steps - 1, -1, -1):
         losses, price = np.zeros(_BINS), prices[order[turn]]
         now, now_bin = best[turn], best_bin[turn]
@@ -95,7 +111,7 @@ def _totals(cells: Cells, order: Ints, opened: int, may_give_up: bool) -> tuple[
             value[row] += price[row]
             losses[now_bin[row]] += weights[row] * (now[row] - value[row])
         level, loss, least = -1, 0.0, 0.0
-        for place in range(0 if turn < opened else _BINS - 1 + may_give_up):
+        for place in range(0 if places[turn] < opened else _BINS - 1 + may_give_up):
             loss += losses[place]
             if loss <= least:
                 level, least = place, loss
@@ -104,7 +120,7 @@ def _totals(cells: Cells, order: Ints, opened: int, may_give_up: bool) -> tuple[
             going += now_bin[row] > level
             value[row] = value[row] if now_bin[row] > level else now[row]
         if not going:
-            depth = turn
+            depth = places[turn]
     return value, depth
 
 

@@ -12,6 +12,7 @@ from ....datasets.logs.scenarios import Bools, Floats, Ints
 from ....features.compiled import compiled
 from ....features.problem import Problem
 from ....policies.search.plans import Order
+from ....policies.search.rules import SkiRental
 from ....policies.search.state import Step
 from ..method import Candidate, Method, Starts, Tier, Turn
 from ..replay.plans import totals
@@ -22,10 +23,12 @@ from .stopping import RULES, thresholds, unlimited
 BLURS = {"loose": 1.0, "tight": 0.1}  # Of the running times.
 _MOST_STEPS = 40
 _LEAST_GAIN = 3e-4  # Of the mean total, for one more step.
+_DEADLINE = 5  # An answer that is worth so many budgets is worth all of the budget.
 
 # By scenario and box: whether a finished run ends the search, its cost, its time, and the first
-# limit that it fits in. Then each box's limits, the weights and the cost of no answer.
-Runs = tuple[Bools, Floats, Floats, Ints, Floats, Floats, Floats]
+# limit that it fits in. Then each box's limits, the weights and the cost of no answer. Last, the
+# budget, and the least time that a search without an answer counts as paying.
+Runs = tuple[Bools, Floats, Floats, Ints, Floats, Floats, Floats, float, float]
 
 
 class Slices(Method):
@@ -88,7 +91,17 @@ class Timings:
         best = plans[0]
         if len(plans) > 1:
             best = min(plans, key=lambda plan: float(problem.shares @ totals(plan, problem)))
-        return best if rule is thresholds else rule(problem, best.steps)
+        best = best if rule is thresholds else rule(problem, best.steps)
+        if self.deadline and not isinstance(best.rule, SkiRental):
+            empty = math.nextafter(problem.give_up, -math.inf)
+            levels = tuple(min(level, empty) for level in best.rule.levels)
+            best = replace(best, rule=replace(best.rule, levels=levels))
+        return best
+
+    @property
+    def deadline(self) -> bool:
+        """Whether the budget is so small beside giving up that the aim is to answer within it."""
+        return self.problem.ceiling - self.problem.cost_range[1] >= _DEADLINE * self.problem.budget
 
     def _steps(self, good: Bools) -> tuple[Step, ...]:
         problem = self.problem
@@ -99,15 +112,42 @@ class Timings:
         gaps = np.ascontiguousarray(regrets(problem))
         # Totals are counted above each scenario's least cost, so that their level has no say.
         stakes = problem.ceiling - problem.capped.min(axis=1)
-        runs = np.ascontiguousarray(good), gaps, times, fits, self.limits, problem.shares, stakes
+        cells = np.ascontiguousarray(good), gaps, times, fits, self.limits, problem.shares, stakes
+        runs = *cells, problem.budget, problem.budget if self.deadline else 0.0
         steps: list[Step] = []
         must_answer = math.isinf(problem.give_up)
         for box, place in _search(runs).tolist():
             whole = place == self.limits.shape[1] - 1 and (must_answer or not self.timed_out[box])
             steps.append((box, None if whole else float(self.limits[box, place])))
+        if self.deadline:
+            steps = self._filled(steps)
         if must_answer:
             steps += [step for step in unlimited(completed(problem, [])) if step not in steps]
         return tuple(steps)
+
+    def _filled(self, steps: list[Step]) -> list[Step]:
+        """Give what the limits leave of the budget to the step that makes the best use of it."""
+        problem = self.problem
+        longest = [float(self.limits[box, -1]) for box, _ in steps]
+        used = [
+            top if limit is None else limit for (_, limit), top in zip(steps, longest, strict=True)
+        ]
+        spare = max(problem.budget - sum(used), 0.0)
+
+        def lengthened(turn: int) -> list[Step]:
+            # The last step is cut short by the budget itself, and gains if another ends early.
+            limits = [*used[:-1], longest[-1]]
+            limits[turn] = min(limits[turn] + spare, longest[turn])
+            return [
+                (box, None if own is None else limit)
+                for (box, own), limit in zip(steps, limits, strict=True)
+            ]
+
+        def mean(steps: list[Step]) -> float:
+            return float(problem.shares @ totals(thresholds(problem, tuple(steps)), problem))
+
+        options = [lengthened(turn) for turn in reversed(range(len(steps)))]
+        return min(options, key=mean, default=steps) if spare or not steps else options[0]
 
 
 @compiled
@@ -132,20 +172,35 @@ def _search(runs: Runs) -> Ints:
 def _insert(runs: Runs, steps: Ints, count: int) -> bool:
     """Insert the box and limit, at the place, that lower the mean total most; False if none does.
 
-    Cost: O(m n) for each place, whatever the number of limits.
+    A step delays all that follow. That costs a scenario its length up to the scenario's slack, and
+    beyond that its answer. Cost: O(m n) for each place, whatever the number of limits.
     """
-    good, costs, times, fits, limits, weights, _ = runs
-    to_go, ends, total = _still_to_pay(runs, steps, count)
+    good, costs, times, fits, limits, weights, _, budget, _ = runs
+    to_go, ends, total, slack, late, change = _still_to_pay(runs, steps, count)
+    too_long = fits.copy()  # The first limit at which a probe that is cut off uses up the slack.
+    for row in range(len(weights)):
+        for box in range(len(limits)):
+            if times[row, box] > slack[row]:
+                place = np.searchsorted(limits[box], slack[row], "right") if slack[row] else 0
+                too_long[row, box] = min(place, fits[row, box])
     record, best = _LEAST_GAIN * total, (-1, 0, 0)
     for turn in range(count + 1):
         gains, mass, running = np.zeros(limits.shape), np.zeros(limits.shape), 0.0
         for row in range(len(weights)):
             if ends[row] >= turn:
                 running += weights[row]
+                left = budget - (to_go[0, row] - to_go[turn, row])
                 for box in range(len(limits)):
-                    saved = to_go[turn, row] - costs[row, box] if good[row, box] else 0.0
-                    gains[box, fits[row, box]] += weights[row] * (saved - times[row, box])
-                    mass[box, fits[row, box]] += weights[row]
+                    time, place = times[row, box], fits[row, box]
+                    if good[row, box] and time <= left:
+                        gain = to_go[turn, row] + change[row] - costs[row, box] - time
+                    else:
+                        gain = -time if time <= slack[row] else -late[row]
+                    if too_long[row, box] < place:
+                        gains[box, too_long[row, box]] -= weights[row] * late[row]
+                        gain += late[row]
+                    gains[box, place] += weights[row] * gain
+                    mass[box, too_long[row, box]] += weights[row]
         for box in range(len(limits)):
             finished, cut = 0.0, running
             for place in range(limits.shape[1]):
@@ -162,9 +217,16 @@ def _insert(runs: Runs, steps: Ints, count: int) -> bool:
 
 
 @compiled
-def _still_to_pay(runs: Runs, steps: Ints, count: int) -> tuple[Floats, Ints, float]:
-    """Return what each scenario pays from each step on, the step that ends it, and the mean."""
-    good, costs, times, _, limits, weights, stakes = runs
+def _still_to_pay(
+    runs: Runs, steps: Ints, count: int
+) -> tuple[Floats, Ints, float, Floats, Floats, Floats]:
+    """Return what each scenario pays from each step on, the step that ends it, and the mean.
+
+    Only the mean heeds the budget. Then come each scenario's slack, what it loses by a longer
+    delay, and what the budget adds to its total.
+    """
+    good, costs, times, _, limits, weights, stakes, budget, least = runs
+    slack, late, change = np.zeros(len(weights)), np.zeros(len(weights)), np.zeros(len(weights))
     to_go, ends = np.empty((count + 1, len(weights))), np.full(len(weights), count)
     total = 0.0
     for row in range(len(weights)):
@@ -176,5 +238,11 @@ def _still_to_pay(runs: Runs, steps: Ints, count: int) -> tuple[Floats, Ints, fl
                 to_go[turn, row], ends[row] = time + costs[row, box], turn
             else:
                 to_go[turn, row] = min(time, limit) + to_go[turn + 1, row]
-        total += weights[row] * to_go[0, row]
-    return to_go, ends, total
+        cost = costs[row, steps[ends[row], 0]] if ends[row] < count else stakes[row]
+        time = to_go[0, row] - cost
+        if ends[row] == count or time > budget:
+            paid = min(max(time, least), budget)
+            change[row], time, cost = paid - time + (stakes[row] - cost), paid, stakes[row]
+        slack[row], late[row] = budget - time, budget - time + (stakes[row] - cost)
+        total += weights[row] * (to_go[0, row] + change[row])
+    return to_go, ends, total, slack, late, change

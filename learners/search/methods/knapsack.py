@@ -1,0 +1,85 @@
+"""The knapsack learner: which boxes to spend a budget on, when probes cannot be cut short."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations, islice
+
+import numpy as np
+
+from ....datasets.logs.scenarios import Floats
+from ....features.problem import Problem
+from ..method import Candidate, InTime, Method, Starts
+from .baselines import completed
+from .local_search import best_order
+
+_MOST_ROWS = 2000
+_MOST_SETS = 300
+_WORK = 50_000_000  # Cells that the greedy orders may read, together.
+
+
+class Knapsack(Method):
+    """An order whose first boxes fill the budget well."""
+
+    def order(self, problem: Problem, starts: Starts, in_time: InTime) -> Sequence[int]:
+        if len(problem) > _MOST_ROWS:
+            problem = problem.thinned(_MOST_ROWS, np.random.default_rng(self.settings.seed))
+        return knapsack_order(problem)
+
+    def candidates(self) -> list[Candidate]:
+        return super().candidates() if self.named else [self.ordered(self.rules[0])]
+
+
+def knapsack_order(problem: Problem) -> list[int]:
+    """Try every set of boxes that fills the budget, or if those are many, some greedy ones.
+
+    A greedy set may pass over a dear box that is worth all the cheap ones, so each box and then
+    each pair gets a turn as the seed of one (Sviridenko 2004). Sets are judged by the mean total
+    of their greedy orders.
+    """
+    assert problem.cap is not None
+    prices, most = problem.mean_prices, problem.cap.most
+    boxes = [box for box in np.argsort(-prices, kind="stable").tolist() if prices[box] <= most]
+    sets = list(islice(_full_sets(boxes, prices, most), _MOST_SETS + 1))
+    if len(sets) > _MOST_SETS:
+        sets = [_greedy(problem, boxes)]
+        count = min(_WORK // (problem.costs.size * (len(sets[0]) + 1)), _MOST_SETS)
+        ranked = sorted(boxes, key=(problem.shares @ problem.capped).__getitem__)
+        seeds = (
+            s for n in (1, 2) for s in combinations(ranked, n) if prices[list(s)].sum() <= most
+        )
+        sets += [_greedy(problem, boxes, seed) for seed in islice(seeds, count)]
+    orders = [_greedy(problem, each) for each in dict.fromkeys(map(tuple, map(sorted, sets)))]
+    return best_order(problem, [completed(problem, order) for order in orders])
+
+
+def _full_sets(boxes: Sequence[int], prices: Floats, most: float) -> Iterator[list[int]]:
+    """Yield the sets that fit and have room for no other box. ``boxes`` go by falling price."""
+    after = np.append(np.cumsum(prices[list(boxes)][::-1])[::-1], 0.0)
+    waiting: list[tuple[list[int], int, float, float]] = [([], 0, most, np.inf)]
+    while waiting:
+        taken, turn, room, passed = waiting.pop()
+        if room - after[turn] >= passed:  # There will always be room for one that was passed over.
+            continue
+        if turn == len(boxes):
+            yield taken
+            continue
+        price = prices[boxes[turn]]
+        waiting.append((taken, turn + 1, room, price))
+        if price <= room:
+            waiting.append(([*taken, boxes[turn]], turn + 1, room - price, passed))
+
+
+def _greedy(problem: Problem, boxes: Sequence[int], seed: Sequence[int] = ()) -> list[int]:
+    """After the seed, add the box that saves most per price, while one fits and saves at all."""
+    assert problem.cap is not None
+    order, prices = list(seed), problem.mean_prices
+    best = problem.capped[:, order].min(axis=1, initial=problem.ceiling)
+    while True:
+        room = problem.cap.most - prices[order].sum()
+        if not (left := [box for box in boxes if box not in order and prices[box] <= room]):
+            return order
+        savings = problem.shares @ np.maximum(best[:, None] - problem.capped[:, left], 0)
+        if not savings.any():
+            return order
+        with np.errstate(divide="ignore", invalid="ignore"):
+            order.append(left[int(np.nanargmax(savings / prices[left]))])
+        best = np.minimum(best, problem.capped[:, order[-1]])
