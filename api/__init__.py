@@ -47,6 +47,7 @@ _HOMES = {
     "NoAnswerError": "policies.schedule.running",
     "Schedule": "policies.schedule.plan",
     "load_schedule": "policies.schedule.plan",
+    "Outcome": "policies.search.cascade.hidden",
     "Live": "policies.search.live",
     "GraphicMatroid": "policies.search.matroids",
     "PartitionMatroid": "policies.search.matroids",

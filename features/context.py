@@ -1,23 +1,29 @@
 """Encoding a context table: the array form of ``policies.context``."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from ..datasets.logs.scenarios import Floats
 from ..policies.search.context import Feature, category_name
+from .text import choose_grams, encode_text
 
 _MOST_CATEGORIES = 64
 _LEAST_COUNT = 2  # A category seen once, such as an ID, predicts nothing.
 
 
-def choose_features(context: pd.DataFrame | None) -> tuple[Feature, ...]:
-    """Return a feature for each number column that varies, and for each common category."""
+def choose_features(context: pd.DataFrame | None, texts: Sequence[str] = ()) -> tuple[Feature, ...]:
+    """Return a feature for each number column that varies, and each common category or word."""
     if context is None:
         return ()
-    features = []
+    features: list[Feature] = []
     for name in sorted(context.columns):
         column = context[name]
         if column.nunique(dropna=False) < 2:
+            continue
+        if name in texts:
+            features.extend(Feature(name, None, gram) for gram in choose_grams(column, len(texts)))
             continue
         if pd.api.types.is_numeric_dtype(column):
             features.append(Feature(name))
@@ -35,8 +41,16 @@ def encode_frame(features: tuple[Feature, ...], context: pd.DataFrame | None) ->
     encoded = np.empty((len(context), len(features)))
     known = np.zeros(len(context), dtype=bool)
     columns = context.reindex(columns=list({feature.column for feature in features}))
+    for name in {feature.column for feature in features if feature.gram is not None}:
+        grams = {
+            at: f.gram for at, f in enumerate(features) if f.column == name and f.gram is not None
+        }
+        encoded[:, list(grams)] = block = encode_text(columns[name], list(grams.values()))
+        known |= ~np.isnan(block[:, 0])
     coded = {}
     for place, feature in enumerate(features):
+        if feature.gram is not None:
+            continue
         column = columns[feature.column]
         if feature.category is None and pd.api.types.is_numeric_dtype(column):
             values = column.to_numpy(dtype=float, na_value=np.nan)

@@ -47,6 +47,8 @@ def reweighted(table: ScenarioTable) -> tuple[ScenarioTable, tuple[str, ...]]:
     untried = np.isnan(table.costs)
     if not untried.any() and table.chances is None:
         return table, ()
+    if table.hidden is not None:
+        return labelled_in_full(table)
     if untried.all():
         raise InputError("No box was tried in any scenario. Give a log that holds some costs.")
     explored, chances = int(explored_in_full(table).sum()), cell_chances(table).min(axis=1)
@@ -61,6 +63,39 @@ def reweighted(table: ScenarioTable) -> tuple[ScenarioTable, tuple[str, ...]]:
         )
     table = replace(table, weights=weights, explored=None)
     return table if weights.all() else table.take(np.flatnonzero(weights)), tuple(sentences)
+
+
+def labelled_in_full(table: ScenarioTable) -> tuple[ScenarioTable, tuple[str, ...]]:
+    """Return what ``reweighted`` does, for hidden costs: only the scenarios that have no gap.
+
+    A guessed verdict would not fit the answers and signals beside it, so nothing is filled in.
+    """
+    untried = np.isnan(table.costs)
+    whole = ~untried.any(axis=1)
+    if not whole.any():
+        box = printable(table.boxes[int(untried.sum(axis=0).argmax())])
+        raise InputError(
+            f"A cascade learns from scenarios in which every box has a verdict, and the log has "
+            f"none. The box that lacks the most is {box}. Leave it out, collect a first log, or "
+            "label the searches that explored."
+        )
+    # They are not scaled to match the rest, of which any share may lack a label.
+    weights = table.weights / np.where(whole, cell_chances(table).min(axis=1), 1)
+    explored, sentences = int(explored_in_full(table).sum()), []
+    if not whole.all():
+        sentences.append(
+            f"{counted(int((~whole).sum()), 'scenario')} had a box without a verdict, and had no "
+            "part in learning. "
+            + (
+                f"The {explored:,} that explored every box stand for them, weighted by one over "
+                "the chance of that."
+                if explored
+                else "This assumes that they are like the others, which fails if a cascade left "
+                "out the boxes that it did not need. Log searches with explore=0.05."
+            )
+        )
+    table = replace(table, weights=weights, explored=None, chances=None)
+    return table if whole.all() else table.take(np.flatnonzero(whole)), tuple(sentences)
 
 
 def _about_guesses(table: ScenarioTable, untried: Bools) -> list[str]:

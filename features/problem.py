@@ -13,6 +13,7 @@ from ..policies.search.basis import Basis
 from ..policies.search.budget import Cap
 from ..policies.search.inquiry import expected_price, unpaid_steps
 from .choices import choices_for
+from .clues import Clues
 from .priced import Priced
 
 _BUDGETS_FOR_NO_ANSWER = 10  # As in the PAR10 score of solver competitions.
@@ -31,7 +32,7 @@ class Problem:
         context: Encoded context, row for row, with NaN for a missing value.
         basis: Which boxes may be chosen together, if several are to be.
         groups: Scenarios with equal numbers belong together, and count as one piece of evidence.
-        stand_ins: What probes show in place of the costs, if those are hidden from a search.
+        clues: What probes show in place of the costs, if those are hidden from a search.
         cap: The budget of one search, if any. Every replay keeps to it.
         priced: A context that must be paid for. ``context`` holds none of it until then.
     """
@@ -44,17 +45,17 @@ class Problem:
     context: Floats | None = None
     basis: Basis | None = None
     groups: Ints | None = None
-    stand_ins: Floats | None = None
+    clues: Clues | None = None
     cap: Cap | None = None
     priced: Priced | None = None
 
     def __len__(self) -> int:
         return len(self.costs)
 
-    @property
+    @cached_property
     def shown(self) -> Floats:
-        """What each probe shows. Plans, rules and the choice of a box read nothing else."""
-        return self.costs if self.stand_ins is None else self.stand_ins
+        """What a search sees of the costs. Of hidden ones, that is inf for a failure and else 0."""
+        return self.costs if self.clues is None else np.where(self.clues.failed, np.inf, 0.0)
 
     @property
     def width(self) -> int:
@@ -148,7 +149,7 @@ class Problem:
             weights=self.weights[rows],
             context=None if self.context is None else self.context[rows],
             groups=None if self.groups is None else self.groups[rows],
-            stand_ins=None if self.stand_ins is None else self.stand_ins[rows],
+            clues=None if self.clues is None else self.clues.take(rows),
             priced=None if self.priced is None else self.priced.take(rows),
         )
 

@@ -26,6 +26,12 @@ def entrants(asked: Method) -> list[Candidate]:
     if method is None:
         what = "several boxes" if asked.uniform else "a basis of this matroid"
         what, allowed = what if asked.basis else "one box", ", ".join(filter(asked.peer, LEARNERS))
+        if asked.hidden or not (LEARNERS[asked.name].one or LEARNERS[asked.name].several):
+            raise InputError(
+                f"The learner {asked.name} is {'not ' * bool(asked.hidden)}for cascades, whose "
+                "costs --error-cost, --answer-column or --signal-column hides. "
+                f"For this log use one of {allowed}."
+            )
         raise InputError(f"The learner {asked.name} cannot choose {what}. Use one of {allowed}.")
     found, role = method.candidates(), LEARNERS[asked.name].role
     if role is None and all(each.tier < Tier.CONTEXT for each in found):
@@ -36,7 +42,8 @@ def entrants(asked: Method) -> list[Candidate]:
 
 
 def _fit_safely(fit: Fit, problem: Problem, starts: Starts) -> Plan:
-    return safeguarded(fit(problem, starts), problem)
+    plan = fit(problem, starts)
+    return plan if problem.clues else safeguarded(plan, problem)  # A cascade has its spares.
 
 
 def starters(asked: Method) -> list[Method]:

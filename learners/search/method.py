@@ -8,6 +8,7 @@ from importlib import import_module
 
 from ...features.problem import Problem
 from ...policies.search.basis import Basis
+from ...policies.search.cascade.hidden import Hidden
 from ...policies.search.inquiry import PricedStep
 from ...policies.search.matroids import UniformMatroid
 from ...policies.search.plans import Plan
@@ -45,6 +46,7 @@ class Method:
     Attributes:
         has_context: Whether a context varies, and is free to read.
         priced: The steps of a context that varies and has a price, which must be asked for.
+        hidden: Set if the policy is to be a cascade.
     """
 
     name: str
@@ -53,6 +55,7 @@ class Method:
     has_context: bool
     scenarios: int
     priced: tuple[PricedStep, ...] = ()
+    hidden: Hidden | None = None
 
     def order(self, problem: Problem, starts: Starts, in_time: InTime) -> Sequence[int] | None:
         """Return its order of all boxes, if it has one. The stopping rule has no part in this."""
@@ -91,7 +94,7 @@ class Method:
     def peer(self, name: str) -> "Method | None":
         """Load a learner for the same log; None if it does not suit the log or the settings."""
         line = LEARNERS[name]
-        home = line.one if self.basis is None else line.several
+        home = line.hidden if self.hidden else line.one if self.basis is None else line.several
         allowed = line.needs is None or line.needs.holds(self.settings)
         if home is None or not allowed or not (line.any_matroid or self.uniform):
             return None

@@ -13,6 +13,7 @@ class Learner:
     Attributes:
         one, several: Its ``Method``, as "module:class", for choosing one box and for choosing
             several; None if it cannot.
+        hidden: The same for a cascade, whose probes do not show their costs.
         any_matroid: Whether several may be a basis of any matroid, and not only any k boxes.
         builds_on: The learners whose orders it reads, where they suit the problem.
         needs: A condition on the settings, and the message for one who breaks it.
@@ -26,6 +27,7 @@ class Learner:
     builds_on: tuple[str, ...] = ()
     needs: Check | None = None
     role: Literal["baseline", "lp"] | None = None
+    hidden: str | None = None
 
 
 _CUT_OFFS = Check(
@@ -38,14 +40,19 @@ _NO_RULE = Check(
     "The neighbours learner has no order for a stopping rule to follow. "
     "Leave --stopping (stopping=) out, or choose another learner.",
 )
+_BUDGET = Check(
+    lambda settings: settings.budget is not None,
+    "The knapsack learner fills a budget. Give --budget (budget=), or choose another learner.",
+)
 _BASELINE, _BASIS_BASELINE = ".methods.baselines:Baseline", ".several.methods:BasisBaseline"
 _PAPER, _BASIS_PAPER = ".methods.papers:Paper", ".several.methods:BasisPaper"
+_CASCADE = ".cascade.methods:Cascading"
 _RECALL = ".methods.neighbours:Recall"
 
 # Among candidates of one ``Turn``, auto tries those of earlier lines first.
 LEARNERS = {
-    "auto": Learner(".entrants:Auto", ".entrants:Auto"),
-    "best-single": Learner(_BASELINE, role="baseline"),
+    "auto": Learner(".entrants:Auto", ".entrants:Auto", hidden=".entrants:Auto"),
+    "best-single": Learner(_BASELINE, role="baseline", hidden=_CASCADE),
     "probe-all": Learner(_BASELINE, _BASIS_BASELINE, role="baseline"),
     "first-answer": Learner(_BASELINE, role="baseline"),
     "fixed-set": Learner(_BASELINE, _BASIS_BASELINE, role="baseline"),
@@ -54,8 +61,9 @@ LEARNERS = {
     "local-search": Learner(
         ".methods.local_search:LocalSearch",
         ".several.methods:BasisSearch",
-        builds_on=("correlated-weitzman", "lp-spa"),
+        builds_on=("correlated-weitzman", "lp-spa", "knapsack"),
     ),
+    "knapsack": Learner(".methods.knapsack:Knapsack", needs=_BUDGET),
     "correlated-weitzman": Learner(".methods.baselines:RefittedBaseline", role="baseline"),
     "lp-spa": Learner(_PAPER, role="lp"),
     "lp-na": Learner(_PAPER, role="lp"),
@@ -67,4 +75,7 @@ LEARNERS = {
     ),
     "neighbours": Learner(_RECALL, _RECALL, any_matroid=False, needs=_NO_RULE),
     "tree": Learner(".methods.tree:Tree", builds_on=("local-search",)),
+    "tuned-chain": Learner(None, role="baseline", hidden=_CASCADE),
+    "ask-two": Learner(None, role="baseline", hidden=_CASCADE),
+    "calibrated-chain": Learner(None, hidden=_CASCADE),
 }

@@ -13,7 +13,9 @@ import numpy as np
 
 from ...datasets.logs.scenarios import Bools, Floats
 from ...features.problem import Problem
+from ...policies.search.asking import Asking
 from ...policies.search.basis import Basis
+from ...policies.search.budget import Cap
 from ...policies.search.neighbours import Neighbours
 from ...policies.search.plans import Branch, Order, Plan
 from ...policies.search.routing import ByContext
@@ -72,6 +74,8 @@ def _extended(plan: Plan, steps: Mapping[Step, int], full: float, problem: Probl
     match plan:
         case Branch():
             return replace(plan, below=extend(plan.below), above=extend(plan.above))
+        case Asking():
+            return replace(plan, then=extend(plan.then), fallback=extend(plan.fallback))
         case ByContext():
             plans = tuple(map(extend, plan.plans))
             return replace(plan, fallback=extend(plan.fallback), plans=plans)
@@ -110,7 +114,12 @@ def _with_steps(
 
 
 def mishap_costs(
-    plan: Plan, prices: Floats, answers: Floats, give_up: float, basis: Basis | None
+    plan: Plan,
+    prices: Floats,
+    answers: Floats,
+    give_up: float,
+    basis: Basis | None,
+    cap: Cap | None = None,
 ) -> Floats:
     """Return the cost that the plan ends with in each box's mishap.
 
@@ -121,11 +130,12 @@ def mishap_costs(
         answers: Each box's mean cost if it answers; inf if it never does, which leaves it 0 here.
     """
     boxes, costs = np.flatnonzero(np.isfinite(answers)), np.zeros(len(answers))
-    if math.isinf(give_up) or not len(boxes):
+    if math.isinf(give_up) or not len(boxes) or "hidden" in plan.traits:
         return costs
     shown = np.full((len(boxes), len(answers)), np.inf)
     for shift in range(1 if basis is None else basis.size):
         shown[np.arange(len(boxes)), np.roll(boxes, -shift)] = answers[np.roll(boxes, -shift)]
+    plan = plan.then if isinstance(plan, Asking) else plan
     plans = [plan]
     if isinstance(plan, ByContext):
         plans = [plan.fallback, *plan.plans[:: len(plan.plans) // _PLANS_TRIED + 1]]
@@ -133,6 +143,6 @@ def mishap_costs(
     for box, limit in {step for each in plans for step in each.reach}:
         slow[box] = max(slow[box], math.nextafter(limit or 0.0, math.inf))
     paid = np.where(np.isfinite(shown), slow, prices)
-    problem = Problem(shown, paid, np.ones(len(boxes)), give_up, basis=basis)
+    problem = Problem(shown, paid, np.ones(len(boxes)), give_up, basis=basis, cap=cap)
     costs[boxes] = np.mean([walk(each, Batch(problem)).means()[0] for each in plans], axis=0)
     return costs

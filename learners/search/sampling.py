@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...datasets.logs.reading import require_prices
 from ...datasets.logs.scenarios import Ints, ScenarioTable
+from ...features.clues import Clues
 from ...features.context import choose_features, encode_frame
 from ...features.filling import filled
 from ...features.partial import reweighted
@@ -16,7 +17,7 @@ from ...features.problem import Problem
 from ...features.splits import folds
 from ...policies.common.errors import InputError
 from ...policies.search.context import Feature
-from .budgeting import capped, check_budget
+from .budgeting import capped, check_budget, within_reach
 from .settings import Settings
 
 _LEAST_TO_SPLIT = 20
@@ -36,6 +37,7 @@ def as_problem(table: ScenarioTable, settings: Settings) -> Problem:
         None,
         settings.basis_on(table.boxes),
         None if table.groups is None else pd.factorize(table.groups, sort=True)[0],
+        Clues.of(table),
     )
     return capped(problem, settings.budget)
 
@@ -76,11 +78,13 @@ class Material:
     def of(cls, table: ScenarioTable, settings: Settings) -> Self:
         """Sample the log, encode its context, and cut the folds."""
         logged, sample, assumptions = _sample(table, settings)
-        features = choose_features(sample.context)
+        features = choose_features(sample.context, sample.text_columns)
         problem = with_context(as_problem(sample, settings), sample, features, sample)
         check_budget(problem, table.boxes)
-        if not np.isfinite(problem.cheapest(problem.costs)).any():
+        reached = within_reach(problem)
+        if not np.isfinite(problem.cheapest(reached.costs)).any():
             who = "No box answers" if problem.k == 1 else f"No {problem.k} fitting boxes answer"
+            who += " within the budget" * (reached is not problem)
             raise InputError(
                 f"{who} in any scenario, so there is nothing to learn. Check which column holds "
                 "the costs and what marks a success, or give --give-up-cost."
@@ -95,14 +99,15 @@ class Material:
             if not any(np.isnan(logged.costs[side]).all() for side in part)
         ]
         guessed = bool(np.isnan(logged.costs).any())
-        return cls(problem.served(), features, splits, len(sample), assumptions, guessed)
+        return cls(reached.served(), features, splits, len(sample), assumptions, guessed)
 
 
 def _fold(
     table: ScenarioTable, whole: Problem, part: tuple[Ints, Ints], number: int, settings: Settings
 ) -> tuple[Problem, Problem]:
     """Return the two sides. Each fills its own blanks, and training alone picks the features."""
-    features = choose_features(None if table.context is None else table.context.iloc[part[0]])
+    context = None if table.context is None else table.context.iloc[part[0]]
+    features = choose_features(context, table.text_columns)
     # Where a training part has no context that varies, one constant column stands in for it.
     blank = None if whole.context is None else np.zeros((len(whole), 1))
     whole = with_context(whole, table, features, table.take(part[0]) if whole.priced else table)
@@ -117,13 +122,15 @@ def _fold(
         # The guesses of one part copy the same few costs, so together they are one observation.
         test = replace(test, groups=np.full(len(test), number))
     train = capped(train, settings.budget)
-    return train.served(), replace(test, cap=train.cap)
+    return within_reach(train).served(), within_reach(replace(test, cap=train.cap))
 
 
 def _sample(
     table: ScenarioTable, settings: Settings
 ) -> tuple[ScenarioTable, ScenarioTable, tuple[str, ...]]:
     """Return the scenarios to use as they were logged, the same without blanks, and the caveats."""
+    if table.hidden is not None:
+        settings.check_for_cascade()
     # Weighting comes first, so that the rare explored searches are sure to be drawn.
     weighted, assumptions = reweighted(table)
     logged = _drawn(weighted, settings)

@@ -80,6 +80,21 @@ class Settings(_Task):
         if (needs := LEARNERS[self.learner].needs) and not needs.holds(self):
             raise InputError(needs.wanted)
 
+    def check_for_cascade(self) -> None:
+        """Refuse what needs a probe to show its cost."""
+        given = {
+            "--k (k=)": self.k > 1,
+            "a matroid (--partition, --graph, matroid=)": self.matroid is not None,
+            "--interruptible (interruptible=)": self.interruptible,
+            "--stopping (stopping=)": self.stopping != "auto",
+        }
+        if name := next((name for name in given if given[name]), None):
+            raise InputError(
+                f"A cascade cannot go with {name}: it chooses one answer, runs each probe to its "
+                "end, and stops by the chance of being right. Leave that out, or else "
+                "--error-cost, --answer-column and --signal-column, which hide the costs."
+            )
+
     def basis_on(self, boxes: Sequence[str]) -> Basis | None:
         """Return which of these boxes may be chosen together; None if just one is chosen."""
         if self.matroid is None:

@@ -16,9 +16,11 @@ from ...features.overlap import Fingerprint, fingerprint
 from ...features.problem import Problem
 from ...features.samples import epsilon_supported, independent_scenarios
 from ...policies.search.asking import Asking
+from ...policies.search.cascade.plan import Cascade
 from ...policies.search.plans import Order, Plan
 from ...policies.search.policy import Policy
 from ...policies.search.routing import ByContext
+from .cascade.study import stakes_of
 from .cross_validation import Fold, Selection, cross_validate
 from .entrants import Auto, entrants, starters
 from .method import Candidate, Method, Starts, Tier
@@ -85,7 +87,7 @@ def learn_policy(
         )
         with progress.task("Fitting the policy"):
             plan = winner.fit(material.problem, _starts_of(orders, 0))
-            if isinstance(plan, ByContext | Asking):
+            if isinstance(plan, ByContext | Asking | Cascade) and "context" in plan.traits:
                 plan = replace(plan, fallback=plain.fit(material.problem, _starts_of(orders, 0)))
         policy = replace(
             _policy(table, material.problem, settings, plan),
@@ -103,6 +105,7 @@ def baseline_policies(table: ScenarioTable, settings: Settings) -> dict[str, Pol
     """Fit every baseline to the scenarios that ``learn_policy`` would use."""
     problem = as_problem(training_sample(table, settings), settings).served()
     auto = Auto("auto", replace(settings, learner="auto", stopping="auto"), problem.basis, False, 0)
+    auto = replace(auto, hidden=table.hidden)
     rules = (each for each in auto.candidates() if each.tier == Tier.BASELINE)
     return {each.name: _policy(table, problem, settings, each.fit(problem, {})) for each in rules}
 
@@ -111,7 +114,7 @@ def _asked(material: Material, settings: Settings, table: ScenarioTable) -> Meth
     basis, priced = material.problem.basis, material.problem.priced
     steps = priced.steps if priced and material.features else ()
     free = bool(material.features) and priced is None
-    return Method(settings.learner, settings, basis, free, len(table), steps)
+    return Method(settings.learner, settings, basis, free, len(table), steps, table.hidden)
 
 
 def _orders(material: Material, asked: Method, spread: Mapper, deadline: float) -> Orders:
@@ -178,6 +181,9 @@ def _policy(table: ScenarioTable, problem: Problem, settings: Settings, plan: Pl
     prices = tuple(problem.mean_prices.tolist())
     matroid = None if problem.basis is None else problem.basis.matroid
     policy = Policy(table.boxes, prices, plan, give_up, table.maximize, matroid, cap=problem.cap)
+    if hidden := table.hidden:
+        stakes = stakes_of(problem) if hidden.graded else (0.0, hidden.wrong)
+        policy = replace(policy, hidden=hidden, stakes=stakes)
     return replace(policy, context_steps=problem.priced.steps) if problem.priced else policy
 
 

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from ..common.errors import InputError
 from .parsed import Json
+from .text import text_grams
 
 Context = Mapping[str, object]  # What is known before a search, by column.
 
@@ -17,10 +18,15 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 @dataclass(frozen=True)
 class Feature:
-    """One number drawn from the context: a column's value, or whether it equals ``category``."""
+    """One number drawn from the context: a column's value, or whether it equals ``category``.
+
+    Attributes:
+        gram: For a column of free text, the key among its ``text_grams``.
+    """
 
     column: str
     category: str | None = None
+    gram: int | None = None
 
     def encode(self, value: object) -> float:
         """Return NaN for a missing number. A missing or unseen category equals none."""
@@ -37,13 +43,19 @@ class Feature:
             ) from error
         return result if math.isfinite(result) else math.nan
 
+    def to_data(self) -> Json:
+        """Return the feature as it stands in a policy file."""
+        return [self.column, self.category, *([] if self.gram is None else [self.gram])]
+
     @classmethod
     def from_data(cls, data: Json) -> Self:
         """Read the feature from a policy file."""
-        column, category = data
+        column, category, gram = data if len(data) == 3 else (*data, None)
         if not isinstance(column, str) or not isinstance(category, str | None):
             raise ValueError(f"the context feature {data!r} is not text")
-        return cls(column, category)
+        if not isinstance(gram, int | None):
+            raise ValueError(f"the context feature {data!r} has no hash")
+        return cls(column, category, gram)
 
 
 def _context_number(value: Any, text: str) -> float:
@@ -74,7 +86,17 @@ def encode_context(features: tuple[Feature, ...], context: Context) -> list[floa
             f"A search's context is a dict of column to value, got a {type(context).__name__}."
         )
     named = {str(column): value for column, value in context.items()}  # Training made them text.
-    values = [named.get(feature.column) for feature in features]
-    if all(category_name(value) is None for value in values):
+    texts = {column: category_name(named.get(column)) for column in {f.column for f in features}}
+    if all(text is None for text in texts.values()):
         return None
-    return [feature.encode(value) for feature, value in zip(features, values, strict=True)]
+    encoded, grams = [], dict[str, dict[int, float]]()
+    for feature in features:
+        if feature.gram is None:
+            encoded.append(feature.encode(named.get(feature.column)))
+        elif (text := texts[feature.column]) is None:
+            encoded.append(math.nan)
+        else:
+            if feature.column not in grams:
+                grams[feature.column] = text_grams(text)
+            encoded.append(grams[feature.column].get(feature.gram, 0.0))
+    return encoded

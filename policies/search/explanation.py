@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Final
 from ..common.checks import numbers
 from ..common.words import counted, figure, printable
 from .asking import Asking
+from .cascade.plan import Cascade
+from .cascade.wording import CascadeWords, percent
 from .inquiry import expected_price, unpaid_steps
 from .matroids import UniformMatroid
 from .neighbours import Neighbours
@@ -84,6 +86,8 @@ class Wording:
                 return self._context(plan, most)
             case Asking():
                 return self._asking(plan, most)
+            case Cascade():
+                return self._cascade(plan, most)
             case Neighbours():
                 return [
                     f"1. Probe {self._step((plan.first, None))}.",
@@ -148,6 +152,21 @@ class Wording:
             *(f"    {line}" for line in self.lines(plan.fallback, most)),
         ]
 
+    def cascade_words(self, plan: Cascade) -> CascadeWords:
+        """Return the wording of a cascade among the policy's plans."""
+        assert self.policy.hidden is not None
+        return CascadeWords(plan, self.policy.boxes, self.policy.hidden)
+
+    def _cascade(self, plan: Cascade, most: int | None) -> list[str]:
+        words = self.cascade_words(plan)
+        lines = words.lines() or [_NOTHING]
+        if plan.reach:
+            lines.append(f"Choose {words.ending()}.")
+            lines += [f"Abstain if that chance is below {percent(plan.floor)}."] * (plan.floor > 0)
+        if plan.fallback is not None:
+            lines += [_WITHOUT, *(f"    {line}" for line in self.lines(plan.fallback, most))]
+        return lines
+
     def bought(self, plan: Asking) -> tuple[str, float]:
         """Return the names of the steps that are asked for, and their mean price."""
         steps = self.policy.context_steps
@@ -202,6 +221,13 @@ class Wording:
 
 
 def _ending(policy: "Policy", terms: Terms) -> str:
+    if policy.hidden is not None:
+        right, wrong = (terms.amount(policy.sign * stake) for stake in policy.stakes)
+        stakes = f"Answers count from {right} to {wrong}, and the chance is the expected grade"
+        stakes = stakes if policy.hidden.graded else f"A wrong answer costs {wrong}"
+        if policy.give_up_cost is None:
+            return f"{stakes}."
+        return f"{stakes}. Giving none counts as {terms.amount(policy.give_up_cost)}."
     if policy.matroid is None:
         choice, otherwise = f"the best {terms.box} seen", "or give up at"
     else:

@@ -8,6 +8,8 @@ from html import escape
 from ..common.description import Picture
 from ..common.words import counted, figure, printable
 from .asking import Asking
+from .cascade.plan import Cascade
+from .cascade.wording import chance_level, percent
 from .explanation import Wording
 from .neighbours import Neighbours
 from .plans import Branch, Order, Plan
@@ -68,6 +70,8 @@ class Chart(Wording):
                 when = self._if_worse("best", plan.level) if plan.head.steps else ""
                 ask = _Card(when, f"ask for {names}", f"at about {figure(price)}", then, True)
                 return self._chain(plan.head, 0, ask, _CARDS_IN_A_ROW)
+            case Cascade():
+                return self._cascade_card(plan)
             case Neighbours():
                 best = _Card(
                     "while one pays, probe", "their best box", "and look again", [end], True
@@ -77,6 +81,28 @@ class Chart(Wording):
                     "", (plan.first, None), [_Card("find", "the most alike", count, [best])]
                 )
         raise TypeError(f"No picture of {type(plan).__name__}.")
+
+    def _cascade_card(self, plan: Cascade) -> _Card:
+        words = self.cascade_words(plan)
+        *steps, last = words.trunk()
+        under = f"if at least {percent(plan.floor)}" * (plan.floor > 0)
+        card = _Card("then choose", f"the {'likeliest' if words.weighs else 'last'}", under)
+        if last.moves:
+            picks = []
+            for move in last.moves:
+                more = counted(len(words.later(plan.stages[move.stage])), "other")
+                rest = _Card("go on likewise", f"among {more}", then=[card])
+                picks.append(self._probe("", (move.box, None), [card if more[0] == "0" else rest]))
+            grounds = "what was seen" if last.boxes else "the context"
+            card = _Card(f"by {grounds}", "pick one" + " or stop" * bool(last.boxes), then=picks)
+        for (move,) in (stage.moves for stage in reversed(steps)):
+            when, level = words.when(move), chance_level(move)
+            when = when if level is None else f"chance < {percent(level)}"
+            card = self._probe(when and f"if {when}", (move.box, None), [card])
+        if plan.fallback is None:
+            return card
+        without = _Card("", "no context", then=[self._card(plan.fallback)])
+        return _Card("", "read the context", then=[card, without])
 
     def _chain(self, order: Order, done: int, card: _Card, most: int) -> _Card:
         turns = self.turns(order, done)

@@ -44,6 +44,7 @@ class PlanReading:
     features: int
     kinds: Mapping[str, type[Plan]]
     context_steps: int = 0
+    signals: int = 0
 
     def read(self, data: Json) -> Plan:
         """Read a plan of any kind."""

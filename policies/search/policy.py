@@ -17,6 +17,9 @@ from ..common.signatures import public
 from .asking import NO_PROBES, Asking
 from .basis import Basis
 from .budget import Cap
+from .cascade.hidden import Hidden
+from .cascade.plan import Cascade
+from .cascade.replies import Replies
 from .context import Feature, encode_context
 from .explanation import explain
 from .exploring import exploring_chances
@@ -36,6 +39,7 @@ _KINDS: dict[str, type[Plan]] = {
     "neighbours": Neighbours,
     "context": ByContext,
     "asking": Asking,
+    "cascade": Cascade,
 }
 # All that format version 1 knows. Its readers ignore other keys, and would search wrongly.
 _FIRST_TRAITS = frozenset({"stopping", "random", "limits", "branches", "context"})
@@ -59,6 +63,8 @@ class Policy(Saved):
         stopping: The kind of stopping rule.
         training: Facts about the data and the choice among candidates.
         context_steps: If the context has a price, the groups in which its columns are asked for.
+        hidden: For a cascade, whose probes do not show their costs, what they show instead.
+        stakes: A cascade's costs of a right answer and of a wrong one, lower being better.
 
     Examples:
         >>> import pandas as pd
@@ -94,6 +100,8 @@ A search policy. It needs Python 3.11 or later, and nothing else.
     training: Mapping[str, Json] = field(default_factory=dict, compare=False)
     cap: Cap | None = None
     context_steps: tuple[PricedStep, ...] = ()
+    hidden: Hidden | None = None
+    stakes: tuple[float, float] = (0.0, 1.0)
 
     @property
     def budget(self) -> float | None:
@@ -103,6 +111,8 @@ A search policy. It needs Python 3.11 or later, and nothing else.
     @property
     def order(self) -> list[str] | None:
         """The boxes in the order of probing; None unless that order is always the same."""
+        if isinstance(self.plan, Cascade) and not self.plan.traits & {"branches", "context"}:
+            return [self.boxes[box] for box, _ in self.plan.reach]
         if not isinstance(self.plan, Order) or "limits" in self.plan.traits:
             return None
         return [self.boxes[box] for box, _ in self.plan.steps]
@@ -168,6 +178,8 @@ A search policy. It needs Python 3.11 or later, and nothing else.
             self.give_up, self.basis, None, None if seed is None else operator.index(seed)
         )
         state.cap = self.cap
+        if self.hidden is not None:
+            state.chooser = Replies(self.hidden, self.stakes, self.give_up)
         steps = self.plan.walk(state) if context is None else self._walk_with(context, state)
         given = None if context is None or callable(context) else context
         if not chances:
@@ -202,6 +214,7 @@ A search policy. It needs Python 3.11 or later, and nothing else.
     ) -> Search:
         """Search to the end, with ``function(probe)`` giving each cost, or (cost, price).
 
+        For a cascade it gives an ``Outcome``, or None if the probe failed.
         An exception of a type in ``failures`` counts as a failed probe; any other passes through.
         """
         search = self.start(context, seed, explore, explore_budget)
@@ -247,11 +260,12 @@ A search policy. It needs Python 3.11 or later, and nothing else.
             "give_up_cost": self.give_up_cost,
             "maximize": self.maximize,
             "matroid": matroid_to_data(self.matroid),
-            "features": [[feature.column, feature.category] for feature in self.features],
+            "features": [feature.to_data() for feature in self.features],
             "training": self.training,
             "plan": self.plan.to_data(),
             **({"budget": self.cap.to_data()} if self.cap else {}),
             **({"context_steps": steps} if steps else {}),
+            **({"hidden": asdict(self.hidden), "stakes": self.stakes} if self.hidden else {}),
         }
 
     @classmethod
@@ -276,13 +290,20 @@ A search policy. It needs Python 3.11 or later, and nothing else.
             PricedStep.from_data(step, place)
             for place, step in enumerate(data.get("context_steps", ()))
         )
+        hidden = Hidden.from_data(data["hidden"]) if "hidden" in data else None
+        signals = len(hidden.signal_columns) if hidden else 0
+        reading = PlanReading(len(boxes), len(data["features"]), _KINDS, len(steps), signals)
+        plan, (low, high) = (
+            reading.read(data["plan"]),
+            numbers(data["stakes"] if hidden else (0, 1)),
+        )
+        if ("hidden" in plan.traits) != bool(hidden) or not 0 <= high - low < math.inf:
+            raise ValueError("the plan does not fit what is said of hidden costs")
         return cls(
             boxes=boxes,
             matroid=matroid,
             prices=prices,
-            plan=PlanReading(len(boxes), len(data["features"]), _KINDS, len(steps)).read(
-                data["plan"]
-            ),
+            plan=plan,
             give_up_cost=None if give_up is None else number(give_up),
             maximize=data["maximize"],
             features=tuple(Feature.from_data(feature) for feature in data["features"]),
@@ -291,6 +312,8 @@ A search policy. It needs Python 3.11 or later, and nothing else.
             training=dict(data["training"]),
             cap=Cap.from_data(data["budget"], len(boxes)) if "budget" in data else None,
             context_steps=steps,
+            hidden=hidden,
+            stakes=(low, high),
         )
 
 

@@ -9,14 +9,16 @@ from typing import Any
 
 from ..common.errors import InputError
 from ..common.words import figure
+from .cascade.hidden import Outcome
+from .cascade.replies import UNSEEN, Replies, refuse_reply
 from .context import Context
 from .exploring import affordable_share, full_rate
 from .inquiry import Inquiry
 from .recording import CONTEXT_PREFIX, Moment, iso_time, plain_context
 from .state import ASK, State, Step
 
-# What a probing function returns: a cost, None for no answer, or (cost, price).
-Answer = float | tuple[float | None, float | None] | None
+# What a probing function returns: a cost, None for no answer, (cost, price), or an Outcome.
+Answer = float | tuple[float | None, float | None] | Outcome | None
 Errors = type[BaseException] | tuple[type[BaseException], ...]
 
 _NO_EXTRA: Mapping[int, float] = {}
@@ -76,28 +78,42 @@ class Search:
         box, limit = step
         return self._probes[box] if limit is None else Probe(self._probes[box].box, limit)
 
-    def observe(self, cost: float | None, probe_cost: float | None = None) -> None:
+    def observe(
+        self,
+        cost: float | None = UNSEEN,
+        probe_cost: float | None = None,
+        *,
+        answer: Any = None,
+        signal: Any = None,
+    ) -> None:
         """Report what the probe showed, and its price if that is known.
 
         An infinite cost, NaN or None means no answer. A probe with a limit then counts as cut
         off, unless ``probe_cost`` shows that it ended sooner. True is the cost 0 and False is no
         answer, as in a log of verdicts; as rewards they are 1 and 0.
+
+        A cascade is told no cost, but ``answer`` and ``signal`` as in an ``Outcome``. A cost of
+        None alone says that the probe failed.
         """
         step = self._pending
         if step is None or step is ASK:
             raise InputError("No probe awaits a result. Call next_probe() before each observe().")
-        if type(cost) is float and cost - cost == 0.0:  # A finite float needs no further checks.
-            cost *= self._sign
-        else:
-            cost = self._checked_cost(cost)
         box, limit = step
         if probe_cost is None:
             price = self._prices[box] if limit is None else min(self._prices[box], limit)
         else:
             price = probe_cost = _checked_price(probe_cost)
+        state = self._state
+        if isinstance(state.chooser, Replies):
+            cost = state.chooser.note(box, cost, answer, signal, probe_cost)
+        elif answer is not None or signal is not None or cost is UNSEEN:
+            refuse_reply()
+        elif type(cost) is float and cost - cost == 0.0:  # A finite float needs no further checks.
+            cost *= self._sign
+        else:
+            cost = self._checked_cost(cost)
         self._pending = None
         self._log.append((step, probe_cost))
-        state = self._state
         if limit is not None and cost == math.inf and (probe_cost is None or price >= limit):
             state.paid += limit
         else:
@@ -147,6 +163,18 @@ class Search:
         return next(iter(self.choices), None)
 
     @property
+    def answer(self) -> Any:
+        """In a cascade, what the box chosen answered; None if no box is chosen."""
+        replies = self._state.chooser
+        return replies.answer if isinstance(replies, Replies) else None
+
+    @property
+    def chance(self) -> float | None:
+        """In a cascade, the chance that the answer is right; 0 if no box is chosen."""
+        replies = self._state.chooser
+        return replies.chance * replies.kept if isinstance(replies, Replies) else None
+
+    @property
     def probes(self) -> list[Probe]:
         """The probes made so far."""
         return [Probe(self._probes[box].box, limit) for (box, limit), _ in self._log]
@@ -166,7 +194,7 @@ class Search:
 
     @property
     def cost(self) -> float:
-        """The cost (or reward) of what is chosen, or of giving up."""
+        """The cost (or reward) of what is chosen, or of giving up. A cascade gives its mean."""
         return self._sign * self._state.best
 
     @property
@@ -180,7 +208,8 @@ class Search:
         """Return one row for each box that was probed, in the form that a log is read in.
 
         A box that was cut off has no ``cost``, and the longest limit that it reached as
-        ``cut_at``. The context is in the columns ``context.NAME``.
+        ``cut_at``. The context is in the columns ``context.NAME``. A cascade's rows have no
+        ``cost``, but the answer and the signals under the log's own names, and ``failed``.
 
         Args:
             scenario: A name that no other search has. By default a random one.
@@ -198,6 +227,8 @@ class Search:
         }
         rows = []
         for seen in self._seen():
+            if isinstance(self._state.chooser, Replies):
+                seen = self._state.chooser.as_row(seen)
             cut_at = seen.pop("cut_at", None)  # The released columns keep their places.
             rows.append({"scenario": name, **seen, **shared, "cut_at": cut_at})
         return rows
@@ -224,6 +255,8 @@ class Search:
                     "probe_cost": self._prices[box] if price is None else price,
                     "chance": extra.get(box, 1.0),
                 }
+                if isinstance(self._state.chooser, Replies):
+                    ended[box] |= self._state.chooser.shown(box)
         for box, limit in cuts.items():
             unfinished = {"box": probes[box].box, "cost": None, "probe_cost": limit, "chance": 1.0}
             ended.setdefault(box, unfinished)["cut_at"] = limit
@@ -233,6 +266,16 @@ class Search:
         """Return whether the search was drawn to run every box to its end, and how likely."""
         return False, 0.0
 
+    def _take(self, shown: Any) -> None:
+        if isinstance(shown, tuple):
+            self.observe(*shown)
+        elif not hasattr(shown, "failed"):  # An exported module has an Outcome of its own.
+            self.observe(shown)
+        elif shown.failed:
+            self.observe(None, shown.probe_cost)
+        else:
+            self.observe(UNSEEN, shown.probe_cost, answer=shown.answer, signal=shown.signal)
+
     def _finish(self, function: Callable[[Probe], Answer], failures: Errors) -> None:
         if self._state.inquiry is not None:
             self._inquiry.failures = failures
@@ -241,10 +284,7 @@ class Search:
                 answer = function(probe)
             except failures:
                 answer = None
-            if isinstance(answer, tuple):
-                self.observe(*answer)
-            else:
-                self.observe(answer)
+            self._take(answer)
 
     async def _finish_async(
         self, function: Callable[[Probe], Awaitable[Answer]], failures: Errors
@@ -256,10 +296,7 @@ class Search:
                 answer = await function(probe)
             except failures:
                 answer = None
-            if isinstance(answer, tuple):
-                self.observe(*answer)
-            else:
-                self.observe(answer)
+            self._take(answer)
 
     async def _next_probe_async(self) -> Probe | None:
         self._pending = next(self._steps, None)

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ....datasets.logs.scenarios import Bools, Floats, ScenarioTable
+from ....datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable
 from ....features.choices import choices_for
+from ....features.clues import Clues
 from ....features.context import encode_frame
 from ....features.priced import Priced
 from ....features.problem import Problem
@@ -30,6 +31,8 @@ class Outcomes:
         gave_up: 1 where no box was chosen, or a place stayed empty.
         trace: The steps taken, if asked for. Boxes are numbered as in ``policy.boxes``.
         context_paid: The part of ``paid`` that went on the context, in the draw of the trace.
+        choices: In that draw, the best box chosen, or -1.
+        chances: In that draw, a cascade's ``search.chance``. None for any other policy.
     """
 
     costs: Floats
@@ -38,6 +41,8 @@ class Outcomes:
     gave_up: Floats
     trace: list[Probes] | None
     context_paid: Floats
+    choices: Ints
+    chances: Floats | None
 
     @property
     def totals(self) -> Floats:
@@ -50,7 +55,8 @@ def replay(policy: Policy, table: ScenarioTable, seed: int = 0, trace: bool = Fa
     seeds = scenario_seeds(table, seed) if trace else None
     batch = walk(policy.plan, Batch(as_seen_by(policy, table), seeds, trace))
     costs, paid, probes, gave_up = batch.means()
-    return Outcomes(costs, paid, probes, gave_up, batch.trace, batch.context_paid)
+    drawn = batch.context_paid, batch.choices.boxes[:, 0], batch.chances if policy.hidden else None
+    return Outcomes(costs, paid, probes, gave_up, batch.trace, *drawn)
 
 
 def scenario_seeds(table: ScenarioTable, seed: int) -> NDArray[np.uint64]:
@@ -75,9 +81,36 @@ def as_seen_by(policy: Policy, table: ScenarioTable) -> Problem:
     problem = Problem(
         costs, prices, table.weights, policy.give_up, basis=policy.basis, cap=policy.cap
     )
+    if policy.hidden or table.hidden:
+        problem = replace(problem, clues=_clues(policy, table, costs))
     if policy.context_steps and table.context is not None:
         return replace(problem, priced=Priced.of(table, policy.context_steps, policy.features))
     return replace(problem, context=encode_frame(policy.features, table.context))
+
+
+def _clues(policy: Policy, table: ScenarioTable, costs: Floats) -> Clues:
+    """Arrange the answers and signals as the policy reads them."""
+    ours, theirs = policy.hidden, table.hidden
+    if ours is None or theirs is None:
+        raise InputError(
+            f"The policy is {'a' if ours else 'no'} cascade, but the log was read with its costs "
+            f"{'shown' if ours else 'hidden'}. Give --error-cost, --answer-column and "
+            "--signal-column as in learning."
+        )
+    lacking = [name for name in ours.signal_columns if name not in theirs.signal_columns]
+    if lacking or (ours.answer_column and table.answers is None):
+        flag, name = ("signal", lacking[0]) if lacking else ("answer", ours.answer_column)
+        raise InputError(
+            f"The policy reads the {flag} {name!r}, and the log was read without it. "
+            f"Give --{flag}-column ({flag}_column{'s' * bool(lacking)}=)."
+        )
+    columns = pd.Index(table.boxes).get_indexer(pd.Index(policy.boxes))  # An absent box fails.
+    answers = (
+        table.answers[:, columns] if ours.answer_column and table.answers is not None else None
+    )
+    signals = np.empty((*table.costs.shape, 0)) if table.signals is None else table.signals
+    named = [theirs.signal_columns.index(name) for name in ours.signal_columns]
+    return Clues(costs == np.inf, answers, signals[:, columns][:, :, named], theirs.graded)
 
 
 def _arranged(cells: Floats, table: ScenarioTable, policy: Policy, absent: Floats) -> Floats:

@@ -10,11 +10,13 @@ import numpy as np
 from ....datasets.logs.scenarios import Floats, Ints
 from ....features.problem import Problem
 from ....policies.search.asking import Asking
+from ....policies.search.cascade.plan import Cascade
 from ....policies.search.neighbours import Neighbours
 from ....policies.search.plans import Branch, Order, Plan
 from ....policies.search.routing import ByContext
 from ....policies.search.rules import Fitted, SkiRental, Thresholds, evidence, uniform
 from ..methods.forests import picks, predict
+from .cascades import walk_cascade
 from .neighbours import recalled_boxes
 from .states import Batch
 
@@ -59,6 +61,8 @@ def walk(plan: Plan, batch: Batch, rows: Ints | None = None) -> Batch:
             rows = rows[(best > plan.level) | (best == np.inf)]
             batch.ask(rows, plan.steps)
             walk(plan.then, batch, rows)
+        case Cascade():
+            _walk_cascade(plan, batch, rows)
         case Neighbours():
             _walk_neighbours(plan, batch, rows)
         case _:
@@ -89,6 +93,15 @@ def _walk_by_context(plan: ByContext, batch: Batch, rows: Ints) -> None:
         picked[known] = picks(plan, context[rows[known]])
     for pick in np.unique(picked):
         walk(plan.fallback if pick < 0 else plan.plans[pick], batch, rows[picked == pick])
+
+
+def _walk_cascade(plan: Cascade, batch: Batch, rows: Ints) -> None:
+    if plan.fallback is not None:
+        context = batch.problem.context
+        blind = np.ones(len(rows), bool) if context is None else np.isnan(context[rows]).all(axis=1)
+        walk(plan.fallback, batch, rows[blind])
+        rows = rows[~blind]
+    walk_cascade(plan, batch, rows)
 
 
 def _walk_neighbours(plan: Neighbours, batch: Batch, rows: Ints) -> None:

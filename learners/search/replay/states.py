@@ -49,6 +49,7 @@ class Batch:
         paid, probes: The prices paid and the probes made.
         finished: Which boxes have run to their end.
         trace: Every probe made, if it is kept.
+        chances: In a cascade, the chance that the box chosen is right; 0 if none is chosen.
         context_paid: The part of ``paid`` that went on the context.
         bought: Which steps of a priced context were paid for.
     """
@@ -63,6 +64,7 @@ class Batch:
         self.probes = np.zeros(len(problem))
         self.finished = np.zeros(problem.costs.shape, dtype=bool, order="F")
         self.trace: list[Probes] | None = [] if trace else None
+        self.chances = np.zeros(len(problem))
         self.context_paid = np.zeros(len(problem))
         steps = 0 if problem.priced is None else len(problem.priced.steps)
         self.bought = np.zeros((len(problem), steps), dtype=bool)
@@ -79,7 +81,7 @@ class Batch:
 
     def scores(self, rows: Ints | slice = slice(None)) -> Floats:
         """Return what the boxes chosen really cost. No plan or rule may read this."""
-        if self.problem.shown is self.problem.costs:
+        if self.problem.clues is None:
             return self.best[rows]
         boxes = self.choices.boxes[rows]
         costs = np.take_along_axis(self.problem.costs[rows], boxes, axis=1)
@@ -88,7 +90,11 @@ class Batch:
     def savings(self, rows: Ints, box: int) -> tuple[Floats, Floats]:
         """Return the cost that the box has to beat, and what it would save less its price."""
         to_beat, costs = self.choices.to_beat(rows, box), self.problem.costs[rows, box]
-        return to_beat, np.maximum(to_beat - costs, 0) - self.problem.prices[rows, box]
+        prices, cap = self.problem.prices[rows, box], self.problem.cap
+        if cap is not None and cap.cuts:
+            left = self.left(rows)
+            costs, prices = np.where(prices > left, np.inf, costs), np.minimum(prices, left)
+        return to_beat, np.maximum(to_beat - costs, 0) - prices
 
     def open(self, rows: Ints, box: int, bars: Bars = None) -> Bools:
         """Return where the box has not finished, is not barred, and fits in the budget."""
@@ -166,6 +172,7 @@ class Batch:
         if len(rows) < len(self.problem):
             fork.problem = self.problem.take(rows)
         fork.paid, fork.probes = self.paid[rows], self.probes[rows]
+        fork.chances = self.chances[rows]
         fork.context_paid, fork.bought = self.context_paid[rows], self.bought[rows]
         fork.choices, fork.finished, fork.trace = self.choices.take(rows), self.finished[rows], None
         return fork

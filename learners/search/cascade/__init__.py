@@ -1,0 +1,1 @@
+"""Learners for searches whose costs are hidden."""

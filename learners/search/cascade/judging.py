@@ -1,0 +1,149 @@
+"""The chance that an answer is right, given all that a set of boxes has shown.
+
+One logistic model serves every answer. Its inputs say which boxes back the answer and how sure
+each box is, so equal answers get equal chances, and each scenario counts once for each answer.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ....datasets.logs.scenarios import Floats, Ints
+from ....policies.search.cascade.formulas import Formula, pair_name
+from ....policies.search.cascade.replies import Judges
+from .logistic import fit_logistic, rounded, unseen_odds
+
+P = dict(main=1.0, gauge=4.0, pair=10.0, sup=10.0, rank=20.0, hint=4.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The named numbers of ``formulas`` in each scenario, and the truth to fit them to.
+
+    Attributes:
+        right: How right each answer is, with a row for each box.
+        odds, ranks: For each box, the names of its gauges of either kind.
+        compared: Whether the log has answers.
+        hints: The names of the hints: one for each box, and then those that concern all.
+    """
+
+    known: dict[str, Floats]
+    right: Floats
+    weights: Floats
+    units: Ints
+    odds: Sequence[Sequence[str]]
+    ranks: Sequence[Sequence[str]]
+    compared: bool
+    hints: Sequence[str] = ()
+
+    @cached_property
+    def consistent(self) -> bool:
+        """Whether equal answers are equally right, but for a rare slip of the grader."""
+        equal = apart = 0.0
+        for a, b in combinations(range(len(self.right)), 2):
+            same = self.known[pair_name(a, b)] > 0
+            equal += same.sum()
+            apart += np.abs(self.right[a] - self.right[b]) @ same
+        return bool(apart <= 0.01 * equal)
+
+    def with_hints(self, values: Mapping[str, Floats]) -> Self:
+        """Return the evidence with these hints added."""
+        return replace(self, known={**self.known, **values}, hints=list(values))
+
+
+class _Input(NamedTuple):
+    """A sum of products of names. "+3" is whether box 3 backs the answer; "@3", if it is 3's."""
+
+    products: Sequence[tuple[str, ...]]
+    ridge: float
+    prior: float = 0.0
+
+
+def _inputs(evidence: Evidence, boxes: Sequence[int]) -> Iterator[_Input]:
+    yield _Input([()], 0.1)
+    several, share = len(boxes) > 1, 1 / len(boxes)
+    for name in evidence.hints[len(evidence.right) :]:
+        yield _Input([(name,)], P["hint"], share)
+    for box in boxes:
+        backs, others = f"+{box}", [f"+{other}" for other in boxes if other != box]
+        own = [*evidence.odds[box], *evidence.hints[box : box + 1]]
+        if not several:
+            yield from (_Input([(name,)], P["gauge"], 1.0) for name in own)
+            continue
+        yield _Input([(backs,)], P["main"])
+        if evidence.known[f"{box}!"].any():
+            yield _Input([(f"{box}!",)], P["main"])
+        for name in own:
+            yield _Input([(name,)], P["gauge"], 0.2)
+            yield _Input([(name, backs)], P["gauge"], 0.5)
+            if evidence.compared:
+                yield _Input([(name, backs, other) for other in others], P["sup"])
+        for name in evidence.ranks[box] if P["rank"] else ():
+            yield _Input([(name, backs)], P["rank"])
+            yield _Input([(name,)], P["rank"])
+        if not evidence.consistent:
+            yield from (_Input([(f"@{box}", *name)], P["main"]) for name in [(), *zip(own)])
+    if evidence.compared and len(boxes) > 2:
+        pairs = list(combinations(boxes, 2))
+        yield _Input([(pair_name(a, b),) for a, b in pairs], P["main"])
+        yield _Input([(f"+{a}", f"+{b}") for a, b in pairs], P["main"])
+        for a, b in pairs:
+            yield _Input([(pair_name(a, b),)], P["pair"])
+            yield _Input([(f"+{a}", f"+{b}")], P["pair"])
+
+
+def fit_judges(evidence: Evidence, boxes: Sequence[int]) -> tuple[Judges, Floats]:
+    """Return each box's judge, and a row of its log-odds in scenarios left out; -inf if it failed."""
+    known, size = evidence.known, len(evidence.weights)
+    backing = np.ones((len(boxes), len(boxes), size), dtype=np.int8)
+    for (i, a), (j, b) in combinations(enumerate(boxes), 2):
+        backing[i, j] = backing[j, i] = known[pair_name(a, b)]
+    answered = np.array([known[f"{box}!"] == 0 for box in boxes])
+    # The first box to give an answer speaks for all that do.
+    speaker = np.repeat(np.arange(len(boxes))[:, None], size, axis=1)
+    if evidence.consistent:
+        for i, j in reversed(list(combinations(range(len(boxes)), 2))):
+            speaker[j, backing[i, j] > 0] = i
+    places, rows = np.nonzero(answered & (speaker == np.arange(len(boxes))[:, None]))
+    cases = {f"+{box}": backing[j][places, rows] for j, box in enumerate(boxes)}
+    cases |= {f"@{box}": places == j for j, box in enumerate(boxes)}
+    design = list(_inputs(evidence, boxes))
+    inputs = np.zeros((len(design), len(rows)))
+    for row, each in zip(inputs, design, strict=True):
+        for names in each.products:
+            product = 1.0
+            for name in names:
+                if name not in cases:
+                    cases[name] = known[name][rows]
+                product = product * cases[name]
+            row += product
+    ridge, prior = np.array([each[1:] for each in design]).T
+    data = inputs, evidence.right[np.array(boxes)[places], rows], evidence.weights[rows]
+    fit, odds = fit_logistic(*data, ridge, prior), np.full(answered.shape, -np.inf)
+    if len(rows):
+        odds[places, rows] = unseen_odds(*data, fit, evidence.units[rows])
+    judges = tuple((box, _formula(box, design, fit[0], evidence.compared)) for box in boxes)
+    return judges, np.take_along_axis(odds, speaker, axis=0)
+
+
+def _formula(box: int, design: Sequence[_Input], found: Floats, compared: bool) -> Formula:
+    """Write the shared model out for one box's answer."""
+    terms: dict[tuple[str, ...], float] = defaultdict(float)
+    for each, weight in zip(design, map(rounded, found), strict=True):
+        for product in each.products:
+            names, factor = [], 1
+            for name in product:
+                if name[0] not in "+@":
+                    names.append(name)
+                elif name[0] == "@":
+                    factor *= int(name[1:]) == box
+                elif int(name[1:]) != box:
+                    names.append(pair_name(box, int(name[1:])))
+            terms[tuple(sorted(names))] += factor * weight
+    terms[()] -= box * 1e-9  # Among equal answers, rounding must not decide.
+    return tuple((round(weight, 12), names) for names, weight in terms.items() if weight)

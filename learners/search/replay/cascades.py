@@ -1,0 +1,140 @@
+"""``Cascade.walk`` for many scenarios. It reads the clues and the prices, and never a cost."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from ....datasets.logs.scenarios import Bools, Floats, Ints
+from ....policies.search.cascade.formulas import (
+    SUREST,
+    Formula,
+    Gauge,
+    Hints,
+    formula_value,
+    pair_name,
+)
+from ....policies.search.cascade.plan import Cascade, Stage
+from ....policies.search.cascade.replies import Judges
+from .states import Batch
+
+
+def gauge_levels(gauge: Gauge, readings: Floats) -> Floats:
+    """Return ``Gauge.level`` for each reading."""
+    levels = np.array(gauge.levels)[np.searchsorted(np.array(gauge.cuts), readings)]
+    return np.where(np.isnan(readings), gauge.missing, levels)
+
+
+def hint_values(hints: Hints, context: Floats) -> dict[str, Floats]:
+    """Return ``Hints.of`` for each row, adding up in the same order."""
+    values = np.tile(np.array(hints.starts), (len(context), 1))
+    for column, (low, high, fill), weights in zip(
+        context.T, hints.ranges, hints.weights, strict=True
+    ):
+        clipped = np.where(np.isnan(column), fill, np.clip(column, low, high))
+        rows = np.flatnonzero(clipped)
+        values[rows] += clipped[rows, None] * np.array(weights)
+    return {f"c{place}": column for place, column in enumerate(values.T)}
+
+
+def chances_of(odds: Floats) -> Floats:
+    """Return the chances that go with log-odds."""
+    return np.asarray(1 / (1 + np.exp(-np.clip(odds, -SUREST, SUREST))))
+
+
+def walk_cascade(plan: Cascade, batch: Batch, rows: Ints) -> None:
+    """Search to the end in the given rows, which have a context if the plan reads one."""
+    searches = _Searches(plan, batch, rows)
+    at = np.zeros(len(batch.problem), dtype=np.int64)
+    for place in sorted(range(len(plan.stages)), key=lambda place: len(plan.stages[place].boxes)):
+        stage = plan.stages[place]
+        if stage.moves and len(here := rows[at[rows] == place]):
+            searches.move_on(stage, here, at)
+    for spare in plan.spares:
+        going = rows[searches.failed[rows]]
+        going = going[batch.open(going, spare.box)]
+        going = going[(searches.held[going] < 0) | (searches.chance[going] < spare.bar)]
+        searches.probe(going, spare.box, (), ((spare.box, spare.judge),), afresh=False)
+    chance = searches.chance[rows]
+    kept = (searches.held[rows] >= 0) & (chance >= plan.floor)
+    batch.choices.boxes[rows, 0] = np.where(kept, searches.held[rows], -1)
+    batch.chances[rows] = np.where(kept, chance, 0.0)
+
+
+class _Rows(dict[str, Floats]):
+    """The named numbers in some of the rows, each gathered when it is first read."""
+
+    def __init__(self, known: dict[str, Floats], rows: Ints) -> None:
+        self.known, self.rows = known, rows
+
+    def __missing__(self, name: str) -> Floats:
+        return self.setdefault(name, self.known[name][self.rows])
+
+    def values_of(self, formulas: Sequence[Formula]) -> Floats:
+        return np.array([formula_value(each, self) + np.zeros(len(self.rows)) for each in formulas])
+
+
+class _Searches:
+    """The array form of ``Replies``."""
+
+    def __init__(self, plan: Cascade, batch: Batch, rows: Ints) -> None:
+        self.plan, self.batch, size = plan, batch, len(batch.problem)
+        self.known: dict[str, Floats] = defaultdict(lambda: np.zeros(size))
+        self.known["doubt"] += 1
+        self.held, self.chance = np.full(size, -1), np.zeros(size)
+        self.failed: Bools = np.zeros(size, dtype=bool)  # Whether the last probe did.
+        if plan.hints is not None and batch.problem.context is not None:
+            for name, values in hint_values(plan.hints, batch.problem.context[rows]).items():
+                self.known[name][rows] = values
+
+    def move_on(self, stage: Stage, rows: Ints, at: Ints) -> None:
+        gains = _Rows(self.known, rows).values_of([move.gain for move in stage.moves])
+        going = (gains.max(axis=0) > 0) | ((self.held[rows] < 0) & (self.plan.floor <= 0))
+        picks = np.where(going, gains.argmax(axis=0), -1)
+        for pick, move in enumerate(stage.moves):
+            at[some := rows[picks == pick]] = move.stage
+            self.probe(some, move.box, stage.boxes, self.plan.stages[move.stage].judges, True)
+
+    def probe(
+        self, rows: Ints, box: int, earlier: Sequence[int], judges: Judges, afresh: bool
+    ) -> None:
+        if not len(rows):
+            return
+        problem, known = self.batch.problem, self.known
+        assert problem.clues is not None
+        fresh = self.batch.open(rows, box)
+        self.batch.probe(rows, (box, None))
+        failed = ~fresh | (self.batch.seen(rows, box) == np.inf)
+        self.failed[rows] = known[f"{box}!"][rows] = failed
+        rows = rows[~failed]
+        for place, gauge in enumerate(self.plan.gauges[box]):
+            readings = problem.clues.reading(gauge.source, box, problem.prices, rows)
+            known[f"{box}.{place}"][rows] = gauge_levels(gauge, readings)
+        for other in earlier:
+            both = rows[known[f"{other}!"][rows] == 0]
+            known[pair_name(other, box)][both] = problem.clues.agreement(other, box, both)
+        self._judge(rows, judges, afresh)
+
+    def _judge(self, rows: Ints, judges: Judges, afresh: bool) -> None:
+        seen, boxes = _Rows(self.known, rows), [box for box, _ in judges]
+        odds = seen.values_of([formula for _, formula in judges])
+        odds[np.array([seen[f"{box}!"] > 0 for box in boxes])] = -np.inf
+        held, chance, rival = best_answers(odds, boxes, seen)
+        taken = afresh | (self.held[rows] < 0) | (chance > self.chance[rows])
+        rows = rows[taken]
+        self.held[rows], self.chance[rows] = held[taken], chance[taken]
+        self.known["doubt"][rows], self.known["rival"][rows] = 1 - chance[taken], rival[taken]
+
+
+def best_answers(
+    odds: Floats, boxes: Sequence[int], known: dict[str, Floats]
+) -> tuple[Ints, Floats, Floats]:
+    """Return the box held, its chance and its rival's, from a row of log-odds for each box."""
+    best, rival = odds.argmax(axis=0), np.full(odds.shape[1], -np.inf)
+    for place, box in enumerate(boxes):
+        for other, theirs in zip(boxes, odds, strict=True):
+            if other != box:
+                differs = (best == place) & (known[pair_name(box, other)] < 0)
+                np.maximum(rival, theirs, out=rival, where=differs)
+    rival = np.where(rival > -np.inf, chances_of(rival), 0.0)
+    return np.array(boxes)[best], chances_of(odds.max(axis=0)), rival

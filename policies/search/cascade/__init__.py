@@ -1,0 +1,1 @@
+"""Cascades: searches in which a probe shows an answer, but not whether it is right."""

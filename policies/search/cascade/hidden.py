@@ -1,0 +1,144 @@
+"""That the costs are hidden from a search, and what its probes show instead."""
+
+import json
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Self
+
+from ...common.errors import InputError
+from ..context import category_name
+from ..parsed import Json
+
+
+@dataclass(frozen=True)
+class Hidden:
+    """A search does not see the costs of its probes. These columns hold what it does see.
+
+    Attributes:
+        error_cost: What a wrong answer costs. Without it, one is 1 in a log of verdicts.
+        graded: Whether the costs are the log's own numbers, which ``error_cost`` does not scale.
+        signal_columns: In the order of the last axis of the signals.
+        success_values: As the user gave them. None at all stands for true, yes and their like.
+    """
+
+    error_cost: float | None = None
+    graded: bool = False
+    answer_column: str | None = None
+    signal_columns: tuple[str, ...] = ()
+    success_column: str | None = None
+    success_values: tuple[str, ...] = ()
+    cost_column: str | None = None
+
+    @property
+    def wrong(self) -> float:
+        """The cost that a wrong answer has in a table of verdicts."""
+        return 1.0 if self.error_cost is None else self.error_cost
+
+    @classmethod
+    def from_data(cls, data: Json) -> Self:
+        """Read and check what ``dataclasses.asdict`` returned."""
+        lists = {name: tuple(data[name]) for name in ("signal_columns", "success_values")}
+        hidden = cls(**(data | lists))
+        columns = hidden.answer_column, hidden.success_column, hidden.cost_column
+        texts = *(name for name in columns if name is not None), *hidden.signal_columns
+        if not all(isinstance(name, str) for name in texts) or not 0 < hidden.wrong < math.inf:
+            raise ValueError("a column's name is not text, or the error cost is not above 0")
+        return hidden
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """What a probe of a cascade shows.
+
+    Attributes:
+        answer: Anything. Answers are only compared for equality, and None agrees with nothing.
+        signal: A number such as a confidence, or a dict of them by column. None if it is missing.
+        probe_cost: The price, if it is known.
+        failed: The probe gave nothing to choose, as after an error or a time-out.
+
+    Examples:
+        >>> log = [
+        ...     {"scenario": n, "box": box, "right": box == "large" or n % 4 > 0, "sure": n % 4}
+        ...     for n in range(200)
+        ...     for box in ("small", "large")
+        ... ]
+        >>> policy = probewise.learn(
+        ...     log, success_column="right", signal_columns=["sure"], error_cost=20,
+        ...     probe_cost={"small": 1, "large": 5},
+        ... )
+        >>> policy.run(lambda probe: probewise.Outcome(answer="B", signal=3)).choice
+        'small'
+        >>> policy.run(lambda probe: probewise.Outcome(answer="B", signal=0)).choice
+        'large'
+    """
+
+    answer: Any = None
+    signal: Any = None
+    probe_cost: float | None = None
+    failed: bool = False
+
+
+def comparable(answer: Any) -> Any:
+    """Return the answer as it is compared; None for what a log would hold as a blank."""
+    if hasattr(answer, "tolist"):  # Arrays compare cell by cell.
+        answer = answer.tolist()
+    if isinstance(answer, str):
+        return answer.strip() or None
+    return answer if isinstance(answer, list | dict) or category_name(answer) else None
+
+
+def agree(first: Any, second: Any) -> bool:
+    """Whether two results of ``comparable`` are the same answer."""
+    try:
+        return first is not None and bool(first == second)
+    except (TypeError, ValueError):  # Such as lists of arrays.
+        return plain_answer(first) == plain_answer(second)
+
+
+def plain_answer(answer: Any) -> object:
+    """Return a result of ``comparable`` as a scalar of JSON, such that equal ones stay equal."""
+    if answer is None or type(answer) in (str, int, bool):
+        return answer
+    if isinstance(answer, float):
+        return answer if math.isfinite(answer) else str(answer)
+    if isinstance(answer, list | tuple | dict | set | frozenset):
+        with suppress(TypeError, ValueError):
+            return json.dumps(answer, sort_keys=True, default=_plain_part)
+    return str(answer)
+
+
+def _plain_part(part: Any) -> object:
+    if isinstance(part, set | frozenset):
+        return sorted(map(repr, part))
+    return part.tolist() if hasattr(part, "tolist") else str(part)
+
+
+def read_signals(signal: Any, columns: tuple[str, ...]) -> list[float]:
+    """Return a number for each column, NaN where it is missing. Other keys are passed over."""
+    if signal is None or not columns:
+        return [math.nan] * len(columns)
+    if hasattr(signal, "keys"):
+        if len(signal) and not any(column in signal for column in columns):
+            raise InputError(
+                f"The policy reads the signals {list(columns)}, got {list(signal.keys())}. "
+                "Name them as the log's columns were named."
+            )
+        return [_signal_number(signal.get(column)) for column in columns]
+    if len(columns) > 1:
+        raise InputError(
+            f"The policy reads several signals, got {signal!r}. "
+            f"Give a dict with the keys {list(columns)}."
+        )
+    return [_signal_number(signal)]
+
+
+def _signal_number(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError) as error:
+        if category_name(value) is None:
+            return math.nan
+        raise InputError(
+            f"A signal must be a number, got {value!r}. Give None if it is missing."
+        ) from error
