@@ -8,7 +8,9 @@ LOWEST ?= .venv-lowest
 demo: install
 	$(BIN)/probewise demo
 
+# Many tests start a process. Where Python may not write bytecode, each would compile the source.
 test: install
+	$(BIN)/python -m compileall -q api pipeline learners features datasets policies
 	$(BIN)/pytest -n auto --dist loadfile
 
 # The lowest version that pyproject.toml allows of each direct dependency.
