@@ -20,7 +20,7 @@ class Auto(Method):
         return sorted(found, key=lambda each: each.turn)
 
 
-def entrants(asked: Method) -> list[Candidate]:
+def entrants(asked: Method, safely: bool = True) -> list[Candidate]:
     """List the candidates, those first that should survive a short time budget."""
     method = asked.peer(asked.name)
     if method is None:
@@ -36,7 +36,7 @@ def entrants(asked: Method) -> list[Candidate]:
     found, role = method.candidates(), LEARNERS[asked.name].role
     if role is None and all(each.tier < Tier.CONTEXT for each in found):
         found += asked.candidates_of("context")
-    if role == "baseline" and asked.settings.stopping == "auto":
+    if not safely or (role == "baseline" and asked.settings.stopping == "auto"):
         return found  # A rule that is asked for by name stays as it is published.
     return [replace(each, fit=partial(_fit_safely, each.fit)) for each in found]
 

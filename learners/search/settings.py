@@ -7,9 +7,20 @@ from typing import Any, Self
 from ...datasets.formats.limits import check_give_up_cost
 from ...datasets.options import Data
 from ...policies.common.errors import InputError
-from ...policies.common.options import FINITE, FRACTION, POSITIVE, Options, option, whole
+from ...policies.common.options import (
+    FINITE,
+    FRACTION,
+    NOT_NEGATIVE,
+    POSITIVE,
+    Options,
+    both,
+    option,
+    real,
+    whole,
+)
 from ...policies.search.basis import Basis
 from ...policies.search.matroids import Matroid, UniformMatroid
+from ...policies.search.target import TARGETS, Target
 from .lp.solving import SOLVERS
 from .registry import LEARNERS
 
@@ -38,7 +49,50 @@ class _Task(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(_Task):
+class Aiming(Options):
+    """A limit on a mean over searches, in place of a common unit for prices and costs."""
+
+    title = "A target"
+
+    min_success: float | None = option(
+        None,
+        "Pay the least such that this share of searches ends with an answer; in a cascade, "
+        "with a right one.",
+        real("a share above 0 and at most 1, such as 0.95", lambda x: 0 < x <= 1),
+    )
+    max_cost: float | None = option(
+        None,
+        "Pay the least such that the mean cost chosen is at most this; or the reward at least.",
+        FINITE,
+    )
+    max_price: float | None = option(
+        None, "Do as well as can be done at a mean price of at most this.", NOT_NEGATIVE
+    )
+    target_confidence: float = option(
+        0.9,
+        "The chance that the target also holds on new scenarios.",
+        real("at least 0.5 and below 1", lambda x: 0.5 <= x < 1),
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(given := [both(name) for name in TARGETS if getattr(self, name) is not None]) > 1:
+            raise InputError(
+                f"{' and '.join(given)} are each a target, and a policy has one. Keep one; "
+                "`probewise frontier` shows what it means for the others."
+            )
+
+    @property
+    def target(self) -> Target | None:
+        """The target, if one was given."""
+        for name in TARGETS:
+            if (level := getattr(self, name)) is not None:
+                return Target(name, float(level), float(self.target_confidence))
+        return None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Aiming, _Task):
     """What to learn, and how."""
 
     title = "Learning"
@@ -71,7 +125,11 @@ class Settings(_Task):
 
     def stored(self) -> dict[str, object]:
         """Return the settings that files keep. The matroid stands for its table."""
-        return {k: v for k, v in vars(self).items() if k not in self.with_role("input")}
+        unused = {*self.with_role("input"), *TARGETS, "target_confidence"}
+        stored = {k: v for k, v in vars(self).items() if k not in unused}
+        if (target := self.target) is not None:
+            stored |= {target.option: target.level, "target_confidence": target.confidence}
+        return stored
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NotRequired, TypedDict
 
@@ -57,12 +57,32 @@ class Facts(TypedDict):
     selection: NotRequired[Selection]
 
 
+@dataclass(frozen=True)
+class Choice:
+    """The candidate that won, the best of those that need no context, and the account of it."""
+
+    winner: Candidate
+    plain: Candidate
+    starts: Starts
+    selection: Selection | None
+
+    def fit(self, problem: Problem) -> Plan:
+        """Make the winner's plan."""
+        plan = self.winner.fit(problem, self.starts)
+        if isinstance(plan, ByContext | Asking | Cascade) and "context" in plan.traits:
+            plan = replace(plan, fallback=self.plain.fit(problem, self.starts))
+        return plan
+
+
 def learn_orders(table: ScenarioTable, settings: Settings, mapper: Mapper | None = None) -> Orders:
     """Learn the orders that candidates start from. The stopping rule has no part in this."""
-    deadline = time.time() + _FOR_ORDERS * (settings.time_budget or math.inf)
-    material = Material.of(table, settings)
+    if settings.target is not None:
+        from .targets.learning import target_orders  # It builds on this module.
+
+        return target_orders(table, settings, mapper)
+    began, material = time.time(), Material.of(table, settings)
     with workers(mapper) as spread:
-        return _orders(material, _asked(material, settings, table), spread, deadline)
+        return orders_for(material, asked_for(material, settings, table), spread, began)
 
 
 def learn_policy(
@@ -72,52 +92,78 @@ def learn_policy(
     mapper: Mapper | None = None,
 ) -> Policy:
     """Learn from all of the table, starting from the result of ``learn_orders`` if it is given."""
-    began, budget = time.time(), settings.time_budget or math.inf
-    material = Material.of(table, settings)
-    asked = _asked(material, settings, table)
-    rivals = entrants(asked)
-    if len(rivals) == 1:
-        material = replace(material, splits=[])
+    if settings.target is not None:
+        from .targets.learning import target_policy
+
+        return target_policy(table, settings, orders, mapper)
+    began, material = time.time(), Material.of(table, settings)
+    asked, sign = asked_for(material, settings, table), -1.0 if table.maximize else 1.0
     with workers(mapper) as spread:
-        if orders is None:
-            orders = _orders(material, asked, spread, began + _FOR_ORDERS * budget)
-        deadline, sign = began + _FOR_CANDIDATES * budget, -1.0 if table.maximize else 1.0
-        winner, plain, selection = _choose(
-            material, rivals, orders, settings, spread, deadline, sign
-        )
+        choice = chosen(material, asked, entrants(asked), orders, spread, began, sign)
         with progress.task("Fitting the policy"):
-            plan = winner.fit(material.problem, _starts_of(orders, 0))
-            if isinstance(plan, ByContext | Asking | Cascade) and "context" in plan.traits:
-                plan = replace(plan, fallback=plain.fit(material.problem, _starts_of(orders, 0)))
+            plan = choice.fit(material.problem)
         policy = replace(
-            _policy(table, material.problem, settings, plan),
+            policy_with(table, material.problem, settings, plan),
             features=material.features if "context" in plan.traits else (),
-            learner=winner.learner,
-            stopping=winner.stopping,
+            learner=choice.winner.learner,
+            stopping=choice.winner.stopping,
         )
-        facts = _facts(policy, table, material, settings)
-    if selection is not None:
-        facts["selection"] = selection
+        facts = facts_of(policy, table, material, settings)
+    if choice.selection is not None:
+        facts["selection"] = choice.selection
     return replace(policy, training=facts)
 
 
+def chosen(
+    material: Material,
+    asked: Method,
+    rivals: list[Candidate],
+    orders: Orders | None,
+    spread: Mapper,
+    began: float,
+    sign: float,
+) -> Choice:
+    """Compare the candidates, within a time budget that runs from ``began``."""
+    if len(rivals) == 1:
+        material = replace(material, splits=[])
+    if orders is None:
+        orders = orders_for(material, asked, spread, began)
+    deadline = began + _FOR_CANDIDATES * (asked.settings.time_budget or math.inf)
+    winner, plain, selection = _choose(
+        material, rivals, orders, asked.settings, spread, deadline, sign
+    )
+    return Choice(winner, plain, _starts_of(orders, 0), selection)
+
+
 def baseline_policies(table: ScenarioTable, settings: Settings) -> dict[str, Policy]:
-    """Fit every baseline to the scenarios that ``learn_policy`` would use."""
+    """Fit every baseline to the scenarios that ``learn_policy`` would use, and to its target."""
+    if settings.target is not None:
+        from .targets.learning import target_baselines
+
+        return target_baselines(table, settings)
     problem = as_problem(training_sample(table, settings), settings).served()
-    auto = Auto("auto", replace(settings, learner="auto", stopping="auto"), problem.basis, False, 0)
-    auto = replace(auto, hidden=table.hidden)
-    rules = (each for each in auto.candidates() if each.tier == Tier.BASELINE)
-    return {each.name: _policy(table, problem, settings, each.fit(problem, {})) for each in rules}
+    rules = baselines_beside(Method("auto", settings, problem.basis, False, 0, hidden=table.hidden))
+    return {r.name: policy_with(table, problem, settings, r.fit(problem, {})) for r in rules}
 
 
-def _asked(material: Material, settings: Settings, table: ScenarioTable) -> Method:
+def baselines_beside(asked: Method) -> list[Candidate]:
+    """List the baselines that suit the same log."""
+    settings = replace(asked.settings, learner="auto", stopping="auto")
+    auto = Auto("auto", settings, asked.basis, False, 0, hidden=asked.hidden)
+    return [each for each in auto.candidates() if each.tier == Tier.BASELINE]
+
+
+def asked_for(material: Material, settings: Settings, table: ScenarioTable) -> Method:
+    """Return the learner that the settings name, set up for this log."""
     basis, priced = material.problem.basis, material.problem.priced
     steps = priced.steps if priced and material.features else ()
     free = bool(material.features) and priced is None
     return Method(settings.learner, settings, basis, free, len(table), steps, table.hidden)
 
 
-def _orders(material: Material, asked: Method, spread: Mapper, deadline: float) -> Orders:
+def orders_for(material: Material, asked: Method, spread: Mapper, began: float) -> Orders:
+    """Learn the orders on all of the material, and on each fold."""
+    deadline = began + _FOR_ORDERS * (asked.settings.time_budget or math.inf)
     problems = [material.problem, *(train for train, _ in material.splits)]
     learn, found = partial(_starts, starters(asked), deadline), []
     with progress.task("Learning orders", len(problems)) as advance:
@@ -176,7 +222,8 @@ def _choose(
     return winner, plain, report
 
 
-def _policy(table: ScenarioTable, problem: Problem, settings: Settings, plan: Plan) -> Policy:
+def policy_with(table: ScenarioTable, problem: Problem, settings: Settings, plan: Plan) -> Policy:
+    """Return the policy that holds a plan for this log."""
     give_up = None if settings.give_up_cost is None else float(settings.give_up_cost)
     prices = tuple(problem.mean_prices.tolist())
     matroid = None if problem.basis is None else problem.basis.matroid
@@ -201,7 +248,8 @@ def _doubts(plan: Plan, problem: Problem, observed: Ints) -> list[float]:
     return [float(f"{doubt:.3g}") for doubt in errors * shares]
 
 
-def _facts(policy: Policy, table: ScenarioTable, material: Material, settings: Settings) -> Facts:
+def facts_of(policy: Policy, table: ScenarioTable, material: Material, settings: Settings) -> Facts:
+    """Return what is noted of a policy's training."""
     problem = material.problem
     in_lp = lp_scenarios(problem, settings)
     worth = min(in_lp, independent_scenarios(table))

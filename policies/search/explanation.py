@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Final
 
 from ..common.checks import numbers
@@ -12,11 +12,14 @@ from .cascade.plan import Cascade
 from .cascade.wording import CascadeWords, percent
 from .inquiry import expected_price, unpaid_steps
 from .matroids import UniformMatroid
+from .mixture import Mixture
 from .neighbours import Neighbours
 from .plans import Branch, Order, Plan
 from .routing import ByContext
 from .rules import SkiRental
 from .state import Step
+from .target import percentage
+from .target_wording import part_policy, target_lines
 
 if TYPE_CHECKING:
     from .policy import Policy
@@ -65,7 +68,7 @@ def explain(policy: "Policy", most_steps: int | None = 12, terms: Terms = PLAIN)
             "cut a probe off when that is spent" if cap.cuts else "skip what is not expected to fit"
         )
         lines.append(f"Pay at most {figure(cap.amount)} in all: {how}.")
-    return "\n".join([*lines, _ending(policy, terms)])
+    return "\n".join([*target_lines(policy), *lines, *filter(None, [_ending(policy, terms)])])
 
 
 @dataclass(frozen=True)
@@ -88,6 +91,8 @@ class Wording:
                 return self._asking(plan, most)
             case Cascade():
                 return self._cascade(plan, most)
+            case Mixture():
+                return self._mixture(plan, most)
             case Neighbours():
                 return [
                     f"1. Probe {self._step((plan.first, None))}.",
@@ -136,6 +141,23 @@ class Wording:
         test = f"If {self._step((branch.box, None))} showed {self._good(branch.cut)}:"
         for title, side in (test, branch.below), ("Otherwise:", branch.above):
             inner = self.lines(side, most and min(most, 3), len(branch.head.steps))
+            lines += [title, *(f"    {line}" for line in inner)]
+        return lines
+
+    def _mixture(self, plan: Mixture, most: int | None) -> list[str]:
+        lines = []
+        for part in plan.parts:
+            own = replace(self, policy=part_policy(self.policy, part))
+            inner = own.lines(own.policy.plan, most)
+            if inner == [_NOTHING]:
+                inner = ["Give up at once."]
+            elif part.exchange and not part.exchange.rate and any("in all" in x for x in inner):
+                inner.append("A cost here is the number of places still empty.")
+            if len(plan.parts) == 1:
+                return inner
+            title = f"In {percentage(part.share)} of searches, drawn at random:"
+            if len(plan.parts) == 2 and lines:
+                title = f"In the other {percentage(part.share)}:"
             lines += [title, *(f"    {line}" for line in inner)]
         return lines
 
@@ -222,6 +244,8 @@ class Wording:
 
 def _ending(policy: "Policy", terms: Terms) -> str:
     if policy.hidden is not None:
+        if "target" in policy.plan.traits and policy.give_up_cost is None:
+            return ""  # What a wrong answer costs has no part in it.
         right, wrong = (terms.amount(policy.sign * stake) for stake in policy.stakes)
         stakes = f"Answers count from {right} to {wrong}, and the chance is the expected grade"
         stakes = stakes if policy.hidden.graded else f"A wrong answer costs {wrong}"

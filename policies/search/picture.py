@@ -11,11 +11,14 @@ from .asking import Asking
 from .cascade.plan import Cascade
 from .cascade.wording import chance_level, percent
 from .explanation import Wording
+from .mixture import Mixture
 from .neighbours import Neighbours
 from .plans import Branch, Order, Plan
 from .routing import ByContext
 from .rules import SkiRental
 from .state import Step
+from .target import percentage
+from .target_wording import part_policy
 
 _CARDS_IN_A_ROW = 4  # Beyond these, an order's steps are only counted.
 _CARD_LETTERS = 18
@@ -41,6 +44,8 @@ class Chart(Wording):
         card = self._card(self.policy.plan)
         if self.policy.budget is not None:
             card = _Card("pay at most", figure(self.policy.budget), "in all", [card])
+        if (target := self.policy.target) is not None:
+            card = _Card("the target", target.option, figure(target.level, 6), [card])
         width, height = _draw(card, 1, 1, marks)
         return Picture(
             f'<div style="overflow-x:auto"><svg width="{width}" height="{height}" role="img" '
@@ -72,6 +77,8 @@ class Chart(Wording):
                 return self._chain(plan.head, 0, ask, _CARDS_IN_A_ROW)
             case Cascade():
                 return self._cascade_card(plan)
+            case Mixture():
+                return self._mixture_card(plan)
             case Neighbours():
                 best = _Card(
                     "while one pays, probe", "their best box", "and look again", [end], True
@@ -103,6 +110,14 @@ class Chart(Wording):
             return card
         without = _Card("", "no context", then=[self._card(plan.fallback)])
         return _Card("", "read the context", then=[card, without])
+
+    def _mixture_card(self, plan: Mixture) -> _Card:
+        cards = []
+        for part in plan.parts:
+            own = replace(self, policy=part_policy(self.policy, part))
+            card = own._card(own.policy.plan) if own.policy.plan.reach else _Card("", "give up")
+            cards.append(_Card("drawn in", percentage(part.share), "of searches", [card]))
+        return _Card("for each search", "draw a plan", then=cards) if cards[1:] else card
 
     def _chain(self, order: Order, done: int, card: _Card, most: int) -> _Card:
         turns = self.turns(order, done)

@@ -25,6 +25,7 @@ from .explanation import explain
 from .exploring import exploring_chances
 from .inquiry import Inquiry, PricedStep, Source
 from .matroids import Matroid, matroid_from_data, matroid_to_data
+from .mixture import Mixture
 from .neighbours import Neighbours
 from .parsed import Json
 from .picture import Chart
@@ -32,6 +33,8 @@ from .plans import Branch, Order, Plan, PlanReading
 from .routing import ByContext
 from .running import Answer, Errors, ExploringSearch, Probe, Search
 from .state import State, Step
+from .target import Target
+from .target_wording import part_policy
 
 _KINDS: dict[str, type[Plan]] = {
     "order": Order,
@@ -40,6 +43,7 @@ _KINDS: dict[str, type[Plan]] = {
     "context": ByContext,
     "asking": Asking,
     "cascade": Cascade,
+    "mixture": Mixture,
 }
 # All that format version 1 knows. Its readers ignore other keys, and would search wrongly.
 _FIRST_TRAITS = frozenset({"stopping", "random", "limits", "branches", "context"})
@@ -65,6 +69,7 @@ class Policy(Saved):
         context_steps: If the context has a price, the groups in which its columns are asked for.
         hidden: For a cascade, whose probes do not show their costs, what they show instead.
         stakes: A cascade's costs of a right answer and of a wrong one, lower being better.
+        target: What it was learned to achieve on average; None if that is the least total.
 
     Examples:
         >>> import pandas as pd
@@ -102,6 +107,7 @@ A search policy. It needs Python 3.11 or later, and nothing else.
     context_steps: tuple[PricedStep, ...] = ()
     hidden: Hidden | None = None
     stakes: tuple[float, float] = (0.0, 1.0)
+    target: Target | None = None
 
     @property
     def budget(self) -> float | None:
@@ -111,6 +117,10 @@ A search policy. It needs Python 3.11 or later, and nothing else.
     @property
     def order(self) -> list[str] | None:
         """The boxes in the order of probing; None unless that order is always the same."""
+        if isinstance(self.plan, Mixture):
+            orders = [part_policy(self, part).order for part in self.plan.parts]
+            longest = max(orders, key=lambda each: len(each or ())) or []
+            return longest if all(o == longest[: len(o or ())] for o in orders) else None
         if isinstance(self.plan, Cascade) and not self.plan.traits & {"branches", "context"}:
             return [self.boxes[box] for box, _ in self.plan.reach]
         if not isinstance(self.plan, Order) or "limits" in self.plan.traits:
@@ -154,7 +164,8 @@ A search policy. It needs Python 3.11 or later, and nothing else.
             context: What is known before the first probe. Without it the context-free plan runs.
                 If it has a price, give a function: it is called with a list of columns if and when
                 they are needed, and returns (values, price). A dict is charged the mean price then.
-            seed: Fixes the draws of a randomised rule, and of ``explore``.
+            seed: Fixes the draws of a mixture or a randomised rule, and of ``explore``. A target
+                holds only if it differs from search to search, or is left out.
             explore: The share of searches that probe every box, so that their records can
                 judge other policies.
             explore_budget: The most that exploring may add to the mean price of a search. Each
@@ -240,7 +251,8 @@ A search policy. It needs Python 3.11 or later, and nothing else.
         yield from explain(self, most).split("\n")
 
     def _json(self) -> Mapping[str, object]:
-        return {"order": self.order, "learner": self.learner, "stopping": self.stopping}
+        target = {"target": self.target.to_data()} if self.target else {}
+        return {"order": self.order, "learner": self.learner, "stopping": self.stopping, **target}
 
     def _version_of(self, data: Json) -> int:
         """Return 1 if that will do, so that older installations read the file."""
@@ -264,6 +276,7 @@ A search policy. It needs Python 3.11 or later, and nothing else.
             "training": self.training,
             "plan": self.plan.to_data(),
             **({"budget": self.cap.to_data()} if self.cap else {}),
+            **({"target": self.target.to_data()} if self.target else {}),
             **({"context_steps": steps} if steps else {}),
             **({"hidden": asdict(self.hidden), "stakes": self.stakes} if self.hidden else {}),
         }
@@ -311,6 +324,7 @@ A search policy. It needs Python 3.11 or later, and nothing else.
             stopping=str(data["stopping"]),
             training=dict(data["training"]),
             cap=Cap.from_data(data["budget"], len(boxes)) if "budget" in data else None,
+            target=Target.from_data(data["target"]) if "target" in data else None,
             context_steps=steps,
             hidden=hidden,
             stakes=(low, high),

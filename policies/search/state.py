@@ -60,6 +60,9 @@ class Chooser:
     A chooser has no say in when to stop, and a rule has none in what is chosen.
     """
 
+    def restart(self, state: State) -> None:
+        """Begin with a state in which nothing has been seen."""
+
     def add(self, state: State, box: int, cost: float) -> None:
         """Take note of what a box has shown."""
         if cost < state.best:
@@ -85,7 +88,11 @@ class BasisChooser(Chooser):
     """Chooses the cheapest basis. A place left empty costs as much as giving up."""
 
     def __init__(self, basis: Basis, state: State) -> None:
-        self._basis, self._boxes, self._costs = basis, list[int](), [state.best] * basis.size
+        self._basis = basis
+        self.restart(state)
+
+    def restart(self, state: State) -> None:
+        self._boxes, self._costs = list[int](), [state.best] * self._basis.size
         self._total(state)
 
     def add(self, state: State, box: int, cost: float) -> None:

@@ -11,12 +11,14 @@ from ....datasets.logs.scenarios import Floats, Ints
 from ....features.problem import Problem
 from ....policies.search.asking import Asking
 from ....policies.search.cascade.plan import Cascade
+from ....policies.search.mixture import Mixture
 from ....policies.search.neighbours import Neighbours
 from ....policies.search.plans import Branch, Order, Plan
 from ....policies.search.routing import ByContext
 from ....policies.search.rules import Fitted, SkiRental, Thresholds, evidence, uniform
 from ..methods.forests import picks, predict
 from .cascades import walk_cascade
+from .mixture import walk_mixture
 from .neighbours import recalled_boxes
 from .states import Batch
 
@@ -63,6 +65,8 @@ def walk(plan: Plan, batch: Batch, rows: Ints | None = None) -> Batch:
             walk(plan.then, batch, rows)
         case Cascade():
             _walk_cascade(plan, batch, rows)
+        case Mixture():
+            walk_mixture(plan, batch, rows, walk)
         case Neighbours():
             _walk_neighbours(plan, batch, rows)
         case _:

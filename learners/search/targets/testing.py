@@ -1,0 +1,177 @@
+"""How far along a path of plans a target still holds, by a test on scenarios that are new to it.
+
+The path is fixed before the test, and runs from the safest plan through every mixture of
+neighbours. It is followed while the confidence bound keeps within the target. To end beyond the
+target, the test must then have erred at the first point that truly misses it, so the whole
+procedure errs no more often than one test does: this is fixed-sequence testing.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypedDict
+
+import numpy as np
+
+from ....datasets.logs.scenarios import ScenarioTable
+from ....features.intervals import Interval, Keys, extremes, group_keys
+from ....features.samples import independent_scenarios
+from ....policies.common.errors import InputError
+from ....policies.common.options import both
+from ....policies.common.words import counted, figure
+from ....policies.search.mixture import Mixture, Part
+from ....policies.search.policy import Policy
+from ....policies.search.target import Target
+from .readings import Readings
+from .scorecard import Estimate, binomial, hazards_of, internal, limit_of, two_sided
+
+_SHARES = 10_000  # A mixture's shares are multiples of one over this.
+
+
+class UnmetTarget(InputError):
+    """A target that cannot be met, or not confirmed."""
+
+
+class Confirmation(TypedDict):
+    """The test of a target: its scenarios, and their mean and bound in the user's sign."""
+
+    scenarios: int
+    mean: float
+    bound: float
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A plan of a family, with its readings on scenarios that it was fitted to."""
+
+    part: Part
+    fitted: Readings
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A target, and the scenarios to test it on.
+
+    Attributes:
+        blank: The policy that is to hold the plan.
+        part: The share of the log that these scenarios are.
+    """
+
+    blank: Policy
+    target: Target
+    table: ScenarioTable
+    part: float
+
+    def passed(self, points: Sequence[Point], insist: bool = True) -> tuple[Mixture, Confirmation]:
+        """Return the boldest plan that keeps the target, among these, which rise in price.
+
+        Args:
+            insist: If false, the safest plan is returned even if it fails the test.
+        """
+        limit = limit_of(self.target, self.blank.sign)
+        safe, *rest = points if self.target.measure == "paid" else points[::-1]
+        tested = self._read(safe)
+        found = self._interval(tested, safe.fitted)
+        if not found.high <= limit:
+            if insist:
+                raise UnmetTarget(self._refusal(found, limit))
+            rest = []
+        for bold in rest:
+            further = self._read(bold)
+            if not (beyond := self._interval(further, bold.fitted)).high <= limit:
+                return self._between((safe, tested), (bold, further), found, limit)
+            safe, tested, found = bold, further, beyond
+        return Mixture((safe.part,)), self._confirmation(found)
+
+    def _between(
+        self,
+        safe: tuple[Point, Readings],
+        bold: tuple[Point, Readings],
+        found: Interval,
+        limit: float,
+    ) -> tuple[Mixture, Confirmation]:
+        passes, fails = 0, _SHARES
+        while fails - passes > 1:
+            share = (middle := (passes + fails) // 2) / _SHARES
+            tested = safe[1] * (1 - share) + bold[1] * share
+            trial = self._interval(tested, safe[0].fitted * (1 - share) + bold[0].fitted * share)
+            if trial.high <= limit:
+                passes, found = middle, trial
+            else:
+                fails = middle
+        shares = (safe[0].part, _SHARES - passes), (bold[0].part, passes)
+        parts = [replace(part, share=count / _SHARES) for part, count in shares if count]
+        parts.sort(key=lambda part: -part.share)
+        return Mixture(tuple(parts)), self._confirmation(found)
+
+    @cached_property
+    def _keys(self) -> Keys | None:
+        return group_keys(self.table.groups)
+
+    def _read(self, point: Point) -> Readings:
+        return Readings.of(replace(self.blank, plan=Mixture((point.part,))), self.table)
+
+    def _interval(self, tested: Readings, fitted: Readings) -> Interval:
+        measure = self.target.measure
+        (_, earlier), counts = fitted.values(measure)
+        hazards = [*hazards_of(self.blank, measure), *extremes(earlier[counts > 0], counts.sum())]
+        estimate = Estimate.of(tested, measure, self.table.weights, self._keys)
+        return estimate.interval(two_sided(self.target.confidence), measure == "success", hazards)
+
+    def _confirmation(self, found: Interval) -> Confirmation:
+        mean, bound = self._shown(found.mean), self._shown(found.high)
+        return {"scenarios": len(self.table), "mean": mean, "bound": bound}
+
+    def _shown(self, value: float) -> float:
+        return internal(self.target.measure, value, self.blank.sign)
+
+    def _refusal(self, found: Interval, limit: float) -> str:
+        """Name the best that can be had, and say whether more scenarios would help."""
+        target, count = self.target, independent_scenarios(self.table)
+        asked = f"{both(target.option)} is {target.level:.10g}"
+        on = f"on the {counted(len(self.table), 'scenario')} kept for the test"
+        if count < 0.9 * len(self.table):
+            on += f" (worth {figure(count, 2)} independent ones)"
+        if math.isnan(found.mean):
+            return f"{asked}, but no search finds an answer {on}. Give --give-up-cost."
+        what = "success" if target.measure == "success" else "mean cost"
+        what = "mean reward" if target.measure == "cost" and self.blank.maximize else what
+        best = f"The best {what} that can be had is {figure(self._shown(found.mean))}, {on}."
+        sure, ways = f"{100 * target.confidence:g}% confidence", []
+        if math.isfinite(found.high) and (target.measure != "success" or found.high < 1):
+            ways.append(f"ask for {figure(self._shown(_rounded_up(found.high, target)), 6)}")
+            best += f" At {sure} they confirm {ways[0].removeprefix('ask for ')}."
+        if (np.isnan(self.table.costs)).any():
+            best += " A box that the log did not try counts at its worst."
+            ways.append("log searches with explore=0.05")
+        if found.mean >= limit or (limit == 0 and target.measure == "success"):
+            ways += ["raise --budget"] * (self.blank.cap is not None) + ["add better boxes"]
+            how = "cannot be met" if found.low > limit else "seems out of reach"
+            return f"{asked}, which {how}. {best} {_either(ways)}"
+        needed = float(f"{self._needed(found, limit, count) / count / self.part:.3g}")
+        ways += [f"log about {math.ceil(needed * len(self.table)):,} scenarios in all"]
+        ways += ["lower --target-confidence"]
+        return f"{asked}, and the scenarios are too few to confirm it. {best} {_either(ways)}"
+
+    def _needed(self, found: Interval, limit: float, count: float) -> float:
+        """Return how many independent scenarios would confirm it, if they are like these."""
+        if self.target.measure != "success":
+            margin = Interval(found.mean - limit, found.low - limit, found.high - limit)
+            return count + (margin.more_to_settle(math.ceil(count)) or count)
+        needed, confidence = count * 1.05, two_sided(self.target.confidence)
+        while binomial(found.mean, needed, confidence).high > limit and needed < 1e15:
+            needed *= 1.05
+        return 2 * needed  # The bare need would do only every other time.
+
+
+def _rounded_up(value: float, target: Target) -> float:
+    """Round to three digits towards the safe side, so that asking for the result succeeds."""
+    digits = 2 if target.measure == "success" else 3
+    unit = 10.0 ** (math.floor(math.log10(abs(value) or 1)) - digits + 1)
+    return math.ceil(value / unit) * unit
+
+
+def _either(ways: list[str]) -> str:
+    text = ", or ".join(filter(None, [", ".join(ways[:-1]), ways[-1]]))
+    return f"{text[0].upper()}{text[1:]}."

@@ -1,0 +1,67 @@
+"""What a policy was asked to achieve on average, in place of the least total."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Self
+
+from ..common.checks import number
+from ..common.words import figure
+from .parsed import Json
+
+# The figure that each option limits.
+TARGETS = {"min_success": "success", "max_cost": "cost", "max_price": "paid"}
+
+
+def percentage(share: float) -> str:
+    """Return a share as the user gave it: 0.995 is 99.5%."""
+    return f"{100 * share:.10g}%"
+
+
+@dataclass(frozen=True)
+class Target:
+    """A limit on a mean over searches.
+
+    Attributes:
+        option: "min_success", "max_cost" or "max_price".
+        level: As the user gave it. Among rewards, ``max_cost`` is the least mean reward.
+        confidence: The chance that a policy which was learned for it meets it on new scenarios.
+        aim: The figure that is made as good as the limit allows: "paid", "cost" or "success".
+    """
+
+    option: str
+    level: float
+    confidence: float
+    aim: str = "paid"
+
+    def __str__(self) -> str:
+        return f"{self.option}={self.level:.10g}"
+
+    @property
+    def measure(self) -> str:
+        """The figure that is limited: "success", "cost" or "paid"."""
+        return TARGETS[self.option]
+
+    def words(self, maximize: bool, success: str) -> str:
+        """Return it as a clause. ``success`` is what a search that succeeds ends with."""
+        if self.measure == "success":
+            return f"at least {percentage(self.level)} of searches end with {success}"
+        level = figure(self.level, 6)
+        if self.measure == "paid":
+            return f"the mean price paid is at most {level}"
+        return f"the mean {'reward is at least' if maximize else 'cost is at most'} {level}"
+
+    def to_data(self) -> Json:
+        """Return the target as it stands in a policy file."""
+        return asdict(self)
+
+    @classmethod
+    def from_data(cls, data: Json) -> Self:
+        """Read and check what ``to_data`` returned."""
+        target = cls(data["option"], number(data["level"]), number(data["confidence"]), data["aim"])
+        if target.option not in TARGETS or target.aim not in TARGETS.values():
+            raise ValueError(f"the target {target} is not known")
+        if math.isinf(target.level):
+            raise ValueError(f"the target {target} is infinite")
+        if not 0 < target.confidence < 1:
+            raise ValueError("the target's confidence is not between 0 and 1")
+        return target
