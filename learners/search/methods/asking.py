@@ -1,4 +1,4 @@
-"""Learning when to pay for the context, and for how much of it, around any learner that reads it."""
+"""Learning when to pay for the context, and for how much of it, around a learner that reads it."""
 
 import math
 from collections.abc import Sequence

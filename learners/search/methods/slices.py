@@ -177,12 +177,7 @@ def _insert(runs: Runs, steps: Ints, count: int) -> bool:
     """
     good, costs, times, fits, limits, weights, _, budget, _ = runs
     to_go, ends, total, slack, late, change = _still_to_pay(runs, steps, count)
-    too_long = fits.copy()  # The first limit at which a probe that is cut off uses up the slack.
-    for row in range(len(weights)):
-        for box in range(len(limits)):
-            if times[row, box] > slack[row]:
-                place = np.searchsorted(limits[box], slack[row], "right") if slack[row] else 0
-                too_long[row, box] = min(place, fits[row, box])
+    too_long = _beyond(slack, runs) if budget < np.inf else fits
     record, best = _LEAST_GAIN * total, (-1, 0, 0)
     for turn in range(count + 1):
         gains, mass, running = np.zeros(limits.shape), np.zeros(limits.shape), 0.0
@@ -192,10 +187,9 @@ def _insert(runs: Runs, steps: Ints, count: int) -> bool:
                 left = budget - (to_go[0, row] - to_go[turn, row])
                 for box in range(len(limits)):
                     time, place = times[row, box], fits[row, box]
-                    if good[row, box] and time <= left:
-                        gain = to_go[turn, row] + change[row] - costs[row, box] - time
-                    else:
-                        gain = -time if time <= slack[row] else -late[row]
+                    saved = to_go[turn, row] + change[row] - costs[row, box] - time
+                    wasted = time if time <= slack[row] else late[row]
+                    gain = saved if good[row, box] and time <= left else -wasted
                     if too_long[row, box] < place:
                         gains[box, too_long[row, box]] -= weights[row] * late[row]
                         gain += late[row]
@@ -214,6 +208,19 @@ def _insert(runs: Runs, steps: Ints, count: int) -> bool:
         steps[later, 0], steps[later, 1] = steps[later - 1, 0], steps[later - 1, 1]
     steps[best[0], 0], steps[best[0], 1] = best[1], best[2]
     return True
+
+
+@compiled
+def _beyond(slack: Floats, runs: Runs) -> Ints:
+    """Return the first limit at which each run either ends or takes more than the slack."""
+    times, fits, limits = runs[2], runs[3], runs[4]
+    places = fits.copy()
+    for row in range(len(slack)):
+        for box in range(len(limits)):
+            if times[row, box] > slack[row]:
+                place = np.searchsorted(limits[box], slack[row], "right") if slack[row] else 0
+                places[row, box] = min(place, fits[row, box])
+    return places
 
 
 @compiled
