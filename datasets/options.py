@@ -288,7 +288,7 @@ class ReadOptions(_Syntax, _Gaps, _Columns, _Hiding, _Meaning):
         """Return the options without the tables in them, which need not travel once read."""
         replaced = self.no_context or self.context is not None
         priced = LOGGED if self.context_cost_is_logged else None
-        gone = dict.fromkeys(("context", "probe_cost", "probe_costs"))
+        gone: dict[str, Any] = dict.fromkeys(("context", "probe_cost", "probe_costs"))
         return replace(self, no_context=replaced, context_cost=priced, **gone)
 
 

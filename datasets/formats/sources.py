@@ -87,7 +87,7 @@ def files_of(data: Data, options: ReadOptions) -> list[File]:
     if paths == [_expanded(label)] and not paths[0].is_dir():
         return [File(label, paths[0].absolute())]
     found = [f for path in paths for f in (_files_in(path) if path.is_dir() else [_file(path)])]
-    sides = {Path(s).resolve() for s in (options.context, options.probe_costs) if is_path(s)}
+    sides = {Path(s).resolve() for s in options.with_role("input").values() if is_path(s)}
     files = {file.path: file for file in found if file.path.resolve() not in sides}
     if not files:
         raise InputError(f"{label} holds no table. Give a folder of CSV, Parquet or JSON files.")

@@ -242,9 +242,9 @@ class Reader:
             faults.append("--ignore-box leaves no box. Keep at least one")
         if not counts["scenarios"]:
             faults.append("every weight is 0. Give some scenario a weight")
-        if not counts["costs"]:
+        if not counts["costs"] and not counts["ungraded"]:  # Another part may have verdicts.
             faults.append("every cost is blank. Check --cost-column and --blank-value")
-        if tally.verdicts and not counts["successes"]:
+        if self.options.successes and tally.verdicts and not counts["successes"]:
             faults.append(self._no_success(tally))
         if not tally.kept(self.missing, len(tally.boxes)):
             faults.append(
@@ -266,8 +266,6 @@ class Reader:
             raise InputError(f"{self.label}: {faults[0]}.")
 
     def _no_success(self, tally: Tally) -> str:
-        if not self.options.successes:
-            return f"no answer is right, for the verdicts are {listed(sorted(tally.verdicts))}"
         if len(unseen(tally.verdicts, self.options)) == len(self.options.successes):
             return (
                 f"no row has the success value {listed(self.options.successes)}. Give "

@@ -142,7 +142,7 @@ def ungraded(table: ScenarioTable) -> Bools | None:
     if table.answers is not None:
         gave = table.answers >= 0
     elif table.signals is not None:
-        gave = ~np.isnan(table.signals).all(axis=2)
+        gave = np.asarray(~np.isnan(table.signals).all(axis=2))
     else:
         return None
     waiting: Bools = gave & np.isnan(table.costs)

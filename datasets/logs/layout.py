@@ -117,6 +117,11 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
     unused = tuple(header for header in sheet.headers if header not in used)
     doubtful = tuple(header for header in unused if header not in ignored)
     notes = [*layout.notes, *misspellings((*doubtful, *layout.boxes), layout.roles, layout.is_wide)]
+    if hidden and hidden.graded and hidden.error_cost and not sheet.facts.stored:
+        notes.append(
+            "The costs count as they are: --error-cost hides them, and does not scale them. If "
+            "they are verdicts, give --success-column, or --success-value in a wide log."
+        )
     notes += unused_of_records(doubtful, layout.roles, options)
     if timed and (priced := layout.roles.get("probe_cost")) not in (None, named.get("cost")):
         if "cost" not in named:

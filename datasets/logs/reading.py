@@ -29,7 +29,15 @@ from .layout import Layout, find_layout
 from .parts import LogPart, WholeLog, split_log
 from .scenarios import ScenarioTable
 
-__all__ = ["LogPart", "examine_log", "log_parts", "read_log", "read_placed", "require_prices"]
+__all__ = [
+    "LogPart",
+    "examine_log",
+    "log_parts",
+    "read_log",
+    "read_placed",
+    "require_prices",
+    "require_seen",
+]
 
 
 def read_log(
@@ -65,9 +73,13 @@ def examine_log(
 ) -> Reading:
     """Read a log as ``read_log`` does, but issue no warning."""
     examine = partial(_examine, labels=labels, placed=placed)
-    if shapes := shapes_of(data, options):
-        return read_shapes(data, shapes, options, examine)
-    return examine(data, options)
+    shapes = shapes_of(data, options)
+    found = read_shapes(data, shapes, options, examine) if shapes else examine(data, options)
+    if found.tally.counts["ungraded"] and not found.tally.counts["costs"]:
+        raise InputError(
+            "No answer in the log has a verdict yet. Add some, or check --success-column."
+        )
+    return found
 
 
 def _examine(
@@ -140,6 +152,19 @@ def require_prices(table: ScenarioTable) -> Floats:
             "(one number, in the unit of the costs) or --probe-costs FILE."
         )
     return table.prices
+
+
+def require_seen(table: ScenarioTable, verb: str) -> ScenarioTable:
+    """Return a log, or refuse one that only a search can use."""
+    if table.hidden or table.context_steps:
+        what = (
+            "--error-cost, --answer-column or --signal-column" if table.hidden else "--context-cost"
+        )
+        raise InputError(
+            f"{verb} takes no log with {what}, which only a search can use. Read the log, or "
+            "ingest it, without."
+        )
+    return table
 
 
 def _reader(

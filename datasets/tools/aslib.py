@@ -49,6 +49,11 @@ def read(files: Sequence[Path], options: ReadOptions) -> ToolLog:
     clock = options.probe_cost_column or next((m for m in kinds if kinds[m] == "runtime"), None)
     numbers = NumberReader(runs, [measure], replace(options, decimal="."))
     is_race = options.cost_column is None and kinds.get(measure) == "runtime"
+    if is_race and options.hiding:
+        raise InputError(
+            f"{folder} holds running times, and a run shows whether it finished. Leave out "
+            f"{options.hiding}."
+        )
     costs: Floats = np.zeros(len(runs)) if is_race else numbers.read(measure)
     if is_race and options.cutoff is not None and options.cutoff < cutoff:
         cutoff = options.cutoff

@@ -16,6 +16,7 @@ from ..formats.nested import within
 from ..formats.sheet import Sheet, header_key, listed
 from ..formats.sources import is_path
 from ..options import ReadOptions
+from . import replies
 from .protocol import ToolLog
 
 PACKED = r"(\.(gz|bz2|xz))?"
@@ -72,7 +73,7 @@ def without_folders(
     """Return the files, and a note on whatever else in the folders could have been a log."""
     folders = dict.fromkeys(filter(Path.is_dir, found))
     files = [path for path in found if path not in folders]
-    sides = [Path(side) for side in (options.context, options.probe_costs) if is_path(side)]
+    sides = [Path(side) for side in options.with_role("input").values() if is_path(side)]
     known = {path.absolute() for path in (*files, *sides)}
     others = [
         str(file.relative_to(folder))
@@ -153,6 +154,7 @@ def require(record: Any, place: str, *names: str) -> None:
 def asked_for(options: ReadOptions) -> list[str]:
     """Return the names that the user gave to columns, with the parts of those that are joined."""
     names = [*options.named_columns().values(), *options.context_columns]
+    names += [*options.seen_columns(), *options.text_columns]
     return list(dict.fromkeys(str(part) for name in names for part in (name, *name.split("/"))))
 
 
@@ -177,6 +179,7 @@ def pass_or_fail(
     words: str | None = None,
     graded: bool = False,
     repeats: str | None = None,
+    seen: Mapping[str, Any] | None = None,
 ) -> ToolLog:
     """Return a long log whose columns are named after their roles, beside the tool's own.
 
@@ -188,6 +191,7 @@ def pass_or_fail(
         words: The tool's own verdicts, among which ``--success-value`` chooses.
         graded: A cost column is a finer verdict, so it takes the place of this one.
         repeats: How to settle reruns.
+        seen: The options that name the answers, signals and questions of a cascade.
     """
     if not len(sheet):
         raise InputError(" ".join([f"{sheet.label} holds no results.", *sheet.notes]))
@@ -198,7 +202,10 @@ def pass_or_fail(
             "With --cost-column, a wrong answer has its cost like any other. To count it as a "
             f"failed probe, add --success-column {verdict}."
         )
-        sheet, chosen = replace(sheet, notes=(*sheet.notes, note)), {}
+        sheet, chosen = (
+            replace(sheet, notes=(*sheet.notes, *([] if options.hiding else [note]))),
+            {},
+        )
         origins = {role: origin for role, origin in origins.items() if role != "success"}
     elif not has_values:
         header = sheet.find(options.success_column or verdict)
@@ -212,8 +219,11 @@ def pass_or_fail(
     if options.cells == "runtimes" and not options.cost_column:
         chosen["cost_column"] = "probe_cost"  # So that --cutoff can be tighter than the tool's.
     # The tool's other columns play a role only when they are named, whatever they are called.
-    taken = {header_key(name) for name in (*_ROLES, *asked_for(options))}
+    chosen |= seen or {}
+    named = *asked_for(options), *asked_for(ReadOptions(**seen or {}))
+    taken = {header_key(name) for name in (*_ROLES, *named)}
     spare = [header for header in sheet.headers if header_key(header) not in taken]
     defaults = ReadOptions(**chosen, layout="long", ignore_columns=spare, repeats=repeats)
     has = {role: text for role, text in origins.items() if role in ("success", *sheet.headers)}
-    return ToolLog(sheet, has, defaults)
+    passed_on = {replies.ANSWER, replies.SIGNAL, replies.QUESTION}.difference(named)
+    return ToolLog(sheet, {role: has[role] for role in has if role not in passed_on}, defaults)

@@ -21,7 +21,7 @@ from ..formats.limits import check_expansion
 from ..formats.nested import within
 from ..formats.sheet import listed, shown
 from ..options import ReadOptions
-from . import common
+from . import common, replies
 from .common import mapping
 from .protocol import ToolLog
 
@@ -32,6 +32,7 @@ _SIGNS = (r'"eval"\s*:\s*\{', r'"task"\s*:', r'"model"\s*:', r'"(task_id|plan|sa
 _HEADERS = ("header.json", "_journal/start.json", "start.json")  # The first comes only at the end.
 _SETTINGS = ("eval.task_args", "eval.model_args", "eval.model_generate_config", "plan")
 _ZSTANDARD = 93
+_EXTRACTED = "\0extracted"
 _WORDS = {"c": 1.0, "yes": 1.0, "true": 1.0, "p": 0.5, "i": 0.0, "n": 0.0, "no": 0.0, "false": 0.0}
 
 
@@ -61,7 +62,12 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
         task, model = str(log["eval"]["task"]), str(log["eval"]["model"])
         about = {"task": task, "model": model, "log": common.below(root, path).as_posix()}
         about |= common.cells_of({"eval": log["eval"]}, asked)
-        own = [(place, _row(s, place, about, asked, scorers)) for place, s in samples]
+        own = []
+        for place, sample in samples:
+            row = _row(sample, place, about, asked, scorers)
+            if replies.are_wanted(options):
+                row |= _reply(sample, log, options.success_column or scorers.get(task))
+            own.append((place, row))
         if not own:
             notes.append(f"Left out {path}, which has no samples.")
             continue
@@ -90,10 +96,42 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
         "success": f"the grade C, or a 1, in {listed(dict.fromkeys(scorers.values()))}",
         "probe_cost": "total_time",
         "group": "task/id",
+        replies.ANSWER: "the score's answer, or else the completion",
+        replies.SIGNAL: "the mean of the output's logprobs",
+        replies.QUESTION: "input",
     }
+    _prefer_extracted(rows)
+    seen = replies.settle(rows, options, "correct", "grade")
     sheet = common.sheet_of(common.label_for(found), rows, places, notes)
     rule = "last" if has_reruns else None
-    return common.pass_or_fail(sheet, origins, options, "correct", "grade", True, rule)
+    return common.pass_or_fail(sheet, origins, options, "correct", "grade", True, rule, seen)
+
+
+def _reply(sample: Any, log: Any, scorer: str | None) -> dict[str, Any]:
+    choice = within(sample, "output.choices.0")
+    tokens = common.sequence(within(choice, "logprobs.content"))
+    row = replies.reply(
+        within(sample, "output.completion") or replies.text_in(within(choice, "message.content")),
+        replies.mean_of(within(token, "logprob") for token in tokens),
+        replies.question_in(sample.get("input")),
+        failed=bool(sample.get("error")) and not (sample.get("scores") or sample.get("score")),
+    )
+    # Asked for a number anywhere, match() takes the target from the reply, if it is there.
+    settings = (within(each, "options") for each in common.sequence(within(log, "eval.scorers")))
+    if not any(within(own, "numeric") and within(own, "location") == "any" for own in settings):
+        scores = mapping(sample.get("scores")) or {"score": sample.get("score")}
+        score = scores.get(str(scorer), next(iter(scores.values())))
+        row[_EXTRACTED] = replies.reply(within(score, "answer"), None, None)[replies.ANSWER]
+    return row
+
+
+def _prefer_extracted(rows: Sequence[dict[str, Any]]) -> None:
+    """Take the scorer's answers, unless it gives only right ones, which would tell the truth."""
+    fair = {row["task"] for row in rows if row.get(_EXTRACTED) and row["correct"] is False}
+    for row in (row for row in rows if _EXTRACTED in row):
+        extracted = row.pop(_EXTRACTED)
+        if row["task"] in fair and row["correct"] is not None:
+            row[replies.ANSWER] = extracted
 
 
 def _row(

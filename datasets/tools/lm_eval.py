@@ -1,5 +1,6 @@
 """The samples that lm-evaluation-harness writes with ``--log_samples``, in a folder a model."""
 
+import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -12,7 +13,7 @@ from ..formats.decoding import first_text
 from ..formats.nested import within
 from ..formats.sheet import listed, shown
 from ..options import ReadOptions
-from . import common
+from . import common, replies
 from .protocol import ToolLog
 
 NAME = "lm-evaluation-harness"
@@ -20,7 +21,17 @@ _STAMP = r"\d{4}-\d\d-\d\dT[\d.:-]+?"
 _SAMPLES = re.compile(rf"(?i)samples_(.+?)(?:_({_STAMP}))?\.jsonl?{common.PACKED}")
 _RESULTS = r"results.*\.json"
 _USUAL_METRICS = ("acc", "exact_match")
-_ORIGINS = {"scenario": "task/doc_id", "box": "the folder"}
+_ORIGINS = {
+    "scenario": "task/doc_id",
+    "box": "the folder",
+    replies.ANSWER: "filtered_resps: the text, or the likeliest choice",
+    replies.SIGNAL: "that choice's share of the likelihood of all",
+    replies.QUESTION: "the doc",
+}
+_QUESTIONS = ("question", "query", "problem", "prompt", "input", "ctx", "goal", "sentence")
+_RESCALED = ("acc_norm", "acc_bytes", "acc_mutual_info")
+_OF_THE_TARGET = ("word_perplexity", "byte_perplexity", "bits_per_byte")
+_NO_MATCH = "[invalid]"  # What a filter gives if it finds no answer.
 
 _Row = dict[str, Any]
 
@@ -68,10 +79,11 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
     has_reruns = len({(task, boxes[path]) for task, _, path in runs}) < len(runs)
     if has_reruns and not options.repeats:
         notes.append("A model ran a task more than once, and the latest run counts.")
+    seen = replies.settle(rows, options, "correct")
     sheet = common.sheet_of(common.label_for(found), rows, places, notes)
     origins = _ORIGINS | {"success": f"a 1 in {listed(used) or 'the first metric'}"}
     rule = "last" if has_reruns else None
-    return common.pass_or_fail(sheet, origins, options, "correct", graded=True, repeats=rule)
+    return common.pass_or_fail(sheet, origins, options, "correct", None, True, rule, seen)
 
 
 def _task(path: Path, options: ReadOptions) -> tuple[str, str]:
@@ -117,6 +129,9 @@ def _documents(
         if name == next(iter(filters)):
             row |= cells
             metrics |= dict.fromkeys(listed_metrics or [m for m in _USUAL_METRICS if m in sample])
+        metric, _, chosen = (options.success_column or options.cost_column or "").partition(",")
+        if replies.are_wanted(options) and name in (next(iter(filters)), chosen):
+            row |= _reply(sample, metric if metric in sample else next(iter(metrics), ""))
         row |= {f"{m},{name}": cells[m] for m in listed_metrics or _USUAL_METRICS if m in cells}
     if not found:
         raise InputError(f"{path} holds no sample. Remove it.")
@@ -127,6 +142,45 @@ def _documents(
             f"--success-column {shown(f'{next(iter(metrics))},{other}')}."
         )
     return iter(found.values())
+
+
+def _reply(sample: dict[str, Any], metric: str) -> _Row:
+    texts = (within(sample, f"doc.{key}") for key in _QUESTIONS)
+    question = next(filter(None, map(replies.text_in, texts)), None)
+    said = common.sequence(sample.get("filtered_resps"))
+    if len(said) > 1 and (scores := _scores(said, sample.get("arguments"), metric)):
+        best = max(scores)
+        share = -math.log(sum(math.exp(s - best) for s in scores)) if best > -math.inf else best
+        return replies.reply(scores.index(best), share, question)
+    # A single likelihood is that of the target, and so tells the truth.
+    is_text = len(said) == 1 and isinstance(said[0], str) and metric not in _OF_THE_TARGET
+    return replies.reply(said[0] if is_text and said[0] != _NO_MATCH else None, None, question)
+
+
+def _scores(said: list[Any], arguments: Any, metric: str) -> list[float]:
+    """Return what the metric ranks the choices by; nothing if these are no log-likelihoods."""
+    try:
+        scores = [float(likelihood) for likelihood, _ in map(common.sequence, said)]
+    except (TypeError, ValueError):
+        return []
+    if any(math.isnan(score) or score == math.inf for score in scores):
+        return []
+    requests = list(common.mapping(arguments).values()) or common.sequence(arguments)
+    pairs = [list(common.mapping(each).values()) or common.sequence(each) for each in requests]
+    if len(pairs) != len(scores) or any(len(pair) < 2 for pair in pairs):
+        return scores if metric not in _RESCALED else []
+    # For acc_mutual_info, each choice is also scored without the question.
+    asked = [(score, str(pair[1])) for score, pair in zip(scores, pairs, strict=True) if pair[0]]
+    alone = [score for score, pair in zip(scores, pairs, strict=True) if not pair[0]]
+    if len(asked) != len(alone):
+        asked, alone = [(s, str(pair[1])) for s, pair in zip(scores, pairs, strict=True)], []
+    if metric == "acc_mutual_info":
+        return [score - base for (score, _), base in zip(asked, alone, strict=False)]
+    if metric in _RESCALED:
+        choices = [text.removeprefix(" ") for _, text in asked]
+        sizes = [len(c.encode(errors="replace") if metric == "acc_bytes" else c) for c in choices]
+        return [score / max(size, 1) for (score, _), size in zip(asked, sizes, strict=True)]
+    return [score for score, _ in asked]
 
 
 def _judge(

@@ -14,7 +14,7 @@ from ..formats.decoding import first_text
 from ..formats.nested import within
 from ..formats.sheet import listed
 from ..options import ReadOptions
-from . import common
+from . import common, replies
 from .common import mapping, sequence
 from .protocol import ToolLog
 
@@ -26,6 +26,11 @@ _SIGNS = (  # A file has all the signs of one line.
 )
 _LONGEST_LABEL = 60
 _ERROR = 2  # The failureReason of a call that gave no output to judge.
+_SEEN = {
+    replies.ANSWER: "response.output",
+    replies.SIGNAL: "the mean of response.logProbs",
+    replies.QUESTION: "prompt.raw",
+}
 
 _Row = dict[str, Any]
 
@@ -60,10 +65,10 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
             text = json.dumps(variables, sort_keys=True) if variables else ""
             inputs.setdefault((file, common.joined(row["testIdx"])), text)
             cached += within(result, "response.cached") is True
-            rows.append(row)
+            rows.append(row | _reply(result) if replies.are_wanted(options) else row)
             places.append(place)
     origins = _name_scenarios(rows, inputs, options, notes) | _name_boxes(rows, notes)
-    origins |= {"success": "success", "probe_cost": "cost"}
+    origins |= {"success": "success", "probe_cost": "cost"} | _SEEN
     notes += _check_prices(rows, options)
     if errors := sum(row.get("failureReason") == _ERROR for row in rows):
         notes.append(
@@ -74,8 +79,19 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
             f"The cache answered {counted(cached, 'call')}, whose latency and cost may be too low. "
             "To measure them, run promptfoo with --no-cache."
         )
+    seen = replies.settle(rows, options, "success")
     sheet = common.sheet_of(common.label_for(found), rows, places, notes)
-    return common.pass_or_fail(sheet, origins, options, "success", graded=True)
+    return common.pass_or_fail(sheet, origins, options, "success", graded=True, seen=seen)
+
+
+def _reply(result: dict[str, Any]) -> _Row:
+    """Take nothing from a table's ``text``, which begins with the reason why a test failed."""
+    response = mapping(result.get("response"))
+    # Older files give no reason, and their ``error`` may be that of an assertion.
+    failed = result.get("failureReason") == _ERROR or bool(response.get("error"))
+    logprob = replies.mean_of(sequence(response.get("logProbs")))
+    question = replies.question_in(within(result, "prompt.raw"))
+    return replies.reply(response.get("output"), logprob, question, failed)
 
 
 def _results(path: Path, options: ReadOptions, notes: list[str]) -> Iterator[tuple[str, Any]]:
@@ -111,7 +127,8 @@ def _from_table(path: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Any]
             if isinstance(output, dict):
                 provider = within(prompt, "provider") or output.get("provider") or "provider"
                 own = {"testIdx": test, "promptIdx": column, "success": output.get("pass")}
-                own |= {"provider": {"id": provider}, "prompt": prompt, "vars": variables}
+                sent = mapping(prompt) | {"raw": output.get("prompt")}  # Not the template.
+                own |= {"provider": {"id": provider}, "prompt": sent, "vars": variables}
                 yield f"{path}, row {test + 1} of the table", output | own
 
 

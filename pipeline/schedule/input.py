@@ -9,7 +9,7 @@ import numpy as np
 from ...datasets.formats.limits import MAX_MAGNITUDE, TOO_LARGE
 from ...datasets.formats.sheet import header_key
 from ...datasets.formats.sources import keys_of
-from ...datasets.logs.reading import read_log, require_prices
+from ...datasets.logs.reading import read_log, require_prices, require_seen
 from ...datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable
 from ...datasets.options import Data, ReadOptions
 from ...datasets.side_tables.reading import Column, Records, column_names, read_table
@@ -88,7 +88,7 @@ def read_sources(data: Data, options: ReadOptions, *timeouts: float | None) -> l
         return [_from_table(records, timeout) for timeout in timeouts]
     if costs_are_latencies:  # It names no column: a wide log has none of that name.
         options = replace(options, latency_column=None)
-    log = read_log(data, _with_our_words(options, headers))
+    log = require_seen(read_log(data, _with_our_words(options, headers)), "schedule")
     return [_from_log(log, costs_are_latencies, timeout) for timeout in timeouts]
 
 

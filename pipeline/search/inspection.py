@@ -4,11 +4,12 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from datetime import datetime, timedelta
-from typing import Any, TypedDict
+from typing import Any, Literal, TypedDict
 
 import numpy as np
 
 from ...datasets.formats.sheet import listed, shown
+from ...datasets.logs.hints import hints
 from ...datasets.logs.reading import examine_log
 from ...datasets.logs.scenarios import NO_TIME, Bools, Floats, ScenarioTable
 from ...datasets.options import Data, ReadOptions
@@ -24,15 +25,18 @@ from ...policies.common.words import counted, figure
 _BOXES_SHOWN = 15
 _LONGEST_NAME = 60
 
+_Merit = Literal["wins", "right"]
+
 
 class BoxFacts(TypedDict):
-    """How often a box answers and wins, and its mean cost and price."""
+    """How often a box answers and wins, its mean cost and price, and how often it is right."""
 
     box: str
     answers: float | None
     wins: float | None
     mean: float | None
     probe_cost: float | None
+    right: float | None
 
 
 @dataclass(frozen=True, repr=False)
@@ -66,18 +70,25 @@ class Inspection(Described):
     sample: dict[str, float]
     by_box: list[BoxFacts]
     warnings: list[str]
+    hidden: dict[str, Any] | None
+    text_columns: list[str]
+    context_steps: list[dict[str, Any]]
+    hints: list[str]
 
     def _json(self) -> dict[str, object]:
         return vars(self)
 
     def _blocks(self) -> Iterator[Block]:
         yield from (Verbatim(f"{a:<14}{b}") for a, b in (*_as_read(self), *_as_judged(self)))
-        boxes = sorted(self.by_box, key=lambda box: -(box["wins"] or 0))
+        best: _Merit = "right" if self.hidden and not self.hidden["graded"] else "wins"
+        boxes = sorted(self.by_box, key=lambda box: -(box[best] or 0))
         value = "Mean reward" if self.maximize else "Mean cost"
-        rows = [_row(box) for box in boxes[:_BOXES_SHOWN]]
-        yield from ("", Table(["Box", "Wins", "Answers", value, "Mean price"], rows))
+        rows = [_row(box, best) for box in boxes[:_BOXES_SHOWN]]
+        yield from ("", Table(["Box", best.title(), "Answers", value, "Mean price"], rows))
         if len(boxes) > _BOXES_SHOWN:
             yield f"These win most often. --json lists all {len(boxes):,}."
+        if self.hints:
+            yield from ("", *self.hints)
 
 
 @public()
@@ -123,7 +134,26 @@ def inspect(data: Data, reading: ReadOptions) -> Inspection:
         sample=_sample(table),
         by_box=boxes,
         warnings=list(table.warnings),
+        hidden=_listing(asdict(table.hidden)) if table.hidden else None,
+        text_columns=list(table.text_columns),
+        context_steps=_steps(table),
+        hints=list(hints(found)),
     )
+
+
+def _listing(facts: dict[str, Any]) -> dict[str, Any]:
+    return {name: list(v) if isinstance(v, tuple) else v for name, v in facts.items()}
+
+
+def _steps(table: ScenarioTable) -> list[dict[str, Any]]:
+    if table.context_prices is None:
+        return []
+    prices = np.average(table.context_prices, axis=0, weights=table.weights).tolist()
+    solved = [0] * len(prices) if table.presolved is None else table.presolved.sum(0).tolist()
+    return [
+        _listing(asdict(step)) | {"price": price, "presolved": count}
+        for step, price, count in zip(table.context_steps, prices, solved, strict=True)
+    ]
 
 
 def _box(table: ScenarioTable, column: int, best: Floats, served: Bools) -> BoxFacts:
@@ -141,6 +171,7 @@ def _box(table: ScenarioTable, column: int, best: Floats, served: Bools) -> BoxF
         "wins": mean(costs == best, served),
         "mean": mean(0.0 - costs if table.maximize else costs, answered),
         "probe_cost": None if table.prices is None else mean(table.prices[:, column], slice(None)),
+        "right": mean(costs == 0, tried) if table.hidden and not table.hidden.graded else None,
     }
 
 
@@ -206,8 +237,26 @@ def _as_read(found: Inspection) -> Iterator[tuple[str, str]]:
     yield "Repeats", repeats if found.repeats or found.disagreements else "none"
     if found.context:
         yield "Context", listed(found.context)
+    yield from _as_declared(found)
     if found.time:
         yield "Time", f"{found.time['first']} to {found.time['last']}"
+
+
+def _as_declared(found: Inspection) -> Iterator[tuple[str, str]]:
+    if found.text_columns:
+        yield "Free text", listed(found.text_columns)
+    for place, step in enumerate(found.context_steps):
+        facts = [counted(len(step["columns"]), "column"), f"mean price {figure(step['price'])}"]
+        facts += [f"after {listed(step['requires'])}"] if step["requires"] else []
+        facts += [f"solves {step['presolved']:,}"] if step["presolved"] else []
+        yield "" if place else "Context steps", f"{shown(step['name'])}: {', '.join(facts)}"
+    if hidden := found.hidden:
+        cost = hidden["error_cost"]
+        wrong = "is not priced" if cost is None else f"costs {figure(cost)}"
+        yield "Hidden cost", "graded" if hidden["graded"] else f"a wrong answer {wrong}"
+        answer = hidden["answer_column"]
+        yield "Answers", "none" if answer is None else shown(answer)
+        yield "Signals", listed(hidden["signal_columns"]) or "none"
 
 
 def _as_judged(found: Inspection) -> Iterator[tuple[str, str]]:
@@ -228,10 +277,10 @@ def _as_judged(found: Inspection) -> Iterator[tuple[str, str]]:
         yield "", "see the held-out interval of `probewise run`."
 
 
-def _row(box: BoxFacts) -> list[str]:
+def _row(box: BoxFacts, merit: _Merit) -> list[str]:
     name = box["box"]
     if len(name) > _LONGEST_NAME:  # Long names tend to differ at either end.
         name = f"{name[: _LONGEST_NAME // 2]}...{name[-_LONGEST_NAME // 2 :]}"
-    shares = ["" if each is None else f"{each:.1%}" for each in (box["wins"], box["answers"])]
+    shares = ["" if each is None else f"{each:.1%}" for each in (box[merit], box["answers"])]
     means = ["" if each is None else figure(each) for each in (box["mean"], box["probe_cost"])]
     return [name, *shares, *means]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...datasets.logs.reading import read_log, require_prices
+from ...datasets.logs.reading import read_log, require_prices, require_seen
 from ...datasets.logs.scenarios import Floats, Ints, ScenarioTable
 from ...datasets.options import Data, ReadOptions
 from ...datasets.side_tables.reading import Column, Records, column_names, read_table
@@ -47,7 +47,9 @@ def read_evidence(
     if _lists_distributions(data, options):
         evidence = _read_distributions(data, space, options)
     else:
-        table = read_log(data, options, None if space is None else space.points)
+        table = require_seen(
+            read_log(data, options, None if space is None else space.points), "select"
+        )
         values = table.costs
         if table.maximize:
             values = np.where(values == math.inf, math.inf, 0.0 - values)

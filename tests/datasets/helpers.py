@@ -54,3 +54,29 @@ def random_log(seed, scenarios=12, boxes=("007", "NA", "a, b", "Café", 'say "hi
     frame["time"] = pd.Timestamp("2024-01-13 08:30") + pd.to_timedelta(number * 31, "h")
     frame["group"] = [f"g{n // 3}" for n in number]
     return frame[(rng.random(len(frame)) > 0.1) | (number == 0)].reset_index(drop=True)
+
+
+CASCADE = {
+    "success_column": "correct",
+    "error_cost": 0.02,
+    "answer_column": "answer",
+    "signal_columns": ["logprob", "length"],
+    "text_columns": ["text"],
+}
+
+
+def cascade_log(seed, scenarios=24):
+    """A long log of answers with ties, blanks, infinite signals, absent rows and late verdicts."""
+    rng = np.random.default_rng(seed)
+    rows = pd.MultiIndex.from_product([range(scenarios), list("abcde")], names=["scenario", "box"])
+    frame = rows.to_frame(index=False)
+    answers = rng.choice(np.array(["007", "7", "None", "a, b", None]), len(frame))
+    frame["answer"] = pd.array(answers, "str")
+    frame["correct"] = pd.array(answers == "7", "boolean")
+    frame.loc[rng.random(len(frame)) < 0.15, "correct"] = None
+    frame["logprob"] = rng.choice([-INF, NAN, -0.5, -0.25, 0.0], len(frame))
+    frame["length"] = rng.integers(1, 9, len(frame))
+    frame["probe_cost"] = rng.integers(1, 9, len(frame)) / 1024
+    frame["text"] = [f'Is {n}\n"even", or not? ' if n % 4 else f"00{n}" for n in frame["scenario"]]
+    kept = (rng.random(len(frame)) > 0.1) | (frame["box"] == "c") | (frame["scenario"] == 0)
+    return frame[kept].reset_index(drop=True)

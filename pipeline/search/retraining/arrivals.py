@@ -17,12 +17,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ....datasets.declared import Declared
 from ....datasets.logs.scenarios import Bools, Ints, ScenarioTable
 from ....features.intervals import Keys, group_keys
 from ....features.overlap import content_hashes, name_hashes
 from ....policies.common.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # The arrivals of a log whose costs are seen are written as version 1.
 _AGREEMENT = 0.9
 _SAMPLE_CELLS = 20_000
 _SAMPLE_ROWS = 200, 1000
@@ -47,7 +48,7 @@ class Arrivals:
         names = _identities(table)
         rows = np.argsort(names)
         size = int(np.clip(_SAMPLE_CELLS // len(table.boxes), *_SAMPLE_ROWS))
-        contents = content_hashes(table, table.boxes)
+        contents = _contents(table, table.boxes)
         return cls(names[rows], contents[rows], table.take(rows[:size]))
 
     def sample_only(self) -> Self:
@@ -57,9 +58,10 @@ class Arrivals:
     def to_bytes(self) -> bytes:
         """Return the content of an .npz file."""
         sample = self.sample
-        header = {"format_version": FORMAT_VERSION, "boxes": sample.boxes}
+        declared = Declared(sample.hidden).to_data()
+        header = {"format_version": FORMAT_VERSION if declared else 1, "boxes": sample.boxes}
         arrays: dict[str, Any] = {
-            "header": json.dumps(header | {"maximize": sample.maximize}).encode(),
+            "header": json.dumps(header | {"maximize": sample.maximize} | declared).encode(),
             "names": self.names,
             "contents": self.contents,
             "costs": sample.costs,
@@ -68,6 +70,8 @@ class Arrivals:
             "groups": group_keys(sample.groups),
             "chances": sample.chances,
             "cut_at": sample.cut_at,
+            "answers": sample.answers,
+            "signals": sample.signals,
         }
         file = io.BytesIO()
         np.savez(file, **{name: array for name, array in arrays.items() if array is not None})
@@ -99,6 +103,9 @@ def _sample(header: Mapping[str, Any], file: Mapping[str, Any]) -> ScenarioTable
         chances=file.get("chances"),
         cut_at=file.get("cut_at"),
         maximize=header["maximize"],
+        hidden=Declared.from_data(header).hidden,
+        answers=file.get("answers"),
+        signals=file.get("signals"),
     )
 
 
@@ -126,7 +133,7 @@ class _Log:
 
     def _by_content(self, boxes: tuple[str, ...]) -> "_Index":
         if boxes not in self._indexes:
-            self._indexes[boxes] = _Index(content_hashes(self.table, boxes))
+            self._indexes[boxes] = _Index(_contents(self.table, boxes))
         return self._indexes[boxes]
 
     def rows_of(self, arrivals: Arrivals) -> Ints:
@@ -146,7 +153,7 @@ class _Log:
         index, recorded = self._by_content(shared), arrivals.contents
         if shared != arrivals.sample.boxes:
             # Only the sample can be hashed again without the boxes that vanished.
-            recorded = content_hashes(arrivals.sample, shared)
+            recorded = _contents(arrivals.sample, shared)
             rows, found = rows[: len(recorded)], found[: len(recorded)]
             if not found.any():
                 return True
@@ -183,6 +190,13 @@ class _Index:
     def find(self, hashes: Keys) -> tuple[Ints, Bools]:
         places = np.minimum(np.searchsorted(self.sorted, hashes), len(self.rows) - 1)
         return self.rows[places], self.sorted[places] == hashes
+
+
+def _contents(table: ScenarioTable, boxes: tuple[str, ...]) -> Keys:
+    """Hash each scenario's costs. One with verdicts stays the same under another error cost."""
+    if table.hidden and not table.hidden.graded:
+        table = replace(table, costs=table.costs / table.hidden.wrong)
+    return content_hashes(table, boxes)
 
 
 def _identities(table: ScenarioTable) -> Keys:

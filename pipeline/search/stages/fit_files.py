@@ -1,7 +1,7 @@
 """A fit as a folder of Parquet files, from which later stages get back exactly what was fitted."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ....datasets.declared import Declared
 from ....datasets.logs.scenarios import Floats, ScenarioTable, take_rows
 from ....features.empirical import Joint, in_sign, varies
 from ....policies.common.errors import InputError
@@ -17,7 +18,7 @@ from ....policies.common.files import read_document, write_document
 from ....policies.search.recording import CONTEXT_PREFIX
 from .fitting import Fit, Origin
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # A fit of a log that declares nothing is written as version 1.
 _CELLS_A_GROUP = 2_000_000
 _GRIDS = {"cost": "costs", "probe_cost": "prices", "chance": "chances", "cut_at": "cut_at"}
 _BY_SCENARIO = {"weight": "weights", "time": "times", "group": "groups", "explored": "explored"}
@@ -51,7 +52,9 @@ def save_fit(fit: Fit, folder: Path) -> None:
         "warnings": fit.training.warnings,
         "left_out": fit.left_out,
     }
-    write_document(folder / "fit.json", "fit", FORMAT_VERSION, facts)
+    if declared := fit.training.declared.to_data():
+        _write_seen(fit, folder / "seen.parquet")
+    write_document(folder / "fit.json", "fit", FORMAT_VERSION if declared else 1, facts | declared)
 
 
 def load_fit(folder: Path) -> Fit:
@@ -94,6 +97,40 @@ def _write_cells(
             file.write_table(table)
 
 
+def _seen_titles(boxes: Sequence[str], declared: Declared) -> dict[str, list[str]]:
+    """Name the columns of the arrays that the distribution, which merges scenarios, leaves out."""
+    signals = declared.hidden.signal_columns if declared.hidden else ()
+    steps = [step.name for step in declared.context_steps]
+    return {
+        "answers": [f"answer:{box}" for box in boxes],
+        "signals": [f"signal {k}:{box}" for box in boxes for k in range(len(signals))],
+        "context_prices": [f"context_cost:{step}" for step in steps],
+        "presolved": [f"presolved:{step}" for step in steps],
+    }
+
+
+def _write_seen(fit: Fit, path: Path) -> None:
+    """Write a row for each row of the split."""
+    parts = fit.training, fit.held_out
+    columns = {"scenario": fit.training.scenarios.append(fit.held_out.scenarios)}
+    for field, titles in _seen_titles(fit.training.boxes, fit.training.declared).items():
+        if getattr(fit.training, field) is not None:
+            values = np.concatenate([getattr(part, field) for part in parts])
+            columns.update(zip(titles, values.reshape(len(values), -1).T, strict=True))
+    pd.DataFrame(columns).to_parquet(path, index=False)
+
+
+def _with_seen(table: ScenarioTable, declared: Declared, seen: pd.DataFrame) -> ScenarioTable:
+    arrays: dict[str, Any] = {
+        field: np.array(seen[titles].to_numpy(), order="C")
+        for field, titles in _seen_titles(table.boxes, declared).items()
+        if titles and titles[0] in seen
+    }
+    if declared.hidden and (signals := declared.hidden.signal_columns):
+        arrays["signals"] = arrays["signals"].reshape(*table.costs.shape, len(signals))
+    return replace(table, **vars(declared), **arrays)
+
+
 def _scenarios(table: ScenarioTable, **place: Any) -> pd.DataFrame:
     columns = {name: getattr(table, field) for name, field in _BY_SCENARIO.items()}
     known = {name: values for name, values in columns.items() if values is not None}
@@ -112,11 +149,18 @@ def _fit(facts: dict[str, Any], folder: Path) -> Fit:
     weights = np.bincount(rows, training["weight"]).astype(float)
     width = len(facts["boxes"])
     pairs = _read(folder / "correlations.parquet")
+    tables = _table(facts, training, outcomes), _table(facts, split[split["held_out"]], held_out)
+    if (declared := Declared.from_data(facts)) != Declared():
+        seen = _read(folder / "seen.parquet")
+        tables = (
+            _with_seen(tables[0], declared, seen[: len(training)]),
+            _with_seen(tables[1], declared, seen[len(training) :]),
+        )
     return Fit(
         name=facts["name"],
         origin=Origin(**facts["origin"]),
-        training=_table(facts, training, outcomes),
-        held_out=_table(facts, split[split["held_out"]], held_out),
+        training=tables[0],
+        held_out=tables[1],
         joint=Joint(
             outcomes["costs"],
             outcomes.get("prices"),

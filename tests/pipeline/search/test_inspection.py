@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pandas as pd
 
-from tests.datasets.helpers import saved
+from tests.datasets.helpers import cascade_log, saved
 
 
 def test_inspect_reports_what_was_understood(cli):
@@ -27,3 +27,20 @@ def test_a_log_of_one_failed_probe_with_a_hostile_name(cli, tmp_path):
     result = cli("inspect", saved(tmp_path, "scenario,box,cost\n1,[red]\x1b]0;x\x07,timeout\n"))
     assert "[red]" in result.stdout
     assert "\x1b" not in result.output
+
+
+def test_inspect_names_what_a_cascade_sees_and_hints_at_the_rest(cli):
+    frame = cascade_log(0)
+    frame.to_csv("log.csv", index=False)
+    flags = "inspect", "log.csv", "--success-column", "correct"
+    text = cli(*flags, "--success-value", "true").stdout
+    for hint in ("--answer-column 'answer'", "--signal-column 'logprob'", "--text-column 'text'"):
+        assert hint in text
+    flags += "--answer-column", "answer", "--signal-column", "logprob", "--text-column", "text"
+    found = json.loads(cli(*flags, "--context-cost", "0.5", "--json").stdout)
+    assert (found["hidden"]["signal_columns"], found["hints"]) == (["logprob"], [])
+    assert (found["text_columns"], found["context_steps"][0]["price"]) == (["text"], 0.5)
+    own = frame[frame["box"] == "c"].dropna(how="all", subset=["correct", "answer"])
+    judged = (frame["box"] == "c").sum() - own["correct"].isna().sum()
+    assert found["by_box"][2]["right"] == own["correct"].sum() / judged
+    assert "a wrong answer costs 0.02" in cli(*flags, "--error-cost", "0.02").stdout

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -6,6 +7,7 @@ import pytest
 
 from probewise.datasets.logs.scenarios import ScenarioTable
 from probewise.pipeline.search.retraining.arrivals import Arrivals, first_met
+from tests.datasets.helpers import CASCADE, cascade_log, read
 
 
 def table(costs, start=0, times=None):
@@ -71,3 +73,15 @@ def test_adding_or_dropping_a_box_makes_nothing_new(kind):
     assert not any(is_new(whole, fewer))
     assert not any(is_new(fewer, whole))
     assert all(is_new(fewer, table(draw(kind, 1, 3000))))
+
+
+def test_a_cascade_keeps_its_sample_and_is_known_under_another_error_cost(tmp_path):
+    frame = cascade_log(0)
+    arrivals = Arrivals.of(read(frame, **CASCADE))
+    (tmp_path / "new.npz").write_bytes(arrivals.to_bytes())
+    for path in (tmp_path / "new.npz", Path(__file__).parent / "samples" / "arrivals-2.npz"):
+        loaded = Arrivals.load(path)
+        assert loaded.sample.hidden == arrivals.sample.hidden
+        np.testing.assert_array_equal(loaded.sample.answers, arrivals.sample.answers)
+        np.testing.assert_array_equal(loaded.sample.signals, arrivals.sample.signals)
+        assert (first_met(read(frame, **CASCADE | {"error_cost": 7}), [(1, loaded)], 2) == 1).all()

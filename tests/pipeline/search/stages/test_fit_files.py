@@ -1,0 +1,30 @@
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from probewise.learners.search.settings import Settings
+from probewise.pipeline.search.stages.fit_files import load_fit, save_fit
+from probewise.pipeline.search.stages.fitting import fit_log
+from tests.datasets.helpers import CASCADE, assert_same, cascade_log, read
+
+
+def cascade():
+    frame = cascade_log(0).fillna({"correct": False}).assign(probe_cost=0.001)
+    table = read(frame, **CASCADE, context_cost={n: n for n in range(24)})
+    return replace(table, presolved=table.context_prices % 3 == 0)
+
+
+def test_a_fit_keeps_what_a_search_sees_of_each_scenario(tmp_path):
+    fit = fit_log(cascade(), "log", 0.25, Settings())
+    save_fit(fit, tmp_path)
+    assert_same(load_fit(tmp_path).training, fit.training)
+    assert_same(load_fit(tmp_path).held_out, fit.held_out)
+    assert json.loads((tmp_path / "fit.json").read_text())["format_version"] == 2
+
+
+def test_the_sample_of_version_2_still_opens():
+    fit, whole = load_fit(Path(__file__).parent / "sample-fit-v2"), cascade()
+    for part in (fit.training, fit.held_out):
+        assert_same(part, whole.take(np.array(part.scenarios, int)))
