@@ -65,7 +65,7 @@ class Inquiry:
     Attributes:
         bought: The steps that were asked for.
         values: What their columns hold.
-        paid: What they cost.
+        prices: By name, what each cost. One price for several is shared out like their means.
         failures: The exceptions of the source that count as no values, at the mean price.
         on_error: If set, it hears of values that cannot be read, and the search does without.
     """
@@ -76,7 +76,7 @@ class Inquiry:
         self.steps, self._features, self._source = steps, features, source
         self.bought: list[int] = []
         self.values: dict[str, object] = {}
-        self.paid = 0.0
+        self.prices: dict[str, float] = {}
         self.failures: type[BaseException] | tuple[type[BaseException], ...] = ()
         self.on_error: Callable[[Exception], None] | None = None
         self._wanted: list[int] = []
@@ -111,10 +111,13 @@ class Inquiry:
 
     def receive(self, values: Context | None, price: float | None, state: State) -> None:
         """Charge for the request, and let the plan see its columns and no others."""
-        price = expected_price(self.steps, self._wanted) if price is None else price
+        expected = expected_price(self.steps, self._wanted)
+        price = expected if price is None else price
         if (limit := self._columns.limit) is not None and price > limit:
             values, price = None, limit
-        self.paid += price
+        for step in (self.steps[place] for place in self._wanted):
+            share = step.price / expected if expected else 1 / len(self._wanted)
+            self.prices[step.name] = price * share
         state.paid += price
         if state.cap is not None:
             state.paid = state.cap.settled(state.paid)

@@ -184,7 +184,10 @@ class Live:
             self._warn("context", f"A context was left out of the log, as it raised {error!r}.")
             context = {}
         try:
-            self._log.append(name, stamp or iso_time(search._began), context, search._seen(), about)
+            prices = search._state.inquiry and search._state.inquiry.prices
+            self._log.append(
+                name, stamp or iso_time(search._began), context, search._seen(), about, prices
+            )
         except (OSError, ValueError) as error:
             self._warn(
                 "log",

@@ -210,7 +210,9 @@ A search policy. It needs Python 3.11 or later, and nothing else.
             state.context = encode_context(self.features, context)
         elif self.features:  # It was free in training, so the plan reads all of it at once.
             columns = tuple(dict.fromkeys(feature.column for feature in self.features))
-            state.inquiry = Inquiry([PricedStep("", columns, (), 0.0)], self.features, context)
+            state.inquiry = Inquiry(
+                [PricedStep("context", columns, (), 0.0)], self.features, context
+            )
             return Asking(NO_PROBES, -math.inf, (0,), self.plan, self.plan).walk(state)
         return self.plan.walk(state)
 

@@ -11,6 +11,7 @@ from ..common.errors import InputError
 from .context import Context, category_name
 
 CONTEXT_PREFIX = "context."  # In a table, before the name of a column of the context.
+PRICE_PREFIX = "context_cost."  # And before that of a step of it, for its price.
 
 # A date, one in ISO 8601, or seconds since 1970. No time zone means UTC.
 Moment = date | str | float

@@ -14,7 +14,7 @@ from .cascade.replies import UNSEEN, Replies, refuse_reply
 from .context import Context
 from .exploring import affordable_share, full_rate
 from .inquiry import Inquiry
-from .recording import CONTEXT_PREFIX, Moment, iso_time, plain_context
+from .recording import CONTEXT_PREFIX, PRICE_PREFIX, Moment, iso_time, plain_context
 from .state import ASK, State, Step
 
 # What a probing function returns: a cost, None for no answer, (cost, price), or an Outcome.
@@ -225,6 +225,8 @@ class Search:
             "time": iso_time(self._began if time is None else time),
             **{CONTEXT_PREFIX + key: value for key, value in plain_context(self._known()).items()},
         }
+        if (inquiry := self._state.inquiry) is not None:
+            shared |= {PRICE_PREFIX + s.name: inquiry.prices.get(s.name) for s in inquiry.steps}
         rows = []
         for seen in self._seen():
             if isinstance(self._state.chooser, Replies):

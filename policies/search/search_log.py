@@ -43,6 +43,7 @@ class SearchLog:
         context: Mapping[str, object],
         probes: Iterable[dict[str, Any]],
         about: Mapping[str, object] | None = None,
+        context_cost: Mapping[str, float] | None = None,
     ) -> None:
         """Hand a line to the system, after which it survives the death of the process.
 
@@ -54,6 +55,7 @@ class SearchLog:
                 off), and where known its ``probe_cost``, ``chance`` and ``cut_at``.
             about: ``maximize``, and for a policy's search ``policy``, ``version``, ``explored``
                 and ``explore_rate``. A line with no ``policy`` is of a scenario probed in full.
+            context_cost: The price of each step of the context that was asked for.
 
         Raises:
             OSError: Nothing was logged. A later call tries afresh.
@@ -61,6 +63,7 @@ class SearchLog:
         spelt = [p | {"cost": str(p["cost"])} if p["cost"] in _FAILED else p for p in probes]
         own = _encode_line(
             {"scenario": scenario, "time": time, "context": context, "probes": spelt}
+            | ({"context_cost": context_cost} if context_cost else {})
         )
         line, process = f"{_opening(*(about or {}).items())},{own[1:]}\n".encode(), os.getpid()
         file = self._files.get(process) or self._files.setdefault(
