@@ -31,9 +31,16 @@ class Priced:
     def of(
         cls, table: ScenarioTable, steps: tuple[PricedStep, ...], features: Sequence[Feature]
     ) -> Self:
-        """Arrange a log in these steps. One that it has no price for costs its mean."""
-        prices = np.tile([step.price for step in steps], (len(table), 1))
+        """Arrange a log in these steps. One that it has no price for costs its mean.
+
+        If the log has none of them, its price for all of the context is shared out like the means.
+        """
+        means = np.array([step.price for step in steps])
+        prices = np.tile(means, (len(table), 1))
         logged = {step.name: place for place, step in enumerate(table.context_steps)}
+        if table.context_prices is not None and not any(step.name in logged for step in steps):
+            shares = means / means.sum() if means.any() else np.full(len(steps), 1 / len(steps))
+            prices = table.context_prices.sum(axis=1, keepdims=True) * shares
         owners = np.zeros(len(features), dtype=np.int64)
         sealed = np.full((len(table), len(features)), np.nan)
         for place, step in enumerate(steps):

@@ -20,6 +20,7 @@ from ...policies.search.cascade.plan import Cascade
 from ...policies.search.plans import Order, Plan
 from ...policies.search.policy import Policy
 from ...policies.search.routing import ByContext
+from .budgeting import within_reach
 from .cascade.study import stakes_of
 from .cross_validation import Fold, Selection, cross_validate
 from .entrants import Auto, entrants, starters
@@ -141,7 +142,7 @@ def baseline_policies(table: ScenarioTable, settings: Settings) -> dict[str, Pol
         from .targets.learning import target_baselines
 
         return target_baselines(table, settings)
-    problem = as_problem(training_sample(table, settings), settings).served()
+    problem = within_reach(as_problem(training_sample(table, settings), settings)).served()
     rules = baselines_beside(Method("auto", settings, problem.basis, False, 0, hidden=table.hidden))
     return {r.name: policy_with(table, problem, settings, r.fit(problem, {})) for r in rules}
 

@@ -10,9 +10,10 @@ from ....datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable
 from ....features.choices import choices_for
 from ....features.clues import Clues
 from ....features.context import encode_frame
-from ....features.priced import Priced
+from ....features.priced import Priced, priced_steps
 from ....features.problem import Problem
 from ....policies.common.errors import InputError
+from ....policies.search.asking import NO_PROBES, Asking
 from ....policies.search.policy import Policy
 from .plans import walk
 from .states import Batch, Probes
@@ -53,10 +54,21 @@ class Outcomes:
 def replay(policy: Policy, table: ScenarioTable, seed: int = 0, trace: bool = False) -> Outcomes:
     """Search every scenario of a table that has no unobserved cell."""
     seeds = scenario_seeds(table, seed) if trace else None
+    policy = charged(policy, table)
     batch = walk(policy.plan, Batch(as_seen_by(policy, table), seeds, trace))
     costs, paid, probes, gave_up = batch.means()
     drawn = batch.context_paid, batch.choices.boxes[:, 0], batch.chances if policy.hidden else None
     return Outcomes(costs, paid, probes, gave_up, batch.trace, *drawn)
+
+
+def charged(policy: Policy, table: ScenarioTable) -> Policy:
+    """Make a policy whose context was free pay first for what it reads, if the log prices that."""
+    if policy.context_steps or not policy.features or not (steps := priced_steps(table)):
+        return policy
+    read = {feature.column for feature in policy.features}
+    wanted = tuple(place for place, step in enumerate(steps) if read.intersection(step.columns))
+    plan = Asking(NO_PROBES, -np.inf, wanted, policy.plan, policy.plan)
+    return replace(policy, plan=plan, context_steps=steps)
 
 
 def scenario_seeds(table: ScenarioTable, seed: int) -> NDArray[np.uint64]:
