@@ -131,6 +131,8 @@ def _assessment(
         sentences += rare_give_ups(policy, tally, hazards.totals[name], confidence)
         warnings = caveats(name, job, summary)
         evaluations[name] = replace(evaluation, assumptions=sentences, warnings=warnings)
+        if policy.context_steps and evaluation.context_paid is None:
+            evaluations[name] = replace(evaluations[name], context_paid=0.0)
     by = None
     if job.labels is not None:
         labels = sorted((key for key in summary.sheets if key is not None), key=job.labels.rank)
@@ -173,6 +175,7 @@ def _evaluation(
         quantiles={name: sign * figures.spread.quantile(q) for name, q in _QUANTILES.items()},
         unserved=figures.unserved / figures.weight,
         gave_up=figures.gave_up / figures.weight,
+        context_paid=figures.per_search(figures.context_paid) if figures.context_paid else None,
         scenarios=tally.count,
         coverage=tally.coverage if gappy else None,
         optimistic=sign * tally.bounds[0] if gappy else None,

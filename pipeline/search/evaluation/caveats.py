@@ -56,6 +56,7 @@ def _unequal_terms(first: Policy, other: Policy, priced: bool) -> list[str]:
     )
     terms = {
         "their give-up cost": first.give_up != other.give_up,
+        "their budget": first.budget != other.budget,
         "the number of boxes to choose": first.k != other.k,
         "their prices, of which the log has none": not (priced or same_prices),
     }

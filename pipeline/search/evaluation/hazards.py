@@ -68,7 +68,9 @@ def without_gaps(table: ScenarioTable) -> ScenarioTable | None:
 def _mishaps(policy: Policy, answers: Mapping[str, float]) -> Floats:
     """Return the cost chosen in the mishap of each box. One that the policy lacks is missed."""
     own = np.array([answers.get(box, np.inf) for box in policy.boxes])
-    costs = mishap_costs(policy.plan, np.array(policy.prices), own, policy.give_up, policy.basis)
+    costs = mishap_costs(
+        policy.plan, np.array(policy.prices), own, policy.give_up, policy.basis, policy.cap
+    )
     by_box = dict(zip(policy.boxes, costs, strict=True))
     return np.array([by_box.get(box, policy.k * policy.give_up) for box in answers])
 

@@ -213,12 +213,19 @@ def _searches(policy: Policy, table: ScenarioTable, seed: int) -> Searches:
     outcomes = replay(policy, table, seed, trace="random" in policy.plan.traits)
     drawn = None
     if outcomes.trace is not None:  # Means over the draws would hide the tails.
-        paid, seen = np.zeros(len(table)), np.full((len(table), len(policy.boxes)), np.inf)
+        paid, seen = outcomes.context_paid.copy(), np.full((len(table), len(policy.boxes)), np.inf)
         for step in outcomes.trace:
             paid[step.rows] += step.prices
             seen[step.rows, step.box] = step.costs
         drawn = paid + settle(policy, seen)[0]
-    return Searches(outcomes.totals, outcomes.paid, outcomes.probes, outcomes.gave_up, drawn)
+    return Searches(
+        outcomes.totals,
+        outcomes.paid,
+        outcomes.probes,
+        outcomes.gave_up,
+        drawn,
+        context_paid=outcomes.context_paid,
+    )
 
 
 def _sheet(

@@ -56,6 +56,7 @@ class Evaluation(Described):
         warnings: What else the reader of these figures should know, in sentences.
         gave_up: The share of searches that choose no box, the unserved included. Where several
             boxes are chosen, the share that leave a place empty.
+        context_paid: The part of ``paid`` that went on the context; None if that is free.
     """
 
     _brief = ("mean", "low", "high", "gave_up", "scenarios")
@@ -79,6 +80,7 @@ class Evaluation(Described):
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     gave_up: float = 0.0
+    context_paid: float | None = None
     _wording: Wording = field(default_factory=Wording, compare=False)
 
     def _blocks(self) -> Iterable[Block]:

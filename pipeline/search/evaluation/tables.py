@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .results import Evaluation, Saving
 
 _UNSERVED = "No answer (left out above)"
+_CONTEXT = "    of that, for the context"
 _NONE = "-"
 
 
@@ -29,6 +30,8 @@ class Wording:
         sides = [result] if result.against is None else [result, result.against]
         columns = [_column(side, level, self.maximize) for side in sides]
         names = [n for n in columns[0] if n != _UNSERVED or any(side.unserved for side in sides)]
+        if all(side.context_paid is None for side in sides):
+            names.remove(_CONTEXT)
         header = [counted(result.scenarios, "scenario"), "Policy", "Other"][: 1 + len(sides)]
         yield Table(header, [[name, *(column[name] for column in columns)] for name in names])
         if result.clairvoyant is not None and not math.isnan(result.clairvoyant):
@@ -46,6 +49,7 @@ def _column(result: "Evaluation", level: str, maximize: bool) -> dict[str, str]:
         "Mean total" + (" (higher is better)" if maximize else ""): _cell(result.mean),
         f"  {level}": _span(result),
         "  prices paid": _cell(result.paid),
+        _CONTEXT: _cell(result.context_paid or 0.0),
         "  reward chosen" if maximize else "  cost chosen": _cell(result.cost),
         "Probes per search": _cell(result.probes, 3),
     }

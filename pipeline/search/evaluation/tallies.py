@@ -24,6 +24,7 @@ class Searches:
             which case the arrays above are guesses.
         lower, upper: Bounds on the total.
         proxies: Finite stand-ins for the totals, which exploration had no part in.
+        context_paid: The part of ``paid`` that went on the context.
     """
 
     totals: Floats
@@ -35,6 +36,7 @@ class Searches:
     lower: Floats | None = None
     upper: Floats | None = None
     proxies: Floats | None = None
+    context_paid: Floats | None = None
 
     def take(self, rows: Ints | Bools) -> "Searches":
         """Return the searches at the given positions."""
@@ -70,7 +72,7 @@ class Figures:
     Attributes:
         count, weight: The number of searches and their weight, with those that had no answer.
         total, spread: The totals of the rest.
-        paid, probes: Weighted sums over the rest.
+        paid, probes, context_paid: Weighted sums over the rest.
         unserved, gave_up: The weight of those with no total, and of those that chose no box.
     """
 
@@ -82,6 +84,7 @@ class Figures:
     probes: float = 0.0
     unserved: float = 0.0
     gave_up: float = 0.0
+    context_paid: float = 0.0
 
     @classmethod
     def of(cls, searches: Searches, weights: Floats, keys: Keys | None, detail: int) -> Self:
@@ -101,6 +104,7 @@ class Figures:
             float((weights * searches.probes).sum()),
             unserved,
             gave_up,
+            0.0 if searches.context_paid is None else float(weights @ searches.context_paid),
         )
 
     def __add__(self, other: "Figures") -> "Figures":
@@ -117,6 +121,7 @@ class Figures:
             self.probes * factor,
             self.unserved * factor,
             self.gave_up * factor,
+            self.context_paid * factor,
         )
 
     def per_search(self, weighted_sum: float) -> float:
