@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Self
 
 from ..common.checks import number, position
+from .mixture import Mixture
 from .parsed import Json
 from .plans import Order, Plan, PlanReading
 from .rules import Thresholds
@@ -65,3 +66,10 @@ class Asking:
         steps = tuple(position(step, reading.context_steps) for step in data["steps"])
         then, fallback = reading.read(data["then"]), reading.read(data["fallback"])
         return cls(head, number(data["level"]), steps, then, fallback)
+
+
+def steps_asked(plan: Plan) -> set[int]:
+    """Return the steps of the context that a plan names."""
+    if isinstance(plan, Mixture):
+        return set().union(*(steps_asked(part.plan) for part in plan.parts))
+    return {*plan.steps, *steps_asked(plan.then)} if isinstance(plan, Asking) else set()

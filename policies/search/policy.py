@@ -14,7 +14,7 @@ from ..common.errors import InputError
 from ..common.files import PathLike, read_document
 from ..common.saved import Saved
 from ..common.signatures import public
-from .asking import NO_PROBES, Asking
+from .asking import NO_PROBES, Asking, steps_asked
 from .basis import Basis
 from .budget import Cap
 from .cascade.hidden import Hidden
@@ -23,7 +23,7 @@ from .cascade.replies import Replies
 from .context import Feature, encode_context
 from .explanation import explain
 from .exploring import exploring_chances
-from .inquiry import Inquiry, PricedStep, Source
+from .inquiry import Inquiry, PricedStep, Source, unpaid_steps
 from .matroids import Matroid, matroid_from_data, matroid_to_data
 from .mixture import Mixture
 from .neighbours import Neighbours
@@ -113,6 +113,12 @@ A search policy. It needs Python 3.11 or later, and nothing else.
     def budget(self) -> float | None:
         """The most that one search pays; None if there is no such limit."""
         return None if self.cap is None else self.cap.amount
+
+    @cached_property
+    def asked_steps(self) -> tuple[PricedStep, ...]:
+        """The steps of a priced context that some search may ask for, unless it explores."""
+        places = unpaid_steps(self.context_steps, steps_asked(self.plan))
+        return tuple(self.context_steps[place] for place in places)
 
     @property
     def order(self) -> list[str] | None:

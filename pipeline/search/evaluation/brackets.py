@@ -14,13 +14,15 @@ import pandas as pd
 
 from ....datasets.logs.scenarios import Bools, Floats, ScenarioTable
 from ....features.partial import cell_chances
-from ....learners.search.replay.outcomes import as_seen_by, clairvoyant, replay, settle
+from ....learners.search.replay.outcomes import as_seen_by, charged, clairvoyant, replay, settle
 from ....learners.search.replay.states import Probes
 from ....policies.search.plans import Order
 from ....policies.search.policy import Policy
 from ....policies.search.rules import Thresholds
 from ....policies.search.state import Step
 from .tallies import Searches
+
+_RARELY_BLANK = 0.05  # Of the scenarios, in a context that was logged whether asked for or not.
 
 
 def limits_of(table: ScenarioTable) -> Floats:
@@ -130,20 +132,23 @@ def partial_searches(
     Args:
         blind: Guesses at the log that owe nothing to a scenario's own exploration.
     """
-    path = _Path.of(replay(policy, cells.guessed, seed, trace=True).trace or [], cells)
+    policy = charged(policy, cells.guessed)
+    outcomes = replay(policy, cells.guessed, seed, trace=True)
+    path = _Path.of(outcomes.trace or [], cells).asking(policy, cells, outcomes.context_paid)
     costs, chosen = settle(policy, path.seen)
     totals, gave_up = path.paid + costs, (chosen.sum(axis=1) < policy.k).astype(float)
     match policy.plan:
-        case Order(steps, Thresholds(levels), None) if policy.basis is None:
+        case Order(steps, Thresholds(levels), None) if policy.basis is None and not policy.cap:
             lower, upper = _bounds_along_order(policy, steps, levels, cells)
         case _:
             lower, upper = _bounds_after_gap(policy, cells, path)
     held = path.chances > 0
     lower, upper = np.where(held, totals, lower), np.where(held, totals, upper)
     guesses, proxies = np.clip(totals, lower, upper), _proxies(policy, cells, blind)
-    return Searches(
+    searches = Searches(
         guesses, path.paid, path.probes, gave_up, None, path.chances, lower, upper, proxies
     )
+    return replace(searches, context_paid=outcomes.context_paid)
 
 
 def _proxies(policy: Policy, cells: Cells, blind: Sequence[ScenarioTable]) -> Floats:
@@ -196,16 +201,39 @@ class _Path:
             paid[rows] += step.prices
             probes[rows] += 1
             seen[rows, box] = step.costs
-            limit = math.inf if step.limit is None else step.limit
-            known = np.where(cells.limits[rows, box] >= limit, 1.0, cells.chances[rows, box])
-            gap = rows[(chances[rows] > 0) & (known == 0)]
-            least_next[gap] = np.minimum(cells.prices[0][gap, box], limit)
-            if step.limit is None:
-                seen_at_worst[gap, box] = cells.costs[1][gap, box]
+            known = np.where(cells.limits[rows, box] >= step.limits, 1.0, cells.chances[rows, box])
+            first = (chances[rows] > 0) & (known == 0)
+            gap, limits = rows[first], step.limits[first]
+            least_next[gap] = np.minimum(cells.prices[0][gap, box], limits)
+            seen_at_worst[gap, box] = np.where(limits < np.inf, np.inf, cells.costs[1][gap, box])
             chances[rows] = np.minimum(chances[rows], known)
             held = rows[chances[rows] > 0]
             paid_before[held], seen_at_worst[held, box] = paid[held], seen[held, box]
         return cls(paid, probes, seen, chances, seen_at_worst, paid_before, least_next)
+
+    def asking(self, policy: Policy, cells: Cells, context_paid: Floats) -> Self:
+        """Add the price of the context, and allow for columns that the log's searches did not buy.
+
+        Where those are often lacking, only explored searches, which buy all, can stand for the rest.
+        """
+        path, asked = replace(self, paid=self.paid + context_paid), context_paid > 0
+        if not asked.any():
+            return path
+        table, lacking = cells.guessed, np.zeros(len(asked), dtype=bool)
+        assert table.context is not None
+        for step in policy.asked_steps:
+            if step.columns:
+                lacking |= table.context.reindex(columns=step.columns).isna().all(axis=1).to_numpy()
+        if lacking[asked].mean() <= _RARELY_BLANK:
+            return path
+        explored = 0.0 if table.explored is None else table.explored
+        return replace(
+            path,
+            chances=np.where(asked, np.minimum(path.chances, explored), path.chances),
+            seen_at_worst=np.where(asked[:, None], np.inf, path.seen_at_worst),
+            paid_before=path.paid_before * ~asked,
+            least_next=path.least_next * ~asked,
+        )
 
 
 def _bounds_after_gap(policy: Policy, cells: Cells, path: _Path) -> tuple[Floats, Floats]:
@@ -214,6 +242,12 @@ def _bounds_after_gap(policy: Policy, cells: Cells, path: _Path) -> tuple[Floats
     most_paid = np.zeros(len(lower))
     for box, limit in policy.plan.reach:
         most_paid += np.minimum(cells.prices[1][:, box], math.inf if limit is None else limit)
+    problem = as_seen_by(policy, cells.guessed)
+    if problem.priced is not None:
+        places = [policy.context_steps.index(step) for step in policy.asked_steps]
+        most_paid += problem.priced.prices[:, places].sum(axis=1)
+    if policy.cap is not None and policy.cap.cuts:
+        most_paid = np.minimum(most_paid, policy.cap.amount)
     cost = settle(policy, path.seen_at_worst)[0]
     cost = np.where(np.isfinite(cost), cost, policy.k * cells.highest)
     return lower, np.where(np.isfinite(lower), most_paid + cost, np.inf)

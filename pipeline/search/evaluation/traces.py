@@ -26,7 +26,8 @@ def _frame(table: ScenarioTable, policy: Policy, seed: int, unobserved: bool) ->
     columns = pd.Index(table.boxes).get_indexer(pd.Index(policy.boxes))
     untried = np.where(columns < 0, unobserved, np.isnan(table.costs)[:, columns])
     filled = replace(table, costs=np.where(np.isnan(table.costs), np.inf, table.costs))
-    probes = _probes(replay(policy, filled, seed, trace=True).trace or [], len(table))
+    replayed = replay(policy, filled, seed, trace=True)
+    probes = _probes(replayed.trace or [], len(table))
     rows, boxes = probes["row"].to_numpy(), probes["box"].to_numpy()
     gap = untried[rows, boxes] & (boxes >= 0)
     before_or_at_gap = pd.Series(gap).groupby(rows).cumsum().to_numpy() - gap == 0
@@ -36,10 +37,11 @@ def _frame(table: ScenarioTable, policy: Policy, seed: int, unobserved: bool) ->
 
     answered = np.isfinite(costs)
     final, chosen = _settled(policy, len(table), rows[answered], boxes[answered], costs[answered])
-    totals = final + np.bincount(rows, prices, len(table))
+    totals = final + np.bincount(rows, prices, len(table)) + replayed.context_paid
     totals[rows[gap]] = np.nan
     cut_off = ~answered & (prices >= probes["limit"].to_numpy())
     outcomes = [boxes < 0, gap, answered, cut_off], ["none", "unobserved", "answered", "cut off"]
+    priced = policy.context_steps or table.context_steps
     return pd.DataFrame(
         {
             "scenario": table.shown_names()[rows],
@@ -51,6 +53,7 @@ def _frame(table: ScenarioTable, policy: Policy, seed: int, unobserved: bool) ->
             "probe_cost": np.where(gap, np.nan, prices),
             "chosen": answered & chosen[rows, boxes] & ~np.isnan(totals[rows]),
             "total": policy.sign * totals[rows],
+            **({"context_cost": replayed.context_paid[rows]} if priced else {}),
         }
     )
 
@@ -77,10 +80,11 @@ def _probes(trace: list[Probes], count: int) -> pd.DataFrame:
     nothing = np.zeros(idle.sum())
     steps = [*trace, Probes(np.flatnonzero(idle), -1, None, nothing + np.inf, nothing)]
     sizes = [len(step.rows) for step in steps]
+    limits = np.concatenate([step.limits for step in steps])
     columns = {
         "row": np.concatenate([step.rows for step in steps]),
         "box": np.repeat([step.box for step in steps], sizes),
-        "limit": np.repeat(np.array([step.limit for step in steps], dtype=float), sizes),
+        "limit": np.where(limits < np.inf, limits, np.nan),
         "cost": np.concatenate([step.costs for step in steps]),
         "price": np.concatenate([step.prices for step in steps]),
     }
