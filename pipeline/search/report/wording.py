@@ -91,6 +91,7 @@ def cautions(metrics: Metrics, policy: Policy) -> list[str]:
     if used := [words for trait, words in _ADVANTAGES.items() if trait in policy.plan.traits]:
         lacked = "neither" if len(used) > 1 else "neither context nor cut-offs"
         sentences.append(f"The policy uses {listed(used)}; the baselines had {lacked}.")
+    sentences += _about_spending(metrics, policy)
     if held_out["unserved"] > 0:
         sentences.append(
             f"{share(held_out['unserved'])} of the policy's searches end without "
@@ -109,6 +110,24 @@ def cautions(metrics: Metrics, policy: Policy) -> list[str]:
             f"full. The mean is {number(best)} at best and {number(worst)} at worst. Each saving "
             "is estimated by itself, so it need not be the difference of two means."
         )
+    return sentences
+
+
+def _about_spending(metrics: Metrics, policy: Policy) -> list[str]:
+    """State the budget, and what went on the context."""
+    sentences, paid = [], metrics["held_out"].get("context_paid")
+    if policy.cap is not None:
+        rule = "No probe starts unless its mean price fits in what is left"
+        rule = "A probe is cut off when that is spent" if policy.cap.cuts else rule
+        budget = figure(policy.cap.amount)
+        sentences.append(
+            f"The policy and the baselines have a budget of {budget} a search. {rule}."
+        )
+    if paid is not None:
+        whole = figure(sum(step.price for step in policy.context_steps))
+        spent = f"pays {figure(paid)} a search for the context, which its totals include"
+        spent = spent if "asks" in policy.plan.traits else "never asks for the context"
+        sentences.append(f"The policy {spent}. All of the context would cost {whole} a search.")
     return sentences
 
 

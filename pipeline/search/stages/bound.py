@@ -69,6 +69,8 @@ def _merged(table: ScenarioTable, settings: Settings) -> Problem:
 def _obstacle(policy: Policy, held_out: ScenarioTable) -> str | None:
     if policy.matroid is not None:
         return "LP-SPA bounds the search for any one box, and this policy chooses a set."
+    if policy.cap is not None:
+        return "LP-SPA knows of no budget, and this policy has one."
     beyond = [words for trait, words in _BEYOND.items() if trait in policy.plan.traits]
     if beyond:
         return f"LP-SPA bounds policies with one fixed order, and this one {' and '.join(beyond)}."

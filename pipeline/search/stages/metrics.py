@@ -65,6 +65,7 @@ class Metrics(TypedDict):
     training: Mapping[str, Any]
     warnings: list[str]
     assumptions: list[str]
+    budget: NotRequired[float]
     bound: NotRequired[BoundFacts]
     learning_curve: NotRequired[Curve | None]
 
@@ -117,6 +118,7 @@ def held_out_metrics(
         },
         "warnings": [*fit.training.warnings, *_too_few(fit.held_out)],
         "assumptions": assumptions,
+        **({} if policy.budget is None else {"budget": policy.budget}),
     }
 
 
