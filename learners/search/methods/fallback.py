@@ -10,7 +10,7 @@ from ....policies.search.rules import Thresholds
 
 def fallback_order(policy: Policy) -> list[str]:
     """Return the policy's order or, if it has none, what it tries while nothing answers."""
-    if policy.order is not None:
+    if policy.order is not None and (policy.cap is None or policy.cap.cuts):
         return policy.order
     probes = policy.run(lambda _: None, seed=0).probes
     return list(dict.fromkeys(probe.box for probe in probes))
@@ -21,4 +21,6 @@ def fallback_policy(policy: Policy) -> Policy:
     columns = {box: column for column, box in enumerate(policy.boxes)}
     steps = tuple((columns[box], None) for box in fallback_order(policy))
     level = math.nextafter(policy.give_up, -math.inf)
-    return replace(policy, plan=Order(steps, Thresholds((level,) * len(steps))), training={})
+    return replace(
+        policy, plan=Order(steps, Thresholds((level,) * len(steps))), training={}, cap=None
+    )

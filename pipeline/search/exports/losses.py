@@ -15,6 +15,7 @@ _TRAITS = {
     "limits": "limits: each probe runs to its end, and no box is tried twice",
     "branches": "branches: the order is the one that the policy follows while nothing answers",
     "context": "context: the order is that of a search which is given none",
+    "budget": "the budget: nothing stops a search from paying more",
     "several": "the choice of several boxes: one answer ends the search",
 }
 
@@ -22,6 +23,7 @@ _TRAITS = {
 def dropped_traits(policy: Policy) -> tuple[str, ...]:
     """Return the words for what the policy has beyond a list."""
     traits = policy.plan.traits | ({"several"} if policy.k > 1 else set())
+    traits |= {"budget"} if policy.cap else set()
     return tuple(trait for trait in _TRAITS if trait in traits)
 
 
