@@ -37,7 +37,7 @@ def write_model(policy: Policy, folder: Path) -> None:
             mlflow.pyfunc.save_model(
                 str(model),
                 python_model=str(code),
-                signature=_signature(),
+                signature=_signature(bool(policy.context_steps)),
                 input_example=_example(),
                 pip_requirements=[f"{name}=={version(name)}" for name in ("mlflow", "pandas")],
             )
@@ -61,7 +61,7 @@ def _check_replaceable(folder: Path) -> None:
         )
 
 
-def _signature() -> Any:
+def _signature(priced: bool) -> Any:
     from mlflow.models import ModelSignature
     from mlflow.types.schema import AnyType, Array, ColSpec, DataType, Schema
 
@@ -79,6 +79,9 @@ def _signature() -> Any:
         ColSpec(Array(DataType.string), "choices"),
         ColSpec("double", "total", required=False),
     ]
+    if priced:
+        request.append(ColSpec(AnyType(), "ask", required=False))
+        answer.append(ColSpec(Array(DataType.string), "columns"))
     return ModelSignature(Schema(request), Schema(answer))
 
 

@@ -13,6 +13,10 @@ from ....policies.search.policy import Policy
 from ....policies.search.running import Search
 
 
+class _Unanswered(Exception):
+    """The search needs these columns of the context, and the history ends before them."""
+
+
 class NextProbeModel(PythonModel):  # type: ignore[misc]
     """Keeps nothing between requests: each brings the history of its search, which is replayed."""
 
@@ -35,17 +39,36 @@ def next_probe_answer(policy: Policy, request: dict[Any, Any]) -> dict[str, Any]
     """Replay the request's history, and say what to probe next and what is best so far."""
     history = _request_field(request, "history", list) or []
     seed = _request_field(request, "seed", int) or 0
-    search = policy.start(_request_field(request, "context", dict), seed)
-    for entry in history:
-        _replay_entry(search, entry)
-    probe = search.next_probe()
+    entries, columns, probe = history[::-1], list[str](), None
+
+    def told(wanted: list[str]) -> tuple[Any, Any]:
+        if not entries:
+            raise _Unanswered(wanted)
+        if not isinstance(entry := entries.pop(), dict) or "context" not in entry:
+            raise InputError(
+                f"The history has {entry!r} where the policy asked for {list(wanted)}. Add an "
+                'entry like {"context": {"size": 12}, "context_cost": 0.5} in that place.'
+            )
+        return entry["context"], entry.get("context_cost")
+
+    lazy = _request_field(request, "ask", int)
+    search = policy.start(told if lazy else _request_field(request, "context", dict), seed)
+    try:
+        while entries:
+            search.next_probe()  # It takes the entries that answer for the context.
+            if entries:
+                _replay_entry(search, entries.pop())
+        probe = search.next_probe()
+    except _Unanswered as question:
+        columns = list(question.args[0])
     return {
-        "done": probe is None,
+        "done": probe is None and not columns,
         "box": None if probe is None else probe.box,
         "limit": None if probe is None else probe.limit,
         "choice": search.choice,
         "choices": search.choices,
         "total": search.total if math.isfinite(search.total) else None,
+        **({"columns": columns} if policy.context_steps else {}),
     }
 
 
