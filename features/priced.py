@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from ..datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable, take_rows
+from ..datasets.logs.context_prices import with_steps
+from ..datasets.logs.scenarios import Bools, ContextStep, Floats, Ints, ScenarioTable, take_rows
 from ..policies.search.context import Feature
 from ..policies.search.inquiry import PricedStep
 from .context import encode_frame
@@ -61,6 +62,19 @@ class Priced:
     def shown(self, bought: Bools) -> Floats:
         """Return the context with NaN for all but the steps bought, in all scenarios or in each."""
         return np.where(bought[..., self.owners], self.sealed, np.nan)
+
+
+def priced_like(table: ScenarioTable, steps: Sequence[PricedStep]) -> ScenarioTable:
+    """Give a log that has no prices for its context those of a policy, lest it seem to be free."""
+    columns = set() if table.context is None else set(table.context.columns)
+    if table.context_steps or not any(columns.intersection(step.columns) for step in steps):
+        return table
+    named = tuple(
+        ContextStep(step.name, step.columns, tuple(steps[each].name for each in step.requires))
+        for step in steps
+    )
+    prices = np.broadcast_to([step.price for step in steps], (len(table), len(steps)))
+    return with_steps(replace(table, context_steps=named, context_prices=prices), "The policy")[0]
 
 
 def priced_steps(table: ScenarioTable) -> tuple[PricedStep, ...]:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ....datasets.logs.scenarios import ScenarioTable
+from ....features.priced import priced_like
 from ....policies.common.errors import DataWarning
 from ....policies.search.policy import Policy
 from .arrivals import Arrivals, first_met
@@ -23,7 +24,10 @@ def decide(request: Request, store: Store, entries: list[Entry]) -> tuple[Entry,
     table, options, version = request.table, request.options, next_version(entries)
     files = {entry.version: store.file(entry.version, ARRIVALS) for entry in entries}
     past = ((number, Arrivals.load(file)) for number, file in files.items() if file.exists())
-    timeline = Timeline.of(table, first_met(table, past, version))
+    priced = table
+    if entries and store.has_champion(entries):
+        priced = priced_like(table, store.policy(entries[-1].champion).context_steps)
+    timeline = Timeline.of(priced, first_met(table, past, version))
     timeline.check(options.kept, "--window")
     timeline.check(options.fading, "--half-life")
     verdict = _verdict(request, store, entries, timeline.within(options.kept))

@@ -37,6 +37,8 @@ class Request:
         learning = self.settings.stored()
         if self.settings.matroid is not None:
             learning["matroid"] = _hashed(_matroid_data(self.settings.matroid))[:16]
+        if learning.pop("budget") is not None:  # Without one, the keys of older stores still hold.
+            learning["budget"] = float(self.settings.budget or 0)
         for name in "give_up_cost", "time_budget", "epsilon":  # 5 in Python is 5.0 in the shell.
             learning[name] = (
                 None if (value := getattr(self.settings, name)) is None else float(value)
@@ -68,7 +70,10 @@ class Request:
         champion, now = store.policy(live.version), self.described
         then = now | live.settings | {"maximize": champion.maximize}
         changed = [name for name in ("maximize", "k", "matroid") if then[name] != now[name]]
-        if "limits" in champion.plan.traits and not self.settings.interruptible:
+        if champion.budget != self.settings.budget:
+            changed.append("budget")
+        cuts = "limits" in champion.plan.traits or (champion.cap and champion.cap.cuts)
+        if cuts and not self.settings.interruptible:
             changed.append("interruptible")
         if changed:
             raise InputError(
