@@ -44,6 +44,8 @@ class PolicyLearner(BaseEstimator):  # type: ignore[misc]  # scikit-learn ships 
         matroid: Any = None,
         seed: int = 0,
         options: dict[str, Any] | None = None,
+        budget: float | None = None,
+        context_cost: Any = None,
     ) -> None:
         self.learner = learner
         self.stopping = stopping
@@ -56,6 +58,8 @@ class PolicyLearner(BaseEstimator):  # type: ignore[misc]  # scikit-learn ships 
         self.matroid = matroid
         self.seed = seed
         self.options = options
+        self.budget = budget
+        self.context_cost = context_cost
 
     def fit(self, X: Any, y: None = None) -> Self:
         """Learn the policy from all of ``X``."""
@@ -82,7 +86,11 @@ class PolicyLearner(BaseEstimator):  # type: ignore[misc]  # scikit-learn ships 
 
     def _keywords(self) -> dict[str, Any]:
         keywords: dict[str, Any] = self.get_params(deep=False)
-        return {**(keywords.pop("options") or {}), **keywords}
+        options = keywords.pop("options") or {}
+        return {
+            **options,
+            **{k: v for k, v in keywords.items() if v is not None or k not in options},
+        }
 
     def _reading(self) -> ReadOptions:
         names = {each.name for each in fields(ReadOptions)}
