@@ -4,30 +4,9 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
+from ..policies.search.cascade.hidden import Hidden
 
-@dataclass(frozen=True)
-class Hidden:
-    """A search does not see the costs of its probes. These columns hold what it does see.
-
-    Attributes:
-        error_cost: What a wrong answer costs. Without it, one is 1 in a log of verdicts.
-        graded: Whether the costs are the log's own numbers, which ``error_cost`` does not scale.
-        signal_columns: In the order of the last axis of the signals.
-        success_values: As the user gave them. None at all stands for true, yes and their like.
-    """
-
-    error_cost: float | None = None
-    graded: bool = False
-    answer_column: str | None = None
-    signal_columns: tuple[str, ...] = ()
-    success_column: str | None = None
-    success_values: tuple[str, ...] = ()
-    cost_column: str | None = None
-
-    @property
-    def wrong(self) -> float:
-        """The cost that a wrong answer has in a table of verdicts."""
-        return 1.0 if self.error_cost is None else self.error_cost
+__all__ = ["WHOLE", "ContextStep", "Declared", "Hidden"]
 
 
 @dataclass(frozen=True)
@@ -70,7 +49,7 @@ class Declared:
             return {k: tuple(v) if isinstance(v, list) else v for k, v in dict(fields).items()}
 
         return cls(
-            Hidden(**frozen(data["hidden"])) if "hidden" in data else None,
+            Hidden.from_data(data["hidden"]) if "hidden" in data else None,
             tuple(data.get("text_columns", ())),
             tuple(ContextStep(**frozen(step)) for step in data.get("context_steps", ())),
         )

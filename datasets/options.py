@@ -13,6 +13,7 @@ from .declared import Hidden
 # A log or a side table as a user gives it: a path, a pattern, a frame, an array or records.
 Data = Any
 LOGGED = "logged"  # As the price of the context: the log has it.
+IF_LOGGED = "\0logged"  # The same, but a log may also have none. It is not for users.
 
 
 def _is_encoding(name: Any) -> bool:
@@ -134,8 +135,8 @@ class _Gaps(Options):
     missing: str | None = option(
         None,
         "What a blank cost or an absent row means. By default unavailable, or unobserved if the "
-        "log has a chance column.",
-        choices=("unavailable", "unobserved", "drop"),
+        "log has a chance column. An absent box was not on offer, and is not paid for.",
+        choices=("unavailable", "unobserved", "drop", "absent"),
     )
     repeats: str | None = option(
         None,
@@ -239,7 +240,7 @@ class ReadOptions(_Syntax, _Gaps, _Columns, _Hiding, _Meaning):
     @property
     def context_cost_is_logged(self) -> bool:
         """Whether the log itself has the price of the context."""
-        return isinstance(self.context_cost, str) and self.context_cost == LOGGED
+        return isinstance(self.context_cost, str) and self.context_cost in (LOGGED, IF_LOGGED)
 
     def like(self, hidden: Hidden | None) -> Self:
         """Return the options that read a later log like an earlier one. Those given here win."""
@@ -287,7 +288,7 @@ class ReadOptions(_Syntax, _Gaps, _Columns, _Hiding, _Meaning):
     def without_side_tables(self) -> Self:
         """Return the options without the tables in them, which need not travel once read."""
         replaced = self.no_context or self.context is not None
-        priced = LOGGED if self.context_cost_is_logged else None
+        priced = self.context_cost if self.context_cost_is_logged else None
         gone: dict[str, Any] = dict.fromkeys(("context", "probe_cost", "probe_costs"))
         return replace(self, no_context=replaced, context_cost=priced, **gone)
 

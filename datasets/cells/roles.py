@@ -14,7 +14,7 @@ from ..formats.sources import keys_of
 from ..options import ReadOptions
 
 BY_CELL = ("cost", "probe_cost", "latency", "chance", "cut_at")
-IN_SOME_FILES = ("probe_cost", "cut_at")  # The files of one log need not all have these.
+IN_SOME_FILES = ("probe_cost", "cut_at", "absent")  # Not all files of a log need have these.
 BY_SCENARIO = ("weight", "time", "group")
 EXPLORATION = ("explored", "explore_rate")
 USUAL = ("scenario", "box", *BY_CELL, *BY_SCENARIO, *EXPLORATION)  # Found under their own names.

@@ -20,7 +20,7 @@ from ..formats.sheet import Sheet, header_key, listed, shown
 from ..options import ReadOptions
 from ..side_tables.context import Keyed, as_index, check_joinable
 from .context_prices import StepPrices, with_steps
-from .gaps import blanks, compact, fail_blanks, filled, scaled, with_cuts
+from .gaps import blanks, compact, fail_blanks, filled, scaled, with_absent, with_cuts
 from .given_prices import GivenPrices
 from .hiding import first_alike
 from .layout import Layout, find_layout
@@ -63,6 +63,7 @@ class Terms:
     spelt: list[str]
     missing: str
     has_cuts: bool
+    has_absent: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,6 +156,7 @@ class Reader:
             context_steps=tuple(grid.layout.steps),
             context_prices=grid.context_prices,
             presolved=grid.presolved,
+            absent=cells["absent"] == 1 if "absent" in cells else None,
         )
 
     def _with_prices(self, table: ScenarioTable, tally: Tally) -> ScenarioTable:
@@ -230,7 +232,9 @@ class Reader:
         if tally.verdicts and (absent := unseen(tally.verdicts, self.options)):
             warnings.append(f"No row has the success value {listed(absent)}. Check its spelling.")
         said, has_cuts = tuple(dict.fromkeys(warnings)), tally.counts["cuts"] > 0
-        return Terms(boxes, prices, latencies, said, sorted(tally.spelt), missing, has_cuts)
+        spelt = sorted(tally.spelt)
+        has_absent = tally.counts["absent"] > 0 or (missing == "absent" and tally.blanks > 0)
+        return Terms(boxes, prices, latencies, said, spelt, missing, has_cuts, has_absent)
 
     def _check(self, tally: Tally) -> None:
         counts, steps, faults = tally.counts, self.step_prices, []
@@ -304,6 +308,8 @@ class Reader:
             table = replace(table, context_prices=scaled(table.context_prices, scale))
         latencies = filled(table.latencies, terms.latencies, table.costs.shape)
         table = replace(table, prices=prices, latencies=latencies, warnings=terms.warnings)
+        if terms.has_absent:
+            table = with_absent(table, of_blanks=terms.missing == "absent")
         if draft.tally.counts["costs"] < table.costs.size:
             if terms.missing == "drop":
                 whole = [~blank.any(axis=1) for _, blank in blanks(table)]

@@ -10,17 +10,19 @@ import numpy as np
 import pandas as pd
 
 from ...policies.common.errors import InputError
-from ..arrays import Floats
+from ...policies.common.words import counted
+from ..arrays import Floats, constant_rows
 from ..cells.names import read_names
 from ..cells.numbers import NumberReader
 from ..cells.roles import check_range, check_size
 from ..cells.spellings import SPELT
 from ..declared import WHOLE, ContextStep
 from ..formats.limits import checked_price
+from ..formats.parquet import STEP_PRICE_PREFIX
 from ..formats.sheet import UNNAMED, Sheet, header_key, listed, shown
 from ..formats.sources import keys_of
 from ..loading import load
-from ..options import ReadOptions
+from ..options import DEFAULTS, ReadOptions
 from ..side_tables.context import Keyed, as_index
 from .gaps import compact
 from .scenarios import ScenarioTable
@@ -150,6 +152,44 @@ def with_steps(table: ScenarioTable, label: str) -> tuple[ScenarioTable, list[st
         notes.append(f"{label} has no price for the context's {listed(free)}, which is then free.")
     table = replace(table, context_steps=tuple(steps), context_prices=compact(prices))
     return replace(table, presolved=presolved), notes
+
+
+def with_later_steps(
+    label: str, joined: ScenarioTable, tables: Sequence[ScenarioTable], later: Sequence[Sheet]
+) -> ScenarioTable:
+    """Give joined tables the steps of the first. The others were read from the sheets ``later``.
+
+    Where a search did not record what a step took, its mean in the first log stands in.
+    """
+    first = tables[0]
+    if first.context_prices is None:
+        return joined
+    paid = [_paid(sheet, own, first) for sheet, own in zip(later, tables[1:], strict=True)]
+    prices, notes = np.vstack([first.context_prices, *paid]), []
+    is_fixed = constant_rows(first.context_prices)  # Then a mean might be off in its last digit.
+    means = first.context_prices[0] if is_fixed else first.context_prices.mean(axis=0)
+    if (blank := np.isnan(prices)).any() and not is_fixed:
+        said = counted(int(blank.any(axis=1).sum()), "scenario")
+        notes.append(f"The context lacks a price for {said}, so the first log's mean stands in.")
+    rest = (0, len(joined) - len(first)), (0, 0)
+    joined = replace(
+        joined,
+        context_steps=first.context_steps,
+        context_prices=np.where(blank, means, prices),
+        presolved=None if first.presolved is None else np.pad(first.presolved, rest),
+    )
+    joined, more = with_steps(joined, label)
+    return replace(joined, warnings=(*joined.warnings, *notes, *more))
+
+
+def _paid(sheet: Sheet, table: ScenarioTable, first: ScenarioTable) -> Floats:
+    names = read_names(sheet, sheet.require("scenario", "Add it."))
+    rows = as_index(names.labels).get_indexer(table.scenarios)
+    paid = np.full((len(first.context_steps), len(names.labels)), np.nan)
+    for step, own in zip(first.context_steps, paid, strict=True):
+        if (header := STEP_PRICE_PREFIX + step.name) in sheet.headers:
+            np.fmax.at(own, names.codes, read_prices(sheet, [header], DEFAULTS)[:, 0])
+    return paid.T[rows]
 
 
 def _columns_of(label: str, step: ContextStep, columns: Sequence[str]) -> tuple[str, ...]:

@@ -33,6 +33,17 @@ def fail_blanks(table: ScenarioTable) -> None:
         table.signals[np.isinf(table.costs)] = np.nan
 
 
+def with_absent(table: ScenarioTable, of_blanks: bool) -> ScenarioTable:
+    """Mark the boxes that were not on offer, as all blanks may be, and charge nothing for them."""
+    absent = np.zeros(table.costs.shape, np.bool_) if table.absent is None else table.absent
+    if of_blanks:
+        was_blank = np.isnan(table.costs)
+        fail_blanks(table)
+        absent = absent | (was_blank & np.isinf(table.costs))
+    prices = None if table.prices is None else np.where(absent, 0.0, table.prices)
+    return replace(table, absent=absent, prices=prices)
+
+
 def with_cuts(table: ScenarioTable, has_cuts: bool, scale: float | None) -> ScenarioTable:
     """Give all parts limits or none, and charge its limit for a probe that never finished."""
     if not has_cuts:

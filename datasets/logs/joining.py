@@ -15,7 +15,7 @@ import pandas as pd
 from ...policies.common.errors import InputError
 from ...policies.common.words import counted
 from ...policies.search.recording import CONTEXT_PREFIX
-from ..arrays import Floats, Ints, constant_rows
+from ..arrays import Floats, Ints
 from ..cells.mixed import of_one_kind
 from ..cells.names import made_distinct, name_key
 from ..cells.roles import wanted_by
@@ -28,7 +28,8 @@ from ..options import Data, ReadOptions
 from ..tools import live
 from ..tools.registry import recognise
 from .assembly import Reading
-from .context_prices import with_steps
+from .context_prices import with_later_steps
+from .gaps import with_absent
 from .hiding import first_alike
 from .scenarios import NO_TIME, ScenarioTable
 from .tally import NO_TIME_WARNING, Tally
@@ -88,7 +89,7 @@ def read_shapes(data: Data, shapes: Shapes, options: ReadOptions, examine: Exami
             f"{ours.line(0)} holds costs, not rewards. Leave out --maximize, or give each task a "
             "folder of its own."
         )
-    joined = parts[0] if len(parts) == 1 else _joined(label, parts)
+    joined = parts[0] if len(parts) == 1 else _joined(label, parts, sources[1:])
     table = replace(joined.table, warnings=(*joined.table.warnings, *logged.notes))
     return replace(joined, table=table, tool=joined.tool if first or records else live.NAME)
 
@@ -115,7 +116,7 @@ def _sheets(
     )
 
 
-def _joined(label: str, parts: Sequence[Reading]) -> Reading:
+def _joined(label: str, parts: Sequence[Reading], later: Sequence[Sheet]) -> Reading:
     tables = [part.table for part in parts]
     boxes = tuple(sorted({box for table in tables for box in table.boxes}))
     height = sum(map(len, tables))
@@ -129,6 +130,9 @@ def _joined(label: str, parts: Sequence[Reading]) -> Reading:
         return None if all(values is None for values in own) else _stacked(tables, own, boxes)
 
     costs = _stacked(tables, [table.costs for table in tables], boxes)
+    prices, absent = cells("prices"), cells("absent")
+    if prices is not None and absent is not None:  # The 0 there is no part of a box's mean.
+        prices[absent == 1] = np.nan
     chances = explored = None
     if any(table.chances is not None for table in tables):
         chances = _stacked(tables, [_chances(table) for table in tables], boxes)
@@ -147,7 +151,7 @@ def _joined(label: str, parts: Sequence[Reading]) -> Reading:
         boxes=boxes,
         scenarios=pd.Index(names, dtype="str"),
         costs=costs,
-        prices=_filled(label, "price", cells("prices"), boxes, tables, notes),
+        prices=_filled(label, "price", prices, boxes, tables, notes),
         weights=np.concatenate([table.weights for table in tables]),
         times=times,
         groups=_groups(tables, names),
@@ -166,7 +170,9 @@ def _joined(label: str, parts: Sequence[Reading]) -> Reading:
         signals=_signals(tables, boxes),
         text_columns=tables[0].text_columns,
     )
-    table = _with_steps(label, table, tables[0])
+    if absent is not None:
+        table = with_absent(replace(table, absent=absent == 1), of_blanks=False)
+    table = with_later_steps(label, table, tables, later)
     tally = Tally()
     for part in parts:
         tally.add(part.tally)
@@ -211,23 +217,6 @@ def _signals(tables: Sequence[ScenarioTable], boxes: tuple[str, ...]) -> Floats 
         for k in range(tables[0].signals.shape[2])
     ]
     return np.stack(layers, axis=2)
-
-
-def _with_steps(label: str, table: ScenarioTable, first: ScenarioTable) -> ScenarioTable:
-    """Give the later scenarios the mean price that the context has in the first log."""
-    if first.context_prices is None:
-        return table
-    later, notes = len(table) - len(first), list[str]()
-    prices = np.vstack([first.context_prices, np.tile(first.context_prices.mean(0), (later, 1))])
-    if constant_rows(first.context_prices):
-        prices[:] = prices[0]  # A mean of equal numbers may be off in its last digit.
-    else:
-        said = counted(later, "scenario")
-        notes.append(f"The context has no price for {said}, so the mean of the others stands in.")
-    solved = None if first.presolved is None else np.pad(first.presolved, ((0, later), (0, 0)))
-    table = replace(table, context_steps=first.context_steps, context_prices=prices)
-    table, more = with_steps(replace(table, presolved=solved), label)
-    return replace(table, warnings=(*table.warnings, *notes, *more))
 
 
 def _chances(table: ScenarioTable) -> Floats:

@@ -18,7 +18,7 @@ from ..formats.limits import check_cells, check_width
 from ..formats.numerals import BLANK_WORDS, is_number, looks_numeric
 from ..formats.parquet import PRESOLVED_PREFIX, SPELLING_PREFIX, STEP_PRICE_PREFIX
 from ..formats.sheet import UNNAMED, Sheet, decoded, header_key, is_text, listed, shown
-from ..options import ReadOptions
+from ..options import IF_LOGGED, ReadOptions
 from .doubts import holds_durations, misspellings, mixed_units, unlikely_boxes, unused_of_records
 from .hiding import find_hidden
 
@@ -84,6 +84,8 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
         if role not in named and (header := sheet.find(role)) is not None
         if header not in ignored and not (header in taken and role in BY_SCENARIO)
     }
+    if sheet.facts.stored and "absent" in sheet.headers:
+        usual["absent"] = "absent"
     roles = usual | named
     # A stored log that has prices was ingested with the flag already.
     timed = options.cells == "runtimes" and not (sheet.facts.stored and "probe_cost" in roles)
@@ -163,6 +165,8 @@ def _own_steps(sheet: Sheet, options: ReadOptions) -> dict[ContextStep, str]:
         remedy = "Ingest the original log again."
         return {step: sheet.require(STEP_PRICE_PREFIX + step.name, remedy) for step in stored}
     if not options.context_cost_is_logged:
+        return {}
+    if options.context_cost == IF_LOGGED and not sheet.find("context_cost"):
         return {}
     remedy = "--context-cost logged needs it, or an ASlib folder. Or give a number or a table."
     return {WHOLE: sheet.require("context_cost", remedy)}

@@ -89,6 +89,8 @@ class Grid:
         cells += np.array([column_of[box] for box in labels], np.int32)[names.codes]
         values = self.values.long_outcomes() if holds == "cost" else {}
         values |= {role: self.values.of(role) for role in BY_CELL[1:] if role in self.roles}
+        if "absent" in self.roles:
+            values["absent"] = mask(sheet.column(self.roles["absent"])).astype(np.float64)
         if holds == "cost" and self.layout.timed:
             values |= self.values.raced([self.roles["cost"]], values["cost"])
         if "chance" in values and not sheet.facts.stored:

@@ -51,6 +51,8 @@ class ScenarioTable:
         context_steps: If the context has a price, the groups in which its columns are bought.
         context_prices: Scenarios by steps: finite, and without the steps that each requires.
         presolved: Scenarios by steps: whether the step did the job itself. None if none did.
+        absent: The shape of ``costs``: the box was not on offer, so its cost is inf and its price
+            0. None if every box always was.
     """
 
     boxes: tuple[str, ...]
@@ -78,6 +80,7 @@ class ScenarioTable:
     context_steps: tuple[ContextStep, ...] = ()
     context_prices: Floats | None = None
     presolved: Bools | None = None
+    absent: Bools | None = None
 
     def __len__(self) -> int:
         return len(self.costs)

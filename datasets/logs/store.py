@@ -33,7 +33,7 @@ from .scenarios import ScenarioTable
 
 _DIGESTED = (
     "scenarios", "costs", "prices", "weights", "times", "groups", "latencies", "chances",
-    "explored", "cut_at", "answers", "signals", "context_prices", "presolved",
+    "explored", "cut_at", "answers", "signals", "context_prices", "presolved", "absent",
 )  # fmt: skip
 
 
@@ -53,6 +53,7 @@ def write_log(
         writer = None
         for table in log:
             maximize, declared = table.maximize, table.declared.to_data()
+            is_new = bool(declared) or table.absent is not None
             warnings |= dict.fromkeys(map(unstaged, table.warnings))
             for rows in _row_groups(table, weighted is not False):
                 writer = writer or stack.enter_context(_writer(scratch, rows.schema))
@@ -63,7 +64,7 @@ def write_log(
             raise ValueError("A log needs at least one scenario.")
         about = Stored(
             format=FORMAT,
-            format_version=FORMAT_VERSION if declared else 1,
+            format_version=FORMAT_VERSION if is_new else 1,
             maximize=maximize,
             unobserved=unobserved,
             warnings=list(warnings),
@@ -105,6 +106,8 @@ def _row_groups(table: ScenarioTable, weighted: bool) -> Iterator[pa.Table]:
             names = (SIGNAL_PREFIX + name for name in part.hidden.signal_columns)
             cells.update(zip(names, np.moveaxis(part.signals, 2, 0), strict=True))
         columns |= {name: _floats(v.ravel()) for name, v in cells.items() if v is not None}
+        if part.absent is not None:
+            columns["absent"] = pa.array(part.absent.ravel())
         if part.answers is not None:
             columns[ANSWER_CODE] = pa.array(part.answers.ravel(), mask=part.answers.ravel() < 0)
         columns |= {name: values.take(codes) for name, values in _traits(part, weighted).items()}
@@ -159,8 +162,9 @@ def digest(table: ScenarioTable) -> str:
             declared["hidden"] = hidden.error_cost, hidden.graded, hidden.signal_columns
         state.update(json.dumps(declared).encode())
     fields = {name: getattr(table, name) for name in _DIGESTED}
-    if table.presolved is not None and not table.presolved.any():
-        del fields["presolved"]
+    for name in ("presolved", "absent"):
+        if fields[name] is not None and not fields[name].any():
+            del fields[name]
     if table.cut_at is not None and np.isnan(table.cut_at).all():
         del fields["cut_at"]
     if table.context is not None:

@@ -136,6 +136,8 @@ class Tally:
                 f"{found}. The box is taken as unavailable there: its probe fails and is paid for. "
                 "If it was not tried, give --missing unobserved; or --missing drop."
             )
+        elif missing == "absent":
+            yield f"{found}, and taken as absent: the box was not on offer, and is not paid for."
         elif missing == "unobserved":
             yield f"{found}, and taken as unobserved: the box was not tried."
         else:
@@ -217,6 +219,7 @@ def count(table: ScenarioTable, tally: Tally, alone: bool, priced: bool) -> None
         if blank.any():
             counts["costs"] -= int(np.count_nonzero(blank))
             tally.complete[len(table.boxes)] -= int(np.count_nonzero(blank.any(axis=1)))
+    counts["absent"] = 0 if table.absent is None else int(table.absent.sum())
     _count_verdicts(table, tally)
     for role, name, values in (
         ("probe_cost", "blank prices", table.prices),

@@ -43,8 +43,8 @@ def _lexical_order(table: ScenarioTable) -> Ints:
     for values in (table.times, table.groups, *others.values()):
         if values is not None:
             keys.append(pd.factorize(np.asarray(values), sort=True)[0])
-    if table.context_prices is not None:
-        keys += list(table.context_prices.T)
+    for grid in (table.context_prices, table.absent):
+        keys += [] if grid is None else list(grid.T)
     order, tied, runs = np.arange(len(table)), np.arange(len(table)), np.zeros(len(table), np.int64)
     for key in chain(table.costs.T, keys):
         if not len(tied):

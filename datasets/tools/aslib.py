@@ -19,7 +19,8 @@ from ..formats.arff import read_arff
 from ..formats.decoding import as_utf8
 from ..formats.limits import check_cells
 from ..formats.sheet import Sheet, listed
-from ..options import ReadOptions
+from ..logs.context_prices import StepPrices
+from ..options import IF_LOGGED, ReadOptions
 from .aslib_steps import REMEDY, as_list, step_prices
 from .protocol import ToolLog
 
@@ -90,15 +91,20 @@ def read(files: Sequence[Path], options: ReadOptions) -> ToolLog:
     def table(name: str) -> Sheet | None:
         return _by_instance(folder / name, options, instances)
 
+    def prices() -> StepPrices | None:
+        is_replaced = options.no_context or options.context is not None
+        has_steps = about.get("feature_steps") and (folder / _FEATURES).is_file()
+        if (is_replaced or not has_steps) and options.context_cost == IF_LOGGED:
+            return None
+        return step_prices(folder / _DESCRIPTION, about, table(_COSTS), table(_STATUSES))
+
     return ToolLog(
         sheet,
         origins if clock is None else origins | {"probe_cost": clock},
         defaults=ReadOptions(maximize=maximize),
         applied=("cost_column", "probe_cost_column", *(("cells", "cutoff") if is_race else ())),
         context=lambda: table(_FEATURES),
-        step_prices=lambda: step_prices(
-            folder / _DESCRIPTION, about, table(_COSTS), table(_STATUSES)
-        ),
+        step_prices=prices,
     )
 
 

@@ -165,12 +165,14 @@ def _box(table: ScenarioTable, column: int, best: Floats, served: Bools) -> BoxF
 
     costs = table.costs[:, column]
     tried, answered = ~np.isnan(costs), np.isfinite(costs)
+    offered = np.ones(len(table), np.bool_) if table.absent is None else ~table.absent[:, column]
+    tried &= offered
     return {
         "box": table.boxes[column],
         "answers": mean(answered, tried),
         "wins": mean(costs == best, served),
         "mean": mean(0.0 - costs if table.maximize else costs, answered),
-        "probe_cost": None if table.prices is None else mean(table.prices[:, column], slice(None)),
+        "probe_cost": None if table.prices is None else mean(table.prices[:, column], offered),
         "right": mean(costs == 0, tried) if table.hidden and not table.hidden.graded else None,
     }
 

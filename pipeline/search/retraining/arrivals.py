@@ -23,7 +23,7 @@ from ....features.intervals import Keys, group_keys
 from ....features.overlap import content_hashes, name_hashes
 from ....policies.common.errors import InputError
 
-FORMAT_VERSION = 2  # The arrivals of a log whose costs are seen are written as version 1.
+FORMAT_VERSION = 2  # Arrivals that version 1 can hold are written in that.
 _AGREEMENT = 0.9
 _SAMPLE_CELLS = 20_000
 _SAMPLE_ROWS = 200, 1000
@@ -59,7 +59,8 @@ class Arrivals:
         """Return the content of an .npz file."""
         sample = self.sample
         declared = Declared(sample.hidden).to_data()
-        header = {"format_version": FORMAT_VERSION if declared else 1, "boxes": sample.boxes}
+        version = FORMAT_VERSION if declared or sample.absent is not None else 1
+        header = {"format_version": version, "boxes": sample.boxes}
         arrays: dict[str, Any] = {
             "header": json.dumps(header | {"maximize": sample.maximize} | declared).encode(),
             "names": self.names,
@@ -72,6 +73,7 @@ class Arrivals:
             "cut_at": sample.cut_at,
             "answers": sample.answers,
             "signals": sample.signals,
+            "absent": sample.absent,
         }
         file = io.BytesIO()
         np.savez(file, **{name: array for name, array in arrays.items() if array is not None})
@@ -106,6 +108,7 @@ def _sample(header: Mapping[str, Any], file: Mapping[str, Any]) -> ScenarioTable
         hidden=Declared.from_data(header).hidden,
         answers=file.get("answers"),
         signals=file.get("signals"),
+        absent=file.get("absent"),
     )
 
 

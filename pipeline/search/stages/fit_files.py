@@ -18,7 +18,7 @@ from ....policies.common.files import read_document, write_document
 from ....policies.search.recording import CONTEXT_PREFIX
 from .fitting import Fit, Origin
 
-FORMAT_VERSION = 2  # A fit of a log that declares nothing is written as version 1.
+FORMAT_VERSION = 2  # A fit that version 1 can hold is written in that.
 _CELLS_A_GROUP = 2_000_000
 _GRIDS = {"cost": "costs", "probe_cost": "prices", "chance": "chances", "cut_at": "cut_at"}
 _BY_SCENARIO = {"weight": "weights", "time": "times", "group": "groups", "explored": "explored"}
@@ -52,9 +52,10 @@ def save_fit(fit: Fit, folder: Path) -> None:
         "warnings": fit.training.warnings,
         "left_out": fit.left_out,
     }
-    if declared := fit.training.declared.to_data():
+    declared = fit.training.declared.to_data()
+    if is_new := bool(declared) or fit.training.absent is not None:
         _write_seen(fit, folder / "seen.parquet")
-    write_document(folder / "fit.json", "fit", FORMAT_VERSION if declared else 1, facts | declared)
+    write_document(folder / "fit.json", "fit", FORMAT_VERSION if is_new else 1, facts | declared)
 
 
 def load_fit(folder: Path) -> Fit:
@@ -105,6 +106,7 @@ def _seen_titles(boxes: Sequence[str], declared: Declared) -> dict[str, list[str
         "answers": [f"answer:{box}" for box in boxes],
         "signals": [f"signal {k}:{box}" for box in boxes for k in range(len(signals))],
         "context_prices": [f"context_cost:{step}" for step in steps],
+        "absent": [f"absent:{box}" for box in boxes],
         "presolved": [f"presolved:{step}" for step in steps],
     }
 
@@ -150,8 +152,8 @@ def _fit(facts: dict[str, Any], folder: Path) -> Fit:
     width = len(facts["boxes"])
     pairs = _read(folder / "correlations.parquet")
     tables = _table(facts, training, outcomes), _table(facts, split[split["held_out"]], held_out)
-    if (declared := Declared.from_data(facts)) != Declared():
-        seen = _read(folder / "seen.parquet")
+    if facts["format_version"] > 1:
+        declared, seen = Declared.from_data(facts), _read(folder / "seen.parquet")
         tables = (
             _with_seen(tables[0], declared, seen[: len(training)]),
             _with_seen(tables[1], declared, seen[len(training) :]),

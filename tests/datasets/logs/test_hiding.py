@@ -197,12 +197,13 @@ def test_a_later_log_is_read_like_the_first():
 
 def test_records_with_a_new_box_join_a_first_log(tmp_path):
     saved(tmp_path, "scenario,box,ok,said,s,text\n1,b,1,x,1,007\n1,c,0,x,2,007\n", "first.csv")
-    head = "scenario,box,ok,said,s,chance,explored,explore_rate,cut_at,context.text\n"
-    saved(tmp_path, f"{head}2,a,0,y,3,1,0,0,,08\n2,c,,y,4,1,0,0,,08\n", "later.csv")
+    head = "scenario,box,ok,said,s,chance,explored,explore_rate,cut_at"
+    head += ",context.text,context_cost.context\n"
+    saved(tmp_path, f"{head}2,a,0,y,3,1,0,0,,08,5\n2,c,,y,4,1,0,0,,08,\n", "later.csv")
     flags = {"answer_column": "said", "signal_columns": ["s"], "text_columns": ["text"]}
     table = read(tmp_path, success_column="ok", error_cost=2, context_cost=3, **flags)
     np.testing.assert_array_equal(table.costs, [[NAN, 0, 2], [2, NAN, NAN]])
     np.testing.assert_array_equal(table.signals[..., 0], [[NAN, 1, 2], [3, NAN, 4]])
     assert table.answers.tolist() == [[-1, 1, 1], [0, -1, 0]]
     assert table.context["text"].tolist() == ["007", "08"]
-    assert table.context_prices.tolist() == [[3], [3]]
+    assert table.context_prices.tolist() == [[3], [5]]

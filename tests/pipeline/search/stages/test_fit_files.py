@@ -3,11 +3,12 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from probewise.learners.search.settings import Settings
 from probewise.pipeline.search.stages.fit_files import load_fit, save_fit
 from probewise.pipeline.search.stages.fitting import fit_log
-from tests.datasets.helpers import CASCADE, assert_same, cascade_log, read
+from tests.datasets.helpers import CASCADE, assert_same, cascade_log, random_log, read
 
 
 def cascade():
@@ -16,8 +17,9 @@ def cascade():
     return replace(table, presolved=table.context_prices % 3 == 0)
 
 
-def test_a_fit_keeps_what_a_search_sees_of_each_scenario(tmp_path):
-    fit = fit_log(cascade(), "log", 0.25, Settings())
+@pytest.mark.parametrize("table", [cascade, lambda: read(random_log(0), missing="absent")])
+def test_a_fit_keeps_what_a_search_sees_of_each_scenario(tmp_path, table):
+    fit = fit_log(table(), "log", 0.25, Settings())
     save_fit(fit, tmp_path)
     assert_same(load_fit(tmp_path).training, fit.training)
     assert_same(load_fit(tmp_path).held_out, fit.held_out)
