@@ -1,0 +1,1 @@
+"""What searches remember of each box, and the plans that read it."""
