@@ -46,13 +46,13 @@ _BUDGET = Check(
 )
 _BASELINE, _BASIS_BASELINE = ".methods.baselines:Baseline", ".several.methods:BasisBaseline"
 _PAPER, _BASIS_PAPER = ".methods.papers:Paper", ".several.methods:BasisPaper"
-_CASCADE = ".cascade.methods:Cascading"
+_BY_HAND = ".cascade.methods:ByHand"
 _RECALL = ".methods.neighbours:Recall"
 
 # Among candidates of one ``Turn``, auto tries those of earlier lines first.
 LEARNERS = {
     "auto": Learner(".entrants:Auto", ".entrants:Auto", hidden=".entrants:Auto"),
-    "best-single": Learner(_BASELINE, role="baseline", hidden=_CASCADE),
+    "best-single": Learner(_BASELINE, role="baseline", hidden=_BY_HAND),
     "probe-all": Learner(_BASELINE, _BASIS_BASELINE, role="baseline"),
     "first-answer": Learner(_BASELINE, role="baseline"),
     "fixed-set": Learner(_BASELINE, _BASIS_BASELINE, role="baseline"),
@@ -71,11 +71,15 @@ LEARNERS = {
     "lp-k-cover": Learner(_BASIS_PAPER, _BASIS_PAPER, any_matroid=False, role="lp"),
     "lp-matroid": Learner(_BASIS_PAPER, _BASIS_PAPER, role="lp"),
     "context": Learner(
-        ".methods.context:Context", ".several.methods:BasisContext", builds_on=("local-search",)
+        ".methods.context:Context",
+        ".several.methods:BasisContext",
+        builds_on=("local-search", "calibrated-chain"),
+        hidden=".cascade.methods:Routed",
     ),
     "neighbours": Learner(_RECALL, _RECALL, any_matroid=False, needs=_NO_RULE),
     "tree": Learner(".methods.tree:Tree", builds_on=("local-search",)),
-    "tuned-chain": Learner(None, role="baseline", hidden=_CASCADE),
-    "ask-two": Learner(None, role="baseline", hidden=_CASCADE),
-    "calibrated-chain": Learner(None, hidden=_CASCADE),
+    "tuned-chain": Learner(None, role="baseline", hidden=_BY_HAND),
+    "ask-two": Learner(None, role="baseline", hidden=_BY_HAND),
+    "calibrated-chain": Learner(None, hidden=".cascade.methods:Chain"),
+    "adaptive": Learner(None, builds_on=("calibrated-chain",), hidden=".cascade.methods:Adaptive"),
 }

@@ -16,7 +16,7 @@ _BINS = 20
 def best_single(problem: Problem) -> Cascade:
     """Probe the box that is best on average, if it pays. Others serve only if it fails."""
     ledger = Ledger(problem)
-    return _unless_hopeless(ledger, float(ledger.singles.min()), [ledger.pool[0]], [])
+    return _unless_hopeless(ledger, float(ledger.singles[ledger.pool[0]]), [ledger.pool[0]], [])
 
 
 def ask_two(problem: Problem) -> Cascade:
@@ -27,7 +27,8 @@ def ask_two(problem: Problem) -> Cascade:
         same = ledger.study.evidence.known[pair_name(a, b)] > 0
         both = prices[a] + prices[b] + ledger.losses[b] @ (ledger.shares * same)
         totals = both + alone @ (ledger.shares * ~same)
-        found += [(round(totals[c], 9), [a, b, c]) for c in ledger.pool if c not in (a, b)]
+        thirds = (c for c in ledger.pool if c not in (a, b) and ledger.fits([a, b, c]))
+        found += [(round(totals[c], 9), [a, b, c]) for c in thirds]
     if not found:
         return best_single(problem)
     total, order = min(found)
@@ -55,7 +56,7 @@ def tuned_chain(problem: Problem) -> Cascade:
             if length == 3:
                 totals = (totals + _passing(bins[:1], alone[head[1]]))[:, None]
                 totals = totals - _passing(bins, losses[head[1]])
-            for last in (box for box in pool if box not in head):
+            for last in (box for box in pool if box not in head and ledger.fits([*head, box])):
                 ends = (totals + _passing(bins, alone[last])).round(12)
                 if ends.min() < best - TIE:
                     best, order = float(ends.min()), [*head, last]

@@ -1,6 +1,6 @@
 """The calibrated chain: one order, the best answer so far, and a level of chance to stop at."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -12,37 +12,58 @@ from .logistic import rounded
 from .study import Boxes
 
 _LONGEST = 5
-C = dict(fee=0.0, passes=2)
+# Of more boxes than this, a sample of so many scenarios picks those that are worth a close look.
+_FINALISTS, _TO_SCREEN = 5, 1500
+_PASSES = 2
+# Leaving a scenario out moves its chance against its own truth, which a finer cut would read.
+_LEVELS = np.concatenate([[1e-12], 1 / (1 + np.exp(-np.arange(-4, 9, 0.1))), [2]])
+
+_Changes = Callable[[Boxes, list[int]], Iterator[Boxes]]
 
 
-def calibrated_chain(problem: Problem) -> Cascade:
-    """Fit the best order that a local search finds."""
+def chain_order(problem: Problem) -> list[int]:
+    """Return the best chain that a local search finds, and then the boxes of its runners-up."""
     ledger = Ledger(problem)
-    order = ranked_orders(ledger)[0]
-    total, levels = _fitted(ledger, order)
+    pool = ledger.pool
+    if len(pool) > _FINALISTS and len(problem) > 1.5 * _TO_SCREEN:
+        sample = Ledger(problem.thinned(_TO_SCREEN, np.random.default_rng(0)))
+        pool = list(dict.fromkeys([pool[0], *_searched(sample, pool, [_longer])]))[:_FINALISTS]
+    found = _searched(ledger, pool, [_longer, _others])
+    return list(dict.fromkeys([*found, *ledger.pool, *range(problem.width)]))
+
+
+def calibrated_chain(problem: Problem, order: Sequence[int]) -> Cascade:
+    """Fit the levels to as much of the order as pays."""
+    ledger = Ledger(problem)
+    heads = (tuple(order[:length]) for length in range(1, min(len(order), _LONGEST) + 1))
+    best = min(heads, key=lambda head: _total(ledger, head))
+    total, levels = _fitted(ledger, best)
     gains = [ALWAYS if at > 1 else ((rounded(at - 1), ()), (1.0, ("doubt",))) for at in levels]
-    return ledger.chain(order if total < ledger.give_up else [], gains, takes_last=False)
+    return ledger.chain(best if total < ledger.give_up else [], gains, takes_last=False)
 
 
-def ranked_orders(ledger: Ledger) -> list[Boxes]:
-    """Improve an order until no small change helps. Return all that were tried, the best first."""
+def _total(ledger: Ledger, order: Boxes) -> float:
+    return round(_fitted(ledger, order)[0] + TIE * len(order), 11) if ledger.fits(order) else np.inf
+
+
+def _searched(ledger: Ledger, pool: list[int], kinds: Sequence[_Changes]) -> list[int]:
+    """Improve an order until no small change helps. Return the boxes of all, the best first."""
     tried: dict[Boxes, float] = {}
 
     def total(order: Boxes) -> float:
         if order not in tried:
-            fee = C["fee"] * len(order) / ledger.study.evidence.weights.sum()
-            tried[order] = round(_fitted(ledger, order)[0] + fee + TIE * len(order), 11)
+            tried[order] = _total(ledger, order)
         return tried[order]
 
-    best = min(((box,) for box in ledger.pool), key=total)
+    best = min(((box,) for box in pool), key=total)
     while True:
-        for changes in _longer, _others:
-            rival = min(changes(best, ledger.pool), key=total, default=best)
+        for changes in kinds:
+            rival = min(changes(best, pool), key=total, default=best)
             if total(rival) < total(best) - TIE:
                 best = rival
                 break
         else:
-            return sorted(tried, key=total)
+            return list(dict.fromkeys(box for o in [best, *sorted(tried, key=total)] for box in o))
 
 
 def _longer(order: Boxes, pool: list[int]) -> Iterator[Boxes]:
@@ -68,7 +89,7 @@ def _fitted(ledger: Ledger, order: Boxes) -> tuple[float, list[float]]:
     """
     verdicts = [ledger.study.verdict(order[:turn]) for turn in range(1, len(order))]
     levels = [np.inf] * len(verdicts)
-    for _ in range(C["passes"]):
+    for _ in range(_PASSES):
         weights = [ledger.shares]
         for verdict, level in zip(verdicts[:-1], levels, strict=False):
             weights.append(weights[-1] * (verdict.chance < level))
@@ -84,12 +105,7 @@ def _fitted(ledger: Ledger, order: Boxes) -> tuple[float, list[float]]:
 
 def _best_level(chances: Floats, savings: Floats) -> float:
     """Return the level below which the savings add up to the most. The chances are rising."""
-    edges = np.concatenate([[0], chances, [np.inf]])
-    # Leaving a scenario out moves its chance against its own truth, which a close cut would read.
     sums = np.concatenate([[0], np.cumsum(savings)])
-    grid = np.searchsorted(chances, _GRID)
+    grid = np.searchsorted(chances, _LEVELS)
     best = int(sums[grid].round(12).argmax())
-    return np.inf if grid[best] == len(chances) else float(_GRID[best])
-
-
-_GRID = np.concatenate([[1e-12], 1 / (1 + np.exp(-np.arange(-4, 9, 0.1))), [2]])
+    return np.inf if grid[best] == len(chances) else float(_LEVELS[best])

@@ -5,7 +5,7 @@ each box is, so equal answers get equal chances, and each scenario counts once f
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
@@ -18,7 +18,8 @@ from ....policies.search.cascade.formulas import Formula, pair_name
 from ....policies.search.cascade.replies import Judges
 from .logistic import fit_logistic, rounded, unseen_odds
 
-P = dict(main=1.0, gauge=4.0, pair=10.0, sup=10.0, rank=20.0, hint=4.0)
+# How hard each kind of coefficient is pulled to its prior, in scenarios.
+_MAIN, _READING, _JOINT, _RANK = 1.0, 4.0, 10.0, 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,37 +69,37 @@ def _inputs(evidence: Evidence, boxes: Sequence[int]) -> Iterator[_Input]:
     yield _Input([()], 0.1)
     several, share = len(boxes) > 1, 1 / len(boxes)
     for name in evidence.hints[len(evidence.right) :]:
-        yield _Input([(name,)], P["hint"], share)
+        yield _Input([(name,)], _READING, share)
     for box in boxes:
         backs, others = f"+{box}", [f"+{other}" for other in boxes if other != box]
         own = [*evidence.odds[box], *evidence.hints[box : box + 1]]
         if not several:
-            yield from (_Input([(name,)], P["gauge"], 1.0) for name in own)
+            yield from (_Input([(name,)], _READING, 1.0) for name in own)
             continue
-        yield _Input([(backs,)], P["main"])
+        yield _Input([(backs,)], _MAIN)
         if evidence.known[f"{box}!"].any():
-            yield _Input([(f"{box}!",)], P["main"])
+            yield _Input([(f"{box}!",)], _MAIN)
         for name in own:
-            yield _Input([(name,)], P["gauge"], 0.2)
-            yield _Input([(name, backs)], P["gauge"], 0.5)
+            yield _Input([(name,)], _READING, 0.2)
+            yield _Input([(name, backs)], _READING, 0.5)
             if evidence.compared:
-                yield _Input([(name, backs, other) for other in others], P["sup"])
-        for name in evidence.ranks[box] if P["rank"] else ():
-            yield _Input([(name, backs)], P["rank"])
-            yield _Input([(name,)], P["rank"])
+                yield _Input([(name, backs, other) for other in others], _JOINT)
+        for name in evidence.ranks[box]:
+            yield _Input([(name, backs)], _RANK)
+            yield _Input([(name,)], _RANK)
         if not evidence.consistent:
-            yield from (_Input([(f"@{box}", *name)], P["main"]) for name in [(), *zip(own)])
+            yield from (_Input([(f"@{box}", *name)], _MAIN) for name in [(), *zip(own)])
     if evidence.compared and len(boxes) > 2:
         pairs = list(combinations(boxes, 2))
-        yield _Input([(pair_name(a, b),) for a, b in pairs], P["main"])
-        yield _Input([(f"+{a}", f"+{b}") for a, b in pairs], P["main"])
+        yield _Input([(pair_name(a, b),) for a, b in pairs], _MAIN)
+        yield _Input([(f"+{a}", f"+{b}") for a, b in pairs], _MAIN)
         for a, b in pairs:
-            yield _Input([(pair_name(a, b),)], P["pair"])
-            yield _Input([(f"+{a}", f"+{b}")], P["pair"])
+            yield _Input([(pair_name(a, b),)], _JOINT)
+            yield _Input([(f"+{a}", f"+{b}")], _JOINT)
 
 
-def fit_judges(evidence: Evidence, boxes: Sequence[int]) -> tuple[Judges, Floats]:
-    """Return each box's judge, and a row of its log-odds in scenarios left out; -inf if it failed."""
+def fit_judges(evidence: Evidence, boxes: Sequence[int]) -> tuple[Callable[[], Judges], Floats]:
+    """Return the judges, and each box's log-odds in scenarios left out; -inf where it failed."""
     known, size = evidence.known, len(evidence.weights)
     backing = np.ones((len(boxes), len(boxes), size), dtype=np.int8)
     for (i, a), (j, b) in combinations(enumerate(boxes), 2):
@@ -127,11 +128,15 @@ def fit_judges(evidence: Evidence, boxes: Sequence[int]) -> tuple[Judges, Floats
     fit, odds = fit_logistic(*data, ridge, prior), np.full(answered.shape, -np.inf)
     if len(rows):
         odds[places, rows] = unseen_odds(*data, fit, evidence.units[rows])
-    judges = tuple((box, _formula(box, design, fit[0], evidence.compared)) for box in boxes)
+    found = fit[0]
+
+    def judges() -> Judges:  # Few of the sets that are tried need theirs written out.
+        return tuple((box, _formula(box, design, found)) for box in boxes)
+
     return judges, np.take_along_axis(odds, speaker, axis=0)
 
 
-def _formula(box: int, design: Sequence[_Input], found: Floats, compared: bool) -> Formula:
+def _formula(box: int, design: Sequence[_Input], found: Floats) -> Formula:
     """Write the shared model out for one box's answer."""
     terms: dict[tuple[str, ...], float] = defaultdict(float)
     for each, weight in zip(design, map(rounded, found), strict=True):

@@ -15,7 +15,6 @@ from .study import Boxes, Study, stakes_of
 ALWAYS: Formula = ((1.0, ()),)
 TIE = 1e-9  # Totals this close are equal, so that the unit of the prices decides nothing.
 _MOST_BOXES = 12
-Q = dict(blend=0.5)
 
 Moves = Mapping[Boxes, Mapping[int, Formula]]  # For sorted boxes: the gain of each next one.
 
@@ -39,6 +38,7 @@ class Ledger:
         self.floor = max(1 - self.give_up, 0.0) if problem.give_up < high else 0.0
         self.empty = min(self.give_up, 1 + float(problem.mean_prices.max()) / unit)
         self.signals = 0 if problem.clues is None else problem.clues.signals.shape[2]
+        self.cap = problem.cap
         self._stops: dict[Boxes, Floats] = {}
 
     @cached_property
@@ -60,6 +60,7 @@ class Ledger:
         Of many, those are kept that would do best in a pair if the truth were known.
         """
         ranked = np.argsort(self.singles.round(9), kind="stable").tolist()
+        ranked = [box for box in ranked if self.fits([box])] or ranked[:1]
         if len(ranked) <= _MOST_BOXES:
             return list(ranked)
         wrong = np.minimum(self.losses, 1) * self.shares
@@ -68,6 +69,10 @@ class Ledger:
         kept = dict.fromkeys([*ranked[: _MOST_BOXES // 3], *sorted(ranked, key=merit.__getitem__)])
         return list(kept)[:_MOST_BOXES]
 
+    def fits(self, boxes: Sequence[int]) -> bool:
+        """Whether the budget is expected to have room for all of these boxes."""
+        return self.cap is None or sum(self.cap.needs[box] for box in boxes) <= self.cap.most
+
     def stop(self, boxes: Sequence[int]) -> Floats:
         """Return the loss of stopping after the boxes.
 
@@ -75,7 +80,7 @@ class Ledger:
         """
         if (key := tuple(sorted(boxes))) not in self._stops:
             verdict = self.study.verdict(key)
-            loss = 1 - (1 - Q["blend"]) * verdict.right - Q["blend"] * verdict.chance
+            loss = 1 - (verdict.right + verdict.chance) / 2
             loss[verdict.chance < self.floor] = self.give_up
             loss[verdict.chance == 0] = self.empty
             self._stops[key] = loss
@@ -91,11 +96,11 @@ class Ledger:
                     sets.append(after)
                 last[after] = box
                 own.append(Move(box, sets.index(after), gain))
-            judges = self.study.verdict(boxes).judges if boxes else ()
+            judges = self.study.verdict(boxes).judges() if boxes else ()
             judges = tuple(each for each in judges if not takes_last or each[0] == last[boxes])
             stages.append(Stage(boxes, judges, tuple(own)))
         spares = tuple(
-            Spare(box, rounded(1 - self.singles[box]), self.study.verdict([box]).judges[0][1])
+            Spare(box, rounded(1 - self.singles[box]), self.study.verdict([box]).judges()[0][1])
             for box in np.argsort(self.singles.round(9), kind="stable").tolist()
             if self.singles[box] < self.give_up and len(stages) > 1
         )

@@ -26,11 +26,11 @@ def fit_logistic(
         return float(weights @ (softplus - right * odds) + ridge @ (found - prior) ** 2 / 2)
 
     found, odds = prior, prior @ inputs
-    now = loss(found, odds)
+    now, rough = loss(found, odds), inputs.astype(np.float32)  # The curvature need not be exact.
     for _ in range(_MOST_STEPS):
         chances = chances_of(odds)
         slope = inputs @ (weights * (right - chances)) - ridge * (found - prior)
-        scaled = inputs * np.sqrt(weights * chances * (1 - chances))
+        scaled = rough * np.sqrt(weights * chances * (1 - chances), dtype=np.float32)
         inverse = np.linalg.inv(scaled @ scaled.T + np.diag(ridge))
         step = inverse @ slope
         if step @ slope < 2 * _CLOSE_ENOUGH:

@@ -1,36 +1,86 @@
 """The learners of cascades, as the registry knows them."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
+from dataclasses import replace
 
 from ....features.problem import Problem
 from ....policies.common.errors import InputError
+from ....policies.search.asking import NO_PROBES, Asking
 from ....policies.search.plans import Plan
-from ..method import Candidate, Method, Starts, Tier, Turn
+from ..method import Candidate, InTime, Method, Starts, Tier, Turn
+from .adaptive import adaptive
 from .baselines import ask_two, best_single, tuned_chain
-from .chains import calibrated_chain
+from .chains import calibrated_chain, chain_order
 
-_FORMS: dict[str, tuple[Callable[[Problem], Plan], str, Tier, Turn]] = {
-    "best-single": (best_single, "threshold", Tier.BASELINE, Turn.BASELINE),
-    "tuned-chain": (tuned_chain, "threshold", Tier.BASELINE, Turn.BASELINE),
-    "ask-two": (ask_two, "threshold", Tier.BASELINE, Turn.BASELINE),
-    "calibrated-chain": (calibrated_chain, "threshold", Tier.ORDER, Turn.ORDER),
-}
+_CHAIN = "calibrated-chain"
+_BY_HAND = {"best-single": best_single, "tuned-chain": tuned_chain, "ask-two": ask_two}
+_THIN = 2000  # With fewer scenarios, a plan that adapts must beat the chain by more than noise.
 
 
-class Cascading(Method):
-    """A learner for hidden costs. It brings its own stopping rule."""
+class ByHand(Method):
+    """A cascade as people build it. Each has a stopping rule of its own."""
 
     def candidates(self) -> list[Candidate]:
         assert self.hidden is not None
-        if self.name == "ask-two" and self.hidden.answer_column is None:
-            if not self.named:
-                return []
+        if self.name != "ask-two" or self.hidden.answer_column is not None:
+            turn = Turn.BASELINE
+            return [Candidate(self.name, self.name, "threshold", Tier.BASELINE, self._fit, turn)]
+        if self.named:
             raise InputError(
                 "The learner ask-two compares answers. Give --answer-column (answer_column=), "
                 "or choose another learner."
             )
-        _, stopping, tier, turn = _FORMS[self.name]
-        return [Candidate(self.name, self.name, stopping, tier, self._fit, turn)]
+        return []
 
     def _fit(self, problem: Problem, _: Starts) -> Plan:
-        return _FORMS[self.name][0](problem)
+        return _BY_HAND[self.name](problem)
+
+
+class Chain(Method):
+    """One order, and a level of chance at which to stop."""
+
+    def order(self, problem: Problem, starts: Starts, in_time: InTime) -> Sequence[int]:
+        return chain_order(problem)
+
+    def candidates(self) -> list[Candidate]:
+        return [Candidate(_CHAIN, _CHAIN, "threshold", Tier.ORDER, self._fit, Turn.ORDER, _CHAIN)]
+
+    def _fit(self, problem: Problem, starts: Starts) -> Plan:
+        return calibrated_chain(problem, starts[_CHAIN])
+
+
+class Adaptive(Method):
+    """Each next probe goes by what was seen."""
+
+    def candidates(self) -> list[Candidate]:
+        tier = Tier.MODEL if self.scenarios < _THIN else Tier.ORDER
+        return [Candidate(self.name, self.name, "fitted", tier, self._fit, Turn.MODEL, _CHAIN)]
+
+    def _fit(self, problem: Problem, starts: Starts) -> Plan:
+        return adaptive(problem, starts[_CHAIN])
+
+
+class Routed(Method):
+    """The same, with the context in every choice from the first probe on."""
+
+    def candidates(self) -> list[Candidate]:
+        if self.has_context or self.priced:
+            turn = Turn.SLOW_MODEL
+            return [
+                Candidate(self.name, self.name, "fitted", Tier.CONTEXT, self._fit, turn, _CHAIN)
+            ]
+        if self.named:
+            raise InputError(
+                "The context learner needs a context that varies. Give --context or "
+                "--context-column, or choose another learner."
+            )
+        return []
+
+    def _fit(self, problem: Problem, starts: Starts) -> Plan:
+        order, steps = starts[_CHAIN], () if problem.priced is None else problem.priced.steps
+        plain, asked = calibrated_chain(problem, order), tuple(range(len(steps)))
+        told = problem.having(asked) if steps else problem
+        if told.context is None:
+            return plain
+        plan = replace(adaptive(told, order, with_context=True), fallback=plain)
+        return Asking(NO_PROBES, -float("inf"), asked, plan, plain) if steps else plan

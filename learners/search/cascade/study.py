@@ -1,6 +1,6 @@
 """What all cascade learners need of one problem, worked out once and shared among them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -34,7 +34,7 @@ class Verdict:
         right: How right that answer is, from 0 to 1.
     """
 
-    judges: Judges
+    judges: Callable[[], Judges]
     chance: Floats
     rival: Floats
     right: Floats
