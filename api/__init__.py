@@ -25,6 +25,8 @@ _HOMES = {
     "PolicyLearner": "pipeline.search.estimator",
     "Evaluation": "pipeline.search.evaluation.results",
     "Saving": "pipeline.search.evaluation.results",
+    "Frontier": "pipeline.search.frontier",
+    "frontier": "pipeline.search.frontier",
     "Ingested": "pipeline.search.ingestion",
     "ingest": "pipeline.search.ingestion",
     "Inspection": "pipeline.search.inspection",

@@ -15,6 +15,7 @@ from probewise.pipeline.schedule.result import ScheduleEvaluation as ScheduleEva
 from probewise.pipeline.search.estimator import PolicyLearner as PolicyLearner
 from probewise.pipeline.search.evaluation.results import Evaluation as Evaluation
 from probewise.pipeline.search.evaluation.results import Saving as Saving
+from probewise.pipeline.search.frontier import Frontier as Frontier
 from probewise.pipeline.search.ingestion import Ingested as Ingested
 from probewise.pipeline.search.inspection import Inspection as Inspection
 from probewise.pipeline.search.result import RunResult as RunResult
@@ -41,7 +42,7 @@ from probewise.policies.select.plan import Selection as Selection
 from typing import Any
 
 __version__: str
-__all__ = ['samples_needed', 'Bound', 'broadcast', 'Broadcast', 'collect', 'Collected', 'schedule', 'ScheduleEvaluation', 'fit', 'learn', 'learn_order', 'report', 'run', 'train', 'lower_bound', 'PolicyLearner', 'Evaluation', 'Saving', 'Ingested', 'ingest', 'Inspection', 'inspect', 'RunResult', 'retrain', 'RetrainResult', 'load_selection', 'Selection', 'SelectionEvaluation', 'select', 'Export', 'evaluate', 'export', 'FifoScheduler', 'MapfScheduler', 'DataWarning', 'InputError', 'load', 'NoAnswerError', 'Schedule', 'load_schedule', 'Outcome', 'Live', 'GraphicMatroid', 'PartitionMatroid', 'UniformMatroid', 'Policy', 'load_policy', 'Probe', 'Search']
+__all__ = ['samples_needed', 'Bound', 'broadcast', 'Broadcast', 'collect', 'Collected', 'schedule', 'ScheduleEvaluation', 'fit', 'learn', 'learn_order', 'report', 'run', 'train', 'lower_bound', 'PolicyLearner', 'Evaluation', 'Saving', 'Frontier', 'frontier', 'Ingested', 'ingest', 'Inspection', 'inspect', 'RunResult', 'retrain', 'RetrainResult', 'load_selection', 'Selection', 'SelectionEvaluation', 'select', 'Export', 'evaluate', 'export', 'FifoScheduler', 'MapfScheduler', 'DataWarning', 'InputError', 'load', 'NoAnswerError', 'Schedule', 'load_schedule', 'Outcome', 'Live', 'GraphicMatroid', 'PartitionMatroid', 'UniformMatroid', 'Policy', 'load_policy', 'Probe', 'Search']
 
 def samples_needed(boxes: int, epsilon: float, delta: float = 0.05) -> int:
     """Return how many independent scenarios estimate every order to within ``epsilon`` probes.
@@ -53,7 +54,7 @@ def broadcast(requests: Any, *, speed: int = 1, relaxed: bool = False, completen
 
     Of the options for reading a log, only ``weight_column`` and those about syntax have effect."""
 
-def collect(function: Callable[[Any, Any], float | tuple[float | None, float | None] | Outcome | None], boxes: Iterable[Any], scenarios: Iterable[Any] | Mapping[Any, Any], out: str | PathLike[str] = 'log', *, failures: type[BaseException] | tuple[type[BaseException], ...] = (), context: Callable[[Any], Mapping[str, object] | None] | None = None, maximize: bool = False, progress: bool = True, jobs: int = 1) -> Collected:
+def collect(function: Callable[[Any, Any], float | tuple[float | None, float | None] | Outcome | None], boxes: Iterable[Any], scenarios: Iterable[Any] | Mapping[Any, Any], out: str | PathLike[str] = 'log', *, failures: type[BaseException] | tuple[type[BaseException], ...] = (), context: Callable[[Any], Mapping[str, object] | None] | None = None, grade: Callable[[Any, Any], bool | float] | None = None, maximize: bool = False, progress: bool = True, jobs: int = 1) -> Collected:
     """Make a first log, by calling ``function(box, scenario)`` for every box on every scenario.
 
     Each result is written at once. Call it again after an interruption, or with more boxes or
@@ -93,6 +94,11 @@ def lower_bound(data: Any, probe_cost: Any = None, give_up_cost: float | None = 
     below ``.lower``. With ``maximize=True`` both are rewards, and none earns more than ``.upper``.
     With ``k`` or ``matroid``, the LP is LP-k-cover or LP-matroid, which HiGHS solves exactly. It
     bounds the orders that pass over no box."""
+
+def frontier(data: Any, *, test_share: float = 0.25, cluster: str | None = None, out: str | PathLike[str] | None = None, points: int = 16, at: Sequence[str] = (), give_up_cost: float | None = None, interruptible: bool = False, budget: float | None = None, k: int = 1, matroid: Matroid | None = None, partition: Any = None, graph: Any = None, learner: str = 'auto', stopping: str = 'auto', seed: int = 0, time_budget: float | None = None, max_scenarios: int = 20000, epsilon: float = 0.1, delta: float = 0.05, solver: str = 'auto', probe_cost: Any = None, probe_costs: Any = None, probe_cost_scale: float | None = None, maximize: bool = False, context: Any = None, context_columns: Sequence[str] = (), no_context: bool = False, text_columns: Sequence[str] = (), context_cost: Any = None, error_cost: float | None = None, answer_column: str | None = None, signal_columns: Sequence[str] = (), layout: str | None = None, cells: str | None = None, cutoff: float | None = None, scenario_column: str | None = None, scenario_columns: Sequence[str] = (), box_column: str | None = None, box_columns: Sequence[str] = (), cost_column: str | None = None, probe_cost_column: str | None = None, latency_column: str | None = None, weight_column: str | None = None, time_column: str | None = None, group_column: str | None = None, chance_column: str | None = None, success_column: str | None = None, success_value: object = None, success_values: Sequence[str] = (), ignore_columns: Sequence[str] = (), ignore_boxes: Sequence[str] = (), failure_values: Sequence[str] = (), missing: str | None = None, repeats: str | None = None, blank_values: Sequence[str] = (), encoding: str | None = None, delimiter: str | None = None, decimal: str | None = None, dates: str | None = None, header: bool | None = None, skip_rows: int | None = None, sheet: str | None = None) -> Frontier:
+    """Show the whole trade-off between the price paid and the success or cost that it buys.
+
+    Prices and costs need no common unit. The policies are learned from the training part alone."""
 
 def ingest(data: Any, out: str | PathLike[str], *, cluster: str | None = None, probe_cost: Any = None, probe_costs: Any = None, probe_cost_scale: float | None = None, maximize: bool = False, context: Any = None, context_columns: Sequence[str] = (), no_context: bool = False, text_columns: Sequence[str] = (), context_cost: Any = None, error_cost: float | None = None, answer_column: str | None = None, signal_columns: Sequence[str] = (), layout: str | None = None, cells: str | None = None, cutoff: float | None = None, scenario_column: str | None = None, scenario_columns: Sequence[str] = (), box_column: str | None = None, box_columns: Sequence[str] = (), cost_column: str | None = None, probe_cost_column: str | None = None, latency_column: str | None = None, weight_column: str | None = None, time_column: str | None = None, group_column: str | None = None, chance_column: str | None = None, success_column: str | None = None, success_value: object = None, success_values: Sequence[str] = (), ignore_columns: Sequence[str] = (), ignore_boxes: Sequence[str] = (), failure_values: Sequence[str] = (), missing: str | None = None, repeats: str | None = None, blank_values: Sequence[str] = (), encoding: str | None = None, delimiter: str | None = None, decimal: str | None = None, dates: str | None = None, header: bool | None = None, skip_rows: int | None = None, sheet: str | None = None) -> Ingested:
     """Stage 1: check a log and store it as long Parquet, which is read with no further options.

@@ -24,7 +24,7 @@ from benchmarks.tasks import FOLDS, task_parser
 from probewise.datasets.logs.reading import read_log, require_prices
 from probewise.datasets.logs.scenarios import Floats, ScenarioTable
 from probewise.datasets.options import ReadOptions
-from probewise.features.calibration import calibration_error
+from probewise.features.calibration import calibration_error, chance_bins
 from probewise.learners.search.replay.outcomes import replay
 
 TASKS = ("crux", "mmlu-pro", "ferplus", "fluent", "imdb", "shop")
@@ -108,7 +108,8 @@ def measure(name: str, whole: ScenarioTable, size: int | None) -> tuple[float, f
             winners[policy.learner] += 1
             chances.append(np.asarray(found.chances))
             right.append(found.costs == 0)
-        errors.append(calibration_error(np.concatenate(chances), np.concatenate(right)))
+        bins = chance_bins(np.concatenate(chances), np.concatenate(right))
+        errors.append(calibration_error(bins))
     ours, *theirs = 100 * (1 - totals / totals[1]).mean(axis=1)
     won = ", ".join(f"{learner} ×{count}" for learner, count in winners.most_common())
     row(name, f"{ours:.1f}", f"{max(theirs):.1f}", f"{np.mean(errors):.3f}", won)
@@ -135,10 +136,11 @@ def speed() -> float:
     """Return the time to learn over that of the exhaustive search, each the least of two."""
     table, seconds = wide_log(), np.zeros((2, 2))
     for times in seconds:
-        for place, work in enumerate([probewise.learn, lambda log: tuned(log, 3)]):
-            began = time.perf_counter()
-            work(table)
-            times[place] = time.perf_counter() - began
+        began = time.perf_counter()
+        probewise.learn(table)
+        between = time.perf_counter()
+        tuned(table, 3)
+        times[:] = between - began, time.perf_counter() - between
     ours, theirs = seconds.min(axis=0)
     print(f"\nLearning 8,000 × 12 took {ours:.1f} s, and the exhaustive search {theirs:.1f} s.")
     return float(ours / theirs)
@@ -148,7 +150,7 @@ def main() -> bool:
     """Print the tables, and return whether every target is met."""
     parser, parts = task_parser(__doc__), ("whole", "small", "speed")
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
-    given, limits = parser.parse_args(), []
+    given, limits = parser.parse_args(), list[tuple[str, float, float]]()
     warnings.simplefilter("ignore", probewise.DataWarning)
     for part, size in ("whole", None), ("small", SMALL):
         if part not in given.parts:

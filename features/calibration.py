@@ -14,9 +14,7 @@ def chance_bins(chances: Floats, right: Floats | Bools, weights: Floats | None =
     return np.array([np.bincount(places, weights * each, _BINS) for each in (1, chances, right)])
 
 
-def calibration_error(
-    chances: Floats, right: Floats | Bools, weights: Floats | None = None
-) -> float:
+def calibration_error(bins: Floats) -> float:
     """Return the mean gap between a bin's chance and its share of right answers."""
-    mass, said, found = chance_bins(chances, right, weights)
+    mass, said, found = bins
     return float(np.abs(said - found).sum() / mass.sum())

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..datasets.logs.hiding import ungraded
 from ..datasets.logs.scenarios import Bools, Floats, ScenarioTable
 from ..policies.common.errors import InputError
 from ..policies.common.words import counted, printable
@@ -16,6 +17,16 @@ def cell_chances(table: ScenarioTable) -> Floats:
     """Return how likely each cell was to be observed, or 0 if it was not."""
     chances = 1.0 if table.chances is None else np.where(table.chances > 0, table.chances, 1.0)
     return np.where(np.isnan(table.costs), 0.0, chances)
+
+
+def probe_chances(table: ScenarioTable) -> Floats:
+    """Do as ``cell_chances``, but count a cascade's probe that only lacks its verdict."""
+    if table.hidden is None:
+        return cell_chances(table)
+    waiting = ungraded(table)
+    probed = np.zeros(table.costs.shape, bool) if waiting is None else waiting
+    probed = probed if table.chances is None else probed | (table.chances > 0)
+    return cell_chances(replace(table, costs=np.where(probed, 0.0, table.costs)))
 
 
 def explored_in_full(table: ScenarioTable) -> Bools:
@@ -65,33 +76,60 @@ def reweighted(table: ScenarioTable) -> tuple[ScenarioTable, tuple[str, ...]]:
     return table if weights.all() else table.take(np.flatnonzero(weights)), tuple(sentences)
 
 
+def with_verdicts(table: ScenarioTable) -> ScenarioTable:
+    """Leave out the scenarios of a cascade that still await their first verdict."""
+    if (waiting := ungraded(table)) is None:
+        return table
+    kept = ~waiting.any(axis=1) | np.isfinite(table.costs).any(axis=1)
+    return table if kept.all() else table.take(np.flatnonzero(kept))
+
+
+def shared_verdicts(table: ScenarioTable) -> ScenarioTable:
+    """Give an answer that lacks a verdict the one that an equal answer has, if any has."""
+    if table.answers is None or not np.isnan(table.costs).any():
+        return table
+    rows, boxes = np.nonzero((table.answers >= 0) & np.isfinite(table.costs))
+    known = np.full((len(table), len(table.boxes) + 1), np.nan)
+    known[rows, table.answers[rows, boxes]] = table.costs[rows, boxes]
+    alike = np.take_along_axis(known, table.answers, axis=1)
+    return replace(table, costs=np.where(np.isnan(table.costs), alike, table.costs))
+
+
+def whole_by_design(table: ScenarioTable) -> Bools:
+    """Return the scenarios that have no gap, unless the log shows that they may be so by luck.
+
+    A cascade probes every box where the question is hard, so only exploration is a fair sample.
+    """
+    whole = ~np.isnan(table.costs).any(axis=1)
+    designed = whole if table.explored is None else whole & (table.explored > 0)
+    return np.asarray(designed if designed.any() else whole)
+
+
 def labelled_in_full(table: ScenarioTable) -> tuple[ScenarioTable, tuple[str, ...]]:
-    """Return what ``reweighted`` does, for hidden costs: only the scenarios that have no gap.
+    """Return what ``reweighted`` does, for hidden costs: only scenarios that have no gap.
 
     A guessed verdict would not fit the answers and signals beside it, so nothing is filled in.
     """
-    untried = np.isnan(table.costs)
-    whole = ~untried.any(axis=1)
+    whole, sentences = whole_by_design(table), []
     if not whole.any():
-        box = printable(table.boxes[int(untried.sum(axis=0).argmax())])
+        box = printable(table.boxes[int(np.isnan(table.costs).sum(axis=0).argmax())])
         raise InputError(
             f"A cascade learns from scenarios in which every box has a verdict, and the log has "
             f"none. The box that lacks the most is {box}. Leave it out, collect a first log, or "
-            "label the searches that explored."
+            "label every answer of the searches that explored."
         )
-    # They are not scaled to match the rest, of which any share may lack a label.
-    weights = table.weights / np.where(whole, cell_chances(table).min(axis=1), 1)
-    explored, sentences = int(explored_in_full(table).sum()), []
+    weights = table.weights
+    if table.explored is None:  # Then only the chances tell design from luck.
+        weights = weights / np.where(whole, cell_chances(table).min(axis=1), 1)
     if not whole.all():
+        fair = table.explored is not None and bool(table.explored[whole].all())
         sentences.append(
-            f"{counted(int((~whole).sum()), 'scenario')} had a box without a verdict, and had no "
-            "part in learning. "
+            f"Learning used the {counted(int(whole.sum()), 'scenario')} in which every box "
             + (
-                f"The {explored:,} that explored every box stand for them, weighted by one over "
-                "the chance of that."
-                if explored
-                else "This assumes that they are like the others, which fails if a cascade left "
-                "out the boxes that it did not need. Log searches with explore=0.05."
+                "was probed by design and has a verdict."
+                if fair or explored_in_full(table).any()
+                else "has a verdict. This assumes that they are like the others, which fails if a "
+                "cascade left out the boxes that it did not need. Log searches with explore=0.05."
             )
         )
     table = replace(table, weights=weights, explored=None, chances=None)

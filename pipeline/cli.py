@@ -19,6 +19,7 @@ _COMMANDS = {
         "demo": ("search.command.demo", "Run every stage on the flight data in the package."),
         "collect": ("integrations.collect_command.collect", "Run commands to make a first log."),
         "run": ("search.api.run", "Learn a policy from a log, test it, and write the report."),
+        "frontier": ("search.frontier.frontier", "Show what each further unit of price buys."),
         "inspect": ("search.inspection.inspect", "Show how a log is understood."),
         "samples": ("search.samples.samples", "Say how many scenarios are needed."),
     },

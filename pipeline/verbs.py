@@ -25,8 +25,8 @@ _FAMILIES = {"policy": "search", "selection": "select", "schedule": "schedule"}
 Format = Annotated[
     str,
     Option(
-        "python and mlflow act exactly as the plan does; litellm and order keep only a list. "
-        "All but python are for search policies.",
+        "python and mlflow act exactly as the plan does, and so does litellm for a cascade; "
+        "otherwise it keeps only a list, as order does. All but python are for search policies.",
         choices=("python", "mlflow", "litellm", "order"),
     ),
 ]
@@ -143,6 +143,11 @@ def export(
 
         write_model(plan, path.absolute())
         return Export(path, format)
+    if format == "litellm" and plan.hidden is not None:
+        from .search.exports.proxy import beside, write_proxy
+
+        spare_inputs({"out": beside(path)[0]}, reading, log=data)
+        return Export(path, format, notes=write_proxy(plan, path))
     from .search.exports.lists import write_list
 
     return Export(path, format, *write_list(plan, format, path, data, reading))

@@ -81,7 +81,9 @@ def read_shapes(data: Data, shapes: Shapes, options: ReadOptions, examine: Exami
     first, records = (data, None) if recognise(data) else _sheets(label, shapes, options, common)
     sources = [each for each in (first, logged.collected, records, logged.searched) if each]
     if not sources:
-        raise InputError(f"{label} holds no search yet. Run some, or put a first log there.")
+        what = "labelled search" if logged.declared.hidden else "search"
+        raise InputError(f"{label} holds no {what} yet. Run some, or put a first log there.")
+    options = options.like(logged.declared.hidden) if first or records else options
     parts = [examine(sources[0], options)]
     parts += [examine(source, _like(parts[0].table, source, common)) for source in sources[1:]]
     if ours and any(part.table.maximize != ours.facts.maximize for part in parts):
@@ -230,7 +232,8 @@ def _explored(table: ScenarioTable) -> Floats:
     """A complete log probed every box by design. In a partial one, a whole row may be luck."""
     if table.explored is not None:
         return table.explored
-    return np.full(len(table), float(table.chances is None and not np.isnan(table.costs).any()))
+    is_complete = table.hidden is not None or not np.isnan(table.costs).any()  # But for labels.
+    return np.full(len(table), float(table.chances is None and is_complete))
 
 
 def _filled(

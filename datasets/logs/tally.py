@@ -154,7 +154,11 @@ class Tally:
             "blank prices": ("probe", f"The price {filled}"),
             "blank latencies": ("probe", f"The latency {filled}"),
             "unfinished": ("probe", "The cost is unobserved for {}, cut off at cut_at."),
-            "ungraded": ("answer", "There is no verdict on {}, whose cost is then unobserved."),
+            "ungraded": (
+                "answer",
+                "There is no verdict on {}, whose cost is then unobserved. A scenario with no "
+                "verdict at all is taken to be like the others.",
+            ),
             "blank context prices": (
                 "scenario",
                 "The price of the context is blank or absent for {}, and the mean stands in.",

@@ -97,7 +97,8 @@ class Scores:
                 continue
             gain = self.gain(best, chosen, _TO_REPLACE)
             bar = self.risk(best) - self.risk(chosen) + 1e-12 * abs(self.mean(chosen))
-            if (gain.low if noisy else gain.mean) > bar:
+            lead = gain.high if best.favoured and not chosen.favoured else gain.low
+            if (lead if noisy else gain.mean) > bar:
                 chosen = best
         assert chosen is not None
         return chosen
@@ -131,6 +132,8 @@ def _summary(winner: Candidate, reference: Candidate, gain: Interval, doubt: str
         return f"{winner.name} {doubt}, so no gain is claimed."
     if winner is reference:
         return f"{winner.name} won in cross-validation: nothing more complex beat it beyond noise."
+    if gain.mean <= 0:
+        return f"{winner.name} was kept: nothing beat it beyond noise. No gain is claimed."
     lead = f"{winner.name} won in cross-validation, by {figure(gain.mean)} over {reference.name}"
     if gain.low <= 0:
         return f"{lead}. That is within noise, so no gain is claimed."

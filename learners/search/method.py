@@ -1,7 +1,7 @@
 """What a search learner provides: an order for others to start from, and candidates."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import partial
 from importlib import import_module
@@ -28,7 +28,13 @@ Turn = IntEnum("Turn", "BASELINE ORDER SPARE_ORDER MODEL SLOW_MODEL LAST")
 
 @dataclass(frozen=True)
 class Candidate:
-    """A way to make a plan. ``needs`` names the start that ``fit`` reads, if any."""
+    """A way to make a plan.
+
+    Attributes:
+        needs: The name of the start that ``fit`` reads, if any.
+        favoured: It guards against overfitting by itself, so a simpler one must beat it by more
+            than noise, and not the other way round.
+    """
 
     name: str
     learner: str
@@ -37,6 +43,7 @@ class Candidate:
     fit: Fit
     turn: Turn = Turn.MODEL
     needs: str | None = None
+    favoured: bool = False
 
 
 @dataclass(frozen=True)
@@ -100,7 +107,7 @@ class Method:
             return None
         module, _, title = home.partition(":")
         kind: type[Method] = getattr(import_module(module, __package__), title)
-        return kind(**vars(self) | {"name": name})
+        return replace(kind(**vars(self)), name=name)
 
     def candidates_of(self, name: str) -> list[Candidate]:
         """List another learner's candidates, if it suits."""

@@ -53,6 +53,7 @@ class Facts(TypedDict):
     digest: str
     fingerprint: Fingerprint
     doubts: list[float]
+    text_columns: NotRequired[tuple[str, ...]]
     mean: NotRequired[float]
     fallback_mean: NotRequired[float]
     selection: NotRequired[Selection]
@@ -266,6 +267,8 @@ def facts_of(policy: Policy, table: ScenarioTable, material: Material, settings:
         "fingerprint": fingerprint(table),
         "doubts": _doubts(policy.plan, problem, (~np.isnan(table.costs)).sum(axis=0)),
     }
+    if table.text_columns:  # Live notes them in its log, even if this plan reads none.
+        facts["text_columns"] = table.text_columns
     # A model's mean on its own training data would flatter it.
     if isinstance(policy.plan, Order) and problem.k == 1:
         facts["mean"], facts["fallback_mean"] = (

@@ -1,5 +1,6 @@
 """One look for every picture, without pyplot's global state or a screen."""
 
+import base64
 import io
 import warnings
 from collections.abc import Iterator
@@ -48,3 +49,8 @@ def as_svg(figure: Figure) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None, "Type": None})
     return buffer.getvalue()
+
+
+def embedded(figure: Figure) -> str:
+    """Return the source of an image. As an image, an SVG can run nothing and fetch nothing."""
+    return "data:image/svg+xml;base64," + base64.b64encode(as_svg(figure)).decode()

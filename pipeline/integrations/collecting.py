@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import asdict, dataclass, is_dataclass
-from numbers import Number
+from numbers import Number, Real
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -24,6 +24,7 @@ from ...policies.common.files import PathLike
 from ...policies.common.options import Option, Options, option, whole
 from ...policies.common.signatures import public
 from ...policies.common.words import counted, figure
+from ...policies.search.cascade.hidden import comparable, plain_answer, read_signals
 from ...policies.search.context import Context
 from ...policies.search.recording import plain_context
 from ...policies.search.running import Answer, Errors, Probe, Search
@@ -31,6 +32,7 @@ from ...policies.search.state import State
 from .first_log import FirstLog, first_log
 
 Job = tuple[str, str]  # A scenario and a box, by name.
+_Graded = dict[str, Any]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,6 +94,7 @@ def collect(
     *,
     failures: Errors = (),
     context: Callable[[Any], Context | None] | None = None,
+    grade: Callable[[Any, Any], bool | float] | None = None,
     maximize: Annotated[bool, Option("The values are rewards: higher is better.")] = False,
     progress: Annotated[bool, Option("Show progress on standard error.")] = True,
 ) -> Collected:
@@ -108,6 +111,8 @@ def collect(
             dicts. Plain data is known again by its content, and any other object by its position.
         failures: Exceptions that count as a failed probe. Any other ends the collection.
         context: Gives what is known of a scenario before the first probe, as a dict.
+        grade: For a cascade, whose function returns an ``Outcome``: ``grade(answer, scenario)``
+            says whether the answer is right, or gives its cost.
 
     Examples:
         >>> def fetch(mirror, size):
@@ -129,12 +134,14 @@ def collect(
         {} if context is None else {name: _known(context(each)) for name, each in named.items()}
     )
 
-    def probe(scenario: str, box: str) -> Answer:
+    def probe(scenario: str, box: str) -> Answer | _Graded:
         started = time.perf_counter()
         try:
             answer = function(named_boxes[box], named[scenario])
         except failures:
             answer = None
+        if grade is not None or hasattr(answer, "failed"):
+            return _graded(answer, grade, named[scenario], time.perf_counter() - started)
         if isinstance(answer, tuple) and len(answer) != 2:
             raise InputError(f"The function returned {answer!r}. Return a cost, or (cost, price).")
         cost, price = answer if isinstance(answer, tuple) else (answer, None)
@@ -143,14 +150,15 @@ def collect(
     with first_log(collecting.out, bool(maximize)) as log, display.shown(progress):
         result = fill(log, probe, list(named_boxes), list(named), collecting.jobs, contexts)
     if failing := [box for box, each in result.boxes.items() if not each["successes"]]:
-        message = f"{listed(failing)} never answered. Check what the function returns or raises."
+        message = f"{listed(failing)} never answered{' rightly' * bool(grade)}. "
+        message += "Check what the function returns or raises."
         warnings.warn(message, DataWarning, stacklevel=3)
     return result
 
 
 def fill(
     log: FirstLog,
-    probe: Callable[[str, str], Answer],
+    probe: Callable[[str, str], Answer | _Graded],
     boxes: Sequence[str],
     scenarios: Sequence[str],
     jobs: int,
@@ -179,8 +187,38 @@ def fill(
     return Collected(log.folder, len(scenarios), len(missing), skipped, figures)
 
 
-def _seen(box: str, answer: Answer, maximize: bool) -> dict[str, Any]:
+def _graded(outcome: Any, grade: Callable[..., Any] | None, scenario: Any, took: float) -> _Graded:
+    """Return a cascade's probe as the log holds it, with the truth about its answer."""
+    if grade is None or not (outcome is None or hasattr(outcome, "failed")):
+        raise InputError(
+            "To collect for a cascade, have the function return a probewise.Outcome, or None if "
+            f"the probe failed, and give grade=. It returned {outcome!r:.80}."
+        )
+    given = None if outcome is None else outcome.probe_cost
+    price = took if given is None else _seen("", (None, given), False)["probe_cost"]
+    if outcome is None or outcome.failed:
+        return {"cost": math.inf, "probe_cost": price, "signals": {}}
+    signal, mark = outcome.signal, grade(outcome.answer, scenario)
+    names = tuple(signal) if hasattr(signal, "keys") else ("signal",) * (signal is not None)
+    is_verdict = isinstance(mark.item() if hasattr(mark, "item") else mark, bool)
+    if not is_verdict and not (isinstance(mark, Real) and math.isfinite(mark)):
+        raise InputError(f"grade= gave {mark!r:.80}. Return True, False or a finite cost.")
+    return {
+        **(
+            {"cost": float(not mark), "correct": bool(mark)}
+            if is_verdict
+            else {"cost": float(mark)}
+        ),
+        "probe_cost": price,
+        "answer": plain_answer(comparable(outcome.answer)),
+        "signals": dict(zip(names, read_signals(signal, names), strict=True)),
+    }
+
+
+def _seen(box: str, answer: Answer | _Graded, maximize: bool) -> dict[str, Any]:
     """Check and convert an answer as any search does."""
+    if isinstance(answer, dict):
+        return {"box": box, **answer}
     state, sign = State(math.inf, None, None, None), -1.0 if maximize else 1.0
     search = Search(iter([(0, None)]), state, [Probe(box)], [0.0], sign)
     search._finish(lambda _: answer, ())

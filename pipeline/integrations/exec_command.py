@@ -61,6 +61,11 @@ def execute(policy: str, boxes: str, input: str, searching: _Searching) -> NoRet
     )
     if live.policy.k > 1:
         raise InputError(f"{policy} chooses several boxes, and exec prints one. Learn without --k.")
+    if live.policy.hidden is not None:
+        raise InputError(
+            f"{policy} is a cascade, and a command shows only whether it succeeded. Run it from "
+            "Python, or export it for LiteLLM."
+        )
 
     def command_of(box: str) -> Command:
         if box not in commands:

@@ -31,7 +31,8 @@ class FirstLog:
     """The jobs that have finished. Any thread may add one.
 
     Attributes:
-        results: By scenario and box, whether the probe answered, and its price.
+        results: By scenario and box, whether the probe answered (in a cascade, rightly), and
+            its price.
     """
 
     def __init__(self, folder: Path, maximize: bool) -> None:
@@ -88,7 +89,13 @@ class FirstLog:
     def _merge(self, record: dict[str, Any]) -> None:
         """Add probes to their scenario, which keeps its first time and its first context."""
         name, probes = record["scenario"], record["probes"]
-        found = {(name, p["box"]): (float(p["cost"]), float(p["probe_cost"])) for p in probes}
+        found = {
+            (name, p["box"]): (
+                p.get("correct", math.isfinite(float(p["cost"]))),
+                float(p["probe_cost"]),
+            )
+            for p in probes
+        }
         if name in self._lines:
             earlier = json.loads(self._lines[name])
             record = earlier | {
@@ -96,7 +103,7 @@ class FirstLog:
                 "probes": list({p["box"]: p for p in earlier["probes"] + probes}.values()),
             }
         self._lines[name] = to_json(record, None) + "\n"
-        self.results |= {job: (math.isfinite(cost), price) for job, (cost, price) in found.items()}
+        self.results |= found
 
     def _read(self, path: Path) -> None:
         for number, line in enumerate(path.read_bytes().split(b"\n"), start=1):

@@ -3,7 +3,7 @@
 from dataclasses import fields
 from typing import Annotated
 
-from ...learners.search.settings import Settings
+from ...learners.search.settings import Aiming, Settings
 from ...policies.common.files import PathLike
 from ...policies.common.options import FRACTION, Option
 from ...policies.common.staging import Updated
@@ -15,10 +15,14 @@ TRAIN_SETTINGS = ("stopping", "time_budget")
 LEARN_SETTINGS = tuple(
     each.name for each in fields(Settings) if each.name not in FIT_SETTINGS + TRAIN_SETTINGS
 )
+_AIMING = {each.name for each in fields(Aiming)}
 
 Folder = Annotated[PathLike, Option("The folder for the results.", metavar="DIR", role="output")]
 StageFolder = Annotated[PathLike, Updated((FIT, ORDERS, POLICY))]
 TestShare = Annotated[float, Option("The share of scenarios held out for the test.", FRACTION)]
 FitSettings = Annotated[Settings, FIT_SETTINGS]
 LearnSettings = Annotated[Settings, LEARN_SETTINGS]
+UntargetedSettings = Annotated[
+    Settings, tuple(each.name for each in fields(Settings) if each.name not in _AIMING)
+]
 TrainSettings = Annotated[Settings, TRAIN_SETTINGS]

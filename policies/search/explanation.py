@@ -145,7 +145,7 @@ class Wording:
         return lines
 
     def _mixture(self, plan: Mixture, most: int | None) -> list[str]:
-        lines = []
+        lines: list[str] = []
         for part in plan.parts:
             own = replace(self, policy=part_policy(self.policy, part))
             inner = own.lines(own.policy.plan, most)

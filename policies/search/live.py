@@ -6,10 +6,12 @@ import math
 import os
 from collections.abc import Awaitable, Callable
 from time import monotonic
+from time import time as wall_clock
 from typing import Any, ClassVar, Self
 
 from ..common.errors import InputError
 from ..common.files import PathLike
+from .cascade.labels import label_of
 from .exploring import full_rate
 from .following import Champion, Follower, warn_only
 from .inquiry import Source
@@ -129,6 +131,28 @@ class Live:
         await begun[0]._finish_async(function, failures)
         return self._logged(*begun)
 
+    def label(
+        self, scenario: str, answer: Any = None, *, correct: Any = None, cost: Any = None
+    ) -> None:
+        """Log the truth about a cascade's search. Any process may, at any later time.
+
+        A search with no label has no part in learning or testing. Give one of the three.
+
+        Args:
+            scenario: Its ``search.scenario``. Of several with that name, the latest is meant.
+            answer: The right answer, with which every answer of the search is compared.
+            correct: Whether the answer returned was right; or by box, whether each was. Learning
+                needs a verdict on every answer, at least in the searches that explored.
+            cost: The same for a cascade that was learned on grades.
+        """
+        label = label_of(self.policy.hidden, answer, correct, cost)
+        if self._log is None:
+            raise InputError("A label goes to the log, and this Live has none. Give it log=.")
+        try:
+            self._log.write({"label": str(scenario), "time": iso_time(wall_clock()), **label})
+        except (OSError, ValueError) as error:
+            self._warn_of_log(self._log, error)
+
     def close(self) -> None:
         """Let go of the log's file. No search waits to be written, and a later one is logged."""
         if self._log is not None:
@@ -144,6 +168,10 @@ class Live:
             "explored": False,
             "explore_rate": full_rate(chances, champion.policy.prices, champion.policy.cap),
         }
+        if (hidden := champion.policy.hidden) is not None:
+            about["hidden"] = hidden
+        if texts := champion.policy.training.get("text_columns"):
+            about["text_columns"] = tuple(map(str, texts))
         return champion, chances, about
 
     def _begin(
@@ -183,18 +211,22 @@ class Live:
         except Exception as error:  # The caller's own objects may raise anything.
             self._warn("context", f"A context was left out of the log, as it raised {error!r}.")
             context = {}
+        more: dict[str, object] = {"choice": search.choice} if "hidden" in about else {}
+        if (inquiry := search._state.inquiry) is not None and inquiry.prices:
+            more["context_cost"] = inquiry.prices
         try:
-            prices = search._state.inquiry and search._state.inquiry.prices
-            self._log.append(
-                name, stamp or iso_time(search._began), context, search._seen(), about, prices
-            )
+            stamp = stamp or iso_time(search._began)
+            self._log.append(name, stamp, context, search._seen(), about, more)
         except (OSError, ValueError) as error:
-            self._warn(
-                "log",
-                f"{self._log.folder} cannot be written ({getattr(error, 'strerror', error)}). "
-                "Searches go on, but are not logged until it can. Check its space and permissions.",
-            )
+            self._warn_of_log(self._log, error)
         return search
+
+    def _warn_of_log(self, log: SearchLog, error: Exception) -> None:
+        self._warn(
+            "log",
+            f"{log.folder} cannot be written ({getattr(error, 'strerror', error)}). "
+            "Searches go on, but are not logged until it can. Check its space and permissions.",
+        )
 
     def _warn_of_context(self, error: Exception) -> None:
         self._warn("context", f"A search went on without its context: {error}")

@@ -92,7 +92,7 @@ class Mixture:
 
     def walk(self, state: State) -> Iterator[Step]:
         seed = random.getrandbits(64) if state.seed is None else state.seed
-        return self.parts[self.drawn(seed)].walk(state)
+        return self.parts[int(self.drawn(seed))].walk(state)
 
     def drawn(self, seed: Any) -> Any:
         """Return the position of the part for a seed, or for each in an array of them."""

@@ -175,6 +175,13 @@ class Search:
         return replies.chance * replies.kept if isinstance(replies, Replies) else None
 
     @property
+    def scenario(self) -> str:
+        """The name under which the search is logged."""
+        if not hasattr(self, "_name"):
+            self._name = uuid.uuid4().hex
+        return self._name
+
+    @property
     def probes(self) -> list[Probe]:
         """The probes made so far."""
         return [Probe(self._probes[box].box, limit) for (box, limit), _ in self._log]
@@ -215,9 +222,7 @@ class Search:
             scenario: A name that no other search has. By default a random one.
             time: When the search ran, if not when it was started.
         """
-        if not hasattr(self, "_name"):
-            self._name = uuid.uuid4().hex
-        name = self._name if scenario is None else scenario
+        name = self.scenario if scenario is None else scenario
         explored, rate = self._design()
         shared = {
             "explored": explored,

@@ -9,6 +9,7 @@ import threading
 import zlib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import asdict
 from datetime import UTC, datetime
 from functools import lru_cache
 from pathlib import Path
@@ -21,7 +22,9 @@ LOG_KEY, LOG_VERSION = "probewise_log", 1  # Every line begins with them.
 _MOST_BYTES = 32 << 20
 _SECONDS_BETWEEN_CHECKS = 0.5
 _FAILED = math.inf, -math.inf
-_encode_line = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
+_encode_line = json.JSONEncoder(
+    separators=(",", ":"), allow_nan=False, check_circular=False, default=asdict
+).encode
 
 
 class SearchLog:
@@ -43,7 +46,7 @@ class SearchLog:
         context: Mapping[str, object],
         probes: Iterable[dict[str, Any]],
         about: Mapping[str, object] | None = None,
-        context_cost: Mapping[str, float] | None = None,
+        more: Mapping[str, object] | None = None,
     ) -> None:
         """Hand a line to the system, after which it survives the death of the process.
 
@@ -52,20 +55,29 @@ class SearchLog:
             time: From ``iso_time``.
             context: From ``plain_context``.
             probes: For each box its ``box`` and ``cost`` (infinite if it failed, None if it was cut
-                off), and where known its ``probe_cost``, ``chance`` and ``cut_at``.
+                off), and where known its ``probe_cost``, ``chance`` and ``cut_at``. In a cascade
+                the cost is None unless it failed, and there are ``answer`` and ``signals``.
             about: ``maximize``, and for a policy's search ``policy``, ``version``, ``explored``
                 and ``explore_rate``. A line with no ``policy`` is of a scenario probed in full.
-            context_cost: The price of each step of the context that was asked for.
+            more: Further keys, such as ``context_cost``: the price of each step asked for.
 
         Raises:
             OSError: Nothing was logged. A later call tries afresh.
         """
-        spelt = [p | {"cost": str(p["cost"])} if p["cost"] in _FAILED else p for p in probes]
-        own = _encode_line(
-            {"scenario": scenario, "time": time, "context": context, "probes": spelt}
-            | ({"context_cost": context_cost} if context_cost else {})
-        )
-        line, process = f"{_opening(*(about or {}).items())},{own[1:]}\n".encode(), os.getpid()
+        spelt: list[dict[str, Any]] = [
+            p | {"cost": str(p["cost"])} if p["cost"] in _FAILED else p for p in probes
+        ]
+        for probe in spelt:
+            if "signals" in probe:
+                signals = probe["signals"].items()
+                probe["signals"] = {k: str(v) if v in _FAILED else v for k, v in signals}
+        own = {"scenario": scenario, "time": time, "context": context, "probes": spelt}
+        self.write({**own, **more} if more else own, about)
+
+    def write(self, own: Mapping[str, object], about: Mapping[str, object] | None = None) -> None:
+        """Do the same for a line of any kind."""
+        line = f"{_opening(*(about or {}).items())},{_encode_line(own)[1:]}\n".encode()
+        process = os.getpid()
         file = self._files.get(process) or self._files.setdefault(
             process, _LogFile(self.folder, self._most_bytes)
         )

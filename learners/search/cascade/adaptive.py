@@ -107,12 +107,13 @@ def _regressed(
 
 def _used(choices: dict[Boxes, _Choice], ledger: Ledger) -> Moves:
     """Follow the choices from the start, and keep the moves that some scenario makes."""
-    reached: dict[Boxes, Floats] = defaultdict(float, {(): ledger.shares})
+    reached: dict[Boxes, Floats] = {(): ledger.shares}
     moves: dict[Boxes, dict[int, Formula]] = defaultdict(dict)
     for boxes in sorted(choices, key=len):
         for box, gain in choices[boxes].gains.items() if boxes in reached else ():
             shares = reached[boxes] * (choices[boxes].picks == box)
             if shares.any():
                 moves[boxes][box] = gain
-                reached[tuple(sorted([*boxes, box]))] += shares
+                then = tuple(sorted([*boxes, box]))
+                reached[then] = reached.get(then, 0) + shares
     return moves

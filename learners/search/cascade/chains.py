@@ -55,7 +55,7 @@ def _searched(ledger: Ledger, pool: list[int], kinds: Sequence[_Changes]) -> lis
             tried[order] = _total(ledger, order)
         return tried[order]
 
-    best = min(((box,) for box in pool), key=total)
+    best: Boxes = min(((box,) for box in pool), key=total)
     while True:
         for changes in kinds:
             rival = min(changes(best, pool), key=total, default=best)

@@ -34,7 +34,7 @@ def odds_gauge(ranks: Gauge, readings: Floats, right: Floats, weights: Floats) -
     """Return the gauge of what a reading adds to the log-odds that its own answer is right."""
     size = len(ranks.levels)
     steps = np.where(np.isnan(readings), size, np.searchsorted(np.array(ranks.cuts), readings))
-    mass = np.bincount(steps, weights, size + 1)
+    mass = np.bincount(steps, weights, size + 1).astype(float)
     shares = np.bincount(steps, weights * right, size + 1) / np.maximum(mass, 1e-300)
     rank, own = np.array([*ranks.levels, 0.0]), np.eye(size + 1)
     score = ndtri((1 + 0.995 * rank) / 2)

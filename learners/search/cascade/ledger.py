@@ -88,7 +88,7 @@ class Ledger:
 
     def plan(self, moves: Moves, takes_last: bool = False) -> Cascade:
         """Return the plan that makes these moves. ``takes_last`` is for a chain alone."""
-        sets, stages, last = [()], [], dict[Boxes, int]()
+        sets, stages, last = list[Boxes]([()]), [], dict[Boxes, int]()
         for boxes in sets:
             own = []
             for box, gain in moves.get(boxes, {}).items():

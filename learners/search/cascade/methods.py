@@ -14,7 +14,9 @@ from .chains import calibrated_chain, chain_order
 
 _CHAIN = "calibrated-chain"
 _BY_HAND = {"best-single": best_single, "tuned-chain": tuned_chain, "ask-two": ask_two}
-_THIN = 2000  # With fewer scenarios, a plan that adapts must beat the chain by more than noise.
+# With fewer scenarios, the chain must beat the baselines, and a plan that adapts must beat the
+# chain, by more than noise.
+_FOR_CHAIN, _FOR_ADAPTING = 300, 2000
 
 
 class ByHand(Method):
@@ -43,7 +45,8 @@ class Chain(Method):
         return chain_order(problem)
 
     def candidates(self) -> list[Candidate]:
-        return [Candidate(_CHAIN, _CHAIN, "threshold", Tier.ORDER, self._fit, Turn.ORDER, _CHAIN)]
+        found = Candidate(_CHAIN, _CHAIN, "threshold", Tier.ORDER, self._fit, Turn.ORDER, _CHAIN)
+        return [replace(found, favoured=self.scenarios >= _FOR_CHAIN)]
 
     def _fit(self, problem: Problem, starts: Starts) -> Plan:
         return calibrated_chain(problem, starts[_CHAIN])
@@ -53,8 +56,9 @@ class Adaptive(Method):
     """Each next probe goes by what was seen."""
 
     def candidates(self) -> list[Candidate]:
-        tier = Tier.MODEL if self.scenarios < _THIN else Tier.ORDER
-        return [Candidate(self.name, self.name, "fitted", tier, self._fit, Turn.MODEL, _CHAIN)]
+        found = Candidate(self.name, self.name, "fitted", Tier.MODEL, self._fit, needs=_CHAIN)
+        is_ample = self.scenarios >= _FOR_ADAPTING
+        return [replace(found, tier=Tier.ORDER, favoured=True) if is_ample else found]
 
     def _fit(self, problem: Problem, starts: Starts) -> Plan:
         return adaptive(problem, starts[_CHAIN])

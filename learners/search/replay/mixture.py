@@ -18,7 +18,7 @@ Walk = Callable[[Plan, Batch, Ints], Batch]
 def worth(exchange: Exchange, costs: Floats) -> Floats:
     """Return ``Exchange.worth`` of each cost. An untried box stays untried."""
     lost = (costs > exchange.bar) | (costs == np.inf)
-    return np.multiply(costs, exchange.rate, out=np.full(costs.shape, np.inf), where=~lost)
+    return np.where(lost, np.inf, np.where(lost, 0, costs) * exchange.rate)
 
 
 def exchanged(problem: Problem, exchange: Exchange) -> Problem:

@@ -34,6 +34,7 @@ class Outcomes:
         context_paid: The part of ``paid`` that went on the context, in the draw of the trace.
         choices: In that draw, the best box chosen, or -1.
         chances: In that draw, a cascade's ``search.chance``. None for any other policy.
+        drawn: With a trace, the costs, the prices paid, the probes and the give-ups.
     """
 
     costs: Floats
@@ -44,6 +45,7 @@ class Outcomes:
     context_paid: Floats
     choices: Ints
     chances: Floats | None
+    drawn: Floats
 
     @property
     def totals(self) -> Floats:
@@ -58,7 +60,23 @@ def replay(policy: Policy, table: ScenarioTable, seed: int = 0, trace: bool = Fa
     batch = walk(policy.plan, Batch(as_seen_by(policy, table), seeds, trace))
     costs, paid, probes, gave_up = batch.means()
     drawn = batch.context_paid, batch.choices.boxes[:, 0], batch.chances if policy.hidden else None
-    return Outcomes(costs, paid, probes, gave_up, batch.trace, *drawn)
+    standing = batch.standing(slice(None)) if trace else np.empty((4, 0))
+    return Outcomes(costs, paid, probes, gave_up, batch.trace, *drawn, standing)
+
+
+def unless_unjudged(
+    chances: Floats, policy: Policy, table: ScenarioTable, outcomes: Outcomes
+) -> Floats:
+    """Lower to 0 a log's chance of holding a search whose answer has no verdict.
+
+    Verdicts then go with what the logging policy chose, so exploration stands for nothing.
+    """
+    if policy.hidden is None:
+        return chances
+    costs = _arranged(table.costs, table, policy, np.full(len(policy.boxes), np.nan))
+    chosen = costs[np.arange(len(table)), outcomes.choices]
+    unjudged = (outcomes.choices >= 0) & np.isnan(chosen) & (chances > 0)
+    return np.where(unjudged | (chances < 1), 0.0, chances) if unjudged.any() else chances
 
 
 def charged(policy: Policy, table: ScenarioTable) -> Policy:

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ....datasets.logs.scenarios import Floats, Ints, ScenarioTable
-from ....features.partial import cell_chances
+from ....features.partial import probe_chances, shared_verdicts
 from ....policies.search.mixture import Mixture
 from ....policies.search.policy import Policy
-from ..replay.outcomes import Outcomes, replay
+from ..replay.outcomes import Outcomes, replay, unless_unjudged
 
 # Lower is better in each, so "success" is held as the share that fails.
 MEASURES = ("paid", "cost", "success")
@@ -43,6 +43,7 @@ class Readings:
     @classmethod
     def _of_one(cls, policy: Policy, table: ScenarioTable) -> Self:
         gappy = table.chances is not None or bool(np.isnan(table.costs).any())
+        table = shared_verdicts(table)
         tables = _extremes(policy, table) if gappy else [table]
         found = [replay(policy, each, trace=gappy and each is tables[0]) for each in tables]
         values = np.array([(each.paid, each.costs, _failures(table, each)) for each in found])
@@ -96,7 +97,9 @@ def _extremes(policy: Policy, table: ScenarioTable) -> list[ScenarioTable]:
     """Return the log with each untried box at its best, at its worst, and failing if any does."""
     untried, answers = np.isnan(table.costs), table.costs[np.isfinite(table.costs)]
     fills = [float(answers.min()), float(answers.max())] if len(answers) else [np.inf, np.inf]
-    if table.cut_at is not None or (table.costs == np.inf).any():
+    if table.hidden is not None and not table.hidden.graded:
+        fills = [0.0, table.hidden.wrong]
+    elif table.cut_at is not None or (table.costs == np.inf).any():
         fills.append(np.inf)
     own = pd.Series(policy.prices, policy.boxes).reindex(table.boxes, fill_value=0.0).to_numpy()
     outlasted = 0.0 if table.cut_at is None else np.nextafter(np.nan_to_num(table.cut_at), np.inf)
@@ -105,13 +108,13 @@ def _extremes(policy: Policy, table: ScenarioTable) -> list[ScenarioTable]:
         if (prices := table.prices) is not None:
             ends = (np.fmax if place else np.fmin).reduce(prices)
             ends = np.maximum(np.where(np.isnan(ends), own, ends), outlasted)
-            prices = np.where(untried, ends, prices)
+            prices = np.where(untried & (probe_chances(table) == 0), ends, prices)
         tables.append(replace(table, costs=np.where(untried, fill, table.costs), prices=prices))
     return tables
 
 
 def _chances(policy: Policy, table: ScenarioTable, outcomes: Outcomes) -> Floats:
-    cells, chances = cell_chances(table), np.ones(len(table))
+    cells, chances = probe_chances(table), np.ones(len(table))
     columns = pd.Index(table.boxes).get_indexer(pd.Index(policy.boxes))
     for step in outcomes.trace or ():
         if (column := columns[step.box]) >= 0:
@@ -119,4 +122,4 @@ def _chances(policy: Policy, table: ScenarioTable, outcomes: Outcomes) -> Floats
             if table.cut_at is not None:
                 known = np.where(table.cut_at[step.rows, column] >= step.limits, 1.0, known)
             chances[step.rows] = np.minimum(chances[step.rows], known)
-    return chances
+    return unless_unjudged(chances, policy, table, outcomes)

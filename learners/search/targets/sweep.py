@@ -133,4 +133,4 @@ class Sweep:
         error = max(float(values.std()) for values in ends) / self.material.problem.independent**0.5
         least, most = sorted(map(self._mean, ends))
         limit = limit_of(target, self.blank.sign)
-        return least <= limit + error and most >= limit - _ERRORS_NEAR * error
+        return bool(least <= limit + error and most >= limit - _ERRORS_NEAR * error)

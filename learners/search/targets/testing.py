@@ -41,6 +41,14 @@ class Confirmation(TypedDict):
     bound: float
 
 
+def is_confirmed(policy: Policy) -> bool:
+    """Whether a policy passed the test of its target, if it has one."""
+    if (target := policy.target) is None:
+        return True
+    bound = internal(target.measure, policy.training["confirmation"]["bound"], policy.sign)
+    return bound <= limit_of(target, policy.sign) + 1e-15
+
+
 @dataclass(frozen=True, eq=False)
 class Point:
     """A plan of a family, with its readings on scenarios that it was fitted to."""

@@ -9,7 +9,9 @@ from typing import Any
 
 from ....datasets.logs.scenarios import ScenarioTable
 from ....datasets.progress import task
+from ....features.calibration import calibration_error
 from ....features.intervals import Hazard, difference
+from ....learners.search.targets.scorecard import internal, limit_of
 from ....learners.search.workers import Mapper
 from ....policies.common.errors import InputError
 from ....policies.search.policy import Policy
@@ -17,8 +19,9 @@ from .brackets import Extent
 from .caveats import assumptions, caveats, rare_give_ups
 from .hazards import Hazards, without_gaps
 from .labels import Labels
+from .marks import Marks
 from .passes import Job, Part, Sheet, Summary, survey
-from .results import Assessment, Evaluation, Saving
+from .results import Assessment, Attained, Evaluation, Saving
 from .tallies import Tally
 
 _QUANTILES = {"p50": 0.5, "p90": 0.9, "p95": 0.95, "p99": 0.99}
@@ -128,7 +131,8 @@ def _assessment(
     for name, evaluation in whole.evaluations.items():
         policy, tally = job.policies[name], summary.sheets[None].policies[name]
         sentences = assumptions(policy, tally, job.extent, stated)
-        sentences += rare_give_ups(policy, tally, hazards.totals[name], confidence)
+        if policy.target is None:
+            sentences += rare_give_ups(policy, tally, hazards.totals[name], confidence)
         warnings = caveats(name, job, summary)
         evaluations[name] = replace(evaluation, assumptions=sentences, warnings=warnings)
         if policy.context_steps and evaluation.context_paid is None:
@@ -151,13 +155,43 @@ def _from_sheet(job: Job, sheet: Sheet, hazards: Hazards, confidence: float) -> 
         )
         for name, tally in ((name, sheet.policies[name]) for name in job.policies)
     }
+    first = next(iter(job.policies.values()))
+    for name, marks in sheet.marks.items():
+        evaluations[name] = _marked(evaluations[name], job.policies[name], marks, confidence)
     savings, losses = {}, {}
     for name, rare in hazards.savings.items():
         interval = sheet.savings[name].interval(confidence, rare)
         least, most = sheet.savings[name].bounds if gappy else (None, None)
         savings[name] = Saving(interval.mean, interval.low, interval.high, most, least)
         losses[name] = max([0.0, *(-each.value for each in rare)])
+        if first.target is not None:
+            gain = sheet.marks[name].over_first.gains(confidence)[first.target.aim]
+            savings[name], losses[name] = Saving(gain.mean, gain.low, gain.high), 0.0
     return Assessment(evaluations, savings, best, worst_losses=losses)
+
+
+def _marked(found: Evaluation, policy: Policy, marks: Marks, confidence: float) -> Evaluation:
+    figures = marks.own.figures(policy, confidence)
+    found = replace(found, success=figures["success"].mean)
+    if marks.bins.any():
+        found = replace(found, calibration_error=calibration_error(marks.bins))
+    if (target := policy.target) is None:
+        return found
+    own, limit = figures[target.measure], limit_of(target, policy.sign)
+    met, *ends = (internal(target.measure, x, policy.sign) <= limit for x in vars(own).values())
+    attained: Attained = {
+        "option": target.option,
+        "level": target.level,
+        "mean": own.mean,
+        "low": own.low,
+        "high": own.high,
+        "met": met,
+        "clear": ends[0] == ends[1],
+        "aim": target.aim,
+        "achieved": figures[target.aim].mean,
+    }
+    # A search that ends without an answer has paid too, and a target counts that.
+    return replace(found, paid=figures["paid"].mean, target=attained)
 
 
 def _evaluation(

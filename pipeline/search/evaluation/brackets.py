@@ -13,8 +13,15 @@ import numpy as np
 import pandas as pd
 
 from ....datasets.logs.scenarios import Bools, Floats, ScenarioTable
-from ....features.partial import cell_chances
-from ....learners.search.replay.outcomes import as_seen_by, charged, clairvoyant, replay, settle
+from ....features.partial import probe_chances
+from ....learners.search.replay.outcomes import (
+    as_seen_by,
+    charged,
+    clairvoyant,
+    replay,
+    settle,
+    unless_unjudged,
+)
 from ....learners.search.replay.states import Probes
 from ....policies.search.plans import Order
 from ....policies.search.policy import Policy
@@ -54,9 +61,10 @@ class Extent:
         prices = np.full((2, len(table.boxes)), np.nan)
         if table.prices is not None:
             prices = np.stack([np.fmin.reduce(table.prices), np.fmax.reduce(table.prices)])
+        ends = [0.0, table.hidden.wrong] if table.hidden and not table.hidden.graded else []
         return cls(
-            float(table.costs.min(initial=np.inf, where=finite)),
-            float(table.costs.max(initial=-np.inf, where=finite)),
+            float(table.costs.min(initial=min(ends, default=np.inf), where=finite)),
+            float(table.costs.max(initial=max(ends, default=-np.inf), where=finite)),
             bool((table.costs == np.inf).any()),
             prices,
             np.asarray((np.isnan(table.costs) & (limits_of(table) > 0)).any(axis=0)),
@@ -78,6 +86,7 @@ class Cells:
     """A partial log in one policy's boxes. Each pair is a least and a greatest possible value.
 
     Attributes:
+        logged: The log as it is.
         guessed: The log with a guess in each gap.
         chances: How likely each cell was to be observed; 0 for those that were not.
         limits: The time that each probe was seen to outlast without any exploration, or 0.
@@ -85,6 +94,7 @@ class Cells:
         highest: The highest cost of any answer.
     """
 
+    logged: ScenarioTable
     guessed: ScenarioTable
     chances: Floats
     limits: Floats
@@ -101,7 +111,8 @@ class Cells:
             return np.where(columns < 0, absent, cells[:, columns])
 
         costs, limits = arranged(table.costs, np.nan), arranged(limits_of(table), 0)
-        untried = np.isnan(costs)
+        chances, unknown = arranged(probe_chances(table), 0), np.isnan(costs)
+        untried = chances == 0
         # A box that the log lacks is guessed to be like the scenario's median box.
         typical = np.quantile(guess.costs, 0.5, axis=1, method="higher", keepdims=True)
         ranges = arranged(extent.prices, np.nan)
@@ -112,10 +123,18 @@ class Cells:
         prices = np.where(untried, np.maximum(prices, least), prices)
         worst = np.where(arranged(extent.endless[None], 0) + extent.fails, np.inf, extent.highest)
         return cls(
-            replace(guess, boxes=policy.boxes, costs=arranged(guess.costs, typical), prices=prices),
-            arranged(cell_chances(table), 0),
+            table,
+            replace(
+                guess,
+                boxes=policy.boxes,
+                costs=arranged(guess.costs, typical),
+                prices=prices,
+                answers=None if guess.answers is None else guess.answers[:, columns],
+                signals=None if guess.signals is None else guess.signals[:, columns],
+            ),
+            chances,
             limits,
-            (np.where(untried, extent.lowest, costs), np.where(untried, worst, costs)),
+            (np.where(unknown, extent.lowest, costs), np.where(unknown, worst, costs)),
             (
                 np.where(untried, least, prices),
                 np.where(untried, np.maximum(ranges[1], least), prices),
@@ -135,8 +154,8 @@ def partial_searches(
     policy = charged(policy, cells.guessed)
     outcomes = replay(policy, cells.guessed, seed, trace=True)
     path = _Path.of(outcomes.trace or [], cells).asking(policy, cells, outcomes.context_paid)
-    costs, chosen = settle(policy, path.seen)
-    totals, gave_up = path.paid + costs, (chosen.sum(axis=1) < policy.k).astype(float)
+    path = replace(path, chances=unless_unjudged(path.chances, policy, cells.logged, outcomes))
+    totals, gave_up = path.paid + outcomes.drawn[0], outcomes.drawn[3]
     match policy.plan:
         case Order(steps, Thresholds(levels), None) if policy.basis is None and not policy.cap:
             lower, upper = _bounds_along_order(policy, steps, levels, cells)
@@ -155,6 +174,8 @@ def _proxies(policy: Policy, cells: Cells, blind: Sequence[ScenarioTable]) -> Fl
     """Return what the policy's totals are expected to be, from all but a scenario's exploration."""
     if blind:
         totals = np.mean([replay(policy, guess).totals for guess in blind], axis=0)
+    elif policy.hidden is not None:
+        totals = np.zeros(len(cells.chances))
     else:  # What the logging policy settled for goes with the total of any policy.
         totals = settle(policy, np.where(cells.chances == 1, cells.costs[0], np.inf))[0]
     return np.where(np.isfinite(totals), totals, policy.k * cells.highest)
@@ -164,9 +185,12 @@ def partial_clairvoyant(policy: Policy, cells: Cells) -> Searches:
     """Return the clairvoyant's totals, which only a scenario without gaps can tell."""
     problem = as_seen_by(policy, cells.guessed)
     totals, nothing = clairvoyant(problem), np.zeros(len(problem))
-    return Searches(
-        totals, nothing, nothing, nothing, None, cells.chances.min(axis=1), totals, totals
+    chances = (
+        np.where(cells.costs[0] == cells.costs[1], cells.chances, 0)
+        if policy.hidden
+        else cells.chances
     )
+    return Searches(totals, nothing, nothing, nothing, None, chances.min(axis=1), totals, totals)
 
 
 @dataclass(frozen=True, eq=False)
@@ -214,7 +238,7 @@ class _Path:
     def asking(self, policy: Policy, cells: Cells, context_paid: Floats) -> Self:
         """Add the price of the context, and allow for columns that the log's searches did not buy.
 
-        Where those are often lacking, only explored searches, which buy all, can stand for the rest.
+        Where those are often lacking, only explored searches, which buy all, stand for the rest.
         """
         path, asked = replace(self, paid=self.paid + context_paid), context_paid > 0
         if not asked.any():
@@ -249,6 +273,9 @@ def _bounds_after_gap(policy: Policy, cells: Cells, path: _Path) -> tuple[Floats
     if policy.cap is not None and policy.cap.cuts:
         most_paid = np.minimum(most_paid, policy.cap.amount)
     cost = settle(policy, path.seen_at_worst)[0]
+    if policy.hidden is not None:  # It may choose the worst answer, or none.
+        worst = policy.give_up if math.isfinite(policy.give_up) else -math.inf
+        cost = np.full(len(lower), max(cells.highest, worst))
     cost = np.where(np.isfinite(cost), cost, policy.k * cells.highest)
     return lower, np.where(np.isfinite(lower), most_paid + cost, np.inf)
 

@@ -71,6 +71,14 @@ def assumptions(
         return ()
     low, high = sorted((policy.sign * extent.lowest, policy.sign * extent.highest))
     source = "as stated" if stated else "the range in the log; set it with --cost-range"
+    if policy.hidden is not None:
+        rest = "explored ones stand for" if tally.sampled.count else "the mean takes the worst for"
+        lacking = counted(tally.guessed.count, "search", "searches")
+        return (
+            f"The log lacks a probe or a verdict for {lacking}, and {rest} them. The optimistic "
+            "mean counts their answers as the best, and the pessimistic one as the worst. To "
+            "narrow the interval, explore more, and label every answer of the searches that do.",
+        )
     sentences = [
         f"The optimistic and pessimistic means assume that an untried box would have "
         f"{'failed or ' if extent.fails else ''}shown a {'reward' if policy.maximize else 'cost'} "

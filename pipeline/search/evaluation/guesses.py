@@ -17,6 +17,8 @@ def guess(table: ScenarioTable, highest: float, seed: int) -> ScenarioTable:
     untried, explored = np.isnan(table.costs), np.flatnonzero(explored_in_full(table))
     if untried.all():
         return replace(table, costs=np.full(untried.shape, highest))
+    if table.hidden is not None:  # No answer is guessed, so no guess at a cost can be good.
+        return replace(table, costs=np.where(untried, highest, table.costs))
     if len(explored):  # They will stand for the rest, so a rough guess is enough.
         donors = np.random.default_rng(seed).choice(explored, len(table))
         return replace(table, costs=np.where(untried, table.costs[donors], table.costs))

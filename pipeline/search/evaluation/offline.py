@@ -10,6 +10,7 @@ from ....datasets.options import Data, ReadOptions
 from ....datasets.side_tables.reading import write_table
 from ....policies.common.errors import DataWarning, InputError
 from ....policies.search.policy import Policy
+from ....policies.search.target_wording import target_clause
 from ...common.cluster import cluster_map
 from ...common.options import Replaying
 from .assessment import assess
@@ -27,7 +28,7 @@ def evaluate_plan(
     """Replay a policy on a log, beside the other policy in ``replaying`` if there is one."""
     policies, by, out, seed = {_FIRST: policy}, replaying.by, replaying.out, replaying.seed
     if isinstance(replaying.against, Policy):
-        policies[_OTHER] = _comparable(replaying.against, policy)
+        policies[_OTHER] = replace(_comparable(replaying.against, policy), target=policy.target)
     if (cost := replaying.give_up_cost) is not None:
         check_give_up_cost(cost)
         policies = {name: replace(p, give_up_cost=float(cost)) for name, p in policies.items()}
@@ -53,7 +54,12 @@ def evaluate_plan(
     sentences = [sentence for each in found.evaluations.values() for sentence in each.warnings]
     for sentence in sentences:
         warnings.warn(sentence, DataWarning, stacklevel=4)
-    wording = Wording(replaying.confidence, policy.maximize, by or "")
+    wording = Wording(
+        replaying.confidence,
+        policy.maximize,
+        by or "",
+        target_clause(policy) if policy.target else None,
+    )
     return replace(result, warnings=(*found.warnings, *sentences), _wording=wording)
 
 
@@ -72,6 +78,8 @@ def _reading_for(policies: list[Policy], options: ReadOptions, by: str | None) -
     wanted = wanted if options.context is None else []
     if by is not None and _role_of(by, options) not in _ROLES:
         wanted.append(by)
+    for policy in policies:
+        options = options.like(policy.hidden)
     kept = [name for name in wanted if not any(name in policy.boxes for policy in policies)]
     return replace(
         options,

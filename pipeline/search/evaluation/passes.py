@@ -1,7 +1,7 @@
 """The work on one part of a log. It is pure and picklable, so it can run on any worker."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from operator import add
 from typing import Any, TypeVar
@@ -12,13 +12,15 @@ from ....datasets.logs.reading import LogPart
 from ....datasets.logs.scenarios import Floats, ScenarioTable
 from ....features.intervals import Keys, group_keys
 from ....features.overlap import Matches, find_matches
+from ....features.partial import shared_verdicts, with_verdicts
 from ....features.spread import Spread
-from ....learners.search.replay.outcomes import as_seen_by, clairvoyant, replay, settle
+from ....learners.search.replay.outcomes import as_seen_by, clairvoyant, replay
 from ....policies.common.errors import InputError
 from ....policies.search.policy import Policy
 from .brackets import Cells, Extent, partial_clairvoyant, partial_searches
 from .guesses import blind_guesses, guess
 from .labels import Labels, check_count, numbers_in
+from .marks import Marks, marks_of
 from .tallies import Searches, Tally, pick
 
 T = TypeVar("T")
@@ -72,12 +74,14 @@ class Sheet:
     policies: Mapping[str, Tally]
     savings: Mapping[str, Tally]
     clairvoyant: Tally
+    marks: Mapping[str, Marks] = field(default_factory=dict)
 
     def __add__(self, other: "Sheet") -> "Sheet":
         return Sheet(
             merged(self.policies, other.policies),
             merged(self.savings, other.savings),
             self.clairvoyant + other.clairvoyant,
+            merged(self.marks, other.marks),
         )
 
 
@@ -133,7 +137,7 @@ class Job:
 
     def summarise(self, part: Part) -> Summary | None:
         """Return the summary of one part; None if it has gaps and the job has no extent."""
-        table = read(part)
+        table = with_verdicts(read(part))
         for policy in self.policies.values():
             _check_fit(policy, table)
         if self.extent is None and (table.chances is not None or np.isnan(table.costs).any()):
@@ -165,7 +169,10 @@ class Job:
         searches, ideal = self._search(table)
         keys = group_keys(table.groups)
         sheets: dict[str | None, Sheet] = {
-            None: _sheet(searches, ideal, table.weights, keys, Spread.size)
+            None: replace(
+                _sheet(searches, ideal, table.weights, keys, Spread.size),
+                marks=marks_of(self.policies, table, keys),
+            )
         }
         useful = table.costs < next(iter(self.policies.values())).give_up
         sums = np.column_stack([table.costs.sum(axis=0, where=useful), useful.sum(axis=0)])
@@ -178,6 +185,7 @@ class Job:
             some = {name: each.take(rows) for name, each in searches.items()}
             weights, groups = table.weights[rows], pick(keys, rows)
             sheet = _sheet(some, ideal.take(rows), weights, groups, _LABEL_DETAIL)
+            sheet = replace(sheet, marks=marks_of(self.policies, table, keys, rows))
             sheets[label] = sheets[label] + sheet if label in sheets else sheet
         return found
 
@@ -190,8 +198,9 @@ class Job:
             return {
                 name: _searches(p, table, self.seed) for name, p in self.policies.items()
             }, ideal
+        table = shared_verdicts(table)
         guessed = guess(table, self.extent.highest, self.seed)
-        blind = blind_guesses(table, self.earlier, self.seed)
+        blind = [] if table.hidden else blind_guesses(table, self.earlier, self.seed)
         searches = {
             name: partial_searches(
                 policy, Cells.of(policy, table, guessed, self.extent), blind, self.seed
@@ -210,14 +219,9 @@ def _check_fit(policy: Policy, table: ScenarioTable) -> None:
 
 
 def _searches(policy: Policy, table: ScenarioTable, seed: int) -> Searches:
-    outcomes = replay(policy, table, seed, trace="random" in policy.plan.traits)
-    drawn = None
-    if outcomes.trace is not None:  # Means over the draws would hide the tails.
-        paid, seen = outcomes.context_paid.copy(), np.full((len(table), len(policy.boxes)), np.inf)
-        for step in outcomes.trace:
-            paid[step.rows] += step.prices
-            seen[step.rows, step.box] = step.costs
-        drawn = paid + settle(policy, seen)[0]
+    draws = not policy.plan.traits.isdisjoint({"random", "mixture"})
+    outcomes = replay(policy, table, seed, trace=draws)
+    drawn = outcomes.drawn[:2].sum(axis=0) if draws else None  # Means would hide the tails.
     return Searches(
         outcomes.totals,
         outcomes.paid,

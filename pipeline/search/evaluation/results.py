@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, TypedDict
 
 from ....features.intervals import Interval
 from ....policies.common.description import Block, Described
@@ -34,6 +34,28 @@ class Saving(Interval):
         return {name: value for name, value in asdict(self).items() if value is not None}
 
 
+class Attained(TypedDict):
+    """How a policy does against a target.
+
+    Attributes:
+        option, level: The target, as it was given.
+        mean, low, high: The figure that it limits, with its interval.
+        met: Whether that mean is within the target.
+        clear: Whether the whole interval is on one side of the target.
+        aim, achieved: The name and the mean of the figure that is to be as good as it allows.
+    """
+
+    option: str
+    level: float
+    mean: float
+    low: float
+    high: float
+    met: bool
+    clear: bool
+    aim: str
+    achieved: float
+
+
 @dataclass(frozen=True, repr=False)
 class Evaluation(Described):
     """What a policy's searches come to on a log.
@@ -57,6 +79,11 @@ class Evaluation(Described):
         gave_up: The share of searches that choose no box, the unserved included. Where several
             boxes are chosen, the share that leave a place empty.
         context_paid: The part of ``paid`` that went on the context; None if that is free.
+        success: For a cascade, the share of searches that end with a right answer; for any other
+            policy with a target, with an answer.
+        calibration_error: For a cascade, the mean gap between ``search.chance`` and how often such
+            answers are right, in ten bins.
+        target: How it does against its target. ``saving`` is then the gain in the target's aim.
     """
 
     _brief = ("mean", "low", "high", "gave_up", "scenarios")
@@ -81,7 +108,15 @@ class Evaluation(Described):
     warnings: tuple[str, ...] = ()
     gave_up: float = 0.0
     context_paid: float | None = None
+    success: float | None = None
+    calibration_error: float | None = None
+    target: Attained | None = None
     _wording: Wording = field(default_factory=Wording, compare=False)
+
+    @property
+    def _score(self) -> float:
+        """The figure in which savings are counted."""
+        return self.mean if self.target is None else self.target["achieved"]
 
     def _blocks(self) -> Iterable[Block]:
         return self._wording.blocks(self)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ....datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable
+from ....features.partial import probe_chances, shared_verdicts
 from ....learners.search.replay.outcomes import replay, settle
 from ....learners.search.replay.states import Probes
 from ....policies.search.policy import Policy
@@ -24,8 +25,9 @@ def searches_frame(part: Part, policy: Policy, seed: int, unobserved: bool) -> p
 
 def _frame(table: ScenarioTable, policy: Policy, seed: int, unobserved: bool) -> pd.DataFrame:
     columns = pd.Index(table.boxes).get_indexer(pd.Index(policy.boxes))
-    untried = np.where(columns < 0, unobserved, np.isnan(table.costs)[:, columns])
-    filled = replace(table, costs=np.where(np.isnan(table.costs), np.inf, table.costs))
+    table, unprobed = shared_verdicts(table), probe_chances(table) == 0
+    untried = np.where(columns < 0, unobserved, unprobed[:, columns])
+    filled = replace(table, costs=np.where(unprobed, np.inf, table.costs))
     replayed = replay(policy, filled, seed, trace=True)
     probes = _probes(replayed.trace or [], len(table))
     rows, boxes = probes["row"].to_numpy(), probes["box"].to_numpy()
@@ -37,8 +39,14 @@ def _frame(table: ScenarioTable, policy: Policy, seed: int, unobserved: bool) ->
 
     answered = np.isfinite(costs)
     final, chosen = _settled(policy, len(table), rows[answered], boxes[answered], costs[answered])
+    shown = {}
+    if replayed.chances is not None:  # A cascade's probes show 0, and it chooses by itself.
+        final, chosen = replayed.drawn[0], replayed.choices[:, None] == np.arange(len(columns))
+        costs = table.costs[rows, columns[boxes]]
+        shown["chance_right"] = np.where(chosen[rows, boxes], replayed.chances[rows], np.nan)
     totals = final + np.bincount(rows, prices, len(table)) + replayed.context_paid
-    totals[rows[gap]] = np.nan
+    ends = np.bincount(rows[gap], minlength=len(table)) == 0
+    totals[~ends] = np.nan
     cut_off = ~answered & (prices >= probes["limit"].to_numpy())
     outcomes = [boxes < 0, gap, answered, cut_off], ["none", "unobserved", "answered", "cut off"]
     priced = policy.context_steps or table.context_steps
@@ -51,9 +59,10 @@ def _frame(table: ScenarioTable, policy: Policy, seed: int, unobserved: bool) ->
             "outcome": np.select(*outcomes, "failed"),
             "cost": np.where(answered, policy.sign * costs, np.nan),
             "probe_cost": np.where(gap, np.nan, prices),
-            "chosen": answered & chosen[rows, boxes] & ~np.isnan(totals[rows]),
+            "chosen": answered & chosen[rows, boxes] & ends[rows],
             "total": policy.sign * totals[rows],
             **({"context_cost": replayed.context_paid[rows]} if priced else {}),
+            **shown,
         }
     )
 

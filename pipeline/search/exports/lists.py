@@ -2,7 +2,7 @@
 
 import json
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import yaml
@@ -44,16 +44,21 @@ def order_text(boxes: Sequence[str]) -> str:
     return "".join(f"{box}\n" for box in boxes)
 
 
-def litellm_text(boxes: Sequence[str], notes: Sequence[str], as_json: bool = False) -> str:
-    """Return a configuration in which a call to the first box falls back along the others."""
+def model_list(boxes: Sequence[str]) -> list[dict[str, object]]:
+    """Return LiteLLM's entry for each box."""
     for box in boxes:
         if "*" in box or box.startswith("os.environ/"):
             raise InputError(
                 f"LiteLLM would take the box {box!r} for a pattern or a variable. Rename it, or "
                 "export as python."
             )
+    return [{"model_name": box, "litellm_params": litellm_params(box)} for box in boxes]
+
+
+def litellm_text(boxes: Sequence[str], notes: Sequence[str], as_json: bool = False) -> str:
+    """Return a configuration in which a call to the first box falls back along the others."""
     config = {
-        "model_list": [{"model_name": box, "litellm_params": litellm_params(box)} for box in boxes],
+        "model_list": model_list(boxes),
         "router_settings": {
             "fallbacks": [{boxes[0]: list(boxes[1:])}] if boxes[1:] else [],
             # By default the router retries twice, stops at depth 5 and rests a model that failed.
@@ -62,6 +67,11 @@ def litellm_text(boxes: Sequence[str], notes: Sequence[str], as_json: bool = Fal
             "disable_cooldowns": True,
         },
     }
+    return config_text(config, notes, as_json)
+
+
+def config_text(config: Mapping[str, object], notes: Sequence[str], as_json: bool) -> str:
+    """Return a configuration as JSON, or as YAML under the notes."""
     if as_json:
         return json.dumps(config, indent=2) + "\n"
     comments = [f"# {line}\n" for note in notes for line in textwrap.wrap(note, 98)]
@@ -70,7 +80,13 @@ def litellm_text(boxes: Sequence[str], notes: Sequence[str], as_json: bool = Fal
 
 def litellm_notes(boxes: Sequence[str]) -> list[str]:
     """Say how to use the configuration. No box is named, as these lines become comments."""
-    notes = ["Call the first model of model_list. LiteLLM falls back on errors only."]
+    first = "Call the first model of model_list. LiteLLM falls back on errors only."
+    return [first, *address_notes(boxes)]
+
+
+def address_notes(boxes: Sequence[str]) -> list[str]:
+    """Say what the user has to fill in, if anything."""
+    notes = []
     if unknown := sum("api_base" in litellm_params(box) for box in boxes):
         notes.append(
             f"The name does not tell the address for {unknown:,} of the {len(boxes):,} models. "

@@ -16,6 +16,7 @@ _TRAITS = {
     "branches": "branches: the order is the one that the policy follows while nothing answers",
     "context": "context: the order is that of a search which is given none",
     "budget": "the budget: nothing stops a search from paying more",
+    "target": "the target: no plan is drawn, and nothing holds the mean to it",
     "several": "the choice of several boxes: one answer ends the search",
 }
 
@@ -33,7 +34,7 @@ def describe_losses(
     """Return sentences on what a list loses, and by how much a search is worse, if known."""
     dropped = dropped_traits(policy)
     notes = [f"This format cannot carry {_TRAITS[trait]}." for trait in dropped]
-    if "several" in dropped:
+    if "several" in dropped or "target" in dropped:
         return notes, None
     if data is not None:
         found = evaluate_plan(policy, data, Replaying(against=fallback_policy(policy)), reading)

@@ -37,7 +37,7 @@ def write_model(policy: Policy, folder: Path) -> None:
             mlflow.pyfunc.save_model(
                 str(model),
                 python_model=str(code),
-                signature=_signature(bool(policy.context_steps)),
+                signature=_signature(policy),
                 input_example=_example(),
                 pip_requirements=[f"{name}=={version(name)}" for name in ("mlflow", "pandas")],
             )
@@ -61,7 +61,7 @@ def _check_replaceable(folder: Path) -> None:
         )
 
 
-def _signature(priced: bool) -> Any:
+def _signature(policy: Policy) -> Any:
     from mlflow.models import ModelSignature
     from mlflow.types.schema import AnyType, Array, ColSpec, DataType, Schema
 
@@ -79,7 +79,9 @@ def _signature(priced: bool) -> Any:
         ColSpec(Array(DataType.string), "choices"),
         ColSpec("double", "total", required=False),
     ]
-    if priced:
+    if policy.hidden:
+        answer.append(ColSpec("double", "chance"))
+    if policy.context_steps:
         request.append(ColSpec(AnyType(), "ask", required=False))
         answer.append(ColSpec(Array(DataType.string), "columns"))
     return ModelSignature(Schema(request), Schema(answer))

@@ -9,6 +9,7 @@ from mlflow.exceptions import MlflowException
 from mlflow.pyfunc import PythonModel
 
 from ....policies.common.errors import InputError
+from ....policies.search.cascade.replies import UNSEEN
 from ....policies.search.policy import Policy
 from ....policies.search.running import Search
 
@@ -38,7 +39,11 @@ class NextProbeModel(PythonModel):  # type: ignore[misc]
 def next_probe_answer(policy: Policy, request: dict[Any, Any]) -> dict[str, Any]:
     """Replay the request's history, and say what to probe next and what is best so far."""
     history = _request_field(request, "history", list) or []
-    seed = _request_field(request, "seed", int) or 0
+    if (seed := _request_field(request, "seed", int)) is None and "mixture" in policy.plan.traits:
+        raise InputError(
+            "This policy draws one of several plans to meet its target. Give each search a seed of "
+            "its own, and keep it for all requests of that search."
+        )
     entries, columns, probe = history[::-1], list[str](), None
 
     def told(wanted: list[str]) -> tuple[Any, Any]:
@@ -52,12 +57,12 @@ def next_probe_answer(policy: Policy, request: dict[Any, Any]) -> dict[str, Any]
         return entry["context"], entry.get("context_cost")
 
     lazy = _request_field(request, "ask", int)
-    search = policy.start(told if lazy else _request_field(request, "context", dict), seed)
+    search = policy.start(told if lazy else _request_field(request, "context", dict), seed or 0)
     try:
         while entries:
             search.next_probe()  # It takes the entries that answer for the context.
             if entries:
-                _replay_entry(search, entries.pop())
+                _replay_entry(search, entries.pop(), policy.hidden is not None)
         probe = search.next_probe()
     except _Unanswered as question:
         columns = list(question.args[0])
@@ -69,6 +74,7 @@ def next_probe_answer(policy: Policy, request: dict[Any, Any]) -> dict[str, Any]
         "choices": search.choices,
         "total": search.total if math.isfinite(search.total) else None,
         **({"columns": columns} if policy.context_steps else {}),
+        **({"chance": search.chance} if policy.hidden else {}),
     }
 
 
@@ -89,10 +95,11 @@ def _request_field(request: dict[Any, Any], name: str, kind: type) -> Any:
     return value
 
 
-def _replay_entry(search: Search, entry: Any) -> None:
-    if not isinstance(entry, dict) or "cost" not in entry:
+def _replay_entry(search: Search, entry: Any, hidden: bool) -> None:
+    if not isinstance(entry, dict) or not (hidden or "cost" in entry):
+        shown = '"answer": "B", "signal": -0.1' if hidden else '"cost": 1.5'
         raise InputError(
-            f'Each entry of history is like {{"box": "a", "cost": 1.5}}, with a cost of null for '
+            f'Each entry of history is like {{"box": "a", {shown}}}, with a cost of null for '
             f"a failed probe. Got {entry!r}."
         )
     probe = search.next_probe()
@@ -102,4 +109,6 @@ def _replay_entry(search: Search, entry: Any) -> None:
             f"The history has {entry!r} where the policy {expected}. List the probes in the order "
             "in which they were asked for, and keep the context and the seed."
         )
-    search.observe(entry["cost"], entry.get("probe_cost"))
+    cost = None if entry.get("failed") else entry.get("cost", UNSEEN)
+    reply = {key: entry.get(key) for key in ("answer", "signal") if hidden}
+    search.observe(cost, entry.get("probe_cost"), **reply)

@@ -17,9 +17,16 @@ TEXTBOOK = {
     "weitzman": ("Weitzman's rule", "is the best possible search if boxes are independent"),
     "correlated-weitzman": ("correlated Weitzman", "recomputes Weitzman's rule after each probe"),
     "fixed-set": ("a fixed set", "probes the same few boxes every time"),
+    "tuned-chain": ("a tuned chain", "takes the first answer whose signal passes a threshold"),
+    "ask-two": ("asking two", "goes on to a third box if the two answers differ"),
 }
 
 _VERBS = {"better": "beats", "worse": "loses to", "same": "ties with"}
+_AIMS = {  # Where lower is better, and where higher is.
+    "paid": ("Price a search", ""),
+    "cost": ("Cost chosen", "Reward chosen"),
+    "success": ("", "Share that succeed"),
+}
 _HOPELESS = 100  # Nobody will log so many times the scenarios that they have.
 
 
@@ -34,11 +41,14 @@ class Rival:
     gave_up: float
     saving: Figures
     percent: str
+    off_target: bool = False
 
     @property
     def kind(self) -> str:
         """How the policy does. It is better or worse only where the interval excludes zero."""
         low, high = self.saving["low"], self.saving["high"]
+        if self.off_target:
+            return "off"
         if low > 0 or high < 0:
             return "better" if low > 0 else "worse"
         return "same" if low == high == 0 else "unclear"
@@ -48,6 +58,7 @@ class Rival:
         """The saving as a table shows it: a figure only where there is a claim."""
         amount = figure(abs(self.saving["mean"]), 3)
         cells = {"better": amount, "worse": f"loses {amount}", "same": "a tie"}
+        cells["off"] = "is off target"
         return cells.get(self.kind, "unclear")
 
 
@@ -60,6 +71,7 @@ class Comparison:
     detail: str
     header: list[str]
     rows: list[list[str]]  # The policy's, and then each rival's.
+    score: float
 
 
 def compare(metrics: Metrics, baselines: dict[str, tuple[str, str]]) -> Comparison:
@@ -67,55 +79,82 @@ def compare(metrics: Metrics, baselines: dict[str, tuple[str, str]]) -> Comparis
     rivals = [
         _rival(metrics, name, *baselines[name]) for name in baselines if name in metrics["savings"]
     ]
-    rivals.sort(key=lambda r: (r.kind != "worse", math.isnan(r.saving["mean"]), r.saving["mean"]))
+    rivals.sort(
+        key=lambda r: (
+            r.off_target,
+            r.kind != "worse",
+            math.isnan(r.saving["mean"]),
+            r.saving["mean"],
+        )
+    )
     held_out, unit = metrics["held_out"], terms_of(metrics).unit
-    saves = "Policy gains" if metrics["maximize"] else "Policy saves"
-    header = [f"{unit}s a search".capitalize() if unit else "Total a search", "Mean", "Gives up"]
-    table = [
-        [*header, saves, "95% interval"],
-        [
+    target = held_out.get("target")
+    saves = "Policy gains" if _is_gain(metrics) else "Policy saves"
+    what = f"{unit}s a search".capitalize() if unit else "Total a search"
+    columns = {
+        _AIMS[target["aim"]][_is_gain(metrics)] if target else what: [
             "this policy",
-            number(tidy(metrics, held_out["mean"])),
-            share(held_out["gave_up"]),
-            "",
-            "",
+            *(r.label for r in rivals),
         ],
-        *(
-            [r.label, number(r.mean), share(r.gave_up), r.outcome, span(r.saving, 3)]
-            for r in rivals
-        ),
-    ]
+        "Mean": [number(tidy(metrics, score_of(metrics))), *(number(r.mean) for r in rivals)],
+    }
+    if shares := metrics.get("baselines_success"):
+        columns["Succeeds"] = [
+            f"{x:.1%}" for x in (held_out["success"], *(shares[r.name] for r in rivals))
+        ]
+    if gives_up := any([held_out["gave_up"], *(rival.gave_up for rival in rivals)]):
+        columns["Gives up"] = [
+            share(x) for x in (held_out["gave_up"], *(r.gave_up for r in rivals))
+        ]
+    columns[saves] = ["", *(r.outcome for r in rivals)]
+    columns["95% interval"] = ["", *("" if r.off_target else span(r.saving, 3) for r in rivals)]
     if math.isnan(rivals[0].saving["mean"]):
         headline, detail = "Nothing to compare", "No box serves any held-out scenario."
     else:
         headline, detail = _headline(metrics, rivals[0]), _detail(metrics, rivals)
-    if not any([held_out["gave_up"], *(rival.gave_up for rival in rivals)]):
-        table = [row[:2] + row[3:] for row in table]
-        detail = f"{detail} No search gave up.".lstrip()
-    return Comparison(rivals, headline, detail, table[0], table[1:])
+    detail = detail if gives_up or shares else f"{detail} No search gave up.".lstrip()
+    rows = [list(row) for row in zip(*columns.values(), strict=True)]
+    return Comparison(rivals, headline, detail, list(columns), rows, score_of(metrics))
+
+
+def score_of(metrics: Metrics) -> float:
+    """Return the policy's figure in the terms of the savings: its total, or its target's aim."""
+    held_out = metrics["held_out"]
+    return float(held_out["target"]["achieved"] if "target" in held_out else held_out["mean"])
+
+
+def _is_gain(metrics: Metrics) -> bool:
+    aim = metrics["held_out"].get("target", {}).get("aim", "cost")
+    return aim == "success" or (aim == "cost" and metrics["maximize"])
 
 
 def _rival(metrics: Metrics, name: str, label: str, note: str) -> Rival:
     mean = tidy(metrics, metrics["baselines"][name])
     saving = tidy_interval(metrics, metrics["savings"][name])
     # A share of the total means something only where totals are costs counted from zero.
-    from_zero = not metrics["maximize"] and 0 <= metrics["clairvoyant"] < mean
+    least = 0 if "target" in metrics["held_out"] else metrics["clairvoyant"]
+    from_zero = not _is_gain(metrics) and 0 <= least < mean
     percent = share(abs(saving["mean"]) / mean) if from_zero else ""
     label = label.format(box=terms_of(metrics).box)
-    return Rival(name, label, note, mean, metrics["baselines_gave_up"][name], saving, percent)
+    gave_up, off = metrics["baselines_gave_up"][name], metrics.get("baselines_off_target", ())
+    return Rival(name, label, note, mean, gave_up, saving, percent, name in off)
 
 
 def _headline(metrics: Metrics, rival: Rival) -> str:
     amount = terms_of(metrics).amount(abs(rival.saving["mean"]), 3)
     search = f"a search ({rival.percent})" if rival.percent else "a search"
     saves, loses = f"Saves {amount}", f"Costs {amount} more"
-    if metrics["maximize"]:
+    if _is_gain(metrics):
         saves, loses = f"Gains {amount}", f"Earns {amount} less"
+    if metrics["held_out"].get("target", {}).get("aim") == "success":
+        points = f"{100 * abs(rival.saving['mean']):.1f} points"
+        saves, loses, search = f"Gains {points}", f"Has {points} less", "of success"
     opening = {
         "better": f"{saves} {search} against",
         "worse": f"{loses} {search} than",
         "same": "Ties with",
         "unclear": "No clear difference from",
+        "off": "Passes the test of the target, unlike",
     }[rival.kind]
     best = rival.name in TEXTBOOK and rival.name == metrics["best_baseline"]
     return f"{opening} {rival.label}{', the best baseline' * best}"
@@ -130,6 +169,8 @@ def _detail(metrics: Metrics, rivals: list[Rival]) -> str:
             sentence = _doubt(metrics, rival)
         elif rival is rivals[0]:
             continue
+        elif rival.off_target:
+            sentence = "The target could not be confirmed for {}."
         else:
             sentence = (
                 f"The policy {'also ' * (rival.kind == rivals[0].kind)}{_VERBS[rival.kind]} {{}}."

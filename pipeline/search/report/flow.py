@@ -51,7 +51,8 @@ def follow(policy: Policy, table: ScenarioTable, seed: int) -> Flow:
     routes: list[list[str]] = [[] for _ in range(len(table))]
     best = np.full(len(table), np.inf)
     limits: dict[tuple[int, str], set[float]] = defaultdict(set)
-    for step in replay(policy, table, seed, trace=True).trace or []:
+    outcomes = replay(policy, table, seed, trace=True)
+    for step in outcomes.trace or []:
         box = policy.boxes[step.box]
         best[step.rows] = np.minimum(best[step.rows], step.costs)
         for row in step.rows.tolist():
@@ -62,7 +63,7 @@ def follow(policy: Policy, table: ScenarioTable, seed: int) -> Flow:
     for route, share in zip(routes, shares.tolist(), strict=True):
         by_route[tuple(route)] += share
     counts = [len(route) for route in routes]
-    answered = best < policy.give_up
+    answered = outcomes.choices >= 0 if policy.hidden else best < policy.give_up
     return Flow(
         turns=_turns(by_route, limits),
         found=np.bincount(counts, shares * answered).astype(float),

@@ -19,6 +19,7 @@ from ....policies.search.policy import Policy
 from ...common.figures import label
 from ..stages.metrics import Metrics
 from . import plots, wording
+from .cascade import view
 from .comparison import EVERYDAY, TEXTBOOK, compare
 from .flow import Flow, Visit, follow
 
@@ -59,6 +60,7 @@ def render(subject: Subject) -> str:
         textbook=compare(metrics, TEXTBOOK),
         cautions=wording.cautions(metrics, policy),
         flow=flow,
+        cascade=policy.hidden and view(policy, subject.baselines, subject.sample),
         turns=[_turn(flow, number) for number in range(min(len(flow.turns), _MOST_TURNS))],
         colours=_colours(flow),
         explanation=explain(policy, _MOST_TURNS, wording.terms_of(metrics)).splitlines(),
@@ -94,7 +96,7 @@ def _template() -> jinja2.Template:
 def _bars(metrics: Metrics, means: list[float]) -> dict[str, Any]:
     """Return the lengths of bars for some means, the policy's first. Above 1, one runs off."""
     # Rewards and negative costs have no zero to count from, so their bars show what is missed.
-    missed = metrics["maximize"] or min(means) < 0
+    missed = (metrics["maximize"] or min(means) < 0) and "target" not in metrics["held_out"]
     lengths = np.nan_to_num(np.abs(np.array(means) - (metrics["clairvoyant"] if missed else 0)))
     # One hopeless baseline must not flatten the rest.
     full = min(lengths.max(), 6 * lengths[:2].max()) or lengths.max() or 1.0
@@ -134,7 +136,7 @@ def _limits(visits: list[Visit]) -> str:
 
 def _spread(subject: Subject) -> str | None:
     rival = subject.metrics["best_baseline"]
-    if rival is None:
+    if rival is None or subject.policy.target is not None:
         return None
     name = {**EVERYDAY, **TEXTBOOK}[rival][0].format(box=wording.terms_of(subject.metrics).box)
     policies = {"this policy": subject.policy, name: subject.baselines[rival]}

@@ -1,17 +1,16 @@
 """The report's plots. Each is narrow enough to stay legible on a phone."""
 
-import base64
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axis import Axis
-from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
 from ....datasets.logs.scenarios import Floats, Ints
 from ....policies.common.words import figure
 from ....policies.search.explanation import denoised
-from ...common.figures import BLUE, GREY, ORANGE, as_svg, drawing, label
+from ...common.figures import BLUE, GREY, ORANGE, drawing, embedded, label
+from ..trade_off import Points, mark_boxes
 from .flow import Flow
 
 _WIDTH, _HEIGHT = 4.3, 2.9
@@ -33,7 +32,7 @@ def stops(flow: Flow) -> str:
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         axes.set(xlabel="Probes made", ylabel="Searches that end")
         axes.set_xlim(counts[0] - 1, counts[-1] + 1)
-        return _embedded(picture)
+        return embedded(picture)
 
 
 def spread(totals: Mapping[str, Floats], weights: Floats) -> str:
@@ -59,7 +58,7 @@ def spread(totals: Mapping[str, Floats], weights: Floats) -> str:
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         axes.set(xlabel="Total of one search", ylabel="Searches at or below")
         picture.legend(loc="outside upper right", ncols=2)
-        return _embedded(picture)
+        return embedded(picture)
 
 
 def correlations(matrix: Floats, boxes: Sequence[str]) -> str:
@@ -80,7 +79,7 @@ def correlations(matrix: Floats, boxes: Sequence[str]) -> str:
         else:
             axes.set(xticks=[], yticks=[], xlabel=f"{len(boxes):,} boxes, alike ones side by side")
         picture.colorbar(image, shrink=0.75, ticks=[-1, 0, 1]).outline.set(visible=False)
-        return _embedded(picture)
+        return embedded(picture)
 
 
 def learning_curve(sizes: Sequence[int], means: Sequence[float]) -> str:
@@ -94,7 +93,35 @@ def learning_curve(sizes: Sequence[int], means: Sequence[float]) -> str:
         _label_plainly(axes.yaxis)
         axes.yaxis.set_major_locator(MaxNLocator(5))
         axes.set(xlabel="Scenarios learned from", ylabel="Held-out mean total")
-        return _embedded(picture)
+        return embedded(picture)
+
+
+def trade_off(
+    boxes: Points, rules: Points, ours: tuple[float, float], quantity: str, shares: bool
+) -> str:
+    """Draw what the policy, the baselines and each box alone get for their price."""
+    with drawing(_WIDTH, 3.5) as picture:
+        axes = picture.subplots()
+        axes.plot(*ours, "*", color=BLUE, markersize=14, label="this policy", zorder=4)
+        for (name, point), mark in zip(rules.items(), "s^", strict=False):
+            axes.plot(*point, mark, color=ORANGE, markersize=6, label=name, zorder=3)
+        mark_boxes(axes, boxes, quantity, shares)
+        picture.legend(loc="outside upper right", ncols=2, fontsize=9)
+        return embedded(picture)
+
+
+def calibration(bins: Floats) -> str:
+    """Draw how often answers are right against their chance. A dot's area is its share."""
+    mass, said, found = bins[:, bins[0] > 0]
+    with drawing(_WIDTH, 3.5) as picture:
+        axes = picture.subplots()
+        axes.plot([0, 1], [0, 1], color=GREY, linewidth=1)
+        areas = 6 + 400 * mass / mass.sum()
+        axes.scatter(said / mass, found / mass, areas, BLUE, alpha=0.8, zorder=3, clip_on=False)
+        for axis in axes.xaxis, axes.yaxis:
+            axis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.set(xlabel="The chance that the policy gives", ylabel="Answers that are right")
+        return embedded(picture)
 
 
 def _label_plainly(axis: Axis) -> None:
@@ -109,8 +136,3 @@ def _alike_together(matrix: Floats) -> Ints:
 
     distances = 1 - np.nan_to_num(matrix)[np.triu_indices(len(matrix), k=1)]
     return np.asarray(leaves_list(linkage(distances, "average")))
-
-
-def _embedded(picture: Figure) -> str:
-    """Return the source of an image. As an image, an SVG can run nothing and fetch nothing."""
-    return "data:image/svg+xml;base64," + base64.b64encode(as_svg(picture)).decode()

@@ -6,6 +6,8 @@ from ....datasets import demo
 from ....policies.common.words import counted, figure
 from ....policies.search.explanation import PLAIN, Terms, denoised
 from ....policies.search.policy import Policy
+from ....policies.search.target_wording import target_clause
+from ..evaluation.tables import about_target
 from ..stages.metrics import Figures, Metrics
 
 _SLIGHT = 0.02  # A gain below this share of the distance to the clairvoyant is hardly one.
@@ -73,6 +75,12 @@ def about_data(metrics: Metrics) -> str:
 def about_total(metrics: Metrics) -> str:
     """Say what a total is, by splitting the policy's into its parts."""
     held_out, terms = metrics["held_out"], terms_of(metrics)
+    if "target" in held_out:
+        paid, probes = terms.amount(held_out["paid"]), figure(held_out["probes"], 3)
+        return (
+            f"The policy pays {paid} a search, for {probes} probe{'s' * (probes != '1')}. Each "
+            "baseline was held to the same target, by the same test."
+        )
     if math.isnan(held_out["mean"]):
         return ""
     total, probes = tidy_interval(metrics, held_out), figure(held_out["probes"], 3)
@@ -90,8 +98,12 @@ def cautions(metrics: Metrics, policy: Policy) -> list[str]:
     held_out, sentences = metrics["held_out"], []
     if used := [words for trait, words in _ADVANTAGES.items() if trait in policy.plan.traits]:
         lacked = "neither" if len(used) > 1 else "neither context nor cut-offs"
+        lacked = "none" if policy.hidden else lacked
         sentences.append(f"The policy uses {listed(used)}; the baselines had {lacked}.")
     sentences += _about_spending(metrics, policy)
+    if "target" in held_out:
+        met = about_target(held_out["target"], "95% interval")
+        return [f"The target: {target_clause(policy)}. {met}", *sentences]
     if held_out["unserved"] > 0:
         sentences.append(
             f"{share(held_out['unserved'])} of the policy's searches end without "
@@ -133,7 +145,7 @@ def _about_spending(metrics: Metrics, policy: Policy) -> list[str]:
 
 def about_clairvoyant(metrics: Metrics) -> str:
     """Say how much room there is for any policy at all."""
-    if math.isnan(metrics["clairvoyant"]):
+    if math.isnan(metrics["clairvoyant"]) or "target" in metrics["held_out"]:
         return ""
     best = terms_of(metrics).amount(tidy(metrics, metrics["clairvoyant"]))
     return f"A clairvoyant, who knows every outcome in advance, would average {best}."
@@ -160,7 +172,11 @@ def about_bound(metrics: Metrics) -> str:
 def about_sample(metrics: Metrics) -> str:
     """Say what accuracy the theory promises for the LP's sample."""
     training = metrics["training"]
-    if not training.get("lp_scenarios") or training.get("epsilon") is None:
+    if (
+        "calibration_error" in metrics["held_out"]
+        or not training.get("lp_scenarios")
+        or training.get("epsilon") is None
+    ):
         return ""
     return (
         f"For the LP learners, a sample of {training['lp_scenarios']:,} supports a "
@@ -171,6 +187,8 @@ def about_sample(metrics: Metrics) -> str:
 def about_curve(metrics: Metrics) -> tuple[str, str]:
     """Answer "would more data help?" in a word or two, and then with the reason."""
     curve = metrics["learning_curve"]
+    if "target" in metrics["held_out"]:
+        return "Probably.", "More scenarios narrow the margin that the test of a target leaves."
     if curve is None:
         return "Probably.", "There are too few scenarios to draw a learning curve."
     gain, (half, whole) = tidy_interval(metrics, curve["last_doubling"]), curve["scenarios"][-2:]

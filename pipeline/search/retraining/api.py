@@ -5,6 +5,7 @@ from typing import Annotated
 from ....datasets.logs.reading import read_log, require_prices
 from ....datasets.options import Data, ReadOptions
 from ....datasets.progress import shown
+from ....features.partial import with_verdicts
 from ....learners.search.settings import Settings
 from ....policies.common.files import PathLike
 from ....policies.common.options import Option
@@ -50,7 +51,7 @@ def retrain(
     place = Store(store)
     spare_inputs({"store": place.champion}, reading, settings, log=data)
     with shown(progress):
-        table = read_log(data, reading)
+        table = with_verdicts(read_log(data, reading))  # The others are new once they have one.
         require_prices(table)
         request = Request(table, settings, gating, reading.missing == "unobserved")
         # Jobs take turns, but a rollback need not wait for one to finish learning.

@@ -1,6 +1,7 @@
 """Learning a challenger and judging it. Nothing here reads or writes the store."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,9 +9,10 @@ import numpy as np
 from ....datasets.logs.scenarios import Bools, ScenarioTable
 from ....features.drift import Drift, drift, lacking
 from ....features.overlap import find_matches
-from ....features.partial import cell_chances
+from ....features.partial import probe_chances, whole_by_design
 from ....features.splits import folds
 from ....learners.search.settings import Settings
+from ....learners.search.targets.testing import UnmetTarget
 from ....learners.search.training import learn_policy
 from ....policies.common.errors import DataWarning, InputError
 from ....policies.common.words import counted
@@ -103,12 +105,20 @@ def challenge(
         )
     past, test = timeline.take(split[0]).faded(options.fading), timeline.table.take(split[1])
     notes = []
-    if _better_alone(past.table, later := past.clock >= suspected, settings):
-        past = past.take(np.flatnonzero(later))
-        notes.append(f"It learned from only the latest {counted(len(past.met), 'scenario')}.")
+    challenger, later = None, past.clock >= suspected
+    if _better_alone(past.table, later, settings):
+        with suppress(UnmetTarget):  # They may be too few.
+            challenger = _learn(past.take(np.flatnonzero(later)), change, settings)
+            notes.append(
+                f"It learned from only the latest {counted(int(later.sum()), 'scenario')}."
+            )
+    try:
+        challenger = challenger or _learn(past, change, settings)
+    except UnmetTarget as error:
+        warnings.warn(f"The champion stays, untested: {error}", DataWarning, stacklevel=2)
+        return Verdict(False, f"There is no challenger: {error}", drift=found)
     if champion.overlaps(test):
         notes.append("The champion had learned from some of those tested on, which favours it.")
-    challenger = _learn(past, change, settings)
     # Rare losses are sought in the larger of the two past samples, of those that still apply.
     earlier = challenger.reference
     if champion.reference is not None and not (found and found.detected):
@@ -122,7 +132,7 @@ def challenge(
 
 
 def _never_explores(test: ScenarioTable, champion: Policy) -> bool:
-    chances = cell_chances(test)
+    chances = probe_chances(test)
     narrow = test.chances is not None and not set(champion.boxes) <= set(test.boxes)
     return bool((narrow or not chances.all()) and np.isin(chances, (0, 1)).all())
 
@@ -141,8 +151,13 @@ def _too_few(count: int) -> str:
 
 def _better_alone(table: ScenarioTable, current: Bools, settings: Settings) -> bool:
     """Whether a quick learner does better on the scenarios since a change without those before."""
+    if table.hidden is not None:  # It learns from no others.
+        rows = np.flatnonzero(whole_by_design(table))
+        table, current = table.take(rows), current[rows]
     if current.all() or current.sum() < LEAST_NEW // 2:
         return False
+    if settings.target is not None:  # What came before a change confirms nothing.
+        return True
     rng = np.random.default_rng(settings.seed)
     sides = [np.flatnonzero(side) for side in (current, ~current)]
     later, earlier = (rng.permutation(rows)[:_TRIAL_ROWS] for rows in sides)
@@ -152,7 +167,7 @@ def _better_alone(table: ScenarioTable, current: Bools, settings: Settings) -> b
     single = settings.k == 1 and settings.matroid is None
     quick = replace(
         settings,
-        learner="correlated-weitzman" if single else "fixed-set",
+        learner="tuned-chain" if table.hidden else "correlated-weitzman" if single else "fixed-set",
         stopping="auto",
     )
     trial = replace(table.take(rows), weights=table.weights[rows] * scale, times=None, context=None)

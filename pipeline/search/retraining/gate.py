@@ -8,6 +8,7 @@ from ....features.intervals import Interval
 from ....policies.common.words import counted, figure
 from ....policies.search.policy import Policy
 from ..evaluation.assessment import assess
+from ..evaluation.results import Evaluation
 from .options import Gating
 
 
@@ -16,7 +17,8 @@ class Comparison:
     """Two policies on the same scenarios.
 
     Attributes:
-        champion, challenger: Mean totals in the user's sign, each where it finds a box.
+        champion, challenger: Mean totals in the user's sign, each where it finds a box. With a
+            target, these and the gain are in its aim, such as the price.
         gain: By how much the challenger is better, where both find one.
         low, high: One-sided bounds on the gain, each at ``confidence``.
         served_gain: The further share of scenarios in which the challenger finds a box.
@@ -57,14 +59,14 @@ def compare(
 ) -> Outcome:
     """Test whether the challenger gains more than ``options.min_gain``.
 
-    Both may settle for the challenger's give-up cost, and both pay the log's prices. On a partial
+    Both have the challenger's give-up cost and target, and pay the log's prices. On a partial
     log, the bounds allow for all that the untried boxes might have shown.
 
     Args:
         earlier: Other scenarios from the same distribution, in which to look for rare losses.
         unobserved: Whether a box that the log lacks was untried, rather than gone.
     """
-    champion = replace(champion, give_up_cost=challenger.give_up_cost)
+    champion = replace(champion, give_up_cost=challenger.give_up_cost, target=challenger.target)
     policies = {"challenger": challenger, "champion": champion}
     two_sided = max(2 * options.confidence - 1, 1e-9)
     found = assess(policies, test, confidence=two_sided, unobserved=unobserved, earlier=earlier)
@@ -72,20 +74,21 @@ def compare(
     saving = found.savings["champion"]
     comparison = Comparison(
         scenarios=len(test),
-        champion=old.mean,
-        challenger=new.mean,
+        champion=old._score,
+        challenger=new._score,
         gain=saving.mean,
         low=saving.low,
         high=saving.high,
         confidence=options.confidence,
-        min_gain=options.gain.over(old.mean),
+        min_gain=options.gain.over(old._score),
         served_gain=old.unserved - new.unserved,
         worst_loss=found.worst_losses["champion"],
         champion_gave_up=old.gave_up,
         challenger_gave_up=new.gave_up,
     )
     independent = len(test) if test.groups is None else len(set(test.groups))
-    passed, reason = _on_service(comparison, independent) or _on_totals(comparison)
+    first = _on_target(old, new) if challenger.target else _on_service(comparison, independent)
+    passed, reason = first or _on_totals(comparison)
     reason = f"On {counted(len(test), 'new scenario')}, {reason}."
     if old.gave_up or new.gave_up:
         reason += (
@@ -93,6 +96,22 @@ def compare(
             f"and the champion in {old.gave_up:.1%}."
         )
     return Outcome(passed, reason, comparison)
+
+
+def _on_target(champion: Evaluation, challenger: Evaluation) -> tuple[bool, str] | None:
+    """Keeping the target comes before the price. The challenger has passed one test already."""
+    old, new = champion.target, challenger.target
+    assert old is not None and new is not None
+    target = f"the target {new['option']}={new['level']:.10g}"
+    if not new["met"]:
+        also = "" if old["met"] else f", as did the champion with {figure(old['mean'])}"
+        return False, f"the challenger missed {target}, with {figure(new['mean'])}{also}"
+    if not old["met"] and old["clear"]:
+        figures = (
+            f"with {figure(old['mean'])}, and the challenger met it with {figure(new['mean'])}"
+        )
+        return True, f"the champion clearly missed {target}, {figures}"
+    return None
 
 
 def _on_service(found: Comparison, independent: int) -> tuple[bool, str] | None:

@@ -72,6 +72,11 @@ class Request:
         changed = [name for name in ("maximize", "k", "matroid") if then[name] != now[name]]
         if champion.budget != self.settings.budget:
             changed.append("budget")
+        if (champion.hidden is None) != (self.table.hidden is None):
+            changed.append("error_cost, answer_column or signal_columns")
+        target = self.settings.target
+        if champion.target and champion.target.option != (target and target.option):
+            changed.append(f"{champion.target.option} ({champion.target.level:.10g})")
         cuts = "limits" in champion.plan.traits or (champion.cap and champion.cap.cuts)
         if cuts and not self.settings.interruptible:
             changed.append("interruptible")

@@ -67,6 +67,10 @@ def _merged(table: ScenarioTable, settings: Settings) -> Problem:
 
 
 def _obstacle(policy: Policy, held_out: ScenarioTable) -> str | None:
+    if policy.hidden is not None:
+        return "LP-SPA is for probes that show their costs, and a cascade's do not."
+    if policy.target is not None:
+        return "LP-SPA bounds the total, and this policy has a target instead."
     if policy.matroid is not None:
         return "LP-SPA bounds the search for any one box, and this policy chooses a set."
     if policy.cap is not None:

@@ -15,7 +15,7 @@ from ....learners.search.training import baseline_policies
 from ....policies.search.policy import Policy
 from .fitting import sign_of
 
-_QUICK_LEARNERS = ("correlated-weitzman", "fixed-set")  # The first that suits the problem.
+_QUICK_LEARNERS = ("correlated-weitzman", "fixed-set", "tuned-chain")  # The first that suits.
 _HALVINGS = 5
 _FEWEST = 4
 _MOST_DRAWS = 8
@@ -41,8 +41,10 @@ def learning_curve(
 
     ``baselines`` were fitted to all of it. Each smaller size is a mean over disjoint random parts.
     ``last_doubling`` is what going from half to all gained, with an interval over the test
-    scenarios. None if there is too little data.
+    scenarios. None if there is too little data, or a target, which small parts cannot confirm.
     """
+    if settings.target is not None:
+        return None
     name = next(name for name in _QUICK_LEARNERS if name in baselines)
     training = replace(training_sample(training, settings), context=None)
     sizes = [size for n in range(_HALVINGS, 0, -1) if (size := len(training) >> n) >= _FEWEST]

@@ -10,6 +10,7 @@ from ....datasets.logs.reading import require_prices
 from ....datasets.logs.scenarios import Floats, ScenarioTable
 from ....datasets.logs.store import digest
 from ....features import empirical
+from ....features.partial import with_verdicts
 from ....features.splits import holdout
 from ....learners.search.sampling import as_problem, training_sample
 from ....learners.search.settings import Settings
@@ -80,8 +81,9 @@ def sign_of(table: ScenarioTable) -> float:
 def fit_log(table: ScenarioTable, name: str, test_share: float, settings: Settings) -> Fit:
     """Split and fit. Of the settings, only the give-up cost and the seed have a part in this."""
     require_prices(table)
-    training, held_out = map(table.take, holdout(table, test_share, settings.seed))
-    if left_out := len(table) - len(training) - len(held_out):
+    judged = with_verdicts(table)
+    training, held_out = map(judged.take, holdout(judged, test_share, settings.seed))
+    if left_out := len(judged) - len(training) - len(held_out):
         sentence = (
             f"Groups overlap in time, so {left_out:,} of {len(table):,} scenarios are left out: "
             "with them, learning would see the future or a group of the test. To use them all, "
@@ -100,5 +102,5 @@ def fit_log(table: ScenarioTable, name: str, test_share: float, settings: Settin
         boxes=empirical.box_summary(problem, table.boxes, sign_of(table)),
         marginals=empirical.marginals(problem, table.boxes, sign_of(table)),
         correlations=empirical.correlations(problem),
-        left_out=left_out,
+        left_out=left_out + len(table) - len(judged),
     )

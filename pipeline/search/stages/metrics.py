@@ -9,6 +9,7 @@ import numpy as np
 
 from ....datasets.logs.scenarios import ScenarioTable
 from ....learners.search.settings import Settings
+from ....learners.search.targets.testing import is_confirmed
 from ....learners.search.workers import Mapper
 from ....policies.common.errors import DataWarning
 from ....policies.common.words import counted
@@ -23,7 +24,14 @@ FORMAT_VERSION = 1
 _POLICY = "the policy"
 _CELLS_A_PART = 2_000_000
 _FEW_HELD_OUT = 20
-_TRAINING_FACTS = ("scenarios_used", "lp_scenarios", "epsilon", "delta", "selection")
+_TRAINING_FACTS = (
+    "scenarios_used",
+    "lp_scenarios",
+    "epsilon",
+    "delta",
+    "selection",
+    "confirmation",
+)
 
 Figures = Mapping[str, float]  # A mean, the ends of its interval, and the like.
 
@@ -66,6 +74,8 @@ class Metrics(TypedDict):
     warnings: list[str]
     assumptions: list[str]
     budget: NotRequired[float]
+    baselines_success: NotRequired[Figures]
+    baselines_off_target: NotRequired[list[str]]
     bound: NotRequired[BoundFacts]
     learning_curve: NotRequired[Curve | None]
 
@@ -93,8 +103,9 @@ def held_out_metrics(
         held_out.pop(repeated, None)
     savings = {name: saving.to_data() for name, saving in found.savings.items()}
     facts = _data_facts(fit)
-    best = _best_baseline(found, fit.sign)
-    return {
+    off_target = [name for name, each in baselines.items() if not is_confirmed(each)]
+    best = _best_baseline(found, fit.sign, off_target)
+    metrics: Metrics = {
         "format": "probewise-metrics",
         "format_version": FORMAT_VERSION,
         "learner": policy.learner,
@@ -102,7 +113,7 @@ def held_out_metrics(
         "maximize": policy.maximize,
         "give_up_cost": policy.give_up_cost,
         "held_out": held_out,
-        "baselines": {name: found.evaluations[name].mean for name in savings},
+        "baselines": {name: found.evaluations[name]._score for name in savings},
         "baselines_gave_up": {name: found.evaluations[name].gave_up for name in savings},
         "clairvoyant": math.nan if found.clairvoyant is None else found.clairvoyant,
         "best_baseline": best,
@@ -118,16 +129,24 @@ def held_out_metrics(
         },
         "warnings": [*fit.training.warnings, *_too_few(fit.held_out)],
         "assumptions": assumptions,
-        **({} if policy.budget is None else {"budget": policy.budget}),
     }
+    if policy.budget is not None:
+        metrics["budget"] = policy.budget
+    if "success" in held_out:
+        metrics["baselines_success"] = {n: found.evaluations[n].success or 0.0 for n in savings}
+    if policy.target is not None:
+        metrics["baselines_off_target"] = off_target
+    return metrics
 
 
-def _best_baseline(found: Assessment, sign: float) -> str | None:
+def _best_baseline(found: Assessment, sign: float, off_target: list[str]) -> str | None:
     """Name the baseline that did best on the held-out scenarios.
 
     Only the baselines get this hindsight, so it can shrink the saving but never inflate it.
     """
     costs = {name: sign * found.evaluations[name].mean for name in found.savings}
+    if found.evaluations[_POLICY].target is not None:
+        costs = {name: each.mean for name, each in found.savings.items() if name not in off_target}
     known = [name for name in costs if not math.isnan(costs[name] + found.savings[name].mean)]
     return min(known, key=costs.__getitem__, default=None)
 

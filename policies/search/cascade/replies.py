@@ -123,7 +123,7 @@ class Replies(Chooser):
         """Return a probe that holds what ``shown`` gave, in the columns of the first log."""
         row = {key: seen[key] for key in seen if key not in ("cost", "answer", "signals")}
         answer = {self.hidden.answer_column or "answer": seen["answer"]}
-        return row | answer | seen["signals"] | {"failed": seen["cost"] is not None}
+        return {**row, **answer, **seen["signals"], "failed": seen["cost"] is not None}
 
 
 def _chance_of(odds: float) -> float:

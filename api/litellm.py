@@ -1,0 +1,5 @@
+"""A cascade behind one model name in LiteLLM. It needs the extra ``probewise[litellm]``."""
+
+from .pipeline.integrations.litellm.provider import Provider
+
+__all__ = ["Provider"]

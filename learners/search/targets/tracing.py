@@ -1,0 +1,41 @@
+"""The whole trade-off between price and what it buys, as policies that were never tested."""
+
+import time
+from dataclasses import replace
+
+from ....datasets.logs.scenarios import ScenarioTable
+from ....policies.search.mixture import Mixture
+from ....policies.search.policy import Policy
+from ..settings import Settings
+from ..workers import Mapper, workers
+from .family import Breeder
+from .learning import losses_in
+from .sweep import Sweep
+
+
+def frontier_policies(
+    table: ScenarioTable, settings: Settings, fits: int, mapper: Mapper | None
+) -> list[Policy]:
+    """Return policies by rising price: first for more successes, and then for lower costs."""
+    began, found = time.time(), list[tuple[float, Policy]]()
+    with workers(mapper) as spread:
+        for loss in losses_in(table, settings):
+            family = Breeder(Sweep.of(table, settings, loss), table, settings).family(
+                fits, spread, began
+            )
+            own = [
+                (float(p.fitted.sums[0, 1].mean()), family.policy(Mixture((p.part,))))
+                for p in family.points
+            ]
+            found = [each for each in found if each[0] < own[0][0]] + own
+    return [policy for _, policy in found]
+
+
+def mixed(one: Policy, other: Policy, share: float) -> Policy:
+    """Return the policy that follows ``other`` in this share of searches, and else ``one``."""
+    assert isinstance(one.plan, Mixture) and isinstance(other.plan, Mixture)
+    share = round(share, 6)
+    if share in (0, 1):
+        return other if share else one
+    parts = replace(one.plan.parts[0], share=1 - share), replace(other.plan.parts[0], share=share)
+    return replace(other, plan=Mixture(parts), features=one.features or other.features)

@@ -1,0 +1,1 @@
+"""A cascade as a provider of LiteLLM. Nothing else in probewise imports that library."""

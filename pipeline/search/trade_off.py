@@ -1,0 +1,95 @@
+"""Pictures of price against what it buys, with every single box marked."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator, PercentFormatter
+from matplotlib.transforms import Bbox
+
+from ...policies.common.words import figure
+from ..common.figures import BLUE, GREY, drawing, label
+
+if TYPE_CHECKING:
+    from .frontier import Frontier
+
+Points = Mapping[str, tuple[float, float]]  # By name, a mean price and what it buys.
+
+_MOST_NAMED = 14
+_SIDES = (5, -3, "left"), (-5, -3, "right"), (0, 6, "center"), (0, -12, "center")
+
+
+@contextmanager
+def frontier_picture(found: "Frontier") -> Iterator[Figure]:
+    """Yield the picture of a frontier, whose line joins the rows of its table."""
+    name, rows = found.measure, found.table.dropna(subset=found.measure)
+    if name == "cost":  # Giving up may be so dear as to flatten all else.
+        gaps = (rows[name] - rows[name].iloc[-1]).abs()
+        rows = rows[
+            gaps <= 3 * max(gaps.median(), (found.boxes[name] - rows[name].iloc[-1]).abs().max())
+        ]
+    elif (rows[name] > 0.3).sum() > 2:
+        rows = rows[rows[name] > 0]
+    reward = "Mean reward" if found.policies[0].maximize else "Mean cost chosen"
+    with drawing(7, 4.2) as picture:
+        axes = picture.subplots()
+        axes.plot(rows["paid"], rows[name], "o-", color=BLUE, markersize=4, label="policies")
+        ends = rows[f"{name}_low"], rows[f"{name}_high"]
+        limits = axes.dataLim.frozen()
+        axes.fill_between(rows["paid"], *ends, color=BLUE, alpha=0.12, lw=0, label="95% interval")
+        if name == "cost":
+            axes.dataLim.set(limits)
+        boxes = {str(box): (paid, x) for box, paid, x in found.boxes[["paid", name]].itertuples()}
+        mark_boxes(
+            axes, boxes, "Searches that succeed" if name == "success" else reward, name == "success"
+        )
+        picture.legend(loc="outside upper right", ncols=3)
+        yield picture
+
+
+def mark_boxes(axes: Axes, boxes: Points, quantity: str, shares: bool) -> None:
+    """Add the boxes to a picture that has all else, and name those for which there is room."""
+    boxes = {name: point for name, point in boxes.items() if np.isfinite(point).all()}
+    points = np.array(list(boxes.values())).reshape(-1, 2)
+    axes.plot(*points.T, "o", color=GREY, markersize=4.5, label="one box alone", zorder=2)
+    drawn = np.concatenate([np.asarray(line.get_xydata()) for line in axes.lines])
+    prices = drawn[np.isfinite(drawn).all(axis=1), 0]
+    if (prices > 0).any() and prices.max() > 30 * (least := prices[prices > 0].min()):
+        if prices.min() > 0:
+            axes.set_xscale("log")
+            axes.xaxis.set_major_locator(LogLocator(numticks=5))
+        else:
+            axes.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(least)), linscale=0.5)
+        axes.xaxis.set_minor_locator(NullLocator())
+    else:
+        axes.locator_params(axis="x", nbins=5)
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: figure(round(value, 14))))
+    if shares:
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.set(xlabel="Mean price of a search", ylabel=quantity)
+    axes.margins(0.08)
+    axes.figure.draw_without_rendering()  # type: ignore[union-attr]
+    _name(axes, dict(list(boxes.items())[:_MOST_NAMED]), axes.transData.transform(drawn))
+
+
+def _name(axes: Axes, boxes: Points, marks: np.ndarray) -> None:
+    taken, frame = list[Bbox](), axes.get_window_extent().padded(4)
+    for name, point in boxes.items():
+        for right, up, side in _SIDES:
+            text = axes.annotate(
+                label(name, 18), point, (right, up), textcoords="offset points", ha=side, size=7
+            )
+            text.set_in_layout(False)
+            area = text.get_window_extent()
+            inside = frame.count_contains(area.corners()) == 4
+            if (
+                inside
+                and not area.count_overlaps(taken)
+                and not area.padded(2).count_contains(marks)
+            ):
+                taken.append(area)
+                break
+            text.remove()
