@@ -97,7 +97,8 @@ class Scores:
                 continue
             gain = self.gain(best, chosen, _TO_REPLACE)
             bar = self.risk(best) - self.risk(chosen) + 1e-12 * abs(self.mean(chosen))
-            lead = gain.high if best.favoured and not chosen.favoured else gain.low
+            is_ahead = best.favoured and (not chosen.favoured or best.tier == Tier.CONTEXT)
+            lead = gain.high if is_ahead else gain.low
             if (lead if noisy else gain.mean) > bar:
                 chosen = best
         assert chosen is not None

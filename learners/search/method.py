@@ -33,7 +33,7 @@ class Candidate:
     Attributes:
         needs: The name of the start that ``fit`` reads, if any.
         favoured: It guards against overfitting by itself, so a simpler one must beat it by more
-            than noise, and not the other way round.
+            than noise, and not the other way round. It may depend on the training scenarios.
     """
 
     name: str
@@ -43,7 +43,7 @@ class Candidate:
     fit: Fit
     turn: Turn = Turn.MODEL
     needs: str | None = None
-    favoured: bool = False
+    favoured: bool | Callable[[Problem], bool] = False
 
 
 @dataclass(frozen=True)

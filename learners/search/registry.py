@@ -71,7 +71,7 @@ LEARNERS = {
     "lp-k-cover": Learner(_BASIS_PAPER, _BASIS_PAPER, any_matroid=False, role="lp"),
     "lp-matroid": Learner(_BASIS_PAPER, _BASIS_PAPER, role="lp"),
     "context": Learner(
-        ".methods.context:Context",
+        ".methods.portfolio.learner:Portfolio",
         ".several.methods:BasisContext",
         builds_on=("local-search", "calibrated-chain"),
         hidden=".cascade.methods:Routed",

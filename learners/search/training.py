@@ -200,6 +200,10 @@ def _choose(
     """Return the winner, the winner among those that need no context, and the account of it."""
     if len(rivals) == 1:
         return rivals[0], rivals[0], None
+    rivals = [
+        replace(each, favoured=each.favoured(material.problem)) if callable(each.favoured) else each
+        for each in rivals
+    ]
     # One who asks by name for a learner that reads the context gets a plan that does.
     wanted = [c for c in rivals if c.tier == Tier.CONTEXT and c.learner == settings.learner]
     folds = [

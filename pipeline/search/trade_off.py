@@ -26,13 +26,11 @@ _SIDES = (5, -3, "left"), (-5, -3, "right"), (0, 6, "center"), (0, -12, "center"
 def frontier_picture(found: "Frontier") -> Iterator[Figure]:
     """Yield the picture of a frontier, whose line joins the rows of its table."""
     name, rows = found.measure, found.table.dropna(subset=found.measure)
-    if name == "cost":  # Giving up may be so dear as to flatten all else.
-        gaps = (rows[name] - rows[name].iloc[-1]).abs()
-        rows = rows[
-            gaps <= 3 * max(gaps.median(), (found.boxes[name] - rows[name].iloc[-1]).abs().max())
-        ]
-    elif (rows[name] > 0.3).sum() > 2:
-        rows = rows[rows[name] > 0]
+    if len(rows) > 3:  # Giving up at once would flatten all else.
+        rows = rows[rows["paid"] > 0]
+    # So would a hopeless box. It stays in the table.
+    gaps = (found.boxes[name] - rows[name].iloc[-1]).abs()
+    near = found.boxes[gaps <= max(3 * gaps.median(), 2 * np.ptp(rows[name]))]
     reward = "Mean reward" if found.policies[0].maximize else "Mean cost chosen"
     with drawing(7, 4.2) as picture:
         axes = picture.subplots()
@@ -42,11 +40,10 @@ def frontier_picture(found: "Frontier") -> Iterator[Figure]:
         axes.fill_between(rows["paid"], *ends, color=BLUE, alpha=0.12, lw=0, label="95% interval")
         if name == "cost":
             axes.dataLim.set(limits)
-        boxes = {str(box): (paid, x) for box, paid, x in found.boxes[["paid", name]].itertuples()}
+        boxes = {str(box): (paid, x) for box, paid, x in near[["paid", name]].itertuples()}
         mark_boxes(
             axes, boxes, "Searches that succeed" if name == "success" else reward, name == "success"
         )
-        picture.legend(loc="outside upper right", ncols=3)
         yield picture
 
 
@@ -68,9 +65,12 @@ def mark_boxes(axes: Axes, boxes: Points, quantity: str, shares: bool) -> None:
         axes.locator_params(axis="x", nbins=5)
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: figure(round(value, 14))))
     if shares:
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=None))
     axes.set(xlabel="Mean price of a search", ylabel=quantity)
     axes.margins(0.08)
+    axes.figure.legend(
+        loc="outside upper right", ncols=3 if axes.bbox.width > 450 else 2, fontsize=9
+    )
     axes.figure.draw_without_rendering()  # type: ignore[union-attr]
     _name(axes, dict(list(boxes.items())[:_MOST_NAMED]), axes.transData.transform(drawn))
 

@@ -1,7 +1,6 @@
 """scikit-learn's trees as the plain lists of a policy file, and those lists applied to arrays."""
 
 import itertools
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -24,14 +23,15 @@ def grow(
     from sklearn import config_context
     from sklearn.tree import ExtraTreeRegressor
 
-    ranks, scales = np.empty(inputs.shape, dtype=np.float32), []
+    ranks = np.empty(inputs.shape, dtype=np.float32, order="F")
+    scales, ends = np.empty((2, *inputs.T.shape)), np.empty(inputs.shape[1], dtype=np.int64)
     for column, values in enumerate(inputs.T):
         distinct, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
         middles = np.cumsum(counts) - counts / 2
         if distinct[0] == -np.inf:
             middles[0] -= len(values) / 10
-        ranks[:, column] = middles[codes]
-        scales.append((middles, distinct))
+        ranks[:, column], ends[column] = middles[codes], len(distinct)
+        scales[:, column, : len(distinct)] = middles, distinct
     # scikit-learn takes a node with a tiny variance for a pure one, whatever the unit.
     scaled = (targets - targets.mean()) / (targets.std() or 1.0)
     # One by one, because the ensemble resets the warning filters, which threads share.
@@ -39,23 +39,34 @@ def grow(
     grower = ExtraTreeRegressor(random_state=random, **options)
     fits = (grower.fit(ranks, scaled, weights, check_input=False) for _ in range(count))
     with config_context(skip_parameter_validation=True):  # It takes longer than a small tree.
-        return tuple(_plain(fit.tree_, scales) for fit in fits)
+        return tuple(_plain(fit.tree_, scales, ends) for fit in fits)
 
 
-def _plain(tree: Any, scales: Sequence[tuple[Floats, Floats]]) -> DecisionTree:
+def _plain(tree: Any, scales: Floats, ends: Ints) -> DecisionTree:
     inner = tree.children_left >= 0
     numbers = np.where(inner, np.cumsum(inner) - 1, -np.cumsum(~inner))
-    features, ranks = tree.feature[inner], tree.threshold[inner]
-    cuts = np.empty(len(ranks))
-    for feature in np.unique(features):
-        middles, distinct = scales[feature]
-        here = features == feature
-        upper = np.searchsorted(middles, ranks[here], side="right").clip(1, len(middles) - 1)
-        cuts[here] = between(distinct[upper - 1], distinct[upper])
+    features = tree.feature[inner]
+    upper = _above(scales[0], ends, features, tree.threshold[inner])
+    cuts = between(scales[1, features, upper - 1], scales[1, features, upper])
     below, above = numbers[tree.children_left[inner]], numbers[tree.children_right[inner]]
     return DecisionTree(
         tuple(features.tolist()), tuple(cuts.tolist()), tuple(below.tolist()), tuple(above.tolist())
     )
+
+
+@compiled
+def _above(middles: Floats, ends: Ints, features: Ints, cuts: Floats) -> Ints:
+    """Return, for each cut on ranks, the place of the least of its feature's values above it."""
+    places = np.ones(len(cuts), dtype=np.int64)
+    for node, feature in enumerate(features):
+        high = ends[feature] - 1
+        while places[node] < high:
+            middle = (places[node] + high) // 2
+            if middles[feature, middle] > cuts[node]:
+                high = middle
+            else:
+                places[node] = middle + 1
+    return places
 
 
 def between(low: Floats | float, high: Floats | float) -> Floats:

@@ -59,21 +59,25 @@ class Timings:
     timed_out: Bools
 
     @classmethod
-    def of(cls, problem: Problem, blur: float, rng: np.random.Generator) -> Self:
-        """Multiply the time of each run that answered by a log-normal factor of spread ``blur``.
+    def of(cls, problem: Problem, blur: float, rng: np.random.Generator, copies: int = 0) -> Self:
+        """Multiply the odds t / (longest - t) of each run that answered by a log-normal factor.
 
-        No time passes the box's longest, since the log says nothing about what happens then.
+        So no time passes the box's longest, beyond which the log says nothing, and none pile up
+        there. Without a number of ``copies``, a short log gets three.
         """
-        copies = min(max(12_000 // len(problem), 1), 3)
-        many = problem.take(np.tile(np.arange(len(problem)), copies))
+        copies = copies or min(max(12_000 // len(problem), 1), 3)
+        many = replace(problem, context=None, priced=None)
+        many = many.take(np.tile(np.arange(len(problem)), copies))
         longest = problem.prices.max(axis=0)
-        blurred = np.minimum(many.prices * rng.lognormal(0, blur, many.costs.shape), longest)
+        shares = many.prices / np.where(longest > 0, longest, 1.0)
+        stretched = shares * rng.lognormal(0, blur, shares.shape)
+        blurred = longest * (stretched / (stretched + (1 - shares)))
         prices = np.where(many.costs < problem.give_up, blurred, many.prices)
         shortest = problem.prices.min(initial=1.0, where=problem.prices > 0)
         span = min(max(longest.max() / shortest, 2), 1e6)
-        ratio = 2 ** min(max(blur, 0.25), 1)
+        ratio = 2 ** min(max(blur, 0.25), 0.5)
         limits = longest[:, None] / ratio ** np.arange(math.ceil(math.log(span, ratio)), -1, -1)
-        return cls(replace(many, prices=prices, context=None), limits, problem.timed_out)
+        return cls(replace(many, prices=prices), limits, problem.timed_out)
 
     def schedule(self, rule: Callable[..., Order] = thresholds) -> Order:
         """Return the best schedule found, with ``rule`` to stop it.
@@ -91,12 +95,21 @@ class Timings:
         best = plans[0]
         if len(plans) > 1:
             best = min(plans, key=lambda plan: float(problem.shares @ totals(plan, problem)))
-        best = best if rule is thresholds else rule(problem, best.steps)
-        if self.deadline and not isinstance(best.rule, SkiRental):
-            empty = math.nextafter(problem.give_up, -math.inf)
-            levels = tuple(min(level, empty) for level in best.rule.levels)
-            best = replace(best, rule=replace(best.rule, levels=levels))
-        return best
+        return self.stopped(best.steps, rule)
+
+    def stopped(self, steps: tuple[Step, ...], rule: Callable[..., Order]) -> Order:
+        """Fit the rule to the steps. Under a deadline it never gives up early."""
+        order = rule(self.problem, steps)
+        if not self.deadline or isinstance(order.rule, SkiRental):
+            return order
+        empty = math.nextafter(self.problem.give_up, -math.inf)
+        levels = tuple(min(level, empty) for level in order.rule.levels)
+        return replace(order, rule=replace(order.rule, levels=levels))
+
+    def whole(self, box: int) -> Step:
+        """Return the step that gives a box all the time that the log speaks for."""
+        cut = self.timed_out[box] and math.isfinite(self.problem.give_up)
+        return box, float(self.limits[box, -1]) if cut else None
 
     @property
     def deadline(self) -> bool:
@@ -114,14 +127,14 @@ class Timings:
         stakes = problem.ceiling - problem.capped.min(axis=1)
         cells = np.ascontiguousarray(good), gaps, times, fits, self.limits, problem.shares, stakes
         runs = *cells, problem.budget, problem.budget if self.deadline else 0.0
-        steps: list[Step] = []
-        must_answer = math.isinf(problem.give_up)
-        for box, place in _search(runs).tolist():
-            whole = place == self.limits.shape[1] - 1 and (must_answer or not self.timed_out[box])
-            steps.append((box, None if whole else float(self.limits[box, place])))
+        last = self.limits.shape[1] - 1
+        steps = [
+            self.whole(box) if place == last else (box, float(self.limits[box, place]))
+            for box, place in _search(runs).tolist()
+        ]
         if self.deadline:
             steps = self._filled(steps)
-        if must_answer:
+        if math.isinf(problem.give_up):
             steps += [step for step in unlimited(completed(problem, [])) if step not in steps]
         return tuple(steps)
 

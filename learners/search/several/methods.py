@@ -9,6 +9,7 @@ from ....features.problem import Problem
 from ....policies.common.errors import InputError
 from ....policies.search.plans import Order, Plan
 from ..method import Candidate, InTime, Method, Starts, Tier, Turn
+from ..methods.asking import asking
 from ..methods.baselines import Baseline
 from ..methods.context import Context, by_context
 from ..methods.papers import lp_sample
@@ -73,9 +74,9 @@ class BasisContext(Context):
     """The context learner, with a greedy order for each kind of scenario."""
 
     def forms(self) -> list[Candidate]:
-        return [
-            Candidate(self.name, self.name, self.rule, Tier.CONTEXT, self._greedy, Turn.SLOW_MODEL)
-        ]
+        own = self.name, self.name, self.rule, Tier.CONTEXT
+        forms = [Candidate(*own, self._greedy, Turn.SLOW_MODEL)]
+        return asking(forms, self.priced) if self.priced else forms
 
     def _greedy(self, problem: Problem, _: Starts) -> Plan:
         def plan(sample: Problem) -> Order:
@@ -84,4 +85,4 @@ class BasisContext(Context):
             bars = least if self.rule == "ski-rental" else np.maximum(bars, least)
             return RULES[self.rule](sample, unlimited(order), 0, tuple(bars.tolist()))
 
-        return by_context(problem, replace(problem, context=None), plan, False, self.settings.seed)
+        return by_context(problem, plan, False, self.settings.seed)

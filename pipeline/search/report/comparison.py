@@ -58,7 +58,7 @@ class Rival:
         """The saving as a table shows it: a figure only where there is a claim."""
         amount = figure(abs(self.saving["mean"]), 3)
         cells = {"better": amount, "worse": f"loses {amount}", "same": "a tie"}
-        cells["off"] = "is off target"
+        cells["off"] = "unconfirmed"
         return cells.get(self.kind, "unclear")
 
 

@@ -106,7 +106,6 @@ def trade_off(
         for (name, point), mark in zip(rules.items(), "s^", strict=False):
             axes.plot(*point, mark, color=ORANGE, markersize=6, label=name, zorder=3)
         mark_boxes(axes, boxes, quantity, shares)
-        picture.legend(loc="outside upper right", ncols=2, fontsize=9)
         return embedded(picture)
 
 

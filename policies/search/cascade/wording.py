@@ -62,7 +62,7 @@ class CascadeWords:
                 lines.append(f"Go on likewise, among {self._listed(sorted(rest), 'and')}.")
         lines = [f"{count}. {line}" for count, line in enumerate(lines, start=1)]
         if lines and len(self.plan.spares) > 1:
-            spares = self._listed((spare.box for spare in self.plan.spares), "and")
+            spares = self._listed((spare.box for spare in self.plan.spares), "and", 3)
             lines.append(f"If the last probe fails, turn to the first that is left of {spares}.")
         return lines
 
@@ -104,10 +104,10 @@ class CascadeWords:
         cut = figure(gauge.cuts[going.index(not going[0]) - 1])
         return f"{self._reading(name)} is {'at most' if going[0] else 'above'} {cut}"
 
-    def _listed(self, boxes: Iterable[int], word: str) -> str:
+    def _listed(self, boxes: Iterable[int], word: str, most: int = 7) -> str:
         names = [self.boxes[box] for box in boxes]
-        if len(names) > 7:
-            names[6:] = [counted(len(names) - 6, "other")]
+        if len(names) > most:
+            names[most - 1 :] = [counted(len(names) - most + 1, "other")]
         return _joined(names, word)
 
 

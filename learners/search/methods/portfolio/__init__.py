@@ -1,0 +1,1 @@
+"""The portfolio learner: a schedule of time slices for each kind of context."""
