@@ -50,6 +50,7 @@ _HOMES = {
     "Schedule": "policies.schedule.plan",
     "load_schedule": "policies.schedule.plan",
     "Outcome": "policies.search.cascade.hidden",
+    "Memory": "policies.search.memory.memory",
     "Live": "policies.search.live",
     "GraphicMatroid": "policies.search.matroids",
     "PartitionMatroid": "policies.search.matroids",

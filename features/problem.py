@@ -35,6 +35,9 @@ class Problem:
         clues: What probes show in place of the costs, if those are hidden from a search.
         cap: The budget of one search, if any. Every replay keeps to it.
         priced: A context that must be paid for. ``context`` holds none of it until then.
+        absent: Where a box was not on offer. Its cost there is inf, and its price 0.
+        times: When each scenario was, if searches are to share a memory.
+        whole: The problem before ``served`` left scenarios out, if a memory needs those too.
     """
 
     costs: Floats
@@ -48,6 +51,9 @@ class Problem:
     clues: Clues | None = None
     cap: Cap | None = None
     priced: Priced | None = None
+    absent: Bools | None = None
+    times: Floats | None = None
+    whole: "Problem | None" = None
 
     def __len__(self) -> int:
         return len(self.costs)
@@ -110,6 +116,15 @@ class Problem:
         return np.asarray(self.weights @ self.prices / self.weights.sum())
 
     @cached_property
+    def offered_prices(self) -> Floats:
+        """The same, among the scenarios that have the box; the median box's if none does."""
+        if self.absent is None or self.absent.all():
+            return self.mean_prices
+        shares = self.shares @ ~self.absent
+        prices = self.mean_prices / np.where(shares > 0, shares, np.nan)
+        return np.asarray(np.nan_to_num(prices, nan=float(np.nanmedian(prices))))
+
+    @cached_property
     def ceiling(self) -> float:
         """A finite stand-in for having no answer: giving up, or the worst cost and every price."""
         if math.isfinite(self.give_up):
@@ -151,6 +166,9 @@ class Problem:
             groups=None if self.groups is None else self.groups[rows],
             clues=None if self.clues is None else self.clues.take(rows),
             priced=None if self.priced is None else self.priced.take(rows),
+            absent=None if self.absent is None else self.absent[rows],
+            times=None if self.times is None else self.times[rows],
+            whole=None,
         )
 
     def having(self, steps: Sequence[int], spent: float = 0.0) -> Self:
@@ -185,4 +203,8 @@ class Problem:
         if math.isfinite(self.give_up):
             return self
         finite = np.isfinite(self.cheapest(self.costs))
-        return self if finite.all() or not finite.any() else self.take(np.flatnonzero(finite))
+        if finite.all() or not finite.any():
+            return self
+        return replace(
+            self.take(np.flatnonzero(finite)), whole=None if self.times is None else self
+        )

@@ -1,5 +1,6 @@
 """A log after reading and checking: the one form in which the rest of probewise sees it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -11,7 +12,8 @@ from ..arrays import Bools, Floats, Ints, take_rows
 from ..declared import ContextStep, Declared, Hidden
 
 __all__ = [
-    "NO_TIME", "Bools", "ContextStep", "Floats", "Hidden", "Ints", "ScenarioTable", "take_rows",
+    "NO_TIME", "Bools", "ContextStep", "Floats", "Hidden", "Ints", "ScenarioTable", "joined",
+    "take_rows",
 ]  # fmt: skip
 
 # The time of a scenario that has none, among others that do. It is the oldest, and leaves the
@@ -109,3 +111,17 @@ class ScenarioTable:
         if self.places is None or not self.unnamed:
             return self.scenarios
         return "#" + pd.Index(self.places).astype("str")
+
+
+def joined(parts: Sequence[ScenarioTable]) -> ScenarioTable:
+    """Return the parts of one log, which have the same boxes and fields, as one table."""
+    first, *others = parts
+    if not others:
+        return first
+    whole: dict[str, Any] = {"scenarios": first.scenarios.append([p.scenarios for p in others])}
+    for name, values in vars(first).items():
+        if isinstance(values, pd.DataFrame):
+            whole[name] = pd.concat([getattr(part, name) for part in parts], ignore_index=True)
+        elif isinstance(values, np.ndarray):
+            whole[name] = np.concatenate([getattr(part, name) for part in parts])
+    return replace(first, **whole)

@@ -24,7 +24,7 @@ def capped(problem: Problem, budget: float | None) -> Problem:
         return problem
     least, most = problem.prices.min(axis=0), problem.prices.max(axis=0)
     varying = (
-        np.maximum(least / 2, budget * _CRUMB) if problem.interruptible else problem.mean_prices
+        np.maximum(least / 2, budget * _CRUMB) if problem.interruptible else problem.offered_prices
     )
     needs = np.where(least == most, least, varying)
     return replace(problem, cap=Cap(float(budget), tuple(needs.tolist()), problem.interruptible))

@@ -20,7 +20,7 @@ from .safeguards import mishap_costs
 from .workers import Mapper
 
 _TO_REPLACE = 0.68  # A more complex policy must win by about one standard error.
-_TO_CLAIM = 0.95
+_FOR_HABIT, _TO_CLAIM = 0.9, 0.95
 
 
 class Standing(TypedDict):
@@ -95,11 +95,12 @@ class Scores:
             if chosen is None:
                 chosen = best
                 continue
-            gain = self.gain(best, chosen, _TO_REPLACE)
+            gain = self.gain(best, chosen, _FOR_HABIT if tier == Tier.HABIT else _TO_REPLACE)
             bar = self.risk(best) - self.risk(chosen) + 1e-12 * abs(self.mean(chosen))
             is_ahead = best.favoured and (not chosen.favoured or best.tier == Tier.CONTEXT)
             lead = gain.high if is_ahead else gain.low
-            if (lead if noisy else gain.mean) > bar:
+            # A memory is tried only where boxes are known to persist, so no more proof is asked.
+            if (lead if noisy and tier != Tier.MEMORY else gain.mean) > bar:
                 chosen = best
         assert chosen is not None
         return chosen

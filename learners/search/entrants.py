@@ -43,7 +43,8 @@ def entrants(asked: Method, safely: bool = True) -> list[Candidate]:
 
 def _fit_safely(fit: Fit, problem: Problem, starts: Starts) -> Plan:
     plan = fit(problem, starts)
-    return plan if problem.clues else safeguarded(plan, problem)  # A cascade has its spares.
+    has_own = problem.clues is not None or "memory" in plan.traits  # Spares, or patience.
+    return plan if has_own else safeguarded(plan, problem)
 
 
 def starters(asked: Method) -> list[Method]:

@@ -46,6 +46,11 @@ _BUDGET = Check(
 )
 _BASELINE, _BASIS_BASELINE = ".methods.baselines:Baseline", ".several.methods:BasisBaseline"
 _PAPER, _BASIS_PAPER = ".methods.papers:Paper", ".several.methods:BasisPaper"
+_MEMORY = Check(
+    lambda settings: settings.memory,
+    "This learner remembers between searches. Add --memory (memory=True), or choose another.",
+)
+_REMEMBERING = ".memory.methods:WithMemory"
 _BY_HAND = ".cascade.methods:ByHand"
 _RECALL = ".methods.neighbours:Recall"
 
@@ -78,6 +83,9 @@ LEARNERS = {
     ),
     "neighbours": Learner(_RECALL, _RECALL, any_matroid=False, needs=_NO_RULE),
     "tree": Learner(".methods.tree:Tree", builds_on=("local-search",)),
+    "move-to-front": Learner(_REMEMBERING, needs=_MEMORY, role="baseline"),
+    "fading-rate": Learner(_REMEMBERING, needs=_MEMORY, role="baseline"),
+    "forecast": Learner(_REMEMBERING, needs=_MEMORY),
     "tuned-chain": Learner(None, role="baseline", hidden=_BY_HAND),
     "ask-two": Learner(None, role="baseline", hidden=_BY_HAND),
     "calibrated-chain": Learner(None, hidden=".cascade.methods:Chain"),

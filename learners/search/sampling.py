@@ -10,6 +10,7 @@ from ...datasets.logs.reading import require_prices
 from ...datasets.logs.scenarios import Ints, ScenarioTable
 from ...features.clues import Clues
 from ...features.context import choose_features, encode_frame
+from ...features.dependence import require_times, time_blocks
 from ...features.filling import filled
 from ...features.partial import reweighted
 from ...features.priced import Priced, priced_steps
@@ -38,6 +39,8 @@ def as_problem(table: ScenarioTable, settings: Settings) -> Problem:
         settings.basis_on(table.boxes),
         None if table.groups is None else pd.factorize(table.groups, sort=True)[0],
         Clues.of(table),
+        absent=table.absent,
+        times=table.times if settings.memory else None,
     )
     return capped(problem, settings.budget)
 
@@ -91,6 +94,8 @@ class Material:
             )
         size = max(_CELLS_TO_COMPARE // problem.width, _LEAST_TO_COMPARE)
         rows = np.sort(np.random.default_rng(settings.seed).permutation(len(sample))[:size])
+        if problem.times is not None:
+            rows = np.sort(np.argsort(problem.times, kind="stable")[-size:])
         cut = folds(sample.take(rows), seed=settings.seed) if len(rows) >= _LEAST_TO_SPLIT else []
         parts = [(rows[train], rows[test]) for train, test in cut]
         splits = [
@@ -121,6 +126,8 @@ def _fold(
         )
         # The guesses of one part copy the same few costs, so together they are one observation.
         test = replace(test, groups=np.full(len(test), number))
+    if test.times is not None and test.groups is None:
+        test = replace(test, groups=time_blocks(test.times) // 5 + 4 * number)
     train = capped(train, settings.budget)
     return within_reach(train).served(), within_reach(replace(test, cap=train.cap))
 
@@ -131,6 +138,9 @@ def _sample(
     """Return the scenarios to use as they were logged, the same without blanks, and the caveats."""
     if table.hidden is not None:
         settings.check_for_cascade()
+    if settings.memory:  # It needs scenarios that follow one another.
+        latest = np.argsort(require_times(table), kind="stable")[-settings.max_scenarios :]
+        table = replace(table.take(np.sort(latest)), chances=None, explored=None)
     # Weighting comes first, so that the rare explored searches are sure to be drawn.
     weighted, assumptions = reweighted(table)
     logged = _drawn(weighted, settings)

@@ -36,6 +36,12 @@ class _Task(Options):
     budget: float | None = option(
         None, "The most that one search may pay, for its probes and its context.", POSITIVE
     )
+    memory: bool = option(False, "Searches share a memory of what each box last showed.")
+    feedback: str = option(
+        "probed",
+        "What that memory learns: what a search probed, or afterwards all, as when all tests run.",
+        choices=("probed", "all"),
+    )
     k: int = option(1, "How many boxes to choose.", whole(1))
     matroid: Matroid | None = option(
         None, "An object whose rank(boxes) says which sets of boxes may be chosen.", only="python"
@@ -126,6 +132,7 @@ class Settings(Aiming, _Task):
     def stored(self) -> dict[str, object]:
         """Return the settings that files keep. The matroid stands for its table."""
         unused = {*self.with_role("input"), *TARGETS, "target_confidence"}
+        unused |= set() if self.memory else {"memory", "feedback"}
         stored = {k: v for k, v in vars(self).items() if k not in unused}
         if (target := self.target) is not None:
             stored |= {target.option: target.level, "target_confidence": target.confidence}
@@ -137,6 +144,11 @@ class Settings(Aiming, _Task):
             check_give_up_cost(self.give_up_cost)
         if (needs := LEARNERS[self.learner].needs) and not needs.holds(self):
             raise InputError(needs.wanted)
+        if self.feedback != "probed" and not self.memory:
+            raise InputError("--feedback (feedback=) is for a memory. Give --memory too.")
+        if self.memory and (self.target or self.k > 1 or self.matroid is not None):
+            other = both(self.target.option) if self.target else "--k (k=) or a matroid"
+            raise InputError(f"--memory (memory=) cannot go with {other}. Leave one of them out.")
 
     def check_for_cascade(self) -> None:
         """Refuse what needs a probe to show its cost."""
@@ -145,6 +157,7 @@ class Settings(Aiming, _Task):
             "a matroid (--partition, --graph, matroid=)": self.matroid is not None,
             "--interruptible (interruptible=)": self.interruptible,
             "--stopping (stopping=)": self.stopping != "auto",
+            "--memory (memory=)": self.memory,
         }
         if name := next((name for name in given if given[name]), None):
             raise InputError(

@@ -12,6 +12,7 @@ import numpy as np
 from ...datasets import progress
 from ...datasets.logs.scenarios import Ints, ScenarioTable
 from ...datasets.logs.store import digest
+from ...features.dependence import persists
 from ...features.overlap import Fingerprint, fingerprint
 from ...features.problem import Problem
 from ...features.samples import epsilon_supported, independent_scenarios
@@ -24,7 +25,7 @@ from .budgeting import within_reach
 from .cascade.study import stakes_of
 from .cross_validation import Fold, Selection, cross_validate
 from .entrants import Auto, entrants, starters
-from .method import Candidate, Method, Starts, Tier
+from .method import Candidate, Method, Starts, Tier, Turn
 from .methods.fallback import fallback_policy
 from .methods.papers import lp_scenarios
 from .replay.plans import totals
@@ -54,6 +55,7 @@ class Facts(TypedDict):
     fingerprint: Fingerprint
     doubts: list[float]
     text_columns: NotRequired[tuple[str, ...]]
+    missing: NotRequired[str]
     mean: NotRequired[float]
     fallback_mean: NotRequired[float]
     selection: NotRequired[Selection]
@@ -126,6 +128,9 @@ def chosen(
     sign: float,
 ) -> Choice:
     """Compare the candidates, within a time budget that runs from ``began``."""
+    forgetful, problem = [each for each in rivals if each.tier < Tier.MEMORY], material.problem
+    if 0 < len(forgetful) < len(rivals) and not persists(problem.whole or problem):
+        rivals = forgetful  # A memory could then win only by luck.
     if len(rivals) == 1:
         material = replace(material, splits=[])
     if orders is None:
@@ -152,7 +157,11 @@ def baselines_beside(asked: Method) -> list[Candidate]:
     """List the baselines that suit the same log."""
     settings = replace(asked.settings, learner="auto", stopping="auto")
     auto = Auto("auto", settings, asked.basis, False, 0, hidden=asked.hidden)
-    return [each for each in auto.candidates() if each.tier == Tier.BASELINE]
+    return [
+        each
+        for each in auto.candidates()
+        if each.tier == Tier.BASELINE or each.turn == Turn.BASELINE
+    ]
 
 
 def asked_for(material: Material, settings: Settings, table: ScenarioTable) -> Method:
@@ -231,9 +240,10 @@ def _choose(
 def policy_with(table: ScenarioTable, problem: Problem, settings: Settings, plan: Plan) -> Policy:
     """Return the policy that holds a plan for this log."""
     give_up = None if settings.give_up_cost is None else float(settings.give_up_cost)
-    prices = tuple(problem.mean_prices.tolist())
+    prices = tuple(problem.offered_prices.tolist())
     matroid = None if problem.basis is None else problem.basis.matroid
     policy = Policy(table.boxes, prices, plan, give_up, table.maximize, matroid, cap=problem.cap)
+    policy = replace(policy, remembers=settings.memory)
     if hidden := table.hidden:
         stakes = stakes_of(problem) if hidden.graded else (0.0, hidden.wrong)
         policy = replace(policy, hidden=hidden, stakes=stakes)
@@ -245,7 +255,7 @@ def _doubts(plan: Plan, problem: Problem, observed: Ints) -> list[float]:
 
     That is the standard error of the gain, discounted by how many errors the gain is from 0.
     """
-    some = problem.thinned(_ROWS_FOR_DOUBTS, np.random.default_rng(0))
+    some = replace(problem.thinned(_ROWS_FOR_DOUBTS, np.random.default_rng(0)), times=None)
     ends = np.minimum(totals(plan, some) / some.k, some.ceiling + some.prices.sum(axis=1))
     gains = np.maximum(ends[:, None] - some.capped, 0) - some.prices
     means = some.shares @ gains
@@ -271,6 +281,8 @@ def facts_of(policy: Policy, table: ScenarioTable, material: Material, settings:
         "fingerprint": fingerprint(table),
         "doubts": _doubts(policy.plan, problem, (~np.isnan(table.costs)).sum(axis=0)),
     }
+    if table.absent is not None and settings.memory:  # So that a later log is read alike.
+        facts["missing"] = "absent"
     if table.text_columns:  # Live notes them in its log, even if this plan reads none.
         facts["text_columns"] = table.text_columns
     # A model's mean on its own training data would flatter it.

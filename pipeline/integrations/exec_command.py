@@ -29,6 +29,11 @@ class _Searching(Verdicts):
         (), "Something known of the input, before the first probe.", metavar="NAME=VALUE"
     )
     log: str | None = option(None, "Add the search to the log in this folder.", metavar="DIR")
+    memory: str | None = option(
+        None,
+        "For a policy that remembers: its file, if not in the log's folder or beside the policy.",
+        metavar="FILE",
+    )
     explore: float = option(
         0.0,
         "The share of searches that go on to the other boxes, for the log.",
@@ -58,6 +63,7 @@ def execute(policy: str, boxes: str, input: str, searching: _Searching) -> NoRet
         log=searching.log,
         explore=searching.explore,
         explore_budget=searching.explore_budget,
+        memory=searching.memory,
     )
     if live.policy.k > 1:
         raise InputError(f"{policy} chooses several boxes, and exec prints one. Learn without --k.")
@@ -72,7 +78,8 @@ def execute(policy: str, boxes: str, input: str, searching: _Searching) -> NoRet
             raise InputError(f"{boxes} has no box {box!r}, which {policy} knows. Add its row.")
         return commands[box]
 
-    for box in live.policy.boxes:
+    offered = list(commands) if live.policy.remembers else None  # Then boxes may come and go.
+    for box in offered or live.policy.boxes:
         command_of(box).check([input])
     runs: dict[str, tuple[Ending, IO[bytes], IO[bytes]]] = {}
     with ExitStack() as files:
@@ -89,7 +96,7 @@ def execute(policy: str, boxes: str, input: str, searching: _Searching) -> NoRet
                     err.close()
                 return ending.succeeded or None, ending.seconds
 
-            choice = live.run(attempt, context, scenario=printable(input)).choice
+            choice = live.run(attempt, context, printable(input), available=offered).choice
         if choice is None:
             tried = "; ".join(f"{box}: {run[0]}" for box, run in runs.items())
             why = tried or "the policy gives up at once"

@@ -101,7 +101,9 @@ class Frontier(Described):
             if value == low:
                 return self.policies[place]
             if min(low, high) < value < max(low, high):
-                return mixed(*self.policies[place : place + 2], (value - low) / (high - low))
+                return mixed(
+                    self.policies[place], self.policies[place + 1], (value - low) / (high - low)
+                )
         ends = " to ".join(figure(float(end(values)), 6) for end in (np.nanmin, np.nanmax))
         raise InputError(f"No policy here has {name}={value:g}. Give a value from {ends}.")
 

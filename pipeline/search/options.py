@@ -15,7 +15,7 @@ TRAIN_SETTINGS = ("stopping", "time_budget")
 LEARN_SETTINGS = tuple(
     each.name for each in fields(Settings) if each.name not in FIT_SETTINGS + TRAIN_SETTINGS
 )
-_AIMING = {each.name for each in fields(Aiming)}
+_NOT_TRACED = {"memory", "feedback", *(each.name for each in fields(Aiming))}
 
 Folder = Annotated[PathLike, Option("The folder for the results.", metavar="DIR", role="output")]
 StageFolder = Annotated[PathLike, Updated((FIT, ORDERS, POLICY))]
@@ -23,6 +23,6 @@ TestShare = Annotated[float, Option("The share of scenarios held out for the tes
 FitSettings = Annotated[Settings, FIT_SETTINGS]
 LearnSettings = Annotated[Settings, LEARN_SETTINGS]
 UntargetedSettings = Annotated[
-    Settings, tuple(each.name for each in fields(Settings) if each.name not in _AIMING)
+    Settings, tuple(each.name for each in fields(Settings) if each.name not in _NOT_TRACED)
 ]
 TrainSettings = Annotated[Settings, TRAIN_SETTINGS]

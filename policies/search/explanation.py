@@ -12,6 +12,9 @@ from .cascade.plan import Cascade
 from .cascade.wording import CascadeWords, percent
 from .inquiry import expected_price, unpaid_steps
 from .matroids import UniformMatroid
+from .memory.notes import SHARES
+from .memory.plan import Remembering
+from .memory.rankings import FadingRate, Forecast
 from .mixture import Mixture
 from .neighbours import Neighbours
 from .plans import Branch, Order, Plan
@@ -93,6 +96,8 @@ class Wording:
                 return self._cascade(plan, most)
             case Mixture():
                 return self._mixture(plan, most)
+            case Remembering():
+                return self._remembering(plan)
             case Neighbours():
                 return [
                     f"1. Probe {self._step((plan.first, None))}.",
@@ -143,6 +148,26 @@ class Wording:
             inner = self.lines(side, most and min(most, 3), len(branch.head.steps))
             lines += [title, *(f"    {line}" for line in inner)]
         return lines
+
+    def _remembering(self, plan: Remembering) -> list[str]:
+        if isinstance(ranking := plan.ranking, Forecast):
+            return [
+                "1. Forecast each box's cost from the memory: what it last showed, how long ago, "
+                "its fading rates of answers, and how it did in training.",
+                "2. Probe by rising reservation value, while one is below the best cost in hand.",
+                "3. Before giving up, probe any box that is new, or has gone unprobed for "
+                f"{figure(ranking.patience)} searches.",
+            ]
+        order = "the boxes in the order in which they last won a search"
+        if isinstance(ranking, FadingRate):
+            share = percentage(SHARES[ranking.fading])
+            order = f"by price over the rate of answers, which each probe moves {share} of the way"
+        enough = (
+            "one answers"
+            if self.any_answer_stops(ranking.level)
+            else f"you have {self._good(ranking.level)}"
+        )
+        return [f"1. Probe {order}.", f"2. Stop when {enough}."]
 
     def _mixture(self, plan: Mixture, most: int | None) -> list[str]:
         lines: list[str] = []

@@ -36,7 +36,7 @@ class Follower:
 
     def __init__(self, source: PathLike | Policy) -> None:
         self._looked, self._complaint = monotonic(), ""
-        self._file: Path | None = None
+        self.file: Path | None = None
         # One attribute, so that threads cannot pair a file's stamp with another's policy.
         self._held: tuple[object, Champion]
         self.source: str | Policy
@@ -46,12 +46,12 @@ class Follower:
             return
         path = Path(source).expanduser().absolute()
         self.source = str(path)
-        self._file = path / CHAMPION if path.is_dir() else path
+        self.file = path / CHAMPION if path.is_dir() else path
         try:
-            self._held = _stamp(self._file), _champion_in(self._file)
+            self._held = _stamp(self.file), _champion_in(self.file)
         except InputError as error:
-            if (recorded := _on_record(self._file)) is None:
-                if path.is_dir() and not self._file.exists():
+            if (recorded := _on_record(self.file)) is None:
+                if path.is_dir() and not self.file.exists():
                     raise InputError(
                         f"{path} has no {CHAMPION}. Give a policy file, or the folder that "
                         "`probewise retrain DATA --store DIR` wrote."
@@ -62,12 +62,12 @@ class Follower:
 
     def current(self) -> Champion:
         """Return the champion as of half a second ago, or later."""
-        if monotonic() - self._looked >= _SECONDS_BETWEEN_LOOKS and self._file is not None:
+        if monotonic() - self._looked >= _SECONDS_BETWEEN_LOOKS and self.file is not None:
             self._looked = monotonic()
-            stamp = _stamp(self._file)
+            stamp = _stamp(self.file)
             if stamp is None or stamp != self._held[0]:
                 try:
-                    self._held, self._complaint = (stamp, _champion_in(self._file)), ""
+                    self._held, self._complaint = (stamp, _champion_in(self.file)), ""
                 except InputError as error:
                     self._complain(error)
         return self._held[1]

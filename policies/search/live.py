@@ -4,7 +4,9 @@ import hashlib
 import itertools
 import math
 import os
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable, Iterator
+from functools import partial
+from pathlib import Path
 from time import monotonic
 from time import time as wall_clock
 from typing import Any, ClassVar, Self
@@ -15,6 +17,9 @@ from .cascade.labels import label_of
 from .exploring import full_rate
 from .following import Champion, Follower, warn_only
 from .inquiry import Source
+from .memory.keeping import Keeper
+from .memory.memory import Memory
+from .memory.plan import Remembering
 from .policy import Policy
 from .recording import Moment, iso_time, plain_context
 from .running import Answer, Errors, Probe, Search
@@ -51,6 +56,7 @@ class Live:
         log: PathLike | None = None,
         explore: float = 0.05,
         explore_budget: float | None = None,
+        memory: PathLike | None = None,
     ) -> None:
         """Load the champion.
 
@@ -60,6 +66,8 @@ class Live:
             log: The folder to append searches to. Without one, nothing is written.
             explore: The share of searches that go on to probe every box.
             explore_budget: The most that exploring may add to the mean price of a search.
+            memory: For a policy that remembers, the file to keep its memory in. By default that
+                is .memory.json in the log's folder or, without a log, beside the policy.
 
         Raises:
             InputError: There is no good policy to begin with.
@@ -72,13 +80,16 @@ class Live:
         self._served = self._serve(self._follower.current())
         self._count = itertools.count()
         self._warned: dict[str, float] = {}
+        self._memory_file, self._keepers = memory, dict[bool, Keeper]()
+        self._adopted: Champion | None = None
 
     def __repr__(self) -> str:
         log = self._log and str(self._log.folder)
         return f"Live({self._follower.source!r}, log={log!r}, explore={self._exploring[0]})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._follower.source, self._log and self._log.folder, *self._exploring)
+        places = self._follower.source, self._log and self._log.folder
+        return type(self), (*places, *self._exploring, self._memory_file)
 
     def __enter__(self) -> Self:
         return self
@@ -91,6 +102,11 @@ class Live:
         """The policy that a search would follow at present."""
         return self._follower.current().policy
 
+    @property
+    def memory(self) -> Memory:
+        """What the searches remember, to which a health check may add."""
+        return self._keeper(self.policy).memory
+
     def run(
         self,
         function: Callable[[Probe], Answer],
@@ -99,6 +115,7 @@ class Live:
         time: Moment | None = None,
         seed: int | None = None,
         failures: Errors = (),
+        available: Iterable[str] | None = None,
     ) -> Search:
         """Search to the end as ``Policy.run`` does, and log the search before returning it.
 
@@ -112,8 +129,9 @@ class Live:
                 series of searches explore.
             failures: The exceptions that count as a failed probe. Any other passes through, and
                 the search is not logged.
+            available: The boxes on offer, if not all.
         """
-        begun = self._begin(context, scenario, time, seed)
+        begun = self._begin(context, scenario, time, seed, available)
         begun[0]._finish(function, failures)
         return self._logged(*begun)
 
@@ -125,9 +143,10 @@ class Live:
         time: Moment | None = None,
         seed: int | None = None,
         failures: Errors = (),
+        available: Iterable[str] | None = None,
     ) -> Search:
         """Do as ``run`` does, awaiting each probe."""
-        begun = self._begin(context, scenario, time, seed)
+        begun = self._begin(context, scenario, time, seed, available)
         await begun[0]._finish_async(function, failures)
         return self._logged(*begun)
 
@@ -157,6 +176,21 @@ class Live:
         """Let go of the log's file. No search waits to be written, and a later one is logged."""
         if self._log is not None:
             self._log.close()
+        for keeper in self._keepers.values():
+            keeper.store(surely=True)
+
+    def _keeper(self, policy: Policy) -> Keeper:
+        """Return the one memory that all champions share."""
+        if policy.maximize not in self._keepers:
+            path, policy_file = self._memory_file, self._follower.file
+            if path is None and self._log is not None:
+                path = self._log.folder / ".memory.json"
+            elif path is None and policy_file is not None:
+                path = policy_file.with_name(f".{policy_file.stem}.memory.json")
+            file = None if path is None else Path(path).expanduser().absolute()
+            keeper = Keeper(Memory(policy.maximize), file, partial(self._warn, "memory"))
+            self._keepers.setdefault(policy.maximize, keeper)
+        return self._keepers[policy.maximize]
 
     def _serve(self, champion: Champion) -> tuple[Champion, tuple[float, ...], dict[str, Any]]:
         """Work out what all searches of one champion share."""
@@ -175,7 +209,12 @@ class Live:
         return champion, chances, about
 
     def _begin(
-        self, context: Source | None, scenario: str | None, time: Moment | None, seed: int | None
+        self,
+        context: Source | None,
+        scenario: str | None,
+        time: Moment | None,
+        seed: int | None,
+        available: Iterable[str] | None,
     ) -> _Begun:
         champion, served = self._follower.current(), self._served
         if champion is not served[0]:
@@ -188,10 +227,18 @@ class Live:
             key = ascii((str(seed), stamp, str(scenario), next(self._count)))
             bits = hashlib.blake2b(key.encode(), digest_size=12).digest()
         draw = int.from_bytes(bits[:6]) * 2.0**-48
+        policy, memory = champion.policy, None
+        if policy.remembers:
+            (keeper := self._keeper(policy)).refresh()
+            memory = keeper.memory
+            if isinstance(policy.plan, Remembering) and self._adopted is not champion:
+                policy.plan.adopt(memory, policy.boxes)
+                self._adopted = champion
+        available = [*available] if isinstance(available, Iterator) else available
         try:
-            search = champion.policy._start(context, seed, served[1], draw)
+            search = policy._start(context, seed, served[1], draw, available, memory, time)
         except Exception as error:  # A new champion may read a column that the last one did not.
-            search = champion.policy._start(None, seed, served[1], draw)
+            search = policy._start(None, seed, served[1], draw, available, memory, time)
             self._warn_of_context(error)
         if search._state.inquiry is not None:
             search._state.inquiry.on_error = self._warn_of_context
@@ -204,6 +251,8 @@ class Live:
         self, search: Search, name: str, stamp: str | None, about: dict[str, Any]
     ) -> Search:
         search._name = name
+        if search._state.occasion is not None:
+            self._keepers[about["maximize"]].store()
         if self._log is None:
             return search
         try:
@@ -212,6 +261,8 @@ class Live:
             self._warn("context", f"A context was left out of the log, as it raised {error!r}.")
             context = {}
         more: dict[str, object] = {"choice": search.choice} if "hidden" in about else {}
+        if search._state.absent:
+            more["absent"] = search._absent()
         if (inquiry := search._state.inquiry) is not None and inquiry.prices:
             more["context_cost"] = inquiry.prices
         try:

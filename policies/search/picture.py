@@ -11,6 +11,7 @@ from .asking import Asking
 from .cascade.plan import Cascade
 from .cascade.wording import chance_level, percent
 from .explanation import Wording
+from .memory.plan import Remembering
 from .mixture import Mixture
 from .neighbours import Neighbours
 from .plans import Branch, Order, Plan
@@ -79,6 +80,9 @@ class Chart(Wording):
                 return self._cascade_card(plan)
             case Mixture():
                 return self._mixture_card(plan)
+            case Remembering():
+                probe = _Card("while one pays, probe", "the next box", "and note it", [end], True)
+                return _Card("from the memory, rank by", plan.name, then=[probe])
             case Neighbours():
                 best = _Card(
                     "while one pays, probe", "their best box", "and look again", [end], True

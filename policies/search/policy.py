@@ -3,8 +3,8 @@
 import math
 import operator
 import random
-from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -25,11 +25,15 @@ from .explanation import explain
 from .exploring import exploring_chances
 from .inquiry import Inquiry, PricedStep, Source, unpaid_steps
 from .matroids import Matroid, matroid_from_data, matroid_to_data
+from .memory.memory import Memory, Occasion
+from .memory.plan import Remembering
 from .mixture import Mixture
 from .neighbours import Neighbours
+from .offers import among_offered, on_offer, then_new
 from .parsed import Json
 from .picture import Chart
 from .plans import Branch, Order, Plan, PlanReading
+from .recording import Moment
 from .routing import ByContext
 from .running import Answer, Errors, ExploringSearch, Probe, Search
 from .state import State, Step
@@ -44,6 +48,7 @@ _KINDS: dict[str, type[Plan]] = {
     "asking": Asking,
     "cascade": Cascade,
     "mixture": Mixture,
+    "memory": Remembering,
 }
 # All that format version 1 knows. Its readers ignore other keys, and would search wrongly.
 _FIRST_TRAITS = frozenset({"stopping", "random", "limits", "branches", "context"})
@@ -70,6 +75,7 @@ class Policy(Saved):
         hidden: For a cascade, whose probes do not show their costs, what they show instead.
         stakes: A cascade's costs of a right answer and of a wrong one, lower being better.
         target: What it was learned to achieve on average; None if that is the least total.
+        remembers: Whether it was learned for searches that share a memory.
 
     Examples:
         >>> import pandas as pd
@@ -81,7 +87,7 @@ class Policy(Saved):
 
     _format = "policy", 2
     _brief = "learner", "stopping", "boxes"
-    _verbs = "start", "run", "run_async"
+    _verbs = "start", "run", "run_async", "memory"
     _usage = """\
 A search policy. It needs Python 3.11 or later, and nothing else.
 
@@ -108,6 +114,7 @@ A search policy. It needs Python 3.11 or later, and nothing else.
     hidden: Hidden | None = None
     stakes: tuple[float, float] = (0.0, 1.0)
     target: Target | None = None
+    remembers: bool = False
 
     @property
     def budget(self) -> float | None:
@@ -157,12 +164,36 @@ A search policy. It needs Python 3.11 or later, and nothing else.
     def _probes(self) -> tuple[Probe, ...]:
         return tuple(Probe(box) for box in self.boxes)
 
+    def memory(self, path: PathLike | None = None) -> Memory:
+        """Return a memory for ``start``: as training left it, or as ``Memory.save`` did."""
+        if path is not None:
+            return Memory.load(path)
+        if isinstance(self.plan, Remembering):
+            return self.plan.memory(self.boxes, self.maximize)
+        return Memory(self.maximize)
+
+    def _knowing(self, boxes: Iterable[str]) -> "Policy":
+        """Return the policy with these further boxes, each at the median price."""
+        known = set(self.boxes)
+        if not (new := tuple(box for box in boxes if box not in known)):
+            return self
+        price, cap = sorted(self.prices)[len(self.prices) // 2], self.cap
+        if cap is not None:
+            cap = replace(cap, needs=cap.needs + (sorted(cap.needs)[len(known) // 2],) * len(new))
+        return replace(
+            self, boxes=self.boxes + new, prices=self.prices + (price,) * len(new), cap=cap
+        )
+
     def start(
         self,
         context: Source | None = None,
         seed: int | None = None,
         explore: float = 0.0,
         explore_budget: float | None = None,
+        *,
+        available: Iterable[str] | None = None,
+        memory: Memory | None = None,
+        time: Moment | None = None,
     ) -> Search:
         """Begin a search.
 
@@ -176,11 +207,17 @@ A search policy. It needs Python 3.11 or later, and nothing else.
                 judge other policies.
             explore_budget: The most that exploring may add to the mean price of a search. Each
                 box then has a chance of its own, of at most ``explore``.
+            available: The boxes on offer, if not all. Others are skipped, unpaid. One that the
+                policy does not know is tried only if there is a memory.
+            memory: From ``Policy.memory``. The search reads it, and ``observe`` updates it.
+            time: For the memory: when this search runs, on the clock of the log. By default the
+                present or, if the log's times were no dates, one usual step after the last search.
         """
         if not explore:
-            return self._start(context, seed, (), 1.0)
+            return self._start(context, seed, (), 1.0, available, memory, time)
         draw = random.Random(None if seed is None else operator.index(seed)).random()
-        return self._start(context, seed, self._chances(explore, explore_budget), draw)
+        chances = self._chances(explore, explore_budget)
+        return self._start(context, seed, chances, draw, available, memory, time)
 
     def _chances(self, explore: float, budget: float | None) -> tuple[float, ...]:
         """Return each box's chance of being explored, or nothing if none has any."""
@@ -189,24 +226,54 @@ A search policy. It needs Python 3.11 or later, and nothing else.
         return exploring_chances(self, float(explore), budget) if explore else ()
 
     def _start(
-        self, context: Source | None, seed: int | None, chances: Sequence[float], draw: float
+        self,
+        context: Source | None,
+        seed: int | None,
+        chances: Sequence[float],
+        draw: float,
+        available: Iterable[str] | None = None,
+        memory: Memory | None = None,
+        time: Moment | None = None,
     ) -> Search:
         state = State(
             self.give_up, self.basis, None, None if seed is None else operator.index(seed)
         )
-        state.cap = self.cap
         if self.hidden is not None:
             state.chooser = Replies(self.hidden, self.stakes, self.give_up)
         steps = self.plan.walk(state) if context is None else self._walk_with(context, state)
+        whole = self  # With the boxes that only this search knows.
+        if available is not None or memory is not None or self.remembers:
+            whole, steps = self._on_occasion(steps, state, available, memory, time)
         given = None if context is None or callable(context) else context
         if not chances:
-            search = Search(steps, state, self._probes, self.prices, self.sign, given)
+            search = Search(steps, state, whole._probes, whole.prices, self.sign, given)
         else:
-            search = ExploringSearch(steps, state, self._probes, self.prices, self.sign, given)
-            search.explore(chances, draw)
-        if self.cap is not None:
-            search._steps = self.cap.within(search._steps, state)
+            search = ExploringSearch(steps, state, whole._probes, whole.prices, self.sign, given)
+            search.explore([*chances, *[min(chances)] * (len(whole.boxes) - len(chances))], draw)
+        if whole.cap is not None:
+            state.cap, search._steps = whole.cap, whole.cap.within(search._steps, state)
         return search
+
+    def _on_occasion(
+        self,
+        steps: Iterator[Step],
+        state: State,
+        available: Iterable[str] | None,
+        memory: Memory | None,
+        time: Moment | None,
+    ) -> tuple["Policy", Iterator[Step]]:
+        state.absent, new = ((), []) if available is None else on_offer(available, self.boxes)
+        steps = among_offered(steps, state)
+        if memory is None and not self.remembers:
+            return self, steps
+        if memory is not None and not hasattr(memory, "_notes"):  # An export has its own class.
+            raise InputError(f"memory= takes the result of policy.memory(), got {memory!r:.60}.")
+        if self.hidden is not None or self.basis is not None:
+            what = "a cascade" if self.hidden else "a policy that chooses several boxes"
+            raise InputError(f"A memory does not apply to {what}. Leave memory= out.")
+        whole, memory = self._knowing(new), self.memory() if memory is None else memory
+        state.occasion = Occasion(memory, memory._now(time, 1), whole.boxes)
+        return whole, then_new(steps, range(len(self.boxes), len(whole.boxes)), state)
 
     def _walk_with(self, context: Source, state: State) -> Iterator[Step]:
         if self.context_steps and (callable(context) or hasattr(context, "items")):
@@ -230,13 +297,19 @@ A search policy. It needs Python 3.11 or later, and nothing else.
         explore: float = 0.0,
         failures: Errors = (),
         explore_budget: float | None = None,
+        *,
+        available: Iterable[str] | None = None,
+        memory: Memory | None = None,
+        time: Moment | None = None,
     ) -> Search:
         """Search to the end, with ``function(probe)`` giving each cost, or (cost, price).
 
         For a cascade it gives an ``Outcome``, or None if the probe failed.
         An exception of a type in ``failures`` counts as a failed probe; any other passes through.
         """
-        search = self.start(context, seed, explore, explore_budget)
+        search = self.start(
+            context, seed, explore, explore_budget, available=available, memory=memory, time=time
+        )
         search._finish(function, failures)
         return search
 
@@ -248,9 +321,15 @@ A search policy. It needs Python 3.11 or later, and nothing else.
         explore: float = 0.0,
         failures: Errors = (),
         explore_budget: float | None = None,
+        *,
+        available: Iterable[str] | None = None,
+        memory: Memory | None = None,
+        time: Moment | None = None,
     ) -> Search:
         """Do as ``run`` does, awaiting each probe, and a context function that is async."""
-        search = self.start(context, seed, explore, explore_budget)
+        search = self.start(
+            context, seed, explore, explore_budget, available=available, memory=memory, time=time
+        )
         await search._finish_async(function, failures)
         return search
 
@@ -285,6 +364,7 @@ A search policy. It needs Python 3.11 or later, and nothing else.
             "plan": self.plan.to_data(),
             **({"budget": self.cap.to_data()} if self.cap else {}),
             **({"target": self.target.to_data()} if self.target else {}),
+            **({"remembers": True} if self.remembers else {}),
             **({"context_steps": steps} if steps else {}),
             **({"hidden": asdict(self.hidden), "stakes": self.stakes} if self.hidden else {}),
         }
@@ -336,6 +416,7 @@ A search policy. It needs Python 3.11 or later, and nothing else.
             context_steps=steps,
             hidden=hidden,
             stakes=(low, high),
+            remembers=bool(data.get("remembers")) or "memory" in plan.traits,
         )
 
 

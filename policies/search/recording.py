@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, date, datetime
 from functools import lru_cache
+from numbers import Real
 from typing import Any
 
 from ..common.errors import InputError
@@ -29,6 +30,13 @@ def iso_time(time: Moment) -> str:
             f"A time is a datetime, text such as 2024-01-31T14:30:00Z, or seconds since 1970; "
             f"got {time!r}. Leave it out for the present."
         ) from error
+
+
+def seconds_of(time: Moment) -> float:
+    """Return a moment as seconds since 1970. A number stays as it is, whatever its unit."""
+    if isinstance(time, Real) and math.isfinite(time):
+        return float(time)
+    return datetime.fromisoformat(iso_time(time)).timestamp()
 
 
 @lru_cache(maxsize=4)  # A busy service spells each second many times.

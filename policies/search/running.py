@@ -14,6 +14,7 @@ from .cascade.replies import UNSEEN, Replies, refuse_reply
 from .context import Context
 from .exploring import affordable_share, full_rate
 from .inquiry import Inquiry
+from .observations import checked_cost, checked_price
 from .recording import CONTEXT_PREFIX, PRICE_PREFIX, Moment, iso_time, plain_context
 from .state import ASK, State, Step
 
@@ -102,7 +103,7 @@ class Search:
         if probe_cost is None:
             price = self._prices[box] if limit is None else min(self._prices[box], limit)
         else:
-            price = probe_cost = _checked_price(probe_cost)
+            price = probe_cost = checked_price(probe_cost)
         state = self._state
         if isinstance(state.chooser, Replies):
             cost = state.chooser.note(box, cost, answer, signal, probe_cost)
@@ -111,7 +112,7 @@ class Search:
         elif type(cost) is float and cost - cost == 0.0:  # A finite float needs no further checks.
             cost *= self._sign
         else:
-            cost = self._checked_cost(cost)
+            cost = checked_cost(cost, self._sign)
         self._pending = None
         self._log.append((step, probe_cost))
         if limit is not None and cost == math.inf and (probe_cost is None or price >= limit):
@@ -121,6 +122,8 @@ class Search:
             state.costs[box] = cost
             state.prices[box] = price
             state.chooser.add(state, box, cost)
+        if (occasion := state.occasion) is not None:
+            occasion.memory._note(occasion.names[box], cost, probe_cost, occasion.time)
         if state.cap is not None:
             state.paid = state.cap.settled(state.paid)
 
@@ -135,22 +138,9 @@ class Search:
             reply.close()
             raise InputError("The context function is async. Search with run_async.")
         values, price = reply if isinstance(reply, tuple) and len(reply) == 2 else (reply, None)
-        price = None if price is None else _checked_price(price, "context's price")
+        price = None if price is None else checked_price(price, "context's price")
         self._pending = None
         self._inquiry.receive(values, price, self._state)
-
-    def _checked_cost(self, cost: Any) -> float:
-        try:
-            if self._sign > 0 and _is_verdict(cost):  # As rewards, 1 and 0 already rank rightly.
-                return 0.0 if cost else math.inf
-            value = math.inf if cost is None else float(cost)
-        except (TypeError, ValueError) as error:
-            raise InputError(
-                f"A cost must be a number, got {cost!r}. For a failed probe give None or inf."
-            ) from error
-        if value == -math.inf and self._sign > 0:
-            raise InputError("A cost cannot be -inf. For a failed probe give None or inf.")
-        return value * self._sign if math.isfinite(value) else math.inf
 
     @property
     def choices(self) -> list[str]:
@@ -269,6 +259,10 @@ class Search:
             ended.setdefault(box, unfinished)["cut_at"] = limit
         return list(ended.values())
 
+    def _absent(self) -> list[str]:
+        """Return the policy's boxes that were not on offer."""
+        return [self._probes[box].box for box in sorted(self._state.absent)]
+
     def _design(self) -> tuple[bool, float]:
         """Return whether the search was drawn to run every box to its end, and how likely."""
         return False, 0.0
@@ -331,7 +325,7 @@ class ExploringSearch(Search):
         self._extra = extra
         boxes, shares = affordable_share(self._prices, state, self._draw)
         for box in boxes:
-            if self._draw < self._chances[box] and state.affords(box):
+            if self._draw < self._chances[box] and state.affords(box) and box not in state.absent:
                 extra[box] = self._chances[box] / shares
                 yield box, None
         if state.inquiry is not None and self._draw < min(self._chances):
@@ -340,20 +334,3 @@ class ExploringSearch(Search):
     def _design(self) -> tuple[bool, float]:
         rate = full_rate(self._chances, self._prices, self._state.cap)
         return self._draw < rate, rate
-
-
-def _is_verdict(value: Any) -> bool:
-    """Whether a value is True or False, also as a scalar of NumPy or another array library."""
-    return isinstance(value.item() if hasattr(value, "item") else value, bool)
-
-
-def _checked_price(price: Any, what: str = "probe_cost") -> float:
-    try:
-        if 0 <= (value := float(price)) < math.inf and not _is_verdict(price):
-            return value
-    except (TypeError, ValueError):
-        pass
-    raise InputError(
-        f"A {what} must be a finite number, at least 0, got {price!r}. "
-        "Leave it out if it is unknown."
-    )

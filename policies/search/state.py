@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Container, Sequence
+from collections.abc import Collection, Container, Sequence
 from typing import TYPE_CHECKING
 
 from .basis import Basis
@@ -10,6 +10,7 @@ from .basis import Basis
 if TYPE_CHECKING:
     from .budget import Cap
     from .inquiry import Inquiry
+    from .memory.memory import Occasion
 
 Step = tuple[int, float | None]  # The box to probe, and the limit at which to cut it off.
 ASK: Step = (-1, None)  # Not a probe: the search is to fetch what its inquiry requests.
@@ -29,10 +30,13 @@ class State:
         seed: Fixes the draws of a randomised rule.
         cap: The budget, if any. The search itself passes over a step that does not fit.
         inquiry: Where to buy a context that has a price, if the search was given one.
+        absent: The boxes that are not on offer. The search itself passes over them.
+        occasion: The memory and the time, if the search has a memory.
     """
 
     __slots__ = (
-        "best", "cap", "chooser", "closed", "context", "costs", "inquiry", "paid", "prices", "seed",
+        "absent", "best", "cap", "chooser", "closed", "context", "costs", "inquiry", "occasion",
+        "paid", "prices", "seed",
     )  # fmt: skip
 
     def __init__(
@@ -48,6 +52,8 @@ class State:
         self.seed = seed
         self.cap: Cap | None = None
         self.inquiry: Inquiry | None = None
+        self.absent: Collection[int] = ()
+        self.occasion: Occasion | None = None
 
     def affords(self, box: int) -> bool:
         """Whether the budget has room for a probe of this box to begin."""

@@ -48,6 +48,7 @@ class Logged:
         by_policy: Whether a policy chose the probes. Otherwise every box was probed.
         explored: The chance of running every box to its end if it was drawn to, else 0.
         values: For each of ``boxes`` its cost, price, chance and cut-off, with NaN for a blank.
+        absent: How many of the boxes, at their end, were not on offer.
     """
 
     place: str
@@ -61,6 +62,7 @@ class Logged:
     values: list[float]
     replies: Replies | None
     text_columns: tuple[str, ...]
+    absent: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,7 +108,9 @@ def lines_in(file: File, skipped: list[str]) -> Iterator[Logged | Label]:
 
 
 def _logged(place: str, record: dict[str, Any]) -> Logged:
-    probes, by_policy = record["probes"], record.get("policy") is not None
+    absent = [{"box": box, "cost": math.inf, "probe_cost": 0} for box in record.get("absent", ())]
+    record["probes"] = probes = [*record["probes"], *absent]
+    by_policy = record.get("policy") is not None
     boxes = [as_cell(probe["box"]) for probe in probes]
     if len(set(boxes)) < len(boxes):
         raise ValueError("it has a box twice")
@@ -127,6 +131,7 @@ def _logged(place: str, record: dict[str, Any]) -> Logged:
         [math.nan if cell is None else float(cell) for cell in cells],
         _replies(record),
         tuple(map(as_cell, record.get("text_columns", ()))),
+        len(absent),
     )
 
 

@@ -76,6 +76,9 @@ def _sheet(label: str, searches: Sequence[Logged], declared: Declared) -> Sheet 
         "explored": (rates > 0)[owners],
         "explore_rate": rates[owners],
     }
+    if any(search.absent for search in searches):
+        left = np.cumsum([len(own) for own in boxes])[owners] - np.arange(len(owners))
+        columns["absent"] = 1.0 * (left <= np.array([search.absent for search in searches])[owners])
     columns |= reply_columns(searches, declared.hidden) if declared.hidden else {}
     unknown = [role for role in ("probe_cost", "cut_at") if np.isnan(columns[role]).all()]
     if not searches[0].by_policy:

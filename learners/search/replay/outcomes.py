@@ -10,6 +10,7 @@ from ....datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable
 from ....features.choices import choices_for
 from ....features.clues import Clues
 from ....features.context import encode_frame
+from ....features.dependence import require_times
 from ....features.priced import Priced, priced_steps
 from ....features.problem import Problem
 from ....policies.common.errors import InputError
@@ -111,6 +112,11 @@ def as_seen_by(policy: Policy, table: ScenarioTable) -> Problem:
     problem = Problem(
         costs, prices, table.weights, policy.give_up, basis=policy.basis, cap=policy.cap
     )
+    if table.absent is not None:
+        absent = _arranged(table.absent, table, policy, np.ones(len(policy.boxes))) > 0
+        problem = replace(problem, absent=absent, prices=np.where(absent, 0.0, prices))
+    if "memory" in policy.plan.traits:
+        problem = replace(problem, times=require_times(table))
     if policy.hidden or table.hidden:
         problem = replace(problem, clues=_clues(policy, table, costs))
     if policy.context_steps and table.context is not None:
@@ -143,9 +149,11 @@ def _clues(policy: Policy, table: ScenarioTable, costs: Floats) -> Clues:
     return Clues(costs == np.inf, answers, signals[:, columns][:, :, named], theirs.graded)
 
 
-def _arranged(cells: Floats, table: ScenarioTable, policy: Policy, absent: Floats) -> Floats:
+def _arranged(
+    cells: Floats | Bools, table: ScenarioTable, policy: Policy, absent: Floats
+) -> Floats:
     if table.boxes == policy.boxes:
-        return cells
+        return np.asarray(cells, dtype=float)
     columns = pd.Index(table.boxes).get_indexer(pd.Index(policy.boxes))
     return np.where(columns < 0, absent, cells[:, columns])
 

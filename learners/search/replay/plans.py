@@ -11,6 +11,7 @@ from ....datasets.logs.scenarios import Floats, Ints
 from ....features.problem import Problem
 from ....policies.search.asking import Asking
 from ....policies.search.cascade.plan import Cascade
+from ....policies.search.memory.plan import Remembering
 from ....policies.search.mixture import Mixture
 from ....policies.search.neighbours import Neighbours
 from ....policies.search.plans import Branch, Order, Plan
@@ -21,6 +22,7 @@ from .cascades import walk_cascade
 from .mixture import walk_mixture
 from .neighbours import recalled_boxes
 from .states import Batch
+from .streams import walk_stream
 
 
 def totals(plan: Plan, problem: Problem) -> Floats:
@@ -67,6 +69,8 @@ def walk(plan: Plan, batch: Batch, rows: Ints | None = None) -> Batch:
             _walk_cascade(plan, batch, rows)
         case Mixture():
             walk_mixture(plan, batch, rows, walk)
+        case Remembering():
+            walk_stream(plan, batch, rows)
         case Neighbours():
             _walk_neighbours(plan, batch, rows)
         case _:

@@ -123,6 +123,10 @@ class Batch:
             self.finished[rows, box] = ~cut
         self.choices.add(rows, box, costs)
         self._pay(rows, prices)
+        if self.problem.absent is not None:
+            made = ~self.problem.absent[rows, box]
+            rows, costs, prices = rows[made], costs[made], prices[made]
+            clipped = None if clipped is None else clipped[made]
         self.probes[rows] += 1
         if self.trace is not None and len(rows):
             self.trace.append(Probes(rows, box, limit, costs, prices, clipped))

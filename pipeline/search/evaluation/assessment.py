@@ -20,7 +20,7 @@ from .caveats import assumptions, caveats, rare_give_ups
 from .hazards import Hazards, without_gaps
 from .labels import Labels
 from .marks import Marks
-from .passes import Job, Part, Sheet, Summary, survey
+from .passes import Job, Part, Sheet, Summary, read, survey
 from .results import Assessment, Attained, Evaluation, Saving
 from .tallies import Tally
 
@@ -46,7 +46,7 @@ def assess(
 
     Args:
         policies: By name. The first is compared with each of the others.
-        parts: From ``log_parts``; or a table, or several.
+        parts: From ``log_parts``; or a table, or several. With a memory there must be one.
         by: A column by which to break the results down.
         seed: Fixes the draws of a randomised rule, and the guesses for a partial log.
         confidence: Of every interval, counting both sides.
@@ -57,6 +57,9 @@ def assess(
         mapper: Spreads the parts over workers.
     """
     parts = [parts] if isinstance(parts, ScenarioTable) else parts
+    if any(policy.remembers for policy in policies.values()):
+        boxes = read(parts[0]).boxes
+        policies = {name: _with_new_boxes(each, boxes) for name, each in policies.items()}
     mapper = map if mapper is None or len(parts) == 1 else mapper
     job, earlier = Job(policies, seed, overlap=overlap), earlier and without_gaps(earlier)
     sign = next(iter(policies.values())).sign
@@ -76,6 +79,10 @@ def assess(
     answers = {box: total / count for box, (total, count) in summary.answers.items() if count}
     hazards = Hazards.of(policies, answers, earlier)
     return _assessment(job, summary, hazards, confidence, stated is not None)
+
+
+def _with_new_boxes(policy: Policy, boxes: Sequence[str]) -> Policy:
+    return policy._knowing(boxes) if "memory" in policy.plan.traits else policy
 
 
 def _summarise(job: Job, parts: Sequence[Part], mapper: Mapper) -> Summary | None:

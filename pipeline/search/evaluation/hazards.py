@@ -81,5 +81,7 @@ def _replayed(
     """Return the totals in the scenarios, and how many independent ones those are worth."""
     if table is None:
         return dict.fromkeys(policies, np.empty(0)), 0.0
+    if table.times is None and any("memory" in each.plan.traits for each in policies.values()):
+        return _replayed(policies, None)
     totals = {name: replay(policy, table).totals for name, policy in policies.items()}
     return totals, independent_scenarios(table)

@@ -1,11 +1,13 @@
 """Evaluating one policy, or two, on a log."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 from ....datasets.formats.limits import check_give_up_cost
 from ....datasets.logs.reading import log_parts
+from ....datasets.logs.scenarios import joined
 from ....datasets.options import Data, ReadOptions
 from ....datasets.side_tables.reading import write_table
 from ....policies.common.errors import DataWarning, InputError
@@ -14,6 +16,7 @@ from ....policies.search.target_wording import target_clause
 from ...common.cluster import cluster_map
 from ...common.options import Replaying
 from .assessment import assess
+from .passes import Part, read
 from .results import Assessment, Evaluation
 from .tables import Wording
 from .traces import searches_frame
@@ -34,7 +37,11 @@ def evaluate_plan(
         policies = {name: replace(p, give_up_cost=float(cost)) for name, p in policies.items()}
     options = _reading_for(list(policies.values()), reading, by)
     with cluster_map(replaying.cluster) as mapper:
-        parts = log_parts(data, options, mapper, placed=out is not None or by is not None)
+        parts: Sequence[Part] = log_parts(
+            data, options, mapper, placed=out is not None or by is not None
+        )
+        if any(each.remembers for each in policies.values()):
+            parts = [joined([read(part) for part in parts])]  # Each search depends on the last.
         found = assess(
             policies,
             parts,
@@ -80,6 +87,8 @@ def _reading_for(policies: list[Policy], options: ReadOptions, by: str | None) -
         wanted.append(by)
     for policy in policies:
         options = options.like(policy.hidden)
+    if options.missing is None and policies[0].training.get("missing") == "absent":
+        options = replace(options, missing="absent")
     kept = [name for name in wanted if not any(name in policy.boxes for policy in policies)]
     return replace(
         options,

@@ -10,6 +10,7 @@ import numpy as np
 
 from ....datasets.logs.reading import LogPart
 from ....datasets.logs.scenarios import Floats, ScenarioTable
+from ....features.dependence import require_times, time_blocks
 from ....features.intervals import Keys, group_keys
 from ....features.overlap import Matches, find_matches
 from ....features.partial import shared_verdicts, with_verdicts
@@ -140,6 +141,8 @@ class Job:
         table = with_verdicts(read(part))
         for policy in self.policies.values():
             _check_fit(policy, table)
+        if self._remembers and not np.isnan(table.costs).any():
+            table = replace(table, chances=None)
         if self.extent is None and (table.chances is not None or np.isnan(table.costs).any()):
             return None
         start = Summary(
@@ -149,7 +152,12 @@ class Job:
             warnings=dict.fromkeys(table.warnings, 1),
             priced=table.prices is not None,
         )
-        return reduce(self.add, map(self._summarise_piece, pieces(table)), start)
+        each = [table] if self._remembers else pieces(table)
+        return reduce(self.add, map(self._summarise_piece, each), start)
+
+    @property
+    def _remembers(self) -> bool:
+        return any(policy.remembers for policy in self.policies.values())
 
     def add(self, left: Summary, right: Summary) -> Summary:
         """Add two summaries, unless they have too many labels between them."""
@@ -168,6 +176,8 @@ class Job:
     def _summarise_piece(self, table: ScenarioTable) -> Summary:
         searches, ideal = self._search(table)
         keys = group_keys(table.groups)
+        if keys is None and self._remembers and table.times is not None:
+            keys = group_keys(time_blocks(table.times))
         sheets: dict[str | None, Sheet] = {
             None: replace(
                 _sheet(searches, ideal, table.weights, keys, Spread.size),
@@ -211,6 +221,8 @@ class Job:
 
 
 def _check_fit(policy: Policy, table: ScenarioTable) -> None:
+    if "memory" in policy.plan.traits:
+        require_times(table)
     if set(policy.boxes).isdisjoint(table.boxes):
         raise InputError(
             f"The policy and the log have no box in common: the policy has {policy.boxes[0]!r}, "

@@ -19,6 +19,8 @@ def searches_frame(part: Part, policy: Policy, seed: int, unobserved: bool) -> p
     A search that needs a box which was not tried ends with that probe, and has no total.
     """
     scenarios = read(part).in_input_order()
+    if "memory" in policy.plan.traits:
+        return _frame(scenarios, policy._knowing(scenarios.boxes), seed, unobserved)
     frames = [_frame(table, policy, seed, unobserved) for table in pieces(scenarios)]
     return pd.concat(frames, ignore_index=True)
 

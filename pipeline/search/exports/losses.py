@@ -16,6 +16,7 @@ _TRAITS = {
     "branches": "branches: the order is the one that the policy follows while nothing answers",
     "context": "context: the order is that of a search which is given none",
     "budget": "the budget: nothing stops a search from paying more",
+    "memory": "the memory: the order is the one at the end of training, and never changes",
     "target": "the target: no plan is drawn, and nothing holds the mean to it",
     "several": "the choice of several boxes: one answer ends the search",
 }

@@ -12,6 +12,8 @@ EVERYDAY = {
     "best-single": ("the one best {box}", "probes the box that is best on average"),
     "first-answer": ("a fixed list until one answers", "takes the first answer, however poor"),
     "probe-all": ("trying every {box}", "probes them all every time"),
+    "move-to-front": ("move-to-front", "tries first what won last time"),
+    "fading-rate": ("a fading rate", "goes by price over the recent rate of answers"),
 }
 TEXTBOOK = {
     "weitzman": ("Weitzman's rule", "is the best possible search if boxes are independent"),

@@ -100,7 +100,7 @@ def cautions(metrics: Metrics, policy: Policy) -> list[str]:
         lacked = "neither" if len(used) > 1 else "neither context nor cut-offs"
         lacked = "none" if policy.hidden else lacked
         sentences.append(f"The policy uses {listed(used)}; the baselines had {lacked}.")
-    sentences += _about_spending(metrics, policy)
+    sentences += _about_spending(metrics, policy) + _about_memory(metrics, policy)
     if "target" in held_out:
         met = about_target(held_out["target"], "95% interval")
         return [f"The target: {target_clause(policy)}. {met}", *sentences]
@@ -123,6 +123,20 @@ def cautions(metrics: Metrics, policy: Policy) -> list[str]:
             "is estimated by itself, so it need not be the difference of two means."
         )
     return sentences
+
+
+def _about_memory(metrics: Metrics, policy: Policy) -> list[str]:
+    if saving := metrics.get("memory_would_save"):
+        return [
+            "What a box shows is like what it showed just before. With --memory, a search would "
+            f"save about {terms_of(metrics).amount(saving['mean'], 2)} more (95% interval "
+            f"{span(saving, 2)})."
+        ]
+    if "memory" in policy.plan.traits:
+        return [
+            "The policy has a memory. Of the baselines, only move-to-front and the fading rate do."
+        ]
+    return ["A memory did not pay on this log, so the policy reads none."] * policy.remembers
 
 
 def _about_spending(metrics: Metrics, policy: Policy) -> list[str]:

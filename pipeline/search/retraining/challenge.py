@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....datasets.logs.scenarios import Bools, ScenarioTable
+from ....features.dependence import require_times, time_blocks
 from ....features.drift import Drift, drift, lacking
 from ....features.overlap import find_matches
 from ....features.partial import probe_chances, whole_by_design
@@ -81,7 +82,7 @@ class Verdict:
 
 def unopposed(timeline: Timeline, settings: Settings, options: Gating, reason: str) -> Verdict:
     """Learn from every scenario, and promote without a test."""
-    change, _ = timeline.last_change()
+    change = -np.inf if settings.memory else timeline.last_change()[0]
     return Verdict(True, reason, _learn(timeline.faded(options.fading), change, settings))
 
 
@@ -90,9 +91,13 @@ def challenge(
 ) -> Verdict:
     """Learn a challenger, and test it on scenarios that neither it nor the champion has seen."""
     new = timeline.met > champion.crowned
-    change, suspected = timeline.last_change()
+    # Where boxes persist, every outage would pass for a change, and a memory is there for those.
+    change, suspected = (-np.inf, -np.inf) if settings.memory else timeline.last_change()
     arrived = timeline.take(np.flatnonzero(new)) if new.any() else timeline
-    found = champion.drift(arrived.since(suspected))
+    recent = arrived.since(suspected)
+    if settings.memory and recent.groups is None:
+        recent = replace(recent, groups=time_blocks(require_times(recent)))
+    found = champion.drift(recent)
     split = timeline.split(new, suspected, settings.seed)
     split = split or timeline.split(new, -np.inf, settings.seed)
     if split is None:
@@ -169,6 +174,8 @@ def _better_alone(table: ScenarioTable, current: Bools, settings: Settings) -> b
         settings,
         learner="tuned-chain" if table.hidden else "correlated-weitzman" if single else "fixed-set",
         stopping="auto",
+        memory=False,
+        feedback="probed",
     )
     trial = replace(table.take(rows), weights=table.weights[rows] * scale, times=None, context=None)
     before, gain = np.arange(len(later), len(rows)), 0.0

@@ -20,6 +20,7 @@ _SECONDS = 10.0
 _BEYOND = {
     "branches": "chooses its next probe by what it has seen",
     "context": "uses context",
+    "memory": "has a memory",
     "limits": "cuts probes off",
 }
 

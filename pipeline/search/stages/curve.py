@@ -46,9 +46,10 @@ def learning_curve(
     if settings.target is not None:
         return None
     name = next(name for name in _QUICK_LEARNERS if name in baselines)
+    quick = replace(settings, learner=name, memory=False, feedback="probed")
     training = replace(training_sample(training, settings), context=None)
     sizes = [size for n in range(_HALVINGS, 0, -1) if (size := len(training) >> n) >= _FEWEST]
-    fitted = {size: _fitted_to_parts(name, training, size, settings) for size in sizes}
+    fitted = {size: _fitted_to_parts(name, training, size, quick) for size in sizes}
     fitted[len(training)] = [baselines[name]]
     curve = {
         size: np.mean([replay(policy, test).totals for policy in policies], axis=0)

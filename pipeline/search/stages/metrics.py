@@ -76,6 +76,7 @@ class Metrics(TypedDict):
     budget: NotRequired[float]
     baselines_success: NotRequired[Figures]
     baselines_off_target: NotRequired[list[str]]
+    memory_would_save: NotRequired[Figures]
     bound: NotRequired[BoundFacts]
     learning_curve: NotRequired[Curve | None]
 
@@ -91,7 +92,7 @@ def held_out_metrics(
     """Return the figures of the policy and the baselines on the held-out scenarios."""
     found = assess(
         {_POLICY: policy, **baselines},
-        _parts(fit.held_out),
+        fit.held_out if policy.remembers else _parts(fit.held_out),
         seed=settings.seed,
         cost_range=cost_range,
         earlier=fit.training,

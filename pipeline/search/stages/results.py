@@ -16,6 +16,7 @@ from .curve import learning_curve
 from .fitting import Fit
 from .folder import METRICS, REPORT
 from .metrics import Metrics, held_out_metrics
+from .persistence import memory_saving
 
 _MOST_DRAWN = 5_000
 
@@ -37,6 +38,8 @@ def write_results(
         advance()
         metrics["bound"] = held_out_bound(policy, fit.held_out, settings)
         advance()
+        if saving := memory_saving(fit, policy, settings):
+            metrics["memory_would_save"] = saving.to_data()
         sample = training_sample(fit.held_out, replace(settings, max_scenarios=_MOST_DRAWN))
         metrics["learning_curve"] = learning_curve(baselines, fit.training, sample, settings)
     write_text(folder / METRICS, to_json(metrics) + "\n")

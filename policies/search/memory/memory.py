@@ -1,78 +1,124 @@
 """What is carried from one search to the next."""
 
 import json
-import math
 import threading
-from collections.abc import Iterable
-from itertools import chain
+from collections.abc import Mapping
+from dataclasses import dataclass
 from time import time as wall_clock
 from typing import Any, Self
 
+from ...common.checks import number
 from ...common.files import PathLike, read_document, write_text
-from .notes import BLANK, SHARES, price_per_answer, take_note
+from ..observations import checked_cost, checked_price
+from ..parsed import Json
+from ..recording import Moment, seconds_of
+from .notes import BLANK, Note, read_note
+
+_FORMAT = "memory", 1
 
 
 class Memory:
-    """A note on each box, by its name."""
+    """A small note on each box, from ``Policy.memory``. Threads may share one.
 
-    def __init__(self) -> None:
-        self._notes: dict[str, list[float]] = {}
+    Examples:
+        >>> log = [{"time": 1.7e9 + n, "ab"[n // 20 % 2]: 0} for n in range(80)]
+        >>> policy = probewise.learn(log, probe_cost=1, memory=True, learner="fading-rate")
+        >>> memory = policy.memory()
+        >>> policy.run(lambda probe: probe.box == "a", memory=memory)
+        Search(choice='a', total=2, probes=2)
+        >>> memory.observe("b", None)
+        >>> policy.start(memory=memory).next_probe().box
+        'a'
+    """
+
+    def __init__(self, maximize: bool = False) -> None:
+        self._maximize = maximize
+        self._notes: dict[str, Note] = {}  # A note is replaced whole, so reading needs no lock.
         self._lock = threading.Lock()
+        self._wins = 0
+        # The latest time, and what a search adds to it if the times are no dates.
+        self._clock, self._tick = 0.0, 0.0
 
-    def __contains__(self, box: object) -> bool:
-        return box in self._notes
+    def __repr__(self) -> str:
+        return f"Memory(boxes={len(self._notes)})"
 
-    def __len__(self) -> int:
-        return len(self._notes)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.from_data, (self.to_data(),)
 
     def observe(
-        self, box: str, cost: float | None, probe_cost: float | None = None, time: Any = None
+        self,
+        box: str,
+        cost: float | None,
+        probe_cost: float | None = None,
+        time: Moment | None = None,
     ) -> None:
-        """Take note of what was learned outside a search. None or inf is no answer."""
-        with self._lock:
-            note = self._notes.setdefault(box, list(BLANK))
-            price = -1.0 if probe_cost is None else probe_cost
-            now = wall_clock() if time is None else time
-            take_note(note, math.inf if cost is None else cost, price, now, 0.0)
+        """Take note of what was learned outside a search, as by a health check.
 
-    def forget(self, boxes: Iterable[str]) -> None:
-        """Drop the notes on boxes that are gone for good."""
-        with self._lock:
-            for box in list(boxes):
-                self._notes.pop(box, None)
-
-    def prices_per_answer(
-        self, boxes: Iterable[str], share: float = 0.5, price: float = 1.0
-    ) -> list[float]:
-        """Return each box's last price over its fading rate of answers: the lower, the sooner.
-
-        A box never seen has the rate 0.5, and one whose price was never reported has ``price``.
+        The cost and the price are as for ``Search.observe``.
         """
-        notes, fading = self._notes, SHARES.index(share)
-        return [price_per_answer(notes.get(box, BLANK), fading, price) for box in boxes]
+        price = None if probe_cost is None else checked_price(probe_cost)
+        cost = checked_cost(cost, -1.0 if self._maximize else 1.0)
+        self._note(str(box), cost, price, self._now(time, 0))
 
-    def to_data(self) -> dict[str, Any]:
+    def _now(self, time: Moment | None, ticks: int) -> float:
+        with self._lock:
+            if time is not None:
+                self._clock = seconds_of(time)
+            else:
+                self._clock = self._clock + ticks * self._tick if self._tick else wall_clock()
+            return self._clock
+
+    def _note(self, box: str, cost: float, price: float | None, time: float) -> None:
+        with self._lock:
+            self._notes[box] = self._notes.get(box, BLANK).after(cost, price, time)
+
+    def _crown(self, box: str) -> None:
+        with self._lock:
+            self._wins += 1
+            self._notes[box] = self._notes.get(box, BLANK)._replace(won=self._wins)
+
+    def _take_up(self, notes: Mapping[str, Note], newer: bool = False) -> None:
+        """Add the notes on boxes that it lacks and, if asked to, those newer than its own."""
+        with self._lock:
+            for box, note in notes.items():
+                own = self._notes.get(box)
+                if note.streak and (own is None or (newer and note.seen > own.seen)):
+                    self._notes[box], self._wins = note, max(self._wins, note.won)
+                    self._clock = max(self._clock, note.seen)
+
+    def to_data(self) -> Json:
         """Return the memory in JSON's types."""
         with self._lock:
-            return {"notes": {box: note[:] for box, note in self._notes.items()}}
+            clock = {"clock": self._clock, "tick": self._tick}
+            return {"maximize": self._maximize, **clock, "notes": dict(self._notes)}
 
     @classmethod
-    def from_data(cls, data: dict[str, Any]) -> Self:
+    def from_data(cls, data: Json) -> Self:
         """Read what ``to_data`` returned."""
-        memory, notes = cls(), data["notes"]
-        if set(map(len, notes.values())) - {len(BLANK)} or not math.isfinite(
-            sum(chain.from_iterable(notes.values()))
-        ):
-            raise ValueError("a note is not a row of finite numbers")
-        memory._notes = {box: list(note) for box, note in notes.items()}
+        memory = cls(bool(data["maximize"]))
+        memory._notes = {box: read_note(note) for box, note in data["notes"].items()}
+        memory._wins = max((note.won for note in memory._notes.values()), default=0)
+        memory._clock, memory._tick = number(data["clock"]), number(data["tick"])
         return memory
+
+    def _text(self) -> str:
+        document = {"format": f"probewise-{_FORMAT[0]}", "format_version": _FORMAT[1]}
+        return json.dumps(document | self.to_data(), separators=(",", ":")) + "\n"
 
     def save(self, path: PathLike) -> None:
         """Write the memory as JSON, atomically."""
-        document = {"format": "probewise-memory", "format_version": 1, **self.to_data()}
-        write_text(path, json.dumps(document, separators=(",", ":")) + "\n")
+        write_text(path, self._text())
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """Read a file of ``save``; an InputError says that it is missing or damaged."""
-        return read_document(path, "memory", 1, cls.from_data)
+        """Read a file of ``save``. An InputError says that it is missing or damaged."""
+        return read_document(path, *_FORMAT, cls.from_data)
+
+
+@dataclass(frozen=True, slots=True)
+class Occasion:
+    """One search's view of a memory. ``names`` has the policy's boxes, and then any new ones."""
+
+    memory: Memory
+    time: float
+    names: tuple[str, ...]

@@ -56,7 +56,7 @@ def log_for(kind, size=60):
     return KINDS[kind][0](size, seed=2)
 
 
-def searched(policy, table, row, seed=None):
+def searched(policy, table, row, seed=None, **more):
     """Run one search step by step. ``policy`` may also be an exported module."""
 
     def answer(probe):
@@ -67,4 +67,4 @@ def searched(policy, table, row, seed=None):
         return -cost if table.maximize else cost, price
 
     context = None if table.context is None else table.context.iloc[row].to_dict()
-    return policy.run(answer, context=context, seed=seed)
+    return policy.run(answer, context=context, seed=seed, **more)

@@ -68,7 +68,7 @@ def test_the_gate_puts_the_target_before_the_price():
 
 def test_retraining_restores_a_target_that_a_shift_has_broken(tmp_path):
     worse = World(WORLD.chances * [0.4, 0.4, 1, 1], WORLD.prices)
-    options = {"store": tmp_path, "learner": "weitzman", "no_tracking": True}
+    options = {"store": tmp_path, "learner": "weitzman"}
     first = frame(1500)
     probewise.retrain(first, min_success=0.75, **options)
     assert worse.truth(probewise.load(tmp_path / "champion.json"))[0] < 0.6
@@ -100,7 +100,7 @@ def test_the_frontier_is_the_true_one_and_gives_the_policy_at_any_point():
     assert WORLD.truth(found.policy(paid=1.5)) == pytest.approx((0.65, 1.5), abs=0.02)
     assert found.policy(2) is found.policies[2]
     assert "<img" in found._repr_html_()
-    with pytest.raises(InputError, match="from 0 to 0.9"):
+    with pytest.raises(InputError, match=r"from 0 to 0\.9"):
         found.policy(success=1)
 
 

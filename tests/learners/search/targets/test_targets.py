@@ -22,6 +22,10 @@ def learned(table, **options):
     return probewise.learn(table, **{"learner": "weitzman"} | options)
 
 
+def remembers(line):
+    return "memory" in line.one
+
+
 def figures(policy, table):
     found = replay(policy, table)
     return found.paid.mean(), found.costs.mean(), 1 - found.gave_up.mean()
@@ -66,7 +70,9 @@ def test_among_rewards_the_limit_is_a_least_mean():
     assert 47.9 < probewise.evaluate(learned(table, max_cost=48), table).cost < 48.4
 
 
-@pytest.mark.parametrize("learner", [name for name, line in LEARNERS.items() if line.one])
+@pytest.mark.parametrize(
+    "learner", [name for name, line in LEARNERS.items() if line.one and not remembers(line)]
+)
 def test_every_learner_takes_a_target_and_its_saved_search_goes_as_its_replay(learner, tmp_path):
     timed = learner in ("slices", "context")
     table, new = (logs.solvers(size, size, context=timed) for size in (300, 80))

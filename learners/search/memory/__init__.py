@@ -1,0 +1,1 @@
+"""Learners whose searches share a memory."""

@@ -1,0 +1,100 @@
+"""A log in time order, split into a past that fills the memory and a part to play and learn on."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ....datasets.logs.scenarios import Bools, Floats, Ints
+from ....features.problem import Problem
+from ....policies.search.memory.notes import BLANK, Note
+from ....policies.search.memory.plan import Ranking, Remembering
+from ..replay.streams import Watcher, played
+
+_PAST = 0.2  # Of the log, at least.
+_MOST_ROWS, _MOST_CELLS = 4000, 40_000  # To play.
+_ROWS_FOR_A_NOTE = 300  # The slowest rate has forgotten all that came before so many probes.
+_SECONDS_IN_1973 = 1e8  # Smaller times are counts, such as the numbers of builds.
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """The scenarios by rising time. Those from ``start`` on are played."""
+
+    problem: Problem
+    start: int
+    sees_all: bool
+
+    @classmethod
+    def of(cls, problem: Problem, sees_all: bool) -> Self:
+        """Order a problem, with the scenarios that no box serves, for they leave notes too."""
+        problem = problem if problem.whole is None else problem.whole
+        assert problem.times is not None
+        problem = problem.take(np.argsort(problem.times, kind="stable"))
+        cells = problem.width if problem.absent is None else (~problem.absent).sum(axis=1).mean()
+        rows = min(_MOST_ROWS, max(int(_MOST_CELLS / max(cells, 1)), 50))
+        return cls(problem, max(int(_PAST * len(problem)), len(problem) - rows), sees_all)
+
+    @property
+    def times(self) -> Floats:
+        """When each scenario was."""
+        assert self.problem.times is not None
+        return self.problem.times
+
+    @cached_property
+    def offered(self) -> Bools:
+        """Where each box was on offer."""
+        absent = self.problem.absent
+        return np.ones(self.problem.costs.shape, bool) if absent is None else ~absent
+
+    @cached_property
+    def served(self) -> Bools:
+        """Where a search has a total."""
+        return np.isfinite(self.problem.cheapest(self.problem.costs))
+
+    @cached_property
+    def tick(self) -> float:
+        """The usual time from one scenario to the next."""
+        gaps = np.diff(self.times)
+        return float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
+
+    def notes(self, end: int) -> tuple[Note, ...]:
+        """Return the notes of a memory that has seen all of the first so many scenarios."""
+        problem, notes = self.problem, []
+        winners = np.where(
+            problem.costs[:end].min(axis=1) < problem.give_up,
+            problem.costs[:end].argmin(axis=1),
+            -1,
+        )
+        for box in range(problem.width):
+            rows, note = np.flatnonzero(self.offered[:end, box])[-_ROWS_FOR_A_NOTE:], BLANK
+            columns = problem.costs[rows, box], problem.prices[rows, box], self.times[rows]
+            for probe in zip(*(column.tolist() for column in columns), strict=True):
+                note = note.after(*probe)
+            notes.append(note._replace(won=int(np.flatnonzero(winners == box).max(initial=-1)) + 1))
+        return tuple(notes)
+
+    @cached_property
+    def _first_notes(self) -> tuple[Note, ...]:
+        return self.notes(self.start)
+
+    def plan(self, ranking: Ranking, notes: tuple[Note, ...] | None = None) -> Remembering:
+        """Return the plan with this ranking, by default for what comes after the log."""
+        prices = (
+            *self.problem.offered_prices.tolist(),
+            float(np.median(self.problem.offered_prices)),
+        )
+        notes = self.notes(len(self.problem)) if notes is None else notes
+        dated = bool(self.times[-1] > _SECONDS_IN_1973)
+        return Remembering(ranking, prices, notes, self.tick, dated, self.sees_all)
+
+    def total(
+        self, ranking: Ranking, watch: Watcher | None = None, sees_all: bool = False
+    ) -> float:
+        """Play with a ranking, and return the weighted sum of the totals."""
+        plan = replace(self.plan(ranking, self._first_notes), sees_all=sees_all or self.sees_all)
+        rows: Ints = np.arange(self.start, len(self.problem))
+        weights, ceiling = self.problem.weights * self.served, self.problem.ceiling
+        ends = played(plan, self.problem, rows, watch)
+        return float(sum(weights[row] * (s.paid + min(s.best, ceiling)) for row, s in ends))

@@ -1,0 +1,99 @@
+"""The plan that reads a memory."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Self
+
+from ...common.checks import number, numbers, require_length
+from ..parsed import Json
+from ..plans import PlanReading
+from ..state import State, Step
+from .memory import Memory
+from .notes import BLANK, Note, read_note
+from .rankings import FadingRate, Forecast, MoveToFront
+
+Ranking = MoveToFront | FadingRate | Forecast
+_RANKINGS: dict[str, type[Ranking]] = {
+    "move-to-front": MoveToFront,
+    "fading-rate": FadingRate,
+    "forecast": Forecast,
+}
+
+
+@dataclass(frozen=True)
+class Remembering:
+    """Rank the boxes by their notes, and go down that list past those not worth a probe.
+
+    Attributes:
+        prices: Each box's mean price, and last that of a new box.
+        notes: Each box's note at the end of training.
+        tick: The usual time from one search to the next.
+        dated: Whether times are seconds since 1970.
+        sees_all: Whether the memory is told of every box after a search, as with tests.
+    """
+
+    ranking: Ranking
+    prices: tuple[float, ...]
+    notes: tuple[Note, ...]
+    tick: float
+    dated: bool
+    sees_all: bool
+
+    def walk(self, state: State) -> Iterator[Step]:
+        occasion, rank, queue = state.occasion, self.ranking.rank, []
+        assert occasion is not None
+        notes, known = occasion.memory._notes, len(self.notes)
+        patience = self.ranking.patience if isinstance(self.ranking, Forecast) else 0.0
+        for box, name in enumerate(occasion.names):
+            if box not in state.absent:
+                note = notes.get(name, BLANK)
+                age = abs(occasion.time - note.seen) / self.tick if note.streak else math.inf
+                place, level = rank(box, note, age, self.prices[min(box, known)])
+                queue.append((place, box, level, age >= patience))
+        for _, box, level, overdue in sorted(queue):
+            lacking = overdue and not state.chooser.chosen(state)
+            if state.best > level or state.best == math.inf or lacking:
+                yield box, None
+
+    def memory(self, names: tuple[str, ...], maximize: bool = False) -> Memory:
+        """Return the memory as training left it."""
+        memory = Memory(maximize)
+        self.adopt(memory, names)
+        return memory
+
+    def adopt(self, memory: Memory, names: tuple[str, ...]) -> None:
+        """Give a memory the notes that it lacks, and the way in which training counted time."""
+        memory._take_up(dict(zip(names, self.notes, strict=False)))
+        memory._tick = 0.0 if self.dated else self.tick
+
+    @property
+    def name(self) -> str:
+        """The kind of ranking."""
+        return next(name for name, kind in _RANKINGS.items() if isinstance(self.ranking, kind))
+
+    @property
+    def traits(self) -> frozenset[str]:
+        return frozenset({"stopping", "memory"})
+
+    @property
+    def reach(self) -> tuple[Step, ...]:
+        return tuple((box, None) for box in range(len(self.notes)))
+
+    def to_data(self) -> Json:
+        return {
+            "kind": "memory",
+            **vars(self),
+            "ranking": {"kind": self.name, **asdict(self.ranking)},
+        }
+
+    @classmethod
+    def from_data(cls, data: Json, reading: PlanReading) -> Self:
+        ranking = _RANKINGS[data["ranking"]["kind"]].from_data(data["ranking"], reading.boxes)
+        if len(notes := tuple(map(read_note, data["notes"]))) > reading.boxes:
+            raise ValueError("there are more notes than boxes")
+        require_length(data["prices"], len(notes) + 1, "prices")
+        if not 0 < (tick := number(data["tick"])) < math.inf:
+            raise ValueError("the time between searches is not above 0")
+        flags = bool(data["dated"]), bool(data["sees_all"])
+        return cls(ranking, numbers(data["prices"]), notes, tick, *flags)

@@ -1,0 +1,125 @@
+"""Ways to rank boxes by their notes. Each gives a box the level above which it is worth a probe."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from operator import mul
+from typing import Any, Self
+
+from ...common.checks import number, numbers, position, require_length
+from ..parsed import Json
+from .notes import SHARES, Note
+
+# A box's place in the queue, and the best cost at or below which it is passed over.
+Ranked = tuple[float, float]
+NEW, GOOD, BAD = range(3)  # A box never seen; and one last seen within a level, or beyond it.
+INPUTS = 12
+
+_LONG_AGO = 400.0  # In searches. By then a note counts half, so no box is written off for good.
+
+
+@dataclass(frozen=True)
+class MoveToFront:
+    """The latest winner first, until a cost is at most ``level``. ``places`` ranks the others."""
+
+    level: float
+    places: tuple[int, ...]
+
+    def rank(self, box: int, note: Note, age: float, price: float) -> Ranked:
+        """Rank a box whose note is ``age`` searches old, and whose mean price is ``price``."""
+        place = self.places[box] if box < len(self.places) else box
+        return -note.won or place, self.level
+
+    @classmethod
+    def from_data(cls, data: Json, boxes: int) -> Self:
+        """Read what ``dataclasses.asdict`` returned."""
+        return cls(number(data["level"]), tuple(position(p, boxes) for p in data["places"]))
+
+
+@dataclass(frozen=True)
+class FadingRate:
+    """By last price over one of the fading rates of answers, until a cost is at most ``level``."""
+
+    level: float
+    fading: int
+
+    def rank(self, box: int, note: Note, age: float, price: float) -> Ranked:
+        """Do as for any ranking."""
+        return note.price_per_answer(self.fading, price), self.level
+
+    @classmethod
+    def from_data(cls, data: Json, boxes: int) -> Self:
+        """Read what ``dataclasses.asdict`` returned."""
+        return cls(number(data["level"]), position(data["fading"], len(SHARES)))
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """By the reservation value of a forecast of the box's cost (Weitzman 1979).
+
+    For each level, one logistic model that all boxes share gives the chance of a cost within it.
+
+    Attributes:
+        levels, values: Rising costs, and the mean cost above the level before and up to each.
+        priors: For each box, and last for a new one, the log-odds of each level in training.
+        weights: For each level, a model for ``NEW``, ``GOOD`` and ``BAD`` boxes.
+        thrift: A factor on the prices. Below 1, it allows for what a probe tells later searches.
+        patience: No search gives up on a box that has gone unprobed for so many searches.
+    """
+
+    levels: tuple[float, ...]
+    values: tuple[float, ...]
+    priors: tuple[tuple[float, ...], ...]
+    weights: tuple[tuple[tuple[float, ...], ...], ...]
+    thrift: float = 1.0
+    patience: float = 30.0
+
+    def rank(self, box: int, note: Note, age: float, price: float) -> Ranked:
+        """Do as for any ranking."""
+        if not note.streak and len(self.levels) > 1:
+            return -math.inf, -math.inf  # It may be better than all, which only a probe can show.
+        shared, last = note_inputs(note, age), note.cost if note.streak > 0 else math.inf
+        chances, priors = [0.0], self.priors[min(box, len(self.priors) - 1)]
+        for level, prior, models in zip(self.levels, priors, self.weights, strict=True):
+            model = models[NEW if not note.streak else GOOD if last <= level else BAD]  # type: ignore[operator]
+            inputs = level_inputs(shared, prior, note.mean is not None and note.mean <= level)
+            odds = max(sum(map(mul, model, inputs)), -30.0)
+            chances.append(max(1 / (1 + math.exp(-odds)), chances[-1]))
+        usual = note.last_price(price)
+        up, down = (usual if each is None else each for each in (note.up_price, note.down_price))
+        total, least = self.thrift * (down + chances[-1] * (up - down)), math.inf
+        for value, below, chance in zip(self.values, chances, chances[1:], strict=False):
+            total += value * (chance - below)
+            least = min(least, total / chance)
+        return least, least
+
+    @classmethod
+    def from_data(cls, data: Json, boxes: int) -> Self:
+        """Read what ``dataclasses.asdict`` returned."""
+        levels, priors = numbers(data["levels"]), tuple(map(numbers, data["priors"]))
+        weights = tuple(tuple(map(numbers, models)) for models in data["weights"])
+        if not levels or not priors:
+            raise ValueError("a forecast has no level, or no box")
+        for row in data["values"], weights, *priors:
+            require_length(row, len(levels), "numbers for the levels")
+        for models in weights:
+            require_length(models, 3, "models")
+            for model in models:
+                require_length(model, INPUTS, "weights")
+        tuned = number(data["thrift"]), number(data["patience"])
+        return cls(levels, numbers(data["values"]), priors, weights, *tuned)
+
+
+def note_inputs(note: Note, age: float) -> tuple[float, ...]:
+    """Return those of a model's inputs that are the same for every level."""
+    kept, age = 1 / (1 + age / _LONG_AGO), max(age, 1.0)
+    rates = (
+        math.log((r + 0.01) / (1.01 - r)) * kept for r in (note.quick, note.middling, note.slow)
+    )
+    streak = math.log1p(abs(note.streak)) * kept
+    return kept, math.log1p(4 / age), math.log1p(64 / age), 1 / (1 + age / 8), streak, *rates
+
+
+def level_inputs(shared: Sequence[Any], prior: Any, mostly_within: Any) -> tuple[Any, ...]:
+    """Return all of a model's inputs, from numbers or from arrays of them."""
+    return 1.0, prior, prior * shared[3], (2 * mostly_within - 1) * shared[3], *shared
