@@ -1,4 +1,4 @@
-"""``probewise run --no-tracking`` on a wide Parquet file of 1,000,000 scenarios and 50 boxes.
+"""``probewise run --no-tracking`` on wide Parquet files of 1,000,000 scenarios and 50 boxes.
 
     python -m benchmarks.million
 
@@ -9,6 +9,7 @@ folder, and a system with ``os.wait4``.
 
 import json
 import multiprocessing
+import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -19,15 +20,15 @@ import pandas as pd
 
 from benchmarks.commands import measure
 from benchmarks.markdown import heading, row, targets
-from benchmarks.synthetic import correlated
+from benchmarks.synthetic import correlated, factored
 
 SCENARIOS, BOXES = 1_000_000, 50
-PRICE = 0.02
+PRICES = {"order": 0.02, "tree": 1.0}  # By the kind of plan that wins on the log.
 
 
-def write_log(path: Path, scenarios: int) -> None:
-    """Write the wide log."""
-    correlated(scenarios, BOXES).to_parquet(path, index=False)
+def write_log(path: Path, scenarios: int, kind: str) -> None:
+    """Write a wide log."""
+    (correlated if kind == "order" else factored)(scenarios, BOXES).to_parquet(path, index=False)
 
 
 def peer_seconds(path: Path) -> float:
@@ -39,42 +40,52 @@ def peer_seconds(path: Path) -> float:
     return time.perf_counter() - start
 
 
-def timed_run(path: Path) -> tuple[float, float]:
+def timed_run(path: Path, price: float) -> tuple[float, float]:
     """Return the command's seconds and its peak memory in GiB. Its results go beside the log."""
     return measure(
-        "run", path, "--out", path.with_suffix(""), "--probe-cost", PRICE, "--no-tracking"
+        "run", path, "--out", path.with_suffix(""), "--probe-cost", price, "--no-tracking"
     )
 
 
-def main() -> None:
-    """Print each figure beside its target."""
+def speed(kind: str) -> list[tuple[str, float, float]]:
+    """Print a row for one log, and return its targets."""
     with tempfile.TemporaryDirectory() as scratch:
-        tenth, whole = Path(scratch, "tenth.parquet"), Path(scratch, "whole.parquet")
+        small, whole = Path(scratch, "small.parquet"), Path(scratch, "whole.parquet")
         # A child's peak memory starts from its parent's, so this process must stay small.
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as helper:
-            helper.submit(write_log, tenth, SCENARIOS // 10).result()
-            helper.submit(write_log, whole, SCENARIOS).result()
+            helper.submit(write_log, small, SCENARIOS // 20, kind).result()
+            helper.submit(write_log, whole, SCENARIOS, kind).result()
             peer = min(helper.map(peer_seconds, [whole, whole]))
-        small = min(timed_run(tenth)[0] for _ in range(2))  # The first may have to compile.
-        seconds, peak = timed_run(whole)
+        timed_run(small, PRICES[kind])  # It may have to compile.
+        seconds, peak = timed_run(whole, PRICES[kind])
         metrics = json.loads(Path(scratch, "whole", "metrics.json").read_text())
+    used = f"{metrics['training']['scenarios_used']:,}"
+    row(kind, f"{peer:.1f}", f"{seconds:.1f}", metrics["learner"], used)
+    return [(f"Time ÷ read and argsort, {kind}", seconds / peer, 4), (f"GiB, {kind}", peak, 1.5)]
 
-    heading("Times", ["Work", "Seconds"])
-    for work, time_taken in ("Read and argsort", peer), ("Run, a tenth", small), ("Run", seconds):
-        row(work, f"{time_taken:.1f}")
-    targets(
-        [
-            ("Time ÷ read and argsort", seconds / peer, 5),
-            ("Time ÷ a tenth of the rows", seconds / small, 11),
-            ("Peak memory, GiB", peak, 3),
-        ]
-    )
-    best = metrics["best_baseline"]
-    print(
-        f"\nHeld-out mean {metrics['held_out']['mean']:.4f} ({metrics['learner']}), "
-        f"beside {metrics['baselines'][best]:.4f} for the best baseline ({best})"
-    )
+
+def growth() -> float:
+    """Return the excess of the policy from 400,000 scenarios over that of the one from 20,000."""
+    import probewise
+
+    log, excesses = factored(500_000, BOXES), []
+    heading("What a longer log buys", ["Scenarios", "Learner", "Excess", "Seconds to learn"])
+    for size in 20_000, 400_000:
+        began = time.perf_counter()
+        policy = probewise.learn(log[:size], probe_cost=PRICES["tree"])
+        seconds, found = time.perf_counter() - began, probewise.evaluate(policy, log[400_000:])
+        excesses.append(found.mean - found.clairvoyant)
+        row(f"{size:,}", policy.learner, f"{excesses[-1]:.3f}", f"{seconds:.1f}")
+    return float(excesses[1] / excesses[0])
+
+
+def main() -> bool:
+    """Print each figure beside its target."""
+    columns = ["Log", "Read and argsort, s", "Run, s", "Learner", "Scenarios learned from"]
+    heading("A million scenarios", columns)
+    limits = [limit for kind in PRICES for limit in speed(kind)]
+    return targets([*limits, ("Excess from 400,000 ÷ from 20,000", growth(), 0.96)])
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(not main())

@@ -21,6 +21,14 @@ def wide(values: Floats, prefix: str = "box") -> pd.DataFrame:
     return pd.DataFrame(values).add_prefix(prefix).rename_axis("scenario").reset_index()
 
 
+def factored(scenarios: int, boxes: int, seed: int = 0) -> pd.DataFrame:
+    """Return costs that four hidden factors move, so that a probe says which box to try next."""
+    rng = np.random.default_rng(seed)
+    shared = rng.normal(size=(scenarios, 4)) @ rng.normal(size=(4, boxes))
+    own = 0.4 * rng.normal(size=(scenarios, boxes)) + 0.3 * rng.normal(size=boxes)
+    return wide(boxes * np.exp(0.5 * shared + own))
+
+
 def correlated(scenarios: int, boxes: int) -> pd.DataFrame:
     """Return a wide log of skewed costs that share four hidden factors. No two rows are equal."""
     rng = np.random.default_rng(0)

@@ -119,12 +119,13 @@ def test_degenerate_logs_get_the_obvious_policy(costs, prices, give_up, total, l
 @pytest.mark.parametrize("stopping", STOPPING)
 def test_every_learner_takes_every_rule_and_finds_an_answer(stopping):
     table = logs.messy(12, 0)
-    for learner in LEARNERS:
+    for learner, line in LEARNERS.items():
+        if line.one is None or "memory" in line.one:  # These bring their own, and have their tests.
+            continue
         if learner == "neighbours" and stopping in ("threshold", "ski-rental"):
             continue
-        policy = learn_policy(
-            table, Settings(learner=learner, stopping=stopping, interruptible=True)
-        )
+        terms = {"interruptible": True, "budget": 50 if learner == "knapsack" else None}
+        policy = learn_policy(table, Settings(learner=learner, stopping=stopping, **terms))
         for row in np.flatnonzero(np.isfinite(table.costs).any(axis=1)):
             assert searched(policy, table, row).choice is not None
 

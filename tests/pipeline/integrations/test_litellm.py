@@ -17,7 +17,9 @@ import yaml
 import probewise
 from tests.learners.search.cascade.worlds import BOXES, TERMS, models
 
-os.environ["LITELLM_LOCAL_MODEL_COST_MAP"] = "True"
+# Or else LiteLLM would fetch these lists.
+for listed in "MODEL_COST_MAP", "ANTHROPIC_BETA_HEADERS", "AUTOROUTER_PRESETS", "BLOG_POSTS":
+    os.environ[f"LITELLM_LOCAL_{listed}"] = "True"
 pytestmark = pytest.mark.filterwarnings("ignore::probewise.DataWarning")
 PER_TOKEN = {"small": 0.1, "medium": 0.4, "large": 2.0}  # A call has ten tokens.
 EASY = {"small": ["It is A", -0.01]}

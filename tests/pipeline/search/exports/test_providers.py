@@ -93,6 +93,7 @@ def test_no_prompt_is_addressed_to_another_provider(tmp_path):
     hosts = {box: set(asked) for box, asked in json.loads(printed.splitlines()[-1]).items()}
     nowhere = {"fill-in.invalid"}
     assert {box: hosts[box] for box in SELF_HOSTED} == dict.fromkeys(SELF_HOSTED, nowhere)
+    hosts["lemonade/x"].discard("localhost")  # LiteLLM asks this machine for the model's details.
     assert {box: hosts[box] for box in own if hosts[box] - nowhere} == {}
     hosts["replicate/a/x"].discard("huggingface.co")  # LiteLLM looks there for a chat template.
     assert {box: hosts[box] for box in PUBLIC} == {box: {host} for box, host in PUBLIC.items()}

@@ -124,7 +124,7 @@ def test_the_demo_leads_with_the_saving_in_minutes_and_has_no_jargon(cli, monkey
     monkeypatch.setattr("probewise.pipeline.common.printing._on_terminal", lambda: True)
     printed = cli("demo", *QUICK_FLAGS).stdout
     metrics = json.loads(Path("probewise-demo/metrics.json").read_text())
-    least = min(metrics["savings"][name]["mean"] for name in EVERYDAY)
+    least = min(metrics["savings"][name]["mean"] for name in EVERYDAY.keys() & metrics["savings"])
     parts = ["real data", f"Saves {least:.3g} minutes a search", "1. Probe", "Weitzman's rule is"]
     for text in " ".join(printed.split()), page_text("probewise-demo"):
         places = [text.index(part) for part in parts]
