@@ -48,6 +48,8 @@ nav:
       - guides/cascades.md
       - guides/portfolios.md
       - guides/failover.md
+      - guides/memory.md
+      - guides/targets.md
       - guides/several.md
       - guides/select.md
       - guides/schedule.md
@@ -70,6 +72,8 @@ nav:
       - reference/files.md
   - Methods:
       - methods/learners.md
+      - methods/cascades.md
+      - methods/aslib.md
       - methods/claims.md
       - methods/bounds.md
       - methods/several.md

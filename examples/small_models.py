@@ -1,10 +1,11 @@
 """A cascade of two small language models on this machine: collect, learn, serve.
 
     pip install '.[examples]'
-    python examples/small_models.py [--questions 600] [--out small-models]
+    python examples/small_models.py [--questions 300] [--out small-models]
 
-The first run downloads 1.3 GB from Hugging Face, and later ones need no network. A program writes
-the questions, so it knows their answers. A price is the billions of operations that a reply takes.
+The first run downloads 1.3 GB from Hugging Face, and later ones need no network: set
+HF_HUB_OFFLINE=1. A program writes the questions, so it knows their answers. A price is the billions
+of operations that a reply takes.
 """
 
 import argparse
@@ -16,7 +17,7 @@ from typing import Any
 import probewise
 
 MODELS = "google/flan-t5-small", "google/flan-t5-base"
-ERROR_COST = 150.0  # A wrong answer is as bad as about ten replies of the larger model.
+ERROR_COST = 150.0  # A wrong answer is as bad as about five replies of the larger model.
 NAMES = ["Ana", "Ben", "Chen", "Dara", "Emil", "Fatima", "Goran", "Hana"]
 THINGS = ["key", "ball", "book", "lamp", "coin", "apple", "ring", "map"]
 PLACES = ["kitchen", "garden", "garage", "office", "attic", "cellar", "hall", "shed"]
@@ -36,16 +37,10 @@ def question(number: int) -> dict[str, str]:
 
 @cache
 def loaded(model: str) -> tuple[Any, Any]:
-    """Return a model and its tokenizer, from the disk if they are there."""
+    """Return a model and its tokenizer."""
     from transformers import AutoModelForSeq2SeqLM, AutoTokenizer
 
-    def load(kind: Any) -> Any:
-        try:
-            return kind.from_pretrained(model, local_files_only=True)
-        except OSError:
-            return kind.from_pretrained(model)
-
-    return load(AutoModelForSeq2SeqLM), load(AutoTokenizer)
+    return AutoModelForSeq2SeqLM.from_pretrained(model), AutoTokenizer.from_pretrained(model)
 
 
 def ask(model: str, text: str) -> probewise.Outcome:
@@ -84,6 +79,6 @@ def main(questions: int, out: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="A cascade of two small language models.")
-    parser.add_argument("--questions", type=int, default=600)
+    parser.add_argument("--questions", type=int, default=300)
     parser.add_argument("--out", type=Path, default=Path("small-models"))
     main(**vars(parser.parse_args()))

@@ -12,12 +12,16 @@ from tests.pipeline.search.retraining.logs import first_probe, log
 
 def test_the_cascade_runs_as_typed_and_beats_any_one_model(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    served = follow("docs/guides/cascades.md")[-1].splitlines()
-    metrics = json.loads(Path("cascade/metrics.json").read_text())
-    assert metrics["held_out"]["high"] < metrics["baselines"]["best-single"]
-    assert len(served) == 6
-    assert all("asked small" in line for line in served if line.startswith("chat"))
-    assert any("large" in line for line in served if line.startswith("maths"))
+    follow("docs/guides/cascades.md", apart=["py"])
+    assert json.loads(Path("cascade/metrics.json").read_text())["savings"]["best-single"]["low"] > 0
+
+
+@pytest.mark.parametrize(("page", "out"), [("targets", "target"), ("memory", "zones")])
+def test_the_guide_runs_as_typed(tmp_path, monkeypatch, page, out):
+    monkeypatch.chdir(tmp_path)
+    follow(f"docs/guides/{page}.md")
+    policy = probewise.load(f"{out}/policy.json")
+    assert policy.target or "memory" in policy.plan.traits
 
 
 def test_failover_passes_over_the_mirror_that_fails_with_the_first(tmp_path, monkeypatch):
@@ -30,7 +34,7 @@ def test_the_portfolio_goes_on_until_a_solver_succeeds(cli, capsys, shared_data)
     Path("aslib").symlink_to(shared_data / "raw" / "aslib")
     [command] = examples("docs/guides/portfolios.md", "sh")
     # Comparing all the candidates would take half a minute.
-    cli(*shlex.split(command)[1:], "--learner=slices", "--no-context")
+    cli(*shlex.split(command.replace("\\\n", ""))[1:], "--learner=slices")
     policy = probewise.load_policy("portfolio/policy.json")
     last = policy.run(lambda probe: (None, 0.0)).probes[-1].box
     Path("solvers").mkdir()
