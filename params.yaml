@@ -18,7 +18,6 @@ learn:
   k: 1
   epsilon: 0.1
   delta: 0.05
-  max-scenarios: 20000
 
 train:
   stopping: auto

@@ -72,8 +72,8 @@ def real_tasks(tasks: Iterator[Task], folds: Collection[int]) -> list[tuple[str,
     show_winners(results)
     slowest = max(max(each.full.seconds, each.plain.seconds) for each in results)
     return [
-        ("Geometric mean with context and cut-offs (long-term goal 0.45)", means[0], 0.65),
-        ("Geometric mean with neither", means[1], 0.92),
+        ("Geometric mean with context and cut-offs", means[0], 0.52),
+        ("Geometric mean with neither", means[1], 0.78),
         ("Worst ratio to the best baseline", max(max(each.to_best) for each in results), 1.10),
         ("Seconds to learn a fold of the slowest task", slowest, 20),
     ]

@@ -27,7 +27,7 @@ class SortedCosts:
 
     def __init__(self, costs: Floats, give_up: float) -> None:
         self.values = by_box = np.ascontiguousarray(np.minimum(costs, give_up).T)
-        self._rows = np.argsort(by_box, axis=1, kind="stable")
+        self._rows = np.argsort(by_box, axis=1)  # The order among equals changes no value.
         self._costs = np.take_along_axis(by_box, self._rows, axis=1)
 
     def reservation_values(self, weights: Floats, prices: Floats) -> Floats:

@@ -97,7 +97,7 @@ class Scores:
                 continue
             gain = self.gain(best, chosen, _FOR_HABIT if tier == Tier.HABIT else _TO_REPLACE)
             bar = self.risk(best) - self.risk(chosen) + 1e-12 * abs(self.mean(chosen))
-            is_ahead = best.favoured and (not chosen.favoured or best.tier == Tier.CONTEXT)
+            is_ahead = best.favoured and (not chosen.favoured or tier == Tier.CONTEXT)
             lead = gain.high if is_ahead else gain.low
             # A memory is tried only where boxes are known to persist, so no more proof is asked.
             if (lead if noisy and tier != Tier.MEMORY else gain.mean) > bar:

@@ -17,6 +17,8 @@ class Auto(Method):
     def candidates(self) -> list[Candidate]:
         others = (name for name in LEARNERS if name != self.name)
         found = [each for name in others for each in self.candidates_of(name)]
+        if any(each.grows for each in found):  # Its bins say when to stop, as a fitted rule would.
+            found = [each for each in found if each.stopping != "fitted"]
         return sorted(found, key=lambda each: each.turn)
 
 

@@ -35,6 +35,7 @@ class Candidate:
         needs: The name of the start that ``fit`` reads, if any.
         favoured: It guards against overfitting by itself, so a simpler one must beat it by more
             than noise, and not the other way round. It may depend on the training scenarios.
+        grows: Whether, if it wins, it is fitted to far more than the usual sample.
     """
 
     name: str
@@ -45,6 +46,7 @@ class Candidate:
     turn: Turn = Turn.MODEL
     needs: str | None = None
     favoured: bool | Callable[[Problem], bool] = False
+    grows: bool = False
 
 
 @dataclass(frozen=True)

@@ -15,15 +15,16 @@ from ...features.filling import filled
 from ...features.partial import reweighted
 from ...features.priced import Priced, priced_steps
 from ...features.problem import Problem
-from ...features.splits import folds
+from ...features.splits import folds, holdout
 from ...policies.common.errors import InputError
 from ...policies.search.context import Feature
 from .budgeting import capped, check_budget, within_reach
-from .settings import Settings
+from .settings import SAMPLE, Settings
 
 _LEAST_TO_SPLIT = 20
 _CELLS_TO_COMPARE = 250_000
 _LEAST_TO_COMPARE = 2000
+_CELLS_TO_GROW = 20_000_000
 
 
 def as_problem(table: ScenarioTable, settings: Settings) -> Problem:
@@ -93,18 +94,29 @@ class Material:
                 "the costs and what marks a success, or give --give-up-cost."
             )
         size = max(_CELLS_TO_COMPARE // problem.width, _LEAST_TO_COMPARE)
-        rows = np.sort(np.random.default_rng(settings.seed).permutation(len(sample))[:size])
+        shuffled = np.random.default_rng(settings.seed).permutation(len(sample))
+        rows, guessed = np.sort(shuffled[:size]), bool(np.isnan(logged.costs).any())
         if problem.times is not None:
             rows = np.sort(np.argsort(problem.times, kind="stable")[-size:])
         cut = folds(sample.take(rows), seed=settings.seed) if len(rows) >= _LEAST_TO_SPLIT else []
+        if cut and len(table) > SAMPLE <= len(sample) and not (settings.memory or guessed):
+            # So many scenarios need no folds: one test is as sharp, at a fraction of the work.
+            rows = np.sort(shuffled[: 4 * size])
+            cut = [holdout(sample.take(rows), 0.6, settings.seed)]
         parts = [(rows[train], rows[test]) for train, test in cut]
         splits = [
             _fold(logged, problem, part, number, settings)
             for number, part in enumerate(parts)
             if not any(np.isnan(logged.costs[side]).all() for side in part)
         ]
-        guessed = bool(np.isnan(logged.costs).any())
         return cls(reached.served(), features, splits, len(sample), assumptions, guessed)
+
+
+def ample_problem(table: ScenarioTable, settings: Settings) -> Problem:
+    """Return as much of a long log without gaps as a plan that grows with the data can use."""
+    most = max(_CELLS_TO_GROW // len(table.boxes), SAMPLE)
+    sample = training_sample(table, replace(settings, max_scenarios=most))
+    return within_reach(as_problem(sample, settings)).served()
 
 
 def _fold(
@@ -139,7 +151,7 @@ def _sample(
     if table.hidden is not None:
         settings.check_for_cascade()
     if settings.memory:  # It needs scenarios that follow one another.
-        latest = np.argsort(require_times(table), kind="stable")[-settings.max_scenarios :]
+        latest = np.argsort(require_times(table), kind="stable")[-settings.sample_size :]
         table = replace(table.take(np.sort(latest)), chances=None, explored=None)
     # Weighting comes first, so that the rare explored searches are sure to be drawn.
     weighted, assumptions = reweighted(table)
@@ -148,17 +160,17 @@ def _sample(
 
 
 def _drawn(table: ScenarioTable, settings: Settings) -> ScenarioTable:
-    if len(table) <= settings.max_scenarios:
+    if len(table) <= settings.sample_size:
         return table
     rng = np.random.default_rng(settings.seed)
     if np.ptp(table.weights) == 0:
-        return table.take(np.sort(rng.choice(len(table), settings.max_scenarios, replace=False)))
+        return table.take(np.sort(rng.choice(len(table), settings.sample_size, replace=False)))
     # Priority sampling (Duffield et al. 2007), so that no heavy scenario is lost by chance.
     priorities = table.weights / (1 - rng.random(len(table)))
-    ranked = np.argpartition(-priorities, settings.max_scenarios)
-    drawn = table.take(np.sort(ranked[: settings.max_scenarios]))
+    ranked = np.argpartition(-priorities, settings.sample_size)
+    drawn = table.take(np.sort(ranked[: settings.sample_size]))
     return replace(
-        drawn, weights=np.maximum(drawn.weights, priorities[ranked[settings.max_scenarios]])
+        drawn, weights=np.maximum(drawn.weights, priorities[ranked[settings.sample_size]])
     )
 
 

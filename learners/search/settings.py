@@ -25,6 +25,7 @@ from .lp.solving import SOLVERS
 from .registry import LEARNERS
 
 STOPPING = ("auto", "ski-rental", "threshold", "fitted")
+SAMPLE = 20_000  # Scenarios. A longer log counts as long.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,8 +110,11 @@ class Settings(Aiming, _Task):
     time_budget: float | None = option(
         None, "Seconds after which no further candidate is tried.", POSITIVE
     )
-    max_scenarios: int = option(
-        20_000, "Learn from a sample of at most so many scenarios.", whole(1)
+    max_scenarios: int | None = option(
+        None,
+        "Learn from a sample of at most so many scenarios. By default that is 20,000, and a tree "
+        "that wins on those then grows on up to 20,000,000 cells.",
+        whole(1),
     )
     epsilon: float = option(0.1, "The error, in probes, for which a sample is sized.", POSITIVE)
     delta: float = option(0.05, "The chance allowed for a larger error.", FRACTION)
@@ -128,6 +132,11 @@ class Settings(Aiming, _Task):
         from ...datasets.side_tables.matroids import read_matroid  # It loads pandas.
 
         return replace(cls(**values), matroid=read_matroid(*tables))
+
+    @property
+    def sample_size(self) -> int:
+        """The most scenarios on which learners are compared."""
+        return self.max_scenarios or SAMPLE
 
     def stored(self) -> dict[str, object]:
         """Return the settings that files keep. The matroid stands for its table."""

@@ -29,7 +29,7 @@ from .method import Candidate, Method, Starts, Tier, Turn
 from .methods.fallback import fallback_policy
 from .methods.papers import lp_scenarios
 from .replay.plans import totals
-from .sampling import Material, as_problem, training_sample
+from .sampling import Material, ample_problem, as_problem, training_sample
 from .settings import Settings
 from .workers import Mapper, workers
 
@@ -38,7 +38,7 @@ Orders = Mapping[str, Sequence[Sequence[int]]]
 
 # The shares of a time budget after which no LP, and then no candidate, is begun.
 _FOR_ORDERS, _FOR_CANDIDATES = 0.15, 0.7
-_ROWS_FOR_DOUBTS = 300
+_ROWS_FOR_DOUBTS, _ROWS_FOR_STARTS = 300, 5000
 
 
 class Facts(TypedDict):
@@ -105,7 +105,9 @@ def learn_policy(
     with workers(mapper) as spread:
         choice = chosen(material, asked, entrants(asked), orders, spread, began, sign)
         with progress.task("Fitting the policy"):
-            plan = choice.fit(material.problem)
+            grows = choice.winner.grows and not material.guessed
+            problem = ample_problem(table, settings) if grows else material.problem
+            plan = choice.fit(problem)
         policy = replace(
             policy_with(table, material.problem, settings, plan),
             features=material.features if "context" in plan.traits else (),
@@ -113,6 +115,7 @@ def learn_policy(
             stopping=choice.winner.stopping,
         )
         facts = facts_of(policy, table, material, settings)
+    facts["scenarios_used"] = max(material.scenarios, len(problem))
     if choice.selection is not None:
         facts["selection"] = choice.selection
     return replace(policy, training=facts)
@@ -176,6 +179,9 @@ def orders_for(material: Material, asked: Method, spread: Mapper, began: float) 
     """Learn the orders on all of the material, and on each fold."""
     deadline = began + _FOR_ORDERS * (asked.settings.time_budget or math.inf)
     problems = [material.problem, *(train for train, _ in material.splits)]
+    if any(each.grows for each in entrants(asked)):  # Orders gain little from so many scenarios.
+        rng = np.random.default_rng(asked.settings.seed)
+        problems = [problem.thinned(_ROWS_FOR_STARTS, rng) for problem in problems]
     learn, found = partial(_starts, starters(asked), deadline), []
     with progress.task("Learning orders", len(problems)) as advance:
         for each in spread(learn, problems):

@@ -86,17 +86,20 @@ def encode_context(features: tuple[Feature, ...], context: Context) -> list[floa
             f"A search's context is a dict of column to value, got a {type(context).__name__}."
         )
     named = {str(column): value for column, value in context.items()}  # Training made them text.
-    texts = {column: category_name(named.get(column)) for column in {f.column for f in features}}
-    if all(text is None for text in texts.values()):
-        return None
-    encoded, grams = [], dict[str, dict[int, float]]()
+    encoded, grams, known = [], dict[str, dict[int, float]](), False
     for feature in features:
+        value = named.get(feature.column)
+        if type(value) is float and value - value == 0 and feature.category is None is feature.gram:
+            encoded.append(value)  # A finite float needs no further checks.
+            known = True
+            continue
+        known |= (text := category_name(value)) is not None
         if feature.gram is None:
-            encoded.append(feature.encode(named.get(feature.column)))
-        elif (text := texts[feature.column]) is None:
+            encoded.append(feature.encode(value))
+        elif text is None:
             encoded.append(math.nan)
         else:
             if feature.column not in grams:
                 grams[feature.column] = text_grams(text)
             encoded.append(grams[feature.column].get(feature.gram, 0.0))
-    return encoded
+    return encoded if known else None

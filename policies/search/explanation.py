@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from .policy import Policy
 
 _NOTHING = "Probe nothing: no probe is worth its price."
+MOST_LEAVES = 16  # A larger tree is only summed up.
 _WITHOUT = "Without context:"
 
 
@@ -142,6 +143,13 @@ class Wording:
         return lines or ["Stop." if done else _NOTHING]
 
     def _branch(self, branch: Branch, most: int | None, done: int) -> list[str]:
+        if most is not None and (count := branch.leaves) > MOST_LEAVES:
+            firsts = "; ".join(self._step(step) for step in branch.common_next(3))
+            return [
+                *self._order(branch.head, None, done),
+                f"Go on by what each probe shows, along one of {counted(count, 'path')}. Common "
+                f"next steps: {firsts}.",
+            ]
         lines = self._order(branch.head, None, done) if done < len(branch.head.steps) else []
         test = f"If {self._step((branch.box, None))} showed {self._good(branch.cut)}:"
         for title, side in (test, branch.below), ("Otherwise:", branch.above):

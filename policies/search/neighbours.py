@@ -1,11 +1,12 @@
 """A plan that remembers its training scenarios, and asks those most like the present one."""
 
 import math
-from bisect import bisect_left, bisect_right, insort
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
-from functools import cached_property
-from typing import Self
+from functools import cached_property, reduce
+from operator import add, mul
+from typing import Any, Self
 
 from ..common.checks import number, numbers, position, require_length
 from .parsed import Json
@@ -32,6 +33,9 @@ class Neighbours:
         count: The neighbour of this rank, from 0, sets the width of the kernel.
         ceiling: The cost that stands in for no answer.
         edge: Above this best cost no neighbour is a guide to stopping, and the search goes on.
+        window: If not 0, a search asks only so many scenarios: those nearest in the first box's
+            cost, by which they are then sorted. That bounds the time of a step.
+        bar: The saving per unit of price that a probe must beat.
     """
 
     first: int
@@ -43,69 +47,111 @@ class Neighbours:
     count: int
     ceiling: float
     edge: float
+    window: int = 0
+    bar: float = 1.0
 
     def walk(self, state: State) -> Iterator[Step]:
-        size, ranks = len(self.weights), self._cost_ranks
+        yield self.first, None
+        if self.first not in state.costs:  # The budget ran out.
+            return
+        size, box = self.window or len(self.weights), self.first
+        seen = rank_in(self.cost_scale, min(state.costs[box], self.ceiling))
+        start = window_start(rank_in(self._ranks[box], seen), size, len(self.weights))
+        rows, top = slice(start, start + size), rank_in(self.cost_scale, self.ceiling)
         squares, gaps = [0] * size, [0] * size
-        least = [[self.ceiling] * len(state.chooser.places(state)) for _ in range(size)]
-        box: int | None = self.first
-        while box is not None:
-            yield box, None
-            if box not in state.costs:  # The budget ran out.
-                return
+        # The k least costs of each scenario, and their ranks, with a list for each place.
+        least = [([self.ceiling] * size, [top] * size) for _ in state.chooser.places(state)]
+        while box in state.costs:
+            costs, ranks = self.costs[box][rows], self._ranks[box][rows]
             seen = rank_in(self.cost_scale, min(state.costs[box], self.ceiling))
-            for row, cost in enumerate(self.costs[box]):
-                gap = ranks[cost] - seen
-                squares[row] += gap * gap
-                gaps[row] += gap
-                insort(least[row], cost)
-                least[row].pop()
-            bests = [costs[-1] for costs in least]
+            own = [rank - seen for rank in ranks]
+            squares, gaps = [*map(add, squares, map(mul, own, own))], [*map(add, gaps, own)]
             if len(self.prices[box]) > 1:
                 seen = rank_in(self.price_scale, state.prices[box])
-                for row, price in enumerate(self.prices[box]):
-                    squares[row] += (rank_in(self.price_scale, price) - seen) ** 2
-            dearest = state.chooser.places(state)[-1]
+                own = [rank - seen for rank in self._price_ranks[box][rows]]
+                squares = [*map(add, squares, map(mul, own, own))]
+            least = list(
+                zip(
+                    *(
+                        _kept(new, [each[side] for each in least])
+                        for side, new in enumerate((costs, ranks))
+                    ),
+                    strict=True,
+                )
+            )
+            dearest, probes = state.chooser.places(state)[-1], len(state.costs)
             best = rank_in(self.cost_scale, min(dearest, self.ceiling))
+            whole, level = (
+                10 * probes,
+                3 * probes * probes,
+            )  # As in ``distance``, but with no calls.
             distances = [
-                distance(len(state.costs), square, gap, ranks[theirs] - best)
-                for square, gap, theirs in zip(squares, gaps, bests, strict=True)
+                whole * square - 7 * gap * gap + level * (theirs - best) * (theirs - best)
+                for square, gap, theirs in zip(squares, gaps, least[-1][1], strict=True)
             ]
-            box = self._next_box(state, dearest, distances, bests)
+            if (box := self._next_box(state, dearest, distances, least[-1][0], start)) < 0:
+                return
+            yield box, None
 
     def _next_box(
-        self, state: State, dearest: float, distances: list[int], bests: list[float]
-    ) -> int | None:
-        width = max(sorted(distances)[self.count], 1)
-        best = min(dearest, self.ceiling)
-        # Where either side has no answer yet, there is no level to carry over.
-        near = [
-            (
-                row,
-                self.weights[row] * closeness(apart / width),
-                theirs if max(best, theirs) < self.ceiling else best,
-            )
-            for row, (apart, theirs) in enumerate(zip(distances, bests, strict=True))
-            if apart < 3 * width
-        ]
-        choice, record = None, -1.0 if dearest > self.edge else 1.0
-        for box, (costs, prices) in enumerate(zip(self.costs, self.prices, strict=True)):
-            if box in state.costs or not state.affords(box):
-                continue
-            most = max(best - self.floors[box], 0.0)
-            saving = spend = 0.0
-            for row, weight, level in near:
-                if costs[row] < level:
-                    saving += weight * min(level - costs[row], most)
-                spend += weight * prices[row % len(prices)]
-            if (worth := value_for_money(saving, spend)) > record:
-                choice, record = box, worth
+        self, state: State, dearest: float, distances: list[int], bests: list[float], start: int
+    ) -> int:
+        width, ceiling = max(sorted(distances)[self.count], 1), self.ceiling
+        best, reach = min(dearest, ceiling), 3 * width
+        most = [best - floor if floor < best else 0.0 for floor in self.floors]
+        savings, rows, weights = [0.0] * len(most), [], []
+        for place in [place for place, apart in enumerate(distances) if apart < reach]:
+            row, level = start + place, bests[place]
+            weight = self.weights[row] * closeness(distances[place] / width)
+            rows.append(row)
+            weights.append(weight)
+            # Where either side has no answer yet, there is no level to carry over.
+            level = level if best < ceiling and level < ceiling else best
+            for cost, box in self._rising[row]:
+                if cost >= level:
+                    break
+                saved = level - cost
+                savings[box] += weight * (saved if saved < most[box] else most[box])
+        return self._worthiest(
+            state, savings, rows, weights, -1.0 if dearest > self.edge else self.bar
+        )
+
+    def _worthiest(
+        self, state: State, savings: list[float], rows: list[int], weights: list[float], bar: float
+    ) -> int:
+        """Return the first box with the most saving per price, if that is above the bar, or -1."""
+        mass, choice, hopes = reduce(add, weights), -1, []
+        for box, saving in enumerate(savings):
+            if (saving > 0 or bar < 0) and box not in state.costs and state.affords(box):
+                hopes.append((-value_for_money(saving, mass * self._least_prices[box]), box))
+        for hope, box in sorted(hopes):  # So that few prices that vary need adding up.
+            if -hope * (1 + 1e-9) < bar:
+                break
+            worth, prices = -hope, self.prices[box]
+            if len(prices) > 1:
+                spend = reduce(add, map(mul, weights, map(prices.__getitem__, rows)))
+                worth = value_for_money(savings[box], spend)
+            if worth > bar or (worth == bar and box < choice):
+                choice, bar = box, worth
         return choice
 
     @cached_property
-    def _cost_ranks(self) -> dict[float, int]:
-        costs = {self.ceiling}.union(*self.costs)
-        return {cost: rank_in(self.cost_scale, cost) for cost in costs}
+    def _ranks(self) -> list[list[int]]:
+        return _all_ranks(self.cost_scale, self.costs)
+
+    @cached_property
+    def _price_ranks(self) -> list[list[int]]:
+        return _all_ranks(self.price_scale, self.prices)
+
+    @cached_property
+    def _least_prices(self) -> list[float]:
+        return [min(prices) for prices in self.prices]
+
+    @cached_property
+    def _rising(self) -> list[list[tuple[float, int]]]:
+        """For each scenario, its costs with their boxes, from the least up."""
+        boxes = range(len(self.costs))
+        return [sorted(zip(costs, boxes, strict=True)) for costs in zip(*self.costs, strict=True)]
 
     @cached_property
     def floors(self) -> tuple[float, ...]:
@@ -114,18 +160,23 @@ class Neighbours:
 
     @property
     def traits(self) -> frozenset[str]:
-        return frozenset({"stopping", "branches"})
+        later = {"window"} if self.window or self.bar != 1 else set()
+        return frozenset({"stopping", "branches", *later})
 
     @property
     def reach(self) -> tuple[Step, ...]:
         return tuple((box, None) for box in range(len(self.costs)))
 
     def to_data(self) -> Json:
-        return {"kind": "neighbours", **{f.name: getattr(self, f.name) for f in fields(self)}}
+        own = {f.name: getattr(self, f.name) for f in fields(self)}
+        return {"kind": "neighbours"} | {
+            f.name: own[f.name] for f in fields(self) if own[f.name] != f.default
+        }
 
     @classmethod
     def from_data(cls, data: Json, reading: PlanReading) -> Self:
         size = len(data["weights"])
+        window = position(data.get("window", 0), size + 1)
         require_length(data["costs"], reading.boxes, "columns of costs")
         for costs, prices in zip(data["costs"], data["prices"], strict=True):
             require_length(costs, size, "costs")
@@ -137,15 +188,37 @@ class Neighbours:
             weights=numbers(data["weights"]),
             cost_scale=numbers(data["cost_scale"]),
             price_scale=numbers(data["price_scale"]),
-            count=position(data["count"], size),
+            count=position(data["count"], window or size),
             ceiling=number(data["ceiling"]),
             edge=number(data["edge"]),
+            window=window,
+            bar=number(data.get("bar", 1.0)),
         )
 
 
 def rank_in(scale: Sequence[float], value: float) -> int:
     """Return twice the mean rank of a value in a sorted sample."""
     return bisect_left(scale, value) + bisect_right(scale, value)
+
+
+def window_start(twice_the_place: int, window: int, size: int) -> int:
+    """Return where a window begins that is centred on a place, as far as the ends allow."""
+    return min(max((twice_the_place - window) // 2, 0), size - window)
+
+
+def _all_ranks(scale: Sequence[float], columns: Columns) -> list[list[int]]:
+    ranks = {value: rank_in(scale, value) for value in set().union(*columns)}
+    return [[ranks[value] for value in column] for column in columns]
+
+
+def _kept(new: Sequence[Any], places: list[list[Any]]) -> list[list[Any]]:
+    """Put a further value among each scenario's least few, which are a list for each place."""
+    kept = []
+    for held in places:
+        kept.append([a if a < b else b for a, b in zip(new, held, strict=True)])
+        if held is not places[-1]:
+            new = [b if a < b else a for a, b in zip(new, held, strict=True)]
+    return kept
 
 
 def distance(probes: int, squares: int, gaps: int, best_gap: int) -> int:

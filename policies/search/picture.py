@@ -10,7 +10,7 @@ from ..common.words import counted, figure, printable
 from .asking import Asking
 from .cascade.plan import Cascade
 from .cascade.wording import chance_level, percent
-from .explanation import Wording
+from .explanation import MOST_LEAVES, Wording
 from .memory.plan import Remembering
 from .mixture import Mixture
 from .neighbours import Neighbours
@@ -59,6 +59,9 @@ class Chart(Wording):
         match plan:
             case Order():
                 return self._chain(plan, done, end, 2 if done else _CARDS_IN_A_ROW)
+            case Branch() if plan.leaves > MOST_LEAVES:
+                fork = _Card("by what probes show", f"one of {plan.leaves:,} paths", then=[end])
+                return self._chain(plan.head, done, fork, _CARDS_IN_A_ROW)
             case Branch():
                 sides = [self._card(s, len(plan.head.steps)) for s in (plan.below, plan.above)]
                 test = f"{'≥' if self.policy.maximize else '≤'} {self.level(plan.cut)}?"

@@ -1,8 +1,10 @@
 """Plans: the part of a policy that says what to probe next."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol, Self
 
 from ..common.checks import number, numbers, position, require_length
@@ -126,16 +128,31 @@ class Branch:
         """The box whose cost decides."""
         return self.head.steps[-1][0]
 
+    @property
+    def leaves(self) -> int:
+        """The number of paths through the tree."""
+        return sum(s.leaves if isinstance(s, Branch) else 1 for s in (self.below, self.above))
+
+    def common_next(self, count: int) -> list[Step]:
+        """Return the steps that most often follow the head."""
+        sides, steps = [self.below, self.above], Counter[Step]()
+        for side in sides:
+            if isinstance(side, Branch) and side.head.steps == self.head.steps:
+                sides += [side.below, side.above]
+            else:
+                steps.update(side.reach[len(self.head.steps) :][:1])
+        return [step for step, _ in steps.most_common(count)]
+
     def walk(self, state: State) -> Iterator[Step]:
         yield from self.head.walk(state)
         if self.box in state.costs:
             yield from (self.above if state.costs[self.box] > self.cut else self.below).walk(state)
 
-    @property
+    @cached_property
     def traits(self) -> frozenset[str]:
         return self.head.traits | self.below.traits | self.above.traits | {"branches"}
 
-    @property
+    @cached_property
     def reach(self) -> tuple[Step, ...]:
         return tuple(dict.fromkeys(self.head.reach + self.below.reach + self.above.reach))
 

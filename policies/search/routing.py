@@ -1,6 +1,8 @@
 """A plan that picks among plans by what is known before the search."""
 
 import math
+import sys
+from array import array
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,6 +14,8 @@ from .parsed import Json
 from .plans import Plan, PlanReading
 from .state import State, Step
 from .trees import DecisionTree
+
+_MOST_REGRET = 2**31
 
 
 @dataclass(frozen=True)
@@ -47,12 +51,34 @@ class ByContext:
     def pick(self, context: Sequence[float]) -> int:
         """Return the position of the plan for an encoded context."""
         x = [fill if math.isnan(v) else v for v, fill in zip(context, self.fills, strict=True)]
-        scores = list(self.prior)
+        rows, scores, unit = self._packed
         for tree, leaves in zip(self.trees, self.members, strict=True):
-            rows = [self.regrets[member] for member in leaves[tree.leaf(x)]]
-            for plan, column in enumerate(zip(*rows, strict=True)):
-                scores[plan] += sum(column) / len(rows)
-        return scores.index(min(scores))
+            members = leaves[tree.leaf(x)]
+            scores += sum(map(rows.__getitem__, members)) * (unit // len(members))
+        found = array("q", scores.to_bytes(8 * len(self.plans), sys.byteorder))
+        return found.index(min(found))
+
+    @cached_property
+    def whole_scores(self) -> tuple[list[list[int]], list[int], int]:
+        """The regrets, and the prior in a unit so fine that a leaf's mean is a whole number too.
+
+        No sum of them overflows 64 bits.
+        """
+        unit, most = max(2**30 // (len(self.trees) + 1), 1), _MOST_REGRET * (len(self.trees) + 1)
+        rows = [
+            [min(x - least, _MOST_REGRET) for x in row]
+            for row in self.regrets
+            for least in [min(row)]
+        ]
+        gaps = (x - min(self.prior) for x in self.prior)
+        return rows, [round((gap if gap < most else most) * unit) for gap in gaps], unit
+
+    @cached_property
+    def _packed(self) -> tuple[list[int], int, int]:
+        """Each row as one long integer, so that a single addition serves all plans."""
+        rows, prior, unit = self.whole_scores
+        packed = [int.from_bytes(array("q", row), sys.byteorder) for row in [prior, *rows]]
+        return packed[1:], packed[0], unit
 
     @property
     def common_firsts(self) -> list[tuple[Step, int]]:

@@ -27,10 +27,10 @@ class DecisionTree:
 
     def leaf(self, x: Sequence[float]) -> int:
         """Return the leaf that ``x`` falls in."""
-        node = 0 if self.cuts else ~0
+        features, cuts, below, above = self.features, self.cuts, self.below, self.above
+        node = 0 if cuts else ~0
         while node >= 0:
-            higher = x[self.features[node]] > self.cuts[node]
-            node = self.above[node] if higher else self.below[node]
+            node = above[node] if x[features[node]] > cuts[node] else below[node]
         return ~node
 
     def to_data(self) -> Json:

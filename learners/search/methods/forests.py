@@ -102,17 +102,19 @@ def predict(model: Regression, inputs: Floats) -> Floats:
 
 def picks(plan: ByContext, context: Floats) -> Ints:
     """Return ``plan.pick`` of each row."""
-    regrets = np.array(plan.regrets, dtype=np.int64)
-    means = []
+    whole, prior, unit = plan.whole_scores
+    regrets, means = np.array(whole, dtype=np.int64), []
     for members in plan.members:
         sizes = np.array([len(leaf) for leaf in members])
         rows = np.fromiter(itertools.chain.from_iterable(members), dtype=np.int64)
-        means.append(np.add.reduceat(regrets[rows], np.cumsum(sizes) - sizes) / sizes[:, None])
+        means.append(
+            np.add.reduceat(regrets[rows], np.cumsum(sizes) - sizes) * (unit // sizes)[:, None]
+        )
     picked = np.empty(len(context), dtype=np.int64)
     for start in range(0, len(context), 16_384):  # Pieces bound the memory of the scores.
         piece = context[start : start + 16_384]
         inputs = np.where(np.isnan(piece), plan.fills, piece)
-        scores = np.tile(plan.prior, (len(inputs), 1))
+        scores = np.tile(prior, (len(inputs), 1))
         for tree, mean in zip(plan.trees, means, strict=True):
             scores += mean[leaves(tree, inputs)]
         picked[start : start + len(inputs)] = scores.argmin(axis=1)

@@ -10,6 +10,7 @@ from ....features.problem import Problem
 from ....features.reservation import SortedCosts
 from ....policies.search.neighbours import Neighbours
 from ..method import Candidate, Method, Starts, Tier
+from ..settings import SAMPLE
 from .local_search import regrets
 from .signposts import best_signpost
 from .stopping import edge
@@ -17,8 +18,8 @@ from .stopping import edge
 # These bound the size of the file and the time of a step.
 _MOST_SCENARIOS = 3000
 _MOST_CELLS = 250_000
+_WINDOW = 600
 _SCALE = 1024
-_MOST_FOR_AUTO = 20_000  # Of a longer log the plan forgets most, and it replays slowly.
 _FORMS = {"near": (0.5, False), "wide": (1.5, False), "signposted": (0.5, True)}
 
 
@@ -30,7 +31,7 @@ class Recall(Method):
         return [
             Candidate(f"neighbours ({form})", self.name, "fitted", Tier.MODEL, fit)
             for form, fit in fits.items()
-            if self.named or self.scenarios <= _MOST_FOR_AUTO
+            if self.named or self.scenarios <= SAMPLE  # Of a longer log it forgets most.
         ]
 
     def _fit(self, form: str, problem: Problem, _: Starts) -> Neighbours:
@@ -49,6 +50,7 @@ def neighbours(problem: Problem, breadth: float, signposted: bool, seed: int = 0
     highest = float(problem.capped.max())
     room = min(_MOST_SCENARIOS, max(_MOST_CELLS // problem.width, 100))
     kept = problem if len(problem) <= room else problem.thinned(room, np.random.default_rng(seed))
+    kept = kept.take(np.argsort(kept.costs[:, first], kind="stable"))
     costs = np.minimum(kept.costs, problem.ceiling)
     prices = [column if np.ptp(column) else column[:1] for column in kept.prices.T]
     return Neighbours(
@@ -61,6 +63,7 @@ def neighbours(problem: Problem, breadth: float, signposted: bool, seed: int = 0
         count=min(int(breadth * math.sqrt(len(kept))), len(kept) - 1),
         ceiling=problem.ceiling,
         edge=edge(problem, highest),
+        window=_WINDOW if len(kept) > _WINDOW else 0,
     )
 
 

@@ -104,7 +104,14 @@ def paths(problem: Problem, steps: Sequence[Step], bars: Bars = None) -> tuple[F
     """Return the best cost and the prices paid, before each step and after the last."""
     batch, rows = Batch(problem), np.arange(len(problem))
     best, paid = np.empty((2, len(steps) + 1, len(problem)))
-    best[0], paid[0] = batch.best, batch.paid
+    best[0], paid[0], boxes = batch.best, batch.paid, [box for box, _ in steps]
+    is_plain = bars is None and problem.basis is None and problem.cap is None
+    if is_plain and tuple(steps) == unlimited(list(dict.fromkeys(boxes))):
+        best[1:], paid[1:] = problem.shown[:, boxes].T, problem.prices[:, boxes].T
+        for turn in range(len(boxes)):
+            np.minimum(best[turn], best[turn + 1], out=best[turn + 1])
+            paid[turn + 1] += paid[turn]
+        return best, paid
     for turn, step in enumerate(steps, start=1):
         batch.probe(rows, step, bars)
         best[turn], paid[turn] = batch.best, batch.paid
@@ -122,7 +129,7 @@ def _seen(problem: Problem, steps: Sequence[Step], bars: Bars) -> Floats:
 
 
 def _levels(problem: Problem, best: Floats, paid: Floats, opened: int) -> Floats:
-    ranks = np.argsort(best[:-1], axis=1, kind="stable")
+    ranks = np.argsort(best[:-1], axis=1)
     stops = np.full(len(problem), len(best))
     for _ in range(2):  # The second pass attends to the scenarios that reach each step.
         levels, stops = _backwards(best, paid, problem.shares, ranks, stops, opened)

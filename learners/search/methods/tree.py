@@ -14,11 +14,14 @@ from ....policies.search.plans import Branch, Order, Plan
 from ....policies.search.rules import Thresholds
 from ..method import Candidate, Method, Starts, Tier
 from ..replay.plans import totals
+from ..settings import SAMPLE
+from .bushy import bushy_tree
 from .local_search import local_search
 from .signposts import best_cut, best_signpost
 from .stopping import RULES, thresholds, thresholds_before, unlimited
 
 _DEPTH = 4
+_LEAST_FOR_BUSHY = 1500
 _LEAST_LEAF = 8
 _LEAST_TO_SPLIT = 40
 _CELLS_TO_JUDGE = 40_000
@@ -37,11 +40,19 @@ class Tree(Method):
     """
 
     def candidates(self) -> list[Candidate]:
-        return [
-            Candidate("tree", "tree", self.rules[0], Tier.MODEL, self._fit, needs="local-search")
-        ]
+        tree = Candidate("tree", "tree", self.rules[0], Tier.MODEL, self._fit, needs="local-search")
+        # It is judged on a small part of what it will learn from.
+        grows = self._is_bushy and self.settings.max_scenarios is None
+        return [replace(tree, favoured=grows, grows=grows)]
+
+    @property
+    def _is_bushy(self) -> bool:
+        enough = self.scenarios > SAMPLE and self.settings.sample_size >= SAMPLE
+        return enough and self.rules[0] == "threshold"
 
     def _fit(self, problem: Problem, starts: Starts) -> Plan:
+        if self._is_bushy and problem.independent > _LEAST_FOR_BUSHY:
+            return bushy_tree(problem, starts["local-search"], self.settings.seed)
         grower = _Grower(RULES[self.rules[0]], np.random.default_rng(self.settings.seed))
         return grower.grow(problem, starts["local-search"], 0, _DEPTH)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ....datasets.logs.scenarios import Floats, Ints
+from ....datasets.logs.scenarios import Bools, Floats, Ints
 from ....features.compiled import compiled
 from ....features.problem import Problem
 from ....policies.search import neighbours
@@ -12,6 +12,7 @@ from ....policies.search.neighbours import Neighbours
 
 _distance = compiled(neighbours.distance)
 _closeness = compiled(neighbours.closeness)
+_window_start = compiled(neighbours.window_start)
 _value_for_money = compiled(neighbours.value_for_money)
 
 
@@ -27,9 +28,10 @@ def recalled_boxes(plan: Neighbours, problem: Problem, rows: Ints, paid: Floats)
         np.ascontiguousarray(prices.T),
         np.array(plan.weights),
         np.array(plan.floors),
+        varies,
     )
     ranks = _ranks(plan.cost_scale, costs), _ranks(plan.price_scale, prices) * varies[:, None]
-    limits = plan.ceiling, plan.edge, float(problem.give_up)
+    limits = plan.ceiling, plan.edge, float(problem.give_up), plan.bar
     top = _ranks(plan.cost_scale, np.array([plan.ceiling, min(plan.ceiling, problem.give_up)]))
     boxes = np.full((len(rows), problem.width), -1, dtype=np.int32)
     for start in range(0, len(rows), 4096):  # Pieces bound the memory of the ranks.
@@ -44,7 +46,15 @@ def recalled_boxes(plan: Neighbours, problem: Problem, rows: Ints, paid: Floats)
         out = boxes[start : start + 4096]
         out[:, 0] = plan.first
         _search(
-            memory, ranks, seen, seen_ranks, limits, top, (plan.count, problem.k), spending, out
+            memory,
+            ranks,
+            seen,
+            seen_ranks,
+            limits,
+            top,
+            (plan.count, problem.k, plan.window or size),
+            spending,
+            out,
         )
     return boxes[:, : (boxes >= 0).any(axis=0).sum()].astype(np.int64)
 
@@ -56,21 +66,25 @@ def _ranks(scale: tuple[float, ...], values: Floats) -> Ints:
 
 @compiled
 def _search(
-    memory: tuple[Floats, Floats, Floats, Floats],
+    memory: tuple[Floats, Floats, Floats, Floats, Bools],
     ranks: tuple[Ints, Ints],
     seen: Floats,
     seen_ranks: tuple[Ints, Ints],
-    limits: tuple[float, float, float],
+    limits: tuple[float, float, float, float],
     top: Ints,
-    counts: tuple[int, int],
+    counts: tuple[int, int, int],
     spending: tuple[Floats, Floats, Floats, float, float],
     out: NDArray[np.int32],
 ) -> None:
-    costs, (cost_ranks, price_ranks), (ceiling, edge, give_up) = memory[0], ranks, limits
-    (size, width), (count, k) = costs.shape, counts
+    (ceiling, edge, give_up, bar), (count, k, size), width = limits, counts, memory[0].shape[1]
     distances = np.empty(size, dtype=np.int64)
     before, prices, needs, budget, most = spending
     for search in range(len(seen)):
+        firsts, rank = ranks[0][out[search, 0]], seen_ranks[0][search, out[search, 0]]
+        twice = np.searchsorted(firsts, rank) + np.searchsorted(firsts, rank, "right")
+        start = _window_start(twice, size, len(firsts))
+        near = slice(start, start + size)
+        asked = memory[0][near], memory[1][near], memory[2][near], memory[3], memory[4]
         squares, gaps = np.zeros(size, dtype=np.int64), np.zeros(size, dtype=np.int64)
         # The k least costs seen, and their ranks. The last row is the search's own.
         least, least_ranks = np.full((k, size + 1), ceiling), np.full((k, size + 1), top[0])
@@ -86,17 +100,18 @@ def _search(
             cost_rank, price_rank = seen_ranks[0][search, box], seen_ranks[1][search, box]
             _keep_least(least, least_ranks, size, seen[search, box], cost_rank)
             best, best_rank = bests[size], best_ranks[size]
+            cost_ranks, price_ranks = ranks[0][box, near], ranks[1][box, near]
             for row in range(size):
-                gap, dearer = cost_ranks[box, row] - cost_rank, price_ranks[box, row] - price_rank
+                gap, dearer = cost_ranks[row] - cost_rank, price_ranks[row] - price_rank
                 squares[row] += gap * gap + dearer * dearer
                 gaps[row] += gap
-                if cost_ranks[box, row] <= best_ranks[row]:
-                    _keep_least(least, least_ranks, row, costs[row, box], cost_ranks[box, row])
+                if cost_ranks[row] <= best_ranks[row]:
+                    _keep_least(least, least_ranks, row, asked[0][row, box], cost_ranks[row])
                 apart = best_ranks[row] - best_rank
                 distances[row] = _distance(turn, squares[row], gaps[row], apart)
             scale = max(_ranked(distances, count), 1)
-            worth = _worth(memory, distances, scale, bests, min(best, ceiling), ceiling)
-            record = -1.0 if best > edge else 1.0
+            worth = _worth(asked, distances, scale, bests, min(best, ceiling), ceiling)
+            record = -1.0 if best > edge else bar
             for other in range(width):
                 if not opened[other] and worth[other] > record and paid + needs[other] <= most:
                     out[search, turn], record = other, worth[other]
@@ -130,15 +145,15 @@ def _ranked(values: Ints, rank: int) -> int:
 
 @compiled
 def _worth(
-    memory: tuple[Floats, Floats, Floats, Floats],
+    memory: tuple[Floats, Floats, Floats, Floats, Bools],
     distances: Ints,
     scale: int,
     bests: Floats,
     best: float,
     ceiling: float,
 ) -> Floats:
-    costs, prices, weights, floors = memory
-    width = len(floors)
+    costs, prices, weights, floors, varies = memory
+    width, mass = len(floors), 0.0
     saving, spend, most = np.zeros(width), np.zeros(width), np.zeros(width)
     for box in range(width):
         most[box] = max(best - floors[box], 0.0)
@@ -146,9 +161,12 @@ def _worth(
         if distances[row] < 3 * scale:
             weight = weights[row] * _closeness(distances[row] / scale)
             level = bests[row] if max(best, bests[row]) < ceiling else best
+            mass += weight
             for box in range(width):
                 saving[box] += weight * min(max(level - costs[row, box], 0.0), most[box])
                 spend[box] += weight * prices[row, box]
     for box in range(width):
-        saving[box] = _value_for_money(saving[box], spend[box])
+        saving[box] = _value_for_money(
+            saving[box], spend[box] if varies[box] else mass * prices[0, box]
+        )
     return saving

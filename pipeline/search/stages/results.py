@@ -1,6 +1,7 @@
 """Stage 5: the policy and the baselines on the held-out scenarios, as metrics and as a page."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -31,17 +32,21 @@ def write_results(
     about: str = "",
 ) -> Metrics:
     """Write metrics.json and report.html, and return the metrics."""
-    with progress.task("Testing on held-out scenarios", 4) as advance:
+    with (
+        progress.task("Testing on held-out scenarios", 4) as advance,
+        ThreadPoolExecutor(1) as aside,
+    ):
         baselines = baseline_policies(fit.training, settings)
         advance()
+        sample = training_sample(fit.held_out, replace(settings, max_scenarios=_MOST_DRAWN))
+        curve = aside.submit(learning_curve, baselines, fit.training, sample, settings)
         metrics = held_out_metrics(fit, policy, baselines, settings, mapper, cost_range)
         advance()
         metrics["bound"] = held_out_bound(policy, fit.held_out, settings)
         advance()
         if saving := memory_saving(fit, policy, settings):
             metrics["memory_would_save"] = saving.to_data()
-        sample = training_sample(fit.held_out, replace(settings, max_scenarios=_MOST_DRAWN))
-        metrics["learning_curve"] = learning_curve(baselines, fit.training, sample, settings)
+        metrics["learning_curve"] = curve.result()
     write_text(folder / METRICS, to_json(metrics) + "\n")
     with progress.task("Drawing the report"):
         from ..report.page import Subject, render  # Only this stage pays for matplotlib.
