@@ -16,6 +16,7 @@ _A = TypeVar("_A")
 _B = TypeVar("_B")
 _SECONDS_BETWEEN_LINES = 5.0
 _display: ContextVar[Callable[[], "Progress"] | None] = ContextVar("display", default=None)
+_showing: list[Callable[[], "Progress"] | None] = []  # A worker thread has no context.
 
 
 def _new_display() -> "Progress":
@@ -38,8 +39,21 @@ def _new_display() -> "Progress":
 def shown(wanted: bool = True) -> Iterator[None]:
     """Show the tasks begun in this block: as bars on a terminal, as occasional lines in a log."""
     token = _display.set(_display.get() or (cache(_new_display) if wanted else None))
+    _showing.append(display := _display.get())
     try:
         yield
+    finally:
+        _showing.remove(display)
+        _display.reset(token)
+
+
+@contextmanager
+def aside(description: str) -> Iterator[None]:
+    """Announce work that any thread may come upon, if progress is being shown at all."""
+    token = _display.set(next(filter(None, _showing[::-1]), None))
+    try:
+        with task(description):
+            yield
     finally:
         _display.reset(token)
 

@@ -1,11 +1,33 @@
 """Compilation of hot loops."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+
+from ..datasets import progress
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]  # numba ships no types.
+    """Shows that a first run is compiling. numba compiles in one thread at a time."""
+
+    def __init__(self) -> None:
+        self._open: list[AbstractContextManager[None]] = []
+
+    def on_start(self, _: object) -> None:
+        shown = nullcontext() if self._open else progress.aside("Compiling, once after an install")
+        self._open.append(shown)
+        shown.__enter__()
+
+    def on_end(self, _: object) -> None:
+        self._open.pop().__exit__(None, None, None)
+
+
+event.register("numba:compile", _Announcer())
 
 
 def compiled(function: F) -> F:

@@ -5,8 +5,9 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property, reduce
-from operator import add, mul
-from typing import Any, Self
+from itertools import repeat
+from operator import add, mul, sub
+from typing import Self
 
 from ..common.checks import number, numbers, position, require_length
 from .parsed import Json
@@ -35,7 +36,7 @@ class Neighbours:
         edge: Above this best cost no neighbour is a guide to stopping, and the search goes on.
         window: If not 0, a search asks only so many scenarios: those nearest in the first box's
             cost, by which they are then sorted. That bounds the time of a step.
-        bar: The saving per unit of price that a probe must beat.
+        nearest: If not 0, only so many of the most alike have a say, and any that tie with them.
     """
 
     first: int
@@ -48,56 +49,50 @@ class Neighbours:
     ceiling: float
     edge: float
     window: int = 0
-    bar: float = 1.0
+    nearest: int = 0
 
     def walk(self, state: State) -> Iterator[Step]:
         yield self.first, None
         if self.first not in state.costs:  # The budget ran out.
             return
         size, box = self.window or len(self.weights), self.first
-        seen = rank_in(self.cost_scale, min(state.costs[box], self.ceiling))
-        start = window_start(rank_in(self._ranks[box], seen), size, len(self.weights))
-        rows, top = slice(start, start + size), rank_in(self.cost_scale, self.ceiling)
-        squares, gaps = [0] * size, [0] * size
-        # The k least costs of each scenario, and their ranks, with a list for each place.
-        least = [([self.ceiling] * size, [top] * size) for _ in state.chooser.places(state)]
+        start = window_start(
+            rank_in(self._ranks[box], self._rank(state.costs[box])), size, len(self.weights)
+        )
+        rows, top = slice(start, start + size), self._rank(self.ceiling)
+        # Ranks are whole numbers, held as floats since Python reckons faster with those.
+        squares, gaps = [0.0] * size, [0.0] * size
+        # Each scenario's k least costs, and their ranks, with a list for each place.
+        places = range(len(state.chooser.places(state)))
+        least, least_ranks = ([[x] * size for _ in places] for x in (self.ceiling, top))
         while box in state.costs:
-            costs, ranks = self.costs[box][rows], self._ranks[box][rows]
-            seen = rank_in(self.cost_scale, min(state.costs[box], self.ceiling))
-            own = [rank - seen for rank in ranks]
+            ranks = self._ranks[box][rows]
+            own = [*map(sub, ranks, repeat(self._rank(state.costs[box])))]
             squares, gaps = [*map(add, squares, map(mul, own, own))], [*map(add, gaps, own)]
             if len(self.prices[box]) > 1:
-                seen = rank_in(self.price_scale, state.prices[box])
-                own = [rank - seen for rank in self._price_ranks[box][rows]]
-                squares = [*map(add, squares, map(mul, own, own))]
-            least = list(
-                zip(
-                    *(
-                        _kept(new, [each[side] for each in least])
-                        for side, new in enumerate((costs, ranks))
-                    ),
-                    strict=True,
-                )
-            )
+                price = float(rank_in(self.price_scale, state.prices[box]))
+                pairs = zip(squares, self._price_ranks[box][rows], strict=True)
+                squares = [square + (rank - price) * (rank - price) for square, rank in pairs]
+            least, least_ranks = _kept(self.costs[box][rows], least), _kept(ranks, least_ranks)
             dearest, probes = state.chooser.places(state)[-1], len(state.costs)
-            best = rank_in(self.cost_scale, min(dearest, self.ceiling))
-            whole, level = (
-                10 * probes,
-                3 * probes * probes,
-            )  # As in ``distance``, but with no calls.
-            distances = [
-                whole * square - 7 * gap * gap + level * (theirs - best) * (theirs - best)
-                for square, gap, theirs in zip(squares, gaps, least[-1][1], strict=True)
+            best, whole, level = self._rank(dearest), 10.0 * probes, 3.0 * probes * probes
+            distances = [  # As in ``distance``, but with no calls.
+                whole * square - 7.0 * gap * gap + level * (theirs - best) * (theirs - best)
+                for square, gap, theirs in zip(squares, gaps, least_ranks[-1], strict=True)
             ]
-            if (box := self._next_box(state, dearest, distances, least[-1][0], start)) < 0:
+            if (box := self._next_box(state, dearest, distances, least[-1], start)) < 0:
                 return
             yield box, None
 
+    def _rank(self, cost: float) -> float:
+        return float(rank_in(self.cost_scale, min(cost, self.ceiling)))
+
     def _next_box(
-        self, state: State, dearest: float, distances: list[int], bests: list[float], start: int
+        self, state: State, dearest: float, distances: list[float], bests: list[float], start: int
     ) -> int:
-        width, ceiling = max(sorted(distances)[self.count], 1), self.ceiling
-        best, reach = min(dearest, ceiling), 3 * width
+        ranked, ceiling = sorted(distances), self.ceiling
+        best, width = min(dearest, ceiling), max(ranked[self.count], 1.0)
+        reach = min(3 * width, ranked[self.nearest - 1] + 1)
         most = [best - floor if floor < best else 0.0 for floor in self.floors]
         savings, rows, weights = [0.0] * len(most), [], []
         for place in [place for place, apart in enumerate(distances) if apart < reach]:
@@ -112,21 +107,25 @@ class Neighbours:
                     break
                 saved = level - cost
                 savings[box] += weight * (saved if saved < most[box] else most[box])
-        return self._worthiest(
-            state, savings, rows, weights, -1.0 if dearest > self.edge else self.bar
-        )
+        return self._worthiest(state, savings, rows, weights, -1.0 if dearest > self.edge else 1.0)
 
     def _worthiest(
         self, state: State, savings: list[float], rows: list[int], weights: list[float], bar: float
     ) -> int:
         """Return the first box with the most saving per price, if that is above the bar, or -1."""
-        mass, choice, hopes = reduce(add, weights), -1, []
-        for box, saving in enumerate(savings):
-            if (saving > 0 or bar < 0) and box not in state.costs and state.affords(box):
-                hopes.append((-value_for_money(saving, mass * self._least_prices[box]), box))
+        mass, choice, floor = reduce(add, weights), -1, bar * (1 - 1e-9)
+        hopes = [
+            (-value_for_money(saving, mass * price), box)
+            for box, saving, price in zip(
+                range(len(savings)), savings, self._least_prices, strict=True
+            )
+            if saving >= floor * mass * price and box not in state.costs
+        ]
         for hope, box in sorted(hopes):  # So that few prices that vary need adding up.
             if -hope * (1 + 1e-9) < bar:
                 break
+            if not state.affords(box):
+                continue
             worth, prices = -hope, self.prices[box]
             if len(prices) > 1:
                 spend = reduce(add, map(mul, weights, map(prices.__getitem__, rows)))
@@ -136,11 +135,11 @@ class Neighbours:
         return choice
 
     @cached_property
-    def _ranks(self) -> list[list[int]]:
+    def _ranks(self) -> list[list[float]]:
         return _all_ranks(self.cost_scale, self.costs)
 
     @cached_property
-    def _price_ranks(self) -> list[list[int]]:
+    def _price_ranks(self) -> list[list[float]]:
         return _all_ranks(self.price_scale, self.prices)
 
     @cached_property
@@ -160,7 +159,7 @@ class Neighbours:
 
     @property
     def traits(self) -> frozenset[str]:
-        later = {"window"} if self.window or self.bar != 1 else set()
+        later = {"window"} if self.window or self.nearest else set()
         return frozenset({"stopping", "branches", *later})
 
     @property
@@ -192,7 +191,7 @@ class Neighbours:
             ceiling=number(data["ceiling"]),
             edge=number(data["edge"]),
             window=window,
-            bar=number(data.get("bar", 1.0)),
+            nearest=position(data.get("nearest", 0), (window or size) + 1),
         )
 
 
@@ -206,12 +205,12 @@ def window_start(twice_the_place: int, window: int, size: int) -> int:
     return min(max((twice_the_place - window) // 2, 0), size - window)
 
 
-def _all_ranks(scale: Sequence[float], columns: Columns) -> list[list[int]]:
-    ranks = {value: rank_in(scale, value) for value in set().union(*columns)}
+def _all_ranks(scale: Sequence[float], columns: Columns) -> list[list[float]]:
+    ranks = {value: float(rank_in(scale, value)) for value in set().union(*columns)}
     return [[ranks[value] for value in column] for column in columns]
 
 
-def _kept(new: Sequence[Any], places: list[list[Any]]) -> list[list[Any]]:
+def _kept(new: Sequence[float], places: list[list[float]]) -> list[list[float]]:
     """Put a further value among each scenario's least few, which are a list for each place."""
     kept = []
     for held in places:

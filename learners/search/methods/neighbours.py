@@ -18,8 +18,9 @@ from .stopping import edge
 # These bound the size of the file and the time of a step.
 _MOST_SCENARIOS = 3000
 _MOST_CELLS = 250_000
-_WINDOW = 600
+_WINDOW = 550
 _SCALE = 1024
+_FEW = 200  # With more scenarios, the wide form and the far neighbours only slow a step down.
 _FORMS = {"near": (0.5, False), "wide": (1.5, False), "signposted": (0.5, True)}
 
 
@@ -31,6 +32,7 @@ class Recall(Method):
         return [
             Candidate(f"neighbours ({form})", self.name, "fitted", Tier.MODEL, fit)
             for form, fit in fits.items()
+            if form != "wide" or self.scenarios <= _FEW
             if self.named or self.scenarios <= SAMPLE  # Of a longer log it forgets most.
         ]
 
@@ -53,6 +55,7 @@ def neighbours(problem: Problem, breadth: float, signposted: bool, seed: int = 0
     kept = kept.take(np.argsort(kept.costs[:, first], kind="stable"))
     costs = np.minimum(kept.costs, problem.ceiling)
     prices = [column if np.ptp(column) else column[:1] for column in kept.prices.T]
+    count = min(int(breadth * math.sqrt(len(kept))), len(kept) - 1)
     return Neighbours(
         first=first,
         costs=tuple(map(tuple, costs.T.tolist())),
@@ -60,10 +63,11 @@ def neighbours(problem: Problem, breadth: float, signposted: bool, seed: int = 0
         weights=tuple((kept.weights / kept.weights.max()).tolist()),
         cost_scale=_scale(costs),
         price_scale=() if kept.prices_known else _scale(kept.prices),
-        count=min(int(breadth * math.sqrt(len(kept))), len(kept) - 1),
+        count=count,
         ceiling=problem.ceiling,
         edge=edge(problem, highest),
         window=_WINDOW if len(kept) > _WINDOW else 0,
+        nearest=2 * count if len(kept) > _FEW else 0,
     )
 
 

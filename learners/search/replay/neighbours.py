@@ -31,7 +31,7 @@ def recalled_boxes(plan: Neighbours, problem: Problem, rows: Ints, paid: Floats)
         varies,
     )
     ranks = _ranks(plan.cost_scale, costs), _ranks(plan.price_scale, prices) * varies[:, None]
-    limits = plan.ceiling, plan.edge, float(problem.give_up), plan.bar
+    limits = plan.ceiling, plan.edge, float(problem.give_up)
     top = _ranks(plan.cost_scale, np.array([plan.ceiling, min(plan.ceiling, problem.give_up)]))
     boxes = np.full((len(rows), problem.width), -1, dtype=np.int32)
     for start in range(0, len(rows), 4096):  # Pieces bound the memory of the ranks.
@@ -52,7 +52,7 @@ def recalled_boxes(plan: Neighbours, problem: Problem, rows: Ints, paid: Floats)
             seen_ranks,
             limits,
             top,
-            (plan.count, problem.k, plan.window or size),
+            (plan.count, problem.k, plan.window or size, plan.nearest),
             spending,
             out,
         )
@@ -70,13 +70,13 @@ def _search(
     ranks: tuple[Ints, Ints],
     seen: Floats,
     seen_ranks: tuple[Ints, Ints],
-    limits: tuple[float, float, float, float],
+    limits: tuple[float, float, float],
     top: Ints,
-    counts: tuple[int, int, int],
+    counts: tuple[int, int, int, int],
     spending: tuple[Floats, Floats, Floats, float, float],
     out: NDArray[np.int32],
 ) -> None:
-    (ceiling, edge, give_up, bar), (count, k, size), width = limits, counts, memory[0].shape[1]
+    (ceiling, edge, give_up), (count, k, size, nearest), width = limits, counts, memory[0].shape[1]
     distances = np.empty(size, dtype=np.int64)
     before, prices, needs, budget, most = spending
     for search in range(len(seen)):
@@ -109,9 +109,11 @@ def _search(
                     _keep_least(least, least_ranks, row, asked[0][row, box], cost_ranks[row])
                 apart = best_ranks[row] - best_rank
                 distances[row] = _distance(turn, squares[row], gaps[row], apart)
-            scale = max(_ranked(distances, count), 1)
-            worth = _worth(asked, distances, scale, bests, min(best, ceiling), ceiling)
-            record = -1.0 if best > edge else bar
+            closest = _least(distances, max(count + 1, nearest))
+            scale = max(closest[count], 1)
+            reach = min(3 * scale, closest[nearest - 1] + 1) if nearest else 3 * scale
+            worth = _worth(asked, distances, (scale, reach), bests, min(best, ceiling), ceiling)
+            record = -1.0 if best > edge else 1.0
             for other in range(width):
                 if not opened[other] and worth[other] > record and paid + needs[other] <= most:
                     out[search, turn], record = other, worth[other]
@@ -130,35 +132,35 @@ def _keep_least(least: Floats, ranks: Ints, row: int, cost: float, rank: int) ->
 
 
 @compiled
-def _ranked(values: Ints, rank: int) -> int:
-    """Return ``sorted(values)[rank]``, in one pass that suits a small rank."""
-    least = np.full(rank + 1, 2**62)
+def _least(values: Ints, count: int) -> Ints:
+    """Return ``sorted(values)[:count]``, in one pass that suits a small count."""
+    least = np.full(count, 2**62)
     for value in values:
-        place = rank
+        place = count - 1
         if value < least[place]:
             while place and least[place - 1] > value:
                 least[place] = least[place - 1]
                 place -= 1
             least[place] = value
-    return int(least[rank])
+    return least
 
 
 @compiled
 def _worth(
     memory: tuple[Floats, Floats, Floats, Floats, Bools],
     distances: Ints,
-    scale: int,
+    widths: tuple[int, int],
     bests: Floats,
     best: float,
     ceiling: float,
 ) -> Floats:
     costs, prices, weights, floors, varies = memory
-    width, mass = len(floors), 0.0
+    width, mass, (scale, reach) = len(floors), 0.0, widths
     saving, spend, most = np.zeros(width), np.zeros(width), np.zeros(width)
     for box in range(width):
         most[box] = max(best - floors[box], 0.0)
     for row in range(len(weights)):
-        if distances[row] < 3 * scale:
+        if distances[row] < reach:
             weight = weights[row] * _closeness(distances[row] / scale)
             level = bests[row] if max(best, bests[row]) < ceiling else best
             mass += weight
