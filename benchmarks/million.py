@@ -74,7 +74,7 @@ def growth() -> float:
         began = time.perf_counter()
         policy = probewise.learn(log[:size], probe_cost=PRICES["tree"])
         seconds, found = time.perf_counter() - began, probewise.evaluate(policy, log[400_000:])
-        excesses.append(found.mean - found.clairvoyant)
+        excesses.append(found.mean - (found.clairvoyant or 0))
         row(f"{size:,}", policy.learner, f"{excesses[-1]:.3f}", f"{seconds:.1f}")
     return float(excesses[1] / excesses[0])
 

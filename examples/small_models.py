@@ -57,6 +57,11 @@ def ask(model: str, text: str) -> probewise.Outcome:
     return probewise.Outcome(words[-1].strip(".") if words else None, float(scores.sum()), price)
 
 
+def serve(live: Any, text: str) -> Any:
+    """Run the cascade on one question."""
+    return live.run(lambda probe: ask(probe.box, text), {"text": text})
+
+
 def main(questions: int, out: Path) -> None:
     """Make a first log, learn from it, and serve a few new questions."""
     log = probewise.collect(
@@ -72,7 +77,7 @@ def main(questions: int, out: Path) -> None:
     with probewise.Live(result.policy, log=out / "served") as live:
         for number in range(questions, questions + 5):
             text, truth = question(number).values()
-            search = live.run(lambda probe, text=text: ask(probe.box, text), {"text": text})
+            search = serve(live, text)
             live.label(search.scenario, truth)  # In service, this comes later, if at all.
             print(f"{text}\n    {search.answer}, by {search.choice}: {search.chance:.0%} sure")
 

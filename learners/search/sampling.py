@@ -114,7 +114,7 @@ class Material:
 
 def ample_problem(table: ScenarioTable, settings: Settings) -> Problem:
     """Return as much of a long log without gaps as a plan that grows with the data can use."""
-    most = max(_CELLS_TO_GROW // len(table.boxes), SAMPLE)
+    most = max(_CELLS_TO_GROW // len(table.boxes), settings.max_scenarios)
     sample = training_sample(table, replace(settings, max_scenarios=most))
     return within_reach(as_problem(sample, settings)).served()
 
@@ -151,7 +151,7 @@ def _sample(
     if table.hidden is not None:
         settings.check_for_cascade()
     if settings.memory:  # It needs scenarios that follow one another.
-        latest = np.argsort(require_times(table), kind="stable")[-settings.sample_size :]
+        latest = np.argsort(require_times(table), kind="stable")[-settings.max_scenarios :]
         table = replace(table.take(np.sort(latest)), chances=None, explored=None)
     # Weighting comes first, so that the rare explored searches are sure to be drawn.
     weighted, assumptions = reweighted(table)
@@ -160,17 +160,17 @@ def _sample(
 
 
 def _drawn(table: ScenarioTable, settings: Settings) -> ScenarioTable:
-    if len(table) <= settings.sample_size:
+    if len(table) <= settings.max_scenarios:
         return table
     rng = np.random.default_rng(settings.seed)
     if np.ptp(table.weights) == 0:
-        return table.take(np.sort(rng.choice(len(table), settings.sample_size, replace=False)))
+        return table.take(np.sort(rng.choice(len(table), settings.max_scenarios, replace=False)))
     # Priority sampling (Duffield et al. 2007), so that no heavy scenario is lost by chance.
     priorities = table.weights / (1 - rng.random(len(table)))
-    ranked = np.argpartition(-priorities, settings.sample_size)
-    drawn = table.take(np.sort(ranked[: settings.sample_size]))
+    ranked = np.argpartition(-priorities, settings.max_scenarios)
+    drawn = table.take(np.sort(ranked[: settings.max_scenarios]))
     return replace(
-        drawn, weights=np.maximum(drawn.weights, priorities[ranked[settings.sample_size]])
+        drawn, weights=np.maximum(drawn.weights, priorities[ranked[settings.max_scenarios]])
     )
 
 

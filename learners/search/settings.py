@@ -110,11 +110,13 @@ class Settings(Aiming, _Task):
     time_budget: float | None = option(
         None, "Seconds after which no further candidate is tried.", POSITIVE
     )
-    max_scenarios: int | None = option(
+    max_scenarios: int = option(
+        SAMPLE, "Learn from a sample of at most so many scenarios.", whole(1)
+    )
+    grow: bool | None = option(
         None,
-        "Learn from a sample of at most so many scenarios. By default that is 20,000, and a tree "
-        "that wins on those then grows on up to 20,000,000 cells.",
-        whole(1),
+        "Whether a tree that wins on that sample then grows on up to 20,000,000 cells of the log. "
+        "It does unless --max-scenarios is given.",
     )
     epsilon: float = option(0.1, "The error, in probes, for which a sample is sized.", POSITIVE)
     delta: float = option(0.05, "The chance allowed for a larger error.", FRACTION)
@@ -124,6 +126,8 @@ class Settings(Aiming, _Task):
 
     @classmethod
     def given(cls, values: dict[str, Any], shell: bool) -> Self:
+        if "max_scenarios" in values and values.get("grow") is None:
+            values = values | {"grow": False}
         tables = values.get("partition"), values.get("graph")
         if tables[0] is None and tables[1] is None:
             return cls(**values)
@@ -133,15 +137,11 @@ class Settings(Aiming, _Task):
 
         return replace(cls(**values), matroid=read_matroid(*tables))
 
-    @property
-    def sample_size(self) -> int:
-        """The most scenarios on which learners are compared."""
-        return self.max_scenarios or SAMPLE
-
     def stored(self) -> dict[str, object]:
         """Return the settings that files keep. The matroid stands for its table."""
         unused = {*self.with_role("input"), *TARGETS, "target_confidence"}
         unused |= set() if self.memory else {"memory", "feedback"}
+        unused |= {"grow"} if self.grow is None else set()
         stored = {k: v for k, v in vars(self).items() if k not in unused}
         if (target := self.target) is not None:
             stored |= {target.option: target.level, "target_confidence": target.confidence}

@@ -42,12 +42,14 @@ class Tree(Method):
     def candidates(self) -> list[Candidate]:
         tree = Candidate("tree", "tree", self.rules[0], Tier.MODEL, self._fit, needs="local-search")
         # It is judged on a small part of what it will learn from.
-        grows = self._is_bushy and self.settings.max_scenarios is None
+        grows = self._is_bushy and self.settings.grow is not False
         return [replace(tree, favoured=grows, grows=grows)]
 
     @property
     def _is_bushy(self) -> bool:
-        enough = self.scenarios > SAMPLE and self.settings.sample_size >= SAMPLE
+        enough = self.scenarios > SAMPLE and (
+            self.settings.grow or self.settings.max_scenarios >= SAMPLE
+        )
         return enough and self.rules[0] == "threshold"
 
     def _fit(self, problem: Problem, starts: Starts) -> Plan:

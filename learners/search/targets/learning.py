@@ -56,7 +56,7 @@ class _Task:
                 "a cost. Give --max-cost, or say what is right with --success-column."
             )
         fitted, tested = holdout(table, _TEST_SHARE, settings.seed)
-        part, most = len(tested) / len(table), _TESTED_PER_FITTED * settings.sample_size
+        part, most = len(tested) / len(table), _TESTED_PER_FITTED * settings.max_scenarios
         if len(tested) > most:
             tested = np.sort(np.random.default_rng(settings.seed).permutation(tested)[:most])
         fit = table.take(fitted)

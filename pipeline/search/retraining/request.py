@@ -39,7 +39,8 @@ class Request:
             learning["matroid"] = _hashed(_matroid_data(self.settings.matroid))[:16]
         if learning.pop("budget") is not None:  # Without one, the keys of older stores still hold.
             learning["budget"] = float(self.settings.budget or 0)
-        learning["max_scenarios"] = self.settings.sample_size
+        if len(self.table) <= self.settings.max_scenarios:  # It then has nothing to grow on.
+            learning.pop("grow", None)
         for name in "give_up_cost", "time_budget", "epsilon":  # 5 in Python is 5.0 in the shell.
             learning[name] = (
                 None if (value := getattr(self.settings, name)) is None else float(value)

@@ -83,6 +83,7 @@ def test_no_prompt_is_addressed_to_another_provider(tmp_path):
     boxes = list(dict.fromkeys([*SELF_HOSTED, *PUBLIC, *own, *addressed]))
     environment = {
         "LITELLM_LOCAL_MODEL_COST_MAP": "True",
+        "LITELLM_LOCAL_ANTHROPIC_BETA_HEADERS": "True",
         "AWS_EC2_METADATA_DISABLED": "true",
         "HOME": str(tmp_path),
         "SSL_VERIFY": "False",  # Each client would load the certificates.
