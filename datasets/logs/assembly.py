@@ -17,9 +17,10 @@ from ..cells.spellings import SPELT, set_apart, spelt_columns
 from ..cells.verdicts import unseen
 from ..formats.parquet import SIGNAL_PREFIX
 from ..formats.sheet import Sheet, header_key, listed, shown
+from ..keyed import Keyed, StepPrices
 from ..options import ReadOptions
-from ..side_tables.context import Keyed, as_index, check_joinable
-from .context_prices import StepPrices, with_steps
+from ..side_tables.context import as_index, check_joinable
+from .context_prices import priced_by, with_steps
 from .gaps import blanks, compact, fail_blanks, filled, scaled, with_absent, with_cuts
 from .given_prices import GivenPrices
 from .hiding import first_alike
@@ -203,7 +204,7 @@ class Reader:
 
     def _with_steps(self, table: ScenarioTable, tally: Tally) -> ScenarioTable:
         if self.step_prices:
-            table, found, blank = self.step_prices.given_to(table)
+            table, found, blank = priced_by(self.step_prices, table)
             tally.counts.update({"context priced": found, "blank context prices": blank})
         table, notes = with_steps(table, (self.step_prices or self).label)
         tally.notes |= dict.fromkeys(notes)

@@ -2,9 +2,8 @@
 
 import numbers
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fnmatch import fnmatchcase
-from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -13,17 +12,16 @@ from ...policies.common.errors import InputError
 from ...policies.common.words import counted
 from ..arrays import Floats, constant_rows
 from ..cells.names import read_names
-from ..cells.numbers import NumberReader
-from ..cells.roles import check_range, check_size
 from ..cells.spellings import SPELT
 from ..declared import WHOLE, ContextStep
 from ..formats.limits import checked_price
 from ..formats.parquet import STEP_PRICE_PREFIX
 from ..formats.sheet import UNNAMED, Sheet, header_key, listed, shown
 from ..formats.sources import keys_of
+from ..keyed import Keyed, StepPrices, read_prices
 from ..loading import load
 from ..options import DEFAULTS, ReadOptions
-from ..side_tables.context import Keyed, as_index
+from ..side_tables.context import as_index
 from .gaps import compact
 from .scenarios import ScenarioTable
 
@@ -31,50 +29,19 @@ _NAMED = ("\0",)  # No user's header is this.
 _FREE = "free"
 
 
-@dataclass(frozen=True, eq=False)
-class StepPrices:
-    """Prices that are given beside a log.
-
-    Attributes:
-        steps: One with the columns ``_NAMED`` has those that its name stands for.
-        means: Each step's price wherever ``by_scenario`` has none.
-        by_scenario: A column for each step.
-        presolved: Like the rows of ``by_scenario``: whether the step did the job itself.
-    """
-
-    label: str
-    steps: tuple[ContextStep, ...]
-    means: Floats
-    by_scenario: Keyed | None = None
-    presolved: pd.DataFrame | None = None
-    notes: tuple[str, ...] = ()
-
-    @classmethod
-    def of(cls, steps: Sequence[ContextStep], side: Keyed) -> Self:
-        """Take the prices from a table that has a column for each step."""
-        prices = side.rows.to_numpy(np.float64)
-        known = (~np.isnan(prices)).sum(axis=0)
-        if not known.all():
-            raise InputError(
-                f"{side.label} has no price for {shown(steps[int(known.argmin())].name)}. A blank "
-                "is not free: enter a price, or 0."
-            )
-        means = np.nansum(np.sort(prices, axis=0), axis=0) / known  # In an order of their own.
-        return cls(side.label, tuple(steps), means, side, notes=side.notes)
-
-    def given_to(self, table: ScenarioTable) -> tuple[ScenarioTable, int, int]:
-        """Return the table with these prices, the scenarios found here, and those with a blank."""
-        prices = np.broadcast_to(self.means, (len(table), len(self.steps)))
-        table = replace(table, context_steps=self.steps, context_prices=prices, presolved=None)
-        if self.by_scenario is None:
-            return table, len(table), 0
-        rows = self.by_scenario.rows
-        own = rows.reindex(table.scenarios).to_numpy(np.float64)
-        table = replace(table, context_prices=np.where(np.isnan(own), prices, own))
-        if self.presolved is not None:
-            solved = self.presolved.reindex(table.scenarios, fill_value=False)
-            table = replace(table, presolved=solved.to_numpy(np.bool_))
-        return table, int(table.scenarios.isin(rows.index).sum()), int(np.isnan(own).any(1).sum())
+def priced_by(given: StepPrices, table: ScenarioTable) -> tuple[ScenarioTable, int, int]:
+    """Return the table with these prices, the scenarios found here, and those with a blank."""
+    prices = np.broadcast_to(given.means, (len(table), len(given.steps)))
+    table = replace(table, context_steps=given.steps, context_prices=prices, presolved=None)
+    if given.by_scenario is None:
+        return table, len(table), 0
+    rows = given.by_scenario.rows
+    own = rows.reindex(table.scenarios).to_numpy(np.float64)
+    table = replace(table, context_prices=np.where(np.isnan(own), prices, own))
+    if given.presolved is not None:
+        solved = given.presolved.reindex(table.scenarios, fill_value=False)
+        table = replace(table, presolved=solved.to_numpy(np.bool_))
+    return table, int(table.scenarios.isin(rows.index).sum()), int(np.isnan(own).any(1).sum())
 
 
 def given_step_prices(options: ReadOptions) -> StepPrices | None:
@@ -107,14 +74,6 @@ def given_step_prices(options: ReadOptions) -> StepPrices | None:
     named = key is not None and not (sheet.numbered and key == sheet.index)
     prices = StepPrices.of(steps, Keyed(sheet.label, rows, named, sheet.numbered, sheet.notes))
     return prices if named or len(rows) > 1 else replace(prices, by_scenario=None)
-
-
-def read_prices(sheet: Sheet, headers: Sequence[str], options: ReadOptions) -> Floats:
-    """Return columns of prices side by side, with NaN for a blank."""
-    prices = NumberReader(sheet, headers, options).read_grid()
-    check_range(sheet, headers, prices, "probe_cost")
-    check_size(sheet, headers, prices, "probe_cost")
-    return prices
 
 
 def with_steps(table: ScenarioTable, label: str) -> tuple[ScenarioTable, list[str]]:

@@ -15,9 +15,10 @@ from ..cells.roles import check_range, check_size, wanted_by
 from ..formats.limits import checked_price
 from ..formats.sheet import Sheet, shown
 from ..formats.sources import keys_of
+from ..keyed import Keyed
 from ..loading import load
 from ..options import ReadOptions
-from ..side_tables.context import Keyed, as_index
+from ..side_tables.context import as_index
 from .layout import Layout, find_layout
 from .pivot import Grid
 from .tally import box_means

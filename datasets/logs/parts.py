@@ -25,8 +25,8 @@ from ..cells.spellings import SPELT
 from ..formats.limits import check_boxes, check_width
 from ..formats.sheet import Facts, Sheet, common_facts, decoded, shown, stack
 from ..formats.sources import keys_of
+from ..keyed import Keyed
 from ..progress import Mapper, mapped
-from ..side_tables.context import Keyed
 from .assembly import Reader, Terms
 from .file_chunks import Piece
 from .layout import Layout

@@ -19,9 +19,9 @@ from ..cells.times import read_times
 from ..formats.limits import check_boxes, check_grid
 from ..formats.parquet import PRESOLVED_PREFIX, SPELLING_PREFIX
 from ..formats.sheet import Sheet, mask, shown
+from ..keyed import read_prices
 from ..options import ReadOptions
 from ..side_tables.context import features_of
-from .context_prices import read_prices
 from .layout import LONG_ADVICE, Layout
 from .repeats import settle
 from .scenarios import NO_TIME

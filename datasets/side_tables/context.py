@@ -1,7 +1,7 @@
 """What is known about a scenario before the first probe."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -17,26 +17,10 @@ from ..cells.spellings import SPELT, spelling_of
 from ..cells.times import read_times
 from ..formats.numerals import TRUTH, is_number
 from ..formats.sheet import UNNAMED, Sheet, decoded, is_text, shown, try_cast
+from ..keyed import Keyed
 from ..options import ReadOptions
 
 _MANY_NUMBERS = 20
-
-
-@dataclass(frozen=True, eq=False)
-class Keyed:
-    """A side table with one row for each scenario.
-
-    Attributes:
-        rows: Indexed by scenario name, or by row number if the table has no names.
-        named: Whether it has names.
-        numbered: Whether row numbers may stand for names, as a DataFrame's index does.
-    """
-
-    label: str
-    rows: pd.DataFrame
-    named: bool
-    numbered: bool
-    notes: tuple[str, ...] = ()
 
 
 def as_index(names: pa.Array) -> pd.Index:

@@ -19,7 +19,7 @@ from ..formats.arff import read_arff
 from ..formats.decoding import as_utf8
 from ..formats.limits import check_cells
 from ..formats.sheet import Sheet, listed
-from ..logs.context_prices import StepPrices
+from ..keyed import StepPrices
 from ..options import IF_LOGGED, ReadOptions
 from .aslib_steps import REMEDY, as_list, step_prices
 from .protocol import ToolLog

@@ -14,9 +14,8 @@ from ...policies.common.words import counted
 from ..cells.names import read_names
 from ..declared import ContextStep
 from ..formats.sheet import Sheet, shown
-from ..logs.context_prices import StepPrices, read_prices
+from ..keyed import Keyed, StepPrices, read_prices
 from ..options import ReadOptions
-from ..side_tables.context import Keyed
 
 REMEDY = "Check the folder against the ASlib format."
 

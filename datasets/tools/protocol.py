@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Protocol
 
 from ..formats.sheet import Sheet
-from ..logs.context_prices import StepPrices
+from ..keyed import StepPrices
 from ..options import DEFAULTS, ReadOptions
 
 

@@ -105,8 +105,9 @@ class Search:
         else:
             price = probe_cost = checked_price(probe_cost)
         state = self._state
-        if isinstance(state.chooser, Replies):
-            cost = state.chooser.note(box, cost, answer, signal, probe_cost)
+        chooser = state.chooser
+        if type(chooser) is Replies:  # Quicker than isinstance.
+            cost = chooser.note(box, cost, answer, signal, probe_cost)
         elif answer is not None or signal is not None or cost is UNSEEN:
             refuse_reply()
         elif type(cost) is float and cost - cost == 0.0:  # A finite float needs no further checks.
@@ -121,7 +122,7 @@ class Search:
             state.paid += price
             state.costs[box] = cost
             state.prices[box] = price
-            state.chooser.add(state, box, cost)
+            chooser.add(state, box, cost)
         if (occasion := state.occasion) is not None:
             occasion.memory._note(occasion.names[box], cost, probe_cost, occasion.time)
         if state.cap is not None:
