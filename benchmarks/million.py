@@ -23,12 +23,12 @@ from benchmarks.markdown import heading, row, targets
 from benchmarks.synthetic import correlated, factored
 
 SCENARIOS, BOXES = 1_000_000, 50
-PRICES = {"order": 0.02, "tree": 1.0}  # By the kind of plan that wins on the log.
+PRICES = {"mild": 0.02, "strong": 1.0}  # By how much the boxes are correlated.
 
 
 def write_log(path: Path, scenarios: int, kind: str) -> None:
     """Write a wide log."""
-    (correlated if kind == "order" else factored)(scenarios, BOXES).to_parquet(path, index=False)
+    (correlated if kind == "mild" else factored)(scenarios, BOXES).to_parquet(path, index=False)
 
 
 def peer_seconds(path: Path) -> float:
@@ -72,7 +72,7 @@ def growth() -> float:
     heading("What a longer log buys", ["Scenarios", "Learner", "Excess", "Seconds to learn"])
     for size in 20_000, 400_000:
         began = time.perf_counter()
-        policy = probewise.learn(log[:size], probe_cost=PRICES["tree"])
+        policy = probewise.learn(log[:size], probe_cost=PRICES["strong"])
         seconds, found = time.perf_counter() - began, probewise.evaluate(policy, log[400_000:])
         excesses.append(found.mean - (found.clairvoyant or 0))
         row(f"{size:,}", policy.learner, f"{excesses[-1]:.3f}", f"{seconds:.1f}")
