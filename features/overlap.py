@@ -132,7 +132,8 @@ def _beyond_chance(matched: Bools, expected: float) -> int:
 
 
 def _among(few: Keys, many: Keys) -> Bools:
-    return np.isin(few, many[pd.Index(many).isin(few)])
+    # By a table, NumPy 2.0.0 overflows on keys above 2**63.
+    return np.isin(few, many[pd.Index(many).isin(few)], kind="sort")
 
 
 def name_hashes(names: pd.Index) -> Keys:
