@@ -95,4 +95,6 @@ def _signature(policy: Policy) -> Any:
 def _example() -> Any:
     import pandas as pd
 
-    return pd.DataFrame([{"history": [], "context": {}, "seed": 0}])
+    # MLflow compares the columns with a range, which pandas 3.0.0 refuses for its own text type.
+    columns = pd.Index(["history", "context", "seed"], dtype=object)
+    return pd.DataFrame([[[], {}, 0]], columns=columns)
