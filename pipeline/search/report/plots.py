@@ -31,7 +31,7 @@ def stops(flow: Flow) -> str:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         axes.set(xlabel="Probes made", ylabel="Searches that end")
-        axes.set_xlim(counts[0] - 1, counts[-1] + 1)
+        axes.set_xlim(counts[0] - 0.9, counts[-1] + 0.9)
         return embedded(picture)
 
 
