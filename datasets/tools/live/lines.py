@@ -17,7 +17,8 @@ from ...formats.in_memory import as_cell
 from ...formats.sources import File
 
 NAME = "probewise.Live"
-_MARK = re.compile(rb'\s*\{\s*"%s"\s*:' % LOG_KEY.encode())
+# A program that ships logs may have sorted the keys.
+_MARK = re.compile(rb'\s*\{(?:[^\n]*,)?\s*"%s"\s*:' % LOG_KEY.encode())
 _FILE_NAME = re.compile(r"live-\d{8}-[0-9a-f]{8}-.*\.jsonl")
 BY_PROBE = "cost", "probe_cost", "chance", "cut_at"
 

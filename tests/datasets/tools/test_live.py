@@ -35,6 +35,12 @@ def test_the_saved_log_reads_whole(tmp_path, packed):
     assert table.context.fillna("").to_numpy().tolist() == [["eu", 2], ["", 1], ["eu", 3]]
 
 
+def test_a_log_whose_keys_were_sorted_reads_the_same(tmp_path):
+    lines = [json.loads(line) for line in SAMPLE.read_text().splitlines()]
+    (tmp_path / "log.jsonl").write_text("\n".join(json.dumps(x, sort_keys=True) for x in lines))
+    assert_array_equal(read(tmp_path / "log.jsonl").costs, read(SAMPLE).costs)
+
+
 @pytest.mark.parametrize(
     ("change", "fault"),
     [
