@@ -38,7 +38,7 @@ class StepPrices:
     """Prices that are given beside a log.
 
     Attributes:
-        steps: One with the columns ``_NAMED`` has those that its name stands for.
+        steps: Their columns may be a placeholder, until the context is known.
         means: Each step's price wherever ``by_scenario`` has none.
         by_scenario: A column for each step.
         presolved: Like the rows of ``by_scenario``: whether the step did the job itself.
