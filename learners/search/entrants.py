@@ -22,8 +22,13 @@ class Auto(Method):
         return sorted(found, key=lambda each: each.turn)
 
 
-def entrants(asked: Method, safely: bool = True) -> list[Candidate]:
-    """List the candidates, those first that should survive a short time budget."""
+def entrants(asked: Method, safely: bool = True, published: bool = True) -> list[Candidate]:
+    """List the candidates, those first that should survive a short time budget.
+
+    Args:
+        safely: Whether they get safeguards.
+        published: Whether a baseline that is asked for by name stays without them even so.
+    """
     method = asked.peer(asked.name)
     if method is None:
         what = "several boxes" if asked.uniform else "a basis of this matroid"
@@ -38,8 +43,8 @@ def entrants(asked: Method, safely: bool = True) -> list[Candidate]:
     found, role = method.candidates(), LEARNERS[asked.name].role
     if role is None and all(each.tier < Tier.CONTEXT for each in found):
         found += asked.candidates_of("context")
-    if not safely or (role == "baseline" and asked.settings.stopping == "auto"):
-        return found  # A rule that is asked for by name stays as it is published.
+    if not safely or (published and role == "baseline" and asked.settings.stopping == "auto"):
+        return found
     return [replace(each, fit=partial(_fit_safely, each.fit)) for each in found]
 
 

@@ -94,8 +94,12 @@ def learn_policy(
     settings: Settings,
     orders: Orders | None = None,
     mapper: Mapper | None = None,
+    published: bool = True,
 ) -> Policy:
-    """Learn from all of the table, starting from the result of ``learn_orders`` if it is given."""
+    """Learn from all of the table, starting from the result of ``learn_orders`` if it is given.
+
+    Without ``published``, a baseline that is asked for by name gets safeguards too.
+    """
     if settings.target is not None:
         from .targets.learning import target_policy
 
@@ -103,7 +107,8 @@ def learn_policy(
     began, material = time.time(), Material.of(table, settings)
     asked, sign = asked_for(material, settings, table), -1.0 if table.maximize else 1.0
     with workers(mapper) as spread:
-        choice = chosen(material, asked, entrants(asked), orders, spread, began, sign)
+        rivals = entrants(asked, published=published)
+        choice = chosen(material, asked, rivals, orders, spread, began, sign)
         with progress.task("Fitting the policy"):
             grows = choice.winner.grows and not material.guessed
             problem = ample_problem(table, settings) if grows else material.problem

@@ -83,7 +83,8 @@ class Verdict:
 def unopposed(timeline: Timeline, settings: Settings, options: Gating, reason: str) -> Verdict:
     """Learn from every scenario, and promote without a test."""
     change = -np.inf if settings.memory else timeline.last_change()[0]
-    return Verdict(True, reason, _learn(timeline.faded(options.fading), change, settings))
+    past = timeline.faded(options.fading)
+    return Verdict(True, reason, _learn(past, change, settings, tested=False))
 
 
 def challenge(
@@ -142,8 +143,11 @@ def _never_explores(test: ScenarioTable, champion: Policy) -> bool:
     return bool((narrow or not chances.all()) and np.isin(chances, (0, 1)).all())
 
 
-def _learn(past: Timeline, change: float, settings: Settings) -> Challenger:
-    return Challenger(learn_policy(past.table, settings), len(past.table), past.since(change))
+def _learn(past: Timeline, change: float, settings: Settings, tested: bool = True) -> Challenger:
+    # The test charges for each safeguard that only the champion has. A baseline keeps just the
+    # boxes that its log showed a use for, so after a shift it would fail however much it gained.
+    policy = learn_policy(past.table, settings, published=not tested)
+    return Challenger(policy, len(past.table), past.since(change))
 
 
 def _too_few(count: int) -> str:

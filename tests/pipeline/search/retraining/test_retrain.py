@@ -18,7 +18,9 @@ from tests.pipeline.search.retraining.logs import FLAGS, first_probe, joined, lo
 def learned_from(monkeypatch):
     """The table from which the latest policy was learned."""
     tables, learn = [], challenge.learn_policy
-    monkeypatch.setattr(challenge, "learn_policy", lambda t, s: tables.append(t) or learn(t, s))
+    monkeypatch.setattr(
+        challenge, "learn_policy", lambda t, s, **more: tables.append(t) or learn(t, s, **more)
+    )
     return lambda: tables[-1]
 
 
@@ -43,6 +45,17 @@ def test_a_shift_is_followed_at_once(tmp_path, form, timed):
     assert (result.data["new"], result.data["tested_on"]) == (60, 30)
     assert result.comparison["low"] > 0
     assert {shift["box"] for shift in result.drift["shifts"]} == {"a", "b"}
+
+
+@pytest.mark.parametrize("learner", ["fixed-set", "correlated-weitzman", "weitzman", "auto"])
+def test_a_shift_is_followed_however_dear_it_is_to_give_up(tmp_path, learner):
+    options = {"learner": learner, "give_up_cost": 1e6}
+    retrain(log("a"), tmp_path, **options)
+    result = retrain(joined(log("a"), log("b", 60)), tmp_path, **options)
+    assert (result.decision, first_probe(tmp_path)) == ("promoted", "b")
+    only_a_answers = pd.DataFrame({"a": [5.0], "b": [np.inf], "c": [np.inf]})
+    found = probewise.evaluate(tmp_path / "champion.json", only_a_answers)
+    assert (found.cost, found.gave_up) == (5, 0)
 
 
 @pytest.mark.parametrize("timed", [True, False])

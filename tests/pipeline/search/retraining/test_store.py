@@ -97,7 +97,7 @@ def test_a_new_champion_has_the_permissions_of_the_old(store):
 def test_a_rollback_during_learning_makes_the_job_face_the_restored_champion(store, monkeypatch):
     learn = challenge.learn_policy
 
-    def interrupted(table, settings):
+    def interrupted(table, settings, **more):
         monkeypatch.undo()
         restore(Store(store), None, Tracking(no_tracking=True))
         return learn(table, settings)
