@@ -36,3 +36,8 @@ def compiled(function: F) -> F:
         return cast(F, numba.njit(cache=True, nogil=True)(function))
     except RuntimeError:  # No folder is writable, so the compiled code cannot be kept.
         return cast(F, numba.njit(nogil=True)(function))
+
+
+def is_loaded(function: object) -> bool:
+    """Whether a compiled function has been called, so that another call is quick."""
+    return bool(getattr(function, "overloads", None))

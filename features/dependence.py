@@ -18,7 +18,7 @@ def require_times(table: ScenarioTable) -> Floats:
             "A memory needs the scenarios in time order, and the log has no time. Add a time "
             "column, or name it with --time-column."
         )
-    if np.isnan(table.costs).any():
+    if table.has_gaps:
         raise InputError(
             "A memory needs to know what every box would have shown, and this log has boxes that "
             "were not tried. Use the log of a monitor that probes them all, search with explore=1, "

@@ -102,7 +102,7 @@ def drift(before: ScenarioTable, after: ScenarioTable) -> Drift:
 
 def lacking(table: ScenarioTable, boxes: Iterable[str]) -> set[str]:
     """Return those boxes that the log shows not to exist. A partial one may just not try them."""
-    partial = table.chances is not None or np.isnan(table.costs).any()
+    partial = table.chances is not None or table.has_gaps
     return set() if partial and not explored_in_full(table).any() else set(boxes) - set(table.boxes)
 
 

@@ -59,7 +59,10 @@ def varies(grid: Floats) -> bool:
 def _distinct(grids: list[Floats]) -> tuple[Ints, Ints]:
     """Return the first row of each kind, and the kind of each row. Equal means equal bits."""
     bits = [np.asarray(grid, dtype=np.float64).view(np.uint64) for grid in grids]
-    rows = pd.factorize(_hashes(bits))[0]
+    hashes = _hashes(bits)
+    if np.diff(np.sort(hashes)).all():  # A sort is much the quickest way to see that.
+        return np.arange(len(hashes)), np.arange(len(hashes))
+    rows = pd.factorize(hashes)[0]
     leaders = np.unique(rows, return_index=True)[1][rows]
     # A row whose hash met that of a different row stays by itself.
     later = np.flatnonzero(leaders != np.arange(len(rows)))

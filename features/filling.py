@@ -26,7 +26,7 @@ def filled(table: ScenarioTable, give_up: float = np.inf, seed: int = 0) -> Scen
         give_up: The give-up cost, lower being better. Costs beyond it count as alike.
         seed: Fixes the choice among similar scenarios.
     """
-    if not np.isnan(table.costs).any():
+    if not table.has_gaps:
         return table if table.chances is None else replace(table, chances=None, cut_at=None)
     rng = np.random.default_rng(seed)
     chain = _Chain(table, give_up, rng)

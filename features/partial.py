@@ -55,9 +55,9 @@ def reweighted(table: ScenarioTable) -> tuple[ScenarioTable, tuple[str, ...]]:
     but few; filling the gaps uses every observation, but trusts a model. The weights blend the
     two, and move smoothly to the first as exploration accumulates.
     """
-    untried = np.isnan(table.costs)
-    if not untried.any() and table.chances is None:
+    if not table.has_gaps and table.chances is None:
         return table, ()
+    untried = np.isnan(table.costs)
     if table.hidden is not None:
         return labelled_in_full(table)
     if untried.all():
@@ -86,7 +86,7 @@ def with_verdicts(table: ScenarioTable) -> ScenarioTable:
 
 def shared_verdicts(table: ScenarioTable) -> ScenarioTable:
     """Give an answer that lacks a verdict the one that an equal answer has, if any has."""
-    if table.answers is None or not np.isnan(table.costs).any():
+    if table.answers is None or not table.has_gaps:
         return table
     rows, boxes = np.nonzero((table.answers >= 0) & np.isfinite(table.costs))
     known = np.full((len(table), len(table.boxes) + 1), np.nan)

@@ -140,10 +140,13 @@ class Problem:
     @cached_property
     def cost_range(self) -> tuple[float, float]:
         """The least and the greatest cost that beats giving up; zeros if none does."""
+        low, high = self.costs.min(initial=np.inf), self.costs.max(initial=-np.inf)
+        if high < self.give_up and low <= high:
+            return float(low), float(high)
         useful = self.costs < self.give_up
         if not useful.any():
             return 0.0, 0.0
-        return float(self.costs.min()), float(self.costs.max(initial=-np.inf, where=useful))
+        return float(low), float(self.costs.max(initial=-np.inf, where=useful))
 
     @cached_property
     def capped(self) -> Floats:
@@ -154,6 +157,11 @@ class Problem:
     def prices_known(self) -> bool:
         """Whether each box has one price in all scenarios."""
         return self.prices.strides[0] == 0 or bool((self.prices == self.prices[0]).all())
+
+    @cached_property
+    def price_rows(self) -> Floats:
+        """The prices as compiled code takes them: a row for each scenario, or one for all."""
+        return np.require(self.prices[:1] if self.prices_known else self.prices, None, ["C", "W"])
 
     def take(self, rows: Ints) -> Self:
         """Return the problem on the scenarios at the given positions."""
@@ -200,7 +208,7 @@ class Problem:
 
     def served(self) -> Self:
         """Leave out the scenarios in which every total is infinite, unless that is all of them."""
-        if math.isfinite(self.give_up):
+        if math.isfinite(self.give_up) or self.costs.max(initial=0) < math.inf:
             return self
         finite = np.isfinite(self.cheapest(self.costs))
         if finite.all() or not finite.any():

@@ -1,12 +1,16 @@
 """Reservation values: the best cost in hand at which one more probe just pays for itself."""
 
+import copy
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
 from ..datasets.logs.scenarios import Bools, Floats, Ints
 from .compiled import compiled
 from .problem import Problem
+
+_WORTH_NARROWING = 0.7  # The share of the scenarios that is left.
 
 
 def reservation_values(problem: Problem) -> Floats:
@@ -34,6 +38,15 @@ class SortedCosts:
         """Return the values when scenarios have these weights, of which some may be zero."""
         return _values(self._costs, self._rows, weights, prices * weights.sum())
 
+    def narrowed(self, weights: Floats) -> Self:
+        """Return a copy that is quicker for weights which are 0 wherever these are."""
+        count = np.count_nonzero(weights)
+        if count > _WORTH_NARROWING * self._rows.shape[1]:
+            return self
+        fewer = copy.copy(self)
+        fewer._costs, fewer._rows = _kept(self._costs, self._rows, weights, count)
+        return fewer
+
     def next_box(
         self, weights: Floats, prices: Floats, best: Floats, opened: Sequence[int]
     ) -> tuple[int, float, float]:
@@ -47,6 +60,17 @@ class SortedCosts:
         waiting = np.flatnonzero(weights)
         waiting = waiting[np.argsort(best[waiting], kind="stable")]
         return _next_box(self._costs, self._rows, weights, prices, closed, waiting, best[waiting])
+
+
+@compiled
+def _kept(costs: Floats, rows: Ints, weights: Floats, count: int) -> tuple[Floats, Ints]:
+    few_costs, few_rows = np.empty((len(rows), count)), np.empty((len(rows), count), np.int64)
+    for box in range(len(rows)):
+        place = rank = 0
+        while place < count:
+            few_costs[box, place], few_rows[box, place] = costs[box, rank], rows[box, rank]
+            place, rank = place + (weights[rows[box, rank]] != 0), rank + 1
+    return few_costs, few_rows
 
 
 @compiled

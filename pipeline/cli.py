@@ -1,10 +1,12 @@
 """The ``probewise`` command: finds the subcommand, and turns bad input into one message."""
 
+import gc
 import importlib
 import io
 import sys
 import warnings
 from contextlib import suppress
+from types import ModuleType
 from typing import Any
 
 import click
@@ -78,8 +80,7 @@ class _Commands(click.Group):
         for section in _COMMANDS.values():
             if cmd_name in section:
                 module, _, name = section[cmd_name][0].rpartition(".")
-                function = getattr(importlib.import_module(f".{module}", __package__), name)
-                return as_command(cmd_name, function)
+                return as_command(cmd_name, getattr(_imported(f"{__package__}.{module}"), name))
         return None
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -107,6 +108,18 @@ class _Commands(click.Group):
                     f"{place}{error.strerror or error}. Check the path, its permissions and the "
                     "free space, then run the command again."
                 ) from error
+
+
+def _imported(module: str) -> ModuleType:
+    """Import it, and spare the garbage collector from ever looking through all that this makes."""
+    if module not in sys.modules and gc.isenabled():
+        gc.disable()
+        try:
+            importlib.import_module(module)
+        finally:
+            gc.freeze()
+            gc.enable()
+    return importlib.import_module(module)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

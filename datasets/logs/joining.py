@@ -232,7 +232,7 @@ def _explored(table: ScenarioTable) -> Floats:
     """A complete log probed every box by design. In a partial one, a whole row may be luck."""
     if table.explored is not None:
         return table.explored
-    is_complete = table.hidden is not None or not np.isnan(table.costs).any()  # But for labels.
+    is_complete = table.hidden is not None or not table.has_gaps  # But for labels.
     return np.full(len(table), float(table.chances is None and is_complete))
 
 

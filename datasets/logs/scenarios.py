@@ -92,14 +92,19 @@ class ScenarioTable:
         """What a file must keep beside the cells."""
         return Declared(self.hidden, self.text_columns, self.context_steps)
 
-    def take(self, rows: Ints) -> Self:
-        """Return the scenarios at the given positions."""
+    @property
+    def has_gaps(self) -> bool:
+        """Whether any cost is unknown."""
+        return bool(np.isnan(self.costs.min(initial=np.inf)))
+
+    def take(self, rows: Ints | slice) -> Self:
+        """Return the scenarios at the given positions. Those of a slice share this one's memory."""
         taken: dict[str, Any] = {"scenarios": self.scenarios[rows], "costs": self.costs[rows]}
         for name, values in vars(self).items():
             if isinstance(values, pd.DataFrame):
                 taken[name] = values.iloc[rows]
             elif isinstance(values, np.ndarray) and name not in taken:
-                taken[name] = take_rows(values, rows)
+                taken[name] = values[rows] if isinstance(rows, slice) else take_rows(values, rows)
         return replace(self, **taken)
 
     def in_input_order(self) -> Self:

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from ...policies.common.files import PathLike, replacing
+from ...policies.common.files import PathLike, replacing, uncache
 from ...policies.common.urls import unstaged
 from ...policies.search.recording import CONTEXT_PREFIX
 from ..arrays import constant_rows, row_blocks
@@ -58,6 +58,7 @@ def write_log(
             for rows in _row_groups(table, weighted is not False):
                 writer = writer or stack.enter_context(_writer(scratch, rows.schema))
                 writer.write_table(rows, row_group_size=len(rows))
+                uncache(scratch)
                 unobserved = unobserved or rows["cost"].null_count > 0
             del table  # Before the next part is read.
         if writer is None:
@@ -76,7 +77,9 @@ def _writer(path: PathLike, schema: pa.Schema) -> pq.ParquetWriter:
     return pq.ParquetWriter(
         path,
         schema,
-        use_dictionary=[name for name in schema.names if name != "cost"],
+        # Prices that repeat compress well, and much sooner than a dictionary is made of them.
+        use_dictionary=[name for name in schema.names if name not in ("cost", "probe_cost")],
+        write_batch_size=1 << 14,
         write_statistics=False,
         store_schema=False,  # So that other programs read the names as text, not as categories.
     )
@@ -89,7 +92,7 @@ def _row_groups(table: ScenarioTable, weighted: bool) -> Iterator[pa.Table]:
     box_codes = pa.array(np.tile(np.arange(width, dtype=np.int32), step))
     boxes = pa.array(table.boxes, pa.string())
     for start in range(0, len(table), step):
-        part = table.take(np.arange(start, min(start + step, len(table))))
+        part = table.take(slice(start, start + step))
         codes = scenario_codes[: part.costs.size]
         columns = {
             "scenario": pa.DictionaryArray.from_arrays(codes, _texts(part.scenarios), safe=False),
@@ -119,7 +122,9 @@ def _row_groups(table: ScenarioTable, weighted: bool) -> Iterator[pa.Table]:
                 columns[f"{CONTEXT_PREFIX}{name}"] = feature.take(firsts)
             for name, texts in () if part.spellings is None else part.spellings.items():
                 columns[f"{SPELLING_PREFIX}{name}"] = _texts(texts).take(firsts)
-        yield pa.table(columns)
+        # A column that can hold no null is written in half the time.
+        fields = [pa.field(n, v.type, n not in ("scenario", "box")) for n, v in columns.items()]
+        yield pa.table(columns, pa.schema(fields))
 
 
 def _traits(part: ScenarioTable, weighted: bool) -> dict[str, pa.Array]:
@@ -190,6 +195,9 @@ def _float_bytes(values: NDArray[Any]) -> Iterator[Any]:
         yield b"constant"
         values = values[:1]
     for block in row_blocks(values):
+        if block.min(initial=1) > 0:  # Then it has no zero and no NaN.
+            yield np.ascontiguousarray(block, "<f8")
+            continue
         plain = np.add(block, 0.0, dtype="<f8", order="C")  # Adding zero turns -0 into 0.
         plain[np.isnan(plain)] = np.nan  # NaN has many bit patterns.
         yield plain

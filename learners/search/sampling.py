@@ -95,7 +95,7 @@ class Material:
             )
         size = max(_CELLS_TO_COMPARE // problem.width, _LEAST_TO_COMPARE)
         shuffled = np.random.default_rng(settings.seed).permutation(len(sample))
-        rows, guessed = np.sort(shuffled[:size]), bool(np.isnan(logged.costs).any())
+        rows, guessed = np.sort(shuffled[:size]), logged.has_gaps
         if problem.times is not None:
             rows = np.sort(np.argsort(problem.times, kind="stable")[-size:])
         cut = folds(sample.take(rows), seed=settings.seed) if len(rows) >= _LEAST_TO_SPLIT else []
@@ -130,7 +130,7 @@ def _fold(
     whole = with_context(whole, table, features, table.take(part[0]) if whole.priced else table)
     whole = replace(whole, context=blank if whole.context is None else whole.context)
     train, test = map(whole.take, part)
-    if np.isnan(table.costs).any():
+    if table.has_gaps:
         sides = (filled(table.take(rows), whole.give_up, settings.seed) for rows in part)
         train, test = (
             replace(side, costs=own.costs, prices=require_prices(own))

@@ -10,7 +10,7 @@ from typing import NotRequired, TypedDict
 import numpy as np
 
 from ...datasets import progress
-from ...datasets.logs.scenarios import Ints, ScenarioTable
+from ...datasets.logs.scenarios import ScenarioTable
 from ...datasets.logs.store import digest
 from ...features.dependence import persists
 from ...features.overlap import Fingerprint, fingerprint
@@ -31,7 +31,7 @@ from .methods.papers import lp_scenarios
 from .replay.plans import totals
 from .sampling import Material, ample_problem, as_problem, training_sample
 from .settings import Settings
-from .workers import Mapper, workers
+from .workers import Mapper, meanwhile, workers
 
 # For each learner, its order on all the training data and then on each fold's training part.
 Orders = Mapping[str, Sequence[Sequence[int]]]
@@ -41,7 +41,14 @@ _FOR_ORDERS, _FOR_CANDIDATES = 0.15, 0.7
 _ROWS_FOR_DOUBTS, _ROWS_FOR_STARTS = 300, 5000
 
 
-class Facts(TypedDict):
+class Identity(TypedDict):
+    """Hashes of the training scenarios."""
+
+    digest: str
+    fingerprint: Fingerprint
+
+
+class Facts(Identity):
     """What learning notes in ``Policy.training``. Costs and means are in the user's sign."""
 
     scenarios: int
@@ -51,8 +58,6 @@ class Facts(TypedDict):
     delta: float
     cost_range: list[float]
     assumptions: list[str]
-    digest: str
-    fingerprint: Fingerprint
     doubts: list[float]
     text_columns: NotRequired[tuple[str, ...]]
     missing: NotRequired[str]
@@ -109,6 +114,7 @@ def learn_policy(
     with workers(mapper) as spread:
         rivals = entrants(asked, published=published)
         choice = chosen(material, asked, rivals, orders, spread, began, sign)
+        identity = meanwhile(identity_of, table)
         with progress.task("Fitting the policy"):
             grows = choice.winner.grows and not material.guessed
             problem = ample_problem(table, settings) if grows else material.problem
@@ -119,7 +125,7 @@ def learn_policy(
             learner=choice.winner.learner,
             stopping=choice.winner.stopping,
         )
-        facts = facts_of(policy, table, material, settings)
+        facts = facts_of(policy, table, material, settings, identity.result())
     facts["scenarios_used"] = max(material.scenarios, len(problem))
     if choice.selection is not None:
         facts["selection"] = choice.selection
@@ -150,7 +156,9 @@ def chosen(
     return Choice(winner, plain, _starts_of(orders, 0), selection)
 
 
-def baseline_policies(table: ScenarioTable, settings: Settings) -> dict[str, Policy]:
+def baseline_policies(
+    table: ScenarioTable, settings: Settings, only: str | None = None
+) -> dict[str, Policy]:
     """Fit every baseline to the scenarios that ``learn_policy`` would use, and to its target."""
     if settings.target is not None:
         from .targets.learning import target_baselines
@@ -158,7 +166,11 @@ def baseline_policies(table: ScenarioTable, settings: Settings) -> dict[str, Pol
         return target_baselines(table, settings)
     problem = within_reach(as_problem(training_sample(table, settings), settings)).served()
     rules = baselines_beside(Method("auto", settings, problem.basis, False, 0, hidden=table.hidden))
-    return {r.name: policy_with(table, problem, settings, r.fit(problem, {})) for r in rules}
+    return {
+        rule.name: policy_with(table, problem, settings, rule.fit(problem, {}))
+        for rule in rules
+        if only in (None, rule.name)
+    }
 
 
 def baselines_beside(asked: Method) -> list[Candidate]:
@@ -183,8 +195,10 @@ def asked_for(material: Material, settings: Settings, table: ScenarioTable) -> M
 def orders_for(material: Material, asked: Method, spread: Mapper, began: float) -> Orders:
     """Learn the orders on all of the material, and on each fold."""
     deadline = began + _FOR_ORDERS * (asked.settings.time_budget or math.inf)
-    problems = [material.problem, *(train for train, _ in material.splits)]
+    problems, uses = [material.problem, *(train for train, _ in material.splits)], 1
     if any(each.grows for each in entrants(asked)):  # Orders gain little from so many scenarios.
+        if len(problems) == 2 and len(problems[1]) >= _ROWS_FOR_STARTS:
+            problems, uses = problems[1:], 2  # One sample is as good as another.
         rng = np.random.default_rng(asked.settings.seed)
         problems = [problem.thinned(_ROWS_FOR_STARTS, rng) for problem in problems]
     learn, found = partial(_starts, starters(asked), deadline), []
@@ -193,7 +207,7 @@ def orders_for(material: Material, asked: Method, spread: Mapper, began: float) 
             found.append(each)
             advance()
     whole = [name for name in found[0] if all(name in each for each in found)]
-    return {name: [each[name] for each in found] for name in whole}
+    return {name: [each[name] for each in found] * uses for name in whole}
 
 
 def _starts(methods: list[Method], deadline: float, problem: Problem) -> Starts:
@@ -261,7 +275,7 @@ def policy_with(table: ScenarioTable, problem: Problem, settings: Settings, plan
     return replace(policy, context_steps=problem.priced.steps) if problem.priced else policy
 
 
-def _doubts(plan: Plan, problem: Problem, observed: Ints) -> list[float]:
+def _doubts(plan: Plan, problem: Problem, table: ScenarioTable) -> list[float]:
     """Return, for each box, how unsure it is whether probing it first would pay.
 
     That is the standard error of the gain, discounted by how many errors the gain is from 0.
@@ -270,12 +284,20 @@ def _doubts(plan: Plan, problem: Problem, observed: Ints) -> list[float]:
     ends = np.minimum(totals(plan, some) / some.k, some.ceiling + some.prices.sum(axis=1))
     gains = np.maximum(ends[:, None] - some.capped, 0) - some.prices
     means = some.shares @ gains
+    observed = (~np.isnan(table.costs)).sum(axis=0) if table.has_gaps else len(table)
     errors = some.shares @ np.abs(gains - means) / np.sqrt(observed + 1)
     shares = np.divide(errors, errors + np.abs(means), out=np.zeros(len(means)), where=errors > 0)
     return [float(f"{doubt:.3g}") for doubt in errors * shares]
 
 
-def facts_of(policy: Policy, table: ScenarioTable, material: Material, settings: Settings) -> Facts:
+def identity_of(table: ScenarioTable) -> Identity:
+    """Return what tells these scenarios from others."""
+    return {"digest": digest(table), "fingerprint": fingerprint(table)}
+
+
+def facts_of(
+    policy: Policy, table: ScenarioTable, material: Material, settings: Settings, identity: Identity
+) -> Facts:
     """Return what is noted of a policy's training."""
     problem = material.problem
     in_lp = lp_scenarios(problem, settings)
@@ -288,9 +310,8 @@ def facts_of(policy: Policy, table: ScenarioTable, material: Material, settings:
         "delta": settings.delta,
         "cost_range": sorted(policy.sign * end for end in problem.cost_range),
         "assumptions": list(material.assumptions),
-        "digest": digest(table),
-        "fingerprint": fingerprint(table),
-        "doubts": _doubts(policy.plan, problem, (~np.isnan(table.costs)).sum(axis=0)),
+        **identity,
+        "doubts": _doubts(policy.plan, problem, table),
     }
     if table.absent is not None and settings.memory:  # So that a later log is read alike.
         facts["missing"] = "absent"

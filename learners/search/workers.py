@@ -1,13 +1,26 @@
 """Spreading independent fits over the machine's cores, or over a cluster."""
 
 import os
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from typing import ParamSpec, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from ...datasets.progress import Mapper as Mapper
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def meanwhile(work: Callable[P, T], *arguments: P.args, **keywords: P.kwargs) -> Future[T]:
+    """Begin work that changes nothing, in a thread of its own."""
+    pool = ThreadPoolExecutor(1)
+    try:
+        return pool.submit(work, *arguments, **keywords)
+    finally:
+        pool.shutdown(wait=False)
 
 
 @contextmanager

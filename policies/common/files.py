@@ -43,6 +43,13 @@ def replacing(path: PathLike) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
+def uncache(path: Path) -> None:
+    """Send what was written of a large file on to the disk, so that it does not fill the memory."""
+    if hasattr(os, "posix_fadvise"):
+        with suppress(OSError), path.open("rb") as file:
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def sync_folder(folder: Path) -> None:
     """Make the renames within a folder survive a power cut."""
     with suppress(OSError):  # Windows and some network drives cannot sync a folder.
@@ -66,14 +73,16 @@ def to_json(value: Any, indent: int | None = 2) -> str:
 
 
 def _plain(value: Any) -> Any:
+    if value is None or type(value) is int:  # Most of a large plan.
+        return value
     if hasattr(value, "tolist"):  # NumPy arrays and scalars.
         value = value.tolist()
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
+    if isinstance(value, (list, tuple)):
+        return [_plain(item) for item in value]
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
     return value
 
 

@@ -31,11 +31,15 @@ def first_answer(problem: Problem) -> Order:
     answers = problem.costs < problem.give_up
     spend = problem.prices + np.where(answers, problem.costs, 0)
     weights, order = problem.shares.copy(), list[int]()
+
+    def per_answer(among: Floats) -> Floats:
+        mass = among @ answers
+        return np.divide(among @ spend, mass, out=np.full(problem.width, np.inf), where=mass > 0)
+
+    general = per_answer(problem.shares)
     while len(order) < problem.width:
         # Once every scenario is served, the rest are ranked as they do in general.
-        among = weights if weights.any() else problem.shares
-        mass = among @ answers
-        rates = np.divide(among @ spend, mass, out=np.full(problem.width, np.inf), where=mass > 0)
+        rates = per_answer(weights) if order and weights.any() else general
         rates[order] = np.inf
         if not rates.min() < problem.give_up:
             break
@@ -101,9 +105,9 @@ def reservation_rounds(
     weights = problem.shares.copy()
     order, levels = list(opened), [-math.inf] * len(opened)
     best = costs.values[order].min(axis=0, initial=np.inf)
-    prices = np.array(problem.prices[:1] if problem.prices_known else problem.prices, order="C")
     while weights.any() and len(order) < min(problem.width, most or problem.width):
-        box, value, level = costs.next_box(weights, prices, best, order)
+        costs = costs.narrowed(weights)
+        box, value, level = costs.next_box(weights, problem.price_rows, best, order)
         if order:
             levels[-1] = max(levels[-1], level)
         if box >= 0:

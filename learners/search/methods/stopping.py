@@ -129,16 +129,16 @@ def _seen(problem: Problem, steps: Sequence[Step], bars: Bars) -> Floats:
 
 
 def _levels(problem: Problem, best: Floats, paid: Floats, opened: int) -> Floats:
-    ranks = np.argsort(best[:-1], axis=1)
+    ranks = np.empty(best[:-1].shape, np.int64)
+    ranks[opened:] = np.argsort(best[opened:-1], axis=1)
     stops = np.full(len(problem), len(best))
     for _ in range(2):  # The second pass attends to the scenarios that reach each step.
         levels, stops = _backwards(best, paid, problem.shares, ranks, stops, opened)
-    floor = problem.k * problem.cost_range[0]
+    floor, most = problem.k * problem.cost_range[0], problem.k * problem.give_up
     for turn in range(opened, len(levels)):
-        finite = best[turn][best[turn] < np.inf]
         if levels[turn] == np.inf:
-            levels[turn] = edge(problem, finite.max(), problem.k)
-        elif turn and floor < finite.min(initial=problem.k * problem.give_up):
+            levels[turn] = edge(problem, best[turn][best[turn] < np.inf].max(), problem.k)
+        elif turn and len(problem) and floor < min(best[turn, ranks[turn, 0]], most):
             levels[turn] = max(levels[turn], floor)  # No box has ever done better.
     return levels
 

@@ -21,6 +21,7 @@ from ..methods.forests import picks, predict
 from .cascades import walk_cascade
 from .mixture import walk_mixture
 from .neighbours import recalled_boxes
+from .plain import walked_plainly
 from .states import Batch
 from .streams import walk_stream
 
@@ -79,6 +80,8 @@ def walk(plan: Plan, batch: Batch, rows: Ints | None = None) -> Batch:
 
 
 def _walk_levels(order: Order, rule: Thresholds | Fitted, batch: Batch, rows: Ints) -> None:
+    if isinstance(rule, Thresholds) and walked_plainly(order, rule, batch, rows):
+        return
     steps, k = order.steps, batch.problem.k
     for turn, (step, level) in enumerate(zip(steps, rule.levels, strict=True)):
         best = batch.best[rows]

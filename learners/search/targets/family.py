@@ -129,7 +129,8 @@ class Breeder:
         """Return the facts of the plan that won, but with the costs as the user knows them."""
         blank, costs = self.sweep.blank, self.sweep.sample.costs
         policy, material = replace(blank, plan=typical.part.plan), self.sweep.at(self.rate)
-        facts = training.facts_of(policy, self.table, material, self.settings)
+        identity = training.identity_of(self.table)
+        facts = training.facts_of(policy, self.table, material, self.settings, identity)
         facts.pop("mean", None), facts.pop("fallback_mean", None)
         answers = blank.sign * costs[costs < blank.give_up]
         facts["cost_range"] = [float(f(answers)) if len(answers) else 0.0 for f in (np.min, np.max)]

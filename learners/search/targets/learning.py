@@ -10,13 +10,11 @@ import numpy as np
 
 from ....datasets import progress
 from ....datasets.logs.scenarios import ScenarioTable
-from ....datasets.logs.store import digest
-from ....features.overlap import fingerprint
 from ....features.splits import holdout
 from ....policies.common.errors import DataWarning, InputError
 from ....policies.search.policy import Policy
 from ..settings import Settings
-from ..training import Orders
+from ..training import Orders, identity_of
 from ..workers import Mapper, workers
 from .family import Breeder, Family
 from .sweep import Sweep
@@ -98,7 +96,7 @@ def target_policy(
             policy = task.policy(family, insist=True)
     if task.trial.target.measure == "cost" and math.isinf(policy.give_up):
         _warn_of_unserved(family.points[-1])
-    whole = {"scenarios": len(table), "digest": digest(table), "fingerprint": fingerprint(table)}
+    whole = {"scenarios": len(table), **identity_of(table)}
     return replace(policy, training={**policy.training, **whole})
 
 

@@ -42,7 +42,7 @@ class Readings:
 
     @classmethod
     def _of_one(cls, policy: Policy, table: ScenarioTable) -> Self:
-        gappy = table.chances is not None or bool(np.isnan(table.costs).any())
+        gappy = table.chances is not None or table.has_gaps
         table = shared_verdicts(table)
         tables = _extremes(policy, table) if gappy else [table]
         found = [replay(policy, each, trace=gappy and each is tables[0]) for each in tables]

@@ -61,7 +61,8 @@ class Hazards:
 
 def without_gaps(table: ScenarioTable) -> ScenarioTable | None:
     """Return a sample of the scenarios in which every box was tried, if there are any."""
-    whole = np.flatnonzero(~np.isnan(table.costs).any(axis=1))
+    whole = np.arange(len(table))
+    whole = whole[~np.isnan(table.costs).any(axis=1)] if table.has_gaps else whole
     return table.take(whole[:: len(whole) // _MOST_EARLIER + 1]) if len(whole) else None
 
 

@@ -40,8 +40,7 @@ def pieces(table: ScenarioTable) -> Iterator[ScenarioTable]:
     """Cut a table into pieces whose searches take little memory."""
     size = max(1024, min(2**17, _CELLS_AT_ONCE // len(table.boxes)))
     for start in range(0, len(table), size):
-        whole = len(table) <= size
-        yield table if whole else table.take(np.arange(start, min(start + size, len(table))))
+        yield table if len(table) <= size else table.take(slice(start, start + size))
 
 
 def merged(left: Mapping[Any, T], right: Mapping[Any, T]) -> dict[Any, T]:
@@ -141,9 +140,9 @@ class Job:
         table = with_verdicts(read(part))
         for policy in self.policies.values():
             _check_fit(policy, table)
-        if self._remembers and not np.isnan(table.costs).any():
+        if self._remembers and not table.has_gaps:
             table = replace(table, chances=None)
-        if self.extent is None and (table.chances is not None or np.isnan(table.costs).any()):
+        if self.extent is None and (table.chances is not None or table.has_gaps):
             return None
         start = Summary(
             matches=self._matches(table),

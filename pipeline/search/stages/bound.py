@@ -79,6 +79,6 @@ def _obstacle(policy: Policy, held_out: ScenarioTable) -> str | None:
     beyond = [words for trait, words in _BEYOND.items() if trait in policy.plan.traits]
     if beyond:
         return f"LP-SPA bounds policies with one fixed order, and this one {' and '.join(beyond)}."
-    if np.isnan(held_out.costs).any():
+    if held_out.has_gaps:
         return "LP-SPA needs the cost of every box, and this log has boxes that were not tried."
     return None

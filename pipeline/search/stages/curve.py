@@ -77,7 +77,7 @@ def _fitted_to_parts(
     draws = min(len(table) // size, _MOST_DRAWS, max(_CELLS // (size * len(table.boxes)), 1))
     parts = (table.take(np.sort(rows)) for rows in shuffled[: draws * size].reshape(draws, size))
     return [
-        baseline_policies(part, settings)[name]
+        baseline_policies(part, settings, only=name)[name]
         for part in parts
         if len(as_problem(part, settings).served())
     ]

@@ -14,12 +14,12 @@ from ....datasets.declared import Declared
 from ....datasets.logs.scenarios import Floats, ScenarioTable, take_rows
 from ....features.empirical import Joint, in_sign, varies
 from ....policies.common.errors import InputError
-from ....policies.common.files import read_document, write_document
+from ....policies.common.files import read_document, uncache, write_document
 from ....policies.search.recording import CONTEXT_PREFIX
 from .fitting import Fit, Origin
 
 FORMAT_VERSION = 2  # A fit that version 1 can hold is written in that.
-_CELLS_A_GROUP = 2_000_000
+_CELLS_A_GROUP = 1_000_000
 _GRIDS = {"cost": "costs", "probe_cost": "prices", "chance": "chances", "cut_at": "cut_at"}
 _BY_SCENARIO = {"weight": "weights", "time": "times", "group": "groups", "explored": "explored"}
 
@@ -35,9 +35,9 @@ def save_fit(fit: Fit, folder: Path) -> None:
         _scenarios(fit.training, held_out=False, row=joint.rows),
         _scenarios(fit.held_out, held_out=True, row=np.arange(len(fit.held_out))),
     ]
-    pd.concat(parts).to_parquet(folder / "split.parquet", index=False)
+    pd.concat(parts).to_parquet(folder / "split.parquet", index=False, use_dictionary=False)
     fit.boxes.to_parquet(folder / "boxes.parquet", index=False)
-    fit.marginals.to_parquet(folder / "marginals.parquet", index=False)
+    fit.marginals.to_parquet(folder / "marginals.parquet", index=False, use_dictionary=["box"])
     pairs = pd.MultiIndex.from_product([names, names], names=["box", "other"]).to_frame(index=False)
     pairs["correlation"] = fit.correlations.ravel()
     pairs.to_parquet(folder / "correlations.parquet", index=False)
@@ -88,7 +88,8 @@ def _write_cells(
                     values = in_sign(grid[piece], fit.sign if role == "cost" else 1)
                     titles = (f"{role}:{box}" for box in fit.training.boxes)
                     columns.update(zip(titles, np.ascontiguousarray(values.T), strict=True))
-            yield pa.table(columns)
+            fields = [pa.field(n, pa.from_numpy_dtype(v.dtype), False) for n, v in columns.items()]
+            yield pa.table(columns, pa.schema(fields))
 
     tables = groups()
     first = next(tables)
@@ -96,6 +97,7 @@ def _write_cells(
         file.write_table(first)
         for table in tables:
             file.write_table(table)
+            uncache(path)
 
 
 def _seen_titles(boxes: Sequence[str], declared: Declared) -> dict[str, list[str]]:

@@ -14,6 +14,7 @@ from ....features.partial import with_verdicts
 from ....features.splits import holdout
 from ....learners.search.sampling import as_problem, training_sample
 from ....learners.search.settings import Settings
+from ....learners.search.workers import meanwhile
 from ....policies.common.errors import DataWarning
 
 
@@ -81,6 +82,7 @@ def sign_of(table: ScenarioTable) -> float:
 def fit_log(table: ScenarioTable, name: str, test_share: float, settings: Settings) -> Fit:
     """Split and fit. Of the settings, only the give-up cost and the seed have a part in this."""
     require_prices(table)
+    digested = meanwhile(digest, table)
     judged = with_verdicts(table)
     training, held_out = map(judged.take, holdout(judged, test_share, settings.seed))
     if left_out := len(judged) - len(training) - len(held_out):
@@ -95,7 +97,6 @@ def fit_log(table: ScenarioTable, name: str, test_share: float, settings: Settin
     problem = as_problem(training_sample(training, settings), settings)
     return Fit(
         name=name,
-        origin=Origin(digest(table), test_share, settings.seed, settings.give_up_cost),
         training=training,
         held_out=held_out,
         joint=empirical.joint(training),
@@ -103,4 +104,5 @@ def fit_log(table: ScenarioTable, name: str, test_share: float, settings: Settin
         marginals=empirical.marginals(problem, table.boxes, sign_of(table)),
         correlations=empirical.correlations(problem),
         left_out=left_out + len(table) - len(judged),
+        origin=Origin(digested.result(), test_share, settings.seed, settings.give_up_cost),
     )

@@ -155,7 +155,8 @@ def _best_baseline(found: Assessment, sign: float, off_target: list[str]) -> str
 def _parts(table: ScenarioTable) -> list[ScenarioTable]:
     """Cut the same parts with a cluster as without, so that not even a rounding differs."""
     count = min(math.ceil(table.costs.size / _CELLS_A_PART), len(table))
-    return [table.take(rows) for rows in np.array_split(np.arange(len(table)), count)]
+    parts = np.array_split(np.arange(len(table)), count)
+    return [table.take(slice(rows[0], rows[-1] + 1)) for rows in parts]
 
 
 def _data_facts(fit: Fit) -> DataFacts:

@@ -25,7 +25,7 @@ def memory_saving(fit: Fit, policy: Policy, settings: Settings) -> Saving | None
     suits = not (policy.remembers or policy.hidden or policy.target or policy.matroid)
     if not suits or training.times is None or test.times is None:
         return None
-    if np.isnan(training.costs).any() or np.isnan(test.costs).any():
+    if training.has_gaps or test.has_gaps:
         return None
     size = max(_CELLS // len(test.boxes), _LEAST_ROWS)
     settings = replace(settings, memory=True, max_scenarios=size)

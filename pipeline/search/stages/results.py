@@ -1,7 +1,6 @@
 """Stage 5: the policy and the baselines on the held-out scenarios, as metrics and as a page."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,7 +8,7 @@ from ....datasets import progress
 from ....learners.search.sampling import training_sample
 from ....learners.search.settings import Settings
 from ....learners.search.training import baseline_policies
-from ....learners.search.workers import Mapper
+from ....learners.search.workers import Mapper, meanwhile, workers
 from ....policies.common.files import to_json, write_text
 from ....policies.search.policy import Policy
 from .bound import held_out_bound
@@ -32,15 +31,12 @@ def write_results(
     about: str = "",
 ) -> Metrics:
     """Write metrics.json and report.html, and return the metrics."""
-    with (
-        progress.task("Testing on held-out scenarios", 4) as advance,
-        ThreadPoolExecutor(1) as aside,
-    ):
+    with progress.task("Testing on held-out scenarios", 4) as advance, workers(mapper) as spread:
         baselines = baseline_policies(fit.training, settings)
         advance()
         sample = training_sample(fit.held_out, replace(settings, max_scenarios=_MOST_DRAWN))
-        curve = aside.submit(learning_curve, baselines, fit.training, sample, settings)
-        metrics = held_out_metrics(fit, policy, baselines, settings, mapper, cost_range)
+        curve = meanwhile(learning_curve, baselines, fit.training, sample, settings)
+        metrics = held_out_metrics(fit, policy, baselines, settings, spread, cost_range)
         advance()
         metrics["bound"] = held_out_bound(policy, fit.held_out, settings)
         advance()

@@ -1,15 +1,23 @@
 """Each stage from files to files, and all of them in one go. Both ways share every computation."""
 
+import importlib
 import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from ....datasets import progress
-from ....datasets.logs.reading import read_log, require_prices
+from ....datasets.loading import issue
+from ....datasets.logs.reading import examine_log, read_log, require_prices
+from ....datasets.logs.scenarios import ScenarioTable
 from ....datasets.logs.store import write_log
 from ....datasets.options import Data, ReadOptions
+from ....features.problem import Problem
+from ....features.reservation import reservation_values
 from ....learners.search.settings import Settings
+from ....learners.search.workers import meanwhile
 from ....policies.common.urls import unstaged
 from ....policies.search.policy import Policy
 from ...common.cluster import cluster_map
@@ -30,6 +38,7 @@ from .learning import (
 from .metrics import Metrics
 from .results import write_results
 
+_LARGE_BYTES = 50_000_000
 _TRACKED = ("held_out", "baselines", "savings", "saving", "clairvoyant", "bound")
 
 
@@ -112,7 +121,7 @@ def all_stages(
     # Arrow writes without the GIL, so the large files are stored while learning goes on.
     with publishing(folder) as draft, ThreadPoolExecutor(1) as writer:
         with progress.task("Reading the log"):
-            table = read_log(source.data, source.reading)
+            table = _read_while_loading(source)
         require_prices(table)
         table = replace(table, warnings=tuple(map(unstaged, table.warnings)))  # They are stored.
         writes = [writer.submit(write_log, table, draft / SCENARIOS)] if stores_log else []
@@ -133,6 +142,29 @@ def all_stages(
             for write in writes:
                 write.result()
     return _logged(policy, metrics, folder, tracking)
+
+
+def _read_while_loading(source: Source) -> ScenarioTable:
+    """Read the log. Arrow reads without the GIL, so later stages can load meanwhile."""
+    path = source.data
+    if not (isinstance(path, str | os.PathLike) and _is_large_parquet(Path(path))):
+        return read_log(source.data, source.reading)
+    loading = meanwhile(_load)
+    try:
+        table = examine_log(path, source.reading).table
+    finally:
+        loading.result()
+    issue(table.warnings)  # Not sooner, since an import may be silencing warnings.
+    return table
+
+
+def _is_large_parquet(path: Path) -> bool:
+    return path.suffix == ".parquet" and path.is_file() and path.stat().st_size > _LARGE_BYTES
+
+
+def _load() -> None:
+    reservation_values(Problem(np.ones((2, 2)), np.ones((2, 2)), np.ones(2)))  # It starts numba.
+    importlib.import_module("..report.page", __package__)
 
 
 def _logged(policy: Policy, metrics: Metrics, folder: Path, tracking: Tracking) -> RunResult:
