@@ -40,7 +40,7 @@ class SortedCosts:
 
     def narrowed(self, weights: Floats) -> Self:
         """Return a copy that is quicker for weights which are 0 wherever these are."""
-        count = np.count_nonzero(weights)
+        count = int(np.count_nonzero(weights))
         if count > _WORTH_NARROWING * self._rows.shape[1]:
             return self
         fewer = copy.copy(self)

@@ -310,7 +310,8 @@ def facts_of(
         "delta": settings.delta,
         "cost_range": sorted(policy.sign * end for end in problem.cost_range),
         "assumptions": list(material.assumptions),
-        **identity,
+        "digest": identity["digest"],
+        "fingerprint": identity["fingerprint"],
         "doubts": _doubts(policy.plan, problem, table),
     }
     if table.absent is not None and settings.memory:  # So that a later log is read alike.

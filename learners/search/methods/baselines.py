@@ -33,8 +33,9 @@ def first_answer(problem: Problem) -> Order:
     weights, order = problem.shares.copy(), list[int]()
 
     def per_answer(among: Floats) -> Floats:
-        mass = among @ answers
-        return np.divide(among @ spend, mass, out=np.full(problem.width, np.inf), where=mass > 0)
+        mass, rates = among @ answers, np.full(problem.width, np.inf)
+        np.divide(among @ spend, mass, out=rates, where=mass > 0)
+        return rates
 
     general = per_answer(problem.shares)
     while len(order) < problem.width:

@@ -24,9 +24,9 @@ def walked_plainly(order: Order, rule: Thresholds, batch: Batch, rows: Ints) -> 
     extras = order.bars, batch.trace, problem.basis, problem.cap, problem.absent
     if limits.count(None) < len(limits) or any(each is not None for each in extras):
         return False
-    steps = np.array(boxes, np.int64), np.array(rule.levels, np.float64)
+    order_of, levels = np.array(boxes, np.int64), np.array(rule.levels, np.float64)
     state = batch.best, batch.choices.boxes[:, 0], batch.paid, batch.probes, batch.finished
-    _walk(problem.shown, problem.price_rows, rows, *steps, *state)
+    _walk(problem.shown, problem.price_rows, rows, order_of, levels, *state)
     return True
 
 
