@@ -1,5 +1,6 @@
 """The ``probewise`` command: finds the subcommand, and turns bad input into one message."""
 
+import atexit
 import gc
 import importlib
 import io
@@ -119,6 +120,7 @@ def _imported(module: str) -> ModuleType:
         finally:
             gc.freeze()
             gc.enable()
+            atexit.register(gc.freeze)  # The last collection alone would take a quarter second.
     return importlib.import_module(module)
 
 

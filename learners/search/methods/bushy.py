@@ -6,6 +6,7 @@ greedily, and then pruned on scenarios that were set aside.
 
 import math
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from ....features.problem import Problem
 from ....policies.search.plans import Branch, Order, Plan
 from ....policies.search.rules import Thresholds
 from ..replay.plans import totals
+from ..workers import Mapper, workers
 from .baselines import completed
 from .forests import between
 from .signposts import best_signpost
@@ -26,6 +28,7 @@ _MOST_BINS = 12
 _STEPS = 10  # Of a leaf's order. The other boxes serve only a search that has no answer.
 _TO_ORDER = 3000
 _TO_SCOUT = 8000
+_FOR_THREADS = 50_000
 _SET_ASIDE = 5  # One in so many.
 
 
@@ -40,7 +43,8 @@ def bushy_tree(problem: Problem, order: Sequence[int], seed: int) -> Plan:
     firsts = dict.fromkeys([*order[:2], best_signpost(bare.take(fitted[:_TO_ORDER]))])
     scouts = fitted[:_TO_SCOUT], judged[: _TO_SCOUT // 2]
     first = min(firsts, key=lambda box: grower.grown(*scouts, [], box)[1])
-    return grower.grown(fitted, judged, [], first)[0]
+    with workers(None) if len(problem) > _FOR_THREADS else nullcontext(map) as spread:
+        return grower.grown(fitted, judged, [], first, spread)[0]
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,12 @@ class _Grower:
     spares: tuple[int, ...]
 
     def grown(
-        self, fitted: Ints, judged: Ints, opened: list[int], first: int | None = None
+        self,
+        fitted: Ints,
+        judged: Ints,
+        opened: list[int],
+        first: int | None = None,
+        spread: Mapper = map,
     ) -> tuple[Plan, float]:
         """Return the plan for searches that have opened these boxes, and its weighted total."""
         problem, turn = self.problem, len(opened)
@@ -70,12 +79,14 @@ class _Grower:
             for rows in (fitted, judged)
         )
         head = Order(unlimited(boxes[: turn + 1]), Thresholds(levels[: turn + 1]))
-        split, total = self._split(fitted[going], judged[tested], head)
+        split, total = self._split(fitted[going], judged[tested], head, spread)
         if split is None or not total < costs[tested].sum():
             return leaf
         return split, total + float(costs[~tested].sum())
 
-    def _split(self, fitted: Ints, judged: Ints, head: Order) -> tuple[Plan | None, float]:
+    def _split(
+        self, fitted: Ints, judged: Ints, head: Order, spread: Mapper
+    ) -> tuple[Plan | None, float]:
         """Sort the searches by what the head's last box shows, leaving data for later probes."""
         boxes, leaves = [box for box, _ in head.steps], len(fitted) / _LEAF
         count = max(min(int(leaves), round(1.8 * leaves**0.3), _MOST_BINS), 1)
@@ -87,10 +98,11 @@ class _Grower:
             return None, math.inf
         cuts = between(ranked[ends - 1], ranked[ends])
         bins = np.searchsorted(cuts, ours), np.searchsorted(cuts, theirs)
-        sides = [
-            self.grown(fitted[bins[0] == place], judged[bins[1] == place], boxes)
-            for place in range(len(cuts) + 1)
-        ]
+
+        def side(place: int) -> tuple[Plan, float]:
+            return self.grown(fitted[bins[0] == place], judged[bins[1] == place], boxes)
+
+        sides = list(spread(side, range(len(cuts) + 1)))
         return _forked(head, cuts.tolist(), [plan for plan, _ in sides]), sum(x for _, x in sides)
 
 
