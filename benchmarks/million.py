@@ -3,12 +3,13 @@
     python -m benchmarks.million
 
 The peer reads the same file with pandas and argsorts each column. Its time leaves out starting
-Python and importing pandas; the command's time leaves out nothing. It needs 2 GB in the temporary
-folder, and a system with ``os.wait4``.
+Python and importing pandas; the command's time leaves out nothing. The two take turns, and the
+ratio is the median of five rounds. It needs 2 GB in the temporary folder, and ``os.wait4``.
 """
 
 import json
 import multiprocessing
+import shutil
 import sys
 import tempfile
 import time
@@ -23,6 +24,7 @@ from benchmarks.markdown import heading, row, targets
 from benchmarks.synthetic import correlated, factored
 
 SCENARIOS, BOXES = 1_000_000, 50
+ROUNDS = 5
 PRICES = {"mild": 0.02, "strong": 1.0}  # By how much the boxes are correlated.
 
 
@@ -55,13 +57,18 @@ def speed(kind: str) -> list[tuple[str, float, float]]:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as helper:
             helper.submit(write_log, small, SCENARIOS // 20, kind).result()
             helper.submit(write_log, whole, SCENARIOS, kind).result()
-            peer = min(helper.map(peer_seconds, [whole, whole]))
-        timed_run(small, PRICES[kind])  # It may have to compile.
-        seconds, peak = timed_run(whole, PRICES[kind])
+            rounds = []
+            for _ in range(ROUNDS):
+                peer = min(helper.map(peer_seconds, [whole, whole]))
+                timed_run(small, PRICES[kind])  # It may have to compile.
+                shutil.rmtree(whole.with_suffix(""), ignore_errors=True)
+                rounds.append((peer, *timed_run(whole, PRICES[kind])))
         metrics = json.loads(Path(scratch, "whole", "metrics.json").read_text())
-    used = f"{metrics['training']['scenarios_used']:,}"
-    row(kind, f"{peer:.1f}", f"{seconds:.1f}", metrics["learner"], used)
-    return [(f"Time ÷ read and argsort, {kind}", seconds / peer, 4), (f"GiB, {kind}", peak, 1.5)]
+    peers, seconds, peaks = np.array(rounds).T
+    spans = (f"{np.median(v):.1f} ({v.min():.1f} to {v.max():.1f})" for v in (peers, seconds))
+    row(kind, *spans, metrics["learner"], f"{metrics['training']['scenarios_used']:,}")
+    ratio = float(np.median(seconds / peers))
+    return [(f"Time ÷ read and argsort, {kind}", ratio, 4), (f"GiB, {kind}", peaks.max(), 1.5)]
 
 
 def growth() -> float:

@@ -11,11 +11,18 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 
-def take_rows(values: NDArray[Any], rows: Ints) -> NDArray[Any]:
-    """Return ``values[rows]``, leaving one row that is broadcast to all as cheap as it was."""
-    if values.ndim == 2 and len(values) and values.strides[0] == 0:
-        return np.broadcast_to(values[0], (len(rows), values.shape[1]))
+def rows_of(values: NDArray[Any], rows: Ints | slice) -> NDArray[Any]:
+    """Return ``values[rows]``, by ``take`` where that does the same: it is several times faster."""
+    if isinstance(rows, np.ndarray) and rows.dtype.kind == "i" and values.flags.c_contiguous:
+        return values.take(rows, axis=0)
     return values[rows]
+
+
+def take_rows(values: NDArray[Any], rows: Ints | slice) -> NDArray[Any]:
+    """Do the same, leaving one row that is broadcast to all as cheap as it was."""
+    if not isinstance(rows, slice) and values.ndim == 2 and len(values) and values.strides[0] == 0:
+        return np.broadcast_to(values[0], (len(rows), values.shape[1]))
+    return rows_of(values, rows)
 
 
 def row_blocks(values: NDArray[Any], cells: int = 1 << 17) -> Iterator[NDArray[Any]]:

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from ..datasets.logs.scenarios import Bools, Floats, Ints, take_rows
+from ..datasets.arrays import Bools, Floats, Ints, rows_of, take_rows
 from ..policies.search.basis import Basis
 from ..policies.search.budget import Cap
 from ..policies.search.inquiry import expected_price, unpaid_steps
@@ -167,7 +167,7 @@ class Problem:
         """Return the problem on the scenarios at the given positions."""
         return replace(
             self,
-            costs=self.costs[rows],
+            costs=rows_of(self.costs, rows),
             prices=take_rows(self.prices, rows),
             weights=self.weights[rows],
             context=None if self.context is None else self.context[rows],

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..arrays import Bools, Floats, Ints, take_rows
+from ..arrays import Bools, Floats, Ints, rows_of, take_rows
 from ..declared import ContextStep, Declared, Hidden
 
 __all__ = [
@@ -99,13 +99,13 @@ class ScenarioTable:
 
     def take(self, rows: Ints | slice) -> Self:
         """Return the scenarios at the given positions. Those of a slice share this one's memory."""
-        taken: dict[str, Any] = {"scenarios": self.scenarios[rows], "costs": self.costs[rows]}
+        taken: dict[str, Any] = {"costs": rows_of(self.costs, rows)}
         for name, values in vars(self).items():
             if isinstance(values, pd.DataFrame):
                 taken[name] = values.iloc[rows]
             elif isinstance(values, np.ndarray) and name not in taken:
-                taken[name] = values[rows] if isinstance(rows, slice) else take_rows(values, rows)
-        return replace(self, **taken)
+                taken[name] = take_rows(values, rows)
+        return replace(self, scenarios=self.scenarios[rows], **taken)
 
     def in_input_order(self) -> Self:
         """Return the scenarios in the order of the input, as far as ``places`` tells it."""

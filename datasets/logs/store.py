@@ -122,9 +122,7 @@ def _row_groups(table: ScenarioTable, weighted: bool) -> Iterator[pa.Table]:
                 columns[f"{CONTEXT_PREFIX}{name}"] = feature.take(firsts)
             for name, texts in () if part.spellings is None else part.spellings.items():
                 columns[f"{SPELLING_PREFIX}{name}"] = _texts(texts).take(firsts)
-        # A column that can hold no null is written in half the time.
-        fields = [pa.field(n, v.type, n not in ("scenario", "box")) for n, v in columns.items()]
-        yield pa.table(columns, pa.schema(fields))
+        yield pa.table(columns)
 
 
 def _traits(part: ScenarioTable, weighted: bool) -> dict[str, pa.Array]:

@@ -36,6 +36,7 @@ class Candidate:
         favoured: It guards against overfitting by itself, so a simpler one must beat it by more
             than noise, and not the other way round. It may depend on the training scenarios.
         grows: Whether, if it wins, it is fitted to far more than the usual sample.
+        polish: Improves the plan of a winner, by work that is too slow to do in every fold.
     """
 
     name: str
@@ -47,6 +48,7 @@ class Candidate:
     needs: str | None = None
     favoured: bool | Callable[[Problem], bool] = False
     grows: bool = False
+    polish: Callable[[Plan, Problem], Plan] | None = None
 
 
 @dataclass(frozen=True)

@@ -119,6 +119,8 @@ def learn_policy(
             grows = choice.winner.grows and not material.guessed
             problem = ample_problem(table, settings) if grows else material.problem
             plan = choice.fit(problem)
+            if choice.winner.polish and settings.time_budget is None and not material.guessed:
+                plan = choice.winner.polish(plan, problem)
         policy = replace(
             policy_with(table, material.problem, settings, plan),
             features=material.features if "context" in plan.traits else (),

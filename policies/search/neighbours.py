@@ -37,6 +37,10 @@ class Neighbours:
         window: If not 0, a search asks only so many scenarios: those nearest in the first box's
             cost, by which they are then sorted. That bounds the time of a step.
         nearest: If not 0, only so many of the most alike have a say, and any that tie with them.
+        discount: How many tenths of a gap that all boxes share are left out of a distance, since
+            pattern says more than level.
+        emphasis: How many tenths of the gap between the two best costs are added to it.
+        pull: How far a neighbour's best is moved towards the search's own, from 0 to 1.
     """
 
     first: int
@@ -50,6 +54,9 @@ class Neighbours:
     edge: float
     window: int = 0
     nearest: int = 0
+    discount: int = 7
+    emphasis: int = 3
+    pull: float = 0.0
 
     def walk(self, state: State) -> Iterator[Step]:
         yield self.first, None
@@ -75,9 +82,10 @@ class Neighbours:
                 squares = [square + (rank - price) * (rank - price) for square, rank in pairs]
             least, least_ranks = _kept(self.costs[box][rows], least), _kept(ranks, least_ranks)
             dearest, probes = state.chooser.places(state)[-1], len(state.costs)
-            best, whole, level = self._rank(dearest), 10.0 * probes, 3.0 * probes * probes
+            best, whole = self._rank(dearest), 10.0 * probes
+            shared, level = float(self.discount), float(self.emphasis * probes * probes)
             distances = [  # As in ``distance``, but with no calls.
-                whole * square - 7.0 * gap * gap + level * (theirs - best) * (theirs - best)
+                whole * square - shared * gap * gap + level * (theirs - best) * (theirs - best)
                 for square, gap, theirs in zip(squares, gaps, least_ranks[-1], strict=True)
             ]
             if (box := self._next_box(state, dearest, distances, least[-1], start)) < 0:
@@ -102,6 +110,7 @@ class Neighbours:
             weights.append(weight)
             # Where either side has no answer yet, there is no level to carry over.
             level = level if best < ceiling and level < ceiling else best
+            level += self.pull * (best - level)
             for cost, box in self._rising[row]:
                 if cost >= level:
                     break
@@ -159,7 +168,8 @@ class Neighbours:
 
     @property
     def traits(self) -> frozenset[str]:
-        later = {"window"} if self.window or self.nearest else set()
+        knobs = self.window, self.nearest, self.discount, self.emphasis, self.pull
+        later = set() if knobs == (0, 0, 7, 3, 0) else {"window"}
         return frozenset({"stopping", "branches", *later})
 
     @property
@@ -180,6 +190,8 @@ class Neighbours:
         for costs, prices in zip(data["costs"], data["prices"], strict=True):
             require_length(costs, size, "costs")
             require_length(prices, 1 if len(prices) == 1 else size, "prices")
+        if not 0 <= (pull := number(data.get("pull", 0.0))) <= 1:
+            raise ValueError(f"the pull is {pull}")
         return cls(
             first=position(data["first"], reading.boxes),
             costs=tuple(map(numbers, data["costs"])),
@@ -192,6 +204,9 @@ class Neighbours:
             edge=number(data["edge"]),
             window=window,
             nearest=position(data.get("nearest", 0), (window or size) + 1),
+            discount=position(data.get("discount", cls.discount), 11),
+            emphasis=position(data.get("emphasis", cls.emphasis), 101),
+            pull=pull,
         )
 
 
@@ -220,13 +235,10 @@ def _kept(new: Sequence[float], places: list[list[float]]) -> list[list[float]]:
     return kept
 
 
-def distance(probes: int, squares: int, gaps: int, best_gap: int) -> int:
-    """Combine the gaps in rank over the boxes probed, given their sum and sum of squares.
-
-    A gap that all boxes share counts at 30%, since pattern says more than level, and the gap
-    between the two best costs adds another 30%.
-    """
-    return 10 * probes * squares - 7 * gaps * gaps + 3 * (probes * best_gap) ** 2
+def distance(probes: int, squares: int, gaps: int, best_gap: int, tenths: tuple[int, int]) -> int:
+    """Combine the gaps in rank over the boxes probed, given their sum and sum of squares."""
+    discount, emphasis = tenths
+    return 10 * probes * squares - discount * gaps * gaps + emphasis * (probes * best_gap) ** 2
 
 
 def closeness(apart: float) -> float:

@@ -1,15 +1,21 @@
 """The neighbours learner: remember the scenarios, and choose the first probe."""
 
 import math
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ....datasets.logs.scenarios import Floats
+from ....features.intervals import difference, mean_interval
 from ....features.problem import Problem
 from ....features.reservation import SortedCosts
 from ....policies.search.neighbours import Neighbours
+from ....policies.search.plans import Plan
 from ..method import Candidate, Method, Starts, Tier
+from ..replay.plans import judged, walk_neighbours
+from ..replay.states import Batch
 from ..settings import SAMPLE
 from .local_search import regrets
 from .signposts import best_signpost
@@ -23,14 +29,22 @@ _SCALE = 1024
 _FEW = 200  # With more scenarios, the wide form and the far neighbours only slow a step down.
 _FORMS = {"near": (0.5, False), "wide": (1.5, False), "signposted": (0.5, True)}
 
+_CONFIDENCE = 0.68
+_CHANGES: list[list[dict[str, Any]]] = [
+    [{"emphasis": tenths} for tenths in (0, 10, 30)],
+    [{"pull": share} for share in (0.3, 0.6)],
+    [{"discount": tenths} for tenths in (3, 9)],
+]
+
 
 class Recall(Method):
     """The neighbours learner, in three forms."""
 
     def candidates(self) -> list[Candidate]:
         fits = {form: partial(self._fit, form) for form in _FORMS}
+        polish = partial(tuned, seed=self.settings.seed)
         return [
-            Candidate(f"neighbours ({form})", self.name, "fitted", Tier.MODEL, fit)
+            Candidate(f"neighbours ({form})", self.name, "fitted", Tier.MODEL, fit, polish=polish)
             for form, fit in fits.items()
             if form != "wide" or self.scenarios <= _FEW
             if self.named or self.scenarios <= SAMPLE  # Of a longer log it forgets most.
@@ -50,9 +64,7 @@ def neighbours(problem: Problem, breadth: float, signposted: bool, seed: int = 0
     first = int(values.reservation_values(problem.shares, problem.mean_prices).argmin())
     first = best_signpost(problem) if signposted else first
     highest = float(problem.capped.max())
-    room = min(_MOST_SCENARIOS, max(_MOST_CELLS // problem.width, 100))
-    kept = problem if len(problem) <= room else problem.thinned(room, np.random.default_rng(seed))
-    kept = kept.take(np.argsort(kept.costs[:, first], kind="stable"))
+    kept = _remembered(problem, first, seed)
     costs = np.minimum(kept.costs, problem.ceiling)
     prices = [column if np.ptp(column) else column[:1] for column in kept.prices.T]
     count = min(int(breadth * math.sqrt(len(kept))), len(kept) - 1)
@@ -69,6 +81,41 @@ def neighbours(problem: Problem, breadth: float, signposted: bool, seed: int = 0
         window=_WINDOW if len(kept) > _WINDOW else 0,
         nearest=2 * count if len(kept) > _FEW else 0,
     )
+
+
+def tuned(plan: Plan, problem: Problem, seed: int = 0) -> Plan:
+    """Try other values for each setting in turn, and keep one that wins by a standard error.
+
+    Each remembered scenario is searched without the help of its own group.
+    """
+    if not isinstance(plan, Neighbours):
+        return plan
+    kept = _remembered(problem, plan.first, seed)
+    size = plan.window or len(kept)
+    if kept.independent <= _FEW or np.bincount(kept.units).max() > size // 4:
+        return plan
+
+    def totals(rival: Neighbours) -> Floats:
+        walk_neighbours(rival, batch := Batch(kept), np.arange(len(kept)), own=True)
+        return np.asarray(judged(batch.best, kept, problem) + batch.paid)
+
+    counts = max(plan.count // 2, 1), min(2 * plan.count, size // 4)
+    widths = [{"count": n, "nearest": min(plan.nearest, 2 * n)} for n in counts]
+    best, current = plan, totals(plan)
+    for changes in [*_CHANGES, widths]:
+        record, start, before = 0.0, best, current
+        for change in changes:
+            found = totals(rival := replace(start, **change))
+            gain = mean_interval(difference(before, found), kept.weights, kept.units, _CONFIDENCE)
+            if gain.low > record:
+                record, best, current = gain.low, rival, found
+    return best
+
+
+def _remembered(problem: Problem, first: int, seed: int) -> Problem:
+    room = min(_MOST_SCENARIOS, max(_MOST_CELLS // problem.width, 100))
+    kept = problem if len(problem) <= room else problem.thinned(room, np.random.default_rng(seed))
+    return kept.take(np.argsort(kept.costs[:, first], kind="stable"))
 
 
 def _scale(values: Floats) -> tuple[float, ...]:

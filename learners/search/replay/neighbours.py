@@ -15,9 +15,16 @@ _closeness = compiled(neighbours.closeness)
 _window_start = compiled(neighbours.window_start)
 _value_for_money = compiled(neighbours.value_for_money)
 
+_FAR = 2**60
 
-def recalled_boxes(plan: Neighbours, problem: Problem, rows: Ints, paid: Floats) -> Ints:
-    """Return the boxes that the plan probes in each of the rows, in turn, padded with -1."""
+
+def recalled_boxes(
+    plan: Neighbours, problem: Problem, rows: Ints, paid: Floats, own: bool = False
+) -> Ints:
+    """Return the boxes that the plan probes in each of the rows, in turn, padded with -1.
+
+    With ``own``, the problem holds the plan's scenarios, and none may ask those of its group.
+    """
     cap = problem.cap or Cap(np.inf, (0.0,) * problem.width, False)
     size = len(plan.weights)
     costs = np.array(plan.costs)
@@ -31,7 +38,8 @@ def recalled_boxes(plan: Neighbours, problem: Problem, rows: Ints, paid: Floats)
         varies,
     )
     ranks = _ranks(plan.cost_scale, costs), _ranks(plan.price_scale, prices) * varies[:, None]
-    limits = plan.ceiling, plan.edge, float(problem.give_up)
+    limits = plan.ceiling, plan.edge, float(problem.give_up), float(plan.pull)
+    groups = (problem.units, problem.units) if own else (np.full(size, -1), np.arange(len(problem)))
     top = _ranks(plan.cost_scale, np.array([plan.ceiling, min(plan.ceiling, problem.give_up)]))
     boxes = np.full((len(rows), problem.width), -1, dtype=np.int32)
     for start in range(0, len(rows), 4096):  # Pieces bound the memory of the ranks.
@@ -53,6 +61,8 @@ def recalled_boxes(plan: Neighbours, problem: Problem, rows: Ints, paid: Floats)
             limits,
             top,
             (plan.count, problem.k, plan.window or size, plan.nearest),
+            (plan.discount, plan.emphasis),
+            (groups[0], groups[1][piece]),
             spending,
             out,
         )
@@ -70,14 +80,16 @@ def _search(
     ranks: tuple[Ints, Ints],
     seen: Floats,
     seen_ranks: tuple[Ints, Ints],
-    limits: tuple[float, float, float],
+    limits: tuple[float, float, float, float],
     top: Ints,
     counts: tuple[int, int, int, int],
+    tenths: tuple[int, int],
+    groups: tuple[Ints, Ints],
     spending: tuple[Floats, Floats, Floats, float, float],
     out: NDArray[np.int32],
 ) -> None:
-    (ceiling, edge, give_up), (count, k, size, nearest), width = limits, counts, memory[0].shape[1]
-    distances = np.empty(size, dtype=np.int64)
+    (ceiling, edge, give_up, pull), (count, k, size, nearest) = limits, counts
+    distances, width = np.empty(size, dtype=np.int64), memory[0].shape[1]
     before, prices, needs, budget, most = spending
     for search in range(len(seen)):
         firsts, rank = ranks[0][out[search, 0]], seen_ranks[0][search, out[search, 0]]
@@ -91,6 +103,7 @@ def _search(
         for place in range(k):
             least[place, size], least_ranks[place, size] = give_up, top[1]
         bests, best_ranks = least[k - 1], least_ranks[k - 1]
+        barred = np.flatnonzero(groups[0][near] == groups[1][search])
         opened, paid = np.zeros(width, dtype=np.int64), before[search]
         for turn in range(1, width):
             box = out[search, turn - 1]
@@ -108,11 +121,14 @@ def _search(
                 if cost_ranks[row] <= best_ranks[row]:
                     _keep_least(least, least_ranks, row, asked[0][row, box], cost_ranks[row])
                 apart = best_ranks[row] - best_rank
-                distances[row] = _distance(turn, squares[row], gaps[row], apart)
+                distances[row] = _distance(turn, squares[row], gaps[row], apart, tenths)
+            for row in barred:
+                distances[row] = _FAR
             closest = _least(distances, max(count + 1, nearest))
             scale = max(closest[count], 1)
             reach = min(3 * scale, closest[nearest - 1] + 1) if nearest else 3 * scale
-            worth = _worth(asked, distances, (scale, reach), bests, min(best, ceiling), ceiling)
+            levels = min(best, ceiling), ceiling, pull
+            worth = _worth(asked, distances, (scale, reach), bests, levels)
             record = -1.0 if best > edge else 1.0
             for other in range(width):
                 if not opened[other] and worth[other] > record and paid + needs[other] <= most:
@@ -151,10 +167,9 @@ def _worth(
     distances: Ints,
     widths: tuple[int, int],
     bests: Floats,
-    best: float,
-    ceiling: float,
+    levels: tuple[float, float, float],
 ) -> Floats:
-    costs, prices, weights, floors, varies = memory
+    (costs, prices, weights, floors, varies), (best, ceiling, pull) = memory, levels
     width, mass, (scale, reach) = len(floors), 0.0, widths
     saving, spend, most = np.zeros(width), np.zeros(width), np.zeros(width)
     for box in range(width):
@@ -163,6 +178,7 @@ def _worth(
         if distances[row] < reach:
             weight = weights[row] * _closeness(distances[row] / scale)
             level = bests[row] if max(best, bests[row]) < ceiling else best
+            level += pull * (best - level)
             mass += weight
             for box in range(width):
                 saving[box] += weight * min(max(level - costs[row, box], 0.0), most[box])

@@ -73,7 +73,7 @@ def walk(plan: Plan, batch: Batch, rows: Ints | None = None) -> Batch:
         case Remembering():
             walk_stream(plan, batch, rows)
         case Neighbours():
-            _walk_neighbours(plan, batch, rows)
+            walk_neighbours(plan, batch, rows)
         case _:
             raise TypeError(f"No batch form for {type(plan).__name__}.")
     return batch
@@ -115,9 +115,10 @@ def _walk_cascade(plan: Cascade, batch: Batch, rows: Ints) -> None:
     walk_cascade(plan, batch, rows)
 
 
-def _walk_neighbours(plan: Neighbours, batch: Batch, rows: Ints) -> None:
+def walk_neighbours(plan: Neighbours, batch: Batch, rows: Ints, own: bool = False) -> None:
+    """Search in these rows. ``own`` is as for ``recalled_boxes``."""
     going = np.ones(len(rows), dtype=bool)
-    for boxes in recalled_boxes(plan, batch.problem, rows, batch.paid[rows]).T:
+    for boxes in recalled_boxes(plan, batch.problem, rows, batch.paid[rows], own).T:
         for box in np.unique(boxes[boxes >= 0]):
             here = going & (boxes == box)
             batch.probe(rows[here], (int(box), None))

@@ -88,8 +88,7 @@ def _write_cells(
                     values = in_sign(grid[piece], fit.sign if role == "cost" else 1)
                     titles = (f"{role}:{box}" for box in fit.training.boxes)
                     columns.update(zip(titles, np.ascontiguousarray(values.T), strict=True))
-            fields = [pa.field(n, pa.from_numpy_dtype(v.dtype), False) for n, v in columns.items()]
-            yield pa.table(columns, pa.schema(fields))
+            yield pa.table(columns)
 
     tables = groups()
     first = next(tables)

@@ -47,9 +47,10 @@ def test_a_large_tree_is_summed_up_and_searches_as_it_replays(tmp_path):
     assert policy.run(lambda probe: 5 if probe.box == "b15" else None).choice is not None
 
 
-def test_the_number_of_threads_changes_nothing():
-    alone = learn_policy(factored(90_000, 1), Settings(), mapper=lambda *given: map(*given))
-    assert alone.plan == grown().plan
+def test_the_number_of_threads_changes_nothing(monkeypatch):
+    together = grown()
+    monkeypatch.setattr("os.cpu_count", lambda: 1)
+    assert learn_policy(factored(90_000, 1), Settings()).plan == together.plan
 
 
 def test_it_finds_a_signpost_and_grows_nothing_of_worth_on_independent_boxes():

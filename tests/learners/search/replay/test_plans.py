@@ -73,3 +73,12 @@ def test_boxes_are_matched_by_name_and_a_missing_one_fails_at_its_mean_price():
     assert policy.order == ["b00", "b01"]
     other = replace(logs.table_of([[4, 0]], 1), boxes=("b01", "new"))
     assert replay(policy, other).totals.tolist() == [2 + 1 + 4]
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if "random" not in KINDS[kind][2]])
+def test_the_compiled_walk_equals_the_general_one(kind):
+    table, policy = log_for(kind, 1000), policy_of(kind)
+    table = replace(table, costs=np.ascontiguousarray(table.costs.round()))  # So that boxes tie.
+    compiled, general = replay(policy, table), replay(policy, table, trace=True)
+    for name in "costs", "paid", "probes", "gave_up", "choices":
+        assert np.array_equal(getattr(compiled, name), getattr(general, name))
