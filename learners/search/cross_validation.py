@@ -92,6 +92,9 @@ class Scores:
         for tier in sorted({each.tier for each in self.candidates if each.tier < below}):
             rivals = [each for each in self.candidates if each.tier == tier]
             best = min(rivals, key=lambda each: self.mean(each) + self.risk(each))
+            for each in rivals:  # One that will grow is judged on a small part of its data.
+                if each.grows and self.gain(best, each, _TO_CLAIM).low <= 0:
+                    best = each
             if chosen is None:
                 chosen = best
                 continue

@@ -6,7 +6,7 @@ from functools import partial
 from ...features.problem import Problem
 from ...policies.common.errors import InputError
 from ...policies.search.plans import Plan
-from .method import Candidate, Fit, Method, Starts, Tier
+from .method import Candidate, Fit, Method, Starts, Tier, Turn
 from .registry import LEARNERS
 from .safeguards import safeguarded
 
@@ -18,7 +18,7 @@ class Auto(Method):
         others = (name for name in LEARNERS if name != self.name)
         found = [each for name in others for each in self.candidates_of(name)]
         if any(each.grows for each in found):  # Its bins say when to stop, as a fitted rule would.
-            found = [each for each in found if each.stopping != "fitted"]
+            found = [each for each in found if each.turn != Turn.SLOW_MODEL]
         return sorted(found, key=lambda each: each.turn)
 
 

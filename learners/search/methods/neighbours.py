@@ -16,7 +16,6 @@ from ....policies.search.plans import Plan
 from ..method import Candidate, Method, Starts, Tier
 from ..replay.plans import judged, walk_neighbours
 from ..replay.states import Batch
-from ..settings import SAMPLE
 from .local_search import regrets
 from .signposts import best_signpost
 from .stopping import edge
@@ -27,6 +26,7 @@ _MOST_CELLS = 250_000
 _WINDOW = 550
 _SCALE = 1024
 _FEW = 200  # With more scenarios, the wide form and the far neighbours only slow a step down.
+_OUTGROWN = 200_000  # With more scenarios, a tree does about as well, and is much quicker.
 _FORMS = {"near": (0.5, False), "wide": (1.5, False), "signposted": (0.5, True)}
 
 _CONFIDENCE = 0.68
@@ -47,7 +47,7 @@ class Recall(Method):
             Candidate(f"neighbours ({form})", self.name, "fitted", Tier.MODEL, fit, polish=polish)
             for form, fit in fits.items()
             if form != "wide" or self.scenarios <= _FEW
-            if self.named or self.scenarios <= SAMPLE  # Of a longer log it forgets most.
+            if self.named or self.scenarios <= _OUTGROWN
         ]
 
     def _fit(self, form: str, problem: Problem, _: Starts) -> Neighbours:

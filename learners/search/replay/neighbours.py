@@ -122,8 +122,8 @@ def _search(
                     _keep_least(least, least_ranks, row, asked[0][row, box], cost_ranks[row])
                 apart = best_ranks[row] - best_rank
                 distances[row] = _distance(turn, squares[row], gaps[row], apart, tenths)
-            for row in barred:
-                distances[row] = _FAR
+            for kin in barred:
+                distances[kin] = _FAR
             closest = _least(distances, max(count + 1, nearest))
             scale = max(closest[count], 1)
             reach = min(3 * scale, closest[nearest - 1] + 1) if nearest else 3 * scale

@@ -36,6 +36,15 @@ def test_a_long_log_buys_a_better_tree_unless_the_sample_is_capped():
     assert probewise.evaluate(grown(), new, against=capped).saving.low > 0
 
 
+def test_just_above_the_sample_neighbours_still_win_where_scenarios_come_in_kinds():
+    rng = np.random.default_rng(0)
+    costs = rng.lognormal(size=(100, 20))[rng.integers(100, size=25_000)]
+    log = logs.table_of(costs * rng.lognormal(0, 0.05, costs.shape), 0.02)
+    found = probewise.learn(log, time_budget=1e3).training["selection"]
+    assert found["winner"].startswith("neighbours")
+    assert not any("fitted" in each["name"] for each in found["candidates"])
+
+
 def test_a_large_tree_is_summed_up_and_searches_as_it_replays(tmp_path):
     grown().save(tmp_path / "policy.json")
     policy, new = probewise.load(tmp_path / "policy.json"), factored(200, 3)
