@@ -75,11 +75,13 @@ class Neighbours:
         while box in state.costs:
             ranks = self._ranks[box][rows]
             own = [*map(sub, ranks, repeat(self._rank(state.costs[box])))]
-            squares, gaps = [*map(add, squares, map(mul, own, own))], [*map(add, gaps, own)]
+            gaps = [*map(add, gaps, own)]
             if len(self.prices[box]) > 1:
                 price = float(rank_in(self.price_scale, state.prices[box]))
-                pairs = zip(squares, self._price_ranks[box][rows], strict=True)
-                squares = [square + (rank - price) * (rank - price) for square, rank in pairs]
+                both = zip(squares, own, self._price_ranks[box][rows], strict=True)
+                squares = [old + gap * gap + (r - price) * (r - price) for old, gap, r in both]
+            else:
+                squares = [old + gap * gap for old, gap in zip(squares, own, strict=True)]
             least, least_ranks = _kept(self.costs[box][rows], least), _kept(ranks, least_ranks)
             dearest, probes = state.chooser.places(state)[-1], len(state.costs)
             best, whole = self._rank(dearest), 10.0 * probes
@@ -130,16 +132,17 @@ class Neighbours:
             )
             if saving >= floor * mass * price and box not in state.costs
         ]
+        heaviest, nearest = max(zip(weights, rows, strict=True))
         for hope, box in sorted(hopes):  # So that few prices that vary need adding up.
             if -hope * (1 + 1e-9) < bar:
                 break
-            if not state.affords(box):
-                continue
             worth, prices = -hope, self.prices[box]
             if len(prices) > 1:
+                if savings[box] * (1 + 1e-9) < bar * heaviest * prices[nearest]:
+                    continue
                 spend = reduce(add, map(mul, weights, map(prices.__getitem__, rows)))
                 worth = value_for_money(savings[box], spend)
-            if worth > bar or (worth == bar and box < choice):
+            if (worth > bar or (worth == bar and box < choice)) and state.affords(box):
                 choice, bar = box, worth
         return choice
 
