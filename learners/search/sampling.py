@@ -69,6 +69,7 @@ class Material:
             short to split.
         assumptions: What was assumed about untried boxes.
         guessed: Whether blanks were filled, so that the test parts hold guesses.
+        timed: Whether the training parts are the earlier scenarios, and so no fair sample.
     """
 
     problem: Problem
@@ -77,6 +78,7 @@ class Material:
     scenarios: int
     assumptions: tuple[str, ...]
     guessed: bool
+    timed: bool
 
     @classmethod
     def of(cls, table: ScenarioTable, settings: Settings) -> Self:
@@ -109,7 +111,8 @@ class Material:
             for number, part in enumerate(parts)
             if not any(np.isnan(logged.costs[side]).all() for side in part)
         ]
-        return cls(reached.served(), features, splits, len(sample), assumptions, guessed)
+        timed = sample.times is not None
+        return cls(reached.served(), features, splits, len(sample), assumptions, guessed, timed)
 
 
 def ample_problem(table: ScenarioTable, settings: Settings) -> Problem:

@@ -199,7 +199,7 @@ def orders_for(material: Material, asked: Method, spread: Mapper, began: float) 
     deadline = began + _FOR_ORDERS * (asked.settings.time_budget or math.inf)
     problems, uses = [material.problem, *(train for train, _ in material.splits)], 1
     if any(each.grows for each in entrants(asked)):  # Orders gain little from so many scenarios.
-        if len(problems) == 2 and len(problems[1]) >= _ROWS_FOR_STARTS:
+        if len(problems) == 2 and len(problems[1]) >= _ROWS_FOR_STARTS and not material.timed:
             problems, uses = problems[1:], 2  # One sample is as good as another.
         rng = np.random.default_rng(asked.settings.seed)
         problems = [problem.thinned(_ROWS_FOR_STARTS, rng) for problem in problems]

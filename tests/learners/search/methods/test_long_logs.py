@@ -11,7 +11,7 @@ from probewise.learners.search.methods.bushy import bushy_tree
 from probewise.learners.search.replay.outcomes import replay
 from probewise.learners.search.replay.plans import totals
 from probewise.learners.search.settings import Settings
-from probewise.learners.search.training import learn_policy
+from probewise.learners.search.training import learn_orders, learn_policy
 from probewise.policies.search.plans import Order
 from tests.learners.search import logs
 from tests.learners.search.kinds import searched
@@ -43,6 +43,15 @@ def test_just_above_the_sample_neighbours_still_win_where_scenarios_come_in_kind
     found = probewise.learn(log, time_budget=1e3).training["selection"]
     assert found["winner"].startswith("neighbours")
     assert not any("fitted" in each["name"] for each in found["candidates"])
+
+
+def test_the_final_orders_of_a_long_log_see_its_latest_scenarios():
+    costs = np.random.default_rng(0).random((25_000, 3)) + 5
+    costs[:10_000, 0] -= 5
+    costs[10_000:, 1] -= 5
+    log = logs.table_of(costs, times=np.arange(25_000.0))
+    whole, earliest = learn_orders(log, Settings())["local-search"]
+    assert (whole[0], earliest[0]) == (1, 0)
 
 
 def test_a_large_tree_is_summed_up_and_searches_as_it_replays(tmp_path):
