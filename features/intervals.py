@@ -14,6 +14,9 @@ from ..datasets.logs.scenarios import Floats
 
 Keys = NDArray[np.uint64]
 
+# The confidence at which learners accept a change. One that wins by less would only fit noise.
+ONE_STANDARD_ERROR = 0.68
+
 # Beyond this, groups are pooled by their keys. A pool of independent groups is itself an
 # independent group, so the interval stays valid while memory stays bounded.
 _MOST_GROUPS = 2**16

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...datasets import progress
 from ...datasets.logs.scenarios import Floats, Ints
-from ...features.intervals import Hazard, Interval, difference, mean_interval
+from ...features.intervals import ONE_STANDARD_ERROR, Hazard, Interval, difference, mean_interval
 from ...features.problem import Problem
 from ...policies.common.words import figure
 from .method import Candidate, Starts, Tier
@@ -19,7 +19,6 @@ from .replay.states import Batch
 from .safeguards import mishap_costs
 from .workers import Mapper
 
-_TO_REPLACE = 0.68  # A more complex policy must win by about one standard error.
 _FOR_HABIT, _TO_CLAIM = 0.9, 0.95
 
 
@@ -98,7 +97,7 @@ class Scores:
             if chosen is None:
                 chosen = best
                 continue
-            gain = self.gain(best, chosen, _FOR_HABIT if tier == Tier.HABIT else _TO_REPLACE)
+            gain = self.gain(best, chosen, _FOR_HABIT if tier == Tier.HABIT else ONE_STANDARD_ERROR)
             bar = self.risk(best) - self.risk(chosen) + 1e-12 * abs(self.mean(chosen))
             is_ahead = best.favoured and (not chosen.favoured or tier == Tier.CONTEXT)
             lead = gain.high if is_ahead else gain.low

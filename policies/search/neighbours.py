@@ -132,13 +132,13 @@ class Neighbours:
             )
             if saving >= floor * mass * price and box not in state.costs
         ]
-        heaviest, nearest = max(zip(weights, rows, strict=True))
+        heaviest, its_row = max(zip(weights, rows, strict=True))
         for hope, box in sorted(hopes):  # So that few prices that vary need adding up.
             if -hope * (1 + 1e-9) < bar:
                 break
             worth, prices = -hope, self.prices[box]
             if len(prices) > 1:
-                if savings[box] * (1 + 1e-9) < bar * heaviest * prices[nearest]:
+                if savings[box] * (1 + 1e-9) < bar * heaviest * prices[its_row]:
                     continue
                 spend = reduce(add, map(mul, weights, map(prices.__getitem__, rows)))
                 worth = value_for_money(savings[box], spend)

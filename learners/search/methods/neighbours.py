@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ....datasets.logs.scenarios import Floats
-from ....features.intervals import difference, mean_interval
+from ....features.intervals import ONE_STANDARD_ERROR, difference, mean_interval
 from ....features.problem import Problem
 from ....features.reservation import SortedCosts
 from ....policies.search.neighbours import Neighbours
@@ -29,7 +29,6 @@ _FEW = 200  # With more scenarios, the wide form and the far neighbours only slo
 _OUTGROWN = 200_000  # With more scenarios, a tree does about as well, and is much quicker.
 _FORMS = {"near": (0.5, False), "wide": (1.5, False), "signposted": (0.5, True)}
 
-_CONFIDENCE = 0.68
 _CHANGES: list[list[dict[str, Any]]] = [
     [{"emphasis": tenths} for tenths in (0, 10, 30)],
     [{"pull": share} for share in (0.3, 0.6)],
@@ -106,7 +105,9 @@ def tuned(plan: Plan, problem: Problem, seed: int = 0) -> Plan:
         record, start, before = 0.0, best, current
         for change in changes:
             found = totals(rival := replace(start, **change))
-            gain = mean_interval(difference(before, found), kept.weights, kept.units, _CONFIDENCE)
+            gain = mean_interval(
+                difference(before, found), kept.weights, kept.units, ONE_STANDARD_ERROR
+            )
             if gain.low > record:
                 record, best, current = gain.low, rival, found
     return best

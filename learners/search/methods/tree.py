@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ....datasets.logs.scenarios import Floats
-from ....features.intervals import mean_interval
+from ....features.intervals import ONE_STANDARD_ERROR, mean_interval
 from ....features.problem import Problem
 from ....policies.search.plans import Branch, Order, Plan
 from ....policies.search.rules import Thresholds
@@ -27,7 +27,6 @@ _LEAST_TO_SPLIT = 40
 _CELLS_TO_JUDGE = 40_000
 _QUICK_STEPS = 10  # Later steps matter little when a split is judged.
 _SIDE_WORK = 10_000_000
-_CONFIDENCE = 0.68  # A split must win by one standard error on scenarios that it has not seen.
 
 Head = Sequence[int]  # The boxes probed before a branch, which tests the last of them.
 
@@ -105,7 +104,9 @@ class _Grower:
             gains = unsplit - _crossed(plans, halves)
             groups = None if problem.groups is None else problem.groups[judged]
             if (
-                gain := mean_interval(gains, problem.weights[judged], groups, _CONFIDENCE).low
+                gain := mean_interval(
+                    gains, problem.weights[judged], groups, ONE_STANDARD_ERROR
+                ).low
             ) > record:
                 best, record = option, gain
         return best and best(problem, order)

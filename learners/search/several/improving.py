@@ -6,13 +6,12 @@ import numpy as np
 
 from ....datasets.logs.scenarios import Floats
 from ....features.choices import structure
-from ....features.intervals import mean_interval
+from ....features.intervals import ONE_STANDARD_ERROR, mean_interval
 from ....features.problem import Problem
 from ..replay.states import Batch
 from .greedy import best_bar, fixed_order, floors, greedy_order, weitzman_order, working_sample
 
 _MOST_PROBES = 5000  # Steps, each over the whole sample, that the moves may replay.
-_CONFIDENCE = 0.68  # A move must win by one standard error, or it would only fit noise.
 
 
 def local_search(
@@ -50,7 +49,7 @@ def local_search(
         gains = current - totals
         if (
             sample.shares @ gains > 0
-            and mean_interval(gains, sample.weights, None, _CONFIDENCE).low > 0
+            and mean_interval(gains, sample.weights, None, ONE_STANDARD_ERROR).low > 0
         ):
             order, bars, current = trial, trial_bars, totals
     return order
