@@ -1,0 +1,165 @@
+"""A quick order with thresholds for a few of a log's scenarios, as a large tree needs thousands."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....datasets.logs.scenarios import Bools, Floats, Ints
+from ....features.compiled import compiled
+from ....features.problem import Problem
+
+_LEAST_TO_CHOOSE = 80  # If fewer searches go on, those that nearly did help to choose a box.
+_TOLD = 0.85  # What a probe seems to cost if the next one is chosen by what it shows.
+
+
+class Cells(NamedTuple):
+    """A problem as compiled code takes it. ``prices`` has a row a scenario, or one for all."""
+
+    costs: Floats
+    prices: Floats
+    weights: Floats
+    budget: float
+    told: float
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Cells":
+        """Take the arrays, with no copy where they are laid out in rows."""
+        costs, weights = (np.require(a, float, ["C", "W"]) for a in (problem.costs, problem.weights))
+        return cls(costs, problem.price_rows, weights, problem.cap.most if problem.cap else np.inf, _TOLD)
+
+
+class Searches(NamedTuple):
+    """Scenarios, each with the finite cost that its search would stop with."""
+
+    rows: Ints
+    best: Floats
+
+    def take(self, some: Ints | Bools | slice) -> "Searches":
+        """Return some of them."""
+        return Searches(self.rows[some], self.best[some])
+
+
+@compiled
+def chain(cells: Cells, searches: Searches, opened: Ints, first: int) -> tuple[Ints, Floats, float]:
+    """Go on, each time with the box that saves the most for its price, until all would stop.
+
+    A search would not settle above that box's reservation value, so the savings are counted once
+    more from there. That favours the boxes that are sometimes very good.
+
+    Args:
+        first: A box that every search begins with, or -1.
+
+    Returns:
+        The boxes; their reservation values, as thresholds; and the first one's threshold if a
+        branch is to follow it.
+    """
+    rows, best, width = searches.rows, searches.best.copy(), cells.costs.shape[1]
+    boxes, levels, bar, count = np.empty(width, np.int64), np.empty(width), -np.inf, 0
+    closed, going = np.ones(width, np.bool_), np.ones(len(rows), np.bool_)
+    pool, prices = np.arange(len(rows)), _mean_prices(cells, rows)
+    left = cells.budget
+    for box in opened:
+        closed[box], left = False, left - prices[box]
+    while len(pool):
+        some, held = rows[pool], best[pool]
+        for box in range(width):
+            closed[box] &= prices[box] <= left
+        if not closed.any():
+            break
+        box, level = first, -np.inf
+        if count or first < 0:
+            box = _thriftiest(cells, some, held, np.inf, prices, closed)
+            level = _reservation(cells, some, box, prices[box])
+            box = _thriftiest(cells, some, held, level, prices, closed)
+            level = _reservation(cells, some, box, prices[box])
+            bar = bar if count else _reservation(cells, some, box, cells.told * prices[box])
+        boxes[count], levels[count], closed[box] = box, level, False
+        count, left = count + 1, left - prices[box]
+        for place in range(len(rows)):
+            going[place] &= best[place] > level
+            if going[place]:
+                best[place] = min(best[place], cells.costs[rows[place], box])
+        pool = np.flatnonzero(going)
+        if 0 < len(pool) < _LEAST_TO_CHOOSE:
+            pool = np.argsort(-best)[:_LEAST_TO_CHOOSE]
+        prices = _mean_prices(cells, rows[pool])
+    return boxes[:count], levels[:count], bar
+
+
+@compiled
+def total(cells: Cells, searches: Searches, boxes: Ints, levels: Floats) -> float:
+    """Return the weighted sum of what is yet to be paid and of the costs, along an order."""
+    found = 0.0
+    for place, row in enumerate(searches.rows):
+        best, paid, prices = searches.best[place], 0.0, cells.prices[row % len(cells.prices)]
+        for turn, box in enumerate(boxes):
+            if best <= levels[turn]:
+                break
+            best, paid = min(best, cells.costs[row, box]), paid + prices[box]
+        found += cells.weights[row] * (best + paid)
+    return found
+
+
+@compiled
+def going_on(cells: Cells, searches: Searches, box: int, level: float) -> tuple[Searches, float]:
+    """Return the searches that probe the box, and their prices plus the costs of the others."""
+    rows, best = np.empty_like(searches.rows), np.empty_like(searches.best)
+    count, settled = 0, 0.0
+    for place, row in enumerate(searches.rows):
+        if searches.best[place] > level:
+            rows[count], best[count] = row, min(searches.best[place], cells.costs[row, box])
+            settled += cells.weights[row] * cells.prices[row % len(cells.prices), box]
+            count += 1
+        else:
+            settled += cells.weights[row] * searches.best[place]
+    return Searches(rows[:count], best[:count]), settled
+
+
+@compiled
+def _mean_prices(cells: Cells, rows: Ints) -> Floats:
+    if len(cells.prices) == 1 or not len(rows):
+        return cells.prices[0]
+    sums, mass = np.zeros(cells.prices.shape[1]), 0.0
+    for row in rows:
+        weight, own = cells.weights[row], cells.prices[row]
+        mass += weight
+        for box in range(len(own)):
+            sums[box] += weight * own[box]
+    for box in range(len(sums)):
+        sums[box] /= mass
+    return sums
+
+
+@compiled
+def _thriftiest(
+    cells: Cells, rows: Ints, best: Floats, level: float, prices: Floats, closed: Bools
+) -> int:
+    savings, choice, record = np.zeros(len(prices)), 0, -1.0
+    for place, row in enumerate(rows):
+        top, weight, own = min(best[place], level), cells.weights[row], cells.costs[row]
+        for box in range(len(own)):
+            savings[box] += weight * max(top - own[box], 0.0)
+    for box in range(len(savings)):
+        if closed[box] and savings[box] / max(prices[box], 1e-150) > record:
+            choice, record = box, savings[box] / max(prices[box], 1e-150)
+    return choice
+
+
+@compiled
+def _reservation(cells: Cells, rows: Ints, box: int, price: float) -> float:
+    """Find it by Newton's method from above, which needs no sorting."""
+    costs, weights, spend = np.empty(len(rows)), np.empty(len(rows)), 0.0
+    for place, row in enumerate(rows):
+        costs[place], weights[place] = cells.costs[row, box], cells.weights[row]
+        spend += price * weights[place]
+    value, count = np.inf, len(rows)
+    while True:
+        paid, mass, kept = spend, 0.0, 0
+        for place in range(count):
+            costs[kept], weights[kept] = costs[place], weights[place]
+            kept += costs[place] < value
+        for place in range(kept):
+            paid, mass = paid + weights[place] * costs[place], mass + weights[place]
+        if not (mass and paid / mass < value):
+            return value
+        value, count = paid / mass, kept
