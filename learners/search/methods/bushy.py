@@ -20,7 +20,7 @@ from .baselines import completed
 from .chains import Cells, Searches, chain, going_on, total
 from .forests import between
 from .signposts import best_signpost
-from .stopping import unlimited
+from .stopping import edge, unlimited
 
 _LEAF = 200  # Scenarios.
 _MOST_BINS = 12
@@ -29,8 +29,6 @@ _TO_ORDER = 1500
 _TO_SCOUT = 8000
 _FOR_THREADS = 50_000
 _SET_ASIDE = 5  # One in so many.
-_SKEW=.5
-_DOUBT=0.0
 
 
 def bushy_tree(problem: Problem, order: Sequence[int], seed: int) -> Plan:
@@ -40,7 +38,8 @@ def bushy_tree(problem: Problem, order: Sequence[int], seed: int) -> Plan:
     fitted, judged = (rng.permutation(np.flatnonzero(rows)) for rows in (~aside, aside))
     # With the ceiling to settle for, a short order has a finite total too.
     some = replace(problem.take(fitted[: 2 * _TO_ORDER]), context=None, priced=None, groups=None)
-    grower = _Grower(problem, Cells.of(problem), tuple(completed(some, [])))
+    far = edge(problem, problem.cost_range[1])
+    grower = _Grower(problem, Cells.of(problem), tuple(completed(some, [])), far)
     firsts = dict.fromkeys([*order[:2], best_signpost(replace(some, give_up=problem.ceiling))])
     scouts = fitted[:_TO_SCOUT], judged[: _TO_SCOUT // 2]
     first = min(firsts, key=lambda box: grower.rooted(*scouts, box, map)[1])
@@ -50,11 +49,15 @@ def bushy_tree(problem: Problem, order: Sequence[int], seed: int) -> Plan:
 
 @dataclass(frozen=True)
 class _Grower:
-    """Returns plans with their weighted totals from here on, in the scenarios set aside."""
+    """Returns plans with their weighted totals from here on, in the scenarios set aside.
+
+    A search that holds no cost up to ``far`` goes on to the ``spares``, which are all the boxes.
+    """
 
     problem: Problem
     cells: Cells
     spares: tuple[int, ...]
+    far: float
 
     def rooted(self, fitted: Ints, judged: Ints, first: int, spread: Mapper) -> tuple[Plan, float]:
         ours, theirs = (
@@ -81,11 +84,11 @@ class _Grower:
             going = going_on(cells, fitted, boxes[0], bar)[0]
             tested, settled = going_on(cells, judged, boxes[0], bar)
             split, rest = self._split(going, tested, head, worst, spread)
-            if split is not None and settled + rest < record + _DOUBT*math.sqrt(len(tested.rows)):
+            if split is not None and settled + rest < record:
                 return split, settled + rest
-        if worst >= self.problem.give_up:  # The other boxes serve only a search with no answer.
+        if worst > self.far:
             steps = list(dict.fromkeys([*steps, *self.spares]))
-        spare = (math.inf,) * (len(steps) - len(opened) - len(boxes))
+        spare = (self.far,) * (len(steps) - len(opened) - len(boxes))
         return Order(unlimited(steps), Thresholds((*done, *levels.tolist(), *spare))), record
 
     def _split(
@@ -116,9 +119,11 @@ def _bins(ranked: Floats) -> tuple[list[float], Floats, Floats]:
     size = len(ranked)
     count = max(min(size // _LEAF, round(1.8 * (size / _LEAF) ** 0.3), _MOST_BINS), 1)
     even = np.arange(1, count) / count
-    shares = (1-_SKEW)*even + _SKEW*(1 - np.cos(np.pi * even)) / 2
-    ends = np.searchsorted(ranked, ranked[(shares * size).astype(np.int64)], "right")
-    ends = np.unique(ends[ends <= size - _LEAF // 4])
+    shares = even / 2 + (1 - np.cos(np.pi * even)) / 4
+    marks, least = ranked[(shares * size).astype(np.int64)], _LEAF // 4
+    begins, ends = np.searchsorted(ranked, marks), np.searchsorted(ranked, marks, "right")
+    ends = np.unique(np.concatenate((ends, begins[ends - begins >= least])))
+    ends = ends[(np.diff(ends, prepend=0) >= least) & (ends <= size - least)]
     if not len(ends):
         return [], ranked, ranked
     edges = np.concatenate(([0], ends, [size]))

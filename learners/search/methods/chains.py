@@ -9,6 +9,7 @@ from ....features.compiled import compiled
 from ....features.problem import Problem
 
 _LEAST_TO_CHOOSE = 80  # If fewer searches go on, those that nearly did help to choose a box.
+_ROOM = 4  # With budget for no more probes than these, a search cannot wait for a rare find.
 _TOLD = 0.85  # What a probe seems to cost if the next one is chosen by what it shows.
 
 
@@ -19,13 +20,13 @@ class Cells(NamedTuple):
     prices: Floats
     weights: Floats
     budget: float
-    told: float
 
     @classmethod
     def of(cls, problem: Problem) -> "Cells":
         """Take the arrays, with no copy where they are laid out in rows."""
-        costs, weights = (np.require(a, float, ["C", "W"]) for a in (problem.costs, problem.weights))
-        return cls(costs, problem.price_rows, weights, problem.cap.most if problem.cap else np.inf, _TOLD)
+        arrays = problem.costs, problem.price_rows, problem.weights
+        costs, prices, weights = (np.require(each, float, ["C", "W"]) for each in arrays)
+        return cls(costs, prices, weights, problem.cap.most if problem.cap else np.inf)
 
 
 class Searches(NamedTuple):
@@ -70,9 +71,11 @@ def chain(cells: Cells, searches: Searches, opened: Ints, first: int) -> tuple[I
         if count or first < 0:
             box = _thriftiest(cells, some, held, np.inf, prices, closed)
             level = _reservation(cells, some, box, prices[box])
-            box = _thriftiest(cells, some, held, level, prices, closed)
-            level = _reservation(cells, some, box, prices[box])
-            bar = bar if count else _reservation(cells, some, box, cells.told * prices[box])
+            if left > _ROOM * prices[box]:
+                other = _thriftiest(cells, some, held, level, prices, closed)
+                if other != box:
+                    box, level = other, _reservation(cells, some, other, prices[other])
+            bar = bar if count else _reservation(cells, some, box, _TOLD * prices[box])
         boxes[count], levels[count], closed[box] = box, level, False
         count, left = count + 1, left - prices[box]
         for place in range(len(rows)):
@@ -81,7 +84,7 @@ def chain(cells: Cells, searches: Searches, opened: Ints, first: int) -> tuple[I
                 best[place] = min(best[place], cells.costs[rows[place], box])
         pool = np.flatnonzero(going)
         if 0 < len(pool) < _LEAST_TO_CHOOSE:
-            pool = np.argsort(-best)[:_LEAST_TO_CHOOSE]
+            pool = _highest(best, _LEAST_TO_CHOOSE)
         prices = _mean_prices(cells, rows[pool])
     return boxes[:count], levels[:count], bar
 
@@ -116,6 +119,18 @@ def going_on(cells: Cells, searches: Searches, box: int, level: float) -> tuple[
 
 
 @compiled
+def _highest(values: Floats, count: int) -> Ints:
+    """Return the places of about so many of the highest values, by bisection."""
+    low, high = values.min(), values.max()
+    for _ in range(12):
+        middle, above = low / 2 + high / 2, 0
+        for value in values:
+            above += value >= middle
+        low, high = (middle, high) if above >= count else (low, middle)
+    return np.flatnonzero(values >= low)
+
+
+@compiled
 def _mean_prices(cells: Cells, rows: Ints) -> Floats:
     if len(cells.prices) == 1 or not len(rows):
         return cells.prices[0]
@@ -135,10 +150,11 @@ def _thriftiest(
     cells: Cells, rows: Ints, best: Floats, level: float, prices: Floats, closed: Bools
 ) -> int:
     savings, choice, record = np.zeros(len(prices)), 0, -1.0
+    costs, weights = cells.costs, cells.weights
     for place, row in enumerate(rows):
-        top, weight, own = min(best[place], level), cells.weights[row], cells.costs[row]
-        for box in range(len(own)):
-            savings[box] += weight * max(top - own[box], 0.0)
+        top, weight = min(best[place], level), weights[row]
+        for box in range(costs.shape[1]):
+            savings[box] += weight * max(top - costs[row, box], 0.0)
     for box in range(len(savings)):
         if closed[box] and savings[box] / max(prices[box], 1e-150) > record:
             choice, record = box, savings[box] / max(prices[box], 1e-150)
