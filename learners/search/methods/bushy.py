@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,15 +18,17 @@ from ....policies.search.plans import Branch, Order, Plan
 from ....policies.search.rules import Thresholds
 from ..workers import Mapper, workers
 from .baselines import completed
-from .chains import Cells, Searches, chain, going_on, total
+from .chains import Cells, Searches, chain, going_on, total, within
 from .forests import between
 from .signposts import best_signpost
 from .stopping import edge, unlimited
 
 _LEAF = 200  # Scenarios.
+_TO_SPLIT = 3 * _LEAF
 _MOST_BINS = 12
-_OVERLAP = 0.25  # A bin also learns from this share of its size on either side.
-_TO_ORDER = 1500
+_OVERLAP = 0.2  # A bin also learns from this share of its size on either side.
+_WIDE = 0.1  # Of a bin's range. Smooth costs leave far smaller gaps.
+_TO_ORDER = 3000
 _TO_SCOUT = 8000
 _FOR_THREADS = 50_000
 _SET_ASIDE = 5  # One in so many.
@@ -37,7 +40,7 @@ def bushy_tree(problem: Problem, order: Sequence[int], seed: int) -> Plan:
     aside = rng.permutation(int(problem.units.max()) + 1)[problem.units] % _SET_ASIDE == 0
     fitted, judged = (rng.permutation(np.flatnonzero(rows)) for rows in (~aside, aside))
     # With the ceiling to settle for, a short order has a finite total too.
-    some = replace(problem.take(fitted[: 2 * _TO_ORDER]), context=None, priced=None, groups=None)
+    some = replace(problem.take(fitted[:_TO_ORDER]), context=None, priced=None, groups=None)
     far = edge(problem, problem.cost_range[1])
     grower = _Grower(problem, Cells.of(problem), tuple(completed(some, [])), far)
     firsts = dict.fromkeys([*order[:2], best_signpost(replace(some, give_up=problem.ceiling))])
@@ -77,15 +80,13 @@ class _Grower:
         """Plan for searches that have opened these boxes, and hold a cost of at most ``worst``."""
         cells, done = self.cells, (-math.inf,) * len(opened)
         start = np.array(opened, dtype=np.int64)
-        boxes, levels, bar = chain(cells, fitted.take(slice(_TO_ORDER)), start, first)
+        boxes, levels, bar = chain(cells, fitted, start, first)
         record, steps = total(cells, judged, boxes, levels), [*opened, *boxes.tolist()]
-        if len(boxes) and len(opened) + 2 <= self.problem.width and len(fitted.rows) >= 2 * _LEAF:
+        if len(boxes) and len(opened) + 2 <= self.problem.width and len(fitted.rows) >= _TO_SPLIT:
             head = Order(unlimited(steps[: len(opened) + 1]), Thresholds((*done, bar)))
-            going = going_on(cells, fitted, boxes[0], bar)[0]
-            tested, settled = going_on(cells, judged, boxes[0], bar)
-            split, rest = self._split(going, tested, head, worst, spread)
-            if split is not None and settled + rest < record:
-                return split, settled + rest
+            split, found = self._split(fitted, judged, head, worst, spread)
+            if split is not None and found < record:
+                return split, found
         if worst > self.far:
             steps = list(dict.fromkeys([*steps, *self.spares]))
         spare = (self.far,) * (len(steps) - len(opened) - len(boxes))
@@ -94,44 +95,60 @@ class _Grower:
     def _split(
         self, fitted: Searches, judged: Searches, head: Order, worst: float, spread: Mapper
     ) -> tuple[Plan | None, float]:
-        """Sort the searches by what the head's last box shows."""
-        boxes = [box for box, _ in head.steps]
-        ours, theirs = (self.problem.costs[each.rows, boxes[-1]] for each in (fitted, judged))
-        cuts, lows, highs = _bins(np.sort(ours))
+        """Sort the searches that probe the head's last box by what it shows."""
+        assert isinstance(head.rule, Thresholds)
+        boxes, bar = [box for box, _ in head.steps], head.rule.levels[-1]
+        fitted, ours, _ = going_on(self.cells, fitted, boxes[-1], bar)
+        cuts, ranges = _bins(np.sort(ours)) if len(ours) >= _TO_SPLIT else ([], [])
         if not cuts:
             return None, math.inf
-        bins, tops = np.searchsorted(cuts, theirs), [*cuts, math.inf]
+        judged, theirs, settled = going_on(self.cells, judged, boxes[-1], bar)
+        ends = [-math.inf, *cuts, math.inf]
 
         def side(place: int) -> tuple[Plan, float]:
-            near = fitted.take(np.flatnonzero((lows[place] <= ours) & (ours <= highs[place])))
-            return self._grown(near, judged.take(bins == place), boxes, min(worst, tops[place]))
+            low, high = ends[place : place + 2]
+            near = within(fitted, ours, *ranges[place])
+            return self._grown(near, within(judged, theirs, low, high), boxes, min(worst, high))
 
-        sides = list(spread(side, range(len(tops))))
-        return _forked(head, cuts, [plan for plan, _ in sides]), sum(x for _, x in sides)
+        sides = list(spread(side, range(len(cuts) + 1)))
+        return _forked(head, cuts, [plan for plan, _ in sides]), settled + sum(x for _, x in sides)
 
 
-def _bins(ranked: Floats) -> tuple[list[float], Floats, Floats]:
-    """Return the cuts, and the least and the greatest cost that each bin learns from.
+def _bins(ranked: Floats) -> tuple[list[float], list[tuple[float, float]]]:
+    """Return the cuts, and the range of costs that each bin learns from.
 
     The bins leave data for later probes. Those at the ends are smaller, since costs lie further
-    apart there. A cost that many scenarios share marks a kind of its own, so it is never borrowed.
+    apart there. A wide gap, or a cost that many scenarios share, marks off a kind of scenario: it
+    is a wall, across which no bin borrows.
     """
-    size = len(ranked)
-    count = max(min(size // _LEAF, round(1.8 * (size / _LEAF) ** 0.3), _MOST_BINS), 1)
-    even = np.arange(1, count) / count
-    shares = even / 2 + (1 - np.cos(np.pi * even)) / 4
-    marks, least = ranked[(shares * size).astype(np.int64)], _LEAF // 4
-    begins, ends = np.searchsorted(ranked, marks), np.searchsorted(ranked, marks, "right")
-    ends = np.unique(np.concatenate((ends, begins[ends - begins >= least])))
-    ends = ends[(np.diff(ends, prepend=0) >= least) & (ends <= size - least)]
-    if not len(ends):
-        return [], ranked, ranked
-    edges = np.concatenate(([0], ends, [size]))
-    margins = (_OVERLAP * np.diff(edges)).astype(np.int64)
-    before, after = edges[:-1] - margins - 1, edges[1:] + margins
-    starts = np.where(before < 0, 0, np.searchsorted(ranked, ranked[before.clip(0)], "right"))
-    stops = np.where(after >= size, size, np.searchsorted(ranked, ranked[after.clip(0, size - 1)]))
-    return between(ranked[ends - 1], ranked[ends]).tolist(), ranked[starts], ranked[stops - 1]
+    size, least = len(ranked), _LEAF // 4
+    count = min(size // _LEAF, round(1.8 * (size / _LEAF) ** 0.3), _MOST_BINS)
+    even = np.arange(1, 2 * count) / (2 * count)
+    marks = (size * (even / 2 + (1 - np.cos(np.pi * even)) / 4)).astype(np.int64).tolist()
+    edges, walls = [0], set[int]()
+    for start, mark, stop in zip(marks[::2], marks[1::2], marks[2::2], strict=False):
+        begin, end = (int(ranked.searchsorted(ranked[mark], side)) for side in ("left", "right"))
+        found = [begin, end] if end - begin >= least else _wide_gap(ranked, start, stop)
+        walls.update(found)
+        for each in found or [end]:
+            edges += [each] * (edges[-1] + least <= each <= size - least)
+    ranges = []
+    for begin, end in pairwise([*edges, size]):
+        margin = int(_OVERLAP * (end - begin))
+        begin, end = begin - margin * (begin not in walls), end + margin * (end not in walls)
+        high = math.nextafter(ranked[end], -math.inf) if end < size else math.inf
+        ranges.append((float(ranked[begin - 1]) if begin > 0 else -math.inf, high))
+    ends = np.array(edges[1:], np.int64)
+    return between(ranked[ends - 1], ranked[ends]).tolist(), ranges
+
+
+def _wide_gap(ranked: Floats, start: int, stop: int) -> list[int]:
+    """Return the place after a gap that takes up much of this stretch, if there is one."""
+    if ranked[stop] == math.inf:
+        return [int(ranked.searchsorted(math.inf))]
+    gaps = ranked[start + 1 : stop + 1] - ranked[start:stop]
+    widest = int(gaps.argmax())
+    return [start + widest + 1] * bool(gaps[widest] > _WIDE * (ranked[stop] - ranked[start]))
 
 
 def _forked(head: Order, cuts: list[float], plans: Sequence[Plan]) -> Plan:

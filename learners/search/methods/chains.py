@@ -8,6 +8,7 @@ from ....datasets.logs.scenarios import Bools, Floats, Ints
 from ....features.compiled import compiled
 from ....features.problem import Problem
 
+_MOST_TO_CHOOSE = 1500
 _LEAST_TO_CHOOSE = 80  # If fewer searches go on, those that nearly did help to choose a box.
 _ROOM = 4  # With budget for no more probes than these, a search cannot wait for a rare find.
 _TOLD = 0.85  # What a probe seems to cost if the next one is chosen by what it shows.
@@ -35,10 +36,6 @@ class Searches(NamedTuple):
     rows: Ints
     best: Floats
 
-    def take(self, some: Ints | Bools | slice) -> "Searches":
-        """Return some of them."""
-        return Searches(self.rows[some], self.best[some])
-
 
 @compiled
 def chain(cells: Cells, searches: Searches, opened: Ints, first: int) -> tuple[Ints, Floats, float]:
@@ -54,7 +51,8 @@ def chain(cells: Cells, searches: Searches, opened: Ints, first: int) -> tuple[I
         The boxes; their reservation values, as thresholds; and the first one's threshold if a
         branch is to follow it.
     """
-    rows, best, width = searches.rows, searches.best.copy(), cells.costs.shape[1]
+    rows, best = searches.rows[:_MOST_TO_CHOOSE], searches.best[:_MOST_TO_CHOOSE].copy()
+    width = cells.costs.shape[1]
     boxes, levels, bar, count = np.empty(width, np.int64), np.empty(width), -np.inf, 0
     closed, going = np.ones(width, np.bool_), np.ones(len(rows), np.bool_)
     pool, prices = np.arange(len(rows)), _mean_prices(cells, rows)
@@ -104,18 +102,31 @@ def total(cells: Cells, searches: Searches, boxes: Ints, levels: Floats) -> floa
 
 
 @compiled
-def going_on(cells: Cells, searches: Searches, box: int, level: float) -> tuple[Searches, float]:
-    """Return the searches that probe the box, and their prices plus the costs of the others."""
-    rows, best = np.empty_like(searches.rows), np.empty_like(searches.best)
-    count, settled = 0, 0.0
+def going_on(
+    cells: Cells, searches: Searches, box: int, level: float
+) -> tuple[Searches, Floats, float]:
+    """Return the searches that probe the box, what it shows them, and what is settled by then.
+
+    That is the weighted sum of their prices, and of the costs of those that stop.
+    """
+    places, settled = np.flatnonzero(searches.best > level), 0.0
+    rows, best, shown = searches.rows[places], searches.best[places], np.empty(len(places))
+    for place, row in enumerate(rows):
+        shown[place] = cells.costs[row, box]
     for place, row in enumerate(searches.rows):
-        if searches.best[place] > level:
-            rows[count], best[count] = row, min(searches.best[place], cells.costs[row, box])
-            settled += cells.weights[row] * cells.prices[row % len(cells.prices), box]
-            count += 1
-        else:
-            settled += cells.weights[row] * searches.best[place]
-    return Searches(rows[:count], best[:count]), settled
+        held, price = searches.best[place], cells.prices[row % len(cells.prices), box]
+        settled += cells.weights[row] * (price if held > level else held)
+    return Searches(rows, np.minimum(best, shown)), shown, settled
+
+
+@compiled
+def within(searches: Searches, shown: Floats, low: float, high: float) -> Searches:
+    """Return those that were shown more than ``low``, and at most ``high``."""
+    rows, best, count = np.empty(len(shown) + 1, np.int64), np.empty(len(shown) + 1), 0
+    for place, cost in enumerate(shown):
+        rows[count], best[count] = searches.rows[place], searches.best[place]
+        count += (low < cost) & (cost <= high)
+    return Searches(rows[:count], best[:count])
 
 
 @compiled
