@@ -1,33 +1,56 @@
-"""The commonest walk, compiled: thresholds on an order of whole probes, to choose one box."""
+"""The commonest walk, compiled: thresholds on whole probes, in an order or a tree, for one box."""
 
 import numpy as np
 
 from ....datasets.logs.scenarios import Bools, Floats, Ints
 from ....features.compiled import compiled, is_loaded
-from ....policies.search.plans import Order
+from ....policies.search.plans import Branch, Order, Plan
 from ....policies.search.rules import Thresholds
 from .states import Batch
 
 _LEAST_SCENARIOS = 1000  # Fewer do not repay the loading of compiled code.
 
+# The boxes and the levels of all nodes, end to end. Then for each node: where its steps start, its
+# cut, and its side below that (0 in a leaf). The side above is the next node after that one.
+_Nodes = tuple[Ints, Floats, Ints, Floats, Ints]
 
-def walked_plainly(order: Order, rule: Thresholds, batch: Batch, rows: Ints) -> bool:
-    """Walk the order if nothing more is involved, and return whether that was so.
+
+def walked_plainly(plan: Order | Branch, batch: Batch, rows: Ints) -> bool:
+    """Walk the plan if nothing more is involved, and return whether that was so.
 
     The result is that of the general walk, to the last bit.
     """
     problem = batch.problem
     pays = len(problem) >= _LEAST_SCENARIOS or is_loaded(_walk)
-    if not (pays and order.steps and problem.shown.flags.c_contiguous):
+    extras = batch.trace, problem.basis, problem.cap, problem.absent
+    is_bare = all(each is None for each in extras)
+    if not (pays and is_bare and problem.shown.flags.c_contiguous and (nodes := _nodes(plan))):
         return False
-    boxes, limits = zip(*order.steps, strict=True)
-    extras = order.bars, batch.trace, problem.basis, problem.cap, problem.absent
-    if limits.count(None) < len(limits) or any(each is not None for each in extras):
-        return False
-    order_of, levels = np.array(boxes, np.int64), np.array(rule.levels, np.float64)
     state = batch.best, batch.choices.boxes[:, 0], batch.paid, batch.probes, batch.finished
-    _walk(problem.shown, problem.price_rows, rows, order_of, levels, *state)
+    _walk(problem.shown, problem.price_rows, rows, nodes, *state)
     return True
+
+
+def _nodes(root: Plan) -> _Nodes | None:
+    if "limits" in root.traits:
+        return None
+    plans, starts, cuts, sides = [root], [0], [], []
+    boxes: list[int] = []
+    levels: list[float] = []
+    for plan in plans:
+        cut, side = 0.0, 0
+        if isinstance(plan, Branch):
+            plans += plan.below, plan.above
+            plan, cut, side = plan.head, plan.cut, len(plans) - 2
+        if not (isinstance(plan, Order) and isinstance(plan.rule, Thresholds)) or plan.bars:
+            return None
+        boxes += [box for box, _ in plan.steps]
+        levels += plan.rule.levels
+        starts.append(len(boxes))
+        cuts.append(cut)
+        sides.append(side)
+    steps = np.array(boxes, np.int64), np.array(levels, np.float64)
+    return *steps, np.array(starts, np.int64), np.array(cuts, np.float64), np.array(sides, np.int64)
 
 
 @compiled
@@ -35,24 +58,28 @@ def _walk(
     costs: Floats,
     prices: Floats,
     rows: Ints,
-    boxes: Ints,
-    levels: Floats,
+    nodes: _Nodes,
     best: Floats,
     chosen: Ints,
     paid: Floats,
     probes: Floats,
     finished: Bools,
 ) -> None:
+    boxes, levels, starts, cuts, sides = nodes
     for row in rows:
         least, choice, spent, made = best[row], chosen[row], paid[row], 0
-        priced = row if len(prices) > 1 else 0
-        for turn in range(len(boxes)):
-            if not (least > levels[turn] or least == np.inf):
+        priced, node = row if len(prices) > 1 else 0, 0
+        while True:
+            for turn in range(starts[node], starts[node + 1]):
+                if not (least > levels[turn] or least == np.inf):
+                    break
+                box = boxes[turn]
+                if not finished[row, box]:
+                    finished[row, box], cost = True, costs[row, box]
+                    better = (cost < least) | ((cost == least) & (cost < np.inf) & (choice < 0))
+                    choice, least = box if better else choice, np.minimum(least, cost)
+                    spent, made = spent + prices[priced, box], made + 1
+            if not sides[node] or not finished[row, boxes[starts[node + 1] - 1]]:
                 break
-            box = boxes[turn]
-            if not finished[row, box]:
-                finished[row, box], cost = True, costs[row, box]
-                better = (cost < least) | ((cost == least) & (cost < np.inf) & (choice < 0))
-                choice, least = box if better else choice, np.minimum(least, cost)
-                spent, made = spent + prices[priced, box], made + 1
+            node = sides[node] + (costs[row, boxes[starts[node + 1] - 1]] > cuts[node])
         best[row], chosen[row], paid[row], probes[row] = least, choice, spent, probes[row] + made

@@ -43,7 +43,7 @@ def judged(scores: Floats, problem: Problem, training: Problem) -> Floats:
 def walk(plan: Plan, batch: Batch, rows: Ints | None = None) -> Batch:
     """Search to the end in the given rows, which must be in rising order, or in all."""
     rows = np.arange(len(batch.problem)) if rows is None else rows
-    if not len(rows):
+    if not len(rows) or (isinstance(plan, Order | Branch) and walked_plainly(plan, batch, rows)):
         return batch
     match plan:
         case Order(rule=SkiRental() as rule):
@@ -80,10 +80,11 @@ def walk(plan: Plan, batch: Batch, rows: Ints | None = None) -> Batch:
 
 
 def _walk_levels(order: Order, rule: Thresholds | Fitted, batch: Batch, rows: Ints) -> None:
-    if isinstance(rule, Thresholds) and walked_plainly(order, rule, batch, rows):
-        return
     steps, k = order.steps, batch.problem.k
     for turn, (step, level) in enumerate(zip(steps, rule.levels, strict=True)):
+        is_done = level == -np.inf and batch.finished[rows, step[0]].all()
+        if is_done and not order.has_model(turn):  # Each node of a tree repeats the steps before.
+            continue
         best = batch.best[rows]
         going = (best > level) | (best == np.inf)
         if isinstance(rule, Fitted) and (model := rule.models[turn]):
