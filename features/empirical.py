@@ -88,7 +88,7 @@ def _hashes(grids: list[NDArray[np.uint64]]) -> NDArray[np.uint64]:
 
 def marginals(problem: Problem, boxes: tuple[str, ...], sign: float = 1.0) -> pd.DataFrame:
     """Return ``box``, ``cost`` and ``probability``, best first. A failure has the cost inf."""
-    costs, chances, _ = zip(*(_marginal(problem, box) for box in range(len(boxes))), strict=True)
+    costs, chances, _ = zip(*problem.marginals, strict=True)
     return pd.DataFrame(
         {
             "box": pd.Index(boxes).repeat([len(values) for values in costs]),
@@ -101,8 +101,7 @@ def marginals(problem: Problem, boxes: tuple[str, ...], sign: float = 1.0) -> pd
 def box_summary(problem: Problem, boxes: tuple[str, ...], sign: float = 1.0) -> pd.DataFrame:
     """Return each box's price, failure rate and reservation value, and its costs if it answers."""
     rows = []
-    for box in range(len(boxes)):
-        costs, chances, _ = _marginal(problem, box)
+    for costs, chances, _ in problem.marginals:
         answered = np.isfinite(costs)
         spread = _spread(sign * costs[answered], chances[answered])
         rows.append({"failure_rate": float(chances[~answered].sum()), **spread})
@@ -120,8 +119,7 @@ def correlations(problem: Problem) -> Floats:
     It is NaN for a box whose cost never changes.
     """
     ranks = np.empty((problem.width, len(problem)))
-    for box in range(problem.width):
-        _, chances, places = _marginal(problem, box)
+    for box, (_, chances, places) in enumerate(problem.marginals):
         centred = np.cumsum(chances) - chances / 2 - 0.5
         ranks[box] = centred[places] if len(chances) > 1 else np.nan
     ranks *= np.sqrt(problem.shares)
@@ -132,11 +130,6 @@ def correlations(problem: Problem) -> Floats:
 def in_sign(costs: Floats, sign: float) -> Floats:
     """Turn costs into the user's values, or back. A failed probe is inf in both."""
     return costs if sign > 0 else np.where(costs == np.inf, np.inf, -costs)
-
-
-def _marginal(problem: Problem, box: int) -> tuple[Floats, Floats, Ints]:
-    costs, places = np.unique(problem.costs[:, box], return_inverse=True)
-    return costs, np.bincount(places, problem.shares).astype(float), places
 
 
 def _spread(values: Floats, chances: Floats) -> dict[str, float]:

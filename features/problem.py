@@ -103,6 +103,12 @@ class Problem:
         return np.asarray(np.divide(sums, mass, out=np.full(self.width, np.inf), where=mass > 0))
 
     @cached_property
+    def marginals(self) -> list[tuple[Floats, Floats, Ints]]:
+        """For each box: its distinct costs, rising; their chances; and which each scenario has."""
+        found = (np.unique(costs, return_inverse=True) for costs in self.costs.T)
+        return [(costs, np.bincount(at, self.shares).astype(float), at) for costs, at in found]
+
+    @cached_property
     def timed_out(self) -> Bools:
         """Whether each box's longest time was a failure, and so a limit of the log's own."""
         longest = self.prices == self.prices.max(axis=0)

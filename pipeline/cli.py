@@ -50,6 +50,7 @@ _COMMANDS = {
         "broadcast": ("broadcast.command.broadcast", "Share probes among waiting clients."),
     },
 }
+_OBJECTS_A_COLLECTION = 50_000  # Later imports and large plans make many, and next to no garbage.
 
 
 class _BadInput(click.ClickException):
@@ -119,6 +120,7 @@ def _imported(module: str) -> ModuleType:
             importlib.import_module(module)
         finally:
             gc.freeze()
+            gc.set_threshold(_OBJECTS_A_COLLECTION)
             gc.enable()
             atexit.register(gc.freeze)  # The last collection alone would take a quarter second.
     return importlib.import_module(module)

@@ -24,6 +24,7 @@ STEP_PRICE_PREFIX, PRESOLVED_PREFIX = "context_cost.", "presolved."
 
 _BATCH_ROWS = 1 << 16
 _BYTES_OF_A_CODE = 4
+_TRIAL_ROWS = 8192
 
 
 class Stored(TypedDict):
@@ -65,6 +66,19 @@ def _opened(
             f"{label} is not a readable Parquet file ({str(error).strip()[:200]}). "
             "It may be cut short or still being written; copy or save it again."
         ) from error
+
+
+def codecs(first: pa.Table) -> dict[str, str]:
+    """Say how to compress each column of a file that begins so: not at all if it is like noise."""
+
+    def shrinks(column: pa.ChunkedArray) -> bool:
+        if column.type != pa.float64() or len(column) < _TRIAL_ROWS:
+            return True
+        trial = column[:_TRIAL_ROWS].drop_null().to_numpy().tobytes()
+        return len(pa.compress(trial, "snappy")) < 0.97 * len(trial) or not trial
+
+    columns = zip(first.column_names, first.columns, strict=True)
+    return {name: "snappy" if shrinks(column) else "none" for name, column in columns}
 
 
 def shape(label: str, source: Path | pa.Buffer) -> tuple[list[int], int]:

@@ -27,6 +27,7 @@ from ..formats.parquet import (
     SPELLING_PREFIX,
     STEP_PRICE_PREFIX,
     Stored,
+    codecs,
 )
 from .file_chunks import PIECE_ROWS
 from .scenarios import ScenarioTable
@@ -56,7 +57,7 @@ def write_log(
             is_new = bool(declared) or table.absent is not None
             warnings |= dict.fromkeys(map(unstaged, table.warnings))
             for rows in _row_groups(table, weighted is not False):
-                writer = writer or stack.enter_context(_writer(scratch, rows.schema))
+                writer = writer or stack.enter_context(_writer(scratch, rows))
                 writer.write_table(rows, row_group_size=len(rows))
                 uncache(scratch)
                 unobserved = unobserved or rows["cost"].null_count > 0
@@ -73,12 +74,13 @@ def write_log(
         writer.add_key_value_metadata({METADATA_KEY: json.dumps({**about, **declared})})
 
 
-def _writer(path: PathLike, schema: pa.Schema) -> pq.ParquetWriter:
+def _writer(path: PathLike, first: pa.Table) -> pq.ParquetWriter:
     return pq.ParquetWriter(
         path,
-        schema,
+        first.schema,
+        compression=codecs(first),
         # Prices that repeat compress well, and much sooner than a dictionary is made of them.
-        use_dictionary=[name for name in schema.names if name not in ("cost", "probe_cost")],
+        use_dictionary=[name for name in first.column_names if name not in ("cost", "probe_cost")],
         write_batch_size=1 << 14,
         write_statistics=False,
         store_schema=False,  # So that other programs read the names as text, not as categories.
@@ -90,7 +92,9 @@ def _row_groups(table: ScenarioTable, weighted: bool) -> Iterator[pa.Table]:
     step = max(min(PIECE_ROWS // width, len(table)), 1)
     scenario_codes = pa.array(np.repeat(np.arange(step, dtype=np.int32), width))
     box_codes = pa.array(np.tile(np.arange(width, dtype=np.int32), step))
-    boxes = pa.array(table.boxes, pa.string())
+    boxes, fixed = pa.array(table.boxes, pa.string()), None
+    if table.prices is not None and table.prices.strides[0] == 0:  # They are spelt out only once.
+        fixed = np.array(table.prices[:step], order="C")
     for start in range(0, len(table), step):
         part = table.take(slice(start, start + step))
         codes = scenario_codes[: part.costs.size]
@@ -100,7 +104,7 @@ def _row_groups(table: ScenarioTable, weighted: bool) -> Iterator[pa.Table]:
         }
         cells = {
             "cost": 0.0 - part.costs if part.maximize else part.costs,
-            "probe_cost": part.prices,
+            "probe_cost": part.prices if fixed is None else fixed[: len(part)],
             "latency": part.latencies,
             "chance": part.chances,
             "cut_at": part.cut_at,

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ....datasets.declared import Declared
+from ....datasets.formats.parquet import codecs
 from ....datasets.logs.scenarios import Floats, ScenarioTable, take_rows
 from ....features.empirical import Joint, in_sign, varies
 from ....policies.common.errors import InputError
@@ -88,11 +89,13 @@ def _write_cells(
                     values = in_sign(grid[piece], fit.sign if role == "cost" else 1)
                     titles = (f"{role}:{box}" for box in fit.training.boxes)
                     columns.update(zip(titles, np.ascontiguousarray(values.T), strict=True))
-            yield pa.table(columns)
+            rows = pa.table(columns)  # Arrow writes twice as fast if told that there is no null.
+            yield rows.cast(pa.schema(field.with_nullable(False) for field in rows.schema))
 
     tables = groups()
     first = next(tables)
-    with pq.ParquetWriter(path, first.schema, use_dictionary=False, write_statistics=False) as file:
+    options = {"use_dictionary": False, "write_statistics": False, "compression": codecs(first)}
+    with pq.ParquetWriter(path, first.schema, write_batch_size=1 << 14, **options) as file:
         file.write_table(first)
         for table in tables:
             file.write_table(table)

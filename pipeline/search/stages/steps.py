@@ -118,7 +118,7 @@ def all_stages(
     """Run every stage. No file of an earlier run is replaced until all the new ones are ready."""
     stores_log = not source.is_file(folder / SCENARIOS)  # The user's own log stays as it is.
     check_folder(folder, source.reading, settings, log=source.data, stores_log=stores_log)
-    # Arrow writes without the GIL, so the large files are stored while learning goes on.
+    # Arrow writes without the GIL, so files are stored, and the disk awaited, while work goes on.
     with publishing(folder) as draft, ThreadPoolExecutor(1) as writer:
         with progress.task("Reading the log"):
             table = _read_while_loading(source)
@@ -132,9 +132,9 @@ def all_stages(
         prepare(tracking)
         with cluster_map(cluster) as mapper:
             learned = learned_orders(fit, settings, mapper)
-            save_orders(learned, draft)
             policy = trained_policy(fit, learned, settings, mapper)
-            policy.save(draft / POLICY)
+            writes.append(writer.submit(save_orders, learned, draft))
+            writes.append(writer.submit(policy.save, draft / POLICY))
             metrics = write_results(
                 fit, policy, learned.settings, draft, mapper, cost_range, source.about
             )
