@@ -144,7 +144,7 @@ def _highest(values: Floats, count: int) -> Ints:
 @compiled
 def _mean_prices(cells: Cells, rows: Ints) -> Floats:
     if len(cells.prices) == 1 or not len(rows):
-        return cells.prices[0]
+        return np.asarray(cells.prices[0])
     sums, mass = np.zeros(cells.prices.shape[1]), 0.0
     for row in rows:
         weight, own = cells.weights[row], cells.prices[row]

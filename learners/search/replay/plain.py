@@ -41,7 +41,7 @@ def _nodes(root: Plan) -> _Nodes | None:
         cut, side = 0.0, 0
         if isinstance(plan, Branch):
             plans += plan.below, plan.above
-            plan, cut, side = plan.head, plan.cut, len(plans) - 2
+            cut, side, plan = plan.cut, len(plans) - 2, plan.head
         if not (isinstance(plan, Order) and isinstance(plan.rule, Thresholds)) or plan.bars:
             return None
         boxes += [box for box, _ in plan.steps]

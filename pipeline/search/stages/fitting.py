@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from ....datasets.logs.reading import require_prices
 from ....datasets.logs.scenarios import Floats, ScenarioTable
@@ -95,14 +96,15 @@ def fit_log(table: ScenarioTable, name: str, test_share: float, settings: Settin
         warnings.warn(sentence, DataWarning, stacklevel=2)
     settings = Settings(give_up_cost=settings.give_up_cost, seed=settings.seed)
     problem = as_problem(training_sample(training, settings), settings)
-    return Fit(
-        name=name,
-        training=training,
-        held_out=held_out,
-        joint=empirical.joint(training),
-        boxes=empirical.box_summary(problem, table.boxes, sign_of(table)),
-        marginals=empirical.marginals(problem, table.boxes, sign_of(table)),
-        correlations=empirical.correlations(problem),
-        left_out=left_out + len(table) - len(judged),
-        origin=Origin(digested.result(), test_share, settings.seed, settings.give_up_cost),
-    )
+    with threadpool_limits(1):  # Idle threads of BLAS spin, on a core that is storing the log.
+        return Fit(
+            name=name,
+            training=training,
+            held_out=held_out,
+            joint=empirical.joint(training),
+            boxes=empirical.box_summary(problem, table.boxes, sign_of(table)),
+            marginals=empirical.marginals(problem, table.boxes, sign_of(table)),
+            correlations=empirical.correlations(problem),
+            left_out=left_out + len(table) - len(judged),
+            origin=Origin(digested.result(), test_share, settings.seed, settings.give_up_cost),
+        )
