@@ -25,13 +25,15 @@ from .stopping import edge, unlimited
 
 _LEAF = 200  # Scenarios.
 _TO_SPLIT = 3 * _LEAF
-_MOST_BINS = 12
-_OVERLAP = 0.2  # A bin also learns from this share of its size on either side.
+_MOST_BINS = 10
+_OVERLAP = 0.25  # A bin also learns from this share of its size on either side.
 _WIDE = 0.1  # Of a bin's range. Smooth costs leave far smaller gaps.
 _TO_ORDER = 3000
 _TO_SCOUT = 8000
 _FOR_THREADS = 50_000
-_SET_ASIDE = 5  # One in so many.
+_SET_ASIDE = 8  # One in so many.
+# A few judges err more than a split can. So it may lose this share of a price in so many of them.
+_DOUBT, _FEW_JUDGES = 0.2, 200
 
 
 def bushy_tree(problem: Problem, order: Sequence[int], seed: int) -> Plan:
@@ -44,7 +46,7 @@ def bushy_tree(problem: Problem, order: Sequence[int], seed: int) -> Plan:
     far = edge(problem, problem.cost_range[1])
     grower = _Grower(problem, Cells.of(problem), tuple(completed(some, [])), far)
     firsts = dict.fromkeys([*order[:2], best_signpost(replace(some, give_up=problem.ceiling))])
-    scouts = fitted[:_TO_SCOUT], judged[: _TO_SCOUT // 2]
+    scouts = fitted[:_TO_SCOUT], judged[: 2 * _TO_SCOUT]
     first = min(firsts, key=lambda box: grower.rooted(*scouts, box, map)[1])
     with workers(None) if len(problem) > _FOR_THREADS else nullcontext(map) as spread:
         return grower.rooted(fitted, judged, first, spread)[0]
@@ -85,7 +87,9 @@ class _Grower:
         if len(boxes) and len(opened) + 2 <= self.problem.width and len(fitted.rows) >= _TO_SPLIT:
             head = Order(unlimited(steps[: len(opened) + 1]), Thresholds((*done, bar)))
             split, found = self._split(fitted, judged, head, worst, spread)
-            if split is not None and found < record:
+            few = float(cells.weights[judged.rows[:_FEW_JUDGES]].sum())
+            doubt = _DOUBT * few * float(self.problem.mean_prices[boxes[0]])
+            if split is not None and found < record + doubt:
                 return split, found
         if worst > self.far:
             steps = list(dict.fromkeys([*steps, *self.spares]))
