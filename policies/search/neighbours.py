@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property, reduce
 from itertools import repeat
@@ -41,6 +41,9 @@ class Neighbours:
             pattern says more than level.
         emphasis: How many tenths of the gap between the two best costs are added to it.
         pull: How far a neighbour's best is moved towards the search's own, from 0 to 1.
+        roots: Whether a distance adds up the roots of the gaps, in place of their squares. Then
+            close agreement in some boxes outweighs a wide gap in another (Aggarwal et al. 2001),
+            and there is no discount.
     """
 
     first: int
@@ -57,6 +60,7 @@ class Neighbours:
     discount: int = 7
     emphasis: int = 3
     pull: float = 0.0
+    roots: bool = False
 
     def walk(self, state: State) -> Iterator[Step]:
         yield self.first, None
@@ -68,31 +72,45 @@ class Neighbours:
         )
         rows, top = slice(start, start + size), self._rank(self.ceiling)
         # Ranks are whole numbers, held as floats since Python reckons faster with those.
-        squares, gaps = [0.0] * size, [0.0] * size
+        sums, gaps = [0.0] * size, [0.0] * size
         # Each scenario's k least costs, and their ranks, with a list for each place.
         places = range(len(state.chooser.places(state)))
         least, least_ranks = ([[x] * size for _ in places] for x in (self.ceiling, top))
         while box in state.costs:
             ranks = self._ranks[box][rows]
             own = [*map(sub, ranks, repeat(self._rank(state.costs[box])))]
-            gaps = [*map(add, gaps, own)]
+            sums, gaps = self._added(sums, own), gaps if self.roots else [*map(add, gaps, own)]
             if len(self.prices[box]) > 1:
                 price = float(rank_in(self.price_scale, state.prices[box]))
-                both = zip(squares, own, self._price_ranks[box][rows], strict=True)
-                squares = [old + gap * gap + (r - price) * (r - price) for old, gap, r in both]
-            else:
-                squares = [old + gap * gap for old, gap in zip(squares, own, strict=True)]
+                sums = self._added(sums, map(sub, self._price_ranks[box][rows], repeat(price)))
             least, least_ranks = _kept(self.costs[box][rows], least), _kept(ranks, least_ranks)
             dearest, probes = state.chooser.places(state)[-1], len(state.costs)
-            best, whole = self._rank(dearest), 10.0 * probes
-            shared, level = float(self.discount), float(self.emphasis * probes * probes)
-            distances = [  # As in ``distance``, but with no calls.
-                whole * square - shared * gap * gap + level * (theirs - best) * (theirs - best)
-                for square, gap, theirs in zip(squares, gaps, least_ranks[-1], strict=True)
-            ]
+            distances = self._distances(probes, sums, gaps, least_ranks[-1], self._rank(dearest))
             if (box := self._next_box(state, dearest, distances, least[-1], start)) < 0:
                 return
             yield box, None
+
+    def _added(self, sums: list[float], gaps: Iterable[float]) -> list[float]:
+        if self.roots:
+            return [*map(add, sums, map(math.sqrt, map(abs, gaps)))]
+        return [old + gap * gap for old, gap in zip(sums, gaps, strict=True)]
+
+    def _distances(
+        self, probes: int, sums: list[float], gaps: list[float], bests: list[float], best: float
+    ) -> list[float]:
+        """Do what ``distance`` does, with no call for each scenario."""
+        shared, level = float(self.discount), float(self.emphasis * probes * probes)
+        if self.roots:
+            whole = 10.0 / (probes * probes)
+            return [
+                whole * (x * x) * (x * x) + level * (theirs - best) * (theirs - best)
+                for x, theirs in zip(sums, bests, strict=True)
+            ]
+        whole = 10.0 * probes
+        return [
+            whole * square - shared * gap * gap + level * (theirs - best) * (theirs - best)
+            for square, gap, theirs in zip(sums, gaps, bests, strict=True)
+        ]
 
     def _rank(self, cost: float) -> float:
         return float(rank_in(self.cost_scale, min(cost, self.ceiling)))
@@ -171,8 +189,8 @@ class Neighbours:
 
     @property
     def traits(self) -> frozenset[str]:
-        knobs = self.window, self.nearest, self.discount, self.emphasis, self.pull
-        later = set() if knobs == (0, 0, 7, 3, 0) else {"window"}
+        knobs = self.window, self.nearest, self.discount, self.emphasis, self.pull, self.roots
+        later = set() if knobs == (0, 0, 7, 3, 0, False) else {"window"}
         return frozenset({"stopping", "branches", *later})
 
     @property
@@ -210,6 +228,7 @@ class Neighbours:
             discount=position(data.get("discount", cls.discount), 11),
             emphasis=position(data.get("emphasis", cls.emphasis), 101),
             pull=pull,
+            roots=bool(position(int(data.get("roots", False)), 2)),
         )
 
 
@@ -238,10 +257,15 @@ def _kept(new: Sequence[float], places: list[list[float]]) -> list[list[float]]:
     return kept
 
 
-def distance(probes: int, squares: int, gaps: int, best_gap: int, tenths: tuple[int, int]) -> int:
-    """Combine the gaps in rank over the boxes probed, given their sum and sum of squares."""
+def distance(
+    probes: int, sums: float, gaps: int, best_gap: int, tenths: tuple[int, int], roots: bool
+) -> float:
+    """Combine the gaps in rank over the boxes probed. ``sums`` is of their squares, or roots."""
     discount, emphasis = tenths
-    return 10 * probes * squares - discount * gaps * gaps + emphasis * (probes * best_gap) ** 2
+    level = emphasis * (probes * best_gap) ** 2
+    if roots:
+        return 10.0 / (probes * probes) * (sums * sums) * (sums * sums) + level
+    return 10 * probes * sums - discount * gaps * gaps + level
 
 
 def closeness(apart: float) -> float:

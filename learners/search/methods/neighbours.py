@@ -30,6 +30,7 @@ _OUTGROWN = 200_000  # With more scenarios, a tree does about as well, and is mu
 _FORMS = {"near": (0.5, False), "wide": (1.5, False), "signposted": (0.5, True)}
 
 _CHANGES: list[list[dict[str, Any]]] = [
+    [{"roots": True}],
     [{"emphasis": tenths} for tenths in (0, 10, 30)],
     [{"pull": share} for share in (0.3, 0.6)],
     [{"discount": tenths} for tenths in (3, 9)],
@@ -104,6 +105,8 @@ def tuned(plan: Plan, problem: Problem, seed: int = 0) -> Plan:
     for changes in [*_CHANGES, widths]:
         record, start, before = 0.0, best, current
         for change in changes:
+            if start.roots and "discount" in change:
+                continue
             found = totals(rival := replace(start, **change))
             gain = mean_interval(
                 difference(before, found), kept.weights, kept.units, ONE_STANDARD_ERROR

@@ -1,5 +1,7 @@
 """``Neighbours.walk`` for many scenarios, compiled. Sums run in the same order, to the last bit."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,7 +17,7 @@ _closeness = compiled(neighbours.closeness)
 _window_start = compiled(neighbours.window_start)
 _value_for_money = compiled(neighbours.value_for_money)
 
-_FAR = 2**60
+_FAR = 2.0**80
 
 
 def recalled_boxes(
@@ -62,6 +64,7 @@ def recalled_boxes(
             top,
             (plan.count, problem.k, plan.window or size, plan.nearest),
             (plan.discount, plan.emphasis),
+            plan.roots,
             (groups[0], groups[1][piece]),
             spending,
             out,
@@ -84,12 +87,13 @@ def _search(
     top: Ints,
     counts: tuple[int, int, int, int],
     tenths: tuple[int, int],
+    roots: bool,
     groups: tuple[Ints, Ints],
     spending: tuple[Floats, Floats, Floats, float, float],
     out: NDArray[np.int32],
 ) -> None:
     (ceiling, edge, give_up, pull), (count, k, size, nearest) = limits, counts
-    distances, width = np.empty(size, dtype=np.int64), memory[0].shape[1]
+    distances, width = np.empty(size), memory[0].shape[1]
     before, prices, needs, budget, most = spending
     for search in range(len(seen)):
         firsts, rank = ranks[0][out[search, 0]], seen_ranks[0][search, out[search, 0]]
@@ -97,7 +101,7 @@ def _search(
         start = _window_start(twice, size, len(firsts))
         near = slice(start, start + size)
         asked = memory[0][near], memory[1][near], memory[2][near], memory[3], memory[4]
-        squares, gaps = np.zeros(size, dtype=np.int64), np.zeros(size, dtype=np.int64)
+        sums, gaps = np.zeros(size), np.zeros(size, dtype=np.int64)
         # The k least costs seen, and their ranks. The last row is the search's own.
         least, least_ranks = np.full((k, size + 1), ceiling), np.full((k, size + 1), top[0])
         for place in range(k):
@@ -116,16 +120,19 @@ def _search(
             cost_ranks, price_ranks = ranks[0][box, near], ranks[1][box, near]
             for row in range(size):
                 gap, dearer = cost_ranks[row] - cost_rank, price_ranks[row] - price_rank
-                squares[row] += gap * gap + dearer * dearer
+                if roots:
+                    sums[row] = sums[row] + math.sqrt(abs(gap)) + math.sqrt(abs(dearer))
+                else:
+                    sums[row] += gap * gap + dearer * dearer
                 gaps[row] += gap
                 if cost_ranks[row] <= best_ranks[row]:
                     _keep_least(least, least_ranks, row, asked[0][row, box], cost_ranks[row])
                 apart = best_ranks[row] - best_rank
-                distances[row] = _distance(turn, squares[row], gaps[row], apart, tenths)
+                distances[row] = _distance(turn, sums[row], gaps[row], apart, tenths, roots)
             for kin in barred:
                 distances[kin] = _FAR
             closest = _least(distances, max(count + 1, nearest))
-            scale = max(closest[count], 1)
+            scale = max(closest[count], 1.0)
             reach = min(3 * scale, closest[nearest - 1] + 1) if nearest else 3 * scale
             levels = min(best, ceiling), ceiling, pull
             worth = _worth(asked, distances, (scale, reach), bests, levels)
@@ -148,9 +155,9 @@ def _keep_least(least: Floats, ranks: Ints, row: int, cost: float, rank: int) ->
 
 
 @compiled
-def _least(values: Ints, count: int) -> Ints:
+def _least(values: Floats, count: int) -> Floats:
     """Return ``sorted(values)[:count]``, in one pass that suits a small count."""
-    least = np.full(count, 2**62)
+    least = np.full(count, np.inf)
     for value in values:
         place = count - 1
         if value < least[place]:
@@ -164,8 +171,8 @@ def _least(values: Ints, count: int) -> Ints:
 @compiled
 def _worth(
     memory: tuple[Floats, Floats, Floats, Floats, Bools],
-    distances: Ints,
-    widths: tuple[int, int],
+    distances: Floats,
+    widths: tuple[float, float],
     bests: Floats,
     levels: tuple[float, float, float],
 ) -> Floats:
