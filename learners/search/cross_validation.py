@@ -102,7 +102,8 @@ class Scores:
             is_ahead = best.favoured and (not chosen.favoured or tier == Tier.CONTEXT)
             lead = gain.high if is_ahead else gain.low
             # A memory is tried only where boxes are known to persist, so no more proof is asked.
-            if (lead if noisy and tier != Tier.MEMORY else gain.mean) > bar:
+            needs_proof = noisy and tier != Tier.MEMORY and not best.modest
+            if (lead if needs_proof else gain.mean) > bar:
                 chosen = best
         assert chosen is not None
         return chosen

@@ -36,6 +36,7 @@ class Candidate:
         favoured: It guards against overfitting by itself, so a simpler one must beat it by more
             than noise, and not the other way round. It may depend on the training scenarios.
         grows: Whether, if it wins, it is fitted to far more than the usual sample.
+        modest: Its plan is of the same kind as a baseline's, and so needs only the better mean.
         polish: Improves the plan of a winner, by work that is too slow to do in every fold.
     """
 
@@ -48,6 +49,7 @@ class Candidate:
     needs: str | None = None
     favoured: bool | Callable[[Problem], bool] = False
     grows: bool = False
+    modest: bool = False
     polish: Callable[[Plan, Problem], Plan] | None = None
 
 
@@ -82,7 +84,8 @@ class Method:
         tier, fit = Tier.MODEL if rule == "fitted" else Tier.ORDER, partial(self.stopped, rule)
         # For one box, the fitted rule costs more time for less gain than all the others.
         turn = turn or (Turn.SLOW_MODEL if rule == "fitted" and not self.basis else Turn.ORDER)
-        return Candidate(f"{self.name} + {rule}", self.name, rule, tier, fit, turn, self.name)
+        name, modest = f"{self.name} + {rule}", rule == "threshold" and not self.basis
+        return Candidate(name, self.name, rule, tier, fit, turn, self.name, modest=modest)
 
     def stopped(self, rule: str, problem: Problem, starts: Starts) -> Plan:
         """Fit a rule to its order."""

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 from functools import cached_property, reduce
 from itertools import repeat
 from operator import add, mul, sub
@@ -189,8 +189,8 @@ class Neighbours:
 
     @property
     def traits(self) -> frozenset[str]:
-        knobs = self.window, self.nearest, self.discount, self.emphasis, self.pull, self.roots
-        later = set() if knobs == (0, 0, 7, 3, 0, False) else {"window"}
+        is_first = all(f.default in (MISSING, getattr(self, f.name)) for f in fields(self))
+        later = set() if is_first else {"window"}
         return frozenset({"stopping", "branches", *later})
 
     @property
@@ -213,6 +213,8 @@ class Neighbours:
             require_length(prices, 1 if len(prices) == 1 else size, "prices")
         if not 0 <= (pull := number(data.get("pull", 0.0))) <= 1:
             raise ValueError(f"the pull is {pull}")
+        if not isinstance(roots := data.get("roots", False), bool):
+            raise ValueError("roots is neither true nor false")
         return cls(
             first=position(data["first"], reading.boxes),
             costs=tuple(map(numbers, data["costs"])),
@@ -228,7 +230,7 @@ class Neighbours:
             discount=position(data.get("discount", cls.discount), 11),
             emphasis=position(data.get("emphasis", cls.emphasis), 101),
             pull=pull,
-            roots=bool(position(int(data.get("roots", False)), 2)),
+            roots=roots,
         )
 
 

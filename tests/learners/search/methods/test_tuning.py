@@ -27,6 +27,16 @@ def test_tuning_gains_on_new_scenarios():
     assert gains.mean() > 4 * gains.std() / np.sqrt(len(gains)) > 0
 
 
+def test_it_takes_roots_where_a_wild_cost_hides_which_kind_a_scenario_is_of():
+    rng = np.random.default_rng(0)
+    costs = rng.uniform(1, 30, (60, 20))[rng.integers(60, size=6000)]
+    costs += rng.normal(0, 0.05, costs.shape) + 30 * (rng.random(costs.shape) < 0.25)
+    train, fresh = (logs.problem_of(part, 0.2) for part in (costs[:1000], costs[1000:]))
+    plan = tuned(neighbours(train, 0.5, False), train)
+    gains = totals(replace(plan, roots=False), fresh) - totals(plan, fresh)
+    assert gains.mean() > 4 * gains.std() / np.sqrt(len(gains)) > 0
+
+
 def test_copies_in_a_group_do_not_vouch_for_each_other():
     copies = logs.problem_of(np.repeat(noisy(250, 1), 4, axis=0))
     grouped = replace(copies, groups=np.repeat(np.arange(250), 4))
@@ -41,7 +51,9 @@ def test_the_winner_is_tuned_unless_time_is_short():
 
 
 @pytest.mark.parametrize("options", [{}, {"k": 2, "give_up_cost": 12}])
-@pytest.mark.parametrize("change", [{"discount": 3}, {"emphasis": 30}, {"pull": 0.6}])
+@pytest.mark.parametrize(
+    "change", [{"discount": 3}, {"emphasis": 30}, {"pull": 0.6}, {"roots": True}]
+)
 def test_each_setting_is_stored_and_searches_as_it_replays(tmp_path, options, change):
     train, new = (replace(logs.messy(size, size), context=None) for size in (80, 100))
     usual = probewise.learn(train, learner="neighbours", **options)
