@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 from probewise import InputError
+from probewise.learners.search.cross_validation import Scores, Trial
+from probewise.learners.search.method import Method
 from probewise.learners.search.registry import LEARNERS
 from probewise.learners.search.replay.outcomes import replay
 from probewise.learners.search.sampling import Material, training_sample
@@ -30,6 +32,17 @@ def test_auto_claims_no_gain_on_noise():
     policy = learn_policy(noise, Settings())
     assert policy.order is not None
     assert "interval" not in policy.training["selection"]["summary"]
+
+
+@pytest.mark.parametrize(("rule", "replaces"), [("threshold", True), ("fitted", False)])
+def test_only_a_plan_as_simple_as_a_baseline_wins_by_a_gain_within_noise(rule, replaces):
+    asked = Method("local-search", Settings(), None, False, 100)
+    baseline, rival = asked.candidates_of("weitzman")[0], asked.ordered(rule)
+    totals = {baseline.name: np.full(100, 5.0), rival.name: np.tile([3.99, 6.0], 50)}
+    trials = {name: Trial(each, np.zeros(100), np.zeros(3)) for name, each in totals.items()}
+    scores = Scores([baseline, rival], trials, np.ones(100), None)
+    assert scores.winner() is (rival if replaces else baseline)
+    assert "interval" not in scores.report(scores.winner(), 1.0, None)["summary"]
 
 
 def test_auto_says_what_won_and_by_how_much_in_the_user_s_sign():
