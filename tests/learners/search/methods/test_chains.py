@@ -89,3 +89,24 @@ def test_a_search_goes_on_if_all_costs_lie_far_above_those_of_training(give_up):
     problem = problem_of(factored(20_000, np.random.default_rng(1)), 1.0, give_up)
     strange = problem_of(np.where(np.eye(16), 1.0, 1e7), 1.0, give_up)
     assert (walk(bushy_tree(problem, [0, 1], 0), Batch(strange)).best == 1).all()
+
+
+ODD = {
+    "constant": lambda costs: np.ones_like(costs),
+    "negative": lambda costs: -costs,
+    "huge": lambda costs: 1e100 * costs,
+    "far from 0": lambda costs: 1e12 + costs,
+    "pass or fail": lambda costs: np.where(costs < 40, 0, np.inf),
+    "a box that never answers": lambda costs: np.where(np.arange(16) == 0, np.inf, costs),
+    "one box": lambda costs: costs[:, :1],
+    "two boxes": lambda costs: costs[:, :2],
+}
+
+
+@pytest.mark.parametrize("price", [0.0, 1.0, 1e6])
+@pytest.mark.parametrize("odd", ODD)
+def test_on_odd_logs_it_finds_an_answer_and_is_no_worse_than_probing_all(odd, price):
+    problem = problem_of(ODD[odd](factored(4000, np.random.default_rng(2))), price).served()
+    found = totals(bushy_tree(problem, range(problem.width), 0), problem).mean()
+    every = problem.costs.min(axis=1).mean() + price * problem.width
+    assert found <= every + 0.01 * abs(problem.cost_range[1] - problem.cost_range[0]) + 1e-9
