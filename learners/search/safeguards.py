@@ -72,6 +72,8 @@ def _extended(plan: Plan, steps: Mapping[Step, int], full: float, problem: Probl
         return _extended(part, steps, full, problem)
 
     match plan:
+        case Branch() if problem.k == 1 and plan.cut <= full:  # Below it, a search has an answer.
+            return replace(plan, above=extend(plan.above))
         case Branch():
             return replace(plan, below=extend(plan.below), above=extend(plan.above))
         case Asking():
