@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import math
 from pathlib import Path
 
 import pandas as pd
@@ -79,3 +80,21 @@ def behaviour(name):
 
 def plain(value):
     return json.loads(json.dumps(value))
+
+
+def differences(released, today, path=""):
+    """Yield where today's data lacks or changes something. Further keys are welcome."""
+    if isinstance(released, dict) and isinstance(today, dict):
+        for key, value in released.items():
+            yield from differences(value, today.get(key, "(absent)"), f"{path}.{key}")
+    elif isinstance(released, list) and isinstance(today, list) and len(released) == len(today):
+        for place, pair in enumerate(zip(released, today, strict=True)):
+            yield from differences(*pair, f"{path}[{place}]")
+    elif released != today:
+        numbers = isinstance(released, float) and isinstance(today, float)
+        if not (numbers and (math.isclose(released, today) or repr(released) == repr(today))):
+            yield f"{path}: was {released!r}, is {today!r}"
+
+
+def read(path):
+    return json.loads(Path(path).read_text())

@@ -4,7 +4,6 @@ samples/ was written by that release, and is never rewritten.
 """
 
 import json
-import math
 import re
 from pathlib import Path
 
@@ -14,6 +13,7 @@ import yaml
 
 import probewise
 from tests.compatibility import stored, uses
+from tests.compatibility.stored import differences, read
 
 RELEASED = json.loads(stored.RECORD.read_text())
 FILES = [name for name in RELEASED if "/" in name]
@@ -24,24 +24,6 @@ LOADERS = {"policies": "load_policy", "selections": "load_selection", "schedules
 def workplace(tmp_path):
     with uses.workplace(tmp_path):
         yield
-
-
-def differences(released, today, path=""):
-    """Yield where today's data lacks or changes something. Further keys are welcome."""
-    if isinstance(released, dict) and isinstance(today, dict):
-        for key, value in released.items():
-            yield from differences(value, today.get(key, "(absent)"), f"{path}.{key}")
-    elif isinstance(released, list) and isinstance(today, list) and len(released) == len(today):
-        for place, pair in enumerate(zip(released, today, strict=True)):
-            yield from differences(*pair, f"{path}[{place}]")
-    elif released != today:
-        numbers = isinstance(released, float) and isinstance(today, float)
-        if not (numbers and (math.isclose(released, today) or repr(released) == repr(today))):
-            yield f"{path}: was {released!r}, is {today!r}"
-
-
-def read(path):
-    return json.loads(Path(path).read_text())
 
 
 @pytest.mark.parametrize("name", FILES)

@@ -84,9 +84,9 @@ def command(line, **environment):
 
 
 @contextmanager
-def workplace(folder):
+def workplace(folder, samples=SAMPLES):
     """Work on a copy of the samples, without the reader's warnings."""
-    shutil.copytree(SAMPLES, folder, dirs_exist_ok=True)
+    shutil.copytree(samples, folder, dirs_exist_ok=True)
     with chdir(folder), warnings.catch_warnings(action="ignore", category=probewise.DataWarning):
         yield
 
