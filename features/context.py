@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..datasets.logs.scenarios import Floats
-from ..policies.search.context import Feature, category_name
+from ..policies.search.context import Feature, category_hash, category_name
 from .text import choose_grams, encode_text
 
 _MOST_CATEGORIES = 64
@@ -30,7 +30,7 @@ def choose_features(context: pd.DataFrame | None, texts: Sequence[str] = ()) -> 
             continue
         counts = column.map(category_name).value_counts().sort_index()
         common = counts[counts >= _LEAST_COUNT].nlargest(_MOST_CATEGORIES)
-        features.extend(Feature(name, str(category)) for category in sorted(common.index))
+        features.extend(Feature(name, category_hash(each)) for each in sorted(common.index))
     return tuple(features)
 
 

@@ -4,6 +4,7 @@ import json
 import math
 import os
 import secrets
+import stat
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -16,11 +17,15 @@ from .urls import reaching, unstaged, upload, url_of, without_credentials
 PathLike = str | os.PathLike[str]
 T = TypeVar("T")
 _DAMAGED = "{}: this {} file is damaged ({}). Restore it, or make it again."
+_LOGS = ".jsonl", ".parquet"  # What probewise writes in these formats has a row for each scenario.
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
-    """Yield a scratch path that takes the place of ``path`` only if the block succeeds."""
+    """Yield a scratch path that takes the place of ``path`` only if the block succeeds.
+
+    A file that is replaced keeps its permissions, and a new log is private.
+    """
     if url := url_of(path):
         with reaching(url, to_write=True) as (system, key), tempfile.TemporaryDirectory() as folder:
             yield (scratch := Path(folder, f"draft{Path(key).suffix}"))
@@ -34,13 +39,31 @@ def replacing(path: PathLike) -> Iterator[Path]:
     # because Arrow takes at-10:30/x for a URL.
     scratch = target.absolute().with_name(f".partial-{secrets.token_hex(6)}{target.suffix}")
     try:
+        is_private = target.suffix.lower() in _LOGS or target.exists()
+        scratch.touch(private_mode(target.parent) if is_private else 0o666, exist_ok=False)
         yield scratch
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
+        keep_access(target, scratch)
         scratch.replace(target)
         sync_folder(target.parent)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def private_mode(folder: Path) -> int:
+    """Return the mode of a new log: its owner's alone, and the group's too in a setgid folder."""
+    return 0o660 if folder.stat().st_mode & stat.S_ISGID else 0o600
+
+
+def keep_access(old: Path, new: Path) -> None:
+    """Give a file the mode, the group and the owner of the one that it is about to replace."""
+    with suppress(OSError):  # There is no old file, or the file system has no permissions.
+        found = old.stat()
+        new.chmod(stat.S_IMODE(found.st_mode))
+        if hasattr(os, "chown"):
+            os.chown(new, -1, found.st_gid)
+            os.chown(new, found.st_uid, -1)  # Last, since only root may do it.
 
 
 def uncache(path: Path) -> None:

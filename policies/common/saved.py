@@ -44,9 +44,4 @@ class Saved(Described):
 
     def save(self, path: PathLike) -> None:
         """Write the plan as JSON, atomically."""
-        data = self.to_data()
-        write_document(path, self._format[0], self._version_of(data), data)
-
-    def _version_of(self, data: dict[str, Any]) -> int:
-        """Return the format version under which to write this body."""
-        return self._format[1]
+        write_document(path, *self._format, self.to_data())

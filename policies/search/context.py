@@ -1,10 +1,12 @@
 """From what a user knows before a search to the numbers that a plan reads."""
 
+import hashlib
 import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Any, Self
 
 from ..common.errors import InputError
@@ -18,21 +20,23 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 @dataclass(frozen=True)
 class Feature:
-    """One number drawn from the context: a column's value, or whether it equals ``category``.
+    """One number drawn from the context: a column's value, or whether it is of one category.
 
     Attributes:
+        category: The ``category_hash`` of that value, since it may be a name or an address.
         gram: For a column of free text, the key among its ``text_grams``.
     """
 
     column: str
-    category: str | None = None
+    category: int | None = None
     gram: int | None = None
 
     def encode(self, value: object) -> float:
         """Return NaN for a missing number. A missing or unseen category equals none."""
+        text = category_name(value)
         if self.category is not None:
-            return float(category_name(value) == self.category)
-        if (text := category_name(value)) is None:
+            return float(text is not None and category_hash(text) == self.category)
+        if text is None:
             return math.nan
         try:
             result = _context_number(value, text)
@@ -51,10 +55,10 @@ class Feature:
     def from_data(cls, data: Json) -> Self:
         """Read the feature from a policy file."""
         column, category, gram = data if len(data) == 3 else (*data, None)
-        if not isinstance(column, str) or not isinstance(category, str | None):
-            raise ValueError(f"the context feature {data!r} is not text")
-        if not isinstance(gram, int | None):
-            raise ValueError(f"the context feature {data!r} has no hash")
+        if isinstance(category, str):  # Before format version 3, the value itself was stored.
+            category = category_hash(category)
+        if not isinstance(column, str) or {type(category), type(gram)} - {int, type(None)}:
+            raise ValueError("a feature of the context has no column, or no hash")
         return cls(column, category, gram)
 
 
@@ -75,6 +79,13 @@ def category_name(value: object) -> str | None:
         return str(int(value))
     text = str(value)
     return None if text in ("None", "nan", "<NA>", "NaT") else text
+
+
+@lru_cache(maxsize=16)  # A search asks once for each category of a column.
+def category_hash(name: str) -> int:
+    """Return 48 bits of a hash, which any reader of JSON holds exactly."""
+    digest = hashlib.blake2b(name.encode(errors="surrogatepass"), digest_size=6).digest()
+    return int.from_bytes(digest)
 
 
 def encode_context(features: tuple[Feature, ...], context: Context) -> list[float] | None:

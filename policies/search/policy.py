@@ -50,12 +50,6 @@ _KINDS: dict[str, type[Plan]] = {
     "mixture": Mixture,
     "memory": Remembering,
 }
-# All that format version 1 knows. Its readers ignore other keys, and would search wrongly.
-_FIRST_TRAITS = frozenset({"stopping", "random", "limits", "branches", "context"})
-_FIRST_KEYS = frozenset(
-    {"learner", "stopping", "boxes", "prices", "give_up_cost", "maximize", "matroid", "features"}
-    | {"training", "plan"}
-)
 
 
 @dataclass(frozen=True, repr=False)
@@ -85,7 +79,7 @@ class Policy(Saved):
         Search(choice='far', total=4, probes=2)
     """
 
-    _format = "policy", 2
+    _format = "policy", 3
     _brief = "learner", "stopping", "boxes"
     _verbs = "start", "run", "run_async", "memory"
     _usage = """\
@@ -340,13 +334,6 @@ A search policy. It needs Python 3.11 or later, and nothing else.
     def _json(self) -> Mapping[str, object]:
         target = {"target": self.target.to_data()} if self.target else {}
         return {"order": self.order, "learner": self.learner, "stopping": self.stopping, **target}
-
-    def _version_of(self, data: Json) -> int:
-        """Return 1 if that will do, so that older installations read the file."""
-        plain = all(len(feature) == 2 for feature in data["features"])
-        return (
-            1 if plain and data.keys() <= _FIRST_KEYS and self.plan.traits <= _FIRST_TRAITS else 2
-        )
 
     def to_data(self) -> Json:
         """Return the body of the policy file."""

@@ -16,7 +16,7 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from ..common.files import PathLike
+from ..common.files import PathLike, private_mode
 
 LOG_KEY, LOG_VERSION = "probewise_log", 1  # Every line begins with them.
 _MOST_BYTES = 32 << 20
@@ -155,10 +155,11 @@ class _LogFile:
             with suppress(OSError):
                 if (descriptor := self._claimed(os.open(self._path, flags))) is not None:
                     return descriptor
+        mode = private_mode(self._folder)
         while True:
             name = f"{stem}{datetime.now(UTC):%H%M%S}-{os.urandom(4).hex()}.jsonl"
             self._path, self._size = self._folder / name, 0
-            descriptor = os.open(self._path, flags | os.O_CREAT | os.O_EXCL, 0o666)
+            descriptor = os.open(self._path, flags | os.O_CREAT | os.O_EXCL, mode)
             if _locked(descriptor) is not False:
                 return descriptor
             os.close(descriptor)  # Another process was quicker to take it.

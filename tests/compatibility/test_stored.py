@@ -12,6 +12,7 @@ import pytest
 import yaml
 
 import probewise
+from probewise.policies.search.context import category_hash
 from tests.compatibility import stored, uses
 from tests.compatibility.stored import differences, read
 
@@ -35,6 +36,8 @@ def test_a_file_does_what_it_did(name):
 def test_a_plan_loses_nothing_by_being_loaded_and_saved(name):
     getattr(probewise, LOADERS[name.split("/")[0]])(name).save("again.json")
     released = {key: value for key, value in read(name).items() if key != "format_version"}
+    for feature in released.get("features", ()):
+        feature[1] = feature[1] and category_hash(feature[1])
     assert [*differences(released, read("again.json"))] == []
 
 

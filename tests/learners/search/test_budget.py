@@ -172,10 +172,9 @@ def test_slices_solve_as_much_as_the_budget_allows():
     assert policy.run(lambda _: None).paid == pytest.approx(10.5)  # None of it is left unused.
 
 
-def test_only_a_policy_with_a_budget_needs_the_new_format(tmp_path):
+def test_a_saved_policy_keeps_its_budget(tmp_path):
     log = logs.table_of([[1, 2], [2, 1]])
-    for budget, version in (None, 1), (1.5, 2):
+    for budget in None, 1.5:
         learn_policy(log, Settings(learner="weitzman", budget=budget)).save(tmp_path / "p.json")
-        assert f'"format_version": {version}' in (tmp_path / "p.json").read_text()
         assert probewise.load(tmp_path / "p.json").budget == budget
     assert "Pay at most 1.5 in all" in probewise.load(tmp_path / "p.json").explain()

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import probewise
 from probewise.features.overlap import find_matches, fingerprint
 from probewise.learners.search.replay.outcomes import replay
-from probewise.policies.search.context import Feature
+from probewise.policies.search.context import Feature, category_hash
 from probewise.policies.search.neighbours import Neighbours
 from probewise.policies.search.plans import Branch, Order
 from probewise.policies.search.routing import ByContext
@@ -29,7 +29,7 @@ QUICK = settings(
     suppress_health_check=list(HealthCheck),
 )
 WIDTH = 3
-FEATURES = Feature("size"), Feature("kind", "x")
+FEATURES = Feature("size"), Feature("kind", category_hash("x"))
 COSTS = [[1.0, 5.0, -2.0], [math.inf, 3.5, 3.5], [math.inf] * 3, [8.0, math.inf, 0.0]]
 CONTEXTS = [{"size": 2.0, "kind": "x"}, {"size": -7.0, "kind": "y"}, {"kind": "x"}, {}]
 TABLE = table_of(COSTS, [1, 0.5, 2], context=pd.DataFrame(CONTEXTS))

@@ -58,7 +58,7 @@ def test_each_setting_is_stored_and_searches_as_it_replays(tmp_path, options, ch
     train, new = (replace(logs.messy(size, size), context=None) for size in (80, 100))
     usual = probewise.learn(train, learner="neighbours", **options)
     replace(usual, plan=replace(usual.plan, **change)).save(tmp_path / "policy.json")
-    assert json.loads((tmp_path / "policy.json").read_text())["format_version"] == 2
+    assert json.loads((tmp_path / "policy.json").read_text())["format_version"] == 3
     policy = probewise.load(tmp_path / "policy.json")
     assert probewise.evaluate(policy, new).mean != probewise.evaluate(usual, new).mean
     assert_batch_equals_searches(policy, new)
