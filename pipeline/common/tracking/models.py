@@ -22,6 +22,13 @@ class Publication(TypedDict):
     policy: str | None
 
 
+class Receipt(TypedDict):
+    """The experiment's name, and by token the reason for each publication that failed."""
+
+    experiment: str
+    failed: dict[str, str]
+
+
 def has_champion(uri: str, model: str, token: str) -> bool:
     """Return whether the alias points at the publication with this token."""
     from mlflow.exceptions import MlflowException
@@ -37,22 +44,27 @@ def has_champion(uri: str, model: str, token: str) -> bool:
 
 def publish(
     uri: str, experiment: str | None, model: str, owed: list[Publication], champion: Publication
-) -> str:
-    """Send what is missing, point the alias at the champion, and return the experiment's name."""
+) -> Receipt:
+    """Send what is missing, and point the alias at the champion if that is a model."""
     from mlflow.exceptions import MlflowException
 
     client = jobs.open_client(uri)
     name: str = client.get_experiment(jobs.experiment_id(client, uri, experiment)).name
     with suppress(MlflowException):  # It exists. Any other trouble comes back in the next call.
         client.create_registered_model(model)
-    versions = _versions(client, model)
-    for publication in [*owed, champion]:
-        if not publication["policy"] and publication is not champion:
-            _run(client, uri, name, publication)
-        elif publication["token"] not in versions:
-            versions[publication["token"]] = _register(client, uri, name, model, publication)
-    client.set_registered_model_alias(model, ALIAS, versions[champion["token"]])
-    return name
+    versions, failed = _versions(client, model), {}
+    for token, publication in {each["token"]: each for each in [*owed, champion]}.items():
+        try:
+            if not publication["policy"]:
+                _run(client, uri, name, publication)
+            elif token not in versions:
+                versions[token] = _register(client, uri, name, model, publication)
+        except Exception as error:  # One version must not hold up the rest, whatever its trouble.
+            client.get_registered_model(model)  # An outage fails here too, and ends the job.
+            failed[token] = str(error) or type(error).__name__
+    if champion["token"] in versions:
+        client.set_registered_model_alias(model, ALIAS, versions[champion["token"]])
+    return {"experiment": name, "failed": failed}
 
 
 def _versions(client: Any, model: str) -> dict[str, str]:

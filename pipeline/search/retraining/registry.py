@@ -12,9 +12,10 @@ from typing import Any, Self
 
 from ....policies.common.errors import InputError
 from ....policies.common.files import read_document, write_document
+from ....policies.common.urls import without_secrets_of
 from ...common.tracking import Tracking, TrackingWarning, attempt, models, values
-from .entries import Entry
-from .store import DECISION, POLICY, Store, is_policy, live_entry
+from .entries import KEPT, Entry
+from .store import DECISION, POLICY, Store, live_entry
 
 FORMAT_VERSION = 1
 _SECONDS_TO_WAIT = 120
@@ -77,24 +78,25 @@ def publish(store: Store, tracking: Tracking, model: str | None = None) -> dict[
 
 
 def _catch_up(store: Store, tracking: Tracking, model: str) -> bool:
+    """Return whether the alias now points at the champion."""
     # The history is read under the lock, so that a slow job cannot set an older alias.
     entries, before = store.entries(), Published.load(store)
     experiment = tracking.experiment_name or before.experiment
     note = replace(before, uri=tracking.shown, experiment=experiment, model=model)
     if note != before:
         note.save(store)
-    target = f"{model} at {tracking.shown}"
-    tokens, owed = [entry.token for entry in entries], entries
+    target, count = f"{model} at {tracking.shown}", 0
+    tokens = [entry.token for entry in entries]
     if note.reached.get(target) in tokens:
         count = tokens.index(note.reached[target]) + 1
-        token = live_entry(entries[:count]).token
-        intact = attempt(tracking, _BEHIND, models.has_champion, model=model, token=token)
-        if intact is None:
-            return False
-        owed = entries[count:] if intact else entries
-    if not owed:
-        return True
+        if _is_model(store, then := live_entry(entries[:count])):
+            intact = attempt(tracking, _BEHIND, models.has_champion, model=model, token=then.token)
+            if intact is None:
+                return False
+            count = count if intact else 0
     champion = live_entry(entries)
+    if count == len(entries):
+        return _is_model(store, champion)
     been_live = {entry.champion for entry in entries}
     sent = attempt(
         tracking,
@@ -102,12 +104,35 @@ def _catch_up(store: Store, tracking: Tracking, model: str) -> bool:
         models.publish,
         experiment=tracking.experiment_name,
         model=model,
-        owed=[_publication(store, entry, entry.version in been_live) for entry in owed],
+        owed=[_publication(store, entry, entry.version in been_live) for entry in entries[count:]],
         champion=_publication(store, champion, register=True),
     )
-    if sent is not None:
-        replace(note, experiment=sent, reached=note.reached | {target: tokens[-1]}).save(store)
-    return sent is not None
+    if sent is None:
+        return False
+    if failed := [entry for entry in entries if entry.token in sent["failed"]]:
+        cause = without_secrets_of(tracking.address, sent["failed"][failed[-1].token])
+        _warn(
+            f"MLflow did not take version {failed[-1].version}: {values.one_line(cause)}. "
+            "The store is complete, and the next retrain or rollback tries again."
+        )
+    else:
+        reached = note.reached | {target: tokens[-1]}
+        replace(note, experiment=sent["experiment"], reached=reached).save(store)
+    if _is_model(store, champion):
+        return champion not in failed
+    if any(entry.decision != KEPT for entry in entries[count:]):  # Said once, as it goes live.
+        _warn(
+            f"Version {champion.version} is logged but not registered, since an MLflow model cannot "
+            f"keep a memory. Serve {store.champion}: the alias of {model} does not follow it."
+        )
+    return False
+
+
+def _is_model(store: Store, entry: Entry) -> bool:
+    """Whether a version's policy can be an MLflow model: it is intact, and has no memory."""
+    with suppress(InputError):
+        return "memory" not in store.policy(entry.version).plan.traits
+    return False
 
 
 def _publication(store: Store, entry: Entry, register: bool) -> models.Publication:
@@ -119,13 +144,8 @@ def _publication(store: Store, entry: Entry, register: bool) -> models.Publicati
         artifacts=[path for path in (store.file(entry.version, DECISION), policy) if path.exists()],
         tags={"decision": entry.decision, "reason": entry.reason, "champion": entry.champion},
     )
-    return models.Publication(
-        token=entry.token,
-        version=entry.version,
-        run=run,
-        # An old version that is damaged must not hold up the rest.
-        policy=str(policy.absolute()) if register and is_policy(policy) else None,
-    )
+    path = str(policy.absolute()) if register and _is_model(store, entry) else None
+    return models.Publication(token=entry.token, version=entry.version, run=run, policy=path)
 
 
 def _warn(message: str) -> None:

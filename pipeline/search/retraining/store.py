@@ -159,9 +159,9 @@ class Store:
         stored = self.file(entries[-1].champion, POLICY)
         if live is not None and live == _content(stored):
             return entries
-        if is_policy(self.champion):
+        if _is_policy(self.champion):
             return [*entries, self._adopt(entries)]
-        if is_policy(stored):
+        if _is_policy(stored):
             self._restore(stored, live)
         return entries
 
@@ -203,7 +203,7 @@ def _content(path: Path) -> bytes | None:
         return None
 
 
-def is_policy(path: Path) -> bool:
+def _is_policy(path: Path) -> bool:
     """Whether the file loads as a policy."""
     try:
         load_policy(path)

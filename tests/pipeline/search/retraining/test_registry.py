@@ -129,3 +129,26 @@ def test_a_password_is_not_stored_and_a_rollback_asks_for_it(cli, tmp_path):
     assert "needs credentials" in cli("rollback", tmp_path).stderr
     assert Store(tmp_path).entries()[-1].champion == 1
     assert not any(b"hunter2" in file.read_bytes() for file in tmp_path.rglob("*.*[nz]"))
+
+
+def test_a_champion_with_a_memory_is_logged_and_a_later_one_is_registered(tmp_path, tracking_uri):
+    options = {"tracking_uri": tracking_uri, "give_up_cost": 20}
+    remembering = options | {"memory": True, "learner": "move-to-front"}
+    with pytest.warns(TrackingWarning, match="logged but not registered"):
+        assert not retrain(log("a"), tmp_path, **remembering).registry["synced"]
+    assert not retrain(log("a", count=61), tmp_path, **remembering).registry["synced"]
+    assert retrain(log("a"), tmp_path, force=True, **options).registry["synced"]
+    assert (aliased(tracking_uri), len(stored(tracking_uri, "select * from runs"))) == ([3], 3)
+
+
+def test_a_version_that_mlflow_refuses_holds_up_no_other(tmp_path, tracking_uri):
+    retrain(log("a"), tmp_path)
+    file = Store(tmp_path).file(1, "decision.json")
+    intact = file.read_text()
+    file.write_text(intact.replace('"reason": "', r'"reason": "\ud800'))  # No database takes it.
+    with pytest.warns(TrackingWarning, match="did not take version 1"):
+        assert retrain(log("b", 60), tmp_path, tracking_uri=tracking_uri).registry["synced"]
+    assert aliased(tracking_uri) == [2]
+    file.write_text(intact)
+    retrain(log("b", 60), tmp_path, tracking_uri=tracking_uri)
+    assert len(stored(tracking_uri, "select * from model_versions")) == 2
