@@ -44,7 +44,6 @@ def decide(request: Request, store: Store, entries: list[Entry]) -> tuple[Entry,
         PROMOTED if verdict.promote else KEPT,
         verdict.reason,
         champion=version if verdict.promote else entries[-1].champion,
-        key=request.key,
         settings=request.described,
         data={
             "digest": request.digest,

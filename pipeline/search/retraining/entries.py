@@ -29,7 +29,7 @@ class Entry:
 
     Attributes:
         champion: The version that is live after this decision.
-        key: A digest of the data and settings, by which a repeat is recognised.
+        key: Unused, but part of the file's format.
         data: The log's digest, and counts of its scenarios by the use made of them.
         comparison: The paired test, if one was made.
         drift: How the recent scenarios differ from earlier ones, if that could be judged.

@@ -36,25 +36,25 @@ class Request:
         """The settings as JSON values."""
         learning = self.settings.stored()
         if self.settings.matroid is not None:
-            learning["matroid"] = _hashed(_matroid_data(self.settings.matroid))[:16]
-        if learning.pop("budget") is not None:  # Without one, the keys of older stores still hold.
-            learning["budget"] = float(self.settings.budget or 0)
+            data = to_json(_matroid_data(self.settings.matroid))
+            learning["matroid"] = hashlib.sha256(data.encode()).hexdigest()[:16]
         if len(self.table) <= self.settings.max_scenarios:  # It then has nothing to grow on.
             learning.pop("grow", None)
-        for name in "give_up_cost", "time_budget", "epsilon":  # 5 in Python is 5.0 in the shell.
+        for name in "give_up_cost", "time_budget", "epsilon", "budget":  # JSON has no NumPy types.
             learning[name] = (
                 None if (value := getattr(self.settings, name)) is None else float(value)
             )
         return learning | {"maximize": self.table.maximize} | self.options.described()
 
-    @cached_property
-    def key(self) -> str:
-        """Equal for equal data and settings."""
-        return _hashed([self.digest, self.described])
+    def _was_decided_by(self, entry: Entry) -> bool:
+        """Whether the data and settings are equal. One that a release lacked has its default."""
+        usual = Settings().stored() | Gating().described()
+        same_data = entry.data.get("digest") == self.digest
+        return same_data and usual | entry.settings == usual | self.described
 
     def repeat(self, store: Store, entries: list[Entry]) -> Entry | None:
         """Return the answer, if the same data and settings were decided on before."""
-        same = next((entry for entry in reversed(entries) if entry.key == self.key), None)
+        same = next(filter(self._was_decided_by, reversed(entries)), None)
         if same is None or not store.has_champion(entries):
             return None
         live = entries[-1].champion
@@ -106,7 +106,3 @@ def _matroid_data(matroid: Any) -> Any:
             "Use UniformMatroid, PartitionMatroid or GraphicMatroid."
         )
     return matroid.to_data()
-
-
-def _hashed(value: object) -> str:
-    return hashlib.sha256(to_json(value).encode()).hexdigest()

@@ -34,6 +34,12 @@ def test_a_store_of_format_1_still_knows_its_history_and_its_scenarios(tmp_path)
     assert {shift["box"] for shift in result.drift["shifts"]} == {"a", "c"}
 
 
+def test_the_data_of_an_earlier_release_is_unchanged_until_a_setting_differs(tmp_path):
+    store, data = shutil.copytree(SAMPLES / "store-1", tmp_path / "store"), SAMPLES / "store-1.csv"
+    assert retrain(data, store).decision == "unchanged"
+    assert retrain(data, store, seed=1).decision == "kept"
+
+
 @pytest.mark.parametrize("damage", [None, b"", b'{"format": "probewise-pol'])
 def test_a_lost_or_damaged_champion_is_restored(store, damage):
     (store / "champion.json").unlink()
