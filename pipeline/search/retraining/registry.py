@@ -122,8 +122,8 @@ def _catch_up(store: Store, tracking: Tracking, model: str) -> bool:
         return champion not in failed
     if any(entry.decision != KEPT for entry in entries[count:]):  # Said once, as it goes live.
         _warn(
-            f"Version {champion.version} is logged but not registered, since an MLflow model cannot "
-            f"keep a memory. Serve {store.champion}: the alias of {model} does not follow it."
+            f"Version {champion.version} is logged but not registered: an MLflow model cannot "
+            f"keep a memory. Serve {store.champion}, since the alias of {model} does not follow it."
         )
     return False
 
