@@ -49,6 +49,7 @@ nav:
       - guides/portfolios.md
       - guides/failover.md
       - guides/memory.md
+      - guides/pytest.md
       - guides/targets.md
       - guides/several.md
       - guides/select.md

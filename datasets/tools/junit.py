@@ -133,6 +133,11 @@ class _History:
 
 
 def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
+    """Read a history, in which a failure is what a search looks for."""
+    return common.pass_or_fail(sheet_of(found, options), _ORIGINS, options, "failed", "outcome")
+
+
+def sheet_of(found: Sequence[Path], options: ReadOptions) -> Sheet:
     """Read each file or folder directly inside the given folder as a build."""
     reports, notes = common.without_folders(found, _FILE_NAME, options)
     root, label, history = common.root_of_all(found), common.label_for(found), _History(options)
@@ -175,7 +180,7 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
         "suite": coded("suite", [name for name, *_ in history.suites]),
     }
     if cases["seconds"].any():
-        columns["probe_cost"] = columns["duration"] = pa.array(cases["seconds"].to_numpy())
+        columns["probe_cost"] = columns["duration"] = pa.array(cases["seconds"])
     if undated := [builds[build] for build in sorted(ran - history.started.keys())]:
         notes.append(
             f"There is no timestamp in {listed(undated, 3)}, so a split does not test on the "
@@ -188,8 +193,7 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
         )
     suites, lines = cases["suite"].to_numpy(), cases["line"].to_numpy()
     sheet = Sheet(label, pa.table(columns), lambda row: history.place(suites[row], lines[row]))
-    sheet = replace(sheet, notes=(*history.notes, *notes))
-    return common.pass_or_fail(sheet, _ORIGINS, options, "failed", "outcome")
+    return replace(sheet, notes=(*history.notes, *notes))
 
 
 def _is_unique(cases: pd.DataFrame, tests: int) -> bool:

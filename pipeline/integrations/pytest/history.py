@@ -1,10 +1,9 @@
 """The history of a test suite: a memory in which a failure is the answer that is sought."""
 
 import math
-import warnings
 from pathlib import Path
 
-from ....policies.common.errors import DataWarning, InputError
+from ....policies.common.errors import InputError
 from ....policies.search.memory.memory import Memory
 from ....policies.search.memory.notes import Note
 
@@ -32,23 +31,20 @@ def record(memory: Memory, runs: dict[str, tuple[bool, float]], time: float) -> 
 
 def from_reports(folder: Path, time: float) -> Memory:
     """Return the history in a folder with a JUnit file, or a folder of them, for each build."""
-    import numpy as np
-
-    from ....datasets.logs.reading import read_log  # It loads pandas.
     from ....datasets.options import ReadOptions
-    from ....datasets.tools import junit
+    from ....datasets.tools import junit  # It loads pandas.
 
-    if not junit.files(folder):
+    if not (reports := junit.files(folder)):
         raise InputError(f"{folder} holds no JUnit report. Correct --probewise-junit.")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)
-        table = read_log(folder, ReadOptions(missing="absent"))
-    memory, shape = Memory(), table.costs.shape
-    ran = np.ones(shape, bool) if table.absent is None else ~table.absent
-    seconds = np.zeros(shape) if table.prices is None else table.prices
-    for build in range(len(table)) if table.times is None else np.argsort(table.times):
-        cells = zip(
-            table.boxes, table.costs[build], seconds[build].tolist(), ran[build], strict=True
-        )
-        record(memory, {box: (bool(cost == 0), s) for box, cost, s, on in cells if on}, time)
+    cells, memory = junit.sheet_of(reports, ReadOptions()).cells, Memory()
+    columns = (
+        cells[key].to_pylist() if key in cells.column_names else [None] * len(cells)
+        for key in ("time", "scenario", "box", "outcome", "failed", "duration")
+    )
+    builds: dict[tuple[object, str], dict[str, tuple[bool, float]]] = {}
+    for began, build, test, outcome, failed, seconds in zip(*columns, strict=True):
+        if outcome != "skipped":
+            builds.setdefault((began, build), {})[test] = failed, seconds or 0.0
+    for build in sorted(builds):
+        record(memory, builds[build], time)
     return memory

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Sequence
+from statistics import median_high
 from typing import NamedTuple
 
 from ....policies.search.memory.notes import Note
@@ -19,22 +20,22 @@ class Test(NamedTuple):
     scopes: tuple[Hashable, ...]
 
 
-def ordered(tests: Sequence[Test]) -> list[int]:
-    """Return the positions of all tests in the order to run them.
+def suspects(tests: Sequence[Test]) -> set[int]:
+    """Return the positions of a few tests that failed lately or are new. Some must be known."""
+    seconds, rates = _seconds(tests), [_rate(test.note) for test in tests]
+    bar = _URGENT * median_high(_rate(test.note) for test in tests if test.note)
+    found = [n for n, t in enumerate(tests) if not t.note or t.note.streak > 0 or rates[n] > bar]
+    # A test that is always skipped stays new, and must not take the place of one that failed.
+    found.sort(key=lambda n: (not tests[n].note, seconds[n] / rates[n]))
+    return set(found[: max(_MOST_URGENT, len(tests) // 10)])
 
-    A few suspects go first, and then the others. Within each part, tests that share a fixture stay
-    together, so that none is set up more than twice.
+
+def ordered(tests: Sequence[Test], first: set[int]) -> list[int]:
+    """Return the positions of all tests in the order to run them: ``first``, and then the others.
+
+    Within each part, tests that share a fixture stay together, so none is set up more than twice.
     """
-    known = sorted(test.note.last_price(0) for test in tests if test.note)
-    usual = known[len(known) // 2] if known else 0.0
-    seconds = [max(t.note.last_price(usual) if t.note else usual, _LEAST_SECONDS) for t in tests]
-    rates = [_rate(test.note) for test in tests]
-    bar = _URGENT * sorted(rates)[len(rates) // 2] if rates else 0
-    suspects = [
-        n for n, test in enumerate(tests) if rates[n] > bar or _is_fresh(test.note, bool(known))
-    ]
-    suspects.sort(key=lambda n: seconds[n] / rates[n])
-    first = set(suspects[: max(_MOST_URGENT, len(tests) // 10)])
+    seconds, rates = _seconds(tests), [_rate(test.note) for test in tests]
 
     def arranged(places: list[int], depth: int) -> list[int]:
         groups: dict[Hashable, list[int]] = {}
@@ -48,15 +49,15 @@ def ordered(tests: Sequence[Test]) -> list[int]:
         ranked = sorted(groups.values(), key=price)
         return [n for g in ranked for n in (arranged(g, depth + 1) if g[1:] else g)]
 
-    return arranged(sorted(first), 0) + arranged(
-        [n for n in range(len(tests)) if n not in first], 0
-    )
+    return arranged(sorted(first), 0) + arranged(sorted({*range(len(tests))} - first), 0)
+
+
+def _seconds(tests: Sequence[Test]) -> list[float]:
+    """Return how long each test took last. A new one is given the median."""
+    usual = median_high(test.note.last_price(0) for test in tests if test.note)
+    return [max(t.note.last_price(usual) if t.note else usual, _LEAST_SECONDS) for t in tests]
 
 
 def _rate(note: Note | None) -> float:
     """Return a rate of failure that is quick to rise and slow to fade."""
     return 0.5 if note is None else (note.quick + note.middling) / 2 + _LEAST_RATE
-
-
-def _is_fresh(note: Note | None, others_known: bool) -> bool:
-    return others_known if note is None else note.streak > 0

@@ -11,9 +11,12 @@ from ....policies.common.errors import InputError
 from ....policies.search.memory.keeping import Keeper
 from ....policies.search.memory.memory import Memory
 from .history import from_reports, name_of, record
-from .order import Test, ordered
+from .marks import honouring_marks
+from .order import Test, ordered, suspects
 
 _SHARED = "probewise_history"  # The key under which xdist's workers get the one history.
+_HEADER = "probewise_header"
+_MOST_NAMED = 3
 _WIDEST_FIRST = "session", "package", "module", "class"
 _NODES: tuple[Any, ...] = pytest.Session, pytest.Package, pytest.Module, pytest.Class
 
@@ -25,6 +28,7 @@ class Ordering:
         self._config, self._given = config, getattr(config, "workerinput", None)
         self._runs: dict[str, tuple[bool, float]] = {}
         self._notes: list[str] = []
+        self._header: list[str] = []
         self._keeper: Keeper | None = None
 
     def _history(self) -> Keeper:
@@ -58,42 +62,77 @@ class Ordering:
         notes = {name: list(note) for name, note in data["notes"].items()}
         node.workerinput[_SHARED] = data | {"notes": notes}
 
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_testnodedown(self, node: Any) -> None:
+        """Take a worker's header into the summary. The controller collects no tests itself."""
+        self._notes += getattr(node, "workeroutput", {}).get(_HEADER, [])
+
+    def pytest_sessionstart(self) -> None:
+        """Keep pytest-randomly from shuffling under --stepwise, which needs one order each run."""
+        if self._config.getoption("stepwise", False):
+            self._config.option.randomly_reorganize = False
+
     @pytest.hookimpl(wrapper=True)
     def pytest_collection_modifyitems(
         self, items: list[pytest.Item]
     ) -> Generator[None, None, None]:
         """Order what is left once all other plug-ins have chosen."""
         yield
+        header = self._reorder(items)
+        if self._config.get_verbosity() >= 0:
+            self._header.append(header)
+
+    def _reorder(self, items: list[pytest.Item]) -> str:
+        """Reorder the items in place, and say what was done."""
+        if self._config.getoption("stepwise", False):
+            return "kept the order: --stepwise takes all before the last failure as passed"
+        nodes = [_ungrouped(item.nodeid) if self._given else item.nodeid for item in items]
         notes = self._history().memory._notes
-        tests = [
-            Test(
-                notes.get(name_of(_ungrouped(item.nodeid) if self._given else item.nodeid)),
-                _scopes(item),
-            )
-            for item in items
+        tests = [Test(notes.get(name_of(n)), _scopes(i)) for n, i in zip(nodes, items, strict=True)]
+        if not any(test.note for test in tests):
+            return "kept the order: these tests have no history yet"
+        first = suspects(tests)
+        order = honouring_marks(ordered(tests, first), items, self._config)
+        items[:] = [items[n] for n in order]
+        moved = [
+            f"{nodes[n]} ({'failed lately' if tests[n].note else 'new'})"
+            for place, n in enumerate(order)
+            if n in first and place < n
         ]
-        if any(test.note for test in tests):
-            items[:] = [items[place] for place in ordered(tests)]
+        if moved:
+            more = f" and {len(moved) - _MOST_NAMED} more" if moved[_MOST_NAMED:] else ""
+            return f"moved forward {', '.join(moved[:_MOST_NAMED])}{more}"
+        if order == sorted(order):
+            return "kept the order: no test needs to move, or may"
+        return "moved forward the quicker tests"
+
+    def pytest_report_collectionfinish(self) -> list[str]:
+        """Say in the header what was moved forward."""
+        return [f"probewise: {line}" for line in self._header]
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         """Note one phase of a test. Only the call is timed: a set-up may serve many tests."""
         name = name_of(_ungrouped(report.nodeid) if hasattr(report, "node") else report.nodeid)
-        failed, seconds = self._runs.get(name, (False, 0.0))
-        self._runs[name] = (
-            failed or report.failed,
-            seconds + report.duration * (report.when == "call"),
-        )
+        failed, seconds = self._runs.pop(name, (False, None))
+        if report.when == "call":  # A test reports after its subtests, whose time it includes.
+            seconds = (
+                None if report.skipped and not hasattr(report, "wasxfail") else report.duration
+            )
+        if failed or report.failed or seconds is not None:
+            self._runs[name] = failed or report.failed, seconds or 0.0
 
     def pytest_sessionfinish(self) -> None:
-        """Record the tests that ran. Those that -x left out keep their notes."""
-        if self._given is None and self._runs and not self._config.getoption("setuponly", False):
+        """Record the tests that ran. Those that were skipped or left out keep their notes."""
+        if self._given is not None:
+            self._config.workeroutput[_HEADER] = self._header  # type: ignore[attr-defined]
+        elif self._runs:
             keeper = self._history()
             keeper.refresh()
             record(keeper.memory, self._runs, time.time())
             keeper.store(surely=True)
 
     def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter) -> None:
-        """Say what went wrong with the history. A warning could be made to fail the run."""
+        """Show the notes. As warnings, they could be made to fail the run."""
         for note in dict.fromkeys(self._notes):
             terminalreporter.write_line(f"probewise: {note}", yellow=True)
 
