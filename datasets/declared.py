@@ -38,7 +38,7 @@ class Declared:
     context_steps: tuple[ContextStep, ...] = ()
 
     def to_data(self) -> dict[str, Any]:
-        """Return JSON with a key for each field that is used. Any key calls for a newer format."""
+        """Return JSON with a key for each field that is used."""
         return {name: value for name, value in asdict(self).items() if value}
 
     @classmethod

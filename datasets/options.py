@@ -30,6 +30,12 @@ def _is_delimiter(mark: Any) -> bool:
     return one or mark in ("tab", "\\t")
 
 
+def _is_failure_price(price: Any) -> bool:
+    with suppress(TypeError, ValueError):  # The shell gives a number as text.
+        return price == "mean" or 0 <= float(price) <= 1e100
+    return False
+
+
 def _column(role: str, holds: str, **more: Any) -> Any:
     return option(None, f"The column of {holds}, if not {role}.", metavar="NAME", **more)
 
@@ -52,6 +58,13 @@ class _Meaning(Options):
     )
     probe_cost_scale: float | None = option(
         None, "Multiply every price by this, to put it in the unit of the costs.", NOT_NEGATIVE
+    )
+    failure_price: float | str | None = option(
+        None,
+        "The price of a failed probe that has none or one of 0: a number, or mean for the box's.",
+        Check(_is_failure_price, "a finite number, at least 0, or 'mean'"),
+        metavar="PRICE",
+        shell={"type": str},
     )
     maximize: bool = option(False, "The values are rewards: higher is better.")
     context: Data = option(None, "What is known before the first probe, by scenario.", role="input")
@@ -123,6 +136,9 @@ class _Columns(Options):
     )
     ignore_columns: Sequence[str] = _list("--ignore-column", "NAME", "A column to leave out.")
     ignore_boxes: Sequence[str] = _list("--ignore-box", "NAME", "A box to leave out.")
+    keep_boxes: Sequence[str] = _list(
+        "--keep-box", "NAME", "A box that is one, though it looks like a summary or a counter."
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -81,17 +81,20 @@ def precedes(labels: pa.Array, others: pa.Array | pa.Scalar) -> Bools:
     return mask(pc.or_(pc.less(length, other_length), tied))
 
 
-def alike_warning(things: str, names: Collection[object]) -> str | None:
-    """Warn of two names that differ only in case, spacing or a full stop, unless there are many."""
+def alike(names: Collection[object]) -> tuple[str, str] | None:
+    """Return two names that differ only in case, spacing or a full stop, unless there are many."""
     seen: dict[str, str] = {}
     for name in sorted(map(str, names)) if len(names) <= _MOST_COMPARED else ():
         key = " ".join(unicodedata.normalize("NFKC", name).split()).strip(".").casefold()
         if seen.setdefault(key, name) != name:
-            return (
-                f"{shown(seen[key])} and {shown(name)} are taken as different {things}. "
-                "If they are one, spell them alike."
-            )
+            return seen[key], name
     return None
+
+
+def alike_warning(things: str, names: Collection[object]) -> str | None:
+    """Warn of two such names."""
+    pair = " and ".join(map(shown, alike(names) or ()))
+    return pair and f"{pair} are taken as different {things}. If they are one, spell them alike."
 
 
 def _encode(cells: pa.ChunkedArray, exact: bool) -> Names:

@@ -14,7 +14,8 @@ from ..formats.sources import keys_of
 from ..options import ReadOptions
 
 BY_CELL = ("cost", "probe_cost", "latency", "chance", "cut_at")
-IN_SOME_FILES = ("probe_cost", "cut_at", "absent")  # Not all files of a log need have these.
+ONLY_STORED = ("absent", "blank_price", "search_seed")  # In files that probewise wrote.
+IN_SOME_FILES = ("probe_cost", "cut_at", *ONLY_STORED)  # Not all files of a log need have these.
 BY_SCENARIO = ("weight", "time", "group")
 EXPLORATION = ("explored", "explore_rate")
 USUAL = ("scenario", "box", *BY_CELL, *BY_SCENARIO, *EXPLORATION)  # Found under their own names.
@@ -47,6 +48,7 @@ _RANGES = {  # The lowest value, the highest, and what to say of any other.
     "cut_at": (0, _LARGEST, "a limit must be finite and not negative, got {}. Correct it."),
     "weight": (0, _LARGEST, "a weight must be finite and not negative, got {}. Correct it."),
     "explored": (0, 1, "this must be true or false, got {}. Correct it."),
+    "search_seed": (0, 2**53, "a seed must lie between 0 and 2**53, got {}. Correct it."),
     "explore_rate": (0, 1, "a rate must lie between 0 and 1, got {}. Correct it."),
 }
 

@@ -1,6 +1,6 @@
 """The rows of sums, means, counts and scores that people put above or below a table.
 
-A name alone never costs a row its place: its numbers must follow from the other rows.
+Their numbers must follow from the other rows, unless hardly any scenario would have their name.
 """
 
 import math
@@ -85,12 +85,13 @@ def without_summaries(sheet: Sheet, options: ReadOptions) -> Sheet:
         return sheet
     found = _Judge(sheet, options).summaries(named)
     notes = [f"{sheet.line(c.row)} sums up the other rows, and was left out." for c in found]
+    doubted = [c for c in named if c not in found and _is_telling(sheet, c)]
     notes += [
-        f"{sheet.line(c.row)} is named {shown(c.name)} but does not add up, so it was read as a "
-        "scenario. If it is a summary, delete it."
-        for c in named
-        if c not in found and _is_telling(sheet, c)
+        f"{sheet.line(c.row)} is named {shown(c.name)}, and was left out though it does not add "
+        "up. If it is a scenario, rename it."
+        for c in doubted
     ]
+    found += doubted
     kept = np.delete(np.arange(len(sheet)), [each.row for each in found]) if found else None
     return replace(sheet if kept is None else sheet.take(kept), notes=(*sheet.notes, *notes))
 

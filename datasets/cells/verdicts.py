@@ -21,13 +21,17 @@ _OF_MISTAKES = re.compile(r"(?i).*(wrong|error|fail|incorrect|mistake|miss|loss|
 
 
 def outcomes(names: Names, options: ReadOptions) -> Floats:
-    """Return 0 for a success, NaN for a blank, and inf for any other verdict."""
+    """Return 0 for a success, NaN for a blank, and inf for any other verdict.
+
+    The success value "" makes every blank a success, as in a column of error messages.
+    """
     blanks, wanted = blank_words(options), _forms(options.successes)
+    blank = 0.0 if "" in wanted else np.nan
     costs = [
-        0.0 if _form(word) in wanted else np.nan if word.lower() in blanks else np.inf
+        0.0 if _form(word) in wanted else blank if word.lower() in blanks else np.inf
         for word in names.labels.to_pylist()
     ]
-    return np.array([*costs, np.nan])[names.codes]
+    return np.array([*costs, blank])[names.codes]
 
 
 def are_plain(header: str, words: Iterable[str], options: ReadOptions) -> bool:
@@ -58,7 +62,7 @@ def grades(names: Names, answered: Bools, options: ReadOptions) -> Floats:
 
 def unseen(words: Iterable[str], options: ReadOptions) -> list[str]:
     """Return the success values that are not among some verdicts."""
-    forms = _forms(words)
+    forms = _forms([*words, ""])
     return [value for value in options.successes if _form(value) not in forms]
 
 

@@ -11,7 +11,7 @@ from ...policies.common.errors import InputError
 from ...policies.common.words import counted
 from ..options import ReadOptions
 from .numerals import is_number, looks_numeric
-from .sheet import UNNAMED, Sheet, header_key, shown, tidy
+from .sheet import UNNAMED, Sheet, header_key, shown, tidy, told_apart
 
 Row = tuple[int, list[str]]  # A line number, and the cells that begin on that line.
 
@@ -82,7 +82,8 @@ def find_heading(
     if not has_header:
         return Heading(list(map(str, range(len(cells)))), start, tuple(notes), is_named=False)
     headers = [tidy(cell) or f"{UNNAMED}{position}" for position, cell in enumerate(cells)]
-    return Heading(headers, start + 1, tuple(notes))
+    headers, renamed = told_apart(label, headers, wanted)
+    return Heading(headers, start + 1, (*notes, *renamed))
 
 
 def _filled(cells: Sequence[str]) -> int:

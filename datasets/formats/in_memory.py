@@ -17,7 +17,7 @@ from ..options import Data
 from .limits import check_cells, check_width
 from .nested import reached
 from .parquet import annotated
-from .sheet import UNNAMED, Block, Sheet, first_spellings, shown, tidy
+from .sheet import UNNAMED, Block, Sheet, first_spellings, shown, tidy, told_apart
 
 _STRIPE = 64  # So many columns of a block stay within the cache.
 
@@ -173,6 +173,7 @@ def _read_frame(frame: pd.DataFrame, wanted: Collection[str]) -> Sheet:
     if names.nlevels > 1 and names.get_level_values(0).nunique() == 1:  # As a pivot leaves them.
         names = names.droplevel(0)
     headers = [_header(name, position) for position, name in enumerate(names.tolist())]
+    headers, notes = told_apart(label, headers, wanted)
     is_float = (frame.dtypes.to_numpy() == np.dtype(np.float64)).tolist()
     matrix = frame.iloc[:, np.flatnonzero(is_float)].to_numpy(np.float64)
     columns = [as_array(frame.iloc[:, i]) for i, in_matrix in enumerate(is_float) if not in_matrix]
@@ -201,6 +202,7 @@ def _read_frame(frame: pd.DataFrame, wanted: Collection[str]) -> Sheet:
         index=own[0] if len(own) == 1 else None,
         levels=tuple(own) if len(own) > 1 else (),
         numbered=numbered,
+        notes=notes,
         sources=frozenset(header for _, header, _ in inner),
         names=headers,
         is_float=is_float,

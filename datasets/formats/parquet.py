@@ -18,7 +18,7 @@ from .sheet import Facts, Sheet, header_key, is_text
 
 MAGIC = b"PAR1"
 METADATA_KEY = b"probewise"
-FORMAT, FORMAT_VERSION = "probewise-log", 2  # A log that version 1 can hold is written in that.
+FORMAT, FORMAT_VERSION = "probewise-log", 3
 SPELLING_PREFIX, SIGNAL_PREFIX, ANSWER_CODE = "spelling.", "signal.", "answer_code"
 STEP_PRICE_PREFIX, PRESOLVED_PREFIX = "context_cost.", "presolved."
 

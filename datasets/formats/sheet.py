@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, lru_cache, partial
-from itertools import accumulate, islice
+from itertools import accumulate, count, islice
 
 import numpy as np
 import pyarrow as pa
@@ -80,7 +80,7 @@ class Sheet:
     @cached_property
     def repeated(self) -> frozenset[str]:
         """The headers that several columns have."""
-        return frozenset(header for header, count in Counter(self.headers).items() if count > 1)
+        return frozenset(header for header, uses in Counter(self.headers).items() if uses > 1)
 
     @cached_property
     def _by_key(self) -> dict[str, list[str]]:
@@ -228,6 +228,23 @@ def try_cast(cells: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray | Non
 def mask(flags: pa.Array | pa.ChunkedArray) -> Bools:
     """Return Arrow booleans for NumPy, with null as False."""
     return np.asarray(flags.fill_null(False).to_numpy(zero_copy_only=False), dtype=np.bool_)
+
+
+def told_apart(
+    label: str, headers: Sequence[str], wanted: Collection[str]
+) -> tuple[list[str], tuple[str, ...]]:
+    """Number each later use of a header, as in "a #2", and say so. A wanted name must be unique."""
+    taken, seen, names = set(headers), set(), []
+    for header in headers:
+        name = header
+        if header in seen and header_key(header) not in wanted:
+            name = next(n for n in (f"{header} #{copy}" for copy in count(2)) if n not in taken)
+        seen.add(header)
+        taken.add(name)
+        names.append(name)
+    new = [name for name in names if name not in seen]
+    note = f"{label} has columns of one name, so the later ones are called {listed(new)}."
+    return names, (note,) if new else ()
 
 
 def first_spellings(headers: Iterable[str], wanted: Collection[str]) -> dict[str, str]:

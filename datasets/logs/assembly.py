@@ -12,7 +12,8 @@ import pandas as pd
 
 from ...policies.common.errors import InputError
 from ...policies.common.options import suggestion
-from ..arrays import Floats, row_blocks
+from ..arrays import Bools, Floats, row_blocks
+from ..cells.roles import resembled
 from ..cells.spellings import SPELT, set_apart, spelt_columns
 from ..cells.verdicts import unseen
 from ..formats.parquet import SIGNAL_PREFIX
@@ -20,8 +21,19 @@ from ..formats.sheet import Sheet, header_key, listed, shown
 from ..keyed import Keyed, StepPrices
 from ..options import ReadOptions
 from ..side_tables.context import as_index, check_joinable
+from .ambiguities.finding import ambiguities
 from .context_prices import priced_by, with_steps
-from .gaps import blanks, compact, fail_blanks, filled, scaled, with_absent, with_cuts
+from .gaps import (
+    blanks,
+    compact,
+    fail_blanks,
+    filled,
+    scaled,
+    with_absent,
+    with_blank_prices,
+    with_cuts,
+    with_failure_price,
+)
 from .given_prices import GivenPrices
 from .hiding import first_alike
 from .layout import Layout, find_layout
@@ -44,6 +56,7 @@ class Reading:
         origins: For each role, what it was taken from in that program's files.
     """
 
+    label: str
     table: ScenarioTable
     tally: Tally
     layout: Layout
@@ -55,7 +68,10 @@ class Reading:
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """What holds for all parts of a log. The arrays have what stands in for each box's blanks."""
+    """What holds for all parts of a log. The arrays have what stands in for each box's blanks.
+
+    ``by_mean`` tells the boxes whose blank prices take their mean in the log, if any price does.
+    """
 
     boxes: tuple[str, ...]
     prices: Floats | None
@@ -65,6 +81,8 @@ class Terms:
     missing: str
     has_cuts: bool
     has_absent: bool
+    has_seeds: bool
+    by_mean: Bools | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,10 +124,6 @@ class Reader:
         tally = Tally(set(own), ignored, grid.counts, verdicts=set(grid.values.verdicts))
         if boxes is not None and not tally.boxes.issubset(boxes):
             raise InputError(f"{self.label} changed while it was read. Run the command again.")
-        tally.longest = grid.values.longest
-        is_guess = self.options.time_column is None and not sheet.facts.stored
-        if "time" in grid.traits and not grid.dated and is_guess and "explored" not in grid.traits:
-            tally.note_times(grid.traits["time"])
         tally.notes = dict.fromkeys((*sheet.notes, *layout.notes, *grid.notes))
         table = self._table(grid, boxes or own)
         names = table.in_input_order().scenarios if self.placed and whole else None
@@ -121,12 +135,15 @@ class Reader:
             if not side.named and not layout.anonymous:
                 note = f"{side.label} has no column 'scenario', so its index names the scenarios."
                 tally.notes[note] = None
-        table = self._with_context(self._with_prices(table, tally), tally)
+        table = with_failure_price(self._with_prices(table, tally), self.options.failure_price)
+        if boxes is None:  # Otherwise these rows were drafted and tested before.
+            tally.ambiguities = dict.fromkeys(ambiguities(grid, table))
+        table = self._with_context(table, tally)
         table = self._with_steps(self._with_texts(table, layout), tally)
         tally.spelt = set() if table.context is None else spelt_columns(table.context)
         priced = self.prices is not None and self.prices.flat is not None
         count(table, tally, alone=whole is not None, priced=priced)
-        return Reading(table, tally, layout, self._missing(tally), names)
+        return Reading(self.label, table, tally, layout, self._missing(tally), names)
 
     def _table(self, grid: Grid, boxes: tuple[str, ...]) -> ScenarioTable:
         cells = {role: _over(values, grid.boxes, boxes) for role, values in grid.cells.items()}
@@ -158,6 +175,8 @@ class Reader:
             context_prices=grid.context_prices,
             presolved=grid.presolved,
             absent=cells["absent"] == 1 if "absent" in cells else None,
+            blank_prices=cells["blank_price"] == 1 if "blank_price" in cells else None,
+            seeds=grid.traits.get("seed"),
         )
 
     def _with_prices(self, table: ScenarioTable, tally: Tally) -> ScenarioTable:
@@ -230,12 +249,25 @@ class Reader:
             *tally.warnings(self.options.repeats, is_wide),
             *(tally.blank_warnings(missing) if self.reports_blanks else ()),
         ]
-        if tally.verdicts and (absent := unseen(tally.verdicts, self.options)):
-            warnings.append(f"No row has the success value {listed(absent)}. Check its spelling.")
+        for value in unseen(tally.verdicts, self.options) if tally.verdicts else ():
+            warnings.append(f"No row has the success value {shown(value)}. Check its spelling.")
+            others = [word for word in tally.verdicts if word not in self.options.successes]
+            if meant := resembled(value, others):
+                fault = f"No row has the --success-value {shown(value)}, but some have {meant!r}."
+                tally.ambiguities[f"{fault} Correct it, or leave it out."] = None
         said, has_cuts = tuple(dict.fromkeys(warnings)), tally.counts["cuts"] > 0
         spelt = sorted(tally.spelt)
         has_absent = tally.counts["absent"] > 0 or (missing == "absent" and tally.blanks > 0)
-        return Terms(boxes, prices, latencies, said, spelt, missing, has_cuts, has_absent)
+        has = has_cuts, has_absent, tally.counts["seeds"] > 0
+        return Terms(boxes, prices, latencies, said, spelt, missing, *has, self._by_mean(tally))
+
+    def _by_mean(self, tally: Tally) -> Bools | None:
+        boxes, counts = sorted(tally.boxes), tally.counts
+        by_mean = ~np.isnan(tally.stand_ins("probe_cost", boxes))
+        if self.prices:
+            by_mean &= np.isnan(self.prices.of(boxes))
+        has_blanks = counts["known probe_cost"] < counts["scenarios"] * len(boxes)
+        return by_mean if by_mean.any() and (has_blanks or counts["filled before"]) else None
 
     def _check(self, tally: Tally) -> None:
         counts, steps, faults = tally.counts, self.step_prices, []
@@ -303,6 +335,9 @@ class Reader:
     def finish(self, draft: Reading, terms: Terms, first_row: int = 0) -> ScenarioTable:
         """Apply the rules for blanks to a draft that has all the boxes."""
         table = with_cuts(draft.table, terms.has_cuts, self.options.probe_cost_scale)
+        table = with_blank_prices(table, terms.by_mean)
+        if terms.has_seeds and table.seeds is None:
+            table = replace(table, seeds=np.full(len(table), np.nan))
         prices = compact(filled(table.prices, terms.prices, table.costs.shape))
         if (scale := self.options.probe_cost_scale) is not None:
             prices = scaled(prices, scale)

@@ -41,7 +41,18 @@ def with_absent(table: ScenarioTable, of_blanks: bool) -> ScenarioTable:
         fail_blanks(table)
         absent = absent | (was_blank & np.isinf(table.costs))
     prices = None if table.prices is None else np.where(absent, 0.0, table.prices)
-    return replace(table, absent=absent, prices=prices)
+    blank = None if table.blank_prices is None else table.blank_prices & ~absent
+    return replace(table, absent=absent, prices=prices, blank_prices=blank)
+
+
+def with_blank_prices(table: ScenarioTable, boxes: Bools | None) -> ScenarioTable:
+    """Mark the blank prices of these boxes before they are filled, and keep earlier marks."""
+    if boxes is None:
+        return replace(table, blank_prices=None)
+    blank = np.ones(table.costs.shape, np.bool_) if table.prices is None else np.isnan(table.prices)
+    if table.blank_prices is not None:
+        blank |= table.blank_prices
+    return replace(table, blank_prices=blank & boxes)
 
 
 def with_cuts(table: ScenarioTable, has_cuts: bool, scale: float | None) -> ScenarioTable:
@@ -52,6 +63,15 @@ def with_cuts(table: ScenarioTable, has_cuts: bool, scale: float | None) -> Scen
     prices = np.nan if table.prices is None else table.prices
     charged = np.where(np.isnan(prices) & np.isnan(table.costs), limits, prices)
     return replace(table, prices=charged, cut_at=limits if scale is None else limits * scale)
+
+
+def with_failure_price(table: ScenarioTable, price: float | str | None) -> ScenarioTable:
+    """Price the failures that have no price above 0. For "mean" they get a blank, to be filled."""
+    if price is None or table.prices is None:
+        return table
+    unpriced = np.isinf(table.costs) & ~(table.prices > 0)
+    prices = np.where(unpriced, np.nan if price == "mean" else float(price), table.prices)
+    return replace(table, prices=compact(prices))
 
 
 def compact(values: Floats | None) -> Floats | None:

@@ -135,6 +135,8 @@ def _joined(label: str, parts: Sequence[Reading], later: Sequence[Sheet]) -> Rea
     prices, absent = cells("prices"), cells("absent")
     if prices is not None and absent is not None:  # The 0 there is no part of a box's mean.
         prices[absent == 1] = np.nan
+    blank_prices = None if prices is None else np.isnan(prices) | (cells("blank_prices") == 1)
+    seeds = np.hstack([np.full(len(t), np.nan) if t.seeds is None else t.seeds for t in tables])
     chances = explored = None
     if any(table.chances is not None for table in tables):
         chances = _stacked(tables, [_chances(table) for table in tables], boxes)
@@ -171,6 +173,8 @@ def _joined(label: str, parts: Sequence[Reading], later: Sequence[Sheet]) -> Rea
         answers=_answers(tables, boxes),
         signals=_signals(tables, boxes),
         text_columns=tables[0].text_columns,
+        blank_prices=blank_prices if np.any(blank_prices) else None,
+        seeds=None if np.isnan(seeds).all() else seeds,
     )
     if absent is not None:
         table = with_absent(replace(table, absent=absent == 1), of_blanks=False)

@@ -1,7 +1,7 @@
 """Which column of a log plays which role."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
@@ -11,7 +11,16 @@ from ...policies.common.errors import InputError
 from ...policies.common.options import flag
 from ...policies.search.recording import CONTEXT_PREFIX
 from ..cells.names import read_names
-from ..cells.roles import BY_CELL, BY_SCENARIO, EXPLORATION, OTHER_WORDS_FOR_COST, USUAL, resembled
+from ..cells.roles import (
+    BY_CELL,
+    BY_SCENARIO,
+    EXPLORATION,
+    ONLY_STORED,
+    OTHER_WORDS_FOR_COST,
+    USUAL,
+    resembled,
+)
+from ..cells.units import holds_durations
 from ..cells.verdicts import verdict_columns
 from ..declared import WHOLE, ContextStep, Hidden
 from ..formats.limits import check_cells, check_width
@@ -19,10 +28,9 @@ from ..formats.numerals import BLANK_WORDS, is_number, looks_numeric
 from ..formats.parquet import PRESOLVED_PREFIX, SPELLING_PREFIX, STEP_PRICE_PREFIX
 from ..formats.sheet import UNNAMED, Sheet, decoded, header_key, is_text, listed, shown
 from ..options import IF_LOGGED, ReadOptions
-from .doubts import holds_durations, misspellings, mixed_units, unlikely_boxes, unused_of_records
 from .hiding import find_hidden
 
-_ID_WORD = re.compile(r"(?i)id|idx|index|row|run|instance|scenarios?[\s_-]?\w*|.+[\s_-]id")
+ID_WORD = re.compile(r"(?i)id|idx|index|row|run|instance|scenarios?[\s_-]?\w*|.+[\s_-]id")
 _NAMING = re.compile(
     r"(?i)hash|md5|(benchmark|instance|problem|file)([\s_-]?name)?|prompt|question"
 )
@@ -44,6 +52,7 @@ class Layout:
         anonymous: The scenarios have no names, or only row numbers.
         remarks: The columns of a wide log that were left out for holding only words.
         doubtful: The unused headers that the user did not ask to ignore.
+        misspelt: For such a header or a box, the open role that it is named like.
         timed: The costs are running times.
         hidden: If it is set, ``roles`` also has the answer and the signals, as in ``find_hidden``.
         texts: The names in ``context`` that are free text.
@@ -58,6 +67,7 @@ class Layout:
     notes: tuple[str, ...] = ()
     remarks: tuple[str, ...] = ()
     doubtful: tuple[str, ...] = ()
+    misspelt: Mapping[str, str] = field(default_factory=dict)
     timed: bool = False
     hidden: Hidden | None = None
     texts: tuple[str, ...] = ()
@@ -84,8 +94,7 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
         if role not in named and (header := sheet.find(role)) is not None
         if header not in ignored and not (header in taken and role in BY_SCENARIO)
     }
-    if sheet.facts.stored and "absent" in sheet.headers:
-        usual["absent"] = "absent"
+    usual |= {role: role for role in ONLY_STORED if sheet.facts.stored and role in sheet.headers}
     roles = usual | named
     # A stored log that has prices was ingested with the flag already.
     timed = options.cells == "runtimes" and not (sheet.facts.stored and "probe_cost" in roles)
@@ -118,13 +127,10 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
     used |= {*steps.values(), *(PRESOLVED_PREFIX + step.name for step in steps)}
     unused = tuple(header for header in sheet.headers if header not in used)
     doubtful = tuple(header for header in unused if header not in ignored)
-    notes = [*layout.notes, *misspellings((*doubtful, *layout.boxes), layout.roles, layout.is_wide)]
+    misspelt = _misspelt((*doubtful, *layout.boxes), layout)
+    notes = [*layout.notes, *_unused(doubtful, misspelt, layout.roles, options)]
     if hidden and hidden.graded and hidden.error_cost and not sheet.facts.stored:
-        notes.append(
-            "The costs count as they are: --error-cost hides them, and does not scale them. If "
-            "they are verdicts, give --success-column, or --success-value in a wide log."
-        )
-    notes += unused_of_records(doubtful, layout.roles, options)
+        notes.append("The costs count as they are: --error-cost hides them, but does not scale.")
     if timed and (priced := layout.roles.get("probe_cost")) not in (None, named.get("cost")):
         if "cost" not in named:
             raise InputError(
@@ -135,7 +141,32 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
     layout = replace(layout, context=context, unused=unused, doubtful=doubtful, timed=timed)
     free = set(map(header_key, (*options.text_columns, *sheet.facts.declared.text_columns)))
     texts = tuple(name for name in context if header_key(name) in free)
-    return replace(layout, notes=tuple(notes), texts=texts, steps=steps)
+    return replace(layout, notes=tuple(notes), texts=texts, steps=steps, misspelt=misspelt)
+
+
+def _misspelt(headers: Iterable[str], layout: Layout) -> dict[str, str]:
+    possible = ("probe_cost", *BY_SCENARIO) if layout.is_wide else (*BY_CELL[1:], *BY_SCENARIO)
+    open_roles = [role for role in possible if role not in (*layout.roles, "cut_at")]
+    initials = {role[0] for role in open_roles}
+    likely = (header for header in headers if header[:1].lower() in initials)
+    return {header: role for header in likely if (role := resembled(header, open_roles))}
+
+
+def _unused(
+    headers: Sequence[str],
+    misspelt: Mapping[str, str],
+    roles: Collection[str],
+    options: ReadOptions,
+) -> Iterator[str]:
+    """Point to the columns that are not used, though their names suggest a role."""
+    for header in (header for header in headers if header in misspelt):
+        yield (
+            f"The column {shown(header)} was not used. Did you mean {misspelt[header]!r}? If so, "
+            f"rename it, or give {flag(misspelt[header])}-column {header!r}."
+        )
+    prefixed = [header for header in headers if header.startswith(CONTEXT_PREFIX)]
+    if prefixed and "explored" in roles and not (options.no_context or options.context is not None):
+        yield f"Did not use {listed(prefixed)}. For context, give --context-column."
 
 
 def _named_roles(sheet: Sheet, options: ReadOptions) -> dict[str, str]:
@@ -221,7 +252,7 @@ def _wide(
             f"{sheet.label} has a column for each box, whose cells are either verdicts or running "
             "times. Give --success-value or --cells runtimes, not both."
         )
-    notes, ids = [], set(filter(_ID_WORD.fullmatch, boxes))
+    notes, ids = [], set(filter(ID_WORD.fullmatch, boxes))
     judged = verdict_columns(sheet, boxes, options) if options.successes else []
     others = [header for header in boxes if header not in judged] if judged else boxes
     if "scenario" not in roles and (header := _stand_in(sheet, others, ids, options)):
@@ -246,9 +277,6 @@ def _wide(
     if remarks:
         what = "without verdicts" if judged else "of words"
         notes.append(f"Left out {listed(remarks)}: a column {what} is not a box.")
-    notes += [*unlikely_boxes(boxes), *mixed_units(sheet, boxes)]
-    if options.layout is None and (doubtful := [header for header in boxes if header in ids]):
-        notes.append(f"Read {listed(doubtful)} as a box. If it is an ID, give --ignore-column.")
     if not boxes:
         raise InputError(
             f"{sheet.label} has no column of costs, only {listed(sheet.headers)}. Give it the "

@@ -184,6 +184,7 @@ def split_log(
     else:
         check_boxes(reader.label, len(whole.boxes), layout.roles["box"])
     terms = reader.terms(whole, layout.is_wide)
+    whole.refuse_ambiguities(reader.label)
     sizes = [tally.kept(terms.missing, len(terms.boxes)) for tally in tallies]
     return [
         replace(part, terms=terms, first_row=end - size, weighted=whole.counts["weighted"] > 0)

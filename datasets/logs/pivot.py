@@ -34,8 +34,11 @@ class Grid:
     Attributes:
         cells: A matrix for each role of ``BY_CELL`` that the log has, and for its answers and
             signals, with NaN for a blank.
-        traits: One value a scenario, for weight, time, group and explored.
+        traits: One value a scenario, for weight, time, group, seed and explored.
         counts: How often each assumption was made, by name.
+        answered: If no verdicts were read, each row's box and its cost or running time, which is
+            not finite unless the row counts as an answer.
+        time_spans: How far apart the times of each scenario's rows lie.
     """
 
     def __init__(
@@ -55,6 +58,8 @@ class Grid:
             numbers = np.arange(len(sheet), dtype=np.int32)
             self.scenarios = Names(pa.array(numbers).cast(pa.large_string()), numbers)
         self.height = len(self.scenarios.labels)
+        self.answered: tuple[Ints, Floats] | None = None
+        self.time_spans = np.zeros(1)
         self.boxes, self.cells = self._wide(holds) if layout.is_wide else self._long(holds)
         self.traits: dict[str, NDArray[Any]] = {}
         self.dated = False
@@ -64,6 +69,8 @@ class Grid:
             self.traits["time"], self.dated = self._times()
         if "group" in self.roles:
             self.traits["group"] = self._groups()
+        if "search_seed" in self.roles:
+            self.traits["seed"] = self._trait("search_seed")
         if "explored" in self.roles:
             rates = self._trait("explored") * self._trait("explore_rate")
             self.traits["explored"] = np.nan_to_num(rates)
@@ -89,10 +96,16 @@ class Grid:
         cells += np.array([column_of[box] for box in labels], np.int32)[names.codes]
         values = self.values.long_outcomes() if holds == "cost" else {}
         values |= {role: self.values.of(role) for role in BY_CELL[1:] if role in self.roles}
-        if "absent" in self.roles:
-            values["absent"] = mask(sheet.column(self.roles["absent"])).astype(np.float64)
+        for role in {"absent", "blank_price"}.intersection(self.roles):
+            values[role] = mask(sheet.column(role)).astype(np.float64)
         if holds == "cost" and self.layout.timed:
             values |= self.values.raced([self.roles["cost"]], values["cost"])
+        if "latency" in values:  # A failure of unknown length does not last as long as an answer.
+            untimed = np.isinf(values["cost"]) & np.isnan(values["latency"])
+            values["latency"] = np.where(untimed, np.inf, values["latency"])
+        if self.layout.doubtful and "success" not in self.roles:
+            taken = values["probe_cost"] if self.layout.timed else 0.0
+            self.answered = cells % np.int64(len(boxes)), values["cost"] + taken
         if "chance" in values and not sheet.facts.stored:
             sheet.refuse(
                 ~np.isnan(values["cost"]) & ~(values["chance"] > 0),
@@ -207,7 +220,8 @@ class Grid:
         earliest = np.full(self.height, np.inf)
         np.minimum.at(earliest, codes, np.where(np.isnan(times), np.inf, times))
         if not dated:  # Dates differ from probe to probe; plain numbers that do may be durations.
-            self.counts["spread times"] = len(np.unique(codes[times > earliest[codes]]))
+            self.time_spans = np.zeros(self.height)
+            np.fmax.at(self.time_spans, codes, times - earliest[codes])
         if "explored" in self.roles:  # The records of earlier releases have no time.
             self.counts["no time"] = int(np.isinf(earliest).sum())
             earliest[np.isinf(earliest)] = NO_TIME

@@ -69,9 +69,13 @@ def read_placed(data: Data, options: ReadOptions) -> tuple[ScenarioTable, pd.Ind
 
 
 def examine_log(
-    data: Data, options: ReadOptions, labels: Sequence[str] | None = None, placed: bool = False
+    data: Data,
+    options: ReadOptions,
+    labels: Sequence[str] | None = None,
+    placed: bool = False,
+    strict: bool = True,
 ) -> Reading:
-    """Read a log as ``read_log`` does, but issue no warning."""
+    """Read a log as ``read_log`` does, with no warning. ``strict`` refuses an ambiguous one."""
     examine = partial(_examine, labels=labels, placed=placed)
     shapes = shapes_of(data, options)
     found = read_shapes(data, shapes, options, examine) if shapes else examine(data, options)
@@ -79,6 +83,8 @@ def examine_log(
         raise InputError(
             "No answer in the log has a verdict yet. Add some, or check --success-column."
         )
+    if strict:
+        found.tally.refuse_ambiguities(found.label)
     return found
 
 
@@ -114,6 +120,8 @@ def _examine(
     reader = _reader(sheet.label, sheet.facts, layout, options, features)
     reader = replace(reader, points=labels, placed=placed, step_prices=steps or reader.step_prices)
     draft = reader.draft(sheet, whole=layout)
+    if name:  # The reader of a tool knows what its columns mean.
+        draft.tally.ambiguities.clear()
     del sheet
     pa.default_memory_pool().release_unused()  # The cells as read are as large as the table.
     terms = reader.terms(draft.tally, draft.layout.is_wide)

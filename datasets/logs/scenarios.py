@@ -55,6 +55,9 @@ class ScenarioTable:
         presolved: Scenarios by steps: whether the step did the job itself. None if none did.
         absent: The shape of ``costs``: the box was not on offer, so its cost is inf and its price
             0. None if every box always was.
+        blank_prices: The shape of ``costs``: the price was blank, and is the box's mean in the
+            log. None, or all False, if none was.
+        seeds: The seed of each logged search's random draws, or NaN. None if no search has one.
     """
 
     boxes: tuple[str, ...]
@@ -83,6 +86,8 @@ class ScenarioTable:
     context_prices: Floats | None = None
     presolved: Bools | None = None
     absent: Bools | None = None
+    blank_prices: Bools | None = None
+    seeds: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.costs)

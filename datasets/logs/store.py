@@ -54,7 +54,6 @@ def write_log(
         writer = None
         for table in log:
             maximize, declared = table.maximize, table.declared.to_data()
-            is_new = bool(declared) or table.absent is not None
             warnings |= dict.fromkeys(map(unstaged, table.warnings))
             for rows in _row_groups(table, weighted is not False):
                 writer = writer or stack.enter_context(_writer(scratch, rows))
@@ -66,7 +65,7 @@ def write_log(
             raise ValueError("A log needs at least one scenario.")
         about = Stored(
             format=FORMAT,
-            format_version=FORMAT_VERSION if is_new else 1,
+            format_version=FORMAT_VERSION,
             maximize=maximize,
             unobserved=unobserved,
             warnings=list(warnings),
@@ -113,8 +112,8 @@ def _row_groups(table: ScenarioTable, weighted: bool) -> Iterator[pa.Table]:
             names = (SIGNAL_PREFIX + name for name in part.hidden.signal_columns)
             cells.update(zip(names, np.moveaxis(part.signals, 2, 0), strict=True))
         columns |= {name: _floats(v.ravel()) for name, v in cells.items() if v is not None}
-        if part.absent is not None:
-            columns["absent"] = pa.array(part.absent.ravel())
+        flags = {"absent": part.absent, "blank_price": part.blank_prices}
+        columns |= {name: pa.array(v.ravel()) for name, v in flags.items() if v is not None}
         if part.answers is not None:
             columns[ANSWER_CODE] = pa.array(part.answers.ravel(), mask=part.answers.ravel() < 0)
         columns |= {name: values.take(codes) for name, values in _traits(part, weighted).items()}
@@ -140,6 +139,8 @@ def _traits(part: ScenarioTable, weighted: bool) -> dict[str, pa.Array]:
         traits["time"] = pa.array(part.times)
     if part.groups is not None:
         traits["group"] = _texts(part.groups)
+    if part.seeds is not None:
+        traits["search_seed"] = _floats(part.seeds)
     if part.explored is not None:
         traits |= {"explored": pa.array(part.explored > 0), "explore_rate": pa.array(part.explored)}
     for prefix, values in (

@@ -9,10 +9,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ...policies.common.words import counted
+from ...policies.common.errors import InputError
+from ...policies.common.words import counted, printable
 from ..arrays import Floats
 from ..cells.names import alike_warning
-from .doubts import look_like_durations
 from .gaps import blanks
 from .hiding import ungraded
 from .scenarios import ScenarioTable
@@ -67,8 +67,7 @@ class Tally:
         complete: By the number of boxes in their part, the scenarios that have no blank cost.
         means: For "probe_cost", "latency" and "cut_at", each box's mean.
         spelt: The columns of the context whose numbers come with their text.
-        longest: Running times that were the longest of some part, and how often they occur there.
-        times: The mean of times that may be durations, and what divides them; -1 for fractions.
+        ambiguities: The reasons to refuse the log until a flag says what it means.
     """
 
     boxes: set[str] = field(default_factory=set)
@@ -79,8 +78,7 @@ class Tally:
     verdicts: set[str] = field(default_factory=set)
     notes: dict[str, None] = field(default_factory=dict)  # An ordered set.
     spelt: set[str] = field(default_factory=set)
-    longest: Counter[float] = field(default_factory=Counter)
-    times: list[tuple[Mean, int]] = field(default_factory=list)
+    ambiguities: dict[str, None] = field(default_factory=dict)
 
     def add(self, other: "Tally") -> None:
         """Take in the figures of further scenarios."""
@@ -91,24 +89,16 @@ class Tally:
         self.verdicts |= other.verdicts
         self.notes |= other.notes
         self.spelt |= other.spelt
-        self.longest.update(other.longest)
-        self.times += other.times
+        self.ambiguities |= other.ambiguities
         for role, means in other.means.items():
             own = self.means.setdefault(role, {})
             own |= {box: own[box] + mean if box in own else mean for box, mean in means.items()}
 
-    def note_times(self, times: Floats) -> None:
-        """Keep what tells whether these plain numbers, one a scenario, are durations."""
-        is_whole = np.abs(times).max() < 2**53 and (times == np.rint(times)).all()
-        step = int(np.gcd.reduce(times.astype(np.int64))) if is_whole else -1
-        self.times.append((box_means([""], times[:, None], np.ones(len(times)))[""], step))
-
-    def _has_durations(self) -> bool:
-        if not self.times or self.counts["spread times"]:
-            return False
-        means, steps = zip(*self.times, strict=True)
-        mean, step = sum(means[1:], means[0]), 0 if min(steps) < 0 else math.gcd(*steps)
-        return look_like_durations(mean.low, float(mean), mean.high, step, int(mean.weight))
+    def refuse_ambiguities(self, label: str, more: str = "") -> None:
+        """Refuse a log that could mean two things, with every reason and then ``more``."""
+        if self.ambiguities:
+            reasons = "".join(f"\n- {printable(reason)}" for reason in [*self.ambiguities][:10])
+            raise InputError(f"{label} could mean two things:{reasons}{more}")
 
     @property
     def blanks(self) -> int:
@@ -166,27 +156,11 @@ class Tally:
             "no time": ("scenario", NO_TIME_WARNING),
             "zero weights": ("scenario", "Left out {} with a weight of 0."),
             "blank groups": ("scenario", "The group is blank for {}; each is a group of its own."),
-            "spread times": (
-                "scenario",
-                "The time differs between the rows of {}, and the earliest is used to order them. "
-                "If it is a duration, name it with --probe-cost-column or --ignore-column.",
-            ),
             "no context": ("scenario", "The context has no row for {}, whose context is blank."),
         }
         for name, (thing, sentence) in sentences.items():
             if self.counts[name]:
                 yield sentence.format(counted(self.counts[name], thing))
-        if self._has_durations():
-            yield (
-                "The column 'time' orders the scenarios for the test, but looks like a duration. "
-                "If it is one, name it with --probe-cost-column or --ignore-column; if not, with "
-                "--time-column."
-            )
-        if self.longest and self.longest[longest := max(self.longest)] > 1:
-            yield (
-                f"{self.longest[longest]:,} runs took {longest:g}, the longest time, and count as "
-                "finished. If they were stopped, give --cutoff, the time limit."
-            )
         if self.verdicts and self.counts["conflicts"] and repeats == "mean":
             yield "Under --repeats mean, a probe has failed if any of its repeats did."
         if answers := self.counts["answers"]:
@@ -224,6 +198,8 @@ def count(table: ScenarioTable, tally: Tally, alone: bool, priced: bool) -> None
             counts["costs"] -= int(np.count_nonzero(blank))
             tally.complete[len(table.boxes)] -= int(np.count_nonzero(blank.any(axis=1)))
     counts["absent"] = 0 if table.absent is None else int(table.absent.sum())
+    counts["seeds"] = int(table.seeds is not None)
+    counts["filled before"] = int(table.blank_prices is not None)
     _count_verdicts(table, tally)
     for role, name, values in (
         ("probe_cost", "blank prices", table.prices),
@@ -235,7 +211,9 @@ def count(table: ScenarioTable, tally: Tally, alone: bool, priced: bool) -> None
         if priced and role == "probe_cost":  # One price holds for all, so no mean is needed.
             continue
         has_blanks = np.isnan((values[:1] if values.strides[0] == 0 else values).min())
+        counts[f"known {role}"] = values.size
         if has_blanks:
+            counts[f"known {role}"] -= int(np.isnan(values).sum())
             counts[name] = int((np.isnan(values) & ~np.isnan(table.costs)).sum())
         # With nothing to fill in, any row shows as well which boxes have values.
         rows = slice(None if has_blanks or not alone or role == "latency" else 1)

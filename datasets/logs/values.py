@@ -1,6 +1,5 @@
 """The values in a log's columns, each checked against what its role allows."""
 
-from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 
@@ -17,7 +16,6 @@ from ..formats.numerals import FAILURE_WORDS
 from ..formats.parquet import SIGNAL_PREFIX
 from ..formats.sheet import Sheet, listed, shown
 from ..options import ReadOptions
-from .doubts import unused_verdicts
 from .hiding import read_answers
 from .layout import LONG_ADVICE, Layout
 
@@ -41,7 +39,6 @@ class Values:
         self._numbers = NumberReader(sheet, [*numeric, *layout.boxes], options)
         self._failures = FAILURE_WORDS | set(options.failure_values)
         self.verdicts: set[str] = set()
-        self.longest: Counter[float] = Counter()
         self.notes: list[str] = []
 
     def of(self, role: str) -> Floats:
@@ -103,9 +100,9 @@ class Values:
         if not self._options.maximize:
             check_range(self._sheet, [roles["cost"]], costs, "cost")
         if verdicts is not None:
-            costs = np.where(verdicts == 0, costs, verdicts)
-        else:
-            self.notes += unused_verdicts(self._sheet, self._layout.doubtful, costs)
+            # A blank verdict undoes no failure, and a box that has a cost was on offer.
+            has_failed = np.isinf(costs) | (~np.isnan(costs) & (self._options.missing == "absent"))
+            costs = np.where(verdicts == 0, costs, np.where(has_failed, np.inf, verdicts))
         self.notes += check_size(self._sheet, [roles["cost"]], costs, "cost")
         return costs
 
@@ -148,9 +145,7 @@ class Values:
         check_range(sheet, headers, prices, "probe_cost")
         self.notes += check_size(sheet, headers, prices, "probe_cost")
         ends = np.where(costs < (cutoff or np.inf), 0.0, np.inf)
-        ends[np.isnan(costs)] = np.nan
-        if cutoff is None and (finished := prices[ends == 0]).size:
-            self.longest[float(finished.max())] = int((finished == finished.max()).sum())
+        ends[np.isnan(costs) & ~(times >= (cutoff or np.inf))] = np.nan
         return {"cost": ends, "probe_cost": prices}
 
     def _outcomes(self, header: str) -> Floats:

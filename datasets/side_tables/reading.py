@@ -106,7 +106,7 @@ def read_table(
             times, is_dated = read_times(sheet, header, options)
             values[column.name] = times.copy()
             dated |= {column.name} if is_dated else set()
-    issue([*sheet.notes, *_doubts(sheet, columns, headers)])
+    issue([*sheet.notes, *_doubts(sheet, columns, headers, options)])
     return Records(values, tuple(rest), frozenset(dated), sheet, headers)
 
 
@@ -126,11 +126,18 @@ def _headers(sheet: Sheet, columns: Sequence[Column]) -> dict[str, str]:
     return found
 
 
-def _doubts(sheet: Sheet, columns: Sequence[Column], headers: Mapping[str, str]) -> Iterator[str]:
+def _doubts(
+    sheet: Sheet, columns: Sequence[Column], headers: Mapping[str, str], options: ReadOptions
+) -> Iterator[str]:
+    """Point to misspelt headers. Without its weights or capacities a table would be another."""
     absent = [column.name for column in columns if column.name not in headers]
-    for header in sheet.headers:
-        if header not in headers.values() and (name := resembled(header, absent)):
-            yield f"{sheet.label}: the column {shown(header)} was not used. Did you mean {name!r}?"
+    for header in sorted({*sheet.headers} - {*headers.values(), *options.ignore_columns}):
+        if name := resembled(header, [name for name in absent if name[0] == header[:1].lower()]):
+            doubt = f"{sheet.label}: the column {shown(header)} is not used. Did you mean {name!r}?"
+            if name in ("weight", "capacity"):
+                flags = ", or give --weight-column or --ignore-column" if name == "weight" else ""
+                raise InputError(f"{doubt} Rename it{flags}.")
+            yield doubt
 
 
 def column_names(source: Data, options: ReadOptions = DEFAULTS) -> tuple[str, ...]:

@@ -82,6 +82,8 @@ def _find(job: Job, given: Given) -> tuple[Schedule, Floats, Floats]:
     world = given.world_for(goal := goal_of(job))
     with progress.task("Scheduling"):
         found = mixing.plan(world, goal, job.search)
+        for _, starts in found.parts:
+            given.require_timeout(starts, goal.deadline)
         held_out = _held_out(given, job)
     solution, alternative = found.usual, None
     if found.alternative is not None:

@@ -60,6 +60,8 @@ def _judged(
     goal = replace(goal, deadline=min(goal.deadline, goal_of(plan).deadline))
     parts: Parts = [(share, given.numbered(starts)) for share, starts in _timetables(plan)]
     parts = [(share, np.where(starts < goal.deadline, starts, np.inf)) for share, starts in parts]
+    for _, starts in parts:
+        given.require_timeout(starts, goal.deadline)
     world = given.world_for(goal)
     dearest = max(float(np.isfinite(starts) @ world.ceilings) for _, starts in parts)
     if dearest > goal.budget * LEEWAY:

@@ -8,7 +8,6 @@ import numpy as np
 
 from ...datasets.formats.limits import MAX_MAGNITUDE, TOO_LARGE
 from ...datasets.formats.sheet import header_key
-from ...datasets.formats.sources import keys_of
 from ...datasets.logs.reading import read_log, require_prices, require_seen
 from ...datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable
 from ...datasets.options import Data, ReadOptions
@@ -28,7 +27,6 @@ _COLUMNS = (
     Column("p", "number", aliases=("probability",)),
 )
 _SIGNS_OF_A_LOG = ("layout", "scenario_column", "cost_column", "success_column")
-_LOG_COLUMNS = ("scenario", "box", "latency", "probe_cost", "weight", "time", "group")
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +62,18 @@ class Given:
                 "or make a schedule without."
             )
         return np.array([starts.get(name, np.inf) for name in self.names], dtype=float)
+
+    def require_timeout(self, starts: Floats, deadline: float) -> None:
+        """Refuse a schedule whose wait would rest on a guess of how long a failure lasts."""
+        if self.log is None or self.untimed is None or deadline < np.inf:
+            return
+        asked = np.isfinite(starts)
+        answered = (np.isfinite(self.log.costs) & ~self.untimed)[:, asked].any(axis=1)
+        if stuck := int((self.untimed[:, asked].any(axis=1) & ~answered).sum()):
+            raise InputError(
+                f"In {counted(stuck, 'scenario')} the schedule would wait for a failure that has "
+                "no latency. Make the schedule with --timeout, the longest that a query may take."
+            )
 
     def training(self, rows: Ints) -> Trials:
         """Return some scenarios of a log, with nothing in them that the others filled in."""
@@ -151,13 +161,6 @@ def _with_our_words(options: ReadOptions, headers: dict[str, str]) -> ReadOption
         return options
     if "success" in headers:
         return replace(options, success_column=headers["success"], success_value=True)
-    named = [value for name, value in vars(options).items() if name.endswith("_column") and value]
-    known = keys_of([*_LOG_COLUMNS, *named, *options.ignore_columns])
-    if unread := [headers[key] for key in headers if key not in known]:
-        warn(
-            f"The log has no cost column, so every finite latency counts as an answer. If "
-            f"{unread[0]!r} tells answers from failures, give --success-column and --success-value."
-        )
     return replace(options, cost_column=latency, latency_column=latency)
 
 
@@ -193,7 +196,7 @@ def _assumed_timeout(latencies: Floats, untimed: Bools) -> float:
     longest = float(latencies[~untimed].max())
     warn(
         f"The log has {counted(int(untimed.sum()), 'failure')} with no latency, taken to last as "
-        f"long as the slowest query, {figure(longest)}. A schedule's --timeout says otherwise."
+        f"long as the slowest query, {figure(longest)}. Only the baselines rest on that."
     )
     return longest
 

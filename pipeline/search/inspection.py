@@ -95,20 +95,21 @@ class Inspection(Described):
 def inspect(data: Data, reading: ReadOptions) -> Inspection:
     """Show how a log is understood, and whether it is fit to learn from.
 
-    Means are weighted, and in the user's sign.
+    Means are weighted, and in the user's sign. For a log that could mean two things, the error
+    has every reason with its flags, and then this same account.
 
     Examples:
         >>> probewise.inspect([{"a": 1, "b": 5}, {"a": 2, "b": 6}]).always_win
         ['a']
     """
-    found = examine_log(data, reading)
+    found = examine_log(data, reading, strict=False)
     for sentence in found.table.warnings:
         warnings.warn(sentence, DataWarning, stacklevel=3)
     table, layout, counts = found.table, found.layout, found.tally.counts
     best = np.fmin.reduce(table.costs, axis=1)
     served = np.isfinite(best)
     boxes = [_box(table, column, best, served) for column in range(len(table.boxes))]
-    return Inspection(
+    inspection = Inspection(
         tool=found.tool,
         origins=dict(found.origins),
         layout="wide" if layout.is_wide else "long",
@@ -139,6 +140,9 @@ def inspect(data: Data, reading: ReadOptions) -> Inspection:
         context_steps=_steps(table),
         hints=list(hints(found)),
     )
+    account = f"\n\nTaken as it is, it reads:\n\n{inspection.explain()}"
+    found.tally.refuse_ambiguities(found.label, account)
+    return inspection
 
 
 def _listing(facts: dict[str, Any]) -> dict[str, Any]:

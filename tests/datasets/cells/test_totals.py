@@ -43,10 +43,10 @@ def test_such_a_scenario_counts_in_the_total(tmp_path):
     assert list(table.scenarios) == ["p", "q", "r", "sum"]
 
 
-def test_a_count_that_does_not_add_up_is_pointed_out(tmp_path):
+def test_a_count_that_does_not_add_up_is_left_out_too(tmp_path):
     table = read(saved(tmp_path, HEAD + RACE + "#solved,17,2\n"))
-    assert len(table) == 5
-    assert warned(table, "line 6 is named '#solved' but does not add up")
+    assert len(table) == 4
+    assert warned(table, "line 6 is named '#solved', and was left out")
 
 
 def test_long_logs_and_verdicts(tmp_path):

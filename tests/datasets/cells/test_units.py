@@ -13,6 +13,8 @@ def test_durations_become_seconds(tmp_path):
     cells = {
         "350 MS": 0.35, "1,5 h": 5400, "3mins": 180, "40 µs": 4e-5, "2 seconds": 2, "0": 0,
         "1h 30min": 5400, "0m2,5s": 2.5, "timeout": INF, "-1": INF, "1e3ms": 1,
+        "0 days 00:01:30.500000": 90.5, "1 day, 2:00:01": 93601, "0:00:07": 7, "2 days": 172800,
+        "PT1M30.5S": 90.5, "P1DT0H0M2S": 86402,
     }  # fmt: skip
     assert column(tmp_path, *cells, failure_values=["-1"]) == list(cells.values())
     assert column(tmp_path, "4s", "5") == [4, 5]

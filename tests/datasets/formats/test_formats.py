@@ -234,7 +234,7 @@ BAD = {
     "senario,a,b\n1,2,3\n": "Did you mean 'senario'",
     "id,a,b\n1,2,3\n": "--scenario-column 'id'",
     "task,model,score\nt,a,1\nt,b,2\n": "--box-column",
-    "scenario,a,a\n1,2,3\n": "two columns named 'a'",
+    "scenario,box,cost,cost\n1,a,2,3\n": "two columns named 'cost'",
     "scenario,a,,b\n1,2,3,4\n": "has no name",
     "scenario,box,cost\n,a,1\n": "line 2, column 'scenario': the name is blank",
     "0,1\n0.5,2.5\n": "--header or --no-header",

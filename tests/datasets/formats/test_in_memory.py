@@ -5,7 +5,6 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from probewise.policies.common.errors import InputError
 from tests.datasets.helpers import INF, NAN, assert_same, read
 
 
@@ -23,6 +22,6 @@ def test_a_wide_frame_is_read_as_arrow_is_and_left_unchanged(order, more):
     assert sorted(map(bytes, costs)) == sorted(map(bytes, np.where(values == -1, NAN, values)))
 
 
-def test_two_float_columns_cannot_share_a_name():
-    with pytest.raises(InputError, match="two columns named 'a'"):
-        read(pd.DataFrame([[1.0, 2.0, 3.0]], columns=["a", "b", "a"]))
+def test_two_columns_of_one_name_are_numbered():
+    table = read(pd.DataFrame([[1.0, 2.0, 3.0]], columns=["a", "a #2", "a"]))
+    assert (table.boxes, table.costs.tolist()) == (("a", "a #2", "a #3"), [[1, 2, 3]])

@@ -8,7 +8,7 @@ from probewise.datasets.logs import file_chunks
 from probewise.datasets.logs.reading import log_parts
 from probewise.datasets.logs.store import digest, write_log
 from probewise.policies.common.errors import InputError
-from tests.datasets.helpers import INF, NAN, assert_same, read, saved, warned
+from tests.datasets.helpers import INF, NAN, assert_same, read, saved
 
 HEAD = "scenario,box,cost,probe_cost,cut_at\n"
 
@@ -49,9 +49,8 @@ def test_limits_are_in_the_unit_of_the_prices(tmp_path):
 
 
 def test_in_a_complete_log_the_column_is_the_users_own(tmp_path):
-    table = read(saved(tmp_path, HEAD + "1,a,,3,5\n1,b,2,1,-1\n"))
+    table = read(saved(tmp_path, HEAD + "1,a,,3,5\n1,b,2,1,-1\n"), missing="unavailable")
     assert (table.costs.tolist(), table.cut_at) == ([[INF, 2]], None)
-    assert warned(table, "'cut_at' was not used")
 
 
 @pytest.mark.parametrize("cell", ["", "2024-01-31", "noon"])

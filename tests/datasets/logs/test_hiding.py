@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow.parquet as pq
 import pytest
 
 import probewise
@@ -157,8 +156,6 @@ def test_a_stored_cascade_needs_no_flags_but_takes_another_error_cost(tmp_path):
     with pytest.raises(InputError, match="ingested without --signal-column p"):
         read(path, signal_columns=["p"])
     write_log(read(one(cost=[1.0])), plain := tmp_path / "plain.parquet")
-    versions = [json.loads(pq.read_metadata(p).metadata[b"probewise"]) for p in (plain, path)]
-    assert [about["format_version"] for about in versions] == [1, 2]
     with pytest.raises(InputError, match="ingested without --error-cost"):
         read(plain, error_cost=1)
     with pytest.raises(InputError, match="Ingest all of them the same way"):

@@ -1,6 +1,5 @@
-"""Cells that are running times or verdicts, and columns that may mean something else."""
+"""Cells that are running times or verdicts."""
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -38,8 +37,6 @@ def test_a_run_that_failed_early_is_priced_at_what_it_took(tmp_path):
 
 def test_a_limit_that_was_not_given_is_asked_for(tmp_path):
     log = "scenario,a,b\n1,900,4\n2,3,900\n"
-    assert warned(read(saved(tmp_path, log), cells="runtimes"), "2 runs took 900")
-    assert not warned(read(saved(tmp_path, log.replace("900,", "8,")), cells="runtimes"), "")
     for row, fault in (("3,1,timeout", "Give --cutoff"), ("3,1,-2", "not negative")):
         with pytest.raises(InputError, match=f"line 4, column 'b'.*{fault}"):
             read(saved(tmp_path, log + row), cells="runtimes")
@@ -71,53 +68,3 @@ def test_a_mean_of_verdicts_says_what_it_did():
     table = read([*rows, {"scenario": 1, "box": "b", "mark": "ok"}], **options)
     assert table.costs.tolist() == [[INF, 0]]
     assert warned(table, "failed if any of its repeats did")
-
-
-@pytest.mark.parametrize(
-    ("header", "good", "bad"),
-    [
-        ("Status", "done", "RateLimitError"),
-        ("http_status", 200, 503),
-        ("OK", 1, 0),
-        ("passed", "yes", "No"),
-        ("isSuccess", True, False),
-        ("exit code", 0, 137),
-        ("result", 0, "timeout"),
-    ],
-)
-def test_failures_in_an_unused_column_are_pointed_out(header, good, bad):
-    log = pd.DataFrame({"scenario": 1, "box": ["a", "b"], "cost": [5, 1], header: [good, bad]})
-    assert warned(read(log), f"--success-column {header!r}")
-    assert not read(log.assign(**{header: good})).warnings
-    assert not read(log.assign(cost=[5, INF])).warnings
-    assert not read(log, ignore_columns=header).warnings
-
-
-@pytest.mark.parametrize(
-    ("times", "doubted"),
-    [
-        ([0.2, 0.9, 1.4, 3.3], True),
-        ([310, 12470, 2081, 95], True),
-        ([*np.random.default_rng(0).exponential(20, 500).round()], True),
-        ([3, 1, 2, 4], False),
-        ([0, 3600, 7200, 10800], False),
-        ([1999, 2024, 2001, 2000], False),
-        ([45292.5, 45293.25, 45400.0], False),
-        ([1.7e9 + 0.5, 1.7e9 + 9], False),
-        (["2024-01-01", "2024-03-09"], False),
-    ],
-)
-def test_a_time_that_looks_like_a_duration_is_pointed_out(times, doubted):
-    log = pd.DataFrame({"time": times, "a": 1.0}).rename_axis("scenario")
-    assert warned(read(log), "looks like a duration") == doubted
-    assert not read(log, time_column="time").warnings
-
-
-def test_bookkeeping_among_the_boxes_is_pointed_out():
-    odd = ["Seed", "retry_count", "createdAt", "epoch", "trial no", "start_time", "VBS"]
-    boxes = ["seed-7", "attempt2", "round-robin", "daytona", "update", "stepwise"]
-    log = pd.DataFrame(1.0, pd.Index(["x"], name="scenario"), [*odd, *boxes])
-    said = " ".join(read(log).warnings)
-    assert [name for name in log if repr(name) in said] == odd
-    assert "--ignore-column" in said
-    assert not read(log, ignore_columns=odd).warnings

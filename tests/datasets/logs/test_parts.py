@@ -165,12 +165,9 @@ def test_derived_names_and_running_times(tmp_path, how, order):
         "tool": [{"name": box} for box in log["box"]],
         "cost": log["cost"].abs().clip(upper=4000).to_numpy(),
         "time": log["scenario"].to_numpy() / 7,
-        "status": np.where(log["scenario"] == 29, "error", "ok"),
     })  # fmt: skip
     names = {"scenario_columns": ["job.id", "lap"], "box_columns": ["tool.name", "lap"]}
-    assert_parts_make_the_whole(write(frame, tmp_path, how), cells="runtimes", **names)
-    said = " ".join(read(tmp_path, cells="runtimes", **names).warnings)
-    assert all(words in said for words in ("runs took 4000", "a duration", "'status'"))
+    assert_parts_make_the_whole(write(frame, tmp_path, how), cells="runtimes", cutoff=4000, **names)
 
 
 @pytest.mark.parametrize("how", ["csv", 30])

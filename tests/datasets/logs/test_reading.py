@@ -48,6 +48,9 @@ def test_a_blank_is_a_failure_at_the_mean_price_with_a_counted_warning():
         table = read_log(GAPS)
     assert table.costs.tolist() == [[1, 5], [INF, 6], [3, INF]]
     assert table.prices.tolist() == [[2, 1], [3, 1], [4, 1]]
+    assert table.blank_prices.tolist() == [[0, 0], [1, 1], [0, 1]]
+    assert read(GAPS, probe_cost={"b": 1}).blank_prices.tolist() == [[0, 0], [1, 0], [0, 0]]
+    assert read(GAPS, probe_cost=1).blank_prices is read(GAPS[:2]).blank_prices is None
     assert [str(warning.message) for warning in issued] == list(table.warnings)
     assert warned(table, "2 of 6 costs")
     assert warned(table, "price is blank for 1 probe")
@@ -220,12 +223,11 @@ def test_bad_values_and_options(frame, options, message):
 
 def test_traits_of_a_scenario():
     frame = PAIR.assign(time=[5, 3, 7, 7], group=["g", None, None, None], latency=[1, INF, NAN, 2])
-    table = read(frame.assign(wieght=2))
+    table = read(frame.assign(probe_cots=2))
     assert table.times.tolist() == [3, 7]
     assert table.groups.tolist() == ["g", "scenario 2"]
     assert table.latencies.tolist() == [[1, INF], [1, 2]]
-    assert warned(table, "Did you mean 'weight'")
-    assert warned(table, "If it is a duration")
+    assert warned(table, "Did you mean 'probe_cost'")
     assert list(read(PAIR.assign(weight=[0, 0, 1, 1])).scenarios) == ["2"]
 
 

@@ -64,8 +64,18 @@ def test_the_sample_of_version_1_still_opens():
     assert warned(table, "1 of 4 costs")
 
 
+def test_the_sample_of_version_3_opens_with_its_seeds_and_blank_prices(tmp_path):
+    table = read(Path(__file__).parent / "samples" / "log-v3.parquet")
+    write_log(table, tmp_path / "again.parquet")
+    assert_same(read(tmp_path / "again.parquet"), table)
+    np.testing.assert_array_equal(table.seeds, [2**53 - 1, NAN])
+    assert table.prices.tolist() == [[1, 2], [1, 4]]
+    assert table.blank_prices.tolist() == [[False, False], [True, False]]
+    assert digest(table) == digest(replace(table, seeds=None, blank_prices=None))
+
+
 def test_a_newer_version_is_refused(tmp_path):
-    about = json.dumps({"format": "probewise-log", "format_version": 3})
+    about = json.dumps({"format": "probewise-log", "format_version": 99})
     write_log(full_table(), path := tmp_path / "log.parquet")
     pq.write_table(pq.read_table(path).replace_schema_metadata({"probewise": about}), path)
     with pytest.raises(InputError, match="Upgrade probewise"):

@@ -2,8 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from probewise.datasets.options import ReadOptions
 from probewise.datasets.side_tables.reading import Column, column_names, read_table, write_table
-from probewise.policies.common.errors import DataWarning, InputError
+from probewise.policies.common.errors import InputError
 from tests.datasets.helpers import NAN, saved
 
 COLUMNS = [
@@ -28,8 +29,10 @@ def test_a_side_table_is_read_as_a_log_is(tmp_path):
 def test_a_misspelt_column_gets_a_suggestion():
     with pytest.raises(InputError, match="Did you mean 'arival'"):
         read_table(pd.DataFrame({"page": [1], "arival": [1]}), COLUMNS)
-    with pytest.warns(DataWarning, match="Did you mean 'weight'"):
-        records = read_table([{"page": 1, "arrival": 1, "wieght": 2}], COLUMNS)
+    misspelt = [{"page": 1, "arrival": 1, "wieght": 2}]
+    with pytest.raises(InputError, match="Did you mean 'weight'"):
+        read_table(misspelt, COLUMNS)
+    records = read_table(misspelt, COLUMNS, ReadOptions(ignore_columns=["wieght"]))
     assert "weight" not in records
 
 

@@ -17,7 +17,7 @@ REPORT = '<testsuite name="s"><testcase name="t" time="1"><failure/></testcase><
 @pytest.mark.parametrize(
     "flags",
     [
-        {},
+        {"ignore_columns": ["success"]},
         {"cost_column": "score", "maximize": True},
         {"success_column": "success", "success_value": True},
     ],

@@ -142,9 +142,10 @@ def test_a_log_may_use_the_words_of_the_table_or_give_latencies_as_costs():
 def test_a_query_that_never_ended_lasts_until_the_timeout():
     log = log_of(4).query("box == 'origin'").assign(cost=[0, 0, 0, np.inf])
     log["latency"] = [1, 1, 2, np.inf]
-    with pytest.warns(DataWarning, match="1 failure with no latency"):
-        assert probewise.schedule(log).wait == pytest.approx(1.5)
-    assert probewise.schedule(log, timeout=8).wait == pytest.approx(3)
+    for untimed in (log, log.assign(latency=[1, 1, 2, np.nan])):
+        with pytest.warns(DataWarning), pytest.raises(InputError, match="with --timeout"):
+            probewise.schedule(untimed)
+        assert probewise.schedule(untimed, timeout=8).wait == pytest.approx(3)
 
 
 @pytest.mark.parametrize(("latency", "message"), [(0, "positive"), (np.nan, "no latency")])
@@ -161,7 +162,7 @@ def test_verdicts_in_a_log_without_costs_are_read_or_pointed_out():
     log = log_of(4).query("box == 'origin'").drop(columns="cost")
     assert probewise.schedule(log.assign(success=[True, True, True, False])).chance == 0.75
     assert probewise.schedule(log.assign(success=[1, 0, 1, 0])).chance == 0.5
-    with pytest.warns(DataWarning, match="If 'status' tells answers from failures"):
+    with pytest.raises(InputError, match="--success-column 'status'"):
         probewise.schedule(log.assign(status=[200, 200, 200, 500]))
 
 

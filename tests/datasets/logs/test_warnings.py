@@ -18,22 +18,14 @@ def table_of(folder, text, **options):
 @pytest.mark.parametrize(
     ("text", "words", "expected"),
     [
-        ("scenario,box,cost,status|x,a,1,ok|x,b,2,TIMEOUT (true)", "tells of failures", True),
-        ("scenario,box,cost,run_result|x,a,1,ok|x,b,2,rate_limited", "tells of failures", True),
-        ("scenario,box,cost,error|x,a,1,|x,b,2,Connection reset", "tells of failures", True),
-        ("scenario,box,cost,error|x,a,1,None|x,b,2,0.25", "tells of failures", False),
-        ("scenario,a,b,Best|x,1,2,1", "'Best' as a box", True),
-        ("scenario,a,start_ts|x,1,2", "'start_ts' as a box", True),
-        ("scenario,a,b|x,200ms,100", "different units", True),
-        ("scenario,a (ms),b (s)|x,200,1", "different units", True),
-        ("scenario,a (ms),b (ms),c (new)|x,200,1,2", "different units", False),
-        (WIDE + "PAR2,812,3335", "'PAR2' but does not add up", True),
-        (WIDE + "Average,7,7", "'Average' but does not add up", True),
+        (WIDE + "PAR2,812,3335", "'PAR2', and was left out", True),
+        (WIDE + "Average,7,7", "'Average', and was left out", True),
+        ("scenario,a,b,a|x,1,2,3", "the later ones are called 'a #2'", True),
         (WIDE + "par8,812,3335", "does not add up", False),
         ("box,scenario,cost|a,x,1|mean,x,2|a,y,3|mean,y,9", "does not add up", False),
     ],
 )
-def test_what_may_mean_something_else_gets_a_warning(tmp_path, text, words, expected):
+def test_what_was_assumed_gets_a_warning(tmp_path, text, words, expected):
     assert warned(table_of(tmp_path, text), words) == expected
 
 

@@ -1,0 +1,141 @@
+"""Blanks, prices, running times and times whose pattern gives another meaning away."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import Bools, Floats, Ints, row_blocks
+from ...formats.sheet import listed, shown
+from ..hiding import ungraded
+from ..pivot import Grid
+from ..scenarios import ScenarioTable
+from .evidence import STRONG, g_statistic, thinned
+
+_CALENDARS = (  # Years, a spreadsheet's days, 202401, and 20240131 or seconds since 1970.
+    (1900, 2100),
+    (20_000, 80_000),
+    (190_001, 210_012),
+    (19_000_101, np.inf),
+)
+_MOST_CELLS, _FEWEST_SCENARIOS = 2_000_000, 20
+
+
+def untried_boxes(table: ScenarioTable) -> Iterator[str]:
+    """Find that the blanks are boxes which a search did not reach, as in the log of a fallback."""
+    if not table.has_gaps:
+        return
+    table = table.take(thinned(len(table), max(_MOST_CELLS // len(table.boxes), 1000)))
+    waiting = ungraded(table)
+    tried = ~np.isnan(table.costs) if waiting is None else ~np.isnan(table.costs) | waiting
+    probes = tried.sum(axis=1)
+    good = table.costs == 0 if table.hidden and not table.hidden.graded else table.costs < np.inf
+    answers = good.sum(axis=1)
+    leads = tried.sum(axis=0) == tried.sum(axis=0).max()
+    shows = [table.costs, table.latencies]
+    if table.signals is not None:
+        shows += [sign * layer for layer in np.moveaxis(table.signals, 2, 0) for sign in (1, -1)]
+    seen = (np.fmin.reduce(values[:, leads], axis=1) for values in shows if values is not None)
+    if any(_decides(values, probes) for values in seen):
+        first = listed([box for box, is_lead in zip(table.boxes, leads, strict=True) if is_lead], 2)
+        pattern = f"Other boxes have a cost mostly where {first} did badly, as in a fallback's log"
+    elif len(table) >= _FEWEST_SCENARIOS and tried.mean() <= 0.9 and _stop(answers, probes):
+        pattern = "Hardly any scenario has a second answer, as if each search stopped at its first"
+    else:
+        return
+    yield (
+        f"{pattern}. So a blank cost or a lacking row need not be a failure. If the box was not "
+        "tried, give --missing unobserved; if it would have failed, --missing unavailable; if it "
+        "was not on offer, --missing absent."
+    )
+
+
+def _stop(answers: Ints, probes: Ints) -> bool:
+    """Whether nearly all searches end at their first answer, or after as many probes as any."""
+    ended = (answers == 1) | ((answers == 0) & (probes == probes.max()))
+    return bool(ended.mean() >= 0.95 and (answers.mean() >= 0.5 or probes.max() == 1))
+
+
+def _decides(seen: Floats, probes: Ints) -> bool:
+    """Whether some threshold on what a search saw first tells if it went on to further probes."""
+    order = np.argsort(seen)[: np.count_nonzero(~np.isnan(seen))]
+    seen, probes = seen[order], probes[order]
+    below = np.flatnonzero(seen[1:] > seen[:-1]) + 1
+    if not len(below):
+        return False
+    went_on = np.cumsum(probes > np.quantile(probes, 0.01, method="lower"))
+    hits = np.array([went_on[below - 1], went_on[-1] - went_on[below - 1]])
+    totals = np.array([below, len(seen) - below])
+    after_good, after_bad = hits / totals
+    is_sharp = (after_bad - after_good >= 0.5) & (after_good <= 0.45)
+    # The best of many thresholds needs more evidence than one would.
+    return bool((is_sharp & (g_statistic(hits, totals) > STRONG + np.log(len(below)))).any())
+
+
+def unpriced_failures(table: ScenarioTable) -> Iterator[str]:
+    """Find boxes whose failures have a blank price or one of 0, unlike their answers."""
+    if table.prices is None or table.prices.strides[0] == 0 or table.prices.min() > 0:
+        return
+    counts = np.zeros((2, 2, len(table.boxes)), np.int64)
+    for costs, prices in zip(row_blocks(table.costs), row_blocks(table.prices), strict=True):
+        kinds: Bools = np.array([np.isinf(costs), np.isfinite(costs)])
+        counts += [(kinds & ~(prices > 0)).sum(axis=1), kinds.sum(axis=1)]
+    (bad_failures, bad_answers), (failures, answers) = counts
+    found = (2 * bad_failures >= failures) & (10 * bad_answers <= answers) & (bad_failures > 0)
+    found &= answers > 0
+    hits, totals = counts[:, :, found].sum(axis=2)
+    is_rule = bad_failures.sum() == failures.sum() > 1 and not bad_answers.any()
+    # Of many boxes, a few will look so by chance.
+    if hits[0] > failures.sum() / 20 and (is_rule or g_statistic(hits, totals) > STRONG):
+        boxes = listed([box for box, is_so in zip(table.boxes, found, strict=True) if is_so], 3)
+        yield (
+            f"The failed probes of {boxes} have a blank price or one of 0, unlike the answers. Say "
+            "what a failure takes with --failure-price: a number, such as the time limit; mean, "
+            "for the box's mean price; or 0, if failures are free."
+        )
+
+
+def hidden_cutoff(table: ScenarioTable) -> Iterator[str]:
+    """Find that running times pile up at the longest, as they do at a time limit."""
+    assert table.prices is not None
+    times = np.where(table.costs == 0, table.prices, np.nan)
+    longest = np.fmax.reduce(times, axis=None)
+    at_top = times >= 0.99 * longest
+    lower = times[times < 0.99 * longest]
+    near = np.count_nonzero(lower >= min(0.9 * longest, lower.max(initial=0)))
+    # One box that always takes as long is merely slow.
+    is_limit = (at_top.any(axis=0) & (times < longest / 2).any(axis=0)).any()
+    if is_limit and at_top.sum() > 2 * near:
+        yield (
+            f"Many runs took about {longest:g}, the longest time, and would count as finished. If "
+            "they were stopped, give --cutoff, the time limit; if not, give a higher --cutoff."
+        )
+
+
+def durations_as_times(grid: Grid) -> Iterator[str]:
+    """Find that a column called time holds durations: numbers of no calendar, in no order."""
+    times = grid.traits["time"]
+    low, middle, high = np.quantile(times, [0, 0.5, 0.95])
+    if low < 0 or any(first <= middle <= last for first, last in _CALENDARS):
+        return
+    ranks = pd.DataFrame({"time": times, "name": range(len(times)), "place": grid.places()})
+    is_ordered = high > low and (ranks.corr("spearman")["time"].abs() > 0.8).sum() > 1
+    is_skewed = len(times) >= 2 * _FEWEST_SCENARIOS and middle - low < 0.3 * (high - low)
+    if not is_ordered and (is_skewed or np.median(grid.time_spans) > (high - low) / 10):
+        header = grid.roles["time"]
+        yield (
+            f"The column {shown(header)} would order the scenarios, but looks like a duration. If "
+            f"it is one, give --probe-cost-column {header!r} or --ignore-column {header!r}; if "
+            f"not, --time-column {header!r}."
+        )
+
+
+def verdicts_as_costs(table: ScenarioTable) -> Iterator[str]:
+    """Find that the graded costs of a cascade are all 0 or 1, which may mean wrong and right."""
+    costs = table.costs[np.isfinite(table.costs)]
+    if costs.any() and np.isin(costs, (0, 1)).all():
+        yield (
+            "The costs are all 0 or 1, and --error-cost would not scale them. Give --success-value "
+            "for the one that is a right answer, and in a long log --success-column in place of "
+            "--cost-column."
+        )

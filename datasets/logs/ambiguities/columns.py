@@ -1,0 +1,194 @@
+"""Columns of a log that were given no role, though they seem to have one."""
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ....policies.common.options import flag
+from ...arrays import Bools, Floats, Ints
+from ...cells.names import read_names
+from ...cells.numbers import blank_words
+from ...formats.numerals import FAILURE_WORDS, is_number
+from ...formats.sheet import header_key, in_words, listed, shown
+from ..pivot import Grid
+from .evidence import STRONG, g_statistic
+
+_FAILED = "|".join([
+    r".*(error|fail(?!over|safe)|exception|abort|cancel|killed|refused|denied|unsuccessful).*",
+    r".*(timed?[ _-]?out|out[ _-]of[ _-]|(time|mem|memory|rate)[ _-]?limit|exceeded|crash).*",
+    r".*(segfault|segmentation|unavailable|unreachable|invalid|incorrect).*",
+    r".*(fehler|fehlgeschlagen|erreur|[eé]ch[eo][cu]|falli[dt]|falh[ao]|ошибка|失败|失敗).*",
+    r"err|nok|not ok|wrong|unsolved|tle|mle",
+    *sorted(FAILURE_WORDS),
+])  # fmt: skip
+_PERHAPS_FAILED = r"unknown|to|mo|ko|false"
+_TRUE = r"true|yes|y|t|1(\.0*)?|ja|wahr|oui|vrai|s[iíì]|sim|да|是"
+_FALSE = r"false|no|n|f|0(\.0*)?|nein|nee|falsch|non|faux|não|нет|否"
+_VERDICTS = {  # The keys of headers, and the values under them that mean a failure.
+    r"(is|was)?(success(ful)?|succeeded|ok|pass(ed)?|solved|found|correct)": f"{_FALSE}|{_FAILED}",
+    r"\w*status|(status|http|response)code": rf"[45]\d\d|{_FALSE}|{_FAILED}",
+    r"(exit|return)code": r"(?![12]0$)-?[1-9]\d*",  # SAT solvers answer with 10 and 20.
+    r"(is|has)(error|failed)|failed|timedout": _TRUE,
+    r"\w*(result|outcome|state|verdict)": _FAILED,
+    r"(error|exception)(message|msg|type)?": r"(?!(ok|no|false|inf)$)[a-z].*",  # No number.
+}
+# These differ from probe to probe and go with the cost, but do not tell of failures.
+_CIRCUMSTANCES = re.compile(
+    r"(.* )?(version|cach|warm|cold|stream|retr[yi]|attempt|spot|sale|promo|discount|deal|"
+    r"best|win|chosen|selected|fastest|cheapest|explor|answer|pred|label).*"
+)
+_FEW_VALUES, _MOST_ROWS, _FEWEST_SUSPECTS = 12, 20_000, 3
+
+
+def unused_columns(grid: Grid, kept: Bools) -> Iterator[str]:
+    """Find the roles that a long log's unused columns may have. Only ``kept`` boxes count."""
+    for header, role in grid.layout.misspelt.items():
+        cells = pd.Series(read_names(grid.sheet, header, required=False).codes)
+        is_by_scenario = cells.groupby(grid.scenarios.codes).nunique().max() == 1
+        if (role in ("weight", "group") and is_by_scenario) or header_key(header) == "chances":
+            yield (
+                f"The column {shown(header)} is not used, but is named like {role!r}. Give "
+                f"{flag(role)}-column {header!r} or --ignore-column {header!r}."
+            )
+    if "cut_at" in grid.layout.doubtful and grid.options.missing is None:
+        limits = read_names(grid.sheet, "cut_at", required=False).labels[:100].to_pylist()
+        if any(map(is_number, limits)):
+            yield (
+                "The column 'cut_at' is not used. If it holds the limits at which probes were cut "
+                "off, give --missing unobserved; otherwise give --ignore-column cut_at."
+            )
+    if grid.answered is None or not grid.layout.doubtful:
+        return
+    boxes, costs = grid.answered
+    rows = np.flatnonzero(np.isfinite(costs) & kept[boxes])
+    costs = -costs if grid.options.maximize else costs
+    some = rows[grid.scenarios.codes[rows] % (len(rows) // _MOST_ROWS + 1) == 0]
+    for header in grid.layout.doubtful:
+        if header in grid.sheet.repeated or grid.sheet.column(header).type.num_fields:
+            continue
+        key = header_key(header)
+        named = next((words for name, words in _VERDICTS.items() if re.fullmatch(name, key)), None)
+        own = rows if named else some
+        if len(own) and (values := _successes(grid, header, own, boxes[own], costs[own], named)):
+            successes = " ".join(f"--success-value {value!r}" for value in values[:5])
+            yield (
+                f"The column {shown(header)} seems to tell of failures, yet those rows would count "
+                f"as answers. If {listed(values)} means success, give --success-column {header!r} "
+                f"{successes} --cost-column {grid.roles['cost']!r}; if the column is no verdict, "
+                f"--ignore-column {header!r}."
+            )
+
+
+def failures_left_out(grid: Grid) -> Iterator[str]:
+    """Find the columns of words in a wide log that tell of failures."""
+    for header in grid.layout.remarks if not grid.options.successes else ():
+        words = read_names(grid.sheet, header, required=False).labels.to_pylist()
+        if len(words) <= _FEW_VALUES and (failed := [w for w in words if _is(_FAILED, w)]):
+            yield (
+                f"The column {shown(header)} holds {listed(failed)}, yet those probes would count "
+                f"as answers. Write 'failed' as their costs, or give --ignore-column {header!r}."
+            )
+
+
+def _is(pattern: str, word: str) -> bool:
+    return re.fullmatch(pattern, word[:80].casefold(), re.DOTALL) is not None
+
+
+def _successes(
+    grid: Grid, header: str, rows: Ints, boxes: Ints, costs: Floats, named: str | None
+) -> list[str]:
+    """If a column tells of failures among these rows, return its other values; '' is a blank."""
+    try:
+        names = read_names(grid.sheet.only(header).take(rows), header, required=False)
+    except ValueError:  # It holds bytes.
+        return []
+    blanks = blank_words(grid.options)
+    spelt = ["" if word.lower() in blanks else word for word in names.labels.to_pylist()]
+    codes, words = pd.factorize(np.array([*spelt, ""], object)[names.codes], sort=True)
+    # What describes a scenario or a box is no outcome of a probe.
+    by_probe = all(_varies_within(own, codes) for own in (grid.scenarios.codes[rows], boxes))
+    failed = np.array([bool(named and word) and _is(str(named), word) for word in words])
+    if not failed.any() and not _CIRCUMSTANCES.fullmatch(in_words(header)):
+        failed = _http_errors(words)
+        if not by_probe:  # A box that always fails at once is told from a setting by its costs.
+            answers = costs[~failed[codes]]
+            failed &= (answers > costs[failed[codes]].max(initial=0)).all()
+        elif not failed.any():
+            failed = _failures_by_value(header, words, codes, boxes, costs, named is not None)
+    if not failed.any() or _is_penalty(costs, failed[codes], grid.options.maximize):
+        return []
+    return list(words[~failed]) or ["VALUE"]
+
+
+def _varies_within(groups: Ints, codes: Ints) -> bool:
+    one = np.empty(groups.max() + 1, codes.dtype)
+    one[groups] = codes
+    return bool((one[groups] != codes).any())
+
+
+def _is_penalty(costs: Floats, failed: Bools, are_rewards: bool) -> bool:
+    """Whether the costs tell of the failures already: as the lowest rewards, or as a fixed loss."""
+    if failed.all() or costs[failed].min() <= costs[~failed].max():
+        return False
+    return are_rewards or np.ptp(costs[failed]) == np.ptp(costs[~failed]) == 0
+
+
+def _matching(pattern: str, words: Iterable[str]) -> Bools:
+    return np.array([_is(pattern, word) for word in words])
+
+
+def _http_errors(words: NDArray[Any]) -> Bools:
+    is_status = len(words) <= _FEW_VALUES and _matching(r"20[0-6]", words).any()
+    errors = _matching(r"[45][0-2]\d|499", words[:_FEW_VALUES])
+    is_status = is_status and (errors | _matching(r"[23]0\d|0?", words)).all()
+    return errors if is_status else np.zeros(len(words), np.bool_)
+
+
+def _failures_by_value(
+    header: str, words: NDArray[Any], codes: Ints, boxes: Ints, costs: Floats, is_named: bool
+) -> Bools:
+    """Return the values of a column that stand for failures, whatever the column is called."""
+    empty, is_few = _matching(r"|0(\.0*)?", words), len(words) <= _FEW_VALUES
+    if is_few or empty[codes].mean() > 0.3:  # Messages are mostly blank, unlike replies.
+        told = _matching(f"{_FAILED}|{_PERHAPS_FAILED}" if is_named else _FAILED, words)
+        if told.any():
+            return told if is_few else ~empty
+    is_by_box = len(words) == 2 and _rates_differ(codes, boxes)
+    if len(words) == 2 and _matching(f"{_TRUE}|{_FALSE}|", words).all():
+        is_verdict = is_by_box or _rates_differ(codes, 1 * (costs > np.median(costs)))
+        return (_matching(_TRUE, words) == _is(_FAILED, header)) & is_verdict
+    splits = [empty, ~empty]
+    if len(words) == 2 or (is_few and not any(map(is_number, words))):
+        splits = list(np.eye(len(words), dtype=np.bool_)[np.argsort(np.bincount(codes))])
+    for split in splits:
+        if _stand_out(costs[split[codes]], costs[~split[codes]], is_by_box):
+            return split
+    return np.zeros(len(words), np.bool_)
+
+
+def _rates_differ(flags: Ints, groups: Ints) -> bool:
+    totals = np.bincount(groups)
+    chance = 2 * (np.count_nonzero(totals) - 2)  # More groups differ more by chance.
+    return bool(g_statistic(np.bincount(groups, flags), totals) > STRONG + chance)
+
+
+def _stand_out(suspects: Floats, others: Floats, is_by_box: bool) -> bool:
+    """Whether some costs are like those of failures: one fixed extreme, or far below the rest.
+
+    Where some boxes have many more of them than others, less is enough.
+    """
+    if min(len(suspects), len(others)) < _FEWEST_SUSPECTS:
+        return False
+    if len(others) < len(suspects) and not is_by_box:
+        return False
+    low, high = np.quantile(suspects, [0.1, 0.9])
+    if high - low <= 0.01 * abs(high) and low > others.max() > others.min():
+        return True
+    hits = np.array([(suspects <= high).sum(), (others <= high).sum()])
+    is_clear = g_statistic(hits, np.array([len(suspects), len(others)])) > STRONG
+    is_far = (1.5 if is_by_box else 4) * high < others.mean() > 0
+    return bool(is_clear and is_far and hits[1] < 0.6 * len(others))

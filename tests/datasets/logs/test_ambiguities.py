@@ -1,0 +1,264 @@
+"""A log that could mean two things is refused with a flag that settles it; a sound one is not."""
+
+import re
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import probewise
+from probewise.datasets.logs import file_chunks
+from probewise.datasets.logs.reading import log_parts
+from probewise.datasets.logs.store import write_log
+from probewise.policies.common.errors import InputError
+from tests.datasets.helpers import INF, NAN, assert_same, read, saved
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::probewise.DataWarning")
+SIZES = pytest.mark.parametrize("size", [60, 1000])
+
+
+def refusal(log, **options):
+    with pytest.raises(InputError, match="could mean two things") as raised:
+        read(log, **options)
+    return str(raised.value)
+
+
+def long(costs, **columns):
+    """Return a row for each cell that is not blank. The other columns are like ``costs`` too."""
+    scenarios, boxes = np.indices(np.shape(costs))
+    cells = {"scenario": scenarios, "box": np.array(list("abcdefgh"))[boxes], "cost": costs}
+    frame = pd.DataFrame({name: np.ravel(own) for name, own in (cells | columns).items()})
+    return frame.dropna(subset="cost")
+
+
+def draws(size, boxes=3, seed=0):
+    return np.random.default_rng(seed).random((size, boxes))
+
+
+def until(is_good, costs, order=None):
+    """Blank what a search would not have probed, had it stopped at the first good box."""
+    order = np.indices(costs.shape)[1] if order is None else order
+    return np.where(order <= np.where(is_good, order, INF).min(axis=1, keepdims=True), costs, NAN)
+
+
+def fallbacks(size):
+    luck = draws(size)
+    up = np.where(luck < 0.6, 1 + luck, INF)
+    explored = draws(size, 1, seed=1) < 0.1
+    return {
+        "chain": until(up < INF, up),
+        "rare failure": until(luck < 0.9, np.where(luck < 0.9, 0, INF)),
+        "good enough": until(luck < 0.5, luck),
+        "explored": np.where(explored, up, until(up < INF, up)),
+        "random order": until(up < INF, up, draws(size, seed=2)),
+        "one box each": until(True, luck, draws(size, seed=2)),
+    }
+
+
+@SIZES
+@pytest.mark.parametrize("kind", fallbacks(1))
+def test_a_log_of_searches_that_stopped_early_needs_missing(size, kind):
+    costs = fallbacks(size)[kind]
+    for log in (long(costs), pd.DataFrame(costs).add_prefix("b")):
+        assert "--missing unobserved" in refusal(log)
+        assert read(log, missing="unobserved").has_gaps
+        assert not read(log, missing="unavailable").has_gaps
+
+
+def test_so_does_a_cascade_that_went_on_when_unsure_and_a_hedge():
+    sure, right = draws(200, 2), draws(200, 2, seed=1) < 0.7
+    log = long(until(sure > 0.4, np.zeros((200, 2))), p=sure, right=right, latency=1 - sure)
+    hidden = {"success_column": "right", "signal_columns": ["p"], "ignore_columns": ["latency"]}
+    assert "--missing" in refusal(log, **hidden)
+    assert "--missing" in refusal(log.drop(columns=["p", "right"]))
+
+
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize(("size", "boxes"), [(12, 2), (40, 3), (400, 8)])
+def test_blanks_and_columns_that_come_by_chance_are_sound(size, boxes, seed):
+    rng, shape = np.random.default_rng(seed), (size, boxes)
+    hardness = rng.normal(size=(size, 1))
+    costs = np.exp(hardness + rng.normal(size=shape) + np.arange(boxes) / 3)
+    costs[hardness + rng.normal(size=shape) > 1.5] = INF
+    costs[1:][hardness[1:] + rng.normal(size=shape)[1:] > 1] = NAN
+    prices = np.where(rng.random(shape) < 0.1, NAN, rng.random(shape))
+    prices[0] = 1
+    others = {
+        "region": rng.choice(["eu", "us", "MO"], shape),
+        "sampled": rng.random(shape) < 0.3,
+        "cached": costs < 0.3,
+        "gpu": np.broadcast_to(np.arange(boxes) == 0, shape),
+        "status": np.where(costs == INF, 503, 200),
+        "state": np.broadcast_to(np.where(hardness > 0, "unknown", "sat"), shape),
+        "tokens": rng.integers(1, 600, shape),
+        "reply": rng.random(shape).astype(str).astype(object) + " has an error",
+        "time": np.broadcast_to(rng.exponential(size=(size, 1)).cumsum(axis=0), shape),
+    }
+    assert len(read(long(costs, probe_cost=prices, **others))) > size / 2
+    wide = pd.DataFrame(costs).add_prefix("b").assign(steady=1.0, Oracle=rng.random(size) * 9)
+    assert len(read(wide.assign(Step=rng.random(size), Groupon=2.5)).boxes) == boxes + 4
+
+
+@SIZES
+@pytest.mark.parametrize(
+    ("header", "good", "bad", "cost"),
+    [
+        ("Status", "done", "RateLimitError", None),
+        ("exit code", 0, 137, None),
+        ("error", None, "Connection reset", None),
+        ("Antwort", 200, 503, None),
+        ("x", "fine", "TIMEOUT (true)", None),
+        ("Fehler", 0, 1, None),
+        ("gelöst", True, False, None),
+        ("trouvé", "oui", "non", None),
+        ("wynik", "dobry", "zły", 0.001),
+        ("wynik", "dobry", "zły", 30),
+        ("rc", 0, 2, 0),
+        ("uwaga", None, "brak", 0.001),
+    ],
+)
+def test_an_unused_column_of_failures_is_refused_with_flags_that_read_it(
+    size, header, good, bad, cost
+):
+    failed = draws(size, seed=1) < [0.5, 0, 0.05]
+    costs = 1 + draws(size)
+    costs = costs if cost is None else np.where(failed, cost, costs)
+    log = long(costs, **{header: np.where(failed, bad, good)})
+    words = shlex.split(re.search(r"success, give (.*);", refusal(log))[1])
+    options = {f[2:].replace("-", "_"): v for f, v in zip(words[::2], words[1::2], strict=True)}
+    assert (np.isinf(read(log, **options).costs) == failed).all()
+    assert np.isfinite(read(log, ignore_columns=header).costs).all()
+    assert read(log.assign(cost=np.where(failed, INF, costs).ravel())).warnings == ()
+
+
+def test_failures_that_the_costs_tell_already_need_no_flag():
+    right = draws(50) < [0.2, 0.5, 0.9]
+    read(long(np.where(right, 0, 5), correct=right))
+    read(long(right * (1 + draws(50)), passed=right), maximize=True)
+    runs = long(np.where(right, draws(50), 61), status=np.where(right, "ok", "timeout"))
+    read(runs, cells="runtimes", cutoff=60)
+    assert "'status'" in refusal(runs, cells="runtimes", cutoff=100)
+
+
+@pytest.mark.parametrize("statistic", ["min", "max", "mean", "median", "sum"])
+def test_a_summary_of_the_boxes_is_found_under_any_name(statistic):
+    wide = pd.DataFrame(draws(40, 4) * 100, columns=list("abcd")).round(2)
+    log = wide.assign(zz=wide.agg(statistic, axis=1).round(3))
+    for data in (log, log.melt(var_name="box", value_name="cost", ignore_index=False)):
+        data = data.rename_axis("scenario")
+        assert "--ignore-box 'zz'" in refusal(data)
+        assert read(data, ignore_boxes="zz").boxes == tuple("abcd")
+        assert "zz" in read(data, keep_boxes="zz").boxes
+
+
+def test_the_best_of_running_times_or_verdicts_is_found_but_a_dominant_box_is_sound():
+    wide = pd.DataFrame(draws(400) * 100).add_prefix("s")
+    assert "'top'" in refusal(wide.assign(top=wide.min(axis=1)), cells="runtimes", cutoff=30)
+    assert "'any'" in refusal((wide < 30).assign(any=(wide < 30).any(axis=1)), success_value=True)
+    for name, statistic in (("Oracle", "min"), ("avg", "mean"), ("Total", "sum")):
+        assert repr(name) in refusal(wide[:3].assign(**{name: wide.agg(statistic, axis=1)}))
+    read(wide.assign(best=wide.min(axis=1) / 2, twin=wide["s0"]))
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        {"Versuch": 1},
+        {"essai": np.arange(40) % 3 + 1},
+        {"nr": np.arange(40)[::-1] + 100},
+        {"kod": [200, 500] * 20},
+        {"czas": 1_700_000_000 + 61 * np.arange(40)},
+        {"Seed": 42.0},
+        {"job_id": np.arange(40) ** 2},
+        {"weight (%)": 0.5},
+    ],
+    ids=lambda column: next(iter(column)),
+)
+def test_a_counter_is_no_box(column):
+    log = pd.DataFrame(draws(40) * 9).add_prefix("b").assign(scenario=range(40), **column)
+    assert f"--keep-box {next(iter(column))!r}" in refusal(log)
+    assert len(read(log, ignore_boxes=list(column)).boxes) == 3
+    assert len(read(log, keep_boxes=list(column)).boxes) == 4
+
+
+@pytest.mark.parametrize(
+    ("text", "flag", "settled"),
+    [
+        ("scenario,a,b|x,200ms,100", "--keep-box 'b'", {"keep_boxes": "b"}),
+        ("scenario,a (ms),b (s)|x,200,1", "--keep-box 'a (ms)'", {"keep_boxes": "a (ms)"}),
+        ("scenario,box,cost|x,GPT,1|y,gpt,1", "--keep-box 'gpt'", {"keep_boxes": "gpt"}),
+        ("scenario,a,b,c|x,1,2,ok|y,1,2,error|z,3,4,ok", "--ignore-col", {"ignore_columns": "c"}),
+        ("scenario,box,cost,weights|x,a,1,2", "--weight-column", {"weight_column": "weights"}),
+        ("scenario,box,cost,cut_at|x,a,,3|x,b,1,", "--missing", {"missing": "unobserved"}),
+    ],
+)
+def test_other_columns_that_would_change_the_result(tmp_path, text, flag, settled):
+    path = saved(tmp_path, text.replace("|", "\n"))
+    assert flag in refusal(path)
+    read(path, **settled)
+
+
+@SIZES
+@pytest.mark.parametrize("price", [0, NAN])
+def test_failures_without_a_price(size, price):
+    failed = draws(size) < [0.5, 0.1, 0]
+    log = long(np.where(failed, INF, 0), probe_cost=np.where(failed, price, [4, 2, 1]))
+    assert "--failure-price" in refusal(log)
+    for given, expected in (("mean", [4, 2, 1]), ("30", 30), (0, 0)):
+        table = read(log, failure_price=given, probe_cost_scale=2)
+        assert (table.prices == 2 * np.where(failed, expected, [4, 2, 1])).all()
+    read(log.assign(probe_cost=np.where(log["box"] == "a", 0, 1)))  # A box may be free.
+    with pytest.raises(InputError, match=r"--failure-price .* must be"):
+        read(log, failure_price=-1)
+
+
+@SIZES
+def test_running_times_that_pile_up_at_the_longest(size):
+    times = pd.DataFrame(np.minimum(draws(size) * 1200, 900 + draws(size, seed=1)))
+    assert "--cutoff" in refusal(times, cells="runtimes")
+    assert np.isfinite(read(times, cells="runtimes", cutoff=1000).costs).all()
+    for sound in (draws(size), np.ceil(draws(size) * 6), draws(size) * [1, 1, 0] + [0, 0, 9]):
+        read(pd.DataFrame(sound), cells="runtimes")
+
+
+def test_a_time_that_is_a_duration():
+    costs, waits = draws(100), np.exp(5 * draws(100, seed=1))
+    for times in (waits, waits[:, [0, 0, 0]]):
+        assert "--time-column" in refusal(long(costs, time=times))
+        read(long(costs, time=times), time_column="time")
+        read(long(costs, time=1.7e9 + times))
+    read(long(costs, time=waits.cumsum().reshape(100, 3)))
+
+
+def test_verdicts_that_are_taken_for_costs_or_misspelt():
+    log = long(1 * (draws(20) < 0.5), mark=np.where(draws(20) < 0.5, "SAT", "UNSAT"))
+    assert "--success-value" in refusal(log, error_cost=5, ignore_columns="mark")
+    read(log, error_cost=5, success_column="cost", success_value=1)
+    assert "'UNSAT'" in refusal(log, success_column="mark", success_values=["SAT", "UNSTA"])
+    read(log, success_column="mark", success_values=["SAT", "OPTIMUM"])
+
+
+def test_a_blank_verdict_hides_no_run():
+    log = long([["10", "TIMEOUT", "120", "5"]], result=[["SAT", None, None, None]])
+    options = {"cost_column": "cost", "success_column": "result", "success_value": "SAT"}
+    for missing, last in (("absent", INF), ("unobserved", NAN)):
+        table = read(log, cells="runtimes", cutoff=100, missing=missing, **options)
+        np.testing.assert_array_equal(table.costs, [[0, INF, INF, last]])
+        assert table.prices.tolist() == [[10, 100, 100, 5]]
+
+
+def test_inspect_gives_every_reason_and_its_account():
+    log = long(fallbacks(100)["chain"], status=np.where(draws(100, seed=5) < 0.2, 500, 200))
+    with pytest.raises(InputError, match=r"(?s)--success-column.*--missing.*Blanks.*Mean cost"):
+        probewise.inspect(log)
+
+
+def test_a_log_in_parts_is_refused_too_and_a_stored_one_is_not_asked_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(file_chunks, "PIECE_ROWS", 200)
+    wide = pd.DataFrame(draws(500)).add_prefix("b")
+    wide.assign(low=wide.min(axis=1)).to_parquet(path := tmp_path / "log.pq", row_group_size=200)
+    with pytest.raises(InputError, match="--keep-box 'low'"):
+        log_parts(path)
+    write_log(table := read(path, keep_boxes="low"), path)
+    assert_same(read(path), table, but=("warnings", "unnamed"))
