@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from probewise.datasets.logs.scenarios import Floats
+from probewise.features.clusters import Clusters
 from probewise.features.intervals import mean_interval
 
 SCENARIOS = 150
@@ -78,7 +79,8 @@ SOURCES = {
 def coverage(source: Source, repeats: int = REPEATS) -> float:
     """Return the share of samples whose interval holds the true mean."""
     rng = np.random.default_rng(1)
-    intervals = (mean_interval(*source.draw(rng)) for _ in range(repeats))
+    samples = (source.draw(rng) for _ in range(repeats))
+    intervals = (mean_interval(v, weights, Clusters.of(groups)) for v, weights, groups in samples)
     return sum(each.low <= source.mean <= each.high for each in intervals) / repeats
 
 

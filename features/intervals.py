@@ -1,25 +1,23 @@
-"""Confidence intervals for a mean of skewed, weighted and grouped values, whole or in parts."""
+"""Confidence intervals for a mean of skewed, weighted and dependent values, whole or in parts."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 from scipy.special import betaincinv, ndtri, stdtrit
 
 from ..datasets.logs.scenarios import Floats
-
-Keys = NDArray[np.uint64]
+from .clusters import INDEPENDENT, Clusters, ClusterSums
 
 # The confidence at which learners accept a change. One that wins by less would only fit noise.
 ONE_STANDARD_ERROR = 0.68
+LASTING = 2.0  # A smaller design effect is often chance.
 
-# Beyond this, groups are pooled by their keys. A pool of independent groups is itself an
-# independent group, so the interval stays valid while memory stays bounded.
-_MOST_GROUPS = 2**16
+_BATCHES = 16  # The stretches of time whose means are compared.
+_MOST_CORRELATION = 0.7  # Between neighbouring stretches. It leaves three independent ones.
 _ORDERS = 4  # Moments of order 0 to 3 are kept.
 _ROUNDING = 1e-12
 
@@ -46,11 +44,38 @@ class Interval:
 
 @dataclass(frozen=True)
 class Hazard:
-    """A rare value that a sample may lack. ``among`` further observations had it ``seen`` times."""
+    """A tail event: a rare value that a sample may lack.
+
+    Attributes:
+        seen, among: So many further observations had it so many times.
+        lasts: For how many observations in a row it may occur.
+        most: The highest rate that it can have, by other evidence.
+    """
 
     value: float
     seen: float = 0
     among: float = 0
+    lasts: float = 1
+    most: float = 1
+
+    def rate(self, count: float, confidence: float) -> float:
+        """Return the highest rate at which ``count`` observations could have missed it."""
+        evidence = (0, count / self.lasts), (self.seen, (count + self.among) / self.lasts)
+        return min(self.most, *(binomial(k / n, n, confidence).high for k, n in evidence))
+
+
+def binomial(share: float, count: float, confidence: float) -> Interval:
+    """Return the interval of Clopper and Pearson (1934). The counts need not be whole."""
+    share = min(max(share, 0.0), 1.0)
+    hits, misses, tail = share * count, (1 - share) * count, (1 - confidence) / 2
+    low = float(betaincinv(hits, misses + 1, tail)) if hits else 0.0
+    high = float(betaincinv(hits + 1, misses, 1 - tail)) if misses else 1.0
+    return Interval(share, low, high)
+
+
+def two_sided(confidence: float) -> float:
+    """Return the level of an interval each of whose ends holds with this confidence."""
+    return max(2 * confidence - 1, 1e-9)
 
 
 def extremes(values: Floats, among: float) -> list[Hazard]:
@@ -70,13 +95,13 @@ def difference(left: Floats | float, right: Floats | float) -> Floats:
 def mean_interval(
     values: Floats,
     weights: Floats | None = None,
-    groups: NDArray[Any] | None = None,
+    clusters: Clusters = INDEPENDENT,
     confidence: float = 0.95,
     hazards: Iterable[Hazard] = (),
 ) -> Interval:
-    """Return the weighted mean of finite values. Each group counts as one observation."""
+    """Return the weighted mean of finite values, with its interval."""
     weights = np.ones(len(values)) if weights is None else weights
-    mean = Mean.of(values, weights, group_keys(groups))
+    mean = Mean.of(values, weights, clusters)
     return widened(mean.interval(confidence), mean.independent, hazards, confidence)
 
 
@@ -85,47 +110,23 @@ def widened(
 ) -> Interval:
     """Allow for each hazard at the highest rate that ``count`` observations could have missed.
 
-    That rate is the bound of Clopper and Pearson (1934). On each side the largest allowance is
-    added to the interval's own error as independent errors are: by their squares.
+    On each side the largest allowance is added to the interval's own error as independent errors
+    are: by their squares.
     """
     if not count:
         return interval
-
-    def rate(seen: float, among: float) -> float:
-        return (
-            float(betaincinv(seen + 1, among - seen, (1 + confidence) / 2)) if seen < among else 1
-        )
-
-    moves = [0.0] + [
-        (each.value - interval.mean) * min(rate(0, count), rate(each.seen, count + each.among))
-        for each in hazards
-    ]
+    moves = [0.0, *((h.value - interval.mean) * h.rate(count, confidence) for h in hazards)]
     below = math.hypot(interval.mean - interval.low, min(moves))
     above = math.hypot(interval.high - interval.mean, max(moves))
     return Interval(interval.mean, interval.mean - below, interval.mean + above)
 
 
-def group_keys(groups: NDArray[Any] | None) -> Keys | None:
-    """Number each group by its label alone, so that all parts of a log agree on the number."""
-    return None if groups is None else np.asarray(pd.util.hash_array(np.asarray(groups)))
+class _Error(NamedTuple):
+    """A mean's standard error, and how far its interval reaches on each side."""
 
-
-@dataclass(frozen=True, eq=False)
-class _Groups:
-    """For each group, its share of the weight and its part of the deviation from the mean."""
-
-    keys: Keys
-    shares: Floats
-    residuals: Floats
-    pooled: bool
-
-    @classmethod
-    def of(cls, keys: Keys, shares: Floats, residuals: Floats, pooled: bool = False) -> Self:
-        distinct, places = np.unique(keys % _MOST_GROUPS if pooled else keys, return_inverse=True)
-        if len(distinct) > _MOST_GROUPS:
-            return cls.of(keys, shares, residuals, pooled=True)
-        shares, residuals = (np.bincount(places, v).astype(float) for v in (shares, residuals))
-        return cls(distinct, shares, residuals, pooled)
+    standard: float
+    below: float
+    above: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,16 +139,18 @@ class Mean:
         moments: Entry (i, j) sums residual**i * share**j over the observations, where a share
             is a weight over ``weight``, and a residual is a share times (value - mean).
         groups: Takes the place of ``moments`` where there are groups, as one may span parts.
+        periods: The same sums for each moment, if there are times.
     """
 
     weight: float = 0.0
     value: float = math.nan
     moments: Floats = field(default_factory=lambda: np.zeros((_ORDERS, _ORDERS)), repr=False)
-    groups: _Groups | None = field(default=None, repr=False)
+    groups: ClusterSums | None = field(default=None, repr=False)
+    periods: ClusterSums | None = field(default=None, repr=False)
 
     @classmethod
-    def of(cls, values: Floats, weights: Floats, keys: Keys | None = None) -> Self:
-        """Summarise finite values with positive weights. ``keys`` come from ``group_keys``."""
+    def of(cls, values: Floats, weights: Floats, clusters: Clusters = INDEPENDENT) -> Self:
+        """Summarise finite values with positive weights."""
         if not len(values):
             return cls()
         weight = float(weights.sum())
@@ -157,9 +160,10 @@ class Mean:
         if abs(mean) < _ROUNDING * float(np.abs(values).max()) / len(values):
             mean = 0.0  # Gains and losses cancel.
         residuals = shares * (values - mean)
-        if keys is None:
-            return cls(weight, mean, _moments(residuals, shares))
-        return cls(weight, mean, groups=_Groups.of(keys, shares, residuals))
+        periods = clusters.moments and clusters.moments.sums(shares, residuals)
+        if clusters.groups is None:
+            return cls(weight, mean, _moments(residuals, shares), None, periods)
+        return cls(weight, mean, groups=clusters.groups.sums(shares, residuals), periods=periods)
 
     def __add__(self, other: "Mean") -> "Mean":
         if not self.weight or not other.weight:
@@ -168,16 +172,9 @@ class Mean:
         mean = self.value + (other.value - self.value) * other.weight / weight
         sides = [(side, side.weight / weight, side.value - mean) for side in (self, other)]
         moments = sum(_moved(side.moments, share, shift) for side, share, shift in sides)
-        tables = [(side.groups, share, shift) for side, share, shift in sides if side.groups]
-        groups = None
-        if tables:
-            groups = _Groups.of(
-                np.concatenate([table.keys for table, _, _ in tables]),
-                np.concatenate([share * table.shares for table, share, _ in tables]),
-                np.concatenate([s * (t.residuals + shift * t.shares) for t, s, shift in tables]),
-                any(table.pooled for table, _, _ in tables),
-            )
-        return Mean(weight, mean, np.asarray(moments), groups)
+        groups = ClusterSums.merged((side.groups, share, shift) for side, share, shift in sides)
+        periods = ClusterSums.merged((side.periods, share, shift) for side, share, shift in sides)
+        return Mean(weight, mean, np.asarray(moments), groups, periods)
 
     def scaled(self, factor: float) -> Self:
         """Return the summary with every weight multiplied by ``factor``."""
@@ -185,36 +182,80 @@ class Mean:
 
     @property
     def independent(self) -> float:
-        """How many equal, independent observations the values are worth."""
+        """How many equal, independent observations the values are worth, time aside."""
         squares = self.moments[0, 2] + (0 if self.groups is None else (self.groups.shares**2).sum())
         return 1 / float(squares) if squares else 0.0
 
-    def interval(self, confidence: float = 0.95) -> Interval:
-        """Return the mean with its interval, which is unbounded for one observation.
+    @property
+    def design_effect(self) -> float:
+        """By what factor dependence in time multiplies the variance of the mean (Kish 1965)."""
+        return self._in_time(0.95)[0]
 
-        This is Student's interval, with each end moved to allow for skew. A heavy observation
-        pulls the mean towards itself and so hides its own residual. As in the jackknife, the
-        error is enlarged for that; and the degrees of freedom count the heavy ones.
-        """
+    def spells(self) -> list[Hazard]:
+        """Return the best and the worst stretch of time as tail events, if values come in runs."""
+        if self.periods is None or (lasts := self.design_effect) < LASTING:
+            return []
+        means = self.value + np.divide(*self.periods.batches(_BATCHES))
+        return [Hazard(float(end), lasts=lasts) for end in (means.min(), means.max())]
+
+    def interval(self, confidence: float = 0.95) -> Interval:
+        """Return the mean with its interval, which is unbounded for one observation."""
         if not self.weight:
             return Interval(math.nan, math.nan, math.nan)
-        moments = self.moments
-        if self.groups is not None:
-            moments = moments + _moments(self.groups.residuals, self.groups.shares)
-        square, usual_share = float(moments[2, 0]), float(moments[0, 2])
-        if moments[0, 0] < 2 or usual_share >= 1 or not np.isfinite(moments[:, 0]).all():
-            return Interval(self.value, -math.inf, math.inf)
-        if square <= 0 or square**1.5 == 0:
-            return Interval(self.value, self.value, self.value)
-        pull = min(max(float(moments[2, 1]) / square, usual_share), math.sqrt(usual_share))
-        error = math.sqrt(square * (1 - usual_share)) / (1 - pull)
-        skew = float(moments[3, 0]) / square**1.5
-        freedom = max(usual_share / float(moments[0, 3]) - 1, 1)
-        student = float(stdtrit(freedom, (1 + confidence) / 2))
-        inwards, outwards = _allowances(min(abs(skew), 1), confidence)
-        short, long = error * max(student - inwards, 0), error * (student + outwards)
-        below, above = (short, long) if skew > 0 else (long, short)
+        _, below, above = self._in_time(confidence)[1]
         return Interval(self.value, self.value - below, self.value + above)
+
+    @cached_property
+    def _unit_moments(self) -> Floats:
+        if self.groups is None:
+            return self.moments
+        return self.moments + _moments(self.groups.residuals, self.groups.shares)
+
+    def _in_time(self, confidence: float) -> tuple[float, _Error]:
+        """Return the design effect, and the error with it.
+
+        This is the method of batch means. Batches that are shorter than a spell resemble their
+        neighbours, which is allowed for as in a first-order autoregression. Only the variance
+        that the batches show beyond the plain one has their few degrees of freedom, so
+        independent values keep nearly their plain interval.
+        """
+        plain = _error(self._unit_moments, confidence)
+        if self.periods is None or not 0 < plain.standard < math.inf:
+            return 1.0, plain
+        residuals, shares = self.periods.batches(_BATCHES)
+        batched = _error(_moments(residuals, shares), confidence)
+        if not plain.standard < batched.standard < math.inf:
+            return 1.0, plain
+        count, ratio = len(shares), (batched.standard / plain.standard) ** 2
+        rho = float((residuals[1:] * residuals[:-1]).sum() / (residuals**2).sum())
+        rho = min(max(rho + (1 + 3 * rho) / count, 0), _MOST_CORRELATION)  # Less its bias.
+        factor = (1 + rho) / (1 - rho)
+        fewer, usual = stdtrit([max(count / factor - 1, 1), count - 1], (1 + confidence) / 2)
+        extra = math.sqrt((1 - 1 / ratio) * factor) * float(fewer / usual)
+        error = _Error(*(math.hypot(a, extra * b) for a, b in zip(plain, batched, strict=True)))
+        return 1 + (ratio - 1) * factor, error
+
+
+def _error(moments: Floats, confidence: float) -> _Error:
+    """Return the error of a mean of independent observations.
+
+    This is Student's interval, with each end moved to allow for skew. A heavy observation
+    pulls the mean towards itself and so hides its own residual. As in the jackknife, the
+    error is enlarged for that; and the degrees of freedom count the heavy ones.
+    """
+    square, usual_share = float(moments[2, 0]), float(moments[0, 2])
+    if moments[0, 0] < 2 or usual_share >= 1 or not np.isfinite(moments[:, 0]).all():
+        return _Error(math.inf, math.inf, math.inf)
+    if square <= 0 or square**1.5 == 0:
+        return _Error(0.0, 0.0, 0.0)
+    pull = min(max(float(moments[2, 1]) / square, usual_share), math.sqrt(usual_share))
+    error = math.sqrt(square * (1 - usual_share)) / (1 - pull)
+    skew = float(moments[3, 0]) / square**1.5
+    freedom = max(usual_share / float(moments[0, 3]) - 1, 1)
+    student = float(stdtrit(freedom, (1 + confidence) / 2))
+    inwards, outwards = _allowances(min(abs(skew), 1), confidence)
+    short, long = error * max(student - inwards, 0), error * (student + outwards)
+    return _Error(error, short, long) if skew > 0 else _Error(error, long, short)
 
 
 def _allowances(skew: float, confidence: float) -> tuple[float, float]:

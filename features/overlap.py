@@ -16,7 +16,7 @@ from scipy.special import pdtrc
 
 from ..datasets.logs.scenarios import Bools, ScenarioTable
 from ..policies.search.parsed import Json
-from .intervals import Keys
+from .clusters import Keys
 
 _VERSION = 1
 _SAMPLE = 256

@@ -14,6 +14,7 @@ from ..policies.search.budget import Cap
 from ..policies.search.inquiry import expected_price, unpaid_steps
 from .choices import choices_for
 from .clues import Clues
+from .clusters import Clusters
 from .priced import Priced
 
 _BUDGETS_FOR_NO_ANSWER = 10  # As in the PAR10 score of solver competitions.
@@ -38,6 +39,7 @@ class Problem:
         absent: Where a box was not on offer. Its cost there is inf, and its price 0.
         times: When each scenario was, if searches are to share a memory.
         whole: The problem before ``served`` left scenarios out, if a memory needs those too.
+        logged_at: When each scenario was, whether or not searches share a memory.
     """
 
     costs: Floats
@@ -54,6 +56,7 @@ class Problem:
     absent: Bools | None = None
     times: Floats | None = None
     whole: "Problem | None" = None
+    logged_at: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.costs)
@@ -89,6 +92,11 @@ class Problem:
         if self.groups is None:
             return np.arange(len(self))
         return np.unique(self.groups, return_inverse=True)[1]
+
+    @cached_property
+    def clusters(self) -> Clusters:
+        """The groups and moments, which an interval must allow for."""
+        return Clusters.of(self.groups, self.logged_at)
 
     @cached_property
     def independent(self) -> float:
@@ -183,6 +191,7 @@ class Problem:
             absent=None if self.absent is None else self.absent[rows],
             times=None if self.times is None else self.times[rows],
             whole=None,
+            logged_at=None if self.logged_at is None else self.logged_at[rows],
         )
 
     def having(self, steps: Sequence[int], spent: float = 0.0) -> Self:

@@ -7,10 +7,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...datasets import progress
 from ...datasets.logs.scenarios import Floats
+from ...features.clusters import Clusters
 from ...features.intervals import Hazard, extremes, mean_interval
 from ...policies.schedule.figures import Estimate, Figures, HeldOut, Means
 from .baselines import (
@@ -27,7 +27,6 @@ from .scoring import World
 from .sources import Sources
 from .trials import Trials
 
-Groups = NDArray[Any] | None
 Replay = Callable[[Trials], Floats]  # Gives (answered, price, wait) for each scenario of a log.
 
 # The setting that buys speed with money in each model.
@@ -51,7 +50,7 @@ def baselines(world: World, goal: Goal) -> dict[str, Figures]:
 
 
 def held_out(
-    train: Trials, test: Trials, goal: Goal, method: Method, groups: Groups, known: float
+    train: Trials, test: Trials, goal: Goal, method: Method, clusters: Clusters, known: float
 ) -> HeldOut:
     """Find a schedule and the baselines on ``train``, and replay them on ``test``.
 
@@ -61,7 +60,7 @@ def held_out(
 
     def assessed(replay: Replay) -> Estimate:
         hazards = extremes(goal.objective(replay(train)), known)
-        return estimate(replay(test), test, goal, groups, hazards)
+        return estimate(replay(test), test, goal, clusters, hazards)
 
     own = assessed(partial(mixed_outcomes, plan(train, goal, method).parts, goal))
     others = {name: assessed(replay) for name, replay in _baselines_of(train, goal).items()}
@@ -77,14 +76,14 @@ def estimate(
     outcomes: Floats,
     log: Trials,
     goal: Goal,
-    groups: Groups,
+    clusters: Clusters,
     hazards: Iterable[Hazard] = (),
     confidence: float = 0.95,
 ) -> Estimate:
     """Sum up the outcomes of a log. The interval allows for losing the reward."""
     figures = log.mean(outcomes)
     hazards = [Hazard(float(goal.objective(figures * [0, 1, 1]))), *hazards]
-    found = mean_interval(goal.objective(outcomes), log.weights, groups, confidence, hazards)
+    found = mean_interval(goal.objective(outcomes), log.weights, clusters, confidence, hazards)
     return {"mean": found.mean, "low": found.low, "high": found.high, **_means(figures)}
 
 

@@ -9,7 +9,8 @@ from typing import NotRequired, TypedDict
 import numpy as np
 
 from ...datasets import progress
-from ...datasets.logs.scenarios import Floats, Ints
+from ...datasets.logs.scenarios import Floats
+from ...features.clusters import Clusters
 from ...features.intervals import ONE_STANDARD_ERROR, Hazard, Interval, difference, mean_interval
 from ...features.problem import Problem
 from ...policies.common.words import figure
@@ -67,7 +68,7 @@ class Scores:
     candidates: Sequence[Candidate]
     trials: Mapping[str, Trial]
     weights: Floats
-    groups: Ints | None
+    clusters: Clusters
 
     def mean(self, candidate: Candidate) -> float:
         """Return the candidate's mean total."""
@@ -83,7 +84,7 @@ class Scores:
         worst = float(difference(theirs.mishaps, ours.mishaps).min())
         hazards = [Hazard(worst)] if confidence == _TO_CLAIM and worst < 0 else []
         gains = difference(theirs.totals, ours.totals)
-        return mean_interval(gains, self.weights, self.groups, confidence, hazards)
+        return mean_interval(gains, self.weights, self.clusters, confidence, hazards)
 
     def winner(self, below: int = len(Tier), noisy: bool = True) -> Candidate:
         """Go up through the tiers, and let each tier's best take over if it wins beyond noise."""
@@ -167,6 +168,7 @@ def cross_validate(
         if len(done := [result for result in results if result is not None]) == len(folds)
     }
     labels = [fold.test.groups for fold in folds if fold.test.groups is not None]
+    times = [fold.test.logged_at for fold in folds if fold.test.logged_at is not None]
     # Where no box serves, all candidates fail alike. If that is everywhere, they tie at 0.
     served = np.isfinite(np.concatenate([each.totals for each in whole[candidates[0].name]]))
     rows = served if served.any() else ~served
@@ -180,7 +182,7 @@ def cross_validate(
         [each for each in candidates if each.name in whole],
         {name: joined(trials) for name, trials in whole.items()},
         np.concatenate([fold.test.weights for fold in folds])[rows],
-        np.concatenate(labels)[rows] if labels else None,
+        Clusters.of(*(np.concatenate(each)[rows] if each else None for each in (labels, times))),
     )
 
 

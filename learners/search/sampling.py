@@ -10,7 +10,7 @@ from ...datasets.logs.reading import require_prices
 from ...datasets.logs.scenarios import Ints, ScenarioTable
 from ...features.clues import Clues
 from ...features.context import choose_features, encode_frame
-from ...features.dependence import require_times, time_blocks
+from ...features.dependence import require_times
 from ...features.filling import filled
 from ...features.partial import reweighted
 from ...features.priced import Priced, priced_steps
@@ -42,6 +42,7 @@ def as_problem(table: ScenarioTable, settings: Settings) -> Problem:
         Clues.of(table),
         absent=table.absent,
         times=table.times if settings.memory else None,
+        logged_at=table.times,
     )
     return capped(problem, settings.budget)
 
@@ -141,8 +142,6 @@ def _fold(
         )
         # The guesses of one part copy the same few costs, so together they are one observation.
         test = replace(test, groups=np.full(len(test), number))
-    if test.times is not None and test.groups is None:
-        test = replace(test, groups=time_blocks(test.times) // 5 + 4 * number)
     train = capped(train, settings.budget)
     return within_reach(train).served(), within_reach(replace(test, cap=train.cap))
 

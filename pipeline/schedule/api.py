@@ -9,6 +9,7 @@ from typing import Any
 from ...datasets import progress
 from ...datasets.logs.scenarios import Floats
 from ...datasets.options import Data, ReadOptions
+from ...features.clusters import Clusters
 from ...features.samples import independent_scenarios
 from ...features.splits import holdout
 from ...learners.schedule import mixing, review
@@ -115,12 +116,11 @@ def _held_out(given: Given, job: Job) -> HeldOut | None:
     except InputError as too_short:
         warn(str(too_short))
         return None
-    groups = None if log.groups is None else log.groups[test]
     parts, known = (
         (given.training(train), trials.take(test)),
         independent_scenarios(log.take(train)),
     )
-    return review.held_out(*parts, goal_of(job), job.search, groups, known)
+    return review.held_out(*parts, goal_of(job), job.search, Clusters.within(log)[test], known)
 
 
 def _write(drafts: dict[str, Path], result: Schedule, latencies: Floats, asked: Floats) -> None:

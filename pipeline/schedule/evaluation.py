@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...datasets.logs.scenarios import Floats
+from ...features.clusters import Clusters
 from ...features.intervals import Hazard, Interval, difference, extremes, mean_interval
 from ...learners.schedule import review
 from ...learners.schedule.goal import LEEWAY, Goal
@@ -43,7 +44,7 @@ def evaluated(
     alike = len(reach) == 1 and goal.deadline == math.inf
     hazards = [Hazard(sign * goal.reward) for sign in (-1, 1) if goal.optional and not alike]
     hazards += extremes(gains, 0)
-    saving = mean_interval(gains, log.weights, log.groups, confidence, hazards)
+    saving = mean_interval(gains, log.weights, Clusters.within(log), confidence, hazards)
     return replace(own, against=other, saving=saving)
 
 
@@ -73,7 +74,9 @@ def _judged(
         outcomes = review.mixed_outcomes(parts, goal, world)
         values = goal.objective(outcomes)
         tails = extremes(values, 0)  # The file has none of training's, so the log's own stand in.
-        found = review.estimate(outcomes, world, goal, given.log.groups, tails, confidence)
+        found = review.estimate(
+            outcomes, world, goal, Clusters.within(given.log), tails, confidence
+        )
         result = ScheduleEvaluation(
             **found, model=goal.model, confidence=confidence, scenarios=len(outcomes)
         )

@@ -16,10 +16,11 @@ from ...datasets.options import Data, ReadOptions
 from ...datasets.side_tables.reading import write_table
 from ...features.partial import with_verdicts
 from ...features.splits import holdout
+from ...learners.search.estimation.hazards import Hazards, Reliability, without_gaps
+from ...learners.search.estimation.scorecard import Scorecard
+from ...learners.search.estimation.searches import MEASURES, Evidence
 from ...learners.search.sampling import training_sample
 from ...learners.search.targets.learning import losses_in
-from ...learners.search.targets.readings import MEASURES
-from ...learners.search.targets.scorecard import Scorecard
 from ...learners.search.targets.tracing import frontier_policies, mixed
 from ...policies.common.description import Aside, Block, Described, Table
 from ...policies.common.errors import InputError
@@ -178,7 +179,10 @@ def frontier(
     training, test = map(table.take, holdout(table, test_share, settings.seed))
     with cluster_map(cluster) as mapper:
         policies = frontier_policies(training, settings, tracing.points, mapper)
-    rows = pd.DataFrame([_row(policy, test) for policy in policies]).rename_axis("policy")
+    evidence = Evidence.of(test, table, settings.seed)
+    reliability = Reliability.of(test, policies[0].give_up, evidence.clusters)
+    hazards = Hazards.of(reliability, without_gaps(training), policies[0].give_up, recurring=True)
+    rows = pd.DataFrame([_row(each, evidence, hazards) for each in policies]).rename_axis("policy")
     rows = rows[[*MEASURES, *(name for name in rows if name not in MEASURES)]]
     measure = losses_in(training, settings)[-1]
     boxes = _alone(training_sample(test, settings), policies[0].give_up, measure)
@@ -200,8 +204,13 @@ def _points(tracing: _Tracing) -> dict[str, dict[str, Any]]:
     return points
 
 
-def _row(policy: Policy, test: ScenarioTable) -> dict[str, float]:
-    figures = Scorecard.on(policy, test).figures(policy, 0.95)
+def _row(policy: Policy, test: Evidence, hazards: Hazards) -> dict[str, float]:
+    card = Scorecard.of(test.searches(policy), MEASURES, test.table.weights, test.clusters)
+    past = hazards.past(policy)
+    figures = {
+        name: card.figure(name, policy.sign, 0.95, hazards.of_mean(policy, name, past.get(name)))
+        for name in MEASURES
+    }
     return {
         f"{name}_{end}".removesuffix("_mean"): value
         for name, interval in figures.items()

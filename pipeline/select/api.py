@@ -12,6 +12,7 @@ import numpy as np
 
 from ...datasets.logs.scenarios import Floats
 from ...datasets.options import Data, ReadOptions
+from ...features.clusters import Clusters
 from ...features.intervals import Interval, difference, mean_interval
 from ...learners.select.distributions import Marginals, Scenarios, independent
 from ...learners.select.instance import Instance
@@ -163,7 +164,7 @@ def evaluate_plan(
         )
     evidence = read_evidence(data, goal.objective, goal.space, reading)
     needed = [box for p in plans for box in (p.probe if p._goal.probed_only else p._goal.boxes)]
-    needed, groups = list(dict.fromkeys(needed)), evidence.table.groups
+    needed, clusters = list(dict.fromkeys(needed)), Clusters.within(evidence.table)
     given, exact = _scenarios_of(needed, evidence, replaying.seed % 2**31)
     results, outcomes = [], []
     for each in plans:
@@ -172,7 +173,7 @@ def evaluate_plan(
         fitted = Marginals.of([(np.array(v), np.array(c)) for v, c in each._atoms])
         rule = Instance(each._goal, fitted).objective
         probed = np.array([boxes.index(box) for box in each.probe], np.int64)
-        found = estimate(rule, probed, Scenarios(values, given.shares), groups, confidence=level)
+        found = estimate(rule, probed, Scenarios(values, given.shares), clusters, confidence=level)
         found = replace(found, low=found.mean, high=found.mean) if exact else found
         figures = vars(found) | {key: vars(each)[key] for key in ("objective", "probe", "spend")}
         results.append(SelectionEvaluation(**figures, confidence=level))
@@ -181,8 +182,7 @@ def evaluate_plan(
         return results[0]
     gains, saving = goal.sign * difference(*outcomes), None
     if (both := np.isfinite(gains) & (given.shares > 0)).any():
-        groups = None if groups is None else groups[both]
-        saving = mean_interval(gains[both], given.shares[both], groups, level)
+        saving = mean_interval(gains[both], given.shares[both], clusters[both], level)
         saving = Interval(*[saving.mean] * 3) if exact else saving
     return replace(results[0], against=results[1], saving=saving)
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...datasets.logs.scenarios import Floats, Ints
+from ...features.clusters import INDEPENDENT, Clusters
 from ...features.intervals import Hazard, Interval, mean_interval
 from ...learners.select.distributions import Scenarios
 from ...learners.select.objective import Objective
@@ -79,7 +80,7 @@ def estimate(
     rule: Objective,
     probed: Ints,
     scenarios: Scenarios,
-    groups: Any = None,
+    clusters: Clusters = INDEPENDENT,
     hazards: Iterable[Hazard] = (),
     exact: float | None = None,
     confidence: float = 0.95,
@@ -96,8 +97,7 @@ def estimate(
     outcomes = rule.outcomes(probed, scenarios.values)[served]
     if rule.goal.may_give_up:
         hazards = [*hazards, Hazard(rule.goal.k * rule.goal.empty)]
-    groups = None if groups is None else groups[served]
-    found = mean_interval(outcomes, shares[served], groups, confidence, hazards)
+    found = mean_interval(outcomes, shares[served], clusters[served], confidence, hazards)
     figures = (found.mean, found.low, found.high) if exact is None else (exact,) * 3
     noise = 1e-13 * float(shares[served] @ np.abs(outcomes))
     mean, low, high = (0.0 if abs(value) <= noise else value for value in figures)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...datasets import progress
 from ...datasets.logs.scenarios import Floats, Ints
+from ...features.clusters import INDEPENDENT, Clusters
 from ...features.intervals import extremes
 from ...features.samples import independent_scenarios
 from ...features.splits import holdout
@@ -34,7 +35,7 @@ class Study:
     prices: Floats
     method: Method
     test: Scenarios | None = None
-    test_groups: Any = None
+    test_clusters: Clusters = INDEPENDENT
     known: float = 0  # How many independent scenarios the evidence is then worth.
     test_empty: float | None = None  # What an empty place counts as there, if not as in training.
 
@@ -75,7 +76,7 @@ class Study:
         hazards = []
         if self.test:  # What went wrong in training can go wrong again.
             hazards = extremes(served_outcomes(rule, probed, instance.scenarios.values), self.known)
-        return estimate(rule, probed, scenarios, self.test_groups, hazards), not whole
+        return estimate(rule, probed, scenarios, self.test_clusters, hazards), not whole
 
     def extremes(self) -> tuple[Estimate, Estimate]:
         """Return the outcomes of probing nothing and of probing everything."""
@@ -102,7 +103,7 @@ class Study:
             test_empty=test_empty,
             known=independent_scenarios(part),
             test=evidence.take(test),
-            test_groups=None if table.groups is None else table.groups[test],
+            test_clusters=Clusters.within(table)[test],
         )
 
 

@@ -5,15 +5,15 @@ from operator import add
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 from benchmarks.intervals import SOURCES, coverage
+from probewise.features.clusters import Clusters
 from probewise.features.intervals import (
     Hazard,
     Interval,
     Mean,
     difference,
-    group_keys,
     mean_interval,
 )
 
@@ -40,7 +40,7 @@ def test_mirrored_values_get_the_mirrored_interval():
 
 def test_copies_within_a_group_add_no_certainty():
     values = np.random.default_rng(0).lognormal(size=30)
-    copied = mean_interval(values.repeat(9), groups=np.arange(30).repeat(9).astype(str))
+    copied = mean_interval(values.repeat(9), None, Clusters.of(np.arange(30).repeat(9).astype(str)))
     assert astuple(copied) == pytest.approx(astuple(mean_interval(values)))
 
 
@@ -52,24 +52,61 @@ def test_the_scale_of_the_weights_does_not_matter():
         assert astuple(mean_interval(values, weights * scale)) == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("timed", [False, True])
 @pytest.mark.parametrize("grouped", [False, True])
-@pytest.mark.parametrize("seed", range(5))
-def test_parts_add_up_to_the_whole(seed, grouped):
+@pytest.mark.parametrize("seed", range(3))
+def test_parts_add_up_to_the_whole(seed, grouped, timed):
     rng = np.random.default_rng(seed)
-    values, weights = 1e6 + np.sort(rng.lognormal(size=200)), rng.lognormal(size=200)
-    keys = group_keys(rng.integers(20, size=200)) if grouped else None
-    parts = [
-        Mean.of(values[rows], weights[rows], keys[rows] if grouped else None)
-        for rows in np.split(np.arange(200), [0, 1, 70, 71, 150])
-    ]
-    whole = astuple(Mean.of(values, weights, keys).interval())
+    values, weights = 1e6 + np.sort(rng.lognormal(size=3000)), rng.lognormal(size=3000)
+    groups, times = rng.integers(20, size=3000), np.arange(-1000.0, 2000)
+
+    def mean(rows):
+        clusters = Clusters.of(groups[rows] if grouped else None, times[rows] if timed else None)
+        return Mean.of(values[rows], weights[rows], clusters)
+
+    parts = map(mean, np.split(rng.permutation(3000), [0, 1, 70, 71, 2500]))
+    whole = astuple(mean(slice(None)).interval())
     assert astuple(reduce(add, parts).interval()) == pytest.approx(whole, abs=1e-7, rel=0)
+
+
+def runs_of(rng, count, length):
+    """Normal values whose correlation dies away over ``length`` steps."""
+    keep, shocks = 1 - 1 / length, rng.normal(size=count)
+    shocks[1:] *= math.sqrt(1 - keep**2)
+    return signal.lfilter([1], [1, -keep], shocks)
+
+
+@pytest.mark.parametrize("length", [1, 3, 30, 100])
+def test_the_interval_covers_when_values_come_in_runs(length):
+    rng, in_time = np.random.default_rng(length), Clusters.of(None, np.arange(500.0))
+    found = [mean_interval(runs_of(rng, 500, length), None, in_time) for _ in range(400)]
+    assert np.mean([each.low <= 0 <= each.high for each in found]) >= 0.92
+
+
+def test_a_time_costs_independent_values_little():
+    rng, in_time = np.random.default_rng(0), Clusters.of(None, np.arange(500.0))
+    samples = rng.normal(size=(200, 500))
+    widths = [mean_interval(x, None, in_time).high - x.mean() for x in samples]
+    assert 1 <= np.mean(widths) / (1.96 / math.sqrt(500)) < 1.2
+
+
+def test_only_the_order_of_times_counts():
+    rng = np.random.default_rng(0)
+    values, times, order = runs_of(rng, 300, 20), np.arange(300.0), rng.permutation(300)
+    expected = astuple(mean_interval(values, None, Clusters.of(None, times)))
+    later = np.append(1.7e9 + 60 * times[:-1], 4e9)
+    found = mean_interval(values[order], None, Clusters.of(None, later[order]))
+    assert astuple(found) == pytest.approx(expected)
+    assert mean_interval(values, None, Clusters.of(None, 0 * times)) == mean_interval(values)
 
 
 def test_very_many_groups_take_bounded_memory_and_keep_the_interval():
     values = np.random.default_rng(0).normal(size=200_000)
-    keys, weights = group_keys(np.arange(len(values)) // 2), np.ones(len(values))
-    parts = [Mean.of(values[rows], weights[rows], keys[rows]) for rows in np.s_[:999, 999:]]
+    groups, weights = np.arange(len(values)) // 2, np.ones(len(values))
+    parts = [
+        Mean.of(values[rows], weights[rows], Clusters.of(groups[rows]))
+        for rows in np.s_[:999, 999:]
+    ]
     pooled, plain = parts[0] + parts[1], mean_interval(values)
     assert len(pooled.groups.keys) <= 2**16
     assert pooled.interval().high - plain.mean == pytest.approx(plain.high - plain.mean, rel=0.02)
@@ -78,7 +115,9 @@ def test_very_many_groups_take_bounded_memory_and_keep_the_interval():
 def test_degenerate_samples():
     assert astuple(mean_interval(np.full(7, 0.1))) == (0.1, 0.1, 0.1)
     assert astuple(mean_interval(np.array([3.0]))) == (3, -math.inf, math.inf)
-    assert mean_interval(np.array([1.0, 2]), groups=np.array(["g", "g"])).high == math.inf
+    assert (
+        mean_interval(np.array([1.0, 2]), None, Clusters.of(np.array(["g", "g"]))).high == math.inf
+    )
     assert mean_interval(np.array([1.0, 1e300])).high == math.inf
     assert math.isnan(mean_interval(np.empty(0)).mean)
 

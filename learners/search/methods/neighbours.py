@@ -109,7 +109,7 @@ def tuned(plan: Plan, problem: Problem, seed: int = 0) -> Plan:
                 continue
             found = totals(rival := replace(start, **change))
             gain = mean_interval(
-                difference(before, found), kept.weights, kept.units, ONE_STANDARD_ERROR
+                difference(before, found), kept.weights, kept.clusters, ONE_STANDARD_ERROR
             )
             if gain.low > record:
                 record, best, current = gain.low, rival, found

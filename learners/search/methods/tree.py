@@ -102,12 +102,8 @@ class _Grower:
                 for half, boxes, rival in zip(halves, orders, rivals, strict=True)
             ]
             gains = unsplit - _crossed(plans, halves)
-            groups = None if problem.groups is None else problem.groups[judged]
-            if (
-                gain := mean_interval(
-                    gains, problem.weights[judged], groups, ONE_STANDARD_ERROR
-                ).low
-            ) > record:
+            weights, clusters = problem.weights[judged], problem.clusters[judged]
+            if (gain := mean_interval(gains, weights, clusters, ONE_STANDARD_ERROR).low) > record:
                 best, record = option, gain
         return best and best(problem, order)
 

@@ -65,21 +65,6 @@ def replay(policy: Policy, table: ScenarioTable, seed: int = 0, trace: bool = Fa
     return Outcomes(costs, paid, probes, gave_up, batch.trace, *drawn, standing)
 
 
-def unless_unjudged(
-    chances: Floats, policy: Policy, table: ScenarioTable, outcomes: Outcomes
-) -> Floats:
-    """Lower to 0 a log's chance of holding a search whose answer has no verdict.
-
-    Verdicts then go with what the logging policy chose, so exploration stands for nothing.
-    """
-    if policy.hidden is None:
-        return chances
-    costs = _arranged(table.costs, table, policy, np.full(len(policy.boxes), np.nan))
-    chosen = costs[np.arange(len(table)), outcomes.choices]
-    unjudged = (outcomes.choices >= 0) & np.isnan(chosen) & (chances > 0)
-    return np.where(unjudged | (chances < 1), 0.0, chances) if unjudged.any() else chances
-
-
 def charged(policy: Policy, table: ScenarioTable) -> Policy:
     """Make a policy whose context was free pay first for what it reads, if the log prices that."""
     if policy.context_steps or not policy.features or not (steps := priced_steps(table)):

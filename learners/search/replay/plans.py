@@ -4,6 +4,7 @@ Tests hold it equal to the step-by-step search for every kind of plan.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -99,12 +100,17 @@ def _walk_levels(order: Order, rule: Thresholds | Fitted, batch: Batch, rows: In
 
 
 def _walk_by_context(plan: ByContext, batch: Batch, rows: Ints) -> None:
+    for leaf, some in routed(plan, batch.problem.context, rows):
+        walk(leaf, batch, some)
+
+
+def routed(plan: ByContext, context: Floats | None, rows: Ints) -> Iterator[tuple[Plan, Ints]]:
+    """Yield each plan that the context picks, with the rows for which it does."""
     picked = np.full(len(rows), -1)
-    if (context := batch.problem.context) is not None:
-        known = ~np.isnan(context[rows]).all(axis=1)
+    if context is not None and (known := ~np.isnan(context[rows]).all(axis=1)).any():
         picked[known] = picks(plan, context[rows[known]])
     for pick in np.unique(picked):
-        walk(plan.fallback if pick < 0 else plan.plans[pick], batch, rows[picked == pick])
+        yield plan.fallback if pick < 0 else plan.plans[pick], rows[picked == pick]
 
 
 def _walk_cascade(plan: Cascade, batch: Batch, rows: Ints) -> None:

@@ -49,7 +49,7 @@ def local_search(
         gains = current - totals
         if (
             sample.shares @ gains > 0
-            and mean_interval(gains, sample.weights, None, ONE_STANDARD_ERROR).low > 0
+            and mean_interval(gains, sample.weights, sample.clusters, ONE_STANDARD_ERROR).low > 0
         ):
             order, bars, current = trial, trial_bars, totals
     return order

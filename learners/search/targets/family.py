@@ -15,11 +15,11 @@ from ....policies.search.policy import Policy
 from ....policies.search.target import Target
 from .. import training
 from ..entrants import entrants
+from ..estimation.scorecard import limit_of
 from ..method import Candidate, Method, Starts
 from ..settings import Settings
 from ..workers import Mapper
 from .hull import Corner, rate_of
-from .scorecard import limit_of
 from .sweep import Sweep
 from .testing import Point
 

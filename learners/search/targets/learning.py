@@ -10,9 +10,12 @@ import numpy as np
 
 from ....datasets import progress
 from ....datasets.logs.scenarios import ScenarioTable
+from ....features.partial import with_verdicts
 from ....features.splits import holdout
 from ....policies.common.errors import DataWarning, InputError
 from ....policies.search.policy import Policy
+from ..estimation.hazards import Hazards, Reliability
+from ..estimation.searches import Evidence
 from ..settings import Settings
 from ..training import Orders, identity_of
 from ..workers import Mapper, workers
@@ -63,7 +66,10 @@ class _Task:
             if target.measure != "paid" or target.level < breeder.pilot[-1].paid:
                 break
         target = replace(target, aim=loss if target.measure == "paid" else "paid")
-        return cls(breeder, Trial(breeder.sweep.blank, target, table.take(tested), part))
+        blank, evidence = breeder.sweep.blank, Evidence.of(with_verdicts(table.take(tested)), table)
+        reliability = Reliability.of(evidence.table, blank.give_up, evidence.clusters)
+        hazards = Hazards.of(reliability, breeder.sweep.sample, blank.give_up, recurring=True)
+        return cls(breeder, Trial(blank, target, evidence, hazards, part))
 
     def policy(self, family: Family, insist: bool) -> Policy:
         points, nothing = family.points, self.breeder.sweep.nothing.plan
@@ -110,7 +116,7 @@ def target_baselines(table: ScenarioTable, settings: Settings) -> dict[str, Poli
 
 
 def _warn_of_unserved(safest: Point) -> None:
-    if (share := 1 - float(safest.fitted.served.mean())) > 0:
+    if (share := 1 - float(safest.fitted["cost"].served.mean())) > 0:
         warnings.warn(
             f"About {share:.1%} of the scenarios leave a search without an answer, and so without "
             "a cost. --max-cost holds for the others. To count them too, give --give-up-cost.",

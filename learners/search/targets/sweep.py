@@ -16,13 +16,13 @@ from ....policies.search.mixture import Exchange, Mixture, Part
 from ....policies.search.plans import Plan
 from ....policies.search.policy import Policy
 from ....policies.search.target import Target
+from ..estimation.scorecard import limit_of
+from ..estimation.searches import Evidence
 from ..replay.mixture import exchanged, worth
 from ..sampling import Material, as_problem, training_sample
 from ..settings import Settings
 from ..training import policy_with
 from .hull import Corner, Side, traced
-from .readings import Readings
-from .scorecard import limit_of
 from .testing import Point
 
 _ERRORS_NEAR = 4  # So many standard errors from the target, the test may still come to rest.
@@ -80,14 +80,15 @@ class Sweep:
         return self._measured(Part(1.0, fit(problem), exchange))
 
     def _measured(self, part: Part) -> Corner[Point]:
-        found = Readings.of(replace(self.blank, plan=Mixture((part,))), self.sample)
-        paid, loss = (self._mean(self._values(found, each)) for each in ("paid", self.loss))
-        return Corner(paid, loss, Point(part, found))
+        policy = replace(self.blank, plan=Mixture((part,)))
+        point = Point(part, Evidence(self.sample).searches(policy).measures)
+        paid, loss = (self._mean(self._values(point, each)) for each in ("paid", self.loss))
+        return Corner(paid, loss, point)
 
-    def _values(self, readings: Readings, measure: str) -> Floats:
+    def _values(self, point: Point, measure: str) -> Floats:
         # A budget may leave a search without a cost, which must not look like a low one.
-        (_, values), counts = readings.values(measure)
-        return np.where(counts > 0, values, self.blank.k * self.material.problem.cost_range[1])
+        worst = self.blank.k * self.material.problem.cost_range[1]
+        return np.nan_to_num(point.fitted[measure].values, posinf=worst)
 
     def _mean(self, values: Floats) -> float:
         return float(np.average(values, weights=self.sample.weights))
@@ -129,7 +130,7 @@ class Sweep:
         return traced(lambda rate: self.corner(fit, rate), ends, most, near, deadline)
 
     def _spans(self, side: Side[Point], target: Target) -> bool:
-        ends = [self._values(corner.plan.fitted, target.measure) for corner in side]
+        ends = [self._values(corner.plan, target.measure) for corner in side]
         error = max(float(values.std()) for values in ends) / self.material.problem.independent**0.5
         least, most = sorted(map(self._mean, ends))
         limit = limit_of(target, self.blank.sign)

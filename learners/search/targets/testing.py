@@ -7,15 +7,12 @@ procedure errs no more often than one test does: this is fixed-sequence testing.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TypedDict
 
-import numpy as np
-
-from ....datasets.logs.scenarios import ScenarioTable
-from ....features.intervals import Interval, Keys, extremes, group_keys
+from ....features.estimator import Estimate, Observations
+from ....features.intervals import Interval, binomial, two_sided
 from ....features.samples import independent_scenarios
 from ....policies.common.errors import InputError
 from ....policies.common.options import both
@@ -23,10 +20,12 @@ from ....policies.common.words import counted, figure
 from ....policies.search.mixture import Mixture, Part
 from ....policies.search.policy import Policy
 from ....policies.search.target import Target
-from .readings import Readings
-from .scorecard import Estimate, binomial, hazards_of, internal, limit_of, two_sided
+from ..estimation.hazards import Hazards
+from ..estimation.scorecard import internal, limit_of
+from ..estimation.searches import Evidence
 
 _SHARES = 10_000  # A mixture's shares are multiples of one over this.
+_Seen = tuple[Observations, Observations]  # A plan's measure in the test, and in the fit.
 
 
 class UnmetTarget(InputError):
@@ -51,10 +50,10 @@ def is_confirmed(policy: Policy) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A plan of a family, with its readings on scenarios that it was fitted to."""
+    """A plan of a family, with its measures on scenarios that it was fitted to."""
 
     part: Part
-    fitted: Readings
+    fitted: Mapping[str, Observations]
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +67,8 @@ class Trial:
 
     blank: Policy
     target: Target
-    table: ScenarioTable
+    evidence: Evidence
+    hazards: Hazards
     part: float
 
     def passed(self, points: Sequence[Point], insist: bool = True) -> tuple[Mixture, Confirmation]:
@@ -79,67 +79,62 @@ class Trial:
         """
         limit = limit_of(self.target, self.blank.sign)
         safe, *rest = points if self.target.measure == "paid" else points[::-1]
-        tested = self._read(safe)
-        found = self._interval(tested, safe.fitted)
+        tested = self._observed(safe)
+        found = self._interval(safe.part, *tested)
         if not found.high <= limit:
             if insist:
                 raise UnmetTarget(self._refusal(found, limit))
             rest = []
         for bold in rest:
-            further = self._read(bold)
-            if not (beyond := self._interval(further, bold.fitted)).high <= limit:
-                return self._between((safe, tested), (bold, further), found, limit)
+            further = self._observed(bold)
+            if not (beyond := self._interval(bold.part, *further)).high <= limit:
+                return self._between((safe.part, bold.part), (tested, further), found, limit)
             safe, tested, found = bold, further, beyond
         return Mixture((safe.part,)), self._confirmation(found)
 
     def _between(
-        self,
-        safe: tuple[Point, Readings],
-        bold: tuple[Point, Readings],
-        found: Interval,
-        limit: float,
+        self, ends: tuple[Part, Part], seen: tuple[_Seen, _Seen], found: Interval, limit: float
     ) -> tuple[Mixture, Confirmation]:
+        """Find the greatest share of the bold end that passes, given that the safe one does."""
         passes, fails = 0, _SHARES
         while fails - passes > 1:
             share = (middle := (passes + fails) // 2) / _SHARES
-            tested = safe[1] * (1 - share) + bold[1] * share
-            trial = self._interval(tested, safe[0].fitted * (1 - share) + bold[0].fitted * share)
-            if trial.high <= limit:
+            tested, fitted = (safe.mixed(bold, share) for safe, bold in zip(*seen, strict=True))
+            if (trial := self._interval(ends[share > 0.5], tested, fitted)).high <= limit:
                 passes, found = middle, trial
             else:
                 fails = middle
-        shares = (safe[0].part, _SHARES - passes), (bold[0].part, passes)
+        shares = zip(ends, (_SHARES - passes, passes), strict=True)
         parts = [replace(part, share=count / _SHARES) for part, count in shares if count]
         parts.sort(key=lambda part: -part.share)
         return Mixture(tuple(parts)), self._confirmation(found)
 
-    @cached_property
-    def _keys(self) -> Keys | None:
-        return group_keys(self.table.groups)
+    def _observed(self, point: Point) -> _Seen:
+        measure, searches = self.target.measure, self.evidence.searches(self._policy(point.part))
+        return searches.measures[measure], point.fitted[measure]
 
-    def _read(self, point: Point) -> Readings:
-        return Readings.of(replace(self.blank, plan=Mixture((point.part,))), self.table)
+    def _policy(self, part: Part) -> Policy:
+        return replace(self.blank, plan=Mixture((part,)))
 
-    def _interval(self, tested: Readings, fitted: Readings) -> Interval:
-        measure = self.target.measure
-        (_, earlier), counts = fitted.values(measure)
-        hazards = [*hazards_of(self.blank, measure), *extremes(earlier[counts > 0], counts.sum())]
-        estimate = Estimate.of(tested, measure, self.table.weights, self._keys)
-        return estimate.interval(two_sided(self.target.confidence), measure == "success", hazards)
+    def _interval(self, part: Part, tested: Observations, fitted: Observations) -> Interval:
+        measure, evidence = self.target.measure, self.evidence
+        hazards = self.hazards.of_mean(self._policy(part), measure, fitted)
+        estimate = Estimate.of(tested, evidence.table.weights, evidence.clusters)
+        return estimate.interval(two_sided(self.target.confidence), hazards, measure == "success")
 
     def _confirmation(self, found: Interval) -> Confirmation:
         mean, bound = self._shown(found.mean), self._shown(found.high)
-        return {"scenarios": len(self.table), "mean": mean, "bound": bound}
+        return {"scenarios": len(self.evidence.table), "mean": mean, "bound": bound}
 
     def _shown(self, value: float) -> float:
         return internal(self.target.measure, value, self.blank.sign)
 
     def _refusal(self, found: Interval, limit: float) -> str:
         """Name the best that can be had, and say whether more scenarios would help."""
-        target, count = self.target, independent_scenarios(self.table)
+        target, count = self.target, independent_scenarios(self.evidence.table)
         asked = f"{both(target.option)} is {target.level:.10g}"
-        on = f"on the {counted(len(self.table), 'scenario')} kept for the test"
-        if count < 0.9 * len(self.table):
+        on = f"on the {counted(len(self.evidence.table), 'scenario')} kept for the test"
+        if count < 0.9 * len(self.evidence.table):
             on += f" (worth {figure(count, 2)} independent ones)"
         if math.isnan(found.mean):
             return f"{asked}, but no search finds an answer {on}. Give --give-up-cost."
@@ -150,7 +145,7 @@ class Trial:
         if math.isfinite(found.high) and (target.measure != "success" or found.high < 1):
             ways.append(f"ask for {figure(self._shown(_rounded_up(found.high, target)), 6)}")
             best += f" At {sure} they confirm {ways[0].removeprefix('ask for ')}."
-        if (np.isnan(self.table.costs)).any():
+        if self.evidence.table.has_gaps:
             best += " A box that the log did not try counts at its worst."
             ways.append("log searches with explore=0.05")
         if found.mean >= limit or (limit == 0 and target.measure == "success"):
@@ -158,7 +153,7 @@ class Trial:
             how = "cannot be met" if found.low > limit else "seems out of reach"
             return f"{asked}, which {how}. {best} {_either(ways)}"
         needed = float(f"{self._needed(found, limit, count) / count / self.part:.3g}")
-        ways += [f"log about {math.ceil(needed * len(self.table)):,} scenarios in all"]
+        ways += [f"log about {math.ceil(needed * len(self.evidence.table)):,} scenarios in all"]
         ways += ["lower --target-confidence"]
         return f"{asked}, and the scenarios are too few to confirm it. {best} {_either(ways)}"
 

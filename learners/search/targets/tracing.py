@@ -24,7 +24,7 @@ def frontier_policies(
                 fits, spread, began
             )
             own = [
-                (float(p.fitted.sums[0, 1].mean()), family.policy(Mixture((p.part,))))
+                (float(p.fitted["paid"].values.mean()), family.policy(Mixture((p.part,))))
                 for p in family.points
             ]
             found = [each for each in found if each[0] < own[0][0]] + own

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add
 from typing import Any
@@ -10,19 +10,17 @@ from typing import Any
 from ....datasets.logs.scenarios import ScenarioTable
 from ....datasets.progress import task
 from ....features.calibration import calibration_error
-from ....features.intervals import Hazard, difference
-from ....learners.search.targets.scorecard import internal, limit_of
+from ....features.intervals import Hazard, Interval, difference
+from ....learners.search.estimation.bounds import Extent
+from ....learners.search.estimation.hazards import Hazards, without_gaps
+from ....learners.search.estimation.scorecard import Scorecard, internal, limit_of
 from ....learners.search.workers import Mapper
 from ....policies.common.errors import InputError
 from ....policies.search.policy import Policy
-from .brackets import Extent
 from .caveats import assumptions, caveats, rare_give_ups
-from .hazards import Hazards, without_gaps
 from .labels import Labels
-from .marks import Marks
 from .passes import Job, Part, Sheet, Summary, read, survey
 from .results import Assessment, Attained, Evaluation, Saving
-from .tallies import Tally
 
 _QUANTILES = {"p50": 0.5, "p90": 0.9, "p95": 0.95, "p99": 0.99}
 
@@ -38,6 +36,7 @@ def assess(
     cost_range: Sequence[float] | None = None,
     overlap: bool = False,
     earlier: ScenarioTable | None = None,
+    recurring: bool = False,
     mapper: Mapper | None = None,
 ) -> Assessment:
     """Replay the policies on the same scenarios, holding one part in memory at a time.
@@ -54,6 +53,8 @@ def assess(
         cost_range: The least and greatest value of an untried box; by default, those of the log.
         overlap: Whether to look for each policy's training data in the log.
         earlier: Other scenarios from the same source, in which to look for rare, dear searches.
+        recurring: Whether a good or bad spell among those may come again. If not, they may be
+            of a regime that has ended.
         mapper: Spreads the parts over workers.
     """
     parts = [parts] if isinstance(parts, ScenarioTable) else parts
@@ -62,8 +63,8 @@ def assess(
         policies = {name: _with_new_boxes(each, boxes) for name, each in policies.items()}
     mapper = map if mapper is None or len(parts) == 1 else mapper
     job, earlier = Job(policies, seed, overlap=overlap), earlier and without_gaps(earlier)
-    sign = next(iter(policies.values())).sign
-    stated = _checked_range(cost_range, sign)
+    first = next(iter(policies.values()))
+    stated = _checked_range(cost_range, first.sign)
     # Most logs need one pass. Gaps, and a column that may need cutting, take a survey first.
     summary = None if unobserved or by is not None else _summarise(job, parts, mapper)
     if summary is None:
@@ -76,9 +77,8 @@ def assess(
             summary = _summarise(job, parts, mapper)
     if summary is None or not summary.sheets:
         raise InputError("The log has no scenarios. Give one with at least one row.")
-    answers = {box: total / count for box, (total, count) in summary.answers.items() if count}
-    hazards = Hazards.of(policies, answers, earlier)
-    return _assessment(job, summary, hazards, confidence, stated is not None)
+    hazards = Hazards.of(summary.reliability, earlier, first.give_up, recurring)
+    return _assessment(job, summary, _Judge.of(job, summary, hazards, confidence), stated)
 
 
 def _with_new_boxes(policy: Policy, boxes: Sequence[str]) -> Policy:
@@ -128,18 +128,13 @@ def _extent(seen: Extent, stated: tuple[float, float] | None) -> Extent:
     return replace(seen, lowest=best, highest=worst)
 
 
-def _assessment(
-    job: Job, summary: Summary, hazards: Hazards, confidence: float, stated: bool
-) -> Assessment:
-    def from_sheet(label: str | None) -> Assessment:
-        return _from_sheet(job, summary.sheets[label], hazards, confidence)
-
-    whole, evaluations = from_sheet(None), {}
+def _assessment(job: Job, summary: Summary, judge: "_Judge", stated: object) -> Assessment:
+    whole, evaluations = judge.assessment(summary.sheets[None]), {}
     for name, evaluation in whole.evaluations.items():
-        policy, tally = job.policies[name], summary.sheets[None].policies[name]
-        sentences = assumptions(policy, tally, job.extent, stated)
+        policy, total = job.policies[name], summary.sheets[None].cards[name].estimates["total"]
+        sentences = assumptions(policy, total.strata, job.extent, stated is not None)
         if policy.target is None:
-            sentences += rare_give_ups(policy, tally, hazards.totals[name], confidence)
+            sentences += rare_give_ups(policy, total, judge.means[name]["total"], judge.confidence)
         warnings = caveats(name, job, summary)
         evaluations[name] = replace(evaluation, assumptions=sentences, warnings=warnings)
         if policy.context_steps and evaluation.context_paid is None:
@@ -147,46 +142,82 @@ def _assessment(
     by = None
     if job.labels is not None:
         labels = sorted((key for key in summary.sheets if key is not None), key=job.labels.rank)
-        by = {label: from_sheet(label) for label in labels}
+        by = {label: judge.assessment(summary.sheets[label]) for label in labels}
     return replace(whole, evaluations=evaluations, by=by, warnings=tuple(summary.warnings))
 
 
-def _from_sheet(job: Job, sheet: Sheet, hazards: Hazards, confidence: float) -> Assessment:
-    sign, gappy = next(iter(job.policies.values())).sign, job.extent is not None
-    ideal = sheet.clairvoyant
-    known = ideal.sampled.count or not ideal.guessed.count
-    best = sign * ideal.figures().total.value if known else None
-    evaluations = {
-        name: replace(
-            _evaluation(tally, sign, gappy, hazards.totals[name], confidence), clairvoyant=best
-        )
-        for name, tally in ((name, sheet.policies[name]) for name in job.policies)
-    }
-    first = next(iter(job.policies.values()))
-    for name, marks in sheet.marks.items():
-        evaluations[name] = _marked(evaluations[name], job.policies[name], marks, confidence)
-    savings, losses = {}, {}
-    for name, rare in hazards.savings.items():
-        interval = sheet.savings[name].interval(confidence, rare)
-        least, most = sheet.savings[name].bounds if gappy else (None, None)
-        savings[name] = Saving(interval.mean, interval.low, interval.high, most, least)
-        losses[name] = max([0.0, *(-each.value for each in rare)])
-        if first.target is not None:
-            gain = sheet.marks[name].over_first.gains(confidence)[first.target.aim]
-            savings[name], losses[name] = Saving(gain.mean, gain.low, gain.high), 0.0
-    return Assessment(evaluations, savings, best, worst_losses=losses)
+@dataclass(frozen=True, eq=False)
+class _Judge:
+    """Turns the sums of some scenarios into figures with intervals.
+
+    Attributes:
+        aim: The measure in which savings are counted.
+        means: The tail events of each policy, by measure.
+        savings: Those of the first policy's saving over each other one.
+    """
+
+    job: Job
+    confidence: float
+    aim: str
+    means: Mapping[str, Mapping[str, list[Hazard]]]
+    savings: Mapping[str, list[Hazard]]
+
+    @classmethod
+    def of(cls, job: Job, summary: Summary, hazards: Hazards, confidence: float) -> "_Judge":
+        (name, first), *others = job.policies.items()
+        aim = "total" if first.target is None else first.target.aim
+        measures = summary.sheets[None].cards[name].estimates
+        past = {name: hazards.past(policy) for name, policy in job.policies.items()}
+        means = {
+            own: {m: hazards.of_mean(policy, m, past[own].get(m)) for m in measures}
+            for own, policy in job.policies.items()
+        }
+        savings = {}
+        for own, policy in others:
+            earlier = past[own][aim] - past[name][aim] if past[own] and past[name] else None
+            savings[own] = hazards.of_saving(first, policy, aim, earlier)
+        return cls(job, confidence, aim, means, savings)
+
+    def assessment(self, sheet: Sheet) -> Assessment:
+        sign, ideal = next(iter(self.job.policies.values())).sign, sheet.clairvoyant.strata
+        best = sign * ideal.whole().value if ideal.explored or not ideal.unknown else None
+        evaluations = {
+            name: replace(self._evaluation(name, sheet), clairvoyant=best)
+            for name in self.job.policies
+        }
+        savings, losses = {}, {}
+        for name, rare in self.savings.items():
+            excess = sheet.cards[name].excess[self.aim]
+            found = excess.interval(self.confidence, rare)
+            least, most = (None, None) if self.job.extent is None else excess.bounds
+            savings[name] = Saving(found.mean, found.low, found.high, most, least)
+            losses[name] = max([0.0, *(-each.value for each in rare)])
+        return Assessment(evaluations, savings, best, worst_losses=losses)
+
+    def _evaluation(self, name: str, sheet: Sheet) -> Evaluation:
+        policy, card = self.job.policies[name], sheet.cards[name]
+        figures = {
+            measure: card.figure(measure, policy.sign, self.confidence, hazards)
+            for measure, hazards in self.means[name].items()
+        }
+        found = _of_totals(card, figures["total"], policy.sign, self.job.extent is not None)
+        if "success" in figures:
+            found = replace(found, success=figures["success"].mean)
+        if name in sheet.bins and sheet.bins[name].any():
+            found = replace(found, calibration_error=calibration_error(sheet.bins[name]))
+        if policy.target is None:
+            return found
+        # A search that ends without an answer has paid too, and a target counts that.
+        paid, cost = figures["paid"].mean, figures["cost"].mean
+        return replace(found, paid=paid, cost=cost, target=_attained(policy, figures))
 
 
-def _marked(found: Evaluation, policy: Policy, marks: Marks, confidence: float) -> Evaluation:
-    figures = marks.own.figures(policy, confidence)
-    found = replace(found, success=figures["success"].mean)
-    if marks.bins.any():
-        found = replace(found, calibration_error=calibration_error(marks.bins))
-    if (target := policy.target) is None:
-        return found
+def _attained(policy: Policy, figures: Mapping[str, Interval]) -> Attained:
+    target = policy.target
+    assert target is not None
     own, limit = figures[target.measure], limit_of(target, policy.sign)
     met, *ends = (internal(target.measure, x, policy.sign) <= limit for x in vars(own).values())
-    attained: Attained = {
+    return {
         "option": target.option,
         "level": target.level,
         "mean": own.mean,
@@ -197,28 +228,22 @@ def _marked(found: Evaluation, policy: Policy, marks: Marks, confidence: float) 
         "aim": target.aim,
         "achieved": figures[target.aim].mean,
     }
-    # A search that ends without an answer has paid too, and a target counts that.
-    return replace(found, paid=figures["paid"].mean, target=attained)
 
 
-def _evaluation(
-    tally: Tally, sign: float, gappy: bool, hazards: list[Hazard], confidence: float
-) -> Evaluation:
-    figures, interval = tally.figures(), tally.interval(confidence, hazards)
-    paid = figures.per_search(figures.paid)
+def _of_totals(card: Scorecard, total: Interval, sign: float, gappy: bool) -> Evaluation:
+    usage, (least, most) = card.usage.whole(), card.estimates["total"].bounds
+    paid, weight = usage.per_search(usage.paid), usage.served + usage.unserved
     return Evaluation(
-        mean=sign * interval.mean,
-        low=interval.low if sign > 0 else -interval.high,
-        high=interval.high if sign > 0 else -interval.low,
+        **vars(total),
         paid=paid,
-        cost=sign * float(difference(interval.mean, paid)) if math.isfinite(paid) else math.nan,
-        probes=figures.per_search(figures.probes),
-        quantiles={name: sign * figures.spread.quantile(q) for name, q in _QUANTILES.items()},
-        unserved=figures.unserved / figures.weight,
-        gave_up=figures.gave_up / figures.weight,
-        context_paid=figures.per_search(figures.context_paid) if figures.context_paid else None,
-        scenarios=tally.count,
-        coverage=tally.coverage if gappy else None,
-        optimistic=sign * tally.bounds[0] if gappy else None,
-        pessimistic=sign * tally.bounds[1] if gappy else None,
+        cost=sign * float(difference(sign * total.mean, paid)) if math.isfinite(paid) else math.nan,
+        probes=usage.per_search(usage.probes),
+        quantiles={name: sign * usage.spread.quantile(q) for name, q in _QUANTILES.items()},
+        unserved=usage.unserved / weight,
+        gave_up=usage.gave_up / weight,
+        context_paid=usage.per_search(usage.context_paid) if usage.context_paid else None,
+        scenarios=int(card.usage.counts.sum()),
+        coverage=card.usage.coverage if gappy else None,
+        optimistic=sign * least if gappy else None,
+        pessimistic=sign * most if gappy else None,
     )

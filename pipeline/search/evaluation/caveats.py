@@ -3,12 +3,12 @@
 import math
 from collections.abc import Collection
 
-from ....features.intervals import Hazard
+from ....features.estimator import Estimate, Strata
+from ....features.intervals import Hazard, Mean
+from ....learners.search.estimation.bounds import Extent
 from ....policies.common.words import counted, figure, printable
 from ....policies.search.policy import Policy
-from .brackets import Extent
 from .passes import Job, Summary
-from .tallies import Tally
 
 _MOST_NAMES = 10
 
@@ -64,16 +64,16 @@ def _unequal_terms(first: Policy, other: Policy, priced: bool) -> list[str]:
 
 
 def assumptions(
-    policy: Policy, tally: Tally, extent: Extent | None, stated: bool
+    policy: Policy, searches: Strata[Mean], extent: Extent | None, stated: bool
 ) -> tuple[str, ...]:
     """Return what the figures of a partial log rest on."""
-    if extent is None or not tally.guessed.count:
+    if extent is None or not searches.unknown:
         return ()
     low, high = sorted((policy.sign * extent.lowest, policy.sign * extent.highest))
     source = "as stated" if stated else "the range in the log; set it with --cost-range"
     if policy.hidden is not None:
-        rest = "explored ones stand for" if tally.sampled.count else "the mean takes the worst for"
-        lacking = counted(tally.guessed.count, "search", "searches")
+        rest = "explored ones stand for" if searches.explored else "the mean takes the worst for"
+        lacking = counted(searches.unknown, "search", "searches")
         return (
             f"The log lacks a probe or a verdict for {lacking}, and {rest} them. The optimistic "
             "mean counts their answers as the best, and the pessimistic one as the worst. To "
@@ -89,9 +89,9 @@ def assumptions(
         sentences.append("A box that was cut off somewhere may also have failed where untried.")
     if extent.fails and policy.give_up == math.inf:
         sentences.append("They assume that a search which reaches an untried box finds an answer.")
-    if tally.sampled.count:
+    if searches.explored:
         sentences.append(
-            f"The mean lets {counted(tally.sampled.count, 'search', 'searches')} seen through "
+            f"The mean lets {counted(searches.explored, 'search', 'searches')} seen through "
             "exploration stand for those that the log cannot replay, weighted by one over their "
             "logged chances."
         )
@@ -104,17 +104,17 @@ def assumptions(
 
 
 def rare_give_ups(
-    policy: Policy, tally: Tally, hazards: list[Hazard], confidence: float
+    policy: Policy, total: Estimate, hazards: list[Hazard], confidence: float
 ) -> tuple[str, ...]:
     """Say so if the chance of giving up is what makes the interval wide."""
-    plain, wide = tally.interval(confidence), tally.interval(confidence, hazards)
+    plain, wide = total.interval(confidence), total.interval(confidence, hazards)
     if policy.give_up_cost is None or not wide.high - wide.mean > 2 * (plain.high - plain.mean):
         return ()
+    scenarios = counted(int(total.strata.counts.sum()), "scenario")
     return (
-        f"Giving up counts as {figure(policy.give_up_cost)}, and "
-        f"{counted(tally.count, 'scenario')} cannot rule out that it happens a little more often "
-        f"than it did here. So the interval reaches {figure(policy.sign * wide.high)}, and not "
-        f"just {figure(policy.sign * plain.high)}.",
+        f"Giving up counts as {figure(policy.give_up_cost)}, and {scenarios} cannot rule out that "
+        "it happens a little more often than it did here. So the interval reaches "
+        f"{figure(policy.sign * wide.high)}, and not just {figure(policy.sign * plain.high)}.",
     )
 
 

@@ -9,20 +9,22 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ....datasets.logs.reading import LogPart
-from ....datasets.logs.scenarios import Floats, ScenarioTable
-from ....features.dependence import require_times, time_blocks
-from ....features.intervals import Keys, group_keys
+from ....datasets.logs.scenarios import Floats, Ints, ScenarioTable
+from ....features.calibration import chance_bins
+from ....features.clusters import Clusters
+from ....features.dependence import require_times
+from ....features.estimator import Estimate
 from ....features.overlap import Matches, find_matches
-from ....features.partial import shared_verdicts, with_verdicts
+from ....features.partial import whole_by_design, with_verdicts
 from ....features.spread import Spread
-from ....learners.search.replay.outcomes import as_seen_by, clairvoyant, replay
+from ....learners.search.estimation.bounds import Extent
+from ....learners.search.estimation.hazards import Reliability
+from ....learners.search.estimation.scorecard import Scorecard
+from ....learners.search.estimation.searches import MEASURES, Evidence, is_partial
+from ....learners.search.replay.outcomes import replay
 from ....policies.common.errors import InputError
 from ....policies.search.policy import Policy
-from .brackets import Cells, Extent, partial_clairvoyant, partial_searches
-from .guesses import blind_guesses, guess
 from .labels import Labels, check_count, numbers_in
-from .marks import Marks, marks_of
-from .tallies import Searches, Tally, pick
 
 T = TypeVar("T")
 Part = LogPart | ScenarioTable
@@ -69,20 +71,15 @@ def survey(part: Part, by: str | None) -> Survey:
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """The tallies of some scenarios: of each policy, of each less the first, and of the ideal."""
+    """Some scenarios: each policy's scorecard, the clairvoyant's mean, and a cascade's bins."""
 
-    policies: Mapping[str, Tally]
-    savings: Mapping[str, Tally]
-    clairvoyant: Tally
-    marks: Mapping[str, Marks] = field(default_factory=dict)
+    cards: Mapping[str, Scorecard]
+    clairvoyant: Estimate
+    bins: Mapping[str, Floats]
 
     def __add__(self, other: "Sheet") -> "Sheet":
-        return Sheet(
-            merged(self.policies, other.policies),
-            merged(self.savings, other.savings),
-            self.clairvoyant + other.clairvoyant,
-            merged(self.marks, other.marks),
-        )
+        cards, bins = merged(self.cards, other.cards), merged(self.bins, other.bins)
+        return Sheet(cards, self.clairvoyant + other.clairvoyant, bins)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +91,6 @@ class Summary:
         matches: For each policy, the signs of its training data.
         boxes, columns, warnings: The log's boxes, its columns of context and the reader's
             warnings, as the keys of a mapping.
-        answers: For each box, the sum and the number of its costs that beat giving up.
         priced: Whether the log has prices of its own.
     """
 
@@ -103,7 +99,7 @@ class Summary:
     boxes: Mapping[str, int] = field(default_factory=dict)
     columns: Mapping[str, int] = field(default_factory=dict)
     warnings: Mapping[str, int] = field(default_factory=dict)
-    answers: Mapping[str, Floats] = field(default_factory=dict)
+    reliability: Reliability = field(default_factory=Reliability)
     priced: bool = False
 
     def __add__(self, other: "Summary") -> "Summary":
@@ -113,7 +109,7 @@ class Summary:
             merged(self.boxes, other.boxes),
             merged(self.columns, other.columns),
             merged(self.warnings, other.warnings),
-            merged(self.answers, other.answers),
+            self.reliability + other.reliability,
             self.priced or other.priced,
         )
 
@@ -142,7 +138,7 @@ class Job:
             _check_fit(policy, table)
         if self._remembers and not table.has_gaps:
             table = replace(table, chances=None)
-        if self.extent is None and (table.chances is not None or table.has_gaps):
+        if self.extent is None and is_partial(table):
             return None
         start = Summary(
             matches=self._matches(table),
@@ -173,50 +169,38 @@ class Job:
         return {name: matches for name, matches in found.items() if matches is not None}
 
     def _summarise_piece(self, table: ScenarioTable) -> Summary:
-        searches, ideal = self._search(table)
-        keys = group_keys(table.groups)
-        if keys is None and self._remembers and table.times is not None:
-            keys = group_keys(time_blocks(table.times))
-        sheets: dict[str | None, Sheet] = {
-            None: replace(
-                _sheet(searches, ideal, table.weights, keys, Spread.size),
-                marks=marks_of(self.policies, table, keys),
-            )
-        }
-        useful = table.costs < next(iter(self.policies.values())).give_up
-        sums = np.column_stack([table.costs.sum(axis=0, where=useful), useful.sum(axis=0)])
-        found = Summary(sheets, answers=dict(zip(table.boxes, sums, strict=True)))
-        if self.labels is None:
-            return found
-        if self.labels.column == "group":
-            keys = None  # The question is then about each given group, and not about a new one.
-        for label, rows in self.labels.split(table):
-            some = {name: each.take(rows) for name, each in searches.items()}
-            weights, groups = table.weights[rows], pick(keys, rows)
-            sheet = _sheet(some, ideal.take(rows), weights, groups, _LABEL_DETAIL)
-            sheet = replace(sheet, marks=marks_of(self.policies, table, keys, rows))
-            sheets[label] = sheets[label] + sheet if label in sheets else sheet
-        return found
+        evidence, policies = Evidence(table, self.extent, self.seed, self.earlier), self.policies
+        first = next(iter(policies))
+        searches = {name: evidence.searches(policy) for name, policy in policies.items()}
+        ideal = evidence.clairvoyant(policies[first])
+        beyond_totals = any(policy.hidden or policy.target for policy in policies.values())
+        measures = ("total", *MEASURES) if beyond_totals else ("total",)
 
-    def _search(self, table: ScenarioTable) -> tuple[dict[str, Searches], Searches]:
-        """Return the searches of each policy, and the clairvoyant's."""
-        first = next(iter(self.policies.values()))
-        if self.extent is None:
-            nothing = np.zeros(len(table))
-            ideal = Searches(clairvoyant(as_seen_by(first, table)), nothing, nothing, nothing)
-            return {
-                name: _searches(p, table, self.seed) for name, p in self.policies.items()
-            }, ideal
-        table = shared_verdicts(table)
-        guessed = guess(table, self.extent.highest, self.seed)
-        blind = [] if table.hidden else blind_guesses(table, self.earlier, self.seed)
-        searches = {
-            name: partial_searches(
-                policy, Cells.of(policy, table, guessed, self.extent), blind, self.seed
+        def sheet(rows: Ints | slice, clusters: Clusters, detail: int) -> Sheet:
+            some, weights = (
+                {n: each.take(rows) for n, each in searches.items()},
+                table.weights[rows],
             )
-            for name, policy in self.policies.items()
-        }
-        return searches, partial_clairvoyant(first, Cells.of(first, table, guessed, self.extent))
+            over = {name: None if name == first else some[first] for name in some}
+            return Sheet(
+                {
+                    n: Scorecard.of(some[n], measures, weights, clusters, over[n], detail)
+                    for n in some
+                },
+                Estimate.of(ideal.take(rows), weights, Clusters()),
+                {n: answer_bins(p, table.take(rows)) for n, p in policies.items() if p.hidden},
+            )
+
+        clusters = evidence.clusters
+        sheets: dict[str | None, Sheet] = {None: sheet(slice(None), clusters, Spread.size)}
+        reliability = Reliability.of(table, policies[first].give_up, clusters)
+        if self.labels is not None:
+            if self.labels.column == "group":  # The question is about each given group.
+                clusters = replace(clusters, groups=None)
+            for label, rows in self.labels.split(table):
+                own = sheet(rows, clusters[rows], _LABEL_DETAIL)
+                sheets[label] = sheets[label] + own if label in sheets else own
+        return Summary(sheets, reliability=reliability)
 
 
 def _check_fit(policy: Policy, table: ScenarioTable) -> None:
@@ -229,30 +213,16 @@ def _check_fit(policy: Policy, table: ScenarioTable) -> None:
         )
 
 
-def _searches(policy: Policy, table: ScenarioTable, seed: int) -> Searches:
-    draws = not policy.plan.traits.isdisjoint({"random", "mixture"})
-    outcomes = replay(policy, table, seed, trace=draws)
-    drawn = outcomes.drawn[:2].sum(axis=0) if draws else None  # Means would hide the tails.
-    return Searches(
-        outcomes.totals,
-        outcomes.paid,
-        outcomes.probes,
-        outcomes.gave_up,
-        drawn,
-        context_paid=outcomes.context_paid,
+def answer_bins(policy: Policy, table: ScenarioTable) -> Floats:
+    """Return the ``chance_bins`` of a cascade's answers, in the scenarios that have no gap."""
+    if policy.hidden is None or not (whole := whole_by_design(table)).any():
+        return chance_bins(np.empty(0), np.empty(0))
+    table = table.take(np.flatnonzero(whole))
+    found = replay(policy, table, trace=True)
+    assert found.chances is not None
+    kept = found.choices >= 0
+    costs, (low, high) = found.drawn[0, kept], policy.stakes
+    right = (
+        np.clip((high - costs) / (high - low or 1), 0, 1) if policy.hidden.graded else costs == 0
     )
-
-
-def _sheet(
-    searches: Mapping[str, Searches],
-    ideal: Searches,
-    weights: Floats,
-    keys: Keys | None,
-    detail: int,
-) -> Sheet:
-    (_, first), *others = searches.items()
-    return Sheet(
-        {name: Tally.of(each, weights, keys, detail) for name, each in searches.items()},
-        {name: Tally.of(each - first, weights, keys) for name, each in others},
-        Tally.of(ideal, weights, None),
-    )
+    return chance_bins(found.chances[kept], right, table.weights[kept])

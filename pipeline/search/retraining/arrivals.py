@@ -19,7 +19,7 @@ import pandas as pd
 
 from ....datasets.declared import Declared
 from ....datasets.logs.scenarios import Bools, Ints, ScenarioTable
-from ....features.intervals import Keys, group_keys
+from ....features.clusters import Keys, group_keys
 from ....features.overlap import content_hashes, name_hashes
 from ....policies.common.errors import InputError
 

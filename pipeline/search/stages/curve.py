@@ -7,6 +7,7 @@ from typing import TypedDict
 import numpy as np
 
 from ....datasets.logs.scenarios import ScenarioTable
+from ....features.clusters import Clusters
 from ....features.intervals import difference, mean_interval
 from ....learners.search.replay.outcomes import replay
 from ....learners.search.sampling import as_problem, training_sample
@@ -60,7 +61,7 @@ def learning_curve(
     if len(curve) < 2 or not served.any():
         return None
     weights = test.weights[served]
-    groups = None if test.groups is None else test.groups[served]
+    groups = Clusters.within(test)[served]
     totals = [values[served] for values in curve.values()]
     return {
         "learner": name,

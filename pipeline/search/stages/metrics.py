@@ -96,6 +96,7 @@ def held_out_metrics(
         seed=settings.seed,
         cost_range=cost_range,
         earlier=fit.training,
+        recurring=True,
         mapper=mapper,
     )
     held_out = found.evaluations[_POLICY].to_data()

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from probewise import DataWarning, InputError, evaluate
+from probewise.features.clusters import Clusters
 from probewise.features.intervals import mean_interval
 from probewise.features.overlap import fingerprint
 from probewise.pipeline.search.evaluation.assessment import assess
@@ -46,7 +47,9 @@ def test_figures_equal_those_of_searching_step_by_step():
     def mean(values):
         return pytest.approx(np.average(values, weights=weights))
 
-    assert ends(result) == pytest.approx(astuple(mean_interval(totals, weights, groups)))
+    assert ends(result) == pytest.approx(
+        astuple(mean_interval(totals, weights, Clusters.of(groups)))
+    )
     assert result.paid == mean([search.paid for search in searches])
     assert result.cost == mean([search.cost for search in searches])
     assert result.probes == mean([len(search.probes) for search in searches])

@@ -1,33 +1,27 @@
-"""Replaying a policy on a partial log, with bounds on what the log cannot tell.
+"""Partial-identification bounds on the searches that a partial log cannot replay.
 
 Filling the gaps with the lowest and the highest cost would give no bounds: a cost just above a
 threshold sends a search on, to a total that may be better or worse than either.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from ....datasets.logs.scenarios import Bools, Floats, ScenarioTable
+from ....datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable
 from ....features.partial import probe_chances
-from ....learners.search.replay.outcomes import (
-    as_seen_by,
-    charged,
-    clairvoyant,
-    replay,
-    settle,
-    unless_unjudged,
-)
-from ....learners.search.replay.states import Probes
-from ....policies.search.plans import Order
+from ....policies.search.mixture import Exchange, Mixture
+from ....policies.search.plans import Order, Plan
 from ....policies.search.policy import Policy
+from ....policies.search.routing import ByContext
 from ....policies.search.rules import Thresholds
-from ....policies.search.state import Step
-from .tallies import Searches
+from ..replay.mixture import worth
+from ..replay.outcomes import Outcomes, as_seen_by, scenario_seeds, settle
+from ..replay.plans import routed
 
 _RARELY_BLANK = 0.05  # Of the scenarios, in a context that was logged whether asked for or not.
 
@@ -86,7 +80,7 @@ class Cells:
     """A partial log in one policy's boxes. Each pair is a least and a greatest possible value.
 
     Attributes:
-        logged: The log as it is.
+        unknown: Where the log has no cost.
         guessed: The log with a guess in each gap.
         chances: How likely each cell was to be observed; 0 for those that were not.
         limits: The time that each probe was seen to outlast without any exploration, or 0.
@@ -94,7 +88,7 @@ class Cells:
         highest: The highest cost of any answer.
     """
 
-    logged: ScenarioTable
+    unknown: Bools
     guessed: ScenarioTable
     chances: Floats
     limits: Floats
@@ -123,7 +117,7 @@ class Cells:
         prices = np.where(untried, np.maximum(prices, least), prices)
         worst = np.where(arranged(extent.endless[None], 0) + extent.fails, np.inf, extent.highest)
         return cls(
-            table,
+            unknown,
             replace(
                 guess,
                 boxes=policy.boxes,
@@ -143,62 +137,11 @@ class Cells:
         )
 
 
-def partial_searches(
-    policy: Policy, cells: Cells, blind: Sequence[ScenarioTable], seed: int
-) -> Searches:
-    """Search each scenario. A randomised rule takes one draw, which the seed fixes.
-
-    Args:
-        blind: Guesses at the log that owe nothing to a scenario's own exploration.
-    """
-    policy = charged(policy, cells.guessed)
-    outcomes = replay(policy, cells.guessed, seed, trace=True)
-    path = _Path.of(outcomes.trace or [], cells).asking(policy, cells, outcomes.context_paid)
-    path = replace(path, chances=unless_unjudged(path.chances, policy, cells.logged, outcomes))
-    totals, gave_up = path.paid + outcomes.drawn[0], outcomes.drawn[3]
-    match policy.plan:
-        case Order(steps, Thresholds(levels), None) if policy.basis is None and not policy.cap:
-            lower, upper = _bounds_along_order(policy, steps, levels, cells)
-        case _:
-            lower, upper = _bounds_after_gap(policy, cells, path)
-    held = path.chances > 0
-    lower, upper = np.where(held, totals, lower), np.where(held, totals, upper)
-    guesses, proxies = np.clip(totals, lower, upper), _proxies(policy, cells, blind)
-    searches = Searches(
-        guesses, path.paid, path.probes, gave_up, None, path.chances, lower, upper, proxies
-    )
-    return replace(searches, context_paid=outcomes.context_paid)
-
-
-def _proxies(policy: Policy, cells: Cells, blind: Sequence[ScenarioTable]) -> Floats:
-    """Return what the policy's totals are expected to be, from all but a scenario's exploration."""
-    if blind:
-        totals = np.mean([replay(policy, guess).totals for guess in blind], axis=0)
-    elif policy.hidden is not None:
-        totals = np.zeros(len(cells.chances))
-    else:  # What the logging policy settled for goes with the total of any policy.
-        totals = settle(policy, np.where(cells.chances == 1, cells.costs[0], np.inf))[0]
-    return np.where(np.isfinite(totals), totals, policy.k * cells.highest)
-
-
-def partial_clairvoyant(policy: Policy, cells: Cells) -> Searches:
-    """Return the clairvoyant's totals, which only a scenario without gaps can tell."""
-    problem = as_seen_by(policy, cells.guessed)
-    totals, nothing = clairvoyant(problem), np.zeros(len(problem))
-    chances = (
-        np.where(cells.costs[0] == cells.costs[1], cells.chances, 0)
-        if policy.hidden
-        else cells.chances
-    )
-    return Searches(totals, nothing, nothing, nothing, None, chances.min(axis=1), totals, totals)
-
-
 @dataclass(frozen=True, eq=False)
-class _Path:
+class Path:
     """Where each search went, and where it stood on first needing a cell that the log lacks.
 
     Attributes:
-        seen: The cost of each box probed, and inf elsewhere.
         chances: The least chance of any cell needed. One draw decides all of a search's
             exploration, so that is the chance of observing them all.
         paid_before: The prices paid on reaching the gap.
@@ -208,19 +151,19 @@ class _Path:
 
     paid: Floats
     probes: Floats
-    seen: Floats
     chances: Floats
     seen_at_worst: Floats
     paid_before: Floats
     least_next: Floats
 
     @classmethod
-    def of(cls, trace: list[Probes], cells: Cells) -> Self:
+    def of(cls, policy: Policy, cells: Cells, outcomes: Outcomes) -> Self:
+        """Follow the trace of a replay on the guessed log."""
         count, width = cells.chances.shape
         paid, probes, paid_before, least_next = np.zeros((4, count))
         seen, seen_at_worst = np.full((2, count, width), np.inf)
         chances = np.ones(count)
-        for step in trace:
+        for step in outcomes.trace or ():
             rows, box = step.rows, step.box
             paid[rows] += step.prices
             probes[rows] += 1
@@ -233,9 +176,23 @@ class _Path:
             chances[rows] = np.minimum(chances[rows], known)
             held = rows[chances[rows] > 0]
             paid_before[held], seen_at_worst[held, box] = paid[held], seen[held, box]
-        return cls(paid, probes, seen, chances, seen_at_worst, paid_before, least_next)
+        path = cls(paid, probes, chances, seen_at_worst, paid_before, least_next)
+        return path._asking(policy, cells, outcomes.context_paid)._judged(policy, cells, outcomes)
 
-    def asking(self, policy: Policy, cells: Cells, context_paid: Floats) -> Self:
+    def _judged(self, policy: Policy, cells: Cells, outcomes: Outcomes) -> Self:
+        """Count a cascade's search as not held if the answer that it returns has no verdict.
+
+        Verdicts then go with what the logging policy chose, so exploration stands for nothing.
+        """
+        if policy.hidden is None:
+            return self
+        chosen = np.arange(len(self.chances)), outcomes.choices
+        unjudged = (outcomes.choices >= 0) & cells.unknown[chosen] & (self.chances > 0)
+        if not unjudged.any():
+            return self
+        return replace(self, chances=np.where(unjudged | (self.chances < 1), 0.0, self.chances))
+
+    def _asking(self, policy: Policy, cells: Cells, context_paid: Floats) -> Self:
         """Add the price of the context, and allow for columns that the log's searches did not buy.
 
         Where those are often lacking, only explored searches, which buy all, stand for the rest.
@@ -260,10 +217,37 @@ class _Path:
         )
 
 
-def _bounds_after_gap(policy: Policy, cells: Cells, path: _Path) -> tuple[Floats, Floats]:
+def bounds_of(policy: Policy, cells: Cells, path: Path, seed: int) -> Floats:
+    """Return the least and the most of each search's total, price, cost and failure."""
+    bounds = _after_gap(policy, cells, path)
+    if policy.basis is None and policy.cap is None:
+        rows, plain = np.flatnonzero(path.chances == 0), Exchange(1.0, math.inf, policy.give_up)
+        for plan, terms, some in _leaves(policy, policy.plan, plain, rows, cells.guessed, seed):
+            match plan:
+                case Order(_, Thresholds() as rule, None) if len(some):
+                    bounds[..., some] = _along_order(policy, plan, rule, terms, cells, some)
+    return bounds
+
+
+def _leaves(
+    policy: Policy, plan: Plan, terms: Exchange, rows: Ints, table: ScenarioTable, seed: int
+) -> Iterator[tuple[Plan, Exchange, Ints]]:
+    """Yield each plan that a draw or the context picks before the first probe, with its rows."""
+    if isinstance(plan, Mixture):
+        drawn = plan.drawn(scenario_seeds(table, seed)[rows])
+        for place, part in enumerate(plan.parts):
+            own = part.exchange or terms
+            yield from _leaves(policy, part.plan, own, rows[drawn == place], table, seed)
+    elif isinstance(plan, ByContext):
+        for leaf, some in routed(plan, as_seen_by(policy, table).context, rows):
+            yield leaf, terms, some
+    else:
+        yield plan, terms, rows
+
+
+def _after_gap(policy: Policy, cells: Cells, path: Path) -> Floats:
     """Bound any policy: at best the next probe ends it ideally; at worst it probes all in vain."""
-    lower = path.paid_before + path.least_next + settle(policy, cells.costs[0])[0]
-    most_paid = np.zeros(len(lower))
+    least_paid, most_paid = path.paid_before + path.least_next, np.zeros(len(path.paid))
     for box, limit in policy.plan.reach:
         most_paid += np.minimum(cells.prices[1][:, box], math.inf if limit is None else limit)
     problem = as_seen_by(policy, cells.guessed)
@@ -272,36 +256,49 @@ def _bounds_after_gap(policy: Policy, cells: Cells, path: _Path) -> tuple[Floats
         most_paid += problem.priced.prices[:, places].sum(axis=1)
     if policy.cap is not None and policy.cap.cuts:
         most_paid = np.minimum(most_paid, policy.cap.amount)
-    cost = settle(policy, path.seen_at_worst)[0]
+    (best, ideal), (worst, sure) = (
+        settle(policy, cells.costs[0]),
+        settle(policy, path.seen_at_worst),
+    )
+    must_fail, may_fail = ideal.sum(axis=1) < policy.k, sure.sum(axis=1) < policy.k
     if policy.hidden is not None:  # It may choose the worst answer, or none.
-        worst = policy.give_up if math.isfinite(policy.give_up) else -math.inf
-        cost = np.full(len(lower), max(cells.highest, worst))
-    cost = np.where(np.isfinite(cost), cost, policy.k * cells.highest)
-    return lower, np.where(np.isfinite(lower), most_paid + cost, np.inf)
+        give_up = policy.give_up if math.isfinite(policy.give_up) else -math.inf
+        worst, may_fail = np.full(len(best), max(cells.highest, give_up)), np.ones(len(best), bool)
+    worst = np.where(np.isinf(worst) & np.isfinite(best), policy.k * cells.highest, worst)
+    sides = (least_paid, best, must_fail), (most_paid, worst, may_fail)
+    return np.array([(paid + cost, paid, cost, fails) for paid, cost, fails in sides])
 
 
-def _bounds_along_order(
-    policy: Policy, steps: Sequence[Step], levels: Sequence[float], cells: Cells
-) -> tuple[Floats, Floats]:
+def _along_order(
+    policy: Policy, order: Order, rule: Thresholds, terms: Exchange, cells: Cells, rows: Ints
+) -> Floats:
     """Bound an order with thresholds, by taking each step at which some costs would stop it."""
-    count = len(cells.chances)
-    best, paid = np.full((2, count), policy.give_up), np.zeros((2, count))
-    lower, upper = np.full(count, np.inf), np.full(count, -np.inf)
+    count, give_up = len(rows), policy.give_up
+    best, paid = np.full((2, count), np.inf), np.zeros((2, count))  # At best, and at worst.
+    lower, upper = np.full((4, count), np.inf), np.full((4, count), -np.inf)
     going = np.ones(count, dtype=bool)  # Whether the worst costs would take the search this far.
-    ended = np.zeros((2, *cells.chances.shape), dtype=bool)  # Perhaps, and for sure.
-    for step, level in zip([*steps, None], [*levels, math.inf], strict=True):
-        stops = going & (best[0] <= level) & (best[0] < np.inf)
-        worst = np.minimum(np.where(np.isfinite(best[1]), best[1], cells.highest), level)
-        lower = np.where(stops, np.minimum(lower, paid[0] + best[0]), lower)
-        upper = np.where(stops, np.maximum(upper, paid[1] + worst), upper)
-        going &= (best[1] > level) | (best[1] == np.inf)
+    ended = np.zeros((2, count, len(policy.boxes)), dtype=bool)  # Perhaps, and for sure.
+    for step, level in zip([*order.steps, None], [*rule.levels, math.inf], strict=True):
+        seen = np.minimum(worth(terms, best), terms.give_up)
+        content = ((seen <= level) & (seen < np.inf)) | (step is None)
+        stops, fails = going & content[0], (best > give_up) | (best == np.inf)
+        least, most = np.minimum(best, give_up)
+        if step is not None and (level < terms.give_up or terms.give_up == math.inf):
+            highest = min(cells.highest, level / terms.rate if terms.rate else math.inf)
+            most, fails[1] = np.minimum(most, highest), False  # Only an answer stops it here.
+        most = np.where(np.isinf(most), cells.highest, most)
+        chosen = np.array([least, most])
+        ends = np.array([paid + chosen, paid, chosen, fails])
+        lower = np.where(stops, np.minimum(lower, ends[:, 0]), lower)
+        upper = np.where(stops, np.maximum(upper, ends[:, 1]), upper)
+        going &= ~content[1]
         if step is None or not going.any():
             break
         box, limit = step[0], math.inf if step[1] is None else step[1]
         for side in 0, 1:
-            costs, prices = cells.costs[side][:, box], cells.prices[side][:, box]
-            ends = (prices < limit) | ((prices == limit) & (costs < np.inf))
-            np.minimum(best[side], np.where(ends, costs, np.inf), out=best[side])
+            costs, prices = cells.costs[side][rows, box], cells.prices[side][rows, box]
+            done = (prices < limit) | ((prices == limit) & (costs < np.inf))
+            np.minimum(best[side], np.where(done, costs, np.inf), out=best[side])
             paid[side] += np.minimum(prices, limit) * ~ended[side, :, box]
-            ended[side, :, box] |= ends
-    return lower, np.where(np.isfinite(lower), upper, np.inf)
+            ended[side, :, box] |= done
+    return np.array([lower, np.where(np.isfinite(lower), upper, np.inf)])

@@ -1,0 +1,1 @@
+"""What a log says of a policy: each search replayed or bounded, and summed up by the estimator."""

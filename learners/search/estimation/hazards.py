@@ -1,0 +1,155 @@
+"""Tail events: the rare, dear searches that a log may happen to lack. Intervals allow for them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from ....datasets.logs.scenarios import Floats, ScenarioTable
+from ....features.clusters import Clusters
+from ....features.estimator import Observations
+from ....features.intervals import LASTING, Hazard, Mean, binomial, difference, extremes
+from ....features.samples import independent_scenarios
+from ....policies.search.policy import Policy
+from ..safeguards import mishap_costs
+from .searches import Evidence
+
+_MOST_EARLIER = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Reliability:
+    """How the boxes of a log answer and fail. Those of two parts add up.
+
+    Attributes:
+        boxes: For each box: the sum of its costs that beat giving up, their number, and the
+            number of its probes.
+        failing: The share of a scenario's probes that fail, if the log has a time.
+    """
+
+    boxes: Mapping[str, Floats] = field(default_factory=dict)
+    failing: Mean = field(default_factory=Mean)
+
+    @classmethod
+    def of(cls, table: ScenarioTable, give_up: float, clusters: Clusters) -> Self:
+        """Count the answers and failures of a table."""
+        useful, tried = table.costs < give_up, ~np.isnan(table.costs)
+        sums = table.costs.sum(axis=0, where=useful), useful.sum(axis=0), tried.sum(axis=0)
+        boxes = dict(zip(table.boxes, np.column_stack(sums), strict=True))
+        if clusters.moments is None:
+            return cls(boxes)
+        shares = (tried & ~useful).sum(axis=1) / np.maximum(tried.sum(axis=1), 1)
+        return cls(boxes, Mean.of(shares, table.weights, clusters))
+
+    def __add__(self, other: "Reliability") -> "Reliability":
+        names = {**self.boxes, **other.boxes}
+        both = {box: self.boxes.get(box, np.zeros(3)) + other.boxes.get(box, 0) for box in names}
+        return Reliability(both, self.failing + other.failing)
+
+    def outage(self, policy: Policy, value: float) -> list[Hazard]:
+        """Return a lasting outage of all the boxes that a policy probes, if failures last.
+
+        A log then holds few independent spells, and may lack this one by luck. But it is no
+        likelier than those boxes' own rates of failure allow.
+        """
+        if not self.failing.weight or (lasts := self.failing.design_effect) < LASTING:
+            return []
+        probed = {policy.boxes[box] for box, _ in policy.plan.reach}
+        counts = [sums[1:] for box, sums in self.boxes.items() if box in probed and sums[2]]
+        rates = sorted(binomial(1 - good / all, all / lasts, 0.95).high for good, all in counts)
+        return [Hazard(value, lasts=lasts, most=math.prod(rates[policy.k - 1 :]))]
+
+
+@dataclass(frozen=True, eq=False)
+class Hazards:
+    """What tells of tail events besides the searches that are judged.
+
+    Attributes:
+        reliability: Of the boxes, in the scenarios that judge and in the earlier ones.
+        earlier: More scenarios, without gaps. A policy may have learned from them, since they
+            only widen its intervals.
+        recurring: Whether a spell among those may come again, rather than belong to a past regime.
+    """
+
+    reliability: Reliability
+    earlier: Evidence | None = None
+    recurring: bool = True
+
+    @classmethod
+    def of(
+        cls, judging: Reliability, earlier: ScenarioTable | None, give_up: float, recurring: bool
+    ) -> Self:
+        """Join what the two sets of scenarios tell."""
+        if earlier is None:
+            return cls(judging)
+        evidence = Evidence(earlier)
+        if recurring and earlier.times is not None:
+            judging += Reliability.of(earlier, give_up, evidence.clusters)
+        return cls(judging, evidence, recurring)
+
+    def past(self, policy: Policy) -> Mapping[str, Observations]:
+        """Return each measure of a policy in the earlier scenarios, if there are any."""
+        earlier = self.earlier
+        if earlier is None or (earlier.table.times is None and "memory" in policy.plan.traits):
+            return {}
+        return earlier.searches(policy).measures
+
+    def of_mean(self, policy: Policy, measure: str, past: Observations | None) -> list[Hazard]:
+        """Return those of one measure: the earlier extremes, giving up, and a lasting outage."""
+        if measure == "success":  # Its binomial interval allows for single failures.
+            return self._spells(past) + self.reliability.outage(policy, 1.0)
+        found = self._extremes(past)
+        if measure == "paid" or math.isinf(policy.give_up):
+            return found
+        # A plan with every safeguard gives up only where no box serves. Fitting cannot hide such
+        # scenarios, so the earlier ones count as evidence too.
+        safe = measure == "total" and past and (self._mishaps(policy) < policy.give_up).all()
+        value = policy.k * policy.give_up
+        giving_up = Hazard(value, among=self._count if safe else 0)
+        return [*found, giving_up, *self.reliability.outage(policy, value)]
+
+    def of_saving(
+        self, policy: Policy, other: Policy, measure: str, past: Observations | None
+    ) -> list[Hazard]:
+        """Return those of one policy's saving over another, which was ``past`` earlier."""
+        if measure != "total":
+            return self._spells(past)
+        known = {*policy.boxes, *other.boxes}
+        gaps = difference(self._mishaps(other, known), self._mishaps(policy, known))
+        ends = gaps.min(initial=0), gaps.max(initial=0)
+        return [Hazard(float(e)) for e in ends if e and np.isfinite(e)] + self._extremes(past)
+
+    @property
+    def _count(self) -> float:
+        return 0.0 if self.earlier is None else independent_scenarios(self.earlier.table)
+
+    def _extremes(self, past: Observations | None) -> list[Hazard]:
+        return [] if past is None else extremes(past.values, self._count) + self._spells(past)
+
+    def _spells(self, past: Observations | None) -> list[Hazard]:
+        earlier = self.earlier
+        if past is None or earlier is None or earlier.table.times is None or not self.recurring:
+            return []
+        rows = np.isfinite(past.values)
+        mean = Mean.of(past.values[rows], earlier.table.weights[rows], earlier.clusters[rows])
+        return mean.spells()
+
+    def _mishaps(self, policy: Policy, among: set[str] | None = None) -> Floats:
+        """Return the cost chosen where each box alone answers. One that it lacks is missed."""
+        among, boxes = among or set(policy.boxes), self.reliability.boxes.items()
+        answers = {box: total / good for box, (total, good, _) in boxes if good and box in among}
+        own = np.array([answers.get(box, np.inf) for box in policy.boxes])
+        costs = mishap_costs(
+            policy.plan, np.array(policy.prices), own, policy.give_up, policy.basis, policy.cap
+        )
+        by_box = dict(zip(policy.boxes, costs, strict=True))
+        return np.array([by_box.get(box, policy.k * policy.give_up) for box in answers])
+
+
+def without_gaps(table: ScenarioTable) -> ScenarioTable | None:
+    """Return a sample of the scenarios in which every box was tried, if there are any."""
+    whole = np.arange(len(table))
+    whole = whole[~np.isnan(table.costs).any(axis=1)] if table.has_gaps else whole
+    return table.take(whole[:: len(whole) // _MOST_EARLIER + 1]) if len(whole) else None

@@ -1,0 +1,167 @@
+"""One search of a policy in each scenario of a log, whether the log is full or partial."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ....datasets.logs.scenarios import Floats, ScenarioTable
+from ....features.clusters import Clusters, Rows
+from ....features.estimator import Gaps, Observations
+from ....features.partial import cell_chances, shared_verdicts
+from ....policies.search.policy import Policy
+from ..replay.outcomes import as_seen_by, charged, clairvoyant, replay, settle
+from .bounds import Cells, Extent, Path, bounds_of
+from .imputation import blind_guesses, guess
+
+# What a target may limit or aim at. Lower is better in each, so "success" is held as the share
+# that fails. A search has one more measure, its "total".
+MEASURES = ("paid", "cost", "success")
+
+
+@dataclass(frozen=True, eq=False)
+class Searches:
+    """One search a scenario. On a full log, the arrays are exact means over any random draws.
+
+    Attributes:
+        measures: The total and the ``MEASURES``. Where a partial log cannot tell, the total is a
+            guess, and the others are at their worst.
+        paid, context_paid: The prices paid, and the part of them that went on the context.
+        probes, gave_up: The probes made, and 1 where no box was chosen.
+        drawn: The totals of one draw, whose tails a mean over draws would hide.
+    """
+
+    measures: Mapping[str, Observations]
+    paid: Floats
+    context_paid: Floats
+    probes: Floats
+    gave_up: Floats
+    drawn: Floats
+
+    def take(self, rows: Rows) -> "Searches":
+        """Return the searches at the given positions."""
+        measures, *arrays = vars(self).values()
+        return Searches({n: m.take(rows) for n, m in measures.items()}, *(a[rows] for a in arrays))
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """A log on which policies are judged.
+
+    Attributes:
+        extent: What an untried box may show. None if the log is full.
+        seed: Fixes random draws, and the guesses at a partial log.
+        earlier: Other scenarios without gaps, which help those guesses.
+    """
+
+    table: ScenarioTable
+    extent: Extent | None = None
+    seed: int = 0
+    earlier: ScenarioTable | None = None
+
+    @classmethod
+    def of(cls, table: ScenarioTable, whole: ScenarioTable, seed: int = 0) -> Self:
+        """Take part of a log. An untried box may show whatever any box does in the whole."""
+        return cls(table, Extent.of(whole) if is_partial(table) else None, seed)
+
+    @cached_property
+    def clusters(self) -> Clusters:
+        """The groups and moments of the scenarios."""
+        return Clusters.within(self.table)
+
+    def searches(self, policy: Policy) -> Searches:
+        """Replay a policy."""
+        return self._exact(policy) if self.extent is None else self._bounded(policy)
+
+    def clairvoyant(self, policy: Policy) -> Observations:
+        """Return the totals of one who knows each scenario, which only those without gaps tell."""
+        if self.extent is None:
+            return Observations(clairvoyant(as_seen_by(policy, self.table)))
+        cells = self._cells(policy)
+        totals, chances = clairvoyant(as_seen_by(policy, cells.guessed)), cells.chances
+        if policy.hidden:
+            chances = np.where(cells.costs[0] == cells.costs[1], chances, 0)
+        return Observations(totals, Gaps(chances.min(axis=1), totals, totals))
+
+    def _exact(self, policy: Policy) -> Searches:
+        draws = not policy.plan.traits.isdisjoint({"random", "mixture"})
+        found = replay(policy, self.table, self.seed, trace=draws)
+        totals = found.totals
+        served = 1 - found.gave_up if draws and math.isinf(policy.give_up) else None
+        measures = {
+            "total": Observations(totals),
+            "paid": Observations(found.paid),
+            "cost": Observations(found.costs, counts=served),
+            "success": Observations(self._failures(policy, found.costs, found.gave_up)),
+        }
+        drawn = found.drawn[:2].sum(axis=0) if draws else totals
+        return Searches(
+            measures, found.paid, found.context_paid, found.probes, found.gave_up, drawn
+        )
+
+    def _bounded(self, policy: Policy) -> Searches:
+        """Replay one draw, and bound each search that needs a cell which the log lacks."""
+        cells = self._cells(policy)
+        policy = charged(policy, cells.guessed)
+        found = replay(policy, cells.guessed, self.seed, trace=True)
+        path, costs, gave_up = Path.of(policy, cells, found), found.drawn[0], found.drawn[3]
+        failures = self._failures(policy, costs, gave_up)
+        values = np.stack([path.paid + costs, path.paid, costs, failures])
+        lower, upper = np.where(path.chances > 0, values, bounds_of(policy, cells, path, self.seed))
+        totals = np.clip(values[0], lower[0], upper[0])
+        gaps = Gaps(path.chances, lower[0], upper[0], self._proxies(policy, cells))
+        measures = {"total": Observations(totals, gaps)} | {
+            name: Observations(most, Gaps(path.chances, least, most))
+            for name, least, most in zip(MEASURES, lower[1:], upper[1:], strict=True)
+        }
+        return Searches(measures, path.paid, found.context_paid, path.probes, gave_up, totals)
+
+    def _failures(self, policy: Policy, costs: Floats, gave_up: Floats) -> Floats:
+        """Return the share of draws that end without an answer, or with a wrong one."""
+        if (hidden := self.table.hidden) is None or hidden.graded:
+            return gave_up
+        if math.isfinite(policy.give_up):
+            errors = costs - gave_up * policy.give_up
+        else:  # The cost is then the mean of the draws that have one.
+            errors = np.where(gave_up < 1, costs, 0) * (1 - gave_up)
+        return np.asarray(np.clip(gave_up + errors / hidden.wrong, 0, 1))
+
+    def _proxies(self, policy: Policy, cells: Cells) -> Floats | None:
+        """Predict each total from all but its scenario's exploration; None if there is none."""
+        if policy.hidden or "target" in policy.plan.traits or not self._explores:
+            return None
+        if self._blind:
+            totals = np.mean([replay(policy, each).totals for each in self._blind], axis=0)
+        else:  # What the logging policy settled for goes with the total of any policy.
+            totals = settle(policy, np.where(cells.chances == 1, cells.costs[0], np.inf))[0]
+        return np.where(np.isfinite(totals), totals, policy.k * cells.highest)
+
+    def _cells(self, policy: Policy) -> Cells:
+        assert self.extent is not None
+        return Cells.of(policy, self._judged, self._guessed, self.extent)
+
+    @cached_property
+    def _judged(self) -> ScenarioTable:
+        return shared_verdicts(self.table)
+
+    @cached_property
+    def _guessed(self) -> ScenarioTable:
+        assert self.extent is not None
+        return guess(self._judged, self.extent.highest, self.seed)
+
+    @cached_property
+    def _explores(self) -> bool:
+        chances = cell_chances(self.table)
+        return bool(((chances > 0) & (chances < 1)).any())
+
+    @cached_property
+    def _blind(self) -> list[ScenarioTable]:
+        return blind_guesses(self.table, self.earlier, self.seed)
+
+
+def is_partial(table: ScenarioTable) -> bool:
+    """Whether a log has gaps, or has none only by luck."""
+    return table.chances is not None or table.has_gaps
