@@ -160,7 +160,7 @@ class Mean:
         if abs(mean) < _ROUNDING * float(np.abs(values).max()) / len(values):
             mean = 0.0  # Gains and losses cancel.
         residuals = shares * (values - mean)
-        periods = clusters.moments and clusters.moments.sums(shares, residuals)
+        periods = None if clusters.moments is None else clusters.moments.sums(shares, residuals)
         if clusters.groups is None:
             return cls(weight, mean, _moments(residuals, shares), None, periods)
         return cls(weight, mean, groups=clusters.groups.sums(shares, residuals), periods=periods)

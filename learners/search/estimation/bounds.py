@@ -51,15 +51,16 @@ class Extent:
     @classmethod
     def of(cls, table: ScenarioTable) -> Self:
         """Return the extent of what the table holds."""
-        finite = np.isfinite(table.costs)
+        finite, offered = np.isfinite(table.costs), table.absent is None or ~table.absent
         prices = np.full((2, len(table.boxes)), np.nan)
         if table.prices is not None:
-            prices = np.stack([np.fmin.reduce(table.prices), np.fmax.reduce(table.prices)])
+            paid = table.prices if table.absent is None else np.where(offered, table.prices, np.nan)
+            prices = np.stack([np.fmin.reduce(paid), np.fmax.reduce(paid)])
         ends = [0.0, table.hidden.wrong] if table.hidden and not table.hidden.graded else []
         return cls(
             float(table.costs.min(initial=min(ends, default=np.inf), where=finite)),
             float(table.costs.max(initial=max(ends, default=-np.inf), where=finite)),
-            bool((table.costs == np.inf).any()),
+            bool(((table.costs == np.inf) & offered).any()),
             prices,
             np.asarray((np.isnan(table.costs) & (limits_of(table) > 0)).any(axis=0)),
         )
@@ -125,6 +126,7 @@ class Cells:
                 prices=prices,
                 answers=None if guess.answers is None else guess.answers[:, columns],
                 signals=None if guess.signals is None else guess.signals[:, columns],
+                absent=None if guess.absent is None else arranged(guess.absent, 0) > 0,
             ),
             chances,
             limits,

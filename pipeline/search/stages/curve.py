@@ -61,7 +61,7 @@ def learning_curve(
     if len(curve) < 2 or not served.any():
         return None
     weights = test.weights[served]
-    groups = Clusters.within(test)[served]
+    groups = Clusters.within(test)[np.asarray(served)]
     totals = [values[served] for values in curve.values()]
     return {
         "learner": name,
