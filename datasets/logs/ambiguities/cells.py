@@ -25,6 +25,9 @@ def untried_boxes(table: ScenarioTable) -> Iterator[str]:
     """Find that the blanks are boxes which a search did not reach, as in the log of a fallback."""
     if not table.has_gaps:
         return
+    is_flat = np.fmin.reduce(table.costs, axis=None) == np.fmax.reduce(table.costs, axis=None)
+    if is_flat and table.latencies is None and not table.hidden:
+        return  # It only lists where the answers were, and its blanks are all that it tells.
     table = table.take(thinned(len(table), max(_MOST_CELLS // len(table.boxes), 1000)))
     waiting = ungraded(table)
     tried = ~np.isnan(table.costs) if waiting is None else ~np.isnan(table.costs) | waiting

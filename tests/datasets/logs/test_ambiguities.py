@@ -66,7 +66,12 @@ def test_a_log_of_searches_that_stopped_early_needs_missing(size, kind):
         assert not read(log, missing="unavailable").has_gaps
 
 
-def test_so_does_a_cascade_that_went_on_when_unsure_and_a_hedge():
+def test_a_list_of_the_boxes_that_answered_is_sound():
+    table = read([{"ab"[n // 20 % 2]: 0} for n in range(80)])
+    assert np.isinf(table.costs).sum(axis=0).tolist() == [40, 40]
+
+
+def test_a_cascade_that_went_on_when_unsure_and_a_hedge_need_missing():
     sure, right = draws(200, 2), draws(200, 2, seed=1) < 0.7
     log = long(until(sure > 0.4, np.zeros((200, 2))), p=sure, right=right, latency=1 - sure)
     hidden = {"success_column": "right", "signal_columns": ["p"], "ignore_columns": ["latency"]}
