@@ -1,18 +1,24 @@
 """Between LiteLLM's responses and what a cascade sees of them."""
 
 import json
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import reduce
 from typing import Any
 
-_COUNTS = "prompt_tokens", "completion_tokens", "total_tokens"
+import litellm
 
 
 def reply_text(response: Any) -> str | None:
-    """Return the reply as it is compared by default: its text, or else its calls of tools."""
-    message = response.choices[0].message
-    calls = [[call.function.name, call.function.arguments] for call in message.tool_calls or ()]
-    return json.dumps(calls) if calls else message.content
+    """Return the first choice as it is compared by default; None if it is empty or a refusal."""
+    message = response.choices[0].message.model_dump() if response.choices else {}
+    calls = [c.get("function") or c.get("custom") or c for c in message.get("tool_calls") or ()]
+    if calls := calls or [*filter(None, [message.get("function_call")])]:
+        return json.dumps([[c.get("name"), c.get("arguments", c.get("input"))] for c in calls])
+    if (message.get("content") or "").strip():
+        return str(message["content"])
+    if audio := message.get("audio"):
+        return str(audio.get("transcript") or audio["id"])
+    return json.dumps(message["images"]) if message.get("images") else None
 
 
 def mean_logprob(response: Any) -> float | None:
@@ -30,21 +36,48 @@ def question_of(messages: Sequence[Any]) -> str:
     return str(content or "")
 
 
-def usage_of(responses: Sequence[Any]) -> dict[str, int]:
-    """Add up the tokens of several calls."""
-    used = [getattr(response, "usage", None) for response in responses]
-    return {name: sum(getattr(each, name, 0) or 0 for each in used) for name in _COUNTS}
+def total_usage(responses: Iterable[Any]) -> Any:
+    """Add up every count of several calls, at any depth."""
+    usages = [each.usage.model_dump() for each in responses if getattr(each, "usage", None)]
+    return reduce(_added, usages, {})
 
 
-def chunks_of(response: Any, cost: float) -> Iterator[dict[str, Any]]:
+def _added(first: Any, second: Any) -> Any:
+    if isinstance(first, dict) and isinstance(second, dict):
+        return first | {name: _added(first.get(name), value) for name, value in second.items()}
+    if {type(first), type(second)} <= {int, float}:
+        return first + second
+    return first if second is None else second
+
+
+def chunks_of(response: Any) -> Iterator[Any]:
     """Cut a finished response into the chunks of a stream."""
-    choice = response.choices[0]
-    blank = {"text": "", "tool_use": None, "is_finished": False, "finish_reason": "", "usage": None}
-    for word in re.findall(r"\s*\S+\s*|\s+", choice.message.content or ""):
-        yield blank | {"text": word}
-    for index, call in enumerate(choice.message.tool_calls or ()):
-        function = {"name": call.function.name, "arguments": call.function.arguments}
-        use = {"id": call.id, "type": "function", "index": index, "function": function}
-        yield blank | {"tool_use": use}
-    usage = {**usage_of([response]), "cost": cost}
-    yield blank | {"is_finished": True, "finish_reason": choice.finish_reason, "usage": usage}
+    shared = response.model_dump()
+    choices, usage = shared.pop("choices"), shared.pop("usage")
+
+    def chunk(*parts: dict[str, Any], **more: Any) -> Any:
+        return litellm.ModelResponseStream(list(parts), **shared, **more)
+
+    ends = []
+    for choice in choices:
+        index, message = choice["index"], choice.pop("message")
+        ends.append({"index": index, "finish_reason": choice.pop("finish_reason")})
+        *first, last = _deltas(message)
+        yield from (chunk({"index": index, "delta": delta}) for delta in first)
+        yield chunk({**choice, "delta": last})
+    yield chunk(usage=usage | {"cost": response._hidden_params["response_cost"]})
+    # LiteLLM ends the stream when a chunk's first choice does, and itself sends that one's end.
+    if ends[1:]:
+        yield chunk({"index": 0}, *ends[1:])
+    yield chunk(ends[0])
+
+
+def _deltas(message: dict[str, Any]) -> list[dict[str, Any]]:
+    """Part reasoning, text and calls, since the other routes take one kind from each chunk."""
+    # LiteLLM nests the fields that it does not know, such as a refusal, but not in a stream.
+    fields = {**(message.get("provider_specific_fields") or {}), **message}
+    rest = {name: value for name, value in fields.items() if value is not None}
+    calls = rest.pop("tool_calls", ())
+    thoughts = [name for name in rest if name.startswith(("reasoning", "thinking"))]
+    deltas = [{"role": rest.pop("role")}, *({name: rest.pop(name)} for name in thoughts), rest]
+    return [*deltas, *({"tool_calls": [call | {"index": n}]} for n, call in enumerate(calls))]

@@ -7,7 +7,7 @@ NO_ADDRESS = "http://fill-in.invalid"
 
 # LiteLLM has an address for each of these: the provider's own, or for Ollama this machine.
 _ADDRESSED = """
-    abliteration ai21_chat aiml amazon_nova anthropic anthropic_text anyscale apertis
+    abliteration ai21_chat aiml amazon_nova anthropic anthropic_text apertis
     assemblyai baseten bedrock bedrock_mantle bytez cerebras charity_engine chatgpt chutes clarifai
     cloudflare codestral cohere cohere_chat cometapi compactifai dashscope datarobot deepinfra
     deepseek empower featherless_ai fireworks_ai friendliai galadriel gemini gigachat github

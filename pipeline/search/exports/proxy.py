@@ -45,8 +45,8 @@ def write_proxy(policy: Policy, path: Path) -> tuple[str, ...]:
         "router_settings": {"num_retries": 0, "disable_cooldowns": True},
     }
     notes = [
-        f"Start the proxy with this file as --config, and call the model {name}. It needs "
-        f"{handler.name} and {copy.name} beside it, and probewise[litellm] installed.",
+        f"Set LITELLM_MASTER_KEY, start the proxy with this file as --config, and call the model "
+        f"{name}. It needs {handler.name} and {copy.name} beside it, and probewise[litellm].",
         *address_notes(policy.boxes),
     ]
     text = config_text(config, notes, as_json=path.suffix.lower() == ".json")

@@ -1,77 +1,78 @@
-"""The provider in the real SDK and the real proxy, against models served on 127.0.0.1."""
+"""The same request, direct and through a cascade, in LiteLLM's real proxy and its SDK."""
 
 import asyncio
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
 import threading
 import time
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from dataclasses import replace
+from http.server import ThreadingHTTPServer
 from pathlib import Path
+from types import SimpleNamespace
 
+import httpx
 import pytest
 import yaml
 
 import probewise
+from tests.docs.pages import examples
 from tests.learners.search.cascade.worlds import BOXES, TERMS, models
+from tests.pipeline.integrations.model_server import Models, asking
 
 # Or else LiteLLM would fetch these lists.
 for listed in "MODEL_COST_MAP", "ANTHROPIC_BETA_HEADERS", "AUTOROUTER_PRESETS", "BLOG_POSTS":
     os.environ[f"LITELLM_LOCAL_{listed}"] = "True"
 pytestmark = pytest.mark.filterwarnings("ignore::probewise.DataWarning")
+GUIDE = "docs/guides/cascades.md"
 PER_TOKEN = {"small": 0.1, "medium": 0.4, "large": 2.0}  # A call has ten tokens.
-EASY = {"small": ["It is A", -0.01]}
-HARD = {"small": ["It is B", -3], "medium": ["It is C", -3], "large": ["It is A", -0.01]}
+HARD = {
+    "small": {"says": {"content": "B"}, "logprob": -3},
+    "medium": {"says": {"content": "C"}, "logprob": -3},
+}
+# An edit of the exported handler: a log, a second cascade over other boxes, and a record of bills.
+HANDLER = """
+import json, probewise
+from litellm.integrations.custom_logger import CustomLogger
 
+here = Path(__file__).parent
+provider = Provider(probewise.Live(here / "config_policy.json", log=here / "log", explore=0))
+capped = Provider(here / "capped.json")
 
-class Models(BaseHTTPRequestHandler):
-    """The question says what each model is to reply, and how surely; or how it is to fail."""
+class Bills(CustomLogger):
+    async def async_log_success_event(self, kwargs, *_, **__):
+        bill = kwargs["standard_logging_object"]
+        with (here / "bills").open("a") as file:
+            print(json.dumps([bill["messages"], bill["response_cost"]]), file=file)
 
-    def do_POST(self):
-        asked = json.loads(self.rfile.read(int(self.headers["content-length"])))
-        self.server.calls.append(asked)
-        reply = json.loads(asked["messages"][-1]["content"]).get(asked["model"], "error")
-        if reply == "slow":
-            time.sleep(3)
-        body = {"error": {"message": "down"}}
-        if is_reply := isinstance(reply, list):
-            tokens = [{"token": "x", "logprob": reply[1], "bytes": None, "top_logprobs": []}]
-            choice = {"index": 0, "message": {"role": "assistant", "content": reply[0]}}
-            choice |= {
-                "finish_reason": "stop",
-                "logprobs": asked.get("logprobs") and {"content": tokens},
-            }
-            usage = {"prompt_tokens": 7, "completion_tokens": 3, "total_tokens": 10}
-            body = {"id": "inner", "object": "chat.completion", "created": 1, "usage": usage}
-            body |= {"model": asked["model"], "choices": [choice]}
-        self.send_response(200 if is_reply else 500)
-        self.send_header("content-type", "application/json")
-        self.end_headers()
-        self.wfile.write(json.dumps(body).encode())
-
-    def log_message(self, *_):
-        pass
+bills = Bills()
+"""
 
 
 @pytest.fixture(scope="module")
 def server():
     with ThreadingHTTPServer(("127.0.0.1", 0), Models) as server:
         server.calls, server.handle_error = [], lambda *_: None
+        server.address = {"api_base": f"http://127.0.0.1:{server.server_port}", "api_key": "none"}
         server.params = {
-            box: {
-                "model": f"openai/{box}",
-                "api_base": f"http://127.0.0.1:{server.server_port}",
-                "api_key": "none",
-                "input_cost_per_token": price,
-                "output_cost_per_token": price,
-            }
+            box: {"model": f"openai/{box}", **server.address}
+            | dict.fromkeys(["input_cost_per_token", "output_cost_per_token"], price)
+            | {"cache_read_input_token_cost": price}
+            | {"allowed_openai_params": ["reasoning_effort", "verbosity"]}
             for box, price in PER_TOKEN.items()
         }
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield server
         server.shutdown()
+
+
+@pytest.fixture
+def calls(server):
+    server.calls.clear()
+    return server.calls
 
 
 @pytest.fixture(scope="module")
@@ -81,118 +82,462 @@ def policy():
     return found
 
 
-def asking(replies):
-    return [{"role": "user", "content": json.dumps(replies)}]
-
-
-def eventually(found):
-    deadline = time.monotonic() + 180
-    while not found():
-        assert time.monotonic() < deadline
-        time.sleep(0.1)
-
-
-def test_the_sdk_escalates_and_passes_over_models_that_fail(server, policy, tmp_path):
-    import litellm
-
-    from probewise.litellm import Provider
-
-    live = probewise.Live(policy, log=tmp_path, explore=0)
-    model = Provider(live, server.params, answer=lambda text: text[-1], timeout=1).register()
-    cases = (
-        (EASY, "small", 1),
-        (HARD, "large", 25),
-        (HARD | {"small": "slow", "medium": 0}, "large", 20),
-    )
-    for replies, box, spend in cases:
-        server.calls.clear()
-        response = litellm.completion(model, asking(replies), temperature=0.5)
-        assert (response.choices[0].message.content, response.probewise["choice"]) == (
-            "It is A",
-            box,
-        )
-        assert response._hidden_params["response_cost"] == pytest.approx(spend)
-        assert [call["model"] for call in server.calls] == response.probewise["asked"]
-        assert all(call["temperature"] == 0.5 for call in server.calls)
-        live.label(response.id, "A")
-    found = probewise.evaluate(policy, tmp_path)
-    assert (found.scenarios, found.success, found.paid) == (3, 1, pytest.approx(46 / 3))
-    stream = litellm.completion(model, asking(HARD), stream=True)
-    assert "".join(chunk.choices[0].delta.content or "" for chunk in stream) == "It is A"
-    assert asyncio.run(litellm.acompletion(model, asking(HARD))).usage.total_tokens == 30
-    with pytest.raises(litellm.ServiceUnavailableError, match="No model of the cascade"):
-        litellm.completion(model, asking({}))
-
-
-def test_a_signal_of_ones_own_takes_the_place_of_log_probabilities(server, policy):
-    import litellm
-
-    from probewise.litellm import Provider
-
-    server.calls.clear()
-    model = Provider(policy, server.params, signal=lambda _: -0.001).register("own")
-    assert litellm.completion(model, asking(HARD)).probewise["asked"] == ["small"]
-    assert "logprobs" not in server.calls[0]
-
-
-SPEND_LOGGER = """
-import json
-from pathlib import Path
-from litellm.integrations.custom_logger import CustomLogger
-
-class Spend(CustomLogger):
-    async def async_log_success_event(self, kwargs, *_, **__):
-        with Path(__file__).with_name("spend").open("a") as file:
-            print(json.dumps(kwargs["standard_logging_object"]["response_cost"]), file=file)
-
-logger = Spend()
-"""
-
-
-def test_the_proxy_serves_the_exported_cascade_and_reports_its_spend_once(server, policy, tmp_path):
-    import openai
-
-    file, spend = (
-        probewise.export(policy, "litellm", tmp_path / "my config.yaml").path,
-        tmp_path / "spend",
-    )
+@pytest.fixture(scope="module")
+def proxy(server, policy, tmp_path_factory):
+    """The proxy, started by the guide's own commands."""
+    folder = tmp_path_factory.mktemp("guide") / "proxy"
+    file = probewise.export(policy, "litellm", folder / "config.yaml").path
     config = yaml.safe_load(file.read_text())
     assert [model["model_name"] for model in config["model_list"]] == ["cascade", *BOXES]
     for model in config["model_list"][1:]:
         model["litellm_params"] |= server.params[model["model_name"]]
-    config["litellm_settings"]["callbacks"] = ["spending.logger"]
-    config["general_settings"] = {"master_key": "sk-test-of-the-cascade"}
+    more = {
+        "hurried": {"model": "probewise/cascade", "timeout": 1},
+        "capped": {"model": "capped/cascade"},
+        "tiny": server.params["small"] | {"max_budget": 1.5, "budget_duration": "1d"},
+    }
+    config["model_list"] += [{"model_name": k, "litellm_params": v} for k, v in more.items()]
+    settings = config["litellm_settings"]
+    settings |= {
+        "callbacks": ["config_handler.bills"],
+        "cache": True,
+        "cache_params": {"type": "local"},
+    }
+    settings["custom_provider_map"].append(
+        {"provider": "capped", "custom_handler": "config_handler.capped"}
+    )
     file.write_text(yaml.safe_dump(config))
-    (tmp_path / "spending.py").write_text(SPEND_LOGGER)
+    replace(policy, boxes=("large", "medium", "tiny")).save(folder / "capped.json")
+    with (folder / "config_handler.py").open("a") as handler:
+        handler.write(HANDLER)
     with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
-    command = [Path(sys.executable).with_name("litellm"), "--config", file, "--port", str(port)]
-    with (tmp_path / "output").open("w") as output:
-        proxy = subprocess.Popen([*command, "--host", "127.0.0.1"], stdout=output, stderr=output)
-
-    def listens():
-        assert proxy.poll() is None, (tmp_path / "output").read_text()
-        with socket.socket() as client:
-            return client.connect_ex(("127.0.0.1", port)) == 0
-
+        port = str(free.getsockname()[1])
+    [commands] = examples(GUIDE, "bash")
+    script = commands.replace("4000", port) + 'echo "$LITELLM_MASTER_KEY" > key; wait'
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    output, key = folder / "output", folder.parent / "key"
+    with output.open("w") as printed:
+        shell = subprocess.Popen(
+            ["bash", "-ec", script], cwd=folder.parent, env=os.environ | {"PATH": path},
+            stdout=printed, stderr=printed, start_new_session=True,
+        )  # fmt: skip
     try:
-        eventually(listens)
-        client = openai.OpenAI(
-            base_url=f"http://127.0.0.1:{port}", api_key="sk-test-of-the-cascade", max_retries=0
-        )
-        chat = client.chat.completions
-        raw = chat.with_raw_response.create(model="cascade", messages=asking(HARD))
-        assert raw.parse().choices[0].message.content == "It is A"
-        assert raw.parse().probewise["choice"] == "large"
-        assert float(raw.headers["x-litellm-response-cost"]) == pytest.approx(25)
-        server.calls.clear()
-        stream = chat.create(model="cascade", messages=asking(HARD | {"medium": 0}), stream=True)
-        assert "".join(c.choices[0].delta.content or "" for c in stream if c.choices) == "It is A"
-        assert len(server.calls) == 3
-        with pytest.raises(openai.APIStatusError, match="No model of the cascade"):
-            chat.create(model="cascade", messages=asking({}))
-        eventually(lambda: spend.exists() and len(spend.read_text().split()) >= 2)
-        assert [float(x) for x in spend.read_text().split()] == pytest.approx([25, 21])
+        eventually(lambda: shell.poll() is not None or (key.exists() and key.read_text()), 400)
+        assert '"choice":"small"' in output.read_text(), output.read_text()
+        headers = {"Authorization": f"Bearer {key.read_text().strip()}"}
+        with httpx.Client(
+            base_url=f"http://127.0.0.1:{port}/v1", headers=headers, timeout=120
+        ) as client:
+            client.folder = folder
+            yield client
     finally:
-        proxy.terminate()
-        proxy.wait()
+        os.killpg(shell.pid, signal.SIGKILL)
+        shell.wait()
+
+
+def eventually(found, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not found():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def post(proxy, model, messages, route="chat/completions", **more):
+    """Return the response, with its body or the events of its stream as ``parts``."""
+    body = {"model": model, "input" if route == "responses" else "messages": messages, **more}
+    response = proxy.post(route, json=body)
+    events = [line[6:] for line in response.text.splitlines() if line.startswith("data: {")]
+    response.parts = [json.loads(each) for each in events or [response.text]]
+    return response
+
+
+def searches(folder):
+    """Return the searches in a log by name."""
+    lines = [
+        line for file in Path(folder).glob("*.jsonl") for line in file.read_text().splitlines()
+    ]
+    return {each["scenario"]: each for each in map(json.loads, lines) if "probes" in each}
+
+
+@pytest.fixture
+def sdk(server, policy, tmp_path):
+    """Make a cascade in the SDK, and return the function that asks it."""
+    import litellm
+
+    from probewise.litellm import Provider
+
+    def make(models=None, policy=policy, **options):
+        live = probewise.Live(policy, log=tmp_path, explore=0)
+        name = Provider(live, server.params | (models or {}), **options).register()
+        return lambda messages, **more: litellm.completion(name, messages, **more)
+
+    return make
+
+
+@pytest.fixture(params=["proxy", "sync", "async"])
+def ask(request, server):
+    """Ask the cascade or a box in one of three ways. Return the status, the parts and the error."""
+    if request.param == "proxy":
+        proxy = request.getfixturevalue("proxy")
+
+        def through_proxy(model, messages, **more):
+            response = post(proxy, model, messages, **more)
+            return SimpleNamespace(
+                status=response.status_code, parts=response.parts, text=response.text
+            )
+
+        through_proxy.log = proxy.folder / "log"
+        return through_proxy
+    import litellm
+
+    request.getfixturevalue("sdk")()
+
+    async def awaited(keywords):
+        result = await litellm.acompletion(**keywords)
+        return [part async for part in result] if keywords.get("stream") else [result]
+
+    def in_sdk(model, messages, **more):
+        keywords = server.params.get(model, {"model": "probewise/cascade"}) | more
+        keywords |= {"messages": messages, "max_retries": 0}
+        try:
+            if request.param == "async":
+                parts = asyncio.run(awaited(keywords))
+            else:
+                result = litellm.completion(**keywords)
+                parts = list(result) if more.get("stream") else [result]
+        except Exception as error:
+            return SimpleNamespace(status=error.status_code, parts=[], text=str(error))
+        return SimpleNamespace(status=200, parts=[part.model_dump() for part in parts], text="")
+
+    in_sdk.log = request.getfixturevalue("tmp_path")
+    return in_sdk
+
+
+def joined(first, second):
+    """Join two parts of a reply as a client of a stream does, and leave out what is blank."""
+    if isinstance(second, list) and all(isinstance(x, dict) and "index" in x for x in second):
+        for item in second:
+            first = joined(first, {item["index"]: item})
+        return first
+    if not isinstance(second, dict):
+        return first if second in (None, "") else second
+    result = dict(first or {})
+    for name, value in second.items():
+        if name in ("content", "reasoning_content") and isinstance(value, str):
+            value = result.get(name, "") + value
+        result[name] = joined(result.get(name), value)
+    return {name: value for name, value in result.items() if value not in (None, {})}
+
+
+def whole(parts):
+    """Return a reply without what differs from one call to the next."""
+    reply = {}
+    for part in parts:
+        reply = joined(reply, part)
+    for name in "id", "created", "model", "probewise":
+        reply.pop(name, None)
+    reply.get("usage", {}).pop("cost", None)
+    for choice in reply["choices"].values():
+        choice.get("delta", {}).pop("provider_specific_fields", None)  # A copy of other fields.
+    return reply
+
+
+TOOL = {"type": "function", "function": {"name": "add", "parameters": {"type": "object"}}}
+CALL = {"id": "c1", "type": "function", "function": {"name": "add", "arguments": '{"a": 1}'}}
+CUSTOM = {"id": "c2", "type": "custom", "custom": {"name": "sql", "input": "select 1"}}
+SCHEMA = {"type": "json_schema", "json_schema": {"name": "a", "schema": {"type": "object"}}}
+CITED = {"url": "https://example.com", "title": "T", "start_index": 0, "end_index": 1}
+# What the caller sends, and what the model does.
+CASES = {
+    "plain": ({}, {}),
+    "sampling": (
+        {"temperature": 0.5, "stop": ["."], "seed": 1, "max_completion_tokens": 9, "user": "u"},
+        {},
+    ),
+    "reasoning": (
+        {"reasoning_effort": "low", "verbosity": "low"},
+        {"says": {"reasoning_content": "Hm."}},
+    ),
+    "unheard of": ({"top_k": 3, "extra_body": {"mood": "calm"}}, {"more": {"citations": ["a"]}}),
+    "headers": ({"extra_headers": {"x-own-trace": "7"}, "prompt_cache_key": "k"}, {}),
+    "schema": ({"response_format": SCHEMA}, {"says": {"content": "{}"}}),
+    "logprobs": ({"logprobs": True, "top_logprobs": 2}, {}),
+    "choices": ({"n": 3}, {}),
+    "annotations": (
+        {},
+        {"says": {"annotations": [{"type": "url_citation", "url_citation": CITED}]}},
+    ),
+    "tools": (
+        {"tools": [TOOL], "tool_choice": "required", "parallel_tool_calls": True},
+        {
+            "says": {"content": None, "tool_calls": [CALL, CALL | {"id": "c3"}]},
+            "finish": "tool_calls",
+        },
+    ),
+    "custom tool": (
+        {"tools": [{"type": "custom", "custom": {"name": "sql"}}]},
+        {"says": {"content": None, "tool_calls": [CUSTOM]}, "finish": "tool_calls"},
+    ),
+}
+STREAM = {"stream": True, "stream_options": {"include_usage": True}}
+both_ways = pytest.mark.parametrize("how", [{}, STREAM], ids=["whole", "streamed"])
+ROUTES = "chat/completions", "responses", "messages"
+
+
+@pytest.mark.parametrize(
+    ("case", "how"),
+    [*((case, how) for case in CASES for how in ({}, STREAM)), ("plain", {"stream": True})],
+)
+def test_a_cascade_behaves_as_the_model_that_it_chose(ask, calls, case, how):
+    sent, act = CASES[case]
+    direct, cascade = (
+        ask(model, asking(small=act), **sent, **how) for model in ("small", "cascade")
+    )
+    assert (direct.status, cascade.status) == (200, 200), cascade.text
+    apart = "messages", "logprobs", "stream", "stream_options"
+    first, second = ({k: v for k, v in call.items() if k not in apart} for call in calls)
+    assert second == first and (case != "headers" or first["headers"])
+    found, expected = whole(cascade.parts), whole(direct.parts)
+    for index in range(1, sent.get("n", 1)):  # A direct stream ends with its first choice.
+        expected["choices"][index]["finish_reason"] = "length"
+    assert found == expected
+    [name] = {part["id"] for part in cascade.parts}
+    assert cascade.parts[0]["probewise"]["scenario"] == name
+    assert searches(ask.log)[name]["choice"] == "small"
+
+
+@both_ways
+@pytest.mark.parametrize(
+    "act",
+    [
+        {"says": {"content": None, "refusal": "I will not."}},
+        {"says": {"content": None, "reasoning_content": "Let me see"}, "finish": "length"},
+        {"says": {"content": " \n"}},
+    ],
+    ids=["refusal", "cut off", "blank"],
+)
+def test_a_reply_without_an_answer_is_the_last_resort(ask, act, how):
+    reply = ask("cascade", asking(small=act), **how)
+    assert reply.parts[0]["probewise"]["choice"] == "medium"
+    probe = searches(ask.log)[reply.parts[0]["id"]]["probes"][0]
+    assert (probe["cost"], probe["probe_cost"]) == ("inf", pytest.approx(1))
+    direct, cascade = (ask(model, asking(all=act), **how) for model in ("large", "cascade"))
+    assert whole(cascade.parts)["choices"] == whole(direct.parts)["choices"]
+    assert (cascade.parts[0]["probewise"]["choice"], cascade.parts[0]["probewise"]["chance"]) == (
+        None,
+        0,
+    )
+
+
+@both_ways
+@pytest.mark.parametrize(
+    ("status", "error"),
+    [
+        (400, "Bad temperature"),
+        (400, "This model's maximum context length is 8"),
+        (429, "Slow down"),
+    ],
+)
+def test_the_callers_own_error_stays_and_is_no_search(ask, calls, status, error, how):
+    before = searches(ask.log)
+    for model in "small", "cascade":
+        reply = ask(model, asking(all={"status": status, "error": error}), **how)
+        assert reply.status == status and error in reply.text
+    assert [call["model"] for call in calls] == ["small", "small", "medium", "large"]
+    assert searches(ask.log) == before
+
+
+@pytest.mark.parametrize("act", [{"status": 500}, {"status": 200}, {"body": "<html>"}])
+def test_only_a_rejected_call_is_free(ask, act):
+    reply = ask("cascade", asking(small={"status": 400}, medium=act))
+    probes = searches(ask.log)[reply.parts[0]["id"]]["probes"]
+    assert [probe["probe_cost"] for probe in probes] == pytest.approx([0, 4, 20])
+
+
+def test_a_request_that_no_model_answers_is_a_503_unless_it_is_malformed(ask):
+    before = len(searches(ask.log))
+    assert ask("cascade", asking(all={"status": 500}, large={"status": 400})).status == 400
+    failed = ask("cascade", asking(all={"status": 500}, small={"status": 400}))
+    assert failed.status == 503 and "large (InternalServerError)" in failed.text
+    assert len(searches(ask.log)) == before + 1
+
+
+def test_the_callers_time_out_bounds_the_whole_cascade(ask, calls):
+    ask("cascade", asking())  # The first call loads much of LiteLLM.
+    before = searches(ask.log)
+    for model in "small", "cascade":
+        assert ask(model, asking(all={"sleep": 9}), timeout=0.3).status == 408
+    assert searches(ask.log) == before and {call["model"] for call in calls} == {"small"}
+
+
+def test_the_best_answer_so_far_is_returned_when_the_entrys_time_is_up(proxy, policy):
+    [reply] = post(proxy, "hurried", asking(all={"sleep": 9}, small=HARD["small"])).parts
+    assert (reply["probewise"]["asked"], reply["probewise"]["choice"]) == (
+        ["small", "medium"],
+        "small",
+    )
+    probewise.Live(policy, log=proxy.folder / "log").label(reply["id"], "B")
+    assert probewise.evaluate(policy, proxy.folder / "log").scenarios == 1
+
+
+@both_ways
+def test_the_usage_is_that_of_all_calls(ask, how):
+    usage = whole(ask("cascade", asking(**HARD), **how).parts)["usage"]
+    assert (usage["total_tokens"], usage["prompt_tokens_details"]["cached_tokens"]) == (30, 12)
+
+
+@pytest.mark.parametrize("stream", [False, True])
+@pytest.mark.parametrize("route", ROUTES)
+def test_the_caller_is_billed_once_for_all_calls(proxy, route, stream):
+    messages, more = asking(**HARD), {"max_tokens": 9} if route == "messages" else {}
+    headers = post(proxy, "cascade", messages, route, stream=stream, **more).headers
+    if not stream:
+        assert float(headers["x-litellm-response-cost"]) == pytest.approx(25)
+    if not stream and route != "messages":
+        assert headers["llm_provider-x-served-in"] == "Lisbon"
+
+    def bills():
+        nonce = json.loads(messages[0]["content"])["nonce"]
+        lines = (proxy.folder / "bills").read_text().splitlines()
+        return [json.loads(line)[1] for line in lines if nonce in line]
+
+    eventually(bills)  # Those of the calls within would have come first.
+    assert bills() == pytest.approx([25])
+
+
+def test_calls_within_count_against_their_models_budget(proxy):
+    choices = []
+    for _ in range(4):
+        choices.append(post(proxy, "capped", asking()).parts[0]["probewise"]["choice"])
+        time.sleep(0.3)  # LiteLLM adds to a budget after it has replied.
+    assert choices == ["tiny", "tiny", "medium", "medium"]
+    assert post(proxy, "tiny", asking()).status_code == 429
+
+
+@pytest.mark.parametrize("model", ["small", "cascade"])
+def test_cache_controls_hold(proxy, calls, model):
+    messages, made = asking(), []
+    for control in {"no-store": True}, {}, {}, {"no-cache": True}:
+        assert post(proxy, model, messages, cache=control).status_code == 200
+        made.append(len(calls))
+        time.sleep(0.2)  # It stores after it has replied, too.
+    assert made == [1, 2, 2, 3]
+
+
+@pytest.mark.parametrize("stream", [False, True])
+@pytest.mark.parametrize(
+    ("route", "sent"),
+    [
+        ("chat/completions", {"reasoning_effort": "low"}),
+        ("responses", {"reasoning": {"effort": "low"}}),
+        ("messages", {"thinking": {"type": "enabled", "budget_tokens": 1024}, "max_tokens": 2000}),
+    ],
+)
+def test_every_route_reasons_and_names_the_search_in_a_header(proxy, calls, route, sent, stream):
+    says = {"reasoning_content": "Hm.", "content": "Adding.", "tool_calls": [CALL]}
+    act = {"says": says, "finish": "tool_calls"}
+    response = post(proxy, "cascade", asking(small=act), route, stream=stream, **sent)
+    assert all(word in response.text for word in ('"Hm."', '"Adding."', '"add"')), response.text
+    assert calls[0]["reasoning_effort"] == "low"
+    assert response.headers["x-litellm-call-id"] in searches(proxy.folder / "log")
+
+
+def test_a_search_is_labelled_by_its_replys_id(sdk, policy, tmp_path):
+    ask = sdk(answer=str.strip, timeout=1)
+    live = probewise.Live(policy, log=tmp_path)
+    for acts, box, spend in (
+        ({}, "small", 1),
+        (HARD, "large", 25),
+        ({"small": {"sleep": 9}}, "medium", 4),
+    ):
+        reply = ask(asking(**acts))
+        assert reply.probewise["choice"] == box
+        assert reply._hidden_params["response_cost"] == pytest.approx(spend)
+        live.label(reply.id, "A")
+    found = probewise.evaluate(policy, tmp_path)
+    assert (found.scenarios, found.success, found.paid) == (3, 1, pytest.approx(31 / 3))
+
+
+@pytest.mark.parametrize(
+    ("model", "sent"),
+    [("gpt-4", {"response_format": SCHEMA}), ("gpt-5-nano", {"temperature": 0.5})],
+)
+def test_a_model_that_cannot_take_a_parameter_is_passed_over(sdk, server, calls, model, sent):
+    import litellm
+
+    small = {"model": f"openai/{model}", **server.address}
+    with pytest.raises(litellm.UnsupportedParamsError):
+        litellm.completion(messages=asking(), **small, **sent)
+    ask = sdk({"small": small})
+    assert ask(asking(), **sent).probewise["choice"] == "medium"
+    assert [call.items() >= sent.items() for call in calls] == [True]
+    for more in {}, {"drop_params": True, **sent}:
+        calls.clear()
+        ask(asking(), **more)
+        assert calls[0]["model"] == model
+
+
+def test_a_model_that_rejects_log_probabilities_is_asked_without(sdk, calls):
+    ask, act = sdk(), {"no_logprobs": "`logprobs` is not supported with this model"}
+    for sent, tries in ({"seed": 1}, [True, None]), ({"seed": 2}, [None]), ({}, [True, None]):
+        calls.clear()
+        assert ask(asking(small=act), **sent).usage.total_tokens >= 10
+        assert [call.get("logprobs") for call in calls if call["model"] == "small"] == tries
+
+
+@pytest.mark.parametrize(("status", "times"), [(401, 1), (500, 3)])
+def test_a_failure_that_persists_is_warned_of(sdk, recwarn, status, times):
+    ask = sdk()
+    for time_ in range(1, times + 1):
+        ask(asking(small={"status": status, "error": "the key hunter2"}))
+        warned = [str(each.message) for each in recwarn if each.category is probewise.DataWarning]
+        assert len(warned) == (time_ == times)
+    assert "'small' keeps failing" in warned[0] and "hunter2" not in warned[0]
+
+
+@pytest.mark.parametrize(
+    ("hook", "function", "asked"),
+    [
+        ("answer", lambda text: {"A": "A"}[text], ["small", "medium"]),
+        (
+            "signal",
+            lambda reply: {"A": -0.001}[reply.choices[0].message.content],
+            ["small", "medium"],
+        ),
+        ("context", lambda messages: messages[9], ["small"]),
+    ],
+)
+def test_a_hook_that_raises_fails_no_request(sdk, hook, function, asked):
+    with pytest.warns(probewise.DataWarning, match=f"{hook}= raised"):
+        reply = sdk(**{hook: function})(asking(small={"says": {"content": "A, I think"}}))
+    assert reply.probewise["asked"][:2] == asked
+
+
+def test_a_signal_of_ones_own_takes_the_place_of_log_probabilities(sdk, calls):
+    assert sdk(signal=lambda _: -0.001)(asking(**HARD)).probewise["asked"] == ["small"]
+    assert "logprobs" not in calls[0]
+
+
+@pytest.mark.parametrize("kind", ["headers", "extra_headers"])
+def test_a_request_adds_to_a_models_own_keywords(sdk, server, calls, kind):
+    small = server.params["small"] | {kind: {"x-own-team": "a"}, "seed": 1, "top_p": 0.5}
+    sdk({"small": small})(asking(), extra_headers={"x-own-trace": "7"}, seed=2)
+    assert calls[0]["headers"] == {"x-own-team": "a", "x-own-trace": "7"}
+    assert (calls[0]["seed"], calls[0]["top_p"]) == (2, 0.5)
+
+
+def test_a_cascade_that_may_abstain_returns_nothing_that_it_could_not_read(sdk):
+    wary = probewise.learn(models(2000), learner="calibrated-chain", give_up_cost=40, **TERMS)
+    [choice] = sdk(policy=wary, answer=lambda _: None)(asking()).choices
+    assert (choice.message.content, choice.finish_reason) == ("", "content_filter")
+
+
+def test_the_guides_example_of_the_sdk_runs(server, policy, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("OPENAI_API_KEY", "none")
+    policy.save("cascade/policy.json")
+    [example], names = examples(GUIDE, "py"), {}
+    exec(
+        example.replace('"model":', f'"api_base": "{server.address["api_base"]}", "model":'), names
+    )
+    assert names["reply"].choices[0].message.content == "A"
