@@ -30,7 +30,7 @@ def choose_features(context: pd.DataFrame | None, texts: Sequence[str] = ()) -> 
             continue
         counts = column.map(category_name).value_counts().sort_index()
         common = counts[counts >= _LEAST_COUNT].nlargest(_MOST_CATEGORIES)
-        features.extend(Feature(name, category_hash(each)) for each in sorted(common.index))
+        features.extend(Feature(name, category_hash(each, name)) for each in sorted(common.index))
     return tuple(features)
 
 

@@ -11,16 +11,18 @@ from itertools import pairwise
 from pathlib import Path
 
 from ...policies.common.errors import InputError
+from ...policies.search.recording import check_box_names
 
 _INTERPRETER = re.compile(r"(ba|da|a|k|z|c|tc|fi)?sh|python[\d.]*")
-_INERT = re.compile(r"[\w@%+=:,./-]+")  # What a script takes as one plain word.
+_PLAIN = re.compile(r"(?!-\D)[\w@%+=:,./-]+")  # One word that is no option, in any script.
+_SUBSTITUTION = re.compile(r"(?:^|[\s;{])[sy]([@%+=:,./-])(?=.*\1.*\1)")  # As in s/a/b/ of sed.
 _OPERATOR = re.compile(r"\|\|?|&&?|;|\d?[<>].*")
 _SCRIPT = """sh -c 'solve "$1" | check' sh {}"""
 
 
 @dataclass(frozen=True)
 class Command:
-    """A box's command line, as typed and in words."""
+    """A box's command line, as typed and in words. It may hold a token, so it is never shown."""
 
     source: str
     box: str
@@ -35,17 +37,20 @@ class Command:
 
     def check(self, inputs: Iterable[str]) -> None:
         """Refuse a command that cannot be started, or that would run an input as code."""
-        programs, scripted = set(), self._is_in_script()
+        programs, scripts = set(), list(self._scripts())
+        ends = {mark for script in scripts for mark in _SUBSTITUTION.findall(script)}
         for given in inputs:
             programs.add(self.words[0].replace("{}", given))
-            if scripted and not _INERT.fullmatch(given):
+            if scripts and (not _PLAIN.fullmatch(given) or ends.intersection(given)):
                 raise InputError(
-                    f"{self}: {{}} stands inside a script, which would read the input {given!r} "
-                    f"as code. Pass it as an argument, as in: {_SCRIPT}"
+                    f"{self}: {{}} stands inside a script or a longer argument, where the input "
+                    f"{given!r} could be read as code. Give {{}} an argument of its own, as in "
+                    f"--file {{}} or: {_SCRIPT}"
                 )
         for program in sorted(programs):
             if obstacle := _obstacle(program):
-                raise InputError(f"{self}: {program!r} cannot be started. {obstacle}")
+                shown = re.sub("=.*", "=...", program)  # The value of a variable may be a token.
+                raise InputError(f"{self}: {shown!r} cannot be started. {obstacle}")
 
     def doubts(self) -> Iterator[str]:
         """Say what is allowed, but seldom meant."""
@@ -55,13 +60,17 @@ class Command:
             if word in self.text.split() and not any(quote in self.text for quote in "'\""):
                 yield f"{self}: {word!r} is a plain argument, as no shell runs. Try: {_SCRIPT}"
 
-    def _is_in_script(self) -> bool:
+    def _scripts(self) -> Iterator[str]:
+        """Yield the arguments in which the input may be code.
+
+        Any program may run a longer argument, so no list of programs could tell which do.
+        """
         interpreted = False
-        for before, word in pairwise(self.words):
+        for before, word in pairwise(("", *self.words)):
             interpreted |= bool(_INTERPRETER.fullmatch(Path(before).name))
-            if interpreted and re.fullmatch(r"-[a-zA-Z]*c", before) and "{}" in word:
-                return True
-        return False
+            is_script = interpreted and re.fullmatch(r"-[a-zA-Z]*c[a-zA-Z]*", before)
+            if "{}" in word and (word != "{}" or is_script):
+                yield word
 
     def __str__(self) -> str:
         return f"{self.source}, box {self.box!r}"
@@ -78,11 +87,12 @@ def read_commands(source: str) -> dict[str, Command]:
             words = shlex.split(text)
         except ValueError as error:
             raise InputError(
-                f"{place}: the command {text!r} has an open quote or a last backslash. Correct it."
+                f"{place}: the command has an open quote or a last backslash. Correct it."
             ) from error
         if not words or "\0" in text:
-            raise InputError(f"{place}: {text!r} is no command. Give a program and its arguments.")
+            raise InputError(f"{place} has no command. Give a program and its arguments.")
         commands[box] = Command(source, box, text, tuple(words))
+    check_box_names(commands)
     return commands
 
 
@@ -114,6 +124,8 @@ def _obstacle(program: str) -> str | None:
     path = shutil.which(program)
     if path is None:
         if not os.path.isfile(program):  # noqa: PTH113 (Path's raises for an impossible name.)
+            if "=" in program:
+                return "No shell runs. To set a variable, put env before it."
             return "There is no such program. Install it, or give its path."
         if not os.access(program, os.X_OK):
             return "It is not executable. Run chmod +x on it."

@@ -42,13 +42,13 @@ def collect(
         command.check(found)
         issue(command.doubts())
     named, endings = named_scenarios(found), {box: Counter[str]() for box in commands}
-    with first_log(collecting.out) as log:
+    with first_log(collecting.out, cutoff=timing.cutoff) as log:
         log.compare(
             {
                 "--cutoff": f"{timing.cutoff:.15g}",
                 "--success-code": ", ".join(map(str, sorted({*timing.success_codes} or {0}))),
-                **{f"The command of {box!r}": repr(each.text) for box, each in commands.items()},
-            }
+            },
+            {box: each.text for box, each in commands.items()},
         )
         processes = Processes(timing.success_codes)
 

@@ -18,6 +18,7 @@ from typing import Annotated, Any
 
 from ...datasets import progress as display
 from ...datasets.formats.sheet import listed, tidy
+from ...policies.common.credentials import masked
 from ...policies.common.description import Block, Described, Table, Verbatim
 from ...policies.common.errors import DataWarning, InputError
 from ...policies.common.files import PathLike
@@ -26,7 +27,8 @@ from ...policies.common.signatures import public
 from ...policies.common.words import counted, figure
 from ...policies.search.cascade.hidden import comparable, plain_answer, read_signals
 from ...policies.search.context import Context
-from ...policies.search.recording import plain_context
+from ...policies.search.observations import reported_number
+from ...policies.search.recording import check_box_names, plain_context
 from ...policies.search.running import Answer, Errors, Probe, Search
 from ...policies.search.state import State
 from .first_log import FirstLog, first_log
@@ -201,8 +203,10 @@ def _graded(outcome: Any, grade: Callable[..., Any] | None, scenario: Any, took:
     signal, mark = outcome.signal, grade(outcome.answer, scenario)
     names = tuple(signal) if hasattr(signal, "keys") else ("signal",) * (signal is not None)
     is_verdict = isinstance(mark.item() if hasattr(mark, "item") else mark, bool)
-    if not is_verdict and not (isinstance(mark, Real) and math.isfinite(mark)):
-        raise InputError(f"grade= gave {mark!r:.80}. Return True, False or a finite cost.")
+    remedy = "Return True, False or a finite cost."
+    is_grade = isinstance(mark, Real) and math.isfinite(reported_number(mark, "grade", remedy))
+    if not is_verdict and not is_grade:
+        raise InputError(f"grade= gave {mark!r:.80}. {remedy}")
     return {
         **(
             {"cost": float(not mark), "correct": bool(mark)}
@@ -273,6 +277,7 @@ def _named_boxes(boxes: Iterable[Any]) -> dict[str, Any]:
         if name in named:
             raise InputError(f"The box {name!r} is given twice. Keep one.")
         named[name] = box
+    check_box_names(named)
     return named
 
 
@@ -287,10 +292,10 @@ def named_scenarios(scenarios: Any) -> dict[str, Any]:
     named, counts = {}, Counter[str]()
     for key, scenario in _several(pairs, "scenarios"):
         name = plain = _readable(str(key))
-        while name in named:
+        while masked(name) in named:
             counts[plain] += 1
             name = f"{plain} #{counts[plain] + 1}"
-        named[name] = scenario
+        named[masked(name)] = scenario
     return named
 
 

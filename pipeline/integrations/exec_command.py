@@ -1,5 +1,6 @@
 """``probewise exec``: one search among commands. It runs for each input, so it imports little."""
 
+import os
 import re
 import shutil
 import sys
@@ -9,6 +10,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import IO, NoReturn
 
+from ...policies.common.credentials import redacted
 from ...policies.common.errors import InputError
 from ...policies.common.options import NOT_NEGATIVE, POSITIVE, option, real
 from ...policies.common.words import printable
@@ -23,7 +25,10 @@ NO_SUCCESS = 125  # As with env and timeout, it says that the code is not a comm
 @dataclass(frozen=True, kw_only=True)
 class _Searching(Verdicts):
     cutoff: float | None = option(
-        None, "End a run after this long, if the policy has not.", POSITIVE, metavar="SECONDS"
+        None,
+        "End a run after this long. By default, the cutoff of the policy's training log.",
+        POSITIVE,
+        metavar="SECONDS",
     )
     context: Sequence[str] = option(
         (), "Something known of the input, before the first probe.", metavar="NAME=VALUE"
@@ -81,15 +86,18 @@ def execute(policy: str, boxes: str, input: str, searching: _Searching) -> NoRet
     offered = list(commands) if live.policy.remembers else None  # Then boxes may come and go.
     for box in offered or live.policy.boxes:
         command_of(box).check([input])
+    cutoff = live._cutoff = searching.cutoff or live.policy.training.get("cutoff")
     runs: dict[str, tuple[Ending, IO[bytes], IO[bytes]]] = {}
     with ExitStack() as files:
         with live, Processes(searching.success_codes) as processes:
 
             def attempt(probe: Probe) -> Answer:
-                limits = [each for each in (probe.limit, searching.cutoff) if each is not None]
+                limits = [each for each in (probe.limit, cutoff) if each is not None]
                 out, err = (files.enter_context(tempfile.TemporaryFile()) for _ in range(2))
                 words = command_of(probe.box).on(input)
                 ending = processes.run(words, min(limits, default=None), out, err)
+                _check_room(out)
+                _check_room(err)
                 runs[probe.box] = ending, out, err
                 if not ending.succeeded:
                     out.close()
@@ -100,7 +108,7 @@ def execute(policy: str, boxes: str, input: str, searching: _Searching) -> NoRet
         if choice is None:
             tried = "; ".join(f"{box}: {run[0]}" for box, run in runs.items())
             why = tried or "the policy gives up at once"
-            print(printable(f"No box succeeded on {input} ({why})."), file=sys.stderr)
+            print(printable(f"No box succeeded on {redacted(input)} ({why})."), file=sys.stderr)
             raise SystemExit(NO_SUCCESS)
         ending, out, err = runs[choice]
         for kept, stream in (err, sys.stderr), (out, sys.stdout):
@@ -109,6 +117,18 @@ def execute(policy: str, boxes: str, input: str, searching: _Searching) -> NoRet
             shutil.copyfileobj(kept, stream.buffer)
             stream.flush()
     raise SystemExit(ending.code)
+
+
+def _check_room(output: IO[bytes]) -> None:
+    """Raise OSError if the file can grow no more: it may be cut short, and no box is to blame."""
+    descriptor = output.fileno()
+    found = os.fstat(descriptor)
+    try:
+        os.pwrite(descriptor, b"\0", found.st_size + found.st_blksize)  # In a block of its own.
+    except OSError as error:
+        place = f"The output, which is kept in {tempfile.gettempdir()} (TMPDIR)"
+        raise OSError(error.errno, error.strerror, place) from error
+    os.ftruncate(descriptor, found.st_size)
 
 
 def _pair(text: str) -> tuple[str, str | float]:

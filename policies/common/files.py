@@ -51,6 +51,16 @@ def replacing(path: PathLike) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
+def local_path(given: PathLike, what: str) -> Path:
+    """Return the absolute path of something that needs locks or appends, and so is no URL."""
+    if url := url_of(given):
+        raise InputError(
+            f"{without_credentials(url)} is a URL, and {what} must be on a local or shared disk. "
+            "Give a path, and copy the files between it and the URL."
+        )
+    return Path(given).expanduser().absolute()
+
+
 def private_mode(folder: Path) -> int:
     """Return the mode of a new log: its owner's alone, and the group's too in a setgid folder."""
     return 0o660 if folder.stat().st_mode & stat.S_ISGID else 0o600

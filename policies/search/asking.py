@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
+from ..common.caching import cached
 from ..common.checks import number, position
 from .mixture import Mixture
 from .parsed import Json
@@ -45,11 +45,11 @@ class Asking:
             yield from state.inquiry.request(self.steps, state)
             yield from self.then.walk(state)
 
-    @cached_property
+    @cached
     def traits(self) -> frozenset[str]:
         return self.head.traits | self.then.traits | self.fallback.traits | {"context", "asks"}
 
-    @cached_property
+    @cached
     def reach(self) -> tuple[Step, ...]:
         asked = self.head.reach + self.then.reach
         return asked + tuple(step for step in self.fallback.reach if step not in asked)

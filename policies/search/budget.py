@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
+from ..common.caching import cached
 from ..common.checks import number, numbers, require_length
 from .parsed import Json
 from .state import ASK, State, Step
@@ -27,7 +27,7 @@ class Cap:
     needs: tuple[float, ...]
     cuts: bool
 
-    @cached_property
+    @cached
     def most(self) -> float:
         """The greatest sum of prices that only rounding tells from the budget."""
         return self.amount + self.amount * _ROUNDING

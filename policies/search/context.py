@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any, Self
 
+from ..common.credentials import masked
 from ..common.errors import InputError
 from .parsed import Json
 from .text import text_grams
@@ -35,7 +36,7 @@ class Feature:
         """Return NaN for a missing number. A missing or unseen category equals none."""
         text = category_name(value)
         if self.category is not None:
-            return float(text is not None and category_hash(text) == self.category)
+            return float(text is not None and category_hash(text, self.column) == self.category)
         if text is None:
             return math.nan
         try:
@@ -56,7 +57,7 @@ class Feature:
         """Read the feature from a policy file."""
         column, category, gram = data if len(data) == 3 else (*data, None)
         if isinstance(category, str):  # Before format version 3, the value itself was stored.
-            category = category_hash(category)
+            category = category_hash(category, column)
         if not isinstance(column, str) or {type(category), type(gram)} - {int, type(None)}:
             raise ValueError("a feature of the context has no column, or no hash")
         return cls(column, category, gram)
@@ -82,10 +83,10 @@ def category_name(value: object) -> str | None:
 
 
 @lru_cache(maxsize=16)  # A search asks once for each category of a column.
-def category_hash(name: str) -> int:
-    """Return 48 bits of a hash, which any reader of JSON holds exactly."""
-    digest = hashlib.blake2b(name.encode(errors="surrogatepass"), digest_size=6).digest()
-    return int.from_bytes(digest)
+def category_hash(name: str, column: str = "") -> int:
+    """Return 48 bits, which JSON holds exactly. They are the same for a value as logs mask it."""
+    logged = masked(name, column).encode(errors="surrogatepass")
+    return int.from_bytes(hashlib.blake2b(logged, digest_size=6).digest())
 
 
 def encode_context(features: tuple[Feature, ...], context: Context) -> list[float] | None:

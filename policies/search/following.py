@@ -9,7 +9,7 @@ from pathlib import Path
 from time import monotonic
 
 from ..common.errors import DataWarning, InputError
-from ..common.files import PathLike, built, parse_document, to_json
+from ..common.files import PathLike, built, local_path, parse_document, to_json
 from .policy import Policy
 
 CHAMPION = "champion.json"
@@ -44,7 +44,7 @@ class Follower:
             self.source = source
             self._held = None, Champion.of(source)
             return
-        path = Path(source).expanduser().absolute()
+        path = local_path(source, "a policy that is followed")
         self.source = str(path)
         self.file = path / CHAMPION if path.is_dir() else path
         try:

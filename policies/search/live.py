@@ -6,13 +6,13 @@ import math
 import os
 from collections.abc import Awaitable, Callable, Iterable, Iterator
 from functools import partial
-from pathlib import Path
 from time import monotonic
 from time import time as wall_clock
 from typing import Any, ClassVar, Self
 
+from ..common.credentials import masked
 from ..common.errors import InputError
-from ..common.files import PathLike
+from ..common.files import PathLike, local_path
 from .cascade.labels import label_of
 from .exploring import full_rate
 from .following import Champion, Follower, warn_only
@@ -27,6 +27,8 @@ from .search_log import SearchLog
 
 _SECONDS_BETWEEN_WARNINGS = 600
 
+# A champion, each box's chance of being explored, its part of a line, and whether it makes draws.
+_Served = tuple[Champion, tuple[float, ...], dict[str, Any], bool]
 # A search that is under way, with its scenario, its time if given, and its policy's part of a line.
 _Begun = tuple[Search, str, str | None, dict[str, Any]]
 
@@ -63,7 +65,8 @@ class Live:
         Args:
             store: A retraining store, a policy file or a policy. In an exported module, by
                 default the module's own policy.
-            log: The folder to append searches to. Without one, nothing is written.
+            log: The folder to append searches to. Without one, nothing is written, and no search
+                explores.
             explore: The share of searches that go on to probe every box.
             explore_budget: The most that exploring may add to the mean price of a search.
             memory: For a policy that remembers, the file to keep its memory in. By default that
@@ -77,10 +80,12 @@ class Live:
         self._follower = Follower(source)
         self._log = None if log is None else SearchLog(log)
         self._exploring = explore, explore_budget
+        self._cutoff: float | None = None  # For the log: when the caller ends a probe.
         self._served = self._serve(self._follower.current())
         self._count = itertools.count()
         self._warned: dict[str, float] = {}
-        self._memory_file, self._keepers = memory, dict[bool, Keeper]()
+        self._memory_file = None if memory is None else local_path(memory, "a memory")
+        self._keepers: dict[bool, Keeper] = {}
         self._adopted: Champion | None = None
 
     def __repr__(self) -> str:
@@ -121,8 +126,8 @@ class Live:
 
         Args:
             function: Gives a probe's cost, or (cost, price).
-            context: What is known before the first probe. All of it is logged. Of a function, as
-                in ``Policy.start``, only what it was asked for is.
+            context: What is known before the first probe. All of it is logged, less passwords and
+                tokens. Of a function, as in ``Policy.start``, only what it was asked for is.
             scenario: A name for the log, which may be used again. By default a random one.
             time: When the search ran, if not at present.
             seed: Fixes the draws of a randomised rule. With ``time``, it also fixes which of a
@@ -165,10 +170,11 @@ class Live:
             cost: The same for a cascade that was learned on grades.
         """
         label = label_of(self.policy.hidden, answer, correct, cost)
+        stamp = iso_time(wall_clock())
         if self._log is None:
             raise InputError("A label goes to the log, and this Live has none. Give it log=.")
         try:
-            self._log.write({"label": str(scenario), "time": iso_time(wall_clock()), **label})
+            self._log.write({"label": masked(str(scenario)), "time": stamp, **label})
         except (OSError, ValueError) as error:
             self._warn_of_log(self._log, error)
 
@@ -187,14 +193,15 @@ class Live:
                 path = self._log.folder / ".memory.json"
             elif path is None and policy_file is not None:
                 path = policy_file.with_name(f".{policy_file.stem}.memory.json")
-            file = None if path is None else Path(path).expanduser().absolute()
-            keeper = Keeper(Memory(policy.maximize), file, partial(self._warn, "memory"))
+            keeper = Keeper(Memory(policy.maximize), path, partial(self._warn, "memory"))
             self._keepers.setdefault(policy.maximize, keeper)
         return self._keepers[policy.maximize]
 
-    def _serve(self, champion: Champion) -> tuple[Champion, tuple[float, ...], dict[str, Any]]:
+    def _serve(self, champion: Champion) -> _Served:
         """Work out what all searches of one champion share."""
         chances = champion.policy._chances(*self._exploring)
+        if self._log is None:  # Nothing would be learned from what exploring pays.
+            chances = ()
         about: dict[str, Any] = {
             "policy": champion.digest,
             "version": champion.version,
@@ -206,7 +213,7 @@ class Live:
             about["hidden"] = hidden
         if texts := champion.policy.training.get("text_columns"):
             about["text_columns"] = tuple(map(str, texts))
-        return champion, chances, about
+        return champion, chances, about, bool(champion.policy.plan.traits & {"mixture", "random"})
 
     def _begin(
         self,
@@ -221,12 +228,16 @@ class Live:
             served = self._served = self._serve(champion)
         stamp = None if time is None else iso_time(time)
         bits = os.urandom(12)  # No fork shares it, and no call of random.seed repeats it.
-        name = ("" if scenario is None else str(scenario)) or bits.hex()
+        name = ("" if scenario is None else masked(str(scenario))) or bits.hex()
         if seed is not None and stamp is not None:
             # The seed alone would make all searches explore, or none, if it is always the same.
             key = ascii((str(seed), stamp, str(scenario), next(self._count)))
             bits = hashlib.blake2b(key.encode(), digest_size=12).digest()
         draw = int.from_bytes(bits[:6]) * 2.0**-48
+        if not served[3]:
+            seed = None
+        elif seed is None:  # The log keeps it, so that the search can be replayed as it went.
+            seed = int.from_bytes(bits[6:])
         policy, memory = champion.policy, None
         if policy.remembers:
             (keeper := self._keeper(policy)).refresh()
@@ -261,6 +272,10 @@ class Live:
             self._warn("context", f"A context was left out of the log, as it raised {error!r}.")
             context = {}
         more: dict[str, object] = {"choice": search.choice} if "hidden" in about else {}
+        if (seed := search._state.seed) is not None and 0 <= seed < 2**53:  # JSON's exact range.
+            more["seed"] = seed
+        if self._cutoff is not None:
+            more["cutoff"] = self._cutoff
         if search._state.absent:
             more["absent"] = search._absent()
         if (inquiry := search._state.inquiry) is not None and inquiry.prices:

@@ -6,9 +6,9 @@ import random
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
-from functools import cached_property
 from typing import Any, Self
 
+from ..common.caching import cached
 from ..common.checks import number
 from .parsed import Json
 from .plans import Plan, PlanReading
@@ -103,12 +103,12 @@ class Mixture:
             place = place + (draw >= below)
         return place
 
-    @cached_property
+    @cached
     def traits(self) -> frozenset[str]:
         own = {"target", "mixture"} if len(self.parts) > 1 else {"target"}
         return frozenset(own).union(*(part.plan.traits for part in self.parts))
 
-    @cached_property
+    @cached
     def reach(self) -> tuple[Step, ...]:
         most: Counter[Step] = Counter()
         for part in self.parts:

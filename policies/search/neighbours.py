@@ -4,11 +4,12 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import MISSING, dataclass, fields
-from functools import cached_property, reduce
+from functools import reduce
 from itertools import repeat
 from operator import add, mul, sub
 from typing import Self
 
+from ..common.caching import cached
 from ..common.checks import number, numbers, position, require_length
 from .parsed import Json
 from .plans import PlanReading
@@ -164,25 +165,25 @@ class Neighbours:
                 choice, bar = box, worth
         return choice
 
-    @cached_property
+    @cached
     def _ranks(self) -> list[list[float]]:
         return _all_ranks(self.cost_scale, self.costs)
 
-    @cached_property
+    @cached
     def _price_ranks(self) -> list[list[float]]:
         return _all_ranks(self.price_scale, self.prices)
 
-    @cached_property
+    @cached
     def _least_prices(self) -> list[float]:
         return [min(prices) for prices in self.prices]
 
-    @cached_property
+    @cached
     def _rising(self) -> list[list[tuple[float, int]]]:
         """For each scenario, its costs with their boxes, from the least up."""
         boxes = range(len(self.costs))
         return [sorted(zip(costs, boxes, strict=True)) for costs in zip(*self.costs, strict=True)]
 
-    @cached_property
+    @cached
     def floors(self) -> tuple[float, ...]:
         """The least cost of each box."""
         return tuple(map(min, self.costs))

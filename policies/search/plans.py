@@ -4,9 +4,9 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Protocol, Self
 
+from ..common.caching import cached
 from ..common.checks import number, numbers, position, require_length
 from .parsed import Json
 from .rules import Fitted, SkiRental, Thresholds
@@ -148,11 +148,11 @@ class Branch:
         if self.box in state.costs:
             yield from (self.above if state.costs[self.box] > self.cut else self.below).walk(state)
 
-    @cached_property
+    @cached
     def traits(self) -> frozenset[str]:
         return self.head.traits | self.below.traits | self.above.traits | {"branches"}
 
-    @cached_property
+    @cached
     def reach(self) -> tuple[Step, ...]:
         return tuple(dict.fromkeys(self.head.reach + self.below.reach + self.above.reach))
 

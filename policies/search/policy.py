@@ -5,9 +5,9 @@ import operator
 import random
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property
 from typing import Self
 
+from ..common.caching import cached
 from ..common.checks import number, numbers, require_length
 from ..common.description import Block
 from ..common.errors import InputError
@@ -33,7 +33,7 @@ from .offers import among_offered, on_offer, then_new
 from .parsed import Json
 from .picture import Chart
 from .plans import Branch, Order, Plan, PlanReading
-from .recording import Moment
+from .recording import Moment, check_box_names
 from .routing import ByContext
 from .running import Answer, Errors, ExploringSearch, Probe, Search
 from .state import State, Step
@@ -115,7 +115,7 @@ A search policy. It needs Python 3.11 or later, and nothing else.
         """The most that one search pays; None if there is no such limit."""
         return None if self.cap is None else self.cap.amount
 
-    @cached_property
+    @cached
     def asked_steps(self) -> tuple[PricedStep, ...]:
         """The steps of a priced context that some search may ask for, unless it explores."""
         places = unpaid_steps(self.context_steps, steps_asked(self.plan))
@@ -139,22 +139,22 @@ A search policy. It needs Python 3.11 or later, and nothing else.
         """How many boxes a search chooses."""
         return 1 if self.basis is None else self.basis.size
 
-    @cached_property
+    @cached
     def basis(self) -> Basis | None:
         """The matroid on the policy's own numbering of the boxes."""
         return None if self.matroid is None else Basis(self.matroid, self.boxes)
 
-    @cached_property
+    @cached
     def sign(self) -> float:
         """The factor between the user's values and the plan's costs."""
         return -1.0 if self.maximize else 1.0
 
-    @cached_property
+    @cached
     def give_up(self) -> float:
         """The give-up cost as the plan sees it; inf if there is none."""
         return math.inf if self.give_up_cost is None else self.sign * self.give_up_cost
 
-    @cached_property
+    @cached
     def _probes(self) -> tuple[Probe, ...]:
         return tuple(Probe(box) for box in self.boxes)
 
@@ -171,6 +171,7 @@ A search policy. It needs Python 3.11 or later, and nothing else.
         known = set(self.boxes)
         if not (new := tuple(box for box in boxes if box not in known)):
             return self
+        check_box_names(new)
         price, cap = sorted(self.prices)[len(self.prices) // 2], self.cap
         if cap is not None:
             cap = replace(cap, needs=cap.needs + (sorted(cap.needs)[len(known) // 2],) * len(new))

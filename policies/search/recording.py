@@ -1,13 +1,15 @@
-"""A search's time and context, as a log holds them."""
+"""A search's time, boxes and context, as a log holds them."""
 
 import math
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import UTC, date, datetime
 from functools import lru_cache
 from numbers import Real
 from typing import Any
 
+from ..common.credentials import masked, redacted
 from ..common.errors import InputError
 from .context import Context, category_name
 
@@ -49,12 +51,23 @@ def _in_utc(time: object) -> datetime:
     return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
 
 
+def check_box_names(boxes: Iterable[str]) -> None:
+    """Refuse a name with credentials. It cannot be masked, since a probe is asked for by it."""
+    for box in boxes:
+        bare = re.sub(r"://[a-z]{1,12}@", "://", box)  # The user in ssh://git@host is no secret.
+        if redacted(bare) != bare:
+            raise InputError(
+                f"The name of the box {box!r} holds a password or a token, which logs, policies "
+                "and reports would repeat. Give it a plain name, and keep the address elsewhere."
+            )
+
+
 def plain_context(
     context: Context | None, as_text: Callable[[str], object] | None = None
 ) -> dict[str, object]:
     """Return a context in JSON's scalars, each of which a policy reads as it does the original.
 
-    ``as_text`` hears of each column whose value is of no such kind, and so became text.
+    Credentials are masked. ``as_text`` hears of each column whose value had to become text.
     """
     plain: dict[str, object] = {}
     for column, value in context.items() if context is not None else ():
@@ -63,7 +76,7 @@ def plain_context(
             was_text, value = isinstance(value, str), _scalar(value)
             if as_text is not None and isinstance(value, str) and not was_text:
                 as_text(str(column))
-        plain[str(column)] = value
+        plain[str(column)] = masked(value, str(column)) if isinstance(value, str) else value
     return plain
 
 

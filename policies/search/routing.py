@@ -6,9 +6,9 @@ from array import array
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
+from ..common.caching import cached
 from ..common.checks import numbers, position, require_length
 from .parsed import Json
 from .plans import Plan, PlanReading
@@ -58,7 +58,7 @@ class ByContext:
         found = array("q", scores.to_bytes(8 * len(self.plans), sys.byteorder))
         return found.index(min(found))
 
-    @cached_property
+    @cached
     def whole_scores(self) -> tuple[list[list[int]], list[int], int]:
         """The regrets, and the prior in a unit so fine that a leaf's mean is a whole number too.
 
@@ -73,7 +73,7 @@ class ByContext:
         gaps = (x - min(self.prior) for x in self.prior)
         return rows, [round((gap if gap < most else most) * unit) for gap in gaps], unit
 
-    @cached_property
+    @cached
     def _packed(self) -> tuple[list[int], int, int]:
         """Each row as one long integer, so that a single addition serves all plans."""
         rows, prior, unit = self.whole_scores
@@ -85,11 +85,11 @@ class ByContext:
         """The three steps with which most plans begin, and how many do."""
         return Counter(plan.reach[0] for plan in self.plans if plan.reach).most_common(3)
 
-    @cached_property
+    @cached
     def traits(self) -> frozenset[str]:
         return self.fallback.traits.union({"context"}, *(plan.traits for plan in self.plans))
 
-    @cached_property
+    @cached
     def reach(self) -> tuple[Step, ...]:
         most: Counter[Step] = Counter()
         for plan in self.fallback, *self.plans:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from time import time as wall_clock
 from typing import Any
 
+from ..common.credentials import masked
 from ..common.errors import InputError
 from ..common.words import figure
 from .cascade.hidden import Outcome
@@ -14,7 +15,7 @@ from .cascade.replies import UNSEEN, Replies, refuse_reply
 from .context import Context
 from .exploring import affordable_share, full_rate
 from .inquiry import Inquiry
-from .observations import checked_cost, checked_price
+from .observations import MAX_MAGNITUDE, checked_cost, checked_price
 from .recording import CONTEXT_PREFIX, PRICE_PREFIX, Moment, iso_time, plain_context
 from .state import ASK, State, Step
 
@@ -110,7 +111,7 @@ class Search:
             cost = chooser.note(box, cost, answer, signal, probe_cost)
         elif answer is not None or signal is not None or cost is UNSEEN:
             refuse_reply()
-        elif type(cost) is float and cost - cost == 0.0:  # A finite float needs no further checks.
+        elif type(cost) is float and abs(cost) <= MAX_MAGNITUDE:  # It needs no further checks.
             cost *= self._sign
         else:
             cost = checked_cost(cost, self._sign)
@@ -214,6 +215,7 @@ class Search:
             time: When the search ran, if not when it was started.
         """
         name = self.scenario if scenario is None else scenario
+        name = masked(name) if isinstance(name, str) else name
         explored, rate = self._design()
         shared = {
             "explored": explored,

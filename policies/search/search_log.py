@@ -15,8 +15,9 @@ from functools import lru_cache
 from pathlib import Path
 from time import monotonic
 from typing import Any
+from weakref import WeakSet
 
-from ..common.files import PathLike, private_mode
+from ..common.files import PathLike, local_path, private_mode
 
 LOG_KEY, LOG_VERSION = "probewise_log", 1  # Every line begins with them.
 _MOST_BYTES = 32 << 20
@@ -34,7 +35,7 @@ class SearchLog:
     """
 
     def __init__(self, folder: PathLike, most_bytes: int = _MOST_BYTES) -> None:
-        self.folder = Path(folder).expanduser().absolute()
+        self.folder = local_path(folder, "a log of searches")
         self._most_bytes = most_bytes
         # By process, since a fork inherits its parent's file, and perhaps a lock that is held.
         self._files: dict[int, _LogFile] = {}
@@ -59,7 +60,7 @@ class SearchLog:
                 the cost is None unless it failed, and there are ``answer`` and ``signals``.
             about: ``maximize``, and for a policy's search ``policy``, ``version``, ``explored``
                 and ``explore_rate``. A line with no ``policy`` is of a scenario probed in full.
-            more: Further keys, such as ``context_cost``: the price of each step asked for.
+            more: Further keys, such as ``seed``, ``cutoff`` and ``context_cost``.
 
         Raises:
             OSError: Nothing was logged. A later call tries afresh.
@@ -97,18 +98,31 @@ def _opening(*about: tuple[str, object]) -> str:
     return _encode_line({LOG_KEY: LOG_VERSION, **dict(about)})[:-1]
 
 
+_log_files: "WeakSet[_LogFile]" = WeakSet()
+
+
+def _leave_inherited_files() -> None:
+    """Let go of a parent's files, whose locks a fork would hold for as long as it lives."""
+    for file in list(_log_files):
+        file.close()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_leave_inherited_files)
+
+
 class _LogFile:
     """The file that one process is writing to."""
 
     def __init__(self, folder: Path, most_bytes: int) -> None:
         self.lock = threading.Lock()
-        self._folder, self._most_bytes, self._process = folder, most_bytes, os.getpid()
+        self._folder, self._most_bytes = folder, most_bytes
         self._descriptor: int | None = None
         self._path, self._size, self._checked = folder, 0, 0.0
+        _log_files.add(self)
 
     def __del__(self) -> None:
-        if self._descriptor is not None and self._process == os.getpid():
-            self.close()
+        self.close()
 
     def write(self, line: bytes) -> None:
         descriptor = self._descriptor

@@ -1,8 +1,9 @@
 """Knapsacks. A decision lists boxes in the order in which they go in, padded with -1."""
 
 import math
-from functools import cached_property, partial
+from functools import partial
 
+from ..common.caching import cached
 from .arrays import (
     Decisions,
     Grid,
@@ -63,11 +64,11 @@ class SizeRule(Rule):
         curves = self.run(_blind_profits, orders, profits, *self._sizes)
         return partial(self.run, _mixed_orders, own, goal.capacity, probed, orders, *curves)
 
-    @cached_property
+    @cached
     def _sizes(self) -> Draws:
         return self.draws(self.atoms, _SIZE_DRAWS)
 
-    @cached_property
+    @cached
     def _prospects(self) -> list[tuple[Reals, Reals]]:
         """Return, for several rooms, what each box alone would earn, and that per size."""
         found, boxes = [], [list(zip(*box, strict=True)) for box in self.atoms]

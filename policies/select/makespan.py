@@ -1,9 +1,10 @@
 """The largest load among identical machines."""
 
 import math
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
+from ..common.caching import cached
 from .arrays import TOLERANCE, Decisions, Grid, Places, Reals, grid, overlaid, ranked, reset, vector
 from .draws import Distribution, Draws, combinations
 from .rule import Decider, Rule
@@ -24,7 +25,7 @@ class MakespanRule(Rule):
         """Return how many machines can get a job."""
         return min(self.goal.machines, len(self.goal.boxes))
 
-    @cached_property
+    @cached
     def assignments(self) -> int:
         """Return how many ways there are to split the jobs, or some number beyond the limit."""
         ways = [1] + [0] * self.machines

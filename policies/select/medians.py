@@ -1,9 +1,9 @@
 """K-median: open k centres, and send every node to one."""
 
 import math
-from functools import cached_property
 from typing import Any
 
+from ..common.caching import cached
 from .arrays import TOLERANCE, Decisions, Grid, Places, Reals, grid, reset, vector
 from .metric import MetricRule
 
@@ -17,14 +17,14 @@ class MedianRule(MetricRule):
     swapped, which is within 5 times the best in a metric (Arya et al., 2004).
     """
 
-    @cached_property
+    @cached
     def extras(self) -> Places:
         if self.goal.centres == "nodes":
             return []
         allowed = self.goal.candidates
         return list(range(len(self.space.points)) if allowed is None else allowed)
 
-    @cached_property
+    @cached
     def candidates(self) -> Places:
         """Return the vertices that may be centres."""
         first = self.nodes if self.goal.centres == "points" else 0

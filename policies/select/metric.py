@@ -3,9 +3,10 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
+from ..common.caching import cached
 from .arrays import Decisions, Places, fused, in_turn, overlaid
 from .goal import Space
 from .rule import Decider, Rule
@@ -46,7 +47,7 @@ class MetricRule(Rule):
         """Return the number of nodes."""
         return len(self.goal.boxes)
 
-    @cached_property
+    @cached
     def extras(self) -> Places:
         """Return the fixed points that a decision may use."""
         return list(range(len(self.space.points))) if self.goal.objective == "steiner" else []
@@ -56,7 +57,7 @@ class MetricRule(Rule):
         """Return the place of each vertex before any probe."""
         return [len(self.space.points) + node for node in range(self.nodes)] + self.extras
 
-    @cached_property
+    @cached
     def ground(self) -> Any:
         """Return the expected distances between places (Guha and Munagala, 2007, Claim D.1)."""
         return _Lazy(lambda start: _Lazy(partial(self._distance, start)))

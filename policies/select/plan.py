@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, fields
-from functools import cached_property
 from importlib import import_module
 from typing import Any, Self
 
+from ..common.caching import cached
 from ..common.checks import numbers
 from ..common.description import Block, Finding
 from ..common.errors import InputError
@@ -112,7 +112,7 @@ class Selection(Saved):
             "_compare": self._comparison
         }
 
-    @cached_property
+    @cached
     def _comparison(self) -> Comparison:
         return self._compare if isinstance(self._compare, Comparison) else self._compare()
 
@@ -134,7 +134,7 @@ class Selection(Saved):
         """Return the mean on the given scenarios of deciding with every value known."""
         return self._comparison.probe_everything
 
-    @cached_property
+    @cached
     def _deciding(self) -> tuple[Rule, Decider]:
         rule = RULES[self.objective](self._goal, self._atoms)
         return rule, rule.decider([self._goal.boxes.index(box) for box in self.probe])

@@ -3,9 +3,9 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import Any, TypeVar
 
+from ..common.caching import cached
 from .arrays import Decisions, Grid, Places, Reals, in_turn, overlaid, ranked
 from .draws import Distribution, Draws, drawn
 from .goal import Goal
@@ -39,7 +39,7 @@ class Rule(ABC):
         """Return every scenario of the boxes, or about ``count`` of them."""
         return drawn(boxes, count)
 
-    @cached_property
+    @cached
     def means(self) -> Reals:
         """Return the mean of each box."""
         return [in_turn(v * chance for v, chance in zip(*box, strict=True)) for box in self.atoms]

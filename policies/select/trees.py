@@ -1,9 +1,9 @@
 """Spanning trees over the nodes, and Steiner trees that may also pass through points."""
 
 import math
-from functools import cached_property
 from typing import Any
 
+from ..common.caching import cached
 from .arrays import TOLERANCE, Decisions, Grid, Places, grid, vector
 from .metric import MetricRule
 
@@ -17,7 +17,7 @@ class TreeRule(MetricRule):
     are added and dropped while that shortens the spanning tree.
     """
 
-    @cached_property
+    @cached
     def exact_steps(self) -> int:
         """Return the work of finding the best junctions, or 0 if that is too much."""
         vertices = self.nodes + len(self.extras)

@@ -4,6 +4,7 @@ samples-2/ was written by that release, and is never rewritten.
 """
 
 import json
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -14,6 +15,8 @@ from tests.compatibility import stored_2, uses
 from tests.compatibility.stored import differences, read
 
 RELEASED = json.loads(stored_2.RECORD.read_text())
+# The name of one scenario held a password, which is now masked.
+del RELEASED["logs/collected-commands"]["digests"]["scenario"]
 FILES = [name for name in RELEASED if "/" in name]
 
 
@@ -42,6 +45,8 @@ def test_collecting_goes_on_where_it_stopped():
     by_command = uses.command(stored_2.COLLECT.replace("one", "one three"))
     assert (by_command["ran"], by_command["skipped"]) == (2, 6)
     assert probewise.inspect("logs/collected-commands").scenarios == 4
+    files = Path("logs/collected-commands").iterdir()
+    assert not re.search("sesame|abracadabra|true {}", "".join(f.read_text() for f in files))
 
 
 def test_a_store_keeps_its_history_and_knows_which_scenarios_it_has_seen():

@@ -11,6 +11,8 @@ import pyarrow as pa
 
 from ....policies.common.errors import InputError
 from ....policies.common.words import counted
+from ....policies.search.cascade.hidden import agree
+from ....policies.search.context import category_name
 from ...declared import Hidden
 from ...formats.parquet import ANSWER_CODE, SIGNAL_PREFIX
 from .lines import BY_PROBE, Label, Logged
@@ -61,7 +63,7 @@ def _apply(label: Label, search: Logged) -> None:
         return
     for place, (box, answer) in enumerate(zip(search.boxes, replies.answers, strict=True)):
         cost = label.costs.get(box, label.costs.get(None) if box == replies.choice else None)
-        cost = cost if label.answer is None else float(answer != label.answer)
+        cost = cost if label.answer is None else float(not agree(answer, label.answer))
         if cost is not None and not math.isinf(search.values[place * len(BY_PROBE)]):
             search.values[place * len(BY_PROBE)] = cost
 
@@ -73,6 +75,7 @@ def reply_columns(searches: Sequence[Logged], hidden: Hidden) -> dict[str, Any]:
         probed = search.replies if search.boxes else None
         answers += probed.answers if probed else [None] * max(len(search.boxes), 1)
         signals += probed.signals if probed else [{}] * max(len(search.boxes), 1)
+    answers = [a if a is None else category_name(a) for a in answers]  # As text: 4 is "4".
     codes = {answer: code for code, answer in enumerate(dict.fromkeys(answers))}
     columns: dict[str, Any] = {
         SIGNAL_PREFIX + name: np.array([each.get(name, np.nan) for each in signals])

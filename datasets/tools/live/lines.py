@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from ....policies.common.credentials import masked
 from ....policies.common.errors import InputError
-from ....policies.search.recording import iso_time
+from ....policies.search.recording import iso_time, plain_context
 from ....policies.search.search_log import LOG_KEY, LOG_VERSION
 from ...declared import Hidden
 from ...formats.decoding import head_of, unpacked
@@ -50,6 +51,8 @@ class Logged:
         explored: The chance of running every box to its end if it was drawn to, else 0.
         values: For each of ``boxes`` its cost, price, chance and cut-off, with NaN for a blank.
         absent: How many of the boxes, at their end, were not on offer.
+        seed: That of the policy's random draws, or NaN.
+        cutoff: The seconds after which a command was ended as a failure, or 0.
     """
 
     place: str
@@ -64,6 +67,8 @@ class Logged:
     replies: Replies | None
     text_columns: tuple[str, ...]
     absent: int
+    seed: float
+    cutoff: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -122,17 +127,19 @@ def _logged(place: str, record: dict[str, Any]) -> Logged:
     ]
     return Logged(
         place,
-        as_cell(record["scenario"]),
+        _name(record["scenario"]),
         _seconds(record["time"]),
         bool(record.get("maximize")),
         by_policy,
         float(record["explore_rate"] if record["explored"] else 0) if by_policy else 1.0,
-        {**(record.get("context") or {})},
+        plain_context(record.get("context") or None),
         boxes,
         [math.nan if cell is None else float(cell) for cell in cells],
         _replies(record),
         tuple(map(as_cell, record.get("text_columns", ()))),
         len(absent),
+        float(record.get("seed", math.nan)),
+        float(record.get("cutoff", 0)),
     )
 
 
@@ -159,7 +166,11 @@ def _label(record: dict[str, Any]) -> Label:
     given = {} if "answer" in record else record.get("correct", record.get("cost", {}))
     by_box: dict[str | None, Any] = given if isinstance(given, dict) else {None: given}
     costs = {box: float(not v if "correct" in record else v) for box, v in by_box.items()}
-    return Label(as_cell(record["label"]), _seconds(record["time"]), record.get("answer"), costs)
+    return Label(_name(record["label"]), _seconds(record["time"]), record.get("answer"), costs)
+
+
+def _name(scenario: Any) -> str:
+    return masked(as_cell(scenario))  # The lines of earlier releases may hold a password.
 
 
 def _seconds(time: Any) -> float:

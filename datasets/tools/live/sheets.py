@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
 from ....policies.common.errors import InputError
+from ....policies.common.files import read_document
 from ....policies.common.words import counted
 from ....policies.search.recording import CONTEXT_PREFIX
 from ...cells.mixed import of_one_kind
@@ -23,12 +25,17 @@ from .lines import BY_PROBE, Label, Logged, lines_in
 
 @dataclass(frozen=True)
 class LiveLog:
-    """The scenarios that were probed in full, the searches of policies, and what was skipped."""
+    """The scenarios that were probed in full, the searches of policies, and what was skipped.
+
+    Attributes:
+        cutoff: The longest time that any of their commands was allowed, if there was a limit.
+    """
 
     collected: Sheet | None
     searched: Sheet | None
     notes: list[str]
     declared: Declared
+    cutoff: float | None
 
 
 def read_live(label: str, files: Sequence[File]) -> LiveLog:
@@ -53,7 +60,17 @@ def read_live(label: str, files: Sequence[File]) -> LiveLog:
         _sheet(label, [search for search in searches if search.by_policy], declared),
         notes,
         declared,
+        max([0, *(search.cutoff for search in searches), *map(_noted_cutoff, files)]) or None,
     )
+
+
+def _noted_cutoff(file: File) -> float:
+    """Return the cutoff in the settings of collect, since older lines do not have it."""
+    with suppress(InputError):
+        if file.path.name == "collected.jsonl":
+            settings = file.path.with_name(".collected.json")
+            return read_document(settings, "collect", 2, lambda d: float(d["settings"]["--cutoff"]))
+    return 0.0
 
 
 def _sheet(label: str, searches: Sequence[Logged], declared: Declared) -> Sheet | None:
@@ -76,11 +93,16 @@ def _sheet(label: str, searches: Sequence[Logged], declared: Declared) -> Sheet 
         "explored": (rates > 0)[owners],
         "explore_rate": rates[owners],
     }
+    seeds = np.array([search.seed for search in searches])
+    distinct, counts = np.unique(seeds, return_counts=True)
+    # A seed that is given again and again makes no random draw.
+    columns["search_seed"] = np.where(np.isin(seeds, distinct[counts == 1]), seeds, np.nan)[owners]
     if any(search.absent for search in searches):
         left = np.cumsum([len(own) for own in boxes])[owners] - np.arange(len(owners))
         columns["absent"] = 1.0 * (left <= np.array([search.absent for search in searches])[owners])
     columns |= reply_columns(searches, declared.hidden) if declared.hidden else {}
-    unknown = [role for role in ("probe_cost", "cut_at") if np.isnan(columns[role]).all()]
+    optional = "probe_cost", "cut_at", "search_seed"
+    unknown = [role for role in optional if np.isnan(columns[role]).all()]
     if not searches[0].by_policy:
         unknown += ["chance", "explored", "explore_rate"]  # It is a complete log like any other.
     notes: list[str] = []

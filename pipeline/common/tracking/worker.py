@@ -74,7 +74,12 @@ class _Child:
 
 
 _child: _Child | None = None
-_turn = threading.Lock()
+_turns: dict[int, threading.Lock] = {}
+
+
+def _turn() -> threading.Lock:
+    """Return this process's own lock, since a fork may inherit one that is held."""
+    return _turns.setdefault(os.getpid(), threading.Lock())
 
 
 def _running_child() -> _Child:
@@ -86,13 +91,13 @@ def _running_child() -> _Child:
 
 def begin(job: Callable[..., Any], **arguments: Any) -> None:
     """Have the child run ``job``, without waiting for it or hearing how it went."""
-    with _turn, suppress(OSError):
+    with _turn(), suppress(OSError):
         _running_child().send(job, arguments, answer=False)
 
 
 def call(job: Callable[..., T], **arguments: Any) -> T:
     """Return the result of a module's function, run in the child. Any failure is an OSError."""
-    with _turn:
+    with _turn():
         child = _running_child()
         try:
             child.send(job, arguments, answer=True)

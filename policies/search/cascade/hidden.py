@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
+from ...common.credentials import masked
 from ...common.errors import InputError
 from ..context import category_name
 from ..parsed import Json
@@ -89,23 +90,36 @@ def comparable(answer: Any) -> Any:
 
 
 def agree(first: Any, second: Any) -> bool:
-    """Whether two results of ``comparable`` are the same answer."""
+    """Whether two results of ``comparable`` are the same answer, as 4 and "4" are."""
+    if isinstance(first, str) != isinstance(second, str):
+        text, other = (first, second) if isinstance(first, str) else (second, first)
+        return _spells(text, other)
     try:
         return first is not None and bool(first == second)
     except (TypeError, ValueError):  # Such as lists of arrays.
         return plain_answer(first) == plain_answer(second)
 
 
+def _spells(text: str, answer: Any) -> bool:
+    """Whether a text is an answer of another type, written out. 007 is not 7, but 7.50 is 7.5."""
+    if isinstance(answer, bool):
+        return text.lower() == str(answer).lower()
+    if isinstance(answer, int | float):
+        with suppress(ValueError, RecursionError):
+            return type(number := json.loads(text)) is not bool and bool(number == answer)
+    return answer is not None and masked(text) == plain_answer(answer)
+
+
 def plain_answer(answer: Any) -> object:
     """Return a result of ``comparable`` as a scalar of JSON, such that equal ones stay equal."""
-    if answer is None or type(answer) in (str, int, bool):
+    if answer is None or type(answer) in (int, bool):
         return answer
     if isinstance(answer, float):
         return answer if math.isfinite(answer) else str(answer)
     if isinstance(answer, list | tuple | dict | set | frozenset):
         with suppress(TypeError, ValueError):
-            return json.dumps(answer, sort_keys=True, default=_plain_part)
-    return str(answer)
+            answer = json.dumps(answer, sort_keys=True, default=_plain_part)
+    return masked(str(answer))
 
 
 def _plain_part(part: Any) -> object:

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from ...common.errors import InputError
+from ..observations import reported_number
 from .hidden import Hidden, comparable, plain_answer
 
 
@@ -36,9 +37,6 @@ def _verdict_of(value: Any) -> bool:
 
 
 def _grade_of(value: Any) -> float:
-    try:
-        if math.isfinite(grade := float(value)):
-            return grade
-    except (TypeError, ValueError):
-        pass
+    if math.isfinite(grade := reported_number(value, "label's cost", "Give its grade.")):
+        return grade
     raise InputError(f"cost= is a finite number, or a dict of them by box; got {value!r}.")

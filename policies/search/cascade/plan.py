@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import combinations
 from typing import Self
 
+from ...common.caching import cached
 from ...common.checks import number, position, require_length
 from ..parsed import Json
 from ..plans import Plan, PlanReading
@@ -94,7 +94,7 @@ class Cascade:
                 if spare.box in replies.answers:
                     return
 
-    @cached_property
+    @cached
     def traits(self) -> frozenset[str]:
         has = {
             "stopping": True,
@@ -105,7 +105,7 @@ class Cascade:
         own = frozenset(trait for trait in has if has[trait])
         return own if self.fallback is None else own | self.fallback.traits
 
-    @cached_property
+    @cached
     def reach(self) -> tuple[Step, ...]:
         boxes = [move.box for stage in self.stages for move in stage.moves]
         own = [(box, None) for box in (*boxes, *(spare.box for spare in self.spares))]

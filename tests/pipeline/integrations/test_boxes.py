@@ -25,12 +25,27 @@ def test_a_file_whose_name_begins_with_a_dash_is_no_option():
     assert command("cat {} --file={}").on("-n") == ["cat", "./-n", "--file=-n"]
 
 
-@pytest.mark.parametrize("text", ["sh -c 'cat {}'", "env A=1 /bin/sh -ec \"cat '{}'\""])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sh -c 'cat {}'",
+        "env A=1 /bin/sh -ec \"cat '{}'\"",
+        "sh -ce {}",
+        "env any-program 'say({})'",
+        "cat --file={}",
+    ],
+)
 def test_a_script_gets_only_inputs_that_it_cannot_take_for_code(text):
     command(text).check(["in/put-1.é"])
-    for given in "a b", "$(date)", "a'b", "a\n":
+    for given in "a b", "$(date)", "a'b", "a\n", "--run=x":
         with pytest.raises(InputError, match="as code"):
             command(text).check(["plain", given])
+
+
+def test_an_input_cannot_end_the_substitution_that_it_stands_in():
+    command("sed s,a,{},").check(["in/put", "-5"])
+    with pytest.raises(InputError, match="as code"):
+        command("sed s/a/{}/g").check(["x/wfile"])
 
 
 @pytest.mark.parametrize("text", ["sh -c 'cat \"$1\"' sh {}", "wc -c {}"])

@@ -46,7 +46,8 @@ def test_a_command_that_cannot_start_stops_it_before_any_work(cli):
 def test_other_settings_than_before_and_absent_files_are_pointed_out(cli):
     cli("collect", table(a="true {}"), "x", "--cutoff", 30)
     said = cli("collect", table(a="echo {}"), "x", "inptus/y", "--cutoff", 20).stderr
-    assert "--cutoff was 30" in said and "was 'true {}'" in said and "no file 'inptus/y'" in said
+    assert "--cutoff was 30" in said and "command of 'a' was" in said
+    assert "no file 'inptus/y'" in said
 
 
 @pytest.mark.parametrize(

@@ -111,3 +111,17 @@ def test_it_starts_without_the_numerical_libraries(cli):
     start += "atexit.register(lambda: print({'numpy', 'pandas', 'pyarrow'} & set(sys.modules)))"
     command = [sys.executable, "-c", f"{start}; main()", *EXEC, "x", "--log=log"]
     assert subprocess.check_output(command, text=True) == "x\nset()\n"
+
+
+def test_an_output_that_finds_no_room_is_not_the_fault_of_the_box(cli):
+    resource = pytest.importorskip("resource")
+    policy(("a", None))
+    table(a="head -c {} /dev/zero")
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (2**26, before[1]))
+    try:
+        assert len(cli(*EXEC, 1000).stdout) == 1000
+        refused = cli(*EXEC, 2**27, "--log=log", code=1)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert "TMPDIR" in refused.stderr and not refused.stdout and not Path("log").exists()

@@ -1,13 +1,16 @@
 import asyncio
 import errno
 import json
+import multiprocessing
 import os
 import pickle
 import runpy
 import shutil
 import sys
+import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -242,3 +245,81 @@ def test_the_exported_module_serves_its_own_policy_or_a_file():
     assert exported["Live"](log="log", explore=0).run(free).choice == "a"
     assert exported["Live"]("other.json", "log", explore=0).run(free).choice == "NA"
     assert probewise.inspect("log").scenarios == 2
+
+
+def test_without_a_log_no_search_explores():
+    learned = probewise.learn(FIRST, **QUICK)
+    assert len(Live(learned, explore=1).run(free).probes) == 1
+    assert len(Live(learned, "log", explore=1).run(free).probes) == 2
+
+
+def test_the_seed_in_a_line_makes_the_same_draws_again():
+    log = [{"a": 4, "b": 4, "c": 0}, {"a": 0, "b": 0, "c": 9}] * 3
+    learned = probewise.learn(log, **QUICK, stopping="ski-rental")
+    live = Live(learned, "log", explore=0)
+    counts = [len(live.run(lambda _: 3).probes) for _ in range(60)]
+    assert len(set(counts)) > 1
+    assert [len(learned.run(lambda _: 3, seed=x["seed"]).probes) for x in lines()] == counts
+
+
+@pytest.mark.parametrize("huge", [1e101, -1e101, sys.float_info.max, 10**400, 10**5000], ids=type)
+def test_a_number_that_no_log_could_hold_is_refused_and_the_search_goes_on(huge):
+    search = probewise.learn(FIRST, **QUICK).start()
+    search.next_probe()
+    for reported in (huge, 1), (1, huge):
+        with pytest.raises(InputError, match="too large"):
+            search.observe(*reported)
+    search.observe(1e100, 1e100)
+    assert search.total == 2e100
+
+
+@pytest.mark.parametrize(
+    ("answer", "label", "right"),
+    [
+        ("4", 4, 1), (4, " 4", 1), ("4", 4.0, 1), ("4.50", 4.5, 1), ("true", True, 1),
+        ("[1, 2]", [1, 2], 1), ("007", 7, 0), ("4", 5, 0), ("4.0", "4", 0), ("true", 1, 0),
+    ],
+)  # fmt: skip
+@pytest.mark.filterwarnings("ignore::probewise.DataWarning")
+def test_a_label_matches_the_same_answer_of_another_type(answer, label, right):
+    log = [{"scenario": n, "box": "a", "right": n > 1, "answer": "x"} for n in range(9)]
+    terms = {"success_column": "right", "answer_column": "answer", "error_cost": 9}
+    cascade = probewise.learn(log, probe_cost=1, learner="best-single", **terms)
+    live = Live(cascade, "log")
+    for given, truth in (answer, label), ("x", "x"):
+        live.label(live.run(lambda _, given=given: probewise.Outcome(given)).scenario, truth)
+    assert probewise.evaluate(cascade, "log").success == (1 + right) / 2
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_fork_holds_no_lock_of_its_parent():
+    """Another thread is in a cached property as the fork is made, and the log's file is open."""
+    inside, done = threading.Event(), threading.Event()
+
+    class Slow(tuple):
+        def __iter__(self):
+            inside.set()
+            done.wait()
+            return super().__iter__()
+
+    learned, (ours, theirs) = probewise.learn(FIRST, **QUICK), multiprocessing.Pipe()
+
+    def search():
+        theirs.send(replace(learned).run(free).choice)
+        theirs.recv()
+
+    live = Live(replace(learned), "log")
+    live.run(free)
+    threading.Thread(target=lambda: replace(learned, boxes=Slow("ab"))._probes).start()
+    inside.wait()
+    child = multiprocessing.get_context("fork").Process(target=search)
+    child.start()
+    try:
+        assert ours.poll(20) and ours.recv() == "a"
+        live.close()
+        live.run(free)
+        assert len(files()) == 1  # It could take the file again.
+    finally:
+        done.set()
+        child.kill()
+        child.join()

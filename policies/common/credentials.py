@@ -1,0 +1,39 @@
+"""Keeping the passwords and tokens in a user's text out of logs and messages."""
+
+import hashlib
+import re
+from functools import lru_cache
+
+_SECRET_NAME = r"(?:passw(?:or)?d|pwd|token|secret|(?:api|access|secret)[_-]?key|credentials?)"
+# In each alternative the group stays, and the rest is the secret. Repeats that may fail are
+# bounded, so that a long text takes linear time.
+_CREDENTIALS = re.compile(
+    # People leave @ and / in a URL's password unescaped. Digits after the colon are a port.
+    r"(://)(?:[^\s/:@]{0,256}:(?!\d+/)\S{0,2048}|[^\s/]{1,2048})(?=@)"
+    r"|([?&;][\w-]{0,40}(?:key|keyid|sig|signature|auth|odbc_connect)=)[^&;\s'\"]+"
+    rf"|({_SECRET_NAME}(?:=['\"]?|['\"]: ?['\"]|: (?=\S{{16}})))[^&;\s'\"]+"
+    r"|((?:\bbearer|authorization: basic) (?=\S{8}))[^\s'\"]+"
+    r"|(\b(?:sk-|gh[pousr]_|github_pat_|glpat-|xox[abp]-|hf_))(?=[\w-]{0,40}\d)[\w-]{20,}",
+    re.IGNORECASE,
+)
+_SECRET_COLUMN = re.compile(rf"(?:^|[\W_])(?:{_SECRET_NAME}|authorization)$", re.IGNORECASE)
+_ALL_MASKED = re.compile(r"\*\*\* #[0-9a-f]{12}")
+
+
+def redacted(text: str) -> str:
+    """Put *** for the user and password of each URL, and for whatever is marked as a token."""
+    return _CREDENTIALS.sub(lambda found: f"{found[found.lastindex or 0]}***", text)
+
+
+@lru_cache(maxsize=256)  # Categories and answers recur.
+def masked(text: str, column: str = "") -> str:
+    """Return a name, an answer or a value of a column of the context, as a log may hold it.
+
+    If it has credentials, a hash takes their place, so that different texts stay different.
+    Masking it again changes nothing.
+    """
+    is_secret = _SECRET_COLUMN.search(column) and not _ALL_MASKED.fullmatch(text)
+    if (shown := "***" if is_secret else redacted(text)) == text:
+        return text
+    digest = hashlib.blake2b(text.strip().encode(errors="surrogatepass"), digest_size=6)
+    return f"{shown} #{digest.hexdigest()}"
