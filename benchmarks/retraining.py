@@ -1,56 +1,81 @@
-"""How often retraining promotes a worse policy, and whether it follows a real shift.
+"""How often retraining promotes a worse policy or misses a better one, and whether a target lasts.
 
-    python -m benchmarks.retraining [DATA_FOLDER] [--learner NAME] [--runs 100] [--world NAME]
+    python -m benchmarks.retraining [DATA_FOLDER] [--stores 20] [--worlds NAME ...]
 
-Each world is a finite population of scenarios, so a policy's true mean is known exactly. Logs are
-drawn from it with replacement. With DATA_FOLDER, two real tasks serve as further populations.
+Each world is a finite population of scenarios, so a policy's true figures are known exactly. A log
+is drawn from it with replacement or, where conditions last, is a stretch of it in time order. Each
+store is retrained ten times. With DATA_FOLDER, two real tasks serve as further populations.
 """
 
 import argparse
-import subprocess
 import sys
 import tempfile
-import time
 import warnings
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.markdown import heading, row, targets
 from benchmarks.tasks import load_tasks
-from probewise import retrain
-from probewise.datasets.logs.scenarios import Floats, Ints, ScenarioTable
-from probewise.datasets.logs.store import write_log
+from probewise import DataWarning, Policy, retrain
+from probewise.datasets.logs.reading import read_log, require_prices
+from probewise.datasets.logs.scenarios import Bools, Floats, ScenarioTable, joined
+from probewise.datasets.options import ReadOptions
 from probewise.learners.search.replay.outcomes import replay
+from probewise.learners.search.targets.testing import UnmetTarget
 from probewise.pipeline.search.retraining.entries import RetrainResult
 from probewise.pipeline.search.retraining.store import Store
-from probewise.policies.common.errors import DataWarning
 
-POPULATION = 20_000
-BATCH = 200
-RUNS_A_STORE = 5
-FORMS = ("grows, with time", "grows, no time", "replaced, same names")
+POPULATION, BATCH, ROUNDS = 20_000, 200, 10
+SPELL = 25  # The mean length of an outage, or of a run of hard questions.
+REAL_GAIN = 0.05  # Of the champion's true mean.
+FORMS = ("grows, with time", "replaced, with time", "grows, no time")
+TARGETS = ({"min_success": 0.8}, {"max_price": 1.6}, {"max_cost": 4.0})
 
 
 @dataclass(frozen=True)
 class World:
-    """A population of scenarios."""
+    """A population of scenarios.
+
+    Attributes:
+        options: Those of ``retrain``. Stores take them in turn.
+        lasting: Whether the scenarios are in time order, and like their neighbours.
+    """
 
     name: str
     table: ScenarioTable
-    give_up_cost: float
+    options: tuple[dict[str, Any], ...]
+    lasting: bool = False
 
-    def true_mean(self, store: Store, version: int) -> float:
-        """Return the mean total of one version's policy."""
-        return float(replay(store.policy(version), self.table).totals.mean())
+    def truth(self, policy: Policy) -> tuple[bool, float]:
+        """Return whether a policy misses its target, and its mean in what it is to make low."""
+        found, target = replay(policy, self.table), policy.target
+        if target is None:
+            return False, float(found.totals.mean())
+        means = {"paid": found.paid, "cost": found.costs, "success": found.gave_up}
+        limit = 1 - target.level if target.measure == "success" else target.level
+        return bool(means[target.measure].mean() > limit), float(means[target.aim].mean())
+
+    def shifted(self) -> ScenarioTable:
+        """Return the population with the best boxes' results handed to the worst."""
+        costs, prices = self.table.costs, require_prices(self.table)
+        ranked = np.argsort(
+            (np.minimum(costs, self.options[0]["give_up_cost"]) + prices).mean(axis=0)
+        )
+        swapped = ranked[::-1][np.argsort(ranked)]
+        return replace(self.table, costs=costs[:, swapped], prices=prices[:, swapped])
 
 
 def _table(costs: Floats, price: float) -> ScenarioTable:
     boxes = tuple(f"box{i}" for i in range(costs.shape[1]))
-    prices = np.broadcast_to(price, costs.shape)
+    prices = np.broadcast_to(float(price), costs.shape)
     return ScenarioTable(boxes, _names(len(costs)), costs, prices, np.ones(len(costs)))
 
 
@@ -58,123 +83,145 @@ def _names(count: int) -> pd.Index:
     return pd.RangeIndex(count).astype(str)
 
 
+def _events(rng: np.random.Generator, chances: Floats, lasting: bool) -> Bools:
+    """Draw an event for each scenario and chance. Lasting ones are drawn anew only now and then."""
+    shape = POPULATION, len(chances)
+    anew = rng.random(shape) < (1 / SPELL / (1 - chances) if lasting else 1)
+    last_drawn = np.maximum.accumulate(anew * np.arange(POPULATION)[:, None])
+    return np.take_along_axis(rng.random(shape) < chances, last_drawn, axis=0)
+
+
+def _cascade(rng: np.random.Generator, lasting: bool) -> ScenarioTable:
+    """Three models of rising skill and price, and questions of which some are hard."""
+    hardness = rng.normal(0, 0.7, (POPULATION, 1)) + 1.5 * _events(rng, np.array([0.3]), lasting)
+    margin = (np.array([1.0, 2.0, 3.0]) - hardness + rng.normal(size=(POPULATION, 3))).ravel()
+    log = {
+        "scenario": np.arange(POPULATION).repeat(3),
+        "time": np.arange(POPULATION).repeat(3),
+        "box": ["small", "medium", "large"] * POPULATION,
+        "probe_cost": [0.1, 0.5, 3.0] * POPULATION,
+        "logprob": -np.logaddexp(0, -margin - rng.normal(size=len(margin))),
+        "correct": margin > 0,
+    }
+    options = ReadOptions(success_column="correct", error_cost=20, signal_columns=["logprob"])
+    table = read_log(pd.DataFrame(log), options)
+    return table.take(np.argsort(table.scenarios.astype(int)))
+
+
 def worlds(data: Path | None) -> Iterator[World]:
     """Yield the populations. In "rare loss", probing too little nearly always looks better."""
+
+    def terms(give_up_cost: float, **more: float) -> dict[str, Any]:
+        return {"learner": "correlated-weitzman", "give_up_cost": give_up_cost, **more}
+
     rng = np.random.default_rng(0)
     shape = POPULATION, 8
     logs = rng.normal(size=(POPULATION, 1)) * 0.6 + rng.normal(size=shape) * 0.7
-    yield World("skewed", _table(np.exp(logs + np.linspace(0, 2, 8)), 0.2), 50)
+    yield World("skewed", _table(np.exp(logs + np.linspace(0, 2, 8)), 0.2), (terms(50),))
     solved = rng.random((POPULATION, 1)) * rng.random(shape) < np.linspace(0.5, 0.02, 8)
-    yield World("pass or fail", _table(np.where(solved, 0, np.inf), 1), 20)
+    yield World("pass-or-fail", _table(np.where(solved, 0, np.inf), 1), (terms(20),))
     costs = rng.random(shape) + np.linspace(0, 7, 8)
     costs[rng.random(shape) < 0.01] = np.inf
     costs[rng.random(POPULATION) < 0.01, :-1] = np.inf
-    yield World("rare loss", _table(costs, 0.3), 300)
-    if data is not None:
-        for task in load_tasks(data):
-            if task.name in ("seattle", "asp"):
-                yield World(task.name, replace(task.table, context=None), task.give_up_cost)
+    yield World("rare-loss", _table(costs, 0.3), (terms(300),))
+    for lasting, ending in (False, ""), (True, "-in-time"):
+        down = _events(rng, np.linspace(0.1, 0.4, 5), lasting)
+        costs = np.where(down, np.inf, rng.uniform(0, 2, down.shape))
+        yield World(f"outages{ending}", _table(costs, 1), (terms(50),), lasting)
+        yield World(
+            f"cascade{ending}", _cascade(rng, lasting), ({"learner": "tuned-chain"},), lasting
+        )
+        fails = _events(rng, np.full(5, 0.2), lasting)
+        fails |= rng.random(fails.shape) < np.linspace(0.3, 0.5, 5)
+        aims = tuple(terms(20, **target) for target in TARGETS)
+        yield World(f"targets{ending}", _table(np.where(fails, np.inf, 0), 1), aims, lasting)
+    for task in load_tasks(data, ["seattle", "asp"]) if data else ():
+        yield World(task.name, replace(task.table, context=None), (terms(task.give_up_cost),))
 
 
 def simulate(
-    world: World, form: str, learner: str, seed: int, shifted: list[bool], folder: str
+    world: World, seed: int, sources: list[ScenarioTable], first: int, folder: str
 ) -> Iterator[RetrainResult]:
-    """Retrain once for each batch. A shift hands the best boxes' results to the worst."""
-    rng, table = np.random.default_rng(seed), world.table
-    assert table.prices is not None
-    ranked = np.argsort((np.minimum(table.costs, world.give_up_cost) + table.prices).mean(axis=0))
-    swapped = np.empty_like(ranked)
-    swapped[ranked] = ranked[::-1]
-    rows: Ints = np.empty((0, 1), np.int64)
-    columns: Ints = np.empty((0, len(ranked)), np.int64)
-    for shift in shifted:
-        kept = len(rows) if form.startswith("grows") else 0
-        order = swapped if shift else np.arange(len(ranked))
-        rows = np.vstack([rows[:kept], rng.integers(len(table), size=(BATCH, 1))])
-        columns = np.vstack([columns[:kept], np.tile(order, (BATCH, 1))])
-        log = replace(
-            table,
-            scenarios=_names(len(rows)),
-            costs=table.costs[rows, columns],
-            prices=table.prices[rows, columns],
-            weights=np.ones(len(rows)),
-            times=np.arange(len(rows), dtype=float) if "with time" in form else None,
-        )
-        yield retrain(log, folder, learner=learner, give_up_cost=world.give_up_cost)
+    """Retrain once for each source, on a further batch from it. The first has ``first`` rows."""
+    rng, form = np.random.default_rng(seed), FORMS[seed % (2 if world.lasting else 3)]
+    options, batches = world.options[seed // 3 % len(world.options)], list[ScenarioTable]()
+    now = int(rng.integers(POPULATION))
+    for source in sources:
+        size = BATCH if batches else first
+        times, now = np.arange(now, now + size), now + size
+        rows = times % POPULATION if world.lasting else rng.integers(len(source), size=size)
+        batches.append(replace(source.take(rows), times=times.astype(float)))
+        log = joined(batches if "grows" in form else batches[-1:])
+        log = replace(log, scenarios=_names(len(log)), times=None if "no" in form else log.times)
+        yield retrain(log, folder, **options)
 
 
-def without_change(world: World, learner: str, runs: int) -> str:
-    """Count the promotions, and those of a truly worse policy, beside two simpler rules."""
-    promoted = worse = worse_by_mean = worse_always = 0
-    for seed in range(runs // RUNS_A_STORE):
-        with tempfile.TemporaryDirectory() as folder:
-            store, batches = Store(folder), [False] * (RUNS_A_STORE + 1)
-            first, *later = simulate(world, FORMS[seed % 3], learner, seed, batches, folder)
-            live = world.true_mean(store, first.version)
-            for result in later:
-                assert result.comparison is not None, result.reason
-                challenger = world.true_mean(store, result.version)
-                is_worse = challenger > live + 1e-12
-                worse_always += is_worse
-                worse_by_mean += is_worse and result.comparison["gain"] > 0
-                if result.decision == "promoted":
-                    promoted, worse, live = promoted + 1, worse + is_worse, challenger
-    return f"{promoted:>10}{worse:>15}{worse_by_mean:>20}{worse_always:>15}"
+def without_change(world: World, seed: int) -> Counter[str]:
+    """Count what befalls one store. Without a target, half start from only 25 scenarios."""
+    counts, first = Counter[str](), 25 if seed % 4 > 1 and len(world.options) == 1 else 2 * BATCH
+    with tempfile.TemporaryDirectory() as folder, suppress(UnmetTarget):
+        results = simulate(world, seed, [world.table] * (ROUNDS + 1), first, folder)
+        live = world.truth(Store(folder).policy(next(results).version))
+        counts.update(stores=1, held_at_first=not live[0])
+        for result in results:
+            gain = False
+            if result.comparison is not None:
+                rival = world.truth(Store(folder).policy(result.version))
+                gain = not rival[0] and rival[1] < (1 - REAL_GAIN) * live[1]
+            if result.decision == "promoted":
+                counts.update(promoted=1, worse=rival > live, gains=gain)
+                live, gain = rival, False
+            counts.update(gains=gain, missed=gain)
+        counts.update(held=not live[0], hurt=counts["worse"] > 0, missed_at_last=gain)
+    return counts
 
 
-def after_shift(world: World, learner: str, runs: int) -> str:
-    """Count the shifts, each after 1 to 4 quiet batches, followed by the first or second run."""
-    first, second, count = 0, 0, max(runs // 8, 1)
-    for seed in range(count):
-        quiet = 1 + seed % 4
-        with tempfile.TemporaryDirectory() as folder:
-            batches = [False] * quiet + [True, True]
-            results = simulate(world, FORMS[seed % 3], learner, seed, batches, folder)
-            shifted = islice(results, quiet, None)
-            if next(shifted).decision == "promoted":
-                first += 1
-            else:
-                second += next(shifted).decision == "promoted"
-    return f"{f'{first} of {count}':>14}{f'{first + second} of {count}':>11}"
-
-
-def repeat_time(world: World) -> str:
-    """Time the whole command, with the default learner: a first run, and then its repeat."""
-    seconds = []
+def follows_shift(world: World, seed: int) -> int:
+    """Return which retraining first promotes after a shift; 0 if neither of the first two does."""
+    quiet = 1 + seed % 4
     with tempfile.TemporaryDirectory() as folder:
-        write_log(world.table, Path(folder) / "log.parquet")
-        program = [sys.executable, "-c", "from probewise.pipeline.cli import main; main()"]
-        arguments = ["retrain", "log.parquet", "--store", "live", "--no-tracking"]
-        for expected in "Promoted", "Unchanged":
-            start = time.perf_counter()
-            printed = subprocess.check_output([*program, *arguments], cwd=folder, text=True)
-            seconds.append(time.perf_counter() - start)
-            assert printed.startswith(expected), printed
-    return f"{seconds[1]:.1f} s, {seconds[1] / seconds[0]:.0%} of the first run"
+        results = simulate(
+            world, seed, [world.table] * quiet + [world.shifted()] * 2, BATCH, folder
+        )
+        after = enumerate(islice(results, quiet, None), start=1)
+        return next((n for n, result in after if result.decision == "promoted"), 0)
 
 
-def main() -> None:
-    """Print the figures beside their targets."""
+def measure(world: World, stores: int) -> tuple[float, float]:
+    """Print a row. Return the shares of worse promotions, and of targets missed in the end."""
+    found = sum((without_change(world, seed) for seed in range(stores)), Counter[str]())
+    count, shifts, held = found["stores"], "", ""
+    if len(world.options) > 1:
+        held = f"{found['held_at_first']}, {found['held']}"
+    elif world.table.hidden is None:
+        delays = Counter(follows_shift(world, seed) for seed in range(stores // 2))
+        shifts = f"{delays[1]}, {delays[1] + delays[2]} of {stores // 2}"
+    promotions = found["promoted"], found["worse"], found["hurt"]
+    missed = f"{found['missed']} of {found['gains']}", found["missed_at_last"]
+    row(world.name, count, *promotions, *missed, held, shifts)
+    return found["worse"] / (count * ROUNDS), 1 - found["held"] / count
+
+
+def main() -> bool:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="?", type=Path)
-    parser.add_argument("--learner", default="correlated-weitzman")
-    parser.add_argument("--runs", type=int, default=100)
-    parser.add_argument("--world", help="Simulate only this world, and time nothing.")
+    parser.add_argument("--stores", type=int, default=20)
+    parser.add_argument("--worlds", nargs="+", metavar="NAME", help="only these worlds")
     given = parser.parse_args()
     warnings.simplefilter("ignore", DataWarning)
-    print(f"{given.runs} retrainings a world, {BATCH} new scenarios each, learner {given.learner}")
-    print(
-        f"{'':14}  promoted  of them worse  worse, by the mean  worse, always"
-        "  shift, run 1   by run 2"
+    columns = ["World", "Stores", "Promotions", "Of a worse policy", "Stores with one"]
+    columns += ["Real gains not taken at once", "Stores that end without one"]
+    columns += ["Target holds at first, at last", "Shifts followed by run 1, by run 2"]
+    heading(f"{ROUNDS} retrainings a store, with {BATCH} new scenarios each", columns)
+    chosen = (each for each in worlds(given.data) if not given.worlds or each.name in given.worlds)
+    worse, missed = np.max([measure(world, given.stores) for world in chosen], axis=0)
+    return targets(
+        [
+            ("Share of retrainings that promote a worse policy", worse, 0.05),
+            ("Share of confirmed targets that are missed in the end", missed, 0.13),
+        ]
     )
-    print(f"{'target':24}{f'at most {given.runs // 10}':>15}{'all':>49}")
-    populations = [world for world in worlds(given.data) if given.world in (None, world.name)]
-    for world in populations:
-        terms = world, given.learner, given.runs
-        print(f"{world.name:14}{without_change(*terms)}{after_shift(*terms)}", flush=True)
-    if given.world is None:
-        print(f"The same {POPULATION:,} scenarios again: {repeat_time(populations[0])}")
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(not main())

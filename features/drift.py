@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import cycle
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from .partial import cell_chances, explored_in_full, standing_in
 
 _FALSE_ALARM_RATE = 0.01
 _MOST_SCENARIOS = 5000  # Enough to see a distance of 0.05.
+_RECENT, _LEAST_FOR_SPELLS = 2000, 20
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,42 @@ def drift(before: ScenarioTable, after: ScenarioTable) -> Drift:
     appeared = tuple(sorted(lacking(before, after.boxes) | woke))
     vanished = tuple(sorted(lacking(after, before.boxes) | died))
     return Drift(bool(shifts or appeared or vanished), score, tuple(shifts), appeared, vanished)
+
+
+def spells(table: ScenarioTable) -> Ints | None:
+    """Number the stretches of time that are about independent; None if single scenarios are.
+
+    Where outages last, each would pass for a change if every scenario counted as evidence.
+    There is also no need for spells if the log's own groups are fewer.
+    """
+    assert table.times is not None
+    rows = np.lexsort((np.random.default_rng(0).random(len(table)), table.times))
+    recent, length = table.take(rows[-_RECENT:]), 1.0
+    cells = [recent.costs] if recent.prices is None else [recent.costs, recent.prices]
+    for values, known in zip(np.hstack(cells).T, cycle(~np.isnan(recent.costs).T)):
+        length = max(length, _spell_length(values[known]))
+    groups = len(table) if table.groups is None else len(set(table.groups))
+    return np.argsort(rows) // int(length) if len(table) / int(length) < groups else None
+
+
+def _spell_length(values: Floats) -> float:
+    """Return how many successive values are worth one, by the serial correlation of being high.
+
+    The clearest step in the series is taken out first, so that a single change makes no spells.
+    """
+    if (count := len(values)) < _LEAST_FOR_SPELLS:
+        return 1.0
+    levels = np.append(np.quantile(values, [0.1, 0.5, 0.9], method="lower"), np.finfo(float).max)
+    high = (values[:, None] > levels).astype(float)
+    high -= high.mean(axis=0)
+    sums, before = high.cumsum(axis=0)[:-1], np.arange(1, count)[:, None]
+    step = (sums**2 / (before * (count - before))).argmax(axis=0)
+    lead = sums[step, np.arange(len(levels))]
+    high -= np.where(
+        np.arange(count)[:, None] <= step, lead / (step + 1), -lead / (count - step - 1)
+    )
+    serial = float(((high[1:] * high[:-1]).sum(axis=0) / ((high**2).sum(axis=0) + 1)).max())
+    return (1 + serial) / (1 - serial) if serial > 4 / math.sqrt(count) else 1.0
 
 
 def lacking(table: ScenarioTable, boxes: Iterable[str]) -> set[str]:

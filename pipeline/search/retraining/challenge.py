@@ -7,9 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....datasets.logs.scenarios import Bools, ScenarioTable
-from ....features.dependence import require_times, time_blocks
-from ....features.drift import Drift, drift, lacking
-from ....features.overlap import find_matches
+from ....features.drift import Drift, drift
 from ....features.partial import probe_chances, whole_by_design
 from ....features.splits import folds
 from ....learners.search.settings import Settings
@@ -19,8 +17,9 @@ from ....policies.common.errors import DataWarning, InputError
 from ....policies.common.words import counted
 from ....policies.search.policy import Policy
 from ..evaluation.assessment import assess
-from .gate import Comparison, compare
-from .options import Gating
+from .gate import Comparison, Gate, Outcome
+from .request import Request
+from .rivals import Challenger, Champion, Trial
 from .timeline import LEAST_NEW, Timeline
 
 _TRIAL_ROWS = 2000
@@ -29,44 +28,6 @@ _NO_EXPLORATION = (
     "has become better, and retraining will seldom move. Search with explore=0.05 (--explore), or "
     "add a log from `probewise collect`."
 )
-
-
-@dataclass(frozen=True)
-class Champion:
-    """The live policy.
-
-    Attributes:
-        crowned: The version with which it went live. Whatever the store had met by then may have
-            shaped or chosen it, and so is not new.
-        reference: A sample of what it learned from, unless it came from outside the store.
-    """
-
-    policy: Policy
-    crowned: int
-    reference: ScenarioTable | None
-
-    def drift(self, recent: ScenarioTable) -> Drift | None:
-        """Compare with what it learned from or, failing that, with its boxes."""
-        if self.reference is not None:
-            return drift(self.reference, recent)
-        appeared = tuple(sorted(set(recent.boxes) - set(self.policy.boxes)))
-        vanished = tuple(sorted(lacking(recent, self.policy.boxes)))
-        return Drift(True, 0.0, (), appeared, vanished) if appeared or vanished else None
-
-    def overlaps(self, table: ScenarioTable) -> bool:
-        """Whether the policy's own record shows it to have learned from some of the scenarios."""
-        stored = self.policy.training.get("fingerprint", {})
-        matches = find_matches(stored, self.policy.boxes, table)
-        return matches is not None and matches.shared(stored) > 0
-
-
-@dataclass(frozen=True)
-class Challenger:
-    """A new policy, and those of its ``trained_on`` scenarios that show how things are now."""
-
-    policy: Policy
-    trained_on: int
-    reference: ScenarioTable
 
 
 @dataclass(frozen=True)
@@ -80,25 +41,22 @@ class Verdict:
     drift: Drift | None = None
 
 
-def unopposed(timeline: Timeline, settings: Settings, options: Gating, reason: str) -> Verdict:
+def unopposed(timeline: Timeline, request: Request, reason: str) -> Verdict:
     """Learn from every scenario, and promote without a test."""
-    change = -np.inf if settings.memory else timeline.last_change()[0]
-    past = timeline.faded(options.fading)
-    return Verdict(True, reason, _learn(past, change, settings, tested=False))
+    change = -np.inf if request.settings.memory else timeline.last_change()[0]
+    past = timeline.faded(request.options.fading)
+    return Verdict(True, reason, _learn(past, change, request.settings, tested=False))
 
 
 def challenge(
-    champion: Champion, timeline: Timeline, settings: Settings, options: Gating, unobserved: bool
+    champion: Champion, standing: Challenger | None, timeline: Timeline, request: Request
 ) -> Verdict:
-    """Learn a challenger, and test it on scenarios that neither it nor the champion has seen."""
-    new = timeline.met > champion.crowned
+    """Test a new challenger, and failing that the standing one, on scenarios new to both sides."""
+    settings, new = request.settings, timeline.met > champion.crowned
     # Where boxes persist, every outage would pass for a change, and a memory is there for those.
     change, suspected = (-np.inf, -np.inf) if settings.memory else timeline.last_change()
     arrived = timeline.take(np.flatnonzero(new)) if new.any() else timeline
-    recent = arrived.since(suspected)
-    if settings.memory and recent.groups is None:
-        recent = replace(recent, groups=time_blocks(require_times(recent)))
-    found = champion.drift(recent)
+    found = champion.drift(arrived.since(suspected).clustered())
     split = timeline.split(new, suspected, settings.seed)
     split = split or timeline.split(new, -np.inf, settings.seed)
     if split is None:
@@ -109,32 +67,77 @@ def challenge(
             f"for one, and the log {timeline.table.boxes[0]!r}. Check the log and --store or, if "
             "every box was replaced, pass --force to promote untested."
         )
-    past, test = timeline.take(split[0]).faded(options.fading), timeline.table.take(split[1])
-    notes = []
-    challenger, later = None, past.clock >= suspected
-    if _better_alone(past.table, later, settings):
-        with suppress(UnmetTarget):  # They may be too few.
-            challenger = _learn(past.take(np.flatnonzero(later)), change, settings)
-            notes.append(
-                f"It learned from only the latest {counted(int(later.sum()), 'scenario')}."
-            )
+    past = timeline.take(split[0]).faded(request.options.fading)
+    test, shifted = timeline.table.take(split[1]), bool(found and found.detected)
+    gate = Gate(champion.policy, request.options, request.unobserved)
+    gate = gate.held_to(settings, arrived.since(suspected).table)
+    if not gate.miss:
+        settings = _stricter(settings, champion, shifted)
     try:
-        challenger = challenger or _learn(past, change, settings)
+        challenger, notes = _challenger(past, change, suspected, settings)
     except UnmetTarget as error:
         warnings.warn(f"The champion stays, untested: {error}", DataWarning, stacklevel=2)
         return Verdict(False, f"There is no challenger: {error}", drift=found)
+    if target := challenger.policy.target:  # It promises what the user asked for.
+        target = replace(target, confidence=request.settings.target_confidence)
+        challenger = replace(challenger, policy=replace(challenger.policy, target=target))
+    samples = [] if shifted or champion.reference is None else [champion.reference]
+    outcome = gate.compare(challenger.policy, test, _earlier(challenger, samples, timeline))
+    if standing and not outcome.passed:
+        again = _retest(standing, gate, arrived.since(change), samples)
+        if again and again.rank > outcome.rank:
+            trial: Trial = {**standing.trial, "tests": standing.trial["tests"] + 1}
+            challenger, outcome = replace(standing, trial=trial), again
+            notes = [f"It is the challenger of version {trial['version']}, tested further."]
     if champion.overlaps(test):
         notes.append("The champion had learned from some of those tested on, which favours it.")
-    # Rare losses are sought in the larger of the two past samples, of those that still apply.
-    earlier = challenger.reference
-    if champion.reference is not None and not (found and found.detected):
-        earlier = max(earlier, champion.reference, key=len)
-    outcome = compare(champion.policy, challenger.policy, test, options, earlier, unobserved)
     if not outcome.passed and _never_explores(test, champion.policy):
         notes.append(_NO_EXPLORATION)
         warnings.warn(_NO_EXPLORATION, DataWarning, stacklevel=2)
     reason = " ".join([outcome.reason, *notes])
     return Verdict(outcome.passed, reason, challenger, outcome.comparison, found)
+
+
+def _stricter(settings: Settings, champion: Champion, shifted: bool) -> Settings:
+    """Hold the n-th challenger to its target with 1 / (n (n + 1)) of the chance of a miss.
+
+    One that misses a target is cheaper for it, so a test of prices would pick out just those.
+    These shares add up to 1 over any number of runs. A change in the log starts them afresh.
+    """
+    n = 1 + sum(bool(e.drift and e.drift["detected"]) == shifted for e in champion.defences)
+    return replace(settings, target_confidence=1 - (1 - settings.target_confidence) / (n * (n + 1)))
+
+
+def _retest(
+    standing: Challenger, gate: Gate, new: Timeline, samples: list[ScenarioTable]
+) -> Outcome | None:
+    """Test an earlier challenger on all that it has not learned from, if that is enough."""
+    trial = standing.trial
+    if (unseen := new.unseen_by(trial["version"], trial["learned_until"])) is None:
+        return None
+    # A last test on none of these scenarios counts as it was recorded, unless things have changed.
+    apart = (unseen.met == new.version).all() and unseen.table.groups is None
+    apart = apart and not drift(standing.reference, unseen.clustered()).detected
+    earlier, record = _earlier(standing, samples, new), standing.record if apart else None
+    return gate.compare(standing.policy, unseen.table, earlier, trial["tests"] + 1, record)
+
+
+def _earlier(challenger: Challenger, samples: list[ScenarioTable], now: Timeline) -> ScenarioTable:
+    """Return the largest past sample, in which to seek rare losses. Those go by the scenario."""
+    largest = max([challenger.reference, *samples], key=len)
+    return largest if now.spells is None else replace(largest, groups=None)
+
+
+def _challenger(
+    past: Timeline, change: float, suspected: float, settings: Settings
+) -> tuple[Challenger, list[str]]:
+    """Learn from the scenarios since a sign of change if that does better, and else from all."""
+    later = past.clock >= suspected
+    if _better_alone(past.table, later, settings):
+        with suppress(UnmetTarget):  # They may be too few.
+            note = f"It learned from only the latest {counted(int(later.sum()), 'scenario')}."
+            return _learn(past.take(np.flatnonzero(later)), change, settings), [note]
+    return _learn(past, change, settings), []
 
 
 def _never_explores(test: ScenarioTable, champion: Policy) -> bool:
@@ -147,7 +150,9 @@ def _learn(past: Timeline, change: float, settings: Settings, tested: bool = Tru
     # The test charges for each safeguard that only the champion has. A baseline keeps just the
     # boxes that its log showed a use for, so after a shift it would fail however much it gained.
     policy = learn_policy(past.table, settings, published=not tested)
-    return Challenger(policy, len(past.table), past.since(change))
+    until = None if past.table.times is None else float(past.table.times.max())
+    trial = Trial(version=past.version, learned_until=until, tests=int(tested))
+    return Challenger(policy, len(past.table), past.since(change).clustered(), trial)
 
 
 def _too_few(count: int) -> str:

@@ -12,10 +12,12 @@ from ....features.priced import priced_like
 from ....policies.common.errors import DataWarning
 from ....policies.search.policy import Policy
 from .arrivals import Arrivals, first_met
-from .challenge import Champion, Verdict, challenge, unopposed
+from .challenge import Verdict, challenge, unopposed
 from .entries import KEPT, PROMOTED, Entry
 from .request import Request
+from .rivals import Challenger, Champion, crowned
 from .store import ARRIVALS, POLICY, REFERENCE, Store, next_version
+from .strays import without_strays
 from .timeline import Timeline
 
 
@@ -24,14 +26,15 @@ def decide(request: Request, store: Store, entries: list[Entry]) -> tuple[Entry,
     table, options, version = request.table, request.options, next_version(entries)
     files = {entry.version: store.file(entry.version, ARRIVALS) for entry in entries}
     past = ((number, Arrivals.load(file)) for number, file in files.items() if file.exists())
-    priced = table
+    met = first_met(table, past, version)
+    sound, rows = without_strays(table, request.settings.give_up_cost)
     if entries and store.has_champion(entries):
-        priced = priced_like(table, store.policy(entries[-1].champion).context_steps)
-    timeline = Timeline.of(priced, first_met(table, past, version))
+        sound = priced_like(sound, store.policy(entries[-1].champion).context_steps)
+    timeline = Timeline.of(sound, met[rows], version)
     timeline.check(options.kept, "--window")
     timeline.check(options.fading, "--half-life")
     verdict = _verdict(request, store, entries, timeline.within(options.kept))
-    found, comparison = verdict.drift, verdict.comparison
+    found, comparison, challenger = verdict.drift, verdict.comparison, verdict.challenger
     if found and found.vanished and not verdict.promote:
         warnings.warn(
             "The champion stays, though some of its boxes are gone or no longer answer: "
@@ -48,37 +51,30 @@ def decide(request: Request, store: Store, entries: list[Entry]) -> tuple[Entry,
         data={
             "digest": request.digest,
             "scenarios": len(table),
-            "new": int((timeline.met > _crowned(entries)).sum()),
-            "trained_on": verdict.challenger.trained_on if verdict.challenger else 0,
+            "new": int((met > crowned(entries)).sum()),
+            "trained_on": challenger.trained_on if challenger else 0,
             "tested_on": comparison.scenarios if comparison else 0,
+            "trial": challenger.trial
+            if challenger and comparison and comparison.lead > 0
+            else None,
             "warnings": list(table.warnings),
         },
         comparison=asdict(comparison) if comparison else None,
         drift={"summary": str(found), **asdict(found)} if found else None,
     )
-    return entry, _files(verdict, table.take(np.flatnonzero(timeline.met == version)))
+    return entry, _files(verdict, table.take(np.flatnonzero(met == version)))
 
 
 def _verdict(request: Request, store: Store, entries: list[Entry], timeline: Timeline) -> Verdict:
-    terms = timeline, request.settings, request.options
     if not entries:
-        return unopposed(*terms, "The store had no champion.")
+        return unopposed(timeline, request, "The store had no champion.")
     if not store.has_champion(entries):
-        return unopposed(*terms, "The champion and its stored copy were both lost.")
+        return unopposed(timeline, request, "The champion and its stored copy were both lost.")
     if request.options.force:
-        return unopposed(*terms, "There was no test, because of --force.")
+        return unopposed(timeline, request, "There was no test, because of --force.")
     request.require_same_task(store, entries)
-    live = entries[-1].champion
-    file = store.file(live, REFERENCE)
-    reference = Arrivals.load(file).sample if file.exists() else None
-    return challenge(
-        Champion(store.policy(live), _crowned(entries), reference), *terms, request.unobserved
-    )
-
-
-def _crowned(entries: list[Entry]) -> int:
-    """Return the entry with which the champion went live. A rollback starts the count afresh."""
-    return max((entry.version for entry in entries if entry.decision != KEPT), default=0)
+    champion = Champion.of(store, entries)
+    return challenge(champion, Challenger.standing(store, champion, request), timeline, request)
 
 
 def _files(verdict: Verdict, arrived: ScenarioTable) -> dict[str, bytes]:

@@ -2,14 +2,23 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Self
+
+from scipy.special import ndtri
 
 from ....datasets.logs.scenarios import ScenarioTable
 from ....features.intervals import Interval
+from ....learners.search.settings import Settings
 from ....policies.common.words import counted, figure
 from ....policies.search.policy import Policy
 from ..evaluation.assessment import assess
-from ..evaluation.results import Evaluation
+from ..evaluation.results import Assessment, Attained
 from .options import Gating
+
+_MEANS = (
+    "champion", "challenger", "gain", "min_gain", "served_gain", "champion_gave_up",
+    "challenger_gave_up",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -39,6 +48,26 @@ class Comparison:
     champion_gave_up: float
     challenger_gave_up: float
 
+    @property
+    def lead(self) -> float:
+        """By about how many standard errors the gain exceeds ``min_gain``; 0 if it does not."""
+        ahead, doubt = self.gain - self.min_gain, self.gain - self.low
+        return (
+            float(ndtri(self.confidence)) * ahead / max(doubt, 1e-9 * ahead) if ahead > 0 else 0.0
+        )
+
+    def after(self, record: "Comparison") -> Self:
+        """Add an earlier test on other scenarios. Independent errors add by their squares."""
+        count = self.scenarios + record.scenarios
+        now, then = self.scenarios / count, record.scenarios / count
+        means = {name: now * getattr(self, name) + then * getattr(record, name) for name in _MEANS}
+        # The record's bounds are restated at this test's confidence.
+        then *= ndtri(self.confidence) / max(ndtri(record.confidence), 1e-9)
+        below = math.hypot(now * (self.gain - self.low), then * (record.gain - record.low))
+        above = math.hypot(now * (self.high - self.gain), then * (record.high - record.gain))
+        low, high = means["gain"] - below, means["gain"] + above
+        return replace(self, scenarios=count, low=low, high=high, **means)
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -48,70 +77,111 @@ class Outcome:
     reason: str
     comparison: Comparison
 
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """Higher is nearer to a promotion."""
+        return self.passed, self.comparison.lead
 
-def compare(
-    champion: Policy,
-    challenger: Policy,
-    test: ScenarioTable,
-    options: Gating,
-    earlier: ScenarioTable | None = None,
-    unobserved: bool = False,
-) -> Outcome:
-    """Test whether the challenger gains more than ``options.min_gain``.
 
-    Both have the challenger's give-up cost and target, and pay the log's prices. On a partial
-    log, the bounds allow for all that the untried boxes might have shown.
+@dataclass(frozen=True)
+class Gate:
+    """A champion, and the terms on which it is replaced.
 
-    Args:
-        earlier: Other scenarios from the same distribution, in which to look for rare losses.
+    Attributes:
         unobserved: Whether a box that the log lacks was untried, rather than gone.
+        miss: The champion's figures, if it clearly misses the target.
     """
-    champion = replace(champion, give_up_cost=challenger.give_up_cost, target=challenger.target)
-    policies = {"challenger": challenger, "champion": champion}
-    two_sided = max(2 * options.confidence - 1, 1e-9)
-    found = assess(policies, test, confidence=two_sided, unobserved=unobserved, earlier=earlier)
-    old, new = found.evaluations["champion"], found.evaluations["challenger"]
-    saving = found.savings["champion"]
-    comparison = Comparison(
-        scenarios=len(test),
-        champion=old._score,
-        challenger=new._score,
-        gain=saving.mean,
-        low=saving.low,
-        high=saving.high,
-        confidence=options.confidence,
-        min_gain=options.gain.over(old._score),
-        served_gain=old.unserved - new.unserved,
-        worst_loss=found.worst_losses["champion"],
-        champion_gave_up=old.gave_up,
-        challenger_gave_up=new.gave_up,
-    )
-    independent = len(test) if test.groups is None else len(set(test.groups))
-    first = _on_target(old, new) if challenger.target else _on_service(comparison, independent)
-    passed, reason = first or _on_totals(comparison)
-    reason = f"On {counted(len(test), 'new scenario')}, {reason}."
-    if old.gave_up or new.gave_up:
-        reason += (
-            f" The challenger gave up in {new.gave_up:.1%} of them, "
-            f"and the champion in {old.gave_up:.1%}."
-        )
-    return Outcome(passed, reason, comparison)
 
+    champion: Policy
+    options: Gating
+    unobserved: bool = False
+    miss: Attained | None = None
 
-def _on_target(champion: Evaluation, challenger: Evaluation) -> tuple[bool, str] | None:
-    """Keeping the target comes before the price. The challenger has passed one test already."""
-    old, new = champion.target, challenger.target
-    assert old is not None and new is not None
-    target = f"the target {new['option']}={new['level']:.10g}"
-    if not new["met"]:
-        also = "" if old["met"] else f", as did the champion with {figure(old['mean'])}"
-        return False, f"the challenger missed {target}, with {figure(new['mean'])}{also}"
-    if not old["met"] and old["clear"]:
-        figures = (
-            f"with {figure(old['mean'])}, and the challenger met it with {figure(new['mean'])}"
+    def held_to(self, settings: Settings, new: ScenarioTable) -> Self:
+        """Check the champion's target on all its new scenarios, not just on those of a test."""
+        if settings.target is None:
+            return self
+        champion = replace(
+            self.champion, give_up_cost=settings.give_up_cost, target=settings.target
         )
-        return True, f"the champion clearly missed {target}, {figures}"
-    return None
+        policies = {"champion": champion}
+        found = self._assess(policies, new, self.options.confidence).evaluations["champion"].target
+        return replace(self, miss=found) if found and found["clear"] and not found["met"] else self
+
+    def compare(
+        self,
+        challenger: Policy,
+        test: ScenarioTable,
+        earlier: ScenarioTable | None = None,
+        tests: int = 1,
+        record: Comparison | None = None,
+    ) -> Outcome:
+        """Test whether the challenger gains more than ``options.min_gain``.
+
+        Both have the challenger's give-up cost and target, and pay the log's prices. On a partial
+        log, the bounds allow for all that the untried boxes might have shown.
+
+        Args:
+            earlier: Other scenarios from the same distribution, in which to look for rare losses.
+            tests: How often it has been tested, this time included. Each try is a chance to pass
+                by luck, so the error allowed is divided by this.
+            record: Its tests on other scenarios, to add to this one.
+        """
+        terms = {"give_up_cost": challenger.give_up_cost, "target": challenger.target}
+        policies = {"challenger": challenger, "champion": replace(self.champion, **terms)}
+        confidence = round(1 - (1 - self.options.confidence) / tests, 15)
+        found = self._assess(policies, test, confidence, earlier)
+        old, new = found.evaluations["champion"], found.evaluations["challenger"]
+        saving = found.savings["champion"]
+        comparison = Comparison(
+            scenarios=len(test),
+            champion=old._score,
+            challenger=new._score,
+            gain=saving.mean,
+            low=saving.low,
+            high=saving.high,
+            confidence=confidence,
+            min_gain=self.options.gain.over(old._score),
+            served_gain=old.unserved - new.unserved,
+            worst_loss=found.worst_losses["champion"],
+            champion_gave_up=old.gave_up,
+            challenger_gave_up=new.gave_up,
+        )
+        comparison = comparison.after(record) if record else comparison
+        independent = comparison.scenarios if test.groups is None else len(set(test.groups))
+        first = self._on_target(new.target) if new.target else _on_service(comparison, independent)
+        passed, reason = first or _on_totals(comparison)
+        reason = f"On {counted(comparison.scenarios, 'new scenario')}, {reason}."
+        if comparison.champion_gave_up or comparison.challenger_gave_up:
+            reason += (
+                f" The challenger gave up in {comparison.challenger_gave_up:.1%} of them, "
+                f"and the champion in {comparison.champion_gave_up:.1%}."
+            )
+        return Outcome(passed, reason, comparison)
+
+    def _assess(
+        self,
+        policies: dict[str, Policy],
+        table: ScenarioTable,
+        confidence: float,
+        earlier: ScenarioTable | None = None,
+    ) -> Assessment:
+        """Ask the estimator for figures whose every bound holds with this confidence."""
+        level = max(2 * confidence - 1, 1e-9)
+        return assess(
+            policies, table, confidence=level, unobserved=self.unobserved, earlier=earlier
+        )
+
+    def _on_target(self, new: Attained) -> tuple[bool, str] | None:
+        """Keeping the target comes before the price. The challenger has passed one test already."""
+        target, own = f"the target {new['option']}={new['level']:.10g}", figure(new["mean"])
+        if not new["met"]:
+            also = f", as did the champion with {figure(self.miss['mean'])}" if self.miss else ""
+            return False, f"the challenger missed {target}, with {own}{also}"
+        if self.miss:
+            old = f"the champion clearly missed {target}, with {figure(self.miss['mean'])}"
+            return True, f"{old}, and the challenger met it with {own}"
+        return None
 
 
 def _on_service(found: Comparison, independent: int) -> tuple[bool, str] | None:
@@ -132,7 +202,7 @@ def _on_totals(found: Comparison) -> tuple[bool, str]:
     if found.gain < 0:
         return False, f"the challenger lost {figure(-found.gain)} a search to the champion"
     gained = f"the challenger gained {figure(found.gain)} a search"
-    sure = f"{found.confidence * 100:g}% confidence"
+    sure = f"{found.confidence * 100:.5g}% confidence"
     if found.low > found.min_gain + 1e-12 * abs(found.challenger):  # Not by rounding alone.
         return True, f"{gained}, and at least {figure(found.low)} at {sure}"
     reason = (

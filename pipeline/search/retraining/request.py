@@ -46,15 +46,15 @@ class Request:
             )
         return learning | {"maximize": self.table.maximize} | self.options.described()
 
-    def _was_decided_by(self, entry: Entry) -> bool:
-        """Whether the data and settings are equal. One that a release lacked has its default."""
+    def has_settings_of(self, entry: Entry) -> bool:
+        """Whether the settings are equal. One that a release lacked counts as its default."""
         usual = Settings().stored() | Gating().described()
-        same_data = entry.data.get("digest") == self.digest
-        return same_data and usual | entry.settings == usual | self.described
+        return usual | entry.settings == usual | self.described
 
     def repeat(self, store: Store, entries: list[Entry]) -> Entry | None:
         """Return the answer, if the same data and settings were decided on before."""
-        same = next(filter(self._was_decided_by, reversed(entries)), None)
+        alike = (entry for entry in reversed(entries) if entry.data.get("digest") == self.digest)
+        same = next(filter(self.has_settings_of, alike), None)
         if same is None or not store.has_champion(entries):
             return None
         live = entries[-1].champion

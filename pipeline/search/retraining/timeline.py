@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ....datasets.logs.scenarios import NO_TIME, Bools, Floats, Ints, ScenarioTable
-from ....features.drift import drift
+from ....features.drift import drift, spells
 from ....features.splits import Split, holdout
 from ....policies.common.errors import DataWarning, InputError
 from .options import Span
+from .strays import latest
 
 LEAST_NEW = 20  # Scenarios, of which half are tested on.
 _AMPLE_TEST = 500
@@ -29,21 +30,33 @@ class Timeline:
     Attributes:
         met: For each, the version of the store that first met it.
         clock: The log's times or, without them, ``met``.
+        spells: If neighbours in time are alike, numbers for stretches that are about independent.
+        version: The version that is being decided.
     """
 
     table: ScenarioTable
     met: Ints
     clock: Floats
+    spells: Ints | None
+    version: int
 
     @classmethod
-    def of(cls, table: ScenarioTable, met: Ints) -> Self:
+    def of(cls, table: ScenarioTable, met: Ints, version: int) -> Self:
         """Order the scenarios by whatever tells their age."""
-        times = table.times
-        return cls(table, met, met.astype(float) if times is None or not np.ptp(times) else times)
+        if table.times is None or not np.ptp(table.times):
+            return cls(table, met, met.astype(float), None, version)
+        return cls(table, met, table.times, spells(table), version)
 
     def take(self, rows: Ints) -> Self:
         """Return the scenarios at the given positions."""
-        return type(self)(self.table.take(rows), self.met[rows], self.clock[rows])
+        some = None if self.spells is None else self.spells[rows]
+        return type(self)(
+            self.table.take(rows), self.met[rows], self.clock[rows], some, self.version
+        )
+
+    def clustered(self) -> ScenarioTable:
+        """Return the table, with each spell as a group."""
+        return self.table if self.spells is None else replace(self.table, groups=self.spells)
 
     def check(self, span: Span | None, flag: str) -> None:
         """Say so if the log gives ``span`` nothing to go by."""
@@ -66,7 +79,7 @@ class Timeline:
         if span.timed and self.table.times is not None:
             times = self.table.times
             if self.table.dated and (known := times != NO_TIME).any():
-                times = np.where(known, times, times[known].min())
+                times = np.where(known, times, -latest(-times[known]))
             return np.asarray((times.max() - times) / span.length)
         newer = len(self.clock) - np.searchsorted(np.sort(self.clock), self.clock, "right")
         return newer / span.length
@@ -90,7 +103,7 @@ class Timeline:
         most, and look again in the later one.
         """
         change, rows = -np.inf, np.random.default_rng(0).permutation(len(self.met))
-        arrival = float(self.clock[self.met == self.met.max()].min())
+        arrival = self._arrivals(rows)[-1]
         while True:
             scores = {cut: self._contrast(rows, cut) for cut in self._cuts(rows)}
             if max(scores.values(), default=0) < _CHANGE_SCORE:
@@ -98,24 +111,28 @@ class Timeline:
             change = max(scores, key=scores.__getitem__)
             rows = rows[self.clock[rows] >= change]
 
-    def since(self, moment: float) -> ScenarioTable:
+    def since(self, moment: float) -> Self:
         """Return the scenarios from ``moment`` on, or all of them if that leaves none."""
         rows = np.flatnonzero(self.clock >= moment)
-        return self.table.take(rows) if len(rows) else self.table
+        return self.take(rows) if 0 < len(rows) < len(self.met) else self
+
+    def _arrivals(self, rows: Ints) -> list[float]:
+        """Where the last three versions' scenarios begin: by count, which no stray time moves."""
+        met = np.sort(self.met[rows])
+        return list(np.sort(self.clock[rows])[np.searchsorted(met, np.unique(met)[-3:])])
 
     def _cuts(self, rows: Ints) -> list[float]:
         """Where the latest arrivals begin, and a ladder of cuts ever further back."""
-        clock, met = self.clock[rows], self.met[rows]
-        ordered = np.sort(clock)
+        ordered = np.sort(self.clock[rows])
         tails = LEAST_NEW * 1.5 ** np.arange(1, 40)
         cuts = set(ordered[-tails[tails < len(rows)].astype(int)].tolist())
-        cuts |= {clock[met == version].min() for version in np.unique(met)[-3:]}
+        cuts |= set(self._arrivals(rows))
         earlier = {cut: int(np.searchsorted(ordered, cut)) for cut in sorted(cuts)}
         return [cut for cut, n in earlier.items() if LEAST_NEW <= n <= len(rows) - LEAST_NEW]
 
     def _contrast(self, shuffled: Ints, cut: float) -> float:
         later = self.clock[shuffled] >= cut
-        sides = (self.table.take(shuffled[side][:_ROWS_A_SIDE]) for side in (~later, later))
+        sides = (self.take(shuffled[side][:_ROWS_A_SIDE]).clustered() for side in (~later, later))
         return drift(*sides).score
 
     def split(self, new: Bools, since: float, seed: int) -> Split | None:
@@ -124,17 +141,32 @@ class Timeline:
         Half are tested on, so that after a shift both sides hold some of it; a quarter, if ample.
         """
         pool = np.flatnonzero(new & (self.clock >= since))
-        groups = self.table.groups
-        if len(pool) < LEAST_NEW or (groups is not None and len(set(groups[pool])) < 3):
+        if not self._suffice(pool):
             return None
         whole = (~np.isnan(self.table.costs[pool]).any(axis=1)).sum()  # Gaps weaken a test.
         share = float(np.clip(_AMPLE_TEST / max(whole, 1), 0.25, 0.5))
         test = pool[self.take(pool)._newest(share, seed)]
         barred = self.clock > self.clock[test].min()
         barred[test] = True
-        if groups is not None:  # Both sides may know a group's past, but not one side alone.
-            barred |= new & pd.Index(groups).isin(set(groups[test]))
-        return np.flatnonzero(~barred), test
+        # Both sides may know a group's past, but not one side alone.
+        return np.flatnonzero(~barred & ~(new & self._grouped_with(test))), test
+
+    def unseen_by(self, version: int, until: float | None) -> Self | None:
+        """Return what a version's challenger, which learned up to a time, can be tested on."""
+        seen = self.met <= version
+        if until is not None and self.table.times is not None:
+            seen &= self.table.times <= until
+        rows = np.flatnonzero(~seen & ~self._grouped_with(np.flatnonzero(seen)))
+        return self.take(rows) if self._suffice(rows) else None
+
+    def _suffice(self, rows: Ints) -> bool:
+        groups = self.table.groups
+        return len(rows) >= LEAST_NEW and (groups is None or len(set(groups[rows])) >= 3)
+
+    def _grouped_with(self, rows: Ints) -> Bools:
+        if (groups := self.table.groups) is None:
+            return np.zeros(len(self.met), dtype=bool)
+        return np.asarray(pd.Index(groups).isin(set(groups[rows])))
 
     def _newest(self, share: float, seed: int) -> Ints:
         """Keep the scenarios of one moment together, unless that leaves a side too small."""

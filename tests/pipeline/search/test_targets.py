@@ -12,8 +12,9 @@ import pytest
 import probewise
 from benchmarks.targets import World
 from probewise import InputError
+from probewise.learners.search.settings import Settings
 from probewise.pipeline.search.exports.serving import next_probe_answer
-from probewise.pipeline.search.retraining.gate import compare
+from probewise.pipeline.search.retraining.gate import Gate
 from probewise.pipeline.search.retraining.options import Gating
 from tests.learners.search.targets.test_targets import WORLD, learned, log
 
@@ -59,8 +60,8 @@ def test_the_gate_puts_the_target_before_the_price():
     cheap, dear = (replace(each, target=fair.target) for each in (cheap, dear))
     fair, new = replace(fair, target=replace(fair.target, level=0.75)), log(2000, 1)
     outcomes = [
-        compare(*pair, new, Gating())
-        for pair in [(fair, cheap), (cheap, fair), (dear, fair), (fair, dear)]
+        Gate(champion, Gating()).held_to(Settings(min_success=0.75), new).compare(challenger, new)
+        for champion, challenger in [(fair, cheap), (cheap, fair), (dear, fair), (fair, dear)]
     ]
     assert [outcome.passed for outcome in outcomes] == [False, True, True, False]
     assert "challenger missed the target" in outcomes[0].reason

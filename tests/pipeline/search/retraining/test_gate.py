@@ -8,7 +8,7 @@ from scipy import stats
 
 from probewise import Policy
 from probewise.datasets.logs.scenarios import ScenarioTable
-from probewise.pipeline.search.retraining.gate import compare
+from probewise.pipeline.search.retraining.gate import Gate
 from probewise.pipeline.search.retraining.options import Gating
 from probewise.policies.search.plans import Order
 from probewise.policies.search.rules import Thresholds
@@ -25,6 +25,10 @@ def table(a, b, groups=None):
     names = pd.RangeIndex(len(costs)).astype(str)
     ones = np.ones(costs.shape)
     return ScenarioTable(("a", "b"), names, costs, ones, ones[:, 0], groups=groups)
+
+
+def compare(champion, challenger, test, options, earlier=None, unobserved=False):
+    return Gate(champion, options, unobserved).compare(challenger, test, earlier)
 
 
 def b_against_a(test, **options):

@@ -93,6 +93,87 @@ def test_a_trickle_of_scenarios_adds_up_to_a_test(tmp_path):
     assert "16 scenarios have come in" in results[2].reason
 
 
+def slightly_better(day):
+    """Box b is cheaper than a by 0.2 on average, in a pattern that one day cannot confirm."""
+    frame = log("a", 40 * day, 40)
+    return frame.assign(a=5.0, b=4.8 + np.tile([1, -1], 20) + frame.a / 1e6, c=50)
+
+
+def test_evidence_adds_up_though_each_log_replaces_the_last(tmp_path):
+    retrain(log("a"), tmp_path)
+    results = [retrain(slightly_better(n), tmp_path, learner="best-single") for n in range(2, 7)]
+    assert [result.decision for result in results] == ["kept"] * 4 + ["promoted"]
+    assert [result.data["tested_on"] for result in results] == [20, 60, 100, 140, 180]
+    assert results[-1].comparison["confidence"] == pytest.approx(1 - 0.05 / 5)
+    assert Store(tmp_path).policy(6) == Store(tmp_path).policy(2)
+
+
+def test_a_standing_challenger_is_tested_on_all_that_it_has_not_learned_from(tmp_path):
+    retrain(log("a"), tmp_path)
+    days = [slightly_better(day) for day in range(2, 5)]
+    results = [retrain(joined(*days[:n]), tmp_path, learner="best-single") for n in (1, 2, 3)]
+    counts = [(result.data["trained_on"], result.data["tested_on"]) for result in results]
+    assert counts == [(20, 20), (20, 60), (20, 100)]
+    other = retrain(joined(*days), tmp_path, learner="best-single", seed=1)
+    assert other.data["tested_on"] == 60
+
+
+def test_each_further_challenger_must_be_surer_of_its_target(tmp_path, monkeypatch):
+    asked, learn = [], challenge.learn_policy
+    monkeypatch.setattr(
+        challenge,
+        "learn_policy",
+        lambda t, s, **more: asked.append(1 - s.target_confidence) or learn(t, s, **more),
+    )
+    for day in range(4):
+        retrain(log("a", 100 * day, 100), tmp_path, max_cost=9, learner="weitzman")
+    assert asked == pytest.approx([0.1, 0.1 / 2, 0.1 / 6, 0.1 / 12])
+    assert Store(tmp_path).policy(4).target.confidence == 0.9
+
+
+@pytest.mark.parametrize("option", [{}, {"window": "900s"}, {"half_life": "300s"}])
+@pytest.mark.parametrize("stray", [-1e9, 5, 2000, 1e12])
+@pytest.mark.filterwarnings("ignore::probewise.DataWarning")
+def test_a_stray_time_decides_nothing(tmp_path, option, stray):
+    old, new = log("a", count=400), log("b", 400)
+    retrain(old, tmp_path, **option)
+    new["time"] = new.time.where(new.index != 7, stray)
+    result = retrain(joined(old, new), tmp_path, **option)
+    assert (result.decision, first_probe(tmp_path)) == ("promoted", "b")
+    assert result.data["tested_on"] in (29, 30, 31)
+
+
+def priced(frame, prices):
+    long = frame.melt(["scenario", "time"], var_name="box", value_name="cost")
+    return long.assign(probe_cost=long.scenario.map(prices).where(long.box == "b").fillna(0.5))
+
+
+@pytest.mark.parametrize("scenarios", [[3], [70], [115], [70, 115]])
+def test_an_absurd_price_decides_nothing(tmp_path, scenarios):
+    data = priced(joined(log("a"), log("b", 60)), dict.fromkeys(scenarios, 1e9))
+    data.loc[(data.box == "b") & (data.scenario % 9 == 0), "probe_cost"] = np.nan
+    probewise.learn(log("a"), 0.5, learner="fixed-set").save(tmp_path / "champion.json")
+    with pytest.warns(DataWarning) as told:
+        result = retrain(data, tmp_path, probe_cost=None)
+    assert any("leaves out as a slip" in str(each.message) for each in told)
+    assert (result.decision, first_probe(tmp_path)) == ("promoted", "b")
+    assert probewise.load(result.path).prices == pytest.approx([0.5] * 3)
+
+
+@pytest.mark.parametrize(("scenarios", "give_up"), [([3, 9], None), ([3], 5000)])
+def test_a_rare_time_out_is_no_slip(tmp_path, scenarios, give_up):
+    data = priced(log("b"), dict.fromkeys(scenarios, 600))
+    assert retrain(data, tmp_path, probe_cost=None, give_up_cost=give_up).data["trained_on"] == 60
+
+
+def test_outages_that_last_are_no_drift(tmp_path):
+    data = log("a", count=900)
+    data.loc[data.index % 150 >= 100, "a"] = np.inf
+    retrain(data[:600], tmp_path, give_up_cost=50)
+    assert not retrain(data[:700], tmp_path, give_up_cost=50).drift["detected"]
+    assert not retrain(data[:750], tmp_path, give_up_cost=50).drift["detected"]
+
+
 def test_a_single_new_group_is_too_few(tmp_path):
     retrain(log("a").assign(group="x"), tmp_path)
     assert "3 groups" in retrain(log("b", 60).assign(group="y"), tmp_path).reason
