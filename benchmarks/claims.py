@@ -1,11 +1,13 @@
 """How often what probewise claims is true, in worlds whose distribution is known.
 
     python -m benchmarks.claims [--worlds NAME ...] [--sizes N ...] [--repeats N] [--jobs N]
+                                [--no-retraining]
 
 One repeat takes a new log through the stages of ``probewise run``, short of drawing the page.
 It then retrains on that log and a second one. The champion is the policy of the run or, every
-other time, Weitzman's rule, which never skips a safeguard. The truth is a replay on a large
-fresh sample.
+other time, a textbook rule that never skips a safeguard. The truth is a replay on a large fresh
+sample. With a target, the interval is that of the figure that it limits, and savings are in its
+aim.
 """
 
 import argparse
@@ -24,10 +26,11 @@ import probewise
 from benchmarks.markdown import heading, row, targets
 from benchmarks.worlds import WORLDS
 from probewise.datasets.logs.reading import read_log
-from probewise.datasets.logs.scenarios import ScenarioTable
 from probewise.datasets.options import ReadOptions
-from probewise.learners.search.replay.outcomes import replay
+from probewise.learners.search.estimation.scorecard import internal, limit_of
+from probewise.learners.search.estimation.searches import Evidence
 from probewise.learners.search.settings import Settings
+from probewise.learners.search.targets.testing import UnmetTarget
 from probewise.learners.search.training import baseline_policies, learn_policy
 from probewise.pipeline.search.options import TEST_SHARE
 from probewise.pipeline.search.stages.fitting import fit_log
@@ -47,56 +50,78 @@ class Repeat:
         claimed, false_claim: A saving over some baseline is claimed; one that is truly a loss.
         large, large_claimed: The true saving over every baseline is large; and is claimed.
         promoted, worse: Retraining replaced the champion; by a truly worse policy.
+        refused, missed: A target could not be confirmed; it was confirmed, and is truly missed.
     """
 
-    covered: bool
-    claimed: bool
-    false_claim: bool
-    large: bool
-    large_claimed: bool
-    promoted: bool
-    worse: bool
+    covered: bool = True
+    claimed: bool = False
+    false_claim: bool = False
+    large: bool = False
+    large_claimed: bool = False
+    promoted: bool = False
+    worse: bool = False
+    refused: bool = False
+    missed: bool = False
 
 
 @cache
-def _fresh(name: str) -> ScenarioTable:
+def _fresh(name: str) -> Evidence:
     world = WORLDS[name]
-    return read_log(world.fresh(np.random.default_rng(0), FRESH), ReadOptions(**world.reading))
+    log = world.fresh(np.random.default_rng(0), FRESH)
+    with warnings.catch_warnings(action="ignore", category=probewise.DataWarning):
+        return Evidence(read_log(log, ReadOptions(**world.reading)))
 
 
-def repeat(name: str, size: int, seed: int) -> Repeat:
+def _truth(name: str, policy: probewise.Policy, measure: str) -> float:
+    """Return the true mean of a measure, lower being better."""
+    return float(_fresh(name).searches(policy).measures[measure].values.mean())
+
+
+def _misses(name: str, policy: probewise.Policy) -> bool:
+    target = policy.target
+    return target is not None and _truth(name, policy, target.measure) > limit_of(target, 1)
+
+
+def repeat(name: str, size: int, seed: int, retrain: bool = True) -> Repeat:
     """Run the pipeline and one retraining on logs of ``size`` scenarios."""
     world, rng = WORLDS[name], np.random.default_rng([size, seed, 1])
-
-    def truth(policy: probewise.Policy) -> float:
-        return float(replay(policy, _fresh(name)).totals.mean())
-
     with warnings.catch_warnings(), tempfile.TemporaryDirectory() as store:
         warnings.simplefilter("ignore", probewise.DataWarning)
         settings = Settings(**world.learning)
         table = read_log(world.log(rng, size), ReadOptions(**world.reading))
         fit = fit_log(table, name, TEST_SHARE, settings)
-        policy = learn_policy(fit.training, settings)
+        try:
+            policy = learn_policy(fit.training, settings)
+        except UnmetTarget:
+            return Repeat(refused=True)
         baselines = baseline_policies(fit.training, settings)
         metrics = held_out_metrics(fit, policy, baselines, settings, map, None)
 
-        champion = baselines["weitzman"] if seed % 2 else policy
-        champion.save(Path(store, "champion.json"))
-        later = world.log(rng, size, first=size)
-        result = probewise.retrain(later, store, **world.learning, **world.reading)
-        successor = probewise.load_policy(result.path)
+        textbook = baselines["tuned-chain" if policy.hidden else "weitzman"]
+        champion = successor = textbook if seed % 2 else policy
+        if retrain:
+            champion.save(Path(store, "champion.json"))
+            later = world.log(rng, size, first=size)
+            result = probewise.retrain(later, store, **world.learning, **world.reading)
+            successor = probewise.load(result.path) if result.decision == "promoted" else champion
 
-    mean, rivals = truth(policy), {rival: truth(each) for rival, each in baselines.items()}
-    claims = [rival for rival, saving in metrics["savings"].items() if saving["low"] > 0]
-    large, promoted = mean <= (1 - LARGE) * min(rivals.values()), result.decision == "promoted"
+    target, said = policy.target, metrics["held_out"].get("target", metrics["held_out"])
+    aim, limited = ("total", "total") if target is None else (target.aim, target.measure)
+    mean, off_target = _truth(name, policy, aim), metrics.get("baselines_off_target", ())
+    rivals = {n: _truth(name, each, aim) for n, each in baselines.items() if n not in off_target}
+    claims = [rival for rival in rivals if metrics["savings"][rival]["low"] > 0]
+    large = bool(rivals) and mean <= (1 - LARGE) * min(rivals.values())
+    # Keeping a target comes before its aim.
+    old, new = ((_misses(name, each), _truth(name, each, aim)) for each in (champion, successor))
     return Repeat(
-        covered=metrics["held_out"]["low"] <= mean <= metrics["held_out"]["high"],
+        covered=said["low"] <= internal(limited, _truth(name, policy, limited), 1) <= said["high"],
         claimed=bool(claims),
         false_claim=any(mean > rivals[rival] for rival in claims),
         large=large,
         large_claimed=large and metrics["best_baseline"] in claims,
-        promoted=promoted,
-        worse=promoted and truth(successor) > (rivals["weitzman"] if seed % 2 else mean),
+        promoted=successor is not champion,
+        worse=new > old,
+        missed=_misses(name, policy),
     )
 
 
@@ -104,27 +129,42 @@ def audit(
     worlds: Sequence[str],
     sizes: Sequence[int],
     repeats: int,
+    retrain: bool = True,
     mapper: Callable[..., Iterable[Repeat]] = map,
 ) -> list[tuple[str, float, float]]:
     """Print a row for each world and size, and return the worst figures beside their limits."""
     columns = ["Interval covers", "Claims a saving", "Falsely", "Promotes", "A worse policy"]
-    heading(f"Of {repeats} repeats", ["World", "Scenarios", *columns, "Large savings claimed"])
-    worst = np.zeros(4)
+    columns += ["Large savings claimed", "Target refused", "Missed"]
+    heading(f"Of {repeats} repeats", ["World", "Scenarios", *columns])
+    worst = np.zeros(5)
     for size in sizes:
         for name in worlds:
-            found = list(mapper(partial(repeat, name, size), range(repeats)))
-            covered, claimed, false, large, said, promoted, worse = (
+            found = list(mapper(partial(repeat, name, size, retrain=retrain), range(repeats)))
+            covered, claimed, false, large, said, promoted, worse, refused, missed = (
                 sum(getattr(each, field) for each in found) for field in Repeat.__annotations__
             )
-            row(name, size, covered, claimed, false, promoted, worse, f"{said} of {large}")
+            covers = f"{covered - refused} of {repeats - refused}" if refused else covered
+            row(
+                name,
+                size,
+                covers,
+                claimed,
+                false,
+                promoted,
+                worse,
+                f"{said} of {large}",
+                refused,
+                missed,
+            )
             unsaid = (large - said) / large if large and size >= ENOUGH else 0
-            shares = np.array([repeats - covered, false, worse]) / repeats
+            shares = np.array([repeats - covered, false, worse, missed]) / repeats
             worst = np.maximum(worst, [*shares, unsaid])
     return [
         ("The interval misses the true mean", worst[0], 0.08),
         ("A saving is claimed for a worse policy", worst[1], 0.05),
         ("A worse policy is promoted", worst[2], 0.05),
-        (f"A saving of {LARGE:.0%} goes unclaimed, at {ENOUGH:,} scenarios", worst[3], 0.1),
+        ("A target is confirmed, and missed", worst[3], 0.13),
+        (f"A saving of {LARGE:.0%} goes unclaimed, at {ENOUGH:,} scenarios", worst[4], 0.1),
     ]
 
 
@@ -134,9 +174,12 @@ def main() -> bool:
     parser.add_argument("--sizes", nargs="+", type=int, default=[100, 400, ENOUGH])
     parser.add_argument("--repeats", type=int, default=100)
     parser.add_argument("--jobs", type=int, default=1, help="processes to run side by side")
+    parser.add_argument("--no-retraining", action="store_true", help="audit the run alone")
     given = parser.parse_args()
     with ProcessPoolExecutor(given.jobs) as pool:
-        return targets(audit(given.worlds, given.sizes, given.repeats, pool.map))
+        return targets(
+            audit(given.worlds, given.sizes, given.repeats, not given.no_retraining, pool.map)
+        )
 
 
 if __name__ == "__main__":

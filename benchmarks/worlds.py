@@ -1,14 +1,15 @@
 """Small worlds whose distribution is known, each with a trap for a claim."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from probewise.datasets.logs.scenarios import Floats
+from probewise.datasets.logs.scenarios import Bools, Floats
 
 Columns = dict[str, Any]  # Each is one value a scenario, or one a scenario and box.
 
@@ -20,6 +21,7 @@ class World:
     Attributes:
         draw: Gives the columns of so many scenarios.
         distort: Turns those into what a log holds: an earlier regime, or blanks.
+        steady: Gives independent scenarios with the long-run distribution, if ``draw`` does not.
         learning, reading: Options of ``probewise.learn``.
     """
 
@@ -27,6 +29,7 @@ class World:
     learning: dict[str, Any] = field(default_factory=dict)
     reading: dict[str, Any] = field(default_factory=dict)
     distort: Callable[[Generator, Columns], Columns] = lambda _, columns: columns
+    steady: Callable[[Generator, int], Columns] | None = None
 
     def log(self, rng: Generator, count: int, first: int = 0) -> pd.DataFrame:
         """Return a log as a user would have it. Its scenarios are numbered from ``first``."""
@@ -34,11 +37,11 @@ class World:
 
     def fresh(self, rng: Generator, count: int) -> pd.DataFrame:
         """Return complete scenarios like those that a policy will meet."""
-        return _long(self.draw(rng, count), 0)
+        return _long((self.steady or self.draw)(rng, count), 0)
 
 
 def _long(columns: Columns, first: int) -> pd.DataFrame:
-    count, width = columns["cost"].shape
+    count, width = columns["cost" if "cost" in columns else "correct"].shape
     columns = {"probe_cost": np.ones(count), **columns, "scenario": np.arange(count)}
     columns |= {name: columns[name] + first for name in {"scenario", "group", "time"} & {*columns}}
     flat = {name: v.ravel() if v.ndim == 2 else v.repeat(width) for name, v in columns.items()}
@@ -114,6 +117,62 @@ def _explored(rng: Generator, columns: Columns) -> Columns:
     return {"cost": np.where(tried, costs, np.nan), "chance": np.where(reached, 1, 0.2)}
 
 
+def _spells(rng: Generator, count: int, shares: Sequence[float], length: float) -> Bools:
+    """Return when each of some faults is on: this share of the time, ``length`` scenarios on end.
+
+    With a length of 0, the scenarios are independent.
+    """
+    draws, on = rng.random((count, len(shares))), np.array(shares)
+    states = draws < on
+    for row in range(1, count) if length else ():
+        states[row] = np.where(
+            states[row - 1], draws[row] >= 1 / length, draws[row] < on / (1 - on) / length
+        )
+    return states
+
+
+def _failover(rng: Generator, count: int, length: float = 0) -> Columns:
+    """Each box is down for a share of the time, and now and then all are."""
+    down = _spells(rng, count, [0.3, 0.25, 0.3, 0.2], length)
+    prices = np.broadcast_to([1, 1.5, 2, 4], down.shape)
+    return {"cost": np.where(down, np.inf, 0.0), "probe_cost": prices}
+
+
+def _slow_spells(rng: Generator, count: int, length: float = 0) -> Columns:
+    slow = _spells(rng, count, [0.3, 0.2, 0.1], length)
+    return {"cost": rng.exponential([2, 3, 5], slow.shape) + 12 * slow}
+
+
+def _answers(rng: Generator, count: int, length: float = 0) -> Columns:
+    """Three models of rising skill and price. Hard questions may come in spells."""
+    hardness = rng.normal(size=(count, 1)) + _spells(rng, count, [0.3], length) - 0.3
+    margin = np.array([0.5, 1.5, 3]) - hardness + rng.normal(size=(count, 3))
+    return {
+        "correct": margin > 0,
+        "answer": np.where(margin > 0, "A", rng.choice(list("BCD"), margin.shape)),
+        "logprob": -np.logaddexp(0, -margin - rng.normal(size=margin.shape)),
+        "probe_cost": np.broadcast_to([0.1, 0.5, 3], margin.shape),
+    }
+
+
+def _in_time(world: World) -> World:
+    """Return the world with a time, in which each spell lasts 30 scenarios on average."""
+
+    def draw(rng: Generator, count: int) -> Columns:
+        return partial(world.draw, length=30)(rng, count) | {"time": np.arange(count)}
+
+    return replace(world, draw=draw, steady=world.draw)
+
+
+_CASCADE = {"success_column": "correct", "answer_column": "answer", "signal_columns": ["logprob"]}
+_SPELLS = {
+    "failover": World(_failover, {"give_up_cost": 30}),
+    "slow-spells": World(_slow_spells),
+    "cascade": World(_answers, reading={**_CASCADE, "error_cost": 20}),
+    "success-target": World(_failover, {"min_success": 0.85}),
+    "cascade-target": World(_answers, {"min_success": 0.85}, _CASCADE),
+    "cost-target": World(_slow_spells, {"max_cost": 4.5}),
+}
 _PARTIAL = {"missing": "unobserved"}
 WORLDS = {
     "independent": World(_independent),
@@ -127,4 +186,7 @@ WORLDS = {
     "drift": World(_timed, distort=_shifted),
     "blanks": World(_independent, reading=_PARTIAL, distort=_blanks),
     "explored": World(_independent, reading=_PARTIAL, distort=_explored),
+    "explored-target": World(_independent, {"max_cost": 4}, _PARTIAL, _explored),
+    **_SPELLS,
+    **{f"{name}-in-time": _in_time(world) for name, world in _SPELLS.items()},
 }

@@ -42,6 +42,26 @@ def filled(table: ScenarioTable, give_up: float = np.inf, seed: int = 0) -> Scen
     return replace(table, costs=costs, prices=prices, chances=None, explored=None, cut_at=None)
 
 
+def own_prices(table: ScenarioTable) -> ScenarioTable:
+    """Fill the prices that were blank from these scenarios alone, and not from the whole log.
+
+    A blank takes its box's mean or, if the box has no price here, the median box's.
+    """
+    blank, prices = table.blank_prices, table.prices
+    if blank is None or prices is None or not blank.any() or blank.all():
+        return table
+    known = ~blank if table.absent is None else ~blank & ~table.absent
+    sums, weights = (
+        (cells * table.weights[:, None]).sum(axis=0) for cells in (prices * known, known)
+    )
+    means = np.divide(sums, weights, out=np.full(len(sums), np.nan), where=weights > 0)
+    least, most = np.where(known, prices, np.inf).min(axis=0), (prices * known).max(axis=0)
+    means = np.where(least == most, least, means)  # Exactly, so that a fixed price stays one.
+    means[weights == 0] = np.median(means[weights > 0]) if weights.any() else 0.0
+    own = np.where(blank, means, prices)
+    return table if np.array_equal(own, prices) else replace(table, prices=own)
+
+
 class _Chain:
     """A log that is being filled. ``scores`` are ranks of the boxes, and then of the context."""
 

@@ -11,7 +11,7 @@ from ...datasets.logs.scenarios import Ints, ScenarioTable
 from ...features.clues import Clues
 from ...features.context import choose_features, encode_frame
 from ...features.dependence import require_times
-from ...features.filling import filled
+from ...features.filling import filled, own_prices
 from ...features.partial import reweighted
 from ...features.priced import Priced, priced_steps
 from ...features.problem import Problem
@@ -82,8 +82,8 @@ class Material:
     timed: bool
 
     @classmethod
-    def of(cls, table: ScenarioTable, settings: Settings) -> Self:
-        """Sample the log, encode its context, and cut the folds."""
+    def of(cls, table: ScenarioTable, settings: Settings, folded: bool = True) -> Self:
+        """Sample the log, encode its context, and cut the folds if they are wanted."""
         logged, sample, assumptions = _sample(table, settings)
         features = choose_features(sample.context, sample.text_columns)
         problem = with_context(as_problem(sample, settings), sample, features, sample)
@@ -101,7 +101,8 @@ class Material:
         rows, guessed = np.sort(shuffled[:size]), logged.has_gaps
         if problem.times is not None:
             rows = np.sort(np.argsort(problem.times, kind="stable")[-size:])
-        cut = folds(sample.take(rows), seed=settings.seed) if len(rows) >= _LEAST_TO_SPLIT else []
+        folded = folded and len(rows) >= _LEAST_TO_SPLIT
+        cut = folds(sample.take(rows), seed=settings.seed) if folded else []
         if cut and len(table) > SAMPLE <= len(sample) and not (settings.memory or guessed):
             # So many scenarios need no folds: one test is as sharp, at a fraction of the work.
             rows = np.sort(shuffled[: 4 * size])
@@ -134,13 +135,14 @@ def _fold(
     whole = with_context(whole, table, features, table.take(part[0]) if whole.priced else table)
     whole = replace(whole, context=blank if whole.context is None else whole.context)
     train, test = map(whole.take, part)
-    if table.has_gaps:
-        sides = (filled(table.take(rows), whole.give_up, settings.seed) for rows in part)
+    if table.has_gaps or table.blank_prices is not None:
+        logged = own_prices(table.take(part[0])), table.take(part[1])
+        sides = (filled(side, whole.give_up, settings.seed) for side in logged)
         train, test = (
             replace(side, costs=own.costs, prices=require_prices(own))
             for side, own in zip((train, test), sides, strict=True)
         )
-        # The guesses of one part copy the same few costs, so together they are one observation.
+    if table.has_gaps:  # The guesses of one part copy the same few costs: they are one observation.
         test = replace(test, groups=np.full(len(test), number))
     train = capped(train, settings.budget)
     return within_reach(train).served(), within_reach(replace(test, cap=train.cap))
@@ -156,7 +158,7 @@ def _sample(
         latest = np.argsort(require_times(table), kind="stable")[-settings.max_scenarios :]
         table = replace(table.take(np.sort(latest)), chances=None, explored=None)
     # Weighting comes first, so that the rare explored searches are sure to be drawn.
-    weighted, assumptions = reweighted(table)
+    weighted, assumptions = reweighted(own_prices(table))
     logged = _drawn(weighted, settings)
     return logged, filled(logged, _give_up(table, settings), settings.seed), assumptions
 

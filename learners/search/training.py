@@ -16,6 +16,7 @@ from ...features.dependence import persists
 from ...features.overlap import Fingerprint, fingerprint
 from ...features.problem import Problem
 from ...features.samples import epsilon_supported, independent_scenarios
+from ...policies.common.errors import InputError
 from ...policies.search.asking import Asking
 from ...policies.search.cascade.plan import Cascade
 from ...policies.search.plans import Order, Plan
@@ -78,6 +79,8 @@ class Choice:
     def fit(self, problem: Problem) -> Plan:
         """Make the winner's plan."""
         plan = self.winner.fit(problem, self.starts)
+        if self.plain is self.winner:
+            return plan
         if isinstance(plan, ByContext | Asking | Cascade) and "context" in plan.traits:
             plan = replace(plan, fallback=self.plain.fit(problem, self.starts))
         return plan
@@ -134,6 +137,23 @@ def learn_policy(
     return replace(policy, training=facts)
 
 
+def refitted(policy: Policy, part: ScenarioTable, settings: Settings, scenarios: int) -> Policy:
+    """Fit the candidate that won on a log of so many scenarios to a part of that log."""
+    material = Material.of(part, settings, folded=False)
+    asked, selection = asked_for(material, settings, part), policy.training.get("selection")
+    rivals = entrants(replace(asked, scenarios=scenarios))
+    named = [each for each in rivals if not selection or each.name == selection["winner"]]
+    if not named:
+        raise InputError("The candidate that won does not suit this part of the log.")
+    winner, starts = named[0], dict[str, Sequence[int]]()
+    if winner.needs and (starter := asked.peer(winner.needs)):
+        starts = dict(_starts(starters(starter), math.inf, material.problem))
+    plan = Choice(winner, winner, starts, None).fit(material.problem)
+    if winner.polish and settings.time_budget is None and not material.guessed:
+        plan = winner.polish(plan, material.problem)
+    return replace(policy_with(part, material.problem, settings, plan), features=material.features)
+
+
 def chosen(
     material: Material,
     asked: Method,
@@ -158,9 +178,7 @@ def chosen(
     return Choice(winner, plain, _starts_of(orders, 0), selection)
 
 
-def baseline_policies(
-    table: ScenarioTable, settings: Settings, only: str | None = None
-) -> dict[str, Policy]:
+def baseline_policies(table: ScenarioTable, settings: Settings) -> dict[str, Policy]:
     """Fit every baseline to the scenarios that ``learn_policy`` would use, and to its target."""
     if settings.target is not None:
         from .targets.learning import target_baselines
@@ -169,9 +187,7 @@ def baseline_policies(
     problem = within_reach(as_problem(training_sample(table, settings), settings)).served()
     rules = baselines_beside(Method("auto", settings, problem.basis, False, 0, hidden=table.hidden))
     return {
-        rule.name: policy_with(table, problem, settings, rule.fit(problem, {}))
-        for rule in rules
-        if only in (None, rule.name)
+        rule.name: policy_with(table, problem, settings, rule.fit(problem, {})) for rule in rules
     }
 
 

@@ -57,9 +57,17 @@ class Reliability:
         if not self.failing.weight or (lasts := self.failing.design_effect) < LASTING:
             return []
         probed = {policy.boxes[box] for box, _ in policy.plan.reach}
-        counts = [sums[1:] for box, sums in self.boxes.items() if box in probed and sums[2]]
-        rates = sorted(binomial(1 - good / all, all / lasts, 0.95).high for good, all in counts)
-        return [Hazard(value, lasts=lasts, most=math.prod(rates[policy.k - 1 :]))]
+        spells = [
+            (1 - good / tried, tried / lasts)
+            for box, (_, good, tried) in self.boxes.items()
+            if box in probed and tried
+        ]
+        # The product of their rates, with the errors of its factors added up on a log scale.
+        spells = sorted(spells)[policy.k - 1 :]
+        likely = np.array([(rate * count + 0.5) / (count + 1) for rate, count in spells])
+        highest = np.array([binomial(rate, count, 0.95).high for rate, count in spells])
+        most = likely.prod() * math.exp(math.hypot(*np.log(highest / likely)))
+        return [Hazard(value, lasts=lasts, most=float(most))]
 
 
 @dataclass(frozen=True, eq=False)

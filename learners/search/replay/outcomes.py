@@ -76,9 +76,16 @@ def charged(policy: Policy, table: ScenarioTable) -> Policy:
 
 
 def scenario_seeds(table: ScenarioTable, seed: int) -> NDArray[np.uint64]:
-    """Return a seed for each scenario that depends on its name and not on its position."""
+    """Return each scenario's seed: that of its logged search, or else one made from its name.
+
+    With the former, a policy that draws at random replays its own log as it was made.
+    """
     names = table.scenarios.to_numpy(dtype=object)
-    return np.asarray(pd.util.hash_array(names, categorize=False) ^ np.uint64(seed % 2**64))
+    seeds = np.asarray(pd.util.hash_array(names, categorize=False) ^ np.uint64(seed % 2**64))
+    if table.seeds is not None:
+        logged = ~np.isnan(table.seeds)
+        seeds[logged] = table.seeds[logged]
+    return seeds
 
 
 def as_seen_by(policy: Policy, table: ScenarioTable) -> Problem:

@@ -23,12 +23,15 @@ TEXTBOOK = {
     "ask-two": ("asking two", "goes on to a third box if the two answers differ"),
 }
 
+_MIXED_SINGLES = "a mixture of one-{box} plans"
+_EACH = {"best-single": "probes at most one box"}
 _VERBS = {"better": "beats", "worse": "loses to", "same": "ties with"}
 _AIMS = {  # Where lower is better, and where higher is.
     "paid": ("Price a search", ""),
     "cost": ("Cost chosen", "Reward chosen"),
     "success": ("", "Share that succeed"),
 }
+_CLOSE = 0.05  # Of the baseline's mean.
 _HOPELESS = 100  # Nobody will log so many times the scenarios that they have.
 
 
@@ -137,6 +140,9 @@ def _rival(metrics: Metrics, name: str, label: str, note: str) -> Rival:
     least = 0 if "target" in metrics["held_out"] else metrics["clairvoyant"]
     from_zero = not _is_gain(metrics) and 0 <= least < mean
     percent = share(abs(saving["mean"]) / mean) if from_zero else ""
+    if name in metrics.get("baselines_mixed", ()):
+        label = _MIXED_SINGLES if name == "best-single" else f"{label}, as a mixture"
+        note = f"draws one of two plans at random, each of which {_EACH.get(name, note)}"
     label = label.format(box=terms_of(metrics).box)
     gave_up, off = metrics["baselines_gave_up"][name], metrics.get("baselines_off_target", ())
     return Rival(name, label, note, mean, gave_up, saving, percent, name in off)
@@ -201,7 +207,8 @@ def _doubt(metrics: Metrics, rival: Rival) -> str:
     if more is None:
         return "Against {}, the data shows no clear lead, nor how much more data would show one."
     about = counted(round(more, 2 - len(str(more))), "more scenario")
-    if more > _HOPELESS * metrics["data"]["scenarios"]:
+    is_close = abs(rival.saving["mean"]) < _CLOSE * abs(rival.mean)
+    if is_close and more > _HOPELESS * metrics["data"]["scenarios"]:
         return f"The policy came so close to {{}} that it would take about {about} to part them."
     side = "better" if rival.saving["mean"] > 0 else "worse"
     return f"The policy did {side} than {{}}, which could be chance: about {about} would settle it."

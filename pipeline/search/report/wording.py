@@ -80,6 +80,8 @@ def about_total(metrics: Metrics) -> str:
         return (
             f"The policy pays {paid} a search, for {probes} probe{'s' * (probes != '1')}. Each "
             "baseline was held to the same target, by the same test."
+        ) + " A mixture draws one of two plans for each search." * bool(
+            metrics.get("baselines_mixed")
         )
     if math.isnan(held_out["mean"]):
         return ""
@@ -203,19 +205,25 @@ def about_curve(metrics: Metrics) -> tuple[str, str]:
     curve = metrics["learning_curve"]
     if "target" in metrics["held_out"]:
         return "Probably.", "More scenarios narrow the margin that the test of a target leaves."
+    used, logged = metrics["training"].get("scenarios_used", 0), metrics["data"]["training"]
+    if curve is None and 0 < used < logged:
+        return "Hardly.", f"Learning reads {used:,} scenarios, and the log has more already."
     if curve is None:
         return "Probably.", "There are too few scenarios to draw a learning curve."
     gain, (half, whole) = tidy_interval(metrics, curve["last_doubling"]), curve["scenarios"][-2:]
     step = f"Going from {half:,} to {whole:,} scenarios"
-    if gain["low"] == gain["high"] == 0:
-        return "No sign of it.", f"{step} changed nothing."
     change = "lost" if gain["mean"] < 0 else "gained"
     reason = (
         f"{step} {change} {terms_of(metrics).amount(abs(gain['mean']), 2)} a search "
         f"(95% interval of the gain: {span(gain, 3)})."
     )
-    if gain["high"] < _SLIGHT * abs(curve["means"][-1] - metrics["clairvoyant"]):
-        return "Hardly.", reason
-    if gain["low"] > 0:
+    is_flat = gain["low"] == gain["high"] == 0
+    reason = f"{step} changed nothing." if is_flat else reason
+    slight = gain["high"] < _SLIGHT * abs(curve["means"][-1] - metrics["clairvoyant"])
+    if gain["low"] > 0 and not slight:
         return "Probably.", reason
+    if metrics["training"].get("unread_context"):
+        return "Perhaps.", f"{reason} But the context did not pay yet, and with more it may."
+    if slight and not is_flat:
+        return "Hardly.", reason
     return "Perhaps." if gain["mean"] > 0 else "No sign of it.", reason

@@ -1,6 +1,7 @@
-"""A learning curve, drawn with a quick baseline so that it costs little beside the learning."""
+"""The learning curve of the candidate that won."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import TypedDict
 
@@ -10,17 +11,14 @@ from ....datasets.logs.scenarios import ScenarioTable
 from ....features.clusters import Clusters
 from ....features.intervals import difference, mean_interval
 from ....learners.search.replay.outcomes import replay
-from ....learners.search.sampling import as_problem, training_sample
 from ....learners.search.settings import Settings
-from ....learners.search.training import baseline_policies
+from ....learners.search.training import refitted
+from ....policies.common.errors import InputError
 from ....policies.search.policy import Policy
-from .fitting import sign_of
 
-_QUICK_LEARNERS = ("correlated-weitzman", "fixed-set", "tuned-chain")  # The first that suits.
-_HALVINGS = 5
+_HALVINGS = 3
 _FEWEST = 4
-_MOST_DRAWS = 8
-_CELLS = 150_000  # A size gets further draws while they hold no more than this together.
+_AMPLE_CELLS = 10_000_000
 
 
 class Curve(TypedDict):
@@ -33,52 +31,34 @@ class Curve(TypedDict):
 
 
 def learning_curve(
-    baselines: Mapping[str, Policy],
-    training: ScenarioTable,
-    test: ScenarioTable,
-    settings: Settings,
+    policy: Policy, training: ScenarioTable, test: ScenarioTable, settings: Settings
 ) -> Curve | None:
     """Return the mean total on ``test`` after learning from all, half, a quarter... of the data.
 
-    ``baselines`` were fitted to all of it. Each smaller size is a mean over disjoint random parts.
-    ``last_doubling`` is what going from half to all gained, with an interval over the test
-    scenarios. None if there is too little data, or a target, which small parts cannot confirm.
+    ``policy`` was learned from all of it. ``last_doubling`` is what going from half to all gained,
+    with an interval over the test scenarios. None if there is too little data, or more than any
+    learner reads, or a target, which small parts cannot confirm.
     """
-    if settings.target is not None:
+    used = min(policy.training.get("scenarios_used", len(training)), len(training))
+    if settings.target or (used < len(training) and used * len(policy.boxes) > _AMPLE_CELLS):
         return None
-    name = next(name for name in _QUICK_LEARNERS if name in baselines)
-    quick = replace(settings, learner=name, memory=False, feedback="probed")
-    training = replace(training_sample(training, settings), context=None)
-    sizes = [size for n in range(_HALVINGS, 0, -1) if (size := len(training) >> n) >= _FEWEST]
-    fitted = {size: _fitted_to_parts(name, training, size, quick) for size in sizes}
-    fitted[len(training)] = [baselines[name]]
-    curve = {
-        size: np.mean([replay(policy, test).totals for policy in policies], axis=0)
-        for size, policies in fitted.items()
-        if policies
-    }
-    served = np.isfinite(list(curve.values())).all(axis=0)
-    if len(curve) < 2 or not served.any():
+    ranked = np.random.default_rng(settings.seed).permutation(len(training))
+    if policy.remembers and training.times is not None:  # A memory needs an unbroken stretch.
+        ranked = np.argsort(-training.times, kind="stable")
+    curve = {}
+    for size in (used >> n for n in range(_HALVINGS, 0, -1) if used >> n >= _FEWEST):
+        part, whole = training.take(np.sort(ranked[:size])), replace(settings, max_scenarios=size)
+        with suppress(InputError):  # No box answers in so few.
+            curve[size] = replay(refitted(policy, part, whole, len(training)), test).totals
+    curve[used] = replay(policy, test).totals
+    served = np.flatnonzero(np.isfinite(list(curve.values())).all(axis=0))
+    if used >> 1 not in curve or not len(served):
         return None
-    weights = test.weights[served]
-    groups = Clusters.within(test)[np.asarray(served)]
-    totals = [values[served] for values in curve.values()]
+    weights, totals = test.weights[served], [values[served] for values in curve.values()]
+    gain = mean_interval(difference(*totals[-2:]), weights, Clusters.within(test)[served])
     return {
-        "learner": name,
+        "learner": policy.learner,
         "scenarios": list(curve),
-        "means": [sign_of(test) * float(np.average(values, weights=weights)) for values in totals],
-        "last_doubling": asdict(mean_interval(difference(totals[-2], totals[-1]), weights, groups)),
+        "means": [policy.sign * float(np.average(values, weights=weights)) for values in totals],
+        "last_doubling": asdict(gain),
     }
-
-
-def _fitted_to_parts(
-    name: str, table: ScenarioTable, size: int, settings: Settings
-) -> list[Policy]:
-    shuffled = np.random.default_rng([settings.seed, size]).permutation(len(table))
-    draws = min(len(table) // size, _MOST_DRAWS, max(_CELLS // (size * len(table.boxes)), 1))
-    parts = (table.take(np.sort(rows)) for rows in shuffled[: draws * size].reshape(draws, size))
-    return [
-        baseline_policies(part, settings, only=name)[name]
-        for part in parts
-        if len(as_problem(part, settings).served())
-    ]

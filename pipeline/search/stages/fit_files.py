@@ -19,10 +19,16 @@ from ....policies.common.files import read_document, uncache, write_document
 from ....policies.search.recording import CONTEXT_PREFIX
 from .fitting import Fit, Origin
 
-FORMAT_VERSION = 2  # A fit that version 1 can hold is written in that.
+FORMAT_VERSION = 2
 _CELLS_A_GROUP = 1_000_000
 _GRIDS = {"cost": "costs", "probe_cost": "prices", "chance": "chances", "cut_at": "cut_at"}
-_BY_SCENARIO = {"weight": "weights", "time": "times", "group": "groups", "explored": "explored"}
+_BY_SCENARIO = {
+    "weight": "weights",
+    "time": "times",
+    "group": "groups",
+    "explored": "explored",
+    "search_seed": "seeds",
+}
 
 
 def save_fit(fit: Fit, folder: Path) -> None:
@@ -53,10 +59,9 @@ def save_fit(fit: Fit, folder: Path) -> None:
         "warnings": fit.training.warnings,
         "left_out": fit.left_out,
     }
-    declared = fit.training.declared.to_data()
-    if is_new := bool(declared) or fit.training.absent is not None:
-        _write_seen(fit, folder / "seen.parquet")
-    write_document(folder / "fit.json", "fit", FORMAT_VERSION if is_new else 1, facts | declared)
+    _write_seen(fit, folder / "seen.parquet")
+    facts |= fit.training.declared.to_data()
+    write_document(folder / "fit.json", "fit", FORMAT_VERSION, facts)
 
 
 def load_fit(folder: Path) -> Fit:
@@ -111,6 +116,7 @@ def _seen_titles(boxes: Sequence[str], declared: Declared) -> dict[str, list[str
         "signals": [f"signal {k}:{box}" for box in boxes for k in range(len(signals))],
         "context_prices": [f"context_cost:{step}" for step in steps],
         "absent": [f"absent:{box}" for box in boxes],
+        "blank_prices": [f"blank_price:{box}" for box in boxes],
         "presolved": [f"presolved:{step}" for step in steps],
     }
 

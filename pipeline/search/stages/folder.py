@@ -10,7 +10,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from ....policies.common.errors import InputError
-from ....policies.common.files import sync_folder
+from ....policies.common.files import keep_access, sync_folder
 from ....policies.common.options import Options
 from ...common.outputs import spare_inputs
 
@@ -78,6 +78,7 @@ def _move_all(draft: Path, folder: Path, backups: Path) -> None:
         target.parent.mkdir(exist_ok=True)
         if target.exists():
             _keep(target, backup)
+            keep_access(target, source)
         moves.append((source, target, backup))
     try:
         for source, target, _ in moves:

@@ -76,6 +76,7 @@ class Metrics(TypedDict):
     budget: NotRequired[float]
     baselines_success: NotRequired[Figures]
     baselines_off_target: NotRequired[list[str]]
+    baselines_mixed: NotRequired[list[str]]
     memory_would_save: NotRequired[Figures]
     bound: NotRequired[BoundFacts]
     learning_curve: NotRequired[Curve | None]
@@ -138,6 +139,9 @@ def held_out_metrics(
         metrics["baselines_success"] = {n: found.evaluations[n].success or 0.0 for n in savings}
     if policy.target is not None:
         metrics["baselines_off_target"] = off_target
+        metrics["baselines_mixed"] = [n for n, b in baselines.items() if "mixture" in b.plan.traits]
+    if fit.training.context is not None and not policy.features:
+        metrics["training"] = {**metrics["training"], "unread_context": True}
     return metrics
 
 

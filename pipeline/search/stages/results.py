@@ -35,7 +35,7 @@ def write_results(
         baselines = baseline_policies(fit.training, settings)
         advance()
         sample = training_sample(fit.held_out, replace(settings, max_scenarios=_MOST_DRAWN))
-        curve = meanwhile(learning_curve, baselines, fit.training, sample, settings)
+        curve = meanwhile(learning_curve, policy, fit.training, sample, settings)
         metrics = held_out_metrics(fit, policy, baselines, settings, spread, cost_range)
         advance()
         metrics["bound"] = held_out_bound(policy, fit.held_out, settings)

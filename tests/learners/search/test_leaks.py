@@ -4,7 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pytest
 
+import probewise
+from probewise.datasets.logs.reading import read_log
+from probewise.datasets.options import ReadOptions
 from probewise.learners.search.sampling import Material
 from probewise.learners.search.settings import Settings
 from probewise.learners.search.training import learn_policy
@@ -47,3 +51,19 @@ def test_copies_within_a_group_grow_no_more_branches():
             policy = learn_policy(table, Settings(learner="tree", stopping="threshold"))
             branched[name] += policy.order is None
     assert branched["grouped"] <= 3 < 6 <= branched["ungrouped"]
+
+
+def rising_prices(late):
+    """Box a has a price in every tenth row, and in all of the last quarter."""
+    prices = [late if n >= 150 else 1 + n % 3 if n % 10 == 0 else None for n in range(200)]
+    rows = pd.DataFrame({"scenario": range(200), "time": range(200), "cost": np.arange(200) % 7})
+    return pd.concat([rows.assign(box="a", probe_cost=prices), rows.assign(box="b", probe_cost=3)])
+
+
+@pytest.mark.filterwarnings("ignore::probewise.DataWarning")
+def test_a_blank_price_is_filled_from_the_scenarios_that_are_learned_from(tmp_path):
+    for late in 1, 50:
+        policy = probewise.run(rising_prices(late), tmp_path, learner="weitzman").policy
+        assert policy.prices == pytest.approx((2, 3))
+    splits = Material.of(read_log(rising_prices(50), ReadOptions()), Settings()).splits
+    assert splits[0][0].prices.max() == 3

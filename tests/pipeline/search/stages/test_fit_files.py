@@ -29,4 +29,4 @@ def test_a_fit_keeps_what_a_search_sees_of_each_scenario(tmp_path, table):
 def test_the_sample_of_version_2_still_opens():
     fit, whole = load_fit(Path(__file__).parent / "sample-fit-v2"), cascade()
     for part in (fit.training, fit.held_out):
-        assert_same(part, whole.take(np.array(part.scenarios, int)))
+        assert_same(part, whole.take(np.array(part.scenarios, int)), ("warnings", "blank_prices"))

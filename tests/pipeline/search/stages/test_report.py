@@ -14,7 +14,7 @@ import probewise
 from probewise.datasets.logs.reading import read_log
 from probewise.datasets.options import ReadOptions
 from probewise.learners.search.settings import Settings
-from probewise.learners.search.training import baseline_policies
+from probewise.learners.search.training import learn_policy
 from probewise.pipeline.search.report import wording
 from probewise.pipeline.search.report.flow import Visit, follow
 from probewise.pipeline.search.stages.bound import held_out_bound
@@ -140,8 +140,9 @@ def test_the_learning_curve_tells_whether_more_data_would_help(kinds, answer):
     log = pd.DataFrame(costs).add_prefix("box").assign(scenario=range(500))
     table = read_log(log, ReadOptions(probe_cost=0.01))
     training, test = table.take(np.arange(128)), table.take(np.arange(128, 500))
-    settings = Settings(give_up_cost=100)
-    curve = learning_curve(baseline_policies(training, settings), training, test, settings)
-    assert curve["scenarios"] == [4, 8, 16, 32, 64, 128]
-    facts = {"clairvoyant": 0, "held_out": {"mean": 1, "paid": 1}, "data": {"name": "log"}}
+    settings = Settings(give_up_cost=100, learner="correlated-weitzman")
+    curve = learning_curve(learn_policy(training, settings), training, test, settings)
+    assert curve["scenarios"] == [16, 32, 64, 128]
+    facts = {"clairvoyant": 0, "held_out": {"mean": 1, "paid": 1}, "training": {}}
+    facts["data"] = {"name": "log", "training": 128}
     assert wording.about_curve({"learning_curve": curve, **facts})[0] == answer

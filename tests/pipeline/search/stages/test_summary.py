@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import probewise
@@ -33,7 +34,8 @@ def metrics_with(savings, more=None, **changes):
         "more_scenarios": dict.fromkeys(savings, more),
         "best_baseline": min(savings, key=savings.get),
         "clairvoyant": 1,
-        "data": {"name": "log", "scenarios": 400},
+        "data": {"name": "log", "scenarios": 400, "training": 300},
+        "training": {},
         **changes,
     }
 
@@ -152,3 +154,33 @@ def test_the_terminal_and_the_page_say_the_same(cli, flags, said):
     printed = cli("run", "log.csv", "--out", "out", "--probe-cost", 1, *flags).stdout
     assert said in " ".join(printed.split())
     assert said in page_text("out")
+
+
+def test_a_wide_interval_is_not_called_a_close_result():
+    def detail(saving):
+        metrics = metrics_with({"first-answer": (saving, -50, 50)}, more=10**6)
+        return compare(metrics, EVERYDAY).detail
+
+    assert "came so close" in detail(0.01)
+    assert "did better than a fixed list until one answers, which could be chance" in detail(6)
+
+
+def test_a_baseline_that_is_a_mixture_is_named_as_one(tmp_path):
+    rng = np.random.default_rng(0)
+    log = pd.DataFrame(np.where(rng.random((1500, 2)) < [0.5, 0.02], INF, 0), columns=["a", "b"])
+    options = {"probe_cost": {"a": 1, "b": 9}, "min_success": 0.8, "learner": "weitzman"}
+    metrics = probewise.run(log, tmp_path, **options).metrics
+    assert 1 < metrics["baselines"]["best-single"] < 9
+    assert "a mixture of one-box plans" in page_text(tmp_path)
+    assert "the one best box" not in page_text(tmp_path)
+
+
+@pytest.mark.parametrize("bands", [60, 10**6])
+def test_more_data_speaks_of_the_learner_that_won_and_of_a_context_left_unread(tmp_path, bands):
+    x, costs = np.random.default_rng(0).random(400), np.full((400, 3), 10.0)
+    costs[np.arange(400), (x * bands).astype(int) % 3] = 0
+    log = pd.DataFrame(costs, columns=list("abc")).assign(x=x)
+    result = probewise.run(log, tmp_path, probe_cost=1, context_columns=["x"])
+    assert result.metrics["learning_curve"]["learner"] == result.policy.learner
+    assert bool(result.policy.features) == (bands == 60)
+    assert wording.about_curve(result.metrics)[0] == ("Probably." if bands == 60 else "Perhaps.")
