@@ -13,8 +13,8 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from ...policies.common.errors import unstaged
 from ...policies.common.files import PathLike, replacing, uncache
-from ...policies.common.urls import unstaged
 from ...policies.search.recording import CONTEXT_PREFIX
 from ..arrays import constant_rows, row_blocks
 from ..formats.parquet import (

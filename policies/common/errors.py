@@ -1,6 +1,12 @@
 """What probewise raises and warns when the fault lies in its input."""
 
+import re
+import tempfile
+from pathlib import Path
+
 from .credentials import redacted
+
+STAGED = "probewise-staged-"  # How the name of a folder of temporary copies of URLs starts.
 
 
 class _Redacted(Exception):
@@ -16,3 +22,14 @@ class InputError(_Redacted, ValueError):
 
 class DataWarning(_Redacted, UserWarning):
     """Input that was used under an assumption which the user should know about."""
+
+    def __init__(self, message: object = "") -> None:
+        super().__init__(unstaged(str(message)))
+
+
+def unstaged(text: str) -> str:
+    """Put each URL in the place of its temporary copy."""
+    if STAGED not in text:
+        return text
+    root = re.escape(str(Path(tempfile.gettempdir()).resolve() / STAGED))
+    return re.sub(rf"{root}\w+[/\\]([\w+.-]+)[/\\]", r"\1://", text)

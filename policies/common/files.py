@@ -11,8 +11,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from .errors import InputError
-from .urls import reaching, unstaged, upload, url_of, without_credentials
+from .errors import InputError, unstaged
+from .urls import reaching, upload, url_of, without_credentials
 
 PathLike = str | os.PathLike[str]
 T = TypeVar("T")

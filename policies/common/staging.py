@@ -9,19 +9,20 @@ import os
 import re
 import shutil
 import tempfile
-import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, fields, is_dataclass
 from operator import is_not
 from pathlib import Path
 from typing import Any, TypeVar
 
-from .errors import InputError
-from .urls import STAGED, reaching, unstaged, upload, url_of, without_credentials
+from .errors import STAGED, InputError, unstaged
+from .urls import reaching, upload, url_of, without_credentials
 
 R = TypeVar("R")
 _SAME_STORE = {"s3a": "s3", "gcs": "gs", "az": "abfs", "abfss": "abfs"}
+_OUTPUTS: ContextVar[Mapping[str, Path]] = ContextVar("outputs")  # Of the call under way, by URL.
 
 
 @dataclass(frozen=True)
@@ -54,17 +55,32 @@ def staged(
     if not remote:
         return call(values)
     mirror, values = _Mirror(), dict(values)
+    token = _OUTPUTS.set(mirror.outputs)
     try:
         for name in sorted(remote, key=lambda name: roles[name] != "input"):
             values[name] = mirror.local(values[name], roles[name])
-        with _speaking_of_urls():
-            result = call(values)
+        try:
+            result: R = _restored(call(values))
+        except Exception as error:
+            error.args = _restored(error.args)
+            if isinstance(error, OSError) and error.filename:
+                error.filename = _restored(error.filename)
+            raise
         mirror.send()
     finally:
+        _OUTPUTS.reset(token)
         if not mirror.unsent:
             shutil.rmtree(mirror.root, ignore_errors=True)
-    restored: R = _restored(result)
-    return restored
+    return result
+
+
+def exists(path: Path) -> bool:
+    """Whether a file is there. If it lies beside an output that is a URL, ask the bucket."""
+    for url, output in _OUTPUTS.get({}).items():
+        if output.parent == path.parent:
+            with reaching(url) as (system, key):
+                return bool(_objects(system, f"{key.rpartition('/')[0]}/{path.name}"))
+    return path.exists()
 
 
 def _has_url(value: object) -> bool:
@@ -80,6 +96,8 @@ class _Mirror:
         self.root = Path(tempfile.mkdtemp(prefix=STAGED)).resolve()
         self.outputs: dict[str, Path] = {}
         self.unsent = False
+        self._sources: dict[Path, str] = {}  # The key that each copy was made from.
+        self._inodes: dict[Path, int] = {}  # Of the folders that were there before the call.
 
     def local(self, value: Any, role: str | Updated) -> Any:
         if isinstance(value, list | tuple):
@@ -96,11 +114,13 @@ class _Mirror:
                 return key
             path = self._path(url, key)
             if role == "input":
-                _fetch_input(system, key, path)
+                self._fetch_input(system, key, path)
                 return str(path)
             for name in role.reads if isinstance(role, Updated) else ():
-                _fetch(system, f"{key}/{name}", path / name)
+                self._fetch(system, f"{key}/{name}", path / name)
             _outline(system, key, path)
+        if path.is_dir():
+            self._inodes[path] = path.stat().st_ino
         self.outputs[url] = path
         return str(path)
 
@@ -108,24 +128,59 @@ class _Mirror:
         scheme, _, rest = url.partition("://")
         # A key may have an @ in it too, but then no colon comes before the first slash.
         rest = re.sub(r"^[^/:]*:(?!\d+/).*@|^[^/]*@", "", rest)
-        if scheme.startswith("http") or "?" not in key:
+        if scheme.startswith("http") or "?" not in key or without_credentials(rest) != rest:
             rest = rest.partition("?")[0]
         return _below(self.root / _SAME_STORE.get(scheme, scheme), rest)
+
+    def _fetch_input(self, system: Any, key: str, path: Path) -> None:
+        """Fetch a file, a folder, or all that a pattern matches."""
+        if self._fetch(system, key, path):
+            return
+        fixed = re.match(r"([^*?\[]*/)(.*[*?\[].*)", key)
+        if not (fixed and (matches := system.glob(key))):
+            raise FileNotFoundError
+        folder = path.parents[fixed[2].count("/")]
+        for match in matches:
+            self._fetch(system, match, _below(folder, match.removeprefix(fixed[1])))
+
+    def _fetch(self, system: Any, key: str, path: Path) -> bool:
+        for name in (names := _objects(system, key)):
+            file = _below(path, name.removeprefix(key))
+            is_taken = file.exists() and self._sources.get(file) != name
+            if is_taken or any(folder.is_file() for folder in file.parents):
+                raise InputError(
+                    f"{without_credentials(system.unstrip_protocol(name))} and another input would "
+                    f"both be copied to {unstaged(str(file))}, as a disk cannot tell their names "
+                    "apart. Rename one of them."
+                )
+            file.parent.mkdir(parents=True, exist_ok=True)
+            system.get_file(name, str(file))
+            os.utime(file, (0, 0))
+            self._sources[file] = name
+        return bool(names)
 
     def send(self) -> None:
         self.unsent = True
         for url, path in self.outputs.items():
-            folder = path if path.is_dir() else path.parent  # Pictures may go beside a table.
             try:
                 with reaching(url) as (system, key):
-                    base = key if folder == path else key.rpartition("/")[0]
-                    for file in sorted(folder.rglob("*")):
-                        if file.is_file() and file.stat().st_mtime:
-                            upload(system, file, f"{base}/{file.relative_to(folder).as_posix()}")
-                            os.utime(file, (0, 0))
+                    self._send(system, key, path)
             except (OSError, InputError) as error:
                 raise type(error)(f"{error} The results are kept in {path}.") from None
         self.unsent = False
+
+    def _send(self, system: Any, key: str, path: Path) -> None:
+        # Pictures may go beside a table.
+        folder, base = (path, key) if path.is_dir() else (path.parent, key.rpartition("/")[0])
+        files = {f"{base}/{f.relative_to(folder).as_posix()}": f for f in folder.rglob("*")}
+        for name, file in sorted(files.items()):
+            if file.is_file() and file.stat().st_mtime:
+                upload(system, file, name)
+                os.utime(file, (0, 0))
+        if path in self._inodes and path.stat().st_ino != self._inodes[path]:
+            # The folder was replaced as a whole, so on a disk its old files would be gone.
+            for name in set(_objects(system, key)) - files.keys():
+                system.rm_file(name)
 
 
 def _below(folder: Path, relative: str) -> Path:
@@ -138,33 +193,19 @@ def _below(folder: Path, relative: str) -> Path:
     return folder.joinpath(*parts)
 
 
-def _fetch_input(system: Any, key: str, path: Path) -> None:
-    """Fetch a file, a folder, or all that a pattern matches."""
-    if _fetch(system, key, path):
-        return
-    fixed = re.match(r"([^*?\[]*/)(.*[*?\[].*)", key)
-    matches = system.glob(key) if fixed else []
-    if not (fixed and matches):
-        system.info(key)  # It tells a refusal from an absence.
-        raise FileNotFoundError
-    folder = path.parents[fixed[2].count("/")]
-    for match in matches:
-        _fetch(system, match, _below(folder, match.removeprefix(fixed[1])))
-
-
-def _fetch(system: Any, key: str, path: Path) -> bool:
+def _objects(system: Any, key: str) -> list[str]:
+    """Return the files at a key or below it, less the empty objects that mark folders."""
     system.invalidate_cache()  # A process that lives long must see the files that are there now.
     try:
-        is_file = system.info(key)["type"] == "file"
+        found = system.info(key)
     except FileNotFoundError:
-        return False
-    names = [key] if is_file else [name for name in system.find(key) if not name.endswith("/")]
-    for name in names:
-        file = _below(path, name.removeprefix(key))
-        file.parent.mkdir(parents=True, exist_ok=True)
-        system.get_file(name, str(file))
-        os.utime(file, (0, 0))
-    return bool(names)
+        return []
+    if found["type"] == "file" and found["size"] != 0:
+        return [key]
+    sizes = {name: each["size"] for name, each in system.find(key, detail=True).items()}
+    folders = {name[: slash.start()] for name in sizes for slash in re.finditer("/", name)}
+    markers = {name for name in sizes if name in folders or name.endswith("_$folder$")}
+    return [n for n, size in sizes.items() if not n.endswith("/") and (size or n not in markers)]
 
 
 def _outline(system: Any, key: str, path: Path) -> None:
@@ -176,34 +217,15 @@ def _outline(system: Any, key: str, path: Path) -> None:
             system.info(bucket)
     with suppress(FileNotFoundError, PermissionError):
         found = system.info(key)
-        for entry in [found] if found["type"] == "file" else system.ls(key, detail=True):
+        is_file = found["type"] == "file" and found["size"] != 0
+        for entry in [found] if is_file else system.ls(key, detail=True):
             place = _below(path, entry["name"].removeprefix(key))
             if entry["type"] != "file" or entry["name"].endswith("/"):
                 place.mkdir(parents=True, exist_ok=True)
-            elif not place.exists():
+            elif entry["size"] != 0 and not place.exists():  # An empty one may mark a folder.
                 place.parent.mkdir(parents=True, exist_ok=True)
                 place.touch()
                 os.utime(place, (0, 0))
-
-
-@contextmanager
-def _speaking_of_urls() -> Iterator[None]:
-    show = warnings.showwarning
-
-    def show_restored(message: Any, *more: Any, **keywords: Any) -> None:
-        message.args = _restored(message.args)
-        show(message, *more, **keywords)
-
-    warnings.showwarning = show_restored
-    try:
-        yield
-    except Exception as error:
-        error.args = _restored(error.args)
-        if isinstance(error, OSError) and error.filename:
-            error.filename = _restored(error.filename)
-        raise
-    finally:
-        warnings.showwarning = show
 
 
 def _restored(value: Any) -> Any:

@@ -2,19 +2,19 @@
 
 import os
 import re
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
-from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
 from .errors import InputError
 
-STAGED = "probewise-staged-"  # How the name of a folder of temporary copies starts.
 # Greedy up to the last @, since people leave @ and / in passwords unescaped.
-_USER = re.compile(r"(?<=://)(?!/)(\S+)@")
+_USER = re.compile(r"(?<=://)(?!/)(\S+|[^\s/:]+:[^/\n]*)@")
+# A signed link may call its token anything, so every value in it is taken for one.
+_QUERY = re.compile(r"(?i)(https?://[^\s?#]*[?#])(\S+)")
+_VALUE = re.compile(r"((?:^|&)(?:[\w.-]+=(?=[^&=]))?)([^&]+)")
 _SECRET = re.compile(
     r"(?i)([?&;][\w-]*(?:password|passwd|pwd|token|secret|key|keyid|credential|sig|signature|"
     r"odbc_connect)=)([^&;\s]+)"
@@ -37,17 +37,10 @@ def url_of(given: object) -> str | None:
     return None
 
 
-def unstaged(text: str) -> str:
-    """Put each URL in the place of its temporary copy."""
-    if STAGED not in text:
-        return text
-    root = re.escape(str(Path(tempfile.gettempdir()).resolve() / STAGED))
-    return re.sub(rf"{root}\w+[/\\]([\w+.-]+)[/\\]", r"\1://", text)
-
-
 def without_credentials(text: str) -> str:
     """Mask the user, password and tokens of each URL in ``text``."""
-    return _SECRET.sub(r"\1***", _USER.sub("***@", text))
+    text = _SECRET.sub(r"\1***", _USER.sub("***@", text))
+    return _QUERY.sub(lambda found: found[1] + _VALUE.sub(r"\1***", found[2]), text)
 
 
 def without_secrets_of(url: str, message: str) -> str:

@@ -8,8 +8,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypedDict
 
+from ....policies.common.errors import unstaged
 from ....policies.common.files import to_json
-from ....policies.common.urls import unstaged, without_credentials
+from ....policies.common.urls import without_credentials
 from ....policies.common.words import printable
 
 _LONGEST_NAME = 250

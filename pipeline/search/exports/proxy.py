@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from ....policies.common.files import write_text
+from ....policies.common.staging import exists
 from ....policies.search.policy import Policy
 from .lists import address_notes, config_text, model_list
 
@@ -51,7 +52,7 @@ def write_proxy(policy: Policy, path: Path) -> tuple[str, ...]:
     ]
     text = config_text(config, notes, as_json=path.suffix.lower() == ".json")
     policy.save(copy)
-    if not handler.exists():
+    if not exists(handler):
         write_text(handler, _HANDLER.format(policy=copy.name))
     write_text(path, text)
     return tuple(notes)

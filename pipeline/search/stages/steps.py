@@ -18,7 +18,7 @@ from ....features.problem import Problem
 from ....features.reservation import reservation_values
 from ....learners.search.settings import Settings
 from ....learners.search.workers import meanwhile
-from ....policies.common.urls import unstaged
+from ....policies.common.errors import unstaged
 from ....policies.search.policy import Policy
 from ...common.cluster import cluster_map
 from ...common.options import CostRange

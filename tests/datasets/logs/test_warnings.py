@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from probewise.datasets.logs.store import write_log
-from probewise.policies.common.urls import STAGED
+from probewise.policies.common.errors import STAGED
 from tests.datasets.helpers import read, saved, warned
 
 WIDE = "scenario,a,b|x,1,9|y,3,4|z,8,2|"

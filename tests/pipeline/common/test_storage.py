@@ -6,6 +6,9 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +17,12 @@ import pytest
 
 import probewise
 from probewise import DataWarning, InputError
+from tests.learners.search.cascade.worlds import TERMS, models
 from tests.pipeline.search.evaluation.logs import threshold_policy
 
 LOG = pd.DataFrame(np.random.default_rng(0).integers(1, 9, (80, 4)), columns=list("abcd"))
 LOG = LOG.assign(scenario=range(80))
+HALVES = [rows.to_csv(index=False).encode() for rows in (LOG[:40], LOG[40:])]
 QUICK = "--probe-cost 1 --learner weitzman --no-tracking"
 NUMBERS = itertools.count()
 
@@ -69,6 +74,12 @@ def shell(cli, bucket):
         return result
 
     return run
+
+
+def put(s3, url, objects):
+    """Store objects under their exact keys, which s3fs would tidy."""
+    for key, content in objects.items():
+        s3.call_s3("put_object", Bucket=url.removeprefix("s3://"), Key=key, Body=content)
 
 
 def contents(s3, url):
@@ -133,11 +144,70 @@ def test_each_output_reaches_the_bucket(s3, bucket, shell, line, written):
 
 def test_a_model_replaces_an_earlier_one_and_nothing_else(s3, bucket, shell):
     line = "export B/policy.json --format mlflow --json --out B/model"
-    for _ in range(2):
-        assert json.loads(shell(line).stdout)["path"] == f"{bucket}/model"
+    put(s3, bucket, {"model": b"", "model2/notes.txt": b"mine"})
+    assert json.loads(shell(line).stdout)["path"] == f"{bucket}/model"
+    first = contents(s3, bucket)
+    put(s3, bucket, {"model/stale.py": b"old", "model/code/[a].py": b"old"})
+    shell(line)
+    assert contents(s3, bucket).keys() == first.keys()
     assert b"python_function" in s3.cat_file(f"{bucket}/model/MLmodel")
-    s3.pipe(f"{bucket}/model2/notes.txt", b"mine")
     assert f"{bucket}/model2 is in use" in shell(f"{line}2", code=2).stderr
+
+
+def test_results_leave_the_other_objects_of_their_folder(s3, bucket, shell):
+    mine = {"run": b"", "run/notes.txt": b"mine", "run/fit": b"", "run/fit/more.txt": b"mine"}
+    put(s3, bucket, mine)
+    shell(f"run B/log.csv {QUICK} --out B/run")
+    found = contents(s3, bucket)
+    assert found.items() >= mine.items() and "run/policy.json" in found
+
+
+@pytest.mark.filterwarnings("ignore::probewise.DataWarning")
+@pytest.mark.parametrize("folder", ["", "proxy/"])
+def test_an_export_never_replaces_an_edited_handler(s3, bucket, folder):
+    for seed in range(2):
+        cascade = probewise.learn(models(200, seed), learner="calibrated-chain", **TERMS)
+        probewise.export(cascade, "litellm", f"{bucket}/{folder}my-config.yaml")
+        handler = s3.cat_file(f"{bucket}/{folder}my_config_handler.py")
+        assert (handler == b"edited") if seed else (b"Provider(" in handler)
+        assert probewise.load(f"{bucket}/{folder}my_config_policy.json") == cascade
+        put(s3, bucket, {f"{folder}my_config_handler.py": b"edited"})
+
+
+@pytest.mark.parametrize("other", ["logs//a.csv", "logs/./a.csv", "logs/a.csv/b.csv"])
+def test_keys_that_a_disk_cannot_tell_apart_are_refused(s3, bucket, shell, other):
+    put(s3, bucket, dict(zip(["logs/a.csv", other], HALVES, strict=True)))
+    assert "cannot tell their names apart" in shell("inspect B/logs", code=2).stderr
+
+
+@pytest.mark.parametrize("marker", ["logs", "logs/", "logs/old", "logs/old/", "logs/old_$folder$"])
+def test_a_folders_marker_is_passed_over(s3, bucket, marker):
+    put(s3, bucket, {marker: b"", "logs/old/a.csv": HALVES[0], "logs/old/b.csv": HALVES[1]})
+    for data in "logs", "logs/*/*.csv", "logs/**/*.csv":
+        assert probewise.inspect(f"{bucket}/{data}").scenarios == 80
+
+
+def test_a_links_token_reaches_no_message_and_no_file(cli, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("served")
+    (folder / "log.csv").write_bytes(HALVES[0])
+    (folder / "bad.csv").write_bytes(b"a,b\n")
+    handler = partial(SimpleHTTPRequestHandler, directory=folder)
+    with pytest.MonkeyPatch.context() as patch, HTTPServer(("127.0.0.1", 0), handler) as server:
+        patch.setattr(SimpleHTTPRequestHandler, "log_message", lambda *_: None)
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        link = f"http://ann:hunter2@127.0.0.1:{server.server_port}/{{}}.csv?code=hunter{{}}".format
+        printed = [
+            cli("run", link("log", 3), *QUICK.split(), "--out", "run").output,
+            cli("inspect", link("bad", 3), code=2).output,
+            cli("inspect", link("gone", 3), code=2).output,
+            cli("explain", link("log", 3), code=2).output,
+        ]
+        with pytest.raises(InputError, match="cannot tell their names apart") as caught:
+            probewise.inspect([link("log", 3), link("log", 4)])
+        server.shutdown()
+    assert all("127.0.0.1" in text for text in printed[1:])
+    assert "hunter" not in "".join([*printed, str(caught.value)])
+    assert not [file for file in Path().rglob("*.*") if b"hunter" in file.read_bytes()]
 
 
 @pytest.mark.parametrize(
@@ -176,7 +246,7 @@ def test_a_warning_names_the_url_wherever_it_is_kept(s3, bucket):
 
 
 @pytest.mark.parametrize(
-    "url", ["s3://ann:hunter2@bucket/x.csv", "s3://ann:hunter2/1@bucket/x.csv"]
+    "url", [f"s3://ann:hunter2{more}@bucket/x.csv" for more in ("", "/1", " 1")]
 )
 def test_credentials_are_never_printed(bucket, url):
     for call in (

@@ -41,6 +41,7 @@ for model in config["model_list"]:
     hosts = found[model["model_name"]] = []
     with contextlib.suppress(Exception):
         router.completion(model["model_name"], [{"role": "user", "content": "Hello"}])
+print(json.dumps([each["model_name"] for each in router.model_list]))
 print(json.dumps(found))
 """
 SELF_HOSTED = [
@@ -48,6 +49,7 @@ SELF_HOSTED = [
     *("azure/x", "azure_ai/x", "azure/gpt-4o", "azure/command-r-plus", "custom_openai/x"),
     *("openai/my-llama", "openai/gpt-oss-20b", "gpt-oss-20b", "gpt-2", "gpt-4o-distilled"),
     *("o1-local", "claude-clone", "gemini-2-finetuned", "meta-llama/Llama-3", "unheard_of/x"),
+    "anyscale/x",
 ]
 PUBLIC = {
     "nvidia_nim/x": "integrate.api.nvidia.com",
@@ -92,6 +94,7 @@ def test_no_prompt_is_addressed_to_another_provider(tmp_path):
         [sys.executable, "-c", ROUTER], input=litellm_text(boxes, []), text=True, env=environment
     )
     hosts = {box: set(asked) for box, asked in json.loads(printed.splitlines()[-1]).items()}
+    assert "anyscale/x" in json.loads(printed.splitlines()[-2])  # A prefix that LiteLLM dropped.
     nowhere = {"fill-in.invalid"}
     assert {box: hosts[box] for box in SELF_HOSTED} == dict.fromkeys(SELF_HOSTED, nowhere)
     hosts["lemonade/x"].discard("localhost")  # LiteLLM asks this machine for the model's details.
