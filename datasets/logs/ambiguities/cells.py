@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Bools, Floats, Ints, row_blocks
+from ...cells.names import alike
 from ...formats.sheet import listed, shown
 from ..hiding import ungraded
 from ..pivot import Grid
@@ -51,6 +52,18 @@ def untried_boxes(table: ScenarioTable) -> Iterator[str]:
         "tried, give --missing unobserved; if it would have failed, --missing unavailable; if it "
         "was not on offer, --missing absent."
     )
+
+
+def split_scenarios(table: ScenarioTable) -> Iterator[str]:
+    """Find one scenario under two spellings, each of which lacks the other's boxes."""
+    gappy = table.scenarios[np.isnan(table.costs).any(axis=1)] if table.has_gaps else ()
+    if pair := alike(gappy):
+        costs = table.costs[table.scenarios.get_indexer(pd.Index(pair))]
+        if np.isnan(costs).any(axis=0).all():
+            yield (
+                f"{listed(pair)} share no box, and may be one scenario. Spell them alike; if they "
+                "are two, say with --missing what their blanks mean."
+            )
 
 
 def _stop(answers: Ints, probes: Ints) -> bool:

@@ -10,6 +10,7 @@ from .boxes import false_boxes
 from .cells import (
     durations_as_times,
     hidden_cutoff,
+    split_scenarios,
     unpriced_failures,
     untried_boxes,
     verdicts_as_costs,
@@ -29,6 +30,7 @@ def ambiguities(grid: Grid, table: ScenarioTable) -> Iterator[str]:
     yield from false_boxes(grid, table)
     if options.missing is None and "chance" not in layout.roles:
         yield from untried_boxes(table)
+        yield from split_scenarios(table)
     if options.failure_price is None:
         yield from unpriced_failures(table)
     if layout.timed and options.cutoff is None and "success" not in layout.roles:

@@ -193,6 +193,7 @@ def test_a_counter_is_no_box(column):
         ("scenario,a,b|x,200ms,100", "--keep-box 'b'", {"keep_boxes": "b"}),
         ("scenario,a (ms),b (s)|x,200,1", "--keep-box 'a (ms)'", {"keep_boxes": "a (ms)"}),
         ("scenario,box,cost|x,GPT,1|y,gpt,1", "--keep-box 'gpt'", {"keep_boxes": "gpt"}),
+        ("scenario,box,cost|mon,a,1|MON.,b,2", "one scenario", {"missing": "unavailable"}),
         ("scenario,a,b,c|x,1,2,ok|y,1,2,error|z,3,4,ok", "--ignore-col", {"ignore_columns": "c"}),
         ("scenario,box,cost,weights|x,a,1,2", "--weight-column", {"weight_column": "weights"}),
         ("scenario,box,cost,cut_at|x,a,,3|x,b,1,", "--missing", {"missing": "unobserved"}),
