@@ -15,15 +15,16 @@ import pyarrow.csv
 from ...policies.common.errors import InputError
 from ...policies.common.words import counted
 from ..options import ReadOptions
-from . import records
 from .heading import SAMPLE_ROWS, Row, find_heading, is_empty, matches, usual_width
 from .limits import MAX_BOXES, check_width
+from .numerals import is_number
 from .sheet import UNNAMED, Sheet, mask, shown, text_table
 
 _DELIMITERS = "\t;|,"  # On a tie the earlier wins, since a comma may be a decimal mark.
 _END = "\0\ufdd0"  # An unclosed quote swallows this line, and so gives itself away.
 _LONGEST_CELL = 1 << 24
 _BATCH_ROWS = 50_000
+_RECORDS = ["scenario", "box", "cost", "probe_cost", "chance", "explored", "explore_rate"]
 
 
 @dataclass(frozen=True)
@@ -79,21 +80,27 @@ def read_delimited(
     body = sample[heading.skipped :]
     headers = _padded(heading.headers, body)
     cells = _parse_fast(text, body[0][0], len(headers)) if body else None
-    if cells is None and headers == records.SHORT:
-        longer = records.Widening(label)
-        rows = map(longer.fitted, islice(text.rows(), heading.skipped, None))
-        cells = _parse_slowly(text, rows, records.LONG)
-        headers = records.LONG if longer.found else headers
-        cells = cells.select(headers)
-        heading = replace(heading, notes=(*heading.notes, *longer.notes()))
-    elif cells is None:
-        cells = _parse_slowly(text, islice(text.rows(), heading.skipped, None), headers)
+    if cells is None:
+        rows: Iterator[Row] = islice(text.rows(), heading.skipped, None)
+        if headers == _RECORDS and any(len(row) > len(headers) for _, row in text.rows()):
+            headers, rows = [*headers, "time", "cut_at"], map(_widened, rows)
+            note = f"{label}: some rows are longer than the header, so any context is left out."
+            heading = replace(heading, notes=(*heading.notes, note))
+        cells = _parse_slowly(text, rows, headers)
 
     def line(row: int) -> str:
         return f"{label}, line {next(islice(text.rows(), heading.skipped + row, None))[0]}"
 
     sheet = heading.sheet(label, cells.rename_columns(headers), line)
     return replace(sheet, semicolons=text.delimiter == ";")
+
+
+def _widened(row: Row) -> Row:
+    """Give a row of ``search.records()`` a time and a limit, which its header does not name."""
+    line, cells = row
+    if len(cells) > 9:  # The limit is lost among the context, but a cut probe was priced at it.
+        cells = [*cells[:8], "" if is_number(cells[2]) or "inf" in cells[2] else cells[3]]
+    return line, [*cells, "", ""] if len(cells) == 7 else cells
 
 
 def _with_delimiter(
@@ -181,7 +188,7 @@ def _ragged(text: _Text, line: int, cells: list[str], headers: list[str]) -> Inp
         else "Complete the row, or remove it."
     )
     if len(cells) > width and "explore_rate" in headers:
-        remedy = f"Rows from records() have more columns than this header. {records.REMEDY}"
+        remedy = "Move the longer rows to a file with their own header, and read the folder."
     return InputError(
         f"{text.label}, line {line}, column {min(len(cells), width) + 1}: the row has "
         f"{counted(len(cells), 'cell')} where the table has {width}: "

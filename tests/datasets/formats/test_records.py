@@ -16,7 +16,7 @@ def test_longer_rows_below_the_short_header(tmp_path, context, limit):
     assert_array_equal(table.costs, [[3, NAN], [NAN, 2]])
     assert_array_equal(table.cut_at, [[NAN, NAN], [5, limit]])
     assert (table.times.tolist(), table.context) == ([0, 43_200], None)
-    assert warned(table, "left out the context in 2 rows") == bool(context)
+    assert warned(table, "any context is left out")
 
 
 def test_short_rows_alone_get_no_times(tmp_path):
@@ -25,7 +25,7 @@ def test_short_rows_alone_get_no_times(tmp_path):
 
 @pytest.mark.parametrize(
     ("own", "more", "fault"),
-    [("", ",x,y", "line 3: the row has 9 cells"), (",x", f",{NOON},,x", "their own header")],
+    [("", ",x,y", "line 3, column 'time'"), (",x", f",{NOON},,x", "their own header")],
 )
 def test_other_long_rows_are_refused(tmp_path, own, more, fault):
     with pytest.raises(InputError, match=fault):
