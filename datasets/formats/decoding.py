@@ -1,23 +1,23 @@
 """From the bytes of a file to UTF-8 text."""
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
+import math
 import re
 import zipfile
 import zlib
+from codecs import BOM_UTF8, BOM_UTF16_BE, BOM_UTF16_LE, BOM_UTF32_BE
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import pyarrow as pa
+from charset_normalizer import from_bytes
 
 from ...policies.common.errors import InputError
 from .limits import check_expansion
-from .sheet import shown
 
 ZIP_MAGIC = b"PK\x03\x04"
 _PACKED: dict[bytes, Callable[[BinaryIO], Any]] = {
@@ -25,14 +25,9 @@ _PACKED: dict[bytes, Callable[[BinaryIO], Any]] = {
     b"\xfd7zXZ\0": lzma.open,
     **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
 }
-_MARKS = {  # UTF-32 comes first, because its mark begins with that of UTF-16.
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError)
+# Any bytes pass for Windows-1252, but there accents stand alone, and none is spelt in UTF-8.
+_FOREIGN = re.compile(rb"[\xc0-\xff]{4}|[\x80-\xff]{5}|[\xc2-\xc5][\x80-\xbf]")
 _CHUNK = 1 << 22
 
 
@@ -84,70 +79,38 @@ def _unzipped(label: str, content: bytes) -> bytes:
 
 def first_text(path: Path, size: int) -> str:
     """Return how a file begins, unpacked and decoded well enough to tell its format."""
-    with path.open("rb") as stream:
-        head = stream.read(size)
-        if opener := next((o for magic, o in _PACKED.items() if head.startswith(magic)), None):
-            stream.seek(0)
-            try:
-                head = opener(stream).read(size)
-            except _DAMAGE:  # Reading it whole will say what is wrong.
-                return ""
-    encoding = _marked(head) or _unmarked_utf16(head)
-    if encoding is None and b"\0" in head[:512]:  # It is no text, which would be slow to decode.
-        head = head[:512]
-    return head.decode(encoding or "utf-8", "replace")
+    head = head_of(path, size)
+    encoding = _encoding_of(head[:512]) if b"\0" in head[:512] else None
+    return head.decode(encoding or "utf-8", "replace").removeprefix("\ufeff")
 
 
-def _marked(content: bytes) -> str | None:
-    return next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+def _encoding_of(content: bytes) -> str | None:
+    """Return which of the manual's encodings a text has. Any that is valid UTF-8 is that."""
+    is_wide = content[:400].count(0) > len(content[:400]) / 4
+    known = ["utf_16", "utf_32", *(["utf_16_le", "utf_16_be"] if is_wide else ["utf_8", "cp1252"])]
+    found = from_bytes(content, cp_isolation=known, threshold=math.inf, preemptive_behaviour=False)
+    fitting = [name for match in found for name in match.could_be_from_charset]
+    return "utf_8" if "utf_8" in fitting else next(iter(fitting), None)
 
 
 def as_utf8(label: str, content: bytes, encoding: str | None) -> tuple[bytes, tuple[str, ...]]:
     """Return the text as UTF-8 without a byte-order mark, and a note on any assumption."""
-    encoding = _marked(content) or encoding or _unmarked_utf16(content)
-    if encoding is None and _is_utf8(content):
-        return _without_binary(label, content), ()
+    is_marked = content.startswith((BOM_UTF8, BOM_UTF16_LE, BOM_UTF16_BE, BOM_UTF32_BE))
+    found = _encoding_of(content) if is_marked or not encoding else encoding
+    notes: tuple[str, ...] = ()
+    if found == "cp1252" and not encoding:
+        found = None if _FOREIGN.search(content) else found
+        notes = (f"{label} is not UTF-8, so it was read as Windows-1252. See --encoding.",)
     try:
-        text = content.decode(encoding or "utf-8").encode().removeprefix(codecs.BOM_UTF8)
+        if found != "utf_8" or encoding:
+            content = content.decode(found or "utf-8").encode()
     except UnicodeError as error:
-        start = getattr(error, "start", 0)
-        place = f"{label}, line {content.count(10, 0, start) + 1}"
-        if encoding is None and _is_western(_without_binary(label, content)):
-            around = content[max(start - 12, 0) : start + 12].decode("cp1252")
-            note = (
-                f"{place} is not UTF-8, so the file was read as Windows-1252, giving "
-                f"{shown(around)}. If that is wrong, give --encoding."
-            )
-            return content.decode("cp1252").encode(), (note,)
+        line = _without_binary(label, content).count(10, 0, getattr(error, "start", 0)) + 1
         raise InputError(
-            f"{place} is not {encoding or 'UTF-8'} text. Name the file's encoding with --encoding "
-            "(such as cp1251, cp932 or gbk), or save it as UTF-8."
+            f"{label}, line {line} is not {encoding or 'UTF-8'} text. Name the file's encoding "
+            "with --encoding (such as cp1251, cp932 or gbk), or save it as UTF-8."
         ) from error
-    return _without_binary(label, text), ()
-
-
-def _is_utf8(content: bytes) -> bool:
-    try:
-        offsets = pa.array([0, len(content)], pa.int64()).buffers()[1]
-        buffers = [None, offsets, pa.py_buffer(content)]
-        pa.Array.from_buffers(pa.large_string(), 1, buffers).validate(full=True)  # With no copy.
-    except pa.ArrowInvalid:
-        return False
-    return True
-
-
-def _unmarked_utf16(content: bytes) -> str | None:
-    head = content[:400]
-    for name, high, low in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
-        if head[high::2].count(0) > len(head) / 4 and 0 not in head[low::2]:
-            return name
-    return None
-
-
-def _is_western(content: bytes) -> bool:
-    """Whether accents stand alone among plain letters, and none of them is spelt in UTF-8."""
-    foreign = rb"[\x81\x8d\x8f\x90\x9d]|[\xc0-\xff]{4}|[\x80-\xff]{5}|[\xc2-\xc5][\x80-\xbf]"
-    return re.search(foreign, content) is None
+    return _without_binary(label, content.removeprefix(BOM_UTF8)), notes
 
 
 def _without_binary(label: str, content: bytes) -> bytes:

@@ -45,6 +45,7 @@ ORDINARY = {
     "utf-16 unmarked": CLEAN.encode("utf-16-be"),
     "utf-32": CLEAN.encode("utf-32"),
     "cp1252": CLEAN.encode("cp1252"),
+    "cp1252 with many signs": CLEAN.replace(",", " ;").replace("5\n", "5 €\n").encode("cp1252"),
     "decomposed accent": CLEAN.replace("é", "e\u0301", 1),
     "colour codes": CLEAN.replace("Café", "\x1b[32mCafé\x1b[0m", 1),
     "crlf": CLEAN.replace("\n", "\r\n"),
