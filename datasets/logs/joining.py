@@ -15,7 +15,7 @@ import pandas as pd
 from ...policies.common.errors import InputError
 from ...policies.common.words import counted
 from ...policies.search.recording import CONTEXT_PREFIX
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from ..cells.mixed import of_one_kind
 from ..cells.names import made_distinct, name_key
 from ..cells.roles import wanted_by
@@ -29,7 +29,7 @@ from ..tools import live
 from ..tools.registry import recognise
 from .assembly import Reading
 from .context_prices import with_later_steps
-from .gaps import with_absent
+from .gaps import with_absent, with_blank_prices
 from .hiding import first_alike
 from .scenarios import NO_TIME, ScenarioTable
 from .tally import NO_TIME_WARNING, Tally
@@ -39,6 +39,11 @@ Examine = Callable[[Any, ReadOptions], Reading]
 
 # The other options describe the first log.
 _FOR_ALL = "maximize", "no_context", "ignore_boxes", "failure_values"
+_BLANKS = {  # For each array of a table, what stands in where a part of the log lacks it.
+    **dict.fromkeys(("costs", "prices", "latencies", "chances", "cut_at", "signals"), np.nan),
+    **{"weights": 1, "times": NO_TIME, "groups": None, "explored": 0, "seeds": np.nan},
+    **{"places": 0, "answers": -1, "absent": False, "blank_prices": False},
+}
 
 
 @dataclass(frozen=True)
@@ -121,108 +126,80 @@ def _sheets(
 def _joined(label: str, parts: Sequence[Reading], later: Sequence[Sheet]) -> Reading:
     tables = [part.table for part in parts]
     boxes = tuple(sorted({box for table in tables for box in table.boxes}))
-    height = sum(map(len, tables))
-    check_cells(label, height * len(boxes))
+    check_cells(label, sum(map(len, tables)) * len(boxes))
     said = Counter(note for table in tables for note in table.warnings)
     # A box that was to be left out need not be in every part.
     notes = [n for n in said if not n.startswith("--ignore-box") or said[n] == len(tables)]
-
-    def cells(name: str) -> Floats | None:
-        own = [getattr(table, name) for table in tables]
-        return None if all(values is None for values in own) else _stacked(tables, own, boxes)
-
-    costs = _stacked(tables, [table.costs for table in tables], boxes)
-    prices, absent = cells("prices"), cells("absent")
-    if prices is not None and absent is not None:  # The 0 there is no part of a box's mean.
-        prices[absent == 1] = np.nan
-    blank_prices = None if prices is None else np.isnan(prices) | (cells("blank_prices") == 1)
-    seeds = np.hstack([np.full(len(t), np.nan) if t.seeds is None else t.seeds for t in tables])
-    chances = explored = None
     if any(table.chances is not None for table in tables):
-        chances = _stacked(tables, [_chances(table) for table in tables], boxes)
-        explored = np.concatenate([_explored(table) for table in tables])
-        explored[np.isnan(costs).any(axis=1)] = 0
-    times = _times(tables, notes)
-    names = made_distinct([name for table in tables for name in table.scenarios], times)
-    places = None
-    if tables[0].places is not None:
-        ranks = [
-            np.argsort(np.argsort(table.places)) for table in tables if table.places is not None
-        ]
-        starts = np.cumsum([0, *map(len, tables)])
-        places = np.concatenate([own + start for own, start in zip(ranks, starts, strict=False)])
-    table = ScenarioTable(
+        tables = [replace(t, chances=_chances(t), explored=_explored(t)) for t in tables]
+    tables = _on_one_clock(tables, notes)
+    whole = {name: _stacked(tables, name, blank, boxes) for name, blank in _BLANKS.items()}
+    names = made_distinct([name for table in tables for name in table.scenarios], whole["times"])
+    context = _context(tables, notes)
+    table = replace(
+        tables[0],
+        **whole,
         boxes=boxes,
         scenarios=pd.Index(names, dtype="str"),
-        costs=costs,
-        prices=_filled(label, "price", prices, boxes, tables, notes),
-        weights=np.concatenate([table.weights for table in tables]),
-        times=times,
-        groups=_groups(tables, names),
-        latencies=_filled(label, "latency", cells("latencies"), boxes, tables, notes),
-        chances=chances,
-        context=(context := _context(tables, notes)),
-        maximize=tables[0].maximize,
-        warnings=tuple(notes),
-        explored=explored,
-        dated=any(table.dated for table in tables),
+        context=context,
         spellings=None if context is None else _spellings(tables),
-        places=places,
-        cut_at=cells("cut_at"),
-        hidden=tables[0].hidden,
-        answers=_answers(tables, boxes),
-        signals=_signals(tables, boxes),
-        text_columns=tables[0].text_columns,
-        blank_prices=blank_prices if np.any(blank_prices) else None,
-        seeds=None if np.isnan(seeds).all() else seeds,
+        dated=any(table.dated for table in tables),
+        unnamed=False,
     )
-    if absent is not None:
-        table = with_absent(replace(table, absent=absent == 1), of_blanks=False)
-    table = with_later_steps(label, table, tables, later)
+    table = _completed(label, table, tables, notes)
+    table = with_later_steps(label, replace(table, warnings=tuple(notes)), tables, later)
     tally = Tally()
     for part in parts:
         tally.add(part.tally)
-    in_order = None if places is None else table.in_input_order().scenarios
-    table = table.take(np.array(sorted(range(height), key=lambda row: name_key(names[row]))))
+    in_order = None if table.places is None else table.in_input_order().scenarios
+    table = table.take(np.array(sorted(range(len(table)), key=lambda row: name_key(names[row]))))
     if table.context is not None:
         table = replace(table, context=table.context.reset_index(drop=True))
     layout = replace(parts[0].layout, anonymous=False)
-    missing = "unobserved" if np.isnan(costs).any() else parts[0].missing
+    missing = "unobserved" if table.has_gaps else parts[0].missing
     return replace(
         parts[0], table=table, tally=tally, layout=layout, missing=missing, names=in_order
     )
 
 
-def _stacked(
-    tables: Sequence[ScenarioTable], own: Sequence[Floats | None], boxes: tuple[str, ...]
-) -> Floats:
-    """Put each table's cells below the last one's, blank where it lacks the box or the values."""
-    whole, start = np.full((sum(map(len, tables)), len(boxes)), np.nan), 0
-    column_of = {box: column for column, box in enumerate(boxes)}
-    for table, values in zip(tables, own, strict=True):
+def _stacked(tables: Sequence[ScenarioTable], name: str, blank: Any, boxes: Sequence[str]) -> Any:
+    """Put a field of each table below the last one's, blank where it lacks the field or a box."""
+    own = [getattr(table, name) for table in tables]
+    if (some := next((values for values in own if values is not None), None)) is None:
+        return None
+    across = (len(boxes), *some.shape[2:]) if some.ndim > 1 else ()
+    blocks = [np.full((len(table), *across), blank, some.dtype) for table in tables]
+    for table, values, block in zip(tables, own, blocks, strict=True):
         if values is not None:
-            whole[start : start + len(table), [column_of[box] for box in table.boxes]] = values
-        start += len(table)
-    return whole
+            block[(slice(None), pd.Index(boxes).get_indexer(table.boxes))[: some.ndim]] = values
+    return np.concatenate(blocks)
 
 
-def _answers(tables: Sequence[ScenarioTable], boxes: tuple[str, ...]) -> Ints | None:
-    if tables[0].answers is None:
-        return None
-    own = [
-        None if t.answers is None else np.where(t.answers < 0, np.nan, t.answers) for t in tables
-    ]
-    return first_alike(_stacked(tables, own, boxes))
-
-
-def _signals(tables: Sequence[ScenarioTable], boxes: tuple[str, ...]) -> Floats | None:
-    if tables[0].signals is None:
-        return None
-    layers = [
-        _stacked(tables, [None if t.signals is None else t.signals[..., k] for t in tables], boxes)
-        for k in range(tables[0].signals.shape[2])
-    ]
-    return np.stack(layers, axis=2)
+def _completed(
+    label: str, table: ScenarioTable, tables: Sequence[ScenarioTable], notes: list[str]
+) -> ScenarioTable:
+    """Settle what the stacked fields mean, now that they have all the boxes and scenarios."""
+    if table.explored is not None:
+        table.explored[np.isnan(table.costs).any(axis=1)] = 0
+    if table.groups is not None:  # A scenario that has no group is a group of its own.
+        alone = pd.isna(table.groups)
+        table.groups[alone] = "scenario " + table.scenarios[alone]
+    if table.places is not None:
+        sources = np.repeat(np.arange(len(tables)), list(map(len, tables)))
+        table = replace(table, places=np.argsort(np.lexsort((table.places, sources))))
+    if table.answers is not None:
+        answers = first_alike(np.where(table.answers < 0, np.nan, table.answers))
+        table = replace(table, answers=answers)
+    if table.prices is not None and table.absent is not None:
+        table.prices[table.absent] = np.nan  # The 0 there is no part of a box's mean.
+    if table.prices is not None and np.isnan(table.prices).any():
+        table = with_blank_prices(table, np.ones(len(table.boxes), np.bool_))
+    table = replace(
+        table,
+        prices=_filled(label, "price", table.prices, table.boxes, tables, notes),
+        latencies=_filled(label, "latency", table.latencies, table.boxes, tables, notes),
+    )
+    return table if table.absent is None else with_absent(table, of_blanks=False)
 
 
 def _chances(table: ScenarioTable) -> Floats:
@@ -267,33 +244,18 @@ def _filled(
     return np.where(blank, np.nanmean(values, axis=0), values)
 
 
-def _times(tables: Sequence[ScenarioTable], notes: list[str]) -> Floats | None:
-    if all(table.times is None for table in tables):
-        return None
-    own = [table.times for table in tables]
-    if dates := [t.times.max() for t in tables if t.dated and t.times is not None]:
-        for place, table in enumerate(tables):
-            if table.times is not None and not table.dated:
-                is_past = table.times.max() <= max(dates)
-                own[place] = table.times if is_past else None
-                fate = "count as seconds since 1970" if is_past else "were left out"
-                notes.append(f"Some times are plain numbers, and {fate}. Write them as dates.")
-    if count := sum(len(table) for table, times in zip(tables, own, strict=True) if times is None):
+def _on_one_clock(tables: list[ScenarioTable], notes: list[str]) -> list[ScenarioTable]:
+    """Leave out the times that are plain numbers, if they would come after all the dates."""
+    dates = [t.times.max() for t in tables if t.dated and t.times is not None]
+    for place, table in enumerate(tables if dates else ()):
+        if table.times is not None and not table.dated:
+            is_past = table.times.max() <= max(dates)
+            tables[place] = table if is_past else replace(table, times=None)
+            fate = "count as seconds since 1970" if is_past else "were left out"
+            notes.append(f"Some times are plain numbers, and {fate}. Write them as dates.")
+    if 0 < (count := sum(len(t) for t in tables if t.times is None)) < sum(map(len, tables)):
         notes.append(NO_TIME_WARNING.format(counted(count, "scenario")))
-    pairs = zip(tables, own, strict=True)
-    return np.concatenate([np.full(len(t), NO_TIME) if v is None else v for t, v in pairs])
-
-
-def _groups(tables: Sequence[ScenarioTable], names: Sequence[str]) -> Any:
-    """Make each scenario that has no group a group of its own."""
-    if all(table.groups is None for table in tables):
-        return None
-    groups, start = np.array([f"scenario {name}" for name in names], dtype=object), 0
-    for table in tables:
-        if table.groups is not None:
-            groups[start : start + len(table)] = table.groups
-        start += len(table)
-    return groups
+    return tables
 
 
 def _frames(tables: Sequence[ScenarioTable], name: str) -> list[pd.DataFrame]:
