@@ -36,6 +36,7 @@ class Declared:
     hidden: Hidden | None = None
     text_columns: tuple[str, ...] = ()
     context_steps: tuple[ContextStep, ...] = ()
+    cutoff: float | None = None
 
     def to_data(self) -> dict[str, Any]:
         """Return JSON with a key for each field that is used."""
@@ -52,4 +53,5 @@ class Declared:
             Hidden.from_data(data["hidden"]) if "hidden" in data else None,
             tuple(data.get("text_columns", ())),
             tuple(ContextStep(**frozen(step)) for step in data.get("context_steps", ())),
+            data.get("cutoff"),
         )

@@ -304,13 +304,14 @@ def common_facts(label: str, facts: Sequence[Facts]) -> Facts:
             f"{label}: some files were ingested with --maximize and some not. "
             "Ingest all of them the same way."
         )
-    if len({fact.declared for fact in facts}) > 1:
+    if len({replace(fact.declared, cutoff=None) for fact in facts}) > 1:
         raise InputError(
             f"{label}: its files were not all ingested with the same --error-cost, answers, "
             "signals, --text-column and --context-cost. Ingest all of them the same way."
         )
     stored, unobserved = all(f.stored for f in facts), any(f.unobserved for f in facts)
-    return replace(facts[0], stored=stored, unobserved=unobserved)
+    declared = max((fact.declared for fact in facts), key=lambda own: own.cutoff or 0)
+    return replace(facts[0], stored=stored, unobserved=unobserved, declared=declared)
 
 
 def _respelt(sheet: Sheet, spelling: Mapping[str, str]) -> dict[str, pa.ChunkedArray]:

@@ -177,6 +177,7 @@ class Reader:
             absent=cells["absent"] == 1 if "absent" in cells else None,
             blank_prices=cells["blank_price"] == 1 if "blank_price" in cells else None,
             seeds=grid.traits.get("seed"),
+            cutoff=self.options.cutoff or grid.sheet.facts.declared.cutoff,
         )
 
     def _with_prices(self, table: ScenarioTable, tally: Tally) -> ScenarioTable:

@@ -97,7 +97,8 @@ def read_shapes(data: Data, shapes: Shapes, options: ReadOptions, examine: Exami
             "folder of its own."
         )
     joined = parts[0] if len(parts) == 1 else _joined(label, parts, sources[1:])
-    table = replace(joined.table, warnings=(*joined.table.warnings, *logged.notes))
+    cutoff = max(joined.table.cutoff or 0, logged.cutoff or 0) or None
+    table = replace(joined.table, warnings=(*joined.table.warnings, *logged.notes), cutoff=cutoff)
     return replace(joined, table=table, tool=joined.tool if first or records else live.NAME)
 
 

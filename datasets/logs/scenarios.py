@@ -58,6 +58,7 @@ class ScenarioTable:
         blank_prices: The shape of ``costs``: the price was blank, and is the box's mean in the
             log. None, or all False, if none was.
         seeds: The seed of each logged search's random draws, or NaN. None if no search has one.
+        cutoff: The seconds after which a run was ended as a failure, if there was a limit.
     """
 
     boxes: tuple[str, ...]
@@ -88,6 +89,7 @@ class ScenarioTable:
     absent: Bools | None = None
     blank_prices: Bools | None = None
     seeds: Floats | None = None
+    cutoff: float | None = None
 
     def __len__(self) -> int:
         return len(self.costs)
@@ -95,7 +97,7 @@ class ScenarioTable:
     @property
     def declared(self) -> Declared:
         """What a file must keep beside the cells."""
-        return Declared(self.hidden, self.text_columns, self.context_steps)
+        return Declared(self.hidden, self.text_columns, self.context_steps, self.cutoff)
 
     @property
     def has_gaps(self) -> bool:

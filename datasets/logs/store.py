@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -165,7 +166,7 @@ def _texts(values: Any) -> pa.Array:
 def digest(table: ScenarioTable) -> str:
     """Return the SHA-256 of the content, whatever file, format and order it was read from."""
     state = hashlib.sha256(json.dumps([table.boxes, len(table), table.maximize]).encode())
-    if declared := table.declared.to_data():
+    if declared := replace(table.declared, cutoff=None).to_data():
         if hidden := table.hidden:  # What the other columns were called is no part of the content.
             declared["hidden"] = hidden.error_cost, hidden.graded, hidden.signal_columns
         state.update(json.dumps(declared).encode())

@@ -22,6 +22,7 @@ def test_running_times_are_prices(tmp_path):
     assert table.prices.tolist() == [[12.5, 5000], [5000, 5000], [120, 5000]]
     write_log(table, tmp_path / "stored.parquet")
     assert_same(read(tmp_path / "stored.parquet", **options), table)
+    assert read(tmp_path / "stored.parquet").cutoff == 5000
 
 
 def test_a_run_that_failed_early_is_priced_at_what_it_took(tmp_path):
