@@ -5,29 +5,49 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...datasets.logs.scenarios import Floats
+from ...datasets.logs.scenarios import Bools, Floats
 from ...features.problem import Problem
 from ...policies.common.errors import InputError
 from ...policies.common.words import figure
 from ...policies.search.budget import Cap
 
 _CRUMB = 1e-9  # Of the budget. So little is left only by rounding, and starts no probe.
+_RISK = 0.01  # That some price of a search is more than the room that was kept for it.
+_ROWS_FOR_ROOM = 50_000
 
 
 def capped(problem: Problem, budget: float | None) -> Problem:
     """Return the problem under a budget.
 
-    A probe needs room for its price: the mean one, if that varies. One that can be cut off is
-    worth starting with half of the least that it has ever taken.
+    A probe or a step of the context needs room for all but the very dearest of its prices. A probe
+    that can be cut off is worth starting with half of the least that it has ever taken.
     """
     if budget is None:
         return problem
-    least, most = problem.prices.min(axis=0), problem.prices.max(axis=0)
-    varying = (
-        np.maximum(least / 2, budget * _CRUMB) if problem.interruptible else problem.offered_prices
-    )
-    needs = np.where(least == most, least, varying)
-    return replace(problem, cap=Cap(float(budget), tuple(needs.tolist()), problem.interruptible))
+    least, most, steps = problem.prices.min(axis=0), problem.prices.max(axis=0), np.empty(0)
+    if problem.interruptible:
+        varying = np.maximum(least / 2, budget * _CRUMB)
+    else:
+        varying = np.maximum(_dear(problem, problem.prices, problem.absent), problem.offered_prices)
+        steps = steps if problem.priced is None else _dear(problem, problem.priced.prices)
+    needs = tuple(np.where(least == most, least, varying).tolist())
+    cap = Cap(float(budget), needs, problem.interruptible, tuple(steps.tolist()))
+    return replace(problem, cap=cap)
+
+
+def _dear(problem: Problem, prices: Floats, absent: Bools | None = None) -> Floats:
+    """Return for each column the price that it exceeds only with its share of the risk."""
+    level = 1 - _RISK / np.clip(problem.width, 4, 16)  # Few searches make more probes than that.
+    rows = slice(None, None, 1 + len(problem) // _ROWS_FOR_ROOM)
+    weights = np.broadcast_to(problem.weights[rows, None], prices[rows].shape)
+    if absent is not None:
+        weights = weights * (~absent[rows] | absent[rows].all(axis=0))
+    return np.quantile(prices[rows], level, axis=0, weights=weights, method="inverted_cdf")
+
+
+def room_needed(problem: Problem) -> Floats:
+    """Return what a learner must leave of the budget to count on a probe running to its end."""
+    return np.maximum(problem.mean_prices, problem.cap.needs if problem.cap else 0.0)
 
 
 def within_reach(problem: Problem) -> Problem:
@@ -40,7 +60,7 @@ def within_reach(problem: Problem) -> Problem:
     beyond = problem.prices > cap.most if cap.cuts else np.array(cap.needs) > cap.most
     if not beyond.any():
         return problem
-    # A box that can never begin keeps its price, which shows learners that it does not fit.
+    # A box that can never begin keeps its price, so that no learner takes it for a free one.
     cut = beyond & (np.array(cap.needs) <= cap.most)
     prices = np.where(cut, cap.amount, problem.prices) if cut.any() else problem.prices
     return replace(problem, costs=np.where(beyond, np.inf, problem.costs), prices=prices)
@@ -51,14 +71,17 @@ def check_budget(problem: Problem, boxes: Sequence[str]) -> None:
     if problem.cap is None:
         return
     prices: Floats = problem.prices.min(axis=0) if problem.cap.cuts else np.array(problem.cap.needs)
-    kind = "" if problem.prices_known else "least " if problem.cap.cuts else "mean "
     box = int(prices.argmin())
     if prices[box] > problem.cap.most:
+        kind = "least price of" if problem.cap.cuts else "price of up to"
+        kind = "price of" if problem.prices_known else kind
         raise InputError(
             f"No probe fits in a budget of {figure(problem.budget, 6)}: the cheapest box is "
-            f"{boxes[box]!r}, at a {kind}price of {figure(prices[box], 6)}. "
+            f"{boxes[box]!r}, at a {kind} {figure(prices[box], 6)}. "
             "Raise --budget (budget=), which is in the unit of the prices."
         )
+    if not problem.cap.cuts:
+        prices = np.minimum(prices, problem.offered_prices)
     least = float(replace(problem, give_up=np.inf).cheapest(prices[None])[0])
     if np.isinf(problem.give_up) and np.inf > least > problem.cap.most:
         raise InputError(

@@ -87,6 +87,7 @@ class Material:
         logged, sample, assumptions = _sample(table, settings)
         features = choose_features(sample.context, sample.text_columns)
         problem = with_context(as_problem(sample, settings), sample, features, sample)
+        problem = capped(problem, settings.budget)  # Again, now that the context has its prices.
         check_budget(problem, table.boxes)
         reached = within_reach(problem)
         if not np.isfinite(problem.cheapest(reached.costs)).any():

@@ -1,12 +1,13 @@
 """The most that one search may pay, and which probes still fit."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
 from typing import Self
 
 from ..common.caching import cached
 from ..common.checks import number, numbers, require_length
+from .inquiry import PricedStep
 from .parsed import Json
 from .state import ASK, State, Step
 
@@ -21,11 +22,14 @@ class Cap:
     Attributes:
         needs: For each box, how much must be left for its probe to begin.
         cuts: Whether probes can be cut off. Each then has a limit of at most what is left.
+        context_needs: The same as ``needs``, for each step of a priced context. If there are
+            none, its mean price must fit.
     """
 
     amount: float
     needs: tuple[float, ...]
     cuts: bool
+    context_needs: tuple[float, ...] = ()
 
     @cached
     def most(self) -> float:
@@ -41,6 +45,11 @@ class Cap:
         """Return a sum of prices without what rounding took it over the budget by."""
         return self.amount if self.amount < paid <= self.most else paid
 
+    def room_for(self, steps: Sequence[PricedStep], wanted: Sequence[int]) -> float:
+        """Return how much must be left to ask for these steps of the context."""
+        needs = self.context_needs or [step.price for step in steps]
+        return math.fsum(needs[step] for step in wanted)
+
     def within(self, steps: Iterator[Step], state: State) -> Iterator[Step]:
         """Pass over the steps that do not fit, and shorten the limits of the others."""
         for step in steps:
@@ -55,15 +64,17 @@ class Cap:
 
     def to_data(self) -> Json:
         """Return the budget as it stands in a policy file."""
-        return {"amount": self.amount, "needs": self.needs, "cuts": self.cuts}
+        return asdict(self)
 
     @classmethod
-    def from_data(cls, data: Json, boxes: int) -> Self:
-        """Read the budget of a policy with so many boxes."""
+    def from_data(cls, data: Json, boxes: int, steps: int) -> Self:
+        """Read the budget of a policy with so many boxes and steps of the context."""
+        if asks := numbers(data.get("context_needs", ())):
+            require_length(asks, steps, "needs of the context")
         require_length(data["needs"], boxes, "needs")
         amount, needs = number(data["amount"]), numbers(data["needs"])
-        if not 0 < amount < math.inf or not all(0 <= need < math.inf for need in needs):
+        if not 0 < amount < math.inf or not all(0 <= need < math.inf for need in needs + asks):
             raise ValueError("the budget is not a positive number, or a box needs a negative one")
         if not isinstance(data["cuts"], bool):
             raise ValueError("cuts is neither true nor false")
-        return cls(amount, needs, data["cuts"])
+        return cls(amount, needs, data["cuts"], asks)

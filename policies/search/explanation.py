@@ -68,9 +68,7 @@ def explain(policy: "Policy", most_steps: int | None = 12, terms: Terms = PLAIN)
     if policy.context_steps and "asks" not in policy.plan.traits:
         lines.append("Never ask for the context.")
     if (cap := policy.cap) is not None:
-        how = (
-            "cut a probe off when that is spent" if cap.cuts else "skip what is not expected to fit"
-        )
+        how = "cut a probe off when that is spent" if cap.cuts else "skip what may not fit"
         lines.append(f"Pay at most {figure(cap.amount)} in all: {how}.")
     return "\n".join([*target_lines(policy), *lines, *filter(None, [_ending(policy, terms)])])
 

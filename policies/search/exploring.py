@@ -35,7 +35,13 @@ def exploring_chances(policy: "Policy", explore: float, budget: float | None) ->
 
 def full_rate(chances: Sequence[float], prices: Sequence[float], cap: Cap | None) -> float:
     """Return the chance that a search explores every box, which a budget may leave no room for."""
-    return min(chances, default=0.0) if cap is None or sum(prices) <= cap.most else 0.0
+    fits = cap is None or sum(_rooms(prices, cap)) <= cap.most
+    return min(chances, default=0.0) if fits else 0.0
+
+
+def _rooms(prices: Sequence[float], cap: Cap) -> Sequence[float]:
+    """Return the room to keep for each probe. One that is passed over would belie its chance."""
+    return prices if cap.cuts else cap.needs
 
 
 def affordable_share(prices: Sequence[float], state: State, draw: float) -> tuple[list[int], int]:
@@ -45,15 +51,15 @@ def affordable_share(prices: Sequence[float], state: State, draw: float) -> tupl
     every box has a known chance, and not only those that come first.
     """
     boxes, cap = [box for box in range(len(prices)) if box not in state.costs], state.cap
-    if cap is None or sum(prices) <= cap.most:
+    if cap is None or sum(rooms := _rooms(prices, cap)) <= cap.most:
         return boxes, 1
     shares: list[list[int]] = [[]]
     paid = state.paid
     for box in filter(state.affords, boxes):
-        paid += prices[box]
+        paid += rooms[box]
         if shares[-1] and paid > cap.most:
             shares.append([])
-            paid = state.paid + prices[box]
+            paid = state.paid + rooms[box]
         shares[-1].append(box)
     # The low digits of the draw, on which it does not depend whether the search explores.
     return shares[int(draw * 2**48) % len(shares)], len(shares)

@@ -83,10 +83,10 @@ class Inquiry:
         self._columns = AskedColumns()
 
     def request(self, wanted: Iterable[int], state: State) -> Iterator[Step]:
-        """Ask for these steps, unless all are paid for or they are not expected to fit."""
+        """Ask for these steps, unless all are paid for or they may not fit."""
         self._wanted, cap = unpaid_steps(self.steps, wanted, self.bought), state.cap
-        price = expected_price(self.steps, self._wanted)
-        if self._wanted and (cap is None or state.paid + price <= cap.most):
+        fits = cap is None or state.paid + cap.room_for(self.steps, self._wanted) <= cap.most
+        if self._wanted and fits:
             self._columns = AskedColumns(
                 c for step in self._wanted for c in self.steps[step].columns
             )

@@ -399,7 +399,7 @@ A search policy. It needs Python 3.11 or later, and nothing else.
             learner=str(data["learner"]),
             stopping=str(data["stopping"]),
             training=dict(data["training"]),
-            cap=Cap.from_data(data["budget"], len(boxes)) if "budget" in data else None,
+            cap=Cap.from_data(data["budget"], len(boxes), len(steps)) if "budget" in data else None,
             target=Target.from_data(data["target"]) if "target" in data else None,
             context_steps=steps,
             hidden=hidden,

@@ -44,11 +44,15 @@ def adaptive(problem: Problem, order: Sequence[int], with_context: bool = False)
     """Fit every choice among the first boxes of an order. The context also picks the first box."""
     ledger, pool = Ledger(problem, with_context), sorted(order[:_POOL])
     choices: dict[Boxes, _Choice] = {}
-    for size in range(len(pool), -1, -1):
-        for boxes in filter(ledger.fits, combinations(pool, size)):
-            later = {box: tuple(sorted([*boxes, box])) for box in pool if box not in boxes}
-            aheads = {box: choices[then].ahead for box, then in later.items() if then in choices}
+
+    def choice_after(boxes: Boxes) -> _Choice:
+        if boxes not in choices:
+            fitting = [box for box in pool if box not in boxes and ledger.fits_after(boxes, box)]
+            aheads = {box: choice_after(tuple(sorted([*boxes, box]))).ahead for box in fitting}
             choices[boxes] = _choice(ledger, boxes, aheads) if boxes else _first(ledger, aheads)
+        return choices[boxes]
+
+    choice_after(())
     return ledger.plan(_used(choices, ledger))
 
 
@@ -109,7 +113,7 @@ def _used(choices: dict[Boxes, _Choice], ledger: Ledger) -> Moves:
     """Follow the choices from the start, and keep the moves that some scenario makes."""
     reached: dict[Boxes, Floats] = {(): ledger.shares}
     moves: dict[Boxes, dict[int, Formula]] = defaultdict(dict)
-    for boxes in sorted(choices, key=len):
+    for boxes in sorted(choices, key=lambda boxes: (len(boxes), boxes)):
         for box, gain in choices[boxes].gains.items() if boxes in reached else ():
             shares = reached[boxes] * (choices[boxes].picks == box)
             if shares.any():

@@ -3,13 +3,15 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import logit, ndtri
 
 from ....datasets.logs.scenarios import Floats
 from ....policies.search.cascade.formulas import Gauge
+from ..replay.cascades import chances_of
 from .logistic import fit_logistic, rounded
 
 _STEPS = 100
+_TRUST_IN_USUAL = 10.0  # In scenarios with a missing reading.
 _BLANK_ODDS = -3.0  # What a blank answer is taken to mean, until the log says otherwise.
 
 
@@ -31,7 +33,11 @@ def rank_gauge(source: int, readings: Floats, weights: Floats) -> Gauge | None:
 
 
 def odds_gauge(ranks: Gauge, readings: Floats, right: Floats, weights: Floats) -> Gauge:
-    """Return the gauge of what a reading adds to the log-odds that its own answer is right."""
+    """Return the gauge of what a reading adds to the log-odds that its own answer is right.
+
+    Until the log shows what a missing reading means, it gives the box's share of right answers.
+    The mean of the log-odds would be surer than that.
+    """
     size = len(ranks.levels)
     steps = np.where(np.isnan(readings), size, np.searchsorted(np.array(ranks.cuts), readings))
     mass = np.bincount(steps, weights, size + 1).astype(float)
@@ -44,9 +50,16 @@ def odds_gauge(ranks: Gauge, readings: Floats, right: Floats, weights: Floats) -
     inputs = np.array([np.ones(size + 1), score, *bends, *own[apart]])
     ridge = np.array([0.01, 2.0, *[4.0] * len(bends), *[2.0] * apart.sum()])
     odds = fit_logistic(inputs, shares, mass, ridge, np.zeros(len(ridge)))[0] @ inputs
+    usual = mass @ chances_of(odds) / mass.sum()
+    odds[-1] = logit(np.average([shares[-1], usual], weights=[mass[-1], _TRUST_IN_USUAL]))
     odds -= mass @ odds / mass.sum()
-    missing = rounded(odds[-1]) if mass[-1] else 0.0
-    return replace(ranks, levels=tuple(map(rounded, odds[:-1])), missing=missing)
+    return replace(ranks, levels=tuple(map(rounded, odds[:-1])), missing=rounded(odds[-1]))
+
+
+def with_missing_rank(ranks: Gauge, odds: Gauge) -> Gauge:
+    """Give a missing reading the rank of the readings whose odds are most like its own."""
+    alike = np.abs(np.array(odds.levels) - odds.missing).round(4).argmin()
+    return replace(ranks, missing=ranks.levels[alike])
 
 
 def blank_gauge(source: int, blank: Floats, right: Floats, weights: Floats) -> Gauge:

@@ -38,7 +38,7 @@ class Ledger:
         self.floor = max(1 - self.give_up, 0.0) if problem.give_up < high else 0.0
         self.empty = min(self.give_up, 1 + float(problem.mean_prices.max()) / unit)
         self.signals = 0 if problem.clues is None else problem.clues.signals.shape[2]
-        self.cap = problem.cap
+        self._problem = problem
         self._stops: dict[Boxes, Floats] = {}
 
     @cached_property
@@ -69,9 +69,15 @@ class Ledger:
         kept = dict.fromkeys([*ranked[: _MOST_BOXES // 3], *sorted(ranked, key=merit.__getitem__)])
         return list(kept)[:_MOST_BOXES]
 
-    def fits(self, boxes: Sequence[int]) -> bool:
-        """Whether the budget is expected to have room for all of these boxes."""
-        return self.cap is None or sum(self.cap.needs[box] for box in boxes) <= self.cap.most
+    def fits(self, order: Sequence[int]) -> bool:
+        """Whether the budget is expected to have room for each of these boxes in its turn."""
+        return all(self.fits_after(order[:turn], box) for turn, box in enumerate(order))
+
+    def fits_after(self, probed: Sequence[int], box: int) -> bool:
+        """Whether it has room for the box once the others have taken their mean prices."""
+        cap = self._problem.cap
+        paid = self._problem.offered_prices[list(probed)].sum()
+        return cap is None or bool(paid + cap.needs[box] <= cap.most)
 
     def stop(self, boxes: Sequence[int]) -> Floats:
         """Return the loss of stopping after the boxes.

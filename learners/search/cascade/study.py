@@ -15,7 +15,7 @@ from ....features.problem import Problem
 from ....policies.search.cascade.formulas import Gauge, Hints, pair_name
 from ....policies.search.cascade.replies import Judges
 from ..replay.cascades import best_answers, gauge_levels
-from .gauges import blank_gauge, odds_gauge, rank_gauge
+from .gauges import blank_gauge, odds_gauge, rank_gauge, with_missing_rank
 from .hints import fit_hints
 from .judging import Evidence, fit_judges
 
@@ -120,7 +120,8 @@ def _gauges(
     readings = [clues.reading(source, box, prices, rows) for source in range(last + 1)]
     for source in range(last):
         if ranks := rank_gauge(source, readings[source], weights[rows]):
-            gauges += [odds_gauge(ranks, readings[source], right[rows], weights[rows]), ranks]
+            odds = odds_gauge(ranks, readings[source], right[rows], weights[rows])
+            gauges += [odds, with_missing_rank(ranks, odds)]
     if clues.answers is not None:
         gauges.append(blank_gauge(last, readings[last], right[rows], weights[rows]))
     return gauges, [gauge_levels(gauge, readings[gauge.source]) for gauge in gauges]

@@ -7,6 +7,7 @@ import numpy as np
 from ....datasets.logs.scenarios import Bools, Floats, Ints
 from ....features.compiled import compiled
 from ....features.problem import Problem
+from ..budgeting import room_needed
 
 _MOST_TO_CHOOSE = 1500
 _LEAST_TO_CHOOSE = 80  # If fewer searches go on, those that nearly did help to choose a box.
@@ -21,13 +22,15 @@ class Cells(NamedTuple):
     prices: Floats
     weights: Floats
     budget: float
+    margins: Floats  # The room that each probe needs in the budget, beyond its mean price.
 
     @classmethod
     def of(cls, problem: Problem) -> "Cells":
         """Take the arrays, with no copy where they are laid out in rows."""
         arrays = problem.costs, problem.price_rows, problem.weights
         costs, prices, weights = (np.require(each, float, ["C", "W"]) for each in arrays)
-        return cls(costs, prices, weights, problem.cap.most if problem.cap else np.inf)
+        margins = room_needed(problem) - problem.mean_prices
+        return cls(costs, prices, weights, problem.cap.most if problem.cap else np.inf, margins)
 
 
 class Searches(NamedTuple):
@@ -62,7 +65,7 @@ def chain(cells: Cells, searches: Searches, opened: Ints, first: int) -> tuple[I
     while len(pool):
         some, held = rows[pool], best[pool]
         for box in range(width):
-            closed[box] &= prices[box] <= left
+            closed[box] &= prices[box] + cells.margins[box] <= left
         if not closed.any():
             break
         box, level = first, -np.inf

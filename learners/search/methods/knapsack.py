@@ -7,6 +7,7 @@ import numpy as np
 
 from ....datasets.logs.scenarios import Floats
 from ....features.problem import Problem
+from ..budgeting import room_needed
 from ..method import Candidate, InTime, Method, Starts
 from .baselines import completed
 from .local_search import best_order
@@ -37,7 +38,8 @@ def knapsack_order(problem: Problem) -> list[int]:
     """
     assert problem.cap is not None
     prices, most = problem.mean_prices, problem.cap.most
-    boxes = [box for box in np.argsort(-prices, kind="stable").tolist() if prices[box] <= most]
+    fitting = room_needed(problem) <= most
+    boxes = [box for box in np.argsort(-prices, kind="stable").tolist() if fitting[box]]
     sets = list(islice(_full_sets(boxes, prices, most), _MOST_SETS + 1))
     if len(sets) > _MOST_SETS:
         sets = [_greedy(problem, boxes)]
@@ -71,11 +73,11 @@ def _full_sets(boxes: Sequence[int], prices: Floats, most: float) -> Iterator[li
 def _greedy(problem: Problem, boxes: Sequence[int], seed: Sequence[int] = ()) -> list[int]:
     """After the seed, add the box that saves most per price, while one fits and saves at all."""
     assert problem.cap is not None
-    order, prices = list(seed), problem.mean_prices
+    order, prices, needs = list(seed), problem.mean_prices, room_needed(problem)
     best = problem.capped[:, order].min(axis=1, initial=problem.ceiling)
     while True:
         room = problem.cap.most - prices[order].sum()
-        if not (left := [box for box in boxes if box not in order and prices[box] <= room]):
+        if not (left := [box for box in boxes if box not in order and needs[box] <= room]):
             return order
         savings = problem.shares @ np.maximum(best[:, None] - problem.capped[:, left], 0)
         if not savings.any():

@@ -10,6 +10,7 @@ from ....datasets.logs.scenarios import Floats, Ints
 from ....features.compiled import compiled
 from ....features.problem import Problem
 from ....features.reservation import SortedCosts
+from ..budgeting import room_needed
 from ..method import InTime, Method, Starts
 from .baselines import completed, reservation_rounds
 
@@ -19,8 +20,8 @@ _WORK = 100_000_000  # Scenario steps that one local search may replay.
 _EVIDENCE = 1.0  # Standard errors by which a move must win, or it would only fit noise.
 
 # By box and scenario: the cost's bin, the cost and the price. Then the weights and the ceiling;
-# and what each box takes of the budget, and that budget.
-Cells = tuple[NDArray[np.uint8], Floats, Floats, Floats, float, Floats, float]
+# and what each box takes of the budget, the room that it needs there, and that budget.
+Cells = tuple[NDArray[np.uint8], Floats, Floats, Floats, float, Floats, Floats, float]
 
 
 class LocalSearch(Method):
@@ -82,17 +83,18 @@ def _cells(problem: Problem) -> Cells:
     # Where probes can be cut off and prices vary, no order can tell in advance what will fit.
     cap, ceiling = problem.cap, float(problem.ceiling)
     most = np.inf if cap is None or (cap.cuts and not problem.prices_known) else cap.most
-    return bins.astype(np.uint8), costs, prices, problem.shares, ceiling, problem.mean_prices, most
+    spending = problem.mean_prices, room_needed(problem), most
+    return bins.astype(np.uint8), costs, prices, problem.shares, ceiling, *spending
 
 
 @compiled
 def _totals(cells: Cells, order: Ints, opened: int, may_give_up: bool) -> tuple[Floats, int]:
     """Fit thresholds on the bins, backwards. Return the totals, and the most steps ever taken."""
-    bins, costs, prices, weights, ceiling, needs, room = cells
+    bins, costs, prices, weights, ceiling, takes, needs, room = cells
     places, fitting = np.empty(len(order), dtype=np.int64), 0
     for place in range(len(order)):  # A search passes over the boxes that do not fit.
         if needs[order[place]] <= room:
-            places[fitting], fitting, room = place, fitting + 1, room - needs[order[place]]
+            places[fitting], fitting, room = place, fitting + 1, room - takes[order[place]]
     depth, order = len(order), order[places[:fitting]]
     count, steps = len(weights), len(order)
     best, best_bin = np.empty((steps + 1, count)), np.empty((steps + 1, count), dtype=np.uint8)

@@ -16,7 +16,9 @@ from probewise.learners.search.replay.outcomes import replay, scenario_seeds
 from probewise.learners.search.settings import Settings
 from probewise.learners.search.training import baseline_policies, learn_policy
 from tests.learners.search import logs
+from tests.learners.search.cascade.worlds import models, table_of
 from tests.learners.search.kinds import KINDS, log_for, policy_of, searched
+from tests.learners.search.test_asking import log_of
 
 
 def under_budget(kind, mode):
@@ -77,10 +79,66 @@ def test_a_dear_box_is_passed_over_for_a_later_one_that_fits():
     assert [probe.box for probe in policy.run(lambda _: 1).probes] == ["b00", "b02"]
 
 
-def test_where_prices_vary_no_probe_starts_that_is_not_expected_to_fit():
+def test_where_prices_vary_no_probe_starts_unless_a_dear_one_would_fit():
     log = logs.table_of(np.ones((2, 2)), [[1, 1], [3, 3]])
     policy = learn_policy(log, Settings(learner="probe-all", budget=4))
-    assert [len(policy.run(lambda _, p=price: (1, p)).probes) for price in (2, 2.5)] == [2, 1]
+    assert [len(policy.run(lambda _, p=price: (1, p)).probes) for price in (1, 1.5)] == [2, 1]
+
+
+def scattered(table, seed):
+    """Return the log with prices that vary about their means, those of a context included."""
+    rng = np.random.default_rng(seed)
+    varied = {
+        name: prices * rng.lognormal(-0.125, 0.5, prices.shape)
+        for name in ("prices", "context_prices")
+        if (prices := getattr(table, name)) is not None
+    }
+    return replace(table, **varied)
+
+
+def scarce(size, seed):
+    rng = np.random.default_rng(seed)
+    costs = np.where(rng.random((size, 6)) < 0.25, 0, np.inf)
+    return logs.table_of(costs, times=np.arange(size, dtype=float))
+
+
+@pytest.mark.filterwarnings("ignore::probewise.DataWarning")
+@pytest.mark.parametrize(
+    ("make", "settings"),
+    [
+        (scarce, {"learner": "knapsack", "budget": 5}),
+        (scarce, {"learner": "neighbours", "budget": 5}),
+        (scarce, {"learner": "weitzman", "k": 2, "budget": 5}),
+        (scarce, {"learner": "fading-rate", "memory": True, "budget": 5}),
+        (lambda n, seed: table_of(models(n, seed)), {"learner": "adaptive", "budget": 24}),
+        (lambda n, _: log_of((9, 9), size=n), {"learner": "context", "budget": 34}),
+    ],
+)
+def test_next_to_no_search_goes_over_the_budget_though_prices_vary(make, settings):
+    policy = learn_policy(scattered(make(600, 0), 0), Settings(give_up_cost=300, **settings))
+    paid = replay(policy, scattered(make(3000, 1), 1)).paid
+    assert (paid > policy.budget).mean() < 0.01 and paid.mean() > 0
+
+
+def test_the_context_is_not_asked_for_unless_a_dear_one_would_fit(tmp_path):
+    log = scattered(log_of((0.5, 5)), 0)
+    policy = learn_policy(log, Settings(learner="context", budget=1000))
+    need, asked = policy.cap.context_needs[0], []
+    assert need == log.context_prices[:, 0].max() > 1
+    for amount in 0.6, need:  # The mean price fits in both.
+        replace(policy, cap=replace(policy.cap, amount=amount)).save(tmp_path / "p.json")
+        tight = probewise.load(tmp_path / "p.json")
+        asked.append(tight.run(lambda _: None, {"hint": 1}).asked)
+        assert replay(tight, log).context_paid.any() == bool(asked[-1])
+    assert asked == [[], ["hint"]]
+
+
+def test_a_search_counts_as_explored_only_if_every_box_is_sure_to_fit():
+    log = logs.table_of(np.ones((2, 3)), [[1] * 3, [3] * 3])
+    for budget, in_full in (7, False), (9, True):
+        policy = learn_policy(log, Settings(learner="best-single", budget=budget))
+        rows = policy.run(lambda _: (0, 3), explore=1).records()
+        assert (rows[0]["explored"], len(rows) == 3) == (in_full, in_full)
 
 
 def test_under_a_budget_every_box_is_explored_as_often_as_its_record_says():

@@ -153,3 +153,15 @@ def test_grades_may_stand_for_verdicts():
 def test_what_does_not_combine_is_refused_by_name(options, words):
     with pytest.raises(InputError, match=words):
         probewise.learn(models(50), **TERMS | options)
+
+
+@pytest.mark.parametrize("learner", ["calibrated-chain", "adaptive", "tuned-chain"])
+@pytest.mark.parametrize("lacking", [0, 2])
+def test_a_missing_signal_is_not_taken_for_confidence(learner, lacking):
+    """Training saw next to none missing, and those only on right answers."""
+    log = models(1500, noise=0.3)
+    log.loc[log.index[log.correct][:lacking], "logprob"] = np.nan
+    policy = probewise.learn(log, learner=learner, **TERMS)
+    fresh = table_of(models(4000, seed=1))
+    found = replay(policy, replace(fresh, signals=fresh.signals * np.nan))
+    assert found.chances.mean() == pytest.approx((found.costs == 0).mean(), abs=0.04)
