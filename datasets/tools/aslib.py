@@ -1,7 +1,9 @@
 """The scenario folders of ASlib (Bischl et al. 2016)."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -59,10 +61,17 @@ def read(files: Sequence[Path], options: ReadOptions) -> ToolLog:
     if is_race and options.cutoff is not None and options.cutoff < cutoff:
         cutoff = options.cutoff
         status = np.where(numbers.read(measure) >= cutoff, "timeout", status)
+    # The format has a quality for a run that was stopped, too. The user says if that counts.
+    kept = () if is_race or options.hiding else options.successes
+    for word in sorted({*kept} - {"ok", *status}):
+        raise InputError(
+            f"{runs.label} has no run with the status {word!r}. Check --success-value."
+        )
+    has_failed = ~np.isin(status, ["ok", *kept]) | ((status != "ok") & np.isnan(costs))
     columns = {
         "scenario": runs.column(runs.require("instance_id", REMEDY)),
         "box": runs.column(runs.require("algorithm", REMEDY)),
-        "cost": np.where(status == "ok", costs, np.inf),
+        "cost": np.where(has_failed, np.inf, costs),
         "repetition": runs.column(runs.find("repetition") or "runstatus"),
     }
     if clock is not None:
@@ -74,13 +83,15 @@ def read(files: Sequence[Path], options: ReadOptions) -> ToolLog:
     )
     note = (
         f"Read as an ASlib scenario: the cost is {meaning}, and "
-        f"{counted(int((status != 'ok').sum()), 'run')} failed by run status."
+        f"{counted(int(has_failed.sum()), 'run')} failed by run status."
     )
     if is_race and cutoff < np.inf:
         note += (
             f" The price is the running time, up to the cutoff of {figure(cutoff)}. "
             f"The usual settings for it are --interruptible --give-up-cost {10 * cutoff:g}."
         )
+    elif not is_race and (has_failed & (status == "timeout") & np.isfinite(costs)).any():
+        note += " To keep what a run had reached when it timed out, give --success-value timeout."
     origins = {"scenario": "instance_id", "box": "algorithm", "cost": f"runstatus, and {meaning}"}
     sheet = Sheet(str(folder), pa.table(columns), runs.line, notes=(note,))
     instances = None
@@ -102,7 +113,12 @@ def read(files: Sequence[Path], options: ReadOptions) -> ToolLog:
         sheet,
         origins if clock is None else origins | {"probe_cost": clock},
         defaults=ReadOptions(maximize=maximize),
-        applied=("cost_column", "probe_cost_column", *(("cells", "cutoff") if is_race else ())),
+        applied=(
+            "cost_column",
+            "probe_cost_column",
+            *(("cells", "cutoff") if is_race else ()),
+            *(("success_value",) if kept else ()),
+        ),
         context=lambda: table(_FEATURES),
         step_prices=prices,
     )
@@ -117,23 +133,29 @@ def _is_repeated(sheet: Sheet) -> bool:
 
 def _by_repetition(sheet: Sheet) -> tuple[Sheet, dict[str, str]]:
     """Make each repetition a scenario, and return the instance of each."""
-    keys = {"group": "scenario", "box": "box", "repetition": "repetition"}
-    runs = pd.DataFrame({name: read_names(sheet, key).by_row() for name, key in keys.items()})
-    runs["row"] = np.arange(len(runs))
-    # ASlib lets an algorithm without chance run once, beside others that repeat.
-    once = runs.groupby("box")["repetition"].transform("nunique") == 1
-    numbers = runs[["group", "repetition"]].drop_duplicates()
-    check_cells(sheet.label, len(numbers) * runs["box"].nunique())
-    copies = runs[once].drop(columns="repetition").merge(numbers, on="group")
-    runs, notes = pd.concat([runs[~once], copies]), sheet.notes
-    if len(copies) > once.sum():
-        boxes = listed(list(copies["box"].unique()))
-        notes += (f"The one run of {boxes} stands for every repetition of its instance.",)
-    names = runs["group"] + "/" + runs["repetition"]
-    sheet = sheet.take(runs["row"].to_numpy())
+    keys = (read_names(sheet, key).by_row() for key in ("scenario", "box", "repetition"))
+    runs = list(zip(*keys, range(len(sheet)), strict=True))
+    numbers: dict[str, set[str]] = defaultdict(set)
+    rows: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
+    for instance, box, number, row in sorted(runs):
+        numbers[instance].add(number)
+        rows[instance, box][number] = row
+    check_cells(sheet.label, sum(len(numbers[instance]) for instance, _ in rows))
+    # ASlib lets algorithms repeat different numbers of times, and one without chance run once.
+    copies = [
+        (instance, box, number, row)
+        for (instance, box), own in rows.items()
+        for number, row in zip(sorted(numbers[instance] - own.keys()), cycle(own.values()))
+    ]
+    notes = sheet.notes
+    if boxes := sorted({box for _, box, *_ in copies}):
+        notes += (f"A run of {listed(boxes)} stands for every repetition that it lacks, in turn.",)
+    groups, _, repetitions, taken = zip(*runs, *copies, strict=True)
+    names = [f"{group}/{number}" for group, number in zip(groups, repetitions, strict=True)]
+    sheet = sheet.take(np.array(taken))
     cells = sheet.cells.set_column(0, "scenario", pa.array(names))
-    cells = cells.append_column("group", pa.array(runs["group"]))
-    return replace(sheet, cells=cells, notes=notes), dict(zip(names, runs["group"], strict=True))
+    cells = cells.append_column("group", pa.array(groups))
+    return replace(sheet, cells=cells, notes=notes), dict(zip(names, groups, strict=True))
 
 
 def _by_instance(

@@ -175,11 +175,11 @@ def _read_table(path: Path, runs: _Runs, options: ReadOptions, whole_names: bool
 
 
 def _category(status: str, expected: str) -> str:
-    """Judge an answer as BenchExec does: the property counts only if the task names one."""
-    if not re.fullmatch(_VERDICT, status):
+    """Judge an answer as BenchExec does. If the task names a property, no other counts."""
+    status, expected = status.lower(), expected.lower()
+    if not re.fullmatch(_VERDICT, status) or ("(" in expected and status not in ("true", expected)):
         return "unknown"
-    given = status if "(" in expected else status.partition("(")[0]
-    return "correct" if given.lower() == expected.lower() else "wrong"
+    return "correct" if status.partition("(")[0] == expected.partition("(")[0] else "wrong"
 
 
 def _lines(path: Path, text: str, start: int, delimiter: str) -> Iterator[tuple[str, list[str]]]:

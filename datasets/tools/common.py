@@ -111,7 +111,9 @@ def bytes_of(path: Path) -> bytes:
     try:
         return path.read_bytes()
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check its permissions.") from error
+        raise InputError(
+            f"{path}: {error.strerror}. Check that it is there, and can be read."
+        ) from error
 
 
 def text_of(path: Path, options: ReadOptions, notes: list[str]) -> str:
@@ -127,6 +129,19 @@ def json_of(path: Path, options: ReadOptions, notes: list[str]) -> list[tuple[st
     if len(values) == 1 and isinstance(values[0], list):
         return [(f"{path}, record {n}", value) for n, value in enumerate(values[0], start=1)]
     return [(f"{path}, line {line}", value) for line, value in zip(lines, values, strict=True)]
+
+
+def document_of(path: Path, options: ReadOptions, notes: list[str]) -> Any:
+    """Return the one value in a file."""
+    values = json_of(path, options, notes)
+    if len(values) != 1:
+        raise InputError(f"{path} is not one JSON object. Give it as the tool wrote it.")
+    return values[0][1]
+
+
+def pairs(value: Any) -> dict[str, Any]:
+    """Return settings that are an object, or text such as "a=1,b=2"."""
+    return mapping(value) or dict(re.findall(r"([\w.]+)=([^,]*)", str(value)))
 
 
 def mapping(value: Any) -> dict[str, Any]:
@@ -168,7 +183,9 @@ def sheet_of(
     label: str, rows: Sequence[Mapping[str, Any]], places: Sequence[str], notes: Sequence[str]
 ) -> Sheet:
     """Return rows as a sheet."""
-    return replace(read_records(label, rows, places.__getitem__, ()), notes=tuple(notes))
+    return replace(
+        read_records(label, rows, places.__getitem__, ()), notes=(*dict.fromkeys(notes),)
+    )
 
 
 def pass_or_fail(
@@ -178,8 +195,7 @@ def pass_or_fail(
     verdict: str,
     words: str | None = None,
     graded: bool = False,
-    repeats: str | None = None,
-    seen: Mapping[str, Any] | None = None,
+    defaults: Mapping[str, Any] | None = None,
 ) -> ToolLog:
     """Return a long log whose columns are named after their roles, beside the tool's own.
 
@@ -190,8 +206,7 @@ def pass_or_fail(
         verdict: The column that is true for a success.
         words: The tool's own verdicts, among which ``--success-value`` chooses.
         graded: A cost column is a finer verdict, so it takes the place of this one.
-        repeats: How to settle reruns.
-        seen: The options that name the answers, signals and questions of a cascade.
+        defaults: Further options, such as those that name the answers of a cascade.
     """
     if not len(sheet):
         raise InputError(" ".join([f"{sheet.label} holds no results.", *sheet.notes]))
@@ -219,11 +234,11 @@ def pass_or_fail(
     if options.cells == "runtimes" and not options.cost_column:
         chosen["cost_column"] = "probe_cost"  # So that --cutoff can be tighter than the tool's.
     # The tool's other columns play a role only when they are named, whatever they are called.
-    chosen |= seen or {}
-    named = *asked_for(options), *asked_for(ReadOptions(**seen or {}))
+    chosen |= defaults or {}
+    named = *asked_for(options), *asked_for(ReadOptions(**defaults or {}))
     taken = {header_key(name) for name in (*_ROLES, *named)}
     spare = [header for header in sheet.headers if header_key(header) not in taken]
-    defaults = ReadOptions(**chosen, layout="long", ignore_columns=spare, repeats=repeats)
+    usual = ReadOptions(**chosen, layout="long", ignore_columns=spare)
     has = {role: text for role, text in origins.items() if role in ("success", *sheet.headers)}
     passed_on = {replies.ANSWER, replies.SIGNAL, replies.QUESTION}.difference(named)
-    return ToolLog(sheet, {role: has[role] for role in has if role not in passed_on}, defaults)
+    return ToolLog(sheet, {role: has[role] for role in has if role not in passed_on}, usual)

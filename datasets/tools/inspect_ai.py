@@ -1,5 +1,6 @@
 """The logs of Inspect, the UK AI Security Institute's framework: JSON, and ``.eval`` archives."""
 
+import hashlib
 import io
 import json
 import re
@@ -8,6 +9,7 @@ import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +23,10 @@ from ..formats.limits import check_expansion
 from ..formats.nested import within
 from ..formats.sheet import listed, shown
 from ..options import ReadOptions
-from . import common, replies
-from .common import mapping
+from . import common, evaluations, replies
+from .common import mapping, sequence
 from .protocol import ToolLog
+from .replies import Row
 
 NAME = "Inspect"
 _FILE_NAME = re.compile(rf"(?i).*\.(eval|json{common.PACKED})")
@@ -32,7 +35,8 @@ _SIGNS = (r'"eval"\s*:\s*\{', r'"task"\s*:', r'"model"\s*:', r'"(task_id|plan|sa
 _HEADERS = ("header.json", "_journal/start.json", "start.json")  # The first comes only at the end.
 _SETTINGS = ("eval.task_args", "eval.model_args", "eval.model_generate_config", "plan")
 _ZSTANDARD = 93
-_EXTRACTED = "\0extracted"
+_EXTRACTED, _GRADING = "\0extracted", "\0grading"
+_LETTERS = re.compile(r"(?is)(?:.*ANSWER\s*:)?\s*((?:\b(?:[A-Z]|\d+)\b[ ,]*)+)\W*")
 _WORDS = {"c": 1.0, "yes": 1.0, "true": 1.0, "p": 0.5, "i": 0.0, "n": 0.0, "no": 0.0, "false": 0.0}
 
 
@@ -52,7 +56,7 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
     """Read a row for each sample, epoch and model."""
     paths, notes = common.without_folders(found, _FILE_NAME, options, _BESIDE)
     root, asked = common.root_of_all(found), common.asked_for(options)
-    runs: list[tuple[str, list[tuple[str, dict[str, Any]]]]] = []
+    runs: list[tuple[str, list[tuple[evaluations.Sample, Row]]]] = []
     earlier: dict[tuple[str, str], tuple[Path, str]] = {}
     scorers: dict[str, str] = {}
     is_renamed = bool(options.box_column or options.scenario_column)
@@ -64,10 +68,11 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
         about |= common.cells_of({"eval": log["eval"]}, asked)
         own = []
         for place, sample in samples:
-            row = _row(sample, place, about, asked, scorers)
+            common.require(sample, place, "id")
+            row = _verdict(sample, log, scorers, options) | _row(sample, place, about, asked)
             if replies.are_wanted(options):
-                row |= _reply(sample, log, options.success_column or scorers.get(task))
-            own.append((place, row))
+                row |= _reply(sample, log, options.success_column or scorers.get(task), row)
+            own.append((_identity(sample, log, about), row))
         if not own:
             notes.append(f"Left out {path}, which has no samples.")
             continue
@@ -83,49 +88,83 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
             )
         runs.append((str(within(log, "eval.created")), own))
     runs.sort(key=lambda run: run[0])
-    rows = [row for _, own in runs for _, row in own]
+    pairs = [pair for _, own in runs for pair in own]
+    names = evaluations.sample_names([identity for identity, _ in pairs], notes)
+    for identity, row in pairs:
+        row["group"] = group = common.joined(identity.task, names[identity])
+        row["scenario"] = common.joined(group, row.get("epoch", 1))
+    rows = [row for _, row in pairs]
     if not (options.success_column or options.cost_column):
         notes += _doubts(rows, scorers)
-    has_reruns = len(earlier) < len(runs) and not is_renamed
-    if has_reruns and not options.repeats:
-        notes.append("A model ran a task more than once, and each sample's latest score counts.")
-    places = [place for _, own in runs for place, _ in own]
+    grading = sum(row.pop(_GRADING, 0) for row in rows)
+    if grading > 0 and not options.probe_cost_column:
+        share = grading / (grading + sum(row.get("probe_cost", 0) for row in rows))
+        notes.append(
+            f"A grader model took {share:.0%} of the working time, which is left out of the "
+            "prices. To count it, give --probe-cost-column working_time."
+        )
     origins = {
         "scenario": "task/id/epoch",
         "box": "eval.model",
         "success": f"the grade C, or a 1, in {listed(dict.fromkeys(scorers.values()))}",
-        "probe_cost": "total_time",
+        "probe_cost": "working_time" if any("working_time" in r for r in rows) else "total_time",
         "group": "task/id",
         replies.ANSWER: "the score's answer, or else the completion",
         replies.SIGNAL: "the mean of the output's logprobs",
         replies.QUESTION: "input",
     }
     _prefer_extracted(rows)
-    seen = replies.settle(rows, options, "correct", "grade")
-    sheet = common.sheet_of(common.label_for(found), rows, places, notes)
-    rule = "last" if has_reruns else None
-    return common.pass_or_fail(sheet, origins, options, "correct", "grade", True, rule, seen)
+    return evaluations.log_of(found, rows, origins, options, notes, ("correct", "grade"))
 
 
-def _reply(sample: Any, log: Any, scorer: str | None) -> dict[str, Any]:
+def _identity(sample: Any, log: Any, about: Row) -> evaluations.Sample:
+    """Return what a sample asks. Inspect numbers those without ids after it has shuffled them."""
+    asked = sample.get("input")
+    asked = [within(message, "content") for message in sequence(asked)] or asked
+    # Where choices are shuffled, the target is a letter that moves with them.
+    given = sorted(map(str, sequence(sample.get("choices")))) or sample.get("target")
+    content = hashlib.sha256(json.dumps([asked, given], sort_keys=True).encode()).hexdigest()
+    is_counted = bool(within(log, "eval.dataset.shuffled")) and (
+        sequence(within(log, "eval.dataset.sample_ids"))[:3] == [1, 2, 3]
+    )
+    name = common.joined(sample["id"])
+    return evaluations.Sample(about["task"], about["log"], name, content, is_counted)
+
+
+def _reply(sample: Any, log: Any, scorer: str | None, known: Row) -> Row:
     choice = within(sample, "output.choices.0")
-    tokens = common.sequence(within(choice, "logprobs.content"))
+    said = within(sample, "output.completion") or replies.text_in(within(choice, "message.content"))
     row = replies.reply(
-        within(sample, "output.completion") or replies.text_in(within(choice, "message.content")),
-        replies.mean_of(within(token, "logprob") for token in tokens),
+        _spelt_out(said, sample),
+        replies.mean_of(within(t, "logprob") for t in sequence(within(choice, "logprobs.content"))),
         replies.question_in(sample.get("input")),
-        failed=bool(sample.get("error")) and not (sample.get("scores") or sample.get("score")),
+        failed=known[evaluations.FAILED],
     )
     # Asked for a number anywhere, match() takes the target from the reply, if it is there.
-    settings = (within(each, "options") for each in common.sequence(within(log, "eval.scorers")))
+    settings = (within(each, "options") for each in sequence(within(log, "eval.scorers")))
     if not any(within(own, "numeric") and within(own, "location") == "any" for own in settings):
-        scores = mapping(sample.get("scores")) or {"score": sample.get("score")}
-        score = scores.get(str(scorer), next(iter(scores.values())))
-        row[_EXTRACTED] = replies.reply(within(score, "answer"), None, None)[replies.ANSWER]
+        scores = _scores(sample)
+        answer = within(scores.get(str(scorer), next(iter(scores.values()))), "answer")
+        row[_EXTRACTED] = replies.reply(_spelt_out(answer, sample), None, None)[replies.ANSWER]
     return row
 
 
-def _prefer_extracted(rows: Sequence[dict[str, Any]]) -> None:
+def _spelt_out(answer: Any, sample: Any) -> Any:
+    """Turn letters into the text of their choices, whose order may differ from run to run."""
+    choices = {
+        chr(ord("A") + n) if n < 26 else str(n - 25): str(text)
+        for n, text in enumerate(sequence(sample.get("choices")))
+    }
+    found = _LETTERS.fullmatch(answer) if choices and isinstance(answer, str) else None
+    letters = set(re.findall(r"\w+", found[1].upper() if found else ""))
+    return (
+        "\n".join(sorted(map(choices.__getitem__, letters)))
+        if letters and letters <= {*choices}
+        else answer
+    )
+
+
+def _prefer_extracted(rows: Sequence[Row]) -> None:
     """Take the scorer's answers, unless it gives only right ones, which would tell the truth."""
     fair = {row["task"] for row in rows if row.get(_EXTRACTED) and row["correct"] is False}
     for row in (row for row in rows if _EXTRACTED in row):
@@ -134,29 +173,53 @@ def _prefer_extracted(rows: Sequence[dict[str, Any]]) -> None:
             row[replies.ANSWER] = extracted
 
 
-def _row(
-    sample: Any, place: str, about: dict[str, Any], asked: Sequence[str], scorers: dict[str, str]
-) -> dict[str, Any]:
-    """Return a sample with a column for each score. The first one of a task gives its verdicts."""
-    common.require(sample, place, "id")
-    scores: dict[str, Any] = {}
-    for name, score in (mapping(sample.get("scores")) or {"score": sample.get("score")}).items():
+def _scores(sample: Any) -> dict[str, Any]:
+    return mapping(sample.get("scores")) or {"score": sample.get("score")}
+
+
+def _scoring(sample: Any) -> list[Any]:
+    """Return a sample's events from where its scoring began."""
+    events = sequence(sample.get("events"))
+    return list(dropwhile(lambda event: mapping(event).get("type") != "scorer", events))
+
+
+def _row(sample: Any, place: str, about: Row, asked: Sequence[str]) -> Row:
+    """Return a sample with its price, which counts neither waits nor a grader model."""
+    row = common.cells_of(sample, asked) | about | {"box": about["model"], evaluations.PLACE: place}
+    if (seconds := row.get("working_time", row.get("total_time"))) is not None:
+        row["probe_cost"] = seconds
+    scoring = _scoring(sample)
+    if isinstance(seconds, float) and any(within(event, "event") == "model" for event in scoring):
+        began = within(scoring[0], "working_start")
+        if isinstance(began, float) and 0 <= began <= seconds:
+            row |= {"probe_cost": began, _GRADING: seconds - began}
+    return row
+
+
+def _verdict(sample: Any, log: Any, scorers: dict[str, str], options: ReadOptions) -> Row:
+    """Return a column for each score. A task's headline, or else its first, gives the verdict."""
+    scores: Row = {}
+    for name, score in _scores(sample).items():
         value = within(score, "value")
         scores |= {f"{name}.{key}": part for key, part in mapping(value).items()} or {name: value}
     scores = common.cells_of(scores, ())
-    group = common.joined(about["task"], sample["id"])
-    row = scores | common.cells_of(sample, asked) | about
-    row |= {
-        "scenario": common.joined(group, sample.get("epoch", 1)),
-        "box": about["model"],
-        "group": group,
-    }
-    row["scores"] = len(scores)
-    if "total_time" in row:
-        row["probe_cost"] = row["total_time"]
+    row = scores | {"scores": len(scores)}
+    # The results have the headline in full, where the task may have named only its metric.
+    headline = within(log, "results.headline") or within(log, "eval.headline_metric")
+    scorer, key = within(headline, "scorer"), within(headline, "score")
     if scores:
-        row["grade"] = scores.get(scorers.setdefault(about["task"], next(iter(scores))))
+        named = [name for name in (f"{scorer}.{key}", str(scorer)) if name in scores]
+        row["grade"] = scores.get(
+            scorers.setdefault(str(log["eval"]["task"]), [*named, *scores][0])
+        )
     worth = _worth(row.get("grade"))
+    has_broken = bool(sample.get("error")) and not scores
+    counted_score = row.get(options.success_column or options.cost_column or "", row.get("grade"))
+    row[evaluations.FAILED] = has_broken and not _scoring(sample)
+    if sample.get("invalidation"):
+        row[evaluations.VOID] = "it was invalidated"
+    elif counted_score != counted_score or (has_broken and _scoring(sample)):  # NaN is unscored.
+        row[evaluations.VOID] = "the scorer failed, or gave no score"
     return row | {"correct": None if worth is None else worth == 1}
 
 
@@ -171,11 +234,11 @@ def _worth(grade: Any) -> float | None:
     return number if number == number else None
 
 
-def _doubts(rows: Sequence[dict[str, Any]], scorers: dict[str, str]) -> Iterator[str]:
+def _doubts(rows: Sequence[Row], scorers: dict[str, str]) -> Iterator[str]:
     for task in dict.fromkeys(row["task"] for row in rows if row["scores"] > 1):
         yield (
-            f"{task} has several scores, and the first counts: {shown(scorers[task])}. Name "
-            "another with --success-column."
+            f"{task} has several scores, and its headline or else the first counts: "
+            f"{shown(scorers[task])}. Name another with --success-column."
         )
     odd = Counter(str(r["grade"]) for r in rows if _worth(r.get("grade")) not in (None, 0, 1))
     if odd:
@@ -184,7 +247,7 @@ def _doubts(rows: Sequence[dict[str, Any]], scorers: dict[str, str]) -> Iterator
             f"count as failed: {listed(odd)}. Give --success-value or, for numbers, "
             "--cost-column grade --maximize."
         )
-    if blank := sum(row["correct"] is None for row in rows):
+    if blank := sum(row["correct"] is None and evaluations.VOID not in row for row in rows):
         yield f"There is no score for {counted(blank, 'sample')}, as after an error."
 
 
@@ -195,11 +258,9 @@ def _open(
     if path.suffix == ".eval" and first_text(path, 4).startswith("PK"):
         members = _archived(path)
         return next(members)[1], members
-    values = common.json_of(path, options, notes)
-    if len(values) != 1:
-        raise InputError(f"{path} is not one log of Inspect. Give each log a file of its own.")
-    samples = enumerate(common.sequence(within(values[0][1], "samples")), start=1)
-    return values[0][1], ((f"{path}, sample {number}", sample) for number, sample in samples)
+    log = common.document_of(path, options, notes)
+    samples = enumerate(sequence(within(log, "samples")), start=1)
+    return log, ((f"{path}, sample {number}", sample) for number, sample in samples)
 
 
 def _archived(path: Path) -> Iterator[tuple[str, Any]]:

@@ -4,22 +4,29 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from ...policies.common.errors import InputError
-from ...policies.common.words import counted
 from ..formats.decoding import first_text
 from ..formats.nested import within
-from ..formats.sheet import listed, shown
+from ..formats.sheet import shown
 from ..options import ReadOptions
-from . import common, replies
+from . import common, evaluations, replies
+from .common import mapping
 from .protocol import ToolLog
+from .replies import Row
 
 NAME = "lm-evaluation-harness"
 _STAMP = r"\d{4}-\d\d-\d\dT[\d.:-]+?"
 _SAMPLES = re.compile(rf"(?i)samples_(.+?)(?:_({_STAMP}))?\.jsonl?{common.PACKED}")
-_RESULTS = r"results.*\.json"
+_RESULTS = rf"results.*\.json|(?!samples_).*_{_STAMP}\.json"
+# These settings change how a model is reached, and not what it says. Some are secret.
+_NO_SETTING = re.compile(
+    r"(?i)batch|device|concurren|retries|timeout|parallel|memory|cache|trust|url|header|secret|"
+    r"password|key$|(^|_)token$"
+)
 _USUAL_METRICS = ("acc", "exact_match")
 _ORIGINS = {
     "scenario": "task/doc_id",
@@ -32,8 +39,6 @@ _QUESTIONS = ("question", "query", "problem", "prompt", "input", "ctx", "goal", 
 _RESCALED = ("acc_norm", "acc_bytes", "acc_mutual_info")
 _OF_THE_TARGET = ("word_perplexity", "byte_perplexity", "bits_per_byte")
 _NO_MATCH = "[invalid]"  # What a filter gives if it finds no answer.
-
-_Row = dict[str, Any]
 
 
 def files(path: Path) -> list[Path]:
@@ -51,72 +56,94 @@ def _has_samples(path: Path) -> bool:
 def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
     """Read a row for each document and model, with a column for each metric and filter."""
     paths, notes = common.without_folders(found, common.JSON_NAME, options, _RESULTS)
-    runs = sorted((*_task(path, options), path) for path in paths)
-    boxes = _boxes(common.root_of_all(found), runs)
-    by_task: dict[str, list[tuple[str, _Row]]] = defaultdict(list)
+
+    results_of = cache(lambda folder, stamp: _results(folder, stamp, options, notes))
+    runs = []
+    for path in paths:
+        name = _SAMPLES.fullmatch(path.name)
+        results = results_of(path.parent, stamp := (name and name[2]) or "")
+        runs.append((name[1] if name else _early_task(path, results), stamp, path, results))
+    runs.sort(key=lambda run: run[:3])
     metrics: dict[str, dict[str, None]] = defaultdict(dict)
-    for task, _, path in runs:
-        for place, row in _documents(path, metrics[task], options, notes):
-            names = {"task": task, "scenario": common.joined(task, row["doc_id"])}
-            names |= {"box": boxes[path], "model": boxes[path]}
-            by_task[task].append((place, row | names))
-    is_chosen = bool(options.success_column or options.cost_column)
-    used: dict[str, None] = {}
-    for task, own in list(by_task.items()):
-        metric = _judge(task, [row for _, row in own], metrics[task], [] if is_chosen else notes)
-        if metric is not None:
-            used[metric] = None
-        elif not is_chosen:
-            del by_task[task]
-    rows = [row for own in by_task.values() for _, row in own]
-    places = [place for own in by_task.values() for place, _ in own]
-    hashes = {(row["scenario"], row["doc_hash"]) for row in rows if "doc_hash" in row}
-    if changed := sorted(n for n, count in Counter(n for n, _ in hashes).items() if count > 1):
-        notes.append(
-            f"The document differs between the runs of {listed(changed, 3)}. If the data changed, "
-            "give --scenario-column doc_hash."
-        )
-    has_reruns = len({(task, boxes[path]) for task, _, path in runs}) < len(runs)
-    if has_reruns and not options.repeats:
-        notes.append("A model ran a task more than once, and the latest run counts.")
-    seen = replies.settle(rows, options, "correct")
-    sheet = common.sheet_of(common.label_for(found), rows, places, notes)
-    origins = _ORIGINS | {"success": f"a 1 in {listed(used) or 'the first metric'}"}
-    rule = "last" if has_reruns else None
-    return common.pass_or_fail(sheet, origins, options, "correct", None, True, rule, seen)
+    directions: dict[str, dict[str, bool | None]] = defaultdict(dict)
+    root, documents = common.root_of_all(found), []
+    for (task, _, path, results), box in zip(runs, _boxes(root, runs), strict=True):
+        directions[task] |= _directions(task, results)
+        for row in _documents(path, metrics[task], options, notes):
+            name_and_hash = common.joined(row["doc_id"]), row.get("doc_hash", "")
+            sample = evaluations.Sample(task, common.below(root, path).as_posix(), *name_and_hash)
+            documents.append((sample, row | {"task": task, "box": box, "model": box}))
+    names = evaluations.sample_names([sample for sample, _ in documents], notes)
+    by_task: dict[str, list[Row]] = defaultdict(list)
+    for sample, row in documents:
+        by_task[sample.task].append(row | {"scenario": f"{sample.task}/{names[sample]}"})
+    rows: list[Row] = []
+    known: dict[str, bool | None] = {}
+    for task, own in by_task.items():
+        usual = {metric: metric.startswith(_USUAL_METRICS) or None for metric in metrics[task]}
+        known |= (higher := {m: directions[task].get(m, usual[m]) for m in usual})
+        rows += evaluations.judge(task, own, higher, options, notes)
+    return evaluations.log_of(found, rows, _ORIGINS, options, notes, directions=known)
 
 
-def _task(path: Path, options: ReadOptions) -> tuple[str, str]:
-    """Return the task of a file, and when it ran."""
-    if name := _SAMPLES.fullmatch(path.name):
-        return name[1], name[2] or ""
-    # Early versions put the model's arguments before the task, which only the results name.
-    stem, results = re.split(r"(?i)\.json", path.name)[0], path.with_name("results.json")
-    values = common.json_of(results, options, []) if results.is_file() else []
-    tasks = [t for _, value in values for t in common.mapping(within(value, "results"))]
-    return max((task for task in tasks if stem.endswith(f"_{task}")), key=len, default=stem), ""
+def _results(folder: Path, stamp: str, options: ReadOptions, notes: list[str]) -> Any:
+    """Return the file that describes the run with some time in its names, if it is there."""
+    beside = sorted(folder.glob(f"*_{stamp}.json" if stamp else "results.json"))
+    own = (path for path in beside if re.fullmatch(_RESULTS, path.name))
+    return next((common.document_of(path, options, notes) for path in own), None)
 
 
-def _boxes(root: Path, runs: Sequence[tuple[str, str, Path]]) -> dict[Path, str]:
-    """Name each file's box by its folder; by the way there, if a task ran in two of one name."""
-    folders = {
-        path: Path(*(part for part in common.below(root, path.parent).parts if part != task))
-        for task, _, path in runs
-    }
-    short = {(task, folders[path].name) for task, _, path in runs}
-    is_enough = len(short) == len({(task, folders[path]) for task, _, path in runs})
-    return {
-        path: (folder.name if is_enough or not folder.name else folder.as_posix()) or root.name
-        for path, folder in folders.items()
-    }
+def _early_task(path: Path, results: Any) -> str:
+    """Early versions put the model's arguments before the task, which only the results name."""
+    stem, tasks = re.split(r"(?i)\.json", path.name)[0], mapping(within(results, "results"))
+    return max((task for task in tasks if stem.endswith(f"_{task}")), key=len, default=stem)
+
+
+def _directions(task: str, results: Any) -> dict[str, bool]:
+    """Return whether higher is better in each metric. Early versions say so only in the config."""
+    declared = common.sequence(within(mapping(within(results, "configs")).get(task), "metric_list"))
+    found = {str(within(each, "metric")): within(each, "higher_is_better") for each in declared}
+    found |= mapping(mapping(within(results, "higher_is_better")).get(task))
+    found["perplexity"] = True  # A sample has the log-likelihood under that name.
+    return {metric: value for metric, value in found.items() if isinstance(value, bool)}
+
+
+def _boxes(root: Path, runs: Sequence[tuple[str, str, Path, Any]]) -> list[str]:
+    """Name each run's box by its folder or, where models share one, by its results."""
+    settings = [_settings(task, results) for task, *_, results in runs]
+    models: dict[Path, set[str]] = defaultdict(set)
+    for (*_, path, _), own in zip(runs, settings, strict=True):
+        models[path.parent] |= {own["model_name"]} if "model_name" in own else set()
+    places = []
+    for (task, _, path, _), own in zip(runs, settings, strict=True):
+        parts = [part for part in common.below(root, path.parent).parts if part != task]
+        model = own.pop("model_name", "")
+        places.append((Path(*parts, model if len(models[path.parent]) > 1 else ""), task, own))
+    # The whole way there is needed if a task ran in two folders of one name.
+    is_enough = len({(p.name, task) for p, task, _ in places}) == len({p[:2] for p in places})
+    names = {p: (p.name if is_enough or not p.name else p.as_posix()) for p, *_ in places}
+    return evaluations.box_names([(names[p] or root.name, task, own) for p, task, own in places])
+
+
+def _settings(task: str, results: Any) -> dict[str, str]:
+    """Return what decides the replies of a run."""
+    arguments = within(results, "config.model_args")
+    found = common.pairs(arguments) | common.pairs(within(results, "config.gen_kwargs"))
+    found["backend"] = within(results, "config.model")
+    found["num_fewshot"] = mapping(within(results, "n-shot")).get(task)
+    for key in ("chat_template", "system_instruction"):
+        found[key] = str(within(results, f"{key}_sha") or "")[:8] or None
+    if str(within(results, "model_name")) in str(arguments):  # Or else it was drawn at random.
+        found["model_name"] = within(results, "model_name_sanitized")
+    return {k: str(v) for k, v in found.items() if v is not None and not _NO_SETTING.search(k)}
 
 
 def _documents(
     path: Path, metrics: dict[str, None], options: ReadOptions, notes: list[str]
-) -> Iterator[tuple[str, _Row]]:
+) -> Iterator[Row]:
     """Yield a file's rows, and add the names of their metrics. A document has a line a filter."""
     asked, seen = common.asked_for(options), Counter[Any]()
-    found: dict[Any, tuple[str, _Row]] = {}
+    found: dict[Any, Row] = {}
     filters: dict[str, None] = {}
     for place, sample in common.json_of(path, options, notes):
         common.require(sample, place, "doc_id")
@@ -125,7 +152,7 @@ def _documents(
         filters[name] = None
         listed_metrics = list(map(str, common.sequence(sample.get("metrics"))))
         cells = common.cells_of(sample, asked)
-        row = found.setdefault(doc, (place, {}))[1]
+        row = found.setdefault(doc, {evaluations.PLACE: place})
         if name == next(iter(filters)):
             row |= cells
             metrics |= dict.fromkeys(listed_metrics or [m for m in _USUAL_METRICS if m in sample])
@@ -144,7 +171,7 @@ def _documents(
     return iter(found.values())
 
 
-def _reply(sample: dict[str, Any], metric: str) -> _Row:
+def _reply(sample: dict[str, Any], metric: str) -> Row:
     texts = (within(sample, f"doc.{key}") for key in _QUESTIONS)
     question = next(filter(None, map(replies.text_in, texts)), None)
     said = common.sequence(sample.get("filtered_resps"))
@@ -181,27 +208,3 @@ def _scores(said: list[Any], arguments: Any, metric: str) -> list[float]:
         sizes = [len(c.encode(errors="replace") if metric == "acc_bytes" else c) for c in choices]
         return [score / max(size, 1) for (score, _), size in zip(asked, sizes, strict=True)]
     return [score for score, _ in asked]
-
-
-def _judge(
-    task: str, rows: Sequence[_Row], metrics: dict[str, None], notes: list[str]
-) -> str | None:
-    """Give the rows of a task their verdicts, from its first metric that can be one."""
-    for position, metric in enumerate(metrics):
-        values = [row[metric] for row in rows if metric in row and row[metric] == row[metric]]
-        if values and all(isinstance(value, int | float) and 0 <= value <= 1 for value in values):
-            for row in rows:
-                row["correct"] = row[metric] == 1 if 0 <= row.get(metric, -1) <= 1 else None
-            if position:
-                notes.append(f"{task}: {shown(metric)} is its first metric between 0 and 1.")
-            if partial := sum(0 < value < 1 for value in values):
-                notes.append(
-                    f"{task}: {shown(metric)} is between 0 and 1 in {counted(partial, 'sample')}, "
-                    f"which count as failed. For the score, give --cost-column {metric} --maximize."
-                )
-            return metric
-    notes.append(
-        f"Left out the task {shown(task)}: it has no metric between 0 and 1. To use another, "
-        "name it with --success-column or --cost-column."
-    )
-    return None

@@ -3,7 +3,7 @@
 import json
 import re
 import zlib
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,9 +14,10 @@ from ..formats.decoding import first_text
 from ..formats.nested import within
 from ..formats.sheet import listed
 from ..options import ReadOptions
-from . import common, replies
+from . import common, evaluations, replies
 from .common import mapping, sequence
 from .protocol import ToolLog
+from .replies import Row
 
 NAME = "promptfoo"
 _SIGNS = (  # A file has all the signs of one line.
@@ -31,8 +32,6 @@ _SEEN = {
     replies.SIGNAL: "the mean of response.logProbs",
     replies.QUESTION: "prompt.raw",
 }
-
-_Row = dict[str, Any]
 
 
 def files(path: Path) -> list[Path]:
@@ -50,10 +49,10 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
     """Read a row for each test, provider and prompt."""
     paths, notes = common.without_folders(found, common.JSON_NAME, options)
     root, asked = common.root_of_all(found), common.asked_for(options)
-    rows, places, inputs, cached = [], [], dict[tuple[str, str], str](), 0
+    timed, cached, unchecked = [], 0, set()
     for path in paths:
         file = common.below(root, path).as_posix()
-        for place, result in _results(path, options, notes):
+        for time, place, result in _results(path, options, notes):
             common.require(result, place, "testIdx", "success")
             provider = within(result, "provider.label") or within(result, "provider.id")
             row = common.cells_of(result, asked) | {"file": file, "prompt": _prompt(result)}
@@ -61,15 +60,23 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
                 row["provider"] = provider
             common.require(row, place, "provider")
             row["probe_cost"] = row.get("cost", within(result, "response.cost"))
-            variables = within(result, "testCase.vars") or result.get("vars")
-            text = json.dumps(variables, sort_keys=True) if variables else ""
-            inputs.setdefault((file, common.joined(row["testIdx"])), text)
+            row |= _marks(result) | {evaluations.PLACE: place}
+            if replies.are_wanted(options):
+                row |= _reply(result, bool(row[evaluations.FAILED]))
             cached += within(result, "response.cached") is True
-            rows.append(row | _reply(result) if replies.are_wanted(options) else row)
-            places.append(place)
-    origins = _name_scenarios(rows, inputs, options, notes) | _name_boxes(rows, notes)
-    origins |= {"success": "success", "probe_cost": "cost"} | _SEEN
+            if within(result, "gradingResult.reason") == "No assertions":
+                unchecked.add((file, row["testIdx"]))
+            timed.append((time, row, _test(result)))
+    timed.sort(key=lambda each: each[0])
+    rows = [row for _, row, _ in timed]
+    origins = _name_scenarios(rows, [test for *_, test in timed], options, notes)
+    origins |= _name_boxes(rows, notes) | {"success": "success", "probe_cost": "cost"} | _SEEN
     notes += _check_prices(rows, options)
+    if unchecked:
+        notes.append(
+            f"There is no assertion in {counted(len(unchecked), 'test')}, so any output counts as "
+            "a success there. Add assertions, or leave those tests out."
+        )
     if errors := sum(row.get("failureReason") == _ERROR for row in rows):
         notes.append(
             f"An error in place of an output counts as a failure: {counted(errors, 'call')}."
@@ -79,31 +86,53 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
             f"The cache answered {counted(cached, 'call')}, whose latency and cost may be too low. "
             "To measure them, run promptfoo with --no-cache."
         )
-    seen = replies.settle(rows, options, "success")
-    sheet = common.sheet_of(common.label_for(found), rows, places, notes)
-    return common.pass_or_fail(sheet, origins, options, "success", graded=True, seen=seen)
+    # JSON Lines has no time, but a call that is made again was the one with the error.
+    timed.sort(key=lambda each: (each[0], not each[1][evaluations.FAILED]))
+    rows = [row for _, row, _ in timed]
+    return evaluations.log_of(found, rows, origins, options, notes, ("success",))
 
 
-def _reply(result: dict[str, Any]) -> _Row:
+def _marks(result: dict[str, Any]) -> Row:
+    """Return whether the call failed, and whether only a grader's error made the test fail."""
+    # Older files give no reason, and their ``error`` may be that of an assertion.
+    failed = result.get("failureReason") == _ERROR or bool(within(result, "response.error"))
+    checks = sequence(within(result, "gradingResult.componentResults"))
+    # A set of assertions is listed beside its members.
+    missed = [c for c in checks if not (within(c, "pass") or within(c, "componentResults"))]
+    errors = [bool(within(check, "metadata.graderError")) for check in missed]
+    may_pass = all(errors) or within(result, "testCase.threshold") is not None
+    is_void = any(errors) and may_pass and not result["success"]
+    return {evaluations.FAILED: failed, evaluations.VOID: is_void and "the grader had an error"}
+
+
+def _test(result: dict[str, Any]) -> tuple[str, str]:
+    """Return a test's variables, if it has any, and what else tells it from others."""
+    variables = within(result, "testCase.vars") or result.get("vars")
+    rest = [within(result, f"testCase.{key}") for key in ("description", "assert")]
+    return json.dumps(variables, sort_keys=True) if variables else "", json.dumps(
+        rest, sort_keys=True
+    )
+
+
+def _reply(result: dict[str, Any], failed: bool) -> Row:
     """Take nothing from a table's ``text``, which begins with the reason why a test failed."""
     response = mapping(result.get("response"))
-    # Older files give no reason, and their ``error`` may be that of an assertion.
-    failed = result.get("failureReason") == _ERROR or bool(response.get("error"))
     logprob = replies.mean_of(sequence(response.get("logProbs")))
     question = replies.question_in(within(result, "prompt.raw"))
     return replies.reply(response.get("output"), logprob, question, failed)
 
 
-def _results(path: Path, options: ReadOptions, notes: list[str]) -> Iterator[tuple[str, Any]]:
+def _results(path: Path, options: ReadOptions, notes: list[str]) -> Iterator[tuple[str, str, Any]]:
+    """Yield each result with the time of its run, if that is known, and its place."""
     for place, value in common.json_of(path, options, notes):
         summary = mapping(within(value, "results")) or mapping(value)
-        results = summary.get("results")
+        results, time = summary.get("results"), str(summary.get("timestamp", ""))
         if not isinstance(results, list):
-            yield place, value
+            yield "", place, value
         elif all("testIdx" in mapping(result) for result in results):
-            yield from ((f"{path}, result {n}", r) for n, r in enumerate(results, start=1))
+            yield from ((time, f"{path}, result {n}", r) for n, r in enumerate(results, start=1))
         else:
-            yield from _from_table(path, summary)
+            yield from ((time, *each) for each in _from_table(path, summary))
 
 
 def _from_table(path: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -142,28 +171,32 @@ def _prompt(result: dict[str, Any]) -> str:
 
 
 def _name_scenarios(
-    rows: Sequence[_Row], inputs: dict[tuple[str, str], str], options: ReadOptions, notes: list[str]
+    rows: Sequence[Row], tests: Sequence[tuple[str, str]], options: ReadOptions, notes: list[str]
 ) -> dict[str, str]:
-    first: dict[str, str] = {}
-    apart = any(first.setdefault(test, text) != text for (_, test), text in inputs.items())
-    if apart:
-        notes.append("The files hold different tests under one number, so each has its own.")
-    names = {key: "/".join(key) if apart else key[1] for key in inputs}
-    leaders: dict[str, str] = {}
-    groups = {
-        key: leaders.setdefault(t, names[key]) if t else names[key] for key, t in inputs.items()
+    """Match tests by their variables, and by the rest too where a file has those several times."""
+    tests_of: dict[tuple[str, str], tuple[str, str]] = {}
+    for row, test in zip(rows, tests, strict=True):
+        tests_of.setdefault((row["file"], common.joined(row["testIdx"])), test)
+    kinds = Counter((file, test[0]) for file, test in {(k[0], t) for k, t in tests_of.items()})
+    shared = {"", *(variables for (_, variables), count in kinds.items() if count > 1)}
+    samples = {
+        key: evaluations.Sample("", *key, variables + rest * (variables in shared), True)
+        for key, (variables, rest) in tests_of.items()
     }
+    names, leaders = evaluations.sample_names([*samples.values()], notes), dict[str, str]()
     for row in rows:
-        row["scenario"] = names[key := (row["file"], common.joined(row["testIdx"]))]
-        row["group"] = groups[key]
+        key = row["file"], common.joined(row["testIdx"])
+        row["scenario"] = name = names[samples[key]]
+        row["group"] = leaders.setdefault(tests_of[key][0], name) if tests_of[key][0] else name
     # With promptfoo's --repeat, each repetition of a test has a number of its own.
-    if groups == names or options.scenario_column:
+    if options.scenario_column or all(row["group"] == row["scenario"] for row in rows):
         for row in rows:
             del row["group"]
+    apart = any("/" in name for name in names.values())
     return {"scenario": "file/testIdx" if apart else "testIdx", "group": "tests with equal vars"}
 
 
-def _name_boxes(rows: Sequence[_Row], notes: list[str]) -> dict[str, str]:
+def _name_boxes(rows: Sequence[Row], notes: list[str]) -> dict[str, str]:
     several = len({row["prompt"] for row in rows}) > 1
     columns: dict[tuple[str, str], set[Any]] = defaultdict(set)
     for row in rows:
@@ -179,7 +212,7 @@ def _name_boxes(rows: Sequence[_Row], notes: list[str]) -> dict[str, str]:
     return {"box": "the provider's label or id" + (", and the prompt's label" if several else "")}
 
 
-def _check_prices(rows: Sequence[_Row], options: ReadOptions) -> list[str]:
+def _check_prices(rows: Sequence[Row], options: ReadOptions) -> list[str]:
     """Take back the cost of 0 that promptfoo writes when it does not know a provider's price."""
     priced = {row["box"] for row in rows if row["probe_cost"]}
     if not priced:

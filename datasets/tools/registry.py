@@ -10,11 +10,11 @@ from ..formats.decoding import first_text
 from ..formats.sources import files_of, paths_of
 from ..loading import peek
 from ..options import DEFAULTS, Data, ReadOptions
-from . import aslib, benchexec, common, inspect_ai, junit, lm_eval, promptfoo
+from . import aslib, benchexec, common, go, helm, inspect_ai, junit, lm_eval, promptfoo
 from .protocol import Tool, ToolLog
 
 # The first that knows a path reads it.
-TOOLS: list[Tool] = [aslib, benchexec, junit, lm_eval, inspect_ai, promptfoo]
+TOOLS: list[Tool] = [aslib, benchexec, junit, helm, lm_eval, inspect_ai, promptfoo, go]
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,6 @@ from ..formats.nested import within
 from ..options import ReadOptions
 
 ANSWER, SIGNAL, QUESTION = "answer", "logprob", "question"
-FAILED = "\0failed"  # The key, in a row, of a call that gave nothing.
 
 Row = dict[str, Any]
 
@@ -24,7 +23,7 @@ def reply(answer: Any, logprob: float | None, question: str | None, failed: bool
     if answer is not None and not isinstance(answer, str):
         answer = json.dumps(answer, sort_keys=True)
     if failed:
-        return {ANSWER: None, SIGNAL: None, QUESTION: question, FAILED: True}
+        return {ANSWER: None, SIGNAL: None, QUESTION: question}
     return {ANSWER: (answer or "").strip() or None, SIGNAL: logprob, QUESTION: question}
 
 
@@ -54,22 +53,16 @@ def question_in(prompt: Any) -> str | None:
     return text_in(within(own[-1], "content")) if own else None
 
 
-def settle(rows: Sequence[Row], options: ReadOptions, *verdicts: str) -> dict[str, Any]:
-    """Give each scenario one question, and mark failed calls; return the options for all this.
-
-    ``verdicts`` are the tool's columns that may serve as the verdict.
-    """
+def settle(rows: Sequence[Row], options: ReadOptions) -> dict[str, Any]:
+    """Give each scenario one question, and return the options that name these columns."""
     if not are_wanted(options):
         return {}
     questions: dict[str, str] = {}
     for row in sorted(rows, key=lambda row: (row.get("prompt", ""), row["box"]), reverse=True):
         if row[QUESTION]:
             questions[row["scenario"]] = row[QUESTION]
-    judged = [name for name in (*verdicts, options.success_column, options.cost_column) if name]
     for row in rows:
         row[QUESTION] = questions.get(row["scenario"])
-        if row.pop(FAILED, False) and options.hiding:
-            row |= dict.fromkeys(judged, "crashed")
     chosen: dict[str, Any] = {}
     if not options.hiding:
         return chosen

@@ -105,3 +105,18 @@ def test_a_description_that_notepad_saved(tmp_path):
     path = scenario(tmp_path) / "description.txt"
     path.write_bytes(f"# By Zoë\n{path.read_text()}".replace("\n", "\r\n").encode("cp1252"))
     assert read(tmp_path).prices.tolist() == [[2, 7], [3, 100]]
+
+
+def test_an_algorithm_with_fewer_repetitions_has_its_runs_in_turn(tmp_path):
+    runs = [f"q,{n},a,0.1,{n},ok\n" for n in (2, 3, 4, 5)] + ["q,2,'b\\'s',0.1,9,ok\n"]
+    saved(scenario(tmp_path), HEAD + RUNS + "".join(runs), "algorithm_runs.arff")
+    table = read(tmp_path)
+    assert (table.costs[:5, 1].tolist(), table.prices[:5, 1].tolist()) == ([0] * 5, [7, 9, 7, 9, 7])
+
+
+def test_the_quality_of_a_run_that_timed_out_can_be_kept(tmp_path):
+    assert warned(read(scenario(tmp_path), cost_column="score"), "--success-value timeout")
+    table = read(tmp_path, cost_column="score", success_values=["timeout", "crash"])
+    assert table.costs.tolist() == [[INF, -0.75], [-0.5, -0.9]]
+    with pytest.raises(InputError, match="no run with the status 'late'"):
+        read(tmp_path, cost_column="score", success_value="late")

@@ -1,10 +1,12 @@
 import bz2
+import re
 
 import numpy as np
 import pytest
 
 from probewise.policies.common.errors import InputError
 from tests.datasets.helpers import INF, NAN, assert_same, read, saved, warned
+from tests.datasets.tools.samples import SAMPLES
 
 TABLE = """\
 tool|||Émeu 3|Émeu 3|Émeu 3|Kiwi|Kiwi|Kiwi|Kiwi
@@ -104,3 +106,17 @@ def test_result_files_of_blocks_beside_their_table(tmp_path):
 def test_a_refusal_names_the_place(tmp_path, old, new, fault):
     with pytest.raises(InputError, match=rf"log\.csv.*{fault}"):
         read(saved(tmp_path, TABLE.replace(old, new)))
+
+
+@pytest.mark.parametrize(("category", "count"), [("correct", 5), ("wrong", 5), ("unknown", 2)])
+def test_a_real_table_is_judged_as_benchexec_judged_its_runs(category, count):
+    def tasks(file):
+        table = read(
+            SAMPLES / "benchexec" / file, success_column="category", success_value=category
+        )
+        return {
+            re.search(r"[\w-]+\.yml", name)[0] for name in table.scenarios[table.costs[:, 0] == 0]
+        }
+
+    assert tasks("table.csv") == tasks("results.xml")
+    assert len(tasks("table.csv")) == count

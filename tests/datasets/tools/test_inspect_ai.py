@@ -7,7 +7,8 @@ import pyarrow as pa
 import pytest
 
 from probewise.policies.common.errors import InputError
-from tests.datasets.helpers import INF, assert_same, read, saved, warned
+from tests.datasets.helpers import INF, NAN, assert_same, read, saved, warned
+from tests.datasets.tools.samples import SAMPLES
 
 
 def log(model, grades, day=1, status="success", **about):
@@ -90,3 +91,59 @@ def test_a_retry_replaces_its_samples_but_other_settings_do_not(tmp_path):
     with pytest.raises(InputError, match="different settings"):
         read(tmp_path)
     assert read(tmp_path, box_column="log").costs.tolist() == [[0, INF], [INF, 0]]
+
+
+REAL = SAMPLES / "inspect"
+
+
+def test_samples_that_were_numbered_after_a_shuffle_are_matched_by_their_input():
+    table = read(REAL / "shuffled")
+    assert sorted(table.costs.tolist()) == [[0, INF]] * 2 + [[INF, 0]] * 2
+    assert warned(table, "matched by their content")
+
+
+@pytest.mark.parametrize(("shuffled", "scenarios"), [(False, 1), (True, 2)])
+def test_other_inputs_share_an_id_unless_it_was_counted(tmp_path, shuffled, scenarios):
+    for model in ("owl", "wren"):
+        document = log(model, ["C"], dataset={"shuffled": shuffled, "sample_ids": [1, 2, 3]})
+        document["samples"][0] |= {"id": 1, "input": f"Asked of {model}"}
+        write(tmp_path, f"{model}.json", document)
+    assert len(read(tmp_path)) == scenarios
+    assert warned(read(tmp_path), "The sample differs") != shuffled
+
+
+def test_the_price_has_neither_waits_nor_the_grader():
+    assert read(REAL / "queued", probe_cost_column="total_time").prices.max() > 1
+    for folder in ("queued", "judged"):
+        assert read(REAL / folder).prices.ravel() == pytest.approx([0.25] * 4, abs=0.03)
+    assert warned(read(REAL / "judged"), "A grader model took 79%")
+    assert read(REAL / "judged", probe_cost_column="working_time").prices.min() > 1.25
+
+
+def test_the_same_choice_agrees_under_different_letters():
+    table = read(REAL / "choices", error_cost=1)
+    assert table.answers.tolist() == [[0, 0], [0, 0], [0, 1], [0, 1]]
+
+
+def test_the_declared_headline_gives_the_verdict():
+    assert read(REAL / "headline").costs.ravel().tolist() == [0, 0, INF, INF]
+    assert not read(REAL / "headline", success_column="includes").costs.any()
+
+
+@pytest.mark.parametrize(
+    ("folder", "costs", "why"),
+    [("invalidated", [NAN, 0, INF, INF], "invalidated"), ("judged", [0, 0, INF, NAN], "scorer")],
+)
+def test_what_is_invalid_or_the_graders_error_is_not_the_models_failure(folder, costs, why):
+    table = read(REAL / folder)
+    assert table.costs.ravel() == pytest.approx(costs, nan_ok=True)
+    assert any("a blank in 1 sample" in note and why in note for note in table.warnings)
+    assert len(read(REAL / folder, missing="drop")) == 3
+
+
+def test_an_error_is_the_models_unless_it_came_while_scoring(tmp_path):
+    document = log("owl", ["C", None, None])
+    for sample, span in zip(document["samples"][1:], ["solver", "scorer"], strict=True):
+        sample |= {"error": {"message": "Down."}, "events": [{"event": "span_begin", "type": span}]}
+    costs = read(write(tmp_path, "a.json", document)).costs
+    assert costs.ravel() == pytest.approx([0, INF, NAN], nan_ok=True)

@@ -6,9 +6,10 @@ import pytest
 
 from probewise.datasets.logs.reading import examine_log
 from probewise.datasets.options import ReadOptions
-from probewise.datasets.tools import junit, registry
+from probewise.datasets.tools import builds, registry
 from probewise.policies.common.errors import InputError
 from tests.datasets.helpers import INF, assert_same, read, saved, warned
+from tests.datasets.tools.samples import SAMPLES
 
 FAILS = "<failure message='no'>at line 3</failure>"
 
@@ -107,7 +108,7 @@ def test_a_retry_clears_a_failure_but_another_platform_does_not(tmp_path):
 
 
 def test_too_many_tests_can_be_ordered_by_class(tmp_path, monkeypatch):
-    monkeypatch.setattr(junit, "MAX_BOXES", 2)
+    monkeypatch.setattr(builds, "MAX_BOXES", 2)
     saved(
         tmp_path, suite(case("a", "1"), case("b", "2", FAILS), case("a", "4", owner="Key")), "1.xml"
     )
@@ -180,3 +181,28 @@ def test_a_packed_report_may_not_grow_beyond_the_limit(tmp_path, monkeypatch):
     saved(tmp_path, gzip.compress(suite(" " * 2000).encode()), "1.xml.gz")
     with pytest.raises(InputError, match=r"1\.xml\.gz expands past the limit"):
         read(tmp_path)
+
+
+def test_namesakes_in_jests_real_reports_are_no_retries():
+    found = rows(read(SAMPLES / "jest"))
+    assert [found[build]["door opens/door opens"][0] for build in ("none", "front")] == [
+        False,
+        True,
+    ]
+
+
+@pytest.mark.parametrize("whole", [case("", "3", "<error/>"), "<error time='3'/>"])
+def test_a_class_that_fails_as_a_whole_fails_its_tests(tmp_path, whole):
+    other = case("turns", owner="Key")
+    saved(tmp_path, suite(case("opens"), case("locks"), other, name="Door"), "1.xml")
+    saved(tmp_path, suite(case("locks"), whole, other, name="Door"), "2.xml")
+    saved(tmp_path, suite(case("", "2", FAILS, owner="Lamp")), "3.xml")
+    table = read(tmp_path)
+    assert {build: [t for t in own if own[t][0]] for build, own in rows(table).items()} == {
+        "1": [],
+        "2": ["Door/locks", "Door/opens"],
+        "3": ["Lamp"],
+    }
+    assert warned(table, "as a whole in 2 cases")
+    assert not warned(table, "without a test's name")
+    assert rows(read(tmp_path, box_column="classname"))["2"]["Door"] == (True, 4)

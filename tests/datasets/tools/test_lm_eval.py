@@ -1,6 +1,9 @@
 import json
 
+import pytest
+
 from tests.datasets.helpers import INF, read, saved, warned
+from tests.datasets.tools.samples import SAMPLES
 
 
 def sample(doc, way="none", **metrics):
@@ -70,3 +73,52 @@ def test_models_from_local_paths_are_not_hidden_folders(tmp_path):
     for model in (*models, ".cache"):
         run(tmp_path, model, "quiz", [sample(0, acc=1)])
     assert read(tmp_path).boxes == models
+
+
+REAL = SAMPLES / "lm_eval"
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"success_column": "slips"}, {"success_column": "slips,none"}]
+)
+def test_a_real_metric_for_which_lower_is_better(options):
+    table = read(REAL / "flat", **options)
+    assert table.costs.tolist() == [[INF, 0], [0, INF], [0, INF], [0, INF]]
+    assert read(REAL / "flat", error_cost=2, **options).costs[0].tolist() == [2, 0]
+
+
+def test_a_cost_column_keeps_its_direction_and_an_unknown_one_is_noted(tmp_path):
+    assert not read(REAL / "flat", cost_column="slips").maximize
+    run(tmp_path, "owl", "quiz", [sample(0, slips=1, acc=1, perplexity=-2)])
+    assert all(read(tmp_path, cost_column=metric).maximize for metric in ("acc", "perplexity"))
+    assert warned(read(tmp_path), "'slips' has no known direction")
+
+
+@pytest.mark.parametrize(
+    ("folder", "boxes"),
+    [
+        ("flat", ("made__high", "made__low")),
+        ("revisions", ("made__low,revision=early", "made__low,revision=late")),
+    ],
+)
+def test_real_models_that_share_a_folder_stay_apart(folder, boxes):
+    table = read(REAL / folder)
+    assert table.boxes == boxes
+    assert not warned(table, "more than once")
+    assert not warned(table, "Left out")
+
+
+def test_a_secret_or_a_batch_size_makes_no_other_box(tmp_path):
+    for day in (1, 2):
+        run(tmp_path, "owl", "quiz", [sample(0, acc=day - 1)], day)
+        arguments = {"model": "owl", "api_key": f"k{day}", "token": day, "batch_size": day}
+        results = json.dumps({"config": {"model_args": arguments}})
+        saved(tmp_path, results, f"owl/results_2025-04-0{day}T07-00-00.123456.json")
+    assert (read(tmp_path).boxes, read(tmp_path).costs.tolist()) == (("owl",), [[0]])
+
+
+def test_documents_in_another_order_are_matched_by_their_hashes(tmp_path):
+    for model, hashes in ("owl", "ab"), ("wren", "ba"):
+        samples = [sample(n, acc=int(n == 0)) | {"doc_hash": h} for n, h in enumerate(hashes)]
+        run(tmp_path, model, "quiz", samples)
+    assert read(tmp_path).costs.tolist() == [[0, INF], [INF, 0]]

@@ -3,7 +3,8 @@ import json
 import pytest
 
 from probewise.policies.common.errors import InputError
-from tests.datasets.helpers import INF, assert_same, read, saved, warned
+from tests.datasets.helpers import INF, NAN, assert_same, read, saved, warned
+from tests.datasets.tools.samples import SAMPLES
 
 
 def result(test, column, success, cost=0.5, label="", prompt="Short", city=None):
@@ -83,3 +84,31 @@ def test_a_refusal_names_the_place(tmp_path):
     deep = json.dumps(RESULTS[0]) + "\n" + "[" * 200_000
     with pytest.raises(InputError, match=r"out\.jsonl, line 2 .* nested past the limit"):
         read(saved(tmp_path, deep, "out.jsonl"))
+
+
+REAL = SAMPLES / "promptfoo"
+
+
+def test_a_real_graders_error_is_a_blank_unless_another_assertion_failed():
+    table = read(REAL / "whole.json")
+    assert table.costs.ravel() == pytest.approx([0, 0, NAN, INF, INF, INF, 0, 0], nan_ok=True)
+    assert warned(table, "a blank in 1 sample, since the grader had an error")
+    assert warned(table, "no assertion in 1 test")
+    cascade = read(REAL / "whole.json", error_cost=5)
+    assert cascade.costs[1:3].ravel() == pytest.approx([NAN, 5, INF, 5], nan_ok=True)
+
+
+def test_a_real_rerun_of_the_errors_takes_their_place():
+    table = read(REAL)
+    assert list(table.scenarios) == ["0", "1", "2", "3"]
+    assert table.costs[2].tolist() == [0, INF]
+
+
+def test_a_rerun_without_a_time_finds_its_test_among_those_with_equal_vars(tmp_path):
+    def tested(number, word, reason):
+        case = {"vars": {"city": "Oslo"}, "assert": [{"type": "contains", "value": word}]}
+        return result(number, 0, not reason) | {"testCase": case, "failureReason": reason}
+
+    lines(tmp_path, [tested(0, "fjord", 1), tested(1, "snow", 2)], "whole.jsonl")
+    lines(tmp_path, [tested(0, "snow", 0)], "again.jsonl")
+    assert sorted(read(tmp_path).costs.tolist()) == [[0], [INF]]

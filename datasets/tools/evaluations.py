@@ -1,0 +1,168 @@
+"""What the readers of model evaluations share. Each makes a row for a sample and a model."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ...policies.common.words import counted
+from ..formats.sheet import listed, shown
+from ..options import ReadOptions
+from . import common, replies
+from .protocol import ToolLog
+from .replies import Row
+
+# Keys of a row that are no columns.
+PLACE = "\0place"  # Where it stands in the tool's files.
+FAILED = "\0failed"  # Whether the call gave nothing.
+VOID = "\0void"  # Why its verdict says nothing of the model, if so.
+_RULE = "\0rule"  # What made it a success or not.
+
+
+class Sample(NamedTuple):
+    """A sample in one run. ``is_counted`` if its id is only its place in that run's order."""
+
+    task: str
+    run: str
+    id: str
+    content: str
+    is_counted: bool = False
+
+
+def sample_names(samples: Sequence[Sample], notes: list[str]) -> dict[Sample, str]:
+    """Name samples by their ids or, if runs numbered them differently, by those of the first run.
+
+    Samples are then matched by their content. Equal ones within a run pair off in order.
+    """
+    tasks: dict[str, dict[str, list[Sample]]] = defaultdict(lambda: defaultdict(list))
+    for sample in dict.fromkeys(samples):
+        tasks[sample.task][sample.run].append(sample)
+    names: dict[Sample, str] = {}
+    for task, runs in tasks.items():
+        own = [s for run in runs.values() for s in sorted(run, key=lambda s: (len(s.id), s.id))]
+        seen, firsts, first = Counter[tuple[str, str]](), dict[object, Sample](), {}
+        for sample in own:
+            seen[key := (sample.run, sample.content)] += 1
+            first[sample] = firsts.setdefault((sample.content, seen[key]), sample)
+        contents = Counter(name for name, _ in {(s.id, s.content) for s in own if s.content})
+        changed = sorted(common.joined(task, n).lstrip("/") for n in contents if contents[n] > 1)
+        if changed and any(s.is_counted or s.id != first[s].id for s in own):
+            notes.append(
+                f"Runs have different samples under one number, such as {shown(changed[0])}, so "
+                "they are matched by their content."
+            )
+            is_enough = len({s.id for s in firsts.values()}) == len(firsts)
+            names |= {s: f.id if is_enough else f"{f.run}/{f.id}" for s, f in first.items()}
+            continue
+        names |= {sample: sample.id for sample in own}
+        if changed:
+            notes.append(
+                f"The sample differs between the runs of {listed(changed, 3)}. If the data "
+                "changed, name the samples with --scenario-column."
+            )
+    return names
+
+
+def box_names(runs: Sequence[tuple[str, str, Mapping[str, Any]]]) -> list[str]:
+    """Name the box of each model, task and settings. It takes those that differ within a task."""
+    alike: dict[tuple[str, str], list[Mapping[str, Any]]] = defaultdict(list)
+    for model, task, settings in runs:
+        alike[model, task] += [settings] if settings else []
+    differing = {
+        (model, key)
+        for (model, _), some in alike.items()
+        for key in set().union(*some)
+        if any(settings.get(key) != some[0].get(key) for settings in some)
+    }
+    return [
+        ",".join(
+            [model, *(f"{key}={own[key]}" for key in sorted(own) if (model, key) in differing)]
+        )
+        for model, _, own in runs
+    ]
+
+
+def judge(
+    task: str,
+    rows: Sequence[Row],
+    metrics: Mapping[str, bool | None],
+    options: ReadOptions,
+    notes: list[str],
+) -> Sequence[Row]:
+    """Return a task's rows with verdicts from its first metric that can be one; or else no rows.
+
+    ``metrics`` says of each whether higher is better, if that is known.
+    """
+    is_chosen = options.success_column or options.cost_column
+    notes = [] if is_chosen else notes
+    for position, (metric, is_higher) in enumerate(metrics.items()):
+        values = [row[metric] for row in rows if metric in row and row[metric] == row[metric]]
+        if not (values and all(isinstance(v, int | float) and 0 <= v <= 1 for v in values)):
+            continue
+        best, about = int(is_higher is not False), f"{task}: {shown(metric)}"
+        for row in rows:
+            has_score = 0 <= row.get(metric, -1) <= 1
+            row["correct"] = row[metric] == best if has_score else None
+            row[_RULE] = f"a {best} in {shown(metric)}"
+            row[VOID] = None if has_score or is_chosen else "the metric has no value"
+        if position:
+            notes.append(f"{about} is its first metric between 0 and 1.")
+        if is_higher is None:
+            notes.append(f"{about} has no known direction, so a 1 counts as a success.")
+        if partial := sum(0 < value < 1 for value in values):
+            notes.append(
+                f"{about} is between 0 and 1 in {counted(partial, 'sample')}, which count as "
+                f"failed. For the score, give --cost-column {metric}{' --maximize' * best}."
+            )
+        return rows
+    notes.append(
+        f"Left out the task {shown(task)}: it has no metric between 0 and 1. To use another, "
+        "name it with --success-column or --cost-column."
+    )
+    return rows if is_chosen else []
+
+
+def log_of(
+    found: Sequence[Path],
+    rows: Sequence[Row],
+    origins: Mapping[str, str],
+    options: ReadOptions,
+    notes: list[str],
+    verdicts: Sequence[str] = ("correct",),
+    directions: Mapping[str, bool | None] | None = None,
+) -> ToolLog:
+    """Return rows, given in the order of their runs, as a log.
+
+    Args:
+        found: The tool's files.
+        rows: Each has a ``PLACE``. Those from ``judge`` say themselves what a success is.
+        origins: As in ``ToolLog``.
+        options: The user's.
+        notes: What was assumed so far.
+        verdicts: The column that is true for a success, and any with the tool's own words for it.
+        directions: Whether higher is better, by metric.
+    """
+    defaults, directions = replies.settle(rows, options), directions or {}
+    if directions.get(str(options.cost_column).partition(",")[0]):
+        defaults["maximize"] = True
+    is_lower = directions.get(str(options.success_column).partition(",")[0]) is False
+    if is_lower and not options.successes:
+        defaults["success_value"] = False
+    keys = ["scenario", "box", *f"{options.scenario_column}/{options.box_column}".split("/")]
+    if len({tuple(map(row.get, keys)) for row in rows}) < len(rows) and not options.repeats:
+        defaults["repeats"] = "last"
+        notes.append("A model ran a sample more than once, and the latest run counts.")
+    if voids := Counter(row[VOID] for row in rows if row.get(VOID)):
+        defaults["missing"] = "unobserved"  # A blank would otherwise be the model's failure.
+    for why, count in voids.items():
+        notes.append(f"The verdict is a blank in {counted(count, 'sample')}, since {why}.")
+    judged = [name for name in (*verdicts, options.success_column, options.cost_column) if name]
+    for row in rows:
+        is_void, has_failed = row.pop(VOID, None), row.pop(FAILED, False)
+        if is_void or (has_failed and (options.hiding or (voids and not options.missing))):
+            row |= dict.fromkeys(judged, None if is_void else "crashed")
+    rules = dict.fromkeys(row.pop(_RULE, None) for row in rows)
+    origins = {"success": " or ".join(filter(None, rules)) or "the first metric", **origins}
+    sheet = common.sheet_of(common.label_for(found), rows, [r.pop(PLACE) for r in rows], notes)
+    words = verdicts[1] if verdicts[1:] else None
+    return common.pass_or_fail(sheet, origins, options, verdicts[0], words, True, defaults)

@@ -1,0 +1,4 @@
+<benchmark tool="source.guesser">
+  <rundefinition name="plain"/>
+  <tasks><include>*.yml</include><propertyfile>memory.prp</propertyfile></tasks>
+</benchmark>

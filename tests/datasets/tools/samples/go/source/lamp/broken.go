@@ -1,0 +1,5 @@
+//go:build broken
+
+package lamp
+
+var watts int = "forty"

@@ -1,0 +1,5 @@
+package lamp
+
+import "testing"
+
+func TestShines(t *testing.T) {}
