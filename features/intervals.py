@@ -14,7 +14,7 @@ from .clusters import INDEPENDENT, Clusters, ClusterSums
 
 # The confidence at which learners accept a change. One that wins by less would only fit noise.
 ONE_STANDARD_ERROR = 0.68
-LASTING = 2.0  # A smaller design effect is often chance.
+LASTING = 1.5  # A smaller design effect is often chance.
 
 _BATCHES = 16  # The stretches of time whose means are compared.
 _MOST_CORRELATION = 0.7  # Between neighbouring stretches. It leaves three independent ones.
@@ -50,6 +50,7 @@ class Hazard:
         seen, among: So many further observations had it so many times.
         lasts: For how many observations in a row it may occur.
         most: The highest rate that it can have, by other evidence.
+        overlaps: Whether the sample's own error may allow for it already.
     """
 
     value: float
@@ -57,6 +58,7 @@ class Hazard:
     among: float = 0
     lasts: float = 1
     most: float = 1
+    overlaps: bool = False
 
     def rate(self, count: float, confidence: float) -> float:
         """Return the highest rate at which ``count`` observations could have missed it."""
@@ -115,9 +117,11 @@ def widened(
     """
     if not count:
         return interval
-    moves = [0.0, *((h.value - interval.mean) * h.rate(count, confidence) for h in hazards)]
-    below = math.hypot(interval.mean - interval.low, min(moves))
-    above = math.hypot(interval.high - interval.mean, max(moves))
+    moves = {True: [0.0], False: [0.0]}
+    for each in hazards:
+        moves[each.overlaps].append((each.value - interval.mean) * each.rate(count, confidence))
+    below = math.hypot(max(interval.mean - interval.low, -min(moves[True])), min(moves[False]))
+    above = math.hypot(max(interval.high - interval.mean, max(moves[True])), max(moves[False]))
     return Interval(interval.mean, interval.mean - below, interval.mean + above)
 
 
@@ -127,6 +131,14 @@ class _Error(NamedTuple):
     standard: float
     below: float
     above: float
+
+
+class _InTime(NamedTuple):
+    """An error, by what factor time raised its square, and how many batches are independent."""
+
+    error: _Error
+    design_effect: float = 1.0
+    batches: float = _BATCHES
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,20 +201,22 @@ class Mean:
     @property
     def design_effect(self) -> float:
         """By what factor dependence in time multiplies the variance of the mean (Kish 1965)."""
-        return self._in_time(0.95)[0]
+        return self._in_time(0.95).design_effect
 
     def spells(self) -> list[Hazard]:
         """Return the best and the worst stretch of time as tail events, if values come in runs."""
-        if self.periods is None or (lasts := self.design_effect) < LASTING:
+        found = self._in_time(0.95)
+        if self.periods is None or found.design_effect < LASTING:
             return []
         means = self.value + np.divide(*self.periods.batches(_BATCHES))
-        return [Hazard(float(end), lasts=lasts) for end in (means.min(), means.max())]
+        lasts = self.independent / found.batches
+        return [Hazard(float(x), lasts=lasts, overlaps=True) for x in (means.min(), means.max())]
 
     def interval(self, confidence: float = 0.95) -> Interval:
         """Return the mean with its interval, which is unbounded for one observation."""
         if not self.weight:
             return Interval(math.nan, math.nan, math.nan)
-        _, below, above = self._in_time(confidence)[1]
+        _, below, above = self._in_time(confidence).error
         return Interval(self.value, self.value - below, self.value + above)
 
     @cached_property
@@ -211,8 +225,8 @@ class Mean:
             return self.moments
         return self.moments + _moments(self.groups.residuals, self.groups.shares)
 
-    def _in_time(self, confidence: float) -> tuple[float, _Error]:
-        """Return the design effect, and the error with it.
+    def _in_time(self, confidence: float) -> _InTime:
+        """Return the error with dependence in time.
 
         This is the method of batch means. Batches that are shorter than a spell resemble their
         neighbours, which is allowed for as in a first-order autoregression. Only the variance
@@ -221,11 +235,11 @@ class Mean:
         """
         plain = _error(self._unit_moments, confidence)
         if self.periods is None or not 0 < plain.standard < math.inf:
-            return 1.0, plain
+            return _InTime(plain)
         residuals, shares = self.periods.batches(_BATCHES)
         batched = _error(_moments(residuals, shares), confidence)
         if not plain.standard < batched.standard < math.inf:
-            return 1.0, plain
+            return _InTime(plain)
         count, ratio = len(shares), (batched.standard / plain.standard) ** 2
         rho = float((residuals[1:] * residuals[:-1]).sum() / (residuals**2).sum())
         rho = min(max(rho + (1 + 3 * rho) / count, 0), _MOST_CORRELATION)  # Less its bias.
@@ -233,7 +247,7 @@ class Mean:
         fewer, usual = stdtrit([max(count / factor - 1, 1), count - 1], (1 + confidence) / 2)
         extra = math.sqrt((1 - 1 / ratio) * factor) * float(fewer / usual)
         error = _Error(*(math.hypot(a, extra * b) for a, b in zip(plain, batched, strict=True)))
-        return 1 + (ratio - 1) * factor, error
+        return _InTime(error, 1 + (ratio - 1) * factor, count / factor)
 
 
 def _error(moments: Floats, confidence: float) -> _Error:

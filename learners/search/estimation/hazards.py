@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..safeguards import mishap_costs
 from .searches import Evidence
 
 _MOST_EARLIER = 2000
+_BAD = 0.98  # A quantile.
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,11 +28,13 @@ class Reliability:
     Attributes:
         boxes: For each box: the sum of its costs that beat giving up, their number, and the
             number of its probes.
-        failing: The share of a scenario's probes that fail, if the log has a time.
+        failing, level: If the log has a time, the share of a scenario's probes that fail, and
+            the mean of the others' costs and prices.
     """
 
     boxes: Mapping[str, Floats] = field(default_factory=dict)
     failing: Mean = field(default_factory=Mean)
+    level: Mean = field(default_factory=Mean)
 
     @classmethod
     def of(cls, table: ScenarioTable, give_up: float, clusters: Clusters) -> Self:
@@ -41,12 +45,20 @@ class Reliability:
         if clusters.moments is None:
             return cls(boxes)
         shares = (tried & ~useful).sum(axis=1) / np.maximum(tried.sum(axis=1), 1)
-        return cls(boxes, Mean.of(shares, table.weights, clusters))
+        totals = table.costs if table.prices is None else table.costs + table.prices
+        levels = totals.sum(axis=1, where=useful) / np.maximum(useful.sum(axis=1), 1)
+        return cls(boxes, *(Mean.of(each, table.weights, clusters) for each in (shares, levels)))
 
     def __add__(self, other: "Reliability") -> "Reliability":
         names = {**self.boxes, **other.boxes}
         both = {box: self.boxes.get(box, np.zeros(3)) + other.boxes.get(box, 0) for box in names}
-        return Reliability(both, self.failing + other.failing)
+        return Reliability(both, self.failing + other.failing, self.level + other.level)
+
+    @cached_property
+    def lasts(self) -> float:
+        """For about how many scenarios the boxes stay in a good or a bad spell; 1 if they do not."""
+        found = max(self.failing.design_effect, self.level.design_effect)
+        return found if found >= LASTING else 1.0
 
     def outage(self, policy: Policy, value: float) -> list[Hazard]:
         """Return a lasting outage of all the boxes that a policy probes, if failures last.
@@ -54,7 +66,7 @@ class Reliability:
         A log then holds few independent spells, and may lack this one by luck. But it is no
         likelier than those boxes' own rates of failure allow.
         """
-        if not self.failing.weight or (lasts := self.failing.design_effect) < LASTING:
+        if (lasts := self.lasts) == 1:
             return []
         probed = {policy.boxes[box] for box, _ in policy.plan.reach}
         spells = [
@@ -105,10 +117,15 @@ class Hazards:
         return earlier.searches(policy).measures
 
     def of_mean(self, policy: Policy, measure: str, past: Observations | None) -> list[Hazard]:
-        """Return those of one measure: the earlier extremes, giving up, and a lasting outage."""
+        """Return those of one measure: earlier extremes, a wrong answer, giving up, an outage."""
         if measure == "success":  # Its binomial interval allows for single failures.
             return self._spells(past) + self.reliability.outage(policy, 1.0)
-        found = self._extremes(past)
+        found, lasts = self._extremes(past), self.reliability.lasts
+        if past is not None and lasts > 1 and len(values := past.values[past.served > 0]):
+            # The boxes have spells, so what was a bad search may become the rule for a while.
+            found.append(Hazard(float(np.quantile(values, _BAD)), 0, self._count, lasts))
+        if measure != "paid" and policy.hidden and not policy.hidden.graded:
+            found.append(Hazard(policy.hidden.wrong, lasts=lasts))
         if measure == "paid" or math.isinf(policy.give_up):
             return found
         # A plan with every safeguard gives up only where no box serves. Fitting cannot hide such
