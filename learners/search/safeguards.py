@@ -122,6 +122,7 @@ def mishap_costs(
     give_up: float,
     basis: Basis | None,
     cap: Cap | None = None,
+    timeout: float = math.inf,
 ) -> Floats:
     """Return the cost that the plan ends with in each box's mishap.
 
@@ -130,6 +131,7 @@ def mishap_costs(
 
     Args:
         answers: Each box's mean cost if it answers; inf if it never does, which leaves it 0 here.
+        timeout: No box answers later than this, so a limit that is as long skips nothing.
     """
     boxes, costs = np.flatnonzero(np.isfinite(answers)), np.zeros(len(answers))
     if math.isinf(give_up) or not len(boxes) or "hidden" in plan.traits:
@@ -143,7 +145,7 @@ def mishap_costs(
         plans = [plan.fallback, *plan.plans[:: len(plan.plans) // _PLANS_TRIED + 1]]
     slow = np.array(prices)
     for box, limit in {step for each in plans for step in each.reach}:
-        slow[box] = max(slow[box], math.nextafter(limit or 0.0, math.inf))
+        slow[box] = max(slow[box], min(math.nextafter(limit or 0.0, math.inf), timeout))
     paid = np.where(np.isfinite(shown), slow, prices)
     problem = Problem(shown, paid, np.ones(len(boxes)), give_up, basis=basis, cap=cap)
     costs[boxes] = np.mean([walk(each, Batch(problem)).means()[0] for each in plans], axis=0)

@@ -30,11 +30,13 @@ class Reliability:
             number of its probes.
         failing, level: If the log has a time, the share of a scenario's probes that fail, and
             the mean of the others' costs and prices.
+        longest: The highest price of a probe that failed, and of one that answered.
     """
 
     boxes: Mapping[str, Floats] = field(default_factory=dict)
     failing: Mean = field(default_factory=Mean)
     level: Mean = field(default_factory=Mean)
+    longest: tuple[float, ...] = (0.0, 0.0)
 
     @classmethod
     def of(cls, table: ScenarioTable, give_up: float, clusters: Clusters) -> Self:
@@ -42,17 +44,29 @@ class Reliability:
         useful, tried = table.costs < give_up, ~np.isnan(table.costs)
         sums = table.costs.sum(axis=0, where=useful), useful.sum(axis=0), tried.sum(axis=0)
         boxes = dict(zip(table.boxes, np.column_stack(sums), strict=True))
+        prices = np.zeros(tried.shape) if table.prices is None else table.prices
+        ends = table.costs == np.inf, np.isfinite(table.costs)
+        longest = tuple(float(prices.max(where=end, initial=0)) for end in ends)
         if clusters.moments is None:
-            return cls(boxes)
+            return cls(boxes, longest=longest)
         shares = (tried & ~useful).sum(axis=1) / np.maximum(tried.sum(axis=1), 1)
-        totals = table.costs if table.prices is None else table.costs + table.prices
-        levels = totals.sum(axis=1, where=useful) / np.maximum(useful.sum(axis=1), 1)
-        return cls(boxes, *(Mean.of(each, table.weights, clusters) for each in (shares, levels)))
+        levels = (table.costs + prices).sum(axis=1, where=useful) / np.maximum(
+            useful.sum(axis=1), 1
+        )
+        failing, level = (Mean.of(each, table.weights, clusters) for each in (shares, levels))
+        return cls(boxes, failing, level, longest)
 
     def __add__(self, other: "Reliability") -> "Reliability":
         names = {**self.boxes, **other.boxes}
         both = {box: self.boxes.get(box, np.zeros(3)) + other.boxes.get(box, 0) for box in names}
-        return Reliability(both, self.failing + other.failing, self.level + other.level)
+        longest = tuple(map(max, self.longest, other.longest))
+        return Reliability(both, self.failing + other.failing, self.level + other.level, longest)
+
+    @property
+    def timeout(self) -> float:
+        """The price at which probes are seen to time out; inf if none is."""
+        failed, answered = self.longest
+        return failed if failed > answered else math.inf
 
     @cached_property
     def lasts(self) -> float:
@@ -166,9 +180,8 @@ class Hazards:
         among, boxes = among or set(policy.boxes), self.reliability.boxes.items()
         answers = {box: total / good for box, (total, good, _) in boxes if good and box in among}
         own = np.array([answers.get(box, np.inf) for box in policy.boxes])
-        costs = mishap_costs(
-            policy.plan, np.array(policy.prices), own, policy.give_up, policy.basis, policy.cap
-        )
+        terms = policy.give_up, policy.basis, policy.cap, self.reliability.timeout
+        costs = mishap_costs(policy.plan, np.array(policy.prices), own, *terms)
         by_box = dict(zip(policy.boxes, costs, strict=True))
         return np.array([by_box.get(box, policy.k * policy.give_up) for box in answers])
 
