@@ -1,9 +1,7 @@
 """Boxes that are something else: a summary of the others, a counter, or a second spelling."""
 
 import re
-import warnings
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +15,7 @@ from ..pivot import Grid
 from ..scenarios import ScenarioTable
 from .evidence import thinned
 
-_BOOKKEEPING = re.compile(  # Of a whole name, as lower-case words. One of a series, seed-7, is not.
+_BOOKKEEPING = re.compile(  # Of a whole name, as lower-case words.
     r"(n |num |number of )?(attempts?|try|tries|retry|retries|trials?|rep|repetitions?|repeat|"
     r"replicate|epoch|iter|iteration|round|step|fold|counter|sequence|seq)"
     r"( ?(no|nr|num|number|count|index|idx))?|(run|row|line|build) ?(no|nr|num|number|index)|"
@@ -30,7 +28,7 @@ _SUMMARY = re.compile(
     r"(?P<virtual>v[bw]s|virtual (best|worst)( \w+)?)|(?P<sum>(grand )?total|sum)|"
     r"oracle|best|worst|min(imum)?|max(imum)?|(?P<mean>(geo ?)?mean|average|avg|median)"
 )
-_MOST_CELLS, _FEWEST_ROWS, _MANY_VALUES = 200_000, 200, 8
+_MOST_CELLS, _FEWEST_ROWS, _SCREENED_ROWS, _MANY_VALUES = 50_000, 100, 25, 8
 
 
 def false_boxes(grid: Grid, table: ScenarioTable) -> Iterator[str]:
@@ -40,12 +38,14 @@ def false_boxes(grid: Grid, table: ScenarioTable) -> Iterator[str]:
     if table.prices is not None and not values[np.isfinite(values)].any():
         timed = np.where(values == 0, table.prices[rows], values)  # Then the prices are the data.
         values = timed if grid.layout.timed or _has_many_values(timed, len(table.boxes)) else values
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # Of blank rows.
-        found = dict(_summaries(table.boxes, values))
-        found |= _bookkeeping(grid, table.boxes, np.abs(values)) if grid.layout.is_wide else {}
+    # One of a series, such as seed-7, is not named like anything else.
+    words = ["" if box[-1].isdigit() else in_words(box) for box in table.boxes]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        found = dict(_summaries(table.boxes, words, values))
     if grid.layout.is_wide:
+        found |= _bookkeeping(grid, table.boxes, words, np.abs(values))
         found |= _in_other_units(grid.sheet, table.boxes)
-    pair = alike(table.boxes)
+    pair = alike(table.boxes) if np.isnan(values).any() else None
     if pair and np.isnan(table.costs[:, list(map(table.boxes.index, pair))]).any(axis=1).all():
         found[pair[1]] = f"is {shown(pair[0])} spelt another way, as no scenario has both"
     for box in (box for box in found if box not in grid.options.keep_boxes):
@@ -59,21 +59,37 @@ def _has_many_values(values: Floats, besides: int = 0) -> bool:
     return len(np.unique(values[np.isfinite(values)])) >= _MANY_VALUES + besides
 
 
-def _summaries(boxes: tuple[str, ...], values: Floats) -> Iterator[tuple[str, str]]:
+def _median(values: Floats) -> Floats:
+    """Return the median of each row's numbers. NumPy's would warn of a row that has none."""
+    ordered, known = np.sort(values, axis=1), (~np.isnan(values)).sum(axis=1)
+    rows = np.arange(len(values))
+    return np.asarray((ordered[rows, (known - 1) // 2] + ordered[rows, known // 2]) / 2)
+
+
+_STATISTICS: dict[str, Callable[[Floats], Floats]] = {
+    "best": lambda values: np.fmin.reduce(values, axis=1),
+    "worst": lambda values: np.fmax.reduce(values, axis=1),
+    "sum": lambda values: np.nansum(values, axis=1),
+    "mean": lambda values: np.nansum(values, axis=1) / (~np.isnan(values)).sum(axis=1),
+    "median": _median,
+}
+
+
+def _summaries(boxes: Sequence[str], words: list[str], values: Floats) -> Iterator[tuple[str, str]]:
     """Yield the boxes that follow from the others, each with the reason."""
-    named = [_SUMMARY.fullmatch(in_words(box)) for box in boxes]
+    named = list(map(_SUMMARY.fullmatch, words))
     plain = np.array([name is None for name in named])
-    statistics: dict[str, Callable[..., Any]] = {
-        "best": np.nanmin, "worst": np.nanmax, "sum": np.nansum, "mean": np.nanmean,
-        "median": np.nanmedian,
-    }  # fmt: skip
-    for what, statistic in statistics.items() if plain.sum() > 2 else ():
+    few = values[thinned(len(values), _SCREENED_ROWS)]
+    for what, statistic in _STATISTICS.items():
         # With a summary among them, all boxes give that summary again, or twice the sum.
-        whole = statistic(values[:, plain], axis=1) / (2 if what == "sum" else 1)
-        nearest = np.argsort(_distances(values, whole).sum(axis=0), kind="stable")
-        for column in nearest[plain[nearest]][:1]:
-            others = values[:, plain & (np.arange(len(boxes)) != column)]
-            if _follows(values[:, column], others, statistic(others, axis=1), what):
+        columns = np.flatnonzero(plain)
+        if len(columns) < 3:
+            break
+        whole = statistic(few[:, columns]) / (2 if what == "sum" else 1)
+        apart = _distances(few[:, columns], whole).sum(axis=0)
+        for column in columns[apart <= 0.05 * np.median(apart)][:5].tolist():
+            others = values[:, columns[columns != column]]
+            if _follows(values[:, column], others, statistic(others), what):
                 plain[column] = False
                 yield boxes[column], f"is the {what} of the other boxes in every scenario"
     low, high = (of.reduce(values[:, plain], axis=1, initial=np.nan) for of in (np.fmin, np.fmax))
@@ -102,7 +118,7 @@ def _distances(values: Floats, column: Floats) -> Floats:
 def _follows(own: Floats, others: Floats, expected: Floats, what: str) -> bool:
     """Whether a box equals a statistic of the others, where no one of them would explain it."""
     gaps = _distances(others, own)
-    rounding = 0.02 * np.nanmin(np.nanmedian(np.where(gaps > 0, gaps, np.nan), axis=0))
+    rounding = 0.02 * np.fmin.reduce(_median(np.where(gaps > 0, gaps, np.nan).T))
     slack = np.fmax(1e-6 * np.nan_to_num(np.abs(own), posinf=0)[:, None], rounding)
     if (_distances(expected[:, None], own) > slack).any() or np.isnan(own).mean() > 0.5:
         return False
@@ -113,22 +129,24 @@ def _follows(own: Floats, others: Floats, expected: Floats, what: str) -> bool:
     return what == "best" and telling >= 20 and (own > np.nanmin(own)).sum() >= 10
 
 
-def _bookkeeping(grid: Grid, boxes: tuple[str, ...], sizes: Floats) -> dict[str, str]:
+def _bookkeeping(
+    grid: Grid, boxes: Sequence[str], words: list[str], sizes: Floats
+) -> dict[str, str]:
     """Return the columns of a wide log that count something or tell the time, with the reason."""
     known: Bools = np.isfinite(sizes)
     whole = ((sizes == np.floor(sizes)) | ~known).all(axis=0) & known.any(axis=0)
-    usual = np.nanmedian(np.where(known, sizes, np.nan), axis=0)
+    usual = np.nan_to_num(_median(np.where(known, sizes, np.nan)[:_SCREENED_ROWS].T))
     # Whole numbers stand out beside fractions, and small ones beside measurements of any kind.
     is_odd = whole & known.all(axis=0) & (len(sizes) >= 20 and len(boxes) > 2)
     if (~whole & known.any(axis=0)).sum() < whole.sum():
-        is_odd &= 5 * usual < np.nanmedian(usual)
-    found, huge = {}, max(1e6, 1e3 * np.nanquantile(usual, 0.5, method="lower"))
+        is_odd &= 5 * usual < np.median(usual)
+    found, huge = {}, max(1e6, 1e3 * np.quantile(usual, 0.5, method="lower"))
     for column, box in enumerate(boxes):
-        is_id = grid.options.layout is None and ID_WORD.fullmatch(box)
+        is_id = words[column] and grid.options.layout is None and ID_WORD.fullmatch(box)
         is_huge = usual[column] > huge
         if (role := grid.layout.misspelt.get(box)) and _is_spelling(box, role):
             found[box] = f"is named like {role!r}, for which give --{role.replace('_', '-')}-column"
-        elif (whole[column] or is_huge) and (is_id or _BOOKKEEPING.fullmatch(in_words(box))):
+        elif (whole[column] or is_huge) and (is_id or _BOOKKEEPING.fullmatch(words[column])):
             found[box] = "its name and its values are those of a counter, a code or a time"
         elif is_odd[column] and (is_huge or _counts(grid.sheet, box)):
             found[box] = "holds a counter or a code, where the other boxes hold measurements"
@@ -160,6 +178,8 @@ def _in_other_units(sheet: Sheet, boxes: tuple[str, ...]) -> dict[str, str]:
     timed = {header for header in boxes if holds_durations(sheet, header)}
     for header in boxes:
         named = re.search(r"[(\[](\w+)[)\]]$|_(ms|sec|seconds)$", header.lower())
+        if not (named or timed):
+            continue
         unit = Unit.of("s" if header in timed else named[1] or named[2] if named else "")
         if unit.is_time or timed:
             units.setdefault(unit.times / unit.over if unit.is_time else None, []).append(header)

@@ -19,7 +19,7 @@ _CALENDARS = (  # Years, a spreadsheet's days, 202401, and 20240131 or seconds s
     (190_001, 210_012),
     (19_000_101, np.inf),
 )
-_MOST_CELLS, _FEWEST_SCENARIOS = 2_000_000, 20
+_MOST_CELLS, _FEWEST_SCENARIOS = 400_000, 20
 
 
 def untried_boxes(table: ScenarioTable) -> Iterator[str]:
@@ -114,7 +114,8 @@ def unpriced_failures(table: ScenarioTable) -> Iterator[str]:
 def hidden_cutoff(table: ScenarioTable) -> Iterator[str]:
     """Find that running times pile up at the longest, as they do at a time limit."""
     assert table.prices is not None
-    times = np.where(table.costs == 0, table.prices, np.nan)
+    rows = thinned(len(table), max(_MOST_CELLS // len(table.boxes), 1000))
+    times = np.where(table.costs[rows] == 0, table.prices[rows], np.nan)
     longest = np.fmax.reduce(times, axis=None)
     at_top = times >= 0.99 * longest
     lower = times[times < 0.99 * longest]
@@ -134,10 +135,11 @@ def durations_as_times(grid: Grid) -> Iterator[str]:
     low, middle, high = np.quantile(times, [0, 0.5, 0.95])
     if low < 0 or any(first <= middle <= last for first, last in _CALENDARS):
         return
-    ranks = pd.DataFrame({"time": times, "name": range(len(times)), "place": grid.places()})
-    is_ordered = high > low and (ranks.corr("spearman")["time"].abs() > 0.8).sum() > 1
     is_skewed = len(times) >= 2 * _FEWEST_SCENARIOS and middle - low < 0.3 * (high - low)
-    if not is_ordered and (is_skewed or np.median(grid.time_spans) > (high - low) / 10):
+    if not is_skewed and np.median(grid.time_spans) <= (high - low) / 10:
+        return
+    ranks = pd.DataFrame({"time": times, "name": range(len(times)), "place": grid.places()})
+    if high == low or (ranks.corr("spearman")["time"].abs() > 0.8).sum() < 2:
         header = grid.roles["time"]
         yield (
             f"The column {shown(header)} would order the scenarios, but looks like a duration. If "

@@ -108,7 +108,11 @@ def _successes(
         return []
     blanks = blank_words(grid.options)
     spelt = ["" if word.lower() in blanks else word for word in names.labels.to_pylist()]
-    codes, words = pd.factorize(np.array([*spelt, ""], object)[names.codes], sort=True)
+    spelt += [""] if names.codes.min() < 0 else []
+    recode, words = pd.factorize(np.array(spelt, object), sort=True)
+    codes = recode[names.codes]
+    if len(words) == 1 and not named:
+        return []
     # What describes a scenario or a box is no outcome of a probe.
     by_probe = all(_varies_within(own, codes) for own in (grid.scenarios.codes[rows], boxes))
     failed = np.array([bool(named and word) and _is(str(named), word) for word in words])
