@@ -120,7 +120,7 @@ def _follows(own: Floats, others: Floats, expected: Floats, what: str) -> bool:
     gaps = _distances(others, own)
     rounding = 0.02 * np.fmin.reduce(_median(np.where(gaps > 0, gaps, np.nan).T))
     slack = np.fmax(1e-6 * np.nan_to_num(np.abs(own), posinf=0)[:, None], rounding)
-    if (_distances(expected[:, None], own) > slack).any() or np.isnan(own).mean() > 0.5:
+    if (np.abs(expected - own) > slack[:, 0]).any() or np.isnan(own).mean() > 0.5:
         return False
     telling = int((gaps > slack).sum(axis=0).min())
     if _has_many_values(own):

@@ -163,6 +163,9 @@ def test_the_best_of_running_times_or_verdicts_is_found_but_a_dominant_box_is_so
     assert "'any'" in refusal((wide < 30).assign(any=(wide < 30).any(axis=1)), success_value=True)
     for name, statistic in (("Oracle", "min"), ("avg", "mean"), ("Total", "sum")):
         assert repr(name) in refusal(wide[:3].assign(**{name: wide.agg(statistic, axis=1)}))
+    read(
+        (wide * 9).mask(wide > [90, 90, 0.5], INF).assign(weak=wide["s0"].mask(wide["s1"] > 9, INF))
+    )
     read(wide.assign(best=wide.min(axis=1) / 2, twin=wide["s0"]))
 
 
