@@ -21,7 +21,7 @@ from ..formats.sheet import Sheet, header_key, listed, shown
 from ..keyed import Keyed, StepPrices
 from ..options import ReadOptions
 from ..side_tables.context import as_index, check_joinable
-from .ambiguities.finding import ambiguities
+from .ambiguities import ambiguities
 from .context_prices import priced_by, with_steps
 from .gaps import (
     blanks,

@@ -18,10 +18,10 @@ from ..formats.limits import checked_price
 from ..formats.parquet import STEP_PRICE_PREFIX
 from ..formats.sheet import UNNAMED, Sheet, header_key, listed, shown
 from ..formats.sources import keys_of
-from ..keyed import Keyed, StepPrices, read_prices
+from ..keyed import StepPrices, read_prices
 from ..loading import load
 from ..options import DEFAULTS, ReadOptions
-from ..side_tables.context import as_index
+from ..side_tables.context import as_index, keyed
 from .gaps import compact
 from .scenarios import ScenarioTable
 
@@ -63,17 +63,8 @@ def given_step_prices(options: ReadOptions) -> StepPrices | None:
         raise InputError(f"{sheet.label} has no column but the scenario. Add one of prices.")
     steps = [ContextStep(header, _NAMED) for header in headers] if headers[1:] else [WHOLE]
     rows = pd.DataFrame(read_prices(sheet, headers, options))
-    rows.index = rows.index.astype(str)
-    if key is not None:
-        names = read_names(sheet, key)
-        rows.index = as_index(names.labels.take(names.codes))
-        copies = rows.assign(name=names.codes).duplicated().to_numpy()
-        fault = "the scenario {} has an earlier row with another price. Keep one row for it."
-        sheet.refuse(rows.index.duplicated() & ~copies, key, fault)
-        rows = rows[~copies]
-    named = key is not None and not (sheet.numbered and key == sheet.index)
-    prices = StepPrices.of(steps, Keyed(sheet.label, rows, named, sheet.numbered, sheet.notes))
-    return prices if named or len(rows) > 1 else replace(prices, by_scenario=None)
+    prices = StepPrices.of(steps, side := keyed(sheet, key, rows, list(rows)))
+    return prices if side.named or len(side.rows) > 1 else replace(prices, by_scenario=None)
 
 
 def with_steps(table: ScenarioTable, label: str) -> tuple[ScenarioTable, list[str]]:

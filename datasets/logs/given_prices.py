@@ -10,12 +10,11 @@ import pandas as pd
 from ...policies.common.errors import InputError
 from ..arrays import Floats
 from ..cells.names import read_names
-from ..cells.numbers import NumberReader
-from ..cells.roles import check_range, check_size, wanted_by
+from ..cells.roles import wanted_by
 from ..formats.limits import checked_price
 from ..formats.sheet import Sheet, shown
 from ..formats.sources import keys_of
-from ..keyed import Keyed
+from ..keyed import Keyed, read_prices
 from ..loading import load
 from ..options import ReadOptions
 from ..side_tables.context import as_index
@@ -81,9 +80,7 @@ def _read(sheet: Sheet, options: ReadOptions) -> GivenPrices:
     if scenario is not None:
         roles = {"scenario": scenario, "box": box, "probe_cost": price}
         return _by_scenario(sheet, Layout(roles), syntax)
-    prices = NumberReader(sheet, [price], options).read(price)
-    check_range(sheet, [price], prices, "probe_cost")
-    check_size(sheet, [price], prices, "probe_cost")
+    prices = read_prices(sheet, [price], options)[:, 0]
     names = read_names(sheet, box).by_row()
     rows = pd.DataFrame({"box": names, "price": prices})
     sheet.refuse(

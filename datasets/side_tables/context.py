@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,23 +40,26 @@ def read_context(sheet: Sheet, options: ReadOptions) -> Keyed:
         raise InputError(f"{sheet.label} has no column but the scenario. Add what is known of it.")
     texts = [header for header in map(sheet.find, options.text_columns) if header in headers]
     rows, notes = features_of(sheet, headers, options, texts)
+    side = keyed(sheet, key, rows, headers)
+    if copies := len(rows) - len(side.rows):
+        notes += (f"{sheet.label}: identical rows count once ({copies:,} left out).",)
+    return replace(side, notes=(*side.notes, *notes))
+
+
+def keyed(sheet: Sheet, key: str | None, rows: pd.DataFrame, compared: Sequence[Any]) -> Keyed:
+    """Index a sheet's values by its column ``key``. Repeats must agree in ``compared``."""
+    named = key is not None and not (sheet.numbered and key == sheet.index)
     if key is None:
-        rows.index = rows.index.astype(str)
+        rows = rows.set_axis(rows.index.astype(str))
     else:
         names = read_names(sheet, key)
-        rows.index = as_index(names.labels.take(names.codes))
+        rows = rows.set_axis(as_index(names.labels.take(names.codes)))
         if rows.index.has_duplicates:
-            values = rows[headers].reset_index(drop=True)
-            copies = values.assign(**{"": names.codes}).duplicated().to_numpy()
-            sheet.refuse(
-                rows.index.duplicated() & ~copies,
-                key,
-                "the scenario {} has an earlier row with other values. Keep one row for it.",
-            )
+            copies = rows[list(compared)].assign(**{"": names.codes}).duplicated().to_numpy()
+            fault = "the scenario {} has an earlier row with other values. Keep one row for it."
+            sheet.refuse(rows.index.duplicated() & ~copies, key, fault)
             rows = rows[~copies]
-            notes += (f"{sheet.label}: identical rows count once ({copies.sum():,} left out).",)
-    named = key is not None and not (sheet.numbered and key == sheet.index)
-    return Keyed(sheet.label, rows, named, sheet.numbered, (*sheet.notes, *notes))
+    return Keyed(sheet.label, rows, named, sheet.numbered, sheet.notes)
 
 
 def features_of(

@@ -48,7 +48,7 @@ def test_prices_follow_scenarios_that_have_no_names():
         ({"x": -1}, "row 1.*not negative"),
         ({"x": NAN}, "A blank is not free"),
         ({"q": 1}, "none of its scenarios"),
-        ([{"scenario": "x", "p": 1}, {"scenario": "x", "p": 2}], "another price"),
+        ([{"scenario": "x", "p": 1}, {"scenario": "x", "p": 2}], "other values"),
         ([{"g*": 1, "g1": 2}], "Keep it in one"),
         ([{"g*": 1, "h*": 2}], "fits none"),
         ("logged", "no column 'context_cost'"),
