@@ -152,6 +152,7 @@ def _joined(label: str, parts: Sequence[Reading], later: Sequence[Sheet]) -> Rea
     tally = Tally()
     for part in parts:
         tally.add(part.tally)
+    tally.ambiguities = parts[0].tally.ambiguities  # The flags that settle them reach no other.
     in_order = None if table.places is None else table.in_input_order().scenarios
     table = table.take(np.array(sorted(range(len(table)), key=lambda row: name_key(names[row]))))
     if table.context is not None:
@@ -172,7 +173,8 @@ def _stacked(tables: Sequence[ScenarioTable], name: str, blank: Any, boxes: Sequ
     blocks = [np.full((len(table), *across), blank, some.dtype) for table in tables]
     for table, values, block in zip(tables, own, blocks, strict=True):
         if values is not None:
-            block[(slice(None), pd.Index(boxes).get_indexer(table.boxes))[: some.ndim]] = values
+            columns = pd.Index(boxes).get_indexer(pd.Index(table.boxes))
+            block[(slice(None), columns)[: some.ndim]] = values
     return np.concatenate(blocks)
 
 

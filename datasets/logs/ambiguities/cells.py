@@ -56,7 +56,7 @@ def untried_boxes(table: ScenarioTable) -> Iterator[str]:
 
 def split_scenarios(table: ScenarioTable) -> Iterator[str]:
     """Find one scenario under two spellings, each of which lacks the other's boxes."""
-    gappy = table.scenarios[np.isnan(table.costs).any(axis=1)] if table.has_gaps else ()
+    gappy = table.scenarios[np.isnan(table.costs.min(axis=1))] if table.has_gaps else ()
     if pair := alike(gappy):
         costs = table.costs[table.scenarios.get_indexer(pd.Index(pair))]
         if np.isnan(costs).any(axis=0).all():
