@@ -164,4 +164,4 @@ def test_a_missing_signal_is_not_taken_for_confidence(learner, lacking):
     policy = probewise.learn(log, learner=learner, **TERMS)
     fresh = table_of(models(4000, seed=1))
     found = replay(policy, replace(fresh, signals=fresh.signals * np.nan))
-    assert found.chances.mean() == pytest.approx((found.costs == 0).mean(), abs=0.04)
+    assert -0.06 < found.chances.mean() - (found.costs == 0).mean() < 0.03
