@@ -164,7 +164,7 @@ def _failures_by_value(
     is_by_box = len(words) == 2 and _rates_differ(codes, boxes)
     if len(words) == 2 and _matching(f"{_TRUE}|{_FALSE}|", words).all():
         is_verdict = is_by_box or _rates_differ(codes, 1 * (costs > np.median(costs)))
-        return np.asarray(_matching(_TRUE, words) == _is(_FAILED, header)) & is_verdict
+        return np.asarray((_matching(_TRUE, words) == _is(_FAILED, header)) & is_verdict)
     splits = [empty, ~empty]
     if len(words) == 2 or (is_few and not any(map(is_number, words))):
         splits = list(np.eye(len(words), dtype=np.bool_)[np.argsort(np.bincount(codes))])
