@@ -70,7 +70,7 @@ class Reliability:
 
     @cached_property
     def lasts(self) -> float:
-        """For about how many scenarios the boxes stay in a good or a bad spell; 1 if they do not."""
+        """For about how many scenarios a good or bad spell of the boxes lasts; 1 if none does."""
         found = max(self.failing.design_effect, self.level.design_effect)
         return found if found >= LASTING else 1.0
 
@@ -134,10 +134,7 @@ class Hazards:
         """Return those of one measure: earlier extremes, a wrong answer, giving up, an outage."""
         if measure == "success":  # Its binomial interval allows for single failures.
             return self._spells(past) + self.reliability.outage(policy, 1.0)
-        found, lasts = self._extremes(past), self.reliability.lasts
-        if past is not None and lasts > 1 and len(values := past.values[past.served > 0]):
-            # The boxes have spells, so what was a bad search may become the rule for a while.
-            found.append(Hazard(float(np.quantile(values, _BAD)), 0, self._count, lasts))
+        found, lasts = self._extremes(past) + self.bad_spell(past), self.reliability.lasts
         if measure != "paid" and policy.hidden and not policy.hidden.graded:
             found.append(Hazard(policy.hidden.wrong, lasts=lasts))
         if measure == "paid" or math.isinf(policy.give_up):
@@ -148,6 +145,13 @@ class Hazards:
         value = policy.k * policy.give_up
         giving_up = Hazard(value, among=self._count if safe else 0)
         return [*found, giving_up, *self.reliability.outage(policy, value)]
+
+    def bad_spell(self, seen: Observations | None) -> list[Hazard]:
+        """If the boxes have spells, return one in which a bad search of these is the rule."""
+        lasts = self.reliability.lasts
+        if seen is None or lasts == 1 or not len(values := seen.values[seen.served > 0]):
+            return []
+        return [Hazard(float(np.quantile(values, _BAD)), 0, self._count, lasts)]
 
     def of_saving(
         self, policy: Policy, other: Policy, measure: str, past: Observations | None

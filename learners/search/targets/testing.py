@@ -25,6 +25,8 @@ from ..estimation.scorecard import internal, limit_of
 from ..estimation.searches import Evidence
 
 _SHARES = 10_000  # A mixture's shares are multiples of one over this.
+# An interval from a few long spells is only approximate, so its test allows itself less error.
+_CAUTION = 3
 _Seen = tuple[Observations, Observations]  # A plan's measure in the test, and in the fit.
 
 
@@ -119,8 +121,12 @@ class Trial:
     def _interval(self, part: Part, tested: Observations, fitted: Observations) -> Interval:
         measure, evidence = self.target.measure, self.evidence
         hazards = self.hazards.of_mean(self._policy(part), measure, fitted)
+        hazards += [] if measure == "success" else self.hazards.bad_spell(tested)
         estimate = Estimate.of(tested, evidence.table.weights, evidence.clusters)
-        return estimate.interval(two_sided(self.target.confidence), hazards, measure == "success")
+        doubt = (1 - self.target.confidence) / (
+            _CAUTION if self.hazards.reliability.lasts > 1 else 1
+        )
+        return estimate.interval(two_sided(1 - doubt), hazards, measure == "success")
 
     def _confirmation(self, found: Interval) -> Confirmation:
         mean, bound = self._shown(found.mean), self._shown(found.high)
