@@ -21,6 +21,7 @@ from ...policies.search.asking import Asking
 from ...policies.search.cascade.plan import Cascade
 from ...policies.search.plans import Order, Plan
 from ...policies.search.policy import Policy
+from ...policies.search.recording import check_box_names
 from ...policies.search.routing import ByContext
 from .budgeting import within_reach
 from .cascade.study import stakes_of
@@ -62,6 +63,7 @@ class Facts(Identity):
     doubts: list[float]
     text_columns: NotRequired[tuple[str, ...]]
     missing: NotRequired[str]
+    cutoff: NotRequired[float]
     mean: NotRequired[float]
     fallback_mean: NotRequired[float]
     selection: NotRequired[Selection]
@@ -108,6 +110,7 @@ def learn_policy(
 
     Without ``published``, a baseline that is asked for by name gets safeguards too.
     """
+    check_box_names(table.boxes)
     if settings.target is not None:
         from .targets.learning import target_policy
 
@@ -334,6 +337,8 @@ def facts_of(
     }
     if table.absent is not None and settings.memory:  # So that a later log is read alike.
         facts["missing"] = "absent"
+    if table.cutoff:  # exec ends a run there, as the log did.
+        facts["cutoff"] = table.cutoff
     if table.text_columns:  # Live notes them in its log, even if this plan reads none.
         facts["text_columns"] = table.text_columns
     # A model's mean on its own training data would flatter it.

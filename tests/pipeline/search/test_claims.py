@@ -57,3 +57,12 @@ def test_a_run_says_how_many_scenarios_it_left_out_to_keep_time_order(tmp_path):
     data = result.metrics["data"]
     assert data["left_out"] == 200 - data["training"] - data["held_out"] > 0
     assert probewise.report(tmp_path).metrics["data"] == data
+
+
+@pytest.mark.parametrize("world", ["failover-in-time", "slow-spells-in-time"])
+def test_the_interval_of_evaluate_covers_when_spells_last(world):
+    world, rng = WORLDS[world], np.random.default_rng(0)
+    policy = probewise.learn(world.fresh(rng, 2000), learner="weitzman", **world.learning)
+    truth = probewise.evaluate(policy, world.fresh(rng, 20_000)).mean
+    found = [probewise.evaluate(policy, world.log(rng, 500)) for _ in range(50)]
+    assert sum(each.low <= truth <= each.high for each in found) >= 45

@@ -7,8 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from probewise import DataWarning, InputError, Policy, evaluate
+from probewise import DataWarning, InputError, Live, Policy, evaluate, learn
+from probewise.learners.search.estimation.bounds import Extent
+from probewise.learners.search.estimation.searches import Evidence
 from probewise.pipeline.search.evaluation.assessment import assess
+from probewise.policies.search.mixture import Exchange, Mixture, Part
 from probewise.policies.search.plans import Order
 from probewise.policies.search.rules import Thresholds
 from tests.pipeline.search.evaluation.logs import (
@@ -149,3 +152,61 @@ def test_the_bracket_holds_for_every_time_that_a_cut_off_probe_might_have_taken(
         costs[2, 0], prices[2, 0], costs[2, 2], prices[2, 2] = fill
         means.append(evaluate(policy, table_of(costs, prices=prices)).mean)
     assert found.optimistic - 1e-9 <= min(means) <= max(means) <= found.pessimistic + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_price_cost_and_success_are_bounded_for_every_way_to_fill_the_gaps(seed):
+    rng, give_up = np.random.default_rng(seed), [None, 2.5][seed % 2]
+    levels = [-math.inf, *rng.choice([-math.inf, 0, 1, 2, 3, math.inf], 3)]
+    policy = threshold_policy(rng.permutation(4).tolist(), levels, give_up_cost=give_up)
+    terms = [
+        None,
+        Exchange(0.0, policy.give_up, 2.0),
+        Exchange(0.7, math.inf, 0.7 * policy.give_up),
+    ]
+    plan = ski_policy().plan if seed % 5 == 0 else policy.plan
+    policy = replace(policy, plan=Mixture((Part(1.0, plan, terms[seed % 3]),)))
+    row, gaps = rng.choice([0, 1, 2, 3, math.inf], 4), rng.choice(4, 2, replace=False)
+    row[gaps] = GAP
+    extent = replace(Extent.of(table_of([row])), lowest=0, highest=3, fails=True)
+
+    def measures():
+        table = replace(table_of([row]), seeds=np.array([float(seed)]))
+        return Evidence(table, extent).searches(policy).measures
+
+    bounded = measures()
+    for fill in itertools.product([0, 1, 2, 3, math.inf], repeat=2):
+        row[gaps] = fill
+        for name, found in measures().items():
+            ends = bounded[name].gaps
+            if math.isfinite(value := found.values[0]):
+                assert ends.lower[0] - 1e-9 <= value <= ends.upper[0] + 1e-9, name
+
+
+def test_gaps_do_not_make_a_missed_target_look_met():
+    """The lowest cost stops the search, and the highest sends it to b: both end at 0."""
+    rng, prices = np.random.default_rng(0), {"a": 0.1, "b": 5}
+    first = pd.DataFrame({"a": rng.uniform(0, 10, 600), "b": 0.0})
+    policy = learn(first, probe_cost=prices, max_cost=1.0, learner="weitzman")
+    full = pd.DataFrame({"a": [0.0, 10.0, *rng.uniform(3, 4, 298)], "b": 0.0})
+    truth = evaluate(policy, full).target["mean"]
+    found = evaluate(policy, full.assign(a=full.a[:2]), missing="unobserved").target
+    assert found["low"] < 1 < truth < found["high"] and not found["met"]
+
+
+def test_a_mixture_replays_its_own_draws(tmp_path):
+    plans = (threshold_policy(order).plan for order in [(0, 1, 2, 3), (3, 2, 1, 0)])
+    policy = replace(LOGGER, plan=Mixture(tuple(Part(0.5, plan) for plan in plans)))
+    rows = frame_of(draw_costs(200))[list(policy.boxes)].to_dict("records")
+    with Live(policy, log=tmp_path, explore=0) as live:
+        totals = [live.run(lambda probe, row=row: row[probe.box]).total for row in rows]
+    found = evaluate(policy, tmp_path)
+    assert (found.coverage, found.mean) == (1, pytest.approx(np.mean(totals)))
+
+
+def test_a_log_may_lack_one_box_and_have_another_only_at_times(tmp_path):
+    policy = threshold_policy(levels=(-math.inf, 5, 5, 5))
+    with Live(policy, log=tmp_path, explore=0) as live:
+        offers = [policy.boxes[n % 2 :] for n in range(30)]
+        totals = [live.run(lambda _: 1.0, available=offer).total for offer in offers]
+    assert evaluate(policy, tmp_path).mean == pytest.approx(np.mean(totals))
