@@ -72,12 +72,23 @@ def chunks_of(response: Any) -> Iterator[Any]:
     yield chunk(ends[0])
 
 
-def _deltas(message: dict[str, Any]) -> list[dict[str, Any]]:
+def _deltas(message: dict[str, Any]) -> Iterator[dict[str, Any]]:
     """Part reasoning, text and calls, since the other routes take one kind from each chunk."""
     # LiteLLM nests the fields that it does not know, such as a refusal, but not in a stream.
     fields = {**(message.get("provider_specific_fields") or {}), **message}
     rest = {name: value for name, value in fields.items() if value is not None}
+    yield {"role": rest.pop("role")}
+    for block in rest.pop("thinking_blocks", ()):
+        # Anthropic opens a block empty, and then streams its text and last its signature.
+        if text := block.get("thinking"):
+            rest.pop("reasoning_content", None)
+            yield {"thinking_blocks": [block | {"thinking": "", "signature": ""}]}
+            yield {"reasoning_content": text, "thinking_blocks": [block | {"signature": ""}]}
+        if not text or block.get("signature"):
+            yield {"thinking_blocks": [block | {"thinking": ""} if text else block]}
+    for name in [name for name in rest if name.startswith("reasoning")]:
+        yield {name: rest.pop(name)}
     calls = rest.pop("tool_calls", ())
-    thoughts = [name for name in rest if name.startswith(("reasoning", "thinking"))]
-    deltas = [{"role": rest.pop("role")}, *({name: rest.pop(name)} for name in thoughts), rest]
-    return [*deltas, *({"tool_calls": [call | {"index": n}]} for n, call in enumerate(calls))]
+    yield rest
+    for index, call in enumerate(calls):
+        yield {"tool_calls": [call | {"index": index}]}

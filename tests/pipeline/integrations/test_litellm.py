@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -298,8 +299,10 @@ def test_a_cascade_behaves_as_the_model_that_it_chose(ask, calls, case, how):
     first, second = ({k: v for k, v in call.items() if k not in apart} for call in calls)
     assert second == first and (case != "headers" or first["headers"])
     found, expected = whole(cascade.parts), whole(direct.parts)
-    for index in range(1, sent.get("n", 1)):  # A direct stream ends with its first choice.
+    # A direct stream loses the ends of further choices, and in older versions their roles.
+    for index in range(1, sent.get("n", 1) if how else 1):
         expected["choices"][index]["finish_reason"] = "length"
+        expected["choices"][index]["delta"]["role"] = "assistant"
     assert found == expected
     [name] = {part["id"] for part in cascade.parts}
     assert cascade.parts[0]["probewise"]["scenario"] == name
@@ -440,6 +443,15 @@ def test_every_route_reasons_and_names_the_search_in_a_header(proxy, calls, rout
     assert all(word in response.text for word in ('"Hm."', '"Adding."', '"add"')), response.text
     assert calls[0]["reasoning_effort"] == "low"
     assert response.headers["x-litellm-call-id"] in searches(proxy.folder / "log")
+
+
+def test_signed_thinking_is_streamed_as_anthropic_streams_it(proxy):
+    blocks = [{"type": "thinking", "thinking": "Hm.", "signature": "signed"}]
+    messages = asking(small={"says": {"reasoning_content": "Hm.", "thinking_blocks": blocks}})
+    thinking = {"type": "enabled", "budget_tokens": 1024}
+    sent = {"stream": True, "max_tokens": 2000, "thinking": thinking}
+    text = post(proxy, "cascade", messages, "messages", **sent).text
+    assert re.findall(r'"(Hm\.|signed|A)"', text) == ["Hm.", "signed", "A"]
 
 
 def test_a_search_is_labelled_by_its_replys_id(sdk, policy, tmp_path):
