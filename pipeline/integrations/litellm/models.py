@@ -36,6 +36,10 @@ class Call:
     keywords: dict[str, Any]
     adds_logprobs: bool
 
+    def failed_for_logprobs(self, error: Exception) -> bool:
+        """Whether the error speaks of the log-probabilities that were added to the request."""
+        return self.adds_logprobs and bool(re.search(r"(?i)log.?prob", str(error)))
+
 
 class Models:
     """The models behind a cascade's boxes, and what earlier calls have shown of them."""
@@ -56,7 +60,7 @@ class Models:
         router = getattr(sys.modules.get("litellm.proxy.proxy_server"), "llm_router", None)
         if listed := router and box not in self._keywords and router.get_model_list(box):
             client, own = router, {"model": box, "disable_fallbacks": True}
-            entry = listed[0]["litellm_params"]
+            entry = max((each["litellm_params"] for each in listed), key=self._limit)
         else:
             client, own = litellm, dict(self._keywords.get(box) or litellm_params(box))
             entry = own
@@ -64,8 +68,7 @@ class Models:
         names = {"headers": "extra_headers"} if entry.get("headers") else {}
         keywords = {**_WITHIN, **own, **{names.get(k, k): v for k, v in asked.items()}}
         keywords |= {"stream": False, "cache": {"no-cache": True, "no-store": True}}
-        limit = entry.get("timeout") or entry.get("request_timeout") or self._timeout
-        keywords["timeout"] = min(float(getattr(limit, "read", limit) or seconds), seconds)
+        keywords["timeout"] = min(self._limit(entry), seconds)
         refuses = box in self._no_logprobs_with and self._no_logprobs_with[box] <= asked.keys()
         if adds := logprobs and not (refuses or asked.get("logprobs") or "logprobs" in entry):
             keywords["logprobs"] = True
@@ -75,11 +78,13 @@ class Models:
         )
         return Call(box, client, keywords, adds)
 
-    def refused_logprobs(self, call: Call, asked: Mapping[str, Any], error: Exception) -> bool:
-        """Whether the call failed for the log-probabilities added to it. If so, add no more."""
-        if refused := call.adds_logprobs and bool(re.search(r"(?i)log.?prob", str(error))):
-            self._no_logprobs_with[call.box] = set(asked)
-        return refused
+    def _limit(self, entry: Mapping[str, Any]) -> float:
+        own = entry.get("timeout") or entry.get("request_timeout")
+        return float(getattr(own, "read", own) or self._timeout)  # It may be an httpx.Timeout.
+
+    def leave_out_logprobs(self, box: str, asked: Mapping[str, Any]) -> None:
+        """Add no log-probabilities to a box's later requests that have these parameters."""
+        self._no_logprobs_with[box] = set(asked)
 
     def record(self, box: str, error: Exception | None) -> None:
         """Count a box's failures, and warn of one that will not pass by itself."""

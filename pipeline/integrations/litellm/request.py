@@ -42,12 +42,12 @@ class Request:
         self._asked, self._deadline = _asked(given), monotonic() + given["timeout"]
         self._replies: dict[str, Any] = {}
         self._errors: dict[str, Exception] = {}
-        self._answered = False
+        self._asked_again: set[str] = set()  # The boxes that refused log-probabilities.
         if hooks.context is None:
             texts = policy.training.get("text_columns", ())
             context = dict.fromkeys(texts, question_of(given["messages"])) or None
         else:
-            context = self._guarded("context", lambda: hooks.context(given["messages"]))
+            context = self._guarded("context", hooks.context, given["messages"])
         # The proxy sends this id in a header on every route, even where it rewrites the reply's.
         self._begun = live._begin(context, self._logging.litellm_call_id, None, None, None)
         self._search = self._begun[0]
@@ -58,24 +58,28 @@ class Request:
         if left <= 0 or (probe := self._search.next_probe()) is None:
             return None
         logprobs = bool(self._signals) and self._hooks.signal is mean_logprob
+        logprobs &= probe.box not in self._asked_again
         return self._models.call(probe.box, self._asked, logprobs, left)
 
     def observe(self, call: Call, result: Any) -> None:
         """Take the response to a call, or the exception that it raised."""
         if isinstance(result, Exception):
-            if not self._models.refused_logprobs(call, self._asked, result):  # Or else, once more.
+            if call.failed_for_logprobs(result):
+                self._asked_again.add(call.box)
+            else:
                 self._errors[call.box] = result
                 self._search.observe(None, price_of_failure(result))
             return
+        if call.box in self._asked_again:  # Only now is it sure: an error may quote the request.
+            self._models.leave_out_logprobs(call.box, self._asked)
         self._replies[call.box] = result
         price = result._hidden_params.get("response_cost") or None  # 0 is an unknown model's.
         answer, hooks = reply_text(result), self._hooks
         if answer is not None and hooks.answer is not None:
-            answer = self._guarded("answer", lambda: hooks.answer(answer))
+            answer = self._guarded("answer", hooks.answer, answer)
         if comparable(answer) is None:
             self._search.observe(None, price)
             return
-        self._answered = True
         signals = self._guarded("signal", lambda: read_signals(hooks.signal(result), self._signals))
         signal = dict(zip(self._signals, signals or (), strict=False))
         self._search.observe(answer=answer, signal=signal, probe_cost=price)
@@ -83,8 +87,8 @@ class Request:
     def response(self) -> Any:
         """Log the search and return its reply; or raise, if no model replied."""
         search, replies = self._search, self._replies
-        if not replies and (error := self._callers_error()):
-            raise error
+        if not replies:
+            self._raise_callers_error()
         self._live._logged(*self._begun)
         for probe in search.probes:
             self._models.record(probe.box, self._errors.get(probe.box))
@@ -98,30 +102,30 @@ class Request:
             chosen = next((each for each in reversed(replies.values()) if each.choices), None)
         return self._as_one_call(chosen)
 
-    def _callers_error(self) -> Exception | None:
-        """Return the error of a request that failed through no fault of the models."""
-        errors = list(self._errors.values())
+    def _raise_callers_error(self) -> None:
+        """Raise the error of a request that failed through no fault of the models."""
         if monotonic() >= self._deadline:
-            return litellm.Timeout("No model of the cascade answered in time.", self._model, NAME)
-        if errors and (
-            all(map(is_rejection, errors)) or type(errors[-1]) is litellm.BadRequestError
-        ):
+            raise litellm.Timeout("No model of the cascade answered in time.", self._model, NAME)
+        if not (errors := list(self._errors.values())):
+            return
+        if all(map(is_rejection, errors)) or type(errors[-1]) is litellm.BadRequestError:
             if hasattr(errors[-1], "status_code"):
-                return errors[-1]
-            return litellm.RateLimitError(str(errors[-1]), NAME, self._model)
-        return None
+                raise errors[-1]
+            raise litellm.RateLimitError(str(errors[-1]), NAME, self._model)
 
     def _as_one_call(self, chosen: Any) -> Any:
         """Return a copy of a reply, or an abstention, with the usage and the spend of all calls."""
         search, replies = self._search, self._replies.values()
         blank = {"message": {"role": "assistant", "content": ""}, "finish_reason": "content_filter"}
-        fields = (
-            {"model": self._model, "choices": [blank]} if chosen is None else chosen.model_dump()
-        )
+        fields = chosen.model_dump() if chosen else {"model": self._model, "choices": [blank]}
         for choice in () if self._asked.get("logprobs") else fields["choices"]:
             choice.pop("logprobs", None)
-        about = {"scenario": search.scenario, "choice": search.choice, "chance": search.chance}
-        about["asked"] = [probe.box for probe in search.probes]
+        about = {
+            "scenario": search.scenario,
+            "choice": search.choice,
+            "chance": search.chance,
+            "asked": [probe.box for probe in search.probes],
+        }
         fields |= {"id": search.scenario, "usage": total_usage(replies), NAME: about}
         response, hidden = litellm.ModelResponse(**fields), getattr(chosen, "_hidden_params", {})
         spend = sum(each._hidden_params.get("response_cost") or 0.0 for each in replies)
@@ -132,10 +136,10 @@ class Request:
         self._logging.model_call_details["response_cost"] = spend  # A stream's is read from here.
         return response
 
-    def _guarded(self, hook: str, call: Callable[[], Any]) -> Any:
+    def _guarded(self, hook: str, function: Callable[..., Any], *arguments: Any) -> Any:
         """Return what a user's function gives, or None if it raises."""
         try:
-            return call()
+            return function(*arguments)
         except Exception as error:  # Its text may quote a prompt or a reply.
             message = f"The function {hook}= raised {type(error).__name__}"
             self._live._warn(hook, f"{message}, so a search went on without its result.")

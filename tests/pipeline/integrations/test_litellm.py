@@ -497,6 +497,12 @@ def test_a_model_that_rejects_log_probabilities_is_asked_without(sdk, calls):
         assert [call.get("logprobs") for call in calls if call["model"] == "small"] == tries
 
 
+def test_an_error_that_quotes_the_request_costs_no_later_signals(sdk, calls):
+    ask = sdk()
+    ask(asking(small={"status": 422, "error": 'Bad role in {"logprobs": true}'}))
+    assert ask(asking()).probewise["asked"] == ["small"] and calls[-1]["logprobs"]
+
+
 @pytest.mark.parametrize(("status", "times"), [(401, 1), (500, 3)])
 def test_a_failure_that_persists_is_warned_of(sdk, recwarn, status, times):
     ask = sdk()
