@@ -114,8 +114,8 @@ def sheet_of(
         raise InputError(f"{label} holds no test case. Give the reports of builds that ran tests.")
     cases = history.frame(label, durations)
     tests = pd.DataFrame(list(history.tests), columns=["class", "name"])
-    is_named = (tests["name"] != "").to_numpy()[cases["test"]]
-    cases, nameless = cases[is_named], cases[~is_named]
+    nameless = cases[(tests["name"] == "").to_numpy()[cases["test"]]]
+    cases = cases.drop(nameless.index) if len(nameless) else cases  # Which spares a copy.
     if not (options.repeats or _is_unique(cases)):
         cases = _once_a_build(cases, history)
     if cases["build"].nunique() > 1 and len(cases) == (tests["name"] != "").sum():

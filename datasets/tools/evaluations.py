@@ -63,7 +63,7 @@ def sample_names(samples: Sequence[Sample], notes: list[str]) -> dict[Sample, st
     return names
 
 
-def box_names(runs: Sequence[tuple[str, str, Mapping[str, Any]]]) -> list[str]:
+def box_names(runs: Sequence[tuple[str, str, Mapping[str, Any]]], notes: list[str]) -> list[str]:
     """Name the box of each model, task and settings. It takes those that differ within a task."""
     alike: dict[tuple[str, str], list[Mapping[str, Any]]] = defaultdict(list)
     for model, task, settings in runs:
@@ -74,6 +74,11 @@ def box_names(runs: Sequence[tuple[str, str, Mapping[str, Any]]]) -> list[str]:
         for key in set().union(*some)
         if any(settings.get(key) != some[0].get(key) for settings in some)
     }
+    if differing:
+        notes.append(
+            f"A model's runs of one task differ in {listed(sorted({key for _, key in differing}))}"
+            ", so they are different boxes. To join them, give --box-column model --repeats last."
+        )
     return [
         ",".join(
             [model, *(f"{key}={own[key]}" for key in sorted(own) if (model, key) in differing)]
@@ -130,6 +135,7 @@ def log_of(
     notes: list[str],
     verdicts: Sequence[str] = ("correct",),
     directions: Mapping[str, bool | None] | None = None,
+    has_reruns: bool = True,
 ) -> ToolLog:
     """Return rows, given in the order of their runs, as a log.
 
@@ -141,6 +147,7 @@ def log_of(
         notes: What was assumed so far.
         verdicts: The column that is true for a success, and any with the tool's own words for it.
         directions: Whether higher is better, by metric.
+        has_reruns: Whether rows of one scenario and box may be taken for one model's runs.
     """
     defaults, directions = replies.settle(rows, options), directions or {}
     if directions.get(str(options.cost_column).partition(",")[0]):
@@ -149,7 +156,8 @@ def log_of(
     if is_lower and not options.successes:
         defaults["success_value"] = False
     keys = ["scenario", "box", *f"{options.scenario_column}/{options.box_column}".split("/")]
-    if len({tuple(map(row.get, keys)) for row in rows}) < len(rows) and not options.repeats:
+    has_repeats = len({tuple(map(row.get, keys)) for row in rows}) < len(rows)
+    if has_repeats and has_reruns and not options.repeats:
         defaults["repeats"] = "last"
         notes.append("A model ran a sample more than once, and the latest run counts.")
     if voids := Counter(row[VOID] for row in rows if row.get(VOID)):

@@ -24,7 +24,8 @@ _SIGNS = (
 )
 # Older versions report a package that does not compile in plain text.
 _UNBUILT = re.compile(r"(?m)^FAIL\t([\w./~+-]+) \[(build|setup) failed\]")
-_TEXT = re.compile(r'(?m)^(?![ \t]*[][{}"]).+')  # Such as the compiler's, if stderr was kept.
+# Text that is no part of JSON, up to any event on its line: from stderr, or the times of a CI log.
+_TEXT = re.compile(r'(?m)^(?![ \t]*([{}]|"\w+"\s*:|[][]\s*(\{|$))).+?(?=\{"(Time|Action)"|$)')
 _ENDS = {"pass": builds.PASSED, "fail": builds.FAILURE, "skip": builds.SKIPPED}
 _ORIGINS = builds.ORIGINS | {"box": "Package/Test", "probe_cost": "Elapsed"}
 

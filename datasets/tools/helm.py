@@ -46,27 +46,25 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
     """Read a row for each instance, trial and model, with a column for each metric."""
     paths, notes = common.without_folders(found, _STATS, options, _BESIDE)
 
-    def beside(path: Path, name: str) -> Any:
-        return common.document_of(path.with_name(name), options, notes)
+    def optional(path: Path) -> Any:
+        return common.document_of(path, options, notes) if path.is_file() else None
 
-    @cache
-    def schema_in(suite: Path) -> Any:
-        path = suite / "schema.json"
-        return beside(path, path.name) if path.is_file() else None
-
-    specs = [beside(path, "run_spec.json") for path in paths]
+    schema_at = cache(optional)
+    specs = [common.document_of(path.with_name("run_spec.json"), options, notes) for path in paths]
     runs = [_run(spec, path) for spec, path in zip(specs, paths, strict=True)]
     by_task: dict[str, list[Row]] = defaultdict(list)
     metrics: dict[str, dict[str, bool]] = defaultdict(dict)
     directions = dict.fromkeys((*_MAIN, *_MATCHES), True)
-    boxes = evaluations.box_names(runs)
+    boxes = evaluations.box_names(runs, notes)
     for path, spec, (model, task, _), box in zip(paths, specs, runs, boxes, strict=True):
         about = {"task": task, "model": model, "box": box, "run": spec["name"]}
         rows = _instances(path, about, options, notes)
         if replies.are_wanted(options):
-            _add_replies(rows, beside(path, "scenario_state.json"))
+            if not (state := optional(path.with_name("scenario_state.json"))):
+                notes.append("Runs without scenario_state.json have no answers or signals.")
+            _add_replies(rows, state)
         by_task[task] += rows.values()
-        schema = schema_in(path.absolute().parent.parent)
+        schema = schema_at(path.absolute().parent.parent / "schema.json")
         for metric in map(mapping, sequence(within(schema, "metrics"))):
             if metric.get("lower_is_better") is not None:
                 directions[str(metric.get("name"))] = not metric["lower_is_better"]

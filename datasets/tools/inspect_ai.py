@@ -36,6 +36,7 @@ _HEADERS = ("header.json", "_journal/start.json", "start.json")  # The first com
 _SETTINGS = ("eval.task_args", "eval.model_args", "eval.model_generate_config", "plan")
 _ZSTANDARD = 93
 _EXTRACTED, _GRADING = "\0extracted", "\0grading"
+_NO_GRADE = "Grade not found in model output"  # Older versions count that as a wrong answer.
 _LETTERS = re.compile(r"(?is)(?:.*ANSWER\s*:)?\s*((?:\b(?:[A-Z]|\d+)\b[ ,]*)+)\W*")
 _WORDS = {"c": 1.0, "yes": 1.0, "true": 1.0, "p": 0.5, "i": 0.0, "n": 0.0, "no": 0.0, "false": 0.0}
 
@@ -198,29 +199,33 @@ def _row(sample: Any, place: str, about: Row, asked: Sequence[str]) -> Row:
 
 def _verdict(sample: Any, log: Any, scorers: dict[str, str], options: ReadOptions) -> Row:
     """Return a column for each score. A task's headline, or else its first, gives the verdict."""
-    scores: Row = {}
+    scores, unscored = dict[str, Any](), set()
     for name, score in _scores(sample).items():
         value = within(score, "value")
         scores |= {f"{name}.{key}": part for key, part in mapping(value).items()} or {name: value}
+        if str(within(score, "explanation")).startswith(_NO_GRADE):
+            unscored.add(name)
     scores = common.cells_of(scores, ())
-    row = scores | {"scores": len(scores)}
+    unscored |= {name for name, value in scores.items() if value != value}  # NaN
     # The results have the headline in full, where the task may have named only its metric.
     headline = within(log, "results.headline") or within(log, "eval.headline_metric")
     scorer, key = within(headline, "scorer"), within(headline, "score")
-    if scores:
-        named = [name for name in (f"{scorer}.{key}", str(scorer)) if name in scores]
-        row["grade"] = scores.get(
-            scorers.setdefault(str(log["eval"]["task"]), [*named, *scores][0])
-        )
-    worth = _worth(row.get("grade"))
+    named = [name for name in (f"{scorer}.{key}", str(scorer)) if name in scores]
+    column = scorers.get(task := str(log["eval"]["task"]), [*named, *scores, ""][0])
+    if column and column not in unscored:  # Or else it may stand for an object of scores.
+        scorers[task] = column
+    worth = _worth(scores.get(column))
+    row = scores | {"scores": len(scores), "correct": None if worth is None else worth == 1}
+    row |= {"grade": scores.get(column)} if scores else {}
+    chosen = options.success_column or options.cost_column
+    column = chosen if chosen and chosen not in ("grade", "correct") else column
     has_broken = bool(sample.get("error")) and not scores
-    counted_score = row.get(options.success_column or options.cost_column or "", row.get("grade"))
     row[evaluations.FAILED] = has_broken and not _scoring(sample)
     if sample.get("invalidation"):
         row[evaluations.VOID] = "it was invalidated"
-    elif counted_score != counted_score or (has_broken and _scoring(sample)):  # NaN is unscored.
+    elif unscored & {column, column.rpartition(".")[0]} or (has_broken and _scoring(sample)):
         row[evaluations.VOID] = "the scorer failed, or gave no score"
-    return row | {"correct": None if worth is None else worth == 1}
+    return row
 
 
 def _worth(grade: Any) -> float | None:
@@ -235,7 +240,9 @@ def _worth(grade: Any) -> float | None:
 
 
 def _doubts(rows: Sequence[Row], scorers: dict[str, str]) -> Iterator[str]:
-    for task in dict.fromkeys(row["task"] for row in rows if row["scores"] > 1):
+    for task in dict.fromkeys(
+        row["task"] for row in rows if row["scores"] > 1 and row["task"] in scorers
+    ):
         yield (
             f"{task} has several scores, and its headline or else the first counts: "
             f"{shown(scorers[task])}. Name another with --success-column."

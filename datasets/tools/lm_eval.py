@@ -42,7 +42,7 @@ _NO_MATCH = "[invalid]"  # What a filter gives if it finds no answer.
 
 
 def files(path: Path) -> list[Path]:
-    """Return the files of samples. The results beside them are only averages."""
+    """Return the files of samples. The results beside them only describe the runs."""
     return common.own_files(path, common.JSON_NAME, _has_samples, _RESULTS)
 
 
@@ -56,7 +56,6 @@ def _has_samples(path: Path) -> bool:
 def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
     """Read a row for each document and model, with a column for each metric and filter."""
     paths, notes = common.without_folders(found, common.JSON_NAME, options, _RESULTS)
-
     results_of = cache(lambda folder, stamp: _results(folder, stamp, options, notes))
     runs = []
     for path in paths:
@@ -67,12 +66,14 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
     metrics: dict[str, dict[str, None]] = defaultdict(dict)
     directions: dict[str, dict[str, bool | None]] = defaultdict(dict)
     root, documents = common.root_of_all(found), []
-    for (task, _, path, results), box in zip(runs, _boxes(root, runs), strict=True):
+    models = _models(root, runs)
+    boxes = evaluations.box_names(models, notes)
+    for (task, _, path, results), (model, *_), box in zip(runs, models, boxes, strict=True):
         directions[task] |= _directions(task, results)
         for row in _documents(path, metrics[task], options, notes):
             name_and_hash = common.joined(row["doc_id"]), row.get("doc_hash", "")
             sample = evaluations.Sample(task, common.below(root, path).as_posix(), *name_and_hash)
-            documents.append((sample, row | {"task": task, "box": box, "model": box}))
+            documents.append((sample, row | {"task": task, "box": box, "model": model}))
     names = evaluations.sample_names([sample for sample, _ in documents], notes)
     by_task: dict[str, list[Row]] = defaultdict(list)
     for sample, row in documents:
@@ -108,8 +109,10 @@ def _directions(task: str, results: Any) -> dict[str, bool]:
     return {metric: value for metric, value in found.items() if isinstance(value, bool)}
 
 
-def _boxes(root: Path, runs: Sequence[tuple[str, str, Path, Any]]) -> list[str]:
-    """Name each run's box by its folder or, where models share one, by its results."""
+def _models(
+    root: Path, runs: Sequence[tuple[str, str, Path, Any]]
+) -> list[tuple[str, str, dict[str, str]]]:
+    """Return each run's model, task and settings. The folder names a model, unless it is shared."""
     settings = [_settings(task, results) for task, *_, results in runs]
     models: dict[Path, set[str]] = defaultdict(set)
     for (*_, path, _), own in zip(runs, settings, strict=True):
@@ -122,7 +125,7 @@ def _boxes(root: Path, runs: Sequence[tuple[str, str, Path, Any]]) -> list[str]:
     # The whole way there is needed if a task ran in two folders of one name.
     is_enough = len({(p.name, task) for p, task, _ in places}) == len({p[:2] for p in places})
     names = {p: (p.name if is_enough or not p.name else p.as_posix()) for p, *_ in places}
-    return evaluations.box_names([(names[p] or root.name, task, own) for p, task, own in places])
+    return [(names[p] or root.name, task, own) for p, task, own in places]
 
 
 def _settings(task: str, results: Any) -> dict[str, str]:

@@ -86,10 +86,15 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
             f"The cache answered {counted(cached, 'call')}, whose latency and cost may be too low. "
             "To measure them, run promptfoo with --no-cache."
         )
+    # Providers without labels may differ only in their config, so files of the very same tests
+    # are not taken for reruns, unless all of those had errors.
+    tests = Counter(file for file, _ in {(row["file"], row["scenario"]) for row in rows})
+    broken = {row["scenario"] for row in rows if row[evaluations.FAILED]}
+    has_reruns = len({*tests.values()}) > 1 or all(row["scenario"] in broken for row in rows)
     # JSON Lines has no time, but a call that is made again was the one with the error.
     timed.sort(key=lambda each: (each[0], not each[1][evaluations.FAILED]))
     rows = [row for _, row, _ in timed]
-    return evaluations.log_of(found, rows, origins, options, notes, ("success",))
+    return evaluations.log_of(found, rows, origins, options, notes, ("success",), {}, has_reruns)
 
 
 def _marks(result: dict[str, Any]) -> Row:

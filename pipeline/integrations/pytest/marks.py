@@ -30,6 +30,8 @@ def honouring_marks(
         }
         for item in items
     ]
+    if not any(reaches):
+        return list(order)
     fixed = [True in own for own in reaches]
     files = {item.path for item, own in zip(items, reaches, strict=True) if False in own}
     chain = [n for n, item in enumerate(items) if item.path in files and not fixed[n]]

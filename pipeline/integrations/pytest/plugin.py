@@ -10,6 +10,7 @@ import pytest
 from ....policies.common.errors import InputError
 from ....policies.search.memory.keeping import Keeper
 from ....policies.search.memory.memory import Memory
+from ....policies.search.memory.notes import BLANK
 from .history import from_reports, name_of, record
 from .marks import honouring_marks
 from .order import Test, ordered, suspects
@@ -95,7 +96,7 @@ class Ordering:
         order = honouring_marks(ordered(tests, first), items, self._config)
         items[:] = [items[n] for n in order]
         moved = [
-            f"{nodes[n]} ({'failed lately' if tests[n].note else 'new'})"
+            f"{nodes[n]} ({'new' if (tests[n].note or BLANK).cost is None else 'failed lately'})"
             for place, n in enumerate(order)
             if n in first and place < n
         ]

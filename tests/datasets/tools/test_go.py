@@ -43,13 +43,17 @@ def test_a_price_has_each_subtest_once_and_the_wait_for_a_time_out():
 
 def events(*steps):
     keys = "Action", "Test", "Elapsed"
-    lines = (json.dumps({"Package": "p", **dict(zip(keys, s, strict=False))}) for s in steps)
+    lines = (json.dumps(dict(zip(keys, s, strict=False), Package="p")) for s in steps)
     return "\n".join(lines) + "\n"
 
 
 def test_text_among_the_events_and_tests_that_are_not_to_blame(tmp_path):
-    others = events(("run", "BenchmarkX"), ("run", "TestB"), ("pause", "TestB"), ("run", "TestA"))
-    saved(tmp_path, "go: downloading q v1\n" + others + events(("fail", None, 9)), "1.log")
+    others = events(("run", "TestA"), ("run", "BenchmarkX"), ("run", "TestB"), ("pause", "TestB"))
+    saved(
+        tmp_path,
+        "go: downloading q v1\n[warn] slow\n12:00:01 " + others + events(("fail", None, 9)),
+        "1.log",
+    )
     saved(tmp_path, "FAIL\tp [build failed]\n" + events(("start",)), "2/unit.json")
     saved(
         tmp_path, events(("pass", "TestA", 1.125), ("pass", "TestB", 2), ("run", "TestC")), "3.out"

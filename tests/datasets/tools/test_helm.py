@@ -68,6 +68,8 @@ def test_trials_are_a_group_settings_a_box_and_a_batch_shares_its_time(tmp_path)
     assert table.groups.tolist() == ["quiz:topic=sea/id0"] * 2
     assert table.prices.tolist() == [[3, 3]] * 2
     assert warned(table, "Left out the task 'prose'")
+    assert warned(read(tmp_path, error_cost=1), "without scenario_state.json")
+    assert read(tmp_path, box_column="model", repeats="last").boxes == ("owl",)
 
 
 def test_choices_that_were_scored_apart_give_the_likeliest(tmp_path):

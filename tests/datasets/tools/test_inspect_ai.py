@@ -147,3 +147,14 @@ def test_an_error_is_the_models_unless_it_came_while_scoring(tmp_path):
         sample |= {"error": {"message": "Down."}, "events": [{"event": "span_begin", "type": span}]}
     costs = read(write(tmp_path, "a.json", document)).costs
     assert costs.ravel() == pytest.approx([0, INF, NAN], nan_ok=True)
+
+
+def test_an_unscored_object_of_scores_and_an_older_graders_error(tmp_path):
+    document = log("owl", [NAN, {"tied": "C"}, NAN, {"tied": "I"}])
+    costs = read(write(tmp_path, "a.json", document)).costs
+    assert costs.ravel() == pytest.approx([NAN, 0, NAN, INF], nan_ok=True)
+    document = log("owl", ["C", "I"])
+    document["samples"][1]["scores"]["judge"]["explanation"] = "Grade not found in model output: ?"
+    path = write(tmp_path, "a.json", document)
+    assert read(path).costs.ravel() == pytest.approx([0, NAN], nan_ok=True)
+    assert not read(path, success_column="form").costs.any()

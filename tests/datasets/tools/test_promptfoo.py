@@ -112,3 +112,10 @@ def test_a_rerun_without_a_time_finds_its_test_among_those_with_equal_vars(tmp_p
     lines(tmp_path, [tested(0, "fjord", 1), tested(1, "snow", 2)], "whole.jsonl")
     lines(tmp_path, [tested(0, "snow", 0)], "again.jsonl")
     assert sorted(read(tmp_path).costs.tolist()) == [[0], [INF]]
+
+
+def test_whole_runs_that_disagree_may_be_two_models(tmp_path):
+    for name in "ab":
+        lines(tmp_path, [result(0, 0, name == "a")], f"{name}.jsonl")
+    with pytest.raises(InputError, match="--repeats"):
+        read(tmp_path)

@@ -154,6 +154,8 @@ FAR = "@mark.dependency(depends=['test_a.py::test_1'], scope='session')"
         ([], ["", "", "@mark.order(after='test_a.py::test_1')"], [], "c1"),
         (["", "@mark.order(2)", "@mark.order(1)"], ["", "", ""], [], "a2 a1 m2 c1"),
         ([], ["", "", "@mark.order('last')"], [], "c1"),
+        (["@mark.run(order=1)", "", ""], ["", "", "@mark.depends(on=['x'])"], [], "a0 c1"),
+        ([], ["@mark.incremental"] * 3, [], "m0 m1 m2 c1"),
         ([], ["", "@mark.order(1)", ""], ["--order-scope=module"], "m1 m0 m2 c1"),
         (["@mark.step2", "@mark.step1"], ["", "", ""], ["--order-marker-prefix=step"], "a1 a0 m2"),
     ],
@@ -164,7 +166,7 @@ def test_marks_hold_and_the_other_tests_still_move(run, tmp_path, of_a, of_m, fl
     plugins = "-p", "pytest_order", "-p", "dependency"
     ran = run(*suspect(tmp_path, "m2", "c1"), *plugins, *flags, failing="m2")
     assert " ".join(ran).startswith(start)
-    assert start != "c1" or ran[-1] == "m2"
+    assert "m2" in start or "a2" in start or ran[-1] == "m2"
     assert "skipped" not in run.printed
 
 
