@@ -1,8 +1,8 @@
 """A policy with a memory beside the best five-line rule, on logs in time order.
 
-    python -m benchmarks.streams DATA_FOLDER [--tasks NAME ...] [--parts order shuffled pytest]
+    python -m benchmarks.streams DATA_FOLDER [--tasks NAME ...] [--parts PART ...]
 
-Each policy learns from the first half of a log, with memory=True and the defaults, and plays the
+Each policy learns from the first half of a log, with the guide's options, and plays the
 second half. After a build the memory is told of every test; after a failover search, of nothing
 more. The excess is the mean total less a clairvoyant's, over the scenarios that have a total. The
 simple rules are written afresh here, and the fading rate's share is picked in hindsight.
@@ -17,20 +17,22 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from statistics import fmean, geometric_mean
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import probewise
 from benchmarks.markdown import heading, row, targets
+from benchmarks.recovery import LEARNERS, SERVICES, TROUBLES, searches_to_recover
 from benchmarks.tasks import task_parser
 
 Cells = dict[str, tuple[float, float]]  # The cost and the price of each box on offer.
 Scenarios = list[tuple[float, Cells]]
 TESTS = 10_000
+LENGTHS = 1, 5, 42, 100, 1000  # Of a trouble, in searches.
 
 
 @dataclass(frozen=True)
@@ -65,10 +67,13 @@ class Log:
         return fmean(t - best for t, best in zip(totals, ideal, strict=True) if best < np.inf)
 
 
-def ours(log: Log, **options: Any) -> tuple[float, str]:
+def ours(log: Log, remember: bool) -> tuple[float, str]:
     """Learn and play. Return the excess and the learner."""
     first = log.frame[log.frame["scenario"].rank(method="dense") <= log.half]
-    policy = probewise.learn(first, give_up_cost=log.give_up, missing="absent", **options)
+    feedback = "all" if remember and log.give_up is None else "probed"
+    policy = probewise.learn(
+        first, give_up_cost=log.give_up, missing="absent", memory=remember, feedback=feedback
+    )
     memory, totals, later = policy.memory(), [], log.scenarios()[log.half :]
     for now, cells in later:
         search = policy.start(memory=memory, time=now, available=cells)
@@ -125,6 +130,27 @@ def simple(log: Log) -> float:
     return min(log.excess(totals[half:], scenarios[half:]) for totals in plays)
 
 
+def recovery() -> int:
+    """Print the longest wait after each kind of trouble, and return the longest of all."""
+    heading(
+        "Searches until a recovered box is in use", ["Service", "Learner", "Feedback", *TROUBLES]
+    )
+    worst = 0
+    for name, learner, feedback in product(SERVICES, LEARNERS, ("probed", "all")):
+        service = SERVICES[name]()
+        log, give_up = service.log(1000), service.give_up
+        policy = probewise.learn(
+            log, give_up_cost=give_up, memory=True, learner=learner, feedback=feedback
+        )
+        waits = [
+            max(searches_to_recover(policy, service, trouble, n) for n in LENGTHS)
+            for trouble in TROUBLES
+        ]
+        row(name, learner, feedback, *waits)
+        worst = max(worst, *waits)
+    return worst
+
+
 _TIMER = """
 import time, pytest
 spent = {}
@@ -160,7 +186,7 @@ def ordering() -> float:
 
 def main() -> bool:
     """Print the tables, and return whether every target is met."""
-    parser, parts = task_parser(__doc__), ("order", "shuffled", "pytest")
+    parser, parts = task_parser(__doc__), ("order", "shuffled", "recovery", "pytest")
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     given, limits = parser.parse_args(), list[tuple[str, float, float]]()
     warnings.simplefilter("ignore", probewise.DataWarning)
@@ -173,7 +199,7 @@ def main() -> bool:
         ratios = []
         for name, log in logs.items():
             theirs, began = simple(log), time.perf_counter()
-            excess, learner = ours(log, memory=True)
+            excess, learner = ours(log, True)
             ratios.append(excess / theirs)
             seconds = f"{time.perf_counter() - began:.0f}"
             row(name, f"{theirs:.5g}", f"{excess:.5g}", f"{ratios[-1]:.2f}", learner, seconds)
@@ -183,10 +209,12 @@ def main() -> bool:
         heading("Excess, shuffled in time", ["Log", "Without memory", "With", "Learner"])
         ratios = []
         for name, log in logs.items():
-            (plain, _), (excess, learner) = (ours(log.shuffled(), memory=m) for m in (False, True))
+            (plain, _), (excess, learner) = (ours(log.shuffled(), m) for m in (False, True))
             row(name, f"{plain:.5g}", f"{excess:.5g}", learner)
             ratios.append(excess / plain)
         limits.append(("With memory ÷ without, shuffled, at worst", max(ratios), 1.03))
+    if "recovery" in given.parts:
+        limits.append(("Searches until a recovered box is in use, at worst", recovery(), 50))
     if "pytest" in given.parts:
         limits.append(("Ordering tests ÷ collecting them", ordering(), 0.1))
     return targets(limits)

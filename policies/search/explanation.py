@@ -15,6 +15,7 @@ from .matroids import UniformMatroid
 from .memory.notes import SHARES
 from .memory.plan import Remembering
 from .memory.rankings import FadingRate, Forecast
+from .memory.retries import RETRY_AFTER
 from .mixture import Mixture
 from .neighbours import Neighbours
 from .plans import Branch, Order, Plan
@@ -156,13 +157,16 @@ class Wording:
         return lines
 
     def _remembering(self, plan: Remembering) -> list[str]:
+        when = "once it answers steadily" if plan.sees_all else f"every {RETRY_AFTER} searches"
+        retry = f"Try a box first, {when}, if at its best it would beat the first in line."
         if isinstance(ranking := plan.ranking, Forecast):
+            but = f" but those that failed fewer than {figure(ranking.patience)} searches ago"
             return [
                 "1. Forecast each box's cost from the memory: what it last showed, how long ago, "
                 "its fading rates of answers, and how it did in training.",
                 "2. Probe by rising reservation value, while one is below the best cost in hand.",
-                "3. Before giving up, probe any box that is new, or has gone unprobed for "
-                f"{figure(ranking.patience)} searches.",
+                f"3. Before giving up, probe every box{but if ranking.patience else ''}.",
+                retry,
             ]
         order = "the boxes in the order in which they last won a search"
         if isinstance(ranking, FadingRate):
@@ -173,7 +177,7 @@ class Wording:
             if self.any_answer_stops(ranking.level)
             else f"you have {self._good(ranking.level)}"
         )
-        return [f"1. Probe {order}.", f"2. Stop when {enough}."]
+        return [f"1. Probe {order}.", f"2. Stop when {enough}.", retry]
 
     def _mixture(self, plan: Mixture, most: int | None) -> list[str]:
         lines: list[str] = []

@@ -10,7 +10,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ....datasets.logs.scenarios import Floats
-from ....policies.search.memory.notes import BLANK
 from ....policies.search.memory.rankings import (
     BAD,
     GOOD,
@@ -29,7 +28,7 @@ from .stream import Stream
 _SHARES = 0.15, 0.4, 0.6, 0.8, 0.95  # Of the scenarios' best few costs, for the levels.
 _PERIODS = 4
 _THRIFTS = 1.0, 0.5, 0.25
-_PATIENCES, _CLEARLY = (0.0, 4.0, 12.0, 40.0), 0.15
+_PATIENCES, _CLEARLY = (0.0, 2.0, 4.0, 12.0), 0.15
 _RIDGE = 3.0
 _UNLIKE = 0.2  # The weight of notes that were made under the other kind of feedback.
 
@@ -50,13 +49,15 @@ def forecast(stream: Stream) -> Forecast:
     found = replace(found, weights=cases.fit(levels, priors))
     if len(levels) > 1:
         found = min((replace(found, thrift=thrift) for thrift in _THRIFTS), key=stream.total)
-    problem = stream.problem
+    problem, rivals = stream.problem, [replace(found, patience=each) for each in _PATIENCES]
+    found = rivals[0]  # With no total outage in the log, nothing speaks for giving up unprobed.
     if np.inf > problem.give_up == problem.capped.min(axis=1).max():
         # Few outages end within one log, so a long wait must gain clearly.
-        rivals = [replace(found, patience=patience) for patience in _PATIENCES]
         totals = np.array([stream.total(rival) for rival in rivals])
         found = rivals[int(np.argmax(totals <= totals.min() + _CLEARLY * np.ptp(totals)))]
-    return replace(found, priors=_rows(priors[-1]))
+    # Such logs, as of tests, have few answers to learn from. A mean of two forecasts errs less.
+    pooling = 0.5 * (stream.sees_all or math.isinf(problem.give_up))
+    return replace(found, priors=_rows(priors[-1]), pooling=pooling)
 
 
 def _rows(priors: Floats) -> tuple[tuple[float, ...], ...]:
@@ -110,8 +111,7 @@ class _Cases:
             return
         boxes = np.flatnonzero(stream.offered[row]).tolist()
         for box in boxes:
-            note = occasion.memory._notes.get(occasion.names[box], BLANK)
-            age = abs(occasion.time - note.seen) / stream.tick if note.streak else math.inf
+            note, age = occasion.recall(box, stream.tick)
             last, mean = (math.inf if x is None else x for x in (note.cost, note.mean))
             self.rows.append((row, box, note.streak, last, mean, *note_inputs(note, age)))
         # A scenario with hundreds of boxes is still one scenario.

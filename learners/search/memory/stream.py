@@ -10,11 +10,14 @@ from ....datasets.logs.scenarios import Bools, Floats, Ints
 from ....features.problem import Problem
 from ....policies.search.memory.notes import BLANK, Note
 from ....policies.search.memory.plan import Ranking, Remembering
+from ....policies.search.memory.retries import Health, hoped
 from ..replay.streams import Watcher, played
 
 _PAST = 0.2  # Of the log, at least.
 _MOST_ROWS, _MOST_CELLS = 4000, 40_000  # To play.
 _ROWS_FOR_A_NOTE = 300  # The slowest rate has forgotten all that came before so many probes.
+_SPELL, _GOOD_SPELLS = 15, 0.1  # In answers; and the share of the spells that count as good.
+_RELIABLE = 0.8  # A box wastes nothing if so many of its answers are followed by another.
 _SECONDS_IN_1973 = 1e8  # Smaller times are counts, such as the numbers of builds.
 
 
@@ -79,6 +82,28 @@ class Stream:
     def _first_notes(self) -> tuple[Note, ...]:
         return self.notes(self.start)
 
+    @cached_property
+    def _healthy(self) -> tuple[Health, ...]:
+        found = [self._health(box) for box in range(self.problem.width)]
+        usual = float(np.median([each.cost for each in found if each] or [0.0]))
+        prices = self.problem.offered_prices.tolist()
+        rows = [each or Health(usual, price) for each, price in zip(found, prices, strict=True)]
+        return (*rows, hoped(rows))
+
+    def _health(self, box: int) -> Health | None:
+        """Describe a box in one of its best spells; None if it never answered."""
+        rows = self.offered[:, box]
+        cells = np.column_stack([self.problem.costs[rows, box], self.problem.prices[rows, box]])
+        if not (up := cells[:, 0] < self.problem.give_up).any():
+            return None
+        answers, size = cells[up], min(_SPELL, up.sum())
+        usual = np.median(answers[len(answers) % size :].reshape(-1, size, 2), axis=1)
+        cost, price = usual[np.argsort(usual.sum(axis=1))[int(_GOOD_SPELLS * len(usual))]].tolist()
+        again = ((up[1:] & up[:-1]).sum() + 1) / (up[:-1].sum() + 1)
+        totals = answers.sum(axis=1)
+        noise = 2 * np.median(np.abs(np.diff(totals, prepend=totals[0])))
+        return Health(cost, price, float(price * max(_RELIABLE / again - 1, 0)), float(noise))
+
     def plan(self, ranking: Ranking, notes: tuple[Note, ...] | None = None) -> Remembering:
         """Return the plan with this ranking, by default for what comes after the log."""
         prices = (
@@ -87,7 +112,7 @@ class Stream:
         )
         notes = self.notes(len(self.problem)) if notes is None else notes
         dated = bool(self.times[-1] > _SECONDS_IN_1973)
-        return Remembering(ranking, prices, notes, self.tick, dated, self.sees_all)
+        return Remembering(ranking, prices, notes, self.tick, dated, self.sees_all, self._healthy)
 
     def total(
         self, ranking: Ranking, watch: Watcher | None = None, sees_all: bool = False

@@ -31,7 +31,7 @@ def played(
         memory, time = (Memory(), 0.0) if times is None else (memory, float(times[row]))
         costs, prices = problem.costs[row].tolist(), problem.prices[row].tolist()
         state = State(problem.give_up, None, None, None)
-        state.cap, state.occasion = cap, Occasion(memory, time, names)
+        state.cap, state.occasion = cap, Occasion(memory, memory._now(time, 1), names)
         if problem.absent is not None:
             state.absent = set(np.flatnonzero(problem.absent[row]).tolist())
         if watch is not None:

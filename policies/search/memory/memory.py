@@ -1,20 +1,33 @@
 """What is carried from one search to the next."""
 
 import json
+import math
+import os
 import threading
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from time import time as wall_clock
 from typing import Any, Self
 
 from ...common.checks import number
+from ...common.credentials import masked
 from ...common.files import PathLike, read_document, write_text
 from ..observations import checked_cost, checked_price
 from ..parsed import Json
 from ..recording import Moment, seconds_of
 from .notes import BLANK, Note, read_note
 
-_FORMAT = "memory", 1
+_FORMAT = "memory", 2
+_LOCKS = defaultdict[tuple[int, str], Any](threading.Lock)
+# The name under which a box is noted, with no password in it. A search looks up every box's.
+note_key = lru_cache(maxsize=2**16)(masked)
+
+
+def process_lock(name: str = "") -> Any:
+    """Return this process's lock of that name. One inherited through a fork might never open."""
+    return _LOCKS[os.getpid(), name]
 
 
 class Memory:
@@ -34,8 +47,7 @@ class Memory:
     def __init__(self, maximize: bool = False) -> None:
         self._maximize = maximize
         self._notes: dict[str, Note] = {}  # A note is replaced whole, so reading needs no lock.
-        self._lock = threading.Lock()
-        self._wins = 0
+        self._wins, self._searches = 0, 1
         # The latest time, and what a search adds to it if the times are no dates.
         self._clock, self._tick = 0.0, 0.0
 
@@ -58,47 +70,64 @@ class Memory:
         """
         price = None if probe_cost is None else checked_price(probe_cost)
         cost = checked_cost(cost, -1.0 if self._maximize else 1.0)
-        self._note(str(box), cost, price, self._now(time, 0))
+        self._note(str(box), cost, price, self._now(time, 0), searched=False)
 
-    def _now(self, time: Moment | None, ticks: int) -> float:
-        with self._lock:
+    def _now(self, time: Moment | None, searches: int) -> float:
+        """Count so many more searches, and return the time."""
+        with process_lock():
             if time is not None:
                 self._clock = seconds_of(time)
             else:
-                self._clock = self._clock + ticks * self._tick if self._tick else wall_clock()
+                self._clock = self._clock + searches * self._tick if self._tick else wall_clock()
+            self._searches += searches
             return self._clock
 
-    def _note(self, box: str, cost: float, price: float | None, time: float) -> None:
-        with self._lock:
-            self._notes[box] = self._notes.get(box, BLANK).after(cost, price, time)
+    def _note(
+        self, box: str, cost: float, price: float | None, time: float, searched: bool = True
+    ) -> None:
+        key = note_key(box)
+        with process_lock():
+            note = self._notes.get(key, BLANK).after(cost, price, time, self._searches)
+            if searched and price is None:  # A search counts it as the mean, and so does the note.
+                note = note._replace(up_price=None, down_price=None)
+            self._notes[key] = note
+
+    def _amend(self, box: str, **fields: Any) -> None:
+        key = note_key(box)
+        with process_lock():
+            self._notes[key] = self._notes.get(key, BLANK)._replace(**fields)
 
     def _crown(self, box: str) -> None:
-        with self._lock:
-            self._wins += 1
-            self._notes[box] = self._notes.get(box, BLANK)._replace(won=self._wins)
+        with process_lock():
+            self._wins = won = self._wins + 1
+        self._amend(box, won=won)
 
-    def _take_up(self, notes: Mapping[str, Note], newer: bool = False) -> None:
-        """Add the notes on boxes that it lacks and, if asked to, those newer than its own."""
-        with self._lock:
+    def _take_up(self, notes: Mapping[str, Note], searches: int = 0) -> None:
+        """Add the notes on boxes that it lacks and, from a memory in service, the newer ones."""
+        with process_lock():
+            self._searches = max(self._searches, searches)
             for box, note in notes.items():
-                own = self._notes.get(box)
-                if note.streak and (own is None or (newer and note.seen > own.seen)):
+                own = self._notes.get(box, BLANK)
+                is_newer = searches and (note.turn, note.seen) > (own.turn, own.seen)
+                if note.streak and (is_newer or not own.streak):
                     self._notes[box], self._wins = note, max(self._wins, note.won)
                     self._clock = max(self._clock, note.seen)
 
     def to_data(self) -> Json:
         """Return the memory in JSON's types."""
-        with self._lock:
-            clock = {"clock": self._clock, "tick": self._tick}
+        with process_lock():
+            clock = {"clock": self._clock, "tick": self._tick, "searches": self._searches}
             return {"maximize": self._maximize, **clock, "notes": dict(self._notes)}
 
     @classmethod
     def from_data(cls, data: Json) -> Self:
         """Read what ``to_data`` returned."""
         memory = cls(bool(data["maximize"]))
-        memory._notes = {box: read_note(note) for box, note in data["notes"].items()}
+        key = str if "searches" in data else note_key  # Format version 1 has the names as given.
+        memory._notes = {key(box): read_note(note) for box, note in data["notes"].items()}
         memory._wins = max((note.won for note in memory._notes.values()), default=0)
         memory._clock, memory._tick = number(data["clock"]), number(data["tick"])
+        memory._searches = max(int(data.get("searches", 1)), 1)
         return memory
 
     def _text(self) -> str:
@@ -122,3 +151,9 @@ class Occasion:
     memory: Memory
     time: float
     names: tuple[str, ...]
+
+    def recall(self, box: int, tick: float) -> tuple[Note, float]:
+        """Return a box's note, and its age: in searches or in ticks of time, whichever is more."""
+        note = self.memory._notes.get(note_key(self.names[box]), BLANK)
+        searches = self.memory._searches - (note.turn or 1)
+        return note, max(abs(self.time - note.seen) / tick, searches) if note.streak else math.inf

@@ -6,7 +6,6 @@ from typing import NamedTuple
 from ..parsed import Json
 
 SHARES = 0.5, 0.1, 0.02  # How far one observation moves each fading rate towards its verdict.
-_LEAST_RATE = 0.001  # So that boxes which never answer are still ranked, by their prices.
 
 
 class Note(NamedTuple):
@@ -19,6 +18,8 @@ class Note(NamedTuple):
         cost, mean: The cost of its last answer, and a fading mean of those.
         up_price, down_price: The price of its last probe with an answer, and without.
         quick, middling, slow: Fading rates of answers, one for each of ``SHARES``.
+        turn: How many searches there had been when it was last seen; 0 for a note from training.
+        retried: The same for when it was last put ahead of a ranking; 0 if it never was.
     """
 
     seen: float = 0.0
@@ -31,43 +32,39 @@ class Note(NamedTuple):
     quick: float = 0.5
     middling: float = 0.5
     slow: float = 0.5
+    turn: int = 0
+    retried: int = 0
 
-    def after(self, cost: float, price: float | None, time: float) -> "Note":
+    def after(self, cost: float, price: float | None, time: float, turn: int = 0) -> "Note":
         """Return the note after one more probe. A cost of inf is no answer."""
-        _, streak, won, last, mean, up_price, down_price, quick, middling, slow = self
+        _, streak, won, last, mean, up_price, down_price, quick, middling, slow, *_ = self
         if up := cost < math.inf:
             streak, last, up_price = max(streak, 0) + 1, cost, up_price if price is None else price
-            mean = cost if mean is None else mean + (cost - mean) / 4
+            mean = cost if mean is None else mean + (cost / 4 - mean / 4)  # It cannot overflow.
         else:
             streak, down_price = min(streak, 0) - 1, down_price if price is None else price
         quick += SHARES[0] * (up - quick)
         middling += SHARES[1] * (up - middling)
         slow += SHARES[2] * (up - slow)
-        return Note(time, streak, won, last, mean, up_price, down_price, quick, middling, slow)
+        rates, prices = (quick, middling, slow), (up_price, down_price)
+        return Note(time, streak, won, last, mean, *prices, *rates, turn, self.retried)
 
     def last_price(self, otherwise: float) -> float:
         """Return the price of its last probe."""
         price = self.up_price if self.streak > 0 else self.down_price
         return otherwise if price is None else price
 
-    def price_per_answer(self, fading: int, otherwise: float) -> float:
-        """Return the last price over one of the fading rates: the lower, the sooner to probe."""
-        rate = (self.quick, self.middling, self.slow)[fading]
-        return self.last_price(otherwise) / (rate + _LEAST_RATE)
-
 
 BLANK = Note()
 
 
 def read_note(data: Json) -> Note:
-    """Read a row of a file."""
-    note = Note._make(data)
-    seen, streak, won, cost, mean, up_price, down_price, *rates = note
-    prices = up_price or 0, down_price or 0
-    if not math.isfinite(
-        seen + streak + won + (cost or 0) + (mean or 0) + sum(prices) + sum(rates)
-    ):
+    """Read a row of a file. Those of format version 1 end before ``turn``."""
+    note = Note._make([*data, 0, 0] if len(data) == len(BLANK) - 2 else data)
+    seen, streak, won, cost, mean, up_price, down_price, *rates, turn, retried = note
+    sizes = up_price or 0, down_price or 0, turn, retried, *rates
+    if not all(map(math.isfinite, (seen, streak, won, cost or 0, mean or 0, *sizes))):
         raise ValueError("a note is not a row of finite numbers")
-    if min(*prices, *rates) < 0 or max(rates) > 1 or (streak > 0 and None in (cost, mean)):
+    if min(sizes) < 0 or max(rates) > 1 or (streak > 0 and None in (cost, mean)):
         raise ValueError("a note has a negative price, a rate beyond 1, or an answer with no cost")
     return note

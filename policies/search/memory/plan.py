@@ -9,9 +9,10 @@ from ...common.checks import number, numbers, require_length
 from ..parsed import Json
 from ..plans import PlanReading
 from ..state import State, Step
-from .memory import Memory
-from .notes import BLANK, Note, read_note
+from .memory import Memory, note_key
+from .notes import Note, read_note
 from .rankings import FadingRate, Forecast, MoveToFront
+from .retries import Health, health_from_notes, retry
 
 Ranking = MoveToFront | FadingRate | Forecast
 _RANKINGS: dict[str, type[Ranking]] = {
@@ -31,6 +32,7 @@ class Remembering:
         tick: The usual time from one search to the next.
         dated: Whether times are seconds since 1970.
         sees_all: Whether the memory is told of every box after a search, as with tests.
+        healthy: What each box shows in its good spells, and last what is hoped of a new box.
     """
 
     ranking: Ranking
@@ -39,22 +41,31 @@ class Remembering:
     tick: float
     dated: bool
     sees_all: bool
+    healthy: tuple[Health, ...]
 
     def walk(self, state: State) -> Iterator[Step]:
-        occasion, rank, queue = state.occasion, self.ranking.rank, []
+        occasion, rank, known, queue = state.occasion, self.ranking.rank, len(self.notes), []
         assert occasion is not None
-        notes, known = occasion.memory._notes, len(self.notes)
-        patience = self.ranking.patience if isinstance(self.ranking, Forecast) else 0.0
-        for box, name in enumerate(occasion.names):
+        for box in range(len(occasion.names)):
             if box not in state.absent:
-                note = notes.get(name, BLANK)
-                age = abs(occasion.time - note.seen) / self.tick if note.streak else math.inf
-                place, level = rank(box, note, age, self.prices[min(box, known)])
-                queue.append((place, box, level, age >= patience))
-        for _, box, level, overdue in sorted(queue):
-            lacking = overdue and not state.chooser.chosen(state)
-            if state.best > level or state.best == math.inf or lacking:
+                note, age = occasion.recall(box, self.tick)
+                queue.append((*rank(box, note, age, self.prices[min(box, known)]), box, note, age))
+        queue.sort()
+        ranked = [(box, note, self.healthy[min(box, known)]) for _, _, box, note, _ in queue]
+        if (first := retry(ranked, state, self.sees_all)) is not None:
+            # It is marked at once, so that searches alongside do not all wait for it too.
+            occasion.memory._amend(occasion.names[first], retried=occasion.memory._searches)
+            yield first, None
+        for _, level, box, note, age in queue:
+            written_off = note.turn and note.streak < 0 and age < self.patience
+            lacking = not written_off and not state.chooser.chosen(state)
+            if box != first and (state.best > level or state.best == math.inf or lacking):
                 yield box, None
+
+    @property
+    def patience(self) -> float:
+        """For how many searches after it has failed a box may be given up on, unprobed."""
+        return self.ranking.patience if isinstance(self.ranking, Forecast) else 0.0
 
     def memory(self, names: tuple[str, ...], maximize: bool = False) -> Memory:
         """Return the memory as training left it."""
@@ -64,7 +75,7 @@ class Remembering:
 
     def adopt(self, memory: Memory, names: tuple[str, ...]) -> None:
         """Give a memory the notes that it lacks, and the way in which training counted time."""
-        memory._take_up(dict(zip(names, self.notes, strict=False)))
+        memory._take_up(dict(zip(map(note_key, names), self.notes, strict=False)))
         memory._tick = 0.0 if self.dated else self.tick
 
     @property
@@ -92,8 +103,11 @@ class Remembering:
         ranking = _RANKINGS[data["ranking"]["kind"]].from_data(data["ranking"], reading.boxes)
         if len(notes := tuple(map(read_note, data["notes"]))) > reading.boxes:
             raise ValueError("there are more notes than boxes")
-        require_length(data["prices"], len(notes) + 1, "prices")
+        prices = numbers(data["prices"])
+        require_length(prices, len(notes) + 1, "prices")
+        rows = data.get("healthy") or health_from_notes(notes, prices)
+        require_length(rows, len(prices), "rows of health")
         if not 0 < (tick := number(data["tick"])) < math.inf:
             raise ValueError("the time between searches is not above 0")
         flags = bool(data["dated"]), bool(data["sees_all"])
-        return cls(ranking, numbers(data["prices"]), notes, tick, *flags)
+        return cls(ranking, prices, notes, tick, *flags, tuple(Health(*numbers(r)) for r in rows))

@@ -15,7 +15,9 @@ Ranked = tuple[float, float]
 NEW, GOOD, BAD = range(3)  # A box never seen; and one last seen within a level, or beyond it.
 INPUTS = 12
 
-_LONG_AGO = 400.0  # In searches. By then a note counts half, so no box is written off for good.
+# The ages, in searches, at which a note's rates and its prices count half.
+_LONG_AGO, _PRICE_AGE = 400.0, 40.0
+_LEAST_RATE = 0.001  # So that boxes which never answer are still ranked, by their prices.
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,10 @@ class FadingRate:
 
     def rank(self, box: int, note: Note, age: float, price: float) -> Ranked:
         """Do as for any ranking."""
-        return note.price_per_answer(self.fading, price), self.level
+        rate = (note.quick, note.middling, note.slow)[self.fading]
+        rate = _faded(rate, 0.5, age / _LONG_AGO)
+        price = _faded(note.last_price(price), price, age / _PRICE_AGE)
+        return price / (rate + _LEAST_RATE), self.level
 
     @classmethod
     def from_data(cls, data: Json, boxes: int) -> Self:
@@ -64,7 +69,8 @@ class Forecast:
         priors: For each box, and last for a new one, the log-odds of each level in training.
         weights: For each level, a model for ``NEW``, ``GOOD`` and ``BAD`` boxes.
         thrift: A factor on the prices. Below 1, it allows for what a probe tells later searches.
-        patience: No search gives up on a box that has gone unprobed for so many searches.
+        patience: The age from which a failed box is probed again, before a search gives up.
+        pooling: The weight of a plain fading rate, in a geometric mean with the models' chance.
     """
 
     levels: tuple[float, ...]
@@ -73,6 +79,7 @@ class Forecast:
     weights: tuple[tuple[tuple[float, ...], ...], ...]
     thrift: float = 1.0
     patience: float = 30.0
+    pooling: float = 0.0
 
     def rank(self, box: int, note: Note, age: float, price: float) -> Ranked:
         """Do as for any ranking."""
@@ -85,8 +92,15 @@ class Forecast:
             inputs = level_inputs(shared, prior, note.mean is not None and note.mean <= level)
             odds = max(sum(map(mul, model, inputs)), -30.0)
             chances.append(max(1 / (1 + math.exp(-odds)), chances[-1]))
-        usual = note.last_price(price)
-        up, down = (usual if each is None else each for each in (note.up_price, note.down_price))
+        if self.pooling:
+            rate = (note.quick + note.middling) / 2 + _LEAST_RATE
+            factor = (rate / chances[-1]) ** self.pooling
+            chances = [chance * factor for chance in chances]
+        price = _faded(note.last_price(price), price, age / _PRICE_AGE)
+        # Its price with the other outcome dates from before the streak.
+        other = note.down_price if note.streak > 0 else note.up_price
+        other = _faded(other, price, (age + abs(note.streak)) / _PRICE_AGE)
+        up, down = (price, other) if note.streak > 0 else (other, price)
         total, least = self.thrift * (down + chances[-1] * (up - down)), math.inf
         for value, below, chance in zip(self.values, chances, chances[1:], strict=False):
             total += value * (chance - below)
@@ -106,8 +120,13 @@ class Forecast:
             require_length(models, 3, "models")
             for model in models:
                 require_length(model, INPUTS, "weights")
-        tuned = number(data["thrift"]), number(data["patience"])
+        tuned = number(data["thrift"]), number(data["patience"]), number(data.get("pooling", 0))
         return cls(levels, numbers(data["values"]), priors, weights, *tuned)
+
+
+def _faded(noted: float | None, usual: float, age: float) -> float:
+    """Move a noted value towards the usual one: hardly at first, and halfway at the age of 1."""
+    return usual if noted is None else usual + (noted - usual) * 0.5 ** (age * age)
 
 
 def note_inputs(note: Note, age: float) -> tuple[float, ...]:

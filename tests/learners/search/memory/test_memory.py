@@ -16,7 +16,7 @@ import pytest
 import probewise
 from probewise import DataWarning, InputError, Live, Memory
 from probewise.datasets.logs.reading import read_log
-from probewise.features.dependence import persists
+from probewise.learners.search.memory.choosing import persists
 from probewise.learners.search.replay.outcomes import replay, scenario_seeds
 from probewise.learners.search.sampling import as_problem
 from probewise.learners.search.settings import Settings
@@ -101,7 +101,7 @@ def test_auto_reads_the_memory_only_where_boxes_persist():
 
 def test_persistence_is_seldom_seen_where_there_is_none():
     problems = (as_problem(outages(100, s, lasting=1), Settings(memory=True)) for s in range(300))
-    assert sum(map(persists, problems)) <= 3
+    assert sum(map(persists, problems)) <= 8  # The level is 1%, so 3 are expected.
 
 
 def test_intervals_allow_for_dependence_in_time():

@@ -1,0 +1,73 @@
+"""Going back to a box that may have recovered, as a half-open circuit breaker does.
+
+A ranking learns nothing of a box that it has put behind others. So a box that would be better than
+the first in line, if only it were well, is tried first now and then, and for as long as it is well.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..state import State
+from .notes import Note
+
+RETRY_AFTER = 40  # Searches.
+_WORTHWHILE = 0.1  # The least gain that is worth a retry, as a share of the box's price.
+_STEADY = 10  # Answers in a row.
+
+
+class Health(NamedTuple):
+    """What a box shows while it is well.
+
+    Attributes:
+        waste: The prices of the failures that it has even so, for each answer.
+        noise: How far the cost and price of one answer may together stray, and mean nothing.
+    """
+
+    cost: float
+    price: float
+    waste: float = 0.0
+    noise: float = 0.0
+
+    def outlook(self, note: Note) -> float:
+        """Return the total of a search that begins with the box, if it answers as it last did."""
+        cost = self.cost if note.cost is None else note.cost
+        last = cost + (self.price if note.up_price is None else note.up_price)
+        return min(max(self.cost + self.price, last - self.noise), last + self.noise) + self.waste
+
+
+def retry(ranked: Sequence[tuple[int, Note, Health]], state: State, told: bool) -> int | None:
+    """Return the box to probe ahead of a ranking, if any. ``told`` is of feedback on all boxes."""
+    if not ranked:
+        return None
+    assert state.occasion is not None
+    searches, found = state.occasion.memory._searches, []
+    _, note, health = ranked[0]
+    # Under a budget, a search may never get past those that keep failing.
+    is_stuck = state.cap is not None and note.streak < -1
+    to_beat = state.best if is_stuck else min(health.outlook(note), state.best)
+    for box, note, health in ranked[1:]:
+        is_due = searches - max(note.retried, note.turn * (note.streak < 0)) >= RETRY_AFTER
+        total = health.outlook(note)
+        if is_due and not told:
+            total = min(total, health.cost + health.price + health.waste)
+        elif note.streak < (_STEADY if told else 1) or not (is_due or note.retried):
+            continue
+        if total + _WORTHWHILE * health.price < to_beat and state.affords(box):
+            found.append((total, box))
+    return min(found, key=lambda each: each[0])[1] if found else None
+
+
+def hoped(known: Sequence[Health]) -> Health:
+    """Return what is hoped of a new box: that it is like the best of the others."""
+    return min(known, key=lambda each: each.cost + each.price + each.waste, default=Health(0, 0))
+
+
+def health_from_notes(notes: Sequence[Note], prices: Sequence[float]) -> list[Health]:
+    """Estimate each box's health for a policy of format version 2, which has only its notes."""
+    rows = []
+    for note, price in zip(notes, prices, strict=False):
+        last = price if note.up_price is None else note.up_price
+        # If training ended in a slow spell, nothing says how quick the box can be.
+        well = 0.0 if last > 2 * price else min(last, price)
+        rows.append(Health(min(note.cost or 0.0, note.mean or 0.0), well))
+    return [*rows, hoped(rows)]
