@@ -1,12 +1,14 @@
 """Does a policy that explores, logs and retrains come close to one learned from the full log?
 
-    python -m benchmarks.loop [DATA_FOLDER] [--tasks NAME ...] [--seeds N] [--first N]
+    python -m benchmarks.loop [DATA_FOLDER] [--tasks NAME ...] [--seeds N] [--first N] [--stale N]
 
 A first log has every box on 100 scenarios. ``Live`` then makes 3,000 searches with 5% exploration,
 and ``retrain`` runs after each sixth of them. A real task's scenarios are drawn from four of its
-folds, and its truth is the fifth. In the changing world the boxes swap ranks halfway.
+folds, and its truth is the fifth. In the changing world the boxes swap ranks halfway. In the stale
+one the first champion dates from before a change, and the log holds nothing but its own searches.
 """
 
+import shutil
 import sys
 import tempfile
 import warnings
@@ -28,18 +30,23 @@ from probewise.datasets.options import ReadOptions
 from probewise.learners.search.replay.outcomes import replay
 
 FIRST, SEARCHES, ROUNDS, EXPLORE = 100, 3000, 6, 0.05
-_DAY = 86_400
+_DAY, _TIMEOUT = 86_400, 80.0
 
 
 @dataclass(frozen=True)
 class Stream:
-    """The scenarios of the first log and of each round, and the truth during each."""
+    """The scenarios of the first log and of each round, and the truth during each.
+
+    Attributes:
+        adopted: Whether the first log only yields the first champion, and is then lost.
+    """
 
     name: str
     rounds: list[ScenarioTable]
     truths: list[ScenarioTable]
     give_up_cost: float | None = None
     interruptible: bool = False
+    adopted: bool = False
 
     @property
     def change(self) -> int:
@@ -76,6 +83,25 @@ def changing(rng: np.random.Generator, first: int = FIRST) -> Stream:
     early, late = (read_log(each, ReadOptions(probe_cost=1)) for each in (costs, costs[:, ::-1]))
     truths = [early] * (ROUNDS // 2 + 1) + [late] * (ROUNDS // 2)
     return Stream("changing", _drawn(truths, first, rng), truths)
+
+
+def stale(rng: np.random.Generator) -> Stream:
+    """Return seven solvers. Each of three kinds of instance has a quick one, which has changed."""
+
+    def population(quick: list[int]) -> ScenarioTable:
+        kinds, seconds = rng.integers(3, size=20_000), rng.lognormal(3.2, 0.9, (20_000, 7))
+        seconds[np.arange(len(kinds)), np.take(quick, kinds)] /= 20
+        return ScenarioTable(
+            tuple(f"solver{n}" for n in range(7)),
+            pd.RangeIndex(len(kinds)).astype(str),
+            np.where(seconds <= _TIMEOUT, 0.0, np.inf),
+            np.minimum(seconds, _TIMEOUT),
+            np.ones(len(kinds)),
+            context=pd.DataFrame({"kind": np.take(["easy", "sparse", "dense"], kinds)}),
+        )
+
+    truths = [population([0, 1, 2]), *[population([4, 5, 6])] * ROUNDS]
+    return Stream("stale", _drawn(truths, 300, rng), truths, 10 * _TIMEOUT, True, adopted=True)
 
 
 def _frame(table: ScenarioTable) -> pd.DataFrame:
@@ -120,6 +146,9 @@ def play(stream: Stream, folder: Path, seed: int) -> Iterator[tuple[probewise.Po
         result = probewise.retrain(
             log, store, give_up_cost=stream.give_up_cost, interruptible=stream.interruptible
         )
+        if stream.adopted and not day:
+            (log / "first.parquet").unlink()
+            shutil.rmtree(store / "versions")
         yield probewise.load_policy(result.path), bool(result.drift and result.drift["detected"])
 
 
@@ -148,6 +177,7 @@ def main() -> bool:
     parser = task_parser(__doc__, needs_data=False)
     parser.add_argument("--seeds", type=int, default=1, help="plays of each task")
     parser.add_argument("--first", type=int, default=FIRST, help="scenarios in the first log")
+    parser.add_argument("--stale", type=int, default=20, help="plays of the stale world")
     given = parser.parse_args()
     warnings.simplefilter("ignore", probewise.DataWarning)
     tasks = list(load_tasks(given.folder, given.tasks)) if given.folder else []
@@ -160,11 +190,14 @@ def main() -> bool:
         found += [
             measure(real(task, np.random.default_rng(seed), given.first), seed) for task in tasks
         ]
+    seeds = range(0 if given.tasks else given.stale)
+    behind = [measure(stale(np.random.default_rng(seed)), seed)[0] > 1.3 for seed in seeds]
     ratios, setbacks, alarms, quiet = zip(*found, strict=True)
     limits = [
         ("Final true mean ÷ that from the full log", max(ratios), 1.15),
         ("Rounds in which the champion gets over 5% worse", sum(setbacks), 0),
         ("Share of rounds with false drift", sum(alarms) / sum(quiet), 0.02),
+        ("Share of stale plays that end above 1.3", sum(behind) / max(len(behind), 1), 0.1),
     ]
     return targets(limits + ([] if given.tasks else live.measure()))
 

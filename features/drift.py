@@ -13,7 +13,8 @@ from .partial import cell_chances, explored_in_full, standing_in
 
 _FALSE_ALARM_RATE = 0.01
 _MOST_SCENARIOS = 5000  # Enough to see a distance of 0.05.
-_RECENT, _LEAST_FOR_SPELLS = 2000, 20
+_RECENT, _LEAST_FOR_SPELLS = 2000, 40
+_LAGS, _CLEAR = 8, 4.0  # Serial correlation counts if so many lags show it by so many errors.
 
 
 @dataclass(frozen=True)
@@ -134,8 +135,12 @@ def _spell_length(values: Floats) -> float:
     high -= np.where(
         np.arange(count)[:, None] <= step, lead / (step + 1), -lead / (count - step - 1)
     )
-    serial = float(((high[1:] * high[:-1]).sum(axis=0) / ((high**2).sum(axis=0) + 1)).max())
-    return (1 + serial) / (1 - serial) if serial > 4 / math.sqrt(count) else 1.0
+    spectrum = np.abs(np.fft.rfft(high, 2 * count, axis=0)) ** 2
+    serial = np.fft.irfft(spectrum, axis=0)[1 : count // 4] / ((high**2).sum(axis=0) + 1)
+    # The correlations are summed up to the first that is not positive: the rest is noise.
+    sums = (serial * np.minimum.accumulate(serial > 0)).sum(axis=0)
+    clear = serial[:_LAGS].sum(axis=0) > _CLEAR * math.sqrt(_LAGS / count)
+    return 1 + 2 * float(sums.max(where=clear, initial=0))
 
 
 def lacking(table: ScenarioTable, boxes: Iterable[str]) -> set[str]:

@@ -81,8 +81,10 @@ def challenge(
     if target := challenger.policy.target:  # It promises what the user asked for.
         target = replace(target, confidence=request.settings.target_confidence)
         challenger = replace(challenger, policy=replace(challenger.policy, target=target))
-    samples = [] if shifted or champion.reference is None else [champion.reference]
-    outcome = gate.compare(challenger.policy, test, _earlier(challenger, samples, timeline))
+    # The champion's sample has no times, and so cannot show a loss that lasts.
+    usable = not shifted and timeline.spells is None
+    samples = [champion.reference] if usable and champion.reference is not None else []
+    outcome = gate.compare(challenger.policy, test, _earlier(challenger, samples))
     if standing and not outcome.passed:
         again = _retest(standing, gate, arrived.since(change), samples)
         if again and again.rank > outcome.rank:
@@ -118,14 +120,13 @@ def _retest(
     # A last test on none of these scenarios counts as it was recorded, unless things have changed.
     apart = (unseen.met == new.version).all() and unseen.table.groups is None
     apart = apart and not drift(standing.reference, unseen.clustered()).detected
-    earlier, record = _earlier(standing, samples, new), standing.record if apart else None
+    earlier, record = _earlier(standing, samples), standing.record if apart else None
     return gate.compare(standing.policy, unseen.table, earlier, trial["tests"] + 1, record)
 
 
-def _earlier(challenger: Challenger, samples: list[ScenarioTable], now: Timeline) -> ScenarioTable:
-    """Return the largest past sample, in which to seek rare losses. Those go by the scenario."""
-    largest = max([challenger.reference, *samples], key=len)
-    return largest if now.spells is None else replace(largest, groups=None)
+def _earlier(challenger: Challenger, samples: list[ScenarioTable]) -> ScenarioTable:
+    """Return the largest of the past samples, in which to seek rare losses."""
+    return max([challenger.reference, *samples], key=len)
 
 
 def _challenger(
@@ -152,7 +153,8 @@ def _learn(past: Timeline, change: float, settings: Settings, tested: bool = Tru
     policy = learn_policy(past.table, settings, published=not tested)
     until = None if past.table.times is None else float(past.table.times.max())
     trial = Trial(version=past.version, learned_until=until, tests=int(tested))
-    return Challenger(policy, len(past.table), past.since(change).clustered(), trial)
+    current = past.since(change)
+    return Challenger(policy, len(past.table), current.table, trial, current.spells)
 
 
 def _too_few(count: int) -> str:

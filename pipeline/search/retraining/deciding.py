@@ -2,7 +2,7 @@
 
 import tempfile
 import warnings
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
@@ -81,9 +81,12 @@ def _files(verdict: Verdict, arrived: ScenarioTable) -> dict[str, bytes]:
     files = {}
     if len(arrived):
         files[ARRIVALS] = Arrivals.of(arrived).to_bytes()
-    if verdict.challenger is not None:
-        files[POLICY] = _saved(verdict.challenger.policy)
-        files[REFERENCE] = Arrivals.of(verdict.challenger.reference).sample_only().to_bytes()
+    if challenger := verdict.challenger:
+        reference = challenger.reference
+        if challenger.spells is not None:
+            reference = replace(reference, groups=challenger.spells)
+        files[POLICY] = _saved(challenger.policy)
+        files[REFERENCE] = Arrivals.of(reference).sample_only().to_bytes()
     return files
 
 

@@ -7,7 +7,7 @@ from typing import Self
 from scipy.special import ndtri
 
 from ....datasets.logs.scenarios import ScenarioTable
-from ....features.intervals import Interval
+from ....features.intervals import Interval, two_sided
 from ....learners.search.settings import Settings
 from ....policies.common.words import counted, figure
 from ....policies.search.policy import Policy
@@ -167,9 +167,13 @@ class Gate:
         earlier: ScenarioTable | None = None,
     ) -> Assessment:
         """Ask the estimator for figures whose every bound holds with this confidence."""
-        level = max(2 * confidence - 1, 1e-9)
         return assess(
-            policies, table, confidence=level, unobserved=self.unobserved, earlier=earlier
+            policies,
+            table,
+            confidence=two_sided(confidence),
+            unobserved=self.unobserved,
+            earlier=earlier,
+            recurring=True,  # Scenarios from before a change are never among the earlier ones.
         )
 
     def _on_target(self, new: Attained) -> tuple[bool, str] | None:

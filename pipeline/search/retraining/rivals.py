@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Self, TypedDict
 
-from ....datasets.logs.scenarios import ScenarioTable
+from ....datasets.logs.scenarios import Ints, ScenarioTable
 from ....features.drift import Drift, drift, lacking
 from ....features.overlap import find_matches
 from ....policies.common.errors import InputError
@@ -73,6 +73,7 @@ class Challenger:
 
     Attributes:
         reference: Those of its ``trained_on`` scenarios that show how things are now.
+        spells: Their spells, which the store keeps as groups since it keeps no times.
         record: Its last test, if it was learned in an earlier run.
     """
 
@@ -80,6 +81,7 @@ class Challenger:
     trained_on: int
     reference: ScenarioTable
     trial: Trial
+    spells: Ints | None = None
     record: Comparison | None = None
 
     @classmethod
@@ -90,7 +92,8 @@ class Challenger:
                 with suppress(InputError, FileNotFoundError):  # That costs only its evidence.
                     policy, record = store.policy(last.version), Comparison(**last.comparison)
                     sample = Arrivals.load(store.file(last.version, REFERENCE)).sample
-                    return cls(policy, last.data["trained_on"], sample, last.data["trial"], record)
+                    trained_on, trial = last.data["trained_on"], last.data["trial"]
+                    return cls(policy, trained_on, sample, trial, record=record)
         return None
 
 

@@ -107,7 +107,8 @@ class Timeline:
         while True:
             scores = {cut: self._contrast(rows, cut) for cut in self._cuts(rows)}
             if max(scores.values(), default=0) < _CHANGE_SCORE:
-                return change, arrival if scores.get(arrival, 0) > _ARRIVAL_SCORE else change
+                sign = self.spells is None and scores.get(arrival, 0) > _ARRIVAL_SCORE
+                return change, arrival if sign else change
             change = max(scores, key=scores.__getitem__)
             rows = rows[self.clock[rows] >= change]
 
