@@ -4,6 +4,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Self, TypedDict
 
+import numpy as np
+
 from ....datasets.logs.scenarios import Ints, ScenarioTable
 from ....features.drift import Drift, drift, lacking
 from ....features.overlap import find_matches
@@ -14,7 +16,7 @@ from .entries import KEPT, Entry
 from .gate import Comparison
 from .request import Request
 from .store import REFERENCE, Store
-from .strays import without_strays
+from .strays import absurdly_priced
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Champion:
         policy, file, reference = store.policy(live), store.file(live, REFERENCE), None
         if file.exists():
             sample = Arrivals.load(file).sample
-            reference, _ = without_strays(sample, policy.give_up_cost, warn=False)
+            reference = sample.take(np.flatnonzero(~absurdly_priced(sample, policy.give_up_cost)))
         tests = [entry for entry in entries if entry.version > since and entry.comparison]
         return cls(policy, since, reference, tests)
 
