@@ -12,6 +12,7 @@ from ....features.reservation import SortedCosts, reservation_values
 from ....policies.search.plans import Order
 from ....policies.search.rules import Thresholds
 from ..method import Candidate, InTime, Method, Starts, Tier, Turn
+from ..ties import coarse, first_least
 from .stopping import unlimited
 
 
@@ -19,7 +20,7 @@ def best_single(problem: Problem) -> Order:
     """Probe the box that is best on average, if it pays. Others serve only to avoid an inf."""
     means = problem.shares @ problem.capped + problem.mean_prices
     levels = [-math.inf] if means.min() < problem.give_up else []
-    return with_thresholds(problem, np.argsort(means, kind="stable").tolist(), levels)
+    return with_thresholds(problem, np.argsort(coarse(means), kind="stable").tolist(), levels)
 
 
 def first_answer(problem: Problem) -> Order:
@@ -42,9 +43,9 @@ def first_answer(problem: Problem) -> Order:
         # Once every scenario is served, the rest are ranked as they do in general.
         rates = per_answer(weights) if order and weights.any() else general
         rates[order] = np.inf
-        if not rates.min() < problem.give_up:
+        if not coarse(rates.min()) < coarse(problem.give_up):
             break
-        order.append(int(rates.argmin()))
+        order.append(first_least(rates))
         weights[answers[:, order[-1]]] = 0
     return with_thresholds(
         problem, order, [math.nextafter(problem.give_up, -math.inf)] * len(order)
@@ -65,8 +66,8 @@ def fixed_set(problem: Problem) -> Order:
         means[chosen] = np.inf
         if (cap := problem.cap) is not None:
             means[np.add(cap.needs, problem.mean_prices[chosen].sum()) > cap.most] = np.inf
-        box = int(means.argmin())
-        if means[box] >= current:
+        box = first_least(means)
+        if coarse(means[box]) >= coarse(current):
             break
         chosen.append(box)
         best = np.minimum(best, problem.capped[:, box])
@@ -81,7 +82,7 @@ def weitzman(problem: Problem) -> Order:
     Source: Weitzman (1979).
     """
     values = reservation_values(problem)
-    order = np.argsort(values, kind="stable")
+    order = np.argsort(coarse(values), kind="stable")
     return with_thresholds(problem, order.tolist(), values[order].tolist())
 
 
@@ -132,7 +133,7 @@ def completed(problem: Problem, boxes: Sequence[int]) -> list[int]:
         return list(boxes)
     answers: Floats = problem.shares @ (problem.costs < problem.give_up)
     with np.errstate(divide="ignore", invalid="ignore"):
-        rest = np.argsort(problem.mean_prices / answers, kind="stable").tolist()
+        rest = np.argsort(coarse(problem.mean_prices / answers), kind="stable").tolist()
     return list(dict.fromkeys([*boxes, *rest]))
 
 

@@ -98,6 +98,6 @@ def _profiles(problem: Problem) -> Floats:
     # Prices keep their level, which sets limits; the level of the costs changes no decision.
     least = problem.capped.min(axis=1, keepdims=True)
     alone = np.maximum(alone - np.where(least < problem.ceiling, least, problem.cost_range[0]), 0)
-    profiles = np.log(alone + (float(alone.max()) or 1.0) / 1000)
+    profiles = np.log(alone / (float(alone.max()) or 1.0) + 0.001)
     profiles -= profiles.mean(axis=1, keepdims=True) / 2
     return narrowed(profiles)

@@ -10,6 +10,7 @@ from ....features.compiled import compiled
 from ....policies.search.routing import ByContext
 from ....policies.search.rules import Regression
 from ....policies.search.trees import DecisionTree
+from ..ties import ROUNDING
 
 
 def grow(
@@ -33,7 +34,8 @@ def grow(
         ranks[:, column], ends[column] = middles[codes], len(distinct)
         scales[:, column, : len(distinct)] = middles, distinct
     # scikit-learn takes a node with a tiny variance for a pure one, whatever the unit.
-    scaled = (targets - targets.mean()) / (targets.std() or 1.0)
+    # It picks among equally good splits by the last bits, so those are dropped.
+    scaled = ((targets - targets.mean()) / (targets.std() or 1.0)).round(6)
     # One by one, because the ensemble resets the warning filters, which threads share.
     random = np.random.RandomState(seed % 2**32)
     grower = ExtraTreeRegressor(random_state=random, **options)
@@ -70,8 +72,12 @@ def _above(middles: Floats, ends: Ints, features: Ints, cuts: Floats) -> Ints:
 
 
 def between(low: Floats | float, high: Floats | float) -> Floats:
-    """Return the midpoint, or ``low`` where rounding or infinity leaves no room below ``high``."""
+    """Return the midpoint, or ``low`` where rounding or infinity leaves no room below ``high``.
+
+    It is raised by a hair, so that a later value just there counts as below it in any unit.
+    """
     middle = low / 2 + high / 2
+    middle = middle * (1 + np.sign(middle) * ROUNDING)
     return np.where(middle < high, middle, low)
 
 

@@ -9,6 +9,7 @@ from ....datasets.logs.scenarios import Floats
 from ....features.problem import Problem
 from ..budgeting import room_needed
 from ..method import Candidate, InTime, Method, Starts
+from ..ties import coarse
 from .baselines import completed
 from .local_search import best_order
 
@@ -83,5 +84,5 @@ def _greedy(problem: Problem, boxes: Sequence[int], seed: Sequence[int] = ()) ->
         if not savings.any():
             return order
         with np.errstate(divide="ignore", invalid="ignore"):
-            order.append(left[int(np.nanargmax(savings / prices[left]))])
+            order.append(left[int(np.nanargmax(coarse(savings / prices[left])))])
         best = np.minimum(best, problem.capped[:, order[-1]])

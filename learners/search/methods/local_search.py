@@ -12,6 +12,7 @@ from ....features.problem import Problem
 from ....features.reservation import SortedCosts
 from ..budgeting import room_needed
 from ..method import InTime, Method, Starts
+from ..ties import ROUNDING, first_least
 from .baselines import completed, reservation_rounds
 
 _HORIZON = 24  # Moves stay within so many first steps.
@@ -51,7 +52,7 @@ def local_search(
         boxes, _ = reservation_rounds(problem, SortedCosts(costs, np.inf), opened, horizon)
         orders.append(np.array(completed(problem, boxes)))
     ends = [_totals(cells, order[:horizon], len(opened), may_give_up) for order in orders]
-    best = int(np.argmin([problem.shares @ totals for totals, _ in ends]))
+    best = first_least([problem.shares @ totals for totals, _ in ends])
     order = orders[best]
     if work:
         horizon = min(horizon, max(ends[best][1] + 2, len(opened) + 4))
@@ -64,7 +65,7 @@ def best_order(problem: Problem, orders: Sequence[Sequence[int]]) -> list[int]:
     """Return the order whose mean total is least, once thresholds are fitted to it."""
     cells, may_give_up = _cells(problem), bool(np.isfinite(problem.give_up))
     means = [problem.shares @ _totals(cells, np.array(o), 0, may_give_up)[0] for o in orders]
-    return list(orders[int(np.argmin(means))])
+    return list(orders[first_least(means)])
 
 
 def regrets(problem: Problem) -> Floats:
@@ -111,7 +112,9 @@ def _totals(cells: Cells, order: Ints, opened: int, may_give_up: bool) -> tuple[
         now, now_bin = best[turn], best_bin[turn]
         for row in range(count):
             value[row] += price[row]
-            losses[now_bin[row]] += weights[row] * (now[row] - value[row])
+            losses[now_bin[row]] += weights[row] * (
+                now[row] - value[row] - ROUNDING * abs(now[row])
+            )
         level, loss, least = -1, 0.0, 0.0
         for place in range(0 if places[turn] < opened else _BINS - 1 + may_give_up):
             loss += losses[place]
@@ -139,7 +142,7 @@ def _improve(
             trial = _moved(order, move // 2, place, move % 2 == 1)
             totals = _totals(cells, trial[:horizon], opened, may_give_up)[0]
             gain = _sure_gain(current, totals, cells[3], units)
-            if gain > record:
+            if gain > record * (1 + 1e-9):
                 chosen, outcome, record = trial, totals, gain
             moves -= 1
         for turn in range(len(order)):

@@ -6,6 +6,7 @@ import numpy as np
 
 from ....datasets.logs.scenarios import Floats
 from ....features.problem import Problem
+from ..ties import ROUNDING, coarse, first_least
 from .forests import between
 from .local_search import regrets
 
@@ -27,9 +28,9 @@ def best_signpost(problem: Problem, opened: Sequence[int] = ()) -> int:
     worth, each = -problem.mean_prices[boxes], np.arange(len(boxes))
     for place in range(count):
         # Each half of a bin picks the next box for the other, or noise would seem to tell most.
-        even, odd = ((bins[half::2] == place).T @ gains[half::2] for half in (0, 1))
+        even, odd = (coarse((bins[half::2] == place).T @ gains[half::2]) for half in (0, 1))
         worth += even[each, odd.argmax(axis=1)] + odd[each, even.argmax(axis=1)]
-    return int(boxes[worth.argmax()])
+    return int(boxes[first_least(-worth)])
 
 
 def best_cut(problem: Problem, opened: Sequence[int], least: int) -> float | None:
@@ -43,7 +44,7 @@ def best_cut(problem: Problem, opened: Sequence[int], least: int) -> float | Non
     below = np.cumsum(gains, axis=0)[gaps]
     worth = below.max(axis=1) + (gains.sum(axis=0) - below).max(axis=1)  # Each side gets its best.
     # Among cuts that are about as good, the most even one leaves most room for further splits.
-    close = gaps[worth >= worth.max() - 0.02 * np.ptp(worth)]
+    close = gaps[worth >= worth.max() - 0.02 * np.ptp(worth) - ROUNDING * np.abs(gains).sum()]
     gap = close[np.abs(close - len(costs) / 2).argmin()]
     return float(between(costs[gap], costs[gap + 1]))
 

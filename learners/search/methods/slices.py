@@ -16,6 +16,7 @@ from ....policies.search.rules import SkiRental
 from ....policies.search.state import Step
 from ..method import Candidate, Method, Starts, Tier, Turn
 from ..replay.plans import totals
+from ..ties import first_least
 from .baselines import completed
 from .local_search import regrets
 from .stopping import RULES, thresholds, unlimited
@@ -73,10 +74,12 @@ class Timings:
         stretched = shares * rng.lognormal(0, blur, shares.shape)
         blurred = longest * (stretched / (stretched + (1 - shares)))
         prices = np.where(many.costs < problem.give_up, blurred, many.prices)
-        shortest = problem.prices.min(initial=1.0, where=problem.prices > 0)
+        shortest = problem.prices.min(initial=np.inf, where=problem.prices > 0)
         span = min(max(longest.max() / shortest, 2), 1e6)
         ratio = 2 ** min(max(blur, 0.25), 0.5)
-        limits = longest[:, None] / ratio ** np.arange(math.ceil(math.log(span, ratio)), -1, -1)
+        limits = longest[:, None] / ratio ** np.arange(
+            math.ceil(math.log(span, ratio) - 1e-9), -1, -1
+        )
         return cls(replace(many, prices=prices), limits, problem.timed_out)
 
     def schedule(self, rule: Callable[..., Order] = thresholds) -> Order:
@@ -94,7 +97,7 @@ class Timings:
         ]
         best = plans[0]
         if len(plans) > 1:
-            best = min(plans, key=lambda plan: float(problem.shares @ totals(plan, problem)))
+            best = plans[first_least([problem.shares @ totals(plan, problem) for plan in plans])]
         return self.stopped(best.steps, rule)
 
     def stopped(self, steps: tuple[Step, ...], rule: Callable[..., Order]) -> Order:
@@ -160,7 +163,7 @@ class Timings:
             return float(problem.shares @ totals(thresholds(problem, tuple(steps)), problem))
 
         options = [lengthened(turn) for turn in reversed(range(len(steps)))]
-        return min(options, key=mean, default=steps) if spare or not steps else options[0]
+        return options[first_least([*map(mean, options)]) if spare else 0] if steps else steps
 
 
 @compiled

@@ -12,6 +12,7 @@ from ....policies.search.plans import Order
 from ....policies.search.rules import Fitted, Regression, SkiRental, Thresholds, evidence
 from ....policies.search.state import Step
 from ..replay.states import Bars, Batch
+from ..ties import ROUNDING, coarse
 from .forests import grow, leaves
 
 _STRAY_WEIGHT = 0.1  # Of a scenario that stops sooner: enough to guide a step that few reach.
@@ -69,13 +70,12 @@ def fitted(problem: Problem, steps: tuple[Step, ...], opened: int = 0, bars: Bar
         going = (best[turn] > levels[turn]) | (stop == np.inf)
         rows = np.flatnonzero(stop < np.inf)
         if problem.k <= turn <= len(seen) and len(rows) > 1:
-            inputs = np.column_stack(
-                evidence(best[turn, rows] / problem.k, paid[turn, rows], seen[:turn, rows])
-            )
+            known = evidence(best[turn, rows] / problem.k, paid[turn, rows], seen[:turn, rows])
+            inputs = coarse(np.column_stack(known))
             saving = stop[rows] - value[rows]
             models[turn], predicted = _regress(inputs, saving, problem.shares[rows], turn)
             levels[turn] = edge(problem, best[turn, rows].max(), problem.k)
-            going[rows] = predicted > 0
+            going[rows] = predicted > ROUNDING * np.abs(stop[rows])
         value = np.where(going, value, stop)
     return Order(steps, Fitted(tuple(levels.tolist()), tuple(models), problem.ceiling), bars)
 
@@ -151,16 +151,18 @@ def _backwards(
     count = len(weights)
     levels, ends = np.full(len(ranks), -np.inf), np.full(count, len(ranks))
     for turn in range(len(ranks) - 1, opened - 1, -1):
-        now, loss, least = best[turn], 0.0, 0.0
+        now, loss, least, size = best[turn], 0.0, 0.0, 0.0
         for place in range(count):
             row = ranks[turn, place]
             if now[row] == np.inf:
                 break
             extra = (now[row] - best[ends[row], row]) - (paid[ends[row], row] - paid[turn, row])
-            loss += weights[row] * extra * (1.0 if stops[row] >= turn else _STRAY_WEIGHT)
+            weight = weights[row] * (1.0 if stops[row] >= turn else _STRAY_WEIGHT)
+            loss, size = loss + weight * extra, size + weight * (abs(now[row]) + paid[-1, row])
             above = now[ranks[turn, place + 1]] if place + 1 < count else np.inf
-            if above > now[row] and loss <= least:
+            if above - now[row] > ROUNDING * abs(now[row]) and loss <= least + ROUNDING * size:
                 least, middle = loss, now[row] / 2 + above / 2
+                middle += ROUNDING * abs(middle)  # As in ``between``.
                 levels[turn] = middle if middle < above or above == np.inf else now[row]
         for row in range(count):
             if now[row] <= levels[turn] and now[row] < np.inf:

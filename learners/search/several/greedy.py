@@ -17,6 +17,7 @@ from ..methods.baselines import completed
 from ..methods.forests import between
 from ..methods.stopping import edge, unlimited
 from ..replay.states import Batch
+from ..ties import ROUNDING, coarse
 
 Barred = tuple[list[int], Floats]  # An order of all boxes, and each box's bar.
 _MOST_SETS = 150  # That are replayed to improve the greedy fixed set.
@@ -53,7 +54,7 @@ def fixed_set(problem: Problem) -> Order:
         for box in reserves:
             if len(short := np.flatnonzero(batch.best == np.inf)):
                 batch.probe(short, (box, None), (math.inf,) * problem.width)
-        return float(sample.shares @ (batch.scores() + batch.paid))
+        return float(coarse(sample.shares @ (batch.scores() + batch.paid)))
 
     order, bars = fixed_order(problem)
     best = {box for box in order if bars[box] < 0}
@@ -86,7 +87,7 @@ BASELINES = {"probe-all": probe_all, "fixed-set": fixed_set, "weitzman": weitzma
 def weitzman_order(problem: Problem) -> Barred:
     """Return the order and bars of ``weitzman``."""
     values = reservation_values(problem)
-    return np.argsort(values, kind="stable").tolist(), values
+    return np.argsort(coarse(values), kind="stable").tolist(), values
 
 
 def fixed_order(problem: Problem) -> Barred:
@@ -103,7 +104,7 @@ def fixed_order(problem: Problem) -> Barred:
             batch.probe(rows, (box, None))
             gains[box], bars[box], fresh = -np.inf, -np.inf, set()
         else:
-            gains[box] = problem.shares @ batch.savings(rows, box)[1]
+            gains[box] = coarse(problem.shares @ batch.savings(rows, box)[1])
             fresh.add(box)
     return completed(problem, order), bars
 
@@ -126,7 +127,7 @@ def greedy_order(problem: Problem, rng: np.random.Generator | None = None) -> Ba
             fresh[box], saving = best_bar(sample, to_beat, savings)
             spend = (sample.shares * sample.prices[:, box])[to_beat > fresh[box]].sum()
             # Between the saving and the saving per price: cheap probes go early, but not all.
-            worths[box] = saving / math.sqrt(max(spend, 1e-300))
+            worths[box] = coarse(saving / math.sqrt(max(spend, 1e-300)))
     return completed(problem, order), bars
 
 
@@ -137,9 +138,10 @@ def best_bar(problem: Problem, to_beat: Floats, savings: Floats) -> tuple[float,
         return math.inf, 0.0
     costs = np.append(to_beat[ranked], -np.inf)
     sums = np.cumsum((problem.shares * savings)[ranked])
+    noise = ROUNDING * float(problem.shares[ranked] @ np.abs(savings[ranked]))
     sums[costs[:-1] == costs[1:]] = -np.inf  # A bar cannot part equal costs.
-    last = int(sums.argmax())
-    if sums[last] <= 0:
+    last = int((sums >= sums.max() - noise).argmax())
+    if sums[last] <= noise:
         return edge(problem, float(costs[0])), 0.0
     return float(between(costs[last + 1], costs[last])), float(sums[last])
 

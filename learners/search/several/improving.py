@@ -9,6 +9,7 @@ from ....features.choices import structure
 from ....features.intervals import ONE_STANDARD_ERROR, mean_interval
 from ....features.problem import Problem
 from ..replay.states import Batch
+from ..ties import coarse, first_least
 from .greedy import best_bar, fixed_order, floors, greedy_order, weitzman_order, working_sample
 
 _MOST_PROBES = 5000  # Steps, each over the whole sample, that the moves may replay.
@@ -30,7 +31,7 @@ def local_search(
         return greedy_order(sample)[0]
     own = [make(sample)[0] for make in (greedy_order, fixed_order, weitzman_order)]
     barred = [(list(order), fitted_bars(sample, order)) for order in [*own, *starts]]
-    order, bars = min(barred, key=lambda each: float(sample.shares @ _finish(Batch(sample), *each)))
+    order, bars = barred[first_least([sample.shares @ _finish(Batch(sample), *b) for b in barred])]
     current, active = _finish(Batch(sample), order, bars), len(_active(sample, order, bars))
     slow = sample.basis is not None and structure(sample.basis)[0] == "oracle"
     for _ in range(min(_MOST_PROBES // (10 if slow else 1) // (active + 1), 4 * len(order) ** 2)):
@@ -46,7 +47,7 @@ def local_search(
             trial[source], trial[place] = pair
             trial_bars[pair] = bars[pair[::-1]]
         totals = _finish(Batch(sample), trial, trial_bars)
-        gains = current - totals
+        gains = coarse(current) - coarse(totals)
         if (
             sample.shares @ gains > 0
             and mean_interval(gains, sample.weights, sample.clusters, ONE_STANDARD_ERROR).low > 0

@@ -18,10 +18,12 @@ from ....datasets.logs.scenarios import Floats, Ints
 from ....features.problem import Problem
 from ....policies.common.errors import InputError
 from ....policies.search.basis import Basis
+from ..ties import coarse
 from .separation import tight_guess, tightest
 
 MOST_CHOICES = 300_000  # Entries of z.
 _SLACK = 1e-7
+_BITS = 30  # Of each coefficient. Then HiGHS finds the same one of many optima in any unit.
 
 Row = tuple[Ints, Floats | float, float, float]  # Columns, their factors, and the two bounds.
 
@@ -89,10 +91,12 @@ class _Model:
         self._highs.setOptionValue("output_flag", False)
         self._highs.addVars(len(costs), np.zeros(len(costs)), upper)
         with np.errstate(over="ignore"):  # HiGHS takes far smaller costs as infinite too.
-            costs = costs * count / self._unit
+            costs = coarse(costs * count / self._unit, _BITS)
         self._highs.changeColsCost(len(costs), np.arange(len(costs)), costs)
         self._seen: set[tuple[int, int, tuple[int, ...]]] = set()
-        self.add(list(self._first_rows(problem.prices / self._unit, upper[self.z] > 0)))
+        self.add(
+            list(self._first_rows(coarse(problem.prices / self._unit, _BITS), upper[self.z] > 0))
+        )
 
     def _first_rows(self, prices: Floats, usable: np.ndarray) -> Iterator[Row]:
         k = self._basis.size

@@ -11,6 +11,7 @@ from ....features.problem import Problem
 from ....policies.search.basis import Basis
 from ....policies.search.matroids import UniformMatroid
 from ..methods.stopping import paths, unlimited
+from ..ties import coarse
 from .greedy import greedy_order
 from .program import relax
 
@@ -85,6 +86,6 @@ def _in_hindsight(problem: Problem, steps: int) -> Callable[[Sequence[int]], flo
 
     def mean_total(order: Sequence[int]) -> float:
         best, paid = paths(capped, unlimited(order[:steps]))
-        return float(capped.shares @ (best + paid).min(axis=0))
+        return float(coarse(capped.shares @ (best + paid).min(axis=0)))
 
     return mean_total
