@@ -1,14 +1,7 @@
-"""Scenarios that depend on those before them: whether they do, and what an interval may assume."""
+"""What a log must be like for searches that depend on those before them."""
 
-import numpy as np
-
-from ..datasets.logs.scenarios import Floats, Ints, ScenarioTable
+from ..datasets.logs.scenarios import Floats, ScenarioTable
 from ..policies.common.errors import InputError
-from .problem import Problem
-
-_BLOCKS = 20
-_CLEAR = 3.0  # Standard errors.
-_MOST_ROWS = 5000
 
 
 def require_times(table: ScenarioTable) -> Floats:
@@ -25,32 +18,3 @@ def require_times(table: ScenarioTable) -> Floats:
             "or give --missing absent if those boxes were not on offer."
         )
     return table.times
-
-
-def time_blocks(times: Floats) -> Ints:
-    """Number about twenty stretches of time, which are far nearer to independent than scenarios."""
-    return np.asarray(np.searchsorted(np.sort(times), times) * _BLOCKS // len(times))
-
-
-def persists(problem: Problem) -> bool:
-    """Whether what a box shows is clearly like what it showed the last time that it was on offer.
-
-    This is the serial correlation of ranks. Boxes may be alike, so each scenario counts once.
-    """
-    assert problem.times is not None
-    rows = np.argsort(problem.times, kind="stable")[-_MOST_ROWS:]
-    products = np.zeros(len(rows))
-    for box, costs in enumerate(problem.costs[rows].T):
-        offered = (
-            np.arange(len(rows))
-            if problem.absent is None
-            else np.flatnonzero(~problem.absent[rows, box])
-        )
-        if len(offered) > 2:
-            own, ranked = costs[offered], np.sort(costs[offered])
-            ranks = (np.searchsorted(ranked, own) + np.searchsorted(ranked, own, "right")) / len(
-                own
-            ) - 1
-            # Centring alone makes neighbours unlike, by as much as is added here.
-            products[offered[1:]] += ranks[1:] * ranks[:-1] + ranks.var() / (len(own) - 1)
-    return bool(products.sum() > _CLEAR * np.sqrt(len(rows)) * products.std() + 1e-9)

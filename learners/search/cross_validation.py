@@ -20,7 +20,7 @@ from .replay.states import Batch
 from .safeguards import mishap_costs
 from .workers import Mapper
 
-_FOR_HABIT, _TO_CLAIM = 0.9, 0.95
+_TO_CLAIM = 0.95
 
 
 class Standing(TypedDict):
@@ -98,12 +98,11 @@ class Scores:
             if chosen is None:
                 chosen = best
                 continue
-            gain = self.gain(best, chosen, _FOR_HABIT if tier == Tier.HABIT else ONE_STANDARD_ERROR)
+            gain = self.gain(best, chosen, ONE_STANDARD_ERROR)
             bar = self.risk(best) - self.risk(chosen) + 1e-12 * abs(self.mean(chosen))
             is_ahead = best.favoured and (not chosen.favoured or tier == Tier.CONTEXT)
             lead = gain.high if is_ahead else gain.low
-            # A memory is tried only where boxes are known to persist, so no more proof is asked.
-            needs_proof = noisy and tier != Tier.MEMORY and not best.modest
+            needs_proof = noisy and not best.modest
             if (lead if needs_proof else gain.mean) > bar:
                 chosen = best
         assert chosen is not None

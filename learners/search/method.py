@@ -20,9 +20,8 @@ Starts = Mapping[str, Sequence[int]]  # An order for each learner's name.
 Fit = Callable[[Problem, Starts], Plan]  # It is pure, and can be sent to another process.
 InTime = Callable[[], bool]
 
-# How complex a policy is. It must beat the simpler ones by more than noise. Move-to-front is
-# last, as HABIT: it is blind to prices, so a short spell with one winner flatters it.
-Tier = IntEnum("Tier", "BASELINE ORDER MODEL CONTEXT MEMORY HABIT", start=0)
+# How complex a policy is. It must beat the simpler ones by more than noise.
+Tier = IntEnum("Tier", "BASELINE ORDER MODEL CONTEXT MEMORY", start=0)
 # When auto tries a candidate. A short time budget leaves out the last.
 Turn = IntEnum("Turn", "BASELINE ORDER SPARE_ORDER MODEL SLOW_MODEL LAST")
 

@@ -12,7 +12,6 @@ import numpy as np
 from ...datasets import progress
 from ...datasets.logs.scenarios import ScenarioTable
 from ...datasets.logs.store import digest
-from ...features.dependence import persists
 from ...features.overlap import Fingerprint, fingerprint
 from ...features.problem import Problem
 from ...features.samples import epsilon_supported, independent_scenarios
@@ -27,6 +26,7 @@ from .budgeting import within_reach
 from .cascade.study import stakes_of
 from .cross_validation import Fold, Selection, cross_validate
 from .entrants import Auto, entrants, starters
+from .memory.choosing import winner_with_memory
 from .method import Candidate, Method, Starts, Tier, Turn
 from .methods.fallback import fallback_policy
 from .methods.papers import lp_scenarios
@@ -167,9 +167,6 @@ def chosen(
     sign: float,
 ) -> Choice:
     """Compare the candidates, within a time budget that runs from ``began``."""
-    forgetful, problem = [each for each in rivals if each.tier < Tier.MEMORY], material.problem
-    if 0 < len(forgetful) < len(rivals) and not persists(problem.whole or problem):
-        rivals = forgetful  # A memory could then win only by luck.
     if len(rivals) == 1:
         material = replace(material, splits=[])
     if orders is None:
@@ -275,6 +272,8 @@ def _choose(
         tried = [each for each in rivals if each.tier <= limit]
     scores = cross_validate(tried, folds, spread, deadline)
     winner, plain = scores.winner(noisy=held_out), scores.winner(Tier.CONTEXT, held_out)
+    if settings.memory and held_out:
+        winner = winner_with_memory(scores, material.problem)
     winner = min((c for c in wanted if c.name in scores.trials), key=scores.mean, default=winner)
     report = scores.report(winner, sign, doubt)
     report["out_of_time"] = [each.name for each in tried if each.name not in scores.trials]

@@ -9,10 +9,10 @@ from .baselines import fading_rate, move_to_front
 from .forecast import forecast
 from .stream import Stream
 
-_RANKINGS: dict[str, tuple[Callable[[Stream], Ranking], Tier, Turn]] = {
-    "move-to-front": (move_to_front, Tier.HABIT, Turn.BASELINE),
-    "fading-rate": (fading_rate, Tier.MEMORY, Turn.BASELINE),
-    "forecast": (forecast, Tier.MEMORY, Turn.ORDER),
+_RANKINGS: dict[str, tuple[Callable[[Stream], Ranking], Turn]] = {
+    "move-to-front": (move_to_front, Turn.BASELINE),
+    "fading-rate": (fading_rate, Turn.BASELINE),
+    "forecast": (forecast, Turn.ORDER),
 }
 
 
@@ -20,8 +20,8 @@ class WithMemory(Method):
     """A learner that ranks the boxes afresh for each search. It has a stopping rule of its own."""
 
     def candidates(self) -> list[Candidate]:
-        _, tier, turn = _RANKINGS[self.name]
-        return [Candidate(self.name, self.name, "threshold", tier, self._fit, turn)]
+        _, turn = _RANKINGS[self.name]
+        return [Candidate(self.name, self.name, "threshold", Tier.MEMORY, self._fit, turn)]
 
     def _fit(self, problem: Problem, _: Starts) -> Remembering:
         stream = Stream.of(problem, self.settings.feedback == "all")

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....features.dependence import persists
+from ....learners.search.memory.choosing import persists
 from ....learners.search.memory.forecast import forecast
 from ....learners.search.memory.stream import Stream
 from ....learners.search.sampling import as_problem, training_sample
