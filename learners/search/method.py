@@ -12,9 +12,9 @@ from ...policies.search.cascade.hidden import Hidden
 from ...policies.search.inquiry import PricedStep
 from ...policies.search.matroids import UniformMatroid
 from ...policies.search.plans import Plan
-from .methods.stopping import RULES, unlimited
 from .registry import LEARNERS
 from .settings import Settings
+from .stopping import RULES, unlimited
 
 Starts = Mapping[str, Sequence[int]]  # An order for each learner's name.
 Fit = Callable[[Problem, Starts], Plan]  # It is pure, and can be sent to another process.

@@ -1,1 +1,1 @@
-"""The ways to learn a plan for one box, and the rules that stop it."""
+"""The ways to learn a plan for one box."""

@@ -17,8 +17,8 @@ from ..method import Candidate, Fit, Starts
 from ..replay.outcomes import clairvoyant
 from ..replay.plans import totals, walk
 from ..replay.states import Batch
+from ..stopping import thresholds_before, unlimited
 from .baselines import correlated_weitzman
-from .stopping import thresholds_before, unlimited
 
 _CHEAP = 0.1  # Of the most that any context could save.
 _MOST_PROBES = 4

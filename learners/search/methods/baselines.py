@@ -12,8 +12,8 @@ from ....features.reservation import SortedCosts, reservation_values
 from ....policies.search.plans import Order
 from ....policies.search.rules import Thresholds
 from ..method import Candidate, InTime, Method, Starts, Tier, Turn
+from ..stopping import unlimited
 from ..ties import coarse, first_least
-from .stopping import unlimited
 
 
 def best_single(problem: Problem) -> Order:

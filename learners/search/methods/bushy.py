@@ -16,12 +16,12 @@ from ....datasets.logs.scenarios import Floats, Ints
 from ....features.problem import Problem
 from ....policies.search.plans import Branch, Order, Plan
 from ....policies.search.rules import Thresholds
+from ..forests import between
+from ..stopping import edge, unlimited
 from ..workers import Mapper, workers
 from .baselines import completed
 from .chains import Cells, Searches, chain, going_on, total, within
-from .forests import between
 from .signposts import best_signpost
-from .stopping import edge, unlimited
 
 _LEAF = 200  # Scenarios.
 _TO_SPLIT = 3 * _LEAF

@@ -14,10 +14,10 @@ from ....policies.search.plans import Order
 from ....policies.search.routing import ByContext
 from ..method import Candidate, Method, Starts, Tier
 from ..replay.plans import totals
+from ..stopping import RULES, unlimited
 from .asking import asking
 from .likeness import Likeness, narrowed, shrunk
 from .local_search import local_search
-from .stopping import RULES, unlimited
 
 _ROWS_PER_PLAN = 400
 _WORK_PER_PLAN = 1_000_000  # Of the local search.

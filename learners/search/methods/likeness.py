@@ -10,7 +10,7 @@ from ....datasets.logs.scenarios import Floats, Ints
 from ....policies.search.plans import Plan
 from ....policies.search.routing import ByContext
 from ....policies.search.trees import DecisionTree
-from .forests import grow, leaves
+from ..forests import grow, leaves
 
 _SHRINKAGE = 0.1  # The share of weight that goes to all scenarios alike.
 

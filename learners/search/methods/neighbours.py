@@ -16,9 +16,9 @@ from ....policies.search.plans import Plan
 from ..method import Candidate, Method, Starts, Tier
 from ..replay.plans import judged, walk_neighbours
 from ..replay.states import Batch
+from ..stopping import edge
 from .local_search import regrets
 from .signposts import best_signpost
-from .stopping import edge
 
 # These bound the size of the file and the time of a step.
 _MOST_SCENARIOS = 3000

@@ -6,8 +6,8 @@ import numpy as np
 
 from ....datasets.logs.scenarios import Floats
 from ....features.problem import Problem
+from ..forests import between
 from ..ties import ROUNDING, coarse, first_least
-from .forests import between
 from .local_search import regrets
 
 _MOST_BOXES = 256

@@ -16,10 +16,10 @@ from ....policies.search.rules import SkiRental
 from ....policies.search.state import Step
 from ..method import Candidate, Method, Starts, Tier, Turn
 from ..replay.plans import totals
+from ..stopping import RULES, thresholds, unlimited
 from ..ties import first_least
 from .baselines import completed
 from .local_search import regrets
-from .stopping import RULES, thresholds, unlimited
 
 BLURS = {"loose": 1.0, "tight": 0.1}  # Of the running times.
 _MOST_STEPS = 40

@@ -15,10 +15,10 @@ from ....policies.search.rules import Thresholds
 from ..method import Candidate, Method, Starts, Tier
 from ..replay.plans import totals
 from ..settings import SAMPLE
+from ..stopping import RULES, thresholds, thresholds_before, unlimited
 from .bushy import bushy_tree
 from .local_search import local_search
 from .signposts import best_cut, best_signpost
-from .stopping import RULES, thresholds, thresholds_before, unlimited
 
 _DEPTH = 4
 _LEAST_FOR_BUSHY = 1500

@@ -18,7 +18,7 @@ from ....policies.search.neighbours import Neighbours
 from ....policies.search.plans import Branch, Order, Plan
 from ....policies.search.routing import ByContext
 from ....policies.search.rules import Fitted, SkiRental, Thresholds, evidence, uniform
-from ..methods.forests import picks, predict
+from ..forests import picks, predict
 from .cascades import walk_cascade
 from .mixture import walk_mixture
 from .neighbours import recalled_boxes

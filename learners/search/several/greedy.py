@@ -13,10 +13,10 @@ from ....features.problem import Problem
 from ....features.reservation import reservation_values
 from ....policies.search.plans import Order
 from ....policies.search.rules import Thresholds
+from ..forests import between
 from ..methods.baselines import completed
-from ..methods.forests import between
-from ..methods.stopping import edge, unlimited
 from ..replay.states import Batch
+from ..stopping import edge, unlimited
 from ..ties import ROUNDING, coarse
 
 Barred = tuple[list[int], Floats]  # An order of all boxes, and each box's bar.

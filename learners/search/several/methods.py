@@ -13,7 +13,7 @@ from ..methods.asking import asking
 from ..methods.baselines import Baseline
 from ..methods.context import Context, by_context
 from ..methods.papers import lp_sample
-from ..methods.stopping import RULES, unlimited
+from ..stopping import RULES, unlimited
 from .greedy import BASELINES, floors, greedy_order
 from .improving import fitted_bars, local_search
 from .program import MOST_CHOICES

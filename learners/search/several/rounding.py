@@ -10,7 +10,7 @@ from ....datasets.logs.scenarios import Floats
 from ....features.problem import Problem
 from ....policies.search.basis import Basis
 from ....policies.search.matroids import UniformMatroid
-from ..methods.stopping import paths, unlimited
+from ..stopping import paths, unlimited
 from ..ties import coarse
 from .greedy import greedy_order
 from .program import relax

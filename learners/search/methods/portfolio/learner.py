@@ -12,10 +12,10 @@ from .....policies.search.plans import Order, Plan
 from .....policies.search.routing import ByContext
 from ...method import Candidate, Starts, Tier, Turn
 from ...replay.plans import totals
+from ...stopping import RULES
 from ..context import Context
 from ..likeness import Likeness, shrunk
 from ..slices import BLURS, Timings
-from ..stopping import RULES
 from .buying import NO_HEAD, Head, best_purchase, opening
 from .profiles import alone, blur_within, explained, likeness_of, stakes, telling
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .....datasets.logs.scenarios import Floats
 from .....features.problem import Problem
-from ..forests import grow, leaves
+from ...forests import grow, leaves
 from ..likeness import Likeness, fills_for, narrowed
 from ..slices import BLURS
 

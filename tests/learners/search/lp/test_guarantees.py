@@ -9,8 +9,8 @@ import pytest
 
 import probewise
 from probewise.learners.search.lp.orders import lp_na_order, lp_spa_order
-from probewise.learners.search.methods.stopping import ski_rental, unlimited
 from probewise.learners.search.replay.plans import totals
+from probewise.learners.search.stopping import ski_rental, unlimited
 from tests.learners.search.lp.reference import best_set_total, hindsight, problem_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:The log overlaps the training data")

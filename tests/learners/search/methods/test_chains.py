@@ -11,9 +11,9 @@ from probewise.learners.search.budgeting import capped
 from probewise.learners.search.methods.bushy import bushy_tree
 from probewise.learners.search.methods.chains import Cells, Searches, chain, total
 from probewise.learners.search.methods.local_search import local_search
-from probewise.learners.search.methods.stopping import thresholds, unlimited
 from probewise.learners.search.replay.plans import totals, walk
 from probewise.learners.search.replay.states import Batch
+from probewise.learners.search.stopping import thresholds, unlimited
 from probewise.policies.search.plans import Order
 from probewise.policies.search.rules import Thresholds
 

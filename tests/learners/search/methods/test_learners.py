@@ -9,10 +9,10 @@ import pytest
 from probewise.features.reservation import reservation_values
 from probewise.learners.search.methods import baselines
 from probewise.learners.search.methods.local_search import local_search
-from probewise.learners.search.methods.stopping import thresholds, unlimited
 from probewise.learners.search.replay.outcomes import replay
 from probewise.learners.search.replay.plans import totals
 from probewise.learners.search.settings import Settings
+from probewise.learners.search.stopping import thresholds, unlimited
 from probewise.learners.search.training import learn_policy
 from tests.learners.search import logs
 from tests.learners.search.kinds import log_for, policy_of, searched

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from probewise import UniformMatroid
-from probewise.learners.search.methods.stopping import ski_rental, unlimited
 from probewise.learners.search.replay.plans import totals
+from probewise.learners.search.stopping import ski_rental, unlimited
 from probewise.policies.search.basis import Basis
 from tests.learners.search.logs import problem_of
 

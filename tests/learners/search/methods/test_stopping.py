@@ -4,8 +4,8 @@ import math
 import numpy as np
 import pytest
 
-from probewise.learners.search.methods.stopping import fitted, ski_rental, thresholds, unlimited
 from probewise.learners.search.replay.plans import totals
+from probewise.learners.search.stopping import fitted, ski_rental, thresholds, unlimited
 from probewise.policies.search.plans import Order
 from probewise.policies.search.rules import Thresholds
 from tests.learners.search import logs

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ....datasets.logs.scenarios import Floats, Ints
-from ....features.compiled import compiled
-from ....policies.search.routing import ByContext
-from ....policies.search.rules import Regression
-from ....policies.search.trees import DecisionTree
-from ..ties import ROUNDING
+from ...datasets.logs.scenarios import Floats, Ints
+from ...features.compiled import compiled
+from ...policies.search.routing import ByContext
+from ...policies.search.rules import Regression
+from ...policies.search.trees import DecisionTree
+from .ties import ROUNDING
 
 
 def grow(

@@ -5,15 +5,15 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ....datasets.logs.scenarios import Floats, Ints
-from ....features.compiled import compiled
-from ....features.problem import Problem
-from ....policies.search.plans import Order
-from ....policies.search.rules import Fitted, Regression, SkiRental, Thresholds, evidence
-from ....policies.search.state import Step
-from ..replay.states import Bars, Batch
-from ..ties import ROUNDING, coarse
+from ...datasets.logs.scenarios import Floats, Ints
+from ...features.compiled import compiled
+from ...features.problem import Problem
+from ...policies.search.plans import Order
+from ...policies.search.rules import Fitted, Regression, SkiRental, Thresholds, evidence
+from ...policies.search.state import Step
 from .forests import grow, leaves
+from .replay.states import Bars, Batch
+from .ties import ROUNDING, coarse
 
 _STRAY_WEIGHT = 0.1  # Of a scenario that stops sooner: enough to guide a step that few reach.
 _MOST_MODELS = 12
