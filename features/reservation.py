@@ -86,7 +86,7 @@ def _next_box(
     level, first = -np.inf, 0
     while first < len(waiting):
         values = _values(costs, rows, weights, _spend(weights, prices, closed, waiting[first:]))
-        box = values.argmin()
+        box = (values <= values.min() + 1e-12 * abs(values.min())).argmax()  # The first of a tie.
         value = values[box]
         if closed[box]:
             return int(box), value + 1e-12 * abs(value), level  # Rounding must not split a tie.

@@ -12,6 +12,7 @@ from typing import Any
 
 import click
 
+from ..policies.common.credentials import redacted
 from ..policies.common.errors import DataWarning, InputError
 from ..policies.common.words import printable
 
@@ -100,6 +101,9 @@ class _Commands(click.Group):
                 return super().invoke(ctx)
             except InputError as error:
                 raise _BadInput(str(error)) from error
+            except click.UsageError as error:  # It quotes the arguments.
+                error.message = redacted(error.message)
+                raise
             except BrokenPipeError:
                 raise  # click ends quietly when the reader of a pipe has left.
             except OSError as error:
@@ -127,7 +131,7 @@ def _imported(module: str) -> ModuleType:
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    click.echo(f"Warning: {printable(str(message))}", err=True)
+    click.echo(f"Warning: {printable(redacted(str(message)))}", err=True)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

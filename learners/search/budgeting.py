@@ -42,7 +42,7 @@ def _dear(problem: Problem, prices: Floats, absent: Bools | None = None) -> Floa
     weights = np.broadcast_to(problem.weights[rows, None], prices[rows].shape)
     if absent is not None:
         weights = weights * (~absent[rows] | absent[rows].all(axis=0))
-    return np.quantile(prices[rows], level, axis=0, weights=weights, method="inverted_cdf")
+    return np.asarray(np.quantile(prices[rows], level, 0, weights=weights, method="inverted_cdf"))
 
 
 def room_needed(problem: Problem) -> Floats:

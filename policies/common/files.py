@@ -67,8 +67,13 @@ def private_mode(folder: Path) -> int:
 
 
 def keep_access(old: Path, new: Path) -> None:
-    """Give a file the mode, the group and the owner of the one that it is about to replace."""
+    """Give a file the mode, the group and the owner of the one that it is about to replace.
+
+    A log that replaces none is made private.
+    """
     with suppress(OSError):  # There is no old file, or the file system has no permissions.
+        if old.suffix.lower() in _LOGS and not old.exists():
+            new.chmod(new.stat().st_mode & private_mode(old.parent))
         found = old.stat()
         new.chmod(stat.S_IMODE(found.st_mode))
         if hasattr(os, "chown"):

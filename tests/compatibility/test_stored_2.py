@@ -49,6 +49,10 @@ def test_collecting_goes_on_where_it_stopped():
     assert not re.search("sesame|abracadabra|true {}", "".join(f.read_text() for f in files))
 
 
+def test_a_policy_learns_the_cutoff_of_the_commands():
+    assert probewise.learn("logs/collected-commands", learner="weitzman").training["cutoff"] == 5
+
+
 def test_a_store_keeps_its_history_and_knows_which_scenarios_it_has_seen():
     assert [*differences(RELEASED["store"], uses.command("history --store store"))] == []
     before = {file: file.read_bytes() for file in Path("store/versions").glob("*/*")}

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ....policies.common.errors import InputError
+from ....policies.common.files import keep_access
 from ....policies.search.policy import Policy
 from ...common.module import module_source
 
@@ -48,6 +49,7 @@ def write_model(policy: Policy, folder: Path) -> None:
             )
         try:
             if folder.exists():
+                keep_access(folder, model)
                 folder.rename(earlier)
             model.rename(folder)
         finally:

@@ -43,6 +43,16 @@ def test_a_command_that_cannot_start_stops_it_before_any_work(cli):
     assert [path.name for path in Path().iterdir()] == ["boxes.csv"]
 
 
+def test_the_settings_of_format_version_2_are_understood(cli):
+    cli("collect", table(a="true {}"), "x", "--cutoff=30")
+    Path("log/.collected.json").write_text(
+        """{"format": "probewise-collect", "format_version": 2,
+        "settings": {"--cutoff": "20", "--success-code": "0", "The command of 'a'": "4a14"}}"""
+    )
+    said = cli("collect", "boxes.csv", "x", "--cutoff=30").stderr
+    assert "--cutoff was 20" in said and "command" not in said
+
+
 def test_other_settings_than_before_and_absent_files_are_pointed_out(cli):
     cli("collect", table(a="true {}"), "x", "--cutoff", 30)
     said = cli("collect", table(a="echo {}"), "x", "inptus/y", "--cutoff", 20).stderr

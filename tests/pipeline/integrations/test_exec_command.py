@@ -125,3 +125,15 @@ def test_an_output_that_finds_no_room_is_not_the_fault_of_the_box(cli):
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
     assert "TMPDIR" in refused.stderr and not refused.stdout and not Path("log").exists()
+
+
+def test_the_cutoff_of_the_first_log_holds_for_each_later_policy(cli):
+    table(a="""sh -c 'test "$1" != hard || exec sleep 40' sh {}""", b="false")
+    cli("collect", "boxes.csv", "x", "y", "--cutoff=0.7", "--out=first")
+    cli("ingest", "first", "--out=first.parquet")
+    probewise.learn("first.parquet", learner="probe-all").save("policy.json")
+    cli(*EXEC, "x", "--log=log")
+    probewise.learn("log", learner="probe-all").save("policy.json")
+    assert "a: cut off" in cli(*EXEC, "hard", "--log=log", code=125).stderr
+    cli(*EXEC, "hard", "--log=log", "--cutoff=0.1", code=125)
+    assert {0.1, 0.7} <= {*read_log("log").prices[:, 0]}

@@ -101,6 +101,7 @@ def test_collect_and_exec_keep_no_secret_and_collect_resumes(cli):
     said += cli(
         "exec", "p.json", "boxes.csv", URL, "--log=log", f"--context=u={URL}", code=125
     ).output
+    said += cli("exec", "p.json", "boxes.csv", "one", URL, code=2).output
     for command in "false 'CANARY", "MY_VALUE=CANARY false", "false x{}":
         table(a=command)
         said += cli("exec", "p.json", "boxes.csv", URL, code=2).output

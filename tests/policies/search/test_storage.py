@@ -34,6 +34,12 @@ def test_a_version_1_file_makes_the_same_probes_and_choices(kind):
     assert policy.run(lambda _: 1, seed=0).probes[0].box in explain(policy)
 
 
+def test_a_version_3_file_knows_its_categories_and_the_room_for_its_context():
+    policy = load_policy(SAMPLES / "version-3" / "context-bought.json")
+    firsts = [policy.start({"region": each}).next_probe().box for each in ("asia", "europe")]
+    assert (firsts, policy.cap.context_needs) == (["far", "near"], (0.03,))
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
