@@ -25,7 +25,8 @@ from benchmarks import live
 from benchmarks.markdown import heading, row, targets
 from benchmarks.tasks import Task, load_tasks, task_parser
 from probewise.datasets.logs.reading import read_log, require_prices
-from probewise.datasets.logs.scenarios import ScenarioTable
+from probewise.datasets.logs.scenarios import ScenarioTable, joined
+from probewise.datasets.logs.store import write_log
 from probewise.datasets.options import ReadOptions
 from probewise.learners.search.replay.outcomes import replay
 
@@ -104,17 +105,6 @@ def stale(rng: np.random.Generator) -> Stream:
     return Stream("stale", _drawn(truths, 300, rng), truths, 10 * _TIMEOUT, True, adopted=True)
 
 
-def _frame(table: ScenarioTable) -> pd.DataFrame:
-    """Return a long log, with its context in the columns that need no flag."""
-    width = len(table.boxes)
-    cells = {"cost": table.costs.ravel(), "probe_cost": require_prices(table).ravel()}
-    known = pd.DataFrame() if table.context is None else table.context.add_prefix("context.")
-    return pd.DataFrame(
-        {"scenario": table.scenarios.repeat(width), "box": table.boxes * len(table), **cells}
-        | {name: np.repeat(known[name].to_numpy(), width) for name in known}
-    )
-
-
 def _prober(table: ScenarioTable, row: int) -> Callable[[probewise.Probe], tuple[float, float]]:
     cells = zip(table.costs[row].tolist(), require_prices(table)[row].tolist(), strict=True)
     shown = dict(zip(table.boxes, cells, strict=True))
@@ -134,7 +124,7 @@ def play(stream: Stream, folder: Path, seed: int) -> Iterator[tuple[probewise.Po
     log.mkdir()
     for day, table in enumerate(stream.rounds):
         if not day:
-            _frame(table).assign(time=pd.Timestamp(0)).to_parquet(log / "first.parquet")
+            write_log(replace(table, times=np.zeros(len(table)), dated=True), log / "first.parquet")
         else:
             contexts: list[Any] = (
                 [None] * len(table) if table.context is None else table.context.to_dict("records")
@@ -161,7 +151,7 @@ def measure(stream: Stream, seed: int) -> tuple[float, int, int, int]:
     with tempfile.TemporaryDirectory() as folder:
         champions, alarms = zip(*play(stream, Path(folder), seed), strict=True)
     ideal = probewise.learn(
-        pd.concat(map(_frame, stream.rounds[stream.change :])),
+        joined(stream.rounds[stream.change :]),
         give_up_cost=stream.give_up_cost,
         interruptible=stream.interruptible,
     )

@@ -134,7 +134,7 @@ def _challenger(
 ) -> tuple[Challenger, list[str]]:
     """Learn from the scenarios since a sign of change if that does better, and else from all."""
     later = past.clock >= suspected
-    if _better_alone(past.table, later, settings):
+    if _better_alone(past.table, later, settings, clear=suspected == change):
         with suppress(UnmetTarget):  # They may be too few.
             note = f"It learned from only the latest {counted(int(later.sum()), 'scenario')}."
             return _learn(past.take(np.flatnonzero(later)), change, settings), [note]
@@ -165,8 +165,11 @@ def _too_few(count: int) -> str:
     )
 
 
-def _better_alone(table: ScenarioTable, current: Bools, settings: Settings) -> bool:
-    """Whether a quick learner does better on the scenarios since a change without those before."""
+def _better_alone(table: ScenarioTable, current: Bools, settings: Settings, clear: bool) -> bool:
+    """Whether a quick learner does better on the scenarios since a change without those before.
+
+    Unless the change is ``clear``, it must do so in every fold.
+    """
     if table.hidden is not None:  # It learns from no others.
         rows = np.flatnonzero(whole_by_design(table))
         table, current = table.take(rows), current[rows]
@@ -189,11 +192,11 @@ def _better_alone(table: ScenarioTable, current: Bools, settings: Settings) -> b
         feedback="probed",
     )
     trial = replace(table.take(rows), weights=table.weights[rows] * scale, times=None, context=None)
-    before, gain = np.arange(len(later), len(rows)), 0.0
+    before, gains = np.arange(len(later), len(rows)), []
     for train, test in folds(trial.take(np.arange(len(later))), 3, settings.seed):
         alone, together = (
             learn_policy(trial.take(part), quick) for part in (train, np.append(train, before))
         )
         held = trial.take(test)
-        gain += assess({"alone": alone, "together": together}, held).savings["together"].mean
-    return gain > 0
+        gains.append(assess({"alone": alone, "together": together}, held).savings["together"].mean)
+    return (sum(gains) if clear else min(gains, default=0)) > 0
