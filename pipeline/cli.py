@@ -102,8 +102,9 @@ class _Commands(click.Group):
             except InputError as error:
                 raise _BadInput(str(error)) from error
             except click.UsageError as error:  # It quotes the arguments.
-                error.message = redacted(error.message)
-                raise
+                if (message := redacted(error.format_message())) == error.format_message():
+                    raise
+                raise click.UsageError(message, error.ctx) from None
             except BrokenPipeError:
                 raise  # click ends quietly when the reader of a pipe has left.
             except OSError as error:
