@@ -8,6 +8,7 @@ from typing import Any
 import pytest
 
 from ....policies.common.errors import InputError
+from ....policies.common.files import local_path
 from ....policies.search.memory.keeping import Keeper
 from ....policies.search.memory.memory import Memory
 from ....policies.search.memory.notes import BLANK
@@ -31,6 +32,11 @@ class Ordering:
         self._notes: list[str] = []
         self._header: list[str] = []
         self._keeper: Keeper | None = None
+        try:
+            folder = config.getoption("probewise_dir")
+            self._folder = local_path(folder, "the history (--probewise-dir)") if folder else None
+        except InputError as error:
+            raise pytest.UsageError(str(error)) from error
 
     def _history(self) -> Keeper:
         if self._keeper is None and self._given is not None:
@@ -46,8 +52,8 @@ class Ordering:
         return self._keeper
 
     def _file(self) -> Path | None:
-        if folder := self._config.getoption("probewise_dir"):
-            return self._config.invocation_params.dir / str(folder) / "history.json"
+        if self._folder is not None:
+            return self._folder / "history.json"
         try:
             return self._config.cache.mkdir("probewise") / "history.json"
         except (AttributeError, OSError):

@@ -53,6 +53,16 @@ def run(tmp_path):
     return run
 
 
+def test_a_url_is_refused_for_the_history_and_nothing_heavy_is_loaded(tmp_path):
+    code = "import pytest, sys; print(pytest.main(sys.argv[1:]), 'numpy' in sys.modules)"
+    flags = "-p", "probewise", "--probewise", "--probewise-dir", "s3://bucket/history"
+    env = os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    command = [sys.executable, "-c", code, *flags]
+    done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+    assert done.stdout.split() == [str(pytest.ExitCode.USAGE_ERROR), "False"]
+    assert "s3://bucket/history is a URL" in done.stderr and not list(tmp_path.iterdir())
+
+
 def test_what_failed_goes_first_then_what_is_new_and_nothing_is_dropped(run, tmp_path):
     first = run("--probewise", failing="c2 b1")
     assert first[:2] == ["a0", "a1"]
