@@ -1,151 +1,146 @@
-"""Pasting the library's own source into one file, so that an export cannot act otherwise."""
+"""Pasting the library's own source into one file, so that an export cannot act otherwise.
+
+Only the code that can be reached is kept, without its docstrings, comments and type hints. A
+method can be reached if its name is mentioned anywhere in the code that is kept.
+"""
 
 import ast
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from functools import cache
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
 
-
-@dataclass(frozen=True)
-class Bundle:
-    """Source text: the imports from outside probewise, and the definitions that follow them."""
-
-    imports: str
-    code: str
+_Function = ast.FunctionDef | ast.AsyncFunctionDef
 
 
-@dataclass(frozen=True)
-class _Statement:
+@dataclass(frozen=True, eq=False)
+class _Piece:
+    """A statement of a module, or a method of the class ``owner``.
+
+    Attributes:
+        source: For a relative import, the module that the one name in ``defines`` comes from.
+    """
+
     module: str
-    text: str
-    defines: frozenset[str]
-    uses: frozenset[str]
+    node: ast.stmt
+    defines: set[str]
+    owner: "_Piece | None" = None
+    source: str | None = None
 
 
-def bundle(
-    module: str, wanted: Iterable[str], reserved: Iterable[str] = (), imports: Iterable[str] = ()
-) -> Bundle:
-    """Gather the ``wanted`` names of a module with all that they need, by its relative imports.
-
-    The caller's own code may define the ``reserved`` names, and use the modules in ``imports``.
+@cache
+def bundle(module: str, public: tuple[str, ...], reserved: tuple[str, ...] = ()) -> str:
+    """Return the ``public`` classes that a module defines or imports, with all that they need.
 
     Raises:
         RuntimeError: Two modules use one name for different things, or use a ``reserved`` one.
     """
-    sources = _Sources()
-    sources.add(module)
-    kept = sources.needed_for(module, wanted)
-    used = {(statement.module, name) for statement in kept for name in statement.uses}
-    outside = [entry for key, entry in sources.outside.items() if key in used]
-    outside += [(None, ast.alias(name)) for name in imports]
-    meanings: dict[str, set[str]] = defaultdict(set, {name: {"the export"} for name in reserved})
-    for statement in kept:
-        for name in statement.defines:
-            meanings[name].add(statement.module)
-    for origin, alias in outside:
-        meanings[_bound(alias)].add(origin or alias.name.partition(".")[0])
-    if clashes := {name: sorted(homes) for name, homes in meanings.items() if len(homes) > 1}:
+    pieces = list(_pieces(module, set()))
+    reached, homes = _reached(pieces, public), {name: {"the export"} for name in reserved}
+    imports, sections = defaultdict(set), defaultdict(list)
+    for piece in (each for each in pieces if each in reached and each.source is None):
+        if piece.owner is not None:
+            assert isinstance(piece.owner.node, ast.ClassDef)
+            piece.owner.node.body.append(piece.node)
+            continue
+        if isinstance(piece.node, ast.Import | ast.ImportFrom):
+            start, _, name = (line := ast.unparse(piece.node)).partition("import ")
+            imports[start].add(name)
+            home = line.split()[1].partition(".")[0]
+        else:
+            sections[home := piece.module].append(piece.node)
+        for name in piece.defines:
+            homes.setdefault(name, set()).add(home)
+    if clashes := {name: sorted(found) for name, found in homes.items() if len(found) > 1}:
         raise RuntimeError(f"These names cannot share one file; rename them: {clashes}")
-    return Bundle(_import_lines(outside), _sections(kept, sources.titles))
-
-
-class _Sources:
-    """The statements of some modules, each module after those that it imports."""
-
-    def __init__(self) -> None:
-        self.statements: list[_Statement] = []
-        self.titles: dict[str, str] = {}
-        # Both are keyed by (module, name): where an imported name comes from.
-        self.inside: dict[tuple[str, str], str] = {}
-        self.outside: dict[tuple[str, str], tuple[str | None, ast.alias]] = {}
-
-    def add(self, module: str) -> None:
-        if module in self.titles:
-            return
-        spec = find_spec(module)
-        assert spec is not None and spec.origin is not None
-        source = Path(spec.origin).read_text(encoding="utf-8")
-        tree, lines = ast.parse(source), source.split("\n")
-        self.titles[module] = (ast.get_docstring(tree) or module).partition("\n")[0]
-        start = 0
-        for node in tree.body:
-            text, start = "\n".join(lines[start : node.end_lineno]), node.end_lineno or start
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                self._add_import(module, node)
-            elif isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
-                continue
-            elif not (isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)):
-                if any(isinstance(n, ast.ImportFrom) and n.level for n in ast.walk(node)):
-                    raise RuntimeError(f"{module} must have its relative imports at the top.")
-                self.statements.append(_Statement(module, text, _defines(node), _uses(node)))
-
-    def _add_import(self, module: str, node: ast.Import | ast.ImportFrom) -> None:
-        if isinstance(node, ast.Import) or not node.level:
-            origin = node.module if isinstance(node, ast.ImportFrom) else None
-            self.outside |= {(module, _bound(alias)): (origin, alias) for alias in node.names}
-            return
-        if node.module is None or any(alias.asname for alias in node.names):
-            raise RuntimeError(f"{module} must import as `from .module import name`.")
-        home = resolve_name("." * node.level + node.module, module.rpartition(".")[0])
-        self.inside |= {(module, alias.name): home for alias in node.names}
-        self.add(home)
-
-    def needed_for(self, module: str, wanted: Iterable[str]) -> list[_Statement]:
-        """Return what defines the names, what that uses in turn, and whatever defines nothing."""
-        homes = defaultdict(list)
-        for statement in self.statements:
-            for name in statement.defines:
-                homes[statement.module, name].append(statement)
-        kept = {statement for statement in self.statements if not statement.defines}
-        pending = [(module, name) for name in wanted]
-        pending += [(statement.module, name) for statement in kept for name in statement.uses]
-        while pending:
-            key = pending.pop()
-            if key in self.inside:
-                pending.append((self.inside[key], key[1]))
-            for statement in set(homes[key]) - kept:
-                kept.add(statement)
-                pending += [(statement.module, name) for name in statement.uses]
-        return [statement for statement in self.statements if statement in kept]
-
-
-def _bound(alias: ast.alias) -> str:
-    return alias.asname or alias.name.partition(".")[0]
-
-
-def _defines(node: ast.stmt) -> frozenset[str]:
-    if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef):
-        return frozenset({node.name})
-    if not isinstance(node, ast.Assign | ast.AnnAssign):
-        return frozenset()
-    # Setting an item or an attribute of a name counts as part of its definition.
-    targets = node.targets if isinstance(node, ast.Assign) else [node.target]
-    return frozenset().union(*map(_uses, targets))
-
-
-def _uses(node: ast.AST) -> frozenset[str]:
-    return frozenset(n.id for n in ast.walk(node) if isinstance(n, ast.Name))
-
-
-def _import_lines(imports: Iterable[tuple[str | None, ast.alias]]) -> str:
-    names: dict[str | None, set[str]] = defaultdict(set)
-    for origin, alias in imports:
-        names[origin].add(ast.unparse(alias))
-    lines = [f"import {name}" for name in sorted(names.pop(None, ()))]
-    lines += sorted(f"from {origin} import {', '.join(sorted(names[origin]))}" for origin in names)
+    lines = [f"{start}import {', '.join(sorted(imports[start]))}" for start in sorted(imports)]
+    for home, nodes in sections.items():
+        lines += ["", f"# {home}", *map(_text, nodes)]
     return "\n".join(lines)
 
 
-def _sections(statements: Iterable[_Statement], titles: dict[str, str]) -> str:
-    def blocks() -> Iterator[str]:
-        module = None
-        for statement in statements:
-            if statement.module != module:
-                module = statement.module
-                yield f"\n\n# --- {titles[module]}\n\n\n{statement.text.lstrip()}"
-            else:
-                yield statement.text
+def _text(node: ast.stmt) -> str:
+    if isinstance(node, ast.ClassDef) and not node.body:
+        node.body.append(ast.Pass())
+    return ast.unparse(node).replace("\n\n", "\n")
 
-    return "\n".join(blocks()).strip()
+
+def _pieces(module: str, seen: set[str]) -> Iterator[_Piece]:
+    """Yield the pieces of a module, after those of the modules that it imports."""
+    seen.add(module)
+    spec = find_spec(module)
+    assert spec is not None and spec.origin is not None
+    for node in _bare(ast.parse(Path(spec.origin).read_bytes())).body:
+        if isinstance(node, ast.ImportFrom) and node.level:
+            source = resolve_name("." * node.level + (node.module or ""), spec.parent)
+            yield from () if source in seen else _pieces(source, seen)
+            if node.module is None or any(alias.asname for alias in node.names):
+                raise RuntimeError(f"{module} must import as `from .module import name`.")
+            yield from (_Piece(module, node, {each.name}, source=source) for each in node.names)
+        elif isinstance(node, ast.Import | ast.ImportFrom):
+            for alias in node.names:
+                alone = type(node)(**vars(node) | {"names": [alias]})
+                yield _Piece(module, alone, {alias.asname or alias.name.partition(".")[0]})
+        elif isinstance(node, ast.ClassDef):
+            methods = [each for each in node.body if isinstance(each, _Function)]
+            node.body = [each for each in node.body if each not in methods]
+            yield (owner := _Piece(module, node, {node.name}))
+            yield from (_Piece(module, each, {each.name}, owner) for each in methods)
+        elif isinstance(node, _Function):
+            yield _Piece(module, node, {node.name})
+        elif isinstance(node, ast.Assign | ast.AnnAssign):
+            # Setting an item or an attribute of a name counts as part of its definition.
+            targets = node.targets if isinstance(node, ast.Assign) else [node.target]
+            yield _Piece(module, node, set().union(*map(_variables, targets)))
+        elif "TYPE_CHECKING" not in _variables(node):
+            yield _Piece(module, node, set())
+
+
+def _bare(tree: ast.Module) -> ast.Module:
+    """Take out the docstrings, and the type hints of functions."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Module | ast.ClassDef | _Function) and ast.get_docstring(node):
+            node.body = node.body[1:] or [ast.Pass()] * isinstance(node, _Function)
+        if isinstance(node, _Function):
+            node.returns = None
+        elif isinstance(node, ast.arg):
+            node.annotation = None
+    return tree
+
+
+def _reached(pieces: list[_Piece], public: Collection[str]) -> set[_Piece]:
+    """Return the public classes with their public methods, and whatever those use in turn."""
+    kept: set[_Piece] = set()
+    variables: dict[str, set[str]] = defaultdict(set)  # Those that are used, by module.
+    attributes: set[str] = set()
+
+    def is_needed(piece: _Piece) -> bool:
+        if piece.owner is not None:
+            (name,) = piece.defines
+            is_public = not name.startswith("_") and not piece.owner.defines.isdisjoint(public)
+            return piece.owner in kept and (is_public or name.endswith("__") or name in attributes)
+        if isinstance(piece.node, ast.ClassDef) and piece.node.name in public:
+            return True
+        return not piece.defines or not piece.defines.isdisjoint(variables[piece.module])
+
+    while found := [piece for piece in pieces if piece not in kept and is_needed(piece)]:
+        kept.update(found)
+        for piece in found:
+            if piece.source is not None:
+                variables[piece.source] |= piece.defines
+                continue
+            variables[piece.module] |= _variables(piece.node)
+            for node in ast.walk(piece.node):
+                if isinstance(node, ast.ImportFrom) and node.level:
+                    raise RuntimeError(f"{piece.module} must have its relative imports at the top.")
+                if isinstance(node, ast.Attribute):
+                    attributes.add(node.attr)
+                elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+                    attributes.add(node.value)  # It may be given to getattr.
+    return kept
+
+
+def _variables(node: ast.AST) -> set[str]:
+    return {each.id for each in ast.walk(node) if isinstance(each, ast.Name)}

@@ -1,6 +1,7 @@
 """A plan as one Python module."""
 
 import json
+from importlib import import_module
 from importlib.metadata import version
 
 from ...policies.common.files import to_json
@@ -12,11 +13,9 @@ from .bundling import bundle
 _TEMPLATE = '''\
 """{summary}
 
-The {kind} comes first, as data. The code after it is that of probewise {version} (MIT licence).
-To change the {kind}, export it again.
+The {kind} comes first, as data. To change it, export it again. The code after it is that of
+probewise {version} (MIT licence), less its comments, from the modules that the headings name.
 """
-
-{imports}
 
 IN_WORDS = [
 {words}
@@ -26,12 +25,10 @@ IN_WORDS = [
 {data}
 }}\'\'\'
 
-
+import json
 {code}
 
-
-# --- This {kind}.
-
+# This {kind}.
 {name} = {cls}.from_data(json.loads({name}_JSON))
 {end}
 '''
@@ -52,17 +49,16 @@ def module_source(plan: Saved, root: type, summary: str, end: str) -> str:
         entries["training"] = {k: v for k, v in entries["training"].items() if k != "fingerprint"}
     data = ",\n".join(f"  {json.dumps(k)}: {to_json(v, None)}" for k, v in entries.items())
     reserved = "IN_WORDS", name, f"{name}_JSON", *plan._verbs
-    found = bundle(root.__module__, [root.__name__], reserved, imports=["json"])
+    public = root.__name__, *import_module("probewise").__all__
     return _TEMPLATE.format(
         summary=summary,
         kind=kind,
         name=name,
         cls=type(plan).__name__,
         version=version("probewise"),
-        imports=found.imports,
         words="\n".join(f"    {line!a}," for line in plan.explain().split("\n")),
         # JSON is ASCII, so once its apostrophes are escaped no name can end the string.
         data=data.replace("'", "\\u0027"),
-        code=found.code,
+        code=bundle(root.__module__, public, reserved),
         end=end,
     )

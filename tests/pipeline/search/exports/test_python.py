@@ -2,6 +2,7 @@ import ast
 import asyncio
 import json
 import runpy
+import subprocess
 import sys
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ import pytest
 
 from benchmarks.exports import differences, scenarios_of
 from benchmarks.tasks import load_tasks
-from probewise import InputError, export, learn
+from probewise import InputError, Live, export, learn
 from probewise.pipeline.common.bundling import bundle
 from tests.learners.search.kinds import KINDS, log_for, policy_of
 from tests.pipeline.search.evaluation.logs import draw_costs, ski_policy, table_of, threshold_policy
@@ -84,21 +85,46 @@ def package(tmp_path, monkeypatch):
     return write
 
 
-def test_a_bundle_keeps_what_is_needed_with_its_comments(package):
+def test_a_bundle_keeps_what_can_be_reached(package):
     name = package(
-        low="import math\nimport os\n# Why.\nT = {}\nT[1] = math.pi\ndef idle(): return os\n",
-        top="from .low import T, idle\ndef f(): return T[1]\n",
+        low="import math\nimport os\nT = {}\nT[1] = math.pi\ndef idle(): return os\n"
+        "class Base:\n def named(self): return T[1]\n def unused(self): return idle()\n",
+        top="from .low import Base\nclass Top(Base):\n"
+        " def f(self): return getattr(self, 'named')()",
     )
-    found, space = bundle(f"{name}.top", ["f"]), {}
-    exec(f"{found.imports}\n{found.code}", space)
-    assert space["f"]() == np.pi
-    assert found.imports == "import math" and "idle" not in found.code and "# Why." in found.code
+    source, space = bundle(f"{name}.top", ("Top",)), {}
+    exec(source, space)
+    assert space["Top"]().f() == np.pi
+    assert "math" in space and not {"os", "idle"} & space.keys() and "unused" not in source
 
 
 def test_names_that_collide_are_refused(package):
-    name = package(low="_X = 1\nY = _X\n", top="from .low import Y\n_X = 2\nZ = _X + Y\n")
+    name = package(low="_X = 1\nY = _X\n", top="from .low import Y\n_X = 2\nclass Z: z = _X + Y\n")
     with pytest.raises(RuntimeError, match="_X"):
-        bundle(f"{name}.top", ["Z"])
+        bundle(f"{name}.top", ("Z",))
+
+
+@pytest.fixture(scope="module")
+def two_boxes(tmp_path_factory):
+    policy = learn([{"a": 1, "b": 5}, {"a": 9, "b": 2}], probe_cost=1, learner="weitzman")
+    return export(policy, "python", tmp_path_factory.mktemp("small") / "policy.py").path
+
+
+def test_the_module_stays_small(two_boxes):
+    assert len(two_boxes.read_text().splitlines()) <= 2900
+
+
+def test_the_module_defines_every_name_that_it_uses(two_boxes):
+    check = [sys.executable, "-m", "ruff", "check", "--isolated", "--select", "F821", two_boxes]
+    subprocess.run(check, check=True)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_modules_live_follows_a_champion_of_any_kind(kind, two_boxes, tmp_path):
+    (policy := policy_of(kind)).save(tmp_path / "champion.json")
+    lives = Live(policy), runpy.run_path(str(two_boxes))["Live"](tmp_path)
+    ours, theirs = (live.run(lambda probe: None, seed=1).records("s", 0) for live in lives)
+    assert ours and theirs == ours
 
 
 def test_the_command_writes_the_module_and_spares_the_policy(cli):
