@@ -62,8 +62,8 @@ def bundle(module: str, public: tuple[str, ...], reserved: tuple[str, ...] = ())
 
 
 def _text(node: ast.stmt) -> str:
-    if isinstance(node, ast.ClassDef) and not node.body:
-        node.body.append(ast.Pass())
+    if isinstance(node, ast.ClassDef):
+        node.body = sorted(node.body, key=lambda each: each.lineno) or [ast.Pass()]
     return ast.unparse(node).replace("\n\n", "\n")
 
 
@@ -131,7 +131,9 @@ def _reached(pieces: list[_Piece], public: Collection[str]) -> set[_Piece]:
             if piece.source is not None:
                 variables[piece.source] |= piece.defines
                 continue
-            variables[piece.module] |= _variables(piece.node)
+            variables[piece.module] |= (used := _variables(piece.node))
+            if isinstance(piece.node, ast.ClassDef):  # Its body names its methods bare.
+                attributes |= used
             for node in ast.walk(piece.node):
                 if isinstance(node, ast.ImportFrom) and node.level:
                     raise RuntimeError(f"{piece.module} must have its relative imports at the top.")
