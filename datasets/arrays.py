@@ -1,4 +1,4 @@
-"""The kinds of array, and work on rows that spares memory."""
+"""Type aliases for arrays, and operations on rows that use little memory."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -36,3 +36,15 @@ def constant_rows(values: Floats) -> bool:
     if not len(values) or values.strides[0] == 0:
         return len(values) > 0
     return all((block == values[0]).all() for block in row_blocks(values))
+
+
+def compact(values: Floats | None) -> Floats | None:
+    """Store rows that are all equal as one broadcast row."""
+    if values is None or not constant_rows(values):
+        return values
+    return np.broadcast_to(values[0].copy(), values.shape)
+
+
+def thinned(rows: int, most: int) -> slice:
+    """Return evenly spaced rows, no more than ``most``."""
+    return slice(None, None, max(-(-rows // most), 1))

@@ -1,12 +1,16 @@
-"""What is declared of a log beyond its cells: a hidden cost, and the steps of a priced context."""
+"""What a stored log records beside its cells, such as a hidden cost or a priced context."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
-from ..policies.search.cascade.hidden import Hidden
+from ..policies.common.errors import InputError
+from ..policies.search.cascade.hidden import Hidden as Hidden
 
-__all__ = ["WHOLE", "ContextStep", "Declared", "Hidden"]
+METADATA_KEY = b"probewise"
+FORMAT, FORMAT_VERSION = "probewise-log", 3
+SPELLING_PREFIX, SIGNAL_PREFIX, ANSWER_CODE = "spelling.", "signal.", "answer_code"
+STEP_PRICE_PREFIX, PRESOLVED_PREFIX = "context_cost.", "presolved."
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,7 @@ WHOLE = ContextStep("context", ("\0*",))
 
 @dataclass(frozen=True)
 class Declared:
-    """The fields of a ScenarioTable that are no arrays, and that a file of its cells must keep."""
+    """The fields of a ScenarioTable that are not arrays, which a file must keep as metadata."""
 
     hidden: Hidden | None = None
     text_columns: tuple[str, ...] = ()
@@ -55,3 +59,30 @@ class Declared:
             tuple(ContextStep(**frozen(step)) for step in data.get("context_steps", ())),
             data.get("cutoff"),
         )
+
+
+@dataclass(frozen=True)
+class LogMetadata:
+    """What a log says about itself, if it was ``stored`` by probewise."""
+
+    stored: bool = False
+    maximize: bool = False
+    unobserved: bool = False
+    declared: Declared = Declared()
+
+
+def common_metadata(label: str, files: Sequence[LogMetadata]) -> LogMetadata:
+    """Return what several files say together, or refuse those that cannot be one log."""
+    if len({own.maximize for own in files}) > 1:
+        raise InputError(
+            f"{label}: some files were ingested with --maximize and some not. "
+            "Ingest all of them the same way."
+        )
+    if len({replace(own.declared, cutoff=None) for own in files}) > 1:
+        raise InputError(
+            f"{label}: its files were not all ingested with the same --error-cost, answers, "
+            "signals, --text-column and --context-cost. Ingest all of them the same way."
+        )
+    stored, unobserved = all(f.stored for f in files), any(f.unobserved for f in files)
+    declared = max((own.declared for own in files), key=lambda own: own.cutoff or 0)
+    return LogMetadata(stored, files[0].maximize, unobserved, declared)

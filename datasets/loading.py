@@ -45,13 +45,13 @@ def load_file(
     file: File,
     wanted: Collection[str],
     options: ReadOptions,
-    stretch: parquet.Stretch | None = None,
+    rows: range | None = None,
     only: Collection[str] | None = None,
 ) -> Sheet:
-    """Read one file. ``stretch`` and ``only`` are as for ``read_parquet``."""
+    """Read one file. ``rows`` and ``only`` are as for ``read_parquet``."""
     try:
         if file.is_parquet():
-            sheet = parquet.read_parquet(file.label, file.path, wanted, stretch, only)
+            sheet = parquet.read_parquet(file.label, file.path, wanted, rows, only)
         else:
             sheet = _read_bytes(file.label, file.path.read_bytes(), wanted, options)
     except OSError as error:
@@ -66,7 +66,7 @@ def load_file(
 
 def peek(file: File, wanted: Collection[str], options: ReadOptions) -> Sheet:
     """Read a file for the sake of its headers. Of Parquet, no row is read."""
-    return load_file(file, wanted, options, parquet.Stretch((), 0, 0, 0), only=())
+    return load_file(file, wanted, options, range(0), only=())
 
 
 def _read_bytes(label: str, content: bytes, wanted: Collection[str], options: ReadOptions) -> Sheet:

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..datasets.logs.hiding import ungraded
-from ..datasets.logs.scenarios import Bools, Floats, ScenarioTable
+from ..datasets.logs.scenarios import Bools, Floats, ScenarioTable, ungraded
 from ..policies.common.errors import InputError
 from ..policies.common.words import counted, printable
 

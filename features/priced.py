@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ..datasets.logs.context_prices import with_steps
+from ..datasets.logs.context import with_steps
 from ..datasets.logs.scenarios import Bools, ContextStep, Floats, Ints, ScenarioTable, take_rows
 from ..policies.search.context import Feature
 from ..policies.search.inquiry import PricedStep

@@ -2,11 +2,12 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
@@ -34,11 +35,6 @@ class Names:
         """Return each row's name, or None."""
         return np.array([*self.labels.to_pylist(), None], dtype=object)[self.codes]
 
-    def no_longer_than(self, length: int) -> list[str]:
-        """Return the short labels, which are the first ones."""
-        short = mask(pc.less_equal(pc.utf8_length(self.labels), length))
-        return list(self.labels[: int(short.sum())].to_pylist())
-
 
 def read_names(sheet: Sheet, header: str, required: bool = True) -> Names:
     """Read a column of names. Words such as NA stay as typed, and only an empty cell is blank."""
@@ -52,6 +48,16 @@ def read_names(sheet: Sheet, header: str, required: bool = True) -> Names:
     if required:
         sheet.refuse(names.codes < 0, header, "the name is blank. Fill it in, or remove the row.")
     return names
+
+
+def words_in(sheet: Sheet, header: str) -> list[str]:
+    """Return the distinct values of a column as text, without the blank."""
+    return list(read_names(sheet, header, required=False).labels.to_pylist())
+
+
+def as_index(names: pa.Array) -> pd.Index:
+    """Return names as a pandas index, without a copy."""
+    return pd.Index(pd.array(names, dtype="str"), name=None, copy=False)
 
 
 def name_key(name: str) -> tuple[int, str]:
@@ -91,16 +97,14 @@ def alike(names: Collection[object]) -> tuple[str, str] | None:
     return None
 
 
-def alike_warning(things: str, names: Collection[object]) -> str | None:
-    """Warn of two such names."""
-    pair = " and ".join(map(shown, alike(names) or ()))
-    return pair and f"{pair} are taken as different {things}. If they are one, spell them alike."
+def alike_warning(things: str, names: Collection[object]) -> Iterator[str]:
+    """Yield a warning if there are two such names."""
+    if pair := " and ".join(map(shown, alike(names) or ())):
+        yield f"{pair} are taken as different {things}. If they are one, spell them alike."
 
 
 def _encode(cells: pa.ChunkedArray, exact: bool) -> Names:
-    if isinstance(
-        cells.type, pa.BaseExtensionType
-    ):  # Before pyarrow 26, pandas gets a UUID's bytes.
+    if isinstance(cells.type, pa.BaseExtensionType):
         values = cells.to_pylist() if cells.type == pa.uuid() else cells.to_pandas()
         texts = [None if value is None else str(value) for value in values]
         cells = pa.chunked_array([texts], pa.string())

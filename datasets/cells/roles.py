@@ -14,7 +14,8 @@ from ..formats.sources import keys_of
 from ..options import ReadOptions
 
 BY_CELL = ("cost", "probe_cost", "latency", "chance", "cut_at")
-ONLY_STORED = ("absent", "blank_price", "search_seed")  # In files that probewise wrote.
+FLAGS = ("absent", "blank_price")
+ONLY_STORED = (*FLAGS, "search_seed")  # In files that probewise wrote.
 IN_SOME_FILES = ("probe_cost", "cut_at", *ONLY_STORED)  # Not all files of a log need have these.
 BY_SCENARIO = ("weight", "time", "group")
 EXPLORATION = ("explored", "explore_rate")
@@ -70,8 +71,14 @@ def resembled(header: str, roles: list[str]) -> str | None:
     return by_key[close[0]] if close else None
 
 
+def check_values(sheet: Sheet, headers: Sequence[str], values: Floats, role: str) -> list[str]:
+    """Check both range and size. ``values`` has a column for each header."""
+    check_range(sheet, headers, values, role)
+    return check_size(sheet, headers, values, role)
+
+
 def check_range(sheet: Sheet, headers: Sequence[str], values: Floats, role: str) -> None:
-    """Refuse the first value that the role does not allow. ``values`` has a column a header."""
+    """Refuse the first value that the role does not allow."""
     low, high, fault = _RANGES[role]
     too_high = high < np.inf and np.fmax.reduce(values, axis=None) > high
     if too_high or np.fmin.reduce(values, axis=None) < low:
@@ -94,7 +101,7 @@ def check_size(sheet: Sheet, headers: Sequence[str], values: Floats, role: str) 
             remedy = _SIZE_ADVICE.get(role, _ANY_SIZE_ADVICE).format(value)
             fault = f"{TOO_LARGE} {remedy}" if abs(value) > 1 else TOO_SMALL
             fault = f"{sheet.place(start + row, headers[column])}: {value!r} {fault}"
-            if sheet.facts.stored:  # It was accepted when it was ingested, so it has to open.
+            if sheet.metadata.stored:  # It was accepted when it was ingested, so it has to open.
                 return [fault]
             raise InputError(fault)
         start += len(block)

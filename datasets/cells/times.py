@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ..arrays import Bools, Floats
 from ..formats.numerals import looks_numeric
-from ..formats.sheet import Sheet, decoded, is_text, try_cast
+from ..formats.sheet import Sheet, decoded, is_date, is_text, try_cast
 from ..options import ReadOptions
 from .names import read_names
 from .numbers import NumberReader, blank_words
@@ -26,7 +26,7 @@ _CENTURY_TURNS = 69  # As in POSIX, 68 is 2068 and 69 is 1969.
 def read_times(sheet: Sheet, header: str, options: ReadOptions) -> tuple[Floats, bool]:
     """Return a column with NaN for a blank, and whether it held dates and not plain numbers."""
     cells = decoded(sheet.column(header))
-    if pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type):
+    if is_date(cells.type):
         return _seconds(cells.to_numpy()), True
     numbers = NumberReader(sheet, [header], options)
     if is_text(cells.type):

@@ -1,50 +1,27 @@
-"""Parquet, whole or a stretch at a time, with what its metadata says."""
+"""Parquet, whole or a range of rows at a time, with what its metadata says."""
 
 import json
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from itertools import accumulate, pairwise
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ...policies.common.errors import InputError
-from ..declared import Declared
+from ..declared import FORMAT, FORMAT_VERSION, METADATA_KEY, Declared, LogMetadata
 from .limits import check_cells, check_width
-from .sheet import Facts, Sheet, header_key, is_text
+from .sheet import Sheet, header_key, is_text
 
 MAGIC = b"PAR1"
-METADATA_KEY = b"probewise"
-FORMAT, FORMAT_VERSION = "probewise-log", 3
-SPELLING_PREFIX, SIGNAL_PREFIX, ANSWER_CODE = "spelling.", "signal.", "answer_code"
-STEP_PRICE_PREFIX, PRESOLVED_PREFIX = "context_cost.", "presolved."
 
 _BATCH_ROWS = 1 << 16
 _BYTES_OF_A_CODE = 4
 _TRIAL_ROWS = 8192
-
-
-class Stored(TypedDict):
-    """The metadata of a stored log, beside the keys of ``Declared``."""
-
-    format: str
-    format_version: int
-    maximize: bool
-    unobserved: bool
-    warnings: list[str]
-
-
-@dataclass(frozen=True)
-class Stretch:
-    """Rows ``start`` to ``stop`` of a file, which lie in the row groups from ``offset`` on."""
-
-    groups: tuple[int, ...]
-    offset: int
-    start: int
-    stop: int
 
 
 @contextmanager
@@ -81,30 +58,34 @@ def codecs(first: pa.Table) -> dict[str, str]:
     return {name: "snappy" if shrinks(column) else "none" for name, column in columns}
 
 
-def shape(label: str, source: Path | pa.Buffer) -> tuple[list[int], int]:
-    """Return the rows in each row group, and the number of columns."""
+def shape(label: str, source: Path | pa.Buffer) -> tuple[list[range], int]:
+    """Return the rows of each row group, and the number of columns."""
     with _opened(label, source) as file:
-        groups = [file.metadata.row_group(i).num_rows for i in range(file.num_row_groups)]
-        return groups, file.metadata.num_columns
+        return _row_groups(file), file.metadata.num_columns
+
+
+def _row_groups(file: pq.ParquetFile) -> list[range]:
+    heights = (file.metadata.row_group(group).num_rows for group in range(file.num_row_groups))
+    return [range(*ends) for ends in pairwise(accumulate(heights, initial=0))]
 
 
 def read_parquet(
     label: str,
     source: Path | pa.Buffer,
     wanted: Collection[str],
-    stretch: Stretch | None = None,
+    rows: range | None = None,
     only: Collection[str] | None = None,
 ) -> Sheet:
-    """Read a file, or a stretch of it. With ``only``, the other columns are left blank."""
+    """Read a file, or some of its rows. With ``only``, the other columns are left blank."""
     with _opened(label, source) as file:
         metadata, schema, repetitive = file.metadata, file.schema_arrow, _repetitive(file)
-    start, stop = (stretch.start, stretch.stop) if stretch else (0, metadata.num_rows)
+    start, stop = (0, metadata.num_rows) if rows is None else (rows.start, rows.stop)
     check_width(label, 0 if METADATA_KEY in (metadata.metadata or {}) else len(schema))
     is_long = any(header_key(name) == "box" for name in schema.names)
     check_cells(label, (stop - start) * (1 if is_long else len(schema) - 1))
     names = None if only is None else [name for name in schema.names if _is_needed(name, only)]
     with _opened(label, source, metadata, repetitive) as file:
-        cells = file.read(names) if stretch is None else _read_stretch(file, stretch, names)
+        cells = file.read(names) if rows is None else _read_rows(file, rows, names)
         cells.validate(full=True)
     if names is not None:
         blank = pa.nulls(stop - start)
@@ -134,16 +115,17 @@ def _repetitive(file: pq.ParquetFile) -> list[str]:
     ]
 
 
-def _read_stretch(file: pq.ParquetFile, stretch: Stretch, names: list[str] | None) -> pa.Table:
-    held = sum(file.metadata.row_group(group).num_rows for group in stretch.groups)
-    if held == stretch.stop - stretch.start:
-        return file.read_row_groups(stretch.groups, names)
-    batches, position = [], stretch.offset
-    for batch in file.iter_batches(_BATCH_ROWS, stretch.groups, names):
-        if position + len(batch) > stretch.start:
-            batches.append(batch[max(stretch.start - position, 0) : stretch.stop - position])
+def _read_rows(file: pq.ParquetFile, rows: range, names: list[str] | None) -> pa.Table:
+    spans = _row_groups(file)
+    groups = [i for i, own in enumerate(spans) if own.start < rows.stop and rows.start < own.stop]
+    if sum(len(spans[group]) for group in groups) == len(rows):
+        return file.read_row_groups(groups, names)
+    batches, position = [], spans[groups[0]].start
+    for batch in file.iter_batches(_BATCH_ROWS, groups, names):
+        if position + len(batch) > rows.start:
+            batches.append(batch[max(rows.start - position, 0) : rows.stop - position])
         position += len(batch)
-        if position >= stretch.stop:
+        if position >= rows.stop:
             break
     return pa.Table.from_batches(batches)
 
@@ -165,18 +147,6 @@ def annotated(
     return sheet
 
 
-def _as_stored(sheet: Sheet, about: Stored) -> Sheet:
-    if about["format"] != FORMAT:
-        return sheet
-    if about["format_version"] > FORMAT_VERSION:
-        raise InputError(
-            f"{sheet.label} has format version {about['format_version']}, and this probewise reads "
-            f"up to {FORMAT_VERSION}. Upgrade probewise."
-        )
-    facts = Facts(True, about["maximize"], about["unobserved"], Declared.from_data(about))
-    return replace(sheet, facts=facts, notes=tuple(map(str, about["warnings"])))
-
-
 def _with_index(sheet: Sheet, about: dict[str, Any], start: int, wanted: Collection[str]) -> Sheet:
     levels = about.get("index_columns", [])
     if len(levels) != 1:
@@ -195,3 +165,15 @@ def _with_index(sheet: Sheet, about: dict[str, Any], start: int, wanted: Collect
     if is_leftover and header_key(index) not in wanted:
         return replace(sheet, cells=sheet.cells.drop_columns(index))
     return replace(sheet, index=index)
+
+
+def _as_stored(sheet: Sheet, about: dict[str, Any]) -> Sheet:
+    if about["format"] != FORMAT:
+        return sheet
+    if about["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{sheet.label} has format version {about['format_version']}, and this probewise reads "
+            f"up to {FORMAT_VERSION}. Upgrade probewise."
+        )
+    metadata = LogMetadata(True, about["maximize"], about["unobserved"], Declared.from_data(about))
+    return replace(sheet, metadata=metadata, notes=tuple(map(str, about["warnings"])))

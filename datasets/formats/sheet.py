@@ -15,22 +15,12 @@ import pyarrow as pa
 from ...policies.common.errors import InputError
 from ...policies.common.options import suggestion
 from ..arrays import Bools, Floats, Ints
-from ..declared import Declared
+from ..declared import LogMetadata, common_metadata
 
 UNNAMED = "Unnamed: "  # With its position, the header of a column that has none, as in pandas.
 _SPACING = re.compile(r"^#|[\s_-]")
 
 Block = tuple[int, Callable[[Floats], None]]  # How many rows, and what copies them to an array.
-
-
-@dataclass(frozen=True)
-class Facts:
-    """What a stored log says about itself."""
-
-    stored: bool = False
-    maximize: bool = False
-    unobserved: bool = False
-    declared: Declared = field(default_factory=Declared)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +50,7 @@ class Sheet:
     numbered: bool = False
     lacking: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    facts: Facts = Facts()
+    metadata: LogMetadata = LogMetadata()
     sources: frozenset[str] = frozenset()
 
     def __len__(self) -> int:
@@ -209,6 +199,11 @@ def is_text(kind: pa.DataType) -> bool:
     return kind in (pa.string(), pa.large_string(), pa.string_view())
 
 
+def is_date(kind: pa.DataType) -> bool:
+    """Whether an Arrow type holds dates, with or without a time of day."""
+    return bool(pa.types.is_timestamp(kind) or pa.types.is_date(kind))
+
+
 def decoded(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     """Return the cells in a type on which every Arrow function works."""
     if pa.types.is_dictionary(cells.type):
@@ -293,25 +288,8 @@ def stack(label: str, sheets: Sequence[Sheet], wanted: Collection[str]) -> Sheet
         lacking=lacking,
         sources=frozenset(source for sheet in sheets for source in sheet.sources),
         notes=tuple(dict.fromkeys(note for sheet in sheets for note in sheet.notes)),
-        facts=common_facts(label, [sheet.facts for sheet in sheets]),
+        metadata=common_metadata(label, [sheet.metadata for sheet in sheets]),
     )
-
-
-def common_facts(label: str, facts: Sequence[Facts]) -> Facts:
-    """Return what several files say together, or refuse those that cannot be one log."""
-    if len({fact.maximize for fact in facts}) > 1:
-        raise InputError(
-            f"{label}: some files were ingested with --maximize and some not. "
-            "Ingest all of them the same way."
-        )
-    if len({replace(fact.declared, cutoff=None) for fact in facts}) > 1:
-        raise InputError(
-            f"{label}: its files were not all ingested with the same --error-cost, answers, "
-            "signals, --text-column and --context-cost. Ingest all of them the same way."
-        )
-    stored, unobserved = all(f.stored for f in facts), any(f.unobserved for f in facts)
-    declared = max((fact.declared for fact in facts), key=lambda own: own.cutoff or 0)
-    return replace(facts[0], stored=stored, unobserved=unobserved, declared=declared)
 
 
 def _respelt(sheet: Sheet, spelling: Mapping[str, str]) -> dict[str, pa.ChunkedArray]:

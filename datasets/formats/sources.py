@@ -33,7 +33,7 @@ class File:
     partition: tuple[tuple[str, str], ...] = ()
 
     def is_parquet(self) -> bool:
-        """Whether the file can be read a stretch at a time."""
+        """Whether the file is Parquet, and so can be read in chunks."""
         if not self.path.is_file():  # A pipe can be read only once.
             return False
         with self.path.open("rb") as stream:

@@ -5,15 +5,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+import pyarrow.compute as pc
 
 from ...policies.common.errors import InputError
-from ..arrays import Bools, Floats, Ints, row_blocks
+from ..arrays import Floats, Ints, row_blocks
 from ..cells.names import read_names
-from ..declared import Hidden
-from ..formats.parquet import ANSWER_CODE, SIGNAL_PREFIX
+from ..declared import ANSWER_CODE, SIGNAL_PREFIX, Hidden
 from ..formats.sheet import Sheet, header_key, listed, shown
 from ..options import ReadOptions
-from .scenarios import ScenarioTable
 
 _LIKE_A_BLANK = re.compile(r"(?i)none|n/?a|<na>|nan|null")
 
@@ -25,7 +24,7 @@ def find_hidden(
 
     The roles of those are "answer", and ``SIGNAL_PREFIX`` with the signal's name.
     """
-    if sheet.facts.stored:
+    if sheet.metadata.stored:
         return _as_stored(sheet, options)
     if not options.hiding:
         return None, {}
@@ -75,7 +74,7 @@ def _check_sign(hidden: Hidden, maximize: bool) -> None:
 
 def _as_stored(sheet: Sheet, options: ReadOptions) -> tuple[Hidden | None, dict[str, str]]:
     """Take the log as it was ingested, but for another error cost, or fewer signals."""
-    hidden = sheet.facts.declared.hidden
+    hidden = sheet.metadata.declared.hidden
     remedy = "Ingest the original log again with this option."
     if hidden is None:
         if options.hiding:
@@ -93,7 +92,7 @@ def _as_stored(sheet: Sheet, options: ReadOptions) -> tuple[Hidden | None, dict[
         seen[SIGNAL_PREFIX + name] = SIGNAL_PREFIX + own
     cost = hidden.error_cost if options.error_cost is None else float(options.error_cost)
     hidden = replace(hidden, error_cost=cost, signal_columns=names)
-    _check_sign(hidden, options.maximize or sheet.facts.maximize)
+    _check_sign(hidden, options.maximize or sheet.metadata.maximize)
     remedy = "Ingest the original log again."
     return hidden, {role: sheet.require(header, remedy) for role, header in seen.items()}
 
@@ -104,11 +103,12 @@ def read_answers(sheet: Sheet, header: str, options: ReadOptions) -> tuple[Float
     A program may well answer None, so only an empty cell and each ``--blank-value`` is no answer.
     """
     names = read_names(sheet, header, required=False)
-    if sheet.facts.stored:
+    if sheet.metadata.stored:
         return np.where(names.codes < 0, np.nan, names.codes), []
     blanks = {word.strip().lower() for word in options.blank_values}
     codes, doubtful = np.append(np.arange(len(names.labels)), np.nan), []
-    for code, label in enumerate(names.no_longer_than(max([4, *map(len, blanks)]))):
+    is_short = pc.less_equal(pc.utf8_length(names.labels), max([4, *map(len, blanks)]))
+    for code, label in enumerate(names.labels.filter(is_short).to_pylist()):  # They come first.
         if label.lower() in blanks:
             codes[code] = np.nan
         elif _LIKE_A_BLANK.fullmatch(label):
@@ -135,15 +135,3 @@ def first_alike(answers: Floats) -> Ints:
         np.put_along_axis(out, order, np.take_along_axis(order, leaders, axis=1), axis=1)
         out[np.isnan(block)] = -1
     return firsts
-
-
-def ungraded(table: ScenarioTable) -> Bools | None:
-    """Return the probes that gave something, but have no verdict yet; None if none can."""
-    if table.answers is not None:
-        gave = table.answers >= 0
-    elif table.signals is not None:
-        gave = np.asarray(~np.isnan(table.signals).all(axis=2))
-    else:
-        return None
-    waiting: Bools = gave & np.isnan(table.costs)
-    return waiting

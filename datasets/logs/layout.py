@@ -22,11 +22,17 @@ from ..cells.roles import (
 )
 from ..cells.units import holds_durations
 from ..cells.verdicts import verdict_columns
-from ..declared import WHOLE, ContextStep, Hidden
+from ..declared import (
+    PRESOLVED_PREFIX,
+    SPELLING_PREFIX,
+    STEP_PRICE_PREFIX,
+    WHOLE,
+    ContextStep,
+    Hidden,
+)
 from ..formats.limits import check_cells, check_width
 from ..formats.numerals import BLANK_WORDS, is_number, looks_numeric
-from ..formats.parquet import PRESOLVED_PREFIX, SPELLING_PREFIX, STEP_PRICE_PREFIX
-from ..formats.sheet import UNNAMED, Sheet, decoded, header_key, is_text, listed, shown
+from ..formats.sheet import UNNAMED, Sheet, decoded, header_key, is_date, is_text, listed, shown
 from ..options import IF_LOGGED, ReadOptions
 from .hiding import find_hidden
 
@@ -83,7 +89,7 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
     """Give each column its role, or say which one is missing."""
     named = _named_roles(sheet, options)
     context, steps = _own_context(sheet, options), _own_steps(sheet, options)
-    unwanted = [n for n in options.ignore_columns if not sheet.facts.stored or sheet.find(n)]
+    unwanted = [n for n in options.ignore_columns if not sheet.metadata.stored or sheet.find(n)]
     ignored = {sheet.require(name, "Correct --ignore-column.") for name in unwanted}
     # A column that the user called the cost or the box, say, is not also the time or the group.
     taken = {header for role, header in named.items() if role in ("box", "success", *BY_CELL)}
@@ -94,18 +100,18 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
         if role not in named and (header := sheet.find(role)) is not None
         if header not in ignored and not (header in taken and role in BY_SCENARIO)
     }
-    usual |= {role: role for role in ONLY_STORED if sheet.facts.stored and role in sheet.headers}
+    usual |= {role: role for role in ONLY_STORED if sheet.metadata.stored and role in sheet.headers}
     roles = usual | named
     # A stored log that has prices was ingested with the flag already.
-    timed = options.cells == "runtimes" and not (sheet.facts.stored and "probe_cost" in roles)
+    timed = options.cells == "runtimes" and not (sheet.metadata.stored and "probe_cost" in roles)
     is_long = options.layout == "long" or (
         options.layout is None and bool({"box", "cost", "success"} & roles.keys())
     )
     if is_long:
-        is_partial = sheet.facts.stored or "chance" in roles or options.missing == "unobserved"
+        is_partial = sheet.metadata.stored or "chance" in roles or options.missing == "unobserved"
         if "cut_at" in roles and not (is_partial and _may_hold_numbers(sheet, roles["cut_at"])):
             del roles["cut_at"]
-        if options.successes and "success" not in roles and not sheet.facts.stored:
+        if options.successes and "success" not in roles and not sheet.metadata.stored:
             raise InputError("--success-value needs --success-column, the column that holds it.")
         layout = _long(sheet, roles, {*named, "cost"} if timed else named)
     else:
@@ -123,13 +129,13 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
                 f"{sheet.label}. Add it, or move the file away."
             )
     used = {*layout.roles.values(), *layout.boxes, *context.values(), *sheet.sources}
-    used |= {SPELLING_PREFIX + name for name in context if sheet.facts.stored}
+    used |= {SPELLING_PREFIX + name for name in context if sheet.metadata.stored}
     used |= {*steps.values(), *(PRESOLVED_PREFIX + step.name for step in steps)}
     unused = tuple(header for header in sheet.headers if header not in used)
     doubtful = tuple(header for header in unused if header not in ignored)
     misspelt = _misspelt((*doubtful, *layout.boxes), layout)
     notes = [*layout.notes, *_unused(doubtful, misspelt, layout.roles, options)]
-    if hidden and hidden.graded and hidden.error_cost and not sheet.facts.stored:
+    if hidden and hidden.graded and hidden.error_cost and not sheet.metadata.stored:
         notes.append("The costs count as they are: --error-cost hides them, but does not scale.")
     if timed and (priced := layout.roles.get("probe_cost")) not in (None, named.get("cost")):
         if "cost" not in named:
@@ -139,7 +145,7 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
             )
         notes.append("The running times take the place of the log's own prices.")
     layout = replace(layout, context=context, unused=unused, doubtful=doubtful, timed=timed)
-    free = set(map(header_key, (*options.text_columns, *sheet.facts.declared.text_columns)))
+    free = set(map(header_key, (*options.text_columns, *sheet.metadata.declared.text_columns)))
     texts = tuple(name for name in context if header_key(name) in free)
     return replace(layout, notes=tuple(notes), texts=texts, steps=steps, misspelt=misspelt)
 
@@ -171,7 +177,7 @@ def _unused(
 
 def _named_roles(sheet: Sheet, options: ReadOptions) -> dict[str, str]:
     names = options.named_columns()
-    if sheet.facts.stored and not all(map(sheet.find, names.values())):
+    if sheet.metadata.stored and not all(map(sheet.find, names.values())):
         return {}  # The flags are for the file that was ingested, and have done their work.
     return {
         role: sheet.require(name, f"Correct {flag(role)}-column.") for role, name in names.items()
@@ -181,9 +187,11 @@ def _named_roles(sheet: Sheet, options: ReadOptions) -> dict[str, str]:
 def _own_context(sheet: Sheet, options: ReadOptions) -> dict[str, str]:
     stored = {}
     # Records without cut_at had no context, so such a column there is the user's own.
-    is_ours = sheet.facts.stored or {"chance", "cut_at", *EXPLORATION}.issubset(sheet.headers)
+    is_ours = sheet.metadata.stored or {"chance", "cut_at", *EXPLORATION}.issubset(sheet.headers)
     if is_ours and options.context is None and not options.no_context:
-        ignored = () if sheet.facts.stored else (*options.ignore_columns, *options.context_columns)
+        ignored = (
+            () if sheet.metadata.stored else (*options.ignore_columns, *options.context_columns)
+        )
         prefixed = [h for h in sheet.headers if h.startswith(CONTEXT_PREFIX) and h not in ignored]
         stored = {header.removeprefix(CONTEXT_PREFIX): header for header in prefixed}
     asked = {name: sheet.find(name) for name in (*options.context_columns, *options.text_columns)}
@@ -191,7 +199,7 @@ def _own_context(sheet: Sheet, options: ReadOptions) -> dict[str, str]:
 
 
 def _own_steps(sheet: Sheet, options: ReadOptions) -> dict[ContextStep, str]:
-    stored = sheet.facts.declared.context_steps
+    stored = sheet.metadata.declared.context_steps
     if stored and options.context is None and not options.no_context:
         remedy = "Ingest the original log again."
         return {step: sheet.require(STEP_PRICE_PREFIX + step.name, remedy) for step in stored}
@@ -338,7 +346,7 @@ def _holds_no_number(sheet: Sheet, header: str) -> bool:
     cells = decoded(sheet.column(header)[:1000])
     if is_text(cells.type):
         return not any(looks_numeric(cell or "") for cell in cells.to_pylist())
-    return bool(pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type))
+    return is_date(cells.type)
 
 
 def _may_hold_numbers(sheet: Sheet, header: str) -> bool:

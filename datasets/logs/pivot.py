@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,21 +11,22 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ...policies.common.errors import InputError
-from ..arrays import Bools, Floats, Ints
-from ..cells.names import Names, read_names
-from ..cells.roles import BY_CELL
-from ..cells.spellings import SPELT
+from ..arrays import Bools, Floats, Ints, row_blocks
+from ..cells.context import SPELT, features_of, read_texts
+from ..cells.names import Names, as_index, read_names
+from ..cells.roles import BY_CELL, FLAGS
 from ..cells.times import read_times
+from ..declared import PRESOLVED_PREFIX, SIGNAL_PREFIX, SPELLING_PREFIX
 from ..formats.limits import check_boxes, check_grid
-from ..formats.parquet import PRESOLVED_PREFIX, SPELLING_PREFIX
 from ..formats.sheet import Sheet, mask, shown
 from ..keyed import read_prices
 from ..options import ReadOptions
-from ..side_tables.context import features_of
+from .hiding import first_alike
 from .layout import LONG_ADVICE, Layout
-from .repeats import settle
-from .scenarios import NO_TIME
+from .scenarios import CELL_FIELDS, NO_TIME, ScenarioTable
 from .values import Values
+
+_ByRole = dict[str, Floats]
 
 
 class Grid:
@@ -34,10 +35,10 @@ class Grid:
     Attributes:
         cells: A matrix for each role of ``BY_CELL`` that the log has, and for its answers and
             signals, with NaN for a blank.
-        traits: One value a scenario, for weight, time, group, seed and explored.
         counts: How often each assumption was made, by name.
         answered: If no verdicts were read, each row's box and its cost or running time, which is
             not finite unless the row counts as an answer.
+        times: Each scenario's time, once ``table`` has read them.
         time_spans: How far apart the times of each scenario's rows lie.
     """
 
@@ -59,24 +60,49 @@ class Grid:
             self.scenarios = Names(pa.array(numbers).cast(pa.large_string()), numbers)
         self.height = len(self.scenarios.labels)
         self.answered: tuple[Ints, Floats] | None = None
-        self.time_spans = np.zeros(1)
+        self.times = self.time_spans = np.zeros(1)
+        self.notes: list[str] = []
         self.boxes, self.cells = self._wide(holds) if layout.is_wide else self._long(holds)
-        self.traits: dict[str, NDArray[Any]] = {}
-        self.dated = False
+
+    def table(self, boxes: tuple[str, ...]) -> ScenarioTable:
+        """Return the scenarios over these boxes, with all that the sheet says of each."""
+        cells = {role: _over(values, self.boxes, boxes) for role, values in self.cells.items()}
+        if self.options.maximize:
+            for block in row_blocks(cells["cost"]):
+                np.subtract(0.0, block, out=block)  # Negating would turn 0 into -0.
+                block[np.isinf(block)] = np.inf
+        own: dict[str, Any] = {name: cells.get(role) for role, name in CELL_FIELDS.items()}
+        own |= {CELL_FIELDS[role]: cells[role] == 1 for role in FLAGS if role in cells}
+        if "answer" in cells:
+            own["answers"] = first_alike(cells["answer"])
+        if signals := [v for role, v in cells.items() if role.startswith(SIGNAL_PREFIX)]:
+            own["signals"] = np.stack(signals, axis=2)
+        own |= self._by_scenario() | {"context": self._context()} | self._steps()
+        return ScenarioTable(
+            boxes,
+            as_index(self.scenarios.labels),
+            maximize=bool(self.options.maximize),
+            hidden=self.layout.hidden,
+            cutoff=self.options.cutoff or self.sheet.metadata.declared.cutoff,
+            **own,
+        )
+
+    def _by_scenario(self) -> dict[str, Any]:
+        """Return the fields of the table that have one value for each scenario."""
+        own: dict[str, Any] = {"weights": np.ones(self.height)}
         if "weight" in self.roles:
-            self.traits["weight"] = self._required("weight", self._trait("weight"))
+            own["weights"] = self._required("weight", self._per_scenario("weight"))
         if "time" in self.roles:
-            self.traits["time"], self.dated = self._times()
+            self.times, own["dated"] = self._times()
+            own["times"] = self.times
         if "group" in self.roles:
-            self.traits["group"] = self._groups()
+            own["groups"] = self._groups()
         if "search_seed" in self.roles:
-            self.traits["seed"] = self._trait("search_seed")
+            own["seeds"] = self._per_scenario("search_seed")
         if "explored" in self.roles:
-            rates = self._trait("explored") * self._trait("explore_rate")
-            self.traits["explored"] = np.nan_to_num(rates)
-        self.context, doubts = self._context()
-        self.context_prices, self.presolved = self._steps()
-        self.notes = (*doubts, *self.values.notes)
+            rates = self._per_scenario("explored") * self._per_scenario("explore_rate")
+            own["explored"] = np.nan_to_num(rates)
+        return own
 
     def places(self) -> Ints:
         """Return how many scenarios come before each one in the sheet."""
@@ -84,7 +110,7 @@ class Grid:
         places[pd.unique(self.scenarios.codes)] = np.arange(self.height)
         return places
 
-    def _long(self, holds: str) -> tuple[tuple[str, ...], dict[str, Floats]]:
+    def _long(self, holds: str) -> tuple[tuple[str, ...], _ByRole]:
         sheet = self.sheet
         names = read_names(sheet, self.roles["box"])
         check_boxes(sheet.label, len(names.labels), self.roles["box"], len(sheet))
@@ -96,7 +122,7 @@ class Grid:
         cells += np.array([column_of[box] for box in labels], np.int32)[names.codes]
         values = self.values.long_outcomes() if holds == "cost" else {}
         values |= {role: self.values.of(role) for role in BY_CELL[1:] if role in self.roles}
-        for role in {"absent", "blank_price"}.intersection(self.roles):
+        for role in filter(self.roles.__contains__, FLAGS):
             values[role] = mask(sheet.column(role)).astype(np.float64)
         if holds == "cost" and self.layout.timed:
             values |= self.values.raced([self.roles["cost"]], values["cost"])
@@ -106,18 +132,13 @@ class Grid:
         if self.layout.doubtful and "success" not in self.roles:
             taken = values["probe_cost"] if self.layout.timed else 0.0
             self.answered = cells % np.int64(len(boxes)), values["cost"] + taken
-        if "chance" in values and not sheet.facts.stored:
-            sheet.refuse(
-                ~np.isnan(values["cost"]) & ~(values["chance"] > 0),
-                self.roles["chance"],
-                "this probe was made, so its chance must be above 0, got {}. Correct it.",
-            )
+        if "chance" in values and not sheet.metadata.stored:
+            impossible = ~np.isnan(values["cost"]) & ~(values["chance"] > 0)
+            fault = "this probe was made, so its chance must be above 0, got {}. Correct it."
+            sheet.refuse(impossible, self.roles["chance"], fault)
         shape = self.height, len(boxes)
-        is_full = len(cells) == math.prod(shape)
-        if is_full and (cells[:-1] < cells[1:]).all():  # As ingest stores it.
-            return boxes, {
-                r: np.require(v, None, ["C", "W"]).reshape(shape) for r, v in values.items()
-            }
+        if len(cells) == math.prod(shape) and (cells[:-1] < cells[1:]).all():  # As it is stored.
+            return boxes, {r: np.require(v, None, "CW").reshape(shape) for r, v in values.items()}
         grids = {role: np.full(shape, np.nan) for role in values}
         for role, grid in grids.items():
             grid.reshape(-1)[cells] = values[role]
@@ -129,7 +150,7 @@ class Grid:
             self._settle(grids, boxes, cells[rows].astype(np.int64), rows, repeated)
         return boxes, grids
 
-    def _wide(self, holds: str) -> tuple[tuple[str, ...], dict[str, Floats]]:
+    def _wide(self, holds: str) -> tuple[tuple[str, ...], _ByRole]:
         boxes, codes = self.layout.boxes, self.scenarios.codes
         by_row = {holds: self.values.grid(holds)}
         if holds == "cost" and self.layout.timed:
@@ -153,39 +174,42 @@ class Grid:
         return boxes, grids
 
     def _settle(
-        self,
-        grids: Mapping[str, Floats],
-        boxes: Sequence[str],
-        cells: Ints,
-        rows: Ints,
-        values: dict[str, Floats],
+        self, grids: _ByRole, boxes: Sequence[str], cells: Ints, rows: Ints, values: _ByRole
     ) -> None:
-        rules = "first or last" if self.layout.hidden else "mean, min, first or last"
+        """Reduce the rows that repeat a scenario and a box to one, and count what differed.
 
-        def conflict(first: int, second: int) -> InputError:
-            scenario, box = divmod(int(cells[first]), len(boxes))
-            name = shown(self.scenarios.labels[scenario].as_py())
-            return InputError(
-                f"{self.sheet.line(int(rows[second]))} disagrees with "
-                f"{self.sheet.line(int(rows[first]))} on scenario {name} and box "
-                f"{shown(boxes[box])}. Remove one, or give --repeats {rules}."
-                + (f" {LONG_ADVICE}" if self.layout.is_wide else self._apart(rows[[first, second]]))
-            )
-
+        Rows with equal values are copies, except in a mean: two runs may well have one result.
+        """
         if self.options.maximize and "cost" in values:  # A failure is the least of all rewards.
             values["cost"] = np.where(np.isinf(values["cost"]), -np.inf, values["cost"])
-        self.counts.update(settle(grids, cells, values, self.options.repeats, conflict))
+        repeats, rule = pd.DataFrame({"cell": cells, **values}), self.options.repeats
+        distinct = repeats.drop_duplicates()
+        differing = distinct["cell"][distinct["cell"].duplicated()]
+        if len(differing) and rule is None:
+            second = int(differing.index[0])
+            first = int((cells == cells[second]).argmax())
+            raise self._conflict(rows[[first, second]], boxes[cells[second] % len(boxes)])
+        chosen = _one_row_a_cell(repeats, list(values), rule)
+        for role, grid in grids.items():
+            grid.reshape(-1)[chosen["cell"].to_numpy()] = chosen[role].to_numpy()
+        copies = 0 if rule == "mean" else len(repeats) - len(distinct)
+        self.counts.update(copies=copies, conflicts=differing.nunique())
 
-    def _apart(self, rows: Ints) -> str:
-        """Point to an unused column that tells two rows apart, as the turn of a dialogue would."""
-        pair = self.sheet.take(rows)
+    def _conflict(self, rows: Ints, box: str) -> InputError:
+        """Return the error for two rows that disagree, with any unused column that differs too."""
+        pair, advice = self.sheet.take(rows), f" {LONG_ADVICE}" if self.layout.is_wide else ""
         for header in (h for h in self.layout.unused if h not in pair.repeated):
-            if len(set(map(str, pair.column(header).to_pylist()))) > 1:
-                return (
+            if not advice and len(set(map(str, pair.column(header).to_pylist()))) > 1:
+                advice = (
                     f" They also differ in {shown(header)}. If such a column is part of a name, "
                     "give --scenario-column or --box-column once for each part."
                 )
-        return ""
+        name = shown(self.scenarios.labels[self.scenarios.codes[rows[0]]].as_py())
+        rules = "first or last" if self.layout.hidden else "mean, min, first or last"
+        return InputError(
+            f"{pair.line(1)} disagrees with {pair.line(0)} on scenario {name} and box "
+            f"{shown(box)}. Remove one, or give --repeats {rules}.{advice}"
+        )
 
     def _sources(self, header: str, values: NDArray[Any], known: Bools) -> Ints:
         """Return a row for each scenario that has its value if any has; refuse rows that differ."""
@@ -201,17 +225,13 @@ class Grid:
         )
         return sources
 
-    def _trait(self, role: str) -> Floats:
+    def _per_scenario(self, role: str) -> Floats:
         values = self.values.of(role)
         return values[self._sources(self.roles[role], values, ~np.isnan(values))]
 
     def _required(self, role: str, values: Floats) -> Floats:
-        if not np.isfinite(values).all():
-            self.sheet.refuse(
-                ~np.isfinite(values)[self.scenarios.codes],
-                self.roles[role],
-                f"{{}} leaves the scenario without a {role}. Fill it in, or give --ignore-column.",
-            )
+        fault = f"{{}} leaves the scenario without a {role}. Fill it in, or give --ignore-column."
+        self.sheet.refuse(~np.isfinite(values)[self.scenarios.codes], self.roles[role], fault)
         return values
 
     def _times(self) -> tuple[Floats, bool]:
@@ -233,12 +253,10 @@ class Grid:
         groups = Names(names.labels, codes).by_row()
         alone = np.flatnonzero(codes < 0)
         self.counts["blank groups"] = len(alone)
-        groups[alone] = [
-            f"scenario {name}" for name in self.scenarios.labels.take(alone).to_pylist()
-        ]
+        groups[alone] = "scenario " + as_index(self.scenarios.labels.take(alone))
         return groups
 
-    def _steps(self) -> tuple[Floats | None, Bools | None]:
+    def _steps(self) -> dict[str, Any]:
         """Return the prices of the context that the log itself has, and where a step presolved."""
         prices, solved = [], []
         for step, header in self.layout.steps.items():
@@ -247,17 +265,16 @@ class Grid:
             fault = "{} leaves the scenario's context without a price. Fill it in."
             self.sheet.refuse(np.isnan(values[rows])[self.scenarios.codes], header, fault)
             prices.append(values[rows])
-            if self.sheet.facts.stored and PRESOLVED_PREFIX + step.name in self.sheet.headers:
+            if self.sheet.metadata.stored and PRESOLVED_PREFIX + step.name in self.sheet.headers:
                 solved.append(mask(self.sheet.column(PRESOLVED_PREFIX + step.name))[rows])
-        return (
-            np.column_stack(prices) if prices else None,
-            np.column_stack(solved) if solved else None,
-        )
+        found = {"context_prices": prices, "presolved": solved}
+        stacked = {name: np.column_stack(columns) for name, columns in found.items() if columns}
+        return {"context_steps": tuple(self.layout.steps), **stacked}
 
-    def _context(self) -> tuple[pd.DataFrame | None, tuple[str, ...]]:
-        columns, notes = {}, list[str]()
+    def _context(self) -> pd.DataFrame | None:
+        columns: dict[str, Any] = {}
         for name, header in self.layout.context.items():
-            if self.sheet.facts.stored and name not in self.options.context_columns:
+            if self.sheet.metadata.stored and name not in self.options.context_columns:
                 known = mask(self.sheet.column(header).is_valid())
                 sources = self._sources(header, known, known)
             else:
@@ -269,8 +286,32 @@ class Grid:
             columns[name] = frame[header]
             if SPELT + header in frame:
                 columns[SPELT + name] = frame[SPELT + header]
-            if self.sheet.facts.stored and (stored := SPELLING_PREFIX + name) in self.sheet.headers:
-                spelt = read_names(self.sheet.only(stored).take(sources), stored, required=False)
-                columns[SPELT + name] = pd.Series(spelt.by_row(), dtype="str")
-            notes += doubts
-        return pd.DataFrame(columns) if columns else None, tuple(notes)
+            if (
+                self.sheet.metadata.stored
+                and (stored := SPELLING_PREFIX + name) in self.sheet.headers
+            ):
+                columns[SPELT + name] = read_texts(self.sheet.only(stored).take(sources), stored)
+            self.notes += doubts
+        return pd.DataFrame(columns) if columns else None
+
+
+def _one_row_a_cell(rows: pd.DataFrame, roles: list[str], rule: str | None) -> pd.DataFrame:
+    """Apply ``--repeats`` to rows in the file's order. A row with a value beats one without."""
+    if rule == "mean":
+        rows = rows.sort_values(["cell", *roles])  # So that the order of the file does not show.
+        cells, codes = np.unique(rows["cell"], return_inverse=True)
+        sums = pd.DataFrame({role: np.bincount(codes, rows[role].fillna(0)) for role in roles})
+        known = pd.DataFrame({role: np.bincount(codes, rows[role].notna()) for role in roles})
+        return (sums / known).assign(cell=cells)
+    if rule in ("min", "max"):
+        rows = rows.sort_values(roles, ascending=[rule == "min" or r != roles[0] for r in roles])
+    elif rule == "last":
+        rows = rows[::-1]
+    return rows.sort_values(roles[0], key=pd.isna, kind="stable").drop_duplicates("cell")
+
+
+def _over(values: Floats, own: tuple[str, ...], boxes: tuple[str, ...]) -> Floats:
+    """Return the columns of ``boxes``, blank for those that are not among the matrix's own."""
+    if own == boxes:
+        return values
+    return np.array(pd.DataFrame(values, columns=own).reindex(columns=boxes), np.float64, order="C")

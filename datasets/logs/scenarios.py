@@ -1,6 +1,6 @@
 """A log after reading and checking: the one form in which the rest of probewise sees it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -8,17 +8,27 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..arrays import Bools, Floats, Ints, rows_of, take_rows
+from ..arrays import Bools, Floats, Ints, row_blocks, rows_of, take_rows
 from ..declared import ContextStep, Declared, Hidden
 
-__all__ = [
-    "NO_TIME", "Bools", "ContextStep", "Floats", "Hidden", "Ints", "ScenarioTable", "joined",
-    "take_rows",
-]  # fmt: skip
+__all__ = ["Bools", "ContextStep", "Floats", "Hidden", "Ints", "take_rows"]  # For other layers.
 
 # The time of a scenario that has none, among others that do. It is the oldest, and leaves the
 # hash by which a retraining store knows the scenario as it was without a time.
 NO_TIME = 0.0
+
+# The fields with a value for each probe, by the role of the column that a long log has for them.
+CELL_FIELDS = {
+    "cost": "costs",
+    "probe_cost": "prices",
+    "latency": "latencies",
+    "chance": "chances",
+    "cut_at": "cut_at",
+    "absent": "absent",
+    "blank_price": "blank_prices",
+}
+# What stands for a blank in an array, if not NaN. In an array of flags, it is False.
+_BLANKS = {"times": NO_TIME, "groups": None, "explored": 0, "answers": -1}
 
 
 @dataclass(frozen=True, eq=False)  # Arrays compare cell by cell, so a generated == would raise.
@@ -125,15 +135,79 @@ class ScenarioTable:
         return "#" + pd.Index(self.places).astype("str")
 
 
-def joined(parts: Sequence[ScenarioTable]) -> ScenarioTable:
-    """Return the parts of one log, which have the same boxes and fields, as one table."""
+def joined(parts: Sequence[ScenarioTable], boxes: tuple[str, ...] | None = None) -> ScenarioTable:
+    """Return tables one below the other, over ``boxes`` or else the first one's.
+
+    The result is blank where a table lacks a box or a field.
+    """
     first, *others = parts
     if not others:
         return first
+    boxes = boxes or first.boxes
     whole: dict[str, Any] = {"scenarios": first.scenarios.append([p.scenarios for p in others])}
-    for name, values in vars(first).items():
-        if isinstance(values, pd.DataFrame):
-            whole[name] = pd.concat([getattr(part, name) for part in parts], ignore_index=True)
-        elif isinstance(values, np.ndarray):
-            whole[name] = np.concatenate([getattr(part, name) for part in parts])
-    return replace(first, **whole)
+    for name in vars(first):
+        own = [getattr(part, name) for part in parts]
+        like = next((values for values in own if values is not None), None)
+        if isinstance(like, pd.DataFrame):
+            empty = (pd.DataFrame(index=range(len(part))) for part in parts)
+            frames = [e if frame is None else frame for frame, e in zip(own, empty, strict=True)]
+            whole[name] = pd.concat(frames, ignore_index=True)
+        elif isinstance(like, np.ndarray):
+            whole[name] = np.concatenate([_padded(part, name, like, boxes) for part in parts])
+    return replace(first, boxes=boxes, **whole)
+
+
+def _padded(table: ScenarioTable, name: str, like: NDArray[Any], boxes: tuple[str, ...]) -> Any:
+    values = getattr(table, name)
+    if values is not None and (values.ndim == 1 or table.boxes == boxes):
+        return values
+    shape = (len(table), len(boxes), *like.shape[2:])[: like.ndim]
+    padded = np.full(shape, like.dtype != np.bool_ and _BLANKS.get(name, np.nan), like.dtype)
+    if values is not None:
+        padded[:, pd.Index(boxes).get_indexer(pd.Index(table.boxes))] = values
+    return padded
+
+
+def ungraded(table: ScenarioTable) -> Bools | None:
+    """Return the probes that gave something, but have no verdict yet; None if none can."""
+    if table.answers is not None:
+        gave = table.answers >= 0
+    elif table.signals is not None:
+        gave = np.asarray(~np.isnan(table.signals).all(axis=2))
+    else:
+        return None
+    return np.asarray(gave & np.isnan(table.costs))
+
+
+def blank_costs(table: ScenarioTable) -> Iterator[tuple[Floats, Bools]]:
+    """Yield the costs a few rows at a time, and which are blank but were not cut off."""
+    start = 0
+    for block in row_blocks(table.costs):
+        blank = np.isnan(block)
+        if table.cut_at is not None:
+            blank &= np.isnan(table.cut_at[start : start + len(block)])
+        start += len(block)
+        yield block, blank
+
+
+def fail_blanks(table: ScenarioTable) -> None:
+    """Make each blank a failed probe, in place. An answer that awaits its verdict is no blank."""
+    waiting = ungraded(table)
+    for block, blank in blank_costs(table):
+        block[blank] = np.inf
+    if waiting is not None:
+        table.costs[waiting] = np.nan
+    if table.signals is not None:
+        table.signals[np.isinf(table.costs)] = np.nan
+
+
+def with_absent(table: ScenarioTable, of_blanks: bool) -> ScenarioTable:
+    """Mark the boxes that were not on offer, as all blanks may be, and charge nothing for them."""
+    absent = np.zeros(table.costs.shape, np.bool_) if table.absent is None else table.absent
+    if of_blanks:
+        was_blank = np.isnan(table.costs)
+        fail_blanks(table)
+        absent = absent | (was_blank & np.isinf(table.costs))
+    prices = None if table.prices is None else np.where(absent, 0.0, table.prices)
+    blank = None if table.blank_prices is None else table.blank_prices & ~absent
+    return replace(table, absent=absent, prices=prices, blank_prices=blank)

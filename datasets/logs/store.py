@@ -18,7 +18,7 @@ from ...policies.common.errors import unstaged
 from ...policies.common.files import PathLike, replacing, uncache
 from ...policies.search.recording import CONTEXT_PREFIX
 from ..arrays import constant_rows, row_blocks
-from ..formats.parquet import (
+from ..declared import (
     ANSWER_CODE,
     FORMAT,
     FORMAT_VERSION,
@@ -27,11 +27,10 @@ from ..formats.parquet import (
     SIGNAL_PREFIX,
     SPELLING_PREFIX,
     STEP_PRICE_PREFIX,
-    Stored,
-    codecs,
 )
-from .file_chunks import PIECE_ROWS
-from .scenarios import ScenarioTable
+from ..formats.parquet import codecs
+from .parts import CHUNK_ROWS
+from .scenarios import CELL_FIELDS, ScenarioTable
 
 _DIGESTED = (
     "scenarios", "costs", "prices", "weights", "times", "groups", "latencies", "chances",
@@ -64,14 +63,9 @@ def write_log(
             del table  # Before the next part is read.
         if writer is None:
             raise ValueError("A log needs at least one scenario.")
-        about = Stored(
-            format=FORMAT,
-            format_version=FORMAT_VERSION,
-            maximize=maximize,
-            unobserved=unobserved,
-            warnings=list(warnings),
-        )
-        writer.add_key_value_metadata({METADATA_KEY: json.dumps({**about, **declared})})
+        about = {"format": FORMAT, "format_version": FORMAT_VERSION, "maximize": maximize}
+        about |= {"unobserved": unobserved, "warnings": list(warnings), **declared}
+        writer.add_key_value_metadata({METADATA_KEY: json.dumps(about)})
 
 
 def _writer(path: PathLike, first: pa.Table) -> pq.ParquetWriter:
@@ -89,7 +83,7 @@ def _writer(path: PathLike, first: pa.Table) -> pq.ParquetWriter:
 
 def _row_groups(table: ScenarioTable, weighted: bool) -> Iterator[pa.Table]:
     width = len(table.boxes)
-    step = max(min(PIECE_ROWS // width, len(table)), 1)
+    step = max(min(CHUNK_ROWS // width, len(table)), 1)
     scenario_codes = pa.array(np.repeat(np.arange(step, dtype=np.int32), width))
     box_codes = pa.array(np.tile(np.arange(width, dtype=np.int32), step))
     boxes, fixed = pa.array(table.boxes, pa.string()), None
@@ -102,60 +96,57 @@ def _row_groups(table: ScenarioTable, weighted: bool) -> Iterator[pa.Table]:
             "scenario": pa.DictionaryArray.from_arrays(codes, _texts(part.scenarios), safe=False),
             "box": pa.DictionaryArray.from_arrays(box_codes[: len(codes)], boxes, safe=False),
         }
-        cells = {
-            "cost": 0.0 - part.costs if part.maximize else part.costs,
-            "probe_cost": part.prices if fixed is None else fixed[: len(part)],
-            "latency": part.latencies,
-            "chance": part.chances,
-            "cut_at": part.cut_at,
-        }
+        cells = {role: getattr(part, name) for role, name in CELL_FIELDS.items()}
+        cells["cost"] = 0.0 - part.costs if part.maximize else part.costs
+        cells["probe_cost"] = part.prices if fixed is None else fixed[: len(part)]
         if part.hidden and part.signals is not None:
             names = (SIGNAL_PREFIX + name for name in part.hidden.signal_columns)
             cells.update(zip(names, np.moveaxis(part.signals, 2, 0), strict=True))
-        columns |= {name: _floats(v.ravel()) for name, v in cells.items() if v is not None}
-        flags = {"absent": part.absent, "blank_price": part.blank_prices}
-        columns |= {name: pa.array(v.ravel()) for name, v in flags.items() if v is not None}
+        columns |= {name: _numbers(v.ravel()) for name, v in cells.items() if v is not None}
         if part.answers is not None:
             columns[ANSWER_CODE] = pa.array(part.answers.ravel(), mask=part.answers.ravel() < 0)
-        columns |= {name: values.take(codes) for name, values in _traits(part, weighted).items()}
+        columns |= {
+            name: values.take(codes) for name, values in _by_scenario(part, weighted).items()
+        }
         if part.context is not None:  # Once for each scenario, on its first row.
             firsts = pa.array(np.asarray(codes), mask=np.asarray(box_codes[: len(codes)]) > 0)
             for name, values in part.context.items():
                 is_number = pd.api.types.is_numeric_dtype(values)
-                feature = _floats(values.to_numpy(np.float64)) if is_number else _texts(values)
+                feature = _numbers(values.to_numpy(np.float64)) if is_number else _texts(values)
                 columns[f"{CONTEXT_PREFIX}{name}"] = feature.take(firsts)
             for name, texts in () if part.spellings is None else part.spellings.items():
                 columns[f"{SPELLING_PREFIX}{name}"] = _texts(texts).take(firsts)
         yield pa.table(columns)
 
 
-def _traits(part: ScenarioTable, weighted: bool) -> dict[str, pa.Array]:
-    traits = {}
+def _by_scenario(part: ScenarioTable, weighted: bool) -> dict[str, pa.Array]:
+    columns = {}
     if weighted:
-        traits["weight"] = pa.array(part.weights)
+        columns["weight"] = pa.array(part.weights)
     if part.times is not None and part.dated:
         microseconds = np.rint(part.times * 1e6).astype(np.int64)
-        traits["time"] = pa.array(microseconds, pa.timestamp("us", "UTC"))
+        columns["time"] = pa.array(microseconds, pa.timestamp("us", "UTC"))
     elif part.times is not None:
-        traits["time"] = pa.array(part.times)
+        columns["time"] = pa.array(part.times)
     if part.groups is not None:
-        traits["group"] = _texts(part.groups)
+        columns["group"] = _texts(part.groups)
     if part.seeds is not None:
-        traits["search_seed"] = _floats(part.seeds)
+        columns["search_seed"] = _numbers(part.seeds)
     if part.explored is not None:
-        traits |= {"explored": pa.array(part.explored > 0), "explore_rate": pa.array(part.explored)}
-    for prefix, values in (
-        (STEP_PRICE_PREFIX, part.context_prices),
-        (PRESOLVED_PREFIX, part.presolved),
-    ):
+        columns |= {
+            "explored": pa.array(part.explored > 0),
+            "explore_rate": pa.array(part.explored),
+        }
+    by_step = {STEP_PRICE_PREFIX: part.context_prices, PRESOLVED_PREFIX: part.presolved}
+    for prefix, values in by_step.items():
         if values is not None:
             for step, column in zip(part.context_steps, values.T, strict=True):
-                traits[prefix + step.name] = pa.array(np.ascontiguousarray(column))
-    return traits
+                columns[prefix + step.name] = pa.array(np.ascontiguousarray(column))
+    return columns
 
 
-def _floats(values: NDArray[Any]) -> pa.Array:
-    return pa.array(values, pa.float64(), from_pandas=bool(np.isnan(values.min())))
+def _numbers(values: NDArray[Any]) -> pa.Array:
+    return pa.array(values, from_pandas=bool(np.isnan(values.min())))
 
 
 def _texts(values: Any) -> pa.Array:

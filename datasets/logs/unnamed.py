@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ..arrays import Ints
-from ..side_tables.context import as_index
+from ..cells.names import as_index
 from .scenarios import ScenarioTable
 
 _STRIPE_CELLS, _FEWEST_BOXES = 1 << 19, 64

@@ -9,11 +9,10 @@ from ...policies.common.errors import InputError
 from ..arrays import Bools, Floats
 from ..cells.names import Names, read_names
 from ..cells.numbers import NumberReader, blank_words
-from ..cells.roles import BY_CELL, check_range, check_size
+from ..cells.roles import BY_CELL, check_range, check_size, check_values
 from ..cells.verdicts import are_plain, grades, outcomes
-from ..declared import Hidden
+from ..declared import SIGNAL_PREFIX, Hidden
 from ..formats.numerals import FAILURE_WORDS
-from ..formats.parquet import SIGNAL_PREFIX
 from ..formats.sheet import Sheet, listed, shown
 from ..options import ReadOptions
 from .hiding import read_answers
@@ -47,8 +46,7 @@ class Values:
         is_cost = header == self._layout.roles.get("cost")
         failures = (self._failures if is_cost else FAILURE_WORDS) if role == "latency" else ()
         values = self._numbers.read(header, failures, truths=role == "explored")
-        check_range(self._sheet, [header], values, role)
-        self.notes += check_size(self._sheet, [header], values, role)
+        self.notes += check_values(self._sheet, [header], values, role)
         return values
 
     def long_outcomes(self) -> dict[str, Floats]:
@@ -142,8 +140,7 @@ class Values:
                 fault = "{} does not say how long the run took. Give --cutoff, the time limit."
                 sheet.refuse(np.isinf(column), header, fault)
         prices = np.minimum(times, cutoff or np.inf)
-        check_range(sheet, headers, prices, "probe_cost")
-        self.notes += check_size(sheet, headers, prices, "probe_cost")
+        self.notes += check_values(sheet, headers, prices, "probe_cost")
         ends = np.where(costs < (cutoff or np.inf), 0.0, np.inf)
         ends[np.isnan(costs) & ~(times >= (cutoff or np.inf))] = np.nan
         return {"cost": ends, "probe_cost": prices}

@@ -21,7 +21,7 @@ from ..formats.arff import read_arff
 from ..formats.decoding import as_utf8
 from ..formats.limits import check_cells
 from ..formats.sheet import Sheet, listed
-from ..keyed import StepPrices
+from ..keyed import SideTable
 from ..options import IF_LOGGED, ReadOptions
 from .aslib_steps import REMEDY, as_list, step_prices
 from .protocol import ToolLog
@@ -102,7 +102,7 @@ def read(files: Sequence[Path], options: ReadOptions) -> ToolLog:
     def table(name: str) -> Sheet | None:
         return _by_instance(folder / name, options, instances)
 
-    def prices() -> StepPrices | None:
+    def prices() -> SideTable | None:
         is_replaced = options.no_context or options.context is not None
         has_steps = about.get("feature_steps") and (folder / _FEATURES).is_file()
         if (is_replaced or not has_steps) and options.context_cost == IF_LOGGED:

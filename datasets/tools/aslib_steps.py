@@ -1,7 +1,6 @@
 """The feature steps of an ASlib scenario: what each provides and requires, and what it took."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from ...policies.common.words import counted
 from ..cells.names import read_names
 from ..declared import ContextStep
 from ..formats.sheet import Sheet, shown
-from ..keyed import Keyed, StepPrices, read_prices
+from ..keyed import SideTable, read_prices
 from ..options import ReadOptions
 
 REMEDY = "Check the folder against the ASlib format."
@@ -28,7 +27,7 @@ def as_list(value: object) -> list[str]:
 
 def step_prices(
     path: Path, about: Mapping[str, Any], costs: Sheet | None, statuses: Sheet | None
-) -> StepPrices:
+) -> SideTable:
     """Read the steps of the description at ``path``. The sheets' index names the scenarios.
 
     The format leaves the cost of a step blank if it did not end well. One that timed out has then
@@ -51,14 +50,13 @@ def step_prices(
             rows = rows.mask(blank & (status == "timeout"), float(cutoff))
     label = str(path.parent) if costs is None else costs.label
     if not len(rows):
-        return StepPrices(label, steps, np.zeros(len(steps)), notes=tuple(notes))
+        return SideTable(label, notes=tuple(notes), flat=0.0, steps=steps)
     solved = None if status is None else status == "presolved"
     if solved is not None and (count := int(solved.any(axis=1).sum())):
         notes.append(f"Computing the features solved {counted(count, 'instance')}.")
     else:
         solved = None
-    prices = StepPrices.of(steps, Keyed(label, rows, True, False, tuple(notes)))
-    return replace(prices, presolved=solved)
+    return SideTable(label, rows, notes=tuple(notes), presolved=solved).pricing(steps)
 
 
 def _by_step(sheet: Sheet, names: list[str], numbers: bool) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Protocol
 
 from ..formats.sheet import Sheet
-from ..keyed import StepPrices
+from ..keyed import SideTable
 from ..options import DEFAULTS, ReadOptions
 
 
@@ -29,7 +29,7 @@ class ToolLog:
     defaults: ReadOptions = DEFAULTS
     applied: Collection[str] = ()
     context: Callable[[], Sheet | None] = lambda: None
-    step_prices: Callable[[], StepPrices | None] = lambda: None
+    step_prices: Callable[[], SideTable | None] = lambda: None
 
     def completed(self, options: ReadOptions) -> ReadOptions:
         """Return the options for the sheet. The user's beat the defaults, and lists add up."""

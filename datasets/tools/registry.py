@@ -50,7 +50,7 @@ class Known:
             if not (is_named or "scenario" in first_text(first.path, common.JSON_HEAD).lower()):
                 return False  # Which spares reading it twice.
             sheet = peek(first, wanted_by(options), options)
-            if sheet.facts.stored or not sheet.find(options.scenario_column or "scenario"):
+            if sheet.metadata.stored or not sheet.find(options.scenario_column or "scenario"):
                 return False
             return not is_own or bool(sheet.find(options.box_column or "box") and not sheet.sources)
         return False

@@ -105,7 +105,7 @@ def inspect(data: Data, reading: ReadOptions) -> Inspection:
     found = examine_log(data, reading, strict=False)
     for sentence in found.table.warnings:
         warnings.warn(sentence, DataWarning, stacklevel=3)
-    table, layout, counts = found.table, found.layout, found.tally.counts
+    table, layout, counts = found.table, found.layout, found.summary.counts
     best = np.fmin.reduce(table.costs, axis=1)
     served = np.isfinite(best)
     boxes = [_box(table, column, best, served) for column in range(len(table.boxes))]
@@ -120,7 +120,7 @@ def inspect(data: Data, reading: ReadOptions) -> Inspection:
         boxes=len(table.boxes),
         maximize=table.maximize,
         priced=table.prices is not None,
-        blanks=found.tally.blanks,
+        blanks=found.summary.blanks,
         missing=found.missing,
         blank_prices=counts["blank prices"],
         repeats=counts["copies"],
@@ -141,7 +141,7 @@ def inspect(data: Data, reading: ReadOptions) -> Inspection:
         hints=list(hints(found)),
     )
     account = f"\n\nTaken as it is, it reads:\n\n{inspection.explain()}"
-    found.tally.refuse_ambiguities(found.label, account)
+    found.summary.refuse_ambiguities(found.label, account)
     return inspection
 
 

@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from probewise.datasets.formats.sheet import tidy
-from probewise.datasets.logs import file_chunks
+from probewise.datasets.logs import parts as chunking
 from probewise.datasets.logs.reading import log_parts
 from probewise.datasets.logs.store import digest, write_log
 from probewise.datasets.options import ReadOptions
@@ -90,7 +90,7 @@ def test_every_layout_and_format_gives_the_numbers_that_were_written(log):
 @given(logs(), st.integers(1, 4), st.sampled_from(SUFFIXES), st.booleans())
 def test_the_parts_make_the_whole(log, rows, suffix, wide):
     whole, frame = read(log), widened(log) if wide else log
-    with tempfile.TemporaryDirectory() as folder, patch.object(file_chunks, "PIECE_ROWS", 2):
+    with tempfile.TemporaryDirectory() as folder, patch.object(chunking, "CHUNK_ROWS", 2):
         for start in range(0, len(frame), rows):
             written(frame[start : start + rows], Path(folder, f"{start}{suffix}"))
         assert_same(read(folder), whole)

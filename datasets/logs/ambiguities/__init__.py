@@ -25,7 +25,7 @@ from .columns import failures_left_out, unused_columns
 def ambiguities(grid: Grid, table: ScenarioTable) -> Iterator[str]:
     """Test the draft that was made of a grid. What probewise itself wrote means what it says."""
     layout, options = grid.layout, grid.options
-    if grid.sheet.facts.stored or "explored" in layout.roles or not table.costs.size:
+    if grid.sheet.metadata.stored or "explored" in layout.roles or not table.costs.size:
         return
     if layout.is_wide:
         yield from failures_left_out(grid)
@@ -39,7 +39,7 @@ def ambiguities(grid: Grid, table: ScenarioTable) -> Iterator[str]:
         yield from unpriced_failures(table)
     if layout.timed and options.cutoff is None and "success" not in layout.roles:
         yield from hidden_cutoff(table)
-    if "time" in layout.roles and not grid.dated and options.time_column is None:
+    if "time" in layout.roles and not table.dated and options.time_column is None:
         yield from durations_as_times(grid)
     if table.hidden and table.hidden.graded and table.hidden.error_cost not in (None, 1):
         yield from verdicts_as_costs(table)

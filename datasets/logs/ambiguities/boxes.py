@@ -6,14 +6,13 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import pyarrow as pa
 
-from ...arrays import Bools, Floats
-from ...cells.names import alike, read_names
+from ...arrays import Bools, Floats, thinned
+from ...cells.names import alike, words_in
 from ...cells.units import Unit, holds_durations
 from ...formats.sheet import Sheet, header_key, in_words, listed, shown
 from ..layout import ID_WORD
 from ..pivot import Grid
 from ..scenarios import ScenarioTable
-from .evidence import thinned
 
 _BOOKKEEPING = re.compile(  # Of a whole name, as lower-case words.
     r"(n |num |number of )?(attempts?|try|tries|retry|retries|trials?|rep|repetitions?|repeat|"
@@ -163,7 +162,7 @@ def _counts(sheet: Sheet, header: str) -> bool:
     """Whether a column of integers numbers the rows or some attempts, or holds HTTP statuses."""
     if pa.types.is_floating(sheet.column(header).type):
         return False
-    words = read_names(sheet, header, required=False).labels.to_pylist()
+    words = words_in(sheet, header)
     if not all(word.isascii() and word.isdigit() for word in words):
         return False
     first, last = int(words[0]), int(words[-1])

@@ -5,13 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ...arrays import Bools, Floats, Ints, row_blocks
+from ...arrays import Bools, Floats, Ints, row_blocks, thinned
 from ...cells.names import alike
 from ...formats.sheet import listed, shown
-from ..hiding import ungraded
 from ..pivot import Grid
-from ..scenarios import ScenarioTable
-from .evidence import STRONG, g_statistic, thinned
+from ..scenarios import ScenarioTable, ungraded
+from .evidence import STRONG, g_statistic
 
 _CALENDARS = (  # Years, a spreadsheet's days, 202401, and 20240131 or seconds since 1970.
     (1900, 2100),
@@ -131,7 +130,7 @@ def hidden_cutoff(table: ScenarioTable) -> Iterator[str]:
 
 def durations_as_times(grid: Grid) -> Iterator[str]:
     """Find that a column called time holds durations: numbers of no calendar, in no order."""
-    times = grid.traits["time"]
+    times = grid.times
     low, middle, high = np.quantile(times, [0, 0.5, 0.95])
     if low < 0 or any(first <= middle <= last for first, last in _CALENDARS):
         return

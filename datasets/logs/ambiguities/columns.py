@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ....policies.common.options import flag
 from ...arrays import Bools, Floats, Ints
-from ...cells.names import read_names
+from ...cells.names import read_names, words_in
 from ...cells.numbers import blank_words
 from ...formats.numerals import FAILURE_WORDS, is_number
 from ...formats.sheet import header_key, in_words, listed, shown
@@ -86,7 +86,7 @@ def unused_columns(grid: Grid, kept: Bools) -> Iterator[str]:
 def failures_left_out(grid: Grid) -> Iterator[str]:
     """Find the columns of words in a wide log that tell of failures."""
     for header in grid.layout.remarks if not grid.options.successes else ():
-        words = read_names(grid.sheet, header, required=False).labels.to_pylist()
+        words = words_in(grid.sheet, header)
         if len(words) <= _FEW_VALUES and (failed := [w for w in words if _is(_FAILED, w)]):
             yield (
                 f"The column {shown(header)} holds {listed(failed)}, yet those probes would count "

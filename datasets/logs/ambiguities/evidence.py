@@ -20,8 +20,3 @@ def g_statistic(hits: NDArray[Any], totals: NDArray[Any]) -> Floats:
 
     apart = log_likelihood(hits, totals).sum(axis=0)
     return np.asarray(2 * (apart - log_likelihood(hits.sum(axis=0), totals.sum(axis=0))))
-
-
-def thinned(rows: int, most: int) -> slice:
-    """Return evenly spaced rows, no more than ``most``."""
-    return slice(None, None, max(-(-rows // most), 1))

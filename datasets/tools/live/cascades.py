@@ -13,8 +13,7 @@ from ....policies.common.errors import InputError
 from ....policies.common.words import counted
 from ....policies.search.cascade.hidden import agree
 from ....policies.search.context import category_name
-from ...declared import Hidden
-from ...formats.parquet import ANSWER_CODE, SIGNAL_PREFIX
+from ...declared import ANSWER_CODE, SIGNAL_PREFIX, Hidden
 from .lines import BY_PROBE, Label, Logged
 
 

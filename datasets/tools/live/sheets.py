@@ -12,12 +12,12 @@ from ....policies.common.errors import InputError
 from ....policies.common.files import read_document
 from ....policies.common.words import counted
 from ....policies.search.recording import CONTEXT_PREFIX
-from ...cells.mixed import of_one_kind
+from ...cells.context import of_one_kind
 from ...cells.names import made_distinct
-from ...declared import Declared
+from ...declared import Declared, LogMetadata
 from ...formats.in_memory import as_cell
 from ...formats.limits import check_cells
-from ...formats.sheet import Facts, Sheet
+from ...formats.sheet import Sheet
 from ...formats.sources import File
 from .cascades import hidden_in, labelled, reply_columns
 from .lines import BY_PROBE, Label, Logged, lines_in
@@ -119,5 +119,5 @@ def _sheet(label: str, searches: Sequence[Logged], declared: Declared) -> Sheet 
         lambda row: places[owners[row]],
         exact=True,
         notes=tuple(notes),
-        facts=Facts(True, searches[0].maximize, unobserved=True, declared=declared),
+        metadata=LogMetadata(True, searches[0].maximize, unobserved=True, declared=declared),
     )

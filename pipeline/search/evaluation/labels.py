@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ....datasets.cells.spellings import CODE, MOST_LABELS, MOST_NUMBERS
+from ....datasets.cells.context import CODE, MOST_LABELS, MOST_NUMBERS
 from ....datasets.logs.scenarios import Ints, ScenarioTable
 from ....features.spread import Spread
 from ....policies.common.errors import InputError

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from probewise.datasets.logs import file_chunks
+from probewise.datasets.logs import parts as chunking
 from probewise.datasets.logs.store import digest, write_log
 from tests.datasets.helpers import INF, NAN, assert_same, random_log, read, saved
 from tests.datasets.logs.test_parts import assert_parts_make_the_whole, write
@@ -31,5 +31,5 @@ def test_records_get_the_mean_price_of_where_a_box_was_on_offer(tmp_path):
 
 @pytest.mark.filterwarnings("ignore::probewise.policies.common.errors.DataWarning")
 def test_parts_make_the_whole(tmp_path, monkeypatch):
-    monkeypatch.setattr(file_chunks, "PIECE_ROWS", 40)
+    monkeypatch.setattr(chunking, "CHUNK_ROWS", 40)
     assert_parts_make_the_whole(write(random_log(0, 30), tmp_path, "files"), missing="absent")

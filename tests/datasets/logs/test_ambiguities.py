@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import probewise
-from probewise.datasets.logs import file_chunks
+from probewise.datasets.logs import parts as chunking
 from probewise.datasets.logs.reading import log_parts
 from probewise.datasets.logs.store import write_log
 from probewise.policies.common.errors import InputError
@@ -264,7 +264,7 @@ def test_inspect_gives_every_reason_and_its_account():
 
 
 def test_a_log_in_parts_is_refused_too_and_a_stored_one_is_not_asked_again(tmp_path, monkeypatch):
-    monkeypatch.setattr(file_chunks, "PIECE_ROWS", 200)
+    monkeypatch.setattr(chunking, "CHUNK_ROWS", 200)
     wide = pd.DataFrame(draws(500)).add_prefix("b")
     wide.assign(low=wide.min(axis=1)).to_parquet(path := tmp_path / "log.pq", row_group_size=200)
     with pytest.raises(InputError, match="--keep-box 'low'"):

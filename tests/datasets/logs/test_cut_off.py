@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from probewise.datasets.logs import file_chunks
+from probewise.datasets.logs import parts as chunking
 from probewise.datasets.logs.reading import log_parts
 from probewise.datasets.logs.store import digest, write_log
 from probewise.policies.common.errors import InputError
@@ -63,7 +63,7 @@ def test_a_column_without_limits_changes_nothing(tmp_path, cell):
 
 @pytest.mark.parametrize("name", ["0.csv", "2.csv"])
 def test_parts_agree_though_only_one_file_has_limits(tmp_path, monkeypatch, name):
-    monkeypatch.setattr(file_chunks, "PIECE_ROWS", 1)
+    monkeypatch.setattr(chunking, "CHUNK_ROWS", 1)
     saved(tmp_path, LOG, "log/1.csv")
     saved(
         tmp_path,

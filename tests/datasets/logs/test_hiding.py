@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import probewise
-from probewise.datasets.logs import file_chunks
+from probewise.datasets.logs import parts as chunking
 from probewise.datasets.logs.store import digest, write_log
 from probewise.datasets.options import ReadOptions
 from probewise.policies.common.errors import InputError
@@ -56,7 +56,7 @@ def test_all_formats_give_one_table(tmp_path):
 
 @pytest.mark.parametrize("how", ["csv", 25])
 def test_parts_make_the_whole(tmp_path, monkeypatch, how):
-    monkeypatch.setattr(file_chunks, "PIECE_ROWS", 40)
+    monkeypatch.setattr(chunking, "CHUNK_ROWS", 40)
     write(cascade_log(1).sample(frac=1, random_state=0), tmp_path, how)
     prices = pd.Series(np.arange(20.0))
     assert_parts_make_the_whole(tmp_path, **CASCADE, context_cost=prices)

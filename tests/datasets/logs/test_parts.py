@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from probewise.datasets.logs import file_chunks as pieces
+from probewise.datasets.logs import parts as chunking
 from probewise.datasets.logs.reading import log_parts
 from probewise.datasets.options import ReadOptions
 from probewise.policies.common.errors import InputError
@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::probewise.policies.common.error
 
 @pytest.fixture(autouse=True)
 def scratch(tmp_path_factory, monkeypatch):
-    monkeypatch.setattr(pieces, "PIECE_ROWS", 40)
+    monkeypatch.setattr(chunking, "CHUNK_ROWS", 40)
     monkeypatch.setattr(tempfile, "tempdir", str(folder := tmp_path_factory.mktemp("scratch")))
     return folder
 

@@ -22,7 +22,7 @@ def full_table(**options):
 
 @pytest.mark.parametrize("options", [{}, {"maximize": True}, {"missing": "unavailable"}])
 def test_a_stored_log_reads_back_equal_with_or_without_its_flags(tmp_path, monkeypatch, options):
-    monkeypatch.setattr(store, "PIECE_ROWS", 30)
+    monkeypatch.setattr(store, "CHUNK_ROWS", 30)
     table, path = full_table(**options), tmp_path / "log.parquet"
     for log in (table, [table.take(np.arange(7)), table.take(np.arange(7, 12))]):
         write_log(log, path)

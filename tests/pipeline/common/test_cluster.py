@@ -28,7 +28,7 @@ POLICY = threshold_policy()
 
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
-    monkeypatch.setattr("probewise.datasets.logs.file_chunks.PIECE_ROWS", 450)
+    monkeypatch.setattr("probewise.datasets.logs.parts.CHUNK_ROWS", 450)
 
 
 @pytest.fixture(scope="module")
@@ -92,7 +92,7 @@ def test_ingest_and_model_selection_equal_those_of_one_process(cluster, log, tmp
 
 
 def test_bad_input_on_a_worker_is_one_message(cluster, cli, monkeypatch):
-    monkeypatch.setattr("probewise.datasets.logs.file_chunks.PIECE_ROWS", 1)
+    monkeypatch.setattr("probewise.datasets.logs.parts.CHUNK_ROWS", 1)
     POLICY.save("policy.json")
     Path("log").mkdir()
     rows = frame_of(draw_costs(4)).astype({"b": object})

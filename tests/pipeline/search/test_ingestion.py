@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import probewise
-from probewise.datasets.logs import file_chunks as pieces
+from probewise.datasets.logs import parts as chunking
 from tests.datasets.helpers import assert_same, random_log, read, saved
 
 LOG = "task;tool;score\nt1;a;1,5\nt1;b;\nt2;a;2\nt2;b;3\n"
@@ -49,7 +49,7 @@ def test_bad_input_exits_with_2_and_loses_nothing(cli, tmp_path):
 
 @pytest.mark.filterwarnings("ignore::probewise.DataWarning")
 def test_streaming_scattered_rows_stores_what_reading_them_whole_gives(tmp_path, monkeypatch):
-    monkeypatch.setattr(pieces, "PIECE_ROWS", 40)
+    monkeypatch.setattr(chunking, "CHUNK_ROWS", 40)
     frame = random_log(0, 30).assign(weight=lambda f: 1.0 + (f["scenario"] == 29))
     frame.sample(frac=1, random_state=0).to_parquet(tmp_path / "in.parquet", row_group_size=25)
     stored = probewise.ingest(tmp_path / "in.parquet", tmp_path / "out.parquet", maximize=True)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import probewise
-from probewise.datasets.logs import file_chunks as pieces
+from probewise.datasets.logs import parts as chunking
 
 pytestmark = pytest.mark.filterwarnings("ignore::probewise.DataWarning")
 
@@ -63,7 +63,7 @@ def test_a_scenario_that_is_left_out_keeps_its_place(frame):
 
 
 def test_unnamed_rows_keep_their_numbers_in_a_log_that_is_read_in_parts(tmp_path, monkeypatch):
-    monkeypatch.setattr(pieces, "PIECE_ROWS", 3)
+    monkeypatch.setattr(chunking, "CHUNK_ROWS", 3)
     log = in_form(PLAIN.assign(weight=[1, 0, 1, 1, 1, 1, 1, 1]), "parquet", tmp_path)
     result = probewise.evaluate(fitted(PLAIN).policy_, log, out=tmp_path / "out.csv", by="scenario")
     searches = pd.read_csv(tmp_path / "out.csv").query("step == 1")

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import probewise
-from probewise.datasets.logs import file_chunks as pieces
+from probewise.datasets.logs import parts as chunking
 
 pytestmark = pytest.mark.filterwarnings("ignore::probewise.DataWarning")
 
@@ -55,7 +55,7 @@ def test_long_integers_stay_apart(policy):
 
 
 def test_a_label_that_only_a_later_part_has_is_kept(policy, tmp_path, monkeypatch):
-    monkeypatch.setattr(pieces, "PIECE_ROWS", 1)
+    monkeypatch.setattr(chunking, "CHUNK_ROWS", 1)
     log, folder = log_of(["3", "12", "007", ""]), tmp_path / "log"
     folder.mkdir()
     for start in 0, 4:

@@ -1,6 +1,7 @@
-"""The price of the context, and the steps in which its columns are bought."""
+"""The context of a log: reading the table beside it, joining that, and the price of its steps."""
 
 import numbers
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
@@ -9,49 +10,58 @@ import numpy as np
 import pandas as pd
 
 from ...policies.common.errors import InputError
-from ...policies.common.words import counted
-from ..arrays import Floats, constant_rows
-from ..cells.names import read_names
-from ..cells.spellings import SPELT
+from ..arrays import compact
+from ..cells.context import SPELT, features_of
+from ..cells.roles import resembled
 from ..declared import WHOLE, ContextStep
 from ..formats.limits import checked_price
-from ..formats.parquet import STEP_PRICE_PREFIX
 from ..formats.sheet import UNNAMED, Sheet, header_key, listed, shown
 from ..formats.sources import keys_of
-from ..keyed import StepPrices, read_prices
+from ..keyed import SideTable, keyed, read_prices
 from ..loading import load
-from ..options import DEFAULTS, ReadOptions
-from ..side_tables.context import as_index, keyed
-from .gaps import compact
+from ..options import ReadOptions
 from .scenarios import ScenarioTable
 
-_NAMED = ("\0",)  # No user's header is this.
-_FREE = "free"
+_NAMED = ("\0",)  # As a step's columns: its name gives them. No user's header is this.
 
 
-def priced_by(given: StepPrices, table: ScenarioTable) -> tuple[ScenarioTable, int, int]:
-    """Return the table with these prices, the scenarios found here, and those with a blank."""
-    prices = np.broadcast_to(given.means, (len(table), len(given.steps)))
-    table = replace(table, context_steps=given.steps, context_prices=prices, presolved=None)
-    if given.by_scenario is None:
-        return table, len(table), 0
-    rows = given.by_scenario.rows
-    own = rows.reindex(table.scenarios).to_numpy(np.float64)
-    table = replace(table, context_prices=np.where(np.isnan(own), prices, own))
-    if given.presolved is not None:
-        solved = given.presolved.reindex(table.scenarios, fill_value=False)
-        table = replace(table, presolved=solved.to_numpy(np.bool_))
-    return table, int(table.scenarios.isin(rows.index).sum()), int(np.isnan(own).any(1).sum())
+def read_context(sheet: Sheet, options: ReadOptions) -> SideTable:
+    """Read a context table. Its columns become floats or text, in the order of their names."""
+    key = sheet.find(options.scenario_column, "scenario", sheet.index, f"{UNNAMED}0")
+    if key is None and any(resembled(header, ["scenario"]) for header in sheet.headers):
+        raise sheet.absent("scenario", "Rename the column that names the scenarios.")
+    ignored = {key, sheet.index, *sheet.sources, *map(sheet.find, options.ignore_columns)}
+    headers = sorted(h for h in sheet.headers if h not in ignored and not h.startswith(UNNAMED))
+    if not headers:
+        raise InputError(f"{sheet.label} has no column but the scenario. Add what is known of it.")
+    rows, notes = features_of(sheet, headers, options, set(map(sheet.find, options.text_columns)))
+    side = keyed(sheet, key, rows, headers)
+    if copies := len(rows) - len(side.rows):
+        notes.append(f"{sheet.label}: identical rows count once ({copies:,} left out).")
+    return replace(side, notes=(*side.notes, *notes))
 
 
-def given_step_prices(options: ReadOptions) -> StepPrices | None:
+def with_context(table: ScenarioTable, side: SideTable | None) -> ScenarioTable:
+    """Add the columns of a side table to the log's own context, which wins where both have one."""
+    context = table.context
+    if side is not None:
+        given = side.rows.reindex(table.scenarios).reset_index(drop=True)
+        if context is not None:
+            own = [mark + str(name) for name in context for mark in ("", SPELT)]
+            others = given.drop(columns=own, errors="ignore")
+            given = pd.concat([others, context.reset_index(drop=True)], axis=1)
+        context = given
+    return table if context is None else replace(table, context=context.sort_index(axis=1))
+
+
+def given_step_prices(options: ReadOptions) -> SideTable | None:
     """Read ``context_cost``, unless the log itself is to have it."""
     given = options.context_cost
     if given is None or options.context_cost_is_logged:
         return None
     if isinstance(given, numbers.Number):
         price = checked_price(given, "--context-cost")
-        return StepPrices("--context-cost", (WHOLE,), np.array([price]))
+        return SideTable("--context-cost", flat=price, steps=(WHOLE,))
     if isinstance(given, Mapping) and not any(map(np.ndim, given.values())):
         given = pd.Series(given)
     if isinstance(given, pd.Series):
@@ -63,8 +73,21 @@ def given_step_prices(options: ReadOptions) -> StepPrices | None:
         raise InputError(f"{sheet.label} has no column but the scenario. Add one of prices.")
     steps = [ContextStep(header, _NAMED) for header in headers] if headers[1:] else [WHOLE]
     rows = pd.DataFrame(read_prices(sheet, headers, options))
-    prices = StepPrices.of(steps, side := keyed(sheet, key, rows, list(rows)))
-    return prices if side.named or len(side.rows) > 1 else replace(prices, by_scenario=None)
+    side = keyed(sheet, key, rows, list(rows)).pricing(steps)
+    return side if side.named or len(side.rows) > 1 else replace(side, rows=pd.DataFrame())
+
+
+def with_step_prices(table: ScenarioTable, given: SideTable, counts: Counter[str]) -> ScenarioTable:
+    """Return the table with these prices of its context, and count the scenarios with a blank."""
+    means = given.prices([step.name for step in given.steps])
+    prices, solved = np.broadcast_to(means, (len(table), len(means))), None
+    if given.by_scenario:
+        own = given.rows.reindex(table.scenarios).to_numpy(np.float64)
+        counts["blank context prices"] = int(np.isnan(own).any(axis=1).sum())
+        prices = np.where(np.isnan(own), prices, own)
+    if given.presolved is not None:
+        solved = given.presolved.reindex(table.scenarios, fill_value=False).to_numpy(np.bool_)
+    return replace(table, context_steps=given.steps, context_prices=prices, presolved=solved)
 
 
 def with_steps(table: ScenarioTable, label: str) -> tuple[ScenarioTable, list[str]]:
@@ -93,7 +116,7 @@ def with_steps(table: ScenarioTable, label: str) -> tuple[ScenarioTable, list[st
         )
     prices, presolved, notes = table.context_prices, table.presolved, []
     if free := tuple(column for column in columns if column not in owners):
-        name = _FREE
+        name = "free"
         while any(step.name == name for step in steps):
             name += "_"
         steps.append(ContextStep(name, free))
@@ -102,44 +125,6 @@ def with_steps(table: ScenarioTable, label: str) -> tuple[ScenarioTable, list[st
         notes.append(f"{label} has no price for the context's {listed(free)}, which is then free.")
     table = replace(table, context_steps=tuple(steps), context_prices=compact(prices))
     return replace(table, presolved=presolved), notes
-
-
-def with_later_steps(
-    label: str, joined: ScenarioTable, tables: Sequence[ScenarioTable], later: Sequence[Sheet]
-) -> ScenarioTable:
-    """Give joined tables the steps of the first. The others were read from the sheets ``later``.
-
-    Where a search did not record what a step took, its mean in the first log stands in.
-    """
-    first = tables[0]
-    if first.context_prices is None:
-        return joined
-    paid = [_paid(sheet, own, first) for sheet, own in zip(later, tables[1:], strict=True)]
-    prices, notes = np.vstack([first.context_prices, *paid]), []
-    is_fixed = constant_rows(first.context_prices)  # Then a mean might be off in its last digit.
-    means = first.context_prices[0] if is_fixed else first.context_prices.mean(axis=0)
-    if (blank := np.isnan(prices)).any() and not is_fixed:
-        said = counted(int(blank.any(axis=1).sum()), "scenario")
-        notes.append(f"The context lacks a price for {said}, so the first log's mean stands in.")
-    rest = (0, len(joined) - len(first)), (0, 0)
-    joined = replace(
-        joined,
-        context_steps=first.context_steps,
-        context_prices=np.where(blank, means, prices),
-        presolved=None if first.presolved is None else np.pad(first.presolved, rest),
-    )
-    joined, more = with_steps(joined, label)
-    return replace(joined, warnings=(*joined.warnings, *notes, *more))
-
-
-def _paid(sheet: Sheet, table: ScenarioTable, first: ScenarioTable) -> Floats:
-    names = read_names(sheet, sheet.require("scenario", "Add it."))
-    rows = as_index(names.labels).get_indexer(table.scenarios)
-    paid = np.full((len(first.context_steps), len(names.labels)), np.nan)
-    for step, own in zip(first.context_steps, paid, strict=True):
-        if (header := STEP_PRICE_PREFIX + step.name) in sheet.headers:
-            np.fmax.at(own, names.codes, read_prices(sheet, [header], DEFAULTS)[:, 0])
-    return paid.T[rows]
 
 
 def _columns_of(label: str, step: ContextStep, columns: Sequence[str]) -> tuple[str, ...]:
@@ -157,3 +142,12 @@ def _columns_of(label: str, step: ContextStep, columns: Sequence[str]) -> tuple[
             )
         found.update(own)
     return tuple(sorted(found))
+
+
+def with_spellings(table: ScenarioTable, spelt: list[str]) -> ScenarioTable:
+    """Move the text of the numbers in the columns ``spelt`` from the context to ``spellings``."""
+    if (context := table.context) is None:
+        return table
+    texts = context.reindex(columns=[SPELT + name for name in spelt]).set_axis(spelt, axis=1)
+    proper = context[[name for name in context if not str(name).startswith(SPELT)]]
+    return replace(table, context=proper, spellings=texts.astype("str") if spelt else None)

@@ -1,8 +1,8 @@
-"""What the parts of a log add up to, and the warnings that follow from it."""
+"""Counts and means over a log, which can be added up over its parts, and the warnings from them."""
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -12,10 +12,9 @@ import pandas as pd
 from ...policies.common.errors import InputError
 from ...policies.common.words import counted, printable
 from ..arrays import Floats
+from ..cells.context import SPELT
 from ..cells.names import alike_warning
-from .gaps import blanks
-from .hiding import ungraded
-from .scenarios import ScenarioTable
+from .scenarios import CELL_FIELDS, ScenarioTable, blank_costs, ungraded
 
 NO_TIME_WARNING = (
     "There is no time for {}. They count as the oldest, and leave a --window with the oldest "
@@ -24,7 +23,7 @@ NO_TIME_WARNING = (
 
 
 @dataclass(slots=True)
-class Mean:
+class _WeightedMean:
     """A weighted mean, summed in extended precision so that the order of rows does not show."""
 
     total: np.longdouble
@@ -32,9 +31,9 @@ class Mean:
     low: float
     high: float
 
-    def __add__(self, other: Self) -> "Mean":
+    def __add__(self, other: Self) -> Self:
         ends = min(self.low, other.low), max(self.high, other.high)
-        return Mean(self.total + other.total, self.weight + other.weight, *ends)
+        return type(self)(self.total + other.total, self.weight + other.weight, *ends)
 
     def __float__(self) -> float:
         if self.low == self.high:
@@ -42,24 +41,28 @@ class Mean:
         return min(max(float(self.total / self.weight), self.low), self.high)
 
 
-def box_means(boxes: Sequence[str], values: Floats, weights: Floats) -> dict[str, Mean]:
+def box_means(boxes: Sequence[str], values: Floats, weights: Floats) -> dict[str, _WeightedMean]:
     """Return the mean of each box's finite values, if it has any."""
     if len(values) == 1 or values.strides[0] == 0:
         weight = weights.sum(dtype=np.longdouble)
         row = zip(boxes, values[0].tolist(), (weight * values[0]), strict=True)
-        return {box: Mean(total, weight, v, v) for box, v, total in row if math.isfinite(v)}
+        return {
+            box: _WeightedMean(total, weight, v, v) for box, v, total in row if math.isfinite(v)
+        }
     means = {}
     for box, column in zip(boxes, values.T, strict=True):
         known = np.isfinite(column)
         if known.any():
             finite, shares = column[known], weights[known].astype(np.longdouble)
-            means[box] = Mean((shares * finite).sum(), shares.sum(), finite.min(), finite.max())
+            means[box] = _WeightedMean(
+                (shares * finite).sum(), shares.sum(), finite.min(), finite.max()
+            )
     return means
 
 
 @dataclass(eq=False)
-class Tally:
-    """Figures about some scenarios, to which those of others can be added.
+class LogSummary:
+    """Statistics of some scenarios, to which those of others can be added.
 
     Attributes:
         ignored: The boxes that were left out at the user's wish.
@@ -73,42 +76,48 @@ class Tally:
     boxes: set[str] = field(default_factory=set)
     ignored: set[str] = field(default_factory=set)
     counts: Counter[str] = field(default_factory=Counter)
-    complete: Counter[int] = field(default_factory=Counter)
-    means: dict[str, dict[str, Mean]] = field(default_factory=dict)
     verdicts: set[str] = field(default_factory=set)
-    notes: dict[str, None] = field(default_factory=dict)  # An ordered set.
+    notes: list[str] = field(default_factory=list)
+    complete: Counter[int] = field(default_factory=Counter)
+    means: dict[str, dict[str, _WeightedMean]] = field(default_factory=dict)
     spelt: set[str] = field(default_factory=set)
-    ambiguities: dict[str, None] = field(default_factory=dict)
+    ambiguities: list[str] = field(default_factory=list)
 
-    def add(self, other: "Tally") -> None:
-        """Take in the figures of further scenarios."""
-        self.boxes |= other.boxes
-        self.ignored |= other.ignored
-        self.counts.update(other.counts)
-        self.complete.update(other.complete)
-        self.verdicts |= other.verdicts
-        self.notes |= other.notes
-        self.spelt |= other.spelt
-        self.ambiguities |= other.ambiguities
-        for role, means in other.means.items():
-            own = self.means.setdefault(role, {})
-            own |= {box: own[box] + mean if box in own else mean for box, mean in means.items()}
+    @classmethod
+    def of(cls, parts: Iterable[Self]) -> Self:
+        """Add up the summaries of different scenarios."""
+        whole = cls()
+        for part in parts:
+            for name in ("boxes", "ignored", "counts", "complete", "verdicts", "spelt"):
+                getattr(whole, name).update(getattr(part, name))
+            whole.notes += part.notes
+            whole.ambiguities += part.ambiguities
+            for role, means in part.means.items():
+                own = whole.means.setdefault(role, {})
+                own |= {box: own[box] + mean if box in own else mean for box, mean in means.items()}
+        return whole
 
     def refuse_ambiguities(self, label: str, more: str = "") -> None:
         """Refuse a log that could mean two things, with every reason and then ``more``."""
-        if self.ambiguities:
-            reasons = "".join(f"\n- {printable(reason)}" for reason in [*self.ambiguities][:10])
+        if distinct := list(dict.fromkeys(self.ambiguities)):
+            reasons = "".join(f"\n- {printable(reason)}" for reason in distinct[:10])
             raise InputError(f"{label} could mean two things:{reasons}{more}")
+
+    @property
+    def cells(self) -> int:
+        """The number of scenarios times that of boxes."""
+        return self.counts["scenarios"] * len(self.boxes)
 
     @property
     def blanks(self) -> int:
         """The number of blank costs and absent rows, but for probes cut off or not yet graded."""
-        cells = self.counts["scenarios"] * len(self.boxes)
-        return cells - self.counts["costs"] - self.counts["unfinished"] - self.counts["ungraded"]
+        return self.cells - sum(self.counts[name] for name in ("costs", "unfinished", "ungraded"))
 
-    def stand_ins(self, role: str, boxes: Sequence[str]) -> Floats:
-        """Return each box's mean price or latency, and NaN where there is none."""
-        return np.array([float(self.means.get(role, {}).get(box, np.nan)) for box in boxes])
+    def mean(self, role: str) -> Floats:
+        """Return each box's mean price, latency or limit, and NaN where there is none."""
+        if not (means := self.means.get(role)):
+            return np.full(len(self.boxes), np.nan)
+        return np.array([float(means.get(box, np.nan)) for box in sorted(self.boxes)])
 
     def kept(self, missing: str, boxes: int) -> int:
         """Return how many of these scenarios stay in a log that has so many boxes."""
@@ -116,11 +125,8 @@ class Tally:
 
     def blank_warnings(self, missing: str) -> Iterator[str]:
         """Say what became of blank costs."""
-        if not self.blanks:
-            return
-        cells = self.counts["scenarios"] * len(self.boxes)
-        found = f"{self.blanks:,} of {cells:,} costs {'is' if self.blanks == 1 else 'are'} missing"
-        found += " (blank or absent)"
+        verb = "is" if self.blanks == 1 else "are"
+        found = f"{self.blanks:,} of {self.cells:,} costs {verb} missing (blank or absent)"
         if missing == "unavailable":
             yield (
                 f"{found}. The box is taken as unavailable there: its probe fails and is paid for. "
@@ -175,58 +181,56 @@ class Tally:
                 f"Read as a pass-or-fail log: {successes:,} of {counted(probes, 'probe')} gave the "
                 f"success value, and the other {probes - successes:,} count as failed."
             )
-        if alike := alike_warning("boxes", self.boxes):
-            yield alike
+        yield from alike_warning("boxes", self.boxes)
 
+    def count(self, table: ScenarioTable) -> None:
+        """Take in a draft, but for its prices and latencies."""
+        self._count_costs(table)
+        self.counts["weighted"] = int((table.weights != 1).sum())
+        self.counts["absent"] = 0 if table.absent is None else int(table.absent.sum())
+        self.counts["seeds"] = int(table.seeds is not None)
+        self.counts["filled before"] = int(table.blank_prices is not None)
+        if table.groups is not None:
+            self.notes += alike_warning("groups", pd.unique(table.groups))
+        for name, cells in () if table.context is None else table.context.items():
+            if str(name).startswith(SPELT) and cells.notna().any():
+                self.spelt.add(str(name).removeprefix(SPELT))
 
-def count(table: ScenarioTable, tally: Tally, alone: bool, priced: bool) -> None:
-    """Add the figures of a draft. It may be the log ``alone``, and ``priced`` by one number."""
-    counts = tally.counts
-    counts.update(
-        scenarios=len(table), costs=table.costs.size, weighted=int((table.weights != 1).sum())
-    )
-    tally.complete[len(table.boxes)] = len(table)
-    if table.cut_at is not None:
-        unfinished = np.where(np.isnan(table.costs), table.cut_at, np.nan)
-        counts["cuts"] = int(np.isfinite(table.cut_at).sum())
-        counts["unfinished"] = int(np.isfinite(unfinished).sum())
-        counts["costs"] -= counts["unfinished"]
-        if counts["unfinished"]:
-            tally.means["cut_at"] = box_means(table.boxes, unfinished, table.weights)
-    for _, blank in blanks(table):
-        if blank.any():
-            counts["costs"] -= int(np.count_nonzero(blank))
-            tally.complete[len(table.boxes)] -= int(np.count_nonzero(blank.any(axis=1)))
-    counts["absent"] = 0 if table.absent is None else int(table.absent.sum())
-    counts["seeds"] = int(table.seeds is not None)
-    counts["filled before"] = int(table.blank_prices is not None)
-    _count_verdicts(table, tally)
-    for role, name, values in (
-        ("probe_cost", "blank prices", table.prices),
-        ("latency", "blank latencies", table.latencies),
-    ):
+    def _count_costs(self, table: ScenarioTable) -> None:
+        """Count a draft's costs, by whether they are known, cut off, or await their verdict."""
+        counts, width = self.counts, len(table.boxes)
+        counts.update(scenarios=len(table), costs=table.costs.size)
+        self.complete[width] = len(table)
+        if table.cut_at is not None:
+            unfinished = np.where(np.isnan(table.costs), table.cut_at, np.nan)
+            counts["cuts"] = int(np.isfinite(table.cut_at).sum())
+            counts["unfinished"] = int(np.isfinite(unfinished).sum())
+            counts["costs"] -= counts["unfinished"]
+            if counts["unfinished"]:
+                self.means["cut_at"] = box_means(table.boxes, unfinished, table.weights)
+        for _, blank in blank_costs(table):
+            if blank.any():
+                counts["costs"] -= int(np.count_nonzero(blank))
+                self.complete[width] -= int(np.count_nonzero(blank.any(axis=1)))
+        if self.verdicts:
+            counts["successes"] = finite = int(np.isfinite(table.costs).sum())
+            if table.hidden and not table.hidden.graded:
+                counts["answers"], counts["successes"] = finite, int((table.costs == 0).sum())
+        if (waiting := ungraded(table)) is not None:
+            counts["ungraded"] = int(waiting.sum())
+
+    def count_values(self, table: ScenarioTable, role: str, is_alone: bool) -> None:
+        """Count a draft's blank prices or latencies, and take their means.
+
+        If it ``is_alone`` the whole log and has no blank, one row shows which boxes have values.
+        """
+        values, blanks = getattr(table, CELL_FIELDS[role]), f"blank {CELL_FIELDS[role]}"
         if values is None or not values.size:
-            counts[name] = counts["costs"]  # Other parts of the log may have the column.
-            continue
-        if priced and role == "probe_cost":  # One price holds for all, so no mean is needed.
-            continue
-        has_blanks = np.isnan((values[:1] if values.strides[0] == 0 else values).min())
-        counts[f"known {role}"] = values.size
-        if has_blanks:
-            counts[f"known {role}"] -= int(np.isnan(values).sum())
-            counts[name] = int((np.isnan(values) & ~np.isnan(table.costs)).sum())
-        # With nothing to fill in, any row shows as well which boxes have values.
-        rows = slice(None if has_blanks or not alone or role == "latency" else 1)
-        tally.means[role] = box_means(table.boxes, values[rows], table.weights[rows])
-    if table.groups is not None and (alike := alike_warning("groups", pd.unique(table.groups))):
-        tally.notes[alike] = None
-
-
-def _count_verdicts(table: ScenarioTable, tally: Tally) -> None:
-    counts = tally.counts
-    if tally.verdicts:
-        counts["successes"] = int(np.isfinite(table.costs).sum())
-    if tally.verdicts and table.hidden and not table.hidden.graded:
-        counts["answers"], counts["successes"] = counts["successes"], int((table.costs == 0).sum())
-    if (waiting := ungraded(table)) is not None:
-        counts["ungraded"] = int(waiting.sum())
+            self.counts[blanks] = self.counts["costs"]  # Other parts may have the column.
+            return
+        self.counts[f"known {role}"] = values.size
+        if has_blanks := np.isnan((values[:1] if values.strides[0] == 0 else values).min()):
+            self.counts[f"known {role}"] -= int(np.isnan(values).sum())
+            self.counts[blanks] = int((np.isnan(values) & ~np.isnan(table.costs)).sum())
+        rows = slice(1 if is_alone and not has_blanks else None)
+        self.means[role] = box_means(table.boxes, values[rows], table.weights[rows])
