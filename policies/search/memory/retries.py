@@ -11,7 +11,7 @@ from ..state import State
 from .notes import Note
 
 RETRY_AFTER = 40  # Searches.
-_WORTHWHILE = 0.1  # The least gain that is worth a retry, as a share of the box's price.
+_WORTHWHILE = 0.1  # The least gain that is worth a retry, as a share of a probe's price.
 _STEADY = 10  # Answers in a row.
 
 
@@ -31,8 +31,17 @@ class Health(NamedTuple):
     def outlook(self, note: Note) -> float:
         """Return the total of a search that begins with the box, if it answers as it last did."""
         cost = self.cost if note.cost is None else note.cost
-        last = cost + (self.price if note.up_price is None else note.up_price)
-        return min(max(self.cost + self.price, last - self.noise), last + self.noise) + self.waste
+        return self._expected(cost + (self.price if note.up_price is None else note.up_price))
+
+    def at_best(self, note: Note) -> float:
+        """Return that total if the box is as well as it has been, in training or since."""
+        usual = self.cost + self.price
+        return self._expected(usual if note.low is None else min(usual, note.low))
+
+    def _expected(self, seen: float) -> float:
+        usual = self.cost + self.price
+        is_better = seen < usual - 2 * self.noise  # So far that training says nothing of it.
+        return (seen if is_better else max(usual, seen - self.noise)) + self.waste
 
 
 def retry(ranked: Sequence[tuple[int, Note, Health]], state: State, told: bool) -> int | None:
@@ -45,14 +54,15 @@ def retry(ranked: Sequence[tuple[int, Note, Health]], state: State, told: bool) 
     # Under a budget, a search may never get past those that keep failing.
     is_stuck = state.cap is not None and note.streak < -1
     to_beat = state.best if is_stuck else min(health.outlook(note), state.best)
+    price = health.price
     for box, note, health in ranked[1:]:
         is_due = searches - max(note.retried, note.turn * (note.streak < 0)) >= RETRY_AFTER
         total = health.outlook(note)
         if is_due and not told:
-            total = min(total, health.cost + health.price + health.waste)
+            total = min(total, health.at_best(note))
         elif note.streak < (_STEADY if told else 1) or not (is_due or note.retried):
             continue
-        if total + _WORTHWHILE * health.price < to_beat and state.affords(box):
+        if total + _WORTHWHILE * min(price, health.price) < to_beat and state.affords(box):
             found.append((total, box))
     return min(found, key=lambda each: each[0])[1] if found else None
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -48,6 +49,20 @@ def test_so_it_is_with_a_policy_of_format_version_2(learner, tmp_path):
     data["plan"]["notes"] = [note[:10] for note in data["plan"]["notes"]]
     file.write_text(json.dumps(data))
     assert longest_wait(probewise.load(file), "mirrors") <= 50
+
+
+@pytest.mark.parametrize("learner", LEARNERS)
+def test_so_it_is_with_a_box_that_was_the_worst_in_training(learner):
+    service = SERVICES["mirrors"]()
+    log = replace(service, prices=(0.06, *service.prices[1:])).log(400)
+    policy = probewise.learn(log, give_up_cost=2, memory=True, learner=learner)
+    memory = policy.memory()
+    for _ in range(5):
+        policy.run(quick, memory=memory, time=NOW, available=["a"])
+    for _ in range(100):
+        policy.run(lambda p: (0, quick(p)[1] + (p.box == "a")), memory=memory, time=NOW)
+    later = [policy.run(quick, memory=memory, time=NOW).choice for _ in range(55)]
+    assert later[50:] == ["a"] * 5
 
 
 @pytest.mark.parametrize("version", ["version-2", "version-3"])
