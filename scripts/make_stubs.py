@@ -8,6 +8,7 @@ import re
 import textwrap
 
 import probewise
+from probewise.policies.common.signatures import SECTIONS, by_title
 
 _HEAD = """\
 # Written by scripts/make_stubs.py from the declarations of the options. Run `make stubs`.
@@ -30,7 +31,11 @@ def _function(name: str) -> str:
             parts.append("*")
         default = "" if each.default is each.empty else f" = {each.default!r}"
         parts.append(f"{each.name}: {_annotation(each.annotation)}{default}")
-    summary = textwrap.indent(re.split(r"\n\n\w+:\n", function.__doc__)[0], "    ").lstrip()
+    summary = SECTIONS.split(inspect.getdoc(function.__wrapped__) or "")[0]
+    if len(sections := by_title(function.__wrapped__, "python")) > 1:
+        listed = {t: ", ".join(each.field.name for each in o) for t, o in sections.items() if o}
+        summary += "\n\n" + " ".join(f"**{title}:** {names}." for title, names in listed.items())
+    summary = textwrap.indent(summary, "    ").lstrip()
     returns = _annotation(signature.return_annotation)
     return f'def {name}({", ".join(parts)}) -> {returns}:\n    """{summary}"""\n'
 

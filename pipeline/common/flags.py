@@ -15,13 +15,13 @@ from ...policies.common.description import Described
 from ...policies.common.errors import DataWarning
 from ...policies.common.files import to_json
 from ...policies.common.options import declared, flag
-from ...policies.common.signatures import called, options_of
+from ...policies.common.signatures import SECTIONS, by_title, called, options_of
 
 
 class _Command(click.Command):
     """Lists its flags by purpose."""
 
-    titles: dict[str | None, str]
+    titles: dict[str | None, str]  # By option.
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         order = self.make_parser(ctx).parse_args(list(args))[2]  # Each flag as often as it came.
@@ -61,7 +61,7 @@ def as_command(name: str, function: Callable[..., Described]) -> click.Command:
             click.echo(to_json(result._json()))
         print_blocks(result._blocks(), asides_only=as_json)
 
-    options = [each for each in options_of(function) if declared(each.field).only != "python"]
+    sections = by_title(function, "shell")
     homes = {each.parameter for each in options_of(function)}
     parameters: list[click.Parameter] = [
         click.Argument(
@@ -72,15 +72,13 @@ def as_command(name: str, function: Callable[..., Described]) -> click.Command:
         for key, each in inspect.signature(function).parameters.items()
         if key not in homes
     ]
-    parameters += [_flag(each.field) for each in options]
+    parameters += [_flag(each.field) for options in sections.values() for each in options]
     json = "Print one JSON object and nothing else."
     if inspect.signature(function).return_annotation is not NoReturn:
         parameters.append(click.Option(["--json", "as_json"], is_flag=True, help=json))
-    text = inspect.cleandoc(function.__doc__ or "")
-    for section in "Args", "Returns", "Raises", "Warns", "Examples":
-        text = text.partition(f"\n{section}:\n")[0]
+    text = SECTIONS.split(inspect.cleandoc(function.__doc__ or ""))[0]
     command = _Command(name, callback=call, params=parameters, help=text.replace("``", ""))
-    command.titles = {each.field.name: each.title for each in options}
+    command.titles = {each.field.name: title for title in sections for each in sections[title]}
     return command
 
 

@@ -39,6 +39,9 @@ def learn(
 ) -> Policy:
     """Learn a policy from all of a log.
 
+    Most logs need only ``probe_cost``, unless they have prices, and ``give_up_cost``, if at times
+    no box answers. The other options are grouped by purpose.
+
     Args:
         data: A log of scenarios: a DataFrame, an Arrow table, a file or a folder.
 

@@ -3,8 +3,9 @@
 import functools
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import MISSING, Field, dataclass, field, fields
+from itertools import chain
 from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 from .errors import InputError
@@ -14,6 +15,9 @@ from .staging import Updated, staged
 R = TypeVar("R")
 # These name something to read, wherever they occur. Other options declare their role.
 _INPUTS = ("data", "sources", "requests", "policy", "path", "probe_cost")
+# A function with a learner has dozens of options. These are shown first, ahead of their groups.
+_LEADING = ("probe_cost", "give_up_cost", "maximize", "interruptible", "context", "learner")
+SECTIONS = re.compile(r"(?=\n\n(?:Args|Returns|Raises|Warns|Examples):\n)")  # Of a docstring.
 
 
 class UnknownOption(InputError, TypeError):
@@ -28,6 +32,27 @@ class Offered:
     parameter: str
     group: type[Options] | None = None
     title: str = Options.title
+
+    @property
+    def spec(self) -> Option:
+        """Its declaration."""
+        return declared(self.field)
+
+
+class _Signature(inspect.Signature):
+    """Has every keyword, but prints as ``**options`` those that the docstring lists in groups."""
+
+    grouped: Collection[str] = ()
+
+    def __str__(self) -> str:
+        make = inspect.Parameter
+        shown = [each for each in self.parameters.values() if each.name not in self.grouped]
+        shown += [make("options", make.VAR_KEYWORD)] if self.grouped else []
+        return str(inspect.Signature(shown, return_annotation=self.return_annotation))
+
+    def format(self, **_: object) -> str:
+        """What help() prints, from Python 3.13 on."""
+        return str(self)
 
 
 @functools.cache
@@ -59,7 +84,17 @@ def options_of(function: Callable[..., object]) -> list[Offered]:
     return found
 
 
-def gathered(
+def by_title(function: Callable[..., object], use: str) -> dict[str, list[Offered]]:
+    """Return a function's options in "python" or in the "shell" by heading, the main ones first."""
+    offered = {o.field.name: o for o in options_of(function) if o.spec.only in (None, use)}
+    leading = [name for name in _LEADING if name in offered and "learner" in offered]
+    sections = {Options.title: [offered.pop(name) for name in leading]}
+    for each in offered.values():
+        sections.setdefault(each.title, []).append(each)
+    return sections
+
+
+def _gathered(
     function: Callable[..., object], values: dict[str, Any], shell: bool
 ) -> dict[str, object]:
     """Return the function's arguments, checked, with single options gathered into their groups."""
@@ -77,7 +112,7 @@ def gathered(
 def called(function: Callable[..., R], values: dict[str, Any], shell: bool) -> R:
     """Call a function with what a user gave. Its inputs and outputs may be URLs."""
     return staged(
-        lambda local: function(**gathered(function, local, shell)), values, _roles(function)
+        lambda local: function(**_gathered(function, local, shell)), values, _roles(function)
     )
 
 
@@ -85,7 +120,7 @@ def called(function: Callable[..., R], values: dict[str, Any], shell: bool) -> R
 def _roles(function: Callable[..., object]) -> dict[str, str | Updated]:
     roles: dict[str, str | Updated] = {"out": "local", **dict.fromkeys(_INPUTS, "input")}
     for each in options_of(function):
-        if role := declared(each.field).role:
+        if role := each.spec.role:
             roles[each.field.name] = role
     for name, parameter in inspect.signature(function).parameters.items():
         for note in get_args(parameter.annotation):
@@ -122,40 +157,43 @@ def public(positional: str = "") -> Callable[[Callable[..., R]], Callable[..., R
     return decorate
 
 
-def _in_python(function: Callable[..., object]) -> list[Offered]:
-    return [each for each in options_of(function) if declared(each.field).only != "shell"]
-
-
-def _spelled_out(function: Callable[..., object], positional: list[str]) -> inspect.Signature:
+def _spelled_out(function: Callable[..., object], positional: list[str]) -> _Signature:
     written, make = inspect.signature(function), inspect.Parameter
-    homes = {
-        each.parameter
-        for each in options_of(function)
-        if each.group or declared(each.field).only == "shell"
-    }
-    own = {name: each for name, each in written.parameters.items() if name not in homes}
-    for name, role in _roles(function).items():
-        if isinstance(role, Updated):
-            own[name] = own[name].replace(annotation=get_args(own[name].annotation)[0])
-    spelled = {}
-    for each in _in_python(function):
+    homes = {each.parameter for each in options_of(function)}
+    sections, spelled = by_title(function, "python"), {}
+    for each in chain(*sections.values()):
         item = each.field
-        if each.group is None:
-            own[item.name] = own[item.name].replace(annotation=item.type)
-            continue
         kind = make.POSITIONAL_OR_KEYWORD if item.name in positional else make.KEYWORD_ONLY
+        kind = kind if each.group else written.parameters[item.name].kind
         default = make.empty if item.default is MISSING else item.default
         spelled[item.name] = make(item.name, kind, default=default, annotation=item.type)
-    every = [*own.values(), *map(spelled.pop, positional), *spelled.values()]
-    return written.replace(parameters=sorted(every, key=lambda each: each.kind))
+    own = [
+        spelled.pop(name) if name in homes else each.replace(annotation=_plain(each.annotation))
+        for name, each in written.parameters.items()
+        if name not in homes or (name in spelled and each.kind is not each.KEYWORD_ONLY)
+    ]
+    every = sorted([*own, *map(spelled.pop, positional), *spelled.values()], key=lambda p: p.kind)
+    signature = _Signature(every, return_annotation=written.return_annotation)
+    main = {each.field.name for each in sections[Options.title]}
+    signature.grouped = {name for name in spelled if spelled[name].default is not make.empty} - main
+    return signature
+
+
+def _plain(annotation: Any) -> Any:
+    return get_args(annotation)[0] if get_origin(annotation) is Annotated else annotation
 
 
 def _documented(function: Callable[..., object]) -> str:
-    """Return the docstring, with each option added to its arguments."""
-    text, lines = inspect.cleandoc(function.__doc__ or ""), ""
-    for each in _in_python(function):
-        spec = declared(each.field)
-        choices = f" One of {', '.join(map(repr, spec.choices))}." if spec.choices else ""
-        lines += f"\n    {each.field.name}: {spec.help}{choices}"
-    head, *rest = re.split(r"(?=\n\n(?:Returns|Raises|Warns|Examples):\n)", text, maxsplit=1)
-    return head + ("\n\nArgs:" if lines and "\nArgs:\n" not in head else "") + lines + "".join(rest)
+    """Return the docstring with the main options among its arguments, and the others below."""
+    parts = SECTIONS.split(inspect.cleandoc(function.__doc__ or ""))
+    arguments = parts.pop(1) if parts[1:] and parts[1].startswith("\n\nArgs:") else ""
+    for title, options in by_title(function, "python").items():
+        if title != Options.title or (options and not arguments):
+            arguments += f"\n\n{'Args' if title == Options.title else title}:"
+        for each in options:
+            choices = ", ".join(map(repr, each.spec.choices))
+            arguments += f"\n    {each.field.name}: {each.spec.help}"
+            arguments += f" One of {choices}." if choices else ""
+            default = each.field.default
+            arguments += f" By default {default!r}." if default and default is not MISSING else ""
+    return "".join([parts[0], arguments, *parts[1:]])

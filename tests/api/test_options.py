@@ -1,6 +1,8 @@
 """An option is declared once, and the keyword, the flag and the DVC parameter all follow."""
 
 import inspect
+import pydoc
+import re
 import runpy
 import subprocess
 import sys
@@ -61,6 +63,18 @@ def test_every_keyword_shows_and_an_unknown_one_is_refused_with_the_nearest(name
     assert (
         str(refusal.value) == f"'{longest}x' is not an option of {name}. Did you mean '{longest}'?"
     )
+
+
+def test_help_leads_with_the_main_options_and_groups_the_rest():
+    main_ones = ["probe_cost", "give_up_cost", "maximize", "interruptible", "context", "learner"]
+    signature, text = pydoc.plain(pydoc.render_doc(probewise.learn)).split("\n", 3)[2:]
+    assert "give_up_cost" in signature and "**options" in signature and "sheet" not in signature
+    listed = re.findall(r"^        (\w+): ", text.partition("Raises:")[0], re.MULTILINE)
+    assert listed[1:7] == main_ones
+    assert sorted(listed) == sorted(inspect.signature(probewise.learn).parameters)
+    assert text.index("learner:") < text.index("How the file is written:") < text.index("sheet:")
+    first = CliRunner().invoke(main, ["run", "--help"]).output.partition("The search:")[0]
+    assert "Options:\n  --probe-cost" in first and "--out" in first and "--sheet" not in first
 
 
 def flags_of(command):
