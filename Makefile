@@ -31,7 +31,8 @@ stubs: install
 	$(BIN)/python scripts/make_stubs.py > api/stub.partial && mv api/stub.partial api/__init__.pyi
 
 docs: install
-	$(BIN)/mkdocs build
+	$(BIN)/python scripts/docs_reference.py
+	$(BIN)/zensical build --strict
 
 install: $(VENV)/installed
 

@@ -2,16 +2,10 @@ site_name: probewise
 site_description: Learn from your logs which costly option to try, in what order, and when to stop.
 strict: true
 use_directory_urls: false # So that the pages also open straight from the folder.
-hooks: [scripts/docs_reference.py]
 
-validation:
-  omitted_files: warn
-  absolute_links: warn
-  unrecognized_links: warn
-  anchors: warn
+validation: {invalid_links: true, invalid_link_anchors: true}
 
 theme:
-  name: material
   font: false # Nothing is fetched from outside.
   features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
   palette:
@@ -25,21 +19,7 @@ markdown_extensions:
   - pymdownx.superfences
   - toc: {permalink: true, toc_depth: 3}
 
-plugins:
-  - search
-  - mkdocstrings:
-      handlers:
-        python:
-          paths: [.cache/docs] # The hook writes there what it finds in the installed package.
-          options:
-            docstring_options: {warn_missing_types: false, returns_multiple_items: false, returns_named_value: false}
-            docstring_section_style: list
-            heading_level: 1
-            members_order: source
-            merge_init_into_class: true
-            separate_signature: true
-            show_root_heading: true
-            show_source: false
+plugins: [search, literate-nav]
 
 nav:
   - Home: index.md
@@ -65,8 +45,9 @@ nav:
       - guides/stages.md
       - guides/tracking.md
   - Reference:
-      - Commands: [Overview: reference/commands.md] # The hook adds to this list and the next.
-      - Python: [Overview: reference/python.md]
+      # scripts/docs_reference.py writes these two folders.
+      - Commands: [Overview: reference/commands.md, reference/commands/*]
+      - Python: [Overview: reference/python.md, reference/python/*]
       - reference/input.md
       - reference/tools.md
       - reference/results.md

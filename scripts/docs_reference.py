@@ -1,32 +1,28 @@
-"""A MkDocs hook that makes a page for each command and each public name of the installed package.
+"""Write the manual's page for each command and each public name, from the installed package.
 
-Signatures and docstrings are put together at run time, and the package's folders are mapped by
-pyproject.toml, so mkdocstrings cannot read them from the source. It reads an outline instead,
-which is written here from the live objects.
+Signatures and docstrings are put together at run time, so no reader of the source could do this.
 """
 
 import inspect
 import re
+import shutil
+from collections import defaultdict
 from collections.abc import Iterator
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
-from textwrap import indent
 from typing import Any
 
 import click
-from mkdocs.config.defaults import MkDocsConfig
-from mkdocs.plugins import event_priority
-from mkdocs.structure.files import File, Files
-from mkdocs.structure.pages import Page
 
 import probewise
 from probewise.pipeline.cli import main
 from probewise.policies.common.description import Described
 
-_OUTLINE = Path(__file__).parents[1] / ".cache" / "docs" / "probewise.py"
-_MARK = "<!-- generated -->"
+_REFERENCE = Path(__file__).parents[1] / "docs" / "reference"
 # Members that the layers of the package share, and users do not need.
 _INTERNAL = {"basis", "from_data", "give_up", "sign", "to_data"}
+
+Listing = dict[str, list[tuple[str, str]]]  # By heading, each name with what is said of it.
 
 
 class _Help(click.HelpFormatter):
@@ -34,7 +30,7 @@ class _Help(click.HelpFormatter):
 
     def __init__(self) -> None:
         super().__init__()
-        self.sections: dict[str, list[tuple[str, str]]] = {}
+        self.sections: Listing = {}
 
     def write_heading(self, heading: str) -> None:
         self.rows = self.sections.setdefault(heading, [])
@@ -44,115 +40,114 @@ class _Help(click.HelpFormatter):
 
 
 def _escaped(text: str) -> str:
-    """Return help as Markdown, with flags as code."""
-    text = re.sub(r"([\\`*_\[\]|])", r"\\\1", text).replace("<", "&lt;")
-    return re.sub(r"(?<![\w-])--[a-z][\w-]*", r"`\g<0>`", text)
+    """Return a paragraph of help as Markdown, with flags as code."""
+    parts = re.split(r"`+([^`]+)`+|(?<![\w-])(?=--[a-z])", " ".join(text.replace("\b", "").split()))
+    for place, part in enumerate(parts):
+        if place % 2:
+            parts[place] = f"`{part}`" if part else ""
+        else:
+            part = re.sub(r"([\\*_\[\]|])", r"\\\1", part).replace("<", "&lt;")
+            parts[place] = re.sub(r"^--[a-z][\w-]*", r"`\g<0>`", part)
+    return "".join(parts)
 
 
-def _command_page(name: str, parent: click.Context) -> str:
+def _terms(rows: list[tuple[str, str]]) -> list[str]:
+    return [f"`{term}`\n:   {_escaped(text)}" for term, text in rows]
+
+
+def _command_page(name: str, parent: click.Context) -> Iterator[str]:
     command, listed = main.get_command(parent, name), _Help()
     assert command is not None
     context = click.Context(command, parent, name)
     command.format_options(context, listed)
     usage = " ".join([context.command_path, *command.collect_usage_pieces(context)])
-    parts = [f"# probewise {name}", f"```text\n{usage}\n```", _escaped(command.help or "")]
+    yield from (f"# probewise {name}", f"```text\n{usage}\n```")
+    yield from map(_escaped, (command.help or "").split("\n\n"))
     for title, rows in listed.sections.items():
-        parts += [f"## {title}", *(f"`{flag}`\n:   {_escaped(text)}" for flag, text in rows)]
-    return "\n\n".join(parts)
+        yield from (f"## {title}", *_terms(rows))
 
 
-@cache
-def _commands() -> dict[str, list[tuple[str, str]]]:
-    listed = _Help()
-    main.format_commands(click.Context(main), listed)
-    return listed.sections
+def _docstring(text: str | None, heading: str) -> Iterator[str]:
+    """Yield a docstring in Google's style as Markdown. ``heading`` is the form of a title."""
+    for part in re.split(r"\n\n(?! )", inspect.cleandoc(text or "")):
+        title, is_section, body = part.partition(":\n    ")
+        if not is_section or "\n" in title:
+            yield _escaped(part)
+            continue
+        body = inspect.cleandoc(f"\n    {body}")
+        yield heading.format("Arguments" if title == "Args" else title)
+        if title == "Examples":
+            yield f"```pycon\n{body}\n```"
+        elif title == "Returns":
+            yield _escaped(body)
+        else:
+            yield from _terms(re.findall(r"(?m)^(\S[^:]*): (.*(?:\n .*)*)", body))
 
 
-@cache
-def _names() -> dict[str, list[tuple[str, str]]]:
-    sections: dict[str, list[tuple[str, str]]] = {"Functions": [], "Classes": [], "Errors": []}
-    for name in sorted(probewise.__all__):
-        if callable(value := getattr(probewise, name)):
-            kind = "Errors" if isinstance(value, type) and issubclass(value, Exception) else None
-            kind = kind or ("Classes" if isinstance(value, type) else "Functions")
-            summary = (inspect.getdoc(value) or "").partition("\n\n")[0]
-            sections[kind].append((name, " ".join(summary.replace("``", "").split())))
-    return sections
-
-
-def _function(name: str, function: Any) -> str:
+def _signature(name: str, function: Any) -> str:
     # The annotations lose their modules, and a default that is no literal becomes an ellipsis.
-    signature = re.sub(r"\b(?:[a-z_]\w*\.)+(?=[A-Za-z_])", "", str(inspect.signature(function)))
-    signature = re.sub(r"<[^<>]*>", "...", signature).replace("~", "")
-    start = "async def" if inspect.iscoroutinefunction(function) else "def"
-    text = function.__doc__ if name == "__init__" else inspect.getdoc(function)
-    return f"{start} {name}{signature}:\n    {text or ''!r}\n"
+    text = re.sub(r"\b(?:[a-z_]\w*\.)+(?=[A-Za-z_])", "", str(inspect.signature(function)))
+    text = re.sub(r"<[^<>]*>", "...", re.sub(r"\(self(, )?", "(", text)).replace("~", "")
+    if len(text) > 80:
+        text = re.sub(r"(\(|, )(?=\*|\w+: )", r"\1\n    ", text)
+    return f"```python\n{'async ' * inspect.iscoroutinefunction(function)}{name}{text}\n```"
 
 
 def _members(kind: type) -> Iterator[str]:
     own = [base for base in kind.__mro__ if base.__module__.startswith("probewise")]
-    names = dict.fromkeys(name for base in own for name in vars(base))
-    made_by_users = not issubclass(kind, Described | probewise.Search)
-    for name in names:
+    made_by_users = not issubclass(kind, Described | probewise.Search | Exception)
+    if made_by_users:
+        yield _signature(kind.__name__, kind).replace(" -> None", "")
+    if "__init__" in vars(kind) and made_by_users:
+        yield from _docstring(vars(kind)["__init__"].__doc__, "**{}**")
+    for name in dict.fromkeys(name for base in own for name in vars(base)):
         member = inspect.getattr_static(kind, name)
-        if name in _INTERNAL or (name[0] == "_" and not (name == "__init__" and made_by_users)):
+        if name in _INTERNAL or name[0] == "_":
             continue
-        if isinstance(member, property):
-            yield "@property\n" + _function(name, member.fget)
-        elif isinstance(member, cached_property):
-            yield "@property\n" + _function(name, member.func)
+        if isinstance(member, property | cached_property):
+            yield from (f"## `{name}`", *_docstring(member.__doc__, "**{}**"))
         elif inspect.isfunction(member) and member.__module__.startswith("probewise"):
-            yield _function(name, member)
+            yield from (f"## `{name}()`", _signature(name, member))
+            yield from _docstring(inspect.getdoc(member), "**{}**")
 
 
-def _listed(section: re.Match[str]) -> str:
-    """Return attributes as Markdown: mkdocstrings takes "low, high:" for a name and a type."""
-    items = re.sub(r"^    (\w[\w, ]*):", r"- **`\1`** –", section[1], flags=re.MULTILINE)
-    return "**Attributes:**\n\n" + re.sub(r"\n +", " ", items)
-
-
-def _outline(name: str) -> str:
+def _name_page(name: str) -> Iterator[str]:
     value = getattr(probewise, name)
-    if not isinstance(value, type):
-        return _function(name, value)
-    text = re.sub(r"Attributes:\n((?:    .*\n?)+)", _listed, inspect.getdoc(value) or "")
-    body = [repr(text), *_members(value)]
-    return f"class {name}:\n" + indent("\n".join(body), "    ") + "\n"
+    yield f"# probewise.{name}"
+    if isinstance(value, type):
+        yield from (*_docstring(inspect.getdoc(value), "**{}**"), *_members(value))
+    else:
+        yield from (_signature(name, value), *_docstring(value.__doc__, "## {}"))
 
 
-def _listings() -> dict[str, dict[str, list[tuple[str, str]]]]:
-    return {"commands": _commands(), "python": _names()}
-
-
-def _paths(folder: str) -> dict[str, str]:
+def _write(folder: str, title: str, listing: Listing, pages: dict[str, Iterator[str]]) -> None:
+    """Write the pages, and an index of them."""
+    shutil.rmtree(_REFERENCE / folder, ignore_errors=True)
     # Schedule and schedule would be one file on some systems, so classes get a folder.
-    names = [name for rows in _listings()[folder].values() for name, _ in rows]
-    return {name: f"{folder}/{'classes/' * name[0].isupper()}{name}.md" for name in names}
+    paths = {name: f"{'classes/' * name[0].isupper()}{name}.md" for name in pages}
+    index = [f"# {title}"]
+    for heading, rows in listing.items():
+        lines = (f"| [`{name}`]({paths[name]}) | {_escaped(text)} |" for name, text in rows)
+        index += [f"## {heading}", "\n".join(["| Name | Summary |", "|---|---|", *lines])]
+    for path, parts in ({paths[name]: pages[name] for name in pages} | {"index.md": index}).items():
+        (file := _REFERENCE / folder / path).parent.mkdir(parents=True, exist_ok=True)
+        file.write_text("\n\n".join(parts) + "\n", encoding="utf-8")
 
 
-@event_priority(100)  # mkdocstrings forgets a folder that is not there when it starts.
-def on_config(config: MkDocsConfig) -> None:
-    _OUTLINE.parent.mkdir(parents=True, exist_ok=True)
-    _OUTLINE.write_text("\n".join(map(_outline, _paths("python"))), encoding="utf-8")
-    [reference] = [part["Reference"] for part in config.nav if "Reference" in part]
-    for part in reference[:2]:
-        [(title, pages)] = part.items()
-        pages += [{name: f"reference/{path}"} for name, path in _paths(title.lower()).items()]
+def write_reference() -> None:
+    """Write docs/reference/commands/ and docs/reference/python/."""
+    root, listed = click.Context(main, info_name="probewise", **main.context_settings), _Help()
+    main.format_commands(root, listed)
+    pages = {name: _command_page(name, root) for name in main.list_commands(root)}
+    _write("commands", "All commands", listed.sections, pages)
+    names: Listing = defaultdict(list, Functions=[], Classes=[])
+    for name in sorted(probewise.__all__):
+        value, kind = getattr(probewise, name), "Functions"
+        if isinstance(value, type):
+            kind = "Errors" if issubclass(value, Exception) else "Classes"
+        names[kind].append((name, (inspect.getdoc(value) or "").partition("\n\n")[0]))
+    _write("python", "All names", names, {name: _name_page(name) for name in probewise.__all__})
 
 
-def on_files(files: Files, config: MkDocsConfig) -> None:
-    root = click.Context(main, info_name="probewise", **main.context_settings)
-    pages = {path: _command_page(name, root) for name, path in _paths("commands").items()}
-    pages |= {path: f"::: probewise.{name}" for name, path in _paths("python").items()}
-    for path, text in pages.items():
-        files.append(File.generated(config, f"reference/{path}", content=text))
-
-
-def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
-    if _MARK not in markdown:
-        return markdown
-    paths, lines = _paths(page.file.name), []
-    for title, rows in _listings()[page.file.name].items():
-        lines += [f"## {title}", "", "| Name | Summary |", "|---|---|"]
-        lines += [*(f"| [`{name}`]({paths[name]}) | {_escaped(text)} |" for name, text in rows), ""]
-    return markdown.replace(_MARK, "\n".join(lines))
+if __name__ == "__main__":
+    write_reference()
