@@ -76,7 +76,8 @@ def challenge(
     try:
         challenger, notes = _challenger(past, change, suspected, settings)
     except UnmetTarget as error:
-        warnings.warn(f"The champion stays, untested: {error}", DataWarning, stacklevel=2)
+        if gate.miss:
+            warnings.warn(f"The champion stays, off target: {error}", DataWarning, stacklevel=2)
         return Verdict(False, f"There is no challenger: {error}", drift=found)
     if target := challenger.policy.target:  # It promises what the user asked for.
         target = replace(target, confidence=request.settings.target_confidence)
@@ -117,9 +118,10 @@ def _retest(
     trial = standing.trial
     if (unseen := new.unseen_by(trial["version"], trial["learned_until"])) is None:
         return None
-    # A last test on none of these scenarios counts as it was recorded, unless things have changed.
+    if drift(standing.reference, unseen.clustered()).detected:  # Its evidence is out of date.
+        return None
+    # A last test that shares no scenario or group with this one counts as it was recorded.
     apart = (unseen.met == new.version).all() and unseen.table.groups is None
-    apart = apart and not drift(standing.reference, unseen.clustered()).detected
     earlier, record = _earlier(standing, samples), standing.record if apart else None
     return gate.compare(standing.policy, unseen.table, earlier, trial["tests"] + 1, record)
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 from scipy.special import ndtri
 
@@ -47,6 +47,14 @@ class Comparison:
     worst_loss: float
     champion_gave_up: float
     challenger_gave_up: float
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any]) -> Self:
+        """Read one from a decision's file, where NaN is null and an infinity is text."""
+        figures = {
+            name: math.nan if value is None else float(value) for name, value in data.items()
+        }
+        return cls(int(figures.pop("scenarios")), **figures)
 
     @property
     def lead(self) -> float:

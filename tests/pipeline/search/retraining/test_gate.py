@@ -1,5 +1,6 @@
+import json
 import math
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,9 @@ from scipy import stats
 
 from probewise import Policy
 from probewise.datasets.logs.scenarios import ScenarioTable
-from probewise.pipeline.search.retraining.gate import Gate
+from probewise.pipeline.search.retraining.gate import Comparison, Gate
 from probewise.pipeline.search.retraining.options import Gating
+from probewise.policies.common.files import to_json
 from probewise.policies.search.plans import Order
 from probewise.policies.search.rules import Thresholds
 
@@ -51,6 +53,16 @@ def test_on_symmetric_gains_it_is_students_one_sided_test(confidence, passed):
 )
 def test_the_gain_must_exceed_min_gain(min_gain, passed):
     assert b_against_a(table(9, np.full(20, 4)), min_gain=min_gain).passed == passed
+
+
+def test_two_tests_add_up_to_about_one_on_all_their_scenarios():
+    both = table(10, np.random.default_rng(0).normal(9, 4, 600))
+    first, second = both.take(slice(200)), both.take(slice(200, None))
+    stored = json.loads(to_json(asdict(b_against_a(first, confidence=0.8).comparison)))
+    added = b_against_a(second).comparison.after(Comparison.from_data(stored))
+    whole = b_against_a(both).comparison
+    assert (added.scenarios, added.gain) == (600, pytest.approx(whole.gain))
+    assert (added.low, added.high) == pytest.approx((whole.low, whole.high), abs=0.01)
 
 
 def test_copies_in_a_group_are_not_further_evidence():

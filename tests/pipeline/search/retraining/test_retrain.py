@@ -118,6 +118,18 @@ def test_a_standing_challenger_is_tested_on_all_that_it_has_not_learned_from(tmp
     assert other.data["tested_on"] == 60
 
 
+def test_a_standing_challenger_falls_with_a_change_or_a_damaged_file(tmp_path):
+    def tested_on(store, day):
+        return retrain(day, tmp_path / store, learner="best-single").data["tested_on"]
+
+    for store in "changed", "damaged":
+        retrain(log("a"), tmp_path / store)
+        tested_on(store, slightly_better(2))
+    Store(tmp_path / "damaged").file(2, "policy.json").write_text("{")
+    assert tested_on("damaged", slightly_better(3)) == 20
+    assert tested_on("changed", slightly_better(3).assign(c=90)) == 20
+
+
 def test_each_further_challenger_must_be_surer_of_its_target(tmp_path, monkeypatch):
     asked, learn = [], challenge.learn_policy
     monkeypatch.setattr(
