@@ -31,7 +31,7 @@ _HOMES = {
     "ingest": "pipeline.search.ingestion",
     "Inspection": "pipeline.search.inspection",
     "inspect": "pipeline.search.inspection",
-    "RunResult": "pipeline.search.result",
+    "RunResult": "pipeline.search.report.summary",
     "retrain": "pipeline.search.retraining.api",
     "RetrainResult": "pipeline.search.retraining.entries",
     "load_selection": "policies.select.plan",

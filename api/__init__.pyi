@@ -18,7 +18,7 @@ from probewise.pipeline.search.evaluation.results import Saving as Saving
 from probewise.pipeline.search.frontier import Frontier as Frontier
 from probewise.pipeline.search.ingestion import Ingested as Ingested
 from probewise.pipeline.search.inspection import Inspection as Inspection
-from probewise.pipeline.search.result import RunResult as RunResult
+from probewise.pipeline.search.report.summary import RunResult as RunResult
 from probewise.pipeline.search.retraining.entries import RetrainResult as RetrainResult
 from probewise.pipeline.select.result import SelectionEvaluation as SelectionEvaluation
 from probewise.pipeline.verbs import Export as Export

@@ -13,7 +13,7 @@ from ...policies.common.signatures import public
 from ...policies.search.policy import Policy
 from ..common.cluster import cluster_map
 from ..common.options import Cluster, CostRange, Progress
-from ..common.tracking import Tracking
+from ..common.tracking import Tracking, prepare
 from .evaluation.offline import evaluate_plan as evaluate_plan
 from .options import (
     TEST_SHARE,
@@ -24,8 +24,11 @@ from .options import (
     TestShare,
     TrainSettings,
 )
-from .result import RunResult
-from .stages import steps
+from .report.summary import RunResult
+from .runs import Source, all_stages, fit_stage, logged, write_results
+from .stages import learning
+from .stages.fit_files import load_fit
+from .stages.folder import FIT, POLICY, check_folder, publishing
 
 
 @public("probe_cost give_up_cost context learner stopping maximize interruptible k matroid seed")
@@ -84,8 +87,8 @@ def run(
         >>> result.metrics["held_out"]["scenarios"]
         25
     """
-    source = steps.Source(data, reading)
-    return steps.all_stages(source, Path(out), test_share, settings, tracking, cluster, cost_range)
+    source = Source(data, reading)
+    return all_stages(source, Path(out), test_share, settings, tracking, cluster, cost_range)
 
 
 @public()
@@ -110,7 +113,7 @@ def fit(
         >>> probewise.fit(log, "stages", probe_cost=1)["box"].tolist()
         ['far', 'near']
     """
-    return steps.fit_stage(steps.Source(data, reading), Path(out), test_share, settings).boxes
+    return fit_stage(Source(data, reading), Path(out), test_share, settings).boxes
 
 
 @public()
@@ -124,7 +127,12 @@ def learn_order(
         >>> probewise.learn_order("stages", learner="weitzman")
         {'weitzman': ['a', 'b']}
     """
-    return steps.learn_stage(Path(folder), settings, cluster).by_name()
+    check_folder(Path(folder), settings)
+    fitted = load_fit(Path(folder, FIT))
+    with cluster_map(cluster) as mapper:
+        learned = learning.learned_orders(fitted, settings, mapper)
+    learning.save_orders(learned, Path(folder))
+    return {name: [learned.boxes[box] for box in each[0]] for name, each in learned.orders.items()}
 
 
 @public()
@@ -137,7 +145,12 @@ def train(folder: StageFolder, *, settings: TrainSettings, cluster: Cluster = No
         >>> probewise.train("stages", stopping="threshold").order
         ['a', 'b']
     """
-    return steps.train_stage(Path(folder), settings, cluster)
+    fitted = load_fit(Path(folder, FIT))
+    learned = learning.load_orders(fitted, Path(folder))
+    with cluster_map(cluster) as mapper:
+        policy = learning.trained_policy(fitted, learned, settings, mapper)
+    policy.save(Path(folder, POLICY))
+    return policy
 
 
 @public()
@@ -156,4 +169,9 @@ def report(
         >>> probewise.report("stages").metrics["held_out"]["mean"]
         3.0
     """
-    return steps.report_stage(Path(folder), tracking, cluster, cost_range)
+    fitted = load_fit(Path(folder, FIT))
+    policy, settings = learning.load_trained(fitted, Path(folder))
+    prepare(tracking)
+    with publishing(Path(folder)) as draft, cluster_map(cluster) as mapper:
+        metrics = write_results(fitted, policy, settings, draft, mapper, cost_range)
+    return logged(policy, metrics, Path(folder), tracking)

@@ -1,6 +1,7 @@
 """The commands that say more than their Python functions return."""
 
 from dataclasses import replace
+from inspect import unwrap
 from pathlib import Path
 
 from ...datasets import demo as flights
@@ -12,6 +13,7 @@ from ...policies.common.words import counted
 from ..common.figures import label
 from ..common.options import Cluster
 from ..common.tracking import Tracking
+from . import api
 from .options import (
     TEST_SHARE,
     FitSettings,
@@ -22,11 +24,11 @@ from .options import (
     TrainSettings,
 )
 from .report.wording import number, share
-from .stages import steps
+from .runs import Source, all_stages, fit_stage
 from .stages.folder import FIT, ORDERS, POLICY
 
 _MOST_ROWS = 20
-_MOST_IN_ORDER = 8
+_MOST_BOXES = 8
 
 
 def demo(
@@ -41,8 +43,8 @@ def demo(
     if settings.give_up_cost is None:
         settings = replace(settings, give_up_cost=flights.GIVE_UP_COST)
     reading = ReadOptions(probe_cost=flights.PROBE_COST)
-    source = steps.Source(flights.FILE, reading, flights.TITLE, flights.ABOUT)
-    result = steps.all_stages(source, Path(out), test_share, settings, tracking, cluster)
+    source = Source(flights.FILE, reading, flights.TITLE, flights.ABOUT)
+    result = all_stages(source, Path(out), test_share, settings, tracking, cluster)
     onward = Verbatim("On a log of your own: probewise run log.csv --probe-cost 2 --out results")
     return Printout(result._json(), [flights.ABOUT, "", *result._blocks(), "", onward])
 
@@ -56,22 +58,23 @@ def fit(
     reading: ReadOptions,
 ) -> Printout:
     """Split DATA, and store the distribution of its training part in DIR/fit."""
-    found = steps.fit_stage(steps.Source(data, reading), Path(out), test_share, settings)
+    found = fit_stage(Source(data, reading), Path(out), test_share, settings)
     boxes = found.boxes.sort_values("reservation_value", ascending=found.sign > 0)
     columns = boxes[["box", "probe_cost", "failure_rate", "mean", "reservation_value"]]
     rows = [
         [box, number(price), share(fails), number(mean), number(value)]
         for box, price, fails, mean, value in columns.head(_MOST_ROWS).itertuples(index=False)
     ]
+    sizes = {name: found.facts[name] for name in ("training", "distinct", "held_out", "split")}
     blocks: list[Block] = [
         f"{counted(len(found.training), 'training scenario')}, {len(found.joint):,} of them "
-        f"distinct; {len(found.held_out):,} held out ({found.split}).",
+        f"distinct; {len(found.held_out):,} held out ({sizes['split']}).",
         "",
         Table(["Box", "Price", "Fails", "Mean answer", "Reservation value"], rows),
     ]
     if len(rows) < len(boxes):
         blocks.append(f"... and {len(boxes) - len(rows):,} more in boxes.parquet.")
-    data = {**found.sizes, "split": found.split, "boxes": found.boxes.to_dict("records")}
+    data = {**sizes, "boxes": found.boxes.to_dict("records")}
     return Printout(data, [*blocks, *_next(out, FIT, "learn")])
 
 
@@ -80,12 +83,9 @@ def learn(folder: StageFolder, *, settings: LearnSettings, cluster: Cluster = No
 
     To go from a log to a policy in one step, use `probewise run`.
     """
-    orders = steps.learn_stage(Path(folder), settings, cluster).by_name()
+    orders = unwrap(api.learn_order)(folder, settings=settings, cluster=cluster)
     rows = [
-        [
-            name,
-            ", ".join(map(label, order[:_MOST_IN_ORDER])) + ", ..." * (len(order) > _MOST_IN_ORDER),
-        ]
+        [name, ", ".join(map(label, order[:_MOST_BOXES])) + ", ..." * (len(order) > _MOST_BOXES)]
         for name, order in orders.items()
     ]
     none = f"The {settings.learner} learner starts from no order."
@@ -95,7 +95,7 @@ def learn(folder: StageFolder, *, settings: LearnSettings, cluster: Cluster = No
 
 def train(folder: StageFolder, *, settings: TrainSettings, cluster: Cluster = None) -> Printout:
     """Train stopping rules on the orders that `probewise learn` left in FOLDER; keep the best."""
-    policy = steps.train_stage(Path(folder), settings, cluster)
+    policy = unwrap(api.train)(folder, settings=settings, cluster=cluster)
     selection = policy.training.get("selection")
     blocks = [*policy._blocks(), *(["", selection["summary"]] if selection else [])]
     data = {**policy._json(), "selection": selection}

@@ -1,6 +1,6 @@
 """The learners as a scikit-learn estimator."""
 
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..common.options import Replaying
 from .api import evaluate_plan, learn
 
 
+@dataclass(repr=False, eq=False)
 class PolicyLearner(BaseEstimator):  # type: ignore[misc]  # scikit-learn ships no types.
     """``probewise.learn`` for ``clone``, ``GridSearchCV`` and ``cross_val_score``.
 
@@ -31,35 +32,19 @@ class PolicyLearner(BaseEstimator):  # type: ignore[misc]  # scikit-learn ships 
         [2.0, 3.0]
     """
 
-    def __init__(
-        self,
-        learner: str = "auto",
-        stopping: str = "auto",
-        probe_cost: Any = None,
-        give_up_cost: float | None = None,
-        context: Any = None,
-        maximize: bool = False,
-        interruptible: bool = False,
-        k: int = 1,
-        matroid: Any = None,
-        seed: int = 0,
-        options: dict[str, Any] | None = None,
-        budget: float | None = None,
-        context_cost: Any = None,
-    ) -> None:
-        self.learner = learner
-        self.stopping = stopping
-        self.probe_cost = probe_cost
-        self.give_up_cost = give_up_cost
-        self.context = context
-        self.maximize = maximize
-        self.interruptible = interruptible
-        self.k = k
-        self.matroid = matroid
-        self.seed = seed
-        self.options = options
-        self.budget = budget
-        self.context_cost = context_cost
+    learner: str = "auto"
+    stopping: str = "auto"
+    probe_cost: Any = None
+    give_up_cost: float | None = None
+    context: Any = None
+    maximize: bool = False
+    interruptible: bool = False
+    k: int = 1
+    matroid: Any = None
+    seed: int = 0
+    options: dict[str, Any] | None = None
+    budget: float | None = None
+    context_cost: Any = None
 
     def fit(self, X: Any, y: None = None) -> Self:
         """Learn the policy from all of ``X``."""

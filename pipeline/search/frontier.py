@@ -1,10 +1,10 @@
 """``probewise.frontier``: what each further unit of price buys, on held-out scenarios."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from ...learners.search.estimation.hazards import Hazards, Reliability, without_
 from ...learners.search.estimation.scorecard import Scorecard
 from ...learners.search.estimation.searches import MEASURES, Evidence
 from ...learners.search.sampling import training_sample
+from ...learners.search.settings import Aiming, Settings
 from ...learners.search.targets.learning import losses_in
 from ...learners.search.targets.tracing import frontier_policies, mixed
 from ...policies.common.description import Aside, Block, Described, Table
@@ -32,12 +33,14 @@ from ...policies.search.policy import Policy
 from ..common.cluster import cluster_map
 from ..common.options import Cluster
 from ..common.outputs import spare_inputs
-from .options import TEST_SHARE, TestShare, UntargetedSettings
+from .options import TEST_SHARE, TestShare
 from .report.wording import number
 from .stages.folder import publishing
 
 _TABLE, _PICTURE = "frontier.csv", "frontier.png"
 _MOST_BOXES = 12
+_NOT_TRACED = {"memory", "feedback", *(each.name for each in fields(Aiming))}
+_TRACED = tuple(each.name for each in fields(Settings) if each.name not in _NOT_TRACED)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,16 +114,16 @@ class Frontier(Described):
     def plot(self, path: PathLike) -> None:
         """Write the picture as PNG, SVG or PDF."""
         from ..common.figures import save_figure  # Only a picture pays for matplotlib.
-        from .trade_off import frontier_picture
+        from .report.trade_off import frontier_picture
 
-        with frontier_picture(self) as picture:
+        with frontier_picture(self.table, self.boxes, self.measure, self.policies[0]) as picture:
             save_figure(picture, path)
 
     def _repr_html_(self) -> str:
         from ..common.figures import embedded
-        from .trade_off import frontier_picture
+        from .report.trade_off import frontier_picture
 
-        with frontier_picture(self) as picture:
+        with frontier_picture(self.table, self.boxes, self.measure, self.policies[0]) as picture:
             image = f'<img src="{embedded(picture)}" alt="The frontier">'
         return f"<div>{image}{super()._repr_html_()}</div>"
 
@@ -152,7 +155,7 @@ def frontier(
     tracing: _Tracing,
     *,
     test_share: TestShare = TEST_SHARE,
-    settings: UntargetedSettings,
+    settings: Annotated[Settings, _TRACED],
     reading: ReadOptions,
     cluster: Cluster = None,
 ) -> Frontier:

@@ -10,8 +10,8 @@ from ....datasets.logs.scenarios import Floats, Ints
 from ....policies.common.words import figure
 from ....policies.search.explanation import denoised
 from ...common.figures import BLUE, GREY, ORANGE, drawing, embedded, label
-from ..trade_off import Points, mark_boxes
 from .flow import Flow
+from .trade_off import Points, mark_boxes
 
 _WIDTH, _HEIGHT = 4.3, 2.9
 _MOST_NAMES = 24

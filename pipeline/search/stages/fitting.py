@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,29 +57,26 @@ class Fit:
     @property
     def sign(self) -> float:
         """The factor between the user's values and costs."""
-        return sign_of(self.training)
+        return -1.0 if self.training.maximize else 1.0
 
     @property
-    def sizes(self) -> dict[str, int]:
-        """The numbers of training scenarios, of distinct ones among them, and of held-out ones."""
+    def facts(self) -> dict[str, Any]:
+        """The log, and how it was split. The scenarios held out are the "latest", or "random"."""
+        earlier, later = self.training.times, self.held_out.times
+        by_time = earlier is not None and later is not None and np.ptp(np.r_[earlier, later]) > 0
         return {
+            "name": self.name,
+            "digest": self.origin.digest,
+            "scenarios": len(self.training) + len(self.held_out) + self.left_out,
+            "boxes": len(self.training.boxes),
             "training": len(self.training),
             "distinct": len(self.joint),
             "held_out": len(self.held_out),
+            "left_out": self.left_out,
+            "split": "latest" if by_time else "random",
+            "test_share": self.origin.test_share,
+            "seed": self.origin.seed,
         }
-
-    @property
-    def split(self) -> str:
-        """Which scenarios were held out: "latest" or "random"."""
-        earlier, later = self.training.times, self.held_out.times
-        if earlier is None or later is None:
-            return "random"
-        return "latest" if np.ptp(np.concatenate([earlier, later])) > 0 else "random"
-
-
-def sign_of(table: ScenarioTable) -> float:
-    """Return the factor between the user's values and the table's costs."""
-    return -1.0 if table.maximize else 1.0
 
 
 def fit_log(table: ScenarioTable, name: str, test_share: float, settings: Settings) -> Fit:
@@ -98,14 +96,15 @@ def fit_log(table: ScenarioTable, name: str, test_share: float, settings: Settin
         warnings.warn(sentence, DataWarning, stacklevel=2)
     settings = Settings(give_up_cost=settings.give_up_cost, seed=settings.seed)
     problem = as_problem(training_sample(training, settings), settings)
+    sign = -1.0 if table.maximize else 1.0
     with threadpool_limits(1):  # Idle threads of BLAS spin, on a core that is storing the log.
         return Fit(
             name=name,
             training=training,
             held_out=held_out,
             joint=empirical.joint(training),
-            boxes=empirical.box_summary(problem, table.boxes, sign_of(table)),
-            marginals=empirical.marginals(problem, table.boxes, sign_of(table)),
+            boxes=empirical.box_summary(problem, table.boxes, sign),
+            marginals=empirical.marginals(problem, table.boxes, sign),
             correlations=empirical.correlations(problem),
             left_out=left_out + len(table) - len(judged),
             origin=Origin(digested.result(), test_share, settings.seed, settings.give_up_cost),

@@ -1,6 +1,6 @@
 """Stages 3 and 4: the orders that candidates start from, and the policy that is trained on them."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +11,16 @@ from ....policies.common.errors import InputError
 from ....policies.common.files import read_document, write_document
 from ....policies.search.matroids import matroid_from_data, matroid_to_data
 from ....policies.search.policy import Policy, load_policy
-from ..options import LEARN_SETTINGS, TRAIN_SETTINGS
 from .fitting import Fit, Origin
 from .folder import ORDERS, POLICY
 
 FORMAT_VERSION = 1
+# A setting goes to the first stage that needs it, which stores it.
+FIT_SETTINGS = ("give_up_cost", "seed")
+TRAIN_SETTINGS = ("stopping", "time_budget")
+LEARN_SETTINGS = tuple(
+    each.name for each in fields(Settings) if each.name not in FIT_SETTINGS + TRAIN_SETTINGS
+)
 
 
 @dataclass(frozen=True)
@@ -26,10 +31,6 @@ class Learned:
     settings: Settings
     boxes: tuple[str, ...]
     orders: Orders
-
-    def by_name(self) -> dict[str, list[str]]:
-        """Return each learner's order on all the training scenarios."""
-        return {name: [self.boxes[box] for box in found[0]] for name, found in self.orders.items()}
 
 
 def learned_orders(fit: Fit, settings: Settings, mapper: Mapper | None) -> Learned:

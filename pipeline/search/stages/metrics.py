@@ -15,9 +15,7 @@ from ....policies.common.errors import DataWarning
 from ....policies.common.words import counted
 from ....policies.search.policy import Policy
 from ..evaluation.assessment import assess
-from ..evaluation.results import Assessment
-from .bound import BoundFacts
-from .curve import Curve
+from .diagnostics import BoundFacts, Curve
 from .fitting import Fit
 
 FORMAT_VERSION = 1
@@ -34,22 +32,6 @@ _TRAINING_FACTS = (
 )
 
 Figures = Mapping[str, float]  # A mean, the ends of its interval, and the like.
-
-
-class DataFacts(TypedDict):
-    """The log, and how it was split."""
-
-    name: str
-    digest: str
-    scenarios: int
-    boxes: int
-    training: int
-    distinct: int
-    held_out: int
-    left_out: int
-    split: str
-    test_share: float
-    seed: int
 
 
 class Metrics(TypedDict):
@@ -69,7 +51,7 @@ class Metrics(TypedDict):
     saving: Figures
     savings: Mapping[str, Figures]
     more_scenarios: Mapping[str, int | None]
-    data: DataFacts
+    data: Mapping[str, Any]
     training: Mapping[str, Any]
     warnings: list[str]
     assumptions: list[str]
@@ -105,9 +87,13 @@ def held_out_metrics(
     for repeated in "warnings", "clairvoyant":
         held_out.pop(repeated, None)
     savings = {name: saving.to_data() for name, saving in found.savings.items()}
-    facts = _data_facts(fit)
     off_target = [name for name, each in baselines.items() if not is_confirmed(each)]
-    best = _best_baseline(found, fit.sign, off_target)
+    # Only the baselines get hindsight, so it can shrink the saving but never inflate it.
+    costs = {name: fit.sign * found.evaluations[name].mean for name in savings}
+    if policy.target is not None:
+        costs = {name: savings[name]["mean"] for name in savings if name not in off_target}
+    known = [name for name in costs if not math.isnan(costs[name] + savings[name]["mean"])]
+    best = min(known, key=costs.__getitem__, default=None)
     metrics: Metrics = {
         "format": "probewise-metrics",
         "format_version": FORMAT_VERSION,
@@ -123,10 +109,10 @@ def held_out_metrics(
         "saving": savings[best] if best else dict.fromkeys(("mean", "low", "high"), math.nan),
         "savings": savings,
         "more_scenarios": {
-            name: saving.more_to_settle(facts["scenarios"])
+            name: saving.more_to_settle(fit.facts["scenarios"])
             for name, saving in found.savings.items()
         },
-        "data": facts,
+        "data": fit.facts,
         "training": {
             key: policy.training[key] for key in _TRAINING_FACTS if key in policy.training
         },
@@ -145,39 +131,11 @@ def held_out_metrics(
     return metrics
 
 
-def _best_baseline(found: Assessment, sign: float, off_target: list[str]) -> str | None:
-    """Name the baseline that did best on the held-out scenarios.
-
-    Only the baselines get this hindsight, so it can shrink the saving but never inflate it.
-    """
-    costs = {name: sign * found.evaluations[name].mean for name in found.savings}
-    if found.evaluations[_POLICY].target is not None:
-        costs = {name: each.mean for name, each in found.savings.items() if name not in off_target}
-    known = [name for name in costs if not math.isnan(costs[name] + found.savings[name].mean)]
-    return min(known, key=costs.__getitem__, default=None)
-
-
 def _parts(table: ScenarioTable) -> list[ScenarioTable]:
     """Cut the same parts with a cluster as without, so that not even a rounding differs."""
     count = min(math.ceil(table.costs.size / _CELLS_A_PART), len(table))
     parts = np.array_split(np.arange(len(table)), count)
     return [table.take(slice(rows[0], rows[-1] + 1)) for rows in parts]
-
-
-def _data_facts(fit: Fit) -> DataFacts:
-    return {
-        "name": fit.name,
-        "digest": fit.origin.digest,
-        "scenarios": len(fit.training) + len(fit.held_out) + fit.left_out,
-        "boxes": len(fit.training.boxes),
-        "training": len(fit.training),
-        "distinct": len(fit.joint),
-        "held_out": len(fit.held_out),
-        "left_out": fit.left_out,
-        "split": fit.split,
-        "test_share": fit.origin.test_share,
-        "seed": fit.origin.seed,
-    }
 
 
 def _too_few(held_out: ScenarioTable) -> list[str]:

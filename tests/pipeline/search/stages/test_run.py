@@ -224,7 +224,7 @@ def test_a_large_file_gives_the_same_results_warnings_and_errors(tmp_path, monke
     log.to_parquet(path)
     found = []
     for size in 10**9, 0:
-        monkeypatch.setattr("probewise.pipeline.search.stages.steps._LARGE_BYTES", size)
+        monkeypatch.setattr("probewise.pipeline.search.runs._LARGE_BYTES", size)
         with pytest.warns(probewise.DataWarning, match="blank"):
             probewise.run(path, tmp_path / "out", probe_cost=1, give_up_cost=20, **QUICK)
         found.append(contents(tmp_path / "out"))

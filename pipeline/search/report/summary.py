@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...policies.common.description import (
+from ....policies.common.description import (
     Block,
     Described,
     Finding,
@@ -13,12 +13,12 @@ from ...policies.common.description import (
     Table,
     Verbatim,
 )
-from ...policies.search.explanation import explain
-from ...policies.search.policy import Policy
-from .report import wording
-from .report.comparison import EVERYDAY, TEXTBOOK, Comparison, compare
-from .stages.folder import METRICS, POLICY, REPORT
-from .stages.metrics import Metrics
+from ....policies.search.explanation import explain
+from ....policies.search.policy import Policy
+from ..stages.folder import METRICS, POLICY, REPORT
+from ..stages.metrics import Metrics
+from . import wording
+from .comparison import EVERYDAY, TEXTBOOK, Comparison, compare
 
 
 @dataclass(frozen=True, repr=False)

@@ -2,19 +2,17 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator, PercentFormatter
 from matplotlib.transforms import Bbox
 
-from ...policies.common.words import figure
-from ..common.figures import BLUE, GREY, drawing, label
-
-if TYPE_CHECKING:
-    from .frontier import Frontier
+from ....policies.common.words import figure
+from ....policies.search.policy import Policy
+from ...common.figures import BLUE, GREY, drawing, label
 
 Points = Mapping[str, tuple[float, float]]  # By name, a mean price and what it buys.
 
@@ -23,15 +21,17 @@ _SIDES = (5, -3, "left"), (-5, -3, "right"), (0, 6, "center"), (0, -12, "center"
 
 
 @contextmanager
-def frontier_picture(found: "Frontier") -> Iterator[Figure]:
-    """Yield the picture of a frontier, whose line joins the rows of its table."""
-    name, rows = found.measure, found.table.dropna(subset=found.measure)
+def frontier_picture(
+    table: pd.DataFrame, alone: pd.DataFrame, name: str, policy: Policy
+) -> Iterator[Figure]:
+    """Yield the picture of a frontier's table, and of each box alone, for the measure ``name``."""
+    rows = table.dropna(subset=name)
     if len(rows) > 3:  # Giving up at once would flatten all else.
         rows = rows[rows["paid"] > 0]
     # So would a hopeless box. It stays in the table.
-    gaps = (found.boxes[name] - rows[name].iloc[-1]).abs()
-    near = found.boxes[gaps <= max(3 * gaps.median(), 2 * np.ptp(rows[name]))]
-    reward = "Mean reward" if found.policies[0].maximize else "Mean cost chosen"
+    gaps = (alone[name] - rows[name].iloc[-1]).abs()
+    near = alone[gaps <= max(3 * gaps.median(), 2 * np.ptp(rows[name]))]
+    reward = "Mean reward" if policy.maximize else "Mean cost chosen"
     with drawing(7, 4.2) as picture:
         axes = picture.subplots()
         axes.plot(rows["paid"], rows[name], "o-", color=BLUE, markersize=4, label="policies")

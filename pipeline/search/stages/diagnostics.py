@@ -1,0 +1,156 @@
+"""What a run reports beside its comparisons: the LP bound, a learning curve, a memory's gain."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import asdict, replace
+from typing import TypedDict
+
+import numpy as np
+
+from ....datasets.logs.scenarios import ScenarioTable
+from ....features.clusters import Clusters
+from ....features.empirical import joint
+from ....features.intervals import difference, mean_interval
+from ....learners.search.lp.bound import spa_bound
+from ....learners.search.memory.choosing import persists
+from ....learners.search.memory.forecast import forecast
+from ....learners.search.memory.stream import Stream
+from ....learners.search.replay.outcomes import replay
+from ....learners.search.sampling import as_problem, training_sample
+from ....learners.search.settings import Settings
+from ....learners.search.training import policy_with, refitted
+from ....policies.common.errors import InputError
+from ....policies.search.policy import Policy
+from ..evaluation.assessment import assess
+from ..evaluation.results import Saving
+from .fitting import Fit
+
+_ASSUMPTIONS = ("one fixed order", "no context", "no cut-offs", "one box to choose")
+_CELLS = 150_000  # Of a larger log, a sample is bounded.
+_SECONDS = 10.0
+_HALVINGS, _FEWEST, _AMPLE_CELLS = 3, 4, 10_000_000  # Of the learning curve.
+# A memory is tried on so much of each part, so that asking costs little beside the learning.
+_MEMORY_CELLS, _MEMORY_ROWS = 12_000, 200
+_BEYOND = {
+    "branches": "chooses its next probe by what it has seen",
+    "context": "uses context",
+    "memory": "has a memory",
+    "limits": "cuts probes off",
+}
+
+
+class BoundFacts(TypedDict, total=False):
+    """The bound, if it ``applies``; or else the ``reason`` for none."""
+
+    applies: bool
+    reason: str
+    value: float
+    gap: float
+    scenarios: int
+    policy_mean: float
+    assumptions: list[str]
+
+
+def held_out_bound(policy: Policy, held_out: ScenarioTable, settings: Settings) -> BoundFacts:
+    """Return the bound in the user's sign, with its assumptions."""
+    reason = _obstacle(policy, held_out)
+    if reason:
+        return {"applies": False, "reason": reason}
+    most = max(_CELLS // len(held_out.boxes), 1)
+    table = training_sample(held_out, replace(settings, max_scenarios=most))
+    totals = replay(policy, table).totals
+    served = np.isfinite(totals)
+    if not served.any():
+        return {"applies": False, "reason": "No box serves any held-out scenario."}
+    outcomes = joint(table)  # Merging equal scenarios makes the LP smaller.
+    distinct = as_problem(table.take(np.unique(outcomes.rows, return_index=True)[1]), settings)
+    bound = spa_bound(replace(distinct, weights=outcomes.weights), time_limit=_SECONDS)
+    mean = float(np.average(totals[served], weights=table.weights[served]))
+    return {
+        "applies": True,
+        "value": policy.sign * bound.lower,
+        "gap": bound.gap,
+        "scenarios": len(table),
+        "policy_mean": policy.sign * mean,
+        "assumptions": list(_ASSUMPTIONS),
+    }
+
+
+def _obstacle(policy: Policy, held_out: ScenarioTable) -> str | None:
+    if policy.hidden is not None:
+        return "LP-SPA is for probes that show their costs, and a cascade's do not."
+    if policy.target is not None:
+        return "LP-SPA bounds the total, and this policy has a target instead."
+    if policy.matroid is not None:
+        return "LP-SPA bounds the search for any one box, and this policy chooses a set."
+    if policy.cap is not None:
+        return "LP-SPA knows of no budget, and this policy has one."
+    beyond = [words for trait, words in _BEYOND.items() if trait in policy.plan.traits]
+    if beyond:
+        return f"LP-SPA bounds policies with one fixed order, and this one {' and '.join(beyond)}."
+    if held_out.has_gaps:
+        return "LP-SPA needs the cost of every box, and this log has boxes that were not tried."
+    return None
+
+
+class Curve(TypedDict):
+    """A learner's mean total for each number of scenarios, and what the last doubling gained."""
+
+    learner: str
+    scenarios: list[int]
+    means: list[float]
+    last_doubling: Mapping[str, float]
+
+
+def learning_curve(
+    policy: Policy, training: ScenarioTable, test: ScenarioTable, settings: Settings
+) -> Curve | None:
+    """Return the mean total on ``test`` after learning from all, half, a quarter... of the data.
+
+    ``policy`` was learned from all of it. ``last_doubling`` is what going from half to all gained,
+    with an interval over the test scenarios. None if there is too little data, or more than any
+    learner reads, or a target, which small parts cannot confirm.
+    """
+    used = min(policy.training.get("scenarios_used", len(training)), len(training))
+    if settings.target or (used < len(training) and used * len(policy.boxes) > _AMPLE_CELLS):
+        return None
+    ranked = np.random.default_rng(settings.seed).permutation(len(training))
+    if policy.remembers and training.times is not None:  # A memory needs an unbroken stretch.
+        ranked = np.argsort(-training.times, kind="stable")
+    curve = {}
+    for size in (used >> n for n in range(_HALVINGS, 0, -1) if used >> n >= _FEWEST):
+        part, whole = training.take(np.sort(ranked[:size])), replace(settings, max_scenarios=size)
+        with suppress(InputError):  # No box answers in so few.
+            curve[size] = replay(refitted(policy, part, whole, len(training)), test).totals
+    curve[used] = replay(policy, test).totals
+    served = np.flatnonzero(np.isfinite(list(curve.values())).all(axis=0))
+    if used >> 1 not in curve or not len(served):
+        return None
+    weights, totals = test.weights[served], [values[served] for values in curve.values()]
+    gain = mean_interval(difference(*totals[-2:]), weights, Clusters.within(test)[served])
+    return {
+        "learner": policy.learner,
+        "scenarios": list(curve),
+        "means": [policy.sign * float(np.average(values, weights=weights)) for values in totals],
+        "last_doubling": asdict(gain),
+    }
+
+
+def memory_saving(fit: Fit, policy: Policy, settings: Settings) -> Saving | None:
+    """Return the held-out saving of a forecast over the policy, if there clearly is one."""
+    training, test = fit.training, fit.held_out
+    suits = not (policy.remembers or policy.hidden or policy.target or policy.matroid)
+    if not suits or training.times is None or test.times is None:
+        return None
+    if training.has_gaps or test.has_gaps:
+        return None
+    size = max(_MEMORY_CELLS // len(test.boxes), _MEMORY_ROWS)
+    settings = replace(settings, memory=True, max_scenarios=size)
+    problem = as_problem(training_sample(training, settings), settings)
+    if not persists(problem):
+        return None
+    stream = Stream.of(problem, sees_all=False)
+    rival = policy_with(training, problem, settings, stream.plan(forecast(stream)))
+    soonest = test.take(np.sort(np.argsort(test.times, kind="stable")[:size]))
+    saving = assess({"with": rival, "without": policy}, soonest).savings["without"]
+    return saving if saving.low > 0 else None
