@@ -22,9 +22,8 @@ from probewise.datasets.logs.reading import read_log
 from probewise.datasets.logs.scenarios import Floats, Ints
 from probewise.features.problem import Problem
 from probewise.learners.search.lp.bound import spa_bound
-from probewise.learners.search.lp.cover import Covering
-from probewise.learners.search.lp.excess import Excess
-from probewise.learners.search.lp.orders import lp_na_order, lp_spa_order, mssc_order
+from probewise.learners.search.lp.orders import Covering, lp_na_order, lp_spa_order, mssc_order
+from probewise.learners.search.lp.program import Excess
 from probewise.learners.search.replay.outcomes import clairvoyant
 from probewise.learners.search.sampling import as_problem
 from probewise.learners.search.settings import Settings

@@ -61,13 +61,8 @@ def _above(middles: Floats, ends: Ints, features: Ints, cuts: Floats) -> Ints:
     """Return, for each cut on ranks, the place of the least of its feature's values above it."""
     places = np.ones(len(cuts), dtype=np.int64)
     for node, feature in enumerate(features):
-        high = ends[feature] - 1
-        while places[node] < high:
-            middle = (places[node] + high) // 2
-            if middles[feature, middle] > cuts[node]:
-                high = middle
-            else:
-                places[node] = middle + 1
+        inner = middles[feature, 1 : ends[feature] - 1]
+        places[node] += np.searchsorted(inner, cuts[node], "right")
     return places
 
 

@@ -14,6 +14,7 @@ from ...policies.search.matroids import UniformMatroid
 from ...policies.search.plans import Plan
 from .registry import LEARNERS
 from .settings import Settings
+from .several.orders import bars_for
 from .stopping import RULES, unlimited
 
 Starts = Mapping[str, Sequence[int]]  # An order for each learner's name.
@@ -23,7 +24,7 @@ InTime = Callable[[], bool]
 # How complex a policy is. It must beat the simpler ones by more than noise.
 Tier = IntEnum("Tier", "BASELINE ORDER MODEL CONTEXT MEMORY", start=0)
 # When auto tries a candidate. A short time budget leaves out the last.
-Turn = IntEnum("Turn", "BASELINE ORDER SPARE_ORDER MODEL SLOW_MODEL LAST")
+Turn = IntEnum("Turn", "BASELINE ORDER MODEL SLOW_MODEL LAST")
 
 
 @dataclass(frozen=True)
@@ -75,8 +76,8 @@ class Method:
         return None
 
     def candidates(self) -> list[Candidate]:
-        """List what it puts up for cross-validation: by default, its order under each rule."""
-        return [self.ordered(rule) for rule in self.rules]
+        """List what it puts up for cross-validation: its order, under each rule if it is named."""
+        return [self.ordered(rule) for rule in (self.rules if self.named else self.rules[:1])]
 
     def ordered(self, rule: str, turn: Turn | None = None) -> Candidate:
         """Return the candidate that fits a rule to its order."""
@@ -88,7 +89,9 @@ class Method:
 
     def stopped(self, rule: str, problem: Problem, starts: Starts) -> Plan:
         """Fit a rule to its order."""
-        return RULES[rule](problem, unlimited(starts[self.name]))
+        order = starts[self.name]
+        bars = None if self.basis is None else bars_for(rule, problem, order, self.uniform)
+        return RULES[rule](problem, unlimited(order), 0, bars)
 
     @property
     def named(self) -> bool:

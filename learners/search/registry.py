@@ -44,50 +44,48 @@ _BUDGET = Check(
     lambda settings: settings.budget is not None,
     "The knapsack learner fills a budget. Give --budget (budget=), or choose another learner.",
 )
-_BASELINE, _BASIS_BASELINE = ".methods.baselines:Baseline", ".several.methods:BasisBaseline"
-_PAPER, _BASIS_PAPER = ".methods.papers:Paper", ".several.methods:BasisPaper"
+_BASELINE, _PAPER = ".methods.baselines:Baseline", ".methods.papers:Paper"
+_SEARCH, _CONTEXT = ".methods.local_search:LocalSearch", ".methods.context:Context"
 _MEMORY = Check(
     lambda settings: settings.memory,
     "This learner remembers between searches. Add --memory (memory=True), or choose another.",
 )
 _REMEMBERING = ".memory.methods:WithMemory"
-_BY_HAND = ".cascade.methods:ByHand"
-_RECALL = ".methods.neighbours:Recall"
+_CASCADE = ".cascade.methods:CascadeMethod"
+_NEIGHBOURS = ".methods.neighbours:NeighboursMethod"
 
 # Among candidates of one ``Turn``, auto tries those of earlier lines first.
 LEARNERS = {
     "auto": Learner(".entrants:Auto", ".entrants:Auto", hidden=".entrants:Auto"),
-    "best-single": Learner(_BASELINE, role="baseline", hidden=_BY_HAND),
-    "probe-all": Learner(_BASELINE, _BASIS_BASELINE, role="baseline"),
+    "best-single": Learner(_BASELINE, role="baseline", hidden=_CASCADE),
+    "probe-all": Learner(_BASELINE, _BASELINE, role="baseline"),
     "first-answer": Learner(_BASELINE, role="baseline"),
-    "fixed-set": Learner(_BASELINE, _BASIS_BASELINE, role="baseline"),
-    "weitzman": Learner(_BASELINE, _BASIS_BASELINE, role="baseline"),
-    "slices": Learner(".methods.slices:Slices", needs=_CUT_OFFS),
+    "fixed-set": Learner(_BASELINE, _BASELINE, role="baseline"),
+    "weitzman": Learner(_BASELINE, _BASELINE, role="baseline"),
+    "slices": Learner(".methods.slices:SlicesMethod", needs=_CUT_OFFS),
     "local-search": Learner(
-        ".methods.local_search:LocalSearch",
-        ".several.methods:BasisSearch",
-        builds_on=("correlated-weitzman", "lp-spa", "knapsack"),
+        _SEARCH, _SEARCH, builds_on=("correlated-weitzman", "lp-spa", "knapsack")
     ),
-    "knapsack": Learner(".methods.knapsack:Knapsack", needs=_BUDGET),
-    "correlated-weitzman": Learner(".methods.baselines:RefittedBaseline", role="baseline"),
+    "knapsack": Learner(".methods.knapsack:KnapsackMethod", needs=_BUDGET),
+    "correlated-weitzman": Learner(_BASELINE, role="baseline"),
     "lp-spa": Learner(_PAPER, role="lp"),
     "lp-na": Learner(_PAPER, role="lp"),
     "mssc": Learner(_PAPER, role="lp"),
-    "lp-k-cover": Learner(_BASIS_PAPER, _BASIS_PAPER, any_matroid=False, role="lp"),
-    "lp-matroid": Learner(_BASIS_PAPER, _BASIS_PAPER, role="lp"),
+    "lp-k-cover": Learner(_PAPER, _PAPER, any_matroid=False, role="lp"),
+    "lp-matroid": Learner(_PAPER, _PAPER, role="lp"),
     "context": Learner(
-        ".methods.portfolio.learner:Portfolio",
-        ".several.methods:BasisContext",
+        _CONTEXT,
+        _CONTEXT,
         builds_on=("local-search", "calibrated-chain"),
-        hidden=".cascade.methods:Routed",
+        hidden=".cascade.methods:CascadeContext",
     ),
-    "neighbours": Learner(_RECALL, _RECALL, any_matroid=False, needs=_NO_RULE),
+    "neighbours": Learner(_NEIGHBOURS, _NEIGHBOURS, any_matroid=False, needs=_NO_RULE),
     "tree": Learner(".methods.tree:Tree", builds_on=("local-search",)),
     "move-to-front": Learner(_REMEMBERING, needs=_MEMORY, role="baseline"),
     "fading-rate": Learner(_REMEMBERING, needs=_MEMORY, role="baseline"),
     "forecast": Learner(_REMEMBERING, needs=_MEMORY),
-    "tuned-chain": Learner(None, role="baseline", hidden=_BY_HAND),
-    "ask-two": Learner(None, role="baseline", hidden=_BY_HAND),
-    "calibrated-chain": Learner(None, hidden=".cascade.methods:Chain"),
-    "adaptive": Learner(None, builds_on=("calibrated-chain",), hidden=".cascade.methods:Adaptive"),
+    "tuned-chain": Learner(None, role="baseline", hidden=_CASCADE),
+    "ask-two": Learner(None, role="baseline", hidden=_CASCADE),
+    "calibrated-chain": Learner(None, hidden=_CASCADE),
+    "adaptive": Learner(None, builds_on=("calibrated-chain",), hidden=_CASCADE),
 }

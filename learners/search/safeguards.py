@@ -21,9 +21,9 @@ from ...policies.search.plans import Branch, Order, Plan
 from ...policies.search.routing import ByContext
 from ...policies.search.rules import Fitted, SkiRental, Thresholds
 from ...policies.search.state import Step
-from .methods.baselines import completed
 from .replay.plans import walk
 from .replay.states import Batch
+from .stopping import completed
 
 _PLANS_TRIED = 6  # Of the many that a context picks from.
 

@@ -21,7 +21,7 @@ from ...policies.common.options import (
 from ...policies.search.basis import Basis
 from ...policies.search.matroids import Matroid, UniformMatroid
 from ...policies.search.target import TARGETS, Target
-from .lp.solving import SOLVERS
+from .lp import SOLVERS
 from .registry import LEARNERS
 
 STOPPING = ("auto", "ski-rental", "threshold", "fitted")

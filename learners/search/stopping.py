@@ -26,6 +26,21 @@ def unlimited(boxes: Sequence[int]) -> tuple[Step, ...]:
     return tuple((int(box), None) for box in boxes)
 
 
+def completed(problem: Problem, boxes: Sequence[int]) -> list[int]:
+    """Append the other boxes, since a new scenario may need any: most answers per price first."""
+    if len(boxes) == problem.width:
+        return list(boxes)
+    answers: Floats = problem.shares @ (problem.costs < problem.give_up)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        rest = np.argsort(coarse(problem.mean_prices / answers), kind="stable").tolist()
+    return list(dict.fromkeys([*boxes, *rest]))
+
+
+def always(boxes: Sequence[int], bars: Bars = None) -> Order:
+    """Return the order that never stops early."""
+    return Order(unlimited(boxes), Thresholds((-math.inf,) * len(boxes)), bars)
+
+
 def ski_rental(
     problem: Problem, steps: tuple[Step, ...], opened: int = 0, bars: Bars = None
 ) -> Order:
@@ -45,13 +60,13 @@ def thresholds(
     return Order(steps, Thresholds(tuple(_levels(problem, best, paid, opened).tolist())), bars)
 
 
-def thresholds_before(
-    problem: Problem, steps: tuple[Step, ...], totals: Floats, opened: int
-) -> Order:
-    """Fit thresholds to steps after which the search goes on, and ends with these totals."""
-    best, paid = paths(problem, steps)
+def levels_before(
+    problem: Problem, boxes: Sequence[int], totals: Floats, opened: int
+) -> list[float]:
+    """Fit thresholds to probes after which the search goes on, and ends with these totals."""
+    best, paid = paths(problem, unlimited(boxes))
     best[-1] = totals - paid[-1]
-    return Order(steps, Thresholds(tuple(_levels(problem, best, paid, opened).tolist())))
+    return list(_levels(problem, best, paid, opened).tolist())
 
 
 def fitted(problem: Problem, steps: tuple[Step, ...], opened: int = 0, bars: Bars = None) -> Order:

@@ -23,7 +23,7 @@ from ...policies.search.policy import Policy
 from ...policies.search.recording import check_box_names
 from ...policies.search.routing import ByContext
 from .budgeting import within_reach
-from .cascade.study import stakes_of
+from .cascade.losses import stakes_of
 from .cross_validation import Fold, Selection, cross_validate
 from .entrants import Auto, entrants, starters
 from .memory.choosing import winner_with_memory

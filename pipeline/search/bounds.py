@@ -10,10 +10,10 @@ from ...datasets.logs.reading import read_log
 from ...datasets.logs.scenarios import ScenarioTable
 from ...datasets.options import Data, ReadOptions
 from ...learners.search.lp.bound import Bound, spa_bound
-from ...learners.search.lp.solving import check_settings
+from ...learners.search.lp.solvers import check_settings
 from ...learners.search.sampling import as_problem
 from ...learners.search.settings import Settings
-from ...learners.search.several.bound import basis_bound
+from ...learners.search.several.program import basis_bound
 from ...policies.common.errors import DataWarning, InputError
 from ...policies.common.options import Options, option
 from ...policies.common.signatures import public

@@ -14,9 +14,8 @@ from ....datasets.logs.scenarios import Floats, Ints
 from ....features.problem import Problem
 from ....policies.search.cascade.formulas import Formula, formula_value, pair_name
 from ....policies.search.cascade.plan import Cascade
-from .ledger import Ledger, Moves
 from .logistic import fit_linear, rounded
-from .study import Boxes
+from .losses import Boxes, LossTable, Moves
 
 _POOL = 5
 # How hard the coefficients are pulled to 0, in scenarios: of the doubt's powers, of the hints, and
@@ -42,42 +41,42 @@ class _Choice:
 
 def adaptive(problem: Problem, order: Sequence[int], with_context: bool = False) -> Cascade:
     """Fit every choice among the first boxes of an order. The context also picks the first box."""
-    ledger, pool = Ledger(problem, with_context), sorted(order[:_POOL])
+    table, pool = LossTable(problem, with_context), sorted(order[:_POOL])
     choices: dict[Boxes, _Choice] = {}
 
     def choice_after(boxes: Boxes) -> _Choice:
         if boxes not in choices:
-            fitting = [box for box in pool if box not in boxes and ledger.fits_after(boxes, box)]
+            fitting = [box for box in pool if box not in boxes and table.fits_after(boxes, box)]
             aheads = {box: choice_after(tuple(sorted([*boxes, box]))).ahead for box in fitting}
-            choices[boxes] = _choice(ledger, boxes, aheads) if boxes else _first(ledger, aheads)
+            choices[boxes] = _choice(table, boxes, aheads) if boxes else _first(table, aheads)
         return choices[boxes]
 
     choice_after(())
-    return ledger.plan(_used(choices, ledger))
+    return table.plan(_used(choices, table))
 
 
-def _choice(ledger: Ledger, boxes: Boxes, aheads: dict[int, Floats]) -> _Choice:
-    stop, evidence = ledger.stop(boxes), ledger.study.evidence
+def _choice(table: LossTable, boxes: Boxes, aheads: dict[int, Floats]) -> _Choice:
+    stop, data = table.stop(boxes), table.models.data
     if not aheads:
         return _Choice({}, np.full(len(stop), -1), stop)
-    verdict = ledger.study.verdict(boxes)
-    known = evidence.known | {"doubt": 1 - verdict.chance, "rival": verdict.rival}
-    ranks = [name for box in boxes for name in evidence.ranks[box]]
-    shared = evidence.hints[len(evidence.right) :]
-    hints = [*(evidence.hints[box] for box in aheads if evidence.hints), *shared]
-    pairs = [pair_name(*pair) for pair in combinations(boxes, 2) if evidence.compared]
+    answer = table.models.answer_after(boxes)
+    known = data.known | {"doubt": 1 - answer.chance, "rival": answer.rival}
+    ranks = [name for box in boxes for name in data.ranks[box]]
+    shared = data.hints[len(data.right) :]
+    hints = [*(data.hints[box] for box in aheads if data.hints), *shared]
+    pairs = [pair_name(*pair) for pair in combinations(boxes, 2) if data.compared]
     # What a probe can save is in proportion to the doubt, and so is the noise in that.
     terms: dict[_Names, float] = {("doubt",): 0.01, ("doubt",) * 2: _CURVE, ("doubt",) * 3: _CURVE}
     terms |= {("doubt", name): _DETAIL for name in [*ranks, *pairs]}
     terms |= {("doubt", name, name): _DETAIL for name in ranks}
     terms |= {("doubt", name): _HINT for name in hints}
     terms |= {("rival",): _CURVE} if len(boxes) > 1 else {}
-    weights = evidence.weights / (known["doubt"] + _LEAST_DOUBT)
+    weights = data.weights / (known["doubt"] + _LEAST_DOUBT)
     savings = np.array([stop - ahead for ahead in aheads.values()])
     saved, unseen = _regressed(terms, known, savings, weights)
-    prices = ledger.prices[list(aheads)]
+    prices = table.prices[list(aheads)]
     terms = {(): 1e-9} | {(name,): 10.0 for name in [*ranks, *shared]}
-    paid, dearness = _regressed(terms, known, -prices, evidence.weights)
+    paid, dearness = _regressed(terms, known, -prices, data.weights)
     gains = unseen + dearness
     picks = np.where(gains.max(axis=0) > 0, gains.argmax(axis=0), -1)
     costs = np.array([*(prices + list(aheads.values())), stop])
@@ -85,17 +84,17 @@ def _choice(ledger: Ledger, boxes: Boxes, aheads: dict[int, Floats]) -> _Choice:
     return _Choice(formulas, np.array([*aheads, -1])[picks], costs[picks, np.arange(len(stop))])
 
 
-def _first(ledger: Ledger, aheads: dict[int, Floats]) -> _Choice:
-    evidence, boxes = ledger.study.evidence, list(aheads)
+def _first(table: LossTable, aheads: dict[int, Floats]) -> _Choice:
+    data, boxes = table.models.data, list(aheads)
     if not boxes:
-        return _Choice({}, np.full(len(ledger.shares), -1), np.empty(0))
-    costs = ledger.prices[boxes] + list(aheads.values())
-    base = min(ledger.give_up, 1 + float(costs.max()))
+        return _Choice({}, np.full(len(table.shares), -1), np.empty(0))
+    costs = table.prices[boxes] + list(aheads.values())
+    base = min(table.give_up, 1 + float(costs.max()))
     terms: dict[_Names, float] = {(): 1e-9}
-    terms |= {(name,): _HINT for name in evidence.hints}
-    formulas, gains = _regressed(terms, evidence.known, base - costs, evidence.weights)
-    if not evidence.hints:
-        gains = (base - costs @ ledger.shares)[:, None].round(9) + np.zeros(costs.shape)
+    terms |= {(name,): _HINT for name in data.hints}
+    formulas, gains = _regressed(terms, data.known, base - costs, data.weights)
+    if not data.hints:
+        gains = (base - costs @ table.shares)[:, None].round(9) + np.zeros(costs.shape)
     picks = np.where(gains.max(axis=0) > 0, np.array(boxes)[gains.argmax(axis=0)], -1)
     return _Choice(dict(zip(boxes, formulas, strict=True)), picks, costs[0])
 
@@ -109,9 +108,9 @@ def _regressed(
     return [tuple(zip(map(rounded, row), terms, strict=True)) for row in found], unseen
 
 
-def _used(choices: dict[Boxes, _Choice], ledger: Ledger) -> Moves:
+def _used(choices: dict[Boxes, _Choice], table: LossTable) -> Moves:
     """Follow the choices from the start, and keep the moves that some scenario makes."""
-    reached: dict[Boxes, Floats] = {(): ledger.shares}
+    reached: dict[Boxes, Floats] = {(): table.shares}
     moves: dict[Boxes, dict[int, Formula]] = defaultdict(dict)
     for boxes in sorted(choices, key=lambda boxes: (len(boxes), boxes)):
         for box, gain in choices[boxes].gains.items() if boxes in reached else ():

@@ -1,15 +1,16 @@
-"""The calibrated chain: one order, the best answer so far, and a level of chance to stop at."""
+"""Cascades with one fixed order: the calibrated chain, and the baselines."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import combinations, permutations
 
 import numpy as np
 
-from ....datasets.logs.scenarios import Floats
+from ....datasets.logs.scenarios import Floats, Ints
 from ....features.problem import Problem
+from ....policies.search.cascade.formulas import Formula, pair_name
 from ....policies.search.cascade.plan import Cascade
-from .ledger import ALWAYS, TIE, Ledger
 from .logistic import rounded
-from .study import Boxes
+from .losses import ALWAYS, TIE, Boxes, LossTable
 
 _LONGEST = 5
 # Of more boxes than this, a sample of so many scenarios picks those that are worth a close look.
@@ -19,40 +20,44 @@ _PASSES = 2
 _LEVELS = np.concatenate([[1e-12], 1 / (1 + np.exp(-np.arange(-4, 9, 0.1))), [2]])
 
 _Changes = Callable[[Boxes, list[int]], Iterator[Boxes]]
+_BINS = 20
+
+
+# The baselines are cascades as people build them by hand. Each takes the last answer it was given.
 
 
 def chain_order(problem: Problem) -> list[int]:
     """Return the best chain that a local search finds, and then the boxes of its runners-up."""
-    ledger = Ledger(problem)
-    pool = ledger.pool
+    table = LossTable(problem)
+    pool = table.pool
     if len(pool) > _FINALISTS and len(problem) > 1.5 * _TO_SCREEN:
-        sample = Ledger(problem.thinned(_TO_SCREEN, np.random.default_rng(0)))
+        sample = LossTable(problem.thinned(_TO_SCREEN, np.random.default_rng(0)))
         pool = list(dict.fromkeys([pool[0], *_searched(sample, pool, [_longer])]))[:_FINALISTS]
-    found = _searched(ledger, pool, [_longer, _others])
-    return list(dict.fromkeys([*found, *ledger.pool, *range(problem.width)]))
+    found = _searched(table, pool, [_longer, _others])
+    return list(dict.fromkeys([*found, *table.pool, *range(problem.width)]))
 
 
 def calibrated_chain(problem: Problem, order: Sequence[int]) -> Cascade:
-    """Fit the levels to as much of the order as pays."""
-    ledger = Ledger(problem)
+    """Hold the likeliest answer so far, and stop once its chance passes a fitted level."""
+    table = LossTable(problem)
     heads = (tuple(order[:length]) for length in range(1, min(len(order), _LONGEST) + 1))
-    best = min(heads, key=lambda head: _total(ledger, head))
-    total, levels = _fitted(ledger, best)
+    best = min(heads, key=lambda head: _total(table, head))
+    total, levels = _fitted(table, best)
     gains = [ALWAYS if at > 1 else ((rounded(at - 1), ()), (1.0, ("doubt",))) for at in levels]
-    return ledger.chain(best if total < ledger.give_up else [], gains, takes_last=False)
+    return table.chain(best if total < table.give_up else [], gains, takes_last=False)
 
 
-def _total(ledger: Ledger, order: Boxes) -> float:
-    return round(_fitted(ledger, order)[0] + TIE * len(order), 11) if ledger.fits(order) else np.inf
+def _total(table: LossTable, order: Boxes) -> float:
+    return round(_fitted(table, order)[0] + TIE * len(order), 11) if table.fits(order) else np.inf
 
 
-def _searched(ledger: Ledger, pool: list[int], kinds: Sequence[_Changes]) -> list[int]:
+def _searched(table: LossTable, pool: list[int], kinds: Sequence[_Changes]) -> list[int]:
     """Improve an order until no small change helps. Return the boxes of all, the best first."""
     tried: dict[Boxes, float] = {}
 
     def total(order: Boxes) -> float:
         if order not in tried:
-            tried[order] = _total(ledger, order)
+            tried[order] = _total(table, order)
         return tried[order]
 
     best: Boxes = min(((box,) for box in pool), key=total)
@@ -81,26 +86,26 @@ def _others(order: Boxes, pool: list[int]) -> Iterator[Boxes]:
             yield rest
 
 
-def _fitted(ledger: Ledger, order: Boxes) -> tuple[float, list[float]]:
+def _fitted(table: LossTable, order: Boxes) -> tuple[float, list[float]]:
     """Return the mean total, and the chance below which to go on after each box but the last.
 
     The levels are set from the last to the first: once on all scenarios, and then on those that
     get so far.
     """
-    verdicts = [ledger.study.verdict(order[:turn]) for turn in range(1, len(order))]
-    levels = [np.inf] * len(verdicts)
+    answers = [table.models.answer_after(order[:turn]) for turn in range(1, len(order))]
+    levels = [np.inf] * len(answers)
     for _ in range(_PASSES):
-        weights = [ledger.shares]
-        for verdict, level in zip(verdicts[:-1], levels, strict=False):
-            weights.append(weights[-1] * (verdict.chance < level))
-        ahead = ledger.stop(order)
-        for turn in reversed(range(len(verdicts))):
-            verdict, stop = verdicts[turn], ledger.stop(order[: turn + 1])
-            ahead = ahead + ledger.prices[order[turn + 1]]
-            savings = ((stop - ahead) * weights[turn])[verdict.rising]
-            levels[turn] = _best_level(verdict.chance[verdict.rising], savings)
-            ahead = np.where(verdict.chance < levels[turn], ahead, stop)
-    return float(ledger.shares @ (ahead + ledger.prices[order[0]])), levels
+        weights = [table.shares]
+        for answer, level in zip(answers[:-1], levels, strict=False):
+            weights.append(weights[-1] * (answer.chance < level))
+        ahead = table.stop(order)
+        for turn in reversed(range(len(answers))):
+            answer, stop = answers[turn], table.stop(order[: turn + 1])
+            ahead = ahead + table.prices[order[turn + 1]]
+            savings = ((stop - ahead) * weights[turn])[answer.rising]
+            levels[turn] = _best_level(answer.chance[answer.rising], savings)
+            ahead = np.where(answer.chance < levels[turn], ahead, stop)
+    return float(table.shares @ (ahead + table.prices[order[0]])), levels
 
 
 def _best_level(chances: Floats, savings: Floats) -> float:
@@ -109,3 +114,89 @@ def _best_level(chances: Floats, savings: Floats) -> float:
     grid = np.searchsorted(chances, _LEVELS)
     best = int(sums[grid].round(12).argmax())
     return np.inf if grid[best] == len(chances) else float(_LEVELS[best])
+
+
+def best_single(problem: Problem) -> Cascade:
+    """Probe the box that is best on average, if it pays. Others serve only if it fails."""
+    table = LossTable(problem)
+    return _unless_hopeless(table, float(table.singles[table.pool[0]]), [table.pool[0]], [])
+
+
+def ask_two(problem: Problem) -> Cascade:
+    """Ask two boxes, and a third if their answers differ. The three are the best of all triples."""
+    table, found = LossTable(problem), []
+    alone, prices = table.losses + table.prices, table.prices @ table.shares
+    for a, b in combinations(sorted(table.pool), 2):
+        same = table.models.data.known[pair_name(a, b)] > 0
+        both = prices[a] + prices[b] + table.losses[b] @ (table.shares * same)
+        totals = both + alone @ (table.shares * ~same)
+        thirds = (c for c in table.pool if c not in (a, b) and table.fits([a, b, c]))
+        found += [(round(totals[c], 9), [a, b, c]) for c in thirds]
+    if not found:
+        return best_single(problem)
+    total, order = min(found)
+    differ = (0.5, ()), (-1.0, (pair_name(*order[:2]),))
+    return _unless_hopeless(table, total, order, [ALWAYS, differ])
+
+
+def tuned_chain(problem: Problem) -> Cascade:
+    """Ask up to three boxes in turn, and take the first answer whose signal passes a threshold.
+
+    The order and the thresholds, of 21 quantiles each, are the best of all. Without a signal, the
+    price serves. Source: the cascade of Chen, Zaharia and Zou (2023).
+    """
+    table = LossTable(problem)
+    shares, pool = table.shares, table.pool
+    tests = {box: _SignalTest(table, box) for box in pool}
+    losses, prices = table.losses * shares, table.prices * shares
+    alone = losses + prices
+    best, order, cuts = float(table.singles[pool[0]]), [pool[0]], list[int]()
+    for length in 2, 3:
+        for head in permutations(pool, length - 1):
+            # Sums over the scenarios that get past each threshold, or each pair of thresholds.
+            bins = [tests[box].bins for box in head]
+            totals = table.singles[head[0]] + _passing(bins[:1], -losses[head[0]])
+            if length == 3:
+                totals = (totals + _passing(bins[:1], alone[head[1]]))[:, None]
+                totals = totals - _passing(bins, losses[head[1]])
+            for last in (box for box in pool if box not in head and table.fits([*head, box])):
+                ends = (totals + _passing(bins, alone[last])).round(12)
+                if ends.min() < best - TIE:
+                    best, order = float(ends.min()), [*head, last]
+                    cuts = list(map(int, np.unravel_index(ends.argmin(), ends.shape)))
+    gains = [tests[box].gain(cut) for box, cut in zip(order, cuts, strict=False)]
+    return _unless_hopeless(table, best, order, gains)
+
+
+class _SignalTest:
+    """A box's most telling signal, in bins from the least sure up. A failure is in bin 0."""
+
+    def __init__(self, table: LossTable, box: int) -> None:
+        data, gauges = table.models.data, table.models.gauges[box]
+        names = data.ranks[box]
+        signals = [n for n in names if gauges[int(n.split(".")[1])].source < table.signals]
+        errors = (data.right[box] - data.right[box] @ table.shares) * table.shares
+        leans = {name: float(data.known[name] @ errors) for name in signals or names}
+        self.box, self.name = box, max(leans, key=lambda name: abs(leans[name]), default=None)
+        self.sign = -1.0 if self.name and leans[self.name] < 0 else 1.0
+        ranks = self.sign * data.known[self.name] if self.name else np.zeros(len(errors))
+        self.bins = 1 + np.clip((ranks + 1) * _BINS // 2, 0, _BINS - 1).astype(np.int64)
+        self.bins[data.known[f"{box}!"] > 0] = 0
+
+    def gain(self, cut: int) -> Formula:
+        """Return the formula that is above 0 in the bins up to ``cut``."""
+        own = () if self.name is None else ((-self.sign, (self.name,)),)
+        return (2 * cut / _BINS - 1, ()), *own, (4.0, (f"{self.box}!",))
+
+
+def _passing(bins: list[Ints], values: Floats) -> Floats:
+    shape = (_BINS + 1,) * len(bins)
+    cells = bins[0] if len(bins) == 1 else bins[0] * shape[0] + bins[1]
+    sums = np.bincount(cells, values, shape[0] ** len(bins)).reshape(shape).cumsum(axis=0)
+    return np.asarray(sums if len(bins) == 1 else sums.cumsum(axis=1))
+
+
+def _unless_hopeless(
+    table: LossTable, total: float, order: list[int], gains: list[Formula]
+) -> Cascade:
+    return table.chain(order if total < table.give_up else [], gains, takes_last=True)

@@ -5,28 +5,37 @@ from dataclasses import replace
 
 from ....features.problem import Problem
 from ....policies.common.errors import InputError
-from ....policies.search.asking import NO_PROBES, Asking
 from ....policies.search.plans import Plan
 from ..method import Candidate, InTime, Method, Starts, Tier, Turn
+from ..methods.acquisition import NO_HEAD
+from ..methods.context import Context
 from .adaptive import adaptive
-from .baselines import ask_two, best_single, tuned_chain
-from .chains import calibrated_chain, chain_order
+from .chains import ask_two, best_single, calibrated_chain, chain_order, tuned_chain
 
 _CHAIN = "calibrated-chain"
-_BY_HAND = {"best-single": best_single, "tuned-chain": tuned_chain, "ask-two": ask_two}
+_BASELINES = {"best-single": best_single, "tuned-chain": tuned_chain, "ask-two": ask_two}
 # With fewer scenarios, the chain must beat the baselines, and a plan that adapts must beat the
 # chain, by more than noise.
 _FOR_CHAIN, _FOR_ADAPTING = 300, 2000
 
 
-class ByHand(Method):
-    """A cascade as people build it. Each has a stopping rule of its own."""
+class CascadeMethod(Method):
+    """Every learner of cascades that reads no context. Each has a stopping rule of its own."""
+
+    def order(self, problem: Problem, starts: Starts, in_time: InTime) -> Sequence[int] | None:
+        return chain_order(problem) if self.name == _CHAIN else None
 
     def candidates(self) -> list[Candidate]:
         assert self.hidden is not None
+        own = Candidate(self.name, self.name, "threshold", Tier.ORDER, self._fit, needs=_CHAIN)
+        if self.name == _CHAIN:
+            return [replace(own, turn=Turn.ORDER, favoured=self.scenarios >= _FOR_CHAIN)]
+        if self.name == "adaptive":
+            ample = self.scenarios >= _FOR_ADAPTING
+            tier = Tier.ORDER if ample else Tier.MODEL
+            return [replace(own, stopping="fitted", tier=tier, favoured=ample)]
         if self.name != "ask-two" or self.hidden.answer_column is not None:
-            turn = Turn.BASELINE
-            return [Candidate(self.name, self.name, "threshold", Tier.BASELINE, self._fit, turn)]
+            return [replace(own, tier=Tier.BASELINE, turn=Turn.BASELINE, needs=None)]
         if self.named:
             raise InputError(
                 "The learner ask-two compares answers. Give --answer-column (answer_column=), "
@@ -34,57 +43,24 @@ class ByHand(Method):
             )
         return []
 
-    def _fit(self, problem: Problem, _: Starts) -> Plan:
-        return _BY_HAND[self.name](problem)
-
-
-class Chain(Method):
-    """One order, and a level of chance at which to stop."""
-
-    def order(self, problem: Problem, starts: Starts, in_time: InTime) -> Sequence[int]:
-        return chain_order(problem)
-
-    def candidates(self) -> list[Candidate]:
-        found = Candidate(_CHAIN, _CHAIN, "threshold", Tier.ORDER, self._fit, Turn.ORDER, _CHAIN)
-        return [replace(found, favoured=self.scenarios >= _FOR_CHAIN)]
-
     def _fit(self, problem: Problem, starts: Starts) -> Plan:
-        return calibrated_chain(problem, starts[_CHAIN])
+        if self.name in _BASELINES:
+            return _BASELINES[self.name](problem)
+        return (calibrated_chain if self.name == _CHAIN else adaptive)(problem, starts[_CHAIN])
 
 
-class Adaptive(Method):
-    """Each next probe goes by what was seen."""
+class CascadeContext(Context):
+    """The adaptive cascade, with the context in every choice from the first probe on."""
 
-    def candidates(self) -> list[Candidate]:
-        found = Candidate(self.name, self.name, "fitted", Tier.MODEL, self._fit, needs=_CHAIN)
-        is_ample = self.scenarios >= _FOR_ADAPTING
-        return [replace(found, tier=Tier.ORDER, favoured=True) if is_ample else found]
+    def forms(self) -> list[Candidate]:
+        names = self.name, self.name, "fitted"
+        return [Candidate(*names, Tier.CONTEXT, self._adaptive, Turn.SLOW_MODEL, _CHAIN)]
 
-    def _fit(self, problem: Problem, starts: Starts) -> Plan:
-        return adaptive(problem, starts[_CHAIN])
-
-
-class Routed(Method):
-    """The same, with the context in every choice from the first probe on."""
-
-    def candidates(self) -> list[Candidate]:
-        if self.has_context or self.priced:
-            turn = Turn.SLOW_MODEL
-            return [
-                Candidate(self.name, self.name, "fitted", Tier.CONTEXT, self._fit, turn, _CHAIN)
-            ]
-        if self.named:
-            raise InputError(
-                "The context learner needs a context that varies. Give --context or "
-                "--context-column, or choose another learner."
-            )
-        return []
-
-    def _fit(self, problem: Problem, starts: Starts) -> Plan:
+    def _adaptive(self, problem: Problem, starts: Starts) -> Plan:
         order, steps = starts[_CHAIN], () if problem.priced is None else problem.priced.steps
         plain, asked = calibrated_chain(problem, order), tuple(range(len(steps)))
         told = problem.having(asked) if steps else problem
         if told.context is None:
             return plain
         plan = replace(adaptive(told, order, with_context=True), fallback=plain)
-        return Asking(NO_PROBES, -float("inf"), asked, plan, plain) if steps else plan
+        return NO_HEAD.before(asked, plan, plain) if steps else plan

@@ -6,20 +6,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import Self
 
+import numpy as np
+
 from ....features.problem import Problem
 from ....policies.common.description import Described
 from ....policies.common.words import figure
-from .exact import count_pairs, solve_exact
-from .excess import Excess, serves_none
-from .fast import solve_fast
-from .program import Program, Solution
-from .relaxations import slot_program, time_program
-from .solving import check_settings
-
-LEAST_GAP = 1e-9  # A gap this small counts as closed.
-_FEW_PAIRS = 30_000  # HiGHS needs a few seconds for these.
-_ITERATIONS_BEFORE_HIGHS = 1_000
-_WORK_WITHOUT_CLOCK = 3e9  # About half a minute.
+from .program import Excess, LinearProgram, slot_program, time_program
+from .solvers import LEAST_GAP, check_settings, solve_to_gap
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,6 +53,15 @@ class Bound(Described):
         return replace(self, lower=0.0 - self.upper, upper=0.0 - self.lower, maximize=True)
 
 
+NONE_SERVED = Bound(math.inf, math.inf, gap=0.0, reached=True, unserved=1.0)
+
+
+def unserved_share(problem: Problem) -> float:
+    """Return the share of the scenarios in which every search has an infinite total."""
+    served = np.isfinite(problem.cheapest(problem.costs))
+    return float(1 - problem.weights[served].sum() / problem.weights.sum())
+
+
 def spa_bound(
     problem: Problem, gap: float = 0.01, solver: str = "auto", time_limit: float | None = None
 ) -> Bound:
@@ -70,12 +72,11 @@ def spa_bound(
     """
     check_settings(solver, gap, time_limit)
     start, seconds = time.monotonic(), math.inf if time_limit is None else time_limit
-    served = problem.served()
-    if serves_none(served):
-        return Bound(math.inf, math.inf, gap=0.0, reached=True, unserved=1.0)
-    excess, wanted = Excess.of(served), max(gap, LEAST_GAP)
+    if (unserved := unserved_share(problem)) == 1:
+        return NONE_SERVED
+    excess, wanted = Excess.of(problem), max(gap, LEAST_GAP)
     lower = upper = 0.0
-    relaxations: list[Callable[[Excess], Program]]
+    relaxations: list[Callable[[Excess], LinearProgram]]
     relaxations = [slot_program] if excess.one_price else [slot_program, time_program]
     for turn, relax in enumerate(relaxations, start=1):
         deadline = start + seconds * turn / len(relaxations)
@@ -86,26 +87,5 @@ def spa_bound(
         upper=excess.least + upper,
         gap=(upper - lower) / upper if upper > lower else 0.0,
         reached=lower >= (1 - wanted) * upper,
-        unserved=float(1 - served.weights.sum() / problem.weights.sum()),
+        unserved=unserved,
     )
-
-
-def _is_small(program: Program) -> bool:
-    return len(program.cells.boxes) <= _FEW_PAIRS and count_pairs(program) <= _FEW_PAIRS
-
-
-def solve_to_gap(
-    program: Program, gap: float, solver: str, deadline: float = math.inf, known: float = 0.0
-) -> Solution:
-    """Work until the gap is reached or time is up; with no deadline, for about half a minute."""
-    if solver == "exact":
-        return solve_exact(program, deadline) or solve_fast(program, gap, deadline=deadline)
-    if solver == "auto" and _is_small(program):
-        # The last digits come slowly to a first-order method, and at once to the simplex method.
-        found = solve_fast(program, gap, _ITERATIONS_BEFORE_HIGHS, deadline, known)
-        if max(found.lower, known) >= (1 - gap) * found.upper or time.monotonic() >= deadline:
-            return found
-        return solve_exact(program, deadline) or found
-    affordable = program.affordable_iterations(_WORK_WITHOUT_CLOCK, least=200, most=10_000)
-    iterations = affordable if math.isinf(deadline) else math.inf
-    return solve_fast(program, gap, iterations, deadline, known)

@@ -1,22 +1,18 @@
-"""The learners lp-spa, lp-na and mssc. Each returns every column number once."""
+"""The orders of lp-spa, lp-na and mssc, each of all boxes, and the set cover that they share."""
 
 import math
 import warnings
+from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from ....datasets.logs.scenarios import Floats
+from ....datasets.logs.scenarios import Bools, Floats, Ints
 from ....features.problem import Problem
 from ....policies.common.errors import DataWarning
-from .bound import LEAST_GAP, solve_to_gap
-from .cover import Covering, Order
-from .excess import Excess
-from .fast import solve_fast
-from .knapsacks import purchases
-from .program import Program
-from .regions import by_median_slot
-from .relaxations import set_program, slot_program
-from .solving import check_settings
+from .primal_dual import by_median_slot, purchases
+from .program import Excess, LinearProgram, set_program, slot_program
+from .solvers import LEAST_GAP, check_settings, solve_fast, solve_to_gap
 
 # The last has the proof. The others usually do better, and keeping the best loses nothing.
 _ALPHAS = (1.0, 1.5, 2.0, 3.0, 3 + 2 * math.sqrt(2))
@@ -25,9 +21,81 @@ _DRAWS = 32
 _MOST_DELAYS = 1_000_000
 GAP = 0.01  # Of an LP whose ratio is relied on.
 _WORK = 6e6  # About a tenth of a second, counted without a clock so that orders repeat.
+Permutation = tuple[int, ...]
 
 
-def lp_spa_order(problem: Problem, solver: str = "auto", gap: float | None = None) -> Order:
+class Covering:
+    """Makes and compares orders for one problem."""
+
+    def __init__(self, problem: Excess) -> None:
+        self._problem = problem
+        self.excess, self.settled = problem.costs, problem.settled
+        self._prices = problem.prices
+
+    def cover(self, radii: Floats | float) -> Permutation:
+        """Order boxes to reach early one that is within its radius of a scenario's least cost.
+
+        Guarantee: with one price, at most 4 times the probes of the best order, even a fractional
+        one. Cost: O(m n + n^2). Source: Chawla et al. (2019), Section 5.
+        """
+        good = self.excess <= np.reshape(radii, (-1, 1))
+        return self.complete(self._greedy(good & (self.settled > radii)[:, None], []))
+
+    def complete(self, start: Sequence[int]) -> Permutation:
+        """Put free boxes before ``start``, and all others after it: a new scenario may need any."""
+        free = self._ranking[self._problem.mean_prices[self._ranking] == 0]
+        order = self._greedy(self._best_boxes, [*free.tolist(), *start])
+        return tuple(dict.fromkeys([*order, *self._ranking.tolist()]))
+
+    def total(self, order: Permutation) -> float:
+        """Return the mean total above the least cost, when hindsight says where to stop."""
+        paid = np.cumsum(self._prices[:, order], axis=1)
+        totals = np.minimum(
+            (paid + self.excess[:, order]).min(axis=1, initial=np.inf), self.settled
+        )
+        return float((self._problem.shares * totals).sum())
+
+    def cheapest(self, orders: Iterable[Permutation]) -> Permutation:
+        """Return the first of the orders with the lowest total."""
+        totals = {order: self.total(order) for order in dict.fromkeys(orders)}
+        lowest = min(totals.values())
+        return next(order for order, total in totals.items() if total <= lowest * (1 + 1e-12))
+
+    @cached_property
+    def _best_boxes(self) -> Bools:
+        return np.asarray((self.excess == 0) & (self.settled > 0)[:, None])
+
+    @cached_property
+    def _ranking(self) -> Ints:
+        """The boxes by how they do alone, which settles ties."""
+        worst = np.max(self.excess, where=np.isfinite(self.excess), initial=0)
+        failure = np.minimum(self.settled, 2 * worst + self._problem.mean_prices.sum())
+        alone = (np.minimum(self.excess, failure[:, None]) * self._problem.shares[:, None]).sum(0)
+        return np.argsort(alone + self._problem.mean_prices, kind="stable")
+
+    def _greedy(self, good: Bools, start: list[int]) -> list[int]:
+        """Extend ``start`` by the most cover per price, until no box covers anything more."""
+        order, ranking, prices = list(start), self._ranking, self._prices
+        rows = np.flatnonzero(good.any(axis=1) & ~good[:, order].any(axis=1))
+        good, shares = good[rows], self._problem.shares[rows]
+        counts, covers = good.sum(axis=0), np.einsum("s,si->i", shares, good)
+        varied = len(prices) > 1
+        # A price that varies counts as it is in the scenarios that are still searching.
+        spent = np.einsum("s,si->i", shares, prices[rows]) if varied else prices[0]
+        least_spent, searching = 1e-12 * spent.max() + 1e-300, np.ones(len(rows), dtype=bool)
+        while counts.any():
+            rates = np.where(counts > 0, np.maximum(covers, 0) / np.maximum(spent, least_spent), -1)
+            order.append(int(ranking[np.argmax(rates[ranking] >= rates.max() * (1 - 1e-9))]))
+            done = np.flatnonzero(searching & good[:, order[-1]])
+            searching[done] = False
+            counts -= good[done].sum(axis=0)
+            covers -= np.einsum("s,si->i", shares[done], good[done])
+            if varied:
+                spent -= np.einsum("s,si->i", shares[done], prices[rows[done]])
+        return order
+
+
+def lp_spa_order(problem: Problem, solver: str = "auto", gap: float | None = None) -> Permutation:
     """Solve LP-SPA, call a box good where it costs little more than the LP pays, and cover.
 
     Guarantee: with one price, and stopping in hindsight, at most 3 + 2 sqrt(2) times the value of
@@ -47,7 +115,7 @@ def lp_spa_order(problem: Problem, solver: str = "auto", gap: float | None = Non
 
 def lp_na_order(
     problem: Problem, seed: int = 0, solver: str = "auto", gap: float | None = None
-) -> Order:
+) -> Permutation:
     """Solve LP-NA, draw boxes without replacement in proportion to x, and keep the best draw.
 
     Guarantee: with known prices, and stopping in hindsight, one draw is expected to cost at most
@@ -56,7 +124,7 @@ def lp_na_order(
     """
     excess = Excess.of(problem).on_grid()
     covering = Covering(excess)
-    program, x = set_program(excess), np.zeros(excess.width)
+    program, x = set_program(excess), np.zeros(problem.width)
     x[program.columns] = _solve(program, solver, gap)[:, 0]
     opened = np.flatnonzero(x > 1e-3 / len(x))
     # The order in which exponential clocks of rate x ring is a draw without replacement.
@@ -68,7 +136,7 @@ def lp_na_order(
     return covering.complete(best)
 
 
-def mssc_order(problem: Problem) -> Order:
+def mssc_order(problem: Problem) -> Permutation:
     """Order boxes by the greedy for min-sum set cover, without any LP.
 
     A box is good where it is within a radius of the scenario's least cost. Several radii are
@@ -80,7 +148,7 @@ def mssc_order(problem: Problem) -> Order:
     return covering.cheapest(covering.cover(radius) for radius in _RADII)
 
 
-def _solve(program: Program, solver: str, gap: float | None) -> Floats:
+def _solve(program: LinearProgram, solver: str, gap: float | None) -> Floats:
     """Reach the gap, or warn. Only "auto" with no gap may stop sooner, as one start among many."""
     if gap is None and solver == "auto":
         return solve_fast(program, GAP, program.affordable_iterations(_WORK, least=24, most=300)).x
@@ -99,7 +167,7 @@ def _solve(program: Program, solver: str, gap: float | None) -> Floats:
     return found.x
 
 
-def _mean_chosen_costs(program: Program, x: Floats, covering: Covering) -> Floats:
+def _mean_chosen_costs(program: LinearProgram, x: Floats, covering: Covering) -> Floats:
     """Return what each scenario pays under ``x`` for the box chosen, apart from its probes."""
     scenarios, count = program.scenarios, len(covering.settled)
     bought = purchases(program, x)

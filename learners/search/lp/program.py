@@ -1,23 +1,100 @@
-"""The one form in which both solvers take a linear program.
+"""The linear programs of Chawla et al. (2019), Section 3.3, in the form that both solvers take.
 
 x[i, t] says how far box i is probed in slot t. Each scenario then buys one unit as cheaply as it
 can: at most x[i, t] of each pair (i, t), and any amount of its fallback.
+
+A fallback is the best free choice or, if that is dearer, a cost that the scenario can always
+reach. It leaves the optimum as it is, and makes every pair that costs more useless.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ....datasets.logs.scenarios import Floats, Ints
+from ....features.compiled import compiled
+from ....features.problem import Problem
 
+_GRID = 4096  # Steps to a typical price.
+_CUT = 0.381966  # Where a step begins: far from any round number, in base 10 or base 2.
 Indices = NDArray[np.uint32]
+MOST_DELAYS = 30_000_000  # 240 MB. Beyond it, the cells of a scenario share their delays.
+_NONE = np.zeros(0, dtype=np.uint32)
 
 
-class Cells(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Excess:
+    """The scenarios that can be served, each less its least cost, which changes no order's rank.
+
+    Attributes:
+        costs: At least 0, and inf for a failed probe.
+        settled: The cost of the best free choice: giving up, or a box that never has a price.
+        prices: One row if they are the same in all scenarios.
+        mean_prices: What each probe is expected to cost.
+        shares: The weights, scaled to sum to 1.
+        least: The mean of what was taken off.
+    """
+
+    costs: Floats
+    settled: Floats
+    prices: Floats
+    mean_prices: Floats
+    shares: Floats
+    least: float
+
+    @classmethod
+    def of(cls, problem: Problem) -> Self:
+        """Take off the least costs. If nothing is served, one scenario of zeros stands in."""
+        served = problem.served()
+        if served.costs.min(initial=served.give_up) == np.inf:
+            served = Problem(np.zeros((1, problem.width)), problem.mean_prices[None], np.ones(1))
+        least = np.minimum(served.costs.min(axis=1), served.give_up)
+        costs = np.subtract(served.costs, least[:, None], order="C")
+        free = costs[:, served.mean_prices == 0].min(axis=1, initial=np.inf)
+        return cls(
+            costs=costs,
+            settled=np.minimum(served.give_up - least, free),
+            prices=np.array(
+                served.prices[:1] if served.prices_known else served.prices, float, order="C"
+            ),
+            mean_prices=served.mean_prices,
+            shares=served.shares,
+            least=float((served.shares * least).sum()),
+        )
+
+    @property
+    def one_price(self) -> bool:
+        """Whether all probes that are not free cost the same, apart from rounding."""
+        prices = self.prices[:, self.mean_prices > 0]
+        return not prices.size or bool(prices.min() >= (1 - 1e-12) * prices.max())
+
+    def on_grid(self) -> Self:
+        """Measure in typical prices, and round the costs to a fine grid.
+
+        Adding a constant to all costs changes their last bits, which would otherwise decide ties.
+        """
+        paid = self.mean_prices[self.mean_prices > 0]
+        unit = float(np.median(paid)) if len(paid) else 1.0
+
+        def rounded(costs: Floats) -> Floats:
+            with np.errstate(over="ignore"):  # So high a cost is as good as a failure.
+                return np.asarray(np.floor(costs * (_GRID / unit) + _CUT) / _GRID)
+
+        return replace(
+            self,
+            costs=rounded(self.costs),
+            settled=rounded(self.settled),
+            prices=self.prices / unit,
+            mean_prices=self.mean_prices / unit,
+            least=self.least / unit,
+        )
+
+
+class Offers(NamedTuple):
     """The boxes worth buying from in each scenario, cheapest first.
 
     Scenario s has the cells ``starts[s]`` to ``starts[s + 1]``. In slot t, cell j costs
@@ -36,7 +113,7 @@ class Cells(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Program:
+class LinearProgram:
     """Minimise what the scenarios pay, by their shares, for x between 0 and 1.
 
     Attributes:
@@ -46,7 +123,7 @@ class Program:
         room: How much each slot holds. None is LP-NA: one slot, whose content is paid for.
     """
 
-    cells: Cells
+    cells: Offers
     columns: Ints
     sizes: Floats
     room: Floats | None
@@ -81,10 +158,170 @@ class Program:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class LpSolution:
     """A feasible x whose value is ``upper``, and a proof that none is below ``lower``."""
 
     x: Floats
     lower: float
     upper: float
     iterations: int = 0
+
+
+class _Useful(NamedTuple):
+    """The cells whose first slot beats the fallback, and the columns that have any."""
+
+    starts: Ints
+    scenarios: Ints
+    boxes: Indices
+    costs: Floats
+    columns: Ints
+
+
+def slot_program(problem: Excess, most_delays: int = MOST_DELAYS) -> LinearProgram:
+    """Relax the fixed orders to assignments of boxes to places in the order.
+
+    With one price p, slot t costs p t, which is LP-SPA. Otherwise a box in slot t costs its own
+    price and the least that t - 1 earlier probes can cost in that scenario.
+    """
+    prices = problem.prices[:, problem.mean_prices > 0]
+    fallbacks = np.minimum(problem.settled, prices.sum(axis=1))
+    useful = _useful(problem.costs + problem.prices, fallbacks)
+    width, budgets = len(useful.columns), fallbacks[useful.scenarios] - useful.costs
+    # A box that no scenario wants goes last, so it delays nothing.
+    prices = np.ascontiguousarray(problem.prices[:, useful.columns])
+    own = None if problem.one_price else _own_delays(problem, useful, prices, budgets, most_delays)
+    if own is None:
+        delays = np.zeros(prices.shape)
+        np.cumsum(np.sort(prices, axis=1)[:, :-1], axis=1, out=delays[:, 1:])
+        slots = int((delays.min(axis=0) < budgets.max(initial=0)).sum())
+        runs = (useful.scenarios % len(prices) * (slots + 1)).astype(np.uint32)
+        box_runs = np.zeros(width, dtype=np.uint32) if len(prices) == 1 else _NONE
+        timing = runs, box_runs, _ended(delays[:, :slots])
+    else:
+        runs, delays, slots = own
+        timing = runs, _NONE, delays
+    cells = Offers(useful.starts, useful.boxes, useful.costs, *timing, fallbacks, problem.shares)
+    return LinearProgram(cells, useful.columns, np.ones(width), np.ones(slots))
+
+
+def time_program(problem: Excess) -> LinearProgram:
+    """Relax the fixed orders to schedules, in which a probe lasts as long as its price.
+
+    A probe ends half its length after the mean of the moments in which it runs, which is linear
+    in x. Cheap boxes cannot stand in for dear ones here, as they can in ``slot_program``.
+    Prices that vary are at least a multiple of their means in each scenario: its pace.
+    """
+    paid = problem.mean_prices > 0
+    lengths = problem.mean_prices
+    paces = (problem.prices[:, paid] / lengths[paid]).min(axis=1) + np.zeros(len(problem.shares))
+    paces = np.maximum(paces, 1e-14)
+    # In each scenario's own time, all scenarios have the same delays.
+    fallbacks = np.minimum(problem.settled, problem.prices.sum(axis=1)) / paces
+    wanted = (problem.costs + problem.prices) / paces[:, None]
+    wanted[wanted >= fallbacks[:, None]] = np.inf
+    horizon = min(lengths[np.isfinite(wanted).any(axis=0)].sum(), fallbacks.max())
+    edges = _slot_edges(lengths[paid], horizon)
+    waits = _least_waits(np.where(paid, lengths, 1)[:, None], edges)
+    useful = _useful(wanted + np.minimum(waits[:, 0], 0), fallbacks)
+    box_runs = (np.arange(len(useful.columns)) * len(edges)).astype(np.uint32)
+    timing = box_runs[useful.boxes], box_runs, _ended((waits - waits[:, :1])[useful.columns])
+    shares = problem.shares * paces
+    cells = Offers(useful.starts, useful.boxes, useful.costs, *timing, fallbacks, shares)
+    return LinearProgram(cells, useful.columns, lengths[useful.columns], np.diff(edges))
+
+
+def set_program(problem: Excess) -> LinearProgram:
+    """Relax the fixed sets, which pay the mean of each price: LP-NA."""
+    # A scenario can always pay by itself for one more box.
+    alone = (problem.costs + problem.mean_prices / problem.shares[:, None]).min(axis=1)
+    fallbacks = np.minimum(problem.settled, alone)
+    useful = _useful(problem.costs, fallbacks)
+    box_runs = np.zeros(len(useful.columns), dtype=np.uint32)
+    timing = box_runs[useful.boxes], box_runs, _ended(np.zeros((1, 1)))
+    cells = Offers(useful.starts, useful.boxes, useful.costs, *timing, fallbacks, problem.shares)
+    return LinearProgram(cells, useful.columns, problem.mean_prices[useful.columns], None)
+
+
+def _useful(first: Floats, fallbacks: Floats) -> _Useful:
+    useful = first < fallbacks[:, None]
+    counts, used = useful.sum(axis=1), useful.any(axis=0)
+    columns = np.argsort(first, axis=1)[np.arange(first.shape[1]) < counts[:, None]]
+    scenarios = np.repeat(np.arange(len(first)), counts)
+    boxes = (np.cumsum(used) - 1).astype(np.uint32)[columns]
+    starts = np.append(0, np.cumsum(counts))
+    return _Useful(starts, scenarios, boxes, first[scenarios, columns], np.flatnonzero(used))
+
+
+def _ended(delays: Floats) -> Floats:
+    """Return the rows as runs, one after another."""
+    return np.hstack([delays, np.full((len(delays), 1), np.inf)]).ravel()
+
+
+def _slot_edges(lengths: Floats, horizon: float) -> Floats:
+    """Cut time into slots that grow: short probes and early moments need the fine ones."""
+    fine = max(float(lengths.min()), 1e-4 * horizon)
+    slots = min(32 + 2 * len(lengths), 256)
+    return np.asarray(fine * np.expm1(np.linspace(0, np.log1p(horizon / fine), slots + 1)))
+
+
+def _least_waits(lengths: Floats, edges: Floats) -> Floats:
+    """Return waits whose mean over the slots in which a probe runs is at most its start.
+
+    A slot's middle overstates the moment only in the slot where the probe ends. The most that
+    this can add to the mean, in the widest slot that the probe can reach, is taken off.
+    """
+    widths = np.diff(edges)
+    widest = widths[np.minimum(np.searchsorted(edges[1:], edges[1:] + lengths), len(widths) - 1)]
+    part = np.minimum(lengths, widest / 2)
+    moments = edges[:-1] + widths / 2 - part * (widest - part) / (2 * lengths)
+    moments = np.minimum.accumulate(moments[:, ::-1], axis=1)[:, ::-1]  # Delays must never fall.
+    # A probe so short that it would end before time begins takes each slot's start instead.
+    return np.where(moments[:, :1] + lengths / 2 < 0, edges[:-1], moments) - lengths / 2
+
+
+def _own_delays(
+    problem: Excess, useful: _Useful, prices: Floats, budgets: Floats, most: int
+) -> tuple[Indices, Floats, int] | None:
+    """Return runs, delays and slots with one run for each cell, or None if they exceed ``most``."""
+    if 2 * len(budgets) > most:
+        return None
+    costs = np.ascontiguousarray(problem.costs[:, useful.columns])
+    runs, delays = np.zeros(len(budgets), dtype=np.uint32), np.empty(most)  # Pages come when used.
+    cheapest = np.argsort(prices, axis=1)
+    size, slots = _fill_runs(
+        costs, prices, cheapest, useful.scenarios, useful.boxes, budgets, runs, delays
+    )
+    return (runs, delays[:size], slots) if size else None
+
+
+@compiled
+def _fill_runs(
+    costs: Floats,
+    prices: Floats,
+    cheapest: Ints,
+    scenarios: Ints,
+    boxes: Indices,
+    budgets: Floats,
+    runs: Indices,
+    delays: Floats,
+) -> tuple[int, int]:
+    """Sum, for each cell, the prices of the boxes that are worse, cheapest first.
+
+    Hindsight never passes a box to choose one that is no better, so only worse boxes come earlier.
+    The slots left over may have any price. They get the highest, which keeps LP-SPA as it is.
+    """
+    size, slots, width = 0, 0, costs.shape[1]
+    for j in range(len(boxes)):
+        if size + width + 1 > len(delays):
+            return 0, 0
+        s = scenarios[j]
+        row, chosen, delay, slot, rank = min(s, len(prices) - 1), costs[s, boxes[j]], 0.0, 0, 0
+        while slot < width and delay < budgets[j]:
+            delays[size + slot] = delay
+            while rank < width - 1 and costs[s, cheapest[row, rank]] <= chosen:
+                rank += 1
+            delay += prices[row, cheapest[row, rank]]
+            slot, rank = slot + 1, min(rank + 1, width - 1)
+        runs[j], delays[size + slot] = size, np.inf
+        size, slots = size + slot + 1, max(slots, slot)
+    return size, slots

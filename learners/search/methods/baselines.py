@@ -1,8 +1,7 @@
 """The rules that people use today, against which every policy is measured."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import ClassVar
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,7 +11,8 @@ from ....features.reservation import SortedCosts, reservation_values
 from ....policies.search.plans import Order
 from ....policies.search.rules import Thresholds
 from ..method import Candidate, InTime, Method, Starts, Tier, Turn
-from ..stopping import unlimited
+from ..several import orders as several
+from ..stopping import completed, unlimited
 from ..ties import coarse, first_least
 
 
@@ -127,16 +127,6 @@ def with_thresholds(problem: Problem, boxes: Sequence[int], levels: Sequence[flo
     return Order(unlimited(order), Thresholds(padded))
 
 
-def completed(problem: Problem, boxes: Sequence[int]) -> list[int]:
-    """Append the other boxes, since a new scenario may need any: most answers per price first."""
-    if len(boxes) == problem.width:
-        return list(boxes)
-    answers: Floats = problem.shares @ (problem.costs < problem.give_up)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        rest = np.argsort(coarse(problem.mean_prices / answers), kind="stable").tolist()
-    return list(dict.fromkeys([*boxes, *rest]))
-
-
 BASELINES = {
     "best-single": best_single,
     "probe-all": probe_all,
@@ -150,8 +140,6 @@ BASELINES = {
 class Baseline(Method):
     """A learner that brings its own stopping rule, and takes another only if told to."""
 
-    plans: ClassVar[Mapping[str, Callable[[Problem], Order]]] = BASELINES
-
     def order(self, problem: Problem, starts: Starts, in_time: InTime) -> Sequence[int]:
         return [box for box, _ in self._fit(problem, starts).steps]
 
@@ -159,14 +147,9 @@ class Baseline(Method):
         if self.named and self.settings.stopping != "auto":
             return super().candidates()
         own = Candidate(self.name, self.name, "threshold", Tier.BASELINE, self._fit, Turn.BASELINE)
-        return [own] if own.stopping in self.rules else []
+        # Auto also tries this one order under a rule that is fitted to it.
+        refitted = self.name == "correlated-weitzman" and not self.named
+        return [own] * (own.stopping in self.rules) + (super().candidates() if refitted else [])
 
     def _fit(self, problem: Problem, _: Starts) -> Order:
-        return self.plans[self.name](problem)
-
-
-class RefittedBaseline(Baseline):
-    """A baseline whose order auto also tries under a rule fitted to it."""
-
-    def candidates(self) -> list[Candidate]:
-        return super().candidates() + ([] if self.named else [self.ordered(self.rules[0])])
+        return (BASELINES if self.basis is None else several.BASELINES)[self.name](problem)

@@ -1,29 +1,46 @@
 """The context learner: plans for kinds of scenario, and a forest to pick among them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ....datasets.logs.scenarios import Floats
+from ....datasets.logs.scenarios import Floats, Ints
 from ....features.problem import Problem
 from ....policies.common.errors import InputError
-from ....policies.search.plans import Order
+from ....policies.search.plans import Order, Plan
 from ....policies.search.routing import ByContext
-from ..method import Candidate, Method, Starts, Tier
+from ..method import Candidate, Method, Starts, Tier, Turn
 from ..replay.plans import totals
+from ..several.orders import floors, greedy_order
 from ..stopping import RULES, unlimited
-from .asking import asking
-from .likeness import Likeness, narrowed, shrunk
+from .acquisition import NO_HEAD, Head, best_purchase, truncated, with_acquisition
 from .local_search import local_search
+from .proximity import (
+    Proximity,
+    cost_profiles,
+    explained,
+    importance,
+    importance_sample,
+    jitter_within,
+    runtime_proximity,
+    shrunk,
+    solo_totals,
+)
+from .slices import JITTERS, Timings
 
 _ROWS_PER_PLAN = 400
 _WORK_PER_PLAN = 1_000_000  # Of the local search.
 # These bound the size of the file.
 _MOST_MEMBERS = 200_000
 _MOST_REGRETS = 300_000
+_ANCHORS = 64
+_SPECIALISTS = 32
+_ROWS_TO_JUDGE, _MOST_COPIES = 8000, 16
+_OPENING = 1 / 32  # Of the longest run: the short slices before a specialist.
+_CLEAR = 3.0  # Standard errors.
 
 
 class Context(Method):
@@ -35,30 +52,49 @@ class Context(Method):
         return "threshold" if self.rules[0] == "fitted" else self.rules[0]
 
     def candidates(self) -> list[Candidate]:
-        forms = self.forms()
-        if not self.named:
-            return forms if self.has_context or self.priced else []
-        if not (self.has_context or self.priced):
+        if self.has_context or self.priced:
+            plain = self.candidates_of("slices") or self.candidates_of("local-search")
+            return [*plain[:1], *self.forms()] if self.named else self.forms()
+        if self.named:
             raise InputError(
-                "The context learner needs a context with a column that varies. "
-                "Give --context FILE (context=), or choose another learner."
+                "The context learner needs a context with a column that varies. Give --context "
+                "FILE (context=) or --context-column, or choose another learner."
             )
-        plain = self.candidates_of("slices") or self.candidates_of("local-search")
-        return [plain[0], *forms]
+        return []
 
     def forms(self) -> list[Candidate]:
         """List the candidates that read the context."""
-        forms = [
-            Candidate(name, self.name, self.rule, Tier.CONTEXT, partial(self._fit, fine))
-            for name, fine in (("context (fine)", True), ("context (coarse)", False))
-        ]
-        return asking(forms, self.priced) if self.priced else forms
+        form = Candidate(self.name, self.name, self.rule, Tier.CONTEXT, partial(self._fit, False))
+        if self.basis is not None:
+            forms = [replace(form, turn=Turn.SLOW_MODEL)]
+        elif self.settings.interruptible:  # It decides by itself what to buy.
+            return [replace(form, fit=self._portfolio, turn=Turn.ORDER, favoured=self._informed)]
+        else:
+            fine = replace(form, name="context (fine)", fit=partial(self._fit, True))
+            forms = [fine, replace(form, name="context (coarse)")]
+        return with_acquisition(forms, self.priced) if self.priced else forms
 
     def _fit(self, fine: bool, problem: Problem, _: Starts) -> ByContext:
         def plan(sample: Problem) -> Order:
-            return RULES[self.rule](sample, unlimited(local_search(sample, work=_WORK_PER_PLAN)))
+            if self.basis is None:
+                return RULES[self.rule](
+                    sample, unlimited(local_search(sample, work=_WORK_PER_PLAN))
+                )
+            (order, bars), least = greedy_order(sample), floors(problem)
+            bars = least if self.rule == "ski-rental" else np.maximum(bars, least)
+            return RULES[self.rule](sample, unlimited(order), 0, tuple(bars.tolist()))
 
         return by_context(problem, plan, fine, self.settings.seed)
+
+    def _portfolio(self, problem: Problem, _: Starts) -> Plan:
+        return portfolio(problem, RULES[self.rule], self.settings.seed, self.named)
+
+    def _informed(self, problem: Problem) -> bool:
+        """Whether the context clearly tells the boxes apart."""
+        context = problem.context if problem.priced is None else problem.priced.sealed
+        if context is None or not context.shape[1]:
+            return False
+        return explained(problem, context, self.settings.seed)[1] > _CLEAR
 
 
 def by_context(
@@ -72,32 +108,104 @@ def by_context(
     """
     assert problem.context is not None
     rng, size, plain = np.random.default_rng(seed), len(problem), replace(problem, context=None)
-    likeness = Likeness.of(
+    proximity = Proximity.of(
         problem.context,
-        [_profiles(problem)],
+        [cost_profiles(problem)],
         problem.shares,
         seed,
         count=min(100 if fine else 40, max(_MOST_MEMBERS // size, 10)),
         min_samples_leaf=max(3, size // 800) if fine else max(3, round(math.sqrt(size) / 2)),
         max_features=max(1 / 3, min(1.0, 3 / problem.context.shape[1])),
     )
-    distinct, wanted = likeness.distinct, min(160 if fine else 48, _MOST_REGRETS // size)
+    distinct, wanted = proximity.distinct, min(160 if fine else 48, _MOST_REGRETS // size)
     anchors = rng.choice(distinct, min(len(distinct), max(wanted, 8)), replace=False)
     plans = [fit(plain.thinned(10 * _ROWS_PER_PLAN, rng))]
     for anchor in anchors:
-        weights = shrunk(likeness.near(anchor), plain.shares)
+        weights = shrunk(proximity.near(anchor), plain.shares)
         plans.append(fit(plain.thinned(_ROWS_PER_PLAN, rng, weights)))
     plans = list(dict.fromkeys(plans))
     outcomes = np.column_stack([totals(plan, plain) for plan in plans])
-    return likeness.router(plans, outcomes, problem.shares)
+    return proximity.router(plans, outcomes, problem.shares)
 
 
-def _profiles(problem: Problem) -> Floats:
-    """Return what the forest sorts scenarios by: each box's total, on a scale with short tails."""
-    alone = np.minimum(problem.capped + problem.prices, problem.ceiling)
-    # Prices keep their level, which sets limits; the level of the costs changes no decision.
-    least = problem.capped.min(axis=1, keepdims=True)
-    alone = np.maximum(alone - np.where(least < problem.ceiling, least, problem.cost_range[0]), 0)
-    profiles = np.log(alone / (float(alone.max()) or 1.0) + 0.001)
-    profiles -= profiles.mean(axis=1, keepdims=True) / 2
-    return narrowed(profiles)
+def portfolio(problem: Problem, rule: Callable[..., Order], seed: int, must_buy: bool) -> Plan:
+    """Fit many schedules of time slices, and a forest over the context to pick among them.
+
+    A context with a price is bought only if that is likely to pay, or if ``must_buy``.
+    """
+    rng = np.random.default_rng(seed)
+    problem = importance_sample(problem, rng)
+    if problem.priced is None:
+        return _routed(problem, problem, NO_HEAD, rule, seed)
+    timings = Timings.of(problem, JITTERS["loose"], rng)
+    fixed = timings.schedule()
+    if not len(problem.priced.owners):  # In this part of the log no column varies.
+        return timings.schedule(rule)
+    purchase = best_purchase(problem, timings.problem, fixed, seed)
+    if purchase.saving <= 0 and not must_buy:
+        return timings.schedule(rule)
+    asks, batch = purchase.head.outcome(problem)
+    after = problem.having(purchase.steps, float(batch.paid[asks].mean()) if asks.any() else 0.0)
+    return purchase.head.before(
+        purchase.steps, _routed(problem, after, purchase.head, rule, seed), fixed
+    )
+
+
+def _routed(
+    before: Problem, after: Problem, head: Head, rule: Callable[..., Order], seed: int
+) -> ByContext:
+    """Return the plan for the searches that the head leaves.
+
+    Args:
+        before, after: The problem as it is at the start, and once the context is known.
+    """
+    assert after.context is not None
+    rng, size = np.random.default_rng(seed), len(before)
+    proximity = runtime_proximity(before, after.context, seed)
+    count = min(_ROWS_TO_JUDGE // size, _MOST_COPIES)
+    timings = Timings.of(before, jitter_within(proximity, before), rng, count)
+    asks = head.outcome(timings.problem)[0]
+    left = np.flatnonzero(asks) if asks.any() else np.arange(len(asks))
+    copies, origins = replace(timings.problem.take(left), cap=after.cap), left % size
+    timings = replace(timings, problem=copies)
+    plans = list(dict.fromkeys(_schedules(timings, origins, proximity, before, rule, rng)))
+    outcomes = [np.bincount(origins, totals(plan, copies), size) for plan in plans]
+    return proximity.router(plans, np.column_stack(outcomes), before.shares)
+
+
+def _schedules(
+    timings: Timings,
+    origins: Ints,
+    proximity: Proximity,
+    problem: Problem,
+    rule: Callable[..., Order],
+    rng: np.random.Generator,
+) -> Iterator[Order]:
+    """Yield the schedules to pick from. ``origins`` has the scenario of each jittered copy.
+
+    First comes the best for all scenarios; then the best for the neighbourhoods of some. Those
+    hedge, so for a context that leaves no doubt there is also one that stakes all on each box.
+    """
+    copies = timings.problem
+
+    def around(near: Floats) -> Timings:
+        weights = shrunk(near[origins], copies.shares)
+        return replace(timings, problem=copies.thinned(_ROWS_PER_PLAN, rng, weights))
+
+    overall = replace(timings, problem=copies.thinned(10 * _ROWS_PER_PLAN, rng)).schedule(rule)
+    yield overall
+    anchors = proximity.distinct
+    appeal = (importance(problem) * np.bincount(origins, minlength=len(problem)))[anchors]
+    draws = rng.exponential(size=len(anchors)) / (appeal + 1e-9)  # Without replacement.
+    for anchor in anchors[np.argsort(draws)[:_ANCHORS]]:
+        yield around(proximity.near(anchor)).schedule(rule)
+    singles = solo_totals(problem)
+    winners = (singles == singles.min(axis=1, keepdims=True)) & (problem.costs < problem.give_up)
+    quick = truncated(overall.steps, _OPENING * float(timings.limits.max()))[:-1]
+    wins = problem.shares @ winners
+    for box in np.argsort(-wins, kind="stable")[: min(np.count_nonzero(wins), _SPECIALISTS)]:
+        whole = timings.whole(int(box))
+        steps = [
+            step for step in (*quick, whole, *overall.steps) if step[0] != box or step is whole
+        ]
+        yield around(winners[:, box]).stopped(tuple(dict.fromkeys(steps)), rule)

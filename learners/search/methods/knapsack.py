@@ -8,9 +8,9 @@ import numpy as np
 from ....datasets.logs.scenarios import Floats
 from ....features.problem import Problem
 from ..budgeting import room_needed
-from ..method import Candidate, InTime, Method, Starts
+from ..method import InTime, Method, Starts
+from ..stopping import completed
 from ..ties import coarse
-from .baselines import completed
 from .local_search import best_order
 
 _MOST_ROWS = 2000
@@ -18,16 +18,13 @@ _MOST_SETS = 300
 _WORK = 50_000_000  # Cells that the greedy orders may read, together.
 
 
-class Knapsack(Method):
+class KnapsackMethod(Method):
     """An order whose first boxes fill the budget well."""
 
     def order(self, problem: Problem, starts: Starts, in_time: InTime) -> Sequence[int]:
         if len(problem) > _MOST_ROWS:
             problem = problem.thinned(_MOST_ROWS, np.random.default_rng(self.settings.seed))
         return knapsack_order(problem)
-
-    def candidates(self) -> list[Candidate]:
-        return super().candidates() if self.named else [self.ordered(self.rules[0])]
 
 
 def knapsack_order(problem: Problem) -> list[int]:

@@ -11,9 +11,11 @@ from ....features.compiled import compiled
 from ....features.problem import Problem
 from ....features.reservation import SortedCosts
 from ..budgeting import room_needed
-from ..method import InTime, Method, Starts
+from ..method import Candidate, InTime, Method, Starts, Turn
+from ..several import orders as several
+from ..stopping import completed
 from ..ties import ROUNDING, first_least
-from .baselines import completed, reservation_rounds
+from .baselines import reservation_rounds
 
 _HORIZON = 24  # Moves stay within so many first steps.
 _BINS = 128
@@ -22,14 +24,21 @@ _EVIDENCE = 1.0  # Standard errors by which a move must win, or it would only fi
 
 # By box and scenario: the cost's bin, the cost and the price. Then the weights and the ceiling;
 # and what each box takes of the budget, the room that it needs there, and that budget.
-Cells = tuple[NDArray[np.uint8], Floats, Floats, Floats, float, Floats, Floats, float]
+_Binned = tuple[NDArray[np.uint8], Floats, Floats, Floats, float, Floats, Floats, float]
 
 
 class LocalSearch(Method):
     """Improves on all the orders learned before its own."""
 
     def order(self, problem: Problem, starts: Starts, in_time: InTime) -> Sequence[int]:
-        return local_search(problem, starts.values())
+        if self.basis is None:
+            return local_search(problem, starts.values())
+        return several.local_search(problem, starts.values(), self.settings.seed, in_time)
+
+    def candidates(self) -> list[Candidate]:
+        others = [rule for rule in self.rules[1:] if self.named or rule != "ski-rental"]
+        turn = None if self.basis is None else Turn.LAST
+        return [self.ordered(self.rules[0]), *(self.ordered(rule, turn) for rule in others)]
 
 
 def local_search(
@@ -73,7 +82,7 @@ def regrets(problem: Problem) -> Floats:
     return np.asarray(problem.capped - problem.capped.min(axis=1, keepdims=True))
 
 
-def _cells(problem: Problem) -> Cells:
+def _cells(problem: Problem) -> _Binned:
     costs = np.ascontiguousarray(problem.capped.T)
     # Thresholds lie among the low costs, so half of the bins go to the scenarios' least.
     shares = np.linspace(0, 1, _BINS // 2 - 1)
@@ -89,7 +98,7 @@ def _cells(problem: Problem) -> Cells:
 
 
 @compiled
-def _totals(cells: Cells, order: Ints, opened: int, may_give_up: bool) -> tuple[Floats, int]:
+def _totals(cells: _Binned, order: Ints, opened: int, may_give_up: bool) -> tuple[Floats, int]:
     """Fit thresholds on the bins, backwards. Return the totals, and the most steps ever taken."""
     bins, costs, prices, weights, ceiling, takes, needs, room = cells
     places, fitting = np.empty(len(order), dtype=np.int64), 0
@@ -131,7 +140,13 @@ def _totals(cells: Cells, order: Ints, opened: int, may_give_up: bool) -> tuple[
 
 @compiled
 def _improve(
-    cells: Cells, units: Ints, order: Ints, opened: int, horizon: int, may_give_up: bool, moves: int
+    cells: _Binned,
+    units: Ints,
+    order: Ints,
+    opened: int,
+    horizon: int,
+    may_give_up: bool,
+    moves: int,
 ) -> None:
     """At each place in turn, bring in the box that gains most, until no move is left or wins."""
     current = _totals(cells, order[:horizon], opened, may_give_up)[0]

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from ..replay.plans import judged, walk_neighbours
 from ..replay.states import Batch
 from ..stopping import edge
 from .local_search import regrets
-from .signposts import best_signpost
+from .split_selection import most_informative_box
 
 # These bound the size of the file and the time of a step.
 _MOST_SCENARIOS = 3000
@@ -37,8 +37,8 @@ _CHANGES: list[list[dict[str, Any]]] = [
 ]
 
 
-class Recall(Method):
-    """The neighbours learner, in three forms."""
+class NeighboursMethod(Method):
+    """The neighbours learner, in two forms, and a third on short logs if it is asked for."""
 
     def candidates(self) -> list[Candidate]:
         fits = {form: partial(self._fit, form) for form in _FORMS}
@@ -46,7 +46,7 @@ class Recall(Method):
         return [
             Candidate(f"neighbours ({form})", self.name, "fitted", Tier.MODEL, fit, polish=polish)
             for form, fit in fits.items()
-            if form != "wide" or self.scenarios <= _FEW
+            if form != "wide" or (self.named and self.scenarios <= _FEW)
             if self.named or self.scenarios <= _OUTGROWN
         ]
 
@@ -54,15 +54,15 @@ class Recall(Method):
         return neighbours(problem, *_FORMS[form], self.settings.seed)
 
 
-def neighbours(problem: Problem, breadth: float, signposted: bool, seed: int = 0) -> Neighbours:
+def neighbours(problem: Problem, breadth: float, informative: bool, seed: int = 0) -> Neighbours:
     """Return a plan that weighs about ``breadth`` times the root of the number of scenarios.
 
     It starts with the box of least reservation value, on costs less each scenario's least; or,
-    if ``signposted``, with the box that says most about the others.
+    if ``informative``, with the box that says most about the others.
     """
     values = SortedCosts(regrets(problem), np.inf)
     first = int(values.reservation_values(problem.shares, problem.mean_prices).argmin())
-    first = best_signpost(problem) if signposted else first
+    first = most_informative_box(problem) if informative else first
     highest = float(problem.capped.max())
     kept = _remembered(problem, first, seed)
     costs = np.minimum(kept.costs, problem.ceiling)
@@ -88,8 +88,7 @@ def tuned(plan: Plan, problem: Problem, seed: int = 0) -> Plan:
 
     Each remembered scenario is searched without the help of its own group.
     """
-    if not isinstance(plan, Neighbours):
-        return plan
+    plan = cast(Neighbours, plan)
     kept = _remembered(problem, plan.first, seed)
     size = plan.window or len(kept)
     if kept.independent <= _FEW or np.bincount(kept.units).max() > size // 4:

@@ -1,4 +1,4 @@
-"""The learners of Chawla et al. (2019) for one box, and the sample that an LP gets."""
+"""The learners of Chawla et al. (2019), and the sample that an LP gets."""
 
 from collections.abc import Sequence
 
@@ -7,32 +7,37 @@ import numpy as np
 from ....features.problem import Problem
 from ....features.samples import samples_needed
 from ..lp.orders import GAP, lp_na_order, lp_spa_order, mssc_order
-from ..method import Candidate, InTime, Method, Starts, Turn
+from ..method import Candidate, InTime, Method, Starts
 from ..registry import LEARNERS
 from ..settings import Settings
+from ..several.program import MOST_CHOICES
+from ..several.rounding import lp_order
 
 _AUTO_LP_CELLS = 60_000  # Among many candidates, an LP gets a fraction of a second.
+_CHOICES = 6000  # The entries of z in an LP for several boxes.
 
 
 class Paper(Method):
-    """lp-spa, lp-na or mssc. One that was not asked for runs only while there is time."""
+    """Of these, auto tries only lp-spa, whose order local search starts from, if there is time."""
 
     def order(self, problem: Problem, starts: Starts, in_time: InTime) -> Sequence[int] | None:
         if not (self.named or in_time()):
             return None
-        settings, sample = self.settings, lp_sample(problem, self.settings)
-        gap = GAP if self.named else None  # One start among many gets little time.
-        if self.name == "lp-spa":
-            return lp_spa_order(sample, settings.solver, gap)
+        sample, seed, solver = (
+            lp_sample(problem, self.settings),
+            self.settings.seed,
+            self.settings.solver,
+        )
+        if self.name == "lp-spa":  # As one start among many, it gets little time.
+            return lp_spa_order(sample, solver, GAP if self.named else None)
         if self.name == "lp-na":
-            return lp_na_order(sample, settings.seed, settings.solver, gap)
-        return mssc_order(sample)
+            return lp_na_order(sample, seed, solver, GAP)
+        if self.name == "mssc":
+            return mssc_order(sample)
+        return lp_order(sample, self.name, MOST_CHOICES if solver == "exact" else _CHOICES, seed)
 
     def candidates(self) -> list[Candidate]:
-        if self.named:
-            return super().candidates()
-        spare = [] if self.name == "mssc" else self.rules[1:2]  # The LPs' proofs use ski rental.
-        return [self.ordered(self.rules[0]), *(self.ordered(r, Turn.SPARE_ORDER) for r in spare)]
+        return super().candidates() if self.named or self.name == "lp-spa" else []
 
 
 def lp_scenarios(problem: Problem, settings: Settings) -> int:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
@@ -12,16 +12,15 @@ from ....datasets.logs.scenarios import Bools, Floats, Ints
 from ....features.compiled import compiled
 from ....features.problem import Problem
 from ....policies.search.plans import Order
-from ....policies.search.rules import SkiRental
+from ....policies.search.rules import Thresholds
 from ....policies.search.state import Step
 from ..method import Candidate, Method, Starts, Tier, Turn
 from ..replay.plans import totals
-from ..stopping import RULES, thresholds, unlimited
+from ..stopping import RULES, completed, ski_rental, thresholds, unlimited
 from ..ties import first_least
-from .baselines import completed
 from .local_search import regrets
 
-BLURS = {"loose": 1.0, "tight": 0.1}  # Of the running times.
+JITTERS = {"loose": 1.0, "tight": 0.1}  # The spread of the noise in the log of a running time.
 _MOST_STEPS = 40
 _LEAST_GAIN = 3e-4  # Of the mean total, for one more step.
 _DEADLINE = 5  # An answer that is worth so many budgets is worth all of the budget.
@@ -32,25 +31,25 @@ _DEADLINE = 5  # An answer that is worth so many budgets is worth all of the bud
 Runs = tuple[Bools, Floats, Floats, Ints, Floats, Floats, Floats, float, float]
 
 
-class Slices(Method):
-    """One schedule for each blur."""
+class SlicesMethod(Method):
+    """One schedule for each amount of jitter."""
 
     def candidates(self) -> list[Candidate]:
-        fits = {f"slices ({form})": partial(self._fit, blur) for form, blur in BLURS.items()}
+        fits = {f"slices ({form})": partial(self._fit, jitter) for form, jitter in JITTERS.items()}
         rule = self.rules[0]
         return [Candidate(n, self.name, rule, Tier.ORDER, fits[n], Turn.ORDER) for n in fits]
 
-    def _fit(self, blur: float, problem: Problem, _: Starts) -> Order:
-        timings = Timings.of(problem, blur, np.random.default_rng(self.settings.seed))
+    def _fit(self, jitter: float, problem: Problem, _: Starts) -> Order:
+        timings = Timings.of(problem, jitter, np.random.default_rng(self.settings.seed))
         return timings.schedule(RULES[self.rules[0]])
 
 
 @dataclass(frozen=True)
 class Timings:
-    """Scenarios whose running times are blurred, so that limits get slack and do not fit noise.
+    """Scenarios whose running times are jittered, so that limits get slack and do not fit noise.
 
     Attributes:
-        problem: Up to three blurred copies of each scenario, one block after the other.
+        problem: Up to three jittered copies of each scenario, one block after the other.
         limits: For each box, the limits to choose from, up to its longest time in the log.
         timed_out: Whether that longest time was a failure, and so a limit of the log's own.
     """
@@ -60,7 +59,7 @@ class Timings:
     timed_out: Bools
 
     @classmethod
-    def of(cls, problem: Problem, blur: float, rng: np.random.Generator, copies: int = 0) -> Self:
+    def of(cls, problem: Problem, jitter: float, rng: np.random.Generator, copies: int = 0) -> Self:
         """Multiply the odds t / (longest - t) of each run that answered by a log-normal factor.
 
         So no time passes the box's longest, beyond which the log says nothing, and none pile up
@@ -71,12 +70,12 @@ class Timings:
         many = many.take(np.tile(np.arange(len(problem)), copies))
         longest = problem.prices.max(axis=0)
         shares = many.prices / np.where(longest > 0, longest, 1.0)
-        stretched = shares * rng.lognormal(0, blur, shares.shape)
-        blurred = longest * (stretched / (stretched + (1 - shares)))
-        prices = np.where(many.costs < problem.give_up, blurred, many.prices)
+        stretched = shares * rng.lognormal(0, jitter, shares.shape)
+        jittered = longest * (stretched / (stretched + (1 - shares)))
+        prices = np.where(many.costs < problem.give_up, jittered, many.prices)
         shortest = problem.prices.min(initial=np.inf, where=problem.prices > 0)
         span = min(max(longest.max() / shortest, 2), 1e6)
-        ratio = 2 ** min(max(blur, 0.25), 0.5)
+        ratio = 2 ** min(max(jitter, 0.25), 0.5)
         limits = longest[:, None] / ratio ** np.arange(
             math.ceil(math.log(span, ratio) - 1e-9), -1, -1
         )
@@ -103,11 +102,12 @@ class Timings:
     def stopped(self, steps: tuple[Step, ...], rule: Callable[..., Order]) -> Order:
         """Fit the rule to the steps. Under a deadline it never gives up early."""
         order = rule(self.problem, steps)
-        if not self.deadline or isinstance(order.rule, SkiRental):
+        if not self.deadline or rule is ski_rental:
             return order
         empty = math.nextafter(self.problem.give_up, -math.inf)
-        levels = tuple(min(level, empty) for level in order.rule.levels)
-        return replace(order, rule=replace(order.rule, levels=levels))
+        fitted = cast(Thresholds, order.rule)  # Or a regression, which has levels too.
+        levels = tuple(min(level, empty) for level in fitted.levels)
+        return replace(order, rule=replace(fitted, levels=levels))
 
     def whole(self, box: int) -> Step:
         """Return the step that gives a box all the time that the log speaks for."""

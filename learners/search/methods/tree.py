@@ -1,6 +1,5 @@
 """The tree learner: what to probe next depends on what an earlier probe showed."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,13 +14,13 @@ from ....policies.search.rules import Thresholds
 from ..method import Candidate, Method, Starts, Tier
 from ..replay.plans import totals
 from ..settings import SAMPLE
-from ..stopping import RULES, thresholds, thresholds_before, unlimited
-from .bushy import bushy_tree
+from ..stopping import RULES, always, levels_before, thresholds, unlimited
 from .local_search import local_search
-from .signposts import best_cut, best_signpost
+from .multiway import multiway_tree
+from .split_selection import best_cut, most_informative_box
 
 _DEPTH = 4
-_LEAST_FOR_BUSHY = 1500
+_LEAST_FOR_MULTIWAY = 1500
 _LEAST_LEAF = 8
 _LEAST_TO_SPLIT = 40
 _CELLS_TO_JUDGE = 40_000
@@ -41,25 +40,27 @@ class Tree(Method):
     def candidates(self) -> list[Candidate]:
         tree = Candidate("tree", "tree", self.rules[0], Tier.MODEL, self._fit, needs="local-search")
         # It is judged on a small part of what it will learn from.
-        grows = self._is_bushy and self.settings.grow is not False
+        grows = self._is_multiway and self.settings.grow is not False
         return [replace(tree, favoured=grows, grows=grows)]
 
     @property
-    def _is_bushy(self) -> bool:
+    def _is_multiway(self) -> bool:
         enough = self.scenarios > SAMPLE and (
             self.settings.grow or self.settings.max_scenarios >= SAMPLE
         )
         return enough and self.rules[0] == "threshold"
 
     def _fit(self, problem: Problem, starts: Starts) -> Plan:
-        if self._is_bushy and problem.independent > _LEAST_FOR_BUSHY:
-            return bushy_tree(problem, starts["local-search"], self.settings.seed)
-        grower = _Grower(RULES[self.rules[0]], np.random.default_rng(self.settings.seed))
+        if self._is_multiway and problem.independent > _LEAST_FOR_MULTIWAY:
+            return multiway_tree(problem, starts["local-search"], self.settings.seed)
+        grower = _BinaryGrower(RULES[self.rules[0]], np.random.default_rng(self.settings.seed))
         return grower.grow(problem, starts["local-search"], 0, _DEPTH)
 
 
 @dataclass(frozen=True)
-class _Grower:
+class _BinaryGrower:
+    """Grows a binary tree, for a log too short to fill the bins of a multiway one."""
+
     rule: Callable[..., Order]
     rng: np.random.Generator
 
@@ -94,7 +95,9 @@ class _Grower:
             partial(lambda end, _, boxes: boxes[:end], end)
             for end in range(opened or 1, opened + 3)
         ]
-        options.append(lambda part, _: [*order[:opened], best_signpost(part, order[:opened])])
+        options.append(
+            lambda part, _: [*order[:opened], most_informative_box(part, order[:opened])]
+        )
         best, record = None, 1e-9 * float(problem.mean_prices.mean())
         for option in options:
             plans = [
@@ -117,9 +120,9 @@ def _branch(
         return None
     higher = problem.costs[:, head[-1]] > cut
     below, above = (side(problem.take(np.flatnonzero(rows)), head) for rows in (~higher, higher))
-    steps = unlimited(head)
-    forced = Branch(Order(steps, Thresholds((-math.inf,) * len(steps))), cut, below, above)
-    return replace(forced, head=thresholds_before(problem, steps, totals(forced, problem), opened))
+    forced = Branch(always(head), cut, below, above)
+    levels = levels_before(problem, head, totals(forced, problem), opened)
+    return replace(forced, head=Order(unlimited(head), Thresholds(tuple(levels))))
 
 
 def _quick_order(problem: Problem, head: Head) -> Order:

@@ -8,24 +8,26 @@ places, and only slots before t count towards y[s, t].
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import highspy
 import numpy as np
 
 from ....datasets.logs.scenarios import Floats, Ints
+from ....features.choices import structure
 from ....features.problem import Problem
 from ....policies.common.errors import InputError
 from ....policies.search.basis import Basis
+from ..lp.bound import NONE_SERVED, Bound, unserved_share
 from ..ties import coarse
-from .separation import tight_guess, tightest
 
 MOST_CHOICES = 300_000  # Entries of z.
 _SLACK = 1e-7
 _BITS = 30  # Of each coefficient. Then HiGHS finds the same one of many optima in any unit.
 
 Row = tuple[Ints, Floats | float, float, float]  # Columns, their factors, and the two bounds.
+_NORM_TOLERANCE = 1e-13
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ def relax(
             f"this log has {len(problem):,} x {problem.width} x {problem.width}. Give fewer "
             "scenarios or boxes."
         )
-    model, found = _Model(problem, basis), None
+    model, found = _HighsModel(problem, basis), None
     while (values := model.solve(deadline)) is not None:
         rows = list(model.violated(values, tight_guess)) or list(model.violated(values, tightest))
         found = Relaxation(values[model.x], model.value(), not rows)
@@ -67,7 +69,7 @@ def relax(
     return found
 
 
-class _Model:
+class _HighsModel:
     def __init__(self, problem: Problem, basis: Basis) -> None:
         (count, width), self._basis = problem.costs.shape, basis
         shapes = (width, width), (count, width, width), (count, width), (count,), (count,)
@@ -177,3 +179,71 @@ class _Model:
 
     def value(self) -> float:
         return float(self._highs.getObjectiveValue()) * self._unit / len(self.g) + self._offset
+
+
+def basis_bound(problem: Problem, basis: Basis, time_limit: float | None = None) -> Bound:
+    """Bound every order, with any stopping rule, by the LP. Cut short, it has no upper end."""
+    if (unserved := unserved_share(problem)) == 1:
+        return NONE_SERVED
+    served = problem.served()
+    least = float(served.shares @ served.cheapest(served.costs))
+    deadline = math.inf if time_limit is None else time.monotonic() + time_limit
+    found = relax(served, basis, deadline=deadline)
+    if found is not None and found.complete:
+        return Bound(found.value, found.value, gap=0.0, reached=True, unserved=unserved)
+    lower = least if found is None else max(found.value, least)
+    return Bound(lower, math.inf, gap=1.0, reached=False, unserved=unserved)
+
+
+def tightest(basis: Basis, weights: Floats) -> list[int]:
+    """Return the set A that minimises rank(A) - weights(A), which gives the most violated row."""
+    kind, layout = structure(basis)
+    return _in_parts(layout, weights) if kind == "partition" else _by_least_norm(basis, weights)
+
+
+def tight_guess(basis: Basis, weights: Floats) -> list[int]:
+    """Return a set that is often a minimiser, and much quicker to find: the heaviest boxes."""
+    if structure(basis)[0] == "partition":
+        return tightest(basis, weights)
+    return _best_prefix(basis, weights, np.argsort(-weights, kind="stable")[: (weights > 0).sum()])
+
+
+def _best_prefix(basis: Basis, weights: Floats, order: Ints) -> list[int]:
+    slack = np.cumsum(_marginals(basis, order.tolist()) - weights[order])
+    return sorted(order[: int(np.append(0, slack).argmin())].tolist())
+
+
+def _marginals(basis: Basis, order: Sequence[int]) -> Floats:
+    return np.diff([basis.rank(order[:count]) for count in range(len(order) + 1)]).astype(float)
+
+
+def _in_parts(layout: Ints, weights: Floats) -> list[int]:
+    """Each part is taken whole, at its capacity, or else only in its boxes heavier than 1."""
+    parts, capacities = layout.T
+    whole = capacities - np.bincount(parts, weights)[parts]
+    heavy = np.bincount(parts, np.minimum(1 - weights, 0))[parts]
+    return [int(box) for box in np.flatnonzero((whole < heavy) | (weights > 1))]
+
+
+def _by_least_norm(basis: Basis, weights: Floats) -> list[int]:
+    """Find the shortest point of the base polytope; its negative entries are a minimiser.
+
+    It needs only ranks. Source: Wolfe (1976) and Fujishige (1980).
+    """
+    from scipy.optimize import nnls
+
+    # A box heavier than 1 is in every minimiser, however heavy.
+    weights = np.minimum(weights, 2)
+    corners, point = np.empty((0, len(weights))), -weights
+    for _ in range(50 * len(weights)):
+        order = np.argsort(point, kind="stable")
+        corner = np.empty(len(weights))
+        corner[order] = _marginals(basis, order.tolist()) - weights[order]
+        if len(corners) and point @ (point - corner) <= _NORM_TOLERANCE:
+            break
+        corners = np.vstack([corners, corner])
+        # Scaled to sum to 1, these multiples give the shortest point in the corners' hull.
+        target = np.append(np.zeros(len(weights)), 1)
+        mix = nnls(np.vstack([corners.T, np.ones(len(corners))]), target)[0]
+        point, corners = mix @ corners / mix.sum(), corners[mix > 0]
+    return _best_prefix(basis, weights, np.argsort(point, kind="stable"))

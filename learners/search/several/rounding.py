@@ -12,7 +12,7 @@ from ....policies.search.basis import Basis
 from ....policies.search.matroids import UniformMatroid
 from ..stopping import paths, unlimited
 from ..ties import coarse
-from .greedy import greedy_order
+from .orders import greedy_order
 from .program import relax
 
 _DRAWS = 6

@@ -54,7 +54,7 @@ def test_auto_says_what_won_and_by_how_much_in_the_user_s_sign():
     assert winner["mean"] == pytest.approx(-1.135, abs=0.1)
     assert winner["gain"] == pytest.approx(winner["mean"] - rows[selection["reference"]]["mean"])
     assert winner["gain"] > 1
-    assert {"lp-spa + ski-rental", "fixed-set", "correlated-weitzman", "tree"} <= set(rows)
+    assert {"lp-spa + threshold", "fixed-set", "correlated-weitzman", "tree"} <= set(rows)
 
 
 def test_remembering_a_group_wins_only_if_groups_are_ignored():

@@ -5,8 +5,8 @@ import pytest
 
 from probewise import DataWarning, InputError
 from probewise.learners.search.lp import orders
-from probewise.learners.search.lp.exact import solve_exact
-from probewise.learners.search.lp.program import Program
+from probewise.learners.search.lp.program import LinearProgram
+from probewise.learners.search.lp.solvers import solve_exact
 from tests.learners.search.lp.reference import correlated_problem, problem_of
 from tests.learners.search.lp.test_solvers import value_by_sorting
 
@@ -56,7 +56,7 @@ def test_a_fine_gap_is_reached(true_gap, learner, settings):
 
 @both_learners
 def test_a_gap_that_is_out_of_reach_is_reported(learner, monkeypatch):
-    monkeypatch.setattr(Program, "affordable_iterations", lambda *_, **__: 1)
+    monkeypatch.setattr(LinearProgram, "affordable_iterations", lambda *_, **__: 1)
     with pytest.warns(DataWarning, match=r"gap of 0\.\d+, short of 0\.01.*'exact'"):
         assert sorted(learner(correlated_problem(12, 40), solver="fast")) == list(range(12))
 

@@ -6,10 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from probewise.learners.search.lp.cover import Covering
-from probewise.learners.search.lp.excess import Excess
-from probewise.learners.search.lp.orders import lp_na_order, lp_spa_order, mssc_order
-from probewise.learners.search.lp.program import Program
+from probewise.learners.search.lp.orders import Covering, lp_na_order, lp_spa_order, mssc_order
+from probewise.learners.search.lp.program import Excess, LinearProgram
 from tests.learners.search.lp.reference import (
     PRICES,
     best_order_total,
@@ -144,7 +142,7 @@ def test_orders_are_compared_by_their_true_totals(prices):
 
 @pytest.mark.parametrize("learner", [lp_spa_order, lp_na_order])
 def test_no_iteration_at_all_still_gives_an_order(learner, monkeypatch):
-    monkeypatch.setattr(Program, "affordable_iterations", lambda *_, **__: 0)
+    monkeypatch.setattr(LinearProgram, "affordable_iterations", lambda *_, **__: 0)
     assert sorted(learner(correlated_problem(12, 40))) == list(range(12))
 
 

@@ -10,9 +10,8 @@ import pytest
 
 import probewise
 from probewise.learners.search.lp import orders
-from probewise.learners.search.lp.cover import Covering
-from probewise.learners.search.lp.excess import Excess
-from probewise.learners.search.lp.relaxations import slot_program
+from probewise.learners.search.lp.orders import Covering
+from probewise.learners.search.lp.program import Excess, slot_program
 from tests.learners.search.lp.reference import (
     best_order_total,
     best_set_total,

@@ -4,11 +4,9 @@ import os
 import numpy as np
 import pytest
 
-from probewise.learners.search.lp.exact import solve_exact
-from probewise.learners.search.lp.excess import Excess
-from probewise.learners.search.lp.fast import solve_fast
-from probewise.learners.search.lp.knapsacks import purchases
-from probewise.learners.search.lp.relaxations import set_program, slot_program, time_program
+from probewise.learners.search.lp.primal_dual import purchases
+from probewise.learners.search.lp.program import Excess, set_program, slot_program, time_program
+from probewise.learners.search.lp.solvers import solve_exact, solve_fast
 from tests.learners.search.lp.reference import (
     PRICES,
     best_order_total,

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import probewise
-from probewise.learners.search.methods.bushy import bushy_tree
+from probewise.learners.search.methods.multiway import multiway_tree
 from probewise.learners.search.replay.outcomes import replay
 from probewise.learners.search.replay.plans import totals
 from probewise.learners.search.settings import Settings
@@ -75,12 +75,12 @@ def test_it_finds_a_signpost_and_grows_nothing_of_worth_on_independent_boxes():
     def problem(table):
         return logs.problem_of(table.costs, table.prices)
 
-    plan = bushy_tree(problem(logs.signposted(8000, 0)), [1, 2, 3, 4, 0], 0)
+    plan = multiway_tree(problem(logs.signposted(8000, 0)), [1, 2, 3, 4, 0], 0)
     assert totals(plan, problem(logs.signposted(2000, 1))).mean() < 1.45  # No order has under 2.5.
     train, new = (logs.independent(size, size) for size in (20_000, 30_000))
     best = probewise.learn(train, learner="weitzman").plan
     assert isinstance(best, Order)
-    plan = bushy_tree(problem(train), [box for box, _ in best.steps], 0)
+    plan = multiway_tree(problem(train), [box for box, _ in best.steps], 0)
     assert totals(plan, problem(new)).mean() < 1.015 * totals(best, problem(new)).mean()
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from probewise import UniformMatroid
 from probewise.features.problem import Problem
-from probewise.learners.search.several.greedy import BASELINES
+from probewise.learners.search.several.orders import BASELINES
 from probewise.policies.search.basis import Basis
 from tests.learners.search.several.small import KINDS, cheapest, matroid_of, subsets
 

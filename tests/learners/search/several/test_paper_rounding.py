@@ -8,7 +8,7 @@ import pytest
 
 import probewise
 from probewise.learners.search.several import rounding
-from probewise.learners.search.several.greedy import greedy_order
+from probewise.learners.search.several.orders import greedy_order
 from probewise.policies.search.basis import Basis
 from tests.learners.search.logs import problem_of, table_of
 

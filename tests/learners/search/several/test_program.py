@@ -5,9 +5,8 @@ import pytest
 from scipy.optimize import linprog
 
 import probewise
-from probewise.learners.search.several.program import relax
+from probewise.learners.search.several.program import relax, tightest
 from probewise.learners.search.several.rounding import lp_order
-from probewise.learners.search.several.separation import tightest
 from probewise.learners.search.stopping import paths, unlimited
 from probewise.policies.search.basis import Basis
 from tests.learners.search.logs import problem_of, table_of

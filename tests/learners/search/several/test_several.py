@@ -12,8 +12,7 @@ from probewise.datasets.side_tables.matroids import read_matroid
 from probewise.learners.search.replay.outcomes import as_seen_by, clairvoyant, replay, settle
 from probewise.learners.search.sampling import as_problem
 from probewise.learners.search.settings import Settings
-from probewise.learners.search.several.greedy import greedy_order
-from probewise.learners.search.several.improving import local_search
+from probewise.learners.search.several.orders import greedy_order, local_search
 from probewise.learners.search.training import baseline_policies
 from tests.learners.search import logs
 from tests.learners.search.kinds import searched

@@ -1,4 +1,4 @@
-"""Quick estimates of how much a box's cost says about which box to probe next."""
+"""Where a tree splits: quick estimates of how much a cost says about which box to probe next."""
 
 from collections.abc import Sequence
 
@@ -16,7 +16,7 @@ _MOST_BINS = 16
 _ROWS_PER_BIN = 16
 
 
-def best_signpost(problem: Problem, opened: Sequence[int] = ()) -> int:
+def most_informative_box(problem: Problem, opened: Sequence[int] = ()) -> int:
     """Return the unopened box that most improves the choice of the next one, less its price."""
     problem = problem.take(np.arange(0, len(problem), len(problem) // _MOST_ROWS + 1))
     cheapest = np.argsort(problem.mean_prices, kind="stable")

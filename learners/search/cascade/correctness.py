@@ -5,11 +5,11 @@ each box is, so equal answers get equal chances, and each scenario counts once f
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,7 @@ _MAIN, _READING, _JOINT, _RANK = 1.0, 4.0, 10.0, 20.0
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class ModelData:
     """The named numbers of ``formulas`` in each scenario, and the truth to fit them to.
 
     Attributes:
@@ -52,10 +52,6 @@ class Evidence:
             apart += np.abs(self.right[a] - self.right[b]) @ same
         return bool(apart <= 0.01 * equal)
 
-    def with_hints(self, values: Mapping[str, Floats]) -> Self:
-        """Return the evidence with these hints added."""
-        return replace(self, known={**self.known, **values}, hints=list(values))
-
 
 class _Input(NamedTuple):
     """A sum of products of names. "+3" is whether box 3 backs the answer; "@3", if it is 3's."""
@@ -65,31 +61,31 @@ class _Input(NamedTuple):
     prior: float = 0.0
 
 
-def _inputs(evidence: Evidence, boxes: Sequence[int]) -> Iterator[_Input]:
+def _inputs(data: ModelData, boxes: Sequence[int]) -> Iterator[_Input]:
     yield _Input([()], 0.1)
     several, share = len(boxes) > 1, 1 / len(boxes)
-    for name in evidence.hints[len(evidence.right) :]:
+    for name in data.hints[len(data.right) :]:
         yield _Input([(name,)], _READING, share)
     for box in boxes:
         backs, others = f"+{box}", [f"+{other}" for other in boxes if other != box]
-        own = [*evidence.odds[box], *evidence.hints[box : box + 1]]
+        own = [*data.odds[box], *data.hints[box : box + 1]]
         if not several:
             yield from (_Input([(name,)], _READING, 1.0) for name in own)
             continue
         yield _Input([(backs,)], _MAIN)
-        if evidence.known[f"{box}!"].any():
+        if data.known[f"{box}!"].any():
             yield _Input([(f"{box}!",)], _MAIN)
         for name in own:
             yield _Input([(name,)], _READING, 0.2)
             yield _Input([(name, backs)], _READING, 0.5)
-            if evidence.compared:
+            if data.compared:
                 yield _Input([(name, backs, other) for other in others], _JOINT)
-        for name in evidence.ranks[box]:
+        for name in data.ranks[box]:
             yield _Input([(name, backs)], _RANK)
             yield _Input([(name,)], _RANK)
-        if not evidence.consistent:
+        if not data.consistent:
             yield from (_Input([(f"@{box}", *name)], _MAIN) for name in [(), *zip(own)])
-    if evidence.compared and len(boxes) > 2:
+    if data.compared and len(boxes) > 2:
         pairs = list(combinations(boxes, 2))
         yield _Input([(pair_name(a, b),) for a, b in pairs], _MAIN)
         yield _Input([(f"+{a}", f"+{b}") for a, b in pairs], _MAIN)
@@ -98,22 +94,22 @@ def _inputs(evidence: Evidence, boxes: Sequence[int]) -> Iterator[_Input]:
             yield _Input([(f"+{a}", f"+{b}")], _JOINT)
 
 
-def fit_judges(evidence: Evidence, boxes: Sequence[int]) -> tuple[Callable[[], Judges], Floats]:
+def fit_correctness(data: ModelData, boxes: Sequence[int]) -> tuple[Callable[[], Judges], Floats]:
     """Return the judges, and each box's log-odds in scenarios left out; -inf where it failed."""
-    known, size = evidence.known, len(evidence.weights)
+    known, size = data.known, len(data.weights)
     backing = np.ones((len(boxes), len(boxes), size), dtype=np.int8)
     for (i, a), (j, b) in combinations(enumerate(boxes), 2):
         backing[i, j] = backing[j, i] = known[pair_name(a, b)]
     answered = np.array([known[f"{box}!"] == 0 for box in boxes])
     # The first box to give an answer speaks for all that do.
     speaker = np.repeat(np.arange(len(boxes))[:, None], size, axis=1)
-    if evidence.consistent:
+    if data.consistent:
         for i, j in reversed(list(combinations(range(len(boxes)), 2))):
             speaker[j, backing[i, j] > 0] = i
     places, rows = np.nonzero(answered & (speaker == np.arange(len(boxes))[:, None]))
     cases = {f"+{box}": backing[j][places, rows] for j, box in enumerate(boxes)}
     cases |= {f"@{box}": places == j for j, box in enumerate(boxes)}
-    design = list(_inputs(evidence, boxes))
+    design = list(_inputs(data, boxes))
     inputs = np.zeros((len(design), len(rows)))
     for row, each in zip(inputs, design, strict=True):
         for names in each.products:
@@ -124,10 +120,10 @@ def fit_judges(evidence: Evidence, boxes: Sequence[int]) -> tuple[Callable[[], J
                 product = product * cases[name]
             row += product
     ridge, prior = np.array([each[1:] for each in design]).T
-    data = inputs, evidence.right[np.array(boxes)[places], rows], evidence.weights[rows]
-    fit, odds = fit_logistic(*data, ridge, prior), np.full(answered.shape, -np.inf)
+    fitted_to = inputs, data.right[np.array(boxes)[places], rows], data.weights[rows]
+    fit, odds = fit_logistic(*fitted_to, ridge, prior), np.full(answered.shape, -np.inf)
     if len(rows):
-        odds[places, rows] = unseen_odds(*data, fit, evidence.units[rows])
+        odds[places, rows] = unseen_odds(*fitted_to, fit, data.units[rows])
     found = fit[0]
 
     def judges() -> Judges:  # Few of the sets that are tried need theirs written out.

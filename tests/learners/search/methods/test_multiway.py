@@ -8,9 +8,14 @@ import pytest
 from probewise.features.problem import Problem
 from probewise.features.reservation import reservation_values
 from probewise.learners.search.budgeting import capped
-from probewise.learners.search.methods.bushy import bushy_tree
-from probewise.learners.search.methods.chains import Cells, Searches, chain, total
 from probewise.learners.search.methods.local_search import local_search
+from probewise.learners.search.methods.multiway import (
+    OpenSearches,
+    PackedProblem,
+    chain_total,
+    greedy_chain,
+    multiway_tree,
+)
 from probewise.learners.search.replay.plans import totals, walk
 from probewise.learners.search.replay.states import Batch
 from probewise.learners.search.stopping import thresholds, unlimited
@@ -26,7 +31,7 @@ def problem_of(costs, prices, give_up=math.inf, weights=None):
 
 
 def fresh(problem):
-    return Searches(np.arange(len(problem)), np.full(len(problem), problem.ceiling))
+    return OpenSearches(np.arange(len(problem)), np.full(len(problem), problem.ceiling))
 
 
 def factored(size, rng):
@@ -39,7 +44,7 @@ def grown_and_plain(world, size):
     train, new = world.take(np.arange(size)), world.take(np.arange(size, len(world)))
     some = train.take(np.arange(5000))
     order = local_search(some)
-    plans = bushy_tree(train, order, 0), thresholds(some, unlimited(order))
+    plans = multiway_tree(train, order, 0), thresholds(some, unlimited(order))
     return [totals(plan, new).mean() for plan in plans]
 
 
@@ -48,11 +53,11 @@ def test_its_total_is_that_of_a_replay_and_its_first_level_a_reservation_value(s
     rng = np.random.default_rng(seed)
     costs = np.where(rng.random((500, 6)) < 0.2, np.inf, rng.integers(1, 30, (500, 6)))
     problem = problem_of(costs, rng.lognormal(size=costs.shape), 25.0, rng.random(500) + 0.1)
-    boxes, levels, bar = chain(Cells.of(problem), fresh(problem), NONE, -1)
+    boxes, levels, bar = greedy_chain(PackedProblem.of(problem), fresh(problem), NONE, -1)
     order = Order(unlimited(boxes), Thresholds(tuple(levels)))
     assert len(set(boxes)) == len(boxes) > 1
     assert bar < levels[0] == pytest.approx(reservation_values(problem)[boxes[0]])
-    assert total(Cells.of(problem), fresh(problem), boxes, levels) == pytest.approx(
+    assert chain_total(PackedProblem.of(problem), fresh(problem), boxes, levels) == pytest.approx(
         problem.weights @ totals(order, problem)
     )
 
@@ -63,8 +68,8 @@ def test_on_independent_boxes_it_is_close_to_the_optimum():
     problem = problem_of(costs, rng.uniform(0.02, 0.1, 8))
     values = reservation_values(problem)
     best = Order(unlimited(np.argsort(values)), Thresholds(tuple(np.sort(values))))
-    boxes, levels, _ = chain(Cells.of(problem), fresh(problem), NONE, -1)
-    found = total(Cells.of(problem), fresh(problem), boxes, levels) / len(problem)
+    boxes, levels, _ = greedy_chain(PackedProblem.of(problem), fresh(problem), NONE, -1)
+    found = chain_total(PackedProblem.of(problem), fresh(problem), boxes, levels) / len(problem)
     assert found < 1.015 * totals(best, problem).mean()
 
 
@@ -81,14 +86,14 @@ def test_failures_get_a_bin_of_their_own():
     first = np.where(fails, np.inf, rng.uniform(8, 9, len(fails)))
     costs = np.column_stack([first, np.where(fails, 0, 9), np.where(fails, 9, 0)])
     problem = problem_of(costs, [0.01, 1, 1])
-    assert totals(bushy_tree(problem, [0, 1, 2], 0), problem).max() == pytest.approx(1.01)
+    assert totals(multiway_tree(problem, [0, 1, 2], 0), problem).max() == pytest.approx(1.01)
 
 
 @pytest.mark.parametrize("give_up", [math.inf, 1e9])
 def test_a_search_goes_on_if_all_costs_lie_far_above_those_of_training(give_up):
     problem = problem_of(factored(20_000, np.random.default_rng(1)), 1.0, give_up)
     strange = problem_of(np.where(np.eye(16), 1.0, 1e7), 1.0, give_up)
-    assert (walk(bushy_tree(problem, [0, 1], 0), Batch(strange)).best == 1).all()
+    assert (walk(multiway_tree(problem, [0, 1], 0), Batch(strange)).best == 1).all()
 
 
 ODD = {
@@ -107,6 +112,6 @@ ODD = {
 @pytest.mark.parametrize("odd", ODD)
 def test_on_odd_logs_it_finds_an_answer_and_is_no_worse_than_probing_all(odd, price):
     problem = problem_of(ODD[odd](factored(4000, np.random.default_rng(2))), price).served()
-    found = totals(bushy_tree(problem, range(problem.width), 0), problem).mean()
+    found = totals(multiway_tree(problem, range(problem.width), 0), problem).mean()
     every = problem.costs.min(axis=1).mean() + price * problem.width
     assert found <= every + 0.01 * abs(problem.cost_range[1] - problem.cost_range[0]) + 1e-9

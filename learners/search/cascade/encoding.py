@@ -1,0 +1,144 @@
+"""The inputs of a cascade's correctness model: binned signals and prices, and context scores.
+
+Signals and prices are read by rank, so that no scale, tie or infinity matters. The context's scores
+say, before any probe, how likely each box is to be right, and how dear.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import logit, ndtri
+
+from ....datasets.logs.scenarios import Floats, Ints
+from ....features.clues import Clues
+from ....features.problem import Problem
+from ....policies.search.cascade.formulas import Gauge, Hints
+from ..replay.cascades import chances_of, gauge_levels
+from .logistic import fit_logistic, rounded
+
+_STEPS = 100
+_TRUST_IN_USUAL = 10.0  # In scenarios with a missing reading.
+_BLANK_ODDS = -3.0  # What a blank answer is taken to mean, until the log says otherwise.
+_RIDGES = 4.0 ** np.arange(0, 10)
+
+
+def box_gauges(
+    clues: Clues, box: int, prices: Floats, rows: Ints, right: Floats, weights: Floats
+) -> tuple[list[Gauge], list[Floats]]:
+    """Return a box's gauges, those of odds and of ranks in turn, and what they read in the rows."""
+    gauges, last = list[Gauge](), clues.signals.shape[2] + 1
+    readings = [clues.reading(source, box, prices, rows) for source in range(last + 1)]
+    for source in range(last):
+        if ranks := rank_gauge(source, readings[source], weights[rows]):
+            odds = odds_gauge(ranks, readings[source], right[rows], weights[rows])
+            # A missing reading gets the rank of the readings whose odds are most like its own.
+            alike = np.abs(np.array(odds.levels) - odds.missing).round(4).argmin()
+            gauges += [odds, replace(ranks, missing=ranks.levels[alike])]
+    if clues.answers is not None:
+        gauges.append(blank_gauge(last, readings[last], right[rows], weights[rows]))
+    return gauges, [gauge_levels(gauge, readings[gauge.source]) for gauge in gauges]
+
+
+def rank_gauge(source: int, readings: Floats, weights: Floats) -> Gauge | None:
+    """Return the gauge of a reading's rank, from -1 to 1; None if it never varies."""
+    known = ~np.isnan(readings)
+    values, places = np.unique(readings[known], return_inverse=True)
+    if len(values) + (not known.all()) < 2:
+        return None
+    below = np.cumsum(np.bincount(places, weights[known])) / weights[known].sum()
+    ends = np.searchsorted(below, np.arange(1, _STEPS) / _STEPS - 1e-9)
+    # A common value, or an infinite one, gets a step to itself.
+    apart = np.flatnonzero((np.diff(below, prepend=0) > 2 / _STEPS + 1e-9) | np.isinf(values))
+    ends = np.unique(np.concatenate([ends, apart, apart - 1]))
+    ends = ends[(ends >= 0) & (ends < len(values) - 1)]
+    edges = np.concatenate([[0], below[ends], [1]])
+    levels = edges[:-1] + edges[1:] - 1
+    return Gauge(source, tuple(values[ends].tolist()), tuple(map(rounded, levels)))
+
+
+def odds_gauge(ranks: Gauge, readings: Floats, right: Floats, weights: Floats) -> Gauge:
+    """Return the gauge of what a reading adds to the log-odds that its own answer is right.
+
+    Until the log shows what a missing reading means, it gives the box's share of right answers.
+    The mean of the log-odds would be surer than that.
+    """
+    size = len(ranks.levels)
+    steps = np.where(np.isnan(readings), size, np.searchsorted(np.array(ranks.cuts), readings))
+    mass = np.bincount(steps, weights, size + 1).astype(float)
+    shares = np.bincount(steps, weights * right, size + 1) / np.maximum(mass, 1e-300)
+    rank, own = np.array([*ranks.levels, 0.0]), np.eye(size + 1)
+    score = ndtri((1 + 0.995 * rank) / 2)
+    bends = [np.maximum(1 - 2 * np.abs(rank - at), 0) for at in (-1, -0.5, 0, 0.5, 1)]
+    apart = mass > 2.5 * mass.sum() / _STEPS
+    apart[[*steps[np.isinf(readings)], size]] = True
+    inputs = np.array([np.ones(size + 1), score, *bends, *own[apart]])
+    ridge = np.array([0.01, 2.0, *[4.0] * len(bends), *[2.0] * apart.sum()])
+    odds = fit_logistic(inputs, shares, mass, ridge, np.zeros(len(ridge)))[0] @ inputs
+    usual = mass @ chances_of(odds) / mass.sum()
+    odds[-1] = logit(np.average([shares[-1], usual], weights=[mass[-1], _TRUST_IN_USUAL]))
+    odds -= mass @ odds / mass.sum()
+    return replace(ranks, levels=tuple(map(rounded, odds[:-1])), missing=rounded(odds[-1]))
+
+
+def blank_gauge(source: int, blank: Floats, right: Floats, weights: Floats) -> Gauge:
+    """Return the gauge of what a blank answer adds to the log-odds that it is right."""
+    inputs, prior = np.array([np.ones(len(blank)), blank]), np.array([0, _BLANK_ODDS])
+    found = fit_logistic(inputs, right, weights, np.array([0.01, 0.5]), prior)[0]
+    return Gauge(source, (0.5,), (0.0, rounded(found[1])))
+
+
+def fit_context_scores(
+    problem: Problem, right: Floats, weights: Floats
+) -> tuple[Hints, dict[str, Floats]]:
+    """Return the hints, and by name their values in scenarios that were left out of the fit.
+
+    There is one for each box's lead over the others, one for how easy the scenario is, and one for
+    its prices if those vary. Each is a ridge regression, whose strength leaving one out picks.
+    """
+    assert problem.context is not None
+    shares, ranges = problem.shares, np.array([_range(column) for column in problem.context.T])
+    low, high, fill = ranges.T
+    inputs = np.where(np.isnan(problem.context), fill, np.clip(problem.context, low, high))
+    # All features count alike by their range, so that a rare word is shrunk more than a common one.
+    spans = np.where(high > low, high - low, 1.0)
+    means = shares @ inputs
+    inputs = (inputs - means) / spans
+    ease = right.mean(axis=0)
+    targets = [*(4 * (right - ease)), 4 * ease]  # Near an even chance, these are log-odds.
+    if not problem.prices_known:
+        dearness = problem.prices.sum(axis=1) / problem.mean_prices.sum()
+        targets.append(np.minimum(dearness, 5))
+    wanted = np.column_stack(targets)
+    wanted -= shares @ wanted
+    scaled = inputs * np.sqrt(weights)[:, None]
+    sizes, axes = np.linalg.eigh(scaled.T @ scaled)
+    turned = inputs @ axes
+    pulls, squares = turned.T @ (wanted * weights[:, None]), turned**2 * weights[:, None]
+    found, unseen = np.zeros(pulls.shape), np.zeros(wanted.shape)
+    least = shares @ wanted**2
+    for ridge in _RIDGES / 4:
+        inverse = 1 / (sizes + ridge)
+        leverage, trial = (squares @ inverse)[:, None], pulls * inverse[:, None]
+        values = (turned @ trial - leverage * wanted) / (1 - leverage)
+        errors = shares @ (values - wanted) ** 2
+        better = errors < least
+        found[:, better], unseen[:, better] = trial[:, better], values[:, better]
+        least = np.minimum(least, errors)
+    slopes = np.vectorize(rounded)(axes @ found / spans[:, None])
+    hints = Hints(
+        tuple(map(tuple, ranges.tolist())),
+        tuple((-means @ slopes).tolist()),
+        tuple(map(tuple, slopes.tolist())),
+    )
+    return hints, {f"c{place}": values for place, values in enumerate(unseen.T.copy())}
+
+
+def _range(column: Floats) -> tuple[float, float, float]:
+    """Return where to clip a feature, against outliers, and what a missing one counts as."""
+    known = np.clip(column[~np.isnan(column)], -1e150, 1e150)
+    if not len(known):
+        return 0.0, 0.0, 0.0
+    low, high = np.quantile(known, [0.01, 0.99], method="nearest")
+    if low == high:
+        low, high = known.min(), known.max()
+    return float(low), float(high), float(np.clip(known, low, high).mean())

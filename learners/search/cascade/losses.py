@@ -1,0 +1,247 @@
+"""What probing and stopping cost in each scenario, which all learners of cascades work from."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+from typing import Self
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ....datasets.logs.scenarios import Floats, Ints
+from ....features.clues import Clues
+from ....features.problem import Problem
+from ....policies.search.cascade.formulas import Formula, Gauge, Hints, pair_name
+from ....policies.search.cascade.plan import Cascade, Move, Spare, Stage
+from ....policies.search.cascade.replies import Judges
+from ..replay.cascades import best_answers
+from .correctness import ModelData, fit_correctness
+from .encoding import box_gauges, fit_context_scores
+from .logistic import rounded
+
+Boxes = tuple[int, ...]
+
+# Kept by what the probes showed, since rescaling a problem's costs changes no model.
+_known_models: WeakKeyDictionary[Clues, "CorrectnessModels"] = WeakKeyDictionary()
+ALWAYS: Formula = ((1.0, ()),)
+TIE = 1e-9  # Totals this close are equal, so that the unit of the prices decides nothing.
+_MOST_BOXES = 12
+
+Moves = Mapping[Boxes, Mapping[int, Formula]]  # For sorted boxes: the gain of each next one.
+
+
+@dataclass(frozen=True, eq=False)
+class HeldAnswer:
+    """The answer that a search holds after some boxes, by a model that did not see the scenario.
+
+    Attributes:
+        chance: 0 where every box failed.
+        right: How right that answer is, from 0 to 1.
+    """
+
+    judges: Callable[[], Judges]
+    chance: Floats
+    rival: Floats
+    right: Floats
+
+    @cached_property
+    def rising(self) -> Ints:
+        """The scenarios in the order of their chances."""
+        return np.argsort(self.chance, kind="stable")
+
+
+class CorrectnessModels:
+    """A model of each answer's correctness for every set of boxes, fitted when first needed."""
+
+    def __init__(
+        self, data: ModelData, gauges: Sequence[Sequence[Gauge]], hints: Hints | None = None
+    ) -> None:
+        self.data, self.gauges, self.hints = data, gauges, hints
+        self._answers: dict[Boxes, HeldAnswer] = {}
+        self._with_context: CorrectnessModels | None = None
+        self._sources: tuple[object, ...] = ()
+
+    @classmethod
+    def of(cls, problem: Problem) -> "CorrectnessModels":
+        """Return the models of a problem, without its context."""
+        assert problem.clues is not None
+        right, models = rightness(problem), _known_models.get(problem.clues)
+        sources = problem.prices, problem.weights, problem.context
+        if (
+            models is None
+            or any(
+                ours is not theirs for ours, theirs in zip(sources, models._sources, strict=True)
+            )
+            or not np.allclose(models.data.right, right, rtol=0, atol=1e-9)
+        ):
+            models = _known_models[problem.clues] = cls._made(problem, problem.clues, right)
+            models._sources = sources
+        return models
+
+    @classmethod
+    def _made(cls, problem: Problem, clues: Clues, right: Floats) -> Self:
+        # A ridge is set against the number of equal scenarios that these are worth.
+        weights = problem.shares / float(problem.shares @ problem.shares)
+        known, gauges, odds, ranks = {}, [], [], []
+        for box in range(problem.width):
+            rows = np.flatnonzero(~clues.failed[:, box])
+            own, levels = box_gauges(clues, box, problem.prices, rows, right[box], weights)
+            names = [f"{box}.{place}" for place in range(len(own))]
+            for name, values in zip(names, levels, strict=True):
+                known[name] = np.zeros(len(problem))
+                known[name][rows] = values
+            known[f"{box}!"] = clues.failed[:, box].astype(float)
+            gauges.append(own)
+            odds.append(names[::2])
+            ranks.append(names[1::2])
+        for a, b in combinations(range(problem.width), 2):
+            agreement = clues.agreement(a, b, slice(None)) * ~clues.failed[:, [a, b]].any(axis=1)
+            known[pair_name(a, b)] = agreement.astype(np.int8)
+        compared = clues.answers is not None
+        return cls(ModelData(known, right, weights, problem.units, odds, ranks, compared), gauges)
+
+    def with_context(self, problem: Problem) -> "CorrectnessModels":
+        """Return the models of the same problem, with its context."""
+        if self._with_context is None:
+            hints, values = fit_context_scores(problem, self.data.right, self.data.weights)
+            data = replace(self.data, known=self.data.known | values, hints=[*values])
+            self._with_context = CorrectnessModels(data, self.gauges, hints)
+        return self._with_context
+
+    def answer_after(self, boxes: Iterable[int]) -> HeldAnswer:
+        """Return what a search holds once it has probed the boxes."""
+        key = tuple(sorted(boxes))
+        if key not in self._answers:
+            judges, odds = fit_correctness(self.data, key)
+            best, chance, rival = best_answers(odds, key, self.data.known)
+            chance[odds.max(axis=0) == -np.inf] = 0
+            right = self.data.right[best, np.arange(len(best))]
+            self._answers[key] = HeldAnswer(judges, chance, rival, right)
+        return self._answers[key]
+
+
+def stakes_of(problem: Problem) -> tuple[float, float]:
+    """Return the costs of an answer that is wholly right, and of one that is wholly wrong."""
+    assert problem.clues is not None
+    costs = problem.costs[~problem.clues.failed]
+    if not costs.size:
+        return 0.0, 0.0
+    return float(costs.min()) if problem.clues.graded else 0.0, float(costs.max())
+
+
+def rightness(problem: Problem) -> Floats:
+    """Return how right each answer is, from 0 to 1, with a row for each box. A failure has 0."""
+    low, high = stakes_of(problem)
+    costs = np.ascontiguousarray(problem.costs.T)
+    if high == low:
+        return np.isfinite(costs).astype(float)
+    return np.asarray((high - np.minimum(costs, high)) / (high - low))
+
+
+class LossTable:
+    """Prices and losses, in units of what a wrong answer costs more than a right one.
+
+    Attributes:
+        prices: A row for each box.
+        give_up: What giving up costs.
+        floor: The chance below which giving up is better than the answer.
+        empty: What it costs to be left with no answer: giving up, or a spare that is wrong.
+    """
+
+    def __init__(self, problem: Problem, with_context: bool = False) -> None:
+        self.models = (
+            CorrectnessModels.of(problem).with_context(problem)
+            if with_context
+            else CorrectnessModels.of(problem)
+        )
+        low, high = stakes_of(problem)
+        unit = high - low or 1e-6 * float(problem.mean_prices.max()) or 1.0
+        self.shares, self.prices = problem.shares, np.ascontiguousarray(problem.prices.T) / unit
+        self.give_up = (problem.give_up - low) / unit
+        self.floor = max(1 - self.give_up, 0.0) if problem.give_up < high else 0.0
+        self.empty = min(self.give_up, 1 + float(problem.mean_prices.max()) / unit)
+        self.signals = 0 if problem.clues is None else problem.clues.signals.shape[2]
+        self._problem = problem
+        self._stops: dict[Boxes, Floats] = {}
+
+    @cached_property
+    def losses(self) -> Floats:
+        """What each box's own answer costs, with a row for each box."""
+        data = self.models.data
+        failed = np.array([data.known[f"{box}!"] > 0 for box in range(len(self.prices))])
+        return np.where(failed, self.empty, 1 - data.right)
+
+    @cached_property
+    def singles(self) -> Floats:
+        """The mean total of probing each box alone."""
+        return np.asarray((self.losses + self.prices) @ self.shares)
+
+    @cached_property
+    def pool(self) -> list[int]:
+        """The boxes worth a look, the best single one first.
+
+        Of many, those are kept that would do best in a pair if the truth were known.
+        """
+        ranked = np.argsort(self.singles.round(9), kind="stable").tolist()
+        ranked = [box for box in ranked if self.fits([box])] or ranked[:1]
+        if len(ranked) <= _MOST_BOXES:
+            return list(ranked)
+        wrong = np.minimum(self.losses, 1) * self.shares
+        pairs = (self.prices @ self.shares)[:, None] + wrong @ (self.prices + self.losses).T
+        merit = np.minimum(pairs.min(axis=0), pairs.min(axis=1)).round(9)
+        kept = dict.fromkeys([*ranked[: _MOST_BOXES // 3], *sorted(ranked, key=merit.__getitem__)])
+        return list(kept)[:_MOST_BOXES]
+
+    def fits(self, order: Sequence[int]) -> bool:
+        """Whether the budget is expected to have room for each of these boxes in its turn."""
+        return all(self.fits_after(order[:turn], box) for turn, box in enumerate(order))
+
+    def fits_after(self, probed: Sequence[int], box: int) -> bool:
+        """Whether it has room for the box once the others have taken their mean prices."""
+        cap = self._problem.cap
+        paid = self._problem.offered_prices[list(probed)].sum()
+        return cap is None or bool(paid + cap.needs[box] <= cap.most)
+
+    def stop(self, boxes: Sequence[int]) -> Floats:
+        """Return the loss of stopping after the boxes.
+
+        It is the mean of the true loss and the predicted one, which has far less noise.
+        """
+        if (key := tuple(sorted(boxes))) not in self._stops:
+            answer = self.models.answer_after(key)
+            loss = 1 - (answer.right + answer.chance) / 2
+            loss[answer.chance < self.floor] = self.give_up
+            loss[answer.chance == 0] = self.empty
+            self._stops[key] = loss
+        return self._stops[key]
+
+    def plan(self, moves: Moves, takes_last: bool = False) -> Cascade:
+        """Return the plan that makes these moves. ``takes_last`` is for a chain alone."""
+        sets, stages, last = list[Boxes]([()]), [], dict[Boxes, int]()
+        for boxes in sets:
+            own = []
+            for box, gain in moves.get(boxes, {}).items():
+                if (after := tuple(sorted([*boxes, box]))) not in last:
+                    sets.append(after)
+                last[after] = box
+                own.append(Move(box, sets.index(after), gain))
+            judges = self.models.answer_after(boxes).judges() if boxes else ()
+            judges = tuple(each for each in judges if not takes_last or each[0] == last[boxes])
+            stages.append(Stage(boxes, judges, tuple(own)))
+        spares = tuple(
+            Spare(
+                box, rounded(1 - self.singles[box]), self.models.answer_after([box]).judges()[0][1]
+            )
+            for box in np.argsort(self.singles.round(9), kind="stable").tolist()
+            if self.singles[box] < self.give_up and len(stages) > 1
+        )
+        gauges = tuple(map(tuple, self.models.gauges))
+        return Cascade(gauges, tuple(stages), spares, rounded(self.floor), self.models.hints)
+
+    def chain(self, order: Sequence[int], gains: Sequence[Formula], takes_last: bool) -> Cascade:
+        """Return the plan that probes the first box, and each later one if its gain is above 0."""
+        steps = enumerate(zip(order, [ALWAYS, *gains], strict=False))
+        return self.plan(
+            {tuple(sorted(order[:t])): {b: gain} for t, (b, gain) in steps}, takes_last
+        )
