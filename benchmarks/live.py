@@ -13,8 +13,7 @@ from pathlib import Path
 
 from probewise import DataWarning, Live, Policy, Probe
 from probewise.datasets.logs.reading import read_log
-from probewise.policies.search.plans import Order
-from probewise.policies.search.rules import Thresholds
+from probewise.policies.search.plans import Order, Thresholds
 
 COSTS = {f"box-{number}": 7.25 - 3 * number % 7 for number in range(8)}
 CONTEXT = {"region": "eu-west", "size": 1234, "load": 0.37}

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..policies.search.explanation import Terms
+from ..policies.search.outline import Terms
 
 FILE = Path(__file__).with_name("demo.csv")
 PROBE_COST = 2.0

@@ -15,7 +15,7 @@ import pandas as pd
 from scipy.special import pdtrc
 
 from ..datasets.logs.scenarios import Bools, ScenarioTable
-from ..policies.search.parsed import Json
+from ..policies.common.checks import Json
 from .clusters import Keys
 
 _VERSION = 1

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...datasets.logs.scenarios import Floats, Ints
 from ...features.compiled import compiled
-from ...policies.search.routing import ByContext
-from ...policies.search.rules import Regression
-from ...policies.search.trees import DecisionTree
+from ...policies.search.plans import ByContext
+from ...policies.search.plans.rules import Regression
+from ...policies.search.plans.trees import DecisionTree
 from .ties import ROUNDING
 
 

@@ -13,13 +13,19 @@ import numpy as np
 
 from ...datasets.logs.scenarios import Bools, Floats
 from ...features.problem import Problem
-from ...policies.search.asking import Asking
 from ...policies.search.basis import Basis
 from ...policies.search.budget import Cap
-from ...policies.search.neighbours import Neighbours
-from ...policies.search.plans import Branch, Order, Plan
-from ...policies.search.routing import ByContext
-from ...policies.search.rules import Fitted, SkiRental, Thresholds
+from ...policies.search.plans import (
+    Asking,
+    Branch,
+    ByContext,
+    Fitted,
+    Neighbours,
+    Order,
+    Plan,
+    SkiRental,
+    Thresholds,
+)
 from ...policies.search.state import Step
 from .replay.plans import walk
 from .replay.states import Batch

@@ -8,8 +8,8 @@ import numpy as np
 from ...datasets.logs.scenarios import Floats, Ints
 from ...features.compiled import compiled
 from ...features.problem import Problem
-from ...policies.search.plans import Order
-from ...policies.search.rules import Fitted, Regression, SkiRental, Thresholds, evidence
+from ...policies.search.plans import Fitted, Order, SkiRental, Thresholds
+from ...policies.search.plans.rules import Regression, evidence
 from ...policies.search.state import Step
 from .forests import grow, leaves
 from .replay.states import Bars, Batch

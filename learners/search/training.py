@@ -16,12 +16,9 @@ from ...features.overlap import Fingerprint, fingerprint
 from ...features.problem import Problem
 from ...features.samples import epsilon_supported, independent_scenarios
 from ...policies.common.errors import InputError
-from ...policies.search.asking import Asking
-from ...policies.search.cascade.plan import Cascade
-from ...policies.search.plans import Order, Plan
+from ...policies.search.plans import Asking, ByContext, Cascade, Order, Plan
 from ...policies.search.policy import Policy
 from ...policies.search.recording import check_box_names
-from ...policies.search.routing import ByContext
 from .budgeting import within_reach
 from .cascade.losses import stakes_of
 from .cross_validation import Fold, Selection, cross_validate

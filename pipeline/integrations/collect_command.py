@@ -11,7 +11,7 @@ from ...datasets.formats.sheet import listed
 from ...datasets.loading import issue
 from ...policies.common.errors import InputError
 from ...policies.common.options import POSITIVE, option
-from ...policies.search.running import Answer
+from ...policies.search.drivers import Answer
 from .boxes import read_commands
 from .collecting import Collected, Collecting, fill, named_scenarios
 from .first_log import first_log

@@ -27,9 +27,10 @@ from ...policies.common.signatures import public
 from ...policies.common.words import counted, figure
 from ...policies.search.cascade.hidden import comparable, plain_answer, read_signals
 from ...policies.search.context import Context
+from ...policies.search.drivers import Answer, Errors, finish
 from ...policies.search.observations import reported_number
 from ...policies.search.recording import check_box_names, plain_context
-from ...policies.search.running import Answer, Errors, Probe, Search
+from ...policies.search.running import Probe, Search
 from ...policies.search.state import State
 from .first_log import FirstLog, first_log
 
@@ -225,8 +226,7 @@ def _seen(box: str, answer: Answer | _Graded, maximize: bool) -> dict[str, Any]:
         return {"box": box, **answer}
     state, sign = State(math.inf, None, None, None), -1.0 if maximize else 1.0
     search = Search(iter([(0, None)]), state, [Probe(box)], [0.0], sign)
-    search._finish(lambda _: answer, ())
-    return search._seen()[0]
+    return finish(search, lambda _: answer)._seen()[0]
 
 
 def _known(context: Context | None) -> Context:

@@ -14,8 +14,9 @@ from ...policies.common.credentials import redacted
 from ...policies.common.errors import InputError
 from ...policies.common.options import NOT_NEGATIVE, POSITIVE, option, real
 from ...policies.common.words import printable
+from ...policies.search.drivers import Answer
 from ...policies.search.live import Live
-from ...policies.search.running import Answer, Probe
+from ...policies.search.running import Probe
 from .boxes import Command, read_commands
 from .processes import Ending, Processes, Verdicts
 

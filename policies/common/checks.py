@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Sized
 from typing import Any
 
+Json = Any  # A part of a file as it was parsed, and not yet checked.
+
 
 def number(value: Any) -> float:
     """Read a number, which may be "inf" or "-inf"."""

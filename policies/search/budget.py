@@ -1,15 +1,11 @@
 """The most that one search may pay, and which probes still fit."""
 
 import math
-from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Self
 
 from ..common.caching import cached
-from ..common.checks import number, numbers, require_length
-from .inquiry import PricedStep
-from .parsed import Json
-from .state import ASK, State, Step
+from ..common.checks import Json, number, numbers, require_length
 
 # As a share of the budget, what rounding may add to a sum of prices: three of 0.1 fit in 0.3.
 _ROUNDING = 2.0**-46
@@ -44,23 +40,6 @@ class Cap:
     def settled(self, paid: float) -> float:
         """Return a sum of prices without what rounding took it over the budget by."""
         return self.amount if self.amount < paid <= self.most else paid
-
-    def room_for(self, steps: Sequence[PricedStep], wanted: Sequence[int]) -> float:
-        """Return how much must be left to ask for these steps of the context."""
-        needs = self.context_needs or [step.price for step in steps]
-        return math.fsum(needs[step] for step in wanted)
-
-    def within(self, steps: Iterator[Step], state: State) -> Iterator[Step]:
-        """Pass over the steps that do not fit, and shorten the limits of the others."""
-        for step in steps:
-            box, limit = step
-            if step is ASK:
-                yield step
-            elif state.affords(box):
-                if self.cuts:
-                    left = max(self.left(state.paid), self.needs[box])
-                    step = box, left if limit is None else min(limit, left)
-                yield step
 
     def to_data(self) -> Json:
         """Return the budget as it stands in a policy file."""

@@ -9,9 +9,9 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any, Self
 
+from ..common.checks import Json
 from ..common.credentials import masked
 from ..common.errors import InputError
-from .parsed import Json
 from .text import text_grams
 
 Context = Mapping[str, object]  # What is known before a search, by column.

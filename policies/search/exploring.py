@@ -1,28 +1,62 @@
-"""How often to probe each box that a plan leaves out."""
+"""Exploration: probing the boxes that a plan leaves out, each with a known propensity."""
 
 import functools
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
 
 from ..common.errors import InputError
 from .budget import Cap
-from .state import State
-
-if TYPE_CHECKING:
-    from .policy import Policy
+from .definition import Definition
+from .state import ASK, State, Step
 
 _EVEN_SHARE = 0.25  # Of the doubt, spread over all boxes: one that was poor may have changed.
 
 
-def exploring_chances(policy: "Policy", explore: float, budget: float | None) -> tuple[float, ...]:
-    """Return a chance for each box: ``explore``, or less so as to keep within the budget.
+class Exploration:
+    """One search's chance for each box, and the one uniform draw that decides for all of them.
+
+    Attributes:
+        extra: The propensity of each box that exploration added.
+    """
+
+    __slots__ = "chances", "draw", "extra"
+
+    def __init__(self, chances: Sequence[float], draw: float) -> None:
+        self.chances, self.draw, self.extra = chances, draw, dict[int, float]()
+
+    def after(self, steps: Iterator[Step], state: State, prices: Sequence[float]) -> Iterator[Step]:
+        """Let the plan go first, which shows the boxes that would have been seen in any case."""
+        yield from steps
+        boxes, shares = _affordable_share(prices, state, self.draw)
+        for box in boxes:
+            if self.draw < self.chances[box] and state.affords(box) and box not in state.absent:
+                self.extra[box] = self.chances[box] / shares
+                yield box, None
+        inquiry, every = state.inquiry, self.draw < min(self.chances)
+        if every and inquiry and inquiry.request(range(len(inquiry.steps)), state.paid, state.cap):
+            yield ASK
+
+    def full_rate(self, prices: Sequence[float], cap: Cap | None) -> float:
+        """Return the chance of exploring every box, which a budget may leave no room for."""
+        fits = cap is None or sum(_rooms(prices, cap)) <= cap.most
+        return min(self.chances, default=0.0) if fits else 0.0
+
+
+NO_EXPLORATION = Exploration((), 1.0)
+
+
+def exploring_chances(
+    policy: Definition, explore: float, budget: float | None
+) -> tuple[float, ...]:
+    """Return a chance for each box, if any: ``explore``, or less to keep within the budget.
 
     The budget is the most that exploring may add to the mean price of a search, at the prices of
     training. It goes first to the boxes that are cheap and whose worth training left in doubt.
     """
-    if budget is None:
-        return (explore,) * len(policy.boxes)
+    if not 0 <= explore <= 1:
+        raise InputError(f"explore is a share of searches, from 0 to 1; got {explore}.")
+    if budget is None or not explore:
+        return (float(explore),) * len(policy.boxes) if explore else ()
     if not 0 < budget < math.inf:
         raise InputError(f"explore_budget is a price for each search, above 0; got {budget}.")
     doubts = policy.training.get("doubts")
@@ -30,13 +64,7 @@ def exploring_chances(policy: "Policy", explore: float, budget: float | None) ->
     # A search that explores every box also asks for all of a priced context.
     context = sum(step.price for step in policy.context_steps) / len(policy.boxes)
     prices = tuple(price + context for price in policy.prices)
-    return _allotted(prices, tuple(doubts or ()) if usable else (), explore, budget)
-
-
-def full_rate(chances: Sequence[float], prices: Sequence[float], cap: Cap | None) -> float:
-    """Return the chance that a search explores every box, which a budget may leave no room for."""
-    fits = cap is None or sum(_rooms(prices, cap)) <= cap.most
-    return min(chances, default=0.0) if fits else 0.0
+    return _allotted(prices, tuple(doubts or ()) if usable else (), float(explore), budget)
 
 
 def _rooms(prices: Sequence[float], cap: Cap) -> Sequence[float]:
@@ -44,7 +72,7 @@ def _rooms(prices: Sequence[float], cap: Cap) -> Sequence[float]:
     return prices if cap.cuts else cap.needs
 
 
-def affordable_share(prices: Sequence[float], state: State, draw: float) -> tuple[list[int], int]:
+def _affordable_share(prices: Sequence[float], state: State, draw: float) -> tuple[list[int], int]:
     """Return the boxes left out that a search may explore, and one of how many shares they are.
 
     Under a budget they are dealt into shares that are each expected to fit, and one is drawn. So

@@ -1,15 +1,14 @@
 """A context that has a price: its steps, and what one search has asked for and been told."""
 
 import math
-from collections.abc import Awaitable, Callable, Container, Iterable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Container, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
-from ..common.checks import number, position
+from ..common.checks import Json, number, position
 from ..common.errors import InputError
+from .budget import Cap
 from .context import Context, Feature, encode_context
-from .parsed import Json
-from .state import ASK, State, Step
 
 
 class AskedColumns(list[str]):
@@ -66,6 +65,7 @@ class Inquiry:
         bought: The steps that were asked for.
         values: What their columns hold.
         prices: By name, what each cost. One price for several is shared out like their means.
+        context: Those values as a plan reads them; None until there are any.
         failures: The exceptions of the source that count as no values, at the mean price.
         on_error: If set, it hears of values that cannot be read, and the search does without.
     """
@@ -77,22 +77,21 @@ class Inquiry:
         self.bought: list[int] = []
         self.values: dict[str, object] = {}
         self.prices: dict[str, float] = {}
+        self.context: Sequence[float] | None = None
         self.failures: type[BaseException] | tuple[type[BaseException], ...] = ()
         self.on_error: Callable[[Exception], None] | None = None
         self._wanted: list[int] = []
         self._columns = AskedColumns()
 
-    def request(self, wanted: Iterable[int], state: State) -> Iterator[Step]:
-        """Ask for these steps, unless all are paid for or they may not fit."""
-        self._wanted, cap = unpaid_steps(self.steps, wanted, self.bought), state.cap
-        fits = cap is None or state.paid + cap.room_for(self.steps, self._wanted) <= cap.most
-        if self._wanted and fits:
-            self._columns = AskedColumns(
-                c for step in self._wanted for c in self.steps[step].columns
-            )
-            if cap is not None and cap.cuts:
-                self._columns.limit = cap.left(state.paid)
-            yield ASK
+    def request(self, wanted: Iterable[int], paid: float, cap: Cap | None) -> bool:
+        """Prepare to ask for these steps. Return False if all are paid for, or they may not fit."""
+        self._wanted = unpaid_steps(self.steps, wanted, self.bought)
+        self._columns = AskedColumns(c for step in self._wanted for c in self.steps[step].columns)
+        if cap is None:
+            return bool(self._wanted)
+        needs = cap.context_needs or [step.price for step in self.steps]
+        self._columns.limit = cap.left(paid) if cap.cuts else None
+        return bool(self._wanted) and paid + math.fsum(needs[s] for s in self._wanted) <= cap.most
 
     def call(self) -> Any:
         """Return the source's reply to the request. A dict's is at the mean price."""
@@ -109,8 +108,8 @@ class Inquiry:
         except self.failures:
             return None
 
-    def receive(self, values: Context | None, price: float | None, state: State) -> None:
-        """Charge for the request, and let the plan see its columns and no others."""
+    def receive(self, values: Context | None, price: float | None) -> float:
+        """Take in the columns that were asked for and no others. Return what is to be paid."""
         expected = expected_price(self.steps, self._wanted)
         price = expected if price is None else price
         if (limit := self._columns.limit) is not None and price > limit:
@@ -118,18 +117,16 @@ class Inquiry:
         for step in (self.steps[place] for place in self._wanted):
             share = step.price / expected if expected else 1 / len(self._wanted)
             self.prices[step.name] = price * share
-        state.paid += price
-        if state.cap is not None:
-            state.paid = state.cap.settled(state.paid)
         self.bought += self._wanted
         try:
-            self._reveal(values, state)
+            self._reveal(values)
         except Exception as error:
             if self.on_error is None:
                 raise
             self.on_error(error)
+        return price
 
-    def _reveal(self, values: Context | None, state: State) -> None:
+    def _reveal(self, values: Context | None) -> None:
         if values is None:
             return
         if not hasattr(values, "items"):
@@ -143,7 +140,7 @@ class Inquiry:
             columns = set(self.steps[step].columns)
             own = {p: f for p, f in enumerate(self._features) if f.column in columns}
             if (encoded := encode_context(tuple(own.values()), self.values)) is not None:
-                context = list(state.context or [math.nan] * len(self._features))
+                context = list(self.context or [math.nan] * len(self._features))
                 for place, value in zip(own, encoded, strict=True):
                     context[place] = value
-                state.context = context
+                self.context = context

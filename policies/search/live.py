@@ -14,15 +14,15 @@ from ..common.credentials import masked
 from ..common.errors import InputError
 from ..common.files import PathLike, local_path
 from .cascade.labels import label_of
-from .exploring import full_rate
+from .drivers import Answer, Errors, finish, finish_async
+from .exploring import Exploration, exploring_chances
 from .following import Champion, Follower, warn_only
 from .inquiry import Source
 from .memory.keeping import Keeper
 from .memory.memory import Memory
-from .memory.plan import Remembering
 from .policy import Policy
 from .recording import Moment, iso_time, plain_context
-from .running import Answer, Errors, Probe, Search
+from .running import Probe, Search
 from .search_log import SearchLog
 
 _SECONDS_BETWEEN_WARNINGS = 600
@@ -137,7 +137,7 @@ class Live:
             available: The boxes on offer, if not all.
         """
         begun = self._begin(context, scenario, time, seed, available)
-        begun[0]._finish(function, failures)
+        finish(begun[0], function, failures)
         return self._logged(*begun)
 
     async def run_async(
@@ -152,7 +152,7 @@ class Live:
     ) -> Search:
         """Do as ``run`` does, awaiting each probe."""
         begun = self._begin(context, scenario, time, seed, available)
-        await begun[0]._finish_async(function, failures)
+        await finish_async(begun[0], function, failures)
         return self._logged(*begun)
 
     def label(
@@ -199,7 +199,7 @@ class Live:
 
     def _serve(self, champion: Champion) -> _Served:
         """Work out what all searches of one champion share."""
-        chances = champion.policy._chances(*self._exploring)
+        chances = exploring_chances(champion.policy, *self._exploring)
         if self._log is None:  # Nothing would be learned from what exploring pays.
             chances = ()
         about: dict[str, Any] = {
@@ -207,7 +207,9 @@ class Live:
             "version": champion.version,
             "maximize": champion.policy.maximize,
             "explored": False,
-            "explore_rate": full_rate(chances, champion.policy.prices, champion.policy.cap),
+            "explore_rate": Exploration(chances, 1).full_rate(
+                champion.policy.prices, champion.policy.cap
+            ),
         }
         if (hidden := champion.policy.hidden) is not None:
             about["hidden"] = hidden
@@ -242,7 +244,7 @@ class Live:
         if policy.remembers:
             (keeper := self._keeper(policy)).refresh()
             memory = keeper.memory
-            if isinstance(policy.plan, Remembering) and self._adopted is not champion:
+            if self._adopted is not champion:
                 policy.plan.adopt(memory, policy.boxes)
                 self._adopted = champion
         available = [*available] if isinstance(available, Iterator) else available

@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any, Protocol, cast
 
+from ..common.checks import Json
 from ..common.errors import InputError
-from .parsed import Json
 
 
 class Matroid(Protocol):

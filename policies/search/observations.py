@@ -1,4 +1,4 @@
-"""Checking the cost and the price that a user reports of a probe."""
+"""What a probe shows: its cost and its price, as the user reports them."""
 
 import math
 from typing import Any
@@ -6,6 +6,40 @@ from typing import Any
 from ..common.errors import InputError
 
 MAX_MAGNITUDE = 1e100  # Of a log's numbers. Intervals take cubes, and floats end near 1e308.
+
+
+class _Unseen:
+    def __repr__(self) -> str:
+        return "unseen"
+
+
+UNSEEN: Any = _Unseen()  # The cost of a probe that did not fail, and does not show it.
+
+
+class Observer:
+    """Reads probes that show their costs."""
+
+    def read(
+        self, box: int, cost: Any, answer: Any, signal: Any, price: float | None, sign: float
+    ) -> float:
+        """Check what a box showed, and return the cost that a plan may see: inf for a failure."""
+        if answer is not None or signal is not None or cost is UNSEEN:
+            raise InputError(
+                "This policy needs each probe's cost, or None if it failed, and reads no answer or "
+                "signal. For a cascade, learn with error_cost=, answer_column= or signal_columns=."
+            )
+        return checked_cost(cost, sign)
+
+    def shown(self, box: int) -> dict[str, Any]:
+        """Return what a log holds of a finished probe, where that is not just its cost."""
+        return {}
+
+    def as_row(self, seen: dict[str, Any]) -> dict[str, Any]:
+        """Return a logged probe in the columns of the log that was learned from."""
+        return seen
+
+
+COSTS = Observer()
 
 
 def checked_cost(cost: Any, sign: float) -> float:

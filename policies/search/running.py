@@ -1,29 +1,24 @@
-"""One search: asks a plan what to probe, and keeps what the probes showed."""
+"""One search, as a state machine that does no I/O and reads no clock.
+
+Its parts know nothing of each other. The plan yields steps, and the limits filter them. The
+observer reads what a probe shows, and the chooser keeps what a stop would return. All that they
+share is the ``State``.
+"""
 
 import math
 import uuid
-from collections.abc import Awaitable, Callable, Coroutine, Iterator, Mapping, Sequence
+from collections.abc import Coroutine, Iterator, Sequence
 from dataclasses import dataclass
-from time import time as wall_clock
 from typing import Any
 
 from ..common.credentials import masked
 from ..common.errors import InputError
 from ..common.words import figure
-from .cascade.hidden import Outcome
-from .cascade.replies import UNSEEN, Replies, refuse_reply
 from .context import Context
-from .exploring import affordable_share, full_rate
-from .inquiry import Inquiry
-from .observations import MAX_MAGNITUDE, checked_cost, checked_price
+from .exploring import NO_EXPLORATION, Exploration
+from .observations import COSTS, MAX_MAGNITUDE, UNSEEN, checked_price
 from .recording import CONTEXT_PREFIX, PRICE_PREFIX, Moment, iso_time, plain_context
 from .state import ASK, State, Step
-
-# What a probing function returns: a cost, None for no answer, (cost, price), or an Outcome.
-Answer = float | tuple[float | None, float | None] | Outcome | None
-Errors = type[BaseException] | tuple[type[BaseException], ...]
-
-_NO_EXTRA: Mapping[int, float] = {}
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,7 +33,7 @@ class Search:
     """A search under way, from ``Policy.start``. Call ``next_probe`` and ``observe`` in turn."""
 
     __slots__ = (
-        "_began", "_context", "_extra", "_log", "_name", "_pending", "_prices", "_probes", "_sign",
+        "_began", "_context", "_exploration", "_log", "_name", "_pending", "_prices", "_probes", "_sign",
         "_state", "_steps",
     )  # fmt: skip
 
@@ -50,16 +45,18 @@ class Search:
         prices: Sequence[float],
         sign: float,
         context: Context | None = None,
+        began: float = 0.0,
+        exploration: Exploration = NO_EXPLORATION,
     ) -> None:
         self._steps = steps
         self._state = state
         self._probes = probes
         self._prices = prices
         self._sign = sign
-        self._began = wall_clock()
+        self._began = began
         # A copy, since the caller may fill one dict anew for each search.
         self._context = {**context} if context is not None and hasattr(context, "keys") else None
-        self._extra = _NO_EXTRA  # The chance of each box that exploration added.
+        self._exploration = exploration
         self._pending: Step | None = None
         self._log: list[tuple[Step, float | None]] = []
 
@@ -75,7 +72,8 @@ class Search:
             if step is None:
                 return None
         if step is ASK:
-            self._told(self._inquiry.call())
+            assert self._state.inquiry is not None
+            self._told(self._state.inquiry.call())
             return self.next_probe()
         box, limit = step
         return self._probes[box] if limit is None else Probe(self._probes[box].box, limit)
@@ -106,33 +104,27 @@ class Search:
         else:
             price = probe_cost = checked_price(probe_cost)
         state = self._state
-        chooser = state.chooser
-        if type(chooser) is Replies:  # Quicker than isinstance.
-            cost = chooser.note(box, cost, answer, signal, probe_cost)
-        elif answer is not None or signal is not None or cost is UNSEEN:
-            refuse_reply()
-        elif type(cost) is float and abs(cost) <= MAX_MAGNITUDE:  # It needs no further checks.
+        is_plain = state.observer is COSTS and answer is None and signal is None
+        if is_plain and type(cost) is float and abs(cost) <= MAX_MAGNITUDE:  # The usual case.
             cost *= self._sign
         else:
-            cost = checked_cost(cost, self._sign)
+            cost = state.observer.read(box, cost, answer, signal, probe_cost, self._sign)
         self._pending = None
         self._log.append((step, probe_cost))
         if limit is not None and cost == math.inf and (probe_cost is None or price >= limit):
-            state.paid += limit
+            state.pay(limit)
         else:
-            state.paid += price
+            state.pay(price)
             state.costs[box] = cost
             state.prices[box] = price
-            chooser.add(state, box, cost)
+            state.chooser.add(state, box, cost)
         if (occasion := state.occasion) is not None:
             occasion.memory._note(occasion.names[box], cost, probe_cost, occasion.time)
-        if state.cap is not None:
-            state.paid = state.cap.settled(state.paid)
 
-    @property
-    def _inquiry(self) -> Inquiry:
-        assert self._state.inquiry is not None
-        return self._state.inquiry
+    def _wants_context(self) -> bool:
+        """Whether the next step is to fetch some of the context."""
+        self._pending = self._pending or next(self._steps, None)
+        return self._pending is ASK
 
     def _told(self, reply: Any) -> None:
         """Take the reply to a request for context: (values, price), or the values alone."""
@@ -141,8 +133,10 @@ class Search:
             raise InputError("The context function is async. Search with run_async.")
         values, price = reply if isinstance(reply, tuple) and len(reply) == 2 else (reply, None)
         price = None if price is None else checked_price(price, "context's price")
-        self._pending = None
-        self._inquiry.receive(values, price, self._state)
+        state, self._pending = self._state, None
+        assert state.inquiry is not None
+        state.pay(state.inquiry.receive(values, price))
+        state.context = state.inquiry.context
 
     @property
     def choices(self) -> list[str]:
@@ -157,14 +151,12 @@ class Search:
     @property
     def answer(self) -> Any:
         """In a cascade, what the box chosen answered; None if no box is chosen."""
-        replies = self._state.chooser
-        return replies.answer if isinstance(replies, Replies) else None
+        return self._state.chooser.answer
 
     @property
     def chance(self) -> float | None:
         """In a cascade, the chance that the answer is right; 0 if no box is chosen."""
-        replies = self._state.chooser
-        return replies.chance * replies.kept if isinstance(replies, Replies) else None
+        return self._state.chooser.chance
 
     @property
     def scenario(self) -> str:
@@ -216,9 +208,9 @@ class Search:
         """
         name = self.scenario if scenario is None else scenario
         name = masked(name) if isinstance(name, str) else name
-        explored, rate = self._design()
+        rate = self._exploration.full_rate(self._prices, self._state.cap)
         shared = {
-            "explored": explored,
+            "explored": self._exploration.draw < rate,
             "explore_rate": rate,
             "time": iso_time(self._began if time is None else time),
             **{CONTEXT_PREFIX + key: value for key, value in plain_context(self._known()).items()},
@@ -226,9 +218,7 @@ class Search:
         if (inquiry := self._state.inquiry) is not None:
             shared |= {PRICE_PREFIX + s.name: inquiry.prices.get(s.name) for s in inquiry.steps}
         rows = []
-        for seen in self._seen():
-            if isinstance(self._state.chooser, Replies):
-                seen = self._state.chooser.as_row(seen)
+        for seen in map(self._state.observer.as_row, self._seen()):
             cut_at = seen.pop("cut_at", None)  # The released columns keep their places.
             rows.append({"scenario": name, **seen, **shared, "cut_at": cut_at})
         return rows
@@ -240,7 +230,7 @@ class Search:
 
     def _seen(self) -> list[dict[str, Any]]:
         """Return what is known of each box that was probed. Only one cut off has ``cut_at``."""
-        costs, extra, probes = self._state.costs, self._extra, self._probes
+        costs, extra, probes = self._state.costs, self._exploration.extra, self._probes
         ended: dict[int, dict[str, Any]] = {}
         cuts: dict[int, float] = {}
         planned = len(self._log) - len(extra)  # Each box that exploration added has one probe.
@@ -254,9 +244,8 @@ class Search:
                     "cost": self._sign * costs[box],
                     "probe_cost": self._prices[box] if price is None else price,
                     "chance": extra.get(box, 1.0),
+                    **self._state.observer.shown(box),
                 }
-                if isinstance(self._state.chooser, Replies):
-                    ended[box] |= self._state.chooser.shown(box)
         for box, limit in cuts.items():
             unfinished = {"box": probes[box].box, "cost": None, "probe_cost": limit, "chance": 1.0}
             ended.setdefault(box, unfinished)["cut_at"] = limit
@@ -265,75 +254,3 @@ class Search:
     def _absent(self) -> list[str]:
         """Return the policy's boxes that were not on offer."""
         return [self._probes[box].box for box in sorted(self._state.absent)]
-
-    def _design(self) -> tuple[bool, float]:
-        """Return whether the search was drawn to run every box to its end, and how likely."""
-        return False, 0.0
-
-    def _take(self, shown: Any) -> None:
-        if isinstance(shown, tuple):
-            self.observe(*shown)
-        elif not hasattr(shown, "failed"):  # An exported module has an Outcome of its own.
-            self.observe(shown)
-        elif shown.failed:
-            self.observe(None, shown.probe_cost)
-        else:
-            self.observe(UNSEEN, shown.probe_cost, answer=shown.answer, signal=shown.signal)
-
-    def _finish(self, function: Callable[[Probe], Answer], failures: Errors) -> None:
-        if self._state.inquiry is not None:
-            self._inquiry.failures = failures
-        while (probe := self.next_probe()) is not None:
-            try:
-                answer = function(probe)
-            except failures:
-                answer = None
-            self._take(answer)
-
-    async def _finish_async(
-        self, function: Callable[[Probe], Awaitable[Answer]], failures: Errors
-    ) -> None:
-        if self._state.inquiry is not None:
-            self._inquiry.failures = failures
-        while (probe := await self._next_probe_async()) is not None:
-            try:
-                answer = await function(probe)
-            except failures:
-                answer = None
-            self._take(answer)
-
-    async def _next_probe_async(self) -> Probe | None:
-        self._pending = next(self._steps, None)
-        while self._pending is ASK:
-            self._told(await self._inquiry.call_async())
-            self._pending = next(self._steps, None)
-        return self.next_probe()
-
-
-class ExploringSearch(Search):
-    """A search that goes on, each with its own chance, to the boxes that its plan left out."""
-
-    __slots__ = ("_chances", "_draw")
-
-    def explore(self, chances: Sequence[float], draw: float) -> None:
-        """Set each box's chance, and the one uniform draw for all, before the first probe."""
-        self._chances, self._draw = chances, draw
-        if draw < max(chances):
-            self._steps = self._then_the_rest(self._steps)
-
-    def _then_the_rest(self, planned: Iterator[Step]) -> Iterator[Step]:
-        # The plan goes first, which shows the boxes that would have been seen in any case.
-        yield from planned
-        state, extra = self._state, dict[int, float]()
-        self._extra = extra
-        boxes, shares = affordable_share(self._prices, state, self._draw)
-        for box in boxes:
-            if self._draw < self._chances[box] and state.affords(box) and box not in state.absent:
-                extra[box] = self._chances[box] / shares
-                yield box, None
-        if state.inquiry is not None and self._draw < min(self._chances):
-            yield from state.inquiry.request(range(len(state.inquiry.steps)), state)
-
-    def _design(self) -> tuple[bool, float]:
-        rate = full_rate(self._chances, self._prices, self._state.cap)
-        return self._draw < rate, rate

@@ -3,14 +3,13 @@
 import math
 from bisect import bisect_right
 from collections.abc import Collection, Container, Sequence
-from typing import TYPE_CHECKING
+from typing import Any
 
 from .basis import Basis
-
-if TYPE_CHECKING:
-    from .budget import Cap
-    from .inquiry import Inquiry
-    from .memory.memory import Occasion
+from .budget import Cap
+from .inquiry import Inquiry
+from .memory.memory import Occasion
+from .observations import COSTS, Observer
 
 Step = tuple[int, float | None]  # The box to probe, and the limit at which to cut it off.
 ASK: Step = (-1, None)  # Not a probe: the search is to fetch what its inquiry requests.
@@ -25,6 +24,7 @@ class State:
         costs: What each box has shown, if its probe ran to its end.
         prices: The price paid for each of those.
         closed: The boxes to pass over: those, and any that the plan finds not worth a probe.
+        observer: Reads what each probe shows.
         chooser: Says which boxes a stop would choose, and keeps ``best`` up to date.
         context: The encoded context, or None if the search was given none.
         seed: Fixes the draws of a randomised rule.
@@ -35,8 +35,8 @@ class State:
     """
 
     __slots__ = (
-        "absent", "best", "cap", "chooser", "closed", "context", "costs", "inquiry", "occasion",
-        "paid", "prices", "seed",
+        "absent", "best", "cap", "chooser", "closed", "context", "costs", "inquiry", "observer",
+        "occasion", "paid", "prices", "seed",
     )  # fmt: skip
 
     def __init__(
@@ -44,6 +44,7 @@ class State:
     ) -> None:
         self.best = give_up
         self.chooser = _ONE_BOX if basis is None else BasisChooser(basis, self)
+        self.observer: Observer = COSTS
         self.paid = 0.0
         self.costs: dict[int, float] = {}
         self.prices: dict[int, float] = {}
@@ -59,12 +60,22 @@ class State:
         """Whether the budget has room for a probe of this box to begin."""
         return self.cap is None or self.paid + self.cap.needs[box] <= self.cap.most
 
+    def pay(self, price: float) -> None:
+        """Add a price to what has been paid."""
+        self.paid = self.paid + price if self.cap is None else self.cap.settled(self.paid + price)
+
 
 class Chooser:
     """Chooses the cheapest box, the earliest among equals, unless giving up is cheaper.
 
     A chooser has no say in when to stop, and a rule has none in what is chosen.
+
+    Attributes:
+        answer, chance: In a cascade, the answer chosen and the chance that it is right.
     """
+
+    answer: Any = None
+    chance: float | None = None
 
     def restart(self, state: State) -> None:
         """Begin with a state in which nothing has been seen."""
@@ -85,6 +96,10 @@ class Chooser:
     def chosen(self, state: State) -> list[int]:
         """Return the boxes to choose, the best first."""
         return [box for box, cost in state.costs.items() if cost == state.best < math.inf][:1]
+
+    def lacks(self, state: State) -> bool:
+        """Whether there is no box yet for some place."""
+        return len(self.chosen(state)) < len(self.places(state))
 
 
 _ONE_BOX = Chooser()  # It keeps nothing, so no search pays for making one.

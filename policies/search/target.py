@@ -4,9 +4,8 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Self
 
-from ..common.checks import number
+from ..common.checks import Json, number
 from ..common.words import figure
-from .parsed import Json
 
 # The figure that each option limits.
 TARGETS = {"min_success": "success", "max_cost": "cost", "max_price": "paid"}

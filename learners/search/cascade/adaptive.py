@@ -13,7 +13,7 @@ import numpy as np
 from ....datasets.logs.scenarios import Floats, Ints
 from ....features.problem import Problem
 from ....policies.search.cascade.formulas import Formula, formula_value, pair_name
-from ....policies.search.cascade.plan import Cascade
+from ....policies.search.plans import Cascade
 from .logistic import fit_linear, rounded
 from .losses import Boxes, LossTable, Moves
 

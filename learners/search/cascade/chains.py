@@ -8,7 +8,7 @@ import numpy as np
 from ....datasets.logs.scenarios import Floats, Ints
 from ....features.problem import Problem
 from ....policies.search.cascade.formulas import Formula, pair_name
-from ....policies.search.cascade.plan import Cascade
+from ....policies.search.plans import Cascade
 from .logistic import rounded
 from .losses import ALWAYS, TIE, Boxes, LossTable
 

@@ -13,8 +13,8 @@ from ....datasets.logs.scenarios import Floats, Ints
 from ....features.clues import Clues
 from ....features.problem import Problem
 from ....policies.search.cascade.formulas import Formula, Gauge, Hints, pair_name
-from ....policies.search.cascade.plan import Cascade, Move, Spare, Stage
 from ....policies.search.cascade.replies import Judges
+from ....policies.search.plans import Cascade, Move, Spare, Stage
 from ..replay.cascades import best_answers
 from .correctness import ModelData, fit_correctness
 from .encoding import box_gauges, fit_context_scores

@@ -14,11 +14,8 @@ import pandas as pd
 
 from ....datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable
 from ....features.partial import probe_chances
-from ....policies.search.mixture import Exchange, Mixture
-from ....policies.search.plans import Order, Plan
+from ....policies.search.plans import ByContext, Exchange, Mixture, Order, Plan, Thresholds
 from ....policies.search.policy import Policy
-from ....policies.search.routing import ByContext
-from ....policies.search.rules import Thresholds
 from ..replay.mixture import worth
 from ..replay.outcomes import Outcomes, as_seen_by, scenario_seeds, settle
 from ..replay.plans import routed

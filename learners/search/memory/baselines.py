@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ....policies.search.memory.notes import SHARES
-from ....policies.search.memory.rankings import FadingRate, MoveToFront
+from ....policies.search.plans.rankings import FadingRate, MoveToFront
 from .stream import Stream
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ....datasets.logs.scenarios import Floats
-from ....policies.search.memory.rankings import (
+from ....policies.search.plans.rankings import (
     BAD,
     GOOD,
     INPUTS,

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 
 from ....features.problem import Problem
-from ....policies.search.memory.plan import Ranking, Remembering
+from ....policies.search.plans import Remembering
+from ....policies.search.plans.remembering import Ranking
 from ..method import Candidate, Method, Starts, Tier, Turn
 from .baselines import fading_rate, move_to_front
 from .forecast import forecast

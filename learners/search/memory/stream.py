@@ -9,8 +9,9 @@ import numpy as np
 from ....datasets.logs.scenarios import Bools, Floats, Ints
 from ....features.problem import Problem
 from ....policies.search.memory.notes import BLANK, Note
-from ....policies.search.memory.plan import Ranking, Remembering
-from ....policies.search.memory.retries import Health, hoped
+from ....policies.search.plans import Remembering
+from ....policies.search.plans.remembering import Ranking
+from ....policies.search.plans.retries import Health, hoped
 from ..replay.streams import Watcher, played
 
 _PAST = 0.2  # Of the log, at least.

@@ -10,10 +10,8 @@ import numpy as np
 
 from ....datasets.logs.scenarios import Bools, Floats
 from ....features.problem import Problem
-from ....policies.search.asking import NO_PROBES, Asking
 from ....policies.search.inquiry import PricedStep, expected_price, unpaid_steps
-from ....policies.search.plans import Order, Plan
-from ....policies.search.rules import Thresholds
+from ....policies.search.plans import NO_PROBES, Asking, Order, Plan, Thresholds
 from ....policies.search.state import Step
 from ..method import Candidate, Fit, Starts
 from ..replay.outcomes import clairvoyant

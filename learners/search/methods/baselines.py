@@ -8,8 +8,7 @@ import numpy as np
 from ....datasets.logs.scenarios import Floats
 from ....features.problem import Problem
 from ....features.reservation import SortedCosts, reservation_values
-from ....policies.search.plans import Order
-from ....policies.search.rules import Thresholds
+from ....policies.search.plans import Order, Thresholds
 from ..method import Candidate, InTime, Method, Starts, Tier, Turn
 from ..several import orders as several
 from ..stopping import completed, unlimited

@@ -10,8 +10,7 @@ import numpy as np
 from ....datasets.logs.scenarios import Floats, Ints
 from ....features.problem import Problem
 from ....policies.common.errors import InputError
-from ....policies.search.plans import Order, Plan
-from ....policies.search.routing import ByContext
+from ....policies.search.plans import ByContext, Order, Plan
 from ..method import Candidate, Method, Starts, Tier, Turn
 from ..replay.plans import totals
 from ..several.orders import floors, greedy_order

@@ -4,11 +4,8 @@ import math
 from dataclasses import replace
 from typing import cast
 
-from ....policies.search.cascade.plan import Cascade, Move, Spare, Stage
-from ....policies.search.mixture import Mixture
-from ....policies.search.plans import Order, Plan
+from ....policies.search.plans import Cascade, Mixture, Move, Order, Plan, Spare, Stage, Thresholds
 from ....policies.search.policy import Policy
-from ....policies.search.rules import Thresholds
 
 
 def fallback_order(policy: Policy) -> list[str]:

@@ -17,8 +17,7 @@ import numpy as np
 from ....datasets.logs.scenarios import Bools, Floats, Ints
 from ....features.compiled import compiled
 from ....features.problem import Problem
-from ....policies.search.plans import Branch, Order, Plan
-from ....policies.search.rules import Thresholds
+from ....policies.search.plans import Branch, Order, Plan, Thresholds
 from ..budgeting import room_needed
 from ..forests import between
 from ..stopping import always, completed, edge, unlimited

@@ -11,8 +11,7 @@ from ....datasets.logs.scenarios import Floats
 from ....features.intervals import ONE_STANDARD_ERROR, difference, mean_interval
 from ....features.problem import Problem
 from ....features.reservation import SortedCosts
-from ....policies.search.neighbours import Neighbours
-from ....policies.search.plans import Plan
+from ....policies.search.plans import Neighbours, Plan
 from ..method import Candidate, Method, Starts, Tier
 from ..replay.plans import judged, walk_neighbours
 from ..replay.states import Batch

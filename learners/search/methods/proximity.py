@@ -9,9 +9,8 @@ import numpy as np
 
 from ....datasets.logs.scenarios import Floats, Ints
 from ....features.problem import Problem
-from ....policies.search.plans import Plan
-from ....policies.search.routing import ByContext
-from ....policies.search.trees import DecisionTree
+from ....policies.search.plans import ByContext, Plan
+from ....policies.search.plans.trees import DecisionTree
 from ..forests import grow, leaves
 from .slices import JITTERS
 

@@ -11,8 +11,7 @@ import numpy as np
 from ....datasets.logs.scenarios import Bools, Floats, Ints
 from ....features.compiled import compiled
 from ....features.problem import Problem
-from ....policies.search.plans import Order
-from ....policies.search.rules import Thresholds
+from ....policies.search.plans import Order, Thresholds
 from ....policies.search.state import Step
 from ..method import Candidate, Method, Starts, Tier, Turn
 from ..replay.plans import totals

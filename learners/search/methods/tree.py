@@ -9,8 +9,7 @@ import numpy as np
 from ....datasets.logs.scenarios import Floats
 from ....features.intervals import ONE_STANDARD_ERROR, mean_interval
 from ....features.problem import Problem
-from ....policies.search.plans import Branch, Order, Plan
-from ....policies.search.rules import Thresholds
+from ....policies.search.plans import Branch, Order, Plan, Thresholds
 from ..method import Candidate, Method, Starts, Tier
 from ..replay.plans import totals
 from ..settings import SAMPLE

@@ -14,8 +14,8 @@ from ....policies.search.cascade.formulas import (
     formula_value,
     pair_name,
 )
-from ....policies.search.cascade.plan import Cascade, Stage
 from ....policies.search.cascade.replies import Judges
+from ....policies.search.plans import Cascade, Stage
 from .states import Batch
 
 

@@ -8,8 +8,7 @@ import numpy as np
 from ....datasets.logs.scenarios import Floats, Ints
 from ....features.choices import Choices, choices_for
 from ....features.problem import Problem
-from ....policies.search.mixture import Exchange, Mixture, Part
-from ....policies.search.plans import Plan
+from ....policies.search.plans import Exchange, Mixture, Part, Plan
 from .states import Batch
 
 Walk = Callable[[Plan, Batch, Ints], Batch]

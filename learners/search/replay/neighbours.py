@@ -10,7 +10,7 @@ from ....features.compiled import compiled
 from ....features.problem import Problem
 from ....policies.search import neighbours
 from ....policies.search.budget import Cap
-from ....policies.search.neighbours import Neighbours
+from ....policies.search.plans import Neighbours
 
 _distance = compiled(neighbours.distance)
 _closeness = compiled(neighbours.closeness)

@@ -14,7 +14,7 @@ from ....features.dependence import require_times
 from ....features.priced import Priced, priced_steps
 from ....features.problem import Problem
 from ....policies.common.errors import InputError
-from ....policies.search.asking import NO_PROBES, Asking
+from ....policies.search.plans import NO_PROBES, Asking
 from ....policies.search.policy import Policy
 from .plans import walk
 from .states import Batch, Probes

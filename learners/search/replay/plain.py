@@ -4,8 +4,7 @@ import numpy as np
 
 from ....datasets.logs.scenarios import Bools, Floats, Ints
 from ....features.compiled import compiled, is_loaded
-from ....policies.search.plans import Branch, Order, Plan
-from ....policies.search.rules import Thresholds
+from ....policies.search.plans import Branch, Order, Plan, Thresholds
 from .states import Batch
 
 _LEAST_SCENARIOS = 1000  # Fewer do not repay the loading of compiled code.

@@ -10,14 +10,21 @@ import numpy as np
 
 from ....datasets.logs.scenarios import Floats, Ints
 from ....features.problem import Problem
-from ....policies.search.asking import Asking
-from ....policies.search.cascade.plan import Cascade
-from ....policies.search.memory.plan import Remembering
-from ....policies.search.mixture import Mixture
-from ....policies.search.neighbours import Neighbours
-from ....policies.search.plans import Branch, Order, Plan
-from ....policies.search.routing import ByContext
-from ....policies.search.rules import Fitted, SkiRental, Thresholds, evidence, uniform
+from ....policies.search.plans import (
+    Asking,
+    Branch,
+    ByContext,
+    Cascade,
+    Fitted,
+    Mixture,
+    Neighbours,
+    Order,
+    Plan,
+    Remembering,
+    SkiRental,
+    Thresholds,
+)
+from ....policies.search.plans.rules import evidence, uniform
 from ..forests import picks, predict
 from .cascades import walk_cascade
 from .mixture import walk_mixture

@@ -8,8 +8,8 @@ import numpy as np
 from ....datasets.logs.scenarios import Ints
 from ....features.problem import Problem
 from ....policies.search.memory.memory import Memory, Occasion
-from ....policies.search.memory.plan import Remembering
 from ....policies.search.offers import then_new
+from ....policies.search.plans import Remembering
 from ....policies.search.state import State
 from .states import Batch
 

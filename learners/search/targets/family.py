@@ -9,8 +9,7 @@ import numpy as np
 
 from ....datasets.logs.scenarios import ScenarioTable
 from ....features.problem import Problem
-from ....policies.search.mixture import Mixture
-from ....policies.search.plans import Plan
+from ....policies.search.plans import Mixture, Plan
 from ....policies.search.policy import Policy
 from ....policies.search.target import Target
 from .. import training

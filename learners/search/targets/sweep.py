@@ -10,10 +10,7 @@ import numpy as np
 
 from ....datasets.logs.scenarios import Floats, ScenarioTable
 from ....features.problem import Problem
-from ....policies.search.asking import NO_PROBES
-from ....policies.search.cascade.plan import Cascade, Stage
-from ....policies.search.mixture import Exchange, Mixture, Part
-from ....policies.search.plans import Plan
+from ....policies.search.plans import NO_PROBES, Cascade, Exchange, Mixture, Part, Plan, Stage
 from ....policies.search.policy import Policy
 from ....policies.search.target import Target
 from ..estimation.scorecard import limit_of

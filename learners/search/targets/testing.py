@@ -17,7 +17,7 @@ from ....features.samples import independent_scenarios
 from ....policies.common.errors import InputError
 from ....policies.common.options import both
 from ....policies.common.words import counted, figure
-from ....policies.search.mixture import Mixture, Part
+from ....policies.search.plans import Mixture, Part
 from ....policies.search.policy import Policy
 from ....policies.search.target import Target
 from ..estimation.hazards import Hazards

@@ -4,7 +4,7 @@ import time
 from dataclasses import replace
 
 from ....datasets.logs.scenarios import ScenarioTable
-from ....policies.search.mixture import Mixture
+from ....policies.search.plans import Mixture
 from ....policies.search.policy import Policy
 from ..settings import Settings
 from ..workers import Mapper, workers

@@ -11,8 +11,8 @@ from ....datasets.logs.scenarios import joined
 from ....datasets.options import Data, ReadOptions
 from ....datasets.side_tables.reading import write_table
 from ....policies.common.errors import DataWarning, InputError
+from ....policies.search.explanation import target_clause
 from ....policies.search.policy import Policy
-from ....policies.search.target_wording import target_clause
 from ...common.cluster import cluster_map
 from ...common.options import Replaying
 from .assessment import assess

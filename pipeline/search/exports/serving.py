@@ -9,7 +9,7 @@ from mlflow.exceptions import MlflowException
 from mlflow.pyfunc import PythonModel
 
 from ....policies.common.errors import InputError
-from ....policies.search.cascade.replies import UNSEEN
+from ....policies.search.observations import UNSEEN
 from ....policies.search.policy import Policy
 from ....policies.search.running import Search
 

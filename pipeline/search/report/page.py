@@ -14,7 +14,8 @@ import pandas as pd
 from ....datasets.logs.scenarios import Floats, ScenarioTable
 from ....learners.search.replay.outcomes import replay
 from ....policies.common.words import counted, figure, printable
-from ....policies.search.explanation import denoised, explain
+from ....policies.search.explanation import explain
+from ....policies.search.outline import denoised
 from ....policies.search.policy import Policy
 from ...common.figures import label
 from ..stages.metrics import Metrics

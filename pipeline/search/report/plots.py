@@ -8,7 +8,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from ....datasets.logs.scenarios import Floats, Ints
 from ....policies.common.words import figure
-from ....policies.search.explanation import denoised
+from ....policies.search.outline import denoised
 from ...common.figures import BLUE, GREY, ORANGE, drawing, embedded, label
 from .flow import Flow
 from .trade_off import Points, mark_boxes

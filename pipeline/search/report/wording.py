@@ -4,9 +4,9 @@ import math
 
 from ....datasets import demo
 from ....policies.common.words import counted, figure
-from ....policies.search.explanation import PLAIN, Terms, denoised
+from ....policies.search.explanation import target_clause
+from ....policies.search.outline import PLAIN, Terms, denoised
 from ....policies.search.policy import Policy
-from ....policies.search.target_wording import target_clause
 from ..evaluation.tables import about_target
 from ..stages.metrics import Figures, Metrics
 

@@ -16,8 +16,7 @@ from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
-from ...common.checks import number, numbers, position, require_length
-from ..parsed import Json
+from ...common.checks import Json, number, numbers, position, require_length
 
 # A sum of terms, each a weight times some named numbers.
 Formula = tuple[tuple[float, tuple[str, ...]], ...]

@@ -6,10 +6,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
+from ...common.checks import Json
 from ...common.credentials import masked
 from ...common.errors import InputError
 from ..context import category_name
-from ..parsed import Json
 
 
 @dataclass(frozen=True)

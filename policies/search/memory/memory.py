@@ -11,11 +11,10 @@ from functools import lru_cache
 from time import time as wall_clock
 from typing import Any, Self
 
-from ...common.checks import number
+from ...common.checks import Json, number
 from ...common.credentials import masked
 from ...common.files import PathLike, read_document, write_text
 from ..observations import checked_cost, checked_price
-from ..parsed import Json
 from ..recording import Moment, seconds_of
 from .notes import BLANK, Note, read_note
 

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ..parsed import Json
+from ...common.checks import Json
 
 SHARES = 0.5, 0.1, 0.02  # How far one observation moves each fading rate towards its verdict.
 _LOW_FADES = 0.002  # How far one dearer answer raises the least total, as a share of it.

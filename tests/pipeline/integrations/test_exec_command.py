@@ -9,8 +9,7 @@ import pytest
 
 import probewise
 from probewise.datasets.logs.reading import read_log
-from probewise.policies.search.plans import Order
-from probewise.policies.search.rules import Thresholds
+from probewise.policies.search.plans import Order, Thresholds
 from tests.pipeline.integrations.programs import LINGERS, all_end, posix, started, table
 
 pytestmark = [posix, pytest.mark.filterwarnings("ignore::probewise.DataWarning")]

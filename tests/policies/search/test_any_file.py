@@ -14,11 +14,17 @@ import probewise
 from probewise.features.overlap import find_matches, fingerprint
 from probewise.learners.search.replay.outcomes import replay
 from probewise.policies.search.context import Feature, category_hash
-from probewise.policies.search.neighbours import Neighbours
-from probewise.policies.search.plans import Branch, Order
-from probewise.policies.search.routing import ByContext
-from probewise.policies.search.rules import Fitted, Regression, SkiRental, Thresholds
-from probewise.policies.search.trees import DecisionTree
+from probewise.policies.search.plans import (
+    Branch,
+    ByContext,
+    Fitted,
+    Neighbours,
+    Order,
+    SkiRental,
+    Thresholds,
+)
+from probewise.policies.search.plans.rules import Regression
+from probewise.policies.search.plans.trees import DecisionTree
 from tests.learners.search.logs import table_of
 
 QUICK = settings(

@@ -9,8 +9,7 @@ import pytest
 
 from probewise import load_policy
 from probewise.policies.search.explanation import explain
-from probewise.policies.search.plans import Order
-from probewise.policies.search.rules import Thresholds
+from probewise.policies.search.plans import Order, Thresholds
 
 SAMPLES = Path(__file__).parent / "samples" / "version-1"
 

@@ -6,8 +6,7 @@ import sys
 import pytest
 
 from probewise import InputError, Policy, Probe
-from probewise.policies.search.plans import Order
-from probewise.policies.search.rules import Thresholds
+from probewise.policies.search.plans import Order, Thresholds
 
 
 def policy(steps=((0, None), (1, None), (2, None)), level=1.0, **fields):

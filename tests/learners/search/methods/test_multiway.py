@@ -19,8 +19,7 @@ from probewise.learners.search.methods.multiway import (
 from probewise.learners.search.replay.plans import totals, walk
 from probewise.learners.search.replay.states import Batch
 from probewise.learners.search.stopping import thresholds, unlimited
-from probewise.policies.search.plans import Order
-from probewise.policies.search.rules import Thresholds
+from probewise.policies.search.plans import Order, Thresholds
 
 NONE = np.empty(0, np.int64)
 

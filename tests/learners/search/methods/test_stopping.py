@@ -6,8 +6,7 @@ import pytest
 
 from probewise.learners.search.replay.plans import totals
 from probewise.learners.search.stopping import fitted, ski_rental, thresholds, unlimited
-from probewise.policies.search.plans import Order
-from probewise.policies.search.rules import Thresholds
+from probewise.policies.search.plans import Order, Thresholds
 from tests.learners.search import logs
 from tests.learners.search.logs import problem_of
 

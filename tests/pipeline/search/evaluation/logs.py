@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from probewise.datasets.logs.scenarios import ScenarioTable
-from probewise.policies.search.plans import Order
+from probewise.policies.search.plans import Order, SkiRental, Thresholds
 from probewise.policies.search.policy import Policy
-from probewise.policies.search.rules import SkiRental, Thresholds
 
 BOXES = ("a", "b", "c", "d")
 

@@ -11,9 +11,7 @@ from probewise import DataWarning, InputError, Live, Policy, evaluate, learn
 from probewise.learners.search.estimation.bounds import Extent
 from probewise.learners.search.estimation.searches import Evidence
 from probewise.pipeline.search.evaluation.assessment import assess
-from probewise.policies.search.mixture import Exchange, Mixture, Part
-from probewise.policies.search.plans import Order
-from probewise.policies.search.rules import Thresholds
+from probewise.policies.search.plans import Exchange, Mixture, Order, Part, Thresholds
 from tests.pipeline.search.evaluation.logs import (
     draw_costs,
     frame_of,

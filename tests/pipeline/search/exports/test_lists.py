@@ -11,8 +11,7 @@ import pytest
 import yaml
 
 from probewise import InputError, export
-from probewise.policies.search.plans import Order
-from probewise.policies.search.rules import Thresholds
+from probewise.policies.search.plans import Order, Thresholds
 from tests.learners.search.kinds import KINDS, policy_of
 from tests.pipeline.search.evaluation.logs import draw_costs, frame_of, threshold_policy, totals_of
 

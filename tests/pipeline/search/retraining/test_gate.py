@@ -12,8 +12,7 @@ from probewise.datasets.logs.scenarios import ScenarioTable
 from probewise.pipeline.search.retraining.gate import Comparison, Gate
 from probewise.pipeline.search.retraining.options import Gating
 from probewise.policies.common.files import to_json
-from probewise.policies.search.plans import Order
-from probewise.policies.search.rules import Thresholds
+from probewise.policies.search.plans import Order, Thresholds
 
 
 def probing(*boxes, give_up_cost=None):

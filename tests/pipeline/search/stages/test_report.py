@@ -18,8 +18,7 @@ from probewise.learners.search.training import learn_policy
 from probewise.pipeline.search.report import wording
 from probewise.pipeline.search.report.flow import Visit, follow
 from probewise.pipeline.search.stages.diagnostics import held_out_bound, learning_curve
-from probewise.policies.search.plans import Order
-from probewise.policies.search.rules import Thresholds
+from probewise.policies.search.plans import Order, Thresholds
 from tests.learners.search.kinds import log_for, policy_of, searched
 from tests.pipeline.search.stages.logs import QUICK, wide_log
 

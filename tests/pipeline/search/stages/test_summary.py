@@ -13,8 +13,7 @@ import probewise
 from probewise.pipeline.search.report import wording
 from probewise.pipeline.search.report.comparison import EVERYDAY, TEXTBOOK, compare
 from probewise.policies.search.explanation import explain
-from probewise.policies.search.plans import Order
-from probewise.policies.search.rules import Thresholds
+from probewise.policies.search.plans import Order, Thresholds
 from tests.learners.search.kinds import policy_of
 from tests.pipeline.search.stages.logs import QUICK_FLAGS, wide_log
 

@@ -3,34 +3,58 @@
 import math
 import random
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
-from ..common.checks import number, numbers, require_length
-from .parsed import Json
-from .state import State, Step
+from ...common.checks import Json, number, numbers, require_length
+from ..state import State, Step
 from .trees import DecisionTree
 
 _SUMMARIES = 3  # The inputs of a fitted model that come before one for each earlier step.
 
 
+class Rule:
+    """A stopping rule, with its name in a policy file."""
+
+    kind: ClassVar[str]
+
+    def walk(self, steps: Sequence[Step], state: State) -> Iterator[Step]:
+        """Yield the steps to take. The caller brings ``state`` up to date after each."""
+        raise NotImplementedError
+
+    def level(self, turn: int) -> float:
+        """Return the cost in hand above which a search surely takes this step."""
+        return -math.inf
+
+    def model(self, turn: int) -> "Regression | None":
+        """Return the regression that decides on this step otherwise, if one does."""
+        return None
+
+    def with_levels(self, levels: tuple[float, ...], kept: int) -> Self:
+        """Return the rule with other levels, for an order whose first ``kept`` steps stay."""
+        return self
+
+
 @dataclass(frozen=True)
-class Thresholds:
+class Thresholds(Rule):
     """Stop before step t if the best cost so far is finite and at most ``levels[t]``."""
+
+    kind = "threshold"
 
     levels: tuple[float, ...]
 
     def walk(self, steps: Sequence[Step], state: State) -> Iterator[Step]:
-        """Yield the steps to take. The caller brings ``state`` up to date after each."""
         for step, level in zip(steps, self.levels):  # noqa: B905 (strict= doubles the set-up time)
             if state.best <= level and state.best < math.inf:
                 return
             if step[0] not in state.closed:
                 yield step
 
-    def to_data(self) -> Json:
-        """Return the rule as it stands in a policy file."""
-        return {"kind": "threshold", "levels": self.levels}
+    def level(self, turn: int) -> float:
+        return self.levels[turn]
+
+    def with_levels(self, levels: tuple[float, ...], kept: int) -> Self:
+        return replace(self, levels=levels)
 
     @classmethod
     def from_data(cls, data: Json, steps: int) -> Self:
@@ -40,7 +64,7 @@ class Thresholds:
 
 
 @dataclass(frozen=True)
-class SkiRental:
+class SkiRental(Rule):
     """Spend a random share of what stopping would cost, then stop.
 
     Guarantee: with known prices and no cost below ``floor``, the expected total above ``floor``
@@ -52,11 +76,12 @@ class SkiRental:
         floor: Zero, or the least cost known if that is negative.
     """
 
+    kind = "ski-rental"
+
     prices: tuple[float, ...]
     floor: float
 
     def walk(self, steps: Sequence[Step], state: State) -> Iterator[Step]:
-        """Yield the steps to take. The caller brings ``state`` up to date after each."""
         seed = random.getrandbits(64) if state.seed is None else state.seed
         low = allowance = math.inf
         for turn, (step, price) in enumerate(zip(steps, self.prices, strict=True)):
@@ -68,10 +93,6 @@ class SkiRental:
                 if state.paid + price > allowance:
                     return
                 yield step
-
-    def to_data(self) -> Json:
-        """Return the rule as it stands in a policy file."""
-        return {"kind": "ski-rental", "prices": self.prices, "floor": self.floor}
 
     @classmethod
     def from_data(cls, data: Json, steps: int) -> Self:
@@ -94,10 +115,6 @@ class Regression:
             total += values[tree.leaf(x)]
         return total
 
-    def to_data(self) -> Json:
-        """Return the model as it stands in a policy file."""
-        return {"trees": [tree.to_data() for tree in self.trees], "values": self.values}
-
     @classmethod
     def from_data(cls, data: Json, inputs: int) -> Self:
         """Read a model over so many inputs."""
@@ -108,7 +125,7 @@ class Regression:
 
 
 @dataclass(frozen=True)
-class Fitted:
+class Fitted(Rule):
     """Stop where a regression on everything seen so far expects no saving from going on.
 
     Attributes:
@@ -118,12 +135,13 @@ class Fitted:
         ceiling: The cost that stands in for no answer.
     """
 
+    kind = "fitted"
+
     levels: tuple[float, ...]
     models: tuple[Regression | None, ...]
     ceiling: float
 
     def walk(self, steps: Sequence[Step], state: State) -> Iterator[Step]:
-        """Yield the steps to take. The caller brings ``state`` up to date after each."""
         for turn, (step, model) in enumerate(zip(steps, self.models, strict=True)):
             if state.best <= self.levels[turn] and state.best < math.inf:
                 if model is None:
@@ -137,10 +155,15 @@ class Fitted:
             if step[0] not in state.closed:
                 yield step
 
-    def to_data(self) -> Json:
-        """Return the rule as it stands in a policy file."""
-        models = [model and model.to_data() for model in self.models]
-        return {"kind": "fitted", "levels": self.levels, "ceiling": self.ceiling, "models": models}
+    def level(self, turn: int) -> float:
+        return self.levels[turn]
+
+    def model(self, turn: int) -> Regression | None:
+        return self.models[turn]
+
+    def with_levels(self, levels: tuple[float, ...], kept: int) -> Self:
+        models = (*self.models[:kept], *[None] * (len(levels) - kept))
+        return replace(self, levels=levels, models=models)
 
     @classmethod
     def from_data(cls, data: Json, steps: int) -> Self:

@@ -3,23 +3,24 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import dataclass
 from functools import reduce
 from itertools import repeat
 from operator import add, mul, sub
 from typing import Self
 
-from ..common.caching import cached
-from ..common.checks import number, numbers, position, require_length
-from .parsed import Json
-from .plans import PlanReading
-from .state import State, Step
+from ...common.caching import cached
+from ...common.checks import Json, number, numbers, position, require_length
+from ...common.words import counted
+from ..outline import Card, Line, Wording
+from ..state import State, Step
+from .base import Plan, PlanReading
 
 Columns = tuple[tuple[float, ...], ...]
 
 
 @dataclass(frozen=True)
-class Neighbours:
+class Neighbours(Plan):
     """Probe the box that saved the most per price in like scenarios, while that beats its price.
 
     Each neighbour counts a box's saving against its own best among the boxes probed so far.
@@ -46,6 +47,8 @@ class Neighbours:
             close agreement in some boxes outweighs a wide gap in another (Aggarwal et al. 2001),
             and there is no discount.
     """
+
+    kind = "neighbours"
 
     first: int
     costs: Columns
@@ -188,21 +191,28 @@ class Neighbours:
         """The least cost of each box."""
         return tuple(map(min, self.costs))
 
-    @property
-    def traits(self) -> frozenset[str]:
-        is_first = all(f.default in (MISSING, getattr(self, f.name)) for f in fields(self))
-        later = set() if is_first else {"window"}
-        return frozenset({"stopping", "branches", *later})
+    def _own_traits(self) -> dict[str, bool]:
+        return {"stopping": True, "branches": True}
 
-    @property
+    @cached
     def reach(self) -> tuple[Step, ...]:
         return tuple((box, None) for box in range(len(self.costs)))
 
-    def to_data(self) -> Json:
-        own = {f.name: getattr(self, f.name) for f in fields(self)}
-        return {"kind": "neighbours"} | {
-            f.name: own[f.name] for f in fields(self) if own[f.name] != f.default
-        }
+    def outline(self, say: Wording, most: int | None, done: int = 0) -> list[Line]:
+        first, count = (self.first, None), len(self.weights)
+        return [
+            Line(f"1. Probe {say.step(first)}.", say.card("", first)),
+            Line(
+                f"2. Among {counted(count, 'remembered scenario')}, find those most like what the "
+                "probes have shown.",
+                Card("find", "the most alike", f"among {counted(count, 'scenario')}"),
+            ),
+            Line(
+                "3. Probe the box that saved the most there for its price, and go back to 2. Stop "
+                "when no box saved more than its price.",
+                Card("while one pays, probe", "their best box", "and look again", probe=True),
+            ),
+        ]
 
     @classmethod
     def from_data(cls, data: Json, reading: PlanReading) -> Self:

@@ -4,11 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import mul
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
-from ...common.checks import number, numbers, position, require_length
-from ..parsed import Json
-from .notes import SHARES, Note
+from ...common.checks import Json, number, numbers, position, require_length
+from ...common.words import figure
+from ..memory.notes import SHARES, Note
+from ..outline import Wording
+from ..target import percentage
 
 # A box's place in the queue, and the best cost at or below which it is passed over.
 Ranked = tuple[float, float]
@@ -24,6 +26,9 @@ _LEAST_RATE = 0.001  # So that boxes which never answer are still ranked, by the
 class MoveToFront:
     """The latest winner first, until a cost is at most ``level``. ``places`` ranks the others."""
 
+    kind: ClassVar[str] = "move-to-front"
+    patience: ClassVar[float] = 0.0
+
     level: float
     places: tuple[int, ...]
 
@@ -31,6 +36,10 @@ class MoveToFront:
         """Rank a box whose note is ``age`` searches old, and whose mean price is ``price``."""
         place = self.places[box] if box < len(self.places) else box
         return -note.won or place, self.level
+
+    def words(self, say: Wording) -> list[str]:
+        """Describe how a search goes."""
+        return _listing("the boxes in the order in which they last won a search", self.level, say)
 
     @classmethod
     def from_data(cls, data: Json, boxes: int) -> Self:
@@ -42,6 +51,9 @@ class MoveToFront:
 class FadingRate:
     """By last price over one of the fading rates of answers, until a cost is at most ``level``."""
 
+    kind: ClassVar[str] = "fading-rate"
+    patience: ClassVar[float] = 0.0
+
     level: float
     fading: int
 
@@ -51,6 +63,12 @@ class FadingRate:
         rate = _faded(rate, 0.5, age / _LONG_AGO)
         price = _faded(note.last_price(price), price, age / _PRICE_AGE)
         return price / (rate + _LEAST_RATE), self.level
+
+    def words(self, say: Wording) -> list[str]:
+        """Describe how a search goes."""
+        share = percentage(SHARES[self.fading])
+        order = f"by price over the rate of answers, which each probe moves {share} of the way"
+        return _listing(order, self.level, say)
 
     @classmethod
     def from_data(cls, data: Json, boxes: int) -> Self:
@@ -72,6 +90,8 @@ class Forecast:
         patience: The age from which a failed box is probed again, before a search gives up.
         pooling: The weight of a plain fading rate, in a geometric mean with the models' chance.
     """
+
+    kind: ClassVar[str] = "forecast"
 
     levels: tuple[float, ...]
     values: tuple[float, ...]
@@ -107,6 +127,16 @@ class Forecast:
             least = min(least, total / chance)
         return least, least
 
+    def words(self, say: Wording) -> list[str]:
+        """Describe how a search goes."""
+        but = f" but those that failed fewer than {figure(self.patience)} searches ago"
+        return [
+            "1. Forecast each box's cost from the memory: what it last showed, how long ago, its "
+            "fading rates of answers, and how it did in training.",
+            "2. Probe by rising reservation value, while one is below the best cost in hand.",
+            f"3. Before giving up, probe every box{but if self.patience else ''}.",
+        ]
+
     @classmethod
     def from_data(cls, data: Json, boxes: int) -> Self:
         """Read what ``dataclasses.asdict`` returned."""
@@ -122,6 +152,11 @@ class Forecast:
                 require_length(model, INPUTS, "weights")
         tuned = number(data["thrift"]), number(data["patience"]), number(data.get("pooling", 0))
         return cls(levels, numbers(data["values"]), priors, weights, *tuned)
+
+
+def _listing(order: str, level: float, say: Wording) -> list[str]:
+    enough = "one answers" if say.any_answer_stops(level) else f"you have {say.good(level)}"
+    return [f"1. Probe {order}.", f"2. Stop when {enough}."]
 
 
 def _faded(noted: float | None, usual: float, age: float) -> float:

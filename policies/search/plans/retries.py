@@ -7,8 +7,8 @@ the first in line, if only it were well, is tried first now and then, and for as
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..memory.notes import Note
 from ..state import State
-from .notes import Note
 
 RETRY_AFTER = 40  # Searches.
 _WORTHWHILE = 0.1  # The least gain that is worth a retry, as a share of a probe's price.

@@ -3,17 +3,16 @@
 import copy
 import math
 import random
-from collections import Counter
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from ..common.caching import cached
-from ..common.checks import number
-from .parsed import Json
-from .plans import Plan, PlanReading
+from ...common.checks import Json, number
+from ..outline import NOTHING, Card, Line, Wording, told
+from ..state import State, Step
+from ..target import percentage
+from .base import Plan, PlanReading
 from .rules import uniform
-from .state import State, Step
 
 _MIXTURE_DRAW = 2**32  # Which draw of the seed. No stopping rule gets so far.
 
@@ -35,6 +34,12 @@ class Exchange:
     def worth(self, cost: float) -> float:
         """Return a cost as the plan sees it."""
         return cost * self.rate if cost <= self.bar and cost < math.inf else math.inf
+
+    def level(self, worth: float) -> float:
+        """Return the cost that has a worth. If all answers are alike, a number of empty places."""
+        if self.rate or worth < 0:
+            return worth / self.rate if self.rate else -math.inf
+        return worth // self.give_up if 0 < self.give_up <= worth < math.inf else math.inf
 
     @classmethod
     def from_data(cls, data: Json) -> Self:
@@ -61,7 +66,7 @@ class _ExchangedState(State):
 
 
 @dataclass(frozen=True)
-class Part:
+class Part(Plan):
     """A plan, and the share of searches that follow it.
 
     The plan decides what to probe. What is chosen in the end goes by the costs themselves.
@@ -83,10 +88,28 @@ class Part:
                 seen.costs[box] = self.exchange.worth(state.costs[box])
                 seen.chooser.add(seen, box, seen.costs[box])
 
+    def in_costs(self, places: int) -> Plan:
+        """Return the plan with its levels as costs, for a search that fills so many places."""
+        terms = self.exchange
+        return self.plan.rescaled(terms.level, places * terms.give_up) if terms else self.plan
+
+    def outline(self, say: Wording, most: int | None, done: int = 0) -> list[Line]:
+        counts_places = self.exchange is not None and not self.exchange.rate
+        if counts_places:
+            say = replace(say, give_up=math.inf, maximize=False, worst=math.inf)
+        lines = self.in_costs(say.k).outline(say, most)
+        if (texts := list(told(lines))) == [NOTHING]:
+            return [Line("Give up at once.", Card("", "give up"), ends=True)]
+        if counts_places and any("in all" in text for text in texts):
+            lines.append(Line("A cost here is the number of places still empty."))
+        return lines
+
 
 @dataclass(frozen=True)
-class Mixture:
+class Mixture(Plan):
     """Follow one of the parts, drawn from the seed. It is always the outermost plan."""
+
+    kind = "mixture"
 
     parts: tuple[Part, ...]
 
@@ -103,28 +126,25 @@ class Mixture:
             place = place + (draw >= below)
         return place
 
-    @cached
-    def traits(self) -> frozenset[str]:
-        own = {"target", "mixture"} if len(self.parts) > 1 else {"target"}
-        return frozenset(own).union(*(part.plan.traits for part in self.parts))
+    def _own_traits(self) -> dict[str, bool]:
+        return {"target": True, "mixture": len(self.parts) > 1}
 
-    @cached
-    def reach(self) -> tuple[Step, ...]:
-        most: Counter[Step] = Counter()
+    def fixed_order(self, places: int) -> list[int] | None:
+        orders = [part.in_costs(places).fixed_order(places) for part in self.parts]
+        longest = max(orders, key=lambda each: len(each or ())) or []
+        return longest if all(o == longest[: len(o or ())] for o in orders) else None
+
+    def outline(self, say: Wording, most: int | None, done: int = 0) -> list[Line]:
+        if len(self.parts) == 1:
+            return self.parts[0].outline(say, most)
+        lines = [Line("", Card("for each search", "draw a plan"))]
         for part in self.parts:
-            most |= Counter(part.plan.reach)
-        return tuple(most.elements())
-
-    def to_data(self) -> Json:
-        parts = [
-            {
-                "share": part.share,
-                "exchange": part.exchange and asdict(part.exchange),
-                "plan": part.plan.to_data(),
-            }
-            for part in self.parts
-        ]
-        return {"kind": "mixture", "parts": parts}
+            text = f"In {(share := percentage(part.share))} of searches, drawn at random:"
+            text = f"In the other {share}:" if len(self.parts) == len(lines) == 2 else text
+            lines.append(
+                Line(text, Card("drawn in", share, "of searches"), part.outline(say, most))
+            )
+        return lines
 
     @classmethod
     def from_data(cls, data: Json, reading: PlanReading) -> Self:
@@ -132,7 +152,7 @@ class Mixture:
             Part(
                 number(part["share"]),
                 reading.read(part["plan"]),
-                None if part["exchange"] is None else Exchange.from_data(part["exchange"]),
+                None if part.get("exchange") is None else Exchange.from_data(part["exchange"]),
             )
             for part in data["parts"]
         )

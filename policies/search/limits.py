@@ -1,11 +1,28 @@
-"""Boxes come and go: what any plan does about those that are missing, and those that are new."""
+"""What no plan may break: the boxes that are on offer, and the budget."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from ..common.errors import InputError
-from .state import State, Step
+from .state import ASK, State, Step
+
+
+def within_limits(steps: Iterable[Step], state: State) -> Iterator[Step]:
+    """Pass over the steps that are not allowed, and shorten a limit to what the budget has left.
+
+    To the plan, an absent box has failed at no price.
+    """
+    cap = state.cap
+    for step in steps:
+        box, limit = step
+        if box in state.absent:
+            state.costs[box], state.prices[box] = math.inf, 0.0
+        elif cap is None or step is ASK:
+            yield step
+        elif state.affords(box):
+            left = max(cap.left(state.paid), cap.needs[box])
+            yield (box, left if limit is None else min(limit, left)) if cap.cuts else step
 
 
 def on_offer(available: Any, boxes: Sequence[str]) -> tuple[set[int], list[str]]:
@@ -17,22 +34,11 @@ def on_offer(available: Any, boxes: Sequence[str]) -> tuple[set[int], list[str]]
     return absent, list(offered)
 
 
-def among_offered(steps: Iterable[Step], state: State) -> Iterator[Step]:
-    """Pass over the absent boxes. To the plan, each has failed at no price."""
-    for step in steps:
-        if step[0] in state.absent:
-            state.costs[step[0]], state.prices[step[0]] = math.inf, 0.0
-        else:
-            yield step
-
-
 def then_new(steps: Iterable[Step], new: Iterable[int], state: State) -> Iterator[Step]:
     """Before giving up, try the boxes that the plan knows nothing of. Then note the winner."""
     yield from steps
     for box in new:
-        if box not in state.costs and len(state.chooser.chosen(state)) < len(
-            state.chooser.places(state)
-        ):
+        if box not in state.costs and state.chooser.lacks(state):
             yield box, None
     if (occasion := state.occasion) is not None:
         for box in state.chooser.chosen(state)[:1]:

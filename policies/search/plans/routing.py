@@ -8,18 +8,20 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from ..common.caching import cached
-from ..common.checks import numbers, position, require_length
-from .parsed import Json
-from .plans import Plan, PlanReading
-from .state import State, Step
+from ...common.caching import cached
+from ...common.checks import Json, numbers, position, require_length
+from ...common.words import counted, printable
+from ..outline import WITHOUT, Card, Line, Wording
+from ..state import State, Step
+from .base import Plan, PlanReading
 from .trees import DecisionTree
 
 _MOST_REGRET = 2**31
+_SAMPLED = 6  # Of the many plans that it picks from.
 
 
 @dataclass(frozen=True)
-class ByContext:
+class ByContext(Plan):
     """Run the plan that did best on the training scenarios whose context was most like this one.
 
     Likeness is how often two contexts share a leaf of a forest (Meinshausen 2006).
@@ -35,6 +37,8 @@ class ByContext:
         prior: Each plan's score before any tree speaks, which shrinks the pick towards the plan
             that is best overall.
     """
+
+    kind = "context"
 
     fallback: Plan
     plans: tuple[Plan, ...]
@@ -80,33 +84,28 @@ class ByContext:
         packed = [int.from_bytes(array("q", row), sys.byteorder) for row in [prior, *rows]]
         return packed[1:], packed[0], unit
 
-    @property
-    def common_firsts(self) -> list[tuple[Step, int]]:
-        """The three steps with which most plans begin, and how many do."""
-        return Counter(plan.reach[0] for plan in self.plans if plan.reach).most_common(3)
+    def _own_traits(self) -> dict[str, bool]:
+        return {"context": True}
 
-    @cached
-    def traits(self) -> frozenset[str]:
-        return self.fallback.traits.union({"context"}, *(plan.traits for plan in self.plans))
+    def sample(self) -> Sequence[Plan]:
+        return [self.fallback, *self.plans[:: len(self.plans) // _SAMPLED + 1]]
 
-    @cached
-    def reach(self) -> tuple[Step, ...]:
-        most: Counter[Step] = Counter()
-        for plan in self.fallback, *self.plans:
-            most |= Counter(plan.reach)
-        return tuple(most.elements())
-
-    def to_data(self) -> Json:
-        return {
-            "kind": "context",
-            "fallback": self.fallback.to_data(),
-            "plans": [plan.to_data() for plan in self.plans],
-            "fills": self.fills,
-            "trees": [tree.to_data() for tree in self.trees],
-            "members": self.members,
-            "regrets": self.regrets,
-            "prior": self.prior,
-        }
+    def outline(self, say: Wording, most: int | None, done: int = 0) -> list[Line]:
+        roots = (f for tree in self.trees for f in tree.features[:3])  # These sort most scenarios.
+        columns = Counter(say.features[feature].column for feature in roots)
+        names = ", ".join(printable(name) for name, _ in columns.most_common(4))
+        firsts = Counter(plan.reach[0] for plan in self.plans if plan.reach).most_common(3)
+        starts, plans = "; ".join(say.step(s) for s, _ in firsts), counted(len(self.plans), "plan")
+        rest = [Line("", Card("", "the rest of it"))]
+        return [
+            Line(
+                f"Pick one of {plans} by the context{f', chiefly by {names}' if names else ''}.",
+                Card("by the context, pick", f"one of {plans}"),
+            ),
+            Line(starts and f"Common first steps: {starts}."),
+            *(Line("", say.card(f"first in {counted(n, 'plan')}", s), rest) for s, n in firsts),
+            Line(WITHOUT, Card("", "no context"), self.fallback.outline(say, most)),
+        ]
 
     @classmethod
     def from_data(cls, data: Json, reading: PlanReading) -> Self:

@@ -2,28 +2,24 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Self
 
-from ...common.checks import number, numbers, require_length
-from ..parsed import Json
-from ..plans import PlanReading
+from ...common.caching import cached
+from ...common.checks import Json, number, numbers, require_length
+from ..memory.memory import Memory, note_key
+from ..memory.notes import Note, read_note
+from ..outline import Card, Line, Wording
 from ..state import State, Step
-from .memory import Memory, note_key
-from .notes import Note, read_note
+from .base import Plan, PlanReading, of_kind
 from .rankings import FadingRate, Forecast, MoveToFront
-from .retries import Health, health_from_notes, retry
+from .retries import RETRY_AFTER, Health, health_from_notes, retry
 
 Ranking = MoveToFront | FadingRate | Forecast
-_RANKINGS: dict[str, type[Ranking]] = {
-    "move-to-front": MoveToFront,
-    "fading-rate": FadingRate,
-    "forecast": Forecast,
-}
 
 
 @dataclass(frozen=True)
-class Remembering:
+class Remembering(Plan):
     """Rank the boxes by their notes, and go down that list past those not worth a probe.
 
     Attributes:
@@ -34,6 +30,8 @@ class Remembering:
         sees_all: Whether the memory is told of every box after a search, as with tests.
         healthy: What each box shows in its good spells, and last what is hoped of a new box.
     """
+
+    kind = "memory"
 
     ranking: Ranking
     prices: tuple[float, ...]
@@ -57,50 +55,37 @@ class Remembering:
             occasion.memory._amend(occasion.names[first], retried=occasion.memory._searches)
             yield first, None
         for _, level, box, note, age in queue:
-            written_off = note.turn and note.streak < 0 and age < self.patience
+            written_off = note.turn and note.streak < 0 and age < self.ranking.patience
             lacking = not written_off and not state.chooser.chosen(state)
             if box != first and (state.best > level or state.best == math.inf or lacking):
                 yield box, None
-
-    @property
-    def patience(self) -> float:
-        """For how many searches after it has failed a box may be given up on, unprobed."""
-        return self.ranking.patience if isinstance(self.ranking, Forecast) else 0.0
-
-    def memory(self, names: tuple[str, ...], maximize: bool = False) -> Memory:
-        """Return the memory as training left it."""
-        memory = Memory(maximize)
-        self.adopt(memory, names)
-        return memory
 
     def adopt(self, memory: Memory, names: tuple[str, ...]) -> None:
         """Give a memory the notes that it lacks, and the way in which training counted time."""
         memory._take_up(dict(zip(map(note_key, names), self.notes, strict=False)))
         memory._tick = 0.0 if self.dated else self.tick
 
-    @property
-    def name(self) -> str:
-        """The kind of ranking."""
-        return next(name for name, kind in _RANKINGS.items() if isinstance(self.ranking, kind))
+    def _own_traits(self) -> dict[str, bool]:
+        return {"stopping": True, "memory": True, "sees-all": self.sees_all}
 
-    @property
-    def traits(self) -> frozenset[str]:
-        return frozenset({"stopping", "memory"})
-
-    @property
+    @cached
     def reach(self) -> tuple[Step, ...]:
         return tuple((box, None) for box in range(len(self.notes)))
 
-    def to_data(self) -> Json:
-        return {
-            "kind": "memory",
-            **vars(self),
-            "ranking": {"kind": self.name, **asdict(self.ranking)},
-        }
+    def outline(self, say: Wording, most: int | None, done: int = 0) -> list[Line]:
+        when = "once it answers steadily" if self.sees_all else f"every {RETRY_AFTER} searches"
+        return [
+            *map(Line, self.ranking.words(say)),
+            Line(f"Try a box first, {when}, if at its best it would beat the first in line."),
+            Line("", Card("from the memory, rank by", self.ranking.kind)),
+            Line("", Card("while one pays, probe", "the next box", "and note it", probe=True)),
+        ]
 
     @classmethod
     def from_data(cls, data: Json, reading: PlanReading) -> Self:
-        ranking = _RANKINGS[data["ranking"]["kind"]].from_data(data["ranking"], reading.boxes)
+        ranking = of_kind(data["ranking"], (MoveToFront, FadingRate, Forecast)).from_data(
+            data["ranking"], reading.boxes
+        )
         if len(notes := tuple(map(read_note, data["notes"]))) > reading.boxes:
             raise ValueError("there are more notes than boxes")
         prices = numbers(data["prices"])

@@ -3,46 +3,20 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Self
+from typing import Self, cast
 
 from ...common.caching import cached
-from ...common.checks import number, position, require_length
-from ..parsed import Json
-from ..plans import Plan, PlanReading
+from ...common.checks import Json, number, position, require_length
+from ..cascade.formulas import Gauge, Hints, formula_value, pair_name, read_formula
+from ..cascade.replies import LikeliestAnswer
+from ..outline import NOTHING, WITHOUT, Line, Wording
 from ..state import State, Step
-from .formulas import Formula, Gauge, Hints, formula_value, pair_name, read_formula
-from .replies import Judges, Replies
+from .base import Plan, PlanReading
+from .stages import CascadeWords, Move, Spare, Stage, percent
 
 
 @dataclass(frozen=True)
-class Move:
-    """A probe that leads to a later stage. It is worth making where ``gain`` is above 0."""
-
-    box: int
-    stage: int
-    gain: Formula
-
-
-@dataclass(frozen=True)
-class Stage:
-    """Where a search stands once it has probed ``boxes``, in whatever order."""
-
-    boxes: tuple[int, ...]
-    judges: Judges
-    moves: tuple[Move, ...] = ()
-
-
-@dataclass(frozen=True)
-class Spare:
-    """A box to turn to after a failure, unless the answer held has a chance of ``bar`` or more."""
-
-    box: int
-    bar: float
-    judge: Formula
-
-
-@dataclass(frozen=True)
-class Cascade:
+class Cascade(Plan):
     """Make the move with the greatest gain, while one has any. It speaks of chances, not of costs.
 
     Attributes:
@@ -53,6 +27,8 @@ class Cascade:
         hints: How the context is read, if it is.
         fallback: With hints, the plan for a search without context.
     """
+
+    kind = "cascade"
 
     gauges: tuple[tuple[Gauge, ...], ...]
     stages: tuple[Stage, ...]
@@ -65,45 +41,39 @@ class Cascade:
         if self.fallback is not None and state.context is None:
             yield from self.fallback.walk(state)
             return
-        replies = state.chooser
-        assert isinstance(replies, Replies)
-        replies.floor, stage, failed = self.floor, self.stages[0], False
+        chooser = cast(LikeliestAnswer, state.chooser)
+        chooser.floor, stage, failed = self.floor, self.stages[0], False
         if self.hints is not None and state.context is not None:
-            replies.known |= self.hints.of(state.context)
+            chooser.known |= self.hints.of(state.context)
         while stage.moves:
-            gains = [formula_value(move.gain, replies.known) for move in stage.moves]
-            if max(gains) <= 0 and (replies.held >= 0 or self.floor > 0):
+            gains = [formula_value(move.gain, chooser.known) for move in stage.moves]
+            if max(gains) <= 0 and (chooser.held >= 0 or self.floor > 0):
                 break
             move = stage.moves[gains.index(max(gains))]
             for other in stage.boxes:
-                replies.known[pair_name(other, move.box)] = 0.0
+                chooser.known[pair_name(other, move.box)] = 0.0
             stage = self.stages[move.stage]
-            replies.expect(move.box, self.gauges[move.box], stage.judges, True)
+            chooser.expect(move.box, self.gauges[move.box], stage.judges, True)
             if move.box not in state.closed:
                 yield move.box, None
-            failed = move.box not in replies.answers
+            failed = move.box not in chooser.replies.answers
         if failed:
-            yield from self._spare_steps(state, replies)
+            yield from self._spare_steps(state, chooser)
 
-    def _spare_steps(self, state: State, replies: Replies) -> Iterator[Step]:
+    def _spare_steps(self, state: State, chooser: LikeliestAnswer) -> Iterator[Step]:
         for spare in self.spares:
-            if spare.box not in state.closed and (replies.held < 0 or replies.chance < spare.bar):
+            if spare.box not in state.closed and (
+                chooser.held < 0 or chooser.held_chance < spare.bar
+            ):
                 judges = ((spare.box, spare.judge),)
-                replies.expect(spare.box, self.gauges[spare.box], judges, False)
+                chooser.expect(spare.box, self.gauges[spare.box], judges, False)
                 yield spare.box, None
-                if spare.box in replies.answers:
+                if spare.box in chooser.replies.answers:
                     return
 
-    @cached
-    def traits(self) -> frozenset[str]:
-        has = {
-            "stopping": True,
-            "hidden": True,
-            "branches": any(len(stage.moves) > 1 for stage in self.stages),
-            "context": self.hints is not None,
-        }
-        own = frozenset(trait for trait in has if has[trait])
-        return own if self.fallback is None else own | self.fallback.traits
+    def _own_traits(self) -> dict[str, bool]:
+        forks = any(len(stage.moves) > 1 for stage in self.stages)
+        return {"stopping": True, "hidden": True, "branches": forks, "context": bool(self.hints)}
 
     @cached
     def reach(self) -> tuple[Step, ...]:
@@ -111,24 +81,23 @@ class Cascade:
         own = [(box, None) for box in (*boxes, *(spare.box for spare in self.spares))]
         return tuple(dict.fromkeys([*own, *(self.fallback.reach if self.fallback else ())]))
 
-    def to_data(self) -> Json:
-        stages = [
-            {
-                "boxes": stage.boxes,
-                "judges": stage.judges,
-                "moves": [[move.box, move.stage, move.gain] for move in stage.moves],
-            }
-            for stage in self.stages
-        ]
-        return {
-            "kind": "cascade",
-            "gauges": [[gauge.to_data() for gauge in own] for own in self.gauges],
-            "stages": stages,
-            "spares": [[spare.box, spare.bar, spare.judge] for spare in self.spares],
-            "floor": self.floor,
-            "hints": self.hints and self.hints.to_data(),
-            "fallback": self.fallback and self.fallback.to_data(),
-        }
+    def fixed_order(self, places: int) -> list[int] | None:
+        return None if self.traits & {"branches", "context"} else [box for box, _ in self.reach]
+
+    def outline(self, say: Wording, most: int | None, done: int = 0) -> list[Line]:
+        words = CascadeWords(self.stages, self.gauges, say)
+        if (lines := words.steps(self.floor > 0)) and len(self.spares) > 1:
+            spares = words.listed((spare.box for spare in self.spares), "and", 3)
+            lines.append(
+                Line(f"If the last probe fails, turn to the first that is left of {spares}.")
+            )
+        lines = lines or [Line(NOTHING)]
+        if self.reach:
+            abstain = f"Abstain if that chance is below {percent(self.floor)}."
+            lines += words.ending(self.floor, bool(self.hints)), Line(abstain * (self.floor > 0))
+        if self.fallback is not None:
+            lines.append(Line(WITHOUT, None, self.fallback.outline(say, most)))
+        return lines
 
     @classmethod
     def from_data(cls, data: Json, reading: PlanReading) -> Self:
@@ -138,7 +107,7 @@ class Cascade:
             for own in data["gauges"]
         )
         hints = fallback = None
-        if data["hints"] is not None:
+        if data.get("hints") is not None:
             hints = Hints.from_data(data["hints"], reading.features)
             fallback = reading.read(data["fallback"])
         always = {"doubt", "rival", *(f"c{n}" for n in range(len(hints.starts) if hints else 0))}

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from ..common.checks import numbers, position, require_length
-from .parsed import Json
+from ...common.checks import Json, numbers, position, require_length
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,116 @@
+"""Time-outs and a circuit breaker around any plan: cut off a slow box, and skip a dead one."""
+
+import math
+from collections.abc import Generator, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from ...common.caching import cached
+from ...common.checks import Json, number, position, require_length
+from ..outline import Card, Line, Wording
+from ..state import ASK, State, Step
+from .base import Plan, PlanReading
+from .order import read_step
+
+# The searches for which a box rests. Each further failure doubles the first, up to the second.
+_FIRST_REST, _LONGEST_REST = 3, 24
+
+
+@dataclass(frozen=True)
+class CircuitBreaker(Plan):
+    """Follow a plan, to which a box that rests or is cut off has failed.
+
+    If the plan then lacks an answer, it runs again with no box at rest. So a box that is wrongly
+    thought dead costs a search some price, but never its answer.
+
+    Attributes:
+        limits: For each box, the price at which it is cut off, or None. Empty if none ever is.
+        patient: Whether that second run is without these limits.
+        trips: For each box, after how many failures in a row it rests; 0 if it never does. Empty
+            if the plan reads no memory.
+        tick: The usual seconds from one search to the next, by which a rest also ends; or inf.
+        sees_all: Whether the memory is told of every box after a search, as with tests.
+    """
+
+    kind = "breaker"
+
+    plan: Plan
+    limits: tuple[float | None, ...] = ()
+    patient: bool = True
+    trips: tuple[int, ...] = ()
+    tick: float = math.inf
+    sees_all: bool = False
+
+    def walk(self, state: State) -> Iterator[Step]:
+        made: set[Step] = set()
+        resting = {box for box in range(len(self.trips)) if self._rests(box, state)}
+        put_off = yield from self._run(state, resting, self.limits, made)
+        if put_off and state.chooser.lacks(state):
+            yield from self._run(state, set(), () if self.patient else self.limits, made)
+
+    def _run(
+        self, state: State, resting: set[int], limits: Sequence[float | None], made: set[Step]
+    ) -> Generator[Step, None, list[int]]:
+        """Walk the plan once, and return the boxes that it was only told to have failed."""
+        put_off, before = [], set(made)
+        for planned in self.plan.walk(state):
+            box, step = planned[0], planned if planned is ASK else _limited(planned, limits)
+            if step is ASK or (box not in resting and step not in before):
+                made.add(step)
+                yield step
+            if (box in resting or step != planned) and box not in state.costs:
+                state.costs[box], state.prices[box] = math.inf, step[1] or 0.0
+                put_off.append(box)
+        for box in put_off:
+            del state.costs[box]
+        return put_off
+
+    def _rests(self, box: int, state: State) -> bool:
+        if not self.trips[box] or state.occasion is None:
+            return False
+        note, age = state.occasion.recall(box, self.tick)
+        beyond = -note.streak - self.trips[box]
+        return beyond >= 0 and age <= min(_FIRST_REST << min(beyond, 8), _LONGEST_REST)
+
+    def _own_traits(self) -> dict[str, bool]:
+        remembers, cuts = bool(self.trips), any(limit is not None for limit in self.limits)
+        return {"limits": cuts, "memory": remembers, "sees-all": remembers and self.sees_all}
+
+    @cached
+    def reach(self) -> tuple[Step, ...]:
+        first = tuple(_limited(step, self.limits) for step in self.plan.reach)
+        return first + tuple(s for s in self.plan.reach if self.patient and s not in first)
+
+    def outline(self, say: Wording, most: int | None, done: int = 0) -> list[Line]:
+        lines, box = [], say.terms.box
+        if self.trips:
+            text = (
+                f"Skip a {box} that keeps failing: for {_FIRST_REST} searches, and twice as long "
+                f"after each further failure, up to {_LONGEST_REST}."
+            )
+            lines.append(Line(text, Card("from the memory", "skip what is down")))
+        probed = dict.fromkeys(step[0] for step in self.plan.reach)
+        cuts = [step for each in probed if (step := _limited((each, None), self.limits))[1]]
+        if cuts:
+            text = f"Time out: {'; '.join(map(say.step, cuts[:most]))}{'; ...' * (cuts[:most] != cuts)}."
+            lines.append(Line(text, Card("cut off", "what is slow")))
+        again = ["skipped"] * bool(self.trips) + ["cut off"] * bool(cuts and self.patient)
+        text = f"If an answer is still lacking, go back to what was {' or '.join(again)}."
+        return [*lines, *self.plan.outline(say, most, done), Line(text * bool(again))]
+
+    @classmethod
+    def from_data(cls, data: Json, reading: PlanReading) -> Self:
+        for name in "limits", "trips":
+            require_length(data[name], reading.boxes if data[name] else 0, name)
+        limits = tuple(read_step(0, limit, 1)[1] for limit in data["limits"])
+        trips = tuple(position(count, 2**31) for count in data["trips"])
+        if not (tick := number(data["tick"])) > 0:
+            raise ValueError("the time between searches is not above 0")
+        plan = reading.read(data["plan"])
+        return cls(plan, limits, bool(data["patient"]), trips, tick, bool(data["sees_all"]))
+
+
+def _limited(step: Step, limits: Sequence[float | None]) -> Step:
+    box, planned = step
+    limit = limits[box] if box < len(limits) else None
+    return step if limit is None or (planned is not None and planned <= limit) else (box, limit)

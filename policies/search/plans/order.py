@@ -1,0 +1,204 @@
+"""An order of steps with a stopping rule, and the trees that are made of such orders."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+from ...common.caching import cached
+from ...common.checks import Json, number, numbers, position, require_length
+from ...common.words import counted
+from ..outline import NOTHING, Card, Line, Wording
+from ..state import State, Step
+from .base import Plan, PlanReading, of_kind
+from .rules import Fitted, Rule, SkiRental, Thresholds
+
+_MOST_LEAVES = 16  # A larger tree is only summed up.
+
+
+@dataclass(frozen=True)
+class Order(Plan):
+    """Steps in a fixed sequence, until the rule stops. A box that has answered is passed over.
+
+    Attributes:
+        bars: Where several boxes are chosen, a cost for each box. The box is passed over too if
+            the cost that it would have to beat is at most that.
+    """
+
+    kind = "order"
+
+    steps: tuple[Step, ...]
+    rule: Rule
+    bars: tuple[float, ...] | None = None
+
+    def walk(self, state: State) -> Iterator[Step]:
+        if self.bars is not None:
+            state.closed = _Barred(self.bars, state)
+        return self.rule.walk(self.steps, state)
+
+    def _own_traits(self) -> dict[str, bool]:
+        limits = any(limit is not None for _, limit in self.steps)
+        return {"stopping": True, "random": isinstance(self.rule, SkiRental), "limits": limits}
+
+    @cached
+    def reach(self) -> tuple[Step, ...]:
+        return self.steps
+
+    def fixed_order(self, places: int) -> list[int] | None:
+        return None if "limits" in self.traits else [box for box, _ in self.steps]
+
+    @property
+    def thresholds(self) -> tuple[float, ...] | None:
+        return self.rule.levels if isinstance(self.rule, Thresholds) and not self.bars else None
+
+    def length(self, given_up: float) -> int:
+        """Return how many steps come before one at which even a search with no answer stops."""
+        rule, turns = self.rule, range(len(self.steps))
+        ends = (t for t in turns if math.inf > given_up <= rule.level(t) and not rule.model(t))
+        return next(ends, len(turns))
+
+    def rescaled(self, level: Callable[[float], float], given_up: float) -> "Order":
+        end = self.length(given_up)
+        rule = self.rule.with_levels(tuple(level(self.rule.level(t)) for t in range(end)), end)
+        return Order(self.steps[:end], rule, self.bars and tuple(map(level, self.bars)))
+
+    def outline(self, say: Wording, most: int | None, done: int = 0) -> list[Line]:
+        return self.listed(say, most, done) or [Line("Stop." if done else NOTHING)]
+
+    def listed(self, say: Wording, most: int | None, done: int = 0) -> list[Line]:
+        """Describe the steps from ``done`` on that some search can take."""
+        lines: list[Line] = []
+        for turn, step in list(enumerate(self.steps))[done : self.length(say.k * say.give_up)]:
+            bar = self.bars[step[0]] if self.bars else -math.inf
+            if math.inf > say.give_up <= bar:
+                continue
+            (text, when), unless = self._condition(say, turn), ""
+            card = say.card(when, step)
+            if turn and bar > -math.inf:
+                card = card._replace(under=say.if_worse("its rival", bar))
+                unless = f", unless the box it would replace has {say.good(bar)}"
+                unless = unless if bar < math.inf else ", only to fill an empty place"
+            lines.append(Line(f"{done + len(lines) + 1}. {text} {say.step(step)}{unless}.", card))
+        if most is not None and (more := len(lines) - most) > 1:
+            text = f"... and up to {more:,} more steps."
+            lines[most:] = [Line(text, Card("up to", f"{more:,} more"))]
+        return lines
+
+    def _condition(self, say: Wording, turn: int) -> tuple[str, str]:
+        """Return when a step is taken, as the opening of a sentence and for its card."""
+        if self.rule.model(turn):
+            text = "If a regression on what you have seen expects a saving, probe"
+            return text, "if a model expects gain" * bool(turn)
+        if not turn or (level := self.rule.level(turn)) == -math.inf:
+            return "Probe", "if a draw allows" * bool(turn and "random" in self.traits)
+        when = say.if_worse("best" if say.k == 1 else "sum", level)
+        none = f"no {say.terms.box} has answered"
+        if level == math.inf:
+            return f"If {'a place is empty' if say.k > 1 else none}, probe", when
+        if say.any_answer_stops(level):
+            return f"If {none} (with {say.good(level)}), probe", when
+        return f"Stop if you have {say.good(level)}{' in all' * (say.k > 1)}; otherwise probe", when
+
+    @classmethod
+    def from_data(cls, data: Json, reading: PlanReading) -> Self:
+        steps = tuple(read_step(box, limit, reading.boxes) for box, limit in data["steps"])
+        rule = of_kind(data["rule"], (Thresholds, SkiRental, Fitted)).from_data(
+            data["rule"], len(steps)
+        )
+        if "bars" not in data:
+            return cls(steps, rule)
+        require_length(data["bars"], reading.boxes, "bars")
+        return cls(steps, rule, numbers(data["bars"]))
+
+
+NO_PROBES = Order((), Thresholds(()))
+
+
+@dataclass(frozen=True)
+class _Barred:
+    bars: tuple[float, ...]
+    state: State
+
+    def __contains__(self, box: Any) -> bool:
+        if box in self.state.costs:
+            return True
+        to_beat = self.state.chooser.to_beat(self.state, box)
+        return to_beat <= self.bars[box] and to_beat < math.inf
+
+
+@dataclass(frozen=True)
+class Branch(Plan):
+    """Follow ``head``. If it reaches its last box, go on by whether that cost is above ``cut``."""
+
+    kind = "branch"
+
+    head: Order
+    cut: float
+    below: Plan
+    above: Plan
+
+    @property
+    def box(self) -> int:
+        """The box whose cost decides."""
+        return self.head.steps[-1][0]
+
+    def walk(self, state: State) -> Iterator[Step]:
+        yield from self.head.walk(state)
+        if self.box in state.costs:
+            yield from (self.above if state.costs[self.box] > self.cut else self.below).walk(state)
+
+    def _own_traits(self) -> dict[str, bool]:
+        return {"branches": True}
+
+    @cached
+    def reach(self) -> tuple[Step, ...]:
+        return tuple(dict.fromkeys(self.head.reach + self.below.reach + self.above.reach))
+
+    def rescaled(self, level: Callable[[float], float], given_up: float) -> Plan:
+        if len((head := self.head.rescaled(level, given_up)).steps) < len(self.head.steps):
+            return head
+        sides = (side.rescaled(level, given_up) for side in (self.below, self.above))
+        return Branch(head, level(self.cut), *sides)
+
+    def outline(self, say: Wording, most: int | None, done: int = 0) -> list[Line]:
+        lines, done = self.head.listed(say, None, done), len(self.head.steps)
+        if most is not None and (summary := self._summary(say)):
+            return [*lines, summary]
+        below, above = (
+            s.outline(say, most and min(most, 3), done) for s in (self.below, self.above)
+        )
+        test = f"{'≥' if say.maximize else '≤'} {say.level(self.cut)}?"
+        text = f"If {say.step((self.box, None))} showed {say.good(self.cut)}:"
+        otherwise = Line("Otherwise:", Card("", "otherwise"), above)
+        return [*lines, Line(text, Card(say.boxes[self.box], test), below), otherwise]
+
+    def _summary(self, say: Wording) -> Line | None:
+        """Sum up a large tree by its paths, and the steps that most often follow the head."""
+        sides, steps, paths = [(self.below, True), (self.above, True)], Counter[Step](), 0
+        for side, is_next in sides:
+            if isinstance(side, Branch):
+                same = is_next and side.head.steps == self.head.steps
+                sides += [(side.below, same), (side.above, same)]
+                is_next = is_next and not same
+            else:
+                paths += 1
+            steps.update(side.reach[len(self.head.steps) :][:1] if is_next else ())
+        firsts = "; ".join(say.step(step) for step, _ in steps.most_common(3))
+        text = f"Go on by what each probe shows, along one of {counted(paths, 'path')}."
+        card = Card("by what probes show", f"one of {paths:,} paths")
+        return Line(f"{text} Common next steps: {firsts}.", card) if paths > _MOST_LEAVES else None
+
+    @classmethod
+    def from_data(cls, data: Json, reading: PlanReading) -> Self:
+        head = Order.from_data(data["head"], reading)
+        if not head.steps:
+            raise ValueError("a branch has no box")
+        return cls(head, number(data["cut"]), *map(reading.read, (data["below"], data["above"])))
+
+
+def read_step(box: Json, limit: Json, boxes: int) -> Step:
+    """Read a step of a policy file."""
+    if limit is not None and not 0 <= number(limit) < math.inf:
+        raise ValueError(f"a limit is {limit}")
+    return position(box, boxes), None if limit is None else number(limit)
