@@ -103,7 +103,9 @@ def repeat(name: str, size: int, seed: int, retrain: bool = True) -> Repeat:
             champion.save(Path(store, "champion.json"))
             later = world.log(rng, size, first=size)
             result = probewise.retrain(later, store, **world.learning, **world.reading)
-            successor = probewise.load(result.path) if result.decision == "promoted" else champion
+            successor = (
+                probewise.load_policy(result.path) if result.decision == "promoted" else champion
+            )
 
     target, said = policy.target, metrics["held_out"].get("target", metrics["held_out"])
     aim, limited = ("total", "total") if target is None else (target.aim, target.measure)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,7 +24,7 @@ class World:
         learning, reading: Options of ``probewise.learn``.
     """
 
-    draw: Callable[[Generator, int], Columns]
+    draw: Callable[..., Columns]
     learning: dict[str, Any] = field(default_factory=dict)
     reading: dict[str, Any] = field(default_factory=dict)
     distort: Callable[[Generator, Columns], Columns] = lambda _, columns: columns
@@ -159,7 +158,7 @@ def _in_time(world: World) -> World:
     """Return the world with a time, in which each spell lasts 30 scenarios on average."""
 
     def draw(rng: Generator, count: int) -> Columns:
-        return partial(world.draw, length=30)(rng, count) | {"time": np.arange(count)}
+        return world.draw(rng, count, length=30) | {"time": np.arange(count)}
 
     return replace(world, draw=draw, steady=world.draw)
 

@@ -9,7 +9,7 @@ from typing import NotRequired, TypedDict
 import numpy as np
 
 from ...datasets import progress
-from ...datasets.logs.scenarios import Floats
+from ...datasets.logs.scenarios import Bools, Floats
 from ...features.clusters import Clusters
 from ...features.intervals import ONE_STANDARD_ERROR, Hazard, Interval, difference, mean_interval
 from ...features.problem import Problem
@@ -69,6 +69,7 @@ class Scores:
     trials: Mapping[str, Trial]
     weights: Floats
     clusters: Clusters
+    served: Bools | None = None
 
     def mean(self, candidate: Candidate) -> float:
         """Return the candidate's mean total."""
@@ -146,13 +147,17 @@ def _summary(winner: Candidate, reference: Candidate, gain: Interval, doubt: str
 
 
 def cross_validate(
-    candidates: Sequence[Candidate], folds: Sequence[Fold], mapper: Mapper, deadline: float
+    candidates: Sequence[Candidate],
+    folds: Sequence[Fold],
+    mapper: Mapper,
+    deadline: float,
+    earlier: Scores | None = None,
 ) -> Scores:
-    """Score the candidates on the same folds.
+    """Score the candidates on the same folds, beside any that were scored there ``earlier``.
 
     After ``deadline``, a time of day, only those are still tried that take next to no time.
     """
-    quick = [each.tier == Tier.BASELINE or each is candidates[0] for each in candidates]
+    quick = [not earlier and (c.tier == Tier.BASELINE or c is candidates[0]) for c in candidates]
     jobs = [
         (each, fold, sure) for each, sure in zip(candidates, quick, strict=True) for fold in folds
     ]
@@ -169,7 +174,9 @@ def cross_validate(
     labels = [fold.test.groups for fold in folds if fold.test.groups is not None]
     times = [fold.test.logged_at for fold in folds if fold.test.logged_at is not None]
     # Where no box serves, all candidates fail alike. If that is everywhere, they tie at 0.
-    served = np.isfinite(np.concatenate([each.totals for each in whole[candidates[0].name]]))
+    served = earlier.served if earlier else None
+    if served is None:
+        served = np.isfinite(np.concatenate([each.totals for each in whole[candidates[0].name]]))
     rows = served if served.any() else ~served
 
     def joined(trials: list[Trial]) -> Trial:
@@ -178,10 +185,13 @@ def cross_validate(
         return Trial(totals[rows], gave_up[rows], np.mean([t.mishaps for t in trials], axis=0))
 
     return Scores(
-        [each for each in candidates if each.name in whole],
-        {name: joined(trials) for name, trials in whole.items()},
+        [*(earlier.candidates if earlier else ()), *(c for c in candidates if c.name in whole)],
+        {**(earlier.trials if earlier else {}), **{n: joined(t) for n, t in whole.items()}},
         np.concatenate([fold.test.weights for fold in folds])[rows],
-        Clusters.of(*(np.concatenate(each)[rows] if each else None for each in (labels, times))),
+        Clusters.of(
+            np.concatenate(labels) if labels else None, np.concatenate(times) if times else None
+        )[rows],
+        served,
     )
 
 

@@ -16,22 +16,16 @@ from ...features.problem import Problem
 from ...policies.search.basis import Basis
 from ...policies.search.budget import Cap
 from ...policies.search.plans import (
-    Asking,
     Branch,
-    ByContext,
-    Fitted,
     Neighbours,
     Order,
     Plan,
     SkiRental,
-    Thresholds,
 )
 from ...policies.search.state import Step
 from .replay.plans import walk
 from .replay.states import Batch
 from .stopping import completed
-
-_PLANS_TRIED = 6  # Of the many that a context picks from.
 
 
 def safeguarded(plan: Plan, problem: Problem) -> Plan:
@@ -77,48 +71,29 @@ def _extended(plan: Plan, steps: Mapping[Step, int], full: float, problem: Probl
     def extend(part: Plan) -> Plan:
         return _extended(part, steps, full, problem)
 
-    match plan:
-        case Branch() if problem.k == 1 and plan.cut <= full:  # Below it, a search has an answer.
-            return replace(plan, above=extend(plan.above))
-        case Branch():
-            return replace(plan, below=extend(plan.below), above=extend(plan.above))
-        case Asking():
-            return replace(plan, then=extend(plan.then), fallback=extend(plan.fallback))
-        case ByContext():
-            plans = tuple(map(extend, plan.plans))
-            return replace(plan, fallback=extend(plan.fallback), plans=plans)
-        case Order(rule=SkiRental() as rule):
-            more = [step for step in steps if step not in plan.steps]
-            prices = (*rule.prices, *(float(problem.mean_prices[box]) for box, _ in more))
-            return replace(plan, steps=(*plan.steps, *more), rule=replace(rule, prices=prices))
-        case Order(rule=Thresholds() | Fitted() as rule):
-            return _with_steps(plan, rule, steps, full, problem)
-    return plan
+    if isinstance(plan, Order):
+        return _with_steps(plan, steps, full, problem)
+    if isinstance(plan, Branch) and problem.k == 1 and plan.cut <= full:
+        return replace(plan, above=extend(plan.above))  # Below the cut, a search has an answer.
+    return plan.mapped(extend)
 
 
-def _with_steps(
-    order: Order,
-    rule: Thresholds | Fitted,
-    steps: Mapping[Step, int],
-    full: float,
-    problem: Problem,
-) -> Order:
+def _with_steps(order: Order, steps: Mapping[Step, int], full: float, problem: Problem) -> Order:
     """Put the steps where every search would have stopped, and let those with no answer on."""
-    models = rule.models if isinstance(rule, Fitted) else (None,) * len(order.steps)
-    ends = [level >= problem.k * problem.give_up for level in rule.levels]
-    end = next((t for t, stops in enumerate(ends) if stops and not models[t]), len(ends))
+    if isinstance(rule := order.rule, SkiRental):
+        more = [step for step in steps if step not in order.steps]
+        prices = (*rule.prices, *(float(problem.mean_prices[box]) for box, _ in more))
+        return replace(order, steps=(*order.steps, *more), rule=replace(rule, prices=prices))
+    end = order.length(problem.k * problem.give_up)
     taken = [*order.steps[:end], *(step for step in steps if step not in order.steps[:end])]
     last = max((turn for turn, step in enumerate(taken, start=1) if step in steps), default=0)
-    levels = [*rule.levels[:end], *[math.inf] * (len(taken) - end)]
-    levels[:last] = [min(level, full) for level in levels[:last]]
     rest = [step for step in order.steps[end:] if step not in taken]
-    rule = replace(rule, levels=(*levels, *[math.inf] * len(rest)))
-    if isinstance(rule, Fitted):
-        rule = replace(rule, models=(*models[:end], *[None] * (len(rule.levels) - end)))
+    levels = [*map(rule.level, range(end)), *[math.inf] * (len(taken) + len(rest) - end)]
+    levels[:last] = [min(level, full) for level in levels[:last]]
     bars, empty = order.bars, math.nextafter(problem.give_up, -math.inf)
     if bars is not None:
         bars = tuple(min(bar, empty) if b in steps.values() else bar for b, bar in enumerate(bars))
-    return Order((*taken, *rest), rule, bars)
+    return Order((*taken, *rest), rule.with_levels(tuple(levels), end), bars)
 
 
 def mishap_costs(
@@ -145,10 +120,7 @@ def mishap_costs(
     shown = np.full((len(boxes), len(answers)), np.inf)
     for shift in range(1 if basis is None else basis.size):
         shown[np.arange(len(boxes)), np.roll(boxes, -shift)] = answers[np.roll(boxes, -shift)]
-    plan = plan.then if isinstance(plan, Asking) else plan
-    plans = [plan]
-    if isinstance(plan, ByContext):
-        plans = [plan.fallback, *plan.plans[:: len(plan.plans) // _PLANS_TRIED + 1]]
+    plans = plan.sample()
     slow = np.array(prices)
     for box, limit in {step for each in plans for step in each.reach}:
         slow[box] = max(slow[box], min(math.nextafter(limit or 0.0, math.inf), timeout))

@@ -21,6 +21,7 @@ from ...policies.common.options import (
 from ...policies.search.basis import Basis
 from ...policies.search.matroids import Matroid, UniformMatroid
 from ...policies.search.target import TARGETS, Target
+from .combinations import check_combination
 from .lp import SOLVERS
 from .registry import LEARNERS
 
@@ -155,24 +156,14 @@ class Settings(Aiming, _Task):
             raise InputError(needs.wanted)
         if self.feedback != "probed" and not self.memory:
             raise InputError("--feedback (feedback=) is for a memory. Give --memory too.")
-        if self.memory and (self.target or self.k > 1 or self.matroid is not None):
-            other = both(self.target.option) if self.target else "--k (k=) or a matroid"
-            raise InputError(f"--memory (memory=) cannot go with {other}. Leave one of them out.")
 
     def check_for_cascade(self) -> None:
         """Refuse what needs a probe to show its cost."""
-        given = {
-            "--k (k=)": self.k > 1,
-            "a matroid (--partition, --graph, matroid=)": self.matroid is not None,
-            "--interruptible (interruptible=)": self.interruptible,
-            "--stopping (stopping=)": self.stopping != "auto",
-            "--memory (memory=)": self.memory,
-        }
-        if name := next((name for name in given if given[name]), None):
+        check_combination(["cascade", *["several boxes"] * (self.k > 1 or bool(self.matroid))])
+        if self.stopping != "auto":
             raise InputError(
-                f"A cascade cannot go with {name}: it chooses one answer, runs each probe to its "
-                "end, and stops by the chance of being right. Leave that out, or else "
-                "--error-cost, --answer-column and --signal-column, which hide the costs."
+                "A cascade cannot go with --stopping (stopping=): it stops by the chance of being "
+                "right. Leave that out."
             )
 
     def basis_on(self, boxes: Sequence[str]) -> Basis | None:

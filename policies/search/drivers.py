@@ -6,6 +6,7 @@ from typing import Any
 from .cascade.hidden import Outcome
 from .observations import UNSEEN
 from .running import Probe, Search
+from .state import ASK
 
 # What a probing function returns: a cost, None for no answer, (cost, price), or an Outcome.
 Answer = float | tuple[float | None, float | None] | Outcome | None
@@ -32,7 +33,7 @@ async def finish_async(
     if (inquiry := search._state.inquiry) is not None:
         inquiry.failures = failures
     while True:
-        while inquiry is not None and search._wants_context():
+        while inquiry is not None and search._next_step() is ASK:
             search._told(await inquiry.call_async())
         if (probe := search.next_probe()) is None:
             return search

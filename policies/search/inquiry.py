@@ -58,11 +58,17 @@ def expected_price(steps: Sequence[PricedStep], bought: Iterable[int]) -> float:
     return math.fsum(steps[step].price for step in bought)
 
 
+def room_for(steps: Sequence[PricedStep], wanted: Iterable[int], cap: Cap) -> float:
+    """Return how much of a budget must be left to ask for these steps."""
+    needs = cap.context_needs or [step.price for step in steps]
+    return math.fsum(needs[step] for step in wanted)
+
+
 class Inquiry:
     """Buys steps of the context for one search, each at most once.
 
     Attributes:
-        bought: The steps that were asked for.
+        wanted, bought: The steps that are being asked for, and all that have been.
         values: What their columns hold.
         prices: By name, what each cost. One price for several is shared out like their means.
         context: Those values as a plan reads them; None until there are any.
@@ -80,18 +86,17 @@ class Inquiry:
         self.context: Sequence[float] | None = None
         self.failures: type[BaseException] | tuple[type[BaseException], ...] = ()
         self.on_error: Callable[[Exception], None] | None = None
-        self._wanted: list[int] = []
+        self.wanted: list[int] = []
         self._columns = AskedColumns()
 
     def request(self, wanted: Iterable[int], paid: float, cap: Cap | None) -> bool:
         """Prepare to ask for these steps. Return False if all are paid for, or they may not fit."""
-        self._wanted = unpaid_steps(self.steps, wanted, self.bought)
-        self._columns = AskedColumns(c for step in self._wanted for c in self.steps[step].columns)
+        self.wanted = unpaid_steps(self.steps, wanted, self.bought)
+        self._columns = AskedColumns(c for step in self.wanted for c in self.steps[step].columns)
         if cap is None:
-            return bool(self._wanted)
-        needs = cap.context_needs or [step.price for step in self.steps]
+            return bool(self.wanted)
         self._columns.limit = cap.left(paid) if cap.cuts else None
-        return bool(self._wanted) and paid + math.fsum(needs[s] for s in self._wanted) <= cap.most
+        return bool(self.wanted) and paid + room_for(self.steps, self.wanted, cap) <= cap.most
 
     def call(self) -> Any:
         """Return the source's reply to the request. A dict's is at the mean price."""
@@ -110,14 +115,14 @@ class Inquiry:
 
     def receive(self, values: Context | None, price: float | None) -> float:
         """Take in the columns that were asked for and no others. Return what is to be paid."""
-        expected = expected_price(self.steps, self._wanted)
+        expected = expected_price(self.steps, self.wanted)
         price = expected if price is None else price
         if (limit := self._columns.limit) is not None and price > limit:
             values, price = None, limit
-        for step in (self.steps[place] for place in self._wanted):
-            share = step.price / expected if expected else 1 / len(self._wanted)
+        for step in (self.steps[place] for place in self.wanted):
+            share = step.price / expected if expected else 1 / len(self.wanted)
             self.prices[step.name] = price * share
-        self.bought += self._wanted
+        self.bought += self.wanted
         try:
             self._reveal(values)
         except Exception as error:
@@ -136,7 +141,7 @@ class Inquiry:
             )
         named = {str(column): value for column, value in values.items()}
         self.values |= {column: named[column] for column in self._columns if column in named}
-        for step in self._wanted:
+        for step in self.wanted:
             columns = set(self.steps[step].columns)
             own = {p: f for p, f in enumerate(self._features) if f.column in columns}
             if (encoded := encode_context(tuple(own.values()), self.values)) is not None:

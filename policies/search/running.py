@@ -33,8 +33,8 @@ class Search:
     """A search under way, from ``Policy.start``. Call ``next_probe`` and ``observe`` in turn."""
 
     __slots__ = (
-        "_began", "_context", "_exploration", "_log", "_name", "_pending", "_prices", "_probes", "_sign",
-        "_state", "_steps",
+        "_began", "_context", "_exploration", "_log", "_name", "_pending", "_prices", "_probes",
+        "_sign", "_state", "_steps",
     )  # fmt: skip
 
     def __init__(
@@ -121,10 +121,10 @@ class Search:
         if (occasion := state.occasion) is not None:
             occasion.memory._note(occasion.names[box], cost, probe_cost, occasion.time)
 
-    def _wants_context(self) -> bool:
-        """Whether the next step is to fetch some of the context."""
+    def _next_step(self) -> Step | None:
+        """Return the step that is due, which may be to fetch some of the context."""
         self._pending = self._pending or next(self._steps, None)
-        return self._pending is ASK
+        return self._pending
 
     def _told(self, reply: Any) -> None:
         """Take the reply to a request for context: (values, price), or the values alone."""

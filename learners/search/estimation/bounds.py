@@ -5,7 +5,7 @@ threshold sends a search on, to a total that may be better or worse than either.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -14,8 +14,9 @@ import pandas as pd
 
 from ....datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable
 from ....features.partial import probe_chances
-from ....policies.search.plans import ByContext, Exchange, Mixture, Order, Plan, Thresholds
+from ....policies.search.plans import ByContext, Exchange, Mixture, Plan
 from ....policies.search.policy import Policy
+from ....policies.search.state import Step
 from ..replay.mixture import worth
 from ..replay.outcomes import Outcomes, as_seen_by, scenario_seeds, settle
 from ..replay.plans import routed
@@ -222,9 +223,8 @@ def bounds_of(policy: Policy, cells: Cells, path: Path, seed: int) -> Floats:
     if policy.basis is None and policy.cap is None:
         rows, plain = np.flatnonzero(path.chances == 0), Exchange(1.0, math.inf, policy.give_up)
         for plan, terms, some in _leaves(policy, policy.plan, plain, rows, cells.guessed, seed):
-            match plan:
-                case Order(_, Thresholds() as rule, None) if len(some):
-                    bounds[..., some] = _along_order(policy, plan, rule, terms, cells, some)
+            if len(some) and (levels := plan.thresholds) is not None:
+                bounds[..., some] = _along_order(policy, plan.reach, levels, terms, cells, some)
     return bounds
 
 
@@ -269,7 +269,12 @@ def _after_gap(policy: Policy, cells: Cells, path: Path) -> Floats:
 
 
 def _along_order(
-    policy: Policy, order: Order, rule: Thresholds, terms: Exchange, cells: Cells, rows: Ints
+    policy: Policy,
+    steps: Sequence[Step],
+    levels: Sequence[float],
+    terms: Exchange,
+    cells: Cells,
+    rows: Ints,
 ) -> Floats:
     """Bound an order with thresholds, by taking each step at which some costs would stop it."""
     count, give_up = len(rows), policy.give_up
@@ -277,7 +282,7 @@ def _along_order(
     lower, upper = np.full((4, count), np.inf), np.full((4, count), -np.inf)
     going = np.ones(count, dtype=bool)  # Whether the worst costs would take the search this far.
     ended = np.zeros((2, count, len(policy.boxes)), dtype=bool)  # Perhaps, and for sure.
-    for step, level in zip([*order.steps, None], [*rule.levels, math.inf], strict=True):
+    for step, level in zip([*steps, None], [*levels, math.inf], strict=True):
         seen = np.minimum(worth(terms, best), terms.give_up)
         content = ((seen <= level) & (seen < np.inf)) | (step is None)
         stops, fails = going & content[0], (best > give_up) | (best == np.inf)

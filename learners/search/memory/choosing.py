@@ -53,7 +53,7 @@ def persists(problem: Problem) -> bool:
     assert problem.times is not None
     order, every = np.argsort(problem.times, kind="stable"), np.ones(problem.costs.shape, bool)
     offered = every if problem.absent is None else ~problem.absent
-    tests = (problem.costs, offered), (problem.prices, offered), (1.0 * offered, every)
+    tests = (problem.costs, offered), (problem.prices, offered), (offered.astype(float), every)
     return any(_is_clustered(table[order], cells[order]) for table, cells in tests)
 
 

@@ -63,6 +63,11 @@ class Stream:
         gaps = np.diff(self.times)
         return float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
 
+    @property
+    def dated(self) -> bool:
+        """Whether the times are seconds since 1970."""
+        return bool(self.times[-1] > _SECONDS_IN_1973)
+
     def notes(self, end: int) -> tuple[Note, ...]:
         """Return the notes of a memory that has seen all of the first so many scenarios."""
         problem, notes = self.problem, []
@@ -112,8 +117,9 @@ class Stream:
             float(np.median(self.problem.offered_prices)),
         )
         notes = self.notes(len(self.problem)) if notes is None else notes
-        dated = bool(self.times[-1] > _SECONDS_IN_1973)
-        return Remembering(ranking, prices, notes, self.tick, dated, self.sees_all, self._healthy)
+        return Remembering(
+            ranking, prices, notes, self.tick, self.dated, self.sees_all, self._healthy
+        )
 
     def total(
         self, ranking: Ranking, watch: Watcher | None = None, sees_all: bool = False
@@ -122,5 +128,5 @@ class Stream:
         plan = replace(self.plan(ranking, self._first_notes), sees_all=sees_all or self.sees_all)
         rows: Ints = np.arange(self.start, len(self.problem))
         weights, ceiling = self.problem.weights * self.served, self.problem.ceiling
-        ends = played(plan, self.problem, rows, watch)
-        return float(sum(weights[row] * (s.paid + min(s.best, ceiling)) for row, s in ends))
+        ends = played(plan, self.problem, rows, watch=watch)
+        return float(sum(weights[row] * (s.paid + min(s.best, ceiling)) for row, s, _ in ends))

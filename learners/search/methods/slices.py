@@ -4,18 +4,18 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self, cast
+from typing import Self
 
 import numpy as np
 
 from ....datasets.logs.scenarios import Bools, Floats, Ints
 from ....features.compiled import compiled
 from ....features.problem import Problem
-from ....policies.search.plans import Order, Thresholds
+from ....policies.search.plans import Order
 from ....policies.search.state import Step
 from ..method import Candidate, Method, Starts, Tier, Turn
 from ..replay.plans import totals
-from ..stopping import RULES, completed, ski_rental, thresholds, unlimited
+from ..stopping import RULES, completed, thresholds, unlimited
 from ..ties import first_least
 from .local_search import regrets
 
@@ -101,12 +101,11 @@ class Timings:
     def stopped(self, steps: tuple[Step, ...], rule: Callable[..., Order]) -> Order:
         """Fit the rule to the steps. Under a deadline it never gives up early."""
         order = rule(self.problem, steps)
-        if not self.deadline or rule is ski_rental:
+        if not self.deadline:
             return order
         empty = math.nextafter(self.problem.give_up, -math.inf)
-        fitted = cast(Thresholds, order.rule)  # Or a regression, which has levels too.
-        levels = tuple(min(level, empty) for level in fitted.levels)
-        return replace(order, rule=replace(fitted, levels=levels))
+        levels = tuple(min(order.rule.level(turn), empty) for turn in range(len(order.steps)))
+        return replace(order, rule=order.rule.with_levels(levels, len(levels)))
 
     def whole(self, box: int) -> Step:
         """Return the step that gives a box all the time that the log speaks for."""

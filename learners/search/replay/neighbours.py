@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 from ....datasets.logs.scenarios import Bools, Floats, Ints
 from ....features.compiled import compiled
 from ....features.problem import Problem
-from ....policies.search import neighbours
 from ....policies.search.budget import Cap
-from ....policies.search.plans import Neighbours
+from ....policies.search.plans import Neighbours, neighbours
 
 _distance = compiled(neighbours.distance)
 _closeness = compiled(neighbours.closeness)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ....datasets.logs.scenarios import Bools, Floats, Ints
 from ....features.compiled import compiled, is_loaded
-from ....policies.search.plans import Branch, Order, Plan, Thresholds
+from ....policies.search.plans import Branch, Plan
 from .states import Batch
 
 _LEAST_SCENARIOS = 1000  # Fewer do not repay the loading of compiled code.
@@ -14,7 +14,7 @@ _LEAST_SCENARIOS = 1000  # Fewer do not repay the loading of compiled code.
 _Nodes = tuple[Ints, Floats, Ints, Floats, Ints]
 
 
-def walked_plainly(plan: Order | Branch, batch: Batch, rows: Ints) -> bool:
+def walked_plainly(plan: Plan, batch: Batch, rows: Ints) -> bool:
     """Walk the plan if nothing more is involved, and return whether that was so.
 
     The result is that of the general walk, to the last bit.
@@ -41,10 +41,10 @@ def _nodes(root: Plan) -> _Nodes | None:
         if isinstance(plan, Branch):
             plans += plan.below, plan.above
             cut, side, plan = plan.cut, len(plans) - 2, plan.head
-        if not (isinstance(plan, Order) and isinstance(plan.rule, Thresholds)) or plan.bars:
+        if (own := plan.thresholds) is None:
             return None
-        boxes += [box for box, _ in plan.steps]
-        levels += plan.rule.levels
+        boxes += [box for box, _ in plan.reach]
+        levels += own
         starts.append(len(boxes))
         cuts.append(cut)
         sides.append(side)

@@ -4,7 +4,9 @@ Tests hold it equal to the step-by-step search for every kind of plan.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -15,14 +17,11 @@ from ....policies.search.plans import (
     Branch,
     ByContext,
     Cascade,
-    Fitted,
     Mixture,
     Neighbours,
     Order,
     Plan,
-    Remembering,
     SkiRental,
-    Thresholds,
 )
 from ....policies.search.plans.rules import evidence, uniform
 from ..forests import picks, predict
@@ -31,7 +30,7 @@ from .mixture import walk_mixture
 from .neighbours import recalled_boxes
 from .plain import walked_plainly
 from .states import Batch
-from .streams import walk_stream
+from .streams import walk_in_turn
 
 
 def totals(plan: Plan, problem: Problem) -> Floats:
@@ -51,51 +50,27 @@ def judged(scores: Floats, problem: Problem, training: Problem) -> Floats:
 def walk(plan: Plan, batch: Batch, rows: Ints | None = None) -> Batch:
     """Search to the end in the given rows, which must be in rising order, or in all."""
     rows = np.arange(len(batch.problem)) if rows is None else rows
-    if not len(rows) or (isinstance(plan, Order | Branch) and walked_plainly(plan, batch, rows)):
-        return batch
-    match plan:
-        case Order(rule=SkiRental() as rule):
-            batch.expect(rows, _ski_rental_means(plan, rule, batch.fork(rows)))
-            _walk_ski_rental(plan, rule, batch, rows)
-        case Order(rule=Thresholds() | Fitted() as rule):
-            _walk_levels(plan, rule, batch, rows)
-        case Branch():
-            walk(plan.head, batch, rows)
-            rows = rows[batch.finished[rows, plan.box]]
-            higher = batch.problem.shown[rows, plan.box] > plan.cut
-            walk(plan.below, batch, rows[~higher])
-            walk(plan.above, batch, rows[higher])
-        case ByContext():
-            _walk_by_context(plan, batch, rows)
-        case Asking() if batch.problem.priced is None:
-            walk(plan.fallback, batch, rows)
-        case Asking():
-            best = walk(plan.head, batch, rows).best[rows]
-            rows = rows[(best > plan.level) | (best == np.inf)]
-            batch.ask(rows, plan.steps)
-            walk(plan.then, batch, rows)
-        case Cascade():
-            _walk_cascade(plan, batch, rows)
-        case Mixture():
-            walk_mixture(plan, batch, rows, walk)
-        case Remembering():
-            walk_stream(plan, batch, rows)
-        case Neighbours():
-            walk_neighbours(plan, batch, rows)
-        case _:
-            raise TypeError(f"No batch form for {type(plan).__name__}.")
+    if len(rows) and not walked_plainly(plan, batch, rows):
+        # Searches that share a memory depend on each other, so no array form serves them.
+        form = walk_in_turn if "memory" in plan.traits else _FORMS.get(type(plan), walk_in_turn)
+        form(plan, batch, rows)
     return batch
 
 
-def _walk_levels(order: Order, rule: Thresholds | Fitted, batch: Batch, rows: Ints) -> None:
+def _walk_order(order: Order, batch: Batch, rows: Ints) -> None:
+    if isinstance(order.rule, SkiRental):
+        batch.expect(rows, _ski_rental_means(order, order.rule, batch.fork(rows)))
+        _walk_ski_rental(order, order.rule, batch, rows)
+        return
+    rule: Any = order.rule
     steps, k = order.steps, batch.problem.k
     for turn, (step, level) in enumerate(zip(steps, rule.levels, strict=True)):
         is_done = level == -np.inf and batch.finished[rows, step[0]].all()
-        if is_done and not order.has_model(turn):  # Each node of a tree repeats the steps before.
+        if is_done and not rule.model(turn):  # Each node of a tree repeats the steps before.
             continue
         best = batch.best[rows]
         going = (best > level) | (best == np.inf)
-        if isinstance(rule, Fitted) and (model := rule.models[turn]):
+        if model := rule.model(turn):
             asked = rows[~going]
             seen = [np.minimum(batch.seen(asked, box), rule.ceiling) for box, _ in steps[:turn]]
             inputs = np.column_stack(evidence(batch.best[asked] / k, batch.paid[asked], seen))
@@ -104,6 +79,24 @@ def _walk_levels(order: Order, rule: Thresholds | Fitted, batch: Batch, rows: In
         if not len(rows):
             return
         batch.probe(rows, step, order.bars)
+
+
+def _walk_branch(plan: Branch, batch: Batch, rows: Ints) -> None:
+    walk(plan.head, batch, rows)
+    rows = rows[batch.finished[rows, plan.box]]
+    higher = batch.problem.shown[rows, plan.box] > plan.cut
+    walk(plan.below, batch, rows[~higher])
+    walk(plan.above, batch, rows[higher])
+
+
+def _walk_asking(plan: Asking, batch: Batch, rows: Ints) -> None:
+    if batch.problem.priced is None:
+        walk(plan.fallback, batch, rows)
+        return
+    best = walk(plan.head, batch, rows).best[rows]
+    rows = rows[(best > plan.level) | (best == np.inf)]
+    batch.ask(rows, plan.steps)
+    walk(plan.then, batch, rows)
 
 
 def _walk_by_context(plan: ByContext, batch: Batch, rows: Ints) -> None:
@@ -174,3 +167,15 @@ def _ski_rental_means(order: Order, rule: SkiRental, batch: Batch) -> Floats:
         batch.probe(rows[going[rows] > 0], step)
     means[:, alive] += going[alive] * batch.standing(alive)
     return means
+
+
+# The array form of each kind of plan. Any other is played one search at a time.
+_FORMS: dict[type[Plan], Callable[[Any, Batch, Ints], None]] = {
+    Order: _walk_order,
+    Branch: _walk_branch,
+    ByContext: _walk_by_context,
+    Asking: _walk_asking,
+    Cascade: _walk_cascade,
+    Mixture: partial(walk_mixture, walk=walk),
+    Neighbours: walk_neighbours,
+}

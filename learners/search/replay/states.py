@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ....datasets.logs.scenarios import Bools, Floats, Ints
 from ....features.choices import choices_for
 from ....features.problem import Problem
-from ....policies.search.inquiry import unpaid_steps
+from ....policies.search.inquiry import room_for, unpaid_steps
 from ....policies.search.state import Step
 
 Bars = tuple[float, ...] | None  # As in ``Order``.
@@ -141,7 +141,7 @@ class Batch:
             steps = unpaid_steps(priced.steps, wanted, np.flatnonzero(kind).tolist())
             some = rows[which.ravel() == number]
             if cap is not None:
-                some = some[self.paid[some] + cap.room_for(priced.steps, steps) <= cap.most]
+                some = some[self.paid[some] + room_for(priced.steps, steps, cap) <= cap.most]
             prices = np.zeros(len(some))
             for step in steps:
                 prices += priced.prices[some, step]

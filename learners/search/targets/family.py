@@ -9,13 +9,16 @@ import numpy as np
 
 from ....datasets.logs.scenarios import ScenarioTable
 from ....features.problem import Problem
+from ....policies.common.errors import InputError
 from ....policies.search.plans import Mixture, Plan
 from ....policies.search.policy import Policy
 from ....policies.search.target import Target
-from .. import training
+from .. import selection
+from ..breakers import named
 from ..entrants import entrants
 from ..estimation.scorecard import limit_of
-from ..method import Candidate, Method, Starts
+from ..facts import Facts, facts_of, identity_of
+from ..method import Candidate, Method, Starts, Tier
 from ..settings import Settings
 from ..workers import Mapper
 from .hull import Corner, rate_of
@@ -57,12 +60,12 @@ class Breeder:
     @cached_property
     def asked(self) -> Method:
         """The learner that was asked for."""
-        return training.asked_for(self.sweep.material, self.settings, self.table)
+        return selection.asked_for(self.sweep.material, self.settings, self.table)
 
     @cached_property
     def baselines(self) -> dict[str, Candidate]:
         """The rules that people use today."""
-        return {each.name: each for each in training.baselines_beside(self.asked)}
+        return {each.name: each for each in _unit_free(selection.baselines_beside(self.asked))}
 
     def baseline(self, name: str) -> list[Corner[Point]]:
         """Return the hull of one of them."""
@@ -88,18 +91,18 @@ class Breeder:
         past = (s for s in sides if (s[1].paid >= limit if by_price else s[1].loss <= limit))
         return _DEEPER * rate_of(next(past, sides[-1]))
 
-    def orders(self, spread: Mapper, began: float) -> training.Orders:
+    def orders(self, spread: Mapper, began: float) -> selection.Orders:
         """Learn the orders that candidates start from, at that rate."""
-        return training.orders_for(self.sweep.at(self.rate), self.asked, spread, began)
+        return selection.orders_for(self.sweep.at(self.rate), self.asked, spread, began)
 
     def family(
-        self, fits: int, spread: Mapper, began: float, orders: training.Orders | None = None
+        self, fits: int, spread: Mapper, began: float, orders: selection.Orders | None = None
     ) -> Family:
         """Choose a candidate, and trace its hull."""
         sweep, settings, material = self.sweep, self.settings, self.sweep.at(self.rate)
         # Where giving up is part of the plan, a probe that only guards against it is wasted.
-        rivals = entrants(self.asked, safely=sweep.loss == "cost")
-        choice = training.chosen(material, self.asked, rivals, orders, spread, began, 1.0)
+        rivals = _unit_free(entrants(self.asked, safely=sweep.loss == "cost"))
+        choice = selection.chosen(material, self.asked, rivals, orders, spread, began, 1.0)
         fit = partial(self._refit, choice)
         known = [sweep.corner(choice.fit, self.rate), *self.pilot * (settings.learner == "auto")]
         deadline = began + (settings.time_budget or math.inf)
@@ -107,16 +110,17 @@ class Breeder:
         points = [corner.plan for corner in hull]
         if sweep.loss == "success" and self.table.hidden is None:
             # But the test begins at the last plan, so that one leaves nothing untried.
-            safe = {each.name: each for each in entrants(self.asked)}
-            guarded = replace(
-                choice, winner=safe[choice.winner.name], plain=safe[choice.plain.name]
+            safe = entrants(self.asked)
+            winner, plain = (
+                named(c.name, safe, settings) or c for c in (choice.winner, choice.plain)
             )
+            guarded = replace(choice, winner=winner, plain=plain)
             last = sweep.corner(partial(self._refit, guarded), sweep.rates[1]).plan
             points += [last] * (last.part.plan != points[-1].part.plan)
         blank = replace(sweep.blank, learner=choice.winner.learner, stopping=choice.winner.stopping)
         return Family(replace(blank, training=self._facts(choice, known[0].plan)), points)
 
-    def _refit(self, choice: training.Choice, problem: Problem) -> Plan:
+    def _refit(self, choice: selection.Choice, problem: Problem) -> Plan:
         starts: Starts = choice.starts
         for name in dict.fromkeys(filter(None, [choice.winner.needs, choice.plain.needs])):
             method = self.asked.peer(name)
@@ -124,12 +128,12 @@ class Breeder:
                 starts = {**starts, name: [int(box) for box in order]}
         return replace(choice, starts=starts).fit(problem)
 
-    def _facts(self, choice: training.Choice, typical: Point) -> training.Facts:
+    def _facts(self, choice: selection.Choice, typical: Point) -> Facts:
         """Return the facts of the plan that won, but with the costs as the user knows them."""
         blank, costs = self.sweep.blank, self.sweep.sample.costs
         policy, material = replace(blank, plan=typical.part.plan), self.sweep.at(self.rate)
-        identity = training.identity_of(self.table)
-        facts = training.facts_of(policy, self.table, material, self.settings, identity)
+        identity = identity_of(self.table)
+        facts = facts_of(policy, self.table, material, self.settings, identity)
         facts.pop("mean", None), facts.pop("fallback_mean", None)
         answers = blank.sign * costs[costs < blank.give_up]
         facts["cost_range"] = [float(f(answers)) if len(answers) else 0.0 for f in (np.min, np.max)]
@@ -137,3 +141,13 @@ class Breeder:
             summary = f"{choice.selection['summary']} Totals there are in the unit of the prices."
             facts["selection"] = {**choice.selection, "summary": summary}
         return facts
+
+
+def _unit_free(candidates: list[Candidate]) -> list[Candidate]:
+    """Leave out the rankings by a memory, whose notes are in the costs' own unit."""
+    if not (kept := [each for each in candidates if each.tier < Tier.MEMORY]):
+        raise InputError(
+            f"The learner {candidates[0].learner} needs prices and costs in one unit, which a "
+            "target or a frontier does without. Leave --learner out: a memory still has its effect."
+        )
+    return kept

@@ -16,8 +16,9 @@ from ....policies.common.errors import DataWarning, InputError
 from ....policies.search.policy import Policy
 from ..estimation.hazards import Hazards, Reliability
 from ..estimation.searches import Evidence
+from ..facts import identity_of
+from ..selection import Orders
 from ..settings import Settings
-from ..training import Orders, identity_of
 from ..workers import Mapper, workers
 from .family import Breeder, Family
 from .sweep import Sweep

@@ -15,10 +15,10 @@ from ....policies.search.policy import Policy
 from ....policies.search.target import Target
 from ..estimation.scorecard import limit_of
 from ..estimation.searches import Evidence
+from ..facts import policy_with
 from ..replay.mixture import exchanged, worth
 from ..sampling import Material, as_problem, training_sample
 from ..settings import Settings
-from ..training import policy_with
 from .hull import Corner, Side, traced
 from .testing import Point
 

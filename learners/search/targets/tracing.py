@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from typing import cast
 
 from ....datasets.logs.scenarios import ScenarioTable
 from ....policies.search.plans import Mixture
@@ -33,9 +34,9 @@ def frontier_policies(
 
 def mixed(one: Policy, other: Policy, share: float) -> Policy:
     """Return the policy that follows ``other`` in this share of searches, and else ``one``."""
-    assert isinstance(one.plan, Mixture) and isinstance(other.plan, Mixture)
     share = round(share, 6)
     if share in (0, 1):
         return other if share else one
-    parts = replace(one.plan.parts[0], share=1 - share), replace(other.plan.parts[0], share=share)
+    first, second = (cast(Mixture, each.plan).parts[0] for each in (one, other))
+    parts = replace(first, share=1 - share), replace(second, share=share)
     return replace(other, plan=Mixture(parts), features=one.features or other.features)

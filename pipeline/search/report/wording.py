@@ -145,7 +145,7 @@ def _about_spending(metrics: Metrics, policy: Policy) -> list[str]:
     """State the budget, and what went on the context."""
     sentences, paid = [], metrics["held_out"].get("context_paid")
     if policy.cap is not None:
-        rule = "No probe starts unless its mean price fits in what is left"
+        rule = "No probe starts unless nearly the dearest of its logged prices fits in what is left"
         rule = "A probe is cut off when that is spent" if policy.cap.cuts else rule
         budget = figure(policy.cap.amount)
         sentences.append(

@@ -11,6 +11,7 @@ from ....datasets.logs.scenarios import ScenarioTable
 from ....features.clusters import Clusters
 from ....features.empirical import joint
 from ....features.intervals import difference, mean_interval
+from ....learners.search.facts import policy_with
 from ....learners.search.lp.bound import spa_bound
 from ....learners.search.memory.choosing import persists
 from ....learners.search.memory.forecast import forecast
@@ -18,7 +19,7 @@ from ....learners.search.memory.stream import Stream
 from ....learners.search.replay.outcomes import replay
 from ....learners.search.sampling import as_problem, training_sample
 from ....learners.search.settings import Settings
-from ....learners.search.training import policy_with, refitted
+from ....learners.search.training import refitted
 from ....policies.common.errors import InputError
 from ....policies.search.policy import Policy
 from ..evaluation.assessment import assess

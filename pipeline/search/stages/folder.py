@@ -78,7 +78,7 @@ def _move_all(draft: Path, folder: Path, backups: Path) -> None:
         target.parent.mkdir(exist_ok=True)
         if target.exists():
             _keep(target, backup)
-            keep_access(target, source)
+        keep_access(target, source)
         moves.append((source, target, backup))
     try:
         for source, target, _ in moves:

@@ -4,8 +4,9 @@ from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
+from ....learners.search.selection import Orders
 from ....learners.search.settings import Settings
-from ....learners.search.training import Orders, learn_orders, learn_policy
+from ....learners.search.training import learn_orders, learn_policy
 from ....learners.search.workers import Mapper
 from ....policies.common.errors import InputError
 from ....policies.common.files import read_document, write_document

@@ -66,7 +66,7 @@ class Plan:
         return [plan for value in values for plan in _plans_in(value)]
 
     def fixed_order(self, places: int) -> list[int] | None:
-        """Return the order in which it fills so many places; None unless that is always the same."""
+        """Return its order for filling so many places; None unless that is always the same."""
         return None
 
     @property

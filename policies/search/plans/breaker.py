@@ -92,8 +92,8 @@ class CircuitBreaker(Plan):
         probed = dict.fromkeys(step[0] for step in self.plan.reach)
         cuts = [step for each in probed if (step := _limited((each, None), self.limits))[1]]
         if cuts:
-            text = f"Time out: {'; '.join(map(say.step, cuts[:most]))}{'; ...' * (cuts[:most] != cuts)}."
-            lines.append(Line(text, Card("cut off", "what is slow")))
+            listed = "; ".join([*map(say.step, cuts[:most]), *["..."] * (cuts[:most] != cuts)])
+            lines.append(Line(f"Time out: {listed}.", Card("cut off", "what is slow")))
         again = ["skipped"] * bool(self.trips) + ["cut off"] * bool(cuts and self.patient)
         text = f"If an answer is still lacking, go back to what was {' or '.join(again)}."
         return [*lines, *self.plan.outline(say, most, done), Line(text * bool(again))]

@@ -1,0 +1,132 @@
+"""Adding cut-offs and a memory to any candidate, by a circuit breaker around its plan."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...datasets.logs.scenarios import Bools, Floats
+from ...features.problem import Problem
+from ...policies.search.plans import CircuitBreaker, Plan
+from .memory.stream import Stream
+from .method import Candidate, Fit, Starts, Tier
+from .replay.plans import totals
+from .settings import Settings
+
+_CUTS, _MEMORY = " + cut-offs", " + memory"
+_SHARES = np.linspace(0.3, 1, 15)  # Of a box's useful probes, for the limits to try.
+_WORTH_CUTTING, _AS_GOOD = 0.8, 1.05  # As ratios of the price per useful answer.
+_LONGEST_TRIP = 4
+_RESTING_PRICE = 1 / 8  # About the share of searches in which a dead box is still tried.
+
+
+def with_breaker(base: Candidate, settings: Settings, cuts: bool, remembers: bool) -> Candidate:
+    """Return the candidate with cut-offs, a memory, both or neither."""
+    if not (cuts or remembers):
+        return base
+    return replace(
+        base,
+        name=base.name + _CUTS * cuts + _MEMORY * remembers,
+        tier=Tier.MEMORY if remembers else base.tier,
+        fit=partial(_fit, base.fit, cuts, remembers, settings.feedback == "all"),
+        grows=False,
+        polish=None,
+    )
+
+
+def named(name: str, candidates: Sequence[Candidate], settings: Settings) -> Candidate | None:
+    """Return the candidate of this name, which may be one of these with a breaker."""
+    own = name.removesuffix(_MEMORY).removesuffix(_CUTS)
+    base = next((each for each in candidates if each.name == own), None)
+    return base and with_breaker(base, settings, _CUTS in name, name.endswith(_MEMORY))
+
+
+def _fit(
+    fit: Fit, cuts: bool, remembers: bool, sees_all: bool, problem: Problem, starts: Starts
+) -> Plan:
+    """Fit the inner plan to the log as it will see it: cut off, and cheap where a box is dead."""
+    limits = np.array([_limit(problem, b) if cuts else np.inf for b in range(problem.width)])
+    seen = _cut_off(problem, limits)
+    plan = fit(_with_rests(seen) if remembers else seen, starts)
+    own = tuple(None if limit == np.inf else limit for limit in limits.tolist())
+    found = CircuitBreaker(plan, own if np.isfinite(limits).any() else ())
+    if remembers:
+        stream = Stream.of(seen, sees_all)
+        trips = _trips(_failures(stream.problem, plan))
+        tick = stream.tick if stream.dated else math.inf
+        found = replace(found, trips=trips, tick=tick, sees_all=sees_all)
+    if not found.limits:
+        return found if remembers else plan
+    if math.isinf(problem.give_up):  # Nothing is worse than having no answer.
+        return found
+    rivals = found, replace(found, patient=False)
+    return min(rivals, key=lambda each: float(problem.shares @ totals(each, problem)))
+
+
+def _limit(problem: Problem, box: int) -> float:
+    """Return the longest limit with about the least price per useful answer (Luby et al. 1993)."""
+    prices, useful = problem.prices[:, box], problem.costs[:, box] < problem.give_up
+    if not useful.any():
+        return math.inf
+    limits = np.append(np.quantile(prices[useful], _SHARES, method="higher"), np.inf)
+    paid = problem.shares @ np.minimum(prices[:, None], limits)
+    rates = paid / (problem.shares @ (useful[:, None] & (prices[:, None] <= limits)))
+    if not rates.min() < _WORTH_CUTTING * rates[-1]:
+        return math.inf
+    return float(limits[rates <= _AS_GOOD * rates.min()].max())
+
+
+def _cut_off(problem: Problem, limits: Floats) -> Problem:
+    """Return the problem in which every probe that outlasts its box's limit fails there."""
+    if not (cut := problem.prices > limits).any():
+        return problem
+    return replace(
+        problem,
+        costs=np.where(cut, np.inf, problem.costs),
+        prices=np.minimum(problem.prices, limits),
+        clues=problem.clues and replace(problem.clues, failed=problem.clues.failed | cut),
+        whole=problem.whole and _cut_off(problem.whole, limits),
+    )
+
+
+def _with_rests(problem: Problem) -> Problem:
+    """Lower the price of each failure that follows enough others to put its box to rest."""
+    assert problem.times is not None
+    order = np.argsort(problem.times, kind="stable")
+    failed, resting = problem.costs[order] == np.inf, np.zeros(problem.costs.shape, bool)
+    trips = np.array(_trips(failed))
+    resting[order] = (_streaks(failed) > trips) & (trips > 0)
+    return replace(problem, prices=np.where(resting, _RESTING_PRICE, 1) * problem.prices)
+
+
+def _failures(problem: Problem, plan: Plan) -> Bools:
+    """Return where a probe fails, or outlasts the limit that the plan usually gives its box."""
+    limits: list[list[float]] = [[] for _ in range(problem.width)]
+    for box, limit in plan.reach:
+        limits[box].append(math.inf if limit is None else limit)
+    usual = [sorted(own)[(len(own) - 1) // 2] if own else math.inf for own in limits]
+    failed = (problem.costs == np.inf) | (problem.prices > usual)
+    return np.asarray(failed if problem.absent is None else failed & ~problem.absent)
+
+
+def _streaks(failed: Bools) -> Floats:
+    """Count the failures in a row up to each scenario, with its own."""
+    counts = np.cumsum(failed, axis=0)
+    return np.asarray(counts - np.maximum.accumulate(np.where(failed, 0, counts), axis=0))
+
+
+def _trips(failed: Bools) -> tuple[int, ...]:
+    """Return for each box the fewest failures in a row after which another is clearly likelier.
+
+    A box that the log shows too few such runs of rests after the longest, since it may yet die.
+    """
+    streaks, usual, trips = _streaks(failed)[:-1], failed.mean(axis=0), np.zeros(failed.shape[1])
+    for length in range(_LONGEST_TRIP, 0, -1):
+        runs = streaks >= length
+        count = runs.sum(axis=0)
+        again = (runs & failed[1:]).sum(axis=0) / (count + 2)
+        unknown = (count < 10) & (length == _LONGEST_TRIP)
+        trips[unknown | (again >= np.maximum(0.75, (1 + usual) / 2))] = length
+    return tuple(trips.astype(int).tolist())

@@ -1,0 +1,116 @@
+"""The policy that holds a plan, and what it notes of its training."""
+
+from dataclasses import replace
+from typing import NotRequired, TypedDict
+
+import numpy as np
+
+from ...datasets.logs.scenarios import ScenarioTable
+from ...datasets.logs.store import digest
+from ...features.overlap import Fingerprint, fingerprint
+from ...features.problem import Problem
+from ...features.samples import epsilon_supported, independent_scenarios
+from ...policies.search.plans import Plan
+from ...policies.search.policy import Policy
+from .cascade.losses import stakes_of
+from .cross_validation import Selection
+from .methods.fallback import fallback_policy
+from .methods.papers import lp_scenarios
+from .replay.plans import totals
+from .sampling import Material
+from .settings import Settings
+
+_ROWS_FOR_DOUBTS = 300
+
+
+class Identity(TypedDict):
+    """Hashes of the training scenarios."""
+
+    digest: str
+    fingerprint: Fingerprint
+
+
+class Facts(Identity):
+    """What learning notes in ``Policy.training``. Costs and means are in the user's sign."""
+
+    scenarios: int
+    scenarios_used: int
+    lp_scenarios: int
+    epsilon: float
+    delta: float
+    cost_range: list[float]
+    assumptions: list[str]
+    doubts: list[float]
+    text_columns: NotRequired[tuple[str, ...]]
+    missing: NotRequired[str]
+    cutoff: NotRequired[float]
+    mean: NotRequired[float]
+    fallback_mean: NotRequired[float]
+    selection: NotRequired[Selection]
+
+
+def policy_with(table: ScenarioTable, problem: Problem, settings: Settings, plan: Plan) -> Policy:
+    """Return the policy that holds a plan for this log."""
+    give_up = None if settings.give_up_cost is None else float(settings.give_up_cost)
+    prices = tuple(problem.offered_prices.tolist())
+    matroid = None if problem.basis is None else problem.basis.matroid
+    policy = Policy(table.boxes, prices, plan, give_up, table.maximize, matroid, cap=problem.cap)
+    policy = replace(policy, remembers=settings.memory)
+    if hidden := table.hidden:
+        stakes = stakes_of(problem) if hidden.graded else (0.0, hidden.wrong)
+        policy = replace(policy, hidden=hidden, stakes=stakes)
+    return replace(policy, context_steps=problem.priced.steps) if problem.priced else policy
+
+
+def _doubts(plan: Plan, problem: Problem, table: ScenarioTable) -> list[float]:
+    """Return, for each box, how unsure it is whether probing it first would pay.
+
+    That is the standard error of the gain, discounted by how many errors the gain is from 0.
+    """
+    some = replace(problem.thinned(_ROWS_FOR_DOUBTS, np.random.default_rng(0)), times=None)
+    ends = np.minimum(totals(plan, some) / some.k, some.ceiling + some.prices.sum(axis=1))
+    gains = np.maximum(ends[:, None] - some.capped, 0) - some.prices
+    means = some.shares @ gains
+    observed = (~np.isnan(table.costs)).sum(axis=0) if table.has_gaps else len(table)
+    errors = some.shares @ np.abs(gains - means) / np.sqrt(observed + 1)
+    shares = np.divide(errors, errors + np.abs(means), out=np.zeros(len(means)), where=errors > 0)
+    return [float(f"{doubt:.3g}") for doubt in errors * shares]
+
+
+def identity_of(table: ScenarioTable) -> Identity:
+    """Return what tells these scenarios from others."""
+    return {"digest": digest(table), "fingerprint": fingerprint(table)}
+
+
+def facts_of(
+    policy: Policy, table: ScenarioTable, material: Material, settings: Settings, identity: Identity
+) -> Facts:
+    """Return what is noted of a policy's training."""
+    problem = material.problem
+    in_lp = lp_scenarios(problem, settings)
+    worth = min(in_lp, independent_scenarios(table))
+    facts: Facts = {
+        "scenarios": len(table),
+        "scenarios_used": material.scenarios,
+        "lp_scenarios": in_lp,
+        "epsilon": epsilon_supported(problem.width, worth, settings.delta),
+        "delta": settings.delta,
+        "cost_range": sorted(policy.sign * end for end in problem.cost_range),
+        "assumptions": list(material.assumptions),
+        "digest": identity["digest"],
+        "fingerprint": identity["fingerprint"],
+        "doubts": _doubts(policy.plan, problem, table),
+    }
+    if table.absent is not None and settings.memory:  # So that a later log is read alike.
+        facts["missing"] = "absent"
+    if table.cutoff:  # exec ends a run there, as the log did.
+        facts["cutoff"] = table.cutoff
+    if table.text_columns:  # Live notes them in its log, even if this plan reads none.
+        facts["text_columns"] = table.text_columns
+    # A model's mean on its own training data would flatter it.
+    if problem.k == 1 and policy.plan.traits <= {"stopping", "random", "limits"}:
+        facts["mean"], facts["fallback_mean"] = (
+            policy.sign * float(problem.shares @ totals(each.plan, problem))
+            for each in (policy, fallback_policy(policy))
+        )
+    return facts

@@ -1,0 +1,201 @@
+"""Model selection: the orders that candidates start from, and the choice among the candidates."""
+
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ...datasets import progress
+from ...datasets.logs.scenarios import ScenarioTable
+from ...features.intervals import ONE_STANDARD_ERROR
+from ...features.problem import Problem
+from ...policies.search.plans import Plan
+from .breakers import with_breaker
+from .cross_validation import Fold, Scores, Selection, cross_validate
+from .entrants import Auto, entrants, starters
+from .memory.choosing import persists, winner_with_memory
+from .method import Candidate, Method, Starts, Tier, Turn
+from .sampling import Material
+from .settings import Settings
+from .workers import Mapper
+
+# For each learner, its order on all the training data and then on each fold's training part.
+Orders = Mapping[str, Sequence[Sequence[int]]]
+
+# The shares of a time budget after which no LP, and then no candidate, is begun.
+_FOR_ORDERS, _FOR_CANDIDATES = 0.15, 0.7
+_ROWS_FOR_STARTS = 5000
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The candidate that won, the best of those that need no context, and the account of it."""
+
+    winner: Candidate
+    plain: Candidate
+    starts: Starts
+    selection: Selection | None
+
+    def fit(self, problem: Problem) -> Plan:
+        """Make the winner's plan."""
+        plan = self.winner.fit(problem, self.starts)
+        if self.plain is self.winner or "context" not in plan.traits:
+            return plan
+        return plan.with_fallback(self.plain.fit(problem, self.starts))
+
+
+def chosen(
+    material: Material,
+    asked: Method,
+    rivals: list[Candidate],
+    orders: Orders | None,
+    spread: Mapper,
+    began: float,
+    sign: float,
+) -> Choice:
+    """Compare the candidates, within a time budget that runs from ``began``."""
+    if len(rivals) == 1:
+        material = replace(material, splits=[])
+    if orders is None:
+        orders = orders_for(material, asked, spread, began)
+    deadline = began + _FOR_CANDIDATES * (asked.settings.time_budget or math.inf)
+    winner, plain, selection = _choose(
+        material, rivals, orders, asked.settings, spread, deadline, sign
+    )
+    return Choice(winner, plain, _starts_of(orders, 0), selection)
+
+
+def baselines_beside(asked: Method) -> list[Candidate]:
+    """List the baselines that suit the same log."""
+    settings = replace(asked.settings, learner="auto", stopping="auto")
+    auto = Auto("auto", settings, asked.basis, False, 0, hidden=asked.hidden)
+    return [
+        each
+        for each in auto.candidates()
+        if each.tier == Tier.BASELINE or each.turn == Turn.BASELINE
+    ]
+
+
+def asked_for(material: Material, settings: Settings, table: ScenarioTable) -> Method:
+    """Return the learner that the settings name, set up for this log."""
+    basis, priced = material.problem.basis, material.problem.priced
+    steps = priced.steps if priced and material.features else ()
+    free = bool(material.features) and priced is None
+    return Method(settings.learner, settings, basis, free, len(table), steps, table.hidden)
+
+
+def orders_for(material: Material, asked: Method, spread: Mapper, began: float) -> Orders:
+    """Learn the orders on all of the material, and on each fold."""
+    deadline = began + _FOR_ORDERS * (asked.settings.time_budget or math.inf)
+    problems, uses = [material.problem, *(train for train, _ in material.splits)], 1
+    if any(each.grows for each in entrants(asked)):  # Orders gain little from so many scenarios.
+        if len(problems) == 2 and len(problems[1]) >= _ROWS_FOR_STARTS and not material.timed:
+            problems, uses = problems[1:], 2  # One sample is as good as another.
+        rng = np.random.default_rng(asked.settings.seed)
+        problems = [problem.thinned(_ROWS_FOR_STARTS, rng) for problem in problems]
+    learn, found = partial(orders_of, starters(asked), deadline), []
+    with progress.task("Learning orders", len(problems)) as advance:
+        for each in spread(learn, problems):
+            found.append(each)
+            advance()
+    whole = [name for name in found[0] if all(name in each for each in found)]
+    return {name: [each[name] for each in found] * uses for name in whole}
+
+
+def orders_of(methods: list[Method], deadline: float, problem: Problem) -> Starts:
+    """Learn each method's order. It may start from those of the methods before it."""
+    found: dict[str, Sequence[int]] = {}
+    for method in methods:
+        if (order := method.order(problem, found, lambda: time.time() < deadline)) is not None:
+            found[method.name] = [int(box) for box in order]
+    return found
+
+
+def _starts_of(orders: Orders, part: int) -> Starts:
+    return {name: found[part] for name, found in orders.items()}
+
+
+def _choose(
+    material: Material,
+    rivals: list[Candidate],
+    orders: Orders,
+    settings: Settings,
+    spread: Mapper,
+    deadline: float,
+    sign: float,
+) -> tuple[Candidate, Candidate, Selection | None]:
+    """Return the winner, the winner among those that need no context, and the account of it."""
+    if len(rivals) == 1:
+        return rivals[0], rivals[0], None
+    rivals = [
+        replace(each, favoured=each.favoured(material.problem)) if callable(each.favoured) else each
+        for each in rivals
+    ]
+    # One who asks by name for a learner that reads the context gets a plan that does.
+    wanted = [c for c in rivals if c.tier == Tier.CONTEXT and c.learner == settings.learner]
+    folds = [
+        Fold(train, _starts_of(orders, part), test)
+        for part, (train, test) in enumerate(material.splits, start=1)
+    ]
+    tried, held_out = rivals, bool(folds)
+    doubt = "won in cross-validation, but on costs that were partly guessed" * material.guessed
+    if not held_out:
+        doubt = "fits the training scenarios best. They are too few to cross-validate"
+        # Judged on the scenarios that it was fitted to, a model would win by rote.
+        folds = [Fold(material.problem, _starts_of(orders, 0), material.problem)]
+        limit = Tier.CONTEXT if wanted else max(rivals[0].tier, Tier.ORDER)
+        tried = [each for each in rivals if each.tier <= limit]
+    scores = cross_validate(tried, folds, spread, deadline)
+    winner, plain = scores.winner(noisy=held_out), scores.winner(Tier.CONTEXT, held_out)
+    asked = min((c for c in wanted if c.name in scores.trials), key=scores.mean, default=None)
+    winner = asked or winner
+    if held_out and (settings.memory or settings.interruptible):
+        base = asked or scores.winner(Tier.MEMORY)
+        winner = asked or (
+            winner_with_memory(scores, material.problem) if settings.memory else base
+        )
+        validate = partial(cross_validate, folds=folds, mapper=spread, deadline=deadline)
+        winner, scores = _with_breakers(winner, base, scores, material.problem, settings, validate)
+    report = scores.report(winner, sign, doubt)
+    report["out_of_time"] = [each.name for each in tried if each.name not in scores.trials]
+    if report["out_of_time"]:
+        report["summary"] += f" The time budget left {len(report['out_of_time'])} untried."
+    return winner, plain, report
+
+
+def _with_breakers(
+    winner: Candidate,
+    base: Candidate,
+    scores: Scores,
+    problem: Problem,
+    settings: Settings,
+    validate: Callable[..., Scores],
+) -> tuple[Candidate, Scores]:
+    """Try cut-offs and a memory around the plans that have none of their own.
+
+    ``base`` is the best candidate without a memory. ``winner`` is that too, or else a ranking.
+    """
+
+    def beats(rival: Candidate, end: str = "low") -> bool:
+        nonlocal scores
+        scores = validate([rival], earlier=scores)
+        tried = rival.name in scores.trials
+        return tried and getattr(scores.gain(rival, winner, ONE_STANDARD_ERROR), end) > 0
+
+    is_ranking = winner is not base
+    # For one box whose cost is seen, the other learners have cut-offs and rankings of their own.
+    is_plain, cuts = problem.basis is None and problem.clues is None, False
+    if settings.interruptible and (is_ranking or not is_plain):
+        rival = with_breaker(winner, settings, cuts=True, remembers=False)
+        winner, cuts = (rival, not is_ranking) if beats(rival) else (winner, False)
+    has_rankings = any(each.tier == Tier.MEMORY for each in scores.candidates)
+    has_more = settings.interruptible or base.tier == Tier.CONTEXT
+    if settings.memory and (has_more or not has_rankings):
+        rival = with_breaker(base, settings, cuts, remembers=True)
+        # Where failures last, a needless memory costs little, so it stays unless it clearly loses.
+        is_favoured = not is_ranking and persists(problem.whole or problem)
+        winner = rival if beats(rival, end="high" if is_favoured else "low") else winner
+    return winner, scores
