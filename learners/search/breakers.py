@@ -49,7 +49,8 @@ def _fit(
     """Fit the inner plan to the log as it will see it: cut off, and cheap where a box is dead."""
     limits = np.array([_limit(problem, b) if cuts else np.inf for b in range(problem.width)])
     seen = _cut_off(problem, limits)
-    plan = fit(_with_rests(seen) if remembers else seen, starts)
+    # A lower price would pass for a shorter time with a learner that sets its own limits.
+    plan = fit(_with_rests(seen) if remembers and not seen.interruptible else seen, starts)
     own = tuple(None if limit == np.inf else limit for limit in limits.tolist())
     found = CircuitBreaker(plan, own if np.isfinite(limits).any() else ())
     if remembers:

@@ -179,13 +179,15 @@ def _with_breakers(
     ``base`` is the best candidate without a memory. ``winner`` is that too, or else a ranking.
     """
 
-    def beats(rival: Candidate, end: str = "low") -> bool:
+    def beats(rival: Candidate, is_favoured: bool = False) -> bool:
         nonlocal scores
         scores = validate([rival], earlier=scores)
-        tried = rival.name in scores.trials
-        return tried and getattr(scores.gain(rival, winner, ONE_STANDARD_ERROR), end) > 0
+        if rival.name not in scores.trials:  # Time ran out.
+            return False
+        gain = scores.gain(rival, winner, ONE_STANDARD_ERROR)
+        return gain.high >= 0 if is_favoured else gain.low > 0
 
-    is_ranking = winner is not base
+    is_ranking, own = winner is not base, set(scores.trials)
     # For one box whose cost is seen, the other learners have cut-offs and rankings of their own.
     is_plain, cuts = problem.basis is None and problem.clues is None, False
     if settings.interruptible and (is_ranking or not is_plain):
@@ -194,8 +196,12 @@ def _with_breakers(
     has_rankings = any(each.tier == Tier.MEMORY for each in scores.candidates)
     has_more = settings.interruptible or base.tier == Tier.CONTEXT
     if settings.memory and (has_more or not has_rankings):
-        rival = with_breaker(base, settings, cuts, remembers=True)
+        # A baseline may be too plain to make use of a box that is only cheap with a memory.
+        orders = [c for c in scores.candidates if c.tier == Tier.ORDER and c.name in own]
+        bases = [base, *sorted(orders, key=scores.mean)[: base.tier == Tier.BASELINE]]
         # Where failures last, a needless memory costs little, so it stays unless it clearly loses.
         is_favoured = not is_ranking and persists(problem.whole or problem)
-        winner = rival if beats(rival, end="high" if is_favoured else "low") else winner
+        for rival in (with_breaker(each, settings, cuts, remembers=True) for each in bases):
+            if beats(rival, is_favoured):
+                winner, is_favoured = rival, False
     return winner, scores

@@ -138,7 +138,7 @@ def _bookkeeping(
     # Whole numbers stand out beside fractions, and small ones beside measurements of any kind.
     is_odd = whole & known.all(axis=0) & (len(sizes) >= 20 and len(boxes) > 2)
     if (~whole & known.any(axis=0)).sum() < whole.sum():
-        is_odd &= 5 * usual < np.median(usual)
+        is_odd &= 5 * np.maximum(usual, 1) < np.median(usual)
     found, huge = {}, max(1e6, 1e3 * np.quantile(usual, 0.5, method="lower"))
     for column, box in enumerate(boxes):
         is_id = words[column] and grid.options.layout is None and ID_WORD.fullmatch(box)
