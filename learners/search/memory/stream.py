@@ -18,7 +18,6 @@ _PAST = 0.2  # Of the log, at least.
 _MOST_ROWS, _MOST_CELLS = 4000, 40_000  # To play.
 _ROWS_FOR_A_NOTE = 300  # The slowest rate has forgotten all that came before so many probes.
 _SPELL, _GOOD_SPELLS = 15, 0.1  # In answers; and the share of the spells that count as good.
-_RELIABLE = 0.8  # A box wastes nothing if so many of its answers are followed by another.
 _SECONDS_IN_1973 = 1e8  # Smaller times are counts, such as the numbers of builds.
 
 
@@ -105,10 +104,11 @@ class Stream:
         answers, size = cells[up], min(_SPELL, up.sum())
         usual = np.median(answers[len(answers) % size :].reshape(-1, size, 2), axis=1)
         cost, price = usual[np.argsort(usual.sum(axis=1))[int(_GOOD_SPELLS * len(usual))]].tolist()
-        again = ((up[1:] & up[:-1]).sum() + 1) / (up[:-1].sum() + 1)
+        # The chance that an answer follows an answer. Until the log shows otherwise, it is near 1.
+        again = ((up[1:] & up[:-1]).sum() + _SPELL) / (up[:-1].sum() + _SPELL)
         totals = answers.sum(axis=1)
         noise = 2 * np.median(np.abs(np.diff(totals, prepend=totals[0])))
-        return Health(cost, price, float(price * max(_RELIABLE / again - 1, 0)), float(noise))
+        return Health(cost, price, float(price / again - price), float(noise))
 
     def plan(self, ranking: Ranking, notes: tuple[Note, ...] | None = None) -> Remembering:
         """Return the plan with this ranking, by default for what comes after the log."""

@@ -107,7 +107,7 @@ class Memory:
             self._searches = max(self._searches, searches)
             for box, note in notes.items():
                 own = self._notes.get(box, BLANK)
-                is_newer = searches and (note.turn, note.seen) > (own.turn, own.seen)
+                is_newer = searches and (note.seen, note.turn) > (own.seen, own.turn)
                 if note.streak and (is_newer or not own.streak):
                     self._notes[box], self._wins = note, max(self._wins, note.won)
                     self._clock = max(self._clock, note.seen)

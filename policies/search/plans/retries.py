@@ -31,17 +31,18 @@ class Health(NamedTuple):
     def outlook(self, note: Note) -> float:
         """Return the total of a search that begins with the box, if it answers as it last did."""
         cost = self.cost if note.cost is None else note.cost
-        return self._expected(cost + (self.price if note.up_price is None else note.up_price))
+        price = self.price if note.up_price is None else note.up_price
+        return self._expected(cost + price) + self.waste * (note.streak < _STEADY)
 
     def at_best(self, note: Note) -> float:
         """Return that total if the box is as well as it has been, in training or since."""
         usual = self.cost + self.price
-        return self._expected(usual if note.low is None else min(usual, note.low))
+        return self._expected(usual if note.low is None else min(usual, note.low)) + self.waste
 
     def _expected(self, seen: float) -> float:
         usual = self.cost + self.price
         is_better = seen < usual - 2 * self.noise  # So far that training says nothing of it.
-        return (seen if is_better else max(usual, seen - self.noise)) + self.waste
+        return seen if is_better else max(usual, seen - self.noise)
 
 
 def retry(ranked: Sequence[tuple[int, Note, Health]], state: State, told: bool) -> int | None:

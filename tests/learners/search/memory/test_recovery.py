@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import probewise
@@ -63,6 +64,18 @@ def test_so_it_is_with_a_box_that_was_the_worst_in_training(learner):
         policy.run(lambda p: (0, quick(p)[1] + (p.box == "a")), memory=memory, time=NOW)
     later = [policy.run(quick, memory=memory, time=NOW).choice for _ in range(55)]
     assert later[50:] == ["a"] * 5
+
+
+@pytest.mark.parametrize("learner", LEARNERS)
+def test_so_it_is_with_a_box_that_is_better_only_by_failing_less(learner):
+    up = np.random.default_rng(0).random((755, 4)) < [1, 0.8, 0.8, 0.8]
+    up[200:230, 0] = up[600:700, 0] = False
+    rows = [dict(zip(BOXES, each, strict=True)) for each in np.where(up, 0, np.inf)]
+    log = [row | {"time": time} for time, row in enumerate(rows[:500])]
+    policy = probewise.learn(log, probe_cost=1, give_up_cost=20, memory=True, learner=learner)
+    memory = policy.memory()
+    choices = [policy.run(lambda p, r=row: r[p.box], memory=memory).choice for row in rows[500:]]
+    assert choices[-5:] == ["a"] * 5
 
 
 @pytest.mark.parametrize("version", ["version-2", "version-3"])

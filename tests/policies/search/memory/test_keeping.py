@@ -52,6 +52,15 @@ def test_a_sound_file_of_another_kind_is_neither_set_aside_nor_written_over(file
     assert said and file.read_text() == text
 
 
+def test_a_busy_process_takes_up_the_health_check_of_an_idle_one(file):
+    busy, idle = (Keeper(Memory(), file, pytest.fail) for _ in range(2))
+    busy.memory._note("box", math.inf, 1, busy.memory._now(10, 500))
+    idle.memory.observe("box", 0, time=11)
+    idle.store(surely=True)
+    busy.store(surely=True)
+    assert Memory.load(file).to_data()["notes"]["box"].streak == 1
+
+
 def test_the_largest_numbers_leave_the_file_readable(file):
     memory, most = Memory(), sys.float_info.max
     for cost in most, -most, math.inf, most:
