@@ -18,26 +18,25 @@ _CHOICES = 6000  # The entries of z in an LP for several boxes.
 
 
 class Paper(Method):
-    """Of these, auto tries only lp-spa, whose order local search starts from, if there is time."""
+    """One that was not asked for runs only while there is time."""
 
     def order(self, problem: Problem, starts: Starts, in_time: InTime) -> Sequence[int] | None:
         if not (self.named or in_time()):
             return None
-        sample, seed, solver = (
-            lp_sample(problem, self.settings),
-            self.settings.seed,
-            self.settings.solver,
-        )
-        if self.name == "lp-spa":  # As one start among many, it gets little time.
-            return lp_spa_order(sample, solver, GAP if self.named else None)
+        sample = lp_sample(problem, self.settings)
+        seed, solver = self.settings.seed, self.settings.solver
+        gap = GAP if self.named else None  # One start among many gets little time.
+        if self.name == "lp-spa":
+            return lp_spa_order(sample, solver, gap)
         if self.name == "lp-na":
-            return lp_na_order(sample, seed, solver, GAP)
+            return lp_na_order(sample, seed, solver, gap)
         if self.name == "mssc":
             return mssc_order(sample)
         return lp_order(sample, self.name, MOST_CHOICES if solver == "exact" else _CHOICES, seed)
 
     def candidates(self) -> list[Candidate]:
-        return super().candidates() if self.named or self.name == "lp-spa" else []
+        is_slow = self.name in ("lp-k-cover", "lp-matroid")  # They add nothing to auto, either.
+        return [] if is_slow and not self.named else super().candidates()
 
 
 def lp_scenarios(problem: Problem, settings: Settings) -> int:
