@@ -18,7 +18,7 @@ from .settings import Settings
 _CUTS, _MEMORY = " + cut-offs", " + memory"
 _SHARES = np.linspace(0.3, 1, 15)  # Of a box's useful probes, for the limits to try.
 _WORTH_CUTTING, _AS_GOOD = 0.8, 1.05  # As ratios of the price per useful answer.
-_LONGEST_TRIP = 4
+_LONGEST_TRIP, _SHORT_REST = 4, 6
 _RESTING_PRICE = 1 / 8  # About the share of searches in which a dead box is still tried.
 
 
@@ -53,17 +53,21 @@ def _fit(
     plan = fit(_with_rests(seen) if remembers and not seen.interruptible else seen, starts)
     own = tuple(None if limit == np.inf else limit for limit in limits.tolist())
     found = CircuitBreaker(plan, own if np.isfinite(limits).any() else ())
-    if remembers:
-        stream = Stream.of(seen, sees_all)
-        trips = _trips(_failures(stream.problem, plan))
-        tick = stream.tick if stream.dated else math.inf
-        found = replace(found, trips=trips, tick=tick, sees_all=sees_all)
-    if not found.limits:
-        return found if remembers else plan
-    if math.isinf(problem.give_up):  # Nothing is worse than having no answer.
-        return found
-    rivals = found, replace(found, patient=False)
-    return min(rivals, key=lambda each: float(problem.shares @ totals(each, problem)))
+
+    def best(*rivals: CircuitBreaker) -> CircuitBreaker:
+        return min(rivals, key=lambda each: float(problem.shares @ totals(each, problem)))
+
+    if found.limits and math.isfinite(problem.give_up):  # Or else nothing is worse than no answer.
+        found = best(found, replace(found, patient=False))
+    if not remembers:
+        return found if found.limits else plan
+    stream = Stream.of(seen, sees_all)
+    trips = _trips(_failures(stream.problem, plan))
+    tick = stream.tick if stream.dated else math.inf
+    found = replace(found, trips=trips, tick=tick, sees_all=sees_all)
+    # A rest saves the price of failures, and costs what the box would have saved once it is back.
+    found = best(found, replace(found, trips=tuple(trip and trip + 2 for trip in trips)))
+    return best(found, replace(found, longest=_SHORT_REST))
 
 
 def _limit(problem: Problem, box: int) -> float:

@@ -29,7 +29,8 @@ PAIRS = [pair for pair in itertools.combinations(FEATURES, 2) if pair not in REF
 # The features of each subject, and its further options.
 SUBJECTS = {" + ".join(pair): (pair, {}) for pair in PAIRS} | {
     "order": ((), {"learner": "weitzman", "stopping": "ski-rental"}),
-    "tree": ((), {"learner": "tree", "stopping": "fitted"}),
+    "tree": (("telling",), {"learner": "tree"}),
+    "fitted": ((), {"learner": "weitzman", "stopping": "fitted"}),
     "neighbours": ((), {"learner": "neighbours"}),
     "asking": (("context", "memory"), {"learner": "context", "context_cost": 0.05}),
     **{
@@ -44,14 +45,16 @@ def log_of(features, count, seed, first=0):
     rng, shape = np.random.default_rng(seed), (count, len(BOXES))
     kind, times = rng.integers(2, size=(count, 1)), first + np.arange(count)
     good = np.array(BOXES) == np.where(kind, "b", "c")
-    prices = np.where(good | (np.array(BOXES) == "a"), 1.0, 7.0) * rng.uniform(0.8, 1.2, shape)
-    prices[:, 0] /= 4
+    prices = np.where(good | (np.array(BOXES) == "a"), 3.0, 12.0) * rng.uniform(0.8, 1.2, shape)
+    prices[:, 0] /= 2
     if "cut-offs" in features:
         prices[rng.random(shape) < 0.15] = 40
     down = np.zeros(shape, bool)
     down[:, 0] = (times // 20 % 5 > 2) if "memory" in features else rng.random(count) < 0.4
     prices[down] = 8 if "memory" in features else 2
     cells = {"probe_cost": prices, "cost": np.where(down, np.inf, rng.random(shape))}
+    if "telling" in features:  # The cost of a shows which box is good.
+        cells["cost"][:, 0], prices[:, 0] = 30 + 5 * kind[:, 0], 0.1
     if "cascade" in features:
         right = rng.random(shape) < np.where(good | (np.array(BOXES) == "a"), 0.95, 0.6)
         cells = {
@@ -70,7 +73,7 @@ def log_of(features, count, seed, first=0):
 def options_of(name):
     """Return what ``learn`` and ``retrain`` are told of a subject."""
     features, more = SUBJECTS[name]
-    options = {key: value for feature in features for key, value in OPTIONS[feature].items()}
+    options = {key: value for each in features for key, value in OPTIONS.get(each, {}).items()}
     if "cascade" in features:
         options |= {"success_column": "correct", "success_value": "yes", "missing": "unavailable"}
     elif "target" not in features:

@@ -130,7 +130,7 @@ def test_each_feature_of_a_pair_keeps_its_effect(pair):
         "target": lambda: np.mean([is_right(search) for search in made]) > 0.62,
         "budget": lambda: max(search.paid for search in made) <= 45 == policy.budget,
         "context": follows_context,
-        "cut-offs": lambda: np.median(hung()) < 10,
+        "cut-offs": lambda: np.median(hung()) < 20,
         "several boxes": lambda: max(len(search.choices) for search in made) == 2,
     }
     assert [feature for feature in pair if not effects[feature]()] == []

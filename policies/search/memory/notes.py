@@ -70,7 +70,8 @@ def read_note(data: Json) -> Note:
     note = Note._make([*data, 0, 0, None] if len(data) == len(BLANK) - 3 else data)
     seen, streak, won, cost, mean, up_price, down_price, *rates, turn, retried, low = note
     sizes = up_price or 0, down_price or 0, turn, retried, *rates
-    if not all(map(math.isfinite, (seen, streak, won, cost or 0, mean or 0, low or 0, *sizes))):
+    optional = (x for x in (cost, mean, up_price, down_price, low) if x is not None)
+    if not all(map(math.isfinite, (seen, streak, won, *optional, *sizes))):
         raise ValueError("a note is not a row of finite numbers")
     if min(sizes) < 0 or max(rates) > 1 or (streak > 0 and None in (cost, mean)):
         raise ValueError("a note has a negative price, a rate beyond 1, or an answer with no cost")

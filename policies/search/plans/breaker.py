@@ -12,8 +12,7 @@ from ..state import ASK, State, Step
 from .base import Plan, PlanReading
 from .order import read_step
 
-# The searches for which a box rests. Each further failure doubles the first, up to the second.
-_FIRST_REST, _LONGEST_REST = 3, 24
+_FIRST_REST = 3  # Searches. Each further failure doubles it.
 
 
 @dataclass(frozen=True)
@@ -28,6 +27,7 @@ class CircuitBreaker(Plan):
         patient: Whether that second run is without these limits.
         trips: For each box, after how many failures in a row it rests; 0 if it never does. Empty
             if the plan reads no memory.
+        longest: The most searches for which it then rests.
         tick: The usual seconds from one search to the next, by which a rest also ends; or inf.
         sees_all: Whether the memory is told of every box after a search, as with tests.
     """
@@ -38,6 +38,7 @@ class CircuitBreaker(Plan):
     limits: tuple[float | None, ...] = ()
     patient: bool = True
     trips: tuple[int, ...] = ()
+    longest: int = 24
     tick: float = math.inf
     sees_all: bool = False
 
@@ -70,7 +71,7 @@ class CircuitBreaker(Plan):
             return False
         note, age = state.occasion.recall(box, self.tick)
         beyond = -note.streak - self.trips[box]
-        return beyond >= 0 and age <= min(_FIRST_REST << min(beyond, 8), _LONGEST_REST)
+        return beyond >= 0 and age <= min(_FIRST_REST << min(beyond, 8), self.longest)
 
     def _own_traits(self) -> dict[str, bool]:
         remembers, cuts = bool(self.trips), any(limit is not None for limit in self.limits)
@@ -86,7 +87,7 @@ class CircuitBreaker(Plan):
         if self.trips:
             text = (
                 f"Skip a {box} that keeps failing: for {_FIRST_REST} searches, and twice as long "
-                f"after each further failure, up to {_LONGEST_REST}."
+                f"after each further failure, up to {self.longest}."
             )
             lines.append(Line(text, Card("from the memory", "skip what is down")))
         probed = dict.fromkeys(step[0] for step in self.plan.reach)
@@ -107,7 +108,8 @@ class CircuitBreaker(Plan):
         if not (tick := number(data["tick"])) > 0:
             raise ValueError("the time between searches is not above 0")
         plan = reading.read(data["plan"])
-        return cls(plan, limits, bool(data["patient"]), trips, tick, bool(data["sees_all"]))
+        rests = trips, position(data["longest"], 2**31), tick, bool(data["sees_all"])
+        return cls(plan, limits, bool(data["patient"]), *rests)
 
 
 def _limited(step: Step, limits: Sequence[float | None]) -> Step:
