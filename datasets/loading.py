@@ -1,4 +1,8 @@
-"""From whatever the user gave as data to a Sheet. A file's content decides its format."""
+"""From whatever the user gave as data to a Sheet that has the wanted columns.
+
+A file's content decides its format. A name may ask for a derived column: provider.id lies within
+one, and solver/preset joins two.
+"""
 
 import re
 import warnings
@@ -6,19 +10,19 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..policies.common.errors import DataWarning, InputError
 from ..policies.common.words import printable
-from .cells.derived import with_derived
+from .cells.names import read_names
 from .cells.totals import without_summaries
 from .formats import parquet
 from .formats.arff import looks_like_arff, read_arff
-from .formats.decoding import ZIP_MAGIC, as_utf8, unpacked
 from .formats.delimited import read_delimited
+from .formats.files import ZIP_MAGIC, File, as_utf8, files_of, label_of, unpacked
 from .formats.in_memory import read_object
-from .formats.json_records import looks_like_json, read_json
-from .formats.sheet import Sheet, stack
-from .formats.sources import File, files_of, label_of
+from .formats.records import as_array, composite, looks_like_json, paths, read_json, splits, within
+from .formats.sheet import Sheet, decoded, is_text, stack
 from .formats.workbooks import read_workbook
 from .options import Data, ReadOptions
 
@@ -95,3 +99,51 @@ def issue(sentences: Iterable[str]) -> None:
     """Warn of what a reader assumed, in the name of its caller."""
     for sentence in sentences:
         warnings.warn(printable(sentence), DataWarning, stacklevel=3)
+
+
+def with_derived(sheet: Sheet, wanted: Collection[str]) -> Sheet:
+    """Add the wanted columns that the sheet lacks but can supply."""
+    for name, header, path in list(paths(sheet.headers, wanted)):
+        if not _parts(sheet, name) and (cells := _inside(sheet.column(header), path)) is not None:
+            sheet = sheet.adding(name, cells, [header])
+    for name in composite(wanted, "/"):
+        if len(parts := _parts(sheet, name)) > 1:
+            sheet = sheet.adding(name, _joined(sheet, parts), parts)
+    return sheet
+
+
+def _inside(cells: pa.ChunkedArray, path: str) -> pa.ChunkedArray | None:
+    if not path or (cells.type == pa.null() and "/" not in path):
+        return cells
+    if pa.types.is_struct(cells.type):
+        for head, rest in splits(path):
+            if (field := cells.type.get_field_index(head)) >= 0:
+                return _inside(pc.struct_field(cells, field), rest)
+        return None
+    cells = decoded(cells)
+    if not (is_text(cells.type) or pa.types.is_nested(cells.type) or "json" in str(cells.type)):
+        return None
+    values = [within(value, path) for value in cells.to_pylist(maps_as_pydicts="lossy")]
+    found = as_array(values)
+    return pa.chunked_array([found]) if found.null_count < len(found) else None
+
+
+def _parts(sheet: Sheet, name: str) -> list[str]:
+    """Return the headers that make up a name, with / between them; none if some part is missing."""
+    for head, rest in splits(name, "/"):
+        if (header := sheet.find(head)) is not None:
+            others = _parts(sheet, rest) if rest else []
+            if others or not rest:
+                return [header, *others]
+    return []
+
+
+def _joined(sheet: Sheet, headers: list[str]) -> pa.Array:
+    """Join names. A blank part keeps its place, and the name is blank only if all parts are."""
+    texts = []
+    for header in headers:
+        names = read_names(sheet, header, required=False)
+        codes = pa.array(names.codes, mask=names.codes < 0)
+        texts.append(names.labels.cast(pa.large_string()).take(codes).fill_null(""))
+    joined = pc.binary_join_element_wise(*texts, pa.scalar("/", pa.large_string()))
+    return pc.if_else(pc.equal(joined, "/" * (len(headers) - 1)), None, joined)

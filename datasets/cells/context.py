@@ -19,8 +19,8 @@ from ...policies.common.errors import InputError
 from ...policies.common.words import counted
 from ...policies.search.context import Feature, category_name
 from ..arrays import Floats
-from ..formats.in_memory import as_cell
 from ..formats.numerals import TRUTH, is_number
+from ..formats.records import as_cell
 from ..formats.sheet import Sheet, decoded, is_date, is_text, mask, shown, try_cast
 from ..options import ReadOptions
 from .names import alike_warning, read_names, words_in

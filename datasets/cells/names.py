@@ -105,8 +105,7 @@ def alike_warning(things: str, names: Collection[object]) -> Iterator[str]:
 
 def _encode(cells: pa.ChunkedArray, exact: bool) -> Names:
     if isinstance(cells.type, pa.BaseExtensionType):
-        values = cells.to_pylist() if cells.type == pa.uuid() else cells.to_pandas()
-        texts = [None if value is None else str(value) for value in values]
+        texts = [None if value is None else str(value) for value in cells.to_pandas()]
         cells = pa.chunked_array([texts], pa.string())
     if not pa.types.is_dictionary(cells.type):
         cells = decoded(cells)

@@ -11,11 +11,20 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...policies.common.errors import InputError
 from ..arrays import Bools, Floats
-from ..formats.numerals import BLANK_WORDS, INFINITIES, LOOK_ALIKES, TRUTH
-from ..formats.sheet import Block, Sheet, decoded, is_text, mask, shown, try_cast
+from ..formats.numerals import (
+    BLANK_WORDS,
+    COMPOUND,
+    INFINITIES,
+    LOOK_ALIKES,
+    QUANTITY,
+    TRUTH,
+    Unit,
+    seconds,
+)
+from ..formats.sheet import RowBlock, Sheet, decoded, is_text, mask, shown, try_cast
 from ..options import ReadOptions
-from .units import COMPOUND, QUANTITY, Unit, check_one_kind, seconds
 
 _CACHED_CELLS, _FEWEST_ROWS, _THREADED_CELLS = 1 << 17, 1 << 10, 1 << 20
 _OTHER = {".": ",", ",": "."}
@@ -35,7 +44,7 @@ def blank_words(options: ReadOptions) -> frozenset[str]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Spelling:
+class _NumberText:
     """A text column taken apart, distinct word by distinct word."""
 
     codes: np.ndarray
@@ -44,7 +53,7 @@ class _Spelling:
     fits: dict[str, Bools]  # By decimal mark, the words that are numbers with it.
 
     @classmethod
-    def of(cls, cells: pa.ChunkedArray) -> "_Spelling":
+    def of(cls, cells: pa.ChunkedArray) -> "_NumberText":
         encoded = cells.cast(pa.large_string()).fill_null("").combine_chunks().dictionary_encode()
         words = pc.utf8_lower(pc.utf8_trim_whitespace(encoded.dictionary))
         if mask(pc.match_substring_regex(words, f"[{''.join(LOOK_ALIKES)}]")).any():
@@ -94,7 +103,7 @@ class NumberReader:
                 values = self._spelt(header, meanings | (TRUTH if truths else {}), advice, loose)
         else:
             values = self._typed(header, cells, truths, advice)
-        return self._with_codes(values, failures, single=cells.type == pa.float32())
+        return self._with_codes(values, failures, "f4" if cells.type == pa.float32() else "f8")
 
     def read_grid(self, failures: Collection[str] = (), advice: str = "") -> Floats:
         """Return all the columns side by side, in a new array."""
@@ -106,7 +115,7 @@ class NumberReader:
         # Few rows at a time, so that turning columns into rows stays within the cache.
         blocks = sheet.blocks(headers, max(_CACHED_CELLS // len(headers), _FEWEST_ROWS))
 
-        def fill(block: Block, end: int) -> None:
+        def fill(block: RowBlock, end: int) -> None:
             height, copy = block
             copy(rows := grid[end - height : end])
             if (coded := self._with_codes(rows, failures)) is not rows:
@@ -117,14 +126,11 @@ class NumberReader:
             list(run(fill, blocks, accumulate(height for height, _ in blocks)))
         return grid
 
-    def _with_codes(
-        self, values: Floats, failures: Collection[str], single: bool = False
-    ) -> Floats:
+    def _with_codes(self, values: Floats, failures: Collection[str], kind: str = "f8") -> Floats:
         """Apply the numbers that the user says stand for a blank or a failure."""
         for words, meaning in ((self._options.blank_values, np.nan), (failures, np.inf)):
             if numbers := _numbers_among(frozenset(words)):
-                codes = np.array(numbers, "f4" if single else "f8")
-                values = np.where(np.isin(values, codes), meaning, values)
+                values = np.where(np.isin(values, np.array(numbers, kind)), meaning, values)
         return values
 
     def _typed(self, header: str, cells: pa.ChunkedArray, truths: bool, advice: str) -> Floats:
@@ -160,7 +166,7 @@ class NumberReader:
         return self._sheet.semicolons or self._commas_anywhere
 
     def _spelt(self, header: str, meanings: dict[str, float], advice: str, loose: bool) -> Floats:
-        spelling = _Spelling.of(decoded(self._sheet.column(header)))
+        spelling = _NumberText.of(decoded(self._sheet.column(header)))
         is_compound = pc.match_substring_regex(spelling.words, COMPOUND)
         compounds = {word: seconds(word) for word in spelling.words.filter(is_compound).to_pylist()}
         meanings = compounds | meanings
@@ -190,8 +196,17 @@ class NumberReader:
         values[numeric] = np.asarray(plain.cast(pa.float64()))
         values = values * factors[:, 0] / factors[:, 1]
         if not loose:
-            column = f"{self._sheet.label}, column {shown(header)}"
-            check_one_kind(column, [*units, *(map(Unit.of, ["min"]) if compounds else ())])
+            every = [*units, Unit.of("min")] if compounds else units
+            if (
+                len(
+                    kinds := sorted({u.is_time or u.name: u.name for u in every if u.name}.values())
+                )
+                > 1
+            ):
+                raise InputError(
+                    f"{self._sheet.label}, column {shown(header)} mixes {kinds[0]} and {kinds[1]}. "
+                    "Convert its numbers to one unit."
+                )
             if compounds or any(unit.is_time and unit.times != unit.over for unit in units):
                 bare = np.zeros(len(values), np.bool_)
                 bare[numeric] = np.array([not u.name for u in units], np.bool_)[affixes.indices]
@@ -199,7 +214,7 @@ class NumberReader:
                 refuse(bare & (values != 0) & ~coded, "{} has no unit, unlike other cells. Add it.")
         return np.asarray(values[spelling.codes])
 
-    def _decimal_mark(self, header: str, spelling: _Spelling) -> str:
+    def _decimal_mark(self, header: str, spelling: _NumberText) -> str:
         doubtful = spelling.either(".") | spelling.either(",")
         if self._options.decimal and doubtful.any():
             return self._options.decimal
@@ -228,7 +243,7 @@ class NumberReader:
 
     @cached_property
     def _marks_shown(self) -> list[str]:
-        spellings = map(_Spelling.of, self._text_columns)
+        spellings = map(_NumberText.of, self._text_columns)
         return list({mark for s in spellings for mark in _OTHER if s.shows(mark).any()})
 
 

@@ -9,8 +9,7 @@ import numpy as np
 from ...policies.common.errors import InputError
 from ..arrays import Floats, row_blocks
 from ..formats.limits import MAX_MAGNITUDE, MIN_PRICE, TOO_LARGE, TOO_SMALL
-from ..formats.sheet import Sheet, header_key
-from ..formats.sources import keys_of
+from ..formats.sheet import Sheet, header_key, keys_of
 from ..options import ReadOptions
 
 BY_CELL = ("cost", "probe_cost", "latency", "chance", "cut_at")

@@ -16,10 +16,11 @@ from .names import read_names
 from .numbers import NumberReader, blank_words
 
 _SHORT_DATE = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d),?(.*)")
+_DOTTED_DATE = re.compile(r"\d{1,4}\. ?\d\d?\. ?\d{1,4}")
 _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _YEAR_FIRST = re.compile(r"\d{4}(?:[-/.]\d\d?(?!\d)|\d{4}T)")
-_MONTH_NAME = re.compile(r"(?i)jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec")
-_HAS_YEAR = re.compile(r"\d{4}|\d\d?[- ][A-Za-z]+[- ]\d\d(?![\d:])")
+_MONTH = re.compile(r"(?i)jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec")
+_YEAR = re.compile(r"\d{4}|\d\d?[- ][A-Za-z]+[- ]\d\d(?![\d:])")
 _CENTURY_TURNS = 69  # As in POSIX, 68 is 2068 and 69 is 1969.
 
 
@@ -40,7 +41,7 @@ def read_times(sheet: Sheet, header: str, options: ReadOptions) -> tuple[Floats,
     names = read_names(sheet, header, required=False)
     blanks = blank_words(options)
     words = ["" if w.strip().lower() in blanks else w.strip() for w in names.labels.to_pylist()]
-    if all(looks_numeric(word) and not _is_dotted_date(word) for word in words):
+    if all(looks_numeric(word) and not _DOTTED_DATE.fullmatch(word) for word in words):
         return numbers.read(header), False
 
     def refuse(wrong: Bools, fault: str) -> None:
@@ -57,10 +58,6 @@ def read_times(sheet: Sheet, header: str, options: ReadOptions) -> tuple[Floats,
         "is a duration, name the column with --probe-cost-column or --ignore-column.",
     )
     return np.append(seconds, np.nan)[names.codes], dated
-
-
-def _is_dotted_date(word: str) -> bool:
-    return re.fullmatch(r"\d{1,4}\. ?\d\d?\. ?\d{1,4}", word) is not None
 
 
 def _since_midnight(word: str) -> float:
@@ -100,20 +97,12 @@ def _year_first(
 def _parse(words: list[str]) -> Floats:
     """Parse what names a year and a month; the parsers would fill in the rest from the clock."""
     whole = [
-        word
-        if _YEAR_FIRST.match(word) or (_MONTH_NAME.search(word) and _HAS_YEAR.search(word))
-        else ""
+        word if _YEAR_FIRST.match(word) or (_MONTH.search(word) and _YEAR.search(word)) else ""
         for word in words
     ]
-    seconds = np.full(len(words), np.nan)
-    for spelling in ("ISO8601", "mixed"):
-        left = np.flatnonzero(np.isnan(seconds))
-        with warnings.catch_warnings(action="ignore"):
-            stamps = pd.to_datetime(
-                [whole[i] for i in left], format=spelling, utc=True, errors="coerce"
-            )
-        seconds[left] = _seconds(stamps.tz_localize(None).to_numpy())
-    return seconds
+    with warnings.catch_warnings(action="ignore"):
+        stamps = pd.to_datetime(whole, format="mixed", utc=True, errors="coerce")
+    return _seconds(stamps.tz_localize(None).to_numpy())
 
 
 def _seconds(stamps: np.ndarray) -> Floats:

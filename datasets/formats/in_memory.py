@@ -1,10 +1,9 @@
 """Tables that are already in memory: DataFrames, Arrow tables, arrays and lists of dicts."""
 
-import re
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import chain, compress
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -14,10 +13,10 @@ import pyarrow as pa
 from ...policies.common.errors import InputError
 from ..arrays import Floats, Ints
 from ..options import Data
-from .limits import check_cells, check_width
-from .nested import reached
+from .limits import check_width
 from .parquet import annotated
-from .sheet import UNNAMED, Block, Sheet, first_spellings, shown, tidy, told_apart
+from .records import as_array, reached, read_records, valid_text
+from .sheet import UNNAMED, RowBlock, Sheet, told_apart
 
 _STRIPE = 64  # So many columns of a block stay within the cache.
 
@@ -32,7 +31,7 @@ def read_object(data: Data, wanted: Collection[str]) -> Sheet:
         return replace(sheet, numbered=True)
     try:
         if hasattr(data, "__arrow_c_stream__") and not isinstance(data, pd.Series):
-            cells = _as_table(data)
+            cells = pa.table(data)
             sheet = Sheet(label, cells, lambda row: f"{label}, row {row + 1}", exact=True)
             return annotated(sheet, cells.schema.metadata, 0, wanted)
         if isinstance(data, Mapping | list | tuple | np.ndarray):
@@ -45,67 +44,6 @@ def read_object(data: Data, wanted: Collection[str]) -> Sheet:
         f"A {type(data).__name__} is not a table. Give a DataFrame, an Arrow table, a list of "
         "dicts, or the path of a file or a folder."
     )
-
-
-def _as_table(data: Data) -> pa.Table:
-    """Take Arrow's own objects as they are: before pyarrow 25, exporting a view may crash."""
-    if isinstance(data, pa.RecordBatch):
-        return pa.Table.from_batches([data])
-    if isinstance(data, pa.RecordBatchReader):
-        return data.read_all()
-    return data if isinstance(data, pa.Table) else pa.table(data)
-
-
-def read_records(
-    label: str,
-    records: Sequence[Mapping[Any, Any]],
-    line: Callable[[int], str],
-    wanted: Collection[str],
-    exact: bool = False,
-) -> Sheet:
-    """Read one mapping a row. A key that a row lacks is a blank."""
-    seen = dict.fromkeys(chain.from_iterable(records))
-    keys = {key: str(key) if exact else tidy(str(key)) for key in seen}
-    check_width(label, len(keys))
-    check_cells(label, len(keys) * len(records))
-    spelling = first_spellings(keys.values(), wanted)
-    columns: dict[str, list[Any]] = {}
-    for key, name in keys.items():
-        values = [record.get(key) for record in records]
-        for row, earlier in enumerate(columns.get(spelling[name], ())):
-            if earlier is not None and values[row] is not None:
-                raise InputError(f"{line(row)} has the key {shown(name)} twice. Keep one.")
-            values[row] = values[row] if earlier is None else earlier
-        columns[spelling[name]] = values
-    inner = list(reached(columns, columns.__getitem__, wanted))
-    columns |= {name: values for name, _, values in inner}
-    cells = pa.table({_valid(name): as_array(values) for name, values in columns.items()})
-    return Sheet(label, cells, line, exact=exact, sources=frozenset(h for _, h, _ in inner))
-
-
-def as_cell(value: object) -> str:
-    """Spell a typed value for a column of text, so that it reads back as the same value."""
-    if isinstance(value, float):
-        text = repr(float(value)).removesuffix(".0")
-        return text + "0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else text  # Not 1,234.
-    return _valid(str(value))
-
-
-def _valid(text: str) -> str:
-    """Spell out lone surrogates, which Arrow refuses."""
-    return text if text.isascii() else text.encode(errors="backslashreplace").decode()
-
-
-def as_array(values: Any) -> pa.Array:
-    """Return values of one plain type as they are, and any others as text."""
-    try:
-        cells = pa.array(values, from_pandas=True)
-        if not pa.types.is_nested(cells.type) and not isinstance(cells.type, pa.BaseExtensionType):
-            return cells
-    except (pa.ArrowException, OverflowError, TypeError, ValueError):
-        pass  # The types are mixed, as with numbers and "timeout".
-    texts = [None if pd.isna(value) is True else as_cell(value) for value in values]
-    return pa.array(texts, pa.large_string())
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -141,7 +79,7 @@ class _FrameSheet(Sheet):
             return super().column(header)
         return pa.chunked_array([self.matrix[:, self._places[header]]], pa.float64())
 
-    def blocks(self, headers: Sequence[str], height: int) -> list[Block]:
+    def blocks(self, headers: Sequence[str], height: int) -> list[RowBlock]:
         if not self._places.keys() >= set(headers):
             return self._in_arrow().blocks(headers, height)
         places = np.array([self._places[header] for header in headers])
@@ -212,9 +150,9 @@ def _read_frame(frame: pd.DataFrame, wanted: Collection[str]) -> Sheet:
 
 def _header(name: object, position: int) -> str:
     if type(name) is str and name:
-        return _valid(name)
+        return valid_text(name)
     if isinstance(name, tuple):
         name = ".".join(str(level) for level in name if level != "")
     if isinstance(name, float) and name.is_integer():
         name = int(name)
-    return f"{UNNAMED}{position}" if name is None or name == "" else _valid(str(name))
+    return f"{UNNAMED}{position}" if name is None or name == "" else valid_text(str(name))

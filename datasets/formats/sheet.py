@@ -20,7 +20,7 @@ from ..declared import LogMetadata, common_metadata
 UNNAMED = "Unnamed: "  # With its position, the header of a column that has none, as in pandas.
 _SPACING = re.compile(r"^#|[\s_-]")
 
-Block = tuple[int, Callable[[Floats], None]]  # How many rows, and what copies them to an array.
+RowBlock = tuple[int, Callable[[Floats], None]]  # How many rows, and what copies them to an array.
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,7 @@ class Sheet:
             raise InputError(f"{self.label} has two columns named {shown(header)}. Rename one.")
         return self.cells.column(header)
 
-    def blocks(self, headers: Sequence[str], height: int) -> list[Block]:
+    def blocks(self, headers: Sequence[str], height: int) -> list[RowBlock]:
         """Cut columns of floats, side by side, into blocks of at most ``height`` rows."""
 
         def copy(batch: pa.RecordBatch, out: Floats) -> None:
@@ -126,16 +126,12 @@ class Sheet:
         """Return "file, line 7, column 'x'"."""
         return f"{self.line(int(row))}, column {shown(header)}"
 
-    def quote(self, row: int, header: str) -> str:
-        """Return a cell as a message shows it."""
-        cell = self.column(header)[int(row)].as_py()
-        return shown("" if cell is None else str(cell))
-
     def refuse(self, wrong: Bools, header: str, fault: str) -> None:
         """Raise at the first wrong cell, if any. ``fault`` has {} where the cell is quoted."""
         if wrong.any():
             row = int(wrong.argmax())
-            message = fault.replace("{}", self.quote(row, header), 1)
+            cell = self.column(header)[row].as_py()
+            message = fault.replace("{}", shown("" if cell is None else str(cell)), 1)
             raise InputError(f"{self.place(row, header)}: {message}")
 
     def only(self, header: str) -> "Sheet":
@@ -146,6 +142,10 @@ class Sheet:
         """Return a plain sheet of other cells, in the same rows."""
         about = {item.name: getattr(self, item.name) for item in fields(Sheet)}
         return Sheet(**about | {"cells": cells})
+
+    def noting(self, *notes: str) -> "Sheet":
+        """Return the sheet with further notes."""
+        return replace(self, notes=(*self.notes, *notes))
 
     def adding(self, header: str, cells: pa.Array, sources: Iterable[str] = ()) -> "Sheet":
         """Return the sheet with one more column."""
@@ -260,15 +260,18 @@ def stack(label: str, sheets: Sequence[Sheet], wanted: Collection[str]) -> Sheet
     columns = [_respelt(sheet, spelling) for sheet in sheets]
     cells, lacking = {}, {}
     for header in dict.fromkeys(spelling.values()):
-        kind = _common_type([own[header].type for own in columns if header in own])
-        chunks = []
+        kind, chunks = _common_type({own[header].type for own in columns if header in own}), []
         for sheet, own in zip(sheets, columns, strict=True):
-            if header in own:
-                chunks += _converted(sheet, header, own[header], kind).chunks
-            else:
-                chunks.append(pa.nulls(len(sheet), kind))
             if header not in own or header in sheet.lacking:
                 lacking[header] = sheet.lacking.get(header, sheet.label)
+            some = own[header] if header in own else pa.chunked_array([pa.nulls(len(sheet), kind)])
+            try:
+                chunks += (some if some.type == kind else decoded(some).cast(kind)).chunks
+            except pa.ArrowException as error:
+                raise InputError(
+                    f"{sheet.label}, column {shown(header)} holds {some.type}, unlike the other "
+                    "files. Give it one type in all of them."
+                ) from error
         cells[header] = pa.chunked_array(chunks, kind)
     starts = [0, *accumulate(map(len, sheets))]
     lines = [sheet.line for sheet in sheets]
@@ -300,9 +303,9 @@ def _respelt(sheet: Sheet, spelling: Mapping[str, str]) -> dict[str, pa.ChunkedA
     }
 
 
-def _common_type(kinds: Sequence[pa.DataType]) -> pa.DataType:
-    if len(set(kinds)) == 1:
-        return kinds[0]
+def _common_type(kinds: set[pa.DataType]) -> pa.DataType:
+    if len(kinds) == 1:
+        return kinds.pop()
     plain = {kind.value_type if pa.types.is_dictionary(kind) else kind for kind in kinds}
     try:
         schemas = [pa.schema([("cells", kind)]) for kind in plain]
@@ -311,13 +314,9 @@ def _common_type(kinds: Sequence[pa.DataType]) -> pa.DataType:
         return pa.large_string()
 
 
-def _converted(
-    sheet: Sheet, header: str, cells: pa.ChunkedArray, kind: pa.DataType
-) -> pa.ChunkedArray:
-    try:
-        return cells if cells.type == kind else decoded(cells).cast(kind)
-    except pa.ArrowException as error:
-        raise InputError(
-            f"{sheet.label}, column {shown(header)} holds {cells.type}, unlike the other files. "
-            "Give it one type in all of them."
-        ) from error
+def keys_of(names: Iterable[str | None]) -> frozenset[str]:
+    """Return the ``wanted`` argument for the given column names. They help to find the header."""
+    given = [str(name) for name in names if name is not None]
+    given += [part for name in given if "/" in name for part in name.split("/") if part]
+    # A name that may call for a derived column is also kept as it was spelt.
+    return frozenset([*map(header_key, given), *(n for n in given if "." in n or "/" in n)])

@@ -4,16 +4,16 @@ import io
 import warnings
 from collections.abc import Collection
 from contextlib import closing
-from dataclasses import replace
+from functools import partial
 from itertools import zip_longest
 from typing import Any
 
 from ...policies.common.errors import InputError
 from ...policies.common.options import suggestion
 from ..options import ReadOptions
-from .heading import SAMPLE_ROWS, Row, find_heading, is_empty, matches
-from .in_memory import as_cell
+from .delimited import SAMPLE_ROWS, TextRow, find_header, is_empty, matches
 from .limits import MAX_WORKBOOK_CELLS
+from .records import as_cell
 from .sheet import Sheet, listed, shown, text_table
 
 
@@ -37,19 +37,22 @@ def read_workbook(
     indents = (next(i for i, cell in enumerate(cells) if cell.strip()) for _, cells in rows)
     margin = min(indents, default=0)
     rows = [(line, cells[margin:] + [""] * (width - len(cells))) for line, cells in rows]
-    heading = find_heading(place, rows[:SAMPLE_ROWS], wanted, options)
+    heading = find_header(place, rows[:SAMPLE_ROWS], wanted, options)
     body = rows[heading.skipped :]
     lines = [line for line, _ in body]
     cells = text_table(heading.headers, [cells for _, cells in body])
     sheet = heading.sheet(label, cells, lambda row: f"{place}, row {lines[row]}")
     note = f"{label}: read the sheet {shown(title)}, not {listed(others)}. --sheet picks another."
-    return replace(sheet, notes=(*sheet.notes, note)) if others else sheet
+    return sheet.noting(note) if others else sheet
 
 
 def _chosen_rows(
     label: str, content: bytes, wanted: Collection[str], options: ReadOptions
-) -> tuple[str, list[str], list[Row]]:
-    with closing(_open(content, results=True)) as book:
+) -> tuple[str, list[str], list[TextRow]]:
+    import openpyxl
+
+    load = partial(openpyxl.load_workbook, io.BytesIO(content), read_only=True)
+    with closing(load(data_only=True)) as book:
         titles = [sheet.title for sheet in book.worksheets]
         if options.sheet is None:
             fits = {title: _fit(label, book[title], wanted) for title in titles}
@@ -63,15 +66,9 @@ def _chosen_rows(
                 f"Give --sheet one of {listed(titles, 12)}."
             )
         rows = _rows(label, book[title])
-    with closing(_open(content, results=False)) as book:
+    with closing(load(data_only=False)) as book:
         _check_formulas(label, title, dict(rows), _rows(label, book[title]))
     return title, others, [row for row in rows if row[0] > (options.skip_rows or 0)]
-
-
-def _open(content: bytes, results: bool) -> Any:
-    import openpyxl
-
-    return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=results)
 
 
 def _fit(label: str, sheet: Any, wanted: Collection[str]) -> tuple[bool, int, bool, bool]:
@@ -81,14 +78,14 @@ def _fit(label: str, sheet: Any, wanted: Collection[str]) -> tuple[bool, int, bo
     return sheet.sheet_state == "visible" and bool(rows), named, is_table, bool(rows)
 
 
-def _rows(label: str, sheet: Any, most: int | None = None) -> list[Row]:
+def _rows(label: str, sheet: Any, most: int | None = None) -> list[TextRow]:
     sheet.reset_dimensions()  # The size that a sheet declares is often wrong.
-    rows: list[Row] = []
+    rows: list[TextRow] = []
     size = 0
     for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
         size += len(values) + 1
         _check_size(label, size)
-        cells = ["" if value is None else _spelt(value) for value in values]
+        cells = list(map(_spelt, values))
         while cells and not cells[-1]:
             cells.pop()
         if not is_empty(cells):
@@ -99,8 +96,8 @@ def _rows(label: str, sheet: Any, most: int | None = None) -> list[Row]:
 
 
 def _spelt(value: Any) -> str:
-    if hasattr(value, "total_seconds"):
-        return as_cell(value.total_seconds())
+    if value is None or hasattr(value, "total_seconds"):
+        return "" if value is None else as_cell(value.total_seconds())
     return as_cell(value).removesuffix(" 00:00:00") if hasattr(value, "year") else as_cell(value)
 
 
@@ -113,7 +110,7 @@ def _check_size(label: str, cells: int) -> None:
 
 
 def _check_formulas(
-    label: str, title: str, results: dict[int, list[str]], formulas: list[Row]
+    label: str, title: str, results: dict[int, list[str]], formulas: list[TextRow]
 ) -> None:
     """Refuse formulas that no spreadsheet has computed, for they would read as blanks."""
     found = [

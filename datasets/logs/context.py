@@ -15,8 +15,7 @@ from ..cells.context import SPELT, features_of
 from ..cells.roles import resembled
 from ..declared import WHOLE, ContextStep
 from ..formats.limits import checked_price
-from ..formats.sheet import UNNAMED, Sheet, header_key, listed, shown
-from ..formats.sources import keys_of
+from ..formats.sheet import UNNAMED, Sheet, header_key, keys_of, listed, shown
 from ..keyed import SideTable, keyed, read_prices
 from ..loading import load
 from ..options import ReadOptions

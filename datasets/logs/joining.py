@@ -21,10 +21,9 @@ from ..cells.context import of_one_kind
 from ..cells.names import as_index, made_distinct, name_key, read_names
 from ..cells.roles import wanted_by
 from ..declared import STEP_PRICE_PREFIX
-from ..formats.decoding import head_of
+from ..formats.files import File, files_of, head_of, label_of
 from ..formats.limits import check_cells
 from ..formats.sheet import Sheet, listed, stack
-from ..formats.sources import File, files_of, label_of
 from ..keyed import read_prices
 from ..loading import load_file, peek
 from ..options import DEFAULTS, Data, ReadOptions
@@ -32,9 +31,9 @@ from ..tools import live
 from ..tools.registry import recognise
 from .assembly import Reading
 from .context import with_steps
-from .hiding import first_alike
 from .scenarios import ScenarioTable, joined, with_absent
 from .summary import NO_TIME_WARNING, LogSummary
+from .verdicts import first_alike
 
 # Reads a sheet, or a tool's output.
 Examine = Callable[[Any, ReadOptions], Reading]

@@ -20,8 +20,6 @@ from ..cells.roles import (
     USUAL,
     resembled,
 )
-from ..cells.units import holds_durations
-from ..cells.verdicts import verdict_columns
 from ..declared import (
     PRESOLVED_PREFIX,
     SPELLING_PREFIX,
@@ -31,10 +29,10 @@ from ..declared import (
     Hidden,
 )
 from ..formats.limits import check_cells, check_width
-from ..formats.numerals import BLANK_WORDS, is_number, looks_numeric
+from ..formats.numerals import BLANK_WORDS, holds_durations, is_number, looks_numeric
 from ..formats.sheet import UNNAMED, Sheet, decoded, header_key, is_date, is_text, listed, shown
 from ..options import IF_LOGGED, ReadOptions
-from .hiding import find_hidden
+from .verdicts import find_hidden, verdict_columns
 
 ID_WORD = re.compile(r"(?i)id|idx|index|row|run|instance|scenarios?[\s_-]?\w*|.+[\s_-]id")
 _NAMING = re.compile(

@@ -25,10 +25,10 @@ from ..cells.context import SPELT
 from ..cells.names import name_key, precedes, read_names
 from ..cells.roles import IN_SOME_FILES, wanted_by
 from ..declared import LogMetadata, common_metadata
+from ..formats.files import File
 from ..formats.limits import check_boxes, check_width
 from ..formats.parquet import shape
-from ..formats.sheet import Sheet, decoded, shown, stack
-from ..formats.sources import File, keys_of
+from ..formats.sheet import Sheet, decoded, keys_of, shown, stack
 from ..loading import issue, load_file
 from ..options import ReadOptions
 from ..progress import Mapper, mapped

@@ -21,10 +21,10 @@ from ..formats.limits import check_boxes, check_grid
 from ..formats.sheet import Sheet, mask, shown
 from ..keyed import read_prices
 from ..options import ReadOptions
-from .hiding import first_alike
 from .layout import LONG_ADVICE, Layout
 from .scenarios import CELL_FIELDS, NO_TIME, ScenarioTable
 from .values import Values
+from .verdicts import first_alike
 
 _ByRole = dict[str, Floats]
 

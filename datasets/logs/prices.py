@@ -14,8 +14,7 @@ from ..arrays import Floats, compact, row_blocks
 from ..cells.names import as_index, read_names
 from ..cells.roles import wanted_by
 from ..formats.limits import check_price, checked_price
-from ..formats.sheet import Sheet, listed, shown
-from ..formats.sources import keys_of
+from ..formats.sheet import Sheet, keys_of, listed, shown
 from ..keyed import SideTable, read_prices
 from ..loading import load
 from ..options import ReadOptions

@@ -11,11 +11,10 @@ import pyarrow as pa
 
 from ...policies.common.errors import InputError
 from ..arrays import Floats
-from ..cells.derived import with_derived
 from ..cells.roles import wanted_by
+from ..formats.files import files_of, label_of
 from ..formats.sheet import Sheet
-from ..formats.sources import files_of, label_of
-from ..loading import issue, load
+from ..loading import issue, load, with_derived
 from ..options import DEFAULTS, Data, ReadOptions
 from ..progress import Mapper
 from ..tools.registry import Known, recognise
@@ -86,7 +85,7 @@ def _examine(
                 f"output of {known.tool.NAME}. For that, give the tool's files alone, without "
                 "--scenario-column."
             )
-            return _examine(replace(sheet, notes=(*sheet.notes, note)), options, labels, placed)
+            return _examine(sheet.noting(note), options, labels, placed)
     if known:
         sheet, reader, origins = _open_tool(known, options)
     else:

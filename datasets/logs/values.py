@@ -10,13 +10,12 @@ from ..arrays import Bools, Floats
 from ..cells.names import Names, read_names
 from ..cells.numbers import NumberReader, blank_words
 from ..cells.roles import BY_CELL, check_range, check_size, check_values
-from ..cells.verdicts import are_plain, grades, outcomes
 from ..declared import SIGNAL_PREFIX, Hidden
 from ..formats.numerals import FAILURE_WORDS
 from ..formats.sheet import Sheet, listed, shown
 from ..options import ReadOptions
-from .hiding import read_answers
 from .layout import LONG_ADVICE, Layout
+from .verdicts import are_plain, grades, outcomes, read_answers
 
 _COST_ADVICE = "Correct it, or name it with --failure-value or --blank-value."
 

@@ -18,8 +18,8 @@ from ..cells.names import read_names
 from ..cells.numbers import NumberReader
 from ..cells.roles import check_size, resembled, wanted_by
 from ..cells.times import read_times
-from ..formats.sheet import UNNAMED, Sheet, shown
-from ..formats.sources import files_of, keys_of
+from ..formats.files import files_of
+from ..formats.sheet import UNNAMED, Sheet, keys_of, shown
 from ..loading import issue, load, peek
 from ..options import DEFAULTS, Data, ReadOptions
 from ..tools.live import is_live

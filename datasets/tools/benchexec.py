@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -15,17 +15,19 @@ import pyarrow as pa
 from ...policies.common.errors import InputError
 from ...policies.common.words import counted
 from ..cells.numbers import NumberReader
-from ..formats.decoding import first_text
+from ..formats.files import first_text
 from ..formats.limits import check_width
 from ..formats.sheet import Sheet, header_key, listed, shown, tidy
 from ..formats.xml import read_xml, root_of
 from ..options import ReadOptions
 from . import common
+from .common import ToolFiles
 from .protocol import ToolLog
 
 NAME = "BenchExec"
 _FILE_NAME = re.compile(rf"(?i).*\.(xml|csv|tsv){common.PACKED}")
 _BESIDE = r".*\.diff\.csv"  # Some rows of the table, again.
+_TABLES = r".*\.(table|results)\b.*csv"
 _TOOL = re.compile(r'(?i)(?:^|([\t,;|]))["\' ]*+tool["\' ]*+(?:([\t,;|])|$)')
 _RUN_SET = re.compile(r'(?i)(?:^|[\t,;|])["\' ]*+run set["\' ]*+(?:[\t,;|]|$)')
 _HEADING_BYTES = 1 << 18
@@ -38,9 +40,8 @@ _SECONDS = {"s": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9, "min": 60, 
 
 def files(path: Path) -> list[Path]:
     """Return the result files or, if there are none, the tables that were made from them."""
-    return common.own_files(
-        path, _FILE_NAME, _is_result, rf"{_BESIDE}|.*\.(table|results)\b.*csv"
-    ) or (common.own_files(path, _FILE_NAME, _is_table, _BESIDE))
+    results = common.own_files(path, _FILE_NAME, _is_result, rf"{_BESIDE}|{_TABLES}")
+    return results or common.own_files(path, _FILE_NAME, _is_table, _BESIDE)
 
 
 def _is_result(path: Path) -> bool:
@@ -65,15 +66,14 @@ def _heading(text: str) -> tuple[int, str] | None:
     return None
 
 
-@dataclass
-class _Runs:
+class _Runs(ToolFiles):
     """The runs so far, as text. ``units`` has the seconds in a unit of each clock, row by row."""
 
-    rows: list[dict[str, str]] = field(default_factory=list)
-    places: list[str] = field(default_factory=list)
-    units: list[dict[str, float]] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    semicolons: bool = False
+    def __init__(self, found: Sequence[Path], options: ReadOptions) -> None:
+        super().__init__(found, _FILE_NAME, options, _BESIDE)
+        self.rows, self.places = list[dict[str, str]](), list[str]()
+        self.units: list[dict[str, float]] = []
+        self.semicolons = False
 
     def add(
         self, place: str, task: Sequence[str], row: dict[str, str], units: dict[str, float]
@@ -86,17 +86,12 @@ class _Runs:
 
 def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
     """Read a row for each run. An answer is a success, whether or not it is the expected one."""
-    paths, notes = common.without_folders(found, _FILE_NAME, options, _BESIDE)
-    runs = _Runs(notes=notes)
-    for path in paths:
-        if _is_result(path):
-            _read_result(path, runs, options)
-        else:
-            _read_table(path, runs, options, whole_names=len(paths) > 1)
-    sheet = common.sheet_of(common.label_for(found), runs.rows, runs.places, runs.notes)
+    runs = _Runs(found, options)
+    for path in runs.paths:
+        (_read_result if _is_result(path) else _read_table)(path, runs)
+    sheet = replace(runs.sheet(runs.rows, runs.places), semicolons=runs.semicolons)
     if not len(sheet):
         raise InputError(f"{sheet.label} holds no run. Give a table with at least one task.")
-    sheet = replace(sheet, semicolons=runs.semicolons)
     header = sheet.require("status", "Generate the table with the status of each run.")
     statuses = [status or None for status in sheet.column(header).to_pylist()]
     answers = {status: _ANSWER.fullmatch(status) is not None for status in {*statuses} if status}
@@ -125,21 +120,19 @@ def _doubts(sheet: Sheet, answers: dict[str, bool], options: ReadOptions) -> Ite
         return
     if others := sorted(status for status, is_answer in answers.items() if not is_answer):
         yield f"These statuses are no answers, so their runs failed: {listed(others, 8)}."
-    if "category" in sheet.headers and (
-        wrong := sheet.column("category").to_pylist().count("wrong")
-    ):
+    categories = sheet.column("category").to_pylist() if "category" in sheet.headers else []
+    if wrong := categories.count("wrong"):
         yield (
             f"The answer is wrong in {counted(wrong, 'run')}, and still counts as a success. To "
             "count right ones only, give --success-column category --success-value correct."
         )
 
 
-def _read_table(path: Path, runs: _Runs, options: ReadOptions, whole_names: bool) -> None:
-    text = common.text_of(path, options, runs.notes)
-    heading = _heading(text)
-    if heading is None:
+def _read_table(path: Path, runs: _Runs) -> None:
+    text = runs.text(path)
+    if (heading := _heading(text)) is None:
         raise InputError(f"{path} lacks the lines 'tool' and 'run set'. Check --encoding.")
-    delimiter = options.delimiter or heading[1]
+    delimiter = runs.options.delimiter or heading[1]
     runs.semicolons |= delimiter == ";"
     lines = _lines(path, text, heading[0], delimiter)
     tools, names, titles = (next(lines, ("", list[str]()))[1] for _ in range(3))
@@ -156,7 +149,7 @@ def _read_table(path: Path, runs: _Runs, options: ReadOptions, whole_names: bool
     # Of the tasks' other columns, only those before the first run set may have a title.
     others = [at for at, *own, title in heads if not any(own) and (at < first or not title)]
     # Each table drops the folder that its own tasks have in common.
-    folder = "".join(titles[key : key + 1]) if whole_names else ""
+    folder = "".join(titles[key : key + 1]) if len(runs.paths) > 1 else ""
     for place, cells in lines:
         if any(cells[len(titles) :]) or not any(cells[key : key + 1]):
             raise InputError(f"{place} does not fit the heading. Correct it, or remove it.")
@@ -184,12 +177,8 @@ def _category(status: str, expected: str) -> str:
 
 def _lines(path: Path, text: str, start: int, delimiter: str) -> Iterator[tuple[str, list[str]]]:
     above = len(text[:start].splitlines())
-    reader = csv.reader(
-        io.StringIO(text[start:], newline=""),
-        delimiter=delimiter,
-        skipinitialspace=True,
-        strict=True,
-    )
+    stream = io.StringIO(text[start:], newline="")
+    reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         for cells in reader:
             cells = [cell.strip() if cell.isascii() else tidy(cell) for cell in cells]
@@ -202,6 +191,10 @@ def _lines(path: Path, text: str, start: int, delimiter: str) -> Iterator[tuple[
 
 
 _RunSet = tuple[dict[str, str], dict[str, int], dict[str, float]]  # Names, columns and units.
+
+
+def _run_set(tool: str, name: str) -> dict[str, str]:
+    return {"box": "/".join(filter(None, (tool, name))), "tool": tool, "run set": name}
 
 
 def _run_sets(
@@ -218,15 +211,15 @@ def _run_sets(
         assert parts is not None
         key, unit = header_key(parts[1]), parts[2] or "s"
         title = key if key in ("status", "category", *_CLOCKS) else parts[1]
-        box = "/".join(filter(None, (tool, name)))
+        box = (about := _run_set(tool, name))["box"]
         # Two run sets may have one name. Then the titles come again, the first one first.
         earlier = list(latest[box][1]) if box in latest else [title]
         if title in (earlier[:1] if box == last else earlier):
             seen[box] += 1
             if seen[box] > 1:
                 notes.append(f"{path}: several run sets are {shown(box)}, so they are numbered.")
-            numbered = f"{box} #{seen[box]}" if seen[box] > 1 else box
-            latest[box] = {"box": numbered, "tool": tool, "run set": name}, {}, {}
+                about["box"] += f" #{seen[box]}"
+            latest[box] = about, {}, {}
             found.append(latest[box])
             check_width(str(path), len(found), spare=0)
         (_, columns, units), last = latest[box], box
@@ -237,7 +230,7 @@ def _run_sets(
     return found
 
 
-def _read_result(path: Path, runs: _Runs, options: ReadOptions) -> None:
+def _read_result(path: Path, runs: _Runs) -> None:
     about: dict[str, str] = {}
     in_run = False
 
@@ -250,9 +243,7 @@ def _read_result(path: Path, runs: _Runs, options: ReadOptions) -> None:
             name = "" if name == block else name.removesuffix(f".{block}")
             name = name or get("benchmarkname", "")
             tool = f"{get('tool', '')} {get('version', '')}".strip()
-            about.update(
-                {"box": "/".join(filter(None, (tool, name))), "tool": tool, "run set": name}
-            )
+            about.update(_run_set(tool, name))
             if error := get("error"):
                 runs.notes.append(f"{path} is marked {shown(error)}, so it may lack some runs.")
         elif depth == 1 and (in_run := tag in ("run", "sourcefile")):
@@ -261,4 +252,4 @@ def _read_result(path: Path, runs: _Runs, options: ReadOptions) -> None:
             value = re.sub(r"^([\d.]+)[sBJ]$", r"\1", get("value", ""))
             runs.rows[-1].setdefault(get("title", "untitled"), value)
 
-    runs.notes += read_xml(str(path), common.bytes_of(path), options.encoding, visit)
+    runs.notes += read_xml(str(path), common.bytes_of(path), runs.options.encoding, visit)

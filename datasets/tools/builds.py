@@ -3,7 +3,6 @@
 import re
 from array import array
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -18,7 +17,7 @@ from ..cells.numbers import NumberReader
 from ..formats.limits import MAX_BOXES, check_cells
 from ..formats.sheet import Sheet, listed
 from ..options import ReadOptions
-from . import common
+from .common import ToolFiles
 
 _OUTCOMES = ("skipped", "passed", "flaky", "failure", "error")  # Of several, the last prevails.
 SKIPPED, PASSED, FLAKY, FAILURE, ERROR = range(len(_OUTCOMES))
@@ -29,11 +28,11 @@ ORIGINS = {
 }
 
 
-class History:
+class BuildHistory(ToolFiles):
     """The test cases so far. There may be millions, so each is only a few numbers."""
 
-    def __init__(self, options: ReadOptions, notes: list[str]) -> None:
-        self.options, self.notes = options, notes
+    def __init__(self, found: Sequence[Path], name: re.Pattern[str], options: ReadOptions) -> None:
+        super().__init__(found, name, options)
         self.builds: dict[str, int] = {}
         self.tests: dict[tuple[str, str], int] = {}
         self.suites: list[tuple[str, Path, int]] = []  # Name, file and build.
@@ -55,11 +54,11 @@ class History:
         self.outcomes.append(outcome)
         self.durations.append(time)
 
-    def frame(self, label: str, durations: list[pa.Array]) -> pd.DataFrame:
+    def frame(self, durations: list[pa.Array]) -> pd.DataFrame:
         """Return a row for each test case."""
         tests, suites, lines = np.asarray(self.numbers).reshape(-1, 3).T
         times = pa.table({"time": pa.chunked_array(durations, pa.string())})
-        sheet = Sheet(label, times, lambda row: self.place(suites[row], lines[row]))
+        sheet = Sheet(self.label, times, lambda row: self.place(suites[row], lines[row]))
         outcomes = np.asarray(self.outcomes)
         seconds = NumberReader(sheet, ["time"], self.options).read("time")
         seconds = np.where(np.isnan(seconds) & (outcomes == SKIPPED), 0, seconds)
@@ -89,17 +88,16 @@ def sheet_of(
     found: Sequence[Path],
     name: re.Pattern[str],
     options: ReadOptions,
-    add: Callable[[History, Path, int], None],
+    add: Callable[[BuildHistory, Path, int], None],
 ) -> Sheet:
     """Read each file or folder directly inside the given folder as a build.
 
     ``add`` reads one file into a build. The first group of ``name`` is a file's stem.
     """
-    reports, notes = common.without_folders(found, name, options)
-    root, label = common.root_of_all(found), common.label_for(found)
-    history, durations = History(options, notes), []
-    for file in reports:
-        build, *within = common.below(root, file).parts
+    history = BuildHistory(found, name, options)
+    label, durations = history.label, []
+    for file in history.paths:
+        build, *within = history.relative(file).parts
         build = build if within else name.sub(r"\1", build)
         add(history, file, history.builds.setdefault(build, len(history.builds)))
         durations.append(pa.array(history.durations, pa.string()))
@@ -112,11 +110,11 @@ def sheet_of(
             )
     if not any(name for _, name in history.tests):
         raise InputError(f"{label} holds no test case. Give the reports of builds that ran tests.")
-    cases = history.frame(label, durations)
+    cases = history.frame(durations)
     tests = pd.DataFrame(list(history.tests), columns=["class", "name"])
     nameless = cases[(tests["name"] == "").to_numpy()[cases["test"]]]
     cases = cases.drop(nameless.index) if len(nameless) else cases  # Which spares a copy.
-    if not (options.repeats or _is_unique(cases)):
+    if not (options.repeats or np.diff(np.sort(_cells(cases))).all()):  # Some occur twice.
         cases = _once_a_build(cases, history)
     if cases["build"].nunique() > 1 and len(cases) == (tests["name"] != "").sum():
         raise InputError(
@@ -124,14 +122,14 @@ def sheet_of(
             "parts of one build. Give a folder that has a file or a folder for each build."
         )
     failed = nameless[nameless["outcome"] >= FAILURE]
-    notes += _on_nameless(failed, nameless.drop(failed.index), history)
+    history.notes += _on_nameless(failed, nameless.drop(failed.index), history)
     if options.box_column == "classname":
         cases = pd.concat([cases, failed], ignore_index=True)
         cases["class"] = tests["class"].factorize()[0][cases["test"]]
         cases = _together(cases, ["build", "class"])
     elif len(failed):
         cases = _with_failed_classes(cases, failed, tests)
-    return _sheet(label, cases, history)
+    return _sheet(cases, history)
 
 
 def _cells(cases: pd.DataFrame) -> Ints:
@@ -139,11 +137,7 @@ def _cells(cases: pd.DataFrame) -> Ints:
     return np.asarray(cases["build"].to_numpy(np.int64) << 32 | cases["test"].to_numpy())
 
 
-def _is_unique(cases: pd.DataFrame) -> bool:
-    return bool(np.diff(np.sort(_cells(cases))).all())
-
-
-def _once_a_build(cases: pd.DataFrame, history: History) -> pd.DataFrame:
+def _once_a_build(cases: pd.DataFrame, history: BuildHistory) -> pd.DataFrame:
     """Merge the runs of a name within a suite, and then its runs in several suites."""
     repeated = cases.duplicated(["build", "test"], keep=False)
     some = cases[repeated]
@@ -156,9 +150,8 @@ def _once_a_build(cases: pd.DataFrame, history: History) -> pd.DataFrame:
     some = some.assign(outcome=some["outcome"].mask(cleared & (some["outcome"] > FLAKY), FLAKY))
     some = _together(some, ["suite", "test"])
     # Ant and others write a merged report beside its parts.
-    some = _together(
-        some.drop_duplicates(["build", "test", "outcome", "seconds"]), ["build", "test"]
-    )
+    some = some.drop_duplicates(["build", "test", "outcome", "seconds"])
+    some = _together(some, ["build", "test"])
     history.notes.append(
         f"A build lists a test more than once in {counted(len(some), 'case')}, first at "
         f"{history.first_of(some)}. It counts once, with its times added up, and has failed if "
@@ -188,7 +181,9 @@ def _with_failed_classes(
     return pd.concat([cases[~is_hit], merged], ignore_index=True)
 
 
-def _on_nameless(failed: pd.DataFrame, others: pd.DataFrame, history: History) -> Iterator[str]:
+def _on_nameless(
+    failed: pd.DataFrame, others: pd.DataFrame, history: BuildHistory
+) -> Iterator[str]:
     if len(failed):
         yield (
             f"A class or package failed as a whole in {counted(len(failed), 'case')}, first at "
@@ -199,7 +194,7 @@ def _on_nameless(failed: pd.DataFrame, others: pd.DataFrame, history: History) -
         yield f"Left out {count} without a test's name, first at {history.first_of(others)}."
 
 
-def _sheet(label: str, cases: pd.DataFrame, history: History) -> Sheet:
+def _sheet(cases: pd.DataFrame, history: BuildHistory) -> Sheet:
     def coded(key: str, texts: Sequence[str]) -> pa.Array:
         return pa.DictionaryArray.from_arrays(cases[key].to_numpy(), pa.array(texts, pa.string()))
 
@@ -226,5 +221,5 @@ def _sheet(label: str, cases: pd.DataFrame, history: History) -> Sheet:
         moments = pa.array(map(history.started.get, range(len(builds))), pa.timestamp("us", "UTC"))
         columns["time"] = moments.take(pa.array(cases["build"]))
     suites, lines = cases["suite"].to_numpy(), cases["line"].to_numpy()
-    sheet = Sheet(label, pa.table(columns), lambda row: history.place(suites[row], lines[row]))
-    return replace(sheet, notes=tuple(notes))
+    sheet = Sheet(history.label, pa.table(columns), lambda r: history.place(suites[r], lines[r]))
+    return sheet.noting(*notes)

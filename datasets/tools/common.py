@@ -1,4 +1,4 @@
-"""What the modules of several tools do alike."""
+"""What the modules of several tools share: finding and reading files, and making a log of rows."""
 
 import os
 import re
@@ -9,20 +9,18 @@ from typing import Any
 
 from ...policies.common.errors import InputError
 from ...policies.common.words import counted
-from ..formats.decoding import as_utf8, first_text, unpacked
-from ..formats.in_memory import as_cell, read_records
-from ..formats.json_records import json_values
-from ..formats.nested import within
+from ..formats.files import as_utf8, first_text, is_path, unpacked
+from ..formats.records import as_cell, json_values, read_records, within
 from ..formats.sheet import Sheet, header_key, listed
-from ..formats.sources import is_path
 from ..options import ReadOptions
-from . import replies
 from .protocol import ToolLog
 
 PACKED = r"(\.(gz|bz2|xz))?"
 JSON_NAME = re.compile(rf"(?i).*\.(nd)?jsonl?{PACKED}")
 JSON_HEAD = 1 << 18  # A record may hold a long prompt before the keys that give it away.
 XML_HEAD = 1 << 14
+
+ANSWER, SIGNAL, QUESTION = "answer", "logprob", "question"  # The columns for a cascade.
 
 _TABLE_NAME = re.compile(rf"(?i).*\.(parquet|pq|xlsx|csv|tsv|tab|(nd)?jsonl?|arff){PACKED}")
 _HIDDEN = re.compile(r"\.(?!\.?__)|__MACOSX")  # lm-eval calls the model ./owl ".__owl".
@@ -67,43 +65,72 @@ def _files_in(folder: Path) -> Iterator[Path]:
         yield from filter(Path.is_file, paths)
 
 
-def without_folders(
-    found: Sequence[Path], name: re.Pattern[str], options: ReadOptions, beside: str = ""
-) -> tuple[list[Path], list[str]]:
-    """Return the files, and a note on whatever else in the folders could have been a log."""
-    folders = dict.fromkeys(filter(Path.is_dir, found))
-    files = [path for path in found if path not in folders]
-    sides = [Path(side) for side in options.with_role("input").values() if is_path(side)]
-    known = {path.absolute() for path in (*files, *sides)}
-    others = [
-        str(file.relative_to(folder))
-        for folder in folders
-        for file in _files_in(folder)
-        if name.fullmatch(file.name) or _TABLE_NAME.fullmatch(file.name)
-        if file.absolute() not in known and not re.fullmatch(beside, file.name)
-    ]
-    links = [p.name for f in folders for p in sorted(f.iterdir()) if p.is_symlink() and p.is_dir()]
-    left = {
-        f"{counted(len(others), 'file')} of another kind": others,
-        "the links to folders, which count only if they are given by name": links,
-    }
-    return files, [f"Left out {what}: {listed(some, 3)}." for what, some in left.items() if some]
+class ToolFiles:
+    """Reads the files of a tool, and collects notes on what was assumed or left out.
 
+    ``name`` and ``beside`` are as for ``own_files``.
 
-def root_of_all(found: Sequence[Path]) -> Path:
-    """Return the innermost folder that holds everything that was given."""
-    folders = {os.path.abspath(p if p.is_dir() else p.parent) for p in found}  # noqa: PTH100
-    return Path(os.path.commonpath(list(folders)))
+    Attributes:
+        paths: The files, without the folders that were given.
+        root: The innermost folder that holds everything that was given.
+        label: What to call the whole log in a message.
+        asked: The names of the columns that the user asked for.
+    """
 
+    def __init__(
+        self, found: Sequence[Path], name: re.Pattern[str], options: ReadOptions, beside: str = ""
+    ) -> None:
+        folders = dict.fromkeys(filter(Path.is_dir, found))
+        self.paths = [path for path in found if path not in folders]
+        homes = {os.path.abspath(p if p in folders else p.parent) for p in found}  # noqa: PTH100
+        self.root = Path(os.path.commonpath(list(homes)))
+        self.label = str(found[0] if len(found) == 1 else os.path.relpath(self.root))
+        self.options, self.asked = options, asked_for(options)
+        sides = [Path(side) for side in options.with_role("input").values() if is_path(side)]
+        known = {path.absolute() for path in (*self.paths, *sides)}
+        others = [
+            str(file.relative_to(folder))
+            for folder in folders
+            for file in _files_in(folder)
+            if name.fullmatch(file.name) or _TABLE_NAME.fullmatch(file.name)
+            if file.absolute() not in known and not re.fullmatch(beside, file.name)
+        ]
+        inside = (path for folder in folders for path in sorted(folder.iterdir()))
+        links = [path.name for path in inside if path.is_symlink() and path.is_dir()]
+        left = {
+            f"{counted(len(others), 'file')} of another kind": others,
+            "the links to folders, which count only if they are given by name": links,
+        }
+        self.notes = [f"Left out {what}: {listed(some, 3)}." for what, some in left.items() if some]
 
-def below(root: Path, path: Path) -> Path:
-    """Return a path from that folder on. Links are not followed, since their names count."""
-    return Path(os.path.relpath(path, root))
+    def relative(self, path: Path) -> Path:
+        """Return a path from ``root`` on. Links are not followed, since their names count."""
+        return Path(os.path.relpath(path, self.root))
 
+    def text(self, path: Path) -> str:
+        """Return a file unpacked and decoded."""
+        content = unpacked(str(path), bytes_of(path))
+        content, assumed = as_utf8(str(path), content, self.options.encoding)
+        self.notes += assumed
+        return content.decode()
 
-def label_for(found: Sequence[Path]) -> str:
-    """Return what to call the whole log in a message."""
-    return str(found[0] if len(found) == 1 else os.path.relpath(root_of_all(found)))
+    def records(self, path: Path) -> list[tuple[str, Any]]:
+        """Return the JSON values in a file, or in its one list, each with its place."""
+        lines, values = json_values(str(path), self.text(path))
+        if len(values) == 1 and isinstance(values[0], list):
+            return [(f"{path}, record {n}", value) for n, value in enumerate(values[0], start=1)]
+        return [(f"{path}, line {line}", value) for line, value in zip(lines, values, strict=True)]
+
+    def document(self, path: Path) -> Any:
+        """Return the one JSON value in a file."""
+        if len(values := self.records(path)) != 1:
+            raise InputError(f"{path} is not one JSON object. Give it as the tool wrote it.")
+        return values[0][1]
+
+    def sheet(self, rows: Sequence[Mapping[str, Any]], places: Sequence[str]) -> Sheet:
+        """Return rows as a sheet, with the notes so far."""
+        sheet = read_records(self.label, rows, places.__getitem__, ())
+        return replace(sheet, notes=tuple(dict.fromkeys(self.notes)))
 
 
 def bytes_of(path: Path) -> bytes:
@@ -114,29 +141,6 @@ def bytes_of(path: Path) -> bytes:
         raise InputError(
             f"{path}: {error.strerror}. Check that it is there, and can be read."
         ) from error
-
-
-def text_of(path: Path, options: ReadOptions, notes: list[str]) -> str:
-    """Return a file unpacked and decoded, and add any assumption to ``notes``."""
-    content, assumed = as_utf8(str(path), unpacked(str(path), bytes_of(path)), options.encoding)
-    notes += assumed
-    return content.decode()
-
-
-def json_of(path: Path, options: ReadOptions, notes: list[str]) -> list[tuple[str, Any]]:
-    """Return the values in a file, or in its one list, each with its place."""
-    lines, values = json_values(str(path), text_of(path, options, notes))
-    if len(values) == 1 and isinstance(values[0], list):
-        return [(f"{path}, record {n}", value) for n, value in enumerate(values[0], start=1)]
-    return [(f"{path}, line {line}", value) for line, value in zip(lines, values, strict=True)]
-
-
-def document_of(path: Path, options: ReadOptions, notes: list[str]) -> Any:
-    """Return the one value in a file."""
-    values = json_of(path, options, notes)
-    if len(values) != 1:
-        raise InputError(f"{path} is not one JSON object. Give it as the tool wrote it.")
-    return values[0][1]
 
 
 def pairs(value: Any) -> dict[str, Any]:
@@ -179,15 +183,6 @@ def cells_of(record: Mapping[str, Any], asked: Sequence[str]) -> dict[str, Any]:
     return {key: value for key, value in found.items() if isinstance(value, str | int | float)}
 
 
-def sheet_of(
-    label: str, rows: Sequence[Mapping[str, Any]], places: Sequence[str], notes: Sequence[str]
-) -> Sheet:
-    """Return rows as a sheet."""
-    return replace(
-        read_records(label, rows, places.__getitem__, ()), notes=(*dict.fromkeys(notes),)
-    )
-
-
 def pass_or_fail(
     sheet: Sheet,
     origins: Mapping[str, str],
@@ -217,10 +212,7 @@ def pass_or_fail(
             "With --cost-column, a wrong answer has its cost like any other. To count it as a "
             f"failed probe, add --success-column {verdict}."
         )
-        sheet, chosen = (
-            replace(sheet, notes=(*sheet.notes, *([] if options.hiding else [note]))),
-            {},
-        )
+        sheet, chosen = sheet if options.hiding else sheet.noting(note), {}
         origins = {role: origin for role, origin in origins.items() if role != "success"}
     elif not has_values:
         header = sheet.find(options.success_column or verdict)
@@ -240,5 +232,5 @@ def pass_or_fail(
     spare = [header for header in sheet.headers if header_key(header) not in taken]
     usual = ReadOptions(**chosen, layout="long", ignore_columns=spare)
     has = {role: text for role, text in origins.items() if role in ("success", *sheet.headers)}
-    passed_on = {replies.ANSWER, replies.SIGNAL, replies.QUESTION}.difference(named)
+    passed_on = {ANSWER, SIGNAL, QUESTION}.difference(named)
     return ToolLog(sheet, {role: has[role] for role in has if role not in passed_on}, usual)

@@ -1,22 +1,94 @@
-"""What the readers of model evaluations share. Each makes a row for a sample and a model."""
+"""What the readers of model evaluations share. Each makes a row for a sample and a model.
 
+For a cascade, a row also has what the model was asked and what it said, none of which may give
+away the verdict.
+"""
+
+import json
+import math
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ...policies.common.words import counted
+from ..formats.records import within
 from ..formats.sheet import listed, shown
 from ..options import ReadOptions
-from . import common, replies
+from . import common
+from .common import ANSWER, QUESTION, SIGNAL, ToolFiles
 from .protocol import ToolLog
-from .replies import Row
+
+Row = dict[str, Any]
+Run = tuple[str, str, Mapping[str, Any]]  # A model, a task and its settings.
 
 # Keys of a row that are no columns.
 PLACE = "\0place"  # Where it stands in the tool's files.
 FAILED = "\0failed"  # Whether the call gave nothing.
 VOID = "\0void"  # Why its verdict says nothing of the model, if so.
 _RULE = "\0rule"  # What made it a success or not.
+
+
+def wants_replies(options: ReadOptions) -> bool:
+    """Whether rows get the columns of ``reply``, in place of any that are called alike."""
+    return bool(options.hiding or options.text_columns)
+
+
+def reply(answer: Any, logprob: float | None, question: str | None, failed: bool = False) -> Row:
+    """Return the cells of a row. An answer may be any JSON, whose spacing does not count."""
+    if answer is not None and not isinstance(answer, str):
+        answer = json.dumps(answer, sort_keys=True)
+    answer, logprob = (None, None) if failed else (answer, logprob)
+    return {ANSWER: (answer or "").strip() or None, SIGNAL: logprob, QUESTION: question}
+
+
+def mean_of(logprobs: Iterable[Any]) -> float | None:
+    """Return the mean log-probability of a reply's tokens."""
+    known = [value for value in logprobs if isinstance(value, int | float)]
+    mean = sum(known) / len(known) if known else math.nan
+    return None if math.isnan(mean) else mean
+
+
+def text_in(content: Any) -> str | None:
+    """Return a message's text, which may be in parts beside pictures and reasoning."""
+    if isinstance(content, list):
+        parts = (within(part, "text") for part in content)
+        content = "\n".join(part for part in parts if isinstance(part, str))
+    return content if isinstance(content, str) and content else None
+
+
+def question_in(prompt: Any) -> str | None:
+    """Return a prompt, or the user's last message of a dialogue, which may be JSON in text."""
+    messages = prompt
+    if isinstance(prompt, str) and within(prompt, "0.role"):
+        messages = json.loads(prompt)
+    if not isinstance(messages, list):
+        return text_in(prompt)
+    own = [message for message in messages if within(message, "role") == "user"]
+    return text_in(within(own[-1], "content")) if own else None
+
+
+def _reply_options(rows: Sequence[Row], options: ReadOptions) -> dict[str, Any]:
+    """Give each scenario one question, and return the options that name these columns."""
+    if not wants_replies(options):
+        return {}
+    questions: dict[str, str] = {}
+    for row in sorted(rows, key=lambda row: (row.get("prompt", ""), row["box"]), reverse=True):
+        if row[QUESTION]:
+            questions[row["scenario"]] = row[QUESTION]
+    for row in rows:
+        row[QUESTION] = questions.get(row["scenario"])
+    chosen: dict[str, Any] = {}
+    if not options.hiding:
+        return chosen
+    if options.answer_column is None and any(row[ANSWER] for row in rows):
+        chosen["answer_column"] = ANSWER
+    if not options.signal_columns and any(row[SIGNAL] is not None for row in rows):
+        chosen["signal_columns"] = (SIGNAL,)
+    is_said = options.text_columns or options.no_context or options.context is not None
+    if questions and not (is_said or options.scenario_column):
+        chosen["text_columns"] = (QUESTION,)
+    ignored = set(options.ignore_columns)
+    return {k: v for k, v in chosen.items() if (v if isinstance(v, str) else v[0]) not in ignored}
 
 
 class Sample(NamedTuple):
@@ -63,7 +135,7 @@ def sample_names(samples: Sequence[Sample], notes: list[str]) -> dict[Sample, st
     return names
 
 
-def box_names(runs: Sequence[tuple[str, str, Mapping[str, Any]]], notes: list[str]) -> list[str]:
+def box_names(runs: Sequence[Run], notes: list[str]) -> list[str]:
     """Name the box of each model, task and settings. It takes those that differ within a task."""
     alike: dict[tuple[str, str], list[Mapping[str, Any]]] = defaultdict(list)
     for model, task, settings in runs:
@@ -80,26 +152,20 @@ def box_names(runs: Sequence[tuple[str, str, Mapping[str, Any]]], notes: list[st
             ", so they are different boxes. To join them, give --box-column model --repeats last."
         )
     return [
-        ",".join(
-            [model, *(f"{key}={own[key]}" for key in sorted(own) if (model, key) in differing)]
-        )
+        model + "".join(f",{key}={own[key]}" for key in sorted(own) if (model, key) in differing)
         for model, _, own in runs
     ]
 
 
 def judge(
-    task: str,
-    rows: Sequence[Row],
-    metrics: Mapping[str, bool | None],
-    options: ReadOptions,
-    notes: list[str],
+    task: str, rows: Sequence[Row], metrics: Mapping[str, bool | None], source: ToolFiles
 ) -> Sequence[Row]:
     """Return a task's rows with verdicts from its first metric that can be one; or else no rows.
 
     ``metrics`` says of each whether higher is better, if that is known.
     """
-    is_chosen = options.success_column or options.cost_column
-    notes = [] if is_chosen else notes
+    is_chosen = source.options.success_column or source.options.cost_column
+    notes = [] if is_chosen else source.notes
     for position, (metric, is_higher) in enumerate(metrics.items()):
         values = [row[metric] for row in rows if metric in row and row[metric] == row[metric]]
         if not (values and all(isinstance(v, int | float) and 0 <= v <= 1 for v in values)):
@@ -128,11 +194,9 @@ def judge(
 
 
 def log_of(
-    found: Sequence[Path],
+    source: ToolFiles,
     rows: Sequence[Row],
     origins: Mapping[str, str],
-    options: ReadOptions,
-    notes: list[str],
     verdicts: Sequence[str] = ("correct",),
     directions: Mapping[str, bool | None] | None = None,
     has_reruns: bool = True,
@@ -140,16 +204,15 @@ def log_of(
     """Return rows, given in the order of their runs, as a log.
 
     Args:
-        found: The tool's files.
+        source: The tool's files.
         rows: Each has a ``PLACE``. Those from ``judge`` say themselves what a success is.
         origins: As in ``ToolLog``.
-        options: The user's.
-        notes: What was assumed so far.
         verdicts: The column that is true for a success, and any with the tool's own words for it.
         directions: Whether higher is better, by metric.
         has_reruns: Whether rows of one scenario and box may be taken for one model's runs.
     """
-    defaults, directions = replies.settle(rows, options), directions or {}
+    options, notes = source.options, source.notes
+    defaults, directions = _reply_options(rows, options), directions or {}
     if directions.get(str(options.cost_column).partition(",")[0]):
         defaults["maximize"] = True
     is_lower = directions.get(str(options.success_column).partition(",")[0]) is False
@@ -171,6 +234,6 @@ def log_of(
             row |= dict.fromkeys(judged, None if is_void else "crashed")
     rules = dict.fromkeys(row.pop(_RULE, None) for row in rows)
     origins = {"success": " or ".join(filter(None, rules)) or "the first metric", **origins}
-    sheet = common.sheet_of(common.label_for(found), rows, [r.pop(PLACE) for r in rows], notes)
+    sheet = source.sheet(rows, [row.pop(PLACE) for row in rows])
     words = verdicts[1] if verdicts[1:] else None
     return common.pass_or_fail(sheet, origins, options, verdicts[0], words, True, defaults)

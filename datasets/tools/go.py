@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from ...policies.common.errors import InputError
-from ..formats.decoding import first_text
-from ..formats.in_memory import as_cell
-from ..formats.json_records import json_values
+from ..formats.files import first_text
+from ..formats.records import as_cell, json_values
 from ..options import ReadOptions
 from . import builds, common
 from .protocol import ToolLog
@@ -47,7 +46,7 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
 
 
 @dataclass
-class _Test:
+class _TestRuns:
     """All runs of a test in one file. ``Elapsed`` leaves out the subtests that ran in parallel."""
 
     line: int = 0
@@ -56,9 +55,8 @@ class _Test:
     parallel_seconds: float = 0.0
 
 
-def _add(history: builds.History, file: Path, build: int) -> None:
-    text = common.text_of(file, history.options, history.notes)
-    text = _TEXT.sub("", _UNBUILT.sub(r'{"Action": "fail", "Package": "\1"}', text))
+def _add(history: builds.BuildHistory, file: Path, build: int) -> None:
+    text = _TEXT.sub("", _UNBUILT.sub(r'{"Action": "fail", "Package": "\1"}', history.text(file)))
     packages: dict[str, list[tuple[int, Any]]] = defaultdict(list)
     for line, value in zip(*json_values(str(file), text), strict=True):
         for event in common.sequence(value) or [value]:
@@ -69,7 +67,7 @@ def _add(history: builds.History, file: Path, build: int) -> None:
                 packages[str(event.get("Package") or "")].append((line, event))
     for package, events in packages.items():
         suite = history.add_suite(package, file, build, builds.moment(events[0][1].get("Time")))
-        tests: dict[str, _Test] = defaultdict(_Test)
+        tests: dict[str, _TestRuns] = defaultdict(_TestRuns)
         for line, name, outcome, seconds in _results(events):
             test = tests[name.partition("/")[0]]
             if "/" in name:

@@ -8,12 +8,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ..formats.nested import within
+from ..formats.records import within
 from ..options import ReadOptions
-from . import common, evaluations, replies
-from .common import mapping, sequence
+from . import common, evaluations
+from .common import ANSWER, QUESTION, SIGNAL, ToolFiles, mapping, sequence
+from .evaluations import Row, mean_of, reply, text_in
 from .protocol import ToolLog
-from .replies import Row
 
 NAME = "HELM"
 _STATS = re.compile(rf"per_instance_stats\.json{common.PACKED}")
@@ -31,9 +31,9 @@ _ORIGINS = {
     "box": "adapter_spec.model",
     "probe_cost": "inference_runtime",
     "group": "scenario/instance_id",
-    replies.ANSWER: "the completion, or the choice that it stands for",
-    replies.SIGNAL: "the mean of its tokens' logprob, or the log of max_prob",
-    replies.QUESTION: "the instance's input",
+    ANSWER: "the completion, or the choice that it stands for",
+    SIGNAL: "the mean of its tokens' logprob, or the log of max_prob",
+    QUESTION: "the instance's input",
 }
 
 
@@ -44,24 +44,24 @@ def files(path: Path) -> list[Path]:
 
 def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
     """Read a row for each instance, trial and model, with a column for each metric."""
-    paths, notes = common.without_folders(found, _STATS, options, _BESIDE)
+    source = ToolFiles(found, _STATS, options, _BESIDE)
 
     def optional(path: Path) -> Any:
-        return common.document_of(path, options, notes) if path.is_file() else None
+        return source.document(path) if path.is_file() else None
 
     schema_at = cache(optional)
-    specs = [common.document_of(path.with_name("run_spec.json"), options, notes) for path in paths]
-    runs = [_run(spec, path) for spec, path in zip(specs, paths, strict=True)]
+    specs = [source.document(path.with_name("run_spec.json")) for path in source.paths]
+    runs = [_run(spec, path) for spec, path in zip(specs, source.paths, strict=True)]
     by_task: dict[str, list[Row]] = defaultdict(list)
     metrics: dict[str, dict[str, bool]] = defaultdict(dict)
     directions = dict.fromkeys((*_MAIN, *_MATCHES), True)
-    boxes = evaluations.box_names(runs, notes)
-    for path, spec, (model, task, _), box in zip(paths, specs, runs, boxes, strict=True):
+    boxes = evaluations.box_names(runs, source.notes)
+    for path, spec, (model, task, _), box in zip(source.paths, specs, runs, boxes, strict=True):
         about = {"task": task, "model": model, "box": box, "run": spec["name"]}
-        rows = _instances(path, about, options, notes)
-        if replies.are_wanted(options):
+        rows = _instances(path, about, source)
+        if evaluations.wants_replies(options):
             if not (state := optional(path.with_name("scenario_state.json"))):
-                notes.append("Runs without scenario_state.json have no answers or signals.")
+                source.notes.append("Runs without scenario_state.json have no answers or signals.")
             _add_replies(rows, state)
         by_task[task] += rows.values()
         schema = schema_at(path.absolute().parent.parent / "schema.json")
@@ -71,9 +71,9 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
         has = {name for row in rows.values() for name in row}
         main = (name for name in _main_metrics(spec, schema) if name in has)
         metrics[task] |= {name: directions.get(name, True) for name in main}
-    judged = (evaluations.judge(t, own, metrics[t], options, notes) for t, own in by_task.items())
+    judged = (evaluations.judge(t, own, metrics[t], source) for t, own in by_task.items())
     kept = [row for own in judged for row in own]
-    return evaluations.log_of(found, kept, _ORIGINS, options, notes, directions=directions)
+    return evaluations.log_of(source, kept, _ORIGINS, directions=directions)
 
 
 def _run(spec: Any, path: Path) -> tuple[str, str, dict[str, Any]]:
@@ -95,13 +95,15 @@ def _main_metrics(spec: Any, schema: Any) -> Iterator[str]:
     yield from _MATCHES[::-1] if within(spec, "adapter_spec.method") == "generation" else _MATCHES
 
 
-def _instances(path: Path, about: Row, options: ReadOptions, notes: list[str]) -> dict[str, Row]:
+def _instances(path: Path, about: Row, source: ToolFiles) -> dict[str, Row]:
     """Return a run's rows, by instance and trial. Each group of metrics has a record of its own."""
     rows: dict[str, Row] = {}
-    for place, record in common.json_of(path, options, notes):
+    for place, record in source.records(path):
         common.require(record, place, "instance_id")
         if record.get("perturbation"):
-            notes.append("Left out the perturbed copies of instances, as HELM's accuracy does.")
+            source.notes.append(
+                "Left out the perturbed copies of instances, as HELM's accuracy does."
+            )
             continue
         group = common.joined(about["task"], record["instance_id"])
         key = common.joined(record["instance_id"], record.get("train_trial_index", 0))
@@ -123,18 +125,18 @@ def _instances(path: Path, about: Row, options: ReadOptions, notes: list[str]) -
 def _add_replies(rows: dict[str, Row], state: Any) -> None:
     """Add what was asked and said. Where each choice was scored apart, the likeliest is said."""
     for row in rows.values():
-        row |= replies.reply(None, None, None)
+        row |= reply(None, None, None)
     for request in sequence(within(state, "request_states")):
         key = common.joined(within(request, "instance.id"), within(request, "train_trial_index"))
         if key not in rows or within(request, "instance.perturbation"):
             continue
         row, said = rows[key], within(request, "result.completions.0")
-        text = (replies.text_in(within(said, "text")) or "").strip()
+        text = (text_in(within(said, "text")) or "").strip()
         answer = mapping(request.get("output_mapping")).get(text, text)
-        logprob = replies.mean_of(within(t, "logprob") for t in sequence(within(said, "tokens")))
+        logprob = mean_of(within(t, "logprob") for t in sequence(within(said, "tokens")))
         if request.get("reference_index") is not None:
             answer, share = row.get("predicted_index"), row.get("max_prob")
             logprob = math.log(share) if isinstance(share, float) and share > 0 else None
         row[evaluations.FAILED] = failed = within(request, "result.success") is False
-        question = replies.text_in(within(request, "instance.input.text"))
-        row |= replies.reply(answer, logprob, question, failed)
+        question = text_in(within(request, "instance.input.text"))
+        row |= reply(answer, logprob, question, failed)

@@ -17,16 +17,15 @@ import pyarrow as pa
 
 from ...policies.common.errors import InputError
 from ...policies.common.words import counted
-from ..formats.decoding import as_utf8, first_text
-from ..formats.json_records import json_values
+from ..formats.files import DAMAGE, as_utf8, first_text
 from ..formats.limits import check_expansion
-from ..formats.nested import within
+from ..formats.records import json_values, within
 from ..formats.sheet import listed, shown
 from ..options import ReadOptions
-from . import common, evaluations, replies
-from .common import mapping, sequence
+from . import common, evaluations
+from .common import ANSWER, QUESTION, SIGNAL, ToolFiles, mapping, sequence
+from .evaluations import Row, mean_of, question_in, reply, text_in
 from .protocol import ToolLog
-from .replies import Row
 
 NAME = "Inspect"
 _FILE_NAME = re.compile(rf"(?i).*\.(eval|json{common.PACKED})")
@@ -55,30 +54,29 @@ def _is_log(path: Path) -> bool:
 
 def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
     """Read a row for each sample, epoch and model."""
-    paths, notes = common.without_folders(found, _FILE_NAME, options, _BESIDE)
-    root, asked = common.root_of_all(found), common.asked_for(options)
+    source = ToolFiles(found, _FILE_NAME, options, _BESIDE)
     runs: list[tuple[str, list[tuple[evaluations.Sample, Row]]]] = []
     earlier: dict[tuple[str, str], tuple[Path, str]] = {}
     scorers: dict[str, str] = {}
     is_renamed = bool(options.box_column or options.scenario_column)
-    for path in paths:
-        log, samples = _open(path, options, notes)
+    for path in source.paths:
+        log, samples = _open(path, source)
         common.require(log, str(path), "eval.task", "eval.model")
         task, model = str(log["eval"]["task"]), str(log["eval"]["model"])
-        about = {"task": task, "model": model, "log": common.below(root, path).as_posix()}
-        about |= common.cells_of({"eval": log["eval"]}, asked)
+        about = {"task": task, "model": model, "log": source.relative(path).as_posix()}
+        about |= common.cells_of({"eval": log["eval"]}, source.asked)
         own = []
         for place, sample in samples:
             common.require(sample, place, "id")
-            row = _verdict(sample, log, scorers, options) | _row(sample, place, about, asked)
-            if replies.are_wanted(options):
+            row = _verdict(sample, log, scorers, options) | _row(sample, place, about, source.asked)
+            if evaluations.wants_replies(options):
                 row |= _reply(sample, log, options.success_column or scorers.get(task), row)
             own.append((_identity(sample, log, about), row))
         if not own:
-            notes.append(f"Left out {path}, which has no samples.")
+            source.notes.append(f"Left out {path}, which has no samples.")
             continue
         if log.get("status") != "success":
-            notes.append(f"{path} did not run to its end, so it may lack some samples.")
+            source.notes.append(f"{path} did not run to its end, so it may lack some samples.")
         settings = json.dumps([within(log, name) or None for name in _SETTINGS], sort_keys=True)
         other, usual = earlier.setdefault((task, model), (path, settings))
         if usual != settings and not (options.repeats or is_renamed):
@@ -90,17 +88,17 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
         runs.append((str(within(log, "eval.created")), own))
     runs.sort(key=lambda run: run[0])
     pairs = [pair for _, own in runs for pair in own]
-    names = evaluations.sample_names([identity for identity, _ in pairs], notes)
+    names = evaluations.sample_names([identity for identity, _ in pairs], source.notes)
     for identity, row in pairs:
         row["group"] = group = common.joined(identity.task, names[identity])
         row["scenario"] = common.joined(group, row.get("epoch", 1))
     rows = [row for _, row in pairs]
     if not (options.success_column or options.cost_column):
-        notes += _doubts(rows, scorers)
+        source.notes += _doubts(rows, scorers)
     grading = sum(row.pop(_GRADING, 0) for row in rows)
     if grading > 0 and not options.probe_cost_column:
         share = grading / (grading + sum(row.get("probe_cost", 0) for row in rows))
-        notes.append(
+        source.notes.append(
             f"A grader model took {share:.0%} of the working time, which is left out of the "
             "prices. To count it, give --probe-cost-column working_time."
         )
@@ -110,12 +108,12 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
         "success": f"the grade C, or a 1, in {listed(dict.fromkeys(scorers.values()))}",
         "probe_cost": "working_time" if any("working_time" in r for r in rows) else "total_time",
         "group": "task/id",
-        replies.ANSWER: "the score's answer, or else the completion",
-        replies.SIGNAL: "the mean of the output's logprobs",
-        replies.QUESTION: "input",
+        ANSWER: "the score's answer, or else the completion",
+        SIGNAL: "the mean of the output's logprobs",
+        QUESTION: "input",
     }
     _prefer_extracted(rows)
-    return evaluations.log_of(found, rows, origins, options, notes, ("correct", "grade"))
+    return evaluations.log_of(source, rows, origins, ("correct", "grade"))
 
 
 def _identity(sample: Any, log: Any, about: Row) -> evaluations.Sample:
@@ -134,11 +132,11 @@ def _identity(sample: Any, log: Any, about: Row) -> evaluations.Sample:
 
 def _reply(sample: Any, log: Any, scorer: str | None, known: Row) -> Row:
     choice = within(sample, "output.choices.0")
-    said = within(sample, "output.completion") or replies.text_in(within(choice, "message.content"))
-    row = replies.reply(
+    said = within(sample, "output.completion") or text_in(within(choice, "message.content"))
+    row = reply(
         _spelt_out(said, sample),
-        replies.mean_of(within(t, "logprob") for t in sequence(within(choice, "logprobs.content"))),
-        replies.question_in(sample.get("input")),
+        mean_of(within(t, "logprob") for t in sequence(within(choice, "logprobs.content"))),
+        question_in(sample.get("input")),
         failed=known[evaluations.FAILED],
     )
     # Asked for a number anywhere, match() takes the target from the reply, if it is there.
@@ -146,7 +144,7 @@ def _reply(sample: Any, log: Any, scorer: str | None, known: Row) -> Row:
     if not any(within(own, "numeric") and within(own, "location") == "any" for own in settings):
         scores = _scores(sample)
         answer = within(scores.get(str(scorer), next(iter(scores.values()))), "answer")
-        row[_EXTRACTED] = replies.reply(_spelt_out(answer, sample), None, None)[replies.ANSWER]
+        row[_EXTRACTED] = reply(_spelt_out(answer, sample), None, None)[ANSWER]
     return row
 
 
@@ -158,11 +156,8 @@ def _spelt_out(answer: Any, sample: Any) -> Any:
     }
     found = _LETTERS.fullmatch(answer) if choices and isinstance(answer, str) else None
     letters = set(re.findall(r"\w+", found[1].upper() if found else ""))
-    return (
-        "\n".join(sorted(map(choices.__getitem__, letters)))
-        if letters and letters <= {*choices}
-        else answer
-    )
+    is_choice = letters and letters <= {*choices}
+    return "\n".join(sorted(choices[letter] for letter in letters)) if is_choice else answer
 
 
 def _prefer_extracted(rows: Sequence[Row]) -> None:
@@ -171,7 +166,7 @@ def _prefer_extracted(rows: Sequence[Row]) -> None:
     for row in (row for row in rows if _EXTRACTED in row):
         extracted = row.pop(_EXTRACTED)
         if row["task"] in fair and row["correct"] is not None:
-            row[replies.ANSWER] = extracted
+            row[ANSWER] = extracted
 
 
 def _scores(sample: Any) -> dict[str, Any]:
@@ -240,9 +235,8 @@ def _worth(grade: Any) -> float | None:
 
 
 def _doubts(rows: Sequence[Row], scorers: dict[str, str]) -> Iterator[str]:
-    for task in dict.fromkeys(
-        row["task"] for row in rows if row["scores"] > 1 and row["task"] in scorers
-    ):
+    several = dict.fromkeys(row["task"] for row in rows if row["scores"] > 1)
+    for task in filter(scorers.__contains__, several):
         yield (
             f"{task} has several scores, and its headline or else the first counts: "
             f"{shown(scorers[task])}. Name another with --success-column."
@@ -258,14 +252,12 @@ def _doubts(rows: Sequence[Row], scorers: dict[str, str]) -> Iterator[str]:
         yield f"There is no score for {counted(blank, 'sample')}, as after an error."
 
 
-def _open(
-    path: Path, options: ReadOptions, notes: list[str]
-) -> tuple[Any, Iterable[tuple[str, Any]]]:
+def _open(path: Path, source: ToolFiles) -> tuple[Any, Iterable[tuple[str, Any]]]:
     """Return what a log says of itself, and its samples with their places."""
     if path.suffix == ".eval" and first_text(path, 4).startswith("PK"):
         members = _archived(path)
         return next(members)[1], members
-    log = common.document_of(path, options, notes)
+    log = source.document(path)
     samples = enumerate(sequence(within(log, "samples")), start=1)
     return log, ((f"{path}, sample {number}", sample) for number, sample in samples)
 
@@ -285,10 +277,7 @@ def _archived(path: Path) -> Iterator[tuple[str, Any]]:
                 yield place, value
     except InputError:
         raise
-    except (
-        zipfile.BadZipFile, zlib.error, struct.error, OSError, EOFError, KeyError, ValueError,
-        RuntimeError,
-    ) as error:  # fmt: skip
+    except (*DAMAGE, struct.error, KeyError) as error:
         raise InputError(
             f"{path} cannot be unpacked as a log of Inspect ({error}). Copy it again, or write it "
             "as JSON with inspect log convert."

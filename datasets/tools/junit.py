@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..formats.decoding import first_text
+from ..formats.files import first_text
 from ..formats.sheet import Sheet
 from ..formats.xml import read_xml, root_of
 from ..options import ReadOptions
@@ -40,7 +40,7 @@ def sheet_of(found: Sequence[Path], options: ReadOptions) -> Sheet:
     return builds.sheet_of(found, _FILE_NAME, options, _add)
 
 
-def _add(history: builds.History, file: Path, build: int) -> None:
+def _add(history: builds.BuildHistory, file: Path, build: int) -> None:
     around: list[tuple[int, str, int]] = []  # The depth, path and number of each open suite.
     outcomes, case_depth = history.outcomes, -2
 

@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from ...policies.common.errors import InputError
-from ..formats.decoding import first_text
-from ..formats.nested import within
+from ..formats.files import first_text
+from ..formats.records import within
 from ..formats.sheet import shown
 from ..options import ReadOptions
-from . import common, evaluations, replies
-from .common import mapping
+from . import common, evaluations
+from .common import ANSWER, QUESTION, SIGNAL, ToolFiles, mapping, sequence
+from .evaluations import Row, Run, reply, text_in
 from .protocol import ToolLog
-from .replies import Row
 
 NAME = "lm-evaluation-harness"
 _STAMP = r"\d{4}-\d\d-\d\dT[\d.:-]+?"
@@ -31,9 +31,9 @@ _USUAL_METRICS = ("acc", "exact_match")
 _ORIGINS = {
     "scenario": "task/doc_id",
     "box": "the folder",
-    replies.ANSWER: "filtered_resps: the text, or the likeliest choice",
-    replies.SIGNAL: "that choice's share of the likelihood of all",
-    replies.QUESTION: "the doc",
+    ANSWER: "filtered_resps: the text, or the likeliest choice",
+    SIGNAL: "that choice's share of the likelihood of all",
+    QUESTION: "the doc",
 }
 _QUESTIONS = ("question", "query", "problem", "prompt", "input", "ctx", "goal", "sentence")
 _RESCALED = ("acc_norm", "acc_bytes", "acc_mutual_info")
@@ -55,26 +55,25 @@ def _has_samples(path: Path) -> bool:
 
 def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
     """Read a row for each document and model, with a column for each metric and filter."""
-    paths, notes = common.without_folders(found, common.JSON_NAME, options, _RESULTS)
-    results_of = cache(lambda folder, stamp: _results(folder, stamp, options, notes))
+    source = ToolFiles(found, common.JSON_NAME, options, _RESULTS)
+    results_of = cache(lambda folder, stamp: _results(folder, stamp, source))
     runs = []
-    for path in paths:
+    for path in source.paths:
         name = _SAMPLES.fullmatch(path.name)
         results = results_of(path.parent, stamp := (name and name[2]) or "")
         runs.append((name[1] if name else _early_task(path, results), stamp, path, results))
     runs.sort(key=lambda run: run[:3])
     metrics: dict[str, dict[str, None]] = defaultdict(dict)
     directions: dict[str, dict[str, bool | None]] = defaultdict(dict)
-    root, documents = common.root_of_all(found), []
-    models = _models(root, runs)
-    boxes = evaluations.box_names(models, notes)
+    models, documents = _models(source, runs), []
+    boxes = evaluations.box_names(models, source.notes)
     for (task, _, path, results), (model, *_), box in zip(runs, models, boxes, strict=True):
         directions[task] |= _directions(task, results)
-        for row in _documents(path, metrics[task], options, notes):
+        for row in _documents(path, metrics[task], source):
             name_and_hash = common.joined(row["doc_id"]), row.get("doc_hash", "")
-            sample = evaluations.Sample(task, common.below(root, path).as_posix(), *name_and_hash)
+            sample = evaluations.Sample(task, source.relative(path).as_posix(), *name_and_hash)
             documents.append((sample, row | {"task": task, "box": box, "model": model}))
-    names = evaluations.sample_names([sample for sample, _ in documents], notes)
+    names = evaluations.sample_names([sample for sample, _ in documents], source.notes)
     by_task: dict[str, list[Row]] = defaultdict(list)
     for sample, row in documents:
         by_task[sample.task].append(row | {"scenario": f"{sample.task}/{names[sample]}"})
@@ -83,15 +82,15 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
     for task, own in by_task.items():
         usual = {metric: metric.startswith(_USUAL_METRICS) or None for metric in metrics[task]}
         known |= (higher := {m: directions[task].get(m, usual[m]) for m in usual})
-        rows += evaluations.judge(task, own, higher, options, notes)
-    return evaluations.log_of(found, rows, _ORIGINS, options, notes, directions=known)
+        rows += evaluations.judge(task, own, higher, source)
+    return evaluations.log_of(source, rows, _ORIGINS, directions=known)
 
 
-def _results(folder: Path, stamp: str, options: ReadOptions, notes: list[str]) -> Any:
+def _results(folder: Path, stamp: str, source: ToolFiles) -> Any:
     """Return the file that describes the run with some time in its names, if it is there."""
     beside = sorted(folder.glob(f"*_{stamp}.json" if stamp else "results.json"))
     own = (path for path in beside if re.fullmatch(_RESULTS, path.name))
-    return next((common.document_of(path, options, notes) for path in own), None)
+    return next(map(source.document, own), None)
 
 
 def _early_task(path: Path, results: Any) -> str:
@@ -102,16 +101,14 @@ def _early_task(path: Path, results: Any) -> str:
 
 def _directions(task: str, results: Any) -> dict[str, bool]:
     """Return whether higher is better in each metric. Early versions say so only in the config."""
-    declared = common.sequence(within(mapping(within(results, "configs")).get(task), "metric_list"))
+    declared = sequence(within(mapping(within(results, "configs")).get(task), "metric_list"))
     found = {str(within(each, "metric")): within(each, "higher_is_better") for each in declared}
     found |= mapping(mapping(within(results, "higher_is_better")).get(task))
     found["perplexity"] = True  # A sample has the log-likelihood under that name.
     return {metric: value for metric, value in found.items() if isinstance(value, bool)}
 
 
-def _models(
-    root: Path, runs: Sequence[tuple[str, str, Path, Any]]
-) -> list[tuple[str, str, dict[str, str]]]:
+def _models(source: ToolFiles, runs: Sequence[tuple[str, str, Path, Any]]) -> list[Run]:
     """Return each run's model, task and settings. The folder names a model, unless it is shared."""
     settings = [_settings(task, results) for task, *_, results in runs]
     models: dict[Path, set[str]] = defaultdict(set)
@@ -119,13 +116,13 @@ def _models(
         models[path.parent] |= {own["model_name"]} if "model_name" in own else set()
     places = []
     for (task, _, path, _), own in zip(runs, settings, strict=True):
-        parts = [part for part in common.below(root, path.parent).parts if part != task]
+        parts = [part for part in source.relative(path.parent).parts if part != task]
         model = own.pop("model_name", "")
         places.append((Path(*parts, model if len(models[path.parent]) > 1 else ""), task, own))
     # The whole way there is needed if a task ran in two folders of one name.
     is_enough = len({(p.name, task) for p, task, _ in places}) == len({p[:2] for p in places})
     names = {p: (p.name if is_enough or not p.name else p.as_posix()) for p, *_ in places}
-    return [(names[p] or root.name, task, own) for p, task, own in places]
+    return [(names[p] or source.root.name, task, own) for p, task, own in places]
 
 
 def _settings(task: str, results: Any) -> dict[str, str]:
@@ -141,33 +138,31 @@ def _settings(task: str, results: Any) -> dict[str, str]:
     return {k: str(v) for k, v in found.items() if v is not None and not _NO_SETTING.search(k)}
 
 
-def _documents(
-    path: Path, metrics: dict[str, None], options: ReadOptions, notes: list[str]
-) -> Iterator[Row]:
+def _documents(path: Path, metrics: dict[str, None], source: ToolFiles) -> Iterator[Row]:
     """Yield a file's rows, and add the names of their metrics. A document has a line a filter."""
-    asked, seen = common.asked_for(options), Counter[Any]()
+    options, seen = source.options, Counter[Any]()
     found: dict[Any, Row] = {}
     filters: dict[str, None] = {}
-    for place, sample in common.json_of(path, options, notes):
+    for place, sample in source.records(path):
         common.require(sample, place, "doc_id")
         seen[doc := sample["doc_id"]] += 1
         name = str(sample.get("filter", seen[doc]))  # Older files neither name nor list them.
         filters[name] = None
-        listed_metrics = list(map(str, common.sequence(sample.get("metrics"))))
-        cells = common.cells_of(sample, asked)
+        listed_metrics = list(map(str, sequence(sample.get("metrics"))))
+        cells = common.cells_of(sample, source.asked)
         row = found.setdefault(doc, {evaluations.PLACE: place})
         if name == next(iter(filters)):
             row |= cells
             metrics |= dict.fromkeys(listed_metrics or [m for m in _USUAL_METRICS if m in sample])
         metric, _, chosen = (options.success_column or options.cost_column or "").partition(",")
-        if replies.are_wanted(options) and name in (next(iter(filters)), chosen):
+        if evaluations.wants_replies(options) and name in (next(iter(filters)), chosen):
             row |= _reply(sample, metric if metric in sample else next(iter(metrics), ""))
         row |= {f"{m},{name}": cells[m] for m in listed_metrics or _USUAL_METRICS if m in cells}
     if not found:
         raise InputError(f"{path} holds no sample. Remove it.")
     if len(filters) > 1 and metrics and not (options.success_column or options.cost_column):
         first, other, *_ = filters
-        notes.append(
+        source.notes.append(
             f"Of several filters, the first counts: {shown(first)}. For another, give "
             f"--success-column {shown(f'{next(iter(metrics))},{other}')}."
         )
@@ -176,27 +171,27 @@ def _documents(
 
 def _reply(sample: dict[str, Any], metric: str) -> Row:
     texts = (within(sample, f"doc.{key}") for key in _QUESTIONS)
-    question = next(filter(None, map(replies.text_in, texts)), None)
-    said = common.sequence(sample.get("filtered_resps"))
+    question = next(filter(None, map(text_in, texts)), None)
+    said = sequence(sample.get("filtered_resps"))
     if len(said) > 1 and (scores := _scores(said, sample.get("arguments"), metric)):
         best = max(scores)
         share = -math.log(sum(math.exp(s - best) for s in scores)) if best > -math.inf else best
-        return replies.reply(scores.index(best), share, question)
+        return reply(scores.index(best), share, question)
     # A single likelihood is that of the target, and so tells the truth.
     is_text = len(said) == 1 and isinstance(said[0], str) and metric not in _OF_THE_TARGET
-    return replies.reply(said[0] if is_text and said[0] != _NO_MATCH else None, None, question)
+    return reply(said[0] if is_text and said[0] != _NO_MATCH else None, None, question)
 
 
 def _scores(said: list[Any], arguments: Any, metric: str) -> list[float]:
     """Return what the metric ranks the choices by; nothing if these are no log-likelihoods."""
     try:
-        scores = [float(likelihood) for likelihood, _ in map(common.sequence, said)]
+        scores = [float(likelihood) for likelihood, _ in map(sequence, said)]
     except (TypeError, ValueError):
         return []
     if any(math.isnan(score) or score == math.inf for score in scores):
         return []
-    requests = list(common.mapping(arguments).values()) or common.sequence(arguments)
-    pairs = [list(common.mapping(each).values()) or common.sequence(each) for each in requests]
+    requests = list(mapping(arguments).values()) or sequence(arguments)
+    pairs = [list(mapping(each).values()) or sequence(each) for each in requests]
     if len(pairs) != len(scores) or any(len(pair) < 2 for pair in pairs):
         return scores if metric not in _RESCALED else []
     # For acc_mutual_info, each choice is also scored without the question.

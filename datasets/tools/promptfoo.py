@@ -10,14 +10,14 @@ from typing import Any
 
 from ...policies.common.errors import InputError
 from ...policies.common.words import counted
-from ..formats.decoding import first_text
-from ..formats.nested import within
+from ..formats.files import first_text
+from ..formats.records import within
 from ..formats.sheet import listed
 from ..options import ReadOptions
-from . import common, evaluations, replies
-from .common import mapping, sequence
+from . import common, evaluations
+from .common import ANSWER, QUESTION, SIGNAL, ToolFiles, mapping, sequence
+from .evaluations import Row, mean_of, question_in, reply
 from .protocol import ToolLog
-from .replies import Row
 
 NAME = "promptfoo"
 _SIGNS = (  # A file has all the signs of one line.
@@ -28,9 +28,9 @@ _SIGNS = (  # A file has all the signs of one line.
 _LONGEST_LABEL = 60
 _ERROR = 2  # The failureReason of a call that gave no output to judge.
 _SEEN = {
-    replies.ANSWER: "response.output",
-    replies.SIGNAL: "the mean of response.logProbs",
-    replies.QUESTION: "prompt.raw",
+    ANSWER: "response.output",
+    SIGNAL: "the mean of response.logProbs",
+    QUESTION: "prompt.raw",
 }
 
 
@@ -47,21 +47,19 @@ def _is_output(path: Path) -> bool:
 
 def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
     """Read a row for each test, provider and prompt."""
-    paths, notes = common.without_folders(found, common.JSON_NAME, options)
-    root, asked = common.root_of_all(found), common.asked_for(options)
+    source = ToolFiles(found, common.JSON_NAME, options)
     timed, cached, unchecked = [], 0, set()
-    for path in paths:
-        file = common.below(root, path).as_posix()
-        for time, place, result in _results(path, options, notes):
+    for path in source.paths:
+        file = source.relative(path).as_posix()
+        for time, place, result in _results(path, source):
             common.require(result, place, "testIdx", "success")
             provider = within(result, "provider.label") or within(result, "provider.id")
-            row = common.cells_of(result, asked) | {"file": file, "prompt": _prompt(result)}
-            if provider:
-                row["provider"] = provider
+            row = common.cells_of(result, source.asked) | {"file": file, "prompt": _prompt(result)}
+            row |= {"provider": provider} if provider else {}
             common.require(row, place, "provider")
             row["probe_cost"] = row.get("cost", within(result, "response.cost"))
             row |= _marks(result) | {evaluations.PLACE: place}
-            if replies.are_wanted(options):
+            if evaluations.wants_replies(options):
                 row |= _reply(result, bool(row[evaluations.FAILED]))
             cached += within(result, "response.cached") is True
             if within(result, "gradingResult.reason") == "No assertions":
@@ -69,20 +67,20 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
             timed.append((time, row, _test(result)))
     timed.sort(key=lambda each: each[0])
     rows = [row for _, row, _ in timed]
-    origins = _name_scenarios(rows, [test for *_, test in timed], options, notes)
-    origins |= _name_boxes(rows, notes) | {"success": "success", "probe_cost": "cost"} | _SEEN
-    notes += _check_prices(rows, options)
+    origins = _name_scenarios(rows, [test for *_, test in timed], source)
+    origins |= _name_boxes(rows, source) | {"success": "success", "probe_cost": "cost"} | _SEEN
+    source.notes += _check_prices(rows, options)
     if unchecked:
-        notes.append(
+        source.notes.append(
             f"There is no assertion in {counted(len(unchecked), 'test')}, so any output counts as "
             "a success there. Add assertions, or leave those tests out."
         )
     if errors := sum(row.get("failureReason") == _ERROR for row in rows):
-        notes.append(
+        source.notes.append(
             f"An error in place of an output counts as a failure: {counted(errors, 'call')}."
         )
     if cached:
-        notes.append(
+        source.notes.append(
             f"The cache answered {counted(cached, 'call')}, whose latency and cost may be too low. "
             "To measure them, run promptfoo with --no-cache."
         )
@@ -94,7 +92,7 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
     # JSON Lines has no time, but a call that is made again was the one with the error.
     timed.sort(key=lambda each: (each[0], not each[1][evaluations.FAILED]))
     rows = [row for _, row, _ in timed]
-    return evaluations.log_of(found, rows, origins, options, notes, ("success",), {}, has_reruns)
+    return evaluations.log_of(source, rows, origins, ("success",), {}, has_reruns)
 
 
 def _marks(result: dict[str, Any]) -> Row:
@@ -114,22 +112,21 @@ def _test(result: dict[str, Any]) -> tuple[str, str]:
     """Return a test's variables, if it has any, and what else tells it from others."""
     variables = within(result, "testCase.vars") or result.get("vars")
     rest = [within(result, f"testCase.{key}") for key in ("description", "assert")]
-    return json.dumps(variables, sort_keys=True) if variables else "", json.dumps(
-        rest, sort_keys=True
-    )
+    spelt = json.dumps(variables, sort_keys=True) if variables else ""
+    return spelt, json.dumps(rest, sort_keys=True)
 
 
 def _reply(result: dict[str, Any], failed: bool) -> Row:
     """Take nothing from a table's ``text``, which begins with the reason why a test failed."""
     response = mapping(result.get("response"))
-    logprob = replies.mean_of(sequence(response.get("logProbs")))
-    question = replies.question_in(within(result, "prompt.raw"))
-    return replies.reply(response.get("output"), logprob, question, failed)
+    logprob = mean_of(sequence(response.get("logProbs")))
+    question = question_in(within(result, "prompt.raw"))
+    return reply(response.get("output"), logprob, question, failed)
 
 
-def _results(path: Path, options: ReadOptions, notes: list[str]) -> Iterator[tuple[str, str, Any]]:
+def _results(path: Path, source: ToolFiles) -> Iterator[tuple[str, str, Any]]:
     """Yield each result with the time of its run, if that is known, and its place."""
-    for place, value in common.json_of(path, options, notes):
+    for place, value in source.records(path):
         summary = mapping(within(value, "results")) or mapping(value)
         results, time = summary.get("results"), str(summary.get("timestamp", ""))
         if not isinstance(results, list):
@@ -148,14 +145,10 @@ def _from_table(path: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Any]
             f"{path} has a result without 'testIdx', and no table, so its tests cannot be told "
             "apart. Write it again with promptfoo eval --output."
         )
+    names = list(map(str, sequence(within(summary, "table.head.vars"))))
     for test, row in enumerate(sequence(within(summary, "table.body"))):
-        variables = within(row, "test.vars") or dict(
-            zip(
-                map(str, sequence(within(summary, "table.head.vars"))),
-                sequence(within(row, "vars")),
-                strict=False,
-            )
-        )
+        columns = zip(names, sequence(within(row, "vars")), strict=False)
+        variables = within(row, "test.vars") or dict(columns)
         outputs = zip(prompts, sequence(within(row, "outputs")), strict=False)
         for column, (prompt, output) in enumerate(outputs):
             if isinstance(output, dict):
@@ -176,7 +169,7 @@ def _prompt(result: dict[str, Any]) -> str:
 
 
 def _name_scenarios(
-    rows: Sequence[Row], tests: Sequence[tuple[str, str]], options: ReadOptions, notes: list[str]
+    rows: Sequence[Row], tests: Sequence[tuple[str, str]], source: ToolFiles
 ) -> dict[str, str]:
     """Match tests by their variables, and by the rest too where a file has those several times."""
     tests_of: dict[tuple[str, str], tuple[str, str]] = {}
@@ -188,27 +181,27 @@ def _name_scenarios(
         key: evaluations.Sample("", *key, variables + rest * (variables in shared), True)
         for key, (variables, rest) in tests_of.items()
     }
-    names, leaders = evaluations.sample_names([*samples.values()], notes), dict[str, str]()
+    names, leaders = evaluations.sample_names([*samples.values()], source.notes), dict[str, str]()
     for row in rows:
         key = row["file"], common.joined(row["testIdx"])
         row["scenario"] = name = names[samples[key]]
         row["group"] = leaders.setdefault(tests_of[key][0], name) if tests_of[key][0] else name
     # With promptfoo's --repeat, each repetition of a test has a number of its own.
-    if options.scenario_column or all(row["group"] == row["scenario"] for row in rows):
+    if source.options.scenario_column or all(row["group"] == row["scenario"] for row in rows):
         for row in rows:
             del row["group"]
     apart = any("/" in name for name in names.values())
     return {"scenario": "file/testIdx" if apart else "testIdx", "group": "tests with equal vars"}
 
 
-def _name_boxes(rows: Sequence[Row], notes: list[str]) -> dict[str, str]:
+def _name_boxes(rows: Sequence[Row], source: ToolFiles) -> dict[str, str]:
     several = len({row["prompt"] for row in rows}) > 1
     columns: dict[tuple[str, str], set[Any]] = defaultdict(set)
     for row in rows:
         row["box"] = f"{row['provider']}/{row['prompt']}" if several else str(row["provider"])
         columns[row["file"], row["box"]].add(row.get("promptIdx"))
     if shared := {box for (_, box), numbers in columns.items() if len(numbers) > 1}:
-        notes.append(
+        source.notes.append(
             f"Several columns of the results are {listed(sorted(shared))}, so promptIdx tells them "
             "apart. For better names, give each provider and prompt a label."
         )

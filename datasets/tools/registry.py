@@ -6,8 +6,7 @@ from pathlib import Path
 
 from ...policies.common.errors import InputError
 from ..cells.roles import wanted_by
-from ..formats.decoding import first_text
-from ..formats.sources import files_of, paths_of
+from ..formats.files import files_of, first_text, paths_of
 from ..loading import peek
 from ..options import DEFAULTS, Data, ReadOptions
 from . import aslib, benchexec, common, go, helm, inspect_ai, junit, lm_eval, promptfoo

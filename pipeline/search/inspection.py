@@ -1,5 +1,6 @@
 """What the reader made of a log, and whether the log is fit to learn from."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
@@ -8,11 +9,12 @@ from typing import Any, Literal, TypedDict
 
 import numpy as np
 
-from ...datasets.formats.sheet import listed, shown
-from ...datasets.logs.hints import hints
+from ...datasets.formats.sheet import header_key, listed, shown
+from ...datasets.logs.assembly import Reading
 from ...datasets.logs.reading import examine_log
 from ...datasets.logs.scenarios import NO_TIME, Bools, Floats, ScenarioTable
 from ...datasets.options import Data, ReadOptions
+from ...datasets.tools import aslib, inspect_ai, lm_eval, promptfoo
 from ...features.drift import drift
 from ...features.samples import epsilon_supported, independent_scenarios, samples_needed
 from ...features.splits import holdout
@@ -26,6 +28,19 @@ _BOXES_SHOWN = 15
 _LONGEST_NAME = 60
 
 _Merit = Literal["wins", "right"]
+_USES = {  # By flag: the keys of the headers that suggest it, and what it would bring.
+    "--answer-column": (
+        r"(model|final)?(answer|reply|response|output|completion|prediction|pred)",
+        "a search would see which answers agree",
+    ),
+    "--signal-column": (
+        r".*(signal|confidence|logprob|perplexity|entropy).*|prob|probability|margin",
+        "a search would see it",
+    ),
+    "--text-column": (r"text|question|prompt|query|input", "its words would be context"),
+}
+_WORDS_OF_A_TEXT = 4
+_ROWS_SEEN = 200
 
 
 class BoxFacts(TypedDict):
@@ -138,7 +153,7 @@ def inspect(data: Data, reading: ReadOptions) -> Inspection:
         hidden=_listing(asdict(table.hidden)) if table.hidden else None,
         text_columns=list(table.text_columns),
         context_steps=_steps(table),
-        hints=list(hints(found)),
+        hints=list(_hints(found)),
     )
     account = f"\n\nTaken as it is, it reads:\n\n{inspection.explain()}"
     found.summary.refuse_ambiguities(found.label, account)
@@ -290,3 +305,26 @@ def _row(box: BoxFacts, merit: _Merit) -> list[str]:
     shares = ["" if each is None else f"{each:.1%}" for each in (box[merit], box["answers"])]
     means = ["" if each is None else figure(each) for each in (box["mean"], box["probe_cost"])]
     return [name, *shares, *means]
+
+
+def _hints(found: Reading) -> Iterator[str]:
+    """Suggest the options that a log seems to have the columns for, but that were not given."""
+    table = found.table
+    if found.tool in (promptfoo.NAME, lm_eval.NAME, inspect_ai.NAME) and not table.hidden:
+        yield "If a search cannot tell whether an answer is right, give --error-cost for a cascade."
+    for name, (pattern, use) in _USES.items():
+        headers = [h for h in found.layout.doubtful if re.fullmatch(pattern, header_key(h))]
+        if headers and not (name == "--answer-column" and table.answers is not None):
+            hides = name != "--text-column" and not table.hidden
+            yield f"With {name} {shown(headers[0])}, {use}{', but not the cost' if hides else ''}."
+    texts = [
+        str(name)
+        for name, cells in (() if table.context is None else table.context[:_ROWS_SEEN].items())
+        if cells.dtype == "str" and name not in table.text_columns
+        if cells.str.count(r"\S+").mean() >= _WORDS_OF_A_TEXT and 2 * cells.nunique() > len(cells)
+    ]
+    if texts:
+        yield f"The context's {listed(texts)} is read as categories. For text, give --text-column."
+    has_prices = found.tool == aslib.NAME or "contextcost" in map(header_key, found.layout.doubtful)
+    if has_prices and table.context is not None and not table.context_steps:
+        yield "The context counts as free. To pay what the log says, give --context-cost logged."

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from ...arrays import Bools, Floats, thinned
 from ...cells.names import alike, words_in
-from ...cells.units import Unit, holds_durations
+from ...formats.numerals import Unit, holds_durations
 from ...formats.sheet import Sheet, header_key, in_words, listed, shown
 from ..layout import ID_WORD
 from ..pivot import Grid

@@ -10,7 +10,7 @@ from ...cells.names import alike
 from ...formats.sheet import listed, shown
 from ..pivot import Grid
 from ..scenarios import ScenarioTable, ungraded
-from .evidence import STRONG, g_statistic
+from .columns import STRONG, g_statistic
 
 _CALENDARS = (  # Years, a spreadsheet's days, 202401, and 20240131 or seconds since 1970.
     (1900, 2100),

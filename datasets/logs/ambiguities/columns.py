@@ -15,7 +15,6 @@ from ...cells.numbers import blank_words
 from ...formats.numerals import FAILURE_WORDS, is_number
 from ...formats.sheet import header_key, in_words, listed, shown
 from ..pivot import Grid
-from .evidence import STRONG, g_statistic
 
 _FAILED = "|".join([
     r".*(error|fail(?!over|safe)|exception|abort|cancel|killed|refused|denied|unsuccessful).*",
@@ -42,6 +41,8 @@ _CIRCUMSTANCES = re.compile(
     r"best|win|chosen|selected|fastest|cheapest|explor|answer|pred|label).*"
 )
 _FEW_VALUES, _MOST_ROWS, _FEWEST_SUSPECTS = 12, 20_000, 3
+# Chance alone gives a G statistic with one degree of freedom above this about once in 2,000 times.
+STRONG = 12.0
 
 
 def unused_columns(grid: Grid, kept: Bools) -> Iterator[str]:
@@ -196,3 +197,14 @@ def _stand_out(suspects: Floats, others: Floats, is_by_box: bool) -> bool:
     is_clear = g_statistic(hits, np.array([len(suspects), len(others)])) > STRONG
     is_far = (1.5 if is_by_box else 4) * high < others.mean() > 0
     return bool(is_clear and is_far and hits[1] < 0.6 * len(others))
+
+
+def g_statistic(hits: NDArray[Any], totals: NDArray[Any]) -> Floats:
+    """Return the G-test's statistic against one rate of hits in all groups, the first axis."""
+
+    def log_likelihood(some: NDArray[Any], of: NDArray[Any]) -> Floats:
+        counts = np.array([some, of - some], np.float64)
+        return np.asarray((counts * np.log(np.maximum(counts, 1) / np.maximum(of, 1))).sum(axis=0))
+
+    apart = log_likelihood(hits, totals).sum(axis=0)
+    return np.asarray(2 * (apart - log_likelihood(hits.sum(axis=0), totals.sum(axis=0))))

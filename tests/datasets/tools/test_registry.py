@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from probewise.datasets.formats.in_memory import read_records
+from probewise.datasets.formats.records import read_records
 from probewise.datasets.logs.reading import examine_log, log_parts
 from probewise.datasets.options import ReadOptions
 from probewise.datasets.side_tables.reading import column_names

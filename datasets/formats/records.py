@@ -1,0 +1,192 @@
+"""Rows that are mappings, from JSON or from Python, and the values nested inside them.
+
+A dotted name, such as provider.id or choices.0.text, reaches a nested value.
+"""
+
+import json
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...policies.common.errors import InputError
+from .limits import check_cells, check_width
+from .sheet import Sheet, first_spellings, header_key, shown, tidy
+
+_SHAPE = 'Give a list of objects, or one object a line, such as {"scenario": 1, "box": "a", ...}.'
+
+
+def looks_like_json(content: bytes) -> bool:
+    """Whether text begins as an object or as a list of objects."""
+    return re.match(rb'\s*(\[\s*)?\{\s*"|\s*\[\s*\]\s*$', content) is not None
+
+
+def read_json(label: str, content: bytes, wanted: Collection[str]) -> Sheet:
+    """Read either kind of file, whatever its name ends in."""
+    lines, documents = json_values(label, content.decode())
+    whole = _records_within(documents[0]) if len(documents) == 1 else None
+    records = documents if whole is None else whole
+
+    def line(row: int) -> str:
+        return f"{label}, line {lines[row]}" if whole is None else f"{label}, record {row + 1}"
+
+    for row, record in enumerate(records):
+        if not isinstance(record, dict):
+            raise InputError(f"{line(row)} is not an object. {_SHAPE}")
+    return read_records(label, records, line, wanted)
+
+
+def json_values(label: str, text: str) -> tuple[list[int], list[Any]]:
+    """Return the values that follow one another in the text, and the line on which each begins."""
+    if "\n" not in text:
+        text = text.replace("\r", "\n")
+    decode, next_value = json.JSONDecoder().raw_decode, re.compile(r"\S").search
+    lines: list[int] = []
+    documents: list[Any] = []
+    line, counted_to, position = 1, 0, 0
+    while found := next_value(text, position):
+        line += text.count("\n", counted_to, found.start())
+        counted_to = found.start()
+        try:
+            document, position = decode(text, found.start())
+        except json.JSONDecodeError as error:
+            # A line that is cut short shows only where the next one begins.
+            place = f"line {line}" if documents else f"line {error.lineno}, column {error.colno}"
+            raise InputError(
+                f"{label}, {place} is not valid JSON ({error.msg}). Correct it, or remove it."
+            ) from error
+        except RecursionError as error:
+            raise InputError(
+                f"{label}, line {line} cannot be read as JSON: it is nested past the limit of "
+                "Python's parser, so it is likely damaged or not a log."
+            ) from error
+        except ValueError as error:
+            raise InputError(f"{label}, line {line} cannot be read as JSON. {_SHAPE}") from error
+        lines.append(line)
+        documents.append(document)
+    return lines, documents
+
+
+def _records_within(document: Any) -> list[Any] | None:
+    """Return the records of a list, of an object that wraps one, or of an object of columns."""
+    if isinstance(document, list):
+        return document
+    if not isinstance(document, dict):
+        return None
+    lists = [value for value in document.values() if isinstance(value, list) and value]
+    tables = [value for value in lists if isinstance(value[0], dict)]
+    if len(tables) == 1:
+        return tables[0]
+    if len(lists) == len(document) and len(set(map(len, lists))) == 1:
+        return [dict(zip(document, row, strict=True)) for row in zip(*lists, strict=True)]
+    return None
+
+
+def read_records(
+    label: str,
+    records: Sequence[Mapping[Any, Any]],
+    line: Callable[[int], str],
+    wanted: Collection[str],
+    exact: bool = False,
+) -> Sheet:
+    """Read one mapping a row. A key that a row lacks is a blank."""
+    seen = dict.fromkeys(chain.from_iterable(records))
+    keys = {key: str(key) if exact else tidy(str(key)) for key in seen}
+    check_width(label, len(keys))
+    check_cells(label, len(keys) * len(records))
+    spelling = first_spellings(keys.values(), wanted)
+    columns: dict[str, list[Any]] = {}
+    for key, name in keys.items():
+        values = [record.get(key) for record in records]
+        for row, earlier in enumerate(columns.get(spelling[name], ())):
+            if earlier is not None and values[row] is not None:
+                raise InputError(f"{line(row)} has the key {shown(name)} twice. Keep one.")
+            values[row] = values[row] if earlier is None else earlier
+        columns[spelling[name]] = values
+    inner = list(reached(columns, columns.__getitem__, wanted))
+    columns |= {name: values for name, _, values in inner}
+    cells = pa.table({valid_text(name): as_array(values) for name, values in columns.items()})
+    return Sheet(label, cells, line, exact=exact, sources=frozenset(h for _, h, _ in inner))
+
+
+def as_cell(value: object) -> str:
+    """Spell a typed value for a column of text, so that it reads back as the same value."""
+    if isinstance(value, float):
+        text = repr(float(value)).removesuffix(".0")
+        return text + "0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else text  # Not 1,234.
+    return valid_text(str(value))
+
+
+def valid_text(text: str) -> str:
+    """Spell out lone surrogates, which Arrow refuses."""
+    return text if text.isascii() else text.encode(errors="backslashreplace").decode()
+
+
+def as_array(values: Any) -> pa.Array:
+    """Return values of one plain type as they are, and any others as text."""
+    try:
+        cells = pa.array(values, from_pandas=True)
+        if not pa.types.is_nested(cells.type) and not isinstance(cells.type, pa.BaseExtensionType):
+            return cells
+    except (pa.ArrowException, OverflowError, TypeError, ValueError):
+        pass  # The types are mixed, as with numbers and "timeout".
+    texts = [None if pd.isna(value) is True else as_cell(value) for value in values]
+    return pa.array(texts, pa.large_string())
+
+
+def composite(wanted: Collection[str], mark: str) -> list[str]:
+    """Return the wanted names that hold a mark, once each and as the user spelt them."""
+    marked = sorted((name for name in wanted if mark in name), key=lambda n: n != header_key(n))
+    return sorted({header_key(name): name for name in marked}.values())
+
+
+def paths(headers: Iterable[str], wanted: Collection[str]) -> Iterator[tuple[str, str, str]]:
+    """Yield each dotted name that is no header, the header that begins it, and the rest of it."""
+    names = composite(wanted, ".")
+    by_key = {header_key(header): header for header in headers} if names else {}
+    for name in (name for name in names if header_key(name) not in by_key):
+        for head, rest in splits(name):
+            if rest and header_key(head) in by_key:
+                yield name, by_key[header_key(head)], rest
+                break
+
+
+def splits(name: str, mark: str = ".") -> list[tuple[str, str]]:
+    """Return each head of a name with its rest, longest first: a key may hold the mark itself."""
+    steps = name.split(mark)
+    return [(mark.join(steps[:n]), mark.join(steps[n:])) for n in range(len(steps), 0, -1)]
+
+
+def reached(
+    headers: Iterable[str], values_of: Callable[[str], Iterable[Any]], wanted: Collection[str]
+) -> Iterator[tuple[str, str, list[Any]]]:
+    """Yield each dotted name that some row has, the header that it lies in, and its values."""
+    for name, header, path in paths(headers, wanted):
+        values = [within(value, path) for value in values_of(header)]
+        if any(value is not None for value in values):
+            yield name, header, values
+
+
+def within(value: Any, path: str) -> Any:
+    """Follow a path through objects, lists and JSON that is kept as text; None where it ends."""
+    while path:
+        if isinstance(value, str) and value.lstrip().startswith(("{", "[")):
+            try:
+                value = json.loads(value)
+            except (ValueError, RecursionError):
+                return None
+        step, _, rest = path.partition(".")
+        if isinstance(value, Mapping):
+            if step not in value:
+                step, rest = next((s for s in splits(path) if s[0] in value), (step, ""))
+            value = value.get(step)
+        elif isinstance(value, list | tuple | np.ndarray) and step.isdecimal() and len(step) < 10:
+            value = value[int(step)] if int(step) < len(value) else None
+        else:
+            return None
+        path = rest
+    return value
