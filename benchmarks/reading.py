@@ -67,7 +67,7 @@ def long_csv(folder: Path, shuffled: bool) -> None:
 
     ours, theirs = seconds(lambda: read_log(path)), seconds(peer)
     order = "shuffled, text names" if shuffled else "sorted, numbered"
-    print(f"CSV of 5,000,000 rows ({order}), against read_csv and pivot (target: at most 3 times)")
+    print(f"CSV of 5,000,000 rows ({order}), against read_csv and pivot")
     print(f"  {compared(ours, theirs)}")
 
 
@@ -120,8 +120,7 @@ def streaming(folder: Path, shuffled: bool) -> None:
             peaks.append(fresh.submit(ingest_peak, folder / "wide.parquet").result())
     print(
         f"Ingest of 10,000,000 x 5 ({'shuffled' if shuffled else 'sorted'}): {peaks[1]:.0f} MiB, "
-        f"against {peaks[0]:.0f} MiB for a tenth: {peaks[1] / peaks[0]:.2f} times "
-        "(target: at most 1.5)"
+        f"against {peaks[0]:.0f} MiB for a tenth: {peaks[1] / peaks[0]:.2f} times"
     )
 
 

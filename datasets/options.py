@@ -1,4 +1,4 @@
-"""What a user can say about a file. None leaves the matter to the file."""
+"""The options for reading a log. Where one is None, the reader decides from the file."""
 
 import codecs
 from collections.abc import Sequence
@@ -99,7 +99,7 @@ class _Hiding(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Columns(Options):
+class _ColumnRoles(Options):
     title = "Which column holds what"
 
     layout: str | None = option(
@@ -190,7 +190,7 @@ class _Syntax(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReadOptions(_Syntax, _Gaps, _Columns, _Hiding, _Meaning):
+class ReadOptions(_Syntax, _Gaps, _ColumnRoles, _Hiding, _Meaning):
     """How to read a log or a side table."""
 
     def __post_init__(self) -> None:
@@ -258,6 +258,11 @@ class ReadOptions(_Syntax, _Gaps, _Columns, _Hiding, _Meaning):
         """Whether the log itself has the price of the context."""
         return isinstance(self.context_cost, str) and self.context_cost in (LOGGED, IF_LOGGED)
 
+    @property
+    def replaces_context(self) -> bool:
+        """Whether the context that comes with a log is left out, or another is given."""
+        return self.no_context or self.context is not None
+
     def like(self, hidden: Hidden | None) -> Self:
         """Return the options that read a later log like an earlier one. Those given here win."""
         if hidden is None:
@@ -280,7 +285,7 @@ class ReadOptions(_Syntax, _Gaps, _Columns, _Hiding, _Meaning):
 
     def named_columns(self) -> dict[str, str]:
         """Return the column that was named for each role."""
-        named = {item.name: getattr(self, item.name) for item in fields(_Columns)}
+        named = {item.name: getattr(self, item.name) for item in fields(_ColumnRoles)}
         return {
             name.removesuffix("_column"): column
             for name, column in named.items()
@@ -303,10 +308,9 @@ class ReadOptions(_Syntax, _Gaps, _Columns, _Hiding, _Meaning):
 
     def without_side_tables(self) -> Self:
         """Return the options without the tables in them, which need not travel once read."""
-        replaced = self.no_context or self.context is not None
         priced = self.context_cost if self.context_cost_is_logged else None
         gone: dict[str, Any] = dict.fromkeys(("context", "probe_cost", "probe_costs"))
-        return replace(self, no_context=replaced, context_cost=priced, **gone)
+        return replace(self, no_context=self.replaces_context, context_cost=priced, **gone)
 
 
 DEFAULTS = ReadOptions()

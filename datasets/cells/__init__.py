@@ -1,1 +1,1 @@
-"""What the cells of a column mean: names, numbers, times and roles."""
+"""Reading a column's cells as names, numbers, times or context."""

@@ -83,7 +83,7 @@ def without_summaries(sheet: Sheet, options: ReadOptions) -> Sheet:
     named = sorted({each for run in runs for each in run if each}, key=lambda each: each.row)
     if not named or len(sheet) - len(named) < 2:
         return sheet
-    found = _Judge(sheet, options).summaries(named)
+    found = _SummaryCheck(sheet, options).summaries(named)
     notes = [f"{sheet.line(c.row)} sums up the other rows, and was left out." for c in found]
     doubted = [c for c in named if c not in found and _is_telling(sheet, c)]
     notes += [
@@ -130,7 +130,7 @@ def _kind(name: str) -> str | None:
     return next((k for k, own in _KINDS.items() if any(re.fullmatch(own, w) for w in words)), None)
 
 
-class _Judge:
+class _SummaryCheck:
     """Checks the numbers of a row against those of others."""
 
     def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
@@ -148,7 +148,7 @@ class _Judge:
         return columns
 
     def summaries(self, named: list[_Candidate]) -> list[_Candidate]:
-        """Return those that are what they are called."""
+        """Return the rows whose numbers are the summary that their name says."""
         body = np.ones(len(self._sheet), np.bool_)
         body[[each.row for each in named]] = False
         # A name that recurs among the rows is that of a box or a scenario.

@@ -21,7 +21,7 @@ from ...policies.common.words import counted
 from ..options import ReadOptions
 from .limits import MAX_BOXES, check_width
 from .numerals import is_number, looks_numeric
-from .sheet import UNNAMED, Sheet, header_key, mask, shown, text_table, tidy, told_apart
+from .sheet import UNNAMED, Sheet, header_key, mask, number_duplicates, shown, text_table, tidy
 
 TextRow = tuple[int, list[str]]  # A line number, and the cells that begin on that line.
 
@@ -97,7 +97,7 @@ def find_header(
     if not has_header:
         return TableHeader(list(map(str, range(len(cells)))), start, tuple(notes), is_named=False)
     headers = [tidy(cell) or f"{UNNAMED}{position}" for position, cell in enumerate(cells)]
-    headers, renamed = told_apart(label, headers, wanted)
+    headers, renamed = number_duplicates(label, headers, wanted)
     return TableHeader(headers, start + 1, (*notes, *renamed))
 
 

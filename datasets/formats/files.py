@@ -232,3 +232,13 @@ def _without_binary(label: str, content: bytes) -> bytes:
             "Save it as CSV, Parquet, JSON or xlsx."
         )
     return content
+
+
+def bytes_of(path: Path) -> bytes:
+    """Return a file's content."""
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(
+            f"{path}: {error.strerror}. Check that it is there, and can be read."
+        ) from error

@@ -16,7 +16,7 @@ from ..options import Data
 from .limits import check_width
 from .parquet import annotated
 from .records import as_array, reached, read_records, valid_text
-from .sheet import UNNAMED, RowBlock, Sheet, told_apart
+from .sheet import UNNAMED, RowBlock, Sheet, number_duplicates
 
 _STRIPE = 64  # So many columns of a block stay within the cache.
 
@@ -111,7 +111,7 @@ def _read_frame(frame: pd.DataFrame, wanted: Collection[str]) -> Sheet:
     if names.nlevels > 1 and names.get_level_values(0).nunique() == 1:  # As a pivot leaves them.
         names = names.droplevel(0)
     headers = [_header(name, position) for position, name in enumerate(names.tolist())]
-    headers, notes = told_apart(label, headers, wanted)
+    headers, notes = number_duplicates(label, headers, wanted)
     is_float = (frame.dtypes.to_numpy() == np.dtype(np.float64)).tolist()
     matrix = frame.iloc[:, np.flatnonzero(is_float)].to_numpy(np.float64)
     columns = [as_array(frame.iloc[:, i]) for i, in_matrix in enumerate(is_float) if not in_matrix]

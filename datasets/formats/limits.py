@@ -1,4 +1,4 @@
-"""Sizes above any real use, checked before the memory is taken."""
+"""Limits on sizes and magnitudes, far above real use. They are checked before memory is taken."""
 
 import math
 import numbers

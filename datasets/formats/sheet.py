@@ -1,4 +1,4 @@
-"""Cells as a file holds them, with the means to say where each one stands."""
+"""A table of cells that are not yet interpreted, which knows the file and line of each row."""
 
 import re
 import unicodedata
@@ -225,7 +225,7 @@ def mask(flags: pa.Array | pa.ChunkedArray) -> Bools:
     return np.asarray(flags.fill_null(False).to_numpy(zero_copy_only=False), dtype=np.bool_)
 
 
-def told_apart(
+def number_duplicates(
     label: str, headers: Sequence[str], wanted: Collection[str]
 ) -> tuple[list[str], tuple[str, ...]]:
     """Number each later use of a header, as in "a #2", and say so. A wanted name must be unique."""

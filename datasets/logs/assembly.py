@@ -73,7 +73,7 @@ class Reader:
 
     Attributes:
         sides: By the words of a message: the "context", "prices" and "context's prices".
-        points: As for ``Values``.
+        points: As for ``ValueReader``.
         placed: Whether tables get their ``places``.
     """
 

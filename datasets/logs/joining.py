@@ -23,7 +23,7 @@ from ..cells.roles import wanted_by
 from ..declared import STEP_PRICE_PREFIX
 from ..formats.files import File, files_of, head_of, label_of
 from ..formats.limits import check_cells
-from ..formats.sheet import Sheet, listed, stack
+from ..formats.sheet import Sheet, is_text, listed, stack
 from ..keyed import read_prices
 from ..loading import load_file, peek
 from ..options import DEFAULTS, Data, ReadOptions
@@ -154,7 +154,7 @@ def _completed(
     if table.prices is not None and table.absent is not None:
         table.prices[table.absent] = np.nan  # The 0 there is no part of a box's mean.
     if table.prices is not None and (blank := np.isnan(table.prices)).any():
-        if unknown := list(compress(table.boxes, blank.all(axis=0))):
+        if unknown := [table.boxes[column] for column in np.flatnonzero(blank.all(axis=0))]:
             raise InputError(
                 f"{label} has no price for the box {listed(unknown)}. Give the first log's prices "
                 "with --probe-cost or --probe-costs FILE."
@@ -205,18 +205,15 @@ def _on_one_clock(tables: list[ScenarioTable], notes: list[str]) -> list[Scenari
 
 def _with_one_context(table: ScenarioTable, notes: list[str]) -> ScenarioTable:
     """Give each column of a joined context one type, whatever its sources wrote."""
-    columns = dict[str, Any]()
-    for name, values in sorted(
-        dict(() if table.context is None else table.context.items()).items()
-    ):
-        if name not in table.text_columns:
-            cells, doubts = of_one_kind(name, values.tolist())
-            values = cells.to_pandas()
-            notes += doubts
-        is_number = values.dtype == np.float64 and name not in table.text_columns
-        columns[name] = values if is_number else values.astype("str")
+    if table.context is None:
+        return table
+    columns = {name: table.context[name].astype("str") for name in table.text_columns}
+    for name in sorted(set(map(str, table.context)) - columns.keys()):
+        cells, warnings = of_one_kind(name, table.context[name].tolist())
+        columns[name] = cells.to_pandas().astype("str" if is_text(cells.type) else "float64")
+        notes += warnings
     spellings = None if table.spellings is None else table.spellings.astype("str")
-    return replace(table, context=pd.DataFrame(columns) if columns else None, spellings=spellings)
+    return replace(table, context=pd.DataFrame(columns).sort_index(axis=1), spellings=spellings)
 
 
 def _with_paid_steps(

@@ -1,7 +1,7 @@
 """Which column of a log plays which role."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
@@ -106,46 +106,54 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
         options.layout is None and bool({"box", "cost", "success"} & roles.keys())
     )
     if is_long:
-        is_partial = sheet.metadata.stored or "chance" in roles or options.missing == "unobserved"
-        if "cut_at" in roles and not (is_partial and _may_hold_numbers(sheet, roles["cut_at"])):
-            del roles["cut_at"]
-        if options.successes and "success" not in roles and not sheet.metadata.stored:
-            raise InputError("--success-value needs --success-column, the column that holds it.")
-        layout = _long(sheet, roles, {*named, "cost"} if timed else named)
+        layout = _long(sheet, roles, {*named, "cost"} if timed else named, options)
     else:
         find_hidden(sheet, {}, options)  # Before answers are taken for boxes.
         others = {*ignored, *context.values(), *steps.values(), *sheet.sources}
         layout = _wide(sheet, roles, named, others, options)
     hidden, seen = find_hidden(sheet, layout.roles, options)
-    layout = replace(layout, roles={**layout.roles, **seen}, hidden=hidden)
-    for role, header in layout.roles.items():
-        if role == "time" and "explored" in layout.roles:
-            continue  # The records of earlier releases have none.
-        if header in sheet.lacking and role in ("scenario", "box", "cost", "success", *BY_SCENARIO):
-            raise InputError(
-                f"{sheet.lacking[header]} has no column {shown(header)}, unlike other files of "
-                f"{sheet.label}. Add it, or move the file away."
-            )
-    used = {*layout.roles.values(), *layout.boxes, *context.values(), *sheet.sources}
+    roles, notes = {**layout.roles, **seen}, list(layout.notes)
+    _check_all_files_have(sheet, roles)
+    used = {*roles.values(), *layout.boxes, *context.values(), *sheet.sources}
     used |= {SPELLING_PREFIX + name for name in context if sheet.metadata.stored}
     used |= {*steps.values(), *(PRESOLVED_PREFIX + step.name for step in steps)}
     unused = tuple(header for header in sheet.headers if header not in used)
     doubtful = tuple(header for header in unused if header not in ignored)
     misspelt = _misspelt((*doubtful, *layout.boxes), layout)
-    notes = [*layout.notes, *_unused(doubtful, misspelt, layout.roles, options)]
+    notes += [
+        f"The column {shown(header)} was not used. Did you mean {role!r}? If so, rename it, or "
+        f"give {flag(role)}-column {header!r}."
+        for header, role in misspelt.items()
+        if header in doubtful
+    ]
+    prefixed = [header for header in doubtful if header.startswith(CONTEXT_PREFIX)]
+    if prefixed and "explored" in roles and not options.replaces_context:
+        notes.append(f"Did not use {listed(prefixed)}. For context, give --context-column.")
     if hidden and hidden.graded and hidden.error_cost and not sheet.metadata.stored:
         notes.append("The costs count as they are: --error-cost hides them, but does not scale.")
-    if timed and (priced := layout.roles.get("probe_cost")) not in (None, named.get("cost")):
+    if timed and (priced := roles.get("probe_cost")) not in (None, named.get("cost")):
         if "cost" not in named:
             raise InputError(
                 f"{sheet.label} has prices already. Leave out --cells runtimes, or give "
                 f"--ignore-column {priced!r}."
             )
         notes.append("The running times take the place of the log's own prices.")
-    layout = replace(layout, context=context, unused=unused, doubtful=doubtful, timed=timed)
     free = set(map(header_key, (*options.text_columns, *sheet.metadata.declared.text_columns)))
     texts = tuple(name for name in context if header_key(name) in free)
-    return replace(layout, notes=tuple(notes), texts=texts, steps=steps, misspelt=misspelt)
+    layout = replace(layout, roles=roles, hidden=hidden, timed=timed, notes=tuple(notes))
+    layout = replace(layout, unused=unused, doubtful=doubtful, misspelt=misspelt)
+    return replace(layout, context=context, texts=texts, steps=steps)
+
+
+def _check_all_files_have(sheet: Sheet, roles: Mapping[str, str]) -> None:
+    for role, header in roles.items():
+        if role == "time" and "explored" in roles:
+            continue  # The records of earlier releases have none.
+        if header in sheet.lacking and role in ("scenario", "box", "cost", "success", *BY_SCENARIO):
+            raise InputError(
+                f"{sheet.lacking[header]} has no column {shown(header)}, unlike other files of "
+                f"{sheet.label}. Add it, or move the file away."
+            )
 
 
 def _misspelt(headers: Iterable[str], layout: Layout) -> dict[str, str]:
@@ -154,23 +162,6 @@ def _misspelt(headers: Iterable[str], layout: Layout) -> dict[str, str]:
     initials = {role[0] for role in open_roles}
     likely = (header for header in headers if header[:1].lower() in initials)
     return {header: role for header in likely if (role := resembled(header, open_roles))}
-
-
-def _unused(
-    headers: Sequence[str],
-    misspelt: Mapping[str, str],
-    roles: Collection[str],
-    options: ReadOptions,
-) -> Iterator[str]:
-    """Point to the columns that are not used, though their names suggest a role."""
-    for header in (header for header in headers if header in misspelt):
-        yield (
-            f"The column {shown(header)} was not used. Did you mean {misspelt[header]!r}? If so, "
-            f"rename it, or give {flag(misspelt[header])}-column {header!r}."
-        )
-    prefixed = [header for header in headers if header.startswith(CONTEXT_PREFIX)]
-    if prefixed and "explored" in roles and not (options.no_context or options.context is not None):
-        yield f"Did not use {listed(prefixed)}. For context, give --context-column."
 
 
 def _named_roles(sheet: Sheet, options: ReadOptions) -> dict[str, str]:
@@ -186,7 +177,7 @@ def _own_context(sheet: Sheet, options: ReadOptions) -> dict[str, str]:
     stored = {}
     # Records without cut_at had no context, so such a column there is the user's own.
     is_ours = sheet.metadata.stored or {"chance", "cut_at", *EXPLORATION}.issubset(sheet.headers)
-    if is_ours and options.context is None and not options.no_context:
+    if is_ours and not options.replaces_context:
         ignored = (
             () if sheet.metadata.stored else (*options.ignore_columns, *options.context_columns)
         )
@@ -198,7 +189,7 @@ def _own_context(sheet: Sheet, options: ReadOptions) -> dict[str, str]:
 
 def _own_steps(sheet: Sheet, options: ReadOptions) -> dict[ContextStep, str]:
     stored = sheet.metadata.declared.context_steps
-    if stored and options.context is None and not options.no_context:
+    if stored and not options.replaces_context:
         remedy = "Ingest the original log again."
         return {step: sheet.require(STEP_PRICE_PREFIX + step.name, remedy) for step in stored}
     if not options.context_cost_is_logged:
@@ -209,23 +200,25 @@ def _own_steps(sheet: Sheet, options: ReadOptions) -> dict[ContextStep, str]:
     return {WHOLE: sheet.require("context_cost", remedy)}
 
 
-def _long(sheet: Sheet, roles: dict[str, str], named: Collection[str]) -> Layout:
+def _long(
+    sheet: Sheet, roles: dict[str, str], named: Collection[str], options: ReadOptions
+) -> Layout:
     notes = []
+    is_partial = sheet.metadata.stored or "chance" in roles or options.missing == "unobserved"
+    if "cut_at" in roles and not (is_partial and _may_hold_numbers(sheet, roles["cut_at"])):
+        del roles["cut_at"]
+    if options.successes and "success" not in roles and not sheet.metadata.stored:
+        raise InputError("--success-value needs --success-column, the column that holds it.")
     if "success" in roles and "cost" not in named:
         roles.pop("cost", None)
     elif "cost" not in roles and (header := sheet.find(*OTHER_WORDS_FOR_COST)):
         roles["cost"] = header
         notes.append(f"There is no column 'cost', so {shown(header)} was read in its place.")
-    for role in (
-        "box",
-        "scenario",
-        "cost" if "cost" in named or "success" not in roles else "success",
-    ):
-        if role not in roles:
-            remedy = f"Name the right one with --{role}-column"
-            wide = ", or give --layout wide if each column is a box" if role == "box" else ""
-            other = ", or the verdicts with --success-column" if role == "cost" else wide
-            raise sheet.absent(role, f"{remedy}{other}.")
+    required = {"box": ", or give --layout wide if each column is a box", "scenario": ""}
+    if "cost" in named or "success" not in roles:
+        required["cost"] = ", or the verdicts with --success-column"
+    for role in (role for role in required if role not in roles):
+        raise sheet.absent(role, f"Name the right one with --{role}-column{required[role]}.")
     if not {"chance", *EXPLORATION} <= roles.keys():
         roles = {role: header for role, header in roles.items() if role not in EXPLORATION}
     return Layout(roles, notes=tuple(notes))
@@ -261,7 +254,7 @@ def _wide(
     notes, ids = [], set(filter(ID_WORD.fullmatch, boxes))
     judged = verdict_columns(sheet, boxes, options) if options.successes else []
     others = [header for header in boxes if header not in judged] if judged else boxes
-    if "scenario" not in roles and (header := _stand_in(sheet, others, ids, options)):
+    if "scenario" not in roles and (header := _scenario_header(sheet, others, ids, options)):
         roles["scenario"] = header
         if header != sheet.index and not header.startswith(UNNAMED):
             notes.append(
@@ -294,7 +287,7 @@ def _wide(
     return Layout(roles, tuple(sorted(boxes)), {}, (), anonymous, tuple(notes), tuple(remarks))
 
 
-def _stand_in(
+def _scenario_header(
     sheet: Sheet, candidates: list[str], ids: set[str], options: ReadOptions
 ) -> str | None:
     """Find the scenario names of a wide log that has no column called so."""

@@ -1,4 +1,4 @@
-"""From rows to a grid of scenarios and boxes, with blanks still blank."""
+"""Pivoting a sheet's rows into matrices of scenarios by boxes. Blanks are left as NaN."""
 
 import math
 from collections import Counter
@@ -23,14 +23,14 @@ from ..keyed import read_prices
 from ..options import ReadOptions
 from .layout import LONG_ADVICE, Layout
 from .scenarios import CELL_FIELDS, NO_TIME, ScenarioTable
-from .values import Values
+from .values import ValueReader
 from .verdicts import first_alike
 
 _ByRole = dict[str, Floats]
 
 
 class Grid:
-    """A sheet in rows and columns. Its values are the role ``holds``; ``points`` is as for Values.
+    """A pivoted sheet. Its values have the role ``holds``; ``points`` is as for ValueReader.
 
     Attributes:
         cells: A matrix for each role of ``BY_CELL`` that the log has, and for its answers and
@@ -51,7 +51,7 @@ class Grid:
         holds: str = "cost",
     ) -> None:
         self.sheet, self.layout, self.roles, self.options = sheet, layout, layout.roles, options
-        self.values = Values(sheet, layout, options, points)
+        self.values = ValueReader(sheet, layout, options, points)
         self.counts: Counter[str] = Counter(rows=len(sheet))
         if "scenario" in self.roles:
             self.scenarios = read_names(sheet, self.roles["scenario"])
@@ -122,10 +122,10 @@ class Grid:
         cells += np.array([column_of[box] for box in labels], np.int32)[names.codes]
         values = self.values.long_outcomes() if holds == "cost" else {}
         values |= {role: self.values.of(role) for role in BY_CELL[1:] if role in self.roles}
-        for role in filter(self.roles.__contains__, FLAGS):
+        for role in sorted(self.roles.keys() & FLAGS):
             values[role] = mask(sheet.column(role)).astype(np.float64)
         if holds == "cost" and self.layout.timed:
-            values |= self.values.raced([self.roles["cost"]], values["cost"])
+            values |= self.values.from_runtimes([self.roles["cost"]], values["cost"])
         if "latency" in values:  # A failure of unknown length does not last as long as an answer.
             untimed = np.isinf(values["cost"]) & np.isnan(values["latency"])
             values["latency"] = np.where(untimed, np.inf, values["latency"])
@@ -138,7 +138,8 @@ class Grid:
             sheet.refuse(impossible, self.roles["chance"], fault)
         shape = self.height, len(boxes)
         if len(cells) == math.prod(shape) and (cells[:-1] < cells[1:]).all():  # As it is stored.
-            return boxes, {r: np.require(v, None, "CW").reshape(shape) for r, v in values.items()}
+            own = {role: np.require(v, requirements=["C", "W"]) for role, v in values.items()}
+            return boxes, {role: column.reshape(shape) for role, column in own.items()}
         grids = {role: np.full(shape, np.nan) for role in values}
         for role, grid in grids.items():
             grid.reshape(-1)[cells] = values[role]
@@ -152,12 +153,16 @@ class Grid:
 
     def _wide(self, holds: str) -> tuple[tuple[str, ...], _ByRole]:
         boxes, codes = self.layout.boxes, self.scenarios.codes
-        by_row = {holds: self.values.grid(holds)}
-        if holds == "cost" and self.layout.timed:
-            by_row = self.values.raced(boxes, by_row["cost"])
-        elif "probe_cost" in self.roles and holds == "cost":
-            prices = self.values.of("probe_cost")
-            by_row["probe_cost"] = np.repeat(prices[:, None], len(boxes), axis=1)
+        if holds == "probe_cost":
+            by_row = {holds: read_prices(self.sheet, boxes, self.options)}
+        elif self.layout.timed:
+            by_row = self.values.from_runtimes(boxes, self.values.wide_costs())
+        else:
+            by_row = {holds: self.values.wide_costs()}
+            if "probe_cost" in self.roles:
+                by_row["probe_cost"] = np.repeat(
+                    self.values.of("probe_cost")[:, None], len(boxes), 1
+                )
         if (codes[:-1] < codes[1:]).all():
             return boxes, by_row
         row_of = np.empty(self.height, np.int64)
@@ -267,7 +272,7 @@ class Grid:
             prices.append(values[rows])
             if self.sheet.metadata.stored and PRESOLVED_PREFIX + step.name in self.sheet.headers:
                 solved.append(mask(self.sheet.column(PRESOLVED_PREFIX + step.name))[rows])
-        found = {"context_prices": prices, "presolved": solved}
+        found: dict[str, list[Any]] = {"context_prices": prices, "presolved": solved}
         stacked = {name: np.column_stack(columns) for name, columns in found.items() if columns}
         return {"context_steps": tuple(self.layout.steps), **stacked}
 
@@ -282,7 +287,7 @@ class Grid:
                 sources = self._sources(header, codes, codes >= 0)
             some = self.sheet.only(header).take(sources)
             texts = [header] if name in self.layout.texts else []
-            frame, doubts = features_of(some, [header], self.options, texts)
+            frame, warnings = features_of(some, [header], self.options, texts)
             columns[name] = frame[header]
             if SPELT + header in frame:
                 columns[SPELT + name] = frame[SPELT + header]
@@ -291,7 +296,7 @@ class Grid:
                 and (stored := SPELLING_PREFIX + name) in self.sheet.headers
             ):
                 columns[SPELT + name] = read_texts(self.sheet.only(stored).take(sources), stored)
-            self.notes += doubts
+            self.notes += warnings
         return pd.DataFrame(columns) if columns else None
 
 

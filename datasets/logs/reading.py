@@ -17,7 +17,7 @@ from ..formats.sheet import Sheet
 from ..loading import issue, load, with_derived
 from ..options import DEFAULTS, Data, ReadOptions
 from ..progress import Mapper
-from ..tools.registry import Known, recognise
+from ..tools.registry import RecognisedTool, recognise
 from .assembly import Reader, Reading
 from .joining import files_to_join, read_joined
 from .parts import LogPart as LogPart
@@ -41,7 +41,7 @@ def read_log(
 
 
 def read_placed(data: Data, options: ReadOptions) -> tuple[ScenarioTable, pd.Index]:
-    """Read a log with its ``places``, and name every place, also of a scenario that is left out.
+    """Read a log with its ``places``, and list its names in the input's order, kept or not.
 
     A log without names has row numbers instead.
     """
@@ -102,15 +102,14 @@ def _examine(
     return replace(draft, table=reader.finish(draft, draft.summary))
 
 
-def _open_tool(known: Known, options: ReadOptions) -> tuple[Sheet, Reader, dict[str, str]]:
+def _open_tool(known: RecognisedTool, options: ReadOptions) -> tuple[Sheet, Reader, dict[str, str]]:
     """Return a tool's output as a sheet, with its reader and the origin of each role."""
     output = known.read(options)
     named = {role: f"{column!r}, as asked" for role, column in options.named_columns().items()}
     steps = output.step_prices() if options.context_cost_is_logged else None
     options = output.completed(replace(options, context_cost=None) if steps else options)
     sheet = with_derived(output.sheet, wanted_by(options))
-    is_replaced = options.context is not None or options.no_context
-    reader = Reader.of(sheet, options, None if is_replaced else output.context())
+    reader = Reader.of(sheet, options, None if options.replaces_context else output.context())
     if steps:
         reader = replace(reader, sides={**reader.sides, "context's prices": steps})
     return sheet, reader, {**output.origins, **named}

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...policies.common.errors import InputError
 from ..arrays import Bools, Floats
-from ..cells.names import Names, read_names
+from ..cells.names import read_names
 from ..cells.numbers import NumberReader, blank_words
 from ..cells.roles import BY_CELL, check_range, check_size, check_values
 from ..declared import SIGNAL_PREFIX, Hidden
@@ -20,7 +20,7 @@ from .verdicts import are_plain, grades, outcomes, read_answers
 _COST_ADVICE = "Correct it, or name it with --failure-value or --blank-value."
 
 
-class Values:
+class ValueReader:
     """Reads the number columns of a log, with one value a row and NaN for a blank.
 
     Costs are in the user's sign, and an infinite one of either sign is a failure. With ``points``,
@@ -52,23 +52,23 @@ class Values:
         """Return the costs of a long log and, if those are hidden, its answers and signals."""
         sheet, roles, hidden = self._sheet, self._layout.roles, self._layout.hidden
         if hidden is None:
-            verdicts = self._outcomes(roles["success"]) if "success" in roles else None
+            verdicts = self._verdicts(roles["success"]) if "success" in roles else None
             return {"cost": self._costs(verdicts) if "cost" in roles else np.asarray(verdicts)}
         advice = "A signal is a number: correct it, or name it with --blank-value."
         read = partial(self._numbers.read, truths=True, advice=advice)
         seen = {role: read(header) for role, header in self._signals.items()}
         answered = np.zeros(len(sheet), np.bool_)
         if "answer" in roles:
-            seen["answer"], doubts = read_answers(sheet, roles["answer"], self._options)
+            seen["answer"], warnings = read_answers(sheet, roles["answer"], self._options)
             answered = ~np.isnan(seen["answer"])
-            self.notes += doubts
+            self.notes += warnings
         costs = self._hidden_costs(hidden, answered)
         failed = np.isinf(costs)
         return {"cost": costs} | {role: np.where(failed, np.nan, v) for role, v in seen.items()}
 
     def _hidden_costs(self, hidden: Hidden, answered: Bools) -> Floats:
         roles = self._layout.roles
-        marks = self._grades(roles["success"], answered) if "success" in roles else None
+        marks = self._verdicts(roles["success"], answered) if "success" in roles else None
         if not hidden.graded:  # A stored log has costs, perhaps for another error cost.
             marks = self._costs(None) if marks is None else marks
             return np.where((marks > 0) & (marks < np.inf), hidden.wrong, marks)
@@ -76,17 +76,13 @@ class Values:
         wrong = np.isinf(costs) & answered if marks is None else marks == 1
         if hidden.error_cost is not None:
             return np.where(wrong, hidden.error_cost, costs)
-        if wrong.any():
-            self._sheet.refuse(
-                wrong,
-                roles.get("success", roles["cost"]),
-                "{} makes this answer a failed probe, which a search would see. If it is a wrong "
-                "answer, give --error-cost; if there was none, leave the answer blank.",
-            )
+        self._sheet.refuse(
+            wrong,
+            roles.get("success", roles["cost"]),
+            "{} makes this answer a failed probe, which a search would see. If it is a wrong "
+            "answer, give --error-cost; if there was none, leave the answer blank.",
+        )
         return costs
-
-    def _grades(self, header: str, answered: Bools) -> Floats:
-        return grades(self._verdicts(header), answered, self._options)
 
     def _costs(self, verdicts: Floats | None) -> Floats:
         roles = self._layout.roles
@@ -103,31 +99,27 @@ class Values:
         self.notes += check_size(self._sheet, [roles["cost"]], costs, "cost")
         return costs
 
-    def grid(self, role: str) -> Floats:
-        """Return the box columns of a wide table, which hold costs or prices."""
+    def wide_costs(self) -> Floats:
+        """Return the box columns of a wide log, side by side."""
         boxes = self._layout.boxes
         if self._points is not None:
             return np.column_stack([self._positions(header) for header in boxes])
-        if role == "cost" and (hidden := self._layout.hidden) and not hidden.graded:
+        if (hidden := self._layout.hidden) and not hidden.graded:
             unanswered = np.zeros(len(self._sheet), np.bool_)
-            return np.column_stack([self._grades(h, unanswered) for h in boxes]) * hidden.wrong
-        if role == "cost" and self._options.successes:
-            return np.column_stack([self._outcomes(header) for header in boxes])
-        numbers = NumberReader(self._sheet, boxes, self._options)
-        if role == "cost":
-            advice = (
-                f"{_COST_ADVICE} If the column is no box, give --ignore-column; if the cells are "
-                f"verdicts, --success-value. {LONG_ADVICE}"
-            )
-            grid = numbers.read_grid(self._failures, advice)
-        else:
-            grid = numbers.read_grid()
-        if role != "cost" or not self._options.maximize:
-            check_range(self._sheet, boxes, grid, role)
-        self.notes += check_size(self._sheet, boxes, grid, role)
+            return np.column_stack([self._verdicts(h, unanswered) for h in boxes]) * hidden.wrong
+        if self._options.successes:
+            return np.column_stack([self._verdicts(header) for header in boxes])
+        advice = (
+            f"{_COST_ADVICE} If the column is no box, give --ignore-column; if the cells are "
+            f"verdicts, --success-value. {LONG_ADVICE}"
+        )
+        grid = NumberReader(self._sheet, boxes, self._options).read_grid(self._failures, advice)
+        if not self._options.maximize:
+            check_range(self._sheet, boxes, grid, "cost")
+        self.notes += check_size(self._sheet, boxes, grid, "cost")
         return grid
 
-    def raced(self, headers: Sequence[str], costs: Floats) -> dict[str, Floats]:
+    def from_runtimes(self, headers: Sequence[str], costs: Floats) -> dict[str, Floats]:
         """Turn running times into costs and prices. A run may also have failed by its verdict."""
         sheet, cutoff = self._sheet, self._options.cutoff
         times = costs
@@ -144,10 +136,8 @@ class Values:
         ends[np.isnan(costs) & ~(times >= (cutoff or np.inf))] = np.nan
         return {"cost": ends, "probe_cost": prices}
 
-    def _outcomes(self, header: str) -> Floats:
-        return outcomes(self._verdicts(header), self._options)
-
-    def _verdicts(self, header: str) -> Names:
+    def _verdicts(self, header: str, answered: Bools | None = None) -> Floats:
+        """Read a column as ``outcomes``, or as ``grades`` if it is known which rows answered."""
         names = read_names(self._sheet, header, required=False)
         self.verdicts.update(words := names.labels.to_pylist())
         is_plain = self._layout.hidden and are_plain(header, words, self._options)
@@ -156,7 +146,9 @@ class Values:
                 f"{self._sheet.label}, column {shown(header)} holds {listed(words)}. Say with "
                 "--success-value which of them the search is looking for."
             )
-        return names
+        if answered is None:
+            return outcomes(names, self._options)
+        return grades(names, answered, self._options)
 
     def _positions(self, header: str) -> Floats:
         names = read_names(self._sheet, header, required=False)

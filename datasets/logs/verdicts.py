@@ -40,7 +40,7 @@ def outcomes(names: Names, options: ReadOptions) -> Floats:
 
 
 def are_plain(header: str, words: Iterable[str], options: ReadOptions) -> bool:
-    """Whether verdicts on answers say themselves which is right. Under "wrong", true is not."""
+    """Whether the verdicts need no --success-value. A header such as "wrong" makes them need it."""
     known = _forms([*_RIGHT, *_WRONG, *_NOTHING, *options.failure_values, *blank_words(options)])
     return _forms(words) <= known and not _OF_MISTAKES.fullmatch(header)
 
@@ -194,7 +194,7 @@ def _as_stored(sheet: Sheet, options: ReadOptions) -> tuple[Hidden | None, dict[
 
 
 def read_answers(sheet: Sheet, header: str, options: ReadOptions) -> tuple[Floats, list[str]]:
-    """Return a number for each row's answer, or NaN for none; with any doubts.
+    """Return a number for each row's answer, or NaN for none; with any warnings.
 
     A program may well answer None, so only an empty cell and each ``--blank-value`` is no answer.
     """

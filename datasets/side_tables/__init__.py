@@ -1,1 +1,1 @@
-"""The tables beside a log: context, matroids, and any table of named columns."""
+"""Tables other than logs: matroids, and any table of named columns."""

@@ -106,7 +106,7 @@ def read_table(
             times, is_dated = read_times(sheet, header, options)
             values[column.name] = times.copy()
             dated |= {column.name} if is_dated else set()
-    issue([*sheet.notes, *_doubts(sheet, columns, headers, options)])
+    issue([*sheet.notes, *_warnings(sheet, columns, headers, options)])
     return Records(values, tuple(rest), frozenset(dated), sheet, headers)
 
 
@@ -126,7 +126,7 @@ def _headers(sheet: Sheet, columns: Sequence[Column]) -> dict[str, str]:
     return found
 
 
-def _doubts(
+def _warnings(
     sheet: Sheet, columns: Sequence[Column], headers: Mapping[str, str], options: ReadOptions
 ) -> Iterator[str]:
     """Point to misspelt headers. Without its weights or capacities a table would be another."""
@@ -187,12 +187,6 @@ def write_table(rows: pd.DataFrame | Iterable[pd.DataFrame], path: PathLike) -> 
                 )  # fmt: skip
 
 
-def _typed(cells: pa.Table) -> pa.Schema:
-    """Take a column that is all blank in the first frame for text, as it is in the later ones."""
-    fields = [f.with_type(pa.large_string()) if f.type == pa.null() else f for f in cells.schema]
-    return pa.schema(fields)
-
-
 def _json_line(row: Mapping[Any, Any]) -> str:
     plain = {k: str(v) if isinstance(v, pd.Timestamp) else v for k, v in row.items()}
     return to_json({k: None if pd.isna(v) is True else v for k, v in plain.items()}, None) + "\n"
@@ -208,3 +202,9 @@ def _inert(frame: pd.DataFrame) -> pd.DataFrame:
         if any(as_text(cell) != cell for cell in distinct):
             safe[name] = cells.astype(object).map(as_text)
     return safe.rename(columns=as_text)
+
+
+def _typed(cells: pa.Table) -> pa.Schema:
+    """Take a column that is all blank in the first frame for text, as it is in the later ones."""
+    fields = [f.with_type(pa.large_string()) if f.type == pa.null() else f for f in cells.schema]
+    return pa.schema(fields)

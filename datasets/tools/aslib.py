@@ -104,9 +104,8 @@ def read(files: Sequence[Path], options: ReadOptions) -> ToolLog:
         return _by_instance(folder / name, options, instances)
 
     def prices() -> SideTable | None:
-        is_replaced = options.no_context or options.context is not None
         has_steps = about.get("feature_steps") and (folder / _FEATURES).is_file()
-        if (is_replaced or not has_steps) and options.context_cost == IF_LOGGED:
+        if (options.replaces_context or not has_steps) and options.context_cost == IF_LOGGED:
             return None
         return _step_prices(folder / _DESCRIPTION, about, table(_COSTS), table(_STATUSES))
 

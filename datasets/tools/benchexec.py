@@ -15,7 +15,7 @@ import pyarrow as pa
 from ...policies.common.errors import InputError
 from ...policies.common.words import counted
 from ..cells.numbers import NumberReader
-from ..formats.files import first_text
+from ..formats.files import bytes_of, first_text
 from ..formats.limits import check_width
 from ..formats.sheet import Sheet, header_key, listed, shown, tidy
 from ..formats.xml import read_xml, root_of
@@ -109,11 +109,11 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
         "success": "a status that is an answer",
         "probe_cost": "".join(clocks[:1]),
     }
-    sheet = replace(sheet, cells=cells, notes=(*sheet.notes, *_doubts(sheet, answers, options)))
+    sheet = replace(sheet, cells=cells, notes=(*sheet.notes, *_warnings(sheet, answers, options)))
     return common.pass_or_fail(sheet, origins, options, "solved", "status")
 
 
-def _doubts(sheet: Sheet, answers: dict[str, bool], options: ReadOptions) -> Iterator[str]:
+def _warnings(sheet: Sheet, answers: dict[str, bool], options: ReadOptions) -> Iterator[str]:
     if "cputime" not in sheet.headers and "walltime" in sheet.headers:
         yield "There is no cputime, so the price is walltime."
     if options.success_column or options.successes:
@@ -252,4 +252,4 @@ def _read_result(path: Path, runs: _Runs) -> None:
             value = re.sub(r"^([\d.]+)[sBJ]$", r"\1", get("value", ""))
             runs.rows[-1].setdefault(get("title", "untitled"), value)
 
-    runs.notes += read_xml(str(path), common.bytes_of(path), runs.options.encoding, visit)
+    runs.notes += read_xml(str(path), bytes_of(path), runs.options.encoding, visit)

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...policies.common.errors import InputError
 from ...policies.common.words import counted
-from ..formats.files import as_utf8, first_text, is_path, unpacked
+from ..formats.files import as_utf8, bytes_of, first_text, is_path, unpacked
 from ..formats.records import as_cell, json_values, read_records, within
 from ..formats.sheet import Sheet, header_key, listed
 from ..options import ReadOptions
@@ -131,16 +131,6 @@ class ToolFiles:
         """Return rows as a sheet, with the notes so far."""
         sheet = read_records(self.label, rows, places.__getitem__, ())
         return replace(sheet, notes=tuple(dict.fromkeys(self.notes)))
-
-
-def bytes_of(path: Path) -> bytes:
-    """Return a file's content."""
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(
-            f"{path}: {error.strerror}. Check that it is there, and can be read."
-        ) from error
 
 
 def pairs(value: Any) -> dict[str, Any]:

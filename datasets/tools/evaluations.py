@@ -84,7 +84,7 @@ def _reply_options(rows: Sequence[Row], options: ReadOptions) -> dict[str, Any]:
         chosen["answer_column"] = ANSWER
     if not options.signal_columns and any(row[SIGNAL] is not None for row in rows):
         chosen["signal_columns"] = (SIGNAL,)
-    is_said = options.text_columns or options.no_context or options.context is not None
+    is_said = options.text_columns or options.replaces_context
     if questions and not (is_said or options.scenario_column):
         chosen["text_columns"] = (QUESTION,)
     ignored = set(options.ignore_columns)

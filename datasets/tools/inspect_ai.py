@@ -17,7 +17,7 @@ import pyarrow as pa
 
 from ...policies.common.errors import InputError
 from ...policies.common.words import counted
-from ..formats.files import DAMAGE, as_utf8, first_text
+from ..formats.files import DAMAGE, as_utf8, bytes_of, first_text
 from ..formats.limits import check_expansion
 from ..formats.records import json_values, within
 from ..formats.sheet import listed, shown
@@ -94,7 +94,7 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
         row["scenario"] = common.joined(group, row.get("epoch", 1))
     rows = [row for _, row in pairs]
     if not (options.success_column or options.cost_column):
-        source.notes += _doubts(rows, scorers)
+        source.notes += _warnings(rows, scorers)
     grading = sum(row.pop(_GRADING, 0) for row in rows)
     if grading > 0 and not options.probe_cost_column:
         share = grading / (grading + sum(row.get("probe_cost", 0) for row in rows))
@@ -234,9 +234,9 @@ def _worth(grade: Any) -> float | None:
     return number if number == number else None
 
 
-def _doubts(rows: Sequence[Row], scorers: dict[str, str]) -> Iterator[str]:
+def _warnings(rows: Sequence[Row], scorers: dict[str, str]) -> Iterator[str]:
     several = dict.fromkeys(row["task"] for row in rows if row["scores"] > 1)
-    for task in filter(scorers.__contains__, several):
+    for task in (task for task in several if task in scorers):
         yield (
             f"{task} has several scores, and its headline or else the first counts: "
             f"{shown(scorers[task])}. Name another with --success-column."
@@ -264,7 +264,7 @@ def _open(path: Path, source: ToolFiles) -> tuple[Any, Iterable[tuple[str, Any]]
 
 def _archived(path: Path) -> Iterator[tuple[str, Any]]:
     """Yield the header of an archive, and then one sample at a time."""
-    content = common.bytes_of(path)
+    content = bytes_of(path)
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             members = {member.filename: member for member in archive.infolist()}

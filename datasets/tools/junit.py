@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..formats.files import first_text
+from ..formats.files import bytes_of, first_text
 from ..formats.sheet import Sheet
 from ..formats.xml import read_xml, root_of
 from ..options import ReadOptions
@@ -67,4 +67,4 @@ def _add(history: builds.BuildHistory, file: Path, build: int) -> None:
             history.add(test, suite, line, outcome, get("time", ""))
             case_depth = depth
 
-    history.notes += read_xml(str(file), common.bytes_of(file), history.options.encoding, visit)
+    history.notes += read_xml(str(file), bytes_of(file), history.options.encoding, visit)

@@ -29,7 +29,7 @@ from ...policies.search.search_log import LOG_KEY, LOG_VERSION
 from ..cells.context import of_one_kind
 from ..cells.names import made_distinct
 from ..declared import ANSWER_CODE, SIGNAL_PREFIX, Declared, Hidden, LogMetadata
-from ..formats.files import File, head_of, unpacked
+from ..formats.files import File, bytes_of, head_of, unpacked
 from ..formats.limits import check_cells
 from ..formats.records import as_cell
 from ..formats.sheet import Sheet
@@ -177,10 +177,7 @@ def _noted_cutoff(file: File) -> float:
 
 def _lines_in(file: File, skipped: list[str]) -> Iterator[_SearchLine | _LabelLine]:
     """Yield a file's lines, and add to ``skipped`` the place of each one that is torn."""
-    try:
-        lines = unpacked(file.label, file.path.read_bytes()).split(b"\n")
-    except OSError as error:
-        raise InputError(f"{file.label}: {error.strerror}. Check its permissions.") from error
+    lines = unpacked(file.label, bytes_of(file.path)).split(b"\n")
     for number, line in enumerate(lines, start=1):
         place = f"{file.label}, line {number}"
         try:
@@ -282,9 +279,9 @@ def _sheet(label: str, searches: Sequence[_SearchLine], declared: Declared) -> S
     keys = dict.fromkeys(key for search in searches for key in search.context)
     check_cells(label, len(keys) * len(owners))
     for key in keys:
-        cells, doubts = of_one_kind(key, [search.context.get(key) for search in searches])
+        cells, warnings = of_one_kind(key, [search.context.get(key) for search in searches])
         columns[CONTEXT_PREFIX + as_cell(key)] = cells.take(owners)
-        notes += doubts
+        notes += warnings
     places = [search.place for search in searches]
     return Sheet(
         label,

@@ -17,7 +17,7 @@ TOOLS: list[Tool] = [aslib, benchexec, junit, helm, lm_eval, inspect_ai, promptf
 
 
 @dataclass(frozen=True)
-class Known:
+class RecognisedTool:
     """A tool's files, and the given paths that hold none of them."""
 
     tool: Tool
@@ -55,14 +55,14 @@ class Known:
         return False
 
 
-def recognise(data: Data) -> Known | None:
+def recognise(data: Data) -> RecognisedTool | None:
     """Return the tool that wrote ``data``, with its files; or None for a plain table."""
     paths = paths_of(data)
     for tool in TOOLS:
         found = {path: _files(tool, path) for path in paths}
         if any(found.values()):
             files = list(dict.fromkeys(file for own in found.values() for file in own))
-            return Known(tool, files, [path for path in paths if not found[path]])
+            return RecognisedTool(tool, files, [path for path in paths if not found[path]])
     return None
 
 

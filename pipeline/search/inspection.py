@@ -205,9 +205,8 @@ def _span(table: ScenarioTable) -> dict[str, str | float] | None:
 
     if table.times is None:
         return None
-    times = (
-        table.times[table.times != NO_TIME] if table.dated and table.times.any() else table.times
-    )
+    has_dates = table.dated and table.times.any()
+    times = table.times[table.times != NO_TIME] if has_dates else table.times
     return {"first": written(float(times.min())), "last": written(float(times.max()))}
 
 
@@ -290,11 +289,8 @@ def _as_judged(found: Inspection) -> Iterator[tuple[str, str]]:
     error = figure(sample["epsilon_supported"], 2)
     yield "Enough data", f"{verdict}: the guaranteed error is {error} times the price of a probe"
     if not sample["enough"]:
-        needed = counted(int(sample["scenarios_needed"]), "scenario")
-        yield (
-            "",
-            f"To guarantee {figure(sample['epsilon'])} takes {needed}, but far fewer usually do:",
-        )
+        needed, aim = counted(int(sample["scenarios_needed"]), "scenario"), sample["epsilon"]
+        yield "", f"To guarantee {figure(aim)} takes {needed}, but far fewer usually do:"
         yield "", "see the held-out interval of `probewise run`."
 
 

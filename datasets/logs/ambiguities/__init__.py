@@ -23,7 +23,7 @@ from .columns import failures_left_out, unused_columns
 
 
 def ambiguities(grid: Grid, table: ScenarioTable) -> Iterator[str]:
-    """Test the draft that was made of a grid. What probewise itself wrote means what it says."""
+    """Run every test on a grid and its table. Logs that probewise wrote are not tested."""
     layout, options = grid.layout, grid.options
     if grid.sheet.metadata.stored or "explored" in layout.roles or not table.costs.size:
         return

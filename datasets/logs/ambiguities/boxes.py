@@ -1,4 +1,4 @@
-"""Boxes that are something else: a summary of the others, a counter, or a second spelling."""
+"""Tests for boxes that are really a summary of the others, a counter, or a second spelling."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -31,7 +31,7 @@ _MOST_CELLS, _FEWEST_ROWS, _SCREENED_ROWS, _MANY_VALUES = 50_000, 100, 25, 8
 
 
 def false_boxes(grid: Grid, table: ScenarioTable) -> Iterator[str]:
-    """Find them among the boxes of a draft, but for those that the user vouches for."""
+    """Yield a reason for each box that seems not to be one, unless it has --keep-box."""
     rows = thinned(len(table), max(_MOST_CELLS // len(table.boxes), _FEWEST_ROWS))
     values = table.costs[rows]
     if table.prices is not None and not values[np.isfinite(values)].any():

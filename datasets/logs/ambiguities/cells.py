@@ -1,4 +1,4 @@
-"""Blanks, prices, running times and times whose pattern gives another meaning away."""
+"""Tests for patterns in blanks, prices and times that suggest another meaning of the log."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""Columns of a log that were given no role, though they seem to have one."""
+"""Tests for unused columns that seem to have a role, such as telling of failures."""
 
 import re
 from collections.abc import Iterable, Iterator
