@@ -52,7 +52,9 @@ nav:
       - reference/tools.md
       - reference/results.md
       - reference/files.md
+      - reference/glossary.md
   - Methods:
+      - methods/engine.md
       - methods/learners.md
       - methods/cascades.md
       - methods/aslib.md
