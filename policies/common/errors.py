@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+import warnings
 from pathlib import Path
 
 from .credentials import redacted
@@ -25,6 +26,11 @@ class DataWarning(_Redacted, UserWarning):
 
     def __init__(self, message: object = "") -> None:
         super().__init__(unstaged(str(message)))
+
+
+def warn(message: str) -> None:
+    """Issue a ``DataWarning``."""
+    warnings.warn(message, DataWarning, stacklevel=2)
 
 
 def unstaged(text: str) -> str:
