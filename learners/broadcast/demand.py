@@ -1,14 +1,12 @@
-"""Requests as a sparse matrix of what each client earns from each send that is worth a thought.
+"""Requests as a sparse matrix of what each client earns from each candidate send.
 
 This is the submodular view of Section 3.1.1: choose at most ``speed`` cells in each slot, and
 each client earns its largest entry among them.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
@@ -68,19 +66,19 @@ class Demand:
         starts = np.searchsorted(self.cell[order], np.arange(self.size + 1))
         return starts, self.client[order], self.profit[order]
 
+    def earned(self, sent: Bools) -> Floats:
+        """Return each client's profit from sending the marked cells."""
+        return np.maximum.reduceat(self.profit * sent[self.cell], self.starts[:-1])
+
     def value(self, sent: Bools) -> float:
-        """Return the profit of sending the marked cells."""
-        return math.fsum(np.maximum.reduceat(self.profit * sent[self.cell], self.starts[:-1]))
+        """Return the total profit of sending the marked cells."""
+        return math.fsum(self.earned(sent))
 
     def sends(self, sent: Bools) -> Sends:
         """Return the marked cells as a schedule."""
         return Sends(self.cells.slot[sent], self.cells.page[sent])
 
-    def scaled(self, factor: Floats) -> Demand:
-        """Multiply each entry by a factor, which must keep the order of each client's entries."""
-        return replace(self, profit=self.profit * factor)
-
-    def parts(self) -> Iterator[Demand]:
+    def parts(self) -> Iterator["Demand"]:
         """Yield runs of consecutive cells that share no slot and no client with the others."""
         if not self.size:
             return

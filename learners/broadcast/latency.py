@@ -6,26 +6,133 @@ completeness. A weight is a number of clients, so a request may be captured in p
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import compress
 from typing import TypedDict
 
 import numpy as np
+from scipy import sparse
 
 from ...datasets.logs.scenarios import Bools, Floats, Ints
 from ...policies.common.errors import InputError
 from ...policies.common.words import figure
-from .bipartite import UNIT
-from .frontier import TOLERANCE, Frontier, Optimum
-from .improve import improve
-from .lp import EXACT_ENTRIES, tidied
-from .offline import ROUNDINGS, round_and_improve
+from .demand import Demand, demand_of
+from .lp import EXACT_ENTRIES, Fractional, PackingLP, maximise_whole, slot_rows, solve_lp, tidied
+from .offline import TOLERANCE, best_rounding, roundings
 from .requests import Requests, Sends
-from .rounding import Line
+from .rounding import UNIT, Rounder
 
+_MAX_PRICES = 60
 _CURVE_PRICES = 12
 _CURVE_POINTS = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Vertex:
+    """The LP's optimum at one price, with the weight that it captures and the total latency."""
+
+    price: float
+    lp: Fractional
+    captured: float
+    latency: float
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """The fractional schedule of least latency, and the corners that it mixes."""
+
+    share: Floats
+    price: float
+    below: Vertex
+    above: Vertex
+
+
+class LatencyLP:
+    """LP (7), with its one row about completeness priced out by a Lagrange multiplier.
+
+    At a price of p slots for each request captured, a request earns p less its latency, which is a
+    profit for LP (1). Each price gives a corner of the convex curve of latency against
+    completeness, and two neighbouring corners mix into the optimum. Corners are found as needed.
+    """
+
+    def __init__(self, requests: Requests, speed: int) -> None:
+        self.speed = speed
+        self.demand = demand_of(requests, speed)
+        self.wait = self.demand.cells.slot[self.demand.cell] - self.demand.opens[self.demand.client]
+        self.corners: dict[float, Vertex] = {}
+
+    def priced(self, price: float) -> Demand:
+        """Return the profits at this price. At an infinite one, latency counts for nothing."""
+        if math.isinf(price):
+            return self.demand
+        return replace(self.demand, profit=self.demand.profit * np.maximum(price - self.wait, 0.0))
+
+    def corner(self, price: float) -> Vertex:
+        """Solve the LP at this price."""
+        if price not in self.corners:
+            lp = solve_lp(self.priced(price), self.speed)
+            served = self.served_by_wait(lp.share)
+            wait = np.arange(len(served))
+            served[wait >= price] = 0
+            self.corners[price] = Vertex(price, lp, float(served.sum()), float(served @ wait))
+        return self.corners[price]
+
+    def served_by_wait(self, share: Floats) -> Floats:
+        """Return the weight that a fractional schedule first serves after 0, 1, 2, ... slots."""
+        demand = self.demand
+        so_far = np.append(0, np.cumsum(share[demand.cell]))
+        origin = so_far[demand.starts[demand.client]]
+        first = np.minimum(so_far[1:] - origin, 1) - np.minimum(so_far[:-1] - origin, 1)
+        return np.bincount(self.wait, first * demand.profit).astype(float)
+
+    def bound(self, target: float) -> float:
+        """Return the least latency for ``target`` that the corners found so far prove."""
+        bound = 0.0
+        for price, corner in self.corners.items():
+            # A difference within rounding error proves nothing.
+            if math.isfinite(price) and not math.isclose(price * target, corner.lp.bound):
+                bound = max(bound, price * target - corner.lp.bound)
+        return bound
+
+    def optimum(self, target: float) -> Optimum | None:
+        """Solve LP (7), or return None if even a fractional schedule cannot capture ``target``."""
+        enough = target * (1 - TOLERANCE)
+        below = self.corner(1.0)  # Only sends without latency pay.
+        if below.captured >= enough:
+            return Optimum(below.lp.share, below.price, below, below)
+        above = self.corner(math.inf)
+        if above.lp.bound < enough:
+            return None
+        enough = min(enough, above.captured)
+        for _ in range(_MAX_PRICES):
+            gap = max(above.captured - below.captured, TOLERANCE * target)
+            price = max((above.latency - below.latency) / gap, 1.0)
+            found = self.corner(price)
+            gain = price * (found.captured - below.captured) - (found.latency - below.latency)
+            if gain <= TOLERANCE * price * target:
+                break
+            below, above = (below, found) if found.captured >= enough else (found, above)
+        mix = float(np.interp(target, [below.captured, above.captured], [0, 1]))
+        return Optimum((1 - mix) * below.lp.share + mix * above.lp.share, price, below, above)
+
+    def solve_exactly(self, target: float) -> Bools | None:
+        """Return the best schedule that a short branch and bound finds for program (7)."""
+        demand, entries = self.demand, np.arange(len(self.wait))
+        ones, unit = np.ones(len(entries)), float(np.median(demand.profit))
+        slots, speeds = slot_rows(demand, self.speed)
+        rows = [
+            [-sparse.csr_array((ones, (entries, demand.cell))), sparse.eye_array(len(entries))],
+            [None, sparse.csr_array((ones, (demand.client, entries)))],
+            [None, sparse.csr_array(-demand.profit[None] / unit)],
+            [slots, None],
+        ]
+        enough = np.array([-target / unit])
+        limits = [np.zeros(len(entries)), np.ones(len(demand.opens)), enough, speeds]
+        gains = np.append(np.zeros(demand.size), -demand.profit * self.wait / unit)
+        program = PackingLP(gains, sparse.block_array(rows, format="csr"), np.concatenate(limits))
+        x = maximise_whole(program, demand.size)
+        return None if x is None else x[: demand.size] > 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +144,7 @@ class Capture:
     latency: float
 
 
-class Point(TypedDict):
+class CurvePoint(TypedDict):
     """At one completeness, the total latency of a real schedule and the LP's bound on it."""
 
     completeness: float
@@ -73,7 +180,7 @@ def least_latency(
     "auto" reaches the completeness. In expectation, "dependent" reaches 3/4 of it and
     "independent" 1 - 1/e, each with no more latency than the LP (Theorem 7, Lemma 5).
     """
-    frontier, target = Frontier(requests, speed), target_weight(requests, completeness)
+    frontier, target = LatencyLP(requests, speed), target_weight(requests, completeness)
     optimum = frontier.optimum(target)
     if optimum is None:
         raise _out_of_reach(requests, completeness, frontier, rng)
@@ -94,15 +201,15 @@ def least_latency(
 
 def rounded(
     requests: Requests,
-    frontier: Frontier,
+    frontier: LatencyLP,
     optimum: Optimum,
     target: float,
     method: str,
     rng: np.random.Generator,
 ) -> Capture:
     """Run one published rounding, with its step that leaves late requests uncaptured."""
-    line = Line(frontier.demand, optimum.share, frontier.speed)
-    pieces = line.dependent(rng) if method == "dependent" else line.independent(rng)
+    line = Rounder(frontier.demand, optimum.share, frontier.speed)
+    pieces = (line.dependent if method == "dependent" else line.independent)(rng)
     start = line.position(requests.page, requests.arrival)
 
     def service(wait: int) -> Ints:
@@ -126,9 +233,9 @@ def rounded(
     return Capture(sends, weight, math.fsum(weight * requests.waits(sends)[0]))
 
 
-def trade_off(requests: Requests, speed: int, rng: np.random.Generator) -> list[Point]:
+def trade_off(requests: Requests, speed: int, rng: np.random.Generator) -> list[CurvePoint]:
     """Trace latency against completeness, with one LP and one schedule at each of a few prices."""
-    frontier = Frontier(requests, speed)
+    frontier = LatencyLP(requests, speed)
     highest = 8.0 * (frontier.wait.max() + 1)
     schedules = [
         frontier.demand.sends(_schedule_at(frontier, price, rng))
@@ -143,24 +250,16 @@ def trade_off(requests: Requests, speed: int, rng: np.random.Generator) -> list[
         able = compress(schedules, reach >= target)
         least = min(cheapest_capture(requests, sends, target).latency for sends in able)
         bound = tidied(frontier.bound(target), least)
-        points.append(Point(completeness=target / total, latency=least, bound=bound))
+        points.append(CurvePoint(completeness=target / total, latency=least, bound=bound))
     return points
 
 
 def _candidates(
-    frontier: Frontier, optimum: Optimum, target: float, rng: np.random.Generator
+    frontier: LatencyLP, optimum: Optimum, target: float, rng: np.random.Generator
 ) -> Iterator[Bools]:
     demand, speed = frontier.priced(optimum.price), frontier.speed
-    goal = frontier.corner(optimum.price).lp.bound * (1 - TOLERANCE)
     for share in (optimum.share, optimum.above.lp.share, optimum.below.lp.share):
-        line = Line(demand, share, speed)
-        roundings = [
-            rounding(rng).sent(demand)
-            for rounding in (line.dependent, line.independent)
-            for _ in range(ROUNDINGS)
-        ]
-        yield from roundings
-        yield improve(demand, max(roundings, key=demand.value), share, speed, goal, rng)
+        yield from roundings(demand, share, speed, rng)
     if len(demand.cell) <= EXACT_ENTRIES and (sent := frontier.solve_exactly(target)) is not None:
         yield sent
     # Rounding loses some requests, and a higher price wins them back.
@@ -170,8 +269,8 @@ def _candidates(
             return
 
 
-def _schedule_at(frontier: Frontier, price: float, rng: np.random.Generator) -> Bools:
-    return round_and_improve(frontier.priced(price), frontier.corner(price).lp, frontier.speed, rng)
+def _schedule_at(frontier: LatencyLP, price: float, rng: np.random.Generator) -> Bools:
+    return best_rounding(frontier.priced(price), frontier.corner(price).lp, frontier.speed, rng)
 
 
 def _without_useless_sends(requests: Requests, capture: Capture) -> Capture:
@@ -182,7 +281,7 @@ def _without_useless_sends(requests: Requests, capture: Capture) -> Capture:
 
 
 def _out_of_reach(
-    requests: Requests, completeness: float, frontier: Frontier, rng: np.random.Generator
+    requests: Requests, completeness: float, frontier: LatencyLP, rng: np.random.Generator
 ) -> InputError:
     total, most = math.fsum(requests.weight), frontier.corner(math.inf).lp.bound
     found = frontier.demand.value(_schedule_at(frontier, math.inf, rng))

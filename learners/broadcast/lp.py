@@ -1,20 +1,25 @@
-"""LP (1) of Section 2.1, on profits cut into slices as in Section 3.1.1."""
+"""LP (1) of Section 2.1, on profits cut into slices as in Section 3.1.1, solved with HiGHS."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
+import highspy
 import numpy as np
 from scipy import sparse
 
 from ...datasets.logs.scenarios import Bools, Floats, Ints
 from .demand import Demand, TooLarge
-from .simplex import Program, maximise, maximise_whole
 
 EXACT_ENTRIES = 600  # Up to here, branch and bound takes well under a second.
 _MAX_PART_ENTRIES = 5_000_000
 _BLOCK_ENTRIES = 15_000
 _WINDOWS_IN_A_BLOCK = 30  # Shorter blocks would be mostly seam.
+_DEVEX = 1
+_NUDGE = 1e-5  # A hundred times the solver's tolerance.
+_LAST_STEPS = 300
+_STATUS = {status.value: status for status in highspy.HighsBasisStatus.__members__.values()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +31,7 @@ class Fractional:
 
 
 @dataclass(frozen=True, eq=False)
-class Slices:
+class ProfitLevels:
     """Each client's profit, cut at every level that it takes, from the top down.
 
     A slice is served by its own entries and by those of its client's earlier slices.
@@ -37,12 +42,21 @@ class Slices:
     weight: Floats
 
 
-def slice_profits(demand: Demand) -> Slices:
+@dataclass(frozen=True, eq=False)
+class PackingLP:
+    """Maximise ``gains @ x`` subject to ``rows @ x <= limits``, with x between 0 and 1."""
+
+    gains: Floats
+    rows: sparse.csr_array
+    limits: Floats
+
+
+def slice_profits(demand: Demand) -> ProfitLevels:
     """Return the weighted requests whose throughput is the profit (Lemma 1)."""
     opens = (np.diff(demand.client, prepend=-1) != 0) | (np.diff(demand.profit, prepend=0.0) != 0)
     level, client = demand.profit[opens], demand.client[opens]
     below = np.append(np.where(client[1:] == client[:-1], level[1:], 0.0), 0.0)
-    return Slices(np.cumsum(opens) - 1, client, level - below)
+    return ProfitLevels(np.cumsum(opens) - 1, client, level - below)
 
 
 def solve_lp(demand: Demand, speed: int) -> Fractional:
@@ -52,10 +66,13 @@ def solve_lp(demand: Demand, speed: int) -> Fractional:
     return Fractional(share, sum((part.bound for part in solved), 0.0))
 
 
-def solve_exactly(demand: Demand, speed: int) -> Bools:
-    """Return the best schedule that a short branch and bound finds: on a small input, the best."""
+def solve_exactly(demand: Demand, speed: int, near: Floats | None = None) -> Bools:
+    """Return the best schedule that a short branch and bound finds: on a small input, the best.
+
+    With ``near``, a fractional schedule, only its roundings are searched (the RENS heuristic).
+    """
     program, _ = _program(demand, slice_profits(demand), speed)
-    x = maximise_whole(program, demand.size)
+    x = maximise_whole(program, demand.size, near)
     return np.zeros(demand.size, bool) if x is None else x[: demand.size] > 0.5
 
 
@@ -98,7 +115,7 @@ def _slot_blocks(demand: Demand) -> Ints:
     return np.cumsum(opens)
 
 
-def _program(demand: Demand, slices: Slices, speed: int) -> tuple[Program, float]:
+def _program(demand: Demand, slices: ProfitLevels, speed: int) -> tuple[PackingLP, float]:
     """Return the LP, over the cells and then the slices, and the unit of its gains.
 
     Slices nest, so each row adds its own cells to the slice before. That is LP (1) with one
@@ -117,4 +134,90 @@ def _program(demand: Demand, slices: Slices, speed: int) -> tuple[Program, float
     best = demand.profit[demand.starts[:-1]]
     unit = max(float(np.median(best)), float(best.max()) * 1e-6)
     gains = np.append(np.zeros(demand.size), weight / unit)
-    return Program(gains, rows, np.append(np.zeros(len(weight)), speeds)), unit
+    return PackingLP(gains, rows, np.append(np.zeros(len(weight)), speeds)), unit
+
+
+def maximise(program: PackingLP, row_block: Ints, column_block: Ints) -> tuple[Floats, float]:
+    """Return an optimal x, and a bound that does not rest on the solver's tolerances.
+
+    The simplex method's time grows faster than the program. So each block of time is solved alone,
+    and the whole program starts from their bases, with only the seams left to mend. No row may
+    touch a column of an earlier block, so that the blocks' bases form a basis.
+    """
+    width = len(program.gains)
+    # Ties are broken alike in the blocks and in the whole, which would otherwise wander among them.
+    nudges = np.random.default_rng(0).uniform(_NUDGE, 2 * _NUDGE, width)
+    nudged = replace(program, gains=program.gains - nudges)
+    basis = _joined_basis(nudged, row_block, column_block) if column_block.any() else None
+    solver = _solved(nudged, basis)
+    x, bound = _read(solver, program)
+    # Without the nudges the same basis is mostly optimal. Where it is not, they hid gains so
+    # small that they are not worth many steps.
+    solver.changeColsCost(width, np.arange(width, dtype=np.int32), -program.gains)
+    solver.setOptionValue("simplex_iteration_limit", _LAST_STEPS)
+    solver.run()
+    if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+        return _read(solver, program)
+    return x, bound
+
+
+def maximise_whole(program: PackingLP, whole: int, near: Floats | None = None) -> Floats | None:
+    """Return the best x that a short branch and bound finds with ``x[:whole]`` all 0 or 1."""
+    solver, columns = _loaded(program), np.arange(whole, dtype=np.int32)
+    solver.changeColsIntegrality(whole, columns, np.ones(whole, np.uint8))
+    if near is not None:
+        solver.changeColsBounds(whole, columns, np.floor(near.round(6)), np.ceil(near.round(6)))
+    solver.setOptionValue("mip_rel_gap", 0.0)
+    solver.setOptionValue("mip_max_nodes", 500)  # A limit on time would make runs differ.
+    solver.run()
+    solution = solver.getSolution()
+    return np.array(solution.col_value) if solution.value_valid else None
+
+
+def _joined_basis(program: PackingLP, row_block: Ints, column_block: Ints) -> Any:
+    row_status, column_status = (np.empty(len(each), object) for each in (row_block, column_block))
+    for number in np.unique(column_block):
+        rows, columns = np.flatnonzero(row_block == number), np.flatnonzero(column_block == number)
+        matrix = program.rows[rows][:, columns]
+        block = PackingLP(program.gains[columns], matrix, program.limits[rows])
+        basis = _solved(block, None).getBasis()
+        # The members of the enumeration are shared, where each copy from HiGHS takes 56 bytes.
+        row_status[rows] = [_STATUS[status.value] for status in basis.row_status]
+        column_status[columns] = [_STATUS[status.value] for status in basis.col_status]
+    joined = highspy.HighsBasis()
+    joined.row_status, joined.col_status = row_status.tolist(), column_status.tolist()
+    return joined
+
+
+def _solved(program: PackingLP, basis: Any) -> Any:
+    solver = _loaded(program)
+    solver.setOptionValue("presolve", "off")
+    solver.setOptionValue("simplex_scale_strategy", 0)  # Every coefficient is 1 or -1.
+    solver.setOptionValue("dual_simplex_cost_perturbation_multiplier", 0.0)
+    if basis is not None:
+        # The default, steepest edge, would first solve for the weight of every row.
+        solver.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
+        solver.setBasis(basis)
+    solver.run()
+    if (status := solver.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+        raise RuntimeError(f"HiGHS ended the broadcast LP as {solver.modelStatusToString(status)}.")
+    return solver
+
+
+def _read(solver: Any, program: PackingLP) -> tuple[Floats, float]:
+    solution = solver.getSolution()
+    prices = np.maximum(-np.array(solution.row_dual), 0)
+    unpaid = np.maximum(program.gains - program.rows.T @ prices, 0)  # Any prices prove a bound.
+    return np.clip(solution.col_value, 0, 1), float(prices @ program.limits + unpaid.sum())
+
+
+def _loaded(program: PackingLP) -> Any:
+    height, width = program.rows.shape
+    solver = highspy.Highs()
+    solver.silent()
+    nothing = np.zeros(0, np.int32)
+    solver.addCols(width, -program.gains, np.zeros(width), np.ones(width), 0, nothing, nothing, [])
+    rows = program.rows
+    floor = np.full(height, -highspy.kHighsInf)
+    solver.addRows(height, floor, program.limits, rows.nnz, rows.indptr, rows.indices, rows.data)
+    return solver

@@ -1,40 +1,27 @@
 """Every method by name, each with the value of its schedule and the LP's bound."""
 
 import math
-import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...datasets.logs.scenarios import Bools, Floats
-from ...policies.common.errors import DataWarning, InputError
+from ...policies.common.errors import InputError, warn
 from .demand import TooLarge, demand_of
-from .greedy import greedy
 from .latency import least_latency
 from .lp import solve_lp
-from .offline import best_schedule
+from .matching import filter_and_match, postponed, response_bound, widened
+from .offline import best_schedule, greedy
 from .online import edf, fifo, mapf
-from .relaxed import filter_and_match, postponed, widened
 from .requests import Requests, Sends
-from .response import response_bound
-from .rounding import Line
+from .rounding import Rounder
 
-METHODS = (
-    "auto",
-    "dependent",
-    "independent",
-    "greedy",
-    "two-speed",
-    "relaxed",
-    "mapf",
-    "edf",
-    "fifo",
-)
 _ONLINE = {"mapf": mapf, "edf": edf}
+METHODS = ("auto", "dependent", "independent", "greedy", "two-speed", "relaxed", *_ONLINE, "fifo")
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Planned:
     """A schedule with its figures. ``earned`` is what each request counts for."""
 
     objective: str
@@ -51,7 +38,7 @@ class Plan:
         return requests.waits(self.sends)[1] if requests.table is None else self.earned > 0
 
 
-def most_profit(requests: Requests, method: str, speed: int, rng: np.random.Generator) -> Plan:
+def most_profit(requests: Requests, method: str, speed: int, rng: np.random.Generator) -> Planned:
     """Plan for throughput or profit (Sections 3.1.1, 3.1.2 and 3.2)."""
     online = {name: rule(requests, speed) for name, rule in _ONLINE.items()}
     baselines = {name: requests.value(sends) for name, sends in online.items()}
@@ -59,17 +46,17 @@ def most_profit(requests: Requests, method: str, speed: int, rng: np.random.Gene
     if method in ("auto", *online):
         sends, bound, bound_is_lp = _from_online(requests, method, online, speed, rng)
     elif method == "two-speed":
-        sends, half_speed_bound = _two_speed(requests, speed, rng)
+        sends, half_speed_bound = _published(requests, method, speed // 2, rng)
         bound = solve_lp(demand_of(requests, speed), speed).bound
     else:
         sends, bound = _published(requests, method, speed, rng)
     earned = requests.earned(sends)
     objective = "throughput" if requests.flat else "profit"
     value = math.fsum(earned)
-    return Plan(objective, sends, value, bound, earned, baselines, half_speed_bound, bound_is_lp)
+    return Planned(objective, sends, value, bound, earned, baselines, half_speed_bound, bound_is_lp)
 
 
-def serve_all(requests: Requests, method: str, speed: int, rng: np.random.Generator) -> Plan:
+def serve_all(requests: Requests, method: str, speed: int, rng: np.random.Generator) -> Planned:
     """Plan for throughput in widened windows, which serves everyone if the LP can (Theorem 4)."""
     wide = widened(requests)
     sends, matched = filter_and_match(requests, speed)
@@ -80,29 +67,29 @@ def serve_all(requests: Requests, method: str, speed: int, rng: np.random.Genera
         sends = postponed(requests, best.sends, speed) if method == "auto" else sends
     missed = int((~wide.waits(sends)[1]).sum())
     if missed:
-        warnings.warn(
+        warn(
             "Even the LP cannot serve everyone in the true windows, so relaxed ones promise "
-            f"nothing: this schedule misses {missed:,} of {len(wide):,}. Raise --speed.",
-            DataWarning,
-            stacklevel=2,
+            f"nothing: this schedule misses {missed:,} of {len(wide):,}. Raise --speed."
         )
-    return Plan("relaxed", sends, wide.value(sends), bound, wide.earned(sends), bound_is_lp=is_lp)
+    return Planned(
+        "relaxed", sends, wide.value(sends), bound, wide.earned(sends), bound_is_lp=is_lp
+    )
 
 
 def at_completeness(
     requests: Requests, completeness: float, method: str, speed: int, rng: np.random.Generator
-) -> Plan:
+) -> Planned:
     """Plan for the least total latency of the captured requests (Section 4)."""
     capture, bound = least_latency(requests, completeness, method, speed, rng)
-    return Plan("latency", capture.sends, capture.latency, bound, capture.weight)
+    return Planned("latency", capture.sends, capture.latency, bound, capture.weight)
 
 
-def first_in_first_out(requests: Requests, speed: int) -> Plan:
+def first_in_first_out(requests: Requests, speed: int) -> Planned:
     """Serve everyone, whatever the deadlines, with a short longest response (Section 1.2)."""
     sends = fifo(requests, speed)
     longest = int(requests.waits(sends)[0].max()) + 1
     bound, is_lp = response_bound(requests, speed, longest)
-    return Plan("response", sends, longest, bound, np.ones(len(requests)), bound_is_lp=is_lp)
+    return Planned("response", sends, longest, bound, np.ones(len(requests)), bound_is_lp=is_lp)
 
 
 def _from_online(
@@ -119,11 +106,7 @@ def _from_online(
             return sends, solve_lp(demand, speed).bound, True
         sent, bound = best_schedule(demand, speed, rng)
     except TooLarge as error:
-        warnings.warn(
-            f"{error} This schedule is an online one, and its bound is that all are served.",
-            DataWarning,
-            stacklevel=2,
-        )
+        warn(f"{error} This schedule is an online one, and its bound is that all are served.")
         return sends, ceiling, False
     return max(demand.sends(sent), sends, key=requests.value), bound, True
 
@@ -131,28 +114,18 @@ def _from_online(
 def _published(
     requests: Requests, method: str, speed: int, rng: np.random.Generator
 ) -> tuple[Sends, float]:
-    if method == "dependent":
-        _require_one_peak(requests, method)
-    demand = demand_of(requests, speed)
-    lp = solve_lp(demand, speed)
-    if method == "greedy":
-        return demand.sends(greedy(demand, speed)), lp.bound
-    line = Line(demand, lp.share, speed)
-    pieces = line.dependent(rng) if method == "dependent" else line.independent(rng)
-    return demand.sends(pieces.sent(demand)), lp.bound
-
-
-def _two_speed(requests: Requests, speed: int, rng: np.random.Generator) -> tuple[Sends, float]:
-    _require_one_peak(requests, "two-speed")
-    half = speed // 2
-    demand = demand_of(requests, half)
-    lp = solve_lp(demand, half)
-    return demand.sends(Line(demand, lp.share, half).doubled(rng).sent(demand)), lp.bound
-
-
-def _require_one_peak(requests: Requests, method: str) -> None:
-    if not requests.unimodal:
+    """Return the schedule of one of the paper's methods, and the bound of the LP at ``speed``."""
+    if method in ("dependent", "two-speed") and not requests.unimodal:
         raise InputError(
             f"--method {method} needs profits with one peak, and some here rise again after they "
             "fall. Use --method independent, or the default."
         )
+    demand = demand_of(requests, speed)
+    lp = solve_lp(demand, speed)
+    if method == "greedy":
+        return demand.sends(greedy(demand, speed)), lp.bound
+    line = Rounder(demand, lp.share, speed)
+    rounding = {"dependent": line.dependent, "two-speed": line.doubled}.get(
+        method, line.independent
+    )
+    return demand.sends(rounding(rng).sent(demand)), lp.bound

@@ -1,19 +1,51 @@
-"""The default for throughput and profit: the best of several roundings, then local search."""
+"""The default for throughput and profit: the best rounding of the LP, filled up greedily."""
 
+import heapq
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from ...datasets.logs.scenarios import Bools
+from ...datasets.logs.scenarios import Bools, Floats
 from ...datasets.progress import task
 from .demand import Demand
-from .improve import improve
 from .lp import EXACT_ENTRIES, Fractional, solve_exactly, solve_lp
-from .rounding import Line
+from .rounding import Rounder
 
-ROUNDINGS = 4  # Of each kind.
-_TOLERANCE = 1e-9
+_ROUNDINGS = 4  # Of each kind.
+_MOST_FRACTIONAL = 1000  # Cells. With more, branch and bound may take far longer than the LP.
+TOLERANCE = 1e-9
+
+
+def greedy(demand: Demand, speed: int, start: Bools | None = None) -> Bools:
+    """Keep adding the send that adds most, wherever there is room: at least half of the best.
+
+    Gains only shrink, so a cell is scored again only when it comes to the top of the heap.
+    Source: Section 3.1.1, the greedy for a submodular function under a partition matroid.
+    """
+    starts, clients, profits = demand.columns
+    sent = np.zeros(demand.size, bool) if start is None else start.copy()
+    earned, turn = demand.earned(sent), demand.turn.tolist()
+    load = np.bincount(demand.turn, sent).tolist()
+    gains = np.bincount(demand.cell, (demand.profit - earned[demand.client]).clip(0), demand.size)
+    heap = sorted((-gain, cell) for cell, gain in enumerate(gains.tolist()) if gain > 0)
+    while heap:
+        _, cell = heapq.heappop(heap)
+        if load[turn[cell]] >= speed:
+            continue
+        entries = slice(starts[cell], starts[cell + 1])
+        before = earned[clients[entries]]
+        after = np.maximum(before, profits[entries])
+        gain = float((after - before).sum())
+        if gain <= 0:
+            continue
+        if heap and (-gain, cell) > heap[0]:
+            heapq.heappush(heap, (-gain, cell))
+            continue
+        sent[cell] = True
+        load[turn[cell]] += 1
+        earned[clients[entries]] = after
+    return sent
 
 
 def best_schedule(demand: Demand, speed: int, rng: np.random.Generator) -> tuple[Bools, float]:
@@ -23,34 +55,39 @@ def best_schedule(demand: Demand, speed: int, rng: np.random.Generator) -> tuple
     with task("Planning the sends", len(parts)) as advance:
         for part in parts:
             lp = solve_lp(part, speed)
-            sent.append(round_and_improve(part, lp, speed, rng))
+            sent.append(best_rounding(part, lp, speed, rng))
             bound += lp.bound
             advance()
     return np.concatenate(sent), bound
 
 
-def round_and_improve(
-    demand: Demand, lp: Fractional, speed: int, rng: np.random.Generator
-) -> Bools:
+def best_rounding(demand: Demand, lp: Fractional, speed: int, rng: np.random.Generator) -> Bools:
     """Return the best schedule found from the LP's solution. The work ends at the bound."""
-    goal = lp.bound * (1 - _TOLERANCE)
+    goal = lp.bound * (1 - TOLERANCE)
     if (demand.profit % 1 == 0).all():
-        goal = min(goal, math.floor(lp.bound * (1 + _TOLERANCE)))
-    best, most = np.zeros(demand.size, bool), 0.0
-    for sent in _candidates(demand, lp, speed, rng):
-        if (value := demand.value(sent)) > most:
-            best, most = sent, value
-        if most >= goal:
-            break
-    return improve(demand, best, lp.share, speed, goal, rng)
-
-
-def _candidates(
-    demand: Demand, lp: Fractional, speed: int, rng: np.random.Generator
-) -> Iterator[Bools]:
-    line = Line(demand, lp.share, speed)
-    for _ in range(ROUNDINGS):
-        yield line.independent(rng).sent(demand)
-        yield line.dependent(rng).sent(demand)
+        goal = min(goal, math.floor(lp.bound * (1 + TOLERANCE)))
+    best = np.zeros(demand.size, bool)
+    for sent in roundings(demand, lp.share, speed, rng):
+        if demand.value(best := max(best, sent, key=demand.value)) >= goal:
+            return _useful(demand, best)
     if len(demand.cell) <= EXACT_ENTRIES:
-        yield solve_exactly(demand, speed)
+        best = max(best, solve_exactly(demand, speed), key=demand.value)
+    return _useful(demand, greedy(demand, speed, _useful(demand, best)))
+
+
+def roundings(
+    demand: Demand, share: Floats, speed: int, rng: np.random.Generator
+) -> Iterator[Bools]:
+    """Yield several random roundings of each kind, and then the best that the solver finds."""
+    line = Rounder(demand, share, speed)
+    for rounding in [line.independent, line.dependent] * _ROUNDINGS:
+        yield rounding(rng).sent(demand)
+    if 0 < np.count_nonzero(share.round(6) % 1) <= _MOST_FRACTIONAL and demand.profit.any():
+        yield solve_exactly(demand, speed, share)
+
+
+def _useful(demand: Demand, sent: Bools) -> Bools:
+    """Drop the sends that are no client's best."""
+    paying = np.flatnonzero(sent[demand.cell] & (demand.profit > 0))
+    best = paying[np.diff(demand.client[paying], prepend=-1) != 0]
+    return np.bincount(demand.cell[best], minlength=demand.size) > 0

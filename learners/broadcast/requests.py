@@ -105,7 +105,7 @@ class Requests:
     def earned(self, sends: Sends) -> Floats:
         """Return the profit of each request."""
         steps = self.steps
-        slot, found = next_send(sends, self.page[steps.request], steps.start)
+        slot, found = _next_send(sends, self.page[steps.request], steps.start)
         paid = np.flatnonzero(found & (slot <= steps.end))
         profit = steps.height[paid] * self.share(paid, slot[paid])
         return self._best_of_each(steps.request[paid], profit)
@@ -116,7 +116,7 @@ class Requests:
 
     def waits(self, sends: Sends) -> tuple[Ints, Bools]:
         """Return the slots from each arrival to its first send, and whether that is in time."""
-        slot, found = next_send(sends, self.page, self.arrival)
+        slot, found = _next_send(sends, self.page, self.arrival)
         return slot - self.arrival, found & (slot <= self.deadline)
 
     def _best_of_each(self, request: Ints, profit: Floats) -> Floats:
@@ -125,7 +125,7 @@ class Requests:
         return best
 
 
-def next_send(sends: Sends, page: Ints, start: Ints) -> tuple[Ints, Bools]:
+def _next_send(sends: Sends, page: Ints, start: Ints) -> tuple[Ints, Bools]:
     """Return the first slot from ``start`` on that sends ``page``, and whether there is one."""
     order = np.lexsort((sends.slot, sends.page))
     by_page = Sends(sends.slot[order], sends.page[order])

@@ -1,8 +1,8 @@
 """Share probes among waiting clients: from a table of requests to a schedule of sends."""
 
-import tempfile
-import warnings
+from functools import partial
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 
@@ -10,20 +10,34 @@ from ...datasets.options import Data, ReadOptions
 from ...datasets.progress import task
 from ...datasets.side_tables.reading import write_table
 from ...learners.broadcast import latency, methods
-from ...policies.common.errors import DataWarning
+from ...policies.common.description import Aside, Printout
+from ...policies.common.errors import warn
 from ...policies.common.signatures import public
 from ..common.outputs import writing
-from ..common.tracking import LoggedRun, Tracking, log_run, prepare
+from ..common.planners import track_plan
+from ..common.tracking import Tracking, prepare
 from .input import Log, read_requests
-from .options import Job
+from .options import Broadcasting
 from .result import Broadcast, described
+
+_SYNTAX = (
+    "blank_values",
+    "encoding",
+    "delimiter",
+    "decimal",
+    "dates",
+    "header",
+    "skip_rows",
+    "sheet",
+)
+_Reading = Annotated[ReadOptions, ("weight_column", "ignore_columns", *_SYNTAX)]
 
 
 @public()
-def broadcast(requests: Data, job: Job, tracking: Tracking, reading: ReadOptions) -> Broadcast:
+def broadcast(
+    requests: Data, job: Broadcasting, tracking: Tracking, reading: _Reading
+) -> Broadcast:
     """Choose the pages to send in each time slot, when one send serves all who wait for a page.
-
-    Of the options for reading a log, only ``weight_column`` and those about syntax have effect.
 
     Args:
         requests: A table with page, arrival, deadline and perhaps weight. Both ends count.
@@ -33,21 +47,32 @@ def broadcast(requests: Data, job: Job, tracking: Tracking, reading: ReadOptions
         >>> probewise.broadcast(requests).slots
         [(0, 'b'), (1, 'a')]
     """
-    return carry_out(requests, job, tracking, reading)[0]
+    return _carry_out(requests, job, tracking, reading)[0]
 
 
-def carry_out(
-    source: Data, job: Job, tracking: Tracking, reading: ReadOptions
-) -> tuple[Broadcast, LoggedRun | None]:
+def command(requests: str, job: Broadcasting, reading: _Reading, tracking: Tracking) -> Printout:
+    """Share probes among waiting clients.
+
+    REQUESTS is a table with the columns page, arrival and deadline, and perhaps weight. One send
+    of a page serves every request whose window holds that slot. Both ends of a window count.
+    """
+    result, tracked = _carry_out(requests, job, tracking, reading)
+    written = [Aside(f"Wrote {path}.") for path in job.outputs.values()]
+    return Printout(result.to_dict(), [*result._blocks(), *written, *tracked])
+
+
+def _carry_out(
+    source: Data, job: Broadcasting, tracking: Tracking, reading: ReadOptions
+) -> tuple[Broadcast, list[Aside]]:
     """Read the requests, plan, write the files that were asked for, and track the run."""
     with writing(job.outputs, job, reading, data=source) as drafts:
         log = read_requests(source, reading, job)
         prepare(tracking)
         result = _find_and_write(job, log, drafts)
-    return result, _track(tracking, job, log, result) if tracking.enabled else None
+    return result, _track(tracking, job, log, result) if tracking.enabled else []
 
 
-def _find_and_write(job: Job, log: Log, drafts: dict[str, Path]) -> Broadcast:
+def _find_and_write(job: Broadcasting, log: Log, drafts: dict[str, Path]) -> Broadcast:
     rng = np.random.default_rng(job.seed)
     speed = int(min(job.speed, 2 * len(log.requests.names)))  # More could not be used.
     with task("Planning"):
@@ -55,11 +80,9 @@ def _find_and_write(job: Job, log: Log, drafts: dict[str, Path]) -> Broadcast:
     curve = latency.trade_off(log.requests, speed, rng) if "trade_off" in drafts else None
     result = described(plan, log, job.rule, int(job.speed), curve)
     if job.completeness is not None and result.completeness < job.completeness - 1e-9:
-        warnings.warn(
+        warn(
             f"This run of --method {job.method} captured {result.completeness:.1%}, short of "
-            f"{job.completeness:.1%}, so its latency may be below the bound. Use the default.",
-            DataWarning,
-            stacklevel=5,
+            f"{job.completeness:.1%}, so its latency may be below the bound. Use the default."
         )
     if "out" in drafts:
         write_table(result.to_frame(), drafts["out"])
@@ -73,7 +96,7 @@ def _find_and_write(job: Job, log: Log, drafts: dict[str, Path]) -> Broadcast:
     return result
 
 
-def _plan(job: Job, log: Log, speed: int, rng: np.random.Generator) -> methods.Plan:
+def _plan(job: Broadcasting, log: Log, speed: int, rng: np.random.Generator) -> methods.Planned:
     if job.method == "fifo":
         return methods.first_in_first_out(log.requests, speed)
     if job.completeness is not None:
@@ -83,8 +106,8 @@ def _plan(job: Job, log: Log, speed: int, rng: np.random.Generator) -> methods.P
     return methods.most_profit(log.requests, job.rule, speed, rng)
 
 
-def _track(tracking: Tracking, job: Job, log: Log, result: Broadcast) -> LoggedRun | None:
-    pictures = [Path(path) for name, path in job.outputs.items() if name != "out"]
+def _track(tracking: Tracking, job: Broadcasting, log: Log, result: Broadcast) -> list[Aside]:
+    pictures = [path for name, path in job.outputs.items() if name != "out"]
     asked = ("speed", "relaxed", "completeness", "slot", "decay", "half_life", "seed")
     params = {name: getattr(job, name) for name in asked if getattr(job, name) is not None}
     params |= {"data": log.source, "objective": result.objective, "method": result.method}
@@ -92,7 +115,5 @@ def _track(tracking: Tracking, job: Job, log: Log, result: Broadcast) -> LoggedR
         params["profits"] = job.profits if isinstance(job.profits, str | Path) else "a table"
     figures = ("value", "bound", "requests", "served", "completeness", "baselines")
     metrics = {name: getattr(result, name) for name in figures} | {"sends": len(result.slots)}
-    with tempfile.TemporaryDirectory() as folder:
-        table = Path(folder) / "schedule.csv"
-        write_table(result.to_frame(), table)
-        return log_run(tracking, "broadcast", params, metrics, [table, *pictures])
+    table = "schedule.csv", partial(write_table, result.to_frame())
+    return track_plan(tracking, "broadcast", params, metrics, table, pictures)

@@ -14,12 +14,13 @@ from ...datasets.logs.scenarios import Bools, Floats, Ints
 from ...datasets.options import Data, ReadOptions
 from ...datasets.side_tables.reading import Column, Records, read_table
 from ...learners.broadcast.requests import Decay, Requests, Steps, spread
-from ...policies.common.errors import DataWarning, InputError
-from .options import Job
+from ...policies.common.errors import DataWarning, InputError, warn
+from ..common.planners import refuse_cells
+from .options import Broadcasting
 
 LAST_SLOT = 4 * 10**18  # Twice this still fits 64 bits, as relaxed windows need.
 _EXACT_FLOATS = 2**53
-_MICROSECONDS = 10**6
+MICROSECONDS = 10**6
 _SECONDS = {"ms": 0.001, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "": 1}
 
 
@@ -31,17 +32,12 @@ class Clock:
     length: int
     dated: bool
 
-    @property
-    def seconds(self) -> float:
-        """The length of a slot."""
-        return self.length / _MICROSECONDS
-
     def times(self, slots: Ints) -> "pd.Index[Any]":
         """Return when these slots begin: as UTC timestamps, or else in the table's own seconds."""
         ticks = self.origin + slots * self.length
         if self.dated:
             return pd.to_datetime(ticks, unit="us", utc=True)
-        return pd.Index(ticks / _MICROSECONDS)
+        return pd.Index(ticks / MICROSECONDS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +58,7 @@ class _Table:
     records: Records
 
     def refuse(self, wrong: Bools, name: str, fault: str) -> None:
-        if wrong.any():
-            others = f" The same holds for {wrong.sum() - 1:,} more." if wrong.sum() > 1 else ""
-            raise InputError(f"{self.records.place(int(wrong.argmax()), name)}: {fault}{others}")
+        refuse_cells(self.records, name, wrong, fault)
 
     def amounts(self, name: str) -> Floats:
         values: Floats = self.records[name]
@@ -76,20 +70,18 @@ class _Table:
         """Return a column as slots. Whatever is beyond LAST_SLOT becomes LAST_SLOT + 1."""
         times = self.records[name]
         if clock is not None:
-            ticks = np.clip(np.rint(times * _MICROSECONDS), -LAST_SLOT, LAST_SLOT).astype(np.int64)
-            return np.where(
-                ticks == LAST_SLOT, LAST_SLOT + 1, (ticks - clock.origin) // clock.length
-            )
+            ticks = np.clip(np.rint(times * MICROSECONDS), -LAST_SLOT, LAST_SLOT).astype(np.int64)
+            counted = (ticks - clock.origin) // clock.length
+            return np.where(ticks == LAST_SLOT, LAST_SLOT + 1, counted)
         if name in self.records.dated:
             raise InputError(
                 f"{self.records.source}: the column {name!r} holds dates. Give the length of a "
                 "slot, such as --slot 10s."
             )
-        self.refuse(
-            (times < 0) | (times != np.floor(times)),
-            name,
-            "a slot is a whole number, from 0. If these are seconds, add --slot, as in --slot 10s.",
+        fault = (
+            "a slot is a whole number, from 0. If these are seconds, add --slot, as in --slot 10s."
         )
+        self.refuse((times < 0) | (times != np.floor(times)), name, fault)
         slots: Ints = np.minimum(times, LAST_SLOT).astype(np.int64) + (times > LAST_SLOT)
         rounded = np.flatnonzero((times >= _EXACT_FLOATS) & (times <= LAST_SLOT))
         if len(rounded):
@@ -114,7 +106,7 @@ def slot_length(slot: str | float | timedelta) -> int:
     text = str(slot.total_seconds() if isinstance(slot, timedelta) else slot)
     match = re.fullmatch(r"\s*(\d+\.?\d*(?:e-\d+)?|\.\d+)\s*([a-z]*)\s*", text.lower())
     if match and match[2] in _SECONDS:
-        length = float(match[1]) * _SECONDS[match[2]] * _MICROSECONDS
+        length = float(match[1]) * _SECONDS[match[2]] * MICROSECONDS
         if 1 <= length < LAST_SLOT:
             return round(length)
     raise InputError(
@@ -122,7 +114,7 @@ def slot_length(slot: str | float | timedelta) -> int:
     )
 
 
-def read_requests(source: Data, options: ReadOptions, job: Job) -> Log:
+def read_requests(source: Data, options: ReadOptions, job: Broadcasting) -> Log:
     """Read page, arrival, deadline and any weight. Equal rows are different clients."""
     page, arrival, deadline = job.page_column, job.arrival_column, job.deadline_column
     deadlines = job.method != "fifo"
@@ -170,7 +162,7 @@ def read_requests(source: Data, options: ReadOptions, job: Job) -> Log:
 
 def _clock(records: Records, arrival: str, length: int) -> Clock:
     """Begin on a round time, so that logs of different days share their slot boundaries."""
-    first = round(float(np.clip(records[arrival].min() * _MICROSECONDS, -LAST_SLOT, LAST_SLOT)))
+    first = round(float(np.clip(records[arrival].min() * MICROSECONDS, -LAST_SLOT, LAST_SLOT)))
     return Clock(first - first % length, length, arrival in records.dated)
 
 
@@ -236,11 +228,9 @@ def _by_request(table: _Table, log: _Table, requests: Requests, clock: Clock | N
 
     plain = np.setdiff1d(np.arange(len(requests)), row)
     if len(plain):
-        warnings.warn(
+        warn(
             f"{table.records.source} has no row for {len(plain):,} of {len(requests):,} requests. "
-            "Each of those earns its weight anywhere in its window.",
-            DataWarning,
-            stacklevel=2,
+            "Each of those earns its weight anywhere in its window."
         )
     owner, start = np.append(row, plain), np.append(slot, requests.arrival[plain])
     end, height = np.append(slot, requests.deadline[plain]), np.append(profit, np.ones(len(plain)))

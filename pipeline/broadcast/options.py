@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import timedelta
+from itertools import combinations, product
 from pathlib import Path
 
 from ...datasets.options import Data
@@ -18,20 +19,14 @@ _METHODS_OF = {
     "completeness": ("auto", "dependent", "independent"),
 }
 _CLASHES = [
-    ("online", "relaxed"),
-    ("online", "completeness"),
-    ("relaxed", "completeness"),
+    *combinations(_METHODS_OF, 2),
     ("decay", "profits"),
-    *(
-        (profit, other)
-        for profit in ("decay", "profits")
-        for other in ("relaxed", "completeness", "trade_off")
-    ),
+    *product(("decay", "profits"), ("relaxed", "completeness", "trade_off")),
 ]
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Goal(Options):
+class _Aim(Options):
     title = "What to aim for"
 
     speed: int = option(1, "How many pages can be sent in one slot.", whole(1))
@@ -55,7 +50,7 @@ class _Goal(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Search(Options):
+class _Planning(Options):
     title = "How to plan"
 
     method: str = option(
@@ -70,7 +65,7 @@ class _Search(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Files(Options):
+class _BroadcastFiles(Options):
     title = "Files to write"
 
     out: PathLike | None = option(
@@ -83,7 +78,7 @@ class _Files(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Columns(Options):
+class _RequestColumns(Options):
     title = "Which column holds what"
 
     page_column: str = option("page", "The column of pages.", metavar="NAME")
@@ -95,7 +90,7 @@ class _Columns(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Job(_Columns, _Files, _Search, _Goal):
+class Broadcasting(_RequestColumns, _BroadcastFiles, _Planning, _Aim):
     """The options of ``broadcast``, but for how to read and where to track."""
 
     @property

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ...datasets.logs.scenarios import Floats, Ints
-from ...learners.broadcast.methods import Plan
+from ...learners.broadcast.methods import Planned
 from ...learners.broadcast.requests import Requests
 from ...policies.common.files import PathLike
 from ...policies.common.words import counted
@@ -41,16 +41,15 @@ class _Axis:
     def draw(self, axes: Axes) -> None:
         room = max(self.places[-1] / (8 if self.slots[-1] < 10**7 else 3), 1)  # For one label.
         ticks = [0]
-        while (tick := np.searchsorted(self.places, self.places[ticks[-1]] + room)) < len(
-            self.slots
-        ):
-            ticks.append(int(tick))
+        for tick, place in enumerate(self.places.tolist()):
+            if place >= self.places[ticks[-1]] + room:
+                ticks.append(tick)
         axes.set_xticks(self.places[ticks], [f"{slot:,}" for slot in self.slots[ticks].tolist()])
         axes.set_xlabel("Slot (dotted lines: idle time left out)" if len(self.cuts) else "Slot")
         axes.vlines(self.cuts, 0, 1, GREY, ":", transform=axes.get_xaxis_transform(), lw=0.8)
 
 
-def draw_schedule(path: PathLike, log: Log, plan: Plan) -> None:
+def draw_schedule(path: PathLike, log: Log, plan: Planned) -> None:
     """Draw the requests served and missed as they arrive, above the sends of each page."""
     requests, sends = log.requests, plan.sends
     axis = _Axis(np.append(requests.arrival, sends.slot))
@@ -65,16 +64,13 @@ def draw_schedule(path: PathLike, log: Log, plan: Plan) -> None:
         above.stairs(np.bincount(column, served), edges, fill=True, color=BLUE, label="Served")
         above.set_ylabel("Arrivals")
         above.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-        above.set_title(
-            f"{served.sum():,} of {counted(len(requests), 'request')} served", loc="left"
-        )
+        title = f"{served.sum():,} of {counted(len(requests), 'request')} served"
+        above.set_title(title, loc="left")
         above.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
 
-        marks = np.unique(np.column_stack([axis.column(sends.slot), row_of[sends.page]]), axis=0)
+        x, y = np.unique([axis.column(sends.slot), row_of[sends.page]], axis=1)
         width = float(np.clip(300 * axis.step / (axis.places[-1] + 1), 1, 6))
-        below.vlines(
-            marks[:, 0] * axis.step, marks[:, 1] - 0.35, marks[:, 1] + 0.35, BLUE, lw=width
-        )
+        below.vlines(x * axis.step, y - 0.35, y + 0.35, BLUE, lw=width)
         below.set_yticks(range(len(names)), names, fontsize=8)
         below.set_ylim(len(names) - 0.5, -0.5)
         below.set_title(counted(len(sends.slot), "send"), loc="left")

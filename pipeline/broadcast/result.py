@@ -7,12 +7,12 @@ from dataclasses import dataclass, fields
 import numpy as np
 import pandas as pd
 
-from ...learners.broadcast.latency import Point
+from ...learners.broadcast.latency import CurvePoint
 from ...learners.broadcast.lp import tidied
-from ...learners.broadcast.methods import Plan
+from ...learners.broadcast.methods import Planned
 from ...policies.common.description import Block, Described, Table
 from ...policies.common.words import counted, figure
-from .input import Clock, Log
+from .input import MICROSECONDS, Clock, Log
 
 _MOST_ROWS = 10
 _MEASURES = {
@@ -65,7 +65,7 @@ class Broadcast(Described):
     half_speed_bound: float | None
     slot_seconds: float | None
     origin: str | float | None
-    trade_off: list[Point] | None
+    trade_off: list[CurvePoint] | None
     captured: list[int] | None
     slots: list[tuple[int, str]]
     _clock: Clock | None
@@ -112,7 +112,7 @@ def _shown(value: float) -> str:
 
 
 def described(
-    plan: Plan, log: Log, method: str, speed: int, curve: list[Point] | None
+    plan: Planned, log: Log, method: str, speed: int, curve: list[CurvePoint] | None
 ) -> Broadcast:
     """Put names to a plan."""
     requests, clock = log.requests, log.clock
@@ -134,7 +134,7 @@ def described(
         completeness=math.fsum(reached) / total if total else 1.0,
         baselines=plan.baselines,
         half_speed_bound=plan.half_speed_bound and tidied(plan.half_speed_bound, plan.value),
-        slot_seconds=None if clock is None else clock.seconds,
+        slot_seconds=None if clock is None else clock.length / MICROSECONDS,
         origin=origin.isoformat() if isinstance(origin, pd.Timestamp) else origin,
         trade_off=curve,
         captured=np.flatnonzero(plan.earned).tolist() if is_latency else None,

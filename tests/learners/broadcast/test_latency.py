@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from probewise.learners.broadcast import latency
-from probewise.learners.broadcast.frontier import Frontier
+from probewise.learners.broadcast.latency import LatencyLP
 from probewise.policies.common.errors import InputError
 from tests.learners.broadcast.instances import (
     GAPS,
@@ -58,7 +58,7 @@ def test_default_is_the_optimum_and_the_bound_is_the_lp(kind, speed, percent):
 @pytest.mark.parametrize("seed", range(3))
 def test_roundings_in_expectation(method, ratio, seed):
     requests, target, rng = busy_trace(seed, 12, pages=5, longest=6), 35.5, np.random.default_rng(0)
-    frontier = Frontier(requests, 1)
+    frontier = LatencyLP(requests, 1)
     optimum = frontier.optimum(target)
     runs = [latency.rounded(requests, frontier, optimum, target, method, rng) for _ in range(150)]
     latencies = [run.latency for run in runs]
@@ -71,7 +71,7 @@ def test_roundings_in_expectation(method, ratio, seed):
 def test_dependent_rounding_captures_more_than_independent_draws_can():
     """Spreading every page evenly over the slots is optimal here, and the worst for the draws."""
     requests, rng = windows(*((page, 0, 11) for page in "ABCDEFGHIJKL")), np.random.default_rng(0)
-    frontier = Frontier(requests, 1)
+    frontier = LatencyLP(requests, 1)
     evenly = SimpleNamespace(share=np.full(144, 1 / 12))
 
     def captured(method):
@@ -92,7 +92,7 @@ def test_only_captured_requests_count(method):
 
 def test_half_a_request_is_captured_in_half_the_runs():
     requests, rng = windows(("A", 1, 1)), np.random.default_rng(0)
-    frontier = Frontier(requests, 1)
+    frontier = LatencyLP(requests, 1)
     optimum = frontier.optimum(0.5)
     runs = [latency.rounded(requests, frontier, optimum, 0.5, "dependent", rng) for _ in range(200)]
     assert np.mean([run.weight[0] for run in runs]) == pytest.approx(0.5, abs=0.14)

@@ -7,9 +7,8 @@ import pytest
 
 from probewise.learners.broadcast import lp, methods
 from probewise.learners.broadcast.demand import TooLarge, demand_of
-from probewise.learners.broadcast.greedy import greedy
-from probewise.learners.broadcast.improve import improve
-from probewise.learners.broadcast.relaxed import postponed, widened
+from probewise.learners.broadcast.matching import postponed, widened
+from probewise.learners.broadcast.offline import best_schedule, greedy
 from probewise.learners.broadcast.requests import Sends
 from probewise.policies.common.errors import DataWarning, InputError
 from tests.learners.broadcast.instances import (
@@ -156,13 +155,12 @@ def test_blocks_and_stretches_give_the_lp_of_the_whole(monkeypatch):
 
 
 @pytest.mark.parametrize("speed", [1, 2])
-def test_local_search_closes_most_of_the_greedy_gap(speed):
+def test_the_default_closes_most_of_the_greedy_gap_with_no_useless_send(speed):
     requests = busy_trace(2, 150, pages=8 * speed, rate=4 * speed)
     demand = demand_of(requests, speed)
-    optimum, start = lp.solve_lp(demand, speed), greedy(demand, speed)
-    better = improve(demand, start, optimum.share, speed, optimum.bound, np.random.default_rng(0))
+    better, bound = best_schedule(demand, speed, np.random.default_rng(0))
     value = plain_value(requests, demand.sends(better), speed)
-    assert optimum.bound - value < 0.5 * (optimum.bound - demand.value(start))
+    assert bound - value < 0.5 * (bound - demand.value(greedy(demand, speed)))
     for cell in np.flatnonzero(better):
         assert demand.value(better & (np.arange(demand.size) != cell)) < value
 
