@@ -14,7 +14,7 @@ _HOMES = {
     "collect": "pipeline.integrations.collecting",
     "Collected": "pipeline.integrations.collecting",
     "schedule": "pipeline.schedule.api",
-    "ScheduleEvaluation": "pipeline.schedule.result",
+    "ScheduleEvaluation": "pipeline.schedule.evaluation",
     "fit": "pipeline.search.api",
     "learn": "pipeline.search.api",
     "learn_order": "pipeline.search.api",

@@ -18,10 +18,8 @@ from probewise.datasets.logs.scenarios import Floats
 from probewise.datasets.options import ReadOptions
 from probewise.features.intervals import mean_interval
 from probewise.learners.schedule.baselines import hedge_at_95th_percentile
-from probewise.learners.schedule.goal import Goal
-from probewise.learners.schedule.methods import Method, solve
-from probewise.learners.schedule.mixing import plan
-from probewise.learners.schedule.trials import Trials
+from probewise.learners.schedule.methods import Planner, plan, solve
+from probewise.learners.schedule.model import Model, Queries
 from probewise.pipeline.schedule.input import read_sources
 
 P_RANGES = [(0.001, 0.01), (0.01, 0.1), (0.02, 0.9), (0.55, 0.95)]
@@ -59,12 +57,12 @@ def against_greedy(low: float, high: float, seed: int) -> list[float]:
         call(method="serial").expected,
     ]
     sources = read_sources(table, ReadOptions(), None)[0].world
-    search = partial(solve, sources, Goal("co", time_cost=time_cost))
+    search = partial(solve, sources, Model("co", time_cost=time_cost))
     taken = seconds(call)
     return [
         *(default.expected / rival for rival in rivals),
         taken / seconds(partial(call, method="greedy")),
-        seconds(partial(search, Method())) / seconds(partial(search, Method("greedy"))),
+        seconds(partial(search, Planner())) / seconds(partial(search, Planner("greedy"))),
         taken,
     ]
 
@@ -84,36 +82,38 @@ def two_hundred_sources() -> bool:
     return met
 
 
-def best_pair(train: Trials) -> Floats:
+def best_pair(train: Queries) -> Floats:
     """Return the usual rule with the two sources that wait least under it, of all pairs."""
     percentiles = np.quantile(train.durations, 0.95, axis=0, method="inverted_cdf")
     pairs = list(itertools.permutations(range(len(train)), 2))
     schedules = np.full((len(pairs), len(train)), np.inf)
     for starts, (first, second) in zip(schedules, pairs, strict=True):
         starts[[first, second]] = 0.0, percentiles[first]
-    best: Floats = schedules[train.figures(schedules, Goal("co"))[:, 2].argmin()]
+    best: Floats = schedules[train.figures(schedules, Model("co"))[:, 2].argmin()]
     return best
 
 
-def held_out_outcomes(trials: Trials, folds: Floats) -> dict[str, Floats]:
+def held_out_outcomes(queries: Queries, folds: Floats) -> dict[str, Floats]:
     """Return each scenario's (answered, price, wait), under schedules found without its fold."""
-    limit = REQUESTS_ALLOWED * float(trials.prices.mean())
+    limit = REQUESTS_ALLOWED * float(queries.prices.mean())
     goals = {
-        f"--max-price {limit:.4g}": Goal("co", max_price=limit),
-        "--time-cost 0.03": Goal("co", time_cost=0.03),
-        "--time-cost 0.1": Goal("co", time_cost=0.1),
-        "--time-cost 1": Goal("co"),
+        f"--max-price {limit:.4g}": Model("co", max_price=limit),
+        "--time-cost 0.03": Model("co", time_cost=0.03),
+        "--time-cost 0.1": Model("co", time_cost=0.1),
+        "--time-cost 1": Model("co"),
     }
     names = ["second request at p95", *goals, "best pair, at p95"]
     outcomes = {name: np.zeros((len(folds), 3)) for name in names}
     for fold in np.unique(folds):
-        train, test = (trials.take(np.flatnonzero(rows)) for rows in (folds != fold, folds == fold))
-        found = [[(1.0, hedge_at_95th_percentile(train, Goal("co")))]]
-        found += [plan(train, goal, Method()).parts for goal in goals.values()]
+        train, test = (
+            queries.take(np.flatnonzero(rows)) for rows in (folds != fold, folds == fold)
+        )
+        found = [[(1.0, hedge_at_95th_percentile(train, Model("co")))]]
+        found += [plan(train, goal, Planner()).parts for goal in goals.values()]
         found.append([(1.0, best_pair(train))])
         for table, parts in zip(outcomes.values(), found, strict=True):
             for share, starts in parts:
-                table[folds == fold] += share * test.outcomes(starts, Goal("co"))
+                table[folds == fold] += share * test.outcomes(starts, Model("co"))
     return outcomes
 
 
@@ -121,7 +121,7 @@ def seattle(folder: Path) -> bool:
     """Print held-out price and waiting over five folds, and return whether the target holds."""
     options = ReadOptions(latency_column="cost")
     (given,) = read_sources(folder / "tasks" / "seattle.parquet", options, TIMEOUT)
-    assert given.log is not None and isinstance(given.world, Trials)
+    assert given.log is not None and isinstance(given.world, Queries)
     outcomes = held_out_outcomes(given.world, given.log.scenarios.astype(float).to_numpy() % 5)
     rule, limited, *_ = outcomes.values()
     print("Seattle round trips, model co, held out over five folds")

@@ -47,7 +47,7 @@ _COMMANDS = {
     },
     "Other kinds of plan": {
         "select": ("select.command.select", "Choose what to probe at once, under a budget."),
-        "schedule": ("schedule.command.schedule", "Time parallel queries: money against waiting."),
+        "schedule": ("schedule.api.command", "Time parallel queries: money against waiting."),
         "broadcast": ("broadcast.api.command", "Share probes among waiting clients."),
     },
 }

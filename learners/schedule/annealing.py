@@ -12,8 +12,7 @@ import numpy as np
 from ...datasets.logs.scenarios import Floats, Ints
 from ...features.compiled import compiled
 from .baselines import followed_by_the_rest
-from .goal import LEEWAY, Goal
-from .sources import Sources
+from .model import LEEWAY, Model, Sources
 
 _COOLING = 1e-2  # The last temperature over the first.
 _NEGLIGIBLE = 1e-7  # The share of the loss that the unread end of the queue may hold.
@@ -23,7 +22,7 @@ Terms = tuple[float, float, float, float, float]  # Reward, time cost, deadline,
 
 def anneal(
     sources: Sources,
-    goal: Goal,
+    goal: Model,
     starts: Floats,
     steps: float,
     heat: float,
@@ -40,13 +39,8 @@ def anneal(
     stake = max(min(loss, reward - loss), loss / 20) if goal.optional else loss
     stake /= max(1.0, float(sources.asked(starts, goal).sum()))  # Each query holds a part of it.
     worst = reward + sources.prices.sum() + per_wait * sources.latencies.sum()
-    terms = (
-        reward,
-        per_wait,
-        goal.deadline * LEEWAY,
-        float(goal.items),
-        _NEGLIGIBLE * loss / worst,
-    )
+    cut_off = _NEGLIGIBLE * loss / worst
+    terms = reward, per_wait, goal.deadline * LEEWAY, float(goal.items), cut_off
     table = np.column_stack([sources.latencies, sources.prices, 1 - sources.p])
     order, waits = _encode(sources, goal, starts)
     found = np.full(len(sources), np.inf)
@@ -59,7 +53,7 @@ def anneal(
     return followed_by_the_rest(sources, goal, found, end)  # Those that the search did not reach.
 
 
-def sliding_windows(sources: Sources, goal: Goal) -> list[Floats]:
+def sliding_windows(sources: Sources, goal: Model) -> list[Floats]:
     """Return schedules that keep a fixed number of queries under way, as places to start from."""
     schedules, latencies = [], sources.latencies.tolist()
     for width in np.unique(np.geomspace(1, len(sources), 12).round().astype(int)).tolist():
@@ -77,7 +71,7 @@ def sliding_windows(sources: Sources, goal: Goal) -> list[Floats]:
     return schedules
 
 
-def _encode(sources: Sources, goal: Goal, starts: Floats) -> tuple[Ints, Ints]:
+def _encode(sources: Sources, goal: Model, starts: Floats) -> tuple[Ints, Ints]:
     """Return the queue, with the unused sources at its end, best first; and its waits."""
     merit = sources.per_success(sources.prices + goal.weights[2] * sources.latencies)
     order = np.lexsort((merit, starts))

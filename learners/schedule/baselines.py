@@ -6,23 +6,20 @@ from itertools import product
 import numpy as np
 
 from ...datasets.logs.scenarios import Floats, Ints
-from .goal import LEEWAY, Goal
-from .knapsack import series_within_deadline, within_budget
-from .scoring import World
-from .sources import Sources, in_order
-from .trials import Trials
+from .model import LEEWAY, Model, Queries, Sources, TableOrLog, in_order
+from .rewards import series_within_deadline, within_budget
 
 _LONGEST_CUT = 8  # Sources; later ones are seldom reached.
 _MOST_ALONE = 32
 _MOST_SCENARIOS = 20_000
 
 
-def all_at_once(sources: Sources, goal: Goal) -> Floats:
+def all_at_once(sources: Sources, goal: Model) -> Floats:
     """Start every source that the limits allow at time 0."""
     return sources.in_batches([_affordable(sources, goal)])
 
 
-def queue(sources: Sources, goal: Goal) -> Ints:
+def queue(sources: Sources, goal: Model) -> Ints:
     """Order the affordable sources by what a query costs over p, as is best for asking in turn."""
     _, per_price, per_wait = goal.weights
     costs = per_price * sources.prices + per_wait * sources.latencies
@@ -31,29 +28,29 @@ def queue(sources: Sources, goal: Goal) -> Ints:
     return chosen[np.argsort(ratios[chosen], kind="stable")]
 
 
-def one_at_a_time(sources: Sources, goal: Goal) -> Floats:
+def one_at_a_time(sources: Sources, goal: Model) -> Floats:
     """Ask in turn, passing over a source that would end after the deadline."""
     return sources.in_series(_fitting(queue(sources, goal), sources.latencies, goal.deadline))
 
 
-def worth_asking(sources: Sources, goal: Goal) -> Ints:
+def worth_asking(sources: Sources, goal: Model) -> Ints:
     """Return the queue without the sources that would lose money if asked alone."""
     order = queue(sources, goal)
     return order[_loss_alone(sources, goal)[order] < 0] if goal.optional else order
 
 
-def followed_by_the_rest(sources: Sources, goal: Goal, starts: Floats, end: float) -> Floats:
+def followed_by_the_rest(sources: Sources, goal: Model, starts: Floats, end: float) -> Floats:
     """Add in series, from ``end``, the other sources that are worth asking and are on time."""
     order = worth_asking(sources, goal)
     tail = end + sources.in_series(order[np.isinf(starts[order])])
     return np.where(sources.on_time(tail, goal), np.minimum(starts, tail), starts)
 
 
-def _loss_alone(sources: Sources, goal: Goal) -> Floats:
+def _loss_alone(sources: Sources, goal: Model) -> Floats:
     return goal.loss(np.column_stack([sources.p, sources.prices, sources.latencies]))
 
 
-def best_in_turn(world: World, goal: Goal) -> Ints:
+def best_in_turn(world: TableOrLog, goal: Model) -> Ints:
     """Return the best of a few orders for asking in turn, each cut short where that pays.
 
     For one item on a table, no other order is better in co, ll or lt, or among up to 8 sources.
@@ -67,11 +64,9 @@ def best_in_turn(world: World, goal: Goal) -> Ints:
         unlimited = queue(sources, replace(goal, budget=np.inf))
         orders.append(unlimited[bought[unlimited]])
         if isinstance(world, Sources) and len(unlimited) <= _LONGEST_CUT:
-            for kept in product([False, True], repeat=len(unlimited)):
-                orders.append(
-                    _fitting(unlimited[np.array(kept, bool)], world.ceilings, goal.budget)
-                )
-    if isinstance(world, Trials):
+            subsets = (np.array(kept, bool) for kept in product([0, 1], repeat=len(unlimited)))
+            orders += [_fitting(unlimited[kept], world.ceilings, goal.budget) for kept in subsets]
+    if isinstance(world, Queries):
         world = world.sampled(_MOST_SCENARIOS, np.random.default_rng(0))
         orders += [_given_failures(world, order, goal) for order in orders]
     else:
@@ -84,58 +79,58 @@ def best_in_turn(world: World, goal: Goal) -> Ints:
     return min(distinct, key=lambda order: float(goal.loss(figures_in_turn(world, order, goal))))
 
 
-def _given_failures(trials: Trials, order: Ints, goal: Goal) -> Ints:
+def _given_failures(queries: Queries, order: Ints, goal: Model) -> Ints:
     """Reorder by cost over p among the scenarios still unanswered. Failures take time too."""
     _, per_price, per_wait = goal.weights
-    costs = trials.durations if goal.budgeted else per_price * trials.prices
-    costs = costs + per_wait * trials.durations
+    costs = queries.durations if goal.budgeted else per_price * queries.prices
+    costs = costs + per_wait * queries.durations
     rows, done, left = np.arange(len(costs)), [], order.tolist()
-    while left and (p := trials.shares[rows] @ trials.answered[rows][:, left]).any():
-        ratios = (trials.shares[rows] @ costs[rows][:, left]) / np.where(p > 0, p, np.nan)
+    while left and (p := queries.shares[rows] @ queries.answered[rows][:, left]).any():
+        ratios = (queries.shares[rows] @ costs[rows][:, left]) / np.where(p > 0, p, np.nan)
         done.append(left.pop(int(np.nanargmin(ratios))))
-        rows = rows[~trials.answered[rows, done[-1]]]
+        rows = rows[~queries.answered[rows, done[-1]]]
     return np.array(done + left, dtype=np.int64)
 
 
-def figures_in_turn(world: World, order: Ints, goal: Goal) -> Floats:
+def figures_in_turn(world: TableOrLog, order: Ints, goal: Model) -> Floats:
     """Return the mean (chance, price, wait) of asking in this order."""
-    if isinstance(world, Trials):
+    if isinstance(world, Queries):
         return world.mean(outcomes_in_turn(world, order, goal))
     return np.asarray(world.figures(world.in_series(order)[None], goal)[0])
 
 
-def outcomes_in_turn(trials: Trials, order: Ints, goal: Goal) -> Floats:
+def outcomes_in_turn(queries: Queries, order: Ints, goal: Model) -> Floats:
     """Return (answered, price, wait) for each scenario if each source starts when the last fails.
 
     No timetable can do this when latencies vary.
     """
-    served, price, wait = np.zeros((3, len(trials.weights)))
+    served, price, wait = np.zeros((3, len(queries.weights)))
     for i in order:
         asking = (served == 0) & (wait * LEEWAY < goal.deadline)
-        price += asking * trials.prices[:, i]
-        wait += asking * trials.durations[:, i]
-        served += asking & trials.answered[:, i] & (wait <= goal.deadline * LEEWAY)
+        price += asking * queries.prices[:, i]
+        wait += asking * queries.durations[:, i]
+        served += asking & queries.answered[:, i] & (wait <= goal.deadline * LEEWAY)
     return np.column_stack([served, price, np.minimum(wait, goal.deadline)])
 
 
-def hedge_at_95th_percentile(trials: Trials, goal: Goal) -> Floats:
+def hedge_at_95th_percentile(queries: Queries, goal: Model) -> Floats:
     """The usual hedged request: the best source, then the next best at the first one's p95.
 
     Sources rank by their mean duration over their chance of an answer.
     """
-    sources = trials.estimate(goal)
-    ranked = np.argsort(sources.per_success(trials.shares @ trials.durations), kind="stable")
+    sources = queries.estimate(goal)
+    ranked = np.argsort(sources.per_success(queries.shares @ queries.durations), kind="stable")
     pair = _fitting(ranked, sources.ceilings, goal.budget)[:2]
-    starts = np.full(len(trials), np.inf)
+    starts = np.full(len(queries), np.inf)
     starts[pair] = 0.0
     if len(pair) == 2:
         starts[pair[1]] = np.quantile(
-            trials.durations[:, pair[0]], 0.95, weights=trials.weights, method="inverted_cdf"
+            queries.durations[:, pair[0]], 0.95, weights=queries.weights, method="inverted_cdf"
         )
-    return np.where(trials.on_time(starts, goal), starts, np.inf)
+    return np.where(queries.on_time(starts, goal), starts, np.inf)
 
 
-def _affordable(sources: Sources, goal: Goal) -> Ints:
+def _affordable(sources: Sources, goal: Model) -> Ints:
     """Return the sources that are fast enough, best value first, as far as the budget goes."""
     order = np.argsort(sources.per_success(sources.ceilings), kind="stable")
     order = order[sources.latencies[order] <= goal.deadline * LEEWAY]

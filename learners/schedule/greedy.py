@@ -6,15 +6,14 @@ import math
 import numpy as np
 
 from ...datasets.logs.scenarios import Floats
-from .goal import Goal
-from .sources import Sources
+from .model import Model, Sources
 
 Batch = dict[int, float]  # The fraction of each source that the batch holds.
 _CRUMB = 1e-9  # Fewer bits than this are rounding, and must not lend a batch their latency.
 _MOST_BITS = 64.0  # Stands for p = 1, so that such a source can be cut into fractions too.
 
 
-def greedy(sources: Sources, goal: Goal) -> Floats:
+def greedy(sources: Sources, goal: Model) -> Floats:
     """Schedule every source, in batches that each halve the chance of still having no answer.
 
     Guarantee: at most 32 times the least price plus waiting, by a proof that is only sketched.
@@ -54,7 +53,7 @@ def _total(batch: Batch, amounts: Floats) -> float:
     return float(sum(fraction * amounts[i] for i, fraction in batch.items()))
 
 
-def _light_batches(light: list[int], bits: Floats, sources: Sources, goal: Goal) -> list[Batch]:
+def _light_batches(light: list[int], bits: Floats, sources: Sources, goal: Model) -> list[Batch]:
     """Step 1: take the cheapest fractional batch again and again; the last holds what remains."""
     whole, times = bits.tolist(), (goal.time_cost * sources.latencies).tolist()
     left = {i: whole[i] for i in sorted(light, key=times.__getitem__) if whole[i] > _CRUMB}

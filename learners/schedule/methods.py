@@ -1,11 +1,14 @@
-"""The methods by name, and the default that builds on them all."""
+"""The methods by name, the default that builds on them all, and mixtures under a price limit."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...datasets import progress
 from ...datasets.logs.scenarios import Floats
+from ...features.intervals import mean_interval
 from ...policies.common.errors import InputError
+from ...policies.common.words import figure
 from .annealing import anneal, sliding_windows
 from .baselines import (
     all_at_once,
@@ -14,15 +17,10 @@ from .baselines import (
     one_at_a_time,
     worth_asking,
 )
-from .descent import descend
-from .exact import exact
-from .goal import LEEWAY, Goal
 from .greedy import greedy
-from .knapsack import series_within_deadline, within_budget
-from .scoring import World, best_of, losses
-from .sources import Sources
-from .stars import back_and_forth, pick_stars, profitable
-from .trials import Trials
+from .model import LEEWAY, Model, Queries, Sources, TableOrLog, best_of, losses
+from .rewards import back_and_forth, pick_stars, profitable, series_within_deadline, within_budget
+from .search import descend, exact
 
 # For each model; "paper" means the first.
 PUBLISHED = {
@@ -36,10 +34,14 @@ METHODS = ("auto", "exact", "paper", *dict.fromkeys(sum(PUBLISHED.values(), ()))
 _BEST_SERIAL = "the best schedule that asks one source at a time"
 _MOST_SCENARIOS = 20_000  # The search on a longer log works on a sample.
 _SHORTLIST = 400  # The most sources for which the default runs the cubic methods of lt.
+_MOST_SEARCHES = 12
+_ALMOST_NOTHING = 1e-9  # A multiplier at which all but the price only breaks ties.
+
+Parts = list[tuple[float, Floats]]  # Start times, each with the share of queries that follow them.
 
 
 @dataclass(frozen=True)
-class Method:
+class Planner:
     """How to find a schedule."""
 
     name: str = "auto"
@@ -49,7 +51,7 @@ class Method:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class Timetable:
     """Start times, the method that found them, and what is proved of them on this input."""
 
     starts: Floats
@@ -57,18 +59,18 @@ class Solution:
     guarantee: str | None = None
 
 
-def solve(world: World, goal: Goal, method: Method) -> Solution:
+def solve(world: TableOrLog, goal: Model, method: Planner) -> Timetable:
     """Find a schedule. On a log, the published methods see only each source's estimates."""
     if method.name in ("auto", "exact"):
-        if isinstance(world, Trials):
+        if isinstance(world, Queries):
             return _from_log(world, goal, method)
         return _from_table(world, goal, method)
     name = PUBLISHED[goal.model][0] if method.name == "paper" else method.name
     found = _published(name, world.estimate(goal), goal, method)
-    return replace(found, guarantee=None) if isinstance(world, Trials) else found
+    return replace(found, guarantee=None) if isinstance(world, Queries) else found
 
 
-def _published(name: str, sources: Sources, goal: Goal, method: Method) -> Solution:
+def _published(name: str, sources: Sources, goal: Model, method: Planner) -> Timetable:
     """Run a published method, and name its guarantee if the input meets the assumptions."""
     holds = goal.items == 1
     if name == "greedy":
@@ -95,30 +97,29 @@ def _published(name: str, sources: Sources, goal: Goal, method: Method) -> Solut
         starts = pick_stars(sources, goal, stars)
         share = f"{stars - 1}/{stars + 1}" if stars > 3 else "1/2"
         claim = f"at least {share} of the value of the best single batch"
-    return Solution(starts, name, claim if holds else None)
+    return Timetable(starts, name, claim if holds else None)
 
 
-def _from_table(sources: Sources, goal: Goal, method: Method) -> Solution:
+def _from_table(sources: Sources, goal: Model, method: Planner) -> Timetable:
     seeds = []
     if goal.budgeted and (goal.items == 1 or goal.model == "tt"):
         starts, complete = within_budget(sources, goal, 0.0)
         if complete:
-            return Solution(starts, "exact", "optimal")
+            return Timetable(starts, "exact", "optimal")
         seeds.append(starts)
-    if (optimum := exact(sources, goal, sources.usable(goal))) is not None:
-        return Solution(optimum, "exact", "optimal")
-    _refuse_exact(method)
+    if (optimum := _optimum(sources, sources, goal, method)) is not None:
+        return Timetable(optimum, "exact", "optimal")
     seeds += _seeds(sources, goal, method)
     rng = np.random.default_rng(method.seed)
     if goal.budgeted:
         found = [descend(sources, goal, seeds, rng)]
     else:
         found = _annealed(sources, goal, seeds, rng)
-    return Solution(best_of(sources, goal, [*seeds, *found]), "local-search")
+    return Timetable(best_of(sources, goal, [*seeds, *found]), "local-search")
 
 
 def _annealed(
-    sources: Sources, goal: Goal, seeds: list[Floats], rng: np.random.Generator
+    sources: Sources, goal: Model, seeds: list[Floats], rng: np.random.Generator
 ) -> list[Floats]:
     """Anneal briefly and hotly from each of the best seeds, and then at length from the winner."""
     # The cost model promises speed, and is the easier search: it has no subset to choose.
@@ -129,7 +130,7 @@ def _annealed(
     return [*found, anneal(sources, goal, best_of(sources, goal, found), 3 * steps, 0.03, rng)]
 
 
-def _seeds(sources: Sources, goal: Goal, method: Method) -> list[Floats]:
+def _seeds(sources: Sources, goal: Model, method: Planner) -> list[Floats]:
     """Return the published schedules and the baselines."""
     names = PUBLISHED[goal.model]
     shortlisted = sources
@@ -144,43 +145,132 @@ def _seeds(sources: Sources, goal: Goal, method: Method) -> list[Floats]:
     return [*seeds, all_at_once(sources, goal), one_at_a_time(sources, goal)]
 
 
-def _from_log(trials: Trials, goal: Goal, method: Method) -> Solution:
+def _from_log(queries: Queries, goal: Model, method: Planner) -> Timetable:
     rng = np.random.default_rng(method.seed)
-    sources, merged = trials.estimate(goal), trials.merged()
-    if (optimum := exact(merged, goal, sources.usable(goal))) is not None:
-        starts = _with_reserves(trials, sources, goal, optimum)
-        return Solution(starts, "exact", "optimal on the logged scenarios")
-    _refuse_exact(method)
+    sources, merged = queries.estimate(goal), queries.merged()
+    if (optimum := _optimum(merged, sources, goal, method)) is not None:
+        starts = _with_reserves(queries, sources, goal, optimum)
+        return Timetable(starts, "exact", "optimal on the logged scenarios")
     sample = merged.sampled(_MOST_SCENARIOS, rng)
     seeds = [_from_table(sources, goal, method).starts, *_seeds(sources, goal, method)]
-    hedge = hedge_at_95th_percentile(trials, goal)
-    seeds.append(hedge if goal.optional else _appended(trials, sources, goal, hedge))
-    best = best_of(trials, goal, [*seeds, descend(sample, goal, seeds, rng)])
-    return Solution(_with_reserves(trials, sources, goal, best), "local-search")
+    hedge = hedge_at_95th_percentile(queries, goal)
+    seeds.append(hedge if goal.optional else _appended(queries, sources, goal, hedge))
+    best = best_of(queries, goal, [*seeds, descend(sample, goal, seeds, rng)])
+    return Timetable(_with_reserves(queries, sources, goal, best), "local-search")
 
 
-def _with_reserves(trials: Trials, sources: Sources, goal: Goal, starts: Floats) -> Floats:
+def _with_reserves(queries: Queries, sources: Sources, goal: Model, starts: Floats) -> Floats:
     """Line up the sources that no scenario reaches, for a day worse than any in the log.
 
     The log cannot tell one such arrangement from another, so the estimates decide.
     """
-    needed = np.where(trials.asked(starts, goal) > 0, starts, np.inf)
-    options = np.array([_appended(trials, sources, goal, needed), needed, starts])
-    loss = losses(trials, goal, options)
+    needed = np.where(queries.asked(starts, goal) > 0, starts, np.inf)
+    options = np.array([_appended(queries, sources, goal, needed), needed, starts])
+    loss = losses(queries, goal, options)
     best: Floats = options[np.argmax(loss <= loss[-1])]
     return best
 
 
-def _appended(trials: Trials, sources: Sources, goal: Goal, starts: Floats) -> Floats:
+def _appended(queries: Queries, sources: Sources, goal: Model, starts: Floats) -> Floats:
     """Add the other sources that are worth asking, in series from the end of the longest wait."""
     if goal.budgeted:
         return starts
-    return followed_by_the_rest(sources, goal, starts, trials.outcomes(starts, goal)[:, 2].max())
+    return followed_by_the_rest(sources, goal, starts, queries.outcomes(starts, goal)[:, 2].max())
 
 
-def _refuse_exact(method: Method) -> None:
-    if method.name == "exact":
+def _optimum(world: TableOrLog, sources: Sources, goal: Model, method: Planner) -> Floats | None:
+    if (found := exact(world, goal, sources.usable(goal))) is None and method.name == "exact":
         raise InputError(
             "There are too many schedules to try them all. Give fewer sources, or use "
             "--method auto, which turns to local search."
         )
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Mixed:
+    """A schedule, and a dearer one to follow in its place for a ``share`` of the queries."""
+
+    usual: Timetable
+    alternative: Floats | None = None
+    share: float = 0.0
+
+    @property
+    def parts(self) -> Parts:
+        """Each schedule with its share."""
+        rest = [] if self.alternative is None else [(self.share, self.alternative)]
+        return [(1 - self.share, self.usual.starts), *rest]
+
+
+@dataclass(frozen=True, eq=False)
+class _HullPoint:
+    solution: Timetable
+    price: float
+    rest: float  # The loss without the price.
+
+
+def plan(world: TableOrLog, goal: Model, method: Planner) -> Mixed:
+    """Solve the model, keeping the expected price within ``goal.max_price``.
+
+    Price against waiting is often not convex: a late second request buys little, and an early one
+    is nearly always paid for. Then it is better to hedge early on a few queries than late on all.
+
+    Scaling down reward and time cost together finds the corners of the convex hull of price
+    against the rest of the loss, and the two corners around the limit are mixed. On a table, if
+    each search is exact and the walk ends, no random choice among schedules does better.
+    """
+
+    def corner(multiplier: float) -> _HullPoint:
+        solution = solve(world, _scaled(goal, multiplier), method)
+        figures = world.figures(solution.starts[None], goal)[0]
+        return _HullPoint(solution, float(figures[1]), float(goal.loss(figures) - figures[1]))
+
+    dear = corner(1.0)
+    if dear.price <= goal.max_price * LEEWAY:
+        return Mixed(dear.solution)
+    cheap = corner(_ALMOST_NOTHING)
+    if cheap.price > goal.max_price * LEEWAY:
+        raise InputError(
+            f"The cheapest schedule found has an expected price of {figure(cheap.price, 6)}. "
+            "Raise --max-price, or use model ll, which may leave sources out."
+        )
+    with progress.task("Meeting the price limit") as advance:
+        for _ in range(_MOST_SEARCHES):
+            if cheap.rest <= dear.rest:
+                break
+            level = (dear.price - cheap.price) / (cheap.rest - dear.rest)  # The two tie here.
+            found = corner(level)
+            if not _beats_mixing(world, _scaled(goal, level), found, cheap, dear):
+                break
+            cheap, dear = (found, dear) if found.price <= goal.max_price else (cheap, found)
+            advance()
+    usual = replace(cheap.solution, guarantee=None)
+    share = (goal.max_price - cheap.price) / (dear.price - cheap.price)
+    if share <= 0 or cheap.rest + cheap.price <= dear.rest + dear.price:
+        return Mixed(usual)
+    return Mixed(usual, dear.solution.starts, share)
+
+
+def _scaled(goal: Model, multiplier: float) -> Model:
+    return replace(goal, reward=goal.reward * multiplier, time_cost=goal.time_cost * multiplier)
+
+
+def _beats_mixing(
+    world: TableOrLog, goal: Model, found: _HullPoint, cheap: _HullPoint, dear: _HullPoint
+) -> bool:
+    """Whether ``found`` is better than the mix of the other two that has the same price.
+
+    On a log the gain must stand out from noise, or the walk ends in schedules fitted to a few
+    slow scenarios.
+    """
+    if not cheap.price < found.price < dear.price:
+        return False
+    share = (found.price - cheap.price) / (dear.price - cheap.price)
+    schedules = np.array([corner.solution.starts for corner in (cheap, dear, found)])
+    contrast = np.array([1 - share, share, -1])
+    if contrast @ goal.loss(world.figures(schedules, goal)) <= 1e-6 * (dear.price - cheap.price):
+        return False
+    if not isinstance(world, Queries):
+        return True
+    gains = contrast @ np.array([goal.loss(world.outcomes(starts, goal)) for starts in schedules])
+    return mean_interval(gains, world.weights).low > 0

@@ -12,7 +12,7 @@ from ...datasets import progress
 from ...datasets.logs.scenarios import Floats
 from ...features.clusters import Clusters
 from ...features.intervals import Hazard, extremes, mean_interval
-from ...policies.schedule.figures import Estimate, Figures, HeldOut, Means
+from ...policies.schedule.plan import Figures, Means, Replayed, Tested
 from .baselines import (
     all_at_once,
     best_in_turn,
@@ -20,26 +20,22 @@ from .baselines import (
     hedge_at_95th_percentile,
     outcomes_in_turn,
 )
-from .goal import Goal
-from .methods import Method
-from .mixing import Parts, plan
-from .scoring import World
-from .sources import Sources
-from .trials import Trials
+from .methods import Parts, Planner, plan
+from .model import Model, Queries, Sources, TableOrLog
 
-Replay = Callable[[Trials], Floats]  # Gives (answered, price, wait) for each scenario of a log.
+Replay = Callable[[Queries], Floats]  # Gives (answered, price, wait) for each scenario of a log.
 
 # The setting that buys speed with money in each model.
 LEVERS = {"co": "time_cost", "ll": "time_cost", "lt": "deadline", "tl": "budget", "tt": "budget"}
 
 
-def summary(world: World, goal: Goal, parts: Parts) -> Figures:
+def summary(world: TableOrLog, goal: Model, parts: Parts) -> Figures:
     """Return a plan's objective as ``expected``, with its chance, price and wait."""
     figures = [world.figures(starts[None], goal)[0] for _, starts in parts]
     return _named(goal, np.average(figures, axis=0, weights=[share for share, _ in parts]))
 
 
-def baselines(world: World, goal: Goal) -> dict[str, Figures]:
+def baselines(world: TableOrLog, goal: Model) -> dict[str, Figures]:
     """Return the same summary for each simpler way to ask."""
     if isinstance(world, Sources):
         at_once = world.figures(all_at_once(world, goal)[None], goal)[0]
@@ -50,15 +46,15 @@ def baselines(world: World, goal: Goal) -> dict[str, Figures]:
 
 
 def held_out(
-    train: Trials, test: Trials, goal: Goal, method: Method, clusters: Clusters, known: float
-) -> HeldOut:
+    train: Queries, test: Queries, goal: Model, method: Planner, clusters: Clusters, known: float
+) -> Tested:
     """Find a schedule and the baselines on ``train``, and replay them on ``test``.
 
     The intervals allow for the extremes of ``train``, which is worth ``known`` independent
     scenarios.
     """
 
-    def assessed(replay: Replay) -> Estimate:
+    def assessed(replay: Replay) -> Replayed:
         hazards = extremes(goal.objective(replay(train)), known)
         return estimate(replay(test), test, goal, clusters, hazards)
 
@@ -67,19 +63,19 @@ def held_out(
     return {"scenarios": len(test.weights), **own, "baselines": others}
 
 
-def mixed_outcomes(parts: Parts, goal: Goal, log: Trials) -> Floats:
+def mixed_outcomes(parts: Parts, goal: Model, log: Queries) -> Floats:
     """Return (answered, price, wait) for each scenario, as a mean over the choice of schedule."""
     return np.asarray(sum(share * log.outcomes(starts, goal) for share, starts in parts))
 
 
 def estimate(
     outcomes: Floats,
-    log: Trials,
-    goal: Goal,
+    log: Queries,
+    goal: Model,
     clusters: Clusters,
     hazards: Iterable[Hazard] = (),
     confidence: float = 0.95,
-) -> Estimate:
+) -> Replayed:
     """Sum up the outcomes of a log. The interval allows for losing the reward."""
     figures = log.mean(outcomes)
     hazards = [Hazard(float(goal.objective(figures * [0, 1, 1]))), *hazards]
@@ -87,7 +83,7 @@ def estimate(
     return {"mean": found.mean, "low": found.low, "high": found.high, **_means(figures)}
 
 
-def tradeoff(world: World, goal: Goal, method: Method) -> list[dict[str, float]]:
+def tradeoff(world: TableOrLog, goal: Model, method: Planner) -> list[dict[str, float]]:
     """Solve again for a range of the model's lever, and return each setting with its summary."""
     lever = LEVERS[goal.model]
     settings = _settings(world.estimate(goal), goal)
@@ -102,7 +98,7 @@ def tradeoff(world: World, goal: Goal, method: Method) -> list[dict[str, float]]
     return points
 
 
-def _settings(sources: Sources, goal: Goal) -> list[float]:
+def _settings(sources: Sources, goal: Model) -> list[float]:
     """Return round settings from thrifty to hasty, on the scale of the sources, and the user's."""
     lever = LEVERS[goal.model]
     price, latency = float(sources.prices.mean()) or 1.0, float(np.median(sources.latencies))
@@ -115,7 +111,7 @@ def _settings(sources: Sources, goal: Goal) -> list[float]:
     return sorted(settings - {math.inf})
 
 
-def _baselines_of(train: Trials, goal: Goal) -> dict[str, Replay]:
+def _baselines_of(train: Queries, goal: Model) -> dict[str, Replay]:
     at_once, order = all_at_once(train.estimate(goal), goal), best_in_turn(train, goal)
     hedge = hedge_at_95th_percentile(train, goal)
     return {
@@ -125,7 +121,7 @@ def _baselines_of(train: Trials, goal: Goal) -> dict[str, Replay]:
     }
 
 
-def _named(goal: Goal, figures: Floats) -> Figures:
+def _named(goal: Model, figures: Floats) -> Figures:
     return {"expected": float(goal.objective(figures)), **_means(figures)}
 
 

@@ -1,7 +1,6 @@
 """From sources to a schedule, its figures, its files and its run; and a saved one on new data."""
 
 import math
-import tempfile
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -12,24 +11,24 @@ from ...datasets.options import Data, ReadOptions
 from ...features.clusters import Clusters
 from ...features.samples import independent_scenarios
 from ...features.splits import holdout
-from ...learners.schedule import mixing, review
-from ...learners.schedule.sources import in_order
-from ...learners.schedule.trials import Trials
-from ...policies.common.errors import InputError
+from ...learners.schedule import methods, review
+from ...learners.schedule.model import Queries, in_order
+from ...policies.common.description import Aside, Printout
+from ...policies.common.errors import InputError, warn
 from ...policies.common.signatures import public
-from ...policies.schedule.figures import HeldOut
-from ...policies.schedule.plan import Alternative, Schedule
-from ..common.options import Replaying
+from ...policies.schedule.plan import Alternative, Schedule, Tested
 from ..common.outputs import writing
-from ..common.tracking import LoggedRun, Tracking, log_run, prepare
-from .evaluation import evaluated
-from .input import Given, read_sources, warn
-from .options import Job, goal_of
-from .result import ScheduleEvaluation
+from ..common.planners import LogReading, track_plan
+from ..common.tracking import Tracking, prepare
+from .evaluation import evaluate_plan as evaluate_plan
+from .input import SourceData, read_sources
+from .options import Scheduling, goal_of
+
+_MOST_ROWS = 12
 
 
 @public(positional="model")
-def schedule(sources: Data, job: Job, tracking: Tracking, reading: ReadOptions) -> Schedule:
+def schedule(sources: Data, job: Scheduling, tracking: Tracking, reading: LogReading) -> Schedule:
     """Decide when to start each of several slow, paid sources that may fail.
 
     A model's first letter is for money and its second for time: l charges for it, and t limits
@@ -47,42 +46,37 @@ def schedule(sources: Data, job: Job, tracking: Tracking, reading: ReadOptions) 
         >>> probewise.schedule(sources)
         Schedule(model='co', starts={'cache': 0.0, 'origin': 1.0}, expected=2.6)
     """
-    return carry_out(sources, job, tracking, reading)[0]
+    return _carry_out(sources, job, tracking, reading)[0]
 
 
-def evaluate_plan(
-    plan: Schedule, data: Data, replaying: Replaying, reading: ReadOptions
-) -> ScheduleEvaluation:
-    """Replay a schedule on a log with latencies, or work it out exactly on a table of sources.
+def command(sources: str, job: Scheduling, reading: LogReading, tracking: Tracking) -> Printout:
+    """Time parallel queries, trading money against waiting.
 
-    The data must have every source that the schedule asks. Its other sources are never asked.
+    SOURCES is a table with the columns source, latency, price and p (the chance of an answer),
+    or a scenario log with a latency column.
     """
-    replaying.allow_only("schedule", "confidence", "against")
-    other = replaying.against
-    assert other is None or isinstance(other, Schedule)
-    plans = [plan] if other is None else [plan, other]
-    worlds = read_sources(data, reading, *(each.timeout for each in plans))
-    return evaluated(plans, worlds, replaying.confidence)
+    found, asked, tracked = _carry_out(sources, job, tracking, reading)
+    return Printout(found.to_data(), [*found._outline(_MOST_ROWS, asked), *tracked])
 
 
-def carry_out(
-    sources: Data, job: Job, tracking: Tracking, reading: ReadOptions
-) -> tuple[Schedule, dict[str, float], LoggedRun | None]:
+def _carry_out(
+    sources: Data, job: Scheduling, tracking: Tracking, reading: ReadOptions
+) -> tuple[Schedule, dict[str, float], list[Aside]]:
     """Find, write and track a schedule. Also return the chance that each source is asked."""
     with writing(job.with_role("output"), reading, data=sources) as drafts:
         (given,) = read_sources(sources, reading, job.timeout)
         prepare(tracking)
         result, latencies, asked = _find(job, given)
         _write(drafts, result, latencies, asked)
-    run = _track(tracking, job, given, result) if tracking.enabled else None
-    return result, dict(zip(result.starts, asked.tolist(), strict=True)), run
+    tracked = _track(tracking, job, given, result) if tracking.enabled else []
+    return result, dict(zip(result.starts, asked.tolist(), strict=True)), tracked
 
 
-def _find(job: Job, given: Given) -> tuple[Schedule, Floats, Floats]:
+def _find(job: Scheduling, given: SourceData) -> tuple[Schedule, Floats, Floats]:
     """Return the schedule, with each of its sources' latency and chance of being asked."""
     world = given.world_for(goal := goal_of(job))
     with progress.task("Scheduling"):
-        found = mixing.plan(world, goal, job.search)
+        found = methods.plan(world, goal, job.search)
         for _, starts in found.parts:
             given.require_timeout(starts, goal.deadline)
         held_out = _held_out(given, job)
@@ -106,20 +100,18 @@ def _find(job: Job, given: Given) -> tuple[Schedule, Floats, Floats]:
     return result, world.estimate(goal).latencies[used], world.asked(solution.starts, goal)[used]
 
 
-def _held_out(given: Given, job: Job) -> HeldOut | None:
+def _held_out(given: SourceData, job: Scheduling) -> Tested | None:
     """Run the same search on a part of the log, and test it on the rest."""
-    log, trials = given.log, given.world
-    if log is None or not isinstance(trials, Trials) or job.items > 1 or not job.test_share:
+    log, queries = given.log, given.world
+    if log is None or not isinstance(queries, Queries) or job.items > 1 or not job.test_share:
         return None
     try:
         train, test = holdout(log, job.test_share, job.seed)
     except InputError as too_short:
         warn(str(too_short))
         return None
-    parts, known = (
-        (given.training(train), trials.take(test)),
-        independent_scenarios(log.take(train)),
-    )
+    parts = given.training(train), queries.take(test)
+    known = independent_scenarios(log.take(train))
     return review.held_out(*parts, goal_of(job), job.search, Clusters.within(log)[test], known)
 
 
@@ -135,14 +127,12 @@ def _write(drafts: dict[str, Path], result: Schedule, latencies: Floats, asked: 
             plots.draw_tradeoff(result, drafts["plot"])
 
 
-def _track(tracking: Tracking, job: Job, given: Given, result: Schedule) -> LoggedRun | None:
-    pictures = [Path(path) for path in (job.timeline, job.plot) if path is not None]
+def _track(tracking: Tracking, job: Scheduling, given: SourceData, result: Schedule) -> list[Aside]:
     params = asdict(goal_of(job)) | {"sources": len(given.names)}
     params |= {n: getattr(job, n) for n in ("method", "epsilon", "stars", "seed", "timeout")}
     if given.log is not None:
         params |= {"scenarios": len(given.log), "test_share": job.test_share}
     names = ("expected", "chance", "price", "wait", "baselines", "held_out")
     metrics = {name: getattr(result, name) for name in names}
-    with tempfile.TemporaryDirectory() as folder:
-        result.save(saved := Path(folder, "schedule.json"))
-        return log_run(tracking, "schedule", params, metrics, [saved, *pictures])
+    file = "schedule.json", result.save
+    return track_plan(tracking, "schedule", params, metrics, file, [job.timeline, job.plot])

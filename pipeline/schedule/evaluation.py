@@ -2,30 +2,92 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ...datasets.logs.scenarios import Floats
+from ...datasets.options import Data, ReadOptions
 from ...features.clusters import Clusters
 from ...features.intervals import Hazard, Interval, difference, extremes, mean_interval
 from ...learners.schedule import review
-from ...learners.schedule.goal import LEEWAY, Goal
-from ...learners.schedule.mixing import Parts
-from ...learners.schedule.trials import Trials
-from ...policies.common.errors import InputError
+from ...learners.schedule.methods import Parts
+from ...learners.schedule.model import LEEWAY, Model, Queries
+from ...policies.common.description import Block, Described, Finding
+from ...policies.common.errors import InputError, warn
 from ...policies.common.words import counted, figure
-from ...policies.schedule.plan import MODELS, Schedule
-from .input import Given, warn
+from ...policies.schedule.plan import MODELS, Schedule, figures_table
+from ..common.options import Replaying
+from .input import SourceData, read_sources
 from .options import goal_of
-from .result import ScheduleEvaluation
 
 
-def evaluated(
-    plans: Sequence[Schedule], data: Sequence[Given], confidence: float
+@dataclass(frozen=True, repr=False)
+class ScheduleEvaluation(Described):
+    """A schedule on a log, or on a table of sources.
+
+    Attributes:
+        mean: The objective of the schedule's model: a cost in co, and a value in the others.
+        low, high: Its interval. Both are the mean on a table, and NaN for several items on a log.
+        chance, price, wait: The chance of an answer, and the mean price and wait.
+        scenarios: How many were replayed; None if the figures were worked out from chances.
+        against: The other schedule, if one was given, judged by this one's model.
+        saving: The paired gain over that schedule: positive where this one is better.
+        assumptions: What the figures rest on, in sentences.
+
+    Examples:
+        >>> sources = {"source": ["cache"], "latency": [1], "price": [2], "p": [0.8]}
+        >>> plan = probewise.schedule(sources, "ll", reward=10)
+        >>> probewise.evaluate(plan, sources | {"p": [0.5]})
+        ScheduleEvaluation(mean=2, low=2, high=2, chance=0.5)
+    """
+
+    _brief = ("mean", "low", "high", "chance")
+
+    mean: float
+    low: float
+    high: float
+    chance: float
+    price: float
+    wait: float
+    model: str
+    confidence: float
+    scenarios: int | None = None
+    against: "ScheduleEvaluation | None" = None
+    saving: Interval | None = None
+    assumptions: tuple[str, ...] = ()
+
+    def to_data(self) -> dict[str, object]:
+        """Return what ``--json`` prints, without the fields that do not apply."""
+        return asdict(self, dict_factory=lambda items: {k: v for k, v in items if v is not None})
+
+    _json = to_data
+
+    def _blocks(self) -> Iterator[Block]:
+        both = {"this schedule": self, "the other": self.against}
+        rows = {name: vars(each) for name, each in both.items() if each is not None}
+        if self.scenarios:
+            yield from (f"Replayed on {counted(self.scenarios, 'scenario')}:", "")
+        yield figures_table(self.model, rows, self.confidence if self.scenarios else None)
+        if gain := self.saving:
+            ends = f" ({figure(gain.low)} to {figure(gain.high)})" if self.scenarios else ""
+            yield from ("", Finding(f"The gain over the other is {figure(gain.mean)}{ends}."))
+        yield from ("", *self.assumptions)
+
+
+def evaluate_plan(
+    plan: Schedule, source: Data, replaying: Replaying, reading: ReadOptions
 ) -> ScheduleEvaluation:
-    """Judge one schedule or two by the first one's model, each on the data under its timeout."""
-    goal, log = goal_of(plans[0]), data[0].log
+    """Replay a schedule on a log with latencies, or work it out exactly on a table of sources.
+
+    Two are judged by the first one's model, each under its own timeout. The data must have every
+    source that a schedule asks. Its other sources are never asked.
+    """
+    replaying.allow_only("schedule", "confidence", "against")
+    plans = [each for each in (plan, replaying.against) if isinstance(each, Schedule)]
+    data = read_sources(source, reading, *(each.timeout for each in plans))
+    goal, log, confidence = goal_of(plan), data[0].log, replaying.confidence
     if plans[-1].items != goal.items:
         raise InputError(
             f"One schedule seeks {counted(goal.items, 'item')} and the other {plans[-1].items:,}. "
@@ -55,7 +117,7 @@ def _timetables(plan: Schedule) -> list[tuple[float, dict[str, float]]]:
 
 
 def _judged(
-    plan: Schedule, given: Given, goal: Goal, confidence: float
+    plan: Schedule, given: SourceData, goal: Model, confidence: float
 ) -> tuple[ScheduleEvaluation, Floats]:
     """Return a schedule's figures, and its objective in each scenario or else overall."""
     goal = replace(goal, deadline=min(goal.deadline, goal_of(plan).deadline))
@@ -70,35 +132,28 @@ def _judged(
             f"At these prices a schedule may pay {figure(dearest)}, above the budget of "
             f"{figure(goal.budget)}. Its value does not show that. Make a new schedule."
         )
-    if isinstance(world, Trials) and given.log is not None:
+    result = partial(ScheduleEvaluation, model=goal.model, confidence=confidence)
+    if isinstance(world, Queries) and given.log is not None:
         outcomes = review.mixed_outcomes(parts, goal, world)
         values = goal.objective(outcomes)
         tails = extremes(values, 0)  # The file has none of training's, so the log's own stand in.
-        found = review.estimate(
-            outcomes, world, goal, Clusters.within(given.log), tails, confidence
-        )
-        result = ScheduleEvaluation(
-            **found, model=goal.model, confidence=confidence, scenarios=len(outcomes)
-        )
-        return result, values
+        clusters = Clusters.within(given.log)
+        found = review.estimate(outcomes, world, goal, clusters, tails, confidence)
+        return result(**found, scenarios=len(outcomes)), values
     sources = world.estimate(goal)
     means = np.asarray(sum(share * sources.until_deadline(s, goal) for share, s in parts))
     ends = _unsampled(float(goal.objective(means)), given)
-    chance, price, wait = means.tolist()
-    result = ScheduleEvaluation(
-        ends.mean, ends.low, ends.high, chance, price, wait, goal.model, confidence
-    )
-    return result, np.array([ends.mean])
+    return result(ends.mean, ends.low, ends.high, *means.tolist()), np.array([ends.mean])
 
 
-def _unsampled(mean: float, given: Given) -> Interval:
+def _unsampled(mean: float, given: SourceData) -> Interval:
     """A table leaves no doubt. Estimates from a log leave one that cannot be measured."""
     end = mean if given.log is None else math.nan
     return Interval(mean, end, end)
 
 
 def _assumptions(
-    plans: Sequence[Schedule], given: Given, own: ScheduleEvaluation, other: ScheduleEvaluation
+    plans: Sequence[Schedule], given: SourceData, own: ScheduleEvaluation, other: ScheduleEvaluation
 ) -> Iterator[str]:
     yield f"Judged by model {own.model}: {MODELS[own.model]}."
     if own.scenarios is None:

@@ -1,6 +1,5 @@
 """What ``schedule`` reads: a table of sources, or a log of scenarios with latencies."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -12,13 +11,11 @@ from ...datasets.logs.reading import read_log, require_prices, require_seen
 from ...datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable
 from ...datasets.options import Data, ReadOptions
 from ...datasets.side_tables.reading import Column, Records, column_names, read_table
-from ...learners.schedule.goal import Goal
-from ...learners.schedule.scoring import World
-from ...learners.schedule.sources import Sources, in_order
-from ...learners.schedule.trials import Trials
-from ...policies.common.errors import DataWarning, InputError
+from ...learners.schedule.model import Model, Queries, Sources, TableOrLog, in_order
+from ...policies.common.errors import InputError, warn
 from ...policies.common.options import flag, suggestion
 from ...policies.common.words import counted, figure
+from ..common.planners import require_cells, require_distinct
 
 _COLUMNS = (
     Column("source", "text", aliases=("box", "name")),
@@ -30,15 +27,15 @@ _SIGNS_OF_A_LOG = ("layout", "scenario_column", "cost_column", "success_column")
 
 
 @dataclass(frozen=True, eq=False)
-class Given:
+class SourceData:
     """The sources' names, what is known of them, and the log that it came from, if any."""
 
     names: tuple[str, ...]
-    world: World
+    world: TableOrLog
     log: ScenarioTable | None = None
     untimed: Bools | None = None  # The failures that were given the slowest query's latency.
 
-    def world_for(self, goal: Goal) -> World:
+    def world_for(self, goal: Model) -> TableOrLog:
         """Return what a schedule is judged on."""
         if self.log is None or goal.items == 1:
             return self.world
@@ -75,9 +72,9 @@ class Given:
                 "no latency. Make the schedule with --timeout, the longest that a query may take."
             )
 
-    def training(self, rows: Ints) -> Trials:
+    def training(self, rows: Ints) -> Queries:
         """Return some scenarios of a log, with nothing in them that the others filled in."""
-        assert isinstance(self.world, Trials)
+        assert isinstance(self.world, Queries)
         part = self.world.take(rows)
         if self.untimed is None or (untimed := self.untimed[rows]).all():
             return part
@@ -85,7 +82,7 @@ class Given:
         return replace(part, durations=np.where(untimed, longest, part.durations))
 
 
-def read_sources(data: Data, options: ReadOptions, *timeouts: float | None) -> list[Given]:
+def read_sources(data: Data, options: ReadOptions, *timeouts: float | None) -> list[SourceData]:
     """Read a log if the input has scenarios, and otherwise a table with one row a source.
 
     It is read once, as it may be a stream, and returned as it is under each of the timeouts.
@@ -117,35 +114,19 @@ def _table_columns(options: ReadOptions) -> list[Column]:
     ]
 
 
-def _from_table(records: Records, timeout: float | None) -> Given:
+def _from_table(records: Records, timeout: float | None) -> SourceData:
     source, latency, price, p = records.columns
     names, latencies, prices, chances = (records[c] for c in (source, latency, price, p))
-    rules = [
-        (latency, (latencies > 0) & (latencies < np.inf), "a latency must be positive and finite"),
-        (price, (prices >= 0) & (prices < np.inf), "a price must be finite and at least 0"),
-        (p, (chances >= 0) & (chances <= 1), "p is a chance, and must lie between 0 and 1"),
-    ]
-    for column, sound, rule in rules:
-        if not sound.all():
-            row = int(sound.argmin())
-            value = records[column][row]
-            raise InputError(
-                f"{records.place(row, column)}: {rule}, but {names[row]!r} has "
-                f"{'a blank' if np.isnan(value) else format(value, '.15g')}. Correct the cell."
-            )
-    seen: set[str] = set()
-    for row, name in enumerate(names):
-        if name in seen:
-            raise InputError(
-                f"{records.place(row, source)}: {name!r} is listed twice. Give each source one "
-                "row and its own name; a log needs a 'scenario' column."
-            )
-        seen.add(name)
+    require_cells(records, latency, (latencies > 0) & (latencies < np.inf), "a positive number")
+    require_cells(records, price, (prices >= 0) & (prices < np.inf), "a finite price of at least 0")
+    require_cells(records, p, (chances >= 0) & (chances <= 1), "a chance between 0 and 1")
+    remedy = "Give each source one row and its own name; a log needs a 'scenario' column."
+    require_distinct(records, source, remedy)
     if timeout is not None:
         latencies, chances = np.minimum(latencies, timeout), chances * (latencies <= timeout)
     order = np.argsort(names)  # So that the order of the rows cannot affect the schedule.
     sources = Sources(latencies[order], prices[order], chances[order], prices[order])
-    return Given(tuple(names[order]), sources)
+    return SourceData(tuple(names[order]), sources)
 
 
 def _with_our_words(options: ReadOptions, headers: dict[str, str]) -> ReadOptions:
@@ -164,7 +145,7 @@ def _with_our_words(options: ReadOptions, headers: dict[str, str]) -> ReadOption
     return replace(options, cost_column=latency, latency_column=latency)
 
 
-def _from_log(log: ScenarioTable, costs_are_latencies: bool, timeout: float | None) -> Given:
+def _from_log(log: ScenarioTable, costs_are_latencies: bool, timeout: float | None) -> SourceData:
     latencies = log.costs if costs_are_latencies else log.latencies
     if latencies is None:
         raise InputError(
@@ -184,8 +165,8 @@ def _from_log(log: ScenarioTable, costs_are_latencies: bool, timeout: float | No
         latencies = np.fmin(latencies, timeout)
     elif untimed.any():
         latencies = np.where(untimed, _assumed_timeout(latencies, untimed), latencies)
-    trials = Trials.of(latencies, answered, prices, log.weights)
-    return Given(log.boxes, trials, log, untimed if timeout is None else None)
+    queries = Queries.of(latencies, answered, prices, log.weights)
+    return SourceData(log.boxes, queries, log, untimed if timeout is None else None)
 
 
 def _assumed_timeout(latencies: Floats, untimed: Bools) -> float:
@@ -208,8 +189,3 @@ def _refuse(log: ScenarioTable, faulty: Bools, fault: str, remedy: str) -> None:
             f"Scenario {log.scenarios[row]!r}, source {log.boxes[column]!r}: {fault} "
             f"({counted(int(faulty.sum()), 'such cell')} in the log). {remedy}"
         )
-
-
-def warn(message: str) -> None:
-    """Say what had to be assumed of the input."""
-    warnings.warn(message, DataWarning, stacklevel=2)

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from ...datasets.formats.limits import check_magnitude
-from ...learners.schedule.goal import Goal
-from ...learners.schedule.methods import METHODS, PUBLISHED, Method
+from ...learners.schedule.methods import METHODS, PUBLISHED, Planner
+from ...learners.schedule.model import Model
 from ...policies.common.errors import InputError
 from ...policies.common.files import PathLike
 from ...policies.common.options import (
@@ -28,16 +28,16 @@ _MODELS_WITH = {"deadline": ("lt", "tt"), "budget": ("tl", "tt"), "max_price": (
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Goal(Options):
+class _ModelOptions(Options):
     title = "What to aim for"
 
     model: str = option(
         "co", " ".join(f"{name}: {aim}." for name, aim in MODELS.items()), choices=tuple(MODELS)
     )
     reward: float = option(
-        Goal.reward, "What an answer is worth, in the unit of the prices (not co).", NOT_NEGATIVE
+        Model.reward, "What an answer is worth, in the unit of the prices (not co).", NOT_NEGATIVE
     )
-    time_cost: float = option(Goal.time_cost, "What one unit of waiting costs.", NOT_NEGATIVE)
+    time_cost: float = option(Model.time_cost, "What one unit of waiting costs.", NOT_NEGATIVE)
     deadline: float | None = option(None, "When every query must have ended (lt, tt).", _LIMIT)
     budget: float | None = option(None, "The most that all prices may add up to (tl, tt).", _LIMIT)
     max_price: float | None = option(
@@ -46,35 +46,35 @@ class _Goal(Options):
         _LIMIT,
     )
     items: int = option(
-        Goal.items, "How many items are sought. A source finds each with its chance p.", _COUNT
+        Model.items, "How many items are sought. A source finds each with its chance p.", _COUNT
     )
     timeout: float | None = option(None, "When a query is given up.", POSITIVE)
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Search(Options):
+class _PlannerOptions(Options):
     title = "How to plan"
 
     method: str = option(
-        Method.name,
+        Planner.name,
         "auto is exact for small inputs, and improves on the published methods for large ones.",
         choices=METHODS,
         metavar="NAME",
     )
     epsilon: float = option(
-        Method.epsilon, "The share of the best value that fptas may lose.", FRACTION
+        Planner.epsilon, "The share of the best value that fptas may lose.", FRACTION
     )
-    stars: int = option(Method.stars, "The r of pick-r-stars.", _COUNT)
+    stars: int = option(Planner.stars, "The r of pick-r-stars.", _COUNT)
     test_share: float = option(
         0.25,
         "The share of a log that is held out to test the search; 0 for no test.",
         real("at least 0 and below 1", lambda x: 0 <= x < 1),
     )
-    seed: int = option(Method.seed, "Fixes the split and the local search.", whole(0))
+    seed: int = option(Planner.seed, "Fixes the split and the local search.", whole(0))
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Files(Options):
+class _ScheduleFiles(Options):
     title = "Files to write"
 
     out: PathLike | None = option(None, "The schedule, for probewise.load.", role="output")
@@ -85,7 +85,7 @@ class _Files(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Job(_Files, _Search, _Goal):
+class Scheduling(_ScheduleFiles, _PlannerOptions, _ModelOptions):
     """The options of ``schedule``, but for how to read and where to track."""
 
     def __post_init__(self) -> None:
@@ -110,14 +110,14 @@ class Job(_Files, _Search, _Goal):
             )
 
     @property
-    def search(self) -> Method:
+    def search(self) -> Planner:
         """The method with its settings."""
-        return Method(self.method, self.epsilon, self.stars, self.seed)
+        return Planner(self.method, self.epsilon, self.stars, self.seed)
 
 
-def goal_of(given: Job | Schedule) -> Goal:
+def goal_of(given: Scheduling | Schedule) -> Model:
     """Return what is asked of a schedule, or was asked of a saved one."""
     limits = given.deadline, given.budget, given.max_price
     deadline, budget, max_price = (math.inf if x is None else float(x) for x in limits)
     reward, time_cost = float(given.reward), float(given.time_cost)
-    return Goal(given.model, reward, time_cost, deadline, budget, int(given.items), max_price)
+    return Model(given.model, reward, time_cost, deadline, budget, int(given.items), max_price)

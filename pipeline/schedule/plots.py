@@ -8,8 +8,7 @@ from ...datasets.logs.scenarios import Floats
 from ...learners.schedule.review import LEVERS
 from ...policies.common.files import PathLike
 from ...policies.common.words import counted, figure
-from ...policies.schedule.figures import BASELINES
-from ...policies.schedule.plan import Schedule
+from ...policies.schedule.plan import BASELINES, Schedule
 from ..common.figures import BLUE, GREEN, GREY, ORANGE, drawing, label, save_figure
 
 _MOST_ROWS = 30
@@ -56,9 +55,7 @@ def draw_tradeoff(schedule: Schedule, path: PathLike) -> None:
         waits, prices = ([point[name] for point in points] for name in ("wait", "price"))
         words = lever.replace("_", " ")
         axes.plot(waits, prices, "o-", color=BLUE, markersize=4, label=f"schedules, by {words}")
-        axes.plot(
-            schedule.wait, schedule.price, "*", color=ORANGE, markersize=14, label="this schedule"
-        )
+        axes.plot(schedule.wait, schedule.price, "*", color=ORANGE, ms=14, label="this schedule")
         for name, figures in schedule.baselines.items():
             shape, colour = _MARKS[name]
             axes.plot(figures["wait"], figures["price"], shape, color=colour, label=BASELINES[name])

@@ -1,5 +1,6 @@
-"""A timetable of parallel queries."""
+"""A timetable of parallel queries, the figures that it carries, and how a person reads them."""
 
+import html
 import math
 import random
 from collections.abc import Awaitable, Callable, Iterator, Mapping
@@ -7,15 +8,22 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Self, TypedDict
 
 from ..common.checks import number
-from ..common.description import Block
+from ..common.description import Block, Picture, Table
 from ..common.errors import InputError
 from ..common.files import PathLike, read_document
 from ..common.saved import Saved
 from ..common.signatures import public
-from ..common.words import counted, figure
-from .figures import Figures, HeldOut, figures_table, timeline, timetable
+from ..common.words import counted, figure, printable
 from .running import Answer, Race
 
+BASELINES = {
+    "all_at_once": "all at once",
+    "one_at_a_time": "one at a time",
+    "hedge_p95": "second request at p95",
+}
+_LONGEST_LABEL = 22
+
+Row = Mapping[str, Any]  # Figures, an Estimate, or the attributes of a result that has their keys.
 MODELS = {
     "co": "least price plus waiting",
     "ll": "most reward less price and waiting",
@@ -25,6 +33,84 @@ MODELS = {
 }
 _LIMITS = ("deadline", "budget", "max_price", "timeout")
 _NUMBERS = ("expected", "chance", "price", "wait", "reward", "time_cost")
+
+
+class Means(TypedDict):
+    """The chance of an answer, and the expected price and wait."""
+
+    chance: float
+    price: float
+    wait: float
+
+
+class Figures(Means):
+    """The same, with the model's objective."""
+
+    expected: float
+
+
+class Replayed(Means):
+    """The same, with the objective's mean on some scenarios and the ends of its interval."""
+
+    mean: float
+    low: float
+    high: float
+
+
+class Tested(Replayed):
+    """A search and its baselines, tested on scenarios that were kept from them."""
+
+    scenarios: int
+    baselines: dict[str, Replayed]
+
+
+def figures_table(model: str, rows: Mapping[str, Row], confidence: float | None = None) -> Table:
+    """Return a row for each way to ask. With a ``confidence``, the rows have intervals."""
+    header = ["", "Expected cost" if model == "co" else "Expected value"]
+    header += [f"{100 * confidence:g}% interval"] if confidence else []
+    lines = []
+    for name, row in rows.items():
+        line = [BASELINES.get(name, name), figure(row["mean" if "mean" in row else "expected"])]
+        line += [f"{figure(row['low'])} to {figure(row['high'])}"] if confidence else []
+        lines.append([*line, *(figure(row[key]) for key in ("chance", "price", "wait"))])
+    return Table([*header, "Chance of an answer", "Price", "Wait"], lines)
+
+
+def timetable(
+    starts: Mapping[str, float], most: int | None, asked: Mapping[str, float] | None = None
+) -> Iterator[Block]:
+    """Yield the first starts, with the chance of reaching each if that is known."""
+    columns = {"Start": starts} | ({"Chance of being asked": asked} if asked else {})
+    rows = [[name, *(figure(c[name]) for c in columns.values())] for name in [*starts][:most]]
+    yield Table(["Source", *columns], rows)
+    if later := len(starts) - len(rows):
+        yield f"and {counted(later, 'later source')}; --json lists them all."
+
+
+def timeline(starts: Mapping[str, float], marks: Mapping[str, float]) -> Picture:
+    """Draw a bar from each start, and a line at each mark. A plan's file has no latencies."""
+    end = 1.15 * max(*starts.values(), *marks.values()) or 1.0
+    bottom, shapes = 20 * len(starts), []
+
+    def write(x: float, y: float, anchor: str, words: str) -> None:
+        text = html.escape(printable(words))
+        shapes.append(f'<text x="{x:.1f}" y="{y}" text-anchor="{anchor}">{text}</text>')
+
+    for row, (name, start) in enumerate(starts.items()):
+        x, y = 400 * start / end, 20 * row
+        shapes.append(f'<path d="M{x:.1f} {y + 3}v14L400 {y + 10}z" fill="#1f63b5" opacity=".6"/>')
+        short = name if len(name) <= _LONGEST_LABEL else f"{name[:10]}…{name[-10:]}"
+        write(-8, y + 14, "end", short)
+        write(408, y + 14, "start", f"at {figure(start)}")
+    for row, (name, time) in enumerate(marks.items(), start=1):
+        x, y = 400 * time / end, bottom + 16 * row
+        shapes.append(f'<path d="M{x:.1f} 0V{y}" stroke="#d9730d" stroke-dasharray="4 3"/>')
+        write(x - 4, y, "end", f"{name} {figure(time)}")
+    height = bottom + 16 * len(marks) + 6
+    return Picture(
+        f'<svg role="img" aria-label="When each source starts" viewBox="-170 0 660 {height}" '
+        f'style="max-width:660px" font-size="12" fill="currentColor">{"".join(shapes)}</svg>'
+    )
 
 
 class Alternative(TypedDict):
@@ -93,7 +179,7 @@ the first answer cancels the rest. If none comes, ``run`` raises ``NoAnswerError
     timeout: float | None = None
     alternative: Alternative | None = None
     baselines: dict[str, Figures] = field(default_factory=dict)
-    held_out: HeldOut | None = None
+    held_out: Tested | None = None
     tradeoff: list[dict[str, float]] | None = None
 
     def __post_init__(self) -> None:

@@ -5,9 +5,7 @@ import math
 
 import numpy as np
 
-from probewise.learners.schedule.goal import Goal
-from probewise.learners.schedule.sources import Sources
-from probewise.learners.schedule.trials import Trials
+from probewise.learners.schedule.model import Model, Queries, Sources
 
 TIE = 1e-9
 
@@ -24,7 +22,7 @@ def random_sources(rng, count, most_p=0.9):
 
 
 def random_goal(rng, model, items=1):
-    return Goal(
+    return Model(
         model,
         reward=rng.uniform(1.5, 4) * items,
         time_cost=rng.uniform(0.05, 0.5),
@@ -39,7 +37,7 @@ def random_trials(rng, scenarios, count, longest=4):
     answered = rng.random((scenarios, count)) + rng.random((scenarios, 1)) > 0.9
     durations = rng.integers(1, longest + 1, (scenarios, count))
     prices = rng.uniform(0, 0.4, (scenarios, count))
-    return Trials.of(durations, answered, prices, rng.uniform(0.5, 2, scenarios))
+    return Queries.of(durations, answered, prices, rng.uniform(0.5, 2, scenarios))
 
 
 def loss_of(goal, chance, price, wait):
@@ -75,14 +73,14 @@ def figures_by_listing_outcomes(sources, starts, items=1):
     return total
 
 
-def figures_by_replay(trials, starts, deadline):
+def figures_by_replay(queries, starts, deadline):
     runs = [
         play(starts, durations, [{0} if a else set() for a in answered], prices, 1, deadline)
         for durations, answered, prices in zip(
-            trials.durations, trials.answered, trials.prices, strict=True
+            queries.durations, queries.answered, queries.prices, strict=True
         )
     ]
-    return np.average(runs, axis=0, weights=trials.weights)
+    return np.average(runs, axis=0, weights=queries.weights)
 
 
 def losses_by_formula(sources, goal, schedules):

@@ -6,9 +6,7 @@ import numpy as np
 import pytest
 
 from probewise.learners.schedule import review
-from probewise.learners.schedule.goal import Goal
-from probewise.learners.schedule.sources import Sources
-from probewise.learners.schedule.trials import Trials
+from probewise.learners.schedule.model import Model, Queries, Sources
 
 
 def serial_loss(sources, order, goal):
@@ -25,7 +23,7 @@ def test_one_at_a_time_is_the_best_order_on_a_table(model, count, reward):
     for rng in map(np.random.default_rng, range(10)):
         deadline, budget = rng.uniform(1, 4, 2)
         limits = deadline if model[1] == "t" else np.inf, budget if model[0] == "t" else np.inf
-        goal, prices = Goal(model, reward, 0.5, *limits), rng.exponential(1.2, count)
+        goal, prices = Model(model, reward, 0.5, *limits), rng.exponential(1.2, count)
         sources = Sources(rng.exponential(1.5, count), prices, rng.random(count), prices)
         sizes = range(count + 1) if goal.optional else [count]
         orders = (order for n in sizes for order in itertools.permutations(range(count), n))
@@ -42,5 +40,5 @@ def test_one_at_a_time_is_the_best_order_on_a_table(model, count, reward):
     ],
 )
 def test_one_at_a_time_is_the_best_order_on_a_log(durations, answered, wait):
-    trials = Trials.of(durations, answered, np.zeros(np.shape(durations)), np.ones(2))
-    assert review.baselines(trials, Goal("co"))["one_at_a_time"]["expected"] == wait
+    queries = Queries.of(durations, answered, np.zeros(np.shape(durations)), np.ones(2))
+    assert review.baselines(queries, Model("co"))["one_at_a_time"]["expected"] == wait

@@ -8,24 +8,23 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from probewise.learners.schedule import knapsack, stars
-from probewise.learners.schedule.goal import Goal
+from probewise.learners.schedule import rewards
 from probewise.learners.schedule.greedy import _light_batches, bits_needed
-from probewise.learners.schedule.methods import Method, solve
-from probewise.learners.schedule.sources import Sources
+from probewise.learners.schedule.methods import Planner, solve
+from probewise.learners.schedule.model import Model, Sources
 from probewise.policies.common.errors import InputError
 from tests.learners.schedule import reference
 from tests.learners.schedule.reference import sources_of
 
-CO = Goal("co")
+CO = Model("co")
 
 
 def loss(sources, goal, name, **settings):
-    return reference.loss(sources, goal, solve(sources, goal, Method(name, **settings)).starts)
+    return reference.loss(sources, goal, solve(sources, goal, Planner(name, **settings)).starts)
 
 
 def lt(deadline):
-    return Goal("lt", deadline=deadline)
+    return Model("lt", deadline=deadline)
 
 
 @pytest.mark.parametrize(
@@ -43,7 +42,7 @@ def lt(deadline):
         ([(0.1, 0.09)] * 12, lt(12), "pick-a-star", 0.01),
         ([(0.1, 0.5)], lt(1), "pick-a-star", 0),
         ([(0, 0), (0.9, 0.1, 2)], lt(1), "pick-r-stars", 0),
-        ([(0.9, 0.1, 0.1)], Goal("ll"), "auto", 0.7),
+        ([(0.9, 0.1, 0.1)], Model("ll"), "auto", 0.7),
         ([(1, 0, 1), (0.4, 1, 1), (0.4, 2, 1)], CO, "greedy", -1),
         ([(0.4, 1, 1), (0.4, 2, 1)], CO, "greedy", -4),
         ([(0.4, 1, 1), (0.4, 2, 1)], CO, "auto", -3.8),
@@ -52,10 +51,15 @@ def lt(deadline):
         ([(0.5, 0, 100), (0.3, 1, 1)], CO, "greedy", -72),  # The last light batch runs first.
         ([(1 - 2**-0.5, 1, 1)] * 2, CO, "greedy", -3),
         ([(0.5, 1, 1), (0.2, 0, 1)], CO, "greedy", -2),  # A half counts as light.
-        ([(0.2, 1, 0.3)] * 3, Goal("tl", budget=3), "fptas", 0.188),
-        ([(0.5, 1, 0.5)] * 2, Goal("tl", budget=2), "fptas", 0.25),
-        ([(0.2, 1, 0.01), (0.2, 1, 0.5)], Goal("tl", budget=2), "fptas", 0.19),  # Not the slow one.
-        ([(1, 1, 1), (0.5, 0, 1)], Goal("tt", deadline=1, budget=1), "fptas", 1),
+        ([(0.2, 1, 0.3)] * 3, Model("tl", budget=3), "fptas", 0.188),
+        ([(0.5, 1, 0.5)] * 2, Model("tl", budget=2), "fptas", 0.25),
+        (
+            [(0.2, 1, 0.01), (0.2, 1, 0.5)],
+            Model("tl", budget=2),
+            "fptas",
+            0.19,
+        ),  # Not the slow one.
+        ([(1, 1, 1), (0.5, 0, 1)], Model("tt", deadline=1, budget=1), "fptas", 1),
     ],
 )
 def test_worked_cases(rows, goal, name, value):
@@ -69,18 +73,18 @@ def test_back_and_forth_keeps_its_ratio_where_scoring_a_batch_alone_does_not():
 
 def test_back_and_forth_compares_the_four_arrangements_of_its_proof(monkeypatch):
     """The batch built first holds the sources 0 to 3, and the other 4 to 6."""
-    monkeypatch.setattr(stars, "best_of", lambda _, __, arrangements: arrangements)
+    monkeypatch.setattr(rewards, "best_of", lambda _, __, arrangements: arrangements)
     sources = sources_of(*[(0.1, 0.07 + 1e-5 * i) for i in range(7)])
     assert [
         [np.flatnonzero(starts == moment).tolist() for moment in (0, 1)]
-        for starts in stars.back_and_forth(sources, lt(2))
+        for starts in rewards.back_and_forth(sources, lt(2))
     ] == [[[4, 5, 6], [0, 1, 2, 3]], [[0], [4]], [[3], [6]], [[1, 2], [5]]]
 
 
 def test_with_many_items_a_batch_fails_if_any_item_is_missing():
     assert 2 ** -bits_needed(1, 2) == pytest.approx(1 - 0.5**0.5)
     assert bits_needed(61, 8) == pytest.approx(bits_needed(60, 8) + 1)
-    cost = loss(sources_of(*[(0.4, 0, 1)] * 10), Goal("co", items=8), "greedy")
+    cost = loss(sources_of(*[(0.4, 0, 1)] * 10), Model("co", items=8), "greedy")
     assert cost == pytest.approx(1.76, abs=0.005)
 
 
@@ -88,7 +92,7 @@ def test_with_many_items_a_batch_fails_if_any_item_is_missing():
 def test_each_light_batch_is_the_cheapest_that_halves_the_failure(seed):
     sources = reference.random_sources(np.random.default_rng(seed), 12, most_p=0.5)
     bits, left = -np.log2(1 - sources.p), np.ones(12)
-    batches = _light_batches(list(range(12)), bits, sources, Goal("co", time_cost=0.2))
+    batches = _light_batches(list(range(12)), bits, sources, Model("co", time_cost=0.2))
     for batch in batches:
         fractions = np.array([batch.get(i, 0.0) for i in range(12)])
         if batch is not batches[-1]:
@@ -109,7 +113,7 @@ def test_greedy_keeps_its_ratio_where_asking_all_at_once_does_not(seed, items):
     rng = np.random.default_rng(seed)
     sources = reference.random_sources(rng, 5, most_p=0.49)
     prices, p = np.append(sources.prices[:4], 1e6), np.append(rng.uniform(0.6, 0.99, 4), 0.3)
-    sources, goal = Sources(sources.latencies, prices, p, prices), Goal("co", items=items)
+    sources, goal = Sources(sources.latencies, prices, p, prices), Model("co", items=items)
     assert loss(sources, goal, "greedy") <= 32 * reference.least_loss(sources, goal)
 
 
@@ -127,7 +131,7 @@ def test_stars_keep_their_ratios_beside_a_bargain_that_spoils_the_plain_greedy(s
 
 def test_too_many_stars_are_refused():
     with pytest.raises(InputError, match="Lower --stars"):
-        solve(sources_of(*[(0.5, 0.1)] * 200), lt(1), Method("pick-r-stars", stars=6))
+        solve(sources_of(*[(0.5, 0.1)] * 200), lt(1), Planner("pick-r-stars", stars=6))
 
 
 @pytest.mark.parametrize("seed", range(15))
@@ -164,20 +168,20 @@ def test_the_schemes_lose_at_most_epsilon(seed, model, items):
 
 @pytest.mark.parametrize("epsilon", [0.3, 0.4, 0.5])
 def test_the_losses_of_many_steps_or_many_items_stay_within_epsilon(epsilon):
-    slight, goal = sources_of(*[(0.001, 1)] * 60), Goal("tt", deadline=1, budget=60)
+    slight, goal = sources_of(*[(0.001, 1)] * 60), Model("tt", deadline=1, budget=60)
     assert -loss(slight, goal, "fptas", epsilon=epsilon) >= (1 - epsilon) * (1 - 0.999**60)
-    close, goal = sources_of((0.95, 1), (0.99, 2)), Goal("tt", deadline=1, budget=2, items=30)
+    close, goal = sources_of((0.95, 1), (0.99, 2)), Model("tt", deadline=1, budget=2, items=30)
     assert -loss(close, goal, "fptas", epsilon=epsilon) >= (1 - epsilon) * 0.99**30
 
 
 def test_a_guarantee_is_named_only_where_its_assumptions_hold(monkeypatch):
     def guarantee(rows, goal, name):
-        return solve(sources_of(*rows), goal, Method(name)).guarantee
+        return solve(sources_of(*rows), goal, Planner(name)).guarantee
 
     assert "1/6" in guarantee([(0.9, 0.1, 1), (0.5, 0.1, 1)], lt(4), "back-and-forth")
     assert guarantee([(0.9, 0.1, 1), (0.5, 0.1, 2)], lt(4), "back-and-forth") is None
-    assert "0.99" in guarantee([(0.5, 1, 0.3)], Goal("tl", budget=3), "fptas")
-    assert guarantee([(0.2, 1, 0.3)], Goal("tl", budget=3), "fptas") is None
-    assert guarantee([(0.4, 1, 1)], Goal("co", items=2), "greedy") is None
-    monkeypatch.setattr(knapsack, "_MOST_STATES", 8)
-    assert guarantee([(0.5, 1, 0.3)] * 4, Goal("tl", budget=3), "fptas") is None
+    assert "0.99" in guarantee([(0.5, 1, 0.3)], Model("tl", budget=3), "fptas")
+    assert guarantee([(0.2, 1, 0.3)], Model("tl", budget=3), "fptas") is None
+    assert guarantee([(0.4, 1, 1)], Model("co", items=2), "greedy") is None
+    monkeypatch.setattr(rewards, "_MOST_STATES", 8)
+    assert guarantee([(0.5, 1, 0.3)] * 4, Model("tl", budget=3), "fptas") is None

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from probewise.learners.schedule.baselines import hedge_at_95th_percentile, outcomes_in_turn
-from probewise.learners.schedule.goal import Goal
-from probewise.learners.schedule.trials import Trials
+from probewise.learners.schedule.model import Model, Queries
 from tests.learners.schedule import reference
 from tests.learners.schedule.reference import sources_of
 
@@ -16,7 +15,7 @@ def test_figures_equal_a_listing_of_all_outcomes(seed, items):
     rng = np.random.default_rng(seed)
     sources = reference.random_sources(rng, 4)
     starts = rng.choice([0, sources.latencies[0], 1.0, 5.0, np.inf], 4)
-    goal = Goal("ll", items=items)
+    goal = Model("ll", items=items)
     listed = reference.figures_by_listing_outcomes(sources, starts, items)
     assert sources.figures(starts[None], goal)[0] == pytest.approx(listed)
     assert sources.asked(starts, goal) @ sources.prices == pytest.approx(listed[1])
@@ -34,7 +33,7 @@ def test_figures_equal_a_listing_of_all_outcomes(seed, items):
     ],
 )
 def test_charging_and_ties(rows, starts, price, wait):
-    figures = sources_of(*rows).figures(np.array([starts], dtype=float), Goal("co"))
+    figures = sources_of(*rows).figures(np.array([starts], dtype=float), Model("co"))
     assert figures[0, 1:] == pytest.approx([price, wait])
 
 
@@ -42,28 +41,30 @@ def test_charging_and_ties(rows, starts, price, wait):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_log_is_replayed_scenario_by_scenario(seed, deadline):
     rng = np.random.default_rng(seed)
-    trials = reference.random_trials(rng, 12, 4).take(rng.integers(12, size=40))
-    starts, goal = rng.choice([0, 1, 2, 3.5, np.inf], 4), Goal("lt", deadline=deadline)
-    replayed = reference.figures_by_replay(trials, starts, deadline)
-    assert trials.figures(starts[None], goal)[0] == pytest.approx(replayed)
-    assert trials.mean(trials.outcomes(starts, goal)) == pytest.approx(replayed)
-    assert len(trials.merged().weights) <= 12
-    assert trials.merged().figures(starts[None], goal)[0] == pytest.approx(replayed)
+    queries = reference.random_trials(rng, 12, 4).take(rng.integers(12, size=40))
+    starts, goal = rng.choice([0, 1, 2, 3.5, np.inf], 4), Model("lt", deadline=deadline)
+    replayed = reference.figures_by_replay(queries, starts, deadline)
+    assert queries.figures(starts[None], goal)[0] == pytest.approx(replayed)
+    assert queries.mean(queries.outcomes(starts, goal)) == pytest.approx(replayed)
+    assert len(queries.merged().weights) <= 12
+    assert queries.merged().figures(starts[None], goal)[0] == pytest.approx(replayed)
 
 
 def test_estimates_count_only_answers_within_the_deadline():
-    trials = Trials.of([[1], [3], [9], [2]], [[1], [1], [1], [0]], [[1], [1], [1], [5]], [1] * 4)
-    sources = trials.estimate(Goal("lt", deadline=4))
+    queries = Queries.of([[1], [3], [9], [2]], [[1], [1], [1], [0]], [[1], [1], [1], [5]], [1] * 4)
+    sources = queries.estimate(Model("lt", deadline=4))
     assert (*sources.p, *sources.latencies, *sources.prices, *sources.ceilings) == (0.5, 2, 2, 5)
 
 
 def test_one_at_a_time_on_a_log_starts_each_source_when_the_last_has_failed():
-    trials = Trials.of([[1, 2], [3, 4], [5, 6]], [[1, 1], [0, 1], [0, 1]], np.ones((3, 2)), [1] * 3)
-    outcomes = outcomes_in_turn(trials, np.array([0, 1]), Goal("lt", deadline=8))
+    queries = Queries.of(
+        [[1, 2], [3, 4], [5, 6]], [[1, 1], [0, 1], [0, 1]], np.ones((3, 2)), [1] * 3
+    )
+    outcomes = outcomes_in_turn(queries, np.array([0, 1]), Model("lt", deadline=8))
     assert outcomes.tolist() == [[1, 1, 1], [1, 2, 7], [0, 2, 8]]
 
 
 def test_the_usual_hedge_follows_the_fastest_source_at_its_95th_percentile():
     durations = np.arange(1, 101)[:, None] * [3, 1, 2]
-    trials = Trials.of(durations, durations > 0, np.ones((100, 3)), np.ones(100))
-    assert hedge_at_95th_percentile(trials, Goal("ll")).tolist() == [math.inf, 0, 95]
+    queries = Queries.of(durations, durations > 0, np.ones((100, 3)), np.ones(100))
+    assert hedge_at_95th_percentile(queries, Model("ll")).tolist() == [math.inf, 0, 95]
