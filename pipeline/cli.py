@@ -46,7 +46,7 @@ _COMMANDS = {
         "report": ("search.api.report", "Evaluate on held-out scenarios, and log the run."),
     },
     "Other kinds of plan": {
-        "select": ("select.command.select", "Choose what to probe at once, under a budget."),
+        "select": ("select.api.command", "Choose what to probe at once, under a budget."),
         "schedule": ("schedule.api.command", "Time parallel queries: money against waiting."),
         "broadcast": ("broadcast.api.command", "Share probes among waiting clients."),
     },

@@ -11,28 +11,28 @@ from ...datasets.logs.scenarios import Ints
 from ...policies.select.draws import combinations
 from ...policies.select.goal import Goal
 from ...policies.select.plan import RULES
-from .completion import CompletionTime
 from .distributions import Marginals, Scenarios, independent
-from .extremes import Extremes
-from .knapsacks import RandomProfits, RandomSizes
-from .makespan import Makespan
-from .metric import Medians, Tours, Trees
 from .objective import Objective
-from .scores import Score, TopSum
+from .outcomes import KINDS, Extremes, LongestFirst
+from .search import Score, TopSum
 
 _SAMPLE = 4096  # Explicit distributions with no more scenarios than this are listed in full.
 _LARGEST_SAMPLE = 2**17
 _FEWEST_SCENARIOS = 48
-_KINDS = Extremes, RandomProfits, RandomSizes, CompletionTime, Makespan, Medians, Trees, Tours
+_FEW_JOBS = 12
 
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """Everything about a selection but the prices and the budget."""
+    """A goal and the data on its boxes: all of a selection problem but the prices and the budget.
+
+    ``quick`` puts a cheap stand-in in the place of the decisions for makespan.
+    """
 
     goal: Goal
     evidence: Scenarios | Marginals
     seed: int = 0
+    quick: bool = False
 
     def changed(self, **options: float) -> Self:
         """Return the same evidence under a goal with other options."""
@@ -46,8 +46,8 @@ class Instance:
     @cached_property
     def objective(self) -> Objective:
         """Return the objective, fitted to the evidence."""
-        (kind,) = (kind for kind in _KINDS if issubclass(kind, RULES[self.goal.objective]))
-        return kind(self.goal, self.marginals)
+        (kind,) = (kind for kind in KINDS if issubclass(kind, RULES[self.goal.objective]))
+        return (LongestFirst if self.quick else kind)(self.goal, self.marginals)
 
     @cached_property
     def listed(self) -> bool:
@@ -86,6 +86,10 @@ class Instance:
         share = seconds / self.score.seconds(size)
         if self.has_formula or self.score.batched or share > 0.5:
             return self.score
+        many_jobs = self.goal.objective == "makespan" and len(self.goal.boxes) > _FEW_JOBS
+        if many_jobs and not self.quick:
+            # Many scenarios with quick decisions rank the sets as well as a few with careful ones.
+            return replace(self, quick=True).rough_score(size, seconds)
         count = max(_FEWEST_SCENARIOS, int(len(self.scenarios) * share))
         if count >= len(self.scenarios):
             return self.score

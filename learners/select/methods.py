@@ -10,11 +10,19 @@ from ...policies.common.errors import InputError
 from ...policies.select.figures import Guarantee
 from ...policies.select.goal import CHOICES
 from .instance import Instance
-from .paper_minimum import least_value
-from .paper_packing import greatest_value
-from .published import Published
-from .scores import NO_BOXES, Boxes, Score
-from .search import Budget, branch_and_bound, cut_to_budget, few_sets, greedy, local_search, tidied
+from .paper_greedy import Published, greatest_value, least_value
+from .search import (
+    NO_BOXES,
+    Boxes,
+    Budget,
+    Score,
+    branch_and_bound,
+    cut_to_budget,
+    few_sets,
+    greedy,
+    local_search,
+    tidied,
+)
 
 METHODS = ("auto", "greedy", "local-search", "exact", "paper", "paper-covering")
 _SECONDS = 10.0  # Of estimated work, for each stage of a search, at an effort of 1.
@@ -23,7 +31,7 @@ _BRANCHING_SETS = 10**10  # Beyond this many sets, branch and bound seldom ends.
 
 
 @dataclass(frozen=True)
-class Method:
+class Selector:
     """How to choose. ``epsilon`` is the tolerance of the published algorithms for the minimum."""
 
     name: str = "auto"
@@ -32,7 +40,7 @@ class Method:
 
 
 @dataclass(frozen=True)
-class Choice:
+class ProbeSet:
     """The boxes to probe. ``optimal`` says that no affordable set does better on the evidence."""
 
     boxes: Boxes
@@ -41,20 +49,20 @@ class Choice:
 
 
 def choose(
-    instance: Instance, budget: Budget, method: Method, starts: Sequence[Boxes] = ()
-) -> Choice:
+    instance: Instance, budget: Budget, method: Selector, starts: Sequence[Boxes] = ()
+) -> ProbeSet:
     """Choose what to probe. ``starts`` are affordable sets to search from as well."""
     seconds = _SECONDS * method.effort
     if method.name in ("paper", "paper-covering"):
         boxes, guarantee = _published(instance, budget, method, seconds, whole=True)
-        return Choice(boxes, guarantee=guarantee)
+        return ProbeSet(boxes, guarantee=guarantee)
     with progress.task("Choosing the probes"):
         if method.name in ("auto", "exact") and not instance.score.batched:
             allowance = 2 * seconds * (30 if method.name == "exact" else 1)
             if (sets := few_sets(instance.score, budget, allowance)) is not None:
                 best = _best_of(instance.score, sets)
                 exact = instance.listed or instance.has_formula
-                return Choice(tidied(instance.score, budget, best), exact)
+                return ProbeSet(tidied(instance.score, budget, best), exact)
             if method.name == "exact":
                 raise _too_many_sets()
         size = budget.most
@@ -83,8 +91,8 @@ def _best_of(score: Score, sets: Sequence[Boxes]) -> Boxes:
 
 
 def _finish(
-    instance: Instance, budget: Budget, method: Method, rough: Score, found: list[Boxes]
-) -> Choice:
+    instance: Instance, budget: Budget, method: Selector, rough: Score, found: list[Boxes]
+) -> ProbeSet:
     """Judge what the searches found on all the evidence, and prove it best if that is cheap."""
     score, seconds, optimal = instance.score, _SECONDS * method.effort, False
     if rough is not score:
@@ -100,7 +108,7 @@ def _finish(
             raise _too_many_sets()
     if score.seconds(len(best)) * len(best) <= seconds or score.monotone:
         best = tidied(score, budget, best)
-    return Choice(best, optimal and instance.listed)
+    return ProbeSet(best, optimal and instance.listed)
 
 
 def _too_many_sets() -> InputError:
@@ -111,7 +119,7 @@ def _too_many_sets() -> InputError:
 
 
 def _published(
-    instance: Instance, budget: Budget, method: Method, seconds: float, whole: bool
+    instance: Instance, budget: Budget, method: Selector, seconds: float, whole: bool
 ) -> Published:
     """Run the paper's algorithm. Unless ``whole``, it may skip work that only its proof needs."""
     objective = instance.goal.objective

@@ -1,24 +1,58 @@
 """The interface of an objective: decide from what was seen, then pay for what was there."""
 
+import inspect
 from abc import abstractmethod
-from collections.abc import Sequence
-from functools import cached_property
-from typing import Any, cast
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
+from typing import Any, TypeVar, cast
 
 import numpy as np
+from numba.extending import overload, register_jitable
 
 from ...datasets.logs.scenarios import Bools, Floats, Ints
+from ...features.compiled import compiled
+from ...policies.select import arrays, knapsacks, makespan, metric, networks
 from ...policies.select.draws import Distribution, Draws
 from ...policies.select.goal import Goal
 from ...policies.select.rule import Rule
 from .distributions import Marginals, independent
-from .kernels import run_compiled
+
+R = TypeVar("R")
+
+# The kernels of ``policies.select`` are compiled with arrays in the place of their lists.
+_ON_ARRAYS: dict[Callable[..., object], Callable[..., object]] = {
+    arrays.vector: lambda size, value: np.full(size, value),
+    arrays.grid: lambda rows, size, value: np.full((rows, size), value),
+    arrays.ranked: lambda keys: np.argsort(keys, kind="mergesort"),
+    arrays.count_up_to: lambda rising, limit: np.searchsorted(rising, limit, side="right"),
+}
+for _plain, _fast in _ON_ARRAYS.items():
+    overload(_plain, strict=False)(lambda *_, fast=_fast: fast)
+for _module in arrays, knapsacks, makespan, metric, networks:  # A kernel may call any other.
+    for _, _plain in inspect.getmembers(_module, inspect.isfunction):
+        if _plain.__module__ == _module.__name__ and _plain not in _ON_ARRAYS:
+            # Makespans are compared with a tolerance, so their sums may run in vector lanes.
+            register_jitable(fastmath={"reassoc"} if _module is makespan else False)(_plain)
+
+_compiled = cache(compiled)
+
+
+def run_compiled(kernel: Callable[..., R], *arguments: object) -> R:
+    """Call a kernel on arrays."""
+    result: R = _compiled(kernel)(*(_array(a) if isinstance(a, list) else a for a in arguments))
+    return result
+
+
+def _array(cells: list[Any]) -> object:
+    """Give an empty list of boxes the type that a longer one would have."""
+    return np.array(cells, None if np.size(cells[:1]) else np.int64)
 
 
 class Objective(Rule):
     """A rule that decides for many scenarios at once, and knows what its decisions come to.
 
     Attributes:
+        items: Each box's fixed size, profit or weight.
         fitted: All that the decisions need of the distributions. An objective built from it
             decides as this one does.
         costly: Whether it pays to decide only once for scenarios that look the same.
@@ -31,6 +65,7 @@ class Objective(Rule):
 
     def __init__(self, goal: Goal, marginals: Marginals) -> None:
         self.goal = goal
+        self.items = np.array(goal.items or ())
         self.fitted = self.summarise(marginals)
 
     def summarise(self, marginals: Marginals) -> Marginals:
@@ -49,6 +84,12 @@ class Objective(Rule):
     def decide(self, probed: Ints, seen: Floats) -> Ints:
         """Return a decision for each row of ``seen``, which has a column for each probed box."""
         return np.asarray(self.decider(probed.tolist())(cast(Any, seen)))
+
+    def believed(self, probed: Ints, seen: Floats) -> Floats:
+        """Return the values of all boxes, with the mean of each that was not probed."""
+        values = np.tile(self.fitted.means(), (len(seen), 1))
+        values[:, probed] = seen
+        return values
 
     @abstractmethod
     def realise(self, decisions: Ints, values: Floats) -> Floats:

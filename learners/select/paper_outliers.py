@@ -17,10 +17,9 @@ from ...datasets.logs.scenarios import Bools, Floats
 from ...policies.select.figures import Guarantee
 from .distributions import Atoms
 from .instance import Instance
-from .metric import Medians, MetricObjective
-from .published import Published, Rows, minimise
-from .scores import NO_BOXES, Boxes
-from .search import Budget
+from .outcomes import Medians, MetricObjective
+from .paper_greedy import Published, Rows, minimise
+from .search import NO_BOXES, Boxes, Budget
 
 _FLOW_UNITS = 10**7  # SciPy's flows are integers.
 

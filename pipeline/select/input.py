@@ -1,7 +1,6 @@
-"""Reading the evidence for a selection, a log or explicit distributions, and its items."""
+"""What ``select`` reads: a log or explicit distributions, the items, and the points in space."""
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,18 +13,25 @@ from ...datasets.logs.scenarios import Floats, Ints, ScenarioTable
 from ...datasets.options import Data, ReadOptions
 from ...datasets.side_tables.reading import Column, Records, column_names, read_table
 from ...learners.select.distributions import Marginals, Scenarios
-from ...policies.common.errors import DataWarning, InputError
+from ...policies.common.errors import InputError, warn
 from ...policies.common.options import suggestion
 from ...policies.common.words import counted, figure
 from ...policies.select.goal import CHOICES, NEVER_NEGATIVE, REWARDS, Space, point_name
-from .spaces import require_distinct
+from ..common.planners import refuse_cells, require_cells, require_distinct
 
 _PROBABILITY = Column("probability", "number", aliases=("prob",))
+_AMOUNT = "a finite number of at least 0"
 _VALUE_NAMES = ("cost", "point", "reward", "profit", "size", "length")
+_MOST_POINTS = 5000  # The table of distances then takes 200 MB.
+_PAIRS = (
+    Column("from", "text", aliases=("source", "a", "point_a", "point1", "u")),
+    Column("to", "text", aliases=("target", "b", "point_b", "point2", "v")),
+    Column("distance", "number", aliases=("length",)),
+)
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class BoxData:
     """Values as the user typed them. For explicit distributions ``table`` holds only prices."""
 
     table: ScenarioTable
@@ -37,23 +43,19 @@ class Evidence:
         return Scenarios(self.values.values[rows], weights / weights.sum())
 
 
-def read_evidence(
-    data: Data, objective: str, space: Space | None, options: ReadOptions
-) -> Evidence:
+def read_evidence(data: Data, objective: str, space: Space | None, options: ReadOptions) -> BoxData:
     """Read a log or explicit distributions, and check that the objective can use the values."""
     if isinstance(data, Mapping) and data and all(map(_is_distribution, data.values())):
-        rows = [(box, *atom) for box, atoms in data.items() for atom in _pairs(atoms)]
+        rows = [(box, *atom) for box, atoms in data.items() for atom in _outcomes(atoms)]
         data = pd.DataFrame(rows, columns=["box", "value", "probability"])
     if _lists_distributions(data, options):
         evidence = _read_distributions(data, space, options)
     else:
-        table = require_seen(
-            read_log(data, options, None if space is None else space.points), "select"
-        )
+        table = require_seen(read_log(data, options, space.points if space else None), "select")
         values = table.costs
         if table.maximize:
             values = np.where(values == math.inf, math.inf, 0.0 - values)
-        evidence = Evidence(table, Scenarios(values, table.weights / table.weights.sum()))
+        evidence = BoxData(table, Scenarios(values, table.weights / table.weights.sum()))
     if (evidence.table.maximize or options.maximize) and objective not in CHOICES[1:]:
         raise InputError(
             f"The values are rewards, but the objective {objective} makes them small. "
@@ -69,7 +71,7 @@ def _is_distribution(atoms: Any) -> bool:
     return isinstance(atoms, list | tuple) and all(np.shape(atom) == (2,) for atom in atoms)
 
 
-def _pairs(atoms: Any) -> Any:
+def _outcomes(atoms: Any) -> Any:
     return atoms.items() if isinstance(atoms, Mapping) else atoms
 
 
@@ -84,7 +86,7 @@ def _lists_distributions(data: Data, options: ReadOptions) -> bool:
     return has_boxes and "scenario" not in header and not header.isdisjoint({"probability", "prob"})
 
 
-def _read_distributions(data: Data, space: Space | None, options: ReadOptions) -> Evidence:
+def _read_distributions(data: Data, space: Space | None, options: ReadOptions) -> BoxData:
     box, value = options.box_column or "box", options.cost_column or "value"
     price = options.probe_cost_column or "probe_cost"
     wanted = [
@@ -95,27 +97,26 @@ def _read_distributions(data: Data, space: Space | None, options: ReadOptions) -
     ]
     records = read_table(data, wanted, options)
     chances = records["probability"]
-    _require(records, "probability", (chances >= 0) & (chances <= 1), "a number from 0 to 1")
+    require_cells(records, "probability", (chances >= 0) & (chances <= 1), "a number from 0 to 1")
     values = records[value] if space is None else _positions(records, value, space)
-    _require(records, value, values > -math.inf, "a number, or inf for a probe that fails")
+    require_cells(records, value, values > -math.inf, "a number, or inf for a probe that fails")
     rows = pd.DataFrame({"box": records[box], "value": values, "chance": chances})
     boxes = dict(iter(rows.groupby("box")))
     # The reader of logs knows every way to give prices, so it gets a log of one scenario.
     log = pd.DataFrame({"scenario": 0, "box": list(boxes), "cost": 0.0})
     if price in records:
         log["probe_cost"] = _one_price_each(records, box, price)[log["box"]].to_numpy()
-    table = read_log(
-        log, replace(options, box_column=None, cost_column=None, probe_cost_column=None)
-    )
-    return Evidence(table, Marginals.of([_atoms(records, b, boxes[b]) for b in table.boxes]))
+    unnamed = replace(options, box_column=None, cost_column=None, probe_cost_column=None)
+    table = read_log(log, unnamed)
+    return BoxData(table, Marginals.of([_atoms(records, b, boxes[b]) for b in table.boxes]))
 
 
 def _one_price_each(records: Records, box: str, price: str) -> "pd.Series[float]":
     prices = pd.Series(records[price]).groupby(records[box]).first()
     usual = prices[records[box]].to_numpy()
-    _require(records, price, (usual >= 0) & (usual < math.inf), "a finite number of at least 0")
+    require_cells(records, price, (usual >= 0) & (usual < math.inf), _AMOUNT)
     agrees = (records[price] == usual) | np.isnan(records[price])
-    _require(records, price, agrees, "the same in all rows of a box")
+    require_cells(records, price, agrees, "the same in all rows of a box")
     return prices
 
 
@@ -125,25 +126,18 @@ def _atoms(records: Records, box: str, rows: pd.DataFrame) -> tuple[Floats, Floa
     if abs(total - 1) > 0.011:  # Three times 0.33 passes.
         raise InputError(f"{message}, not to 1. List every value, 0 included.")
     if abs(total - 1) > 1e-5:
-        warnings.warn(f"{message}. They are scaled to sum to 1.", DataWarning, stacklevel=2)
+        warn(f"{message}. They are scaled to sum to 1.")
     chances = rows[rows["chance"] > 0].groupby("value")["chance"].sum() / total
     return chances.index.to_numpy(np.float64), chances.to_numpy(np.float64)
 
 
 def _positions(records: Records, name: str, space: Space) -> Floats:
     positions = pd.Index(space.points).get_indexer(pd.Index(map(point_name, records[name])))
-    _require(records, name, positions >= 0, "a point from the table of points or distances")
+    require_cells(records, name, positions >= 0, "a point from the table of points or distances")
     return positions.astype(np.float64)
 
 
-def _require(records: Records, name: str, fine: Any, what: str) -> None:
-    if len(wrong := np.flatnonzero(~fine)):
-        found = records[name][wrong[0]]
-        shown = repr(found) if isinstance(found, str) else "a blank" if pd.isna(found) else found
-        raise InputError(f"{records.place(int(wrong[0]), name)}: give {what}, not {shown}.")
-
-
-def _check_values(evidence: Evidence, objective: str) -> None:
+def _check_values(evidence: BoxData, objective: str) -> None:
     table, values = evidence.table, evidence.values.values
 
     def refuse(wrong: Any, problem: str) -> None:
@@ -161,17 +155,15 @@ def _check_values(evidence: Evidence, objective: str) -> None:
         refuse(values < 0, f"has a negative {NEVER_NEGATIVE[objective]}. Correct it.")
 
 
-def box_prices(table: ScenarioTable, warn: bool = True) -> Floats:
+def box_prices(table: ScenarioTable, quiet: bool = False) -> Floats:
     """Return one price for each box: its mean, where the price varies."""
     prices = require_prices(table)
     if prices.strides[0] == 0 or not (varies := (prices != prices[0]).any(axis=0)).any():
         return np.array(prices[0])
-    if warn:
-        warnings.warn(
+    if not quiet:
+        warn(
             f"The price varies by scenario for {counted(int(varies.sum()), 'box', 'boxes')}. "
-            "The budget holds for their mean prices.",
-            DataWarning,
-            stacklevel=2,
+            "The budget holds for their mean prices."
         )
     return np.where(varies, np.average(prices, axis=0, weights=table.weights), prices[0])
 
@@ -185,9 +177,7 @@ def read_items(
     names = Column("box", "text", aliases=[options.box_column or "item"])
     records = read_table(items, [names, Column(column, "number")], options.for_side_table())
     numbers, listed = records[column], pd.Index(records["box"])
-    _require(
-        records, column, (numbers >= 0) & (numbers < math.inf), "a finite number of at least 0"
-    )
+    require_cells(records, column, (numbers >= 0) & (numbers < math.inf), _AMOUNT)
     require_distinct(records, "box")
     rows = listed.get_indexer(pd.Index(boxes))
     unknown = listed.difference(pd.Index(boxes))
@@ -199,10 +189,119 @@ def read_items(
             f"{suggestion(first, unknown)}"
         )
     if len(unknown):
-        warnings.warn(
+        warn(
             f"{records.source} lists {counted(len(unknown), 'box', 'boxes')} that the data does "
-            f"not have, such as {unknown[0]!r}. The plan does without.",
-            DataWarning,
-            stacklevel=2,
+            f"not have, such as {unknown[0]!r}. The plan does without."
         )
     return tuple(numbers[rows].astype(float).tolist())
+
+
+def read_space(points: Data, distances: Data, options: ReadOptions) -> Space:
+    """Read whichever of the two tables was given."""
+    if (points is None) == (distances is None):
+        raise InputError(
+            "Each value of this objective names a point. Give either --points FILE (columns "
+            "point, x, y, ...) or --distances FILE (columns from, to, distance, or a square table)."
+        )
+    options = options.for_side_table()
+    if points is not None:
+        names, coordinates, records = _named_rows(points, options)
+        for name in records.others:
+            fault = "a coordinate must be a finite number. Fill it in."
+            refuse_cells(records, name, ~np.isfinite(records[name]), fault)
+        return Space(names, coordinates=coordinates)
+    header = {name.lower() for name in column_names(_as_table(distances), options)}
+    by_pairs = not header.isdisjoint({"distance", "length"})
+    return _checked(*(_pairs if by_pairs else _square)(distances, options))
+
+
+def _as_table(source: Data) -> Any:
+    """Give a mapping, an array or a frame that is indexed by point its column of names."""
+    if isinstance(source, Mapping) and "point" not in source:
+        source = pd.DataFrame(list(source.values()), index=list(source))
+    if isinstance(source, np.ndarray):
+        source = pd.DataFrame(source)
+    if not isinstance(source, pd.DataFrame) or "point" in source or "distance" in source:
+        return source
+    numbered = isinstance(source.index, pd.RangeIndex)
+    if numbered and not all(map(pd.api.types.is_numeric_dtype, source.dtypes)):
+        return source
+    return source.rename(columns=point_name).rename_axis("point").reset_index()
+
+
+def _named_rows(source: Data, options: ReadOptions) -> tuple[tuple[str, ...], Floats, Records]:
+    """Read a column of names, which is ``point`` or else the first, and columns of numbers."""
+    source = _as_table(source)
+    first = column_names(source, options)[:1]
+    records = read_table(source, [Column("point", "text", aliases=first)], options, "number")
+    names = tuple(records["point"])
+    if not records.others or not names:
+        raise InputError(f"{records.source} needs a row for each point: its name, then numbers.")
+    _require_few(len(names), records.source)
+    require_distinct(records, "point")
+    return names, np.column_stack([records[name] for name in records.others]), records
+
+
+def _require_few(count: int, source: str) -> None:
+    if count > _MOST_POINTS:
+        raise InputError(
+            f"{source} has {count:,} points, and the limit is {_MOST_POINTS:,}. Merge close ones."
+        )
+
+
+def _square(source: Data, options: ReadOptions) -> tuple[tuple[str, ...], Floats, str]:
+    names, cells, records = _named_rows(source, options)
+    if odd := sorted(set(names) ^ set(records.others)):
+        raise InputError(
+            f"{records.source}: {odd[0]!r} is not both a row and a column. Give a square table "
+            "with names in the header and the first column, or the columns from, to and distance."
+        )
+    return names, cells[:, pd.Index(records.others).get_indexer(pd.Index(names))], records.source
+
+
+def _pairs(source: Data, options: ReadOptions) -> tuple[tuple[str, ...], Floats, str]:
+    records = read_table(source, _PAIRS, options)
+    names, ends = np.unique(np.append(records["from"], records["to"]), return_inverse=True)
+    _require_few(len(names), records.source)
+    table, pairs = np.full((len(names), len(names)), np.nan), tuple(ends.reshape(2, -1))
+    table[pairs] = records["distance"]
+    if len(clashes := np.flatnonzero(np.abs(table[pairs] - records["distance"]) > 0)):
+        raise InputError(
+            f"{records.place(int(clashes[0]), 'distance')}: a later row gives this pair another "
+            "distance. Keep one."
+        )
+    return tuple(names), table, records.source
+
+
+def _checked(names: tuple[str, ...], table: Floats, source: str) -> Space:
+    """Refuse what is no distance, fill gaps by shortest paths, and warn of shortcuts."""
+    from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
+
+    def refuse(wrong: Any, rule: str) -> None:
+        if len(cells := np.argwhere(wrong)):
+            start, end = cells[0]
+            raise InputError(f"{source}, from {names[start]!r} to {names[end]!r}: {rule}")
+
+    refuse(table < 0, "a distance cannot be negative. Correct it.")
+    refuse(np.diag(np.diag(table) > 0), "a point is at distance 0 from itself. Correct it.")
+    table = np.where(np.isnan(table), table.T, table)
+    refuse(
+        ~np.isclose(table, table.T, rtol=1e-9, atol=0, equal_nan=True),
+        "the way back has another length, so this is no metric. Give both ways their mean.",
+    )
+    table = np.where(np.isnan(table), np.inf, (table + table.T) / 2)
+    np.fill_diagonal(table, 0)
+    shortest = shortest_path(csgraph_from_dense(table, null_value=np.inf), directed=False)
+    refuse(np.isinf(shortest), "no distance is given, and no path leads there. Add one.")
+    if gaps := int(np.isinf(table).sum()) // 2:
+        warn(f"{source} leaves out {counted(gaps, 'pair')}. Each gets its shortest path.")
+        table = np.where(np.isinf(table), shortest, table)
+    # Distances that were rounded for printing miss the triangle inequality by a little.
+    shortcuts = np.argwhere(table - shortest > 1e-4 * table.max())
+    for start, end in shortcuts[:1]:
+        warn(
+            f"{source} is no metric: from {names[start]!r} to {names[end]!r} it gives "
+            f"{figure(table[start, end])}, but a detour takes {figure(shortest[start, end])}. "
+            "The distances are used as they are, and no ratio is claimed."
+        )
+    return Space(names, table=table, metric=not len(shortcuts))

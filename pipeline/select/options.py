@@ -1,7 +1,6 @@
 """What a user asks of ``select``: the options, checked, and the goal that they describe."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
@@ -9,9 +8,9 @@ from typing import Any, Self
 from ...datasets.formats.limits import check_give_up_cost
 from ...datasets.options import Data, ReadOptions
 from ...learners.select.distributions import Scenarios
-from ...learners.select.extremes import worst_outcome
 from ...learners.select.methods import METHODS
-from ...policies.common.errors import DataWarning, InputError
+from ...learners.select.outcomes import worst_outcome
+from ...policies.common.errors import InputError, warn
 from ...policies.common.files import PathLike
 from ...policies.common.options import (
     FINITE,
@@ -37,7 +36,7 @@ from ...policies.select.goal import (
     point_name,
 )
 from ..common.outputs import PICTURE
-from .input import Evidence, read_items
+from .input import BoxData, read_items
 
 OBJECTIVE = Option("What to decide after the probes.", choices=OBJECTIVES, metavar="NAME")
 _NOT_TINY = real("a finite number, at least 1e-9", lambda x: 1e-9 <= x < math.inf)
@@ -106,7 +105,7 @@ class _Decision(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request(_Decision, _Outcome):
+class Selecting(_Decision, _Outcome):
     """The options of ``select``, beside its objective."""
 
     title = "How to choose"
@@ -143,13 +142,12 @@ class Request(_Decision, _Outcome):
                     f"{what if field.name == 'items' else ''}."
                 )
             if given and objective not in users:
-                message = f"{flag(field.name)} has no effect on --objective {objective}."
-                warnings.warn(message, DataWarning, stacklevel=2)
+                warn(f"{flag(field.name)} has no effect on --objective {objective}.")
                 unused[field.name] = field.default
         return replace(self, **unused)
 
     def goal(
-        self, objective: str, evidence: Evidence, space: Space | None, options: ReadOptions
+        self, objective: str, evidence: BoxData, space: Space | None, options: ReadOptions
     ) -> Goal:
         """Return the goal for the boxes of ``evidence``."""
         boxes, k, items = evidence.table.boxes, int(self.k or 1), None
@@ -173,7 +171,7 @@ class Request(_Decision, _Outcome):
             None if space is None else self._candidates(space),
         )
 
-    def _empty(self, objective: str, evidence: Evidence) -> float:
+    def _empty(self, objective: str, evidence: BoxData) -> float:
         if self.give_up_cost is not None or objective not in EXTREMES:
             return float(self.give_up_cost or 0)
         logged = evidence.values

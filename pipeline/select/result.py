@@ -1,19 +1,29 @@
 """What a set of probes comes to on some scenarios."""
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ...datasets.logs.scenarios import Floats, Ints
+from ...datasets.options import Data, ReadOptions
 from ...features.clusters import INDEPENDENT, Clusters
-from ...features.intervals import Hazard, Interval, mean_interval
-from ...learners.select.distributions import Scenarios
+from ...features.intervals import Hazard, Interval, difference, mean_interval
+from ...learners.select.distributions import Marginals, Scenarios, independent
+from ...learners.select.instance import Instance
 from ...learners.select.objective import Objective
 from ...policies.common.description import Described, Finding
+from ...policies.common.errors import InputError
+from ...policies.common.options import suggestion
+from ...policies.select.draws import combinations
 from ...policies.select.figures import MEANINGS, Estimate, percent, probing, shown
+from ...policies.select.plan import Selection
+from ..common.options import Replaying
+from .input import BoxData, read_evidence
+
+_DRAWS = 2**15  # From explicit distributions, to evaluate a plan on.
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,16 +64,11 @@ class SelectionEvaluation(Described, Estimate):
         elif self.gave_up:
             yield f"That includes the {percent(self.gave_up)} of scenarios that lack a box."
         if other := self.against:
-            yield from (
-                "",
-                f"The other plan spends {shown(other.spend)}, and this one {shown(self.spend)}.",
-            )
-            yield from other._blocks()
+            spends = f"spends {shown(other.spend)}, and this one {shown(self.spend)}"
+            yield from ("", f"The other plan {spends}.", *other._blocks())
         if self.saving:
-            yield from (
-                "",
-                Finding(f"Prices aside, the first plan gains {self._ranged(self.saving)}."),
-            )
+            gain = self._ranged(self.saving)
+            yield from ("", Finding(f"Prices aside, the first plan gains {gain}."))
 
     def _ranged(self, found: Estimate | Interval) -> str:
         ends = f"{shown(found.low)} to {shown(found.high)}"
@@ -103,3 +108,56 @@ def estimate(
     mean, low, high = (0.0 if abs(value) <= noise else value for value in figures)
     gave_up = min(float(shares[empty].sum()), 1.0)
     return Estimate(mean, low, high, float(shares[~served].sum()), gave_up=gave_up)
+
+
+def evaluate_plan(
+    plan: Selection, data: Data, replaying: Replaying, reading: ReadOptions
+) -> SelectionEvaluation:
+    """Replay a plan, unchanged, on a log or on explicit distributions."""
+    replaying.allow_only("selection", "against", "confidence", "seed")
+    plans, goal, level = [plan], plan._goal, replaying.confidence
+    if (other := replaying.against) is not None:
+        assert isinstance(other, Selection)
+        plans.append(other)
+    if len({(p.objective, p._goal.space and p._goal.space.points) for p in plans}) > 1:
+        raise InputError(
+            "--against needs a selection with the same objective, and the same points."
+        )
+    evidence = read_evidence(data, goal.objective, goal.space, reading)
+    needed = [box for p in plans for box in (p.probe if p._goal.probed_only else p._goal.boxes)]
+    needed, clusters = list(dict.fromkeys(needed)), Clusters.within(evidence.table)
+    given, exact = _scenarios_of(needed, evidence, replaying.seed % 2**31)
+    results, outcomes = [], []
+    for each in plans:
+        boxes, columns = each._goal.boxes, dict(zip(needed, given.values.T, strict=True))
+        values = np.column_stack([columns.get(box, np.zeros(len(given))) for box in boxes])
+        fitted = Marginals.of([(np.array(v), np.array(c)) for v, c in each._atoms])
+        rule = Instance(each._goal, fitted).objective
+        probed = np.array([boxes.index(box) for box in each.probe], np.int64)
+        found = estimate(rule, probed, Scenarios(values, given.shares), clusters, confidence=level)
+        found = replace(found, low=found.mean, high=found.mean) if exact else found
+        figures = vars(found) | {key: vars(each)[key] for key in ("objective", "probe", "spend")}
+        results.append(SelectionEvaluation(**figures, confidence=level))
+        outcomes += [served_outcomes(rule, probed, values)] if other else []
+    if other is None:
+        return results[0]
+    gains, saving = goal.sign * difference(*outcomes), None
+    if (both := np.isfinite(gains) & (given.shares > 0)).any():
+        saving = mean_interval(gains[both], given.shares[both], clusters[both], level)
+        saving = Interval(*[saving.mean] * 3) if exact else saving
+    return replace(results[0], against=results[1], saving=saving)
+
+
+def _scenarios_of(boxes: Sequence[str], evidence: BoxData, seed: int) -> tuple[Scenarios, bool]:
+    """Return the scenarios of these boxes, and whether they are all that there can be."""
+    found, given = {box: column for column, box in enumerate(evidence.table.boxes)}, evidence.values
+    for box in boxes:
+        if box not in found:
+            raise InputError(
+                f"The plan needs box {box!r}, which this data does not have."
+                f"{suggestion(box, found.keys() - set(boxes)) or ' Add it, or select again.'}"
+            )
+    if isinstance(given, Scenarios):
+        return Scenarios(given.values[:, [found[box] for box in boxes]], given.shares), False
+    atoms = [given.atoms(found[box]) for box in boxes]
+    return independent(atoms, _DRAWS, seed), combinations(atoms) <= _DRAWS

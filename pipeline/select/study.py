@@ -14,52 +14,51 @@ from ...features.intervals import extremes
 from ...features.samples import independent_scenarios
 from ...features.splits import holdout
 from ...learners.select.distributions import Scenarios
-from ...learners.select.extremes import worst_outcome
 from ...learners.select.instance import Instance
-from ...learners.select.methods import Choice, Method, choose
-from ...learners.select.scores import Boxes, columns
-from ...learners.select.search import Budget
-from ...policies.select.figures import Comparison, Estimate, FrontierPoint, HeldOut
+from ...learners.select.methods import ProbeSet, Selector, choose
+from ...learners.select.outcomes import worst_outcome
+from ...learners.select.search import Boxes, Budget, columns
+from ...policies.select.figures import Baselines, Estimate, FrontierPoint, HeldOut
 from ...policies.select.goal import CHOICES, EXTREMES
-from .input import Evidence, box_prices
+from .input import BoxData, box_prices
 from .result import estimate, served_outcomes
 
 _FRONTIER_BUDGETS = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
-    """Some evidence to choose on, and the scenarios to measure on if they are other ones."""
+class Experiment:
+    """Training data to choose probes on, with the test scenarios if some are held out."""
 
     instance: Instance
     prices: Floats
-    method: Method
+    method: Selector
     test: Scenarios | None = None
     test_clusters: Clusters = INDEPENDENT
     known: float = 0  # How many independent scenarios the evidence is then worth.
     test_empty: float | None = None  # What an empty place counts as there, if not as in training.
 
-    def choose(self, budget: float, starts: tuple[Boxes, ...] = (), effort: float = 1) -> Choice:
+    def choose(self, budget: float, starts: tuple[Boxes, ...] = (), effort: float = 1) -> ProbeSet:
         """Choose the probes for a budget."""
         method = replace(self.method, effort=self.method.effort * effort)
         return choose(self.instance, Budget(self.prices, budget), method, starts)
 
-    def deciding(self, choice: Choice) -> Instance:
+    def deciding(self, choice: ProbeSet) -> Instance:
         """Return the instance whose objective makes the decisions for a choice."""
         factor = 1 if choice.guarantee is None else choice.guarantee.centres_factor
         instance = self.instance
         return instance if factor == 1 else instance.changed(k=factor * instance.goal.k)
 
-    def names(self, choice: Choice) -> tuple[str, ...]:
+    def names(self, choice: ProbeSet) -> tuple[str, ...]:
         """Return the names of the chosen boxes."""
         return tuple(self.instance.goal.boxes[box] for box in sorted(choice.boxes))
 
-    def spend(self, choice: Choice, budget: float) -> float:
+    def spend(self, choice: ProbeSet, budget: float) -> float:
         """Return the price of a choice, without the rounding error that would overstep a budget."""
         total = Budget(self.prices, budget).spend(choice.boxes)
         return budget if math.isclose(total, budget, rel_tol=2e-13) else float(f"{total:.15g}")
 
-    def measure(self, choice: Choice) -> tuple[Estimate, bool]:
+    def measure(self, choice: ProbeSet) -> tuple[Estimate, bool]:
         """Return the mean outcome of a choice, and whether it rests on a sample of ours."""
         return self._measure(self.deciding(choice), columns(choice.boxes))
 
@@ -84,7 +83,7 @@ class Study:
         blind = instance.changed(backup=True) if instance.goal.objective in CHOICES else instance
         return self._measure(blind, boxes[:0])[0], self._measure(instance, boxes)[0]
 
-    def split(self, evidence: Evidence, test_share: float) -> Self | None:
+    def split(self, evidence: BoxData, test_share: float) -> Self | None:
         """Return the study that holds out part of a log; None if no part can be held out."""
         table = evidence.table
         units = len(table) if table.groups is None else len(set(table.groups))
@@ -99,7 +98,7 @@ class Study:
         return replace(
             self,
             instance=replace(self.instance, goal=goal, evidence=known),
-            prices=box_prices(part, warn=False),
+            prices=box_prices(part, quiet=True),
             test_empty=test_empty,
             known=independent_scenarios(part),
             test=evidence.take(test),
@@ -108,29 +107,29 @@ class Study:
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class LazyFigures:
     """One choice, and the further figures about it. Each is worked out when first asked for."""
 
-    study: Study
-    evidence: Evidence
+    study: Experiment
+    evidence: BoxData
     budget: float
     test_share: float
 
     @cached_property
-    def choice(self) -> Choice:
+    def choice(self) -> ProbeSet:
         """Return the choice made on all the evidence."""
         return self.study.choose(self.budget)
 
     @cached_property
-    def _split(self) -> Study | None:
+    def _split(self) -> Experiment | None:
         return self.study.split(self.evidence, self.test_share)
 
     @cached_property
-    def _split_choice(self) -> Choice:
+    def _split_choice(self) -> ProbeSet:
         assert self._split is not None
         return self._split.choose(self.budget)
 
-    def comparison(self) -> Comparison:
+    def comparison(self) -> Baselines:
         """Choose again without some scenarios, and measure on those."""
         held_out = None
         if (split := self._split) is not None and split.test is not None:
@@ -146,7 +145,7 @@ class Trial:
             )
         nothing, everything = self.study.extremes()
         shares = (_of_both(name, nothing, everything) for name in ("unserved", "gave_up"))
-        return Comparison(nothing.mean, everything.mean, held_out, *shares)
+        return Baselines(nothing.mean, everything.mean, held_out, *shares)
 
     def frontier(self) -> tuple[FrontierPoint, ...]:
         """Choose for a range of budgets, each search starting from the set of the one before."""
@@ -164,8 +163,8 @@ class Trial:
             points.append(FrontierPoint(*point, mean, found.gave_up, gave_up))
         return tuple(points)
 
-    def _rising(self, study: Study, budgets: list[float], own: Choice) -> list[Choice]:
-        choices: list[Choice] = []
+    def _rising(self, study: Experiment, budgets: list[float], own: ProbeSet) -> list[ProbeSet]:
+        choices: list[ProbeSet] = []
         with progress.task("Tracing the frontier", len(budgets)) as advance:
             for budget in budgets:
                 starts = tuple(choice.boxes for choice in choices[-1:])
@@ -193,9 +192,8 @@ def _steps(prices: Floats, budget: float) -> list[float]:
     """Return round budgets from the least price up: its multiples, if all prices are."""
     low = prices.min()
     high = min(math.fsum(prices), max(3 * budget, _FRONTIER_BUDGETS * low))
-    between = (np.linspace if high <= 40 * low else np.geomspace)(low, high, _FRONTIER_BUDGETS)[
-        1:-1
-    ]
+    spaced = np.linspace if high <= 40 * low else np.geomspace
+    between = spaced(low, high, _FRONTIER_BUDGETS)[1:-1]
     if np.allclose(prices / low, np.round(prices / low)):
         rounded = (np.round(between / low) * low).tolist()
     else:

@@ -10,9 +10,6 @@ Cell = TypeVar("Cell", bound=float)
 Reals = list[float]
 Places = list[int]
 Grid = list[Reals]
-Decisions = list[Places]
-
-TOLERANCE = 1 - 1e-12  # A step must shorten a length by more than rounding does.
 
 
 def vector(size: int, value: Cell) -> list[Cell]:

@@ -50,7 +50,7 @@ class HeldOut(Estimate):
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Baselines:
     """The means to hold a plan against. With no probe, any box may be chosen by its mean."""
 
     probe_nothing: float

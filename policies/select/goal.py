@@ -4,6 +4,9 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
+from ..common.checks import numbers
+from .draws import Distribution
+
 REWARDS = ("max", "top-k", "knapsack-profit")  # The objectives whose values are rewards.
 CHOICES = ("min", *REWARDS, "knapsack-size")  # Those that choose some boxes and leave the rest.
 METRIC = ("k-median", "mst", "steiner", "tsp")
@@ -76,3 +79,54 @@ def point_name(value: Any) -> str:
     """Return a point's name. A table of numbers turns the point 3 into 3.0."""
     fractional = isinstance(value, Real) and not isinstance(value, Integral)
     return str(int(float(value)) if fractional and float(value).is_integer() else value)
+
+
+def _rows(rows: list[list[object]] | None) -> list[list[float]] | None:
+    return None if rows is None else [list(numbers(row)) for row in rows]
+
+
+def read_goal(stored: dict[str, Any]) -> Goal:
+    """Read the goal of a saved plan."""
+    space, items, candidates = stored["space"], stored["items"], stored["candidates"]
+    if space is not None:
+        tables = _rows(space["coordinates"]), _rows(space["table"])
+        space = Space(tuple(space["points"]), *tables, space["metric"])
+    typed: dict[str, Any] = {
+        "capacity": float(stored["capacity"]),
+        "empty": float(stored["empty"]),
+        "boxes": tuple(stored["boxes"]),
+        "items": None if items is None else numbers(items),
+        "space": space,
+        "candidates": None if candidates is None else tuple(candidates),
+    }
+    return Goal(**stored | typed)
+
+
+def check_fit(goal: Goal, atoms: list[Distribution], probe: list[str]) -> None:
+    """Compiled code checks no index, so a file must not get that far with a wrong one."""
+    count, points = len(goal.boxes), set(range(len(goal.space.points) if goal.space else 0))
+    rules = {
+        "objective": goal.objective in OBJECTIVES,
+        "probe": isinstance(probe, list) and len(set(probe) & set(goal.boxes)) == len(probe),
+        "distributions": 0 < len(atoms) == count
+        and all(len(v) == len(c) and min(c) > 0 and abs(sum(c) - 1) < 1e-5 for v, c in atoms),
+        "k or machines": all(type(n) is int and n >= 1 for n in (goal.k, goal.machines)),
+        "items": goal.objective not in ITEM_COLUMNS or len(goal.items or ()) == count,
+        "centres": goal.centres in CENTRES
+        and goal.candidates != ()
+        and all(type(point) is int and point in points for point in goal.candidates or ()),
+        "space": goal.objective not in METRIC
+        if goal.space is None
+        else _is_whole(goal.space) and all(points.issuperset(values) for values, _ in atoms),
+    }
+    for name, fine in rules.items():
+        if not fine:
+            raise ValueError(f"{name} does not fit the rest")
+
+
+def _is_whole(space: Space) -> bool:
+    rows = space.coordinates if space.table is None else space.table
+    columns = list(map(list, zip(*rows, strict=True)))
+    limit = 1e153 if space.table is None else 1e299  # Beyond it, working out a distance overflows.
+    sound = len(rows) == len(space.points) and all(max(map(abs, row)) < limit for row in rows)
+    return sound and (space.table is None or (rows == columns and min(map(min, rows)) >= 0))

@@ -4,21 +4,9 @@ import math
 from functools import partial
 
 from ..common.caching import cached
-from .arrays import (
-    Decisions,
-    Grid,
-    Places,
-    Reals,
-    count_up_to,
-    grid,
-    in_turn,
-    overlaid,
-    ranked,
-    reset,
-    vector,
-)
+from .arrays import Grid, Places, Reals, count_up_to, grid, in_turn, overlaid, ranked, reset, vector
 from .draws import Draws
-from .rule import Decider, Rule
+from .rule import Decider, Decisions, Rule
 
 SLACK = 1 + 1e-9  # Sizes 0.1 and 0.2 fit into 0.3.
 EXACT_BOXES = 8  # Up to so many, every order of insertion is considered.
@@ -174,10 +162,8 @@ def _blind_profits(
 ) -> tuple[Grid, Grid]:
     """Return what each order is expected to earn, by the room."""
     width = len(orders[0])
-    needs, gains = (
-        grid(len(orders), len(shares) * width, 0.0),
-        grid(len(orders), len(shares) * width, 0.0),
-    )
+    needs = grid(len(orders), len(shares) * width, 0.0)
+    gains = grid(len(orders), len(shares) * width, 0.0)
     for row in range(len(orders)):
         for draw in range(len(shares)):
             need = 0.0

@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any
 
 from ..common.caching import cached
-from .arrays import TOLERANCE, Decisions, Grid, Places, Reals, grid, overlaid, ranked, reset, vector
+from .arrays import Grid, Places, Reals, grid, overlaid, ranked, reset, vector
 from .draws import Distribution, Draws, combinations
-from .rule import Decider, Rule
+from .rule import TOLERANCE, Decider, Decisions, Rule
 
 _ASSIGNMENT_STEPS = 200_000  # Assignments times draws, up to which all assignments are tried.
 _FEWEST_DRAWS, _MOST_DRAWS, _MOST_LISTED = 64, 256, 2048
@@ -63,13 +63,10 @@ def _assign(
     means: Grid,
 ) -> Decisions:
     jobs = len(means[0])
-    assigned, lengths, keys = (
-        grid(len(means), jobs, 0),
-        grid(jobs, len(shares), 0.0),
-        vector(jobs, 0.0),
-    )
+    assigned, lengths = grid(len(means), jobs, 0), grid(jobs, len(shares), 0.0)
+    keys = vector(jobs, 0.0)
     for column, job in enumerate(others):
-        _shift(lengths, job, draws, column, 1.0)
+        _shift(lengths[job], draws[column], 1.0)
     for row in range(len(means)):
         for job in probed:
             reset(lengths[job], means[row][job])
@@ -84,16 +81,16 @@ def _assign(
                     lightest = machine
             assigned[row][job] = lightest
             mean_loads[lightest] += means[row][job]
-            _shift(loads, lightest, lengths, job, 1.0)
+            _shift(loads[lightest], lengths[job], 1.0)
         best = _improve(lengths, shares, loads, assigned[row])
         if exact:
             _try_all(lengths, shares, order, machines, best, assigned[row])
     return assigned
 
 
-def _shift(loads: Grid, machine: int, lengths: Grid, job: int, times: float) -> None:
-    for draw in range(len(loads[0])):
-        loads[machine][draw] += times * lengths[job][draw]
+def _shift(load: Reals, lengths: Reals, times: float) -> None:
+    for draw in range(len(load)):
+        load[draw] += times * lengths[draw]
 
 
 def _peak(loads: Grid, shares: Reals, first: int, second: int, peaks: Reals) -> float:
@@ -101,8 +98,9 @@ def _peak(loads: Grid, shares: Reals, first: int, second: int, peaks: Reals) -> 
     reset(peaks, 0.0)
     for machine in range(len(loads)):
         if machine != first and machine != second:
+            load = loads[machine]
             for draw in range(len(shares)):
-                peaks[draw] = max(peaks[draw], loads[machine][draw])
+                peaks[draw] = load[draw] if load[draw] > peaks[draw] else peaks[draw]
     mean = 0.0
     for draw in range(len(shares)):
         mean += shares[draw] * peaks[draw]
@@ -121,19 +119,20 @@ def _improve(lengths: Grid, shares: Reals, loads: Grid, assigned: Places) -> flo
             if source == target:
                 continue
             _peak(loads, shares, source, target, rest)
+            giving, taking, own = loads[source], loads[target], lengths[job]
             for other in range(job, jobs):  # The job itself stands for a move without a swap.
                 if other != job and assigned[other] != target:
                     continue
-                back, mean = 0.0 if other == job else 1.0, 0.0
+                back, swapped, mean = 0.0 if other == job else 1.0, lengths[other], 0.0
                 for draw in range(len(shares)):
-                    moved = lengths[job][draw] - back * lengths[other][draw]
-                    larger = max(loads[source][draw] - moved, loads[target][draw] + moved)
-                    mean += shares[draw] * max(larger, rest[draw])
+                    moved = own[draw] - back * swapped[draw]
+                    less, more = giving[draw] - moved, taking[draw] + moved
+                    larger = less if less > more else more  # Unlike max, this is vectorised.
+                    mean += shares[draw] * (larger if larger > rest[draw] else rest[draw])
                 if mean < best * TOLERANCE and best > 0:
-                    _shift(loads, source, lengths, job, -1.0)
-                    _shift(loads, target, lengths, job, 1.0)
-                    _shift(loads, source, lengths, other, back)
-                    _shift(loads, target, lengths, other, -back)
+                    for lengths_moved, times in (own, 1.0), (swapped, -back):
+                        _shift(giving, lengths_moved, -times)
+                        _shift(taking, lengths_moved, times)
                     best, assigned[other], assigned[job] = mean, source, target
                     break
     return best
@@ -148,12 +147,12 @@ def _try_all(
     depth = 0
     while depth >= 0:
         if trial[depth] >= 0:
-            _shift(loads, trial[depth], lengths, order[depth], -1.0)
+            _shift(loads[trial[depth]], lengths[order[depth]], -1.0)
         trial[depth] += 1
         if trial[depth] > min(opened[depth], machines - 1):
             depth -= 1
             continue
-        _shift(loads, trial[depth], lengths, order[depth], 1.0)
+        _shift(loads[trial[depth]], lengths[order[depth]], 1.0)
         mean = _peak(loads, shares, nobody, nobody, peaks)
         if mean >= best * TOLERANCE:
             continue

@@ -15,11 +15,10 @@ from ..common.options import suggestion
 from ..common.saved import Saved
 from ..common.signatures import public
 from ..common.words import counted
-from .arrays import Grid
 from .draws import Distribution
 from .figures import (
     MEANINGS,
-    Comparison,
+    Baselines,
     Estimate,
     FrontierPoint,
     Guarantee,
@@ -33,23 +32,20 @@ from .figures import (
     table_of,
 )
 from .goal import (
-    CENTRES,
     CHOICES,
     EXTREMES,
-    ITEM_COLUMNS,
-    METRIC,
     NEVER_NEGATIVE,
     REWARDS,
     Goal,
-    Space,
+    check_fit,
     point_name,
+    read_goal,
 )
 from .knapsacks import ProfitRule, SizeRule
 from .makespan import MakespanRule
-from .medians import MedianRule
+from .metric import MedianRule
+from .networks import TourRule, TreeRule
 from .rule import CompletionRule, Decider, ExtremeRule, Rule
-from .tours import TourRule
-from .trees import TreeRule
 
 RULES: dict[str, type[Rule]] = {
     **dict.fromkeys(EXTREMES, ExtremeRule),
@@ -104,17 +100,16 @@ class Selection(Saved):
     frontier: tuple[FrontierPoint, ...]
     _goal: Goal
     _atoms: list[Distribution]
-    _compare: Callable[[], Comparison] | Comparison
+    _compare: Callable[[], Baselines] | Baselines
 
     def __getstate__(self) -> dict[str, object]:
         """Hand another process the figures, and not the log that they are worked out from."""
-        return {f.name: getattr(self, f.name) for f in fields(self)} | {
-            "_compare": self._comparison
-        }
+        state = {f.name: getattr(self, f.name) for f in fields(self)}
+        return state | {"_compare": self._comparison}
 
     @cached
-    def _comparison(self) -> Comparison:
-        return self._compare if isinstance(self._compare, Comparison) else self._compare()
+    def _comparison(self) -> Baselines:
+        return self._compare if isinstance(self._compare, Baselines) else self._compare()
 
     @property
     def held_out(self) -> HeldOut | None:
@@ -210,11 +205,11 @@ class Selection(Saved):
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> Self:
-        goal = _stored_goal(data["goal"])
+        goal = read_goal(data["goal"])
         atoms = [(list(numbers(v)), list(numbers(c))) for v, c in data["distributions"]]
-        _check_fit(goal, atoms, data["probe"])
+        check_fit(goal, atoms, data["probe"])
         held_out, guarantee = data["held_out"], data["guarantee"]
-        comparison = Comparison(
+        comparison = Baselines(
             float(data["probe_nothing"]),
             float(data["probe_everything"]),
             held_out and HeldOut(**_restored(held_out)),
@@ -262,13 +257,11 @@ class Selection(Saved):
 
 
 def _beside(
-    title: str, mean: float, gave_up: float | None, others: Comparison | HeldOut
+    title: str, mean: float, gave_up: float | None, others: Baselines | HeldOut
 ) -> list[tuple[str, list[str]]]:
     """Return the columns that put a plan between probing nothing and probing everything."""
-    means, share = (
-        (others.probe_nothing, mean, others.probe_everything),
-        others.baselines_gave_up.get,
-    )
+    means = others.probe_nothing, mean, others.probe_everything
+    share = others.baselines_gave_up.get
     shares = share("probe_nothing"), gave_up, share("probe_everything")
     return [(title, list(map(shown, means))), ("No box", percents(shares))]
 
@@ -290,53 +283,3 @@ def _restored(figures: dict[str, Any]) -> dict[str, Any]:
     """Undo what JSON does to infinities and tuples."""
     kinds: dict[type, Any] = {str: float, list: tuple}
     return {name: kinds.get(type(v), lambda same: same)(v) for name, v in figures.items()}
-
-
-def _rows(rows: list[list[object]] | None) -> Grid | None:
-    return None if rows is None else [list(numbers(row)) for row in rows]
-
-
-def _stored_goal(stored: dict[str, Any]) -> Goal:
-    space, items, candidates = stored["space"], stored["items"], stored["candidates"]
-    if space is not None:
-        tables = _rows(space["coordinates"]), _rows(space["table"])
-        space = Space(tuple(space["points"]), *tables, space["metric"])
-    typed: dict[str, Any] = {
-        "capacity": float(stored["capacity"]),
-        "empty": float(stored["empty"]),
-        "boxes": tuple(stored["boxes"]),
-        "items": None if items is None else numbers(items),
-        "space": space,
-        "candidates": None if candidates is None else tuple(candidates),
-    }
-    return Goal(**stored | typed)
-
-
-def _check_fit(goal: Goal, atoms: list[Distribution], probe: list[str]) -> None:
-    """Compiled code checks no index, so a file must not get that far with a wrong one."""
-    count, points = len(goal.boxes), set(range(len(goal.space.points) if goal.space else 0))
-    rules = {
-        "objective": goal.objective in RULES,
-        "probe": isinstance(probe, list) and len(set(probe) & set(goal.boxes)) == len(probe),
-        "distributions": 0 < len(atoms) == count
-        and all(len(v) == len(c) and min(c) > 0 and abs(sum(c) - 1) < 1e-5 for v, c in atoms),
-        "k or machines": all(type(n) is int and n >= 1 for n in (goal.k, goal.machines)),
-        "items": goal.objective not in ITEM_COLUMNS or len(goal.items or ()) == count,
-        "centres": goal.centres in CENTRES
-        and goal.candidates != ()
-        and all(type(point) is int and point in points for point in goal.candidates or ()),
-        "space": goal.objective not in METRIC
-        if goal.space is None
-        else _is_whole(goal.space) and all(points.issuperset(values) for values, _ in atoms),
-    }
-    for name, fine in rules.items():
-        if not fine:
-            raise ValueError(f"{name} does not fit the rest")
-
-
-def _is_whole(space: Space) -> bool:
-    rows = space.coordinates if space.table is None else space.table
-    columns = list(map(list, zip(*rows, strict=True)))
-    limit = 1e153 if space.table is None else 1e299  # Beyond it, working out a distance overflows.
-    sound = len(rows) == len(space.points) and all(max(map(abs, row)) < limit for row in rows)
-    return sound and (space.table is None or (rows == columns and min(map(min, rows)) >= 0))

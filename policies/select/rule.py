@@ -6,12 +6,14 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from ..common.caching import cached
-from .arrays import Decisions, Grid, Places, Reals, in_turn, overlaid, ranked
+from .arrays import Grid, Places, Reals, in_turn, overlaid, ranked
 from .draws import Distribution, Draws, drawn
 from .goal import Goal
 
 Result = TypeVar("Result")
+Decisions = list[Places]
 Decider = Callable[[Grid], Decisions]
+TOLERANCE = 1 - 1e-12  # A step must shorten a length by more than rounding does.
 
 
 class Rule(ABC):

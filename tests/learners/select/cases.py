@@ -4,7 +4,7 @@ import numpy as np
 
 from probewise.learners.select.distributions import Marginals
 from probewise.learners.select.instance import Instance
-from probewise.learners.select.methods import Method, choose
+from probewise.learners.select.methods import Selector, choose
 from probewise.learners.select.search import Budget
 from probewise.policies.select.goal import Goal, Space
 
@@ -44,5 +44,5 @@ def mean(problem, boxes):
 
 def run(problem, prices, limit, method="auto", **settings):
     prices = np.broadcast_to(np.array(prices, float), len(problem.goal.boxes))
-    choice = choose(problem, Budget(prices, limit), Method(method, **settings))
+    choice = choose(problem, Budget(prices, limit), Selector(method, **settings))
     return choice, math.fsum(prices[list(choice.boxes)])

@@ -12,8 +12,8 @@ from scipy.spatial.distance import cdist
 
 from benchmarks.select_reference import VARIANTS, correlated, random_case, subsets
 from probewise.learners.select.distributions import Marginals, Scenarios, independent
-from probewise.learners.select.kernels import run_compiled
-from probewise.policies.select import knapsacks, medians, tours, trees
+from probewise.learners.select.objective import run_compiled
+from probewise.policies.select import knapsacks, metric, networks
 from tests.learners.select.cases import NOTHING, from_case, instance, mean, sometimes
 
 
@@ -112,7 +112,7 @@ def test_steiner_trees_are_shortest_and_the_heuristic_is_close(monkeypatch):
         best = min(spanning(gaps, [*range(6), *more]) for more in subsets(range(6, 13), 4))
         assert mean(problem, []) == pytest.approx(best)
         with monkeypatch.context() as patch:
-            patch.setattr(trees, "_JUNCTION_STEPS", 0)
+            patch.setattr(networks, "_JUNCTION_STEPS", 0)
             assert mean(placed("steiner", seed, 6, 7)[0], []) == pytest.approx(best, rel=0.002)
         savings.append(1 - best / spanning(gaps, list(range(6))))
     assert max(savings) > 0.01
@@ -137,8 +137,8 @@ def test_the_heuristics_for_tours_and_centres_are_close_to_the_exact_ones(monkey
         )
 
     exact = means()
-    monkeypatch.setattr(tours, "EXACT_NODES", 0)
-    monkeypatch.setattr(medians, "_CENTRE_STEPS", 0)
+    monkeypatch.setattr(networks, "EXACT_NODES", 0)
+    monkeypatch.setattr(metric, "_CENTRE_STEPS", 0)
     excess = means() / exact - 1
     assert excess.min() > -1e-9
     assert excess.mean(axis=0).max() < 0.015

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.select_reference import subsets
-from probewise.learners.select import paper_minimum, paper_outliers
+from probewise.learners.select import paper_greedy, paper_outliers
 from probewise.learners.select.search import Budget
 from tests.learners.select.cases import instance, mean, run, sometimes
 
@@ -36,10 +36,10 @@ def test_the_covering_program_brackets_the_best_affordable_set(seed):
     """With values of 0 and 1 there is one interval, so the bracket is one guess wide."""
     rng, slack = np.random.default_rng(seed), 0.05
     boxes = instance("min", [sometimes(1, p) for p in rng.uniform(0.2, 0.8, 6)]).marginals.each()
-    score, budget = paper_minimum.LogMinimum(boxes, 1.0), Budget(rng.uniform(1, 2, 6), 4.5)
+    score, budget = paper_greedy.LogMinimum(boxes, 1.0), Budget(rng.uniform(1, 2, 6), 4.5)
     best = max(map(score, filter(budget.allows, map(frozenset, subsets(range(6))))))
-    one = paper_minimum._Start(frozenset({0}), score(frozenset(range(6))))
-    start = paper_minimum._cover(score, budget, np.arange(6), one, slack)
+    one = paper_greedy._Start(frozenset({0}), score(frozenset(range(6))))
+    start = paper_greedy._cover(score, budget, np.arange(6), one, slack)
     assert budget.allows(start.boxes)
     assert best <= start.ceiling <= score(start.boxes) + slack
 

@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 
 from benchmarks.select_reference import VARIANTS, random_case, subsets
 from probewise.learners.select.distributions import Scenarios
-from probewise.learners.select.paper_minimum import LogMinimum
+from probewise.learners.select.paper_greedy import LogMinimum
 from probewise.learners.select.paper_outliers import Outliers, cut_program
 from probewise.learners.select.search import Budget
 from tests.learners.select.cases import from_case, instance, mean, run, sometimes

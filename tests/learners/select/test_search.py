@@ -7,8 +7,13 @@ import pytest
 
 from benchmarks.select_reference import VARIANTS, random_case, subsets
 from probewise.learners.select.distributions import Scenarios
-from probewise.learners.select.scores import Score
-from probewise.learners.select.search import Budget, affordable_sets, branch_and_bound, filled
+from probewise.learners.select.search import (
+    Budget,
+    Score,
+    affordable_sets,
+    branch_and_bound,
+    filled,
+)
 from probewise.policies.common.errors import InputError
 from tests.learners.select.cases import from_case, instance, mean, run, sometimes
 
@@ -117,3 +122,14 @@ def test_an_exact_search_that_cannot_end_says_so():
     for backup in False, True:
         with pytest.raises(InputError, match="too many affordable sets"):
             run(instance("max", log, backup=backup), prices, 30, "exact", effort=1e-6)
+
+
+def test_many_jobs_are_searched_by_longest_first_and_judged_by_the_real_decisions():
+    rng = np.random.default_rng(0)
+    values = rng.uniform(4, 6, (60, 14))
+    values[:, [3, 8]] = rng.choice([1.0, 20.0], (60, 2))
+    problem = instance("makespan", Scenarios(values, np.full(60, 1 / 60)), machines=3)
+    choice, _ = run(problem, 1, 2, "local-search", effort=0.005)
+    assert choice.boxes == {3, 8}
+    assert choice.boxes in problem.score.known
+    assert len(problem.score.known) <= 15  # The finalists, and the winner's subsets.
