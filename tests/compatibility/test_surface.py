@@ -1,4 +1,5 @@
-"""A program written against the first release keeps working: the surface may only grow.
+"""A program written against the first release keeps working: the surface may only grow,
+but for the options in DROPPED.
 
 surface.json was recorded under that release, and is never rewritten.
 """
@@ -14,6 +15,15 @@ import probewise
 from tests.compatibility import surface, uses
 
 RELEASED = json.loads(surface.RECORD.read_text())
+# Reading options that had no effect on the result, by function and command.
+DROPPED = {
+    "select": ["context"],
+    "schedule": ["context"],
+    "broadcast": """layout scenario_column box_column cost_column probe_cost_column latency_column
+        time_column group_column chance_column success_column success_value ignore_boxes
+        failure_values missing repeats maximize probe_cost probe_costs probe_cost_scale context
+        context_columns no_context""".split(),  # noqa: SIM905
+}
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -29,7 +39,7 @@ def hidden_keywords():
         for function in group["of"]:
             own = RELEASED["signatures"][function]
             for name, default in group["keywords"].items():
-                if name not in own["positional"] | own["keyword"]:
+                if name not in [*own["positional"], *own["keyword"], *DROPPED.get(function, ())]:
                     found.setdefault(function, {})[name] = () if default == [] else default
     return found
 
@@ -70,6 +80,13 @@ def test_every_parameter_keeps_its_place_and_default(objects, name):
     assert {key: now[key] for key in optional} == {key: before[key] for key in optional}
 
 
+@pytest.mark.parametrize("name", DROPPED)
+def test_a_dropped_option_is_refused_by_name(name):
+    for keyword in DROPPED[name]:
+        with pytest.raises(probewise.InputError, match=f"'{keyword}' is not an option of {name}"):
+            getattr(probewise, name)(uses.LOG, **{keyword: None})
+
+
 def test_every_attribute_and_method_is_there(objects):
     today = {name: surface.members(value) for name, value in objects.items()}
     assert lost(RELEASED["members"], today) == {}
@@ -85,7 +102,9 @@ def test_every_command_argument_and_flag_is_there():
     for flag, traits, commands in RELEASED["flags"]:
         for command in commands.split():
             now = today.get(command, {}).get(flag)
-            if now is None or not _takes_as_much(now, traits):
+            if flag.removeprefix("--") in DROPPED.get(command, ()):
+                assert now is None
+            elif now is None or not _takes_as_much(now, traits):
                 faults.append(f"{command} {flag}: was {traits}, is {now}")
     known = {(command, flag) for flag, _, names in RELEASED["flags"] for command in names.split()}
     faults += [

@@ -133,10 +133,11 @@ def test_what_makes_no_sense_is_refused(options, words):
 
 def test_only_a_search_takes_a_hidden_cost():
     log = one(cost=[1.0, 2.0], probe_cost=1.0)
+    hidden = read(log, error_cost=1)
     with pytest.raises(InputError, match="only a search"):
-        probewise.select(log, "min", budget=1, error_cost=1)
+        probewise.select(hidden, "min", budget=1)
     with pytest.raises(InputError, match="only a search"):
-        probewise.schedule(log, error_cost=1)
+        probewise.schedule(hidden)
 
 
 def test_text_of_a_context_table_stays_text():

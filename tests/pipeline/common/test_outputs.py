@@ -39,7 +39,7 @@ def folder(tmp_path, monkeypatch):
         ("x.png", "select x.png --objective min --frontier x.png"),
         *(
             ("x.csv", f"select log.csv --objective mst --budget 1 --{side} x.csv --out x.csv")
-            for side in ("items", "points", "distances", "probe-costs", "context")
+            for side in ("items", "points", "distances", "probe-costs")
         ),
         *(("x.png", f"schedule x.png --{out} x.png") for out in ("out", "timeline", "plot")),
         ("x.csv", "schedule log.csv --probe-costs x.csv --out x.csv"),
