@@ -16,7 +16,7 @@ class ToolLog:
 
     Attributes:
         sheet: Long or wide. Its ``line`` names places in the tool's files, and its ``notes``
-            become warnings. ``formats.in_memory.read_records`` makes one from rows.
+            become warnings. ``formats.records.read_records`` makes one from rows.
         origins: For each role, such as "cost", what it was taken from, in a few words.
         defaults: What a user would otherwise have to say: ``box_column``, ``repeats`` and so on.
         applied: The options that the tool has carried out itself.
