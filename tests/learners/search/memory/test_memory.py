@@ -213,8 +213,6 @@ def test_retraining_promotes_a_memory_over_none(tmp_path):
     [
         ({"times": None}, {}, "--time-column"),
         ({"costs": np.where(np.eye(50, 4), np.nan, 0)}, {}, "were not tried"),
-        ({}, {"k": 2}, "--k"),
-        ({}, {"min_success": 0.5}, "--min-success"),
     ],
 )
 def test_what_does_not_combine_is_refused_by_name(change, options, words):

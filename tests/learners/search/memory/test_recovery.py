@@ -120,5 +120,5 @@ def test_a_retry_is_made_by_one_of_the_searches_under_way_and_only_for_a_better_
 def test_a_search_without_a_memory_does_not_give_up_on_what_training_saw_last():
     log = [{"time": n, "a": math.inf if n // 40 % 2 else 0, "b": math.inf} for n in range(400)]
     policy = probewise.learn(log, probe_cost=1, give_up_cost=5, memory=True, learner="forecast")
-    assert policy.plan.patience > 1
+    assert policy.plan.ranking.patience > 1
     assert policy.run(lambda probe: probe.box == "a").choice == "a"
