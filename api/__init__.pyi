@@ -29,12 +29,12 @@ from probewise.policies.common.errors import InputError as InputError
 from probewise.policies.common.saved import Saved
 from probewise.policies.schedule.plan import Schedule as Schedule
 from probewise.policies.schedule.running import NoAnswerError as NoAnswerError
+from probewise.policies.search.basis import GraphicMatroid as GraphicMatroid
+from probewise.policies.search.basis import Matroid
+from probewise.policies.search.basis import PartitionMatroid as PartitionMatroid
+from probewise.policies.search.basis import UniformMatroid as UniformMatroid
 from probewise.policies.search.cascade.hidden import Outcome as Outcome
 from probewise.policies.search.live import Live as Live
-from probewise.policies.search.matroids import GraphicMatroid as GraphicMatroid
-from probewise.policies.search.matroids import Matroid
-from probewise.policies.search.matroids import PartitionMatroid as PartitionMatroid
-from probewise.policies.search.matroids import UniformMatroid as UniformMatroid
 from probewise.policies.search.memory.memory import Memory as Memory
 from probewise.policies.search.policy import Policy as Policy
 from probewise.policies.search.running import Probe as Probe

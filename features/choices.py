@@ -7,8 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..datasets.logs.scenarios import Floats, Ints
-from ..policies.search.basis import Basis
-from ..policies.search.matroids import GraphicMatroid, PartitionMatroid, UniformMatroid
+from ..policies.search.basis import Basis, GraphicMatroid, PartitionMatroid, UniformMatroid
 from .compiled import compiled
 
 _structures: WeakKeyDictionary[Basis, tuple[str, Ints]] = WeakKeyDictionary()

@@ -1,4 +1,4 @@
-"""What the probes of a cascade show in place of their costs."""
+"""What the probes of a cascade show in place of their costs, and how well it judges them."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -6,6 +6,21 @@ from typing import Self
 import numpy as np
 
 from ..datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable
+
+_BINS = 10
+
+
+def chance_bins(chances: Floats, right: Floats | Bools, weights: Floats | None = None) -> Floats:
+    """Return the weight, the weighted chances and the weighted right answers in ten even bins."""
+    weights = np.ones(len(chances)) if weights is None else weights
+    places = np.minimum(chances * _BINS, _BINS - 1).astype(np.int64)
+    return np.array([np.bincount(places, weights * each, _BINS) for each in (1, chances, right)])
+
+
+def calibration_error(bins: Floats) -> float:
+    """Return the mean gap between a bin's chance and its share of right answers."""
+    mass, said, found = bins
+    return float(np.abs(said - found).sum() / mass.sum())
 
 
 @dataclass(frozen=True, eq=False)

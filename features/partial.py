@@ -8,6 +8,23 @@ from ..datasets.logs.scenarios import Bools, Floats, ScenarioTable, ungraded
 from ..policies.common.errors import InputError
 from ..policies.common.words import counted, printable
 
+
+def require_times(table: ScenarioTable) -> Floats:
+    """Return the times of a log on which searches with a memory can be replayed, or refuse it."""
+    if table.times is None:
+        raise InputError(
+            "A memory needs the scenarios in time order, and the log has no time. Add a time "
+            "column, or name it with --time-column."
+        )
+    if table.has_gaps:
+        raise InputError(
+            "A memory needs to know what every box would have shown, and this log has boxes that "
+            "were not tried. Use the log of a monitor that probes them all, search with explore=1, "
+            "or give --missing absent if those boxes were not on offer."
+        )
+    return table.times
+
+
 _HALF_TRUST = 100  # So many explored searches count as much as all the guesses together.
 PLENTY = 2000  # With so many, guesses would add next to nothing.
 

@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from ...policies.common.errors import InputError
-from ...policies.search.matroids import GraphicMatroid, Matroid, PartitionMatroid
+from ...policies.search.basis import GraphicMatroid, Matroid, PartitionMatroid
 from ..options import DEFAULTS, Data, ReadOptions
 from .reading import Column, Records, read_table
 

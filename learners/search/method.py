@@ -7,10 +7,9 @@ from functools import partial
 from importlib import import_module
 
 from ...features.problem import Problem
-from ...policies.search.basis import Basis
+from ...policies.search.basis import Basis, UniformMatroid
 from ...policies.search.cascade.hidden import Hidden
 from ...policies.search.inquiry import PricedStep
-from ...policies.search.matroids import UniformMatroid
 from ...policies.search.plans import Plan
 from .registry import LEARNERS
 from .settings import Settings

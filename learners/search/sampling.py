@@ -10,9 +10,8 @@ from ...datasets.logs.reading import require_prices
 from ...datasets.logs.scenarios import Ints, ScenarioTable
 from ...features.clues import Clues
 from ...features.context import choose_features, encode_frame
-from ...features.dependence import require_times
 from ...features.filling import filled, own_prices
-from ...features.partial import reweighted
+from ...features.partial import require_times, reweighted
 from ...features.priced import Priced, priced_steps
 from ...features.problem import Problem
 from ...features.splits import folds, holdout

@@ -18,8 +18,7 @@ from ...policies.common.options import (
     real,
     whole,
 )
-from ...policies.search.basis import Basis
-from ...policies.search.matroids import Matroid, UniformMatroid
+from ...policies.search.basis import Basis, Matroid, UniformMatroid
 from ...policies.search.target import TARGETS, Target
 from .combinations import check_combination
 from .lp import SOLVERS

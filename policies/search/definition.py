@@ -8,12 +8,11 @@ from typing import Self
 from ..common.caching import cached
 from ..common.checks import Json, number, numbers, require_length
 from ..common.saved import Saved
-from .basis import Basis
+from .basis import Basis, Matroid, matroid_from_data, matroid_to_data
 from .budget import Cap
 from .cascade.hidden import Hidden
 from .context import Feature
 from .inquiry import PricedStep, unpaid_steps
-from .matroids import Matroid, matroid_from_data, matroid_to_data
 from .plans import KINDS, Plan
 from .plans.base import PlanReading
 from .target import Target

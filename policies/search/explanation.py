@@ -5,8 +5,8 @@ import math
 from ..common.checks import numbers
 from ..common.description import Picture
 from ..common.words import counted, figure
+from .basis import UniformMatroid
 from .definition import Definition
-from .matroids import UniformMatroid
 from .outline import NOTHING, PLAIN, Card, Line, Terms, Wording, drawn, told
 from .target import percentage
 

@@ -1,14 +1,47 @@
 """The learners with a memory, as the registry knows them."""
 
+import math
 from collections.abc import Callable
 
+import numpy as np
+
 from ....features.problem import Problem
+from ....policies.search.memory.memory import SHARES
 from ....policies.search.plans import Remembering
+from ....policies.search.plans.rankings import FadingRate, MoveToFront
 from ....policies.search.plans.remembering import Ranking
 from ..method import Candidate, Method, Starts, Tier, Turn
-from .baselines import fading_rate, move_to_front
 from .forecast import forecast
 from .stream import Stream
+
+
+def move_to_front(stream: Stream) -> MoveToFront:
+    """Tune the level that is good enough. Boxes that have not won yet go by their mean totals."""
+    problem = stream.problem
+    means = problem.shares @ problem.capped + problem.mean_prices
+    places = tuple(np.argsort(np.argsort(means, kind="stable")).tolist())
+    rankings = [MoveToFront(level, places) for level in _levels(stream)]
+    return min(rankings, key=stream.total) if rankings[1:] else rankings[0]
+
+
+def fading_rate(stream: Stream) -> FadingRate:
+    """Tune the level that is good enough, and then how fast the rate fades."""
+    rankings = [FadingRate(level, 1) for level in _levels(stream)]
+    level = (min(rankings, key=stream.total) if rankings[1:] else rankings[0]).level
+    return min((FadingRate(level, fading) for fading in range(len(SHARES))), key=stream.total)
+
+
+def _levels(stream: Stream) -> list[float]:
+    """Return costs that some of the scenarios can meet, and last that of any answer."""
+    problem = stream.problem
+    least = problem.costs.min(axis=1)
+    least, highest = least[least < problem.give_up], problem.cost_range[1]
+    shares = [0.3, 0.6, 0.8, 0.9, 0.97, 1]
+    levels = np.unique(np.quantile(least, shares, method="lower")) if len(least) else least
+    usual = np.unique(np.quantile(problem.capped, [0.1, 0.25, 0.5], method="lower"))
+    found = sorted({x for x in [*levels.tolist(), *usual.tolist()] if x < highest})
+    return [*found, math.nextafter(problem.give_up, -math.inf)]
+
 
 _RANKINGS: dict[str, tuple[Callable[[Stream], Ranking], Turn]] = {
     "move-to-front": (move_to_front, Turn.BASELINE),

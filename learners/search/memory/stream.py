@@ -8,7 +8,7 @@ import numpy as np
 
 from ....datasets.logs.scenarios import Bools, Floats, Ints
 from ....features.problem import Problem
-from ....policies.search.memory.notes import BLANK, Note
+from ....policies.search.memory.memory import BLANK, Note
 from ....policies.search.plans import Remembering
 from ....policies.search.plans.remembering import Ranking
 from ....policies.search.plans.retries import Health, hoped

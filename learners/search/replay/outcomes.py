@@ -10,7 +10,7 @@ from ....datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable
 from ....features.choices import choices_for
 from ....features.clues import Clues
 from ....features.context import encode_frame
-from ....features.dependence import require_times
+from ....features.partial import require_times
 from ....features.priced import Priced, priced_steps
 from ....features.problem import Problem
 from ....policies.common.errors import InputError

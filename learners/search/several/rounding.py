@@ -8,8 +8,7 @@ import numpy as np
 
 from ....datasets.logs.scenarios import Floats
 from ....features.problem import Problem
-from ....policies.search.basis import Basis
-from ....policies.search.matroids import UniformMatroid
+from ....policies.search.basis import Basis, UniformMatroid
 from ..stopping import paths, unlimited
 from ..ties import coarse
 from .orders import greedy_order

@@ -4,8 +4,7 @@ import math
 from pathlib import Path
 
 from ....policies.common.errors import InputError
-from ....policies.search.memory.memory import Memory
-from ....policies.search.memory.notes import Note
+from ....policies.search.memory.memory import Memory, Note
 
 # A test that is first seen to pass was no suspect, so its rates start low.
 _SOUND = Note(quick=0.1, middling=0.05, slow=0.05)

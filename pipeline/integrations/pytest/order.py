@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 from statistics import median_high
 from typing import NamedTuple
 
-from ....policies.search.memory.notes import Note
+from ....policies.search.memory.memory import Note
 
 _LEAST_RATE = 0.001
 _LEAST_SECONDS = 0.001  # Below this, times are noise.

@@ -10,8 +10,7 @@ import pytest
 from ....policies.common.errors import InputError
 from ....policies.common.files import local_path
 from ....policies.search.memory.keeping import Keeper
-from ....policies.search.memory.memory import Memory
-from ....policies.search.memory.notes import BLANK
+from ....policies.search.memory.memory import BLANK, Memory
 from .history import from_reports, name_of, record
 from .marks import honouring_marks
 from .order import Test, ordered, suspects

@@ -9,7 +9,7 @@ from typing import Any
 
 from ....datasets.logs.scenarios import ScenarioTable
 from ....datasets.progress import task
-from ....features.calibration import calibration_error
+from ....features.clues import calibration_error
 from ....features.intervals import Hazard, Interval, difference
 from ....learners.search.estimation.bounds import Extent
 from ....learners.search.estimation.hazards import Hazards, without_gaps
@@ -19,7 +19,7 @@ from ....policies.common.errors import InputError
 from ....policies.search.policy import Policy
 from .caveats import assumptions, caveats, rare_give_ups
 from .labels import Labels
-from .passes import Job, Part, Sheet, Summary, read, survey
+from .passes import Job, Part, Scoreboard, Summary, read, survey
 from .results import Assessment, Attained, Evaluation, Saving
 
 _QUANTILES = {"p50": 0.5, "p90": 0.9, "p95": 0.95, "p99": 0.99}
@@ -75,7 +75,7 @@ def assess(
         if summary is None:
             job = replace(job, extent=_extent(found.extent, stated), earlier=earlier)
             summary = _summarise(job, parts, mapper)
-    if summary is None or not summary.sheets:
+    if summary is None or not summary.boards:
         raise InputError("The log has no scenarios. Give one with at least one row.")
     hazards = Hazards.of(summary.reliability, earlier, first.give_up, recurring)
     return _assessment(job, summary, _Judge.of(job, summary, hazards, confidence), stated)
@@ -129,9 +129,9 @@ def _extent(seen: Extent, stated: tuple[float, float] | None) -> Extent:
 
 
 def _assessment(job: Job, summary: Summary, judge: "_Judge", stated: object) -> Assessment:
-    whole, evaluations = judge.assessment(summary.sheets[None]), {}
+    whole, evaluations = judge.assessment(summary.boards[None]), {}
     for name, evaluation in whole.evaluations.items():
-        policy, total = job.policies[name], summary.sheets[None].cards[name].estimates["total"]
+        policy, total = job.policies[name], summary.boards[None].cards[name].estimates["total"]
         sentences = assumptions(policy, total.strata, job.extent, stated is not None)
         if policy.target is None:
             sentences += rare_give_ups(policy, total, judge.means[name]["total"], judge.confidence)
@@ -141,8 +141,8 @@ def _assessment(job: Job, summary: Summary, judge: "_Judge", stated: object) -> 
             evaluations[name] = replace(evaluations[name], context_paid=0.0)
     by = None
     if job.labels is not None:
-        labels = sorted((key for key in summary.sheets if key is not None), key=job.labels.rank)
-        by = {label: judge.assessment(summary.sheets[label]) for label in labels}
+        labels = sorted((key for key in summary.boards if key is not None), key=job.labels.rank)
+        by = {label: judge.assessment(summary.boards[label]) for label in labels}
     return replace(whole, evaluations=evaluations, by=by, warnings=tuple(summary.warnings))
 
 
@@ -166,7 +166,7 @@ class _Judge:
     def of(cls, job: Job, summary: Summary, hazards: Hazards, confidence: float) -> "_Judge":
         (name, first), *others = job.policies.items()
         aim = "total" if first.target is None else first.target.aim
-        measures = summary.sheets[None].cards[name].estimates
+        measures = summary.boards[None].cards[name].estimates
         past = {name: hazards.past(policy) for name, policy in job.policies.items()}
         means = {
             own: {m: hazards.of_mean(policy, m, past[own].get(m)) for m in measures}
@@ -178,24 +178,24 @@ class _Judge:
             savings[own] = hazards.of_saving(first, policy, aim, earlier)
         return cls(job, confidence, aim, means, savings)
 
-    def assessment(self, sheet: Sheet) -> Assessment:
-        sign, ideal = next(iter(self.job.policies.values())).sign, sheet.clairvoyant.strata
+    def assessment(self, board: Scoreboard) -> Assessment:
+        sign, ideal = next(iter(self.job.policies.values())).sign, board.clairvoyant.strata
         best = sign * ideal.whole().value if ideal.explored or not ideal.unknown else None
         evaluations = {
-            name: replace(self._evaluation(name, sheet), clairvoyant=best)
+            name: replace(self._evaluation(name, board), clairvoyant=best)
             for name in self.job.policies
         }
         savings, losses = {}, {}
         for name, rare in self.savings.items():
-            excess = sheet.cards[name].excess[self.aim]
+            excess = board.cards[name].excess[self.aim]
             found = excess.interval(self.confidence, rare)
             least, most = (None, None) if self.job.extent is None else excess.bounds
             savings[name] = Saving(found.mean, found.low, found.high, most, least)
             losses[name] = max([0.0, *(-each.value for each in rare)])
         return Assessment(evaluations, savings, best, worst_losses=losses)
 
-    def _evaluation(self, name: str, sheet: Sheet) -> Evaluation:
-        policy, card = self.job.policies[name], sheet.cards[name]
+    def _evaluation(self, name: str, board: Scoreboard) -> Evaluation:
+        policy, card = self.job.policies[name], board.cards[name]
         figures = {
             measure: card.figure(measure, policy.sign, self.confidence, hazards)
             for measure, hazards in self.means[name].items()
@@ -203,8 +203,8 @@ class _Judge:
         found = _of_totals(card, figures["total"], policy.sign, self.job.extent is not None)
         if "success" in figures:
             found = replace(found, success=figures["success"].mean)
-        if name in sheet.bins and sheet.bins[name].any():
-            found = replace(found, calibration_error=calibration_error(sheet.bins[name]))
+        if name in board.bins and board.bins[name].any():
+            found = replace(found, calibration_error=calibration_error(board.bins[name]))
         if policy.target is None:
             return found
         # A search that ends without an answer has paid too, and a target counts that.

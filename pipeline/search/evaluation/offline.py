@@ -17,8 +17,7 @@ from ...common.cluster import cluster_map
 from ...common.options import Replaying
 from .assessment import assess
 from .passes import Part, read
-from .results import Assessment, Evaluation
-from .tables import Wording
+from .results import Assessment, Evaluation, Labelling
 from .traces import searches_frame
 
 _FIRST, _OTHER = "the policy", "the other policy"
@@ -61,7 +60,7 @@ def evaluate_plan(
     sentences = [sentence for each in found.evaluations.values() for sentence in each.warnings]
     for sentence in sentences:
         warnings.warn(sentence, DataWarning, stacklevel=4)
-    wording = Wording(
+    wording = Labelling(
         replaying.confidence,
         policy.maximize,
         by or "",

@@ -10,12 +10,11 @@ import numpy as np
 
 from ....datasets.logs.reading import LogPart
 from ....datasets.logs.scenarios import Floats, Ints, ScenarioTable
-from ....features.calibration import chance_bins
+from ....features.clues import chance_bins
 from ....features.clusters import Clusters
-from ....features.dependence import require_times
 from ....features.estimator import Estimate
 from ....features.overlap import Matches, find_matches
-from ....features.partial import whole_by_design, with_verdicts
+from ....features.partial import require_times, whole_by_design, with_verdicts
 from ....features.spread import Spread
 from ....learners.search.estimation.bounds import Extent
 from ....learners.search.estimation.hazards import Reliability
@@ -70,16 +69,16 @@ def survey(part: Part, by: str | None) -> Survey:
 
 
 @dataclass(frozen=True, eq=False)
-class Sheet:
+class Scoreboard:
     """Some scenarios: each policy's scorecard, the clairvoyant's mean, and a cascade's bins."""
 
     cards: Mapping[str, Scorecard]
     clairvoyant: Estimate
     bins: Mapping[str, Floats]
 
-    def __add__(self, other: "Sheet") -> "Sheet":
+    def __add__(self, other: "Scoreboard") -> "Scoreboard":
         cards, bins = merged(self.cards, other.cards), merged(self.bins, other.bins)
-        return Sheet(cards, self.clairvoyant + other.clairvoyant, bins)
+        return Scoreboard(cards, self.clairvoyant + other.clairvoyant, bins)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,14 +86,14 @@ class Summary:
     """All that is kept of some parts of a log.
 
     Attributes:
-        sheets: One for each label, and under None the one for all scenarios.
+        boards: One for each label, and under None the one for all scenarios.
         matches: For each policy, the signs of its training data.
         boxes, columns, warnings: The log's boxes, its columns of context and the reader's
             warnings, as the keys of a mapping.
         priced: Whether the log has prices of its own.
     """
 
-    sheets: Mapping[str | None, Sheet] = field(default_factory=dict)
+    boards: Mapping[str | None, Scoreboard] = field(default_factory=dict)
     matches: Mapping[str, Matches] = field(default_factory=dict)
     boxes: Mapping[str, int] = field(default_factory=dict)
     columns: Mapping[str, int] = field(default_factory=dict)
@@ -104,7 +103,7 @@ class Summary:
 
     def __add__(self, other: "Summary") -> "Summary":
         return Summary(
-            merged(self.sheets, other.sheets),
+            merged(self.boards, other.boards),
             merged(self.matches, other.matches),
             merged(self.boxes, other.boxes),
             merged(self.columns, other.columns),
@@ -157,7 +156,7 @@ class Job:
     def add(self, left: Summary, right: Summary) -> Summary:
         """Add two summaries, unless they have too many labels between them."""
         if self.labels is not None:
-            check_count(self.labels.column, len(left.sheets.keys() | right.sheets.keys()) - 1)
+            check_count(self.labels.column, len(left.boards.keys() | right.boards.keys()) - 1)
         return left + right
 
     def _matches(self, table: ScenarioTable) -> dict[str, Matches]:
@@ -176,13 +175,13 @@ class Job:
         beyond_totals = any(policy.hidden or policy.target for policy in policies.values())
         measures = ("total", *MEASURES) if beyond_totals else ("total",)
 
-        def sheet(rows: Ints | slice, clusters: Clusters, detail: int) -> Sheet:
+        def board(rows: Ints | slice, clusters: Clusters, detail: int) -> Scoreboard:
             some, weights = (
                 {n: each.take(rows) for n, each in searches.items()},
                 table.weights[rows],
             )
             over = {name: None if name == first else some[first] for name in some}
-            return Sheet(
+            return Scoreboard(
                 {
                     n: Scorecard.of(some[n], measures, weights, clusters, over[n], detail)
                     for n in some
@@ -192,15 +191,15 @@ class Job:
             )
 
         clusters = evidence.clusters
-        sheets: dict[str | None, Sheet] = {None: sheet(slice(None), clusters, Spread.size)}
+        boards: dict[str | None, Scoreboard] = {None: board(slice(None), clusters, Spread.size)}
         reliability = Reliability.of(table, policies[first].give_up, clusters)
         if self.labels is not None:
             if self.labels.column == "group":  # The question is about each given group.
                 clusters = replace(clusters, groups=None)
             for label, rows in self.labels.split(table):
-                own = sheet(rows, clusters[rows], _LABEL_DETAIL)
-                sheets[label] = sheets[label] + own if label in sheets else own
-        return Summary(sheets, reliability=reliability)
+                own = board(rows, clusters[rows], _LABEL_DETAIL)
+                boards[label] = boards[label] + own if label in boards else own
+        return Summary(boards, reliability=reliability)
 
 
 def _check_fit(policy: Policy, table: ScenarioTable) -> None:

@@ -7,7 +7,7 @@ from ....policies.common.words import counted, figure
 from ....policies.search.explanation import target_clause
 from ....policies.search.outline import PLAIN, Terms, denoised
 from ....policies.search.policy import Policy
-from ..evaluation.tables import about_target
+from ..evaluation.results import about_target
 from ..stages.metrics import Figures, Metrics
 
 _SLIGHT = 0.02  # A gain below this share of the distance to the clairvoyant is hardly one.

@@ -10,7 +10,7 @@ from ....learners.search.training import learn_orders, learn_policy
 from ....learners.search.workers import Mapper
 from ....policies.common.errors import InputError
 from ....policies.common.files import read_document, write_document
-from ....policies.search.matroids import matroid_from_data, matroid_to_data
+from ....policies.search.basis import matroid_from_data, matroid_to_data
 from ....policies.search.policy import Policy, load_policy
 from .fitting import Fit, Origin
 from .folder import ORDERS, POLICY

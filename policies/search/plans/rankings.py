@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 from ...common.checks import Json, number, numbers, position, require_length
 from ...common.words import figure
-from ..memory.notes import SHARES, Note
+from ..memory.memory import SHARES, Note
 from ..outline import Wording
 from ..target import percentage
 

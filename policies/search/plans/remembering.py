@@ -7,8 +7,7 @@ from typing import Self
 
 from ...common.caching import cached
 from ...common.checks import Json, number, numbers, require_length
-from ..memory.memory import Memory, note_key
-from ..memory.notes import Note, read_note
+from ..memory.memory import Memory, Note, note_key, read_note
 from ..outline import Card, Line, Wording
 from ..state import State, Step
 from .base import Plan, PlanReading, of_kind

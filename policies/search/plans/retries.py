@@ -7,7 +7,7 @@ the first in line, if only it were well, is tried first now and then, and for as
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..memory.notes import Note
+from ..memory.memory import Note
 from ..state import State
 
 RETRY_AFTER = 40  # Searches.

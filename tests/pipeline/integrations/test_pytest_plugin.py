@@ -11,8 +11,7 @@ import pytest
 
 from probewise.pipeline.integrations.pytest import order
 from probewise.pipeline.integrations.pytest.history import from_reports, record
-from probewise.policies.search.memory.memory import Memory
-from probewise.policies.search.memory.notes import Note
+from probewise.policies.search.memory.memory import Memory, Note
 
 HEADER = """
 import os, pathlib, sys, pytest
