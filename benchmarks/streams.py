@@ -176,6 +176,7 @@ def ordering() -> float:
             tests = (f"def test_{n}():\n    assert {n + file} % 97\n" for n in range(100))
             Path(folder, f"test_{file}.py").write_text("".join(tests))
         command, found = [sys.executable, "-m", "pytest", "-q", "--tb=no", "--probewise"], []
+        command += ["-p", "no:randomly", "-p", "no:pytest_order"]  # Their time is not ours.
         for more in [], ["--co"], ["--co"], ["--co"]:
             printed = subprocess.run([*command, *more], cwd=folder, capture_output=True, text=True)
             found.append([float(word) for word in printed.stdout.split("SECONDS")[-1].split()])

@@ -3,6 +3,7 @@
 import math
 from pathlib import Path
 
+from ....policies.common.credentials import masked
 from ....policies.common.errors import InputError
 from ....policies.search.memory.memory import Memory, Note
 
@@ -16,7 +17,7 @@ def name_of(node: str) -> str:
     address, bracket, parameters = node.partition("[")
     path, *inner = address.split("::")
     *owner, last = path.removesuffix(".py").replace("/", "."), *inner
-    return f"{'.'.join(owner)}/{last}{bracket}{parameters}"
+    return f"{'.'.join(owner)}/{last}{bracket}{parameters and masked(parameters)}"
 
 
 def record(memory: Memory, runs: dict[str, tuple[bool, float]], time: float) -> None:
@@ -43,7 +44,7 @@ def from_reports(folder: Path, time: float) -> Memory:
     builds: dict[tuple[object, str], dict[str, tuple[bool, float]]] = {}
     for began, build, test, outcome, failed, seconds in zip(*columns, strict=True):
         if outcome != "skipped":
-            builds.setdefault((began, build), {})[test] = failed, seconds or 0.0
+            builds.setdefault((began, build), {})[masked(test)] = failed, seconds or 0.0
     for build in sorted(builds):
         record(memory, builds[build], time)
     return memory
