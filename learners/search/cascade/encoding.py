@@ -5,15 +5,16 @@ say, before any probe, how likely each box is to be right, and how dear.
 """
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 from scipy.special import logit, ndtri
 
-from ....datasets.logs.scenarios import Floats, Ints
-from ....features.clues import Clues
+from ....datasets.logs.scenarios import Floats
 from ....features.problem import Problem
-from ....policies.search.cascade.formulas import Gauge, Hints
+from ....policies.search.cascade.formulas import Gauge, Hints, pair_name
 from ..replay.cascades import chances_of, gauge_levels
+from .correctness import ModelData
 from .logistic import fit_logistic, rounded
 
 _STEPS = 100
@@ -22,21 +23,42 @@ _BLANK_ODDS = -3.0  # What a blank answer is taken to mean, until the log says o
 _RIDGES = 4.0 ** np.arange(0, 10)
 
 
-def box_gauges(
-    clues: Clues, box: int, prices: Floats, rows: Ints, right: Floats, weights: Floats
-) -> tuple[list[Gauge], list[Floats]]:
-    """Return a box's gauges, those of odds and of ranks in turn, and what they read in the rows."""
-    gauges, last = list[Gauge](), clues.signals.shape[2] + 1
-    readings = [clues.reading(source, box, prices, rows) for source in range(last + 1)]
-    for source in range(last):
-        if ranks := rank_gauge(source, readings[source], weights[rows]):
-            odds = odds_gauge(ranks, readings[source], right[rows], weights[rows])
+def encoded(problem: Problem, right: Floats) -> tuple[ModelData, list[list[Gauge]]]:
+    """Return what the model is fitted to, and each box's gauges: of odds and of ranks in turn."""
+    clues = problem.clues
+    assert clues is not None
+    # A ridge is set against the number of equal scenarios that these are worth.
+    weights = problem.shares / float(problem.shares @ problem.shares)
+    known, gauges, names = {}, [], list[list[str]]()
+    for box in range(problem.width):
+        rows, sources = np.flatnonzero(~clues.failed[:, box]), range(clues.signals.shape[2] + 2)
+        readings = [clues.reading(source, box, problem.prices, rows) for source in sources]
+        gauges.append(_gauges(readings, clues.answers is not None, right[box, rows], weights[rows]))
+        names.append([f"{box}.{place}" for place in range(len(gauges[box]))])
+        for name, gauge in zip(names[box], gauges[box], strict=True):
+            known[name] = np.zeros(len(problem))
+            known[name][rows] = gauge_levels(gauge, readings[gauge.source])
+        known[f"{box}!"] = clues.failed[:, box].astype(float)
+    for a, b in combinations(range(problem.width), 2):
+        agreement = clues.agreement(a, b, slice(None)) * ~clues.failed[:, [a, b]].any(axis=1)
+        known[pair_name(a, b)] = agreement.astype(np.int8)
+    odds, ranks = ([own[first::2] for own in names] for first in (0, 1))
+    data = ModelData(known, right, weights, problem.units, odds, ranks, clues.answers is not None)
+    return data, gauges
+
+
+def _gauges(readings: list[Floats], compared: bool, right: Floats, weights: Floats) -> list[Gauge]:
+    """Bin one box's signals and price. The last reading is whether its answer is blank."""
+    gauges = []
+    for source, values in enumerate(readings[:-1]):
+        if ranks := rank_gauge(source, values, weights):
+            odds = odds_gauge(ranks, values, right, weights)
             # A missing reading gets the rank of the readings whose odds are most like its own.
             alike = np.abs(np.array(odds.levels) - odds.missing).round(4).argmin()
             gauges += [odds, replace(ranks, missing=ranks.levels[alike])]
-    if clues.answers is not None:
-        gauges.append(blank_gauge(last, readings[last], right[rows], weights[rows]))
-    return gauges, [gauge_levels(gauge, readings[gauge.source]) for gauge in gauges]
+    if compared:
+        gauges.append(blank_gauge(len(readings) - 1, readings[-1], right, weights))
+    return gauges
 
 
 def rank_gauge(source: int, readings: Floats, weights: Floats) -> Gauge | None:

@@ -1,10 +1,9 @@
 """What probing and stopping cost in each scenario, which all learners of cascades work from."""
 
+import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
-from typing import Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,12 +11,12 @@ import numpy as np
 from ....datasets.logs.scenarios import Floats, Ints
 from ....features.clues import Clues
 from ....features.problem import Problem
-from ....policies.search.cascade.formulas import Formula, Gauge, Hints, pair_name
+from ....policies.search.cascade.formulas import Formula, Gauge, Hints
 from ....policies.search.cascade.replies import Judges
 from ....policies.search.plans import Cascade, Move, Spare, Stage
 from ..replay.cascades import best_answers
 from .correctness import ModelData, fit_correctness
-from .encoding import box_gauges, fit_context_scores
+from .encoding import encoded, fit_context_scores
 from .logistic import rounded
 
 Boxes = tuple[int, ...]
@@ -51,16 +50,22 @@ class HeldAnswer:
         return np.argsort(self.chance, kind="stable")
 
 
+@dataclass(eq=False)
 class CorrectnessModels:
-    """A model of each answer's correctness for every set of boxes, fitted when first needed."""
+    """A model of each answer's correctness for every set of boxes, fitted when first needed.
 
-    def __init__(
-        self, data: ModelData, gauges: Sequence[Sequence[Gauge]], hints: Hints | None = None
-    ) -> None:
-        self.data, self.gauges, self.hints = data, gauges, hints
+    Attributes:
+        sources: The problem's prices, weights and context, by which it is known again.
+    """
+
+    data: ModelData
+    gauges: Sequence[Sequence[Gauge]]
+    sources: tuple[object, ...]
+    hints: Hints | None = None
+
+    def __post_init__(self) -> None:
         self._answers: dict[Boxes, HeldAnswer] = {}
         self._with_context: CorrectnessModels | None = None
-        self._sources: tuple[object, ...] = ()
 
     @classmethod
     def of(cls, problem: Problem) -> "CorrectnessModels":
@@ -70,43 +75,18 @@ class CorrectnessModels:
         sources = problem.prices, problem.weights, problem.context
         if (
             models is None
-            or any(
-                ours is not theirs for ours, theirs in zip(sources, models._sources, strict=True)
-            )
+            or not all(map(operator.is_, sources, models.sources))
             or not np.allclose(models.data.right, right, rtol=0, atol=1e-9)
         ):
-            models = _known_models[problem.clues] = cls._made(problem, problem.clues, right)
-            models._sources = sources
+            models = _known_models[problem.clues] = cls(*encoded(problem, right), sources)
         return models
-
-    @classmethod
-    def _made(cls, problem: Problem, clues: Clues, right: Floats) -> Self:
-        # A ridge is set against the number of equal scenarios that these are worth.
-        weights = problem.shares / float(problem.shares @ problem.shares)
-        known, gauges, odds, ranks = {}, [], [], []
-        for box in range(problem.width):
-            rows = np.flatnonzero(~clues.failed[:, box])
-            own, levels = box_gauges(clues, box, problem.prices, rows, right[box], weights)
-            names = [f"{box}.{place}" for place in range(len(own))]
-            for name, values in zip(names, levels, strict=True):
-                known[name] = np.zeros(len(problem))
-                known[name][rows] = values
-            known[f"{box}!"] = clues.failed[:, box].astype(float)
-            gauges.append(own)
-            odds.append(names[::2])
-            ranks.append(names[1::2])
-        for a, b in combinations(range(problem.width), 2):
-            agreement = clues.agreement(a, b, slice(None)) * ~clues.failed[:, [a, b]].any(axis=1)
-            known[pair_name(a, b)] = agreement.astype(np.int8)
-        compared = clues.answers is not None
-        return cls(ModelData(known, right, weights, problem.units, odds, ranks, compared), gauges)
 
     def with_context(self, problem: Problem) -> "CorrectnessModels":
         """Return the models of the same problem, with its context."""
         if self._with_context is None:
             hints, values = fit_context_scores(problem, self.data.right, self.data.weights)
             data = replace(self.data, known=self.data.known | values, hints=[*values])
-            self._with_context = CorrectnessModels(data, self.gauges, hints)
+            self._with_context = replace(self, data=data, hints=hints)
         return self._with_context
 
     def answer_after(self, boxes: Iterable[int]) -> HeldAnswer:
@@ -150,11 +130,8 @@ class LossTable:
     """
 
     def __init__(self, problem: Problem, with_context: bool = False) -> None:
-        self.models = (
-            CorrectnessModels.of(problem).with_context(problem)
-            if with_context
-            else CorrectnessModels.of(problem)
-        )
+        plain = CorrectnessModels.of(problem)
+        self.models = plain.with_context(problem) if with_context else plain
         low, high = stakes_of(problem)
         unit = high - low or 1e-6 * float(problem.mean_prices.max()) or 1.0
         self.shares, self.prices = problem.shares, np.ascontiguousarray(problem.prices.T) / unit
@@ -229,10 +206,9 @@ class LossTable:
             judges = self.models.answer_after(boxes).judges() if boxes else ()
             judges = tuple(each for each in judges if not takes_last or each[0] == last[boxes])
             stages.append(Stage(boxes, judges, tuple(own)))
+        answer = self.models.answer_after
         spares = tuple(
-            Spare(
-                box, rounded(1 - self.singles[box]), self.models.answer_after([box]).judges()[0][1]
-            )
+            Spare(box, rounded(1 - self.singles[box]), answer([box]).judges()[0][1])
             for box in np.argsort(self.singles.round(9), kind="stable").tolist()
             if self.singles[box] < self.give_up and len(stages) > 1
         )
@@ -242,6 +218,5 @@ class LossTable:
     def chain(self, order: Sequence[int], gains: Sequence[Formula], takes_last: bool) -> Cascade:
         """Return the plan that probes the first box, and each later one if its gain is above 0."""
         steps = enumerate(zip(order, [ALWAYS, *gains], strict=False))
-        return self.plan(
-            {tuple(sorted(order[:t])): {b: gain} for t, (b, gain) in steps}, takes_last
-        )
+        moves = {tuple(sorted(order[:turn])): {box: gain} for turn, (box, gain) in steps}
+        return self.plan(moves, takes_last)

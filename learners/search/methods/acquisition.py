@@ -75,7 +75,9 @@ def _fit(fit: Fit, cheap: bool, head: bool, problem: Problem, starts: Starts) ->
     steps = _worth_asking(problem, float(problem.shares @ (totals(plain, problem) - ideal)), cheap)
     price = priced.prices[:, unpaid_steps(priced.steps, steps)].sum(axis=1)
     boxes = _first_probes(problem, price, ideal) if head and problem.k == 1 else []
-    asks, batch = _head(problem, boxes, _hopes(problem, boxes, price, ideal)).outcome(problem)
+    asks, batch = _head(problem, boxes, _optimistic_totals(problem, boxes, price, ideal)).outcome(
+        problem
+    )
     rows = np.flatnonzero(asks) if asks.sum() >= _LEAST_LEFT else np.arange(len(problem))
     spent = float(np.average(batch.paid[rows], weights=problem.weights[rows]))
     then = fit(problem.take(rows).having(steps, spent), starts)
@@ -113,7 +115,7 @@ def _first_probes(problem: Problem, price: Floats, ideal: Floats) -> list[int]:
         gains = (problem.shares * (seen > hoped)) @ gains
         gains[boxes] = -np.inf
         longer = [*boxes, int(gains.argmax())]
-        ends = _hopes(problem, longer, price, ideal)
+        ends = _optimistic_totals(problem, longer, price, ideal)
         asks, batch = _head(problem, longer, ends).outcome(problem)
         mean = float(problem.shares @ np.where(asks, ends, batch.best + batch.paid))
         if not mean < least:
@@ -122,7 +124,7 @@ def _first_probes(problem: Problem, price: Floats, ideal: Floats) -> list[int]:
     return boxes
 
 
-def _hopes(problem: Problem, boxes: list[int], price: Floats, ideal: Floats) -> Floats:
+def _optimistic_totals(problem: Problem, boxes: list[int], price: Floats, ideal: Floats) -> Floats:
     """Return the totals of probing the boxes and then buying a context that tells everything."""
     seen = problem.costs[:, boxes].min(axis=1, initial=np.inf)
     return np.asarray(problem.prices[:, boxes].sum(axis=1) + price + np.minimum(seen, ideal))

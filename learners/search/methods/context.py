@@ -43,7 +43,7 @@ _CLEAR = 3.0  # Standard errors.
 
 
 class Context(Method):
-    """Asked for by name, it also puts up a plan for the searches that are given no context."""
+    """The context learner. If it is named, it also fits a plan for searches with no context."""
 
     @property
     def rule(self) -> str:
@@ -74,14 +74,14 @@ class Context(Method):
         return with_acquisition(forms, self.priced) if self.priced else forms
 
     def _fit(self, fine: bool, problem: Problem, _: Starts) -> ByContext:
+        rule = RULES[self.rule]
+
         def plan(sample: Problem) -> Order:
             if self.basis is None:
-                return RULES[self.rule](
-                    sample, unlimited(local_search(sample, work=_WORK_PER_PLAN))
-                )
+                return rule(sample, unlimited(local_search(sample, work=_WORK_PER_PLAN)))
             (order, bars), least = greedy_order(sample), floors(problem)
             bars = least if self.rule == "ski-rental" else np.maximum(bars, least)
-            return RULES[self.rule](sample, unlimited(order), 0, tuple(bars.tolist()))
+            return rule(sample, unlimited(order), 0, tuple(bars.tolist()))
 
         return by_context(problem, plan, fine, self.settings.seed)
 
@@ -145,9 +145,8 @@ def portfolio(problem: Problem, rule: Callable[..., Order], seed: int, must_buy:
         return timings.schedule(rule)
     asks, batch = purchase.head.outcome(problem)
     after = problem.having(purchase.steps, float(batch.paid[asks].mean()) if asks.any() else 0.0)
-    return purchase.head.before(
-        purchase.steps, _routed(problem, after, purchase.head, rule, seed), fixed
-    )
+    then = _routed(problem, after, purchase.head, rule, seed)
+    return purchase.head.before(purchase.steps, then, fixed)
 
 
 def _routed(

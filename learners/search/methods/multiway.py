@@ -315,6 +315,7 @@ def _mean_prices(packed: PackedProblem, rows: Ints) -> Floats:
 def _thriftiest(
     packed: PackedProblem, rows: Ints, best: Floats, level: float, prices: Floats, closed: Bools
 ) -> int:
+    """Return the closed box that saves most for its price, below the best cost or ``level``."""
     savings, choice, record = np.zeros(len(prices)), 0, -1.0
     costs, weights = packed.costs, packed.weights
     for place, row in enumerate(rows):
@@ -329,7 +330,7 @@ def _thriftiest(
 
 @compiled
 def _reservation(packed: PackedProblem, rows: Ints, box: int, price: float) -> float:
-    """Find it by Newton's method from above, which needs no sorting."""
+    """Find the box's reservation value by Newton's method from above, which needs no sorting."""
     costs, weights, spend = np.empty(len(rows)), np.empty(len(rows)), 0.0
     for place, row in enumerate(rows):
         costs[place], weights[place] = packed.costs[row, box], packed.weights[row]

@@ -18,7 +18,7 @@ _CHOICES = 6000  # The entries of z in an LP for several boxes.
 
 
 class Paper(Method):
-    """One that was not asked for runs only while there is time."""
+    """The learners that round an LP, and mssc. Unless named, they run only while there is time."""
 
     def order(self, problem: Problem, starts: Starts, in_time: InTime) -> Sequence[int] | None:
         if not (self.named or in_time()):

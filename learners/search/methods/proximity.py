@@ -118,14 +118,14 @@ def solo_totals(problem: Problem) -> Floats:
 
 
 def importance(problem: Problem) -> Floats:
-    """Return how much each scenario has to teach: little, if all boxes fare alike in it."""
+    """Return how much each scenario matters to a choice of box: little, if all fare alike."""
     return np.asarray(np.sqrt(solo_totals(problem).std(axis=1) + 0.01))
 
 
 def importance_sample(
     problem: Problem, rng: np.random.Generator, size: int = _MOST_SCENARIOS
 ) -> Problem:
-    """Return at most about ``size`` scenarios to stand for all, favouring the high stakes."""
+    """Return at most about ``size`` scenarios to stand for all, favouring the important ones."""
     if len(problem) <= size:
         return problem
     wanted = problem.shares * importance(problem) ** 2

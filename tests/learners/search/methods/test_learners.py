@@ -148,3 +148,20 @@ def test_context_picks_the_solver_and_falls_back_without_one():
     )
     assert odd.choice == "b02"
     assert policy.start({"family": "sparse"}).next_probe().box == "b00"
+
+
+@pytest.mark.parametrize(
+    ("options", "learner", "candidate"),
+    [
+        ({}, "local-search", "local-search + ski-rental"),
+        ({}, "lp-spa", "lp-spa + ski-rental"),
+        ({}, "neighbours", "neighbours (wide)"),
+        ({"k": 2}, "lp-k-cover", "lp-k-cover + threshold"),
+    ],
+)
+def test_what_auto_leaves_out_is_tried_when_asked_for_by_name(options, learner, candidate):
+    def tried(**settings):
+        selection = learned(logs.independent(30, 0), **options, **settings).training["selection"]
+        return {each["name"] for each in selection["candidates"]}
+
+    assert candidate in tried(learner=learner) - tried()

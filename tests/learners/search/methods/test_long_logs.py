@@ -29,6 +29,7 @@ def grown():
     return probewise.learn(factored(90_000, 1))
 
 
+@pytest.mark.slow
 def test_a_long_log_buys_a_better_tree_unless_the_sample_is_capped():
     capped, new = probewise.learn(factored(90_000, 1), max_scenarios=20_000), factored(40_000, 2)
     assert (grown().learner, grown().training["scenarios_used"]) == ("tree", 90_000)
@@ -54,6 +55,7 @@ def test_the_final_orders_of_a_long_log_see_its_latest_scenarios():
     assert (whole[0], earliest[0]) == (1, 0)
 
 
+@pytest.mark.slow
 def test_a_large_tree_is_summed_up_and_searches_as_it_replays(tmp_path):
     grown().save(tmp_path / "policy.json")
     policy, new = probewise.load(tmp_path / "policy.json"), factored(200, 3)
@@ -65,6 +67,7 @@ def test_a_large_tree_is_summed_up_and_searches_as_it_replays(tmp_path):
     assert policy.run(lambda probe: 5 if probe.box == "b15" else None).choice is not None
 
 
+@pytest.mark.slow
 def test_the_number_of_threads_changes_nothing(monkeypatch):
     together = grown()
     monkeypatch.setattr("os.cpu_count", lambda: 1)
