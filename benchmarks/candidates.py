@@ -56,7 +56,7 @@ class Case:
         simple = probewise.learn(self.log, **self.options, learner=quick)
         floor = probewise.evaluate(simple, self.log).clairvoyant or 0.0
         own = {each["name"]: each["mean"] - floor for each in selection["candidates"]}
-        others = {}
+        others: dict[str, float] = {}
         for name in self.others:
             named = probewise.learn(self.log, **self.options, learner=name).training["selection"]
             others |= {each["name"]: each["mean"] - floor for each in named["candidates"]}
