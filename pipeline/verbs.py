@@ -80,8 +80,8 @@ class Export(Described):
     """What was written.
 
     Attributes:
-        dropped: What the format cannot carry, among "stopping", "limits", "branches", "context"
-            and "several".
+        dropped: What the format cannot carry, among "stopping", "limits", "branches", "context",
+            "budget", "memory", "target" and "several".
         loss: How much worse the mean search is for that; None if it was not measured.
         notes: The same in sentences, and how to use the file.
     """
@@ -144,10 +144,10 @@ def export(
         write_model(plan, path.absolute())
         return Export(path, format)
     if format == "litellm" and plan.hidden is not None:
-        from .search.exports.proxy import beside, write_proxy
+        from .search.exports.proxy import beside, write_cascade
 
         spare_inputs({"out": beside(path)[0]}, reading, log=data)
-        return Export(path, format, notes=write_proxy(plan, path))
+        return Export(path, format, notes=write_cascade(plan, path))
     from .search.exports.lists import write_list
 
     return Export(path, format, *write_list(plan, format, path, data, reading))

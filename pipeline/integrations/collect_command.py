@@ -15,11 +15,11 @@ from ...policies.search.drivers import Answer
 from .boxes import read_commands
 from .collecting import Collected, Collecting, fill, named_scenarios
 from .first_log import first_log
-from .processes import Processes, Verdicts
+from .processes import Processes, SuccessCodes
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Timing(Verdicts):
+class _Timing(SuccessCodes):
     cutoff: float = option(
         MISSING, "End a run after this long. It counts as a failure.", POSITIVE, metavar="SECONDS"
     )

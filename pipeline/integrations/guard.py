@@ -1,4 +1,4 @@
-"""Ending a command with all that it started, even after probewise itself was killed.
+"""ProcessResult a command with all that it started, even after probewise itself was killed.
 
 This file also runs as a program, outside the package, so it imports nothing from there.
 """

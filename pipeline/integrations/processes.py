@@ -18,7 +18,7 @@ from . import guard
 
 
 @dataclass(frozen=True, kw_only=True)
-class Verdicts(Options):
+class SuccessCodes(Options):
     """What counts as a command's success."""
 
     success_codes: Sequence[int] = option(
@@ -31,7 +31,7 @@ class Verdicts(Options):
 
 
 @dataclass(frozen=True)
-class Ending:
+class ProcessResult:
     """How a command ended. ``code`` is None if it was cut off, and -N if signal N killed it."""
 
     code: int | None
@@ -83,7 +83,7 @@ class Processes:
         limit: float | None,
         stdout: IO[bytes] | int = DEVNULL,
         stderr: IO[bytes] | int = DEVNULL,
-    ) -> Ending:
+    ) -> ProcessResult:
         """Run a command for at most ``limit`` seconds, and then end whatever it left running."""
         self._leave_if_stopped()
         started = time.perf_counter()
@@ -112,9 +112,11 @@ class Processes:
             self._leaders.discard(child.pid)
             self._tell(b"-%d\n" % child.pid)
         if code in self._success_codes:
-            return Ending(code, min(taken, seconds), succeeded=True)
+            return ProcessResult(code, min(taken, seconds), succeeded=True)
         self._leave_if_stopped()  # The failure may be the signal's doing, so it must not count.
-        return Ending(None if taken >= seconds else code, min(taken, seconds), succeeded=False)
+        return ProcessResult(
+            None if taken >= seconds else code, min(taken, seconds), succeeded=False
+        )
 
     def _stop(self, number: int, _: object) -> None:
         # Raising here could lose a command that has started and is not yet on the list.

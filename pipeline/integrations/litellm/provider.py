@@ -15,7 +15,7 @@ from ....policies.search.live import Live
 from ....policies.search.policy import Policy
 from .models import Models
 from .replies import chunks_of, mean_logprob
-from .request import NAME, Hooks, Request
+from .request import NAME, CascadeRequest, Hooks
 
 
 class Provider(litellm.CustomLLM):  # type: ignore[misc]
@@ -74,7 +74,7 @@ class Provider(litellm.CustomLLM):  # type: ignore[misc]
 
     def completion(self, *_: Any, **given: Any) -> Any:
         """Answer a request."""
-        request = Request(self.live, self._models, self._hooks, given)
+        request = CascadeRequest(self.live, self._models, self._hooks, given)
         while call := request.next_call():
             try:
                 result = call.client.completion(**call.keywords)
@@ -85,7 +85,7 @@ class Provider(litellm.CustomLLM):  # type: ignore[misc]
 
     async def acompletion(self, *_: Any, **given: Any) -> Any:
         """Do the same without blocking."""
-        request = Request(self.live, self._models, self._hooks, given)
+        request = CascadeRequest(self.live, self._models, self._hooks, given)
         while call := request.next_call():
             try:
                 result = await call.client.acompletion(**call.keywords)

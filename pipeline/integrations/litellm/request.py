@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from math import inf
 from time import monotonic
 from typing import Any
 
@@ -31,17 +32,20 @@ class Hooks:
     context: Callable[[list[Any]], Mapping[str, object] | None] | None
 
 
-class Request:
-    """Call ``next_call`` and ``observe`` in turn, and then ``response``."""
+class CascadeRequest:
+    """One search among models. Call ``next_call`` and ``observe`` in turn, then ``response``."""
 
     def __init__(self, live: Live, models: Models, hooks: Hooks, given: Mapping[str, Any]) -> None:
         self._live, self._models, self._hooks = live, models, hooks
         self._logging, self._model, policy = given["logging_obj"], given["model"], live.policy
         self._signals = policy.hidden.signal_columns if policy.hidden else ()
         self._may_abstain = policy.give_up < policy.stakes[1]
+        # Only a price that is a running time can be cut off, so dollars would mean nothing to it.
+        self._is_timed = "limits" in policy.plan.traits or bool(policy.cap and policy.cap.cuts)
         self._asked, self._deadline = _asked(given), monotonic() + given["timeout"]
         self._replies: dict[str, Any] = {}
         self._errors: dict[str, Exception] = {}
+        self._outcomes: dict[str, Exception | None] = {}  # Of the calls that were not cut off.
         self._asked_again: set[str] = set()  # The boxes that refused log-probabilities.
         if hooks.context is None:
             texts = policy.training.get("text_columns", ())
@@ -54,26 +58,30 @@ class Request:
 
     def next_call(self) -> Call | None:
         """Return the call to make; None when the search is over, or the caller's time is."""
-        left = self._deadline - monotonic()
-        if left <= 0 or (probe := self._search.next_probe()) is None:
+        self._called = monotonic()
+        if (left := self._deadline - self._called) <= 0 or (
+            probe := self._search.next_probe()
+        ) is None:
             return None
         logprobs = bool(self._signals) and self._hooks.signal is mean_logprob
         logprobs &= probe.box not in self._asked_again
-        return self._models.call(probe.box, self._asked, logprobs, left)
+        self._limit = inf if probe.limit is None else probe.limit
+        return self._models.call(probe.box, self._asked, logprobs, min(left, self._limit))
 
     def observe(self, call: Call, result: Any) -> None:
         """Take the response to a call, or the exception that it raised."""
+        seconds = monotonic() - self._called
         if isinstance(result, Exception):
             if call.failed_for_logprobs(result):
                 self._asked_again.add(call.box)
             else:
-                self._errors[call.box] = result
-                self._search.observe(None, price_of_failure(result))
+                self._observe_failure(call.box, result, seconds)
             return
         if call.box in self._asked_again:  # Only now is it sure: an error may quote the request.
             self._models.leave_out_logprobs(call.box, self._asked)
-        self._replies[call.box] = result
+        self._replies[call.box], self._outcomes[call.box] = result, None
         price = result._hidden_params.get("response_cost") or None  # 0 is an unknown model's.
+        price = seconds if self._is_timed else price
         answer, hooks = reply_text(result), self._hooks
         if answer is not None and hooks.answer is not None:
             answer = self._guarded("answer", hooks.answer, answer)
@@ -84,14 +92,25 @@ class Request:
         signal = dict(zip(self._signals, signals or (), strict=False))
         self._search.observe(answer=answer, signal=signal, probe_cost=price)
 
+    def _observe_failure(self, box: str, error: Exception, seconds: float) -> None:
+        self._errors[box], state = error, self._search._state
+        if seconds < self._limit:  # A model that the policy cuts off is not at fault.
+            self._outcomes[box] = error
+        occasion = state.occasion
+        # A memory must not take one caller's mistake or hurry for an outage, to the harm of all.
+        if isinstance(error, litellm.BadRequestError) or monotonic() >= self._deadline:
+            state.occasion = None
+        self._search.observe(None, seconds if self._is_timed else price_of_failure(error))
+        state.occasion = occasion
+
     def response(self) -> Any:
         """Log the search and return its reply; or raise, if no model replied."""
         search, replies = self._search, self._replies
         if not replies:
             self._raise_callers_error()
         self._live._logged(*self._begun)
-        for probe in search.probes:
-            self._models.record(probe.box, self._errors.get(probe.box))
+        for box, error in self._outcomes.items():
+            self._models.record(box, error)
         if not replies and self._errors:
             failed = ", ".join(f"{box} ({type(e).__name__})" for box, e in self._errors.items())
             message = f"No model of the cascade answered: {failed}."

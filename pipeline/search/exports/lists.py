@@ -1,19 +1,30 @@
-"""The formats that hold a bare list of boxes: a text file, and a LiteLLM configuration."""
+"""The formats that hold a bare list of boxes, what they cannot carry, and what that costs."""
 
-import json
-import textwrap
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-import yaml
-
 from ....datasets.options import Data, ReadOptions
-from ....learners.search.methods.fallback import fallback_order
+from ....learners.search.methods.fallback import fallback_order, fallback_policy
 from ....policies.common.errors import InputError
 from ....policies.common.files import write_text
+from ....policies.common.words import counted, figure
 from ....policies.search.policy import Policy
-from .losses import describe_losses, dropped_traits
-from .providers import NO_ADDRESS, litellm_params
+from ...common.options import Replaying
+from ..evaluation.offline import evaluate_plan
+from .proxy import write_fallbacks
+
+_TRAITS = {
+    "stopping": (
+        "the stopping rule, with its thresholds: the first answer is taken, however poor, and "
+        "every box is tried before giving up"
+    ),
+    "limits": "limits: each probe runs to its end, and no box is tried twice",
+    "branches": "branches: the order is the one that the policy follows while nothing answers",
+    "context": "context: the order is that of a search which is given none",
+    "budget": "the budget: nothing stops a search from paying more",
+    "memory": "the memory: the order is the one at the end of training, and never changes",
+    "target": "the target: no plan is drawn, and nothing holds the mean to it",
+    "several": "the choice of several boxes: one answer ends the search",
+}
 
 
 def write_list(
@@ -25,73 +36,46 @@ def write_list(
         raise InputError(
             "This policy gives up without a probe, so there is no list to write. Export as python."
         )
-    notes, loss = describe_losses(policy, data, reading)
-    if format == "order":
-        write_text(path, order_text(boxes))
-    else:
-        notes = [*litellm_notes(boxes), *notes]
-        write_text(path, litellm_text(boxes, notes, as_json=path.suffix.lower() == ".json"))
-    return dropped_traits(policy), loss, tuple(notes)
-
-
-def order_text(boxes: Sequence[str]) -> str:
-    """Return one box a line, and nothing else."""
+    traits = policy.plan.traits | ({"several"} if policy.k > 1 else set())
+    traits |= {"budget"} if policy.cap else set()
+    dropped = tuple(trait for trait in _TRAITS if trait in traits)
+    notes, loss = _losses(policy, dropped, data, reading)
+    if format == "litellm":
+        return dropped, loss, write_fallbacks(boxes, path, notes)
     for box in boxes:
         if box.splitlines() != [box]:
             raise InputError(
                 f"The box {box!r} does not fit on one line. Rename it, or export as python."
             )
-    return "".join(f"{box}\n" for box in boxes)
+    write_text(path, "".join(f"{box}\n" for box in boxes))
+    return dropped, loss, tuple(notes)
 
 
-def model_list(boxes: Sequence[str]) -> list[dict[str, object]]:
-    """Return LiteLLM's entry for each box."""
-    for box in boxes:
-        if "*" in box or box.startswith("os.environ/"):
-            raise InputError(
-                f"LiteLLM would take the box {box!r} for a pattern or a variable. Rename it, or "
-                "export as python."
-            )
-    return [{"model_name": box, "litellm_params": litellm_params(box)} for box in boxes]
-
-
-def litellm_text(boxes: Sequence[str], notes: Sequence[str], as_json: bool = False) -> str:
-    """Return a configuration in which a call to the first box falls back along the others."""
-    config = {
-        "model_list": model_list(boxes),
-        "router_settings": {
-            "fallbacks": [{boxes[0]: list(boxes[1:])}] if boxes[1:] else [],
-            # By default the router retries twice, stops at depth 5 and rests a model that failed.
-            "num_retries": 0,
-            "max_fallbacks": len(boxes),
-            "disable_cooldowns": True,
-        },
-    }
-    return config_text(config, notes, as_json)
-
-
-def config_text(config: Mapping[str, object], notes: Sequence[str], as_json: bool) -> str:
-    """Return a configuration as JSON, or as YAML under the notes."""
-    if as_json:
-        return json.dumps(config, indent=2) + "\n"
-    comments = [f"# {line}\n" for note in notes for line in textwrap.wrap(note, 98)]
-    return "".join(comments) + yaml.safe_dump(config, sort_keys=False)
-
-
-def litellm_notes(boxes: Sequence[str]) -> list[str]:
-    """Say how to use the configuration. No box is named, as these lines become comments."""
-    first = "Call the first model of model_list. LiteLLM falls back on errors only."
-    return [first, *address_notes(boxes)]
-
-
-def address_notes(boxes: Sequence[str]) -> list[str]:
-    """Say what the user has to fill in, if anything."""
-    notes = []
-    if unknown := sum("api_base" in litellm_params(box) for box in boxes):
+def _losses(
+    policy: Policy, dropped: tuple[str, ...], data: Data, reading: ReadOptions
+) -> tuple[list[str], float | None]:
+    """Return sentences on what a list loses, and by how much a search is worse, if known."""
+    notes = [f"This format cannot carry {_TRAITS[trait]}." for trait in dropped]
+    if "several" in dropped or "target" in dropped:
+        return notes, None
+    if data is not None:
+        found = evaluate_plan(policy, data, Replaying(against=fallback_policy(policy)), reading)
+        assert found.saving is not None and found.against is not None
         notes.append(
-            f"The name does not tell the address for {unknown:,} of the {len(boxes):,} models. "
-            f"Edit their litellm_params: fill in api_base, which is now {NO_ADDRESS}, and add "
-            "an api_key if the server needs one. Until then each fails, and its prompt goes to "
-            "the next model."
+            f"On this log of {counted(found.scenarios, 'scenario')} the mean total is "
+            f"{figure(found.against.mean)} for the list and {figure(found.mean)} for the policy: "
+            f"a loss of {figure(found.saving.mean)} a search (95% interval "
+            f"{figure(found.saving.low)} to {figure(found.saving.high)})."
         )
-    return notes
+        return notes, found.saving.mean
+    try:
+        kept, listed = (float(policy.training[key]) for key in ("mean", "fallback_mean"))
+    except (KeyError, TypeError, ValueError):
+        return [*notes, "To measure what that loses, give a log with --data."], None
+    loss = kept - listed if policy.maximize else listed - kept
+    notes.append(
+        f"On the training data the mean total is {figure(listed)} for the list and {figure(kept)} "
+        f"for the policy: a loss of {figure(loss)} a search. To measure it on other scenarios, "
+        "give a log with --data."
+    )
+    return notes, loss

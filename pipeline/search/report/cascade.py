@@ -14,7 +14,7 @@ from .comparison import TEXTBOOK
 
 
 @dataclass(frozen=True)
-class Voice:
+class BoxFigures:
     """One box: its price and worth alone, and its part in the policy's searches."""
 
     box: str
@@ -32,7 +32,7 @@ class CascadeView:
     graded: bool
     trade_off: str
     calibration: str | None
-    voices: list[Voice]
+    boxes: list[BoxFigures]
 
 
 def view(policy: Policy, baselines: Mapping[str, Policy], table: ScenarioTable) -> CascadeView:
@@ -53,17 +53,17 @@ def view(policy: Policy, baselines: Mapping[str, Policy], table: ScenarioTable) 
     found, asked = replay(policy, table, trace=True), np.zeros(problem.width)
     for step in found.trace or ():
         asked[step.box] += problem.shares[step.rows].sum()
-    voices, never = [], np.zeros(len(table))
+    boxes, never = [], np.zeros(len(table))
     for box, (name, costs) in enumerate(zip(policy.boxes, problem.costs.T, strict=True)):
         chosen, price = problem.shares * (found.choices == box), float(problem.mean_prices[box])
         figures = asked[box], float(chosen.sum()), worth(costs, never, chosen)
-        voices.append(Voice(name, price, worth(costs, never), *figures))
+        boxes.append(BoxFigures(name, price, worth(costs, never), *figures))
     rules = {TEXTBOOK[name][0]: point(each) for name, each in baselines.items() if name in TEXTBOOK}
     axis = ("Mean reward" if policy.maximize else "Mean cost") if graded else "Right answers"
-    singles, bins = {v.box: (v.price, v.alone) for v in voices}, answer_bins(policy, table)
+    singles, bins = {v.box: (v.price, v.alone) for v in boxes}, answer_bins(policy, table)
     return CascadeView(
         graded,
         plots.trade_off(singles, rules, point(policy), axis, shares=not graded),
         plots.calibration(bins) if bins.any() else None,
-        sorted(voices, key=lambda voice: (-voice.chosen, -voice.asked, voice.price)),
+        sorted(boxes, key=lambda each: (-each.chosen, -each.asked, each.price)),
     )

@@ -36,7 +36,7 @@ _HOPELESS = 100  # Nobody will log so many times the scenarios that they have.
 
 
 @dataclass(frozen=True)
-class Rival:
+class BaselineResult:
     """A baseline, and the policy's paired saving against it."""
 
     name: str
@@ -68,10 +68,10 @@ class Rival:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class BaselineTable:
     """The policy against some baselines, of which the hardest to beat comes first."""
 
-    rivals: list[Rival]
+    rivals: list[BaselineResult]
     headline: str
     detail: str
     header: list[str]
@@ -79,7 +79,7 @@ class Comparison:
     score: float
 
 
-def compare(metrics: Metrics, baselines: dict[str, tuple[str, str]]) -> Comparison:
+def compare(metrics: Metrics, baselines: dict[str, tuple[str, str]]) -> BaselineTable:
     """Lead with the least flattering result, and then give each of the others."""
     rivals = [
         _rival(metrics, name, *baselines[name]) for name in baselines if name in metrics["savings"]
@@ -119,7 +119,7 @@ def compare(metrics: Metrics, baselines: dict[str, tuple[str, str]]) -> Comparis
         headline, detail = _headline(metrics, rivals[0]), _detail(metrics, rivals)
     detail = detail if gives_up or shares else f"{detail} No search gave up.".lstrip()
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
-    return Comparison(rivals, headline, detail, list(columns), rows, score_of(metrics))
+    return BaselineTable(rivals, headline, detail, list(columns), rows, score_of(metrics))
 
 
 def score_of(metrics: Metrics) -> float:
@@ -133,7 +133,7 @@ def _is_gain(metrics: Metrics) -> bool:
     return aim == "success" or (aim == "cost" and metrics["maximize"])
 
 
-def _rival(metrics: Metrics, name: str, label: str, note: str) -> Rival:
+def _rival(metrics: Metrics, name: str, label: str, note: str) -> BaselineResult:
     mean = tidy(metrics, metrics["baselines"][name])
     saving = tidy_interval(metrics, metrics["savings"][name])
     # A share of the total means something only where totals are costs counted from zero.
@@ -145,10 +145,10 @@ def _rival(metrics: Metrics, name: str, label: str, note: str) -> Rival:
         note = f"draws one of two plans at random, each of which {_EACH.get(name, note)}"
     label = label.format(box=terms_of(metrics).box)
     gave_up, off = metrics["baselines_gave_up"][name], metrics.get("baselines_off_target", ())
-    return Rival(name, label, note, mean, gave_up, saving, percent, name in off)
+    return BaselineResult(name, label, note, mean, gave_up, saving, percent, name in off)
 
 
-def _headline(metrics: Metrics, rival: Rival) -> str:
+def _headline(metrics: Metrics, rival: BaselineResult) -> str:
     amount = terms_of(metrics).amount(abs(rival.saving["mean"]), 3)
     search = f"a search ({rival.percent})" if rival.percent else "a search"
     saves, loses = f"Saves {amount}", f"Costs {amount} more"
@@ -168,7 +168,7 @@ def _headline(metrics: Metrics, rival: Rival) -> str:
     return f"{opening} {rival.label}{', the best baseline' * best}"
 
 
-def _detail(metrics: Metrics, rivals: list[Rival]) -> str:
+def _detail(metrics: Metrics, rivals: list[BaselineResult]) -> str:
     """Say what the headline leaves out. Rivals of which the same is true share a sentence."""
     sentences: dict[str, list[str]] = {}
     for rival in rivals:
@@ -190,7 +190,7 @@ def _detail(metrics: Metrics, rivals: list[Rival]) -> str:
     return " ".join(sentence.format(listed(texts)) for sentence, texts in sentences.items())
 
 
-def _doubt(metrics: Metrics, rival: Rival) -> str:
+def _doubt(metrics: Metrics, rival: BaselineResult) -> str:
     """Say why there is no claim and what would settle it, with a blank for the rival."""
     if span(rival.saving) == "unknown":
         return "Against {}, there are too few scenarios for an interval: log more."

@@ -1,8 +1,8 @@
 """What a policy does, read from a replay, so that one picture serves every kind of policy."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from ....policies.search.policy import Policy
 
 _MOST_ROUTES = 3
 _RARE = 0.05  # A route that fewer searches take says little about the policy.
-Key = TypeVar("Key")
 
 
 @dataclass(frozen=True)
@@ -59,31 +58,21 @@ def follow(policy: Policy, table: ScenarioTable, seed: int) -> Flow:
             limits[len(routes[row]), box].add(np.inf if step.limit is None else step.limit)
             routes[row].append(box)
 
-    by_route: dict[tuple[str, ...], float] = defaultdict(float)
+    by_route: Counter[Any] = Counter()
+    turns: list[Counter[Any]] = [Counter() for _ in max(routes, key=len)]
     for route, share in zip(routes, shares.tolist(), strict=True):
         by_route[tuple(route)] += share
-    counts = [len(route) for route in routes]
-    answered = outcomes.choices >= 0 if policy.hidden else best < policy.give_up
-    return Flow(
-        turns=_turns(by_route, limits),
-        found=np.bincount(counts, shares * answered).astype(float),
-        empty=np.bincount(counts, shares * ~answered).astype(float),
-        routes=[route for route in _commonest(by_route)[:_MOST_ROUTES] if route[1] >= _RARE],
-    )
-
-
-def _turns(
-    by_route: dict[tuple[str, ...], float], limits: dict[tuple[int, str], set[float]]
-) -> list[list[Visit]]:
-    turns: list[dict[str, float]] = [defaultdict(float) for _ in max(by_route, key=len)]
     for route, share in by_route.items():
         for turn, box in enumerate(route):
             turns[turn][box] += share
-    return [
-        [Visit(box, share, tuple(sorted(limits[turn, box]))) for box, share in _commonest(shares)]
-        for turn, shares in enumerate(turns)
-    ]
-
-
-def _commonest(shares: dict[Key, float]) -> list[tuple[Key, float]]:
-    return sorted(shares.items(), key=lambda item: -item[1])
+    counts = [len(route) for route in routes]
+    answered = outcomes.choices >= 0 if policy.hidden else best < policy.give_up
+    return Flow(
+        turns=[
+            [Visit(box, share, tuple(sorted(limits[n, box]))) for box, share in turn.most_common()]
+            for n, turn in enumerate(turns)
+        ],
+        found=np.bincount(counts, shares * answered).astype(float),
+        empty=np.bincount(counts, shares * ~answered).astype(float),
+        routes=[route for route in by_route.most_common(_MOST_ROUTES) if route[1] >= _RARE],
+    )

@@ -62,7 +62,10 @@ def render(subject: Subject) -> str:
         cautions=wording.cautions(metrics, policy),
         flow=flow,
         cascade=policy.hidden and view(policy, subject.baselines, subject.sample),
-        turns=[_turn(flow, number) for number in range(min(len(flow.turns), _MOST_TURNS))],
+        turns=[
+            {"visits": visits, "limits": _limits(visits), "share": sum(v.share for v in visits)}
+            for visits in flow.turns[:_MOST_TURNS]
+        ],
         colours=_colours(flow),
         explanation=explain(policy, _MOST_TURNS, wording.terms_of(metrics)).splitlines(),
         stops=plots.stops(flow),
@@ -102,15 +105,6 @@ def _bars(metrics: Metrics, means: list[float]) -> dict[str, Any]:
     # One hopeless baseline must not flatten the rest.
     full = min(lengths.max(), 6 * lengths[:2].max()) or lengths.max() or 1.0
     return {"each": (lengths / full).tolist(), "missed": missed and lengths.any()}
-
-
-def _turn(flow: Flow, number: int) -> dict[str, Any]:
-    visits = flow.turns[number]
-    return {
-        "visits": visits,
-        "limits": _limits(visits),
-        "share": sum(visit.share for visit in visits),
-    }
 
 
 def _colours(flow: Flow) -> dict[str, int]:

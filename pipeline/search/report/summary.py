@@ -18,7 +18,7 @@ from ....policies.search.policy import Policy
 from ..stages.folder import METRICS, POLICY, REPORT
 from ..stages.metrics import Metrics
 from . import wording
-from .comparison import EVERYDAY, TEXTBOOK, Comparison, compare
+from .comparison import EVERYDAY, TEXTBOOK, BaselineTable, compare
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,6 +63,6 @@ class RunResult(Described):
             )
 
 
-def _compared(title: str, found: Comparison) -> Iterator[Block]:
+def _compared(title: str, found: BaselineTable) -> Iterator[Block]:
     yield from (Heading(title), Finding(f"{found.headline}."), *filter(None, [found.detail]))
     yield from ("", Table(found.header, found.rows), "")

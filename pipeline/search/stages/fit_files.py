@@ -158,6 +158,7 @@ def _fit(facts: dict[str, Any], folder: Path) -> Fit:
     held_out = _read_cells(facts, folder / "held_out.parquet")
     training = split[~split["held_out"]]
     rows = training["row"].to_numpy()
+    grids: dict[str, Any] = dict.fromkeys(_GRIDS.values()) | outcomes
     weights = np.bincount(rows, training["weight"]).astype(float)
     width = len(facts["boxes"])
     pairs = _read(folder / "correlations.parquet")
@@ -173,14 +174,7 @@ def _fit(facts: dict[str, Any], folder: Path) -> Fit:
         origin=Origin(**facts["origin"]),
         training=tables[0],
         held_out=tables[1],
-        joint=Joint(
-            outcomes["costs"],
-            outcomes.get("prices"),
-            outcomes.get("chances"),
-            outcomes.get("cut_at"),
-            weights,
-            rows,
-        ),
+        joint=Joint(**grids, weights=weights, rows=rows),
         boxes=_read(folder / "boxes.parquet"),
         marginals=_read(folder / "marginals.parquet"),
         correlations=pairs["correlation"].to_numpy().reshape(width, width),

@@ -20,6 +20,7 @@ import pytest
 import yaml
 
 import probewise
+from probewise.policies.search.plans.breaker import CircuitBreaker
 from tests.docs.pages import examples
 from tests.learners.search.cascade.worlds import BOXES, TERMS, models
 from tests.pipeline.integrations.model_server import Models, asking
@@ -559,3 +560,25 @@ def test_the_guides_example_of_the_sdk_runs(server, policy, tmp_path, monkeypatc
         example.replace('"model":', f'"api_base": "{server.address["api_base"]}", "model":'), names
     )
     assert names["reply"].choices[0].message.content == "A"
+
+
+def test_a_cascade_with_cut_offs_times_its_calls_out_and_pays_in_seconds(sdk, policy, tmp_path):
+    limits = tuple(0.5 if box == "small" else None for box in policy.boxes)
+    ask = sdk(policy=replace(policy, plan=CircuitBreaker(policy.plan, limits)))
+    reply = ask(asking(small={"sleep": 30}, medium={"sleep": 0.1}))
+    assert reply.probewise["choice"] != "small"
+    probes = {probe["box"]: probe for probe in searches(tmp_path)[reply.id]["probes"]}
+    assert probes["small"]["cut_at"] == 0.5 and 0.1 <= probes["medium"]["probe_cost"] != 4
+    assert reply._hidden_params["response_cost"] >= 4
+
+
+def test_a_cascade_with_a_memory_rests_a_dead_model_but_not_for_a_callers_mistake(sdk, policy):
+    import litellm
+
+    plan = CircuitBreaker(policy.plan, trips=(1, 1, 1))
+    ask = sdk(policy=replace(policy, plan=plan, remembers=True))
+    with pytest.raises(litellm.BadRequestError):
+        ask(asking(all={"status": 400}))
+    assert ask(asking(**HARD)).probewise["asked"] == ["small", "medium", "large"]
+    assert ask(asking(small={"status": 500})).probewise["asked"][0] == "small"
+    assert "small" not in ask(asking()).probewise["asked"]

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from probewise import InputError
-from probewise.pipeline.integrations.processes import Ending, Processes
+from probewise.pipeline.integrations.processes import Processes, ProcessResult
 from tests.pipeline.integrations.programs import LINGERS, all_end, posix
 
 pytestmark = posix
@@ -20,7 +20,7 @@ def run(tmp_path, monkeypatch):
 
 def test_a_cut_off_ends_the_children_too_and_takes_exactly_the_limit(run):
     with all_end():
-        assert run(LINGERS, 0.5) == Ending(None, 0.5, succeeded=False)
+        assert run(LINGERS, 0.5) == ProcessResult(None, 0.5, succeeded=False)
 
 
 def test_what_a_command_leaves_in_the_background_ends_with_it(run):

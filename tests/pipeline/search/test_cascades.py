@@ -10,7 +10,7 @@ import pytest
 
 import probewise
 from probewise import InputError, Live, Outcome
-from probewise.pipeline.search.exports.serving import next_probe_answer
+from probewise.pipeline.search.exports.serving import NextProbeModel
 from tests.learners.search.cascade.worlds import BOXES, TERMS, answering, messy, models, table_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::probewise.DataWarning")
@@ -75,7 +75,7 @@ def test_the_exports_search_as_the_policy_does(policy, tmp_path):
         search, exported = policy.run(answering(log, row)), module["run"](answering(log, row))
         assert (exported.answer, exported.chance) == (search.answer, search.chance)
         history = []
-        while not (reply := next_probe_answer(policy, {"history": history}))["done"]:
+        while not (reply := NextProbeModel(policy).answer({"history": history}))["done"]:
             shown = answering(log, row)(probewise.Probe(reply["box"]))
             history.append({name: getattr(shown, name) for name in Outcome.__slots__})
         assert (reply["choice"], reply["chance"]) == (search.choice, search.chance)

@@ -13,7 +13,7 @@ import probewise
 from benchmarks.targets import World
 from probewise import InputError
 from probewise.learners.search.settings import Settings
-from probewise.pipeline.search.exports.serving import next_probe_answer
+from probewise.pipeline.search.exports.serving import NextProbeModel
 from probewise.pipeline.search.retraining.gate import Gate
 from probewise.pipeline.search.retraining.options import Gating
 from tests.learners.search.targets.test_targets import WORLD, learned, log
@@ -84,11 +84,11 @@ def test_retraining_restores_a_target_that_a_shift_has_broken(tmp_path):
 def test_the_saved_mixture_draws_alike_in_every_export(tmp_path):
     policy = probewise.load(SAMPLES / "mixture.json")
     module = runpy.run_path(str(probewise.export(policy, "python", tmp_path / "mixed.py").path))
-    done = [next_probe_answer(policy, {"history": [], "seed": s})["done"] for s in range(20)]
+    done = [NextProbeModel(policy).answer({"history": [], "seed": s})["done"] for s in range(20)]
     assert done == [len(module["run"](lambda _: None, seed=s).probes) == 0 for s in range(20)]
     assert np.flatnonzero(done).tolist() == [3, 8, 14]
     with pytest.raises(InputError, match="seed"):
-        next_probe_answer(policy, {"history": []})
+        NextProbeModel(policy).answer({"history": []})
     assert "target" in probewise.export(policy, "order", tmp_path / "order.txt").dropped
 
 

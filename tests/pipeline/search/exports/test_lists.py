@@ -12,6 +12,7 @@ import yaml
 
 from probewise import InputError, export
 from probewise.policies.search.plans import Order, Thresholds
+from tests.battery import subjects
 from tests.learners.search.kinds import KINDS, policy_of
 from tests.pipeline.search.evaluation.logs import draw_costs, frame_of, threshold_policy, totals_of
 
@@ -124,3 +125,19 @@ def test_a_name_that_the_format_would_misread_is_refused(tmp_path, kind, box):
     with pytest.raises(InputError, match="Rename it"):
         export(threshold_policy(boxes=("a", "b", "c", box)), kind, tmp_path / "out")
     assert (tmp_path / "out").read_text() == "earlier"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("subject", "trait", "dropped", "note"),
+    [
+        ("cascade + memory", "memory", "memory", "The memory is kept"),
+        ("cascade + cut-offs", "limits", "limits", "Calls are cut off"),
+        ("memory + several boxes", "memory", "several", "cannot carry the memory"),
+        ("cut-offs + several boxes", "limits", "several", "cannot carry limits"),
+    ],
+)
+def test_no_format_passes_over_a_memory_or_cut_offs(subject, trait, dropped, note, tmp_path):
+    policy = subjects.policy_of(subject)
+    assert {trait, dropped} <= {*export(policy, "order", tmp_path / "order.txt").dropped}
+    assert note in " ".join(export(policy, "litellm", tmp_path / "config.yaml").notes)

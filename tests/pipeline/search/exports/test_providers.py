@@ -8,7 +8,7 @@ from importlib.util import find_spec
 import pytest
 
 from probewise.pipeline.search.exports import providers
-from probewise.pipeline.search.exports.lists import litellm_notes, litellm_text
+from probewise.pipeline.search.exports.proxy import write_fallbacks
 
 # Prints the hosts that the router asks for each model. The hook holds if the mock is passed by.
 ROUTER = """
@@ -90,8 +90,9 @@ def test_no_prompt_is_addressed_to_another_provider(tmp_path):
         "HOME": str(tmp_path),
         "SSL_VERIFY": "False",  # Each client would load the certificates.
     }
+    write_fallbacks(boxes, file := tmp_path / "config.yaml", [])
     printed = subprocess.check_output(
-        [sys.executable, "-c", ROUTER], input=litellm_text(boxes, []), text=True, env=environment
+        [sys.executable, "-c", ROUTER], input=file.read_text(), text=True, env=environment
     )
     hosts = {box: set(asked) for box, asked in json.loads(printed.splitlines()[-1]).items()}
     assert "anyscale/x" in json.loads(printed.splitlines()[-2])  # A prefix that LiteLLM dropped.
@@ -104,7 +105,7 @@ def test_no_prompt_is_addressed_to_another_provider(tmp_path):
     assert [box for box in addressed if hosts[box] & {"api.openai.com", *nowhere}] == []
 
 
-def test_a_known_prefix_is_kept_and_what_needs_an_address_is_counted():
+def test_a_known_prefix_is_kept_and_what_needs_an_address_is_counted(tmp_path):
     boxes = ["hosted_vllm/x", "azure/x", "azure_ai/x", "nvidia_nim/x", "replicate/x"]
     assert [providers.litellm_params(box)["model"] for box in boxes] == boxes
-    assert "3 of the 5 models" in litellm_notes(boxes)[1]
+    assert "3 of the 5 models" in write_fallbacks(boxes, tmp_path / "config.yaml", [])[1]

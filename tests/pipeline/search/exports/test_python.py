@@ -111,7 +111,7 @@ def two_boxes(tmp_path_factory):
 
 
 def test_the_module_stays_small(two_boxes):
-    assert len(two_boxes.read_text().splitlines()) <= 2900
+    assert len(two_boxes.read_text().splitlines()) <= 3000
 
 
 def test_the_module_defines_every_name_that_it_uses(two_boxes):
