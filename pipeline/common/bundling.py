@@ -7,6 +7,7 @@ method can be reached if its name is mentioned anywhere in the code that is kept
 import ast
 from collections import defaultdict
 from collections.abc import Collection, Iterator
+from copy import copy
 from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec, resolve_name
@@ -81,7 +82,8 @@ def _pieces(module: str, seen: set[str]) -> Iterator[_Piece]:
             yield from (_Piece(module, node, {each.name}, source=source) for each in node.names)
         elif isinstance(node, ast.Import | ast.ImportFrom):
             for alias in node.names:
-                alone = type(node)(**vars(node) | {"names": [alias]})
+                alone = copy(node)
+                alone.names = [alias]
                 yield _Piece(module, alone, {alias.asname or alias.name.partition(".")[0]})
         elif isinstance(node, ast.ClassDef):
             methods = [each for each in node.body if isinstance(each, _Function)]

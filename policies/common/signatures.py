@@ -163,8 +163,8 @@ def _spelled_out(function: Callable[..., object], positional: list[str]) -> _Sig
     sections, spelled = by_title(function, "python"), {}
     for each in chain(*sections.values()):
         item = each.field
-        kind = make.POSITIONAL_OR_KEYWORD if item.name in positional else make.KEYWORD_ONLY
-        kind = kind if each.group else written.parameters[item.name].kind
+        in_group = make.POSITIONAL_OR_KEYWORD if item.name in positional else make.KEYWORD_ONLY
+        kind = in_group if each.group else written.parameters[item.name].kind
         default = make.empty if item.default is MISSING else item.default
         spelled[item.name] = make(item.name, kind, default=default, annotation=item.type)
     own = [
