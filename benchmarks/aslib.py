@@ -1,6 +1,7 @@
 """The default policy on the solver scenarios of ASlib, beside published algorithm selectors.
 
     python -m benchmarks.aslib DATA_FOLDER [--scenarios NAME ...] [--folds N ...] [--learner NAME]
+                               [--no-features]
 
 Each folder in DATA_FOLDER/aslib is a scenario. The method is that of Tornede et al. (2020): the ten
 folds of cv.arff; only instances that some solver solves are scored; each feature step that is used
@@ -16,7 +17,7 @@ import time
 import warnings
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import fmean
 from typing import Any, Self
@@ -106,9 +107,13 @@ class Result:
         return (self.ours - self.virtual) / (self.single - self.virtual or math.nan)
 
 
-def measure(scenario: Scenario, folds: Collection[int] | None, learner: str) -> Result:
+def measure(
+    scenario: Scenario, folds: Collection[int] | None, learner: str, features: bool = True
+) -> Result:
     """For each fold, learn on the others and search on it."""
     table, par10, rows, winners = scenario.table, scenario.par10, [], Counter[str]()
+    if not features:  # One schedule then serves all instances.
+        table = replace(table, context=None, context_steps=(), context_prices=None, presolved=None)
     for fold in folds or np.unique(scenario.folds):
         train = np.flatnonzero(scenario.folds != fold)
         test = np.flatnonzero((scenario.folds == fold) & np.isfinite(table.costs).any(axis=1))
@@ -118,7 +123,7 @@ def measure(scenario: Scenario, folds: Collection[int] | None, learner: str) -> 
             interruptible=True,
             budget=scenario.cutoff,
             give_up_cost=PENALTY * scenario.cutoff,
-            context_cost="logged",
+            context_cost="logged" if features else None,
             learner=learner,
         )
         seconds = time.process_time() - began
@@ -139,6 +144,7 @@ def main(arguments: Sequence[str] | None = None) -> bool:
     parser.add_argument("--scenarios", nargs="+", metavar="NAME", help="only these scenarios")
     parser.add_argument("--folds", nargs="+", type=int, metavar="N", help="only these, from 1")
     parser.add_argument("--learner", default="auto", metavar="NAME")
+    parser.add_argument("--no-features", action="store_true", help="learn one fixed schedule")
     given = parser.parse_args(arguments)
     warnings.simplefilter("ignore", probewise.DataWarning)
     folder, listed = given.folder / "aslib", given.folder / "aslib" / "published.csv"
@@ -151,7 +157,7 @@ def main(arguments: Sequence[str] | None = None) -> bool:
     heading("Normalised PAR10; lowest wins", ["Scenario", "Instances × solvers", *columns])
     for name in names:
         scenario = Scenario.of(folder / name)
-        result = measure(scenario, given.folds, given.learner)
+        result = measure(scenario, given.folds, given.learner, not given.no_features)
         figures.loc[name, "ours"] = result.normalised
         size = "{:,} × {}".format(*scenario.table.costs.shape)
         won = ", ".join(f"{winner} ×{count}" for winner, count in result.winners.most_common())
