@@ -135,8 +135,10 @@ class Gate:
                 by luck, so the error allowed is divided by this.
             record: Its tests on other scenarios, to add to this one.
         """
-        terms = {"give_up_cost": challenger.give_up_cost, "target": challenger.target}
-        policies = {"challenger": challenger, "champion": replace(self.champion, **terms)}
+        rival = replace(
+            self.champion, give_up_cost=challenger.give_up_cost, target=challenger.target
+        )
+        policies = {"challenger": challenger, "champion": rival}
         confidence = round(1 - (1 - self.options.confidence) / tests, 15)
         found = self._assess(policies, test, confidence, earlier)
         old, new = found.evaluations["champion"], found.evaluations["challenger"]

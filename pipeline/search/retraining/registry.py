@@ -13,7 +13,8 @@ from typing import Any, Self
 from ....policies.common.errors import InputError
 from ....policies.common.files import read_document, write_document
 from ....policies.common.urls import without_secrets_of
-from ...common.tracking import Tracking, TrackingWarning, attempt, models, values
+from ...common.tracking import Tracking, TrackingWarning, attempt, values
+from . import models
 from .entries import KEPT, Entry
 from .store import DECISION, POLICY, Store, live_entry
 

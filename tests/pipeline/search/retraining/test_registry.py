@@ -5,8 +5,9 @@ import socket
 import pandas as pd
 import pytest
 
-from probewise.pipeline.common.tracking import TrackingWarning, models
+from probewise.pipeline.common.tracking import TrackingWarning
 from probewise.pipeline.common.tracking.addresses import sqlite_file
+from probewise.pipeline.search.retraining import models
 from probewise.pipeline.search.retraining.store import Store
 from tests.pipeline.common.test_tracking import stored
 from tests.pipeline.search.retraining.logs import FLAGS, first_probe, log, retrain

@@ -1,12 +1,13 @@
-"""Registering policies with MLflow. These functions run in the child process of ``worker``."""
+"""Registering policies with MLflow. These functions run in MLflow's child process."""
 
 import tempfile
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypedDict
 
-from . import jobs
-from .values import RunRecord
+from ....policies.search.policy import load_policy
+from ...common.tracking import jobs
+from ...common.tracking.values import RunRecord
 
 ALIAS = "champion"
 _TOKEN = "probewise.entry"
@@ -83,11 +84,11 @@ def _versions(client: Any, model: str) -> dict[str, str]:
 
 
 def _register(client: Any, uri: str, experiment: str, model: str, publication: Publication) -> str:
-    from ...verbs import export
+    from ..exports.mlflow_model import write_model
 
     run = _run(client, uri, experiment, publication)
     with tempfile.TemporaryDirectory() as folder:
-        export(str(publication["policy"]), "mlflow", Path(folder) / "model")
+        write_model(load_policy(str(publication["policy"])), Path(folder) / "model")
         client.log_artifact(run.info.run_id, str(Path(folder) / "model"))
     created = client.create_model_version(
         model,
