@@ -24,7 +24,7 @@ from benchmarks.tasks import FOLDS, task_parser
 from probewise.datasets.logs.reading import read_log, require_prices
 from probewise.datasets.logs.scenarios import Floats, ScenarioTable
 from probewise.datasets.options import ReadOptions
-from probewise.features.clues import calibration_error, chance_bins
+from probewise.features.observations import calibration_error, chance_bins
 from probewise.learners.search.replay.outcomes import replay
 
 TASKS = ("crux", "mmlu-pro", "ferplus", "fluent", "imdb", "shop")

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..datasets.logs.scenarios import Bools, Floats
 from .clusters import Clusters, Rows
-from .intervals import Hazard, Interval, Mean, binomial, difference, widened
+from .intervals import Interval, Mean, TailEvent, binomial, difference, widened
 
 _FEW = 100  # Of so many searches, exploration at 5% would nearly always have shown one.
 
@@ -246,7 +246,7 @@ class Estimate:
         return self.lower.value, self.upper.value
 
     def interval(
-        self, confidence: float, hazards: Sequence[Hazard] = (), share: bool = False
+        self, confidence: float, tail_events: Sequence[TailEvent] = (), share: bool = False
     ) -> Interval:
         """Return the mean, with an interval that allows for all that the log lacks.
 
@@ -257,11 +257,11 @@ class Estimate:
         def around(mean: Mean, found: Interval | None = None) -> Interval:
             found = found or mean.interval(confidence)
             if not share or not mean.weight:
-                return widened(found, mean.independent, hazards, confidence)
+                return widened(found, mean.independent, tail_events, confidence)
             # The binomial counts a group as one. The plain interval tells if heavy ones differ.
             exact = binomial(mean.value, mean.independent / mean.design_effect, confidence)
             found = Interval(exact.mean, min(exact.low, found.low), max(exact.high, found.high))
-            found = widened(found, mean.independent, hazards, confidence)
+            found = widened(found, mean.independent, tail_events, confidence)
             return Interval(found.mean, max(found.low, 0.0), min(found.high, 1.0))
 
         whole, explored = self.strata.whole(), self.strata.explored

@@ -43,7 +43,7 @@ class Interval:
 
 
 @dataclass(frozen=True)
-class Hazard:
+class TailEvent:
     """A tail event: a rare value that a sample may lack.
 
     Attributes:
@@ -80,11 +80,11 @@ def two_sided(confidence: float) -> float:
     return max(2 * confidence - 1, 1e-9)
 
 
-def extremes(values: Floats, among: float) -> list[Hazard]:
+def extremes(values: Floats, among: float) -> list[TailEvent]:
     """Return both tails of further values, which are worth ``among`` independent ones."""
     ranked = np.sort(values[np.isfinite(values)])
     ranks = [rank for rank in (1, 2, 4, 8) if rank <= len(ranked)]
-    return [Hazard(float(ranked[place]), n, among) for n in ranks for place in (n - 1, -n)]
+    return [TailEvent(float(ranked[place]), n, among) for n in ranks for place in (n - 1, -n)]
 
 
 def difference(left: Floats | float, right: Floats | float) -> Floats:
@@ -99,18 +99,18 @@ def mean_interval(
     weights: Floats | None = None,
     clusters: Clusters = INDEPENDENT,
     confidence: float = 0.95,
-    hazards: Iterable[Hazard] = (),
+    tail_events: Iterable[TailEvent] = (),
 ) -> Interval:
     """Return the weighted mean of finite values, with its interval."""
     weights = np.ones(len(values)) if weights is None else weights
     mean = Mean.of(values, weights, clusters)
-    return widened(mean.interval(confidence), mean.independent, hazards, confidence)
+    return widened(mean.interval(confidence), mean.independent, tail_events, confidence)
 
 
 def widened(
-    interval: Interval, count: float, hazards: Iterable[Hazard], confidence: float
+    interval: Interval, count: float, tail_events: Iterable[TailEvent], confidence: float
 ) -> Interval:
-    """Allow for each hazard at the highest rate that ``count`` observations could have missed.
+    """Allow for each tail event at the highest rate that ``count`` observations could have missed.
 
     On each side the largest allowance is added to the interval's own error as independent errors
     are: by their squares.
@@ -118,7 +118,7 @@ def widened(
     if not count:
         return interval
     moves = {True: [0.0], False: [0.0]}
-    for each in hazards:
+    for each in tail_events:
         moves[each.overlaps].append((each.value - interval.mean) * each.rate(count, confidence))
     below = math.hypot(max(interval.mean - interval.low, -min(moves[True])), min(moves[False]))
     above = math.hypot(max(interval.high - interval.mean, max(moves[True])), max(moves[False]))
@@ -203,14 +203,14 @@ class Mean:
         """By what factor dependence in time multiplies the variance of the mean (Kish 1965)."""
         return self._in_time(0.95).design_effect
 
-    def spells(self) -> list[Hazard]:
+    def spells(self) -> list[TailEvent]:
         """Return the best and the worst stretch of time as tail events, if values come in runs."""
         found = self._in_time(0.95)
         if self.periods is None or found.design_effect < LASTING:
             return []
         means = self.value + np.divide(*self.periods.batches(_BATCHES))
         lasts = self.independent / found.batches
-        return [Hazard(float(x), lasts=lasts, overlaps=True) for x in (means.min(), means.max())]
+        return [TailEvent(float(x), lasts=lasts, overlaps=True) for x in (means.min(), means.max())]
 
     def interval(self, confidence: float = 0.95) -> Interval:
         """Return the mean with its interval, which is unbounded for one observation."""

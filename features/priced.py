@@ -9,7 +9,7 @@ import numpy as np
 from ..datasets.logs.context import with_steps
 from ..datasets.logs.scenarios import Bools, ContextStep, Floats, Ints, ScenarioTable, take_rows
 from ..policies.search.context import Feature
-from ..policies.search.inquiry import PricedStep
+from ..policies.search.priced_context import PricedStep
 from .context import encode_frame
 
 

@@ -11,10 +11,10 @@ import numpy as np
 from ..datasets.arrays import Bools, Floats, Ints, rows_of, take_rows
 from ..policies.search.basis import Basis
 from ..policies.search.budget import Cap
-from ..policies.search.inquiry import expected_price, unpaid_steps
+from ..policies.search.priced_context import expected_price, unpaid_steps
 from .choices import choices_for
-from .clues import Clues
 from .clusters import Clusters
+from .observations import ProbeObservations
 from .priced import Priced
 
 _BUDGETS_FOR_NO_ANSWER = 10  # As in the PAR10 score of solver competitions.
@@ -33,7 +33,7 @@ class Problem:
         context: Encoded context, row for row, with NaN for a missing value.
         basis: Which boxes may be chosen together, if several are to be.
         groups: Scenarios with equal numbers belong together, and count as one piece of evidence.
-        clues: What probes show in place of the costs, if those are hidden from a search.
+        observations: What probes show in place of the costs, if those are hidden from a search.
         cap: The budget of one search, if any. Every replay keeps to it.
         priced: A context that must be paid for. ``context`` holds none of it until then.
         absent: Where a box was not on offer. Its cost there is inf, and its price 0.
@@ -50,7 +50,7 @@ class Problem:
     context: Floats | None = None
     basis: Basis | None = None
     groups: Ints | None = None
-    clues: Clues | None = None
+    observations: ProbeObservations | None = None
     cap: Cap | None = None
     priced: Priced | None = None
     absent: Bools | None = None
@@ -64,7 +64,11 @@ class Problem:
     @cached_property
     def shown(self) -> Floats:
         """What a search sees of the costs. Of hidden ones, that is inf for a failure and else 0."""
-        return self.costs if self.clues is None else np.where(self.clues.failed, np.inf, 0.0)
+        return (
+            self.costs
+            if self.observations is None
+            else np.where(self.observations.failed, np.inf, 0.0)
+        )
 
     @property
     def width(self) -> int:
@@ -186,7 +190,7 @@ class Problem:
             weights=self.weights[rows],
             context=None if self.context is None else self.context[rows],
             groups=None if self.groups is None else self.groups[rows],
-            clues=None if self.clues is None else self.clues.take(rows),
+            observations=None if self.observations is None else self.observations.take(rows),
             priced=None if self.priced is None else self.priced.take(rows),
             absent=None if self.absent is None else self.absent[rows],
             times=None if self.times is None else self.times[rows],

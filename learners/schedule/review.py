@@ -11,7 +11,7 @@ import numpy as np
 from ...datasets import progress
 from ...datasets.logs.scenarios import Floats
 from ...features.clusters import Clusters
-from ...features.intervals import Hazard, extremes, mean_interval
+from ...features.intervals import TailEvent, extremes, mean_interval
 from ...policies.schedule.plan import Figures, Means, Replayed, Tested
 from .baselines import (
     all_at_once,
@@ -55,8 +55,8 @@ def held_out(
     """
 
     def assessed(replay: Replay) -> Replayed:
-        hazards = extremes(goal.objective(replay(train)), known)
-        return estimate(replay(test), test, goal, clusters, hazards)
+        tail_events = extremes(goal.objective(replay(train)), known)
+        return estimate(replay(test), test, goal, clusters, tail_events)
 
     own = assessed(partial(mixed_outcomes, plan(train, goal, method).parts, goal))
     others = {name: assessed(replay) for name, replay in _baselines_of(train, goal).items()}
@@ -73,13 +73,13 @@ def estimate(
     log: Queries,
     goal: Model,
     clusters: Clusters,
-    hazards: Iterable[Hazard] = (),
+    tail_events: Iterable[TailEvent] = (),
     confidence: float = 0.95,
 ) -> Replayed:
     """Sum up the outcomes of a log. The interval allows for losing the reward."""
     figures = log.mean(outcomes)
-    hazards = [Hazard(float(goal.objective(figures * [0, 1, 1]))), *hazards]
-    found = mean_interval(goal.objective(outcomes), log.weights, clusters, confidence, hazards)
+    tail_events = [TailEvent(float(goal.objective(figures * [0, 1, 1]))), *tail_events]
+    found = mean_interval(goal.objective(outcomes), log.weights, clusters, confidence, tail_events)
     return {"mean": found.mean, "low": found.low, "high": found.high, **_means(figures)}
 
 

@@ -11,7 +11,7 @@ from ...datasets.logs.scenarios import Bools, Floats
 from ...features.problem import Problem
 from ...policies.search.plans import CircuitBreaker, Plan
 from .memory.stream import Stream
-from .method import Candidate, Fit, Starts, Tier
+from .method import Candidate, Complexity, Fit, Starts
 from .replay.plans import totals
 from .settings import Settings
 
@@ -29,7 +29,7 @@ def with_breaker(base: Candidate, settings: Settings, cuts: bool, remembers: boo
     return replace(
         base,
         name=base.name + _CUTS * cuts + _MEMORY * remembers,
-        tier=Tier.MEMORY if remembers else base.tier,
+        complexity=Complexity.MEMORY if remembers else base.complexity,
         fit=partial(_fit, base.fit, cuts, remembers, settings.feedback == "all"),
         grows=False,
         polish=None,
@@ -91,7 +91,8 @@ def _cut_off(problem: Problem, limits: Floats) -> Problem:
         problem,
         costs=np.where(cut, np.inf, problem.costs),
         prices=np.minimum(problem.prices, limits),
-        clues=problem.clues and replace(problem.clues, failed=problem.clues.failed | cut),
+        observations=problem.observations
+        and replace(problem.observations, failed=problem.observations.failed | cut),
         whole=problem.whole and _cut_off(problem.whole, limits),
     )
 

@@ -55,7 +55,7 @@ def within_reach(problem: Problem) -> Problem:
 
     Every search goes just as before.
     """
-    if (cap := problem.cap) is None or problem.clues is not None:
+    if (cap := problem.cap) is None or problem.observations is not None:
         return problem
     beyond = problem.prices > cap.most if cap.cuts else np.array(cap.needs) > cap.most
     if not beyond.any():

@@ -11,13 +11,13 @@ import numpy as np
 from ...datasets import progress
 from ...datasets.logs.scenarios import Bools, Floats
 from ...features.clusters import Clusters
-from ...features.intervals import ONE_STANDARD_ERROR, Hazard, Interval, difference, mean_interval
+from ...features.intervals import ONE_STANDARD_ERROR, Interval, TailEvent, difference, mean_interval
 from ...features.problem import Problem
 from ...policies.common.words import figure
-from .method import Candidate, Starts, Tier
+from .method import Candidate, Complexity, Starts
 from .replay.plans import judged, walk
 from .replay.states import Batch
-from .safeguards import mishap_costs
+from .safeguards import sole_answer_costs
 from .workers import Mapper
 
 _TO_CLAIM = 0.95
@@ -33,7 +33,7 @@ class Standing(TypedDict):
     gave_up: float
 
 
-class Selection(TypedDict):
+class SelectionReport(TypedDict):
     """The account of a choice among candidates, as a policy file keeps it."""
 
     winner: str
@@ -53,12 +53,12 @@ class Fold:
 
 
 @dataclass(frozen=True)
-class Trial:
-    """A plan's totals and give-ups in the test scenarios, and its cost in each box's mishap."""
+class HeldOutTotals:
+    """A plan's totals and give-ups in the test scenarios, and its cost if one box alone answers."""
 
     totals: Floats
     gave_up: Floats
-    mishaps: Floats
+    sole_answers: Floats
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Scores:
     """Each candidate's trial on all test scenarios of the folds that some box serves."""
 
     candidates: Sequence[Candidate]
-    trials: Mapping[str, Trial]
+    trials: Mapping[str, HeldOutTotals]
     weights: Floats
     clusters: Clusters
     served: Bools | None = None
@@ -76,22 +76,24 @@ class Scores:
         return float(np.average(self.trials[candidate.name].totals, weights=self.weights))
 
     def risk(self, candidate: Candidate) -> float:
-        """Return what one more scenario adds to that mean, if it is a mishap."""
-        return float(self.trials[candidate.name].mishaps.mean()) / len(self.weights)
+        """Return what one more scenario adds to that mean, if one box alone answers in it."""
+        return float(self.trials[candidate.name].sole_answers.mean()) / len(self.weights)
 
     def gain(self, candidate: Candidate, over: Candidate, confidence: float) -> Interval:
-        """Return what ``candidate`` saves, scenario by scenario. A claim allows for any mishap."""
+        """Return what ``candidate`` saves, paired. A claim allows for skipped safeguards."""
         ours, theirs = self.trials[candidate.name], self.trials[over.name]
-        worst = float(difference(theirs.mishaps, ours.mishaps).min())
-        hazards = [Hazard(worst)] if confidence == _TO_CLAIM and worst < 0 else []
+        worst = float(difference(theirs.sole_answers, ours.sole_answers).min())
+        tail_events = [TailEvent(worst)] if confidence == _TO_CLAIM and worst < 0 else []
         gains = difference(theirs.totals, ours.totals)
-        return mean_interval(gains, self.weights, self.clusters, confidence, hazards)
+        return mean_interval(gains, self.weights, self.clusters, confidence, tail_events)
 
-    def winner(self, below: int = len(Tier), noisy: bool = True) -> Candidate:
-        """Go up through the tiers, and let each tier's best take over if it wins beyond noise."""
+    def winner(self, below: int = len(Complexity), noisy: bool = True) -> Candidate:
+        """By rising complexity, let each level's best take over if it wins beyond noise."""
         chosen = None
-        for tier in sorted({each.tier for each in self.candidates if each.tier < below}):
-            rivals = [each for each in self.candidates if each.tier == tier]
+        for complexity in sorted(
+            {each.complexity for each in self.candidates if each.complexity < below}
+        ):
+            rivals = [each for each in self.candidates if each.complexity == complexity]
             best = min(rivals, key=lambda each: self.mean(each) + self.risk(each))
             for each in rivals:  # One that will grow is judged on a small part of its data.
                 if each.grows and self.gain(best, each, _TO_CLAIM).low <= 0:
@@ -101,7 +103,7 @@ class Scores:
                 continue
             gain = self.gain(best, chosen, ONE_STANDARD_ERROR)
             bar = self.risk(best) - self.risk(chosen) + 1e-12 * abs(self.mean(chosen))
-            is_ahead = best.favoured and (not chosen.favoured or tier == Tier.CONTEXT)
+            is_ahead = best.favoured and (not chosen.favoured or complexity == Complexity.CONTEXT)
             lead = gain.high if is_ahead else gain.low
             needs_proof = noisy and not best.modest
             if (lead if needs_proof else gain.mean) > bar:
@@ -109,9 +111,9 @@ class Scores:
         assert chosen is not None
         return chosen
 
-    def report(self, winner: Candidate, sign: float, doubt: str | None) -> Selection:
+    def report(self, winner: Candidate, sign: float, doubt: str | None) -> SelectionReport:
         """Say who won and by how much, in the user's sign; with a ``doubt``, claim nothing."""
-        simplest = min(each.tier for each in self.candidates)
+        simplest = min(each.complexity for each in self.candidates)
         reference = self.winner(below=simplest + 1)
         gains = {each.name: self.gain(each, reference, _TO_CLAIM) for each in self.candidates}
         rows: list[Standing] = [
@@ -157,11 +159,14 @@ def cross_validate(
 
     After ``deadline``, a time of day, only those are still tried that take next to no time.
     """
-    quick = [not earlier and (c.tier == Tier.BASELINE or c is candidates[0]) for c in candidates]
+    quick = [
+        not earlier and (c.complexity == Complexity.BASELINE or c is candidates[0])
+        for c in candidates
+    ]
     jobs = [
         (each, fold, sure) for each, sure in zip(candidates, quick, strict=True) for fold in folds
     ]
-    found: dict[str, list[Trial | None]] = {each.name: [] for each in candidates}
+    found: dict[str, list[HeldOutTotals | None]] = {each.name: [] for each in candidates}
     with progress.task("Comparing candidates", len(jobs)) as advance:
         for job, result in zip(jobs, mapper(partial(_score, deadline), jobs), strict=True):
             found[job[0].name].append(result)
@@ -179,10 +184,12 @@ def cross_validate(
         served = np.isfinite(np.concatenate([each.totals for each in whole[candidates[0].name]]))
     rows = served if served.any() else ~served
 
-    def joined(trials: list[Trial]) -> Trial:
+    def joined(trials: list[HeldOutTotals]) -> HeldOutTotals:
         totals = np.where(served, np.concatenate([each.totals for each in trials]), 0.0)
         gave_up = np.concatenate([each.gave_up for each in trials])
-        return Trial(totals[rows], gave_up[rows], np.mean([t.mishaps for t in trials], axis=0))
+        return HeldOutTotals(
+            totals[rows], gave_up[rows], np.mean([t.sole_answers for t in trials], axis=0)
+        )
 
     return Scores(
         [*(earlier.candidates if earlier else ()), *(c for c in candidates if c.name in whole)],
@@ -195,7 +202,7 @@ def cross_validate(
     )
 
 
-def _score(deadline: float, job: tuple[Candidate, Fold, bool]) -> Trial | None:
+def _score(deadline: float, job: tuple[Candidate, Fold, bool]) -> HeldOutTotals | None:
     candidate, fold, sure = job
     if (candidate.needs and candidate.needs not in fold.starts) or (
         not sure and time.time() > deadline
@@ -204,7 +211,7 @@ def _score(deadline: float, job: tuple[Candidate, Fold, bool]) -> Trial | None:
     train = fold.train
     plan = candidate.fit(train, fold.starts)
     scores, paid, _, gave_up = walk(plan, Batch(fold.test)).means()
-    mishaps = mishap_costs(
+    sole_answers = sole_answer_costs(
         plan, train.mean_prices, train.mean_answers, train.give_up, train.basis, train.cap
     )
-    return Trial(judged(scores, fold.test, train) + paid, gave_up, mishaps)
+    return HeldOutTotals(judged(scores, fold.test, train) + paid, gave_up, sole_answers)

@@ -13,7 +13,7 @@ from ...features.samples import epsilon_supported, independent_scenarios
 from ...policies.search.plans import Plan
 from ...policies.search.policy import Policy
 from .cascade.losses import stakes_of
-from .cross_validation import Selection
+from .cross_validation import SelectionReport
 from .methods.fallback import fallback_policy
 from .methods.papers import lp_scenarios
 from .replay.plans import totals
@@ -46,7 +46,7 @@ class Facts(Identity):
     cutoff: NotRequired[float]
     mean: NotRequired[float]
     fallback_mean: NotRequired[float]
-    selection: NotRequired[Selection]
+    selection: NotRequired[SelectionReport]
 
 
 def policy_with(table: ScenarioTable, problem: Problem, settings: Settings, plan: Plan) -> Policy:

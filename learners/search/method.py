@@ -9,8 +9,8 @@ from importlib import import_module
 from ...features.problem import Problem
 from ...policies.search.basis import Basis, UniformMatroid
 from ...policies.search.cascade.hidden import Hidden
-from ...policies.search.inquiry import PricedStep
 from ...policies.search.plans import Plan
+from ...policies.search.priced_context import PricedStep
 from .registry import LEARNERS
 from .settings import Settings
 from .several.orders import bars_for
@@ -21,7 +21,7 @@ Fit = Callable[[Problem, Starts], Plan]  # It is pure, and can be sent to anothe
 InTime = Callable[[], bool]
 
 # How complex a policy is. It must beat the simpler ones by more than noise.
-Tier = IntEnum("Tier", "BASELINE ORDER MODEL CONTEXT MEMORY", start=0)
+Complexity = IntEnum("Complexity", "BASELINE ORDER MODEL CONTEXT MEMORY", start=0)
 # When auto tries a candidate. A short time budget leaves out the last.
 Turn = IntEnum("Turn", "BASELINE ORDER MODEL SLOW_MODEL LAST")
 
@@ -42,7 +42,7 @@ class Candidate:
     name: str
     learner: str
     stopping: str
-    tier: Tier
+    complexity: Complexity
     fit: Fit
     turn: Turn = Turn.MODEL
     needs: str | None = None
@@ -80,17 +80,22 @@ class Method:
 
     def ordered(self, rule: str, turn: Turn | None = None) -> Candidate:
         """Return the candidate that fits a rule to its order."""
-        tier, fit = Tier.MODEL if rule == "fitted" else Tier.ORDER, partial(self.stopped, rule)
+        complexity, fit = (
+            Complexity.MODEL if rule == "fitted" else Complexity.ORDER,
+            partial(self.stopped, rule),
+        )
         # For one box, the fitted rule costs more time for less gain than all the others.
         turn = turn or (Turn.SLOW_MODEL if rule == "fitted" and not self.basis else Turn.ORDER)
         name, modest = f"{self.name} + {rule}", rule == "threshold" and not self.basis
-        return Candidate(name, self.name, rule, tier, fit, turn, self.name, modest=modest)
+        return Candidate(name, self.name, rule, complexity, fit, turn, self.name, modest=modest)
 
     def stopped(self, rule: str, problem: Problem, starts: Starts) -> Plan:
         """Fit a rule to its order."""
         order = starts[self.name]
-        bars = None if self.basis is None else bars_for(rule, problem, order, self.uniform)
-        return RULES[rule](problem, unlimited(order), 0, bars)
+        skip_thresholds = (
+            None if self.basis is None else bars_for(rule, problem, order, self.uniform)
+        )
+        return RULES[rule](problem, unlimited(order), 0, skip_thresholds)
 
     @property
     def named(self) -> bool:

@@ -56,7 +56,7 @@ _NEIGHBOURS = ".methods.neighbours:NeighboursMethod"
 
 # Among candidates of one ``Turn``, auto tries those of earlier lines first.
 LEARNERS = {
-    "auto": Learner(".entrants:Auto", ".entrants:Auto", hidden=".entrants:Auto"),
+    "auto": Learner(".candidates:Auto", ".candidates:Auto", hidden=".candidates:Auto"),
     "best-single": Learner(_BASELINE, role="baseline", hidden=_CASCADE),
     "probe-all": Learner(_BASELINE, _BASELINE, role="baseline"),
     "first-answer": Learner(_BASELINE, role="baseline"),

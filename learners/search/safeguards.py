@@ -1,8 +1,8 @@
 """Safeguards: the probes that a search makes before it gives up, and the risk of leaving them out.
 
 A log may hold no scenario in which some box is the only one to answer, and then fitting sees no
-use in that box. So each box is judged on the log and on one more scenario, its *mishap*, in
-which it alone answers.
+use in that box. So each box is judged on the log and on one more scenario, its *sole answer*,
+in which no other box answers.
 """
 
 import math
@@ -51,7 +51,7 @@ def safeguarded(plan: Plan, problem: Problem) -> Plan:
 def _worth_trying(batch: Batch, gave_up: Bools) -> list[int]:
     """Return the boxes to try in the searches that gave up.
 
-    All that they waste in the log, together, stays within what one mishap would lose.
+    All that they waste in the log, together, stays within what one sole answer would lose.
     """
     problem, boxes, wasted = batch.problem, [], 0.0
     stakes = (problem.give_up - problem.mean_answers - problem.mean_prices) / problem.independent
@@ -90,13 +90,15 @@ def _with_steps(order: Order, steps: Mapping[Step, int], full: float, problem: P
     rest = [step for step in order.steps[end:] if step not in taken]
     levels = [*map(rule.level, range(end)), *[math.inf] * (len(taken) + len(rest) - end)]
     levels[:last] = [min(level, full) for level in levels[:last]]
-    bars, empty = order.bars, math.nextafter(problem.give_up, -math.inf)
-    if bars is not None:
-        bars = tuple(min(bar, empty) if b in steps.values() else bar for b, bar in enumerate(bars))
-    return Order((*taken, *rest), rule.with_levels(tuple(levels), end), bars)
+    skip_thresholds, empty = order.skip_thresholds, math.nextafter(problem.give_up, -math.inf)
+    if skip_thresholds is not None:
+        skip_thresholds = tuple(
+            min(bar, empty) if b in steps.values() else bar for b, bar in enumerate(skip_thresholds)
+        )
+    return Order((*taken, *rest), rule.with_levels(tuple(levels), end), skip_thresholds)
 
 
-def mishap_costs(
+def sole_answer_costs(
     plan: Plan,
     prices: Floats,
     answers: Floats,
@@ -105,7 +107,7 @@ def mishap_costs(
     cap: Cap | None = None,
     timeout: float = math.inf,
 ) -> Floats:
-    """Return the cost that the plan ends with in each box's mishap.
+    """Return the cost that the plan ends with in each box's sole answer.
 
     The box answers later than any limit allows. Where k boxes are chosen, the next k - 1 that
     ever answer do so too.

@@ -8,9 +8,9 @@ import pandas as pd
 
 from ...datasets.logs.reading import require_prices
 from ...datasets.logs.scenarios import Ints, ScenarioTable
-from ...features.clues import Clues
 from ...features.context import choose_features, encode_frame
-from ...features.filling import filled, own_prices
+from ...features.imputation import imputed, own_prices
+from ...features.observations import ProbeObservations
 from ...features.partial import require_times, reweighted
 from ...features.priced import Priced, priced_steps
 from ...features.problem import Problem
@@ -38,7 +38,7 @@ def as_problem(table: ScenarioTable, settings: Settings) -> Problem:
         None,
         settings.basis_on(table.boxes),
         None if table.groups is None else pd.factorize(table.groups, sort=True)[0],
-        Clues.of(table),
+        ProbeObservations.of(table),
         absent=table.absent,
         times=table.times if settings.memory else None,
         logged_at=table.times,
@@ -137,7 +137,7 @@ def _fold(
     train, test = map(whole.take, part)
     if table.has_gaps or table.blank_prices is not None:
         logged = own_prices(table.take(part[0])), table.take(part[1])
-        sides = (filled(side, whole.give_up, settings.seed) for side in logged)
+        sides = (imputed(side, whole.give_up, settings.seed) for side in logged)
         train, test = (
             replace(side, costs=own.costs, prices=require_prices(own))
             for side, own in zip((train, test), sides, strict=True)
@@ -160,7 +160,7 @@ def _sample(
     # Weighting comes first, so that the rare explored searches are sure to be drawn.
     weighted, assumptions = reweighted(own_prices(table))
     logged = _drawn(weighted, settings)
-    return logged, filled(logged, _give_up(table, settings), settings.seed), assumptions
+    return logged, imputed(logged, _give_up(table, settings), settings.seed), assumptions
 
 
 def _drawn(table: ScenarioTable, settings: Settings) -> ScenarioTable:

@@ -14,10 +14,10 @@ from ...features.intervals import ONE_STANDARD_ERROR
 from ...features.problem import Problem
 from ...policies.search.plans import Plan
 from .breakers import with_breaker
-from .cross_validation import Fold, Scores, Selection, cross_validate
-from .entrants import Auto, entrants, starters
+from .candidates import Auto, candidates_for, starters
+from .cross_validation import Fold, Scores, SelectionReport, cross_validate
 from .memory.choosing import persists, winner_with_memory
-from .method import Candidate, Method, Starts, Tier, Turn
+from .method import Candidate, Complexity, Method, Starts, Turn
 from .sampling import Material
 from .settings import Settings
 from .workers import Mapper
@@ -37,7 +37,7 @@ class Choice:
     winner: Candidate
     plain: Candidate
     starts: Starts
-    selection: Selection | None
+    selection: SelectionReport | None
 
     def fit(self, problem: Problem) -> Plan:
         """Make the winner's plan."""
@@ -75,7 +75,7 @@ def baselines_beside(asked: Method) -> list[Candidate]:
     return [
         each
         for each in auto.candidates()
-        if each.tier == Tier.BASELINE or each.turn == Turn.BASELINE
+        if each.complexity == Complexity.BASELINE or each.turn == Turn.BASELINE
     ]
 
 
@@ -91,7 +91,9 @@ def orders_for(material: Material, asked: Method, spread: Mapper, began: float) 
     """Learn the orders on all of the material, and on each fold."""
     deadline = began + _FOR_ORDERS * (asked.settings.time_budget or math.inf)
     problems, uses = [material.problem, *(train for train, _ in material.splits)], 1
-    if any(each.grows for each in entrants(asked)):  # Orders gain little from so many scenarios.
+    if any(
+        each.grows for each in candidates_for(asked)
+    ):  # Orders gain little from so many scenarios.
         if len(problems) == 2 and len(problems[1]) >= _ROWS_FOR_STARTS and not material.timed:
             problems, uses = problems[1:], 2  # One sample is as good as another.
         rng = np.random.default_rng(asked.settings.seed)
@@ -126,7 +128,7 @@ def _choose(
     spread: Mapper,
     deadline: float,
     sign: float,
-) -> tuple[Candidate, Candidate, Selection | None]:
+) -> tuple[Candidate, Candidate, SelectionReport | None]:
     """Return the winner, the winner among those that need no context, and the account of it."""
     if len(rivals) == 1:
         return rivals[0], rivals[0], None
@@ -135,7 +137,9 @@ def _choose(
         for each in rivals
     ]
     # One who asks by name for a learner that reads the context gets a plan that does.
-    wanted = [c for c in rivals if c.tier == Tier.CONTEXT and c.learner == settings.learner]
+    wanted = [
+        c for c in rivals if c.complexity == Complexity.CONTEXT and c.learner == settings.learner
+    ]
     folds = [
         Fold(train, _starts_of(orders, part), test)
         for part, (train, test) in enumerate(material.splits, start=1)
@@ -146,14 +150,14 @@ def _choose(
         doubt = "fits the training scenarios best. They are too few to cross-validate"
         # Judged on the scenarios that it was fitted to, a model would win by rote.
         folds = [Fold(material.problem, _starts_of(orders, 0), material.problem)]
-        limit = Tier.CONTEXT if wanted else max(rivals[0].tier, Tier.ORDER)
-        tried = [each for each in rivals if each.tier <= limit]
+        limit = Complexity.CONTEXT if wanted else max(rivals[0].complexity, Complexity.ORDER)
+        tried = [each for each in rivals if each.complexity <= limit]
     scores = cross_validate(tried, folds, spread, deadline)
-    winner, plain = scores.winner(noisy=held_out), scores.winner(Tier.CONTEXT, held_out)
+    winner, plain = scores.winner(noisy=held_out), scores.winner(Complexity.CONTEXT, held_out)
     asked = min((c for c in wanted if c.name in scores.trials), key=scores.mean, default=None)
     winner = asked or winner
     if held_out and (settings.memory or settings.interruptible):
-        base = asked or scores.winner(Tier.MEMORY)
+        base = asked or scores.winner(Complexity.MEMORY)
         winner = asked or (
             winner_with_memory(scores, material.problem) if settings.memory else base
         )
@@ -189,16 +193,18 @@ def _with_breakers(
 
     is_ranking, own = winner is not base, set(scores.trials)
     # For one box whose cost is seen, the other learners have cut-offs and rankings of their own.
-    is_plain, cuts = problem.basis is None and problem.clues is None, False
+    is_plain, cuts = problem.basis is None and problem.observations is None, False
     if settings.interruptible and (is_ranking or not is_plain):
         rival = with_breaker(winner, settings, cuts=True, remembers=False)
         winner, cuts = (rival, not is_ranking) if beats(rival) else (winner, False)
-    has_rankings = any(each.tier == Tier.MEMORY for each in scores.candidates)
-    has_more = settings.interruptible or base.tier == Tier.CONTEXT
+    has_rankings = any(each.complexity == Complexity.MEMORY for each in scores.candidates)
+    has_more = settings.interruptible or base.complexity == Complexity.CONTEXT
     if settings.memory and (has_more or not has_rankings):
         # A baseline may be too plain to make use of a box that is only cheap with a memory.
-        orders = [c for c in scores.candidates if c.tier == Tier.ORDER and c.name in own]
-        bases = [base, *sorted(orders, key=scores.mean)[: base.tier == Tier.BASELINE]]
+        orders = [
+            c for c in scores.candidates if c.complexity == Complexity.ORDER and c.name in own
+        ]
+        bases = [base, *sorted(orders, key=scores.mean)[: base.complexity == Complexity.BASELINE]]
         # Where failures last, a needless memory costs little, so it stays unless it clearly loses.
         is_favoured = not is_ranking and persists(problem.whole or problem)
         for rival in (with_breaker(each, settings, cuts, remembers=True) for each in bases):

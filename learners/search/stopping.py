@@ -12,7 +12,7 @@ from ...policies.search.plans import Fitted, Order, SkiRental, Thresholds
 from ...policies.search.plans.rules import Regression, evidence
 from ...policies.search.state import Step
 from .forests import grow, leaves
-from .replay.states import Bars, Batch
+from .replay.states import Batch, SkipThresholds
 from .ties import ROUNDING, coarse
 
 _STRAY_WEIGHT = 0.1  # Of a scenario that stops sooner: enough to guide a step that few reach.
@@ -36,28 +36,40 @@ def completed(problem: Problem, boxes: Sequence[int]) -> list[int]:
     return list(dict.fromkeys([*boxes, *rest]))
 
 
-def always(boxes: Sequence[int], bars: Bars = None) -> Order:
+def always(boxes: Sequence[int], skip_thresholds: SkipThresholds = None) -> Order:
     """Return the order that never stops early."""
-    return Order(unlimited(boxes), Thresholds((-math.inf,) * len(boxes)), bars)
+    return Order(unlimited(boxes), Thresholds((-math.inf,) * len(boxes)), skip_thresholds)
 
 
 def ski_rental(
-    problem: Problem, steps: tuple[Step, ...], opened: int = 0, bars: Bars = None
+    problem: Problem,
+    steps: tuple[Step, ...],
+    opened: int = 0,
+    skip_thresholds: SkipThresholds = None,
 ) -> Order:
     """Stop by the randomised rule of ``SkiRental``, which needs only the prices."""
     prices = [0.0] * opened
     for box, limit in steps[opened:]:
         cut = None if limit is None else problem.shares @ np.minimum(problem.prices[:, box], limit)
         prices.append(float(problem.mean_prices[box] if cut is None else cut))
-    return Order(steps, SkiRental(tuple(prices), problem.k * min(0.0, problem.cost_range[0])), bars)
+    return Order(
+        steps,
+        SkiRental(tuple(prices), problem.k * min(0.0, problem.cost_range[0])),
+        skip_thresholds,
+    )
 
 
 def thresholds(
-    problem: Problem, steps: tuple[Step, ...], opened: int = 0, bars: Bars = None
+    problem: Problem,
+    steps: tuple[Step, ...],
+    opened: int = 0,
+    skip_thresholds: SkipThresholds = None,
 ) -> Order:
     """Fit one threshold a step, backwards: each is the best one, given all that come after."""
-    best, paid = paths(problem, steps, bars)
-    return Order(steps, Thresholds(tuple(_levels(problem, best, paid, opened).tolist())), bars)
+    best, paid = paths(problem, steps, skip_thresholds)
+    return Order(
+        steps, Thresholds(tuple(_levels(problem, best, paid, opened).tolist())), skip_thresholds
+    )
 
 
 def levels_before(
@@ -69,16 +81,21 @@ def levels_before(
     return list(_levels(problem, best, paid, opened).tolist())
 
 
-def fitted(problem: Problem, steps: tuple[Step, ...], opened: int = 0, bars: Bars = None) -> Order:
+def fitted(
+    problem: Problem,
+    steps: tuple[Step, ...],
+    opened: int = 0,
+    skip_thresholds: SkipThresholds = None,
+) -> Order:
     """Regress the saving from going on upon everything seen so far, step by step, backwards.
 
     The first steps get a forest each; later ones, which few searches reach, keep a threshold.
     Source: the method of Longstaff and Schwartz (2001) for optimal stopping.
     """
-    best, paid = paths(problem, steps, bars)
+    best, paid = paths(problem, steps, skip_thresholds)
     levels = _levels(problem, best, paid, opened)
     models: list[Regression | None] = [None] * len(steps)
-    seen = _seen(problem, steps[: opened + problem.k - 1 + _MOST_MODELS], bars)
+    seen = _seen(problem, steps[: opened + problem.k - 1 + _MOST_MODELS], skip_thresholds)
     value = best[-1] + paid[-1]
     for turn in reversed(range(opened, len(steps))):
         stop = best[turn] + paid[turn]
@@ -92,7 +109,9 @@ def fitted(problem: Problem, steps: tuple[Step, ...], opened: int = 0, bars: Bar
             levels[turn] = edge(problem, best[turn, rows].max(), problem.k)
             going[rows] = predicted > ROUNDING * np.abs(stop[rows])
         value = np.where(going, value, stop)
-    return Order(steps, Fitted(tuple(levels.tolist()), tuple(models), problem.ceiling), bars)
+    return Order(
+        steps, Fitted(tuple(levels.tolist()), tuple(models), problem.ceiling), skip_thresholds
+    )
 
 
 RULES: dict[str, Callable[..., Order]] = {
@@ -115,12 +134,14 @@ def edge(problem: Problem, highest: float, places: int = 1) -> float:
     return float(min(reach, (highest + give_up) / 2))
 
 
-def paths(problem: Problem, steps: Sequence[Step], bars: Bars = None) -> tuple[Floats, Floats]:
+def paths(
+    problem: Problem, steps: Sequence[Step], skip_thresholds: SkipThresholds = None
+) -> tuple[Floats, Floats]:
     """Return the best cost and the prices paid, before each step and after the last."""
     batch, rows = Batch(problem), np.arange(len(problem))
     best, paid = np.empty((2, len(steps) + 1, len(problem)))
     best[0], paid[0], boxes = batch.best, batch.paid, [box for box, _ in steps]
-    is_plain = bars is None and problem.basis is None and problem.cap is None
+    is_plain = skip_thresholds is None and problem.basis is None and problem.cap is None
     if is_plain and tuple(steps) == unlimited(list(dict.fromkeys(boxes))):
         best[1:], paid[1:] = problem.shown[:, boxes].T, problem.prices[:, boxes].T
         for turn in range(len(boxes)):
@@ -128,17 +149,17 @@ def paths(problem: Problem, steps: Sequence[Step], bars: Bars = None) -> tuple[F
             paid[turn + 1] += paid[turn]
         return best, paid
     for turn, step in enumerate(steps, start=1):
-        batch.probe(rows, step, bars)
+        batch.probe(rows, step, skip_thresholds)
         best[turn], paid[turn] = batch.best, batch.paid
     return best, paid
 
 
-def _seen(problem: Problem, steps: Sequence[Step], bars: Bars) -> Floats:
+def _seen(problem: Problem, steps: Sequence[Step], skip_thresholds: SkipThresholds) -> Floats:
     """Return the cost that each step shows, with the ceiling for no answer."""
     batch, rows = Batch(problem), np.arange(len(problem))
     seen = np.empty((len(steps), len(problem)))
     for turn, step in enumerate(steps):
-        batch.probe(rows, step, bars)
+        batch.probe(rows, step, skip_thresholds)
         seen[turn] = np.minimum(batch.seen(rows, step[0]), problem.ceiling)
     return seen
 

@@ -11,7 +11,7 @@ from ...policies.search.policy import Policy
 from ...policies.search.recording import check_box_names
 from .breakers import named
 from .budgeting import within_reach
-from .entrants import entrants, starters
+from .candidates import candidates_for, starters
 from .facts import facts_of, identity_of, policy_with
 from .method import Method
 from .sampling import Material, ample_problem, as_problem, training_sample
@@ -47,7 +47,7 @@ def learn_policy(
     began, material = time.time(), Material.of(table, settings)
     asked, sign = asked_for(material, settings, table), -1.0 if table.maximize else 1.0
     with workers(mapper) as spread:
-        rivals = entrants(asked, published=published)
+        rivals = candidates_for(asked, published=published)
         choice = chosen(material, asked, rivals, orders, spread, began, sign)
         identity = meanwhile(identity_of, table)
         with progress.task("Fitting the policy"):
@@ -73,7 +73,7 @@ def refitted(policy: Policy, part: ScenarioTable, settings: Settings, scenarios:
     """Fit the candidate that won on a log of so many scenarios to a part of that log."""
     material = Material.of(part, settings, folded=False)
     asked, selection = asked_for(material, settings, part), policy.training.get("selection")
-    rivals = entrants(replace(asked, scenarios=scenarios))
+    rivals = candidates_for(replace(asked, scenarios=scenarios))
     winner = named(selection["winner"], rivals, settings) if selection else rivals[0]
     if winner is None:
         raise InputError("The candidate that won does not suit this part of the log.")

@@ -10,7 +10,7 @@ import numpy as np
 from ...datasets.logs.scenarios import Floats
 from ...datasets.options import Data, ReadOptions
 from ...features.clusters import Clusters
-from ...features.intervals import Hazard, Interval, difference, extremes, mean_interval
+from ...features.intervals import Interval, TailEvent, difference, extremes, mean_interval
 from ...learners.schedule import review
 from ...learners.schedule.methods import Parts
 from ...learners.schedule.model import LEEWAY, Model, Queries
@@ -104,9 +104,9 @@ def evaluate_plan(
     # Unless they are bound to be answered alike, either may lose a reward that the other wins.
     reach = {(frozenset(s), p.timeout, p.deadline) for p in plans for _, s in _timetables(p)}
     alike = len(reach) == 1 and goal.deadline == math.inf
-    hazards = [Hazard(sign * goal.reward) for sign in (-1, 1) if goal.optional and not alike]
-    hazards += extremes(gains, 0)
-    saving = mean_interval(gains, log.weights, Clusters.within(log), confidence, hazards)
+    tail_events = [TailEvent(sign * goal.reward) for sign in (-1, 1) if goal.optional and not alike]
+    tail_events += extremes(gains, 0)
+    saving = mean_interval(gains, log.weights, Clusters.within(log), confidence, tail_events)
     return replace(own, against=other, saving=saving)
 
 

@@ -16,9 +16,9 @@ from ...datasets.options import Data, ReadOptions
 from ...datasets.side_tables.reading import write_table
 from ...features.partial import with_verdicts
 from ...features.splits import holdout
-from ...learners.search.estimation.hazards import Hazards, Reliability, without_gaps
 from ...learners.search.estimation.scorecard import Scorecard
 from ...learners.search.estimation.searches import MEASURES, Evidence
+from ...learners.search.estimation.tail_risks import Reliability, TailRisks, without_gaps
 from ...learners.search.sampling import training_sample
 from ...learners.search.settings import Aiming, Settings
 from ...learners.search.targets.learning import losses_in
@@ -184,8 +184,12 @@ def frontier(
         policies = frontier_policies(training, settings, tracing.points, mapper)
     evidence = Evidence.of(test, table, settings.seed)
     reliability = Reliability.of(test, policies[0].give_up, evidence.clusters)
-    hazards = Hazards.of(reliability, without_gaps(training), policies[0].give_up, recurring=True)
-    rows = pd.DataFrame([_row(each, evidence, hazards) for each in policies]).rename_axis("policy")
+    tail_events = TailRisks.of(
+        reliability, without_gaps(training), policies[0].give_up, recurring=True
+    )
+    rows = pd.DataFrame([_row(each, evidence, tail_events) for each in policies]).rename_axis(
+        "policy"
+    )
     rows = rows[[*MEASURES, *(name for name in rows if name not in MEASURES)]]
     measure = losses_in(training, settings)[-1]
     boxes = _alone(training_sample(test, settings), policies[0].give_up, measure)
@@ -207,11 +211,13 @@ def _points(tracing: _Tracing) -> dict[str, dict[str, Any]]:
     return points
 
 
-def _row(policy: Policy, test: Evidence, hazards: Hazards) -> dict[str, float]:
+def _row(policy: Policy, test: Evidence, tail_events: TailRisks) -> dict[str, float]:
     card = Scorecard.of(test.searches(policy), MEASURES, test.table.weights, test.clusters)
-    past = hazards.past(policy)
+    past = tail_events.past(policy)
     figures = {
-        name: card.figure(name, policy.sign, 0.95, hazards.of_mean(policy, name, past.get(name)))
+        name: card.figure(
+            name, policy.sign, 0.95, tail_events.of_mean(policy, name, past.get(name))
+        )
         for name in MEASURES
     }
     return {

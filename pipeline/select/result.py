@@ -10,7 +10,7 @@ import numpy as np
 from ...datasets.logs.scenarios import Floats, Ints
 from ...datasets.options import Data, ReadOptions
 from ...features.clusters import INDEPENDENT, Clusters
-from ...features.intervals import Hazard, Interval, difference, mean_interval
+from ...features.intervals import Interval, TailEvent, difference, mean_interval
 from ...learners.select.distributions import Marginals, Scenarios, independent
 from ...learners.select.instance import Instance
 from ...learners.select.objective import Objective
@@ -86,13 +86,13 @@ def estimate(
     probed: Ints,
     scenarios: Scenarios,
     clusters: Clusters = INDEPENDENT,
-    hazards: Iterable[Hazard] = (),
+    tail_events: Iterable[TailEvent] = (),
     exact: float | None = None,
     confidence: float = 0.95,
 ) -> Estimate:
     """Replay a set. A scenario that nothing serves is counted apart, not at its penalty.
 
-    The interval allows for ``hazards``, and for giving up where that has a known cost.
+    The interval allows for ``tail_events``, and for giving up where that has a known cost.
     ``exact`` is the mean, where a formula gives it.
     """
     empty, shares = rule.gave_up(probed, scenarios.values), scenarios.shares
@@ -101,8 +101,8 @@ def estimate(
         return Estimate(math.inf, math.inf, math.inf, 1.0, gave_up=1.0)
     outcomes = rule.outcomes(probed, scenarios.values)[served]
     if rule.goal.may_give_up:
-        hazards = [*hazards, Hazard(rule.goal.k * rule.goal.empty)]
-    found = mean_interval(outcomes, shares[served], clusters[served], confidence, hazards)
+        tail_events = [*tail_events, TailEvent(rule.goal.k * rule.goal.empty)]
+    found = mean_interval(outcomes, shares[served], clusters[served], confidence, tail_events)
     figures = (found.mean, found.low, found.high) if exact is None else (exact,) * 3
     noise = 1e-13 * float(shares[served] @ np.abs(outcomes))
     mean, low, high = (0.0 if abs(value) <= noise else value for value in figures)

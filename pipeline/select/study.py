@@ -72,10 +72,12 @@ class Experiment:
         scenarios, whole = (self.test, True) if self.test else instance.final_scenarios(probed)
         if self.test_empty is not None:
             rule = type(rule)(replace(goal, empty=self.test_empty), rule.fitted)
-        hazards = []
+        tail_events = []
         if self.test:  # What went wrong in training can go wrong again.
-            hazards = extremes(served_outcomes(rule, probed, instance.scenarios.values), self.known)
-        return estimate(rule, probed, scenarios, self.test_clusters, hazards), not whole
+            tail_events = extremes(
+                served_outcomes(rule, probed, instance.scenarios.values), self.known
+            )
+        return estimate(rule, probed, scenarios, self.test_clusters, tail_events), not whole
 
     def extremes(self) -> tuple[Estimate, Estimate]:
         """Return the outcomes of probing nothing and of probing everything."""

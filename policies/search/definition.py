@@ -12,9 +12,9 @@ from .basis import Basis, Matroid, matroid_from_data, matroid_to_data
 from .budget import Cap
 from .cascade.hidden import Hidden
 from .context import Feature
-from .inquiry import PricedStep, unpaid_steps
 from .plans import KINDS, Plan
 from .plans.base import PlanReading
+from .priced_context import PricedStep, unpaid_steps
 from .target import Target
 
 

@@ -15,8 +15,8 @@ Errors = type[BaseException] | tuple[type[BaseException], ...]
 
 def finish(search: Search, function: Callable[[Probe], Answer], failures: Errors = ()) -> Search:
     """Make every probe. An exception among the ``failures`` is a probe without an answer."""
-    if (inquiry := search._state.inquiry) is not None:
-        inquiry.failures = failures
+    if (acquirer := search._state.acquirer) is not None:
+        acquirer.failures = failures
     while (probe := search.next_probe()) is not None:
         try:
             answer = function(probe)
@@ -30,11 +30,11 @@ async def finish_async(
     search: Search, function: Callable[[Probe], Awaitable[Answer]], failures: Errors
 ) -> Search:
     """Do as ``finish`` does, awaiting each probe, and a context function that is async."""
-    if (inquiry := search._state.inquiry) is not None:
-        inquiry.failures = failures
+    if (acquirer := search._state.acquirer) is not None:
+        acquirer.failures = failures
     while True:
-        while inquiry is not None and search._next_step() is ASK:
-            search._told(await inquiry.call_async())
+        while acquirer is not None and search._next_step() is ASK:
+            search._told(await acquirer.call_async())
         if (probe := search.next_probe()) is None:
             return search
         try:

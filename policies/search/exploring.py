@@ -32,8 +32,12 @@ class Exploration:
             if self.draw < self.chances[box] and state.affords(box) and box not in state.absent:
                 self.extra[box] = self.chances[box] / shares
                 yield box, None
-        inquiry, every = state.inquiry, self.draw < min(self.chances)
-        if every and inquiry and inquiry.request(range(len(inquiry.steps)), state.paid, state.cap):
+        acquirer, every = state.acquirer, self.draw < min(self.chances)
+        if (
+            every
+            and acquirer
+            and acquirer.request(range(len(acquirer.steps)), state.paid, state.cap)
+        ):
             yield ASK
 
     def full_rate(self, prices: Sequence[float], cap: Cap | None) -> float:

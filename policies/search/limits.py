@@ -40,6 +40,6 @@ def then_new(steps: Iterable[Step], new: Iterable[int], state: State) -> Iterato
     for box in new:
         if box not in state.costs and state.chooser.lacks(state):
             yield box, None
-    if (occasion := state.occasion) is not None:
+    if (memory_view := state.memory_view) is not None:
         for box in state.chooser.chosen(state)[:1]:
-            occasion.memory._crown(occasion.names[box])
+            memory_view.memory._crown(memory_view.names[box])

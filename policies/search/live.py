@@ -17,10 +17,10 @@ from .cascade.labels import label_of
 from .drivers import Answer, Errors, finish, finish_async
 from .exploring import Exploration, exploring_chances
 from .following import Champion, Follower, warn_only
-from .inquiry import Source
 from .memory.keeping import Keeper
 from .memory.memory import Memory
 from .policy import Policy
+from .priced_context import Source
 from .recording import Moment, iso_time, plain_context
 from .running import Probe, Search
 from .search_log import SearchLog
@@ -253,8 +253,8 @@ class Live:
         except Exception as error:  # A new champion may read a column that the last one did not.
             search = policy._start(None, seed, served[1], draw, available, memory, time)
             self._warn_of_context(error)
-        if search._state.inquiry is not None:
-            search._state.inquiry.on_error = self._warn_of_context
+        if search._state.acquirer is not None:
+            search._state.acquirer.on_error = self._warn_of_context
         about = served[2]
         if draw < about["explore_rate"]:
             about = about | {"explored": True}
@@ -264,7 +264,7 @@ class Live:
         self, search: Search, name: str, stamp: str | None, about: dict[str, Any]
     ) -> Search:
         search._name = name
-        if search._state.occasion is not None:
+        if search._state.memory_view is not None:
             self._keepers[about["maximize"]].store()
         if self._log is None:
             return search
@@ -280,8 +280,8 @@ class Live:
             more["cutoff"] = self._cutoff
         if search._state.absent:
             more["absent"] = search._absent()
-        if (inquiry := search._state.inquiry) is not None and inquiry.prices:
-            more["context_cost"] = inquiry.prices
+        if (acquirer := search._state.acquirer) is not None and acquirer.prices:
+            more["context_cost"] = acquirer.prices
         try:
             stamp = stamp or iso_time(search._began)
             self._log.append(name, stamp, context, search._seen(), about, more)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..common.words import figure, printable
 from .cascade.hidden import Hidden
 from .context import Feature
-from .inquiry import PricedStep
+from .priced_context import PricedStep
 from .state import Step
 
 NOTHING = "Probe nothing: no probe is worth its price."

@@ -18,10 +18,10 @@ from .definition import Definition
 from .drivers import Answer, Errors, finish, finish_async
 from .explanation import explain, picture
 from .exploring import NO_EXPLORATION, Exploration, exploring_chances
-from .inquiry import Inquiry, PricedStep, Source
 from .limits import on_offer, then_new, within_limits
-from .memory.memory import Memory, Occasion
-from .plans import NO_PROBES, Asking
+from .memory.memory import Memory, MemoryView
+from .plans import NO_PROBES, FeatureAcquisition
+from .priced_context import Acquirer, PricedStep, Source
 from .recording import Moment, check_box_names
 from .running import Probe, Search
 from .state import State, Step
@@ -156,7 +156,7 @@ A search policy. It needs Python 3.11 or later, and nothing else.
                 raise InputError(
                     f"memory= takes the result of policy.memory(), got {memory!r:.60}."
                 )
-            state.occasion = Occasion(memory, memory._now(time, 1), whole.boxes)
+            state.memory_view = MemoryView(memory, memory._now(time, 1), whole.boxes)
             steps = then_new(steps, range(len(self.boxes), len(whole.boxes)), state)
         if chances:
             more = [min(chances)] * (len(whole.boxes) - len(chances))
@@ -172,15 +172,15 @@ A search policy. It needs Python 3.11 or later, and nothing else.
     def _walk_with(self, context: Source, state: State) -> Iterator[Step]:
         if self.context_steps and (callable(context) or hasattr(context, "items")):
             source = context if callable(context) else dict(context.items())
-            state.inquiry = Inquiry(self.context_steps, self.features, source)
+            state.acquirer = Acquirer(self.context_steps, self.features, source)
         elif not callable(context):
             state.context = encode_context(self.features, context)
         elif self.features:  # It was free in training, so the plan reads all of it at once.
             columns = tuple(dict.fromkeys(feature.column for feature in self.features))
-            state.inquiry = Inquiry(
+            state.acquirer = Acquirer(
                 [PricedStep("context", columns, (), 0.0)], self.features, context
             )
-            return Asking(NO_PROBES, -math.inf, (0,), self.plan, self.plan).walk(state)
+            return FeatureAcquisition(NO_PROBES, -math.inf, (0,), self.plan, self.plan).walk(state)
         return self.plan.walk(state)
 
     def run(

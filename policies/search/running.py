@@ -72,8 +72,8 @@ class Search:
             if step is None:
                 return None
         if step is ASK:
-            assert self._state.inquiry is not None
-            self._told(self._state.inquiry.call())
+            assert self._state.acquirer is not None
+            self._told(self._state.acquirer.call())
             return self.next_probe()
         box, limit = step
         return self._probes[box] if limit is None else Probe(self._probes[box].box, limit)
@@ -118,8 +118,8 @@ class Search:
             state.costs[box] = cost
             state.prices[box] = price
             state.chooser.add(state, box, cost)
-        if (occasion := state.occasion) is not None:
-            occasion.memory._note(occasion.names[box], cost, probe_cost, occasion.time)
+        if (memory_view := state.memory_view) is not None:
+            memory_view.memory._note(memory_view.names[box], cost, probe_cost, memory_view.time)
 
     def _next_step(self) -> Step | None:
         """Return the step that is due, which may be to fetch some of the context."""
@@ -134,9 +134,9 @@ class Search:
         values, price = reply if isinstance(reply, tuple) and len(reply) == 2 else (reply, None)
         price = None if price is None else checked_price(price, "context's price")
         state, self._pending = self._state, None
-        assert state.inquiry is not None
-        state.pay(state.inquiry.receive(values, price))
-        state.context = state.inquiry.context
+        assert state.acquirer is not None
+        state.pay(state.acquirer.receive(values, price))
+        state.context = state.acquirer.context
 
     @property
     def choices(self) -> list[str]:
@@ -178,9 +178,11 @@ class Search:
     @property
     def asked(self) -> list[str]:
         """The columns of the context that were paid for."""
-        inquiry = self._state.inquiry
+        acquirer = self._state.acquirer
         return (
-            [c for step in inquiry.bought for c in inquiry.steps[step].columns] if inquiry else []
+            [c for step in acquirer.bought for c in acquirer.steps[step].columns]
+            if acquirer
+            else []
         )
 
     @property
@@ -215,8 +217,8 @@ class Search:
             "time": iso_time(self._began if time is None else time),
             **{CONTEXT_PREFIX + key: value for key, value in plain_context(self._known()).items()},
         }
-        if (inquiry := self._state.inquiry) is not None:
-            shared |= {PRICE_PREFIX + s.name: inquiry.prices.get(s.name) for s in inquiry.steps}
+        if (acquirer := self._state.acquirer) is not None:
+            shared |= {PRICE_PREFIX + s.name: acquirer.prices.get(s.name) for s in acquirer.steps}
         rows = []
         for seen in map(self._state.observer.as_row, self._seen()):
             cut_at = seen.pop("cut_at", None)  # The released columns keep their places.
@@ -225,8 +227,8 @@ class Search:
 
     def _known(self) -> Context | None:
         """Return the context to log: all that was given, or else what was asked for."""
-        inquiry = self._state.inquiry
-        return inquiry.values if inquiry and self._context is None else self._context
+        acquirer = self._state.acquirer
+        return acquirer.values if acquirer and self._context is None else self._context
 
     def _seen(self) -> list[dict[str, Any]]:
         """Return what is known of each box that was probed. Only one cut off has ``cut_at``."""

@@ -7,12 +7,12 @@ from typing import Any
 
 from .basis import Basis
 from .budget import Cap
-from .inquiry import Inquiry
-from .memory.memory import Occasion
+from .memory.memory import MemoryView
 from .observations import COSTS, Observer
+from .priced_context import Acquirer
 
 Step = tuple[int, float | None]  # The box to probe, and the limit at which to cut it off.
-ASK: Step = (-1, None)  # Not a probe: the search is to fetch what its inquiry requests.
+ASK: Step = (-1, None)  # Not a probe: the search is to fetch what its acquirer requests.
 
 
 class State:
@@ -29,14 +29,25 @@ class State:
         context: The encoded context, or None if the search was given none.
         seed: Fixes the draws of a randomised rule.
         cap: The budget, if any. The search itself passes over a step that does not fit.
-        inquiry: Where to buy a context that has a price, if the search was given one.
+        acquirer: Where to buy a context that has a price, if the search was given one.
         absent: The boxes that are not on offer. The search itself passes over them.
-        occasion: The memory and the time, if the search has a memory.
+        memory_view: The memory and the time, if the search has a memory.
     """
 
     __slots__ = (
-        "absent", "best", "cap", "chooser", "closed", "context", "costs", "inquiry", "observer",
-        "occasion", "paid", "prices", "seed",
+        "absent",
+        "acquirer",
+        "best",
+        "cap",
+        "chooser",
+        "closed",
+        "context",
+        "costs",
+        "memory_view",
+        "observer",
+        "paid",
+        "prices",
+        "seed",
     )  # fmt: skip
 
     def __init__(
@@ -52,9 +63,9 @@ class State:
         self.context = context
         self.seed = seed
         self.cap: Cap | None = None
-        self.inquiry: Inquiry | None = None
+        self.acquirer: Acquirer | None = None
         self.absent: Collection[int] = ()
-        self.occasion: Occasion | None = None
+        self.memory_view: MemoryView | None = None
 
     def affords(self, box: int) -> bool:
         """Whether the budget has room for a probe of this box to begin."""

@@ -10,9 +10,9 @@ from scipy import signal, stats
 from benchmarks.intervals import SOURCES, coverage
 from probewise.features.clusters import Clusters
 from probewise.features.intervals import (
-    Hazard,
     Interval,
     Mean,
+    TailEvent,
     difference,
     mean_interval,
 )
@@ -123,9 +123,9 @@ def test_degenerate_samples():
 
 
 def test_an_unseen_hazard_is_allowed_for_at_the_exact_binomial_rate():
-    found = mean_interval(np.zeros(100), hazards=[Hazard(500)])
+    found = mean_interval(np.zeros(100), tail_events=[TailEvent(500)])
     assert astuple(found) == pytest.approx((0, 0, 500 * (1 - 0.025 ** (1 / 100))))
-    pooled = mean_interval(np.zeros(100), hazards=[Hazard(-500, seen=1, among=300)])
+    pooled = mean_interval(np.zeros(100), tail_events=[TailEvent(-500, seen=1, among=300)])
     assert pooled.low == pytest.approx(-500 * stats.binomtest(1, 400).proportion_ci().high)
 
 

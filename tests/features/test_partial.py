@@ -5,14 +5,14 @@ import pandas as pd
 import pytest
 
 from probewise import InputError
-from probewise.features.filling import filled
+from probewise.features.imputation import imputed
 from probewise.features.partial import reweighted
 from tests.pipeline.search.evaluation.logs import draw_costs, table_of
 
 
 def complete(table, seed=0):
     weighted, assumptions = reweighted(table)
-    return filled(weighted, seed=seed), assumptions
+    return imputed(weighted, seed=seed), assumptions
 
 
 def logged(costs, rate, seed=0):
@@ -92,7 +92,7 @@ def test_a_cut_off_probe_is_filled_with_a_longer_time():
     limits = rng.choice([1, 4, np.inf], (4000, 1), p=[0.6, 0.3, 0.1])
     cut = times > limits
     table = table_of(np.where(cut, np.nan, 0), prices=np.minimum(times, limits))
-    found = filled(replace(table, cut_at=np.where(cut, limits, np.nan)))
+    found = imputed(replace(table, cut_at=np.where(cut, limits, np.nan)))
     assert times[~cut].mean() < 1.7
     assert (found.prices[cut] > limits[cut]).all()
     assert found.prices.mean() == pytest.approx(3, rel=0.08)
@@ -100,14 +100,14 @@ def test_a_cut_off_probe_is_filled_with_a_longer_time():
 
 def test_a_box_never_seen_to_outlast_its_limit_is_not_counted_on():
     table = table_of([[0], [np.nan]], prices=np.array([[0.5], [1]]))
-    found = filled(replace(table, cut_at=np.array([[np.nan], [1]])))
+    found = imputed(replace(table, cut_at=np.array([[np.nan], [1]])))
     assert (found.costs[1, 0], found.prices[1, 0]) == (np.inf, 2)
 
 
 def test_a_guess_follows_the_context():
     kind = np.arange(200) % 2
     costs = np.column_stack([np.ones(200), np.where(np.arange(200) < 60, 10.0 * kind, np.nan)])
-    found = filled(replace(table_of(costs), context=pd.DataFrame({"kind": kind})))
+    found = imputed(replace(table_of(costs), context=pd.DataFrame({"kind": kind})))
     assert (found.costs[:, 1] == 10 * kind).mean() > 0.8
 
 
@@ -115,5 +115,5 @@ def test_boxes_that_fail_together_are_guessed_to_do_so():
     rng = np.random.default_rng(0)
     costs = np.where(rng.random((1000, 1)) < 0.3, np.inf, rng.random((1000, 12)))
     seen = (np.arange(12) == 0) | (np.arange(1000) < 60)[:, None]
-    found = filled(table_of(np.where(seen, costs, np.nan), tuple("abcdefghijkl")))
+    found = imputed(table_of(np.where(seen, costs, np.nan), tuple("abcdefghijkl")))
     assert np.isinf(found.costs).all(axis=1).mean() > 0.25

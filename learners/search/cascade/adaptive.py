@@ -18,8 +18,8 @@ from .logistic import fit_linear, rounded
 from .losses import Boxes, LossTable, Moves
 
 _POOL = 5
-# How hard the coefficients are pulled to 0, in scenarios: of the doubt's powers, of the hints, and
-# of all else that was seen.
+# How hard the coefficients are pulled to 0, in scenarios: of the doubt's powers, of the context
+# scores, and of all else that was seen.
 _CURVE, _HINT, _DETAIL = 0.3, 3.0, 30.0
 _LEAST_DOUBT = 0.05
 _Names = tuple[str, ...]
@@ -62,14 +62,14 @@ def _choice(table: LossTable, boxes: Boxes, aheads: dict[int, Floats]) -> _Choic
     answer = table.models.answer_after(boxes)
     known = data.known | {"doubt": 1 - answer.chance, "rival": answer.rival}
     ranks = [name for box in boxes for name in data.ranks[box]]
-    shared = data.hints[len(data.right) :]
-    hints = [*(data.hints[box] for box in aheads if data.hints), *shared]
+    shared = data.context_scores[len(data.right) :]
+    context_scores = [*(data.context_scores[box] for box in aheads if data.context_scores), *shared]
     pairs = [pair_name(*pair) for pair in combinations(boxes, 2) if data.compared]
     # What a probe can save is in proportion to the doubt, and so is the noise in that.
     terms: dict[_Names, float] = {("doubt",): 0.01, ("doubt",) * 2: _CURVE, ("doubt",) * 3: _CURVE}
     terms |= {("doubt", name): _DETAIL for name in [*ranks, *pairs]}
     terms |= {("doubt", name, name): _DETAIL for name in ranks}
-    terms |= {("doubt", name): _HINT for name in hints}
+    terms |= {("doubt", name): _HINT for name in context_scores}
     terms |= {("rival",): _CURVE} if len(boxes) > 1 else {}
     weights = data.weights / (known["doubt"] + _LEAST_DOUBT)
     savings = np.array([stop - ahead for ahead in aheads.values()])
@@ -91,9 +91,9 @@ def _first(table: LossTable, aheads: dict[int, Floats]) -> _Choice:
     costs = table.prices[boxes] + list(aheads.values())
     base = min(table.give_up, 1 + float(costs.max()))
     terms: dict[_Names, float] = {(): 1e-9}
-    terms |= {(name,): _HINT for name in data.hints}
+    terms |= {(name,): _HINT for name in data.context_scores}
     formulas, gains = _regressed(terms, data.known, base - costs, data.weights)
-    if not data.hints:
+    if not data.context_scores:
         gains = (base - costs @ table.shares)[:, None].round(9) + np.zeros(costs.shape)
     picks = np.where(gains.max(axis=0) > 0, np.array(boxes)[gains.argmax(axis=0)], -1)
     return _Choice(dict(zip(boxes, formulas, strict=True)), picks, costs[0])

@@ -172,9 +172,9 @@ class _SignalTest:
     """A box's most telling signal, in bins from the least sure up. A failure is in bin 0."""
 
     def __init__(self, table: LossTable, box: int) -> None:
-        data, gauges = table.models.data, table.models.gauges[box]
+        data, binned_features = table.models.data, table.models.binned_features[box]
         names = data.ranks[box]
-        signals = [n for n in names if gauges[int(n.split(".")[1])].source < table.signals]
+        signals = [n for n in names if binned_features[int(n.split(".")[1])].source < table.signals]
         errors = (data.right[box] - data.right[box] @ table.shares) * table.shares
         leans = {name: float(data.known[name] @ errors) for name in signals or names}
         self.box, self.name = box, max(leans, key=lambda name: abs(leans[name]), default=None)

@@ -15,7 +15,7 @@ import numpy as np
 
 from ....datasets.logs.scenarios import Floats, Ints
 from ....policies.search.cascade.formulas import Formula, pair_name
-from ....policies.search.cascade.replies import Judges
+from ....policies.search.cascade.replies import CorrectnessFormulas
 from .logistic import fit_logistic, rounded, unseen_odds
 
 # How hard each kind of coefficient is pulled to its prior, in scenarios.
@@ -28,9 +28,9 @@ class ModelData:
 
     Attributes:
         right: How right each answer is, with a row for each box.
-        odds, ranks: For each box, the names of its gauges of either kind.
+        odds, ranks: For each box, the names of its binned features of either kind.
         compared: Whether the log has answers.
-        hints: The names of the hints: one for each box, and then those that concern all.
+        context_scores: Their names: one for each box, and then those that concern all.
     """
 
     known: dict[str, Floats]
@@ -40,7 +40,7 @@ class ModelData:
     odds: Sequence[Sequence[str]]
     ranks: Sequence[Sequence[str]]
     compared: bool
-    hints: Sequence[str] = ()
+    context_scores: Sequence[str] = ()
 
     @cached_property
     def consistent(self) -> bool:
@@ -64,11 +64,11 @@ class _Input(NamedTuple):
 def _inputs(data: ModelData, boxes: Sequence[int]) -> Iterator[_Input]:
     yield _Input([()], 0.1)
     several, share = len(boxes) > 1, 1 / len(boxes)
-    for name in data.hints[len(data.right) :]:
+    for name in data.context_scores[len(data.right) :]:
         yield _Input([(name,)], _READING, share)
     for box in boxes:
         backs, others = f"+{box}", [f"+{other}" for other in boxes if other != box]
-        own = [*data.odds[box], *data.hints[box : box + 1]]
+        own = [*data.odds[box], *data.context_scores[box : box + 1]]
         if not several:
             yield from (_Input([(name,)], _READING, 1.0) for name in own)
             continue
@@ -94,7 +94,9 @@ def _inputs(data: ModelData, boxes: Sequence[int]) -> Iterator[_Input]:
             yield _Input([(f"+{a}", f"+{b}")], _JOINT)
 
 
-def fit_correctness(data: ModelData, boxes: Sequence[int]) -> tuple[Callable[[], Judges], Floats]:
+def fit_correctness(
+    data: ModelData, boxes: Sequence[int]
+) -> tuple[Callable[[], CorrectnessFormulas], Floats]:
     """Return the judges, and each box's log-odds in scenarios left out; -inf where it failed."""
     known, size = data.known, len(data.weights)
     backing = np.ones((len(boxes), len(boxes), size), dtype=np.int8)
@@ -126,10 +128,12 @@ def fit_correctness(data: ModelData, boxes: Sequence[int]) -> tuple[Callable[[],
         odds[places, rows] = unseen_odds(*fitted_to, fit, data.units[rows])
     found = fit[0]
 
-    def judges() -> Judges:  # Few of the sets that are tried need theirs written out.
+    def correctness() -> (
+        CorrectnessFormulas
+    ):  # Few of the sets that are tried need theirs written out.
         return tuple((box, _formula(box, design, found)) for box in boxes)
 
-    return judges, np.take_along_axis(odds, speaker, axis=0)
+    return correctness, np.take_along_axis(odds, speaker, axis=0)
 
 
 def _formula(box: int, design: Sequence[_Input], found: Floats) -> Formula:

@@ -12,8 +12,8 @@ from scipy.special import logit, ndtri
 
 from ....datasets.logs.scenarios import Floats
 from ....features.problem import Problem
-from ....policies.search.cascade.formulas import Gauge, Hints, pair_name
-from ..replay.cascades import chances_of, gauge_levels
+from ....policies.search.cascade.formulas import BinnedFeature, ContextScores, pair_name
+from ..replay.cascades import binned_levels, chances_of
 from .correctness import ModelData
 from .logistic import fit_logistic, rounded
 
@@ -23,46 +23,57 @@ _BLANK_ODDS = -3.0  # What a blank answer is taken to mean, until the log says o
 _RIDGES = 4.0 ** np.arange(0, 10)
 
 
-def encoded(problem: Problem, right: Floats) -> tuple[ModelData, list[list[Gauge]]]:
-    """Return what the model is fitted to, and each box's gauges: of odds and of ranks in turn."""
-    clues = problem.clues
-    assert clues is not None
+def encoded(problem: Problem, right: Floats) -> tuple[ModelData, list[list[BinnedFeature]]]:
+    """Return what the model is fitted to, and each box's binned odds and binned ranks."""
+    observations = problem.observations
+    assert observations is not None
     # A ridge is set against the number of equal scenarios that these are worth.
     weights = problem.shares / float(problem.shares @ problem.shares)
-    known, gauges, names = {}, [], list[list[str]]()
+    known, binned_features, names = {}, [], list[list[str]]()
     for box in range(problem.width):
-        rows, sources = np.flatnonzero(~clues.failed[:, box]), range(clues.signals.shape[2] + 2)
-        readings = [clues.reading(source, box, problem.prices, rows) for source in sources]
-        gauges.append(_gauges(readings, clues.answers is not None, right[box, rows], weights[rows]))
-        names.append([f"{box}.{place}" for place in range(len(gauges[box]))])
-        for name, gauge in zip(names[box], gauges[box], strict=True):
+        rows, sources = (
+            np.flatnonzero(~observations.failed[:, box]),
+            range(observations.signals.shape[2] + 2),
+        )
+        readings = [observations.reading(source, box, problem.prices, rows) for source in sources]
+        binned_features.append(
+            _gauges(readings, observations.answers is not None, right[box, rows], weights[rows])
+        )
+        names.append([f"{box}.{place}" for place in range(len(binned_features[box]))])
+        for name, binned in zip(names[box], binned_features[box], strict=True):
             known[name] = np.zeros(len(problem))
-            known[name][rows] = gauge_levels(gauge, readings[gauge.source])
-        known[f"{box}!"] = clues.failed[:, box].astype(float)
+            known[name][rows] = binned_levels(binned, readings[binned.source])
+        known[f"{box}!"] = observations.failed[:, box].astype(float)
     for a, b in combinations(range(problem.width), 2):
-        agreement = clues.agreement(a, b, slice(None)) * ~clues.failed[:, [a, b]].any(axis=1)
+        agreement = observations.agreement(a, b, slice(None)) * ~observations.failed[:, [a, b]].any(
+            axis=1
+        )
         known[pair_name(a, b)] = agreement.astype(np.int8)
     odds, ranks = ([own[first::2] for own in names] for first in (0, 1))
-    data = ModelData(known, right, weights, problem.units, odds, ranks, clues.answers is not None)
-    return data, gauges
+    data = ModelData(
+        known, right, weights, problem.units, odds, ranks, observations.answers is not None
+    )
+    return data, binned_features
 
 
-def _gauges(readings: list[Floats], compared: bool, right: Floats, weights: Floats) -> list[Gauge]:
+def _gauges(
+    readings: list[Floats], compared: bool, right: Floats, weights: Floats
+) -> list[BinnedFeature]:
     """Bin one box's signals and price. The last reading is whether its answer is blank."""
-    gauges = []
+    binned_features = []
     for source, values in enumerate(readings[:-1]):
         if ranks := rank_gauge(source, values, weights):
             odds = odds_gauge(ranks, values, right, weights)
             # A missing reading gets the rank of the readings whose odds are most like its own.
             alike = np.abs(np.array(odds.levels) - odds.missing).round(4).argmin()
-            gauges += [odds, replace(ranks, missing=ranks.levels[alike])]
+            binned_features += [odds, replace(ranks, missing=ranks.levels[alike])]
     if compared:
-        gauges.append(blank_gauge(len(readings) - 1, readings[-1], right, weights))
-    return gauges
+        binned_features.append(blank_gauge(len(readings) - 1, readings[-1], right, weights))
+    return binned_features
 
 
-def rank_gauge(source: int, readings: Floats, weights: Floats) -> Gauge | None:
-    """Return the gauge of a reading's rank, from -1 to 1; None if it never varies."""
+def rank_gauge(source: int, readings: Floats, weights: Floats) -> BinnedFeature | None:
+    """Return the binned feature of a reading's rank, from -1 to 1; None if it never varies."""
     known = ~np.isnan(readings)
     values, places = np.unique(readings[known], return_inverse=True)
     if len(values) + (not known.all()) < 2:
@@ -75,11 +86,13 @@ def rank_gauge(source: int, readings: Floats, weights: Floats) -> Gauge | None:
     ends = ends[(ends >= 0) & (ends < len(values) - 1)]
     edges = np.concatenate([[0], below[ends], [1]])
     levels = edges[:-1] + edges[1:] - 1
-    return Gauge(source, tuple(values[ends].tolist()), tuple(map(rounded, levels)))
+    return BinnedFeature(source, tuple(values[ends].tolist()), tuple(map(rounded, levels)))
 
 
-def odds_gauge(ranks: Gauge, readings: Floats, right: Floats, weights: Floats) -> Gauge:
-    """Return the gauge of what a reading adds to the log-odds that its own answer is right.
+def odds_gauge(
+    ranks: BinnedFeature, readings: Floats, right: Floats, weights: Floats
+) -> BinnedFeature:
+    """Return, in bins, what a reading adds to the log-odds that its own answer is right.
 
     Until the log shows what a missing reading means, it gives the box's share of right answers.
     The mean of the log-odds would be surer than that.
@@ -102,17 +115,17 @@ def odds_gauge(ranks: Gauge, readings: Floats, right: Floats, weights: Floats) -
     return replace(ranks, levels=tuple(map(rounded, odds[:-1])), missing=rounded(odds[-1]))
 
 
-def blank_gauge(source: int, blank: Floats, right: Floats, weights: Floats) -> Gauge:
-    """Return the gauge of what a blank answer adds to the log-odds that it is right."""
+def blank_gauge(source: int, blank: Floats, right: Floats, weights: Floats) -> BinnedFeature:
+    """Return the binned feature of what a blank answer adds to the log-odds that it is right."""
     inputs, prior = np.array([np.ones(len(blank)), blank]), np.array([0, _BLANK_ODDS])
     found = fit_logistic(inputs, right, weights, np.array([0.01, 0.5]), prior)[0]
-    return Gauge(source, (0.5,), (0.0, rounded(found[1])))
+    return BinnedFeature(source, (0.5,), (0.0, rounded(found[1])))
 
 
 def fit_context_scores(
     problem: Problem, right: Floats, weights: Floats
-) -> tuple[Hints, dict[str, Floats]]:
-    """Return the hints, and by name their values in scenarios that were left out of the fit.
+) -> tuple[ContextScores, dict[str, Floats]]:
+    """Return the context scores, and by name their values out of fold.
 
     There is one for each box's lead over the others, one for how easy the scenario is, and one for
     its prices if those vary. Each is a ridge regression, whose strength leaving one out picks.
@@ -147,12 +160,12 @@ def fit_context_scores(
         found[:, better], unseen[:, better] = trial[:, better], values[:, better]
         least = np.minimum(least, errors)
     slopes = np.vectorize(rounded)(axes @ found / spans[:, None])
-    hints = Hints(
+    context_scores = ContextScores(
         tuple(map(tuple, ranges.tolist())),
         tuple((-means @ slopes).tolist()),
         tuple(map(tuple, slopes.tolist())),
     )
-    return hints, {f"c{place}": values for place, values in enumerate(unseen.T.copy())}
+    return context_scores, {f"c{place}": values for place, values in enumerate(unseen.T.copy())}
 
 
 def _range(column: Floats) -> tuple[float, float, float]:

@@ -9,11 +9,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ....datasets.logs.scenarios import Floats, Ints
-from ....features.clues import Clues
+from ....features.observations import ProbeObservations
 from ....features.problem import Problem
-from ....policies.search.cascade.formulas import Formula, Gauge, Hints
-from ....policies.search.cascade.replies import Judges
-from ....policies.search.plans import Cascade, Move, Spare, Stage
+from ....policies.search.cascade.formulas import BinnedFeature, ContextScores, Formula
+from ....policies.search.cascade.replies import CorrectnessFormulas
+from ....policies.search.plans import Cascade, FallbackBox, Move, Stage
 from ..replay.cascades import best_answers
 from .correctness import ModelData, fit_correctness
 from .encoding import encoded, fit_context_scores
@@ -22,7 +22,7 @@ from .logistic import rounded
 Boxes = tuple[int, ...]
 
 # Kept by what the probes showed, since rescaling a problem's costs changes no model.
-_known_models: WeakKeyDictionary[Clues, "CorrectnessModels"] = WeakKeyDictionary()
+_known_models: WeakKeyDictionary[ProbeObservations, "CorrectnessModels"] = WeakKeyDictionary()
 ALWAYS: Formula = ((1.0, ()),)
 TIE = 1e-9  # Totals this close are equal, so that the unit of the prices decides nothing.
 _MOST_BOXES = 12
@@ -39,7 +39,7 @@ class HeldAnswer:
         right: How right that answer is, from 0 to 1.
     """
 
-    judges: Callable[[], Judges]
+    correctness: Callable[[], CorrectnessFormulas]
     chance: Floats
     rival: Floats
     right: Floats
@@ -59,9 +59,9 @@ class CorrectnessModels:
     """
 
     data: ModelData
-    gauges: Sequence[Sequence[Gauge]]
+    binned_features: Sequence[Sequence[BinnedFeature]]
     sources: tuple[object, ...]
-    hints: Hints | None = None
+    context_scores: ContextScores | None = None
 
     def __post_init__(self) -> None:
         self._answers: dict[Boxes, HeldAnswer] = {}
@@ -70,44 +70,44 @@ class CorrectnessModels:
     @classmethod
     def of(cls, problem: Problem) -> "CorrectnessModels":
         """Return the models of a problem, without its context."""
-        assert problem.clues is not None
-        right, models = rightness(problem), _known_models.get(problem.clues)
+        assert problem.observations is not None
+        right, models = rightness(problem), _known_models.get(problem.observations)
         sources = problem.prices, problem.weights, problem.context
         if (
             models is None
             or not all(map(operator.is_, sources, models.sources))
             or not np.allclose(models.data.right, right, rtol=0, atol=1e-9)
         ):
-            models = _known_models[problem.clues] = cls(*encoded(problem, right), sources)
+            models = _known_models[problem.observations] = cls(*encoded(problem, right), sources)
         return models
 
     def with_context(self, problem: Problem) -> "CorrectnessModels":
         """Return the models of the same problem, with its context."""
         if self._with_context is None:
-            hints, values = fit_context_scores(problem, self.data.right, self.data.weights)
-            data = replace(self.data, known=self.data.known | values, hints=[*values])
-            self._with_context = replace(self, data=data, hints=hints)
+            context_scores, values = fit_context_scores(problem, self.data.right, self.data.weights)
+            data = replace(self.data, known=self.data.known | values, context_scores=[*values])
+            self._with_context = replace(self, data=data, context_scores=context_scores)
         return self._with_context
 
     def answer_after(self, boxes: Iterable[int]) -> HeldAnswer:
         """Return what a search holds once it has probed the boxes."""
         key = tuple(sorted(boxes))
         if key not in self._answers:
-            judges, odds = fit_correctness(self.data, key)
+            correctness, odds = fit_correctness(self.data, key)
             best, chance, rival = best_answers(odds, key, self.data.known)
             chance[odds.max(axis=0) == -np.inf] = 0
             right = self.data.right[best, np.arange(len(best))]
-            self._answers[key] = HeldAnswer(judges, chance, rival, right)
+            self._answers[key] = HeldAnswer(correctness, chance, rival, right)
         return self._answers[key]
 
 
 def stakes_of(problem: Problem) -> tuple[float, float]:
     """Return the costs of an answer that is wholly right, and of one that is wholly wrong."""
-    assert problem.clues is not None
-    costs = problem.costs[~problem.clues.failed]
+    assert problem.observations is not None
+    costs = problem.costs[~problem.observations.failed]
     if not costs.size:
         return 0.0, 0.0
-    return float(costs.min()) if problem.clues.graded else 0.0, float(costs.max())
+    return float(costs.min()) if problem.observations.graded else 0.0, float(costs.max())
 
 
 def rightness(problem: Problem) -> Floats:
@@ -138,7 +138,7 @@ class LossTable:
         self.give_up = (problem.give_up - low) / unit
         self.floor = max(1 - self.give_up, 0.0) if problem.give_up < high else 0.0
         self.empty = min(self.give_up, 1 + float(problem.mean_prices.max()) / unit)
-        self.signals = 0 if problem.clues is None else problem.clues.signals.shape[2]
+        self.signals = 0 if problem.observations is None else problem.observations.signals.shape[2]
         self._problem = problem
         self._stops: dict[Boxes, Floats] = {}
 
@@ -203,17 +203,25 @@ class LossTable:
                     sets.append(after)
                 last[after] = box
                 own.append(Move(box, sets.index(after), gain))
-            judges = self.models.answer_after(boxes).judges() if boxes else ()
-            judges = tuple(each for each in judges if not takes_last or each[0] == last[boxes])
-            stages.append(Stage(boxes, judges, tuple(own)))
+            correctness = self.models.answer_after(boxes).correctness() if boxes else ()
+            correctness = tuple(
+                each for each in correctness if not takes_last or each[0] == last[boxes]
+            )
+            stages.append(Stage(boxes, correctness, tuple(own)))
         answer = self.models.answer_after
-        spares = tuple(
-            Spare(box, rounded(1 - self.singles[box]), answer([box]).judges()[0][1])
+        fallback_boxes = tuple(
+            FallbackBox(box, rounded(1 - self.singles[box]), answer([box]).correctness()[0][1])
             for box in np.argsort(self.singles.round(9), kind="stable").tolist()
             if self.singles[box] < self.give_up and len(stages) > 1
         )
-        gauges = tuple(map(tuple, self.models.gauges))
-        return Cascade(gauges, tuple(stages), spares, rounded(self.floor), self.models.hints)
+        binned_features = tuple(map(tuple, self.models.binned_features))
+        return Cascade(
+            binned_features,
+            tuple(stages),
+            fallback_boxes,
+            rounded(self.floor),
+            self.models.context_scores,
+        )
 
     def chain(self, order: Sequence[int], gains: Sequence[Formula], takes_last: bool) -> Cascade:
         """Return the plan that probes the first box, and each later one if its gain is above 0."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 from ....features.problem import Problem
 from ....policies.common.errors import InputError
 from ....policies.search.plans import Plan
-from ..method import Candidate, InTime, Method, Starts, Tier, Turn
+from ..method import Candidate, Complexity, InTime, Method, Starts, Turn
 from ..methods.acquisition import NO_HEAD
 from ..methods.context import Context
 from .adaptive import adaptive
@@ -27,15 +27,17 @@ class CascadeMethod(Method):
 
     def candidates(self) -> list[Candidate]:
         assert self.hidden is not None
-        own = Candidate(self.name, self.name, "threshold", Tier.ORDER, self._fit, needs=_CHAIN)
+        own = Candidate(
+            self.name, self.name, "threshold", Complexity.ORDER, self._fit, needs=_CHAIN
+        )
         if self.name == _CHAIN:
             return [replace(own, turn=Turn.ORDER, favoured=self.scenarios >= _FOR_CHAIN)]
         if self.name == "adaptive":
             ample = self.scenarios >= _FOR_ADAPTING
-            tier = Tier.ORDER if ample else Tier.MODEL
-            return [replace(own, stopping="fitted", tier=tier, favoured=ample)]
+            complexity = Complexity.ORDER if ample else Complexity.MODEL
+            return [replace(own, stopping="fitted", complexity=complexity, favoured=ample)]
         if self.name != "ask-two" or self.hidden.answer_column is not None:
-            return [replace(own, tier=Tier.BASELINE, turn=Turn.BASELINE, needs=None)]
+            return [replace(own, complexity=Complexity.BASELINE, turn=Turn.BASELINE, needs=None)]
         if self.named:
             raise InputError(
                 "The learner ask-two compares answers. Give --answer-column (answer_column=), "
@@ -54,7 +56,7 @@ class CascadeContext(Context):
 
     def forms(self) -> list[Candidate]:
         names = self.name, self.name, "fitted"
-        return [Candidate(*names, Tier.CONTEXT, self._adaptive, Turn.SLOW_MODEL, _CHAIN)]
+        return [Candidate(*names, Complexity.CONTEXT, self._adaptive, Turn.SLOW_MODEL, _CHAIN)]
 
     def _adaptive(self, problem: Problem, starts: Starts) -> Plan:
         order, steps = starts[_CHAIN], () if problem.priced is None else problem.priced.steps

@@ -14,7 +14,7 @@ import pandas as pd
 
 from ....datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable
 from ....features.partial import probe_chances
-from ....policies.search.plans import ByContext, Exchange, Mixture, Plan
+from ....policies.search.plans import ByContext, Lagrangian, Mixture, Plan
 from ....policies.search.policy import Policy
 from ....policies.search.state import Step
 from ..replay.mixture import worth
@@ -221,7 +221,7 @@ def bounds_of(policy: Policy, cells: Cells, path: Path, seed: int) -> Floats:
     """Return the least and the most of each search's total, price, cost and failure."""
     bounds = _after_gap(policy, cells, path)
     if policy.basis is None and policy.cap is None:
-        rows, plain = np.flatnonzero(path.chances == 0), Exchange(1.0, math.inf, policy.give_up)
+        rows, plain = np.flatnonzero(path.chances == 0), Lagrangian(1.0, math.inf, policy.give_up)
         for plan, terms, some in _leaves(policy, policy.plan, plain, rows, cells.guessed, seed):
             if len(some) and (levels := plan.thresholds) is not None:
                 bounds[..., some] = _along_order(policy, plan.reach, levels, terms, cells, some)
@@ -229,13 +229,13 @@ def bounds_of(policy: Policy, cells: Cells, path: Path, seed: int) -> Floats:
 
 
 def _leaves(
-    policy: Policy, plan: Plan, terms: Exchange, rows: Ints, table: ScenarioTable, seed: int
-) -> Iterator[tuple[Plan, Exchange, Ints]]:
+    policy: Policy, plan: Plan, terms: Lagrangian, rows: Ints, table: ScenarioTable, seed: int
+) -> Iterator[tuple[Plan, Lagrangian, Ints]]:
     """Yield each plan that a draw or the context picks before the first probe, with its rows."""
     if isinstance(plan, Mixture):
         drawn = plan.drawn(scenario_seeds(table, seed)[rows])
         for place, part in enumerate(plan.parts):
-            own = part.exchange or terms
+            own = part.lagrangian or terms
             yield from _leaves(policy, part.plan, own, rows[drawn == place], table, seed)
     elif isinstance(plan, ByContext):
         for leaf, some in routed(plan, as_seen_by(policy, table).context, rows):
@@ -272,7 +272,7 @@ def _along_order(
     policy: Policy,
     steps: Sequence[Step],
     levels: Sequence[float],
-    terms: Exchange,
+    terms: Lagrangian,
     cells: Cells,
     rows: Ints,
 ) -> Floats:

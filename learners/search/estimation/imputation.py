@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....datasets.logs.scenarios import ScenarioTable
-from ....features.filling import filled
+from ....features.imputation import imputed
 from ....features.partial import PLENTY, cell_chances, explored_in_full
 
 _FOLDS = 3
@@ -22,7 +22,7 @@ def guess(table: ScenarioTable, highest: float, seed: int) -> ScenarioTable:
     if len(explored):  # They will stand for the rest, so a rough guess is enough.
         donors = np.random.default_rng(seed).choice(explored, len(table))
         return replace(table, costs=np.where(untried, table.costs[donors], table.costs))
-    return filled(table, seed=seed)
+    return imputed(table, seed=seed)
 
 
 def blind_guesses(
@@ -46,7 +46,7 @@ def blind_guesses(
         costs, prices = table.costs, table.prices
         for fold in range(_FOLDS):
             hidden = replace(table, costs=np.where(sampled & (folds == fold), np.nan, table.costs))
-            found = filled(_followed_by(hidden, whole), seed=int(rng.integers(2**31)))
+            found = imputed(_followed_by(hidden, whole), seed=int(rng.integers(2**31)))
             costs = np.where(folds == fold, found.costs[own], costs)
             if prices is not None and found.prices is not None:
                 prices = np.where(folds == fold, found.prices[own], prices)

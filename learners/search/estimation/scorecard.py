@@ -10,7 +10,7 @@ import numpy as np
 from ....datasets.logs.scenarios import Floats
 from ....features.clusters import Clusters, Rows
 from ....features.estimator import Estimate, Strata, added
-from ....features.intervals import Hazard, Interval
+from ....features.intervals import Interval, TailEvent
 from ....features.spread import Spread
 from ....policies.search.target import Target
 from .searches import Searches
@@ -113,9 +113,9 @@ class Scorecard:
         )
 
     def figure(
-        self, measure: str, sign: float, confidence: float, hazards: Sequence[Hazard]
+        self, measure: str, sign: float, confidence: float, tail_events: Sequence[TailEvent]
     ) -> Interval:
         """Return a measure as the user reads it. The cost is that of searches that have one."""
-        found = self.estimates[measure].interval(confidence, hazards, measure == "success")
+        found = self.estimates[measure].interval(confidence, tail_events, measure == "success")
         mean, *ends = (internal(measure, end, sign) for end in vars(found).values())
         return Interval(mean, min(ends), max(ends))

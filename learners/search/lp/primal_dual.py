@@ -276,19 +276,19 @@ def _climb(  # noqa: C901
             step = min(max(steps[t] - mean, -_LONGEST_STEP), _LONGEST_STEP)
             resting = step < 0 and x[i, t] <= 2 * _LEAST  # Most of x soon is, and needs no exp.
             x[i, t] = _LEAST if resting else max(x[i, t] * np.exp(step), _LEAST)
-    by_box, by_slot, filled = np.ones(width), np.ones(slots), np.ones(slots)
+    by_box, by_slot, imputed = np.ones(width), np.ones(slots), np.ones(slots)
     for _ in range(_SCALINGS):
         for t in range(slots):
-            filled[t] = 0.0
+            imputed[t] = 0.0
         for i in range(width):
             placed = 0.0
             for t in range(slots):
                 placed += x[i, t] * by_slot[t]
             by_box[i], scale = 1.0 / placed, sizes[i] / placed
             for t in range(slots):
-                filled[t] += x[i, t] * scale
+                imputed[t] += x[i, t] * scale
         for t in range(slots):
-            by_slot[t] = room[t] / filled[t]
+            by_slot[t] = room[t] / imputed[t]
     for i in range(width):
         for t in range(slots):
             x[i, t] *= by_box[i] * by_slot[t]

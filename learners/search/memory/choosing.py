@@ -7,7 +7,7 @@ from ....datasets.logs.scenarios import Bools, Floats, Ints
 from ....features.intervals import ONE_STANDARD_ERROR
 from ....features.problem import Problem
 from ..cross_validation import Scores
-from ..method import Candidate, Tier
+from ..method import Candidate, Complexity
 
 _CLEARLY = 0.9  # A confidence.
 _ALIKE = 1.1  # The greatest ratio of mean prices that are as good as equal.
@@ -20,8 +20,8 @@ def winner_with_memory(scores: Scores, problem: Problem) -> Candidate:
     Few outages begin and end within one log, so the best mean is often luck. And the mistakes are
     unlike: a needless memory costs little, whereas a plan without one pays all through an outage.
     """
-    plain = scores.winner(below=Tier.MEMORY)
-    rivals = {each.name: each for each in scores.candidates if each.tier >= Tier.MEMORY}
+    plain = scores.winner(below=Complexity.MEMORY)
+    rivals = {each.name: each for each in scores.candidates if each.complexity >= Complexity.MEMORY}
     problem = problem.whole or problem
     prices, (least, most) = problem.offered_prices, problem.cost_range
     is_alike = least == most and prices.max() <= _ALIKE * prices.min()

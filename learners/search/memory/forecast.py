@@ -106,12 +106,12 @@ class _Cases:
     weights: list[float] = field(default_factory=list)
 
     def watch(self, row: int, state: State) -> None:
-        stream, occasion = self.stream, state.occasion
-        if occasion is None or not stream.served[row]:
+        stream, memory_view = self.stream, state.memory_view
+        if memory_view is None or not stream.served[row]:
             return
         boxes = np.flatnonzero(stream.offered[row]).tolist()
         for box in boxes:
-            note, age = occasion.recall(box, stream.tick)
+            note, age = memory_view.recall(box, stream.tick)
             last, mean = (math.inf if x is None else x for x in (note.cost, note.mean))
             self.rows.append((row, box, note.streak, last, mean, *note_inputs(note, age)))
         # A scenario with hundreds of boxes is still one scenario.

@@ -10,7 +10,7 @@ from ....policies.search.memory.memory import SHARES
 from ....policies.search.plans import Remembering
 from ....policies.search.plans.rankings import FadingRate, MoveToFront
 from ....policies.search.plans.remembering import Ranking
-from ..method import Candidate, Method, Starts, Tier, Turn
+from ..method import Candidate, Complexity, Method, Starts, Turn
 from .forecast import forecast
 from .stream import Stream
 
@@ -55,7 +55,7 @@ class WithMemory(Method):
 
     def candidates(self) -> list[Candidate]:
         _, turn = _RANKINGS[self.name]
-        return [Candidate(self.name, self.name, "threshold", Tier.MEMORY, self._fit, turn)]
+        return [Candidate(self.name, self.name, "threshold", Complexity.MEMORY, self._fit, turn)]
 
     def _fit(self, problem: Problem, _: Starts) -> Remembering:
         stream = Stream.of(problem, self.settings.feedback == "all")

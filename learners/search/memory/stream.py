@@ -8,7 +8,7 @@ import numpy as np
 
 from ....datasets.logs.scenarios import Bools, Floats, Ints
 from ....features.problem import Problem
-from ....policies.search.memory.memory import BLANK, Note
+from ....policies.search.memory.memory import BLANK, BoxStatistics
 from ....policies.search.plans import Remembering
 from ....policies.search.plans.remembering import Ranking
 from ....policies.search.plans.retries import Health, hoped
@@ -67,7 +67,7 @@ class Stream:
         """Whether the times are seconds since 1970."""
         return bool(self.times[-1] > _SECONDS_IN_1973)
 
-    def notes(self, end: int) -> tuple[Note, ...]:
+    def notes(self, end: int) -> tuple[BoxStatistics, ...]:
         """Return the notes of a memory that has seen all of the first so many scenarios."""
         problem, notes = self.problem, []
         winners = np.where(
@@ -84,7 +84,7 @@ class Stream:
         return tuple(notes)
 
     @cached_property
-    def _first_notes(self) -> tuple[Note, ...]:
+    def _first_notes(self) -> tuple[BoxStatistics, ...]:
         return self.notes(self.start)
 
     @cached_property
@@ -110,7 +110,7 @@ class Stream:
         noise = 2 * np.median(np.abs(np.diff(totals, prepend=totals[0])))
         return Health(cost, price, float(price / again - price), float(noise))
 
-    def plan(self, ranking: Ranking, notes: tuple[Note, ...] | None = None) -> Remembering:
+    def plan(self, ranking: Ranking, notes: tuple[BoxStatistics, ...] | None = None) -> Remembering:
         """Return the plan with this ranking, by default for what comes after the log."""
         prices = (
             *self.problem.offered_prices.tolist(),

@@ -10,8 +10,8 @@ import numpy as np
 
 from ....datasets.logs.scenarios import Bools, Floats
 from ....features.problem import Problem
-from ....policies.search.inquiry import PricedStep, expected_price, unpaid_steps
-from ....policies.search.plans import NO_PROBES, Asking, Order, Plan, Thresholds
+from ....policies.search.plans import NO_PROBES, FeatureAcquisition, Order, Plan, Thresholds
+from ....policies.search.priced_context import PricedStep, expected_price, unpaid_steps
 from ....policies.search.state import Step
 from ..method import Candidate, Fit, Starts
 from ..replay.outcomes import clairvoyant
@@ -42,7 +42,7 @@ class Head:
 
     def before(self, steps: tuple[int, ...], then: Plan, fallback: Plan) -> Plan:
         """Return the plan that makes these probes, buys the steps, and goes on with ``then``."""
-        return Asking(self.probes, self.level, steps, then, fallback)
+        return FeatureAcquisition(self.probes, self.level, steps, then, fallback)
 
 
 NO_HEAD = Head(NO_PROBES, -math.inf)

@@ -9,7 +9,7 @@ from ....datasets.logs.scenarios import Floats
 from ....features.problem import Problem
 from ....features.reservation import SortedCosts, reservation_values
 from ....policies.search.plans import Order, Thresholds
-from ..method import Candidate, InTime, Method, Starts, Tier, Turn
+from ..method import Candidate, Complexity, InTime, Method, Starts, Turn
 from ..several import orders as several
 from ..stopping import completed, unlimited
 from ..ties import coarse, first_least
@@ -145,7 +145,9 @@ class Baseline(Method):
     def candidates(self) -> list[Candidate]:
         if self.named and self.settings.stopping != "auto":
             return super().candidates()
-        own = Candidate(self.name, self.name, "threshold", Tier.BASELINE, self._fit, Turn.BASELINE)
+        own = Candidate(
+            self.name, self.name, "threshold", Complexity.BASELINE, self._fit, Turn.BASELINE
+        )
         # Auto also tries this one order under a rule that is fitted to it.
         refitted = self.name == "correlated-weitzman" and not self.named
         return [own] * (own.stopping in self.rules) + (super().candidates() if refitted else [])

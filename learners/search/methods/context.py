@@ -11,7 +11,7 @@ from ....datasets.logs.scenarios import Floats, Ints
 from ....features.problem import Problem
 from ....policies.common.errors import InputError
 from ....policies.search.plans import ByContext, Order, Plan
-from ..method import Candidate, Method, Starts, Tier, Turn
+from ..method import Candidate, Complexity, Method, Starts, Turn
 from ..replay.plans import totals
 from ..several.orders import floors, greedy_order
 from ..stopping import RULES, unlimited
@@ -63,7 +63,9 @@ class Context(Method):
 
     def forms(self) -> list[Candidate]:
         """List the candidates that read the context."""
-        form = Candidate(self.name, self.name, self.rule, Tier.CONTEXT, partial(self._fit, False))
+        form = Candidate(
+            self.name, self.name, self.rule, Complexity.CONTEXT, partial(self._fit, False)
+        )
         if self.basis is not None:
             forms = [replace(form, turn=Turn.SLOW_MODEL)]
         elif self.settings.interruptible:  # It decides by itself what to buy.
@@ -79,9 +81,11 @@ class Context(Method):
         def plan(sample: Problem) -> Order:
             if self.basis is None:
                 return rule(sample, unlimited(local_search(sample, work=_WORK_PER_PLAN)))
-            (order, bars), least = greedy_order(sample), floors(problem)
-            bars = least if self.rule == "ski-rental" else np.maximum(bars, least)
-            return rule(sample, unlimited(order), 0, tuple(bars.tolist()))
+            (order, skip_thresholds), least = greedy_order(sample), floors(problem)
+            skip_thresholds = (
+                least if self.rule == "ski-rental" else np.maximum(skip_thresholds, least)
+            )
+            return rule(sample, unlimited(order), 0, tuple(skip_thresholds.tolist()))
 
         return by_context(problem, plan, fine, self.settings.seed)
 

@@ -4,7 +4,16 @@ import math
 from dataclasses import replace
 from typing import cast
 
-from ....policies.search.plans import Cascade, Mixture, Move, Order, Plan, Spare, Stage, Thresholds
+from ....policies.search.plans import (
+    Cascade,
+    FallbackBox,
+    Mixture,
+    Move,
+    Order,
+    Plan,
+    Stage,
+    Thresholds,
+)
 from ....policies.search.policy import Policy
 
 
@@ -28,6 +37,6 @@ def fallback_policy(policy: Policy) -> Policy:
     if policy.hidden is not None:
         first = [Stage((box,), ((box, ()),)) for box in boxes[:1]]
         start = Stage((), (), tuple(Move(box, 1, ()) for box in boxes[:1]))
-        spares = tuple(Spare(box, 0.0, ()) for box in boxes[1:])
-        plan = Cascade(((),) * len(policy.boxes), (start, *first), spares)
+        fallback_boxes = tuple(FallbackBox(box, 0.0, ()) for box in boxes[1:])
+        plan = Cascade(((),) * len(policy.boxes), (start, *first), fallback_boxes)
     return replace(policy, plan=plan, training={}, cap=None)

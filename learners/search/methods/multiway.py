@@ -94,12 +94,12 @@ def multiway_tree(problem: Problem, order: Sequence[int], seed: int) -> Plan:
 class _MultiwayGrower:
     """Returns plans with their weighted totals from here on, in the scenarios set aside.
 
-    A search that holds no cost up to ``far`` goes on to the ``spares``, which are all the boxes.
+    A search that holds no cost up to ``far`` goes on to the ``fallback_boxes``: all of them.
     """
 
     problem: Problem
     packed: PackedProblem
-    spares: tuple[int, ...]
+    fallback_boxes: tuple[int, ...]
     far: float
 
     def rooted(self, fitted: Ints, judged: Ints, first: int, spread: Mapper) -> tuple[Plan, float]:
@@ -130,9 +130,9 @@ class _MultiwayGrower:
             if split is not None and found < record + doubt:
                 return split, found
         if worst > self.far:
-            steps = list(dict.fromkeys([*steps, *self.spares]))
-        spare = (self.far,) * (len(steps) - len(opened) - len(boxes))
-        return Order(unlimited(steps), Thresholds((*done, *levels.tolist(), *spare))), record
+            steps = list(dict.fromkeys([*steps, *self.fallback_boxes]))
+        fallback_box = (self.far,) * (len(steps) - len(opened) - len(boxes))
+        return Order(unlimited(steps), Thresholds((*done, *levels.tolist(), *fallback_box))), record
 
     def _split(
         self,

@@ -12,7 +12,7 @@ from ....features.intervals import ONE_STANDARD_ERROR, difference, mean_interval
 from ....features.problem import Problem
 from ....features.reservation import SortedCosts
 from ....policies.search.plans import Neighbours, Plan
-from ..method import Candidate, Method, Starts, Tier
+from ..method import Candidate, Complexity, Method, Starts
 from ..replay.plans import judged, walk_neighbours
 from ..replay.states import Batch
 from ..stopping import edge
@@ -43,7 +43,9 @@ class NeighboursMethod(Method):
         fits = {form: partial(self._fit, form) for form in _FORMS}
         polish = partial(tuned, seed=self.settings.seed)
         return [
-            Candidate(f"neighbours ({form})", self.name, "fitted", Tier.MODEL, fit, polish=polish)
+            Candidate(
+                f"neighbours ({form})", self.name, "fitted", Complexity.MODEL, fit, polish=polish
+            )
             for form, fit in fits.items()
             if form != "wide" or (self.named and self.scenarios <= _FEW)
             if self.named or self.scenarios <= _OUTGROWN

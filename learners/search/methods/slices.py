@@ -13,7 +13,7 @@ from ....features.compiled import compiled
 from ....features.problem import Problem
 from ....policies.search.plans import Order
 from ....policies.search.state import Step
-from ..method import Candidate, Method, Starts, Tier, Turn
+from ..method import Candidate, Complexity, Method, Starts, Turn
 from ..replay.plans import totals
 from ..stopping import RULES, completed, thresholds, unlimited
 from ..ties import first_least
@@ -36,7 +36,7 @@ class SlicesMethod(Method):
     def candidates(self) -> list[Candidate]:
         fits = {f"slices ({form})": partial(self._fit, jitter) for form, jitter in JITTERS.items()}
         rule = self.rules[0]
-        return [Candidate(n, self.name, rule, Tier.ORDER, fits[n], Turn.ORDER) for n in fits]
+        return [Candidate(n, self.name, rule, Complexity.ORDER, fits[n], Turn.ORDER) for n in fits]
 
     def _fit(self, jitter: float, problem: Problem, _: Starts) -> Order:
         timings = Timings.of(problem, jitter, np.random.default_rng(self.settings.seed))
@@ -89,9 +89,12 @@ class Timings:
         problem = self.problem
         answers, gaps = problem.costs < problem.give_up, regrets(problem)
         ranked = np.sort(gaps[answers])
-        bars = {float(ranked[int(q * (len(ranked) - 1))]) for q in (0, 0.5, 1) if len(ranked)}
+        skip_thresholds = {
+            float(ranked[int(q * (len(ranked) - 1))]) for q in (0, 0.5, 1) if len(ranked)
+        }
         plans = [
-            thresholds(problem, self._steps(answers & (gaps <= bar))) for bar in sorted(bars or {0})
+            thresholds(problem, self._steps(answers & (gaps <= bar)))
+            for bar in sorted(skip_thresholds or {0})
         ]
         best = plans[0]
         if len(plans) > 1:
@@ -146,12 +149,12 @@ class Timings:
         used = [
             top if limit is None else limit for (_, limit), top in zip(steps, longest, strict=True)
         ]
-        spare = max(problem.budget - sum(used), 0.0)
+        fallback_box = max(problem.budget - sum(used), 0.0)
 
         def lengthened(turn: int) -> list[Step]:
             # The last step is cut short by the budget itself, and gains if another ends early.
             limits = [*used[:-1], longest[-1]]
-            limits[turn] = min(limits[turn] + spare, longest[turn])
+            limits[turn] = min(limits[turn] + fallback_box, longest[turn])
             return [
                 (box, None if own is None else limit)
                 for (box, own), limit in zip(steps, limits, strict=True)
@@ -161,7 +164,9 @@ class Timings:
             return float(problem.shares @ totals(thresholds(problem, tuple(steps)), problem))
 
         options = [lengthened(turn) for turn in reversed(range(len(steps)))]
-        return options[first_least([*map(mean, options)]) if spare else 0] if steps else steps
+        return (
+            options[first_least([*map(mean, options)]) if fallback_box else 0] if steps else steps
+        )
 
 
 @compiled

@@ -10,7 +10,7 @@ from ....datasets.logs.scenarios import Floats
 from ....features.intervals import ONE_STANDARD_ERROR, mean_interval
 from ....features.problem import Problem
 from ....policies.search.plans import Branch, Order, Plan, Thresholds
-from ..method import Candidate, Method, Starts, Tier
+from ..method import Candidate, Complexity, Method, Starts
 from ..replay.plans import totals
 from ..settings import SAMPLE
 from ..stopping import RULES, always, levels_before, thresholds, unlimited
@@ -37,7 +37,9 @@ class Tree(Method):
     """
 
     def candidates(self) -> list[Candidate]:
-        tree = Candidate("tree", "tree", self.rules[0], Tier.MODEL, self._fit, needs="local-search")
+        tree = Candidate(
+            "tree", "tree", self.rules[0], Complexity.MODEL, self._fit, needs="local-search"
+        )
         # It is judged on a small part of what it will learn from.
         grows = self._is_multiway and self.settings.grow is not False
         return [replace(tree, favoured=grows, grows=grows)]

@@ -1,4 +1,4 @@
-"""``Cascade.walk`` for many scenarios. It reads the clues and the prices, and never a cost."""
+"""``Cascade.walk`` for many scenarios. It reads answers, signals and prices, and never a cost."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,28 +8,28 @@ import numpy as np
 from ....datasets.logs.scenarios import Bools, Floats, Ints
 from ....policies.search.cascade.formulas import (
     SUREST,
+    BinnedFeature,
+    ContextScores,
     Formula,
-    Gauge,
-    Hints,
     formula_value,
     pair_name,
 )
-from ....policies.search.cascade.replies import Judges
+from ....policies.search.cascade.replies import CorrectnessFormulas
 from ....policies.search.plans import Cascade, Stage
 from .states import Batch
 
 
-def gauge_levels(gauge: Gauge, readings: Floats) -> Floats:
-    """Return ``Gauge.level`` for each reading."""
-    levels = np.array(gauge.levels)[np.searchsorted(np.array(gauge.cuts), readings)]
-    return np.where(np.isnan(readings), gauge.missing, levels)
+def binned_levels(binned: BinnedFeature, readings: Floats) -> Floats:
+    """Return ``BinnedFeature.level`` for each reading."""
+    levels = np.array(binned.levels)[np.searchsorted(np.array(binned.cuts), readings)]
+    return np.where(np.isnan(readings), binned.missing, levels)
 
 
-def hint_values(hints: Hints, context: Floats) -> dict[str, Floats]:
-    """Return ``Hints.of`` for each row, adding up in the same order."""
-    values = np.tile(np.array(hints.starts), (len(context), 1))
+def score_values(context_scores: ContextScores, context: Floats) -> dict[str, Floats]:
+    """Return ``ContextScores.of`` for each row, adding up in the same order."""
+    values = np.tile(np.array(context_scores.starts), (len(context), 1))
     for column, (low, high, fill), weights in zip(
-        context.T, hints.ranges, hints.weights, strict=True
+        context.T, context_scores.ranges, context_scores.weights, strict=True
     ):
         clipped = np.where(np.isnan(column), fill, np.clip(column, low, high))
         rows = np.flatnonzero(clipped)
@@ -50,11 +50,13 @@ def walk_cascade(plan: Cascade, batch: Batch, rows: Ints) -> None:
         stage = plan.stages[place]
         if stage.moves and len(here := rows[at[rows] == place]):
             searches.move_on(stage, here, at)
-    for spare in plan.spares:
+    for fallback_box in plan.fallback_boxes:
         going = rows[searches.failed[rows]]
-        going = going[batch.open(going, spare.box)]
-        going = going[(searches.held[going] < 0) | (searches.chance[going] < spare.bar)]
-        searches.probe(going, spare.box, (), ((spare.box, spare.judge),), afresh=False)
+        going = going[batch.open(going, fallback_box.box)]
+        going = going[(searches.held[going] < 0) | (searches.chance[going] < fallback_box.bar)]
+        searches.probe(
+            going, fallback_box.box, (), ((fallback_box.box, fallback_box.judge),), afresh=False
+        )
     chance = searches.chance[rows]
     kept = (searches.held[rows] >= 0) & (chance >= plan.floor)
     batch.choices.boxes[rows, 0] = np.where(kept, searches.held[rows], -1)
@@ -83,8 +85,10 @@ class _Searches:
         self.known["doubt"] += 1
         self.held, self.chance = np.full(size, -1), np.zeros(size)
         self.failed: Bools = np.zeros(size, dtype=bool)  # Whether the last probe did.
-        if plan.hints is not None and batch.problem.context is not None:
-            for name, values in hint_values(plan.hints, batch.problem.context[rows]).items():
+        if plan.context_scores is not None and batch.problem.context is not None:
+            for name, values in score_values(
+                plan.context_scores, batch.problem.context[rows]
+            ).items():
                 self.known[name][rows] = values
 
     def move_on(self, stage: Stage, rows: Ints, at: Ints) -> None:
@@ -93,31 +97,36 @@ class _Searches:
         picks = np.where(going, gains.argmax(axis=0), -1)
         for pick, move in enumerate(stage.moves):
             at[some := rows[picks == pick]] = move.stage
-            self.probe(some, move.box, stage.boxes, self.plan.stages[move.stage].judges, True)
+            self.probe(some, move.box, stage.boxes, self.plan.stages[move.stage].correctness, True)
 
     def probe(
-        self, rows: Ints, box: int, earlier: Sequence[int], judges: Judges, afresh: bool
+        self,
+        rows: Ints,
+        box: int,
+        earlier: Sequence[int],
+        correctness: CorrectnessFormulas,
+        afresh: bool,
     ) -> None:
         if not len(rows):
             return
         problem, known = self.batch.problem, self.known
-        assert problem.clues is not None
+        assert problem.observations is not None
         fresh = self.batch.open(rows, box)
         self.batch.probe(rows, (box, None))
         failed = ~fresh | (self.batch.seen(rows, box) == np.inf)
         self.failed[rows] = known[f"{box}!"][rows] = failed
         rows = rows[~failed]
-        for place, gauge in enumerate(self.plan.gauges[box]):
-            readings = problem.clues.reading(gauge.source, box, problem.prices, rows)
-            known[f"{box}.{place}"][rows] = gauge_levels(gauge, readings)
+        for place, binned in enumerate(self.plan.binned_features[box]):
+            readings = problem.observations.reading(binned.source, box, problem.prices, rows)
+            known[f"{box}.{place}"][rows] = binned_levels(binned, readings)
         for other in earlier:
             both = rows[known[f"{other}!"][rows] == 0]
-            known[pair_name(other, box)][both] = problem.clues.agreement(other, box, both)
-        self._judge(rows, judges, afresh)
+            known[pair_name(other, box)][both] = problem.observations.agreement(other, box, both)
+        self._judge(rows, correctness, afresh)
 
-    def _judge(self, rows: Ints, judges: Judges, afresh: bool) -> None:
-        seen, boxes = _Rows(self.known, rows), [box for box, _ in judges]
-        odds = seen.values_of([formula for _, formula in judges])
+    def _judge(self, rows: Ints, correctness: CorrectnessFormulas, afresh: bool) -> None:
+        seen, boxes = _Rows(self.known, rows), [box for box, _ in correctness]
+        odds = seen.values_of([formula for _, formula in correctness])
         odds[np.array([seen[f"{box}!"] > 0 for box in boxes])] = -np.inf
         held, chance, rival = best_answers(odds, boxes, seen)
         taken = afresh | (self.held[rows] < 0) | (chance > self.chance[rows])

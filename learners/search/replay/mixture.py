@@ -8,21 +8,21 @@ import numpy as np
 from ....datasets.logs.scenarios import Floats, Ints
 from ....features.choices import Choices, choices_for
 from ....features.problem import Problem
-from ....policies.search.plans import Exchange, Mixture, Part, Plan
+from ....policies.search.plans import Lagrangian, Mixture, Part, Plan
 from .states import Batch
 
 Walk = Callable[[Plan, Batch, Ints], Batch]
 
 
-def worth(exchange: Exchange, costs: Floats) -> Floats:
-    """Return ``Exchange.worth`` of each cost. An untried box stays untried."""
-    lost = (costs > exchange.bar) | (costs == np.inf)
-    return np.where(lost, np.inf, np.where(lost, 0, costs) * exchange.rate)
+def worth(lagrangian: Lagrangian, costs: Floats) -> Floats:
+    """Return ``Lagrangian.worth`` of each cost. An untried box stays untried."""
+    lost = (costs > lagrangian.bar) | (costs == np.inf)
+    return np.where(lost, np.inf, np.where(lost, 0, costs) * lagrangian.rate)
 
 
-def exchanged(problem: Problem, exchange: Exchange) -> Problem:
+def relaxed(problem: Problem, lagrangian: Lagrangian) -> Problem:
     """Return the problem with its costs in the unit of its prices."""
-    return replace(problem, costs=worth(exchange, problem.costs), give_up=exchange.give_up)
+    return replace(problem, costs=worth(lagrangian, problem.costs), give_up=lagrangian.give_up)
 
 
 def walk_mixture(plan: Mixture, batch: Batch, rows: Ints, walk: Walk) -> None:
@@ -45,24 +45,24 @@ def walk_mixture(plan: Mixture, batch: Batch, rows: Ints, walk: Walk) -> None:
 
 
 def _walk_part(part: Part, batch: Batch, rows: Ints, walk: Walk) -> Batch:
-    if part.exchange is None:
+    if part.lagrangian is None:
         return walk(part.plan, batch, rows)
-    seen = _Exchanged(batch, part.exchange)
+    seen = _LagrangianBatch(batch, part.lagrangian)
     walk(part.plan, seen, rows)
     seen.hand_back(batch, rows)
     return batch
 
 
-class _Exchanged(Batch):
+class _LagrangianBatch(Batch):
     """The same searches, which pay and probe as before, but see converted costs."""
 
-    def __init__(self, batch: Batch, exchange: Exchange) -> None:
+    def __init__(self, batch: Batch, lagrangian: Lagrangian) -> None:
         vars(self).update(vars(batch))
-        self.problem = exchanged(batch.problem, exchange)
-        self.choices = choices_for(self.problem.basis, len(self.problem), exchange.give_up)
+        self.problem = relaxed(batch.problem, lagrangian)
+        self.choices = choices_for(self.problem.basis, len(self.problem), lagrangian.give_up)
         self._real, self._rows = batch.problem, np.arange(len(batch.problem))
 
-    def fork(self, rows: Ints) -> "_Exchanged":
+    def fork(self, rows: Ints) -> "_LagrangianBatch":
         fork = super().fork(rows)
         fork._rows = self._rows[rows]
         return fork

@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from ....datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable
 from ....features.choices import choices_for
-from ....features.clues import Clues
 from ....features.context import encode_frame
+from ....features.observations import ProbeObservations
 from ....features.partial import require_times
 from ....features.priced import Priced, priced_steps
 from ....features.problem import Problem
 from ....policies.common.errors import InputError
-from ....policies.search.plans import NO_PROBES, Asking
+from ....policies.search.plans import NO_PROBES, FeatureAcquisition
 from ....policies.search.policy import Policy
 from .plans import walk
 from .states import Batch, Probes
@@ -71,7 +71,7 @@ def charged(policy: Policy, table: ScenarioTable) -> Policy:
         return policy
     read = {feature.column for feature in policy.features}
     wanted = tuple(place for place, step in enumerate(steps) if read.intersection(step.columns))
-    plan = Asking(NO_PROBES, -np.inf, wanted, policy.plan, policy.plan)
+    plan = FeatureAcquisition(NO_PROBES, -np.inf, wanted, policy.plan, policy.plan)
     return replace(policy, plan=plan, context_steps=steps)
 
 
@@ -110,13 +110,13 @@ def as_seen_by(policy: Policy, table: ScenarioTable) -> Problem:
     if "memory" in policy.plan.traits:
         problem = replace(problem, times=require_times(table))
     if policy.hidden or table.hidden:
-        problem = replace(problem, clues=_clues(policy, table, costs))
+        problem = replace(problem, observations=_observations(policy, table, costs))
     if policy.context_steps and table.context is not None:
         return replace(problem, priced=Priced.of(table, policy.context_steps, policy.features))
     return replace(problem, context=encode_frame(policy.features, table.context))
 
 
-def _clues(policy: Policy, table: ScenarioTable, costs: Floats) -> Clues:
+def _observations(policy: Policy, table: ScenarioTable, costs: Floats) -> ProbeObservations:
     """Arrange the answers and signals as the policy reads them."""
     ours, theirs = policy.hidden, table.hidden
     if ours is None or theirs is None:
@@ -138,7 +138,9 @@ def _clues(policy: Policy, table: ScenarioTable, costs: Floats) -> Clues:
     )
     signals = np.empty((*table.costs.shape, 0)) if table.signals is None else table.signals
     named = [theirs.signal_columns.index(name) for name in ours.signal_columns]
-    return Clues(costs == np.inf, answers, signals[:, columns][:, :, named], theirs.graded)
+    return ProbeObservations(
+        costs == np.inf, answers, signals[:, columns][:, :, named], theirs.graded
+    )
 
 
 def _arranged(

@@ -13,10 +13,10 @@ import numpy as np
 from ....datasets.logs.scenarios import Floats, Ints
 from ....features.problem import Problem
 from ....policies.search.plans import (
-    Asking,
     Branch,
     ByContext,
     Cascade,
+    FeatureAcquisition,
     Mixture,
     Neighbours,
     Order,
@@ -78,7 +78,7 @@ def _walk_order(order: Order, batch: Batch, rows: Ints) -> None:
         rows = rows[going]
         if not len(rows):
             return
-        batch.probe(rows, step, order.bars)
+        batch.probe(rows, step, order.skip_thresholds)
 
 
 def _walk_branch(plan: Branch, batch: Batch, rows: Ints) -> None:
@@ -89,7 +89,7 @@ def _walk_branch(plan: Branch, batch: Batch, rows: Ints) -> None:
     walk(plan.above, batch, rows[higher])
 
 
-def _walk_asking(plan: Asking, batch: Batch, rows: Ints) -> None:
+def _walk_acquisition(plan: FeatureAcquisition, batch: Batch, rows: Ints) -> None:
     if batch.problem.priced is None:
         walk(plan.fallback, batch, rows)
         return
@@ -140,10 +140,10 @@ def _walk_ski_rental(order: Order, rule: SkiRental, batch: Batch, rows: Ints) ->
         share = np.log1p(uniform(batch.seeds[lower], turn) * (math.e - 1))
         allowance[lower] = batch.paid[lower] + (batch.best[lower] - rule.floor) * share
         too_dear = batch.paid[rows] + price > allowance[rows]
-        rows = rows[~(too_dear & batch.open(rows, step[0], order.bars))]
+        rows = rows[~(too_dear & batch.open(rows, step[0], order.skip_thresholds))]
         if not len(rows):
             return
-        batch.probe(rows, step, order.bars)
+        batch.probe(rows, step, order.skip_thresholds)
 
 
 def _ski_rental_means(order: Order, rule: SkiRental, batch: Batch) -> Floats:
@@ -156,7 +156,7 @@ def _ski_rental_means(order: Order, rule: SkiRental, batch: Batch) -> Floats:
         lower = alive[batch.paid[alive] + batch.best[alive] < low[alive]]
         low[lower], start[lower] = batch.paid[lower] + batch.best[lower], batch.paid[lower]
         reached[lower] = going[lower]
-        rows = alive[batch.open(alive, step[0], order.bars)]
+        rows = alive[batch.open(alive, step[0], order.skip_thresholds)]
         spend, stake = batch.paid[rows] + price - start[rows], low[rows] - start[rows] - rule.floor
         share = np.divide(spend, stake, out=((spend > 0) | (stake < 0)) * 1.0, where=stake > 0)
         chance = np.where(share < 1, 1 - np.expm1(np.minimum(share, 1)) / (math.e - 1), 0)
@@ -174,7 +174,7 @@ _FORMS: dict[type[Plan], Callable[[Any, Batch, Ints], None]] = {
     Order: _walk_order,
     Branch: _walk_branch,
     ByContext: _walk_by_context,
-    Asking: _walk_asking,
+    FeatureAcquisition: _walk_acquisition,
     Cascade: _walk_cascade,
     Mixture: partial(walk_mixture, walk=walk),
     Neighbours: walk_neighbours,

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from ....datasets.logs.scenarios import Bools, Floats, Ints
 from ....features.choices import choices_for
 from ....features.problem import Problem
-from ....policies.search.inquiry import room_for, unpaid_steps
+from ....policies.search.priced_context import room_for, unpaid_steps
 from ....policies.search.state import Step
 
-Bars = tuple[float, ...] | None  # As in ``Order``.
+SkipThresholds = tuple[float, ...] | None  # As in ``Order``.
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class Batch:
 
     def scores(self, rows: Ints | slice = slice(None)) -> Floats:
         """Return what the boxes chosen really cost. No plan or rule may read this."""
-        if self.problem.clues is None:
+        if self.problem.observations is None:
             return self.best[rows]
         boxes = self.choices.boxes[rows]
         costs = np.take_along_axis(self.problem.costs[rows], boxes, axis=1)
@@ -96,20 +96,20 @@ class Batch:
             costs, prices = np.where(prices > left, np.inf, costs), np.minimum(prices, left)
         return to_beat, np.maximum(to_beat - costs, 0) - prices
 
-    def open(self, rows: Ints, box: int, bars: Bars = None) -> Bools:
+    def open(self, rows: Ints, box: int, skip_thresholds: SkipThresholds = None) -> Bools:
         """Return where the box has not finished, is not barred, and fits in the budget."""
         unfinished: Bools = ~self.finished[rows, box]
         if (cap := self.problem.cap) is not None:
             unfinished &= self.paid[rows] + cap.needs[box] <= cap.most
-        if bars is None:
+        if skip_thresholds is None:
             return unfinished
         to_beat = self.choices.to_beat(rows, box)
-        return np.asarray(unfinished & ((to_beat > bars[box]) | (to_beat == np.inf)))
+        return np.asarray(unfinished & ((to_beat > skip_thresholds[box]) | (to_beat == np.inf)))
 
-    def probe(self, rows: Ints, step: Step, bars: Bars = None) -> None:
+    def probe(self, rows: Ints, step: Step, skip_thresholds: SkipThresholds = None) -> None:
         """Take the step in those of the rows where its box is open."""
         box, limit = step
-        rows = rows[self.open(rows, box, bars)]
+        rows = rows[self.open(rows, box, skip_thresholds)]
         costs, prices = self.problem.shown[rows, box], self.problem.prices[rows, box]
         cap, clipped = self.problem.cap, None
         if cap is not None and cap.cuts:

@@ -15,10 +15,10 @@ from ....features.priced import Priced
 from ....features.problem import Problem
 from ....policies.search.cascade.hidden import Hidden
 from ....policies.search.cascade.replies import LikeliestAnswer, Replies
-from ....policies.search.inquiry import Inquiry
 from ....policies.search.limits import then_new, within_limits
-from ....policies.search.memory.memory import Memory, Occasion
+from ....policies.search.memory.memory import Memory, MemoryView
 from ....policies.search.plans import Plan
+from ....policies.search.priced_context import Acquirer
 from ....policies.search.running import Probe, Search
 from ....policies.search.state import ASK, State, Step
 from .states import Batch
@@ -27,7 +27,7 @@ Watcher = Callable[[int, State], None]  # Sees each row's state before its searc
 Move = tuple[Step, tuple[int, ...]]  # A probe; or ASK, with the steps of the context asked for.
 
 
-class _LoggedInquiry(Inquiry):
+class _LoggedAcquirer(Acquirer):
     """Buys one scenario's context from a log that holds it encoded."""
 
     def __init__(self, priced: Priced, row: int) -> None:
@@ -56,10 +56,12 @@ def _state_of(problem: Problem, row: int, seed: int) -> State:
     if problem.absent is not None:
         state.absent = set(np.flatnonzero(problem.absent[row]).tolist())
     if problem.priced is not None:
-        state.inquiry = _LoggedInquiry(problem.priced, row)
-    if (clues := problem.clues) is not None:
-        signals = tuple(map(str, range(clues.signals.shape[2])))
-        hidden = Hidden(None, clues.graded, None if clues.answers is None else "answer", signals)
+        state.acquirer = _LoggedAcquirer(problem.priced, row)
+    if (observations := problem.observations) is not None:
+        signals = tuple(map(str, range(observations.signals.shape[2])))
+        hidden = Hidden(
+            None, observations.graded, None if observations.answers is None else "answer", signals
+        )
         state.observer = replies = Replies(hidden)
         state.chooser = LikeliestAnswer(replies, (0.0, 1.0), problem.give_up)
     return state
@@ -67,10 +69,12 @@ def _state_of(problem: Problem, row: int, seed: int) -> State:
 
 def _reply(problem: Problem, row: int, box: int) -> dict[str, Any]:
     """Return a cascade's probe as ``Search.observe`` takes it."""
-    clues = problem.clues
-    assert clues is not None
-    answer = -1 if clues.answers is None else int(clues.answers[row, box])
-    signals = {str(place): value for place, value in enumerate(clues.signals[row, box].tolist())}
+    observations = problem.observations
+    assert observations is not None
+    answer = -1 if observations.answers is None else int(observations.answers[row, box])
+    signals = {
+        str(place): value for place, value in enumerate(observations.signals[row, box].tolist())
+    }
     return {"answer": None if answer < 0 else answer, "signal": signals}
 
 
@@ -85,22 +89,22 @@ def played(
         memory, time = (Memory(), 0.0) if times is None else (memory, float(times[row]))
         costs, prices = problem.shown[row].tolist(), problem.prices[row].tolist()
         state = _state_of(problem, row, row if seeds is None else int(seeds[row]))
-        state.occasion = Occasion(memory, memory._now(time, 1), names)
+        state.memory_view = MemoryView(memory, memory._now(time, 1), names)
         if watch is not None:
             watch(row, state)
         steps = then_new(plan.walk(state), (), state)
         steps = within_limits(steps, state) if state.absent or state.cap else steps
         search, moves = Search(steps, state, probes, prices, 1.0), list[Move]()
         while (step := search._next_step()) is not None:
-            if step is ASK and (inquiry := state.inquiry):
-                moves.append((step, tuple(inquiry.wanted)))
-                search._told(inquiry.call())
+            if step is ASK and (acquirer := state.acquirer):
+                moves.append((step, tuple(acquirer.wanted)))
+                search._told(acquirer.call())
                 continue
             moves.append((step, ()))
             box, limit = step
             if limit is not None and prices[box] > limit:
                 search.observe(None, limit)
-            elif problem.clues is None or costs[box] == math.inf:
+            elif problem.observations is None or costs[box] == math.inf:
                 search.observe(costs[box], prices[box])
             else:
                 search.observe(probe_cost=prices[box], **_reply(problem, row, box))

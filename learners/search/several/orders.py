@@ -27,7 +27,7 @@ _MOST_PROBES = 5000  # Steps, each over the whole sample, that the moves may rep
 
 
 def floors(problem: Problem) -> Floats:
-    """Return bars that pass over a box only where it has never been cheap enough to matter."""
+    """Return skip thresholds that pass over a box only where it could never matter."""
     return np.asarray(problem.costs.min(axis=0))
 
 
@@ -53,8 +53,8 @@ def fixed_set(problem: Problem) -> Order:
                 batch.probe(short, (box, None), (math.inf,) * problem.width)
         return float(coarse(sample.shares @ (batch.scores() + batch.paid)))
 
-    order, bars = fixed_order(problem)
-    best = {box for box in order if bars[box] < 0}
+    order, skip_thresholds = fixed_order(problem)
+    best = {box for box in order if skip_thresholds[box] < 0}
     least, left = total(best), _MOST_SETS
     while left:
         others = [box for box in order if box not in best]
@@ -75,25 +75,25 @@ def weitzman(problem: Problem) -> Order:
 
     Guarantee: optimal among all policies if the boxes are independent. Source: Singla (2018).
     """
-    order, bars = weitzman_order(problem)
-    return always(order, tuple(bars.tolist()))
+    order, skip_thresholds = weitzman_order(problem)
+    return always(order, tuple(skip_thresholds.tolist()))
 
 
 BASELINES = {"probe-all": probe_all, "fixed-set": fixed_set, "weitzman": weitzman}
 
 
 def weitzman_order(problem: Problem) -> Barred:
-    """Return the order and bars of ``weitzman``."""
+    """Return the order and skip thresholds of ``weitzman``."""
     values = reservation_values(problem)
     return np.argsort(coarse(values), kind="stable").tolist(), values
 
 
 def fixed_order(problem: Problem) -> Barred:
     """Add boxes greedily, each to be probed always, while one saves more than its price."""
-    order, bars = _lazy_greedy(
+    order, skip_thresholds = _lazy_greedy(
         with_ceiling(problem), lambda _, __, savings: (-np.inf, problem.shares @ savings)
     )
-    return completed(problem, order), bars
+    return completed(problem, order), skip_thresholds
 
 
 def greedy_order(problem: Problem) -> Barred:
@@ -106,8 +106,8 @@ def greedy_order(problem: Problem) -> Barred:
         # Between the saving and the saving per price: cheap probes go early, but not all.
         return bar, saving / math.sqrt(max(spend, 1e-300))
 
-    order, bars = _lazy_greedy(sample, appraise)
-    return completed(problem, order), bars
+    order, skip_thresholds = _lazy_greedy(sample, appraise)
+    return completed(problem, order), skip_thresholds
 
 
 def _lazy_greedy(problem: Problem, appraise: Callable[..., tuple[float, float]]) -> Barred:
@@ -116,17 +116,17 @@ def _lazy_greedy(problem: Problem, appraise: Callable[..., tuple[float, float]])
     Savings only shrink as the set grows, so an old worth is an upper bound.
     """
     batch, rows, order = Batch(problem), np.arange(len(problem)), list[int]()
-    (bars, worths), fresh = np.full((2, problem.width), np.inf), dict[int, float]()
+    (skip_thresholds, worths), fresh = np.full((2, problem.width), np.inf), dict[int, float]()
     while worths.max() > 0:
         box = int(worths.argmax())
         if box in fresh:
             order.append(box)
-            bars[box], worths[box], fresh = fresh[box], -np.inf, {}
-            batch.probe(rows, (box, None), tuple(bars))
+            skip_thresholds[box], worths[box], fresh = fresh[box], -np.inf, {}
+            batch.probe(rows, (box, None), tuple(skip_thresholds))
         else:
             fresh[box], worth = appraise(box, *batch.savings(rows, box))
             worths[box] = coarse(worth)
-    return order, bars
+    return order, skip_thresholds
 
 
 def best_bar(problem: Problem, to_beat: Floats, savings: Floats) -> tuple[float, float]:
@@ -176,35 +176,42 @@ def local_search(
         return greedy_order(sample)[0]
     own = [make(sample)[0] for make in (greedy_order, fixed_order, weitzman_order)]
     barred = [(list(order), fitted_bars(sample, order)) for order in [*own, *starts]]
-    order, bars = barred[first_least([sample.shares @ _finish(Batch(sample), *b) for b in barred])]
-    current, active = _finish(Batch(sample), order, bars), len(_active(sample, order, bars))
+    order, skip_thresholds = barred[
+        first_least([sample.shares @ _finish(Batch(sample), *b) for b in barred])
+    ]
+    current, active = (
+        _finish(Batch(sample), order, skip_thresholds),
+        len(_active(sample, order, skip_thresholds)),
+    )
     steps = _MOST_PROBES // (10 if _is_slow(sample) else 1)
     for _ in range(min(steps // (active + 1), 4 * len(order) ** 2)):
         if not in_time():
             break
         source, place = int(rng.integers(len(order))), int(rng.integers(max(active, 1)))
-        trial, trial_bars = list(order), bars.copy()
+        trial, trial_bars = list(order), skip_thresholds.copy()
         if rng.random() < 0.5:
             trial.insert(place, trial.pop(source))
-            trial_bars[order[source]] = min(bars[order[source]], bars[order[place]])
-        else:  # The two boxes trade places, and the bars stay with the places.
+            trial_bars[order[source]] = min(
+                skip_thresholds[order[source]], skip_thresholds[order[place]]
+            )
+        else:  # The two boxes trade places, and the skip thresholds stay with the places.
             pair = [order[place], order[source]]
             trial[source], trial[place] = pair
-            trial_bars[pair] = bars[pair[::-1]]
+            trial_bars[pair] = skip_thresholds[pair[::-1]]
         totals = _finish(Batch(sample), trial, trial_bars)
         gains = coarse(current) - coarse(totals)
         if (
             sample.shares @ gains > 0
             and mean_interval(gains, sample.weights, sample.clusters, ONE_STANDARD_ERROR).low > 0
         ):
-            order, bars, current = trial, trial_bars, totals
+            order, skip_thresholds, current = trial, trial_bars, totals
     return order
 
 
 def bars_for(rule: str, problem: Problem, order: Sequence[int], uniform: bool) -> tuple[float, ...]:
-    """Return the bars that go with a stopping rule. ``uniform`` means that any k boxes will do."""
-    # Fitted bars would void ski rental's guarantee. With any k boxes they would also shut out
-    # most of what the regression could decide.
+    """Return the skip thresholds for a stopping rule. ``uniform`` means that any k boxes do."""
+    # Fitted skip thresholds would void ski rental's guarantee. With any k boxes they would also
+    # shut out most of what the regression could decide.
     loose = rule == "ski-rental" or (rule == "fitted" and uniform)
     return tuple((floors(problem) if loose else fitted_bars(problem, order)).tolist())
 
@@ -212,34 +219,34 @@ def bars_for(rule: str, problem: Problem, order: Sequence[int], uniform: bool) -
 def fitted_bars(problem: Problem, order: Sequence[int]) -> Floats:
     """Fit each box's bar in turn to what its probe adds to the whole search, given the others."""
     sample = working_sample(problem)
-    rows, bars = np.arange(len(sample)), np.full(sample.width, np.inf)
+    rows, skip_thresholds = np.arange(len(sample)), np.full(sample.width, np.inf)
     batch = Batch(sample)
     for box in order:  # To start with, as if each probe were the last.
-        bars[box] = best_bar(sample, *batch.savings(rows, box))[0]
-        batch.probe(rows, (box, None), tuple(bars))
-    active, batch = _active(sample, order, bars), Batch(sample)
+        skip_thresholds[box] = best_bar(sample, *batch.savings(rows, box))[0]
+        batch.probe(rows, (box, None), tuple(skip_thresholds))
+    active, batch = _active(sample, order, skip_thresholds), Batch(sample)
     for turn, box in enumerate(active[: 30 + 2 * sample.k]):
         without, with_it = batch.fork(rows), batch.fork(rows)
         with_it.probe(rows, (box, None))
         rest = active[turn + 1 :]
-        savings = _finish(without, rest, bars) - _finish(with_it, rest, bars)
-        bars[box] = best_bar(sample, batch.choices.to_beat(rows, box), savings)[0]
-        batch.probe(rows, (box, None), tuple(bars))
-    return np.asarray(np.maximum(bars, floors(problem)))
+        savings = _finish(without, rest, skip_thresholds) - _finish(with_it, rest, skip_thresholds)
+        skip_thresholds[box] = best_bar(sample, batch.choices.to_beat(rows, box), savings)[0]
+        batch.probe(rows, (box, None), tuple(skip_thresholds))
+    return np.asarray(np.maximum(skip_thresholds, floors(problem)))
 
 
-def _active(problem: Problem, order: Sequence[int], bars: Floats) -> list[int]:
+def _active(problem: Problem, order: Sequence[int], skip_thresholds: Floats) -> list[int]:
     """Return the boxes that some scenario probes."""
     batch = Batch(problem)
-    _finish(batch, order, bars)
+    _finish(batch, order, skip_thresholds)
     return [box for box in order if batch.finished[:, box].any()]
 
 
-def _finish(batch: Batch, order: Sequence[int], bars: Floats) -> Floats:
-    rows, fixed = np.arange(len(batch.best)), tuple(bars.tolist())
+def _finish(batch: Batch, order: Sequence[int], skip_thresholds: Floats) -> Floats:
+    rows, fixed = np.arange(len(batch.best)), tuple(skip_thresholds.tolist())
     dearest = np.inf
     for box in order:
-        if bars[box] < dearest:  # Else it is barred in every scenario.
+        if skip_thresholds[box] < dearest:  # Else it is barred in every scenario.
             batch.probe(rows, (box, None), fixed)
             dearest = batch.choices.dearest().max()
     return np.asarray(batch.scores() + batch.paid)

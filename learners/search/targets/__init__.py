@@ -1,1 +1,1 @@
-"""Learning to a target: a family of plans, a path through it, and a test of how far to go."""
+"""Learning to a target: a Pareto path of plans, a path through it, and a test of how far to go."""

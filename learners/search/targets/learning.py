@@ -14,15 +14,15 @@ from ....features.partial import with_verdicts
 from ....features.splits import holdout
 from ....policies.common.errors import DataWarning, InputError
 from ....policies.search.policy import Policy
-from ..estimation.hazards import Hazards, Reliability
 from ..estimation.searches import Evidence
+from ..estimation.tail_risks import Reliability, TailRisks
 from ..facts import identity_of
 from ..selection import Orders
 from ..settings import Settings
 from ..workers import Mapper, workers
-from .family import Breeder, Family
+from .pareto import ParetoPath, PathLearner
 from .sweep import Sweep
-from .testing import Point, Trial
+from .testing import Point, TargetTest
 
 # The test's margin is paid for in full, whereas a plan that is slightly off loses next to nothing.
 _TEST_SHARE = 0.6
@@ -44,9 +44,9 @@ def losses_in(table: ScenarioTable, settings: Settings) -> list[str]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Task:
-    breeder: Breeder
-    trial: Trial
+class _TargetSplit:
+    path_learner: PathLearner
+    trial: TargetTest
 
     @classmethod
     def of(cls, table: ScenarioTable, settings: Settings) -> Self:
@@ -63,28 +63,33 @@ class _Task:
             tested = np.sort(np.random.default_rng(settings.seed).permutation(tested)[:most])
         fit = table.take(fitted)
         for loss in losses_in(fit, settings) if target.measure == "paid" else [target.measure]:
-            breeder = Breeder(Sweep.of(fit, settings, loss), fit, settings)
-            if target.measure != "paid" or target.level < breeder.pilot[-1].paid:
+            path_learner = PathLearner(Sweep.of(fit, settings, loss), fit, settings)
+            if target.measure != "paid" or target.level < path_learner.pilot[-1].paid:
                 break
         target = replace(target, aim=loss if target.measure == "paid" else "paid")
-        blank, evidence = breeder.sweep.blank, Evidence.of(with_verdicts(table.take(tested)), table)
+        blank, evidence = (
+            path_learner.sweep.blank,
+            Evidence.of(with_verdicts(table.take(tested)), table),
+        )
         reliability = Reliability.of(evidence.table, blank.give_up, evidence.clusters)
-        hazards = Hazards.of(reliability, breeder.sweep.sample, blank.give_up, recurring=True)
-        return cls(breeder, Trial(blank, target, evidence, hazards, part))
+        tail_events = TailRisks.of(
+            reliability, path_learner.sweep.sample, blank.give_up, recurring=True
+        )
+        return cls(path_learner, TargetTest(blank, target, evidence, tail_events, part))
 
-    def policy(self, family: Family, insist: bool) -> Policy:
-        points, nothing = family.points, self.breeder.sweep.nothing.plan
+    def policy(self, path: ParetoPath, insist: bool) -> Policy:
+        points, nothing = path.points, self.path_learner.sweep.nothing.plan
         if self.trial.target.measure == "paid" and points[0] is not nothing:
             points = [nothing, *points]
         plan, confirmation = self.trial.passed(points, insist)
-        return family.policy(plan, self.trial.target, confirmation=confirmation)
+        return path.policy(plan, self.trial.target, confirmation=confirmation)
 
 
 def target_orders(table: ScenarioTable, settings: Settings, mapper: Mapper | None) -> Orders:
     """Do as ``learn_orders`` does, on the part to fit on, at the rate that suits the target."""
     began = time.time()
     with workers(mapper) as spread:
-        return _Task.of(table, settings).breeder.orders(spread, began)
+        return _TargetSplit.of(table, settings).path_learner.orders(spread, began)
 
 
 def target_policy(
@@ -97,22 +102,22 @@ def target_policy(
     """
     began = time.time()
     with workers(mapper) as spread:
-        task = _Task.of(table, settings)
-        family = task.breeder.family(_FITS, spread, began, orders)
+        task = _TargetSplit.of(table, settings)
+        path = task.path_learner.path(_FITS, spread, began, orders)
         with progress.task("Testing the target"):
-            policy = task.policy(family, insist=True)
+            policy = task.policy(path, insist=True)
     if task.trial.target.measure == "cost" and math.isinf(policy.give_up):
-        _warn_of_unserved(family.points[-1])
+        _warn_of_unserved(path.points[-1])
     whole = {"scenarios": len(table), **identity_of(table)}
     return replace(policy, training={**policy.training, **whole})
 
 
 def target_baselines(table: ScenarioTable, settings: Settings) -> dict[str, Policy]:
     """Hold each baseline to the target by the same test. One that fails it comes closest."""
-    task, found = _Task.of(table, settings), {}
-    for name in task.breeder.baselines:
-        points = [corner.plan for corner in task.breeder.baseline(name)]
-        found[name] = task.policy(Family(task.breeder.sweep.blank, points), insist=False)
+    task, found = _TargetSplit.of(table, settings), {}
+    for name in task.path_learner.baselines:
+        points = [corner.plan for corner in task.path_learner.baseline(name)]
+        found[name] = task.policy(ParetoPath(task.path_learner.sweep.blank, points), insist=False)
     return found
 
 

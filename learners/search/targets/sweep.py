@@ -10,13 +10,13 @@ import numpy as np
 
 from ....datasets.logs.scenarios import Floats, ScenarioTable
 from ....features.problem import Problem
-from ....policies.search.plans import NO_PROBES, Cascade, Exchange, Mixture, Part, Plan, Stage
+from ....policies.search.plans import NO_PROBES, Cascade, Lagrangian, Mixture, Part, Plan, Stage
 from ....policies.search.policy import Policy
 from ....policies.search.target import Target
 from ..estimation.scorecard import limit_of
 from ..estimation.searches import Evidence
 from ..facts import policy_with
-from ..replay.mixture import exchanged, worth
+from ..replay.mixture import relaxed, worth
 from ..sampling import Material, as_problem, training_sample
 from ..settings import Settings
 from .hull import Corner, Side, traced
@@ -48,7 +48,7 @@ class Sweep:
         problem, seen, terms = as_problem(sample, settings), table, settings
         if loss == "success":
             if table.hidden is None:
-                costs = worth(Exchange(0.0, problem.give_up, 1.0), table.costs)
+                costs = worth(Lagrangian(0.0, problem.give_up, 1.0), table.costs)
             else:
                 costs = table.costs / table.hidden.wrong
             seen = replace(table, costs=costs, maximize=False)
@@ -63,18 +63,18 @@ class Sweep:
         return replace(self.material, problem=self._at(self.material.problem, rate), splits=splits)
 
     def _at(self, problem: Problem, rate: float) -> Problem:
-        return exchanged(problem, Exchange(rate, math.inf, rate * problem.give_up))
+        return relaxed(problem, Lagrangian(rate, math.inf, rate * problem.give_up))
 
     def corner(self, fit: Callable[[Problem], Plan], rate: float) -> Corner[Point]:
         """Fit a plan at one rate, and measure it."""
         problem = self._at(self.material.problem, rate)
         if self.sample.hidden is not None:  # A cascade sees no costs.
-            exchange = None
+            lagrangian = None
         elif self.loss == "success":
-            exchange = Exchange(0.0, self.blank.give_up, problem.give_up)
+            lagrangian = Lagrangian(0.0, self.blank.give_up, problem.give_up)
         else:
-            exchange = Exchange(rate, math.inf, problem.give_up)
-        return self._measured(Part(1.0, fit(problem), exchange))
+            lagrangian = Lagrangian(rate, math.inf, problem.give_up)
+        return self._measured(Part(1.0, fit(problem), lagrangian))
 
     def _measured(self, part: Part) -> Corner[Point]:
         policy = replace(self.blank, plan=Mixture((part,)))

@@ -20,13 +20,14 @@ from ....policies.common.words import counted, figure
 from ....policies.search.plans import Mixture, Part
 from ....policies.search.policy import Policy
 from ....policies.search.target import Target
-from ..estimation.hazards import Hazards
 from ..estimation.scorecard import internal, limit_of
 from ..estimation.searches import Evidence
+from ..estimation.tail_risks import TailRisks
 
 _SHARES = 10_000  # A mixture's shares are multiples of one over this.
-# An interval from a few long spells is only approximate, so its test allows itself less error.
-_CAUTION = 3
+# Only a share's interval is exact. The test allows itself less error with any other, and less again
+# with one from a few long spells.
+_IF_APPROXIMATE, _IF_LASTING = 3 / 4, 1 / 3
 _Seen = tuple[Observations, Observations]  # A plan's measure in the test, and in the fit.
 
 
@@ -52,14 +53,14 @@ def is_confirmed(policy: Policy) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A plan of a family, with its measures on scenarios that it was fitted to."""
+    """A plan of a Pareto path, with its measures on scenarios that it was fitted to."""
 
     part: Part
     fitted: Mapping[str, Observations]
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class TargetTest:
     """A target, and the scenarios to test it on.
 
     Attributes:
@@ -70,7 +71,7 @@ class Trial:
     blank: Policy
     target: Target
     evidence: Evidence
-    hazards: Hazards
+    tail_events: TailRisks
     part: float
 
     def passed(self, points: Sequence[Point], insist: bool = True) -> tuple[Mixture, Confirmation]:
@@ -120,13 +121,12 @@ class Trial:
 
     def _interval(self, part: Part, tested: Observations, fitted: Observations) -> Interval:
         measure, evidence = self.target.measure, self.evidence
-        hazards = self.hazards.of_mean(self._policy(part), measure, fitted)
-        hazards += [] if measure == "success" else self.hazards.bad_spell(tested)
+        tail_events = self.tail_events.of_mean(self._policy(part), measure, fitted)
+        tail_events += [] if measure == "success" else self.tail_events.bad_spell(tested)
         estimate = Estimate.of(tested, evidence.table.weights, evidence.clusters)
-        doubt = (1 - self.target.confidence) / (
-            _CAUTION if self.hazards.reliability.lasts > 1 else 1
-        )
-        return estimate.interval(two_sided(1 - doubt), hazards, measure == "success")
+        doubt = (1 - self.target.confidence) * (1 if measure == "success" else _IF_APPROXIMATE)
+        doubt *= _IF_LASTING if self.tail_events.reliability.lasts > 1 else 1
+        return estimate.interval(two_sided(1 - doubt), tail_events, measure == "success")
 
     def _confirmation(self, found: Interval) -> Confirmation:
         mean, bound = self._shown(found.mean), self._shown(found.high)

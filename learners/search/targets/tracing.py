@@ -9,8 +9,8 @@ from ....policies.search.plans import Mixture
 from ....policies.search.policy import Policy
 from ..settings import Settings
 from ..workers import Mapper, workers
-from .family import Breeder
 from .learning import losses_in
+from .pareto import PathLearner
 from .sweep import Sweep
 
 
@@ -21,12 +21,12 @@ def frontier_policies(
     began, found = time.time(), list[tuple[float, Policy]]()
     with workers(mapper) as spread:
         for loss in losses_in(table, settings):
-            family = Breeder(Sweep.of(table, settings, loss), table, settings).family(
+            path = PathLearner(Sweep.of(table, settings, loss), table, settings).path(
                 fits, spread, began
             )
             own = [
-                (float(p.fitted["paid"].values.mean()), family.policy(Mixture((p.part,))))
-                for p in family.points
+                (float(p.fitted["paid"].values.mean()), path.policy(Mixture((p.part,))))
+                for p in path.points
             ]
             found = [each for each in found if each[0] < own[0][0]] + own
     return [policy for _, policy in found]

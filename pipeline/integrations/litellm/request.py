@@ -96,12 +96,12 @@ class CascadeRequest:
         self._errors[box], state = error, self._search._state
         if seconds < self._limit:  # A model that the policy cuts off is not at fault.
             self._outcomes[box] = error
-        occasion = state.occasion
+        memory_view = state.memory_view
         # A memory must not take one caller's mistake or hurry for an outage, to the harm of all.
         if isinstance(error, litellm.BadRequestError) or monotonic() >= self._deadline:
-            state.occasion = None
+            state.memory_view = None
         self._search.observe(None, seconds if self._is_timed else price_of_failure(error))
-        state.occasion = occasion
+        state.memory_view = memory_view
 
     def response(self) -> Any:
         """Log the search and return its reply; or raise, if no model replied."""

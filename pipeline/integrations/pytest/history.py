@@ -5,10 +5,10 @@ from pathlib import Path
 
 from ....policies.common.credentials import masked
 from ....policies.common.errors import InputError
-from ....policies.search.memory.memory import Memory, Note
+from ....policies.search.memory.memory import BoxStatistics, Memory
 
 # A test that is first seen to pass was no suspect, so its rates start low.
-_SOUND = Note(quick=0.1, middling=0.05, slow=0.05)
+_SOUND = BoxStatistics(quick=0.1, middling=0.05, slow=0.05)
 _FORGOTTEN_AFTER = 180 * 86_400
 
 

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 from statistics import median_high
 from typing import NamedTuple
 
-from ....policies.search.memory.memory import Note
+from ....policies.search.memory.memory import BoxStatistics
 
 _LEAST_RATE = 0.001
 _LEAST_SECONDS = 0.001  # Below this, times are noise.
@@ -16,7 +16,7 @@ _MOST_URGENT = 50
 class Test(NamedTuple):
     """A test's history, if it has one, and the fixtures that it shares, the widest first."""
 
-    note: Note | None
+    note: BoxStatistics | None
     scopes: tuple[Hashable, ...]
 
 
@@ -58,6 +58,6 @@ def _seconds(tests: Sequence[Test]) -> list[float]:
     return [max(t.note.last_price(usual) if t.note else usual, _LEAST_SECONDS) for t in tests]
 
 
-def _rate(note: Note | None) -> float:
+def _rate(note: BoxStatistics | None) -> float:
     """Return a rate of failure that is quick to rise and slow to fade."""
     return 0.5 if note is None else (note.quick + note.middling) / 2 + _LEAST_RATE

@@ -9,11 +9,11 @@ from typing import Any
 
 from ....datasets.logs.scenarios import ScenarioTable
 from ....datasets.progress import task
-from ....features.clues import calibration_error
-from ....features.intervals import Hazard, Interval, difference
+from ....features.intervals import Interval, TailEvent, difference
+from ....features.observations import calibration_error
 from ....learners.search.estimation.bounds import Extent
-from ....learners.search.estimation.hazards import Hazards, without_gaps
 from ....learners.search.estimation.scorecard import Scorecard, internal, limit_of
+from ....learners.search.estimation.tail_risks import TailRisks, without_gaps
 from ....learners.search.workers import Mapper
 from ....policies.common.errors import InputError
 from ....policies.search.policy import Policy
@@ -77,8 +77,8 @@ def assess(
             summary = _summarise(job, parts, mapper)
     if summary is None or not summary.boards:
         raise InputError("The log has no scenarios. Give one with at least one row.")
-    hazards = Hazards.of(summary.reliability, earlier, first.give_up, recurring)
-    return _assessment(job, summary, _Judge.of(job, summary, hazards, confidence), stated)
+    tail_events = TailRisks.of(summary.reliability, earlier, first.give_up, recurring)
+    return _assessment(job, summary, _Judge.of(job, summary, tail_events, confidence), stated)
 
 
 def _with_new_boxes(policy: Policy, boxes: Sequence[str]) -> Policy:
@@ -159,23 +159,23 @@ class _Judge:
     job: Job
     confidence: float
     aim: str
-    means: Mapping[str, Mapping[str, list[Hazard]]]
-    savings: Mapping[str, list[Hazard]]
+    means: Mapping[str, Mapping[str, list[TailEvent]]]
+    savings: Mapping[str, list[TailEvent]]
 
     @classmethod
-    def of(cls, job: Job, summary: Summary, hazards: Hazards, confidence: float) -> "_Judge":
+    def of(cls, job: Job, summary: Summary, tail_events: TailRisks, confidence: float) -> "_Judge":
         (name, first), *others = job.policies.items()
         aim = "total" if first.target is None else first.target.aim
         measures = summary.boards[None].cards[name].estimates
-        past = {name: hazards.past(policy) for name, policy in job.policies.items()}
+        past = {name: tail_events.past(policy) for name, policy in job.policies.items()}
         means = {
-            own: {m: hazards.of_mean(policy, m, past[own].get(m)) for m in measures}
+            own: {m: tail_events.of_mean(policy, m, past[own].get(m)) for m in measures}
             for own, policy in job.policies.items()
         }
         savings = {}
         for own, policy in others:
             earlier = past[own][aim] - past[name][aim] if past[own] and past[name] else None
-            savings[own] = hazards.of_saving(first, policy, aim, earlier)
+            savings[own] = tail_events.of_saving(first, policy, aim, earlier)
         return cls(job, confidence, aim, means, savings)
 
     def assessment(self, board: Scoreboard) -> Assessment:
@@ -197,8 +197,8 @@ class _Judge:
     def _evaluation(self, name: str, board: Scoreboard) -> Evaluation:
         policy, card = self.job.policies[name], board.cards[name]
         figures = {
-            measure: card.figure(measure, policy.sign, self.confidence, hazards)
-            for measure, hazards in self.means[name].items()
+            measure: card.figure(measure, policy.sign, self.confidence, tail_events)
+            for measure, tail_events in self.means[name].items()
         }
         found = _of_totals(card, figures["total"], policy.sign, self.job.extent is not None)
         if "success" in figures:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection
 
 from ....features.estimator import Estimate, Strata
-from ....features.intervals import Hazard, Mean
+from ....features.intervals import Mean, TailEvent
 from ....learners.search.estimation.bounds import Extent
 from ....policies.common.words import counted, figure, printable
 from ....policies.search.policy import Policy
@@ -104,10 +104,10 @@ def assumptions(
 
 
 def rare_give_ups(
-    policy: Policy, total: Estimate, hazards: list[Hazard], confidence: float
+    policy: Policy, total: Estimate, tail_events: list[TailEvent], confidence: float
 ) -> tuple[str, ...]:
     """Say so if the chance of giving up is what makes the interval wide."""
-    plain, wide = total.interval(confidence), total.interval(confidence, hazards)
+    plain, wide = total.interval(confidence), total.interval(confidence, tail_events)
     if policy.give_up_cost is None or not wide.high - wide.mean > 2 * (plain.high - plain.mean):
         return ()
     scenarios = counted(int(total.strata.counts.sum()), "scenario")

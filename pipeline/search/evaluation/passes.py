@@ -10,16 +10,16 @@ import numpy as np
 
 from ....datasets.logs.reading import LogPart
 from ....datasets.logs.scenarios import Floats, Ints, ScenarioTable
-from ....features.clues import chance_bins
 from ....features.clusters import Clusters
 from ....features.estimator import Estimate
+from ....features.observations import chance_bins
 from ....features.overlap import Matches, find_matches
 from ....features.partial import require_times, whole_by_design, with_verdicts
 from ....features.spread import Spread
 from ....learners.search.estimation.bounds import Extent
-from ....learners.search.estimation.hazards import Reliability
 from ....learners.search.estimation.scorecard import Scorecard
 from ....learners.search.estimation.searches import MEASURES, Evidence, is_partial
+from ....learners.search.estimation.tail_risks import Reliability
 from ....learners.search.replay.outcomes import replay
 from ....policies.common.errors import InputError
 from ....policies.search.policy import Policy

@@ -272,7 +272,7 @@ class Assessment:
         clairvoyant: The mean total of one who knows each scenario and has the first policy's
             boxes; None if the log cannot tell.
         by: An Assessment for each value of a column, if one was named.
-        worst_losses: The most that the first policy loses to each other one, in a mishap or in
+        worst_losses: The most that the first policy loses to each other one, in a sole answer or in
             an earlier scenario.
         warnings: The reader's, which it has issued already.
     """

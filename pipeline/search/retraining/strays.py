@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable
-from ....features.filling import own_prices
+from ....features.imputation import own_prices
 from ....policies.common.errors import DataWarning
 from ....policies.common.words import counted
 

@@ -12,7 +12,7 @@ from ....datasets.logs.reading import require_prices
 from ....datasets.logs.scenarios import Floats, ScenarioTable
 from ....datasets.logs.store import digest
 from ....features import empirical
-from ....features.filling import own_prices
+from ....features.imputation import own_prices
 from ....features.partial import with_verdicts
 from ....features.splits import holdout
 from ....learners.search.sampling import as_problem, training_sample

@@ -1,11 +1,11 @@
 """The arithmetic of a cascade: from what the probes showed to named numbers, and sums of those.
 
-The names, with boxes and gauges by their positions:
+The names, with boxes and binned features by their positions:
 
-    3.0     what gauge 0 of box 3 reads; 0 if the box failed
+    3.0     what binned feature 0 of box 3 reads; 0 if the box failed
     3!      1 if box 3 failed, else 0
     1=3     1 if the two answers agree, -1 if they differ, 0 if either box failed
-    c2      hint 2, drawn from the context
+    c2      context score 2, drawn from the context
     doubt   1 less the chance that the answer held is right
     rival   the best chance of an answer that differs from it
 """
@@ -55,7 +55,7 @@ def pair_name(first: int, second: int) -> str:
 
 
 @dataclass(frozen=True)
-class Gauge:
+class BinnedFeature:
     """A step function of one reading of a probe. It goes by rank, so it has no scale.
 
     Attributes:
@@ -71,12 +71,12 @@ class Gauge:
     missing: float = 0.0
 
     def level(self, readings: Sequence[float]) -> float:
-        """Return what the gauge shows."""
+        """Return what the binned feature shows."""
         value = readings[self.source]
         return self.missing if value != value else self.levels[bisect_left(self.cuts, value)]
 
     def to_data(self) -> Json:
-        """Return the gauge as it stands in a policy file."""
+        """Return the binned feature as it stands in a policy file."""
         return [self.source, self.cuts, self.levels, self.missing]
 
     @classmethod
@@ -89,14 +89,14 @@ class Gauge:
 
 
 @dataclass(frozen=True)
-class Hints:
+class ContextScores:
     """Linear scores of the context, such as how likely each box is to be right.
 
     Attributes:
         ranges: For each feature: the least and the greatest value that counts, and what a missing
             one counts as.
-        starts: Each hint where all features are 0.
-        weights: For each feature, what it adds to each hint.
+        starts: Each context score where all features are 0.
+        weights: For each feature, what it adds to each context score.
     """
 
     ranges: tuple[tuple[float, ...], ...]
@@ -104,19 +104,22 @@ class Hints:
     weights: tuple[tuple[float, ...], ...]
 
     def of(self, context: Sequence[float]) -> dict[str, float]:
-        """Return the hints by name."""
-        hints = list(self.starts)
+        """Return the context scores by name."""
+        context_scores = list(self.starts)
         for value, (low, high, fill), weights in zip(
             context, self.ranges, self.weights, strict=True
         ):
             if not low <= value <= high:
                 value = low if value < low else high if value > high else fill
             if value:  # Most words are not in most texts.
-                hints = [hint + value * weight for hint, weight in zip(hints, weights, strict=True)]
-        return {f"c{place}": hint for place, hint in enumerate(hints)}
+                context_scores = [
+                    context_score + value * weight
+                    for context_score, weight in zip(context_scores, weights, strict=True)
+                ]
+        return {f"c{place}": context_score for place, context_score in enumerate(context_scores)}
 
     def to_data(self) -> Json:
-        """Return the hints as they stand in a policy file."""
+        """Return the context scores as they stand in a policy file."""
         return {"ranges": self.ranges, "starts": self.starts, "weights": self.weights}
 
     @classmethod

@@ -7,11 +7,11 @@ from typing import Any
 from ...common.errors import InputError
 from ..observations import UNSEEN, Observer
 from ..state import Chooser, State
-from .formulas import SUREST, Formula, Gauge, formula_value, pair_name
+from .formulas import SUREST, BinnedFeature, Formula, formula_value, pair_name
 from .hidden import Hidden, agree, comparable, plain_answer, read_signals
 
 # The boxes whose answers may be chosen, each with the log-odds that it is right.
-Judges = tuple[tuple[int, Formula], ...]
+CorrectnessFormulas = tuple[tuple[int, Formula], ...]
 
 
 class Replies(Observer):
@@ -77,29 +77,41 @@ class LikeliestAnswer(Chooser):
         self.known = {"doubt": 1.0, "rival": 0.0}
         self.held, self.held_chance, self.floor, self.chance = -1, 0.0, 0.0, 0.0
         self._kept = False
-        self._awaited: tuple[int, Sequence[Gauge], Judges, bool] | None = None
+        self._awaited: tuple[int, Sequence[BinnedFeature], CorrectnessFormulas, bool] | None = None
 
-    def expect(self, box: int, gauges: Sequence[Gauge], judges: Judges, afresh: bool) -> None:
+    def expect(
+        self,
+        box: int,
+        binned_features: Sequence[BinnedFeature],
+        correctness: CorrectnessFormulas,
+        afresh: bool,
+    ) -> None:
         """Say how to judge once ``box`` answers: ``afresh``, or against the answer held."""
         known = self.known
         known[f"{box}!"] = 1.0  # All stands as for a failure, until the answer comes.
-        for place in range(len(gauges)):
+        for place in range(len(binned_features)):
             known[f"{box}.{place}"] = 0.0
-        self._awaited = box, gauges, judges, afresh
+        self._awaited = box, binned_features, correctness, afresh
 
     def add(self, state: State, box: int, cost: float) -> None:
         """Judge the answers anew, unless the probe failed or was made only to explore."""
         if box not in self.replies.answers or self._awaited is None or self._awaited[0] != box:
             return
-        (_, gauges, judges, afresh), known, keys = self._awaited, self.known, self.replies.keys
+        (_, binned_features, correctness, afresh), known, keys = (
+            self._awaited,
+            self.known,
+            self.replies.keys,
+        )
         known[f"{box}!"] = 0.0
-        for place, gauge in enumerate(gauges):
-            known[f"{box}.{place}"] = gauge.level(self.replies.readings[box])
+        for place, binned in enumerate(binned_features):
+            known[f"{box}.{place}"] = binned.level(self.replies.readings[box])
         compared = self.replies.hidden.answer_column is not None
         for other, key in keys.items():
             if other != box:
                 known[pair_name(other, box)] = 1.0 if compared and agree(key, keys[box]) else -1.0
-        odds = {each: formula_value(formula, known) for each, formula in judges if each in keys}
+        odds = {
+            each: formula_value(formula, known) for each, formula in correctness if each in keys
+        }
         best = max(odds, key=odds.__getitem__)
         if afresh or self.held < 0 or _chance_of(odds[best]) > self.held_chance:
             self._hold(best, odds, state)

@@ -21,7 +21,7 @@ SHARES = 0.5, 0.1, 0.02  # How far one observation moves each fading rate toward
 _LOW_FADES = 0.002  # How far one dearer answer raises the least total, as a share of it.
 
 
-class Note(NamedTuple):
+class BoxStatistics(NamedTuple):
     """What a box has shown. Lower costs are better, and None is what it never has.
 
     Attributes:
@@ -50,7 +50,9 @@ class Note(NamedTuple):
     retried: int = 0
     low: float | None = None
 
-    def after(self, cost: float, price: float | None, time: float, turn: int = 0) -> "Note":
+    def after(
+        self, cost: float, price: float | None, time: float, turn: int = 0
+    ) -> "BoxStatistics":
         """Return the note after one more probe. A cost of inf is no answer."""
         _, streak, won, last, mean, up_price, down_price, quick, middling, slow, *_, low = self
         if price is not None and last is not None and up_price is not None:
@@ -66,7 +68,9 @@ class Note(NamedTuple):
         middling += SHARES[1] * (up - middling)
         slow += SHARES[2] * (up - slow)
         rates, prices = (quick, middling, slow), (up_price, down_price)
-        return Note(time, streak, won, last, mean, *prices, *rates, turn, self.retried, low)
+        return BoxStatistics(
+            time, streak, won, last, mean, *prices, *rates, turn, self.retried, low
+        )
 
     def last_price(self, otherwise: float) -> float:
         """Return the price of its last probe."""
@@ -74,12 +78,12 @@ class Note(NamedTuple):
         return otherwise if price is None else price
 
 
-BLANK = Note()
+BLANK = BoxStatistics()
 
 
-def read_note(data: Json) -> Note:
+def read_note(data: Json) -> BoxStatistics:
     """Read a row of a file. Those of format version 1 end before ``turn``."""
-    note = Note._make([*data, 0, 0, None] if len(data) == len(BLANK) - 3 else data)
+    note = BoxStatistics._make([*data, 0, 0, None] if len(data) == len(BLANK) - 3 else data)
     seen, streak, won, cost, mean, up_price, down_price, *rates, turn, retried, low = note
     sizes = up_price or 0, down_price or 0, turn, retried, *rates
     optional = (x for x in (cost, mean, up_price, down_price, low) if x is not None)
@@ -117,7 +121,9 @@ class Memory:
 
     def __init__(self, maximize: bool = False) -> None:
         self._maximize = maximize
-        self._notes: dict[str, Note] = {}  # A note is replaced whole, so reading needs no lock.
+        self._notes: dict[
+            str, BoxStatistics
+        ] = {}  # A note is replaced whole, so reading needs no lock.
         self._wins, self._searches = 0, 1
         # The latest time, and what a search adds to it if the times are no dates.
         self._clock, self._tick = 0.0, 0.0
@@ -173,7 +179,7 @@ class Memory:
             self._wins = won = self._wins + 1
         self._amend(box, won=won)
 
-    def _take_up(self, notes: Mapping[str, Note], searches: int = 0) -> None:
+    def _take_up(self, notes: Mapping[str, BoxStatistics], searches: int = 0) -> None:
         """Add the notes on boxes that it lacks and, from a memory in service, the newer ones."""
         with process_lock():
             self._searches = max(self._searches, searches)
@@ -216,14 +222,14 @@ class Memory:
 
 
 @dataclass(frozen=True, slots=True)
-class Occasion:
+class MemoryView:
     """One search's view of a memory. ``names`` has the policy's boxes, and then any new ones."""
 
     memory: Memory
     time: float
     names: tuple[str, ...]
 
-    def recall(self, box: int, tick: float) -> tuple[Note, float]:
+    def recall(self, box: int, tick: float) -> tuple[BoxStatistics, float]:
         """Return a box's note, and its age: in searches or in ticks of time, whichever is more."""
         note = self.memory._notes.get(note_key(self.names[box]), BLANK)
         searches = self.memory._searches - (note.turn or 1)

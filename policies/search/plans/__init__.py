@@ -1,24 +1,42 @@
 """Plans: the part of a policy that says what to probe next, and when to stop."""
 
-from .asking import Asking
+from .acquisition import FeatureAcquisition
 from .base import Plan
 from .breaker import CircuitBreaker
 from .cascade import Cascade
-from .mixture import Exchange, Mixture, Part
+from .mixture import Lagrangian, Mixture, Part
 from .neighbours import Neighbours
 from .order import NO_PROBES, Branch, Order
 from .remembering import Remembering
 from .routing import ByContext
 from .rules import Fitted, SkiRental, Thresholds
-from .stages import Move, Spare, Stage
+from .stages import FallbackBox, Move, Stage
 
 __all__ = [
-    "KINDS", "NO_PROBES", "Asking", "Branch", "ByContext", "Cascade", "CircuitBreaker", "Exchange",
-    "Fitted", "Mixture", "Move", "Neighbours", "Order", "Part", "Plan", "Remembering", "SkiRental",
-    "Spare", "Stage", "Thresholds",
+    "KINDS",
+    "NO_PROBES",
+    "Branch",
+    "ByContext",
+    "Cascade",
+    "CircuitBreaker",
+    "FallbackBox",
+    "FeatureAcquisition",
+    "Fitted",
+    "Lagrangian",
+    "Mixture",
+    "Move",
+    "Neighbours",
+    "Order",
+    "Part",
+    "Plan",
+    "Remembering",
+    "SkiRental",
+    "Stage",
+    "Thresholds",
 ]  # fmt: skip
 
 # Every kind of plan that a policy file may hold.
 KINDS: tuple[type[Plan], ...] = (
-    Order, Branch, Neighbours, ByContext, Asking, Cascade, Mixture, Remembering, CircuitBreaker,
+    Order, Branch, Neighbours, ByContext, FeatureAcquisition, Cascade, Mixture, Remembering,
+    CircuitBreaker,
 )  # fmt: skip

@@ -11,6 +11,16 @@ from ..memory.memory import Memory
 from ..outline import Line, Wording
 from ..state import State, Step
 
+# The fields that have another name in a policy file.
+_KEYS = {
+    "binned_features": "gauges",
+    "context_scores": "hints",
+    "correctness": "judges",
+    "fallback_boxes": "spares",
+    "lagrangian": "exchange",
+    "skip_thresholds": "bars",
+}
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -135,7 +145,7 @@ def _plans_in(value: Any) -> Sequence[Plan]:
 def _record(value: Any) -> Json:
     kind = {"kind": value.kind} if hasattr(value, "kind") else {}
     held = ((each.name, getattr(value, each.name)) for each in fields(value))
-    return kind | {name: _as_data(part) for name, part in held if part is not None}
+    return kind | {_KEYS.get(name, name): _as_data(part) for name, part in held if part is not None}
 
 
 def _as_data(value: Any) -> Json:

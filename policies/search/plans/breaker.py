@@ -67,9 +67,9 @@ class CircuitBreaker(Plan):
         return put_off
 
     def _rests(self, box: int, state: State) -> bool:
-        if not self.trips[box] or state.occasion is None:
+        if not self.trips[box] or state.memory_view is None:
             return False
-        note, age = state.occasion.recall(box, self.tick)
+        note, age = state.memory_view.recall(box, self.tick)
         beyond = -note.streak - self.trips[box]
         return beyond >= 0 and age <= min(_FIRST_REST << min(beyond, 8), self.longest)
 

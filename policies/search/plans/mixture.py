@@ -18,11 +18,11 @@ _MIXTURE_DRAW = 2**32  # Which draw of the seed. No stopping rule gets so far.
 
 
 @dataclass(frozen=True)
-class Exchange:
+class Lagrangian:
     """What costs are worth in the unit of the prices, to a plan that was learned on those terms.
 
     Attributes:
-        rate: The price of one unit of cost. At 0, all answers are alike.
+        rate: The Lagrange multiplier: the price of one unit of cost. At 0, all answers are alike.
         bar: A higher cost counts as no answer.
         give_up: The worth of ending without one, for each place to be filled.
     """
@@ -44,13 +44,13 @@ class Exchange:
     @classmethod
     def from_data(cls, data: Json) -> Self:
         """Read the terms in a policy file."""
-        exchange = cls(number(data["rate"]), number(data["bar"]), number(data["give_up"]))
-        if not 0 <= exchange.rate < math.inf or exchange.give_up == -math.inf:
+        lagrangian = cls(number(data["rate"]), number(data["bar"]), number(data["give_up"]))
+        if not 0 <= lagrangian.rate < math.inf or lagrangian.give_up == -math.inf:
             raise ValueError("an exchange rate is negative or infinite")
-        return exchange
+        return lagrangian
 
 
-class _ExchangedState(State):
+class _LagrangianState(State):
     """A search with its costs converted. All else is read from the search itself."""
 
     __slots__ = ("_real",)
@@ -74,27 +74,27 @@ class Part(Plan):
 
     share: float
     plan: Plan
-    exchange: Exchange | None = None
+    lagrangian: Lagrangian | None = None
 
     def walk(self, state: State) -> Iterator[Step]:
         """Yield the plan's steps, showing it each cost on its own terms."""
-        if self.exchange is None:
+        if self.lagrangian is None:
             yield from self.plan.walk(state)
             return
-        seen = _ExchangedState(state, self.exchange.give_up)
+        seen = _LagrangianState(state, self.lagrangian.give_up)
         for step in self.plan.walk(seen):
             yield step
             if (box := step[0]) in state.costs and box not in seen.costs:
-                seen.costs[box] = self.exchange.worth(state.costs[box])
+                seen.costs[box] = self.lagrangian.worth(state.costs[box])
                 seen.chooser.add(seen, box, seen.costs[box])
 
     def in_costs(self, places: int) -> Plan:
         """Return the plan with its levels as costs, for a search that fills so many places."""
-        terms = self.exchange
+        terms = self.lagrangian
         return self.plan.rescaled(terms.level, places * terms.give_up) if terms else self.plan
 
     def outline(self, say: Wording, most: int | None, done: int = 0) -> list[Line]:
-        counts_places = self.exchange is not None and not self.exchange.rate
+        counts_places = self.lagrangian is not None and not self.lagrangian.rate
         if counts_places:
             say = replace(say, give_up=math.inf, maximize=False, worst=math.inf)
         lines = self.in_costs(say.k).outline(say, most)
@@ -152,7 +152,7 @@ class Mixture(Plan):
             Part(
                 number(part["share"]),
                 reading.read(part["plan"]),
-                None if part.get("exchange") is None else Exchange.from_data(part["exchange"]),
+                None if part.get("exchange") is None else Lagrangian.from_data(part["exchange"]),
             )
             for part in data["parts"]
         )

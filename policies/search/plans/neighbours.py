@@ -32,7 +32,7 @@ class Neighbours(Plan):
         costs: For each box, its cost in each remembered scenario, cut off at ``ceiling``.
         prices: For each box, its price in each of them; one price if it never varies.
         weights: The scenarios' weights.
-        cost_scale, price_scale: Sorted samples. Likeness compares ranks within them.
+        cost_scale, price_scale: Sorted samples. Proximity compares ranks within them.
         count: The neighbour of this rank, from 0, sets the width of the kernel.
         ceiling: The cost that stands in for no answer.
         edge: Above this best cost no neighbour is a guide to stopping, and the search goes on.

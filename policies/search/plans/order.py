@@ -12,7 +12,7 @@ from ...common.words import counted
 from ..outline import NOTHING, Card, Line, Wording
 from ..state import State, Step
 from .base import Plan, PlanReading, of_kind
-from .rules import Fitted, Rule, SkiRental, Thresholds
+from .rules import Fitted, SkiRental, StoppingRule, Thresholds
 
 _MOST_LEAVES = 16  # A larger tree is only summed up.
 
@@ -22,19 +22,19 @@ class Order(Plan):
     """Steps in a fixed sequence, until the rule stops. A box that has answered is passed over.
 
     Attributes:
-        bars: Where several boxes are chosen, a cost for each box. The box is passed over too if
-            the cost that it would have to beat is at most that.
+        skip_thresholds: Where several boxes are chosen, a cost for each box. The box is passed
+            over too if the cost that it would have to beat is at most that.
     """
 
     kind = "order"
 
     steps: tuple[Step, ...]
-    rule: Rule
-    bars: tuple[float, ...] | None = None
+    rule: StoppingRule
+    skip_thresholds: tuple[float, ...] | None = None
 
     def walk(self, state: State) -> Iterator[Step]:
-        if self.bars is not None:
-            state.closed = _Barred(self.bars, state)
+        if self.skip_thresholds is not None:
+            state.closed = _Skipped(self.skip_thresholds, state)
         return self.rule.walk(self.steps, state)
 
     def _own_traits(self) -> dict[str, bool]:
@@ -50,7 +50,11 @@ class Order(Plan):
 
     @property
     def thresholds(self) -> tuple[float, ...] | None:
-        return self.rule.levels if isinstance(self.rule, Thresholds) and not self.bars else None
+        return (
+            self.rule.levels
+            if isinstance(self.rule, Thresholds) and not self.skip_thresholds
+            else None
+        )
 
     def length(self, given_up: float) -> int:
         """Return how many steps come before one at which even a search with no answer stops."""
@@ -61,7 +65,9 @@ class Order(Plan):
     def rescaled(self, level: Callable[[float], float], given_up: float) -> "Order":
         end = self.length(given_up)
         rule = self.rule.with_levels(tuple(level(self.rule.level(t)) for t in range(end)), end)
-        return Order(self.steps[:end], rule, self.bars and tuple(map(level, self.bars)))
+        return Order(
+            self.steps[:end], rule, self.skip_thresholds and tuple(map(level, self.skip_thresholds))
+        )
 
     def outline(self, say: Wording, most: int | None, done: int = 0) -> list[Line]:
         return self.listed(say, most, done) or [Line("Stop." if done else NOTHING)]
@@ -70,7 +76,7 @@ class Order(Plan):
         """Describe the steps from ``done`` on that some search can take."""
         lines: list[Line] = []
         for turn, step in list(enumerate(self.steps))[done : self.length(say.k * say.give_up)]:
-            bar = self.bars[step[0]] if self.bars else -math.inf
+            bar = self.skip_thresholds[step[0]] if self.skip_thresholds else -math.inf
             if math.inf > say.give_up <= bar:
                 continue
             (text, when), unless = self._condition(say, turn), ""
@@ -116,15 +122,15 @@ NO_PROBES = Order((), Thresholds(()))
 
 
 @dataclass(frozen=True)
-class _Barred:
-    bars: tuple[float, ...]
+class _Skipped:
+    skip_thresholds: tuple[float, ...]
     state: State
 
     def __contains__(self, box: Any) -> bool:
         if box in self.state.costs:
             return True
         to_beat = self.state.chooser.to_beat(self.state, box)
-        return to_beat <= self.bars[box] and to_beat < math.inf
+        return to_beat <= self.skip_thresholds[box] and to_beat < math.inf
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 from ...common.checks import Json, number, numbers, position, require_length
 from ...common.words import figure
-from ..memory.memory import SHARES, Note
+from ..memory.memory import SHARES, BoxStatistics
 from ..outline import Wording
 from ..target import percentage
 
@@ -32,7 +32,7 @@ class MoveToFront:
     level: float
     places: tuple[int, ...]
 
-    def rank(self, box: int, note: Note, age: float, price: float) -> Ranked:
+    def rank(self, box: int, note: BoxStatistics, age: float, price: float) -> Ranked:
         """Rank a box whose note is ``age`` searches old, and whose mean price is ``price``."""
         place = self.places[box] if box < len(self.places) else box
         return -note.won or place, self.level
@@ -57,7 +57,7 @@ class FadingRate:
     level: float
     fading: int
 
-    def rank(self, box: int, note: Note, age: float, price: float) -> Ranked:
+    def rank(self, box: int, note: BoxStatistics, age: float, price: float) -> Ranked:
         """Do as for any ranking."""
         rate = (note.quick, note.middling, note.slow)[self.fading]
         rate = _faded(rate, 0.5, age / _LONG_AGO)
@@ -101,7 +101,7 @@ class Forecast:
     patience: float = 30.0
     pooling: float = 0.0
 
-    def rank(self, box: int, note: Note, age: float, price: float) -> Ranked:
+    def rank(self, box: int, note: BoxStatistics, age: float, price: float) -> Ranked:
         """Do as for any ranking."""
         if not note.streak and len(self.levels) > 1:
             return -math.inf, -math.inf  # It may be better than all, which only a probe can show.
@@ -164,7 +164,7 @@ def _faded(noted: float | None, usual: float, age: float) -> float:
     return usual if noted is None else usual + (noted - usual) * 0.5 ** (age * age)
 
 
-def note_inputs(note: Note, age: float) -> tuple[float, ...]:
+def note_inputs(note: BoxStatistics, age: float) -> tuple[float, ...]:
     """Return those of a model's inputs that are the same for every level."""
     kept, age = 1 / (1 + age / _LONG_AGO), max(age, 1.0)
     rates = (

@@ -7,7 +7,7 @@ from typing import Self
 
 from ...common.caching import cached
 from ...common.checks import Json, number, numbers, require_length
-from ..memory.memory import Memory, Note, note_key, read_note
+from ..memory.memory import BoxStatistics, Memory, note_key, read_note
 from ..outline import Card, Line, Wording
 from ..state import State, Step
 from .base import Plan, PlanReading, of_kind
@@ -34,24 +34,26 @@ class Remembering(Plan):
 
     ranking: Ranking
     prices: tuple[float, ...]
-    notes: tuple[Note, ...]
+    notes: tuple[BoxStatistics, ...]
     tick: float
     dated: bool
     sees_all: bool
     healthy: tuple[Health, ...]
 
     def walk(self, state: State) -> Iterator[Step]:
-        occasion, rank, known, queue = state.occasion, self.ranking.rank, len(self.notes), []
-        assert occasion is not None
-        for box in range(len(occasion.names)):
+        memory_view, rank, known, queue = state.memory_view, self.ranking.rank, len(self.notes), []
+        assert memory_view is not None
+        for box in range(len(memory_view.names)):
             if box not in state.absent:
-                note, age = occasion.recall(box, self.tick)
+                note, age = memory_view.recall(box, self.tick)
                 queue.append((*rank(box, note, age, self.prices[min(box, known)]), box, note, age))
         queue.sort()
         ranked = [(box, note, self.healthy[min(box, known)]) for _, _, box, note, _ in queue]
         if (first := retry(ranked, state, self.sees_all)) is not None:
             # It is marked at once, so that searches alongside do not all wait for it too.
-            occasion.memory._amend(occasion.names[first], retried=occasion.memory._searches)
+            memory_view.memory._amend(
+                memory_view.names[first], retried=memory_view.memory._searches
+            )
             yield first, None
         for _, level, box, note, age in queue:
             written_off = note.turn and note.streak < 0 and age < self.ranking.patience

@@ -7,7 +7,7 @@ the first in line, if only it were well, is tried first now and then, and for as
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..memory.memory import Note
+from ..memory.memory import BoxStatistics
 from ..state import State
 
 RETRY_AFTER = 40  # Searches.
@@ -28,13 +28,13 @@ class Health(NamedTuple):
     waste: float = 0.0
     noise: float = 0.0
 
-    def outlook(self, note: Note) -> float:
+    def outlook(self, note: BoxStatistics) -> float:
         """Return the total of a search that begins with the box, if it answers as it last did."""
         cost = self.cost if note.cost is None else note.cost
         price = self.price if note.up_price is None else note.up_price
         return self._expected(cost + price) + self.waste * (note.streak < _STEADY)
 
-    def at_best(self, note: Note) -> float:
+    def at_best(self, note: BoxStatistics) -> float:
         """Return that total if the box is as well as it has been, in training or since."""
         usual = self.cost + self.price
         return self._expected(usual if note.low is None else min(usual, note.low)) + self.waste
@@ -45,12 +45,14 @@ class Health(NamedTuple):
         return seen if is_better else max(usual, seen - self.noise)
 
 
-def retry(ranked: Sequence[tuple[int, Note, Health]], state: State, told: bool) -> int | None:
+def retry(
+    ranked: Sequence[tuple[int, BoxStatistics, Health]], state: State, told: bool
+) -> int | None:
     """Return the box to probe ahead of a ranking, if any. ``told`` is of feedback on all boxes."""
     if not ranked:
         return None
-    assert state.occasion is not None
-    searches, found = state.occasion.memory._searches, []
+    assert state.memory_view is not None
+    searches, found = state.memory_view.memory._searches, []
     _, note, health = ranked[0]
     # Under a budget, a search may never get past those that keep failing.
     is_stuck = state.cap is not None and note.streak < -1
@@ -73,7 +75,7 @@ def hoped(known: Sequence[Health]) -> Health:
     return min(known, key=lambda each: each.cost + each.price + each.waste, default=Health(0, 0))
 
 
-def health_from_notes(notes: Sequence[Note], prices: Sequence[float]) -> list[Health]:
+def health_from_notes(notes: Sequence[BoxStatistics], prices: Sequence[float]) -> list[Health]:
     """Estimate each box's health for a policy of format version 2, which has only its notes."""
     rows = []
     for note, price in zip(notes, prices, strict=False):

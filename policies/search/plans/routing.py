@@ -24,7 +24,7 @@ _SAMPLED = 6  # Of the many plans that it picks from.
 class ByContext(Plan):
     """Run the plan that did best on the training scenarios whose context was most like this one.
 
-    Likeness is how often two contexts share a leaf of a forest (Meinshausen 2006).
+    Proximity is how often two contexts share a leaf of a forest (Meinshausen 2006).
 
     Attributes:
         fallback: The plan for a search without context.

@@ -13,7 +13,7 @@ from .trees import DecisionTree
 _SUMMARIES = 3  # The inputs of a fitted model that come before one for each earlier step.
 
 
-class Rule:
+class StoppingRule:
     """A stopping rule, with its name in a policy file."""
 
     kind: ClassVar[str]
@@ -36,7 +36,7 @@ class Rule:
 
 
 @dataclass(frozen=True)
-class Thresholds(Rule):
+class Thresholds(StoppingRule):
     """Stop before step t if the best cost so far is finite and at most ``levels[t]``."""
 
     kind = "threshold"
@@ -64,7 +64,7 @@ class Thresholds(Rule):
 
 
 @dataclass(frozen=True)
-class SkiRental(Rule):
+class SkiRental(StoppingRule):
     """Spend a random share of what stopping would cost, then stop.
 
     Guarantee: with known prices and no cost below ``floor``, the expected total above ``floor``
@@ -125,7 +125,7 @@ class Regression:
 
 
 @dataclass(frozen=True)
-class Fitted(Rule):
+class Fitted(StoppingRule):
     """Stop where a regression on everything seen so far expects no saving from going on.
 
     Attributes:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...common.words import counted, figure, printable
-from ..cascade.formulas import Formula, Gauge
-from ..cascade.replies import Judges
+from ..cascade.formulas import BinnedFeature, Formula
+from ..cascade.replies import CorrectnessFormulas
 from ..outline import Card, Line, Wording
 
 
@@ -23,11 +23,11 @@ class Stage:
     """Where a search stands once it has probed ``boxes``, in whatever order."""
 
     boxes: tuple[int, ...]
-    judges: Judges
+    correctness: CorrectnessFormulas
     moves: tuple[Move, ...] = ()
 
 
-class Spare(NamedTuple):
+class FallbackBox(NamedTuple):
     """A box to turn to after a failure, unless the answer held has a chance of ``bar`` or more."""
 
     box: int
@@ -52,9 +52,12 @@ class CascadeWords:
     """Puts the parts of a cascade into words."""
 
     def __init__(
-        self, stages: Sequence[Stage], gauges: Sequence[Sequence[Gauge]], say: Wording
+        self,
+        stages: Sequence[Stage],
+        binned_features: Sequence[Sequence[BinnedFeature]],
+        say: Wording,
     ) -> None:
-        self.stages, self.gauges, self.say = stages, gauges, say
+        self.stages, self.binned_features, self.say = stages, binned_features, say
 
     def later(self, stage: Stage) -> list[int]:
         """Return the boxes that may be probed from a stage on, the nearest first."""
@@ -111,9 +114,9 @@ class CascadeWords:
     def ending(self, floor: float, reads_context: bool) -> Line:
         """Say which answer is returned."""
         stages = self.stages
-        weighs = any(len(stage.judges) > 1 for stage in stages)
+        weighs = any(len(stage.correctness) > 1 for stage in stages)
         what = "the answer that is most likely to be right" if weighs else "the last answer"
-        formulas = (formula for stage in stages for _, formula in stage.judges)
+        formulas = (formula for stage in stages for _, formula in stage.correctness)
         names = {name for formula in formulas for _, each in formula for name in each}
         grounds = sorted({self._reading(name) for name in names if "." in name})
         grounds += ["agreement"] * any("=" in name for name in names)
@@ -127,15 +130,15 @@ class CascadeWords:
         box, place = map(int, name.split("."))
         signals = self.say.hidden.signal_columns if self.say.hidden else ()
         readings = [*map(printable, signals), "the price", "blank answers"]
-        return readings[self.gauges[box][place].source]
+        return readings[self.binned_features[box][place].source]
 
     def _threshold(self, name: str, gain: Formula) -> str:
         box, place = map(int, name.split("."))
-        gauge, weights = self.gauges[box][place], {names: w for w, names in gain}
-        going = [weights.get((), 0) + weights.get((name,), 0) * x > 0 for x in gauge.levels]
+        binned, weights = self.binned_features[box][place], {names: w for w, names in gain}
+        going = [weights.get((), 0) + weights.get((name,), 0) * x > 0 for x in binned.levels]
         if len(set(going)) == 1:
             return "" if going[0] else "no box has answered"
-        cut = figure(gauge.cuts[going.index(not going[0]) - 1])
+        cut = figure(binned.cuts[going.index(not going[0]) - 1])
         return f"{self._reading(name)} is {'at most' if going[0] else 'above'} {cut}"
 
     def listed(self, boxes: Iterable[int], word: str, most: int = 7) -> str:

@@ -6,7 +6,7 @@ import pytest
 
 from probewise import InputError
 from probewise.features.clusters import Clusters
-from probewise.learners.search.cross_validation import Scores, Trial
+from probewise.learners.search.cross_validation import HeldOutTotals, Scores
 from probewise.learners.search.method import Method
 from probewise.learners.search.registry import LEARNERS
 from probewise.learners.search.replay.outcomes import replay
@@ -40,7 +40,9 @@ def test_only_a_plan_as_simple_as_a_baseline_wins_by_a_gain_within_noise(rule, r
     asked = Method("local-search", Settings(), None, False, 100)
     baseline, rival = asked.candidates_of("weitzman")[0], asked.ordered(rule)
     totals = {baseline.name: np.full(100, 5.0), rival.name: np.tile([3.99, 6.0], 50)}
-    trials = {name: Trial(each, np.zeros(100), np.zeros(3)) for name, each in totals.items()}
+    trials = {
+        name: HeldOutTotals(each, np.zeros(100), np.zeros(3)) for name, each in totals.items()
+    }
     scores = Scores([baseline, rival], trials, np.ones(100), Clusters())
     assert scores.winner() is (rival if replaces else baseline)
     assert "interval" not in scores.report(scores.winner(), 1.0, None)["summary"]

@@ -11,7 +11,7 @@ import pytest
 
 from probewise.pipeline.integrations.pytest import order
 from probewise.pipeline.integrations.pytest.history import from_reports, record
-from probewise.policies.search.memory.memory import Memory, Note
+from probewise.policies.search.memory.memory import BoxStatistics, Memory
 
 HEADER = """
 import os, pathlib, sys, pytest
@@ -111,7 +111,7 @@ def test_it_imports_nothing_heavy_and_without_its_flag_does_nothing(run, tmp_pat
 
 def history(folder):
     notes = json.loads((folder / "history.json").read_text())["notes"]
-    return {name: Note(*note) for name, note in notes.items()}
+    return {name: BoxStatistics(*note) for name, note in notes.items()}
 
 
 def marked(folder, file, *marks):
@@ -213,7 +213,10 @@ def test_a_skip_teaches_nothing_and_subtests_are_timed_once(run, tmp_path):
 
 
 def test_tests_that_never_ran_do_not_crowd_out_a_slow_one_that_failed():
-    slow, quick = Note().after(0.0, 60, 0), Note(quick=0, middling=0).after(math.inf, 1, 0)
+    slow, quick = (
+        BoxStatistics().after(0.0, 60, 0),
+        BoxStatistics(quick=0, middling=0).after(math.inf, 1, 0),
+    )
     assert 0 in order.suspects(
         [order.Test(note, ()) for note in [slow, quick, quick] + [None] * 99]
     )

@@ -8,9 +8,9 @@ import pytest
 import probewise
 from probewise.features.clusters import INDEPENDENT
 from probewise.features.problem import Problem
-from probewise.learners.search.cross_validation import Scores, Trial
+from probewise.learners.search.cross_validation import HeldOutTotals, Scores
 from probewise.learners.search.memory.choosing import persists, winner_with_memory
-from probewise.learners.search.method import Candidate, Tier
+from probewise.learners.search.method import Candidate, Complexity
 from tests.learners.search import logs
 
 NAMES, STEPS = ["plain", "move-to-front", "fading-rate", "forecast"], np.arange(400.0)
@@ -37,11 +37,13 @@ def problem(down, prices=(1, 1)):
 )
 def test_the_first_choice_stays_unless_it_is_clearly_beaten(down, prices, leads, winner):
     """A lead is in standard errors of the difference between two candidates."""
-    tiers, trials = [Tier.ORDER, *[Tier.MEMORY] * 3], {}
+    tiers, trials = [Complexity.ORDER, *[Complexity.MEMORY] * 3], {}
     for place, (name, lead) in enumerate(zip(NAMES, leads, strict=True)):
         noise = (-1) ** (STEPS // 2**place) * 200**0.5
-        trials[name] = Trial(50 + noise - lead, np.zeros(400), np.zeros(2))
-    rivals = [Candidate(n, n, "", tier, None) for n, tier in zip(NAMES, tiers, strict=True)]
+        trials[name] = HeldOutTotals(50 + noise - lead, np.zeros(400), np.zeros(2))
+    rivals = [
+        Candidate(n, n, "", complexity, None) for n, complexity in zip(NAMES, tiers, strict=True)
+    ]
     scores = Scores(rivals, trials, np.ones(400), INDEPENDENT)
     assert winner_with_memory(scores, problem(down, prices)).name == winner
 

@@ -197,8 +197,12 @@ def test_run_says_what_a_memory_would_save_and_then_compares_like_with_like(cli)
     assert "With --memory" in cli("run", *flags, "plain", "--learner", "weitzman").stdout
     assert "move-to-front" in cli("run", *flags, "kept", "--memory", "--learner", "forecast").stdout
     plain, kept = (json.loads(Path(out, "metrics.json").read_text()) for out in ("plain", "kept"))
-    hint = plain["memory_would_save"]
-    assert hint["low"] < plain["held_out"]["mean"] - kept["held_out"]["mean"] < hint["high"]
+    context_score = plain["memory_would_save"]
+    assert (
+        context_score["low"]
+        < plain["held_out"]["mean"] - kept["held_out"]["mean"]
+        < context_score["high"]
+    )
     assert {"move-to-front", "fading-rate"} <= kept["baselines"].keys()
 
 

@@ -13,7 +13,7 @@ from probewise.policies.search.basis import Basis
 from tests.learners.search.several.small import KINDS, cheapest, matroid_of, subsets
 
 
-def total_of(problem, order, bars):
+def total_of(problem, order, skip_thresholds):
     """Walk each scenario: a box is probed if its bar would improve the choice, or fill a place."""
 
     def cost(costs, seen):
@@ -24,7 +24,7 @@ def total_of(problem, order, bars):
         seen = []
         for box in order:
             hoped = costs.copy()
-            hoped[box] = min(max(bars[box], -1e6), 1e5)
+            hoped[box] = min(max(skip_thresholds[box], -1e6), 1e5)
             if cost(hoped, [*seen, box]) < cost(costs, seen) - 1e-9:
                 seen.append(box)
         totals.append(cost(costs, seen) + problem.prices[0, seen].sum())
@@ -33,7 +33,7 @@ def total_of(problem, order, bars):
 
 def baseline_total(problem, name):
     plan = BASELINES[name](problem)
-    return total_of(problem, [box for box, _ in plan.steps], plan.bars)
+    return total_of(problem, [box for box, _ in plan.steps], plan.skip_thresholds)
 
 
 @pytest.mark.parametrize("give_up", [np.inf, 12])

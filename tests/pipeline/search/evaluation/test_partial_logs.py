@@ -11,7 +11,7 @@ from probewise import DataWarning, InputError, Live, Policy, evaluate, learn
 from probewise.learners.search.estimation.bounds import Extent
 from probewise.learners.search.estimation.searches import Evidence
 from probewise.pipeline.search.evaluation.assessment import assess
-from probewise.policies.search.plans import Exchange, Mixture, Order, Part, Thresholds
+from probewise.policies.search.plans import Lagrangian, Mixture, Order, Part, Thresholds
 from tests.pipeline.search.evaluation.logs import (
     draw_costs,
     frame_of,
@@ -159,8 +159,8 @@ def test_price_cost_and_success_are_bounded_for_every_way_to_fill_the_gaps(seed)
     policy = threshold_policy(rng.permutation(4).tolist(), levels, give_up_cost=give_up)
     terms = [
         None,
-        Exchange(0.0, policy.give_up, 2.0),
-        Exchange(0.7, math.inf, 0.7 * policy.give_up),
+        Lagrangian(0.0, policy.give_up, 2.0),
+        Lagrangian(0.7, math.inf, 0.7 * policy.give_up),
     ]
     plan = ski_policy().plan if seed % 5 == 0 else policy.plan
     policy = replace(policy, plan=Mixture((Part(1.0, plan, terms[seed % 3]),)))

@@ -17,12 +17,12 @@ from tests.pipeline.search.retraining.logs import FLAGS, first_probe, log, retra
 
 
 class Job:
-    def __init__(self, *arguments, **hazards):
+    def __init__(self, *arguments, **tail_events):
         context = multiprocessing.get_context("forkserver")
         self.pipe, output = context.Pipe(duplex=False)
         arguments = [*arguments, "--no-tracking", "--json"]
         self.process = context.Process(
-            target=jobs.command, args=(arguments, output), kwargs=hazards
+            target=jobs.command, args=(arguments, output), kwargs=tail_events
         )
         self.process.start()
         output.close()

@@ -11,10 +11,10 @@ import numpy as np
 from ....datasets.logs.scenarios import Floats, ScenarioTable
 from ....features.clusters import Clusters
 from ....features.estimator import Observations
-from ....features.intervals import LASTING, Hazard, Mean, binomial, difference, extremes
+from ....features.intervals import LASTING, Mean, TailEvent, binomial, difference, extremes
 from ....features.samples import independent_scenarios
 from ....policies.search.policy import Policy
-from ..safeguards import mishap_costs
+from ..safeguards import sole_answer_costs
 from .searches import Evidence
 
 _MOST_EARLIER = 2000
@@ -74,7 +74,7 @@ class Reliability:
         found = max(self.failing.design_effect, self.level.design_effect)
         return found if found >= LASTING else 1.0
 
-    def outage(self, policy: Policy, value: float) -> list[Hazard]:
+    def outage(self, policy: Policy, value: float) -> list[TailEvent]:
         """Return a lasting outage of all the boxes that a policy probes, if failures last.
 
         A log then holds few independent spells, and may lack this one by luck. But it is no
@@ -93,11 +93,11 @@ class Reliability:
         likely = np.array([(rate * count + 0.5) / (count + 1) for rate, count in spells])
         highest = np.array([binomial(rate, count, 0.95).high for rate, count in spells])
         most = likely.prod() * math.exp(math.hypot(*np.log(highest / likely)))
-        return [Hazard(value, lasts=lasts, most=float(most))]
+        return [TailEvent(value, lasts=lasts, most=float(most))]
 
 
 @dataclass(frozen=True, eq=False)
-class Hazards:
+class TailRisks:
     """What tells of tail events besides the searches that are judged.
 
     Attributes:
@@ -130,48 +130,48 @@ class Hazards:
             return {}
         return earlier.searches(policy).measures
 
-    def of_mean(self, policy: Policy, measure: str, past: Observations | None) -> list[Hazard]:
+    def of_mean(self, policy: Policy, measure: str, past: Observations | None) -> list[TailEvent]:
         """Return those of one measure: earlier extremes, a wrong answer, giving up, an outage."""
         if measure == "success":  # Its binomial interval allows for single failures.
             return self._spells(past) + self.reliability.outage(policy, 1.0)
         found, lasts = self._extremes(past) + self.bad_spell(past), self.reliability.lasts
         if measure != "paid" and policy.hidden and not policy.hidden.graded:
-            found.append(Hazard(policy.hidden.wrong, lasts=lasts))
+            found.append(TailEvent(policy.hidden.wrong, lasts=lasts))
         if measure == "paid" or math.isinf(policy.give_up):
             return found
         # A plan with every safeguard gives up only where no box serves. Fitting cannot hide such
         # scenarios, so the earlier ones count as evidence too.
-        safe = measure == "total" and past and (self._mishaps(policy) < policy.give_up).all()
+        safe = measure == "total" and past and (self._sole_answers(policy) < policy.give_up).all()
         value = policy.k * policy.give_up
-        giving_up = Hazard(value, among=self._count if safe else 0)
+        giving_up = TailEvent(value, among=self._count if safe else 0)
         return [*found, giving_up, *self.reliability.outage(policy, value)]
 
-    def bad_spell(self, seen: Observations | None) -> list[Hazard]:
+    def bad_spell(self, seen: Observations | None) -> list[TailEvent]:
         """If the boxes have spells, return one in which a bad search of these is the rule."""
         lasts = self.reliability.lasts
         if seen is None or lasts == 1 or not len(values := seen.values[seen.served > 0]):
             return []
-        return [Hazard(float(np.quantile(values, _BAD)), 0, self._count, lasts)]
+        return [TailEvent(float(np.quantile(values, _BAD)), 0, self._count, lasts)]
 
     def of_saving(
         self, policy: Policy, other: Policy, measure: str, past: Observations | None
-    ) -> list[Hazard]:
+    ) -> list[TailEvent]:
         """Return those of one policy's saving over another, which was ``past`` earlier."""
         if measure != "total":
             return self._spells(past)
         known = {*policy.boxes, *other.boxes}
-        gaps = difference(self._mishaps(other, known), self._mishaps(policy, known))
+        gaps = difference(self._sole_answers(other, known), self._sole_answers(policy, known))
         ends = gaps.min(initial=0), gaps.max(initial=0)
-        return [Hazard(float(e)) for e in ends if e and np.isfinite(e)] + self._extremes(past)
+        return [TailEvent(float(e)) for e in ends if e and np.isfinite(e)] + self._extremes(past)
 
     @property
     def _count(self) -> float:
         return 0.0 if self.earlier is None else independent_scenarios(self.earlier.table)
 
-    def _extremes(self, past: Observations | None) -> list[Hazard]:
+    def _extremes(self, past: Observations | None) -> list[TailEvent]:
         return [] if past is None else extremes(past.values, self._count) + self._spells(past)
 
-    def _spells(self, past: Observations | None) -> list[Hazard]:
+    def _spells(self, past: Observations | None) -> list[TailEvent]:
         earlier = self.earlier
         if past is None or earlier is None or earlier.table.times is None or not self.recurring:
             return []
@@ -179,13 +179,13 @@ class Hazards:
         mean = Mean.of(past.values[rows], earlier.table.weights[rows], earlier.clusters[rows])
         return mean.spells()
 
-    def _mishaps(self, policy: Policy, among: set[str] | None = None) -> Floats:
+    def _sole_answers(self, policy: Policy, among: set[str] | None = None) -> Floats:
         """Return the cost chosen where each box alone answers. One that it lacks is missed."""
         among, boxes = among or set(policy.boxes), self.reliability.boxes.items()
         answers = {box: total / good for box, (total, good, _) in boxes if good and box in among}
         own = np.array([answers.get(box, np.inf) for box in policy.boxes])
         terms = policy.give_up, policy.basis, policy.cap, self.reliability.timeout
-        costs = mishap_costs(policy.plan, np.array(policy.prices), own, *terms)
+        costs = sole_answer_costs(policy.plan, np.array(policy.prices), own, *terms)
         by_box = dict(zip(policy.boxes, costs, strict=True))
         return np.array([by_box.get(box, policy.k * policy.give_up) for box in answers])
 

@@ -15,10 +15,10 @@ from ....policies.search.policy import Policy
 from ....policies.search.target import Target
 from .. import selection
 from ..breakers import named
-from ..entrants import entrants
+from ..candidates import candidates_for
 from ..estimation.scorecard import limit_of
 from ..facts import Facts, facts_of, identity_of
-from ..method import Candidate, Method, Starts, Tier
+from ..method import Candidate, Complexity, Method, Starts
 from ..settings import Settings
 from ..workers import Mapper
 from .hull import Corner, rate_of
@@ -32,7 +32,7 @@ _DEEPER = 2  # They are compared at a higher rate than that, where their later s
 
 
 @dataclass(frozen=True, eq=False)
-class Family:
+class ParetoPath:
     """Plans by rising price.
 
     Attributes:
@@ -50,8 +50,8 @@ class Family:
 
 
 @dataclass(frozen=True, eq=False)
-class Breeder:
-    """Makes a family. Candidates are compared once, and only the winner is fitted at each rate."""
+class PathLearner:
+    """Learns a Pareto path: compares the candidates once, and fits the winner at each rate."""
 
     sweep: Sweep
     table: ScenarioTable
@@ -95,13 +95,13 @@ class Breeder:
         """Learn the orders that candidates start from, at that rate."""
         return selection.orders_for(self.sweep.at(self.rate), self.asked, spread, began)
 
-    def family(
+    def path(
         self, fits: int, spread: Mapper, began: float, orders: selection.Orders | None = None
-    ) -> Family:
+    ) -> ParetoPath:
         """Choose a candidate, and trace its hull."""
         sweep, settings, material = self.sweep, self.settings, self.sweep.at(self.rate)
         # Where giving up is part of the plan, a probe that only guards against it is wasted.
-        rivals = _unit_free(entrants(self.asked, safely=sweep.loss == "cost"))
+        rivals = _unit_free(candidates_for(self.asked, safely=sweep.loss == "cost"))
         choice = selection.chosen(material, self.asked, rivals, orders, spread, began, 1.0)
         fit = partial(self._refit, choice)
         known = [sweep.corner(choice.fit, self.rate), *self.pilot * (settings.learner == "auto")]
@@ -110,7 +110,7 @@ class Breeder:
         points = [corner.plan for corner in hull]
         if sweep.loss == "success" and self.table.hidden is None:
             # But the test begins at the last plan, so that one leaves nothing untried.
-            safe = entrants(self.asked)
+            safe = candidates_for(self.asked)
             winner, plain = (
                 named(c.name, safe, settings) or c for c in (choice.winner, choice.plain)
             )
@@ -118,7 +118,7 @@ class Breeder:
             last = sweep.corner(partial(self._refit, guarded), sweep.rates[1]).plan
             points += [last] * (last.part.plan != points[-1].part.plan)
         blank = replace(sweep.blank, learner=choice.winner.learner, stopping=choice.winner.stopping)
-        return Family(replace(blank, training=self._facts(choice, known[0].plan)), points)
+        return ParetoPath(replace(blank, training=self._facts(choice, known[0].plan)), points)
 
     def _refit(self, choice: selection.Choice, problem: Problem) -> Plan:
         starts: Starts = choice.starts
@@ -145,7 +145,7 @@ class Breeder:
 
 def _unit_free(candidates: list[Candidate]) -> list[Candidate]:
     """Leave out the rankings by a memory, whose notes are in the costs' own unit."""
-    if not (kept := [each for each in candidates if each.tier < Tier.MEMORY]):
+    if not (kept := [each for each in candidates if each.complexity < Complexity.MEMORY]):
         raise InputError(
             f"The learner {candidates[0].learner} needs prices and costs in one unit, which a "
             "target or a frontier does without. Leave --learner out: a memory still has its effect."

@@ -64,7 +64,7 @@ def room_for(steps: Sequence[PricedStep], wanted: Iterable[int], cap: Cap) -> fl
     return math.fsum(needs[step] for step in wanted)
 
 
-class Inquiry:
+class Acquirer:
     """Buys steps of the context for one search, each at most once.
 
     Attributes:

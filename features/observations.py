@@ -24,7 +24,7 @@ def calibration_error(bins: Floats) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Clues:
+class ProbeObservations:
     """Scenarios in rows and boxes in columns. Nothing here says whether an answer is right.
 
     Attributes:
@@ -42,19 +42,19 @@ class Clues:
 
     @classmethod
     def of(cls, table: ScenarioTable) -> Self | None:
-        """Return the clues in a table, if its costs are hidden."""
+        """Return the observations in a table, if its costs are hidden."""
         if table.hidden is None:
             return None
         signals = np.empty((*table.costs.shape, 0)) if table.signals is None else table.signals
         return cls(table.costs == np.inf, table.answers, signals, table.hidden.graded)
 
     def take(self, rows: Ints) -> Self:
-        """Return the clues of the scenarios at the given positions."""
+        """Return the observations of the scenarios at the given positions."""
         answers = None if self.answers is None else self.answers[rows]
         return replace(self, failed=self.failed[rows], answers=answers, signals=self.signals[rows])
 
     def reading(self, source: int, box: int, prices: Floats, rows: Ints | slice) -> Floats:
-        """Return one of a probe's readings, as a ``Gauge`` numbers them."""
+        """Return one of a probe's readings, as a ``BinnedFeature`` numbers them."""
         if source < self.signals.shape[2]:
             return self.signals[rows, box, source]
         if source == self.signals.shape[2]:

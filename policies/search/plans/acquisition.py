@@ -8,15 +8,15 @@ from typing import Self
 from ...common.caching import cached
 from ...common.checks import Json, number, position
 from ...common.words import figure, printable
-from ..inquiry import expected_price, unpaid_steps
 from ..outline import WITHOUT, Card, Line, Wording
+from ..priced_context import expected_price, unpaid_steps
 from ..state import ASK, State, Step
 from .base import Plan, PlanReading
 from .order import Order
 
 
 @dataclass(frozen=True)
-class Asking(Plan):
+class FeatureAcquisition(Plan):
     """Follow ``head``. Unless that will do, ask for some steps of the context, and go on.
 
     Attributes:
@@ -37,13 +37,13 @@ class Asking(Plan):
     fallback: Plan
 
     def walk(self, state: State) -> Iterator[Step]:
-        if state.inquiry is None:
+        if state.acquirer is None:
             yield from self.fallback.walk(state)
             return
         yield from self.head.walk(state)
         if state.best > self.level or state.best == math.inf:
-            state.closed = state.costs  # The head's bars end with it.
-            if state.inquiry.request(self.steps, state.paid, state.cap):
+            state.closed = state.costs  # The head's skip thresholds end with it.
+            if state.acquirer.request(self.steps, state.paid, state.cap):
                 yield ASK
             yield from self.then.walk(state)
 
@@ -64,7 +64,9 @@ class Asking(Plan):
 
     def rescaled(self, level: Callable[[float], float], given_up: float) -> Plan:
         sides = (side.rescaled(level, given_up) for side in (self.then, self.fallback))
-        return Asking(self.head.rescaled(level, given_up), level(self.level), self.steps, *sides)
+        return FeatureAcquisition(
+            self.head.rescaled(level, given_up), level(self.level), self.steps, *sides
+        )
 
     def outline(self, say: Wording, most: int | None, done: int = 0) -> list[Line]:
         head, steps = self.head.listed(say, most), say.context_steps

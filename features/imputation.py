@@ -19,7 +19,7 @@ _MOST_MODELS = 200
 _JITTER = 0.02  # Of a squared distance in ranks, so that near ties are settled by lot.
 
 
-def filled(table: ScenarioTable, give_up: float = np.inf, seed: int = 0) -> ScenarioTable:
+def imputed(table: ScenarioTable, give_up: float = np.inf, seed: int = 0) -> ScenarioTable:
     """Give each untried box the cost and price that it had in a similar scenario.
 
     Args:
@@ -106,11 +106,11 @@ class _Chain:
     def sweep(self, boxes: list[int]) -> None:
         """Draw the gaps of each box anew, given the present guesses for the others."""
         scores = self.scores
-        likeness = np.abs(scores.T @ scores) / (np.sqrt((scores * scores).sum(axis=0)) + 1e-12)
+        similarity = np.abs(scores.T @ scores) / (np.sqrt((scores * scores).sum(axis=0)) + 1e-12)
         for box in boxes:
             have, guess = np.flatnonzero(self.tried[:, box]), np.zeros(len(scores))
             if len(have):
-                others = [i for i in np.argsort(-likeness[box], kind="stable") if i != box]
+                others = [i for i in np.argsort(-similarity[box], kind="stable") if i != box]
                 predictors = others[: min(_PREDICTORS, 1 + len(have) // _ROWS_A_PREDICTOR)]
                 guess = _predicted(scores[:, predictors], scores[:, box], have)
             # Longer limits come first, and their guesses then serve the shorter ones. That moves

@@ -6,7 +6,7 @@ from functools import partial
 from ...features.problem import Problem
 from ...policies.common.errors import InputError
 from ...policies.search.plans import Plan
-from .method import Candidate, Fit, Method, Starts, Tier, Turn
+from .method import Candidate, Complexity, Fit, Method, Starts, Turn
 from .registry import LEARNERS
 from .safeguards import safeguarded
 
@@ -22,7 +22,7 @@ class Auto(Method):
         return sorted(found, key=lambda each: each.turn)
 
 
-def entrants(asked: Method, safely: bool = True, published: bool = True) -> list[Candidate]:
+def candidates_for(asked: Method, safely: bool = True, published: bool = True) -> list[Candidate]:
     """List the candidates, those first that should survive a short time budget.
 
     Args:
@@ -41,7 +41,7 @@ def entrants(asked: Method, safely: bool = True, published: bool = True) -> list
             )
         raise InputError(f"The learner {asked.name} cannot choose {what}. Use one of {allowed}.")
     found, role = method.candidates(), LEARNERS[asked.name].role
-    if role is None and all(each.tier < Tier.CONTEXT for each in found):
+    if role is None and all(each.complexity < Complexity.CONTEXT for each in found):
         found += asked.candidates_of("context")
     if not safely or (published and role == "baseline" and asked.settings.stopping == "auto"):
         return found
@@ -50,7 +50,9 @@ def entrants(asked: Method, safely: bool = True, published: bool = True) -> list
 
 def _fit_safely(fit: Fit, problem: Problem, starts: Starts) -> Plan:
     plan = fit(problem, starts)
-    has_own = problem.clues is not None or "memory" in plan.traits  # Spares, or patience.
+    has_own = (
+        problem.observations is not None or "memory" in plan.traits
+    )  # Fallback boxes, or patience.
     return plan if has_own else safeguarded(plan, problem)
 
 
@@ -60,7 +62,7 @@ def starters(asked: Method) -> list[Method]:
     def lineage(name: str) -> list[str]:
         return [*(each for base in LEARNERS[name].builds_on for each in lineage(base)), name]
 
-    wanted = [asked.name, *(each.needs for each in entrants(asked) if each.needs)]
+    wanted = [asked.name, *(each.needs for each in candidates_for(asked) if each.needs)]
     # Those that stand alone go first, so that the others may start from any of them.
     wanted.sort(key=lambda name: bool(LEARNERS[name].builds_on))
     names = dict.fromkeys(each for name in wanted for each in lineage(name))
