@@ -101,14 +101,14 @@ def _pieces(module: str, seen: set[str]) -> Iterator[_Piece]:
 
 
 def _bare(tree: ast.Module) -> ast.Module:
-    """Take out the docstrings, and the type hints of functions."""
+    """Take out the docstrings, and the type hints of functions but those that MLflow reads."""
     for node in ast.walk(tree):
         if isinstance(node, ast.Module | ast.ClassDef | _Function) and ast.get_docstring(node):
             node.body = node.body[1:] or [ast.Pass()] * isinstance(node, _Function)
-        if isinstance(node, _Function):
+        if isinstance(node, _Function) and node.name != "predict":
             node.returns = None
-        elif isinstance(node, ast.arg):
-            node.annotation = None
+            for argument in (each for each in ast.walk(node.args) if isinstance(each, ast.arg)):
+                argument.annotation = None
     return tree
 
 

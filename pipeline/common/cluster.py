@@ -1,11 +1,10 @@
 """Dask as a drop-in for ``map``. Every wait on the cluster itself has an end."""
 
 import logging
-import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, Future, wait
+from concurrent.futures import CancelledError, wait
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from importlib.metadata import version
@@ -15,7 +14,7 @@ from typing import Any
 from ...learners.search.workers import Mapper
 from ...policies.common.errors import InputError
 from ...policies.common.urls import without_credentials, without_secrets_of
-from .tracking.values import one_line
+from .waiting import begun, one_line
 
 __all__ = ["Mapper", "cluster_map", "local_cluster"]
 
@@ -64,7 +63,7 @@ def _connect(cluster: str, stack: ExitStack) -> Any:
             "Give the address of a running Dask scheduler, such as tcp://HOST:8786, or the word "
             "local."
         ) from None
-    stack.callback(lambda: wait([_begun(client.close)], _SECONDS_TO_CONNECT))
+    stack.callback(lambda: wait([begun(client.close)], _SECONDS_TO_CONNECT))
     return client
 
 
@@ -114,7 +113,7 @@ class _Session:
             yield self._result(window.popleft())
 
     def _result(self, future: Any) -> Any:
-        outcome, last_seen = _begun(future.result), time.monotonic()
+        outcome, last_seen = begun(future.result), time.monotonic()
         while True:
             done = wait([outcome], _SECONDS_BETWEEN_CHECKS).done
             if time.monotonic() - self.counted >= _SECONDS_BETWEEN_CHECKS:
@@ -147,7 +146,7 @@ class _Session:
         """Return what Dask answers in good time. Whatever else it does becomes one message."""
         import distributed
 
-        if not wait([outcome := _begun(ask)], _SECONDS_TO_ANSWER).done:
+        if not wait([outcome := begun(ask)], _SECONDS_TO_ANSWER).done:
             raise TimeoutError(
                 f"{self.name}: the scheduler gave no answer in {_SECONDS_TO_ANSWER} s. See its log."
             )
@@ -194,17 +193,3 @@ def _task(wanted: str) -> Callable[..., tuple[str | None, Exception | None, Any]
             return None, error, None
 
     return probewise_task
-
-
-def _begun(work: Callable[[], Any]) -> Future[Any]:
-    """Start work in a thread that can be given up on. A pool's threads would hold up the exit."""
-    outcome: Future[Any] = Future()
-
-    def run() -> None:
-        try:
-            outcome.set_result(work())
-        except BaseException as error:  # asyncio's CancelledError is no Exception.
-            outcome.set_exception(error if isinstance(error, Exception) else CancelledError())
-
-    threading.Thread(target=run, daemon=True).start()
-    return outcome

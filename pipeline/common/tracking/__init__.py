@@ -9,6 +9,7 @@ from typing import Any, Self, TypeVar
 
 from ....policies.common.options import Check, Options, option
 from ....policies.common.urls import without_credentials, without_secrets_of
+from ..waiting import one_line
 from . import addresses, jobs, values, worker
 
 T = TypeVar("T")
@@ -133,7 +134,7 @@ def attempt(
     except OSError as error:
         cause = without_secrets_of(uri, str(error))
         warnings.warn(
-            f"MLflow at {tracking.shown}: {values.one_line(cause)}. {consequence} "
+            f"MLflow at {tracking.shown}: {one_line(cause)}. {consequence} "
             "Check --tracking-uri, or pass --no-tracking.",
             TrackingWarning,
             stacklevel=3,

@@ -2,9 +2,11 @@
 
 import os
 import re
-import threading
+from concurrent.futures import wait
 from pathlib import Path
 from urllib.parse import quote, unquote, urlsplit
+
+from ..waiting import begun
 
 SECONDS_TO_ANSWER = 7
 
@@ -47,28 +49,14 @@ def check_answers(uri: str) -> None:
 
     This comes before MLflow is loaded, which alone can take most of the time that we allow.
     """
-    if uri.startswith(("http://", "https://")):
-        ask = _ask_server
-    elif uri.startswith(_DATABASES):
-        ask = _ask_database
-    else:
+    if not uri.startswith(("http://", "https://", *_DATABASES)):
         return
-    errors: list[Exception] = []
-
-    def run() -> None:
-        try:
-            ask(uri)
-        except Exception as error:  # Each database driver has errors of its own.
-            errors.append(error)
-
     # A socket's timeout covers neither a name lookup nor an answer that trickles in.
-    thread = threading.Thread(target=run, daemon=True)
-    thread.start()
-    thread.join(_patience())
-    if thread.is_alive():
+    answer = begun(lambda: _ask_database(uri) if uri.startswith(_DATABASES) else _ask_server(uri))
+    if not wait([answer], _patience()).done:
         raise TimeoutError(f"no answer in {_patience()} s")
-    if errors:
-        raise ConnectionError(str(getattr(errors[0], "reason", errors[0])))
+    if error := answer.exception():  # Each database driver has errors of its own.
+        raise ConnectionError(str(getattr(error, "reason", error)))
 
 
 def _patience() -> int:
@@ -86,6 +74,7 @@ def _ask_server(uri: str) -> None:
     try:
         urlopen(f"{root}/health", timeout=_patience() + 1).close()
     except HTTPError as error:
+        error.close()
         if error.code >= 500:  # Others are fine here, as we sent no credentials.
             raise ConnectionError(f"the server answered {error.code} {error.reason}") from error
     except URLError as error:

@@ -11,7 +11,6 @@ from typing import Any, TypedDict
 from ....policies.common.errors import unstaged
 from ....policies.common.files import to_json
 from ....policies.common.urls import without_credentials
-from ....policies.common.words import printable
 
 _LONGEST_NAME = 250
 _LONGEST_VALUE = 6000
@@ -59,12 +58,6 @@ def run_record(
         long_values=long_values,
         artifacts=[str(Path(path).absolute()) for path in artifacts],
     )
-
-
-def one_line(message: str, limit: int = 300) -> str:
-    """Shorten a library's error message to fit in a warning. The cause is often at its end."""
-    line = printable(" ".join(message.split())).rstrip(".")
-    return line if len(line) <= limit else f"{line[: limit // 2]} ... {line[-limit // 2 :]}"
 
 
 def _leaves(mapping: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -1,24 +1,28 @@
-"""A child process in which all MLflow calls are made, one JSON line to a request.
+"""A child process in which all MLflow calls are made.
 
 MLflow takes seconds to load, prints on standard output, reconfigures logging and takes its
 timeouts from the environment. In a process of its own it loads while we compute, can be given
 up on, and leaves the caller's own use of MLflow alone. One child serves all calls.
+A pool of multiprocessing would import the user's script again, or fork a process with threads.
 """
 
 import atexit
-import importlib
-import json
 import os
+import pickle
 import queue
 import signal
 import subprocess
 import sys
 import threading
 from collections.abc import Callable
+from concurrent.futures import wait
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import IO, Any, TypeVar, cast
+from subprocess import DEVNULL, PIPE
+from typing import Any, TypeVar, cast
 
+from ..waiting import begun
 from .addresses import SECONDS_TO_ANSWER
 
 T = TypeVar("T")
@@ -34,122 +38,87 @@ _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve;
 
 
 class _Child:
+    """Starts when it is first needed, and again if it has ended. Hold ``turn`` to use it."""
+
     def __init__(self) -> None:
-        self.parent = os.getpid()
-        self.process = subprocess.Popen(
-            [sys.executable, "-c", _START, *sys.path],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=_DEFAULTS | dict(os.environ),
-            text=True,
-        )
-        self.answers = _lines(cast(IO[str], self.process.stdout))
-        atexit.register(self.stop)
+        self.turn = threading.Lock()
+        self.process: Any = None
 
-    @property
-    def usable(self) -> bool:
-        return self.parent == os.getpid() and self.process.poll() is None
-
-    def send(self, job: Callable[..., Any], arguments: dict[str, Any], answer: bool) -> None:
-        request = {
-            "job": [job.__module__, job.__name__],
-            "arguments": arguments,
-            "answer": answer,
-            "folder": str(Path.cwd()),
-            "environment": _DEFAULTS | dict(os.environ),
-        }
-        print(json.dumps(request), file=self.process.stdin, flush=True)
+    def send(self, job: Callable[[], Any], is_awaited: bool) -> None:
+        environment = _DEFAULTS | dict(os.environ)
+        if self.process is None or self.process.poll() is not None:
+            self.stop()
+            command = [sys.executable, "-c", _START, *sys.path]
+            self.process = subprocess.Popen(
+                command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, env=environment
+            )
+        # The job goes as bytes, so that its imports happen in the child's main thread.
+        pickle.dump((pickle.dumps(job), Path.cwd(), environment, is_awaited), self.process.stdin)
+        self.process.stdin.flush()
 
     def stop(self) -> None:
-        if self.usable:
-            self.process.terminate()
-            with suppress(subprocess.TimeoutExpired):
-                self.process.wait(1)
-            self.process.kill()
-            self.process.wait()
-        if self.process.stdin:
-            with suppress(OSError):
-                self.process.stdin.close()
+        if self.process is not None:
+            with suppress(OSError), self.process:  # That closes its pipes, and waits for it.
+                self.process.terminate()
+                with suppress(subprocess.TimeoutExpired):
+                    self.process.wait(1)
+                self.process.kill()
 
 
-_child: _Child | None = None
-_turns: dict[int, threading.Lock] = {}
+_children: dict[int, _Child] = {}  # By process, since a fork must not use its parent's.
+atexit.register(lambda: _child().stop())
 
 
-def _turn() -> threading.Lock:
-    """Return this process's own lock, since a fork may inherit one that is held."""
-    return _turns.setdefault(os.getpid(), threading.Lock())
-
-
-def _running_child() -> _Child:
-    global _child
-    if _child is None or not _child.usable:
-        _child = _Child()
-    return _child
+def _child() -> _Child:
+    return _children.setdefault(os.getpid(), _Child())
 
 
 def begin(job: Callable[..., Any], **arguments: Any) -> None:
     """Have the child run ``job``, without waiting for it or hearing how it went."""
-    with _turn(), suppress(OSError):
-        _running_child().send(job, arguments, answer=False)
+    with (child := _child()).turn, suppress(OSError):
+        child.send(partial(job, **arguments), is_awaited=False)
 
 
 def call(job: Callable[..., T], **arguments: Any) -> T:
     """Return the result of a module's function, run in the child. Any failure is an OSError."""
-    with _turn():
-        child = _running_child()
+    with (child := _child()).turn:
         try:
-            child.send(job, arguments, answer=True)
-            line = child.answers.get(timeout=_SECONDS_FOR_A_JOB)
-        except BaseException as error:
+            child.send(partial(job, **arguments), is_awaited=True)
+            answer = begun(partial(pickle.load, child.process.stdout))
+            if not wait([answer], _SECONDS_FOR_A_JOB).done:
+                raise TimeoutError(f"not finished in {_SECONDS_FOR_A_JOB} s")
+            if answer.exception():
+                raise ChildProcessError(f"its process ended with code {child.process.wait()}")
+        except BaseException:
             child.stop()  # Its late answer would be taken for that of the next request.
-            if isinstance(error, queue.Empty):
-                raise TimeoutError(f"not finished in {_SECONDS_FOR_A_JOB} s") from error
             raise
-    if line is None:
-        raise ChildProcessError(f"its process ended with code {child.process.wait()}")
-    answer = json.loads(line)
-    if "error" in answer:
-        raise OSError(answer["error"])
-    return cast(T, answer["result"])
-
-
-def _lines(stream: IO[str], at_end: Callable[[], None] = lambda: None) -> "queue.Queue[str | None]":
-    """Read a pipe in the background. None follows the last line."""
-    lines: queue.Queue[str | None] = queue.Queue()
-
-    def read() -> None:
-        with stream:
-            for line in stream:
-                lines.put(line)
-        lines.put(None)
-        at_end()
-
-    threading.Thread(target=read, daemon=True).start()
-    return lines
+    result, error = answer.result()
+    if error is not None:
+        raise OSError(error)
+    return cast(T, result)
 
 
 def serve() -> None:
     """Be the child: answer requests until the parent is gone."""
-    answers = os.fdopen(os.dup(1), "w")
+    requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # So that scratch files are removed.
+    waiting: queue.Queue[Any] = queue.Queue()
+
+    def read() -> None:
+        while True:
+            waiting.put(pickle.load(requests))
+
     # A killed parent has lost its locks, so its work must not go on without it.
-    requests = _lines(os.fdopen(os.dup(0)), lambda: os.kill(os.getpid(), signal.SIGTERM))
-    while (line := requests.get()) is not None:
-        request = json.loads(line)
-        answer = _perform(request)
-        if request["answer"]:
-            print(json.dumps(answer), file=answers, flush=True)
-
-
-def _perform(request: dict[str, Any]) -> dict[str, Any]:
-    module, name = request["job"]
-    try:
-        os.environ.clear()
-        os.environ.update(request["environment"])
-        os.chdir(request["folder"])
-        return {"result": getattr(importlib.import_module(module), name)(**request["arguments"])}
-    except Exception as error:  # MLflow passes on the errors of every store and driver.
-        return {"error": str(error) or type(error).__name__}
+    begun(read).add_done_callback(lambda _: os.kill(os.getpid(), signal.SIGTERM))
+    for job, folder, environment, is_awaited in iter(waiting.get, None):
+        try:
+            os.environ.clear()
+            os.environ.update(environment)
+            os.chdir(folder)
+            answer = pickle.dumps((pickle.loads(job)(), None))
+        except Exception as error:  # MLflow passes on the errors of every store and driver.
+            answer = pickle.dumps((None, str(error) or type(error).__name__))
+        if is_awaited:
+            answers.write(answer)
+            answers.flush()

@@ -23,11 +23,6 @@ set_model(NextProbeModel(POLICY))"""
 
 def write_model(policy: Policy, folder: Path) -> None:
     """Write the model beside ``folder``, and then put it in that place."""
-    if "memory" in policy.plan.traits:
-        raise InputError(
-            "An MLflow model keeps nothing between requests, and this policy has a memory. Export "
-            "it as python, or learn without --memory."
-        )
     _check_replaceable(folder)
     os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")  # It is read on import.
     import mlflow.pyfunc
@@ -77,6 +72,7 @@ def _signature(policy: Policy) -> Any:
         ColSpec(AnyType(), "history"),
         ColSpec(AnyType(), "context", required=False),
         ColSpec(AnyType(), "seed", required=False),
+        ColSpec(AnyType(), "available", required=False),
     ]
     answer = [
         ColSpec("boolean", "done"),

@@ -7,7 +7,6 @@ from ....datasets.options import Data, ReadOptions
 from ....datasets.progress import shown
 from ....features.partial import with_verdicts
 from ....learners.search.settings import Settings
-from ....policies.common.errors import InputError
 from ....policies.common.files import PathLike
 from ....policies.common.options import Option
 from ....policies.common.signatures import public
@@ -49,11 +48,6 @@ def retrain(
         >>> [probewise.retrain(log, "store", probe_cost=1).decision for _ in range(2)]
         ['promoted', 'unchanged']
     """
-    if settings.memory and model_name is not None:
-        raise InputError(
-            "--model-name registers an MLflow model, which cannot keep a memory. Leave out that "
-            "or --memory."
-        )
     place = Store(store)
     spare_inputs({"store": place.champion}, reading, settings, log=data)
     with shown(progress):

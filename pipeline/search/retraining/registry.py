@@ -14,8 +14,9 @@ from ....policies.common.errors import InputError
 from ....policies.common.files import read_document, write_document
 from ....policies.common.urls import without_secrets_of
 from ...common.tracking import Tracking, TrackingWarning, attempt, values
+from ...common.waiting import one_line
 from . import models
-from .entries import KEPT, Entry
+from .entries import Entry
 from .store import DECISION, POLICY, Store, live_entry
 
 FORMAT_VERSION = 1
@@ -113,26 +114,20 @@ def _catch_up(store: Store, tracking: Tracking, model: str) -> bool:
     if failed := [entry for entry in entries if entry.token in sent["failed"]]:
         cause = without_secrets_of(tracking.address, sent["failed"][failed[-1].token])
         _warn(
-            f"MLflow did not take version {failed[-1].version}: {values.one_line(cause)}. "
+            f"MLflow did not take version {failed[-1].version}: {one_line(cause)}. "
             "The store is complete, and the next retrain or rollback tries again."
         )
     else:
         reached = note.reached | {target: tokens[-1]}
         replace(note, experiment=sent["experiment"], reached=reached).save(store)
-    if _is_model(store, champion):
-        return champion not in failed
-    if any(entry.decision != KEPT for entry in entries[count:]):  # Said once, as it goes live.
-        _warn(
-            f"Version {champion.version} is logged but not registered: an MLflow model cannot "
-            f"keep a memory. Serve {store.champion}, since the alias of {model} does not follow it."
-        )
-    return False
+    return _is_model(store, champion) and champion not in failed
 
 
 def _is_model(store: Store, entry: Entry) -> bool:
-    """Whether a version's policy can be an MLflow model: it is intact, and has no memory."""
+    """Whether a version's policy is intact, and so can be an MLflow model."""
     with suppress(InputError):
-        return "memory" not in store.policy(entry.version).plan.traits
+        store.policy(entry.version)
+        return True
     return False
 
 

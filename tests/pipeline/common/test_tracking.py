@@ -1,6 +1,7 @@
 import json
 import math
 import os
+import signal
 import socket
 import sqlite3
 import threading
@@ -143,6 +144,16 @@ def test_a_run_whose_artifact_is_missing_is_marked_failed(tracking_uri, tmp_path
     with pytest.warns(TrackingWarning, match=r"gone\.txt"):
         log_run(Tracking(tracking_uri), "run", {}, {}, [tmp_path / "gone.txt"])
     assert stored(tracking_uri, "select status from runs") == [("FAILED",)]
+
+
+def test_a_child_that_dies_or_hangs_is_replaced(monkeypatch):
+    first = worker.call(os.getpid)
+    with pytest.raises(OSError, match="ended with code 3"):
+        worker.call(os._exit, status=3)
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="not finished"):
+        patch.setattr(worker, "_SECONDS_FOR_A_JOB", 0.2)
+        worker.call(signal.pause)
+    assert worker.call(os.getpid) not in (first, os.getpid())
 
 
 def test_telemetry_is_off_unless_asked_for(monkeypatch):

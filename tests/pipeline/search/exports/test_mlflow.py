@@ -6,10 +6,12 @@ from dataclasses import replace
 
 import pytest
 
-from probewise import InputError, export
+from probewise import InputError, export, learn
 from tests.pipeline.search.evaluation.logs import draw_costs, search_of, ski_policy
 
 POLICY = replace(ski_policy(give_up_cost=9), boxes=("a", "b'''", "c\n", "007"))
+
+pytestmark = pytest.mark.filterwarnings("error:.*Add type hints")
 
 # Answers each request body through MLflow's own scoring server, where probewise cannot be had.
 SERVER = """
@@ -44,6 +46,7 @@ def model(tmp_path_factory):
     return export(POLICY, "mlflow", tmp_path_factory.mktemp("export") / "model").path
 
 
+@pytest.mark.slow
 def test_the_model_serves_next_probe_requests_without_probewise(model):
     requests, expected = [], []
     for seed, row in enumerate(draw_costs(10, failures=0.3)):
@@ -67,7 +70,8 @@ def test_the_model_serves_next_probe_requests_without_probewise(model):
     command, quiet = [sys.executable, "-c", SERVER, model], {"MLFLOW_DISABLE_TELEMETRY": "true"}
     printed = subprocess.check_output(command, input=sent, text=True, env=os.environ | quiet)
     result = json.loads(printed)
-    assert (result["inputs"], result["example"]) == (["history", "context", "seed"], "c\n")
+    inputs = ["history", "context", "seed", "available"]
+    assert (result["inputs"], result["example"]) == (inputs, "c\n")
     assert [status for status, _ in result["replies"]] == [200, 400, 400, 400, 400, 400]
     assert "pandas types" in result["replies"][-1][1]  # So the manual offers JSON alone.
     answers = json.loads(result["replies"][0][1])["predictions"]
@@ -89,3 +93,49 @@ def test_an_export_replaces_an_earlier_one_and_nothing_else(model, tmp_path):
     with pytest.raises(InputError, match="is in use"):
         export(POLICY, "mlflow", tmp_path)
     assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+@pytest.fixture(scope="module")
+def remembering(tmp_path_factory):
+    """A policy with a memory, and a way to load its model afresh."""
+    from mlflow.pyfunc import load_model
+
+    log = [{"time": n, "abc"[n // 20 % 3]: 0} for n in range(120)]
+    policy = learn(log, probe_cost=1, memory=True, learner="fading-rate")
+    folder = export(policy, "mlflow", tmp_path_factory.mktemp("memory") / "model").path
+    return policy, lambda: load_model(str(folder))
+
+
+def served(model, up, **more):
+    """Search through the model, yielding each box that it asks for and each request."""
+    history = []
+    while True:
+        answer = model.predict([request := {"history": history, **more}]).iloc[0]
+        yield answer["box"], request
+        if answer["done"]:
+            return
+        history = [*history, {"box": answer["box"], "cost": 0 if answer["box"] == up else None}]
+
+
+def test_the_model_remembers_from_search_to_search_as_the_library_does(remembering):
+    policy, model, memory = remembering[0], remembering[1](), remembering[0].memory()
+    routes = []
+    for up, offered in [*zip("aaabbbcc", [None] * 8, strict=True), ("new", ["a", "new"])]:
+        search = policy.run(lambda probe, up=up: probe.box == up, memory=memory, available=offered)
+        steps = list(served(model, up, available=offered))
+        routes.append([box for box, _ in steps[:-1]])
+        assert routes[-1] == [probe.box for probe in search.probes]
+        assert model.predict([steps[-1][1]])["choice"][0] == up  # Sent again, it counts once.
+    assert len(routes[0]) > 1 and ["a"] in routes and routes[-1][-1] == "new"
+
+
+def test_a_search_goes_on_its_way_while_others_change_the_memory(remembering):
+    model = remembering[1]()
+    slow = served(model, "b")
+    first, _ = next(slow)
+    for _ in range(6):
+        last = [box for box, _ in served(model, "a")]
+    assert last == ["a", None] and first != "a"
+    assert [box for box, _ in slow][-2:] == ["b", None]
+    with pytest.raises(Exception, match="one process"):
+        remembering[1]().predict([{"history": [{"box": "a", "cost": None}]}])

@@ -132,14 +132,13 @@ def test_a_password_is_not_stored_and_a_rollback_asks_for_it(cli, tmp_path):
     assert not any(b"hunter2" in file.read_bytes() for file in tmp_path.rglob("*.*[nz]"))
 
 
-def test_a_champion_with_a_memory_is_logged_and_a_later_one_is_registered(tmp_path, tracking_uri):
+def test_a_champion_with_a_memory_is_registered(tmp_path, tracking_uri):
     options = {"tracking_uri": tracking_uri, "give_up_cost": 20}
-    remembering = options | {"memory": True, "learner": "move-to-front"}
-    with pytest.warns(TrackingWarning, match="logged but not registered"):
-        assert not retrain(log("a"), tmp_path, **remembering).registry["synced"]
-    assert not retrain(log("a", count=61), tmp_path, **remembering).registry["synced"]
+    remembering = options | {"memory": True, "learner": "move-to-front", "model_name": "live"}
+    assert retrain(log("a"), tmp_path, **remembering).registry["synced"]
+    assert "memory" in Store(tmp_path).policy(1).plan.traits and aliased(tracking_uri) == [1]
     assert retrain(log("a"), tmp_path, force=True, **options).registry["synced"]
-    assert (aliased(tracking_uri), len(stored(tracking_uri, "select * from runs"))) == ([3], 3)
+    assert (aliased(tracking_uri), len(stored(tracking_uri, "select * from runs"))) == ([2], 2)
 
 
 def test_a_version_that_mlflow_refuses_holds_up_no_other(tmp_path, tracking_uri):
