@@ -7,6 +7,7 @@ A pool of multiprocessing would import the user's script again, or fork a proces
 """
 
 import atexit
+import json
 import os
 import pickle
 import queue
@@ -44,7 +45,9 @@ class _Child:
         self.turn = threading.Lock()
         self.process: Any = None
 
-    def send(self, job: Callable[[], Any], is_awaited: bool) -> None:
+    def send(self, job: Callable[..., Any], arguments: dict[str, Any], is_awaited: bool) -> None:
+        # Plain types only: MLflow's file store cannot write a subclass of str.
+        job = partial(job, **json.loads(json.dumps(arguments)))
         environment = _DEFAULTS | dict(os.environ)
         if self.process is None or self.process.poll() is not None:
             self.stop()
@@ -76,14 +79,14 @@ def _child() -> _Child:
 def begin(job: Callable[..., Any], **arguments: Any) -> None:
     """Have the child run ``job``, without waiting for it or hearing how it went."""
     with (child := _child()).turn, suppress(OSError):
-        child.send(partial(job, **arguments), is_awaited=False)
+        child.send(job, arguments, is_awaited=False)
 
 
 def call(job: Callable[..., T], **arguments: Any) -> T:
     """Return the result of a module's function, run in the child. Any failure is an OSError."""
     with (child := _child()).turn:
         try:
-            child.send(partial(job, **arguments), is_awaited=True)
+            child.send(job, arguments, is_awaited=True)
             answer = begun(partial(pickle.load, child.process.stdout))
             if not wait([answer], _SECONDS_FOR_A_JOB).done:
                 raise TimeoutError(f"not finished in {_SECONDS_FOR_A_JOB} s")

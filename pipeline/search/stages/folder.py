@@ -21,7 +21,7 @@ POLICY = "policy.json"
 METRICS = "metrics.json"
 REPORT = "report.html"
 _SCRATCH, _LOCK = ".partial-run-", "lock"
-_FIT_TABLES = ("distribution", "held_out", "split", "boxes", "marginals", "correlations")
+_FIT_TABLES = ("distribution", "held_out", "split", "boxes", "marginals", "correlations", "seen")
 
 
 def check_folder(
