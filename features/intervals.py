@@ -203,14 +203,20 @@ class Mean:
         """By what factor dependence in time multiplies the variance of the mean (Kish 1965)."""
         return self._in_time(0.95).design_effect
 
-    def spells(self) -> list[TailEvent]:
-        """Return the best and the worst stretch of time as tail events, if values come in runs."""
+    def spells(self, doubted: bool) -> list[TailEvent]:
+        """If values come in runs, return their mean as a tail event for a later sample.
+
+        A sample of only a few runs says little against it. If the mean is ``doubted``, the ends of
+        its interval take its place.
+        """
         found = self._in_time(0.95)
         if self.periods is None or found.design_effect < LASTING:
             return []
-        means = self.value + np.divide(*self.periods.batches(_BATCHES))
+        batches = np.divide(*self.periods.batches(_BATCHES))
+        ends = np.clip([-found.error.below, found.error.above], batches.min(), batches.max())
+        ends = ends if doubted else np.zeros(1)
         lasts = self.independent / found.batches
-        return [TailEvent(float(x), lasts=lasts, overlaps=True) for x in (means.min(), means.max())]
+        return [TailEvent(self.value + end, lasts=lasts, overlaps=True) for end in ends.tolist()]
 
     def interval(self, confidence: float = 0.95) -> Interval:
         """Return the mean with its interval, which is unbounded for one observation."""

@@ -130,8 +130,7 @@ def _takes_as_much(now, before):
 
 def test_every_key_is_printed_returned_and_tracked(objects):
     today = surface.printed_keys() | surface.returned_keys(objects)
-    # These keys name the orders that were learned, and auto needs fewer than it did.
-    assert lost(RELEASED["keys"], today) == {"learn --json": ["orders.lp-na", "orders.mssc"]}
+    assert lost(RELEASED["keys"], today) == {}
 
 
 def test_a_pickled_plan_acts_the_same(objects):

@@ -134,7 +134,8 @@ class TailRisks:
         """Return those of one measure: earlier extremes, a wrong answer, giving up, an outage."""
         if measure == "success":  # Its binomial interval allows for single failures.
             return self._spells(past) + self.reliability.outage(policy, 1.0)
-        found, lasts = self._extremes(past) + self.bad_spell(past), self.reliability.lasts
+        found, lasts = self._extremes(past), self.reliability.lasts
+        found += self._spells(past) + self.bad_spell(past)
         if measure != "paid" and policy.hidden and not policy.hidden.graded:
             found.append(TailEvent(policy.hidden.wrong, lasts=lasts))
         if measure == "paid" or math.isinf(policy.give_up):
@@ -157,27 +158,33 @@ class TailRisks:
         self, policy: Policy, other: Policy, measure: str, past: Observations | None
     ) -> list[TailEvent]:
         """Return those of one policy's saving over another, which was ``past`` earlier."""
+        # Doubting the earlier mean too would hide nearly every gain that follows a change.
+        spells = self._spells(past, doubted=False)
         if measure != "total":
-            return self._spells(past)
+            return spells
         known = {*policy.boxes, *other.boxes}
         gaps = difference(self._sole_answers(other, known), self._sole_answers(policy, known))
         ends = gaps.min(initial=0), gaps.max(initial=0)
-        return [TailEvent(float(e)) for e in ends if e and np.isfinite(e)] + self._extremes(past)
+        return (
+            [TailEvent(float(e)) for e in ends if e and np.isfinite(e)]
+            + self._extremes(past)
+            + spells
+        )
 
     @property
     def _count(self) -> float:
         return 0.0 if self.earlier is None else independent_scenarios(self.earlier.table)
 
     def _extremes(self, past: Observations | None) -> list[TailEvent]:
-        return [] if past is None else extremes(past.values, self._count) + self._spells(past)
+        return [] if past is None else extremes(past.values, self._count)
 
-    def _spells(self, past: Observations | None) -> list[TailEvent]:
+    def _spells(self, past: Observations | None, doubted: bool = True) -> list[TailEvent]:
         earlier = self.earlier
         if past is None or earlier is None or earlier.table.times is None or not self.recurring:
             return []
         rows = np.isfinite(past.values)
         mean = Mean.of(past.values[rows], earlier.table.weights[rows], earlier.clusters[rows])
-        return mean.spells()
+        return mean.spells(doubted)
 
     def _sole_answers(self, policy: Policy, among: set[str] | None = None) -> Floats:
         """Return the cost chosen where each box alone answers. One that it lacks is missed."""

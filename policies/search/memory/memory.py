@@ -112,11 +112,10 @@ class Memory:
         >>> log = [{"time": 1.7e9 + n, "ab"[n // 20 % 2]: 0} for n in range(80)]
         >>> policy = probewise.learn(log, probe_cost=1, memory=True, learner="fading-rate")
         >>> memory = policy.memory()
-        >>> policy.run(lambda probe: probe.box == "a", memory=memory)
-        Search(choice='a', total=2, probes=2)
-        >>> memory.observe("b", None)
-        >>> policy.start(memory=memory).next_probe().box
-        'a'
+        >>> for _ in range(3):
+        ...     memory.observe("a", None)
+        >>> policy.run(lambda probe: probe.box == "b", memory=memory)
+        Search(choice='b', total=1, probes=1)
     """
 
     def __init__(self, maximize: bool = False) -> None:

@@ -23,13 +23,13 @@ from tests.learners.search.kinds import log_for, policy_of
 STEPS = ContextStep("look", ("hint",)), ContextStep("study", ("truth",), ("look",))
 
 
-def log_of(prices, easy=0.0, context_score=1.0, size=90):
+def log_of(prices, easy=0.0, hint=1.0, size=90):
     """One of three dear boxes answers. A cheap one does too, in a share ``easy`` of scenarios."""
     rng = np.random.default_rng(0)
     kind = np.arange(size) % 3
     answers = np.column_stack([rng.random(size) < easy, np.arange(3) == kind[:, None]])
     known = pd.DataFrame(
-        {"hint": np.where(rng.random(size) < context_score, kind, 0.5), "truth": 1.0 * kind}
+        {"hint": np.where(rng.random(size) < hint, kind, 0.5), "truth": 1.0 * kind}
     )
     prices = np.tile(np.array(prices, dtype=float), (size, 1))
     fields = {"context": known, "context_steps": STEPS, "context_prices": prices}
@@ -37,9 +37,9 @@ def log_of(prices, easy=0.0, context_score=1.0, size=90):
 
 
 @cache
-def learned(prices, easy=0.0, context_score=1.0):
+def learned(prices, easy=0.0, hint=1.0):
     settings = Settings(learner="local-search", stopping="threshold")  # Its rival asks.
-    return learn_policy(log_of(prices, easy, context_score), settings)
+    return learn_policy(log_of(prices, easy, hint), settings)
 
 
 class Oracle:
@@ -141,7 +141,7 @@ def test_live_logs_what_was_asked_for_and_survives_a_bad_value(policy, tmp_path)
     with probewise.Live(policy, log=tmp_path, explore=0) as live:
         live.run(only("b03"), Oracle())
         with pytest.warns(DataWarning, match="went on without its context"):
-            assert live.run(only("b03"), Oracle(context_score="two")).choice == "b03"
+            assert live.run(only("b03"), Oracle(hint="two")).choice == "b03"
     line = next(tmp_path.iterdir()).read_text().split("\n")[0]
     assert '"context":{"hint":2}' in line and '"context_cost":{"look":3.0}' in line
 
