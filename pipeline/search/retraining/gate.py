@@ -183,7 +183,6 @@ class Gate:
             confidence=two_sided(confidence),
             unobserved=self.unobserved,
             earlier=earlier,
-            recurring=True,  # Scenarios from before a change are never among the earlier ones.
         )
 
     def _on_target(self, new: Attained) -> tuple[bool, str] | None:
