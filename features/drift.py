@@ -14,6 +14,8 @@ from .partial import cell_chances, explored_in_full, standing_in
 _FALSE_ALARM_RATE = 0.01
 _MOST_SCENARIOS = 5000  # Enough to see a distance of 0.05.
 _RECENT, _LEAST_FOR_SPELLS = 2000, 40
+# How many changes a series may hold before they count as spells.
+_STEPS = 2
 _LAGS, _CLEAR = 8, 4.0  # Serial correlation counts if so many lags show it by so many errors.
 
 
@@ -122,25 +124,36 @@ def spells(table: ScenarioTable) -> Ints | None:
 def _spell_length(values: Floats) -> float:
     """Return how many successive values are worth one, by the serial correlation of being high.
 
-    The clearest step in the series is taken out first, so that a single change makes no spells.
+    The clearest steps in the series are taken out first, so that a change or two make no spells.
     """
     if (count := len(values)) < _LEAST_FOR_SPELLS:
         return 1.0
     levels = np.append(np.quantile(values, [0.1, 0.5, 0.9], method="lower"), np.finfo(float).max)
-    high = (values[:, None] > levels).astype(float)
-    high -= high.mean(axis=0)
-    sums, before = high.cumsum(axis=0)[:-1], np.arange(1, count)[:, None]
-    step = (sums**2 / (before * (count - before))).argmax(axis=0)
-    lead = sums[step, np.arange(len(levels))]
-    high -= np.where(
-        np.arange(count)[:, None] <= step, lead / (step + 1), -lead / (count - step - 1)
-    )
+    high = np.column_stack([_without_steps(1.0 * (values > level)) for level in levels])
     spectrum = np.abs(np.fft.rfft(high, 2 * count, axis=0)) ** 2
     serial = np.fft.irfft(spectrum, axis=0)[1 : count // 4] / ((high**2).sum(axis=0) + 1)
     # The correlations are summed up to the first that is not positive: the rest is noise.
     sums = (serial * np.minimum.accumulate(serial > 0)).sum(axis=0)
     clear = serial[:_LAGS].sum(axis=0) > _CLEAR * math.sqrt(_LAGS / count)
     return 1 + 2 * float(sums.max(where=clear, initial=0))
+
+
+def _without_steps(series: Floats) -> Floats:
+    """Return a series less the mean of each stretch between its clearest steps.
+
+    They are found one by one, by binary segmentation (Scott and Knott 1974).
+    """
+    stretches = [series - series.mean()]
+
+    def gains(stretch: Floats) -> Floats:
+        before = np.arange(1, len(stretch))
+        return np.append(0, stretch.cumsum()[:-1] ** 2 * len(stretch) / before / before[::-1])
+
+    for _ in range(_STEPS):
+        place = max(range(len(stretches)), key=lambda each: gains(stretches[each]).max())
+        if cut := int(gains(stretches[place]).argmax()):
+            stretches[place : place + 1] = (s - s.mean() for s in np.split(stretches[place], [cut]))
+    return np.concatenate(stretches)
 
 
 def lacking(table: ScenarioTable, boxes: Iterable[str]) -> set[str]:

@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import ks_2samp
 
 from probewise.datasets.logs.scenarios import ScenarioTable
-from probewise.features.drift import drift
+from probewise.features.drift import drift, spells
 from tests.features.test_partial import logged
 from tests.pipeline.search.evaluation.logs import draw_costs, table_of
 
@@ -104,3 +104,10 @@ def test_running_times_that_only_exploration_shows_raise_no_false_alarm():
         after = table_of(seen, prices=times[1], chances=chances)
         alarms += drift(table_of(costs[0], prices=times[0]), after).detected
     assert alarms <= 1
+
+
+@pytest.mark.parametrize("changes", [1, 2, 20])
+def test_a_change_or_two_make_no_spells_but_many_do(changes):
+    slow = np.arange(900) * (changes + 1) // 900 % 2
+    costs = np.random.default_rng(0).exponential(size=(900, 3)) + 5 * slow[:, None]
+    assert (spells(table(costs, times=np.arange(900.0))) is not None) == (changes > 2)
