@@ -129,7 +129,7 @@ def _spell_length(values: Floats) -> float:
     if (count := len(values)) < _LEAST_FOR_SPELLS:
         return 1.0
     levels = np.append(np.quantile(values, [0.1, 0.5, 0.9], method="lower"), np.finfo(float).max)
-    high = np.column_stack([_without_steps(1.0 * (values > level)) for level in levels])
+    high = np.column_stack([_without_steps((values > level).astype(float)) for level in levels])
     spectrum = np.abs(np.fft.rfft(high, 2 * count, axis=0)) ** 2
     serial = np.fft.irfft(spectrum, axis=0)[1 : count // 4] / ((high**2).sum(axis=0) + 1)
     # The correlations are summed up to the first that is not positive: the rest is noise.

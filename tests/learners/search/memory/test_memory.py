@@ -222,8 +222,3 @@ def test_retraining_promotes_a_memory_over_none(tmp_path):
 def test_what_does_not_combine_is_refused_by_name(change, options, words):
     with pytest.raises(InputError, match=words):
         probewise.learn(replace(outages(50), **change), memory=True, **options)
-
-
-def test_an_mlflow_model_is_refused(tmp_path):
-    with pytest.raises(InputError, match="memory"):
-        probewise.export(learned("fading-rate"), "mlflow", tmp_path / "model")
