@@ -159,8 +159,11 @@ def audit(
                 missed,
             )
             unsaid = (large - said) / large if large and size >= ENOUGH else 0
-            shares = np.array([repeats - covered, false, worse, missed]) / repeats
-            worst = np.maximum(worst, [*shares, unsaid])
+            uncovered = (repeats - covered) / max(
+                1, repeats - refused
+            )  # A refusal has no interval.
+            shares = np.array([false, worse, missed]) / repeats
+            worst = np.maximum(worst, [uncovered, *shares, unsaid])
     return [
         ("The interval misses the true mean", worst[0], 0.08),
         ("A saving is claimed for a worse policy", worst[1], 0.05),
