@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -136,6 +136,7 @@ class TailRisks:
             return self._spells(past) + self.reliability.outage(policy, 1.0)
         found, lasts = self._extremes(past), self.reliability.lasts
         found += self._spells(past) + self.bad_spell(past)
+        found += self.first_box_turns_bad(policy, measure)
         if measure != "paid" and policy.hidden and not policy.hidden.graded:
             found.append(TailEvent(policy.hidden.wrong, lasts=lasts))
         if measure == "paid" or math.isinf(policy.give_up):
@@ -185,6 +186,24 @@ class TailRisks:
         rows = np.isfinite(past.values)
         mean = Mean.of(past.values[rows], earlier.table.weights[rows], earlier.clusters[rows])
         return mean.spells(doubted)
+
+    def first_box_turns_bad(self, policy: Policy, measure: str) -> list[TailEvent]:
+        """If the boxes have spells, return one in which the first box rises as far as any did.
+
+        A fit leans on the box that happened to have no bad spell. A plan that then goes on to
+        other boxes loses little by this one.
+        """
+        lasts, steps = self.reliability.lasts, policy.plan.reach
+        if measure != "cost" or self.earlier is None or lasts == 1 or policy.hidden or not steps:
+            return []
+        table = self.earlier.table
+        answers = (costs[np.isfinite(costs)] for costs in table.costs.T)
+        rises = (np.ptp(np.quantile(each, [1 - _BAD, _BAD])) for each in answers if len(each))
+        first = np.array(table.boxes) == policy.boxes[steps[0][0]]
+        worse = replace(table, costs=table.costs + first * max(rises, default=0))
+        seen = Evidence(worse).searches(policy).measures[measure]
+        values = seen.values[seen.served > 0]
+        return [TailEvent(float(values.mean()), 0, self._count, lasts)] if len(values) else []
 
     def _sole_answers(self, policy: Policy, among: set[str] | None = None) -> Floats:
         """Return the cost chosen where each box alone answers. One that it lacks is missed."""

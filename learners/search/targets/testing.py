@@ -83,14 +83,14 @@ class TargetTest:
         limit = limit_of(self.target, self.blank.sign)
         safe, *rest = points if self.target.measure == "paid" else points[::-1]
         tested = self._observed(safe)
-        found = self._interval(safe.part, *tested)
+        found = self._interval(Mixture((safe.part,)), *tested)
         if not found.high <= limit:
             if insist:
                 raise UnmetTarget(self._refusal(found, limit))
             rest = []
         for bold in rest:
             further = self._observed(bold)
-            if not (beyond := self._interval(bold.part, *further)).high <= limit:
+            if not (beyond := self._interval(Mixture((bold.part,)), *further)).high <= limit:
                 return self._between((safe.part, bold.part), (tested, further), found, limit)
             safe, tested, found = bold, further, beyond
         return Mixture((safe.part,)), self._confirmation(found)
@@ -99,18 +99,21 @@ class TargetTest:
         self, ends: tuple[Part, Part], seen: tuple[_Seen, _Seen], found: Interval, limit: float
     ) -> tuple[Mixture, Confirmation]:
         """Find the greatest share of the bold end that passes, given that the safe one does."""
+
+        def mixed(bold: int) -> Mixture:
+            shares = zip(ends, (_SHARES - bold, bold), strict=True)
+            parts = [replace(part, share=count / _SHARES) for part, count in shares if count]
+            return Mixture(tuple(sorted(parts, key=lambda part: -part.share)))
+
         passes, fails = 0, _SHARES
         while fails - passes > 1:
             share = (middle := (passes + fails) // 2) / _SHARES
             tested, fitted = (safe.mixed(bold, share) for safe, bold in zip(*seen, strict=True))
-            if (trial := self._interval(ends[share > 0.5], tested, fitted)).high <= limit:
+            if (trial := self._interval(mixed(middle), tested, fitted)).high <= limit:
                 passes, found = middle, trial
             else:
                 fails = middle
-        shares = zip(ends, (_SHARES - passes, passes), strict=True)
-        parts = [replace(part, share=count / _SHARES) for part, count in shares if count]
-        parts.sort(key=lambda part: -part.share)
-        return Mixture(tuple(parts)), self._confirmation(found)
+        return mixed(passes), self._confirmation(found)
 
     def _observed(self, point: Point) -> _Seen:
         measure, searches = self.target.measure, self.evidence.searches(self._policy(point.part))
@@ -119,9 +122,15 @@ class TargetTest:
     def _policy(self, part: Part) -> Policy:
         return replace(self.blank, plan=Mixture((part,)))
 
-    def _interval(self, part: Part, tested: Observations, fitted: Observations) -> Interval:
+    def _interval(self, plan: Mixture, tested: Observations, fitted: Observations) -> Interval:
         measure, evidence = self.target.measure, self.evidence
-        tail_events = self.tail_events.of_mean(self._policy(part), measure, fitted)
+        tail_events = self.tail_events.of_mean(
+            self._policy(replace(plan.parts[0], share=1.0)), measure, fitted
+        )
+        if len(plan.parts) > 1:  # Its lesser part may lean on one box, where the greater does not.
+            tail_events += self.tail_events.first_box_turns_bad(
+                replace(self.blank, plan=plan), measure
+            )
         tail_events += [] if measure == "success" else self.tail_events.bad_spell(tested)
         estimate = Estimate.of(tested, evidence.table.weights, evidence.clusters)
         doubt = (1 - self.target.confidence) * (1 if measure == "success" else _IF_APPROXIMATE)

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import probewise
@@ -113,3 +114,15 @@ def test_too_few_scenarios_are_told_apart_from_an_impossible_target():
 def test_two_targets_are_refused():
     with pytest.raises(InputError, match=r"min-success.*max-price"):
         learned(log(50), min_success=0.5, max_price=3)
+
+
+@pytest.mark.parametrize("spells", [True, False])
+def test_a_cost_target_leans_on_a_calm_box_only_if_no_other_has_spells(spells):
+    rng = np.random.default_rng(0)
+    slow = np.arange(200) // 25 % 2
+    costs = rng.exponential([2, 3, 5], (200, 3))
+    costs[:, 1] += 30 * (slow if spells else rng.permutation(slow))
+    log = pd.DataFrame(costs, columns=list("abc"))
+    policy = probewise.learn(log.assign(time=np.arange(200)), probe_cost=1, max_cost=4.5)
+    in_a_spell = probewise.evaluate(policy, log.assign(a=log.a + 30)).mean
+    assert (in_a_spell < 25) == spells
