@@ -65,21 +65,23 @@ class Repeat:
 
 
 @cache
-def _fresh(name: str) -> Evidence:
+def _fresh(name: str, count: int) -> Evidence:
     world = WORLDS[name]
-    log = world.fresh(np.random.default_rng(0), FRESH)
+    log = world.fresh(np.random.default_rng(0), count)
     with warnings.catch_warnings(action="ignore", category=probewise.DataWarning):
         return Evidence(read_log(log, ReadOptions(**world.reading)))
 
 
-def _truth(name: str, policy: probewise.Policy, measure: str) -> float:
+def _truth(name: str, policy: probewise.Policy, measure: str, count: int = FRESH) -> float:
     """Return the true mean of a measure, lower being better."""
-    return float(_fresh(name).searches(policy).measures[measure].values.mean())
+    return float(_fresh(name, count).searches(policy).measures[measure].values.mean())
 
 
 def _misses(name: str, policy: probewise.Policy) -> bool:
-    target = policy.target
-    return target is not None and _truth(name, policy, target.measure) > limit_of(target, 1)
+    if (target := policy.target) is None:
+        return False
+    # A policy aims close to its target, so a slight error in the truth would tip many repeats.
+    return _truth(name, policy, target.measure, 10 * FRESH) > limit_of(target, 1)
 
 
 def repeat(name: str, size: int, seed: int, retrain: bool = True) -> Repeat:
