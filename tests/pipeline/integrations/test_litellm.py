@@ -147,7 +147,14 @@ def eventually(found, seconds=60):
 def post(proxy, model, messages, route="chat/completions", **more):
     """Return the response, with its body or the events of its stream as ``parts``."""
     body = {"model": model, "input" if route == "responses" else "messages": messages, **more}
+    output = proxy.folder / "output"
+    known = output.stat().st_size
     response = proxy.post(route, json=body)
+    # Now and then LiteLLM's own hooks raise this, before any model or cascade is called.
+    fault = b"LookupError: <ContextVar name='service_target'"
+    if response.status_code == 500 and fault in output.read_bytes()[known:]:
+        time.sleep(0.2)  # It also drops the connection.
+        response = proxy.post(route, json=body)
     events = [line[6:] for line in response.text.splitlines() if line.startswith("data: {")]
     response.parts = [json.loads(each) for each in events or [response.text]]
     return response
