@@ -1,6 +1,5 @@
 """Learning a challenger and judging it. Nothing here reads or writes the store."""
 
-import warnings
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -13,7 +12,7 @@ from ....features.splits import folds
 from ....learners.search.settings import Settings
 from ....learners.search.targets.testing import UnmetTarget
 from ....learners.search.training import learn_policy
-from ....policies.common.errors import DataWarning, InputError
+from ....policies.common.errors import InputError, warn
 from ....policies.common.words import counted
 from ....policies.search.policy import Policy
 from ..evaluation.assessment import assess
@@ -77,7 +76,7 @@ def challenge(
         challenger, notes = _challenger(past, change, suspected, settings)
     except UnmetTarget as error:
         if gate.miss:
-            warnings.warn(f"The champion stays, off target: {error}", DataWarning, stacklevel=2)
+            warn(f"The champion stays, off target: {error}")
         return Verdict(False, f"There is no challenger: {error}", drift=found)
     if target := challenger.policy.target:  # It promises what the user asked for.
         target = replace(target, confidence=request.settings.target_confidence)
@@ -96,7 +95,7 @@ def challenge(
         notes.append("The champion had learned from some of those tested on, which favours it.")
     if not outcome.passed and _never_explores(test, champion.policy):
         notes.append(_NO_EXPLORATION)
-        warnings.warn(_NO_EXPLORATION, DataWarning, stacklevel=2)
+        warn(_NO_EXPLORATION)
     reason = " ".join([outcome.reason, *notes])
     return Verdict(outcome.passed, reason, challenger, outcome.comparison, found)
 

@@ -10,14 +10,13 @@ into place. Whoever finds that file finishes the move, and neither rename needs 
 
 import hashlib
 import shutil
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from ....policies.common.errors import DataWarning, InputError
+from ....policies.common.errors import InputError, warn
 from ....policies.common.files import PathLike, replacing, sync_folder
 from ....policies.common.urls import url_of, without_credentials
 from ....policies.search.policy import Policy, load_policy
@@ -213,4 +212,4 @@ def _is_policy(path: Path) -> bool:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=2)
+    warn(message)

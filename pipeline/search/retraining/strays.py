@@ -1,13 +1,12 @@
 """Outliers in a log that are slips: a time from a wrong clock, or a price in a wrong unit."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
 from ....datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable
 from ....features.imputation import own_prices
-from ....policies.common.errors import DataWarning
+from ....policies.common.errors import warn
 from ....policies.common.words import counted
 
 _MOST = 19  # Any more would be enough for a test of their own.
@@ -71,4 +70,4 @@ def _warn(table: ScenarioTable, rows: Bools, trouble: str) -> None:
         counted(int(rows.sum()), "scenario has", "scenarios have"),
         table.scenarios[rows][0],
     )
-    warnings.warn(f"{many} {trouble}. Check {first!r} in the log.", DataWarning, stacklevel=2)
+    warn(f"{many} {trouble}. Check {first!r} in the log.")
