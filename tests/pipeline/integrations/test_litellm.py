@@ -29,7 +29,7 @@ from tests.pipeline.integrations.model_server import Models, asking
 for listed in "MODEL_COST_MAP", "ANTHROPIC_BETA_HEADERS", "AUTOROUTER_PRESETS", "BLOG_POSTS":
     os.environ[f"LITELLM_LOCAL_{listed}"] = "True"
 pytestmark = pytest.mark.filterwarnings("ignore::probewise.DataWarning")
-GUIDE = "docs/guides/cascades.md"
+GUIDE = "docs/guides/litellm.md"
 PER_TOKEN = {"small": 0.1, "medium": 0.4, "large": 2.0}  # A call has ten tokens.
 HARD = {
     "small": {"says": {"content": "B"}, "logprob": -3},
