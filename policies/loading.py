@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from .common.errors import InputError
 from .common.files import PathLike, built, parse_document
 from .common.signatures import public
+from .common.stores import policy_file
 
 if TYPE_CHECKING:
     from .schedule.plan import Schedule
@@ -23,7 +24,8 @@ _CLASSES = {
 def load(path: PathLike) -> "Policy | Selection | Schedule":
     """Read a saved policy, selection or schedule, with the standard library alone.
 
-    The file is data: nothing in it is executed.
+    A retraining store stands for its champion, and so does ``models:/NAME@champion``, for which
+    MLflow is loaded. The file is data: nothing in it is executed.
 
     Raises:
         InputError: The file is missing, damaged, or from a newer probewise.
@@ -33,7 +35,7 @@ def load(path: PathLike) -> "Policy | Selection | Schedule":
         >>> probewise.load("plan.json").boxes
         ('a', 'b')
     """
-    document = parse_document(path, "plan")
+    document = parse_document(policy_file(path), "plan")
     if str(document.get("format")) not in _CLASSES:
         raise InputError(
             f"{path} is not a probewise policy, selection or schedule file. "

@@ -10,9 +10,9 @@ from time import monotonic
 
 from ..common.errors import DataWarning, InputError
 from ..common.files import PathLike, built, local_path, parse_document, to_json
+from ..common.stores import CHAMPION, is_registered, policy_file
 from .policy import Policy
 
-CHAMPION = "champion.json"
 _SECONDS_BETWEEN_LOOKS = 0.5
 
 
@@ -44,6 +44,10 @@ class Follower:
             self.source = source
             self._held = None, Champion.of(source)
             return
+        if is_registered(source):  # No search may wait for a registry, so it is asked only now.
+            self.source = str(source)
+            self._held = None, _champion_in(Path(policy_file(source)))
+            return
         path = local_path(source, "a policy that is followed")
         self.source = str(path)
         self.file = path / CHAMPION if path.is_dir() else path
@@ -51,11 +55,7 @@ class Follower:
             self._held = _stamp(self.file), _champion_in(self.file)
         except InputError as error:
             if (recorded := _on_record(self.file)) is None:
-                if path.is_dir() and not self.file.exists():
-                    raise InputError(
-                        f"{path} has no {CHAMPION}. Give a policy file, or the folder that "
-                        "`probewise retrain DATA --store DIR` wrote."
-                    ) from error
+                policy_file(path)  # It has the better words for a folder that is no store.
                 raise
             self._held = None, recorded
             self._complain(error)

@@ -23,14 +23,18 @@ from .policy import Policy
 from .priced_context import Source
 from .recording import Moment, iso_time, plain_context
 from .running import Probe, Search
-from .search_log import SearchLog
+from .search_log import LOG_KEY, LOG_VERSION, SearchLog, search_line, spelt
 
 _SECONDS_BETWEEN_WARNINGS = 600
 
 # A champion, each box's chance of being explored, its part of a line, and whether it makes draws.
 _Served = tuple[Champion, tuple[float, ...], dict[str, Any], bool]
-# A search that is under way, with its scenario, its time if given, and its policy's part of a line.
-_Begun = tuple[Search, str, str | None, dict[str, Any]]
+
+
+class _Name(str):
+    """A search's name, with what ``finish`` needs to know of its start."""
+
+    ticket: Any
 
 
 class Live:
@@ -59,6 +63,7 @@ class Live:
         explore: float = 0.05,
         explore_budget: float | None = None,
         memory: PathLike | None = None,
+        on_search: Callable[[dict[str, Any]], object] | None = None,
     ) -> None:
         """Load the champion.
 
@@ -71,13 +76,15 @@ class Live:
             explore_budget: The most that exploring may add to the mean price of a search.
             memory: For a policy that remembers, the file to keep its memory in. By default that
                 is .memory.json in the log's folder or, without a log, beside the policy.
+            on_search: Called with each finished search, as a dict like its line in the log. If it
+                raises, there is a warning and the search is unharmed.
 
         Raises:
             InputError: There is no good policy to begin with.
         """
         if (source := self._own_policy if store is None else store) is None:
             raise InputError("Live needs a policy. Give it a retraining store or a policy file.")
-        self._follower = Follower(source)
+        self._follower, self.on_search = Follower(source), on_search
         self._log = None if log is None else SearchLog(log)
         self._exploring = explore, explore_budget
         self._cutoff: float | None = None  # For the log: when the caller ends a probe.
@@ -94,7 +101,7 @@ class Live:
 
     def __reduce__(self) -> tuple[Any, ...]:
         places = self._follower.source, self._log and self._log.folder
-        return type(self), (*places, *self._exploring, self._memory_file)
+        return type(self), (*places, *self._exploring, self._memory_file, self.on_search)
 
     def __enter__(self) -> Self:
         return self
@@ -136,9 +143,8 @@ class Live:
                 the search is not logged.
             available: The boxes on offer, if not all.
         """
-        begun = self._begin(context, scenario, time, seed, available)
-        finish(begun[0], function, failures)
-        return self._logged(*begun)
+        search = self.start(context, scenario, time, seed, available)
+        return self.finish(finish(search, function, failures))
 
     async def run_async(
         self,
@@ -151,13 +157,12 @@ class Live:
         available: Iterable[str] | None = None,
     ) -> Search:
         """Do as ``run`` does, awaiting each probe."""
-        begun = self._begin(context, scenario, time, seed, available)
-        await finish_async(begun[0], function, failures)
-        return self._logged(*begun)
+        search = self.start(context, scenario, time, seed, available)
+        return self.finish(await finish_async(search, function, failures))
 
     def label(
         self, scenario: str, answer: Any = None, *, correct: Any = None, cost: Any = None
-    ) -> None:
+    ) -> bool:
         """Log the truth about a cascade's search. Any process may, at any later time.
 
         A search with no label has no part in learning or testing. Give one of the three.
@@ -168,15 +173,15 @@ class Live:
             correct: Whether the answer returned was right; or by box, whether each was. Learning
                 needs a verdict on every answer, at least in the searches that explored.
             cost: The same for a cascade that was learned on grades.
+
+        Returns:
+            Whether it was written. If not, there is a warning.
         """
         label = label_of(self.policy.hidden, answer, correct, cost)
         stamp = iso_time(wall_clock())
         if self._log is None:
             raise InputError("A label goes to the log, and this Live has none. Give it log=.")
-        try:
-            self._log.write({"label": masked(str(scenario)), "time": stamp, **label})
-        except (OSError, ValueError) as error:
-            self._warn_of_log(self._log, error)
+        return self._write({"label": masked(str(scenario)), "time": stamp, **label})
 
     def close(self) -> None:
         """Let go of the log's file. No search waits to be written, and a later one is logged."""
@@ -217,14 +222,27 @@ class Live:
             about["text_columns"] = tuple(map(str, texts))
         return champion, chances, about, bool(champion.policy.plan.traits & {"mixture", "random"})
 
-    def _begin(
+    def _begin(self, *given: Any) -> tuple[Search]:
+        return (self.start(*given),)
+
+    def _logged(self, search: Search) -> Search:
+        return self.finish(search)
+
+    def start(
         self,
-        context: Source | None,
-        scenario: str | None,
-        time: Moment | None,
-        seed: int | None,
-        available: Iterable[str] | None,
-    ) -> _Begun:
+        context: Source | None = None,
+        scenario: str | None = None,
+        time: Moment | None = None,
+        seed: int | None = None,
+        available: Iterable[str] | None = None,
+        *,
+        strict: bool = False,
+    ) -> Search:
+        """Begin a search for the caller to drive, and then to hand to ``finish``.
+
+        The arguments are those of ``run``. A search that is dropped leaves nothing in the log.
+        A context that the policy cannot read is passed over with a warning, unless ``strict``.
+        """
         champion, served = self._follower.current(), self._served
         if champion is not served[0]:
             served = self._served = self._serve(champion)
@@ -251,6 +269,8 @@ class Live:
         try:
             search = policy._start(context, seed, served[1], draw, available, memory, time)
         except Exception as error:  # A new champion may read a column that the last one did not.
+            if strict:
+                raise
             search = policy._start(None, seed, served[1], draw, available, memory, time)
             self._warn_of_context(error)
         if search._state.acquirer is not None:
@@ -258,43 +278,76 @@ class Live:
         about = served[2]
         if draw < about["explore_rate"]:
             about = about | {"explored": True}
-        return search, name, stamp, about
+        search._name = named = _Name(name)
+        named.ticket = policy, stamp, about, monotonic()
+        return search
 
-    def _logged(
-        self, search: Search, name: str, stamp: str | None, about: dict[str, Any]
-    ) -> Search:
-        search._name = name
+    def policy_of(self, search: Search) -> Policy:
+        """Return the policy that an unfinished search follows, whoever is champion by now."""
+        return search._name.ticket[0]  # type: ignore[attr-defined,no-any-return]
+
+    def finish(self, search: Search, blame: bool = True) -> Search:
+        """Log a search from ``start`` as it stands, and return it. A second call does nothing.
+
+        Args:
+            search: From this Live's ``start``.
+            blame: Whether its failed probes count towards resting a box. Give False if they failed
+                through the caller's own mistake or hurry.
+        """
+        if not isinstance(named := search.scenario, _Name):
+            return search
+        search._name, (policy, stamp, about, began) = str(named), named.ticket
         if search._state.memory_view is not None:
             self._keepers[about["maximize"]].store()
-        if self._log is None:
+        if self._log is None and self.on_search is None:
             return search
+        line = self._line(search, policy, stamp or iso_time(search._began), monotonic() - began)
+        self._write(line, about)
+        if self.on_search is not None:
+            try:
+                self.on_search({LOG_KEY: LOG_VERSION, **about, **line})
+            except Exception as error:
+                self._warn("hook", f"on_search raised {error!r}. The search was not harmed.")
+        return search
+
+    def _line(self, search: Search, policy: Policy, stamp: str, wait: float) -> dict[str, Any]:
+        """Return what the log holds of one search, beyond what it shares with others."""
         try:
             context = plain_context(search._known(), self._warn_of_text)
         except Exception as error:  # The caller's own objects may raise anything.
             self._warn("context", f"A context was left out of the log, as it raised {error!r}.")
             context = {}
-        more: dict[str, object] = {"choice": search.choice} if "hidden" in about else {}
+        line = search_line(search._name, stamp, context, search._seen())
+        choices = search.choices
+        line["choice"], line["cost"] = choices[0] if choices else None, spelt(search.cost)
+        line["paid"], line["wait"] = search.paid, round(wait, 6)
+        if policy.matroid is not None:
+            line["choices"] = choices
+        if policy.hidden is not None:
+            line["chance"] = search.chance
         if (seed := search._state.seed) is not None and 0 <= seed < 2**53:  # JSON's exact range.
-            more["seed"] = seed
+            line["seed"] = seed
         if self._cutoff is not None:
-            more["cutoff"] = self._cutoff
+            line["cutoff"] = self._cutoff
         if search._state.absent:
-            more["absent"] = search._absent()
+            line["absent"] = search._absent()
         if (acquirer := search._state.acquirer) is not None and acquirer.prices:
-            more["context_cost"] = acquirer.prices
-        try:
-            stamp = stamp or iso_time(search._began)
-            self._log.append(name, stamp, context, search._seen(), about, more)
-        except (OSError, ValueError) as error:
-            self._warn_of_log(self._log, error)
-        return search
+            line["context_cost"] = acquirer.prices
+        return line
 
-    def _warn_of_log(self, log: SearchLog, error: Exception) -> None:
-        self._warn(
-            "log",
-            f"{log.folder} cannot be written ({getattr(error, 'strerror', error)}). "
-            "Searches go on, but are not logged until it can. Check its space and permissions.",
-        )
+    def _write(self, line: dict[str, Any], about: dict[str, Any] | None = None) -> bool:
+        if (log := self._log) is None:
+            return False
+        try:
+            log.write(line, about)
+        except (OSError, ValueError) as error:
+            self._warn(
+                "log",
+                f"{log.folder} cannot be written ({getattr(error, 'strerror', error)}). "
+                "Searches go on, but are not logged until it can. Check its space and permissions.",
+            )
+            return False
+        return True
 
     def _warn_of_context(self, error: Exception) -> None:
         self._warn("context", f"A search went on without its context: {error}")

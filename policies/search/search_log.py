@@ -65,15 +65,7 @@ class SearchLog:
         Raises:
             OSError: Nothing was logged. A later call tries afresh.
         """
-        spelt: list[dict[str, Any]] = [
-            p | {"cost": str(p["cost"])} if p["cost"] in _FAILED else p for p in probes
-        ]
-        for probe in spelt:
-            if "signals" in probe:
-                signals = probe["signals"].items()
-                probe["signals"] = {k: str(v) if v in _FAILED else v for k, v in signals}
-        own = {"scenario": scenario, "time": time, "context": context, "probes": spelt}
-        self.write({**own, **more} if more else own, about)
+        self.write({**search_line(scenario, time, context, probes), **(more or {})}, about)
 
     def write(self, own: Mapping[str, object], about: Mapping[str, object] | None = None) -> None:
         """Do the same for a line of any kind."""
@@ -90,6 +82,22 @@ class SearchLog:
         if file := self._files.get(os.getpid()):
             with file.lock:
                 file.close()
+
+
+def search_line(
+    scenario: str, time: str, context: Mapping[str, object], probes: Iterable[dict[str, Any]]
+) -> dict[str, Any]:
+    """Return the keys that every search has in the log, in JSON's types."""
+    probes = [p | {"cost": str(p["cost"])} if p["cost"] in _FAILED else p for p in probes]
+    for probe in probes:
+        if "signals" in probe:
+            probe["signals"] = {name: spelt(value) for name, value in probe["signals"].items()}
+    return {"scenario": scenario, "time": time, "context": context, "probes": probes}
+
+
+def spelt(number: float | None) -> float | str | None:
+    """Return a number as JSON can hold it: an infinite one as text."""
+    return str(number) if number in _FAILED else number
 
 
 @lru_cache(maxsize=16)

@@ -61,8 +61,12 @@ def test_a_line_holds_the_whole_search():
     search = live.run(function, {"size": 3}, "s", "2024-01-02")
     (line,) = lines()
     assert (search.choice, len(line.pop("policy"))) == ("NA", 12)
+    assert 0 <= line.pop("wait") < 60
     assert line == {
         "probewise_log": 1,
+        "choice": "NA",
+        "cost": 3,
+        "paid": 4.5,
         "scenario": "s",
         "time": "2024-01-02T00:00:00.000000+00:00",
         "version": None,
@@ -76,6 +80,32 @@ def test_a_line_holds_the_whole_search():
             {"box": "a", "cost": None, "probe_cost": 2, "chance": 1, "cut_at": 2},
         ],
     }
+
+
+def test_a_search_that_the_caller_drives_is_logged_once_and_heard_of():
+    heard = []
+    live = Live(policy(), "log", explore=0, on_search=heard.append)
+    dropped, search = live.start(scenario="dropped"), live.start(scenario="kept")
+    assert live.policy_of(dropped) is live.policy
+    while search.next_probe():
+        search.observe(1.0)
+    assert live.finish(live.finish(search)) is search
+    assert names() == ["kept"] and heard == lines()
+
+
+def test_a_hook_needs_no_log_and_fails_no_search():
+    live = Live(policy(), on_search=lambda record: record["missing"])
+    with pytest.warns(DataWarning, match="on_search raised KeyError"):
+        assert live.run(free).choice == "a"
+
+
+def test_a_store_loads_as_its_champion():
+    probewise.retrain(FIRST, "store", **QUICK)
+    assert probewise.load("store") == probewise.load("store/champion.json")
+    with pytest.raises(InputError, match="has no champion"):
+        probewise.load(".")
+    with pytest.raises(InputError, match="there is no mlflow"):
+        probewise.load("models:/live@champion")
 
 
 def test_it_follows_the_store_and_outlasts_a_damaged_champion(clock):
