@@ -26,6 +26,7 @@ nav:
   - Tutorial: tutorial.md
   - Guides:
       - guides/cascades.md
+      - guides/litellm.md
       - guides/portfolios.md
       - guides/failover.md
       - guides/memory.md

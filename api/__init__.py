@@ -38,6 +38,7 @@ _HOMES = {
     "Selection": "policies.select.plan",
     "SelectionEvaluation": "pipeline.select.result",
     "select": "pipeline.select.api",
+    "Telemetry": "pipeline.service.telemetry",
     "Export": "pipeline.verbs",
     "evaluate": "pipeline.verbs",
     "export": "pipeline.verbs",

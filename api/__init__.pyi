@@ -21,6 +21,7 @@ from probewise.pipeline.search.inspection import Inspection as Inspection
 from probewise.pipeline.search.report.summary import RunResult as RunResult
 from probewise.pipeline.search.retraining.entries import RetrainResult as RetrainResult
 from probewise.pipeline.select.result import SelectionEvaluation as SelectionEvaluation
+from probewise.pipeline.service.telemetry import Telemetry as Telemetry
 from probewise.pipeline.verbs import Export as Export
 from probewise.policies.broadcast.schedulers import FifoScheduler as FifoScheduler
 from probewise.policies.broadcast.schedulers import MapfScheduler as MapfScheduler
@@ -43,7 +44,7 @@ from probewise.policies.select.plan import Selection as Selection
 from typing import Any
 
 __version__: str
-__all__ = ['samples_needed', 'Bound', 'broadcast', 'Broadcast', 'collect', 'Collected', 'schedule', 'ScheduleEvaluation', 'fit', 'learn', 'learn_order', 'report', 'run', 'train', 'lower_bound', 'PolicyLearner', 'Evaluation', 'Saving', 'Frontier', 'frontier', 'Ingested', 'ingest', 'Inspection', 'inspect', 'RunResult', 'retrain', 'RetrainResult', 'load_selection', 'Selection', 'SelectionEvaluation', 'select', 'Export', 'evaluate', 'export', 'FifoScheduler', 'MapfScheduler', 'DataWarning', 'InputError', 'load', 'NoAnswerError', 'Schedule', 'load_schedule', 'Outcome', 'Memory', 'Live', 'GraphicMatroid', 'PartitionMatroid', 'UniformMatroid', 'Policy', 'load_policy', 'Probe', 'Search']
+__all__ = ['samples_needed', 'Bound', 'broadcast', 'Broadcast', 'collect', 'Collected', 'schedule', 'ScheduleEvaluation', 'fit', 'learn', 'learn_order', 'report', 'run', 'train', 'lower_bound', 'PolicyLearner', 'Evaluation', 'Saving', 'Frontier', 'frontier', 'Ingested', 'ingest', 'Inspection', 'inspect', 'RunResult', 'retrain', 'RetrainResult', 'load_selection', 'Selection', 'SelectionEvaluation', 'select', 'Telemetry', 'Export', 'evaluate', 'export', 'FifoScheduler', 'MapfScheduler', 'DataWarning', 'InputError', 'load', 'NoAnswerError', 'Schedule', 'load_schedule', 'Outcome', 'Memory', 'Live', 'GraphicMatroid', 'PartitionMatroid', 'UniformMatroid', 'Policy', 'load_policy', 'Probe', 'Search']
 
 def samples_needed(boxes: int, epsilon: float, delta: float = 0.05) -> int:
     """Return how many independent scenarios estimate every order to within ``epsilon`` probes.
@@ -169,7 +170,8 @@ def export(policy: Saved | str | PathLike[str], format: str, out: str | PathLike
 def load(path: str | PathLike[str]) -> Policy | Selection | Schedule:
     """Read a saved policy, selection or schedule, with the standard library alone.
 
-    The file is data: nothing in it is executed."""
+    A retraining store stands for its champion, and so does ``models:/NAME@champion``, for which
+    MLflow is loaded. The file is data: nothing in it is executed."""
 
 def load_schedule(path: str | PathLike[str]) -> Schedule:
     """Read a schedule that ``Schedule.save`` or ``probewise schedule --out`` wrote."""
