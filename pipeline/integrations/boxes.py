@@ -6,7 +6,6 @@ import re
 import shlex
 import shutil
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
@@ -20,14 +19,19 @@ _OPERATOR = re.compile(r"\|\|?|&&?|;|\d?[<>].*")
 _SCRIPT = """sh -c 'solve "$1" | check' sh {}"""
 
 
-@dataclass(frozen=True)
 class Command:
-    """A box's command line, as typed and in words. It may hold a token, so it is never shown."""
+    """A command line, as typed and in words. It may hold a token, so only its place is shown."""
 
-    source: str
-    box: str
-    text: str
-    words: tuple[str, ...]
+    def __init__(self, place: str, text: str) -> None:
+        self._place, self.text = place, text
+        try:
+            self.words = shlex.split(text)
+        except ValueError as error:
+            raise InputError(
+                f"{place}: the command has an open quote or a last backslash. Correct it."
+            ) from error
+        if not self.words or "\0" in text:
+            raise InputError(f"{place} has no command. Give a program and its arguments.")
 
     def on(self, given: str) -> list[str]:
         """Return the words with the input in the place of each ``{}``."""
@@ -73,7 +77,7 @@ class Command:
                 yield word
 
     def __str__(self) -> str:
-        return f"{self.source}, box {self.box!r}"
+        return self._place
 
 
 def read_commands(source: str) -> dict[str, Command]:
@@ -83,15 +87,7 @@ def read_commands(source: str) -> dict[str, Command]:
         place = f"{source}, box {box!r}"
         if box in commands:
             raise InputError(f"{place} has two rows. Keep one, or rename one.")
-        try:
-            words = shlex.split(text)
-        except ValueError as error:
-            raise InputError(
-                f"{place}: the command has an open quote or a last backslash. Correct it."
-            ) from error
-        if not words or "\0" in text:
-            raise InputError(f"{place} has no command. Give a program and its arguments.")
-        commands[box] = Command(source, box, text, tuple(words))
+        commands[box] = Command(place, text)
     check_box_names(commands)
     return commands
 

@@ -7,10 +7,10 @@ import math
 import os
 import threading
 import time
-import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import suppress
 from dataclasses import asdict, dataclass, is_dataclass
 from numbers import Number, Real
 from pathlib import Path
@@ -20,32 +20,36 @@ from ...datasets import progress as display
 from ...datasets.formats.sheet import listed, tidy
 from ...policies.common.credentials import masked
 from ...policies.common.description import Block, Described, Table, Verbatim
-from ...policies.common.errors import DataWarning, InputError
+from ...policies.common.errors import InputError, warn
 from ...policies.common.files import PathLike
-from ...policies.common.options import Option, Options, option, whole
+from ...policies.common.options import Option, Options, option, suggestion, whole
 from ...policies.common.signatures import public
 from ...policies.common.words import counted, figure
 from ...policies.search.cascade.hidden import comparable, plain_answer, read_signals
 from ...policies.search.context import Context
-from ...policies.search.drivers import Answer, Errors, finish
-from ...policies.search.observations import reported_number
+from ...policies.search.drivers import Answer, Errors
+from ...policies.search.observations import checked_cost, checked_price, reported_number
 from ...policies.search.recording import check_box_names, plain_context
-from ...policies.search.running import Probe, Search
-from ...policies.search.state import State
-from .first_log import FirstLog, first_log
-
-Job = tuple[str, str]  # A scenario and a box, by name.
-_Graded = dict[str, Any]
+from .first_log import CONTEXT, FirstLog, Job, first_log
 
 
 @dataclass(frozen=True, kw_only=True)
 class Collecting(Options):
-    """Where a first log goes, and how many jobs run at once."""
+    """Where a first log goes, how many jobs run at once, and which run again."""
 
     out: PathLike = option("log", "The folder of the log.", metavar="DIR")
     jobs: int = option(
         1, "How many jobs run at once. Jobs that compete for a core get longer times.", whole(1)
     )
+    rerun: Sequence[str] = option(
+        (), "A box whose jobs are to run again, as after a change to it.", metavar="BOX"
+    )
+
+    def check_rerun(self, boxes: Collection[str]) -> None:
+        """Refuse to run again a box that is not among these."""
+        if unknown := [box for box in self.rerun if box not in boxes]:
+            hint = suggestion(unknown[0], boxes) or " Give one of the boxes."
+            raise InputError(f"--rerun (rerun=): there is no box {unknown[0]!r}.{hint}")
 
 
 @dataclass(frozen=True, repr=False)
@@ -108,7 +112,7 @@ def collect(
 
     Args:
         function: Returns a cost, None for no answer, True or False, or (cost, price). With no
-            price, the price is the running time in seconds.
+            price, the price is the running time in seconds; beside one, that is the latency.
         boxes: Their names.
         scenarios: Names or objects; a mapping of name to object; or a DataFrame, for its rows as
             dicts. Plain data is known again by its content, and any other object by its position.
@@ -133,49 +137,66 @@ def collect(
     if context is not None and not callable(context):
         raise InputError("context= is a function from a scenario to a dict of column to value.")
     named_boxes, named = _named_boxes(boxes), named_scenarios(scenarios)
+    collecting.check_rerun(named_boxes)
     contexts = (
         {} if context is None else {name: _known(context(each)) for name, each in named.items()}
     )
 
-    def probe(scenario: str, box: str) -> Answer | _Graded:
-        started = time.perf_counter()
-        try:
+    def probe(scenario: str, box: str) -> dict[str, Any]:
+        started, answer = time.perf_counter(), None
+        with suppress(*failures if isinstance(failures, tuple) else [failures]):
             answer = function(named_boxes[box], named[scenario])
-        except failures:
-            answer = None
+        seconds = time.perf_counter() - started
         if grade is not None or hasattr(answer, "failed"):
-            return _graded(answer, grade, named[scenario], time.perf_counter() - started)
-        if isinstance(answer, tuple) and len(answer) != 2:
-            raise InputError(f"The function returned {answer!r}. Return a cost, or (cost, price).")
-        cost, price = answer if isinstance(answer, tuple) else (answer, None)
-        return cost, time.perf_counter() - started if price is None else price
+            seen, price = _graded(answer, grade, named[scenario])
+        else:
+            seen, price = _plain(answer, -1.0 if maximize else 1.0)
+        seen["probe_cost"] = seconds if price is None else checked_price(price)
+        seen |= {} if price is None else {"latency": seconds}
+        return {"context": contexts.get(scenario, {}), "probes": [{"box": box, **seen}]}
 
     with first_log(collecting.out, bool(maximize)) as log, display.shown(progress):
-        result = fill(log, probe, list(named_boxes), list(named), collecting.jobs, contexts)
+        expire_boxes(log, collecting.rerun, dict.fromkeys(named_boxes, ""), named)
+        result = fill(log, probe, list(named_boxes), list(named), collecting.jobs)
     if failing := [box for box, each in result.boxes.items() if not each["successes"]]:
-        message = f"{listed(failing)} never answered{' rightly' * bool(grade)}. "
-        message += "Check what the function returns or raises."
-        warnings.warn(message, DataWarning, stacklevel=3)
+        never = f"{listed(failing)} never answered{' rightly' * bool(grade)}."
+        warn(f"{never} Check what the function returns or raises.")
     return result
+
+
+def expire_boxes(
+    log: FirstLog, rerun: Sequence[str], versions: Mapping[str, str], scenarios: Container[str]
+) -> None:
+    """Mark the jobs of some boxes to run again. ``versions`` tells each box's from an earlier."""
+    for box in rerun:
+        jobs = {job: p for job, p in log.probes().items() if job[1] == box and job[0] in scenarios}
+        log.expire(jobs, versions[box])
 
 
 def fill(
     log: FirstLog,
-    probe: Callable[[str, str], Answer | _Graded],
+    probe: Callable[[str, str], Mapping[str, Any]],
     boxes: Sequence[str],
     scenarios: Sequence[str],
     jobs: int,
-    contexts: Mapping[str, Context],
+    undescribed: Container[str] = (),
 ) -> Collected:
-    """Run the jobs that the log lacks, scenario by scenario, so that few are left half done."""
-    missing = [(s, box) for s in scenarios for box in boxes if (s, box) not in log.results]
+    """Run the jobs that the log lacks, scenario by scenario, so that few are left half done.
+
+    ``probe`` returns a job's part of a line. Each ``undescribed`` scenario has the job ``CONTEXT``.
+    """
+    missing = [
+        (scenario, box)
+        for scenario in scenarios
+        for box in [*boxes, *[CONTEXT] * (scenario in undescribed)]
+        if (scenario, box) not in log.results
+    ]
     with display.task("Collecting", len(missing)) as advance:
 
         def run(job: Job) -> None:
             scenario, box = job
             try:
-                seen = _seen(box, probe(scenario, box), log.maximize)
-                log.add(scenario, contexts.get(scenario, {}), seen)
+                log.add(scenario, probe(scenario, box))
             except Exception as error:
                 error.add_note(f"The box was {box!r}, and the scenario {scenario!r}.")
                 raise
@@ -186,21 +207,29 @@ def fill(
     for box in boxes:
         answers, prices = zip(*(log.results[s, box] for s in scenarios), strict=True)
         figures[box] = {"successes": sum(answers), "mean_price": sum(prices) / len(prices)}
-    skipped = len(boxes) * len(scenarios) - len(missing)
-    return Collected(log.folder, len(scenarios), len(missing), skipped, figures)
+    ran = sum(box != CONTEXT for _, box in missing)
+    return Collected(log.folder, len(scenarios), ran, len(boxes) * len(scenarios) - ran, figures)
 
 
-def _graded(outcome: Any, grade: Callable[..., Any] | None, scenario: Any, took: float) -> _Graded:
-    """Return a cascade's probe as the log holds it, with the truth about its answer."""
+def _plain(answer: Any, sign: float) -> tuple[dict[str, Any], Any]:
+    """Return a probe that shows its cost as the log holds it, and its price if it gave one."""
+    if isinstance(answer, tuple) and len(answer) != 2:
+        raise InputError(f"The function returned {answer!r}. Return a cost, or (cost, price).")
+    cost, price = answer if isinstance(answer, tuple) else (answer, None)
+    return {"cost": sign * checked_cost(cost, sign)}, price
+
+
+def _graded(
+    outcome: Any, grade: Callable[..., Any] | None, scenario: Any
+) -> tuple[dict[str, Any], Any]:
+    """Do the same for a cascade's probe, with the truth about its answer."""
     if grade is None or not (outcome is None or hasattr(outcome, "failed")):
         raise InputError(
             "To collect for a cascade, have the function return a probewise.Outcome, or None if "
             f"the probe failed, and give grade=. It returned {outcome!r:.80}."
         )
-    given = None if outcome is None else outcome.probe_cost
-    price = took if given is None else _seen("", (None, given), False)["probe_cost"]
     if outcome is None or outcome.failed:
-        return {"cost": math.inf, "probe_cost": price, "signals": {}}
+        return {"cost": math.inf, "signals": {}}, outcome and outcome.probe_cost
     signal, mark = outcome.signal, grade(outcome.answer, scenario)
     names = tuple(signal) if hasattr(signal, "keys") else ("signal",) * (signal is not None)
     is_verdict = isinstance(mark.item() if hasattr(mark, "item") else mark, bool)
@@ -208,25 +237,11 @@ def _graded(outcome: Any, grade: Callable[..., Any] | None, scenario: Any, took:
     is_grade = isinstance(mark, Real) and math.isfinite(reported_number(mark, "grade", remedy))
     if not is_verdict and not is_grade:
         raise InputError(f"grade= gave {mark!r:.80}. {remedy}")
-    return {
-        **(
-            {"cost": float(not mark), "correct": bool(mark)}
-            if is_verdict
-            else {"cost": float(mark)}
-        ),
-        "probe_cost": price,
+    seen = {"cost": float(not mark), "correct": bool(mark)} if is_verdict else {"cost": float(mark)}
+    return seen | {
         "answer": plain_answer(comparable(outcome.answer)),
         "signals": dict(zip(names, read_signals(signal, names), strict=True)),
-    }
-
-
-def _seen(box: str, answer: Answer | _Graded, maximize: bool) -> dict[str, Any]:
-    """Check and convert an answer as any search does."""
-    if isinstance(answer, dict):
-        return {"box": box, **answer}
-    state, sign = State(math.inf, None, None, None), -1.0 if maximize else 1.0
-    search = Search(iter([(0, None)]), state, [Probe(box)], [0.0], sign)
-    return finish(search, lambda _: answer)._seen()[0]
+    }, outcome.probe_cost
 
 
 def _known(context: Context | None) -> Context:

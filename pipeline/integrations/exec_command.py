@@ -18,13 +18,13 @@ from ...policies.search.drivers import Answer
 from ...policies.search.live import Live
 from ...policies.search.running import Probe
 from .boxes import Command, read_commands
-from .processes import Processes, ProcessResult, SuccessCodes
+from .processes import Processes, ProcessResult, Running
 
 NO_SUCCESS = 125  # As with env and timeout, it says that the code is not a command's own.
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Searching(SuccessCodes):
+class _Searching(Running):
     cutoff: float | None = option(
         None,
         "End a run after this long. By default, the cutoff of the policy's training log.",
@@ -90,7 +90,7 @@ def execute(policy: str, boxes: str, input: str, searching: _Searching) -> NoRet
     cutoff = live._cutoff = searching.cutoff or live.policy.training.get("cutoff")
     runs: dict[str, tuple[ProcessResult, IO[bytes], IO[bytes]]] = {}
     with ExitStack() as files:
-        with live, Processes(searching.success_codes) as processes:
+        with live, Processes(searching) as processes:
 
             def attempt(probe: Probe) -> Answer:
                 limits = [each for each in (probe.limit, cutoff) if each is not None]

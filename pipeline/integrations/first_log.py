@@ -9,8 +9,7 @@ import json
 import math
 import threading
 import time
-import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -18,7 +17,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from ...policies.common.credentials import masked
-from ...policies.common.errors import DataWarning, InputError
+from ...policies.common.errors import InputError, warn
 from ...policies.common.files import (
     PathLike,
     private_mode,
@@ -30,6 +29,8 @@ from ...policies.common.files import (
 from ...policies.search.recording import iso_time, plain_context
 from ...policies.search.search_log import LOG_KEY, LOG_VERSION
 
+Job = tuple[str, str]  # A scenario and a box, by name.
+CONTEXT = ""  # In the place of a box: the job of running the command that gives the context.
 FILE = "collected.jsonl"
 # A reader passes over hidden files.
 _JOURNAL, _SETTINGS, _LOCK = ".collected.jsonl", ".collected.json", ".collected.lock"
@@ -41,14 +42,16 @@ class FirstLog:
     """The jobs that have finished. Any thread may add one.
 
     Attributes:
-        results: By scenario and box, whether the probe answered (in a cascade, rightly), and
-            its price.
+        results: By job, whether the probe answered (in a cascade, rightly), and its price. A job
+            that is to run again is not among them, though its old result stays in the file.
+        described: By scenario, the checksum of the command that gave its context.
     """
 
     def __init__(self, folder: Path, maximize: bool, cutoff: float | None) -> None:
         self.folder, self.path, self.maximize = folder, folder / FILE, maximize
         self._about = {"maximize": maximize} | ({} if cutoff is None else {"cutoff": cutoff})
-        self.results: dict[tuple[str, str], tuple[bool, float]] = {}
+        self.results: dict[Job, tuple[bool, float]] = {}
+        self.described: dict[str, str | None] = {}
         self._journal, self._lock, self._next_fold = folder / _JOURNAL, threading.Lock(), 0.0
         self._lines: dict[str, str] = {}
         for path in filter(Path.exists, (self.path, self._journal)):
@@ -56,15 +59,16 @@ class FirstLog:
         self._journal.touch(private_mode(folder))  # So that what was masked in reading is stored.
         self.fold()
 
-    def add(self, scenario: str, context: Mapping[str, object], probe: Mapping[str, Any]) -> None:
-        """Store a job, after which it survives the death of the process."""
+    def add(self, scenario: str, found: Mapping[str, Any]) -> None:
+        """Store a job's part of a line, after which it survives the death of the process."""
         record = {
             LOG_KEY: LOG_VERSION,
             "scenario": scenario,
             "time": iso_time(time.time()),
             **self._about,
-            "context": context,
-            "probes": [probe],
+            "context": {},
+            "probes": [],
+            **found,
         }
         with self._lock:
             self._merge(record)
@@ -83,47 +87,64 @@ class FirstLog:
             self._journal.unlink()
             self._next_fold = started + (time.monotonic() - started) / _FOLDING_SHARE
 
-    def compare(self, flags: Mapping[str, str], commands: Mapping[str, str]) -> None:
-        """Warn of each flag and each box's command that differs from that of earlier jobs."""
-        path, earlier = self.folder / _SETTINGS, {}
-        if self.results:
+    def probes(self) -> dict[Job, dict[str, Any]]:
+        """Return every job in the file, as its line holds it."""
+        lines = self._lines.items()
+        return {(name, p["box"]): p for name, line in lines for p in json.loads(line)["probes"]}
+
+    def expire(self, probes: Mapping[Job, Mapping[str, Any]], reason: str) -> None:
+        """Mark jobs to run again, unless some still await that for the same reason.
+
+        So a collection that was interrupted goes on, and does not begin afresh.
+        """
+        if not any(probe.get("rerun") == reason for probe in probes.values()):
+            for (name, _), probe in probes.items():
+                self._merge({"scenario": name, "probes": [{**probe, "rerun": reason}]})
+            self._journal.touch(private_mode(self.folder))
+            self.fold()
+
+    def compare(
+        self, flags: Mapping[str, str], commands: Mapping[str, str], renewed: Collection[str]
+    ) -> None:
+        """Warn of each flag and each box's command that differs from that of earlier jobs.
+
+        ``renewed`` are the flags and boxes whose earlier jobs are about to run again.
+        """
+        path, earlier = self.folder / _SETTINGS, dict[str, str]()
+        if self._lines:
             with suppress(InputError):  # The log is whole without this file.
                 earlier = read_document(path, "collect", _SETTINGS_VERSION, _settings_in)
-        checks = {f"{_COMMAND} {box!r}": _checksum(repr(text)) for box, text in commands.items()}
-        for name, value in {**flags, **checks}.items():
-            if earlier.get(name, value) != value:
-                was, now = ("one thing", "another") if name in checks else (earlier[name], value)
-                warnings.warn(
-                    f"{name} was {was} for jobs in {self.path}, and is {now} now. "
-                    "Those jobs are kept as they are. To run them again, remove that file.",
-                    DataWarning,
-                    stacklevel=2,
-                )
-        settings = {**flags, **checks, **earlier}
-        write_document(path, "collect", _SETTINGS_VERSION, {"settings": settings})
+            earlier.setdefault("--cpu-time", "off")
+        boxes = {f"{_COMMAND} {box!r}": box for box in commands}
+        now = {**flags, **{name: checksum(repr(commands[box])) for name, box in boxes.items()}}
+        earlier = {k: v for k, v in earlier.items() if boxes.get(k, k) not in renewed}
+        for name in (name for name in now if earlier.get(name, now[name]) != now[name]):
+            was, is_ = ("one thing", "another") if name in boxes else (earlier[name], now[name])
+            change = f"{name} was {was} for jobs in {self.path}, and is {is_} now."
+            if name == "--cpu-time":
+                raise InputError(f"{change} A log has one kind of price. Give another --out.")
+            remedy = "--rerun-timeouts" if name == "--cutoff" else "--rerun"
+            remedy += f" {boxes.get(name, 'BOX')}" * (name != "--cutoff")
+            warn(f"{change} Those jobs are kept as they are. To run them again, add {remedy}")
+        write_document(path, "collect", _SETTINGS_VERSION, {"settings": now | earlier})
 
     def _merge(self, record: dict[str, Any]) -> None:
-        """Add probes to their scenario, which keeps its first time and its first context."""
-        name, probes = masked(record["scenario"]), record["probes"]
+        """Add to a scenario. It keeps its first time, and its context unless a command gave one."""
         # The lines of earlier releases may hold a password.
-        record = record | {"scenario": name, "context": plain_context(record["context"])}
-        found = {
-            (name, p["box"]): (
-                p.get("correct", math.isfinite(float(p["cost"]))),
-                float(p["probe_cost"]),
-            )
-            for p in probes
-        }
-        if name in self._lines:
-            earlier = json.loads(self._lines[name])
-            cutoffs = [each["cutoff"] for each in (earlier, record) if "cutoff" in each]
-            record = earlier | {
-                **({"cutoff": max(cutoffs)} if cutoffs else {}),
-                "context": record["context"] | earlier["context"],
-                "probes": list({p["box"]: p for p in earlier["probes"] + probes}.values()),
-            }
-        self._lines[name] = to_json(record, None) + "\n"
-        self.results |= found
+        name, context = masked(record["scenario"]), plain_context(record.get("context"))
+        earlier = json.loads(self._lines[name]) if name in self._lines else record | {"context": {}}
+        line = earlier | record | {"scenario": name, "time": earlier["time"]}
+        line["context"] = context if "context_command" in record else context | earlier["context"]
+        line["probes"] = list({p["box"]: p for p in earlier["probes"] + record["probes"]}.values())
+        if "cutoff" in line:
+            line["cutoff"] = max(line["cutoff"], earlier.get("cutoff", 0))
+        for probe in record["probes"]:
+            answered = probe.get("correct", math.isfinite(float(probe["cost"])))
+            self.results[name, probe["box"]] = answered, float(probe["probe_cost"])
+            if "rerun" in probe:
+                del self.results[name, probe["box"]]
+        self._lines[name] = to_json(line, None) + "\n"
+        self.described[name] = line.get("context_command")
 
     def _read(self, path: Path) -> None:
         for number, line in enumerate(path.read_bytes().split(b"\n"), start=1):
@@ -146,7 +167,7 @@ class FirstLog:
                 raise InputError(f"{path} holds {kind}. Give each task a folder of its own.")
 
 
-def _checksum(command: str) -> str:
+def checksum(command: str) -> str:
     """Return enough of a hash to notice a change, and too little to confirm a guessed token."""
     return hashlib.sha256(command.encode()).hexdigest()[:4]
 
@@ -155,7 +176,7 @@ def _settings_in(document: dict[str, Any]) -> dict[str, str]:
     """Return the flags, and the checksums of the commands. Version 1 held the commands whole."""
     is_old = document["format_version"] == 1
     return {
-        name: _checksum(value) if is_old and name.startswith(_COMMAND) else value
+        name: checksum(value) if is_old and name.startswith(_COMMAND) else value
         for name, value in document["settings"].items()
     }
 

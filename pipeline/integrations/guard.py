@@ -1,50 +1,38 @@
-"""ProcessResult a command with all that it started, even after probewise itself was killed.
+"""Ending a command with all that it started, even after probewise itself was killed.
 
-This file also runs as a program, outside the package, so it imports nothing from there.
+This file also runs as a program, outside the package, so it imports nothing from there. Its
+arguments are the sessions to end.
 """
 
 import os
 import signal
 import sys
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 
 
 def end_session(leader: int) -> None:
     """Kill the process group of a session's leader and, on Linux, the session's other groups."""
-    _kill(leader)
     # A wrapper such as timeout(1) moves to a group of its own, but stays in the session.
-    ended = {leader}
-    while groups := _groups_in(leader) - ended:
+    groups, ended = {leader}, set[int]()
+    while groups:
         for group in groups:
-            _kill(group)
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(group, signal.SIGKILL)
         ended |= groups
+        names = os.listdir("/proc") if os.path.isdir("/proc") else ()  # noqa: PTH112, PTH208
+        groups = {*in_session(leader, map(int, filter(str.isdigit, names)), os.getpgid)} - ended
 
 
-def _kill(group: int) -> None:
-    try:
-        os.killpg(group, signal.SIGKILL)
-    except (ProcessLookupError, PermissionError):
-        return
-
-
-def _groups_in(session: int) -> set[int]:
-    groups = set()
-    for name in os.listdir("/proc") if os.path.isdir("/proc") else ():  # noqa: PTH112, PTH208
-        try:
-            if name.isdigit() and os.getsid(int(name)) == session:
-                groups.add(os.getpgid(int(name)))
-        except OSError:  # It ended meanwhile.
-            continue
-    return groups
-
-
-def _watch() -> None:
-    """Read +PID as a command starts and -PID as it ends. The input ends when its writer dies."""
-    leaders: set[int] = set()
-    for line in sys.stdin.buffer:
-        (leaders.add if line.startswith(b"+") else leaders.discard)(int(line[1:]))
-    for leader in leaders:
-        end_session(leader)
+def in_session(leader: int, processes: Iterable[int], read: Callable[[int], int]) -> list[int]:
+    """Return what ``read`` gives for each of the processes that is in the leader's session."""
+    found = []
+    for process in processes:
+        with suppress(OSError):  # It ended meanwhile.
+            found += [read(process)] if os.getsid(process) == leader else []
+    return found
 
 
 if __name__ == "__main__":
-    _watch()
+    for argument in sys.argv[1:]:
+        end_session(int(argument))

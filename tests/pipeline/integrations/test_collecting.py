@@ -165,3 +165,10 @@ def test_bad_input_is_refused_and_nothing_is_logged(arguments, words):
     with pytest.raises(InputError, match=words):
         probewise.collect(*arguments)
     assert not list(Path().rglob("*.jsonl"))
+
+
+def test_a_price_of_ones_own_has_the_running_time_beside_it_and_a_box_can_run_again():
+    probewise.collect(lambda box, _: 1 if box == "a" else (1, 7), ["a", "b"], [1])
+    assert ["latency" in row for row in logged()] == [False, True]
+    assert probewise.collect(lambda *_: 2, ["a", "b"], [1], rerun="b").ran == 1
+    assert [(row["cost"], "latency" in row) for row in logged()] == [(1, False), (2, False)]

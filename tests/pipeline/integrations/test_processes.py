@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from probewise import InputError
-from probewise.pipeline.integrations.processes import Processes, ProcessResult
+from probewise.pipeline.integrations.processes import Processes, Running
 from tests.pipeline.integrations.programs import LINGERS, all_end, posix
 
 pytestmark = posix
@@ -14,13 +14,14 @@ pytestmark = posix
 @pytest.fixture
 def run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    with Processes(()) as processes:
+    with Processes(Running()) as processes:
         yield lambda text, limit=None: processes.run(shlex.split(text), limit)
 
 
 def test_a_cut_off_ends_the_children_too_and_takes_exactly_the_limit(run):
     with all_end():
-        assert run(LINGERS, 0.5) == ProcessResult(None, 0.5, succeeded=False)
+        ending = run(LINGERS, 0.5)
+    assert (str(ending), ending.seconds, ending.succeeded) == ("cut off", 0.5, False)
 
 
 def test_what_a_command_leaves_in_the_background_ends_with_it(run):
