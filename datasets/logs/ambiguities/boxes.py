@@ -42,7 +42,7 @@ def false_boxes(grid: Grid, table: ScenarioTable) -> Iterator[str]:
     with np.errstate(invalid="ignore", divide="ignore"):
         found = dict(_summaries(table.boxes, words, values))
     if grid.layout.is_wide:
-        found |= _bookkeeping(grid, table.boxes, words, np.abs(values))
+        found |= _bookkeeping(grid, table, words, np.abs(values))
         found |= _in_other_units(grid.sheet, table.boxes)
     pair = alike(table.boxes) if np.isnan(values).any() else None
     if pair and np.isnan(table.costs[:, list(map(table.boxes.index, pair))]).any(axis=1).all():
@@ -129,18 +129,20 @@ def _follows(own: Floats, others: Floats, expected: Floats, what: str) -> bool:
 
 
 def _bookkeeping(
-    grid: Grid, boxes: Sequence[str], words: list[str], sizes: Floats
+    grid: Grid, table: ScenarioTable, words: list[str], sizes: Floats
 ) -> dict[str, str]:
     """Return the columns of a wide log that count something or tell the time, with the reason."""
     known: Bools = np.isfinite(sizes)
     whole = ((sizes == np.floor(sizes)) | ~known).all(axis=0) & known.any(axis=0)
     usual = np.nan_to_num(_median(np.where(known, sizes, np.nan)[:_SCREENED_ROWS].T))
     # Whole numbers stand out beside fractions, and small ones beside measurements of any kind.
-    is_odd = whole & known.all(axis=0) & (len(sizes) >= 20 and len(boxes) > 2)
+    is_odd = whole & known.all(axis=0) & (len(sizes) >= 20)
+    if table.prices is not None and not table.prices.strides[0] and np.ptp(table.prices[0]):
+        is_odd[:] = False  # Whoever priced the boxes one by one has said which they are.
     if (~whole & known.any(axis=0)).sum() < whole.sum():
         is_odd &= 5 * np.maximum(usual, 1) < np.median(usual)
     found, huge = {}, max(1e6, 1e3 * np.quantile(usual, 0.5, method="lower"))
-    for column, box in enumerate(boxes):
+    for column, box in enumerate(table.boxes):
         is_id = words[column] and grid.options.layout is None and ID_WORD.fullmatch(box)
         is_huge = usual[column] > huge
         if (role := grid.layout.misspelt.get(box)) and _is_spelling(box, role):
@@ -168,7 +170,7 @@ def _counts(sheet: Sheet, header: str) -> bool:
     first, last = int(words[0]), int(words[-1])
     is_run = last - first + 1 == len(words)
     is_status = first == 200 and 400 <= last < 600 and len(words) <= _MANY_VALUES
-    return is_status or (is_run and (len(words) == len(sheet) or first <= 1 <= last <= 5))
+    return is_status or (is_run and (len(words) == len(sheet) or (first <= 1 and last <= 5)))
 
 
 def _in_other_units(sheet: Sheet, boxes: tuple[str, ...]) -> dict[str, str]:

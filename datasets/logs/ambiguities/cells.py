@@ -25,9 +25,6 @@ def untried_boxes(table: ScenarioTable) -> Iterator[str]:
     """Find that the blanks are boxes which a search did not reach, as in the log of a fallback."""
     if not table.has_gaps:
         return
-    is_flat = np.fmin.reduce(table.costs, axis=None) == np.fmax.reduce(table.costs, axis=None)
-    if is_flat and table.latencies is None and not table.hidden:
-        return  # It only lists where the answers were, and its blanks are all that it tells.
     table = table.take(thinned(len(table), max(_MOST_CELLS // len(table.boxes), 1000)))
     waiting = ungraded(table)
     tried = ~np.isnan(table.costs) if waiting is None else ~np.isnan(table.costs) | waiting
@@ -67,7 +64,8 @@ def split_scenarios(table: ScenarioTable) -> Iterator[str]:
 
 def _stop(answers: Ints, probes: Ints) -> bool:
     """Whether nearly all searches end at their first answer, or after as many probes as any."""
-    ended = (answers == 1) | ((answers == 0) & (probes == probes.max()))
+    # A log of the winners alone has nothing for a search that found none.
+    ended = (answers == 1) | ((answers == 0) & np.isin(probes, (0, probes.max())))
     return bool(ended.mean() >= 0.95 and (answers.mean() >= 0.5 or probes.max() == 1))
 
 

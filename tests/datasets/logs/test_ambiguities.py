@@ -50,6 +50,7 @@ def fallbacks(size):
         "chain": until(up < INF, up),
         "rare failure": until(luck < 0.9, np.where(luck < 0.9, 0, INF)),
         "good enough": until(luck < 0.5, luck),
+        "winners alone": until(luck < 0.6, np.where(luck < 0.6, 0, NAN)),
         "explored": np.where(explored, up, until(up < INF, up)),
         "random order": until(up < INF, up, draws(size, seed=2)),
         "one box each": until(True, luck, draws(size, seed=2)),
@@ -67,8 +68,9 @@ def test_a_log_of_searches_that_stopped_early_needs_missing(size, kind):
 
 
 def test_a_list_of_the_boxes_that_answered_is_sound():
-    table = read([{"ab"[n // 20 % 2]: 0} for n in range(80)])
-    assert np.isinf(table.costs).sum(axis=0).tolist() == [40, 40]
+    answered = draws(200) < 0.5
+    table = read(long(np.where(answered, 0, NAN)))
+    assert np.isfinite(table.costs).sum(axis=0).tolist() == answered.sum(axis=0).tolist()
 
 
 def test_a_cascade_that_went_on_when_unsure_and_a_hedge_need_missing():
@@ -173,6 +175,7 @@ def test_the_best_of_running_times_or_verdicts_is_found_but_a_dominant_box_is_so
     "column",
     [
         {"Versuch": 1},
+        {"Neustarts": 0},
         {"essai": np.arange(40) % 3 + 1},
         {"nr": np.arange(40)[::-1] + 100},
         {"kod": [200, 500] * 20},
@@ -183,11 +186,17 @@ def test_the_best_of_running_times_or_verdicts_is_found_but_a_dominant_box_is_so
     ],
     ids=lambda column: next(iter(column)),
 )
-def test_a_counter_is_no_box(column):
-    log = pd.DataFrame(draws(40) * 9).add_prefix("b").assign(scenario=range(40), **column)
+@pytest.mark.parametrize("boxes", [1, 3])
+def test_a_counter_is_no_box(column, boxes):
+    log = pd.DataFrame(draws(40, boxes) * 9).add_prefix("b").assign(scenario=range(40), **column)
     assert f"--keep-box {next(iter(column))!r}" in refusal(log)
-    assert len(read(log, ignore_boxes=list(column)).boxes) == 3
-    assert len(read(log, keep_boxes=list(column)).boxes) == 4
+    assert len(read(log, ignore_boxes=list(column)).boxes) == boxes
+    assert len(read(log, keep_boxes=list(column)).boxes) == boxes + 1
+
+
+def test_a_steady_box_that_has_a_price_of_its_own_is_no_counter():
+    log = pd.DataFrame({"risky": draws(40)[:, 0] * 3, "steady": 1})
+    assert read(log, probe_cost={"risky": 1, "steady": 2}).boxes == ("risky", "steady")
 
 
 @pytest.mark.parametrize(
