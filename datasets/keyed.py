@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..policies.common.errors import InputError
 from .arrays import Floats
-from .cells.names import as_index, read_names
+from .cells.names import as_index, read_masked
 from .cells.numbers import NumberReader
 from .cells.roles import check_values
 from .declared import ContextStep
@@ -70,7 +70,7 @@ def keyed(sheet: Sheet, key: str | None, rows: pd.DataFrame, compared: Sequence[
     if key is None:
         rows = rows.set_axis(rows.index.astype(str))
     else:
-        names = read_names(sheet, key)
+        names = read_masked(sheet, key)
         rows = rows.set_axis(as_index(names.labels.take(names.codes)))
         if rows.index.has_duplicates:
             copies = rows[list(compared)].assign(**{"": names.codes}).duplicated().to_numpy()

@@ -23,7 +23,7 @@ from ..formats.numerals import TRUTH, is_number
 from ..formats.records import as_cell
 from ..formats.sheet import Sheet, decoded, is_date, is_text, mask, shown, try_cast
 from ..options import ReadOptions
-from .names import alike_warning, read_names, words_in
+from .names import alike_warning, read_masked, read_names, words_in
 from .numbers import NumberReader, blank_words
 from .times import read_times
 
@@ -62,7 +62,7 @@ def features_of(
             if (spelling := _spelling_of(sheet, header, values)) is not None:
                 columns[SPELT + header] = pd.array(spelling, dtype="str")
         else:
-            names = read_names(sheet, header, required=False)
+            names = read_masked(sheet, header, required=False, column=header)
             columns[header] = pd.array(names.by_row(), dtype="str")
             notes += alike_warning(f"values of {shown(header)}", names.labels)
             if words := strays[header]:
@@ -75,7 +75,7 @@ def features_of(
 
 def read_texts(sheet: Sheet, header: str) -> ExtensionArray:
     """Return a column as text for pandas."""
-    return pd.array(read_names(sheet, header, required=False).by_row(), dtype="str")
+    return pd.array(read_masked(sheet, header, False, column=header).by_row(), dtype="str")
 
 
 def _strays(sheet: Sheet, header: str, options: ReadOptions) -> list[str] | None:

@@ -2,8 +2,9 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ...policies.common.credentials import HINTS, masked
 from ...policies.common.errors import InputError
 from ..arrays import Bools, Floats
 from ..formats.sheet import Sheet, decoded, is_text, mask, shown, tidy
@@ -48,6 +50,21 @@ def read_names(sheet: Sheet, header: str, required: bool = True) -> Names:
     if required:
         sheet.refuse(names.codes < 0, header, "the name is blank. Fill it in, or remove the row.")
     return names
+
+
+def read_masked(sheet: Sheet, header: str, required: bool = True, column: str = "") -> Names:
+    """Read names that may be written out, with passwords and tokens masked as in a live log.
+
+    Give the ``column`` of a context, since all of one that is named as a secret is masked.
+    """
+    names = read_names(sheet, header, required)
+    if pa.types.is_primitive(sheet.column(header).type):
+        return names
+    hints = HINTS if masked("text", column) == "text" else ""
+    if (labels := _rewritten(names.labels, hints, partial(masked, column=column))) is names.labels:
+        return names
+    cells = pa.DictionaryArray.from_arrays(names.codes, labels, mask=names.codes < 0)
+    return _encode(pa.chunked_array([cells]), exact=True)
 
 
 def words_in(sheet: Sheet, header: str) -> list[str]:
@@ -158,9 +175,13 @@ def _as_text(values: pa.Array) -> pa.Array:
 
 
 def _tidied(labels: pa.Array) -> pa.Array:
-    """Apply ``tidy``, in Python only to the few names that may need it."""
-    doubtful = mask(pc.match_substring_regex(labels, r"^ | $|[^ -~]"))
+    return _rewritten(labels, r"^ | $|[^ -~]", tidy)
+
+
+def _rewritten(labels: pa.Array, pattern: str, change: Callable[[str], str]) -> pa.Array:
+    """Apply a Python function only to the few labels that match a pattern."""
+    doubtful = mask(pc.match_substring_regex(labels, pattern))
     if not doubtful.any():
         return labels
-    fixed = pa.array(map(tidy, labels.filter(doubtful).to_pylist()), labels.type)
+    fixed = pa.array(map(change, labels.filter(doubtful).to_pylist()), labels.type)
     return pc.replace_with_mask(labels, pa.array(doubtful), fixed)

@@ -18,7 +18,7 @@ from ...policies.common.words import counted
 from ...policies.search.recording import CONTEXT_PREFIX
 from ..arrays import Floats, constant_rows
 from ..cells.context import of_one_kind
-from ..cells.names import as_index, made_distinct, name_key, read_names
+from ..cells.names import as_index, made_distinct, name_key, read_masked
 from ..cells.roles import wanted_by
 from ..declared import STEP_PRICE_PREFIX
 from ..formats.files import File, files_of, head_of, label_of
@@ -245,7 +245,7 @@ def _with_paid_steps(
 
 
 def _paid(sheet: Sheet, table: ScenarioTable, first: ScenarioTable) -> Floats:
-    names = read_names(sheet, sheet.require("scenario", "Add it."))
+    names = read_masked(sheet, sheet.require("scenario", "Add it."))
     rows = as_index(names.labels).get_indexer(table.scenarios)
     paid = np.full((len(first.context_steps), len(names.labels)), np.nan)
     for step, own in zip(first.context_steps, paid, strict=True):

@@ -22,7 +22,7 @@ import pyarrow as pa
 from ...policies.common.errors import InputError
 from ..arrays import Bools
 from ..cells.context import SPELT
-from ..cells.names import name_key, precedes, read_names
+from ..cells.names import name_key, precedes, read_masked
 from ..cells.roles import IN_SOME_FILES, wanted_by
 from ..declared import LogMetadata, common_metadata
 from ..formats.files import File
@@ -187,7 +187,7 @@ def _survey(layout: Layout, chunk: Chunk) -> _Survey:
             sheet.require(name, "Other files of the log have it. Add it, or move the file away.")
     if layout.anonymous or not len(sheet):
         return _Survey(chunk, len(sheet), sheet.metadata)
-    names = read_names(sheet, column := str(sheet.find(header)))
+    names = read_masked(sheet, column := str(sheet.find(header)))
     steps = np.linspace(0, len(sheet) - 1, _SAMPLES_A_CHUNK).astype(np.int64)
     sample = names.labels.take(np.sort(names.codes)[steps]).to_pylist()
     return _Survey(chunk, len(sheet), sheet.metadata, column, sample)
@@ -229,7 +229,7 @@ def _in_place(surveys: Sequence[_Survey]) -> dict[_Span, _Sources] | None:
 
 def _read_span(survey: _Survey, span: _Span) -> Sheet:
     sheet = survey.chunk.read()
-    names = read_names(sheet, survey.column)
+    names = read_masked(sheet, survey.column)
     inside = _within(names.labels, span)
     return sheet if inside.all() else sheet.take(np.flatnonzero(inside[names.codes]))
 
@@ -267,7 +267,7 @@ def _write_batches(spans: Sequence[_Span], job: tuple[_Survey, Path]) -> tuple[l
             "or ingest the log first."
         )
     sheet = survey.chunk.read()
-    names = read_names(sheet, survey.column)
+    names = read_masked(sheet, survey.column)
     lows = (name_key(low) for low, _ in spans[1:])
     starts = [bisect_left(names.labels, low, key=lambda n: name_key(n.as_py())) for low in lows]
     targets = np.searchsorted(starts, names.codes, side="right")

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ...policies.common.credentials import masked
 from ...policies.common.errors import InputError
 from ...policies.common.words import counted
 from ..arrays import Ints
@@ -199,13 +200,15 @@ def _sheet(cases: pd.DataFrame, history: BuildHistory) -> Sheet:
         return pa.DictionaryArray.from_arrays(cases[key].to_numpy(), pa.array(texts, pa.string()))
 
     builds, ran, notes = list(history.builds), set(cases["build"].unique()), history.notes
+    # The parameters are masked by themselves, as the pytest plug-in names a test.
+    tests = [(owner, "[".join(map(masked, name.split("[", 1)))) for owner, name in history.tests]
     columns = {
         "scenario": coded("build", builds),
-        "box": coded("test", ["/".join(filter(None, test)) for test in history.tests]),
+        "box": coded("test", ["/".join(filter(None, test)) for test in tests]),
         "failed": cases["outcome"].to_numpy() >= FAILURE,
         "outcome": coded("outcome", _OUTCOMES),
-        "classname": coded("test", [owner for owner, _ in history.tests]),
-        "name": coded("test", [name for _, name in history.tests]),
+        "classname": coded("test", [owner for owner, _ in tests]),
+        "name": coded("test", [name for _, name in tests]),
         "suite": coded("suite", [name for name, *_ in history.suites]),
     }
     if cases["seconds"].any():

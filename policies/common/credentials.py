@@ -5,17 +5,21 @@ import re
 from functools import lru_cache
 
 _SECRET_NAME = r"(?:passw(?:or)?d|pwd|token|secret|(?:api|access|secret)[_-]?key|credentials?)"
+_IN_QUERY = r"(?:key|keyid|sig|signature|auth|odbc_connect)"
+_TOKEN_PREFIX = r"\b(?:sk-|gh[pousr]_|github_pat_|glpat-|xox[abp]-|hf_)"
 # In each alternative the group stays, and the rest is the secret. Repeats that may fail are
 # bounded, so that a long text takes linear time.
 _CREDENTIALS = re.compile(
     # People leave @ and / in a URL's password unescaped. Digits after the colon are a port.
     r"(://)(?:[^\s/:@]{0,256}:(?!\d+/)\S{0,2048}|[^\s/]{1,2048})(?=@)"
-    r"|([?&;][\w-]{0,40}(?:key|keyid|sig|signature|auth|odbc_connect)=)[^&;\s'\"]+"
+    rf"|([?&;][\w-]{{0,40}}{_IN_QUERY}=)[^&;\s'\"]+"
     rf"|({_SECRET_NAME}(?:=['\"]?|['\"]: ?['\"]|: (?=\S{{16}})))[^&;\s'\"]+"
     r"|((?:\bbearer|authorization: basic) (?=\S{8}))[^\s'\"]+"
-    r"|(\b(?:sk-|gh[pousr]_|github_pat_|glpat-|xox[abp]-|hf_))(?=[\w-]{0,40}\d)[\w-]{20,}",
+    rf"|({_TOKEN_PREFIX})(?=[\w-]{{0,40}}\d)[\w-]{{20,}}",
     re.IGNORECASE,
 )
+# Every text with credentials has one of these. Arrow can search a whole column for them.
+HINTS = rf"(?i)://\S*@|({_IN_QUERY}|{_SECRET_NAME})[=:'\"]|(bearer|basic) |{_TOKEN_PREFIX}"
 _SECRET_COLUMN = re.compile(rf"(?:^|[\W_])(?:{_SECRET_NAME}|authorization)$", re.IGNORECASE)
 _ALL_MASKED = re.compile(r"\*\*\* #[0-9a-f]{12}")
 
