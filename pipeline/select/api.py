@@ -1,32 +1,32 @@
 """Choosing what to probe at once, under a budget."""
 
 import math
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
-from ...datasets.logs.scenarios import Floats
+import numpy as np
+
+from ...datasets.arrays import constant_rows
+from ...datasets.logs.reading import require_prices
 from ...datasets.options import Data, ReadOptions
 from ...learners.select.instance import Instance
-from ...learners.select.methods import Selector
 from ...learners.select.search import Budget
 from ...policies.common.description import Aside, Described, Printout
 from ...policies.common.errors import InputError, warn
-from ...policies.common.files import PathLike
 from ...policies.common.options import Option, flag
 from ...policies.common.signatures import public
 from ...policies.common.words import figure
 from ...policies.select.figures import percent
-from ...policies.select.goal import METRIC, OBJECTIVES, Goal
+from ...policies.select.goal import METRIC, OBJECTIVES
 from ...policies.select.plan import Selection, load_selection
 from ..common.options import Replaying
 from ..common.outputs import writing
 from ..common.planners import LogReading, track_plan
 from ..common.tracking import Tracking, prepare
-from .input import box_prices, read_evidence, read_space
+from .input import read_evidence, read_space
 from .options import OBJECTIVE, Selecting
 from .result import evaluate_plan as evaluate_plan
-from .study import Experiment, LazyFigures
+from .study import Study
 
 _PLAN = Option("Evaluate this saved plan on DATA instead.", role="input")
 
@@ -83,7 +83,7 @@ def _carry_out(
     """Make the plan, write the files that were asked for, and track the run."""
     picture = None if isinstance(request.frontier, bool) else request.frontier
     with writing({"out": request.out, "frontier": picture}, reading, request, data=data) as drafts:
-        plan = _make_selection(data, objective, request.suited_to(objective), reading)
+        plan = _selection(_study(data, objective, request.suited_to(objective), reading))
         prepare(tracking)
         if request.out is not None:
             plan.save(drafts["out"])
@@ -91,76 +91,66 @@ def _carry_out(
             from .plots import plot_frontier  # Matplotlib loads slowly.
 
             plot_frontier(plan, drafts["frontier"])
-    return plan, _track(plan, objective, request, tracking, picture) if tracking.enabled else []
+    if not tracking.enabled:  # The held-out figures would take a second search.
+        return plan, []
+    given = vars(request) | {"objective": objective, "frontier": None, "out": None}
+    params = {name: v for name, v in given.items() if isinstance(v, str | int | float | Path)}
+    metrics = plan.to_dict() | {"probes": len(plan.probe)}
+    tags = None if plan.guarantee is None else {"guarantee_assumes": plan.guarantee.assumes}
+    file = "selection.json", plan.save
+    return plan, track_plan(tracking, "select", params, metrics, file, [picture], tags)
 
 
-def _make_selection(
-    data: Data, objective: str, request: Selecting, options: ReadOptions
-) -> Selection:
-    """Read the input, choose the probes, and measure the choice."""
+def _study(data: Data, objective: str, request: Selecting, options: ReadOptions) -> Study:
+    """Read the input, and check that the budget buys something."""
     space = read_space(request.points, request.distances, options) if objective in METRIC else None
-    evidence = read_evidence(data, objective, space, options)
-    goal, prices = request.goal(objective, evidence, space, options), box_prices(evidence.table)
+    table, values = read_evidence(data, objective, space, options)
+    goal = request.goal(objective, table.boxes, values, space, options)
+    prices = request.prices(table)
     budget = float(f"{math.fsum(prices):.15g}" if request.budget is None else request.budget)
-    _check_budget(goal, prices, budget)
-    method = Selector(request.method, request.epsilon, request.effort)
-    study = Experiment(Instance(goal, evidence.values, request.seed % 2**31), prices, method)
-    trial = LazyFigures(study, evidence, budget, request.test_share)
-    found, sampled = study.measure(trial.choice)
-    if found.unserved:
-        warn(
-            f"In {percent(found.unserved)} of the scenarios the plan finds no box, and "
-            "the mean leaves them out. Give --give-up-cost to weigh them against the costs."
+    if not len(Budget(prices, budget).affordable):
+        message = (
+            f"A budget of {figure(budget, 12)} buys no probe: the cheapest, "
+            f"{goal.boxes[prices.argmin()]!r}, costs {figure(prices.min(), 12)}."
         )
-    rule = study.deciding(trial.choice).objective
+        if goal.probed_only:
+            message += " Raise the budget, or give --backup to choose a box without a probe."
+        if not request.mean_prices and not constant_rows(require_prices(table)):
+            message += " A price that varies counts at its highest, unless you give --mean-prices."
+        if goal.probed_only and goal.must_serve:
+            raise InputError(message)
+        warn(message)
+    return Study(Instance(goal, values, request.seed % 2**31), table, request, budget)
+
+
+def _selection(study: Study) -> Selection:
+    """Choose the probes, and refuse a choice whose mean would be flattered by its failures."""
+    choice, values = study.choice, study.instance.evidence.values
+    found, sampled = study.measure(choice)
+    if found.unserved:
+        share, answers = percent(found.unserved), values[np.isfinite(values)]
+        # Where every answer has one cost, no mean depends on which scenarios are served.
+        if found.unserved > study.baselines[1].unserved + 1e-12 and np.ptp(answers):
+            raise InputError(
+                f"Within the budget, the probes find no box in {share} of the scenarios, though "
+                "others would serve some of those. Give --give-up-cost, what such a scenario costs."
+            )
+        warn(f"In {share} of the scenarios the plan finds no box. The mean is that of the rest.")
+    rule = study.deciding(choice).objective
     return Selection(
-        objective=goal.objective,
-        budget=budget,
-        method=method.name,
-        probe=study.names(trial.choice),
-        spend=study.spend(trial.choice, budget),
+        objective=rule.goal.objective,
+        budget=study.budget,
+        method=study.request.method,
+        probe=study.names(choice),
+        spend=study.spend(choice, study.budget),
         expected=found.mean,
         unserved=found.unserved,
         gave_up=found.gave_up,
-        optimal=trial.choice.optimal,
+        optimal=choice.optimal,
         sampled=sampled,
-        guarantee=trial.choice.guarantee,
-        frontier=trial.frontier() if request.frontier else (),
+        guarantee=choice.guarantee,
+        frontier=study.frontier() if study.request.frontier else (),
         _goal=rule.goal,
         _atoms=rule.atoms,
-        _compare=trial.comparison,
+        _compare=study.comparison,
     )
-
-
-def _check_budget(goal: Goal, prices: Floats, budget: float) -> None:
-    if len(Budget(prices, budget).affordable):
-        return
-    message = (
-        f"A budget of {figure(budget, 12)} buys no probe: the cheapest, "
-        f"{goal.boxes[prices.argmin()]!r}, costs {figure(prices.min(), 12)}."
-    )
-    if goal.probed_only:
-        message += " Raise the budget, or give --backup to choose a box without a probe."
-    if goal.probed_only and goal.must_serve:
-        raise InputError(message)
-    warn(message)
-
-
-def _track(
-    plan: Selection,
-    objective: str,
-    request: Selecting,
-    tracking: Tracking,
-    picture: PathLike | None,
-) -> list[Aside]:
-    """Log the options, the figures and the plan as one MLflow run."""
-    given = vars(request) | {"objective": objective, "frontier": None, "out": None}
-    params = {name: v for name, v in given.items() if isinstance(v, str | int | float | Path)}
-    shown = ("spend", "expected", "unserved", "gave_up", "probe_nothing", "probe_everything")
-    metrics = {name: getattr(plan, name) for name in shown} | {"probes": len(plan.probe)}
-    for name, part in ("held_out", plan.held_out), ("guarantee", plan.guarantee):
-        if part is not None:
-            metrics[name] = {k: v for k, v in asdict(part).items() if isinstance(v, int | float)}
-    tags = None if plan.guarantee is None else {"guarantee_assumes": plan.guarantee.assumes}
-    file = "selection.json", plan.save
-    return track_plan(tracking, "select", params, metrics, file, [picture], tags)

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...datasets.logs.reading import read_log, require_prices, require_seen
-from ...datasets.logs.scenarios import Floats, Ints, ScenarioTable
+from ...datasets.logs.reading import read_log, require_seen
+from ...datasets.logs.scenarios import Floats, ScenarioTable
 from ...datasets.options import Data, ReadOptions
 from ...datasets.side_tables.reading import Column, Records, column_names, read_table
 from ...learners.select.distributions import Marginals, Scenarios
@@ -30,49 +30,40 @@ _PAIRS = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class BoxData:
-    """Values as the user typed them. For explicit distributions ``table`` holds only prices."""
-
-    table: ScenarioTable
-    values: Scenarios | Marginals
-
-    def take(self, rows: Ints) -> Scenarios:
-        """Return some scenarios of a log."""
-        weights = self.table.weights[rows]
-        return Scenarios(self.values.values[rows], weights / weights.sum())
+Values = Scenarios | Marginals  # As the user typed them, so rewards are not negated.
 
 
-def read_evidence(data: Data, objective: str, space: Space | None, options: ReadOptions) -> BoxData:
-    """Read a log or explicit distributions, and check that the objective can use the values."""
-    if isinstance(data, Mapping) and data and all(map(_is_distribution, data.values())):
-        rows = [(box, *atom) for box, atoms in data.items() for atom in _outcomes(atoms)]
-        data = pd.DataFrame(rows, columns=["box", "value", "probability"])
+def read_evidence(
+    data: Data, objective: str, space: Space | None, options: ReadOptions
+) -> tuple[ScenarioTable, Values]:
+    """Read a log or explicit distributions, and check that the objective can use the values.
+
+    For distributions, the table is one row that holds their prices.
+    """
+    if isinstance(data, Mapping) and data:
+        listed = {b: list(v.items()) if isinstance(v, Mapping) else v for b, v in data.items()}
+        if all(map(_is_distribution, listed.values())):
+            rows = [(box, *atom) for box, atoms in listed.items() for atom in atoms]
+            data = pd.DataFrame(rows, columns=["box", "value", "probability"])
+    values: Values
     if _lists_distributions(data, options):
-        evidence = _read_distributions(data, space, options)
+        table, values = _read_distributions(data, space, options)
     else:
         table = require_seen(read_log(data, options, space.points if space else None), "select")
-        values = table.costs
-        if table.maximize:
-            values = np.where(values == math.inf, math.inf, 0.0 - values)
-        evidence = BoxData(table, Scenarios(values, table.weights / table.weights.sum()))
-    if (evidence.table.maximize or options.maximize) and objective not in CHOICES[1:]:
+        costs = table.costs
+        typed = np.where(costs == math.inf, math.inf, 0.0 - costs) if table.maximize else costs
+        values = Scenarios(typed, table.weights / table.weights.sum())
+    if (table.maximize or options.maximize) and objective not in CHOICES[1:]:
         raise InputError(
             f"The values are rewards, but the objective {objective} makes them small. "
             f"Leave out --maximize, or choose one of {', '.join(REWARDS)}."
         )
-    _check_values(evidence, objective)
-    return evidence
+    _check_values(table, values, objective)
+    return table, values
 
 
 def _is_distribution(atoms: Any) -> bool:
-    if isinstance(atoms, Mapping):
-        return True
     return isinstance(atoms, list | tuple) and all(np.shape(atom) == (2,) for atom in atoms)
-
-
-def _outcomes(atoms: Any) -> Any:
-    return atoms.items() if isinstance(atoms, Mapping) else atoms
 
 
 def _lists_distributions(data: Data, options: ReadOptions) -> bool:
@@ -86,7 +77,9 @@ def _lists_distributions(data: Data, options: ReadOptions) -> bool:
     return has_boxes and "scenario" not in header and not header.isdisjoint({"probability", "prob"})
 
 
-def _read_distributions(data: Data, space: Space | None, options: ReadOptions) -> BoxData:
+def _read_distributions(
+    data: Data, space: Space | None, options: ReadOptions
+) -> tuple[ScenarioTable, Marginals]:
     box, value = options.box_column or "box", options.cost_column or "value"
     price = options.probe_cost_column or "probe_cost"
     wanted = [
@@ -98,7 +91,10 @@ def _read_distributions(data: Data, space: Space | None, options: ReadOptions) -
     records = read_table(data, wanted, options)
     chances = records["probability"]
     require_cells(records, "probability", (chances >= 0) & (chances <= 1), "a number from 0 to 1")
-    values = records[value] if space is None else _positions(records, value, space)
+    values = records[value]
+    if space is not None:
+        values = 1.0 * pd.Index(space.points).get_indexer(pd.Index(map(point_name, values)))
+        require_cells(records, value, values >= 0, "a point from the table of points or distances")
     require_cells(records, value, values > -math.inf, "a number, or inf for a probe that fails")
     rows = pd.DataFrame({"box": records[box], "value": values, "chance": chances})
     boxes = dict(iter(rows.groupby("box")))
@@ -108,7 +104,7 @@ def _read_distributions(data: Data, space: Space | None, options: ReadOptions) -
         log["probe_cost"] = _one_price_each(records, box, price)[log["box"]].to_numpy()
     unnamed = replace(options, box_column=None, cost_column=None, probe_cost_column=None)
     table = read_log(log, unnamed)
-    return BoxData(table, Marginals.of([_atoms(records, b, boxes[b]) for b in table.boxes]))
+    return table, Marginals.of([_atoms(records, b, boxes[b]) for b in table.boxes])
 
 
 def _one_price_each(records: Records, box: str, price: str) -> "pd.Series[float]":
@@ -131,19 +127,12 @@ def _atoms(records: Records, box: str, rows: pd.DataFrame) -> tuple[Floats, Floa
     return chances.index.to_numpy(np.float64), chances.to_numpy(np.float64)
 
 
-def _positions(records: Records, name: str, space: Space) -> Floats:
-    positions = pd.Index(space.points).get_indexer(pd.Index(map(point_name, records[name])))
-    require_cells(records, name, positions >= 0, "a point from the table of points or distances")
-    return positions.astype(np.float64)
-
-
-def _check_values(evidence: BoxData, objective: str) -> None:
-    table, values = evidence.table, evidence.values.values
+def _check_values(table: ScenarioTable, given: Values, objective: str) -> None:
+    values = given.values
 
     def refuse(wrong: Any, problem: str) -> None:
         row, box = np.argwhere(wrong)[0]
-        logged = isinstance(evidence.values, Scenarios)
-        scenario = f" in scenario {table.scenarios[row]!r}" if logged else ""
+        scenario = f" in scenario {table.scenarios[row]!r}" if isinstance(given, Scenarios) else ""
         raise InputError(f"Box {table.boxes[box]!r}{scenario} {problem}")
 
     remedy = "Fill it in, or leave such scenarios out with --missing drop."
@@ -153,19 +142,6 @@ def _check_values(evidence: BoxData, objective: str) -> None:
         refuse(np.isinf(values), f"has no value, and {objective} needs every box. {remedy}")
     if objective in NEVER_NEGATIVE and values.min() < 0:
         refuse(values < 0, f"has a negative {NEVER_NEGATIVE[objective]}. Correct it.")
-
-
-def box_prices(table: ScenarioTable, quiet: bool = False) -> Floats:
-    """Return one price for each box: its mean, where the price varies."""
-    prices = require_prices(table)
-    if prices.strides[0] == 0 or not (varies := (prices != prices[0]).any(axis=0)).any():
-        return np.array(prices[0])
-    if not quiet:
-        warn(
-            f"The price varies by scenario for {counted(int(varies.sum()), 'box', 'boxes')}. "
-            "The budget holds for their mean prices."
-        )
-    return np.where(varies, np.average(prices, axis=0, weights=table.weights), prices[0])
 
 
 def read_items(
@@ -203,16 +179,28 @@ def read_space(points: Data, distances: Data, options: ReadOptions) -> Space:
             "Each value of this objective names a point. Give either --points FILE (columns "
             "point, x, y, ...) or --distances FILE (columns from, to, distance, or a square table)."
         )
-    options = options.for_side_table()
+    source, options = _as_table(distances if points is None else points), options.for_side_table()
+    header = column_names(source, options)
+    if points is None and {"distance", "length"}.intersection(map(str.lower, header)):
+        return _from_pairs(read_table(source, _PAIRS, options))
+    # The names are in the column 'point', or else in the first.
+    records = read_table(source, [Column("point", "text", aliases=header[:1])], options, "number")
+    names = tuple(records["point"])
+    if not records.others or not names:
+        raise InputError(f"{records.source} needs a row for each point: its name, then numbers.")
+    _require_few(len(names), records.source)
+    require_distinct(records, "point")
     if points is not None:
-        names, coordinates, records = _named_rows(points, options)
         for name in records.others:
             fault = "a coordinate must be a finite number. Fill it in."
             refuse_cells(records, name, ~np.isfinite(records[name]), fault)
-        return Space(names, coordinates=coordinates)
-    header = {name.lower() for name in column_names(_as_table(distances), options)}
-    by_pairs = not header.isdisjoint({"distance", "length"})
-    return _checked(*(_pairs if by_pairs else _square)(distances, options))
+        return Space(names, coordinates=np.column_stack([records[n] for n in records.others]))
+    if odd := sorted(set(names) ^ set(records.others)):
+        raise InputError(
+            f"{records.source}: {odd[0]!r} is not both a row and a column. Give a square table "
+            "with names in the header and the first column, or the columns from, to and distance."
+        )
+    return _checked(names, np.column_stack([records[name] for name in names]), records.source)
 
 
 def _as_table(source: Data) -> Any:
@@ -229,19 +217,6 @@ def _as_table(source: Data) -> Any:
     return source.rename(columns=point_name).rename_axis("point").reset_index()
 
 
-def _named_rows(source: Data, options: ReadOptions) -> tuple[tuple[str, ...], Floats, Records]:
-    """Read a column of names, which is ``point`` or else the first, and columns of numbers."""
-    source = _as_table(source)
-    first = column_names(source, options)[:1]
-    records = read_table(source, [Column("point", "text", aliases=first)], options, "number")
-    names = tuple(records["point"])
-    if not records.others or not names:
-        raise InputError(f"{records.source} needs a row for each point: its name, then numbers.")
-    _require_few(len(names), records.source)
-    require_distinct(records, "point")
-    return names, np.column_stack([records[name] for name in records.others]), records
-
-
 def _require_few(count: int, source: str) -> None:
     if count > _MOST_POINTS:
         raise InputError(
@@ -249,18 +224,7 @@ def _require_few(count: int, source: str) -> None:
         )
 
 
-def _square(source: Data, options: ReadOptions) -> tuple[tuple[str, ...], Floats, str]:
-    names, cells, records = _named_rows(source, options)
-    if odd := sorted(set(names) ^ set(records.others)):
-        raise InputError(
-            f"{records.source}: {odd[0]!r} is not both a row and a column. Give a square table "
-            "with names in the header and the first column, or the columns from, to and distance."
-        )
-    return names, cells[:, pd.Index(records.others).get_indexer(pd.Index(names))], records.source
-
-
-def _pairs(source: Data, options: ReadOptions) -> tuple[tuple[str, ...], Floats, str]:
-    records = read_table(source, _PAIRS, options)
+def _from_pairs(records: Records) -> Space:
     names, ends = np.unique(np.append(records["from"], records["to"]), return_inverse=True)
     _require_few(len(names), records.source)
     table, pairs = np.full((len(names), len(names)), np.nan), tuple(ends.reshape(2, -1))
@@ -270,7 +234,7 @@ def _pairs(source: Data, options: ReadOptions) -> tuple[tuple[str, ...], Floats,
             f"{records.place(int(clashes[0]), 'distance')}: a later row gives this pair another "
             "distance. Keep one."
         )
-    return tuple(names), table, records.source
+    return _checked(tuple(names), table, records.source)
 
 
 def _checked(names: tuple[str, ...], table: Floats, source: str) -> Space:

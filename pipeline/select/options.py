@@ -5,7 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
+import numpy as np
+
 from ...datasets.formats.limits import check_give_up_cost
+from ...datasets.logs.reading import require_prices
+from ...datasets.logs.scenarios import Floats, ScenarioTable
 from ...datasets.options import Data, ReadOptions
 from ...learners.select.distributions import Scenarios
 from ...learners.select.methods import METHODS
@@ -36,7 +40,7 @@ from ...policies.select.goal import (
     point_name,
 )
 from ..common.outputs import PICTURE
-from .input import BoxData, read_items
+from .input import Values, read_items
 
 OBJECTIVE = Option("What to decide after the probes.", choices=OBJECTIVES, metavar="NAME")
 _NOT_TINY = real("a finite number, at least 1e-9", lambda x: 1e-9 <= x < math.inf)
@@ -70,6 +74,9 @@ class _Outcome(Options):
         metavar="[PICTURE]",
         role="output",
         shell={"is_flag": False, "flag_value": "frontier.png", "default": None},
+    )
+    mean_prices: bool = option(
+        False, "Keep the budget only on average: count a price that varies at its mean."
     )
     out: PathLike | None = option(None, "Save the plan as JSON.", role="output")
 
@@ -146,11 +153,26 @@ class Selecting(_Decision, _Outcome):
                 unused[field.name] = field.default
         return replace(self, **unused)
 
+    def prices(self, table: ScenarioTable) -> Floats:
+        """Return what the budget counts for each box: the most that it has charged, or its mean."""
+        prices = require_prices(table)
+        if prices.strides[0] == 0:
+            return np.array(prices[0])
+        if not self.mean_prices:
+            return np.asarray(prices.max(axis=0))
+        means = np.average(prices, axis=0, weights=table.weights)
+        return np.where(np.ptp(prices, axis=0), means, prices[0])
+
     def goal(
-        self, objective: str, evidence: BoxData, space: Space | None, options: ReadOptions
+        self,
+        objective: str,
+        boxes: tuple[str, ...],
+        values: Values,
+        space: Space | None,
+        options: ReadOptions,
     ) -> Goal:
-        """Return the goal for the boxes of ``evidence``."""
-        boxes, k, items = evidence.table.boxes, int(self.k or 1), None
+        """Return the goal for these boxes."""
+        k, items = int(self.k or 1), None
         if objective in ITEM_COLUMNS:
             column, given = ITEM_COLUMNS[objective], self.items is not None
             items = read_items(self.items, column, boxes, options) if given else (1.0,) * len(boxes)
@@ -164,17 +186,17 @@ class Selecting(_Decision, _Outcome):
             int(self.machines or 1),
             items,
             bool(self.backup),
-            self._empty(objective, evidence),
+            self.empty(objective, values),
             self.give_up_cost is not None,
             space,
             self.centres or "points",
             None if space is None else self._candidates(space),
         )
 
-    def _empty(self, objective: str, evidence: BoxData) -> float:
+    def empty(self, objective: str, logged: Values) -> float:
+        """Return what a place that stays empty costs or earns."""
         if self.give_up_cost is not None or objective not in EXTREMES:
             return float(self.give_up_cost or 0)
-        logged = evidence.values
         least_share = float(logged.shares.min()) if isinstance(logged, Scenarios) else 1e-6
         return worst_outcome(objective, logged.values, least_share)
 

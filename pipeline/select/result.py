@@ -21,7 +21,7 @@ from ...policies.select.draws import combinations
 from ...policies.select.figures import MEANINGS, Estimate, percent, probing, shown
 from ...policies.select.plan import Selection
 from ..common.options import Replaying
-from .input import BoxData, read_evidence
+from .input import Values, read_evidence
 
 _DRAWS = 2**15  # From explicit distributions, to evaluate a plan on.
 
@@ -123,10 +123,10 @@ def evaluate_plan(
         raise InputError(
             "--against needs a selection with the same objective, and the same points."
         )
-    evidence = read_evidence(data, goal.objective, goal.space, reading)
+    table, logged = read_evidence(data, goal.objective, goal.space, reading)
     needed = [box for p in plans for box in (p.probe if p._goal.probed_only else p._goal.boxes)]
-    needed, clusters = list(dict.fromkeys(needed)), Clusters.within(evidence.table)
-    given, exact = _scenarios_of(needed, evidence, replaying.seed % 2**31)
+    needed, clusters = list(dict.fromkeys(needed)), Clusters.within(table)
+    given, exact = _scenarios_of(needed, table.boxes, logged, replaying.seed % 2**31)
     results, outcomes = [], []
     for each in plans:
         boxes, columns = each._goal.boxes, dict(zip(needed, given.values.T, strict=True))
@@ -148,9 +148,11 @@ def evaluate_plan(
     return replace(results[0], against=results[1], saving=saving)
 
 
-def _scenarios_of(boxes: Sequence[str], evidence: BoxData, seed: int) -> tuple[Scenarios, bool]:
+def _scenarios_of(
+    boxes: list[str], known: Sequence[str], given: Values, seed: int
+) -> tuple[Scenarios, bool]:
     """Return the scenarios of these boxes, and whether they are all that there can be."""
-    found, given = {box: column for column, box in enumerate(evidence.table.boxes)}, evidence.values
+    found = {box: column for column, box in enumerate(known)}
     for box in boxes:
         if box not in found:
             raise InputError(

@@ -138,6 +138,18 @@ def test_scenarios_that_no_probe_serves_are_counted_apart_unless_giving_up_has_a
     assert probewise.load_selection(tmp_path / "plan.json").expected == math.inf
 
 
+@quiet
+def test_a_mean_that_would_gain_by_leaving_out_the_hard_scenarios_is_refused():
+    log = wide(easy=[1, 1, 1, math.inf], sure=[2, 2, 2, 50])
+    run = {"objective": "min", "budget": 1, "probe_cost": {"easy": 1, "sure": 2}}
+    for data in log, {"easy": {1: 0.75, math.inf: 0.25}, "sure": {2: 0.75, 50: 0.25}}:
+        with pytest.raises(InputError, match=r"25% of the scenarios.*--give-up-cost"):
+            select(data, **run)
+        assert select(data, give_up_cost=61, **run).expected == 16
+    verdicts = select(wide(easy=[0, 0, 0, math.inf], sure=[0] * 4), **run)
+    assert (verdicts.expected, verdicts.unserved) == (0, 0.25)
+
+
 def test_a_decision_does_not_look_at_a_box_that_was_not_probed():
     plan = select(LOG, "min", 1, probe_cost={"a": 1, "b": 5, "c": 5}, backup=True)
     assert plan.decide({"a": 9, "b": 0, "c": 100}) == "c"
@@ -171,8 +183,13 @@ def test_budgets_and_prices_at_the_edges():
     with pytest.raises(InputError, match=r"buys no probe: the cheapest, 'a', costs 1\. Raise"):
         select(LOG, "min", 0.5, probe_cost=1)
     long = LOG.melt("scenario", var_name="box", value_name="cost")
-    with pytest.warns(DataWarning, match="varies by scenario for 3 boxes"):
-        assert select(long.assign(probe_cost=[1, 3] * 6), "min", 4).spend == 4
+    varying = long.assign(probe_cost=[1, 3] * 6)
+    assert select(varying, "min", 4, mean_prices=True).spend == 4
+    plan = select(varying, "min", 4)
+    paid = varying[varying["box"].isin(plan.probe)].groupby("scenario")["probe_cost"].sum()
+    assert paid.max() == plan.spend == 3
+    with pytest.raises(InputError, match="--mean-prices"):
+        select(varying, "min", 2)
 
 
 @pytest.mark.parametrize("method", ["auto", "local-search", "paper"])
