@@ -1,27 +1,95 @@
 """Portable policies: those that need only probes and switches, and so export as a graph."""
 
+import hashlib
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
-from ...datasets.logs.scenarios import ScenarioTable
-from .method import Candidate, Method
+import numpy as np
+
+from ...datasets.logs.scenarios import Floats, ScenarioTable
+from ...features.problem import Problem
+from ...policies.common.errors import InputError
+from ...policies.common.options import both
+from ...policies.search.context import Feature, category_hash, category_name
+from ...policies.search.plans import Cascade, Plan
+from .method import Candidate, Complexity, Fit, Method, Starts
+from .methods.soft_tree import soft_tree
 from .settings import Settings
+
+_UNPORTABLE = ("memory", "k", "matroid", "parallel", "time_cost", "deadline", "max_latency")
+_UNPORTABLE_IN_A_CASCADE = ("budget", "interruptible")
+_MASKED = r"\*\*\*.* #[0-9a-f]{12}$"  # A credential, as a log of searches holds it.
+# A cascade's graph has a path for all that its probes can show, so these bound its size.
+_LEVELS, _LONGEST, _FALLBACKS = 6, 3, 2
 
 
 def portable_table(table: ScenarioTable, settings: Settings) -> ScenarioTable:
-    """Leave out the context that a graph cannot read: free text, and all that has a price."""
-    if not settings.portable or table.context is None:
+    """Leave out the context that a graph cannot read: free text, credentials, or with a price."""
+    if not settings.portable or (context := table.context) is None:
         return table
-    unread = table.context.columns if table.context_steps else list(table.text_columns)
-    kept = table.context.drop(columns=unread)
+    words = context.select_dtypes(exclude="number")
+    masked = [name for name in words if words[name].astype(str).str.contains(_MASKED).any()]
+    kept = context.drop(columns=[*table.text_columns, *masked])
     plain = replace(table, text_columns=(), context_steps=(), context_prices=None, presolved=None)
-    return replace(plain, context=kept if len(kept.columns) else None)
+    return replace(plain, context=None if table.context_steps or kept.empty else kept)
 
 
 def portable_candidates(asked: Method, found: list[Candidate]) -> list[Candidate]:
-    """Keep the candidates that stop by thresholds."""
-    return [each for each in found if each.stopping == "threshold"]
+    """Keep the candidates that stop by thresholds, and add a tree in place of the neighbours."""
+    settings, names = asked.settings, _UNPORTABLE + _UNPORTABLE_IN_A_CASCADE * bool(asked.hidden)
+    kept = [each for each in found if each.stopping == "threshold"]
+    obstacles = [name for name in settings.changed() if name in names]
+    obstacles += ["stopping"] * (settings.stopping not in ("auto", "threshold"))
+    obstacles += ["learner"] * all(settings.learner not in (c.learner, "auto") for c in kept)
+    if obstacles:
+        raise InputError(
+            f"With this {both(obstacles[0])} a search needs more than the probes and switches of "
+            f"{both('portable')}. Leave one of them out. `probewise serve` runs any policy for a "
+            "program in any language."
+        )
+    if asked.hidden:
+        return [replace(each, fit=partial(_coarse_cascade, each.fit)) for each in kept]
+    if any(each.learner == "tree" and not each.grows for each in kept):
+        fit = partial(_soft_tree, settings.seed)
+        kept.append(Candidate("tree (soft)", "tree", "threshold", Complexity.MODEL, fit))
+    return kept
 
 
-def portable_facts(table: ScenarioTable, settings: Settings) -> dict[str, object]:
-    """Return what a graph needs to know beyond the plan."""
-    return {"portable": True} if settings.portable else {}
+def _soft_tree(seed: int, problem: Problem, _: Starts) -> Plan:
+    return soft_tree(problem, np.random.default_rng(seed))
+
+
+def _coarse_cascade(fit: Fit, problem: Problem, starts: Starts) -> Plan:
+    """Fit a short cascade to signals that are rounded up to a few levels."""
+    seen = problem.observations
+    assert seen is not None
+    if count := seen.signals.shape[2]:
+        levels = max(round(_LEVELS ** (1 / count)), 2)
+        seen = replace(seen, signals=np.apply_along_axis(_rounded_up, 0, seen.signals, levels))
+    short = {name: order[:_LONGEST] for name, order in starts.items()}
+    plan = fit(replace(problem, observations=seen), short)
+    assert isinstance(plan, Cascade)
+    return replace(plan, fallback_boxes=plan.fallback_boxes[:_FALLBACKS])
+
+
+def _rounded_up(values: Floats, levels: int) -> Floats:
+    """Raise each value to the next quantile, so that a cut holds for the unrounded ones too."""
+    if not len(known := values[~np.isnan(values)]):
+        return values
+    edges = np.quantile(known, np.arange(1, levels + 1) / levels, method="inverted_cdf")
+    return np.append(edges, np.nan)[np.searchsorted(edges, values)]
+
+
+def portable_facts(
+    table: ScenarioTable, settings: Settings, features: Sequence[Feature] = ()
+) -> dict[str, object]:
+    """Return the SHA-256 of each category: other languages lack the hash that a policy uses."""
+    if not settings.portable or table.context is None:
+        return {}
+    digests = {
+        category_hash(name, column): hashlib.sha256(name.encode(errors="replace")).hexdigest()
+        for column in {each.column for each in features if each.category is not None}
+        for name in filter(None, map(category_name, table.context[column].unique()))
+    }
+    return {"categories": {str(f.category): digests[f.category] for f in features if f.category}}
