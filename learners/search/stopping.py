@@ -102,7 +102,9 @@ def fitted(
         going = (best[turn] > levels[turn]) | (stop == np.inf)
         rows = np.flatnonzero(stop < np.inf)
         if problem.k <= turn <= len(seen) and len(rows) > 1:
-            known = evidence(best[turn, rows] / problem.k, paid[turn, rows], seen[:turn, rows])
+            # Time spent may tell of a scenario. Money must not, since tariffs change.
+            spent = paid[turn, rows] * problem.interruptible
+            known = evidence(best[turn, rows] / problem.k, spent, seen[:turn, rows])
             inputs = coarse(np.column_stack(known))
             saving = stop[rows] - value[rows]
             models[turn], predicted = _regress(inputs, saving, problem.shares[rows], turn)

@@ -1,10 +1,12 @@
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from probewise.learners.search.replay.plans import totals
+from probewise.learners.search.replay.plans import totals, walk
+from probewise.learners.search.replay.states import Batch
 from probewise.learners.search.stopping import fitted, ski_rental, thresholds, unlimited
 from probewise.policies.search.plans import Order, Thresholds
 from tests.learners.search import logs
@@ -82,3 +84,17 @@ def test_a_cost_beyond_training_is_searched_past_and_one_below_it_is_taken(rule)
     assert totals(always_stop, problem_of([[1e6, 1], [1.2, 0]], 5)).tolist() == [11, 6.2]
     plan = thresholds(problem_of(rng.random((50, 2)) + np.array([9, 0])), unlimited(range(2)))
     assert totals(plan, problem_of([[-5, 0]])).tolist() == [-4]
+
+
+@pytest.mark.parametrize("timed", [False, True])
+def test_the_fitted_rule_reads_time_spent_but_never_money(timed):
+    """The first price alone tells whether the second box is a bargain."""
+    hard = np.random.default_rng(0).random(600) < 0.5
+    costs = np.column_stack([np.full(600, 10.0), np.where(hard, 0.0, 10.0)])
+    problem = problem_of(costs, np.column_stack([1.0 + hard, np.full(600, 3.0)]))
+    plan = fitted(replace(problem, interruptible=timed), unlimited(range(2)))
+    before, after = (
+        walk(plan, Batch(replace(problem, prices=problem.prices * tariff))).probes
+        for tariff in (1, 0.2)
+    )
+    assert np.array_equal(before, after) != timed
