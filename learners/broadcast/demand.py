@@ -59,13 +59,6 @@ class Demand:
         """For each cell, the rank of its slot."""
         return np.unique(self.cells.slot, return_inverse=True)[1]
 
-    @cached_property
-    def columns(self) -> tuple[Ints, Ints, Floats]:
-        """The same matrix by cell: where each cell's entries start, their clients and profits."""
-        order = np.argsort(self.cell, kind="stable")
-        starts = np.searchsorted(self.cell[order], np.arange(self.size + 1))
-        return starts, self.client[order], self.profit[order]
-
     def earned(self, sent: Bools) -> Floats:
         """Return each client's profit from sending the marked cells."""
         return np.maximum.reduceat(self.profit * sent[self.cell], self.starts[:-1])

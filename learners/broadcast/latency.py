@@ -6,10 +6,10 @@ completeness. A weight is a number of clients, so a request may be captured in p
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from itertools import compress
-from typing import TypedDict
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -20,7 +20,7 @@ from ...policies.common.words import figure
 from .demand import Demand, demand_of
 from .lp import EXACT_ENTRIES, Fractional, PackingLP, maximise_whole, slot_rows, solve_lp, tidied
 from .offline import TOLERANCE, best_rounding, roundings
-from .requests import Requests, Sends
+from .requests import Planned, Requests, Sends
 from .rounding import UNIT, Rounder
 
 _MAX_PRICES = 60
@@ -28,24 +28,12 @@ _CURVE_PRICES = 12
 _CURVE_POINTS = 50
 
 
-@dataclass(frozen=True, eq=False)
-class Vertex:
+class _Corner(NamedTuple):
     """The LP's optimum at one price, with the weight that it captures and the total latency."""
 
-    price: float
     lp: Fractional
     captured: float
     latency: float
-
-
-@dataclass(frozen=True, eq=False)
-class Optimum:
-    """The fractional schedule of least latency, and the corners that it mixes."""
-
-    share: Floats
-    price: float
-    below: Vertex
-    above: Vertex
 
 
 class LatencyLP:
@@ -57,10 +45,10 @@ class LatencyLP:
     """
 
     def __init__(self, requests: Requests, speed: int) -> None:
-        self.speed = speed
+        self.requests, self.speed = requests, speed
         self.demand = demand_of(requests, speed)
         self.wait = self.demand.cells.slot[self.demand.cell] - self.demand.opens[self.demand.client]
-        self.corners: dict[float, Vertex] = {}
+        self.corners: dict[float, _Corner] = {}
 
     def priced(self, price: float) -> Demand:
         """Return the profits at this price. At an infinite one, latency counts for nothing."""
@@ -68,14 +56,14 @@ class LatencyLP:
             return self.demand
         return replace(self.demand, profit=self.demand.profit * np.maximum(price - self.wait, 0.0))
 
-    def corner(self, price: float) -> Vertex:
+    def corner(self, price: float) -> _Corner:
         """Solve the LP at this price."""
         if price not in self.corners:
             lp = solve_lp(self.priced(price), self.speed)
             served = self.served_by_wait(lp.share)
             wait = np.arange(len(served))
             served[wait >= price] = 0
-            self.corners[price] = Vertex(price, lp, float(served.sum()), float(served @ wait))
+            self.corners[price] = _Corner(lp, float(served.sum()), float(served @ wait))
         return self.corners[price]
 
     def served_by_wait(self, share: Floats) -> Floats:
@@ -95,12 +83,15 @@ class LatencyLP:
                 bound = max(bound, price * target - corner.lp.bound)
         return bound
 
-    def optimum(self, target: float) -> Optimum | None:
-        """Solve LP (7), or return None if even a fractional schedule cannot capture ``target``."""
+    def optimum(self, target: float) -> tuple[float, list[Floats]] | None:
+        """Solve LP (7): return its price, and its schedule before any that this is a mix of.
+
+        Return None if even a fractional schedule cannot capture ``target``.
+        """
         enough = target * (1 - TOLERANCE)
         below = self.corner(1.0)  # Only sends without latency pay.
         if below.captured >= enough:
-            return Optimum(below.lp.share, below.price, below, below)
+            return 1.0, [below.lp.share] * 3
         above = self.corner(math.inf)
         if above.lp.bound < enough:
             return None
@@ -114,9 +105,10 @@ class LatencyLP:
                 break
             below, above = (below, found) if found.captured >= enough else (found, above)
         mix = float(np.interp(target, [below.captured, above.captured], [0, 1]))
-        return Optimum((1 - mix) * below.lp.share + mix * above.lp.share, price, below, above)
+        high, low = above.lp.share, below.lp.share
+        return price, [(1 - mix) * low + mix * high, high, low]
 
-    def solve_exactly(self, target: float) -> Bools | None:
+    def solve_exactly(self, target: float) -> Bools:
         """Return the best schedule that a short branch and bound finds for program (7)."""
         demand, entries = self.demand, np.arange(len(self.wait))
         ones, unit = np.ones(len(entries)), float(np.median(demand.profit))
@@ -131,25 +123,38 @@ class LatencyLP:
         limits = [np.zeros(len(entries)), np.ones(len(demand.opens)), enough, speeds]
         gains = np.append(np.zeros(demand.size), -demand.profit * self.wait / unit)
         program = PackingLP(gains, sparse.block_array(rows, format="csr"), np.concatenate(limits))
-        x = maximise_whole(program, demand.size)
-        return None if x is None else x[: demand.size] > 0.5
+        return maximise_whole(program, demand.size)
 
+    def schedule(self, price: float, rng: np.random.Generator) -> Bools:
+        """Return a real schedule for this price."""
+        return best_rounding(self.priced(price), self.corner(price).lp, self.speed, rng)
 
-@dataclass(frozen=True, eq=False)
-class Capture:
-    """A schedule, the weight captured of each request, and their total latency."""
+    def rounded(
+        self, share: Floats, target: float, method: str, rng: np.random.Generator
+    ) -> Planned:
+        """Run one published rounding, with its step that leaves late requests uncaptured."""
+        requests, line = self.requests, Rounder(self.demand, share, self.speed)
+        pieces, start = line.pieces(method, rng), line.position(requests.page, requests.arrival)
 
-    sends: Sends
-    weight: Floats
-    latency: float
+        def service(wait: int) -> Ints:
+            """Return how much of each request is served with a latency below ``wait``."""
+            stop = np.minimum(requests.arrival + wait, requests.deadline + 1)
+            return (line.position(requests.page, stop) - start).clip(max=UNIT)
 
+        # The LP captures all below some latency, and just enough of what is served at it.
+        reached = np.append(0, np.cumsum(self.served_by_wait(share)))
+        last = min(int(np.searchsorted(reached[1:], target * (1 - TOLERANCE))), len(reached) - 2)
+        part = np.interp(target, reached[last : last + 2], [0, 1])
+        length = (1 - part) * service(last) + part * service(last + 1)
 
-class CurvePoint(TypedDict):
-    """At one completeness, the total latency of a real schedule and the LP's bound on it."""
-
-    completeness: float
-    latency: float
-    bound: float
+        # A request is captured with the share of the next chosen piece that is in its own stretch.
+        first = np.searchsorted(pieces.low, start)
+        low = np.append(pieces.low, 2**62)[first]
+        size = np.append(pieces.high - pieces.low, 1)[first]
+        weight = requests.weight * (rng.random(len(requests)) * size < length - (low - start))
+        sends = self.demand.sends(pieces.sent(self.demand))
+        latency = math.fsum(weight * requests.waits(sends)[0])
+        return Planned("latency", sends, weight, latency, self.bound(target))
 
 
 def target_weight(requests: Requests, completeness: float) -> float:
@@ -161,7 +166,7 @@ def target_weight(requests: Requests, completeness: float) -> float:
     return completeness * total
 
 
-def cheapest_capture(requests: Requests, sends: Sends, target: float) -> Capture:
+def cheapest_capture(requests: Requests, sends: Sends, target: float) -> Planned:
     """Capture ``target`` from the requests that wait least, or all that the schedule serves."""
     wait, served = requests.waits(sends)
     order = np.argsort(wait, kind="stable")
@@ -169,78 +174,49 @@ def cheapest_capture(requests: Requests, sends: Sends, target: float) -> Capture
     left = target - (np.cumsum(offered) - offered)
     weight = np.zeros(len(requests))
     weight[order] = np.where(left > TOLERANCE * min(target, 1), np.minimum(offered, left), 0)
-    return Capture(sends, weight, math.fsum(weight * wait))
+    return Planned("latency", sends, weight, math.fsum(weight * wait))
 
 
 def least_latency(
     requests: Requests, completeness: float, method: str, speed: int, rng: np.random.Generator
-) -> tuple[Capture, float]:
-    """Return a capture and the LP's lower bound on the latency at this completeness.
+) -> Planned:
+    """Plan for the least total latency at this completeness, with the LP's lower bound on it.
 
     "auto" reaches the completeness. In expectation, "dependent" reaches 3/4 of it and
     "independent" 1 - 1/e, each with no more latency than the LP (Theorem 7, Lemma 5).
     """
     frontier, target = LatencyLP(requests, speed), target_weight(requests, completeness)
-    optimum = frontier.optimum(target)
-    if optimum is None:
-        raise _out_of_reach(requests, completeness, frontier, rng)
-    if method != "auto":
-        return rounded(requests, frontier, optimum, target, method, rng), frontier.bound(target)
-    best = None
-    for sent in _candidates(frontier, optimum, target, rng):
-        capture = cheapest_capture(requests, frontier.demand.sends(sent), target)
-        complete = math.isclose(capture.weight.sum(), target, rel_tol=1e-12)
-        if complete and (best is None or capture.latency < best.latency):
-            best = capture
-        if best and best.latency <= frontier.bound(target) * (1 + TOLERANCE):
+    best, optimum = None, frontier.optimum(target)
+    if optimum and method != "auto":
+        return frontier.rounded(optimum[1][0], target, method, rng)
+    for sent in _candidates(frontier, *optimum, target, rng) if optimum else ():
+        found = cheapest_capture(requests, frontier.demand.sends(sent), target)
+        complete = math.isclose(found.earned.sum(), target, rel_tol=1e-12)
+        if complete and (best is None or found.value < best.value):
+            best = found
+        if best and best.value <= frontier.bound(target) * (1 + TOLERANCE):
             break
     if best is None:
-        raise _out_of_reach(requests, completeness, frontier, rng)
-    return _without_useless_sends(requests, best), frontier.bound(target)
+        total, most = math.fsum(requests.weight), frontier.corner(math.inf).lp.bound
+        served = frontier.demand.value(frontier.schedule(math.inf, rng))
+        reachable = math.floor(served / total * 10**4 + TOLERANCE) / 10**4
+        raise InputError(
+            f"A completeness of {completeness:g} is out of reach. The best schedule found serves "
+            f"{figure(served)} of {figure(total)}, and the LP proves that none serves more than "
+            f"{figure(most)}. Ask for --completeness {reachable:g} or less, or raise --speed."
+        )
+    # Only the sends that capture a request are kept.
+    slot = requests.arrival + requests.waits(best.sends)[0]
+    used = np.unique(np.array([slot, requests.page])[:, best.earned > 0], axis=1)
+    return replace(best, sends=Sends(*used), bound=frontier.bound(target))
 
 
-def rounded(
-    requests: Requests,
-    frontier: LatencyLP,
-    optimum: Optimum,
-    target: float,
-    method: str,
-    rng: np.random.Generator,
-) -> Capture:
-    """Run one published rounding, with its step that leaves late requests uncaptured."""
-    line = Rounder(frontier.demand, optimum.share, frontier.speed)
-    pieces = (line.dependent if method == "dependent" else line.independent)(rng)
-    start = line.position(requests.page, requests.arrival)
-
-    def service(wait: int) -> Ints:
-        """Return how much of each request is served with a latency below ``wait``."""
-        stop = np.minimum(requests.arrival + wait, requests.deadline + 1)
-        return (line.position(requests.page, stop) - start).clip(max=UNIT)
-
-    # The LP captures all below some latency, and just enough of what is served at it.
-    reached = np.append(0, np.cumsum(frontier.served_by_wait(optimum.share)))
-    last = min(int(np.searchsorted(reached[1:], target * (1 - TOLERANCE))), len(reached) - 2)
-    part = np.interp(target, reached[last : last + 2], [0, 1])
-    length = (1 - part) * service(last) + part * service(last + 1)
-
-    # A request is captured with the share of the next chosen piece that lies in its own stretch.
-    first = np.searchsorted(pieces.low, start)
-    low = np.append(pieces.low, 2**62)[first]
-    size = np.append(pieces.high - pieces.low, 1)[first]
-    captured = rng.random(len(requests)) * size < length - (low - start)
-    sends = frontier.demand.sends(pieces.sent(frontier.demand))
-    weight = requests.weight * captured
-    return Capture(sends, weight, math.fsum(weight * requests.waits(sends)[0]))
-
-
-def trade_off(requests: Requests, speed: int, rng: np.random.Generator) -> list[CurvePoint]:
-    """Trace latency against completeness, with one LP and one schedule at each of a few prices."""
+def trade_off(requests: Requests, speed: int, rng: np.random.Generator) -> list[dict[str, float]]:
+    """Trace the least latency found, and its bound, against completeness, from a few prices."""
     frontier = LatencyLP(requests, speed)
     highest = 8.0 * (frontier.wait.max() + 1)
-    schedules = [
-        frontier.demand.sends(_schedule_at(frontier, price, rng))
-        for price in [*np.geomspace(1, highest, _CURVE_PRICES).tolist(), math.inf]
-    ]
+    prices = [*np.geomspace(1, highest, _CURVE_PRICES).tolist(), math.inf]
+    schedules = [frontier.demand.sends(frontier.schedule(price, rng)) for price in prices]
     reach = np.array([requests.value(sends) for sends in schedules])
     total = math.fsum(requests.weight)
     shares = np.linspace(0, reach.max() / total, _CURVE_POINTS + 1)[1:]
@@ -248,46 +224,22 @@ def trade_off(requests: Requests, speed: int, rng: np.random.Generator) -> list[
     points = []
     for target in targets.tolist():
         able = compress(schedules, reach >= target)
-        least = min(cheapest_capture(requests, sends, target).latency for sends in able)
+        least = min(cheapest_capture(requests, sends, target).value for sends in able)
         bound = tidied(frontier.bound(target), least)
-        points.append(CurvePoint(completeness=target / total, latency=least, bound=bound))
+        points.append({"completeness": target / total, "latency": least, "bound": bound})
     return points
 
 
 def _candidates(
-    frontier: LatencyLP, optimum: Optimum, target: float, rng: np.random.Generator
+    frontier: LatencyLP, price: float, shares: list[Floats], target: float, rng: np.random.Generator
 ) -> Iterator[Bools]:
-    demand, speed = frontier.priced(optimum.price), frontier.speed
-    for share in (optimum.share, optimum.above.lp.share, optimum.below.lp.share):
-        yield from roundings(demand, share, speed, rng)
-    if len(demand.cell) <= EXACT_ENTRIES and (sent := frontier.solve_exactly(target)) is not None:
-        yield sent
+    demand = frontier.priced(price)
+    for share in shares:
+        yield from roundings(demand, share, frontier.speed, rng)
+    if len(demand.cell) <= EXACT_ENTRIES:
+        yield frontier.solve_exactly(target)
     # Rounding loses some requests, and a higher price wins them back.
-    for price in (optimum.price * 1.25, optimum.price * 2, optimum.price * 8, math.inf):
-        yield (sent := _schedule_at(frontier, price, rng))
+    for higher in (price * 1.25, price * 2, price * 8, math.inf):
+        yield (sent := frontier.schedule(higher, rng))
         if frontier.demand.value(sent) >= target:
             return
-
-
-def _schedule_at(frontier: LatencyLP, price: float, rng: np.random.Generator) -> Bools:
-    return best_rounding(frontier.priced(price), frontier.corner(price).lp, frontier.speed, rng)
-
-
-def _without_useless_sends(requests: Requests, capture: Capture) -> Capture:
-    rows = np.flatnonzero(capture.weight)
-    slot = requests.arrival + requests.waits(capture.sends)[0]
-    used = np.unique(np.column_stack([slot[rows], requests.page[rows]]), axis=0)
-    return Capture(Sends(used[:, 0], used[:, 1]), capture.weight, capture.latency)
-
-
-def _out_of_reach(
-    requests: Requests, completeness: float, frontier: LatencyLP, rng: np.random.Generator
-) -> InputError:
-    total, most = math.fsum(requests.weight), frontier.corner(math.inf).lp.bound
-    found = frontier.demand.value(_schedule_at(frontier, math.inf, rng))
-    reachable = math.floor(found / total * 10**4 + TOLERANCE) / 10**4
-    return InputError(
-        f"A completeness of {completeness:g} is out of reach. The best schedule found serves "
-        f"{figure(found)} of {figure(total)}, and the LP proves that none serves more than "
-        f"{figure(most)}. Ask for --completeness {reachable:g} or less, or raise --speed."
-    )

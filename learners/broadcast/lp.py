@@ -31,18 +31,6 @@ class Fractional:
 
 
 @dataclass(frozen=True, eq=False)
-class ProfitLevels:
-    """Each client's profit, cut at every level that it takes, from the top down.
-
-    A slice is served by its own entries and by those of its client's earlier slices.
-    """
-
-    of_entry: Ints
-    client: Ints
-    weight: Floats
-
-
-@dataclass(frozen=True, eq=False)
 class PackingLP:
     """Maximise ``gains @ x`` subject to ``rows @ x <= limits``, with x between 0 and 1."""
 
@@ -51,12 +39,16 @@ class PackingLP:
     limits: Floats
 
 
-def slice_profits(demand: Demand) -> ProfitLevels:
-    """Return the weighted requests whose throughput is the profit (Lemma 1)."""
+def slice_profits(demand: Demand) -> tuple[Ints, Ints, Floats]:
+    """Cut each client's profit at every level that it takes, from the top down (Lemma 1).
+
+    Return the slice of each entry, and the client and the weight of each slice. A slice is served
+    by its own entries and by those of its client's earlier slices.
+    """
     opens = (np.diff(demand.client, prepend=-1) != 0) | (np.diff(demand.profit, prepend=0.0) != 0)
     level, client = demand.profit[opens], demand.client[opens]
     below = np.append(np.where(client[1:] == client[:-1], level[1:], 0.0), 0.0)
-    return ProfitLevels(np.cumsum(opens) - 1, client, level - below)
+    return np.cumsum(opens) - 1, client, level - below
 
 
 def solve_lp(demand: Demand, speed: int) -> Fractional:
@@ -71,9 +63,7 @@ def solve_exactly(demand: Demand, speed: int, near: Floats | None = None) -> Boo
 
     With ``near``, a fractional schedule, only its roundings are searched (the RENS heuristic).
     """
-    program, _ = _program(demand, slice_profits(demand), speed)
-    x = maximise_whole(program, demand.size, near)
-    return np.zeros(demand.size, bool) if x is None else x[: demand.size] > 0.5
+    return maximise_whole(_program(demand, speed)[0], demand.size, near)
 
 
 def slot_rows(demand: Demand, speed: int) -> tuple[sparse.csr_array, Floats]:
@@ -92,14 +82,12 @@ def _solve_part(demand: Demand, speed: int) -> Fractional:
         raise TooLarge(len(demand.cell), _MAX_PART_ENTRIES)
     if not demand.profit.any():
         return Fractional(np.zeros(demand.size), 0.0)
-    slices = slice_profits(demand)
-    program, unit = _program(demand, slices, speed)
+    program, unit, client = _program(demand, speed)
     slot_block = _slot_blocks(demand)
     cell_block = slot_block[demand.turn]
-    slice_block = np.minimum.reduceat(cell_block[demand.cell], demand.starts[:-1])[slices.client]
-    x, bound = maximise(
-        program, np.append(slice_block, slot_block), np.append(cell_block, slice_block)
-    )
+    slice_block = np.minimum.reduceat(cell_block[demand.cell], demand.starts[:-1])[client]
+    blocks = np.append(slice_block, slot_block), np.append(cell_block, slice_block)
+    x, bound = maximise(program, *blocks)
     return Fractional(x[: demand.size], bound * unit)
 
 
@@ -115,18 +103,16 @@ def _slot_blocks(demand: Demand) -> Ints:
     return np.cumsum(opens)
 
 
-def _program(demand: Demand, slices: ProfitLevels, speed: int) -> tuple[PackingLP, float]:
-    """Return the LP, over the cells and then the slices, and the unit of its gains.
+def _program(demand: Demand, speed: int) -> tuple[PackingLP, float, Ints]:
+    """Return the LP over the cells and then the slices, its unit, and each slice's client.
 
     Slices nest, so each row adds its own cells to the slice before. That is LP (1) with one
     coefficient for each entry, where writing every slice out would square the window's length.
     """
-    weight, paying = slices.weight, demand.profit > 0
-    own = sparse.csr_array(
-        (np.ones(paying.sum()), (slices.of_entry[paying], demand.cell[paying])),
-        shape=(len(weight), demand.size),
-    )
-    nested = (slices.client[1:] == slices.client[:-1]) & (weight[1:] > 0)
+    (of_entry, client, weight), paying = slice_profits(demand), demand.profit > 0
+    places = of_entry[paying], demand.cell[paying]
+    own = sparse.csr_array((np.ones(paying.sum()), places), shape=(len(weight), demand.size))
+    nested = (client[1:] == client[:-1]) & (weight[1:] > 0)
     served = sparse.eye_array(len(weight)) - sparse.diags_array(nested.astype(float), offsets=-1)
     slots, speeds = slot_rows(demand, speed)
     rows = sparse.block_array([[-own, served], [slots, None]], format="csr")
@@ -134,7 +120,7 @@ def _program(demand: Demand, slices: ProfitLevels, speed: int) -> tuple[PackingL
     best = demand.profit[demand.starts[:-1]]
     unit = max(float(np.median(best)), float(best.max()) * 1e-6)
     gains = np.append(np.zeros(demand.size), weight / unit)
-    return PackingLP(gains, rows, np.append(np.zeros(len(weight)), speeds)), unit
+    return PackingLP(gains, rows, np.append(np.zeros(len(weight)), speeds)), unit, client
 
 
 def maximise(program: PackingLP, row_block: Ints, column_block: Ints) -> tuple[Floats, float]:
@@ -161,8 +147,8 @@ def maximise(program: PackingLP, row_block: Ints, column_block: Ints) -> tuple[F
     return x, bound
 
 
-def maximise_whole(program: PackingLP, whole: int, near: Floats | None = None) -> Floats | None:
-    """Return the best x that a short branch and bound finds with ``x[:whole]`` all 0 or 1."""
+def maximise_whole(program: PackingLP, whole: int, near: Floats | None = None) -> Bools:
+    """Return the best ``x[:whole]`` of 0 and 1 that a short branch and bound finds, else all 0."""
     solver, columns = _loaded(program), np.arange(whole, dtype=np.int32)
     solver.changeColsIntegrality(whole, columns, np.ones(whole, np.uint8))
     if near is not None:
@@ -171,7 +157,7 @@ def maximise_whole(program: PackingLP, whole: int, near: Floats | None = None) -
     solver.setOptionValue("mip_max_nodes", 500)  # A limit on time would make runs differ.
     solver.run()
     solution = solver.getSolution()
-    return np.array(solution.col_value) if solution.value_valid else None
+    return np.array(solution.col_value[:whole] if solution.value_valid else [0] * whole) > 0.5
 
 
 def _joined_basis(program: PackingLP, row_block: Ints, column_block: Ints) -> Any:

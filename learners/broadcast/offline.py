@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
 
 from ...datasets.logs.scenarios import Bools, Floats
 from ...datasets.progress import task
@@ -23,7 +24,9 @@ def greedy(demand: Demand, speed: int, start: Bools | None = None) -> Bools:
     Gains only shrink, so a cell is scored again only when it comes to the top of the heap.
     Source: Section 3.1.1, the greedy for a submodular function under a partition matroid.
     """
-    starts, clients, profits = demand.columns
+    rows = demand.profit, demand.cell, demand.starts
+    matrix = sparse.csr_array(rows, (len(demand.opens), demand.size)).tocsc()
+    starts, clients, profits = matrix.indptr, matrix.indices.astype(np.intp), matrix.data
     sent = np.zeros(demand.size, bool) if start is None else start.copy()
     earned, turn = demand.earned(sent), demand.turn.tolist()
     load = np.bincount(demand.turn, sent).tolist()
@@ -80,8 +83,8 @@ def roundings(
 ) -> Iterator[Bools]:
     """Yield several random roundings of each kind, and then the best that the solver finds."""
     line = Rounder(demand, share, speed)
-    for rounding in [line.independent, line.dependent] * _ROUNDINGS:
-        yield rounding(rng).sent(demand)
+    for method in ["independent", "dependent"] * _ROUNDINGS:
+        yield line.pieces(method, rng).sent(demand)
     if 0 < np.count_nonzero(share.round(6) % 1) <= _MOST_FRACTIONAL and demand.profit.any():
         yield solve_exactly(demand, speed, share)
 

@@ -1,8 +1,11 @@
 """Replay a log through the live schedulers, which see each request only once it has arrived."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Callable
 from functools import partial
+from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -42,32 +45,25 @@ def fifo(requests: Requests, speed: int) -> Sends:
 
 def _replay(
     requests: Requests,
-    announce: Callable[[int, str, int, int], None],
-    next_pages: Callable[[int], list[str]],
+    announce: Callable[..., None],
+    next_pages: Callable[[int], list[Any]],
     *rises: Ints,
 ) -> Sends:
-    """Run the clock. After an idle slot it jumps to the next arrival or rise in a profit."""
-    number = {name: position for position, name in enumerate(requests.names)}
-    coming = np.argsort(requests.arrival, kind="stable")[::-1].tolist()
-    page = [requests.names[each] for each in requests.page.tolist()]
-    arrival, deadline = requests.arrival.tolist(), requests.deadline.tolist()
-    slots: list[int] = []
-    pages: list[int] = []
-    slot = None
+    """Run the clock, with numbers for pages. When idle, it jumps to the next arrival or rise."""
+    order = np.argsort(requests.arrival, kind="stable")[::-1]
+    columns = order, requests.page[order], requests.arrival[order], requests.deadline[order]
+    coming = list(zip(*(column.tolist() for column in columns), strict=True))
+    sent, slot = list[tuple[int, int]](), -math.inf
     for event in np.unique(np.concatenate([requests.arrival, *rises])).tolist():
-        if slot is not None and event <= slot:
+        if event <= slot:
             continue
-        slot = event
-        while True:
-            while coming and arrival[coming[-1]] <= slot:
-                row = coming.pop()
-                announce(row, page[row], arrival[row], deadline[row])
+        for slot in count(event):
+            while coming and coming[-1][2] <= slot:
+                announce(*coming.pop())
             if not (chosen := next_pages(slot)):
                 break
-            slots += [slot] * len(chosen)
-            pages += [number[name] for name in chosen]
-            slot += 1
-    return Sends(np.array(slots, np.int64), np.array(pages, np.int64))
+            sent += [(slot, page) for page in chosen]
+    return Sends(*np.array(sent, np.int64).reshape(-1, 2).T)
 
 
 def _decayed(decay: Decay, arrival: int, deadline: int, slot: int) -> float:

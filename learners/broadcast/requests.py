@@ -5,7 +5,7 @@ of its best send, once. Nothing here takes time or memory in proportion to a slo
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -67,11 +67,6 @@ class Requests:
     def __len__(self) -> int:
         return len(self.page)
 
-    @property
-    def flat(self) -> bool:
-        """Whether each request earns its weight anywhere in its window (MAX-THP)."""
-        return self.table is None and self.decay is None
-
     @cached_property
     def steps(self) -> Steps:
         """The steps of positive profit, before any decay."""
@@ -123,6 +118,24 @@ class Requests:
         best = np.zeros(len(self))
         np.maximum.at(best, request, profit)
         return best
+
+
+@dataclass(frozen=True, eq=False)
+class Planned:
+    """A schedule with its figures. ``earned`` is what each request counts for, or has captured."""
+
+    objective: str
+    sends: Sends
+    earned: Floats
+    value: float
+    bound: float = 0.0
+    bound_is_lp: bool = True  # Otherwise the LP was too large, and the bound is weaker.
+    baselines: dict[str, float] = field(default_factory=dict)
+    half_speed_bound: float | None = None
+
+    def served(self, requests: Requests) -> Bools:
+        """Mark the requests served in their true windows or, by a table of profits, at a profit."""
+        return requests.waits(self.sends)[1] if requests.table is None else self.earned > 0
 
 
 def _next_send(sends: Sends, page: Ints, start: Ints) -> tuple[Ints, Bools]:

@@ -47,11 +47,20 @@ class Rounder:
         """Return the point of the line where each page's sends from ``slot`` on begin."""
         return np.append(0, self.whole.high)[count_before(self._cells, page, slot)]
 
-    def independent(self, rng: np.random.Generator) -> Pieces:
-        """Draw each slot on its own: 1 - 1/e of the LP in expectation (Theorem 2).
+    def pieces(self, method: str, rng: np.random.Generator) -> Pieces:
+        """Round by one of the paper's methods. Each ratio holds in expectation.
 
-        One draw places a comb of teeth 1 apart over the slot's shares, so it may also stay idle.
+        dependent sends once in each unit of the line, from a random start (Section 4, steps 1 and
+        2), and earns 3/4 of the LP if profits are unimodal (Theorem 1). two-speed sends once in
+        each half unit, and earns all of it at twice the speed (Theorem 3). independent draws each
+        slot on its own, and earns 1 - 1/e (Theorem 2).
         """
+        if method == "two-speed":
+            return self._once_in_each(UNIT // 2, np.zeros_like(self._turn), rng)
+        if method == "dependent":
+            pages, page = np.unique(self._cells.page, return_inverse=True)
+            return self._once_in_each(UNIT, rng.integers(UNIT, size=len(pages))[page], rng)
+        # One draw places a comb of teeth 1 apart over a slot's shares, so it may also stay idle.
         order = np.argsort(self._turn, kind="stable")
         length = (self.whole.high - self.whole.low)[order]
         turns, slot = np.unique(self._turn[order], return_inverse=True)
@@ -59,18 +68,6 @@ class Rounder:
         kept = np.zeros(len(order), bool)
         kept[order] = high // UNIT > (high - length) // UNIT
         return Pieces(self.whole.cell[kept], self.whole.low[kept], self.whole.high[kept])
-
-    def dependent(self, rng: np.random.Generator) -> Pieces:
-        """Send once in each unit of the line, from a random start (Section 4, steps 1 and 2).
-
-        With unimodal profits this earns 3/4 of the LP in expectation (Theorem 1).
-        """
-        pages, page = np.unique(self._cells.page, return_inverse=True)
-        return self._once_in_each(UNIT, rng.integers(UNIT, size=len(pages))[page], rng)
-
-    def doubled(self, rng: np.random.Generator) -> Pieces:
-        """Send once in each half unit: twice the speed, and all of the LP (Theorem 3)."""
-        return self._once_in_each(UNIT // 2, np.zeros_like(self._turn), rng)
 
     def _once_in_each(self, width: int, offset: Ints, rng: np.random.Generator) -> Pieces:
         """Cut each page's line into windows, a last partial one too, and match them to slots."""
@@ -93,56 +90,41 @@ def round_edges(left: Ints, right: Ints, values: Ints, rng: np.random.Generator)
     either side, ends with its fractional degree rounded up or down. A step costs the length of its
     path, and settles an edge or more.
     """
-    graph = _Graph(left, right, values)
+    value: list[int] = values.tolist()
+    ends = list(zip(left.tolist(), (-1 - right).tolist(), strict=True))
+    graph: defaultdict[int, dict[int, int]] = defaultdict(dict)  # Fractional edge to far end.
+    for edge, (one, other) in enumerate(ends):
+        if 0 < value[edge] < UNIT:
+            graph[one][edge], graph[other][edge] = other, one
     # Paths that start from a leaf need no second walk to their other end.
-    for vertex in sorted(graph.edges_at, key=lambda vertex: len(graph.edges_at[vertex]) > 1):
-        while graph.edges_at[vertex]:
-            graph.shift(graph.cycle_or_path(vertex), rng.random())
-    return np.equal(graph.values, UNIT)
+    for vertex in sorted(graph, key=lambda vertex: len(graph[vertex]) > 1):
+        while graph[vertex]:
+            edges, dead_end = _walk(graph, vertex)
+            if dead_end is not None and len(graph[vertex]) > 1:
+                edges, _ = _walk(graph, dead_end)
+            # Move value between alternate edges until one is settled, with no change on average.
+            odd, even = ([value[edge] for edge in edges[start::2]] for start in (0, 1))
+            up = min(UNIT - max(odd), min(even, default=UNIT))
+            down = min(min(odd), UNIT - max(even, default=0))
+            step = up if rng.random() * (up + down) < down else -down
+            for edge in edges:
+                value[edge] += step
+                step = -step
+                if value[edge] in (0, UNIT):
+                    del graph[ends[edge][0]][edge], graph[ends[edge][1]][edge]
+    return np.equal(value, UNIT)
 
 
-class _Graph:
-    """The edges whose value is still fractional."""
-
-    def __init__(self, left: Ints, right: Ints, values: Ints) -> None:
-        self.values: list[int] = values.tolist()
-        self.ends = list(zip(left.tolist(), (-1 - right).tolist(), strict=True))
-        self.edges_at: defaultdict[int, dict[int, int]] = defaultdict(dict)  # Edge to far end.
-        for edge, (one, other) in enumerate(self.ends):
-            if 0 < self.values[edge] < UNIT:
-                self.edges_at[one][edge] = other
-                self.edges_at[other][edge] = one
-
-    def cycle_or_path(self, vertex: int) -> list[int]:
-        """Return a cycle, or a path that cannot be extended at either end."""
-        edges, dead_end = self._walk(vertex)
-        if dead_end is None or len(self.edges_at[vertex]) == 1:
-            return edges
-        return self._walk(dead_end)[0]
-
-    def shift(self, edges: list[int], draw: float) -> None:
-        """Move value between alternate edges until one is settled, with no change on average."""
-        odd, even = ([self.values[edge] for edge in edges[start::2]] for start in (0, 1))
-        up = min(UNIT - max(odd), min(even, default=UNIT))
-        down = min(min(odd), UNIT - max(even, default=0))
-        step = up if draw * (up + down) < down else -down
-        for edge in edges:
-            self.values[edge] += step
-            step = -step
-            if self.values[edge] in (0, UNIT):
-                for vertex in self.ends[edge]:
-                    del self.edges_at[vertex][edge]
-
-    def _walk(self, vertex: int) -> tuple[list[int], int | None]:
-        """Return the first cycle met and None, or the edges walked and their dead end."""
-        edges: list[int] = []
-        reached: dict[int, int] = {}
-        edge = None
-        while vertex not in reached:
-            reached[vertex] = len(edges)
-            onward = next((way for way in self.edges_at[vertex].items() if way[0] != edge), None)
-            if onward is None:
-                return edges, vertex
-            edge, vertex = onward
-            edges.append(edge)
-        return edges[reached[vertex] :], None
+def _walk(graph: dict[int, dict[int, int]], vertex: int) -> tuple[list[int], int | None]:
+    """Return the first cycle met and None, or the edges walked and their dead end."""
+    edges: list[int] = []
+    reached: dict[int, int] = {}
+    edge = None
+    while vertex not in reached:
+        reached[vertex] = len(edges)
+        onward = next((way for way in graph[vertex].items() if way[0] != edge), None)
+        if onward is None:
+            return edges, vertex
+        edge, vertex = onward
+        edges.append(edge)
+    return edges[reached[vertex] :], None

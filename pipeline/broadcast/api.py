@@ -1,6 +1,5 @@
 """Share probes among waiting clients: from a table of requests to a schedule of sends."""
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -10,27 +9,19 @@ from ...datasets.options import Data, ReadOptions
 from ...datasets.progress import task
 from ...datasets.side_tables.reading import write_table
 from ...learners.broadcast import latency, methods
+from ...learners.broadcast.requests import Planned, Requests
 from ...policies.common.description import Aside, Printout
 from ...policies.common.errors import warn
 from ...policies.common.signatures import public
 from ..common.outputs import writing
 from ..common.planners import track_plan
 from ..common.tracking import Tracking, prepare
-from .input import Log, read_requests
+from .input import read_requests
 from .options import Broadcasting
 from .result import Broadcast, described
 
-_SYNTAX = (
-    "blank_values",
-    "encoding",
-    "delimiter",
-    "decimal",
-    "dates",
-    "header",
-    "skip_rows",
-    "sheet",
-)
-_Reading = Annotated[ReadOptions, ("weight_column", "ignore_columns", *_SYNTAX)]
+_SYNTAX = "encoding", "delimiter", "decimal", "dates", "header", "skip_rows", "sheet"
+_Reading = Annotated[ReadOptions, ("weight_column", "ignore_columns", "blank_values", *_SYNTAX)]
 
 
 @public()
@@ -68,52 +59,44 @@ def _carry_out(
     with writing(job.outputs, job, reading, data=source) as drafts:
         log = read_requests(source, reading, job)
         prepare(tracking)
-        result = _find_and_write(job, log, drafts)
-    return result, _track(tracking, job, log, result) if tracking.enabled else []
+        rng = np.random.default_rng(job.seed)
+        speed = int(min(job.speed, 2 * len(log.requests.names)))  # More could not be used.
+        with task("Planning"):
+            plan = _plan(job, log.requests, speed, rng)
+        curve = latency.trade_off(log.requests, speed, rng) if "trade_off" in drafts else None
+        result = described(plan, log, job.rule, int(job.speed), curve)
+        if job.completeness is not None and result.completeness < job.completeness - 1e-9:
+            warn(
+                f"This run of --method {job.method} captured {result.completeness:.1%}, short of "
+                f"{job.completeness:.1%}, so its latency may be below the bound. Use the default."
+            )
+        if "out" in drafts:
+            write_table(result.to_frame(), drafts["out"])
+        if drafts.keys() - {"out"}:
+            from .plots import draw_schedule, draw_trade_off  # Matplotlib loads slowly.
 
-
-def _find_and_write(job: Broadcasting, log: Log, drafts: dict[str, Path]) -> Broadcast:
-    rng = np.random.default_rng(job.seed)
-    speed = int(min(job.speed, 2 * len(log.requests.names)))  # More could not be used.
-    with task("Planning"):
-        plan = _plan(job, log, speed, rng)
-    curve = latency.trade_off(log.requests, speed, rng) if "trade_off" in drafts else None
-    result = described(plan, log, job.rule, int(job.speed), curve)
-    if job.completeness is not None and result.completeness < job.completeness - 1e-9:
-        warn(
-            f"This run of --method {job.method} captured {result.completeness:.1%}, short of "
-            f"{job.completeness:.1%}, so its latency may be below the bound. Use the default."
-        )
-    if "out" in drafts:
-        write_table(result.to_frame(), drafts["out"])
-    if drafts.keys() - {"out"}:
-        from .plots import draw_schedule, draw_trade_off  # Matplotlib loads slowly.
-
-        if "plot" in drafts:
-            draw_schedule(drafts["plot"], log, plan)
-        if "trade_off" in drafts:
-            draw_trade_off(drafts["trade_off"], result)
-    return result
-
-
-def _plan(job: Broadcasting, log: Log, speed: int, rng: np.random.Generator) -> methods.Planned:
-    if job.method == "fifo":
-        return methods.first_in_first_out(log.requests, speed)
-    if job.completeness is not None:
-        return methods.at_completeness(log.requests, float(job.completeness), job.rule, speed, rng)
-    if job.relaxed or job.method == "relaxed":
-        return methods.serve_all(log.requests, job.rule, speed, rng)
-    return methods.most_profit(log.requests, job.rule, speed, rng)
-
-
-def _track(tracking: Tracking, job: Broadcasting, log: Log, result: Broadcast) -> list[Aside]:
-    pictures = [path for name, path in job.outputs.items() if name != "out"]
+            if "plot" in drafts:
+                draw_schedule(drafts["plot"], log.requests, plan)
+            if "trade_off" in drafts:
+                draw_trade_off(drafts["trade_off"], result)
+    if not tracking.enabled:
+        return result, []
     asked = ("speed", "relaxed", "completeness", "slot", "decay", "half_life", "seed")
     params = {name: getattr(job, name) for name in asked if getattr(job, name) is not None}
     params |= {"data": log.source, "objective": result.objective, "method": result.method}
     if job.profits is not None:
         params["profits"] = job.profits if isinstance(job.profits, str | Path) else "a table"
-    figures = ("value", "bound", "requests", "served", "completeness", "baselines")
-    metrics = {name: getattr(result, name) for name in figures} | {"sends": len(result.slots)}
-    table = "schedule.csv", partial(write_table, result.to_frame())
-    return track_plan(tracking, "broadcast", params, metrics, table, pictures)
+    metrics = vars(result) | {"sends": len(result.slots)}
+    table = "schedule.csv", lambda path: write_table(result.to_frame(), path)
+    pictures = [path for name, path in job.outputs.items() if name != "out"]
+    return result, track_plan(tracking, "broadcast", params, metrics, table, pictures)
+
+
+def _plan(job: Broadcasting, requests: Requests, speed: int, rng: np.random.Generator) -> Planned:
+    if job.method == "fifo":
+        return methods.first_in_first_out(requests, speed)
+    if job.completeness is not None:
+        return latency.least_latency(requests, float(job.completeness), job.rule, speed, rng)
+    if job.relaxed or job.method == "relaxed":
+        return methods.serve_all(requests, job.rule, speed, rng)
+    return methods.most_profit(requests, job.rule, speed, rng)

@@ -2,79 +2,47 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from ...datasets.logs.scenarios import Floats, Ints
-from ...learners.broadcast.methods import Planned
-from ...learners.broadcast.requests import Requests
+from ...datasets.logs.scenarios import Ints
+from ...learners.broadcast.requests import Planned, Requests
 from ...policies.common.files import PathLike
 from ...policies.common.words import counted
 from ..common.figures import BLUE, GREY, ORANGE, drawing, label, save_figure
-from .input import Log
 from .result import Broadcast
 
 _ROWS = 20
 _COLUMNS = 400
-_LONGEST_GAP = 20  # Times the usual one.
-_GAPS_FOR_A_MEDIAN = 10
 
 
-class _Axis:
-    """Slots from left to right, with long idle gaps cut out and many slots to a column."""
-
-    def __init__(self, events: Ints) -> None:
-        self.slots = np.unique(events)
-        gaps = np.diff(self.slots)
-        usual = float(np.median(gaps)) if len(gaps) >= _GAPS_FOR_A_MEDIAN else 1.0
-        longest = _LONGEST_GAP * usual
-        self.places: Floats = np.append(0.0, np.cumsum(np.minimum(gaps, longest)))
-        self.cuts = (self.places[:-1] + self.places[1:])[gaps > longest] / 2
-        self.step = float(self.places[-1] // _COLUMNS + 1)
-
-    def place(self, slots: Ints) -> Floats:
-        return self.places[np.searchsorted(self.slots, slots)]
-
-    def column(self, slots: Ints) -> Ints:
-        return (self.place(slots) // self.step).astype(np.int64)
-
-    def draw(self, axes: Axes) -> None:
-        room = max(self.places[-1] / (8 if self.slots[-1] < 10**7 else 3), 1)  # For one label.
-        ticks = [0]
-        for tick, place in enumerate(self.places.tolist()):
-            if place >= self.places[ticks[-1]] + room:
-                ticks.append(tick)
-        axes.set_xticks(self.places[ticks], [f"{slot:,}" for slot in self.slots[ticks].tolist()])
-        axes.set_xlabel("Slot (dotted lines: idle time left out)" if len(self.cuts) else "Slot")
-        axes.vlines(self.cuts, 0, 1, GREY, ":", transform=axes.get_xaxis_transform(), lw=0.8)
-
-
-def draw_schedule(path: PathLike, log: Log, plan: Planned) -> None:
+def draw_schedule(path: PathLike, requests: Requests, plan: Planned) -> None:
     """Draw the requests served and missed as they arrive, above the sends of each page."""
-    requests, sends = log.requests, plan.sends
-    axis = _Axis(np.append(requests.arrival, sends.slot))
+    sends, served = plan.sends, plan.served(requests)
+    # Each column stands for as many of the slots in which something arrives or is sent.
+    slots = np.union1d(requests.arrival, sends.slot)
+    slots = slots[:: len(slots) // _COLUMNS + 1]
+    arrived, sent = (np.searchsorted(slots, s, "right") - 1 for s in (requests.arrival, sends.slot))
     row_of, names = _rows(requests, sends.page)
     missed = "Early, late or missed" if plan.objective == "relaxed" else "Missed"
     with drawing(8, 3 + 0.17 * len(names)) as figure:
         above, below = figure.subplots(2, sharex=True, height_ratios=[1.6, 0.5 + 0.17 * len(names)])
-        served = plan.served(requests)
-        column = axis.column(requests.arrival)
-        edges = np.arange(column.max() + 2) * axis.step - 0.5
-        above.stairs(np.bincount(column), edges, fill=True, color=ORANGE, label=missed)
-        above.stairs(np.bincount(column, served), edges, fill=True, color=BLUE, label="Served")
+        edges = np.arange(arrived.max() + 2) - 0.5
+        above.stairs(np.bincount(arrived), edges, fill=True, color=ORANGE, label=missed)
+        above.stairs(np.bincount(arrived, served), edges, fill=True, color=BLUE, label="Served")
         above.set_ylabel("Arrivals")
         above.yaxis.set_major_locator(MaxNLocator(4, integer=True))
         title = f"{served.sum():,} of {counted(len(requests), 'request')} served"
         above.set_title(title, loc="left")
         above.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
 
-        x, y = np.unique([axis.column(sends.slot), row_of[sends.page]], axis=1)
-        width = float(np.clip(300 * axis.step / (axis.places[-1] + 1), 1, 6))
-        below.vlines(x * axis.step, y - 0.35, y + 0.35, BLUE, lw=width)
+        x, y = np.unique([sent, row_of[sends.page]], axis=1)
+        below.vlines(x, y - 0.35, y + 0.35, BLUE, lw=float(np.clip(300 / len(slots), 1, 6)))
         below.set_yticks(range(len(names)), names, fontsize=8)
         below.set_ylim(len(names) - 0.5, -0.5)
         below.set_title(counted(len(sends.slot), "send"), loc="left")
-        axis.draw(below)
+        ticks = range(0, len(slots), len(slots) // (8 if slots[-1] < 10**7 else 3) + 1)
+        below.set_xticks(ticks, [f"{slots[tick]:,}" for tick in ticks])
+        below.set_xlabel("Slot (idle ones are left out)")
         save_figure(figure, path)
 
 

@@ -7,9 +7,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 import pandas as pd
 
-from ...learners.broadcast.latency import CurvePoint
 from ...learners.broadcast.lp import tidied
-from ...learners.broadcast.methods import Planned
+from ...learners.broadcast.requests import Planned
 from ...policies.common.description import Block, Described, Table
 from ...policies.common.words import counted, figure
 from .input import MICROSECONDS, Clock, Log
@@ -65,7 +64,7 @@ class Broadcast(Described):
     half_speed_bound: float | None
     slot_seconds: float | None
     origin: str | float | None
-    trade_off: list[CurvePoint] | None
+    trade_off: list[dict[str, float]] | None
     captured: list[int] | None
     slots: list[tuple[int, str]]
     _clock: Clock | None
@@ -112,7 +111,7 @@ def _shown(value: float) -> str:
 
 
 def described(
-    plan: Planned, log: Log, method: str, speed: int, curve: list[CurvePoint] | None
+    plan: Planned, log: Log, method: str, speed: int, curve: list[dict[str, float]] | None
 ) -> Broadcast:
     """Put names to a plan."""
     requests, clock = log.requests, log.clock

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -24,7 +23,8 @@ from tests.learners.broadcast.instances import (
 
 
 def least(requests, completeness, method="auto", speed=1):
-    return latency.least_latency(requests, completeness, method, speed, np.random.default_rng(0))
+    plan = latency.least_latency(requests, completeness, method, speed, np.random.default_rng(0))
+    return plan, plan.bound
 
 
 def brute_force(requests, target, speed):
@@ -47,8 +47,8 @@ def test_default_is_the_optimum_and_the_bound_is_the_lp(kind, speed, percent):
                 least(requests, percent / 100, speed=speed)
             continue
         capture, bound = least(requests, percent / 100, speed=speed)
-        assert plain_value(requests, capture.sends, speed) >= capture.weight.sum() == target
-        assert capture.latency == best
+        assert plain_value(requests, capture.sends, speed) >= capture.earned.sum() == target
+        assert capture.value == best
         assert bound == pytest.approx(written_out_lp(requests, speed, target), abs=1e-6)
 
 
@@ -59,24 +59,24 @@ def test_default_is_the_optimum_and_the_bound_is_the_lp(kind, speed, percent):
 def test_roundings_in_expectation(method, ratio, seed):
     requests, target, rng = busy_trace(seed, 12, pages=5, longest=6), 35.5, np.random.default_rng(0)
     frontier = LatencyLP(requests, 1)
-    optimum = frontier.optimum(target)
-    runs = [latency.rounded(requests, frontier, optimum, target, method, rng) for _ in range(150)]
-    latencies = [run.latency for run in runs]
+    optimum = frontier.optimum(target)[1][0]
+    runs = [frontier.rounded(optimum, target, method, rng) for _ in range(150)]
+    latencies = [run.value for run in runs]
     assert frontier.bound(target) == pytest.approx(written_out_lp(requests, 1, target))
-    assert ratio * target <= np.mean([run.weight.sum() for run in runs]) <= target + 0.5
+    assert ratio * target <= np.mean([run.earned.sum() for run in runs]) <= target + 0.5
     assert np.mean(latencies) <= frontier.bound(target) + 4 * np.std(latencies) / math.sqrt(150)
-    assert all(requests.waits(run.sends)[1][run.weight > 0].all() for run in runs)
+    assert all(requests.waits(run.sends)[1][run.earned > 0].all() for run in runs)
 
 
 def test_dependent_rounding_captures_more_than_independent_draws_can():
     """Spreading every page evenly over the slots is optimal here, and the worst for the draws."""
     requests, rng = windows(*((page, 0, 11) for page in "ABCDEFGHIJKL")), np.random.default_rng(0)
     frontier = LatencyLP(requests, 1)
-    evenly = SimpleNamespace(share=np.full(144, 1 / 12))
+    evenly = np.full(144, 1 / 12)
 
     def captured(method):
-        runs = [latency.rounded(requests, frontier, evenly, 12, method, rng) for _ in range(60)]
-        return np.mean([run.weight.mean() for run in runs])
+        runs = [frontier.rounded(evenly, 12, method, rng) for _ in range(60)]
+        return np.mean([run.earned.mean() for run in runs])
 
     assert captured("independent") == pytest.approx(1 - (11 / 12) ** 12, abs=0.04)
     assert captured("dependent") >= 0.75
@@ -86,20 +86,20 @@ def test_dependent_rounding_captures_more_than_independent_draws_can():
 def test_only_captured_requests_count(method):
     requests = windows(("B", 1, 1), ("B", 1, 1), ("A", 1, 2), ("A", 2, 2))
     capture, bound = least(requests, 3 / 4, method)
-    assert (capture.weight.tolist(), capture.latency, bound) == ([1, 1, 0, 1], 0, 0)
-    assert least(windows(("A", 1, 1)), 1, method)[0].weight.tolist() == [1]
+    assert (capture.earned.tolist(), capture.value, bound) == ([1, 1, 0, 1], 0, 0)
+    assert least(windows(("A", 1, 1)), 1, method)[0].earned.tolist() == [1]
 
 
 def test_half_a_request_is_captured_in_half_the_runs():
     requests, rng = windows(("A", 1, 1)), np.random.default_rng(0)
     frontier = LatencyLP(requests, 1)
-    optimum = frontier.optimum(0.5)
-    runs = [latency.rounded(requests, frontier, optimum, 0.5, "dependent", rng) for _ in range(200)]
-    assert np.mean([run.weight[0] for run in runs]) == pytest.approx(0.5, abs=0.14)
+    optimum = frontier.optimum(0.5)[1][0]
+    runs = [frontier.rounded(optimum, 0.5, "dependent", rng) for _ in range(200)]
+    assert np.mean([run.earned[0] for run in runs]) == pytest.approx(0.5, abs=0.14)
 
 
 def test_the_count_is_rounded_up_exactly():
-    assert least(windows(("A", 1, 2), ("B", 1, 2)), 3 / 4)[0].latency == 1
+    assert least(windows(("A", 1, 2), ("B", 1, 2)), 3 / 4)[0].value == 1
     assert latency.target_weight(windows(*[("A", 1, 1)] * 25), 0.28) == 7
     assert latency.target_weight(windows(*[("A", 1, 1)] * 6), 5 / 6) == 5
 
@@ -108,7 +108,7 @@ def test_what_can_be_reached_is_named_and_works():
     requests = windows(("A", 1, 1), ("A", 1, 1), ("B", 1, 1))
     with pytest.raises(InputError, match=r"serves 2 of 3.*--completeness 0\.6666 or less"):
         least(requests, 1)
-    assert least(requests, 0.6666)[0].weight.sum() == 2
+    assert least(requests, 0.6666)[0].earned.sum() == 2
 
 
 def test_what_only_the_lp_can_reach_is_out_of_reach():
@@ -122,8 +122,8 @@ def test_what_only_the_lp_can_reach_is_out_of_reach():
 def test_default_is_near_the_bound_on_a_busy_trace():
     requests = busy_trace(3, 200)
     capture, bound = least(requests, 0.8)
-    assert capture.weight.sum() == 640
-    assert bound <= capture.latency <= 1.03 * bound
+    assert capture.earned.sum() == 640
+    assert bound <= capture.value <= 1.03 * bound
 
 
 def test_the_trade_off_brackets_the_optimum():

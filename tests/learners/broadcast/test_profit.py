@@ -108,7 +108,7 @@ def test_online_sends_do_not_depend_on_later_requests(method):
 
 def test_slices_carry_sets_of_slots():
     demand = demand_of(tabled(("A", 0, [2, 0, 5])), 1)
-    assert lp.slice_profits(demand).weight.tolist() == [3, 2]
+    assert lp.slice_profits(demand)[2].tolist() == [3, 2]
     assert demand.cells.slot[demand.cell].tolist() == [2, 0]
 
 

@@ -22,7 +22,7 @@ def draws(share, rounding, speed=1):
     nothing = np.zeros(0, int)
     demand = Demand(Sends(slot, page), np.zeros(1, int), nothing, nothing, nothing)
     line, rng = Rounder(demand, share.ravel(), speed), np.random.default_rng(0)
-    sent = [getattr(line, rounding)(rng).sent(demand) for _ in range(RUNS)]
+    sent = [line.pieces(rounding, rng).sent(demand) for _ in range(RUNS)]
     return np.reshape(sent, (RUNS, *share.shape))
 
 
@@ -39,7 +39,7 @@ def test_edges_keep_their_chances_and_vertices_their_degrees():
 
 @pytest.mark.parametrize(
     ("rounding", "ratio", "room"),
-    [("dependent", 3 / 4, 1), ("independent", 1 - 1 / math.e, 1), ("doubled", 1, 2)],
+    [("dependent", 3 / 4, 1), ("independent", 1 - 1 / math.e, 1), ("two-speed", 1, 2)],
 )
 def test_every_window_is_served_with_its_promised_chance(rounding, ratio, room):
     share = np.random.default_rng(1).dirichlet(np.ones(6), size=8)[:, :5]
@@ -73,16 +73,19 @@ def test_expected_profit_against_brute_force(kind):
         lp = solve_lp(demand, 1)
         line = Rounder(demand, lp.share, 1)
         assert lp.bound > best_profit(requests)
-        promises = [(line.independent, 1 - 1 / math.e), (line.dependent, 3 / 4), (line.doubled, 1)]
+        promises = [("independent", 1 - 1 / math.e), ("dependent", 3 / 4), ("two-speed", 1)]
         for rounding, ratio in promises[: 3 if requests.unimodal else 1]:
-            values = [requests.value(demand.sends(rounding(rng).sent(demand))) for _ in range(60)]
+            values = [
+                requests.value(demand.sends(line.pieces(rounding, rng).sent(demand)))
+                for _ in range(60)
+            ]
             assert np.mean(values) >= ratio * lp.bound
 
 
 def test_two_speed_rounding_matches_the_one_speed_lp_on_a_long_trace():
     demand = demand_of(busy_trace(3, 300), 1)
     lp = solve_lp(demand, 1)
-    sent = Rounder(demand, lp.share, 1).doubled(np.random.default_rng(0)).sent(demand)
+    sent = Rounder(demand, lp.share, 1).pieces("two-speed", np.random.default_rng(0)).sent(demand)
     assert np.bincount(demand.turn, sent).max() == 2
     assert demand.value(sent) >= lp.bound
 
@@ -96,11 +99,11 @@ def test_three_two_thirds_make_two():
 
 
 def test_windows_that_only_touch_share_no_slot():
-    assert (draws([[1], [0], [1], [0], [1]], "doubled")[:, :, 0] == [1, 0, 1, 0, 1]).all()
+    assert (draws([[1], [0], [1], [0], [1]], "two-speed")[:, :, 0] == [1, 0, 1, 0, 1]).all()
 
 
 def test_the_last_partial_window_is_kept():
-    assert (draws([[1 / 3] * 3], "doubled").sum(axis=2) == 2).all()
+    assert (draws([[1 / 3] * 3], "two-speed").sum(axis=2) == 2).all()
 
 
 @pytest.mark.parametrize("rounding", ["dependent", "independent"])
