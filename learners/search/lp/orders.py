@@ -1,15 +1,13 @@
 """The orders of lp-spa, lp-na and mssc, each of all boxes, and the set cover that they share."""
 
 import math
-import warnings
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 
 import numpy as np
 
-from ....datasets.logs.scenarios import Bools, Floats, Ints
+from ....datasets.logs.scenarios import Bools, Floats
 from ....features.problem import Problem
-from ....policies.common.errors import DataWarning
+from ....policies.common.errors import warn
 from .primal_dual import by_median_slot, purchases
 from .program import Excess, LinearProgram, set_program, slot_program
 from .solvers import LEAST_GAP, check_settings, solve_fast, solve_to_gap
@@ -28,9 +26,14 @@ class Covering:
     """Makes and compares orders for one problem."""
 
     def __init__(self, problem: Excess) -> None:
-        self._problem = problem
+        self._problem, self._prices = problem, problem.prices
         self.excess, self.settled = problem.costs, problem.settled
-        self._prices = problem.prices
+        self._best_boxes = (self.excess == 0) & (self.settled > 0)[:, None]
+        # The boxes by how they do alone, which settles ties.
+        worst = np.max(self.excess, where=np.isfinite(self.excess), initial=0)
+        failure = np.minimum(self.settled, 2 * worst + problem.mean_prices.sum())
+        alone = (np.minimum(self.excess, failure[:, None]) * problem.shares[:, None]).sum(axis=0)
+        self._ranking = np.argsort(alone + problem.mean_prices, kind="stable")
 
     def cover(self, radii: Floats | float) -> Permutation:
         """Order boxes to reach early one that is within its radius of a scenario's least cost.
@@ -60,18 +63,6 @@ class Covering:
         totals = {order: self.total(order) for order in dict.fromkeys(orders)}
         lowest = min(totals.values())
         return next(order for order, total in totals.items() if total <= lowest * (1 + 1e-12))
-
-    @cached_property
-    def _best_boxes(self) -> Bools:
-        return np.asarray((self.excess == 0) & (self.settled > 0)[:, None])
-
-    @cached_property
-    def _ranking(self) -> Ints:
-        """The boxes by how they do alone, which settles ties."""
-        worst = np.max(self.excess, where=np.isfinite(self.excess), initial=0)
-        failure = np.minimum(self.settled, 2 * worst + self._problem.mean_prices.sum())
-        alone = (np.minimum(self.excess, failure[:, None]) * self._problem.shares[:, None]).sum(0)
-        return np.argsort(alone + self._problem.mean_prices, kind="stable")
 
     def _greedy(self, good: Bools, start: list[int]) -> list[int]:
         """Extend ``start`` by the most cover per price, until no box covers anything more."""
@@ -157,12 +148,10 @@ def _solve(program: LinearProgram, solver: str, gap: float | None) -> Floats:
     gap = max(gap, LEAST_GAP)
     found = solve_to_gap(program, gap, solver)
     if found.lower < (1 - gap) * found.upper:
-        warnings.warn(
+        warn(
             f"The LP stopped at a gap of {1 - found.lower / found.upper:.3g}, short of {gap:.3g}, "
             "and the order's proven ratio loosens by as much. Use the solver 'exact', or fewer "
-            "scenarios.",
-            DataWarning,
-            stacklevel=3,
+            "scenarios."
         )
     return found.x
 

@@ -17,8 +17,8 @@ import itertools
 import numpy as np
 
 from ....datasets.logs.scenarios import Floats, Ints
+from ....datasets.progress import Mapper
 from ....features.compiled import compiled
-from ..workers import Mapper
 from .program import Indices, LinearProgram, Offers
 
 EXACT = 1e150  # A reach so long that the old level holds nothing back.

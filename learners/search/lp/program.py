@@ -167,16 +167,6 @@ class LpSolution:
     iterations: int = 0
 
 
-class _Useful(NamedTuple):
-    """The cells whose first slot beats the fallback, and the columns that have any."""
-
-    starts: Ints
-    scenarios: Ints
-    boxes: Indices
-    costs: Floats
-    columns: Ints
-
-
 def slot_program(problem: Excess, most_delays: int = MOST_DELAYS) -> LinearProgram:
     """Relax the fixed orders to assignments of boxes to places in the order.
 
@@ -185,23 +175,29 @@ def slot_program(problem: Excess, most_delays: int = MOST_DELAYS) -> LinearProgr
     """
     prices = problem.prices[:, problem.mean_prices > 0]
     fallbacks = np.minimum(problem.settled, prices.sum(axis=1))
-    useful = _useful(problem.costs + problem.prices, fallbacks)
-    width, budgets = len(useful.columns), fallbacks[useful.scenarios] - useful.costs
+    program = _program(problem.costs + problem.prices, fallbacks, problem.shares)
+    cells, scenarios = program.cells, program.scenarios
+    budgets = fallbacks[scenarios] - cells.costs
     # A box that no scenario wants goes last, so it delays nothing.
-    prices = np.ascontiguousarray(problem.prices[:, useful.columns])
-    own = None if problem.one_price else _own_delays(problem, useful, prices, budgets, most_delays)
-    if own is None:
-        delays = np.zeros(prices.shape)
-        np.cumsum(np.sort(prices, axis=1)[:, :-1], axis=1, out=delays[:, 1:])
-        slots = int((delays.min(axis=0) < budgets.max(initial=0)).sum())
-        runs = (useful.scenarios % len(prices) * (slots + 1)).astype(np.uint32)
-        box_runs = np.zeros(width, dtype=np.uint32) if len(prices) == 1 else _NONE
-        timing = runs, box_runs, _ended(delays[:, :slots])
-    else:
-        runs, delays, slots = own
-        timing = runs, _NONE, delays
-    cells = Offers(useful.starts, useful.boxes, useful.costs, *timing, fallbacks, problem.shares)
-    return LinearProgram(cells, useful.columns, np.ones(width), np.ones(slots))
+    prices = np.ascontiguousarray(problem.prices[:, program.columns])
+    if not problem.one_price and 2 * len(budgets) <= most_delays:
+        # Each cell gets a run of its own, if there is room. Pages of memory come only when used.
+        runs, delays = np.zeros(len(budgets), dtype=np.uint32), np.empty(most_delays)
+        costs = np.ascontiguousarray(problem.costs[:, program.columns])
+        ranks = np.argsort(prices, axis=1)
+        size, slots = _fill_runs(
+            costs, prices, ranks, scenarios, cells.boxes, budgets, runs, delays
+        )
+        if size:
+            cells = cells._replace(runs=runs, box_runs=_NONE, delays=delays[:size])
+            return replace(program, cells=cells, room=np.ones(slots))
+    delays = np.zeros(prices.shape)
+    np.cumsum(np.sort(prices, axis=1)[:, :-1], axis=1, out=delays[:, 1:])
+    slots = int((delays.min(axis=0) < budgets.max(initial=0)).sum())
+    if len(prices) > 1:
+        cells = cells._replace(runs=(scenarios * (slots + 1)).astype(np.uint32), box_runs=_NONE)
+    cells = cells._replace(delays=_ended(delays[:, :slots]))
+    return replace(program, cells=cells, room=np.ones(slots))
 
 
 def time_program(problem: Excess) -> LinearProgram:
@@ -222,34 +218,31 @@ def time_program(problem: Excess) -> LinearProgram:
     horizon = min(lengths[np.isfinite(wanted).any(axis=0)].sum(), fallbacks.max())
     edges = _slot_edges(lengths[paid], horizon)
     waits = _least_waits(np.where(paid, lengths, 1)[:, None], edges)
-    useful = _useful(wanted + np.minimum(waits[:, 0], 0), fallbacks)
-    box_runs = (np.arange(len(useful.columns)) * len(edges)).astype(np.uint32)
-    timing = box_runs[useful.boxes], box_runs, _ended((waits - waits[:, :1])[useful.columns])
-    shares = problem.shares * paces
-    cells = Offers(useful.starts, useful.boxes, useful.costs, *timing, fallbacks, shares)
-    return LinearProgram(cells, useful.columns, lengths[useful.columns], np.diff(edges))
+    program = _program(wanted + np.minimum(waits[:, 0], 0), fallbacks, problem.shares * paces)
+    box_runs = (np.arange(len(program.columns)) * len(edges)).astype(np.uint32)
+    cells, delays = program.cells, _ended((waits - waits[:, :1])[program.columns])
+    cells = cells._replace(runs=box_runs[cells.boxes], box_runs=box_runs, delays=delays)
+    return LinearProgram(cells, program.columns, lengths[program.columns], np.diff(edges))
 
 
 def set_program(problem: Excess) -> LinearProgram:
     """Relax the fixed sets, which pay the mean of each price: LP-NA."""
     # A scenario can always pay by itself for one more box.
     alone = (problem.costs + problem.mean_prices / problem.shares[:, None]).min(axis=1)
-    fallbacks = np.minimum(problem.settled, alone)
-    useful = _useful(problem.costs, fallbacks)
-    box_runs = np.zeros(len(useful.columns), dtype=np.uint32)
-    timing = box_runs[useful.boxes], box_runs, _ended(np.zeros((1, 1)))
-    cells = Offers(useful.starts, useful.boxes, useful.costs, *timing, fallbacks, problem.shares)
-    return LinearProgram(cells, useful.columns, problem.mean_prices[useful.columns], None)
+    program = _program(problem.costs, np.minimum(problem.settled, alone), problem.shares)
+    return replace(program, sizes=problem.mean_prices[program.columns])
 
 
-def _useful(first: Floats, fallbacks: Floats) -> _Useful:
+def _program(first: Floats, fallbacks: Floats, shares: Floats) -> LinearProgram:
+    """Return a program of one slot, with the cells whose cost there beats the fallback."""
     useful = first < fallbacks[:, None]
     counts, used = useful.sum(axis=1), useful.any(axis=0)
     columns = np.argsort(first, axis=1)[np.arange(first.shape[1]) < counts[:, None]]
-    scenarios = np.repeat(np.arange(len(first)), counts)
-    boxes = (np.cumsum(used) - 1).astype(np.uint32)[columns]
-    starts = np.append(0, np.cumsum(counts))
-    return _Useful(starts, scenarios, boxes, first[scenarios, columns], np.flatnonzero(used))
+    costs = first[np.repeat(np.arange(len(first)), counts), columns]
+    boxes, width = (np.cumsum(used) - 1).astype(np.uint32)[columns], np.count_nonzero(used)
+    timing = np.zeros_like(boxes), np.zeros(width, np.uint32), np.array([0, np.inf])
+    cells = Offers(np.append(0, np.cumsum(counts)), boxes, costs, *timing, fallbacks, shares)
+    return LinearProgram(cells, np.flatnonzero(used), np.ones(width), None)
 
 
 def _ended(delays: Floats) -> Floats:
@@ -277,21 +270,6 @@ def _least_waits(lengths: Floats, edges: Floats) -> Floats:
     moments = np.minimum.accumulate(moments[:, ::-1], axis=1)[:, ::-1]  # Delays must never fall.
     # A probe so short that it would end before time begins takes each slot's start instead.
     return np.where(moments[:, :1] + lengths / 2 < 0, edges[:-1], moments) - lengths / 2
-
-
-def _own_delays(
-    problem: Excess, useful: _Useful, prices: Floats, budgets: Floats, most: int
-) -> tuple[Indices, Floats, int] | None:
-    """Return runs, delays and slots with one run for each cell, or None if they exceed ``most``."""
-    if 2 * len(budgets) > most:
-        return None
-    costs = np.ascontiguousarray(problem.costs[:, useful.columns])
-    runs, delays = np.zeros(len(budgets), dtype=np.uint32), np.empty(most)  # Pages come when used.
-    cheapest = np.argsort(prices, axis=1)
-    size, slots = _fill_runs(
-        costs, prices, cheapest, useful.scenarios, useful.boxes, budgets, runs, delays
-    )
-    return (runs, delays[:size], slots) if size else None
 
 
 @compiled

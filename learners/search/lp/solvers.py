@@ -10,17 +10,16 @@ import math
 import os
 import time
 import warnings
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from numbers import Real
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ....datasets.logs.scenarios import Floats, Ints
+from ....datasets.logs.scenarios import Ints
+from ....datasets.progress import Mapper
 from ....policies.common.errors import InputError
-from ..workers import Mapper
 from . import SOLVERS
 from .primal_dual import EXACT, Knapsacks, Schedules, Sets
 from .program import LinearProgram, LpSolution
@@ -49,7 +48,8 @@ def solve_to_gap(
     """Work until the gap is reached or time is up; with no deadline, for about half a minute."""
     if solver == "exact":
         return solve_exact(program, deadline) or solve_fast(program, gap, deadline=deadline)
-    if solver == "auto" and _is_small(program):
+    is_small = len(program.cells.boxes) <= _FEW_PAIRS and solver == "auto"
+    if is_small and _useful_slots(program).sum() <= _FEW_PAIRS:
         # The last digits come slowly to a first-order method, and at once to the simplex method.
         found = solve_fast(program, gap, _ITERATIONS_BEFORE_HIGHS, deadline, known)
         if max(found.lower, known) >= (1 - gap) * found.upper or time.monotonic() >= deadline:
@@ -58,10 +58,6 @@ def solve_to_gap(
     affordable = program.affordable_iterations(_WORK_WITHOUT_CLOCK, least=200, most=10_000)
     iterations = affordable if math.isinf(deadline) else math.inf
     return solve_fast(program, gap, iterations, deadline, known)
-
-
-def _is_small(program: LinearProgram) -> bool:
-    return len(program.cells.boxes) <= _FEW_PAIRS and _useful_slots(program).sum() <= _FEW_PAIRS
 
 
 def solve_exact(program: LinearProgram, deadline: float = math.inf) -> LpSolution | None:
@@ -132,101 +128,55 @@ def solve_fast(
     if not len(program.columns):
         return LpSolution(np.zeros(program.shape), program.idle_value, program.idle_value)
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        solver = _Solver(program, pool.map)
-        while (
-            max(solver.lower, known) < (1 - gap) * solver.upper
-            and solver.iterations < max_iterations
-            and time.monotonic() < deadline
-        ):
-            length = max(_SHORTEST_ROUND, solver.iterations // 4)
-            solver.play_round(int(min(length, max_iterations - solver.iterations)), deadline)
-    return LpSolution(solver.x, min(solver.lower, solver.upper), solver.upper, solver.iterations)
+        for found in _rounds(program, pool.map, max_iterations, deadline):
+            is_close = max(found.lower, known) >= (1 - gap) * found.upper
+            if is_close or found.iterations >= max_iterations or time.monotonic() >= deadline:
+                break
+    return found
 
 
-class _Means(NamedTuple):
-    x: Floats
-    levels: Floats
-    tolls: Floats
-
-
-@dataclass
-class _Steps:
-    """Step sizes. ``reach`` is for the levels, as a share of the best value so far.
-
-    ``boldness`` is its product with the rate of x. Theory allows about 1, but far more is faster
-    while it works, so it starts high and falls whenever a round stalls.
-    """
-
-    boldness: float
-    reach: float = 0.5
-    last_gap: float = math.inf
-
-    def note_gap(self, gap: float) -> None:
-        if gap > 0.9 * self.last_gap:
-            self.boldness = max(0.6 * self.boldness, 2.0)
-        self.last_gap = gap
-
-    def balance(self, level_travel: float, x_travel: float) -> None:
-        """Give the longer steps to the side that went further, by squared distance."""
-        if level_travel > 1e-30 and x_travel > 1e-20:
-            even = math.sqrt(self.boldness * level_travel / x_travel)
-            self.reach = min(max(self.reach**0.75 * even**0.25, 0.02), 1.0)
-
-
-class _Solver:
-    def __init__(self, program: LinearProgram, mapper: Mapper) -> None:
-        sizes, room = program.sizes, program.room
-        self._region = Sets(sizes) if room is None else Schedules(sizes, room)
-        self._steps = _Steps(boldness=5.0 if room is None else 32.0)
-        self._shares = program.cells.shares
-        self._moving, self._judge = Knapsacks(program, mapper), Knapsacks(program, mapper)
-        self._means: _Means | None = None
-        self.iterations = 0
-        self.x = self._region.repaired(self._region.x)
-        self._gains = self._earlier_gains = self._moving.move(self.x, EXACT)
-        self.upper = self._moving.mean_level - self._region.profit(self._gains, self.x)
-        self.lower = program.clairvoyant_value
-
-    def play_round(self, length: int, deadline: float) -> None:
-        """Make ``length`` iterations, and tighten the bounds with their means."""
-        scale, steps = self.upper, self._steps
+def _rounds(
+    program: LinearProgram, mapper: Mapper, max_iterations: float, deadline: float
+) -> Iterator[LpSolution]:
+    """Yield the best solution and bounds so far: at the start, and then after each round."""
+    sizes, room, shares = program.sizes, program.room, program.cells.shares
+    region = Sets(sizes) if room is None else Schedules(sizes, room)
+    moving, judge = Knapsacks(program, mapper), Knapsacks(program, mapper)
+    best = region.repaired(region.x)
+    gains = earlier_gains = moving.move(best, EXACT)
+    lower, upper = program.clairvoyant_value, moving.mean_level - region.profit(gains, best)
+    # The step of the levels is ``reach`` times the best value, and ``boldness`` is its product with
+    # the rate of x. Theory allows about 1, but far more is faster until a round stalls.
+    reach, boldness = 0.5, 5.0 if room is None else 32.0
+    iterations, last_gap, before = 0, math.inf, None
+    while True:
+        yield LpSolution(best, min(lower, upper), upper, iterations)
+        length = min(max(_SHORTEST_ROUND, iterations // 4), max_iterations - iterations)
         # A scenario whose level is high has further to go.
-        strides = 0.1 / self._shares.sum() + 0.9 * self._moving.levels / (
-            self._moving.mean_level or 1
-        )
-        reach = steps.reach * scale
-        means = self._iterate(length, reach * strides, steps.boldness / reach, deadline)
-
-        gains = self._judge.gains_at(means.levels)
-        lower = self._judge.mean_level - self._region.most_profit(gains, means.tolls)
-        self.lower = max(self.lower, lower)
-        steps.note_gap(self._offer(self._region.repaired(means.x)) - lower)
-        self._offer(self._region.rounded(means.x))  # Often the optimum is a plain order or set.
-        if self._means is not None:
-            travel = (
-                self._shares * ((means.levels - self._means.levels) / scale) ** 2 / strides
-            ).sum()
-            steps.balance(float(travel), self._region.distance(means.x, self._means.x))
-        self._means = means
-
-    def _iterate(self, length: int, reaches: Floats, rate: float, deadline: float) -> _Means:
-        region, moving = self._region, self._moving
-        x, levels, tolls = map(np.zeros_like, (region.x, moving.levels, region.tolls))
-        made = 0
+        strides = 0.1 / shares.sum() + 0.9 * moving.levels / (moving.mean_level or 1)
+        scale, reaches, made = upper, reach * upper * strides, 0
+        sums = [np.zeros_like(each) for each in (region.x, moving.levels, region.tolls)]
         while made < length and (not made or time.monotonic() < deadline):
-            region.climb(2 * self._gains - self._earlier_gains, rate)
-            self._earlier_gains, self._gains = self._gains, moving.move(region.x, reaches)
-            x += region.x
-            levels += moving.levels
-            tolls += region.tolls
+            region.climb(2 * gains - earlier_gains, boldness / (reach * scale))
+            earlier_gains, gains = gains, moving.move(region.x, reaches)
+            for total, now in zip(sums, (region.x, moving.levels, region.tolls), strict=True):
+                total += now
             made += 1
-        self.iterations += made
-        return _Means(x / made, levels / made, tolls / made)
+        iterations += made
+        x, levels, tolls = (total / made for total in sums)
 
-    def _offer(self, x: Floats) -> float:
-        """Return the value of a feasible ``x``, and keep it if it is the best so far."""
-        gains = self._judge.move(x, EXACT)
-        value = self._judge.mean_level - self._region.profit(gains, x)
-        if value < self.upper:
-            self.x, self.upper = x, value
-        return value
+        most_profit = region.most_profit(judge.gains_at(levels), tolls)
+        proven, values = judge.mean_level - most_profit, []
+        for offer in region.repaired(x), region.rounded(x):  # The optimum is often a plain order.
+            profit = region.profit(judge.move(offer, EXACT), offer)
+            values.append(judge.mean_level - profit)
+            if values[-1] < upper:
+                best, upper = offer, values[-1]
+        if values[0] - proven > 0.9 * last_gap:
+            boldness = max(0.6 * boldness, 2.0)
+        if before is not None:  # The side that went further gets the longer steps.
+            level_travel = float((shares * ((levels - before[1]) / scale) ** 2 / strides).sum())
+            if level_travel > 1e-30 and (x_travel := region.distance(x, before[0])) > 1e-20:
+                even = math.sqrt(boldness * level_travel / x_travel)
+                reach = min(max(reach**0.75 * even**0.25, 0.02), 1.0)
+        lower, last_gap, before = max(lower, proven), values[0] - proven, (x, levels)
