@@ -17,7 +17,7 @@ import probewise
 from probewise.datasets.logs.scenarios import Floats
 from probewise.datasets.options import ReadOptions
 from probewise.features.intervals import mean_interval
-from probewise.learners.schedule.baselines import hedge_at_95th_percentile
+from probewise.learners.schedule.baselines import p95_hedge
 from probewise.learners.schedule.methods import Planner, plan, solve
 from probewise.learners.schedule.model import Model, Queries
 from probewise.pipeline.schedule.input import read_sources
@@ -62,7 +62,7 @@ def against_greedy(low: float, high: float, seed: int) -> list[float]:
     return [
         *(default.expected / rival for rival in rivals),
         taken / seconds(partial(call, method="greedy")),
-        seconds(partial(search, Planner())) / seconds(partial(search, Planner("greedy"))),
+        seconds(partial(search, Planner())) / seconds(partial(search, Planner(method="greedy"))),
         taken,
     ]
 
@@ -108,7 +108,7 @@ def held_out_outcomes(queries: Queries, folds: Floats) -> dict[str, Floats]:
         train, test = (
             queries.take(np.flatnonzero(rows)) for rows in (folds != fold, folds == fold)
         )
-        found = [[(1.0, hedge_at_95th_percentile(train, Model("co")))]]
+        found = [[(1.0, p95_hedge(train, Model("co")))]]
         found += [plan(train, goal, Planner()).parts for goal in goals.values()]
         found.append([(1.0, best_pair(train))])
         for table, parts in zip(outcomes.values(), found, strict=True):

@@ -76,7 +76,7 @@ def best_in_turn(world: TableOrLog, goal: Model) -> Ints:
         usable = sources.usable(goal)
         orders += list(usable[np.argsort(_loss_alone(sources, goal)[usable])[:_MOST_ALONE], None])
     distinct = {order.tobytes(): order for order in orders}.values()
-    return min(distinct, key=lambda order: float(goal.loss(figures_in_turn(world, order, goal))))
+    return min(distinct, key=lambda each: float(goal.loss(world.mean(world.in_turn(each, goal)))))
 
 
 def _given_failures(queries: Queries, order: Ints, goal: Model) -> Ints:
@@ -92,28 +92,7 @@ def _given_failures(queries: Queries, order: Ints, goal: Model) -> Ints:
     return np.array(done + left, dtype=np.int64)
 
 
-def figures_in_turn(world: TableOrLog, order: Ints, goal: Model) -> Floats:
-    """Return the mean (chance, price, wait) of asking in this order."""
-    if isinstance(world, Queries):
-        return world.mean(outcomes_in_turn(world, order, goal))
-    return np.asarray(world.figures(world.in_series(order)[None], goal)[0])
-
-
-def outcomes_in_turn(queries: Queries, order: Ints, goal: Model) -> Floats:
-    """Return (answered, price, wait) for each scenario if each source starts when the last fails.
-
-    No timetable can do this when latencies vary.
-    """
-    served, price, wait = np.zeros((3, len(queries.weights)))
-    for i in order:
-        asking = (served == 0) & (wait * LEEWAY < goal.deadline)
-        price += asking * queries.prices[:, i]
-        wait += asking * queries.durations[:, i]
-        served += asking & queries.answered[:, i] & (wait <= goal.deadline * LEEWAY)
-    return np.column_stack([served, price, np.minimum(wait, goal.deadline)])
-
-
-def hedge_at_95th_percentile(queries: Queries, goal: Model) -> Floats:
+def p95_hedge(queries: Queries, goal: Model) -> Floats:
     """The usual hedged request: the best source, then the next best at the first one's p95.
 
     Sources rank by their mean duration over their chance of an answer.

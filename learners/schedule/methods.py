@@ -1,6 +1,7 @@
 """The methods by name, the default that builds on them all, and mixtures under a price limit."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,15 +9,10 @@ from ...datasets import progress
 from ...datasets.logs.scenarios import Floats
 from ...features.intervals import mean_interval
 from ...policies.common.errors import InputError
+from ...policies.common.options import COUNT, FRACTION, SHARE, Options, option, whole
 from ...policies.common.words import figure
 from .annealing import anneal, sliding_windows
-from .baselines import (
-    all_at_once,
-    followed_by_the_rest,
-    hedge_at_95th_percentile,
-    one_at_a_time,
-    worth_asking,
-)
+from .baselines import all_at_once, followed_by_the_rest, one_at_a_time, p95_hedge, worth_asking
 from .greedy import greedy
 from .model import LEEWAY, Model, Queries, Sources, TableOrLog, best_of, losses
 from .rewards import back_and_forth, pick_stars, profitable, series_within_deadline, within_budget
@@ -40,37 +36,58 @@ _ALMOST_NOTHING = 1e-9  # A multiplier at which all but the price only breaks ti
 Parts = list[tuple[float, Floats]]  # Start times, each with the share of queries that follow them.
 
 
-@dataclass(frozen=True)
-class Planner:
-    """How to find a schedule."""
+@dataclass(frozen=True, kw_only=True)
+class Planner(Options):
+    """How to find a schedule, and how to test the search."""
 
-    name: str = "auto"
-    epsilon: float = 0.01
-    stars: int = 2
-    seed: int = 0
+    title = "How to plan"
+
+    method: str = option(
+        "auto",
+        "auto is exact for small inputs, and improves on the published methods for large ones.",
+        choices=METHODS,
+        metavar="NAME",
+    )
+    epsilon: float = option(0.01, "The share of the best value that fptas may lose.", FRACTION)
+    stars: int = option(2, "The r of pick-r-stars.", COUNT)
+    test_share: float = option(
+        0.25, "The share of a log that is held out to test the search; 0 for no test.", SHARE
+    )
+    seed: int = option(0, "Fixes the split and the local search.", whole(0))
 
 
 @dataclass(frozen=True, eq=False)
 class Timetable:
-    """Start times, the method that found them, and what is proved of them on this input."""
+    """Start times, the method that found them, and what is proved of them on this input.
+
+    Under a limit on the price, a ``share`` of the queries may follow a dearer ``alternative``.
+    """
 
     starts: Floats
     method: str
     guarantee: str | None = None
+    alternative: Floats | None = None
+    share: float = 0.0
+
+    @property
+    def parts(self) -> Parts:
+        """Each schedule with its share."""
+        rest = [] if self.alternative is None else [(self.share, self.alternative)]
+        return [(1 - self.share, self.starts), *rest]
 
 
-def solve(world: TableOrLog, goal: Model, method: Planner) -> Timetable:
+def solve(world: TableOrLog, goal: Model, planner: Planner) -> Timetable:
     """Find a schedule. On a log, the published methods see only each source's estimates."""
-    if method.name in ("auto", "exact"):
+    if planner.method in ("auto", "exact"):
         if isinstance(world, Queries):
-            return _from_log(world, goal, method)
-        return _from_table(world, goal, method)
-    name = PUBLISHED[goal.model][0] if method.name == "paper" else method.name
-    found = _published(name, world.estimate(goal), goal, method)
+            return _from_log(world, goal, planner)
+        return _from_table(world, goal, planner)
+    name = PUBLISHED[goal.model][0] if planner.method == "paper" else planner.method
+    found = _published(name, world.estimate(goal), goal, planner)
     return replace(found, guarantee=None) if isinstance(world, Queries) else found
 
 
-def _published(name: str, sources: Sources, goal: Model, method: Planner) -> Timetable:
+def _published(name: str, sources: Sources, goal: Model, planner: Planner) -> Timetable:
     """Run a published method, and name its guarantee if the input meets the assumptions."""
     holds = goal.items == 1
     if name == "greedy":
@@ -87,30 +104,30 @@ def _published(name: str, sources: Sources, goal: Model, method: Planner) -> Tim
         claim = "at least 1/6 of the best value, since all latencies are equal"
         holds &= len(set(sources.latencies[profitable(sources, goal)])) <= 1
     elif name == "fptas":
-        starts, complete = within_budget(sources, goal, method.epsilon)
-        claim = f"at least {1 - method.epsilon:.12g} of the best value"
+        starts, complete = within_budget(sources, goal, planner.epsilon)
+        claim = f"at least {1 - planner.epsilon:.12g} of the best value"
         pays = goal.reward * sources.p * LEEWAY >= goal.weights[2] * sources.latencies
         holds &= bool(pays[sources.usable(goal)].all())
         holds = complete and (holds or goal.model == "tt")
     else:
-        stars = 1 if name == "pick-a-star" else method.stars
+        stars = 1 if name == "pick-a-star" else planner.stars
         starts = pick_stars(sources, goal, stars)
         share = f"{stars - 1}/{stars + 1}" if stars > 3 else "1/2"
         claim = f"at least {share} of the value of the best single batch"
     return Timetable(starts, name, claim if holds else None)
 
 
-def _from_table(sources: Sources, goal: Model, method: Planner) -> Timetable:
+def _from_table(sources: Sources, goal: Model, planner: Planner) -> Timetable:
     seeds = []
     if goal.budgeted and (goal.items == 1 or goal.model == "tt"):
         starts, complete = within_budget(sources, goal, 0.0)
         if complete:
             return Timetable(starts, "exact", "optimal")
         seeds.append(starts)
-    if (optimum := _optimum(sources, sources, goal, method)) is not None:
+    if (optimum := _optimum(sources, sources, goal, planner)) is not None:
         return Timetable(optimum, "exact", "optimal")
-    seeds += _seeds(sources, goal, method)
-    rng = np.random.default_rng(method.seed)
+    seeds += _seeds(sources, goal, planner)
+    rng = np.random.default_rng(planner.seed)
     if goal.budgeted:
         found = [descend(sources, goal, seeds, rng)]
     else:
@@ -130,14 +147,16 @@ def _annealed(
     return [*found, anneal(sources, goal, best_of(sources, goal, found), 3 * steps, 0.03, rng)]
 
 
-def _seeds(sources: Sources, goal: Model, method: Planner) -> list[Floats]:
+def _seeds(sources: Sources, goal: Model, planner: Planner) -> list[Floats]:
     """Return the published schedules and the baselines."""
     names = PUBLISHED[goal.model]
     shortlisted = sources
     if goal.model == "lt":
         beyond = np.isin(np.arange(len(sources)), profitable(sources, goal)[_SHORTLIST:])
         shortlisted = replace(sources, p=np.where(beyond, 0.0, sources.p))
-    seeds = [_published(n, shortlisted, goal, replace(method, stars=2)).starts for n in names]
+    seeds = [
+        _published(n, shortlisted, goal, Planner(epsilon=planner.epsilon)).starts for n in names
+    ]
     if goal.model == "ll":
         seeds += [greedy(sources, goal), pick_stars(sources, goal)]
     if goal.optional:
@@ -145,15 +164,15 @@ def _seeds(sources: Sources, goal: Model, method: Planner) -> list[Floats]:
     return [*seeds, all_at_once(sources, goal), one_at_a_time(sources, goal)]
 
 
-def _from_log(queries: Queries, goal: Model, method: Planner) -> Timetable:
-    rng = np.random.default_rng(method.seed)
+def _from_log(queries: Queries, goal: Model, planner: Planner) -> Timetable:
+    rng = np.random.default_rng(planner.seed)
     sources, merged = queries.estimate(goal), queries.merged()
-    if (optimum := _optimum(merged, sources, goal, method)) is not None:
+    if (optimum := _optimum(merged, sources, goal, planner)) is not None:
         starts = _with_reserves(queries, sources, goal, optimum)
         return Timetable(starts, "exact", "optimal on the logged scenarios")
     sample = merged.sampled(_MOST_SCENARIOS, rng)
-    seeds = [_from_table(sources, goal, method).starts, *_seeds(sources, goal, method)]
-    hedge = hedge_at_95th_percentile(queries, goal)
+    seeds = [_from_table(sources, goal, planner).starts, *_seeds(sources, goal, planner)]
+    hedge = p95_hedge(queries, goal)
     seeds.append(hedge if goal.optional else _appended(queries, sources, goal, hedge))
     best = best_of(queries, goal, [*seeds, descend(sample, goal, seeds, rng)])
     return Timetable(_with_reserves(queries, sources, goal, best), "local-search")
@@ -178,8 +197,8 @@ def _appended(queries: Queries, sources: Sources, goal: Model, starts: Floats) -
     return followed_by_the_rest(sources, goal, starts, queries.outcomes(starts, goal)[:, 2].max())
 
 
-def _optimum(world: TableOrLog, sources: Sources, goal: Model, method: Planner) -> Floats | None:
-    if (found := exact(world, goal, sources.usable(goal))) is None and method.name == "exact":
+def _optimum(world: TableOrLog, sources: Sources, goal: Model, planner: Planner) -> Floats | None:
+    if (found := exact(world, goal, sources.usable(goal))) is None and planner.method == "exact":
         raise InputError(
             "There are too many schedules to try them all. Give fewer sources, or use "
             "--method auto, which turns to local search."
@@ -187,29 +206,13 @@ def _optimum(world: TableOrLog, sources: Sources, goal: Model, method: Planner) 
     return found
 
 
-@dataclass(frozen=True, eq=False)
-class Mixed:
-    """A schedule, and a dearer one to follow in its place for a ``share`` of the queries."""
-
-    usual: Timetable
-    alternative: Floats | None = None
-    share: float = 0.0
-
-    @property
-    def parts(self) -> Parts:
-        """Each schedule with its share."""
-        rest = [] if self.alternative is None else [(self.share, self.alternative)]
-        return [(1 - self.share, self.usual.starts), *rest]
-
-
-@dataclass(frozen=True, eq=False)
-class _HullPoint:
+class _Corner(NamedTuple):
     solution: Timetable
     price: float
     rest: float  # The loss without the price.
 
 
-def plan(world: TableOrLog, goal: Model, method: Planner) -> Mixed:
+def plan(world: TableOrLog, goal: Model, planner: Planner) -> Timetable:
     """Solve the model, keeping the expected price within ``goal.max_price``.
 
     Price against waiting is often not convex: a late second request buys little, and an early one
@@ -220,14 +223,14 @@ def plan(world: TableOrLog, goal: Model, method: Planner) -> Mixed:
     each search is exact and the walk ends, no random choice among schedules does better.
     """
 
-    def corner(multiplier: float) -> _HullPoint:
-        solution = solve(world, _scaled(goal, multiplier), method)
+    def corner(multiplier: float) -> _Corner:
+        solution = solve(world, _scaled(goal, multiplier), planner)
         figures = world.figures(solution.starts[None], goal)[0]
-        return _HullPoint(solution, float(figures[1]), float(goal.loss(figures) - figures[1]))
+        return _Corner(solution, float(figures[1]), float(goal.loss(figures) - figures[1]))
 
     dear = corner(1.0)
     if dear.price <= goal.max_price * LEEWAY:
-        return Mixed(dear.solution)
+        return dear.solution
     cheap = corner(_ALMOST_NOTHING)
     if cheap.price > goal.max_price * LEEWAY:
         raise InputError(
@@ -247,8 +250,8 @@ def plan(world: TableOrLog, goal: Model, method: Planner) -> Mixed:
     usual = replace(cheap.solution, guarantee=None)
     share = (goal.max_price - cheap.price) / (dear.price - cheap.price)
     if share <= 0 or cheap.rest + cheap.price <= dear.rest + dear.price:
-        return Mixed(usual)
-    return Mixed(usual, dear.solution.starts, share)
+        return usual
+    return replace(usual, alternative=dear.solution.starts, share=share)
 
 
 def _scaled(goal: Model, multiplier: float) -> Model:
@@ -256,7 +259,7 @@ def _scaled(goal: Model, multiplier: float) -> Model:
 
 
 def _beats_mixing(
-    world: TableOrLog, goal: Model, found: _HullPoint, cheap: _HullPoint, dear: _HullPoint
+    world: TableOrLog, goal: Model, found: _Corner, cheap: _Corner, dear: _Corner
 ) -> bool:
     """Whether ``found`` is better than the mix of the other two that has the same price.
 

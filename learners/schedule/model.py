@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -129,13 +129,20 @@ class Sources:
         wait = times[:, 0] + (np.diff(times, axis=1) * missing[:, :-1]).sum(axis=1)
         return np.column_stack([(-np.expm1(-strength[:, -1])) ** goal.items, price, wait])
 
-    def until_deadline(self, starts: Floats, goal: Model) -> Floats:
-        """Return the figures of one schedule whose queries may be cut off by the deadline."""
+    def outcomes(self, starts: Floats, goal: Model) -> Floats:
+        """Return one schedule's figures as a single row. The deadline cuts off any late query."""
         late = np.isfinite(starts) & ~self.on_time(starts, goal)
         latencies = self.latencies.copy()
         latencies[late] = goal.deadline - starts[late]
-        cut = replace(self, latencies=latencies, p=self.p * ~late)
-        return np.asarray(cut.figures(starts[None], goal)[0])
+        return replace(self, latencies=latencies, p=self.p * ~late).figures(starts[None], goal)
+
+    def in_turn(self, order: Ints, goal: Model) -> Floats:
+        """Return that row for asking each source when the last has failed."""
+        return self.figures(self.in_series(order)[None], goal)
+
+    def mean(self, outcomes: Floats) -> Floats:
+        """Return the figures in such a row."""
+        return outcomes.ravel()
 
     def asked(self, starts: Floats, goal: Model) -> Floats:
         """Return the chance that each source is started."""
@@ -188,13 +195,10 @@ class Queries:
     @classmethod
     def of(cls, durations: Floats, answered: Bools, prices: Floats, weights: Floats) -> Self:
         """Build a log in which a budget counts the most that each source has charged."""
-        # Copies in one layout, so that the replay is compiled only once.
-        durations, prices, weights = (
-            np.array(a, float, order="C") for a in (durations, prices, weights)
-        )
-        return cls(
-            durations, np.array(answered, bool, order="C"), prices, weights, prices.max(axis=0)
-        )
+        # One layout, so that the replay is compiled only once.
+        floats = partial(np.array, dtype=float, order="C")
+        cells = floats(durations), np.array(answered, bool, order="C"), floats(prices)
+        return cls(*cells, floats(weights), cells[2].max(axis=0))
 
     def __len__(self) -> int:
         return int(self.durations.shape[1])
@@ -243,6 +247,16 @@ class Queries:
     def outcomes(self, starts: Floats, goal: Model) -> Floats:
         """Return (answered, price, wait) for each scenario."""
         return self._replay(starts[None], goal)[1]
+
+    def in_turn(self, order: Ints, goal: Model) -> Floats:
+        """Return the same if each source starts when the last fails, which no timetable can do."""
+        served, price, wait = np.zeros((3, len(self.weights)))
+        for i in order:
+            asking = (served == 0) & (wait * LEEWAY < goal.deadline)
+            price += asking * self.prices[:, i]
+            wait += asking * self.durations[:, i]
+            served += asking & self.answered[:, i] & (wait <= goal.deadline * LEEWAY)
+        return np.column_stack([served, price, np.minimum(wait, goal.deadline)])
 
     def mean(self, outcomes: Floats) -> Floats:
         """Return the (chance, price, wait) that the outcomes of the scenarios add up to."""

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,40 +12,42 @@ from ...datasets.logs.scenarios import Floats
 from ...features.clusters import Clusters
 from ...features.intervals import TailEvent, extremes, mean_interval
 from ...policies.schedule.plan import Figures, Means, Replayed, Tested
-from .baselines import (
-    all_at_once,
-    best_in_turn,
-    figures_in_turn,
-    hedge_at_95th_percentile,
-    outcomes_in_turn,
-)
+from .baselines import all_at_once, best_in_turn, p95_hedge
 from .methods import Parts, Planner, plan
-from .model import Model, Queries, Sources, TableOrLog
+from .model import Model, Queries, TableOrLog
 
-Replay = Callable[[Queries], Floats]  # Gives (answered, price, wait) for each scenario of a log.
+# A way to ask. It gives (answered, price, wait) for each scenario of a log, or once for a table.
+Replay = Callable[[TableOrLog], Floats]
 
 # The setting that buys speed with money in each model.
 LEVERS = {"co": "time_cost", "ll": "time_cost", "lt": "deadline", "tl": "budget", "tt": "budget"}
 
 
-def summary(world: TableOrLog, goal: Model, parts: Parts) -> Figures:
-    """Return a plan's objective as ``expected``, with its chance, price and wait."""
-    figures = [world.figures(starts[None], goal)[0] for _, starts in parts]
-    return _named(goal, np.average(figures, axis=0, weights=[share for share, _ in parts]))
+def following(parts: Parts, goal: Model) -> Replay:
+    """Return the way that follows each schedule on its share of the queries."""
+    return lambda world: np.sum([share * world.outcomes(s, goal) for share, s in parts], axis=0)
 
 
-def baselines(world: TableOrLog, goal: Model) -> dict[str, Figures]:
-    """Return the same summary for each simpler way to ask."""
-    if isinstance(world, Sources):
-        at_once = world.figures(all_at_once(world, goal)[None], goal)[0]
-        in_turn = figures_in_turn(world, best_in_turn(world, goal), goal)
-        return {"all_at_once": _named(goal, at_once), "one_at_a_time": _named(goal, in_turn)}
-    replays = _baselines_of(world, goal)
-    return {name: _named(goal, world.mean(replay(world))) for name, replay in replays.items()}
+def baselines(train: TableOrLog, goal: Model) -> dict[str, Replay]:
+    """Return the simpler ways to ask, each as good as it can be made for ``train``."""
+    order = best_in_turn(train, goal)
+    ways = {
+        "all_at_once": following([(1, all_at_once(train.estimate(goal), goal))], goal),
+        "one_at_a_time": lambda world: world.in_turn(order, goal),
+    }
+    if isinstance(train, Queries):
+        ways["hedge_p95"] = following([(1, p95_hedge(train, goal))], goal)
+    return ways
+
+
+def summary(world: TableOrLog, goal: Model, replay: Replay) -> Figures:
+    """Return the objective of a way to ask as ``expected``, with its chance, price and wait."""
+    figures = world.mean(replay(world))
+    return {"expected": float(goal.objective(figures)), **_means(figures)}
 
 
 def held_out(
-    train: Queries, test: Queries, goal: Model, method: Planner, clusters: Clusters, known: float
+    train: Queries, test: Queries, goal: Model, planner: Planner, clusters: Clusters, known: float
 ) -> Tested:
     """Find a schedule and the baselines on ``train``, and replay them on ``test``.
 
@@ -58,14 +59,9 @@ def held_out(
         tail_events = extremes(goal.objective(replay(train)), known)
         return estimate(replay(test), test, goal, clusters, tail_events)
 
-    own = assessed(partial(mixed_outcomes, plan(train, goal, method).parts, goal))
-    others = {name: assessed(replay) for name, replay in _baselines_of(train, goal).items()}
+    own = assessed(following(plan(train, goal, planner).parts, goal))
+    others = {name: assessed(replay) for name, replay in baselines(train, goal).items()}
     return {"scenarios": len(test.weights), **own, "baselines": others}
-
-
-def mixed_outcomes(parts: Parts, goal: Model, log: Queries) -> Floats:
-    """Return (answered, price, wait) for each scenario, as a mean over the choice of schedule."""
-    return np.asarray(sum(share * log.outcomes(starts, goal) for share, starts in parts))
 
 
 def estimate(
@@ -83,46 +79,25 @@ def estimate(
     return {"mean": found.mean, "low": found.low, "high": found.high, **_means(figures)}
 
 
-def tradeoff(world: TableOrLog, goal: Model, method: Planner) -> list[dict[str, float]]:
+def tradeoff(world: TableOrLog, goal: Model, planner: Planner) -> list[dict[str, float]]:
     """Solve again for a range of the model's lever, and return each setting with its summary."""
-    lever = LEVERS[goal.model]
-    settings = _settings(world.estimate(goal), goal)
-    points = []
-    with progress.task("Tracing price against waiting", len(settings)) as advance:
-        for setting in settings:
-            change: dict[str, Any] = {lever: setting}
-            varied = replace(goal, max_price=math.inf, **change)
-            change.update(summary(world, varied, plan(world, varied, method).parts))
-            points.append(change)
-            advance()
-    return points
-
-
-def _settings(sources: Sources, goal: Model) -> list[float]:
-    """Return round settings from thrifty to hasty, on the scale of the sources, and the user's."""
-    lever = LEVERS[goal.model]
+    lever, sources = LEVERS[goal.model], world.estimate(goal)
     price, latency = float(sources.prices.mean()) or 1.0, float(np.median(sources.latencies))
-    spreads = {
+    spreads = {  # From thrifty to hasty, on the scale of the sources.
         "time_cost": price / latency * np.geomspace(1 / 16, 64, 9),
         "deadline": np.geomspace(sources.latencies.min() * 1.1, 8 * latency, 8),
         "budget": price * np.geomspace(1 / 2, min(len(sources), 16), 8),
     }
     settings = {float(f"{value:.2g}") for value in spreads[lever]} | {getattr(goal, lever)}
-    return sorted(settings - {math.inf})
 
+    def point(setting: float) -> dict[str, Any]:
+        change: dict[str, Any] = {lever: setting}
+        varied = replace(goal, max_price=math.inf, **change)
+        found = following(plan(world, varied, planner).parts, varied)
+        return {**change, **summary(world, varied, found)}
 
-def _baselines_of(train: Queries, goal: Model) -> dict[str, Replay]:
-    at_once, order = all_at_once(train.estimate(goal), goal), best_in_turn(train, goal)
-    hedge = hedge_at_95th_percentile(train, goal)
-    return {
-        "all_at_once": lambda log: log.outcomes(at_once, goal),
-        "one_at_a_time": lambda log: outcomes_in_turn(log, order, goal),
-        "hedge_p95": lambda log: log.outcomes(hedge, goal),
-    }
-
-
-def _named(goal: Model, figures: Floats) -> Figures:
-    return {"expected": float(goal.objective(figures)), **_means(figures)}
+    title = "Tracing price against waiting"
+    return progress.mapped(title, point, sorted(settings - {math.inf}), map)
 
 
 def _means(figures: Floats) -> Means:

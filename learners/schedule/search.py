@@ -1,7 +1,7 @@
 """Searches that work on a table and on a log alike: exhaustive, and local."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -72,62 +72,55 @@ def descend(
     distinct = np.unique(seeds, axis=0)
     seed_losses = losses(world, goal, distinct)
     first, *others = (distinct[i] for i in np.argsort(seed_losses) if np.isfinite(seed_losses[i]))
-    found = [_Descent(world, goal, rng, _FIRST_DESCENT).local_optimum(first)]
-    found += map(_Descent(world, goal, rng, _EXPLORATION).local_optimum, others)
-    # The winner's descent may have been cut short.
-    return _Descent(world, goal, rng, _EXPLORATION).local_optimum(best_of(world, goal, found))
+    replays = len(world.weights) if isinstance(world, Queries) else 10 * len(world)
 
-
-class _Descent:
-    """Local search that assumes nothing about the sources: it moves one start, or swaps two."""
-
-    def __init__(
-        self, world: TableOrLog, goal: Model, rng: np.random.Generator, work: float
-    ) -> None:
-        self.world, self.goal, self.rng, self.work_left = world, goal, rng, work
-        self.replays = len(world.weights) if isinstance(world, Queries) else 10 * len(world)
-
-    def local_optimum(self, starts: Floats) -> Floats:
+    def improved(schedules: list[Floats], work: float) -> Iterator[Floats]:
         """Take the best move of each source in turn, until none helps or the work is used up."""
-        least = float(losses(self.world, self.goal, starts[None])[0])
-        improved = True
-        while improved:
-            improved = False
-            for source in np.argsort(starts, kind="stable").tolist():
-                if self.work_left <= 0:
-                    return starts
-                moves = self._moves(starts, source)
-                loss = losses(self.world, self.goal, moves)
-                self.work_left -= _OVERHEAD + np.isfinite(loss).sum() * self.replays
-                if loss.min() + 1e-10 * abs(loss.min()) < least:
-                    least, starts, improved = float(loss.min()), moves[loss.argmin()], True
-        return starts
+        for starts in schedules:
+            before, least = math.inf, float(losses(world, goal, starts[None])[0])
+            while least < before:
+                before = least
+                for source in np.argsort(starts, kind="stable").tolist():
+                    if work <= 0:
+                        break
+                    moves = _moves(starts, source, _times(world, goal, starts, source), rng)
+                    loss = losses(world, goal, moves)
+                    work -= _OVERHEAD + np.isfinite(loss).sum() * replays
+                    if loss.min() + 1e-10 * abs(loss.min()) < least:
+                        least, starts = float(loss.min()), moves[loss.argmin()]
+            yield starts
 
-    def _moves(self, starts: Floats, source: int) -> Floats:
-        """Return the schedules in which ``source`` starts at another time, or not at all."""
-        now, times = starts[source], self._times(starts, source)
-        moved = np.tile(starts, (len(times) + 2, 1))
-        moved[:, source] = [now, np.inf, *times]
-        partners = self.rng.permutation(np.flatnonzero(starts != now))[:_MOST_PARTNERS]
-        swapped = np.tile(starts, (len(partners), 1))
-        swapped[:, source] = starts[partners]
-        swapped[np.arange(len(partners)), partners] = now
-        moves = [moved, swapped]
-        if np.isfinite(now) and (starts[np.isfinite(starts)] > 0).any():
-            # All that start with it or after it move along, and keep their spacing.
-            moves.append(np.where(starts >= now, starts - now + times[:, None], starts))
-        stacked = np.vstack(moves)
-        first = stacked.min(axis=1, keepdims=True)
-        return stacked - np.where(np.isfinite(first), first, 0.0)
+    found = [*improved([first], _FIRST_DESCENT), *improved(others, _EXPLORATION)]
+    # The winner's descent may have been cut short.
+    return next(improved([best_of(world, goal, found)], _EXPLORATION))
 
-    def _times(self, starts: Floats, source: int) -> Floats:
-        """Return starts worth trying: a spread of the others' answer times, finer near its own."""
-        if self.goal.budgeted or not isinstance(self.world, Queries):
-            return np.zeros(1)
-        others = np.where(np.arange(len(starts)) == source, np.inf, starts)
-        served, _, waits = self.world.outcomes(others, self.goal).T
-        answers = np.sort(np.append(waits[served > 0], 0.0))
-        spread = answers[((1 - _UNANSWERED) * (len(answers) - 1)).astype(int)]
-        distinct = np.unique(answers)
-        near = distinct.take(np.searchsorted(distinct, starts[source]) + _STRIDES, mode="clip")
-        return np.unique(np.concatenate([[0.0], spread, near]))
+
+def _moves(starts: Floats, source: int, times: Floats, rng: np.random.Generator) -> Floats:
+    """Return the schedules in which ``source`` starts at another time, swaps, or is left out."""
+    now = starts[source]
+    moved = np.tile(starts, (len(times) + 2, 1))
+    moved[:, source] = [now, np.inf, *times]
+    partners = rng.permutation(np.flatnonzero(starts != now))[:_MOST_PARTNERS]
+    swapped = np.tile(starts, (len(partners), 1))
+    swapped[:, source] = starts[partners]
+    swapped[np.arange(len(partners)), partners] = now
+    moves = [moved, swapped]
+    if np.isfinite(now) and (starts[np.isfinite(starts)] > 0).any():
+        # All that start with it or after it move along, and keep their spacing.
+        moves.append(np.where(starts >= now, starts - now + times[:, None], starts))
+    stacked = np.vstack(moves)
+    first = stacked.min(axis=1, keepdims=True)
+    return stacked - np.where(np.isfinite(first), first, 0.0)
+
+
+def _times(world: TableOrLog, goal: Model, starts: Floats, source: int) -> Floats:
+    """Return starts worth trying: a spread of the others' answer times, finer near its own."""
+    if goal.budgeted or not isinstance(world, Queries):
+        return np.zeros(1)
+    others = np.where(np.arange(len(starts)) == source, np.inf, starts)
+    served, _, waits = world.outcomes(others, goal).T
+    answers = np.sort(np.append(waits[served > 0], 0.0))
+    spread = answers[((1 - _UNANSWERED) * (len(answers) - 1)).astype(int)]
+    distinct = np.unique(answers)
+    near = distinct.take(np.searchsorted(distinct, starts[source]) + _STRIDES, mode="clip")
+    return np.unique(np.concatenate([[0.0], spread, near]))

@@ -2,17 +2,15 @@
 
 import math
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 from ...datasets import progress
-from ...datasets.logs.scenarios import Floats
 from ...datasets.options import Data, ReadOptions
 from ...features.clusters import Clusters
 from ...features.samples import independent_scenarios
 from ...features.splits import holdout
 from ...learners.schedule import methods, review
-from ...learners.schedule.model import Queries, in_order
+from ...learners.schedule.model import Model, Queries, TableOrLog
 from ...policies.common.description import Aside, Printout
 from ...policies.common.errors import InputError, warn
 from ...policies.common.signatures import public
@@ -66,38 +64,53 @@ def _carry_out(
     with writing(job.with_role("output"), reading, data=sources) as drafts:
         (given,) = read_sources(sources, reading, job.timeout)
         prepare(tracking)
-        result, latencies, asked = _find(job, given)
-        _write(drafts, result, latencies, asked)
-    tracked = _track(tracking, job, given, result) if tracking.enabled else []
-    return result, dict(zip(result.starts, asked.tolist(), strict=True)), tracked
+        world = given.world_for(goal := goal_of(job))
+        result = _find(job, given, world, goal)
+        starts = given.numbered(result.starts)
+        asked = given.ordered(world.asked(starts, goal), starts)
+        if "out" in drafts:
+            result.save(drafts["out"])
+        if drafts.keys() - {"out"}:
+            from . import plots  # matplotlib is slow to import.
+
+            if "timeline" in drafts:
+                latencies = given.ordered(world.estimate(goal).latencies, starts)
+                plots.draw_timeline(result, latencies, asked, drafts["timeline"])
+            if "plot" in drafts:
+                plots.draw_tradeoff(result, drafts["plot"])
+    if not tracking.enabled:
+        return result, asked, []
+    params = asdict(goal) | {"sources": len(given.names)}
+    params |= {n: getattr(job, n) for n in ("method", "epsilon", "stars", "seed", "timeout")}
+    if given.log is not None:
+        params |= {"scenarios": len(given.log), "test_share": job.test_share}
+    names = ("expected", "chance", "price", "wait", "baselines", "held_out")
+    metrics = {name: getattr(result, name) for name in names}
+    file, pictures = ("schedule.json", result.save), [job.timeline, job.plot]
+    return result, asked, track_plan(tracking, "schedule", params, metrics, file, pictures)
 
 
-def _find(job: Scheduling, given: SourceData) -> tuple[Schedule, Floats, Floats]:
-    """Return the schedule, with each of its sources' latency and chance of being asked."""
-    world = given.world_for(goal := goal_of(job))
+def _find(job: Scheduling, given: SourceData, world: TableOrLog, goal: Model) -> Schedule:
     with progress.task("Scheduling"):
-        found = methods.plan(world, goal, job.search)
+        found = methods.plan(world, goal, job)
         for _, starts in found.parts:
             given.require_timeout(starts, goal.deadline)
         held_out = _held_out(given, job)
-    solution, alternative = found.usual, None
-    if found.alternative is not None:
-        alternative = Alternative(share=found.share, starts=given.named(found.alternative))
+    usual, *others = (Alternative(share=p, starts=given.ordered(s, s)) for p, s in found.parts)
     settings: dict[str, Any] = {k: None if v == math.inf else v for k, v in asdict(goal).items()}
-    result = Schedule(
-        starts=given.named(solution.starts),
-        alternative=alternative,
+    simpler = review.baselines(world, goal)
+    return Schedule(
+        starts=usual["starts"],
+        alternative=others[0] if others else None,
         **settings,
-        **review.summary(world, goal, found.parts),
-        method=solution.method,
-        guarantee=solution.guarantee if world is given.world else None,
+        **review.summary(world, goal, review.following(found.parts, goal)),
+        method=found.method,
+        guarantee=found.guarantee if world is given.world else None,
         timeout=None if job.timeout is None else float(job.timeout),
-        baselines=review.baselines(world, goal),
+        baselines={name: review.summary(world, goal, way) for name, way in simpler.items()},
         held_out=held_out,
-        tradeoff=None if job.plot is None else review.tradeoff(world, goal, job.search),
+        tradeoff=None if job.plot is None else review.tradeoff(world, goal, job),
     )
-    used = in_order(solution.starts)
-    return result, world.estimate(goal).latencies[used], world.asked(solution.starts, goal)[used]
 
 
 def _held_out(given: SourceData, job: Scheduling) -> Tested | None:
@@ -112,27 +125,4 @@ def _held_out(given: SourceData, job: Scheduling) -> Tested | None:
         return None
     parts = given.training(train), queries.take(test)
     known = independent_scenarios(log.take(train))
-    return review.held_out(*parts, goal_of(job), job.search, Clusters.within(log)[test], known)
-
-
-def _write(drafts: dict[str, Path], result: Schedule, latencies: Floats, asked: Floats) -> None:
-    if "out" in drafts:
-        result.save(drafts["out"])
-    if drafts.keys() - {"out"}:
-        from . import plots  # matplotlib is slow to import.
-
-        if "timeline" in drafts:
-            plots.draw_timeline(result, latencies, asked, drafts["timeline"])
-        if "plot" in drafts:
-            plots.draw_tradeoff(result, drafts["plot"])
-
-
-def _track(tracking: Tracking, job: Scheduling, given: SourceData, result: Schedule) -> list[Aside]:
-    params = asdict(goal_of(job)) | {"sources": len(given.names)}
-    params |= {n: getattr(job, n) for n in ("method", "epsilon", "stars", "seed", "timeout")}
-    if given.log is not None:
-        params |= {"scenarios": len(given.log), "test_share": job.test_share}
-    names = ("expected", "chance", "price", "wait", "baselines", "held_out")
-    metrics = {name: getattr(result, name) for name in names}
-    file = "schedule.json", result.save
-    return track_plan(tracking, "schedule", params, metrics, file, [job.timeline, job.plot])
+    return review.held_out(*parts, goal_of(job), job, Clusters.within(log)[test], known)

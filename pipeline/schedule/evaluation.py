@@ -12,7 +12,6 @@ from ...datasets.options import Data, ReadOptions
 from ...features.clusters import Clusters
 from ...features.intervals import Interval, TailEvent, difference, extremes, mean_interval
 from ...learners.schedule import review
-from ...learners.schedule.methods import Parts
 from ...learners.schedule.model import LEEWAY, Model, Queries
 from ...policies.common.description import Block, Described, Finding
 from ...policies.common.errors import InputError, warn
@@ -121,7 +120,7 @@ def _judged(
 ) -> tuple[ScheduleEvaluation, Floats]:
     """Return a schedule's figures, and its objective in each scenario or else overall."""
     goal = replace(goal, deadline=min(goal.deadline, goal_of(plan).deadline))
-    parts: Parts = [(share, given.numbered(starts)) for share, starts in _timetables(plan)]
+    parts = [(share, given.numbered(starts)) for share, starts in _timetables(plan)]
     parts = [(share, np.where(starts < goal.deadline, starts, np.inf)) for share, starts in parts]
     for _, starts in parts:
         given.require_timeout(starts, goal.deadline)
@@ -132,18 +131,15 @@ def _judged(
             f"At these prices a schedule may pay {figure(dearest)}, above the budget of "
             f"{figure(goal.budget)}. Its value does not show that. Make a new schedule."
         )
+    outcomes = review.following(parts, goal)(world)
+    values = goal.objective(outcomes)
     result = partial(ScheduleEvaluation, model=goal.model, confidence=confidence)
-    if isinstance(world, Queries) and given.log is not None:
-        outcomes = review.mixed_outcomes(parts, goal, world)
-        values = goal.objective(outcomes)
-        tails = extremes(values, 0)  # The file has none of training's, so the log's own stand in.
-        clusters = Clusters.within(given.log)
-        found = review.estimate(outcomes, world, goal, clusters, tails, confidence)
-        return result(**found, scenarios=len(outcomes)), values
-    sources = world.estimate(goal)
-    means = np.asarray(sum(share * sources.until_deadline(s, goal) for share, s in parts))
-    ends = _unsampled(float(goal.objective(means)), given)
-    return result(ends.mean, ends.low, ends.high, *means.tolist()), np.array([ends.mean])
+    if not isinstance(world, Queries) or given.log is None:
+        ends = _unsampled(values.item(), given)
+        return result(ends.mean, ends.low, ends.high, *outcomes[0].tolist()), values
+    tails = extremes(values, 0)  # The file has none of training's, so the log's own stand in.
+    found = review.estimate(outcomes, world, goal, Clusters.within(given.log), tails, confidence)
+    return result(**found, scenarios=len(outcomes)), values
 
 
 def _unsampled(mean: float, given: SourceData) -> Interval:

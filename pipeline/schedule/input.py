@@ -45,12 +45,12 @@ class SourceData:
         )
         return self.world.estimate(goal)
 
-    def named(self, starts: Floats) -> dict[str, float]:
-        """Return start times by source, earliest first."""
-        return {self.names[i]: float(starts[i]) for i in in_order(starts)}
+    def ordered(self, figures: Floats, starts: Floats) -> dict[str, float]:
+        """Return a figure by name for each source that is asked, earliest first."""
+        return {self.names[i]: float(figures[i]) for i in in_order(starts)}
 
     def numbered(self, starts: Mapping[str, float]) -> Floats:
-        """Do the reverse. A source that the schedule does not have is never asked."""
+        """Return start times by position, with inf for a source that the schedule lacks."""
         known = set(self.names)
         if absent := [name for name in starts if name not in known]:
             raise InputError(
@@ -163,23 +163,16 @@ def _from_log(log: ScenarioTable, costs_are_latencies: bool, timeout: float | No
             raise InputError(f"--timeout {TOO_LARGE} Lower it, or leave it out.")
         answered &= latencies <= timeout
         latencies = np.fmin(latencies, timeout)
+    elif untimed.all():
+        raise InputError("The log has no finite latency. Fill them in, or schedule with --timeout.")
     elif untimed.any():
-        latencies = np.where(untimed, _assumed_timeout(latencies, untimed), latencies)
+        latencies = np.where(untimed, longest := latencies[~untimed].max(), latencies)
+        warn(
+            f"The log has {counted(int(untimed.sum()), 'failure')} with no latency, taken to last "
+            f"as long as the slowest query, {figure(longest)}. Only the baselines rest on that."
+        )
     queries = Queries.of(latencies, answered, prices, log.weights)
     return SourceData(log.boxes, queries, log, untimed if timeout is None else None)
-
-
-def _assumed_timeout(latencies: Floats, untimed: Bools) -> float:
-    if untimed.all():
-        raise InputError(
-            "The log holds no finite latency. Fill them in, or schedule with --timeout."
-        )
-    longest = float(latencies[~untimed].max())
-    warn(
-        f"The log has {counted(int(untimed.sum()), 'failure')} with no latency, taken to last as "
-        f"long as the slowest query, {figure(longest)}. Only the baselines rest on that."
-    )
-    return longest
 
 
 def _refuse(log: ScenarioTable, faulty: Bools, fault: str, remedy: str) -> None:

@@ -4,26 +4,14 @@ import math
 from dataclasses import dataclass
 
 from ...datasets.formats.limits import check_magnitude
-from ...learners.schedule.methods import METHODS, PUBLISHED, Planner
+from ...learners.schedule.methods import PUBLISHED, Planner
 from ...learners.schedule.model import Model
 from ...policies.common.errors import InputError
 from ...policies.common.files import PathLike
-from ...policies.common.options import (
-    FRACTION,
-    NOT_NEGATIVE,
-    POSITIVE,
-    Check,
-    Options,
-    both,
-    option,
-    real,
-    whole,
-)
+from ...policies.common.options import COUNT, LIMIT, NOT_NEGATIVE, POSITIVE, Options, both, option
 from ...policies.schedule.plan import MODELS, Schedule
 from ..common.outputs import PICTURE
 
-_LIMIT = real("a number, at least 0", lambda x: x >= 0)
-_COUNT = Check(lambda n: whole(1).holds(n) and n < 2**63, whole(1).wanted)
 _MODELS_WITH = {"deadline": ("lt", "tt"), "budget": ("tl", "tt"), "max_price": ("co", "ll", "lt")}
 
 
@@ -35,42 +23,20 @@ class _ModelOptions(Options):
         "co", " ".join(f"{name}: {aim}." for name, aim in MODELS.items()), choices=tuple(MODELS)
     )
     reward: float = option(
-        Model.reward, "What an answer is worth, in the unit of the prices (not co).", NOT_NEGATIVE
+        1.0, "What an answer is worth, in the unit of the prices (not co).", NOT_NEGATIVE
     )
-    time_cost: float = option(Model.time_cost, "What one unit of waiting costs.", NOT_NEGATIVE)
-    deadline: float | None = option(None, "When every query must have ended (lt, tt).", _LIMIT)
-    budget: float | None = option(None, "The most that all prices may add up to (tl, tt).", _LIMIT)
+    time_cost: float = option(1.0, "What one unit of waiting costs.", NOT_NEGATIVE)
+    deadline: float | None = option(None, "When every query must have ended (lt, tt).", LIMIT)
+    budget: float | None = option(None, "The most that all prices may add up to (tl, tt).", LIMIT)
     max_price: float | None = option(
         None,
         "The most that the expected price may be (co, ll, lt). Two schedules may then be mixed.",
-        _LIMIT,
+        LIMIT,
     )
     items: int = option(
-        Model.items, "How many items are sought. A source finds each with its chance p.", _COUNT
+        1, "How many items are sought. A source finds each with its chance p.", COUNT
     )
     timeout: float | None = option(None, "When a query is given up.", POSITIVE)
-
-
-@dataclass(frozen=True, kw_only=True)
-class _PlannerOptions(Options):
-    title = "How to plan"
-
-    method: str = option(
-        Planner.name,
-        "auto is exact for small inputs, and improves on the published methods for large ones.",
-        choices=METHODS,
-        metavar="NAME",
-    )
-    epsilon: float = option(
-        Planner.epsilon, "The share of the best value that fptas may lose.", FRACTION
-    )
-    stars: int = option(Planner.stars, "The r of pick-r-stars.", _COUNT)
-    test_share: float = option(
-        0.25,
-        "The share of a log that is held out to test the search; 0 for no test.",
-        real("at least 0 and below 1", lambda x: 0 <= x < 1),
-    )
-    seed: int = option(Planner.seed, "Fixes the split and the local search.", whole(0))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,7 +51,7 @@ class _ScheduleFiles(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scheduling(_ScheduleFiles, _PlannerOptions, _ModelOptions):
+class Scheduling(_ScheduleFiles, Planner, _ModelOptions):
     """The options of ``schedule``, but for how to read and where to track."""
 
     def __post_init__(self) -> None:
@@ -108,11 +74,6 @@ class Scheduling(_ScheduleFiles, _PlannerOptions, _ModelOptions):
             raise InputError(
                 f"Model {model} has no method {self.method!r}. Use one of {', '.join(names)}."
             )
-
-    @property
-    def search(self) -> Planner:
-        """The method with its settings."""
-        return Planner(self.method, self.epsilon, self.stars, self.seed)
 
 
 def goal_of(given: Scheduling | Schedule) -> Model:

@@ -16,19 +16,21 @@ _RARE = 1e-3  # Sources asked less often would squeeze the rest into a corner of
 _MARKS = {"all_at_once": ("s", GREY), "one_at_a_time": ("^", GREY), "hedge_p95": ("D", GREEN)}
 
 
-def draw_timeline(schedule: Schedule, latencies: Floats, asked: Floats, path: PathLike) -> None:
+def draw_timeline(
+    schedule: Schedule, latencies: dict[str, float], asked: dict[str, float], path: PathLike
+) -> None:
     """Draw a bar for each query, from its start over its latency, paler if it is seldom asked."""
-    rows = min(len(asked), _MOST_ROWS, max(6, int((asked >= _RARE).sum())))
-    names, starts = list(schedule.starts)[:rows], list(schedule.starts.values())[:rows]
+    rows = min(len(asked), _MOST_ROWS, max(6, sum(chance >= _RARE for chance in asked.values())))
+    names = list(schedule.starts)[:rows]
+    starts, widths, odds = ([of[n] for n in names] for of in (schedule.starts, latencies, asked))
     with drawing(height=1.6 + 0.26 * max(rows, 2)) as picture:
         axes = picture.add_subplot()
-        bars = axes.barh(np.arange(rows), latencies[:rows], left=starts, height=0.62, color=BLUE)
-        for bar, chance in zip(bars, asked, strict=False):
-            bar.set_alpha(0.2 + 0.8 * min(1.0, float(chance)))
+        shades = [(BLUE, 0.2 + 0.8 * min(1.0, chance)) for chance in odds]
+        axes.barh(range(rows), widths, left=starts, height=0.62, color=shades or None)
         axes.set_yticks(range(rows), [label(name) for name in names])
         axes.set_ylim(max(rows, 1) - 0.4, -0.6)
         chances = axes.secondary_yaxis("right")
-        chances.set_yticks(range(rows), [figure(chance, 2) for chance in asked[:rows]])
+        chances.set_yticks(range(rows), [figure(chance, 2) for chance in odds])
         chances.set_ylabel("Chance asked")
         chances.tick_params(length=0)
         chances.spines["right"].set_visible(False)

@@ -18,7 +18,9 @@ from ...policies.common.errors import InputError, warn
 from ...policies.common.files import PathLike
 from ...policies.common.options import (
     FINITE,
+    LIMIT,
     NOT_NEGATIVE,
+    SHARE,
     Check,
     Option,
     Options,
@@ -64,7 +66,7 @@ class _Outcome(Options):
     budget: float | None = option(
         None,
         "The most that the probes may cost together. With a frontier it may be left out.",
-        real("a number, at least 0", lambda x: x >= 0),
+        LIMIT,
     )
     frontier: bool | PathLike = option(
         False,
@@ -124,11 +126,7 @@ class Selecting(_Decision, _Outcome):
         0.1, "How close the papers' methods for min come to the best.", _NOT_TINY
     )
     effort: float = option(1.0, "Multiplies the work that the searches may do.", _NOT_TINY)
-    test_share: float = option(
-        0.25,
-        "The share of the log to hold out; 0 for none.",
-        real("at least 0 and below 1", lambda x: 0 <= x < 1),
-    )
+    test_share: float = option(0.25, "The share of the log to hold out; 0 for none.", SHARE)
     seed: int = option(0, "Fixes the split and any sample.", whole(0))
 
     def suited_to(self, objective: str) -> Self:

@@ -37,6 +37,9 @@ def real(wanted: str, holds: Callable[[float], bool]) -> Check:
 FINITE = real("a finite number", math.isfinite)
 POSITIVE = real("a finite number above 0", lambda x: 0 < x < math.inf)
 NOT_NEGATIVE = real("a finite number, at least 0", lambda x: 0 <= x < math.inf)
+LIMIT = real("a number, at least 0", lambda x: x >= 0)
+SHARE = real("at least 0 and below 1", lambda x: 0 <= x < 1)
+COUNT = Check(lambda n: whole(1).holds(n) and n < 2**63, whole(1).wanted)  # It fits an array.
 FRACTION = real("a number between 0 and 1", lambda x: 0 < x < 1)
 
 

@@ -28,7 +28,7 @@ def test_one_at_a_time_is_the_best_order_on_a_table(model, count, reward):
         sizes = range(count + 1) if goal.optional else [count]
         orders = (order for n in sizes for order in itertools.permutations(range(count), n))
         best = min(serial_loss(sources, list(order), goal) for order in orders)
-        found = review.baselines(sources, goal)["one_at_a_time"]["expected"]
+        found = in_turn(sources, goal)
         assert found == pytest.approx(-best if goal.optional else best)
 
 
@@ -41,4 +41,8 @@ def test_one_at_a_time_is_the_best_order_on_a_table(model, count, reward):
 )
 def test_one_at_a_time_is_the_best_order_on_a_log(durations, answered, wait):
     queries = Queries.of(durations, answered, np.zeros(np.shape(durations)), np.ones(2))
-    assert review.baselines(queries, Model("co"))["one_at_a_time"]["expected"] == wait
+    assert in_turn(queries, Model("co")) == wait
+
+
+def in_turn(world, goal):
+    return review.summary(world, goal, review.baselines(world, goal)["one_at_a_time"])["expected"]

@@ -12,7 +12,7 @@ from probewise.learners.schedule import methods, search
 from probewise.learners.schedule.baselines import all_at_once, one_at_a_time
 from probewise.learners.schedule.methods import PUBLISHED, Planner, plan, solve
 from probewise.learners.schedule.model import Model, Queries, losses
-from probewise.learners.schedule.review import summary
+from probewise.learners.schedule.review import following, summary
 from probewise.policies.common.errors import InputError
 from tests.learners.schedule import reference
 from tests.learners.schedule.reference import sources_of
@@ -65,7 +65,7 @@ def test_on_200_sources_the_default_beats_the_published_methods_and_the_baseline
     rng = np.random.default_rng(0)
     sources, goal = reference.random_sources(rng, 200, 0.1), reference.random_goal(rng, model)
     goal = replace(goal, reward=6.0)
-    others = [solve(sources, goal, Planner(name)).starts for name in PUBLISHED[model]]
+    others = [solve(sources, goal, Planner(method=name)).starts for name in PUBLISHED[model]]
     others += [all_at_once(sources, goal), one_at_a_time(sources, goal)]
     rivals = reference.losses_by_formula(sources, goal, others)
     assert np.isfinite(rivals).all()
@@ -96,7 +96,7 @@ def test_under_a_price_limit_no_mixture_of_schedules_does_better(model):
     prices = sources.figures(grid, goal)[:, 1]
     best = linprog(loss, [prices], [2.9], [np.ones(len(grid))], [1]).fun
     assert best < loss[prices <= 2.9].min() - 1e-6
-    found = summary(sources, goal, plan(sources, goal, Planner()).parts)
+    found = summary(sources, goal, following(plan(sources, goal, Planner()).parts, goal))
     assert (abs(found["expected"]), found["price"]) == pytest.approx((abs(best), 2.9))
 
 
@@ -105,14 +105,14 @@ def test_under_a_price_limit_a_hedge_needs_more_than_one_slow_scenario(copies, u
     durations = np.tile([[2, 1]] * 9 + [[30, 1]], (copies, 1))
     queries = Queries.of(durations, durations > 0, durations * 0 + [1, 10], np.ones(len(durations)))
     found = plan(queries, Model("co", time_cost=100, max_price=3), Planner())
-    asked = queries.asked(found.usual.starts, Model("co"))
+    asked = queries.asked(found.starts, Model("co"))
     assert asked.sum() == pytest.approx(usual)
 
 
 def test_exact_refuses_what_it_cannot_list():
     sources = reference.random_sources(np.random.default_rng(0), 9)
     with pytest.raises(InputError, match="too many schedules"):
-        solve(sources, Model("co"), Planner("exact"))
+        solve(sources, Model("co"), Planner(method="exact"))
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -20,7 +20,9 @@ CO = Model("co")
 
 
 def loss(sources, goal, name, **settings):
-    return reference.loss(sources, goal, solve(sources, goal, Planner(name, **settings)).starts)
+    return reference.loss(
+        sources, goal, solve(sources, goal, Planner(method=name, **settings)).starts
+    )
 
 
 def lt(deadline):
@@ -131,7 +133,7 @@ def test_stars_keep_their_ratios_beside_a_bargain_that_spoils_the_plain_greedy(s
 
 def test_too_many_stars_are_refused():
     with pytest.raises(InputError, match="Lower --stars"):
-        solve(sources_of(*[(0.5, 0.1)] * 200), lt(1), Planner("pick-r-stars", stars=6))
+        solve(sources_of(*[(0.5, 0.1)] * 200), lt(1), Planner(method="pick-r-stars", stars=6))
 
 
 @pytest.mark.parametrize("seed", range(15))
@@ -176,7 +178,7 @@ def test_the_losses_of_many_steps_or_many_items_stay_within_epsilon(epsilon):
 
 def test_a_guarantee_is_named_only_where_its_assumptions_hold(monkeypatch):
     def guarantee(rows, goal, name):
-        return solve(sources_of(*rows), goal, Planner(name)).guarantee
+        return solve(sources_of(*rows), goal, Planner(method=name)).guarantee
 
     assert "1/6" in guarantee([(0.9, 0.1, 1), (0.5, 0.1, 1)], lt(4), "back-and-forth")
     assert guarantee([(0.9, 0.1, 1), (0.5, 0.1, 2)], lt(4), "back-and-forth") is None

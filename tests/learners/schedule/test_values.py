@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from probewise.learners.schedule.baselines import hedge_at_95th_percentile, outcomes_in_turn
+from probewise.learners.schedule.baselines import p95_hedge
 from probewise.learners.schedule.model import Model, Queries
 from tests.learners.schedule import reference
 from tests.learners.schedule.reference import sources_of
@@ -60,11 +60,11 @@ def test_one_at_a_time_on_a_log_starts_each_source_when_the_last_has_failed():
     queries = Queries.of(
         [[1, 2], [3, 4], [5, 6]], [[1, 1], [0, 1], [0, 1]], np.ones((3, 2)), [1] * 3
     )
-    outcomes = outcomes_in_turn(queries, np.array([0, 1]), Model("lt", deadline=8))
+    outcomes = queries.in_turn(np.array([0, 1]), Model("lt", deadline=8))
     assert outcomes.tolist() == [[1, 1, 1], [1, 2, 7], [0, 2, 8]]
 
 
 def test_the_usual_hedge_follows_the_fastest_source_at_its_95th_percentile():
     durations = np.arange(1, 101)[:, None] * [3, 1, 2]
     queries = Queries.of(durations, durations > 0, np.ones((100, 3)), np.ones(100))
-    assert hedge_at_95th_percentile(queries, Model("ll")).tolist() == [math.inf, 0, 95]
+    assert p95_hedge(queries, Model("ll")).tolist() == [math.inf, 0, 95]
