@@ -21,8 +21,8 @@ from .formats.arff import looks_like_arff, read_arff
 from .formats.delimited import read_delimited
 from .formats.files import ZIP_MAGIC, File, as_utf8, files_of, label_of, unpacked
 from .formats.in_memory import read_object
-from .formats.records import as_array, composite, looks_like_json, paths, read_json, splits, within
-from .formats.sheet import Sheet, decoded, is_text, stack
+from .formats.records import as_array, looks_like_json, read_json, splits, within
+from .formats.sheet import Sheet, decoded, header_key, is_text, stack
 from .formats.workbooks import read_workbook
 from .options import Data, ReadOptions
 
@@ -103,16 +103,25 @@ def issue(sentences: Iterable[str]) -> None:
 
 def with_derived(sheet: Sheet, wanted: Collection[str]) -> Sheet:
     """Add the wanted columns that the sheet lacks but can supply."""
-    for name, header, path in list(paths(sheet.headers, wanted)):
-        if not _parts(sheet, name) and (cells := _inside(sheet.column(header), path)) is not None:
-            sheet = sheet.adding(name, cells, [header])
-    for name in composite(wanted, "/"):
+    # Each name comes as a key too, and the user's own spelling prevails.
+    marked = sorted((n for n in wanted if "." in n or "/" in n), key=lambda n: n != header_key(n))
+    names = sorted({header_key(name): name for name in marked}.values())
+    starts = {name: [(sheet.find(head), rest) for head, rest in splits(name)] for name in names}
+    for name, heads in starts.items():
+        header, path = next((head for head in heads if head[0]), (None, ""))
+        if header and path and not _parts(sheet, name):
+            cells = _inside(sheet.column(header), path, sheet.objects.get(header))
+            sheet = sheet if cells is None else sheet.adding(name, cells, [header])
+    for name in names:
         if len(parts := _parts(sheet, name)) > 1:
             sheet = sheet.adding(name, _joined(sheet, parts), parts)
-    return sheet
+    return replace(sheet, objects={}) if names else sheet
 
 
-def _inside(cells: pa.ChunkedArray, path: str) -> pa.ChunkedArray | None:
+def _inside(
+    cells: pa.ChunkedArray, path: str, objects: Iterable[object] | None = None
+) -> pa.ChunkedArray | None:
+    """Return the values at a path within cells, or within the objects that these were made from."""
     if not path or (cells.type == pa.null() and "/" not in path):
         return cells
     if pa.types.is_struct(cells.type):
@@ -123,8 +132,8 @@ def _inside(cells: pa.ChunkedArray, path: str) -> pa.ChunkedArray | None:
     cells = decoded(cells)
     if not (is_text(cells.type) or pa.types.is_nested(cells.type) or "json" in str(cells.type)):
         return None
-    values = [within(value, path) for value in cells.to_pylist(maps_as_pydicts="lossy")]
-    found = as_array(values)
+    objects = cells.to_pylist(maps_as_pydicts="lossy") if objects is None else objects
+    found = as_array([within(value, path) for value in objects])
     return pa.chunked_array([found]) if found.null_count < len(found) else None
 
 

@@ -5,7 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from itertools import accumulate
 
 import numpy as np
 import pyarrow as pa
@@ -23,7 +22,7 @@ from ..formats.numerals import (
     Unit,
     seconds,
 )
-from ..formats.sheet import RowBlock, Sheet, decoded, is_text, mask, shown, try_cast
+from ..formats.sheet import Sheet, decoded, is_text, mask, shown, try_cast
 from ..options import ReadOptions
 
 _CACHED_CELLS, _FEWEST_ROWS, _THREADED_CELLS = 1 << 17, 1 << 10, 1 << 20
@@ -113,17 +112,16 @@ class NumberReader:
             sheet = Sheet(sheet.label, pa.Table.from_arrays(columns, names=headers), sheet.line)
         grid = np.empty((len(sheet), len(headers)))
         # Few rows at a time, so that turning columns into rows stays within the cache.
-        blocks = sheet.blocks(headers, max(_CACHED_CELLS // len(headers), _FEWEST_ROWS))
+        height = max(_CACHED_CELLS // len(headers), _FEWEST_ROWS)
 
-        def fill(block: RowBlock, end: int) -> None:
-            height, copy = block
-            copy(rows := grid[end - height : end])
+        def fill(start: int) -> None:
+            sheet.copy_rows(headers, start, rows := grid[start : start + height])
             if (coded := self._with_codes(rows, failures)) is not rows:
                 rows[:] = coded
 
         with ThreadPoolExecutor(pa.cpu_count()) as threads:
             run = threads.map if grid.size > _THREADED_CELLS else map
-            list(run(fill, blocks, accumulate(height for height, _ in blocks)))
+            list(run(fill, range(0, len(grid), height)))
         return grid
 
     def _with_codes(self, values: Floats, failures: Collection[str], kind: str = "f8") -> Floats:
@@ -195,23 +193,18 @@ class NumberReader:
         plain = _joined(pc.replace_substring(digits, ",", "."), parts.field("exponent"))
         values[numeric] = np.asarray(plain.cast(pa.float64()))
         values = values * factors[:, 0] / factors[:, 1]
-        if not loose:
-            every = [*units, Unit.of("min")] if compounds else units
-            if (
-                len(
-                    kinds := sorted({u.is_time or u.name: u.name for u in every if u.name}.values())
-                )
-                > 1
-            ):
-                raise InputError(
-                    f"{self._sheet.label}, column {shown(header)} mixes {kinds[0]} and {kinds[1]}. "
-                    "Convert its numbers to one unit."
-                )
-            if compounds or any(unit.is_time and unit.times != unit.over for unit in units):
-                bare = np.zeros(len(values), np.bool_)
-                bare[numeric] = np.array([not u.name for u in units], np.bool_)[affixes.indices]
-                coded = np.isin(values, _numbers_among(frozenset(meanings)))
-                refuse(bare & (values != 0) & ~coded, "{} has no unit, unlike other cells. Add it.")
+        every = [] if loose else [*units, Unit.of("min")] if compounds else units
+        kinds = sorted({u.is_time or u.name: u.name for u in every if u.name}.values())
+        if len(kinds) > 1:
+            raise InputError(
+                f"{self._sheet.label}, column {shown(header)} mixes {kinds[0]} and {kinds[1]}. "
+                "Convert its numbers to one unit."
+            )
+        if any(unit.is_time and unit.times != unit.over for unit in every):
+            bare = np.zeros(len(values), np.bool_)
+            bare[numeric] = np.array([not u.name for u in units], np.bool_)[affixes.indices]
+            coded = np.isin(values, _numbers_among(frozenset(meanings)))
+            refuse(bare & (values != 0) & ~coded, "{} has no unit, unlike other cells. Add it.")
         return np.asarray(values[spelling.codes])
 
     def _decimal_mark(self, header: str, spelling: _NumberText) -> str:

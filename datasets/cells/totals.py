@@ -7,9 +7,8 @@ import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import islice, takewhile
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
@@ -50,8 +49,7 @@ _TELLING = r"PAR\d+|(?i:mean|average|avg|wins|rank|ranking):?"
 _MOST_ROWS, _NAME_COLUMNS = 200, 8
 
 
-@dataclass(frozen=True)
-class _Candidate:
+class _Candidate(NamedTuple):
     """A row whose name, in ``column``, is that of a summary."""
 
     row: int
@@ -60,8 +58,7 @@ class _Candidate:
     kind: str
 
 
-@dataclass(frozen=True, eq=False)
-class _Claim:
+class _Claim(NamedTuple):
     """A number of such a row, the error that rounding allows it, and the cells that it is about."""
 
     value: float
@@ -80,10 +77,10 @@ def without_summaries(sheet: Sheet, options: ReadOptions) -> Sheet:
     """Drop the first and last rows that sum up the others, from a sheet of text."""
     ends = range(len(sheet)), range(len(sheet) - 1, -1, -1)
     runs = (takewhile(bool, (_candidate(sheet, r) for r in islice(e, _MOST_ROWS))) for e in ends)
-    named = sorted({each for run in runs for each in run if each}, key=lambda each: each.row)
+    named = sorted({each for run in runs for each in run if each})
     if not named or len(sheet) - len(named) < 2:
         return sheet
-    found = _SummaryCheck(sheet, options).summaries(named)
+    found = _summaries(sheet, named, options)
     notes = [f"{sheet.line(c.row)} sums up the other rows, and was left out." for c in found]
     doubted = [c for c in named if c not in found and _is_telling(sheet, c)]
     notes += [
@@ -91,9 +88,8 @@ def without_summaries(sheet: Sheet, options: ReadOptions) -> Sheet:
         "up. If it is a scenario, rename it."
         for c in doubted
     ]
-    found += doubted
-    kept = np.delete(np.arange(len(sheet)), [each.row for each in found]) if found else None
-    return replace(sheet if kept is None else sheet.take(kept), notes=(*sheet.notes, *notes))
+    rows = [each.row for each in (*found, *doubted)]
+    return sheet.take(np.delete(np.arange(len(sheet)), rows)).noting(*notes) if rows else sheet
 
 
 def _is_telling(sheet: Sheet, row: _Candidate) -> bool:
@@ -130,82 +126,66 @@ def _kind(name: str) -> str | None:
     return next((k for k, own in _KINDS.items() if any(re.fullmatch(own, w) for w in words)), None)
 
 
-class _SummaryCheck:
-    """Checks the numbers of a row against those of others."""
+def _summaries(sheet: Sheet, named: list[_Candidate], options: ReadOptions) -> list[_Candidate]:
+    """Return the rows whose numbers are the summary that their name says."""
+    body = np.ones(len(sheet), np.bool_)
+    body[[each.row for each in named]] = False
+    # A name that recurs among the rows is that of a box or a scenario.
+    named = [c for c in named if not (_like(sheet, c.row, c.column) & body).any()]
+    reader, numbers = NumberReader(sheet, sheet.headers, options), dict[int, Floats]()
+    failures = FAILURE_WORDS.union(options.failure_values)
+    for column, header in enumerate(sheet.headers if named else ()):
+        with suppress(InputError):
+            numbers[column] = reader.read(header, failures, truths=True, loose=True)
 
-    def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
-        self._sheet, self._options = sheet, options
-
-    @cached_property
-    def _columns(self) -> dict[int, Floats]:
-        """The columns that hold numbers, by position."""
-        sheet, options, columns = self._sheet, self._options, {}
-        failures = FAILURE_WORDS | set(options.failure_values)
-        numbers = NumberReader(sheet, sheet.headers, options)
-        for column, header in enumerate(sheet.headers):
-            with suppress(InputError):
-                columns[column] = numbers.read(header, failures, truths=True, loose=True)
-        return columns
-
-    def summaries(self, named: list[_Candidate]) -> list[_Candidate]:
-        """Return the rows whose numbers are the summary that their name says."""
-        body = np.ones(len(self._sheet), np.bool_)
-        body[[each.row for each in named]] = False
-        # A name that recurs among the rows is that of a box or a scenario.
-        named = [c for c in named if not (_like(self._sheet, c.row, c.column) & body).any()]
-        found = [each for each in named if self._holds(each, body)]
-        body[:] = True  # Those that failed may be scenarios, which the others sum up too.
-        body[[each.row for each in found]] = False
-        for each in (each for each in named if each not in found):
-            if self._holds(each, body & ~_like(self._sheet, each.row, each.column)):
-                found.append(each)
-        partly = {each.name for each in named if each not in found}
-        found = [each for each in found if each.name not in partly]
-        if len({each.name for each in found}) == 1 and found[0].kind == "spread":
-            values = {column[each.row] for column in self._columns.values() for each in found}
-            return found if len(values) > 2 else []  # A scenario may well be the least or greatest.
-        return sorted(found, key=lambda each: each.row)
-
-    def _holds(self, named: _Candidate, body: Bools) -> bool:
+    def holds(each: _Candidate, rows: Bools) -> bool:
         """Try all rows, and then those with the same other words, as for one box of a long log."""
-        if self._follows(named.kind, list(self._claims(named.row, body))):
-            return True
-        alike = body.copy()
-        for column in set(range(len(self._sheet.headers))) - {named.column, *self._columns}:
-            if self._sheet.cells.column(column)[named.row].as_py():
-                alike &= _like(self._sheet, named.row, column)
-        is_some = 2 <= alike.sum() < body.sum()
-        return bool(is_some) and self._follows(named.kind, list(self._claims(named.row, alike)))
+        alike = rows.copy()
+        for column in set(range(len(sheet.headers))) - {each.column, *numbers}:
+            if sheet.cells.column(column)[each.row].as_py():
+                alike &= _like(sheet, each.row, column)
+        tried = [rows, alike] if 2 <= alike.sum() < rows.sum() else [rows]
+        claims = ([*_claims(sheet, numbers, each.row, some)] for some in tried)
+        return any(_follows(each.kind, some, options.cutoff or np.inf) for some in claims)
 
-    def _claims(self, row: int, body: Bools) -> Iterator[_Claim]:
-        for column, values in self._columns.items():
-            if np.isfinite(values[row]) and not np.isnan(values[body]).all():
-                text = self._sheet.cells.column(column)[row].as_py().strip()
-                decimals = re.search(r"[.,](\d+)\D*$", text)
-                # A small whole number is near too many things to be taken as rounded.
-                slack = 0.5 * 10.0 ** -len(decimals[1]) if decimals else 0.5 * (values[row] >= 10)
-                slack = max(slack, 0.0 if decimals else 0.5) / 100 if "%" in text else slack
-                yield _Claim(values[row], slack + 1e-12, values[body])
+    found = [each for each in named if holds(each, body)]
+    body[:] = True  # Those that failed may be scenarios, which the others sum up too.
+    body[[each.row for each in found]] = False
+    found += [c for c in named if c not in found and holds(c, body & ~_like(sheet, *c[:2]))]
+    partly = {each.name for each in named if each not in found}
+    found = sorted(each for each in found if each.name not in partly)
+    if len({each.name for each in found}) == 1 and found[0].kind == "spread":
+        values = {column[each.row] for column in numbers.values() for each in found}
+        return found if len(values) > 2 else []  # A scenario may well be the least or greatest.
+    return found
 
-    def _follows(self, kind: str, claims: Sequence[_Claim]) -> bool:
-        if kind == "rank" or not any(c.cells[np.isfinite(c.cells)].any() for c in claims):
-            return False
-        statistics = _STATISTICS.get(kind, [])
-        if kind == "total":  # One row may sum some columns and average others.
-            return all(any(claim.is_the(of) for of in statistics) for claim in claims)
-        if any(all(claim.is_the(of) for claim in claims) for of in statistics):
-            return True
-        if kind == "spread":
-            return False
-        # A run that was stopped shows as a word, or as a time at or a little over a round limit.
-        longest = max(claim.cells[np.isfinite(claim.cells)].max(initial=0) for claim in claims)
-        unit = 10.0 ** (math.floor(math.log10(longest or 1)) - 1)
-        rounded = (longest // step * step for step in (unit, 10 * unit))
-        limits = {np.inf, longest, *(limit for limit in rounded if limit > 0.9 * longest)}
-        return any(
-            _is_par(claims, limit) if kind == "par" else _is_count(kind, claims, limit)
-            for limit in limits | {self._options.cutoff or np.inf}
-        )
+
+def _claims(sheet: Sheet, numbers: dict[int, Floats], row: int, body: Bools) -> Iterator[_Claim]:
+    for column, values in numbers.items():
+        if np.isfinite(values[row]) and not np.isnan(values[body]).all():
+            text = sheet.cells.column(column)[row].as_py().strip()
+            decimals = re.search(r"[.,](\d+)\D*$", text)
+            # A small whole number is near too many things to be taken as rounded.
+            slack = 0.5 * 10.0 ** -len(decimals[1]) if decimals else 0.5 * (values[row] >= 10)
+            slack = max(slack, 0.0 if decimals else 0.5) / 100 if "%" in text else slack
+            yield _Claim(values[row], slack + 1e-12, values[body])
+
+
+def _follows(kind: str, claims: Sequence[_Claim], cutoff: float) -> bool:
+    if kind == "rank" or not any(c.cells[np.isfinite(c.cells)].any() for c in claims):
+        return False
+    statistics = _STATISTICS.get(kind, [])
+    if kind == "total":  # One row may sum some columns and average others.
+        return all(any(claim.is_the(of) for of in statistics) for claim in claims)
+    is_plain = any(all(claim.is_the(of) for claim in claims) for of in statistics)
+    if is_plain or kind == "spread":
+        return is_plain
+    # A run that was stopped shows as a word, or as a time at or a little over a round limit.
+    longest = max(claim.cells[np.isfinite(claim.cells)].max(initial=0) for claim in claims)
+    unit = 10.0 ** (math.floor(math.log10(longest or 1)) - 1)
+    rounded = (longest // step * step for step in (unit, 10 * unit))
+    limits = {np.inf, cutoff, longest, *(limit for limit in rounded if limit > 0.9 * longest)}
+    return any(_is_par(claims, x) if kind == "par" else _is_count(kind, claims, x) for x in limits)
 
 
 def _is_count(kind: str, claims: Sequence[_Claim], limit: float) -> bool:

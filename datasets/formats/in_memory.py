@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import compress
 from typing import Any
 
@@ -15,8 +15,8 @@ from ..arrays import Floats, Ints
 from ..options import Data
 from .limits import check_width
 from .parquet import annotated
-from .records import as_array, reached, read_records, valid_text
-from .sheet import UNNAMED, RowBlock, Sheet, number_duplicates
+from .records import as_array, read_records, valid_text
+from .sheet import UNNAMED, Sheet, number_duplicates
 
 _STRIPE = 64  # So many columns of a block stay within the cache.
 
@@ -68,7 +68,7 @@ class _FrameSheet(Sheet):
 
     @cached_property
     def floats(self) -> frozenset[str]:
-        return frozenset(self._places) | Sheet(self.label, self.cells, self.line).floats
+        return frozenset(self._places)
 
     @cached_property
     def _places(self) -> dict[str, int]:
@@ -79,18 +79,12 @@ class _FrameSheet(Sheet):
             return super().column(header)
         return pa.chunked_array([self.matrix[:, self._places[header]]], pa.float64())
 
-    def blocks(self, headers: Sequence[str], height: int) -> list[RowBlock]:
-        if not self._places.keys() >= set(headers):
-            return self._in_arrow().blocks(headers, height)
+    def copy_rows(self, headers: Sequence[str], start: int, out: Floats) -> None:
+        rows = self.matrix[start : start + len(out)]
         places = np.array([self._places[header] for header in headers])
-
-        def copy(rows: Floats, out: Floats) -> None:
-            for start in range(0, len(places), _STRIPE):
-                stripe = slice(start, start + _STRIPE)
-                out[:, stripe] = rows.T[places[stripe]].T
-
-        cuts = (self.matrix[start : start + height] for start in range(0, len(self), height))
-        return [(len(rows), partial(copy, rows)) for rows in cuts]
+        for first in range(0, len(places), _STRIPE):
+            stripe = slice(first, first + _STRIPE)
+            out[:, stripe] = rows.T[places[stripe]].T
 
     def adding(self, header: str, cells: pa.Array, sources: Iterable[str] = ()) -> Sheet:
         return self._in_arrow().adding(header, cells, sources)
@@ -114,36 +108,28 @@ def _read_frame(frame: pd.DataFrame, wanted: Collection[str]) -> Sheet:
     headers, notes = number_duplicates(label, headers, wanted)
     is_float = (frame.dtypes.to_numpy() == np.dtype(np.float64)).tolist()
     matrix = frame.iloc[:, np.flatnonzero(is_float)].to_numpy(np.float64)
-    columns = [as_array(frame.iloc[:, i]) for i, in_matrix in enumerate(is_float) if not in_matrix]
-    inner = list(reached(headers, lambda header: frame.iloc[:, headers.index(header)], wanted))
-    headers += [name for name, _, _ in inner]
-    is_float += [False] * len(inner)
-    columns += [as_array(values) for _, _, values in inner]
+    rest: list[tuple[str, Any]]
+    rest = [(headers[i], frame.iloc[:, i]) for i, floats in enumerate(is_float) if not floats]
     counts_rows = index.name is None and pd.api.types.is_integer_dtype(index)
     numbered = counts_rows and (
         not index.is_unique or not len(index) or (index.min(), index.max()) == (0, len(index) - 1)
     )
-    own = []
-    if not (numbered and (index.is_monotonic_increasing or not index.is_unique)):
-        for level, name in enumerate(index.names):
-            if (header := _header(name, level)) not in headers:
-                own.append(header)
-                headers.append(header)
-                is_float.append(False)
-                columns.append(as_array(index.get_level_values(level)))
-    others = [header for header, in_matrix in zip(headers, is_float, strict=True) if not in_matrix]
+    has_names = not (numbered and (index.is_monotonic_increasing or not index.is_unique))
+    levels = {_header(name, level): level for level, name in enumerate(index.names) if has_names}
+    own = [header for header in levels if header not in headers]
+    rest += [(header, index.get_level_values(levels[header])) for header in own]
     return _FrameSheet(
         label,
-        pa.Table.from_arrays(columns, names=others),
+        pa.table([as_array(values) for _, values in rest], [header for header, _ in rest]),
         lambda row: f"{label}, row {row + 1} (index {index[row]})",
         exact=True,
         index=own[0] if len(own) == 1 else None,
         levels=tuple(own) if len(own) > 1 else (),
         numbered=numbered,
         notes=notes,
-        sources=frozenset(header for _, header, _ in inner),
-        names=headers,
-        is_float=is_float,
+        objects=dict(rest),
+        names=headers + own,
+        is_float=is_float + [False] * len(own),
         matrix=matrix,
     )
 

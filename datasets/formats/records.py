@@ -5,7 +5,7 @@ A dotted name, such as provider.id or choices.0.text, reaches a nested value.
 
 import json
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import chain
 from typing import Any
 
@@ -15,7 +15,7 @@ import pyarrow as pa
 
 from ...policies.common.errors import InputError
 from .limits import check_cells, check_width
-from .sheet import Sheet, first_spellings, header_key, shown, tidy
+from .sheet import Sheet, first_spellings, shown, tidy
 
 _SHAPE = 'Give a list of objects, or one object a line, such as {"scenario": 1, "box": "a", ...}.'
 
@@ -107,10 +107,9 @@ def read_records(
                 raise InputError(f"{line(row)} has the key {shown(name)} twice. Keep one.")
             values[row] = values[row] if earlier is None else earlier
         columns[spelling[name]] = values
-    inner = list(reached(columns, columns.__getitem__, wanted))
-    columns |= {name: values for name, _, values in inner}
     cells = pa.table({valid_text(name): as_array(values) for name, values in columns.items()})
-    return Sheet(label, cells, line, exact=exact, sources=frozenset(h for _, h, _ in inner))
+    is_dotted = any("." in name for name in wanted)
+    return Sheet(label, cells, line, exact=exact, objects=columns if is_dotted else {})
 
 
 def as_cell(value: object) -> str:
@@ -138,37 +137,10 @@ def as_array(values: Any) -> pa.Array:
     return pa.array(texts, pa.large_string())
 
 
-def composite(wanted: Collection[str], mark: str) -> list[str]:
-    """Return the wanted names that hold a mark, once each and as the user spelt them."""
-    marked = sorted((name for name in wanted if mark in name), key=lambda n: n != header_key(n))
-    return sorted({header_key(name): name for name in marked}.values())
-
-
-def paths(headers: Iterable[str], wanted: Collection[str]) -> Iterator[tuple[str, str, str]]:
-    """Yield each dotted name that is no header, the header that begins it, and the rest of it."""
-    names = composite(wanted, ".")
-    by_key = {header_key(header): header for header in headers} if names else {}
-    for name in (name for name in names if header_key(name) not in by_key):
-        for head, rest in splits(name):
-            if rest and header_key(head) in by_key:
-                yield name, by_key[header_key(head)], rest
-                break
-
-
 def splits(name: str, mark: str = ".") -> list[tuple[str, str]]:
     """Return each head of a name with its rest, longest first: a key may hold the mark itself."""
     steps = name.split(mark)
     return [(mark.join(steps[:n]), mark.join(steps[n:])) for n in range(len(steps), 0, -1)]
-
-
-def reached(
-    headers: Iterable[str], values_of: Callable[[str], Iterable[Any]], wanted: Collection[str]
-) -> Iterator[tuple[str, str, list[Any]]]:
-    """Yield each dotted name that some row has, the header that it lies in, and its values."""
-    for name, header, path in paths(headers, wanted):
-        values = [within(value, path) for value in values_of(header)]
-        if any(value is not None for value in values):
-            yield name, header, values
 
 
 def within(value: Any, path: str) -> Any:

@@ -6,7 +6,7 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 from itertools import accumulate, count, islice
 
 import numpy as np
@@ -19,8 +19,6 @@ from ..declared import LogMetadata, common_metadata
 
 UNNAMED = "Unnamed: "  # With its position, the header of a column that has none, as in pandas.
 _SPACING = re.compile(r"^#|[\s_-]")
-
-RowBlock = tuple[int, Callable[[Floats], None]]  # How many rows, and what copies them to an array.
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +36,7 @@ class Sheet:
         lacking: For a column that only some files have, one of the others.
         notes: What was assumed so far.
         sources: The columns from which others were derived.
+        objects: While a dotted name may yet reach into them, the Python values behind columns.
     """
 
     label: str
@@ -52,6 +51,7 @@ class Sheet:
     notes: tuple[str, ...] = ()
     metadata: LogMetadata = LogMetadata()
     sources: frozenset[str] = frozenset()
+    objects: Mapping[str, Iterable[object]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return int(self.cells.num_rows)
@@ -85,14 +85,10 @@ class Sheet:
             raise InputError(f"{self.label} has two columns named {shown(header)}. Rename one.")
         return self.cells.column(header)
 
-    def blocks(self, headers: Sequence[str], height: int) -> list[RowBlock]:
-        """Cut columns of floats, side by side, into blocks of at most ``height`` rows."""
-
-        def copy(batch: pa.RecordBatch, out: Floats) -> None:
-            out[:] = np.asarray(batch.to_tensor(null_to_nan=True, row_major=False))
-
-        batches = self.cells.select(headers).to_batches(height)
-        return [(len(batch), partial(copy, batch)) for batch in batches if len(batch)]
+    def copy_rows(self, headers: Sequence[str], start: int, out: Floats) -> None:
+        """Fill ``out`` with columns of floats, side by side, from the row ``start`` on."""
+        (batch,) = self.cells.select(headers).slice(start, len(out)).combine_chunks().to_batches()
+        out[:] = np.asarray(batch.to_tensor(null_to_nan=True, row_major=False))
 
     def find(self, *names: str | None) -> str | None:
         """Return the header for the first name that has one, in whatever case and spacing."""
