@@ -57,14 +57,14 @@ def _carry_out(
 ) -> tuple[Broadcast, list[Aside]]:
     """Read the requests, plan, write the files that were asked for, and track the run."""
     with writing(job.outputs, job, reading, data=source) as drafts:
-        log = read_requests(source, reading, job)
+        requests, clock, label = read_requests(source, reading, job)
         prepare(tracking)
         rng = np.random.default_rng(job.seed)
-        speed = int(min(job.speed, 2 * len(log.requests.names)))  # More could not be used.
+        speed = int(min(job.speed, 2 * len(requests.names)))  # More could not be used.
         with task("Planning"):
-            plan = _plan(job, log.requests, speed, rng)
-        curve = latency.trade_off(log.requests, speed, rng) if "trade_off" in drafts else None
-        result = described(plan, log, job.rule, int(job.speed), curve)
+            plan = _plan(job, requests, speed, rng)
+        curve = latency.trade_off(requests, speed, rng) if "trade_off" in drafts else None
+        result = described(plan, requests, clock, job, curve)
         if job.completeness is not None and result.completeness < job.completeness - 1e-9:
             warn(
                 f"This run of --method {job.method} captured {result.completeness:.1%}, short of "
@@ -76,14 +76,14 @@ def _carry_out(
             from .plots import draw_schedule, draw_trade_off  # Matplotlib loads slowly.
 
             if "plot" in drafts:
-                draw_schedule(drafts["plot"], log.requests, plan)
+                draw_schedule(drafts["plot"], requests, plan)
             if "trade_off" in drafts:
                 draw_trade_off(drafts["trade_off"], result)
     if not tracking.enabled:
         return result, []
     asked = ("speed", "relaxed", "completeness", "slot", "decay", "half_life", "seed")
     params = {name: getattr(job, name) for name in asked if getattr(job, name) is not None}
-    params |= {"data": log.source, "objective": result.objective, "method": result.method}
+    params |= {"data": label, "objective": result.objective, "method": result.method}
     if job.profits is not None:
         params["profits"] = job.profits if isinstance(job.profits, str | Path) else "a table"
     metrics = vars(result) | {"sends": len(result.slots)}

@@ -4,7 +4,7 @@ import re
 import warnings
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,8 @@ from ..common.planners import refuse_cells
 from .options import Broadcasting
 
 LAST_SLOT = 4 * 10**18  # Twice this still fits 64 bits, as relaxed windows need.
-_EXACT_FLOATS = 2**53
+_EXACT_FLOATS = 2**53  # Larger slots are read again, digit for digit.
+_DIGITS = re.compile(r"(?i)\+?\d+\.?\d*(e\+?\d+)?")
 MICROSECONDS = 10**6
 _SECONDS = {"ms": 0.001, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "": 1}
 
@@ -32,21 +33,25 @@ class Clock:
     length: int
     dated: bool
 
+    @classmethod
+    def of(cls, records: Records, arrival: str, slot: str | float | timedelta) -> "Clock":
+        """Begin on a round time, so that logs of different days share their slot boundaries."""
+        text = str(slot.total_seconds() if isinstance(slot, timedelta) else slot)
+        match = re.fullmatch(r"\s*(\d+\.?\d*(?:e-\d+)?|\.\d+)\s*([a-z]*)\s*", text.lower())
+        length = float(match[1]) * _SECONDS.get(match[2], 0) * MICROSECONDS if match else 0
+        if not 1 <= length < LAST_SLOT:
+            raise InputError(
+                f"--slot must be a length in ms, s, min, h or d, such as 10s, not {text!r}."
+            )
+        first = round(float(np.clip(records[arrival].min() * MICROSECONDS, -LAST_SLOT, LAST_SLOT)))
+        return cls(first - first % round(length), round(length), arrival in records.dated)
+
     def times(self, slots: Ints) -> "pd.Index[Any]":
         """Return when these slots begin: as UTC timestamps, or else in the table's own seconds."""
         ticks = self.origin + slots * self.length
         if self.dated:
             return pd.to_datetime(ticks, unit="us", utc=True)
         return pd.Index(ticks / MICROSECONDS)
-
-
-@dataclass(frozen=True, eq=False)
-class Log:
-    """The requests in slots, and what to call their table in a message."""
-
-    requests: Requests
-    clock: Clock | None
-    source: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,42 +88,21 @@ class _Table:
         )
         self.refuse((times < 0) | (times != np.floor(times)), name, fault)
         slots: Ints = np.minimum(times, LAST_SLOT).astype(np.int64) + (times > LAST_SLOT)
-        rounded = np.flatnonzero((times >= _EXACT_FLOATS) & (times <= LAST_SLOT))
-        if len(rounded):
-            slots[rounded] = self._digit_for_digit(name, rounded)
-        return slots
-
-    def _digit_for_digit(self, name: str, rows: Ints) -> list[int]:
-        with warnings.catch_warnings(action="ignore", category=DataWarning):
-            texts = read_table(self.source, [Column(name, "text", False)], self.options)[name]
-        slots = []
-        for row in rows:
-            try:
-                slots.append(int(Decimal(texts[row])))
-            except InvalidOperation as error:
-                place = self.records.place(row, name)
-                raise InputError(f"{place}: write so large a slot in plain digits.") from error
+        if (rounded := (times >= _EXACT_FLOATS) & (times <= LAST_SLOT)).any():
+            with warnings.catch_warnings(action="ignore", category=DataWarning):
+                texts = read_table(self.source, [Column(name, "text", False)], self.options)[name]
+            is_plain = np.array([bool(_DIGITS.fullmatch(text or "")) for text in texts])
+            self.refuse(rounded & ~is_plain, name, "write so large a slot in plain digits.")
+            slots[rounded] = [int(Decimal(text)) for text in texts[rounded]]
         return slots
 
 
-def slot_length(slot: str | float | timedelta) -> int:
-    """Return a length such as "10s", 0.5 or a timedelta, in microseconds."""
-    text = str(slot.total_seconds() if isinstance(slot, timedelta) else slot)
-    match = re.fullmatch(r"\s*(\d+\.?\d*(?:e-\d+)?|\.\d+)\s*([a-z]*)\s*", text.lower())
-    if match and match[2] in _SECONDS:
-        length = float(match[1]) * _SECONDS[match[2]] * MICROSECONDS
-        if 1 <= length < LAST_SLOT:
-            return round(length)
-    raise InputError(
-        f"--slot must be a positive length in ms, s, min, h or d, such as 10s, not {text!r}."
-    )
-
-
-def read_requests(source: Data, options: ReadOptions, job: Broadcasting) -> Log:
-    """Read page, arrival, deadline and any weight. Equal rows are different clients."""
+def read_requests(
+    source: Data, options: ReadOptions, job: Broadcasting
+) -> tuple[Requests, Clock | None, str]:
+    """Return the requests, their clock and their table's name. Equal rows are different clients."""
     page, arrival, deadline = job.page_column, job.arrival_column, job.deadline_column
-    deadlines = job.method != "fifo"
-    weight = options.weight_column or "weight"
+    weight, deadlines = options.weight_column or "weight", job.method != "fifo"
     columns = [
         Column(page, "text"),
         Column(arrival, "time"),
@@ -128,10 +112,8 @@ def read_requests(source: Data, options: ReadOptions, job: Broadcasting) -> Log:
     ]
     table = _Table(source, options, read_table(source, columns, options))
     records = table.records
-    if not len(records):
-        raise InputError(f"{records.source} has no requests. Add a row for each.")
     table.refuse(~np.isfinite(records[arrival]), arrival, "a request needs an arrival. Fill it in.")
-    clock = None if job.slot is None else _clock(records, arrival, slot_length(job.slot))
+    clock = None if job.slot is None else Clock.of(records, arrival, job.slot)
     first = table.slots(arrival, clock)
     fault = "this time is too far off. Count from a later start, or in a longer unit."
     table.refuse((first >= LAST_SLOT - len(first)) | (first < 0), arrival, fault)
@@ -157,13 +139,7 @@ def read_requests(source: Data, options: ReadOptions, job: Broadcasting) -> Log:
                 "requests have none. Use --decay exponential with --half-life, or --decay inverse."
             )
         requests = replace(requests, decay=Decay(job.decay, job.half_life))
-    return Log(requests, clock, records.source)
-
-
-def _clock(records: Records, arrival: str, length: int) -> Clock:
-    """Begin on a round time, so that logs of different days share their slot boundaries."""
-    first = round(float(np.clip(records[arrival].min() * MICROSECONDS, -LAST_SLOT, LAST_SLOT)))
-    return Clock(first - first % length, length, arrival in records.dated)
+    return requests, clock, records.source
 
 
 def _deadlines(table: _Table, arrival: str, name: str, first: Ints, clock: Clock | None) -> Ints:

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ...learners.broadcast.lp import tidied
-from ...learners.broadcast.requests import Planned
+from ...learners.broadcast.requests import Planned, Requests
 from ...policies.common.description import Block, Described, Table
 from ...policies.common.words import counted, figure
-from .input import MICROSECONDS, Clock, Log
+from .input import MICROSECONDS, Clock
+from .options import Broadcasting
 
 _MOST_ROWS = 10
 _MEASURES = {
@@ -111,20 +112,22 @@ def _shown(value: float) -> str:
 
 
 def described(
-    plan: Planned, log: Log, method: str, speed: int, curve: list[dict[str, float]] | None
+    plan: Planned,
+    requests: Requests,
+    clock: Clock | None,
+    job: Broadcasting,
+    curve: list[dict[str, float]] | None,
 ) -> Broadcast:
     """Put names to a plan."""
-    requests, clock = log.requests, log.clock
-    total = math.fsum(requests.weight)
-    on_time = plan.served(requests)
+    total, on_time = math.fsum(requests.weight), plan.served(requests)
     is_latency = plan.objective == "latency"
     reached = plan.earned if is_latency else requests.weight * on_time
     names = [requests.names[page] for page in plan.sends.page.tolist()]
     origin = None if clock is None else clock.times(np.zeros(1, np.int64)).tolist()[0]
     return Broadcast(
         objective=plan.objective,
-        method=method,
-        speed=speed,
+        method=job.rule,
+        speed=int(job.speed),
         value=plan.value,
         bound=tidied(plan.bound, plan.value),
         bound_is_lp=plan.bound_is_lp,

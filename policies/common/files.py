@@ -174,14 +174,6 @@ def built(
         )
     try:
         return build(document)
-    except KeyError as error:
-        raise InputError(_DAMAGED.format(path, kind, f"{error} is missing or unknown")) from error
-    except (
-        TypeError,
-        ValueError,
-        LookupError,
-        AttributeError,
-        OverflowError,
-        RecursionError,
-    ) as error:
-        raise InputError(_DAMAGED.format(path, kind, str(error))) from error
+    except (TypeError, ValueError, LookupError, AttributeError, OverflowError, RecursionError) as e:
+        fault = f"{e} is missing or unknown" if isinstance(e, KeyError) else e
+        raise InputError(_DAMAGED.format(path, kind, fault)) from e
