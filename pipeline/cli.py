@@ -48,7 +48,7 @@ _COMMANDS = {
     "Other kinds of plan": {
         "select": ("select.api.command", "Choose what to probe at once, under a budget."),
         "schedule": ("schedule.api.command", "Time parallel queries: money against waiting."),
-        "broadcast": ("broadcast.api.command", "Share probes among waiting clients."),
+        "broadcast": ("broadcast.api.broadcast", "Share probes among waiting clients."),
     },
 }
 _OBJECTS_A_COLLECTION = 50_000  # Later imports and large plans make many, and next to no garbage.

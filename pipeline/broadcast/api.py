@@ -1,5 +1,6 @@
 """Share probes among waiting clients: from a table of requests to a schedule of sends."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +11,7 @@ from ...datasets.progress import task
 from ...datasets.side_tables.reading import write_table
 from ...learners.broadcast import latency, methods
 from ...learners.broadcast.requests import Planned, Requests
-from ...policies.common.description import Aside, Printout
+from ...policies.common.description import Aside
 from ...policies.common.errors import warn
 from ...policies.common.signatures import public
 from ..common.outputs import writing
@@ -26,45 +27,27 @@ _Reading = Annotated[ReadOptions, ("weight_column", "ignore_columns", "blank_val
 
 @public()
 def broadcast(
-    requests: Data, job: Broadcasting, tracking: Tracking, reading: _Reading
+    requests: Data, job: Broadcasting, reading: _Reading, tracking: Tracking
 ) -> Broadcast:
     """Choose the pages to send in each time slot, when one send serves all who wait for a page.
 
-    Args:
-        requests: A table with page, arrival, deadline and perhaps weight. Both ends count.
+    The requests are a table with the columns page, arrival and deadline, and perhaps weight. A
+    send serves every request whose window holds its slot. Both ends of a window count.
 
     Examples:
         >>> requests = {"page": ["a", "a", "b"], "arrival": [0, 0, 0], "deadline": [1, 1, 0]}
         >>> probewise.broadcast(requests).slots
         [(0, 'b'), (1, 'a')]
     """
-    return _carry_out(requests, job, tracking, reading)[0]
-
-
-def command(requests: str, job: Broadcasting, reading: _Reading, tracking: Tracking) -> Printout:
-    """Share probes among waiting clients.
-
-    REQUESTS is a table with the columns page, arrival and deadline, and perhaps weight. One send
-    of a page serves every request whose window holds that slot. Both ends of a window count.
-    """
-    result, tracked = _carry_out(requests, job, tracking, reading)
-    written = [Aside(f"Wrote {path}.") for path in job.outputs.values()]
-    return Printout(result.to_dict(), [*result._blocks(), *written, *tracked])
-
-
-def _carry_out(
-    source: Data, job: Broadcasting, tracking: Tracking, reading: ReadOptions
-) -> tuple[Broadcast, list[Aside]]:
-    """Read the requests, plan, write the files that were asked for, and track the run."""
-    with writing(job.outputs, job, reading, data=source) as drafts:
-        requests, clock, label = read_requests(source, reading, job)
+    with writing(job.outputs, job, reading, data=requests) as drafts:
+        log, clock, label = read_requests(requests, reading, job)
         prepare(tracking)
         rng = np.random.default_rng(job.seed)
-        speed = int(min(job.speed, 2 * len(requests.names)))  # More could not be used.
+        speed = int(min(job.speed, 2 * len(log.names)))  # More could not be used.
         with task("Planning"):
-            plan = _plan(job, requests, speed, rng)
-        curve = latency.trade_off(requests, speed, rng) if "trade_off" in drafts else None
-        result = described(plan, requests, clock, job, curve)
+            plan = _plan(job, log, speed, rng)
+        curve = latency.trade_off(log, speed, rng) if "trade_off" in drafts else None
+        result = described(plan, log, clock, job, curve)
         if job.completeness is not None and result.completeness < job.completeness - 1e-9:
             warn(
                 f"This run of --method {job.method} captured {result.completeness:.1%}, short of "
@@ -76,11 +59,15 @@ def _carry_out(
             from .plots import draw_schedule, draw_trade_off  # Matplotlib loads slowly.
 
             if "plot" in drafts:
-                draw_schedule(drafts["plot"], requests, plan)
+                draw_schedule(drafts["plot"], log, plan)
             if "trade_off" in drafts:
                 draw_trade_off(drafts["trade_off"], result)
-    if not tracking.enabled:
-        return result, []
+    asides = [Aside(f"Wrote {path}.") for path in job.outputs.values()]
+    asides += _track(tracking, job, label, result) if tracking.enabled else []
+    return replace(result, _asides=asides)
+
+
+def _track(tracking: Tracking, job: Broadcasting, label: str, result: Broadcast) -> list[Aside]:
     asked = ("speed", "relaxed", "completeness", "slot", "decay", "half_life", "seed")
     params = {name: getattr(job, name) for name in asked if getattr(job, name) is not None}
     params |= {"data": label, "objective": result.objective, "method": result.method}
@@ -89,7 +76,7 @@ def _carry_out(
     metrics = vars(result) | {"sends": len(result.slots)}
     table = "schedule.csv", lambda path: write_table(result.to_frame(), path)
     pictures = [path for name, path in job.outputs.items() if name != "out"]
-    return result, track_plan(tracking, "broadcast", params, metrics, table, pictures)
+    return track_plan(tracking, "broadcast", params, metrics, table, pictures)
 
 
 def _plan(job: Broadcasting, requests: Requests, speed: int, rng: np.random.Generator) -> Planned:

@@ -1,15 +1,15 @@
 """A broadcast schedule as users get it."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from ...learners.broadcast.lp import tidied
 from ...learners.broadcast.requests import Planned, Requests
-from ...policies.common.description import Block, Described, Table
+from ...policies.common.description import Aside, Block, Described, Table
 from ...policies.common.words import counted, figure
 from .input import MICROSECONDS, Clock
 from .options import Broadcasting
@@ -69,12 +69,12 @@ class Broadcast(Described):
     captured: list[int] | None
     slots: list[tuple[int, str]]
     _clock: Clock | None
+    _asides: Sequence[Aside] = field(default=(), compare=False)
 
     def to_dict(self) -> dict[str, object]:
         """Return what ``--json`` prints."""
-        named = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "_clock"}
-        named["slots"] = [list(send) for send in self.slots]
-        return {name: value for name, value in named.items() if value is not None}
+        named = vars(self) | {"slots": [list(send) for send in self.slots]}
+        return {name: v for name, v in named.items() if v is not None and not name.startswith("_")}
 
     _json = to_dict
 
@@ -104,7 +104,7 @@ class Broadcast(Described):
             [name, _shown(value), f"{value / self.bound:.2%}" if self.bound else ""]
             for name, value in values.items()
         ]
-        yield from ("", Table(["", _MEASURES[self.objective], "Of the bound"], rows))
+        yield from ("", Table(["", _MEASURES[self.objective], "Of the bound"], rows), *self._asides)
 
 
 def _shown(value: float) -> str:
