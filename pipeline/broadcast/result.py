@@ -104,7 +104,8 @@ class Broadcast(Described):
             [name, _shown(value), f"{value / self.bound:.2%}" if self.bound else ""]
             for name, value in values.items()
         ]
-        yield from ("", Table(["", _MEASURES[self.objective], "Of the bound"], rows), *self._asides)
+        yield from ("", Table(["", _MEASURES[self.objective], "Of the bound"], rows))
+        yield from self._asides
 
 
 def _shown(value: float) -> str:

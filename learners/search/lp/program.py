@@ -191,12 +191,12 @@ def slot_program(problem: Excess, most_delays: int = MOST_DELAYS) -> LinearProgr
         if size:
             cells = cells._replace(runs=runs, box_runs=_NONE, delays=delays[:size])
             return replace(program, cells=cells, room=np.ones(slots))
-    delays = np.zeros(prices.shape)
-    np.cumsum(np.sort(prices, axis=1)[:, :-1], axis=1, out=delays[:, 1:])
-    slots = int((delays.min(axis=0) < budgets.max(initial=0)).sum())
+    shared = np.zeros(prices.shape)
+    np.cumsum(np.sort(prices, axis=1)[:, :-1], axis=1, out=shared[:, 1:])
+    slots = int((shared.min(axis=0) < budgets.max(initial=0)).sum())
     if len(prices) > 1:
         cells = cells._replace(runs=(scenarios * (slots + 1)).astype(np.uint32), box_runs=_NONE)
-    cells = cells._replace(delays=_ended(delays[:, :slots]))
+    cells = cells._replace(delays=_ended(shared[:, :slots]))
     return replace(program, cells=cells, room=np.ones(slots))
 
 
