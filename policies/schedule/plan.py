@@ -4,7 +4,7 @@ import html
 import math
 import random
 from collections.abc import Awaitable, Callable, Iterator, Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Self, TypedDict
 
 from ..common.checks import number
@@ -14,7 +14,10 @@ from ..common.files import PathLike, read_document
 from ..common.saved import Saved
 from ..common.signatures import public
 from ..common.words import counted, figure, printable
-from .running import Answer, Race
+from ..search.plans import Mixture, Part, Plan, Timetable
+from ..search.policy import Policy
+from ..search.timing import Timing
+from .running import Reply, first_answer
 
 BASELINES = {
     "all_at_once": "all at once",
@@ -247,12 +250,12 @@ the first answer cancels the rest. If none comes, ``run`` raises ``NoAnswerError
 
     async def run(
         self,
-        query: Callable[[str], Awaitable[Answer]],
+        query: Callable[[str], Awaitable[Reply]],
         *,
         unit: float = 1.0,
         seed: int | None = None,
         eager: bool = False,
-    ) -> Answer:
+    ) -> Reply:
         """Start ``query(source)`` for each source on time, and return the first answer.
 
         The other queries are cancelled. A query that raises has failed; whatever it returns is
@@ -266,20 +269,32 @@ the first answer cancels the rest. If none comes, ``run`` raises ``NoAnswerError
         Raises:
             NoAnswerError: Every source failed, or the deadline passed.
         """
+        other, own = self.alternative, self
+        if other is not None:
+            starts = other["starts"] if random.Random(seed).random() < other["share"] else own.starts
+            own = replace(self, starts=starts, alternative=None)
+        return await first_answer(own._policy(unit, eager).start(), query, self.items)
+
+    def _policy(self, unit: float = 1.0, eager: bool = False) -> Policy:
+        """Return the search policy that follows it, in seconds. It knows no prices."""
         if not 0 < unit < math.inf:
             raise InputError(f"unit must be a positive number of seconds, got {unit!r}.")
-        starts = self.starts
-        if self.alternative and random.Random(seed).random() < self.alternative["share"]:
-            starts = self.alternative["starts"]
-        waves: dict[float, list[str]] = {}
-        for source, start in starts.items():
-            waves.setdefault(start * unit, []).append(source)
-        race = Race(query, self.items, None if self.timeout is None else self.timeout * unit)
+        other = self.alternative or Alternative(share=0, starts={})
+        boxes = tuple(self.starts | other["starts"])
+        limit = None if self.timeout is None else self.timeout * unit
+
+        def timetable_of(starts: Mapping[str, float]) -> Plan:
+            order = sorted(starts, key=starts.__getitem__)
+            steps = tuple((boxes.index(source), limit) for source in order)
+            return Timetable(steps, tuple(starts[source] * unit for source in order), eager)
+
+        shares = (1 - other["share"], self.starts), (other["share"], other["starts"])
+        parts = tuple(Part(share, timetable_of(starts)) for share, starts in shares if share)
         deadline = math.inf if self.deadline is None else self.deadline * unit
-        try:
-            return await race.run(waves, deadline, eager)
-        finally:
-            await race.cancel()
+        zeros = (0.0,) * len(boxes)
+        timing = Timing(max(len(boxes), 1), self.time_cost / unit, deadline, zeros)
+        plan = Mixture(parts) if parts[1:] else parts[0].plan
+        return Policy(boxes, zeros, plan, learner=self.method, timing=timing)
 
 
 def _revived(value: Any) -> Any:

@@ -16,6 +16,7 @@ from .plans import KINDS, Plan
 from .plans.base import PlanReading
 from .priced_context import PricedStep, unpaid_steps
 from .target import Target
+from .timing import Timing
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,6 +41,15 @@ class Definition(Saved):
     stakes: tuple[float, float] = (0.0, 1.0)
     target: Target | None = None
     remembers: bool = False
+    timing: Timing | None = None
+
+    @cached
+    def pays_time(self) -> bool:
+        """Whether the price of a probe is its running time."""
+        if self.timing is not None:
+            return not self.timing.latencies
+        cuts = "limits" in self.plan.traits or (self.cap is not None and self.cap.cuts)
+        return cuts or bool(self.training.get("interruptible"))
 
     @property
     def budget(self) -> float | None:
@@ -95,6 +105,7 @@ class Definition(Saved):
             **({"budget": self.cap.to_data()} if self.cap else {}),
             **({"target": self.target.to_data()} if self.target else {}),
             **({"remembers": True} if self.remembers else {}),
+            **({"timing": self.timing.to_data()} if self.timing else {}),
             **({"context_steps": steps} if steps else {}),
             **({"hidden": asdict(self.hidden), "stakes": self.stakes} if self.hidden else {}),
         }
@@ -130,6 +141,9 @@ class Definition(Saved):
         )
         if ("hidden" in plan.traits) != bool(hidden) or not 0 <= high - low < math.inf:
             raise ValueError("the plan does not fit what is said of hidden costs")
+        timing = Timing.from_data(data["timing"], len(boxes)) if "timing" in data else None
+        if timing is None and "timed" in plan.traits:
+            raise ValueError("the plan needs a clock, and the policy has no timing")
         return cls(
             boxes=boxes,
             matroid=matroid,
@@ -147,4 +161,5 @@ class Definition(Saved):
             hidden=hidden,
             stakes=(low, high),
             remembers=bool(data.get("remembers")) or "memory" in plan.traits,
+            timing=timing,
         )

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from ..common.errors import InputError
 from .budget import Cap
 from .definition import Definition
-from .state import ASK, State, Step
+from .state import ASK, WAIT, State, Step
 
 _EVEN_SHARE = 0.25  # Of the doubt, spread over all boxes: one that was poor may have changed.
 
@@ -17,21 +17,32 @@ class Exploration:
 
     Attributes:
         extra: The propensity of each box that exploration added.
+        began: Whether the plan has ended, so that any further step only explores.
     """
 
-    __slots__ = "chances", "draw", "extra"
+    __slots__ = "began", "chances", "draw", "extra"
 
     def __init__(self, chances: Sequence[float], draw: float) -> None:
         self.chances, self.draw, self.extra = chances, draw, dict[int, float]()
+        self.began = False
 
     def after(self, steps: Iterator[Step], state: State, prices: Sequence[float]) -> Iterator[Step]:
         """Let the plan go first, which shows the boxes that would have been seen in any case."""
         yield from steps
+        self.began, clock = True, state.clock
+        for box in clock.running if clock else ():  # These would have been cancelled.
+            self.extra[box] = max(self.chances)
+        while clock and clock.running:
+            yield WAIT
         boxes, shares = _affordable_share(prices, state, self.draw)
         for box in boxes:
             if self.draw < self.chances[box] and state.affords(box) and box not in state.absent:
                 self.extra[box] = self.chances[box] / shares
+                if clock:
+                    clock.wake = clock.elapsed
                 yield box, None
+        while clock and clock.running:
+            yield WAIT
         acquirer, every = state.acquirer, self.draw < min(self.chances)
         if (
             every

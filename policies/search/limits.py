@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from ..common.errors import InputError
-from .state import ASK, State, Step
+from .state import State, Step
 
 
 def within_limits(steps: Iterable[Step], state: State) -> Iterator[Step]:
@@ -18,7 +18,7 @@ def within_limits(steps: Iterable[Step], state: State) -> Iterator[Step]:
         box, limit = step
         if box in state.absent:
             state.costs[box], state.prices[box] = math.inf, 0.0
-        elif cap is None or step is ASK:
+        elif cap is None or box < 0:
             yield step
         elif state.affords(box):
             left = max(cap.left(state.paid), cap.needs[box])

@@ -61,6 +61,13 @@ def checked_price(price: Any, what: str = "probe_cost") -> float:
     raise InputError(f"A {what} must be a finite number, at least 0, got {price!r}. {remedy}")
 
 
+def checked_time(elapsed: Any) -> float:
+    """Return the time since a search began, as a float."""
+    if type(elapsed) is float and 0 <= elapsed < MAX_MAGNITUDE:
+        return elapsed
+    return checked_price(elapsed, "time (elapsed)")
+
+
 def reported_number(given: Any, what: str, remedy: str) -> float:
     """Return a number that a log can hold: within its limit, infinite or NaN."""
     try:

@@ -25,6 +25,7 @@ from .priced_context import Acquirer, PricedStep, Source
 from .recording import Moment, check_box_names
 from .running import Probe, Search
 from .state import State, Step
+from .timed import TimedSearch
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,6 +46,7 @@ class Policy(Definition):
         stakes: A cascade's costs of a right answer and of a wrong one, lower being better.
         target: What it was learned to achieve on average; None if that is the least total.
         remembers: Whether it was learned for searches that share a memory.
+        timing: How many probes may overlap, and what waiting costs; None if time plays no part.
 
     Examples:
         >>> import pandas as pd
@@ -71,6 +73,11 @@ A search policy. It needs Python 3.11 or later, and nothing else.
     def _probes(self) -> tuple[Probe, ...]:
         return tuple(Probe(box) for box in self.boxes)
 
+    @cached
+    def _account(self) -> Memory:
+        """Keeps the credit of the searches that are given no memory."""
+        return Memory(self.maximize)
+
     def memory(self, path: PathLike | None = None) -> Memory:
         """Return a memory for ``start``: as training left it, or as ``Memory.save`` did."""
         if path is not None:
@@ -89,12 +96,14 @@ A search policy. It needs Python 3.11 or later, and nothing else.
         if not new or self.hidden or self.matroid:
             return self
         check_box_names(new)
-        price, cap = sorted(self.prices)[len(self.prices) // 2], self.cap
-        if cap is not None:
-            cap = replace(cap, needs=cap.needs + (sorted(cap.needs)[len(known) // 2],) * len(new))
-        return replace(
-            self, boxes=self.boxes + new, prices=self.prices + (price,) * len(new), cap=cap
-        )
+
+        def extended(values: tuple[float, ...]) -> tuple[float, ...]:
+            return values and values + (sorted(values)[len(known) // 2],) * len(new)
+
+        cap = self.cap and replace(self.cap, needs=extended(self.cap.needs))
+        timing = self.timing and replace(self.timing, latencies=extended(self.timing.latencies))
+        prices = extended(self.prices)
+        return replace(self, boxes=self.boxes + new, prices=prices, cap=cap, timing=timing)
 
     def start(
         self,
@@ -150,6 +159,7 @@ A search policy. It needs Python 3.11 or later, and nothing else.
         steps = self.plan.walk(state) if context is None else self._walk_with(context, state)
         whole, exploration = self, NO_EXPLORATION  # The first with any boxes that are new.
         state.absent, new = ((), ()) if available is None else on_offer(available, self.boxes)
+        account = memory or self._account
         if memory is not None or self.remembers:
             whole, memory = self._knowing(new), self.memory() if memory is None else memory
             if not hasattr(memory, "_notes"):  # An export has a class of its own.
@@ -165,9 +175,10 @@ A search policy. It needs Python 3.11 or later, and nothing else.
         if state.absent or whole.cap is not None:
             state.cap, steps = whole.cap, within_limits(steps, state)
         given = None if context is None or callable(context) else context
-        return Search(
-            steps, state, whole._probes, whole.prices, self.sign, given, wall_clock(), exploration
-        )
+        parts = steps, state, whole._probes, whole.prices, self.sign, given, wall_clock()
+        if whole.timing is None:
+            return Search(*parts, exploration, self.pays_time)
+        return TimedSearch(whole.timing, account, *parts, exploration, self.pays_time)
 
     def _walk_with(self, context: Source, state: State) -> Iterator[Step]:
         if self.context_steps and (callable(context) or hasattr(context, "items")):
@@ -200,6 +211,9 @@ A search policy. It needs Python 3.11 or later, and nothing else.
 
         For a cascade it gives an ``Outcome``, or None if the probe failed.
         An exception of a type in ``failures`` counts as a failed probe; any other passes through.
+
+        If probes overlap or there is a deadline, each runs on a thread, and times are in seconds.
+        The function should end at ``probe.limit``, and when ``probe.cancelled`` is set.
         """
         search = self.start(
             context, seed, explore, explore_budget, available=available, memory=memory, time=time

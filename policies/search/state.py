@@ -10,9 +10,11 @@ from .budget import Cap
 from .memory.memory import MemoryView
 from .observations import COSTS, Observer
 from .priced_context import Acquirer
+from .timing import Clock
 
 Step = tuple[int, float | None]  # The box to probe, and the limit at which to cut it off.
 ASK: Step = (-1, None)  # Not a probe: the search is to fetch what its acquirer requests.
+WAIT: Step = (-2, None)  # Nor this: nothing starts until a probe ends, or the clock wakes the plan.
 
 
 class State:
@@ -32,6 +34,7 @@ class State:
         acquirer: Where to buy a context that has a price, if the search was given one.
         absent: The boxes that are not on offer. The search itself passes over them.
         memory_view: The memory and the time, if the search has a memory.
+        clock: The time elapsed and the probes under way, if the policy has a ``Timing``.
     """
 
     __slots__ = (
@@ -40,6 +43,7 @@ class State:
         "best",
         "cap",
         "chooser",
+        "clock",
         "closed",
         "context",
         "costs",
@@ -66,6 +70,7 @@ class State:
         self.acquirer: Acquirer | None = None
         self.absent: Collection[int] = ()
         self.memory_view: MemoryView | None = None
+        self.clock: Clock | None = None
 
     def affords(self, box: int) -> bool:
         """Whether the budget has room for a probe of this box to begin."""

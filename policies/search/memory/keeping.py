@@ -44,6 +44,7 @@ class Keeper:
             self._warn(f"{error} It was set aside as {aside.name}, and the memory goes on without.")
         else:
             self.memory._take_up(stored._notes, stored._searches)
+            self.memory._credit = stored._credit
         self._stamp = stamp
         return True
 

@@ -126,6 +126,7 @@ class Memory:
         self._wins, self._searches = 0, 1
         # The latest time, and what a search adds to it if the times are no dates.
         self._clock, self._tick = 0.0, 0.0
+        self._credit = 0.0  # How many searches' allowances of price are left unspent.
 
     def __repr__(self) -> str:
         return f"Memory(boxes={len(self._notes)})"
@@ -173,6 +174,10 @@ class Memory:
         with process_lock():
             self._notes[key] = self._notes.get(key, BLANK)._replace(**fields)
 
+    def _save(self, allowances: float, most: float) -> None:
+        with process_lock():
+            self._credit = min(max(self._credit + allowances, -2 * most), most)
+
     def _crown(self, box: str) -> None:
         with process_lock():
             self._wins = won = self._wins + 1
@@ -193,6 +198,7 @@ class Memory:
         """Return the memory in JSON's types."""
         with process_lock():
             clock = {"clock": self._clock, "tick": self._tick, "searches": self._searches}
+            clock |= {"credit": self._credit} if self._credit else {}
             return {"maximize": self._maximize, **clock, "notes": dict(self._notes)}
 
     @classmethod
@@ -204,6 +210,7 @@ class Memory:
         memory._wins = max((note.won for note in memory._notes.values()), default=0)
         memory._clock, memory._tick = number(data["clock"]), number(data["tick"])
         memory._searches = max(int(data.get("searches", 1)), 1)
+        memory._credit = min(max(number(data.get("credit", 0.0)), -100.0), 100.0)
         return memory
 
     def _text(self) -> str:

@@ -7,6 +7,7 @@ from .cascade import Cascade
 from .mixture import Lagrangian, Mixture, Part
 from .neighbours import Neighbours
 from .order import NO_PROBES, Branch, Order
+from .overlap import Overlap, SoftDeadline, Timetable
 from .remembering import Remembering
 from .routing import ByContext
 from .rules import Fitted, SkiRental, Thresholds
@@ -27,16 +28,19 @@ __all__ = [
     "Move",
     "Neighbours",
     "Order",
+    "Overlap",
     "Part",
     "Plan",
     "Remembering",
     "SkiRental",
+    "SoftDeadline",
     "Stage",
     "Thresholds",
+    "Timetable",
 ]  # fmt: skip
 
 # Every kind of plan that a policy file may hold.
 KINDS: tuple[type[Plan], ...] = (
     Order, Branch, Neighbours, ByContext, FeatureAcquisition, Cascade, Mixture, Remembering,
-    CircuitBreaker,
+    CircuitBreaker, Overlap, SoftDeadline, Timetable,
 )  # fmt: skip

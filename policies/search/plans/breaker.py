@@ -63,7 +63,8 @@ class CircuitBreaker(Plan):
                 state.costs[box], state.prices[box] = math.inf, step[1] or 0.0
                 put_off.append(box)
         for box in put_off:
-            del state.costs[box]
+            if state.costs[box] == math.inf:  # Or else an overlapping probe has since answered.
+                del state.costs[box]
         return put_off
 
     def _rests(self, box: int, state: State) -> bool:

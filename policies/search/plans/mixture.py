@@ -84,9 +84,11 @@ class Part(Plan):
         seen = _LagrangianState(state, self.lagrangian.give_up)
         for step in self.plan.walk(seen):
             yield step
-            if (box := step[0]) in state.costs and box not in seen.costs:
-                seen.costs[box] = self.lagrangian.worth(state.costs[box])
-                seen.chooser.add(seen, box, seen.costs[box])
+            # Any probe that was under way may have ended.
+            for box in (step[0],) if state.clock is None else state.costs:
+                if box in state.costs and box not in seen.costs:
+                    seen.costs[box] = self.lagrangian.worth(state.costs[box])
+                    seen.chooser.add(seen, box, seen.costs[box])
 
     def in_costs(self, places: int) -> Plan:
         """Return the plan with its levels as costs, for a search that fills so many places."""
