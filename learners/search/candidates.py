@@ -7,6 +7,7 @@ from ...features.problem import Problem
 from ...policies.common.errors import InputError
 from ...policies.search.plans import Plan
 from .method import Candidate, Complexity, Fit, Method, Starts, Turn
+from .portable import portable_candidates
 from .registry import LEARNERS
 from .safeguards import safeguarded
 
@@ -43,6 +44,8 @@ def candidates_for(asked: Method, safely: bool = True, published: bool = True) -
     found, role = method.candidates(), LEARNERS[asked.name].role
     if role is None and all(each.complexity < Complexity.CONTEXT for each in found):
         found += asked.candidates_of("context")
+    if asked.settings.portable:
+        found = portable_candidates(asked, found)
     if not safely or (published and role == "baseline" and asked.settings.stopping == "auto"):
         return found
     return [replace(each, fit=partial(_fit_safely, each.fit)) for each in found]

@@ -1,7 +1,7 @@
 """The policy that holds a plan, and what it notes of its training."""
 
 from dataclasses import replace
-from typing import NotRequired, TypedDict
+from typing import NotRequired, TypedDict, cast
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from .cascade.losses import stakes_of
 from .cross_validation import SelectionReport
 from .methods.fallback import fallback_policy
 from .methods.papers import lp_scenarios
+from .portable import portable_facts
 from .replay.plans import totals
 from .sampling import Material
 from .settings import Settings
@@ -44,6 +45,7 @@ class Facts(Identity):
     text_columns: NotRequired[tuple[str, ...]]
     missing: NotRequired[str]
     cutoff: NotRequired[float]
+    interruptible: NotRequired[bool]
     mean: NotRequired[float]
     fallback_mean: NotRequired[float]
     selection: NotRequired[SelectionReport]
@@ -113,4 +115,6 @@ def facts_of(
             policy.sign * float(problem.shares @ totals(each.plan, problem))
             for each in (policy, fallback_policy(policy))
         )
-    return facts
+    if settings.interruptible and policy.timing is None:
+        facts["interruptible"] = True
+    return cast(Facts, facts | portable_facts(table, settings))

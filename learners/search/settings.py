@@ -1,7 +1,7 @@
 """Everything that a user can set about learning a search policy."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 from ...datasets.formats.limits import check_give_up_cost
@@ -56,6 +56,30 @@ class _Task(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Waiting(Options):
+    """What waiting costs, and how many probes may overlap to shorten it."""
+
+    title = "Time"
+
+    parallel: int = option(1, "How many probes may be under way at once.", whole(1))
+    time_cost: float | None = option(
+        None, "What a unit of waiting costs, in the unit of the prices.", NOT_NEGATIVE
+    )
+    deadline: float | None = option(
+        None, "No search waits longer. It then chooses among what it has seen.", POSITIVE
+    )
+    max_latency: float | None = option(
+        None, "A target: all but a few searches wait at most so long.", POSITIVE
+    )
+    latency_quantile: float = option(0.95, "The share of searches that must keep to it.", FRACTION)
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether time plays any part."""
+        return self.parallel > 1 or bool(self.time_cost or self.deadline or self.max_latency)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Aiming(Options):
     """A limit on a mean over searches, in place of a common unit for prices and costs."""
 
@@ -99,7 +123,7 @@ class Aiming(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(Aiming, _Task):
+class Settings(Aiming, Waiting, _Task):
     """What to learn, and how."""
 
     title = "Learning"
@@ -123,6 +147,9 @@ class Settings(Aiming, _Task):
     solver: str = option(
         "auto", "For the LPs: fast is certified to a gap; exact is HiGHS.", choices=SOLVERS
     )
+    portable: bool = option(
+        False, "Learn only a plan of probes and switches, which `export --format graph` can write."
+    )
 
     @classmethod
     def given(cls, values: dict[str, Any], shell: bool) -> Self:
@@ -141,6 +168,9 @@ class Settings(Aiming, _Task):
         """Return the settings that files keep. The matroid stands for its table."""
         unused = {*self.with_role("input"), *TARGETS, "target_confidence"}
         unused |= set() if self.memory else {"memory", "feedback"}
+        unused |= set() if self.is_timed else {each.name for each in fields(Waiting)}
+        unused -= {"target_confidence"} if self.max_latency else set()
+        unused |= set() if self.portable else {"portable"}
         unused |= {"grow"} if self.grow is None else set()
         stored = {k: v for k, v in vars(self).items() if k not in unused}
         if (target := self.target) is not None:

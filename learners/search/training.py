@@ -14,6 +14,7 @@ from .budgeting import within_reach
 from .candidates import candidates_for, starters
 from .facts import facts_of, identity_of, policy_with
 from .method import Method
+from .portable import portable_table
 from .sampling import Material, ample_problem, as_problem, training_sample
 from .selection import Choice, Orders, asked_for, baselines_beside, chosen, orders_for, orders_of
 from .settings import Settings
@@ -23,6 +24,7 @@ from .workers import Mapper, meanwhile, workers
 
 def learn_orders(table: ScenarioTable, settings: Settings, mapper: Mapper | None = None) -> Orders:
     """Learn the orders that candidates start from. The stopping rule has no part in this."""
+    table = portable_table(table, settings)
     if settings.target is not None:
         return target_orders(table, settings, mapper)
     began, material = time.time(), Material.of(table, settings)
@@ -42,6 +44,7 @@ def learn_policy(
     Without ``published``, a baseline that is asked for by name gets safeguards too.
     """
     check_box_names(table.boxes)
+    table = portable_table(table, settings)
     if settings.target is not None:
         return target_policy(table, settings, orders, mapper)
     began, material = time.time(), Material.of(table, settings)
@@ -71,6 +74,7 @@ def learn_policy(
 
 def refitted(policy: Policy, part: ScenarioTable, settings: Settings, scenarios: int) -> Policy:
     """Fit the candidate that won on a log of so many scenarios to a part of that log."""
+    part = portable_table(part, settings)
     material = Material.of(part, settings, folded=False)
     asked, selection = asked_for(material, settings, part), policy.training.get("selection")
     rivals = candidates_for(replace(asked, scenarios=scenarios))

@@ -271,7 +271,9 @@ the first answer cancels the rest. If none comes, ``run`` raises ``NoAnswerError
         """
         other, own = self.alternative, self
         if other is not None:
-            starts = other["starts"] if random.Random(seed).random() < other["share"] else own.starts
+            starts = (
+                other["starts"] if random.Random(seed).random() < other["share"] else own.starts
+            )
             own = replace(self, starts=starts, alternative=None)
         return await first_answer(own._policy(unit, eager).start(), query, self.items)
 

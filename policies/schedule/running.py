@@ -28,7 +28,9 @@ class NoAnswerError(Exception):
         return f"No source answered. {causes or 'The schedule is empty.'}"
 
 
-async def first_answer(search: Search, query: Callable[[str], Awaitable[Reply]], items: int) -> Reply:
+async def first_answer(
+    search: Search, query: Callable[[str], Awaitable[Reply]], items: int
+) -> Reply:
     """Make a search's probes by ``query``. Of several items, only the last to be found answers."""
     answers: dict[str, Any] = {}
     found: dict[Any, Any] = {}

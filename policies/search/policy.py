@@ -12,6 +12,7 @@ from ..common.description import Block
 from ..common.errors import InputError
 from ..common.files import PathLike, read_document
 from ..common.signatures import public
+from ..common.stores import policy_file
 from .cascade.replies import LikeliestAnswer, Replies
 from .context import encode_context
 from .definition import Definition
@@ -89,11 +90,11 @@ A search policy. It needs Python 3.11 or later, and nothing else.
     def _knowing(self, boxes: Iterable[str]) -> "Policy":
         """Return the policy with these further boxes, each at the median price.
 
-        A cascade cannot judge a new box's answer, nor a matroid place it, so those take none.
+        A matroid cannot place a new box, so a policy with one takes none.
         """
         known = set(self.boxes)
         new = tuple(box for box in boxes if box not in known)
-        if not new or self.hidden or self.matroid:
+        if not new or self.matroid:
             return self
         check_box_names(new)
 
@@ -129,7 +130,7 @@ A search policy. It needs Python 3.11 or later, and nothing else.
             explore_budget: The most that exploring may add to the mean price of a search. Each
                 box then has a chance of its own, of at most ``explore``.
             available: The boxes on offer, if not all. Others are skipped, unpaid. One that the
-                policy does not know is tried only if there is a memory.
+                policy does not know is tried only with a memory, or with ``explore``.
             memory: From ``Policy.memory``. The search reads it, and ``observe`` updates it.
             time: For the memory: when this search runs, on the clock of the log. By default the
                 present or, if the log's times were no dates, one usual step after the last search.
@@ -160,14 +161,18 @@ A search policy. It needs Python 3.11 or later, and nothing else.
         whole, exploration = self, NO_EXPLORATION  # The first with any boxes that are new.
         state.absent, new = ((), ()) if available is None else on_offer(available, self.boxes)
         account = memory or self._account
+        if new and (chances or memory is not None or self.remembers):
+            whole = self._knowing(new)
         if memory is not None or self.remembers:
-            whole, memory = self._knowing(new), self.memory() if memory is None else memory
+            memory = self.memory() if memory is None else memory
             if not hasattr(memory, "_notes"):  # An export has a class of its own.
                 raise InputError(
                     f"memory= takes the result of policy.memory(), got {memory!r:.60}."
                 )
             state.memory_view = MemoryView(memory, memory._now(time, 1), whole.boxes)
-            steps = then_new(steps, range(len(self.boxes), len(whole.boxes)), state)
+        if memory is not None or whole is not self:  # A cascade cannot judge a new box's answer.
+            untried = () if self.hidden else range(len(self.boxes), len(whole.boxes))
+            steps = then_new(steps, untried, state)
         if chances:
             more = [min(chances)] * (len(whole.boxes) - len(chances))
             exploration = Exploration([*chances, *more], draw)
@@ -262,4 +267,4 @@ def load_policy(path: PathLike) -> Policy:
         >>> probewise.load_policy("policy.json").order
         ['near', 'far']
     """
-    return read_document(path, *Policy._format, Policy.from_data)
+    return read_document(policy_file(path), *Policy._format, Policy.from_data)

@@ -49,7 +49,7 @@ class Search:
     __slots__ = (
         "_began", "_context", "_elapsed", "_exploration", "_log", "_name", "_pays_time", "_pending",
         "_prices", "_probes", "_replied", "_sign", "_spans", "_started", "_state", "_steps",
-        "_ticket", "explores_later",
+        "explores_later",
     )  # fmt: skip
 
     def __init__(
@@ -81,7 +81,6 @@ class Search:
         self._started: float | None = None  # When ``due`` gave out the probe that is under way.
         self._replied: float | None = None
         self._elapsed, self.explores_later = 0.0, False
-        self._ticket: Any  # For ``Live``.
 
     def __repr__(self) -> str:
         chosen = f"choices={self.choices}" if len(self.choices) > 1 else f"choice={self.choice!r}"
@@ -104,7 +103,7 @@ class Search:
     def due(self, elapsed: float | None = None) -> list[Probe]:
         """Return the probes to start now. ``elapsed`` is the time since the search began.
 
-        Call it again after each ``observe``, and at the time ``wake``, until the search is ``done``.
+        Call it again after each ``observe`` and at the time ``wake``, until it is ``done``.
         """
         if elapsed is not None:
             self._elapsed = max(checked_time(elapsed), self._elapsed)
@@ -194,8 +193,8 @@ class Search:
             state.costs[box] = cost
             state.prices[box] = price
             state.chooser.add(state, box, cost)
-        if (memory_view := state.memory_view) is not None:
-            memory_view.memory._note(memory_view.names[box], cost, probe_cost, memory_view.time)
+        if (view := state.memory_view) is not None and view.names[box] not in state.excused:
+            view.memory._note(view.names[box], cost, probe_cost, view.time)
 
     def _report(self, shown: Any, probe: Probe | None = None, at: float | None = None) -> None:
         """Observe what a probing function returned."""
@@ -306,8 +305,9 @@ class Search:
         """Return one row for each box that was probed, in the form that a log is read in.
 
         A box that was cut off or cancelled has no ``cost``, and the longest that it ran as
-        ``cut_at``. A probe whose time was told has a ``latency``, unless that is its price. The context is in the columns ``context.NAME``. A cascade's rows have no
-        ``cost``, but the answer and the signals under the log's own names, and ``failed``.
+        ``cut_at``. A probe whose time was told has a ``latency``, unless that is its price. The
+        context is in the columns ``context.NAME``. A cascade's rows have no ``cost``, but the
+        answer and the signals under the log's own names, and ``failed``.
 
         Args:
             scenario: A name that no other search has. By default a random one.
@@ -346,7 +346,10 @@ class Search:
             if is_whole:
                 price = self._prices[box] if price is None else price
                 row |= {"cost": self._sign * state.costs[box], "probe_cost": price}
-                ended[box] = row = row | {"chance": extra.get(box, 1.0), **state.observer.shown(box)}
+                ended[box] = row = row | {
+                    "chance": extra.get(box, 1.0),
+                    **state.observer.shown(box),
+                }
             elif (cut := self._cut_off(turn))[0] >= cuts.get(box, {}).get("cut_at", 0.0):
                 row |= {"probe_cost": cut[1], "chance": 1.0, **state.observer.shown(box)}
                 cuts[box] = row = row | {"cost": None, "cut_at": cut[0]}

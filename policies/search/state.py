@@ -34,6 +34,7 @@ class State:
         acquirer: Where to buy a context that has a price, if the search was given one.
         absent: The boxes that are not on offer. The search itself passes over them.
         memory_view: The memory and the time, if the search has a memory.
+        excused: The names of the boxes that failed by the caller's fault, which no memory notes.
         clock: The time elapsed and the probes under way, if the policy has a ``Timing``.
     """
 
@@ -47,6 +48,7 @@ class State:
         "closed",
         "context",
         "costs",
+        "excused",
         "memory_view",
         "observer",
         "paid",
@@ -70,6 +72,7 @@ class State:
         self.acquirer: Acquirer | None = None
         self.absent: Collection[int] = ()
         self.memory_view: MemoryView | None = None
+        self.excused: Collection[str] = ()
         self.clock: Clock | None = None
 
     def affords(self, box: int) -> bool:

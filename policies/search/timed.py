@@ -8,9 +8,7 @@ from .memory.memory import Memory
 from .observations import UNSEEN, checked_price, checked_time
 from .running import Probe, Search
 from .state import ASK, WAIT, Step
-from .timing import Clock, Timing
-
-_EARLY = 1 - 1e-9  # A time that only rounding keeps short of another has reached it.
+from .timing import EARLY, Clock, Timing
 
 
 class TimedSearch(Search):
@@ -53,7 +51,7 @@ class TimedSearch(Search):
         clock = self._clock
         if (step := self._next_step()) is not WAIT:
             return math.inf if step is None else clock.elapsed - self._ahead
-        return min(clock.end, math.inf if self._pending else clock.wake) - self._ahead
+        return min(clock.end, clock.wake if self._pending is WAIT else math.inf) - self._ahead
 
     def observe(
         self,
@@ -86,7 +84,7 @@ class TimedSearch(Search):
         self._move_to(elapsed)
         took = elapsed + self._ahead - began
         price = price if timing.latencies or price is not None else max(took, 0.0)
-        is_cut = cost == math.inf and (took if timing.latencies else price or 0) >= limit * _EARLY
+        is_cut = cost == math.inf and (took if timing.latencies else price or 0) >= limit * EARLY
         self._end(box, price, limit if is_cut else max(took, 0.0), None if is_cut else cost)
 
     def stop(self, elapsed: float | None = None) -> None:
@@ -98,10 +96,10 @@ class TimedSearch(Search):
         """Return the step that is due: WAIT if none is yet, and None if none ever will be."""
         clock = self._clock
         while True:
-            if is_over := clock.elapsed >= clock.end * _EARLY:
+            if is_over := clock.reached(clock.end):
                 for box, began in [*clock.running.items()]:
                     self._end(box, None, clock.elapsed - began, None)
-            elif self._pending is WAIT and clock.elapsed < clock.wake * _EARLY:
+            elif self._pending is WAIT and not clock.reached(clock.wake):
                 return WAIT
             elif self._pending is not None and self._pending is not WAIT:
                 is_blocked = len(clock.running) >= clock.slots or self._pending[0] in clock.running
@@ -145,11 +143,13 @@ class TimedSearch(Search):
         if cost is not None:
             state.costs[box], state.prices[box] = cost, price
             state.chooser.add(state, box, cost)
-        if (view := state.memory_view) is not None:
+        if (view := state.memory_view) is not None and view.names[box] not in state.excused:
             limit = self._log[turn][0][1]
-            if cost is not None or (limit is not None and took >= limit * _EARLY):
+            if cost is not None or (limit is not None and took >= limit * EARLY):
                 spent = price + timing.time_cost * took if timing.latencies else took
-                view.memory._note(view.names[box], math.inf if cost is None else cost, spent, view.time)
+                view.memory._note(
+                    view.names[box], math.inf if cost is None else cost, spent, view.time
+                )
 
     def _pay(self, price: float) -> None:
         """Add a price that is final. Under a budget, a probe under way counts at its dearest."""
@@ -191,4 +191,6 @@ class TimedSearch(Search):
 
     def _cut_off(self, turn: int) -> tuple[float, float]:
         took, ((box, _), price, _) = self._spans[turn][1], self._log[turn]
-        return took, (self._prices[box] if price is None else price) if self._timing.latencies else took
+        return took, (
+            self._prices[box] if price is None else price
+        ) if self._timing.latencies else took

@@ -7,6 +7,8 @@ from typing import Self
 from ..common.checks import Json, number, numbers, position, require_length
 from .memory.memory import Memory
 
+EARLY = 1 - 1e-9  # A time that is at least this share of another has reached it.
+
 
 @dataclass(frozen=True)
 class Timing:
@@ -66,3 +68,7 @@ class Clock:
         self.slots, self.end, self.account = timing.parallel, timing.deadline, account
         self.elapsed, self.wake = 0.0, math.inf
         self.running: dict[int, float] = {}
+
+    def reached(self, time: float) -> bool:
+        """Whether that time has come, or only rounding keeps it off."""
+        return self.elapsed >= time * EARLY

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from typing import Self
 
 from ...common.caching import cached
-from ...common.checks import Json, number, numbers, require_length
+from ...common.checks import Json, number, numbers, position, require_length
 from ...common.words import figure
-from ..observations import COSTS
 from ..outline import Card, Line, Wording
 from ..state import ASK, WAIT, State, Step
 from ..timing import Clock
@@ -53,6 +52,7 @@ class Overlap(Plan):
             this. A cascade instead stops waiting for a probe that a later one has overtaken.
         allowance: If set, the mean price to keep to. Delays then shrink while searches have paid
             less than that, and grow while they have paid more.
+        ahead: For a cascade, which seldom goes on because of a failure, the boxes to start early.
     """
 
     kind = "overlap"
@@ -61,6 +61,7 @@ class Overlap(Plan):
     delays: tuple[float, ...]
     enough: float = -math.inf
     allowance: float | None = None
+    ahead: tuple[int, ...] | None = None
 
     def walk(self, state: State) -> Iterator[Step]:
         clock = state.clock
@@ -71,7 +72,7 @@ class Overlap(Plan):
             clock.account._save(1 - state.paid / self.allowance, _MOST_CREDIT)
 
     def _overlapped(self, state: State, clock: Clock, pace: float, may: bool) -> Iterator[Step]:
-        give_up, is_cascade = state.chooser.places(state)[-1], state.observer is not COSTS
+        give_up, is_cascade = state.chooser.places(state)[-1], "hidden" in self.traits
         ahead, started, taken = self._ahead(state, give_up), set[Step](), set[int]()
         state.closed = taken  # So that the plan still comes to a box that has answered early.
         for step in self.plan.walk(state):
@@ -85,11 +86,13 @@ class Overlap(Plan):
                     break
                 if not is_cascade and state.best <= self.enough and not state.chooser.lacks(state):
                     return
-                due = max((at + pace * self._delay(b) for b, at in clock.running.items()), default=0)
+                due = max(
+                    (at + pace * self._delay(b) for b, at in clock.running.items()), default=0
+                )
                 is_free, next_step = len(clock.running) < clock.slots, None
                 if is_free and step not in started and box not in clock.running:
                     next_step = step
-                elif is_free and may and due <= clock.elapsed * (1 + 1e-9):
+                elif is_free and may and clock.reached(due):
                     fresh = (s for s in ahead if s not in started and s[0] not in state.costs)
                     next_step = next((s for s in fresh if s[0] not in clock.running), None)
                 elif is_free and may:
@@ -105,6 +108,9 @@ class Overlap(Plan):
 
     def _ahead(self, state: State, give_up: float) -> Iterator[Step]:
         """Yield the probes that the plan makes if all fail, up to any request for context."""
+        if self.ahead is not None:
+            yield from ((box, None) for box in self.ahead)
+            return
         failing = _Failing(state, give_up)
         for step in self.plan.walk(failing):
             if step is ASK:
@@ -128,15 +134,23 @@ class Overlap(Plan):
         text, card = "Start each next step as soon as there is room.", Card("overlap", "at once")
         if any(self.delays[box] for box, _ in self.plan.reach):
             waits = [f"{figure(self.delays[b], 3)} for {say.step((b, None))}" for b in boxes]
-            waits[(shown := min(most or len(waits), 4)) :] = ["..."] * (len(waits) > shown)
+            waits[4:] = ["..."] * (len(waits) > 4)
             text = f"Start the next step as well once a probe has run for: {'; '.join(waits)}."
             card = Card("if one is slow", "start the next")
-        pacing = f"Adjust those times so that the mean price stays at {figure(self.allowance or 0)}."
+        pacing = (
+            f"Adjust those times so that the mean price stays at {figure(self.allowance or 0)}."
+        )
         first = "Go on with the first answer to come."
         return [
             Line(text, card),
             Line(pacing * bool(self.allowance)),
-            Line(first * (self.enough > -math.inf and (bool(say.hidden) or say.any_answer_stops(self.enough)))),
+            Line(
+                first
+                * (
+                    self.enough > -math.inf
+                    and (bool(say.hidden) or say.any_answer_stops(self.enough))
+                )
+            ),
             *self.plan.outline(say, most, done),
         ]
 
@@ -146,7 +160,10 @@ class Overlap(Plan):
         allowance = None if data.get("allowance") is None else number(data["allowance"])
         if min(delays) < 0 or not 0 <= (allowance or 0) < math.inf:
             raise ValueError("a delay or an allowance is negative")
-        return cls(reading.read(data["plan"]), delays, number(data["enough"]), allowance)
+        plan, ahead = reading.read(data["plan"]), None
+        if "hidden" in plan.traits:
+            ahead = tuple(position(box, reading.boxes) for box in data["ahead"])
+        return cls(plan, delays, number(data["enough"]), allowance, ahead)
 
 
 @dataclass(frozen=True)
@@ -212,10 +229,10 @@ class Timetable(Plan):
         clock, origin, slip, chooser = state.clock, 0.0, 0.0, state.chooser
         assert clock is not None
         for turn, (step, start) in enumerate(zip(self.steps, self.starts, strict=True)):
-            while chooser.lacks(state) and clock.elapsed * (1 + 1e-9) < origin + start + slip:
+            while chooser.lacks(state) and not clock.reached(origin + start + slip):
                 if self.eager and turn and not clock.running:
                     origin, slip = clock.elapsed - start, 0.0
-                elif clock.elapsed >= clock.end:
+                elif clock.reached(clock.end):
                     return
                 else:
                     clock.wake = origin + start + slip
