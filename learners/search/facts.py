@@ -117,4 +117,4 @@ def facts_of(
         )
     if settings.interruptible and policy.timing is None:
         facts["interruptible"] = True
-    return cast(Facts, facts | portable_facts(table, settings))
+    return cast(Facts, facts | portable_facts(table, settings, material.features))

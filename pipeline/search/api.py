@@ -25,6 +25,7 @@ from .options import (
     TrainSettings,
 )
 from .report.summary import RunResult
+from .report.units import Reporting
 from .runs import Source, all_stages, fit_stage, logged, write_results
 from .stages import learning
 from .stages.fit_files import load_fit
@@ -70,6 +71,7 @@ def run(
     settings: Settings,
     reading: ReadOptions,
     cost_range: CostRange = None,
+    reporting: Reporting,
     tracking: Tracking,
     cluster: Cluster = None,
 ) -> RunResult:
@@ -88,7 +90,9 @@ def run(
         25
     """
     source = Source(data, reading)
-    return all_stages(source, Path(out), test_share, settings, tracking, cluster, cost_range)
+    return all_stages(
+        source, Path(out), test_share, settings, tracking, cluster, cost_range, reporting
+    )
 
 
 @public()
@@ -157,6 +161,7 @@ def train(folder: StageFolder, *, settings: TrainSettings, cluster: Cluster = No
 def report(
     folder: StageFolder,
     *,
+    reporting: Reporting,
     tracking: Tracking,
     cost_range: CostRange = None,
     cluster: Cluster = None,
@@ -173,5 +178,5 @@ def report(
     policy, settings = learning.load_trained(fitted, Path(folder))
     prepare(tracking)
     with publishing(Path(folder)) as draft, cluster_map(cluster) as mapper:
-        metrics = write_results(fitted, policy, settings, draft, mapper, cost_range)
+        metrics = write_results(fitted, policy, settings, draft, mapper, cost_range, reporting)
     return logged(policy, metrics, Path(folder), tracking)

@@ -27,7 +27,9 @@ def graph_of(policy: Policy) -> dict[str, Json]:
         "has a memory": policy.remembers,
         "lets probes overlap, or keeps a deadline": getattr(policy, "timing", None),
         "reads free text": any(each.gram is not None for each in policy.features),
-        "reads categories": any(f.category and str(f.category) not in digests for f in policy.features),
+        "reads categories": any(
+            f.category and str(f.category) not in digests for f in policy.features
+        ),
         "is a cascade with a budget": hidden and cap,
     }
     for words in (words for words, holds in obstacles.items() if holds):
@@ -114,7 +116,11 @@ class _Graph:
     def cascade(self, policy: Policy, plan: Cascade, shown: list[Outcome]) -> int:
         """Run the search itself on all that its next probe can show, after these outcomes."""
         assert policy.hidden is not None
-        search, columns, self.replays = policy.start(), policy.hidden.signal_columns, self.replays + 1
+        search, columns, self.replays = (
+            policy.start(),
+            policy.hidden.signal_columns,
+            self.replays + 1,
+        )
         if self.replays > _MOST_REPLAYS:
             _refuse("weighs its answers in too many ways to list")
         for each in shown:
@@ -136,7 +142,10 @@ class _Graph:
         # An answer is named by the first turn that gave it.
         turns = [*(n for n, each in enumerate(shown) if each.answer == n), len(shown)]
         answers = [None, *turns] if policy.hidden.answer_column else [None]
-        sides, cuts = [by_signals(answer, {}) for answer in answers], [-1, *turns][: len(answers) - 1]
+        sides, cuts = (
+            [by_signals(answer, {}) for answer in answers],
+            [-1, *turns][: len(answers) - 1],
+        )
         failed = self.cascade(policy, plan, [*shown, Outcome(failed=True)])
         test = self.switch("answer", cuts, sides, failed, box=box)
         return self.node("probe", box=box, limit=None, next=test)
