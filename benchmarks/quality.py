@@ -1,10 +1,11 @@
 """What the default policy costs on scenarios that it has not seen, beside the published rules.
 
-    python -m benchmarks.quality [DATA_FOLDER] [--tasks NAME ...] [--folds N ...]
+    python -m benchmarks.quality [DATA_FOLDER] [--tasks NAME ...] [--folds N ...] [--portable]
 
 The excess is the held-out mean total less the clairvoyant's. The baselines and the paper's policy
 (lp-spa with ski-rental) use neither context nor cut-offs. Without a folder, only the synthetic
 checks run; with --tasks, only those tasks. The targets are for all tasks and all folds.
+With --portable, only the policies that export as a graph are measured.
 """
 
 import sys
@@ -79,6 +80,19 @@ def real_tasks(tasks: Iterator[Task], folds: Collection[int]) -> list[tuple[str,
     ]
 
 
+def portable_tasks(tasks: Iterator[Task], folds: Collection[int]) -> list[tuple[str, float, float]]:
+    """Print the table for portable policies, and return the target."""
+    heading("Excess as a ratio to correlated Weitzman's", ["Task", "Portable", "Winners"])
+    ratios = []
+    for task in tasks:
+        found = held_out(task, folds, portable=True)
+        ratios.append(
+            found.excess / held_out(task.plain(), folds, learner="correlated-weitzman").excess
+        )
+        row(task.name, f"{ratios[-1]:.3f}", found.won)
+    return [("Geometric mean of portable policies", geometric_mean(ratios), 0.62)]
+
+
 def show_winners(results: list[Result]) -> None:
     """Print what cross-validation chose in the folds, and the mean time to learn one."""
     columns = ["Task", "Excess", "Seconds to learn", "Winners"]
@@ -94,9 +108,12 @@ def show_winners(results: list[Result]) -> None:
 def main() -> bool:
     parser = task_parser(__doc__, needs_data=False)
     parser.add_argument("--seeds", type=int, default=5, help="logs for each synthetic check")
+    parser.add_argument("--portable", action="store_true", help="learn with --portable")
     given = parser.parse_args()
-    if given.tasks and not given.folder:
-        parser.error("--tasks needs the data folder")
+    if (given.tasks or given.portable) and not given.folder:
+        parser.error("--tasks and --portable need the data folder")
+    if given.portable:
+        return targets(portable_tasks(load_tasks(given.folder, given.tasks), given.folds))
     limits = []
     if given.folder:
         limits += real_tasks(load_tasks(given.folder, given.tasks), given.folds)

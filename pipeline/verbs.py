@@ -25,9 +25,10 @@ _FAMILIES = {"policy": "search", "selection": "select", "schedule": "schedule"}
 Format = Annotated[
     str,
     Option(
-        "python and mlflow act exactly as the plan does, and so does litellm for a cascade; "
-        "otherwise it keeps only a list, as order does. All but python are for search policies.",
-        choices=("python", "mlflow", "litellm", "order"),
+        "python, mlflow and graph act exactly as the plan does, and so does litellm for a cascade; "
+        "otherwise it keeps only a list, as order does. graph is JSON for other languages, and "
+        "needs --portable in learning. All but python are for search policies.",
+        choices=("python", "mlflow", "litellm", "order", "graph"),
     ),
 ]
 
@@ -111,7 +112,12 @@ def export(
     ],
     *,
     data: Annotated[
-        Data, Option("Measure on this log what litellm or order loses.", metavar="LOG")
+        Data,
+        Option(
+            "Measure on this log what litellm or order loses; or take from it the contexts of a "
+            "graph's test traces.",
+            metavar="LOG",
+        ),
     ] = None,
     reading: ReadOptions,
 ) -> Export:
@@ -138,6 +144,10 @@ def export(
             f"--format {format} is for search policies, and this is a {plan._format[0]}. "
             "Use --format python."
         )
+    if format == "graph":
+        from .search.exports.graph.files import write_graph
+
+        return Export(path, format, notes=write_graph(plan, path, data, reading, policy))
     if format == "mlflow":
         from .search.exports.mlflow_model import write_model
 

@@ -75,7 +75,7 @@ def trace_of(policy: Policy, show: Callable[[Probe], Json], context: Json, seed:
 
 
 def _made_up_traces(policy: Policy, nodes: Sequence[Json], contexts: Sequence[Json]) -> list[Json]:
-    """Search on values that lie at the graph's own cuts or just above, where a port can go wrong."""
+    """Search on values at the graph's own cuts or just above, where a port can go wrong."""
     rng, cuts = random.Random(0), defaultdict[Any, list[float]](list)
     for node in nodes:
         cuts[node.get("signal", node.get("on"))] += node.get("cuts", ())
