@@ -25,12 +25,29 @@ stages:
     outs:
       - out/policy.json
   report:
-    cmd: probewise report out ${report}
+    cmd: probewise report out --dvc ${report}
     deps:
       - out/fit
       - out/policy.json
     outs:
       - out/report.html
-    metrics:
-      - out/metrics.json:
+      - out/metrics.json
+      - out/plots:
           cache: false
+    metrics:
+      - out/summary.json:
+          cache: false
+plots:
+  - out/plots/baselines.csv:
+      template: bar_horizontal_sorted
+      x: mean
+      y: policy
+      title: Held-out mean, beside the baselines
+  - out/plots/quantiles.csv:
+      x: quantile
+      y: total
+      title: The total of one search
+  - out/plots/learning_curve.csv:
+      x: scenarios
+      y: mean
+      title: Held-out mean, by scenarios learned from

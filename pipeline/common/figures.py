@@ -3,8 +3,10 @@
 import base64
 import io
 import warnings
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from os.path import commonprefix
 from typing import Any
 
 import matplotlib
@@ -36,6 +38,23 @@ def label(name: str, length: int = 28) -> str:
     """Shorten a name in the middle, since long names tend to differ at their ends."""
     text, half = printable(name), (length - 1) // 2
     return text if len(text) <= length else f"{text[:half]}…{text[-half:]}"
+
+
+def labels(names: Iterable[str], length: int = 28) -> dict[str, str]:
+    """Shorten each name so that no two look alike, by showing where they differ."""
+    short = {name: label(name, length) for name in names}
+    for alike in _sharing(short):
+        head, start = length // 4, max(len(commonprefix(alike)) - 3, 0)  # noqa: RUF071
+        for name in alike:
+            middle = name[start : start + length - head - 2]
+            end = "…" * (start + len(middle) < len(name))
+            short[name] = printable(f"{name[:head]}…{middle}{end}")
+    return short | {name: printable(name) for alike in _sharing(short) for name in alike}
+
+
+def _sharing(short: Mapping[str, str]) -> list[list[str]]:
+    repeated = (text for text, count in Counter(short.values()).items() if count > 1)
+    return [[name for name in short if short[name] == text] for text in repeated]
 
 
 def save_figure(figure: Figure, path: PathLike) -> None:

@@ -2,7 +2,6 @@
 
 import inspect
 import textwrap
-import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import MISSING, Field
@@ -12,7 +11,7 @@ from typing import Any, NoReturn, get_args
 import click
 
 from ...policies.common.description import Described
-from ...policies.common.errors import DataWarning
+from ...policies.common.errors import warn
 from ...policies.common.files import to_json
 from ...policies.common.options import declared, flag
 from ...policies.common.signatures import SECTIONS, by_title, called, options_of
@@ -29,8 +28,7 @@ class _Command(click.Command):
         for each, count in Counter(order).items():
             if count > 1 and not each.multiple and not ctx.resilient_parsing:
                 name = " or ".join([*each.opts, *each.secondary_opts])
-                sentence = f"{name} was given {count} times, and only the last counts."
-                warnings.warn(sentence, DataWarning, stacklevel=2)
+                warn(f"{name} was given {count} times, and only the last counts.")
         return rest
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

@@ -9,8 +9,8 @@ from ...datasets.options import Data, ReadOptions
 from ...learners.search.settings import Settings
 from ...policies.common.description import Block, Printout, Table, Verbatim
 from ...policies.common.files import PathLike
-from ...policies.common.words import counted
-from ..common.figures import label
+from ...policies.common.words import counted, share
+from ..common.figures import labels
 from ..common.options import Cluster
 from ..common.tracking import Tracking
 from . import api
@@ -23,7 +23,8 @@ from .options import (
     TestShare,
     TrainSettings,
 )
-from .report.wording import number, share
+from .report.units import Reporting
+from .report.wording import number
 from .runs import Source, all_stages, fit_stage
 from .stages.folder import FIT, ORDERS, POLICY
 
@@ -36,6 +37,7 @@ def demo(
     *,
     test_share: TestShare = TEST_SHARE,
     settings: Settings,
+    reporting: Reporting,
     tracking: Tracking,
     cluster: Cluster = None,
 ) -> Printout:
@@ -44,7 +46,7 @@ def demo(
         settings = replace(settings, give_up_cost=flights.GIVE_UP_COST)
     reading = ReadOptions(probe_cost=flights.PROBE_COST)
     source = Source(flights.FILE, reading, flights.TITLE, flights.ABOUT)
-    result = all_stages(source, Path(out), test_share, settings, tracking, cluster)
+    result = all_stages(source, Path(out), test_share, settings, tracking, cluster, None, reporting)
     onward = Verbatim("On a log of your own: probewise run log.csv --probe-cost 2 --out results")
     return Printout(result._json(), [flights.ABOUT, "", *result._blocks(), "", onward])
 
@@ -84,8 +86,12 @@ def learn(folder: StageFolder, *, settings: LearnSettings, cluster: Cluster = No
     To go from a log to a policy in one step, use `probewise run`.
     """
     orders = unwrap(api.learn_order)(folder, settings=settings, cluster=cluster)
+    short = labels(box for order in orders.values() for box in order)
     rows = [
-        [name, ", ".join(map(label, order[:_MOST_BOXES])) + ", ..." * (len(order) > _MOST_BOXES)]
+        [
+            name,
+            ", ".join(short[b] for b in order[:_MOST_BOXES]) + ", ..." * (len(order) > _MOST_BOXES),
+        ]
         for name, order in orders.items()
     ]
     none = f"The {settings.learner} learner starts from no order."

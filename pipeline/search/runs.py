@@ -27,12 +27,13 @@ from ..common.cluster import cluster_map
 from ..common.options import CostRange
 from ..common.tracking import Tracking, log_run, prepare
 from .report.summary import RunResult
+from .report.units import Reporting
 from .stages.diagnostics import held_out_bound, learning_curve, memory_saving
 from .stages.fit_files import save_fit
 from .stages.fitting import Fit, fit_log
 from .stages.folder import FIT, METRICS, POLICY, REPORT, SCENARIOS, check_folder, publishing
 from .stages.learning import learned_orders, save_orders, trained_policy
-from .stages.metrics import Metrics, held_out_metrics
+from .stages.metrics import Metrics, held_out_metrics, write_for_dvc
 
 _MOST_DRAWN = 5_000
 _LARGE_BYTES = 50_000_000
@@ -76,6 +77,7 @@ def all_stages(
     tracking: Tracking,
     cluster: str | None,
     cost_range: CostRange = None,
+    reporting: Reporting = Reporting(),  # noqa: B008
 ) -> RunResult:
     """Run every stage. No file of an earlier run is replaced until all the new ones are ready."""
     own, copy = source.path, folder / SCENARIOS  # The user's own log stays as it is.
@@ -99,12 +101,12 @@ def all_stages(
             writes.append(writer.submit(save_orders, learned, draft))
             writes.append(writer.submit(policy.save, draft / POLICY))
             metrics = write_results(
-                fit, policy, learned.settings, draft, mapper, cost_range, source.about
+                fit, policy, learned.settings, draft, mapper, cost_range, reporting, source.about
             )
         with progress.task("Storing the scenarios"):
             for write in writes:
                 write.result()
-    return logged(policy, metrics, folder, tracking)
+    return logged(policy, metrics, folder, tracking, source.path)
 
 
 def _read_while_loading(source: Source) -> ScenarioTable:
@@ -134,6 +136,7 @@ def write_results(
     folder: Path,
     mapper: Mapper,
     cost_range: CostRange,
+    reporting: Reporting = Reporting(),  # noqa: B008
     about: str = "",
 ) -> Metrics:
     """Write metrics.json and report.html, and return the metrics."""
@@ -149,7 +152,13 @@ def write_results(
         if saving := memory_saving(fit, policy, settings):
             metrics["memory_would_save"] = saving.to_data()
         metrics["learning_curve"] = curve.result()
+    if reporting.unit:
+        metrics["unit"] = reporting.unit
+    if reporting.volume:
+        metrics["volume"] = reporting.volume
     write_text(folder / METRICS, to_json(metrics) + "\n")
+    if reporting.dvc:
+        write_for_dvc(metrics, folder)
     with progress.task("Drawing the report"):
         from .report.page import Subject, render  # Only this stage pays for matplotlib.
 
@@ -158,17 +167,21 @@ def write_results(
     return metrics
 
 
-def logged(policy: Policy, metrics: Metrics, folder: Path, tracking: Tracking) -> RunResult:
+def logged(
+    policy: Policy, metrics: Metrics, folder: Path, tracking: Tracking, log: Path | None = None
+) -> RunResult:
     """Log a finished run to MLflow, and return it."""
     stages = policy.training["stages"]
     params = {**stages["settings"], **stages["origin"], "maximize": policy.maximize}
     params["matroid"] = params["matroid"] and params["matroid"]["kind"]  # The policy has it whole.
     params |= {k: v for k, v in metrics["data"].items() if k in ("scenarios", "boxes", "split")}
+    params["data"] = log or metrics["data"]["name"]
     tags = {k: v for k, v in metrics.items() if k in ("learner", "stopping", "best_baseline")}
     figures = {name: value for name, value in metrics.items() if name in _TRACKED}
     files = [folder / name for name in (POLICY, METRICS, REPORT)]
     with progress.task("Logging to MLflow"):
-        run = log_run(tracking, metrics["data"]["name"], params, figures, files, tags)
+        name = f"{metrics['data']['name']}, {policy.learner}"
+        run = log_run(tracking, name, params, figures, files, tags)
     if run is None:
         return RunResult(policy, metrics, folder)
     return RunResult(policy, metrics, folder, run.run_id, run.uri)

@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -109,7 +110,8 @@ def log_run(
 ) -> LoggedRun | None:
     """Log one finished run. Return None if tracking is off or, with a warning, if it failed.
 
-    Nested keys are joined with dots. Whatever in ``metrics`` is not a number is left out.
+    The time in UTC is added to its name. Nested keys are joined with dots. Whatever in ``metrics``
+    is not a number is left out.
     """
     if not tracking.enabled:
         return None
@@ -118,7 +120,9 @@ def log_run(
         "The run was not logged. The local results are complete.",
         jobs.log_run,
         experiment=tracking.experiment_name,
-        run=values.run_record(name, params, metrics, artifacts, tags or {}),
+        run=values.run_record(
+            f"{name}, {datetime.now(UTC):%Y-%m-%d %H:%M:%S}", params, metrics, artifacts, tags or {}
+        ),
     )
     return None if run_id is None else LoggedRun(run_id, tracking.shown)
 

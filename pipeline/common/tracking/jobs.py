@@ -1,5 +1,6 @@
 """The MLflow calls themselves. These functions run in the child process of ``worker``."""
 
+import json
 import os
 import shutil
 import tempfile
@@ -7,6 +8,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 from ....policies.common.files import replacing
 from .addresses import sqlite_file, sqlite_uri
@@ -53,13 +55,13 @@ def _create_store(file: Path) -> None:
 
 
 def log_run(uri: str, experiment: str | None, run: RunRecord) -> str:
-    """Log a finished run, and return its ID."""
-    from mlflow.entities import Metric, Param
+    """Log a finished run, and return its ID. Its dataset is the ``data`` with that ``digest``."""
+    from mlflow.entities import Dataset, DatasetInput, Metric, Param
+    from mlflow.utils.git_utils import get_git_commit
 
-    client = open_client(uri)
-    created = client.create_run(
-        experiment_id(client, uri, experiment), tags=run["tags"], run_name=run["name"]
-    )
+    client, commit = open_client(uri), get_git_commit(str(Path.cwd()))
+    tags = run["tags"] | ({"mlflow.source.git.commit": commit} if commit else {})
+    created = client.create_run(experiment_id(client, uri, experiment), None, tags, run["name"])
     run_id: str = created.info.run_id
     now = int(time.time() * 1000)
     try:
@@ -69,6 +71,11 @@ def log_run(uri: str, experiment: str | None, run: RunRecord) -> str:
             params=[Param(key, value) for key, value in run["params"].items()],
             synchronous=True,
         )
+        if digest := run["params"].get("digest"):
+            source = run["params"].get("data", "log")
+            kind = urlsplit(source).scheme if "://" in source else "local"
+            data = Dataset(Path(source).name, digest[:32], kind, json.dumps({"uri": source}))
+            client.log_inputs(run_id, [DatasetInput(data)])
         if run["long_values"]:
             client.log_dict(run_id, run["long_values"], "long-values.json")
         for path in run["artifacts"]:

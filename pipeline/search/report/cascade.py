@@ -8,6 +8,7 @@ import numpy as np
 from ....datasets.logs.scenarios import Floats, ScenarioTable
 from ....learners.search.replay.outcomes import as_seen_by, replay
 from ....policies.search.policy import Policy
+from ...common.figures import label
 from ..evaluation.passes import answer_bins
 from . import plots
 from .comparison import TEXTBOOK
@@ -30,6 +31,7 @@ class CascadeView:
     """Two pictures, and the boxes with those first that answer most. Grades stand for accuracy."""
 
     graded: bool
+    reference: str
     trade_off: str
     calibration: str | None
     boxes: list[BoxFigures]
@@ -59,11 +61,16 @@ def view(policy: Policy, baselines: Mapping[str, Policy], table: ScenarioTable) 
         figures = asked[box], float(chosen.sum()), worth(costs, never, chosen)
         boxes.append(BoxFigures(name, price, worth(costs, never), *figures))
     rules = {TEXTBOOK[name][0]: point(each) for name, each in baselines.items() if name in TEXTBOOK}
-    axis = ("Mean reward" if policy.maximize else "Mean cost") if graded else "Right answers"
+    reference = getattr(policy.hidden, "reference_box", None) or ""
+    right = f"agree with {label(reference, 18)}" if reference else "are right"
+    axis = (
+        ("Mean reward" if policy.maximize else "Mean cost") if graded else f"Answers that {right}"
+    )
     singles, bins = {v.box: (v.price, v.alone) for v in boxes}, answer_bins(policy, table)
     return CascadeView(
         graded,
+        reference,
         plots.trade_off(singles, rules, point(policy), axis, shares=not graded),
-        plots.calibration(bins) if bins.any() else None,
+        plots.calibration(bins, f"Answers that {right}") if bins.any() else None,
         sorted(boxes, key=lambda each: (-each.chosen, -each.asked, each.price)),
     )

@@ -3,9 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from ....policies.common.words import counted, figure
-from ..stages.metrics import Figures, Metrics
-from .wording import listed, number, share, span, terms_of, tidy, tidy_interval
+from ....policies.common.words import counted, figure, listed, printable, share
+from ..stages.metrics import Figures, Metrics, score_of
+from .units import terms_of
+from .wording import number, span, tidy, tidy_interval
 
 # Each baseline's name in a sentence, and what it does.
 EVERYDAY = {
@@ -25,6 +26,7 @@ TEXTBOOK = {
 
 _MIXED_SINGLES = "a mixture of one-{box} plans"
 _EACH = {"best-single": "probes at most one box"}
+_NAMING = {"best-single": "{}", "first-answer": "{} first"}
 _VERBS = {"better": "beats", "worse": "loses to", "same": "ties with"}
 _AIMS = {  # Where lower is better, and where higher is.
     "paid": ("Price a search", ""),
@@ -92,17 +94,20 @@ def compare(metrics: Metrics, baselines: dict[str, tuple[str, str]]) -> Baseline
             r.saving["mean"],
         )
     )
-    held_out, unit = metrics["held_out"], terms_of(metrics).unit
+    held_out, terms = metrics["held_out"], terms_of(metrics)
     target = held_out.get("target")
     saves = "Policy gains" if _is_gain(metrics) else "Policy saves"
-    what = f"{unit}s a search".capitalize() if unit else "Total a search"
+    what = _AIMS[target["aim"]][_is_gain(metrics)] if target else "Total a search"
+    means = [tidy(metrics, score_of(metrics)), *(rival.mean for rival in rivals)]
     columns = {
-        _AIMS[target["aim"]][_is_gain(metrics)] if target else what: [
+        f"{what}, in {terms.plural}" if terms.unit else what: [
             "this policy",
             *(r.label for r in rivals),
         ],
-        "Mean": [number(tidy(metrics, score_of(metrics))), *(number(r.mean) for r in rivals)],
+        "Mean": [*map(number, means)],
     }
+    if terms.volume and math.isfinite(sum(means)):
+        columns["A month"] = [*map(terms.monthly, means)]
     if shares := metrics.get("baselines_success"):
         columns["Succeeds"] = [
             f"{x:.1%}" for x in (held_out["success"], *(shares[r.name] for r in rivals))
@@ -116,16 +121,11 @@ def compare(metrics: Metrics, baselines: dict[str, tuple[str, str]]) -> Baseline
     if math.isnan(rivals[0].saving["mean"]):
         headline, detail = "Nothing to compare", "No box serves any held-out scenario."
     else:
-        headline, detail = _headline(metrics, rivals[0]), _detail(metrics, rivals)
+        headline = _headline(metrics, rivals[0])
+        detail = f"{_by_the_month(metrics, rivals[0])} {_detail(metrics, rivals)}".strip()
     detail = detail if gives_up or shares else f"{detail} No search gave up.".lstrip()
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
     return BaselineTable(rivals, headline, detail, list(columns), rows, score_of(metrics))
-
-
-def score_of(metrics: Metrics) -> float:
-    """Return the policy's figure in the terms of the savings: its total, or its target's aim."""
-    held_out = metrics["held_out"]
-    return float(held_out["target"]["achieved"] if "target" in held_out else held_out["mean"])
 
 
 def _is_gain(metrics: Metrics) -> bool:
@@ -144,13 +144,19 @@ def _rival(metrics: Metrics, name: str, label: str, note: str) -> BaselineResult
         label = _MIXED_SINGLES if name == "best-single" else f"{label}, as a mixture"
         note = f"draws one of two plans at random, each of which {_EACH.get(name, note)}"
     label = label.format(box=terms_of(metrics).box)
+    if name in _NAMING and (first := metrics.get("baselines_first", {}).get(name)) is not None:
+        boxes = _NAMING[name].format(" or ".join(map(printable, first)))
+        label = f"{label} ({boxes})" if first else "giving up at once"
     gave_up, off = metrics["baselines_gave_up"][name], metrics.get("baselines_off_target", ())
     return BaselineResult(name, label, note, mean, gave_up, saving, percent, name in off)
 
 
 def _headline(metrics: Metrics, rival: BaselineResult) -> str:
-    amount = terms_of(metrics).amount(abs(rival.saving["mean"]), 3)
-    search = f"a search ({rival.percent})" if rival.percent else "a search"
+    terms, size = terms_of(metrics), abs(rival.saving["mean"])
+    amount, search = terms.amount(size, 3), "a search"
+    if terms.volume:
+        amount, search = terms.monthly(size), "a month"
+    search += f" ({rival.percent})" if rival.percent else ""
     saves, loses = f"Saves {amount}", f"Costs {amount} more"
     if _is_gain(metrics):
         saves, loses = f"Gains {amount}", f"Earns {amount} less"
@@ -166,6 +172,25 @@ def _headline(metrics: Metrics, rival: BaselineResult) -> str:
     }[rival.kind]
     best = rival.name in TEXTBOOK and rival.name == metrics["best_baseline"]
     return f"{opening} {rival.label}{', the best baseline' * best}"
+
+
+def _by_the_month(metrics: Metrics, rival: BaselineResult) -> str:
+    """Say what a month's figure rests on, and how much of it is spending."""
+    terms, prices = terms_of(metrics), terms_of(metrics, priced=True)
+    if prices.volume is None:
+        return ""
+    paid = metrics["held_out"]["paid"], metrics["baselines_paid"][rival.name]
+    text = (
+        f"At {figure(prices.volume)} searches a month, the policy's probes come to "
+        f"{prices.monthly(paid[0])}, against {prices.monthly(paid[1])}."
+    )
+    if terms.volume and rival.kind in ("better", "worse") and span(rival.saving) != "unknown":
+        low, high = map(terms.monthly, sorted(abs(rival.saving[end]) for end in ("low", "high")))
+        rest = " The rest of the difference is in what is chosen." * (
+            not math.isclose(abs(paid[1] - paid[0]), abs(rival.saving["mean"]), rel_tol=0.01)
+        )
+        return f"The 95% interval is {low} to {high} a month. {text}{rest}"
+    return text
 
 
 def _detail(metrics: Metrics, rivals: list[BaselineResult]) -> str:

@@ -13,16 +13,17 @@ import pandas as pd
 
 from ....datasets.logs.scenarios import Floats, ScenarioTable
 from ....learners.search.replay.outcomes import replay
-from ....policies.common.words import counted, figure, printable
+from ....policies.common.words import counted, figure, printable, share
 from ....policies.search.explanation import explain
 from ....policies.search.outline import denoised
 from ....policies.search.policy import Policy
-from ...common.figures import label
+from ...common.figures import labels
 from ..stages.metrics import Metrics
 from . import plots, wording
 from .cascade import view
 from .comparison import EVERYDAY, TEXTBOOK, compare
 from .flow import Flow, Visit, follow
+from .units import cost_terms, terms_of
 
 _MOST_TURNS = 8
 _COLOURS = 8  # As many as report.css defines.
@@ -56,6 +57,8 @@ def render(subject: Subject) -> str:
     return _template().render(
         m=metrics,
         about=subject.about,
+        short=labels(policy.boxes),
+        prices=terms_of(metrics, priced=True),
         sampled=len(subject.sample),
         everyday=compare(metrics, EVERYDAY),
         textbook=compare(metrics, TEXTBOOK),
@@ -67,7 +70,7 @@ def render(subject: Subject) -> str:
             for visits in flow.turns[:_MOST_TURNS]
         ],
         colours=_colours(flow),
-        explanation=explain(policy, _MOST_TURNS, wording.terms_of(metrics)).splitlines(),
+        explanation=explain(policy, _MOST_TURNS, cost_terms(metrics)).splitlines(),
         stops=plots.stops(flow),
         spread=_spread(subject),
         correlations=plots.correlations(subject.correlations, policy.boxes),
@@ -89,9 +92,8 @@ def _template() -> jinja2.Template:
     environment.globals.update(say=wording, counted=counted, denoised=denoised, bars=_bars)
     environment.filters.update(
         number=wording.number,
-        share=wording.share,
+        share=share,
         name=printable,
-        short=label,
         css=lambda value: f"{100 * value:.2f}%",
     )
     return environment.get_template("report.html")
@@ -133,7 +135,7 @@ def _spread(subject: Subject) -> str | None:
     rival = subject.metrics["best_baseline"]
     if rival is None or subject.policy.target is not None:
         return None
-    name = {**EVERYDAY, **TEXTBOOK}[rival][0].format(box=wording.terms_of(subject.metrics).box)
+    name = {**EVERYDAY, **TEXTBOOK}[rival][0].format(box=terms_of(subject.metrics).box)
     policies = {"this policy": subject.policy, name: subject.baselines[rival]}
     totals = {name: p.sign * replay(p, subject.sample).totals for name, p in policies.items()}
     if not all(np.isfinite(values).any() for values in totals.values()):

@@ -9,7 +9,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 from ....datasets.logs.scenarios import Floats, Ints
 from ....policies.common.words import figure
 from ....policies.search.outline import denoised
-from ...common.figures import BLUE, GREY, ORANGE, drawing, embedded, label
+from ...common.figures import BLUE, GREY, ORANGE, drawing, embedded, labels
 from .flow import Flow
 from .trade_off import Points, mark_boxes
 
@@ -73,7 +73,7 @@ def correlations(matrix: Floats, boxes: Sequence[str]) -> str:
         axes.spines[:].set_visible(False)
         axes.tick_params(length=0, labelsize=9 if len(boxes) <= 12 else 6.5)
         if len(boxes) <= _MOST_NAMES:
-            names = [label(boxes[box], 15) for box in order]
+            names = [*labels([boxes[box] for box in order], 15).values()]
             axes.set_xticks(range(len(names)), names, rotation=90)
             axes.set_yticks(range(len(names)), names)
         else:
@@ -109,7 +109,7 @@ def trade_off(
         return embedded(picture)
 
 
-def calibration(bins: Floats) -> str:
+def calibration(bins: Floats, quantity: str) -> str:
     """Draw how often answers are right against their chance. A dot's area is its share."""
     mass, said, found = bins[:, bins[0] > 0]
     with drawing(_WIDTH, 3.5) as picture:
@@ -119,7 +119,7 @@ def calibration(bins: Floats) -> str:
         axes.scatter(said / mass, found / mass, areas, BLUE, alpha=0.8, zorder=3, clip_on=False)
         for axis in axes.xaxis, axes.yaxis:
             axis.set_major_formatter(PercentFormatter(1, decimals=0))
-        axes.set(xlabel="The chance that the policy gives", ylabel="Answers that are right")
+        axes.set(xlabel="The chance that the policy gives", ylabel=quantity)
         return embedded(picture)
 
 

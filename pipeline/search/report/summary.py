@@ -19,6 +19,7 @@ from ..stages.folder import METRICS, POLICY, REPORT
 from ..stages.metrics import Metrics
 from . import wording
 from .comparison import EVERYDAY, TEXTBOOK, BaselineTable, compare
+from .units import cost_terms
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,7 +46,7 @@ class RunResult(Described):
         )
         yield Heading("What the policy does")
         yield from (block for block in self.policy._blocks() if isinstance(block, Picture))
-        yield from explain(self.policy, terms=wording.terms_of(metrics)).split("\n")
+        yield from explain(self.policy, terms=cost_terms(metrics)).split("\n")
         yield from _compared("Against the textbook", compare(metrics, TEXTBOOK))
         rules = [words for name, words in TEXTBOOK.items() if name in metrics["baselines"]]
         yield " ".join(f"{label[0].upper()}{label[1:]} {does}." for label, does in rules)

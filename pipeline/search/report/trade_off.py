@@ -12,7 +12,7 @@ from matplotlib.transforms import Bbox
 
 from ....policies.common.words import figure
 from ....policies.search.policy import Policy
-from ...common.figures import BLUE, GREY, drawing, label
+from ...common.figures import BLUE, GREY, drawing, labels
 
 Points = Mapping[str, tuple[float, float]]  # By name, a mean price and what it buys.
 
@@ -77,10 +77,11 @@ def mark_boxes(axes: Axes, boxes: Points, quantity: str, shares: bool) -> None:
 
 def _name(axes: Axes, boxes: Points, marks: np.ndarray) -> None:
     taken, frame = list[Bbox](), axes.get_window_extent().padded(4)
+    short = labels(boxes, 18)
     for name, point in boxes.items():
         for right, up, side in _SIDES:
             text = axes.annotate(
-                label(name, 18), point, (right, up), textcoords="offset points", ha=side, size=7
+                short[name], point, (right, up), textcoords="offset points", ha=side, size=7
             )
             text.set_in_layout(False)
             area = text.get_window_extent()

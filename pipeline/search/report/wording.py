@@ -2,21 +2,16 @@
 
 import math
 
-from ....datasets import demo
-from ....policies.common.words import counted, figure
+from ....policies.common.words import counted, figure, listed, share
 from ....policies.search.explanation import target_clause
-from ....policies.search.outline import PLAIN, Terms, denoised
+from ....policies.search.outline import denoised
 from ....policies.search.policy import Policy
 from ..evaluation.results import about_target
 from ..stages.metrics import Figures, Metrics
+from .units import terms_of
 
 _SLIGHT = 0.02  # A gain below this share of the distance to the clairvoyant is hardly one.
 _ADVANTAGES = {"context": "context", "limits": "cut-offs"}
-
-
-def terms_of(metrics: Metrics) -> Terms:
-    """Only the demo's unit is known. It goes by the title, which ``report`` finds in the folder."""
-    return demo.TERMS if metrics["data"]["name"] == demo.TITLE else PLAIN
 
 
 def tidy(metrics: Metrics, value: float) -> float:
@@ -29,11 +24,6 @@ def tidy_interval(metrics: Metrics, interval: Figures) -> dict[str, float]:
     return {key: tidy(metrics, interval[key]) for key in ("mean", "low", "high")}
 
 
-def listed(names: list[str]) -> str:
-    """Return "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-
-
 def span(interval: Figures, digits: int = 4) -> str:
     """Return the ends of an interval."""
     if not math.isfinite(interval["high"] - interval["low"]):
@@ -44,17 +34,6 @@ def span(interval: Figures, digits: int = 4) -> str:
 def number(value: float, digits: int = 4) -> str:
     """Return a figure, or a dash where there is none."""
     return "–" if math.isnan(value) else figure(value, digits)
-
-
-def share(value: float) -> str:
-    """Return a percentage that never rounds some to none, or most to all."""
-    if math.isnan(value):
-        return "–"
-    if 1e-9 < value < 0.001:
-        return "<0.1%"
-    if 0.999 < value < 1 - 1e-9:
-        return ">99.9%"
-    return f"{value:.1%}" if 0.001 <= value < 0.095 or 0.99 < value <= 0.999 else f"{value:.0%}"
 
 
 def about_data(metrics: Metrics) -> str:
@@ -74,7 +53,7 @@ def about_data(metrics: Metrics) -> str:
 
 def about_total(metrics: Metrics) -> str:
     """Say what a total is, by splitting the policy's into its parts."""
-    held_out, terms = metrics["held_out"], terms_of(metrics)
+    held_out, terms = metrics["held_out"], terms_of(metrics, priced=True)
     if "target" in held_out:
         paid, probes = terms.amount(held_out["paid"]), figure(held_out["probes"], 3)
         return (
@@ -102,7 +81,8 @@ def cautions(metrics: Metrics, policy: Policy) -> list[str]:
         lacked = "neither" if len(used) > 1 else "neither context nor cut-offs"
         lacked = "none" if policy.hidden else lacked
         sentences.append(f"The policy uses {listed(used)}; the baselines had {lacked}.")
-    sentences += _about_spending(metrics, policy) + _about_memory(metrics, policy)
+    sentences += _about_portability(metrics) + _about_spending(metrics, policy)
+    sentences += _about_memory(metrics, policy)
     if "target" in held_out:
         met = about_target(held_out["target"], "95% interval")
         return [f"The target: {target_clause(policy)}. {met}", *sentences]
@@ -127,6 +107,21 @@ def cautions(metrics: Metrics, policy: Policy) -> list[str]:
     return sentences
 
 
+def _about_portability(metrics: Metrics) -> list[str]:
+    if "portable" not in metrics:
+        return []
+    saving = tidy_interval(metrics, metrics["portable"]["saving"])
+    loss = {"low": -saving["high"], "high": -saving["low"]}
+    terms, side = terms_of(metrics), "worse" if saving["mean"] < 0 else "better"
+    result = f"{terms.amount(abs(saving['mean']), 3)} a search {side} than"
+    month = f"That is {terms.monthly(abs(saving['mean']))} a month." if terms.volume else ""
+    return [
+        f"This portable plan did {result if saving['mean'] else 'as well as'} the default, whose "
+        f"learner is {metrics['portable']['default']['learner']} (95% interval of the loss: "
+        f"{span(loss, 3)}). {month * bool(saving['mean'])}".rstrip()
+    ]
+
+
 def _about_memory(metrics: Metrics, policy: Policy) -> list[str]:
     if saving := metrics.get("memory_would_save"):
         return [
@@ -144,16 +139,17 @@ def _about_memory(metrics: Metrics, policy: Policy) -> list[str]:
 def _about_spending(metrics: Metrics, policy: Policy) -> list[str]:
     """State the budget, and what went on the context."""
     sentences, paid = [], metrics["held_out"].get("context_paid")
+    amount = terms_of(metrics, priced=True).amount
     if policy.cap is not None:
         rule = "No probe starts unless nearly the dearest of its logged prices fits in what is left"
         rule = "A probe is cut off when that is spent" if policy.cap.cuts else rule
-        budget = figure(policy.cap.amount)
+        budget = amount(policy.cap.amount)
         sentences.append(
             f"The policy and the baselines have a budget of {budget} a search. {rule}."
         )
     if paid is not None:
-        whole = figure(sum(step.price for step in policy.context_steps))
-        spent = f"pays {figure(paid)} a search for the context, which its totals include"
+        whole = amount(sum(step.price for step in policy.context_steps))
+        spent = f"pays {amount(paid)} a search for the context, which its totals include"
         spent = spent if "asks" in policy.plan.traits else "never asks for the context"
         sentences.append(f"The policy {spent}. All of the context would cost {whole} a search.")
     return sentences

@@ -1,6 +1,5 @@
 """Stage 2: split the log, and fit the empirical distribution of its training part."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,7 +17,7 @@ from ....features.splits import holdout
 from ....learners.search.sampling import as_problem, training_sample
 from ....learners.search.settings import Settings
 from ....learners.search.workers import meanwhile
-from ....policies.common.errors import DataWarning
+from ....policies.common.errors import warn
 
 
 @dataclass(frozen=True)
@@ -93,7 +92,7 @@ def fit_log(table: ScenarioTable, name: str, test_share: float, settings: Settin
             "leave out the group or the time."
         )
         training = replace(training, warnings=(*training.warnings, sentence))
-        warnings.warn(sentence, DataWarning, stacklevel=2)
+        warn(sentence)
     settings = Settings(give_up_cost=settings.give_up_cost, seed=settings.seed)
     problem = as_problem(training_sample(training, settings), settings)
     sign = -1.0 if table.maximize else 1.0

@@ -20,6 +20,7 @@ ORDERS = "orders.json"
 POLICY = "policy.json"
 METRICS = "metrics.json"
 REPORT = "report.html"
+SUMMARY, PLOTS = "summary.json", "plots"
 _SCRATCH, _LOCK = ".partial-run-", "lock"
 _FIT_TABLES = ("distribution", "held_out", "split", "boxes", "marginals", "correlations", "seen")
 

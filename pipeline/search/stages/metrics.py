@@ -1,27 +1,34 @@
 """The content of metrics.json: the policy and the baselines on the held-out scenarios."""
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
 import numpy as np
+import pandas as pd
 
 from ....datasets.logs.scenarios import ScenarioTable
 from ....learners.search.settings import Settings
 from ....learners.search.targets.testing import is_confirmed
+from ....learners.search.training import learn_policy
 from ....learners.search.workers import Mapper
-from ....policies.common.errors import DataWarning
+from ....policies.common.errors import InputError, warn
+from ....policies.common.files import to_json, write_text
 from ....policies.common.words import counted
 from ....policies.search.policy import Policy
 from ..evaluation.assessment import assess
 from .diagnostics import BoundFacts, Curve
 from .fitting import Fit
+from .folder import PLOTS, SUMMARY
 
 FORMAT_VERSION = 1
-_POLICY = "the policy"
+_POLICY, _DEFAULT = "the policy", "the default"
 _CELLS_A_PART = 2_000_000
 _FEW_HELD_OUT = 20
+_SUMMARY = ("mean", "paid", "cost", "probes", "gave_up", "success")
 _TRAINING_FACTS = (
     "scenarios_used",
     "lp_scenarios",
@@ -55,6 +62,11 @@ class Metrics(TypedDict):
     training: Mapping[str, Any]
     warnings: list[str]
     assumptions: list[str]
+    baselines_paid: Figures
+    baselines_first: Mapping[str, list[str]]
+    unit: NotRequired[str]
+    volume: NotRequired[float]
+    portable: NotRequired[Mapping[str, Any]]
     budget: NotRequired[float]
     baselines_success: NotRequired[Figures]
     baselines_off_target: NotRequired[list[str]]
@@ -73,8 +85,14 @@ def held_out_metrics(
     cost_range: Sequence[float] | None,
 ) -> Metrics:
     """Return the figures of the policy and the baselines on the held-out scenarios."""
+    rivals = dict(baselines)
+    if getattr(settings, "portable", False):
+        with suppress(InputError):  # It may miss a target that the portable plan meets.
+            rivals[_DEFAULT] = learn_policy(
+                fit.training, replace(settings, portable=False), None, mapper
+            )
     found = assess(
-        {_POLICY: policy, **baselines},
+        {_POLICY: policy, **rivals},
         fit.held_out if policy.remembers else _parts(fit.held_out),
         seed=settings.seed,
         cost_range=cost_range,
@@ -86,7 +104,7 @@ def held_out_metrics(
     assumptions = [*policy.training.get("assumptions", ()), *held_out.pop("assumptions", ())]
     for repeated in "warnings", "clairvoyant":
         held_out.pop(repeated, None)
-    savings = {name: saving.to_data() for name, saving in found.savings.items()}
+    savings = {name: saving.to_data() for name, saving in found.savings.items() if name != _DEFAULT}
     off_target = [name for name, each in baselines.items() if not is_confirmed(each)]
     # Only the baselines get hindsight, so it can shrink the saving but never inflate it.
     costs = {name: fit.sign * found.evaluations[name].mean for name in savings}
@@ -104,13 +122,14 @@ def held_out_metrics(
         "held_out": held_out,
         "baselines": {name: found.evaluations[name]._score for name in savings},
         "baselines_gave_up": {name: found.evaluations[name].gave_up for name in savings},
+        "baselines_paid": {name: found.evaluations[name].paid for name in savings},
+        "baselines_first": {name: _first_boxes(baselines[name]) for name in savings},
         "clairvoyant": math.nan if found.clairvoyant is None else found.clairvoyant,
         "best_baseline": best,
         "saving": savings[best] if best else dict.fromkeys(("mean", "low", "high"), math.nan),
         "savings": savings,
         "more_scenarios": {
-            name: saving.more_to_settle(fit.facts["scenarios"])
-            for name, saving in found.savings.items()
+            name: found.savings[name].more_to_settle(fit.facts["scenarios"]) for name in savings
         },
         "data": fit.facts,
         "training": {
@@ -119,6 +138,9 @@ def held_out_metrics(
         "warnings": [*fit.training.warnings, *_too_few(fit.held_out)],
         "assumptions": assumptions,
     }
+    if _DEFAULT in rivals:
+        default = {"learner": rivals[_DEFAULT].learner, "mean": found.evaluations[_DEFAULT]._score}
+        metrics["portable"] = {"default": default, "saving": found.savings[_DEFAULT].to_data()}
     if policy.budget is not None:
         metrics["budget"] = policy.budget
     if "success" in held_out:
@@ -129,6 +151,13 @@ def held_out_metrics(
     if fit.training.context is not None and not policy.features:
         metrics["training"] = {**metrics["training"], "unread_context": True}
     return metrics
+
+
+def _first_boxes(policy: Policy) -> list[str]:
+    """Return the box that a search begins with: none if it gives up, and several in a mixture."""
+    plans = policy.plan.children if "target" in policy.plan.traits else [policy.plan]
+    probes = (replace(policy, plan=plan).start(seed=0).next_probe() for plan in plans)
+    return sorted({probe.box for probe in probes if probe})
 
 
 def _parts(table: ScenarioTable) -> list[ScenarioTable]:
@@ -148,5 +177,35 @@ def _too_few(held_out: ScenarioTable) -> list[str]:
         f"The test has only {counted(count, unit)}, so its figures are rough and its intervals "
         "may be too narrow. Log more, or raise --test-share."
     )
-    warnings.warn(sentence, DataWarning, stacklevel=2)
+    warn(sentence)
     return [sentence]
+
+
+def write_for_dvc(metrics: Metrics, folder: Path) -> None:
+    """Write the few figures that `dvc metrics diff` should show, and the tables for its plots."""
+    held_out, curve = metrics["held_out"], metrics.get("learning_curve")
+    figures = {key: held_out.get(key) for key in _SUMMARY} | {"saving": metrics["saving"]["mean"]}
+    short = {k: float(f"{x:.6g}") for k, x in figures.items() if x is not None and math.isfinite(x)}
+    write_text(folder / SUMMARY, to_json(short) + "\n")
+    means = {_POLICY: score_of(metrics), **metrics["baselines"]}
+    sizes = {metrics["data"]["training"]: means[_POLICY]}
+    tables = {
+        ("baselines", "policy", "mean"): means,
+        ("quantiles", "quantile", "total"): {
+            int(p[1:]): x for p, x in held_out["quantiles"].items()
+        },
+        ("learning_curve", "scenarios", "mean"): dict(
+            zip(curve["scenarios"], curve["means"], strict=True)
+        )
+        if curve
+        else sizes,
+    }
+    for (name, *columns), rows in tables.items():
+        frame = pd.DataFrame(rows.items(), columns=columns)
+        write_text(folder / PLOTS / f"{name}.csv", frame.to_csv(index=False, float_format="%.6g"))
+
+
+def score_of(metrics: Metrics) -> float:
+    """Return the policy's figure in the terms of the savings: its total, or its target's aim."""
+    held_out = metrics["held_out"]
+    return float(held_out["target"]["achieved"] if "target" in held_out else held_out["mean"])

@@ -1,6 +1,7 @@
 import json
 import math
 import os
+import re
 import signal
 import socket
 import sqlite3
@@ -35,7 +36,12 @@ def test_mlflow_reads_back_a_run_with_awkward_names_and_values(tracking_uri, tmp
     logged = log_run(
         Tracking(tracking_uri, "trial"),
         "run",
-        {"order": order, "reading": {"repeats": None}, "data": "https://ann:hunter2@host/log.csv"},
+        {
+            "digest": "f" * 64,
+            "order": order,
+            "reading": {"repeats": None},
+            "data": "https://ann:hunter2@host/log.csv",
+        },
         {
             "held_out": {"mean": np.float32(1.5), "high": math.inf, "low": math.nan},
             "baselines": {"a (b)": 1, "a [b]": 2, "../c": 3, "x" * 300: np.int64(4)},
@@ -48,7 +54,11 @@ def test_mlflow_reads_back_a_run_with_awkward_names_and_values(tracking_uri, tmp
     assert capfd.readouterr() == ("", "")
     run = MlflowClient(tracking_uri).get_run(logged.run_id)
     metrics, params, tags = run.data.metrics, run.data.params, run.data.tags
-    assert (run.info.status, run.info.run_name, tags["digest"]) == ("FINISHED", "run", "abc")
+    assert (run.info.status, tags["digest"]) == ("FINISHED", "abc")
+    assert re.fullmatch(r"run, \d{4}-\d\d-\d\d \d\d:\d\d:\d\d", run.info.run_name)
+    (data,) = (each.dataset for each in run.inputs.dataset_inputs)
+    assert (data.name, data.digest, data.source_type) == ("log.csv", "f" * 32, "https")
+    assert json.loads(data.source) == {"uri": "https://***@host/log.csv"}
     assert {k: v for k, v in metrics.items() if "held_out" in k} == {"held_out.mean": 1.5}
     assert tags["infinite.held_out.high"] == "inf"
     assert sorted(v for k, v in metrics.items() if k.startswith("baselines")) == [1, 2, 3, 4]
@@ -68,7 +78,9 @@ def test_the_default_store_is_made_in_the_working_folder(tmp_path, monkeypatch):
     Path("note.txt").write_text("hello")
     prepare(Tracking())
     logged = log_run(Tracking(), "first", {}, {"x": 1}, [Path("note.txt")])
-    assert stored(logged.uri, "select name, status from runs") == [("first", "FINISHED")]
+    assert stored(logged.uri, "select substr(name, 1, 5), status from runs") == [
+        ("first", "FINISHED")
+    ]
     assert list(tmp_path.iterdir()) == [folder]
     assert {path.name for path in folder.iterdir()} == {"mlflow.db", "mlartifacts", "note.txt"}
     assert len(list(folder.glob("mlartifacts/*/artifacts/note.txt"))) == 1
@@ -78,7 +90,7 @@ def test_threads_each_get_their_own_run(tracking_uri):
     with ThreadPoolExecutor(4) as pool:
         runs = pool.map(lambda name: log_run(Tracking(tracking_uri), name, {}, {}), "abcd")
         expected = {(run.run_id, name) for run, name in zip(runs, "abcd", strict=True)}
-    assert set(stored(tracking_uri, "select run_uuid, name from runs")) == expected
+    assert set(stored(tracking_uri, "select run_uuid, substr(name, 1, 1) from runs")) == expected
 
 
 @contextmanager

@@ -77,7 +77,7 @@ def test_the_page_works_offline_at_any_width_with_any_names(tmp_path):
 
     measured = measure_in_chromium(pages, tmp_path)
     assert len(measured) == 4
-    order = "verdict policy baselines stops spread correlations curve warnings"
+    order = "verdict policy baselines stops spread correlations curve warnings boxes"
     for found in measured:
         assert found["sections"] == order.split()
         assert (found["overflow"], found["drawn"], found["injected"]) == (0, 4, 0)

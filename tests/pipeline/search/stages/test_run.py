@@ -179,7 +179,7 @@ def _with_gaps():
     [
         (wide_log(2), ["--give-up-cost", 9], "too few scenarios for an interval"),
         (wide_log(boxes=("only",)), [], "give --give-up-cost to count them"),
-        (wide_log(), ["--give-up-cost", -1], "Ties with the one best box"),
+        (wide_log(), ["--give-up-cost", -1], "Ties with giving up at once"),
         (wide_log(8).assign(a=[1] * 6 + [np.inf] * 2, time=range(8))[["a", "time"]], [], "Nothing"),
         (_with_gaps(), ["--missing", "unobserved", "--cost-range", -7, 70], "from -7 to 70"),
     ],

@@ -10,8 +10,10 @@ import pandas as pd
 import pytest
 
 import probewise
+from probewise.pipeline.common.figures import labels
 from probewise.pipeline.search.report import wording
 from probewise.pipeline.search.report.comparison import EVERYDAY, TEXTBOOK, compare
+from probewise.policies.common.words import figure
 from probewise.policies.search.explanation import explain
 from probewise.policies.search.plans import Order, Thresholds
 from tests.learners.search.kinds import policy_of
@@ -31,6 +33,7 @@ def metrics_with(savings, more=None, **changes):
         "baselines_gave_up": dict.fromkeys(savings, 0),
         "savings": {name: dict(zip(names, savings[name], strict=False)) for name in savings},
         "more_scenarios": dict.fromkeys(savings, more),
+        "baselines_paid": dict.fromkeys(savings, 3),
         "best_baseline": min(savings, key=savings.get),
         "clairvoyant": 1,
         "data": {"name": "log", "scenarios": 400, "training": 300},
@@ -62,6 +65,43 @@ def test_a_saving_is_claimed_only_if_its_interval_excludes_zero(saving, maximize
     found = compare(metrics_with({"best-single": saving}, maximize=maximize), EVERYDAY)
     assert found.headline == f"{headline} the one best box"
     assert found.rows[1][-2] == cell
+
+
+@pytest.mark.parametrize(
+    ("unit", "volume", "saving"),
+    [
+        ("USD", None, "$2.00 a search"),
+        ("euros", 1234, "€2,470 a month"),
+        ("ms", 9e6, "5 hours a month"),
+        ("s", 10, "20 seconds a month"),
+        ("GPU credits", 10, "20 GPU credits a month"),
+        (None, 10, "20 a month"),
+    ],
+)
+def test_the_headline_is_in_the_users_unit_and_names_the_box(unit, volume, saving):
+    first = {"best-single": ["big {0}"]}
+    metrics = metrics_with({"best-single": CLEAR}, unit=unit, volume=volume, baselines_first=first)
+    found = compare(metrics, EVERYDAY)
+    assert found.headline == f"Saves {saving} (20%) against the one best box (big {{0}})"
+    if unit == "euros":
+        assert (
+            "€1,230 to €3,700 a month" in found.detail and "€1,230, against €3,700" in found.detail
+        )
+        assert [row[found.header.index("A month")] for row in found.rows] == ["€9,870", "€12,300"]
+
+
+def test_small_figures_have_no_exponent_and_no_two_labels_are_alike():
+    assert [figure(x, 3) for x in (7.3412e-5, -1e-7, 9.9996e-5)] == [
+        "0.0000734",
+        "-0.0000001",
+        "0.0001",
+    ]
+    names = [f"meta-llama/Llama-3.1-{size}B-Instruct-Turbo" for size in (8, 70, 405)]
+    short = labels([*names, "short"], 15)
+    assert all(f"{size}B" in short[name] for size, name in zip((8, 70, 405), names, strict=True))
+    assert max(map(len, short.values())) <= 16
+    hard = [f"{'x' * 20}{a}{'x' * 20}{b}{'x' * 20}" for a in "01" for b in "01"]
+    assert len(set(labels(hard, 15).values())) == 4
 
 
 def test_the_least_flattering_result_leads_and_no_other_is_hidden():
@@ -141,7 +181,7 @@ def test_the_demo_leads_with_the_saving_in_minutes_and_has_no_jargon(cli, monkey
 @pytest.mark.parametrize(
     ("flags", "said"),
     [
-        (["--k", 2, "--give-up-cost", 20, "--no-tracking"], "against trying every box"),
+        (["--k", 2, "--give-up-cost", 20, "--no-tracking"], "trying every box"),
         (["--give-up-cost", 7, *QUICK_FLAGS], "The means count giving up as 7."),
         (["--give-up-cost", -1, *QUICK_FLAGS], "Give up at once, at -1."),
         (["--learner", "probe-all", "--no-tracking"], "The policy also loses to"),
@@ -170,7 +210,7 @@ def test_a_baseline_that_is_a_mixture_is_named_as_one(tmp_path):
     options = {"probe_cost": {"a": 1, "b": 9}, "min_success": 0.8, "learner": "weitzman"}
     metrics = probewise.run(log, tmp_path, **options).metrics
     assert 1 < metrics["baselines"]["best-single"] < 9
-    assert "a mixture of one-box plans" in page_text(tmp_path)
+    assert "a mixture of one-box plans (a or b)" in page_text(tmp_path)
     assert "the one best box" not in page_text(tmp_path)
 
 

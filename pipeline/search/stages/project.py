@@ -1,0 +1,74 @@
+"""``probewise init``: the stages as a DVC pipeline, in a project of the user's own."""
+
+import os
+import shlex
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import yaml
+
+from ....datasets import demo
+from ....datasets.options import ReadOptions
+from ....learners.search.settings import Settings
+from ....policies.common.description import Printout, Verbatim
+from ....policies.common.errors import InputError, unstaged
+from ....policies.common.files import write_text
+from ....policies.common.options import Option, declared, flag
+from ....policies.common.urls import url_of, without_credentials
+from .learning import FIT_SETTINGS, TRAIN_SETTINGS
+
+_LOG = Option("The log; by default, a copy of the demo's.", flags=["--data"], metavar="LOG")
+_SHOWN = ("seed", "learner", "stopping", "maximize")  # In params.yaml even at their defaults.
+_HEADING = """\
+# The settings of dvc.yaml. Each key under a stage is a flag of that stage's command:
+# `probewise fit --help` lists them. A switch is true or false, and a flag that may be
+# repeated takes a list.
+"""
+
+
+def init(
+    folder: str,
+    *,
+    log: Annotated[str | None, _LOG] = None,
+    settings: Settings,
+    reading: ReadOptions,
+) -> Printout:
+    """Write dvc.yaml and params.yaml into FOLDER, so that `dvc repro` runs the stages there.
+
+    Each flag that you give goes into params.yaml, under the stage that reads it.
+    """
+    root, files = Path(folder), dict[str, str]()
+    if log is None:
+        log, files[demo.FILE.name] = str(root / demo.FILE.name), demo.FILE.read_text("utf-8")
+        reading = reading if reading.changed() else replace(reading, probe_cost=demo.PROBE_COST)
+        if settings.give_up_cost is None:
+            settings = replace(settings, give_up_cost=demo.GIVE_UP_COST)
+    stages = yaml.safe_load(Path(__file__).with_name("dvc.yaml").read_text("utf-8"))
+    params: dict[str, Any] = {"data": _seen_from(root, log)}
+    params |= {stage: {} for stage in stages["stages"]} | {"report": {"no-tracking": False}}
+    homes = dict.fromkeys(FIT_SETTINGS, "fit") | dict.fromkeys(TRAIN_SETTINGS, "train")
+    for group, usual in (reading, "ingest"), (settings, "learn"):
+        for item in (each for each in fields(group) if each.name in (*group.changed(), *_SHOWN)):
+            spec, value = declared(item), getattr(group, item.name)
+            key, stage = (spec.flags or [flag(item.name)])[0][2:], homes.get(item.name, usual)
+            if spec.role == "input" and Path(str(value)).exists():
+                value = _seen_from(root, unstaged(str(value)))
+                stages["stages"][stage]["deps"].append(f"${{{stage}.{key}}}")
+            if value is False and item.default is None:  # DVC leaves out a switch that is false.
+                key, value = f"no-{key}", True
+            params[stage] |= {} if spec.only == "python" else {key: value}
+    files["params.yaml"] = _HEADING + yaml.safe_dump(params, sort_keys=False)
+    files["dvc.yaml"] = yaml.safe_dump(stages, sort_keys=False)
+    if taken := [name for name in files if (root / name).exists()]:
+        raise InputError(f"{root / taken[0]} is there already. Move it, or give another folder.")
+    for name, text in files.items():
+        write_text(root / name, text)
+    steps = "git init && dvc init && dvc config parsing.list append", "dvc repro"
+    blocks = [f"Wrote {', '.join(files)} in {root}. Next, leaving out what the project has:"]
+    blocks += [Verbatim(f"  {step}") for step in (f"cd {shlex.quote(folder)}", *steps)]
+    return Printout({"files": [str(root / name) for name in files]}, blocks)
+
+
+def _seen_from(root: Path, given: str) -> str:
+    return without_credentials(given) if url_of(given) else os.path.relpath(given, root)
