@@ -153,7 +153,7 @@ def export(
 
         write_model(plan, path.absolute())
         return Export(path, format)
-    if format == "litellm" and plan.hidden is not None:
+    if format == "litellm" and (plan.hidden is not None or plan.timing is not None):
         from .search.exports.proxy import beside, write_cascade
 
         spare_inputs({"out": beside(path)[0]}, reading, log=data)

@@ -76,8 +76,8 @@ def all_stages(
     settings: Settings,
     tracking: Tracking,
     cluster: str | None,
-    cost_range: CostRange = None,
-    reporting: Reporting = Reporting(),  # noqa: B008
+    cost_range: CostRange,
+    reporting: Reporting,
 ) -> RunResult:
     """Run every stage. No file of an earlier run is replaced until all the new ones are ready."""
     own, copy = source.path, folder / SCENARIOS  # The user's own log stays as it is.
@@ -136,7 +136,7 @@ def write_results(
     folder: Path,
     mapper: Mapper,
     cost_range: CostRange,
-    reporting: Reporting = Reporting(),  # noqa: B008
+    reporting: Reporting,
     about: str = "",
 ) -> Metrics:
     """Write metrics.json and report.html, and return the metrics."""

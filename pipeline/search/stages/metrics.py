@@ -86,7 +86,7 @@ def held_out_metrics(
 ) -> Metrics:
     """Return the figures of the policy and the baselines on the held-out scenarios."""
     rivals = dict(baselines)
-    if getattr(settings, "portable", False):
+    if settings.portable:
         with suppress(InputError):  # It may miss a target that the portable plan meets.
             rivals[_DEFAULT] = learn_policy(
                 fit.training, replace(settings, portable=False), None, mapper
@@ -156,8 +156,8 @@ def held_out_metrics(
 def _first_boxes(policy: Policy) -> list[str]:
     """Return the box that a search begins with: none if it gives up, and several in a mixture."""
     plans = policy.plan.children if "target" in policy.plan.traits else [policy.plan]
-    probes = (replace(policy, plan=plan).start(seed=0).next_probe() for plan in plans)
-    return sorted({probe.box for probe in probes if probe})
+    probes = (p for plan in plans for p in replace(policy, plan=plan).start(seed=0).due(0.0))
+    return sorted({probe.box for probe in probes})
 
 
 def _parts(table: ScenarioTable) -> list[ScenarioTable]:

@@ -25,7 +25,7 @@ def graph_of(policy: Policy) -> dict[str, Json]:
     obstacles = {
         "chooses several boxes": policy.matroid is not None,
         "has a memory": policy.remembers,
-        "lets probes overlap, or keeps a deadline": getattr(policy, "timing", None),
+        "lets probes overlap, or keeps a deadline": policy.timing,
         "reads free text": any(each.gram is not None for each in policy.features),
         "reads categories": any(
             f.category and str(f.category) not in digests for f in policy.features
