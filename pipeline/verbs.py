@@ -13,6 +13,7 @@ from ..policies.common.files import PathLike, write_text
 from ..policies.common.options import Option
 from ..policies.common.saved import Saved
 from ..policies.common.signatures import public
+from ..policies.common.stores import CHAMPION
 from ..policies.loading import load
 from ..policies.search.policy import Policy
 from .common.options import Replaying
@@ -119,6 +120,13 @@ def export(
             metavar="LOG",
         ),
     ] = None,
+    any_policy: Annotated[
+        bool,
+        Option(
+            "For python: keep the code for other kinds of policy too, so that its Live can follow "
+            "a store. That is the default if POLICY is a store, or its champion."
+        ),
+    ] = False,
     reading: ReadOptions,
 ) -> Export:
     """Write a policy, a selection or a schedule for another system.
@@ -137,7 +145,10 @@ def export(
     spare_inputs({"out": out}, reading, plan=policy, log=data)
     plan, path = _as_plan(policy), Path(out)
     if format == "python":
-        write_text(path, standalone_source(plan))
+        source = Path("policy.json" if isinstance(policy, Saved) else policy)
+        write_text(
+            path, standalone_source(plan, any_policy or source.is_dir() or source.name == CHAMPION)
+        )
         return Export(path, format)
     if not isinstance(plan, Policy):
         raise InputError(

@@ -32,13 +32,20 @@ class _Piece:
 
 
 @cache
-def bundle(module: str, public: tuple[str, ...], reserved: tuple[str, ...] = ()) -> str:
+def bundle(
+    module: str,
+    public: tuple[str, ...],
+    reserved: tuple[str, ...] = (),
+    without: frozenset[str] = frozenset(),
+) -> str:
     """Return the ``public`` classes that a module defines or imports, with all that they need.
+
+    A class or function in ``without`` becomes ``_left_out(name)``, which the caller defines.
 
     Raises:
         RuntimeError: Two modules use one name for different things, or use a ``reserved`` one.
     """
-    pieces = list(_pieces(module, set()))
+    pieces = list(_pieces(module, set(), without))
     reached, homes = _reached(pieces, public), {name: {"the export"} for name in reserved}
     imports, sections = defaultdict(set), defaultdict(list)
     for piece in (each for each in pieces if each in reached and each.source is None):
@@ -68,7 +75,7 @@ def _text(node: ast.stmt) -> str:
     return ast.unparse(node).replace("\n\n", "\n")
 
 
-def _pieces(module: str, seen: set[str]) -> Iterator[_Piece]:
+def _pieces(module: str, seen: set[str], without: frozenset[str]) -> Iterator[_Piece]:
     """Yield the pieces of a module, after those of the modules that it imports."""
     seen.add(module)
     spec = find_spec(module)
@@ -76,7 +83,7 @@ def _pieces(module: str, seen: set[str]) -> Iterator[_Piece]:
     for node in _bare(ast.parse(Path(spec.origin).read_bytes())).body:
         if isinstance(node, ast.ImportFrom) and node.level:
             source = resolve_name("." * node.level + (node.module or ""), spec.parent)
-            yield from () if source in seen else _pieces(source, seen)
+            yield from () if source in seen else _pieces(source, seen, without)
             if node.module is None or any(alias.asname for alias in node.names):
                 raise RuntimeError(f"{module} must import as `from .module import name`.")
             yield from (_Piece(module, node, {each.name}, source=source) for each in node.names)
@@ -85,6 +92,8 @@ def _pieces(module: str, seen: set[str]) -> Iterator[_Piece]:
                 alone = copy(node)
                 alone.names = [alias]
                 yield _Piece(module, alone, {alias.asname or alias.name.partition(".")[0]})
+        elif (name := getattr(node, "name", "")) in without:
+            yield _Piece(module, ast.parse(f"{name} = _left_out({name!r})").body[0], {name})
         elif isinstance(node, ast.ClassDef):
             methods = [each for each in node.body if isinstance(each, _Function)]
             node.body = [each for each in node.body if each not in methods]

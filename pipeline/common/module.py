@@ -1,12 +1,14 @@
 """A plan as one Python module."""
 
 import json
+import re
 from importlib import import_module
 from importlib.metadata import version
 
 from ...policies.common.files import to_json
 from ...policies.common.saved import Saved
 from ...policies.search.live import Live
+from ...policies.search.plans import KINDS, Fitted, SkiRental
 from ...policies.search.policy import Policy
 from .bundling import bundle
 
@@ -26,7 +28,7 @@ IN_WORDS = [
 }}\'\'\'
 
 import json
-{code}
+{stand_in}{code}
 
 # This {kind}.
 {name} = {cls}.from_data(json.loads({name}_JSON))
@@ -34,15 +36,36 @@ import json
 '''
 
 
-def standalone_source(plan: Saved) -> str:
-    """Return a module that offers the plan's verbs, on the standard library alone."""
+_STAND_IN = """
+def _left_out(name):
+    def refuse(*_, **__):
+        raise InputError(f"this module lacks the code for {name}: export it with --any-policy")
+    return type(name, (), {"__new__": refuse, "from_data": refuse, "kind": %r.get(name)})
+
+"""
+# By a field of a policy: the code that serves only policies which have it.
+_OPTIONAL = {
+    "hidden": ("Hidden", "Replies", "LikeliestAnswer"),
+    "timing": ("Timing", "TimedSearch", "on_threads", "on_tasks"),
+    "matroid": ("Basis", "BasisChooser"),
+}
+_BUILT_BY_THE_ENGINE = ("order", "asking")  # Kinds of plan.
+
+
+def standalone_source(plan: Saved, any_policy: bool = False) -> str:
+    """Return a module that offers the plan's verbs, on the standard library alone.
+
+    With ``any_policy`` it can also run policies of other kinds, such as a store's next champion.
+    """
     end = "\n".join(f"{verb} = {plan._format[0].upper()}.{verb}" for verb in plan._verbs)
     if isinstance(plan, Policy):
-        return module_source(plan, Live, plan._usage, f"{end}\nLive._own_policy = POLICY")
+        return module_source(
+            plan, Live, plan._usage, f"{end}\nLive._own_policy = POLICY", any_policy
+        )
     return module_source(plan, type(plan), plan._usage, end)
 
 
-def module_source(plan: Saved, root: type, summary: str, end: str) -> str:
+def module_source(plan: Saved, root: type, summary: str, end: str, any_policy: bool = False) -> str:
     """Return a module that holds the class ``root`` and the plan, and closes with ``end``."""
     entries, kind, name = plan.to_data(), plan._format[0], plan._format[0].upper()
     if "training" in entries:  # The fingerprint of the training data has no part in a search.
@@ -50,6 +73,12 @@ def module_source(plan: Saved, root: type, summary: str, end: str) -> str:
     data = ",\n".join(f"  {json.dumps(k)}: {to_json(v, None)}" for k, v in entries.items())
     reserved = "IN_WORDS", name, f"{name}_JSON", *plan._verbs
     public = root.__name__, *import_module("probewise").__all__
+    kinds, without = dict[str, str](), frozenset[str]()
+    if isinstance(plan, Policy) and not any_policy:
+        used = {*re.findall(r'"kind": ?"([^"]*)"', data), *_BUILT_BY_THE_ENGINE}
+        kinds = {c.__name__: c.kind for c in (*KINDS, Fitted, SkiRental) if c.kind not in used}
+        idle = (names for field, names in _OPTIONAL.items() if getattr(plan, field) is None)
+        without = frozenset(kinds).union(*idle)
     return _TEMPLATE.format(
         summary=summary,
         kind=kind,
@@ -59,6 +88,7 @@ def module_source(plan: Saved, root: type, summary: str, end: str) -> str:
         words="\n".join(f"    {line!a}," for line in plan.explain().split("\n")),
         # JSON is ASCII, so once its apostrophes are escaped no name can end the string.
         data=data.replace("'", "\\u0027"),
-        code=bundle(root.__module__, public, reserved),
+        code=bundle(root.__module__, public, reserved, without),
+        stand_in=_STAND_IN % kinds if without else "",
         end=end,
     )

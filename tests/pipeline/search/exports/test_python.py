@@ -1,6 +1,7 @@
 import ast
 import asyncio
 import json
+import re
 import runpy
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from benchmarks.exports import differences, scenarios_of
 from benchmarks.tasks import load_tasks
 from probewise import InputError, Live, export, learn
 from probewise.pipeline.common.bundling import bundle
+from probewise.policies.search import plans
 from tests.learners.search.kinds import KINDS, log_for, policy_of
 from tests.pipeline.search.evaluation.logs import draw_costs, ski_policy, table_of, threshold_policy
 
@@ -111,7 +113,7 @@ def two_boxes(tmp_path_factory):
 
 
 def test_the_module_stays_small(two_boxes):
-    assert len(two_boxes.read_text().splitlines()) <= 3000
+    assert len(two_boxes.read_text().splitlines()) <= 2500
 
 
 def test_the_module_defines_every_name_that_it_uses(two_boxes):
@@ -119,10 +121,29 @@ def test_the_module_defines_every_name_that_it_uses(two_boxes):
     subprocess.run(check, check=True)
 
 
+def test_no_code_that_is_kept_builds_a_plan_that_is_left_out(two_boxes):
+    source = two_boxes.read_text()
+    left_out = [kind.__name__ for kind in plans.KINDS if f"_left_out({kind.__name__!r})" in source]
+    assert "Neighbours" in left_out
+    assert not re.findall(rf"\b({'|'.join(left_out)})\(", source)
+
+
+def test_a_champion_that_the_module_cannot_run_is_refused_with_the_remedy(two_boxes, tmp_path):
+    policy_of("fitted").save(tmp_path / "champion.json")
+    with pytest.raises(ValueError, match="lacks the code for Fitted: export it with --any-policy"):
+        runpy.run_path(str(two_boxes))["Live"](tmp_path)
+
+
+@pytest.fixture(scope="module")
+def from_a_store(tmp_path_factory):
+    threshold_policy().save((store := tmp_path_factory.mktemp("store")) / "champion.json")
+    return runpy.run_path(str(export(store, "python", store / "policy.py").path))
+
+
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_modules_live_follows_a_champion_of_any_kind(kind, two_boxes, tmp_path):
+def test_a_stores_module_follows_a_champion_of_any_kind(kind, from_a_store, tmp_path):
     (policy := policy_of(kind)).save(tmp_path / "champion.json")
-    lives = Live(policy), runpy.run_path(str(two_boxes))["Live"](tmp_path)
+    lives = Live(policy), from_a_store["Live"](tmp_path)
     ours, theirs = (live.run(lambda probe: None, seed=1).records("s", 0) for live in lives)
     assert ours and theirs == ours
 
