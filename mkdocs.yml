@@ -53,6 +53,7 @@ nav:
       - reference/tools.md
       - reference/results.md
       - reference/files.md
+      - reference/graph.md
       - reference/glossary.md
   - Methods:
       - methods/engine.md

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -44,7 +45,8 @@ def labels(names: Iterable[str], length: int = 28) -> dict[str, str]:
     """Shorten each name so that no two look alike, by showing where they differ."""
     short = {name: label(name, length) for name in names}
     for alike in _sharing(short):
-        head, start = length // 4, max(len(commonprefix(alike)) - 3, 0)  # noqa: RUF071
+        shared = commonprefix(alike)  # noqa: RUF071 (They are no paths.)
+        head, start = length // 4, len(re.sub(r"[\w.]{0,5}\Z", "", shared))  # A word's start.
         for name in alike:
             middle = name[start : start + length - head - 2]
             end = "…" * (start + len(middle) < len(name))

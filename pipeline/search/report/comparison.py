@@ -1,7 +1,9 @@
 """The policy beside the baselines: a verdict and a table, for the terminal and the page alike."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from ....policies.common.words import counted, figure, listed, printable, share
 from ..stages.metrics import Figures, Metrics, score_of
@@ -60,12 +62,15 @@ class BaselineResult:
             return "better" if low > 0 else "worse"
         return "same" if low == high == 0 else "unclear"
 
-    @property
-    def outcome(self) -> str:
+    def outcome(self, shown: Callable[[float], str]) -> str:
         """The saving as a table shows it: a figure only where there is a claim."""
-        amount = figure(abs(self.saving["mean"]), 3)
-        cells = {"better": amount, "worse": f"loses {amount}", "same": "a tie"}
-        cells["off"] = "unconfirmed"
+        amount = shown(abs(self.saving["mean"]))
+        cells = {
+            "better": amount,
+            "worse": f"loses {amount}",
+            "same": "a tie",
+            "off": "unconfirmed",
+        }
         return cells.get(self.kind, "unclear")
 
 
@@ -116,8 +121,9 @@ def compare(metrics: Metrics, baselines: dict[str, tuple[str, str]]) -> Baseline
         columns["Gives up"] = [
             share(x) for x in (held_out["gave_up"], *(r.gave_up for r in rivals))
         ]
-    columns[saves] = ["", *(r.outcome for r in rivals)]
-    columns["95% interval"] = ["", *("" if r.off_target else span(r.saving, 3) for r in rivals)]
+    shown = terms.monthly if terms.volume else partial(figure, digits=3)
+    columns[saves + " a month" * bool(terms.volume)] = ["", *(r.outcome(shown) for r in rivals)]
+    columns["95% interval"] = ["", *("" if r.off_target else span(r.saving, shown) for r in rivals)]
     if math.isnan(rivals[0].saving["mean"]):
         headline, detail = "Nothing to compare", "No box serves any held-out scenario."
     else:
@@ -176,21 +182,15 @@ def _headline(metrics: Metrics, rival: BaselineResult) -> str:
 
 def _by_the_month(metrics: Metrics, rival: BaselineResult) -> str:
     """Say what a month's figure rests on, and how much of it is spending."""
-    terms, prices = terms_of(metrics), terms_of(metrics, priced=True)
-    if prices.volume is None:
+    if (terms := terms_of(metrics, priced=True)).volume is None:
         return ""
-    paid = metrics["held_out"]["paid"], metrics["baselines_paid"][rival.name]
-    text = (
-        f"At {figure(prices.volume)} searches a month, the policy's probes come to "
-        f"{prices.monthly(paid[0])}, against {prices.monthly(paid[1])}."
+    ours, theirs = metrics["held_out"]["paid"], metrics["baselines_paid"][rival.name]
+    return (
+        f"At {figure(terms.volume)} searches a month, the policy's probes come to "
+        f"{terms.monthly(ours)}, against {terms.monthly(theirs)}."
+    ) + " A total also counts the cost of each search's result." * (
+        "target" not in metrics["held_out"]
     )
-    if terms.volume and rival.kind in ("better", "worse") and span(rival.saving) != "unknown":
-        low, high = map(terms.monthly, sorted(abs(rival.saving[end]) for end in ("low", "high")))
-        rest = " The rest of the difference is in what is chosen." * (
-            not math.isclose(abs(paid[1] - paid[0]), abs(rival.saving["mean"]), rel_tol=0.01)
-        )
-        return f"The 95% interval is {low} to {high} a month. {text}{rest}"
-    return text
 
 
 def _detail(metrics: Metrics, rivals: list[BaselineResult]) -> str:

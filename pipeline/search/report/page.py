@@ -71,7 +71,7 @@ def render(subject: Subject) -> str:
         ],
         colours=_colours(flow),
         explanation=explain(policy, _MOST_TURNS, cost_terms(metrics)).splitlines(),
-        stops=plots.stops(flow),
+        stops=np.count_nonzero(flow.found + flow.empty) > 1 and plots.stops(flow),
         spread=_spread(subject),
         correlations=plots.correlations(subject.correlations, policy.boxes),
         pair=_closest_pair(subject.correlations, policy.boxes),

@@ -1,6 +1,7 @@
 """The figures of metrics.json in sentences, for the terminal and the page alike."""
 
 import math
+from collections.abc import Callable
 
 from ....policies.common.words import counted, figure, listed, share
 from ....policies.search.explanation import target_clause
@@ -24,11 +25,11 @@ def tidy_interval(metrics: Metrics, interval: Figures) -> dict[str, float]:
     return {key: tidy(metrics, interval[key]) for key in ("mean", "low", "high")}
 
 
-def span(interval: Figures, digits: int = 4) -> str:
+def span(interval: Figures, shown: Callable[[float], str] = figure) -> str:
     """Return the ends of an interval."""
     if not math.isfinite(interval["high"] - interval["low"]):
         return "unknown"
-    return f"{figure(interval['low'], digits)} to {figure(interval['high'], digits)}"
+    return f"{shown(interval['low'])} to {shown(interval['high'])}"
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -70,7 +71,7 @@ def about_total(metrics: Metrics) -> str:
     parts = f"a {terms.cost} of {chosen} plus {paid}. Lower"
     if metrics["maximize"]:
         parts = f"a reward of {chosen} less {paid}. Higher"
-    ends = f" (95% interval: {span(total)})" if span(total) != "unknown" else ""
+    ends = f" (95% interval: {span(total, terms.amount)})" if span(total) != "unknown" else ""
     return f"The policy's mean total of {terms.amount(total['mean'])}{ends} is {parts} is better."
 
 
@@ -111,14 +112,15 @@ def _about_portability(metrics: Metrics) -> list[str]:
     if "portable" not in metrics:
         return []
     saving = tidy_interval(metrics, metrics["portable"]["saving"])
-    loss = {"low": -saving["high"], "high": -saving["low"]}
-    terms, side = terms_of(metrics), "worse" if saving["mean"] < 0 else "better"
-    result = f"{terms.amount(abs(saving['mean']), 3)} a search {side} than"
-    month = f"That is {terms.monthly(abs(saving['mean']))} a month." if terms.volume else ""
+    terms, loss = terms_of(metrics), {"low": -saving["high"], "high": -saving["low"]}
+    shown, each = (terms.monthly, "month") if terms.volume else (terms.amount, "search")
+    result = (
+        f"{shown(abs(saving['mean']))} a {each} {'worse' if saving['mean'] < 0 else 'better'} than"
+    )
     return [
         f"This portable plan did {result if saving['mean'] else 'as well as'} the default, whose "
         f"learner is {metrics['portable']['default']['learner']} (95% interval of the loss: "
-        f"{span(loss, 3)}). {month * bool(saving['mean'])}".rstrip()
+        f"{span(loss, shown)})."
     ]
 
 
@@ -127,7 +129,7 @@ def _about_memory(metrics: Metrics, policy: Policy) -> list[str]:
         return [
             "What a box shows is like what it showed just before. With --memory, a search would "
             f"save about {terms_of(metrics).amount(saving['mean'], 2)} more (95% interval "
-            f"{span(saving, 2)})."
+            f"{span(saving, terms_of(metrics).amount)})."
         ]
     if "memory" in policy.plan.traits:
         return [
@@ -211,7 +213,7 @@ def about_curve(metrics: Metrics) -> tuple[str, str]:
     change = "lost" if gain["mean"] < 0 else "gained"
     reason = (
         f"{step} {change} {terms_of(metrics).amount(abs(gain['mean']), 2)} a search "
-        f"(95% interval of the gain: {span(gain, 3)})."
+        f"(95% interval of the gain: {span(gain, terms_of(metrics).amount)})."
     )
     is_flat = gain["low"] == gain["high"] == 0
     reason = f"{step} changed nothing." if is_flat else reason

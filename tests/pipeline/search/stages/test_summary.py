@@ -85,7 +85,8 @@ def test_the_headline_is_in_the_users_unit_and_names_the_box(unit, volume, savin
     assert found.headline == f"Saves {saving} (20%) against the one best box (big {{0}})"
     if unit == "euros":
         assert (
-            "€1,230 to €3,700 a month" in found.detail and "€1,230, against €3,700" in found.detail
+            found.rows[1][-2:] == ["€2,470", "€1,230 to €3,700"]
+            and "€1,230, against €3,700" in found.detail
         )
         assert [row[found.header.index("A month")] for row in found.rows] == ["€9,870", "€12,300"]
 
