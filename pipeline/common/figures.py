@@ -2,19 +2,16 @@
 
 import base64
 import io
-import re
 import warnings
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from os.path import commonprefix
 from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
 
 from ...policies.common.files import PathLike, replacing
-from ...policies.common.words import printable
+from ...policies.common.words import label as label
 
 BLUE, ORANGE, GREEN, GREY = "#1f63b5", "#d9730d", "#1b8a5a", "#8a93a0"
 _STYLE: dict[Any, Any] = {
@@ -33,30 +30,6 @@ def drawing(width: float = 7.0, height: float = 3.6) -> Iterator[Figure]:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing from font")
         yield Figure(figsize=(width, height), layout="constrained")
-
-
-def label(name: str, length: int = 28) -> str:
-    """Shorten a name in the middle, since long names tend to differ at their ends."""
-    text, half = printable(name), (length - 1) // 2
-    return text if len(text) <= length else f"{text[:half]}…{text[-half:]}"
-
-
-def labels(names: Iterable[str], length: int = 28) -> dict[str, str]:
-    """Shorten each name so that no two look alike, by showing where they differ."""
-    short = {name: label(name, length) for name in names}
-    for alike in _sharing(short):
-        shared = commonprefix(alike)  # noqa: RUF071 (They are no paths.)
-        head, start = length // 4, len(re.sub(r"[\w.]{0,5}\Z", "", shared))  # A word's start.
-        for name in alike:
-            middle = name[start : start + length - head - 2]
-            end = "…" * (start + len(middle) < len(name))
-            short[name] = printable(f"{name[:head]}…{middle}{end}")
-    return short | {name: printable(name) for alike in _sharing(short) for name in alike}
-
-
-def _sharing(short: Mapping[str, str]) -> list[list[str]]:
-    repeated = (text for text, count in Counter(short.values()).items() if count > 1)
-    return [[name for name in short if short[name] == text] for text in repeated]
 
 
 def save_figure(figure: Figure, path: PathLike) -> None:

@@ -9,8 +9,7 @@ from ...datasets.options import Data, ReadOptions
 from ...learners.search.settings import Settings
 from ...policies.common.description import Block, Printout, Table, Verbatim
 from ...policies.common.files import PathLike
-from ...policies.common.words import counted, share
-from ..common.figures import labels
+from ...policies.common.words import counted, labels, share
 from ..common.options import Cluster
 from ..common.tracking import Tracking
 from . import api

@@ -1,7 +1,6 @@
 """What the reader made of a log, and whether the log is fit to learn from."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from datetime import datetime, timedelta
@@ -10,6 +9,7 @@ from typing import Any, Literal, TypedDict
 import numpy as np
 
 from ...datasets.formats.sheet import header_key, listed, shown
+from ...datasets.loading import issue
 from ...datasets.logs.assembly import Reading
 from ...datasets.logs.reading import examine_log
 from ...datasets.logs.scenarios import NO_TIME, Bools, Floats, ScenarioTable
@@ -20,9 +20,9 @@ from ...features.samples import epsilon_supported, independent_scenarios, sample
 from ...features.splits import holdout
 from ...learners.search.settings import Settings
 from ...policies.common.description import Block, Described, Table, Verbatim
-from ...policies.common.errors import DataWarning, InputError
+from ...policies.common.errors import InputError
 from ...policies.common.signatures import public
-from ...policies.common.words import counted, figure
+from ...policies.common.words import counted, figure, labels
 
 _BOXES_SHOWN = 15
 _LONGEST_NAME = 60
@@ -98,7 +98,8 @@ class Inspection(Described):
         best: _Merit = "right" if self.hidden and not self.hidden["graded"] else "wins"
         boxes = sorted(self.by_box, key=lambda box: -(box[best] or 0))
         value = "Mean reward" if self.maximize else "Mean cost"
-        rows = [_row(box, best) for box in boxes[:_BOXES_SHOWN]]
+        short = labels([box["box"] for box in boxes[:_BOXES_SHOWN]], _LONGEST_NAME)
+        rows = [[short[box["box"]], *_row(box, best)] for box in boxes[:_BOXES_SHOWN]]
         yield from ("", Table(["Box", best.title(), "Answers", value, "Mean price"], rows))
         if len(boxes) > _BOXES_SHOWN:
             yield f"These win most often. --json lists all {len(boxes):,}."
@@ -118,8 +119,7 @@ def inspect(data: Data, reading: ReadOptions) -> Inspection:
         ['a']
     """
     found = examine_log(data, reading, strict=False)
-    for sentence in found.table.warnings:
-        warnings.warn(sentence, DataWarning, stacklevel=3)
+    issue(found.table.warnings)
     table, layout, counts = found.table, found.layout, found.summary.counts
     best = np.fmin.reduce(table.costs, axis=1)
     served = np.isfinite(best)
@@ -295,12 +295,9 @@ def _as_judged(found: Inspection) -> Iterator[tuple[str, str]]:
 
 
 def _row(box: BoxFacts, merit: _Merit) -> list[str]:
-    name = box["box"]
-    if len(name) > _LONGEST_NAME:  # Long names tend to differ at either end.
-        name = f"{name[: _LONGEST_NAME // 2]}...{name[-_LONGEST_NAME // 2 :]}"
     shares = ["" if each is None else f"{each:.1%}" for each in (box[merit], box["answers"])]
     means = ["" if each is None else figure(each) for each in (box["mean"], box["probe_cost"])]
-    return [name, *shares, *means]
+    return [*shares, *means]
 
 
 def _hints(found: Reading) -> Iterator[str]:

@@ -1,6 +1,10 @@
 """Numbers and names as a person reads them."""
 
 import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from os.path import commonprefix
 
 
 def figure(value: float, digits: int = 4) -> str:
@@ -36,3 +40,27 @@ def counted(count: int, singular: str, plural: str | None = None) -> str:
 def printable(text: str) -> str:
     """Spell out the control characters in a user's text, which a terminal would obey."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def label(name: str, length: int = 28) -> str:
+    """Shorten a name in the middle, since long names tend to differ at their ends."""
+    text, half = printable(name), (length - 1) // 2
+    return text if len(text) <= length else f"{text[:half]}…{text[-half:]}"
+
+
+def labels(names: Iterable[str], length: int = 28) -> dict[str, str]:
+    """Shorten each name so that no two look alike, by showing where they differ."""
+    short = {name: label(name, length) for name in names}
+    for alike in _sharing(short):
+        shared = commonprefix(alike)  # noqa: RUF071 (They are no paths.)
+        head, start = length // 4, len(re.sub(r"[\w.]{0,5}\Z", "", shared))  # A word's start.
+        for name in alike:
+            middle = name[start : start + length - head - 2]
+            end = "…" * (start + len(middle) < len(name))
+            short[name] = printable(f"{name[:head]}…{middle}{end}")
+    return short | {name: printable(name) for alike in _sharing(short) for name in alike}
+
+
+def _sharing(short: Mapping[str, str]) -> list[list[str]]:
+    repeated = (text for text, count in Counter(short.values()).items() if count > 1)
+    return [[name for name in short if short[name] == text] for text in repeated]

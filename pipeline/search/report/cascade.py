@@ -7,8 +7,8 @@ import numpy as np
 
 from ....datasets.logs.scenarios import Floats, ScenarioTable
 from ....learners.search.replay.outcomes import as_seen_by, replay
+from ....policies.common.words import label
 from ....policies.search.policy import Policy
-from ...common.figures import label
 from ..evaluation.passes import answer_bins
 from . import plots
 from .comparison import TEXTBOOK

@@ -13,11 +13,10 @@ import pandas as pd
 
 from ....datasets.logs.scenarios import Floats, ScenarioTable
 from ....learners.search.replay.outcomes import replay
-from ....policies.common.words import counted, figure, printable, share
+from ....policies.common.words import counted, figure, labels, printable, share
 from ....policies.search.explanation import explain
 from ....policies.search.outline import denoised
 from ....policies.search.policy import Policy
-from ...common.figures import labels
 from ..stages.metrics import Metrics
 from . import plots, wording
 from .cascade import view

@@ -7,9 +7,9 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
 from ....datasets.logs.scenarios import Floats, Ints
-from ....policies.common.words import figure
+from ....policies.common.words import figure, labels
 from ....policies.search.outline import denoised
-from ...common.figures import BLUE, GREY, ORANGE, drawing, embedded, labels
+from ...common.figures import BLUE, GREY, ORANGE, drawing, embedded
 from .flow import Flow
 from .trade_off import Points, mark_boxes
 

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator, PercentFormatter
 from matplotlib.transforms import Bbox
 
-from ....policies.common.words import figure
+from ....policies.common.words import figure, labels
 from ....policies.search.policy import Policy
-from ...common.figures import BLUE, GREY, drawing, labels
+from ...common.figures import BLUE, GREY, drawing
 
 Points = Mapping[str, tuple[float, float]]  # By name, a mean price and what it buys.
 

@@ -10,10 +10,9 @@ import pandas as pd
 import pytest
 
 import probewise
-from probewise.pipeline.common.figures import labels
 from probewise.pipeline.search.report import wording
 from probewise.pipeline.search.report.comparison import EVERYDAY, TEXTBOOK, compare
-from probewise.policies.common.words import figure
+from probewise.policies.common.words import figure, labels
 from probewise.policies.search.explanation import explain
 from probewise.policies.search.plans import Order, Thresholds
 from tests.learners.search.kinds import policy_of
