@@ -15,7 +15,7 @@ from ...policies.common.errors import InputError
 from ...policies.common.options import POSITIVE, option
 from .boxes import Command, read_commands
 from .collecting import Collected, Collecting, expire_boxes, fill, named_scenarios
-from .context_command import FLAG, run_for_context
+from .context_command import FLAG, NO_OBJECT, run_for_context
 from .first_log import CONTEXT, FirstLog, checksum, first_log
 from .processes import Processes, ProcessResult, Running
 
@@ -56,6 +56,11 @@ def collect(
     def probe(scenario: str, box: str) -> dict[str, Any]:
         if box == CONTEXT:
             known, ending = run_for_context(processes, every[box], named[scenario], timing.cutoff)
+            if ending.ended == NO_OBJECT:
+                raise InputError(
+                    f"{FLAG} printed no JSON object for {scenario!r}. Have it print one alone, "
+                    'such as {"size": 120}, and anything else to standard error.'
+                )
             line = {"context": known, "context_cost": {"context": ending.seconds}}
             # A failure is tried again by the next collect, unless it took the whole cutoff.
             line = line | {"context_command": version} if ending.succeeded or ending.ended else {}

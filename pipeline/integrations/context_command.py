@@ -5,11 +5,11 @@ import tempfile
 from collections.abc import Iterator
 from typing import Any
 
-from ...policies.common.errors import InputError
 from .boxes import Command
 from .processes import Processes, ProcessResult
 
 FLAG = "--context-command"
+NO_OBJECT = "it printed no JSON object"
 
 
 def run_for_context(
@@ -23,11 +23,8 @@ def run_for_context(
         output.seek(0)
         try:
             return dict(_columns({**json.load(output)})), ending
-        except (ValueError, TypeError, RecursionError) as error:
-            raise InputError(
-                f"{FLAG} printed no JSON object for {given!r}. Have it print one alone, such as "
-                '{"size": 120}, and anything else to standard error.'
-            ) from error
+        except (ValueError, TypeError, RecursionError):
+            return {}, ending._replace(succeeded=False, ended=NO_OBJECT)
 
 
 def _columns(values: dict[str, Any] | list[Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

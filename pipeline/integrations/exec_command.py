@@ -5,20 +5,24 @@ import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Sequence
+import threading
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import IO, NoReturn
+from typing import IO, Any, NoReturn
 
 from ...policies.common.credentials import redacted
-from ...policies.common.errors import InputError
+from ...policies.common.errors import InputError, warn
 from ...policies.common.options import NOT_NEGATIVE, POSITIVE, option, real
 from ...policies.common.words import printable
 from ...policies.search.drivers import Answer
 from ...policies.search.live import Live
+from ...policies.search.policy import Policy
+from ...policies.search.priced_context import AskedColumns, Source, Told
 from ...policies.search.running import Probe
 from .boxes import Command, read_commands
-from .processes import Processes, ProcessResult, Running
+from .context_command import FLAG, run_for_context
+from .processes import Processes, Running
 
 NO_SUCCESS = 125  # As with env and timeout, it says that the code is not a command's own.
 
@@ -56,68 +60,99 @@ def execute(policy: str, boxes: str, input: str, searching: _Searching) -> NoRet
     """Search among commands; print the chosen one's output alone, and exit with its code.
 
     POLICY is a policy file or a retraining store, learned with seconds as prices. BOXES is as for
-    collect. If no box succeeds, the exit code is 125.
+    collect. A policy that was learned with --parallel runs several commands at once. If no box
+    succeeds, the exit code is 125.
     """
     if searching.explore_budget and not searching.explore:
         raise InputError("--explore-budget only limits --explore. Give that too, such as 0.05.")
     if searching.explore and searching.log is None:
         raise InputError("Exploring only serves the log. Give --log, or leave --explore out.")
-    context = dict(map(_pair, searching.context)) or None
     commands = read_commands(boxes)
     live = Live(
-        policy,
-        log=searching.log,
-        explore=searching.explore,
-        explore_budget=searching.explore_budget,
-        memory=searching.memory,
+        policy, searching.log, searching.explore, searching.explore_budget, searching.memory
     )
-    if live.policy.k > 1:
-        raise InputError(f"{policy} chooses several boxes, and exec prints one. Learn without --k.")
-    if live.policy.hidden is not None:
-        raise InputError(
-            f"{policy} is a cascade, and a command shows only whether it succeeded. Run it from "
-            "Python, or export it for LiteLLM."
-        )
-
-    def command_of(box: str) -> Command:
-        if box not in commands:
-            raise InputError(f"{boxes} has no box {box!r}, which {policy} knows. Add its row.")
-        return commands[box]
-
-    offered = list(commands) if live.policy.remembers else None  # Then boxes may come and go.
-    for box in offered or live.policy.boxes:
-        command_of(box).check([input])
+    offered = _offered(live.policy, policy, commands, boxes, bool(searching.explore))
+    for box in offered:
+        commands[box].check([input])
     cutoff = live._cutoff = searching.cutoff or live.policy.training.get("cutoff")
-    runs: dict[str, tuple[ProcessResult, IO[bytes], IO[bytes]]] = {}
+    timing, processes = live.policy.timing, Processes(searching)
+    has_latencies = timing is not None and bool(timing.latencies)  # Its prices are not its waits.
+    cores = threading.Semaphore(timing.parallel if timing else 1)
+    endings: dict[str, object] = {}
+    outputs: dict[str, tuple[int, IO[bytes], IO[bytes]]] = {}
+
+    def attempt(probe: Probe) -> Answer:
+        own = None if has_latencies and searching.cpu_time else probe.limit  # The driver keeps it.
+        limit, endings[probe.box] = min(filter(None, (own, cutoff)), default=None), "cut off"
+        with cores, ExitStack() as scratch:  # A probe that was cancelled may still be ending.
+            out, err = (scratch.enter_context(tempfile.TemporaryFile()) for _ in range(2))
+            ending = processes.run(commands[probe.box].on(input), limit, out, err, probe.cancelled)
+            _check_room(out)
+            _check_room(err)
+            endings[probe.box] = ending
+            if ending.succeeded:
+                outputs[probe.box] = ending.code, out, err
+                files.push(scratch.pop_all())
+        is_price = searching.cpu_time or not has_latencies
+        return ending.succeeded or None, ending.seconds if is_price else None
+
     with ExitStack() as files:
-        with live, Processes(searching) as processes:
-
-            def attempt(probe: Probe) -> Answer:
-                limits = [each for each in (probe.limit, cutoff) if each is not None]
-                out, err = (files.enter_context(tempfile.TemporaryFile()) for _ in range(2))
-                words = command_of(probe.box).on(input)
-                ending = processes.run(words, min(limits, default=None), out, err)
-                _check_room(out)
-                _check_room(err)
-                runs[probe.box] = ending, out, err
-                if not ending.succeeded:
-                    out.close()
-                    err.close()
-                return ending.succeeded or None, ending.seconds
-
+        with live, processes:
+            context = _context(searching, live.policy, processes, input, cutoff)
             choice = live.run(attempt, context, printable(input), available=offered).choice
         if choice is None:
-            tried = "; ".join(f"{box}: {run[0]}" for box, run in runs.items())
-            why = tried or "the policy gives up at once"
+            why = "; ".join(f"{box}: {ending}" for box, ending in {**endings}.items())
+            why = why or "the policy gives up at once"
             print(printable(f"No box succeeded on {redacted(input)} ({why})."), file=sys.stderr)
             raise SystemExit(NO_SUCCESS)
-        ending, out, err = runs[choice]
+        code, out, err = outputs[choice]
         for kept, stream in (err, sys.stderr), (out, sys.stdout):
             kept.seek(0)
             stream.flush()
             shutil.copyfileobj(kept, stream.buffer)
             stream.flush()
-    raise SystemExit(ending.code)
+    raise SystemExit(code)
+
+
+def _offered(
+    policy: Policy, name: str, commands: Mapping[str, Command], table: str, explores: bool
+) -> list[str]:
+    """Return the boxes that a search may run, or refuse a policy that commands cannot serve."""
+    if policy.k > 1:
+        raise InputError(f"{name} chooses several boxes, and exec prints one. Learn without --k.")
+    if policy.hidden is not None:
+        raise InputError(
+            f"{name} is a cascade, and a command shows only whether it succeeded. Run it from "
+            "Python, or export it for LiteLLM."
+        )
+    for box in () if policy.remembers else policy.boxes:  # With a memory, boxes may come and go.
+        if box not in commands:
+            raise InputError(f"{table} has no box {box!r}, which {name} knows. Add its row.")
+    return [*(commands if explores or policy.remembers else policy.boxes)]
+
+
+def _context(
+    searching: _Searching, policy: Policy, processes: Processes, input: str, cutoff: float | None
+) -> Source | None:
+    """Return the context; if it has a price, as a function that runs its command when asked."""
+    given, found = dict(map(_pair, searching.context)), list[dict[str, Any]]()
+    if searching.context_command is None:
+        return given or None
+    (command := Command(FLAG, searching.context_command)).check([input])
+
+    def fetch(columns: AskedColumns) -> Told:
+        if found:  # One run gives all columns.
+            return found[0], 0.0
+        limit = min(filter(None, (columns.limit, cutoff)), default=None)
+        known, ending = run_for_context(processes, command, input, limit)
+        if not ending.succeeded:
+            warn(f"{FLAG} gave no context ({ending}), so the search went on without it.")
+        found.append(known | given)
+        return found[0] or None, ending.seconds
+
+    if policy.context_steps:
+        return fetch
+    return fetch(AskedColumns())[0] if policy.features or searching.log else given or None
 
 
 def _check_room(output: IO[bytes]) -> None:

@@ -19,6 +19,7 @@ from ...policies.common.options import Check, Options, option
 from . import guard
 
 _SECONDS_BETWEEN_LOOKS = 0.05
+_SECONDS_TO_DIE = 10
 _IDLE_SECONDS = 3  # Beyond its limit, for a command that hangs and so uses no CPU time.
 # Each line lists the sessions under way, and the input ends when probewise does, however it ends.
 # A shell starts ten times as fast as Python, which is needed only if something was left running.
@@ -93,7 +94,7 @@ class Processes:
     def __init__(self, running: Running) -> None:
         if os.name != "posix":
             raise InputError("Running commands needs Linux, macOS or WSL. Use one of these.")
-        self._running, self._lock = running, threading.Lock()
+        self._running, self._lock = running, threading.Condition()
         self._leaders: set[int] = set()
         self._signal, self._is_closed = 0, False
 
@@ -116,7 +117,7 @@ class Processes:
         with self._lock:
             self._is_closed = True
             self._stop(self._signal, None)
-            self._list(set())
+            self._lock.wait_for(lambda: not self._leaders, _SECONDS_TO_DIE)
         self._cleanup.close()
         self._leave_if_stopped()
 
@@ -160,7 +161,7 @@ class Processes:
         try:
             self._leave_if_stopped()
             _, status, used = os.wait4(child.pid, 0)
-            latency, is_late = perf_counter() - started, left() <= 0
+            latency, is_late = perf_counter() - started, left() <= 0 or stop.is_set()
             code = child.returncode = os.waitstatus_to_exitcode(status)
         finally:
             stop.set()
@@ -177,7 +178,9 @@ class Processes:
             if usage.over_memory:
                 return ProcessResult(code, min(seconds, limit), latency, False, "out of memory")
         if is_late and not succeeded:
-            return ProcessResult(code, limit, latency, False, "cut off")
+            return ProcessResult(
+                code, limit if limit < math.inf else seconds, latency, False, "cut off"
+            )
         return ProcessResult(code, min(seconds, limit), latency, succeeded)
 
     def _start(
@@ -212,6 +215,7 @@ class Processes:
     def _list(self, leaders: set[int]) -> None:
         """Note the sessions that are under way, here and for the guard."""
         self._leaders = leaders
+        self._lock.notify_all()
         assert self._guard.stdin is not None
         with suppress(BrokenPipeError, ValueError):  # The guard was killed, or has been let go.
             self._guard.stdin.write(f"{' '.join(map(str, leaders))}\n".encode())

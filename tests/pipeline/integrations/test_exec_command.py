@@ -1,7 +1,9 @@
+import math
 import os
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +11,8 @@ import pytest
 
 import probewise
 from probewise.datasets.logs.reading import read_log
-from probewise.policies.search.plans import Order, Thresholds
+from probewise.policies.search.plans import Order, Overlap, Thresholds
+from probewise.policies.search.timing import Timing
 from tests.pipeline.integrations.programs import LINGERS, all_end, posix, started, table
 
 pytestmark = [posix, pytest.mark.filterwarnings("ignore::probewise.DataWarning")]
@@ -136,3 +139,73 @@ def test_the_cutoff_of_the_first_log_holds_for_each_later_policy(cli):
     assert "a: cut off" in cli(*EXEC, "hard", "--log=log", code=125).stderr
     cli(*EXEC, "hard", "--log=log", "--cutoff=0.1", code=125)
     assert {0.1, 0.7} <= {*read_log("log").prices[:, 0]}
+
+
+def racing(*steps, parallel=2, deadline=math.inf):
+    """Save a policy that deals these (box, limit) out to the cores until one answers."""
+    policy(*steps)
+    found = probewise.load("policy.json")
+    plan = Overlap(found.plan, (0.0,) * (len(found.boxes) + 1), 0.0)
+    replace(found, plan=plan, timing=Timing(parallel, deadline=deadline)).save("policy.json")
+
+
+# It says something first, and lets others know that it runs.
+LOSES = """sh -c 'echo wrong; exec 3> alive; sleep 40 & echo >&3; touch begun; wait' sh {}"""
+
+
+def test_commands_overlap_up_to_the_cores_and_the_losers_are_ended_and_censored(cli):
+    racing(("loses", None), ("sliced", 0.3), ("wins", None), ("late", None))
+    sliced = "sh -c 'echo $$ > pid; exec sleep 40'"
+    wins = "sh -c 'until [ -e begun ]; do :; done; ! kill -0 $(cat pid) 2> /dev/null && echo won'"
+    table(loses=LOSES, sliced=sliced, wins=wins, late="touch ran")
+    with all_end():
+        done = cli(*EXEC, "x", "--log=log")
+    assert (done.output, Path("ran").exists()) == ("won\n", False)
+    log = read_log("log")
+    costs, cuts = (dict(zip(log.boxes, each[0], strict=True)) for each in (log.costs, log.cut_at))
+    assert costs["wins"] == 0 and np.isnan([costs["loses"], costs["sliced"]]).all()
+    assert cuts["loses"] > cuts["sliced"] == 0.3
+
+
+def test_a_deadline_ends_all_commands(cli):
+    racing(("a", None), ("b", None), ("c", None), deadline=0.5)
+    table(a=LOSES, b=LOSES, c="true")
+    with all_end():
+        assert "(a: cut off; b: cut off)" in cli(*EXEC, "x", code=125).stderr
+
+
+@pytest.mark.parametrize("name", ["INT", "TERM", "KILL"])
+def test_a_signal_ends_every_command_of_a_race(cli, name):
+    racing(("a", None), ("b", None), ("c", None))
+    table(a=LOSES, b=LOSES, c="touch ran")
+    number = signal.Signals[f"SIG{name}"]
+    with all_end() as wait_for_one, started(*EXEC, "x", "--log=log") as process:
+        wait_for_one(), wait_for_one()
+        os.kill(process.pid, number)
+        assert process.wait(30) == (-number if name == "KILL" else 128 + number)
+        assert not process.stdout.read()
+    assert not Path("ran").exists() and not Path("log").exists()
+
+
+@pytest.mark.parametrize("price", [None, 0.01])
+def test_a_context_command_chooses_the_box_and_its_failure_fails_no_search(cli, price):
+    def solves(box, n):
+        return (n % 2 == 0) == (box == "even"), 1
+
+    log = probewise.collect(solves, ["even", "odd"], range(120), context=lambda n: {"rest": n % 2})
+    probewise.learn(log, give_up_cost=10, learner="context", context_cost=price).save("policy.json")
+    table(even="echo even", odd="echo odd")
+    Path("tell").write_text("""echo '{"rest": '$1'}'""")
+    flags = "--context-command=sh tell {}", "--log=served"
+    assert [cli(*EXEC, n, *flags).output for n in (0, 1)] == ["even\n", "odd\n"]
+    assert sorted(read_log("served").context["rest"]) == [0, 1]
+    assert cli(*EXEC, 0, "--context=rest=1", *flags).stdout == "odd\n"
+    done = cli(*EXEC, "x", *flags)
+    assert done.stdout and "no JSON object" in done.stderr
+
+
+def test_a_new_row_of_the_table_is_explored(cli):
+    policy(("a", None))
+    table(a="echo a", new="echo new")
+    assert cli(*EXEC, "x", "--log=log", "--explore=1").stdout == "a\n"
+    assert read_log("log").boxes == ("a", "new")
