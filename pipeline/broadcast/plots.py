@@ -7,8 +7,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from ...datasets.logs.scenarios import Ints
 from ...learners.broadcast.requests import Planned, Requests
 from ...policies.common.files import PathLike
-from ...policies.common.words import counted
-from ..common.figures import BLUE, GREY, ORANGE, drawing, label, save_figure
+from ...policies.common.words import counted, labels
+from ..common.figures import BLUE, GREY, ORANGE, drawing, save_figure
 from .result import Broadcast
 
 _ROWS = 20
@@ -69,7 +69,7 @@ def _rows(requests: Requests, sent: Ints) -> tuple[Ints, list[str]]:
     shown = np.argsort(-counts, kind="stable")[:_ROWS]
     row_of = np.full(len(counts), len(shown))
     row_of[shown] = np.arange(len(shown))
-    names = [label(requests.names[page]) for page in shown]
+    names = [*labels(requests.names[page] for page in shown).values()]
     if len(counts) > len(shown):
         names.append(counted(len(counts) - len(shown), "other page"))
     return row_of, names

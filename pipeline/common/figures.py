@@ -11,7 +11,6 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from ...policies.common.files import PathLike, replacing
-from ...policies.common.words import label as label
 
 BLUE, ORANGE, GREEN, GREY = "#1f63b5", "#d9730d", "#1b8a5a", "#8a93a0"
 _STYLE: dict[Any, Any] = {

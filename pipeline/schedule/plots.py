@@ -7,9 +7,9 @@ from matplotlib.ticker import LogLocator, NullLocator
 from ...datasets.logs.scenarios import Floats
 from ...learners.schedule.review import LEVERS
 from ...policies.common.files import PathLike
-from ...policies.common.words import counted, figure
+from ...policies.common.words import counted, figure, labels
 from ...policies.schedule.plan import BASELINES, Schedule
-from ..common.figures import BLUE, GREEN, GREY, ORANGE, drawing, label, save_figure
+from ..common.figures import BLUE, GREEN, GREY, ORANGE, drawing, save_figure
 
 _MOST_ROWS = 30
 _RARE = 1e-3  # Sources asked less often would squeeze the rest into a corner of the picture.
@@ -27,7 +27,7 @@ def draw_timeline(
         axes = picture.add_subplot()
         shades = [(BLUE, 0.2 + 0.8 * min(1.0, chance)) for chance in odds]
         axes.barh(range(rows), widths, left=starts, height=0.62, color=shades or None)
-        axes.set_yticks(range(rows), [label(name) for name in names])
+        axes.set_yticks(range(rows), [*labels(names).values()])
         axes.set_ylim(max(rows, 1) - 0.4, -0.6)
         chances = axes.secondary_yaxis("right")
         chances.set_yticks(range(rows), [figure(chance, 2) for chance in odds])
