@@ -40,6 +40,7 @@ nav:
       - guides/recipes.md
       - guides/large-logs.md
       - guides/loop.md
+      - guides/serving.md
       - guides/evaluating.md
       - guides/exporting.md
       - guides/retraining.md
@@ -52,6 +53,7 @@ nav:
       - reference/input.md
       - reference/tools.md
       - reference/results.md
+      - reference/service.md
       - reference/files.md
       - reference/graph.md
       - reference/glossary.md

@@ -38,6 +38,8 @@ _HOMES = {
     "Selection": "policies.select.plan",
     "SelectionEvaluation": "pipeline.select.result",
     "select": "pipeline.select.api",
+    "Status": "pipeline.service.result",
+    "status": "pipeline.service.status",
     "Telemetry": "pipeline.service.telemetry",
     "Export": "pipeline.verbs",
     "evaluate": "pipeline.verbs",

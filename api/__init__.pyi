@@ -5,6 +5,7 @@ from collections.abc import Callable
 from collections.abc import Iterable
 from collections.abc import Mapping
 from collections.abc import Sequence
+from datetime import date
 from datetime import timedelta
 from os import PathLike
 from pandas import DataFrame
@@ -21,6 +22,7 @@ from probewise.pipeline.search.inspection import Inspection as Inspection
 from probewise.pipeline.search.report.summary import RunResult as RunResult
 from probewise.pipeline.search.retraining.entries import RetrainResult as RetrainResult
 from probewise.pipeline.select.result import SelectionEvaluation as SelectionEvaluation
+from probewise.pipeline.service.result import Status as Status
 from probewise.pipeline.service.telemetry import Telemetry as Telemetry
 from probewise.pipeline.verbs import Export as Export
 from probewise.policies.broadcast.schedulers import FifoScheduler as FifoScheduler
@@ -44,7 +46,7 @@ from probewise.policies.select.plan import Selection as Selection
 from typing import Any
 
 __version__: str
-__all__ = ['samples_needed', 'Bound', 'broadcast', 'Broadcast', 'collect', 'Collected', 'schedule', 'ScheduleEvaluation', 'fit', 'learn', 'learn_order', 'report', 'run', 'train', 'lower_bound', 'PolicyLearner', 'Evaluation', 'Saving', 'Frontier', 'frontier', 'Ingested', 'ingest', 'Inspection', 'inspect', 'RunResult', 'retrain', 'RetrainResult', 'load_selection', 'Selection', 'SelectionEvaluation', 'select', 'Telemetry', 'Export', 'evaluate', 'export', 'FifoScheduler', 'MapfScheduler', 'DataWarning', 'InputError', 'load', 'NoAnswerError', 'Schedule', 'load_schedule', 'Outcome', 'Memory', 'Live', 'GraphicMatroid', 'PartitionMatroid', 'UniformMatroid', 'Policy', 'load_policy', 'Probe', 'Search']
+__all__ = ['samples_needed', 'Bound', 'broadcast', 'Broadcast', 'collect', 'Collected', 'schedule', 'ScheduleEvaluation', 'fit', 'learn', 'learn_order', 'report', 'run', 'train', 'lower_bound', 'PolicyLearner', 'Evaluation', 'Saving', 'Frontier', 'frontier', 'Ingested', 'ingest', 'Inspection', 'inspect', 'RunResult', 'retrain', 'RetrainResult', 'load_selection', 'Selection', 'SelectionEvaluation', 'select', 'Status', 'status', 'Telemetry', 'Export', 'evaluate', 'export', 'FifoScheduler', 'MapfScheduler', 'DataWarning', 'InputError', 'load', 'NoAnswerError', 'Schedule', 'load_schedule', 'Outcome', 'Memory', 'Live', 'GraphicMatroid', 'PartitionMatroid', 'UniformMatroid', 'Policy', 'load_policy', 'Probe', 'Search']
 
 def samples_needed(boxes: int, epsilon: float, delta: float = 0.05) -> int:
     """Return how many independent scenarios estimate every order to within ``epsilon`` probes.
@@ -156,6 +158,11 @@ def select(data: Any, objective: str, budget: float | None = None, *, frontier: 
     """Choose the probes to send at once so that the decision after them is best on average.
 
     **Options:** objective, budget, frontier, mean_prices, out. **The decision after the probes:** k, capacity, machines, items, backup, give_up_cost, points, distances, centres, candidates. **How to choose:** method, epsilon, effort, test_share, seed. **Prices and context:** probe_cost, probe_costs, probe_cost_scale, failure_price, maximize, context_columns, no_context, text_columns. **Which column holds what:** layout, cells, cutoff, scenario_column, scenario_columns, box_column, box_columns, cost_column, probe_cost_column, latency_column, weight_column, time_column, group_column, chance_column, success_column, success_value, success_values, ignore_columns, ignore_boxes, keep_boxes. **Failures, blanks and repeats:** failure_values, missing, repeats. **How the file is written:** blank_values, encoding, delimiter, decimal, dates, header, skip_rows, sheet. **MLflow:** tracking_uri, experiment."""
+
+def status(log: str | PathLike[str], store: str | PathLike[str] | Policy | None = None, *, since: date | str | float | None = None, out: str | PathLike[str] | None = None) -> Status:
+    """Say what a policy is doing in service: who is asked, who answers, the spend and the wait.
+
+    It needs no labels, and uses those that there are."""
 
 def evaluate(policy: Saved | str | PathLike[str], data: Any, context: Any = None, *, against: Saved | str | PathLike[str] | None = None, by: str | None = None, out: str | PathLike[str] | None = None, give_up_cost: float | None = None, cost_range: Sequence[float] | None = None, confidence: float = 0.95, seed: int = 0, cluster: str | None = None, probe_cost: Any = None, probe_costs: Any = None, probe_cost_scale: float | None = None, failure_price: float | str | None = None, maximize: bool = False, context_columns: Sequence[str] = (), no_context: bool = False, text_columns: Sequence[str] = (), context_cost: Any = None, error_cost: float | None = None, answer_column: str | None = None, signal_columns: Sequence[str] = (), layout: str | None = None, cells: str | None = None, cutoff: float | None = None, scenario_column: str | None = None, scenario_columns: Sequence[str] = (), box_column: str | None = None, box_columns: Sequence[str] = (), cost_column: str | None = None, probe_cost_column: str | None = None, latency_column: str | None = None, weight_column: str | None = None, time_column: str | None = None, group_column: str | None = None, chance_column: str | None = None, success_column: str | None = None, success_value: object = None, success_values: Sequence[str] = (), ignore_columns: Sequence[str] = (), ignore_boxes: Sequence[str] = (), keep_boxes: Sequence[str] = (), failure_values: Sequence[str] = (), missing: str | None = None, repeats: str | None = None, blank_values: Sequence[str] = (), encoding: str | None = None, delimiter: str | None = None, decimal: str | None = None, dates: str | None = None, header: bool | None = None, skip_rows: int | None = None, sheet: str | None = None) -> Evaluation | Any:
     """Replay a policy, a selection or a schedule on a log, and say what it would have come to.

@@ -33,6 +33,11 @@ _COMMANDS = {
         "exec": ("integrations.exec_command.execute", "Run a policy over commands, on one input."),
         "export": ("verbs.export", "Write a saved plan for another system."),
     },
+    "In service": {
+        "serve": ("service.app.serve", "Run searches for any language, over HTTP."),
+        "status": ("service.status.status", "Show what a policy is doing."),
+        "label": ("service.labels.label", "Add labels to a cascade's log."),
+    },
     "Keep a policy up to date": {
         "retrain": ("search.retraining.api.retrain", "Learn a challenger; promote it if it wins."),
         "history": ("search.retraining.command.history", "List the versions in a store."),

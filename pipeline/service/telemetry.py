@@ -1,6 +1,5 @@
 """Prometheus metrics and OpenTelemetry spans, made from the record of each search."""
 
-import math
 from collections.abc import Mapping
 from functools import cache
 from time import time_ns
@@ -9,6 +8,8 @@ from typing import Any
 from opentelemetry import trace
 from prometheus_client import REGISTRY, CollectorRegistry, Counter, Gauge, Histogram
 
+from .lines import outcome_of
+
 Record = Mapping[str, Any]  # A line of the log of searches, or one of its probes.
 
 _WAITS = [round(step * 10.0**power, 4) for power in range(-3, 4) for step in (1, 2.5, 5)]
@@ -16,13 +17,6 @@ _MOST_BOXES = 10_000  # Callers may name new boxes without end, and a series is 
 # Neither the context nor an answer is among them, since traces have more readers than logs.
 _OF_SEARCH = "scenario", "policy", "version", "choice", "cost", "paid", "chance", "explored"
 _OF_PROBE = "box", "cost", "probe_cost"
-
-
-def outcome_of(cost: float | str | None, cut_at: float | None, cancelled: bool) -> str:
-    """Say how a logged probe ended: "answered", "failed", "cut_off" or "cancelled"."""
-    if cost is None:  # A cascade's answer has no cost either.
-        return "cancelled" if cancelled else "answered" if cut_at is None else "cut_off"
-    return "failed" if math.isinf(float(cost)) else "answered"
 
 
 class Telemetry:

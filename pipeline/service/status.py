@@ -1,0 +1,144 @@
+"""``probewise status``: what a policy is doing in service, beside what it promised."""
+
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Annotated
+
+from ...policies.common.files import PathLike, write_text
+from ...policies.common.options import Check, Option
+from ...policies.common.signatures import public
+from ...policies.common.staging import staged
+from ...policies.common.words import counted
+from ...policies.search.following import Follower
+from ...policies.search.policy import Policy
+from ...policies.search.recording import Moment, iso_time, seconds_of
+from ..search.retraining.store import Store
+from .drift import shifts
+from .lines import log_files
+from .result import Status
+from .summary import Figures, Summary, Timeline, quantile
+
+_PAGE = Check(lambda path: str(path).lower().endswith((".html", ".htm")), "a name such as a.html")
+
+
+@public()
+def status(
+    log: PathLike,
+    store: Annotated[
+        PathLike | Policy | None,
+        Option("The store or the policy, for its promises and its history.", metavar="STORE"),
+    ] = None,
+    *,
+    since: Annotated[
+        Moment | None, Option("Only the searches from this time on, in UTC.", metavar="DATE")
+    ] = None,
+    out: Annotated[
+        PathLike | None, Option("Also write it as a page.", _PAGE, role="output")
+    ] = None,
+) -> Status:
+    """Say what a policy is doing in service: who is asked, who answers, the spend and the wait.
+
+    It needs no labels, and uses those that there are.
+
+    Args:
+        log: The folder that ``Live``, ``serve`` or ``exec`` logs to, or one of its files.
+
+    Examples:
+        >>> policy = probewise.learn([{"a": 1, "b": 5}, {"a": 2, "b": 6}], probe_cost=1)
+        >>> _ = probewise.Live(policy, log="log", explore=0).run(lambda probe: 1.5)
+        >>> found = probewise.status("log")
+        >>> found.searches, found.overall["boxes"]["a"]["chosen"]
+        (1, 1)
+    """
+    found = staged(
+        lambda local: status_of(log_files(local["log"]), store, since),
+        {"log": log},
+        {"log": "input"},
+    )
+    if out is not None:
+        write_text(out, found.page())
+    return found
+
+
+def status_of(
+    files: Sequence[Path], store: PathLike | Policy | None, since: Moment | None = None
+) -> Status:
+    """Return the status of the searches in these files."""
+    follower = None if store is None else Follower(store)
+    timeline = Timeline(files) if since is None else Timeline(files, seconds_of(since))
+    parts, latest = timeline.parts, timeline.ends[-1:]
+
+    def figures(place: int, value: object) -> Figures:
+        return Summary(part for key, part in parts.items() if key[place] == value).figures()
+
+    champions = [
+        {"policy": policy[0], "version": policy[1], **figures(1, policy)}
+        for policy in dict.fromkeys(key[1] for key in parts)
+    ]
+    promises, history = list[Figures](), list[Figures]()
+    if follower is not None:
+        champion = follower.current()
+        # A policy's hash changes with the format that it is written in, and its version does not.
+        own = Summary(
+            part
+            for (_, (digest, version)), part in parts.items()
+            if digest == champion.digest or (version and version == champion.version)
+        )
+        promises = list(_promises(champion.policy, own))
+        if follower.file is not None and champion.version is not None:
+            history = [entry.to_data() for entry in Store(follower.file.parent).entries()]
+    return Status(
+        overall=Summary(parts.values()).figures(),
+        period=timeline.period,
+        periods=[{"start": iso_time(start), **figures(0, start)} for start in timeline.starts()],
+        champions=sorted(champions, key=lambda champion: champion["first"]),
+        resting=[box for search in latest for box in search.resting],
+        drift={"searches": len(timeline.ends) // 2, "shifts": shifts(timeline.ends)},
+        promises=promises,
+        history=history,
+        warnings=[
+            f"Skipped {counted(len(timeline.skipped), 'unreadable line')}, as at {place}."
+            for place in timeline.skipped[:1]
+        ],
+    )
+
+
+def _promises(policy: Policy, own: Summary) -> Iterator[Figures]:
+    """Yield what a policy was held to or was expected to do, beside what its searches show."""
+    seen, facts = own.figures(), policy.training
+    selection = facts.get("selection", {})
+    means = {each["name"]: each["mean"] for each in selection.get("candidates", ())}
+    if seen["total"] is not None:  # Nothing was promised of what exploring adds.
+        seen["total"] -= policy.sign * seen["exploring"]
+    if seen["paid"] is not None:
+        seen["paid"] -= seen["exploring"]
+    if target := policy.target:
+        measure = target.measure
+        if measure == "success":
+            is_judged = policy.hidden is not None and not policy.hidden.graded
+            measure = ("accuracy" if seen["labelled"] else "chance") if is_judged else "served"
+        is_floor = target.measure == "success" or (measure == "cost" and policy.maximize)
+        yield _promise(measure, target.level, seen[measure], "at least" if is_floor else "at most")
+    elif (mean := means.get(selection.get("winner"), facts.get("mean"))) is not None:
+        yield _promise("total", mean, seen["total"])
+    if (timing := policy.timing) and timing.max_latency is not None:
+        wait = quantile(sorted(own.waits), timing.latency_quantile)
+        yield _promise(
+            f"wait p{100 * timing.latency_quantile:g}", timing.max_latency, wait, "at most"
+        )
+    if timing and timing.deadline < math.inf:
+        yield _promise("longest wait", timing.deadline, max(own.waits, default=None))
+    for box, price in zip(policy.boxes, policy.prices, strict=True):
+        if (found := seen["boxes"].get(box)) and found["asked"] and not policy.pays_time:
+            yield _promise("price", price, found["spend"] / found["asked"]) | {"box": box}
+
+
+def _promise(
+    measure: str, promised: float, seen: float | None, limit: str | None = None
+) -> Figures:
+    row = {"measure": measure, "box": None, "limit": limit, "promised": float(promised)}
+    if limit is None or seen is None:
+        return row | {"seen": seen, "kept": None}
+    is_kept = math.isclose(seen, promised) or (seen > promised) == (limit == "at least")
+    return row | {"seen": seen, "kept": is_kept}
