@@ -5,11 +5,13 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
 from ..policies.common.errors import InputError
+from ..policies.search.cascade.hidden import USAGE_PREFIX as USAGE_PREFIX
 from ..policies.search.cascade.hidden import Hidden as Hidden
 
 METADATA_KEY = b"probewise"
 FORMAT, FORMAT_VERSION = "probewise-log", 3
 SPELLING_PREFIX, SIGNAL_PREFIX, ANSWER_CODE = "spelling.", "signal.", "answer_code"
+REPLY = "answer_text"
 STEP_PRICE_PREFIX, PRESOLVED_PREFIX = "context_cost.", "presolved."
 
 

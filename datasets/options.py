@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from ..policies.common.errors import InputError
 from ..policies.common.options import NOT_NEGATIVE, POSITIVE, Check, Options, option, whole
+from ..policies.search.cascade.comparison import Comparison
 from .declared import Hidden
 
 # A log or a side table as a user gives it: a path, a pattern, a frame, an array or records.
@@ -54,7 +55,13 @@ class _Meaning(Options):
         shell={"type": float},
     )
     probe_costs: Data = option(
-        None, "Prices: columns box and probe_cost, or a wide table like the log.", role="input"
+        None,
+        "Prices: columns box and probe_cost, or a wide table like the log. Any further column is "
+        "the price of a unit of the log's column of that name, such as output_tokens.",
+        role="input",
+    )
+    usage_columns: Sequence[str] = _list(
+        "--usage-column", "NAME", "A column of units, such as tokens, to keep for later tariffs."
     )
     probe_cost_scale: float | None = option(
         None, "Multiply every price by this, to put it in the unit of the costs.", NOT_NEGATIVE
@@ -91,10 +98,19 @@ class _Hiding(Options):
         None, "What a wrong answer costs, in the unit of the prices.", POSITIVE
     )
     answer_column: str | None = option(
-        None, "The answers, of which a search sees which agree.", metavar="NAME"
+        None, "The answers or whole replies, of which a search sees which agree.", metavar="NAME"
     )
     signal_columns: Sequence[str] = _list(
         "--signal-column", "NAME", "A number that a probe shows, such as its confidence."
+    )
+    reference_box: str | None = option(
+        None, "With no verdicts: an answer is right if it agrees with this box's.", metavar="NAME"
+    )
+    comparison: Any = option(
+        None,
+        "What must agree in whole replies, from a policy's hidden.comparison. By default learned.",
+        Check(lambda given: isinstance(given, Comparison), "a policy's hidden.comparison"),
+        only="python",
     )
 
 
@@ -211,7 +227,11 @@ class ReadOptions(_Syntax, _Gaps, _ColumnRoles, _Hiding, _Meaning):
         if isinstance(self.context_cost, str):  # The shell gives a number as text.
             with suppress(ValueError):
                 object.__setattr__(self, "context_cost", float(self.context_cost))
-        for name in ("signal_columns", "text_columns"):
+        if self.reference_box is not None and (self.success_column or self.cost_column):
+            raise InputError(
+                "--reference-box takes the place of --success-column and --cost-column. Keep one."
+            )
+        for name in ("signal_columns", "text_columns", "usage_columns"):
             object.__setattr__(self, name, tuple(dict.fromkeys(getattr(self, name))))
         if self.hiding and self.cells == "runtimes":
             raise InputError(
@@ -250,6 +270,7 @@ class ReadOptions(_Syntax, _Gaps, _ColumnRoles, _Hiding, _Meaning):
             "--error-cost": self.error_cost is not None,
             "--answer-column": self.answer_column is not None,
             "--signal-column": bool(self.signal_columns),
+            "--reference-box": self.reference_box is not None,
         }
         return next((name for name in given if given[name]), None)
 
@@ -268,7 +289,10 @@ class ReadOptions(_Syntax, _Gaps, _ColumnRoles, _Hiding, _Meaning):
         if hidden is None:
             return self
         names = ["error_cost", "answer_column", "signal_columns"]
-        if self.success_column is None and self.cost_column is None:
+        is_open = self.success_column is None and self.cost_column is None
+        if is_open and hidden.reference_box and self.reference_box in (None, hidden.reference_box):
+            names += ["reference_box", "comparison"]
+        elif is_open and self.reference_box is None:
             names += ["success_column", "cost_column"]
         earlier = {name: getattr(hidden, name) for name in names if not getattr(self, name)}
         if not self.successes and self.success_column in (None, hidden.success_column):
@@ -293,8 +317,9 @@ class ReadOptions(_Syntax, _Gaps, _ColumnRoles, _Hiding, _Meaning):
         }
 
     def seen_columns(self) -> list[str]:
-        """Return the columns of what a probe shows in place of its cost."""
-        return [name for name in (self.answer_column, *self.signal_columns) if name is not None]
+        """Return the columns of what a probe shows beside its cost and price."""
+        names = self.answer_column, *self.signal_columns, *self.usage_columns
+        return [name for name in names if name is not None]
 
     def for_side_table(self, keep_header: bool = False) -> "ReadOptions":
         """Return what also holds for a file beside the log, whose shape may be another."""

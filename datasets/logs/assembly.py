@@ -15,8 +15,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ...policies.common.credentials import redacted
 from ...policies.common.errors import InputError
 from ...policies.common.options import suggestion
+from ...policies.search.recording import check_box_names
 from ..arrays import Ints
 from ..cells.names import as_index
 from ..cells.roles import resembled
@@ -39,6 +41,7 @@ from .pivot import Grid
 from .prices import filled, given_prices, mean_prices, with_filled_prices, with_prices, with_scale
 from .scenarios import ScenarioTable, blank_costs, fail_blanks, with_absent
 from .summary import LogSummary
+from .tariffs import Tariff
 from .verdicts import unseen
 
 _STRIPE_CELLS, _FEWEST_BOXES = 1 << 19, 64
@@ -101,6 +104,10 @@ class Reader:
             "context": None if context is None else read_context(context, beside),
             "context's prices": given_step_prices(beside),
         }
+        if isinstance(tariff := sides["prices"], Tariff) and not layout.is_wide:
+            units = (*options.usage_columns, *filter(sheet.find, tariff.rates.columns))
+            options = replace(options, usage_columns=units)
+            layout = replace(find_layout(sheet, options), notes=layout.notes)
         given = {what: side for what, side in sides.items() if side}
         return cls(sheet.label, options.without_side_tables(), sheet.metadata, layout, given)
 
@@ -127,6 +134,10 @@ class Reader:
             raise InputError(f"{self.label} changed while it was read. Run the command again.")
         table = replace(grid.table(boxes or own), places=grid.places() if self.placed else None)
         notes = [*sheet.notes, *layout.notes, *grid.notes, *grid.values.notes]
+        if table.hidden and table.hidden.comparison and table.hidden != layout.hidden:
+            notes.append(
+                f"There are no verdicts to check this by: {table.hidden.comparison.words()}"
+            )
         summary = LogSummary(set(own), ignored, grid.counts, grid.values.verdicts, notes)
         names = table.in_input_order().scenarios if self.placed and is_alone else None
         if (table.weights == 0).any():
@@ -173,6 +184,8 @@ class Reader:
     def conclude(self, whole: LogSummary) -> None:
         """Refuse a log that cannot be used, or complete its summary's notes with all warnings."""
         options, notes, prices = self.options, whole.notes, self.sides.get("prices")
+        if not self.metadata.stored:
+            check_box_names(whole.boxes)
         for fault in self._faults(whole):
             raise InputError(f"{self.label}: {fault}.")
         for box in sorted(set(options.ignore_boxes) - whole.ignored):
@@ -194,7 +207,7 @@ class Reader:
             if meant := resembled(value, list(whole.verdicts.difference(options.successes))):
                 fault = f"No row has the --success-value {shown(value)}, but some have {meant!r}."
                 whole.ambiguities.append(f"{fault} Correct it, or leave it out.")
-        whole.notes = list(dict.fromkeys(notes))
+        whole.notes = list(dict.fromkeys(map(redacted, notes)))
 
     def _faults(self, whole: LogSummary) -> Iterator[str]:
         counts = whole.counts

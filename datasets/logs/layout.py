@@ -21,9 +21,12 @@ from ..cells.roles import (
     resembled,
 )
 from ..declared import (
+    ANSWER_CODE,
     PRESOLVED_PREFIX,
+    REPLY,
     SPELLING_PREFIX,
     STEP_PRICE_PREFIX,
+    USAGE_PREFIX,
     WHOLE,
     ContextStep,
     Hidden,
@@ -112,9 +115,11 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
         others = {*ignored, *context.values(), *steps.values(), *sheet.sources}
         layout = _wide(sheet, roles, named, others, options)
     hidden, seen = find_hidden(sheet, layout.roles, options)
-    roles, notes = {**layout.roles, **seen}, list(layout.notes)
+    usage = {} if layout.is_wide else _usage(sheet, "explored" in roles, options)
+    roles, notes = {**layout.roles, **seen, **usage}, list(layout.notes)
     _check_all_files_have(sheet, roles)
     used = {*roles.values(), *layout.boxes, *context.values(), *sheet.sources}
+    used |= {ANSWER_CODE, REPLY} if sheet.metadata.stored else set()
     used |= {SPELLING_PREFIX + name for name in context if sheet.metadata.stored}
     used |= {*steps.values(), *(PRESOLVED_PREFIX + step.name for step in steps)}
     unused = tuple(header for header in sheet.headers if header not in used)
@@ -143,6 +148,16 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
     layout = replace(layout, roles=roles, hidden=hidden, timed=timed, notes=tuple(notes))
     layout = replace(layout, unused=unused, doubtful=doubtful, misspelt=misspelt)
     return replace(layout, context=context, texts=texts, steps=steps)
+
+
+def _usage(sheet: Sheet, is_records: bool, options: ReadOptions) -> dict[str, str]:
+    """Return the headers of the units that a tariff may price, by their roles."""
+    is_ours = sheet.metadata.stored or is_records
+    found = {h: h for h in sheet.headers if is_ours and h.startswith(USAGE_PREFIX)}
+    for name in () if sheet.metadata.stored else options.usage_columns:
+        if USAGE_PREFIX + name not in found:
+            found[USAGE_PREFIX + name] = sheet.require(name, "Correct --usage-column.")
+    return found
 
 
 def _check_all_files_have(sheet: Sheet, roles: Mapping[str, str]) -> None:
@@ -205,17 +220,18 @@ def _long(
 ) -> Layout:
     notes = []
     is_partial = sheet.metadata.stored or "chance" in roles or options.missing == "unobserved"
-    if "cut_at" in roles and not (is_partial and _may_hold_numbers(sheet, roles["cut_at"])):
+    if "cut_at" in roles and not (is_partial and may_hold_numbers(sheet, roles["cut_at"])):
         del roles["cut_at"]
     if options.successes and "success" not in roles and not sheet.metadata.stored:
         raise InputError("--success-value needs --success-column, the column that holds it.")
-    if "success" in roles and "cost" not in named:
+    is_unlabelled = options.reference_box is not None and not sheet.metadata.stored
+    if is_unlabelled or ("success" in roles and "cost" not in named):
         roles.pop("cost", None)
     elif "cost" not in roles and (header := sheet.find(*OTHER_WORDS_FOR_COST)):
         roles["cost"] = header
         notes.append(f"There is no column 'cost', so {shown(header)} was read in its place.")
     required = {"box": ", or give --layout wide if each column is a box", "scenario": ""}
-    if "cost" in named or "success" not in roles:
+    if "cost" in named or not ("success" in roles or is_unlabelled):
         required["cost"] = ", or the verdicts with --success-column"
     for role in (role for role in required if role not in roles):
         raise sheet.absent(role, f"Name the right one with --{role}-column{required[role]}.")
@@ -340,7 +356,7 @@ def _holds_no_number(sheet: Sheet, header: str) -> bool:
     return is_date(cells.type)
 
 
-def _may_hold_numbers(sheet: Sheet, header: str) -> bool:
+def may_hold_numbers(sheet: Sheet, header: str) -> bool:
     """Whether a column that is mostly blank has numbers, if anything, and no dates or words."""
     cells = decoded(sheet.column(header))
     if not is_text(cells.type):

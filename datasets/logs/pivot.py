@@ -11,16 +11,18 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ...policies.common.errors import InputError
+from ...policies.common.options import suggestion
 from ..arrays import Bools, Floats, Ints, row_blocks
 from ..cells.context import SPELT, features_of, read_texts
-from ..cells.names import Names, as_index, read_names
+from ..cells.names import Names, as_index, read_masked, read_names
 from ..cells.roles import BY_CELL, FLAGS
 from ..cells.times import read_times
-from ..declared import PRESOLVED_PREFIX, SIGNAL_PREFIX, SPELLING_PREFIX
+from ..declared import ANSWER_CODE, PRESOLVED_PREFIX, SIGNAL_PREFIX, SPELLING_PREFIX, USAGE_PREFIX
 from ..formats.limits import check_boxes, check_grid
-from ..formats.sheet import Sheet, mask, shown
+from ..formats.sheet import Sheet, listed, mask, shown
 from ..keyed import read_prices
 from ..options import ReadOptions
+from .agreement import by_reference
 from .layout import LONG_ADVICE, Layout
 from .scenarios import CELL_FIELDS, NO_TIME, ScenarioTable
 from .values import ValueReader
@@ -54,7 +56,7 @@ class Grid:
         self.values = ValueReader(sheet, layout, options, points)
         self.counts: Counter[str] = Counter(rows=len(sheet))
         if "scenario" in self.roles:
-            self.scenarios = read_names(sheet, self.roles["scenario"])
+            self.scenarios = read_masked(sheet, self.roles["scenario"])
         else:
             numbers = np.arange(len(sheet), dtype=np.int32)
             self.scenarios = Names(pa.array(numbers).cast(pa.large_string()), numbers)
@@ -66,6 +68,18 @@ class Grid:
 
     def table(self, boxes: tuple[str, ...]) -> ScenarioTable:
         """Return the scenarios over these boxes, with all that the sheet says of each."""
+        hidden = self.layout.hidden
+        if hidden and hidden.reference_box is not None:
+            if hidden.reference_box not in self.boxes and not self.sheet.metadata.unobserved:
+                raise InputError(
+                    f"{self.sheet.label} has no box {shown(hidden.reference_box)}, only "
+                    f"{listed(self.boxes)}.{suggestion(hidden.reference_box, self.boxes)} "
+                    "Correct --reference-box."
+                )
+            replies = self._replies(self.cells["answer"])
+            self.cells["cost"], hidden = by_reference(
+                self.cells["cost"], replies, self.boxes, hidden
+            )
         cells = {role: _over(values, self.boxes, boxes) for role, values in self.cells.items()}
         if self.options.maximize:
             for block in row_blocks(cells["cost"]):
@@ -75,6 +89,10 @@ class Grid:
         own |= {CELL_FIELDS[role]: cells[role] == 1 for role in FLAGS if role in cells}
         if "answer" in cells:
             own["answers"] = first_alike(cells["answer"])
+            if not (self.sheet.metadata.stored and self.roles["answer"] == ANSWER_CODE):
+                own["replies"] = self._replies(cells["answer"])
+        usage = (role for role in cells if role.startswith(USAGE_PREFIX))
+        own["usage"] = {role.removeprefix(USAGE_PREFIX): cells[role] for role in sorted(usage)}
         if signals := [v for role, v in cells.items() if role.startswith(SIGNAL_PREFIX)]:
             own["signals"] = np.stack(signals, axis=2)
         own |= self._by_scenario() | {"context": self._context()} | self._steps()
@@ -82,10 +100,13 @@ class Grid:
             boxes,
             as_index(self.scenarios.labels),
             maximize=bool(self.options.maximize),
-            hidden=self.layout.hidden,
+            hidden=hidden,
             cutoff=self.options.cutoff or self.sheet.metadata.declared.cutoff,
             **own,
         )
+
+    def _replies(self, numbers: Floats) -> NDArray[Any]:
+        return self.values.texts[np.nan_to_num(numbers, nan=-1).astype(np.int64)]
 
     def _by_scenario(self) -> dict[str, Any]:
         """Return the fields of the table that have one value for each scenario."""
@@ -120,7 +141,7 @@ class Grid:
         column_of = {box: column for column, box in enumerate(boxes)}
         cells = self.scenarios.codes * np.int32(len(boxes))  # The limit on cells fits 32 bits.
         cells += np.array([column_of[box] for box in labels], np.int32)[names.codes]
-        values = self.values.long_outcomes() if holds == "cost" else {}
+        values = self.values.long_outcomes() | self.values.usage() if holds == "cost" else {}
         values |= {role: self.values.of(role) for role in BY_CELL[1:] if role in self.roles}
         for role in sorted(self.roles.keys() & FLAGS):
             values[role] = mask(sheet.column(role)).astype(np.float64)
@@ -129,7 +150,7 @@ class Grid:
         if "latency" in values:  # A failure of unknown length does not last as long as an answer.
             untimed = np.isinf(values["cost"]) & np.isnan(values["latency"])
             values["latency"] = np.where(untimed, np.inf, values["latency"])
-        if self.layout.doubtful and "success" not in self.roles:
+        if self.layout.doubtful and "cost" in self.roles and "success" not in self.roles:
             taken = values["probe_cost"] if self.layout.timed else 0.0
             self.answered = cells % np.int64(len(boxes)), values["cost"] + taken
         if "chance" in values and not sheet.metadata.stored:
@@ -253,7 +274,7 @@ class Grid:
         return self._required("time", earliest), dated
 
     def _groups(self) -> NDArray[Any]:
-        names = read_names(self.sheet, self.roles["group"], required=False)
+        names = read_masked(self.sheet, self.roles["group"], required=False)
         codes = names.codes[self._sources(self.roles["group"], names.codes, names.codes >= 0)]
         groups = Names(names.labels, codes).by_row()
         alone = np.flatnonzero(codes < 0)

@@ -14,14 +14,15 @@ from ..arrays import Floats, compact, row_blocks
 from ..cells.names import as_index, read_names
 from ..cells.roles import wanted_by
 from ..formats.limits import check_price, checked_price
-from ..formats.sheet import Sheet, keys_of, listed, shown
+from ..formats.sheet import UNNAMED, Sheet, keys_of, listed, shown
 from ..keyed import SideTable, read_prices
 from ..loading import load
-from ..options import ReadOptions
-from .layout import Layout, find_layout
+from ..options import DEFAULTS, ReadOptions
+from .layout import Layout, find_layout, may_hold_numbers
 from .pivot import Grid
 from .scenarios import ScenarioTable
 from .summary import LogSummary, box_means
+from .tariffs import Tariff
 
 _WORDS_FOR_PRICE = ("probe_cost", "price", "cost")
 
@@ -33,6 +34,8 @@ def given_prices(options: ReadOptions) -> SideTable | None:
         return None
     if isinstance(given, numbers.Number):
         return SideTable("--probe-cost", flat=checked_price(given, "--probe-cost"))
+    if isinstance(given, Mapping) and given and all(isinstance(v, Mapping) for v in given.values()):
+        given = [{"box": box, **rates} for box, rates in given.items()]
     is_mapping = isinstance(given, Mapping) and not any(map(np.ndim, given.values()))
     if is_mapping or isinstance(given, pd.Series):
         pairs = ((str(box), price) for box, price in given.items())
@@ -55,19 +58,26 @@ def _read(sheet: Sheet, options: ReadOptions) -> SideTable:
         shape = replace(syntax, layout="wide", scenario_column=scenario, ignore_columns=ignored)
         return _by_scenario(sheet, find_layout(sheet, shape), syntax)
     box = box or sheet.index
-    if box is None or price is None:
+    others = (h for h in sheet.headers if h not in (box, price, sheet.index, f"{UNNAMED}0"))
+    units = [] if scenario else [header for header in others if may_hold_numbers(sheet, header)]
+    if box is None or not (price or units):
         missing = "box" if box is None else "probe_cost"
         raise sheet.absent(missing, "A list of prices has the columns box and probe_cost.")
     if scenario is not None:
-        roles = {"scenario": scenario, "box": box, "probe_cost": price}
+        roles = {"scenario": scenario, "box": box, "probe_cost": str(price)}
         return _by_scenario(sheet, Layout(roles), syntax)
-    prices = read_prices(sheet, [price], options)[:, 0]
-    names = read_names(sheet, box).by_row()
-    rows = pd.DataFrame({"box": names, "price": prices})
-    differs = (rows.duplicated("box") & ~rows.duplicated()).to_numpy()
+    headers, names = [*filter(None, [price]), *units], read_names(sheet, box).by_row()
+    rows = pd.DataFrame(read_prices(sheet, headers, options), names, headers)
+    differs = rows.index.duplicated() & ~rows.reset_index(names=[UNNAMED]).duplicated().to_numpy()
     sheet.refuse(differs, box, "the box {} has another price in an earlier row. Keep one.")
-    listed = {name: float(p) for name, p in zip(names, prices, strict=True) if not np.isnan(p)}
-    return SideTable(sheet.label, means=listed)
+    rows = rows[~rows.index.duplicated()].dropna(how="all")
+    fees, rates = (
+        rows.get(price, pd.Series(np.nan, rows.index)),
+        rows[units].dropna(axis=1, how="all"),
+    )
+    if rates.empty:
+        return SideTable(sheet.label, means=fees.to_dict())
+    return Tariff(sheet.label, means=dict.fromkeys(rows.index, np.nan), fees=fees, rates=rates)
 
 
 def _by_scenario(sheet: Sheet, layout: Layout, options: ReadOptions) -> SideTable:
@@ -94,17 +104,44 @@ def with_prices(
     if given is not None:
         row = given.prices(table.boxes)
         prices, is_given = np.broadcast_to(row, table.costs.shape), ~np.isnan(row)
-        if given.by_scenario:
+        if isinstance(given, Tariff):
+            prices, is_given = given.charged(table, notes), np.isin(table.boxes, [*given.means])
+        elif given.by_scenario:
             rows = given.rows.reindex(table.scenarios, columns=list(table.boxes))
             prices = np.array(rows.to_numpy(np.float64), order="C")
         if own is not None:
-            if (~np.isnan(own) & (own != prices) & is_given).any():
+            if (~np.isnan(own) & ~np.isclose(own, prices, rtol=1e-9, atol=0) & is_given).any():
                 notes.append(f"{given.label} takes the place of the log's own prices.")
             prices = np.where(is_given, prices, own)
     if prices is not None and (price := options.failure_price) is not None:
         unpriced = np.isinf(table.costs) & ~(prices > 0)
         prices = np.where(unpriced, np.nan if price == "mean" else float(price), prices)
     return replace(table, prices=compact(prices))
+
+
+def repriced(table: ScenarioTable, options: ReadOptions) -> ScenarioTable:
+    """Return a log that was already read, at the prices that the options give.
+
+    A probe whose units were not logged changes in price as its box's other probes do.
+    """
+    given, old = given_prices(options), table.prices
+    prices = with_prices(table, given, DEFAULTS, []).prices
+    if given is None or prices is None:
+        return table
+    blank, old = np.isnan(prices), np.ones(prices.shape) if old is None else old
+    if unpriced := list(compress(table.boxes, blank.all(axis=0))):
+        raise InputError(
+            f"{given.label} cannot price {listed(unpriced)}, since the log has no units for it. "
+            "Give that box a probe_cost alone."
+        )
+    before, after = np.where(blank, 0, old).sum(axis=0), np.nansum(prices, axis=0)
+    scaled = np.where(
+        before > 0, old * after / np.where(before > 0, before, 1), np.nanmean(prices, 0)
+    )
+    prices = np.where(blank, scaled, prices)
+    return replace(
+        table, prices=compact(prices if table.absent is None else prices * ~table.absent)
+    )
 
 
 def mean_prices(label: str, whole: LogSummary, given: SideTable | None) -> Floats | None:

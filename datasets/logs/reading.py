@@ -64,10 +64,6 @@ def examine_log(
     examine = partial(_examine, labels=labels, placed=placed)
     files = files_to_join(data, options)
     found = read_joined(data, files, options, examine) if files else examine(data, options)
-    if found.summary.counts["ungraded"] and not found.summary.counts["costs"]:
-        raise InputError(
-            "No answer in the log has a verdict yet. Add some, or check --success-column."
-        )
     if strict:
         found.summary.refuse_ambiguities(found.label)
     return found
@@ -125,7 +121,8 @@ def log_parts(
     builtin ``map`` would. Keep the parts alive while others read copies of them. With
     ``placed``, each part has its ``places``.
     """
-    is_read_whole = files_to_join(data, options) or recognise(data)
+    # What must agree with a reference is learned once, for all scenarios.
+    is_read_whole = files_to_join(data, options) or recognise(data) or options.reference_box
     chunks = chunks_of([] if is_read_whole else files_of(data, options), options)
     if len(chunks) > 1:
         reader = replace(Reader.of(chunks[0].read(), options), label=label_of(data), placed=placed)

@@ -1,7 +1,7 @@
 """A log after reading and checking: the one form in which the rest of probewise sees it."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Bools, Floats, Ints, row_blocks, rows_of, take_rows
 from ..declared import ContextStep, Declared, Hidden
+from .verdicts import first_alike
 
 __all__ = ["Bools", "ContextStep", "Floats", "Hidden", "Ints", "take_rows"]  # For other layers.
 
@@ -27,8 +28,9 @@ CELL_FIELDS = {
     "absent": "absent",
     "blank_price": "blank_prices",
 }
+_OF_CASCADES = "answers", "signals", "replies"
 # What stands for a blank in an array, if not NaN. In an array of flags, it is False.
-_BLANKS = {"times": NO_TIME, "groups": None, "explored": 0, "answers": -1}
+_BLANKS = {"times": NO_TIME, "groups": None, "replies": None, "explored": 0, "answers": -1}
 
 
 @dataclass(frozen=True, eq=False)  # Arrays compare cell by cell, so a generated == would raise.
@@ -58,6 +60,8 @@ class ScenarioTable:
         hidden: Set if a search does not see the costs. A wrong answer then has a finite cost, and
             inf is a probe that gave nothing. NaN beside an answer or a signal awaits its verdict.
         answers: The shape of ``costs``: the first column that has the same answer, or -1 for none.
+        replies: The shape of ``costs``: the text of each answer, or None. Older files lack them.
+        usage: By name, the units that a tariff may price, each in the shape of ``costs``.
         signals: Scenarios by boxes by ``hidden.signal_columns``. NaN is missing; inf may occur.
         text_columns: The columns of ``context`` that hold free text.
         context_steps: If the context has a price, the groups in which its columns are bought.
@@ -100,6 +104,8 @@ class ScenarioTable:
     blank_prices: Bools | None = None
     seeds: Floats | None = None
     cutoff: float | None = None
+    replies: NDArray[Any] | None = None
+    usage: Mapping[str, Floats] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.costs)
@@ -122,7 +128,18 @@ class ScenarioTable:
                 taken[name] = values.iloc[rows]
             elif isinstance(values, np.ndarray) and name not in taken:
                 taken[name] = take_rows(values, rows)
-        return replace(self, scenarios=self.scenarios[rows], **taken)
+        usage = {name: units[rows] for name, units in self.usage.items()}
+        return replace(self, scenarios=self.scenarios[rows], usage=usage, **taken)
+
+    def over(self, boxes: Sequence[str]) -> Self:
+        """Return the table on some of its boxes."""
+        columns = [self.boxes.index(box) for box in boxes]
+        grids = ((name, getattr(self, name)) for name in (*CELL_FIELDS.values(), *_OF_CASCADES))
+        kept: dict[str, Any] = {n: v.take(columns, axis=1) for n, v in grids if v is not None}
+        if (answers := kept.get("answers")) is not None:
+            kept["answers"] = first_alike(np.where(answers < 0, np.nan, answers))
+        usage = {name: units[:, columns] for name, units in self.usage.items()}
+        return replace(self, boxes=tuple(boxes), usage=usage, **kept)
 
     def in_input_order(self) -> Self:
         """Return the scenarios in the order of the input, as far as ``places`` tells it."""
@@ -153,12 +170,18 @@ def joined(parts: Sequence[ScenarioTable], boxes: tuple[str, ...] | None = None)
             frames = [e if frame is None else frame for frame, e in zip(own, empty, strict=True)]
             whole[name] = pd.concat(frames, ignore_index=True)
         elif isinstance(like, np.ndarray):
-            whole[name] = np.concatenate([_padded(part, name, like, boxes) for part in parts])
-    return replace(first, boxes=boxes, **whole)
+            pairs = zip(parts, own, strict=True)
+            whole[name] = np.concatenate([_padded(*pair, name, like, boxes) for pair in pairs])
+    usage = {
+        name: np.concatenate([_padded(p, p.usage.get(name), "", p.costs, boxes) for p in parts])
+        for name in sorted({name for part in parts for name in part.usage})
+    }
+    return replace(first, boxes=boxes, usage=usage, **whole)
 
 
-def _padded(table: ScenarioTable, name: str, like: NDArray[Any], boxes: tuple[str, ...]) -> Any:
-    values = getattr(table, name)
+def _padded(
+    table: ScenarioTable, values: Any, name: str, like: NDArray[Any], boxes: tuple[str, ...]
+) -> Any:
     if values is not None and (values.ndim == 1 or table.boxes == boxes):
         return values
     shape = (len(table), len(boxes), *like.shape[2:])[: like.ndim]

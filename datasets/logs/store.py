@@ -24,9 +24,11 @@ from ..declared import (
     FORMAT_VERSION,
     METADATA_KEY,
     PRESOLVED_PREFIX,
+    REPLY,
     SIGNAL_PREFIX,
     SPELLING_PREFIX,
     STEP_PRICE_PREFIX,
+    USAGE_PREFIX,
 )
 from ..formats.parquet import codecs
 from .parts import CHUNK_ROWS
@@ -102,9 +104,12 @@ def _row_groups(table: ScenarioTable, weighted: bool) -> Iterator[pa.Table]:
         if part.hidden and part.signals is not None:
             names = (SIGNAL_PREFIX + name for name in part.hidden.signal_columns)
             cells.update(zip(names, np.moveaxis(part.signals, 2, 0), strict=True))
+        cells |= {USAGE_PREFIX + name: units for name, units in part.usage.items()}
         columns |= {name: _numbers(v.ravel()) for name, v in cells.items() if v is not None}
         if part.answers is not None:
             columns[ANSWER_CODE] = pa.array(part.answers.ravel(), mask=part.answers.ravel() < 0)
+        if part.replies is not None:
+            columns[REPLY] = pa.array(part.replies.ravel(), pa.large_string())
         columns |= {
             name: values.take(codes) for name, values in _by_scenario(part, weighted).items()
         }

@@ -10,7 +10,7 @@ from ..arrays import Bools, Floats
 from ..cells.names import read_names
 from ..cells.numbers import NumberReader, blank_words
 from ..cells.roles import BY_CELL, check_range, check_size, check_values
-from ..declared import SIGNAL_PREFIX, Hidden
+from ..declared import SIGNAL_PREFIX, USAGE_PREFIX, Hidden
 from ..formats.numerals import FAILURE_WORDS
 from ..formats.sheet import Sheet, listed, shown
 from ..options import ReadOptions
@@ -33,11 +33,13 @@ class ValueReader:
         self._sheet, self._layout, self._options, self._points = sheet, layout, options, points
         numeric = [layout.roles[role] for role in (*BY_CELL, "weight") if role in layout.roles]
         self._signals = {r: h for r, h in layout.roles.items() if r.startswith(SIGNAL_PREFIX)}
-        numeric += self._signals.values()
+        self._usage = {r: h for r, h in layout.roles.items() if r.startswith(USAGE_PREFIX)}
+        numeric += [*self._signals.values(), *self._usage.values()]
         self._numbers = NumberReader(sheet, [*numeric, *layout.boxes], options)
         self._failures = FAILURE_WORDS | set(options.failure_values)
         self.verdicts: set[str] = set()
         self.notes: list[str] = []
+        self.texts = np.array([None])  # Of the answers, by their numbers.
 
     def of(self, role: str) -> Floats:
         """Return the column of a role other than the cost."""
@@ -47,6 +49,14 @@ class ValueReader:
         values = self._numbers.read(header, failures, truths=role == "explored")
         self.notes += check_values(self._sheet, [header], values, role)
         return values
+
+    def usage(self) -> dict[str, Floats]:
+        """Return the columns of units that a tariff may price."""
+        found = {role: self._numbers.read(header) for role, header in self._usage.items()}
+        for role, units in found.items() if not self._sheet.metadata.stored else ():
+            fault = "a count of units must be finite and not negative, got {}. Correct it."
+            self._sheet.refuse((units < 0) | np.isinf(units), self._usage[role], fault)
+        return found
 
     def long_outcomes(self) -> dict[str, Floats]:
         """Return the costs of a long log and, if those are hidden, its answers and signals."""
@@ -59,7 +69,9 @@ class ValueReader:
         seen = {role: read(header) for role, header in self._signals.items()}
         answered = np.zeros(len(sheet), np.bool_)
         if "answer" in roles:
-            seen["answer"], warnings = read_answers(sheet, roles["answer"], self._options)
+            seen["answer"], self.texts, warnings = read_answers(
+                sheet, roles["answer"], self._options
+            )
             answered = ~np.isnan(seen["answer"])
             self.notes += warnings
         costs = self._hidden_costs(hidden, answered)
@@ -68,6 +80,8 @@ class ValueReader:
 
     def _hidden_costs(self, hidden: Hidden, answered: Bools) -> Floats:
         roles = self._layout.roles
+        if hidden.reference_box is not None and "cost" not in roles:  # The verdicts follow later.
+            return np.where(answered, np.nan, np.inf)
         marks = self._verdicts(roles["success"], answered) if "success" in roles else None
         if not hidden.graded:  # A stored log has costs, perhaps for another error cost.
             marks = self._costs(None) if marks is None else marks

@@ -3,15 +3,17 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from ...policies.common.errors import InputError
 from ..arrays import Bools, Floats, Ints, row_blocks
-from ..cells.names import Names, read_names
+from ..cells.names import Names, read_masked, read_names
 from ..cells.numbers import blank_words
-from ..declared import ANSWER_CODE, SIGNAL_PREFIX, Hidden
+from ..declared import ANSWER_CODE, REPLY, SIGNAL_PREFIX, Hidden
 from ..formats.numerals import FAILURE_WORDS, TRUTH, is_number
 from ..formats.sheet import Sheet, header_key, listed, shown
 from ..options import ReadOptions
@@ -125,6 +127,8 @@ def find_hidden(
     if not options.hiding:
         return None, {}
     is_wide = "box" not in roles
+    if options.reference_box is not None and options.answer_column is None:
+        raise InputError("--reference-box compares answers. Name them with --answer-column.")
     if is_wide and (options.answer_column or options.signal_columns):
         raise InputError(
             f"{sheet.label} has a column for each box, which leaves no place for answers or "
@@ -150,6 +154,8 @@ def find_hidden(
         success_column=options.success_column,
         success_values=options.successes,
         cost_column=options.cost_column,
+        reference_box=None if options.reference_box is None else str(options.reference_box),
+        comparison=options.comparison,
     )
     _check_sign(hidden, options.maximize)
     return hidden, seen
@@ -169,18 +175,19 @@ def _check_sign(hidden: Hidden, maximize: bool) -> None:
 
 
 def _as_stored(sheet: Sheet, options: ReadOptions) -> tuple[Hidden | None, dict[str, str]]:
-    """Take the log as it was ingested, but for another error cost, or fewer signals."""
+    """Take the log as ingested, but for another error cost or reference, or fewer signals."""
     hidden = sheet.metadata.declared.hidden
     remedy = "Ingest the original log again with this option."
     if hidden is None:
         if options.hiding:
             raise InputError(f"{sheet.label} was ingested without {options.hiding}. {remedy}")
         return None, {}
-    if options.answer_column is not None and hidden.answer_column is None:
+    if (options.answer_column or options.reference_box) and hidden.answer_column is None:
         raise InputError(f"{sheet.label} was ingested without --answer-column. {remedy}")
     names = tuple(options.signal_columns) or hidden.signal_columns
     stored = {header_key(name): name for name in hidden.signal_columns}
-    seen = {"answer": ANSWER_CODE} if hidden.answer_column is not None else {}
+    answers = REPLY if REPLY in sheet.headers and REPLY not in sheet.lacking else ANSWER_CODE
+    seen = {"answer": answers} if hidden.answer_column is not None else {}
     for name in names:
         own = name if name in hidden.signal_columns else stored.get(header_key(name))
         if own is None:
@@ -188,19 +195,28 @@ def _as_stored(sheet: Sheet, options: ReadOptions) -> tuple[Hidden | None, dict[
         seen[SIGNAL_PREFIX + name] = SIGNAL_PREFIX + own
     cost = hidden.error_cost if options.error_cost is None else float(options.error_cost)
     hidden = replace(hidden, error_cost=cost, signal_columns=names)
+    if (reference := options.reference_box) is not None and str(reference) != hidden.reference_box:
+        verdicts: dict[str, Any] = {"success_column": None, "cost_column": None, "graded": False}
+        hidden = replace(hidden, reference_box=str(reference), comparison=None, **verdicts)
+    # Beside verdicts, a stored comparison is only what the policy that wrote the log had learned.
+    own = hidden.comparison if hidden.reference_box else None
+    hidden = replace(hidden, comparison=options.comparison or own)
     _check_sign(hidden, options.maximize or sheet.metadata.maximize)
     remedy = "Ingest the original log again."
     return hidden, {role: sheet.require(header, remedy) for role, header in seen.items()}
 
 
-def read_answers(sheet: Sheet, header: str, options: ReadOptions) -> tuple[Floats, list[str]]:
-    """Return a number for each row's answer, or NaN for none; with any warnings.
+def read_answers(
+    sheet: Sheet, header: str, options: ReadOptions
+) -> tuple[Floats, NDArray[Any], list[str]]:
+    """Return a number for each row's answer, or NaN for none; their texts; and any warnings.
 
     A program may well answer None, so only an empty cell and each ``--blank-value`` is no answer.
     """
-    names = read_names(sheet, header, required=False)
+    names = read_masked(sheet, header, required=False)
+    texts = np.array([*names.labels.to_pylist(), None], object)
     if sheet.metadata.stored:
-        return np.where(names.codes < 0, np.nan, names.codes), []
+        return np.where(names.codes < 0, np.nan, names.codes), texts, []
     blanks = {word.strip().lower() for word in options.blank_values}
     codes, doubtful = np.append(np.arange(len(names.labels)), np.nan), []
     is_short = pc.less_equal(pc.utf8_length(names.labels), max([4, *map(len, blanks)]))
@@ -213,7 +229,7 @@ def read_answers(sheet: Sheet, header: str, options: ReadOptions) -> tuple[Float
         f"The column {shown(header)} holds {listed(doubtful)}, which counts as an answer like any "
         "other. If it stands for no answer, give --blank-value."
     )
-    return codes[names.codes], [note] if doubtful else []
+    return codes[names.codes], texts, [note] if doubtful else []
 
 
 def first_alike(answers: Floats) -> Ints:

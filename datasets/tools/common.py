@@ -197,7 +197,9 @@ def pass_or_fail(
         raise InputError(" ".join([f"{sheet.label} holds no results.", *sheet.notes]))
     has_values = bool(options.successes)
     chosen: dict[str, Any] = {"success_column": (words or verdict) if has_values else verdict}
-    if graded and options.cost_column and not (has_values or options.success_column):
+    if options.reference_box is not None:
+        chosen, origins = {}, {role: text for role, text in origins.items() if role != "success"}
+    elif graded and options.cost_column and not (has_values or options.success_column):
         note = (
             "With --cost-column, a wrong answer has its cost like any other. To count it as a "
             f"failed probe, add --success-column {verdict}."

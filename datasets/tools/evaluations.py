@@ -11,6 +11,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ...policies.common.words import counted
+from ...policies.search.cascade.hidden import LENGTH
 from ..formats.records import within
 from ..formats.sheet import listed, shown
 from ..options import ReadOptions
@@ -27,18 +28,29 @@ FAILED = "\0failed"  # Whether the call gave nothing.
 VOID = "\0void"  # Why its verdict says nothing of the model, if so.
 _RULE = "\0rule"  # What made it a success or not.
 
+_A_WORD = 20  # Characters.
+
 
 def wants_replies(options: ReadOptions) -> bool:
     """Whether rows get the columns of ``reply``, in place of any that are called alike."""
     return bool(options.hiding or options.text_columns)
 
 
-def reply(answer: Any, logprob: float | None, question: str | None, failed: bool = False) -> Row:
-    """Return the cells of a row. An answer may be any JSON, whose spacing does not count."""
+def reply(
+    answer: Any, logprob: float | None, question: str | None, failed: bool = False, said: Any = None
+) -> Row:
+    """Return the cells of a row. An answer may be any JSON, whose spacing does not count.
+
+    ``said`` is the whole reply, if the model wrote one.
+    """
     if answer is not None and not isinstance(answer, str):
         answer = json.dumps(answer, sort_keys=True)
-    answer, logprob = (None, None) if failed else (answer, logprob)
-    return {ANSWER: (answer or "").strip() or None, SIGNAL: logprob, QUESTION: question}
+    answer, logprob, said = (None, None, None) if failed else (answer, logprob, said)
+    length = (
+        None if said is None else len((said if isinstance(said, str) else json.dumps(said)).strip())
+    )
+    seen = {ANSWER: (answer or "").strip() or None, SIGNAL: logprob, LENGTH: length}
+    return seen | {QUESTION: question}
 
 
 def mean_of(logprobs: Iterable[Any]) -> float | None:
@@ -82,13 +94,20 @@ def _reply_options(rows: Sequence[Row], options: ReadOptions) -> dict[str, Any]:
         return chosen
     if options.answer_column is None and any(row[ANSWER] for row in rows):
         chosen["answer_column"] = ANSWER
-    if not options.signal_columns and any(row[SIGNAL] is not None for row in rows):
-        chosen["signal_columns"] = (SIGNAL,)
+    if not options.signal_columns:
+        # The length of a lone letter or word says nothing.
+        has = {SIGNAL: any(row[SIGNAL] is not None for row in rows)}
+        has[LENGTH] = any((row[LENGTH] or 0) > _A_WORD for row in rows)
+        chosen["signal_columns"] = tuple(
+            n for n in has if has[n] and n not in options.ignore_columns
+        )
     is_said = options.text_columns or options.replaces_context
     if questions and not (is_said or options.scenario_column):
         chosen["text_columns"] = (QUESTION,)
     ignored = set(options.ignore_columns)
-    return {k: v for k, v in chosen.items() if (v if isinstance(v, str) else v[0]) not in ignored}
+    return {
+        k: v for k, v in chosen.items() if v and (v if isinstance(v, str) else v[0]) not in ignored
+    }
 
 
 class Sample(NamedTuple):
@@ -191,6 +210,16 @@ def judge(
         "name it with --success-column or --cost-column."
     )
     return rows if is_chosen else []
+
+
+def unpaid_judge(options: ReadOptions, grades: Iterable[str]) -> list[str]:
+    """Warn if a search is to see what a grader model said, which has a price in service too."""
+    if options.hiding and {*options.signal_columns}.isdisjoint(grades):
+        return []
+    return [
+        "A model graded the replies, and a policy learned from this needs its grade for each probe "
+        "in service. Add the grader's price to the prices, or hide the grades with --error-cost."
+    ]
 
 
 def log_of(

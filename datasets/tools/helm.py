@@ -139,4 +139,10 @@ def _add_replies(rows: dict[str, Row], state: Any) -> None:
             logprob = math.log(share) if isinstance(share, float) and share > 0 else None
         row[evaluations.FAILED] = failed = within(request, "result.success") is False
         question = text_in(within(request, "instance.input.text"))
-        row |= reply(answer, logprob, question, failed)
+        row |= reply(
+            answer,
+            logprob,
+            question,
+            failed,
+            text if request.get("reference_index") is None else None,
+        )

@@ -57,7 +57,7 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
     source = ToolFiles(found, _FILE_NAME, options, _BESIDE)
     runs: list[tuple[str, list[tuple[evaluations.Sample, Row]]]] = []
     earlier: dict[tuple[str, str], tuple[Path, str]] = {}
-    scorers: dict[str, str] = {}
+    scorers, grades = dict[str, str](), set[str]()
     is_renamed = bool(options.box_column or options.scenario_column)
     for path in source.paths:
         log, samples = _open(path, source)
@@ -71,6 +71,7 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
             row = _verdict(sample, log, scorers, options) | _row(sample, place, about, source.asked)
             if evaluations.wants_replies(options):
                 row |= _reply(sample, log, options.success_column or scorers.get(task), row)
+            grades.update(_scores(sample))
             own.append((_identity(sample, log, about), row))
         if not own:
             source.notes.append(f"Left out {path}, which has no samples.")
@@ -95,8 +96,13 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
     rows = [row for _, row in pairs]
     if not (options.success_column or options.cost_column):
         source.notes += _warnings(rows, scorers)
+    # A score that a search reads as its signal must be paid for in each probe.
+    is_signal = not {*options.signal_columns}.isdisjoint(grades)
+    for row in rows if is_signal else ():
+        row |= {"probe_cost": row["probe_cost"] + row.pop(_GRADING)} if _GRADING in row else {}
     grading = sum(row.pop(_GRADING, 0) for row in rows)
     if grading > 0 and not options.probe_cost_column:
+        source.notes += evaluations.unpaid_judge(options, ())
         share = grading / (grading + sum(row.get("probe_cost", 0) for row in rows))
         source.notes.append(
             f"A grader model took {share:.0%} of the working time, which is left out of the "
@@ -137,7 +143,8 @@ def _reply(sample: Any, log: Any, scorer: str | None, known: Row) -> Row:
         _spelt_out(said, sample),
         mean_of(within(t, "logprob") for t in sequence(within(choice, "logprobs.content"))),
         question_in(sample.get("input")),
-        failed=known[evaluations.FAILED],
+        known[evaluations.FAILED],
+        said,
     )
     # Asked for a number anywhere, match() takes the target from the reply, if it is there.
     settings = (within(each, "options") for each in sequence(within(log, "eval.scorers")))
@@ -184,6 +191,8 @@ def _row(sample: Any, place: str, about: Row, asked: Sequence[str]) -> Row:
     row = common.cells_of(sample, asked) | about | {"box": about["model"], evaluations.PLACE: place}
     if (seconds := row.get("working_time", row.get("total_time"))) is not None:
         row["probe_cost"] = seconds
+    usage = mapping(mapping(sample.get("model_usage")).get(about["model"]))
+    row |= {unit: usage.get(unit) for unit in ("input_tokens", "output_tokens")}
     scoring = _scoring(sample)
     if isinstance(seconds, float) and any(within(event, "event") == "model" for event in scoring):
         began = within(scoring[0], "working_start")

@@ -179,7 +179,10 @@ def _reply(sample: dict[str, Any], metric: str) -> Row:
         return reply(scores.index(best), share, question)
     # A single likelihood is that of the target, and so tells the truth.
     is_text = len(said) == 1 and isinstance(said[0], str) and metric not in _OF_THE_TARGET
-    return reply(said[0] if is_text and said[0] != _NO_MATCH else None, None, question)
+    answer = said[0] if is_text and said[0] != _NO_MATCH else None
+    return reply(
+        answer, None, question, said=text_in(within(sample, "resps.0.0")) if is_text else None
+    )
 
 
 def _scores(said: list[Any], arguments: Any, metric: str) -> list[float]:

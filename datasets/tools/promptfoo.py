@@ -48,7 +48,7 @@ def _is_output(path: Path) -> bool:
 def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
     """Read a row for each test, provider and prompt."""
     source = ToolFiles(found, common.JSON_NAME, options)
-    timed, cached, unchecked = [], 0, set()
+    timed, cached, unchecked, is_judged = [], 0, set(), False
     for path in source.paths:
         file = source.relative(path).as_posix()
         for time, place, result in _results(path, source):
@@ -58,9 +58,12 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
             row |= {"provider": provider} if provider else {}
             common.require(row, place, "provider")
             row["probe_cost"] = row.get("cost", within(result, "response.cost"))
+            for unit, key in ("input_tokens", "prompt"), ("output_tokens", "completion"):
+                row[unit] = within(result, f"response.tokenUsage.{key}")
             row |= _marks(result) | {evaluations.PLACE: place}
             if evaluations.wants_replies(options):
                 row |= _reply(result, bool(row[evaluations.FAILED]))
+            is_judged |= bool(within(result, "gradingResult.tokensUsed.total"))
             cached += within(result, "response.cached") is True
             if within(result, "gradingResult.reason") == "No assertions":
                 unchecked.add((file, row["testIdx"]))
@@ -70,6 +73,7 @@ def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
     origins = _name_scenarios(rows, [test for *_, test in timed], source)
     origins |= _name_boxes(rows, source) | {"success": "success", "probe_cost": "cost"} | _SEEN
     source.notes += _check_prices(rows, options)
+    source.notes += evaluations.unpaid_judge(options, ["score"]) * is_judged
     if unchecked:
         source.notes.append(
             f"There is no assertion in {counted(len(unchecked), 'test')}, so any output counts as "
@@ -121,7 +125,7 @@ def _reply(result: dict[str, Any], failed: bool) -> Row:
     response = mapping(result.get("response"))
     logprob = mean_of(sequence(response.get("logProbs")))
     question = question_in(within(result, "prompt.raw"))
-    return reply(response.get("output"), logprob, question, failed)
+    return reply(response.get("output"), logprob, question, failed, response.get("output"))
 
 
 def _results(path: Path, source: ToolFiles) -> Iterator[tuple[str, str, Any]]:

@@ -4,7 +4,7 @@ import math
 
 from ..common.checks import numbers
 from ..common.description import Picture
-from ..common.words import counted, figure
+from ..common.words import counted, figure, printable
 from .basis import UniformMatroid
 from .definition import Definition
 from .outline import NOTHING, PLAIN, Card, Line, Terms, Wording, drawn, told
@@ -23,6 +23,8 @@ def explain(policy: Definition, most_steps: int | None = 12, terms: Terms = PLAI
             "Stop by ski rental: whenever the total so far reaches a new low, allow a random "
             "share of the best cost for further probes."
         )
+    if (hidden := policy.hidden) and hidden.comparison:
+        lines.append(printable(hidden.comparison.words()))
     if policy.context_steps and "asks" not in policy.plan.traits:
         lines.append("Never ask for the context.")
     if (cap := policy.cap) is not None:
@@ -49,6 +51,8 @@ def target_clause(policy: Definition) -> str:
     success = "an answer" if policy.k == 1 else counted(policy.k, "answer")
     if policy.hidden is not None:
         success = "an answer" if policy.hidden.graded else "a right answer"
+        if (reference := policy.hidden.reference_box) is not None:
+            success = f"an answer that agrees with {printable(reference)}"
     elif policy.give_up_cost is not None:
         success += f" of {figure(policy.give_up_cost)} or {'more' if policy.maximize else 'less'}"
     return policy.target.words(policy.maximize, success)
@@ -81,6 +85,8 @@ def _ending(policy: Definition, terms: Terms) -> str:
         right, wrong = (terms.amount(policy.sign * stake) for stake in policy.stakes)
         stakes = f"Answers count from {right} to {wrong}, and the chance is the expected grade"
         stakes = stakes if policy.hidden.graded else f"A wrong answer costs {wrong}"
+        if (reference := policy.hidden.reference_box) is not None:
+            stakes = f"An answer that does not agree with {printable(reference)} costs {wrong}"
         if policy.give_up_cost is None:
             return f"{stakes}."
         return f"{stakes}. Giving none counts as {terms.amount(policy.give_up_cost)}."

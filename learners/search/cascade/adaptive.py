@@ -11,7 +11,6 @@ from itertools import combinations
 import numpy as np
 
 from ....datasets.logs.scenarios import Floats, Ints
-from ....features.problem import Problem
 from ....policies.search.cascade.formulas import Formula, formula_value, pair_name
 from ....policies.search.plans import Cascade
 from .logistic import fit_linear, rounded
@@ -39,9 +38,9 @@ class _Choice:
     ahead: Floats
 
 
-def adaptive(problem: Problem, order: Sequence[int], with_context: bool = False) -> Cascade:
+def adaptive(table: LossTable, order: Sequence[int]) -> Cascade:
     """Fit every choice among the first boxes of an order. The context also picks the first box."""
-    table, pool = LossTable(problem, with_context), sorted(order[:_POOL])
+    pool = sorted(order[:_POOL])
     choices: dict[Boxes, _Choice] = {}
 
     def choice_after(boxes: Boxes) -> _Choice:

@@ -23,23 +23,21 @@ _Changes = Callable[[Boxes, list[int]], Iterator[Boxes]]
 _BINS = 20
 
 
-# The baselines are cascades as people build them by hand. Each takes the last answer it was given.
-
-
-def chain_order(problem: Problem) -> list[int]:
+def chain_order(table: LossTable) -> list[int]:
     """Return the best chain that a local search finds, and then the boxes of its runners-up."""
-    table = LossTable(problem)
-    pool = table.pool
+    problem, pool = table.problem, table.pool
     if len(pool) > _FINALISTS and len(problem) > 1.5 * _TO_SCREEN:
-        sample = LossTable(problem.thinned(_TO_SCREEN, np.random.default_rng(0)))
+        sample = LossTable(
+            problem.thinned(_TO_SCREEN, np.random.default_rng(0)), blind=table.is_blind
+        )
         pool = list(dict.fromkeys([pool[0], *_searched(sample, pool, [_longer])]))[:_FINALISTS]
     found = _searched(table, pool, [_longer, _others])
-    return list(dict.fromkeys([*found, *table.pool, *range(problem.width)]))
+    rest = (box for box in range(problem.width) if box not in table.lacking)
+    return list(dict.fromkeys([*found, *table.pool, *rest]))
 
 
-def calibrated_chain(problem: Problem, order: Sequence[int]) -> Cascade:
+def calibrated_chain(table: LossTable, order: Sequence[int]) -> Cascade:
     """Hold the likeliest answer so far, and stop once its chance passes a fitted level."""
-    table = LossTable(problem)
     heads = (tuple(order[:length]) for length in range(1, min(len(order), _LONGEST) + 1))
     best = min(heads, key=lambda head: _total(table, head))
     total, levels = _fitted(table, best)
@@ -116,6 +114,9 @@ def _best_level(chances: Floats, savings: Floats) -> float:
     return np.inf if grid[best] == len(chances) else float(_LEVELS[best])
 
 
+# The baselines are cascades as people build them by hand. Each takes the last answer it was given.
+
+
 def best_single(problem: Problem) -> Cascade:
     """Probe the box that is best on average, if it pays. Others serve only if it fails."""
     table = LossTable(problem)
@@ -142,8 +143,8 @@ def ask_two(problem: Problem) -> Cascade:
 def tuned_chain(problem: Problem) -> Cascade:
     """Ask up to three boxes in turn, and take the first answer whose signal passes a threshold.
 
-    The order and the thresholds, of 21 quantiles each, are the best of all. Without a signal, the
-    price serves. Source: the cascade of Chen, Zaharia and Zou (2023).
+    The order and the thresholds, of 21 quantiles each, are the best of all.
+    Source: the cascade of Chen, Zaharia and Zou (2023).
     """
     table = LossTable(problem)
     shares, pool = table.shares, table.pool

@@ -1,7 +1,8 @@
-"""The inputs of a cascade's correctness model: binned signals and prices, and context scores.
+"""The inputs of a cascade's correctness model: binned signals, and context scores.
 
-Signals and prices are read by rank, so that no scale, tie or infinity matters. The context's scores
-say, before any probe, how likely each box is to be right, and how dear.
+Signals are read by rank, so that no scale, tie or infinity matters. So is a price that is a running
+time, but never money, since tariffs change. The context's scores say, before any probe, how likely
+each box is to be right, and how dear.
 """
 
 from dataclasses import replace
@@ -36,6 +37,8 @@ def encoded(problem: Problem, right: Floats) -> tuple[ModelData, list[list[Binne
             range(observations.signals.shape[2] + 2),
         )
         readings = [observations.reading(source, box, problem.prices, rows) for source in sources]
+        if not problem.interruptible:
+            readings[-2] = np.zeros(len(rows))
         binned_features.append(
             _gauges(readings, observations.answers is not None, right[box, rows], weights[rows])
         )

@@ -89,6 +89,12 @@ class CorrectnessModels:
             self._with_context = replace(self, data=data, context_scores=context_scores)
         return self._with_context
 
+    @cached_property
+    def blind(self) -> "CorrectnessModels":
+        """The same models without the signals. They still read which answers agree or are blank."""
+        odds = [own[-1:] if self.data.compared else [] for own in self.data.odds]
+        return replace(self, data=replace(self.data, odds=odds, ranks=[[]] * len(odds)))
+
     def answer_after(self, boxes: Iterable[int]) -> HeldAnswer:
         """Return what a search holds once it has probed the boxes."""
         key = tuple(sorted(boxes))
@@ -127,10 +133,14 @@ class LossTable:
         give_up: What giving up costs.
         floor: The chance below which giving up is better than the answer.
         empty: What it costs to be left with no answer: giving up, or a spare that is wrong.
+        lacking: The boxes to do without.
     """
 
-    def __init__(self, problem: Problem, with_context: bool = False) -> None:
-        plain = CorrectnessModels.of(problem)
+    def __init__(
+        self, problem: Problem, with_context: bool = False, lacking: Boxes = (), blind: bool = False
+    ) -> None:
+        plain, self.lacking, self.is_blind = CorrectnessModels.of(problem), lacking, blind
+        plain = plain.blind if blind else plain
         self.models = plain.with_context(problem) if with_context else plain
         low, high = stakes_of(problem)
         unit = high - low or 1e-6 * float(problem.mean_prices.max()) or 1.0
@@ -139,7 +149,7 @@ class LossTable:
         self.floor = max(1 - self.give_up, 0.0) if problem.give_up < high else 0.0
         self.empty = min(self.give_up, 1 + float(problem.mean_prices.max()) / unit)
         self.signals = 0 if problem.observations is None else problem.observations.signals.shape[2]
-        self._problem = problem
+        self.problem = problem
         self._stops: dict[Boxes, Floats] = {}
 
     @cached_property
@@ -161,6 +171,7 @@ class LossTable:
         Of many, those are kept that would do best in a pair if the truth were known.
         """
         ranked = np.argsort(self.singles.round(9), kind="stable").tolist()
+        ranked = [box for box in ranked if box not in self.lacking]
         ranked = [box for box in ranked if self.fits([box])] or ranked[:1]
         if len(ranked) <= _MOST_BOXES:
             return list(ranked)
@@ -176,8 +187,8 @@ class LossTable:
 
     def fits_after(self, probed: Sequence[int], box: int) -> bool:
         """Whether it has room for the box once the others have taken their mean prices."""
-        cap = self._problem.cap
-        paid = self._problem.offered_prices[list(probed)].sum()
+        cap = self.problem.cap
+        paid = self.problem.offered_prices[list(probed)].sum()
         return cap is None or bool(paid + cap.needs[box] <= cap.most)
 
     def stop(self, boxes: Sequence[int]) -> Floats:

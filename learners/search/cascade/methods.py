@@ -11,6 +11,7 @@ from ..methods.acquisition import NO_HEAD
 from ..methods.context import Context
 from .adaptive import adaptive
 from .chains import ask_two, best_single, calibrated_chain, chain_order, tuned_chain
+from .losses import LossTable
 
 _CHAIN = "calibrated-chain"
 _BASELINES = {"best-single": best_single, "tuned-chain": tuned_chain, "ask-two": ask_two}
@@ -23,7 +24,7 @@ class CascadeMethod(Method):
     """Every learner of cascades that reads no context. Each has a stopping rule of its own."""
 
     def order(self, problem: Problem, starts: Starts, in_time: InTime) -> Sequence[int] | None:
-        return chain_order(problem) if self.name == _CHAIN else None
+        return chain_order(LossTable(problem)) if self.name == _CHAIN else None
 
     def candidates(self) -> list[Candidate]:
         assert self.hidden is not None
@@ -48,7 +49,9 @@ class CascadeMethod(Method):
     def _fit(self, problem: Problem, starts: Starts) -> Plan:
         if self.name in _BASELINES:
             return _BASELINES[self.name](problem)
-        return (calibrated_chain if self.name == _CHAIN else adaptive)(problem, starts[_CHAIN])
+        return (calibrated_chain if self.name == _CHAIN else adaptive)(
+            LossTable(problem), starts[_CHAIN]
+        )
 
 
 class CascadeContext(Context):
@@ -60,9 +63,9 @@ class CascadeContext(Context):
 
     def _adaptive(self, problem: Problem, starts: Starts) -> Plan:
         order, steps = starts[_CHAIN], () if problem.priced is None else problem.priced.steps
-        plain, asked = calibrated_chain(problem, order), tuple(range(len(steps)))
+        plain, asked = calibrated_chain(LossTable(problem), order), tuple(range(len(steps)))
         told = problem.having(asked) if steps else problem
         if told.context is None:
             return plain
-        plan = replace(adaptive(told, order, with_context=True), fallback=plain)
+        plan = replace(adaptive(LossTable(told, with_context=True), order), fallback=plain)
         return NO_HEAD.before(asked, plan, plain) if steps else plan

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....datasets.logs.scenarios import Bools, Floats, Ints
+from ....features.problem import Problem
 from ....policies.search.cascade.formulas import (
     SUREST,
     BinnedFeature,
@@ -17,6 +18,7 @@ from ....policies.search.cascade.formulas import (
 from ....policies.search.cascade.replies import CorrectnessFormulas
 from ....policies.search.plans import Cascade, Stage
 from .states import Batch
+from .streams import walk_in_turn
 
 
 def binned_levels(binned: BinnedFeature, readings: Floats) -> Floats:
@@ -44,6 +46,9 @@ def chances_of(odds: Floats) -> Floats:
 
 def walk_cascade(plan: Cascade, batch: Batch, rows: Ints) -> None:
     """Search to the end in the given rows, which have a context if the plan reads one."""
+    if (troubled := _troubled(plan, batch.problem, rows)).any():
+        walk_in_turn(plan, batch, rows[troubled])
+        rows = rows[~troubled]
     searches = _Searches(plan, batch, rows)
     at = np.zeros(len(batch.problem), dtype=np.int64)
     for place in sorted(range(len(plan.stages)), key=lambda place: len(plan.stages[place].boxes)):
@@ -61,6 +66,17 @@ def walk_cascade(plan: Cascade, batch: Batch, rows: Ints) -> None:
     kept = (searches.held[rows] >= 0) & (chance >= plan.floor)
     batch.choices.boxes[rows, 0] = np.where(kept, searches.held[rows], -1)
     batch.chances[rows] = np.where(kept, chance, 0.0)
+
+
+def _troubled(plan: Cascade, problem: Problem, rows: Ints) -> Bools:
+    """Return where a contingency may come into play. Those have no array form."""
+    observations, found = problem.observations, np.zeros(len(rows), np.bool_)
+    assert observations is not None
+    for box, blind in {(box, each.blind) for each in plan.contingencies for box in each.lacking}:
+        found |= observations.failed[rows, box]
+        for binned in plan.binned_features[box] if blind else ():
+            found |= np.isnan(observations.reading(binned.source, box, problem.prices, rows))
+    return found
 
 
 class _Rows(dict[str, Floats]):

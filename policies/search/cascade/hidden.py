@@ -10,6 +10,11 @@ from ...common.checks import Json
 from ...common.credentials import masked
 from ...common.errors import InputError
 from ..context import category_name
+from .comparison import Comparison, Verbatim
+
+LENGTH = "length"  # The signal that holds a reply's length, in characters.
+USAGE_PREFIX = "usage."  # Of the columns that hold units for a tariff, such as tokens.
+_INCIDENTAL = frozenset([LENGTH, "input_tokens", "output_tokens", "probe_cost"])
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,8 @@ class Hidden:
         graded: Whether the costs are the log's own numbers, which ``error_cost`` does not scale.
         signal_columns: In the order of the last axis of the signals.
         success_values: As the user gave them. None at all stands for true, yes and their like.
+        reference_box: If the log has no verdicts, the box with which a right answer agrees.
+        comparison: What must agree if the answers are whole replies; None if they must be equal.
     """
 
     error_cost: float | None = None
@@ -30,19 +37,42 @@ class Hidden:
     success_column: str | None = None
     success_values: tuple[str, ...] = ()
     cost_column: str | None = None
+    reference_box: str | None = None
+    comparison: Comparison | None = None
 
     @property
     def wrong(self) -> float:
         """The cost that a wrong answer has in a table of verdicts."""
         return 1.0 if self.error_cost is None else self.error_cost
 
+    def key(self, answer: Any) -> Any:
+        """Return what is compared of an answer; None if it has nothing to compare."""
+        whole = comparable(answer)
+        if self.comparison is None or whole is None or isinstance(answer, Verbatim):
+            return whole
+        return self.comparison.key(whole if isinstance(whole, str) else str(plain_answer(whole)))
+
+    def alike(self, first: Any, second: Any) -> bool:
+        """Whether two results of ``key`` agree."""
+        return (self.comparison.alike if self.comparison else agree)(first, second)
+
+    def agree(self, first: Any, second: Any) -> bool:
+        """Whether two answers agree."""
+        return self.alike(self.key(first), self.key(second))
+
     @classmethod
     def from_data(cls, data: Json) -> Self:
         """Read and check what ``dataclasses.asdict`` returned."""
         lists = {name: tuple(data[name]) for name in ("signal_columns", "success_values")}
-        hidden = cls(**(data | lists))
-        columns = hidden.answer_column, hidden.success_column, hidden.cost_column
-        texts = *(name for name in columns if name is not None), *hidden.signal_columns
+        comparison = data.get("comparison") and Comparison.from_data(data["comparison"])
+        hidden = cls(**(data | lists | {"comparison": comparison}))
+        named = (
+            hidden.answer_column,
+            hidden.success_column,
+            hidden.cost_column,
+            hidden.reference_box,
+        )
+        texts = *(name for name in named if name is not None), *hidden.signal_columns
         if not all(isinstance(name, str) for name in texts) or not 0 < hidden.wrong < math.inf:
             raise ValueError("a column's name is not text, or the error cost is not above 0")
         return hidden
@@ -53,8 +83,10 @@ class Outcome:
     """What a probe of a cascade shows.
 
     Attributes:
-        answer: Anything. Answers are only compared for equality, and None agrees with nothing.
+        answer: Anything, in the form that the log had: a whole reply, or an answer cut out of one.
+            None agrees with nothing.
         signal: A number such as a confidence, or a dict of them by column. None if it is missing.
+            Further numbers in the dict, such as counts of tokens, are logged for tariffs.
         probe_cost: The price, if it is known.
         failed: The probe gave nothing to choose, as after an error or a time-out.
 
@@ -132,19 +164,20 @@ def read_signals(signal: Any, columns: tuple[str, ...]) -> list[float]:
     """Return a number for each column, NaN where it is missing. Other keys are passed over."""
     if signal is None or not columns:
         return [math.nan] * len(columns)
-    if hasattr(signal, "keys"):
-        if len(signal) and not any(column in signal for column in columns):
+    if not hasattr(signal, "keys"):
+        # A lone number is the one signal that does not come with every reply.
+        if len(own := [name for name in columns if name not in _INCIDENTAL] or columns) > 1:
             raise InputError(
-                f"The policy reads the signals {list(columns)}, got {list(signal.keys())}. "
-                "Name them as the log's columns were named."
+                f"The policy reads several signals, got {signal!r}. "
+                f"Give a dict with the keys {list(columns)}."
             )
-        return [_signal_number(signal.get(column)) for column in columns]
-    if len(columns) > 1:
+        signal = {own[0]: signal}
+    elif {*signal.keys()} - _INCIDENTAL and not any(column in signal for column in columns):
         raise InputError(
-            f"The policy reads several signals, got {signal!r}. "
-            f"Give a dict with the keys {list(columns)}."
+            f"The policy reads the signals {list(columns)}, got {list(signal.keys())}. "
+            "Name them as the log's columns were named."
         )
-    return [_signal_number(signal)]
+    return [_signal_number(signal.get(column)) for column in columns]
 
 
 def _signal_number(value: Any) -> float:

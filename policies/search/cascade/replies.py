@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 from ...common.errors import InputError
 from ..observations import UNSEEN, Observer
 from ..state import Chooser, State
 from .formulas import SUREST, BinnedFeature, Formula, formula_value, pair_name
-from .hidden import Hidden, agree, comparable, plain_answer, read_signals
+from .hidden import USAGE_PREFIX, Hidden, comparable, plain_answer, read_signals
 
 # The boxes whose answers may be chosen, each with the log-odds that it is right.
 CorrectnessFormulas = tuple[tuple[int, Formula], ...]
@@ -21,6 +22,7 @@ class Replies(Observer):
         answers: What each box answered, as it was given. A box that failed is not among them.
         keys: Those answers as they are compared.
         readings: For each of those boxes: its signals, its price, and 1 if its answer is blank.
+        usage: For each of them, the other numbers that came with its signals.
     """
 
     def __init__(self, hidden: Hidden) -> None:
@@ -28,6 +30,7 @@ class Replies(Observer):
         self.answers: dict[int, Any] = {}
         self.keys: dict[int, Any] = {}
         self.readings: dict[int, list[float]] = {}
+        self.usage: dict[int, dict[str, float]] = {}
 
     def read(
         self, box: int, cost: Any, answer: Any, signal: Any, price: float | None, sign: float
@@ -42,9 +45,15 @@ class Replies(Observer):
                 )
             if answer is None and signal is None:
                 return math.inf
-        signals, key = read_signals(signal, self.hidden.signal_columns), comparable(answer)
+        names, price = self.hidden.signal_columns, math.nan if price is None else price
+        signals, key = read_signals(signal, names), self.hidden.key(answer)
+        if "probe_cost" in names and math.isnan(signals[place := names.index("probe_cost")]):
+            signals[place] = price
+        if isinstance(signal, Mapping):
+            numbers = ((k, v) for k, v in signal.items() if isinstance(v, Real) and k not in names)
+            self.usage[box] = {str(k): float(v) for k, v in numbers if 0 <= float(v) < math.inf}
         blank = key is None and self.hidden.answer_column is not None
-        self.readings[box] = [*signals, math.nan if price is None else price, float(blank)]
+        self.readings[box] = [*signals, price, float(blank)]
         self.answers[box], self.keys[box] = answer, key
         return 0.0
 
@@ -54,13 +63,16 @@ class Replies(Observer):
         values = self.readings.get(box) or [math.nan] * len(names)
         signals = {name: v if v == v else None for name, v in zip(names, values, strict=False)}
         cost = None if box in self.answers else math.inf
-        return {"cost": cost, "answer": plain_answer(self.keys.get(box)), "signals": signals}
+        answer = plain_answer(comparable(self.answers.get(box)))
+        return {"cost": cost, "answer": answer, "signals": signals | self.usage.get(box, {})}
 
     def as_row(self, seen: dict[str, Any]) -> dict[str, Any]:
         """Return a probe that holds what ``shown`` gave, in the columns of the first log."""
         row = {key: seen[key] for key in seen if key not in ("cost", "answer", "signals")}
         answer = {self.hidden.answer_column or "answer": seen["answer"]}
-        return {**row, **answer, **seen["signals"], "failed": seen["cost"] is not None}
+        read = self.hidden.signal_columns
+        signals = {USAGE_PREFIX * (k not in read) + k: v for k, v in seen["signals"].items()}
+        return {**row, **answer, **signals, "failed": seen["cost"] is not None}
 
 
 class LikeliestAnswer(Chooser):
@@ -70,13 +82,16 @@ class LikeliestAnswer(Chooser):
         known: The numbers that formulas read.
         held, held_chance: The box with the best answer, or -1, and the chance that it is right.
         floor: The chance below which the search abstains.
+        width: How many boxes the plan knows. It cannot judge the answer of any other.
+        last: Whether the answer awaited will end the search, unless its probe fails.
     """
 
     def __init__(self, replies: Replies, stakes: tuple[float, float], give_up: float) -> None:
         self.replies, self._stakes, self._give_up = replies, stakes, give_up
         self.known = {"doubt": 1.0, "rival": 0.0}
         self.held, self.held_chance, self.floor, self.chance = -1, 0.0, 0.0, 0.0
-        self._kept = False
+        self.width, self.last = math.inf, False
+        self._kept, self._odds = False, dict[int, float]()
         self._awaited: tuple[int, Sequence[BinnedFeature], CorrectnessFormulas, bool] | None = None
 
     def expect(
@@ -95,29 +110,35 @@ class LikeliestAnswer(Chooser):
 
     def add(self, state: State, box: int, cost: float) -> None:
         """Judge the answers anew, unless the probe failed or was made only to explore."""
-        if box not in self.replies.answers or self._awaited is None or self._awaited[0] != box:
+        known, keys, hidden = self.known, self.replies.keys, self.replies.hidden
+        if box in keys and box >= self.width and self.held < 0:
+            self._hold(box, {box: 0.0}, state)  # An even chance, for want of any other answer.
+        if box not in keys or self._awaited is None or self._awaited[0] != box:
             return
-        (_, binned_features, correctness, afresh), known, keys = (
-            self._awaited,
-            self.known,
-            self.replies.keys,
-        )
+        _, binned_features, correctness, afresh = self._awaited
         known[f"{box}!"] = 0.0
         for place, binned in enumerate(binned_features):
             known[f"{box}.{place}"] = binned.level(self.replies.readings[box])
-        compared = self.replies.hidden.answer_column is not None
-        for other, key in keys.items():
-            if other != box:
-                known[pair_name(other, box)] = 1.0 if compared and agree(key, keys[box]) else -1.0
-        odds = {
-            each: formula_value(formula, known) for each, formula in correctness if each in keys
-        }
+        for other in keys.keys() - {box}:
+            same = hidden.answer_column is not None and hidden.alike(keys[other], keys[box])
+            known[pair_name(other, box)] = 1.0 if same else -1.0
+        odds = {each: formula_value(own, known) for each, own in correctness if each in keys}
         best = max(odds, key=odds.__getitem__)
         if afresh or self.held < 0 or _chance_of(odds[best]) > self.held_chance:
             self._hold(best, odds, state)
 
-    def _hold(self, best: int, odds: Mapping[int, float], state: State) -> None:
-        known, (low, high) = self.known, self._stakes
+    def prefer(self, box: int, state: State, surely: bool = False) -> None:
+        """Once the plan has ended, choose this box's answer if it is no worse, or in any case."""
+        if box not in self.replies.keys or self.held in (-1, box):
+            return
+        held = self._odds[self.held]
+        same = self.known.get(pair_name(box, self.held), 0) > 0 and not self.replies.hidden.graded
+        odds = held if same else self._odds.get(box, -abs(held))
+        if surely or odds >= held:
+            self._hold(box, {box: odds}, state)
+
+    def _hold(self, best: int, odds: dict[int, float], state: State) -> None:
+        known, (low, high), self._odds = self.known, self._stakes, odds
         self.held, self.held_chance = best, _chance_of(odds[best])
         rivals = [odds[box] for box in odds if box != best and known[pair_name(box, best)] < 0]
         known["doubt"] = 1 - self.held_chance

@@ -1,5 +1,7 @@
 """The plan of a cascade: a graph of stages, each of which judges the answers and may go on."""
 
+import math
+import random
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -12,7 +14,10 @@ from ..cascade.replies import LikeliestAnswer
 from ..outline import NOTHING, WITHOUT, Line, Wording
 from ..state import State, Step
 from .base import Plan, PlanReading
-from .stages import CascadeWords, FallbackBox, Move, Stage, percent
+from .rules import uniform
+from .stages import CascadeWords, Contingency, FallbackBox, Move, Stage, boxes_in, percent
+
+_CONTINGENCY_DRAW = 2**32 + 7  # Which draw of the seed.
 
 
 @dataclass(frozen=True)
@@ -20,12 +25,13 @@ class Cascade(Plan):
     """Make the move with the greatest gain, while one has any. It speaks of chances, not of costs.
 
     Attributes:
-        binned_features: For each box, how its signals and its price are read.
+        binned_features: For each box, how its signals are read.
         stages: The first has no boxes, and each move leads further down.
         fallback_boxes: If the last probe failed, these are tried in turn until one answers.
         floor: The chance below which the search abstains. At 0, it goes on until it has an answer.
         context_scores: How the context is read, if it is.
         fallback: With context scores, the plan for a search without context.
+        contingencies: Other stages to start afresh on, with the answers so far, if a box fails.
     """
 
     kind = "cascade"
@@ -36,42 +42,66 @@ class Cascade(Plan):
     floor: float = 0.0
     context_scores: ContextScores | None = None
     fallback: Plan | None = None
+    contingencies: tuple[Contingency, ...] = ()
 
     def walk(self, state: State) -> Iterator[Step]:
         if self.fallback is not None and state.context is None:
             yield from self.fallback.walk(state)
             return
         chooser = cast(LikeliestAnswer, state.chooser)
-        chooser.floor, stage, failed = self.floor, self.stages[0], False
+        chooser.floor, chooser.width = self.floor, len(self.binned_features)
         if self.context_scores is not None and state.context is not None:
             chooser.known |= self.context_scores.of(state.context)
+        down, blind, failed, midway = {*state.absent}, set[int](), False, False
+        seed = random.getrandbits(64) if state.seed is None else state.seed
+        stages = (down and self._stages_for(down, blind, midway, seed)) or self.stages
+        stage, answers = stages[0], chooser.replies.answers
         while stage.moves:
             gains = [formula_value(move.gain, chooser.known) for move in stage.moves]
             if max(gains) <= 0 and (chooser.held >= 0 or self.floor > 0):
                 break
-            move = stage.moves[gains.index(max(gains))]
+            box, place, _ = stage.moves[gains.index(max(gains))]
             for other in stage.boxes:
-                chooser.known[pair_name(other, move.box)] = 0.0
-            stage = self.stages[move.stage]
-            chooser.expect(move.box, self.binned_features[move.box], stage.correctness, True)
-            if move.box not in state.closed:
-                yield move.box, None
-            failed = move.box not in chooser.replies.answers
-        if failed:
-            yield from self._fallback_steps(state, chooser)
-
-    def _fallback_steps(self, state: State, chooser: LikeliestAnswer) -> Iterator[Step]:
-        for fallback_box in self.fallback_boxes:
-            if fallback_box.box not in state.closed and (
-                chooser.held < 0 or chooser.held_chance < fallback_box.bar
-            ):
-                correctness = ((fallback_box.box, fallback_box.judge),)
-                chooser.expect(
-                    fallback_box.box, self.binned_features[fallback_box.box], correctness, False
-                )
-                yield fallback_box.box, None
-                if fallback_box.box in chooser.replies.answers:
+                chooser.known[pair_name(other, box)] = 0.0
+            stage, midway = stages[place], chooser.held >= 0 if stages is self.stages else midway
+            chooser.expect(box, self.binned_features[box], stage.correctness, True)
+            chooser.last = not (stage.moves or self.floor)
+            if box in state.closed:
+                chooser.add(state, box, 0.0)  # It may have answered before a change of plan.
+            else:
+                yield box, None
+            failed = box not in answers
+            if self.contingencies and box not in down and box not in blind:
+                down |= {box} if state.costs.get(box) == math.inf else set()
+                blind |= {box} if not failed and self._lacks_signal(box, chooser) else set()
+                is_news = box in down or box in blind
+                others = self._stages_for(down, blind, midway, seed) if is_news else None
+                if others is not None and others is not stages:
+                    stages, stage, failed = others, others[0], False
+        for box, bar, judge in self.fallback_boxes if failed else ():
+            if box not in state.closed and (chooser.held < 0 or chooser.held_chance < bar):
+                chooser.expect(box, self.binned_features[box], ((box, judge),), False)
+                chooser.last = not self.floor
+                yield box, None
+                if box in answers:
                     return
+
+    def _lacks_signal(self, box: int, chooser: LikeliestAnswer) -> bool:
+        readings = chooser.replies.readings[box]
+        return any(math.isnan(readings[each.source]) for each in self.binned_features[box])
+
+    def _stages_for(
+        self, down: set[int], blind: set[int], midway: bool, seed: int
+    ) -> tuple[Stage, ...] | None:
+        """Return the contingency that applies and counts on the fewest boxes that are down."""
+        fitting = (
+            each.stages
+            for each in self.contingencies
+            if (blind.intersection(each.lacking) if each.blind else down.issuperset(each.lacking))
+            and midway >= each.midway
+            and uniform(seed, _CONTINGENCY_DRAW) < each.share
+        )
+        return min(fitting, key=lambda own: len(down.intersection(boxes_in(own))), default=None)
 
     def _own_traits(self) -> dict[str, bool]:
         forks = any(len(stage.moves) > 1 for stage in self.stages)
@@ -79,16 +109,15 @@ class Cascade(Plan):
             "stopping": True,
             "hidden": True,
             "branches": forks,
+            "mixture": any(each.share < 1 for each in self.contingencies),
             "context": bool(self.context_scores),
         }
 
     @cached
     def reach(self) -> tuple[Step, ...]:
-        boxes = [move.box for stage in self.stages for move in stage.moves]
-        own = [
-            (box, None)
-            for box in (*boxes, *(fallback_box.box for fallback_box in self.fallback_boxes))
-        ]
+        boxes = [*boxes_in(self.stages), *(each.box for each in self.fallback_boxes)]
+        boxes += [box for each in self.contingencies for box in boxes_in(each.stages)]
+        own = [(box, None) for box in boxes]
         return tuple(dict.fromkeys([*own, *(self.fallback.reach if self.fallback else ())]))
 
     def fixed_order(self, places: int) -> list[int] | None:
@@ -96,15 +125,11 @@ class Cascade(Plan):
 
     def outline(self, say: Wording, most: int | None, done: int = 0) -> list[Line]:
         words = CascadeWords(self.stages, self.binned_features, say)
-        if (lines := words.steps(self.floor > 0)) and len(self.fallback_boxes) > 1:
-            fallback_boxes = words.listed(
-                (fallback_box.box for fallback_box in self.fallback_boxes), "and", 3
-            )
-            lines.append(
-                Line(
-                    f"If the last probe fails, turn to the first that is left of {fallback_boxes}."
-                )
-            )
+        lines = words.steps(self.floor > 0)
+        lines += [words.contingencies(self.contingencies)] if self.contingencies else []
+        if lines and len(self.fallback_boxes) > 1 and not self.contingencies:
+            spares = words.listed((each.box for each in self.fallback_boxes), "and", 3)
+            lines += [Line(f"If the last probe fails, turn to the first that is left of {spares}.")]
         lines = lines or [Line(NOTHING)]
         if self.reach:
             abstain = f"Abstain if that chance is below {percent(self.floor)}."
@@ -127,32 +152,25 @@ class Cascade(Plan):
         if data.get("hints") is not None:
             context_scores = ContextScores.from_data(data["hints"], reading.features)
             fallback = reading.read(data["fallback"])
-        always = {
-            "doubt",
-            "rival",
-            *(f"c{n}" for n in range(len(context_scores.starts) if context_scores else 0)),
-        }
-        stages = tuple(_read_stage(stage, binned_features, always) for stage in data["stages"])
-        if stages[0].boxes:
-            raise ValueError("the first stage has boxes")
-        for stage in stages:
-            for move in stage.moves:
-                after = stages[position(move.stage, len(stages))]
-                judged = move.box in dict(after.correctness)
-                if not judged or after.boxes != tuple(sorted([*stage.boxes, move.box])):
-                    raise ValueError("a move leads to the wrong stage")
+        scores = range(len(context_scores.starts) if context_scores else 0)
+        always = {"doubt", "rival", *(f"c{n}" for n in scores)}
+        contingencies = tuple(
+            Contingency(
+                tuple(position(box, reading.boxes) for box in each["lacking"]),
+                _read_stages(each["stages"], binned_features, always),
+                bool(each["blind"]),
+                number(each["share"]),
+                bool(each["midway"]),
+            )
+            for each in data.get("contingencies", ())
+        )
         fallback_boxes = []
         for box, bar, judge in data["spares"]:
             names = always | _names_of([position(box, reading.boxes)], binned_features)
             fallback_boxes.append(FallbackBox(box, number(bar), read_formula(judge, names)))
-        return cls(
-            binned_features,
-            stages,
-            tuple(fallback_boxes),
-            number(data["floor"]),
-            context_scores,
-            fallback,
-        )
+        stages, floor = _read_stages(data["stages"], binned_features, always), number(data["floor"])
+        rest = floor, context_scores, fallback, contingencies
+        return cls(binned_features, stages, tuple(fallback_boxes), *rest)
 
 
 def _names_of(boxes: Sequence[int], binned_features: Sequence[Sequence[BinnedFeature]]) -> set[str]:
@@ -160,14 +178,23 @@ def _names_of(boxes: Sequence[int], binned_features: Sequence[Sequence[BinnedFea
     return names | {f"{box}!" for box in boxes} | {pair_name(*p) for p in combinations(boxes, 2)}
 
 
-def _read_stage(
+def _read_stages(
     data: Json, binned_features: Sequence[Sequence[BinnedFeature]], always: set[str]
-) -> Stage:
-    width = len(binned_features)
-    boxes = tuple(sorted({position(box, width) for box in data["boxes"]}))
-    names = always | _names_of(boxes, binned_features)
-    correctness = tuple((position(b, width), read_formula(f, names)) for b, f in data["judges"])
-    if not all(box in boxes for box, _ in correctness):
-        raise ValueError("a stage judges a box that it has not probed")
-    moves = (Move(position(b, width), to, read_formula(f, names)) for b, to, f in data["moves"])
-    return Stage(boxes, correctness, tuple(moves))
+) -> tuple[Stage, ...]:
+    width, stages = len(binned_features), list[Stage]()
+    for own in data:
+        boxes = tuple(sorted({position(box, width) for box in own["boxes"]}))
+        names = always | _names_of(boxes, binned_features)
+        correctness = tuple((position(b, width), read_formula(f, names)) for b, f in own["judges"])
+        if not all(box in boxes for box, _ in correctness):
+            raise ValueError("a stage judges a box that it has not probed")
+        moves = (Move(position(b, width), to, read_formula(f, names)) for b, to, f in own["moves"])
+        stages.append(Stage(boxes, correctness, tuple(moves)))
+    if stages[0].boxes:
+        raise ValueError("the first stage has boxes")
+    for stage in stages:
+        for box, place, _ in stage.moves:
+            after = stages[position(place, len(stages))]
+            if box not in dict(after.correctness) or after.boxes != (*sorted([*stage.boxes, box]),):
+                raise ValueError("a move leads to the wrong stage")
+    return tuple(stages)

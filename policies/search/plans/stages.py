@@ -27,6 +27,28 @@ class Stage:
     moves: tuple[Move, ...] = ()
 
 
+@dataclass(frozen=True)
+class Contingency:
+    """Stages that were learned without some boxes, or without signals, to follow if those fail.
+
+    Attributes:
+        lacking: The boxes that must all be down; with ``blind``, those of which any lacks a signal.
+        share: Of the searches that could follow it, the share that do. The rest try the next.
+        midway: Whether it is only for searches that had gone on from an answer.
+    """
+
+    lacking: tuple[int, ...]
+    stages: tuple[Stage, ...]
+    blind: bool = False
+    share: float = 1.0
+    midway: bool = False
+
+
+def boxes_in(stages: Iterable[Stage]) -> list[int]:
+    """Return the boxes that some stage may probe."""
+    return list(dict.fromkeys(move.box for stage in stages for move in stage.moves))
+
+
 class FallbackBox(NamedTuple):
     """A box to turn to after a failure, unless the answer held has a chance of ``bar`` or more."""
 
@@ -115,7 +137,9 @@ class CascadeWords:
         """Say which answer is returned."""
         stages = self.stages
         weighs = any(len(stage.correctness) > 1 for stage in stages)
-        what = "the answer that is most likely to be right" if weighs else "the last answer"
+        reference = self.say.hidden and self.say.hidden.reference_box
+        aim = f"agree with {printable(reference)}" if reference else "be right"
+        what = f"the answer that is most likely to {aim}" if weighs else "the last answer"
         formulas = (formula for stage in stages for _, formula in stage.correctness)
         names = {name for formula in formulas for _, each in formula for name in each}
         grounds = sorted({self._reading(name) for name in names if "." in name})
@@ -125,6 +149,13 @@ class CascadeWords:
         under = f"if at least {percent(floor)}" * (floor > 0)
         card = Card("then choose", f"the {'likeliest' if weighs else 'last'}", under)
         return Line(f"Choose {what}.", card, ends=True)
+
+    def contingencies(self, contingencies: Sequence[Contingency]) -> Line:
+        """Say what the cascade can do without."""
+        boxes = dict.fromkeys(each.lacking[0] for each in contingencies if not each.blind)
+        faults = [f"{self.listed(boxes, 'or')} is down"] * bool(boxes)
+        faults += ["a signal is missing"] * any(each.blind for each in contingencies)
+        return Line(f"If {', or '.join(faults)}, follow a plan that was learned without it.")
 
     def _reading(self, name: str) -> str:
         box, place = map(int, name.split("."))

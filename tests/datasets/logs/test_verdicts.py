@@ -123,7 +123,6 @@ def test_repeats_keep_a_whole_row():
         ({"text_columns": ["txt"]}, "Did you mean 'text'"),
         ({"success_column": "wrong"}, "Say with --success-value"),
         ({"error_cost": 0}, "above 0"),
-        ({"success_column": "later"}, "has a verdict yet"),
     ],
 )
 def test_what_makes_no_sense_is_refused(options, words):

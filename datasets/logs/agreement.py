@@ -1,0 +1,312 @@
+"""Learning which part of whole replies must agree, and how closely.
+
+A good comparison makes two right replies to one question agree, and a right and a wrong one differ.
+Without verdicts, it makes replies to one question agree, and those to different questions differ.
+Candidate excerpts come from the log's own recurring phrases, so no language or style is assumed.
+"""
+
+import random
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import compress, islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...policies.search.cascade.comparison import (
+    IGNORED,
+    UNITS,
+    WORD,
+    Comparison,
+    Excerpt,
+    json_leaves,
+    normalised,
+)
+from ...policies.search.cascade.hidden import Hidden
+from ..arrays import Bools, Floats, Ints, thinned
+
+_REPLIES, _LEAST_SCENARIOS, _PARTNERS = 1000, 60, 4  # The sample, and the pairs of each reply.
+_MOST_PHRASES, _MOST_MARKERS, _MOST_FIELDS, _MOST_EXCERPTS = 1500, 50, 50, 12
+_SHORT = 12  # Characters.
+_RARE = 0.025  # Of the replies. A rarer phrase or field is passed over.
+_CLEARLY = 0.03  # By how much a looser comparison must beat a stricter one.
+_TOKEN = re.compile(rf"{WORD.pattern}|\S")
+_CONCLUDING = re.compile(r"(?i)answer|final|result|boxed|verdict|label")
+_LOOSEST = [*IGNORED][-1]
+_WHOLE = Comparison((Excerpt("text"),))
+_POSITIONS = [
+    Excerpt(unit, place)
+    for unit in UNITS
+    for place in ((0, -1, 1, -2, -3) if unit in ("line", "sentence") else (0, -1))
+]
+
+
+def learned_comparison(replies: NDArray[Any], right: Floats | None) -> Comparison | None:
+    """Return the best comparison of these replies, or None if plain equality does as well.
+
+    Args:
+        replies: Scenarios by boxes, with None for a blank.
+        right: How right each is, from 0 to 1, or NaN; None if there are no verdicts at all.
+    """
+    given = pd.notna(replies)
+    rows = np.flatnonzero((given if right is None else given & (right >= 0)).sum(axis=1) > 1)
+    rows = rows[thinned(len(rows), max(_REPLIES // replies.shape[1], _LEAST_SCENARIOS))]
+    owners, boxes = np.nonzero(given[rows])
+    marks = None if right is None else tuple(np.nan_to_num(right[rows[owners], boxes], nan=-1))
+    return _learned(tuple(replies[rows[owners], boxes]), tuple(owners.tolist()), marks)
+
+
+def keys_in(replies: NDArray[Any], comparison: Comparison) -> NDArray[Any]:
+    """Return ``Comparison.key`` of each reply, and None for a blank."""
+    keys = {text: comparison.key(text) for text in set(replies.flat) - {None}}
+    return np.asarray(np.frompyfunc(keys.get, 1, 1)(replies))
+
+
+def keys_alike(comparison: Comparison, first: NDArray[Any], second: NDArray[Any]) -> Bools:
+    """Return ``Comparison.alike`` of each pair of keys."""
+    return np.asarray(np.frompyfunc(comparison.alike, 2, 1)(first, second), np.bool_)
+
+
+def by_reference(
+    costs: Floats, replies: NDArray[Any], boxes: Sequence[str], hidden: Hidden
+) -> tuple[Floats, Hidden]:
+    """Return the costs of agreeing with the reference box or not, and what was compared.
+
+    A failure stays one. Where the reference gave no answer, the others have no verdict.
+    """
+    hidden = replace(hidden, comparison=hidden.comparison or learned_comparison(replies, None))
+    keys = keys_in(replies, comparison := hidden.comparison or _WHOLE)
+    has_box = hidden.reference_box in boxes
+    theirs = keys[:, [boxes.index(hidden.reference_box)]] if has_box else np.full((1, 1), None)
+    is_judged = pd.notna(theirs) & (pd.notna(replies) | np.isfinite(costs))
+    verdicts = np.where(keys_alike(comparison, keys, theirs), 0.0, hidden.wrong)
+    return np.where(np.isinf(costs), np.inf, np.where(is_judged, verdicts, np.nan)), hidden
+
+
+@dataclass(frozen=True)
+class _Pairs:
+    """Pairs of replies, with the weight of each among those that should agree, or should differ."""
+
+    first: Ints
+    second: Ints
+    alike: Floats
+    unlike: Floats
+
+    @classmethod
+    def of(cls, owners: Ints, right: Floats | None) -> "_Pairs":
+        """Pair each reply with a few others of its scenario. ``right`` is below 0 if unknown."""
+        starts, sizes = np.searchsorted(owners, owners), np.bincount(owners)[owners]
+        first, offsets = np.nonzero(np.arange(1, _PARTNERS + 1) < sizes[:, None])
+        second = starts[first] + (first - starts[first] + offsets + 1) % sizes[first]
+        if right is None:
+            strangers = (second + len(owners) // 2) % max(len(owners), 1)
+            alike = np.repeat([1.0, 0.0], len(first))
+            first, second, unlike = np.tile(first, 2), np.append(second, strangers), 1 - alike
+        else:
+            known = (right[first] >= 0) & (right[second] >= 0)
+            alike, unlike = right[first] * right[second], np.abs(right[first] - right[second])
+            alike, unlike = alike * known, unlike * known
+        return cls(first, second, alike / (alike.sum() or 1), unlike / (unlike.sum() or 1))
+
+    def score(self, agree: Bools, among: Bools | None = None) -> Any:
+        """Return Youden's index for each row of ``agree``. On few pairs it is shrunk towards 0."""
+        weights = np.array([self.alike, self.unlike], np.float32).T
+        if among is None:
+            return agree @ weights @ [1, -1]
+        return ((agree & among) @ weights / (among @ weights + [0.03, 0.001])) @ [1, -1]
+
+    def rates(self, codes: Ints) -> Floats:
+        """Return how often either kind of pair matches, where both replies have an excerpt."""
+        both = (codes[:, self.first] != 0) & (codes[:, self.second] != 0)
+        weights = np.array([self.alike, self.unlike]).T
+        return np.asarray(self.matches(codes) @ weights / (both @ weights + 1e-9))
+
+    def among(self, codes: Ints) -> Bools:
+        """Return where the first's number is one that any row of ``codes`` has for the second."""
+        has = np.zeros((codes.shape[1], codes.max() + 2), np.bool_)
+        has[np.arange(codes.shape[1]), codes] = True
+        has[:, [0, -1]] = False
+        return has[self.second, codes[:, self.first]]
+
+    def matches(self, codes: Ints) -> Bools:
+        """Return where the two have the same number, in each row of ``codes``. 0 matches none."""
+        ours = codes[..., self.first]
+        return np.asarray((ours > 0) & (ours == codes[..., self.second]))
+
+
+@lru_cache(maxsize=2)  # Baselines and targets ask again about the same scenarios.
+def _learned(
+    texts: tuple[str, ...], owners: tuple[int, ...], right: tuple[float, ...] | None
+) -> Comparison | None:
+    pairs = _Pairs.of(np.array(owners, np.int64), None if right is None else np.array(right))
+
+    def score(comparison: Comparison) -> float:
+        keys = keys_in(np.array(texts, object), comparison)
+        return float(pairs.score(keys_alike(comparison, keys[pairs.first], keys[pairs.second])))
+
+    whole, best, bar = _WHOLE, None, score(_WHOLE)
+    if not (pairs.alike.any() and pairs.unlike.any()):
+        return None
+    # Short answers are cut out already, unless the verdicts show that right ones differ.
+    _, codes = np.unique(np.array(texts, object), return_inverse=True)
+    is_short = np.median([len(text) for text in texts]) < _SHORT
+    if is_short if right is None else pairs.matches(codes + 1) @ pairs.alike > 1 - _CLEARLY:
+        return None
+    cut = Comparison(_excerpts(texts, pairs, has_verdicts=right is not None))
+    for level in (
+        [replace(each, ignoring=ignoring) for each in (whole, cut) for ignoring in IGNORED],
+        [replace(each, overlap=tenths / 10) for each in (whole, cut) for tenths in range(2, 10)],
+    ):
+        found = max(level, key=score) if bar < 0.8 else whole
+        # Without verdicts, shared words show only a shared subject. They are the last resort.
+        if score(found) > bar + _CLEARLY and (right or not found.overlap or bar < 0.1):
+            best, bar = found, score(found)
+    return best
+
+
+def _excerpts(texts: Sequence[str], pairs: _Pairs, has_verdicts: bool) -> tuple[Excerpt, ...]:
+    """Return a list of excerpts, of which each serves the replies that those before it miss.
+
+    Each box may have a style of its own, so at first an answer counts as agreeing if any excerpt
+    finds it in the other reply. A local search then improves the list.
+    """
+    some = random.Random(0).sample(texts, min(len(texts), _REPLIES // 3))
+    excerpts = [*_fields(texts, pairs), *_POSITIONS]
+    excerpts += [each for phrase in _markers(texts, some, pairs) for each in _near(phrase, some)]
+    codes = _codes(texts, excerpts)
+    trust = np.array([_plausibility(each, some) for each in excerpts])
+    # Without verdicts, what repeats the question agrees too, and more surely than an answer.
+    trust = (
+        trust**0.03 if has_verdicts else trust * np.where(pairs.rates(codes)[:, 0] > 0.97, 0.5, 1)
+    )
+
+    def merits(found: Ints, trusted: Floats) -> Floats:
+        return np.asarray(pairs.score(pairs.matches(found)) * trusted.mean(axis=-1))
+
+    def cut(chosen: Sequence[int]) -> tuple[Ints, Floats]:
+        """Return each reply's answer by a list of excerpts, and the trust in it."""
+        rows = np.array([*chosen, 0])[
+            np.vstack([codes[[*chosen]], np.ones(len(texts))]).astype(bool).argmax(axis=0)
+        ]
+        return codes[rows, np.arange(len(texts))] * np.isin(rows, chosen), trust[rows]
+
+    def merit(chosen: Sequence[int]) -> float:
+        return float(merits(*cut(chosen))) - (0.002 if has_verdicts else 0.015) * len(chosen)
+
+    def longer(chosen: list[int], at: int) -> list[int]:
+        (found, trusted), takes = cut(chosen), (codes != 0) & (cut(chosen[:at])[0] == 0)
+        trials = merits(np.where(takes, codes, found), np.where(takes, trust[:, None], trusted))
+        return [*chosen[:at], int(trials.argmax()), *chosen[at:]]
+
+    def improved(best: list[int]) -> list[int]:
+        places = range(len(best) + 1)
+        rivals = [best, *(best[:at] + best[at + 1 :] for at in places)]
+        rivals += [longer(best, at) for at in {0, len(best) // 2, max(len(best) - 1, 0), len(best)}]
+        return best if (rival := max(rivals, key=merit)) is best else improved(rival)
+
+    best = max(improved([]), improved(_covering(codes, pairs, trust)), key=merit)
+    return tuple(excerpts[each] for each in best) or (Excerpt("text"),)
+
+
+def _covering(codes: Ints, pairs: _Pairs, trust: Floats) -> list[int]:
+    """Pick excerpts greedily, each by how well it finds what any finds in the other reply."""
+    agree, left, chosen = pairs.among(codes), codes[:, pairs.first] != 0, list[int]()
+    while len(chosen) < _MOST_EXCERPTS and (scores := pairs.score(agree, left) * trust).max() > 0.1:
+        chosen.append(int(scores.argmax()))
+        left = left & ~left[chosen[-1]]
+    return chosen
+
+
+def _plausibility(excerpt: Excerpt, texts: Sequence[str]) -> float:
+    """Say how much an excerpt looks like an answer: it is named so, or ends or opens the reply."""
+    if excerpt.unit == "field" and not excerpt.field:
+        return 1.5  # A call that differs in any field that matters is another call.
+    if _CONCLUDING.search(excerpt.after + excerpt.field):
+        return 1.2
+    found = islice(((text, piece) for text in texts if (piece := excerpt.of(text))), 15)
+    ends = [
+        (at := (text.rfind if excerpt.place < 0 else text.find)(piece, start), len(text) - at)
+        for text, piece in found
+        for start in [max((text.find if excerpt.first else text.rfind)(excerpt.after or "\0"), 0)]
+    ]
+    before, after = np.median(ends or [(99, 999)], axis=0)
+    marker = excerpt.after or excerpt.before or "none"
+    # It may be a fragment of the answer.
+    is_torn = excerpt.unit in ("word", "number") or excerpt.before == "," or not WORD.search(marker)
+    return float((1 if after < 150 else 0.8 if before < 30 else 0.3) * (0.7 if is_torn else 1))
+
+
+def _codes(texts: Sequence[str], excerpts: Sequence[Excerpt]) -> Ints:
+    """Number what each excerpt finds in each reply: 0 for nothing, -1 if no other reply has it."""
+    numbers, codes = dict[str, int](), np.zeros((len(excerpts), len(texts)), np.int32)
+    for column, text in enumerate(texts):
+        for row, each in enumerate(excerpts):
+            if each.after in text and each.before in text and (piece := each.of(text)):
+                key = normalised(piece, _LOOSEST) if len(piece) < 300 else piece
+                codes[row, column] = numbers.setdefault(key, len(numbers) + 1)
+    counts = np.bincount(np.concatenate([np.unique(column) for column in codes.T]))
+    shared = np.where(counts > 1, np.cumsum(counts > 1), -1)
+    return np.where(codes > 0, shared[codes], 0).astype(np.int32)
+
+
+def _fields(texts: Sequence[str], pairs: _Pairs) -> Iterator[Excerpt]:
+    """Yield all of the JSON but for its noise, such as free text and ids; then each usual field."""
+    counts = Counter(path for text in texts for path in json_leaves(text))
+    paths = [path for path, count in counts.most_common(_MOST_FIELDS) if path and count > 2]
+    alike, unlike = pairs.rates(_codes(texts, [Excerpt("field", field=p) for p in paths])).T
+    is_noise = (alike < 0.3) | ((alike - unlike < 0.1) & (alike < 0.99))
+    yield Excerpt("field", skipped=tuple(sorted(compress(paths, is_noise))))
+    usual = (path.split(".") for path in paths if counts[path] > _RARE * len(texts))
+    for path in sorted({".".join(own[: n + 1]) for own in usual for n in range(1, len(own))}):
+        yield Excerpt("field", field=path)
+
+
+def _markers(texts: Sequence[str], some: Sequence[str], pairs: _Pairs) -> list[str]:
+    """Return the recurring phrases of up to three tokens beside which replies agree best."""
+    counts, phrases = Counter[str](), dict[tuple[int, ...], str]()
+    for text in some:
+        counts.update(_phrases(text if len(text) < 900 else f"{text[:300]}\n{text[-600:]}", 3))
+    for phrase, count in counts.most_common(_MOST_PHRASES):
+        ends = tuple(text.rfind(phrase) + len(phrase) for text in some if phrase in text)
+        is_marker = not re.search(r"[\n\d]", phrase) and sum(
+            t.count(phrase) for t in some
+        ) < 2.5 * len(ends)
+        if is_marker and count > _RARE * len(some):
+            phrases[ends] = max(phrases.get(ends, ""), phrase, key=len)
+    trials = [
+        (Excerpt("word", after=p), Excerpt("sentence", after=p), Excerpt("sentence", -1, before=p))
+        for p in phrases.values()
+    ]
+    codes = _codes(texts, [each for three in trials for each in three] + _POSITIONS)
+    scores = pairs.score(pairs.among(codes), codes[:, pairs.first] != 0)[: 3 * len(trials)]
+    # The best beside each reply, so that no style crowds out another.
+    beside = np.where(codes[: len(scores)] != 0, scores[:, None], -1).reshape(-1, 3, len(texts))
+    votes = Counter(np.argsort(-beside.max(axis=1), axis=0, kind="stable")[:8].flat)
+    return [trials[place][0].after for place, _ in votes.most_common(_MOST_MARKERS)]
+
+
+def _near(phrase: str, texts: Sequence[str]) -> Iterator[Excerpt]:
+    """Yield the excerpts next to a phrase, some of which end at a token that mostly follows it."""
+    for first in False, True:
+        line = Excerpt("line", after=phrase, first=first)
+        lines = [own for text in texts if phrase in text and (own := line.of(text))][:40]
+        tokens = Counter(t for own in lines for t in _phrases(own[1:200], 2))
+        closers = [token for token, count in tokens.items() if count > 0.8 * len(lines)]
+        closers.sort(key=lambda token: sum(own.find(token, 1) for own in lines))
+        yield from (replace(line, unit=unit) for unit in ("sentence", "line", "word"))
+        yield from (replace(line, before=closer) for closer in closers[:3])
+        if not any(text.count(phrase) > 1 for text in texts):
+            break
+    yield Excerpt("sentence", -1, before=phrase)
+
+
+def _phrases(text: str, longest: int) -> list[str]:
+    """Return the distinct runs of up to so many tokens."""
+    spans = [token.span() for token in _TOKEN.finditer(text)]
+    runs = (zip(spans, spans[more:], strict=False) for more in range(longest))
+    return sorted({text[a[0] : b[1]] for each in runs for a, b in each})
