@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ...policies.common.words import counted
-from ...policies.search.cascade.hidden import LENGTH
+from ...policies.search.cascade.hidden import REPLY_LENGTH
 from ..formats.records import within
 from ..formats.sheet import listed, shown
 from ..options import ReadOptions
@@ -49,7 +49,7 @@ def reply(
     length = (
         None if said is None else len((said if isinstance(said, str) else json.dumps(said)).strip())
     )
-    seen = {ANSWER: (answer or "").strip() or None, SIGNAL: logprob, LENGTH: length}
+    seen = {ANSWER: (answer or "").strip() or None, SIGNAL: logprob, REPLY_LENGTH: length}
     return seen | {QUESTION: question}
 
 
@@ -97,7 +97,7 @@ def _reply_options(rows: Sequence[Row], options: ReadOptions) -> dict[str, Any]:
     if not options.signal_columns:
         # The length of a lone letter or word says nothing.
         has = {SIGNAL: any(row[SIGNAL] is not None for row in rows)}
-        has[LENGTH] = any((row[LENGTH] or 0) > _A_WORD for row in rows)
+        has[REPLY_LENGTH] = any((row[REPLY_LENGTH] or 0) > _A_WORD for row in rows)
         chosen["signal_columns"] = tuple(
             n for n in has if has[n] and n not in options.ignore_columns
         )

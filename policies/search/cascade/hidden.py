@@ -12,9 +12,9 @@ from ...common.errors import InputError
 from ..context import category_name
 from .comparison import Comparison, Verbatim
 
-LENGTH = "length"  # The signal that holds a reply's length, in characters.
+REPLY_LENGTH = "length"  # The signal that holds a reply's length, in characters.
 USAGE_PREFIX = "usage."  # Of the columns that hold units for a tariff, such as tokens.
-_INCIDENTAL = frozenset([LENGTH, "input_tokens", "output_tokens", "probe_cost"])
+_INCIDENTAL = frozenset([REPLY_LENGTH, "input_tokens", "output_tokens", "probe_cost"])
 
 
 @dataclass(frozen=True)
