@@ -1,14 +1,17 @@
 """No password or token reaches a file or a message, and no category reaches a policy."""
 
+import shutil
 import time
 import warnings
 from pathlib import Path
 
+import pandas as pd
+import pyarrow.compute as pc
 import pytest
 
 import probewise
 from probewise import DataWarning, InputError, Live
-from probewise.policies.common.credentials import masked
+from probewise.policies.common.credentials import HINTS, masked
 from tests.pipeline.integrations.programs import posix, table
 
 pytestmark = [
@@ -38,6 +41,7 @@ def leaks():
 )
 def test_a_masked_text_has_no_secret_and_stays_distinct(text):
     assert "CANARY" not in masked(text) + str(InputError(text)) + str(DataWarning(text))
+    assert pc.match_substring_regex(text, HINTS).as_py()
     assert masked(masked(text)) == masked(text) != masked(text.replace("CANARY", "CANARI"))
 
 
@@ -106,6 +110,30 @@ def test_collect_and_exec_keep_no_secret_and_collect_resumes(cli):
         table(a=command)
         said += cli("exec", "p.json", "boxes.csv", URL, code=2).output
     assert "CANARY" not in said and leaks() == []
+
+
+@pytest.mark.parametrize("form", ["frame", "files"])
+def test_a_users_own_table_passes_no_secret_on(form):
+    rows = [
+        {"scenario": f"{URL}{n}", "group": f"{URL}{n // 2}", "a": n % 2 * 9, "b": 9 - n % 2 * 9}
+        for n in range(60)
+    ]
+    log = pd.DataFrame(rows)
+    context = log[["scenario"]].assign(api_key=["CANARY", "CANARY2"] * 30, text=f"Fetch {URL}")
+    if form == "files":
+        Path("given").mkdir()
+        log.to_csv(log := "given/log.csv", index=False)
+        context.to_parquet(context := "given/context.parquet")
+    options = {"context": context, "text_columns": ["text"], "probe_cost": 1}
+    policy = probewise.run(log, "out", learner="context", **options).policy
+    probewise.evaluate(policy, log, out="out/searches.csv", **options)
+    shutil.rmtree("given", ignore_errors=True)
+    stored = pd.read_parquet("out/scenarios.parquet")
+    assert "CANARY" not in stored.to_csv() and leaks() == []
+    assert (stored["scenario"].nunique(), stored["group"].nunique()) == (60, 30)
+    assert [policy.start({"api_key": key}).next_probe().box for key in ("CANARY", "CANARY2")] == [
+        *"ab"
+    ]
 
 
 def test_a_box_is_not_named_by_its_password():
