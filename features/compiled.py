@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -10,6 +11,9 @@ from numba.core import event
 from ..datasets import progress
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# A division by zero gives inf, as in NumPy. A check would keep loops out of vector lanes.
+_jit = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]  # numba ships no types.
@@ -33,9 +37,14 @@ event.register("numba:compile", _Announcer())
 def compiled(function: F) -> F:
     """Compile on first call. The code releases the GIL, so threads run it side by side."""
     try:
-        return cast(F, numba.njit(cache=True, nogil=True)(function))
+        return cast(F, _jit(cache=True)(function))
     except RuntimeError:  # No folder is writable, so the compiled code cannot be kept.
-        return cast(F, numba.njit(nogil=True)(function))
+        return cast(F, _jit()(function))
+
+
+def helper(function: F) -> F:
+    """Compile a function that only compiled code calls. That takes about half the time."""
+    return cast(F, _jit(no_cpython_wrapper=True)(function))
 
 
 def is_loaded(function: object) -> bool:

@@ -12,6 +12,7 @@ from ....features.intervals import ONE_STANDARD_ERROR, difference, mean_interval
 from ....features.problem import Problem
 from ....features.reservation import SortedCosts
 from ....policies.search.plans import Neighbours, Plan
+from ....policies.search.plans.neighbours import price_signal
 from ..method import Candidate, Complexity, Method, Starts
 from ..replay.plans import judged, walk_neighbours
 from ..replay.states import Batch
@@ -22,7 +23,7 @@ from .split_selection import most_informative_box
 # These bound the size of the file and the time of a step.
 _MOST_SCENARIOS = 3000
 _MOST_CELLS = 250_000
-_WINDOW = 550
+_WINDOW = 400
 _SCALE = 1024
 _FEW = 200  # With more scenarios, the wide form and the far neighbours only slow a step down.
 _OUTGROWN = 200_000  # With more scenarios, a tree does about as well, and is much quicker.
@@ -69,18 +70,24 @@ def neighbours(problem: Problem, breadth: float, informative: bool, seed: int = 
     costs = np.minimum(kept.costs, problem.ceiling)
     prices = [column if np.ptp(column) else column[:1] for column in kept.prices.T]
     count = min(int(breadth * math.sqrt(len(kept))), len(kept) - 1)
+    # Prices may be money. If only their proportions count, a change of tariff misleads less.
+    # A proportion holds the noise of two prices, so it gets half the ranks.
+    relative = not (problem.interruptible or kept.prices_known)
+    firsts = kept.prices[:, [first]]
+    signals = np.vectorize(price_signal)(kept.prices, firsts, True) if relative else kept.prices
     return Neighbours(
         first=first,
         costs=tuple(map(tuple, costs.T.tolist())),
         prices=tuple(tuple(column.tolist()) for column in prices),
         weights=tuple((kept.weights / kept.weights.max()).tolist()),
         cost_scale=_scale(costs),
-        price_scale=() if kept.prices_known else _scale(kept.prices),
+        price_scale=() if kept.prices_known else _scale(signals)[:: 1 + relative],
         count=count,
         ceiling=problem.ceiling,
         edge=edge(problem, highest),
         window=_WINDOW if len(kept) > _WINDOW else 0,
         nearest=2 * count if len(kept) > _FEW else 0,
+        relative=relative,
     )
 
 

@@ -1,4 +1,7 @@
-"""``Neighbours.walk`` for many scenarios, compiled. Sums run in the same order, to the last bit."""
+"""``Neighbours.walk`` for many scenarios, compiled. Sums run in the same order, to the last bit.
+
+The loops over remembered scenarios have no branches, so that they run in vector lanes.
+"""
 
 import math
 
@@ -6,15 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....datasets.logs.scenarios import Bools, Floats, Ints
-from ....features.compiled import compiled
+from ....features.compiled import compiled, helper
 from ....features.problem import Problem
 from ....policies.search.budget import Cap
 from ....policies.search.plans import Neighbours, neighbours
 
-_distance = compiled(neighbours.distance)
-_closeness = compiled(neighbours.closeness)
-_window_start = compiled(neighbours.window_start)
-_value_for_money = compiled(neighbours.value_for_money)
+_closeness = helper(neighbours.closeness)
+_price_signal = helper(neighbours.price_signal)
+_value_for_money = helper(neighbours.value_for_money)
 
 _FAR = 2.0**80
 
@@ -27,170 +29,161 @@ def recalled_boxes(
     With ``own``, the problem holds the plan's scenarios, and none may ask those of its group.
     """
     cap = problem.cap or Cap(np.inf, (0.0,) * problem.width, False)
-    size = len(plan.weights)
-    costs = np.array(plan.costs)
-    prices = np.array([np.broadcast_to(column, size) for column in plan.prices])
+    count, size = len(plan.weights), plan.window or len(plan.weights)
+    # The first index of these tells costs from prices.
+    known, ranks = np.empty((2, count, problem.width)), np.full((2, problem.width, count), -1.0)
+    for box, (costs, prices) in enumerate(zip(plan.costs, plan.prices, strict=True)):
+        known[0, :, box], known[1, :, box] = costs, prices
+    scales = np.array(plan.cost_scale, float), np.array(plan.price_scale, float)
     varies = np.array([len(column) > 1 for column in plan.prices])
-    memory = (
-        np.ascontiguousarray(costs.T),
-        np.ascontiguousarray(prices.T),
-        np.array(plan.weights),
-        np.array(plan.floors),
-        varies,
-    )
-    ranks = _ranks(plan.cost_scale, costs), _ranks(plan.price_scale, prices) * varies[:, None]
-    limits = plan.ceiling, plan.edge, float(problem.give_up), float(plan.pull)
-    groups = (problem.units, problem.units) if own else (np.full(size, -1), np.arange(len(problem)))
-    top = _ranks(plan.cost_scale, np.array([plan.ceiling, min(plan.ceiling, problem.give_up)]))
+    shown = np.require(problem.shown, float, ["C", "W"])
+    firsts = _ranks(scales[0], np.minimum(shown[rows, plan.first], plan.ceiling))
+    places = _ranks(_ranks(scales[0], known[0, :, plan.first]), firsts)
+    starts = np.clip((places - size) // 2, 0, count - size)
+    groups = (problem.units, problem.units) if own else (np.full(count, -1), np.arange(len(shown)))
     boxes = np.full((len(rows), problem.width), -1, dtype=np.int32)
-    for start in range(0, len(rows), 4096):  # Pieces bound the memory of the ranks.
-        piece = rows[start : start + 4096]
-        seen = np.ascontiguousarray(problem.shown[piece])
-        spent = np.array(problem.prices[piece], order="C")
-        spending = paid[start : start + 4096], spent, np.array(cap.needs), cap.amount, cap.most
-        seen_ranks = (
-            _ranks(plan.cost_scale, np.minimum(seen, plan.ceiling)),
-            _ranks(plan.price_scale, spent) * varies,
-        )
-        out = boxes[start : start + 4096]
-        out[:, 0] = plan.first
-        _search(
-            memory,
-            ranks,
-            seen,
-            seen_ranks,
-            limits,
-            top,
-            (plan.count, problem.k, plan.window or size, plan.nearest),
-            (plan.discount, plan.emphasis),
-            plan.roots,
-            (groups[0], groups[1][piece]),
-            spending,
-            out,
-        )
+    boxes[:, 0] = plan.first
+    distances = np.empty(size)
+    _search(
+        (known, ranks, np.array(plan.weights), np.array(plan.floors), varies, *scales),
+        (shown, problem.price_rows, rows, starts, paid, *groups),
+        (plan.ceiling, plan.edge, float(problem.give_up), float(plan.pull)),
+        (plan.count, plan.nearest or size, plan.discount, plan.emphasis, plan.roots, plan.relative),
+        (np.array(cap.needs), float(cap.amount), float(cap.most)),
+        (np.empty((2, problem.k + 2, size + 1)), np.empty((4, problem.width))),
+        (distances, distances.view(np.int64)),
+        boxes,
+    )
     return boxes[:, : (boxes >= 0).any(axis=0).sum()].astype(np.int64)
 
 
-def _ranks(scale: tuple[float, ...], values: Floats) -> Ints:
-    known = np.array(scale, dtype=float)
-    return np.searchsorted(known, values, "left") + np.searchsorted(known, values, "right")
+def _ranks(scale: Floats | Ints, values: Floats | Ints) -> Ints:
+    return np.searchsorted(scale, values, "left") + np.searchsorted(scale, values, "right")
 
 
 @compiled
-def _search(
-    memory: tuple[Floats, Floats, Floats, Floats, Bools],
-    ranks: tuple[Ints, Ints],
-    seen: Floats,
-    seen_ranks: tuple[Ints, Ints],
+def _search(  # noqa: C901
+    memory: tuple[Floats, Floats, Floats, Floats, Bools, Floats, Floats],
+    searches: tuple[Floats, Floats, Ints, Ints, Floats, Ints, Ints],
     limits: tuple[float, float, float, float],
-    top: Ints,
-    counts: tuple[int, int, int, int],
-    tenths: tuple[int, int],
-    roots: bool,
-    groups: tuple[Ints, Ints],
-    spending: tuple[Floats, Floats, Floats, float, float],
+    form: tuple[int, int, int, int, bool, bool],
+    cap: tuple[Floats, float, float],
+    scratch: tuple[Floats, Floats],
+    apart: tuple[Floats, Ints],
     out: NDArray[np.int32],
 ) -> None:
-    (ceiling, edge, give_up, pull), (count, k, size, nearest) = limits, counts
-    distances, width = np.empty(size), memory[0].shape[1]
-    before, prices, needs, budget, most = spending
-    for search in range(len(seen)):
-        firsts, rank = ranks[0][out[search, 0]], seen_ranks[0][search, out[search, 0]]
-        twice = np.searchsorted(firsts, rank) + np.searchsorted(firsts, rank, "right")
-        start = _window_start(twice, size, len(firsts))
-        near = slice(start, start + size)
-        asked = memory[0][near], memory[1][near], memory[2][near], memory[3], memory[4]
-        sums, gaps = np.zeros(size), np.zeros(size, dtype=np.int64)
-        # The k least costs seen, and their ranks. The last row is the search's own.
-        least, least_ranks = np.full((k, size + 1), ceiling), np.full((k, size + 1), top[0])
+    known, ranks, weights, floors, varies, cost_scale, price_scale = memory
+    shown, prices, rows, starts, before, their_groups, groups = searches
+    (ceiling, edge, give_up, pull) = limits
+    count, nearest, discount, emphasis, roots, relative = form
+    (needs, budget, most), (held, by_box), (distances, bits) = cap, scratch, apart
+    size, width, k = len(distances), len(floors), held.shape[1] - 2
+    # Each scenario's k least costs, and their ranks. The last column is the search's own.
+    bests, best_ranks, new, new_ranks = held[0, k - 1], held[1, k - 1], held[0, k], held[1, k]
+    sums, gaps = held[0, k + 1], held[1, k + 1]
+    opened, gains, saving, spend = by_box[0], by_box[1], by_box[2], by_box[3]
+    for search in range(len(rows)):
+        own, start, paid, first = rows[search], starts[search], before[search], out[search, 0]
+        _fill(sums, 0.0), _fill(gaps, 0.0), _fill(opened, 0.0)
         for place in range(k):
-            least[place, size], least_ranks[place, size] = give_up, top[1]
-        bests, best_ranks = least[k - 1], least_ranks[k - 1]
-        barred = np.flatnonzero(groups[0][near] == groups[1][search])
-        opened, paid = np.zeros(width, dtype=np.int64), before[search]
+            _fill(held[0, place], ceiling), _fill(held[1, place], _rank(cost_scale, ceiling))
+            held[0, place, size] = give_up
+            held[1, place, size] = _rank(cost_scale, min(give_up, ceiling))
         for turn in range(1, width):
             box = out[search, turn - 1]
-            opened[box] = 1
-            paid += prices[search, box]
+            opened[box], price = 1.0, prices[own % len(prices), box]
+            paid += price
             paid = budget if budget < paid <= most else paid
-            cost_rank, price_rank = seen_ranks[0][search, box], seen_ranks[1][search, box]
-            _keep_least(least, least_ranks, size, seen[search, box], cost_rank)
-            best, best_rank = bests[size], best_ranks[size]
-            cost_ranks, price_ranks = ranks[0][box, near], ranks[1][box, near]
+            signal = _price_signal(price, prices[own % len(prices), first], relative)
+            new[size] = shown[own, box]
+            new_ranks[size] = _rank(cost_scale, min(new[size], ceiling))
+            for kind in range(1 + (varies[box] and len(price_scale) > 0)):
+                scale, theirs = price_scale if kind else cost_scale, ranks[kind, box]
+                if theirs[0] < 0:  # Of many boxes, few are ever probed.
+                    for row in range(len(theirs)):
+                        value, unit = known[kind, row, box], known[1, row, first]
+                        theirs[row] = _rank(
+                            scale, _price_signal(value, unit, relative and kind > 0)
+                        )
+                ours, theirs = _rank(scale, signal) if kind else new_ranks[size], theirs[start:]
+                for row in range(size):
+                    gap = theirs[row] - ours
+                    sums[row] += math.sqrt(abs(gap)) if roots else gap * gap
+                    gaps[row] += 0.0 if kind else gap
+            theirs, costs = ranks[0, box, start:], known[0, start:, box]
             for row in range(size):
-                gap, dearer = cost_ranks[row] - cost_rank, price_ranks[row] - price_rank
-                if roots:
-                    sums[row] = sums[row] + math.sqrt(abs(gap)) + math.sqrt(abs(dearer))
-                else:
-                    sums[row] += gap * gap + dearer * dearer
-                gaps[row] += gap
-                if cost_ranks[row] <= best_ranks[row]:
-                    _keep_least(least, least_ranks, row, asked[0][row, box], cost_ranks[row])
-                apart = best_ranks[row] - best_rank
-                distances[row] = _distance(turn, sums[row], gaps[row], apart, tenths, roots)
-            for kin in barred:
-                distances[kin] = _FAR
-            closest = _least(distances, max(count + 1, nearest))
-            scale = max(closest[count], 1.0)
-            reach = min(3 * scale, closest[nearest - 1] + 1) if nearest else 3 * scale
-            levels = min(best, ceiling), ceiling, pull
-            worth = _worth(asked, distances, (scale, reach), bests, levels)
+                new[row], new_ranks[row] = costs[row], theirs[row]
+            for place in range(k):
+                _keep_less(held[0, place], new), _keep_less(held[1, place], new_ranks)
+            best, rank, kin = bests[size], best_ranks[size], their_groups[start:]
+            level, group = 1.0 * emphasis * turn * turn, groups[own]
+            whole = 10.0 / (turn * turn) if roots else 10.0 * turn
+            for row in range(size):
+                x, gap = sums[row], best_ranks[row] - rank
+                x = whole * (x * x) * (x * x) if roots else whole * x - discount * gaps[row] ** 2
+                distances[row] = _FAR if kin[row] == group else x + level * gap * gap
+            breadth = max(distances[_select(bits, count)], 1.0)
+            reach = min(3 * breadth, distances[_select(bits, nearest - 1)] + 1)
+            ours, mass = min(best, ceiling), 0.0
+            for other in range(width):
+                gains[other], saving[other], spend[other] = max(ours - floors[other], 0.0), 0.0, 0.0
+            for row in range(size):
+                if distances[row] < reach:
+                    weight = weights[start + row] * _closeness(distances[row] / breadth)
+                    level = bests[row] if max(ours, bests[row]) < ceiling else ours
+                    level, mass = level + pull * (ours - level), mass + weight
+                    for other in range(width):
+                        saved = max(level - known[0, start + row, other], 0.0)
+                        saving[other] += weight * min(saved, gains[other])
+                        spend[other] += weight * known[1, start + row, other]
             record = -1.0 if best > edge else 1.0
             for other in range(width):
-                if not opened[other] and worth[other] > record and paid + needs[other] <= most:
-                    out[search, turn], record = other, worth[other]
+                price = spend[other] if varies[other] else mass * known[1, 0, other]
+                worth = _value_for_money(saving[other], price)
+                if not opened[other] and worth > record and paid + needs[other] <= most:
+                    out[search, turn], record = other, worth
             if out[search, turn] < 0:
                 break
 
 
-@compiled
-def _keep_least(least: Floats, ranks: Ints, row: int, cost: float, rank: int) -> None:
-    place = len(least) - 1
-    if cost < least[place, row]:
-        while place and least[place - 1, row] > cost:
-            least[place, row], ranks[place, row] = least[place - 1, row], ranks[place - 1, row]
-            place -= 1
-        least[place, row], ranks[place, row] = cost, rank
+@helper
+def _fill(row: Floats, value: float) -> None:
+    for place in range(len(row)):
+        row[place] = value
 
 
-@compiled
-def _least(values: Floats, count: int) -> Floats:
-    """Return ``sorted(values)[:count]``, in one pass that suits a small count."""
-    least = np.full(count, np.inf)
-    for value in values:
-        place = count - 1
-        if value < least[place]:
-            while place and least[place - 1] > value:
-                least[place] = least[place - 1]
-                place -= 1
-            least[place] = value
-    return least
+@helper
+def _keep_less(held: Floats, new: Floats) -> None:
+    """Leave the lesser of each pair in ``held``, and the greater in ``new``."""
+    for row in range(len(held)):
+        held[row], new[row] = min(held[row], new[row]), max(held[row], new[row])
 
 
-@compiled
-def _worth(
-    memory: tuple[Floats, Floats, Floats, Floats, Bools],
-    distances: Floats,
-    widths: tuple[float, float],
-    bests: Floats,
-    levels: tuple[float, float, float],
-) -> Floats:
-    (costs, prices, weights, floors, varies), (best, ceiling, pull) = memory, levels
-    width, mass, (scale, reach) = len(floors), 0.0, widths
-    saving, spend, most = np.zeros(width), np.zeros(width), np.zeros(width)
-    for box in range(width):
-        most[box] = max(best - floors[box], 0.0)
-    for row in range(len(weights)):
-        if distances[row] < reach:
-            weight = weights[row] * _closeness(distances[row] / scale)
-            level = bests[row] if max(best, bests[row]) < ceiling else best
-            level += pull * (best - level)
-            mass += weight
-            for box in range(width):
-                saving[box] += weight * min(max(level - costs[row, box], 0.0), most[box])
-                spend[box] += weight * prices[row, box]
-    for box in range(width):
-        saving[box] = _value_for_money(
-            saving[box], spend[box] if varies[box] else mass * prices[0, box]
-        )
-    return saving
+@helper
+def _rank(scale: Floats, value: float) -> float:
+    """Return ``rank_in``. NumPy's own search takes long to compile."""
+    below, upto, size = 0, 0, len(scale)
+    while size > 1:
+        half = size // 2
+        below += half * (scale[below + half - 1] < value)
+        upto += half * (scale[upto + half - 1] <= value)
+        size -= half
+    return 1.0 * (below + upto + (scale[below] < value) + (scale[upto] <= value))
+
+
+@helper
+def _select(keys: Ints, rank: int) -> int:
+    """Return where the key of this rank is, by bisection. Floats from 0 up sort as their bits."""
+    low, high = 0, 2**63 - 1
+    while low < high:
+        middle, count, below, above = low + (high - low) // 2, 0, low, high
+        for place in range(len(keys)):
+            key = keys[place]
+            count += key <= middle
+            below = max(below, key if key <= middle else 0)
+            above = min(above, high if key <= middle else key)
+        low, high = (above, high) if count <= rank else (low if count > rank + 1 else below, below)
+    place = 0
+    while keys[place] != low:
+        place += 1
+    return place

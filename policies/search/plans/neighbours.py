@@ -1,12 +1,12 @@
 """A plan that remembers its training scenarios, and asks those most like the present one."""
 
-import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import repeat
-from operator import add, mul, sub
+from math import inf, sqrt
+from operator import add, itemgetter, mul
 from typing import Self
 
 from ...common.caching import cached
@@ -17,6 +17,7 @@ from ..state import State, Step
 from .base import Plan, PlanReading
 
 Columns = tuple[tuple[float, ...], ...]
+Row = list[float]
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,8 @@ class Neighbours(Plan):
         costs: For each box, its cost in each remembered scenario, cut off at ``ceiling``.
         prices: For each box, its price in each of them; one price if it never varies.
         weights: The scenarios' weights.
-        cost_scale, price_scale: Sorted samples. Proximity compares ranks within them.
+        cost_scale, price_scale: Sorted samples. Proximity compares ranks within them. With no
+            ``price_scale``, prices have no part in it.
         count: The neighbour of this rank, from 0, sets the width of the kernel.
         ceiling: The cost that stands in for no answer.
         edge: Above this best cost no neighbour is a guide to stopping, and the search goes on.
@@ -46,6 +48,7 @@ class Neighbours(Plan):
         roots: Whether a distance adds up the roots of the gaps, in place of their squares. Then
             close agreement in some boxes outweighs a wide gap in another (Aggarwal et al. 2001),
             and there is no discount.
+        relative: Whether a price is read only in proportion to the first box's.
     """
 
     kind = "neighbours"
@@ -65,126 +68,137 @@ class Neighbours(Plan):
     emphasis: int = 3
     pull: float = 0.0
     roots: bool = False
+    relative: bool = False
 
     def walk(self, state: State) -> Iterator[Step]:
         yield self.first, None
         if self.first not in state.costs:  # The budget ran out.
             return
         size, box = self.window or len(self.weights), self.first
-        start = window_start(
-            rank_in(self._ranks[box], self._rank(state.costs[box])), size, len(self.weights)
-        )
+        middle = rank_in(self._ranks[box], self._rank(state.costs[box]))
+        start = min(max((middle - size) // 2, 0), len(self.weights) - size)
         rows, top = slice(start, start + size), self._rank(self.ceiling)
         # Ranks are whole numbers, held as floats since Python reckons faster with those.
-        sums, gaps = [0.0] * size, [0.0] * size
-        # Each scenario's k least costs, and their ranks, with a list for each place.
-        places = range(len(state.chooser.places(state)))
-        least, least_ranks = ([[x] * size for _ in places] for x in (self.ceiling, top))
+        sums, gaps, shift = [0.0] * size, [0.0] * size, 0.0
+        # The ranks of each scenario's k least costs, with a list for each place.
+        least = [[top] * size for _ in state.chooser.places(state)]
         while box in state.costs:
-            ranks = self._ranks[box][rows]
-            own = [*map(sub, ranks, repeat(self._rank(state.costs[box])))]
-            sums, gaps = self._added(sums, own), gaps if self.roots else [*map(add, gaps, own)]
-            if len(self.prices[box]) > 1:
-                price = float(rank_in(self.price_scale, state.prices[box]))
-                sums = self._added(sums, map(sub, self._price_ranks[box][rows], repeat(price)))
-            least, least_ranks = _kept(self.costs[box][rows], least), _kept(ranks, least_ranks)
-            dearest, probes = state.chooser.places(state)[-1], len(state.costs)
-            distances = self._distances(probes, sums, gaps, least_ranks[-1], self._rank(dearest))
-            if (box := self._next_box(state, dearest, distances, least[-1], start)) < 0:
+            ranks, own = self._ranks[box][rows], self._rank(state.costs[box])
+            sums, least = self._added(sums, ranks, own), _kept(ranks, least)
+            if not self.roots:
+                gaps, shift = [*map(add, gaps, ranks)], shift + own
+            if self.price_scale and len(self.prices[box]) > 1:
+                price = price_signal(state.prices[box], state.prices[self.first], self.relative)
+                own = float(rank_in(self.price_scale, price))
+                sums = self._added(sums, self._price_ranks[box][rows], own)
+            dearest = state.chooser.places(state)[-1]
+            apart = self._distances(len(state.costs), sums, gaps, shift, least[-1], dearest)
+            if (box := self._next_box(state, dearest, apart, len(least), start)) < 0:
                 return
             yield box, None
 
-    def _added(self, sums: list[float], gaps: Iterable[float]) -> list[float]:
+    def _added(self, sums: Row, ranks: Row, own: float) -> Row:
+        pairs = zip(sums, ranks, strict=True)
         if self.roots:
-            return [*map(add, sums, map(math.sqrt, map(abs, gaps)))]
-        return [old + gap * gap for old, gap in zip(sums, gaps, strict=True)]
+            return [old + sqrt(rank - own if rank > own else own - rank) for old, rank in pairs]
+        return [old + (rank - own) * (rank - own) for old, rank in pairs]
 
     def _distances(
-        self, probes: int, sums: list[float], gaps: list[float], bests: list[float], best: float
-    ) -> list[float]:
-        """Do what ``distance`` does, with no call for each scenario."""
-        shared, level = float(self.discount), float(self.emphasis * probes * probes)
+        self, probes: int, sums: Row, gaps: Row, shift: float, bests: Row, dearest: float
+    ) -> Row:
+        """Combine the gaps in rank. Their plain sums are ``gaps`` less ``shift``."""
+        best, level = self._rank(dearest), float(self.emphasis * probes * probes)
         if self.roots:
             whole = 10.0 / (probes * probes)
             return [
                 whole * (x * x) * (x * x) + level * (theirs - best) * (theirs - best)
                 for x, theirs in zip(sums, bests, strict=True)
             ]
-        whole = 10.0 * probes
+        whole, shared = 10.0 * probes, float(self.discount)
         return [
-            whole * square - shared * gap * gap + level * (theirs - best) * (theirs - best)
-            for square, gap, theirs in zip(sums, gaps, bests, strict=True)
+            whole * x - shared * (gap - shift) * (gap - shift) + level * (y - best) * (y - best)
+            for x, gap, y in zip(sums, gaps, bests, strict=True)
         ]
 
     def _rank(self, cost: float) -> float:
         return float(rank_in(self.cost_scale, min(cost, self.ceiling)))
 
-    def _next_box(
-        self, state: State, dearest: float, distances: list[float], bests: list[float], start: int
-    ) -> int:
-        ranked, ceiling = sorted(distances), self.ceiling
+    def _next_box(self, state: State, dearest: float, distances: Row, k: int, start: int) -> int:
+        ranked, ceiling, floors = sorted(distances), self.ceiling, self.floors
         best, width = min(dearest, ceiling), max(ranked[self.count], 1.0)
         reach = min(3 * width, ranked[self.nearest - 1] + 1)
-        most = [best - floor if floor < best else 0.0 for floor in self.floors]
-        savings, rows, weights = [0.0] * len(most), [], []
-        for place in [place for place, apart in enumerate(distances) if apart < reach]:
-            row, level = start + place, bests[place]
-            weight = self.weights[row] * closeness(distances[place] / width)
-            rows.append(row)
-            weights.append(weight)
+        rows = [row for row, apart in enumerate(distances, start) if apart < reach]
+        weights = [self.weights[row] * closeness(distances[row - start] / width) for row in rows]
+        savings, probed = [0.0] * len(floors), itemgetter(*state.costs, *[-1] * k)
+        for row, weight in zip(rows, weights, strict=True):
+            costs, rising, _ = self._scenarios[row]
+            level = sorted(probed(costs))[k - 1]
             # Where either side has no answer yet, there is no level to carry over.
             level = level if best < ceiling and level < ceiling else best
             level += self.pull * (best - level)
-            for cost, box in self._rising[row]:
-                if cost >= level:
-                    break
-                saved = level - cost
-                savings[box] += weight * (saved if saved < most[box] else most[box])
+            lower = rising[: bisect_left(rising, (level,))]
+            if level <= best:
+                for cost, box in lower:
+                    savings[box] += weight * (level - cost)
+                continue
+            for cost, box in lower:  # No box saves more than its least cost would.
+                if (most := best - floors[box]) > 0.0:
+                    savings[box] += weight * (level - cost if level - cost < most else most)
         return self._worthiest(state, savings, rows, weights, -1.0 if dearest > self.edge else 1.0)
 
     def _worthiest(
-        self, state: State, savings: list[float], rows: list[int], weights: list[float], bar: float
+        self, state: State, savings: Row, rows: list[int], weights: Row, bar: float
     ) -> int:
         """Return the first box with the most saving per price, if that is above the bar, or -1."""
         mass, choice, floor = reduce(add, weights), -1, bar * (1 - 1e-9)
-        hopes = [
-            (-value_for_money(saving, mass * price), box)
-            for box, saving, price in zip(
-                range(len(savings)), savings, self._least_prices, strict=True
-            )
-            if saving >= floor * mass * price and box not in state.costs
-        ]
         heaviest, its_row = max(zip(weights, rows, strict=True))
-        for hope, box in sorted(hopes):  # So that few prices that vary need adding up.
+        # A floor under each box's spend, so that few prices that vary need adding up.
+        rest, (_, _, prices) = mass - heaviest, self._scenarios[its_row]
+        offers = zip(range(len(savings)), savings, self._least_prices, prices, strict=True)
+        hopes = [
+            (-value_for_money(saving, rest * least + heaviest * price), box)
+            for box, saving, least, price in offers
+            if saving >= floor * (rest * least + heaviest * price) and box not in state.costs
+        ]
+        for hope, box in sorted(hopes):
             if -hope * (1 + 1e-9) < bar:
                 break
-            worth, prices = -hope, self.prices[box]
-            if len(prices) > 1:
-                if savings[box] * (1 + 1e-9) < bar * heaviest * prices[its_row]:
-                    continue
-                spend = reduce(add, map(mul, weights, map(prices.__getitem__, rows)))
-                worth = value_for_money(savings[box], spend)
+            if len(own := self.prices[box]) > 1:
+                spend = reduce(add, map(mul, weights, map(own.__getitem__, rows)))
+            else:
+                spend = mass * own[0]
+            worth = value_for_money(savings[box], spend)
             if (worth > bar or (worth == bar and box < choice)) and state.affords(box):
                 choice, bar = box, worth
         return choice
 
     @cached
-    def _ranks(self) -> list[list[float]]:
+    def _ranks(self) -> list[Row]:
         return _all_ranks(self.cost_scale, self.costs)
 
     @cached
-    def _price_ranks(self) -> list[list[float]]:
-        return _all_ranks(self.price_scale, self.prices)
+    def _price_ranks(self) -> list[Row]:
+        firsts, relative = self.all_prices[self.first], repeat(self.relative)
+        signals = [[*map(price_signal, own, firsts, relative)] for own in self.prices]
+        return _all_ranks(self.price_scale, signals)
 
     @cached
-    def _least_prices(self) -> list[float]:
+    def _least_prices(self) -> Row:
         return [min(prices) for prices in self.prices]
 
     @cached
-    def _rising(self) -> list[list[tuple[float, int]]]:
-        """For each scenario, its costs with their boxes, from the least up."""
-        boxes = range(len(self.costs))
-        return [sorted(zip(costs, boxes, strict=True)) for costs in zip(*self.costs, strict=True)]
+    def _scenarios(self) -> list[tuple[Row, list[tuple[float, int]], tuple[float, ...]]]:
+        """For each: its costs and then the ceiling; its costs with their boxes, rising; prices."""
+        boxes, prices = range(len(self.costs)), zip(*self.all_prices, strict=True)
+        return [
+            ([*costs, self.ceiling], sorted(zip(costs, boxes, strict=True)), own)
+            for costs, own in zip(zip(*self.costs, strict=True), prices, strict=True)
+        ]
+
+    @cached
+    def all_prices(self) -> Columns:
+        """For each box, its price in each scenario."""
+        return tuple(own * (len(self.weights) // len(own)) for own in self.prices)
 
     @cached
     def floors(self) -> tuple[float, ...]:
@@ -222,10 +236,13 @@ class Neighbours(Plan):
         for costs, prices in zip(data["costs"], data["prices"], strict=True):
             require_length(costs, size, "costs")
             require_length(prices, 1 if len(prices) == 1 else size, "prices")
+        if not data["cost_scale"]:
+            raise ValueError("the costs have no scale")
         if not 0 <= (pull := number(data.get("pull", 0.0))) <= 1:
             raise ValueError(f"the pull is {pull}")
-        if not isinstance(roots := data.get("roots", False), bool):
-            raise ValueError("roots is neither true nor false")
+        switches = {name: data.get(name, False) for name in ("roots", "relative")}
+        if not all(isinstance(each, bool) for each in switches.values()):
+            raise ValueError("roots or relative is neither true nor false")
         return cls(
             first=position(data["first"], reading.boxes),
             costs=tuple(map(numbers, data["costs"])),
@@ -241,7 +258,7 @@ class Neighbours(Plan):
             discount=position(data.get("discount", cls.discount), 11),
             emphasis=position(data.get("emphasis", cls.emphasis), 101),
             pull=pull,
-            roots=roots,
+            **switches,
         )
 
 
@@ -250,17 +267,12 @@ def rank_in(scale: Sequence[float], value: float) -> int:
     return bisect_left(scale, value) + bisect_right(scale, value)
 
 
-def window_start(twice_the_place: int, window: int, size: int) -> int:
-    """Return where a window begins that is centred on a place, as far as the ends allow."""
-    return min(max((twice_the_place - window) // 2, 0), size - window)
-
-
-def _all_ranks(scale: Sequence[float], columns: Columns) -> list[list[float]]:
+def _all_ranks(scale: Sequence[float], columns: Sequence[Sequence[float]]) -> list[Row]:
     ranks = {value: float(rank_in(scale, value)) for value in set().union(*columns)}
     return [[ranks[value] for value in column] for column in columns]
 
 
-def _kept(new: Sequence[float], places: list[list[float]]) -> list[list[float]]:
+def _kept(new: Sequence[float], places: list[Row]) -> list[Row]:
     """Put a further value among each scenario's least few, which are a list for each place."""
     kept = []
     for held in places:
@@ -270,15 +282,9 @@ def _kept(new: Sequence[float], places: list[list[float]]) -> list[list[float]]:
     return kept
 
 
-def distance(
-    probes: int, sums: float, gaps: int, best_gap: int, tenths: tuple[int, int], roots: bool
-) -> float:
-    """Combine the gaps in rank over the boxes probed. ``sums`` is of their squares, or roots."""
-    discount, emphasis = tenths
-    level = emphasis * (probes * best_gap) ** 2
-    if roots:
-        return 10.0 / (probes * probes) * (sums * sums) * (sums * sums) + level
-    return 10 * probes * sums - discount * gaps * gaps + level
+def price_signal(price: float, first: float, relative: bool) -> float:
+    """Return the price, or its share of the two, rounded so that it is the same in any unit."""
+    return float(round(price / (price + first) * 2**24)) if relative and price else price
 
 
 def closeness(apart: float) -> float:
@@ -291,4 +297,4 @@ def value_for_money(saving: float, spend: float) -> float:
     """Return the saving per unit of price, which is infinite for a free probe that saves."""
     if spend > 0:
         return saving / spend
-    return math.inf if saving > 0 else 0.0
+    return inf if saving > 0 else 0.0
