@@ -1,36 +1,46 @@
-"""Paired cross-validation, and the choice of the simplest candidate that no other clearly beats."""
+"""Paired cross-validation, and the choice of the simplest candidate that no other clearly beats.
 
+It is a race (Maron and Moore 1993): after each fold, candidates with little to offer drop out.
+"""
+
+import math
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import NotRequired, TypedDict
 
 import numpy as np
+from scipy.special import ndtr
 
 from ...datasets import progress
-from ...datasets.logs.scenarios import Bools, Floats
+from ...datasets.logs.scenarios import Floats
 from ...features.clusters import Clusters
 from ...features.intervals import ONE_STANDARD_ERROR, Interval, TailEvent, difference, mean_interval
 from ...features.problem import Problem
 from ...policies.common.words import figure
 from .method import Candidate, Complexity, Starts
+from .replay.outcomes import clairvoyant
 from .replay.plans import judged, walk
 from .replay.states import Batch
 from .safeguards import sole_answer_costs
 from .workers import Mapper
 
 _TO_CLAIM = 0.95
+_LEAST_TO_RACE = 60  # Test scenarios.
+_PLAINLY = 3.5  # Standard errors.
+_NEGLIGIBLE = 0.002  # The share of the excess that dropping a candidate is expected to cost.
 
 
 class Standing(TypedDict):
-    """A candidate's figures. ``gain`` is over the reference, and ``error`` is at 95%."""
+    """A candidate's figures on so many test scenarios. ``gain`` is over the reference."""
 
     name: str
     mean: float
     gain: float
-    error: float | None
+    error: float | None  # At 95%.
     gave_up: float
+    scenarios: int
 
 
 class SelectionReport(TypedDict):
@@ -63,17 +73,39 @@ class HeldOutTotals:
 
 @dataclass(frozen=True)
 class Scores:
-    """Each candidate's trial on all test scenarios of the folds that some box serves."""
+    """Each candidate's trial on the test scenarios that some box serves.
+
+    One that dropped out has only the first of them, and is compared with others on those.
+    """
 
     candidates: Sequence[Candidate]
     trials: Mapping[str, HeldOutTotals]
     weights: Floats
     clusters: Clusters
-    served: Bools | None = None
+    by_fold: Mapping[str, Sequence[HeldOutTotals]] | None = None
+
+    def count(self, candidate: Candidate) -> int:
+        """Return on how many scenarios the candidate was tested."""
+        return len(self.trials[candidate.name].totals)
+
+    def finalists(self, below: int = len(Complexity)) -> list[Candidate]:
+        """Return those that lasted longest, among the candidates of a lower complexity."""
+        allowed = [each for each in self.candidates if each.complexity < below]
+        most = max(map(self.count, allowed))
+        return [each for each in allowed if self.count(each) == most]
 
     def mean(self, candidate: Candidate) -> float:
-        """Return the candidate's mean total."""
-        return float(np.average(self.trials[candidate.name].totals, weights=self.weights))
+        """Return its mean total, less what the leader shows its scenarios to be harder by."""
+        own, mean = self.trials[candidate.name].totals, partial(_leading_mean, self.weights)
+        if len(own) == len(self.weights):
+            return mean(own)
+        whole = self.trials[self.leader.name].totals
+        return mean(own) + mean(whole) - mean(whole[: len(own)])
+
+    @cached_property
+    def leader(self) -> Candidate:
+        """The winner among all."""
+        return self.winner()
 
     def risk(self, candidate: Candidate) -> float:
         """Return what one more scenario adds to that mean, if one box alone answers in it."""
@@ -84,16 +116,16 @@ class Scores:
         ours, theirs = self.trials[candidate.name], self.trials[over.name]
         worst = float(difference(theirs.sole_answers, ours.sole_answers).min())
         tail_events = [TailEvent(worst)] if confidence == _TO_CLAIM and worst < 0 else []
-        gains = difference(theirs.totals, ours.totals)
-        return mean_interval(gains, self.weights, self.clusters, confidence, tail_events)
+        both = slice(min(len(ours.totals), len(theirs.totals)))
+        gains = difference(theirs.totals[both], ours.totals[both])
+        weights, clusters = self.weights[both], self.clusters[both]
+        return mean_interval(gains, weights, clusters, confidence, tail_events)
 
     def winner(self, below: int = len(Complexity), noisy: bool = True) -> Candidate:
         """By rising complexity, let each level's best take over if it wins beyond noise."""
-        chosen = None
-        for complexity in sorted(
-            {each.complexity for each in self.candidates if each.complexity < below}
-        ):
-            rivals = [each for each in self.candidates if each.complexity == complexity]
+        chosen, finalists = None, self.finalists(below)
+        for complexity in sorted({each.complexity for each in finalists}):
+            rivals = [each for each in finalists if each.complexity == complexity]
             best = min(rivals, key=lambda each: self.mean(each) + self.risk(each))
             for each in rivals:  # One that will grow is judged on a small part of its data.
                 if each.grows and self.gain(best, each, _TO_CLAIM).low <= 0:
@@ -122,7 +154,8 @@ class Scores:
                 "mean": sign * self.mean(each),
                 "gain": gains[each.name].mean,
                 "error": None if doubt else gains[each.name].mean - gains[each.name].low,
-                "gave_up": float(np.average(self.trials[each.name].gave_up, weights=self.weights)),
+                "gave_up": _leading_mean(self.weights, self.trials[each.name].gave_up),
+                "scenarios": self.count(each),
             }
             for each in sorted(self.candidates, key=self.mean)
         ]
@@ -133,6 +166,10 @@ class Scores:
             "summary": summary,
             "candidates": rows,
         }
+
+
+def _leading_mean(weights: Floats, values: Floats) -> float:
+    return float(np.average(values, weights=weights[: len(values)]))
 
 
 def _summary(winner: Candidate, reference: Candidate, gain: Interval, doubt: str | None) -> str:
@@ -155,51 +192,98 @@ def cross_validate(
     deadline: float,
     earlier: Scores | None = None,
 ) -> Scores:
-    """Score the candidates on the same folds, beside any that were scored there ``earlier``.
+    """Race the candidates on the same folds; or run them on all, beside ``earlier`` leaders.
 
-    After ``deadline``, a time of day, only those are still tried that take next to no time.
+    After ``deadline``, a time of day, no fold is begun but the first, and that only by the
+    candidates that take next to no time.
     """
-    quick = [
-        not earlier and (c.complexity == Complexity.BASELINE or c is candidates[0])
-        for c in candidates
-    ]
-    jobs = [
-        (each, fold, sure) for each, sure in zip(candidates, quick, strict=True) for fold in folds
-    ]
-    found: dict[str, list[HeldOutTotals | None]] = {each.name: [] for each in candidates}
-    with progress.task("Comparing candidates", len(jobs)) as advance:
-        for job, result in zip(jobs, mapper(partial(_score, deadline), jobs), strict=True):
-            found[job[0].name].append(result)
-            advance()
-    whole = {
-        name: done
-        for name, results in found.items()
-        if len(done := [result for result in results if result is not None]) == len(folds)
-    }
-    labels = [fold.test.groups for fold in folds if fold.test.groups is not None]
-    times = [fold.test.logged_at for fold in folds if fold.test.logged_at is not None]
+    folds = folds[::-1]  # With a time, the last one trains on the most.
+    found = {name: list(each) for name, each in ((earlier and earlier.by_fold) or {}).items()}
+    everyone = [*(earlier.candidates if earlier else ()), *candidates]
+    done = folds[: max(map(len, found.values()), default=0)]
+    running = [*(_contenders(earlier, done) if earlier else ()), *candidates]
+    quick = [c for c in candidates if c.complexity == Complexity.BASELINE or c is candidates[0]]
+    with progress.task("Comparing candidates", len(running) * len(folds)) as advance:
+        for turn, fold in enumerate(folds):
+            due = [each for each in running if len(found.get(each.name, ())) == turn]
+            jobs, results = [(c, fold, not (turn or earlier) and c in quick) for c in due], {}
+            for each, result in zip(due, mapper(partial(_score, deadline), jobs), strict=True):
+                results |= {each.name: result} if result else {}
+                advance()
+            if turn and len(results) < len(due):  # Or the finalists would be the quickest.
+                break
+            found |= {name: [*found.get(name, ()), result] for name, result in results.items()}
+            scores = _joined([each for each in everyone if each.name in found], found, folds)
+            if not earlier and turn + 1 < len(folds):
+                running = _contenders(scores, folds[: turn + 1])
+            if len(running) == 1:
+                break
+    return scores
+
+
+def _joined(
+    candidates: Sequence[Candidate],
+    found: Mapping[str, Sequence[HeldOutTotals]],
+    folds: Sequence[Fold],
+) -> Scores:
+    longest = max(found.values(), key=len)
+    tests = [fold.test for fold in folds[: len(longest)]]
+    labels = [test.groups for test in tests if test.groups is not None]
+    times = [test.logged_at for test in tests if test.logged_at is not None]
     # Where no box serves, all candidates fail alike. If that is everywhere, they tie at 0.
-    served = earlier.served if earlier else None
-    if served is None:
-        served = np.isfinite(np.concatenate([each.totals for each in whole[candidates[0].name]]))
+    served = np.isfinite(np.concatenate([each.totals for each in longest]))
     rows = served if served.any() else ~served
 
-    def joined(trials: list[HeldOutTotals]) -> HeldOutTotals:
-        totals = np.where(served, np.concatenate([each.totals for each in trials]), 0.0)
-        gave_up = np.concatenate([each.gave_up for each in trials])
+    def joined(parts: Sequence[HeldOutTotals]) -> HeldOutTotals:
+        totals = np.concatenate([each.totals for each in parts])
+        own = rows[: len(totals)]
         return HeldOutTotals(
-            totals[rows], gave_up[rows], np.mean([t.sole_answers for t in trials], axis=0)
+            np.where(served.any(), totals[own], 0.0),
+            np.concatenate([each.gave_up for each in parts])[own],
+            np.mean([each.sole_answers for each in parts], axis=0),
         )
 
-    return Scores(
-        [*(earlier.candidates if earlier else ()), *(c for c in candidates if c.name in whole)],
-        {**(earlier.trials if earlier else {}), **{n: joined(t) for n, t in whole.items()}},
-        np.concatenate([fold.test.weights for fold in folds])[rows],
-        Clusters.of(
-            np.concatenate(labels) if labels else None, np.concatenate(times) if times else None
-        )[rows],
-        served,
-    )
+    clusters = Clusters.of(*(np.concatenate(each) if each else None for each in (labels, times)))
+    weights = np.concatenate([test.weights for test in tests])[rows]
+    trials = {name: joined(parts) for name, parts in found.items()}
+    return Scores(candidates, trials, weights, clusters[rows], found)
+
+
+def _contenders(scores: Scores, folds: Sequence[Fold]) -> list[Candidate]:
+    """Return the finalists that are worth another fold.
+
+    The best of each complexity up to the leader's stays unless it plainly loses, since the simpler
+    would win a tie. Any other must be expected to offer something.
+    """
+    running, leader, test = scores.finalists(), scores.leader, folds[0].test
+    totals = scores.trials[leader.name].totals
+    if len(totals) < _LEAST_TO_RACE or not np.isfinite(totals).all() or not totals.any():
+        return running
+    if test.logged_at is not None and len(folds) == 1:  # One stretch of time may be unlike others.
+        return running
+    least = np.concatenate([clairvoyant(fold.test) for fold in folds])
+    excess = max(float(totals.mean() - least[np.isfinite(least)].mean()), 0.0)
+
+    def stays(each: Candidate) -> bool:
+        peers = (other for other in running if other.complexity == each.complexity)
+        is_best = each is min(peers, key=scores.mean)
+        gain = scores.gain(each, leader, ONE_STANDARD_ERROR)
+        lead = gain.mean + float(difference(scores.risk(leader), scores.risk(each)))
+        # The test scenarios may lack a rare one, in which the two differ by the most.
+        rare = float(np.abs(difference(scores.trials[each.name].totals, totals)).max())
+        error = math.hypot(gain.high - gain.mean, rare / len(totals))
+        if (is_best and each.complexity <= leader.complexity) or each.favoured:
+            return lead >= -_PLAINLY * error
+        z = lead / error if error else -math.inf
+        hope = lead * ndtr(z) + error * math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+        return not hope <= _NEGLIGIBLE * excess
+
+    kept = [leader, *(each for each in running if each.complexity == Complexity.MEMORY)]
+    if test.times is not None and len(kept) <= len(
+        running
+    ):  # A memory is chosen by rules of its own, against this one.
+        kept.append(scores.winner(Complexity.MEMORY))
+    return [each for each in running if each in kept or stays(each)]
 
 
 def _score(deadline: float, job: tuple[Candidate, Fold, bool]) -> HeldOutTotals | None:
