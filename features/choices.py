@@ -87,98 +87,103 @@ class _Bases(Choices):
         self._kind, self._structure = structure(basis)
         self.boxes = np.full((scenarios, basis.size), -1)
         self.costs = np.full((scenarios, basis.size), give_up, dtype=float)
-        self.best = _sums(self.costs, np.arange(scenarios))
+        self.best = np.full(scenarios, np.cumsum(np.full(basis.size, float(give_up)))[-1])
+        # In a graph, the chosen edges form rooted trees: each node has its edge up, or -1.
+        nodes = self._structure.max() + 1 if self._kind == "graphic" else 0
+        self._ups = np.full((scenarios, nodes), -1, np.int32)
 
     def add(self, rows: Ints, box: int, costs: Floats) -> None:
-        _add(self.boxes, self.costs, rows, self._places(rows, box), box, costs)
-        self.best[rows] = _sums(self.costs, rows)
+        hopeful = np.flatnonzero(costs <= self.costs[rows, -1])
+        rows, state = rows[hopeful], (self.boxes, self.costs, self.best, self._ups)
+        _add(*state, self._structure, rows, self._places(rows, box), box, costs[hopeful])
 
     def add_all(self, costs: Floats) -> Self:
-        rows = np.arange(len(costs))
-        for box, column in enumerate(map(np.ascontiguousarray, costs.T)):
-            _add(self.boxes, self.costs, rows, self._places(rows, box), box, column)
-        self.best = _sums(self.costs, rows)
+        for box, column in enumerate(costs.T):
+            self.add(np.arange(len(costs)), box, column)
         return self
 
     def to_beat(self, rows: Ints, box: int) -> Floats:
         places = self._places(rows, box)
-        return np.where(places >= 0, self.costs[rows, places], -np.inf)
+        return np.where(places >= 0, self.costs.take(rows * self.basis.size + places), -np.inf)
 
     def dearest(self) -> Floats:
         return self.costs[:, -1]
 
     def take(self, rows: Ints) -> Self:
         part = super().take(rows)
-        part.costs = self.costs[rows]
+        part.costs, part._ups = self.costs[rows], self._ups[rows]
         return part
 
     def _places(self, rows: Ints, box: int) -> Ints:
-        if self._kind == "partition":
-            return _places_in_part(self.boxes, rows, box, self._structure)
+        """Return the place whose box this one would replace; -1 if it can have none."""
+        places = np.full(len(rows), self.basis.size - 1)
         if self._kind == "graphic":
-            return _places_on_cycle(self.boxes, rows, box, self._structure)
-        lists = list(map(tuple, self.boxes[rows].tolist()))
-        found = {row: self.basis.place_for([b for b in row if b >= 0], box) for row in set(lists)}
-        return np.array([found[row] for row in lists], dtype=np.int64)
+            marks = np.full(len(self._structure) + 1, -1)  # The last is for an empty place.
+            _places_on_cycle(self.boxes, self._ups, rows, box, self._structure, marks, places)
+        elif self._kind == "oracle":
+            lists = list(map(tuple, self.boxes[rows].tolist()))
+            found = {r: self.basis.place_for([b for b in r if b >= 0], box) for r in set(lists)}
+            places[:] = [found[row] for row in lists]
+        elif self._structure[box, 1] < self.basis.size:
+            _places_in_part(self.boxes, rows, box, self._structure, places)
+        return places
 
 
 @compiled
-def _places_in_part(boxes: Ints, rows: Ints, box: int, parts: Ints) -> Ints:
+def _places_in_part(boxes: Ints, rows: Ints, box: int, parts: Ints, places: Ints) -> None:
     part, capacity = parts[box, 0], parts[box, 1]
-    places = np.full(len(rows), boxes.shape[1] - 1 if capacity else -1)
     for turn, row in enumerate(rows):
-        taken = 0
-        for place in range(boxes.shape[1]):
-            if boxes[row, place] >= 0 and parts[boxes[row, place], 0] == part:
-                taken += 1
-                if taken == capacity:
-                    places[turn] = place
-    return places
+        taken, place = 0, -1
+        while taken < capacity and place + 1 < boxes.shape[1]:
+            place += 1
+            taken += boxes[row, place] >= 0 and parts[boxes[row, place], 0] == part
+        places[turn] = place
 
 
 @compiled
-def _places_on_cycle(boxes: Ints, rows: Ints, box: int, ends: Ints) -> Ints:
-    u, v = ends[box, 0], ends[box, 1]
-    places = np.full(len(rows), -1 if u == v else boxes.shape[1] - 1)
-    parents = np.empty(ends.max() + 1, dtype=np.int64)
-    for turn in range(0 if u == v else len(rows)):
-        for node in range(len(parents)):
-            parents[node] = node
-        for place, edge in enumerate(boxes[rows[turn]]):
-            if edge < 0:
-                break
-            parents[_root(parents, ends[edge, 0])] = _root(parents, ends[edge, 1])
-            if _root(parents, u) == _root(parents, v):
-                places[turn] = place
-                break
-    return places
+def _places_on_cycle(
+    boxes: Ints, ups: Ints, rows: Ints, box: int, ends: Ints, marks: Ints, places: Ints
+) -> None:
+    """Make one end of the edge a root. The way up from the other end then closes the cycle."""
+    for turn, row in enumerate(rows):
+        node, edge = ends[box, 0], ups[row, ends[box, 0]]
+        ups[row, node] = -1
+        while edge >= 0:
+            node = ends[edge, 0] + ends[edge, 1] - node
+            edge, ups[row, node] = ups[row, node], edge
+        node, place = ends[box, 1], places[turn]
+        while ups[row, node] >= 0:
+            edge = ups[row, node]
+            node, marks[edge] = ends[edge, 0] + ends[edge, 1] - node, turn
+        while node == ends[box, 0] and place >= 0 and marks[boxes[row, place]] != turn:
+            place -= 1
+        places[turn] = place
 
 
 @compiled
-def _root(parents: Ints, node: int) -> int:
-    while parents[node] != node:
-        node = parents[node]
-    return node
-
-
-@compiled
-def _add(boxes: Ints, costs: Floats, rows: Ints, places: Ints, box: int, seen: Floats) -> None:
+def _add(
+    boxes: Ints,
+    costs: Floats,
+    best: Floats,
+    ups: Ints,
+    ends: Ints,
+    rows: Ints,
+    places: Ints,
+    box: int,
+    seen: Floats,
+) -> None:
     for turn, row in enumerate(rows):
         place, cost = places[turn], seen[turn]
-        if place < 0 or cost == np.inf or cost > costs[row, place]:
+        dropped, old = boxes[row, place], costs[row, place]
+        if place < 0 or cost == np.inf or cost > old or (dropped >= 0 and cost == old):
             continue
-        if boxes[row, place] >= 0 and cost == costs[row, place]:
-            continue
+        if ups.shape[1]:
+            if dropped >= 0:
+                ups[row, ends[dropped, int(ups[row, ends[dropped, 1]] == dropped)]] = -1
+            ups[row, ends[box, 0]] = box
         while place and (boxes[row, place - 1] < 0 or costs[row, place - 1] > cost):
             boxes[row, place], costs[row, place] = boxes[row, place - 1], costs[row, place - 1]
             place -= 1
-        boxes[row, place], costs[row, place] = box, cost
-
-
-@compiled
-def _sums(costs: Floats, rows: Ints) -> Floats:
-    sums = np.zeros(len(rows))
-    for turn, row in enumerate(rows):
-        for cost in costs[row]:
-            sums[turn] += cost
-    return sums
+        boxes[row, place], costs[row, place], best[row] = box, cost, 0.0
+        for place in range(costs.shape[1]):
+            best[row] += costs[row, place]

@@ -6,7 +6,7 @@ Each box has a bar, as in ``Order``: it is skipped if the cost to beat is at mos
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import chain, islice, product
 
 import numpy as np
 
@@ -23,7 +23,8 @@ from ..ties import ROUNDING, coarse, first_least
 
 Barred = tuple[list[int], Floats]  # An order of all boxes, and each box's bar.
 _MOST_SETS = 150  # That are replayed to improve the greedy fixed set.
-_MOST_PROBES = 5000  # Steps, each over the whole sample, that the moves may replay.
+# Steps, each over the whole sample, that may be replayed to move boxes and to refit their bars.
+_MOST_PROBES, _MOST_TO_REFIT = 2500, 600
 
 
 def floors(problem: Problem) -> Floats:
@@ -49,17 +50,17 @@ def fixed_set(problem: Problem) -> Order:
         for box in boxes:
             batch.probe(rows, (box, None))
         for box in reserves:
-            if len(short := np.flatnonzero(batch.best == np.inf)):
-                batch.probe(short, (box, None), (math.inf,) * problem.width)
+            if not len(short := np.flatnonzero(batch.best == np.inf)):
+                break
+            batch.probe(short, (box, None), (math.inf,) * problem.width)
         return float(coarse(sample.shares @ (batch.scores() + batch.paid)))
 
     order, skip_thresholds = fixed_order(problem)
     best = {box for box in order if skip_thresholds[box] < 0}
-    least, left = total(best), _MOST_SETS
+    least, left = total(best), min(_MOST_SETS, _MOST_PROBES // (len(best) + 1))
     while left:
         others = [box for box in order if box not in best]
-        moves = [*zip(best), *zip(others), *product(others, best)]
-        for move in moves[:left]:
+        for move in islice(chain(zip(best), zip(others), product(others, best)), left):
             left -= 1
             if (found := total(best ^ set(move))) < least:
                 best, least = best ^ set(move), found
@@ -175,36 +176,32 @@ def local_search(
     if not in_time():
         return greedy_order(sample)[0]
     own = [make(sample)[0] for make in (greedy_order, fixed_order, weitzman_order)]
-    barred = [(list(order), fitted_bars(sample, order)) for order in [*own, *starts]]
-    order, skip_thresholds = barred[
-        first_least([sample.shares @ _finish(Batch(sample), *b) for b in barred])
-    ]
-    current, active = (
-        _finish(Batch(sample), order, skip_thresholds),
-        len(_active(sample, order, skip_thresholds)),
-    )
-    steps = _MOST_PROBES // (10 if _is_slow(sample) else 1)
-    for _ in range(min(steps // (active + 1), 4 * len(order) ** 2)):
+    orders = [list(order) for order in [*own, *starts]]
+    order = orders[first_least([sample.shares @ _first_bars(sample, each)[1] for each in orders])]
+    bars, batch, rows = fitted_bars(sample, order), Batch(sample), np.arange(len(sample))
+    current, active = _finish(batch, order, bars), max(int(batch.finished.any(axis=0).sum()), 1)
+    count = min(2 * _MOST_PROBES // (10 if _is_slow(sample) else 1) // active, 4 * len(order) ** 2)
+    moves = rng.integers((len(order), active, 2), size=(count, 3)).tolist()
+    # Moves go from the front to the back, so that the steps before them are replayed only once.
+    batch, done = Batch(sample), 0
+    for source, place, swap in sorted(moves, key=lambda move: min(move[:2])):
         if not in_time():
             break
-        source, place = int(rng.integers(len(order))), int(rng.integers(max(active, 1)))
-        trial, trial_bars = list(order), skip_thresholds.copy()
-        if rng.random() < 0.5:
+        _finish(batch, order[done : min(source, place)], bars)
+        done = min(source, place)
+        trial, trial_bars, pair = list(order), bars.copy(), [order[place], order[source]]
+        if swap:  # The bars stay with the places.
+            (trial[source], trial[place]), trial_bars[pair] = pair, bars[pair[::-1]]
+        else:
             trial.insert(place, trial.pop(source))
-            trial_bars[order[source]] = min(
-                skip_thresholds[order[source]], skip_thresholds[order[place]]
-            )
-        else:  # The two boxes trade places, and the skip thresholds stay with the places.
-            pair = [order[place], order[source]]
-            trial[source], trial[place] = pair
-            trial_bars[pair] = skip_thresholds[pair[::-1]]
-        totals = _finish(Batch(sample), trial, trial_bars)
+            trial_bars[order[source]] = bars[pair].min()
+        totals = _finish(batch.fork(rows), trial[done:], trial_bars)
         gains = coarse(current) - coarse(totals)
         if (
             sample.shares @ gains > 0
             and mean_interval(gains, sample.weights, sample.clusters, ONE_STANDARD_ERROR).low > 0
         ):
-            order, skip_thresholds, current = trial, trial_bars, totals
+            order, bars, current = trial, trial_bars, totals
     return order
 
 
@@ -219,34 +216,35 @@ def bars_for(rule: str, problem: Problem, order: Sequence[int], uniform: bool) -
 def fitted_bars(problem: Problem, order: Sequence[int]) -> Floats:
     """Fit each box's bar in turn to what its probe adds to the whole search, given the others."""
     sample = working_sample(problem)
-    rows, skip_thresholds = np.arange(len(sample)), np.full(sample.width, np.inf)
-    batch = Batch(sample)
-    for box in order:  # To start with, as if each probe were the last.
-        skip_thresholds[box] = best_bar(sample, *batch.savings(rows, box))[0]
-        batch.probe(rows, (box, None), tuple(skip_thresholds))
-    active, batch = _active(sample, order, skip_thresholds), Batch(sample)
-    for turn, box in enumerate(active[: 30 + 2 * sample.k]):
-        without, with_it = batch.fork(rows), batch.fork(rows)
-        with_it.probe(rows, (box, None))
-        rest = active[turn + 1 :]
-        savings = _finish(without, rest, skip_thresholds) - _finish(with_it, rest, skip_thresholds)
-        skip_thresholds[box] = best_bar(sample, batch.choices.to_beat(rows, box), savings)[0]
-        batch.probe(rows, (box, None), tuple(skip_thresholds))
-    return np.asarray(np.maximum(skip_thresholds, floors(problem)))
+    (bars, current, active), batch = _first_bars(sample, order), Batch(sample)
+    rows = np.arange(len(sample))
+    for turn, box in enumerate(active[: _MOST_TO_REFIT // (len(active) + 1) * 2]):
+        # Each search is replayed with the other decision about this box.
+        to_beat, fork = batch.choices.to_beat(rows, box), batch.fork(rows)
+        probed = to_beat > bars[box]
+        fork.probe(rows[~probed], (box, None))
+        other = _finish(fork, active[turn + 1 :], bars)
+        bars[box] = best_bar(sample, to_beat, np.where(probed, 1, -1) * (other - current))[0]
+        current = np.where(probed == (to_beat > bars[box]), current, other)
+        batch.probe(rows[to_beat > bars[box]], (box, None))
+    return np.asarray(np.maximum(bars, floors(problem)))
 
 
-def _active(problem: Problem, order: Sequence[int], skip_thresholds: Floats) -> list[int]:
-    """Return the boxes that some scenario probes."""
-    batch = Batch(problem)
-    _finish(batch, order, skip_thresholds)
-    return [box for box in order if batch.finished[:, box].any()]
+def _first_bars(sample: Problem, order: Sequence[int]) -> tuple[Floats, Floats, list[int]]:
+    """Return the bars as if each probe were the last; then the totals, and the boxes probed."""
+    batch, rows, bars = Batch(sample), np.arange(len(sample)), np.full(sample.width, np.inf)
+    for box in order:
+        to_beat, savings = batch.savings(rows, box)
+        bars[box] = best_bar(sample, to_beat, savings)[0]
+        batch.probe(rows[to_beat > bars[box]], (box, None))
+    return bars, batch.scores() + batch.paid, [box for box in order if batch.finished[:, box].any()]
 
 
 def _finish(batch: Batch, order: Sequence[int], skip_thresholds: Floats) -> Floats:
-    rows, fixed = np.arange(len(batch.best)), tuple(skip_thresholds.tolist())
-    dearest = np.inf
+    dearest = batch.choices.dearest().max()
     for box in order:
         if skip_thresholds[box] < dearest:  # Else it is barred in every scenario.
-            batch.probe(rows, (box, None), fixed)
+            rows = np.flatnonzero(batch.choices.dearest() > skip_thresholds[box])
+            batch.probe(rows[batch.choices.to_beat(rows, box) > skip_thresholds[box]], (box, None))
             dearest = batch.choices.dearest().max()
     return np.asarray(batch.scores() + batch.paid)
