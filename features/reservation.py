@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from ..datasets.logs.scenarios import Bools, Floats, Ints
-from .compiled import compiled
+from .compiled import compiled, helper
 from .problem import Problem
 
 _WORTH_NARROWING = 0.7  # The share of the scenarios that is left.
@@ -36,15 +36,19 @@ class SortedCosts:
 
     def reservation_values(self, weights: Floats, prices: Floats) -> Floats:
         """Return the values when scenarios have these weights, of which some may be zero."""
-        return _values(self._costs, self._rows, weights, prices * weights.sum())
+        values = np.empty(len(prices))
+        _values(self._costs, self._rows, weights, prices * weights.sum(), values)
+        return values
 
     def narrowed(self, weights: Floats) -> Self:
         """Return a copy that is quicker for weights which are 0 wherever these are."""
         count = int(np.count_nonzero(weights))
         if count > _WORTH_NARROWING * self._rows.shape[1]:
             return self
-        fewer = copy.copy(self)
-        fewer._costs, fewer._rows = _kept(self._costs, self._rows, weights, count)
+        fewer, kept = copy.copy(self), np.flatnonzero((weights != 0)[self._rows])
+        fewer._costs, fewer._rows = (
+            each.take(kept).reshape(len(each), count) for each in (self._costs, self._rows)
+        )
         return fewer
 
     def next_box(
@@ -59,18 +63,8 @@ class SortedCosts:
         closed[list(opened)] = False
         waiting = np.flatnonzero(weights)
         waiting = waiting[np.argsort(best[waiting], kind="stable")]
-        return _next_box(self._costs, self._rows, weights, prices, closed, waiting, best[waiting])
-
-
-@compiled
-def _kept(costs: Floats, rows: Ints, weights: Floats, count: int) -> tuple[Floats, Ints]:
-    few_costs, few_rows = np.empty((len(rows), count)), np.empty((len(rows), count), np.int64)
-    for box in range(len(rows)):
-        place = rank = 0
-        while place < count:
-            few_costs[box, place], few_rows[box, place] = costs[box, rank], rows[box, rank]
-            place, rank = place + (weights[rows[box, rank]] != 0), rank + 1
-    return few_costs, few_rows
+        searches, scratch = (waiting, best[waiting]), np.empty((2, len(closed)))
+        return _next_box(self._costs, self._rows, weights, prices, closed, *searches, scratch)
 
 
 @compiled
@@ -82,60 +76,67 @@ def _next_box(
     closed: Bools,
     waiting: Ints,
     best: Floats,
+    scratch: Floats,
 ) -> tuple[int, float, float]:
-    level, first = -np.inf, 0
+    # After a round with no winner, skip ahead. Searches that end take their prices and their gains
+    # with them, so dropping only the prices gives a floor under each closed box's value in all the
+    # rounds skipped. ``end`` is beyond ``first`` while such a skip is being tried.
+    spend, values = scratch[0], scratch[1]
+    level, value, first, end, stride = -np.inf, 0.0, 0, 0, 0
     while first < len(waiting):
-        values = _values(costs, rows, weights, _spend(weights, prices, closed, waiting[first:]))
-        box = (values <= values.min() + 1e-12 * abs(values.min())).argmax()  # The first of a tie.
-        value = values[box]
-        if closed[box]:
-            return int(box), value + 1e-12 * abs(value), level  # Rounding must not split a tie.
-        # Skip ahead. Searches that end take their prices and their gains with them, so dropping
-        # only the prices gives a floor under each closed box's value in all the rounds skipped.
-        stride = 8
-        while first + stride < len(waiting) and best[first + stride] < best[-1]:
-            end = first + stride
+        _spend(weights, prices, closed, waiting[end:], spend)
+        _values(costs, rows, weights, spend, values)
+        least, floor, box = np.inf, np.inf, 0
+        for other in range(len(values)):
+            least = min(least, values[other])
+            floor = min(floor, values[other]) if closed[other] else floor
+        is_quiet = end == first or floor > best[end - 1]
+        if end == first:
+            while least < np.inf and values[box] > least + 1e-12 * abs(
+                least
+            ):  # The first of a tie.
+                box += 1
+            value, stride = values[box], 4
+            if closed[box]:
+                return box, value + 1e-12 * abs(value), level  # Rounding must not split a tie.
+        while is_quiet and first < end:
+            value, weights[waiting[first]], first = max(value, best[first]), 0.0, first + 1
+        stride *= 2
+        if is_quiet and first + stride < len(waiting) and best[first + stride] < best[-1]:
             while best[end] <= best[first + stride]:
                 end += 1
-            floors = _values(costs, rows, weights, _spend(weights, prices, closed, waiting[end:]))
-            quiet = True
-            for other in range(len(floors)):
-                quiet = quiet and not (closed[other] and floors[other] <= best[end - 1])
-            if not quiet:
-                break
-            weights[waiting[first:end]] = 0
-            value, first, stride = max(value, best[end - 1]), end, 2 * stride
+            continue
         level = max(level, value + 1e-12 * abs(value))
         while first < len(waiting) and best[first] <= level:
-            weights[waiting[first]] = 0
-            first += 1
+            weights[waiting[first]], first = 0.0, first + 1
+        end = first
     return -1, 0.0, level
 
 
-@compiled
-def _spend(weights: Floats, prices: Floats, closed: Bools, waiting: Ints) -> Floats:
-    spend, mass = np.zeros(len(closed)), 0.0
+@helper
+def _spend(weights: Floats, prices: Floats, closed: Bools, waiting: Ints, spend: Floats) -> None:
+    mass = 0.0
+    for box in range(len(closed)):
+        spend[box] = 0.0
     for row in waiting:
         mass += weights[row]
         for box in range(len(closed) if len(prices) > 1 else 0):
             spend[box] += weights[row] * prices[row, box]
     for box in range(len(closed)):
         spend[box] = closed[box] * (spend[box] if len(prices) > 1 else mass * prices[0, box])
-    return spend
 
 
 @compiled
-def _values(costs: Floats, rows: Ints, weights: Floats, spend: Floats) -> Floats:
+def _values(costs: Floats, rows: Ints, weights: Floats, spend: Floats, values: Floats) -> None:
     # The value is the least mean of price plus cost over the cheapest scenarios.
-    values = np.full(len(costs), np.inf)
     for box in range(len(costs)):
-        total, mass = spend[box], 0.0
+        total, mass, value = spend[box], 0.0, np.inf
         for rank in range(costs.shape[1]):
             cost, weight = costs[box, rank], weights[rows[box, rank]]
-            if cost >= values[box]:
+            if cost >= value:
                 break
             if weight > 0:
                 total += weight * cost
                 mass += weight
-                values[box] = max(total / mass, cost)  # The max only undoes rounding.
-    return values
+                value = max(total / mass, cost)  # The max only undoes rounding.
+        values[box] = value

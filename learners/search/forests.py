@@ -4,6 +4,7 @@ import itertools
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...datasets.logs.scenarios import Floats, Ints
 from ...features.compiled import compiled
@@ -24,46 +25,38 @@ def grow(
     from sklearn import config_context
     from sklearn.tree import ExtraTreeRegressor
 
-    ranks = np.empty(inputs.shape, dtype=np.float32, order="F")
-    scales, ends = np.empty((2, *inputs.T.shape)), np.empty(inputs.shape[1], dtype=np.int64)
-    for column, values in enumerate(inputs.T):
-        distinct, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
-        middles = np.cumsum(counts) - counts / 2
-        if distinct[0] == -np.inf:
-            middles[0] -= len(values) / 10
-        ranks[:, column], ends[column] = middles[codes], len(distinct)
-        scales[:, column, : len(distinct)] = middles, distinct
+    order = np.argsort(inputs.T, axis=1)
+    values, rises = np.take_along_axis(inputs.T, order, axis=1), np.ones(order.shape, bool)
+    rises[:, 1:] = values[:, 1:] > values[:, :-1]
+    # The distinct values of all columns, end to end, and the middle rank of each.
+    starts = np.flatnonzero(rises)
+    counts, distinct = np.diff(starts, append=rises.size), values[rises]
+    columns, places = np.divmod(starts, len(inputs))
+    middles = places + counts / 2 - (distinct == -np.inf) * len(inputs) / 10
+    ranks = np.empty(order.shape, np.float32)
+    np.put_along_axis(ranks, order, middles.repeat(counts).reshape(order.shape), axis=1)
+    keys = columns + 1j * middles.astype(np.float32)  # These sort by column, and then by rank.
     # scikit-learn takes a node with a tiny variance for a pure one, whatever the unit.
     # It picks among equally good splits by the last bits, so those are dropped.
     scaled = ((targets - targets.mean()) / (targets.std() or 1.0)).round(6)
     # One by one, because the ensemble resets the warning filters, which threads share.
     random = np.random.RandomState(seed % 2**32)
     grower = ExtraTreeRegressor(random_state=random, **options)
-    fits = (grower.fit(ranks, scaled, weights, check_input=False) for _ in range(count))
+    fits = (grower.fit(ranks.T, scaled, weights, check_input=False) for _ in range(count))
     with config_context(skip_parameter_validation=True):  # It takes longer than a small tree.
-        return tuple(_plain(fit.tree_, scales, ends) for fit in fits)
+        return tuple(_plain(fit.tree_, keys, distinct) for fit in fits)
 
 
-def _plain(tree: Any, scales: Floats, ends: Ints) -> DecisionTree:
+def _plain(tree: Any, keys: NDArray[np.complex128], distinct: Floats) -> DecisionTree:
     inner = tree.children_left >= 0
     numbers = np.where(inner, np.cumsum(inner) - 1, -np.cumsum(~inner))
     features = tree.feature[inner]
-    upper = _above(scales[0], ends, features, tree.threshold[inner])
-    cuts = between(scales[1, features, upper - 1], scales[1, features, upper])
+    upper = np.searchsorted(keys, features + 1j * tree.threshold[inner], "right")
+    cuts = between(distinct[upper - 1], distinct[upper])
     below, above = numbers[tree.children_left[inner]], numbers[tree.children_right[inner]]
     return DecisionTree(
         tuple(features.tolist()), tuple(cuts.tolist()), tuple(below.tolist()), tuple(above.tolist())
     )
-
-
-@compiled
-def _above(middles: Floats, ends: Ints, features: Ints, cuts: Floats) -> Ints:
-    """Return, for each cut on ranks, the place of the least of its feature's values above it."""
-    places = np.ones(len(cuts), dtype=np.int64)
-    for node, feature in enumerate(features):
-        inner = middles[feature, 1 : ends[feature] - 1]
-        places[node] += np.searchsorted(inner, cuts[node], "right")
-    return places
 
 
 def between(low: Floats | float, high: Floats | float) -> Floats:
@@ -79,18 +72,18 @@ def between(low: Floats | float, high: Floats | float) -> Floats:
 def leaves(tree: DecisionTree, inputs: Floats) -> Ints:
     """Return the leaf of each row."""
     links = np.array([tree.features, tree.below, tree.above], dtype=np.int64)
-    return _leaves(links, np.array(tree.cuts, dtype=float), np.ascontiguousarray(inputs))
+    found = np.empty(len(inputs), dtype=np.int64)
+    _leaves(links, np.array(tree.cuts, dtype=float), np.ascontiguousarray(inputs), found)
+    return found
 
 
 @compiled
-def _leaves(links: Ints, cuts: Floats, inputs: Floats) -> Ints:
-    found = np.empty(len(inputs), dtype=np.int64)
+def _leaves(links: Ints, cuts: Floats, inputs: Floats, found: Ints) -> None:
     for row in range(len(inputs)):
         node = 0 if len(cuts) else -1
         while node >= 0:
             node = links[2 if inputs[row, links[0, node]] > cuts[node] else 1, node]
         found[row] = ~node
-    return found
 
 
 def predict(model: Regression, inputs: Floats) -> Floats:

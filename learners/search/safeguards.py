@@ -6,8 +6,9 @@ in which no other box answers.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import filterfalse
 
 import numpy as np
 
@@ -26,6 +27,8 @@ from ...policies.search.state import Step
 from .replay.plans import walk
 from .replay.states import Batch
 from .stopping import completed
+
+_FEW_BOXES = 200
 
 
 def safeguarded(plan: Plan, problem: Problem) -> Plan:
@@ -57,6 +60,9 @@ def _worth_trying(batch: Batch, gave_up: Bools) -> list[int]:
     stakes = (problem.give_up - problem.mean_answers - problem.mean_prices) / problem.independent
     rows = np.flatnonzero(gave_up)
     for box in completed(problem, []):
+        if not len(rows):
+            boxes += [box] * bool(stakes[box] > 0)
+            continue
         some = rows[batch.open(rows, box)]
         gain = float(problem.shares[some] @ batch.savings(some, box)[1])
         if gain + stakes[box] > (wasted if gain < 0 else 0):
@@ -81,21 +87,24 @@ def _extended(plan: Plan, steps: Mapping[Step, int], full: float, problem: Probl
 def _with_steps(order: Order, steps: Mapping[Step, int], full: float, problem: Problem) -> Order:
     """Put the steps where every search would have stopped, and let those with no answer on."""
     if isinstance(rule := order.rule, SkiRental):
-        more = [step for step in steps if step not in order.steps]
+        more = _without(steps, order.steps)
         prices = (*rule.prices, *(float(problem.mean_prices[box]) for box, _ in more))
         return replace(order, steps=(*order.steps, *more), rule=replace(rule, prices=prices))
     end = order.length(problem.k * problem.give_up)
-    taken = [*order.steps[:end], *(step for step in steps if step not in order.steps[:end])]
+    taken = [*order.steps[:end], *_without(steps, order.steps[:end])]
     last = max((turn for turn, step in enumerate(taken, start=1) if step in steps), default=0)
-    rest = [step for step in order.steps[end:] if step not in taken]
+    rest = _without(order.steps[end:], taken)
     levels = [*map(rule.level, range(end)), *[math.inf] * (len(taken) + len(rest) - end)]
     levels[:last] = [min(level, full) for level in levels[:last]]
     skip_thresholds, empty = order.skip_thresholds, math.nextafter(problem.give_up, -math.inf)
     if skip_thresholds is not None:
-        skip_thresholds = tuple(
-            min(bar, empty) if b in steps.values() else bar for b, bar in enumerate(skip_thresholds)
-        )
+        boxes, bars = set(steps.values()), enumerate(skip_thresholds)
+        skip_thresholds = tuple(min(bar, empty) if b in boxes else bar for b, bar in bars)
     return Order((*taken, *rest), rule.with_levels(tuple(levels), end), skip_thresholds)
+
+
+def _without(steps: Iterable[Step], others: Iterable[Step]) -> list[Step]:
+    return list(filterfalse(set(others).__contains__, steps))
 
 
 def sole_answer_costs(
@@ -119,14 +128,26 @@ def sole_answer_costs(
     boxes, costs = np.flatnonzero(np.isfinite(answers)), np.zeros(len(answers))
     if math.isinf(give_up) or not len(boxes) or "hidden" in plan.traits:
         return costs
-    shown = np.full((len(boxes), len(answers)), np.inf)
-    for shift in range(1 if basis is None else basis.size):
-        shown[np.arange(len(boxes)), np.roll(boxes, -shift)] = answers[np.roll(boxes, -shift)]
     plans = plan.sample()
     slow = np.array(prices)
     for box, limit in {step for each in plans for step in each.reach}:
         slow[box] = max(slow[box], min(math.nextafter(limit or 0.0, math.inf), timeout))
-    paid = np.where(np.isfinite(shown), slow, prices)
-    problem = Problem(shown, paid, np.ones(len(boxes)), give_up, basis=basis, cap=cap)
-    costs[boxes] = np.mean([walk(each, Batch(problem)).means()[0] for each in plans], axis=0)
+    k = 1 if basis is None else basis.size
+
+    def searched(shown: Floats, paid: Floats) -> list[Batch]:
+        problem = Problem(shown, paid, np.ones(len(shown)), give_up, basis=basis, cap=cap)
+        return [walk(each, Batch(problem)) for each in plans]
+
+    if isinstance(plan, Neighbours) or len(boxes) > _FEW_BOXES:
+        # One search stands for all: up to its first answer, each goes as if no box answered.
+        paid = np.where(slow == timeout, np.nextafter(slow, 0), slow)[None]
+        tried = [each.finished[0] for each in searched(np.full(paid.shape, np.inf), paid)]
+        found = np.where(tried, np.minimum(answers, give_up), give_up).mean(axis=0)[boxes]
+        costs[boxes] = sum(np.roll(found, -shift) for shift in range(k))
+        return costs
+    shown = np.full((len(boxes), len(answers)), np.inf)
+    for shift in range(k):
+        shown[np.arange(len(boxes)), np.roll(boxes, -shift)] = answers[np.roll(boxes, -shift)]
+    batches = searched(shown, np.where(np.isfinite(shown), slow, prices))
+    costs[boxes] = np.mean([each.means()[0] for each in batches], axis=0)
     return costs

@@ -16,7 +16,9 @@ from .replay.states import Batch, SkipThresholds
 from .ties import ROUNDING, coarse
 
 _STRAY_WEIGHT = 0.1  # Of a scenario that stops sooner: enough to guide a step that few reach.
+_FIRST_STEPS = 64
 _MOST_MODELS = 12
+_LEAST_REACH = 0.02  # The share of the searches that must get to a step for it to have a model.
 _TREES = 16
 _MOST_ROWS = 3000
 
@@ -66,10 +68,29 @@ def thresholds(
     skip_thresholds: SkipThresholds = None,
 ) -> Order:
     """Fit one threshold a step, backwards: each is the best one, given all that come after."""
-    best, paid = paths(problem, steps, skip_thresholds)
-    return Order(
-        steps, Thresholds(tuple(_levels(problem, best, paid, opened).tolist())), skip_thresholds
-    )
+    levels = _fitted_levels(problem, steps, opened, skip_thresholds)[0]
+    return Order(steps, Thresholds(tuple(levels.tolist())), skip_thresholds)
+
+
+def _fitted_levels(
+    problem: Problem, steps: Sequence[Step], opened: int, skip_thresholds: SkipThresholds
+) -> tuple[Floats, Ints, Floats, Floats]:
+    """Return the thresholds, the step at which each search stops, and ``paths`` as far as needed.
+
+    Steps far beyond where any search gets are not fitted: only a cost never seen goes on there.
+    """
+    count = opened + problem.k + _FIRST_STEPS
+    while True:
+        best, paid = paths(problem, steps[:count], skip_thresholds)
+        levels, stops = _levels(problem, best, paid, opened)
+        if count >= len(steps) or stops.max() < count // 2:
+            return (
+                np.append(levels, levels[-1:].repeat(len(steps) - len(levels))),
+                stops,
+                best,
+                paid,
+            )
+        count *= 4
 
 
 def levels_before(
@@ -78,7 +99,7 @@ def levels_before(
     """Fit thresholds to probes after which the search goes on, and ends with these totals."""
     best, paid = paths(problem, unlimited(boxes))
     best[-1] = totals - paid[-1]
-    return list(_levels(problem, best, paid, opened).tolist())
+    return list(_levels(problem, best, paid, opened)[0].tolist())
 
 
 def fitted(
@@ -92,12 +113,13 @@ def fitted(
     The first steps get a forest each; later ones, which few searches reach, keep a threshold.
     Source: the method of Longstaff and Schwartz (2001) for optimal stopping.
     """
-    best, paid = paths(problem, steps, skip_thresholds)
-    levels = _levels(problem, best, paid, opened)
+    levels, stops, best, paid = _fitted_levels(problem, steps, opened, skip_thresholds)
+    reached = int(np.quantile(stops, 1 - _LEAST_REACH, method="higher"))
     models: list[Regression | None] = [None] * len(steps)
-    seen = _seen(problem, steps[: opened + problem.k - 1 + _MOST_MODELS], skip_thresholds)
+    last = min(opened + problem.k - 1 + _MOST_MODELS, max(reached, opened + problem.k + 1))
+    seen = _seen(problem, steps[:last], skip_thresholds)
     value = best[-1] + paid[-1]
-    for turn in reversed(range(opened, len(steps))):
+    for turn in reversed(range(opened, len(best) - 1)):
         stop = best[turn] + paid[turn]
         going = (best[turn] > levels[turn]) | (stop == np.inf)
         rows = np.flatnonzero(stop < np.inf)
@@ -166,28 +188,36 @@ def _seen(problem: Problem, steps: Sequence[Step], skip_thresholds: SkipThreshol
     return seen
 
 
-def _levels(problem: Problem, best: Floats, paid: Floats, opened: int) -> Floats:
+def _levels(problem: Problem, best: Floats, paid: Floats, opened: int) -> tuple[Floats, Ints]:
     ranks = np.empty(best[:-1].shape, np.int64)
     ranks[opened:] = np.argsort(best[opened:-1], axis=1)
     stops = np.full(len(problem), len(best))
     for _ in range(2):  # The second pass attends to the scenarios that reach each step.
-        levels, stops = _backwards(best, paid, problem.shares, ranks, stops, opened)
+        levels, ends = np.full(len(ranks), -np.inf), np.full(len(problem), len(ranks))
+        _backwards(best, paid, problem.shares, ranks, stops, opened, levels, ends)
+        stops = ends
     floor, most = problem.k * problem.cost_range[0], problem.k * problem.give_up
     for turn in range(opened, len(levels)):
         if levels[turn] == np.inf:
             levels[turn] = edge(problem, best[turn][best[turn] < np.inf].max(), problem.k)
         elif turn and len(problem) and floor < min(best[turn, ranks[turn, 0]], most):
             levels[turn] = max(levels[turn], floor)  # No box has ever done better.
-    return levels
+    return levels, stops
 
 
 @compiled
 def _backwards(
-    best: Floats, paid: Floats, weights: Floats, ranks: Ints, stops: Ints, opened: int
-) -> tuple[Floats, Ints]:
-    """Return the levels, inf where every scenario should stop, and the step at which each stops."""
+    best: Floats,
+    paid: Floats,
+    weights: Floats,
+    ranks: Ints,
+    stops: Ints,
+    opened: int,
+    levels: Floats,
+    ends: Ints,
+) -> None:
+    """Fill in the levels, inf where every scenario should stop, and the step at which each does."""
     count = len(weights)
-    levels, ends = np.full(len(ranks), -np.inf), np.full(count, len(ranks))
     for turn in range(len(ranks) - 1, opened - 1, -1):
         now, loss, least, size = best[turn], 0.0, 0.0, 0.0
         for place in range(count):
@@ -205,7 +235,6 @@ def _backwards(
         for row in range(count):
             if now[row] <= levels[turn] and now[row] < np.inf:
                 ends[row] = turn
-    return levels, ends
 
 
 def _regress(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,17 +15,32 @@ from ..budgeting import room_needed
 from ..method import Candidate, InTime, Method, Starts, Turn
 from ..several import orders as several
 from ..stopping import completed
-from ..ties import ROUNDING, first_least
+from ..ties import ROUNDING, coarse, first_least
 from .baselines import reservation_rounds
 
 _HORIZON = 24  # Moves stay within so many first steps.
 _BINS = 128
 _WORK = 100_000_000  # Scenario steps that one local search may replay.
-_EVIDENCE = 1.0  # Standard errors by which a move must win, or it would only fit noise.
+_TRIED = 6  # Boxes for each place.
 
-# By box and scenario: the cost's bin, the cost and the price. Then the weights and the ceiling;
-# and what each box takes of the budget, the room that it needs there, and that budget.
-_Binned = tuple[NDArray[np.uint8], Floats, Floats, Floats, float, Floats, Floats, float]
+
+class _Binned(NamedTuple):
+    """A problem with a row for each box, and the bin of each cost.
+
+    Attributes:
+        stops: How many of the bins a search may stop in. The last is that of having no answer.
+        takes, needs, room: What each box takes of the budget, what it needs left, and the budget.
+    """
+
+    bins: NDArray[np.uint8]
+    costs: Floats
+    prices: Floats
+    weights: Floats
+    ceiling: float
+    stops: int
+    takes: Floats
+    needs: Floats
+    room: float
 
 
 class LocalSearch(Method):
@@ -55,25 +71,67 @@ def local_search(
     """
     cells = _cells(problem)
     horizon = min(problem.width, len(opened) + horizon)
-    may_give_up = bool(np.isfinite(problem.give_up))
-    orders = [np.array(completed(problem, start)) for start in starts]
+    orders = [completed(problem, start) for start in starts]
     for costs in problem.capped, regrets(problem):
         boxes, _ = reservation_rounds(problem, SortedCosts(costs, np.inf), opened, horizon)
-        orders.append(np.array(completed(problem, boxes)))
-    ends = [_totals(cells, order[:horizon], len(opened), may_give_up) for order in orders]
-    best = first_least([problem.shares @ totals for totals, _ in ends])
-    order = orders[best]
-    if work:
-        horizon = min(horizon, max(ends[best][1] + 2, len(opened) + 4))
-        moves = work // (horizon * (len(problem) + _BINS))
-        _improve(cells, problem.units, order, len(opened), horizon, may_give_up, moves)
-    return [int(box) for box in order]
+        orders.append(completed(problem, boxes))
+    ends, steps = _replayed(cells, [order[:horizon] for order in orders], len(opened))
+    best = first_least(ends @ problem.shares)
+    if not work:
+        return orders[best]
+    horizon = min(horizon, max(int(steps[best].max()) + 2, len(opened) + 4))
+    return _improved(problem, cells, orders[best], len(opened), horizon, work)
+
+
+def _improved(
+    problem: Problem, cells: _Binned, order: list[int], opened: int, horizon: int, work: int
+) -> list[int]:
+    """At each place in turn, bring in the box that gains most, until no move wins or work ends."""
+    (current,), (steps,) = _replayed(cells, [order[:horizon]], opened)
+    place, quiet, shares = opened, 0, problem.shares
+    while work > 0 and quiet < horizon - opened:
+        # Only the boxes that would save most in the searches that get this far are tried.
+        rows, later = np.flatnonzero(steps >= place), np.array(order[place + 1 :], np.int64)
+        if len(later) > _TRIED:
+            to_pay = current[rows] - cells.prices[order[:place]].sum(axis=0)[rows]
+            savings = np.maximum(to_pay[:, None] - problem.capped[rows], 0)
+            worth = shares[rows] @ savings - shares[rows].sum() * problem.mean_prices
+            later = later[np.argsort(-coarse(worth[later]), kind="stable")[:_TRIED]]
+        moves = [(box, swap) for box in later.tolist() for swap in (False, True)]
+        trials = [_moved(order, box, place, swap) for box, swap in moves] or [order]
+        ends, taken = _replayed(cells, [trial[:horizon] for trial in trials], opened)
+        gains = _sure_gains(problem, current, ends)
+        if gains[best := first_least(-coarse(gains, 30))] > 0:
+            order, current, steps, quiet = trials[best], ends[best], taken[best], -1
+        work -= len(trials) * horizon * (len(problem) + _BINS)
+        place, quiet = place + 1 if place + 1 < horizon else opened, quiet + 1
+    return order
+
+
+def _moved(order: list[int], box: int, place: int, swap: bool) -> list[int]:
+    trial, source = list(order), order.index(box)
+    if swap:
+        trial[place], trial[source] = box, order[place]
+    else:
+        trial.insert(place, trial.pop(source))
+    return trial
+
+
+def _sure_gains(problem: Problem, before: Floats, after: Floats) -> Floats:
+    """Return the mean gain of each row of ``after``, less its standard error."""
+    changes = before - after
+    gains = changes @ problem.shares
+    residuals = (changes - gains[:, None]) * problem.shares
+    if problem.groups is not None:
+        residuals = np.array([np.bincount(problem.units, row) for row in residuals])
+    errors = np.sqrt(np.einsum("ij,ij->i", residuals, residuals))
+    return np.asarray(gains - errors - 1e-12 * (problem.shares @ np.abs(before)))
 
 
 def best_order(problem: Problem, orders: Sequence[Sequence[int]]) -> list[int]:
     """Return the order whose mean total is least, once thresholds are fitted to it."""
-    cells, may_give_up = _cells(problem), bool(np.isfinite(problem.give_up))
-    means = [problem.shares @ _totals(cells, np.array(o), 0, may_give_up)[0] for o in orders]
+    cells = _cells(problem)
+    means = [_replayed(cells, [order], 0)[0][0] @ problem.shares for order in orders]
     return list(orders[first_least(means)])
 
 
@@ -93,98 +151,59 @@ def _cells(problem: Problem) -> _Binned:
     # Where probes can be cut off and prices vary, no order can tell in advance what will fit.
     cap, ceiling = problem.cap, float(problem.ceiling)
     most = np.inf if cap is None or (cap.cuts and not problem.prices_known) else cap.most
-    spending = problem.mean_prices, room_needed(problem), most
-    return bins.astype(np.uint8), costs, prices, problem.shares, ceiling, *spending
+    stops = _BINS - math.isinf(problem.give_up)
+    terms = problem.shares, ceiling, stops, problem.mean_prices, room_needed(problem), most
+    return _Binned(bins.astype(np.uint8), costs, prices, *terms)
+
+
+def _replayed(cells: _Binned, orders: Sequence[Sequence[int]], opened: int) -> tuple[Floats, Ints]:
+    """Fit thresholds to each order. Return each scenario's total, and the steps that it takes."""
+    table, count = np.array(orders, np.int64), len(cells.weights)
+    totals, steps = np.empty((len(table), count)), np.empty((len(table), count), np.int64)
+    best = np.full((table.shape[1] + 1, count), cells.ceiling)
+    scratch = best, np.full(best.shape, _BINS - 1, np.uint8), np.empty(_BINS)
+    _backwards(cells, table, opened, scratch, totals, steps)
+    return totals, steps
 
 
 @compiled
-def _totals(cells: _Binned, order: Ints, opened: int, may_give_up: bool) -> tuple[Floats, int]:
-    """Fit thresholds on the bins, backwards. Return the totals, and the most steps ever taken."""
-    bins, costs, prices, weights, ceiling, takes, needs, room = cells
-    places, fitting = np.empty(len(order), dtype=np.int64), 0
-    for place in range(len(order)):  # A search passes over the boxes that do not fit.
-        if needs[order[place]] <= room:
-            places[fitting], fitting, room = place, fitting + 1, room - takes[order[place]]
-    depth, order = len(order), order[places[:fitting]]
-    count, steps = len(weights), len(order)
-    best, best_bin = np.empty((steps + 1, count)), np.empty((steps + 1, count), dtype=np.uint8)
-    for row in range(count):
-        best[0, row], best_bin[0, row] = ceiling, _BINS - 1
-    for turn in range(steps):
-        cost, cost_bin = costs[order[turn]], bins[order[turn]]
-        for row in range(count):
-            best[turn + 1, row] = min(best[turn, row], cost[row])
-            best_bin[turn + 1, row] = min(best_bin[turn, row], cost_bin[row])
-    value = best[steps]
-    for turn in range(steps - 1, -1, -1):
-        losses, price = np.zeros(_BINS), prices[order[turn]]
-        now, now_bin = best[turn], best_bin[turn]
-        for row in range(count):
-            value[row] += price[row]
-            losses[now_bin[row]] += weights[row] * (
-                now[row] - value[row] - ROUNDING * abs(now[row])
-            )
-        level, loss, least = -1, 0.0, 0.0
-        for place in range(0 if places[turn] < opened else _BINS - 1 + may_give_up):
-            loss += losses[place]
-            if loss <= least:
-                level, least = place, loss
-        going = 0
-        for row in range(count):
-            going += now_bin[row] > level
-            value[row] = value[row] if now_bin[row] > level else now[row]
-        if not going:
-            depth = places[turn]
-    return value, depth
-
-
-@compiled
-def _improve(
+def _backwards(  # noqa: C901
     cells: _Binned,
-    units: Ints,
-    order: Ints,
+    orders: Ints,
     opened: int,
-    horizon: int,
-    may_give_up: bool,
-    moves: int,
+    scratch: tuple[Floats, NDArray[np.uint8], Floats],
+    totals: Floats,
+    steps: Ints,
 ) -> None:
-    """At each place in turn, bring in the box that gains most, until no move is left or wins."""
-    current = _totals(cells, order[:horizon], opened, may_give_up)[0]
-    place, quiet = opened, 0
-    while moves > 0 and quiet < horizon - opened:
-        chosen, outcome, record = order, current, 0.0
-        for move in range(2 * (place + 1), 2 * len(order)):
-            trial = _moved(order, move // 2, place, move % 2 == 1)
-            totals = _totals(cells, trial[:horizon], opened, may_give_up)[0]
-            gain = _sure_gain(current, totals, cells[3], units)
-            if gain > record * (1 + 1e-9):
-                chosen, outcome, record = trial, totals, gain
-            moves -= 1
+    (best, best_bins, losses), count = scratch, len(cells.weights)
+    for number in range(len(orders)):
+        order, value, taken, room = orders[number], totals[number], steps[number], cells.room
         for turn in range(len(order)):
-            order[turn] = chosen[turn]
-        current, quiet = outcome, 0 if record > 0 else quiet + 1
-        place = place + 1 if place + 1 < horizon else opened
-
-
-@compiled
-def _moved(order: Ints, source: int, place: int, swap: bool) -> Ints:
-    trial = order.copy()
-    trial[place] = order[source]
-    if swap:
-        trial[source] = order[place]
-    else:
-        for turn in range(place, source):
-            trial[turn + 1] = order[turn]
-    return trial
-
-
-@compiled
-def _sure_gain(before: Floats, after: Floats, weights: Floats, units: Ints) -> float:
-    gain = size = 0.0
-    for row in range(len(weights)):
-        gain += weights[row] * (before[row] - after[row])
-        size += weights[row] * abs(before[row])
-    residuals = np.zeros(len(weights))
-    for row in range(len(weights)):
-        residuals[units[row]] += weights[row] * (before[row] - after[row] - gain)
-    return gain - _EVIDENCE * math.sqrt((residuals * residuals).sum()) - 1e-12 * size
+            box = order[turn]
+            if cells.needs[box] <= room:
+                room, shown, bins = room - cells.takes[box], cells.costs[box], cells.bins[box]
+            else:  # A search passes over a box that does not fit.
+                order[turn], shown, bins = -1, best[0], best_bins[0]
+            for row in range(count):
+                best[turn + 1, row] = min(best[turn, row], shown[row])
+            for row in range(count):
+                best_bins[turn + 1, row] = min(best_bins[turn, row], bins[row])
+        for row in range(count):
+            value[row], taken[row] = best[len(order), row], len(order)
+        for turn in range(len(order) - 1, -1, -1):
+            if order[turn] < 0:
+                continue
+            now, bins, price = best[turn], best_bins[turn], cells.prices[order[turn]]
+            for place in range(_BINS):
+                losses[place] = 0.0
+            for row in range(count):
+                extra = now[row] - (value[row] + price[row]) - ROUNDING * abs(now[row])
+                losses[bins[row]] += cells.weights[row] * extra
+            level, loss, least = -1, 0.0, 0.0
+            for place in range(0 if turn < opened else cells.stops):
+                loss += losses[place]
+                if loss <= least:
+                    level, least = place, loss
+            for row in range(count):
+                value[row] = value[row] + price[row] if bins[row] > level else now[row]
+                taken[row] = taken[row] if bins[row] > level else turn

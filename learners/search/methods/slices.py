@@ -9,19 +9,20 @@ from typing import Self
 import numpy as np
 
 from ....datasets.logs.scenarios import Bools, Floats, Ints
-from ....features.compiled import compiled
+from ....features.compiled import compiled, helper
 from ....features.problem import Problem
 from ....policies.search.plans import Order
 from ....policies.search.state import Step
 from ..method import Candidate, Complexity, Method, Starts, Turn
 from ..replay.plans import totals
 from ..stopping import RULES, completed, thresholds, unlimited
-from ..ties import first_least
+from ..ties import coarse, first_least
 from .local_search import regrets
 
 JITTERS = {"loose": 1.0, "tight": 0.1}  # The spread of the noise in the log of a running time.
 _MOST_STEPS = 40
 _LEAST_GAIN = 3e-4  # Of the mean total, for one more step.
+_FEW_BOXES, _RUNNERS_UP = 32, 3
 _DEADLINE = 5  # An answer that is worth so many budgets is worth all of the budget.
 
 # By scenario and box: whether a finished run ends the search, its cost, its time, and the first
@@ -122,19 +123,17 @@ class Timings:
 
     def _steps(self, good: Bools) -> tuple[Step, ...]:
         problem = self.problem
-        times = np.ascontiguousarray(problem.prices)
-        fits = np.column_stack(
-            [np.searchsorted(*pair) for pair in zip(self.limits, times.T, strict=True)]
-        )
-        gaps = np.ascontiguousarray(regrets(problem))
+        times = np.asfortranarray(problem.prices)
+        fits = np.array([*map(np.searchsorted, self.limits, times.T)]).T
+        gaps = np.asfortranarray(regrets(problem))
         # Totals are counted above each scenario's least cost, so that their level has no say.
         stakes = problem.ceiling - problem.capped.min(axis=1)
-        cells = np.ascontiguousarray(good), gaps, times, fits, self.limits, problem.shares, stakes
+        cells = np.asfortranarray(good), gaps, times, fits, self.limits, problem.shares, stakes
         runs = *cells, problem.budget, problem.budget if self.deadline else 0.0
         last = self.limits.shape[1] - 1
         steps = [
             self.whole(box) if place == last else (box, float(self.limits[box, place]))
-            for box, place in _search(runs).tolist()
+            for box, place in _search(runs)
         ]
         if self.deadline:
             steps = self._filled(steps)
@@ -149,124 +148,116 @@ class Timings:
         used = [
             top if limit is None else limit for (_, limit), top in zip(steps, longest, strict=True)
         ]
-        fallback_box = max(problem.budget - sum(used), 0.0)
+        spare = max(problem.budget - sum(used), 0.0)
 
         def lengthened(turn: int) -> list[Step]:
             # The last step is cut short by the budget itself, and gains if another ends early.
             limits = [*used[:-1], longest[-1]]
-            limits[turn] = min(limits[turn] + fallback_box, longest[turn])
+            limits[turn] = min(limits[turn] + spare, longest[turn])
             return [
                 (box, None if own is None else limit)
                 for (box, own), limit in zip(steps, limits, strict=True)
             ]
 
-        def mean(steps: list[Step]) -> float:
-            return float(problem.shares @ totals(thresholds(problem, tuple(steps)), problem))
-
         options = [lengthened(turn) for turn in reversed(range(len(steps)))]
-        return (
-            options[first_least([*map(mean, options)]) if fallback_box else 0] if steps else steps
-        )
+        if not (steps and spare):
+            return options[0] if steps else steps
+        rule = self.stopped(tuple(options[0]), thresholds).rule
+        means = [problem.shares @ totals(Order(tuple(each), rule), problem) for each in options]
+        return options[first_least(means)]
 
 
-@compiled
-def _search(runs: Runs) -> Ints:
-    """Insert the best step while one pays, then take out each step and put the best one back."""
-    steps, count = np.empty((_MOST_STEPS, 2), dtype=np.int64), 0
+def _search(runs: Runs) -> list[tuple[int, int]]:
+    """Insert the best step while one pays, then take out each step and put the best one back.
+
+    Of many boxes, only those that came close during the first insertions are tried later.
+    """
+    steps, boxes = list[tuple[int, int]](), np.arange(len(runs[4]))
+    close = np.full(len(boxes), len(boxes) <= _FEW_BOXES)
+
+    def insert() -> bool:
+        table, records = np.array(steps, np.int64).reshape(-1, 2), np.zeros(len(close))
+        turn, box, place = _best_step(runs, table, boxes, records)
+        close[np.argsort(-coarse(records, 30), kind="stable")[:_RUNNERS_UP]] = True
+        steps[turn:turn] = [(box, place)] * (turn >= 0)
+        return turn >= 0
+
     for _ in range(2):
-        while count < _MOST_STEPS and _insert(runs, steps, count):
-            count += 1
-        turn = 0
-        while turn < count:
-            for later in range(turn, count - 1):
-                steps[later, 0], steps[later, 1] = steps[later + 1, 0], steps[later + 1, 1]
-            if _insert(runs, steps, count - 1):
-                turn += 1
-            else:
-                count -= 1
-    return steps[:count]
+        while len(steps) < _MOST_STEPS and insert():
+            pass
+        turn, boxes = 0, np.flatnonzero(close)
+        while turn < len(steps):
+            del steps[turn]
+            turn += insert()
+    return steps
 
 
 @compiled
-def _insert(runs: Runs, steps: Ints, count: int) -> bool:
-    """Insert the box and limit, at the place, that lower the mean total most; False if none does.
+def _best_step(runs: Runs, steps: Ints, boxes: Ints, records: Floats) -> tuple[int, int, int]:
+    """Return the turn, box and limit that lower the mean total most; the turn is -1 if none does.
 
     A step delays all that follow. That costs a scenario its length up to the scenario's slack, and
-    beyond that its answer. Cost: O(m n) for each place, whatever the number of limits.
+    beyond that its answer. Cost: O(m n) for each turn, whatever the number of limits.
+    ``records`` gets the greatest gain of each of the boxes.
     """
     good, costs, times, fits, limits, weights, _, budget, _ = runs
-    to_go, ends, total, slack, late, change = _still_to_pay(runs, steps, count)
-    too_long = _beyond(slack, runs) if budget < np.inf else fits
+    to_go, ends, total, slack, late, change = _still_to_pay(runs, steps)
     record, best = _LEAST_GAIN * total, (-1, 0, 0)
-    for turn in range(count + 1):
-        gains, mass, running = np.zeros(limits.shape), np.zeros(limits.shape), 0.0
+    for box in boxes:
+        # For each turn and limit: the gain of the runs that it lets end, and the weight that it
+        # no longer delays by its whole length.
+        gains = np.zeros((len(steps) + 1, limits.shape[1]))
+        mass, running = np.zeros(gains.shape), np.zeros(len(gains))
         for row in range(len(weights)):
-            if ends[row] >= turn:
-                running += weights[row]
+            time, weight, place = times[row, box], weights[row], fits[row, box]
+            too_long = place
+            while too_long and time > slack[row] and limits[box, too_long - 1] > slack[row]:
+                too_long -= 1
+            wasted = time if time <= slack[row] else late[row]
+            for turn in range(int(ends[row]) + 1):
                 left = budget - (to_go[0, row] - to_go[turn, row])
-                for box in range(len(limits)):
-                    time, place = times[row, box], fits[row, box]
-                    saved = to_go[turn, row] + change[row] - costs[row, box] - time
-                    wasted = time if time <= slack[row] else late[row]
-                    gain = saved if good[row, box] and time <= left else -wasted
-                    if too_long[row, box] < place:
-                        gains[box, too_long[row, box]] -= weights[row] * late[row]
-                        gain += late[row]
-                    gains[box, place] += weights[row] * gain
-                    mass[box, too_long[row, box]] += weights[row]
-        for box in range(len(limits)):
-            finished, cut = 0.0, running
+                saved = to_go[turn, row] + change[row] - costs[row, box] - time
+                gain = saved if good[row, box] and time <= left else -wasted
+                if too_long < place:
+                    gains[turn, too_long] -= weight * late[row]
+                    gain += late[row]
+                gains[turn, place] += weight * gain
+                mass[turn, too_long] += weight
+                running[turn] += weight
+        for turn in range(len(gains)):
+            finished, cut = 0.0, running[turn]
             for place in range(limits.shape[1]):
-                finished += gains[box, place]
-                cut -= mass[box, place]
-                if finished - cut * limits[box, place] > record:
-                    record, best = finished - cut * limits[box, place], (turn, box, place)
-    if best[0] < 0:
-        return False
-    for later in range(count, best[0], -1):
-        steps[later, 0], steps[later, 1] = steps[later - 1, 0], steps[later - 1, 1]
-    steps[best[0], 0], steps[best[0], 1] = best[1], best[2]
-    return True
+                finished, cut = finished + gains[turn, place], cut - mass[turn, place]
+                gain = finished - cut * limits[box, place]
+                records[box] = max(records[box], gain)
+                if gain > record * (1 + 1e-9):
+                    record, best = gain, (turn, box, place)
+    return best
 
 
-@compiled
-def _beyond(slack: Floats, runs: Runs) -> Ints:
-    """Return the first limit at which each run either ends or takes more than the slack."""
-    times, fits, limits = runs[2], runs[3], runs[4]
-    places = fits.copy()
-    for row in range(len(slack)):
-        for box in range(len(limits)):
-            if times[row, box] > slack[row]:
-                place = np.searchsorted(limits[box], slack[row], "right") if slack[row] else 0
-                places[row, box] = min(place, fits[row, box])
-    return places
-
-
-@compiled
-def _still_to_pay(
-    runs: Runs, steps: Ints, count: int
-) -> tuple[Floats, Ints, float, Floats, Floats, Floats]:
+@helper
+def _still_to_pay(runs: Runs, steps: Ints) -> tuple[Floats, Floats, float, Floats, Floats, Floats]:
     """Return what each scenario pays from each step on, the step that ends it, and the mean.
 
     Only the mean heeds the budget. Then come each scenario's slack, what it loses by a longer
     delay, and what the budget adds to its total.
     """
     good, costs, times, _, limits, weights, stakes, budget, least = runs
-    slack, late, change = np.zeros(len(weights)), np.zeros(len(weights)), np.zeros(len(weights))
-    to_go, ends = np.empty((count + 1, len(weights))), np.full(len(weights), count)
-    total = 0.0
+    count, total = len(steps), 0.0
+    to_go, table = np.zeros((count + 1, len(weights))), np.zeros((4, len(weights)))
+    ends, slack, late, change = table[0], table[1], table[2], table[3]
     for row in range(len(weights)):
-        to_go[count, row] = stakes[row]
+        to_go[count, row], end = stakes[row], count
         for turn in range(count - 1, -1, -1):
             box = steps[turn, 0]
             time, limit = times[row, box], limits[box, steps[turn, 1]]
             if good[row, box] and time <= limit:
-                to_go[turn, row], ends[row] = time + costs[row, box], turn
+                to_go[turn, row], end = time + costs[row, box], turn
             else:
                 to_go[turn, row] = min(time, limit) + to_go[turn + 1, row]
-        cost = costs[row, steps[ends[row], 0]] if ends[row] < count else stakes[row]
-        time = to_go[0, row] - cost
-        if ends[row] == count or time > budget:
+        cost = costs[row, steps[end, 0]] if end < count else stakes[row]
+        time, ends[row] = to_go[0, row] - cost, end
+        if end == count or time > budget:
             paid = min(max(time, least), budget)
             change[row], time, cost = paid - time + (stakes[row] - cost), paid, stakes[row]
         slack[row], late[row] = budget - time, budget - time + (stakes[row] - cost)

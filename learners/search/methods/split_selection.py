@@ -50,10 +50,15 @@ def best_cut(problem: Problem, opened: Sequence[int], least: int) -> float | Non
 
 
 def _gains(problem: Problem, opened: Sequence[int]) -> Floats:
-    """Return each box's weighted saving, less its price, if it were probed next."""
+    """Return each promising box's weighted saving, less its price, if it were probed next."""
     if opened:
         best = problem.capped[:, list(opened)].min(axis=1, keepdims=True)
         savings = np.maximum(best - problem.capped, 0)
     else:
         savings = -regrets(problem)
-    return np.asarray((savings - problem.prices) * problem.shares[:, None])
+    gains = (savings - problem.prices) * problem.shares[:, None]
+    if problem.width <= _MOST_BOXES:
+        return np.asarray(gains)
+    # Keep those that are most often among the best, since a box may suit only some scenarios.
+    near = np.maximum(gains - np.quantile(gains, 0.95, axis=1, keepdims=True), 0).sum(axis=0)
+    return np.asarray(gains[:, np.argsort(-coarse(near), kind="stable")[:_MOST_BOXES]])

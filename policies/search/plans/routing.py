@@ -63,14 +63,14 @@ class ByContext(Plan):
         return found.index(min(found))
 
     @cached
-    def whole_scores(self) -> tuple[list[list[int]], list[int], int]:
+    def whole_scores(self) -> tuple[list[Sequence[int]], list[int], int]:
         """The regrets, and the prior in a unit so fine that a leaf's mean is a whole number too.
 
         No sum of them overflows 64 bits.
         """
         unit, most = max(2**30 // (len(self.trees) + 1), 1), _MOST_REGRET * (len(self.trees) + 1)
         rows = [
-            [min(x - least, _MOST_REGRET) for x in row]
+            [min(x - least, _MOST_REGRET) for x in row] if least or max(row) > _MOST_REGRET else row
             for row in self.regrets
             for least in [min(row)]
         ]

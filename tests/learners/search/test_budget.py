@@ -208,12 +208,11 @@ def test_a_slice_goes_where_brute_force_puts_it(seed, least):
 
     fits, ones = np.searchsorted(limits[0], times), np.ones(40)
     runs = good, np.zeros((40, 3)), times, fits, limits, ones / 40, 30 * ones, 10.0, least
-    steps = np.array([[0, 1], [1, 3], [0, 0]])
-    before = steps[:2].tolist()
+    before = [[0, 1], [1, 3]]
     options = itertools.product(range(3), range(3), range(5))
     best = min(mean([*before[:turn], step, *before[turn:]]) for turn, *step in options)
-    assert slices._insert(runs, steps, 2)
-    assert mean(steps) == pytest.approx(best)
+    turn, *step = slices._best_step(runs, np.array(before), np.arange(3), np.zeros(3))
+    assert turn >= 0 and mean([*before[:turn], step, *before[turn:]]) == pytest.approx(best)
 
 
 def test_slices_solve_as_much_as_the_budget_allows():
