@@ -113,13 +113,14 @@ def box_summary(problem: Problem, boxes: tuple[str, ...], sign: float = 1.0) -> 
     return pd.DataFrame(known).join(pd.DataFrame(rows))
 
 
-def correlations(problem: Problem) -> Floats:
-    """Return the weighted rank correlation of each pair, with failures ranked last.
+def correlations(problem: Problem, among: Ints | None = None) -> Floats:
+    """Return the weighted rank correlation of each pair of boxes, with failures ranked last.
 
     It is NaN for a box whose cost never changes.
     """
-    ranks = np.empty((problem.width, len(problem)))
-    for box, (_, chances, places) in enumerate(problem.marginals):
+    chosen = problem.marginals if among is None else [problem.marginals[box] for box in among]
+    ranks = np.empty((len(chosen), len(problem)))
+    for box, (_, chances, places) in enumerate(chosen):
         centred = np.cumsum(chances) - chances / 2 - 0.5
         ranks[box] = centred[places] if len(chances) > 1 else np.nan
     ranks *= np.sqrt(problem.shares)
