@@ -23,7 +23,7 @@ _MOST_CELLS, _FEWEST_SCENARIOS = 400_000, 20
 
 def untried_boxes(table: ScenarioTable) -> Iterator[str]:
     """Find that the blanks are boxes which a search did not reach, as in the log of a fallback."""
-    if not table.has_gaps:
+    if not table.has_gaps or _take_turns(table):
         return
     table = table.take(thinned(len(table), max(_MOST_CELLS // len(table.boxes), 1000)))
     waiting = ungraded(table)
@@ -60,6 +60,19 @@ def split_scenarios(table: ScenarioTable) -> Iterator[str]:
                 f"{listed(pair)} share no box, and may be one scenario. Spell them alike; if they "
                 "are two, say with --missing what their blanks mean."
             )
+
+
+def _take_turns(table: ScenarioTable) -> bool:
+    """Whether the log only tells which box has the answer, as that moves on from spell to spell.
+
+    In a fallback's log, the first box wins most of the time, or the winner changes at random.
+    """
+    is_flat = np.fmin.reduce(table.costs, axis=None) == np.fmax.reduce(table.costs, axis=None)
+    if not is_flat or table.times is None or table.latencies is not None or table.hidden:
+        return False
+    winners = np.isfinite(table.costs).argmax(axis=1)[np.argsort(table.times, kind="stable")]
+    changes, most = np.count_nonzero(np.diff(winners)), np.bincount(winners).max()
+    return bool(changes < 0.1 * len(table) and most <= 0.55 * len(table))
 
 
 def _stop(answers: Ints, probes: Ints) -> bool:

@@ -73,6 +73,14 @@ def test_a_list_of_the_boxes_that_answered_is_sound():
     assert np.isfinite(table.costs).sum(axis=0).tolist() == answered.sum(axis=0).tolist()
 
 
+def test_boxes_that_take_turns_are_sound_but_a_fallback_with_long_outages_needs_missing():
+    table = read([{"time": n, "ab"[n // 20 % 2]: 0} for n in range(80)])
+    assert np.isinf(table.costs).sum(axis=0).tolist() == [40, 40]
+    for is_down in np.arange(400) % 100 < 30, draws(400)[:, 0] < 0.5:
+        log = [{"time": n, "backup" if down else "primary": 0} for n, down in enumerate(is_down)]
+        assert "--missing unobserved" in refusal(log)
+
+
 def test_a_cascade_that_went_on_when_unsure_and_a_hedge_need_missing():
     sure, right = draws(200, 2), draws(200, 2, seed=1) < 0.7
     log = long(until(sure > 0.4, np.zeros((200, 2))), p=sure, right=right, latency=1 - sure)
