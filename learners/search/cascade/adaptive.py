@@ -19,7 +19,7 @@ from .losses import Boxes, LossTable, Moves
 _POOL = 5
 # How hard the coefficients are pulled to 0, in scenarios: of the doubt's powers, of the context
 # scores, and of all else that was seen.
-_CURVE, _HINT, _DETAIL = 0.3, 3.0, 30.0
+_CURVE, _HINT, _DETAIL = 1.0, 3.0, 100.0
 _LEAST_DOUBT = 0.05
 _Names = tuple[str, ...]
 

@@ -30,8 +30,8 @@ def chain_order(table: LossTable) -> list[int]:
         sample = LossTable(
             problem.thinned(_TO_SCREEN, np.random.default_rng(0)), blind=table.is_blind
         )
-        pool = list(dict.fromkeys([pool[0], *_searched(sample, pool, [_longer])]))[:_FINALISTS]
-    found = _searched(table, pool, [_longer, _others])
+        pool = list(dict.fromkeys([pool[0], *_searched(sample, pool, [_longer, _longer_by_two])]))[:_FINALISTS]
+    found = _searched(table, pool, [_longer, _others, _longer_by_two])
     rest = (box for box in range(problem.width) if box not in table.lacking)
     return list(dict.fromkeys([*found, *table.pool, *rest]))
 
@@ -73,6 +73,13 @@ def _longer(order: Boxes, pool: list[int]) -> Iterator[Boxes]:
     if len(order) < _LONGEST:
         for box in (box for box in pool if box not in order):
             yield from ((*order[:at], box, *order[at:]) for at in range(len(order) + 1))
+
+
+def _longer_by_two(order: Boxes, pool: list[int]) -> Iterator[Boxes]:
+    """Add two boxes to a short order: a second opinion pays only if a third can settle a tie."""
+    for pair in combinations([box for box in pool if box not in order], 2):
+        if len(order) == 1:
+            yield from ((*pair, *order), (*order, *pair), (*order, *pair[::-1]))
 
 
 def _others(order: Boxes, pool: list[int]) -> Iterator[Boxes]:

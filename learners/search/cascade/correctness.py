@@ -19,7 +19,7 @@ from ....policies.search.cascade.replies import CorrectnessFormulas
 from .logistic import fit_logistic, rounded, unseen_odds
 
 # How hard each kind of coefficient is pulled to its prior, in scenarios.
-_MAIN, _READING, _JOINT, _RANK = 1.0, 4.0, 10.0, 20.0
+_MAIN, _READING, _JOINT, _RANK = 1.0, 12.0, 30.0, 60.0
 
 
 @dataclass(frozen=True, eq=False)
