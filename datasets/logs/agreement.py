@@ -182,7 +182,7 @@ def _excerpts(texts: Sequence[str], pairs: _Pairs, has_verdicts: bool) -> tuple[
     trust = np.array([_plausibility(each, some) for each in excerpts])
     # Without verdicts, what repeats the question agrees too, and more surely than an answer.
     trust = (
-        trust**0.03 if has_verdicts else trust * np.where(pairs.rates(codes)[:, 0] > 0.97, 0.5, 1)
+        trust**0.03 if has_verdicts else trust * np.where(pairs.rates(codes)[:, 0] > 0.98, 0.25, 1)
     )
 
     def merits(found: Ints, trusted: Floats) -> Floats:

@@ -17,7 +17,7 @@ from ..formats.limits import check_price, checked_price
 from ..formats.sheet import UNNAMED, Sheet, keys_of, listed, shown
 from ..keyed import SideTable, read_prices
 from ..loading import load
-from ..options import DEFAULTS, ReadOptions
+from ..options import ReadOptions
 from .layout import Layout, find_layout, may_hold_numbers
 from .pivot import Grid
 from .scenarios import ScenarioTable
@@ -117,31 +117,6 @@ def with_prices(
         unpriced = np.isinf(table.costs) & ~(prices > 0)
         prices = np.where(unpriced, np.nan if price == "mean" else float(price), prices)
     return replace(table, prices=compact(prices))
-
-
-def repriced(table: ScenarioTable, options: ReadOptions) -> ScenarioTable:
-    """Return a log that was already read, at the prices that the options give.
-
-    A probe whose units were not logged changes in price as its box's other probes do.
-    """
-    given, old = given_prices(options), table.prices
-    prices = with_prices(table, given, DEFAULTS, []).prices
-    if given is None or prices is None:
-        return table
-    blank, old = np.isnan(prices), np.ones(prices.shape) if old is None else old
-    if unpriced := list(compress(table.boxes, blank.all(axis=0))):
-        raise InputError(
-            f"{given.label} cannot price {listed(unpriced)}, since the log has no units for it. "
-            "Give that box a probe_cost alone."
-        )
-    before, after = np.where(blank, 0, old).sum(axis=0), np.nansum(prices, axis=0)
-    scaled = np.where(
-        before > 0, old * after / np.where(before > 0, before, 1), np.nanmean(prices, 0)
-    )
-    prices = np.where(blank, scaled, prices)
-    return replace(
-        table, prices=compact(prices if table.absent is None else prices * ~table.absent)
-    )
 
 
 def mean_prices(label: str, whole: LogSummary, given: SideTable | None) -> Floats | None:

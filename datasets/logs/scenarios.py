@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from ..arrays import Bools, Floats, Ints, row_blocks, rows_of, take_rows
 from ..declared import ContextStep, Declared, Hidden
-from .verdicts import first_alike
 
 __all__ = ["Bools", "ContextStep", "Floats", "Hidden", "Ints", "take_rows"]  # For other layers.
 
@@ -28,7 +27,6 @@ CELL_FIELDS = {
     "absent": "absent",
     "blank_price": "blank_prices",
 }
-_OF_CASCADES = "answers", "signals", "replies"
 # What stands for a blank in an array, if not NaN. In an array of flags, it is False.
 _BLANKS = {"times": NO_TIME, "groups": None, "replies": None, "explored": 0, "answers": -1}
 
@@ -130,16 +128,6 @@ class ScenarioTable:
                 taken[name] = take_rows(values, rows)
         usage = {name: units[rows] for name, units in self.usage.items()}
         return replace(self, scenarios=self.scenarios[rows], usage=usage, **taken)
-
-    def over(self, boxes: Sequence[str]) -> Self:
-        """Return the table on some of its boxes."""
-        columns = [self.boxes.index(box) for box in boxes]
-        grids = ((name, getattr(self, name)) for name in (*CELL_FIELDS.values(), *_OF_CASCADES))
-        kept: dict[str, Any] = {n: v.take(columns, axis=1) for n, v in grids if v is not None}
-        if (answers := kept.get("answers")) is not None:
-            kept["answers"] = first_alike(np.where(answers < 0, np.nan, answers))
-        usage = {name: units[:, columns] for name, units in self.usage.items()}
-        return replace(self, boxes=tuple(boxes), usage=usage, **kept)
 
     def in_input_order(self) -> Self:
         """Return the scenarios in the order of the input, as far as ``places`` tells it."""

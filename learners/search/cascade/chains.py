@@ -30,7 +30,9 @@ def chain_order(table: LossTable) -> list[int]:
         sample = LossTable(
             problem.thinned(_TO_SCREEN, np.random.default_rng(0)), blind=table.is_blind
         )
-        pool = list(dict.fromkeys([pool[0], *_searched(sample, pool, [_longer, _longer_by_two])]))[:_FINALISTS]
+        pool = list(dict.fromkeys([pool[0], *_searched(sample, pool, [_longer, _longer_by_two])]))[
+            :_FINALISTS
+        ]
     found = _searched(table, pool, [_longer, _others, _longer_by_two])
     rest = (box for box in range(problem.width) if box not in table.lacking)
     return list(dict.fromkeys([*found, *table.pool, *rest]))

@@ -2,10 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from probewise.datasets.logs.prices import repriced
 from probewise.datasets.logs.scenarios import joined
 from probewise.datasets.logs.store import write_log
-from probewise.datasets.options import ReadOptions
 from probewise.policies.common.errors import InputError
 from tests.datasets.helpers import NAN, read, saved, warned
 
@@ -38,12 +36,10 @@ def test_a_stored_log_keeps_its_units_for_the_next_tariff(tmp_path):
     assert table.prices.tolist() == PRICES
 
 
-def test_repricing_scales_the_probes_whose_units_are_unknown():
+def test_logs_with_other_units_can_be_joined():
     first = read(LOG, probe_cost={box: {"input_tokens": 1} for box in "ab"})
-    later = read(LOG[:2].assign(scenario=4, probe_cost=[8, 6]))
-    table = repriced(joined([first, later]), ReadOptions(probe_cost={"a": {"input_tokens": 0.5}}))
-    assert table.prices.tolist() == [[5, 10], [10, 20], [15, 30], [4, 6]]
-    assert np.array_equal(table.over(["b"]).usage["input_tokens"][:3], [[10], [20], [30]])
+    table = joined([first, read(LOG[:2].assign(scenario=4, probe_cost=1))]).take(slice(2, 4))
+    np.testing.assert_array_equal(table.usage["input_tokens"], [[30, 30], [NAN, NAN]])
 
 
 @pytest.mark.parametrize(
