@@ -59,7 +59,7 @@ function read(graph, node, state) {
       if (own.result.failed) return null;
       return own.answer === null ? -1 : all.findIndex((each) => each.answer === own.answer);
     case "signal": {
-      const signal = own.result.signals?.[node.signal];
+      const signal = own.result.signals?.[node.signal] ?? (node.signal === "probe_cost" ? own.result.price : null);
       return Number.isNaN(signal) ? null : signal;
     }
   }

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from ...datasets.logs.scenarios import Floats, ScenarioTable
 from ...features.problem import Problem
@@ -25,14 +26,32 @@ _LEVELS, _LONGEST, _FALLBACKS = 6, 3, 2
 
 
 def portable_table(table: ScenarioTable, settings: Settings) -> ScenarioTable:
-    """Leave out the context that a graph cannot read: free text, credentials, or with a price."""
-    if not settings.portable or (context := table.context) is None:
+    """Return the log as a graph can read it.
+
+    That is without whole replies, or context that is free text, is secret or has a price; and with
+    at most two signals, at a few levels each.
+    """
+    if not settings.portable:
         return table
+    if table.hidden and table.hidden.comparison:
+        raise InputError(
+            f"With {both('portable')} answers agree only if they are equal, and these are whole "
+            "replies. Give --answer-column the answers cut out of them, or leave --portable out."
+        )
+    if table.signals is not None and (count := min(table.signals.shape[2], 2)):
+        signals = np.apply_along_axis(_rounded_up, 0, table.signals, _LEVELS // count)
+        signals[:, :, count:] = 0
+        table = replace(table, signals=signals)
+    context = pd.DataFrame() if table.context is None or table.context_steps else table.context
     words = context.select_dtypes(exclude="number")
-    masked = [name for name in words if words[name].astype(str).str.contains(_MASKED).any()]
-    kept = context.drop(columns=[*table.text_columns, *masked])
+    unread = [
+        c
+        for c in words
+        if c in table.text_columns or words[c].astype(str).str.contains(_MASKED).any()
+    ]
+    kept = context.drop(columns=unread)
     plain = replace(table, text_columns=(), context_steps=(), context_prices=None, presolved=None)
-    return replace(plain, context=None if table.context_steps or kept.empty else kept)
+    return replace(plain, context=None if kept.empty else kept, replies=None)
 
 
 def portable_candidates(asked: Method, found: list[Candidate]) -> list[Candidate]:
@@ -49,7 +68,7 @@ def portable_candidates(asked: Method, found: list[Candidate]) -> list[Candidate
             "program in any language."
         )
     if asked.hidden:
-        return [replace(each, fit=partial(_coarse_cascade, each.fit)) for each in kept]
+        return [replace(each, fit=partial(_short_cascade, each.fit)) for each in kept]
     if any(each.learner == "tree" and not each.grows for each in kept):
         fit = partial(_soft_tree, settings.seed)
         kept.append(Candidate("tree (soft)", "tree", "threshold", Complexity.MODEL, fit))
@@ -60,15 +79,8 @@ def _soft_tree(seed: int, problem: Problem, _: Starts) -> Plan:
     return soft_tree(problem, np.random.default_rng(seed))
 
 
-def _coarse_cascade(fit: Fit, problem: Problem, starts: Starts) -> Plan:
-    """Fit a short cascade to signals that are rounded up to a few levels."""
-    seen = problem.observations
-    assert seen is not None
-    if count := seen.signals.shape[2]:
-        levels = max(round(_LEVELS ** (1 / count)), 2)
-        seen = replace(seen, signals=np.apply_along_axis(_rounded_up, 0, seen.signals, levels))
-    short = {name: order[:_LONGEST] for name, order in starts.items()}
-    plan = fit(replace(problem, observations=seen), short)
+def _short_cascade(fit: Fit, problem: Problem, starts: Starts) -> Plan:
+    plan = fit(problem, {name: order[:_LONGEST] for name, order in starts.items()})
     assert isinstance(plan, Cascade)
     return replace(plan, fallback_boxes=plan.fallback_boxes[:_FALLBACKS])
 
@@ -82,7 +94,7 @@ def _rounded_up(values: Floats, levels: int) -> Floats:
 
 
 def portable_facts(
-    table: ScenarioTable, settings: Settings, features: Sequence[Feature] = ()
+    table: ScenarioTable, settings: Settings, features: Sequence[Feature]
 ) -> dict[str, object]:
     """Return the SHA-256 of each category: other languages lack the hash that a policy uses."""
     if not settings.portable or table.context is None:

@@ -61,7 +61,7 @@ def view(policy: Policy, baselines: Mapping[str, Policy], table: ScenarioTable) 
         figures = asked[box], float(chosen.sum()), worth(costs, never, chosen)
         boxes.append(BoxFigures(name, price, worth(costs, never), *figures))
     rules = {TEXTBOOK[name][0]: point(each) for name, each in baselines.items() if name in TEXTBOOK}
-    reference = getattr(policy.hidden, "reference_box", None) or ""
+    reference = (policy.hidden and policy.hidden.reference_box) or ""
     right = f"agree with {label(reference, 18)}" if reference else "are right"
     axis = (
         ("Mean reward" if policy.maximize else "Mean cost") if graded else f"Answers that {right}"

@@ -43,7 +43,7 @@ class Subject:
     baselines: Mapping[str, Policy]
     sample: ScenarioTable
     boxes: pd.DataFrame
-    correlations: Floats
+    correlations: pd.DataFrame
     about: str = ""
 
 
@@ -53,6 +53,7 @@ def render(subject: Subject) -> str:
     flow = follow(policy, subject.sample, metrics["data"]["seed"])
     curve = metrics["learning_curve"]
     boxes = subject.boxes.sort_values("reservation_value", ascending=not policy.maximize)
+    paired = subject.correlations.to_numpy(), tuple(subject.correlations)
     return _template().render(
         m=metrics,
         about=subject.about,
@@ -72,8 +73,8 @@ def render(subject: Subject) -> str:
         explanation=explain(policy, _MOST_TURNS, cost_terms(metrics)).splitlines(),
         stops=np.count_nonzero(flow.found + flow.empty) > 1 and plots.stops(flow),
         spread=_spread(subject),
-        correlations=plots.correlations(subject.correlations, policy.boxes),
-        pair=_closest_pair(subject.correlations, policy.boxes),
+        correlations=plots.correlations(*paired),
+        pair=_closest_pair(*paired),
         curve=curve and plots.learning_curve(curve["scenarios"], curve["means"]),
         boxes=boxes.head(_MOST_BOXES).to_dict("records"),
         version=version("probewise"),

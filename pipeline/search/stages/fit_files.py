@@ -19,7 +19,7 @@ from ....policies.common.files import read_document, uncache, write_document
 from ....policies.search.recording import CONTEXT_PREFIX
 from .fitting import Fit, Origin
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _CELLS_A_GROUP = 1_000_000
 _GRIDS = {"cost": "costs", "probe_cost": "prices", "chance": "chances", "cut_at": "cut_at"}
 _BY_SCENARIO = {
@@ -45,8 +45,7 @@ def save_fit(fit: Fit, folder: Path) -> None:
     pd.concat(parts).to_parquet(folder / "split.parquet", index=False, use_dictionary=False)
     fit.boxes.to_parquet(folder / "boxes.parquet", index=False)
     fit.marginals.to_parquet(folder / "marginals.parquet", index=False, use_dictionary=["box"])
-    pairs = pd.MultiIndex.from_product([names, names], names=["box", "other"]).to_frame(index=False)
-    pairs["correlation"] = fit.correlations.ravel()
+    pairs = fit.correlations.stack().rename_axis(["box", "other"]).reset_index(name="correlation")
     pairs.to_parquet(folder / "correlations.parquet", index=False)
     grids = _grids(joint)
     facts = {
@@ -112,6 +111,8 @@ def _seen_titles(boxes: Sequence[str], declared: Declared) -> dict[str, list[str
     signals = declared.hidden.signal_columns if declared.hidden else ()
     steps = [step.name for step in declared.context_steps]
     return {
+        "latencies": [f"latency:{box}" for box in boxes],
+        "replies": [f"reply:{box}" for box in boxes],
         "answers": [f"answer:{box}" for box in boxes],
         "signals": [f"signal {k}:{box}" for box in boxes for k in range(len(signals))],
         "context_prices": [f"context_cost:{step}" for step in steps],
@@ -138,6 +139,8 @@ def _with_seen(table: ScenarioTable, declared: Declared, seen: pd.DataFrame) -> 
         for field, titles in _seen_titles(table.boxes, declared).items()
         if titles and titles[0] in seen
     }
+    if "replies" in arrays:
+        arrays["replies"] = np.where(pd.isna(arrays["replies"]), None, arrays["replies"])
     if declared.hidden and (signals := declared.hidden.signal_columns):
         arrays["signals"] = arrays["signals"].reshape(*table.costs.shape, len(signals))
     return replace(table, **vars(declared), **arrays)
@@ -160,8 +163,8 @@ def _fit(facts: dict[str, Any], folder: Path) -> Fit:
     rows = training["row"].to_numpy()
     grids: dict[str, Any] = dict.fromkeys(_GRIDS.values()) | outcomes
     weights = np.bincount(rows, training["weight"]).astype(float)
-    width = len(facts["boxes"])
     pairs = _read(folder / "correlations.parquet")
+    names = list(pairs["box"].unique())
     tables = _table(facts, training, outcomes), _table(facts, split[split["held_out"]], held_out)
     if facts["format_version"] > 1:
         declared, seen = Declared.from_data(facts), _read(folder / "seen.parquet")
@@ -177,7 +180,9 @@ def _fit(facts: dict[str, Any], folder: Path) -> Fit:
         joint=Joint(**grids, weights=weights, rows=rows),
         boxes=_read(folder / "boxes.parquet"),
         marginals=_read(folder / "marginals.parquet"),
-        correlations=pairs["correlation"].to_numpy().reshape(width, width),
+        correlations=pd.DataFrame(
+            pairs["correlation"].to_numpy().reshape(len(names), -1), names, names
+        ),
         left_out=facts.get("left_out", 0),
     )
 

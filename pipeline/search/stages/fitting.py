@@ -8,7 +8,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from ....datasets.logs.reading import require_prices
-from ....datasets.logs.scenarios import Floats, ScenarioTable
+from ....datasets.logs.scenarios import ScenarioTable
 from ....datasets.logs.store import digest
 from ....features import empirical
 from ....features.imputation import own_prices
@@ -18,6 +18,8 @@ from ....learners.search.sampling import as_problem, training_sample
 from ....learners.search.settings import Settings
 from ....learners.search.workers import meanwhile
 from ....policies.common.errors import warn
+
+_MOST_CORRELATED = 500  # Boxes, since their pairs grow as the square.
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Fit:
         joint: The distinct outcomes of ``training``.
         boxes: Each box's price, reservation value, failure rate and spread, in the user's sign.
         marginals: Each box's whole distribution, in the user's sign.
-        correlations: The rank correlation of each pair of boxes.
+        correlations: The rank correlation of each pair of boxes, among the most promising.
         left_out: How many scenarios are in neither part.
     """
 
@@ -50,7 +52,7 @@ class Fit:
     joint: empirical.Joint
     boxes: pd.DataFrame
     marginals: pd.DataFrame
-    correlations: Floats
+    correlations: pd.DataFrame
     left_out: int = 0
 
     @property
@@ -97,14 +99,21 @@ def fit_log(table: ScenarioTable, name: str, test_share: float, settings: Settin
     problem = as_problem(training_sample(training, settings), settings)
     sign = -1.0 if table.maximize else 1.0
     with threadpool_limits(1):  # Idle threads of BLAS spin, on a core that is storing the log.
+        boxes = empirical.box_summary(problem, table.boxes, sign)
+        among = np.sort(
+            np.argsort(sign * boxes["reservation_value"].to_numpy(), kind="stable")[
+                :_MOST_CORRELATED
+            ]
+        )
+        names = [table.boxes[box] for box in among]
         return Fit(
             name=name,
             training=training,
             held_out=held_out,
             joint=empirical.joint(training),
-            boxes=empirical.box_summary(problem, table.boxes, sign),
+            boxes=boxes,
             marginals=empirical.marginals(problem, table.boxes, sign),
-            correlations=empirical.correlations(problem),
+            correlations=pd.DataFrame(empirical.correlations(problem, among), names, names),
             left_out=left_out + len(table) - len(judged),
             origin=Origin(digested.result(), test_share, settings.seed, settings.give_up_cost),
         )

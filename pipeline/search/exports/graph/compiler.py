@@ -10,13 +10,12 @@ from typing import NoReturn
 from .....policies.common.checks import Json
 from .....policies.common.errors import InputError
 from .....policies.search.cascade.hidden import Outcome
-from .....policies.search.observations import UNSEEN
 from .....policies.search.plans import Branch, ByContext, Cascade, Lagrangian, Mixture, Order, Plan
 from .....policies.search.policy import Policy
 
 FORMAT_VERSION = 1
 _LARGEST = sys.float_info.max  # JSON has no infinity.
-_MOST_REPLAYS = 200_000
+_MOST_REPLAYS, _MOST_CUTS = 500_000, 10  # For a cascade, and for one of its signals.
 
 
 def graph_of(policy: Policy) -> dict[str, Json]:
@@ -31,6 +30,7 @@ def graph_of(policy: Policy) -> dict[str, Json]:
             f.category and str(f.category) not in digests for f in policy.features
         ),
         "is a cascade with a budget": hidden and cap,
+        "compares whole replies": hidden and hidden.comparison,
     }
     for words in (words for words, holds in obstacles.items() if holds):
         _refuse(words)
@@ -100,6 +100,11 @@ class _Graph:
                 parts = [self.plan(part.plan, part.lagrangian or terms) for part in plan.parts]
                 return self.switch("draw", [math.nextafter(x, 0) for x in shares], parts)
             case Cascade():
+                columns = len(self.policy.hidden.signal_columns if self.policy.hidden else ())
+                read = [each for box, _ in plan.reach for each in plan.binned_features[box]]
+                is_fine = any(len(f.cuts) > _MOST_CUTS or f.source == columns for f in read)
+                if is_fine or plan.traits & {"context", "mixture"}:
+                    _refuse("judges answers by a model of fine signals, prices or the context")
                 return self.cascade(replace(self.policy, plan=plan), plan, [])
         _refuse(f"has a plan of the kind {plan.kind!r}")
 
@@ -116,16 +121,13 @@ class _Graph:
     def cascade(self, policy: Policy, plan: Cascade, shown: list[Outcome]) -> int:
         """Run the search itself on all that its next probe can show, after these outcomes."""
         assert policy.hidden is not None
-        search, columns, self.replays = (
-            policy.start(),
-            policy.hidden.signal_columns,
-            self.replays + 1,
-        )
+        search, columns = policy.start(seed=0), policy.hidden.signal_columns
+        self.replays += 1
         if self.replays > _MOST_REPLAYS:
             _refuse("weighs its answers in too many ways to list")
         for each in shown:
             search.next_probe()
-            search.observe(None if each.failed else UNSEEN, answer=each.answer, signal=each.signal)
+            search._report(each)
         if (probe := search.next_probe()) is None:
             choice = None if search.choice is None else policy.boxes.index(search.choice)
             return self.node("stop", choice=choice)
@@ -136,8 +138,9 @@ class _Graph:
                 return self.cascade(policy, plan, [*shown, Outcome(answer, signals)])
             own = [each.cuts for each in plan.binned_features[box] if each.source == source]
             cuts, name = sorted(set().union(*own)), columns[source]
-            sides = [by_signals(answer, signals | {name: x}) for x in (*cuts, math.inf, None)]
-            return self.switch("signal", cuts, sides[:-1], sides[-1], box=box, signal=name)
+            sides = [by_signals(answer, signals | {name: x}) for x in (*cuts, math.inf)]
+            missing = by_signals(answer, signals | {name: None}) if own else sides[0]
+            return self.switch("signal", cuts, sides, missing, box=box, signal=name)
 
         # An answer is named by the first turn that gave it.
         turns = [*(n for n, each in enumerate(shown) if each.answer == n), len(shown)]

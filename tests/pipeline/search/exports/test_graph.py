@@ -62,6 +62,11 @@ CASES = {  # The log, the options, and what the graph must then switch on.
         {"draw"},
     ),
     "cascade": (answers(), {**CASCADE, "error_cost": 60}, {"answer", "signal"}),
+    "cascade with a target": (
+        answers(900).assign(t=lambda log: log.scenario % 7, u=lambda log: log.scenario % 5),
+        {**CASCADE, "signal_columns": ["sure", "t", "u"], "min_success": 0.85},
+        {"signal"},
+    ),
 }
 
 
