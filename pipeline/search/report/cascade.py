@@ -31,7 +31,6 @@ class CascadeView:
     """Two pictures, and the boxes with those first that answer most. Grades stand for accuracy."""
 
     graded: bool
-    reference: str
     trade_off: str
     calibration: str | None
     boxes: list[BoxFigures]
@@ -61,7 +60,7 @@ def view(policy: Policy, baselines: Mapping[str, Policy], table: ScenarioTable) 
         figures = asked[box], float(chosen.sum()), worth(costs, never, chosen)
         boxes.append(BoxFigures(name, price, worth(costs, never), *figures))
     rules = {TEXTBOOK[name][0]: point(each) for name, each in baselines.items() if name in TEXTBOOK}
-    reference = (policy.hidden and policy.hidden.reference_box) or ""
+    reference = policy.hidden and policy.hidden.reference_box
     right = f"agree with {label(reference, 18)}" if reference else "are right"
     axis = (
         ("Mean reward" if policy.maximize else "Mean cost") if graded else f"Answers that {right}"
@@ -69,7 +68,6 @@ def view(policy: Policy, baselines: Mapping[str, Policy], table: ScenarioTable) 
     singles, bins = {v.box: (v.price, v.alone) for v in boxes}, answer_bins(policy, table)
     return CascadeView(
         graded,
-        reference,
         plots.trade_off(singles, rules, point(policy), axis, shares=not graded),
         plots.calibration(bins, f"Answers that {right}") if bins.any() else None,
         sorted(boxes, key=lambda each: (-each.chosen, -each.asked, each.price)),

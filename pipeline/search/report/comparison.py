@@ -114,7 +114,7 @@ def compare(metrics: Metrics, baselines: dict[str, tuple[str, str]]) -> Baseline
     if terms.volume and math.isfinite(sum(means)):
         columns["A month"] = [*map(terms.monthly, means)]
     if shares := metrics.get("baselines_success"):
-        columns["Succeeds"] = [
+        columns["Agrees" if "reference_box" in metrics else "Succeeds"] = [
             f"{x:.1%}" for x in (held_out["success"], *(shares[r.name] for r in rivals))
         ]
     if gives_up := any([held_out["gave_up"], *(rival.gave_up for rival in rivals)]):

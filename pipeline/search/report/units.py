@@ -55,15 +55,10 @@ class Units(Terms):
         return f"{figure(value, digits)} {self.unit}".rstrip()
 
     def monthly(self, value: float) -> str:
-        """Return a month's worth of a figure for one search. A long time is in hours."""
-        value *= self.volume or math.nan
-        if abs(hours := value * _SECONDS.get(self.unit, 0) / 3600) >= 1:
-            return replace(self, unit="hour").amount(_rounded(hours), 3)
-        return self.amount(_rounded(value), 3)
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.3g}")
+        """Return a month's worth of a figure for one search. A time is in hours."""
+        value *= (self.volume or math.nan) * _SECONDS.get(self.unit, 3600) / 3600
+        terms = replace(self, unit="hour") if self.unit in _SECONDS else self
+        return terms.amount(float(f"{value:.3g}"), 3)
 
 
 def terms_of(metrics: Metrics, priced: bool = False) -> Units:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from ....policies.common.words import counted, figure, listed, share
+from ....policies.common.words import counted, figure, listed, printable, share
 from ....policies.search.explanation import target_clause
 from ....policies.search.outline import denoised
 from ....policies.search.policy import Policy
@@ -84,6 +84,11 @@ def cautions(metrics: Metrics, policy: Policy) -> list[str]:
         sentences.append(f"The policy uses {listed(used)}; the baselines had {lacked}.")
     sentences += _about_portability(metrics) + _about_spending(metrics, policy)
     sentences += _about_memory(metrics, policy)
+    if "reference_box" in metrics:
+        sentences.append(
+            f"The log has no verdicts, so an answer counts if it agrees with "
+            f"{printable(metrics['reference_box'])}. No figure says how often that box errs."
+        )
     if "target" in held_out:
         met = about_target(held_out["target"], "95% interval")
         return [f"The target: {target_clause(policy)}. {met}", *sentences]

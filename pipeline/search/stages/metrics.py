@@ -64,6 +64,7 @@ class Metrics(TypedDict):
     assumptions: list[str]
     baselines_paid: Figures
     baselines_first: Mapping[str, list[str]]
+    reference_box: NotRequired[str]
     unit: NotRequired[str]
     volume: NotRequired[float]
     portable: NotRequired[Mapping[str, Any]]
@@ -141,6 +142,8 @@ def held_out_metrics(
     if _DEFAULT in rivals:
         default = {"learner": rivals[_DEFAULT].learner, "mean": found.evaluations[_DEFAULT]._score}
         metrics["portable"] = {"default": default, "saving": found.savings[_DEFAULT].to_data()}
+    if policy.hidden and policy.hidden.reference_box:
+        metrics["reference_box"] = policy.hidden.reference_box
     if policy.budget is not None:
         metrics["budget"] = policy.budget
     if "success" in held_out:

@@ -72,7 +72,7 @@ def test_a_saving_is_claimed_only_if_its_interval_excludes_zero(saving, maximize
         ("USD", None, "$2.00 a search"),
         ("euros", 1234, "€2,470 a month"),
         ("ms", 9e6, "5 hours a month"),
-        ("s", 10, "20 seconds a month"),
+        ("s", 900, "0.5 hours a month"),
         ("GPU credits", 10, "20 GPU credits a month"),
         (None, 10, "20 a month"),
     ],
@@ -223,3 +223,15 @@ def test_more_data_speaks_of_the_learner_that_won_and_of_a_context_left_unread(t
     assert result.metrics["learning_curve"]["learner"] == result.policy.learner
     assert bool(result.policy.features) == (bands == 60)
     assert wording.about_curve(result.metrics)[0] == ("Probably." if bands == 60 else "Perhaps.")
+
+
+@pytest.mark.filterwarnings("ignore::probewise.DataWarning")
+def test_without_verdicts_an_answer_agrees_and_is_never_called_right(tmp_path):
+    answers = np.where(np.random.default_rng(0).random((200, 3)) < [0.8, 0.8, 1], "A", list("BCD"))
+    log = pd.DataFrame(answers, columns=["s", "m", "large"]).rename_axis("scenario").reset_index()
+    log = log.melt("scenario", var_name="box", value_name="answer")
+    options = {"answer_column": "answer", "reference_box": "large", "error_cost": 50}
+    result = probewise.run(log, tmp_path, probe_cost={"s": 1, "m": 1, "large": 9}, **options)
+    for text in result.explain(), page_text(tmp_path):
+        assert "agrees with large" in text
+        assert not re.findall(r"(?i).{40}\b(?:right|wrong|accura)", text)
