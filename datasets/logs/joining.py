@@ -31,6 +31,7 @@ from ..tools import live
 from ..tools.registry import recognise
 from .assembly import Reading
 from .context import with_steps
+from .prices import given_prices, with_prices
 from .scenarios import ScenarioTable, joined, with_absent
 from .summary import NO_TIME_WARNING, LogSummary
 from .verdicts import first_alike
@@ -65,7 +66,7 @@ def _head(file: File, options: ReadOptions, alone: bool) -> bytes:
 def read_joined(data: Data, files: list[File], options: ReadOptions, examine: Examine) -> Reading:
     """Read each shape through ``examine``, and join the tables."""
     label, is_live = label_of(data), list(map(live.is_live, files))
-    logged = live.read_live(label, list(compress(files, is_live)))
+    logged = live.read_live(label, list(compress(files, is_live)), options, all(is_live))
     others = [file for file, is_ours in zip(files, is_live, strict=True) if not is_ours]
     ours = logged.searched or logged.collected
     options = replace(options, maximize=options.maximize or bool(ours and ours.metadata.maximize))
@@ -73,8 +74,7 @@ def read_joined(data: Data, files: list[File], options: ReadOptions, examine: Ex
     first, records = (data, None) if recognise(data) else _sheets(label, others, options, common)
     sources = [each for each in (first, logged.collected, records, logged.searched) if each]
     if not sources:
-        what = "labelled search" if logged.declared.hidden else "search"
-        raise InputError(f"{label} holds no {what} yet. Run some, or put a first log there.")
+        raise InputError(f"{label} holds no search yet. Run some, or put a first log there.")
     options = options.like(logged.declared.hidden) if first or records else options
     parts = [examine(sources[0], options)]
     parts += [examine(source, _like(parts[0].table, source, common)) for source in sources[1:]]
@@ -83,7 +83,7 @@ def read_joined(data: Data, files: list[File], options: ReadOptions, examine: Ex
             f"{ours.line(0)} holds costs, not rewards. Leave out --maximize, or give each task a "
             "folder of its own."
         )
-    whole = parts[0] if len(parts) == 1 else _joined(label, parts, sources[1:])
+    whole = parts[0] if len(parts) == 1 else _joined(label, parts, sources[1:], options)
     cutoff = max(whole.table.cutoff or 0, logged.cutoff or 0) or None
     table = replace(whole.table, warnings=(*whole.table.warnings, *logged.notes), cutoff=cutoff)
     return replace(whole, table=table, tool=whole.tool if first or records else live.NAME)
@@ -108,7 +108,9 @@ def _sheets(
     return [stack(label, own, wanted) if own else None for own in (first, records)]
 
 
-def _joined(label: str, parts: Sequence[Reading], later: Sequence[Sheet]) -> Reading:
+def _joined(
+    label: str, parts: Sequence[Reading], later: Sequence[Sheet], options: ReadOptions
+) -> Reading:
     first, tables = parts[0], [part.table for part in parts]
     boxes = tuple(sorted({box for table in tables for box in table.boxes}))
     check_cells(label, sum(map(len, tables)) * len(boxes))
@@ -121,6 +123,7 @@ def _joined(label: str, parts: Sequence[Reading], later: Sequence[Sheet]) -> Rea
     table = joined([replace(own, context_prices=None, presolved=None) for own in tables], boxes)
     names = made_distinct(table.scenarios.tolist(), table.times)
     table = replace(table, scenarios=pd.Index(names, dtype="str"), unnamed=False)
+    table = _at_given_prices(table, len(first.table), options, notes)
     table = _completed(label, _with_one_context(table, notes), tables, notes)
     if first.table.context_prices is not None:
         table = _with_paid_steps(label, table, tables, later, notes)
@@ -136,12 +139,35 @@ def _joined(label: str, parts: Sequence[Reading], later: Sequence[Sheet]) -> Rea
     return replace(first, table=table, summary=summary, missing=missing, names=in_order)
 
 
+def _at_given_prices(
+    table: ScenarioTable, start: int, options: ReadOptions, notes: list[str]
+) -> ScenarioTable:
+    """Charge the searches, from row ``start`` on, the prices that were given for the first log.
+
+    One price for all boxes may only stand in for those that the first log lacks, so it replaces
+    no prices that differ by box. A tariff leaves a blank where the units were not logged.
+    """
+    if (given := given_prices(options)) is None or given.by_scenario or table.prices is None:
+        return table
+    later = table.take(slice(start, None))
+    own, paid = table.prices[start:], np.isfinite(later.costs)
+    is_flat = (np.where(paid, own, 0).max(axis=1) <= np.where(paid, own, np.inf).min(axis=1)).all()
+    named = np.isin(table.boxes, [*given.means]) | (is_flat and given.flat >= 0)
+    new = with_prices(replace(later, prices=None), given, DEFAULTS, []).prices
+    assert new is not None
+    new = new * (1 if options.probe_cost_scale is None else options.probe_cost_scale)
+    if (paid & named & ~np.isclose(own, new, rtol=1e-9, atol=0)).any():
+        notes.append(f"{given.label} takes the place of the prices that the searches logged.")
+    np.copyto(own, new, where=named)
+    if table.blank_prices is not None:
+        table.blank_prices[start:] &= ~named
+    return table
+
+
 def _completed(
     label: str, table: ScenarioTable, tables: Sequence[ScenarioTable], notes: list[str]
 ) -> ScenarioTable:
     """Settle what the stacked fields mean, now that they have all the boxes and scenarios."""
-    if table.explored is not None:
-        table.explored[np.isnan(table.costs).any(axis=1)] = 0
     if table.groups is not None:  # A scenario that has no group is a group of its own.
         alone = pd.isna(table.groups)
         table.groups[alone] = "scenario " + table.scenarios[alone]

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
-from itertools import compress
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
@@ -22,23 +22,34 @@ from ...policies.common.credentials import masked
 from ...policies.common.errors import InputError
 from ...policies.common.files import read_document
 from ...policies.common.words import counted
-from ...policies.search.cascade.hidden import agree
 from ...policies.search.context import category_name
 from ...policies.search.recording import CONTEXT_PREFIX, iso_time, plain_context
 from ...policies.search.search_log import LOG_KEY, LOG_VERSION
+from ..arrays import Floats
 from ..cells.context import of_one_kind
 from ..cells.names import made_distinct
-from ..declared import ANSWER_CODE, SIGNAL_PREFIX, Declared, Hidden, LogMetadata
+from ..declared import (
+    REPLY,
+    SIGNAL_PREFIX,
+    STEP_PRICE_PREFIX,
+    USAGE_PREFIX,
+    Declared,
+    Hidden,
+    LogMetadata,
+)
 from ..formats.files import File, bytes_of, head_of, unpacked
 from ..formats.limits import check_cells
 from ..formats.records import as_cell
 from ..formats.sheet import Sheet
+from ..options import ReadOptions
 
 NAME = "probewise.Live"
 # A program that ships logs may have sorted the keys.
 _MARK = re.compile(rb'\s*\{(?:[^\n]*,)?\s*"%s"\s*:' % LOG_KEY.encode())
 _FILE_NAME = re.compile(r"live-\d{8}-[0-9a-f]{8}-.*\.jsonl")
-_BY_PROBE = "cost", "probe_cost", "chance", "cut_at"
+_BY_PROBE = "cost", "probe_cost", "chance", "cut_at", "latency"
+_USUAL = {"chance": 1}
+_INSTANT = 1e-3  # Seconds. A probe that is quicker only looked its result up.
 
 
 def is_live(file: File) -> bool:
@@ -54,8 +65,10 @@ class _SearchLine:
     Attributes:
         by_policy: Whether a policy chose the probes. Otherwise every box was probed.
         explored: The chance of running every box to its end if it was drawn to, else 0.
-        values: For each of ``boxes`` its cost, price, chance and cut-off, with NaN for a blank.
-        absent: How many of the boxes, at their end, were not on offer.
+        values: For each of ``boxes`` its fields of ``_BY_PROBE``, with NaN for a blank.
+        absent: How many of the boxes, at their end, were not on offer or at rest. The latter have
+            no chance, which tells an outage from a retirement.
+        timed: Whether the policy went by time.
         seed: That of the policy's random draws, or NaN.
         cutoff: The seconds after which a command was ended as a failure, or 0.
         hidden: How a cascade's costs were hidden. Only a policy's search says so.
@@ -63,7 +76,11 @@ class _SearchLine:
     """
 
     def __init__(self, place: str, record: dict[str, Any]) -> None:
-        absent = [{"box": b, "cost": math.inf, "probe_cost": 0} for b in record.get("absent", ())]
+        absent = [
+            {"box": box, "cost": math.inf, "probe_cost": 0, "chance": chance}
+            for key, chance in (("absent", 1), ("resting", None))
+            for box in record.get(key, ())
+        ]
         probes = [*record["probes"], *absent]
         self.place, self.absent = place, len(absent)
         self.boxes = [as_cell(probe["box"]) for probe in probes]
@@ -72,10 +89,11 @@ class _SearchLine:
         self.values = [
             math.nan if cell is None else float(cell)
             for p in probes
-            for cell in (p["cost"], p.get("probe_cost"), p.get("chance", 1), p.get("cut_at"))
+            for cell in (p["cost"], *(p.get(role, _USUAL.get(role)) for role in _BY_PROBE[1:]))
         ]
         self.scenario, self.time = _name(record["scenario"]), _seconds(record["time"])
-        self.maximize = bool(record.get("maximize"))
+        self.maximize, self.timed = bool(record.get("maximize")), bool(record.get("timed"))
+        self.context_prices = {k: float(v) for k, v in record.get("context_cost", {}).items()}
         self.by_policy, self.explored = record.get("policy") is not None, 1.0
         if self.by_policy:
             self.explored = float(record["explore_rate"] if record["explored"] else 0)
@@ -110,12 +128,15 @@ class _LabelLine:
         self.answer = record.get("answer")
 
     def apply(self, search: _SearchLine) -> None:
-        """Write the costs into a cascade's search. A failed probe stays one."""
+        """Write the costs into a cascade's search. A failed or cancelled probe stays one."""
+        agree, width = (search.hidden or Hidden()).agree, len(_BY_PROBE)
         for place, (box, answer) in enumerate(zip(search.boxes, search.answers, strict=False)):
             cost = self.costs.get(box, self.costs.get(None) if box == search.choice else None)
             cost = cost if self.answer is None else float(not agree(answer, self.answer))
-            if cost is not None and not math.isinf(search.values[place * len(_BY_PROBE)]):
-                search.values[place * len(_BY_PROBE)] = cost
+            logged, _, _, cut_at, _ = search.values[place * width : (place + 1) * width]
+            is_cancelled = answer is None and cut_at >= 0
+            if cost is not None and not math.isinf(logged) and not is_cancelled:
+                search.values[place * width] = cost
 
 
 def _name(scenario: Any) -> str:
@@ -141,8 +162,8 @@ class LiveLog:
     cutoff: float | None
 
 
-def read_live(label: str, files: Sequence[File]) -> LiveLog:
-    """Read the files."""
+def read_live(label: str, files: Sequence[File], options: ReadOptions, alone: bool) -> LiveLog:
+    """Read the files. Unless they are ``alone``, a first log lies beside them."""
     skipped: list[str] = []
     lines = [line for file in files for line in _lines_in(file, skipped)]
     searches = sorted(
@@ -155,7 +176,14 @@ def read_live(label: str, files: Sequence[File]) -> LiveLog:
             "folder of its own."
         )
     declared = Declared(_hidden_in(searches), searches[-1].text_columns if searches else ())
-    searches, notes = _labelled(searches, [line for line in lines if isinstance(line, _LabelLine)])
+    if declared.hidden and (reference := options.like(declared.hidden).reference_box) is not None:
+        kept, notes = _judged_by(str(reference), searches)
+    else:
+        kept, notes = _labelled(searches, [x for x in lines if isinstance(x, _LabelLine)])
+    if kept or not alone:
+        searches = kept
+    elif searches:  # They still show who was asked, and at what price.
+        notes = ["No search has a label, so nothing is known of how often an answer was right."]
     notes += [
         f"Skipped {counted(len(skipped), 'line')} that a writer did not finish, as at {place}."
         for place in skipped[:1]
@@ -243,6 +271,22 @@ def _labelled(
     return kept, notes
 
 
+def _judged_by(reference: str, searches: list[_SearchLine]) -> tuple[list[_SearchLine], list[str]]:
+    """Keep the searches that explored. Any other that asked the reference box was a hard one."""
+    explored = [search for search in searches if search.explored]
+    kept = [
+        s
+        for s in explored
+        if dict(zip(s.boxes, s.answers, strict=False)).get(reference) is not None
+    ]
+    lost = counted(len(explored) - len(kept), "search", "searches")
+    note = (
+        f"Left out {lost} that explored, but got no answer from {reference!r}. If it is retired, "
+        "name another --reference-box."
+    )
+    return kept, [note] * (len(kept) < 0.9 * len(explored))
+
+
 def _sheet(label: str, searches: Sequence[_SearchLine], declared: Declared) -> Sheet | None:
     # A search that probed nothing still counts, as a scenario in which no box was observed.
     blank = next((search.boxes[:1] for search in searches if search.boxes), [])
@@ -271,8 +315,15 @@ def _sheet(label: str, searches: Sequence[_SearchLine], declared: Declared) -> S
         left = np.cumsum([len(own) for own in boxes])[owners] - np.arange(len(owners))
         columns["absent"] = 1.0 * (left <= np.array([search.absent for search in searches])[owners])
     columns |= _reply_columns(searches, declared.hidden) if declared.hidden else {}
-    optional = "probe_cost", "cut_at", "search_seed"
+    for step in dict.fromkeys(step for search in searches for step in search.context_prices):
+        paid = np.array([search.context_prices.get(step, np.nan) for search in searches])
+        columns[STEP_PRICE_PREFIX + step if searches[0].by_policy else "context_cost"] = paid[
+            owners
+        ]
+    optional = "probe_cost", "cut_at", "search_seed", "latency"
     unknown = [role for role in optional if np.isnan(columns[role]).all()]
+    if "latency" not in unknown and not any(search.timed for search in searches):
+        unknown += ["latency"] * _tell_nothing(columns["latency"], columns["probe_cost"])
     if not searches[0].by_policy:
         unknown += ["chance", "explored", "explore_rate"]  # It is a complete log like any other.
     notes: list[str] = []
@@ -293,18 +344,26 @@ def _sheet(label: str, searches: Sequence[_SearchLine], declared: Declared) -> S
     )
 
 
+def _tell_nothing(latencies: Floats, prices: Floats) -> bool:
+    """Whether measured latencies are those of looking results up, or only repeat the prices."""
+    known = ~np.isnan(latencies)
+    apart = np.abs(latencies - prices)[known] - 0.1 * prices[known]
+    return bool(np.median(latencies[known]) < _INSTANT or np.quantile(apart, 0.9) < 10 * _INSTANT)
+
+
 def _reply_columns(searches: Sequence[_SearchLine], hidden: Hidden) -> dict[str, Any]:
     """Return the answers and signals as an ingested log has them, with a row for each probe."""
     answers, signals = list[Any](), list[dict[str, float]]()
     for search in searches:
         answers += search.answers or [None] * max(len(search.boxes), 1)
         signals += search.signals or [{}] * max(len(search.boxes), 1)
-    answers = [a if a is None else category_name(a) for a in answers]  # As text: 4 is "4".
-    codes = {answer: code for code, answer in enumerate(dict.fromkeys(answers))}
     columns: dict[str, Any] = {
-        SIGNAL_PREFIX + name: np.array([each.get(name, np.nan) for each in signals])
-        for name in hidden.signal_columns
+        (SIGNAL_PREFIX if name in hidden.signal_columns else USAGE_PREFIX) + name: np.array(
+            [each.get(name, np.nan) for each in signals]
+        )
+        for name in dict.fromkeys(chain(hidden.signal_columns, *signals))
     }
-    if hidden.answer_column is not None:
-        columns[ANSWER_CODE] = pa.array([None if a is None else codes[a] for a in answers], "int64")
+    if hidden.answer_column is not None:  # As text, so that 4 is "4".
+        texts = [answer if answer is None else category_name(answer) for answer in answers]
+        columns[REPLY] = pa.array(texts, pa.large_string())
     return columns

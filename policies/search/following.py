@@ -2,14 +2,17 @@
 
 import hashlib
 import json
+import os
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from time import monotonic
+from typing import Any
 
 from ..common.errors import DataWarning, InputError
-from ..common.files import PathLike, built, local_path, parse_document, to_json
+from ..common.files import built, local_path, parse_document, to_json
 from ..common.stores import CHAMPION, is_registered, policy_file
 from .policy import Policy
 
@@ -34,15 +37,15 @@ class Champion:
 class Follower:
     """Looks at the file twice a second at most, and keeps the last good policy."""
 
-    def __init__(self, source: PathLike | Policy) -> None:
+    def __init__(self, source: Any) -> None:
         self._looked, self._complaint = monotonic(), ""
         self.file: Path | None = None
         # One attribute, so that threads cannot pair a file's stamp with another's policy.
         self._held: tuple[object, Champion]
         self.source: str | Policy
-        if isinstance(source, Policy):
-            self.source = source
-            self._held = None, Champion.of(source)
+        if not isinstance(source, str | os.PathLike):
+            self.source = _as_policy(source)
+            self._held = None, Champion.of(self.source)
             return
         if is_registered(source):  # No search may wait for a registry, so it is asked only now.
             self.source = str(source)
@@ -86,7 +89,18 @@ def _stamp(file: Path) -> object:
 
 
 def _policy_in(file: Path) -> Policy:
-    return built(file, parse_document(file, "policy"), *Policy._format, Policy.from_data)
+    document = parse_document(file, "policy")
+    if document.get("format") == "probewise-schedule":  # An exported policy needs no schedules.
+        return _as_policy(import_module("probewise").load(file))
+    return built(file, document, *Policy._format, Policy.from_data)
+
+
+def _as_policy(plan: Any) -> Policy:
+    """Return a policy as it is, and a schedule as the policy that follows it."""
+    policy = plan._policy() if hasattr(plan, "_policy") else plan
+    if not isinstance(policy, Policy):
+        raise InputError(f"Live takes a store, a policy or a schedule, got {plan!r:.60}.")
+    return policy
 
 
 def _champion_in(file: Path) -> Champion:

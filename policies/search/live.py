@@ -1,48 +1,86 @@
-"""A policy in service: it follows its store, explores, and logs every search."""
+"""A policy in service: it follows its store, rests failing boxes, explores and logs."""
 
 import hashlib
 import itertools
 import math
 import os
-from collections.abc import Awaitable, Callable, Iterable, Iterator
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from time import monotonic
 from time import time as wall_clock
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self, cast
 
 from ..common.credentials import masked
 from ..common.errors import InputError
 from ..common.files import PathLike, local_path
+from ..common.saved import Saved
 from .cascade.labels import label_of
 from .drivers import Answer, Errors, finish, finish_async
 from .exploring import Exploration, exploring_chances
 from .following import Champion, Follower, warn_only
 from .memory.keeping import Keeper
-from .memory.memory import Memory
+from .memory.memory import BLANK, Memory
 from .policy import Policy
 from .priced_context import Source
 from .recording import Moment, iso_time, plain_context
+from .resting import Rests
 from .running import Probe, Search
-from .search_log import LOG_KEY, LOG_VERSION, SearchLog, search_line, spelt
+from .search_log import FAILED, SearchLog, search_line, spelt, whole_line
 
 _SECONDS_BETWEEN_WARNINGS = 600
 
-# A champion, each box's chance of being explored, its part of a line, and whether it makes draws.
-_Served = tuple[Champion, tuple[float, ...], dict[str, Any], bool]
+_FAILURE_RATES = {
+    True: 0.02,
+    False: 0.5,
+}  # Unless training noted them: in a cascade, and otherwise.
+
+
+class _Served(NamedTuple):
+    """What all searches of one champion share.
+
+    Attributes:
+        chances: Of each box, that it is explored.
+        about: Its part of a line of the log.
+        draws: Whether its plan makes random draws.
+    """
+
+    champion: Champion
+    chances: tuple[float, ...]
+    about: dict[str, Any]
+    draws: bool
+
+    def failure_rate(self, box: str) -> float:
+        """Return how often a box's probes fail while all is well."""
+        policy = self.champion.policy
+        with suppress(LookupError, ValueError, TypeError):
+            return float(policy.training["failure_rates"][policy.boxes.index(box)])
+        return _FAILURE_RATES[policy.hidden is not None]
+
+
+class _Ticket(NamedTuple):
+    """What ``finish`` needs to know of a search's start."""
+
+    served: _Served
+    time: str | None
+    began: float
+    explored: bool
+    resting: Sequence[str]
+    on_trial: Sequence[str]
 
 
 class _Name(str):
-    """A search's name, with what ``finish`` needs to know of its start."""
+    """A search's name, until it is finished."""
 
-    ticket: Any
+    ticket: _Ticket
 
 
 class Live:
     """Runs a store's champion, and logs each search for ``retrain``.
 
-    It takes up a new champion within a second. A damaged champion, or a log that cannot be
-    written, gives a DataWarning and fails no search. Threads, tasks and processes may share one
-    Live, or one log.
+    It takes up a new champion within a second, and rests a box that keeps failing. A damaged
+    champion, or a log that cannot be written, gives a DataWarning and fails no search. Threads,
+    tasks and processes may share one Live, or one log.
 
     Examples:
         >>> first = [{"near": 1, "far": 3}, {"near": 1, "far": 3}, {"near": 9, "far": 3}]
@@ -58,7 +96,7 @@ class Live:
 
     def __init__(
         self,
-        store: PathLike | Policy | None = None,
+        store: PathLike | Saved | None = None,
         log: PathLike | None = None,
         explore: float = 0.05,
         explore_budget: float | None = None,
@@ -68,8 +106,9 @@ class Live:
         """Load the champion.
 
         Args:
-            store: A retraining store, a policy file or a policy. In an exported module, by
-                default the module's own policy.
+            store: A retraining store; a policy or a schedule, or its file; or
+                ``models:/NAME@champion``, which is read once. In an exported module, by default
+                the module's own policy.
             log: The folder to append searches to. Without one, nothing is written, and no search
                 explores.
             explore: The share of searches that go on to probe every box.
@@ -89,7 +128,7 @@ class Live:
         self._exploring = explore, explore_budget
         self._cutoff: float | None = None  # For the log: when the caller ends a probe.
         self._served = self._serve(self._follower.current())
-        self._count = itertools.count()
+        self._count, self._rests = itertools.count(), Rests()
         self._warned: dict[str, float] = {}
         self._memory_file = None if memory is None else local_path(memory, "a memory")
         self._keepers: dict[bool, Keeper] = {}
@@ -119,6 +158,11 @@ class Live:
         """What the searches remember, to which a health check may add."""
         return self._keeper(self.policy).memory
 
+    @property
+    def resting(self) -> list[str]:
+        """The boxes that keep failing, and so are on offer in only one search of twenty."""
+        return sorted(self._rests.trials)
+
     def run(
         self,
         function: Callable[[Probe], Answer],
@@ -141,10 +185,10 @@ class Live:
                 series of searches explore.
             failures: The exceptions that count as a failed probe. Any other passes through, and
                 the search is not logged.
-            available: The boxes on offer, if not all.
+            available: The boxes on offer. One that the policy does not know is explored.
         """
         search = self.start(context, scenario, time, seed, available)
-        return self.finish(finish(search, function, failures))
+        return self.finish(finish(search, function, failures, self._is_heard))
 
     async def run_async(
         self,
@@ -158,7 +202,7 @@ class Live:
     ) -> Search:
         """Do as ``run`` does, awaiting each probe."""
         search = self.start(context, scenario, time, seed, available)
-        return self.finish(await finish_async(search, function, failures))
+        return self.finish(await finish_async(search, function, failures, self._is_heard))
 
     def label(
         self, scenario: str, answer: Any = None, *, correct: Any = None, cost: Any = None
@@ -190,6 +234,10 @@ class Live:
         for keeper in self._keepers.values():
             keeper.store(surely=True)
 
+    @property
+    def _is_heard(self) -> bool:
+        return self._log is not None or self.on_search is not None
+
     def _keeper(self, policy: Policy) -> Keeper:
         """Return the one memory that all champions share."""
         if policy.maximize not in self._keepers:
@@ -220,7 +268,10 @@ class Live:
             about["hidden"] = hidden
         if texts := champion.policy.training.get("text_columns"):
             about["text_columns"] = tuple(map(str, texts))
-        return champion, chances, about, bool(champion.policy.plan.traits & {"mixture", "random"})
+        if champion.policy.timing is not None:
+            about["timed"] = True
+        draws = bool(champion.policy.plan.traits & {"mixture", "random"})
+        return _Served(champion, chances, about, draws)
 
     def _begin(self, *given: Any) -> tuple[Search]:
         return (self.start(*given),)
@@ -244,7 +295,7 @@ class Live:
         A context that the policy cannot read is passed over with a warning, unless ``strict``.
         """
         champion, served = self._follower.current(), self._served
-        if champion is not served[0]:
+        if champion is not served.champion:
             served = self._served = self._serve(champion)
         stamp = None if time is None else iso_time(time)
         bits = os.urandom(12)  # No fork shares it, and no call of random.seed repeats it.
@@ -254,37 +305,43 @@ class Live:
             key = ascii((str(seed), stamp, str(scenario), next(self._count)))
             bits = hashlib.blake2b(key.encode(), digest_size=12).digest()
         draw = int.from_bytes(bits[:6]) * 2.0**-48
-        if not served[3]:
+        if not served.draws:
             seed = None
         elif seed is None:  # The log keeps it, so that the search can be replayed as it went.
             seed = int.from_bytes(bits[6:])
-        policy, memory = champion.policy, None
+        policy, memory, (resting, on_trial) = champion.policy, None, self._rests.begin()
         if policy.remembers:
-            (keeper := self._keeper(policy)).refresh()
-            memory = keeper.memory
-            if self._adopted is not champion:
-                policy.plan.adopt(memory, policy.boxes)
-                self._adopted = champion
+            memory = self._memory_for(champion)
+            # A health check, or another process, may have found a box to be back.
+            resting = [box for box in resting if memory._notes.get(box, BLANK).streak <= 0]
         available = [*available] if isinstance(available, Iterator) else available
+        rest = seed, served.chances, draw, available, memory, time, resting
         try:
-            search = policy._start(context, seed, served[1], draw, available, memory, time)
+            search = policy._start(context, *rest)
         except Exception as error:  # A new champion may read a column that the last one did not.
             if strict:
                 raise
-            search = policy._start(None, seed, served[1], draw, available, memory, time)
+            search = policy._start(None, *rest)
             self._warn_of_context(error)
         if search._state.acquirer is not None:
             search._state.acquirer.on_error = self._warn_of_context
-        about = served[2]
-        if draw < about["explore_rate"]:
-            about = about | {"explored": True}
+        if resting:  # Those that the caller has not left out anyway.
+            resting = [box for box in resting if available is None or box in map(str, available)]
         search._name = named = _Name(name)
-        named.ticket = policy, stamp, about, monotonic()
+        explored = draw < served.about["explore_rate"]
+        named.ticket = _Ticket(served, stamp, monotonic(), explored, resting, on_trial)
         return search
+
+    def _memory_for(self, champion: Champion) -> Memory:
+        (keeper := self._keeper(champion.policy)).refresh()
+        if self._adopted is not champion:
+            champion.policy.plan.adopt(keeper.memory, champion.policy.boxes)
+            self._adopted = champion
+        return keeper.memory
 
     def policy_of(self, search: Search) -> Policy:
         """Return the policy that an unfinished search follows, whoever is champion by now."""
-        return search._name.ticket[0]  # type: ignore[attr-defined,no-any-return]
+        return cast(_Name, search._name).ticket.served.champion.policy
 
     def finish(self, search: Search, blame: bool = True) -> Search:
         """Log a search from ``start`` as it stands, and return it. A second call does nothing.
@@ -296,31 +353,51 @@ class Live:
         """
         if not isinstance(named := search.scenario, _Name):
             return search
-        search._name, (policy, stamp, about, began) = str(named), named.ticket
-        if search._state.memory_view is not None:
+        search._name, ticket, state = str(named), named.ticket, search._state
+        about, probes = ticket.served.about, search._seen()
+        failed = {
+            probe["box"]: probe["cost"] in FAILED
+            for probe in probes
+            if blame and not _is_unfinished(probe) and probe["box"] not in state.excused
+        }
+        self._rests.end(failed, ticket.on_trial, ticket.served.failure_rate)
+        if state.memory_view is not None:
             self._keepers[about["maximize"]].store()
-        if self._log is None and self.on_search is None:
+        if not self._is_heard:
             return search
-        line = self._line(search, policy, stamp or iso_time(search._began), monotonic() - began)
+        line = self._line(search, probes, ticket)
+        if ticket.explored and _is_explored(search, probes):
+            about = about | {"explored": True}
         self._write(line, about)
         if self.on_search is not None:
             try:
-                self.on_search({LOG_KEY: LOG_VERSION, **about, **line})
+                self.on_search(whole_line(line, about))
             except Exception as error:
                 self._warn("hook", f"on_search raised {error!r}. The search was not harmed.")
         return search
 
-    def _line(self, search: Search, policy: Policy, stamp: str, wait: float) -> dict[str, Any]:
+    def _line(
+        self, search: Search, probes: list[dict[str, Any]], ticket: _Ticket
+    ) -> dict[str, Any]:
         """Return what the log holds of one search, beyond what it shares with others."""
         try:
             context = plain_context(search._known(), self._warn_of_text)
         except Exception as error:  # The caller's own objects may raise anything.
             self._warn("context", f"A context was left out of the log, as it raised {error!r}.")
             context = {}
-        line = search_line(search._name, stamp, context, search._seen())
-        choices = search.choices
+        line = search_line(search._name, ticket.time or iso_time(search._began), context, probes)
+        policy, choices = ticket.served.champion.policy, search.choices
         line["choice"], line["cost"] = choices[0] if choices else None, spelt(search.cost)
-        line["paid"], line["wait"] = search.paid, round(wait, 6)
+        line["paid"], line["wait"] = (
+            search.paid,
+            round(search.wait or monotonic() - ticket.began, 6),
+        )
+        if policy.timing is not None:
+            line["total"] = spelt(search.total)
+            limits = {probe.box: probe.limit or math.inf for probe in search.probes}
+            for probe in filter(_is_unfinished, line["probes"]):
+                if probe["cut_at"] < limits[probe["box"]] * (1 - 1e-9):
+                    probe["cancelled"] = True
         if policy.matroid is not None:
             line["choices"] = choices
         if policy.hidden is not None:
@@ -330,7 +407,8 @@ class Live:
         if self._cutoff is not None:
             line["cutoff"] = self._cutoff
         if search._state.absent:
-            line["absent"] = search._absent()
+            for box in search._absent():
+                line.setdefault("resting" if box in ticket.resting else "absent", []).append(box)
         if (acquirer := search._state.acquirer) is not None and acquirer.prices:
             line["context_cost"] = acquirer.prices
         return line
@@ -359,3 +437,14 @@ class Live:
         if monotonic() - self._warned.get(kind, -math.inf) >= _SECONDS_BETWEEN_WARNINGS:
             self._warned[kind] = monotonic()
             warn_only(message)
+
+
+def _is_unfinished(probe: dict[str, Any]) -> bool:
+    """Whether a probe was cut off or cancelled, and never run to its end."""
+    return "cut_at" in probe and probe["cost"] is None and probe.get("answer") is None
+
+
+def _is_explored(search: Search, probes: list[dict[str, Any]]) -> bool:
+    """Whether a search that was drawn to explore got to every box on offer, or ran out of time."""
+    is_late = search._state.clock is not None and not search.explores_later and search.done
+    return is_late or len(probes) + len(search._state.absent) >= len(search._probes)

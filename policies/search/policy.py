@@ -3,7 +3,7 @@
 import math
 import operator
 import random
-from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from time import time as wall_clock
 
@@ -13,6 +13,7 @@ from ..common.errors import InputError
 from ..common.files import PathLike, read_document
 from ..common.signatures import public
 from ..common.stores import policy_file
+from .basis import Basis
 from .cascade.replies import LikeliestAnswer, Replies
 from .context import encode_context
 from .definition import Definition
@@ -24,6 +25,7 @@ from .memory.memory import Memory, MemoryView
 from .plans import NO_PROBES, FeatureAcquisition
 from .priced_context import Acquirer, PricedStep, Source
 from .recording import Moment, check_box_names
+from .resting import then_resting
 from .running import Probe, Search
 from .state import State, Step
 from .timed import TimedSearch
@@ -90,11 +92,14 @@ A search policy. It needs Python 3.11 or later, and nothing else.
     def _knowing(self, boxes: Iterable[str]) -> "Policy":
         """Return the policy with these further boxes, each at the median price.
 
-        A matroid cannot place a new box, so a policy with one takes none.
+        If several boxes are chosen, it takes none unless its matroid has a place for them.
         """
         known = set(self.boxes)
         new = tuple(box for box in boxes if box not in known)
-        if not new or self.matroid:
+        try:
+            if not new or (self.matroid and Basis(self.matroid, self.boxes + new).size != self.k):
+                return self
+        except InputError:
             return self
         check_box_names(new)
 
@@ -150,19 +155,25 @@ A search policy. It needs Python 3.11 or later, and nothing else.
         available: Iterable[str] | None = None,
         memory: Memory | None = None,
         time: Moment | None = None,
+        resting: Collection[str] = (),
     ) -> Search:
-        state = State(
-            self.give_up, self.basis, None, None if seed is None else operator.index(seed)
-        )
+        whole, exploration = self, NO_EXPLORATION  # The first with any boxes that are new.
+        absent, new = ((), ()) if available is None else on_offer(available, self.boxes)
+        if new and (chances or memory is not None or self.remembers):
+            whole = self._knowing(new)
+        seed = None if seed is None else operator.index(seed)
+        state, account = State(self.give_up, whole.basis, None, seed), memory or self._account
         if self.hidden is not None:
             state.observer = replies = Replies(self.hidden)
             state.chooser = LikeliestAnswer(replies, self.stakes, self.give_up)
         steps = self.plan.walk(state) if context is None else self._walk_with(context, state)
-        whole, exploration = self, NO_EXPLORATION  # The first with any boxes that are new.
-        state.absent, new = ((), ()) if available is None else on_offer(available, self.boxes)
-        account = memory or self._account
-        if new and (chances or memory is not None or self.remembers):
-            whole = self._knowing(new)
+        state.absent = absent
+        if resting:
+            at_rest = {box for box, name in enumerate(whole.boxes) if name in resting} - {*absent}
+            state.absent, steps = (
+                at_rest | {*absent},
+                then_resting(steps, self.plan, at_rest, state),
+            )
         if memory is not None or self.remembers:
             memory = self.memory() if memory is None else memory
             if not hasattr(memory, "_notes"):  # An export has a class of its own.

@@ -19,10 +19,10 @@ from weakref import WeakSet
 
 from ..common.files import PathLike, local_path, private_mode
 
-LOG_KEY, LOG_VERSION = "probewise_log", 1  # Every line begins with them.
+LOG_KEY, LOG_VERSION = "probewise_log", 2  # Every line begins with them.
 _MOST_BYTES = 32 << 20
 _SECONDS_BETWEEN_CHECKS = 0.5
-_FAILED = math.inf, -math.inf
+FAILED = math.inf, -math.inf
 _encode_line = json.JSONEncoder(
     separators=(",", ":"), allow_nan=False, check_circular=False, default=asdict
 ).encode
@@ -88,7 +88,7 @@ def search_line(
     scenario: str, time: str, context: Mapping[str, object], probes: Iterable[dict[str, Any]]
 ) -> dict[str, Any]:
     """Return the keys that every search has in the log, in JSON's types."""
-    probes = [p | {"cost": str(p["cost"])} if p["cost"] in _FAILED else p for p in probes]
+    probes = [p | {"cost": str(p["cost"])} if p["cost"] in FAILED else p for p in probes]
     for probe in probes:
         if "signals" in probe:
             probe["signals"] = {name: spelt(value) for name, value in probe["signals"].items()}
@@ -97,13 +97,23 @@ def search_line(
 
 def spelt(number: float | None) -> float | str | None:
     """Return a number as JSON can hold it: an infinite one as text."""
-    return str(number) if number in _FAILED else number
+    return str(number) if number in FAILED else number
 
 
 @lru_cache(maxsize=16)
 def _opening(*about: tuple[str, object]) -> str:
     """Return the start of a line, which many searches share."""
     return _encode_line({LOG_KEY: LOG_VERSION, **dict(about)})[:-1]
+
+
+def whole_line(own: Mapping[str, object], about: Mapping[str, object]) -> dict[str, Any]:
+    """Return what reading a line of ``SearchLog.write`` would give."""
+    return {**_opening_read(_opening(*about.items())), **own}
+
+
+@lru_cache(maxsize=16)
+def _opening_read(opening: str) -> Any:
+    return json.loads(opening + "}")
 
 
 _log_files: "WeakSet[_LogFile]" = WeakSet()

@@ -44,7 +44,7 @@ def test_a_log_whose_keys_were_sorted_reads_the_same(tmp_path):
 @pytest.mark.parametrize(
     ("change", "fault"),
     [
-        ({"probewise_log": 2}, "line 4 has format version 2.*Upgrade"),
+        ({"probewise_log": 3}, "line 4 has format version 3.*Upgrade"),
         ({"probewise_log": None}, "line 4 is not a search"),
         ({"probes": [{"box": "a"}]}, "line 4 is damaged .'cost' is missing"),
         ({"time": "noon"}, "line 4 is damaged"),

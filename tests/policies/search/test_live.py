@@ -61,9 +61,12 @@ def test_a_line_holds_the_whole_search():
     search = live.run(function, {"size": 3}, "s", "2024-01-02")
     (line,) = lines()
     assert (search.choice, len(line.pop("policy"))) == ("NA", 12)
-    assert 0 <= line.pop("wait") < 60
+    wait = line.pop("wait")
+    assert all(
+        probe.pop("started", 0) + probe.pop("latency", 0) <= wait + 1e-6 for probe in line["probes"]
+    )
     assert line == {
-        "probewise_log": 1,
+        "probewise_log": 2,
         "choice": "NA",
         "cost": 3,
         "paid": 4.5,
