@@ -9,7 +9,7 @@ import numpy as np
 
 from ..datasets.logs.scenarios import Floats, Ints, ScenarioTable
 from ..policies.common.words import counted, figure
-from .partial import cell_chances, explored_in_full, standing_in
+from .partial import cell_chances, explored_in_full, fair_sample, standing_in
 
 _FALSE_ALARM_RATE = 0.01
 _MOST_SCENARIOS = 5000  # Enough to see a distance of 0.05.
@@ -159,7 +159,8 @@ def _without_steps(series: Floats) -> Floats:
 def lacking(table: ScenarioTable, boxes: Iterable[str]) -> set[str]:
     """Return those boxes that the log shows not to exist. A partial one may just not try them."""
     partial = table.chances is not None or table.has_gaps
-    return set() if partial and not explored_in_full(table).any() else set(boxes) - set(table.boxes)
+    shows = not partial or (fair_sample(table) | explored_in_full(table)).any()
+    return set(boxes) - set(table.boxes) if shows else set()
 
 
 class _Sample:
@@ -231,11 +232,13 @@ def _quantities(
 
 def _samples(table: ScenarioTable, columns: Ints, priced: bool) -> Iterator[_Sample]:
     chances = cell_chances(table)
+    # That a box was not on offer, or at rest, says nothing of what it would have shown.
+    costs = table.costs if table.absent is None else np.where(table.absent, np.nan, table.costs)
     for column in columns:
-        yield _Sample(table.costs[:, column], chances[:, column], table)
+        yield _Sample(costs[:, column], chances[:, column], table)
         if priced and table.prices is not None:
             yield _Sample(_paid(table, table.prices, column), chances[:, column], table)
-    yield _Sample(table.costs[:, columns].min(axis=1), chances[:, columns].min(axis=1), table)
+    yield _Sample(costs[:, columns].min(axis=1), chances[:, columns].min(axis=1), table)
 
 
 def _paid(table: ScenarioTable, prices: Floats, column: int) -> Floats:

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..datasets.logs.scenarios import Floats, Ints, ScenarioTable
+from ..policies.common.words import counted, printable
 from .context import choose_features, encode_frame
-from .partial import cell_chances
+from .partial import cell_chances, cut_by_latency, probe_chances
 
 _SWEEPS = 4
 _PREDICTORS = 16
@@ -20,7 +22,7 @@ _JITTER = 0.02  # Of a squared distance in ranks, so that near ties are settled 
 
 
 def imputed(table: ScenarioTable, give_up: float = np.inf, seed: int = 0) -> ScenarioTable:
-    """Give each untried box the cost and price that it had in a similar scenario.
+    """Give each untried box the cost, price and latency that it had in a similar scenario.
 
     Args:
         give_up: The give-up cost, lower being better. Costs beyond it count as alike.
@@ -39,7 +41,61 @@ def imputed(table: ScenarioTable, give_up: float = np.inf, seed: int = 0) -> Sce
     for box in np.flatnonzero(np.isnan(costs).any(axis=0)):
         costs[:, box] = costs[np.arange(len(table)), rng.choice(known, len(table))]
     prices = chain.prices if chain.timed else table.prices
-    return replace(table, costs=costs, prices=prices, chances=None, explored=None, cut_at=None)
+    table = replace(table, costs=costs, prices=prices, latencies=chain.latencies)
+    return replace(table, chances=None, explored=None, cut_at=None)
+
+
+def with_late_boxes(table: ScenarioTable, seed: int) -> tuple[ScenarioTable, tuple[str, ...]]:
+    """Give a cascade's boxes a reply in the scenarios from before they came, and say so.
+
+    Otherwise a new box would make the whole log useless but for the few searches that explored it.
+    Verdict, signals and price come together from a scenario in which the others fared alike.
+    """
+    if table.hidden is None or table.explored is None or not table.has_gaps:
+        return table, ()
+    untried, fair = probe_chances(table) == 0, table.explored > 0
+    fair &= (untried | ~np.isnan(table.costs)).all(axis=1)  # No answer awaits its verdict.
+    whole = fair & ~untried.any(axis=1)
+    if not whole.any() or not (late := np.flatnonzero(untried[fair].any(axis=0))).size:
+        return table, ()
+    rng, old = np.random.default_rng(seed), np.delete(np.arange(len(table.boxes)), late)
+    names = "costs", "prices", "signals", "answers", "replies"
+    cells = {name: np.array(v) for name in names if (v := getattr(table, name)) is not None}
+    shown = [cells[n][:, old].reshape(len(table), -1) for n in names[:3] if n in cells]
+    ranks = np.array((pd.DataFrame(np.hstack(shown)).rank(pct=True) - 0.5).fillna(0)) / 2
+    for box in late:
+        have, lack = (np.flatnonzero(fair & side[:, box]) for side in (~untried, untried))
+        guess = _predicted(ranks, np.minimum(table.costs[:, box], table.hidden.wrong), have)
+        donors = have[_draw_near(guess[have], table.weights[have], guess[lack], rng)]
+        for values in cells.values():
+            values[lack, box] = values[donors, box]
+        if "answers" in cells:
+            _agree_alike(cells, box, lack, donors, rng)
+    sentence = (
+        f"The replies of {', '.join(printable(table.boxes[box]) for box in late)} in "
+        f"{counted(int((fair & ~whole).sum()), 'scenario')} were drawn from similar scenarios in "
+        "which every box was probed."
+    )
+    return replace(table, **cells), (sentence,)
+
+
+def _agree_alike(
+    cells: dict[str, Any], box: int, rows: Ints, donors: Ints, rng: np.random.Generator
+) -> None:
+    """Let a box agree with one that has the same verdict, as often as its donors did."""
+    costs, answers = cells["costs"], cells["answers"]
+    peers = (costs == costs[:, [box]]) & (answers >= 0) & (np.arange(costs.shape[1]) != box)
+    peer, has_peer = (peers * (1 + rng.random(peers.shape))).argmax(axis=1), peers.any(axis=1)
+    agreed = answers[donors, peer[donors]] == answers[donors, box]
+    agrees = np.zeros(len(rows), dtype=bool)
+    for verdict in np.unique(costs[donors, box]):
+        alike = costs[rows, box] == verdict
+        if (told := agreed[alike & has_peer[donors]]).size:
+            agrees |= alike & has_peer[rows] & (rng.random(len(rows)) < told.mean())
+    own = np.where(answers[donors, box] < 0, -1, box)
+    answers[rows, box] = np.where(agrees, answers[rows, peer[rows]], own)
+    if "replies" in cells:
+        cells["replies"][rows[agrees], box] = cells["replies"][rows, peer[rows]][agrees]
 
 
 def own_prices(table: ScenarioTable) -> ScenarioTable:
@@ -70,14 +126,21 @@ class _Chain:
         chances = cell_chances(table)
         self.weights = table.weights[:, None] / np.where(chances > 0, chances, 1)
         prices = np.zeros(self.costs.shape) if table.prices is None else table.prices
+        by_latency, self.prices = cut_by_latency(table), np.array(prices)
         self.timed = table.prices is not None and (
-            prices.strides[0] != 0 or table.cut_at is not None
+            prices.strides[0] != 0 or (table.cut_at is not None and not by_latency)
         )
-        self.prices = np.array(prices)
+        self.latencies = None if table.latencies is None else np.array(table.latencies)
+        self.durations = (
+            self.latencies if by_latency and self.latencies is not None else self.prices
+        )
         self.limits = (
             np.zeros(prices.shape) if table.cut_at is None else np.nan_to_num(table.cut_at)
         )
         totals = np.minimum(table.costs, give_up) + self.timed * prices
+        if self.latencies is not None:  # Boxes that all answer alike may still be slow together.
+            waits = np.where(self.tried, self.latencies + (table.costs == np.inf) * 1e300, np.nan)
+            totals = sum(pd.DataFrame(each).rank(pct=True).to_numpy() for each in (totals, waits))
         context = encode_frame(choose_features(table.context), table.context)
         ranks = pd.DataFrame(totals if context is None else np.hstack([totals, context])).rank()
         self.scores = np.array(((ranks - 0.5) / ranks.count() - 0.5).fillna(0), order="F")
@@ -95,7 +158,7 @@ class _Chain:
         models, known = scores[whole], self.tried + 0.5 * (~self.tried & (self.limits > 0))
         # A probe that was cut off ranks midway among the slower ones, and counts half.
         for box in np.flatnonzero(self.limits.any(axis=0)):
-            quicker = np.searchsorted(np.sort(self.prices[whole, box]), self.limits[:, box])
+            quicker = np.searchsorted(np.sort(self.durations[whole, box]), self.limits[:, box])
             scores[:, box] = np.where(
                 known[:, box] == 0.5, quicker / len(whole) / 2, scores[:, box]
             )
@@ -117,6 +180,8 @@ class _Chain:
             # the weight of a cut-off probe to the right, as Kaplan and Meier (1958) do.
             for limit, lack in self._gaps(box):
                 self._draw(box, lack, have, limit, guess)
+                # Many limits are rounded down to a few, which leaves the time that remains.
+                self.durations[lack, box] += self.limits[lack, box] - limit
                 have = np.append(have, lack) if limit else have
 
     def _gaps(self, box: int) -> Iterator[tuple[float, Ints]]:
@@ -125,22 +190,21 @@ class _Chain:
         limits = self.limits[lack, box]
         levels = np.unique(np.append(limits, 0))
         levels = np.union1d(levels[:: -(len(levels) // _MOST_LIMITS + 1)], 0)
-        places = np.searchsorted(levels, limits)
+        places = np.searchsorted(levels, limits, "right") - 1
         for place in np.unique(places)[::-1]:
             yield float(levels[place]), lack[places == place]
 
     def _draw(self, box: int, lack: Ints, have: Ints, limit: float, guess: Floats) -> None:
-        costs, prices, scores = self.costs[:, box], self.prices[:, box], self.scores[:, box]
+        costs, times, scores = self.costs[:, box], self.durations[:, box], self.scores[:, box]
         if limit:
-            have = have[
-                (prices[have] > limit) | ((prices[have] == limit) & (costs[have] == np.inf))
-            ]
+            have = have[(times[have] > limit) | ((times[have] == limit) & (costs[have] == np.inf))]
         if len(have):
             donors = have[_draw_near(guess[have], self.weights[have, box], guess[lack], self.rng)]
-            for column in costs, prices, scores:
-                column[lack] = column[donors]
+            for cells in self.costs, self.prices, self.latencies, self.scores:
+                if cells is not None:
+                    cells[lack, box] = cells[donors, box]
         elif limit:  # Nothing is known to end later, so nothing is counted on.
-            costs[lack], prices[lack], scores[lack] = np.inf, 2 * limit, 0.5
+            costs[lack], times[lack], scores[lack] = np.inf, 2 * limit, 0.5
 
 
 def _predicted(predictors: Floats, target: Floats, rows: Ints) -> Floats:

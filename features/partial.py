@@ -1,10 +1,13 @@
 """What a log with untried boxes can stand for: weighting by the chances of exploration."""
 
+from collections.abc import Collection
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ..datasets.logs.scenarios import Bools, Floats, ScenarioTable, ungraded
+from ..datasets.logs.scenarios import CELL_FIELDS, Bools, Floats, ScenarioTable, ungraded
+from ..datasets.logs.verdicts import first_alike
 from ..policies.common.errors import InputError
 from ..policies.common.words import counted, printable
 
@@ -15,12 +18,6 @@ def require_times(table: ScenarioTable) -> Floats:
         raise InputError(
             "A memory needs the scenarios in time order, and the log has no time. Add a time "
             "column, or name it with --time-column."
-        )
-    if table.has_gaps:
-        raise InputError(
-            "A memory needs to know what every box would have shown, and this log has boxes that "
-            "were not tried. Use the log of a monitor that probes them all, search with explore=1, "
-            "or give --missing absent if those boxes were not on offer."
         )
     return table.times
 
@@ -41,8 +38,17 @@ def probe_chances(table: ScenarioTable) -> Floats:
         return cell_chances(table)
     waiting = ungraded(table)
     probed = np.zeros(table.costs.shape, bool) if waiting is None else waiting
-    probed = probed if table.chances is None else probed | (table.chances > 0)
+    if table.chances is not None:  # One that was cancelled has shown nothing.
+        probed = probed | ((table.chances > 0) & (table.cut_at is None or np.isnan(table.cut_at)))
     return cell_chances(replace(table, costs=np.where(probed, 0.0, table.costs)))
+
+
+def cut_by_latency(table: ScenarioTable) -> bool:
+    """Whether cut-offs are in the unit of the latencies, since the log has those beside prices."""
+    if table.latencies is None or table.cut_at is None or table.prices is None:
+        return table.latencies is not None
+    cut = np.isnan(table.costs) & (table.cut_at > 0)
+    return not cut.any() or not np.array_equal(table.prices[cut], table.cut_at[cut])
 
 
 def explored_in_full(table: ScenarioTable) -> Bools:
@@ -119,6 +125,40 @@ def whole_by_design(table: ScenarioTable) -> Bools:
     whole = ~np.isnan(table.costs).any(axis=1)
     designed = whole if table.explored is None else whole & (table.explored > 0)
     return np.asarray(designed if designed.any() else whole)
+
+
+def fair_sample(table: ScenarioTable) -> Bools:
+    """Return the scenarios in which every box then on offer was probed, and not by luck."""
+    if table.explored is not None:
+        return np.asarray(table.explored > 0)
+    return np.full(len(table), not table.has_gaps and table.chances is None)
+
+
+def without_boxes(table: ScenarioTable, out: Collection[str]) -> ScenarioTable:
+    """Return the log as if it had never had these boxes."""
+    if not out:
+        return table
+    columns = [column for column, box in enumerate(table.boxes) if box not in out]
+    grids = (
+        (n, getattr(table, n)) for n in (*CELL_FIELDS.values(), "answers", "signals", "replies")
+    )
+    kept: dict[str, Any] = {name: v.take(columns, axis=1) for name, v in grids if v is not None}
+    if (answers := kept.get("answers")) is not None:
+        kept["answers"] = first_alike(np.where(answers < 0, np.nan, answers))
+    usage = {name: units[:, columns] for name, units in table.usage.items()}
+    return replace(table, boxes=tuple(table.boxes[c] for c in columns), usage=usage, **kept)
+
+
+def seldom_judged(table: ScenarioTable, least: int) -> set[str]:
+    """Return a cascade's boxes with fewer verdicts than this, among the ``fair_sample``."""
+    if table.hidden is None or table.explored is None:
+        return set()
+    counts = (~np.isnan(table.costs))[table.explored > 0].sum(axis=0)
+    return {
+        box
+        for box, count in zip(table.boxes, counts, strict=True)
+        if count < min(least, counts.max())
+    }
 
 
 def labelled_in_full(table: ScenarioTable) -> tuple[ScenarioTable, tuple[str, ...]]:

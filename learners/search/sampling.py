@@ -9,12 +9,13 @@ import pandas as pd
 from ...datasets.logs.reading import require_prices
 from ...datasets.logs.scenarios import Ints, ScenarioTable
 from ...features.context import choose_features, encode_frame
-from ...features.imputation import imputed, own_prices
+from ...features.imputation import imputed, own_prices, with_late_boxes
 from ...features.observations import ProbeObservations
 from ...features.partial import require_times, reweighted
 from ...features.priced import Priced, priced_steps
 from ...features.problem import Problem
 from ...features.splits import folds, holdout
+from ...features.streams import about_spells, imputed_in_time
 from ...policies.common.errors import InputError
 from ...policies.search.context import Feature
 from .budgeting import capped, check_budget, within_reach
@@ -137,12 +138,15 @@ def _fold(
     train, test = map(whole.take, part)
     if table.has_gaps or table.blank_prices is not None:
         logged = own_prices(table.take(part[0])), table.take(part[1])
-        sides = (imputed(side, whole.give_up, settings.seed) for side in logged)
+        fill = imputed_in_time if settings.memory else imputed
+        sides = (fill(side, whole.give_up, settings.seed) for side in logged)
         train, test = (
             replace(side, costs=own.costs, prices=require_prices(own))
             for side, own in zip((train, test), sides, strict=True)
         )
-    if table.has_gaps:  # The guesses of one part copy the same few costs: they are one observation.
+    # The guesses of one part copy the same few costs: they are one observation. Those for a memory
+    # copy the probes around them in time.
+    if table.has_gaps and not settings.memory:
         test = replace(test, groups=np.full(len(test), number))
     train = capped(train, settings.budget)
     return within_reach(train).served(), within_reach(replace(test, cap=train.cap))
@@ -154,13 +158,18 @@ def _sample(
     """Return the scenarios to use as they were logged, the same without blanks, and the caveats."""
     if table.hidden is not None:
         settings.check_for_cascade()
-    if settings.memory:  # It needs scenarios that follow one another.
+    table, give_up = own_prices(table), _give_up(table, settings)
+    if settings.memory:  # It needs scenarios that follow one another, each with its own weight.
         latest = np.argsort(require_times(table), kind="stable")[-settings.max_scenarios :]
-        table = replace(table.take(np.sort(latest)), chances=None, explored=None)
+        table = table.take(np.sort(latest))
+    if settings.memory and table.hidden is None:
+        assumptions = about_spells(table)
+        return table, imputed_in_time(table, give_up, settings.seed), assumptions
     # Weighting comes first, so that the rare explored searches are sure to be drawn.
-    weighted, assumptions = reweighted(own_prices(table))
+    table, late = with_late_boxes(table, settings.seed)
+    weighted, assumptions = reweighted(table)
     logged = _drawn(weighted, settings)
-    return logged, imputed(logged, _give_up(table, settings), settings.seed), assumptions
+    return logged, imputed(logged, give_up, settings.seed), late + assumptions
 
 
 def _drawn(table: ScenarioTable, settings: Settings) -> ScenarioTable:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -12,6 +12,7 @@ from ....datasets.logs.scenarios import Floats, ScenarioTable
 from ....features.clusters import Clusters, Rows
 from ....features.estimator import Gaps, Observations
 from ....features.partial import cell_chances, shared_verdicts
+from ....features.streams import imputed_in_time
 from ....policies.search.policy import Policy
 from ..replay.outcomes import as_seen_by, charged, clairvoyant, replay, settle
 from .bounds import Cells, Extent, Path, bounds_of
@@ -141,7 +142,9 @@ class Evidence:
 
     def _cells(self, policy: Policy) -> Cells:
         assert self.extent is not None
-        return Cells.of(policy, self._judged, self._guessed, self.extent)
+        in_time = "memory" in policy.plan.traits and policy.hidden is None
+        guessed = self._guessed_in_time if in_time else self._guessed
+        return Cells.of(policy, self._judged, guessed, self.extent)
 
     @cached_property
     def _judged(self) -> ScenarioTable:
@@ -151,6 +154,14 @@ class Evidence:
     def _guessed(self) -> ScenarioTable:
         assert self.extent is not None
         return guess(self._judged, self.extent.highest, self.seed)
+
+    @cached_property
+    def _guessed_in_time(self) -> ScenarioTable:
+        """A memory reads the guesses of earlier scenarios, so they must have the log's spells."""
+        if np.isnan(self.table.costs).all():
+            return self._guessed
+        filled = imputed_in_time(self.table, seed=self.seed)
+        return replace(filled, chances=self.table.chances, explored=self.table.explored)
 
     @cached_property
     def _explores(self) -> bool:

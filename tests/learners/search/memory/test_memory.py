@@ -212,13 +212,6 @@ def test_retraining_promotes_a_memory_over_none(tmp_path):
     assert probewise.retrain(log, memory=True, learner="forecast", **options).decision == "promoted"
 
 
-@pytest.mark.parametrize(
-    ("change", "options", "words"),
-    [
-        ({"times": None}, {}, "--time-column"),
-        ({"costs": np.where(np.eye(50, 4), np.nan, 0)}, {}, "were not tried"),
-    ],
-)
-def test_what_does_not_combine_is_refused_by_name(change, options, words):
-    with pytest.raises(InputError, match=words):
-        probewise.learn(replace(outages(50), **change), memory=True, **options)
+def test_a_memory_needs_a_time():
+    with pytest.raises(InputError, match="--time-column"):
+        probewise.learn(replace(outages(50), times=None), memory=True)
