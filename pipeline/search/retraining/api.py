@@ -1,5 +1,6 @@
 """One retraining: read, take the lock, decide, record and publish."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from ....datasets.logs.reading import read_log, require_prices
@@ -30,6 +31,7 @@ def retrain(
     reading: ReadOptions,
     tracking: Tracking,
     model_name: ModelName = None,
+    dry_run: Annotated[bool, Option("Give the decision, and write nothing.")] = False,
     progress: Progress = False,
 ) -> RetrainResult:
     """Learn a challenger from a log, and promote it if it beats the champion on new scenarios.
@@ -53,13 +55,22 @@ def retrain(
     with shown(progress):
         table = with_verdicts(read_log(data, reading))  # The others are new once they have one.
         require_prices(table)
-        request = Request(table, settings, gating, reading.missing == "unobserved")
-        # Jobs take turns, but a rollback need not wait for one to finish learning.
-        with place.lock("retrain", gating.wait):
-            entry = None
-            while entry is None:
-                entry = _attempt(request, place, tracking)
+        unobserved = reading.missing == "unobserved"
+        request = Request(table, settings, gating, unobserved, reading.ignore_boxes)
+        if dry_run:
+            with place.copied() as copy:
+                entry = _decided(request, copy, Tracking(no_tracking=True))
+            return replace(RetrainResult.of(entry, place.champion, None), dry_run=True)
+        entry = _decided(request, place, tracking)
         return RetrainResult.of(entry, place.champion, publish(place, tracking, model_name))
+
+
+def _decided(request: Request, store: Store, tracking: Tracking) -> Entry:
+    """Jobs take turns, but a rollback need not wait for one to finish learning."""
+    with store.lock("retrain", request.options.wait):
+        while (entry := _attempt(request, store, tracking)) is None:
+            continue
+        return entry
 
 
 def _attempt(request: Request, store: Store, tracking: Tracking) -> Entry | None:

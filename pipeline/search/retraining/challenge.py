@@ -7,7 +7,7 @@ import numpy as np
 
 from ....datasets.logs.scenarios import Bools, ScenarioTable
 from ....features.drift import Drift, drift
-from ....features.partial import probe_chances, whole_by_design
+from ....features.partial import probe_chances, seldom_judged, whole_by_design, without_boxes
 from ....features.splits import folds
 from ....learners.search.settings import Settings
 from ....learners.search.targets.testing import UnmetTarget
@@ -16,12 +16,15 @@ from ....policies.common.errors import InputError, warn
 from ....policies.common.words import counted
 from ....policies.search.policy import Policy
 from ..evaluation.assessment import assess
+from .cross_testing import as_test, out_of_fold, testable
 from .gate import Comparison, Gate, Outcome
 from .request import Request
 from .rivals import Challenger, Champion, Trial
+from .terms import NewTerms, young_boxes
 from .timeline import LEAST_NEW, Timeline
 
 _TRIAL_ROWS = 2000
+_WORTH_A_CHANGE = 0.005  # Of the champion's total.
 _NO_EXPLORATION = (
     "The new searches never explore, so they cannot show that a box which the champion leaves out "
     "has become better, and retraining will seldom move. Search with explore=0.05 (--explore), or "
@@ -38,6 +41,7 @@ class Verdict:
     challenger: Challenger | None = None
     comparison: Comparison | None = None
     drift: Drift | None = None
+    new_terms: bool = False  # Whether the test was out of fold, since the terms had changed.
 
 
 def unopposed(timeline: Timeline, request: Request, reason: str) -> Verdict:
@@ -50,22 +54,93 @@ def unopposed(timeline: Timeline, request: Request, reason: str) -> Verdict:
 def challenge(
     champion: Champion, standing: Challenger | None, timeline: Timeline, request: Request
 ) -> Verdict:
-    """Test a new challenger, and failing that the standing one, on scenarios new to both sides."""
-    settings, new = request.settings, timeline.met > champion.crowned
-    # Where boxes persist, every outage would pass for a change, and a memory is there for those.
-    change, suspected = (-np.inf, -np.inf) if settings.memory else timeline.last_change()
-    arrived = timeline.take(np.flatnonzero(new)) if new.any() else timeline
-    found = champion.drift(arrived.since(suspected).clustered())
-    split = timeline.split(new, suspected, settings.seed)
-    split = split or timeline.split(new, -np.inf, settings.seed)
-    if split is None:
-        return Verdict(False, _too_few(int(new.sum())), drift=found)
+    """Test out of fold if the terms have changed, and failing that on new scenarios."""
     if set(champion.policy.boxes).isdisjoint(timeline.table.boxes):
         raise InputError(
             f"The champion and the log have no box in common: it has {champion.policy.boxes[0]!r}, "
             f"for one, and the log {timeline.table.boxes[0]!r}. Check the log and --store or, if "
             "every box was replaced, pass --force to promote untested."
         )
+    new = timeline.met > champion.crowned
+    # Where boxes persist, every outage would pass for a change, and a memory is there for those.
+    changes = (-np.inf, -np.inf) if request.settings.memory else timeline.last_change()
+    arrived = timeline.take(np.flatnonzero(new)) if new.any() else timeline
+    found, first = champion.drift(arrived.since(changes[1]).clustered()), None
+    if terms := _new_terms(champion, timeline, request, found):
+        with suppress(UnmetTarget):  # The usual test says so, once there are new scenarios.
+            first = _on_new_terms(champion, terms, timeline, changes[0], request)
+    if first and first.promote:
+        return replace(first, drift=found)
+    usual = _on_new_scenarios(champion, standing, timeline, arrived, changes, request, found)
+    if first and not usual.promote:
+        shown = usual if usual.comparison else first
+        usual = replace(shown, reason=f"{first.reason} {usual.reason}")
+    return replace(usual, drift=found)
+
+
+def _new_terms(
+    champion: Champion, timeline: Timeline, request: Request, found: Drift | None
+) -> NewTerms | None:
+    """Return what has changed, unless a policy for just these terms was rolled back."""
+    table, settings = timeline.table, request.settings
+    dropped = {*request.table.boxes, *request.ignored} - {*table.boxes}
+    if champion.rejected and not NewTerms.since(champion.rejected, table, settings, dropped):
+        return None
+    terms = NewTerms.since(champion.policy, table, settings, dropped)
+    if settings.memory:  # It takes up new boxes by itself.
+        return replace(terms, added=())
+    back = set(found.appeared if found else ())  # A box that never answered it is as good as new.
+    added = tuple(sorted({*terms.added, *back}))
+    young = () if champion.rejected else young_boxes(timeline, champion.crowned)
+    return replace(terms, added=added, young=tuple(box for box in young if box not in added))
+
+
+def _on_new_terms(
+    champion: Champion, terms: NewTerms, timeline: Timeline, change: float, request: Request
+) -> Verdict | None:
+    """Learn from the whole log, and test that way of learning out of fold.
+
+    The champion is flattered on the scenarios that it learned from. So if those are the test, and
+    the challenger does better where both have learned from them, the folds can only veto it.
+    """
+    settings, past = request.settings, timeline.faded(request.options.fading)
+    if _better_alone(past.table, past.clock >= change, settings, clear=True):
+        past = past.since(change)
+    tested = testable(past, change, settings)
+    if tested.sum() < LEAST_NEW or not (parts := out_of_fold(past, tested, settings)):
+        return None
+    test, challenger = (
+        as_test(past.table.take(np.flatnonzero(tested))),
+        _learn(past, change, settings),
+    )
+    gate = Gate(champion.policy, request.options, request.unobserved).held_to(settings, test)
+    presumed = bool(terms.retired or (terms.young and not terms.added))
+    known = (past.met[tested] <= champion.crowned).mean() > 0.5 or champion.overlaps(test)
+    if known and len(past.table) >= champion.policy.training.get("scenarios", 0) / 2:
+        alike, _ = gate.measure(challenger.policy, test, request.options.confidence)
+        presumed |= alike.gain > max(alike.min_gain, _WORTH_A_CHANGE * abs(alike.champion))
+    outcome = gate.cross_validate(parts, presumed)
+    reason = f"{terms} {outcome.reason}"
+    if outcome.passed and known and outcome.comparison.low <= outcome.comparison.min_gain:
+        reason += " The champion had learned from those scenarios, which favours it."
+    return Verdict(outcome.passed, reason, challenger, outcome.comparison, new_terms=True)
+
+
+def _on_new_scenarios(
+    champion: Champion,
+    standing: Challenger | None,
+    timeline: Timeline,
+    arrived: Timeline,
+    changes: tuple[float, float],
+    request: Request,
+    found: Drift | None,
+) -> Verdict:
+    """Test a new challenger, and failing that the standing one, on scenarios new to both sides."""
+    settings, new, (change, suspected) = request.settings, timeline.met > champion.crowned, changes
+    split = timeline.split(new, suspected, settings.seed)
+    split = split or timeline.split(new, -np.inf, settings.seed)
+    if split is None:
+        return Verdict(False, _too_few(int(new.sum())))
     past = timeline.take(split[0]).faded(request.options.fading)
     test, shifted = timeline.table.take(split[1]), bool(found and found.detected)
     gate = Gate(champion.policy, request.options, request.unobserved)
@@ -77,7 +152,7 @@ def challenge(
     except UnmetTarget as error:
         if gate.miss:
             warn(f"The champion stays, off target: {error}")
-        return Verdict(False, f"There is no challenger: {error}", drift=found)
+        return Verdict(False, f"There is no challenger: {error}")
     if target := challenger.policy.target:  # It promises what the user asked for.
         target = replace(target, confidence=request.settings.target_confidence)
         challenger = replace(challenger, policy=replace(challenger.policy, target=target))
@@ -97,7 +172,7 @@ def challenge(
         notes.append(_NO_EXPLORATION)
         warn(_NO_EXPLORATION)
     reason = " ".join([outcome.reason, *notes])
-    return Verdict(outcome.passed, reason, challenger, outcome.comparison, found)
+    return Verdict(outcome.passed, reason, challenger, outcome.comparison)
 
 
 def _stricter(settings: Settings, champion: Champion, shifted: bool) -> Settings:
@@ -151,7 +226,8 @@ def _never_explores(test: ScenarioTable, champion: Policy) -> bool:
 def _learn(past: Timeline, change: float, settings: Settings, tested: bool = True) -> Challenger:
     # The test charges for each safeguard that only the champion has. A baseline keeps just the
     # boxes that its log showed a use for, so after a shift it would fail however much it gained.
-    policy = learn_policy(past.table, settings, published=not tested)
+    table = without_boxes(past.table, seldom_judged(past.table, 1))  # They came after these.
+    policy = learn_policy(table, settings, published=not tested)
     until = None if past.table.times is None else float(past.table.times.max())
     trial = Trial(version=past.version, learned_until=until, tests=int(tested))
     current = past.since(change)

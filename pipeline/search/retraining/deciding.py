@@ -15,9 +15,10 @@ from .arrivals import Arrivals, first_met
 from .challenge import Verdict, challenge, unopposed
 from .entries import KEPT, PROMOTED, Entry
 from .request import Request
-from .rivals import Challenger, Champion, crowned
-from .store import ARRIVALS, POLICY, REFERENCE, Store, next_version
+from .rivals import Challenger, Champion
+from .store import ARRIVALS, POLICY, REFERENCE, Store, crowned, next_version
 from .strays import without_strays
+from .terms import restated
 from .timeline import Timeline
 
 
@@ -28,12 +29,13 @@ def decide(request: Request, store: Store, entries: list[Entry]) -> tuple[Entry,
     past = ((number, Arrivals.load(file)) for number, file in files.items() if file.exists())
     met = first_met(table, past, version)
     sound, rows = without_strays(table, request.settings.give_up_cost)
-    if entries and store.has_champion(entries):
-        sound = priced_like(sound, store.policy(entries[-1].champion).context_steps)
+    live = store.policy(entries[-1].champion) if entries and store.has_champion(entries) else None
+    sound = sound if live is None else priced_like(sound, live.context_steps)
     timeline = Timeline.of(sound, met[rows], version)
     timeline.check(options.kept, "--window")
     timeline.check(options.fading, "--half-life")
-    verdict = _verdict(request, store, entries, timeline.within(options.kept))
+    timeline = restated(timeline, request.settings, live).within(options.kept)
+    verdict = _verdict(request, store, entries, timeline)
     found, comparison, challenger = verdict.drift, verdict.comparison, verdict.challenger
     if found and found.vanished and not verdict.promote:
         warnings.warn(
@@ -55,8 +57,9 @@ def decide(request: Request, store: Store, entries: list[Entry]) -> tuple[Entry,
             "trained_on": challenger.trained_on if challenger else 0,
             "tested_on": comparison.scenarios if comparison else 0,
             "trial": challenger.trial
-            if challenger and comparison and comparison.lead > 0
+            if challenger and comparison and comparison.lead > 0 and not verdict.new_terms
             else None,
+            "new_terms": verdict.new_terms,
             "warnings": list(table.warnings),
         },
         comparison=asdict(comparison) if comparison else None,

@@ -79,6 +79,7 @@ class RetrainResult(Described):
         decision: "promoted", "kept" or "unchanged"; after a rollback, "rolled-back".
         path: The live policy's file.
         registry: MLflow's ``uri``, the ``model`` and whether it is ``synced``, if tracking is on.
+        dry_run: Whether nothing was written, so that all this only would have been.
     """
 
     _brief = ("decision", "version", "champion")
@@ -94,6 +95,7 @@ class RetrainResult(Described):
     comparison: dict[str, Any] | None
     drift: dict[str, Any] | None
     registry: dict[str, Any] | None
+    dry_run: bool = False
 
     @classmethod
     def of(cls, entry: Entry, path: Path, registry: dict[str, Any] | None) -> Self:
@@ -108,10 +110,12 @@ class RetrainResult(Described):
         return self.to_data()
 
     def _blocks(self) -> Iterator[Block]:
-        yield f"{self.decision.replace('-', ' ').capitalize()}. {self.reason}"
+        decision = "would be " * self.dry_run + self.decision.replace("-", " ")
+        yield f"{decision.capitalize()}. {self.reason}"
         if self.drift and self.decision != UNCHANGED:
             yield f"Drift: {self.drift['summary']}"
-        yield Verbatim(f"Champion: version {self.champion}, in {self.path}")
+        live = f"Champion: version {self.champion}, in {self.path}"
+        yield Verbatim("This was a dry run: nothing was written." if self.dry_run else live)
         if self.registry and self.registry["synced"]:
             yield Verbatim("MLflow: models:/{model}@champion, at {uri}".format(**self.registry))
 

@@ -1,13 +1,16 @@
 """The paired test that a challenger must pass."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any, Self
 
 from scipy.special import ndtri
 
 from ....datasets.logs.scenarios import ScenarioTable
 from ....features.intervals import Interval, two_sided
+from ....learners.search.estimation.scorecard import internal, limit_of
 from ....learners.search.settings import Settings
 from ....policies.common.words import counted, figure
 from ....policies.search.policy import Policy
@@ -85,6 +88,17 @@ class Outcome:
     reason: str
     comparison: Comparison
 
+    @classmethod
+    def of(cls, passed: bool, tested_on: str, reason: str, found: Comparison) -> Self:
+        """Make a sentence of the reason, and say how often each side gave up."""
+        reason = f"On {tested_on}, {reason}."
+        if found.champion_gave_up or found.challenger_gave_up:
+            reason += (
+                f" The challenger gave up in {found.challenger_gave_up:.1%} of them, "
+                f"and the champion in {found.champion_gave_up:.1%}."
+            )
+        return cls(passed, reason, found)
+
     @property
     def rank(self) -> tuple[bool, float]:
         """Higher is nearer to a promotion."""
@@ -135,11 +149,55 @@ class Gate:
                 by luck, so the error allowed is divided by this.
             record: Its tests on other scenarios, to add to this one.
         """
+        confidence = round(1 - (1 - self.options.confidence) / tests, 15)
+        comparison, attained = self.measure(challenger, test, confidence, earlier)
+        comparison = comparison.after(record) if record else comparison
+        independent = comparison.scenarios if test.groups is None else len(set(test.groups))
+        first = self._on_target(attained) if attained else _on_service(comparison, independent)
+        passed, reason = first or _on_totals(comparison)
+        return Outcome.of(passed, counted(comparison.scenarios, "new scenario"), reason, comparison)
+
+    def cross_validate(
+        self, folds: Sequence[tuple[Policy, ScenarioTable]], presumed: bool
+    ) -> Outcome:
+        """Test challengers on their folds, against a champion that was learned on other terms.
+
+        Such a champion has no claim to the benefit of the doubt, so ten times the usual error is
+        allowed, up to an even chance. If it is ``presumed`` worse, it must win clearly to stay.
+        """
+        confidence = self.options.confidence
+        parts, targets = zip(*(self.measure(*fold, confidence) for fold in folds), strict=True)
+        found, first = reduce(Comparison.after, parts), None
+        if target := (policy := folds[0][0]).target:
+            mean = sum(p.scenarios * t["mean"] for p, t in zip(parts, targets, strict=True))
+            mean /= found.scenarios
+            met = internal(target.measure, mean, policy.sign) <= limit_of(target, policy.sign)
+            first = self._on_target({**targets[0], "mean": mean, "met": met})
+        first = first or _on_service(found, found.scenarios)
+        passed, reason = first or _on_totals(found)
+        change = f"{'gained' if found.gain >= 0 else 'lost'} {figure(abs(found.gain))} a search"
+        if not first and not passed:
+            leads = found.gain > found.min_gain + 1e-12 * abs(found.challenger)
+            if leads and found.lead >= ndtri(max(1 - 10 * (1 - confidence), 0.5)):
+                passed, reason = True, f"the challenger {change}, though that may be by chance"
+            elif presumed and found.high >= 0:
+                passed, reason = True, f"the challenger {change}, and is not clearly worse"
+        return Outcome.of(
+            passed, f"{counted(found.scenarios, 'scenario')}, out of fold", reason, found
+        )
+
+    def measure(
+        self,
+        challenger: Policy,
+        test: ScenarioTable,
+        confidence: float,
+        earlier: ScenarioTable | None = None,
+    ) -> tuple[Comparison, Attained | None]:
+        """Compare the two on some scenarios, and say how the challenger does on its target."""
         rival = replace(
             self.champion, give_up_cost=challenger.give_up_cost, target=challenger.target
         )
         policies = {"challenger": challenger, "champion": rival}
-        confidence = round(1 - (1 - self.options.confidence) / tests, 15)
         found = self._assess(policies, test, confidence, earlier)
         old, new = found.evaluations["champion"], found.evaluations["challenger"]
         saving = found.savings["champion"]
@@ -157,17 +215,7 @@ class Gate:
             champion_gave_up=old.gave_up,
             challenger_gave_up=new.gave_up,
         )
-        comparison = comparison.after(record) if record else comparison
-        independent = comparison.scenarios if test.groups is None else len(set(test.groups))
-        first = self._on_target(new.target) if new.target else _on_service(comparison, independent)
-        passed, reason = first or _on_totals(comparison)
-        reason = f"On {counted(comparison.scenarios, 'new scenario')}, {reason}."
-        if comparison.champion_gave_up or comparison.challenger_gave_up:
-            reason += (
-                f" The challenger gave up in {comparison.challenger_gave_up:.1%} of them, "
-                f"and the champion in {comparison.champion_gave_up:.1%}."
-            )
-        return Outcome(passed, reason, comparison)
+        return comparison, new.target
 
     def _assess(
         self,

@@ -2,6 +2,7 @@
 
 import hashlib
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -14,17 +15,18 @@ from ....policies.common.files import to_json
 from ....policies.common.words import figure
 from .entries import PROMOTED, UNCHANGED, Entry
 from .options import Gating
-from .store import Store, live_entry
+from .store import Store, crowned, live_entry
 
 
 @dataclass(frozen=True)
 class Request:
-    """A log, and all settings that bear on the decision."""
+    """A log, and all settings that bear on the decision. The log lacks the ``ignored`` boxes."""
 
     table: ScenarioTable
     settings: Settings
     options: Gating
     unobserved: bool
+    ignored: Sequence[str] = ()
 
     @cached_property
     def digest(self) -> str:
@@ -60,6 +62,10 @@ class Request:
         live = entries[-1].champion
         if self.options.force and not (same.version == live and same.comparison is None):
             return None
+        latest = live_entry(entries).data
+        followed = latest.get("new_terms") and latest["scenarios"] == len(self.table)
+        if followed and same.version < live == crowned(entries):  # The old terms hold again.
+            return None
         self.require_same_task(store, entries)
         reason = f"The data and settings are those of version {same.version}."
         if same.decision == PROMOTED and same.version != live:
@@ -84,7 +90,7 @@ class Request:
             changed.append("interruptible")
         if changed:
             raise InputError(
-                f"The champion in {store.folder} was learned with another setting of "
+                f"The champion in {store.name} was learned with another setting of "
                 f"{' and '.join(changed)}, so no challenger can be compared with it. Give the "
                 "same setting, use another store, or pass --force to replace it untested."
             )

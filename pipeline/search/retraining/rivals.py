@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Self, TypedDict
 
 import numpy as np
@@ -12,10 +13,10 @@ from ....features.overlap import find_matches
 from ....policies.common.errors import InputError
 from ....policies.search.policy import Policy
 from .arrivals import Arrivals
-from .entries import KEPT, Entry
+from .entries import ROLLED_BACK, Entry
 from .gate import Comparison
 from .request import Request
-from .store import REFERENCE, Store
+from .store import REFERENCE, Store, crowned
 from .strays import absurdly_priced
 
 
@@ -28,12 +29,14 @@ class Champion:
             shaped or chosen it, and so is not new.
         reference: A sample of what it learned from, unless it came from outside the store.
         defences: The decisions in which it was tested since, and kept.
+        rejected: If it went live by a rollback, the policy that it replaced.
     """
 
     policy: Policy
     crowned: int
     reference: ScenarioTable | None
     defences: list[Entry]
+    rejected: Policy | None
 
     @classmethod
     def of(cls, store: Store, entries: list[Entry]) -> Self:
@@ -44,7 +47,12 @@ class Champion:
             sample = Arrivals.load(file).sample
             reference = sample.take(np.flatnonzero(~absurdly_priced(sample, policy.give_up_cost)))
         tests = [entry for entry in entries if entry.version > since and entry.comparison]
-        return cls(policy, since, reference, tests)
+        rejected = None
+        for before, entry in pairwise(entries):
+            if entry.version == since and entry.decision == ROLLED_BACK:
+                with suppress(InputError):  # It may have been rolled back for its damage.
+                    rejected = store.policy(before.champion)
+        return cls(policy, since, reference, tests, rejected)
 
     def drift(self, recent: ScenarioTable) -> Drift | None:
         """Compare with what it learned from or, failing that, with its boxes."""
@@ -100,8 +108,3 @@ class Challenger:
                     trained_on, trial = last.data["trained_on"], last.data["trial"]
                     return cls(policy, trained_on, sample, trial, record=record)
         return None
-
-
-def crowned(entries: list[Entry]) -> int:
-    """Return the entry with which the champion went live. A rollback starts the count afresh."""
-    return max((entry.version for entry in entries if entry.decision != KEPT), default=0)

@@ -10,14 +10,16 @@ into place. Whoever finds that file finishes the move, and neither rename needs 
 
 import hashlib
 import shutil
+import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from ....policies.common.errors import InputError, warn
 from ....policies.common.files import PathLike, replacing, sync_folder
+from ....policies.common.stores import CHAMPION
 from ....policies.common.urls import url_of, without_credentials
 from ....policies.search.policy import Policy, load_policy
 from .entries import ADOPTED, KEPT, Entry
@@ -40,12 +42,25 @@ class Store:
                 "change the champion by a rename, and object storage has neither. Give a folder "
                 "on a local or shared disk, and copy champion.json from there."
             )
-        self.folder = Path(folder)
-        self.champion = self.folder / "champion.json"
+        self.folder = self.name = Path(folder)  # The name is for messages.
+        self.champion = self.folder / CHAMPION
         self._versions = self.folder / "versions"
         self._staged = self._versions / ".partial"
         if self.folder.exists() and not self.folder.is_dir():
             raise InputError(f"{self.folder} is a file. Give --store a folder.")
+
+    @contextmanager
+    def copied(self) -> Iterator["Store"]:
+        """Yield a copy to rehearse on. That takes no lock and no right to write."""
+        with tempfile.TemporaryDirectory() as folder:
+            copy = Store(folder)
+            copy.name = self.name
+            for file in self.champion, *self._versions.glob("[0-9]" * 6 + "/*"):
+                target = copy.folder / file.relative_to(self.folder)
+                target.parent.mkdir(parents=True, exist_ok=True)
+                with suppress(FileNotFoundError):
+                    shutil.copyfile(file, target)
+            yield copy
 
     def file(self, version: int, name: str) -> Path:
         """Return the path of one of a version's files."""
@@ -170,7 +185,7 @@ class Store:
         reason = f"champion.json {found}, and was taken as it stood."
         entry = Entry(version, ADOPTED, reason, champion=version)
         self.append(entry, {POLICY: self.champion.read_bytes()})
-        _warn(f"{self.champion} {found}. It is now version {version}.")
+        warn(f"{self.name / CHAMPION} {found}. It is now version {version}.")
         return entry
 
     def _restore(self, stored: Path, damaged: bytes | None) -> None:
@@ -182,7 +197,8 @@ class Store:
             state = f"was damaged (a copy is in {aside.name})"
         with self._staging({_NEXT_CHAMPION: stored.read_bytes()}) as staged:
             (staged / _NEXT_CHAMPION).replace(self.champion)
-        _warn(f"{self.champion} {state}, and has been restored from {stored}.")
+        origin = self.name / stored.relative_to(self.folder)
+        warn(f"{self.name / CHAMPION} {state}, and has been restored from {origin}.")
 
 
 def next_version(entries: list[Entry]) -> int:
@@ -193,6 +209,11 @@ def next_version(entries: list[Entry]) -> int:
 def live_entry(entries: list[Entry]) -> Entry:
     """Return the entry that brought the champion's policy."""
     return next(entry for entry in entries if entry.version == entries[-1].champion)
+
+
+def crowned(entries: list[Entry]) -> int:
+    """Return the entry with which the champion went live. A rollback starts the count afresh."""
+    return max((entry.version for entry in entries if entry.decision != KEPT), default=0)
 
 
 def _content(path: Path) -> bytes | None:
@@ -209,7 +230,3 @@ def _is_policy(path: Path) -> bool:
     except InputError:
         return False
     return True
-
-
-def _warn(message: str) -> None:
-    warn(message)

@@ -263,7 +263,7 @@ def test_boxes_that_appear_and_vanish_are_named(tmp_path, grown):
 def test_a_champion_that_stays_without_a_box_is_warned_of(tmp_path):
     retrain(log("a"), tmp_path)
     with pytest.warns(DataWarning, match="gone or no longer answer: 'a'"):
-        assert retrain(log("a").drop(columns="a"), tmp_path).data["new"] == 0
+        assert retrain(log("a")[:15].drop(columns="a"), tmp_path).decision == "kept"
 
 
 def test_without_a_give_up_cost_finding_a_box_outranks_its_price(tmp_path):
@@ -285,9 +285,9 @@ def test_a_partial_log_promotes_only_on_what_it_shows(tmp_path):
     assert retrain(new, tmp_path, missing="unobserved").decision == "promoted"
 
 
-def test_new_prices_on_old_scenarios_wait_for_a_test_or_for_force(tmp_path):
+def test_force_promotes_what_a_test_did_not(tmp_path):
     retrain(log("a"), tmp_path)
-    dear = {"probe_cost": {"a": 50, "b": 1, "c": 2}}
+    dear = {"probe_cost": {"a": 50, "b": 1, "c": 2}, "min_gain": 100}
     result = retrain(log("a"), tmp_path, **dear)
     assert (result.decision, result.drift["shifts"][0]["quantity"]) == ("kept", "price")
     assert retrain(log("a"), tmp_path, force=True, **dear).decision == "promoted"
