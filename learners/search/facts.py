@@ -42,6 +42,7 @@ class Facts(Identity):
     cost_range: list[float]
     assumptions: list[str]
     doubts: list[float]
+    failure_rates: list[float]
     text_columns: NotRequired[tuple[str, ...]]
     missing: NotRequired[str]
     cutoff: NotRequired[float]
@@ -79,6 +80,13 @@ def _doubts(plan: Plan, problem: Problem, table: ScenarioTable) -> list[float]:
     return [float(f"{doubt:.3g}") for doubt in errors * shares]
 
 
+def _failure_rates(problem: Problem) -> list[float]:
+    """Return how often each box fails where it is on offer, by which Live tells an outage."""
+    failed = (problem.costs == np.inf).sum(axis=0)
+    absent = 0 if problem.absent is None else problem.absent.sum(axis=0)
+    return [float(f"{rate:.3g}") for rate in (failed - absent + 1) / (len(problem) - absent + 2)]
+
+
 def identity_of(table: ScenarioTable) -> Identity:
     """Return what tells these scenarios from others."""
     return {"digest": digest(table), "fingerprint": fingerprint(table)}
@@ -102,6 +110,7 @@ def facts_of(
         "digest": identity["digest"],
         "fingerprint": identity["fingerprint"],
         "doubts": _doubts(policy.plan, problem, table),
+        "failure_rates": _failure_rates(problem),
     }
     if table.absent is not None and settings.memory:  # So that a later log is read alike.
         facts["missing"] = "absent"

@@ -48,7 +48,7 @@ class Search:
 
     __slots__ = (
         "_began", "_context", "_elapsed", "_exploration", "_log", "_name", "_pays_time", "_pending",
-        "_prices", "_probes", "_replied", "_sign", "_spans", "_started", "_state", "_steps",
+        "_prices", "_probes", "_replied", "_sign", "_spans", "_started", "_state", "_steps", "_ticket",
         "explores_later",
     )  # fmt: skip
 
@@ -80,6 +80,7 @@ class Search:
         self._spans: dict[int, tuple[float, float]] = {}  # Its start and its latency, if known.
         self._started: float | None = None  # When ``due`` gave out the probe that is under way.
         self._replied: float | None = None
+        self._ticket: Any = None  # What Live keeps from its start to its finish.
         self._elapsed, self.explores_later = 0.0, False
 
     def __repr__(self) -> str:

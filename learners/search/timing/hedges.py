@@ -1,0 +1,169 @@
+"""Hedged requests: which box to ask first, which next, and after how long."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ....datasets.logs.scenarios import Floats
+from ....features.problem import Problem
+from ....policies.search.plans import Hedge, Overlap, Plan
+from ..memory.stream import Stream
+from ..methods.proximity import Proximity, narrowed, shrunk
+from ..replay.plans import totals
+from ..replay.states import Batch
+from ..replay.streams import walk_in_turn
+from ..ties import first_least
+from .timetables import at_once
+
+_FACTORS = 0.0, 1.25, 1.6, 2.5, 5.0, math.inf  # A delay, as a multiple of a box's usual latency.
+_USUAL = 0.4  # The quantile of its answers that counts as usual.
+_RETRY = 2.5  # Usual latencies, for what a slow probe costs beyond its delay.
+_LEADERS, _ANCHORS, _ROWS_TO_TUNE = 8, 24, 600
+# Even a log without spells is no promise that a box will never go down.
+_LEAST_GAIN, _PERSISTENCE = 0.25, (0.8, 0.97)
+
+
+def _answer_times(problem: Problem) -> Floats:
+    return np.where(problem.costs < problem.give_up, problem.durations, np.inf)
+
+
+def _longest(problem: Problem) -> float:
+    assert problem.timing is not None
+    return min(problem.timing.deadline, float(problem.durations.max()))
+
+
+def _quantiles(problem: Problem, share: float) -> Floats:
+    """Return for each box that quantile of its answers' latencies, or the longest if it has none."""
+    times = _answer_times(problem)
+    weights = problem.weights[:, None] * np.isfinite(times) + 1e-300
+    found = np.quantile(times, share, 0, weights=weights, method="inverted_cdf")
+    return np.asarray(np.minimum(found, _longest(problem)))
+
+
+def hedge(problem: Problem, remembers: bool, by_context: bool, seed: int) -> Plan:
+    """Fit a hedge, or one for each neighbourhood of the context and a forest to pick it."""
+    sample = recent(problem, _ROWS_TO_TUNE * (1 if remembers else 2), seed)
+    dynamics = _dynamics(problem) if remembers else {}
+    # Pacing would hide what a delay spends, so each is tried without.
+    trials = [replace(_ranked(problem, factor), **dynamics) for factor in _FACTORS]
+    factor = _FACTORS[best_of(trials, sample)]
+
+    def fitted(part: Problem) -> Hedge:
+        return replace(_ranked(part, factor), **dynamics, allowance=problem.allowance)
+
+    if not by_context or problem.context is None:
+        return fitted(problem)
+    problem = problem.thinned(4000, rng := np.random.default_rng(seed))
+    assert problem.context is not None
+    times = np.minimum(_answer_times(problem), _longest(problem))
+    view, leaf = narrowed(np.log(times + 1e-3 * _longest(problem))), math.isqrt(len(problem)) // 2
+    proximity = Proximity.of(problem.context, [view], problem.shares, seed, 30, min_samples_leaf=max(leaf, 3))
+    anchors = rng.permutation(proximity.distinct)[:_ANCHORS]
+    nearby = (replace(problem, weights=shrunk(proximity.near(a), problem.shares)) for a in anchors)
+    plans = [fitted(problem), *map(fitted, nearby)]
+    cap = max(plan.cap for plan in plans)
+    firsts = [plan.reach[0][0] if plan.reach else 0 for plan in plans]
+    seconds = [_second(plan) for plan in plans]
+    delays = np.array([plan.delays[box] for plan, box in zip(plans, firsts, strict=True)])
+    waits = np.minimum(times[:, firsts], delays + times[:, seconds])
+    outcomes = np.minimum(waits, 2 * cap) + np.minimum(times[:, firsts], cap)
+    return proximity.router(plans, outcomes + np.array(plans[0].tolls)[firsts], problem.shares)
+
+
+def _second(plan: Hedge) -> int:
+    boxes = [box for box, _ in plan.reach] or [0]
+    extra = dict(enumerate(plan.together[boxes[0]]))
+    return min(boxes[1:] or boxes, key=lambda b: plan.means[b] + plan.tolls[b] + extra.get(b, 0))
+
+
+def recent(problem: Problem, size: int, seed: int) -> Problem:
+    """Return few enough scenarios to replay often: the latest, if searches share a memory."""
+    if problem.times is None:
+        return problem.thinned(size, np.random.default_rng(seed)) if len(problem) > size else problem
+    problem = problem.whole or problem
+    assert problem.times is not None
+    return problem.take(np.sort(np.argsort(problem.times, kind="stable")[-size:]))
+
+
+def best_of(plans: list[Hedge] | list[Overlap], sample: Problem) -> int:
+    """Return the position of the least total or, under pacing, of the price nearest to its own."""
+    if sample.allowance is None:
+        scores = (totals(plan, sample) for plan in plans)
+        return first_least([sample.shares @ np.nan_to_num(each, posinf=0) for each in scores])
+    spent = []
+    for plan in plans[1:-1]:  # Pacing scales a delay, so it cannot move one of 0 or inf.
+        walk_in_turn(plan, batch := Batch(sample), np.arange(len(sample)))
+        spent.append(abs(sample.shares @ batch.paid - sample.allowance))
+    assert sample.timing is not None
+    if sample.allowance >= sample.timing.parallel * sample.offered_prices.max():
+        return 0
+    return 1 + first_least(spent)
+
+
+def _ranked(problem: Problem, factor: float) -> Hedge:
+    """Return the hedge, with no memory, whose delays are that multiple of the usual latencies."""
+    assert problem.timing is not None
+    times, usual, longest = _answer_times(problem), _quantiles(problem, _USUAL), _longest(problem)
+    prices = problem.offered_prices * (problem.allowance is None)
+    # If only the deadline makes waiting count, the price comes first.
+    worth = problem.timing.time_cost or 1e-3 * (float(prices.max()) or 1.0) / (longest or 1.0)
+    tolls, quickest = prices / worth, float(np.sort(usual)[:3].mean())
+    cap = min((max(factor, 1.0) + _RETRY) * quickest, longest + quickest) + float(tolls.min())
+    capped, offered = np.minimum(times, cap), problem.shares[:, None] * np.ones(times.shape)
+    offered = offered if problem.absent is None else offered * ~problem.absent + 1e-300
+    means = (offered * capped).sum(axis=0) / offered.sum(axis=0)
+    slow, together = offered * (times > min(max(factor, 1.25), 5) * usual), [()] * problem.width
+    for box in np.argsort(means + tolls)[:_LEADERS]:
+        count = slow[:, box].sum() * problem.independent
+        extra = (slow[:, box] @ (capped - means)) * problem.independent / (count + 10)
+        together[box] = tuple(float(f"{each:.3g}") for each in extra)
+    chances = (problem.shares @ np.isfinite(times) + 1 / problem.independent).clip(max=1)
+    pays = chances * (problem.give_up - problem.cost_range[0]) > prices + worth * usual
+    means = np.append(np.where(pays, means, np.inf), np.sort(means)[:3].mean())
+    delays = np.full(len(usual), np.inf) if factor == math.inf else factor * usual
+    lists = means, np.append(tolls, np.median(tolls)), np.append(delays, np.median(delays))
+    means, tolls, delays = (tuple(each.tolist()) for each in lists)
+    return Hedge(means, tolls, delays, tuple(together), cap)
+
+
+def _dynamics(problem: Problem) -> dict[str, float]:
+    """Fit a first-order autoregression with noise to the latencies of the quickest boxes."""
+    stream = Stream.of(problem, False)
+    plain = _ranked(stream.problem, 1.5)
+    leaders = [box for box, _ in plain.reach[:_LEADERS]]
+    gaps = np.minimum(_answer_times(stream.problem), plain.cap)[:, leaders]
+    gaps = gaps - gaps.mean(axis=0)
+    whole, one, three = (float((gaps[lag:] * gaps[: len(gaps) - lag]).sum()) for lag in (0, 1, 3))
+    kept = float(np.clip(math.sqrt(max(three, 0) / one) if one > 0 else 0, *_PERSISTENCE))
+    gain = float(np.clip(one / (whole or 1.0), _LEAST_GAIN, 0.7))
+    return {"gain": gain, "persistence": kept, "tick": stream.tick if stream.dated else math.inf}
+
+
+def _spare(problem: Problem) -> float:
+    """Return the share of searches that a baseline hedges."""
+    if problem.allowance is None:
+        return 0.05
+    return float(np.clip(problem.allowance / problem.offered_prices.max() - 1, 0, 1))
+
+
+def fixed_hedge(problem: Problem) -> Overlap:
+    """Ask the best pair, the second at a high quantile of the first (Dean and Barroso 2013)."""
+    times = np.minimum(_answer_times(problem), _longest(problem))
+    delays = np.quantile(times, 1 - _spare(problem), axis=0)
+    order = np.argsort(problem.shares @ times).tolist()
+    pairs = [(a, b) for a in order[:_LEADERS] for b in order if b != a] or [(0, 0)]
+    waits = [problem.shares @ np.minimum(times[:, a], delays[a] + times[:, b]) for a, b in pairs]
+    first, second = pairs[first_least(waits)]
+    own = [delays[box] if box == first else math.inf for box in range(problem.width + 1)]
+    plan = at_once(problem, [(box, None) for box in dict.fromkeys([first, second, *order])])
+    return replace(plan, delays=tuple(map(float, own)), allowance=problem.allowance)
+
+
+def moving_hedge(problem: Problem) -> Hedge:
+    """Ask by the least moving average of the latency, with one delay for all boxes."""
+    times = np.minimum(_answer_times(problem), longest := _longest(problem))
+    means = problem.shares @ times
+    delay, size = float(np.quantile(times[:, means.argmin()], 1 - _spare(problem))), len(means) + 1
+    lists = (*means.tolist(), float(np.median(means))), (0.0,) * size, (delay,) * size
+    return Hedge(*lists, ((),) * len(means), longest, 0.3, 0.98, allowance=problem.allowance)

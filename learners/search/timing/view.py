@@ -1,0 +1,114 @@
+"""A log's times as part of a problem, and that problem as a learner of one probe at a time sees it."""
+
+import math
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from ....datasets.logs.scenarios import Floats, ScenarioTable
+from ....features.problem import Problem
+from ....policies.common.errors import InputError, warn
+from ....policies.common.words import figure
+from ....policies.search.timing import Timing
+from ..budgeting import capped, within_reach
+from ..settings import Settings
+
+Racing = Literal["cores", "hedges"]
+_QUICK = 0.05  # A probe is not started with less time left than this quantile of its answers took.
+_OF_THE_SPARE = 0.95  # Of what a target leaves for hedges, so that a debt now and then fits in too.
+
+
+def timed(problem: Problem, table: ScenarioTable, settings: Settings) -> Problem:
+    """Return the problem with the log's latencies and the settings' terms, if time plays a part."""
+    if not settings.is_timed:
+        return problem
+    terms = settings.parallel, float(settings.time_cost or 0), float(settings.deadline or math.inf)
+    if table.latencies is None:
+        if not settings.interruptible:
+            raise InputError(
+                "--parallel, --time-cost, --deadline and --max-latency need to know how long each "
+                "probe took. Add a latency column (--latency-column), or give --interruptible if "
+                "the price is the running time."
+            )
+        return replace(problem, timing=Timing(*terms))
+    latencies = filled_latencies(table)
+    answers = np.where(np.isfinite(problem.costs), latencies, np.inf)
+    quick = [np.quantile(each[each < np.inf], _QUICK) if each.min() < np.inf else 0 for each in answers.T]
+    timing = Timing(*terms, tuple((problem.shares @ latencies).tolist()), tuple(map(float, quick)))
+    if min(quick, key=lambda time: time or math.inf) > timing.deadline:
+        raise InputError(
+            f"Hardly any probe answers within a deadline of {figure(timing.deadline)}. Raise "
+            "--deadline (deadline=), which is in the unit of the latencies."
+        )
+    problem = replace(problem, timing=timing, latencies=latencies, interruptible=False)
+    return replace(problem, allowance=_allowance(problem, settings))
+
+
+def filled_latencies(table: ScenarioTable) -> Floats:
+    """Return the latencies. A blank is its box's mean or, for a failure, the longest of the log."""
+    assert table.latencies is not None
+    if (known := np.isfinite(table.latencies)).all():
+        return table.latencies
+    if not known.any():
+        raise InputError("The log's latency column is empty. Fill it, or leave it out.")
+    times = np.where(known, table.latencies, 0.0)
+    counts = known.sum(axis=0)
+    means = np.where(counts > 0, times.sum(axis=0) / np.maximum(counts, 1), times[known].mean())
+    blanks = np.where(table.costs == np.inf, times.max(), means)
+    return np.where(known, times, blanks if table.absent is None else blanks * ~table.absent)
+
+
+def racing(problem: Problem) -> Racing | None:
+    """Say what overlaps, if any answer ends a search and probes may overlap to get one sooner."""
+    timing, (least, most) = problem.timing, problem.cost_range
+    is_plain = problem.basis is None and problem.observations is None and least == most
+    if timing is None or timing.parallel == 1 or not is_plain:
+        return None
+    return "cores" if problem.latencies is None else "hedges"
+
+
+def _allowance(problem: Problem, settings: Settings) -> float | None:
+    """Return the mean price to pace hedges to, if that alone keeps to ``max_price``.
+
+    It does where probes cost alike, and the hedges and not the failures take most of what is spare.
+    """
+    most, prices = settings.max_price, problem.offered_prices
+    if not (most and settings.time_cost and racing(problem) and np.ptp(prices) <= 0.01 * prices[0]):
+        return None
+    assert problem.latencies is not None and problem.timing is not None
+    in_vain = (problem.costs >= problem.give_up) & (problem.latencies < problem.timing.deadline)
+    rates = np.sort(problem.shares @ in_vain)[:3]
+    price, spare = float(prices.max()), most - float(prices.max())
+    is_paced = spare > 0 and price * float(np.cumprod(rates).sum()) <= spare / 2
+    return price + _OF_THE_SPARE * spare if is_paced else None
+
+
+def sequential(problem: Problem, limits: Floats | None = None) -> Problem:
+    """Return the problem with no clock: waiting is part of the price, and what is late has failed.
+
+    ``limits`` has for each box a time, sooner than the deadline, at which it counts as failed.
+    """
+    if (timing := problem.timing) is None:
+        return problem
+    whole = problem.whole and sequential(problem.whole, limits)
+    plain = replace(problem, timing=None, latencies=None, allowance=None, whole=whole)
+    if problem.latencies is None:
+        is_bound = timing.deadline < problem.budget
+        return within_reach(capped(plain, timing.deadline)).served() if is_bound else plain
+    ends = timing.deadline if limits is None else np.minimum(limits, timing.deadline)
+    prices = problem.prices * (problem.allowance is None)
+    prices = prices + timing.time_cost * np.minimum(problem.latencies, ends)
+    # The budget is for money alone. Every search keeps to it, whatever its plan.
+    plain = replace(plain, prices=prices, cap=None if timing.time_cost else problem.cap)
+    return plain.failing(problem.latencies > ends).served()
+
+
+def warn_if_idle(table: ScenarioTable, settings: Settings) -> None:
+    """Say so if probes may overlap, but nothing is gained by that."""
+    counts = settings.time_cost or settings.deadline or settings.max_latency
+    if settings.parallel > 1 and table.latencies is not None and not counts:
+        warn(
+            "Waiting costs nothing here, so no probes will overlap. With --parallel, give "
+            "--time-cost, --deadline or --max-latency."
+        )

@@ -1,0 +1,131 @@
+"""Hedged requests that go first to the box that is expected to be quickest."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+from ...common.caching import cached
+from ...common.checks import Json, number, numbers, require_length
+from ...common.words import figure
+from ..memory.memory import MemoryView
+from ..outline import Card, Line, Wording
+from ..state import State, Step
+from ..timing import Clock
+from .base import Plan, PlanReading
+from .overlap import overlapped, pacing_line, read_delays
+
+
+@dataclass(frozen=True)
+class Hedge(Plan):
+    """Rank the boxes by their expected latency, and ask the next whenever all under way are slow.
+
+    With a memory, a box is expected to stay about as far from its mean as it lately was. That is
+    a steady-state Kalman filter for a first-order autoregression.
+
+    Attributes:
+        means: Each box's mean latency up to the cap, and last a new box's; inf for one never to ask.
+        tolls: Their prices, as times.
+        delays, allowance: As in ``Overlap``.
+        together: For each box, how much slower than usual each other is when it is slow, if known.
+        cap: What a probe that is slow or fails counts as.
+        gain: How far one latency moves what is expected. At 0, no memory is read.
+        persistence: How much of that is left after one more search, or one more ``tick`` of time.
+    """
+
+    kind = "hedge"
+
+    means: tuple[float, ...]
+    tolls: tuple[float, ...]
+    delays: tuple[float, ...]
+    together: tuple[tuple[float, ...], ...]
+    cap: float
+    gain: float = 0.0
+    persistence: float = 0.0
+    tick: float = math.inf
+    allowance: float | None = None
+
+    def walk(self, state: State) -> Iterator[Step]:
+        view, known = state.memory_view if self.gain else None, len(self.means) - 1
+        lags = [self._lag(view, box) for box in range(len(view.names))] if view else [0.0] * known
+        scores = {
+            box: score + lag
+            for box, lag in enumerate(lags)
+            if (score := self._scores[min(box, known)]) < math.inf and box not in state.absent
+        }
+        first = min(scores, key=scores.__getitem__, default=known)
+
+        def in_turn(seen: State) -> Iterator[Step]:
+            if first in scores:
+                yield first, None
+            if seen.chooser.lacks(seen):
+                extra = dict(enumerate(self.together[first] if first < known else ()))
+                for box in sorted(scores, key=lambda box: scores[box] + extra.get(box, 0.0)):
+                    if box != first and seen.chooser.lacks(seen):
+                        yield box, None
+
+        yield from overlapped(in_turn, state, self.delays, math.inf, self.allowance)
+        if view and state.clock:
+            self._note(view, state, state.clock, lags)
+
+    def _lag(self, view: MemoryView, box: int) -> float:
+        """Return how much slower than its mean a box is expected to be."""
+        note, age = view.recall(box, self.tick)
+        if age == math.inf:
+            return 0.0
+        lag = (self.cap if note.streak < 0 else 0.0) if note.lag is None else note.lag
+        return float(lag * self.persistence ** max(age - 1, 0))
+
+    def _note(self, view: MemoryView, state: State, clock: Clock, lags: list[float]) -> None:
+        took = clock.took | {box: clock.elapsed - at for box, at in clock.running.items()}
+        for box, time in took.items():
+            place = min(box, len(self.means) - 1)
+            expected = self.means[place] + lags[box]
+            if box not in state.costs:  # It was cancelled, and would have taken longer.
+                time = self.cap if time > 1.001 * self.delays[place] > 0 else max(time, expected)
+            seen = min(time, self.cap) if state.costs.get(box, 0) < math.inf else self.cap
+            if view.names[box] not in state.excused and expected < math.inf:
+                view.note_lag(box, lags[box] + self.gain * (seen - expected))
+
+    @cached
+    def _scores(self) -> list[float]:
+        return [mean + toll for mean, toll in zip(self.means, self.tolls, strict=True)]
+
+    @cached
+    def reach(self) -> tuple[Step, ...]:
+        ranked = sorted(range(len(self.means) - 1), key=self._scores.__getitem__)
+        return tuple((box, None) for box in ranked if self.means[box] < math.inf)
+
+    def _own_traits(self) -> dict[str, bool]:
+        return {"timed": True, "overlaps": True, "stopping": True, "memory": self.gain > 0}
+
+    def outline(self, say: Wording, most: int | None, done: int = 0) -> list[Line]:
+        if not self.reach:
+            return [Line("Give up at once.", Card("", "give up"), ends=True)]
+        (first, _), box = self.reach[0], say.terms.box
+        usual, delay = say.step((first, None)), figure(self.delays[first], 3)
+        lately = f"the {box} that has lately been quickest. The first in line is usually {usual}"
+        card = Card("from the memory", "the quickest", probe=True) if self.gain else say.card("", (first, None))
+        slow = f"has run for its delay ({delay} for {usual}) or " * (self.delays[first] < math.inf)
+        apart = ", unless it is often slow at the same time" * any(self.together)
+        return [
+            Line(f"Ask {lately if self.gain else usual}.", card),
+            Line(
+                f"If it {slow}fails, also ask the next quickest{apart}; and so on.",
+                Card("if slow or failed", "the next as well", probe=True),
+            ),
+            Line("Take the first answer, and cancel the rest."),
+            pacing_line(self.allowance),
+        ]
+
+    @classmethod
+    def from_data(cls, data: Json, reading: PlanReading) -> Self:
+        means, tolls = numbers(data["means"]), numbers(data["tolls"])
+        together = tuple(map(numbers, data["together"]))
+        for values in means, tolls, (*together, ()):
+            require_length(values, reading.boxes + 1, "figures of the boxes")
+        cap, gain, kept, tick = (number(data[n]) for n in ("cap", "gain", "persistence", "tick"))
+        if not (0 <= gain <= 1 and 0 <= kept <= 1 and tick > 0 and 0 <= cap < math.inf):
+            raise ValueError("a hedge's rates are not between 0 and 1, or its times are negative")
+        delays, allowance = read_delays(data, reading)
+        return cls(means, tolls, delays, together, cap, gain, kept, tick, allowance)
