@@ -12,6 +12,7 @@ from ..datasets.arrays import Bools, Floats, Ints, rows_of, take_rows
 from ..policies.search.basis import Basis
 from ..policies.search.budget import Cap
 from ..policies.search.priced_context import expected_price, unpaid_steps
+from ..policies.search.timing import Timing
 from .choices import choices_for
 from .clusters import Clusters
 from .observations import ProbeObservations
@@ -40,6 +41,9 @@ class Problem:
         times: When each scenario was, if searches are to share a memory.
         whole: The problem before ``served`` left scenarios out, if a memory needs those too.
         logged_at: When each scenario was, whether or not searches share a memory.
+        timing: How many probes may overlap, and what waiting costs, if time plays a part.
+        latencies: The shape of ``costs``, if it does and the prices are not the running times.
+        allowance: If set, hedges are paced to this mean price, and so prices do not count.
     """
 
     costs: Floats
@@ -57,6 +61,9 @@ class Problem:
     times: Floats | None = None
     whole: "Problem | None" = None
     logged_at: Floats | None = None
+    timing: Timing | None = None
+    latencies: Floats | None = None
+    allowance: float | None = None
 
     def __len__(self) -> int:
         return len(self.costs)
@@ -69,6 +76,11 @@ class Problem:
             if self.observations is None
             else np.where(self.observations.failed, np.inf, 0.0)
         )
+
+    @property
+    def durations(self) -> Floats:
+        """How long each probe takes: what a limit cuts off."""
+        return self.prices if self.latencies is None else self.latencies
 
     @property
     def width(self) -> int:
@@ -149,6 +161,11 @@ class Problem:
             return self.give_up
         low, high = self.cost_range
         every = float(self.mean_prices.sum())
+        if (timing := self.timing) is not None:
+            longest = min(timing.deadline, self.budget if self.latencies is None else math.inf)
+            longest = min(longest, float(self.durations.max(axis=0).sum()))
+            waiting = (timing.time_cost + (self.latencies is None)) * longest
+            every = every * (self.allowance is None) + _BUDGETS_FOR_NO_ANSWER * waiting
         if self.cap is None:
             return high + every
         # A budget can leave a search without an answer, which must be worse than any price.
@@ -196,7 +213,16 @@ class Problem:
             times=None if self.times is None else self.times[rows],
             whole=None,
             logged_at=None if self.logged_at is None else self.logged_at[rows],
+            latencies=None if self.latencies is None else self.latencies[rows],
         )
+
+    def failing(self, where: Bools) -> Self:
+        """Return the problem in which these probes fail too."""
+        if not where.any():
+            return self
+        seen = self.observations
+        seen = seen and replace(seen, failed=seen.failed | where)
+        return replace(self, costs=np.where(where, np.inf, self.costs), observations=seen)
 
     def having(self, steps: Sequence[int], spent: float = 0.0) -> Self:
         """Return the problem of a search that has spent so much and then asked for these steps.

@@ -9,11 +9,12 @@ import numpy as np
 
 from ...datasets.logs.scenarios import Bools, Floats
 from ...features.problem import Problem
-from ...policies.search.plans import CircuitBreaker, Plan
+from ...policies.search.plans import CircuitBreaker, Overlap, Plan
 from .memory.stream import Stream
 from .method import Candidate, Complexity, Fit, Starts
 from .replay.plans import totals
 from .settings import Settings
+from .timing.overlaps import OVERLAP, with_overlap
 
 _CUTS, _MEMORY = " + cut-offs", " + memory"
 _SHARES = np.linspace(0.3, 1, 15)  # Of a box's useful probes, for the limits to try.
@@ -37,7 +38,10 @@ def with_breaker(base: Candidate, settings: Settings, cuts: bool, remembers: boo
 
 
 def named(name: str, candidates: Sequence[Candidate], settings: Settings) -> Candidate | None:
-    """Return the candidate of this name, which may be one of these with a breaker."""
+    """Return the candidate of this name, which may be one of these with more around it."""
+    if name.endswith(OVERLAP):
+        inner = named(name.removesuffix(OVERLAP), candidates, settings)
+        return inner and with_overlap(inner, settings.seed)
     own = name.removesuffix(_MEMORY).removesuffix(_CUTS)
     base = next((each for each in candidates if each.name == own), None)
     return base and with_breaker(base, settings, _CUTS in name, name.endswith(_MEMORY))
@@ -51,33 +55,43 @@ def _fit(
     seen = _cut_off(problem, limits)
     # A lower price would pass for a shorter time with a learner that sets its own limits.
     plan = fit(_with_rests(seen) if remembers and not seen.interruptible else seen, starts)
+    # A breaker goes inside, where it sees the steps one at a time.
+    outer = plan if isinstance(plan, Overlap) else None
+    plan = outer.plan if outer else plan
     own = tuple(None if limit == np.inf else limit for limit in limits.tolist())
     found = CircuitBreaker(plan, own if np.isfinite(limits).any() else ())
 
+    def whole(inner: Plan) -> Plan:
+        return replace(outer, plan=inner) if outer else inner
+
     def best(*rivals: CircuitBreaker) -> CircuitBreaker:
-        return min(rivals, key=lambda each: float(problem.shares @ totals(each, problem)))
+        return min(rivals, key=lambda each: float(problem.shares @ totals(whole(each), problem)))
 
     if found.limits and math.isfinite(problem.give_up):  # Or else nothing is worse than no answer.
         found = best(found, replace(found, patient=False))
     if not remembers:
-        return found if found.limits else plan
+        return whole(found if found.limits else plan)
     stream = Stream.of(seen, sees_all)
     trips = _trips(_failures(stream.problem, plan))
     tick = stream.tick if stream.dated else math.inf
     found = replace(found, trips=trips, tick=tick, sees_all=sees_all)
     # A rest saves the price of failures, and costs what the box would have saved once it is back.
     found = best(found, replace(found, trips=tuple(trip and trip + 2 for trip in trips)))
-    return best(found, replace(found, longest=_SHORT_REST))
+    return whole(best(found, replace(found, longest=_SHORT_REST)))
 
 
 def _limit(problem: Problem, box: int) -> float:
     """Return the longest limit with about the least price per useful answer (Luby et al. 1993)."""
-    prices, useful = problem.prices[:, box], problem.costs[:, box] < problem.give_up
+    times, useful = problem.durations[:, box], problem.costs[:, box] < problem.give_up
     if not useful.any():
         return math.inf
-    limits = np.append(np.quantile(prices[useful], _SHARES, method="higher"), np.inf)
-    paid = problem.shares @ np.minimum(prices[:, None], limits)
-    rates = paid / (problem.shares @ (useful[:, None] & (prices[:, None] <= limits)))
+    limits = np.append(np.quantile(times[useful], _SHARES, method="higher"), np.inf)
+    paid = problem.shares @ np.minimum(times[:, None], limits)
+    if problem.latencies is not None and (timing := problem.timing) is not None:
+        # Under a deadline time is short, even if it costs nothing.
+        worth = timing.time_cost + problem.mean_prices.sum() / timing.deadline
+        paid = problem.mean_prices[box] + worth * paid
+    rates = paid / (problem.shares @ (useful[:, None] & (times[:, None] <= limits)))
     if not rates.min() < _WORTH_CUTTING * rates[-1]:
         return math.inf
     return float(limits[rates <= _AS_GOOD * rates.min()].max())
@@ -85,16 +99,15 @@ def _limit(problem: Problem, box: int) -> float:
 
 def _cut_off(problem: Problem, limits: Floats) -> Problem:
     """Return the problem in which every probe that outlasts its box's limit fails there."""
-    if not (cut := problem.prices > limits).any():
+    if not (cut := problem.durations > limits).any():
         return problem
-    return replace(
-        problem,
-        costs=np.where(cut, np.inf, problem.costs),
-        prices=np.minimum(problem.prices, limits),
-        observations=problem.observations
-        and replace(problem.observations, failed=problem.observations.failed | cut),
-        whole=problem.whole and _cut_off(problem.whole, limits),
-    )
+    times = {
+        "prices" if problem.latencies is None else "latencies": np.minimum(
+            problem.durations, limits
+        )
+    }
+    whole = problem.whole and _cut_off(problem.whole, limits)
+    return replace(problem.failing(cut), whole=whole, **times)  # type: ignore[arg-type]
 
 
 def _with_rests(problem: Problem) -> Problem:
@@ -104,7 +117,9 @@ def _with_rests(problem: Problem) -> Problem:
     failed, resting = problem.costs[order] == np.inf, np.zeros(problem.costs.shape, bool)
     trips = np.array(_trips(failed))
     resting[order] = (_streaks(failed) > trips) & (trips > 0)
-    return replace(problem, prices=np.where(resting, _RESTING_PRICE, 1) * problem.prices)
+    shares = np.where(resting, _RESTING_PRICE, 1)
+    latencies = None if problem.latencies is None else shares * problem.latencies
+    return replace(problem, prices=shares * problem.prices, latencies=latencies)
 
 
 def _failures(problem: Problem, plan: Plan) -> Bools:
@@ -113,7 +128,7 @@ def _failures(problem: Problem, plan: Plan) -> Bools:
     for box, limit in plan.reach:
         limits[box].append(math.inf if limit is None else limit)
     usual = [sorted(own)[(len(own) - 1) // 2] if own else math.inf for own in limits]
-    failed = (problem.costs == np.inf) | (problem.prices > usual)
+    failed = (problem.costs == np.inf) | (problem.durations > usual)
     return np.asarray(failed if problem.absent is None else failed & ~problem.absent)
 
 

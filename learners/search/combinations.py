@@ -13,6 +13,7 @@ FEATURES = {
     "context": "--context, --context-column or --text-column",
     "cut-offs": "--interruptible",
     "several boxes": "--k, --partition or --graph",
+    "time": "--parallel, --time-cost, --deadline or --max-latency",
 }
 # Every pair combines but these, each with the reason.
 REFUSED = {("cascade", "several boxes"): "it returns the one answer that is likeliest to be right"}

@@ -58,10 +58,11 @@ def policy_with(table: ScenarioTable, problem: Problem, settings: Settings, plan
     prices = tuple(problem.offered_prices.tolist())
     matroid = None if problem.basis is None else problem.basis.matroid
     policy = Policy(table.boxes, prices, plan, give_up, table.maximize, matroid, cap=problem.cap)
-    policy = replace(policy, remembers=settings.memory)
+    policy = replace(policy, remembers=settings.memory, timing=problem.timing)
     if hidden := table.hidden:
         stakes = stakes_of(problem) if hidden.graded else (0.0, hidden.wrong)
-        policy = replace(policy, hidden=hidden, stakes=stakes)
+        comparison = problem.observations and problem.observations.comparison
+        policy = replace(policy, hidden=replace(hidden, comparison=comparison), stakes=stakes)
     return replace(policy, context_steps=problem.priced.steps) if problem.priced else policy
 
 
@@ -119,7 +120,11 @@ def facts_of(
     if table.text_columns:  # Live notes them in its log, even if this plan reads none.
         facts["text_columns"] = table.text_columns
     # A model's mean on its own training data would flatter it.
-    if problem.k == 1 and policy.plan.traits <= {"stopping", "random", "limits"}:
+    if (
+        problem.k == 1
+        and not problem.timing
+        and policy.plan.traits <= {"stopping", "random", "limits"}
+    ):
         facts["mean"], facts["fallback_mean"] = (
             policy.sign * float(problem.shares @ totals(each.plan, problem))
             for each in (policy, fallback_policy(policy))

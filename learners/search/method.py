@@ -60,6 +60,7 @@ class Method:
         has_context: Whether a context varies, and is free to read.
         priced: The steps of a context that varies and has a price, which must be asked for.
         hidden: Set if the policy is to be a cascade.
+        racing: As in the registry, if that is the case here.
     """
 
     name: str
@@ -69,6 +70,7 @@ class Method:
     scenarios: int
     priced: tuple[PricedStep, ...] = ()
     hidden: Hidden | None = None
+    racing: str | None = None
 
     def order(self, problem: Problem, starts: Starts, in_time: InTime) -> Sequence[int] | None:
         """Return its order of all boxes, if it has one. The stopping rule has no part in this."""
@@ -117,6 +119,7 @@ class Method:
         line = LEARNERS[name]
         home = line.hidden if self.hidden else line.one if self.basis is None else line.several
         allowed = line.needs is None or line.needs.holds(self.settings)
+        allowed = allowed and (line.alone or self.racing in line.racing)
         if home is None or not allowed or not (line.any_matroid or self.uniform):
             return None
         module, _, title = home.partition(":")

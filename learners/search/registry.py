@@ -19,6 +19,10 @@ class Learner:
         needs: A condition on the settings, and the message for one who breaks it.
         role: A "baseline" or an "lp" that is asked for by name runs alone, whereas any other has
             the context learner for a rival. An "lp" also gets its whole sample then.
+        racing: Where any answer ends a search and probes overlap: "cores" if the price is the
+            running time, "paced" if hedges are paced to a price, and else "hedges". Auto then
+            tries only the learners that name that case.
+        alone: Whether it also suits a search that makes one probe at a time.
     """
 
     one: str | None
@@ -28,6 +32,8 @@ class Learner:
     needs: Check | None = None
     role: Literal["baseline", "lp"] | None = None
     hidden: str | None = None
+    racing: tuple[str, ...] = ()
+    alone: bool = True
 
 
 _CUT_OFFS = Check(
@@ -53,13 +59,15 @@ _MEMORY = Check(
 _REMEMBERING = ".memory.methods:WithMemory"
 _CASCADE = ".cascade.methods:CascadeMethod"
 _NEIGHBOURS = ".methods.neighbours:NeighboursMethod"
+_RACE, _RACING = ".timing.methods:RacingBaseline", ".timing.methods:RacingMethod"
+_CORES, _HEDGES, _UNPACED = ("cores",), ("hedges", "paced"), ("cores", "hedges")
 
 # Among candidates of one ``Turn``, auto tries those of earlier lines first.
 LEARNERS = {
     "auto": Learner(".candidates:Auto", ".candidates:Auto", hidden=".candidates:Auto"),
-    "best-single": Learner(_BASELINE, role="baseline", hidden=_CASCADE),
+    "best-single": Learner(_BASELINE, role="baseline", hidden=_CASCADE, racing=_CORES + _HEDGES),
     "probe-all": Learner(_BASELINE, _BASELINE, role="baseline"),
-    "first-answer": Learner(_BASELINE, role="baseline"),
+    "first-answer": Learner(_BASELINE, role="baseline", racing=_CORES + _HEDGES),
     "fixed-set": Learner(_BASELINE, _BASELINE, role="baseline"),
     "weitzman": Learner(_BASELINE, _BASELINE, role="baseline"),
     "slices": Learner(".methods.slices:SlicesMethod", needs=_CUT_OFFS),
@@ -88,4 +96,10 @@ LEARNERS = {
     "ask-two": Learner(None, role="baseline", hidden=_CASCADE),
     "calibrated-chain": Learner(None, hidden=_CASCADE),
     "adaptive": Learner(None, builds_on=("calibrated-chain",), hidden=_CASCADE),
+    "race": Learner(_RACE, role="baseline", racing=_UNPACED, alone=False),
+    "race-all": Learner(_RACE, role="baseline", racing=_UNPACED, alone=False),
+    "fixed-hedge": Learner(_RACE, role="baseline", racing=_HEDGES, alone=False),
+    "moving-hedge": Learner(_RACE, needs=_MEMORY, role="baseline", racing=_HEDGES, alone=False),
+    "timetable": Learner(_RACING, racing=_CORES, alone=False),
+    "hedge": Learner(_RACING, racing=_HEDGES, alone=False),
 }

@@ -126,7 +126,7 @@ def sole_answer_costs(
         timeout: No box answers later than this, so a limit that is as long skips nothing.
     """
     boxes, costs = np.flatnonzero(np.isfinite(answers)), np.zeros(len(answers))
-    if math.isinf(give_up) or not len(boxes) or "hidden" in plan.traits:
+    if math.isinf(give_up) or not len(boxes) or plan.traits & {"hidden", "timed"}:
         return costs
     plans = plan.sample()
     slow = np.array(prices)

@@ -20,6 +20,7 @@ from ...policies.common.errors import InputError
 from ...policies.search.context import Feature
 from .budgeting import capped, check_budget, within_reach
 from .settings import SAMPLE, Settings
+from .waiting import timed
 
 _LEAST_TO_SPLIT = 20
 _CELLS_TO_COMPARE = 250_000
@@ -44,7 +45,7 @@ def as_problem(table: ScenarioTable, settings: Settings) -> Problem:
         times=table.times if settings.memory else None,
         logged_at=table.times,
     )
-    return capped(problem, settings.budget)
+    return capped(timed(problem, table, settings), settings.budget)
 
 
 def with_context(

@@ -14,12 +14,15 @@ from ...features.intervals import ONE_STANDARD_ERROR
 from ...features.problem import Problem
 from ...policies.search.plans import Plan
 from .breakers import with_breaker
-from .candidates import Auto, candidates_for, starters
+from .candidates import Auto, candidates_for, starters, with_clock
 from .cross_validation import Fold, Scores, SelectionReport, cross_validate
 from .memory.choosing import persists, winner_with_memory
 from .method import Candidate, Complexity, Method, Starts, Turn
+from .registry import LEARNERS
 from .sampling import Material
 from .settings import Settings
+from .timing.overlaps import with_overlap
+from .waiting import racing, sequential
 from .workers import Mapper
 
 # For each learner, its order on all the training data and then on each fold's training part.
@@ -71,12 +74,10 @@ def chosen(
 def baselines_beside(asked: Method) -> list[Candidate]:
     """List the baselines that suit the same log."""
     settings = replace(asked.settings, learner="auto", stopping="auto")
-    auto = Auto("auto", settings, asked.basis, False, 0, hidden=asked.hidden)
-    return [
-        each
-        for each in auto.candidates()
-        if each.complexity == Complexity.BASELINE or each.turn == Turn.BASELINE
-    ]
+    auto = Auto("auto", settings, asked.basis, False, 0, hidden=asked.hidden, racing=asked.racing)
+    found = auto.candidates()
+    found = [c for c in found if c.complexity == Complexity.BASELINE or c.turn == Turn.BASELINE]
+    return with_clock(found, asked)
 
 
 def asked_for(material: Material, settings: Settings, table: ScenarioTable) -> Method:
@@ -84,7 +85,10 @@ def asked_for(material: Material, settings: Settings, table: ScenarioTable) -> M
     basis, priced = material.problem.basis, material.problem.priced
     steps = priced.steps if priced and material.features else ()
     free = bool(material.features) and priced is None
-    return Method(settings.learner, settings, basis, free, len(table), steps, table.hidden)
+    # Only a breaker cuts off by latency.
+    settings = replace(settings, interruptible=material.problem.interruptible)
+    terms = basis, free, len(table), steps, table.hidden, racing(material.problem)
+    return Method(settings.learner, settings, *terms)
 
 
 def orders_for(material: Material, asked: Method, spread: Mapper, began: float) -> Orders:
@@ -110,6 +114,7 @@ def orders_for(material: Material, asked: Method, spread: Mapper, began: float) 
 def orders_of(methods: list[Method], deadline: float, problem: Problem) -> Starts:
     """Learn each method's order. It may start from those of the methods before it."""
     found: dict[str, Sequence[int]] = {}
+    problem = sequential(problem)
     for method in methods:
         if (order := method.order(problem, found, lambda: time.time() < deadline)) is not None:
             found[method.name] = [int(box) for box in order]
@@ -156,18 +161,34 @@ def _choose(
     winner, plain = scores.winner(noisy=held_out), scores.winner(Complexity.CONTEXT, held_out)
     asked = min((c for c in wanted if c.name in scores.trials), key=scores.mean, default=None)
     winner = asked or winner
-    if held_out and (settings.memory or settings.interruptible):
+    problem = material.problem
+    validate = partial(cross_validate, folds=folds, mapper=spread, deadline=deadline)
+    is_hedge = problem.latencies is not None and not LEARNERS[winner.learner].alone
+    if held_out and not is_hedge and (settings.memory or _may_cut(settings, problem)):
         base = asked or scores.winner(Complexity.MEMORY)
-        winner = asked or (
-            winner_with_memory(scores, material.problem) if settings.memory else base
-        )
-        validate = partial(cross_validate, folds=folds, mapper=spread, deadline=deadline)
-        winner, scores = _with_breakers(winner, base, scores, material.problem, settings, validate)
+        winner = asked or (winner_with_memory(scores, problem) if settings.memory else base)
+        winner, scores = _with_breakers(winner, base, scores, problem, settings, validate)
+    if held_out and settings.parallel > 1 and LEARNERS[winner.learner].alone:
+        winner, scores = _with_overlaps(winner, scores, settings, validate)
     report = scores.report(winner, sign, doubt)
     report["out_of_time"] = [each.name for each in tried if each.name not in scores.trials]
     if report["out_of_time"]:
         report["summary"] += f" The time budget left {len(report['out_of_time'])} untried."
     return winner, plain, report
+
+
+def _may_cut(settings: Settings, problem: Problem) -> bool:
+    return settings.interruptible or problem.latencies is not None
+
+
+def _with_overlaps(
+    winner: Candidate, scores: Scores, settings: Settings, validate: Callable[..., Scores]
+) -> tuple[Candidate, Scores]:
+    """Let the winner's probes overlap, if that has the better mean."""
+    rival = with_overlap(winner, settings.seed)
+    scores = validate([rival], earlier=scores)
+    is_better = rival.name in scores.trials and scores.mean(rival) < scores.mean(winner)
+    return rival if is_better else winner, scores
 
 
 def _with_breakers(
@@ -194,11 +215,12 @@ def _with_breakers(
     is_ranking, own = winner is not base, set(scores.trials)
     # For one box whose cost is seen, the other learners have cut-offs and rankings of their own.
     is_plain, cuts = problem.basis is None and problem.observations is None, False
-    if settings.interruptible and (is_ranking or not is_plain):
+    is_plain = is_plain and problem.latencies is None
+    if _may_cut(settings, problem) and (is_ranking or not is_plain):
         rival = with_breaker(winner, settings, cuts=True, remembers=False)
         winner, cuts = (rival, not is_ranking) if beats(rival) else (winner, False)
     has_rankings = any(each.complexity == Complexity.MEMORY for each in scores.candidates)
-    has_more = settings.interruptible or base.complexity == Complexity.CONTEXT
+    has_more = _may_cut(settings, problem) or base.complexity == Complexity.CONTEXT
     if settings.memory and (has_more or not has_rankings):
         # A baseline may be too plain to make use of a box that is only cheap with a memory.
         orders = [

@@ -28,6 +28,10 @@ STOPPING = ("auto", "ski-rental", "threshold", "fitted")
 SAMPLE = 20_000  # Scenarios. A longer log counts as long.
 
 
+class UnmetTarget(InputError):
+    """A target that cannot be met, or not confirmed."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class _Task(Options):
     title = "The search"

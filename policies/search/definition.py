@@ -52,6 +52,14 @@ class Definition(Saved):
         return cuts or bool(self.training.get("interruptible"))
 
     @property
+    def aim(self) -> str:
+        """The figure that it makes as good as it can. Waiting that has a cost is part of it."""
+        if self.target is None:
+            return "total"
+        counts = self.timing is not None and self.timing.time_cost and self.target.aim != "success"
+        return self.target.aim + "+wait" * bool(counts)
+
+    @property
     def budget(self) -> float | None:
         """The most that one search pays; None if there is no such limit."""
         return None if self.cap is None else self.cap.amount

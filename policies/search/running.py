@@ -48,8 +48,8 @@ class Search:
 
     __slots__ = (
         "_began", "_context", "_elapsed", "_exploration", "_log", "_name", "_pays_time", "_pending",
-        "_prices", "_probes", "_replied", "_sign", "_spans", "_started", "_state", "_steps", "_ticket",
-        "explores_later",
+        "_prices", "_probes", "_replied", "_sign", "_spans", "_started", "_state", "_steps",
+        "_ticket", "explores_later",
     )  # fmt: skip
 
     def __init__(

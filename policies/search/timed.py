@@ -69,10 +69,7 @@ class TimedSearch(Search):
         elapsed = None if elapsed is None else checked_time(elapsed)
         step, began = self._log[turn := self._turns[box]][0], self._spans[turn][0]
         limit = math.inf if step[1] is None else step[1]
-        if box not in clock.running:  # It was cancelled, so only its price is still of use.
-            if price is not None and timing.latencies:
-                before, self._log[turn] = self._log[turn][1], (step, price, False)
-                self._pay(price - (self._prices[box] if before is None else before))
+        if box not in clock.running:  # It was cancelled.
             return
         cost = state.observer.read(box, cost, answer, signal, price, self._sign)
         if elapsed is None:
@@ -137,7 +134,7 @@ class TimedSearch(Search):
         state, timing, turn = self._state, self._timing, self._turns[box]
         self._spans[turn] = self._clock.running.pop(box), took
         self._log[turn] = self._log[turn][0], price, cost is not None
-        self._clock.wake = -math.inf
+        self._clock.wake, self._clock.took[box] = -math.inf, took
         price = self._prices[box] if price is None else price
         self._pay(price if timing.latencies else 0.0)
         if cost is not None:

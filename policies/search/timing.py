@@ -5,7 +5,9 @@ from dataclasses import asdict, dataclass
 from typing import Self
 
 from ..common.checks import Json, number, numbers, position, require_length
+from ..common.words import figure
 from .memory.memory import Memory
+from .target import percentage
 
 EARLY = 1 - 1e-9  # A time that is at least this share of another has reached it.
 
@@ -30,6 +32,19 @@ class Timing:
     needs: tuple[float, ...] = ()
     max_latency: float | None = None
     latency_quantile: float = 0.95
+
+    def sentences(self) -> list[str]:
+        """Say what it means for a search."""
+        share, most = percentage(self.latency_quantile), self.max_latency
+        lines = [f"Target: {share} of searches wait at most {figure(most)}."] if most else []
+        if self.parallel > 1:
+            pays = "" if self.latencies else ", and pay for the wait alone"
+            lines.append(f"Have at most {self.parallel} probes under way at once{pays}.")
+        if self.time_cost:
+            lines.append(f"Each unit of waiting costs {figure(self.time_cost)}.")
+        if self.deadline < math.inf:
+            lines.append(f"At the time {figure(self.deadline)}, cancel what is under way and stop.")
+        return lines
 
     def to_data(self) -> Json:
         """Return it as it stands in a policy file."""
@@ -57,17 +72,19 @@ class Clock:
     Attributes:
         slots: How many probes may be under way at once.
         running: When each box that is under way was started.
+        took: How long each of the others ran.
         wake: A plan goes on when a probe ends, or at this time if it sets one before its step.
         end: When all that is under way is cancelled, and no more starts. A plan may move it up.
         account: Keeps what searches have left of the prices that they were allowed.
     """
 
-    __slots__ = "account", "elapsed", "end", "running", "slots", "wake"
+    __slots__ = "account", "elapsed", "end", "running", "slots", "took", "wake"
 
     def __init__(self, timing: Timing, account: Memory) -> None:
         self.slots, self.end, self.account = timing.parallel, timing.deadline, account
         self.elapsed, self.wake = 0.0, math.inf
         self.running: dict[int, float] = {}
+        self.took: dict[int, float] = {}
 
     def reached(self, time: float) -> bool:
         """Whether that time has come, or only rounding keeps it off."""

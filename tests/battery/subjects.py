@@ -24,6 +24,7 @@ OPTIONS = {
     "context": {"context_columns": ["kind"]},
     "cut-offs": {"interruptible": True},
     "several boxes": {"k": 2},
+    "time": {"parallel": 2, "time_cost": 1, "deadline": 50},
 }
 PAIRS = [pair for pair in itertools.combinations(FEATURES, 2) if pair not in REFUSED]
 # The features of each subject, and its further options.
@@ -33,6 +34,12 @@ SUBJECTS = {" + ".join(pair): (pair, {}) for pair in PAIRS} | {
     "fitted": ((), {"learner": "weitzman", "stopping": "fitted"}),
     "neighbours": ((), {"learner": "neighbours"}),
     "asking": (("context", "memory"), {"learner": "context", "context_cost": 0.05}),
+    "hedge": (("time", "memory", "pass or fail"), {"max_price": 1.2}),
+    "hedge by context": (("time", "context", "pass or fail"), {}),
+    "timetable": (("time", "cut-offs", "context", "pass or fail"), {"learner": "timetable"}),
+    "max-latency": (("time", "cascade"), {"max_latency": 9, "give_up_cost": 70}),
+    "max-latency + target": (("time", "target"), {"max_latency": 9, "latency_quantile": 0.8}),
+    "schedule": (("time", "pass or fail"), {}),
     **{
         name: (("memory",), {"learner": name})
         for name in ("move-to-front", "fading-rate", "forecast")
@@ -55,10 +62,19 @@ def log_of(features, count, seed, first=0):
     cells = {"probe_cost": prices, "cost": np.where(down, np.inf, rng.random(shape))}
     if "telling" in features:  # The cost of a shows which box is good.
         cells["cost"][:, 0], prices[:, 0] = 30 + 5 * kind[:, 0], 0.1
+    if "pass or fail" in features:
+        cells["cost"] = np.where(down, np.inf, 0.0)
+    if "time" in features and "cut-offs" not in features:
+        cells["latency"] = np.where(
+            rng.random(shape) < 0.15, 40, prices * rng.uniform(0.9, 1.1, shape)
+        )
+        cells["probe_cost"] = prices = (
+            np.ones(shape) if "pass or fail" in features else prices.round()
+        )
     if "cascade" in features:
         right = rng.random(shape) < np.where(good | (np.array(BOXES) == "a"), 0.95, 0.6)
-        cells = {
-            "probe_cost": prices,
+        del cells["cost"]
+        cells |= {
             "correct": np.where(down, None, np.where(right, "yes", "no")),
             "answer": np.where(down, None, np.where(right, "A", rng.choice(list("BCD"), shape))),
             "sure": np.where(down, np.nan, right + rng.normal(0, 0.4, shape)),
@@ -84,6 +100,8 @@ def options_of(name):
 @cache
 def policy_of(name):
     """Learn a subject's policy."""
+    if name == "schedule":
+        return probewise.Schedule({"a": 0, "b": 2, "c": 5}, "co", 1, 1, 1, 1, "by hand")._policy()
     with warnings.catch_warnings(action="ignore", category=probewise.DataWarning):
         return probewise.learn(log_of(SUBJECTS[name][0], 400, 0), **options_of(name))
 
@@ -95,8 +113,33 @@ def searches(policy, log, seeds):
         cells = rows.set_index("box").to_dict("index")
         more = {"memory": memory, "time": float(scenario)} if memory else {}
         context = {"kind": rows.kind.iloc[0]} if "kind" in rows else None
-        found.append(policy.run(prober(cells), context, seed=seed, **more))
+        if getattr(policy, "POLICY", policy).timing:
+            found.append(by_the_clock(policy.start(context, seed=seed, **more), cells))
+        else:
+            found.append(policy.run(prober(cells), context, seed=seed, **more))
     return found
+
+
+def by_the_clock(search, cells):
+    """Run the manual's loop on a simulated clock."""
+    now, running, most = 0.0, {}, search._timing.parallel
+    while True:
+        for probe in search.due(now):
+            time = cells[probe.box].get("latency", cells[probe.box]["probe_cost"])
+            running[probe] = now + min(time, probe.limit or math.inf), time <= (probe.limit or time)
+        if search.done:
+            return search
+        assert len(running) <= most
+        now = min([search.wake, *(end for end, _ in running.values())])
+        for probe in [probe for probe, (end, _) in running.items() if end <= now * (1 + 1e-10)]:
+            cell, (_, is_whole) = cells[probe.box], running.pop(probe)
+            price = cell["probe_cost"] if is_whole or "latency" in cell else probe.limit
+            shown = {"cost": None}
+            if is_whole and "cost" in cell:
+                shown = {"cost": cell["cost"]}
+            elif is_whole and not pd.isna(cell["correct"]):
+                shown = {"answer": cell["answer"], "signal": cell["sure"]}
+            search.observe(**shown, probe_cost=price, probe=probe, elapsed=now)
 
 
 def prober(cells):

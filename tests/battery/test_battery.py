@@ -4,6 +4,7 @@ import json
 import math
 import re
 import runpy
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 from xml.etree import ElementTree
@@ -49,10 +50,16 @@ def test_evaluate_gives_what_the_searches_do_one_by_one(name, tmp_path):
     made = searches(policy, log, scenario_seeds(names, 0).tolist())
     rows = pd.read_parquet(tmp_path / "probes.parquet").query("step > 0")
     probes = [(p.box, p.limit or math.inf) for search in made for p in search.probes]
-    assert list(zip(rows.box, rows.limit.fillna(math.inf), strict=True)) == probes
+    assert list(rows.box) == [box for box, _ in probes]
+    assert list(rows.limit.fillna(math.inf)) == pytest.approx([limit for _, limit in probes])
     assert sorted(rows.box[rows.chosen]) == sorted(box for s in made for box in s.choices)
     if not policy.plan.traits & {"random", "mixture"} and not found.unserved:
-        assert found.paid == pytest.approx(np.mean([search.paid for search in made]))
+        # A search is never told the price of a probe that it cancels.
+        known = np.array([not any(row.get("cut_at") for row in s.records()) for s in made])
+        if known.all() or "latency" not in log:
+            assert found.paid == pytest.approx(np.mean([search.paid for search in made]))
+    if policy.timing and not policy.plan.traits & {"random", "mixture"}:
+        assert found.wait == pytest.approx(np.mean([search.wait for search in made]))
 
 
 @every_subject
@@ -124,7 +131,15 @@ def test_each_feature_of_a_pair_keeps_its_effect(pair):
     def hung():
         return [min(p.limit or 40, 40) for n, p in probed if cells[n, p.box]["probe_cost"] == 40]
 
+    def waits_less():
+        alone = replace(policy, timing=replace(policy.timing, parallel=1))
+        waits = [
+            np.array([s.wait for s in own]) for own in (made, searches(alone, log, range(COUNT)))
+        ]
+        return waits[0].max() <= 50 and waits[0].mean() < 0.9 * waits[1].mean()
+
     effects = {
+        "time": waits_less,
         "cascade": lambda: np.mean([search.answer == "A" for search in made]) > 0.6,
         "memory": lambda: share("a", range(65, 100)) < 0.4 * share("a", range(60)),
         "target": lambda: np.mean([is_right(search) for search in made]) > 0.62,

@@ -18,7 +18,9 @@ from .searches import Searches
 
 def internal(measure: str, value: float, sign: float) -> float:
     """Turn a figure of the user's into one in which lower is better, or back."""
-    return {"paid": value, "success": 1 - value}.get(measure, sign * value)
+    if measure in ("paid", "wait", "paid+wait"):
+        return value
+    return 1 - value if measure == "success" else sign * value
 
 
 def limit_of(target: Target, sign: float) -> float:

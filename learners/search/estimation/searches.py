@@ -97,8 +97,12 @@ class Evidence:
             "paid": Observations(found.paid),
             "cost": Observations(found.costs, counts=served),
             "success": Observations(self._failures(policy, found.costs, found.gave_up)),
+            "wait": Observations(found.waits),
         }
-        drawn = found.drawn[:2].sum(axis=0) if draws else totals
+        if (aim := policy.aim) not in measures:
+            own = measures[aim.removesuffix("+wait")]
+            measures[aim] = replace(own, values=own.values + found.waiting)
+        drawn = found.drawn[:2].sum(axis=0) + found.waiting if draws else totals
         return Searches(
             measures, found.paid, found.context_paid, found.probes, found.gave_up, drawn
         )

@@ -137,9 +137,10 @@ class TailRisks:
         found, lasts = self._extremes(past), self.reliability.lasts
         found += self._spells(past) + self.bad_spell(past)
         found += self.first_box_turns_bad(policy, measure)
-        if measure != "paid" and policy.hidden and not policy.hidden.graded:
+        is_spending = measure in ("paid", "wait", "paid+wait")
+        if not is_spending and policy.hidden and not policy.hidden.graded:
             found.append(TailEvent(policy.hidden.wrong, lasts=lasts))
-        if measure == "paid" or math.isinf(policy.give_up):
+        if is_spending or math.isinf(policy.give_up):
             return found
         # A plan with every safeguard gives up only where no box serves. Fitting cannot hide such
         # scenarios, so the earlier ones count as evidence too.

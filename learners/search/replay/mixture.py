@@ -37,7 +37,7 @@ def walk_mixture(plan: Mixture, batch: Batch, rows: Ints, walk: Walk) -> None:
         return
     sums, served = np.zeros_like(batch.standing(rows)), np.zeros(len(rows))
     for part in plan.parts:
-        means = _walk_part(part, Batch(batch.problem), rows, walk).means()[:, rows]
+        means = _walk_part(part, Batch(batch.problem), rows, walk).expected()[:, rows]
         served += part.share * np.isfinite(means[0])
         sums += part.share * np.where(np.isfinite(means), means, 0)
     sums[0] = np.divide(sums[0], served, out=np.full(len(rows), np.inf), where=served > 0)

@@ -16,6 +16,7 @@ from ....features.problem import Problem
 from ....policies.common.errors import InputError
 from ....policies.search.plans import NO_PROBES, FeatureAcquisition
 from ....policies.search.policy import Policy
+from ..waiting import filled_latencies
 from .plans import walk
 from .states import Batch, Probes
 
@@ -36,6 +37,7 @@ class Outcomes:
         choices: In that draw, the best box chosen, or -1.
         chances: In that draw, a cascade's ``search.chance``. None for any other policy.
         drawn: With a trace, the costs, the prices paid, the probes and the give-ups.
+        waits, waiting: The time taken and what that costs; 0 if time plays no part.
     """
 
     costs: Floats
@@ -47,11 +49,13 @@ class Outcomes:
     choices: Ints
     chances: Floats | None
     drawn: Floats
+    waits: Floats
+    waiting: Floats
 
     @property
     def totals(self) -> Floats:
-        """Prices paid plus cost chosen."""
-        return self.costs + self.paid
+        """Prices paid plus cost chosen, and the cost of the wait."""
+        return self.costs + self.paid + self.waiting
 
 
 def replay(policy: Policy, table: ScenarioTable, seed: int = 0, trace: bool = False) -> Outcomes:
@@ -59,10 +63,11 @@ def replay(policy: Policy, table: ScenarioTable, seed: int = 0, trace: bool = Fa
     seeds = scenario_seeds(table, seed) if trace else None
     policy = charged(policy, table)
     batch = walk(policy.plan, Batch(as_seen_by(policy, table), seeds, trace))
-    costs, paid, probes, gave_up = batch.means()
+    costs, paid, probes, gave_up, waits = batch.expected()
     drawn = batch.context_paid, batch.choices.boxes[:, 0], batch.chances if policy.hidden else None
-    standing = batch.standing(slice(None)) if trace else np.empty((4, 0))
-    return Outcomes(costs, paid, probes, gave_up, batch.trace, *drawn, standing)
+    standing = batch.standing(slice(None))[:4] if trace else np.empty((4, 0))
+    waiting = waits * (policy.timing.time_cost if policy.timing else 0.0)
+    return Outcomes(costs, paid, probes, gave_up, batch.trace, *drawn, standing, waits, waiting)
 
 
 def charged(policy: Policy, table: ScenarioTable) -> Policy:
@@ -104,43 +109,31 @@ def as_seen_by(policy: Policy, table: ScenarioTable) -> Problem:
     problem = Problem(
         costs, prices, table.weights, policy.give_up, basis=policy.basis, cap=policy.cap
     )
+    if (timing := policy.timing) is not None:
+        problem = replace(problem, timing=timing, latencies=_latencies(policy, table))
     if table.absent is not None:
         absent = _arranged(table.absent, table, policy, np.ones(len(policy.boxes))) > 0
         problem = replace(problem, absent=absent, prices=np.where(absent, 0.0, prices))
     if "memory" in policy.plan.traits:
         problem = replace(problem, times=require_times(table))
     if policy.hidden or table.hidden:
-        problem = replace(problem, observations=_observations(policy, table, costs))
+        columns = pd.Index(table.boxes).get_indexer(pd.Index(policy.boxes))  # An absent box fails.
+        shown = ProbeObservations.as_read_by(policy.hidden, table, columns, costs)
+        problem = replace(problem, observations=shown)
     if policy.context_steps and table.context is not None:
         return replace(problem, priced=Priced.of(table, policy.context_steps, policy.features))
     return replace(problem, context=encode_frame(policy.features, table.context))
 
 
-def _observations(policy: Policy, table: ScenarioTable, costs: Floats) -> ProbeObservations:
-    """Arrange the answers and signals as the policy reads them."""
-    ours, theirs = policy.hidden, table.hidden
-    if ours is None or theirs is None:
+def _latencies(policy: Policy, table: ScenarioTable) -> Floats | None:
+    if policy.timing is None or not policy.timing.latencies:
+        return None
+    if table.latencies is None:
         raise InputError(
-            f"The policy is {'a' if ours else 'no'} cascade, but the log was read with its costs "
-            f"{'shown' if ours else 'hidden'}. Give --error-cost, --answer-column and "
-            "--signal-column as in learning."
+            "The policy goes by how long each probe takes, and the log has no latency column. "
+            "Add one, or name it with --latency-column."
         )
-    lacking = [name for name in ours.signal_columns if name not in theirs.signal_columns]
-    if lacking or (ours.answer_column and table.answers is None):
-        flag, name = ("signal", lacking[0]) if lacking else ("answer", ours.answer_column)
-        raise InputError(
-            f"The policy reads the {flag} {name!r}, and the log was read without it. "
-            f"Give --{flag}-column ({flag}_column{'s' * bool(lacking)}=)."
-        )
-    columns = pd.Index(table.boxes).get_indexer(pd.Index(policy.boxes))  # An absent box fails.
-    answers = (
-        table.answers[:, columns] if ours.answer_column and table.answers is not None else None
-    )
-    signals = np.empty((*table.costs.shape, 0)) if table.signals is None else table.signals
-    named = [theirs.signal_columns.index(name) for name in ours.signal_columns]
-    return ProbeObservations(
-        costs == np.inf, answers, signals[:, columns][:, :, named], theirs.graded
-    )
+    return _arranged(filled_latencies(table), table, policy, np.array(policy.timing.latencies))
 
 
 def _arranged(
@@ -166,5 +159,13 @@ def clairvoyant(problem: Problem) -> Floats:
     best = np.empty(len(problem))
     for start in range(0, len(problem), 4096):  # Pieces keep the temporary sum in the cache.
         piece = slice(start, start + 4096)
-        best[piece] = problem.cheapest(problem.costs[piece] + problem.prices[piece])
+        alone = problem.costs[piece] + problem.prices[piece]
+        if (timing := problem.timing) is not None:
+            # Of several probes at once, the wait is at least the mean of their times.
+            times, lanes = problem.durations[piece], min(timing.parallel, problem.k)
+            alone -= times * (1 - 1 / lanes) * (problem.latencies is None)
+            alone = np.where(
+                times > timing.deadline, np.inf, alone + timing.time_cost * times / lanes
+            )
+        best[piece] = problem.cheapest(alone)
     return best

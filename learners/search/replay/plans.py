@@ -40,8 +40,8 @@ def totals(plan: Plan, problem: Problem) -> Floats:
 
 
 def judged(scores: Floats, problem: Problem, training: Problem) -> Floats:
-    """Put the ceiling for the inf of a search that only its budget left without an answer."""
-    if problem.cap is None or math.isfinite(problem.give_up):
+    """Put the ceiling for the inf of a search that only its limits left without an answer."""
+    if (problem.cap is None and problem.timing is None) or math.isfinite(problem.give_up):
         return scores
     short = np.isinf(scores) & np.isfinite(problem.cheapest(problem.costs))
     return np.where(short, problem.k * training.ceiling, scores)
@@ -50,9 +50,13 @@ def judged(scores: Floats, problem: Problem, training: Problem) -> Floats:
 def walk(plan: Plan, batch: Batch, rows: Ints | None = None) -> Batch:
     """Search to the end in the given rows, which must be in rising order, or in all."""
     rows = np.arange(len(batch.problem)) if rows is None else rows
-    if len(rows) and not walked_plainly(plan, batch, rows):
+    if len(rows) and (batch.problem.timing or not walked_plainly(plan, batch, rows)):
         # Searches that share a memory depend on each other, so no array form serves them.
-        form = walk_in_turn if "memory" in plan.traits else _FORMS.get(type(plan), walk_in_turn)
+        # Nor does one serve probes that overlap, but a mixture still takes its means over them.
+        in_turn = "memory" in plan.traits or (
+            "timed" in plan.traits and "target" not in plan.traits
+        )
+        form = walk_in_turn if in_turn else _FORMS.get(type(plan), walk_in_turn)
         form(plan, batch, rows)
     return batch
 
@@ -149,7 +153,7 @@ def _walk_ski_rental(order: Order, rule: SkiRental, batch: Batch, rows: Ints) ->
 def _ski_rental_means(order: Order, rule: SkiRental, batch: Batch) -> Floats:
     """Follow each search as far as any draw takes it, weighting each stop by its chance."""
     alive = np.arange(len(batch.best))
-    means, going = np.zeros((4, len(alive))), np.ones(len(alive))
+    means, going = np.zeros((5, len(alive))), np.ones(len(alive))
     # At the latest new low: its total, the prices paid, and the chance of getting that far.
     low, start, reached = np.full(len(alive), np.inf), np.zeros(len(alive)), np.ones(len(alive))
     for step, price in zip(order.steps, rule.prices, strict=True):

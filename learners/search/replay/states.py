@@ -13,6 +13,7 @@ from ....features.choices import choices_for
 from ....features.problem import Problem
 from ....policies.search.priced_context import room_for, unpaid_steps
 from ....policies.search.state import Step
+from ....policies.search.timing import EARLY
 
 SkipThresholds = tuple[float, ...] | None  # As in ``Order``.
 
@@ -24,6 +25,8 @@ class Probes:
     Attributes:
         limit: The plan's own.
         clipped: Row for row, the limit that a budget made of it, if probes can be cut off.
+            A deadline does the same.
+        spans: If time plays a part: when each probe started, and how long it ran.
     """
 
     rows: Ints
@@ -32,6 +35,7 @@ class Probes:
     costs: Floats
     prices: Floats
     clipped: Floats | None = None
+    spans: tuple[Floats, Floats] | None = None
 
     @property
     def limits(self) -> Floats:
@@ -47,6 +51,7 @@ class Batch:
     Attributes:
         choices: The boxes that a stop would choose.
         paid, probes: The prices paid and the probes made.
+        waits: The time taken, if that plays a part.
         finished: Which boxes have run to their end.
         trace: Every probe made, if it is kept.
         chances: In a cascade, the chance that the box chosen is right; 0 if none is chosen.
@@ -62,6 +67,7 @@ class Batch:
         self.choices = choices_for(problem.basis, len(problem), problem.give_up)
         self.paid = np.zeros(len(problem))
         self.probes = np.zeros(len(problem))
+        self.waits = np.zeros(len(problem))
         self.finished = np.zeros(problem.costs.shape, dtype=bool, order="F")
         self.trace: list[Probes] | None = [] if trace else None
         self.chances = np.zeros(len(problem))
@@ -101,6 +107,9 @@ class Batch:
         unfinished: Bools = ~self.finished[rows, box]
         if (cap := self.problem.cap) is not None:
             unfinished &= self.paid[rows] + cap.needs[box] <= cap.most
+        if (timing := self.problem.timing) is not None:
+            waits, need = self.waits[rows], timing.needs[box] if timing.needs else 0.0
+            unfinished &= (waits < self._end * EARLY) & (waits + need <= self._end)
         if skip_thresholds is None:
             return unfinished
         to_beat = self.choices.to_beat(rows, box)
@@ -115,26 +124,43 @@ class Batch:
         if cap is not None and cap.cuts:
             left = np.maximum(self.left(rows), cap.needs[box])
             clipped = left if limit is None else np.minimum(left, limit)
+        starts, took = self.waits[rows], prices
+        if self.problem.timing is not None:
+            took, own = self.problem.durations[rows, box], limit if clipped is None else clipped
+            clipped = np.minimum(self._end - starts, np.inf if own is None else own)
         if (limits := limit if clipped is None else clipped) is None:
             self.finished[rows, box] = True
         else:
-            cut = (prices > limits) | ((prices == limits) & (costs == np.inf))
-            costs, prices = np.where(cut, np.inf, costs), np.minimum(prices, limits)
+            cut = (took > limits) | ((took == limits) & (costs == np.inf))
+            costs, took = np.where(cut, np.inf, costs), np.minimum(took, limits)
+            prices = took if self.problem.latencies is None else prices
             self.finished[rows, box] = ~cut
         self.choices.add(rows, box, costs)
         self._pay(rows, prices)
+        made: Bools | slice = slice(None)
         if self.problem.absent is not None:
             made = ~self.problem.absent[rows, box]
-            rows, costs, prices = rows[made], costs[made], prices[made]
-            clipped = None if clipped is None else clipped[made]
+        spans = None if self.problem.timing is None else (starts[made], took[made])
+        rows, clipped = rows[made], None if clipped is None else clipped[made]
         self.probes[rows] += 1
+        if spans is not None:
+            self.waits[rows] += spans[1]
         if self.trace is not None and len(rows):
-            self.trace.append(Probes(rows, box, limit, costs, prices, clipped))
+            self.trace.append(Probes(rows, box, limit, costs[made], prices[made], clipped, spans))
+
+    @property
+    def _end(self) -> float:
+        """The time at which a search is over."""
+        problem = self.problem
+        assert problem.timing is not None
+        return min(problem.timing.deadline, problem.budget if problem.latencies is None else np.inf)
 
     def ask(self, rows: Ints, wanted: Sequence[int]) -> None:
         """Buy these steps of the context where they fit, and add them to ``problem.context``."""
         priced, cap = self.problem.priced, self.problem.cap
         assert priced is not None
+        if self.problem.timing is not None:
+            rows = rows[self.waits[rows] < self._end * EARLY]
         shown = self.bought.copy()  # The steps that told their values.
         kinds, which = np.unique(self.bought[rows], axis=0, return_inverse=True)
         for number, kind in enumerate(kinds):
@@ -150,6 +176,8 @@ class Batch:
             shown[np.ix_(some[prices <= limits], steps)] = True
             self.context_paid[some] += np.minimum(prices, limits)
             self._pay(some, np.minimum(prices, limits))
+            if self.problem.timing is not None and self.problem.latencies is None:
+                self.waits[some] = self.paid[some]
         self.problem = replace(self.problem, context=priced.shown(shown))
 
     def left(self, rows: Ints) -> Floats:
@@ -176,23 +204,34 @@ class Batch:
         if len(rows) < len(self.problem):
             fork.problem = self.problem.take(rows)
         fork.paid, fork.probes = self.paid[rows], self.probes[rows]
-        fork.chances = self.chances[rows]
+        fork.chances, fork.waits = self.chances[rows], self.waits[rows]
         fork.context_paid, fork.bought = self.context_paid[rows], self.bought[rows]
         fork.choices, fork.finished, fork.trace = self.choices.take(rows), self.finished[rows], None
         return fork
 
     def standing(self, rows: Ints | slice) -> Floats:
-        """Return scores, paid, probes and lacking as four rows of an array."""
-        return np.stack([self.scores(rows), self.paid[rows], self.probes[rows], self.lacking(rows)])
+        """Return scores, paid, probes, lacking and waits as five rows of an array."""
+        counts = self.paid[rows], self.probes[rows], self.lacking(rows), self.waits[rows]
+        return np.stack([self.scores(rows), *counts])
 
     def expect(self, rows: Ints, means: Floats) -> None:
         """Note the mean final ``standing`` of rows in which the rule is randomised."""
         self._expected.append((rows, means))
 
-    def means(self) -> Floats:
+    def expected(self) -> Floats:
         """Return the ``standing`` of all rows, averaged over any random draws."""
         means = self.standing(slice(None))
         for rows, expected in self._expected:
             means[:, rows] = expected
         means[1] = self._settled(means[1])
         return means
+
+    def means(self) -> Floats:
+        """Return the expected scores, outlays, probes and give-ups that learning goes by.
+
+        An outlay is what a search adds to its score: its prices, and the cost of its wait.
+        """
+        means, problem = self.expected(), self.problem
+        if problem.timing is not None:
+            means[1] = means[1] * (problem.allowance is None) + problem.timing.time_cost * means[4]
+        return means[:4]

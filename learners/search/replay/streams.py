@@ -13,7 +13,6 @@ import numpy as np
 from ....datasets.logs.scenarios import Floats, Ints
 from ....features.priced import Priced
 from ....features.problem import Problem
-from ....policies.search.cascade.hidden import Hidden
 from ....policies.search.cascade.replies import LikeliestAnswer, Replies
 from ....policies.search.limits import then_new, within_limits
 from ....policies.search.memory.memory import Memory, MemoryView
@@ -21,7 +20,9 @@ from ....policies.search.plans import Plan
 from ....policies.search.priced_context import Acquirer
 from ....policies.search.running import Probe, Search
 from ....policies.search.state import ASK, State, Step
-from .states import Batch
+from ....policies.search.timed import TimedSearch
+from ....policies.search.timing import EARLY
+from .states import Batch, Probes
 
 Watcher = Callable[[int, State], None]  # Sees each row's state before its search.
 Move = tuple[Step, tuple[int, ...]]  # A probe; or ASK, with the steps of the context asked for.
@@ -58,75 +59,153 @@ def _state_of(problem: Problem, row: int, seed: int) -> State:
     if problem.priced is not None:
         state.acquirer = _LoggedAcquirer(problem.priced, row)
     if (observations := problem.observations) is not None:
-        signals = tuple(map(str, range(observations.signals.shape[2])))
-        hidden = Hidden(
-            None, observations.graded, None if observations.answers is None else "answer", signals
-        )
-        state.observer = replies = Replies(hidden)
+        state.observer = replies = Replies(observations.hidden())
         state.chooser = LikeliestAnswer(replies, (0.0, 1.0), problem.give_up)
     return state
-
-
-def _reply(problem: Problem, row: int, box: int) -> dict[str, Any]:
-    """Return a cascade's probe as ``Search.observe`` takes it."""
-    observations = problem.observations
-    assert observations is not None
-    answer = -1 if observations.answers is None else int(observations.answers[row, box])
-    signals = {
-        str(place): value for place, value in enumerate(observations.signals[row, box].tolist())
-    }
-    return {"answer": None if answer < 0 else answer, "signal": signals}
 
 
 def played(
     plan: Plan, problem: Problem, rows: Ints, seeds: Any = None, watch: Watcher | None = None
 ) -> Iterator[tuple[int, State, list[Move]]]:
     """Yield each row with the end of its search, in time order. With no times, none is carried."""
-    names, times, memory = tuple(map(str, range(problem.width))), problem.times, Memory()
+    for row, search, moves in _searches(plan, problem, rows, seeds, watch):
+        yield row, search._state, moves
+
+
+def _searches(
+    plan: Plan, problem: Problem, rows: Ints, seeds: Any, watch: Watcher | None = None
+) -> Iterator[tuple[int, Search, list[Move]]]:
+    names, times, account = tuple(map(str, range(problem.width))), problem.times, Memory()
     probes, sees_all = [Probe(name) for name in names], "sees-all" in plan.traits
-    plan.adopt(memory, names)
-    for row in (rows if times is None else rows[np.argsort(times[rows], kind="stable")]).tolist():
-        memory, time = (Memory(), 0.0) if times is None else (memory, float(times[row]))
+    plan.adopt(account, names)
+    order = problem.logged_at if times is None else times  # Pacing goes by time, too.
+    for row in (rows if order is None else rows[np.argsort(order[rows], kind="stable")]).tolist():
         costs, prices = problem.shown[row].tolist(), problem.prices[row].tolist()
         state = _state_of(problem, row, row if seeds is None else int(seeds[row]))
-        state.memory_view = MemoryView(memory, memory._now(time, 1), names)
-        if watch is not None:
-            watch(row, state)
-        steps = then_new(plan.walk(state), (), state)
+        steps = plan.walk(state) if "memory" not in plan.traits else None
+        if steps is None:
+            memory, time = (Memory(), 0.0) if times is None else (account, float(times[row]))
+            state.memory_view = MemoryView(memory, memory._now(time, 1), names)
+            if watch is not None:
+                watch(row, state)
+            steps = then_new(plan.walk(state), (), state)
         steps = within_limits(steps, state) if state.absent or state.cap else steps
-        search, moves = Search(steps, state, probes, prices, 1.0), list[Move]()
-        while (step := search._next_step()) is not None:
-            if step is ASK and (acquirer := state.acquirer):
-                moves.append((step, tuple(acquirer.wanted)))
-                search._told(acquirer.call())
-                continue
-            moves.append((step, ()))
-            box, limit = step
-            if limit is not None and prices[box] > limit:
-                search.observe(None, limit)
-            elif problem.observations is None or costs[box] == math.inf:
-                search.observe(costs[box], prices[box])
-            else:
-                search.observe(probe_cost=prices[box], **_reply(problem, row, box))
+        if problem.timing is None:
+            search = Search(steps, state, probes, prices, 1.0)
+            moves = _one_by_one(search, problem, row, costs, prices)
+        else:
+            search = TimedSearch(problem.timing, account, steps, state, probes, prices, 1.0)
+            moves = _by_the_clock(search, problem, row, costs, prices)
         for box in range(problem.width) if sees_all else ():
             if box not in state.costs and box not in state.absent:
                 memory._note(names[box], costs[box], prices[box], time)
-        yield row, state, moves
+        yield row, search, moves
+
+
+def _buy_context(search: Search, moves: list[Move]) -> None:
+    while search._next_step() is ASK and (acquirer := search._state.acquirer):
+        moves.append((ASK, tuple(acquirer.wanted)))
+        search._told(acquirer.call())
+
+
+def _shown(problem: Problem, row: int, box: int, cost: float) -> dict[str, Any]:
+    """Return a probe that ran to its end as ``Search.observe`` takes it."""
+    if problem.observations is None or cost == math.inf:
+        return {"cost": cost}
+    return problem.observations.reply(row, box)
+
+
+def _one_by_one(
+    search: Search, problem: Problem, row: int, costs: list[float], prices: list[float]
+) -> list[Move]:
+    moves: list[Move] = []
+    while (step := search._next_step()) is not None:
+        if step is ASK:
+            _buy_context(search, moves)
+            continue
+        moves.append((step, ()))
+        box, limit = step
+        if limit is not None and prices[box] > limit:
+            search.observe(None, limit)
+        else:
+            search.observe(probe_cost=prices[box], **_shown(problem, row, box, costs[box]))
+    return moves
+
+
+def _by_the_clock(
+    search: TimedSearch, problem: Problem, row: int, costs: list[float], prices: list[float]
+) -> list[Move]:
+    """Play a search from one event to the next. Only its requests for context are returned."""
+    clock, times, moves = search._clock, problem.durations[row].tolist(), list[Move]()
+    took: dict[int, float] = {}
+    while True:
+        _buy_context(search, moves)
+        for probe in search.due():
+            box = int(probe.box)
+            took[box] = times[box] if probe.limit is None else min(times[box], probe.limit)
+        if search.done:
+            return moves
+        ends = sorted((start + took[box], box) for box, start in clock.running.items())
+        now = min([search.wake, *(end for end, _ in ends[:1])])
+        for end, box in ends:
+            if end * EARLY <= now:
+                cost = costs[box] if took[box] == times[box] else math.inf
+                price = took[box] if problem.latencies is None else prices[box]
+                shown = _shown(problem, row, box, cost)
+                search.observe(**shown, probe_cost=price, probe=str(box), elapsed=end)
+        search._move_to(now)
 
 
 def walk_in_turn(plan: Plan, batch: Batch, rows: Ints) -> None:
     """Play the rows, and enter what their searches did in the batch."""
-    problem, made = batch.problem, defaultdict[tuple[int, Move], list[int]](list)
-    answers: list[tuple[int, int, float]] = []
-    for row, state, moves in played(plan, problem, rows, batch.seeds):
+    made, answers = defaultdict[tuple[int, Move], list[int]](list), list[tuple[int, int, float]]()
+    overlapped = _Overlapped()
+    for row, search, moves in _searches(plan, batch.problem, rows, batch.seeds):
         for turn_and_move in enumerate(moves):
             made[turn_and_move].append(row)
-        if (chance := state.chooser.chance) is not None:
+        if isinstance(search, TimedSearch):
+            overlapped.add(row, search)
+        if (chance := (state := search._state).chooser.chance) is not None:
             answers.append((row, next(iter(state.chooser.chosen(state)), -1), chance))
     for (_, (step, wanted)), some in sorted(made.items(), key=lambda each: each[0][0]):
         if step is ASK:
             batch.ask(np.sort(some), wanted)
         else:
             batch.probe(np.sort(some), step)
+    overlapped.enter(batch)
     for row, box, chance in answers:
         batch.choices.boxes[row, 0], batch.chances[row] = box, chance
+
+
+class _Overlapped:
+    """What searches did by the clock, which no series of whole steps could repeat."""
+
+    def __init__(self) -> None:
+        self._probes = defaultdict[tuple[int, int], list[tuple[float, ...]]](list)
+        self._ended = defaultdict[tuple[int, int], list[int]](list)
+        self._sums: list[tuple[float, ...]] = []
+
+    def add(self, row: int, search: TimedSearch) -> None:
+        for turn, ((box, limit), _, is_whole) in enumerate(search._log):
+            own = row, math.inf if limit is None else limit, is_whole, *search._spans[turn]
+            self._probes[turn, box].append(own)
+        for turn, box in enumerate(box for box in search._state.costs if box in search._turns):
+            self._ended[turn, box].append(row)
+        self._sums.append((row, search.paid, search.wait, len(search._log)))
+
+    def enter(self, batch: Batch) -> None:
+        problem = batch.problem
+        for (_, box), some in sorted(self._ended.items()):
+            batch.finished[rows := np.sort(some), box] = True
+            batch.choices.add(rows, box, problem.shown[rows, box])
+        for (_, box), own in sorted(self._probes.items()) if batch.trace is not None else ():
+            found, limits, is_whole, starts, took = np.array(sorted(own)).T
+            rows = found.astype(int)
+            costs = np.where(is_whole, problem.shown[rows, box], np.inf)
+            prices = took if problem.latencies is None else problem.prices[rows, box]
+            assert batch.trace is not None
+            batch.trace.append(Probes(rows, box, None, costs, prices, limits, (starts, took)))
+        if self._sums:
+            found, *sums = np.array(self._sums).T
+            rows = found.astype(int)
+            batch.paid[rows], batch.waits[rows], batch.probes[rows] = sums

@@ -34,12 +34,14 @@ class Sweep:
         material: As the learners see it at the rate 1.
         sample: The same scenarios as they are.
         blank: The policy that is to hold the plans.
+        waits_in: The measure that the cost of waiting counts towards.
     """
 
     loss: str
     material: Material
     sample: ScenarioTable
     blank: Policy
+    waits_in: str
 
     @classmethod
     def of(cls, table: ScenarioTable, settings: Settings, loss: str) -> Self:
@@ -55,7 +57,8 @@ class Sweep:
             terms = replace(settings, give_up_cost=1.0)
         material = Material.of(seen, terms)
         blank = policy_with(table, material.problem, settings, NO_PROBES)
-        return cls(loss, material, sample, replace(blank, features=material.features))
+        waits_in = "paid" if settings.min_success or settings.max_cost is not None else "cost"
+        return cls(loss, material, sample, replace(blank, features=material.features), waits_in)
 
     def at(self, rate: float) -> Material:
         """Return the material with its losses in the unit of its prices."""
@@ -63,6 +66,10 @@ class Sweep:
         return replace(self.material, problem=self._at(self.material.problem, rate), splits=splits)
 
     def _at(self, problem: Problem, rate: float) -> Problem:
+        if (timing := problem.timing) is not None and self.waits_in != "paid":
+            time_cost = timing.time_cost * rate * (self.loss == "cost")
+            whole = problem.whole and self._at(problem.whole, rate)
+            problem = replace(problem, timing=replace(timing, time_cost=time_cost), whole=whole)
         return relaxed(problem, Lagrangian(rate, math.inf, rate * problem.give_up))
 
     def corner(self, fit: Callable[[Problem], Plan], rate: float) -> Corner[Point]:
@@ -79,8 +86,12 @@ class Sweep:
     def _measured(self, part: Part) -> Corner[Point]:
         policy = replace(self.blank, plan=Mixture((part,)))
         point = Point(part, Evidence(self.sample).searches(policy).measures)
-        paid, loss = (self._mean(self._values(point, each)) for each in ("paid", self.loss))
-        return Corner(paid, loss, point)
+        means = {each: self._mean(self._values(point, each)) for each in ("paid", self.loss)}
+        if self.blank.timing is not None and self.waits_in in means:
+            means[self.waits_in] += self.blank.timing.time_cost * self._mean(
+                self._values(point, "wait")
+            )
+        return Corner(means["paid"], means[self.loss], point)
 
     def _values(self, point: Point, measure: str) -> Floats:
         # A budget may leave a search without a cost, which must not look like a low one.
@@ -105,6 +116,10 @@ class Sweep:
         gaps = (problem.capped - problem.capped.min(axis=1, keepdims=True))[problem.costs <= high]
         stake = problem.give_up - low if low < problem.give_up < math.inf else high - low or 1.0
         usual = float(np.median(gaps[gaps > 0])) if gaps.any() else stake
+        if problem.timing is not None and self.waits_in == self.loss:
+            usual = min(
+                usual, problem.timing.time_cost * float(np.median(problem.durations)) or usual
+            )
         times = 2 * max(len(problem), 100)
         return float(prices.min()) / stake / times, float(prices.sum()) / usual * times
 

@@ -14,7 +14,6 @@ from typing import TypedDict
 from ....features.estimator import Estimate, Observations
 from ....features.intervals import Interval, binomial, two_sided
 from ....features.samples import independent_scenarios
-from ....policies.common.errors import InputError
 from ....policies.common.options import both
 from ....policies.common.words import counted, figure
 from ....policies.search.plans import Mixture, Part
@@ -23,16 +22,13 @@ from ....policies.search.target import Target
 from ..estimation.scorecard import internal, limit_of
 from ..estimation.searches import Evidence
 from ..estimation.tail_risks import TailRisks
+from ..settings import UnmetTarget
 
 _SHARES = 10_000  # A mixture's shares are multiples of one over this.
 # Only a share's interval is exact. The test allows itself less error with any other, and less again
 # with one from a few long spells.
 _IF_APPROXIMATE, _IF_LASTING = 3 / 4, 1 / 3
 _Seen = tuple[Observations, Observations]  # A plan's measure in the test, and in the fit.
-
-
-class UnmetTarget(InputError):
-    """A target that cannot be met, or not confirmed."""
 
 
 class Confirmation(TypedDict):

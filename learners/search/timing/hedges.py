@@ -34,7 +34,7 @@ def _longest(problem: Problem) -> float:
 
 
 def _quantiles(problem: Problem, share: float) -> Floats:
-    """Return for each box that quantile of its answers' latencies, or the longest if it has none."""
+    """Return for each box that quantile of its answers' latencies; with none, the longest."""
     times = _answer_times(problem)
     weights = problem.weights[:, None] * np.isfinite(times) + 1e-300
     found = np.quantile(times, share, 0, weights=weights, method="inverted_cdf")
@@ -58,7 +58,9 @@ def hedge(problem: Problem, remembers: bool, by_context: bool, seed: int) -> Pla
     assert problem.context is not None
     times = np.minimum(_answer_times(problem), _longest(problem))
     view, leaf = narrowed(np.log(times + 1e-3 * _longest(problem))), math.isqrt(len(problem)) // 2
-    proximity = Proximity.of(problem.context, [view], problem.shares, seed, 30, min_samples_leaf=max(leaf, 3))
+    proximity = Proximity.of(
+        problem.context, [view], problem.shares, seed, 30, min_samples_leaf=max(leaf, 3)
+    )
     anchors = rng.permutation(proximity.distinct)[:_ANCHORS]
     nearby = (replace(problem, weights=shrunk(proximity.near(a), problem.shares)) for a in anchors)
     plans = [fitted(problem), *map(fitted, nearby)]
@@ -80,7 +82,9 @@ def _second(plan: Hedge) -> int:
 def recent(problem: Problem, size: int, seed: int) -> Problem:
     """Return few enough scenarios to replay often: the latest, if searches share a memory."""
     if problem.times is None:
-        return problem.thinned(size, np.random.default_rng(seed)) if len(problem) > size else problem
+        return (
+            problem.thinned(size, np.random.default_rng(seed)) if len(problem) > size else problem
+        )
     problem = problem.whole or problem
     assert problem.times is not None
     return problem.take(np.sort(np.argsort(problem.times, kind="stable")[-size:]))

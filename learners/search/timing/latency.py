@@ -17,8 +17,7 @@ from ....policies.search.plans import Mixture, Part, Plan, SoftDeadline
 from ....policies.search.policy import Policy
 from ..replay.outcomes import Outcomes, replay
 from ..sampling import training_sample
-from ..settings import Settings
-from .view import UnmetTarget
+from ..settings import Settings, UnmetTarget
 
 _MOST_TESTED, _STEPS = 5000, 200
 
@@ -36,7 +35,7 @@ class LatencyTest:
         most = replace(settings, max_scenarios=_MOST_TESTED)
         return cls(training_sample(table, most), settings)
 
-    def held(self, policy: Policy, part: Part) -> Part:
+    def held(self, policy: Policy, part: Part, insist: bool = True) -> Part:
         """Return the part, cutting short as few searches as the test allows: those that lose least.
 
         The ways to cut are in a fixed order, so this errs no more often than one test does.
@@ -56,13 +55,17 @@ class LatencyTest:
         late, hard = free.waits > time, outcomes(SoftDeadline(part.plan, time, math.inf, 1.0))
         shares = self.table.weights / self.table.weights.sum()
         lost = float(shares @ (hard.gave_up * (1 - free.gave_up)))
-        if math.isinf(policy.give_up) and lost > 1 - self.settings.latency_quantile:
+        if insist and math.isinf(policy.give_up) and lost > 1 - self.settings.latency_quantile:
             raise UnmetTarget(
                 f"--max-latency (max_latency=) is {figure(time)}, but {lost:.1%} of the searches "
                 "have no answer by then. Raise it, lower --latency-quantile, raise --parallel, or "
                 "give --give-up-cost."
             )
-        needs = np.sort(hard.expected[late]).tolist()
+        expected, (right, wrong) = hard.costs, policy.stakes
+        if hard.chances is not None:
+            risks = wrong - (wrong - right) * hard.chances
+            expected = np.where(hard.choices < 0, policy.give_up, risks)
+        needs = np.sort(expected[late]).tolist()
         if part.lagrangian is not None:
             terms = part.lagrangian
             needs = [min(terms.worth(need), terms.give_up) for need in needs]
@@ -76,6 +79,14 @@ class LatencyTest:
         estimate = Estimate.of(late, table.weights, Clusters.within(table))
         bound = estimate.interval(two_sided(settings.target_confidence), [], True).high
         return bound <= 1 - settings.latency_quantile
+
+
+def on_terms(policy: Policy, settings: Settings) -> Policy:
+    """Return a policy that was learned to hurry, with the terms that the user gave."""
+    assert policy.timing is not None
+    terms = {name: getattr(settings, name) for name in ("max_latency", "latency_quantile")}
+    terms |= {"time_cost": settings.time_cost or 0.0, "deadline": settings.deadline or math.inf}
+    return replace(policy, timing=replace(policy.timing, **terms))
 
 
 def _cuts(needs: list[float]) -> list[tuple[float, float]]:

@@ -1,5 +1,6 @@
 """The learners for searches that any answer ends, and whose probes may overlap."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -7,11 +8,12 @@ from ....features.problem import Problem
 from ....policies.search.plans import Plan
 from ..method import Candidate, Complexity, Method, Starts, Turn
 from ..methods.acquisition import with_acquisition
-from ..methods.context import is_informed
+from ..methods.proximity import explained
 from .hedges import fixed_hedge, hedge, moving_hedge
 from .timetables import race, timetable
 
-_BASELINES = {
+_CLEAR = 3.0  # Standard errors.
+_BASELINES: dict[str, Callable[[Problem], Plan]] = {
     "race": partial(race, everyone=False),
     "race-all": partial(race, everyone=True),
     "fixed-hedge": fixed_hedge,
@@ -27,7 +29,7 @@ class RacingBaseline(Method):
         return [Candidate(self.name, self.name, *terms)]
 
     def _fit(self, problem: Problem, _: Starts) -> Plan:
-        return _BASELINES[self.name](problem)  # type: ignore[operator,no-any-return]
+        return _BASELINES[self.name](problem)
 
 
 class RacingMethod(Method):
@@ -39,15 +41,18 @@ class RacingMethod(Method):
         plain = Candidate(self.name, self.name, *terms, favoured=True)
         if not (self.has_context or self.priced):
             return [plain]
-        informed = partial(is_informed, seed=self.settings.seed)
         own = replace(
             plain,
             name=f"{self.name} by context",
             complexity=Complexity.CONTEXT,
             fit=partial(self._fit, True),
-            favoured=informed if self.name == "timetable" and not self.priced else False,
+            favoured=self._is_informed if self.name == "timetable" and not self.priced else False,
         )
         return [plain, *(with_acquisition([own], self.priced)[:1] if self.priced else [own])]
+
+    def _is_informed(self, problem: Problem) -> bool:
+        context = problem.context
+        return context is not None and explained(problem, context, self.settings.seed)[1] > _CLEAR
 
     def _fit(self, by_context: bool, problem: Problem, _: Starts) -> Plan:
         if self.name == "timetable":

@@ -55,7 +55,9 @@ def _usual_order(plan: Plan, sample: Problem) -> list[int]:
     counts = Counter[int]()
     for step in walk(plan, Batch(sample, trace=True)).trace or ():
         counts[step.box] += len(step.rows)
-    return list(dict.fromkeys([*(box for box, _ in counts.most_common()), *(b for b, _ in plan.reach)]))
+    return list(
+        dict.fromkeys([*(box for box, _ in counts.most_common()), *(b for b, _ in plan.reach)])
+    )
 
 
 def _levels(problem: Problem) -> list[float]:

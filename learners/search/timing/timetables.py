@@ -31,7 +31,8 @@ def at_once(problem: Problem, steps: list[Step]) -> Overlap:
 
 
 def _lacking(problem: Problem) -> float:
-    return math.nextafter(problem.give_up, -math.inf)
+    """Return the level up to which a search has an answer."""
+    return math.nextafter(problem.give_up, -math.inf) if problem.give_up < math.inf else math.inf
 
 
 @dataclass(frozen=True)
@@ -66,11 +67,11 @@ class Runs:
         assert self.problem.timing is not None
         return min(self.problem.timing.parallel, self.problem.width)
 
-    def greedy(self, first: list[int], worth: float = 0.0) -> list[int]:
-        """Add the box that most shortens a race of those before, while it is so likely to help."""
+    def greedy(self) -> list[int]:
+        """Order the boxes: each of the first few is the one that most shortens a race so far."""
         scores, shares = np.where(self.times <= self.horizon, self.times, self.lost), self.shares
-        boxes, best = list(first), scores[:, first].min(axis=1, initial=self.lost)
-        while len(boxes) < min(self.problem.width, len(first) + self.cores + _MOST_SLICES):
+        boxes, best = list[int](), np.full(len(scores), self.lost)
+        while len(boxes) < min(self.problem.width, self.cores + _MOST_SLICES):
             means = shares @ np.minimum(scores, best[:, None]) + 1e-6 * shares @ scores
             means[boxes] = np.inf
             boxes.append(first_least(means))
@@ -92,11 +93,15 @@ class Runs:
 
     def waits(self, queues: Queues) -> Floats:
         """Return each scenario's score under a timetable, as a mean over its copies."""
-        ends = np.array([_ends(self.times, *queue, self.horizon) for queue in zip(*queues, strict=True)])
-        return np.asarray(ends.min(axis=0, initial=self.lost).reshape(-1, len(self.problem)).mean(axis=0))
+        ends = np.array(
+            [_ends(self.times, *queue, self.horizon) for queue in zip(*queues, strict=True)]
+        )
+        return np.asarray(
+            ends.min(axis=0, initial=self.lost).reshape(-1, len(self.problem)).mean(axis=0)
+        )
 
     def order(self, queues: Queues, spare: list[int]) -> Order:
-        """List a timetable's runs by their starts. Other boxes follow, for a core that comes free."""
+        """List a timetable's runs by their starts. Others follow, for a core that comes free."""
         runs = [
             (float(limits[:turn].sum()), int(boxes[turn]), float(limits[turn]), turn == count - 1)
             for boxes, limits, count in zip(*queues, strict=True)
@@ -116,7 +121,7 @@ class Runs:
 
     def spare(self) -> list[int]:
         """Return the boxes to run when nothing else is left: all, unless giving up is cheaper."""
-        boxes, problem = self.greedy([]), self.problem
+        boxes, problem = self.greedy(), self.problem
         if math.isfinite(self.horizon) or math.isinf(problem.give_up):
             return boxes
         left, kept = self.shares * np.isinf(self.times[:, boxes[: self.cores]]).all(axis=1), []
@@ -133,7 +138,7 @@ class Runs:
 def race(problem: Problem, everyone: bool) -> Overlap:
     """Run the best few boxes side by side, picked greedily; or all of them, as room allows."""
     runs = Runs.of(problem)
-    boxes = runs.greedy([])[: None if everyone or math.isinf(problem.give_up) else runs.cores]
+    boxes = runs.greedy()[: None if everyone or math.isinf(problem.give_up) else runs.cores]
     return at_once(problem, [(box, None) for box in boxes])
 
 
@@ -157,9 +162,8 @@ def timetable(problem: Problem, seed: int, by_context: bool) -> Plan:
         near = proximity.near(anchor) * sample.shares
         weights = (1 - _SHRINKAGE) * near / near.sum() + _SHRINKAGE * sample.shares
         found.append(runs.queues(np.tile(weights, copies), _ROWS_PER_PLAN, rng))
-    plans = {runs.order(queues, spare[: 2 * runs.cores]): queues for queues in found}
-    if math.isinf(problem.give_up):
-        plans = {runs.order(queues, spare): queues for queues in found}
+    spare = spare if math.isinf(problem.give_up) else spare[: 2 * runs.cores]
+    plans = {runs.order(queues, spare): queues for queues in found}
     outcomes = np.column_stack([runs.waits(queues) for queues in plans.values()])
     return replace(whole, plan=proximity.router([*plans], outcomes, sample.shares))
 
@@ -194,7 +198,10 @@ def _search(
 ) -> Queues:
     """Start from a race. In turn, add the short run that pays most, and pick each last box anew."""
     count, width = times.shape
-    boxes, limits = np.zeros((cores, _MOST_SLICES + 1), np.int64), np.full((cores, _MOST_SLICES + 1), np.inf)
+    boxes, limits = (
+        np.zeros((cores, _MOST_SLICES + 1), np.int64),
+        np.full((cores, _MOST_SLICES + 1), np.inf),
+    )
     sizes, ends, used = np.zeros(cores, np.int64), np.full((cores, count), np.inf), np.zeros(width)
     for sweep in range(_MOST_SLICES + 1):
         for core in range(cores):
@@ -230,7 +237,13 @@ def _search(
 
 @compiled
 def _best_slice(
-    times: Floats, weights: Floats, ends: Floats, used: Floats, choices: Floats, horizon: float, lost: float
+    times: Floats,
+    weights: Floats,
+    ends: Floats,
+    used: Floats,
+    choices: Floats,
+    horizon: float,
+    lost: float,
 ) -> tuple[int, int, float]:
     """Return the core, box and limit of the run that gains most at the head of a queue, or -1."""
     best, record, delayed = (-1, 0, 0.0), 0.0, np.empty(len(choices))

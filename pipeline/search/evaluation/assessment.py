@@ -11,12 +11,14 @@ from ....datasets.logs.scenarios import ScenarioTable
 from ....datasets.progress import task
 from ....features.intervals import Interval, TailEvent, difference
 from ....features.observations import calibration_error
+from ....features.spread import Spread
 from ....learners.search.estimation.bounds import Extent
 from ....learners.search.estimation.scorecard import Scorecard, internal, limit_of
 from ....learners.search.estimation.tail_risks import TailRisks, without_gaps
 from ....learners.search.workers import Mapper
 from ....policies.common.errors import InputError
 from ....policies.search.policy import Policy
+from ....policies.search.timing import EARLY, Timing
 from .caveats import assumptions, caveats, rare_give_ups
 from .labels import Labels
 from .passes import Job, Part, Scoreboard, Summary, read, survey
@@ -61,6 +63,7 @@ def assess(
     if any(policy.remembers for policy in policies.values()):
         boxes = read(parts[0]).boxes
         policies = {name: _with_new_boxes(each, boxes) for name, each in policies.items()}
+    policies = _on_one_clock(policies)
     mapper = map if mapper is None or len(parts) == 1 else mapper
     job, earlier = Job(policies, seed, overlap=overlap), earlier and without_gaps(earlier)
     first = next(iter(policies.values()))
@@ -79,6 +82,23 @@ def assess(
         raise InputError("The log has no scenarios. Give one with at least one row.")
     tail_events = TailRisks.of(summary.reliability, earlier, first.give_up, recurring)
     return _assessment(job, summary, _Judge.of(job, summary, tail_events, confidence), stated)
+
+
+def _on_one_clock(policies: Mapping[str, Policy]) -> Mapping[str, Policy]:
+    """Charge every policy for its wait as the first one with a timing is, so totals compare."""
+    lead = next((policy for policy in policies.values() if policy.timing), None)
+    if lead is None or (terms := lead.timing) is None:
+        return policies
+
+    def timed(policy: Policy) -> Policy:
+        times = () if lead.pays_time or policy.pays_time else (0.0,) * len(policy.boxes)
+        timing = replace(policy.timing or Timing(latencies=times), time_cost=terms.time_cost)
+        target = policy.target if lead.target is None else policy.target or lead.target
+        return replace(
+            policy, timing=timing, target=target if lead.aim.endswith("wait") else policy.target
+        )
+
+    return {name: timed(policy) for name, policy in policies.items()}
 
 
 def _with_new_boxes(policy: Policy, boxes: Sequence[str]) -> Policy:
@@ -165,7 +185,7 @@ class _Judge:
     @classmethod
     def of(cls, job: Job, summary: Summary, tail_events: TailRisks, confidence: float) -> "_Judge":
         (name, first), *others = job.policies.items()
-        aim = "total" if first.target is None else first.target.aim
+        aim = first.aim
         measures = summary.boards[None].cards[name].estimates
         past = {name: tail_events.past(policy) for name, policy in job.policies.items()}
         means = {
@@ -205,11 +225,26 @@ class _Judge:
             found = replace(found, success=figures["success"].mean)
         if name in board.bins and board.bins[name].any():
             found = replace(found, calibration_error=calibration_error(board.bins[name]))
+        if policy.timing is not None:
+            found = _with_waits(found, board.waits[name], policy)
         if policy.target is None:
             return found
         # A search that ends without an answer has paid too, and a target counts that.
         paid, cost = figures["paid"].mean, figures["cost"].mean
         return replace(found, paid=paid, cost=cost, target=_attained(policy, figures))
+
+
+def _with_waits(found: Evaluation, waits: Spread, policy: Policy) -> Evaluation:
+    timing, shares = policy.timing, waits.weights / waits.weights.sum()
+    assert timing is not None
+    mean, most = float(shares @ waits.values), timing.max_latency
+    return replace(
+        found,
+        cost=found.cost - policy.sign * timing.time_cost * mean,
+        wait=mean,
+        waits={name: waits.quantile(share) for name, share in (_QUANTILES | {"max": 1}).items()},
+        late=None if most is None else float(shares @ (waits.values * EARLY > most)),
+    )
 
 
 def _attained(policy: Policy, figures: Mapping[str, Interval]) -> Attained:
@@ -226,7 +261,7 @@ def _attained(policy: Policy, figures: Mapping[str, Interval]) -> Attained:
         "met": met,
         "clear": ends[0] == ends[1],
         "aim": target.aim,
-        "achieved": figures[target.aim].mean,
+        "achieved": figures.get(policy.aim, figures[target.aim]).mean,
     }
 
 

@@ -70,15 +70,18 @@ def survey(part: Part, by: str | None) -> Survey:
 
 @dataclass(frozen=True, eq=False)
 class Scoreboard:
-    """Some scenarios: each policy's scorecard, the clairvoyant's mean, and a cascade's bins."""
+    """Some scenarios: each policy's scorecard, the clairvoyant's mean, a cascade's bins, waits."""
 
     cards: Mapping[str, Scorecard]
     clairvoyant: Estimate
     bins: Mapping[str, Floats]
+    waits: Mapping[str, Spread]
 
     def __add__(self, other: "Scoreboard") -> "Scoreboard":
         cards, bins = merged(self.cards, other.cards), merged(self.bins, other.bins)
-        return Scoreboard(cards, self.clairvoyant + other.clairvoyant, bins)
+        return Scoreboard(
+            cards, self.clairvoyant + other.clairvoyant, bins, merged(self.waits, other.waits)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,7 +176,11 @@ class Job:
         searches = {name: evidence.searches(policy) for name, policy in policies.items()}
         ideal = evidence.clairvoyant(policies[first])
         beyond_totals = any(policy.hidden or policy.target for policy in policies.values())
-        measures = ("total", *MEASURES) if beyond_totals else ("total",)
+        measures = ["total", *(MEASURES if beyond_totals else ())]
+        timed = [name for name, policy in policies.items() if policy.timing]
+        measures += (
+            {policies[first].aim, "total"} - {*measures} if len(timed) == len(policies) else ()
+        )
 
         def board(rows: Ints | slice, clusters: Clusters, detail: int) -> Scoreboard:
             some, weights = (
@@ -188,6 +195,7 @@ class Job:
                 },
                 Estimate.of(ideal.take(rows), weights, Clusters()),
                 {n: answer_bins(p, table.take(rows)) for n, p in policies.items() if p.hidden},
+                {n: Spread.of(some[n].measures["wait"].values, weights, detail) for n in timed},
             )
 
         clusters = evidence.clusters

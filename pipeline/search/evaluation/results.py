@@ -81,6 +81,12 @@ def _column(result: "Evaluation", level: str, maximize: bool) -> dict[str, str]:
         column["Searches that succeed"] = f"{result.success:.2%}"
     if result.calibration_error is not None:
         column["Calibration error"] = f"{result.calibration_error:.3f}"
+    if result.wait is not None:
+        column["Mean wait"] = _cell(result.wait)
+        for name, value in (result.waits or {}).items():
+            column["  longest" if name == "max" else f"  {name[1:]}% at most"] = _cell(value)
+    if result.late is not None:
+        column["  beyond --max-latency"] = f"{result.late:.2%}"
     for name, value in result.quantiles.items():
         column[f"{name[1:]}% of totals at {'least' if maximize else 'most'}"] = _cell(value)
     column["Searches that give up"] = f"{result.gave_up:.2%}"
@@ -212,6 +218,9 @@ class Evaluation(Described):
         calibration_error: For a cascade, the mean gap between ``search.chance`` and how often such
             answers are right, in ten bins.
         target: How it does against its target. ``saving`` is then the gain in the target's aim.
+        wait, waits: If time plays a part: the mean wait of all searches, and its quantiles as in
+            ``quantiles``, with "max".
+        late: The share of searches that wait longer than ``max_latency``, if that is a target.
     """
 
     _brief = ("mean", "low", "high", "gave_up", "scenarios")
@@ -239,6 +248,9 @@ class Evaluation(Described):
     success: float | None = None
     calibration_error: float | None = None
     target: Attained | None = None
+    wait: float | None = None
+    waits: Mapping[str, float] | None = None
+    late: float | None = None
     _wording: Labelling = field(default_factory=Labelling, compare=False)
 
     @property

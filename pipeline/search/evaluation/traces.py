@@ -7,9 +7,10 @@ import pandas as pd
 
 from ....datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable
 from ....features.partial import probe_chances, shared_verdicts
-from ....learners.search.replay.outcomes import replay, settle
+from ....learners.search.replay.outcomes import as_seen_by, replay, settle
 from ....learners.search.replay.states import Probes
 from ....policies.search.policy import Policy
+from ....policies.search.timing import EARLY
 from .passes import Part, pieces, read
 
 
@@ -47,10 +48,22 @@ def _frame(table: ScenarioTable, policy: Policy, seed: int, unobserved: bool) ->
         costs = table.costs[rows, columns[boxes]]
         shown["chance_right"] = np.where(chosen[rows, boxes], replayed.chances[rows], np.nan)
     totals = final + np.bincount(rows, prices, len(table)) + replayed.context_paid
+    took = prices
+    if policy.timing is not None:
+        shown |= {
+            "start": probes["start"].to_numpy(),
+            "latency": (took := probes["took"].to_numpy()),
+        }
+        ended = np.nan_to_num(shown["start"] + took)
+        waits = pd.Series(ended).groupby(rows).max().to_numpy()
+        totals = final + waits if policy.pays_time else totals
+        totals = totals + policy.timing.time_cost * waits
     ends = np.bincount(rows[gap], minlength=len(table)) == 0
     totals[~ends] = np.nan
-    cut_off = ~answered & (prices >= probes["limit"].to_numpy())
-    outcomes = [boxes < 0, gap, answered, cut_off], ["none", "unobserved", "answered", "cut off"]
+    kinds = {"none": boxes < 0, "unobserved": gap, "answered": answered}
+    kinds["cut off"] = took >= probes["limit"].to_numpy() * EARLY
+    if policy.timing is not None:
+        kinds["cancelled"] = took < as_seen_by(policy, filled).durations[rows, boxes] * EARLY
     priced = policy.context_steps or table.context_steps
     return pd.DataFrame(
         {
@@ -58,7 +71,7 @@ def _frame(table: ScenarioTable, policy: Policy, seed: int, unobserved: bool) ->
             "step": np.where(boxes < 0, 0, _places(rows) + 1),
             "box": pd.array([*policy.boxes, None], dtype="str")[boxes],
             "limit": probes["limit"].to_numpy(),
-            "outcome": np.select(*outcomes, "failed"),
+            "outcome": np.select([*kinds.values()], [*kinds], "failed"),
             "cost": np.where(answered, policy.sign * costs, np.nan),
             "probe_cost": np.where(gap, np.nan, prices),
             "chosen": answered & chosen[rows, boxes] & ends[rows],
@@ -99,6 +112,9 @@ def _probes(trace: list[Probes], count: int) -> pd.DataFrame:
         "cost": np.concatenate([step.costs for step in steps]),
         "price": np.concatenate([step.prices for step in steps]),
     }
+    for place, name in enumerate(["start", "took"]):
+        spans = (step.spans[place] if step.spans else step.prices * np.nan for step in steps)
+        columns[name] = np.concatenate([*spans])
     return pd.DataFrame(columns).sort_values("row", kind="stable")
 
 

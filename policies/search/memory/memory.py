@@ -34,6 +34,7 @@ class BoxStatistics(NamedTuple):
         turn: How many searches there had been when it was last seen; 0 for a note from training.
         retried: The same for when it was last put ahead of a ranking; 0 if it never was.
         low: The least total that two answers in a row have met. Dearer ones slowly raise it.
+        lag: How much slower than usual a hedge has found it lately.
     """
 
     seen: float = 0.0
@@ -49,12 +50,13 @@ class BoxStatistics(NamedTuple):
     turn: int = 0
     retried: int = 0
     low: float | None = None
+    lag: float | None = None
 
     def after(
         self, cost: float, price: float | None, time: float, turn: int = 0
     ) -> "BoxStatistics":
         """Return the note after one more probe. A cost of inf is no answer."""
-        _, streak, won, last, mean, up_price, down_price, quick, middling, slow, *_, low = self
+        _, streak, won, last, mean, up_price, down_price, quick, middling, slow, *_, low, lag = self
         if price is not None and last is not None and up_price is not None:
             total = max(cost + price, last + up_price)
             if total < math.inf:
@@ -69,7 +71,7 @@ class BoxStatistics(NamedTuple):
         slow += SHARES[2] * (up - slow)
         rates, prices = (quick, middling, slow), (up_price, down_price)
         return BoxStatistics(
-            time, streak, won, last, mean, *prices, *rates, turn, self.retried, low
+            time, streak, won, last, mean, *prices, *rates, turn, self.retried, low, lag
         )
 
     def last_price(self, otherwise: float) -> float:
@@ -78,15 +80,15 @@ class BoxStatistics(NamedTuple):
         return otherwise if price is None else price
 
 
-BLANK = BoxStatistics()
+BLANK, _OLD_FIELDS = BoxStatistics(), 10
 
 
 def read_note(data: Json) -> BoxStatistics:
     """Read a row of a file. Those of format version 1 end before ``turn``."""
-    note = BoxStatistics._make([*data, 0, 0, None] if len(data) == len(BLANK) - 3 else data)
-    seen, streak, won, cost, mean, up_price, down_price, *rates, turn, retried, low = note
+    note = BoxStatistics._make([*data, *BLANK[len(data) :]] if len(data) >= _OLD_FIELDS else data)
+    seen, streak, won, cost, mean, up_price, down_price, *rates, turn, retried, low, lag = note
     sizes = up_price or 0, down_price or 0, turn, retried, *rates
-    optional = (x for x in (cost, mean, up_price, down_price, low) if x is not None)
+    optional = (x for x in (cost, mean, up_price, down_price, low, lag) if x is not None)
     if not all(map(math.isfinite, (seen, streak, won, *optional, *sizes))):
         raise ValueError("a note is not a row of finite numbers")
     if min(sizes) < 0 or max(rates) > 1 or (streak > 0 and None in (cost, mean)):
@@ -167,7 +169,7 @@ class Memory:
             note = self._notes.get(key, BLANK).after(cost, price, time, self._searches)
             if searched and price is None:  # A search counts it as the mean, and so does the note.
                 note = note._replace(up_price=None, down_price=None)
-            self._notes[key] = note
+            self._notes[key] = note if searched else note._replace(lag=None)
 
     def _amend(self, box: str, **fields: Any) -> None:
         key = note_key(box)
@@ -240,3 +242,9 @@ class MemoryView:
         note = self.memory._notes.get(note_key(self.names[box]), BLANK)
         searches = self.memory._searches - (note.turn or 1)
         return note, max(abs(self.time - note.seen) / tick, searches) if note.streak else math.inf
+
+    def note_lag(self, box: int, lag: float) -> None:
+        """Note how much slower than usual a box is. One that was only ever cancelled has failed."""
+        memory, name = self.memory, self.names[box]
+        streak = memory._notes.get(note_key(name), BLANK).streak or -1
+        memory._amend(name, lag=lag, seen=self.time, turn=memory._searches, streak=streak)

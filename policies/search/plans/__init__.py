@@ -4,10 +4,12 @@ from .acquisition import FeatureAcquisition
 from .base import Plan
 from .breaker import CircuitBreaker
 from .cascade import Cascade
+from .clocked import SoftDeadline, Timetable
+from .hedge import Hedge
 from .mixture import Lagrangian, Mixture, Part
 from .neighbours import Neighbours
 from .order import NO_PROBES, Branch, Order
-from .overlap import Overlap, SoftDeadline, Timetable
+from .overlap import Overlap
 from .remembering import Remembering
 from .routing import ByContext
 from .rules import Fitted, SkiRental, Thresholds
@@ -23,6 +25,7 @@ __all__ = [
     "FallbackBox",
     "FeatureAcquisition",
     "Fitted",
+    "Hedge",
     "Lagrangian",
     "Mixture",
     "Move",
@@ -42,5 +45,5 @@ __all__ = [
 # Every kind of plan that a policy file may hold.
 KINDS: tuple[type[Plan], ...] = (
     Order, Branch, Neighbours, ByContext, FeatureAcquisition, Cascade, Mixture, Remembering,
-    CircuitBreaker, Overlap, SoftDeadline, Timetable,
+    CircuitBreaker, Overlap, Hedge, SoftDeadline, Timetable,
 )  # fmt: skip

@@ -24,7 +24,7 @@ class Hedge(Plan):
     a steady-state Kalman filter for a first-order autoregression.
 
     Attributes:
-        means: Each box's mean latency up to the cap, and last a new box's; inf for one never to ask.
+        means: Each box's mean latency up to the cap, and last a new box's; inf to never ask it.
         tolls: Their prices, as times.
         delays, allowance: As in ``Overlap``.
         together: For each box, how much slower than usual each other is when it is slow, if known.
@@ -105,7 +105,11 @@ class Hedge(Plan):
         (first, _), box = self.reach[0], say.terms.box
         usual, delay = say.step((first, None)), figure(self.delays[first], 3)
         lately = f"the {box} that has lately been quickest. The first in line is usually {usual}"
-        card = Card("from the memory", "the quickest", probe=True) if self.gain else say.card("", (first, None))
+        card = (
+            Card("from the memory", "the quickest", probe=True)
+            if self.gain
+            else say.card("", (first, None))
+        )
         slow = f"has run for its delay ({delay} for {usual}) or " * (self.delays[first] < math.inf)
         apart = ", unless it is often slow at the same time" * any(self.together)
         return [

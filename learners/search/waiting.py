@@ -1,4 +1,4 @@
-"""A log's times as part of a problem, and that problem as a learner of one probe at a time sees it."""
+"""A log's times as part of a problem, and how a learner of one probe at a time sees that."""
 
 import math
 from dataclasses import replace
@@ -6,15 +6,15 @@ from typing import Literal
 
 import numpy as np
 
-from ....datasets.logs.scenarios import Floats, ScenarioTable
-from ....features.problem import Problem
-from ....policies.common.errors import InputError, warn
-from ....policies.common.words import figure
-from ....policies.search.timing import Timing
-from ..budgeting import capped, within_reach
-from ..settings import Settings
+from ...datasets.logs.scenarios import Floats, ScenarioTable
+from ...features.problem import Problem
+from ...policies.common.errors import InputError, warn
+from ...policies.common.words import figure
+from ...policies.search.timing import Timing
+from .budgeting import capped, within_reach
+from .settings import Settings
 
-Racing = Literal["cores", "hedges"]
+Racing = Literal["cores", "hedges", "paced"]
 _QUICK = 0.05  # A probe is not started with less time left than this quantile of its answers took.
 _OF_THE_SPARE = 0.95  # Of what a target leaves for hedges, so that a debt now and then fits in too.
 
@@ -34,7 +34,9 @@ def timed(problem: Problem, table: ScenarioTable, settings: Settings) -> Problem
         return replace(problem, timing=Timing(*terms))
     latencies = filled_latencies(table)
     answers = np.where(np.isfinite(problem.costs), latencies, np.inf)
-    quick = [np.quantile(each[each < np.inf], _QUICK) if each.min() < np.inf else 0 for each in answers.T]
+    quick = [
+        np.quantile(each[each < np.inf], _QUICK) if each.min() < np.inf else 0 for each in answers.T
+    ]
     timing = Timing(*terms, tuple((problem.shares @ latencies).tolist()), tuple(map(float, quick)))
     if min(quick, key=lambda time: time or math.inf) > timing.deadline:
         raise InputError(
@@ -65,7 +67,9 @@ def racing(problem: Problem) -> Racing | None:
     is_plain = problem.basis is None and problem.observations is None and least == most
     if timing is None or timing.parallel == 1 or not is_plain:
         return None
-    return "cores" if problem.latencies is None else "hedges"
+    if problem.latencies is None:
+        return "cores"
+    return "hedges" if problem.allowance is None else "paced"
 
 
 def _allowance(problem: Problem, settings: Settings) -> float | None:

@@ -1,0 +1,122 @@
+"""Plans that go by the clock: a soft deadline, and a timetable of starts."""
+
+import math
+import random
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+from ...common.caching import cached
+from ...common.checks import Json, number, numbers, require_length
+from ...common.words import figure
+from ..outline import Card, Line, Wording
+from ..state import WAIT, State, Step
+from .base import Plan, PlanReading
+from .order import read_step
+from .rules import uniform
+
+_MOST_SLIP = 0.01  # By so much a start may follow the lateness of the one before it.
+_LATE_DRAW = 2**32 + 1  # Which draw of the seed.
+
+
+@dataclass(frozen=True)
+class SoftDeadline(Plan):
+    """Follow a plan, but let only the searches that need it most go on beyond a time.
+
+    Attributes:
+        level, share: A search ends at that time if its best cost is below this level; if it is
+            equal to it, in this share of searches.
+    """
+
+    kind = "soft-deadline"
+
+    plan: Plan
+    time: float
+    level: float
+    share: float
+
+    def walk(self, state: State) -> Iterator[Step]:
+        clock = state.clock
+        assert clock is not None
+        seed = random.getrandbits(64) if state.seed is None else state.seed
+        is_drawn = uniform(seed, _LATE_DRAW) < self.share
+        for step in self.plan.walk(state):
+            is_content = state.best < self.level or (is_drawn and state.best == self.level)
+            if is_content and clock.elapsed <= self.time:
+                clock.end = min(clock.end, self.time)
+            yield step
+
+    def _own_traits(self) -> dict[str, bool]:
+        return {"timed": True, "soft-deadline": True, "mixture": 0 < self.share < 1}
+
+    def outline(self, say: Wording, most: int | None, done: int = 0) -> list[Line]:
+        is_hard = self.level == math.inf and self.share == 1
+        text = f"Stop at the time {figure(self.time)}" + ", unless much is at stake" * (not is_hard)
+        card = Card("stop at the time", figure(self.time))
+        return [*self.plan.outline(say, most, done), Line(f"{text}.", card)]
+
+    @classmethod
+    def from_data(cls, data: Json, reading: PlanReading) -> Self:
+        time, level, share = (number(data[name]) for name in ("time", "level", "share"))
+        if not (0 < time < math.inf and 0 <= share <= 1):
+            raise ValueError("a soft deadline has no time, or no share")
+        return cls(reading.read(data["plan"]), time, level, share)
+
+
+@dataclass(frozen=True)
+class Timetable(Plan):
+    """Start each step at its time, until one answers (Etzioni et al. 1996, Section 1).
+
+    Attributes:
+        starts: Step for step, rising.
+        eager: Whether the later starts move up when nothing is under way.
+    """
+
+    kind = "timetable"
+
+    steps: tuple[Step, ...]
+    starts: tuple[float, ...]
+    eager: bool = False
+
+    def walk(self, state: State) -> Iterator[Step]:
+        clock, origin, slip, chooser = state.clock, 0.0, 0.0, state.chooser
+        assert clock is not None
+        for turn, (step, start) in enumerate(zip(self.steps, self.starts, strict=True)):
+            while chooser.lacks(state) and not clock.reached(origin + start + slip):
+                if self.eager and turn and not clock.running:
+                    origin, slip = clock.elapsed - start, 0.0
+                elif clock.reached(clock.end):
+                    return
+                else:
+                    clock.wake = origin + start + slip
+                    yield WAIT
+            if not chooser.lacks(state):
+                return
+            # Timers run a little late. The next start is as late, so an answer on time prevents it.
+            slip, clock.wake = min(clock.elapsed - origin - start, _MOST_SLIP), clock.elapsed
+            yield step
+        while clock.running and chooser.lacks(state):
+            yield WAIT
+
+    def _own_traits(self) -> dict[str, bool]:
+        limits = any(limit is not None for _, limit in self.steps)
+        return {"timed": True, "overlaps": True, "limits": limits}
+
+    @cached
+    def reach(self) -> tuple[Step, ...]:
+        return self.steps
+
+    def outline(self, say: Wording, most: int | None, done: int = 0) -> list[Line]:
+        times = [f"at {figure(start)}" for start in self.starts]
+        return [
+            Line(f"Start {say.step(step)} {when}, unless one has answered.", say.card(when, step))
+            for step, when in zip(self.steps, times, strict=True)
+        ]
+
+    @classmethod
+    def from_data(cls, data: Json, reading: PlanReading) -> Self:
+        steps = tuple(read_step(box, limit, reading.boxes) for box, limit in data["steps"])
+        require_length(starts := numbers(data["starts"]), len(steps), "starts")
+        if not all(0 <= start < math.inf for start in starts):
+            raise ValueError("a start is negative or infinite")
+        return cls(steps, starts, bool(data["eager"]))
