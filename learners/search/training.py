@@ -78,7 +78,8 @@ def learn_policy(
             plan = choice.fit(problem)
             if choice.winner.polish and settings.time_budget is None and not material.guessed:
                 plan = choice.winner.polish(plan, problem)
-            if not (published and LEARNERS[settings.learner].role == "baseline"):
+            is_published = published and LEARNERS[settings.learner].role == "baseline"
+            if not (is_published or settings.portable):
                 plan = with_contingencies(
                     plan, sequential(problem), choice.winner.stopping == "fitted"
                 )

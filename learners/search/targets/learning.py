@@ -16,7 +16,6 @@ from ....features.splits import holdout
 from ....policies.common.errors import DataWarning, InputError
 from ....policies.search.plans import Hedge, Overlap, Plan
 from ....policies.search.policy import Policy
-from ..cascade.contingencies import path_with_contingencies
 from ..estimation.searches import Evidence
 from ..estimation.tail_risks import Reliability, TailRisks
 from ..facts import identity_of
@@ -25,6 +24,7 @@ from ..selection import Orders
 from ..settings import Settings, UnmetTarget
 from ..timing.latency import LatencyTest, on_terms
 from ..workers import Mapper, workers
+from .contingencies import path_with_contingencies
 from .pareto import ParetoPath, PathLearner
 from .sweep import Sweep
 from .testing import Point, TargetTest, is_confirmed
@@ -149,7 +149,11 @@ def target_policy(
         path = task.path_learner.path(_FITS, spread, began, orders)
         with progress.task("Testing the target"):
             policy = task.policy(path, insist=True)
-            if policy.hidden and LEARNERS[settings.learner].role != "baseline":
+            if (
+                policy.hidden
+                and LEARNERS[settings.learner].role != "baseline"
+                and not settings.portable
+            ):
                 path = path_with_contingencies(
                     path, policy.plan, task.path_learner.sweep, task.trial
                 )
