@@ -22,7 +22,7 @@ from .registry import LEARNERS
 from .sampling import Material
 from .settings import Settings
 from .timing.overlaps import with_overlap
-from .waiting import racing, sequential
+from .waiting import racing, seen_by_learners, sequential
 from .workers import Mapper
 
 # For each learner, its order on all the training data and then on each fold's training part.
@@ -85,8 +85,7 @@ def asked_for(material: Material, settings: Settings, table: ScenarioTable) -> M
     basis, priced = material.problem.basis, material.problem.priced
     steps = priced.steps if priced and material.features else ()
     free = bool(material.features) and priced is None
-    # Only a breaker cuts off by latency.
-    settings = replace(settings, interruptible=material.problem.interruptible)
+    settings = seen_by_learners(settings, material.problem)
     terms = basis, free, len(table), steps, table.hidden, racing(material.problem)
     return Method(settings.learner, settings, *terms)
 

@@ -30,7 +30,7 @@ from .selection import Choice, Orders, asked_for, baselines_beside, chosen, orde
 from .settings import Settings
 from .targets.learning import target_baselines, target_orders, target_policy
 from .timing.latency import LatencyTest, on_terms, with_max_latency
-from .waiting import racing, sequential, warn_if_idle
+from .waiting import racing, seen_by_learners, sequential, warn_if_idle
 from .workers import Mapper, meanwhile, workers
 
 _LATENCY_TEST_SHARE = 1 / 3
@@ -161,7 +161,7 @@ def baseline_policies(table: ScenarioTable, settings: Settings) -> dict[str, Pol
         return target_baselines(table, settings)
     problem = within_reach(as_problem(training_sample(table, settings), settings)).served()
     terms = {"hidden": table.hidden, "racing": racing(problem)}
-    settings = replace(settings, interruptible=problem.interruptible)
+    settings = seen_by_learners(settings, problem)
     rules = baselines_beside(Method("auto", settings, problem.basis, False, 0, **terms))  # type: ignore[arg-type]
     found = {}
     for rule in rules:

@@ -88,24 +88,28 @@ def _allowance(problem: Problem, settings: Settings) -> float | None:
     return price + _OF_THE_SPARE * spare if is_paced else None
 
 
-def sequential(problem: Problem, limits: Floats | None = None) -> Problem:
-    """Return the problem with no clock: waiting is part of the price, and what is late has failed.
-
-    ``limits`` has for each box a time, sooner than the deadline, at which it counts as failed.
-    """
+def sequential(problem: Problem) -> Problem:
+    """Return the problem with no clock: waiting has a price, and what is late has failed."""
     if (timing := problem.timing) is None:
         return problem
-    whole = problem.whole and sequential(problem.whole, limits)
+    whole = problem.whole and sequential(problem.whole)
     plain = replace(problem, timing=None, latencies=None, allowance=None, whole=whole)
     if problem.latencies is None:
         is_bound = timing.deadline < problem.budget
         return within_reach(capped(plain, timing.deadline)).served() if is_bound else plain
-    ends = timing.deadline if limits is None else np.minimum(limits, timing.deadline)
     prices = problem.prices * (problem.allowance is None)
-    prices = prices + timing.time_cost * np.minimum(problem.latencies, ends)
+    prices = prices + timing.time_cost * np.minimum(problem.latencies, timing.deadline)
     # The budget is for money alone. Every search keeps to it, whatever its plan.
     plain = replace(plain, prices=prices, cap=None if timing.time_cost else problem.cap)
-    return plain.failing(problem.latencies > ends).served()
+    return plain.failing(problem.latencies > timing.deadline).served()
+
+
+def seen_by_learners(settings: Settings, problem: Problem) -> Settings:
+    """Return the settings that go with ``sequential``. Only a breaker cuts off by latency."""
+    if problem.latencies is None:
+        return settings
+    budget = None if settings.time_cost else settings.budget
+    return replace(settings, interruptible=False, budget=budget)
 
 
 def warn_if_idle(table: ScenarioTable, settings: Settings) -> None:

@@ -4,7 +4,6 @@ import json
 import math
 import re
 import runpy
-from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 from xml.etree import ElementTree
@@ -131,12 +130,9 @@ def test_each_feature_of_a_pair_keeps_its_effect(pair):
     def hung():
         return [min(p.limit or 40, 40) for n, p in probed if cells[n, p.box]["probe_cost"] == 40]
 
-    def waits_less():
-        alone = replace(policy, timing=replace(policy.timing, parallel=1))
-        waits = [
-            np.array([s.wait for s in own]) for own in (made, searches(alone, log, range(COUNT)))
-        ]
-        return waits[0].max() <= 50 and waits[0].mean() < 0.9 * waits[1].mean()
+    def waits_less():  # A sixth of the probes hang for 40.
+        waits = np.array([search.wait for search in made])
+        return waits.max() <= 50 and np.mean(waits >= 40) < 0.08
 
     effects = {
         "time": waits_less,

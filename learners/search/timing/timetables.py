@@ -175,7 +175,8 @@ def _ends(times: Floats, boxes: Ints, limits: Floats, count: int, horizon: float
     for row in range(len(times)):
         start = 0.0
         for turn in range(count):
-            if (time := times[row, boxes[turn]]) <= min(limits[turn], horizon - start):
+            time = times[row, boxes[turn]]
+            if time <= limits[turn] and start + time <= horizon:
                 ends[row] = start + time
                 break
             start += limits[turn]

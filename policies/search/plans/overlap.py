@@ -1,8 +1,8 @@
 """Letting the probes of any plan overlap: on several cores, or as hedged requests."""
 
+import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
-from copy import copy
 from dataclasses import dataclass
 from typing import Self
 
@@ -22,7 +22,7 @@ class _Failing(State):
     __slots__ = ("_real",)
 
     def __init__(self, real: State, give_up: float) -> None:
-        self._real, self.best, self.chooser = real, give_up, copy(real.chooser)
+        self._real, self.best, self.chooser = real, give_up, copy.copy(real.chooser)
         self.costs = self.closed = {}
         self.prices = {}
         self.chooser.restart(self)
