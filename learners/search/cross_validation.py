@@ -50,6 +50,7 @@ class SelectionReport(TypedDict):
     reference: str
     summary: str
     candidates: list[Standing]
+    expected: dict[str, float]  # The winner's mean cost, price and probes, for ``status``.
     out_of_time: NotRequired[list[str]]
 
 
@@ -69,6 +70,7 @@ class HeldOutTotals:
     totals: Floats
     gave_up: Floats
     sole_answers: Floats
+    means: tuple[float, ...] = ()  # Of the cost, the price paid and the probes.
 
 
 @dataclass(frozen=True)
@@ -160,7 +162,10 @@ class Scores:
             for each in sorted(self.candidates, key=self.mean)
         ]
         summary = _summary(winner, reference, gains[winner.name], doubt)
+        means = np.multiply(self.trials[winner.name].means or np.nan, (sign, 1, 1)).tolist()
+        expected = zip(("cost", "paid", "probes"), means, strict=True)
         return {
+            "expected": {name: mean for name, mean in expected if math.isfinite(mean)},
             "winner": winner.name,
             "reference": reference.name,
             "summary": summary,
@@ -241,6 +246,7 @@ def _joined(
             np.where(served.any(), totals[own], 0.0),
             np.concatenate([each.gave_up for each in parts])[own],
             np.mean([each.sole_answers for each in parts], axis=0),
+            tuple(np.mean([each.means for each in parts], axis=0)),
         )
 
     clusters = Clusters.of(*(np.concatenate(each) if each else None for each in (labels, times)))
@@ -294,8 +300,9 @@ def _score(deadline: float, job: tuple[Candidate, Fold, bool]) -> HeldOutTotals 
         return None
     train = fold.train
     plan = candidate.fit(train, fold.starts)
-    scores, paid, _, gave_up = walk(plan, Batch(fold.test)).means()
+    scores, paid, probes, gave_up = walk(plan, Batch(fold.test)).means()
+    means = tuple(_leading_mean(fold.test.weights, each) for each in (scores, paid, probes))
     sole_answers = sole_answer_costs(
         plan, train.mean_prices, train.mean_answers, train.give_up, train.basis, train.cap
     )
-    return HeldOutTotals(judged(scores, fold.test, train) + paid, gave_up, sole_answers)
+    return HeldOutTotals(judged(scores, fold.test, train) + paid, gave_up, sole_answers, means)
