@@ -9,7 +9,7 @@ import numpy as np
 
 from ...datasets.logs.scenarios import Floats
 from ...policies.select.arrays import Reals
-from ...policies.select.draws import combinations, stratified
+from ...policies.select.draws import combinations, drawn, stratified
 
 Atoms = tuple[Floats, Floats]  # Distinct values in rising order, and their chances.
 
@@ -55,6 +55,11 @@ class Marginals:
         means: Floats = np.einsum("ab,ab->b", values, self.chances)
         return means
 
+    def spreads(self) -> Floats:
+        """Return each box's standard deviation."""
+        squares = (self.values - self.means()) ** 2
+        return np.asarray(np.sqrt(np.einsum("ab,ab->b", squares, self.chances)))
+
     def coarse(self, size: int = 256) -> Self:
         """Merge neighbouring values until about ``size`` are left in a box. Means are kept."""
         return self.of([_merged(atoms, size) for atoms in self.each()])
@@ -91,13 +96,8 @@ def independent(boxes: Sequence[Atoms], count: int, seed: int = 0) -> Scenarios:
     """List every scenario of independent boxes, or sample if there are more than ``count``."""
     if combinations(boxes) > count:
         return _sample(boxes, count, seed)
-    rows = np.arange(combinations(boxes))
-    listed = Scenarios(np.empty((len(rows), len(boxes))), np.ones(len(rows)))
-    for box, (values, chances) in enumerate(boxes):
-        rows, position = np.divmod(rows, len(values))
-        listed.values[:, box] = values[position]
-        listed.shares[:] *= chances[position]
-    return listed
+    columns, shares = drawn([(v.tolist(), c.tolist()) for v, c in boxes], count)
+    return Scenarios(np.array(columns).reshape(-1, len(shares)).T.copy(), np.array(shares))
 
 
 def _sample(boxes: Sequence[Atoms], count: int, seed: int) -> Scenarios:

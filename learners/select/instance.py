@@ -81,13 +81,17 @@ class Instance:
             return TopSum(self.goal, self.scenarios)
         return self._score_on(self.scenarios)
 
+    @property
+    def many_jobs(self) -> bool:
+        """Return whether this is a makespan whose decisions are too slow to search with."""
+        return self.goal.objective == "makespan" and len(self.goal.boxes) > _FEW_JOBS
+
     def rough_score(self, size: int, seconds: float) -> Score:
         """Return a score on so few scenarios that a set of ``size`` takes about ``seconds``."""
         share = seconds / self.score.seconds(size)
         if self.has_formula or self.score.batched or share > 0.5:
             return self.score
-        many_jobs = self.goal.objective == "makespan" and len(self.goal.boxes) > _FEW_JOBS
-        if many_jobs and not self.quick:
+        if self.many_jobs and not self.quick:
             # Many scenarios with quick decisions rank the sets as well as a few with careful ones.
             return replace(self, quick=True).rough_score(size, seconds)
         count = max(_FEWEST_SCENARIOS, int(len(self.scenarios) * share))

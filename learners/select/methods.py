@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...datasets import progress
 from ...policies.common.errors import InputError
@@ -66,8 +66,14 @@ def choose(
             if method.name == "exact":
                 raise _too_many_sets()
         size = budget.most
-        rough = instance.rough_score(size, seconds / (1 + len(budget.affordable) * (3 + size)))
-        found = [greedy(rough, budget), *starts]
+        if instance.many_jobs and method.name != "greedy":
+            # On the few scenarios that it could afford, the greedy would chase noise.
+            seconds, method = seconds / 10, replace(method, effort=method.effort / 10)
+            rough, first = instance.rough_score(size, seconds / 200), _least_sure(instance, budget)
+        else:
+            rough = instance.rough_score(size, seconds / (1 + len(budget.affordable) * (3 + size)))
+            first = greedy(rough, budget)
+        found = [first, *starts]
         paper_is_greedy = rough.batched and instance.goal.sign > 0 and budget.uniform
         if (
             method.name == "auto"
@@ -80,6 +86,12 @@ def choose(
             found = list(dict.fromkeys(found))
             found += [local_search(rough, budget, start, seconds / len(found)) for start in found]
         return _finish(instance, budget, method, rough, found)
+
+
+def _least_sure(instance: Instance, budget: Budget) -> Boxes:
+    """Return the boxes whose values vary most for their prices."""
+    spreads = instance.marginals.spreads()
+    return greedy(Score(lambda boxes: float(spreads[boxes].sum()), lambda _: 0.0), budget)
 
 
 def _best_of(score: Score, sets: Sequence[Boxes]) -> Boxes:
@@ -148,7 +160,7 @@ def _solver_is_quick(instance: Instance, budget: Budget, seconds: float) -> bool
     if goal.objective == "completion-time":
         return (boxes / 150) ** 4 <= seconds
     if goal.space is None:
-        return True
+        return not instance.many_jobs or (boxes / 40) ** 3 <= seconds
     if goal.objective == "k-median":
         return (boxes * (boxes + len(goal.space.points)) / 2000) ** 2 <= seconds
     return (boxes / 25) ** 4 <= seconds

@@ -199,7 +199,8 @@ class Makespan(Objective, MakespanRule):
     costly = True
 
     def summarise(self, marginals: Marginals) -> Marginals:
-        return marginals.coarse()
+        # A value too rare for the draws gets one of its own, so many jobs keep few values.
+        return marginals.coarse(256 if self.partners == len(marginals) else 128)
 
     def realise(self, decisions: Ints, values: Floats) -> Floats:
         cells = decisions + self.machines * np.arange(len(values))[:, None]
@@ -208,7 +209,9 @@ class Makespan(Objective, MakespanRule):
 
     def steps(self, probes: int) -> float:
         (_, shares), exact = self.lengths(sorted(self.atoms, key=lambda job: len(job[0]))[probes:])
-        each_draw = 2.5 * len(self.atoms) ** 2 + 3 * self.machines * self.assignments * exact
+        each_draw = (
+            2.5 * len(self.atoms) * self.partners + 3 * self.machines * self.assignments * exact
+        )
         return 500 + (len(shares) + 8) * each_draw
 
 

@@ -38,6 +38,7 @@ class Goal:
         may_give_up: Whether a place may be left empty although a box could fill it.
         centres: One of ``CENTRES``.
         candidates: The points that may be centres; all of them if None.
+        partners: Among many jobs, with how many of the next shorter ones a job may swap machines.
     """
 
     objective: str
@@ -52,6 +53,7 @@ class Goal:
     space: Space | None = None
     centres: str = "points"
     candidates: tuple[int, ...] | None = None
+    partners: int = 8
 
     @property
     def fixed(self) -> tuple[float, ...]:
@@ -97,6 +99,7 @@ def read_goal(stored: dict[str, Any]) -> Goal:
         "boxes": tuple(stored["boxes"]),
         "items": None if items is None else numbers(items),
         "space": space,
+        "partners": stored.get("partners", len(stored["boxes"])),  # Before version 3, with any.
         "candidates": None if candidates is None else tuple(candidates),
     }
     return Goal(**stored | typed)
@@ -110,7 +113,7 @@ def check_fit(goal: Goal, atoms: list[Distribution], probe: list[str]) -> None:
         "probe": isinstance(probe, list) and len(set(probe) & set(goal.boxes)) == len(probe),
         "distributions": 0 < len(atoms) == count
         and all(len(v) == len(c) and min(c) > 0 and abs(sum(c) - 1) < 1e-5 for v, c in atoms),
-        "k or machines": all(type(n) is int and n >= 1 for n in (goal.k, goal.machines)),
+        "a count": all(type(n) is int and n >= 1 for n in (goal.k, goal.machines, goal.partners)),
         "items": goal.objective not in ITEM_COLUMNS or len(goal.items or ()) == count,
         "centres": goal.centres in CENTRES
         and goal.candidates != ()

@@ -11,6 +11,7 @@ from .rule import TOLERANCE, Decider, Decisions, Rule
 
 _ASSIGNMENT_STEPS = 200_000  # Assignments times draws, up to which all assignments are tried.
 _FEWEST_DRAWS, _MOST_DRAWS, _MOST_LISTED = 64, 256, 2048
+_ROUNDS = 2  # Among many jobs, further moves and swaps only fit the draws.
 
 
 class MakespanRule(Rule):
@@ -24,6 +25,12 @@ class MakespanRule(Rule):
     def machines(self) -> int:
         """Return how many machines can get a job."""
         return min(self.goal.machines, len(self.goal.boxes))
+
+    @property
+    def partners(self) -> int:
+        """Return with how many others a job may swap. All of them would take quadratic time."""
+        jobs = len(self.goal.boxes)
+        return jobs if jobs <= 3 * self.goal.partners else self.goal.partners
 
     @cached
     def assignments(self) -> int:
@@ -46,7 +53,8 @@ class MakespanRule(Rule):
     def decider(self, probed: Places) -> Decider:
         others = self.others(probed)
         draws, exact = self.lengths([self.atoms[job] for job in others])
-        assign = partial(self.run, _assign, self.machines, exact, probed, others, *draws)
+        terms = self.machines, self.partners, exact, probed, others
+        assign = partial(self.run, _assign, *terms, *draws)
         return lambda seen: assign(self.run(overlaid, self.means, probed, seen))
 
     def describe(self, decision: Places) -> Any:
@@ -55,6 +63,7 @@ class MakespanRule(Rule):
 
 def _assign(
     machines: int,
+    partners: int,
     exact: bool,
     probed: Places,
     others: Places,
@@ -65,6 +74,7 @@ def _assign(
     jobs = len(means[0])
     assigned, lengths = grid(len(means), jobs, 0), grid(jobs, len(shares), 0.0)
     keys = vector(jobs, 0.0)
+    as_given = ranked(keys)
     for column, job in enumerate(others):
         _shift(lengths[job], draws[column], 1.0)
     for row in range(len(means)):
@@ -82,7 +92,8 @@ def _assign(
             assigned[row][job] = lightest
             mean_loads[lightest] += means[row][job]
             _shift(loads[lightest], lengths[job], 1.0)
-        best = _improve(lengths, shares, loads, assigned[row])
+        turns = order if partners < jobs else as_given
+        best = _improve(lengths, shares, loads, assigned[row], turns, partners)
         if exact:
             _try_all(lengths, shares, order, machines, best, assigned[row])
     return assigned
@@ -107,20 +118,22 @@ def _peak(loads: Grid, shares: Reals, first: int, second: int, peaks: Reals) -> 
     return mean
 
 
-def _improve(lengths: Grid, shares: Reals, loads: Grid, assigned: Places) -> float:
+def _improve(
+    lengths: Grid, shares: Reals, loads: Grid, assigned: Places, turns: Places, partners: int
+) -> float:
     """Move and swap jobs while that helps, and return the expected largest load."""
     jobs, rest, nobody = len(assigned), vector(len(shares), 0.0), len(loads)
-    best, before = _peak(loads, shares, nobody, nobody, rest), math.inf
-    while best < before:
-        before = best
+    best, before, rounds = _peak(loads, shares, nobody, nobody, rest), math.inf, 0
+    while best < before and (partners >= jobs or rounds < _ROUNDS):
+        before, rounds = best, rounds + 1
         for pair in range(jobs * len(loads)):
-            job, target = divmod(pair, len(loads))
-            source = assigned[job]
+            turn, target = divmod(pair, len(loads))
+            job, source = turns[turn], assigned[turns[turn]]
             if source == target:
                 continue
             _peak(loads, shares, source, target, rest)
             giving, taking, own = loads[source], loads[target], lengths[job]
-            for other in range(job, jobs):  # The job itself stands for a move without a swap.
+            for other in turns[turn : turn + partners + 1]:  # The job itself stands for a move.
                 if other != job and assigned[other] != target:
                     continue
                 back, swapped, mean = 0.0 if other == job else 1.0, lengths[other], 0.0

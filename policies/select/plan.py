@@ -79,7 +79,7 @@ class Selection(Saved):
     """
 
     _brief = ("objective", "probe", "spend", "expected")
-    _format = ("selection", 2)
+    _format = ("selection", 3)
     _verbs = ("probe", "decide")
     _usage = """What to probe at once, and how to decide when the probes are back.
 

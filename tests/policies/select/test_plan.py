@@ -39,6 +39,7 @@ GOALS = [
     ("completion-time", 9, {}),
     ("makespan", 5, {"machines": 2}),
     ("makespan", 14, {"machines": 3}),
+    ("makespan", 26, {"machines": 3}),
     ("k-median", 6, {"k": 2, "centres": "both"}),
     ("k-median", 20, {"k": 6, "centres": "nodes"}),
     ("mst", 9, {}),
@@ -129,4 +130,13 @@ def test_a_plan_of_the_second_format_opens_whole(tmp_path):
     assert plan.decide({"a": 11}) is None
     assert "Give up for 10" in plan.explain()
     plan.save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(path.read_text())
+    again, stored = (json.loads(each.read_text()) for each in (tmp_path / "again.json", path))
+    assert again == stored | {"format_version": 3, "goal": stored["goal"] | {"partners": 2}}
+
+
+@pytest.mark.parametrize(
+    ("version", "machines"), [(2, "20110011121002120202122021"), (3, "22102112112000110200212010")]
+)
+def test_a_stored_plan_for_many_jobs_decides_as_it_did(version, machines):
+    plan = probewise.load_selection(TESTS / f"pipeline/select/selections/makespan-v{version}.json")
+    assert "".join(map(str, plan.decide(dict.fromkeys(plan.probe, 9)).values())) == machines
