@@ -11,6 +11,7 @@ from .summary import Figures
 
 _FALSE_ALARM_RATE = 0.01  # For all measures together, if the searches are independent.
 _LEAST_DISTANCE = 0.1  # Searches that are close in time are not, so a small shift is let pass.
+_JITTER = 0.005  # Seconds that a busy machine adds to any latency.
 
 
 def shifts(searches: Sequence[Line]) -> list[Figures]:
@@ -30,7 +31,8 @@ def shifts(searches: Sequence[Line]) -> list[Figures]:
         noise = math.log(2 * len(shared) / _FALSE_ALARM_RATE) * (1 / len(old) + 1 / len(new)) / 2
         means = {"before": fmean(old), "after": fmean(new)}
         # Where values hardly vary, as latencies may not, the least shift has a large distance.
-        is_slight = math.isclose(*means.values(), rel_tol=_LEAST_DISTANCE)
+        jitter = _JITTER if measure == "latency" else 0.0
+        is_slight = math.isclose(*means.values(), rel_tol=_LEAST_DISTANCE, abs_tol=jitter)
         if distance > max(math.sqrt(noise), _LEAST_DISTANCE) and not is_slight:
             found.append({"box": box, "measure": measure, "distance": distance, **means})
     return sorted(found, key=lambda shift: (-shift["distance"], shift["box"]))

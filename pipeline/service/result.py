@@ -119,7 +119,7 @@ class Status(Described):
             rows.append([name, promised, f"{_number(each['seen'], key)} {verdict}".strip()])
         if rows:
             yield Table(["For each search", "From training", "In service"], rows)
-            yield "These are the champion's own searches, less what exploring paid."
+            yield "These are the champion's own searches, without exploration."
 
     def _boxes(self) -> Iterator[Block]:
         boxes, rows = self.overall["boxes"], []

@@ -80,12 +80,13 @@ def status_of(
     if follower is not None:
         champion = follower.current()
         # A policy's hash changes with the format that it is written in, and its version does not.
-        own = Summary(
-            part
-            for (_, (digest, version)), part in parts.items()
+        own = {
+            (start, (digest, version), explored): part
+            for (start, (digest, version), explored), part in parts.items()
             if digest == champion.digest or (version and version == champion.version)
-        )
-        promises = list(_promises(champion.policy, own))
+        }
+        usual = Summary(part for key, part in own.items() if not key[2])
+        promises = list(_promises(champion.policy, usual, Summary(own.values())))
         if follower.file is not None and champion.version is not None:
             history = [entry.to_data() for entry in Store(follower.file.parent).entries()]
     return Status(
@@ -104,31 +105,33 @@ def status_of(
     )
 
 
-def _promises(policy: Policy, own: Summary) -> Iterator[Figures]:
-    """Yield what a policy was held to or was expected to do, beside what its searches show."""
-    seen, facts = own.figures(), policy.training
+def _promises(policy: Policy, usual: Summary, every: Summary) -> Iterator[Figures]:
+    """Yield what a policy was held to or was expected to do, beside what its searches show.
+
+    Nothing was promised of exploring, so the ``usual`` searches count. Labels count in ``every``.
+    """
+    seen, facts = usual.figures(), policy.training
+    for measure, sign in ("paid", 1), ("total", policy.sign):
+        if seen[measure] is not None:  # A budget for exploring lets a search add only some boxes.
+            seen[measure] -= sign * seen["exploring"]
     selection = facts.get("selection", {})
     means = {each["name"]: each["mean"] for each in selection.get("candidates", ())}
-    if seen["total"] is not None:  # Nothing was promised of what exploring adds.
-        seen["total"] -= policy.sign * seen["exploring"]
-    if seen["paid"] is not None:
-        seen["paid"] -= seen["exploring"]
     if target := policy.target:
-        measure = target.measure
-        if measure == "success":
-            is_judged = policy.hidden is not None and not policy.hidden.graded
-            measure = ("accuracy" if seen["labelled"] else "chance") if is_judged else "served"
+        measure = "served" if target.measure == "success" else target.measure
+        if measure == "served" and policy.hidden and not policy.hidden.graded:
+            seen = every.figures()
+            measure = "chance" if seen["accuracy"] is None else "accuracy"
         is_floor = target.measure == "success" or (measure == "cost" and policy.maximize)
         yield _promise(measure, target.level, seen[measure], "at least" if is_floor else "at most")
     elif (mean := means.get(selection.get("winner"), facts.get("mean"))) is not None:
         yield _promise("total", mean, seen["total"])
     if (timing := policy.timing) and timing.max_latency is not None:
-        wait = quantile(sorted(own.waits), timing.latency_quantile)
+        wait = quantile(sorted(usual.waits), timing.latency_quantile)
         yield _promise(
             f"wait p{100 * timing.latency_quantile:g}", timing.max_latency, wait, "at most"
         )
     if timing and timing.deadline < math.inf:
-        yield _promise("longest wait", timing.deadline, max(own.waits, default=None))
+        yield _promise("longest wait", timing.deadline, max(usual.waits, default=None))
     for box, price in zip(policy.boxes, policy.prices, strict=True):
         if (found := seen["boxes"].get(box)) and found["asked"] and not policy.pays_time:
             yield _promise("price", price, found["spend"] / found["asked"]) | {"box": box}

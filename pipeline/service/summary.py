@@ -109,14 +109,15 @@ class Timeline:
     """The searches that policies made in some files, from a time on.
 
     Attributes:
-        parts: Their summaries, by the start of a period and by a policy's hash and version.
+        parts: Their summaries, by the start of a period, a policy's hash and version, and whether
+            they explored every box.
         period: The length of a period, in seconds.
         ends: The first and the last searches of the policy that searched last, in order.
         skipped: The places of the lines that could not be read.
     """
 
     def __init__(self, files: Sequence[Path], since: float = -math.inf) -> None:
-        self.parts: dict[tuple[float, tuple[str | None, int | None]], Summary] = {}
+        self.parts: dict[tuple[float, tuple[str | None, int | None], bool], Summary] = {}
         self.period, self.ends, self.skipped = _PERIODS[0], list[Line](), list[str]()
         # Labels are read first, so that only the searches that have one need to be kept.
         labels = [line for line in read_lines(files, [], b'"label"') if line.label is not None]
@@ -138,14 +139,18 @@ class Timeline:
         return range(min(starts, default=0), max(starts, default=-1) + 1, self.period)
 
     def _part(self, search: Line, time: float) -> Summary:
-        key = time - (time - _MONDAY) % self.period, (search.policy, search.version)
+        key = (
+            time - (time - _MONDAY) % self.period,
+            (search.policy, search.version),
+            search.explored,
+        )
         if key in self.parts:
             return self.parts[key]
         self.parts[key] = Summary()
         while len(self.starts()) > _MOST_PERIODS and self.period < _PERIODS[-1]:
             self.period, merged = _PERIODS[_PERIODS.index(self.period) + 1], defaultdict(list)
-            for (start, policy), part in self.parts.items():
-                merged[start - (start - _MONDAY) % self.period, policy].append(part)
+            for (start, *rest), part in self.parts.items():
+                merged[start - (start - _MONDAY) % self.period, *rest].append(part)
             self.parts = {key: Summary(parts) for key, parts in merged.items()}
         return self._part(search, time)
 

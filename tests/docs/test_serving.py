@@ -10,7 +10,9 @@ from pathlib import Path
 import pytest
 
 import probewise
-from tests.docs.pages import assert_quoted, examples
+from tests.docs.pages import assert_quoted, examples, text_of
+from tests.pipeline.service.logs import hedge
+from tests.pipeline.service.test_serve import process
 
 PAGE = "docs/guides/serving.md"
 
@@ -40,3 +42,24 @@ def test_a_node_service_gets_from_a_first_log_to_a_status_page(tmp_path):
     assert 'probewise_choices_total{box="freight"}' in printed
     [total, *_] = probewise.status(tmp_path / "log", tmp_path / "store").promises
     assert total["seen"] == pytest.approx(total["promised"], rel=0.05)
+
+
+HEDGED = """
+import { search } from "./probewise.mjs";
+const stopped = [];
+const hang = (box, signal) =>
+  new Promise((_, fail) => signal.addEventListener("abort", () => fail(stopped.push(box))));
+const { choice } = await search(async (box, signal) => (box === "near" ? hang(box, signal) : { cost: 1 }));
+console.log(choice, stopped.join());
+"""
+
+
+@pytest.mark.skipif(shutil.which("node") is None, reason="needs node")
+def test_the_guides_client_hedges_and_cancels(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    hedge(delay=0.05, deadline=600).save("policy.json")
+    source = text_of(PAGE).partition("cat > probewise.mjs <<'END'")[2].partition("\nEND")[0]
+    with process() as (_, client):
+        Path("probewise.mjs").write_text(source.replace("8000", str(client.base_url.port)))
+        command = ["node", "--input-type=module", "--eval", HEDGED]
+        assert subprocess.check_output(command, timeout=120) == b"mid near\n"

@@ -2,10 +2,13 @@
 
 import random
 import warnings
+from dataclasses import replace
 from functools import cache
 
 import probewise
 from probewise.policies.search.plans import Order, Thresholds
+from probewise.policies.search.plans.overlap import Overlap
+from probewise.policies.search.timing import Timing
 
 MONDAY = 1_704_067_200  # 2024-01-01.
 
@@ -15,6 +18,12 @@ def order(boxes=("near", "mid", "far"), prices=(1.0, 2.0, 4.0), **more):
     steps = tuple((box, None) for box in range(len(boxes)))
     plan = Order(steps, Thresholds((5.0,) * len(boxes)))
     return probewise.Policy(tuple(boxes), tuple(prices), plan, **{"give_up_cost": 50.0} | more)
+
+
+def hedge(delay, deadline):
+    """Return that policy with two probes at once, the second started after a delay."""
+    timing = Timing(parallel=2, time_cost=1.0, deadline=deadline, latencies=(delay,) * 3)
+    return replace(order(), plan=Overlap(order().plan, (delay,) * 4, 5.0), timing=timing)
 
 
 @cache

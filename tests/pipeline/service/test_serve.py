@@ -1,6 +1,7 @@
 import json
 import math
 import os
+import random
 import subprocess
 import sys
 import threading
@@ -19,7 +20,7 @@ import probewise
 from probewise.pipeline.service import searches
 from probewise.pipeline.service.app import MOST_BODY, Serving, application
 from tests.battery import subjects
-from tests.pipeline.service.logs import cascade, order
+from tests.pipeline.service.logs import cascade, hedge, order
 
 
 @pytest.fixture
@@ -124,12 +125,12 @@ def prober(cells):
             body = {"cost": cost, "probe_cost": shown[1]}
         else:
             body = {"answer": shown.answer, "signal": shown.signal, "probe_cost": shown.probe_cost}
-        took = min(cells[due.box].get("latency", body["probe_cost"]), due.limit or math.inf)
-        return {"box": due.box, **body}, took
+        return {"box": due.box, **body}, body["probe_cost"]
 
     return probe
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     ["order", "asking", "cascade + target", "context + cut-offs", "memory + several boxes"],
@@ -149,6 +150,30 @@ def test_no_search_differs_between_python_and_http(serve, name):
         assert by_http(client, probe, **start) == expected
         seen.add(tuple(expected[0]))
     assert len(seen) > 1
+
+
+def test_overlapping_probes_are_started_woken_and_cancelled_as_in_python(serve):
+    policy, rng = hedge(delay=1.0, deadline=4.0), random.Random(0)
+    client, live, totals = serve(policy), probewise.Live(policy), []
+    assert post(client)["wake"] == 1
+    for _ in range(60):
+        cells = {box: (rng.uniform(0, 8), rng.expovariate(0.4)) for box in policy.boxes}
+
+        def probe(due, cells=cells):
+            cost, took = cells[due.box]
+            return {"box": due.box, "cost": cost if took < due.limit else None}, min(
+                took, due.limit
+            )
+
+        expected = in_python(live, probe)
+        assert by_http(client, probe) == expected
+        totals.append(expected[2])
+    found = probewise.status("log", policy)
+    assert found.overall["total"] == pytest.approx(sum(totals) / len(totals))
+    assert found.overall["boxes"]["near"]["cancelled"] > 0
+    assert [(p["promised"], p["seen"]) for p in found.promises if "wait" in p["measure"]] == [
+        (4, 4)
+    ]
 
 
 def test_a_priced_context_is_asked_for_when_it_is_needed(serve):
