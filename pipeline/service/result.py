@@ -11,14 +11,15 @@ from ...policies.common.words import counted, figure, printable
 from .summary import Figures
 
 _MOST_ROWS = 20
-_SHARES = "served", "accuracy", "chance"
+_SHARES = "served", "accuracy", "agreement", "chance"
 _TITLES = {
     "served": "Chose a box",
     "probes": "Probes",
     "paid": "Paid",
     "total": "Total",
     "accuracy": "Right",
-    "chance": "Claimed right",
+    "agreement": "Agrees",
+    "chance": "Claimed chance",
     "grade": "Grade",
 }
 
@@ -102,6 +103,8 @@ class Status(Described):
             yield f"Wait: {', '.join(f'{q} {_number(wait)}' for q, wait in seen['wait'].items())}."
         if seen["accuracy"] is not None:
             yield f"Of {seen['labelled']:,} with a label, {seen['accuracy']:.1%} were right."
+        if seen["agreement"] is not None:
+            yield f"Of those that explored, {seen['agreement']:.1%} agree with the reference box."
         if self.resting:
             yield Finding(f"Resting after repeated failures: {', '.join(self.resting)}.")
         if any(promise["kept"] is False for promise in self.promises):

@@ -120,7 +120,8 @@ def _promises(policy: Policy, usual: Summary, every: Summary) -> Iterator[Figure
         measure = "served" if target.measure == "success" else target.measure
         if measure == "served" and policy.hidden and not policy.hidden.graded:
             seen = every.figures()
-            measure = "chance" if seen["accuracy"] is None else "accuracy"
+            measure = "agreement" if policy.hidden.reference_box else "accuracy"
+            measure = "chance" if seen[measure] is None else measure
         is_floor = target.measure == "success" or (measure == "cost" and policy.maximize)
         yield _promise(measure, target.level, seen[measure], "at least" if is_floor else "at most")
     elif (mean := means.get(selection.get("winner"), facts.get("mean"))) is not None:

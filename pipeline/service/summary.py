@@ -9,7 +9,7 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-from ...policies.search.cascade.hidden import agree
+from ...policies.search.cascade.hidden import Hidden
 from ...policies.search.recording import iso_time
 from .lines import OUTCOMES, Line, outcome_of, read_lines
 
@@ -24,7 +24,7 @@ _ENDS = 1000  # So many of the champion's first searches, and of its last, are k
 # Each mean, and the count of the searches that it is known for.
 _MEANS = dict.fromkeys(["served", "probes", "paid", "exploring"], "searches")
 _MEANS |= {"cost": "costed", "total": "costed", "chance": "claims"}
-_MEANS |= {"accuracy": "judged", "grade": "graded"}
+_MEANS |= {"accuracy": "judged", "grade": "graded", "agreement": "compared"}
 _by_time = attrgetter("time")
 
 
@@ -119,12 +119,15 @@ class Timeline:
     def __init__(self, files: Sequence[Path], since: float = -math.inf) -> None:
         self.parts: dict[tuple[float, tuple[str | None, int | None], bool], Summary] = {}
         self.period, self.ends, self.skipped = _PERIODS[0], list[Line](), list[str]()
+        self._hidden: dict[str | None, Hidden] = {}  # By policy.
         # Labels are read first, so that only the searches that have one need to be kept.
         labels = [line for line in read_lines(files, [], b'"label"') if line.label is not None]
         named: dict[str | None, list[Line]] = {line.label: [] for line in labels}
         for line in read_lines(files, self.skipped):
             if line.policy is not None and (time := line.time.timestamp()) >= since:
                 self._part(line, time).add(line, time)
+                if line.explored and line.hidden and line.hidden.get("reference_box"):
+                    self._compare(line, self._part(line, time))
                 self.ends.append(line)
                 if len(self.ends) > 4 * _ENDS:
                     self._trim()
@@ -167,7 +170,7 @@ class Timeline:
         for label in sorted(labels, key=_by_time):
             if namesakes := named[label.label]:
                 search = namesakes[bisect_right(namesakes, label.time, key=_by_time) - 1]
-                if (verdict := _verdict(search, label)) is not None:
+                if (verdict := self._verdict(search, label)) is not None:
                     verdicts[id(search)] = search, verdict
         for search, verdict in verdicts.values():
             if search.policy is not None and (time := search.time.timestamp()) >= since:
@@ -175,10 +178,25 @@ class Timeline:
                 sums["graded" if is_grade else "judged"] += 1
                 sums["grade" if is_grade else "accuracy"] += verdict
 
+    def _verdict(self, search: Line, label: Line) -> Any:
+        """Return whether the answer returned was right, or its grade; None if that is not told."""
+        if label.answer is not None and search.hidden:
+            return self._hidden_in(search).agree(_answer(search, search.choice), label.answer)
+        told = label.cost if label.correct is None else label.correct
+        return told.get(search.choice) if isinstance(told, dict) else told
 
-def _verdict(search: Line, label: Line) -> Any:
-    """Return whether the answer returned was right, or its grade; None if that is not told."""
-    if label.answer is not None:
-        return any(agree(p.answer, label.answer) for p in search.probes if p.box == search.choice)
-    told = label.cost if label.correct is None else label.correct
-    return told.get(search.choice) if isinstance(told, dict) else told
+    def _compare(self, search: Line, part: Summary) -> None:
+        """Count whether the answer returned agrees with that of the reference box, if it has one."""
+        hidden = self._hidden_in(search)
+        if hidden.key(reference := _answer(search, hidden.reference_box)) is not None:
+            part.sums["compared"] += 1
+            part.sums["agreement"] += hidden.agree(_answer(search, search.choice), reference)
+
+    def _hidden_in(self, search: Line) -> Hidden:
+        if search.policy not in self._hidden:
+            self._hidden[search.policy] = Hidden.from_data(search.hidden)
+        return self._hidden[search.policy]
+
+
+def _answer(search: Line, box: str | None) -> Any:
+    return next((probe.answer for probe in search.probes if probe.box == box), None)

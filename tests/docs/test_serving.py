@@ -49,7 +49,8 @@ import { search } from "./probewise.mjs";
 const stopped = [];
 const hang = (box, signal) =>
   new Promise((_, fail) => signal.addEventListener("abort", () => fail(stopped.push(box))));
-const { choice } = await search(async (box, signal) => (box === "near" ? hang(box, signal) : { cost: 1 }));
+const ask = async (box, signal) => (box === "near" ? hang(box, signal) : { cost: 1 });
+const { choice } = await search(ask);
 console.log(choice, stopped.join());
 """
 

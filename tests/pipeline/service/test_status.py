@@ -102,6 +102,18 @@ def test_a_cascade_needs_no_labels_and_uses_those_that_come(tmp_path):
     assert (found["searches"], found["labelled"], found["accuracy"]) == (5, 3, 2 / 3)
 
 
+def test_exploring_shows_how_often_a_cascade_agrees_with_its_reference(tmp_path):
+    hidden = replace(cascade().hidden, reference_box="large")
+    policy = replace(cascade(), hidden=hidden, target=Target("min_success", 0.9, 0.9))
+    for explore, said in (1, "AAAB"), (0, "BB"):
+        for each in said:
+            ask(probewise.Live(policy, tmp_path, explore), None, said=each)
+    found = probewise.status(tmp_path, policy)
+    assert (found.overall["agreement"], found.overall["accuracy"]) == (0.75, None)
+    assert [found.promises[0][key] for key in ("measure", "kept")] == ["agreement", False]
+    assert "right" not in found.explain().lower()
+
+
 @pytest.mark.parametrize(
     "file", sorted(SAMPLES.glob("**/live-*.jsonl")), ids=lambda f: f.parent.name
 )
