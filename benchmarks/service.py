@@ -155,7 +155,8 @@ def differing(task: Task, fold: int, file: Path) -> int:
     train, test = task.split(fold)
     train.learn().save(file)
     live, table, found = probewise.Live(file), test.table, []
-    contexts = {} if test.context is None else test.context.set_index("scenario").to_dict("index")
+    known = test.context
+    contexts: Any = {} if known is None else known.set_index("scenario").to_dict("index")
     cells = {
         (name, box): (cost, price)
         for name, box, cost, price in test.log[["scenario", "box", "cost", "probe_cost"]].to_numpy()

@@ -50,5 +50,5 @@ def _samples(searches: Sequence[Line], boxes: set[str]) -> dict[tuple[str, str],
             if value is not None and math.isfinite(value):
                 samples[probe.box, measure].append(value)
     for box, count in asked.items() if searches else ():
-        samples[box, "share asked"] = [1] * count + [0] * (len(searches) - count)
+        samples[box, "share asked"] = [1.0] * count + [0.0] * (len(searches) - count)
     return samples

@@ -81,7 +81,7 @@ class Status(Described):
             hint = "`probewise serve`, `probewise exec` and Live add one each time a search ends."
             return {"": [Finding("No search is in the log yet."), hint, *self.warnings]}
         periods = [(self._when(each["start"]), each) for each in self.periods if each["searches"]]
-        parts = {
+        parts: dict[str, list[Block]] = {
             "": [*self._opening(), *self.warnings],
             "Promised and seen": list(self._promised()),
             "Boxes": list(self._boxes()),

@@ -152,8 +152,8 @@ class Timeline:
         self.parts[key] = Summary()
         while len(self.starts()) > _MOST_PERIODS and self.period < _PERIODS[-1]:
             self.period, merged = _PERIODS[_PERIODS.index(self.period) + 1], defaultdict(list)
-            for (start, *rest), part in self.parts.items():
-                merged[start - (start - _MONDAY) % self.period, *rest].append(part)
+            for (start, policy, explored), part in self.parts.items():
+                merged[start - (start - _MONDAY) % self.period, policy, explored].append(part)
             self.parts = {key: Summary(parts) for key, parts in merged.items()}
         return self._part(search, time)
 
@@ -183,10 +183,10 @@ class Timeline:
         if label.answer is not None and search.hidden:
             return self._hidden_in(search).agree(_answer(search, search.choice), label.answer)
         told = label.cost if label.correct is None else label.correct
-        return told.get(search.choice) if isinstance(told, dict) else told
+        return told.get(search.choice or "") if isinstance(told, dict) else told
 
     def _compare(self, search: Line, part: Summary) -> None:
-        """Count whether the answer returned agrees with that of the reference box, if it has one."""
+        """Count whether the answer returned agrees with the reference box's, if that has one."""
         hidden = self._hidden_in(search)
         if hidden.key(reference := _answer(search, hidden.reference_box)) is not None:
             part.sums["compared"] += 1
