@@ -19,6 +19,7 @@ from .lines import log_files
 from .result import Status
 from .summary import Figures, Summary, Timeline, quantile
 
+_OF_ANSWERS = "accuracy", "agreement", "chance"
 _PAGE = Check(lambda path: str(path).lower().endswith((".html", ".htm")), "a name such as a.html")
 
 
@@ -116,16 +117,21 @@ def _promises(policy: Policy, usual: Summary, every: Summary) -> Iterator[Figure
             seen[measure] -= sign * seen["exploring"]
     selection = facts.get("selection", {})
     means = {each["name"]: each["mean"] for each in selection.get("candidates", ())}
+    expected = {"total": means.get(selection.get("winner"), facts.get("mean"))}
+    expected |= selection.get("expected", {})
+    success = "served"
+    if (hidden := policy.hidden) and not hidden.graded:
+        seen |= {key: value for key, value in every.figures().items() if key in _OF_ANSWERS}
+        success = "agreement" if hidden.reference_box else "accuracy"
+        success = "chance" if seen[success] is None else success
+        if "cost" in expected and policy.give_up_cost is None:
+            expected[success] = 1 - expected.pop("cost") / hidden.wrong
     if target := policy.target:
-        measure = "served" if target.measure == "success" else target.measure
-        if measure == "served" and policy.hidden and not policy.hidden.graded:
-            seen = every.figures()
-            measure = "agreement" if policy.hidden.reference_box else "accuracy"
-            measure = "chance" if seen[measure] is None else measure
+        measure = success if target.measure == "success" else target.measure
         is_floor = target.measure == "success" or (measure == "cost" and policy.maximize)
         yield _promise(measure, target.level, seen[measure], "at least" if is_floor else "at most")
-    elif (mean := means.get(selection.get("winner"), facts.get("mean"))) is not None:
-        yield _promise("total", mean, seen["total"])
+    else:  # With a target, candidates are compared at some other rate than the policy's.
+        yield from (_promise(k, mean, seen[k]) for k, mean in expected.items() if mean is not None)
     if (timing := policy.timing) and timing.max_latency is not None:
         wait = quantile(sorted(usual.waits), timing.latency_quantile)
         yield _promise(
