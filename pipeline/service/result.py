@@ -32,7 +32,7 @@ class Status(Described):
         overall: Counts and means over all searches, the quantiles of the ``wait``, and ``boxes``.
         period: The length of a period, in seconds.
         periods, champions: The same figures for each period, and for each policy that searched.
-        resting: The boxes that the latest search left to rest.
+        resting: The boxes that recent searches left to rest, and that have not answered since.
         drift: The ``shifts`` between the latest policy's first so many ``searches`` and its last.
         promises: What training led one to expect of the champion, beside what was seen.
         history: The store's decisions.

@@ -19,6 +19,7 @@ from .lines import log_files
 from .result import Status
 from .summary import Figures, Summary, Timeline, quantile
 
+_RECENT = 20
 _OF_ANSWERS = "accuracy", "agreement", "chance"
 _PAGE = Check(lambda path: str(path).lower().endswith((".html", ".htm")), "a name such as a.html")
 
@@ -68,7 +69,10 @@ def status_of(
     """Return the status of the searches in these files."""
     follower = None if store is None else Follower(store)
     timeline = Timeline(files) if since is None else Timeline(files, seconds_of(since))
-    parts, latest = timeline.parts, timeline.ends[-1:]
+    parts, resting = timeline.parts, set[str]()
+    for search in timeline.ends[-_RECENT:]:  # The last one alone may have had a box on trial.
+        resting.update(search.resting)
+        resting -= {p.box for p in search.probes if p.cost is None or math.isfinite(p.cost)}
 
     def figures(place: int, value: object) -> Figures:
         return Summary(part for key, part in parts.items() if key[place] == value).figures()
@@ -95,7 +99,7 @@ def status_of(
         period=timeline.period,
         periods=[{"start": iso_time(start), **figures(0, start)} for start in timeline.starts()],
         champions=sorted(champions, key=lambda champion: champion["first"]),
-        resting=[box for search in latest for box in search.resting],
+        resting=sorted(resting),
         drift={"searches": len(timeline.ends) // 2, "shifts": shifts(timeline.ends)},
         promises=promises,
         history=history,

@@ -87,7 +87,9 @@ class _Metrics:
     def add(self, search: Record) -> None:
         self._searches.labels(search["policy"], str(search["explored"]).lower()).inc()
         for probe in search["probes"]:
-            self._probes.labels(box := self._label(probe["box"]), _outcome(probe)).inc()
+            self._probes.labels(box := self._label(probe["box"]), outcome := _outcome(probe)).inc()
+            if outcome == "answered" and box in self._rested:  # A trial that fails ends no rest.
+                self._resting.labels(box).set(0)
             self._spend.labels(box).inc(probe["probe_cost"])
         for choice in filter(None, search.get("choices") or [search["choice"]]):
             self._choices.labels(self._label(choice)).inc()
@@ -95,9 +97,9 @@ class _Metrics:
             self._context.inc(price)
         if "wait" in search:
             self._wait.observe(search["wait"])
-        before, self._rested = self._rested, set(search.get("resting", ()))
-        for box in before ^ self._rested:
-            self._resting.labels(self._label(box)).set(box not in before)
+        for box in search.get("resting", ()):
+            self._rested.add(box := self._label(box))
+            self._resting.labels(box).set(1)
 
     def _label(self, box: str) -> str:
         if len(self._boxes) < _MOST_BOXES:

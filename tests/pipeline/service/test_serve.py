@@ -67,7 +67,7 @@ def test_a_search_has_just_the_documented_fields_and_is_logged_once(serve):
     assert (last["done"], last["probes"], last["choice"], last["total"]) == (True, [], "mid", 4.5)
     assert refused(client.post(f"/searches/{key}", json={"box": "mid", "cost": 3})) == (404, "id")
     [line] = logged()
-    assert (line["scenario"], line["context"]["region"]) == (key, "eu")
+    assert (line["scenario"], line["context"]["region"], line["wait"]) == (key, "eu", 2.5)
     assert [probe["latency"] for probe in line["probes"]] == [2, 0.5]
 
 

@@ -27,15 +27,23 @@ def test_the_metrics_count_what_the_log_holds(tmp_path):
     assert value("probewise_wait_seconds_count") == 200
 
 
-def test_the_gauge_follows_a_rest_and_new_boxes_cannot_add_series_without_end(monkeypatch):
+def test_a_box_shows_as_resting_through_its_trials_and_until_it_is_back(tmp_path):
+    hook = probewise.Telemetry(registry := CollectorRegistry())
+    live, shown = probewise.Live(order(), tmp_path, explore=0, on_search=hook), []
+    for number in range(90):
+        live.run(lambda probe, number=number: None if probe.box == "near" and number < 50 else 1)
+        if 20 <= number < 50 or number == 89:
+            gauge = registry.get_sample_value("probewise_resting", {"box": "near"})
+            shown.append((gauge, probewise.status(tmp_path).resting))
+    assert shown == [(1, ["near"])] * 30 + [(0, [])]
+
+
+def test_new_boxes_cannot_add_series_without_end(monkeypatch):
     monkeypatch.setattr(telemetry, "_MOST_BOXES", 1)
     hook = probewise.Telemetry(registry := CollectorRegistry())
-    search = {"policy": "p", "explored": False, "probes": [], "choice": None}
-    for resting in ["a"], []:
-        hook(search | {"resting": resting})
-        assert registry.get_sample_value("probewise_resting", {"box": "a"}) == len(resting)
-    hook(search | {"choice": "b"})
-    assert registry.get_sample_value("probewise_choices_total", {"box": "(other)"}) == 1
+    for box in "abc":
+        hook({"policy": "p", "explored": False, "probes": [], "choice": box})
+    assert registry.get_sample_value("probewise_choices_total", {"box": "(other)"}) == 2
 
 
 def test_a_search_is_a_span_below_the_callers_with_a_child_for_each_probe():
