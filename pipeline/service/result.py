@@ -123,6 +123,8 @@ class Status(Described):
         if rows:
             yield Table(["For each search", "From training", "In service"], rows)
             yield "These are the champion's own searches, without exploration."
+        if rows and self.overall["chance"] is not None:
+            yield "A cascade's total in service rests on the chances that it claims, not on labels."
 
     def _boxes(self) -> Iterator[Block]:
         boxes, rows = self.overall["boxes"], []

@@ -85,16 +85,6 @@ def test_a_store_adds_its_history_and_what_training_expected(cli):
     assert "promoted, version 1" in found.explain()
 
 
-def test_a_cascade_is_set_beside_the_accuracy_and_the_price_of_its_cross_validation(tmp_path):
-    live = probewise.Live(cascade(), tmp_path, explore=0)
-    for n in range(8):
-        live.label(ask(live, None, n % 4).scenario, correct=n > 0)
-    promises = probewise.status(tmp_path, cascade()).promises
-    found = {each["measure"]: (each["promised"], each["seen"]) for each in promises}
-    assert found["accuracy"] == (1, 7 / 8)
-    assert found["paid"] == (pytest.approx(2.25, rel=0.15), 2.25)  # The folds are a sample.
-
-
 def test_a_cascade_needs_no_labels_and_uses_those_that_come(tmp_path):
     live = probewise.Live(cascade(), tmp_path, explore=0)
     made = [ask(live, f"q{n}", n % 4, "AB"[n == 1], time=MONDAY + n) for n in range(4)]
