@@ -1,1 +1,1 @@
-"""A cascade as a provider of LiteLLM. Nothing else in probewise imports that library."""
+"""A policy as a provider of LiteLLM. Nothing else in probewise imports that library."""

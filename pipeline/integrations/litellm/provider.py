@@ -1,7 +1,9 @@
 """The provider. A routing strategy never sees an answer, so a cascade cannot be one."""
 
+import os
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 from functools import partial
+from time import monotonic
 from typing import Any
 
 try:
@@ -9,61 +11,71 @@ try:
 except ImportError as error:
     raise ImportError("This needs LiteLLM: pip install 'probewise[litellm]'") from error
 
-from ....policies.common.errors import InputError
 from ....policies.common.files import PathLike
 from ....policies.search.live import Live
 from ....policies.search.policy import Policy
+from ...service.telemetry import Telemetry
+from . import running
+from .conversations import Conversations
+from .hooks import Hook, Request
+from .judging import Judge
 from .models import Models
-from .replies import chunks_of, mean_logprob
-from .request import NAME, CascadeRequest, Hooks
+from .replies import NAME
+from .request import ModelSearch
+
+_MOST_TENANTS = 10_000
 
 
 class Provider(litellm.CustomLLM):  # type: ignore[misc]
-    """Runs a cascade for each request, and returns the chosen model's reply.
+    """Searches among models for each request, and returns the chosen model's reply.
 
     A model that errors, times out or gives no answer is a failed probe. The response has the tokens
-    and the spend of the whole cascade, and the calls within it are not logged by themselves.
+    and the spend of the whole search, and the calls within it are not logged by themselves.
     """
 
     def __init__(
         self,
-        policy: Live | Policy | PathLike,
+        policy: Live | Policy | PathLike | Callable[[Request], Any],
         models: Mapping[str, Mapping[str, Any]] | None = None,
         *,
-        answer: Callable[[str], Any] | None = None,
-        signal: Callable[[Any], Any] | None = None,
-        context: Callable[[list[Any]], Mapping[str, object] | None] | None = None,
+        answer: Callable[..., Any] | None = None,
+        signal: Callable[..., Any] | None = None,
+        cost: Callable[..., Any] | None = None,
+        context: Callable[..., Any] | None = None,
         timeout: float = 60.0,
+        stream_last: bool = True,
     ) -> None:
-        """Load the cascade.
+        """Load the policy. Each function may be async, and may take the ``Request`` second.
 
         Args:
-            policy: A policy, its file or a retraining store; or a ``Live``, to explore and log.
-            models: By box, the keywords of ``litellm.completion``, such as ``model`` and
-                ``api_base``. Any other box is the model of that name in the proxy's
-                ``model_list``, or else goes by its name alone.
-            answer: Turns a reply's text into the answer, as that was done for the log.
-            signal: Turns a response into the signal, or a dict of them. By default it is the mean
-                log-probability of the reply's tokens.
+            policy: A policy, its file or a retraining store; or a ``Live``, to explore and log; or
+                a function from the ``Request`` to one of those.
+            models: By box, the keywords of ``litellm.acompletion``, such as ``model`` and
+                ``api_base``. A box without any is the model of that name in the proxy's
+                ``model_list``, or else goes by its name alone. One that the policy does not know
+                is explored.
+            answer: Turns a reply's text into the answer, as that was done for the log. By default
+                the policy compares what it has learned to.
+            signal: Turns a response into the signal, a dict of them, or either with the price of
+                judging. By default it is the mean log-probability of the reply's tokens.
+            cost: For a policy that is no cascade: turns a response into its cost, or (cost, the
+                price of judging).
             context: Turns the messages into the context. By default each column of free text
                 gets the last message from the user.
             timeout: The seconds after which a model has failed, unless its own keywords say.
-                The caller's own time-out bounds the whole cascade.
+                The caller's own time-out bounds the whole search.
+            stream_last: Whether the last model that a cascade can ask streams at once, and so is
+                chosen before it is judged.
         """
         super().__init__()
-        self.live = policy if isinstance(policy, Live) else Live(policy, explore=0)
-        self._models = Models(models or {}, timeout, self.live._warn)
-        self._hooks = Hooks(answer, signal or mean_logprob, context)
-        if (hidden := self.live.policy.hidden) is None:
-            raise InputError(
-                "This policy needs each probe's cost, which a model's reply does not show. Learn "
-                "a cascade, with --error-cost, --answer-column or --signal-column."
-            )
-        if signal is None and len(hidden.signal_columns) > 1:
-            raise InputError(
-                f"The policy reads the signals {list(hidden.signal_columns)}. Give signal=, a "
-                "function from a response to a dict of them."
-            )
+        hooks = {"answer": answer, "signal": signal, "cost": cost, "context": context}
+        self._hooks = {name: Hook(each) for name, each in hooks.items() if each is not None}
+        self._models, self._stream_last = Models(models or {}, timeout), stream_last
+        self._conversations, self._lives = Conversations(), dict[object, Live]()
+        self._pick = Hook(policy) if callable(policy) else None
+        if not callable(policy):
+            self.live = self._live_of(policy)
+            Judge(self.live.policy, self._hooks, self.live._warn)  # It refuses what cannot work.
 
     def register(self, name: str = NAME) -> str:
         """Make it known to LiteLLM's SDK, and return the model to call."""
@@ -72,36 +84,62 @@ class Provider(litellm.CustomLLM):  # type: ignore[misc]
         litellm.utils.custom_llm_setup()
         return f"{name}/cascade"
 
+    def flush(self) -> None:
+        """Wait until the searches of ``litellm.completion`` have explored, and are in the log."""
+        running.flush()
+
     def completion(self, *_: Any, **given: Any) -> Any:
         """Answer a request."""
-        request = CascadeRequest(self.live, self._models, self._hooks, given)
-        while call := request.next_call():
-            try:
-                result = call.client.completion(**call.keywords)
-            except Exception as error:  # The router's own refusals are no errors of OpenAI's.
-                result = error
-            request.observe(call, result)
-        return request.response()
+        [response] = running.blocking(partial(self._serve, given))
+        return response
 
     async def acompletion(self, *_: Any, **given: Any) -> Any:
         """Do the same without blocking."""
-        request = CascadeRequest(self.live, self._models, self._hooks, given)
-        while call := request.next_call():
-            try:
-                result = await call.client.acompletion(**call.keywords)
-            except Exception as error:
-                result = error
-            request.observe(call, result)
-        return request.response()
+        [response] = [part async for part in self.astreaming(**given)]
+        return response
 
     def streaming(self, *_: Any, **given: Any) -> Iterator[Any]:
-        """Stream the chosen reply. No reply can be judged before its end, so none starts sooner."""
-        return chunks_of(self.completion(**given))
+        """Stream the chosen reply."""
+        parts = running.blocking(partial(self._serve, given))
+        first = next(parts)  # So that a request that fails does so here, as a direct one does.
 
-    async def astreaming(self, *_: Any, **given: Any) -> AsyncIterator[Any]:
+        def every() -> Iterator[Any]:
+            yield first
+            yield from parts
+
+        return every()
+
+    def astreaming(self, *_: Any, **given: Any) -> AsyncIterator[Any]:
         """Do the same without blocking."""
-        for chunk in chunks_of(await self.acompletion(**given)):
-            yield chunk
+        return running.awaited(partial(self._serve, given))
+
+    async def _serve(self, given: Mapping[str, Any], send: running.Send) -> None:
+        try:
+            deadline, request = monotonic() + given["timeout"], Request.of(given)
+            live = self._live_of(await self._pick(request, request)) if self._pick else self.live
+            context = await Judge(live.policy, self._hooks, live._warn).context(request)
+            conversation = self._conversations.of(request)
+            # The proxy sends this id in a header on every route, whatever the reply's id.
+            name, offered = (
+                given["logging_obj"].litellm_call_id,
+                [*live.policy.boxes, *self._models.keywords],
+            )
+            search = live.start(context, name, seed=conversation.seed, available=offered)
+            judge = Judge(live.policy_of(search), self._hooks, live._warn)
+            parts = live, search, self._models, judge, request, given, self._stream_last
+            await ModelSearch(*parts).serve(conversation, deadline, send)
+        except Exception as error:
+            send(error)
+
+    def _live_of(self, policy: Live | Policy | PathLike) -> Live:
+        """Return the one ``Live`` for a policy, with metrics unless it has a hook of its own."""
+        if not isinstance(live := policy, Live):
+            name = os.fspath(live) if isinstance(live, str | os.PathLike) else id(live)
+            if len(self._lives) > _MOST_TENANTS:  # A function may load its policy anew each time.
+                self._lives.clear()
+            live = self._lives[name] = self._lives.get(name) or Live(live, explore=0)
+        live.on_search = live.on_search or Telemetry()
+        return live
 
 
 def _optional_params(original: Callable[..., Any], /, *arguments: Any, **given: Any) -> Any:

@@ -1,11 +1,16 @@
 """Between LiteLLM's responses and what a cascade sees of them."""
 
+import asyncio
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import reduce
+from itertools import count
 from typing import Any
 
 import litellm
+
+NAME = "probewise"
+_BESIDE_TEXT = "reasoning_content", "thinking_blocks", "tool_calls", "function_call", "audio"
 
 
 def reply_text(response: Any) -> str | None:
@@ -36,13 +41,35 @@ def question_of(messages: Sequence[Any]) -> str:
     return str(content or "")
 
 
-def total_usage(responses: Iterable[Any]) -> Any:
-    """Add up every count of several calls, at any depth."""
-    usages = [each.usage.model_dump() for each in responses if getattr(each, "usage", None)]
-    return reduce(_added, usages, {})
+def spend_of(response: Any) -> float:
+    """Return what LiteLLM says that a call cost; 0 if it does not know the model."""
+    return response._hidden_params.get("response_cost") or 0.0
+
+
+def as_one_call(
+    chosen: Any, replies: Sequence[Any], spend: float, about: Any, parameters: Mapping[str, Any]
+) -> Any:
+    """Return a copy of a reply, or an abstention, with the usage and the spend of all calls."""
+    blank = {"message": {"role": "assistant", "content": ""}, "finish_reason": "content_filter"}
+    fields = _as_asked(chosen.model_dump() if chosen else {"choices": [blank]}, about, parameters)
+    usages = [each.usage.model_dump() for each in replies if getattr(each, "usage", None)]
+    response = litellm.ModelResponse(**fields | {"usage": reduce(_added, usages, {})})
+    headers = {**getattr(chosen, "_hidden_params", {}).get("additional_headers", {})}
+    headers["llm_provider-x-litellm-response-cost"] = spend
+    response._hidden_params |= {"response_cost": spend, "additional_headers": headers}
+    response._hidden_params["provider_specific_fields"] = {NAME: about}  # For /v1/responses.
+    return response
+
+
+def _as_asked(fields: dict[str, Any], about: Any, parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Name a reply or a chunk after its search, and drop log-probabilities that were added."""
+    for choice in () if parameters.get("logprobs") else fields["choices"]:
+        choice.pop("logprobs", None)
+    return fields | {"id": about["scenario"], NAME: about}
 
 
 def _added(first: Any, second: Any) -> Any:
+    """Add up every count of two calls, at any depth."""
     if isinstance(first, dict) and isinstance(second, dict):
         return first | {name: _added(first.get(name), value) for name, value in second.items()}
     if {type(first), type(second)} <= {int, float}:
@@ -50,8 +77,56 @@ def _added(first: Any, second: Any) -> Any:
     return first if second is None else second
 
 
-def chunks_of(response: Any) -> Iterator[Any]:
-    """Cut a finished response into the chunks of a stream."""
+class Stream:
+    """A model's reply while it streams."""
+
+    def __init__(self, source: Any, messages: Sequence[Any]) -> None:
+        self.source, self._messages, self._chunks = source, messages, list[Any]()
+
+    async def begun(self) -> Any:
+        """Return it once it has text, reasoning or calls; or its whole response, if it has none."""
+        try:
+            async for chunk in self.source:
+                self._chunks.append(chunk)
+                delta = chunk.choices[0].delta.model_dump() if chunk.choices else {}
+                if (delta.get("content") or "").strip() or any(map(delta.get, _BESIDE_TEXT)):
+                    return self
+        except asyncio.CancelledError:
+            await self.source.aclose()
+            raise
+        return self.response()
+
+    async def relay(
+        self, send: Callable[[Any], object], about: Any, parameters: Mapping[str, Any]
+    ) -> None:
+        """Send every chunk, less the usage and the end, which are to come after all else."""
+        for place in count():
+            if place == len(self._chunks):
+                if (chunk := await anext(self.source, None)) is None:
+                    return
+                self._chunks.append(chunk)
+            fields = _as_asked(self._chunks[place].model_dump(exclude={"usage"}), about, parameters)
+            for choice in fields["choices"]:
+                choice["finish_reason"] = None
+            if any(any(choice["delta"].values()) for choice in fields["choices"]):
+                send(litellm.ModelResponseStream(**fields))
+
+    def response(self) -> Any:
+        """Return the whole reply as a call without a stream would."""
+        logging, chunks = self.source.logging_obj, self._chunks
+        whole = litellm.stream_chunk_builder(chunks, self._messages, logging_obj=logging)
+        # LiteLLM joins neither the log-probabilities nor a refusal.
+        parts = [choice.model_dump() for chunk in chunks for choice in chunk.choices]
+        tokens = [t for each in parts for t in (each.get("logprobs") or {}).get("content") or ()]
+        whole.choices[0].logprobs = {"content": tokens}
+        if refusal := "".join(each["delta"].get("refusal") or "" for each in parts):
+            whole.choices[0].message.refusal = refusal
+        whole._hidden_params["response_cost"] = logging._response_cost_calculator(whole)
+        return whole
+
+
+def chunks_of(response: Any, only_end: bool) -> Iterator[Any]:
+    """Cut a finished response into the chunks of a stream, whose content may have gone before."""
     shared = response.model_dump()
     choices, usage = shared.pop("choices"), shared.pop("usage")
 
@@ -62,9 +137,10 @@ def chunks_of(response: Any) -> Iterator[Any]:
     for choice in choices:
         index, message = choice["index"], choice.pop("message")
         ends.append({"index": index, "finish_reason": choice.pop("finish_reason")})
-        *first, last = _deltas(message)
-        yield from (chunk({"index": index, "delta": delta}) for delta in first)
-        yield chunk({**choice, "delta": last})
+        if not only_end:
+            *first, last = _deltas(message)
+            yield from (chunk({"index": index, "delta": delta}) for delta in first)
+            yield chunk({**choice, "delta": last})
     yield chunk(usage=usage | {"cost": response._hidden_params["response_cost"]})
     # LiteLLM ends the stream when a chunk's first choice does, and itself sends that one's end.
     if ends[1:]:

@@ -1,173 +1,197 @@
-"""One request to a cascade, as a state machine that says which call to make and makes none."""
+"""One request: a search among models, the reply that it comes to, and the exploring after that."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+import asyncio
+from collections.abc import Mapping
+from dataclasses import replace
 from math import inf
 from time import monotonic
 from typing import Any
 
 import litellm
 
-from ....policies.search.cascade.hidden import comparable, read_signals
+from ....policies.search.cascade.hidden import Outcome
+from ....policies.search.drivers import Answer, finish_async
 from ....policies.search.live import Live
-from .models import Call, Models, is_rejection, price_of_failure
-from .replies import mean_logprob, question_of, reply_text, total_usage
-
-NAME = "probewise"
-# These speak of the cascade's own entry, or of a stream, which is made from the finished reply.
-_NOT_PASSED_ON = (
-    "model", "custom_llm_provider", "model_info", "base_model", "api_version", "max_retries",
-    "stream", "stream_options",
-)  # fmt: skip
-# LiteLLM keeps its own switches from a provider. These act on the call of a model.
-_SWITCHES = "provider_specific_header", "allowed_model_region", "enable_json_schema_validation"
+from ....policies.search.running import Probe, Search
+from .conversations import Conversation
+from .hooks import Request
+from .judging import Judge
+from .models import Models, is_rejection, price_of_failure
+from .replies import NAME, Stream, as_one_call, chunks_of, spend_of
+from .running import Send
 
 
-@dataclass(frozen=True)
-class Hooks:
-    """The user's functions, as ``Provider`` takes them."""
+class ModelSearch:
+    """Makes the probes of one search as calls of models, and sends the caller the chosen reply.
 
-    answer: Callable[[str], Any] | None
-    signal: Callable[[Any], Any]
-    context: Callable[[list[Any]], Mapping[str, object] | None] | None
+    Args:
+        given: What LiteLLM handed to the provider.
+        may_stream_last: Whether a cascade's last possible probe may stream before it is judged.
+    """
 
+    def __init__(
+        self,
+        live: Live,
+        search: Search,
+        models: Models,
+        judge: Judge,
+        request: Request,
+        given: Mapping[str, Any],
+        may_stream_last: bool,
+    ) -> None:
+        self._live, self._search, self._policy = live, search, live.policy_of(search)
+        self._models, self._judge, self._request = models, judge, request
+        self._logging, self._model = given["logging_obj"], given["model"]
+        self._is_streamed = bool(given["optional_params"].get("stream"))
+        self._may_stream_last = may_stream_last
+        # Of the plan's own probes, and not of those that explore:
+        self._asked, self._fees = list[str](), 0.0
+        self._replies, self._errors = dict[str, Any](), dict[str, Exception]()
+        self._streams: dict[str, Stream] = {}
+        self._streamed: str | None = None  # The box whose reply has begun to reach the caller.
+        self._under_way, self._excused = set[str](), set[str]()
+        self._explores = asyncio.get_running_loop().create_future()  # Set once the plan has ended.
+        search.explores_later, search._state.excused = True, self._excused
 
-class CascadeRequest:
-    """One search among models. Call ``next_call`` and ``observe`` in turn, then ``response``."""
+    async def serve(self, conversation: Conversation, deadline: float, send: Send) -> None:
+        """Search until the reply is settled or the time is up, send it, and go on exploring."""
+        self._send, is_logged = send, False
+        driver = asyncio.create_task(finish_async(self._search, self._probe, clocked=True))
+        try:
+            ended, _ = await asyncio.wait(
+                [driver, self._explores],
+                timeout=deadline - monotonic(),
+                return_when="FIRST_COMPLETED",
+            )
+            if not (explores := self._explores in ended and self._explores.result()):
+                await self._stop(driver)
+            if not (self._replies or self._streams):
+                self._raise_callers_error(is_late=not ended)
+            is_logged = True
+            try:
+                last: list[Any] | Exception = await self._reply(conversation)
+            except Exception as error:
+                last = error
+            if not explores:  # So that a caller who has the reply finds its search in the log.
+                self._live.finish(self._search)
+            send(last)
+            await (driver if explores else asyncio.sleep(0))
+        finally:
+            await self._stop(driver)
+            if is_logged:
+                self._live.finish(self._search)
+            await asyncio.gather(*(each.source.aclose() for each in self._streams.values()))
 
-    def __init__(self, live: Live, models: Models, hooks: Hooks, given: Mapping[str, Any]) -> None:
-        self._live, self._models, self._hooks = live, models, hooks
-        self._logging, self._model, policy = given["logging_obj"], given["model"], live.policy
-        self._signals = policy.hidden.signal_columns if policy.hidden else ()
-        self._may_abstain = policy.give_up < policy.stakes[1]
-        # Only a price that is a running time can be cut off, so dollars would mean nothing to it.
-        self._is_timed = "limits" in policy.plan.traits or bool(policy.cap and policy.cap.cuts)
-        self._asked, self._deadline = _asked(given), monotonic() + given["timeout"]
-        self._replies: dict[str, Any] = {}
-        self._errors: dict[str, Exception] = {}
-        self._outcomes: dict[str, Exception | None] = {}  # Of the calls that were not cut off.
-        self._asked_again: set[str] = set()  # The boxes that refused log-probabilities.
-        if hooks.context is None:
-            texts = policy.training.get("text_columns", ())
-            context = dict.fromkeys(texts, question_of(given["messages"])) or None
+    async def _stop(self, driver: asyncio.Task[Search]) -> None:
+        """Cancel the calls that are under way. They may be billed, so the log has them."""
+        driver.cancel()
+        await asyncio.wait([driver])
+        if not driver.cancelled():
+            driver.result()
+            return
+        if self._under_way and self._policy.timing is None:  # Only a timing has cancelled probes.
+            self._excused.add(self._under_way.pop())
+            self._search.observe(None)
+        self._search.stop()
+
+    async def _probe(self, probe: Probe) -> Answer:
+        box, limit, started = probe.box, probe.limit or inf, monotonic()
+        if (explores := self._search.settled) or self._streamed:
+            if not self._explores.done():
+                self._explores.set_result(explores)
+            if not explores:  # A stream has broken off, and no other reply can follow it.
+                await asyncio.Event().wait()
         else:
-            context = self._guarded("context", hooks.context, given["messages"])
-        # The proxy sends this id in a header on every route, even where it rewrites the reply's.
-        self._begun = live._begin(context, self._logging.litellm_call_id, None, None, None)
-        self._search = self._begun[0]
+            self._asked.append(box)
+            self._under_way.add(box)
+        replies, errors = ({}, {}) if explores else (self._replies, self._errors)
+        shown, fee, dollars = self._judge.cost_of_any, 0.0, None
+        try:
+            streams = self._streams_at_once(explores, limit)
+            limit = inf if self._policy.timing else limit  # Then the driver cuts the call off.
+            reply = await self._models.ask(box, self._request, self._judge, limit, streams)
+            if isinstance(reply, Stream):
+                self._streams[box] = reply
+                reply = None if shown is not None else await self._relay(box)
+        except Exception as error:  # The router's own refusals are no errors of OpenAI's.
+            errors[box], shown, reply, dollars = error, None, None, price_of_failure(error)
+            if isinstance(error, litellm.BadRequestError):
+                self._excused.add(box)  # One caller's mistake is no outage.
+        if reply is not None:
+            replies[box] = reply
+            shown, fee = await self._judge.read(reply, self._request, box == self._streamed)
+            dollars = spend_of(reply) + fee if spend_of(reply) else None  # 0 is an unknown model's.
+        self._fees += 0.0 if explores else fee
+        self._under_way.discard(box)
+        price = self._price(dollars, monotonic() - started)
+        return replace(shown, probe_cost=price) if isinstance(shown, Outcome) else (shown, price)
 
-    def next_call(self) -> Call | None:
-        """Return the call to make; None when the search is over, or the caller's time is."""
-        self._called = monotonic()
-        if (left := self._deadline - self._called) <= 0 or (
-            probe := self._search.next_probe()
-        ) is None:
-            return None
-        logprobs = bool(self._signals) and self._hooks.signal is mean_logprob
-        logprobs &= probe.box not in self._asked_again
-        self._limit = inf if probe.limit is None else probe.limit
-        return self._models.call(probe.box, self._asked, logprobs, min(left, self._limit))
+    def _streams_at_once(self, explores: bool, limit: float) -> bool:
+        """Whether the probe that is due streams, since its reply need not be judged first."""
+        if not self._is_streamed or self._request.parameters.get("n", 1) > 1:
+            return False
+        if self._judge.cost_of_any is not None:  # The first to begin wins.
+            return True
+        # What has been sent cannot be cut off, or taken back for a reply that is still to come.
+        is_alone = not explores and limit == inf and len(self._under_way) == 1
+        is_last: bool = getattr(self._search._state.chooser, "last", False)  # Of a cascade.
+        return self._may_stream_last and is_alone and is_last
 
-    def observe(self, call: Call, result: Any) -> None:
-        """Take the response to a call, or the exception that it raised."""
-        seconds = monotonic() - self._called
-        if isinstance(result, Exception):
-            if call.failed_for_logprobs(result):
-                self._asked_again.add(call.box)
-            else:
-                self._observe_failure(call.box, result, seconds)
-            return
-        if call.box in self._asked_again:  # Only now is it sure: an error may quote the request.
-            self._models.leave_out_logprobs(call.box, self._asked)
-        self._replies[call.box], self._outcomes[call.box] = result, None
-        price = result._hidden_params.get("response_cost") or None  # 0 is an unknown model's.
-        price = seconds if self._is_timed else price
-        answer, hooks = reply_text(result), self._hooks
-        if answer is not None and hooks.answer is not None:
-            answer = self._guarded("answer", hooks.answer, answer)
-        if comparable(answer) is None:
-            self._search.observe(None, price)
-            return
-        signals = self._guarded("signal", lambda: read_signals(hooks.signal(result), self._signals))
-        signal = dict(zip(self._signals, signals or (), strict=False))
-        self._search.observe(answer=answer, signal=signal, probe_cost=price)
+    async def _relay(self, box: str) -> Any:
+        """Pass a stream on to the caller, and return it whole. Its box is thereby chosen."""
+        self._streamed, stream = box, self._streams[box]
+        about = self._about() | {"choice": box, "chance": None}
+        await stream.relay(self._send, about, self._request.parameters)
+        return stream.response()
 
-    def _observe_failure(self, box: str, error: Exception, seconds: float) -> None:
-        self._errors[box], state = error, self._search._state
-        if seconds < self._limit:  # A model that the policy cuts off is not at fault.
-            self._outcomes[box] = error
-        memory_view = state.memory_view
-        # A memory must not take one caller's mistake or hurry for an outage, to the harm of all.
-        if isinstance(error, litellm.BadRequestError) or monotonic() >= self._deadline:
-            state.memory_view = None
-        self._search.observe(None, seconds if self._is_timed else price_of_failure(error))
-        state.memory_view = memory_view
+    def _price(self, dollars: float | None, seconds: float) -> float | None:
+        """Return a call's price in the unit that the policy was learned in; None if not known."""
+        policy = self._policy
+        is_cut = "limits" in policy.plan.traits or bool(policy.cap and policy.cap.cuts)
+        if not policy.timing.latencies if policy.timing else is_cut:
+            return seconds
+        return None if {*policy.prices} == {1.0} else dollars  # Such prices count the calls.
 
-    def response(self) -> Any:
-        """Log the search and return its reply; or raise, if no model replied."""
-        search, replies = self._search, self._replies
-        if not replies:
-            self._raise_callers_error()
-        self._live._logged(*self._begun)
-        for box, error in self._outcomes.items():
-            self._models.record(box, error)
-        if not replies and self._errors:
-            failed = ", ".join(f"{box} ({type(e).__name__})" for box, e in self._errors.items())
-            message = f"No model of the cascade answered: {failed}."
-            raise litellm.ServiceUnavailableError(message, NAME, self._model)
-        chosen = replies.get(search.choice or "")
-        if chosen is None and not self._may_abstain:
-            # A refusal, or a reply that was cut off, tells the caller more than a blank would.
-            chosen = next((each for each in reversed(replies.values()) if each.choices), None)
-        return self._as_one_call(chosen)
-
-    def _raise_callers_error(self) -> None:
+    def _raise_callers_error(self, is_late: bool) -> None:
         """Raise the error of a request that failed through no fault of the models."""
-        if monotonic() >= self._deadline:
+        if is_late:
             raise litellm.Timeout("No model of the cascade answered in time.", self._model, NAME)
-        if not (errors := list(self._errors.values())):
+        if len(errors := list(self._errors.values())) < max(len({*self._asked}), 1):
             return
         if all(map(is_rejection, errors)) or type(errors[-1]) is litellm.BadRequestError:
             if hasattr(errors[-1], "status_code"):
                 raise errors[-1]
             raise litellm.RateLimitError(str(errors[-1]), NAME, self._model)
 
-    def _as_one_call(self, chosen: Any) -> Any:
-        """Return a copy of a reply, or an abstention, with the usage and the spend of all calls."""
-        search, replies = self._search, self._replies.values()
-        blank = {"message": {"role": "assistant", "content": ""}, "finish_reason": "content_filter"}
-        fields = chosen.model_dump() if chosen else {"model": self._model, "choices": [blank]}
-        for choice in () if self._asked.get("logprobs") else fields["choices"]:
-            choice.pop("logprobs", None)
-        about = {
-            "scenario": search.scenario,
-            "choice": search.choice,
-            "chance": search.chance,
-            "asked": [probe.box for probe in search.probes],
-        }
-        fields |= {"id": search.scenario, "usage": total_usage(replies), NAME: about}
-        response, hidden = litellm.ModelResponse(**fields), getattr(chosen, "_hidden_params", {})
-        spend = sum(each._hidden_params.get("response_cost") or 0.0 for each in replies)
-        headers = {**hidden.get("additional_headers", {})}
-        headers["llm_provider-x-litellm-response-cost"] = spend
-        response._hidden_params |= {"response_cost": spend, "additional_headers": headers}
-        response._hidden_params["provider_specific_fields"] = {NAME: about}  # For /v1/responses.
+    async def _reply(self, conversation: Conversation) -> list[Any]:
+        """Return what is left to send of the chosen reply; or raise, if there is none."""
+        search, policy, replies = self._search, self._policy, self._replies
+        if policy.hidden and (kept := self._streamed or conversation.box) in policy.boxes:
+            state = search._state
+            state.chooser.prefer(policy.boxes.index(kept), state, surely=bool(self._streamed))
+        box = conversation.box = self._streamed or search.choice
+        if box and box not in replies and not self._streamed:
+            replies[box] = await self._relay(box)
+        if (box and box not in replies) or (self._under_way and not replies):
+            late = litellm.Timeout("No model of the cascade answered in time.", self._model, NAME)
+            raise self._errors.get(box or "", late)
+        if not replies and (self._errors or search._state.absent):
+            failed = ", ".join(f"{box} ({type(e).__name__})" for box, e in self._errors.items())
+            message = f"No model of the cascade answered: {failed or 'all are being rested'}."
+            raise litellm.ServiceUnavailableError(message, NAME, self._model)
+        chosen = replies.get(box or "")
+        if chosen is None and not (policy.hidden and policy.give_up < policy.stakes[1]):
+            # A refusal, or a reply that was cut off, tells the caller more than a blank would.
+            chosen = next((each for each in reversed(replies.values()) if each.choices), None)
+        spend = self._fees + sum(map(spend_of, replies.values()))
         self._logging.model_call_details["response_cost"] = spend  # A stream's is read from here.
-        return response
+        whole = as_one_call(
+            chosen, [*replies.values()], spend, self._about(), self._request.parameters
+        )
+        whole.model = whole.model or self._model
+        return [*chunks_of(whole, bool(self._streamed))] if self._is_streamed else [whole]
 
-    def _guarded(self, hook: str, function: Callable[..., Any], *arguments: Any) -> Any:
-        """Return what a user's function gives, or None if it raises."""
-        try:
-            return function(*arguments)
-        except Exception as error:  # Its text may quote a prompt or a reply.
-            message = f"The function {hook}= raised {type(error).__name__}"
-            self._live._warn(hook, f"{message}, so a search went on without its result.")
-            return None
-
-
-def _asked(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Return all that the caller sent for the model, as keywords of ``litellm.completion``."""
-    sent = given["logging_obj"]._llm_caching_handler.request_kwargs
-    more = {"headers": given["headers"], **{name: sent.get(name) for name in _SWITCHES}}
-    asked = {k: v for k, v in given["optional_params"].items() if k not in _NOT_PASSED_ON}
-    return asked | {name: value for name, value in more.items() if value}
+    def _about(self) -> dict[str, Any]:
+        search = self._search
+        found = {"scenario": str(search.scenario), "choice": search.choice, "chance": search.chance}
+        return found | {"asked": [*self._asked]}

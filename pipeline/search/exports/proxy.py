@@ -22,7 +22,7 @@ from pathlib import Path
 
 from probewise.litellm import Provider
 
-# Give answer= and signal= if the log's were not the reply's text and its mean log-probability.
+# Give answer= and signal= if the log's were not the whole reply and its mean log-probability.
 # To follow a store and log each search, give probewise.Live("store", log="log") as the policy.
 provider = Provider(Path(__file__).with_name({policy!a}))
 '''
@@ -46,6 +46,7 @@ def write_cascade(policy: Policy, path: Path) -> tuple[str, ...]:
             *_model_list(policy.boxes),
         ],
         "litellm_settings": {"custom_provider_map": [provider]},
+        "general_settings": {"cancel_on_disconnect": True},  # Or else its calls would run on.
         # A retry would run the whole cascade again, and a rest would fail a model unasked.
         "router_settings": {"num_retries": 0, "disable_cooldowns": True},
     }
@@ -55,7 +56,7 @@ def write_cascade(policy: Policy, path: Path) -> tuple[str, ...]:
     ]
     if policy.remembers:
         notes.append("The memory is kept in a file beside them, so let the proxy write there.")
-    if "limits" in policy.plan.traits:
+    if "limits" in policy.plan.traits and policy.timing is None:
         notes.append("Calls are cut off, so the policy's prices must be in seconds.")
     policy.save(copy)
     if not exists(handler):

@@ -1,6 +1,7 @@
 """Language models on 127.0.0.1, in OpenAI's protocol. A question says what each is to do."""
 
 import json
+import select
 import time
 import uuid
 from http.server import BaseHTTPRequestHandler
@@ -29,6 +30,8 @@ class Models(BaseHTTPRequestHandler):
         acts = json.loads(question) if question.startswith("{") else {}
         act = acts.get(asked["model"], acts.get("all", {}))
         time.sleep(act.get("sleep", 0))
+        if not self.passes(act.get("gate")):
+            return
         if "no_logprobs" in act and asked.get("logprobs"):
             act = {"status": 400, "error": act["no_logprobs"]}
         if "status" in act:
@@ -37,9 +40,27 @@ class Models(BaseHTTPRequestHandler):
             self.send(200, act["body"])
         elif asked.get("stream"):
             events = [*map(json.dumps, chunks(reply(asked, act))), "[DONE]"]
-            self.send(200, "".join(f"data: {each}\n\n" for each in events), "text/event-stream")
+            self.send(200, f"data: {events[0]}\n\n", "text/event-stream")
+            if self.passes(act.get("pause")):
+                rest = (
+                    [json.dumps({"error": {"message": "Broke."}})]
+                    if "breaks" in act
+                    else events[1:]
+                )
+                self.wfile.write("".join(f"data: {each}\n\n" for each in rest).encode())
         else:
             self.send(200, json.dumps(reply(asked, act)))
+
+    def passes(self, gate):
+        """Wait until the test opens the gate, or the client hangs up; and note which it was."""
+        if gate is None:
+            return True
+        self.server.gates.setdefault(gate, "reached")
+        while self.server.gates[gate] != "open":
+            if select.select([self.connection], [], [], 0.01)[0]:
+                self.server.gates[gate] = "left"
+                return False
+        return True
 
     def send(self, status, text, kind="application/json"):
         self.send_response(status)

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import math
 import os
 import re
 import signal
@@ -10,7 +11,9 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from http.client import HTTPConnection
 from http.server import ThreadingHTTPServer
 from pathlib import Path
 from types import SimpleNamespace
@@ -20,7 +23,9 @@ import pytest
 import yaml
 
 import probewise
+from probewise.policies.search.plans import Mixture, Order, Overlap, Part, Thresholds
 from probewise.policies.search.plans.breaker import CircuitBreaker
+from probewise.policies.search.timing import Timing
 from tests.docs.pages import examples
 from tests.learners.search.cascade.worlds import BOXES, TERMS, models
 from tests.pipeline.integrations.model_server import Models, asking
@@ -43,6 +48,10 @@ from litellm.integrations.custom_logger import CustomLogger
 here = Path(__file__).parent
 provider = Provider(probewise.Live(here / "config_policy.json", log=here / "log", explore=0))
 capped = Provider(here / "capped.json")
+tenants = Provider(
+    lambda request: here / "gold.json" if request.metadata["tier"] == "gold" else provider.live,
+    context=lambda _, request: {"tier": request.metadata["tier"], "caller": request.key},
+)
 
 class Bills(CustomLogger):
     async def async_log_success_event(self, kwargs, *_, **__):
@@ -57,7 +66,7 @@ bills = Bills()
 @pytest.fixture(scope="module")
 def server():
     with ThreadingHTTPServer(("127.0.0.1", 0), Models) as server:
-        server.calls, server.handle_error = [], lambda *_: None
+        server.calls, server.gates, server.handle_error = [], {}, lambda *_: None
         server.address = {"api_base": f"http://127.0.0.1:{server.server_port}", "api_key": "none"}
         server.params = {
             box: {"model": f"openai/{box}", **server.address}
@@ -75,6 +84,12 @@ def server():
 def calls(server):
     server.calls.clear()
     return server.calls
+
+
+@pytest.fixture
+def gates(server):
+    server.gates = {}
+    return server.gates
 
 
 @pytest.fixture(scope="module")
@@ -96,18 +111,21 @@ def proxy(server, policy, tmp_path_factory):
     more = {
         "hurried": {"model": "probewise/cascade", "timeout": 1},
         "capped": {"model": "capped/cascade"},
+        "tenants": {"model": "tenants/cascade"},
         "tiny": server.params["small"] | {"max_budget": 1.5, "budget_duration": "1d"},
     }
     config["model_list"] += [{"model_name": k, "litellm_params": v} for k, v in more.items()]
     settings = config["litellm_settings"]
     settings |= {
-        "callbacks": ["config_handler.bills"],
+        "callbacks": ["config_handler.bills", "prometheus"],
         "cache": True,
         "cache_params": {"type": "local"},
     }
-    settings["custom_provider_map"].append(
-        {"provider": "capped", "custom_handler": "config_handler.capped"}
-    )
+    settings["custom_provider_map"] += [
+        {"provider": name, "custom_handler": f"config_handler.{name}"}
+        for name in ("capped", "tenants")
+    ]
+    replace(policy, boxes=BOXES[::-1]).save(folder / "gold.json")
     file.write_text(yaml.safe_dump(config))
     replace(policy, boxes=("large", "medium", "tiny")).save(folder / "capped.json")
     with (folder / "config_handler.py").open("a") as handler:
@@ -334,10 +352,9 @@ def test_a_reply_without_an_answer_is_the_last_resort(ask, act, how):
     assert (probe["cost"], probe["probe_cost"]) == ("inf", pytest.approx(1))
     direct, cascade = (ask(model, asking(all=act), **how) for model in ("large", "cascade"))
     assert whole(cascade.parts)["choices"] == whole(direct.parts)["choices"]
-    assert (cascade.parts[0]["probewise"]["choice"], cascade.parts[0]["probewise"]["chance"]) == (
-        None,
-        0,
-    )
+    about, has_begun = cascade.parts[0]["probewise"], how and "reasoning_content" in act["says"]
+    assert (about["choice"], about["chance"]) == (("large", None) if has_begun else (None, 0))
+    assert searches(ask.log)[about["scenario"]]["choice"] == about["choice"]
 
 
 @both_ways
@@ -558,15 +575,22 @@ def test_a_cascade_that_may_abstain_returns_nothing_that_it_could_not_read(sdk):
     assert (choice.message.content, choice.finish_reason) == ("", "content_filter")
 
 
-def test_the_guides_example_of_the_sdk_runs(server, policy, tmp_path, monkeypatch):
+def test_the_guides_examples_of_the_sdk_run(server, policy, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("OPENAI_API_KEY", "none")
     policy.save("cascade/policy.json")
-    [example], names = examples(GUIDE, "py"), {}
-    exec(
-        example.replace('"model":', f'"api_base": "{server.address["api_base"]}", "model":'), names
-    )
+    import litellm
+
+    names, address = {}, f'"api_base": "{server.address["api_base"]}", "model":'
+    for example in examples(GUIDE, "py"):
+        exec(example.replace('"model":', address), names)
     assert names["reply"].choices[0].message.content == "A"
+    plain, judged = (
+        litellm.completion(names[each].register(), asking()) for each in ("provider", "judged")
+    )
+    assert judged._hidden_params["response_cost"] > 1.5 * plain._hidden_params["response_cost"] > 0
+    names["provider"].flush()
+    assert searches("log")[plain.id]["context"] == {"team": None, "turns": 1}
 
 
 def test_a_cascade_with_cut_offs_times_its_calls_out_and_pays_in_seconds(sdk, policy, tmp_path):
@@ -589,3 +613,209 @@ def test_a_cascade_with_a_memory_rests_a_dead_model_but_not_for_a_callers_mistak
     assert ask(asking(**HARD)).probewise["asked"] == ["small", "medium", "large"]
     assert ask(asking(small={"status": 500})).probewise["asked"][0] == "small"
     assert "small" not in ask(asking()).probewise["asked"]
+
+
+def provider_of(server, policy, log, explore=0, models=None, **options):
+    from probewise.litellm import Provider
+
+    live = probewise.Live(policy, log=log, explore=explore)
+    return Provider(live, server.params | (models or {}), **options)
+
+
+def text_of(chunks):
+    return "".join(choice.delta.content or "" for chunk in chunks for choice in chunk.choices)
+
+
+@pytest.mark.parametrize("is_async", [False, True])
+def test_a_judge_sees_the_request_and_its_price_is_paid_and_logged(sdk, tmp_path, is_async):
+    def judge(response, request):
+        assert request.parameters["seed"] == 5 and request.metadata["tier"] == "gold"
+        is_right = response.choices[0].message.content in request.messages[0]["content"]
+        return -0.001 if is_right else -3, 0.25
+
+    async def later(response, request):
+        await asyncio.sleep(0)
+        return judge(response, request)
+
+    ask, messages = sdk(signal=later if is_async else judge), asking(small=HARD["small"])
+    question = [{"role": "system", "content": "A"}, *messages]
+    reply = ask(question, seed=5, metadata={"tier": "gold"})
+    assert reply.probewise["asked"] == ["small", "medium"]
+    assert reply._hidden_params["response_cost"] == pytest.approx(5.5)
+    first, second = searches(tmp_path)[reply.id]["probes"]
+    assert (first["probe_cost"], second["probe_cost"]) == pytest.approx((1.25, 4.25))
+    assert first["signals"] == {"logprob": -3, "length": 1, "input_tokens": 7, "output_tokens": 3}
+
+
+def test_a_policy_that_needs_costs_gets_them_from_a_judge_at_its_price(sdk, tmp_path):
+    plan = Order(((0, None), (1, None)), Thresholds((0.0, 0.0)))
+    plain = probewise.Policy(("small", "large"), (1.5, 20.5), plan)
+    with pytest.raises(probewise.InputError, match="give cost="):
+        sdk(policy=plain)
+    ask = sdk(
+        policy=plain, cost=lambda reply: (99 * (reply.choices[0].message.content != "A"), 0.5)
+    )
+    assert ask(asking()).probewise["asked"] == ["small"]
+    name = ask(asking(**HARD)).id
+    line = searches(tmp_path)[name]
+    assert (line["choice"], line["cost"], line["paid"]) == ("large", 0, pytest.approx(22))
+
+
+def test_a_replys_length_is_a_signal_that_needs_no_log_probabilities(sdk, calls):
+    log = models(1000)
+    log["length"] = (-20 * log.pop("logprob")).round() + 1
+    terms = TERMS | {"signal_columns": ["length"]}
+    ask = sdk(policy=probewise.learn(log, learner="calibrated-chain", **terms))
+    assert ask(asking()).probewise["asked"] == ["small"]
+    assert ask(asking(small={"says": {"content": "Hm " * 30}})).probewise["asked"][1:]
+    assert not any("logprobs" in call for call in calls)
+
+
+@pytest.mark.parametrize("stream", [False, True])
+def test_exploring_follows_the_reply_and_takes_in_a_new_model(
+    server, policy, tmp_path, gates, stream
+):
+    import litellm
+
+    new = {"new": server.params["medium"] | {"model": "openai/new"}}
+    provider = provider_of(server, policy, tmp_path, 1, new)
+    reply = litellm.completion(provider.register(), asking(large={"gate": "g"}), stream=stream)
+    first, *_ = list(reply) if stream else [reply]
+    assert first.probewise["asked"] == ["small"] and not searches(tmp_path)
+    assert stream or reply._hidden_params["response_cost"] == pytest.approx(1)
+    gates["g"] = "open"
+    provider.flush()
+    line = searches(tmp_path)[first.id]
+    assert line["explored"] and line["choice"] == "small"
+    assert {probe["box"]: probe["answer"] for probe in line["probes"]} == dict.fromkeys(
+        [*BOXES, "new"], "A"
+    )
+
+
+def test_a_search_whose_loop_ends_while_it_explores_is_logged_as_it_stands(
+    server, policy, tmp_path
+):
+    import litellm
+
+    name = provider_of(server, policy, tmp_path, 1).register()
+    reply = asyncio.run(litellm.acompletion(name, asking(large={"gate": "never"})))
+    line = searches(tmp_path)[reply.id]
+    assert not line["explored"] and [probe["box"] for probe in line["probes"]] == ["small"]
+
+
+def test_a_tenant_has_its_policy_and_the_context_sees_the_key(proxy):
+    for tier, box in ("gold", "large"), ("plain", "small"):
+        [reply] = post(proxy, "tenants", asking(), metadata={"tier": tier}).parts
+        assert reply["probewise"]["asked"] == [box]
+    context = searches(proxy.folder / "log")[reply["id"]]["context"]
+    assert context["tier"] == "plain" and context["caller"]
+    assert context["caller"] not in proxy.headers["Authorization"]
+    name = post(proxy, "tenants", asking(), "responses", metadata={"tier": "x"}).headers
+    assert searches(proxy.folder / "log")[name["x-litellm-call-id"]]["context"]["tier"] == "x"
+    metrics = proxy.get(proxy.base_url.join("/metrics/")).text
+    assert 'probewise_choices_total{box="large"}' in metrics
+
+
+def test_a_conversation_keeps_its_draw_and_new_ones_have_their_own(sdk, policy):
+    parts = [Part(0.5, Order(((box, None),), Thresholds((0.0,)))) for box in (0, 2)]
+    ask = sdk(
+        policy=probewise.Policy(BOXES, policy.prices, Mixture(tuple(parts))), cost=lambda _: 0
+    )
+    hello, found = [{"role": "user", "content": "Hello"}], set()
+    again = [{"role": "assistant", "content": "A"}, *hello]
+    for n in range(20):
+        turns = {ask(hello + again * turn).probewise["choice"] for turn in range(3)}
+        named = {ask(asking(), litellm_session_id=f"s{n}").probewise["choice"] for _ in range(2)}
+        assert len(turns) == len(named) == 1
+        found |= turns
+    assert found == {"large", "small"}
+
+
+def test_a_conversation_keeps_its_model_where_that_agrees(sdk):
+    ask, unsure = sdk(), {"logprob": -3}
+    assert ask(asking(small=unsure)).probewise["choice"] == "medium"
+    for acts, box in ({}, "small"), ({"small": unsure}, "small"), (HARD, "large"):
+        assert ask(asking(**acts), litellm_session_id="one").probewise["choice"] == box
+
+
+def test_the_last_possible_probe_streams_at_once_and_is_chosen(sdk, tmp_path, gates, calls):
+    doubted = {"says": {"content": "D"}, "logprob": -9, "pause": "end"}
+    acts = {"small": {"logprob": -3}, "medium": HARD["medium"], "large": doubted}
+    stream = sdk()(asking(**acts), **STREAM)
+    first = next(stream)
+    assert (text_of([first]), first.probewise["choice"]) == ("D", "large")
+    assert [bool(call.get("stream")) for call in calls] == [False, False, True]
+    gates["end"] = "open"
+    rest = list(stream)
+    assert not text_of(rest) and rest[-1].usage.total_tokens == 30
+    line = searches(tmp_path)[first.id]
+    assert (line["choice"], line["paid"]) == ("large", pytest.approx(25))
+    assert line["probes"][-1]["signals"]["logprob"] == -9
+    assert next(sdk(stream_last=False)(asking(**acts), stream=True)).probewise["chance"] > 0
+    assert not calls[-1].get("stream")
+
+
+def test_a_stream_that_breaks_off_is_an_error_and_a_failed_probe(sdk, tmp_path):
+    stream = sdk()(asking(**HARD, large={"breaks": True}), stream=True)
+    name = next(stream).id
+    with pytest.raises(Exception, match="Broke"):
+        list(stream)
+    assert searches(tmp_path)[name]["probes"][-1]["cost"] == "inf"
+
+
+@pytest.mark.parametrize(
+    ("stream", "acts"),
+    [
+        (False, {"small": {"gate": "g"}}),
+        (True, {"small": {"gate": "g"}}),
+        (True, HARD | {"large": {"pause": "g"}}),
+    ],
+)
+def test_a_client_that_hangs_up_leaves_no_call_running(proxy, gates, stream, acts):
+    body = json.dumps({"model": "cascade", "messages": asking(**acts), "stream": stream})
+    client = HTTPConnection("127.0.0.1", proxy.base_url.port)
+    headers = {"Authorization": proxy.headers["Authorization"], "Content-Type": "application/json"}
+    client.request("POST", "/v1/chat/completions", body, headers)
+    eventually(lambda: gates)
+    client.close()
+    eventually(lambda: gates["g"] == "left", 20)
+
+
+def hedging(deadline=math.inf):
+    """Return a policy that asks medium too once small has taken 0.2 s, and counts its calls."""
+    order = Order(((0, None), (1, None)), Thresholds((0.0, 0.0)))
+    timing = Timing(2, 1.0, deadline, (0.1, 0.1))
+    return probewise.Policy(
+        ("small", "medium"), (1.0, 1.0), Overlap(order, (0.2,) * 3, 0.0), timing=timing
+    )
+
+
+@pytest.mark.parametrize("stream", [False, True])
+def test_a_hedge_cancels_the_slower_call_and_logs_it_as_censored(sdk, tmp_path, gates, stream):
+    acts = {"small": {"gate": "g"}, "medium": {"says": {"content": "M"}, "gate": "m", "pause": "p"}}
+    with ThreadPoolExecutor(1) as pool:
+        asked = pool.submit(sdk(policy=hedging()), asking(**acts), stream=stream)
+        eventually(lambda: len(gates) == 2)
+        gates["m"] = "open"
+        reply = asked.result()
+    first = next(reply) if stream else reply
+    eventually(lambda: gates["g"] == "left", 20)
+    gates["p"] = "open"
+    assert (text_of([first, *reply]) if stream else reply.choices[0].message.content) == "M"
+    line = searches(tmp_path)[first.id]
+    probes = {probe["box"]: probe for probe in line["probes"]}
+    assert (line["choice"], line["paid"], probes["small"]["cost"]) == ("medium", 2, None)
+    assert probes["small"]["cut_at"] > probes["medium"]["started"] >= 0.19
+
+
+def test_at_the_deadline_the_calls_are_cancelled_and_the_best_so_far_is_returned(
+    sdk, policy, gates
+):
+    import litellm
+
+    ask = sdk(policy=replace(policy, timing=Timing(deadline=1.5, latencies=(0.1,) * 3)))
+    ask(asking())  # The first call loads much of LiteLLM.
+    assert ask(asking(small=HARD["small"], all={"gate": "g"})).probewise["choice"] == "small"
+    with pytest.raises(litellm.Timeout):
+        sdk(policy=hedging(0.5))(asking(all={"gate": "h"}))
+    eventually(lambda: {*gates.values()} == {"left"}, 20)
