@@ -273,12 +273,6 @@ class Live:
         draws = bool(champion.policy.plan.traits & {"mixture", "random"})
         return _Served(champion, chances, about, draws)
 
-    def _begin(self, *given: Any) -> tuple[Search]:
-        return (self.start(*given),)
-
-    def _logged(self, search: Search) -> Search:
-        return self.finish(search)
-
     def start(
         self,
         context: Source | None = None,

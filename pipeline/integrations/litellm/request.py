@@ -120,6 +120,7 @@ class ModelSearch:
         if reply is not None:
             replies[box] = reply
             shown, fee = await self._judge.read(reply, self._request, box == self._streamed)
+            self._excused |= {box} if shown is None else set()  # Nor is a refusal, or a blank.
             dollars = spend_of(reply) + fee if spend_of(reply) else None  # 0 is an unknown model's.
         self._fees += 0.0 if explores else fee
         self._under_way.discard(box)
@@ -133,9 +134,9 @@ class ModelSearch:
         if self._judge.cost_of_any is not None:  # The first to begin wins.
             return True
         # What has been sent cannot be cut off, or taken back for a reply that is still to come.
-        is_alone = not explores and limit == inf and len(self._under_way) == 1
+        is_free = not explores and limit == inf and "timed" not in self._policy.plan.traits
         is_last: bool = getattr(self._search._state.chooser, "last", False)  # Of a cascade.
-        return self._may_stream_last and is_alone and is_last
+        return self._may_stream_last and is_free and is_last
 
     async def _relay(self, box: str) -> Any:
         """Pass a stream on to the caller, and return it whole. Its box is thereby chosen."""
@@ -175,9 +176,9 @@ class ModelSearch:
         if (box and box not in replies) or (self._under_way and not replies):
             late = litellm.Timeout("No model of the cascade answered in time.", self._model, NAME)
             raise self._errors.get(box or "", late)
-        if not replies and (self._errors or search._state.absent):
+        if not replies and self._errors:
             failed = ", ".join(f"{box} ({type(e).__name__})" for box, e in self._errors.items())
-            message = f"No model of the cascade answered: {failed or 'all are being rested'}."
+            message = f"No model of the cascade answered: {failed}."
             raise litellm.ServiceUnavailableError(message, NAME, self._model)
         chosen = replies.get(box or "")
         if chosen is None and not (policy.hidden and policy.give_up < policy.stakes[1]):

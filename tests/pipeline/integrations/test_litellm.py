@@ -46,10 +46,14 @@ import json, probewise
 from litellm.integrations.custom_logger import CustomLogger
 
 here = Path(__file__).parent
-provider = Provider(probewise.Live(here / "config_policy.json", log=here / "log", explore=0))
+
+def afresh(_):  # So that no test's failures rest a model for the next.
+    return probewise.Live(here / "config_policy.json", log=here / "log", explore=0)
+
+provider = Provider(afresh)
 capped = Provider(here / "capped.json")
 tenants = Provider(
-    lambda request: here / "gold.json" if request.metadata["tier"] == "gold" else provider.live,
+    lambda request: here / "gold.json" if request.metadata["tier"] == "gold" else afresh(request),
     context=lambda _, request: {"tier": request.metadata["tier"], "caller": request.key},
 )
 
@@ -819,3 +823,13 @@ def test_at_the_deadline_the_calls_are_cancelled_and_the_best_so_far_is_returned
     with pytest.raises(litellm.Timeout):
         sdk(policy=hedging(0.5))(asking(all={"gate": "h"}))
     eventually(lambda: {*gates.values()} == {"left"}, 20)
+
+
+@pytest.mark.parametrize(
+    ("act", "rests"),
+    [({"status": 429}, True), ({"status": 400}, False), ({"says": {"content": ""}}, False)],
+)
+def test_a_model_is_rested_for_its_own_failures_alone(sdk, calls, act, rests):
+    ask = sdk()
+    assert {ask(asking(small=act)).probewise["choice"] for _ in range(12)} == {"medium"}
+    assert (sum(call["model"] == "small" for call in calls) < 12) == rests
