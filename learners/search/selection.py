@@ -21,7 +21,7 @@ from .method import Candidate, Complexity, Method, Starts, Turn
 from .registry import LEARNERS
 from .sampling import Material
 from .settings import Settings
-from .timing.overlaps import with_overlap
+from .timing.overlaps import with_overlaps
 from .waiting import racing, seen_by_learners, sequential
 from .workers import Mapper
 
@@ -167,8 +167,8 @@ def _choose(
         base = asked or scores.winner(Complexity.MEMORY)
         winner = asked or (winner_with_memory(scores, problem) if settings.memory else base)
         winner, scores = _with_breakers(winner, base, scores, problem, settings, validate)
-    if held_out and settings.parallel > 1 and LEARNERS[winner.learner].alone:
-        winner, scores = _with_overlaps(winner, scores, settings, validate)
+    if held_out and settings.parallel > 1 and all(LEARNERS[each.learner].alone for each in rivals):
+        winner, scores = with_overlaps(winner, scores, settings.seed, validate)
     report = scores.report(winner, sign, doubt)
     report["out_of_time"] = [each.name for each in tried if each.name not in scores.trials]
     if report["out_of_time"]:
@@ -178,16 +178,6 @@ def _choose(
 
 def _may_cut(settings: Settings, problem: Problem) -> bool:
     return settings.interruptible or problem.latencies is not None
-
-
-def _with_overlaps(
-    winner: Candidate, scores: Scores, settings: Settings, validate: Callable[..., Scores]
-) -> tuple[Candidate, Scores]:
-    """Let the winner's probes overlap, if that has the better mean."""
-    rival = with_overlap(winner, settings.seed)
-    scores = validate([rival], earlier=scores)
-    is_better = rival.name in scores.trials and scores.mean(rival) < scores.mean(winner)
-    return rival if is_better else winner, scores
 
 
 def _with_breakers(

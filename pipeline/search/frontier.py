@@ -1,7 +1,7 @@
 """``probewise.frontier``: what each further unit of price buys, on held-out scenarios."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any
@@ -19,6 +19,7 @@ from ...features.splits import holdout
 from ...learners.search.estimation.scorecard import Scorecard
 from ...learners.search.estimation.searches import MEASURES, Evidence
 from ...learners.search.estimation.tail_risks import Reliability, TailRisks, without_gaps
+from ...learners.search.replay.outcomes import as_seen_by
 from ...learners.search.sampling import training_sample
 from ...learners.search.settings import Aiming, Settings
 from ...learners.search.targets.learning import losses_in
@@ -39,7 +40,8 @@ from .stages.folder import publishing
 
 _TABLE, _PICTURE = "frontier.csv", "frontier.png"
 _MOST_BOXES = 12
-_NOT_TRACED = {"memory", "feedback", *(each.name for each in fields(Aiming))}
+_NOT_TRACED = {"memory", "feedback", "max_latency", "latency_quantile"}
+_NOT_TRACED |= {*(each.name for each in fields(Aiming))}
 _TRACED = tuple(each.name for each in fields(Settings) if each.name not in _NOT_TRACED)
 
 
@@ -64,11 +66,12 @@ class Frontier(Described):
 
     Attributes:
         table: A row for each policy: ``paid``, ``cost`` and ``success``, and the ends of their 95%
-            intervals, such as ``paid_low``. The cost is that of the searches that have one.
+            intervals, such as ``paid_low``. The cost is that of the searches that have one. If time plays
+            a part, there is ``wait`` too.
         policies: Row for row.
-        boxes: The three means for each box alone.
+        boxes: The same means for each box alone.
         scenarios: How many were held out.
-        measure: What the price chiefly buys here: "success" or "cost".
+        measure: What the price chiefly buys here: "success", "cost" or "wait".
     """
 
     _brief = ("measure", "scenarios")
@@ -87,16 +90,19 @@ class Frontier(Described):
         paid: float | None = None,
         cost: float | None = None,
         success: float | None = None,
+        wait: float | None = None,
     ) -> Policy:
         """Return the policy of a row, or the mixture of two rows that has one given figure.
 
         It had that figure on the held-out scenarios. For a promise about new ones, learn with
         ``min_success``, ``max_cost`` or ``max_price``.
         """
-        named = {"row": row, "paid": paid, "cost": cost, "success": success}
+        named = {"row": row, "paid": paid, "cost": cost, "success": success, "wait": wait}
         if len(given := {k: v for k, v in named.items() if v is not None}) != 1:
-            raise InputError("Give a row of the table, or one of paid=, cost= and success=.")
+            raise InputError("Give a row of the table, or one of paid=, cost=, success= and wait=.")
         ((name, value),) = given.items()
+        if wait is not None and name not in self.table:
+            raise InputError("This frontier knows no waits. Give --parallel or --time-cost.")
         count = len(self.policies)
         if row is not None and -count <= row < count:
             return self.policies[row]
@@ -129,10 +135,14 @@ class Frontier(Described):
 
     def _blocks(self) -> Iterator[Block]:
         header = ["Price paid", "Reward" if self.policies[0].maximize else "Cost", "Success"]
+        header += ["Wait"] * ("wait" in self.table)
 
         def cells(frame: pd.DataFrame) -> list[list[str]]:
-            rows = frame[list(MEASURES)].itertuples(name=None)
-            return [[str(n), number(p), number(c), f"{s:.1%}"] for n, p, c, s in rows]
+            rows = frame[[*MEASURES, "wait"][: len(header)]].itertuples(name=None)
+            return [
+                [str(n), number(p), number(c), f"{s:.1%}", *map(number, w)]
+                for n, p, c, s, *w in rows
+            ]
 
         yield from (f"Means on {counted(self.scenarios, 'held-out scenario')}.", "")
         yield from (Table(["Policy", *header], cells(self.table)), "")
@@ -159,7 +169,7 @@ def frontier(
     reading: ReadOptions,
     cluster: Cluster = None,
 ) -> Frontier:
-    """Show the whole trade-off between the price paid and the success or cost that it buys.
+    """Show the whole trade-off between the price paid and the success, cost or wait that it buys.
 
     Prices and costs need no common unit. The policies are learned from the training part alone.
 
@@ -179,6 +189,11 @@ def frontier(
         spare_inputs({"out": Path(folder or "", name)}, reading, settings, log=data)
     table = with_verdicts(read_log(data, reading))
     require_prices(table)
+    answers = table.costs[np.isfinite(table.costs)]
+    # Where all answers are alike, the price buys time, and the unit of that changes nothing.
+    buys_time = settings.is_timed and table.latencies is not None and not table.hidden
+    if buys_time := buys_time and len(np.unique(answers)) == 1:
+        settings = replace(settings, time_cost=settings.time_cost or 1.0)
     training, test = map(table.take, holdout(table, test_share, settings.seed))
     with cluster_map(cluster) as mapper:
         policies = frontier_policies(training, settings, tracing.points, mapper)
@@ -190,9 +205,9 @@ def frontier(
     rows = pd.DataFrame([_row(each, evidence, tail_events) for each in policies]).rename_axis(
         "policy"
     )
-    rows = rows[[*MEASURES, *(name for name in rows if name not in MEASURES)]]
-    measure = losses_in(training, settings)[-1]
-    boxes = _alone(training_sample(test, settings), policies[0].give_up, measure)
+    rows = rows[sorted(rows, key=lambda name: "_" in str(name))]
+    measure = "wait" if buys_time else losses_in(training, settings)[-1]
+    boxes = _alone(training_sample(test, settings), policies[0], measure)
     found = Frontier(rows, tuple(policies), boxes, len(test), measure, folder)
     if folder is not None:
         _write(found, folder, {name: found.policy(**point) for name, point in wanted.items()})
@@ -205,20 +220,21 @@ def _points(tracing: _Tracing) -> dict[str, dict[str, Any]]:
     points = {}
     for text in tracing.at:
         name, _, value = text.partition("=")
-        if name not in MEASURES or not is_number(value):
-            raise InputError(f"--at is paid, cost or success, then = and a number; got {text!r}.")
+        if name not in (*MEASURES, "wait") or not is_number(value):
+            raise InputError(f"--at is paid, cost, success or wait, = and a number; got {text!r}.")
         points[f"{name}-{float(value):g}"] = {name: float(value)}
     return points
 
 
 def _row(policy: Policy, test: Evidence, tail_events: TailRisks) -> dict[str, float]:
-    card = Scorecard.of(test.searches(policy), MEASURES, test.table.weights, test.clusters)
+    names = [*MEASURES, *["wait"] * bool(policy.timing)]
+    card = Scorecard.of(test.searches(policy), names, test.table.weights, test.clusters)
     past = tail_events.past(policy)
     figures = {
         name: card.figure(
             name, policy.sign, 0.95, tail_events.of_mean(policy, name, past.get(name))
         )
-        for name in MEASURES
+        for name in names
     }
     return {
         f"{name}_{end}".removesuffix("_mean"): value
@@ -227,9 +243,9 @@ def _row(policy: Policy, test: Evidence, tail_events: TailRisks) -> dict[str, fl
     }
 
 
-def _alone(table: ScenarioTable, give_up: float, measure: str) -> pd.DataFrame:
+def _alone(table: ScenarioTable, policy: Policy, measure: str) -> pd.DataFrame:
     """Return the figures of probing just one box, the best box first."""
-    shares, hidden = table.weights / table.weights.sum(), table.hidden
+    shares, hidden, give_up = table.weights / table.weights.sum(), table.hidden, policy.give_up
     unseen = np.where(np.isinf(table.costs), give_up, table.costs)
     costs = unseen if hidden else np.minimum(table.costs, give_up)
     answered = np.isfinite(table.costs) & (bool(hidden) | (table.costs <= give_up))
@@ -240,7 +256,12 @@ def _alone(table: ScenarioTable, give_up: float, measure: str) -> pd.DataFrame:
     frame = pd.DataFrame(
         dict(zip(MEASURES, columns, strict=True)), pd.Index(table.boxes, name="box")
     )
-    return frame.iloc[np.argsort(means if measure == "cost" else -success, kind="stable")]
+    if policy.timing is not None:
+        frame["wait"] = shares @ np.minimum(
+            as_seen_by(policy, table).durations, policy.timing.deadline
+        )
+    ranks = {"cost": means, "success": -success, "wait": frame.get("wait")}[measure]
+    return frame.iloc[np.argsort(np.asarray(ranks), kind="stable")]
 
 
 def _write(found: Frontier, folder: Path, points: Mapping[str, Policy]) -> None:

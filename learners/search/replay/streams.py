@@ -6,6 +6,7 @@ It serves any plan that has no array form, and all whose searches share a memory
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,13 @@ from ....features.problem import Problem
 from ....policies.search.cascade.replies import LikeliestAnswer, Replies
 from ....policies.search.limits import then_new, within_limits
 from ....policies.search.memory.memory import Memory, MemoryView
-from ....policies.search.plans import Plan
+from ....policies.search.plans import ByContext, Plan
 from ....policies.search.priced_context import Acquirer
 from ....policies.search.running import Probe, Search
 from ....policies.search.state import ASK, State, Step
 from ....policies.search.timed import TimedSearch
 from ....policies.search.timing import EARLY
+from ..forests import picks
 from .states import Batch, Probes
 
 Watcher = Callable[[int, State], None]  # Sees each row's state before its search.
@@ -72,6 +74,30 @@ def played(
         yield row, search._state, moves
 
 
+def _routers(plan: Plan) -> list[ByContext]:
+    inner = (each for child in plan.children for each in _routers(child))
+    return [plan] if isinstance(plan, ByContext) else [*inner]
+
+
+def _for_each_row(plan: Plan, problem: Problem, rows: Ints) -> list[Plan]:
+    """Return the plan as each row's context makes it, which is quicker to find for all at once."""
+    if problem.context is None or not (routers := _routers(plan)):
+        return [plan] * len(rows)
+    context = problem.context[rows]
+    picked = np.column_stack([picks(each, context) for each in routers])
+    picked[np.isnan(context).all(axis=1)] = -1
+    kinds, which = np.unique(picked, axis=0, return_inverse=True)
+
+    def resolved(kind: list[int], part: Plan) -> Plan:
+        for router, pick in zip(routers, kind, strict=True):
+            if part is router:
+                return (*router.plans, router.fallback)[pick]
+        return part.mapped(partial(resolved, kind))
+
+    plans = [resolved(kind, plan) for kind in kinds.tolist()]
+    return [plans[place] for place in which.ravel().tolist()]
+
+
 def _searches(
     plan: Plan, problem: Problem, rows: Ints, seeds: Any, watch: Watcher | None = None
 ) -> Iterator[tuple[int, Search, list[Move]]]:
@@ -79,16 +105,17 @@ def _searches(
     probes, sees_all = [Probe(name) for name in names], "sees-all" in plan.traits
     plan.adopt(account, names)
     order = problem.logged_at if times is None else times  # Pacing goes by time, too.
-    for row in (rows if order is None else rows[np.argsort(order[rows], kind="stable")]).tolist():
+    rows = rows if order is None else rows[np.argsort(order[rows], kind="stable")]
+    for row, own in zip(rows.tolist(), _for_each_row(plan, problem, rows), strict=True):
         costs, prices = problem.shown[row].tolist(), problem.prices[row].tolist()
         state = _state_of(problem, row, row if seeds is None else int(seeds[row]))
-        steps = plan.walk(state) if "memory" not in plan.traits else None
+        steps = own.walk(state) if "memory" not in plan.traits else None
         if steps is None:
             memory, time = (Memory(), 0.0) if times is None else (account, float(times[row]))
             state.memory_view = MemoryView(memory, memory._now(time, 1), names)
             if watch is not None:
                 watch(row, state)
-            steps = then_new(plan.walk(state), (), state)
+            steps = then_new(own.walk(state), (), state)
         steps = within_limits(steps, state) if state.absent or state.cap else steps
         if problem.timing is None:
             search = Search(steps, state, probes, prices, 1.0)

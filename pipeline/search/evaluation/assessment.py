@@ -225,6 +225,9 @@ class _Judge:
             found = replace(found, success=figures["success"].mean)
         if name in board.bins and board.bins[name].any():
             found = replace(found, calibration_error=calibration_error(board.bins[name]))
+        if policy.hidden and found.coverage == 0:  # With no verdict, only the bounds say anything.
+            unknown = dict[str, Any](mean=math.nan, low=math.nan, high=math.nan, cost=math.nan)
+            found = replace(found, **unknown, success=None, quantiles={})
         if policy.timing is not None:
             found = _with_waits(found, board.waits[name], policy)
         if policy.target is None:

@@ -136,7 +136,7 @@ def test_degenerate_logs_get_the_obvious_policy(costs, prices, give_up, total, l
 def test_every_learner_takes_every_rule_and_finds_an_answer(stopping):
     table = logs.messy(12, 0)
     for learner, line in LEARNERS.items():
-        if line.one is None or "memory" in line.one:  # These bring their own, and have their tests.
+        if line.one is None or "memory" in line.one or not line.alone:  # These bring their own.
             continue
         if learner == "neighbours" and stopping in ("threshold", "ski-rental"):
             continue

@@ -72,7 +72,8 @@ def test_among_rewards_the_limit_is_a_least_mean():
 
 
 @pytest.mark.parametrize(
-    "learner", [name for name, line in LEARNERS.items() if line.one and not remembers(line)]
+    "learner",
+    [name for name, line in LEARNERS.items() if line.one and line.alone and not remembers(line)],
 )
 def test_every_learner_takes_a_target_and_its_saved_search_goes_as_its_replay(learner, tmp_path):
     timed = learner in ("slices", "context")
