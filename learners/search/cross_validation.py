@@ -1,6 +1,6 @@
 """Paired cross-validation, and the choice of the simplest candidate that no other clearly beats.
 
-It is a race (Maron and Moore 1993): after each fold, candidates with little to offer drop out.
+It is a race: after each fold, candidates with little to offer drop out.
 """
 
 import math

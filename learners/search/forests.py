@@ -13,6 +13,8 @@ from ...policies.search.plans.rules import Regression
 from ...policies.search.plans.trees import DecisionTree
 from .ties import ROUNDING
 
+_MOST_TRIED = 32  # Inputs at a node.
+
 
 def grow(
     inputs: Floats, targets: Floats, weights: Floats, seed: int, count: int, **options: float
@@ -20,7 +22,8 @@ def grow(
     """Fit ``count`` extremely randomised trees (Geurts et al. 2006), with scikit-learn's options.
 
     They are grown on ranks, so that a heavy tail does not soak up the random cuts, and then
-    restated on the inputs themselves. -inf ranks well below all else.
+    restated on the inputs themselves. -inf ranks well below all else. Where a node would try many
+    inputs, each tree draws a few, by how much they explain alone.
     """
     from sklearn import config_context
     from sklearn.tree import ExtraTreeRegressor
@@ -41,16 +44,39 @@ def grow(
     scaled = ((targets - targets.mean()) / (targets.std() or 1.0)).round(6)
     # One by one, because the ensemble resets the warning filters, which threads share.
     random = np.random.RandomState(seed % 2**32)
+    appeal = None
+    if options.get("max_features", 0) * len(ranks) > _MOST_TRIED:
+        appeal, options = _appeal(ranks, scaled), options | {"max_features": 1.0}
     grower = ExtraTreeRegressor(random_state=random, **options)
-    fits = (grower.fit(ranks.T, scaled, weights, check_input=False) for _ in range(count))
+
+    def grown() -> DecisionTree:
+        own = np.arange(len(ranks))
+        if appeal is not None:
+            own = np.sort(np.argsort(random.exponential(size=len(own)) / appeal)[:_MOST_TRIED])
+        grower.fit(ranks[own].T, scaled, weights, check_input=False)
+        return _plain(grower.tree_, own, keys, distinct)
+
     with config_context(skip_parameter_validation=True):  # It takes longer than a small tree.
-        return tuple(_plain(fit.tree_, keys, distinct) for fit in fits)
+        return tuple(grown() for _ in range(count))
 
 
-def _plain(tree: Any, keys: NDArray[np.complex128], distinct: Floats) -> DecisionTree:
+def _appeal(ranks: Floats, targets: Floats) -> Floats:
+    """Return how much a cut at one of its quartiles explains, for each row of ranks."""
+    count, appeal = ranks.shape[1], np.full(len(ranks), 1e-9)
+    centred = (targets - targets.mean(axis=0)).reshape(count, -1)
+    for share in 0.25, 0.5, 0.75:
+        above = ranks > share * count
+        sizes, sums = above.sum(axis=1), above @ centred
+        appeal = np.maximum(appeal, (sums**2).sum(axis=1) / np.maximum(sizes * (count - sizes), 1))
+    return appeal
+
+
+def _plain(
+    tree: Any, columns: Ints, keys: NDArray[np.complex128], distinct: Floats
+) -> DecisionTree:
     inner = tree.children_left >= 0
     numbers = np.where(inner, np.cumsum(inner) - 1, -np.cumsum(~inner))
-    features = tree.feature[inner]
+    features = columns[tree.feature[inner]]
     upper = np.searchsorted(keys, features + 1j * tree.threshold[inner], "right")
     cuts = between(distinct[upper - 1], distinct[upper])
     below, above = numbers[tree.children_left[inner]], numbers[tree.children_right[inner]]

@@ -31,7 +31,6 @@ from .proximity import (
 from .slices import JITTERS, Timings
 
 _ROWS_PER_PLAN = 400
-_WORK_PER_PLAN = 1_000_000  # Of the local search.
 # These bound the size of the file.
 _MOST_MEMBERS = 200_000
 _MOST_REGRETS = 300_000
@@ -80,7 +79,7 @@ class Context(Method):
 
         def plan(sample: Problem) -> Order:
             if self.basis is None:
-                return rule(sample, unlimited(local_search(sample, work=_WORK_PER_PLAN)))
+                return rule(sample, unlimited(local_search(sample, work=0)))
             (order, skip_thresholds), least = greedy_order(sample), floors(problem)
             skip_thresholds = (
                 least if self.rule == "ski-rental" else np.maximum(skip_thresholds, least)
