@@ -54,6 +54,7 @@ def collect(
     describe_anew = len(rerun) < len(collecting.rerun)
 
     def probe(scenario: str, box: str) -> dict[str, Any]:
+        line: dict[str, Any]
         if box == CONTEXT:
             known, ending = run_for_context(processes, every[box], named[scenario], timing.cutoff)
             if ending.ended == NO_OBJECT:

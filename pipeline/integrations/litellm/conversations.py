@@ -41,7 +41,7 @@ class Conversations:
             last, seed = -1, int.from_bytes(os.urandom(6))
         now = name(len(messages))
         with self._lock:
-            found = self._known[now] = self._known.pop(last, None) or Conversation(seed)
+            found = self._known[now] = self._known.pop(last, Conversation(seed))
             if len(self._known) > _MOST_CONVERSATIONS:
                 del self._known[next(iter(self._known))]
         return found

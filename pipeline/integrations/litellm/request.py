@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from math import inf
 from time import monotonic
-from typing import Any
+from typing import Any, cast
 
 import litellm
 
 from ....policies.search.cascade.hidden import Outcome
+from ....policies.search.cascade.replies import LikeliestAnswer
 from ....policies.search.drivers import Answer, finish_async
 from ....policies.search.live import Live
 from ....policies.search.running import Probe, Search
@@ -105,7 +106,8 @@ class ModelSearch:
             self._asked.append(box)
             self._under_way.add(box)
         replies, errors = ({}, {}) if explores else (self._replies, self._errors)
-        shown, fee, dollars = self._judge.cost_of_any, 0.0, None
+        shown: Outcome | float | None = self._judge.cost_of_any
+        fee, dollars = 0.0, None
         try:
             streams = self._streams_at_once(explores, limit)
             limit = inf if self._policy.timing else limit  # Then the driver cuts the call off.
@@ -168,8 +170,8 @@ class ModelSearch:
         """Return what is left to send of the chosen reply; or raise, if there is none."""
         search, policy, replies = self._search, self._policy, self._replies
         if policy.hidden and (kept := self._streamed or conversation.box) in policy.boxes:
-            state = search._state
-            state.chooser.prefer(policy.boxes.index(kept), state, surely=bool(self._streamed))
+            chooser = cast(LikeliestAnswer, search._state.chooser)
+            chooser.prefer(policy.boxes.index(kept), search._state, surely=bool(self._streamed))
         box = conversation.box = self._streamed or search.choice
         if box and box not in replies and not self._streamed:
             replies[box] = await self._relay(box)
