@@ -1,6 +1,6 @@
 """Do ``Live`` and ``retrain`` alone follow a year of changes?
 
-    python -m benchmarks.year [DATA_FOLDER] [--tasks NAME ...] [--seeds N] [--searches N]
+    python -m benchmarks.year [DATA_FOLDER] [--tasks NAME ...] [--parts prices year] [--seeds N]
 
 A first log has 1,000 scenarios. In each of twelve rounds ``Live`` makes 2,000 searches with 5%
 exploration, and then ``retrain`` runs. Nobody tells it of any event. The dearest box loses 80% of
@@ -9,6 +9,8 @@ most is retired in round 8. The most useful box of all is held back until round 
 
 A figure is the mean total of ``Live`` on scenarios that no search draws from, over that of a policy
 which knew: one learned from 2,000 full scenarios with that round's boxes and prices.
+
+Before the year, each box's price is cut in turn, and ``retrain`` runs once on the first log alone.
 """
 
 import sys
@@ -37,7 +39,7 @@ from probewise.learners.search.replay.outcomes import replay
 TASKS = ("mmlu-pro", "ferplus", "fluent", "imdb", "shop")
 FIRST, KNOWN, TRUTH, ROUNDS = 1000, 2000, 2000, 12
 CUT, OUTAGE, BACK, RETIREMENT, NEW = 2, 4, 7, 8, 10
-_DAY = 86_400
+_DAY, _PARTS = 86_400, ("prices", "year")
 
 
 def models(rng: np.random.Generator, count: int = 10_000) -> ScenarioTable:
@@ -160,20 +162,49 @@ def play(
     return ratios, met[True] / met.total(), promotions
 
 
+def repriced(table: ScenarioTable, seed: int) -> Iterator[tuple[float, float]]:
+    """For each box at a fifth of its price, yield the figure before and after ``retrain``."""
+    rows = np.random.default_rng(seed).permutation(len(table))
+    first, truth = rows[:FIRST], rows[FIRST:]
+    for cut in 1 - 0.8 * np.eye(len(table.boxes)):
+        new = replace(table, prices=require_prices(table) * cut)
+        with tempfile.TemporaryDirectory() as store:
+            champions = [
+                probewise.load_policy(probewise.retrain(each.take(first), store).path)
+                for each in (table, new)
+            ]
+        old, now, fresh = (
+            replay(policy, new.take(truth)).totals.mean()
+            for policy in (*champions, probewise.learn(new.take(first)))
+        )
+        yield old / fresh, now / fresh
+
+
 def main() -> bool:
     parser = task_parser(__doc__, needs_data=False)
     parser.add_argument("--seeds", type=int, default=1, help="plays of each task")
     parser.add_argument("--searches", type=int, default=2000, help="searches in a round")
+    parser.add_argument("--parts", nargs="+", choices=_PARTS, default=_PARTS, help="only these")
     given = parser.parse_args()
     warnings.simplefilter("ignore", probewise.DataWarning)
     tables = {"models": models(np.random.default_rng(0)), "shops": shops(np.random.default_rng(0))}
     for name in TASKS if given.folder else ():
         plain = replace(cascades.load(given.folder, name), context=None, text_columns=())
         tables[name] = cascades.at_stake(plain, 10)
+    names, cuts = given.tasks or tables, []
+    if "prices" in given.parts:
+        heading("Total after a price cut ÷ a fresh policy's, at worst", ["Task", "Before", "After"])
+        for name in names:
+            found = [pair for seed in range(given.seeds) for pair in repriced(tables[name], seed)]
+            row(name, *(f"{ratio:.3f}" for ratio in np.max(found, axis=0)))
+            cuts.append(max(after for _, after in found))
+    limits = [("Worst figure after a price cut and one retrain", max(cuts), 1.03)] if cuts else []
+    if "year" not in given.parts:
+        return targets(limits)
     days = map(str, range(1, ROUNDS + 1))
     heading("Total ÷ that of a policy which knew, by round", ["Task", "Seed", *days, "Promotions"])
     after_events, shares = [], []
-    for name in given.tasks or tables:
+    for name in names:
         for seed in range(given.seeds):
             with tempfile.TemporaryDirectory() as folder:
                 ratios, share, promotions = play(tables[name], Path(folder), seed, given.searches)
@@ -185,6 +216,7 @@ def main() -> bool:
             shares.append(share)
     return targets(
         [
+            *limits,
             ("Worst figure by the second round after an event", max(after_events), 1.1),
             ("Share of searches that reach the box that is down", max(shares), 0.1),
         ]

@@ -99,11 +99,11 @@ def reweighted(table: ScenarioTable) -> tuple[ScenarioTable, tuple[str, ...]]:
 
 
 def with_verdicts(table: ScenarioTable) -> ScenarioTable:
-    """Leave out the scenarios of a cascade that still await their first verdict."""
+    """Leave out the scenarios of a cascade that await their first verdict, unless all do."""
     if (waiting := ungraded(table)) is None:
         return table
     kept = ~waiting.any(axis=1) | np.isfinite(table.costs).any(axis=1)
-    return table if kept.all() else table.take(np.flatnonzero(kept))
+    return table if kept.all() or not kept.any() else table.take(np.flatnonzero(kept))
 
 
 def shared_verdicts(table: ScenarioTable) -> ScenarioTable:

@@ -20,7 +20,7 @@ from ...policies.common.errors import InputError
 from ...policies.search.context import Feature
 from .budgeting import capped, check_budget, within_reach
 from .settings import SAMPLE, Settings
-from .waiting import timed
+from .waiting import filled_latencies, timed
 
 _LEAST_TO_SPLIT = 20
 _CELLS_TO_COMPARE = 250_000
@@ -142,7 +142,12 @@ def _fold(
         fill = imputed_in_time if settings.memory else imputed
         sides = (fill(side, whole.give_up, settings.seed) for side in logged)
         train, test = (
-            replace(side, costs=own.costs, prices=require_prices(own))
+            replace(
+                side,
+                costs=own.costs,
+                prices=require_prices(own),
+                latencies=None if side.latencies is None else filled_latencies(own),
+            )
             for side, own in zip((train, test), sides, strict=True)
         )
     # The guesses of one part copy the same few costs: they are one observation. Those for a memory

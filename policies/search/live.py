@@ -27,6 +27,7 @@ from .recording import Moment, iso_time, plain_context
 from .resting import Rests
 from .running import Probe, Search
 from .search_log import FAILED, SearchLog, search_line, spelt, whole_line
+from .timing import EARLY
 
 _SECONDS_BETWEEN_WARNINGS = 600
 
@@ -67,12 +68,6 @@ class _Ticket(NamedTuple):
     explored: bool
     resting: Sequence[str]
     on_trial: Sequence[str]
-
-
-class _Name(str):
-    """A search's name, until it is finished."""
-
-    ticket: _Ticket
 
 
 class Live:
@@ -321,9 +316,8 @@ class Live:
             search._state.acquirer.on_error = self._warn_of_context
         if resting:  # Those that the caller has not left out anyway.
             resting = [box for box in resting if available is None or box in map(str, available)]
-        search._name = named = _Name(name)
-        explored = draw < served.about["explore_rate"]
-        named.ticket = _Ticket(served, stamp, monotonic(), explored, resting, on_trial)
+        search._name, explored = name, draw < served.about["explore_rate"]
+        search._ticket = _Ticket(served, stamp, monotonic(), explored, resting, on_trial)
         return search
 
     def _memory_for(self, champion: Champion) -> Memory:
@@ -335,7 +329,7 @@ class Live:
 
     def policy_of(self, search: Search) -> Policy:
         """Return the policy that an unfinished search follows, whoever is champion by now."""
-        return cast(_Name, search._name).ticket.served.champion.policy
+        return cast(_Ticket, search._ticket).served.champion.policy
 
     def finish(self, search: Search, blame: bool = True) -> Search:
         """Log a search from ``start`` as it stands, and return it. A second call does nothing.
@@ -345,9 +339,9 @@ class Live:
             blame: Whether its failed probes count towards resting a box. Give False if they failed
                 through the caller's own mistake or hurry.
         """
-        if not isinstance(named := search.scenario, _Name):
+        if (ticket := search._ticket) is None:
             return search
-        search._name, ticket, state = str(named), named.ticket, search._state
+        search._ticket, state = None, search._state
         about, probes = ticket.served.about, search._seen()
         failed = {
             probe["box"]: probe["cost"] in FAILED
@@ -388,10 +382,7 @@ class Live:
         )
         if policy.timing is not None:
             line["total"] = spelt(search.total)
-            limits = {probe.box: probe.limit or math.inf for probe in search.probes}
-            for probe in filter(_is_unfinished, line["probes"]):
-                if probe["cut_at"] < limits[probe["box"]] * (1 - 1e-9):
-                    probe["cancelled"] = True
+            _mark_cancelled(search, line["probes"])
         if policy.matroid is not None:
             line["choices"] = choices
         if policy.hidden is not None:
@@ -436,6 +427,18 @@ class Live:
 def _is_unfinished(probe: dict[str, Any]) -> bool:
     """Whether a probe was cut off or cancelled, and never run to its end."""
     return "cut_at" in probe and probe["cost"] is None and probe.get("answer") is None
+
+
+def _mark_cancelled(search: Search, probes: list[dict[str, Any]]) -> None:
+    """Mark the probes that ended short of their limits, or would have but for exploration."""
+    limits = {probe.box: probe.limit or math.inf for probe in search.probes}
+    planned = (p for p in probes if p["chance"] == 1 and not _is_unfinished(p))
+    end = max((p["started"] + p.get("latency", p["probe_cost"]) for p in planned), default=0.0)
+    for probe in probes:
+        if _is_unfinished(probe) and probe["cut_at"] < limits[probe["box"]] * EARLY:
+            probe["cancelled"] = True
+        elif probe["chance"] < 1 and probe["started"] < end * EARLY:
+            probe["cut_at"] = max(probe.get("cut_at", 0.0), end - probe["started"])
 
 
 def _is_explored(search: Search, probes: list[dict[str, Any]]) -> bool:

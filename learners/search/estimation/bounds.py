@@ -13,14 +13,17 @@ import numpy as np
 import pandas as pd
 
 from ....datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable
-from ....features.partial import probe_chances
+from ....features.partial import cut_by_latency, probe_chances
 from ....policies.search.plans import ByContext, Lagrangian, Mixture, Plan
 from ....policies.search.policy import Policy
 from ....policies.search.state import Step
+from ....policies.search.timing import EARLY
 from ..replay.mixture import worth
 from ..replay.outcomes import Outcomes, as_seen_by, scenario_seeds, settle
 from ..replay.plans import routed
+from ..waiting import filled_latencies
 
+_REPLIES = "answers", "signals", "replies"
 _RARELY_BLANK = 0.05  # Of the scenarios, in a context that was logged whether asked for or not.
 
 
@@ -85,6 +88,7 @@ class Cells:
         limits: The time that each probe was seen to outlast without any exploration, or 0.
         costs, prices: The bounds on each cell.
         highest: The highest cost of any answer.
+        longest: The longest that each probe may take.
     """
 
     unknown: Bools
@@ -94,6 +98,7 @@ class Cells:
     costs: tuple[Floats, Floats]
     prices: tuple[Floats, Floats]
     highest: float
+    longest: Floats
 
     @classmethod
     def of(cls, policy: Policy, table: ScenarioTable, guess: ScenarioTable, extent: Extent) -> Self:
@@ -112,8 +117,15 @@ class Cells:
         ranges = np.where(np.isnan(ranges), policy.prices, ranges)
         prices = as_seen_by(policy, guess).prices
         prices = np.where(np.isnan(prices), ranges[1], prices)
-        least = np.maximum(ranges[0], np.nextafter(limits, np.inf) * (limits > 0))
+        outlasted, latencies = np.nextafter(limits, np.inf) * (limits > 0), None
+        least = np.maximum(ranges[0], outlasted * (not cut_by_latency(table)))
         prices = np.where(untried, np.maximum(prices, least), prices)
+        longest = most = np.where(untried, np.maximum(ranges[1], least), prices)
+        if policy.timing and policy.timing.latencies and guess.latencies is not None:
+            latencies = arranged(filled_latencies(guess), np.array(policy.timing.latencies))
+            latencies = np.where(untried, np.maximum(latencies, outlasted), latencies)
+            longest = np.where(untried, latencies.max(axis=0), latencies)
+        replies = {n: v[:, columns] for n in _REPLIES if (v := getattr(guess, n)) is not None}
         worst = np.where(arranged(extent.endless[None], 0) + extent.fails, np.inf, extent.highest)
         return cls(
             unknown,
@@ -122,18 +134,17 @@ class Cells:
                 boxes=policy.boxes,
                 costs=arranged(guess.costs, typical),
                 prices=prices,
-                answers=None if guess.answers is None else guess.answers[:, columns],
-                signals=None if guess.signals is None else guess.signals[:, columns],
+                latencies=latencies,
+                usage={},
+                **replies,
                 absent=None if guess.absent is None else arranged(guess.absent, 0) > 0,
             ),
             chances,
             limits,
             (np.where(unknown, extent.lowest, costs), np.where(unknown, worst, costs)),
-            (
-                np.where(untried, least, prices),
-                np.where(untried, np.maximum(ranges[1], least), prices),
-            ),
+            (np.where(untried, least, prices), most),
             float(costs.max(initial=extent.highest, where=np.isfinite(costs))),
+            longest,
         )
 
 
@@ -147,6 +158,7 @@ class Path:
         paid_before: The prices paid on reaching the gap.
         seen_at_worst: What the search has seen if the probe of the gap shows the worst it can.
         least_next: The least that the probe of the gap may cost.
+        waits, least_waits: If time plays a part: the wait, and the least that the log shows of it.
     """
 
     paid: Floats
@@ -155,12 +167,14 @@ class Path:
     seen_at_worst: Floats
     paid_before: Floats
     least_next: Floats
+    waits: Floats
+    least_waits: Floats
 
     @classmethod
     def of(cls, policy: Policy, cells: Cells, outcomes: Outcomes) -> Self:
         """Follow the trace of a replay on the guessed log."""
         count, width = cells.chances.shape
-        paid, probes, paid_before, least_next = np.zeros((4, count))
+        paid, probes, paid_before, least_next, waits, least_waits = np.zeros((6, count))
         seen, seen_at_worst = np.full((2, count, width), np.inf)
         chances = np.ones(count)
         for step in outcomes.trace or ():
@@ -168,15 +182,28 @@ class Path:
             paid[rows] += step.prices
             probes[rows] += 1
             seen[rows, box] = step.costs
-            known = np.where(cells.limits[rows, box] >= step.limits, 1.0, cells.chances[rows, box])
+            starts, ran = step.spans or (np.zeros(len(rows)), step.limits)
+            # A probe that is cancelled needs only to have outlasted that.
+            outlasts = cells.limits[rows, box] >= ran * (EARLY if step.spans else 1)
+            outlasts &= not step.spans or step.costs == np.inf
+            known = np.where(outlasts, 1.0, cells.chances[rows, box])
             first = (chances[rows] > 0) & (known == 0)
             gap, limits = rows[first], step.limits[first]
+            if step.spans:
+                waits[rows], least_waits[gap] = np.maximum(waits[rows], starts + ran), starts[first]
             least_next[gap] = np.minimum(cells.prices[0][gap, box], limits)
             seen_at_worst[gap, box] = np.where(limits < np.inf, np.inf, cells.costs[1][gap, box])
             chances[rows] = np.minimum(chances[rows], known)
             held = rows[chances[rows] > 0]
             paid_before[held], seen_at_worst[held, box] = paid[held], seen[held, box]
-        path = cls(paid, probes, chances, seen_at_worst, paid_before, least_next)
+        if policy.timing is not None:  # What came after the gap opened may not have come in time.
+            seen_at_worst[chances == 0] = np.inf
+            if policy.pays_time:
+                paid, paid_before = outcomes.drawn[1] - outcomes.context_paid, least_waits
+                waits, least_next = outcomes.drawn[1], np.zeros(count)
+        path = cls(
+            paid, probes, chances, seen_at_worst, paid_before, least_next, waits, least_waits
+        )
         return path._asking(policy, cells, outcomes.context_paid)._judged(policy, cells, outcomes)
 
     def _judged(self, policy: Policy, cells: Cells, outcomes: Outcomes) -> Self:
@@ -218,13 +245,13 @@ class Path:
 
 
 def bounds_of(policy: Policy, cells: Cells, path: Path, seed: int) -> Floats:
-    """Return the least and the most of each search's total, price, cost and failure."""
+    """Return the least and the most of each search's total, price, cost, failure and wait."""
     bounds = _after_gap(policy, cells, path)
-    if policy.basis is None and policy.cap is None:
+    if policy.basis is None and policy.cap is None and policy.timing is None:
         rows, plain = np.flatnonzero(path.chances == 0), Lagrangian(1.0, math.inf, policy.give_up)
         for plan, terms, some in _leaves(policy, policy.plan, plain, rows, cells.guessed, seed):
             if len(some) and (levels := plan.thresholds) is not None:
-                bounds[..., some] = _along_order(policy, plan.reach, levels, terms, cells, some)
+                bounds[:, :4, some] = _along_order(policy, plan.reach, levels, terms, cells, some)
     return bounds
 
 
@@ -247,14 +274,21 @@ def _leaves(
 def _after_gap(policy: Policy, cells: Cells, path: Path) -> Floats:
     """Bound any policy: at best the next probe ends it ideally; at worst it probes all in vain."""
     least_paid, most_paid = path.paid_before + path.least_next, np.zeros(len(path.paid))
+    longest, timing = np.zeros(len(path.paid)), policy.timing
     for box, limit in policy.plan.reach:
-        most_paid += np.minimum(cells.prices[1][:, box], math.inf if limit is None else limit)
+        took = np.minimum(cells.longest[:, box], math.inf if limit is None else limit)
+        most_paid += cells.prices[1][:, box] if timing and timing.latencies else took
+        longest += took
     problem = as_seen_by(policy, cells.guessed)
     if problem.priced is not None:
         places = [policy.context_steps.index(step) for step in policy.asked_steps]
         most_paid += problem.priced.prices[:, places].sum(axis=1)
     if policy.cap is not None and policy.cap.cuts:
         most_paid = np.minimum(most_paid, policy.cap.amount)
+    # A timetable may also stand idle, which the replay's own wait allows for.
+    longest = np.maximum(np.minimum(longest, timing.deadline if timing else 0), path.waits)
+    if timing and not timing.latencies:
+        longest = most_paid = np.maximum(np.minimum(most_paid, timing.deadline), path.waits)
     (best, ideal), (worst, sure) = (
         settle(policy, cells.costs[0]),
         settle(policy, path.seen_at_worst),
@@ -264,8 +298,9 @@ def _after_gap(policy: Policy, cells: Cells, path: Path) -> Floats:
         give_up = policy.give_up if math.isfinite(policy.give_up) else -math.inf
         worst, may_fail = np.full(len(best), max(cells.highest, give_up)), np.ones(len(best), bool)
     worst = np.where(np.isinf(worst) & np.isfinite(best), policy.k * cells.highest, worst)
-    sides = (least_paid, best, must_fail), (most_paid, worst, may_fail)
-    return np.array([(paid + cost, paid, cost, fails) for paid, cost, fails in sides])
+    sides = (least_paid, best, must_fail, path.least_waits), (most_paid, worst, may_fail, longest)
+    rate = timing.time_cost if timing else 0.0
+    return np.array([(side[0] + side[1] + rate * side[3], *side) for side in sides])
 
 
 def _along_order(

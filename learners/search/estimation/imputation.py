@@ -1,28 +1,39 @@
 """Copies of a partial log without gaps, for the searches that it cannot replay."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ....datasets.logs.scenarios import ScenarioTable
+from ....datasets.logs.scenarios import ScenarioTable, joined
 from ....features.imputation import imputed
 from ....features.partial import PLENTY, cell_chances, explored_in_full
+from ....features.streams import imputed_in_time
 
 _FOLDS = 3
 _DRAWS = 2
+_FILLED = "costs", "prices", "latencies"
+_UNREAD: dict[str, Any] = dict.fromkeys(["context", "spellings", "context_prices", "presolved"])
 
 
-def guess(table: ScenarioTable, highest: float, seed: int) -> ScenarioTable:
-    """Return the log with a guess in each gap; ``highest`` if it has no cost at all."""
+def guess(
+    table: ScenarioTable, highest: float, seed: int, remembers: bool, timed: bool
+) -> ScenarioTable:
+    """Return the log with a guess in each gap; ``highest`` if it has no cost at all.
+
+    The guesses must be good for a policy that ``remembers`` them, and for a ``timed`` one, since
+    the quantiles of its wait are read from them.
+    """
     untried, explored = np.isnan(table.costs), np.flatnonzero(explored_in_full(table))
     if untried.all():
         return replace(table, costs=np.full(untried.shape, highest))
     if table.hidden is not None:  # No answer is guessed, so no guess at a cost can be good.
         return replace(table, costs=np.where(untried, highest, table.costs))
-    if len(explored):  # They will stand for the rest, so a rough guess is enough.
+    if len(explored) and not (remembers or timed):  # They will stand for the rest.
         donors = np.random.default_rng(seed).choice(explored, len(table))
         return replace(table, costs=np.where(untried, table.costs[donors], table.costs))
-    return imputed(table, seed=seed)
+    fill = imputed_in_time if remembers else imputed
+    return replace(fill(table, seed=seed), explored=table.explored)
 
 
 def blind_guesses(
@@ -43,28 +54,20 @@ def blind_guesses(
     rng, guesses, own = np.random.default_rng(seed), [], slice(len(table))
     for _ in range(_DRAWS):
         folds = rng.integers(_FOLDS, size=(len(table), 1))
-        costs, prices = table.costs, table.prices
+        cells = {n: getattr(table, n) for n in _FILLED if getattr(table, n) is not None}
         for fold in range(_FOLDS):
             hidden = replace(table, costs=np.where(sampled & (folds == fold), np.nan, table.costs))
             found = imputed(_followed_by(hidden, whole), seed=int(rng.integers(2**31)))
-            costs = np.where(folds == fold, found.costs[own], costs)
-            if prices is not None and found.prices is not None:
-                prices = np.where(folds == fold, found.prices[own], prices)
-        guesses.append(replace(table, costs=costs, prices=prices))
+            cells = {n: np.where(folds == fold, getattr(found, n)[own], cells[n]) for n in cells}
+        guesses.append(replace(table, **cells))
     return guesses
 
 
 def _followed_by(table: ScenarioTable, whole: ScenarioTable | None) -> ScenarioTable:
-    """Return just what filling reads of the two tables, one after the other."""
+    """Return the two tables, one after the other, as far as filling reads them."""
     if whole is None or whole.boxes != table.boxes or table.prices is None or whole.prices is None:
         return table
-    unset = np.full(whole.costs.shape, np.nan)
-    return ScenarioTable(
-        table.boxes,
-        table.scenarios.append(whole.scenarios),
-        np.vstack([table.costs, whole.costs]),
-        np.vstack([table.prices, whole.prices]),
-        np.append(table.weights, np.full(len(whole), table.weights.mean())),
-        chances=np.vstack([cell_chances(table), cell_chances(whole)]),
-        cut_at=None if table.cut_at is None else np.vstack([table.cut_at, unset]),
-    )
+    if (table.latencies is None) != (whole.latencies is None):
+        return table
+    whole = replace(whole, weights=np.full(len(whole), table.weights.mean()))
+    return joined([replace(t, chances=cell_chances(t), **_UNREAD) for t in (table, whole)])

@@ -12,7 +12,6 @@ from ....datasets.logs.scenarios import Floats, ScenarioTable
 from ....features.clusters import Clusters, Rows
 from ....features.estimator import Gaps, Observations
 from ....features.partial import cell_chances, shared_verdicts
-from ....features.streams import imputed_in_time
 from ....policies.search.policy import Policy
 from ..replay.outcomes import as_seen_by, charged, clairvoyant, replay, settle
 from .bounds import Cells, Extent, Path, bounds_of
@@ -114,14 +113,23 @@ class Evidence:
         found = replay(policy, cells.guessed, self.seed, trace=True)
         path, costs, gave_up = Path.of(policy, cells, found), found.drawn[0], found.drawn[3]
         failures = self._failures(policy, costs, gave_up)
-        values = np.stack([path.paid + costs, path.paid, costs, failures])
+        waiting = path.waits * (policy.timing.time_cost if policy.timing else 0.0)
+        values = np.stack([path.paid + costs + waiting, path.paid, costs, failures, path.waits])
         lower, upper = np.where(path.chances > 0, values, bounds_of(policy, cells, path, self.seed))
-        totals = np.clip(values[0], lower[0], upper[0])
+        totals, *_, waits = np.clip(values, lower, upper)
         gaps = Gaps(path.chances, lower[0], upper[0], self._proxies(policy, cells))
         measures = {"total": Observations(totals, gaps)} | {
-            name: Observations(most, Gaps(path.chances, least, most))
-            for name, least, most in zip(MEASURES, lower[1:], upper[1:], strict=True)
+            name: Observations(waits if name == "wait" else most, Gaps(path.chances, least, most))
+            for name, least, most in zip((*MEASURES, "wait"), lower[1:], upper[1:], strict=True)
         }
+        if policy.timing is not None and (aim := policy.aim) not in measures:
+            own = 1 + MEASURES.index(aim.removesuffix("+wait"))
+            guessed, least, most = (
+                v[own] + policy.timing.time_cost * v[4] for v in (values, lower, upper)
+            )
+            measures[aim] = Observations(
+                np.clip(guessed, least, most), Gaps(path.chances, least, most)
+            )
         return Searches(measures, path.paid, found.context_paid, path.probes, gave_up, totals)
 
     def _failures(self, policy: Policy, costs: Floats, gave_up: Floats) -> Floats:
@@ -146,26 +154,18 @@ class Evidence:
 
     def _cells(self, policy: Policy) -> Cells:
         assert self.extent is not None
-        in_time = "memory" in policy.plan.traits and policy.hidden is None
-        guessed = self._guessed_in_time if in_time else self._guessed
-        return Cells.of(policy, self._judged, guessed, self.extent)
+        kind = "memory" in policy.plan.traits and policy.hidden is None, policy.timing is not None
+        if kind not in self._guesses:
+            self._guesses[kind] = guess(self._judged, self.extent.highest, self.seed, *kind)
+        return Cells.of(policy, self._judged, self._guesses[kind], self.extent)
 
     @cached_property
     def _judged(self) -> ScenarioTable:
         return shared_verdicts(self.table)
 
     @cached_property
-    def _guessed(self) -> ScenarioTable:
-        assert self.extent is not None
-        return guess(self._judged, self.extent.highest, self.seed)
-
-    @cached_property
-    def _guessed_in_time(self) -> ScenarioTable:
-        """A memory reads the guesses of earlier scenarios, so they must have the log's spells."""
-        if np.isnan(self.table.costs).all():
-            return self._guessed
-        filled = imputed_in_time(self.table, seed=self.seed)
-        return replace(filled, chances=self.table.chances, explored=self.table.explored)
+    def _guesses(self) -> dict[tuple[bool, bool], ScenarioTable]:
+        return {}
 
     @cached_property
     def _explores(self) -> bool:

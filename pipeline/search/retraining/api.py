@@ -3,11 +3,14 @@
 from dataclasses import replace
 from typing import Annotated
 
+import numpy as np
+
 from ....datasets.logs.reading import read_log, require_prices
 from ....datasets.options import Data, ReadOptions
 from ....datasets.progress import shown
 from ....features.partial import with_verdicts
 from ....learners.search.settings import Settings
+from ....policies.common.errors import InputError
 from ....policies.common.files import PathLike
 from ....policies.common.options import Option
 from ....policies.common.signatures import public
@@ -55,6 +58,11 @@ def retrain(
     with shown(progress):
         table = with_verdicts(read_log(data, reading))  # The others are new once they have one.
         require_prices(table)
+        if table.hidden is not None and not np.isfinite(table.costs).any():
+            raise InputError(
+                "No answer in the log has a verdict yet. Label some searches, or give "
+                "--reference-box."
+            )
         unobserved = reading.missing == "unobserved"
         request = Request(table, settings, gating, unobserved, reading.ignore_boxes)
         if dry_run:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....datasets.logs.scenarios import Bools, ScenarioTable
 from ....features.drift import Drift, drift
-from ....features.partial import probe_chances, seldom_judged, whole_by_design, without_boxes
+from ....features.partial import probe_chances, whole_by_design
 from ....features.splits import folds
 from ....learners.search.settings import Settings
 from ....learners.search.targets.testing import UnmetTarget
@@ -16,8 +16,8 @@ from ....policies.common.errors import InputError, warn
 from ....policies.common.words import counted
 from ....policies.search.policy import Policy
 from ..evaluation.assessment import assess
-from .cross_testing import as_test, out_of_fold, testable
 from .gate import Comparison, Gate, Outcome
+from .learning import as_test, learned, out_of_fold, testable
 from .request import Request
 from .rivals import Challenger, Champion, Trial
 from .terms import NewTerms, young_boxes
@@ -67,8 +67,10 @@ def challenge(
     arrived = timeline.take(np.flatnonzero(new)) if new.any() else timeline
     found, first = champion.drift(arrived.since(changes[1]).clustered()), None
     if terms := _new_terms(champion, timeline, request, found):
-        with suppress(UnmetTarget):  # The usual test says so, once there are new scenarios.
+        try:
             first = _on_new_terms(champion, terms, timeline, changes[0], request)
+        except UnmetTarget as error:
+            first = Verdict(False, f"{terms} There is no challenger for that: {error}")
     if first and first.promote:
         return replace(first, drift=found)
     usual = _on_new_scenarios(champion, standing, timeline, arrived, changes, request, found)
@@ -224,10 +226,7 @@ def _never_explores(test: ScenarioTable, champion: Policy) -> bool:
 
 
 def _learn(past: Timeline, change: float, settings: Settings, tested: bool = True) -> Challenger:
-    # The test charges for each safeguard that only the champion has. A baseline keeps just the
-    # boxes that its log showed a use for, so after a shift it would fail however much it gained.
-    table = without_boxes(past.table, seldom_judged(past.table, 1))  # They came after these.
-    policy = learn_policy(table, settings, published=not tested)
+    policy = learned(past, settings, tested)
     until = None if past.table.times is None else float(past.table.times.max())
     trial = Trial(version=past.version, learned_until=until, tests=int(tested))
     current = past.since(change)

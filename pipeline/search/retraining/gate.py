@@ -4,20 +4,23 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any, Self
+from statistics import fmean
+from typing import Any, Self, cast
 
 from scipy.special import ndtri
 
 from ....datasets.logs.scenarios import ScenarioTable
-from ....features.intervals import Interval, two_sided
-from ....learners.search.estimation.scorecard import internal, limit_of
+from ....features.intervals import Interval, binomial, two_sided
+from ....features.samples import independent_scenarios
 from ....learners.search.settings import Settings
 from ....policies.common.words import counted, figure
 from ....policies.search.policy import Policy
+from ....policies.search.timing import Timing
 from ..evaluation.assessment import assess
-from ..evaluation.results import Assessment, Attained
+from ..evaluation.results import Assessment, Attained, Evaluation
 from .options import Gating
 
+_HANDICAP = 0.02  # Of the total: what a fold's challenger may lose by having less of the log.
 _MEANS = (
     "champion", "challenger", "gain", "min_gain", "served_gain", "champion_gave_up",
     "challenger_gave_up",
@@ -120,15 +123,30 @@ class Gate:
     miss: Attained | None = None
 
     def held_to(self, settings: Settings, new: ScenarioTable) -> Self:
-        """Check the champion's target on all its new scenarios, not just on those of a test."""
-        if settings.target is None:
-            return self
+        """Put the champion on these terms, and check its targets on all its new scenarios."""
+        champion, timing = self.champion, self.champion.timing
+        if settings.is_timed:
+            times = (
+                () if champion.pays_time or new.latencies is None else (0.0,) * len(champion.boxes)
+            )
+            timing = replace(
+                timing or Timing(latencies=times),
+                time_cost=settings.time_cost or 0.0,
+                deadline=settings.deadline or math.inf,
+                max_latency=settings.max_latency,
+                latency_quantile=settings.latency_quantile,
+            )
         champion = replace(
-            self.champion, give_up_cost=settings.give_up_cost, target=settings.target
+            champion, give_up_cost=settings.give_up_cost, target=settings.target, timing=timing
         )
-        policies = {"champion": champion}
-        found = self._assess(policies, new, self.options.confidence).evaluations["champion"].target
-        return replace(self, miss=found) if found and found["clear"] and not found["met"] else self
+        misses = []
+        if settings.target or settings.max_latency:
+            found = self._assess({"champion": champion}, new, self.options.confidence)
+            targets = _targets(
+                found.evaluations["champion"], champion, new, self.options.confidence
+            )
+            misses = [each for each in targets if each["clear"] and not each["met"]]
+        return replace(self, champion=champion, miss=next(iter(misses), None))
 
     def compare(
         self,
@@ -153,7 +171,8 @@ class Gate:
         comparison, attained = self.measure(challenger, test, confidence, earlier)
         comparison = comparison.after(record) if record else comparison
         independent = comparison.scenarios if test.groups is None else len(set(test.groups))
-        first = self._on_target(attained) if attained else _on_service(comparison, independent)
+        first = self._on_targets(attained)
+        first = first or (None if challenger.target else _on_service(comparison, independent))
         passed, reason = first or _on_totals(comparison)
         return Outcome.of(passed, counted(comparison.scenarios, "new scenario"), reason, comparison)
 
@@ -167,20 +186,16 @@ class Gate:
         """
         confidence = self.options.confidence
         parts, targets = zip(*(self.measure(*fold, confidence) for fold in folds), strict=True)
-        found, first = reduce(Comparison.after, parts), None
-        if target := (policy := folds[0][0]).target:
-            mean = sum(p.scenarios * t["mean"] for p, t in zip(parts, targets, strict=True))
-            mean /= found.scenarios
-            met = internal(target.measure, mean, policy.sign) <= limit_of(target, policy.sign)
-            first = self._on_target({**targets[0], "mean": mean, "met": met})
-        first = first or _on_service(found, found.scenarios)
+        found, sizes = reduce(Comparison.after, parts), [part.scenarios for part in parts]
+        first = self._on_targets([_pooled(each, sizes) for each in zip(*targets, strict=True)])
+        first = first or (None if folds[0][0].target else _on_service(found, found.scenarios))
         passed, reason = first or _on_totals(found)
         change = f"{'gained' if found.gain >= 0 else 'lost'} {figure(abs(found.gain))} a search"
         if not first and not passed:
             leads = found.gain > found.min_gain + 1e-12 * abs(found.challenger)
             if leads and found.lead >= ndtri(max(1 - 10 * (1 - confidence), 0.5)):
                 passed, reason = True, f"the challenger {change}, though that may be by chance"
-            elif presumed and found.high >= 0:
+            elif presumed and found.high >= -_HANDICAP * abs(found.champion):
                 passed, reason = True, f"the challenger {change}, and is not clearly worse"
         return Outcome.of(
             passed, f"{counted(found.scenarios, 'scenario')}, out of fold", reason, found
@@ -192,8 +207,8 @@ class Gate:
         test: ScenarioTable,
         confidence: float,
         earlier: ScenarioTable | None = None,
-    ) -> tuple[Comparison, Attained | None]:
-        """Compare the two on some scenarios, and say how the challenger does on its target."""
+    ) -> tuple[Comparison, list[Attained]]:
+        """Compare the two on some scenarios, and say how the challenger does on its targets."""
         rival = replace(
             self.champion, give_up_cost=challenger.give_up_cost, target=challenger.target
         )
@@ -215,7 +230,7 @@ class Gate:
             champion_gave_up=old.gave_up,
             challenger_gave_up=new.gave_up,
         )
-        return comparison, new.target
+        return comparison, _targets(new, challenger, test, confidence)
 
     def _assess(
         self,
@@ -233,16 +248,45 @@ class Gate:
             earlier=earlier,
         )
 
-    def _on_target(self, new: Attained) -> tuple[bool, str] | None:
-        """Keeping the target comes before the price. The challenger has passed one test already."""
-        target, own = f"the target {new['option']}={new['level']:.10g}", figure(new["mean"])
-        if not new["met"]:
-            also = f", as did the champion with {figure(self.miss['mean'])}" if self.miss else ""
-            return False, f"the challenger missed {target}, with {own}{also}"
-        if self.miss:
-            old = f"the champion clearly missed {target}, with {figure(self.miss['mean'])}"
-            return True, f"{old}, and the challenger met it with {own}"
+    def _on_targets(self, attained: Sequence[Attained]) -> tuple[bool, str] | None:
+        """Keeping a target comes before the price. The challenger has passed one test already."""
+        miss = self.miss
+        for new in sorted(attained, key=lambda each: each["met"]):
+            target, own = f"the target {new['option']}={new['level']:.10g}", figure(new["mean"])
+            old = miss and miss["option"] == new["option"] and figure(miss["mean"])
+            if not new["met"]:
+                also = f", as did the champion with {old}" if old else ""
+                return False, f"the challenger missed {target}, with {own}{also}"
+            if old:
+                missed = f"the champion clearly missed {target}, with {old}"
+                return True, f"{missed}, and the challenger met it with {own}"
         return None
+
+
+def _targets(
+    found: Evaluation, policy: Policy, table: ScenarioTable, level: float
+) -> list[Attained]:
+    """Return how a policy does on its target, and on the share of searches that must be in time."""
+    targets = [found.target] if found.target else []
+    if targets and "scenarios" not in policy.training.get("confirmation", {"scenarios": 0}):
+        targets[0] = {
+            **targets[0],
+            "met": targets[0]["met"] or not targets[0]["clear"],
+        }  # It paces itself.
+    if found.late is not None and policy.timing is not None:
+        wanted = policy.timing.latency_quantile
+        share = binomial(1 - found.late, independent_scenarios(table), two_sided(level))
+        met, clear = share.mean >= wanted, not share.low <= wanted <= share.high
+        own = {"option": "latency_quantile", "level": wanted, "met": met, "clear": clear}
+        targets.append(cast(Attained, own | vars(share)))
+    return targets
+
+
+def _pooled(folds: Sequence[Attained], sizes: Sequence[int]) -> Attained:
+    """Return how challengers do on a target, over all their folds."""
+    margins = [abs(each["mean"] - each["level"]) * (1 if each["met"] else -1) for each in folds]
+    mean = fmean([each["mean"] for each in folds], sizes)
+    return {**folds[0], "mean": mean, "met": fmean(margins, sizes) >= 0}
 
 
 def _on_service(found: Comparison, independent: int) -> tuple[bool, str] | None:

@@ -86,6 +86,10 @@ class Request:
         if champion.target and champion.target.option != (target and target.option):
             changed.append(f"{champion.target.option} ({champion.target.level:.10g})")
         cuts = "limits" in champion.plan.traits or (champion.cap and champion.cap.cuts)
+        if (timing := champion.timing) is not None:
+            if timing.parallel > self.settings.parallel or not self.settings.is_timed:
+                changed.append("parallel, time_cost, deadline or max_latency")
+            cuts = champion.pays_time  # Any other is cut off by its latency.
         if cuts and not self.settings.interruptible:
             changed.append("interruptible")
         if changed:

@@ -18,6 +18,7 @@ from ....learners.search.settings import Settings
 from ....policies.common.errors import warn
 from ....policies.common.words import counted, figure
 from ....policies.search.policy import Policy
+from ....policies.search.timing import Timing
 from .timeline import LEAST_NEW, Timeline
 
 _LEAST_OF_NEW_BOX = 40  # Scenarios in which it is seen beside all the others.
@@ -118,10 +119,15 @@ class NewTerms:
     ) -> Self:
         """Compare a restated log with a policy. ``dropped`` are boxes that were left out of it."""
         gone = lacking(table, policy.boxes) | ({*dropped} & {*policy.boxes})
+        timing = policy.timing or Timing()
         pairs = {
             "the give-up cost": (policy.give_up_cost, settings.give_up_cost),
             "the error cost": tuple(each.hidden and each.hidden.wrong for each in (policy, table)),
             "the target": tuple(each.target and each.target.level for each in (policy, settings)),
+            "the time cost": (timing.time_cost, settings.time_cost or 0),
+            "the deadline": (timing.deadline, settings.deadline or np.inf),
+            "the latency target": (timing.max_latency, settings.max_latency),
+            "the number of probes at once": (timing.parallel, settings.parallel),
             **{f"the price of {box!r}": pair for box, pair in _repriced(policy, table).items()},
         }
         amounts = (

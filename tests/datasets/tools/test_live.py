@@ -35,6 +35,16 @@ def test_the_saved_log_reads_whole(tmp_path, packed):
     assert table.context.fillna("").to_numpy().tolist() == [["eu", 2], ["", 1], ["eu", 3]]
 
 
+def test_the_saved_log_of_version_2_has_latencies_cancelled_probes_and_rest():
+    table = read(SAMPLE.with_name("live-v2.jsonl"))
+    assert_array_equal(table.costs, [[NAN, 0, NAN, INF]] * 2 + [[0, 0, INF, INF]])
+    assert_array_equal(table.latencies[:, :2], [[0.25, 0.25]] * 2 + [[0.5, 0.25]])
+    assert_array_equal(table.cut_at[:, 0], [0.25] * 3)
+    assert_array_equal(table.prices[:, :2], np.ones((3, 2)))
+    assert_array_equal(table.absent[2], [False, False, True, True])
+    assert_array_equal(table.chances[2], [0.5, 1, 1, NAN])
+
+
 def test_a_log_whose_keys_were_sorted_reads_the_same(tmp_path):
     lines = [json.loads(line) for line in SAMPLE.read_text().splitlines()]
     (tmp_path / "log.jsonl").write_text("\n".join(json.dumps(x, sort_keys=True) for x in lines))

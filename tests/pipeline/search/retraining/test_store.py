@@ -7,7 +7,7 @@ import pytest
 
 from probewise import DataWarning, InputError
 from probewise.pipeline.common.tracking import Tracking
-from probewise.pipeline.search.retraining import challenge
+from probewise.pipeline.search.retraining import learning
 from probewise.pipeline.search.retraining.registry import Published
 from probewise.pipeline.search.retraining.rollback import restore
 from probewise.pipeline.search.retraining.store import Store
@@ -101,13 +101,13 @@ def test_a_new_champion_has_the_permissions_of_the_old(store):
 
 
 def test_a_rollback_during_learning_makes_the_job_face_the_restored_champion(store, monkeypatch):
-    learn = challenge.learn_policy
+    learn = learning.learn_policy
 
     def interrupted(table, settings, **more):
         monkeypatch.undo()
         restore(Store(store), None, Tracking(no_tracking=True))
         return learn(table, settings)
 
-    monkeypatch.setattr(challenge, "learn_policy", interrupted)
+    monkeypatch.setattr(learning, "learn_policy", interrupted)
     result = retrain(log("b", 120), store)
     assert (result.decision, result.version) == ("promoted", 4)

@@ -8,7 +8,7 @@ import probewise
 from benchmarks import year
 from probewise.datasets.logs.store import write_log
 from probewise.features.partial import without_boxes
-from probewise.pipeline.search.retraining import cross_testing
+from probewise.pipeline.search.retraining import learning
 from tests.pipeline.search.retraining.logs import first_probe, joined, log, retrain
 
 pytestmark = pytest.mark.filterwarnings("ignore::probewise.DataWarning")
@@ -27,14 +27,14 @@ def test_new_prices_are_followed_on_the_old_log_and_so_is_their_end(tmp_path):
 
 
 def test_no_challenger_is_tested_on_what_it_learned_from(tmp_path, monkeypatch):
-    seen, learn = [], cross_testing.learn_policy
+    seen, learn = [], learning.learn_policy
     monkeypatch.setattr(
-        cross_testing, "learn_policy", lambda t, s, **k: seen.append(t) or learn(t, s, **k)
+        learning, "learn_policy", lambda t, s, **k: seen.append(t) or learn(t, s, **k)
     )
     retrain(log("a"), tmp_path)
     retrain(log("a"), tmp_path, probe_cost=DEAR)
-    counts = pd.Series(np.concatenate([table.scenarios for table in seen])).value_counts()
-    assert len(seen) == 5 and counts.tolist() == [4] * 60
+    counts = pd.Series(np.concatenate([table.scenarios for table in seen[1:-1]])).value_counts()
+    assert len(seen) == 7 and counts.tolist() == [4] * 60
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,11 @@
-"""The test of a challenger on new terms: out of fold, on the log as it is."""
+"""Learning a challenger, or one for each fold of the log."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from ....datasets.logs.scenarios import Bools, ScenarioTable
-from ....features.partial import fair_sample
+from ....features.partial import fair_sample, seldom_judged, without_boxes
 from ....features.splits import folds
 from ....learners.search.settings import Settings
 from ....learners.search.training import learn_policy
@@ -34,6 +34,25 @@ def as_test(table: ScenarioTable) -> ScenarioTable:
     return table if table.has_gaps else replace(table, chances=None, explored=None, cut_at=None)
 
 
+def learned(past: Timeline, settings: Settings, tested: bool = True) -> Policy:
+    """Learn a challenger.
+
+    The test charges for each safeguard that only the champion has. A baseline keeps just the boxes
+    that its log showed a use for, so one that is to be ``tested`` gets safeguards too.
+    """
+    table = without_boxes(past.table, seldom_judged(past.table, 1))  # They came after these.
+    if (
+        settings.target
+        and table.chances is not None
+        and past.spells is None
+        and not settings.memory
+    ):
+        # A target is confirmed on the latest scenarios, of which only a few would show every box.
+        table, fair = replace(table, times=None), np.flatnonzero(fair_sample(table))
+        table = as_test(table.take(fair)) if table.hidden and len(fair) >= LEAST_NEW else table
+    return learn_policy(table, settings, published=not tested)
+
+
 def out_of_fold(
     past: Timeline, tested: Bools, settings: Settings
 ) -> list[tuple[Policy, ScenarioTable]]:
@@ -44,6 +63,6 @@ def out_of_fold(
     found = list[tuple[Policy, ScenarioTable]]()
     for train, test in folds(units, _FOLDS, settings.seed):
         if tested[test].any() and sum(len(part) for _, part in found) < _AMPLE:
-            policy = learn_policy(past.table.take(train), settings, published=False)
+            policy = learned(past.take(train), settings)
             found.append((policy, as_test(past.table.take(test[tested[test]]))))
     return found
