@@ -185,7 +185,7 @@ class _SignalTest:
         data, binned_features = table.models.data, table.models.binned_features[box]
         names = data.ranks[box]
         signals = [n for n in names if binned_features[int(n.split(".")[1])].source < table.signals]
-        errors = (data.right[box] - data.right[box] @ table.shares) * table.shares
+        errors = ((right := table.models.truth[box]) - right @ table.shares) * table.shares
         leans = {name: float(data.known[name] @ errors) for name in signals or names}
         self.box, self.name = box, max(leans, key=lambda name: abs(leans[name]), default=None)
         self.sign = -1.0 if self.name and leans[self.name] < 0 else 1.0

@@ -6,7 +6,7 @@ each box is, so equal answers get equal chances, and each scenario counts once f
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
@@ -16,10 +16,12 @@ import numpy as np
 from ....datasets.logs.scenarios import Floats, Ints
 from ....policies.search.cascade.formulas import Formula, pair_name
 from ....policies.search.cascade.replies import CorrectnessFormulas
+from ..replay.cascades import chances_of
 from .logistic import fit_logistic, rounded, unseen_odds
 
 # How hard each kind of coefficient is pulled to its prior, in scenarios.
 _MAIN, _READING, _JOINT, _RANK = 1.0, 12.0, 30.0, 60.0
+_MOST_TO_SMOOTH, _MOST_WORK = 16, 300_000  # Boxes; and scenarios times pairs of boxes.
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,12 +130,23 @@ def fit_correctness(
         odds[places, rows] = unseen_odds(*fitted_to, fit, data.units[rows])
     found = fit[0]
 
-    def correctness() -> (
-        CorrectnessFormulas
-    ):  # Few of the sets that are tried need theirs written out.
+    def correctness() -> CorrectnessFormulas:  # Few of the sets tried need theirs written out.
         return tuple((box, _formula(box, design, found)) for box in boxes)
 
     return correctness, np.take_along_axis(odds, speaker, axis=0)
+
+
+def smoothed(data: ModelData) -> ModelData:
+    """Average each verdict with its chance given all boxes' answers, if the log is small.
+
+    A box that is right by luck then counts for less, so choices among boxes have less noise.
+    Source: soft targets from a model with privileged information (Lopez-Paz et al. 2016).
+    """
+    width, size = data.right.shape
+    if width > _MOST_TO_SMOOTH or size * width**2 > _MOST_WORK:
+        return data
+    odds = fit_correctness(data, range(width))[1]
+    return replace(data, right=(data.right + chances_of(odds) * (odds > -np.inf)) / 2)
 
 
 def _formula(box: int, design: Sequence[_Input], found: Floats) -> Formula:

@@ -15,7 +15,7 @@ from ....policies.search.cascade.formulas import BinnedFeature, ContextScores, F
 from ....policies.search.cascade.replies import CorrectnessFormulas
 from ....policies.search.plans import Cascade, FallbackBox, Move, Stage
 from ..replay.cascades import best_answers
-from .correctness import ModelData, fit_correctness
+from .correctness import ModelData, fit_correctness, smoothed
 from .encoding import encoded, fit_context_scores
 from .logistic import rounded
 
@@ -55,11 +55,13 @@ class CorrectnessModels:
     """A model of each answer's correctness for every set of boxes, fitted when first needed.
 
     Attributes:
+        truth: How right each answer is. The models are fitted to a smoother version of that.
         sources: The problem's prices, weights and context, by which it is known again.
     """
 
     data: ModelData
     binned_features: Sequence[Sequence[BinnedFeature]]
+    truth: Floats
     sources: tuple[object, ...]
     context_scores: ContextScores | None = None
 
@@ -76,16 +78,20 @@ class CorrectnessModels:
         if (
             models is None
             or not all(map(operator.is_, sources, models.sources))
-            or not np.allclose(models.data.right, right, rtol=0, atol=1e-9)
+            or not np.allclose(models.truth, right, rtol=0, atol=1e-9)
         ):
-            models = _known_models[problem.observations] = cls(*encoded(problem, right), sources)
+            data, binned_features = encoded(problem, right)
+            models = cls(smoothed(data), binned_features, right, sources)
+            _known_models[problem.observations] = models
         return models
 
     def with_context(self, problem: Problem) -> "CorrectnessModels":
         """Return the models of the same problem, with its context."""
         if self._with_context is None:
-            context_scores, values = fit_context_scores(problem, self.data.right, self.data.weights)
-            data = replace(self.data, known=self.data.known | values, context_scores=[*values])
+            context_scores, values = fit_context_scores(problem, self.truth, self.data.weights)
+            # Smoothing knows nothing of the context, and would dilute what that tells.
+            known = self.data.known | values
+            data = replace(self.data, known=known, right=self.truth, context_scores=[*values])
             self._with_context = replace(self, data=data, context_scores=context_scores)
         return self._with_context
 
@@ -157,7 +163,7 @@ class LossTable:
         """What each box's own answer costs, with a row for each box."""
         data = self.models.data
         failed = np.array([data.known[f"{box}!"] > 0 for box in range(len(self.prices))])
-        return np.where(failed, self.empty, 1 - data.right)
+        return np.where(failed, self.empty, 1 - self.models.truth)
 
     @cached_property
     def singles(self) -> Floats:

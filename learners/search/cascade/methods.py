@@ -15,9 +15,28 @@ from .losses import LossTable
 
 _CHAIN = "calibrated-chain"
 _BASELINES = {"best-single": best_single, "tuned-chain": tuned_chain, "ask-two": ask_two}
-# With fewer scenarios, the chain must beat the baselines, and a plan that adapts must beat the
-# chain, by more than noise.
-_FOR_CHAIN, _FOR_ADAPTING = 300, 2000
+# With fewer scenarios, the chain must beat the baselines by more than noise. From the second number
+# on, a plan that adapts competes on equal terms, and a context that tells something is favoured.
+_FOR_CHAIN, _AMPLE = 300, 2000
+_TELLING = 0.2  # The least spread of a context score that does, in log-odds.
+
+
+def _has_choices(problem: Problem) -> bool:
+    """Whether, on a small log, picking one order of so many boxes is mostly picking noise."""
+    return problem.width > 3
+
+
+def _has_few_choices(problem: Problem) -> bool:
+    return not _has_choices(problem)
+
+
+def _context_tells(problem: Problem) -> bool:
+    if problem.context is None or len(problem) < _AMPLE:
+        return False
+    data = LossTable(problem, with_context=True).models.data
+    return any(
+        data.known[name].std() > _TELLING for name in data.context_scores[: problem.width + 1]
+    )
 
 
 class CascadeMethod(Method):
@@ -31,12 +50,14 @@ class CascadeMethod(Method):
         own = Candidate(
             self.name, self.name, "threshold", Complexity.ORDER, self._fit, needs=_CHAIN
         )
+        is_enough, is_ample = self.scenarios >= _FOR_CHAIN, self.scenarios >= _AMPLE
         if self.name == _CHAIN:
-            return [replace(own, turn=Turn.ORDER, favoured=self.scenarios >= _FOR_CHAIN)]
+            favoured = is_ample or (is_enough and _has_few_choices)
+            return [replace(own, turn=Turn.ORDER, favoured=favoured)]
         if self.name == "adaptive":
-            ample = self.scenarios >= _FOR_ADAPTING
-            complexity = Complexity.ORDER if ample else Complexity.MODEL
-            return [replace(own, stopping="fitted", complexity=complexity, favoured=ample)]
+            complexity = Complexity.ORDER if is_ample else Complexity.MODEL
+            favoured = is_ample or (is_enough and _has_choices)
+            return [replace(own, stopping="fitted", complexity=complexity, favoured=favoured)]
         if self.name != "ask-two" or self.hidden.answer_column is not None:
             return [replace(own, complexity=Complexity.BASELINE, turn=Turn.BASELINE, needs=None)]
         if self.named:
@@ -58,8 +79,8 @@ class CascadeContext(Context):
     """The adaptive cascade, with the context in every choice from the first probe on."""
 
     def forms(self) -> list[Candidate]:
-        names = self.name, self.name, "fitted"
-        return [Candidate(*names, Complexity.CONTEXT, self._adaptive, Turn.SLOW_MODEL, _CHAIN)]
+        own = Candidate(self.name, self.name, "fitted", Complexity.CONTEXT, self._adaptive)
+        return [replace(own, turn=Turn.SLOW_MODEL, needs=_CHAIN, favoured=_context_tells)]
 
     def _adaptive(self, problem: Problem, starts: Starts) -> Plan:
         order, steps = starts[_CHAIN], () if problem.priced is None else problem.priced.steps
