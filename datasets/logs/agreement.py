@@ -28,7 +28,7 @@ from ...policies.search.cascade.comparison import (
     normalised,
 )
 from ...policies.search.cascade.hidden import Hidden
-from ..arrays import Bools, Floats, Ints, thinned
+from ..arrays import Bools, Floats, Ints
 
 _REPLIES, _LEAST_SCENARIOS, _PARTNERS = 1000, 60, 4  # The sample, and the pairs of each reply.
 _MOST_PHRASES, _MOST_MARKERS, _MOST_FIELDS, _MOST_EXCERPTS = 1500, 50, 50, 12
@@ -55,7 +55,8 @@ def learned_comparison(replies: NDArray[Any], right: Floats | None) -> Compariso
     """
     given = pd.notna(replies)
     rows = np.flatnonzero((given if right is None else given & (right >= 0)).sum(axis=1) > 1)
-    rows = rows[thinned(len(rows), max(_REPLIES // replies.shape[1], _LEAST_SCENARIOS))]
+    size = max(_REPLIES // replies.shape[1], _LEAST_SCENARIOS)
+    rows = np.random.default_rng(0).permutation(rows)[:size]  # A stride may meet a log's period.
     owners, boxes = np.nonzero(given[rows])
     marks = None if right is None else tuple(np.nan_to_num(right[rows[owners], boxes], nan=-1))
     return _learned(tuple(replies[rows[owners], boxes]), tuple(owners.tolist()), marks)
@@ -115,16 +116,14 @@ class _Pairs:
 
     def score(self, agree: Bools, among: Bools | None = None) -> Any:
         """Return Youden's index for each row of ``agree``. On few pairs it is shrunk towards 0."""
-        weights = np.array([self.alike, self.unlike], np.float32).T
         if among is None:
-            return agree @ weights @ [1, -1]
-        return ((agree & among) @ weights / (among @ weights + [0.03, 0.001])) @ [1, -1]
+            return agree @ (self.alike - self.unlike).astype(np.float32)
+        return np.subtract(*self.rates(agree, among, [0.03, 0.001]))
 
-    def rates(self, codes: Ints) -> Floats:
-        """Return how often either kind of pair matches, where both replies have an excerpt."""
-        both = (codes[:, self.first] != 0) & (codes[:, self.second] != 0)
-        weights = np.array([self.alike, self.unlike]).T
-        return np.asarray(self.matches(codes) @ weights / (both @ weights + 1e-9))
+    def rates(self, agree: Bools, among: Bools, more: Any = 1e-9) -> Floats:
+        """Return how often some pairs of either kind agree, as if ``more`` of them did not."""
+        weights = np.array([self.alike, self.unlike], np.float32).T
+        return np.asarray((agree & among) @ weights / (among @ weights + more)).T
 
     def among(self, codes: Ints) -> Bools:
         """Return where the first's number is one that any row of ``codes`` has for the second."""
@@ -157,6 +156,7 @@ def _learned(
     is_short = np.median([len(text) for text in texts]) < _SHORT
     if is_short if right is None else pairs.matches(codes + 1) @ pairs.alike > 1 - _CLEARLY:
         return None
+    noise = max(_CLEARLY, 0.5 / len(set(owners)) ** 0.5)
     cut = Comparison(_excerpts(texts, pairs, has_verdicts=right is not None))
     for level in (
         [replace(each, ignoring=ignoring) for each in (whole, cut) for ignoring in IGNORED],
@@ -164,7 +164,7 @@ def _learned(
     ):
         found = max(level, key=score) if bar < 0.8 else whole
         # Without verdicts, shared words show only a shared subject. They are the last resort.
-        if score(found) > bar + _CLEARLY and (right or not found.overlap or bar < 0.1):
+        if score(found) > bar + noise and (right or not found.overlap or bar < 0.1):
             best, bar = found, score(found)
     return best
 
@@ -179,21 +179,23 @@ def _excerpts(texts: Sequence[str], pairs: _Pairs, has_verdicts: bool) -> tuple[
     excerpts = [*_fields(texts, pairs), *_POSITIONS]
     excerpts += [each for phrase in _markers(texts, some, pairs) for each in _near(phrase, some)]
     codes = _codes(texts, excerpts)
-    trust = np.array([_plausibility(each, some) for each in excerpts])
-    # Without verdicts, what repeats the question agrees too, and more surely than an answer.
-    trust = (
-        trust**0.03 if has_verdicts else trust * np.where(pairs.rates(codes)[:, 0] > 0.98, 0.25, 1)
-    )
+    trust, agree = np.array([_plausibility(each, some) for each in excerpts]), pairs.among(codes)
+    if has_verdicts:
+        trust **= 0.03  # It only settles ties.
+    else:  # What every reply has for its question, and for no other, repeats that question.
+        alike, unlike = pairs.rates(agree, codes[:, pairs.first] != 0)
+        trust[(alike > 0.98) & (unlike < 0.2)] = 0.1
 
     def merits(found: Ints, trusted: Floats) -> Floats:
-        return np.asarray(pairs.score(pairs.matches(found)) * trusted.mean(axis=-1))
+        return np.asarray(pairs.score(pairs.matches(found)) / (1 / trusted).mean(axis=-1))
 
     def cut(chosen: Sequence[int]) -> tuple[Ints, Floats]:
         """Return each reply's answer by a list of excerpts, and the trust in it."""
-        rows = np.array([*chosen, 0])[
-            np.vstack([codes[[*chosen]], np.ones(len(texts))]).astype(bool).argmax(axis=0)
-        ]
-        return codes[rows, np.arange(len(texts))] * np.isin(rows, chosen), trust[rows]
+        found, trusted = np.zeros(len(texts), codes.dtype), np.ones(len(texts))
+        for each in reversed(chosen):
+            has = codes[each] != 0
+            found[has], trusted[has] = codes[each, has], trust[each]
+        return found, trusted
 
     def merit(chosen: Sequence[int]) -> float:
         return float(merits(*cut(chosen))) - (0.002 if has_verdicts else 0.015) * len(chosen)
@@ -209,13 +211,17 @@ def _excerpts(texts: Sequence[str], pairs: _Pairs, has_verdicts: bool) -> tuple[
         rivals += [longer(best, at) for at in {0, len(best) // 2, max(len(best) - 1, 0), len(best)}]
         return best if (rival := max(rivals, key=merit)) is best else improved(rival)
 
-    best = max(improved([]), improved(_covering(codes, pairs, trust)), key=merit)
+    best = max(
+        improved([]),
+        improved(_covering(agree, codes[:, pairs.first] != 0, pairs, trust)),
+        key=merit,
+    )
     return tuple(excerpts[each] for each in best) or (Excerpt("text"),)
 
 
-def _covering(codes: Ints, pairs: _Pairs, trust: Floats) -> list[int]:
+def _covering(agree: Bools, left: Bools, pairs: _Pairs, trust: Floats) -> list[int]:
     """Pick excerpts greedily, each by how well it finds what any finds in the other reply."""
-    agree, left, chosen = pairs.among(codes), codes[:, pairs.first] != 0, list[int]()
+    chosen: list[int] = []
     while len(chosen) < _MOST_EXCERPTS and (scores := pairs.score(agree, left) * trust).max() > 0.1:
         chosen.append(int(scores.argmax()))
         left = left & ~left[chosen[-1]]
@@ -258,7 +264,9 @@ def _fields(texts: Sequence[str], pairs: _Pairs) -> Iterator[Excerpt]:
     """Yield all of the JSON but for its noise, such as free text and ids; then each usual field."""
     counts = Counter(path for text in texts for path in json_leaves(text))
     paths = [path for path, count in counts.most_common(_MOST_FIELDS) if path and count > 2]
-    alike, unlike = pairs.rates(_codes(texts, [Excerpt("field", field=p) for p in paths])).T
+    codes = _codes(texts, [Excerpt("field", field=path) for path in paths])
+    both = (codes[:, pairs.first] != 0) & (codes[:, pairs.second] != 0)
+    alike, unlike = pairs.rates(pairs.matches(codes), both)
     is_noise = (alike < 0.3) | ((alike - unlike < 0.1) & (alike < 0.99))
     yield Excerpt("field", skipped=tuple(sorted(compress(paths, is_noise))))
     usual = (path.split(".") for path in paths if counts[path] > _RARE * len(texts))

@@ -172,7 +172,8 @@ class LogSummary:
         if answers := self.counts["answers"]:
             right, failed = self.counts["successes"], self.counts["costs"] - answers
             yield (
-                f"Read as a cascade: {right:,} of {counted(answers, 'answer')} are right"
+                f"Read as a cascade: {right:,} of {counted(answers, 'answer')} "
+                + ("agree with the reference" if self.counts["references"] else "are right")
                 + (f", and {counted(failed, 'more probe')} gave none." if failed else ".")
             )
         elif self.verdicts:
@@ -216,6 +217,7 @@ class LogSummary:
             counts["successes"] = finite = int(np.isfinite(table.costs).sum())
             if table.hidden and not table.hidden.graded:
                 counts["answers"], counts["successes"] = finite, int((table.costs == 0).sum())
+                counts["references"] = int(table.hidden.reference_box is not None)
         if (waiting := ungraded(table)) is not None:
             counts["ungraded"] = int(waiting.sum())
 

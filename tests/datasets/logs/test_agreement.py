@@ -1,0 +1,148 @@
+import itertools
+import json
+import random
+
+import numpy as np
+import pytest
+
+import probewise
+from probewise.datasets.logs.agreement import keys_alike, keys_in, learned_comparison
+from probewise.datasets.logs.store import write_log
+from probewise.learners.search.replay.outcomes import replay
+from probewise.policies.common.errors import InputError
+from probewise.policies.search.cascade.comparison import Verbatim
+from tests.datasets.helpers import read
+from tests.learners.search.cascade.worlds import long
+
+WORDS = [a + b for a in ("ka", "lo", "mi", "ren", "sut", "vo", "zil") for b in "bdgmnprst"]
+ENDINGS = ["Hope this helps!", "Ask me 2 more.", "", "Good luck.\n\nBest,\nA. Model"]
+
+
+def _call(why, answer, rng):
+    fields = [("why", why), ("id", rng.randrange(10**6)), ("pick", answer)]
+    return json.dumps([["submit", json.dumps(dict(rng.sample(fields, 3)))]])
+
+
+STYLES = {
+    "json": lambda why, a, rng: f'Sure:\n```json\n{{"reasoning": "{why}", "out": "{a}"}}\n```',
+    "tool call": _call,
+    "markdown": lambda why, a, rng: f"**Steps**\n{why}\n\n**Итог:** `{a}`\n\n{rng.choice(ENDINGS)}",
+    "chinese": lambda why, a, rng: f"{why}所以答案是{a}。希望有帮助",
+    "answer first": lambda why, a, rng: f"{a}\n\n{why}",
+    "pleasantry": lambda why, a, rng: f"{why} I would go with {a}, I think. {rng.choice(ENDINGS)}",
+    "tags": lambda why, a, rng: f"<think>{why}</think><o>{a}</o> {why[:30]}",
+}
+
+
+def world(size, style, seed=0):
+    """Return replies, the answers in them, and the verdicts. With no style, each box has one."""
+    rng, draws = random.Random(seed), np.random.default_rng(seed)
+    right = draws.normal([2.0, 0.8, 0.6], size=(size, 3)) + draws.normal(size=(size, 1)) > 0
+    answers = draws.integers(1, 900, (size, 1)) + ~right * draws.integers(1, 9, right.shape)
+    styles = [STYLES[style]] * 3 if style else [*STYLES.values()][1::2]
+
+    def reply(row, box):
+        why = " ".join(rng.choices([*WORDS, "7.", "12"], k=rng.randrange(15, 30)))
+        return styles[box](f"On case {row}: {why}.", f"{answers[row, box]} km", rng)
+
+    replies = [[reply(row, box) for box in range(3)] for row in range(size)]
+    return np.array(replies, object), answers, right
+
+
+def log_of(replies, right):
+    return long({"correct": right, "reply": replies, "probe_cost": [20, 1, 1]})
+
+
+@pytest.mark.parametrize(
+    ("style", "has_verdicts"), [*itertools.product(STYLES, [True, False]), (None, True)]
+)
+def test_what_must_agree_is_found_in_any_style(style, has_verdicts):
+    replies, _, right = world(80, style)
+    comparison = learned_comparison(replies, right * 1.0 if has_verdicts else None)
+    replies, answers, _ = world(100, style, seed=1)
+    keys = keys_in(replies, comparison)
+    found = keys_alike(comparison, keys, np.roll(keys, 1, axis=1))
+    assert (found == (answers == np.roll(answers, 1, axis=1))).mean() > 0.98
+
+
+def test_answers_that_are_cut_out_already_are_compared_as_they_are():
+    _, answers, right = world(80, "json")
+    for verdicts in right * 1.0, None:
+        assert learned_comparison(answers.astype(str).astype(object), verdicts) is None
+
+
+def test_a_log_whose_answers_cycle_is_no_exception():
+    replies = [
+        [f"{box} thinks {n}.\nSo: {'ABCD'[(n + (n % 7 == box)) % 4]}" for box in range(3)]
+        for n in range(1000)
+    ]
+    comparison = learned_comparison(np.array(replies, object), None)
+    assert (
+        comparison.key("Hm.\nSo: B")
+        == comparison.key("Well.\nSo: B")
+        != comparison.key("Hm.\nSo: C")
+    )
+
+
+def test_paraphrases_agree_by_their_words_in_search_as_in_replay():
+    _, answers, right = world(200, "json")
+
+    def paraphrase(answer, rng=random.Random(0)):  # noqa: B008
+        return " ".join(rng.sample(random.Random(int(answer)).sample(WORDS, 12), 10))
+
+    replies = np.frompyfunc(paraphrase, 1, 1)(answers)
+    terms = {"success_column": "correct", "answer_column": "reply", "error_cost": 100}
+    table = read(log_of(replies, right), **terms)
+    policy = probewise.learn(table, learner="calibrated-chain")
+    assert "of the words in the text" in policy.explain()
+    searches = [
+        policy.run(lambda p, row=row: probewise.Outcome(row[table.boxes.index(p.box)]))
+        for row in replies
+    ]
+    assert [search.chance for search in searches] == pytest.approx(replay(policy, table).chances)
+    assert np.mean([search.paid for search in searches]) < 15
+
+
+def test_whole_replies_serve_as_well_as_answers_also_from_files(tmp_path):
+    replies, answers, right = world(300, "pleasantry")
+    terms = {"success_column": "correct", "answer_column": "reply", "error_cost": 100}
+    write_log(read(log_of(replies, right), **terms), tmp_path / "log.parquet")
+    probewise.learn(tmp_path / "log.parquet", learner="calibrated-chain").save(tmp_path / "p.json")
+    ours = probewise.load(tmp_path / "p.json")
+    theirs = probewise.learn(log_of(answers, right), learner="calibrated-chain", **terms)
+    assert "Two replies agree if they match in" in ours.explain()
+    replies, answers, right = world(300, "pleasantry", seed=1)
+    found, ideal = (
+        replay(policy, read(log_of(said, right), **terms)).totals.mean()
+        for policy, said in ((ours, replies), (theirs, answers))
+    )
+    assert found == pytest.approx(ideal, rel=0.01)
+    one, other = "Hm. I would go with 3 km, I think", "Well. I would go with 3 km, I think"
+    assert ours.hidden.agree(one, other) and not ours.hidden.agree(Verbatim(one), Verbatim(other))
+
+
+def test_a_reference_takes_the_place_of_verdicts():
+    replies, answers, right = world(100, "tags")
+    replies[0, 0] = replies[1, 1] = None
+    log = log_of(replies, right).drop(columns="correct")
+    table = read(log, answer_column="reply", reference_box="large", error_cost=100)
+    expected = 100.0 * (answers != answers[:, :1])
+    expected[0], expected[1, 1] = [np.inf, np.nan, np.nan], np.inf
+    np.testing.assert_array_equal(table.costs, expected)
+    policy = probewise.learn(table, learner="calibrated-chain")
+    assert "does not agree with large costs 100" in policy.explain()
+    assert policy.hidden.comparison == table.hidden.comparison
+    assert probewise.evaluate(policy, log[6:30]).scenarios == 8
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"reference_box": "larg", "answer_column": "reply"}, "Did you mean 'large'"),
+        ({"reference_box": "large"}, "--answer-column"),
+        ({"reference_box": "large", "success_column": "correct"}, "Keep one"),
+    ],
+)
+def test_a_reference_that_cannot_serve_is_refused(options, words):
+    with pytest.raises(InputError, match=words):
+        read(log_of(*world(10, "json")[::2]), **options)
