@@ -83,7 +83,7 @@ class Export(Described):
 
     Attributes:
         dropped: What the format cannot carry, among "stopping", "limits", "branches", "context",
-            "budget", "memory", "target" and "several".
+            "budget", "memory", "target", "time" and "several".
         loss: How much worse the mean search is for that; None if it was not measured.
         notes: The same in sentences, and how to use the file.
     """
@@ -160,6 +160,11 @@ def export(
 
         return Export(path, format, notes=write_graph(plan, path, data, reading, policy))
     if format == "mlflow":
+        if plan.timing and plan.timing.parallel > 1:
+            raise InputError(
+                "An MLflow model names one probe at a time, and this policy overlaps them. "
+                "Use `probewise serve`, or --format python."
+            )
         from .search.exports.mlflow_model import write_model
 
         write_model(plan, path.absolute())

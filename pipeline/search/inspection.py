@@ -16,6 +16,7 @@ from ...datasets.logs.scenarios import NO_TIME, Bools, Floats, ScenarioTable
 from ...datasets.options import Data, ReadOptions
 from ...datasets.tools import aslib, inspect_ai, lm_eval, promptfoo
 from ...features.drift import drift
+from ...features.partial import probe_chances
 from ...features.samples import epsilon_supported, independent_scenarios, samples_needed
 from ...features.splits import holdout
 from ...learners.search.settings import Settings
@@ -122,8 +123,11 @@ def inspect(data: Data, reading: ReadOptions) -> Inspection:
     issue(found.table.warnings)
     table, layout, counts = found.table, found.layout, found.summary.counts
     best = np.fmin.reduce(table.costs, axis=1)
-    served = np.isfinite(best)
-    boxes = [_box(table, column, best, served) for column in range(len(table.boxes))]
+    answered = np.isfinite(table.costs)
+    if table.hidden is not None:  # An answer may still await its verdict.
+        answered = (probe_chances(table) > 0) & (table.costs != np.inf)
+    served = answered.any(axis=1)
+    boxes = [_box(table, column, best, answered[:, column]) for column in range(len(table.boxes))]
     inspection = Inspection(
         tool=found.tool,
         origins=dict(found.origins),
@@ -175,7 +179,7 @@ def _steps(table: ScenarioTable) -> list[dict[str, Any]]:
     ]
 
 
-def _box(table: ScenarioTable, column: int, best: Floats, served: Bools) -> BoxFacts:
+def _box(table: ScenarioTable, column: int, best: Floats, answered: Bools) -> BoxFacts:
     """Describe a box. It wins where none is better, among the scenarios that some box serves."""
 
     def mean(values: Any, rows: Any) -> float | None:
@@ -183,14 +187,14 @@ def _box(table: ScenarioTable, column: int, best: Floats, served: Bools) -> BoxF
         return float((values[rows] * weights).sum() / weights.sum()) if len(weights) else None
 
     costs = table.costs[:, column]
-    tried, answered = ~np.isnan(costs), np.isfinite(costs)
+    tried = ~np.isnan(costs)
     offered = np.ones(len(table), np.bool_) if table.absent is None else ~table.absent[:, column]
     tried &= offered
     return {
         "box": table.boxes[column],
-        "answers": mean(answered, tried),
-        "wins": mean(costs == best, served),
-        "mean": mean(0.0 - costs if table.maximize else costs, answered),
+        "answers": mean(answered, tried | answered),
+        "wins": mean(costs == best, np.isfinite(best)),
+        "mean": mean(0.0 - costs if table.maximize else costs, np.isfinite(costs)),
         "probe_cost": None if table.prices is None else mean(table.prices[:, column], offered),
         "right": mean(costs == 0, tried) if table.hidden and not table.hidden.graded else None,
     }
@@ -284,6 +288,8 @@ def _as_judged(found: Inspection) -> Iterator[tuple[str, str]]:
     yield "Always win", listed(found.always_win) or "none"
     unknown = "not checked: that needs scenarios from different times"
     yield "Drift", str(found.drift["summary"]) if found.drift else unknown
+    if found.hidden and all(box["mean"] is None for box in found.by_box):  # No verdict yet.
+        return
     sample = found.sample
     verdict = "yes" if sample["enough"] else "not for the worst case"
     error = figure(sample["epsilon_supported"], 2)

@@ -28,14 +28,14 @@ from ..common.options import CostRange
 from ..common.tracking import Tracking, log_run, prepare
 from .report.summary import RunResult
 from .report.units import Reporting
-from .stages.diagnostics import held_out_bound, learning_curve, memory_saving
+from .stages.diagnostics import held_out_bound, learning_curve, memory_saving, race_saving
 from .stages.fit_files import save_fit
 from .stages.fitting import Fit, fit_log
 from .stages.folder import FIT, METRICS, POLICY, REPORT, SCENARIOS, check_folder, publishing
 from .stages.learning import learned_orders, save_orders, trained_policy
 from .stages.metrics import Metrics, held_out_metrics, write_for_dvc
 
-_MOST_DRAWN = 5_000
+_MOST_DRAWN, _MOST_PLAYED = 5_000, 2_000  # The second if searches are replayed one at a time.
 _LARGE_BYTES = 50_000_000
 _TRACKED = ("held_out", "baselines", "savings", "saving", "clairvoyant", "bound")
 
@@ -143,7 +143,8 @@ def write_results(
     with progress.task("Testing on held-out scenarios", 4) as advance, workers(mapper) as spread:
         baselines = baseline_policies(fit.training, settings)
         advance()
-        sample = training_sample(fit.held_out, replace(settings, max_scenarios=_MOST_DRAWN))
+        most = _MOST_PLAYED if policy.plan.traits & {"memory", "timed"} else _MOST_DRAWN
+        sample = training_sample(fit.held_out, replace(settings, max_scenarios=most))
         curve = meanwhile(learning_curve, policy, fit.training, sample, settings)
         metrics = held_out_metrics(fit, policy, baselines, settings, spread, cost_range)
         advance()
@@ -151,6 +152,8 @@ def write_results(
         advance()
         if saving := memory_saving(fit, policy, settings):
             metrics["memory_would_save"] = saving.to_data()
+        if race := race_saving(fit, policy, settings):
+            metrics["race"] = race
         metrics["learning_curve"] = curve.result()
     if reporting.unit:
         metrics["unit"] = reporting.unit

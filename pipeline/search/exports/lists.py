@@ -23,6 +23,7 @@ _TRAITS = {
     "budget": "the budget: nothing stops a search from paying more",
     "memory": "the memory: the order is the one at the end of training, and never changes",
     "target": "the target: no plan is drawn, and nothing holds the mean to it",
+    "time": "time: no probes overlap, and nothing keeps a deadline",
     "several": "the choice of several boxes: one answer ends the search",
 }
 
@@ -38,6 +39,7 @@ def write_list(
         )
     traits = policy.plan.traits | ({"several"} if policy.k > 1 else set())
     traits |= {"budget"} if policy.cap else set()
+    traits |= {"time"} if policy.timing else set()
     dropped = tuple(trait for trait in _TRAITS if trait in traits)
     notes, loss = _losses(policy, dropped, data, reading)
     if format == "litellm":
@@ -56,7 +58,7 @@ def _losses(
 ) -> tuple[list[str], float | None]:
     """Return sentences on what a list loses, and by how much a search is worse, if known."""
     notes = [f"This format cannot carry {_TRAITS[trait]}." for trait in dropped]
-    if "several" in dropped or "target" in dropped:
+    if {"several", "target", "time"}.intersection(dropped):
         return notes, None
     if data is not None:
         found = evaluate_plan(policy, data, Replaying(against=fallback_policy(policy)), reading)

@@ -17,10 +17,7 @@ from ....policies.search.observations import UNSEEN
 from ....policies.search.policy import Policy
 from ....policies.search.running import Search
 
-_MOST_HISTORIES, _MOST_ALIKE = (
-    10_000,
-    1_000,
-)  # Of the searches that are held for their next request.
+_MOST_HISTORIES, _MOST_ALIKE = 10_000, 1_000  # Of searches that are held for their next request.
 
 
 class _Unanswered(Exception):
@@ -166,4 +163,4 @@ def _replay_entry(search: Search, entry: Any, policy: Policy) -> None:
         )
     cost = None if entry.get("failed") else entry.get("cost", UNSEEN)
     reply = {key: entry.get(key) for key in ("answer", "signal") if hidden}
-    search.observe(cost, entry.get("probe_cost"), **reply)
+    search.observe(cost, entry.get("probe_cost"), elapsed=entry.get("elapsed"), **reply)

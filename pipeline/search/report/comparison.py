@@ -17,6 +17,8 @@ EVERYDAY = {
     "probe-all": ("trying every {box}", "probes them all every time"),
     "move-to-front": ("move-to-front", "tries first what won last time"),
     "fading-rate": ("a fading rate", "goes by price over the recent rate of answers"),
+    "race": ("racing the best few", "starts them together, and takes the first answer"),
+    "race-all": ("racing every {box}", "keeps every slot busy until one answers"),
 }
 TEXTBOOK = {
     "weitzman": ("Weitzman's rule", "is the best possible search if boxes are independent"),
@@ -24,11 +26,13 @@ TEXTBOOK = {
     "fixed-set": ("a fixed set", "probes the same few boxes every time"),
     "tuned-chain": ("a tuned chain", "takes the first answer whose signal passes a threshold"),
     "ask-two": ("asking two", "goes on to a third box if the two answers differ"),
+    "fixed-hedge": ("a fixed hedge", "sends a second request if the first is slow"),
+    "moving-hedge": ("a moving hedge", "hedges between the two boxes that were quickest of late"),
 }
 
 _MIXED_SINGLES = "a mixture of one-{box} plans"
 _EACH = {"best-single": "probes at most one box"}
-_NAMING = {"best-single": "{}", "first-answer": "{} first"}
+_NAMING = {"best-single": "{}", "first-answer": "{} first", "race": "{}"}
 _VERBS = {"better": "beats", "worse": "loses to", "same": "ties with"}
 _AIMS = {  # Where lower is better, and where higher is.
     "paid": ("Price a search", ""),
@@ -86,11 +90,13 @@ class BaselineTable:
     score: float
 
 
-def compare(metrics: Metrics, baselines: dict[str, tuple[str, str]]) -> BaselineTable:
-    """Lead with the least flattering result, and then give each of the others."""
+def compare(metrics: Metrics, baselines: dict[str, tuple[str, str]]) -> BaselineTable | None:
+    """Lead with the least flattering result, and then give each of the others. None if none ran."""
     rivals = [
         _rival(metrics, name, *baselines[name]) for name in baselines if name in metrics["savings"]
     ]
+    if not rivals:
+        return None
     rivals.sort(
         key=lambda r: (
             r.off_target,
@@ -103,6 +109,9 @@ def compare(metrics: Metrics, baselines: dict[str, tuple[str, str]]) -> Baseline
     target = held_out.get("target")
     saves = "Policy gains" if _is_gain(metrics) else "Policy saves"
     what = _AIMS[target["aim"]][_is_gain(metrics)] if target else "Total a search"
+    what += " and waiting" * bool(
+        target and target["aim"] != "success" and metrics.get("time_cost")
+    )
     means = [tidy(metrics, score_of(metrics)), *(rival.mean for rival in rivals)]
     columns = {
         f"{what}, in {terms.plural}" if terms.unit else what: [
@@ -113,6 +122,10 @@ def compare(metrics: Metrics, baselines: dict[str, tuple[str, str]]) -> Baseline
     }
     if terms.volume and math.isfinite(sum(means)):
         columns["A month"] = [*map(terms.monthly, means)]
+    if waits := metrics.get("baselines_waits"):
+        every = [held_out["waits"] | {"mean": held_out["wait"]}, *(waits[r.name] for r in rivals)]
+        for key, title in ("mean", "Wait"), ("p99", "99% wait"):
+            columns[title] = [number(each[key], 3) for each in every]
     if shares := metrics.get("baselines_success"):
         columns["Agrees" if "reference_box" in metrics else "Succeeds"] = [
             f"{x:.1%}" for x in (held_out["success"], *(shares[r.name] for r in rivals))
@@ -151,7 +164,9 @@ def _rival(metrics: Metrics, name: str, label: str, note: str) -> BaselineResult
         note = f"draws one of two plans at random, each of which {_EACH.get(name, note)}"
     label = label.format(box=terms_of(metrics).box)
     if name in _NAMING and (first := metrics.get("baselines_first", {}).get(name)) is not None:
-        boxes = _NAMING[name].format(" or ".join(map(printable, first)))
+        boxes = _NAMING[name].format(
+            (", " if name == "race" else " or ").join(map(printable, first))
+        )
         label = f"{label} ({boxes})" if first else "giving up at once"
     gave_up, off = metrics["baselines_gave_up"][name], metrics.get("baselines_off_target", ())
     return BaselineResult(name, label, note, mean, gave_up, saving, percent, name in off)

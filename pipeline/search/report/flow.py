@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from ....datasets.logs.scenarios import Floats, ScenarioTable
-from ....learners.search.replay.outcomes import replay
+from ....learners.search.replay.outcomes import Outcomes
 from ....policies.search.policy import Policy
 
 _MOST_ROUTES = 3
 _RARE = 0.05  # A route that fewer searches take says little about the policy.
+_TIMELINES = {"The median wait": 0.5, "The 90th percentile": 0.9, "The 99th percentile": 0.99}
+
+Span = tuple[str, float, float, bool]  # A probe's box, start and length, and whether it answered.
 
 
 @dataclass(frozen=True)
@@ -31,12 +34,14 @@ class Flow:
         turns: What is probed first, second and so on; at each turn, the commonest box first.
         found, empty: The shares that end after 0, 1, 2... probes, with an answer and without.
         routes: The commonest whole sequences of boxes, with their shares.
+        timelines: If time plays a part, the probes of a typical search and of slower ones, by name.
     """
 
     turns: list[list[Visit]]
     found: Floats
     empty: Floats
     routes: list[tuple[tuple[str, ...], float]]
+    timelines: dict[str, list[Span]]
 
     @property
     def branches(self) -> bool:
@@ -44,13 +49,12 @@ class Flow:
         return any(len(visits) > 1 for visits in self.turns)
 
 
-def follow(policy: Policy, table: ScenarioTable, seed: int) -> Flow:
-    """Replay the policy on a table with no unobserved cell, and count what it does."""
+def follow(policy: Policy, table: ScenarioTable, outcomes: Outcomes) -> Flow:
+    """Count what the policy does in a replay, with a trace, of that table."""
     shares = table.weights / table.weights.sum()
     routes: list[list[str]] = [[] for _ in range(len(table))]
     best = np.full(len(table), np.inf)
     limits: dict[tuple[int, str], set[float]] = defaultdict(set)
-    outcomes = replay(policy, table, seed, trace=True)
     for step in outcomes.trace or []:
         box = policy.boxes[step.box]
         best[step.rows] = np.minimum(best[step.rows], step.costs)
@@ -75,4 +79,17 @@ def follow(policy: Policy, table: ScenarioTable, seed: int) -> Flow:
         found=np.bincount(counts, shares * answered).astype(float),
         empty=np.bincount(counts, shares * ~answered).astype(float),
         routes=[route for route in by_route.most_common(_MOST_ROUTES) if route[1] >= _RARE],
+        timelines=_timelines(policy, outcomes, table.weights) if policy.timing else {},
     )
+
+
+def _timelines(policy: Policy, outcomes: Outcomes, weights: Floats) -> dict[str, list[Span]]:
+    spans, waits = defaultdict(list), np.zeros(len(weights))
+    for step in outcomes.trace or []:
+        assert step.spans is not None
+        waits[step.rows] = np.maximum(waits[step.rows], np.add(*step.spans))
+        for row, *times, cost in zip(step.rows.tolist(), *step.spans, step.costs, strict=True):
+            spans[row].append((policy.boxes[step.box], times[0], times[1], cost < np.inf))
+    levels = np.quantile(waits, [*_TIMELINES.values()], weights=weights, method="inverted_cdf")
+    rows = [int(np.argmax(waits == level)) for level in levels]
+    return {name: spans[row] for name, row in zip(_TIMELINES, rows, strict=True) if waits[row]}

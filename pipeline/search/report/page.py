@@ -50,10 +50,17 @@ class Subject:
 def render(subject: Subject) -> str:
     """Return the page."""
     metrics, policy = subject.metrics, subject.policy
-    flow = follow(policy, subject.sample, metrics["data"]["seed"])
+    ours = replay(policy, sample := subject.sample, metrics["data"]["seed"], trace=True)
+    flow, replays = follow(policy, sample, ours), {"this policy": ours}
+    if (rival := metrics["best_baseline"]) is not None:
+        name = {**EVERYDAY, **TEXTBOOK}[rival][0].format(box=terms_of(metrics).box)
+        replays[name] = replay(subject.baselines[rival], sample)
+    totals = {name: policy.sign * each.totals for name, each in replays.items()}
+    waits = {name: each.waits for name, each in replays.items()}
     curve = metrics["learning_curve"]
     boxes = subject.boxes.sort_values("reservation_value", ascending=not policy.maximize)
-    paired = subject.correlations.to_numpy(), tuple(subject.correlations)
+    varying = subject.correlations.dropna(how="all").dropna(axis=1, how="all")
+    paired = varying.to_numpy(), tuple(varying)
     return _template().render(
         m=metrics,
         about=subject.about,
@@ -72,9 +79,11 @@ def render(subject: Subject) -> str:
         colours=_colours(flow),
         explanation=explain(policy, _MOST_TURNS, cost_terms(metrics)).splitlines(),
         stops=np.count_nonzero(flow.found + flow.empty) > 1 and plots.stops(flow),
-        spread=_spread(subject),
-        correlations=plots.correlations(*paired),
-        pair=_closest_pair(*paired),
+        spread=policy.target is None and _spread(totals, sample, "Total of one search"),
+        waits=policy.timing and _spread(waits, sample, "Wait of one search"),
+        timeline=flow.timelines and plots.timeline(flow.timelines),
+        correlations=len(varying) > 1 and plots.correlations(*paired),
+        pair=len(varying) > 1 and _closest_pair(*paired),
         curve=curve and plots.learning_curve(curve["scenarios"], curve["means"]),
         boxes=boxes.head(_MOST_BOXES).to_dict("records"),
         version=version("probewise"),
@@ -131,23 +140,14 @@ def _limits(visits: list[Visit]) -> str:
     return text if len(finite) == len(limits) else f"{text}, or never"
 
 
-def _spread(subject: Subject) -> str | None:
-    rival = subject.metrics["best_baseline"]
-    if rival is None or subject.policy.target is not None:
-        return None
-    name = {**EVERYDAY, **TEXTBOOK}[rival][0].format(box=terms_of(subject.metrics).box)
-    policies = {"this policy": subject.policy, name: subject.baselines[rival]}
-    totals = {name: p.sign * replay(p, subject.sample).totals for name, p in policies.items()}
-    if not all(np.isfinite(values).any() for values in totals.values()):
-        return None
-    return plots.spread(totals, subject.sample.weights)
+def _spread(values: Mapping[str, Floats], table: ScenarioTable, quantity: str) -> str | None:
+    is_known = all(np.isfinite(each).any() for each in values.values())
+    return plots.spread(values, table.weights, quantity) if is_known else None
 
 
-def _closest_pair(matrix: Floats, boxes: tuple[str, ...]) -> dict[str, Any] | None:
+def _closest_pair(matrix: Floats, boxes: tuple[str, ...]) -> dict[str, Any]:
     first, second = np.triu_indices(len(boxes), k=1)
     values = matrix[first, second]
-    if np.isnan(values).all():
-        return None
     top = int(np.nanargmax(values))
     return {
         "median": round(float(np.nanmedian(values)), 2),

@@ -10,11 +10,11 @@ from ....datasets.logs.scenarios import Floats, Ints
 from ....policies.common.words import figure, labels
 from ....policies.search.outline import denoised
 from ...common.figures import BLUE, GREY, ORANGE, drawing, embedded
-from .flow import Flow
+from .flow import Flow, Span
 from .trade_off import Points, mark_boxes
 
 _WIDTH, _HEIGHT = 4.3, 2.9
-_MOST_NAMES = 24
+_MOST_NAMES, _MOST_ROWS = 24, 12
 _SHARES = np.linspace(0, 1, 401)
 
 
@@ -35,12 +35,14 @@ def stops(flow: Flow) -> str:
         return embedded(picture)
 
 
-def spread(totals: Mapping[str, Floats], weights: Floats) -> str:
-    """Draw the cumulative distribution of the policy's totals, and of a baseline's."""
+def spread(totals: Mapping[str, Floats], weights: Floats, quantity: str) -> str:
+    """Draw the cumulative distribution of a figure of the policy's, and of a baseline's."""
     with drawing(_WIDTH, _HEIGHT) as picture:
         axes = picture.subplots()
         ends = []
-        for (name, values), colour, layer in zip(totals.items(), (BLUE, GREY), (3, 2), strict=True):
+        for (name, values), colour, layer in zip(
+            totals.items(), (BLUE, GREY), (3, 2), strict=False
+        ):
             served = np.isfinite(values)
             levels = np.quantile(
                 values[served], _SHARES, weights=weights[served], method="inverted_cdf"
@@ -56,8 +58,30 @@ def spread(totals: Mapping[str, Floats], weights: Floats) -> str:
             axes.xaxis.set_major_locator(MaxNLocator(5))
         _label_plainly(axes.xaxis)
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        axes.set(xlabel="Total of one search", ylabel="Searches at or below")
+        axes.set(xlabel=quantity, ylabel="Searches at or below")
         picture.legend(loc="outside upper right", ncols=2)
+        return embedded(picture)
+
+
+def timeline(searches: Mapping[str, Sequence[Span]]) -> str:
+    """Draw some searches, each on its own scale, with a row for each box that it probes first."""
+    rows = [[*dict.fromkeys(span[0] for span in each)][:_MOST_ROWS] for each in searches.values()]
+    short, heights = (
+        labels({box for each in rows for box in each}, 18),
+        [len(r) + 0.5 for r in rows],
+    )
+    with drawing(_WIDTH, 0.6 * len(rows) + 0.17 * sum(heights)) as picture:
+        panels = picture.subplots(len(rows), squeeze=False, height_ratios=heights)[:, 0]
+        for axes, boxes, (title, spans) in zip(panels, rows, searches.items(), strict=True):
+            for box, start, length, answered in (span for span in spans if span[0] in boxes):
+                colour = BLUE if answered else GREY
+                axes.barh(boxes.index(box), length, 0.7, start, color=colour, edgecolor=colour)
+            axes.set_yticks(range(len(boxes)), [short[box] for box in boxes])
+            axes.set_title(title, loc="left", size=9)
+            axes.set(xlim=(0, None), ylim=(len(boxes) - 0.4, -0.6))
+            axes.tick_params(labelsize=8)
+            axes.locator_params(axis="x", nbins=4)
+            _label_plainly(axes.xaxis)
         return embedded(picture)
 
 
@@ -66,7 +90,6 @@ def correlations(matrix: Floats, boxes: Sequence[str]) -> str:
     order = _alike_together(matrix)
     with drawing(_WIDTH, 3.7) as picture:
         axes = picture.subplots()
-        axes.set_facecolor("#d5d9df")  # Shows where a box never varies.
         image = axes.imshow(
             matrix[np.ix_(order, order)], cmap="RdBu", vmin=-1, vmax=1, interpolation="none"
         )

@@ -49,7 +49,9 @@ class RunResult(Described):
         yield from explain(self.policy, terms=cost_terms(metrics)).split("\n")
         yield from _compared("Against the textbook", compare(metrics, TEXTBOOK))
         rules = [words for name, words in TEXTBOOK.items() if name in metrics["baselines"]]
-        yield " ".join(f"{label[0].upper()}{label[1:]} {does}." for label, does in rules)
+        yield from [
+            " ".join(f"{name[0].upper()}{name[1:]} {does}." for name, does in rules)
+        ] * bool(rules)
         if metrics["assumptions"]:
             yield Heading("What the figures assume")
             yield from (f"- {sentence}" for sentence in metrics["assumptions"])
@@ -64,6 +66,8 @@ class RunResult(Described):
             )
 
 
-def _compared(title: str, found: BaselineTable) -> Iterator[Block]:
+def _compared(title: str, found: BaselineTable | None) -> Iterator[Block]:
+    if found is None:
+        return
     yield from (Heading(title), Finding(f"{found.headline}."), *filter(None, [found.detail]))
     yield from ("", Table(found.header, found.rows), "")

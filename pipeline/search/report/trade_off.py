@@ -41,9 +41,8 @@ def frontier_picture(
         if name == "cost":
             axes.dataLim.set(limits)
         boxes = {str(box): (paid, x) for box, paid, x in near[["paid", name]].itertuples()}
-        mark_boxes(
-            axes, boxes, "Searches that succeed" if name == "success" else reward, name == "success"
-        )
+        quantity = {"success": "Searches that succeed", "wait": "Mean wait"}.get(name, reward)
+        mark_boxes(axes, boxes, quantity, name == "success")
         yield picture
 
 

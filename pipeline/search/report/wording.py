@@ -1,17 +1,20 @@
 """The figures of metrics.json in sentences, for the terminal and the page alike."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from ....policies.common.words import counted, figure, listed, printable, share
 from ....policies.search.explanation import target_clause
 from ....policies.search.outline import denoised
 from ....policies.search.policy import Policy
+from ....policies.search.target import percentage
 from ..evaluation.results import about_target
 from ..stages.metrics import Figures, Metrics
 from .units import terms_of
 
 _SLIGHT = 0.02  # A gain below this share of the distance to the clairvoyant is hardly one.
+_REMEMBERING = ("move-to-front", "fading-rate", "moving-hedge")
+_OVERLAPPING = ("race", "race-all", "fixed-hedge", "moving-hedge")
 _ADVANTAGES = {"context": "context", "limits": "cut-offs"}
 
 
@@ -67,6 +70,8 @@ def about_total(metrics: Metrics) -> str:
         return ""
     total, probes = tidy_interval(metrics, held_out), figure(held_out["probes"], 3)
     paid = f"{terms.amount(held_out['paid'])} paid for {probes} probe{'s' * (probes != '1')}"
+    if waiting := metrics.get("time_cost", 0) * held_out.get("wait", 0):
+        paid += f" and {terms.amount(waiting)} for waiting"
     chosen = terms.amount(tidy(metrics, held_out["cost"]))
     parts = f"a {terms.cost} of {chosen} plus {paid}. Lower"
     if metrics["maximize"]:
@@ -83,7 +88,7 @@ def cautions(metrics: Metrics, policy: Policy) -> list[str]:
         lacked = "none" if policy.hidden else lacked
         sentences.append(f"The policy uses {listed(used)}; the baselines had {lacked}.")
     sentences += _about_portability(metrics) + _about_spending(metrics, policy)
-    sentences += _about_memory(metrics, policy)
+    sentences += _about_memory(metrics, policy) + _about_time(metrics, policy)
     if "reference_box" in metrics:
         sentences.append(
             f"The log has no verdicts, so an answer counts if it agrees with "
@@ -137,10 +142,36 @@ def _about_memory(metrics: Metrics, policy: Policy) -> list[str]:
             f"{span(saving, terms_of(metrics).amount)})."
         ]
     if "memory" in policy.plan.traits:
-        return [
-            "The policy has a memory. Of the baselines, only move-to-front and the fading rate do."
-        ]
+        return [f"The policy can remember earlier searches. {_who_else(metrics, _REMEMBERING)}"]
     return ["A memory did not pay on this log, so the policy reads none."] * policy.remembers
+
+
+def _who_else(metrics: Metrics, names: Sequence[str]) -> str:
+    others = [name for name in names if name in metrics["baselines"]]
+    return f"Of the baselines, only {listed(others)} could." if others else "No baseline could."
+
+
+def _about_time(metrics: Metrics, policy: Policy) -> list[str]:
+    """Say what a race would save, or how the policy's use of time compares."""
+    if race := metrics.get("race"):
+        amount, saving = terms_of(metrics).amount, race["saving"]
+        ours, theirs = (amount(race["waits"][name], 3) for name in ("policy", "race"))
+        gain = (
+            f"save {amount(saving['mean'], 3)} a search" if saving["mean"] > 0 else "save nothing"
+        )
+        return [
+            f"On {race['cores']} cores, simply racing {listed([*map(printable, race['boxes'])])} "
+            f"would {gain} (95% interval {span(saving, amount)}), with a mean wait of {theirs} in "
+            f"place of {ours}. To learn for them, give --parallel {race['cores']} --interruptible."
+        ]
+    if (timing := policy.timing) is None:
+        return []
+    overlap = f"The policy can overlap probes. {_who_else(metrics, _OVERLAPPING)}"
+    late = metrics["held_out"].get("late")
+    return [overlap] * (timing.parallel > 1) + [
+        f"The target: {percentage(timing.latency_quantile)} of searches wait at most "
+        f"{figure(timing.max_latency or 0)}. On these scenarios {share(1 - (late or 0))} do."
+    ] * (late is not None)
 
 
 def _about_spending(metrics: Metrics, policy: Policy) -> list[str]:

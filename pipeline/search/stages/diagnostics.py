@@ -1,9 +1,9 @@
-"""What a run reports beside its comparisons: the LP bound, a learning curve, a memory's gain."""
+"""What a run reports beside its comparisons: the LP bound, a learning curve, further gains."""
 
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict, replace
-from typing import TypedDict
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from ....learners.search.memory.stream import Stream
 from ....learners.search.replay.outcomes import replay
 from ....learners.search.sampling import as_problem, training_sample
 from ....learners.search.settings import Settings
-from ....learners.search.training import refitted
+from ....learners.search.training import learn_policy, refitted
 from ....policies.common.errors import InputError
 from ....policies.search.policy import Policy
 from ..evaluation.assessment import assess
@@ -32,6 +32,7 @@ _SECONDS = 10.0
 _HALVINGS, _FEWEST, _AMPLE_CELLS = 3, 4, 10_000_000  # Of the learning curve.
 # A memory is tried on so much of each part, so that asking costs little beside the learning.
 _MEMORY_CELLS, _MEMORY_ROWS = 12_000, 200
+_CORES = 4  # For the race that a log of running times is tried with.
 _BEYOND = {
     "branches": "chooses its next probe by what it has seen",
     "context": "uses context",
@@ -82,6 +83,8 @@ def _obstacle(policy: Policy, held_out: ScenarioTable) -> str | None:
         return "LP-SPA is for probes that show their costs, and a cascade's do not."
     if policy.target is not None:
         return "LP-SPA bounds the total, and this policy has a target instead."
+    if policy.timing is not None:
+        return "LP-SPA knows nothing of waiting, and this policy does."
     if policy.matroid is not None:
         return "LP-SPA bounds the search for any one box, and this policy chooses a set."
     if policy.cap is not None:
@@ -140,7 +143,7 @@ def learning_curve(
 def memory_saving(fit: Fit, policy: Policy, settings: Settings) -> Saving | None:
     """Return the held-out saving of a forecast over the policy, if there clearly is one."""
     training, test = fit.training, fit.held_out
-    suits = not (policy.remembers or policy.hidden or policy.target or policy.matroid)
+    suits = not any([policy.remembers, policy.hidden, policy.target, policy.matroid, policy.timing])
     if not suits or training.times is None or test.times is None:
         return None
     if training.has_gaps or test.has_gaps:
@@ -155,3 +158,33 @@ def memory_saving(fit: Fit, policy: Policy, settings: Settings) -> Saving | None
     soonest = test.take(np.sort(np.argsort(test.times, kind="stable")[:size]))
     saving = assess({"with": rival, "without": policy}, soonest).savings["without"]
     return saving if saving.low > 0 else None
+
+
+def race_saving(fit: Fit, policy: Policy, settings: Settings) -> dict[str, Any] | None:
+    """Return what racing the best boxes would save, if the prices are running times."""
+    cores, test = min(_CORES, len(policy.boxes)), fit.held_out
+    is_timed = (settings.interruptible or test.cutoff) and test.latencies is None
+    if not is_timed or cores < 2 or policy.timing or policy.target:
+        return None
+    terms = {"give_up_cost": settings.give_up_cost, "budget": settings.budget, "k": policy.k}
+    racing = Settings(learner="race", parallel=cores, interruptible=True, **dict[str, Any](terms))
+    try:
+        race = learn_policy(fit.training, racing)
+    except InputError:  # The first answer will not do, as where answers differ in cost.
+        return None
+    rows = np.random.default_rng(settings.seed).permutation(len(test))[: _CELLS // len(test.boxes)]
+    found = assess({"race": race, "policy": policy}, test.take(np.sort(rows)))
+    waits = {name: each.paid for name, each in found.evaluations.items()}
+    return {
+        "cores": cores,
+        "boxes": first_boxes(race),
+        "waits": waits,
+        "saving": found.savings["policy"].to_data(),
+    }
+
+
+def first_boxes(policy: Policy) -> list[str]:
+    """Return the boxes that a search may begin with; none if it gives up at once."""
+    plans = policy.plan.children if "target" in policy.plan.traits else [policy.plan]
+    probes = (p for plan in plans for p in replace(policy, plan=plan).start(seed=0).due(0.0))
+    return sorted({probe.box for probe in probes})

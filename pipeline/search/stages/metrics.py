@@ -20,7 +20,7 @@ from ....policies.common.files import to_json, write_text
 from ....policies.common.words import counted
 from ....policies.search.policy import Policy
 from ..evaluation.assessment import assess
-from .diagnostics import BoundFacts, Curve
+from .diagnostics import BoundFacts, Curve, first_boxes
 from .fitting import Fit
 from .folder import PLOTS, SUMMARY
 
@@ -28,7 +28,7 @@ FORMAT_VERSION = 1
 _POLICY, _DEFAULT = "the policy", "the default"
 _CELLS_A_PART = 2_000_000
 _FEW_HELD_OUT = 20
-_SUMMARY = ("mean", "paid", "cost", "probes", "gave_up", "success")
+_SUMMARY = ("mean", "paid", "cost", "probes", "gave_up", "success", "wait")
 _TRAINING_FACTS = (
     "scenarios_used",
     "lp_scenarios",
@@ -64,6 +64,9 @@ class Metrics(TypedDict):
     assumptions: list[str]
     baselines_paid: Figures
     baselines_first: Mapping[str, list[str]]
+    time_cost: NotRequired[float]
+    baselines_waits: NotRequired[Mapping[str, Figures]]
+    race: NotRequired[Mapping[str, Any]]
     reference_box: NotRequired[str]
     unit: NotRequired[str]
     volume: NotRequired[float]
@@ -124,7 +127,7 @@ def held_out_metrics(
         "baselines": {name: found.evaluations[name]._score for name in savings},
         "baselines_gave_up": {name: found.evaluations[name].gave_up for name in savings},
         "baselines_paid": {name: found.evaluations[name].paid for name in savings},
-        "baselines_first": {name: _first_boxes(baselines[name]) for name in savings},
+        "baselines_first": {name: first_boxes(baselines[name]) for name in savings},
         "clairvoyant": math.nan if found.clairvoyant is None else found.clairvoyant,
         "best_baseline": best,
         "saving": savings[best] if best else dict.fromkeys(("mean", "low", "high"), math.nan),
@@ -144,6 +147,12 @@ def held_out_metrics(
         metrics["portable"] = {"default": default, "saving": found.savings[_DEFAULT].to_data()}
     if policy.hidden and policy.hidden.reference_box:
         metrics["reference_box"] = policy.hidden.reference_box
+    if policy.timing is not None:
+        timed = ((name, found.evaluations[name].to_data()) for name in savings)
+        metrics["baselines_waits"] = {
+            n: each["waits"] | {"mean": each["wait"]} for n, each in timed
+        }
+        metrics["time_cost"] = policy.timing.time_cost
     if policy.budget is not None:
         metrics["budget"] = policy.budget
     if "success" in held_out:
@@ -154,13 +163,6 @@ def held_out_metrics(
     if fit.training.context is not None and not policy.features:
         metrics["training"] = {**metrics["training"], "unread_context": True}
     return metrics
-
-
-def _first_boxes(policy: Policy) -> list[str]:
-    """Return the box that a search begins with: none if it gives up, and several in a mixture."""
-    plans = policy.plan.children if "target" in policy.plan.traits else [policy.plan]
-    probes = (p for plan in plans for p in replace(policy, plan=plan).start(seed=0).due(0.0))
-    return sorted({probe.box for probe in probes})
 
 
 def _parts(table: ScenarioTable) -> list[ScenarioTable]:

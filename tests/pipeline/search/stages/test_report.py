@@ -13,6 +13,7 @@ import pytest
 import probewise
 from probewise.datasets.logs.reading import read_log
 from probewise.datasets.options import ReadOptions
+from probewise.learners.search.replay.outcomes import replay
 from probewise.learners.search.settings import Settings
 from probewise.learners.search.training import learn_policy
 from probewise.pipeline.search.report import wording
@@ -86,6 +87,10 @@ def test_the_page_works_offline_at_any_width_with_any_names(tmp_path):
     assert result.metrics["warnings"][0] in measured[-1]["text"]
 
 
+def followed(policy, table):
+    return follow(policy, table, replay(policy, table, trace=True))
+
+
 def sliced_policy_and_log():
     log = pd.DataFrame(
         {
@@ -101,7 +106,7 @@ def sliced_policy_and_log():
 
 
 def test_the_picture_follows_cut_offs_and_weights():
-    flow = follow(*sliced_policy_and_log(), seed=0)
+    flow = followed(*sliced_policy_and_log())
     assert flow.turns == [
         [Visit("a", 1.0, (2.0,))],
         [Visit("b", 0.5, (5.0,))],
@@ -117,7 +122,7 @@ def test_the_picture_shows_what_step_by_step_searches_do(kind):
     for row, share in enumerate(table.weights / table.weights.sum()):
         for turn, probe in enumerate(searched(policy, table, row).probes):
             expected[turn, probe.box] += share
-    flow = follow(policy, table, seed=0)
+    flow = followed(policy, table)
     shown = {(turn, v.box): v.share for turn, visits in enumerate(flow.turns) for v in visits}
     assert flow.branches
     assert shown == pytest.approx(expected)
@@ -144,3 +149,33 @@ def test_the_learning_curve_tells_whether_more_data_would_help(kinds, answer):
     facts = {"clairvoyant": 0, "held_out": {"mean": 1, "paid": 1}, "training": {}}
     facts["data"] = {"name": "log", "training": 128}
     assert wording.about_curve({"learning_curve": curve, **facts})[0] == answer
+
+
+def running_times():
+    """Each instance is quick for just one of three solvers, and the others take 50."""
+    quick = np.random.default_rng(0).integers(3, size=(120, 1)) == np.arange(3)
+    return pd.DataFrame(np.where(quick, 1.0, 50.0), columns=list("abc"))
+
+
+RUNTIMES = {"cells": "runtimes", "cutoff": 60, "give_up_cost": 600, "interruptible": True}
+
+
+def test_a_log_of_running_times_is_told_what_racing_would_save(tmp_path):
+    result = probewise.run(running_times(), tmp_path, learner="first-answer", **RUNTIMES)
+    race, mean = result.metrics["race"], result.metrics["held_out"]["mean"]
+    assert (race["cores"], race["boxes"], race["waits"]["race"]) == (3, ["a", "b", "c"], 1)
+    assert race["saving"]["mean"] == pytest.approx(mean - 1)
+    assert "On 3 cores, simply racing a, b and c would save" in result.explain()
+
+
+def test_a_policy_that_overlaps_probes_shows_its_waits_and_a_timeline(tmp_path):
+    result = probewise.run(running_times(), tmp_path, learner="race", parallel=3, **RUNTIMES)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "race" not in result.metrics and "racing the best few (a, b, c)" in result.explain()
+    assert 'id="waits"' in page and 'id="timeline"' in page and "The mean wait is 1." in page
+    table = read_log(running_times(), ReadOptions(cells="runtimes", cutoff=60))
+    for spans in followed(result.policy, table).timelines.values():
+        assert sorted(span[1:] for span in spans) == [(0, 1, False), (0, 1, False), (0, 1, True)]
+    with pytest.raises(probewise.InputError, match="probewise serve"):
+        probewise.export(result.policy, "mlflow", tmp_path / "model")
+    assert "time" in probewise.export(result.policy, "order", tmp_path / "order.txt").dropped
