@@ -135,9 +135,10 @@ class Scores:
             if chosen is None:
                 chosen = best
                 continue
-            gain = self.gain(best, chosen, ONE_STANDARD_ERROR)
             bar = self.risk(best) - self.risk(chosen) + 1e-12 * abs(self.mean(chosen))
             is_ahead = best.favoured and (not chosen.favoured or complexity == Complexity.CONTEXT)
+            confidence = _TO_CLAIM if is_ahead and best.firm else ONE_STANDARD_ERROR
+            gain = self.gain(best, chosen, confidence)
             lead = gain.high if is_ahead else gain.low
             needs_proof = noisy and not best.modest
             if (lead if needs_proof else gain.mean) > bar:
@@ -269,6 +270,9 @@ def _contenders(scores: Scores, folds: Sequence[Fold]) -> list[Candidate]:
         return running
     least = np.concatenate([clairvoyant(fold.test) for fold in folds])
     excess = max(float(totals.mean() - least[np.isfinite(least)].mean()), 0.0)
+    # A memory is chosen by rules of its own, against the best plan that has none.
+    ruled = [each for each in running if each.complexity == Complexity.MEMORY]
+    ruled += [scores.winner(Complexity.MEMORY)] if ruled else []
 
     def stays(each: Candidate) -> bool:
         peers = (other for other in running if other.complexity == each.complexity)
@@ -278,18 +282,13 @@ def _contenders(scores: Scores, folds: Sequence[Fold]) -> list[Candidate]:
         # The test scenarios may lack a rare one, in which the two differ by the most.
         rare = float(np.abs(difference(scores.trials[each.name].totals, totals)).max())
         error = math.hypot(gain.high - gain.mean, rare / len(totals))
-        if (is_best and each.complexity <= leader.complexity) or each.favoured:
+        if (is_best and each.complexity <= leader.complexity) or each.favoured or each in ruled:
             return lead >= -_PLAINLY * error
         z = lead / error if error else -math.inf
         hope = lead * ndtr(z) + error * math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
         return not hope <= _NEGLIGIBLE * excess
 
-    kept = [leader, *(each for each in running if each.complexity == Complexity.MEMORY)]
-    if test.times is not None and len(kept) <= len(
-        running
-    ):  # A memory is chosen by rules of its own, against this one.
-        kept.append(scores.winner(Complexity.MEMORY))
-    return [each for each in running if each in kept or stays(each)]
+    return [each for each in running if each is leader or stays(each)]
 
 
 def _score(deadline: float, job: tuple[Candidate, Fold, bool]) -> HeldOutTotals | None:

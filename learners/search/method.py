@@ -36,6 +36,7 @@ class Candidate:
             than noise, and not the other way round. It may depend on the training scenarios.
         grows: Whether, if it wins, it is fitted to far more than the usual sample.
         modest: Its plan is of the same kind as a baseline's, and so needs only the better mean.
+        firm: If it is favoured, a simpler one must beat it at 95%, and not by a standard error.
         polish: Improves the plan of a winner, by work that is too slow to do in every fold.
     """
 
@@ -49,6 +50,7 @@ class Candidate:
     favoured: bool | Callable[[Problem], bool] = False
     grows: bool = False
     modest: bool = False
+    firm: bool = False
     polish: Callable[[Plan, Problem], Plan] | None = None
 
 

@@ -57,7 +57,8 @@ class CascadeMethod(Method):
         if self.name == "adaptive":
             complexity = Complexity.ORDER if is_ample else Complexity.MODEL
             favoured = is_ample or (is_enough and _has_choices)
-            return [replace(own, stopping="fitted", complexity=complexity, favoured=favoured)]
+            own = replace(own, stopping="fitted", complexity=complexity)
+            return [replace(own, favoured=favoured, firm=True)]
         if self.name != "ask-two" or self.hidden.answer_column is not None:
             return [replace(own, complexity=Complexity.BASELINE, turn=Turn.BASELINE, needs=None)]
         if self.named:
