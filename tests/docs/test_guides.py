@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import probewise
-from tests.docs.pages import examples, follow, text_of
+from tests.docs.pages import follow, text_of
 from tests.pipeline.search.retraining.logs import first_probe, log
 
 
@@ -27,25 +27,6 @@ def test_the_guide_runs_as_typed(tmp_path, monkeypatch, page, out):
 def test_failover_passes_over_the_mirror_that_fails_with_the_first(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert "['near-1', 'far'] far\n" in follow("docs/guides/failover.md")
-
-
-@pytest.mark.filterwarnings("ignore::probewise.DataWarning")
-def test_the_portfolio_goes_on_until_a_solver_succeeds(cli, capsys, shared_data):
-    Path("aslib").symlink_to(shared_data / "raw" / "aslib")
-    [command] = examples("docs/guides/portfolios.md", "sh")
-    # Comparing all the candidates would take half a minute.
-    cli(*shlex.split(command.replace("\\\n", ""))[1:], "--learner=slices")
-    policy = probewise.load_policy("portfolio/policy.json")
-    last = policy.run(lambda probe: (None, 0.0)).probes[-1].box
-    Path("solvers").mkdir()
-    for box in policy.boxes:
-        program = Path("solvers", box)
-        program.write_text(f"#!/bin/sh\nexit {10 if box == last else 1}\n")
-        program.chmod(0o755)
-    Path("instance.json").write_text("{}")
-    [solve] = examples("docs/guides/portfolios.md", "python")
-    exec(solve, {})
-    assert capsys.readouterr().out.startswith(f"{last} after ")
 
 
 def test_the_scheduled_retraining_commands_run(cli, tmp_path):

@@ -130,6 +130,8 @@ class Provider(litellm.CustomLLM):  # type: ignore[misc]
             await ModelSearch(*parts).serve(conversation, deadline, send)
         except Exception as error:
             send(error)
+        finally:  # Whatever ended it, no caller waits for ever.
+            send(RuntimeError("The search was cancelled."))
 
     def _live_of(self, policy: Live | Policy | PathLike) -> Live:
         """Return the one ``Live`` for a policy, with metrics unless it has a hook of its own."""

@@ -76,7 +76,8 @@ class ModelSearch:
             if not explores:  # So that a caller who has the reply finds its search in the log.
                 self._live.finish(self._search)
             send(last)
-            await (driver if explores else asyncio.sleep(0))
+            if explores:
+                await driver
         finally:
             await self._stop(driver)
             if is_logged:
