@@ -130,7 +130,7 @@ def _renew(
 
 def _timed_out(probe: Mapping[str, Any]) -> bool:
     """Whether a job was cut off. In older logs only its price tells, by being round."""
-    if "ended" in probe or math.isfinite(float(probe["cost"])):
+    if "ended" in probe or math.isfinite(float(probe["cost"] or 0)):
         return probe.get("ended") == "cut off"
     return bool(probe["probe_cost"] == round(probe["probe_cost"], 3))
 

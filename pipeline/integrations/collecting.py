@@ -119,7 +119,8 @@ def collect(
         failures: Exceptions that count as a failed probe. Any other ends the collection.
         context: Gives what is known of a scenario before the first probe, as a dict.
         grade: For a cascade, whose function returns an ``Outcome``: ``grade(answer, scenario)``
-            says whether the answer is right, or gives its cost.
+            says whether the answer is right, or gives its cost. Without it, learn with
+            ``reference_box``.
 
     Examples:
         >>> def fetch(mirror, size):
@@ -148,7 +149,7 @@ def collect(
             answer = function(named_boxes[box], named[scenario])
         seconds = time.perf_counter() - started
         if grade is not None or hasattr(answer, "failed"):
-            seen, price = _graded(answer, grade, named[scenario])
+            seen, price = _replied(answer, grade, named[scenario])
         else:
             seen, price = _plain(answer, -1.0 if maximize else 1.0)
         seen["probe_cost"] = seconds if price is None else checked_price(price)
@@ -219,29 +220,33 @@ def _plain(answer: Any, sign: float) -> tuple[dict[str, Any], Any]:
     return {"cost": sign * checked_cost(cost, sign)}, price
 
 
-def _graded(
+def _replied(
     outcome: Any, grade: Callable[..., Any] | None, scenario: Any
 ) -> tuple[dict[str, Any], Any]:
-    """Do the same for a cascade's probe, with the truth about its answer."""
-    if grade is None or not (outcome is None or hasattr(outcome, "failed")):
+    """Do the same for a cascade's probe, with the truth about its answer if that is known."""
+    if outcome is not None and not hasattr(outcome, "failed"):
         raise InputError(
             "To collect for a cascade, have the function return a probewise.Outcome, or None if "
-            f"the probe failed, and give grade=. It returned {outcome!r:.80}."
+            f"the probe failed. It returned {outcome!r:.80}."
         )
     if outcome is None or outcome.failed:
         return {"cost": math.inf, "signals": {}}, outcome and outcome.probe_cost
-    signal, mark = outcome.signal, grade(outcome.answer, scenario)
+    signal = outcome.signal
     names = tuple(signal) if hasattr(signal, "keys") else ("signal",) * (signal is not None)
-    is_verdict = isinstance(mark.item() if hasattr(mark, "item") else mark, bool)
-    remedy = "Return True, False or a finite cost."
-    is_grade = isinstance(mark, Real) and math.isfinite(reported_number(mark, "grade", remedy))
-    if not is_verdict and not is_grade:
-        raise InputError(f"grade= gave {mark!r:.80}. {remedy}")
-    seen = {"cost": float(not mark), "correct": bool(mark)} if is_verdict else {"cost": float(mark)}
-    return seen | {
+    return {
+        **({"cost": None} if grade is None else _marked(grade(outcome.answer, scenario))),
         "answer": plain_answer(comparable(outcome.answer)),
         "signals": dict(zip(names, read_signals(signal, names), strict=True)),
     }, outcome.probe_cost
+
+
+def _marked(mark: Any) -> dict[str, Any]:
+    remedy = "Return True, False or a finite cost."
+    if isinstance(mark.item() if hasattr(mark, "item") else mark, bool):
+        return {"cost": float(not mark), "correct": bool(mark)}
+    if isinstance(mark, Real) and math.isfinite(reported_number(mark, "grade", remedy)):
+        return {"cost": float(mark)}
+    raise InputError(f"grade= gave {mark!r:.80}. {remedy}")
 
 
 def _known(context: Context | None) -> Context:

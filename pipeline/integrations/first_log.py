@@ -139,7 +139,7 @@ class FirstLog:
         if "cutoff" in line:
             line["cutoff"] = max(line["cutoff"], earlier.get("cutoff", 0))
         for probe in record["probes"]:
-            answered = probe.get("correct", math.isfinite(float(probe["cost"])))
+            answered = probe.get("correct", math.isfinite(float(probe["cost"] or 0)))
             self.results[name, probe["box"]] = answered, float(probe["probe_cost"])
             if "rerun" in probe:
                 del self.results[name, probe["box"]]

@@ -172,3 +172,18 @@ def test_a_price_of_ones_own_has_the_running_time_beside_it_and_a_box_can_run_ag
     assert ["latency" in row for row in logged()] == [False, True]
     assert probewise.collect(lambda *_: 2, ["a", "b"], [1], rerun="b").ran == 1
     assert [(row["cost"], "latency" in row) for row in logged()] == [(1, False), (2, False)]
+
+
+@pytest.mark.filterwarnings("ignore::probewise.DataWarning")
+def test_a_cascade_is_collected_without_labels_and_learned_from_a_reference():
+    def ask(box, n):
+        if n == 0:
+            return None
+        if box == "large":
+            return probewise.Outcome("A", 1, 5)
+        return probewise.Outcome("AB"[n % 4 == 0], n % 4, 1)
+
+    log = probewise.collect(ask, ["small", "large"], range(200))
+    assert probewise.collect(ask, ["small", "large"], range(200)).ran == 0
+    policy = probewise.learn(log, reference_box="large", error_cost=50, learner="calibrated-chain")
+    assert [policy.run(lambda p, n=n: ask(p.box, n)).choice for n in (3, 4)] == ["small", "large"]

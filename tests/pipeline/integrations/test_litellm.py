@@ -833,3 +833,21 @@ def test_a_model_is_rested_for_its_own_failures_alone(sdk, calls, act, rests):
     ask = sdk()
     assert {ask(asking(small=act)).probewise["choice"] for _ in range(12)} == {"medium"}
     assert (sum(call["model"] == "small" for call in calls) < 12) == rests
+
+
+def test_whole_replies_are_compared_as_was_learned_unless_a_hook_cuts_the_answer_out(sdk):
+    log = models(1000).drop(columns="logprob")
+    log["answer"] = (
+        log.box + " thinks so, for reason " + log.index.astype(str) + ".\nAnswer: " + log.answer
+    )
+    log["probe_cost"] = log.probe_cost.replace(4, 1.5)
+    learned = probewise.learn(log, **TERMS | {"signal_columns": ()})
+    assert learned.hidden.comparison is not None
+
+    def asked(last, **hooks):
+        says = {"small": "Hm, so.\nAnswer: A", "medium": f"Well then.\nAnswer: {last}"}
+        acts = {box: {"says": {"content": text}} for box, text in says.items()}
+        return len(sdk(policy=learned, **hooks)(asking(**acts)).probewise["asked"])
+
+    assert (asked("A"), asked("B")) == (2, 3)
+    assert (asked("A", answer=str.strip), asked("B", answer=lambda _: "alike")) == (3, 2)
