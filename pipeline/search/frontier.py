@@ -66,8 +66,8 @@ class Frontier(Described):
 
     Attributes:
         table: A row for each policy: ``paid``, ``cost`` and ``success``, and the ends of their 95%
-            intervals, such as ``paid_low``. The cost is that of the searches that have one. If time plays
-            a part, there is ``wait`` too.
+            intervals, such as ``paid_low``. The cost is that of the searches that have one. If
+            time plays a part, there is ``wait`` too.
         policies: Row for row.
         boxes: The same means for each box alone.
         scenarios: How many were held out.

@@ -47,7 +47,7 @@ def hedge(problem: Problem, remembers: bool, by_context: bool, seed: int) -> Pla
     dynamics = _dynamics(problem) if remembers else {}
     # Pacing would hide what a delay spends, so each is tried without.
     trials = [replace(_ranked(problem, factor), **dynamics) for factor in _FACTORS]
-    factor = _FACTORS[best_of(trials, sample)]
+    factor = _FACTORS[_best_of(trials, sample)]
 
     def fitted(part: Problem) -> Hedge:
         return replace(_ranked(part, factor), **dynamics, allowance=problem.allowance)
@@ -90,7 +90,7 @@ def recent(problem: Problem, size: int, seed: int) -> Problem:
     return problem.take(np.sort(np.argsort(problem.times, kind="stable")[-size:]))
 
 
-def best_of(plans: list[Hedge] | list[Overlap], sample: Problem) -> int:
+def _best_of(plans: list[Hedge], sample: Problem) -> int:
     """Return the position of the least total or, under pacing, of the price nearest to its own."""
     if sample.allowance is None:
         scores = (totals(plan, sample) for plan in plans)

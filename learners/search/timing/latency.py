@@ -61,11 +61,7 @@ class LatencyTest:
                 "have no answer by then. Raise it, lower --latency-quantile, raise --parallel, or "
                 "give --give-up-cost."
             )
-        expected, (right, wrong) = hard.costs, policy.stakes
-        if hard.chances is not None:
-            risks = wrong - (wrong - right) * hard.chances
-            expected = np.where(hard.choices < 0, policy.give_up, risks)
-        needs = np.sort(expected[late]).tolist()
+        needs = np.sort((hard.costs if hard.chances is None else 1 - hard.chances)[late]).tolist()
         if part.lagrangian is not None:
             terms = part.lagrangian
             needs = [min(terms.worth(need), terms.give_up) for need in needs]

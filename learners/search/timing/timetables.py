@@ -145,14 +145,16 @@ def race(problem: Problem, everyone: bool) -> Overlap:
 def timetable(problem: Problem, seed: int, by_context: bool) -> Plan:
     """Fit one timetable, or one for each neighbourhood of the context and a forest to pick it."""
     rng = np.random.default_rng(seed)
-    sample = importance_sample(problem, rng)
+    # No timetable matters where no box answers.
+    solved = np.flatnonzero((problem.costs < problem.give_up).any(axis=1))
+    sample = importance_sample(problem.take(solved) if len(solved) else problem, rng)
     proximity = None
     if by_context and sample.context is not None:
         proximity = runtime_proximity(sample, sample.context, seed)
     jitter = JITTERS["loose"] if proximity is None else jitter_within(proximity, sample)
     copies = min(max(_ROWS_TO_JUDGE // len(sample), 1), _MOST_COPIES)
     runs = Runs.of(sample, Timings.of(sample, jitter, rng, copies).problem)
-    found, spare = [runs.queues(runs.shares, _ROWS_TO_JUDGE, rng)], Runs.of(sample).spare()
+    found, spare = [runs.queues(runs.shares, _ROWS_TO_JUDGE, rng)], Runs.of(problem).spare()
     whole = at_once(problem, [])
     if proximity is None:
         return replace(whole, plan=runs.order(found[0], spare))

@@ -25,7 +25,7 @@ class SoftDeadline(Plan):
 
     Attributes:
         level, share: A search ends at that time if its best cost is below this level; if it is
-            equal to it, in this share of searches.
+            equal to it, in this share of searches. A cascade goes by its chance of being wrong.
     """
 
     kind = "soft-deadline"
@@ -39,11 +39,12 @@ class SoftDeadline(Plan):
         clock = state.clock
         assert clock is not None
         seed = random.getrandbits(64) if state.seed is None else state.seed
-        is_drawn = uniform(seed, _LATE_DRAW) < self.share
+        is_drawn, end, chooser = uniform(seed, _LATE_DRAW) < self.share, clock.end, state.chooser
         for step in self.plan.walk(state):
-            is_content = state.best < self.level or (is_drawn and state.best == self.level)
-            if is_content and clock.elapsed <= self.time:
-                clock.end = min(clock.end, self.time)
+            if not clock.reached(min(self.time, clock.end)):
+                need = state.best if chooser.chance is None else 1 - chooser.chance
+                is_content = need < self.level or (is_drawn and need == self.level)
+                clock.end = min(end, self.time) if is_content else end
             yield step
 
     def _own_traits(self) -> dict[str, bool]:
