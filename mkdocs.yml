@@ -62,6 +62,7 @@ nav:
       - methods/learners.md
       - methods/cascades.md
       - methods/aslib.md
+      - methods/time.md
       - methods/claims.md
       - methods/bounds.md
       - methods/several.md

@@ -57,7 +57,8 @@ def _fit(
     plan = fit(_with_rests(seen) if remembers and not seen.interruptible else seen, starts)
     # A breaker goes inside, where it sees the steps one at a time.
     outer = plan if isinstance(plan, Overlap) else None
-    plan = outer.plan if outer else plan
+    if "timed" in (plan := outer.plan if outer else plan).traits:
+        return outer or plan
     own = tuple(None if limit == np.inf else limit for limit in limits.tolist())
     found = CircuitBreaker(plan, own if np.isfinite(limits).any() else ())
 

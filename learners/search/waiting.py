@@ -24,7 +24,8 @@ def timed(problem: Problem, table: ScenarioTable, settings: Settings) -> Problem
     if not settings.is_timed:
         return problem
     terms = settings.parallel, float(settings.time_cost or 0), float(settings.deadline or math.inf)
-    if table.latencies is None:
+    # One who only names the cores of a log of running times wants those times shortened.
+    if table.latencies is None or (settings.interruptible and not _waiting_counts(settings)):
         if not settings.interruptible:
             raise InputError(
                 "--parallel, --time-cost, --deadline and --max-latency need to know how long each "
@@ -45,6 +46,10 @@ def timed(problem: Problem, table: ScenarioTable, settings: Settings) -> Problem
         )
     problem = replace(problem, timing=timing, latencies=latencies, interruptible=False)
     return replace(problem, allowance=_allowance(problem, settings))
+
+
+def _waiting_counts(settings: Settings) -> bool:
+    return bool(settings.time_cost or settings.deadline or settings.max_latency)
 
 
 def filled_latencies(table: ScenarioTable) -> Floats:
@@ -114,8 +119,8 @@ def seen_by_learners(settings: Settings, problem: Problem) -> Settings:
 
 def warn_if_idle(table: ScenarioTable, settings: Settings) -> None:
     """Say so if probes may overlap, but nothing is gained by that."""
-    counts = settings.time_cost or settings.deadline or settings.max_latency
-    if settings.parallel > 1 and table.latencies is not None and not counts:
+    is_idle = not (settings.interruptible or _waiting_counts(settings))
+    if settings.parallel > 1 and table.latencies is not None and is_idle:
         warn(
             "Waiting costs nothing here, so no probes will overlap. With --parallel, give "
             "--time-cost, --deadline or --max-latency."

@@ -54,6 +54,21 @@ class _UnderWay:
         return found
 
 
+def _outcome(function: Callable[[Probe], Any], probe: Probe) -> tuple[Any, BaseException | None]:
+    try:
+        return function(probe), None
+    except BaseException as error:  # It is raised again in the caller's thread.
+        return None, error
+
+
+def _arrivals(ended: "queue.SimpleQueue[Any]", timeout: float | None) -> list[Any]:
+    """Wait for one probe to end, and return it with any others that have."""
+    try:
+        return [ended.get(timeout=timeout), *(ended.get() for _ in range(ended.qsize()))]
+    except queue.Empty:
+        return []
+
+
 def on_threads(
     search: TimedSearch, function: Callable[[Probe], Any], cancel: Callable[[Probe], None] | None
 ) -> None:
@@ -62,10 +77,7 @@ def on_threads(
     probes: dict[threading.Event, Probe] = {}
 
     def work(probe: Probe) -> None:
-        try:
-            ended.put((probe.cancelled, function(probe), None))
-        except BaseException as error:  # It is raised again in the caller's thread.
-            ended.put((probe.cancelled, None, error))
+        ended.put((probe.cancelled, *_outcome(function, probe)))
 
     def call_off(jobs: list[threading.Event]) -> None:
         for job in jobs:
@@ -73,23 +85,24 @@ def on_threads(
             if cancel is not None:
                 cancel(probes[job])
 
+    def begin(probe: Probe) -> None:
+        job = threading.Event()
+        probes[job] = replace(probe, cancelled=job)
+        limit = math.inf if probe.limit is None else probe.limit * _GRACE + _GRACE_SECONDS
+        under_way.jobs[job] = probe, under_way.now + limit
+        if limit == math.inf and search._clock.slots == 1:  # Nothing can overtake it.
+            return work(probes[job])
+        within = contextvars.copy_context().run
+        return threading.Thread(target=within, args=(work, probes[job]), daemon=True).start()
+
     try:
         while True:
             call_off(under_way.dropped(due := search.due(under_way.now)))
             for probe in due:
-                job = threading.Event()
-                probes[job] = replace(probe, cancelled=job)
-                limit = math.inf if probe.limit is None else probe.limit * _GRACE + _GRACE_SECONDS
-                under_way.jobs[job] = probe, under_way.now + limit
-                within = contextvars.copy_context().run
-                threading.Thread(target=within, args=(work, probes[job]), daemon=True).start()
+                begin(probe)
             if search.done:
                 return
-            try:
-                outcomes = [ended.get(timeout=under_way.timeout())]
-            except queue.Empty:
-                outcomes = []
-            for job, shown, error in outcomes + [ended.get() for _ in range(ended.qsize())]:
+            for job, shown, error in _arrivals(ended, under_way.timeout()):
                 if error is not None and job in under_way.jobs:
                     raise error
                 under_way.report(job, shown)

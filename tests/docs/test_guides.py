@@ -26,7 +26,11 @@ def test_the_guide_runs_as_typed(tmp_path, monkeypatch, page, out):
 
 def test_failover_passes_over_the_mirror_that_fails_with_the_first(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert "['near-1', 'far'] far\n" in follow("docs/guides/failover.md")
+    assert "['near-1', 'far'] far\n" in follow("docs/guides/failover.md", apart=["py", "bash"])
+    policy = probewise.load("hedge.json")
+    search = policy.start()
+    probes = [*search.due(0), *search.due(search.wake)]
+    assert [probe.box[:4] for probe in probes] == ["near", "far"] and search.wake <= 2
 
 
 def test_the_scheduled_retraining_commands_run(cli, tmp_path):

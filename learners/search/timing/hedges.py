@@ -21,7 +21,7 @@ _USUAL = 0.4  # The quantile of its answers that counts as usual.
 _RETRY = 2.5  # Usual latencies, for what a slow probe costs beyond its delay.
 _LEADERS, _ANCHORS, _ROWS_TO_TUNE = 8, 24, 600
 # Even a log without spells is no promise that a box will never go down.
-_LEAST_GAIN, _PERSISTENCE = 0.25, (0.8, 0.97)
+_LEAST_GAIN, _PERSISTENCE = 0.25, (0.8, 0.92)
 
 
 def _answer_times(problem: Problem) -> Floats:

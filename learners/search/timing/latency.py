@@ -20,6 +20,7 @@ from ..sampling import training_sample
 from ..settings import Settings, UnmetTarget
 
 _MOST_TESTED, _STEPS = 5000, 200
+_AMONG_WAYS = 2 / 3  # Of the error allowed, since the way that scores best may have been lucky.
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +74,8 @@ class LatencyTest:
         settings, table = self.settings, self.table
         late = Observations((found.waits > (settings.max_latency or 0) * (1 + 1e-9)) * 1.0)
         estimate = Estimate.of(late, table.weights, Clusters.within(table))
-        bound = estimate.interval(two_sided(settings.target_confidence), [], True).high
+        doubt = (1 - settings.target_confidence) * _AMONG_WAYS
+        bound = estimate.interval(two_sided(1 - doubt), [], True).high
         return bound <= 1 - settings.latency_quantile
 
 

@@ -69,7 +69,8 @@ class Runs:
 
     def greedy(self) -> list[int]:
         """Order the boxes: each of the first few is the one that most shortens a race so far."""
-        scores, shares = np.where(self.times <= self.horizon, self.times, self.lost), self.shares
+        in_time = np.isfinite(self.times) & (self.times <= self.horizon)
+        scores, shares = np.where(in_time, self.times, self.lost), self.shares
         boxes, best = list[int](), np.full(len(scores), self.lost)
         while len(boxes) < min(self.problem.width, self.cores + _MOST_SLICES):
             means = shares @ np.minimum(scores, best[:, None]) + 1e-6 * shares @ scores
