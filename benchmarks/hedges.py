@@ -67,7 +67,7 @@ class MovingHedge(FixedHedge):
         self._averages += 0.02 * (self._means - self._averages)
         for box, (took, answered) in ran.items():
             seen = took if answered else max(took, self._averages[box])
-            self._averages[box] += 0.5 * (seen - self._averages[box])
+            self._averages[box] += 0.7 * (seen - self._averages[box])
         self._delay *= math.exp(0.3 * (len(ran) - LOAD))
 
 

@@ -21,7 +21,7 @@ _USUAL = 0.4  # The quantile of its answers that counts as usual.
 _RETRY = 2.5  # Usual latencies, for what a slow probe costs beyond its delay.
 _LEADERS, _ANCHORS, _ROWS_TO_TUNE = 8, 24, 600
 # Even a log without spells is no promise that a box will never go down.
-_LEAST_GAIN, _PERSISTENCE = 0.25, (0.8, 0.92)
+_LEAST_GAIN, _PERSISTENCE, _HOPE = 0.25, (0.8, 0.92), 0.6
 
 
 def _answer_times(problem: Problem) -> Floats:
@@ -45,12 +45,13 @@ def hedge(problem: Problem, remembers: bool, by_context: bool, seed: int) -> Pla
     """Fit a hedge, or one for each neighbourhood of the context and a forest to pick it."""
     sample = recent(problem, _ROWS_TO_TUNE * (1 if remembers else 2), seed)
     dynamics = _dynamics(problem) if remembers else {}
+    hope = _HOPE * dynamics.get("gain", 0.0)
     # Pacing would hide what a delay spends, so each is tried without.
-    trials = [replace(_ranked(problem, factor), **dynamics) for factor in _FACTORS]
+    trials = [replace(_ranked(problem, factor, hope), **dynamics) for factor in _FACTORS]
     factor = _FACTORS[_best_of(trials, sample)]
 
     def fitted(part: Problem) -> Hedge:
-        return replace(_ranked(part, factor), **dynamics, allowance=problem.allowance)
+        return replace(_ranked(part, factor, hope), **dynamics, allowance=problem.allowance)
 
     if not by_context or problem.context is None:
         return fitted(problem)
@@ -105,8 +106,12 @@ def _best_of(plans: list[Hedge], sample: Problem) -> int:
     return 1 + first_least(spent)
 
 
-def _ranked(problem: Problem, factor: float) -> Hedge:
-    """Return the hedge, with no memory, whose delays are that multiple of the usual latencies."""
+def _ranked(problem: Problem, factor: float, hope: float = 0.0) -> Hedge:
+    """Return the hedge, with no memory, whose delays are that multiple of the usual latencies.
+
+    ``hope`` moves each mean that share of the way to the usual latency. A box in a slow spell
+    costs one search, whereas one in a good spell serves many, so it is worth trying sooner.
+    """
     assert problem.timing is not None
     times, usual, longest = _answer_times(problem), _quantiles(problem, _USUAL), _longest(problem)
     prices = problem.offered_prices * (problem.allowance is None)
@@ -124,6 +129,7 @@ def _ranked(problem: Problem, factor: float) -> Hedge:
         together[box] = tuple(float(f"{each:.3g}") for each in extra)
     chances = (problem.shares @ np.isfinite(times) + 1 / problem.independent).clip(max=1)
     pays = chances * (problem.give_up - problem.cost_range[0]) > prices + worth * usual
+    means = means - hope * np.maximum(means - usual, 0)
     means = np.append(np.where(pays, means, np.inf), np.sort(means)[:3].mean())
     delays = np.full(len(usual), np.inf) if factor == math.inf else factor * usual
     lists = means, np.append(tolls, np.median(tolls)), np.append(delays, np.median(delays))
