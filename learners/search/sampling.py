@@ -25,6 +25,7 @@ from .waiting import filled_latencies, timed
 _LEAST_TO_SPLIT = 20
 _CELLS_TO_COMPARE = 250_000
 _LEAST_TO_COMPARE = 2000
+_ROWS_IN_FOLDS = 16_000
 _CELLS_TO_GROW = 20_000_000
 
 
@@ -104,7 +105,9 @@ class Material:
         if problem.times is not None:
             rows = np.sort(np.argsort(problem.times, kind="stable")[-size:])
         folded = folded and len(rows) >= _LEAST_TO_SPLIT
-        cut = folds(sample.take(rows), seed=settings.seed) if folded else []
+        # A memory learns from the latest rows alone, so on a long log more folds only repeat work.
+        count = min(max(_ROWS_IN_FOLDS // len(rows), 1), 5) if settings.memory else 5
+        cut = folds(sample.take(rows), count, settings.seed) if folded else []
         if cut and len(table) > SAMPLE <= len(sample) and not (settings.memory or guessed):
             # So many scenarios need no folds: one test is as sharp, at a fraction of the work.
             rows = np.sort(shuffled[: 4 * size])

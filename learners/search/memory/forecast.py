@@ -53,8 +53,9 @@ def forecast(stream: Stream) -> Forecast:
     found = rivals[0]  # With no total outage in the log, nothing speaks for giving up unprobed.
     if np.inf > problem.give_up == problem.capped.min(axis=1).max():
         # Few outages end within one log, so a long wait must gain clearly.
-        totals = np.array([stream.total(rival) for rival in rivals])
-        found = rivals[int(np.argmax(totals <= totals.min() + _CLEARLY * np.ptp(totals)))]
+        totals = [stream.total(rival) for rival in rivals[:2]]
+        totals += [stream.total(rival) for rival in rivals[2:] if totals[1] <= totals[0]]
+        found = rivals[int(np.argmax(totals <= min(totals) + _CLEARLY * np.ptp(totals)))]
     # Such logs, as of tests, have few answers to learn from. A mean of two forecasts errs less.
     pooling = 0.5 * (stream.sees_all or math.isinf(problem.give_up))
     return replace(found, priors=_rows(priors[-1]), pooling=pooling)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from operator import mul
 from typing import Any, ClassVar, Self
 
@@ -105,26 +106,27 @@ class Forecast:
         """Do as for any ranking."""
         if not note.streak and len(self.levels) > 1:
             return -math.inf, -math.inf  # It may be better than all, which only a probe can show.
-        shared, last = note_inputs(note, age), note.cost if note.streak > 0 else math.inf
-        chances, priors = [0.0], self.priors[min(box, len(self.priors) - 1)]
-        for level, prior, models in zip(self.levels, priors, self.weights, strict=True):
-            model = models[NEW if not note.streak else GOOD if last <= level else BAD]  # type: ignore[operator]
-            inputs = level_inputs(shared, prior, note.mean is not None and note.mean <= level)
-            odds = max(sum(map(mul, model, inputs)), -30.0)
-            chances.append(max(1 / (1 + math.exp(-odds)), chances[-1]))
+        shared, streak, mean = note_inputs(note, age), note.streak, note.mean
+        last, chance, chances = note.cost if streak > 0 else math.inf, 0.0, []
+        priors = self.priors[box if box < len(self.priors) else -1]
+        for place, level in enumerate(self.levels):
+            kind = NEW if not streak else GOOD if last <= level else BAD  # type: ignore[operator]
+            inputs = level_inputs(shared, priors[place], mean is not None and mean <= level)
+            odds = sum(map(mul, self.weights[place][kind], inputs))
+            own = 1 / (1 + math.exp(-odds if odds > -30.0 else 30.0))
+            chances.append(chance := own if own > chance else chance)
         if self.pooling:
-            rate = (note.quick + note.middling) / 2 + _LEAST_RATE
-            factor = (rate / chances[-1]) ** self.pooling
+            factor = (((note.quick + note.middling) / 2 + _LEAST_RATE) / chance) ** self.pooling
             chances = [chance * factor for chance in chances]
         price = _faded(note.last_price(price), price, age / _PRICE_AGE)
         # Its price with the other outcome dates from before the streak.
-        other = note.down_price if note.streak > 0 else note.up_price
-        other = _faded(other, price, (age + abs(note.streak)) / _PRICE_AGE)
-        up, down = (price, other) if note.streak > 0 else (other, price)
-        total, least = self.thrift * (down + chances[-1] * (up - down)), math.inf
-        for value, below, chance in zip(self.values, chances, chances[1:], strict=False):
-            total += value * (chance - below)
-            least = min(least, total / chance)
+        other = note.down_price if streak > 0 else note.up_price
+        other = _faded(other, price, (age + abs(streak)) / _PRICE_AGE)
+        up, down = (price, other) if streak > 0 else (other, price)
+        total, least, below = self.thrift * (down + chances[-1] * (up - down)), math.inf, 0.0
+        for place, chance in enumerate(chances):
+            total, below = total + self.values[place] * (chance - below), chance
+            least = total / chance if total / chance < least else least
         return least, least
 
     def words(self, say: Wording) -> list[str]:
@@ -161,17 +163,27 @@ def _listing(order: str, level: float, say: Wording) -> list[str]:
 
 def _faded(noted: float | None, usual: float, age: float) -> float:
     """Move a noted value towards the usual one: hardly at first, and halfway at the age of 1."""
-    return usual if noted is None else usual + (noted - usual) * 0.5 ** (age * age)
+    return (
+        usual if noted is None or noted == usual else usual + (noted - usual) * 0.5 ** (age * age)
+    )
 
 
 def note_inputs(note: BoxStatistics, age: float) -> tuple[float, ...]:
     """Return those of a model's inputs that are the same for every level."""
+    by_age, rates = _age_inputs(age), _log_odds(note.quick, note.middling, note.slow)
+    kept, streak = by_age[0], math.log1p(abs(note.streak))
+    return *by_age, streak * kept, rates[0] * kept, rates[1] * kept, rates[2] * kept
+
+
+@lru_cache(maxsize=4096)  # From one search to the next, most notes and ages recur.
+def _age_inputs(age: float) -> tuple[float, ...]:
     kept, age = 1 / (1 + age / _LONG_AGO), max(age, 1.0)
-    rates = (
-        math.log((r + 0.01) / (1.01 - r)) * kept for r in (note.quick, note.middling, note.slow)
-    )
-    streak = math.log1p(abs(note.streak)) * kept
-    return kept, math.log1p(4 / age), math.log1p(64 / age), 1 / (1 + age / 8), streak, *rates
+    return kept, math.log1p(4 / age), math.log1p(64 / age), 1 / (1 + age / 8)
+
+
+@lru_cache(maxsize=4096)
+def _log_odds(*rates: float) -> tuple[float, ...]:
+    return tuple(math.log((rate + 0.01) / (1.01 - rate)) for rate in rates)
 
 
 def level_inputs(shared: Sequence[Any], prior: Any, mostly_within: Any) -> tuple[Any, ...]:

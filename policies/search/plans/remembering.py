@@ -46,19 +46,23 @@ class Remembering(Plan):
         for box in range(len(memory_view.names)):
             if box not in state.absent:
                 note, age = memory_view.recall(box, self.tick)
-                queue.append((*rank(box, note, age, self.prices[min(box, known)]), box, note, age))
+                queue.append(
+                    (*rank(box, note, age, self.prices[box if box < known else -1]), box, note, age)
+                )
         queue.sort()
-        ranked = [(box, note, self.healthy[min(box, known)]) for _, _, box, note, _ in queue]
+        ranked = [(b, note, self.healthy[b if b < known else -1]) for _, _, b, note, _ in queue]
         if (first := retry(ranked, state, self.sees_all)) is not None:
             # It is marked at once, so that searches alongside do not all wait for it too.
             memory_view.memory._amend(
                 memory_view.names[first], retried=memory_view.memory._searches
             )
             yield first, None
+        lacking = True
         for _, level, box, note, age in queue:
             written_off = note.turn and note.streak < 0 and age < self.ranking.patience
-            lacking = not written_off and not state.chooser.chosen(state)
-            if box != first and (state.best > level or state.best == math.inf or lacking):
+            lacking = lacking and not state.chooser.chosen(state)
+            is_due = lacking and not written_off
+            if box != first and (state.best > level or state.best == math.inf or is_due):
                 yield box, None
 
     def adopt(self, memory: Memory, names: tuple[str, ...]) -> None:

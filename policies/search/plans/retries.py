@@ -60,10 +60,11 @@ def retry(
     price = health.price
     for box, note, health in ranked[1:]:
         is_due = searches - max(note.retried, note.turn * (note.streak < 0)) >= RETRY_AFTER
-        total = health.outlook(note)
         if is_due and not told:
-            total = min(total, health.at_best(note))
-        elif note.streak < (_STEADY if told else 1) or not (is_due or note.retried):
+            total = min(health.outlook(note), health.at_best(note))
+        elif note.streak >= (_STEADY if told else 1) and (is_due or note.retried):
+            total = health.outlook(note)
+        else:
             continue
         if total + _WORTHWHILE * min(price, health.price) < to_beat and state.affords(box):
             found.append((total, box))
