@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from .baselines import reservation_rounds
 
 _HORIZON = 24  # Moves stay within so many first steps.
 _BINS = 128
+_MOST_ROWS = 4000  # An order gains little from more.
 _WORK = 100_000_000  # Scenario steps that one local search may replay.
 _TRIED = 6  # Boxes for each place.
 
@@ -69,12 +71,13 @@ def local_search(
     The greedy orders are correlated Weitzman's on the costs, and on each cost less its scenario's
     least, which suits scenarios that differ in level. The boxes in ``opened`` stay first.
     """
-    cells = _cells(problem)
-    horizon = min(problem.width, len(opened) + horizon)
-    orders = [completed(problem, start) for start in starts]
+    whole, horizon = problem, min(problem.width, len(opened) + horizon)
+    if len(problem) > _MOST_ROWS:
+        problem = replace(problem, context=None).thinned(_MOST_ROWS, np.random.default_rng(0))
+    cells, orders = _cells(problem), [completed(whole, start) for start in starts]
     for costs in problem.capped, regrets(problem):
         boxes, _ = reservation_rounds(problem, SortedCosts(costs, np.inf), opened, horizon)
-        orders.append(completed(problem, boxes))
+        orders.append(completed(whole, boxes))
     ends, steps = _replayed(cells, [order[:horizon] for order in orders], len(opened))
     best = first_least(ends @ problem.shares)
     if not work:

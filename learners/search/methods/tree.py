@@ -24,7 +24,7 @@ _LEAST_LEAF = 8
 _LEAST_TO_SPLIT = 40
 _CELLS_TO_JUDGE = 40_000
 _QUICK_STEPS = 10  # Later steps matter little when a split is judged.
-_SIDE_WORK = 10_000_000
+_SIDE_WORK = 3_000_000
 
 Head = Sequence[int]  # The boxes probed before a branch, which tests the last of them.
 

@@ -79,6 +79,9 @@ class Order(Plan):
             bar = self.skip_thresholds[step[0]] if self.skip_thresholds else -math.inf
             if math.inf > say.give_up <= bar:
                 continue
+            if most is not None and len(lines) > most:  # It is only counted.
+                lines.append(lines[-1])
+                continue
             (text, when), unless = self._condition(say, turn), ""
             card = say.card(when, step)
             if turn and bar > -math.inf:
