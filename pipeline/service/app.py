@@ -17,6 +17,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.exposition import choose_encoder
 
 from ...policies.common.errors import InputError
+from ...policies.common.files import local_path
 from ...policies.common.options import POSITIVE, Check, Options, option, real
 from ...policies.search.live import Live
 from . import bodies
@@ -98,6 +99,8 @@ def application(store: str, serving: Serving) -> FastAPI:
     ProcessCollector(registry=(registry := CollectorRegistry()))
     exploring = serving.explore, serving.explore_budget
     live = Live(store, serving.log, *exploring, serving.memory, Telemetry(registry))
+    if serving.log is not None:  # Better to fail now than to lose every search's line.
+        local_path(serving.log, "a log").mkdir(parents=True, exist_ok=True)
     searches = OpenSearches(live, serving.max_memory * 2**20, serving.expire, registry)
     page = StatusPage(serving.log, store)
 

@@ -4,7 +4,6 @@ import asyncio
 import math
 import sys
 from itertools import accumulate
-from pathlib import Path
 from time import monotonic
 
 from starlette.responses import HTMLResponse, PlainTextResponse, Response
@@ -44,8 +43,7 @@ class StatusPage:
 
 
 def _page(log: str, store: str) -> str:
-    files = log_files(log) if Path(log).expanduser().exists() else []
-    files.sort(key=lambda file: -file.stat().st_mtime)
+    files = sorted(log_files(log), key=lambda file: -file.stat().st_mtime)
     sizes = accumulate((file.stat().st_size for file in files), initial=0)
     newest = [file for file, before in zip(files, sizes, strict=False) if before < _MOST_BYTES]
     found = status_of(newest[::-1], store)

@@ -118,7 +118,8 @@ class Status(Described):
             key, box = each["measure"], each["box"]
             name = f"Price of {box}" if box else _TITLES.get(key, key.capitalize())
             promised = f"{each['limit'] or ''} {_number(each['promised'], key)}".strip()
-            verdict = {True: "kept", False: "missed", None: ""}[each["kept"]]
+            unsure = "within noise" if each["limit"] and each["seen"] is not None else ""
+            verdict = {True: "kept", False: "missed", None: unsure}[each["kept"]]
             rows.append([name, promised, f"{_number(each['seen'], key)} {verdict}".strip()])
         if rows:
             yield Table(["For each search", "From training", "In service"], rows)

@@ -1,7 +1,7 @@
 """``probewise status``: what a policy is doing in service, beside what it promised."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -16,11 +16,11 @@ from ...policies.search.recording import Moment, iso_time, seconds_of
 from ..search.retraining.store import Store
 from .drift import shifts
 from .lines import log_files
+from .promises import promises_of
 from .result import Status
-from .summary import Figures, Summary, Timeline, quantile
+from .summary import Figures, Summary, Timeline
 
 _RECENT = 20
-_OF_ANSWERS = "accuracy", "agreement", "chance"
 _PAGE = Check(lambda path: str(path).lower().endswith((".html", ".htm")), "a name such as a.html")
 
 
@@ -91,7 +91,7 @@ def status_of(
             if digest == champion.digest or (version and version == champion.version)
         }
         usual = Summary(part for key, part in own.items() if not key[2])
-        promises = list(_promises(champion.policy, usual, Summary(own.values())))
+        promises = list(promises_of(champion.policy, usual, Summary(own.values())))
         if follower.file is not None and champion.version is not None:
             history = [entry.to_data() for entry in Store(follower.file.parent).entries()]
     return Status(
@@ -108,51 +108,3 @@ def status_of(
             for place in timeline.skipped[:1]
         ],
     )
-
-
-def _promises(policy: Policy, usual: Summary, every: Summary) -> Iterator[Figures]:
-    """Yield what a policy was held to or was expected to do, beside what its searches show.
-
-    Nothing was promised of exploring, so the ``usual`` searches count. Labels count in ``every``.
-    """
-    seen, facts = usual.figures(), policy.training
-    for measure, sign in ("paid", 1), ("total", policy.sign):
-        if seen[measure] is not None:  # A budget for exploring lets a search add only some boxes.
-            seen[measure] -= sign * seen["exploring"]
-    selection = facts.get("selection", {})
-    means = {each["name"]: each["mean"] for each in selection.get("candidates", ())}
-    expected = {"total": means.get(selection.get("winner"), facts.get("mean"))}
-    expected |= selection.get("expected", {})
-    success = "served"
-    if (hidden := policy.hidden) and not hidden.graded:
-        seen |= {key: value for key, value in every.figures().items() if key in _OF_ANSWERS}
-        success = "agreement" if hidden.reference_box else "accuracy"
-        success = "chance" if seen[success] is None else success
-        if "cost" in expected and policy.give_up_cost is None:
-            expected[success] = 1 - expected.pop("cost") / hidden.wrong
-    if target := policy.target:
-        measure = success if target.measure == "success" else target.measure
-        is_floor = target.measure == "success" or (measure == "cost" and policy.maximize)
-        yield _promise(measure, target.level, seen[measure], "at least" if is_floor else "at most")
-    else:  # With a target, candidates are compared at some other rate than the policy's.
-        yield from (_promise(k, mean, seen[k]) for k, mean in expected.items() if mean is not None)
-    if (timing := policy.timing) and timing.max_latency is not None:
-        wait = quantile(sorted(usual.waits), timing.latency_quantile)
-        yield _promise(
-            f"wait p{100 * timing.latency_quantile:g}", timing.max_latency, wait, "at most"
-        )
-    if timing and timing.deadline < math.inf:
-        yield _promise("longest wait", timing.deadline, max(usual.waits, default=None))
-    for box, price in zip(policy.boxes, policy.prices, strict=True):
-        if (found := seen["boxes"].get(box)) and found["asked"] and not policy.pays_time:
-            yield _promise("price", price, found["spend"] / found["asked"]) | {"box": box}
-
-
-def _promise(
-    measure: str, promised: float, seen: float | None, limit: str | None = None
-) -> Figures:
-    row = {"measure": measure, "box": None, "limit": limit, "promised": float(promised)}
-    if limit is None or seen is None:
-        return row | {"seen": seen, "kept": None}
-    is_kept = math.isclose(seen, promised) or (seen > promised) == (limit == "at least")
-    return row | {"seen": seen, "kept": is_kept}

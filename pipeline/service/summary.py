@@ -20,6 +20,7 @@ _DAY = 86400
 _PERIODS = 1, 5, 15, 60, 300, 900, 3600, 3 * 3600, _DAY, 7 * _DAY, 28 * _DAY, 364 * _DAY
 _MOST_PERIODS = 48
 _MONDAY = 4 * _DAY  # The first of 1970.
+_FEW = 30
 _ENDS = 1000  # So many of the champion's first searches, and of its last, are kept whole.
 # Each mean, and the count of the searches that it is known for.
 _MEANS = dict.fromkeys(["served", "probes", "paid", "exploring"], "searches")
@@ -56,6 +57,7 @@ class Summary:
         sums["spend"] += paid
         paid = paid if search.paid is None else search.paid  # On several cores, it is the wait.
         sums["paid"] += paid
+        sums["paid squared"] += paid * paid
         if (choice := search.choice if search.probewise_log > 1 else _best(search)) is not None:
             sums["served"] += 1
             for box in search.choices or (choice,):
@@ -63,6 +65,7 @@ class Summary:
         if type(search.cost) is float:  # Not "inf", and not format 1, which lacks it.
             sums["costed"] += 1
             sums["cost"] += search.cost
+            sums["cost squared"] += search.cost * search.cost
             sums["total"] += search.total or search.cost + (-paid if search.maximize else paid)
         if search.chance is not None:
             sums["claims"] += 1
@@ -71,6 +74,13 @@ class Summary:
             self.waits.append(search.wait)
         for box in search.resting:
             sums["rested", box] += 1
+
+    def error(self, name: str) -> float:
+        """Return the standard error of a mean: the price paid, the cost, or a share."""
+        if (count := self.sums[_MEANS[name]]) < _FEW:
+            return math.inf
+        squares = self.sums.get(f"{name} squared", self.sums[name])
+        return math.sqrt(max(squares - self.sums[name] ** 2 / count, 0)) / count
 
     def figures(self) -> Figures:
         """Return counts, and means for each search. One that is not known is None."""

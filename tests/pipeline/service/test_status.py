@@ -70,7 +70,9 @@ def test_a_new_champion_is_no_drift_and_is_held_to_its_own_promise(cli):
     assert (promise["measure"], promise["promised"], promise["kept"]) == ("paid", 1.5, True)
     assert promise["seen"] < 1.2 and found.champions[1]["paid"] > 3  # Exploring is left out.
     replace(new, target=Target("max_price", 0.9, 0.9, "cost")).save("strict.json")
-    traffic(probewise.Live("strict.json", "log"), 5)
+    traffic(probewise.Live("strict.json", "log", explore=0), 5)
+    assert "within noise" in cli("status", "log", "--store", "strict.json").stdout
+    traffic(probewise.Live("strict.json", "log", explore=0), 100)
     assert "miss a target" in cli("status", "log", "--store", "strict.json").stdout
 
 
@@ -83,6 +85,16 @@ def test_a_store_adds_its_history_and_what_training_expected(cli):
     assert found.promises[0]["promised"] == pytest.approx(promised, rel=0.1)
     assert found.promises[0]["seen"] == found.overall["total"]
     assert "promoted, version 1" in found.explain()
+
+
+def test_a_cascade_is_set_beside_the_accuracy_and_the_price_of_its_cross_validation(tmp_path):
+    live = probewise.Live(cascade(), tmp_path, explore=0)
+    for n in range(8):
+        live.label(ask(live, None, n % 4).scenario, correct=n > 0)
+    promises = probewise.status(tmp_path, cascade()).promises
+    found = {each["measure"]: (each["promised"], each["seen"]) for each in promises}
+    assert found["accuracy"] == (1, 7 / 8)
+    assert found["paid"] == (pytest.approx(2.25, rel=0.15), 2.25)  # The folds are a sample.
 
 
 def test_a_cascade_needs_no_labels_and_uses_those_that_come(tmp_path):
@@ -105,7 +117,7 @@ def test_a_cascade_needs_no_labels_and_uses_those_that_come(tmp_path):
 def test_exploring_shows_how_often_a_cascade_agrees_with_its_reference(tmp_path):
     hidden = replace(cascade().hidden, reference_box="large")
     policy = replace(cascade(), hidden=hidden, target=Target("min_success", 0.9, 0.9))
-    for explore, said in (1, "AAAB"), (0, "BB"):
+    for explore, said in (1, "AAAB" * 40), (0, "BB"):
         for each in said:
             ask(probewise.Live(policy, tmp_path, explore), None, said=each)
     found = probewise.status(tmp_path, policy)
