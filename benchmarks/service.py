@@ -144,6 +144,7 @@ def status(policy: Path, log: Path, searches: int) -> tuple[float, float]:
     used = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     seconds, _ = measure("status", log, "--store", policy, "--out", log / "page.html")
     used = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - used
+    assert f"{searches:,} searches" in (log / "page.html").read_text(encoding="utf-8")
     heading(f"{searches:,} searches", ["Reader", "Seconds", "CPU seconds"])
     row("json.loads", f"{wall:.2f}", f"{cpu:.2f}")
     row("status", f"{seconds:.2f}", f"{used:.2f}")
