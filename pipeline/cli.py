@@ -1,13 +1,10 @@
 """The ``probewise`` command: finds the subcommand, and turns bad input into one message."""
 
-import atexit
-import gc
-import importlib
 import io
 import sys
 import warnings
 from contextlib import suppress
-from types import ModuleType
+from functools import partial
 from typing import Any
 
 import click
@@ -15,6 +12,7 @@ import click
 from ..policies.common.credentials import redacted
 from ..policies.common.errors import DataWarning, InputError
 from ..policies.common.words import printable
+from .common.importing import imported
 
 # Each command is a function, named here by its module. The summaries stand here too, so that
 # --help imports none of them.
@@ -57,7 +55,6 @@ _COMMANDS = {
         "broadcast": ("broadcast.api.broadcast", "Share probes among waiting clients."),
     },
 }
-_OBJECTS_A_COLLECTION = 50_000  # Later imports and large plans make many, and next to no garbage.
 
 
 class _BadInput(click.ClickException):
@@ -84,12 +81,15 @@ class _Commands(click.Group):
         return [name for section in _COMMANDS.values() for name in section]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        from .common.flags import as_command
-
         for section in _COMMANDS.values():
             if cmd_name in section:
                 module, _, name = section[cmd_name][0].rpartition(".")
-                return as_command(cmd_name, getattr(_imported(f"{__package__}.{module}"), name))
+                load = partial(imported, is_brief=cmd_name == "exec")
+                function = getattr(load(f"{__package__}.{module}"), name)
+                found: click.Command = load(f"{__package__}.common.flags").as_command(
+                    cmd_name, function
+                )
+                return found
         return None
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -121,20 +121,6 @@ class _Commands(click.Group):
                     f"{place}{error.strerror or error}. Check the path, its permissions and the "
                     "free space, then run the command again."
                 ) from error
-
-
-def _imported(module: str) -> ModuleType:
-    """Import it, and spare the garbage collector from ever looking through all that this makes."""
-    if module not in sys.modules and gc.isenabled():
-        gc.disable()
-        try:
-            importlib.import_module(module)
-        finally:
-            gc.freeze()
-            gc.set_threshold(_OBJECTS_A_COLLECTION)
-            gc.enable()
-            atexit.register(gc.freeze)  # The last collection alone would take a quarter second.
-    return importlib.import_module(module)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
