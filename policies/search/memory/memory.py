@@ -212,7 +212,7 @@ class Memory:
         memory._wins = max((note.won for note in memory._notes.values()), default=0)
         memory._clock, memory._tick = number(data["clock"]), number(data["tick"])
         memory._searches = max(int(data.get("searches", 1)), 1)
-        memory._credit = min(max(number(data.get("credit", 0.0)), -100.0), 100.0)
+        memory._credit = min(max(number(data.get("credit", 0.0)), -24.0), 24.0)
         return memory
 
     def _text(self) -> str:

@@ -12,8 +12,8 @@ from ..outline import Card, Line, Wording
 from ..state import ASK, WAIT, State, Step
 from .base import Plan, PlanReading
 
-# Credit is counted in allowances. It shortens the delays a little, and a debt soon lengthens them.
-_PACING, _DEBT_SCALE, _MOST_CREDIT = 0.1, 5.0, 12.0
+# Credit is counted in allowances. A little moves the delays gently, and much moves them sharply.
+_GENTLY, _SHARPLY, _MOST_CREDIT = 0.1, 0.004, 12.0
 
 
 class _Failing(State):
@@ -46,7 +46,7 @@ def overlapped(
     clock = state.clock
     assert clock is not None
     credit = clock.account._credit if allowance else 0.0
-    pace = math.exp(min((min(credit, 0) / _DEBT_SCALE) ** 2 - _PACING * credit, 50))
+    pace = math.exp(-_GENTLY * credit - _SHARPLY * credit**3 * (1 if credit < 0 else 1 / 4))
     pace = pace if credit > -_MOST_CREDIT or min(delays) > 0 else math.inf
     yield from _Overlapping(walk, state, delays, pace, enough, ahead).steps()
     if allowance:
