@@ -16,7 +16,15 @@ from ..replay.streams import walk_in_turn
 from ..ties import first_least
 from .timetables import at_once
 
-_FACTORS = 0.0, 1.25, 1.6, 2.5, 5.0, math.inf  # A delay, as a multiple of a box's usual latency.
+_FACTORS = (
+    0.0,
+    1.25,
+    1.6,
+    2.2,
+    3.2,
+    5.0,
+    math.inf,
+)  # A delay, as a multiple of a box's usual latency.
 _USUAL = 0.4  # The quantile of its answers that counts as usual.
 _RETRY = 2.5  # Usual latencies, for what a slow probe costs beyond its delay.
 _LEADERS, _ANCHORS, _ROWS_TO_TUNE = 8, 24, 600
@@ -92,18 +100,15 @@ def recent(problem: Problem, size: int, seed: int) -> Problem:
 
 
 def _best_of(plans: list[Hedge], sample: Problem) -> int:
-    """Return the position of the least total or, under pacing, of the price nearest to its own."""
+    """Return the position of the least total or, under pacing, of the first within its price."""
     if sample.allowance is None:
         scores = (totals(plan, sample) for plan in plans)
         return first_least([sample.shares @ np.nan_to_num(each, posinf=0) for each in scores])
-    spent = []
-    for plan in plans[1:-1]:  # Pacing scales a delay, so it cannot move one of 0 or inf.
+    for place, plan in enumerate(plans[:-2]):  # Pacing scales a delay, so it cannot move inf.
         walk_in_turn(plan, batch := Batch(sample), np.arange(len(sample)))
-        spent.append(abs(sample.shares @ batch.paid - sample.allowance))
-    assert sample.timing is not None
-    if sample.allowance >= sample.timing.parallel * sample.offered_prices.max():
-        return 0
-    return 1 + first_least(spent)
+        if sample.shares @ batch.paid <= sample.allowance:
+            return place
+    return len(plans) - 2
 
 
 def _ranked(problem: Problem, factor: float, hope: float = 0.0) -> Hedge:
