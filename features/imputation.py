@@ -59,7 +59,7 @@ def with_late_boxes(table: ScenarioTable, seed: int) -> tuple[ScenarioTable, tup
     if not whole.any() or not (late := np.flatnonzero(untried[fair].any(axis=0))).size:
         return table, ()
     rng, old = np.random.default_rng(seed), np.delete(np.arange(len(table.boxes)), late)
-    names = "costs", "prices", "signals", "answers", "replies"
+    names = "costs", "prices", "signals", "answers", "replies", "blank_prices"
     cells = {name: np.array(v) for name in names if (v := getattr(table, name)) is not None}
     shown = [cells[n][:, old].reshape(len(table), -1) for n in names[:3] if n in cells]
     ranks = np.array((pd.DataFrame(np.hstack(shown)).rank(pct=True) - 0.5).fillna(0)) / 2

@@ -24,7 +24,6 @@ from .terms import NewTerms, young_boxes
 from .timeline import LEAST_NEW, Timeline
 
 _TRIAL_ROWS = 2000
-_WORTH_A_CHANGE = 0.005  # Of the champion's total.
 _NO_EXPLORATION = (
     "The new searches never explore, so they cannot show that a box which the champion leaves out "
     "has become better, and retraining will seldom move. Search with explore=0.05 (--explore), or "
@@ -102,8 +101,8 @@ def _on_new_terms(
 ) -> Verdict | None:
     """Learn from the whole log, and test that way of learning out of fold.
 
-    The champion is flattered on the scenarios that it learned from. So if those are the test, and
-    the challenger does better where both have learned from them, the folds can only veto it.
+    The champion is flattered on the scenarios that it learned from. If those are the test, the two
+    are first compared where both have learned from them, and the folds can then only veto.
     """
     settings, past = request.settings, timeline.faded(request.options.fading)
     if _better_alone(past.table, past.clock >= change, settings, clear=True):
@@ -116,14 +115,16 @@ def _on_new_terms(
         _learn(past, change, settings),
     )
     gate = Gate(champion.policy, request.options, request.unobserved).held_to(settings, test)
-    presumed = bool(terms.retired or (terms.young and not terms.added))
+    presumed, fitted = bool(terms.retired or (terms.young and not terms.added)), None
     known = (past.met[tested] <= champion.crowned).mean() > 0.5 or champion.overlaps(test)
     if known and len(past.table) >= champion.policy.training.get("scenarios", 0) / 2:
         alike, _ = gate.measure(challenger.policy, test, request.options.confidence)
-        presumed |= alike.gain > max(alike.min_gain, _WORTH_A_CHANGE * abs(alike.champion))
-    outcome = gate.cross_validate(parts, presumed)
+        presumed |= alike.gain > alike.min_gain
+        if champion.has_learner(settings.learner):  # Then the challenger is flattered as much.
+            presumed, fitted = presumed or (alike.gain < 0 and not alike.min_gain), alike
+    outcome = gate.cross_validate(parts, presumed, fitted)
     reason = f"{terms} {outcome.reason}"
-    if outcome.passed and known and outcome.comparison.low <= outcome.comparison.min_gain:
+    if known and outcome.comparison.low <= outcome.comparison.min_gain:
         reason += " The champion had learned from those scenarios, which favours it."
     return Verdict(outcome.passed, reason, challenger, outcome.comparison, new_terms=True)
 

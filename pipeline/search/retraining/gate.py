@@ -177,12 +177,16 @@ class Gate:
         return Outcome.of(passed, counted(comparison.scenarios, "new scenario"), reason, comparison)
 
     def cross_validate(
-        self, folds: Sequence[tuple[Policy, ScenarioTable]], presumed: bool
+        self,
+        folds: Sequence[tuple[Policy, ScenarioTable]],
+        presumed: bool,
+        fitted: Comparison | None,
     ) -> Outcome:
         """Test challengers on their folds, against a champion that was learned on other terms.
 
         Such a champion has no claim to the benefit of the doubt, so ten times the usual error is
-        allowed, up to an even chance. If it is ``presumed`` worse, it must win clearly to stay.
+        allowed, up to an even chance. If it is ``presumed`` worse, it must win clearly to stay,
+        and by more than the challenger gains from being ``fitted`` to the scenarios of the test.
         """
         confidence = self.options.confidence
         parts, targets = zip(*(self.measure(*fold, confidence) for fold in folds), strict=True)
@@ -192,10 +196,11 @@ class Gate:
         passed, reason = first or _on_totals(found)
         change = f"{'gained' if found.gain >= 0 else 'lost'} {figure(abs(found.gain))} a search"
         if not first and not passed:
+            flattery = max(fitted.gain - found.gain, 0) if fitted else 0.0
             leads = found.gain > found.min_gain + 1e-12 * abs(found.challenger)
             if leads and found.lead >= ndtri(max(1 - 10 * (1 - confidence), 0.5)):
                 passed, reason = True, f"the challenger {change}, though that may be by chance"
-            elif presumed and found.high >= -_HANDICAP * abs(found.champion):
+            elif presumed and found.high + flattery >= -_HANDICAP * abs(found.champion):
                 passed, reason = True, f"the challenger {change}, and is not clearly worse"
         return Outcome.of(
             passed, f"{counted(found.scenarios, 'scenario')}, out of fold", reason, found

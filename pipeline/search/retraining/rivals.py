@@ -62,6 +62,11 @@ class Champion:
         vanished = tuple(sorted(lacking(recent, self.policy.boxes)))
         return Drift(True, 0.0, (), appeared, vanished) if appeared or vanished else None
 
+    def has_learner(self, learner: str) -> bool:
+        """Whether it was learned by this learner, or by a choice among several if that is auto."""
+        several = len(self.policy.training.get("selection", {}).get("candidates", ())) > 1
+        return several if learner == "auto" else learner == self.policy.learner
+
     def overlaps(self, table: ScenarioTable) -> bool:
         """Whether the policy's own record shows it to have learned from some of the scenarios."""
         stored = self.policy.training.get("fingerprint", {})

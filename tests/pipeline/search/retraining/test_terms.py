@@ -149,3 +149,4 @@ def test_a_new_box_is_taken_up_without_losing_the_log_from_before(tmp_path, mode
     champion = probewise.load(service.store)
     assert result.decision == "promoted" and "next" in champion.order
     assert champion.training["scenarios_used"] > 550
+    assert "more is known of 'next'" in service.serve(500, offered=offered).retrain().reason
