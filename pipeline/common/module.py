@@ -4,6 +4,7 @@ import json
 import re
 from importlib import import_module
 from importlib.metadata import version
+from typing import Any
 
 from ...policies.common.files import to_json
 from ...policies.common.saved import Saved
@@ -76,7 +77,8 @@ def module_source(plan: Saved, root: type, summary: str, end: str, any_policy: b
     kinds, without = dict[str, str](), frozenset[str]()
     if isinstance(plan, Policy) and not any_policy:
         used = {*re.findall(r'"kind": ?"([^"]*)"', data), *_BUILT_BY_THE_ENGINE}
-        kinds = {c.__name__: c.kind for c in (*KINDS, Fitted, SkiRental) if c.kind not in used}
+        every: tuple[Any, ...] = (*KINDS, Fitted, SkiRental)
+        kinds = {c.__name__: c.kind for c in every if c.kind not in used}
         idle = (names for field, names in _OPTIONAL.items() if getattr(plan, field) is None)
         without = frozenset(kinds).union(*idle)
     return _TEMPLATE.format(

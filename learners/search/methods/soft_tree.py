@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ....features.problem import Problem
-from ....policies.search.plans import Order, Plan, Thresholds
+from ....policies.search.plans import Branch, Order, Plan, Thresholds
 from ..forests import between
 from ..replay.plans import totals
 from ..stopping import always, levels_before, thresholds, unlimited
@@ -48,5 +48,6 @@ def soft_tree(problem: Problem, rng: np.random.Generator, head: Sequence[int] = 
         part = replace(problem, weights=near).take(np.flatnonzero(near > near.max() / 100))
         plans.append(soft_tree(part, rng, head))
     tree = _forked(always(head), between(costs[ends], costs[ends + 1]).tolist(), plans)
+    assert isinstance(tree, Branch)
     levels = levels_before(problem, head, totals(tree, problem), done)
     return replace(tree, head=Order(unlimited(head), Thresholds(tuple(levels))))

@@ -60,7 +60,7 @@ def render(subject: Subject) -> str:
     curve = metrics["learning_curve"]
     boxes = subject.boxes.sort_values("reservation_value", ascending=not policy.maximize)
     varying = subject.correlations.dropna(how="all").dropna(axis=1, how="all")
-    paired = varying.to_numpy(), tuple(varying)
+    paired = varying.to_numpy(), tuple(map(str, varying))
     return _template().render(
         m=metrics,
         about=subject.about,

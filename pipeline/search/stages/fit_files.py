@@ -45,7 +45,7 @@ def save_fit(fit: Fit, folder: Path) -> None:
     pd.concat(parts).to_parquet(folder / "split.parquet", index=False, use_dictionary=False)
     fit.boxes.to_parquet(folder / "boxes.parquet", index=False)
     fit.marginals.to_parquet(folder / "marginals.parquet", index=False, use_dictionary=["box"])
-    pairs = fit.correlations.stack().rename_axis(["box", "other"]).reset_index(name="correlation")
+    pairs = fit.correlations.stack().reset_index().set_axis(["box", "other", "correlation"], axis=1)
     pairs.to_parquet(folder / "correlations.parquet", index=False)
     grids = _grids(joint)
     facts = {

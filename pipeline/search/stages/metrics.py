@@ -194,7 +194,7 @@ def write_for_dvc(metrics: Metrics, folder: Path) -> None:
     write_text(folder / SUMMARY, to_json(short) + "\n")
     means = {_POLICY: score_of(metrics), **metrics["baselines"]}
     sizes = {metrics["data"]["training"]: means[_POLICY]}
-    tables = {
+    tables: dict[tuple[str, str, str], Mapping[Any, float]] = {
         ("baselines", "policy", "mean"): means,
         ("quantiles", "quantile", "total"): {
             int(p[1:]): x for p, x in held_out["quantiles"].items()
