@@ -1,7 +1,7 @@
 """One request: a search among models, the reply that it comes to, and the exploring after that."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from math import inf
 from time import monotonic
@@ -14,6 +14,7 @@ from ....policies.search.cascade.replies import LikeliestAnswer
 from ....policies.search.drivers import Answer, finish_async
 from ....policies.search.live import Live
 from ....policies.search.running import Probe, Search
+from ....policies.search.state import Step
 from .conversations import Conversation
 from .hooks import Request
 from .judging import Judge
@@ -53,6 +54,14 @@ class ModelSearch:
         self._under_way, self._excused = set[str](), set[str]()
         self._explores = asyncio.get_running_loop().create_future()  # Set once the plan has ended.
         search.explores_later, search._state.excused = True, self._excused
+        search._steps = self._watched(search._steps)
+
+    def _watched(self, steps: Iterator[Step]) -> Iterator[Step]:
+        """Note when only exploring is left. That may begin by waiting for a call that has lost."""
+        for step in steps:
+            if self._search._exploration.began and not self._explores.done():
+                self._explores.set_result(True)
+            yield step
 
     async def serve(self, conversation: Conversation, deadline: float, send: Send) -> None:
         """Search until the reply is settled or the time is up, send it, and go on exploring."""
@@ -98,12 +107,10 @@ class ModelSearch:
 
     async def _probe(self, probe: Probe) -> Answer:
         box, limit, started = probe.box, probe.limit or inf, monotonic()
-        if (explores := self._search.settled) or self._streamed:
-            if not self._explores.done():
-                self._explores.set_result(explores)
-            if not explores:  # A stream has broken off, and no other reply can follow it.
+        if not (explores := self._search.settled):
+            if self._streamed:  # That stream has broken off, and no other reply can follow it.
+                self._explores.set_result(False)
                 await asyncio.Event().wait()
-        else:
             self._asked.append(box)
             self._under_way.add(box)
         replies, errors = ({}, {}) if explores else (self._replies, self._errors)

@@ -851,3 +851,16 @@ def test_whole_replies_are_compared_as_was_learned_unless_a_hook_cuts_the_answer
 
     assert (asked("A"), asked("B")) == (2, 3)
     assert (asked("A", answer=str.strip), asked("B", answer=lambda _: "alike")) == (3, 2)
+
+
+@pytest.mark.parametrize("stream", [False, True])
+def test_a_hedge_that_explores_replies_before_the_slower_call_ends(server, tmp_path, gates, stream):
+    import litellm
+
+    provider = provider_of(server, hedging(), tmp_path, 1, timeout=20)
+    reply = litellm.completion(provider.register(), asking(small={"gate": "g"}), stream=stream)
+    first, *_ = list(reply) if stream else [reply]
+    assert first.probewise["choice"] == "medium" and not searches(tmp_path)
+    gates["g"] = "open"
+    provider.flush()
+    assert [probe["cost"] for probe in searches(tmp_path)[first.id]["probes"]] == [0] * 3
