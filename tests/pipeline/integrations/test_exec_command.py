@@ -177,7 +177,9 @@ def test_a_deadline_ends_all_commands(cli):
 @pytest.mark.parametrize("name", ["INT", "TERM", "KILL"])
 def test_a_signal_ends_every_command_of_a_race(cli, name):
     racing(("a", None), ("b", None), ("c", None))
-    table(a=LOSES, b=LOSES, c="touch ran")
+    # A command is on the guard's list only a moment after it has started.
+    settled = LOSES.replace("echo >&3", "sleep 0.5; echo >&3")
+    table(a=settled, b=settled, c="touch ran")
     number = signal.Signals[f"SIG{name}"]
     with all_end() as wait_for_one, started(*EXEC, "x", "--log=log") as process:
         wait_for_one(), wait_for_one()
