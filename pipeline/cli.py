@@ -4,7 +4,6 @@ import io
 import sys
 import warnings
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import click
@@ -84,11 +83,9 @@ class _Commands(click.Group):
         for section in _COMMANDS.values():
             if cmd_name in section:
                 module, _, name = section[cmd_name][0].rpartition(".")
-                load = partial(imported, is_brief=cmd_name == "exec")
-                function = getattr(load(f"{__package__}.{module}"), name)
-                found: click.Command = load(f"{__package__}.common.flags").as_command(
-                    cmd_name, function
-                )
+                function = getattr(imported(f"{__package__}.{module}"), name)
+                flags = imported(f"{__package__}.common.flags")
+                found: click.Command = flags.as_command(cmd_name, function)
                 return found
         return None
 

@@ -17,7 +17,7 @@ from ..ties import first_least
 
 _MOST_SLICES = 8
 _LEAST_GAIN = 0.003  # Of the mean total, for one more short run.
-_ANCHORS, _ROWS_PER_PLAN, _ROWS_TO_JUDGE, _MOST_COPIES = 128, 1000, 4000, 8
+_ANCHORS, _ROWS_PER_PLAN, _ROWS_TO_JUDGE, _MOST_COPIES = 128, 1000, 12_000, 32
 _SHRINKAGE = 0.05  # The share of weight that goes to all scenarios alike.
 
 # For each core: its boxes in turn, their limits, and how many there are. The last has no limit.
@@ -168,7 +168,9 @@ def timetable(problem: Problem, seed: int, by_context: bool) -> Plan:
     spare = spare if math.isinf(problem.give_up) else spare[: 2 * runs.cores]
     plans = {runs.order(queues, spare): queues for queues in found}
     outcomes = np.column_stack([runs.waits(queues) for queues in plans.values()])
-    return replace(whole, plan=proximity.router([*plans], outcomes, sample.shares))
+    router = proximity.router([*plans], outcomes, sample.shares)
+    # Each timetable already hedges over several solvers, so the pick needs little shrinkage.
+    return replace(whole, plan=replace(router, prior=tuple(each / 4 for each in router.prior)))
 
 
 @compiled
