@@ -7,6 +7,7 @@ Candidate excerpts come from the log's own recurring phrases, so no language or 
 
 import random
 import re
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -18,6 +19,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...policies.common.errors import InputError
 from ...policies.search.cascade.comparison import (
     IGNORED,
     UNITS,
@@ -30,7 +32,8 @@ from ...policies.search.cascade.comparison import (
 from ...policies.search.cascade.hidden import Hidden
 from ..arrays import Bools, Floats, Ints
 
-_REPLIES, _LEAST_SCENARIOS, _PARTNERS = 1000, 60, 4  # The sample, and the pairs of each reply.
+_REPLIES, _TO_SCREEN = 5000, 900  # The sample, and the part that all candidates are tried on.
+_PARTNERS, _FINALISTS = 4, 12
 _MOST_PHRASES, _MOST_MARKERS, _MOST_FIELDS, _MOST_EXCERPTS = 1500, 50, 50, 12
 _SHORT = 12  # Characters.
 _RARE = 0.025  # Of the replies. A rarer phrase or field is passed over.
@@ -55,7 +58,7 @@ def learned_comparison(replies: NDArray[Any], right: Floats | None) -> Compariso
     """
     given = pd.notna(replies)
     rows = np.flatnonzero((given if right is None else given & (right >= 0)).sum(axis=1) > 1)
-    size = max(_REPLIES // replies.shape[1], _LEAST_SCENARIOS)
+    size = max(_REPLIES // replies.shape[1], 60)
     rows = np.random.default_rng(0).permutation(rows)[:size]  # A stride may meet a log's period.
     owners, boxes = np.nonzero(given[rows])
     marks = None if right is None else tuple(np.nan_to_num(right[rows[owners], boxes], nan=-1))
@@ -85,7 +88,13 @@ def by_reference(
     has_box = hidden.reference_box in boxes
     theirs = keys[:, [boxes.index(hidden.reference_box)]] if has_box else np.full((1, 1), None)
     is_judged = pd.notna(theirs) & (pd.notna(replies) | np.isfinite(costs))
-    verdicts = np.where(keys_alike(comparison, keys, theirs), 0.0, hidden.wrong)
+    same, judged = keys_alike(comparison, keys, theirs), pd.notna(theirs).sum()
+    if is_judged.sum() - judged >= 50 and same.sum() - judged < 0.02 * (is_judged.sum() - judged):
+        raise InputError(
+            f"Hardly any reply agrees with that of {hidden.reference_box!r}, in whole or in part. "
+            "Log the answers cut out of the replies, or give verdicts with --success-column."
+        )
+    verdicts = np.where(same, 0.0, hidden.wrong)
     return np.where(np.isinf(costs), np.inf, np.where(is_judged, verdicts, np.nan)), hidden
 
 
@@ -142,7 +151,11 @@ class _Pairs:
 def _learned(
     texts: tuple[str, ...], owners: tuple[int, ...], right: tuple[float, ...] | None
 ) -> Comparison | None:
-    pairs = _Pairs.of(np.array(owners, np.int64), None if right is None else np.array(right))
+    def pairs_of(count: int) -> _Pairs:
+        marks = None if right is None else np.array(right[:count])
+        return _Pairs.of(np.array(owners[:count], np.int64), marks)
+
+    pairs, screened = pairs_of(len(texts)), max(_TO_SCREEN, bisect_left(owners, 60))
 
     def score(comparison: Comparison) -> float:
         keys = keys_in(np.array(texts, object), comparison)
@@ -157,31 +170,37 @@ def _learned(
     if is_short if right is None else pairs.matches(codes + 1) @ pairs.alike > 1 - _CLEARLY:
         return None
     noise = max(_CLEARLY, 0.5 / len(set(owners)) ** 0.5)
-    cut = Comparison(_excerpts(texts, pairs, has_verdicts=right is not None))
+    part, few = texts[:screened], pairs_of(screened)
+    some = random.Random(0).sample(part, min(len(part), _TO_SCREEN // 3))
+    excerpts = [*_fields(part, few), *_POSITIONS]
+    excerpts += [each for phrase in _markers(part, some, few) for each in _near(phrase, some)]
+    chosen, others = _excerpts(excerpts, part, few, right is not None)
+    cut = Comparison(
+        (*_excerpts(chosen + others, texts, pairs, right is not None, len(chosen))[0],)
+    )
     for level in (
         [replace(each, ignoring=ignoring) for each in (whole, cut) for ignoring in IGNORED],
         [replace(each, overlap=tenths / 10) for each in (whole, cut) for tenths in range(2, 10)],
     ):
         found = max(level, key=score) if bar < 0.8 else whole
         # Without verdicts, shared words show only a shared subject. They are the last resort.
-        if score(found) > bar + noise and (right or not found.overlap or bar < 0.1):
+        if score(found) > bar + noise and (right or not (found.overlap and best)):
             best, bar = found, score(found)
     return best
 
 
-def _excerpts(texts: Sequence[str], pairs: _Pairs, has_verdicts: bool) -> tuple[Excerpt, ...]:
-    """Return a list of excerpts, of which each serves the replies that those before it miss.
+def _excerpts(
+    excerpts: list[Excerpt], texts: Sequence[str], pairs: _Pairs, has_verdicts: bool, start: int = 0
+) -> tuple[list[Excerpt], list[Excerpt]]:
+    """Return a list in which each excerpt serves the replies that those before it miss; and rivals.
 
     Each box may have a style of its own, so at first an answer counts as agreeing if any excerpt
-    finds it in the other reply. A local search then improves the list.
+    finds it in the other reply. A local search then improves that list, or the ``start`` first.
     """
-    some = random.Random(0).sample(texts, min(len(texts), _REPLIES // 3))
-    excerpts = [*_fields(texts, pairs), *_POSITIONS]
-    excerpts += [each for phrase in _markers(texts, some, pairs) for each in _near(phrase, some)]
     codes = _codes(texts, excerpts)
-    trust, agree = np.array([_plausibility(each, some) for each in excerpts]), pairs.among(codes)
+    trust, agree = np.array([_plausibility(each, texts) for each in excerpts]), pairs.among(codes)
     if has_verdicts:
-        trust **= 0.03  # It only settles ties.
+        trust = np.minimum(trust, 1.2) ** 0.03  # It only settles ties.
     else:  # What every reply has for its question, and for no other, repeats that question.
         alike, unlike = pairs.rates(agree, codes[:, pairs.first] != 0)
         trust[(alike > 0.98) & (unlike < 0.2)] = 0.1
@@ -211,12 +230,10 @@ def _excerpts(texts: Sequence[str], pairs: _Pairs, has_verdicts: bool) -> tuple[
         rivals += [longer(best, at) for at in {0, len(best) // 2, max(len(best) - 1, 0), len(best)}]
         return best if (rival := max(rivals, key=merit)) is best else improved(rival)
 
-    best = max(
-        improved([]),
-        improved(_covering(agree, codes[:, pairs.first] != 0, pairs, trust)),
-        key=merit,
-    )
-    return tuple(excerpts[each] for each in best) or (Excerpt("text"),)
+    first = [*range(start)] or _covering(agree, codes[:, pairs.first] != 0, pairs, trust)
+    best = max(improved([]), improved(first), key=merit)
+    rivals = np.argsort(-pairs.score(pairs.matches(codes)) * trust, kind="stable")[:_FINALISTS]
+    return [excerpts[each] for each in best] or [Excerpt("text")], [excerpts[n] for n in rivals]
 
 
 def _covering(agree: Bools, left: Bools, pairs: _Pairs, trust: Floats) -> list[int]:
@@ -267,7 +284,7 @@ def _fields(texts: Sequence[str], pairs: _Pairs) -> Iterator[Excerpt]:
     codes = _codes(texts, [Excerpt("field", field=path) for path in paths])
     both = (codes[:, pairs.first] != 0) & (codes[:, pairs.second] != 0)
     alike, unlike = pairs.rates(pairs.matches(codes), both)
-    is_noise = (alike < 0.3) | ((alike - unlike < 0.1) & (alike < 0.99))
+    is_noise = (alike < 0.3) | ((alike - unlike < 0.2 * (1 - unlike)) & (alike < 0.99))
     yield Excerpt("field", skipped=tuple(sorted(compress(paths, is_noise))))
     usual = (path.split(".") for path in paths if counts[path] > _RARE * len(texts))
     for path in sorted({".".join(own[: n + 1]) for own in usual for n in range(1, len(own))}):
@@ -281,10 +298,8 @@ def _markers(texts: Sequence[str], some: Sequence[str], pairs: _Pairs) -> list[s
         counts.update(_phrases(text if len(text) < 900 else f"{text[:300]}\n{text[-600:]}", 3))
     for phrase, count in counts.most_common(_MOST_PHRASES):
         ends = tuple(text.rfind(phrase) + len(phrase) for text in some if phrase in text)
-        is_marker = not re.search(r"[\n\d]", phrase) and sum(
-            t.count(phrase) for t in some
-        ) < 2.5 * len(ends)
-        if is_marker and count > _RARE * len(some):
+        is_once = sum(text.count(phrase) for text in some) < 2.5 * len(ends)
+        if is_once and count > _RARE * len(some) and not re.search(r"[\n\d]", phrase):
             phrases[ends] = max(phrases.get(ends, ""), phrase, key=len)
     trials = [
         (Excerpt("word", after=p), Excerpt("sentence", after=p), Excerpt("sentence", -1, before=p))

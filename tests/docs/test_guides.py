@@ -12,7 +12,7 @@ from tests.pipeline.search.retraining.logs import first_probe, log
 
 def test_the_cascade_runs_as_typed_and_beats_any_one_model(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    follow("docs/guides/cascades.md", apart=["py", "bash"])
+    follow("docs/guides/cascades.md")
     assert json.loads(Path("cascade/metrics.json").read_text())["savings"]["best-single"]["low"] > 0
 
 

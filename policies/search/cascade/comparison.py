@@ -22,11 +22,13 @@ UNITS = {
     "bracketed text": re.compile(r"[(\[]([^()\[\]\n]+)[)\]]"),
     "piece of code": re.compile(r"`(?:\w*\n)?([^`]+)`"),
 }
-_STYLE = r"\s\"'`*\\$\u2018-\u201f\u00ab\u00bb"
+_QUOTES = r"\s\"'`\\\u2018-\u201f\u00ab\u00bb"
 IGNORED = {
     "nothing": re.compile(r"^\s+"),
-    "case, spacing and quotes": re.compile(f"[{_STYLE}]+"),
-    "case, spacing, quotes and brackets": re.compile(rf"[{_STYLE}()\[\]{{}}_\u3008-\u3011]+"),
+    "case, spacing and quotes": re.compile(f"[{_QUOTES}]+"),
+    "case, spacing, quotes, markup and brackets": re.compile(
+        rf"[{_QUOTES}*$()\[\]{{}}_\u3008-\u3011]+|[.,:;!\u3002](?=\W{{0,9}}$)"
+    ),
 }
 _NUMBER = re.compile(r"-?(?:\d{1,3}(?:,\d{3})+|\d+)(\.\d+)?")
 _JSON_START = re.compile(r'\{\s*"|\[\s*["\[{]')
@@ -148,7 +150,7 @@ def normalised(text: str, ignoring: str) -> str:
     """Return an answer without the differences that do not count. Then 1,000.0 is 1000."""
     if ignoring == "nothing":
         return text.strip()
-    bare = IGNORED[ignoring].sub("", text.casefold()).rstrip(".,:;!\u3002")
+    bare = IGNORED[ignoring].sub("", text.casefold())
     if number := _NUMBER.fullmatch(bare):
         return (bare.rstrip("0").rstrip(".") if number[1] else bare).replace(",", "")
     return bare or text.strip()
@@ -170,9 +172,7 @@ def _leaves(value: Any, path: str) -> Iterator[tuple[str, str]]:
     if isinstance(value, str) and _JSON_START.match(value):  # As a tool's arguments are.
         with suppress(ValueError):
             value = json.loads(value, strict=False)
-    is_nested = isinstance(value, list) and any(
-        isinstance(each, dict | list) or _JSON_START.match(str(each)) for each in value
-    )
+    is_nested = isinstance(value, list) and "{" in str(value)
     if is_nested or (isinstance(value, dict) and value):
         for key, each in enumerate(value) if is_nested else value.items():
             yield from _leaves(each, f"{path}.{key}")

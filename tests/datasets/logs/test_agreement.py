@@ -146,3 +146,23 @@ def test_a_reference_takes_the_place_of_verdicts():
 def test_a_reference_that_cannot_serve_is_refused(options, words):
     with pytest.raises(InputError, match=words):
         read(log_of(*world(10, "json")[::2]), **options)
+
+
+def test_replies_that_never_agree_give_no_verdicts():
+    rng = random.Random(0)
+    replies = [[rng.randbytes(20).hex() for _ in range(3)] for _ in range(40)]
+    with pytest.raises(InputError, match="Hardly any reply agrees"):
+        read(log_of(replies, np.ones((40, 3))), answer_column="reply", reference_box="large")
+
+
+@pytest.mark.parametrize(
+    "text", ["the same long reply", "[" * 5000, '{"a": ' * 3000, " \n" * 9 + "."]
+)
+@pytest.mark.parametrize("shape", [(0, 2), (1, 1), (1, 2), (9, 3)])
+def test_odd_replies_are_no_trouble(text, shape):
+    replies = np.array([f"{text} {n % 2}" for n in range(shape[0] * shape[1])], object).reshape(
+        shape
+    )
+    for right in None, np.arange(replies.size).reshape(shape) % 3 / 2:
+        comparison = learned_comparison(replies, right)
+        assert comparison is None or comparison.alike(*[comparison.key(f"{text} 1")] * 2)
