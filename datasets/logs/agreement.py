@@ -89,7 +89,7 @@ def by_reference(
     theirs = keys[:, [boxes.index(hidden.reference_box)]] if has_box else np.full((1, 1), None)
     is_judged = pd.notna(theirs) & (pd.notna(replies) | np.isfinite(costs))
     same, judged = keys_alike(comparison, keys, theirs), pd.notna(theirs).sum()
-    if is_judged.sum() - judged >= 50 and same.sum() - judged < 0.02 * (is_judged.sum() - judged):
+    if is_judged.sum() - judged >= 50 and same.sum() - judged < 0.1 * (is_judged.sum() - judged):
         raise InputError(
             f"Hardly any reply agrees with that of {hidden.reference_box!r}, in whole or in part. "
             "Log the answers cut out of the replies, or give verdicts with --success-column."
@@ -106,6 +106,7 @@ class _Pairs:
     second: Ints
     alike: Floats
     unlike: Floats
+    has_verdicts: bool
 
     @classmethod
     def of(cls, owners: Ints, right: Floats | None) -> "_Pairs":
@@ -121,13 +122,22 @@ class _Pairs:
             known = (right[first] >= 0) & (right[second] >= 0)
             alike, unlike = right[first] * right[second], np.abs(right[first] - right[second])
             alike, unlike = alike * known, unlike * known
-        return cls(first, second, alike / (alike.sum() or 1), unlike / (unlike.sum() or 1))
+        return cls(
+            first,
+            second,
+            alike / (alike.sum() or 1),
+            unlike / (unlike.sum() or 1),
+            right is not None,
+        )
 
     def score(self, agree: Bools, among: Bools | None = None) -> Any:
         """Return Youden's index for each row of ``agree``. On few pairs it is shrunk towards 0."""
         if among is None:
-            return agree @ (self.alike - self.unlike).astype(np.float32)
-        return np.subtract(*self.rates(agree, among, [0.03, 0.001]))
+            alike, unlike = self.rates(agree, np.ones(len(self.first), np.bool_))
+        else:
+            alike, unlike = self.rates(agree, among, [0.03, 0.001])
+        # Where most questions have one answer, strangers agree too, and that must not cancel it.
+        return alike - unlike * np.where(self.has_verdicts | (unlike > 0.85), 1, 0.85)
 
     def rates(self, agree: Bools, among: Bools, more: Any = 1e-9) -> Floats:
         """Return how often some pairs of either kind agree, as if ``more`` of them did not."""
@@ -174,10 +184,8 @@ def _learned(
     some = random.Random(0).sample(part, min(len(part), _TO_SCREEN // 3))
     excerpts = [*_fields(part, few), *_POSITIONS]
     excerpts += [each for phrase in _markers(part, some, few) for each in _near(phrase, some)]
-    chosen, others = _excerpts(excerpts, part, few, right is not None)
-    cut = Comparison(
-        (*_excerpts(chosen + others, texts, pairs, right is not None, len(chosen))[0],)
-    )
+    chosen, others = _excerpts(excerpts, part, few)
+    cut = Comparison((*_excerpts(chosen + others, texts, pairs, len(chosen))[0],))
     for level in (
         [replace(each, ignoring=ignoring) for each in (whole, cut) for ignoring in IGNORED],
         [replace(each, overlap=tenths / 10) for each in (whole, cut) for tenths in range(2, 10)],
@@ -190,7 +198,7 @@ def _learned(
 
 
 def _excerpts(
-    excerpts: list[Excerpt], texts: Sequence[str], pairs: _Pairs, has_verdicts: bool, start: int = 0
+    excerpts: list[Excerpt], texts: Sequence[str], pairs: _Pairs, start: int = 0
 ) -> tuple[list[Excerpt], list[Excerpt]]:
     """Return a list in which each excerpt serves the replies that those before it miss; and rivals.
 
@@ -199,7 +207,7 @@ def _excerpts(
     """
     codes = _codes(texts, excerpts)
     trust, agree = np.array([_plausibility(each, texts) for each in excerpts]), pairs.among(codes)
-    if has_verdicts:
+    if pairs.has_verdicts:
         trust = np.minimum(trust, 1.2) ** 0.03  # It only settles ties.
     else:  # What every reply has for its question, and for no other, repeats that question.
         alike, unlike = pairs.rates(agree, codes[:, pairs.first] != 0)
@@ -217,7 +225,7 @@ def _excerpts(
         return found, trusted
 
     def merit(chosen: Sequence[int]) -> float:
-        return float(merits(*cut(chosen))) - (0.002 if has_verdicts else 0.015) * len(chosen)
+        return float(merits(*cut(chosen))) - (0.002 if pairs.has_verdicts else 0.015) * len(chosen)
 
     def longer(chosen: list[int], at: int) -> list[int]:
         (found, trusted), takes = cut(chosen), (codes != 0) & (cut(chosen[:at])[0] == 0)
@@ -233,7 +241,9 @@ def _excerpts(
     first = [*range(start)] or _covering(agree, codes[:, pairs.first] != 0, pairs, trust)
     best = max(improved([]), improved(first), key=merit)
     rivals = np.argsort(-pairs.score(pairs.matches(codes)) * trust, kind="stable")[:_FINALISTS]
-    return [excerpts[each] for each in best] or [Excerpt("text")], [excerpts[n] for n in rivals]
+    chosen = [excerpts[each] for each in best] or [Excerpt("text")]
+    akin = [each for each in excerpts if any(each.after == c.after != "" for c in chosen)]
+    return chosen, [*(excerpts[each] for each in rivals), *akin]
 
 
 def _covering(agree: Bools, left: Bools, pairs: _Pairs, trust: Floats) -> list[int]:
@@ -284,7 +294,7 @@ def _fields(texts: Sequence[str], pairs: _Pairs) -> Iterator[Excerpt]:
     codes = _codes(texts, [Excerpt("field", field=path) for path in paths])
     both = (codes[:, pairs.first] != 0) & (codes[:, pairs.second] != 0)
     alike, unlike = pairs.rates(pairs.matches(codes), both)
-    is_noise = (alike < 0.3) | ((alike - unlike < 0.2 * (1 - unlike)) & (alike < 0.99))
+    is_noise = (alike < 0.3) | ((alike - unlike < 0.05 * (1 - unlike)) & (alike < 0.99))
     yield Excerpt("field", skipped=tuple(sorted(compress(paths, is_noise))))
     usual = (path.split(".") for path in paths if counts[path] > _RARE * len(texts))
     for path in sorted({".".join(own[: n + 1]) for own in usual for n in range(1, len(own))}):

@@ -213,7 +213,7 @@ class LogSummary:
             if blank.any():
                 counts["costs"] -= int(np.count_nonzero(blank))
                 self.complete[width] -= int(np.count_nonzero(blank.any(axis=1)))
-        if self.verdicts:
+        if self.verdicts or (table.hidden and table.hidden.reference_box):
             counts["successes"] = finite = int(np.isfinite(table.costs).sum())
             if table.hidden and not table.hidden.graded:
                 counts["answers"], counts["successes"] = finite, int((table.costs == 0).sum())

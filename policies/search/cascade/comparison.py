@@ -73,7 +73,7 @@ class Excerpt:
             return "\n".join(own) or None
         if self.after:
             _, found, reply = (reply.partition if self.first else reply.rpartition)(self.after)
-            reply = reply.lstrip(" \t\r\n:*\uff1a") if found else ""
+            reply = reply.lstrip(" \t\r\n:*>\uff1a") if found else ""
         if self.before:
             reply = reply[: max(reply.find(self.before), 0)].rstrip()
         if self.place >= 0:

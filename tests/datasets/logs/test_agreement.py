@@ -12,7 +12,7 @@ from probewise.learners.search.replay.outcomes import replay
 from probewise.policies.common.errors import InputError
 from probewise.policies.search.cascade.comparison import Verbatim
 from tests.datasets.helpers import read
-from tests.learners.search.cascade.worlds import long
+from tests.learners.search.cascade.worlds import long, models
 
 WORDS = [a + b for a in ("ka", "lo", "mi", "ren", "sut", "vo", "zil") for b in "bdgmnprst"]
 ENDINGS = ["Hope this helps!", "Ask me 2 more.", "", "Good luck.\n\nBest,\nA. Model"]
@@ -82,6 +82,14 @@ def test_a_log_whose_answers_cycle_is_no_exception():
         == comparison.key("Well.\nSo: B")
         != comparison.key("Hm.\nSo: C")
     )
+
+
+@pytest.mark.parametrize("style", ["markdown", "json"])
+def test_a_log_in_which_one_answer_is_always_right_is_no_exception(style):
+    rng, answers = random.Random(0), models(400).answer.to_numpy().reshape(-1, 3)
+    replies = np.frompyfunc(lambda a: STYLES[style](rng.choice(WORDS[:4]), a, rng), 1, 1)(answers)
+    keys = keys_in(replies, learned_comparison(replies, None))
+    assert np.array_equal(keys[:, 0] == keys[:, 1], answers[:, 0] == answers[:, 1])
 
 
 def test_paraphrases_agree_by_their_words_in_search_as_in_replay():
