@@ -40,35 +40,16 @@ class SearchLog:
         # By process, since a fork inherits its parent's file, and perhaps a lock that is held.
         self._files: dict[int, _LogFile] = {}
 
-    def append(
-        self,
-        scenario: str,
-        time: str,
-        context: Mapping[str, object],
-        probes: Iterable[dict[str, Any]],
-        about: Mapping[str, object] | None = None,
-        more: Mapping[str, object] | None = None,
-    ) -> None:
+    def write(self, own: Mapping[str, object], about: Mapping[str, object] | None = None) -> None:
         """Hand a line to the system, after which it survives the death of the process.
 
         Args:
-            scenario: A name, which need not be new.
-            time: From ``iso_time``.
-            context: From ``plain_context``.
-            probes: For each box its ``box`` and ``cost`` (infinite if it failed, None if it was cut
-                off), and where known its ``probe_cost``, ``chance`` and ``cut_at``. In a cascade
-                the cost is None unless it failed, and there are ``answer`` and ``signals``.
-            about: ``maximize``, and for a policy's search ``policy``, ``version``, ``explored``
-                and ``explore_rate``. A line with no ``policy`` is of a scenario probed in full.
-            more: Further keys, such as ``seed``, ``cutoff`` and ``context_cost``.
+            own: The keys of this line alone.
+            about: Those that it shares with the other searches of its policy.
 
         Raises:
             OSError: Nothing was logged. A later call tries afresh.
         """
-        self.write({**search_line(scenario, time, context, probes), **(more or {})}, about)
-
-    def write(self, own: Mapping[str, object], about: Mapping[str, object] | None = None) -> None:
-        """Do the same for a line of any kind."""
         line = f"{_opening(*(about or {}).items())},{_encode_line(own)[1:]}\n".encode()
         process = os.getpid()
         file = self._files.get(process) or self._files.setdefault(
@@ -78,7 +59,7 @@ class SearchLog:
             file.write(line)
 
     def close(self) -> None:
-        """Let go of the file. A later ``append`` opens one again."""
+        """Let go of the file. A later ``write`` opens one again."""
         if file := self._files.get(os.getpid()):
             with file.lock:
                 file.close()

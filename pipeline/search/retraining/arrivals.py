@@ -24,6 +24,8 @@ from ....features.overlap import content_hashes, name_hashes
 from ....policies.common.errors import InputError
 
 FORMAT_VERSION = 2  # Arrivals that version 1 can hold are written in that.
+_CELLS = "costs", "prices", "latencies", "chances", "cut_at", "answers", "signals", "absent"
+_SAMPLED = *_CELLS, "weights", "groups"
 _AGREEMENT = 0.9
 _SAMPLE_CELLS = 20_000
 _SAMPLE_ROWS = 200, 1000
@@ -65,15 +67,8 @@ class Arrivals:
             "header": json.dumps(header | {"maximize": sample.maximize} | declared).encode(),
             "names": self.names,
             "contents": self.contents,
-            "costs": sample.costs,
-            "prices": sample.prices,
-            "weights": sample.weights,
+            **{name: getattr(sample, name) for name in _SAMPLED},
             "groups": group_keys(sample.groups),
-            "chances": sample.chances,
-            "cut_at": sample.cut_at,
-            "answers": sample.answers,
-            "signals": sample.signals,
-            "absent": sample.absent,
         }
         file = io.BytesIO()
         np.savez(file, **{name: array for name, array in arrays.items() if array is not None})
@@ -95,21 +90,10 @@ class Arrivals:
 
 
 def _sample(header: Mapping[str, Any], file: Mapping[str, Any]) -> ScenarioTable:
-    return ScenarioTable(
-        boxes=tuple(header["boxes"]),
-        scenarios=pd.RangeIndex(len(file["costs"])).astype(str),
-        costs=file["costs"],
-        prices=file.get("prices"),
-        weights=file["weights"],
-        groups=file.get("groups"),
-        chances=file.get("chances"),
-        cut_at=file.get("cut_at"),
-        maximize=header["maximize"],
-        hidden=Declared.from_data(header).hidden,
-        answers=file.get("answers"),
-        signals=file.get("signals"),
-        absent=file.get("absent"),
-    )
+    arrays: dict[str, Any] = {name: file.get(name) for name in _SAMPLED}
+    boxes, names = tuple(header["boxes"]), pd.RangeIndex(len(file["costs"])).astype(str)
+    hidden = Declared.from_data(header).hidden
+    return ScenarioTable(boxes, names, maximize=header["maximize"], hidden=hidden, **arrays)
 
 
 def first_met(table: ScenarioTable, past: Iterable[tuple[int, Arrivals]], now: int) -> Ints:

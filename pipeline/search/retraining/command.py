@@ -6,10 +6,10 @@ from ....policies.common.description import Printout, Table
 from ....policies.common.errors import InputError
 from ....policies.common.options import Option
 from ...common.tracking import Tracking
-from .entries import Entry, RetrainResult
+from .entries import KEPT, ROLLED_BACK, UNCHANGED, Entry, RetrainResult
 from .options import ModelName
-from .rollback import restore
-from .store import Store
+from .registry import last_used, publish
+from .store import POLICY, Store, next_version
 
 StoreFlag = Annotated[str | None, Option("The same as the argument.", metavar="DIR")]
 Version = Annotated[
@@ -43,7 +43,47 @@ def rollback(
 
     Unless told otherwise, this updates the MLflow registry that the store last used.
     """
-    return restore(_named_once(folder, store), version, tracking, reason, model_name)
+    place = _named_once(folder, store)
+    place.require_entries()
+    with place.writing() as entries:
+        live = entries[-1].champion
+        target = _predecessor(entries) if version is None else _checked(place, entries, version)
+        if target == live:
+            entry = Entry(live, UNCHANGED, f"Version {live} is the champion already.", live)
+        else:
+            place.policy(target)  # A damaged file must not go live.
+            said = f"Version {target} was restored in place of version {live}."
+            entry = Entry(
+                next_version(entries), ROLLED_BACK, f"{said} {reason or ''}".strip(), target
+            )
+            place.append(entry, {})
+    return RetrainResult.of(
+        entry, place.champion, publish(place, last_used(place, tracking), model_name)
+    )
+
+
+def _predecessor(entries: list[Entry]) -> int:
+    """Go by the champion's first time live, so that repeated rollbacks walk back in time."""
+    live = entries[-1].champion
+    first = next(place for place, entry in enumerate(entries) if entry.champion == live)
+    if first == 0:
+        raise InputError(
+            f"Version {live} is the first champion, so there is none before it. "
+            "Name a version with --to; `probewise history` lists them."
+        )
+    return entries[first - 1].champion
+
+
+def _checked(store: Store, entries: list[Entry], version: int) -> int:
+    entry = next((entry for entry in entries if entry.version == version), None)
+    if entry is not None and entry.decision != KEPT:
+        return entry.champion
+    if entry is not None and store.file(version, POLICY).exists():
+        return version
+    problem = (
+        f"has no version {version}" if entry is None else f"has no policy as version {version}"
+    )
+    raise InputError(f"{store.folder} {problem}. `probewise history` lists the versions.")
 
 
 def _named_once(folder: str | None, store: str | None) -> Store:

@@ -12,7 +12,8 @@ from ....features.priced import priced_like
 from ....policies.common.errors import DataWarning
 from ....policies.search.policy import Policy
 from .arrivals import Arrivals, first_met
-from .challenge import Verdict, challenge, unopposed
+from .challenge import challenge, unopposed
+from .contest import Verdict
 from .entries import KEPT, PROMOTED, Entry
 from .request import Request
 from .rivals import Challenger, Champion

@@ -7,9 +7,9 @@ import pytest
 
 from probewise import DataWarning, InputError
 from probewise.pipeline.common.tracking import Tracking
-from probewise.pipeline.search.retraining import learning
+from probewise.pipeline.search.retraining import contest
+from probewise.pipeline.search.retraining.command import rollback
 from probewise.pipeline.search.retraining.registry import Published
-from probewise.pipeline.search.retraining.rollback import restore
 from probewise.pipeline.search.retraining.store import Store
 from tests.pipeline.search.retraining.logs import first_probe, joined, log, retrain
 
@@ -57,7 +57,7 @@ def test_a_damaged_copy_is_made_again_from_the_champion_and_never_goes_live(stor
     with pytest.warns(DataWarning, match="now version 3"):
         assert retrain(log("b", 60), store).champion == 3
     with pytest.raises(InputError, match="damaged"):
-        restore(Store(store), 2, Tracking(no_tracking=True))
+        rollback(str(store), version=2, tracking=Tracking(no_tracking=True))
     assert first_probe(store) == "b"
 
 
@@ -101,13 +101,13 @@ def test_a_new_champion_has_the_permissions_of_the_old(store):
 
 
 def test_a_rollback_during_learning_makes_the_job_face_the_restored_champion(store, monkeypatch):
-    learn = learning.learn_policy
+    learn = contest.learn_policy
 
     def interrupted(table, settings, **more):
         monkeypatch.undo()
-        restore(Store(store), None, Tracking(no_tracking=True))
+        rollback(str(store), version=None, tracking=Tracking(no_tracking=True))
         return learn(table, settings)
 
-    monkeypatch.setattr(learning, "learn_policy", interrupted)
+    monkeypatch.setattr(contest, "learn_policy", interrupted)
     result = retrain(log("b", 120), store)
     assert (result.decision, result.version) == ("promoted", 4)

@@ -1,6 +1,7 @@
 """A policy whose probes overlap is judged and retrained on its own searches."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -70,3 +71,10 @@ def test_a_champion_that_is_clearly_late_gives_way_to_a_dearer_one(tmp_path):
     probewise.learn(mirrors(200, 1, MEANS), learner="best-single").save(tmp_path / "champion.json")
     result = probewise.retrain(log, tmp_path, **options)
     assert result.decision == "promoted" and "clearly missed the target latency" in result.reason
+
+
+def test_time_may_begin_to_count_once_the_log_has_latencies(tmp_path):
+    first = replace(mirrors(400, 0, MEANS), latencies=None)
+    probewise.retrain(first, tmp_path, give_up_cost=100, learner="best-single")
+    result = probewise.retrain(mirrors(200, 1, MEANS), tmp_path, **HEDGING | {"time_cost": 0.01})
+    assert result.decision == "kept" and "On 100 new scenarios" in result.reason
