@@ -140,16 +140,18 @@ def _folds(table: ScenarioTable) -> Iterator[tuple[ScenarioTable, ScenarioTable]
         yield table.take(np.flatnonzero(folds != fold)), table.take(np.flatnonzero(folds == fold))
 
 
-def _restyled(log: pd.DataFrame, by_box: bool) -> list[str | None]:
+def _restyled(log: pd.DataFrame, by_box: bool) -> pd.Series:
     """Put each model's reasoning and answer in a style drawn at random, or in one of its own."""
     rng = np.random.default_rng(0)
     places = pd.factorize(log["box"])[0] if by_box else rng.integers(len(STYLES), size=len(log))
     found = log["reply"].str.extract(r'(?s)"reasoning":\s*"(.*?)",\s*"answer"')[0]
     bodies = found.fillna(log["reply"].str.replace(r"(?i)(the )?answer is.*", "", regex=True))
-    return [
-        body if pd.isna(answer) else STYLES[place % len(STYLES)](body, answer)
-        for place, body, answer in zip(places, bodies, log["answer"], strict=True)
-    ]
+    return pd.Series(
+        [
+            body if pd.isna(answer) else STYLES[place % len(STYLES)](body, answer)
+            for place, body, answer in zip(places, bodies, log["answer"], strict=True)
+        ]
+    )
 
 
 def replies(folder: Path, names: list[str]) -> float:
@@ -187,7 +189,7 @@ def change(name: str, whole: ScenarioTable) -> tuple[float, float]:
     policy, prices = probewise.learn(train), require_prices(test)
     tariffs = (replay(policy, replace(test, prices=prices * t)) for t in (1, 0.2, 3))
     usual, *changed = (100 * (found.costs == 0).mean() for found in tariffs)
-    first = np.array(test.boxes) == policy.start().next_probe().box
+    first = np.array(test.boxes) == policy.start().due()[0].box
 
     def without(table: ScenarioTable) -> ScenarioTable:
         prices = np.where(first, 0, require_prices(table))

@@ -76,7 +76,7 @@ def _read(sheet: Sheet, options: ReadOptions) -> SideTable:
         rows[units].dropna(axis=1, how="all"),
     )
     if rates.empty:
-        return SideTable(sheet.label, means=fees.to_dict())
+        return SideTable(sheet.label, means=dict(zip(rows.index, fees, strict=True)))
     return Tariff(sheet.label, means=dict.fromkeys(rows.index, np.nan), fees=fees, rates=rates)
 
 

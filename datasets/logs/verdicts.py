@@ -199,8 +199,8 @@ def _as_stored(sheet: Sheet, options: ReadOptions) -> tuple[Hidden | None, dict[
         verdicts: dict[str, Any] = {"success_column": None, "cost_column": None, "graded": False}
         hidden = replace(hidden, reference_box=str(reference), comparison=None, **verdicts)
     # Beside verdicts, a stored comparison is only what the policy that wrote the log had learned.
-    own = hidden.comparison if hidden.reference_box else None
-    hidden = replace(hidden, comparison=options.comparison or own)
+    kept = hidden.comparison if hidden.reference_box else None
+    hidden = replace(hidden, comparison=options.comparison or kept)
     _check_sign(hidden, options.maximize or sheet.metadata.maximize)
     remedy = "Ingest the original log again."
     return hidden, {role: sheet.require(header, remedy) for role, header in seen.items()}

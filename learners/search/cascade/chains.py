@@ -14,7 +14,7 @@ from .losses import ALWAYS, TIE, Boxes, LossTable
 
 _LONGEST = 5
 # Of more boxes than this, a sample of so many scenarios picks those that are worth a close look.
-_FINALISTS, _TO_SCREEN = 5, 1500
+_FINALISTS, _TO_SCREEN = 6, 1000
 _PASSES = 2
 # Leaving a scenario out moves its chance against its own truth, which a finer cut would read.
 _LEVELS = np.concatenate([[1e-12], 1 / (1 + np.exp(-np.arange(-4, 9, 0.1))), [2]])
@@ -23,17 +23,20 @@ _Changes = Callable[[Boxes, list[int]], Iterator[Boxes]]
 _BINS = 20
 
 
-def chain_order(table: LossTable) -> list[int]:
-    """Return the best chain that a local search finds, and then the boxes of its runners-up."""
+def chain_order(table: LossTable, among: Sequence[int] = ()) -> list[int]:
+    """Return the best chain that a local search finds, and then the boxes of its runners-up.
+
+    ``among`` is an earlier result. Only its first boxes are then tried, beside the best single one.
+    """
     problem, pool = table.problem, table.pool
+    if among:
+        pool = list(dict.fromkeys([pool[0], *(box for box in among if box in pool)]))[:_FINALISTS]
     if len(pool) > _FINALISTS and len(problem) > 1.5 * _TO_SCREEN:
         sample = LossTable(
             problem.thinned(_TO_SCREEN, np.random.default_rng(0)), blind=table.is_blind
         )
-        pool = list(dict.fromkeys([pool[0], *_searched(sample, pool, [_longer, _longer_by_two])]))[
-            :_FINALISTS
-        ]
-    found = _searched(table, pool, [_longer, _others, _longer_by_two])
+        pool = list(dict.fromkeys([pool[0], *_searched(sample, pool, [_longer])]))[:_FINALISTS]
+    found = _searched(table, pool, [_longer, _others])
     rest = (box for box in range(problem.width) if box not in table.lacking)
     return list(dict.fromkeys([*found, *table.pool, *rest]))
 
@@ -60,7 +63,9 @@ def _searched(table: LossTable, pool: list[int], kinds: Sequence[_Changes]) -> l
             tried[order] = _total(table, order)
         return tried[order]
 
-    best: Boxes = min(((box,) for box in pool), key=total)
+    # A second opinion pays only if a third can settle a tie, which no single change would show.
+    triple = _best_triple(table, pool)[1]
+    best: Boxes = min([*((box,) for box in pool), *[triple] * bool(triple)], key=total)
     while True:
         for changes in kinds:
             rival = min(changes(best, pool), key=total, default=best)
@@ -75,13 +80,6 @@ def _longer(order: Boxes, pool: list[int]) -> Iterator[Boxes]:
     if len(order) < _LONGEST:
         for box in (box for box in pool if box not in order):
             yield from ((*order[:at], box, *order[at:]) for at in range(len(order) + 1))
-
-
-def _longer_by_two(order: Boxes, pool: list[int]) -> Iterator[Boxes]:
-    """Add two boxes to a short order: a second opinion pays only if a third can settle a tie."""
-    for pair in combinations([box for box in pool if box not in order], 2):
-        if len(order) == 1:
-            yield from ((*pair, *order), (*order, *pair), (*order, *pair[::-1]))
 
 
 def _others(order: Boxes, pool: list[int]) -> Iterator[Boxes]:
@@ -134,19 +132,25 @@ def best_single(problem: Problem) -> Cascade:
 
 def ask_two(problem: Problem) -> Cascade:
     """Ask two boxes, and a third if their answers differ. The three are the best of all triples."""
-    table, found = LossTable(problem), []
+    table = LossTable(problem)
+    total, order = _best_triple(table, table.pool)
+    if not order:
+        return best_single(problem)
+    differ = (0.5, ()), (-1.0, (pair_name(*order[:2]),))
+    return _unless_hopeless(table, total, [*order], [ALWAYS, differ])
+
+
+def _best_triple(table: LossTable, pool: list[int]) -> tuple[float, Boxes]:
+    """Return the least total of asking two and then a third, and those boxes; none if none fit."""
+    found: list[tuple[float, Boxes]] = [(np.inf, ())]
     alone, prices = table.losses + table.prices, table.prices @ table.shares
-    for a, b in combinations(sorted(table.pool), 2):
+    for a, b in combinations(sorted(pool), 2):
         same = table.models.data.known[pair_name(a, b)] > 0
         both = prices[a] + prices[b] + table.losses[b] @ (table.shares * same)
         totals = both + alone @ (table.shares * ~same)
-        thirds = (c for c in table.pool if c not in (a, b) and table.fits([a, b, c]))
-        found += [(round(totals[c], 9), [a, b, c]) for c in thirds]
-    if not found:
-        return best_single(problem)
-    total, order = min(found)
-    differ = (0.5, ()), (-1.0, (pair_name(*order[:2]),))
-    return _unless_hopeless(table, total, order, [ALWAYS, differ])
+        thirds = (c for c in pool if c not in (a, b) and table.fits([a, b, c]))
+        found += [(round(totals[c], 9), (a, b, c)) for c in thirds]
+    return min(found)
 
 
 def tuned_chain(problem: Problem) -> Cascade:

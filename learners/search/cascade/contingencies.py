@@ -17,9 +17,10 @@ def with_contingencies(plan: Plan, problem: Problem, adapts: bool) -> Plan:
 
     def contingencies(cascade: Cascade) -> Iterator[Contingency]:
         reads = cascade.context_scores is not None and problem.context is not None
+        usual = boxes_in(cascade.stages) + chain_order(LossTable(problem))
         wanted: list[Boxes] = [(box,) for box in boxes_in(cascade.stages)]
         for lacking in (each for each in wanted if len(each) < problem.width):
-            order = chain_order(LossTable(problem, lacking=lacking))
+            order = chain_order(LossTable(problem, lacking=lacking), usual)
             fit = adaptive if adapts or reads else calibrated_chain
             stages = fit(LossTable(problem, reads, lacking), order).stages
             yield Contingency(lacking, stages)

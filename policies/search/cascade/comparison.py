@@ -111,8 +111,8 @@ class Comparison:
 
     def key(self, reply: str) -> str | frozenset[str] | None:
         """Return what is compared of a reply; None if no answer is found in it."""
-        text = next(filter(None, (excerpt.of(reply) for excerpt in self.excerpts)), None)
-        if text is None and len(text := reply) > _SHORT:
+        text = next(filter(None, (excerpt.of(reply) for excerpt in self.excerpts)), "")
+        if not text and len(text := reply) > _SHORT:
             return None
         if self.overlap:
             return frozenset(WORD.findall(text.casefold()) or [text])
