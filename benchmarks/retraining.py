@@ -29,7 +29,7 @@ from probewise.datasets.logs.reading import read_log, require_prices
 from probewise.datasets.logs.scenarios import Bools, Floats, ScenarioTable, joined
 from probewise.datasets.options import ReadOptions
 from probewise.learners.search.replay.outcomes import replay
-from probewise.learners.search.targets.testing import UnmetTarget
+from probewise.learners.search.settings import UnmetTarget
 from probewise.pipeline.search.retraining.entries import RetrainResult
 from probewise.pipeline.search.retraining.store import Store
 

@@ -103,8 +103,8 @@ class World:
         table, totals = self.table, []
         for place, search in self.searches(probewise.Live(policy), rows, 0):
             lost = table.hidden.wrong if table.hidden else np.inf
-            box = search.choice and table.boxes.index(search.choice)
-            totals.append(search.paid + (lost if box is None else table.costs[place, box]))
+            box = None if search.choice is None else table.boxes.index(search.choice)
+            totals.append(search.paid + (lost if box is None else float(table.costs[place, box])))
         return float(np.mean(totals))
 
 

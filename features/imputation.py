@@ -18,6 +18,8 @@ _ROWS_A_PREDICTOR = 10
 _NEIGHBOURS = 5
 _MOST_LIMITS = 12
 _MOST_MODELS = 200
+_PREDICTORS_OF_REPLIES = "costs", "prices", "signals"
+_REST_OF_REPLIES = "answers", "replies", "latencies", "blank_prices"
 _JITTER = 0.02  # Of a squared distance in ranks, so that near ties are settled by lot.
 
 
@@ -58,14 +60,16 @@ def with_late_boxes(table: ScenarioTable, seed: int) -> tuple[ScenarioTable, tup
     whole = fair & ~untried.any(axis=1)
     if not whole.any() or not (late := np.flatnonzero(untried[fair].any(axis=0))).size:
         return table, ()
-    rng, old = np.random.default_rng(seed), np.delete(np.arange(len(table.boxes)), late)
-    names = "costs", "prices", "signals", "answers", "replies", "blank_prices"
-    cells = {name: np.array(v) for name in names if (v := getattr(table, name)) is not None}
-    shown = [cells[n][:, old].reshape(len(table), -1) for n in names[:3] if n in cells]
-    ranks = np.array((pd.DataFrame(np.hstack(shown)).rank(pct=True) - 0.5).fillna(0)) / 2
-    for box in late:
+    rng, names = np.random.default_rng(seed), (*_PREDICTORS_OF_REPLIES, *_REST_OF_REPLIES)
+    cells: dict[str, Any] = {n: np.array(v) for n in names if (v := getattr(table, n)) is not None}
+    shown = np.dstack([cells[name] for name in _PREDICTORS_OF_REPLIES if name in cells])
+    ranks = (pd.DataFrame(shown.reshape(len(table), -1)).rank(pct=True) / 2 - 0.25).fillna(0)
+    for box in late.tolist():
+        others = np.delete(ranks.to_numpy().reshape(shown.shape), box, axis=1).reshape(
+            len(table), -1
+        )
         have, lack = (np.flatnonzero(fair & side[:, box]) for side in (~untried, untried))
-        guess = _predicted(ranks, np.minimum(table.costs[:, box], table.hidden.wrong), have)
+        guess = _predicted(others, np.minimum(table.costs[:, box], table.hidden.wrong), have)
         donors = have[_draw_near(guess[have], table.weights[have], guess[lack], rng)]
         for values in cells.values():
             values[lack, box] = values[donors, box]
@@ -140,7 +144,9 @@ class _Chain:
         totals = np.minimum(table.costs, give_up) + self.timed * prices
         if self.latencies is not None:  # Boxes that all answer alike may still be slow together.
             waits = np.where(self.tried, self.latencies + (table.costs == np.inf) * 1e300, np.nan)
-            totals = sum(pd.DataFrame(each).rank(pct=True).to_numpy() for each in (totals, waits))
+            totals = np.add(
+                *(pd.DataFrame(each).rank(pct=True).to_numpy() for each in (totals, waits))
+            )
         context = encode_frame(choose_features(table.context), table.context)
         ranks = pd.DataFrame(totals if context is None else np.hstack([totals, context])).rank()
         self.scores = np.array(((ranks - 0.5) / ranks.count() - 0.5).fillna(0), order="F")

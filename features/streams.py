@@ -6,6 +6,7 @@ that chance can be fitted to successive probes of the box.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +39,7 @@ def imputed_in_time(table: ScenarioTable, give_up: float = np.inf, seed: int = 0
             slow = total[own] > np.quantile(total[answers], _SLOW)
             source = np.where(up[source], own[_spells(slow, seen & up, rng)], source)
         sources[order, box] = order[source]
-    cells = {
+    cells: dict[str, Any] = {
         name: np.take_along_axis(values, sources, axis=0)
         for name in ("costs", "prices", "latencies")
         if (values := getattr(filled, name)) is not None and values.strides[0]
@@ -78,7 +79,7 @@ def _spells(states: Bools, seen: Bools, rng: np.random.Generator) -> Ints:
     owed = ~unbroken & (np.diff(starts.cumsum()[probes]) == 0)
     starts[probes[:-1][owed] + 1 + rng.integers(gaps[owed])] = True
     spell = starts.cumsum()
-    source = np.searchsorted(spell, spell)
+    source: Ints = np.searchsorted(spell, spell)
     for place in np.searchsorted(probes, steps), np.searchsorted(probes, steps, "right") - 1:
         probe = probes[np.clip(place, 0, len(probes) - 1)]
         source = np.where(spell[probe] == spell, probe, source)

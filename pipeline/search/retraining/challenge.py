@@ -8,8 +8,7 @@ import numpy as np
 from ....datasets.logs.scenarios import ScenarioTable
 from ....features.drift import drift
 from ....features.partial import probe_chances
-from ....learners.search.settings import Settings
-from ....learners.search.targets.testing import UnmetTarget
+from ....learners.search.settings import Settings, UnmetTarget
 from ....policies.common.errors import InputError, warn
 from ....policies.common.words import counted
 from ....policies.search.policy import Policy

@@ -7,8 +7,7 @@ import numpy as np
 from ....datasets.logs.scenarios import Bools, ScenarioTable
 from ....features.partial import fair_sample
 from ....features.splits import folds
-from ....learners.search.settings import Settings
-from ....learners.search.targets.testing import UnmetTarget
+from ....learners.search.settings import Settings, UnmetTarget
 from ....policies.search.policy import Policy
 from .contest import Contest, Verdict, better_alone, learned, unweighted
 from .terms import NewTerms, young_boxes

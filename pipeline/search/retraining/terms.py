@@ -7,7 +7,7 @@ terms, and a champion that was learned on other terms is challenged without wait
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from itertools import compress
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -120,7 +120,7 @@ class NewTerms:
         """Compare a restated log with a policy. ``dropped`` are boxes that were left out of it."""
         gone = lacking(table, policy.boxes) | ({*dropped} & {*policy.boxes})
         timing = policy.timing or Timing()
-        pairs = {
+        pairs: dict[str, tuple[Any, ...]] = {
             "the give-up cost": (policy.give_up_cost, settings.give_up_cost),
             "the error cost": tuple(each.hidden and each.hidden.wrong for each in (policy, table)),
             "the target": tuple(each.target and each.target.level for each in (policy, settings)),

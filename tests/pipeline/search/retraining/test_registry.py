@@ -5,6 +5,7 @@ import socket
 import pandas as pd
 import pytest
 
+import probewise
 from probewise.pipeline.common.tracking import TrackingWarning
 from probewise.pipeline.common.tracking.addresses import sqlite_file
 from probewise.pipeline.search.retraining import models
@@ -41,6 +42,14 @@ def test_the_alias_follows_promotion_and_rollback_and_serves(cli, tracking_uri, 
     assert served() == "a"
     cli("rollback", "live", "--to", 3)  # A challenger that lost has had no model so far.
     assert (aliased(tracking_uri), served()) == ([3], "b")
+    model = "models:/probewise-live@champion"
+    assert probewise.load(model) == probewise.Live(model).policy == probewise.load("live")
+    assert probewise.load_policy("models:/probewise-live/1").order[0] == "a"
+    for given in model, "live":
+        assert "Probe b" in cli("explain", given).stdout
+        cli("evaluate", given, "log.csv", "--probe-cost", 1)
+        cli("export", given, "--format", "python", "--out", "exported.py")
+    assert "nobody" in cli("explain", "models:/nobody@champion", code=2).stderr
 
 
 def test_the_registry_catches_up_after_an_outage_without_duplicates(tmp_path, tracking_uri):
