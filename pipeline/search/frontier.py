@@ -19,6 +19,7 @@ from ...features.splits import holdout
 from ...learners.search.estimation.scorecard import Scorecard
 from ...learners.search.estimation.searches import MEASURES, Evidence
 from ...learners.search.estimation.tail_risks import Reliability, TailRisks, without_gaps
+from ...learners.search.portable import portable_table
 from ...learners.search.replay.outcomes import as_seen_by
 from ...learners.search.sampling import training_sample
 from ...learners.search.settings import Aiming, Settings
@@ -195,6 +196,7 @@ def frontier(
     if buys_time := buys_time and len(np.unique(answers)) == 1:
         settings = replace(settings, time_cost=settings.time_cost or 1.0)
     training, test = map(table.take, holdout(table, test_share, settings.seed))
+    training = portable_table(training, settings)
     with cluster_map(cluster) as mapper:
         policies = frontier_policies(training, settings, tracing.points, mapper)
     evidence = Evidence.of(test, table, settings.seed)
