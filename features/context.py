@@ -9,8 +9,8 @@ import pandas as pd
 from ..datasets.logs.scenarios import Floats, Ints
 from ..policies.search.context import LENGTH, Feature, category_hash, category_name, text_grams
 
-_MOST_GRAMS = 512
-_LEAST_COUNT = 3
+_MOST_GRAMS, _MOST_CATEGORIES = 512, 64
+_LEAST_COUNT = 2  # A word or category seen once, such as an ID, predicts nothing.
 
 
 def choose_grams(column: pd.Series, columns: int = 1) -> list[int]:
@@ -24,23 +24,21 @@ def choose_grams(column: pd.Series, columns: int = 1) -> list[int]:
 
 def encode_text(column: pd.Series, grams: Sequence[int]) -> Floats:
     """Return a column for each gram. A row without text is all NaN."""
-    wanted, encoded = np.array(grams), np.full((len(column), len(grams)), np.nan)
-    for row, value in zip(encoded, column.tolist(), strict=True):
-        if (text := category_name(value)) is not None:
-            hashes, length = _hashed(text)
-            row[:] = hashes[np.searchsorted(hashes, wanted) % len(hashes)] == wanted
-            row[wanted == LENGTH] = length
+    texts = [category_name(value) for value in column.tolist()]
+    found, encoded = [_hashed(text or "") for text in texts], np.zeros((len(texts), len(grams)))
+    hashes = np.concatenate([np.arange(0), *(own for own, _ in found)])
+    rows = np.repeat(np.arange(len(texts)), [len(own) for own, _ in found])
+    places = pd.Index(grams).get_indexer(pd.Index(hashes))
+    encoded[rows[places >= 0], places[places >= 0]] = 1
+    encoded[:, np.equal(grams, LENGTH)] = np.reshape([length for _, length in found], (-1, 1))
+    encoded[[text is None for text in texts]] = np.nan
     return encoded
 
 
 @lru_cache(maxsize=2**15)  # Each fold of a sample reads the same texts.
 def _hashed(text: str) -> tuple[Ints, float]:
     grams = text_grams(text)
-    return np.sort(np.fromiter(grams, np.int64, len(grams))), grams[LENGTH]
-
-
-_MOST_CATEGORIES = 64
-_LEAST_COUNT = 2  # A category seen once, such as an ID, predicts nothing.
+    return np.fromiter(grams, np.int64, len(grams)), grams[LENGTH]
 
 
 def choose_features(context: pd.DataFrame | None, texts: Sequence[str] = ()) -> tuple[Feature, ...]:
@@ -75,7 +73,10 @@ def encode_frame(features: tuple[Feature, ...], context: pd.DataFrame | None) ->
         grams = {
             at: f.gram for at, f in enumerate(features) if f.column == name and f.gram is not None
         }
-        encoded[:, list(grams)] = block = encode_text(columns[name], list(grams.values()))
+        block = encode_text(columns[name], list(grams.values()))
+        if len(grams) == len(features):  # It is large, so a copy would take long.
+            return block
+        encoded[:, list(grams)] = block
         known |= ~np.isnan(block[:, 0])
     coded = {}
     for place, feature in enumerate(features):

@@ -1,12 +1,12 @@
 """The knapsack learner: which boxes to spend a budget on, when probes cannot be cut short."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import combinations, islice
 
 import numpy as np
 
-from ....datasets.logs.scenarios import Floats
 from ....features.problem import Problem
+from ...select.search import Budget, affordable_sets
 from ..budgeting import room_needed
 from ..method import InTime, Method, Starts
 from ..stopping import completed
@@ -38,7 +38,8 @@ def knapsack_order(problem: Problem) -> list[int]:
     prices, most = problem.mean_prices, problem.cap.most
     fitting = room_needed(problem) <= most
     boxes = [box for box in np.argsort(-prices, kind="stable").tolist() if fitting[box]]
-    sets = list(islice(_full_sets(boxes, prices, most), _MOST_SETS + 1))
+    full = affordable_sets(Budget(np.where(fitting, prices, np.inf), most), full_only=True)
+    sets = [list(each) for each in islice(full, _MOST_SETS + 1)]
     if len(sets) > _MOST_SETS:
         sets = [_greedy(problem, boxes)]
         count = min(_WORK // (problem.costs.size * (len(sets[0]) + 1)), _MOST_SETS)
@@ -49,23 +50,6 @@ def knapsack_order(problem: Problem) -> list[int]:
         sets += [_greedy(problem, boxes, seed) for seed in islice(seeds, count)]
     orders = [_greedy(problem, each) for each in dict.fromkeys(map(tuple, map(sorted, sets)))]
     return best_order(problem, [completed(problem, order) for order in orders])
-
-
-def _full_sets(boxes: Sequence[int], prices: Floats, most: float) -> Iterator[list[int]]:
-    """Yield the sets that fit and have room for no other box. ``boxes`` go by falling price."""
-    after = np.append(np.cumsum(prices[list(boxes)][::-1])[::-1], 0.0)
-    waiting: list[tuple[list[int], int, float, float]] = [([], 0, most, np.inf)]
-    while waiting:
-        taken, turn, room, passed = waiting.pop()
-        if room - after[turn] >= passed:  # There will always be room for one that was passed over.
-            continue
-        if turn == len(boxes):
-            yield taken
-            continue
-        price = prices[boxes[turn]]
-        waiting.append((taken, turn + 1, room, price))
-        if price <= room:
-            waiting.append(([*taken, boxes[turn]], turn + 1, room - price, passed))
 
 
 def _greedy(problem: Problem, boxes: Sequence[int], seed: Sequence[int] = ()) -> list[int]:

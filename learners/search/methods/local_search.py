@@ -18,6 +18,7 @@ from ..several import orders as several
 from ..stopping import completed
 from ..ties import ROUNDING, coarse, first_least
 from .baselines import reservation_rounds
+from .screening import FEW_BOXES, among, shortlist
 
 _HORIZON = 24  # Moves stay within so many first steps.
 _BINS = 128
@@ -72,6 +73,8 @@ def local_search(
     least, which suits scenarios that differ in level. The boxes in ``opened`` stay first.
     """
     whole, horizon = problem, min(problem.width, len(opened) + horizon)
+    if problem.width > 2 * FEW_BOXES:
+        return _on_shortlist(problem, list(starts), opened, work, horizon)
     if len(problem) > _MOST_ROWS:
         problem = replace(problem, context=None).thinned(_MOST_ROWS, np.random.default_rng(0))
     cells, orders = _cells(problem), [completed(whole, start) for start in starts]
@@ -84,6 +87,20 @@ def local_search(
         return orders[best]
     horizon = min(horizon, max(int(steps[best].max()) + 2, len(opened) + 4))
     return _improved(problem, cells, orders[best], len(opened), horizon, work)
+
+
+def _on_shortlist(
+    problem: Problem, starts: list[Sequence[int]], opened: Sequence[int], work: int, horizon: int
+) -> list[int]:
+    """Order the first steps among few boxes, and go on as the start does that is most alike."""
+    leading = [*opened, *(box for start in starts for box in start[:horizon])]
+    boxes = shortlist(problem, list(dict.fromkeys(leading))[:FEW_BOXES])
+    place = {box: number for number, box in enumerate(boxes)}
+    first, *few = ([place[box] for box in each if box in place] for each in (opened, *starts))
+    found = local_search(among(problem, boxes), few, first, work, horizon - len(opened))
+    head = [boxes[number] for number in found[:horizon]]
+    rest = max(starts, key=lambda start: len({*head} & {*start[:horizon]}), default=())
+    return completed(problem, list(dict.fromkeys([*head, *rest])))
 
 
 def _improved(

@@ -12,6 +12,8 @@ from ..registry import LEARNERS
 from ..settings import Settings
 from ..several.program import MOST_CHOICES
 from ..several.rounding import lp_order
+from ..stopping import completed
+from .screening import FEW_BOXES, among, shortlist
 
 _AUTO_LP_CELLS = 60_000  # Among many candidates, an LP gets a fraction of a second.
 _CHOICES = 6000  # The entries of z in an LP for several boxes.
@@ -23,6 +25,10 @@ class Paper(Method):
     def order(self, problem: Problem, starts: Starts, in_time: InTime) -> Sequence[int] | None:
         if not (self.named or in_time()):
             return None
+        if not (self.named or self.basis or self.name == "mssc") and problem.width > FEW_BOXES:
+            boxes = shortlist(problem)
+            found = self.order(among(problem, boxes), starts, lambda: True) or ()
+            return completed(problem, [boxes[place] for place in found])
         sample = lp_sample(problem, self.settings)
         seed, solver = self.settings.seed, self.settings.solver
         gap = GAP if self.named else None  # One start among many gets little time.

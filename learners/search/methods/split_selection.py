@@ -8,9 +8,8 @@ from ....datasets.logs.scenarios import Floats
 from ....features.problem import Problem
 from ..forests import between
 from ..ties import ROUNDING, coarse, first_least
-from .local_search import regrets
+from .screening import FEW_BOXES, shortlist
 
-_MOST_BOXES = 256
 _MOST_ROWS = 2000
 _MOST_BINS = 16
 _ROWS_PER_BIN = 16
@@ -20,7 +19,7 @@ def most_informative_box(problem: Problem, opened: Sequence[int] = ()) -> int:
     """Return the unopened box that most improves the choice of the next one, less its price."""
     problem = problem.take(np.arange(0, len(problem), len(problem) // _MOST_ROWS + 1))
     cheapest = np.argsort(problem.mean_prices, kind="stable")
-    boxes = cheapest[~np.isin(cheapest, opened)][:_MOST_BOXES]
+    boxes = cheapest[~np.isin(cheapest, opened)][:FEW_BOXES]
     gains, costs = _gains(problem, opened), problem.capped[:, boxes]
     count = min(max(len(problem) // _ROWS_PER_BIN, 2), _MOST_BINS)
     cuts = np.quantile(costs, np.arange(1, count) / count, axis=0, method="lower")
@@ -51,14 +50,11 @@ def best_cut(problem: Problem, opened: Sequence[int], least: int) -> float | Non
 
 def _gains(problem: Problem, opened: Sequence[int]) -> Floats:
     """Return each promising box's weighted saving, less its price, if it were probed next."""
+    boxes = shortlist(problem)
+    costs, prices = problem.capped[:, boxes], problem.prices[:, boxes]
     if opened:
         best = problem.capped[:, list(opened)].min(axis=1, keepdims=True)
-        savings = np.maximum(best - problem.capped, 0)
+        savings = np.maximum(best - costs, 0)
     else:
-        savings = -regrets(problem)
-    gains = (savings - problem.prices) * problem.shares[:, None]
-    if problem.width <= _MOST_BOXES:
-        return np.asarray(gains)
-    # Keep those that are most often among the best, since a box may suit only some scenarios.
-    near = np.maximum(gains - np.quantile(gains, 0.95, axis=1, keepdims=True), 0).sum(axis=0)
-    return np.asarray(gains[:, np.argsort(-coarse(near), kind="stable")[:_MOST_BOXES]])
+        savings = problem.capped.min(axis=1, keepdims=True) - costs
+    return np.asarray((savings - prices) * problem.shares[:, None])

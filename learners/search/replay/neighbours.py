@@ -95,6 +95,7 @@ def _search(  # noqa: C901
             paid += price
             paid = budget if budget < paid <= most else paid
             signal = _price_signal(price, prices[own % len(prices), first], relative)
+            # Add the gaps in this box to each scenario's sums, and its cost to the least.
             new[size] = shown[own, box]
             new_ranks[size] = _rank(cost_scale, min(new[size], ceiling))
             for kind in range(1 + (varies[box] and len(price_scale) > 0)):
@@ -115,6 +116,7 @@ def _search(  # noqa: C901
                 new[row], new_ranks[row] = costs[row], theirs[row]
             for place in range(k):
                 _keep_less(held[0, place], new), _keep_less(held[1, place], new_ranks)
+            # As in ``_distances``.
             best, rank, kin = bests[size], best_ranks[size], their_groups[start:]
             level, group = 1.0 * emphasis * turn * turn, groups[own]
             whole = 10.0 / (turn * turn) if roots else 10.0 * turn
@@ -122,6 +124,7 @@ def _search(  # noqa: C901
                 x, gap = sums[row], best_ranks[row] - rank
                 x = whole * (x * x) * (x * x) if roots else whole * x - discount * gaps[row] ** 2
                 distances[row] = _FAR if kin[row] == group else x + level * gap * gap
+            # As in ``_next_box``.
             breadth = max(distances[_select(bits, count)], 1.0)
             reach = min(3 * breadth, distances[_select(bits, nearest - 1)] + 1)
             ours, mass = min(best, ceiling), 0.0
