@@ -285,6 +285,8 @@ class Live:
         """
         champion, served = self._follower.current(), self._served
         if champion is not served.champion:
+            for retired in {*served.champion.policy.boxes} - {*champion.policy.boxes}:
+                self._rests.trials.pop(retired, None)
             served = self._served = self._serve(champion)
         stamp = None if time is None else iso_time(time)
         bits = os.urandom(12)  # No fork shares it, and no call of random.seed repeats it.
