@@ -72,7 +72,7 @@ def measured(name: str, size: int, other: Path | None, limit: int) -> tuple[Usag
         else:
             ours = work(sys.executable)
             with contextlib.suppress(RuntimeError):
-                theirs = other and work(str(other.absolute() / ".venv/bin/python"))
+                theirs = work(str(other.absolute() / ".venv/bin/python")) if other else None
     peer = (f"{theirs.cpu:.1f}", f"{ours.cpu / theirs.cpu:.2f}") if theirs else ("-", "-")
     row(name, f"{size:,}", f"{ours.peak:.2f}", f"{ours.cpu:.1f}", *peer)
     return ours, theirs

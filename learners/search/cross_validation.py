@@ -212,7 +212,8 @@ def cross_validate(
     with progress.task("Comparing candidates", len(running) * len(folds)) as advance:
         for turn, fold in enumerate(folds):
             due = [each for each in running if len(found.get(each.name, ())) == turn]
-            jobs, results = [(c, fold, not (turn or earlier) and c in quick) for c in due], {}
+            jobs = [(c, fold, not (turn or earlier) and c in quick) for c in due]
+            results: dict[str, HeldOutTotals] = {}
             for each, result in zip(due, mapper(partial(_score, deadline), jobs), strict=True):
                 results |= {each.name: result} if result else {}
                 advance()
@@ -250,7 +251,9 @@ def _joined(
             tuple(np.mean([each.means for each in parts], axis=0)),
         )
 
-    clusters = Clusters.of(*(np.concatenate(each) if each else None for each in (labels, times)))
+    clusters = Clusters.of(
+        np.concatenate(labels) if labels else None, np.concatenate(times) if times else None
+    )
     weights = np.concatenate([test.weights for test in tests])[rows]
     trials = {name: joined(parts) for name, parts in found.items()}
     return Scores(candidates, trials, weights, clusters[rows], found)

@@ -60,7 +60,7 @@ def grow(
         return tuple(grown() for _ in range(count))
 
 
-def _appeal(ranks: Floats, targets: Floats) -> Floats:
+def _appeal(ranks: NDArray[np.float32], targets: Floats) -> Floats:
     """Return how much a cut at one of its quartiles explains, for each row of ranks."""
     count, appeal = ranks.shape[1], np.full(len(ranks), 1e-9)
     centred = (targets - targets.mean(axis=0)).reshape(count, -1)

@@ -21,6 +21,7 @@ from ...policies.search.plans import (
     Neighbours,
     Order,
     Plan,
+    Remembering,
     SkiRental,
 )
 from ...policies.search.state import Step
@@ -138,7 +139,7 @@ def sole_answer_costs(
         problem = Problem(shown, paid, np.ones(len(shown)), give_up, basis=basis, cap=cap)
         return [walk(each, Batch(problem)) for each in plans]
 
-    if isinstance(plan, Neighbours) or len(boxes) > _FEW_BOXES:
+    if isinstance(plan, Neighbours | Remembering) or len(boxes) > _FEW_BOXES:
         # One search stands for all: up to its first answer, each goes as if no box answered.
         paid = np.where(slow == timeout, np.nextafter(slow, 0), slow)[None]
         tried = [each.finished[0] for each in searched(np.full(paid.shape, np.inf), paid)]

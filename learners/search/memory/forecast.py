@@ -113,7 +113,8 @@ class _Cases:
         boxes = np.flatnonzero(stream.offered[row]).tolist()
         for box in boxes:
             note, age = memory_view.recall(box, stream.tick)
-            last, mean = (math.inf if x is None else x for x in (note.cost, note.mean))
+            last = math.inf if note.cost is None else note.cost
+            mean = math.inf if note.mean is None else note.mean
             self.rows.append((row, box, note.streak, last, mean, *note_inputs(note, age)))
         # A scenario with hundreds of boxes is still one scenario.
         weight = (

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -48,6 +49,8 @@ _RANKINGS: dict[str, tuple[Callable[[Stream], Ranking], Turn]] = {
     "fading-rate": (fading_rate, Turn.BASELINE),
     "forecast": (forecast, Turn.ORDER),
 }
+# The candidates of a fold share its stream, whose notes take long to work out.
+_streams: WeakKeyDictionary[Problem, dict[bool, Stream]] = WeakKeyDictionary()
 
 
 class WithMemory(Method):
@@ -58,5 +61,6 @@ class WithMemory(Method):
         return [Candidate(self.name, self.name, "threshold", Complexity.MEMORY, self._fit, turn)]
 
     def _fit(self, problem: Problem, _: Starts) -> Remembering:
-        stream = Stream.of(problem, self.settings.feedback == "all")
+        sees_all, known = self.settings.feedback == "all", _streams.setdefault(problem, {})
+        stream = known.setdefault(sees_all, Stream.of(problem, sees_all))
         return stream.plan(_RANKINGS[self.name][0](stream))

@@ -67,6 +67,10 @@ class Stream:
         """Whether the times are seconds since 1970."""
         return bool(self.times[-1] > _SECONDS_IN_1973)
 
+    @cached_property
+    def _last_notes(self) -> tuple[BoxStatistics, ...]:
+        return self.notes(len(self.problem))
+
     def notes(self, end: int) -> tuple[BoxStatistics, ...]:
         """Return the notes of a memory that has seen all of the first so many scenarios."""
         problem, notes = self.problem, []
@@ -116,7 +120,7 @@ class Stream:
             *self.problem.offered_prices.tolist(),
             float(np.median(self.problem.offered_prices)),
         )
-        notes = self.notes(len(self.problem)) if notes is None else notes
+        notes = self._last_notes if notes is None else notes
         return Remembering(
             ranking, prices, notes, self.tick, self.dated, self.sees_all, self._healthy
         )

@@ -46,7 +46,7 @@ def recalled_boxes(
     distances = np.empty(size)
     _search(
         (known, ranks, np.array(plan.weights), np.array(plan.floors), varies, *scales),
-        (shown, problem.price_rows, rows, starts, paid, *groups),
+        (shown, problem.price_rows, rows, starts, paid, groups[0], groups[1]),
         (plan.ceiling, plan.edge, float(problem.give_up), float(plan.pull)),
         (plan.count, plan.nearest or size, plan.discount, plan.emphasis, plan.roots, plan.relative),
         (np.array(cap.needs), float(cap.amount), float(cap.most)),
@@ -171,7 +171,7 @@ def _rank(scale: Floats, value: float) -> float:
         below += half * (scale[below + half - 1] < value)
         upto += half * (scale[upto + half - 1] <= value)
         size -= half
-    return 1.0 * (below + upto + (scale[below] < value) + (scale[upto] <= value))
+    return float(below + upto + (scale[below] < value) + (scale[upto] <= value))
 
 
 @helper

@@ -30,9 +30,12 @@ class Health(NamedTuple):
 
     def outlook(self, note: BoxStatistics) -> float:
         """Return the total of a search that begins with the box, if it answers as it last did."""
+        return self._expected(self.last_total(note)) + self.waste * (note.streak < _STEADY)
+
+    def last_total(self, note: BoxStatistics) -> float:
+        """Return the cost and price of its last answer."""
         cost = self.cost if note.cost is None else note.cost
-        price = self.price if note.up_price is None else note.up_price
-        return self._expected(cost + price) + self.waste * (note.streak < _STEADY)
+        return cost + (self.price if note.up_price is None else note.up_price)
 
     def at_best(self, note: BoxStatistics) -> float:
         """Return that total if the box is as well as it has been, in training or since."""
@@ -59,6 +62,12 @@ def retry(
     to_beat = state.best if is_stuck else min(health.outlook(note), state.best)
     price = health.price
     for box, note, health in ranked[1:]:
+        margin = _WORTHWHILE * (price if price < health.price else health.price)
+        usual = health.cost + health.price
+        # Most boxes are no better than usual, and that is not enough.
+        is_usual = note.low is None or note.low >= usual
+        if usual + margin >= to_beat and is_usual and health.last_total(note) >= usual:
+            continue
         is_due = searches - max(note.retried, note.turn * (note.streak < 0)) >= RETRY_AFTER
         if is_due and not told:
             total = min(health.outlook(note), health.at_best(note))
@@ -66,7 +75,7 @@ def retry(
             total = health.outlook(note)
         else:
             continue
-        if total + _WORTHWHILE * min(price, health.price) < to_beat and state.affords(box):
+        if total + margin < to_beat and state.affords(box):
             found.append((total, box))
     return min(found, key=lambda each: each[0])[1] if found else None
 

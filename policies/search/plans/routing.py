@@ -69,7 +69,7 @@ class ByContext(Plan):
         No sum of them overflows 64 bits.
         """
         unit, most = max(2**30 // (len(self.trees) + 1), 1), _MOST_REGRET * (len(self.trees) + 1)
-        rows = [
+        rows: list[Sequence[int]] = [
             [min(x - least, _MOST_REGRET) for x in row] if least or max(row) > _MOST_REGRET else row
             for row in self.regrets
             for least in [min(row)]
