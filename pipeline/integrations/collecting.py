@@ -5,13 +5,13 @@ import inspect
 import json
 import math
 import os
-import threading
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Collection, Container, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import asdict, dataclass, is_dataclass
+from functools import partial
 from numbers import Number, Real
 from pathlib import Path
 from typing import Annotated, Any
@@ -257,27 +257,24 @@ def _known(context: Context | None) -> Context:
 
 def _run_all(run: Callable[[Job], None], jobs: Sequence[Job], threads: int) -> None:
     """After an error or Ctrl-C no job starts, and those under way in other threads finish."""
-    waiting, lock, stopped = iter(jobs), threading.Lock(), threading.Event()
+    waiting = iter(jobs)  # It hands each job to one thread alone.
+    drop_the_rest = partial(deque, waiting, maxlen=0)
 
     def work() -> None:
-        while not stopped.is_set():
-            with lock:
-                job = next(waiting, None)
-            if job is None:
-                return
-            run(job)
+        try:
+            for job in waiting:
+                run(job)
+        finally:
+            drop_the_rest()
 
     if threads == 1:
-        work()
-        return
+        return work()
     with ThreadPoolExecutor(threads) as pool:
         try:
-            workers = [pool.submit(work) for _ in range(min(threads, len(jobs)))]
-            wait(workers, return_when=FIRST_EXCEPTION)
+            for worker in [pool.submit(work) for _ in jobs[:threads]]:
+                worker.result()
         finally:
-            stopped.set()
-    for worker in workers:
-        worker.result()
+            drop_the_rest()
 
 
 def _several(given: Any, what: str) -> list[Any]:

@@ -172,16 +172,13 @@ class Processes:
         succeeded, seconds = code in (codes or self._running.success_codes or (0,)), latency
         if not succeeded:
             self._leave_if_stopped()  # The failure may be the signal's doing, so it must not count.
+        ended = "cut off" if is_late and not succeeded else ""
         if usage is not None:
             usage.settle(used)
             seconds = usage.cpu if by_cpu else latency
-            if usage.over_memory:
-                return ProcessResult(code, min(seconds, limit), latency, False, "out of memory")
-        if is_late and not succeeded:
-            return ProcessResult(
-                code, limit if limit < math.inf else seconds, latency, False, "cut off"
-            )
-        return ProcessResult(code, min(seconds, limit), latency, succeeded)
+            ended = "out of memory" if usage.over_memory else ended
+        seconds = limit if ended == "cut off" and limit < math.inf else min(seconds, limit)
+        return ProcessResult(code, seconds, latency, succeeded and not ended, ended)
 
     def _start(
         self, words: Sequence[str], stdout: IO[bytes] | int, stderr: IO[bytes] | int

@@ -1,16 +1,14 @@
 """``probewise label``: the truth about a cascade's searches, from a table."""
 
+from functools import partial
 from time import time
 from typing import Annotated, Any
 
-import numpy as np
+import pandas as pd
 
-from ...datasets.cells.names import read_names
-from ...datasets.cells.numbers import NumberReader
-from ...datasets.formats.sheet import Sheet, listed, tidy
-from ...datasets.loading import issue, load
-from ...datasets.logs.verdicts import are_plain, grades
+from ...datasets.formats.sheet import listed, tidy
 from ...datasets.options import ReadOptions
+from ...datasets.side_tables.reading import Column, Records, read_table
 from ...policies.common.credentials import masked
 from ...policies.common.description import Printout
 from ...policies.common.errors import InputError, warn
@@ -24,6 +22,13 @@ from .lines import log_files, read_lines
 
 _Syntax = Annotated[ReadOptions, "encoding", "delimiter", "decimal", "skip_rows", "sheet"]
 _KINDS = "answer", "correct", "cost"
+_COLUMNS = [
+    Column("scenario", "text"),
+    *(Column(name, "text", required=False) for name in ("box", "answer", "correct")),
+    Column("cost", "number", required=False),
+]
+_VERDICTS = dict.fromkeys(["true", "yes", "1", "1.0"], True)
+_VERDICTS |= dict.fromkeys(["false", "no", "0", "0.0"], False)
 
 
 def label(log: str, data: str, reading: _Syntax) -> Printout:
@@ -35,9 +40,7 @@ def label(log: str, data: str, reading: _Syntax) -> Printout:
     """
     if not (folder := local_path(log, "a log of searches")).is_dir():
         raise InputError(f"{log} is no folder. Give the one that searches are logged to first.")
-    sheet = load(data, ["scenario", "box", *_KINDS], reading)
-    issue(sheet.notes)
-    kind, labels = _labels_in(sheet, reading)
+    kind, labels = _labels_in(table := read_table(data, _COLUMNS, reading))
     lines, hidden, asked = {}, None, set[str]()
     for search in read_lines(log_files(folder), []):
         hidden = search.hidden or hidden
@@ -46,7 +49,7 @@ def label(log: str, data: str, reading: _Syntax) -> Printout:
         asked.update(probe.box for probe in search.probes)
     if labels and not lines:
         raise InputError(
-            f"{log} has none of the scenarios of {sheet.label}, such as {listed(labels, 3)}. "
+            f"{log} has none of the scenarios of {table.source}, such as {listed(labels, 3)}. "
             "Name each as the log does: by the search's id, unless it was given a name."
         )
     # All are checked before any is written.
@@ -66,38 +69,16 @@ def label(log: str, data: str, reading: _Syntax) -> Printout:
     return Printout({"labels": len(lines), "unmatched": len(strays)}, [done])
 
 
-def _labels_in(sheet: Sheet, reading: ReadOptions) -> tuple[str, dict[str, Any]]:
+def _labels_in(table: Records) -> tuple[str, dict[str, Any]]:
     """Return which kind of label the table has, and by scenario the label or those of its boxes."""
-    key = sheet.require("scenario", "Add one, with the names of the searches.")
-    if len(found := [(kind, header) for kind in _KINDS if (header := sheet.find(kind))]) != 1:
-        raise InputError(
-            f"{sheet.label} needs just one of the columns answer, correct and cost. "
-            f"Its columns are {listed(sheet.headers, 12)}."
-        )
-    (kind, header), by_box = found[0], sheet.find("box")
-    truths = _truths(sheet, kind, header, reading)
-    boxes = read_names(sheet, by_box).by_row() if by_box and kind != "answer" else None
-    labels: dict[str, dict[str | None, Any]] = {}
-    for row, name in enumerate(read_names(sheet, key).by_row()):
-        if (truth := truths[row]) is not None:
-            own = labels.setdefault(masked(name), {})
-            if own.setdefault(None if boxes is None else boxes[row], truth) != truth:
-                raise InputError(
-                    f"{sheet.place(row, header)}: an earlier row gives {name!r} another label. "
-                    "Keep one of them."
-                )
+    if len(kinds := [kind for kind in _KINDS if kind in table]) != 1:
+        raise InputError(f"{table.source} needs just one of the columns answer, correct and cost.")
+    [kind], labels = kinds, dict[str, dict[str | None, Any]]()
+    for row, cell in pd.Series(table[kind]).dropna().to_dict().items():
+        name, place = table["scenario"][row], partial(table.place, row, kind)
+        if (truth := _VERDICTS.get(cell.lower()) if kind == "correct" else cell) is None:
+            raise InputError(f"{place()}: {cell!r} is no verdict. Give true, false or a blank.")
+        box = table["box"][row] if "box" in table and kind != "answer" else None
+        if labels.setdefault(masked(name), {}).setdefault(box, truth) != truth:
+            raise InputError(f"{place()}: an earlier row gives {name!r} another label. Keep one.")
     return kind, {name: own.get(None, own) for name, own in labels.items()}
-
-
-def _truths(sheet: Sheet, kind: str, header: str, reading: ReadOptions) -> list[Any]:
-    if kind == "cost":
-        costs = NumberReader(sheet, [header], reading).read(header)
-        sheet.refuse(np.isinf(costs), header, "{} is no grade. Give a number, or leave it blank.")
-        return [None if np.isnan(cost) else cost for cost in costs.tolist()]
-    words = read_names(sheet, header, required=False)
-    if kind == "answer":
-        return list(words.by_row())
-    is_odd = [not are_plain(kind, [word], reading) for word in words.labels.to_pylist()]
-    sheet.refuse(np.array([*is_odd, False])[words.codes], header, "{} is neither true nor false.")
-    wrong = grades(words, np.zeros(len(sheet), bool), reading).tolist()
-    return [{0: True, 1: False}.get(each) for each in wrong]

@@ -26,6 +26,7 @@ def label(cli):
     [
         "scenario,answer\n007,A\nq2,\nq3,A\n",
         "Scenario;Correct\n007;yes\nq2;\nq3;FALSE\nq3;0\n",
+        "scenario,correct\n007,1.0\nq2,\nq3,0.0\n",
         "scenario,box,correct\n007,small,1\n007,large,1\nq3,small,0\nq3,large,1\n",
     ],
 )
