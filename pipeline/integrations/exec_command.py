@@ -51,9 +51,8 @@ class _Searching(Running):
         metavar="SHARE",
     )
     explore_budget: float | None = option(
-        None, "The most that exploring may add to a search, on average.", NOT_NEGATIVE,
-        metavar="SECONDS",
-    )  # fmt: skip
+        None, "The most seconds that exploring may add to a search, on average.", NOT_NEGATIVE
+    )
 
 
 def execute(policy: str, boxes: str, input: str, searching: _Searching) -> NoReturn:
@@ -143,7 +142,8 @@ def _context(
     def fetch(columns: AskedColumns) -> Told:
         if found:  # One run gives all columns.
             return found[0], 0.0
-        limit = min(filter(None, (columns.limit, cutoff)), default=None)
+        deadline = policy.timing and policy.timing.deadline
+        limit = min(filter(None, (columns.limit, cutoff, deadline)), default=None)
         known, ending = run_for_context(processes, command, input, limit)
         if not ending.succeeded:
             warn(f"{FLAG} gave no context ({ending}), so the search went on without it.")

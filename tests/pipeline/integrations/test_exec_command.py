@@ -174,6 +174,13 @@ def test_a_deadline_ends_all_commands(cli):
         assert "(a: cut off; b: cut off)" in cli(*EXEC, "x", code=125).stderr
 
 
+def test_a_deadline_also_ends_a_context_command(cli):
+    racing(("a", None), deadline=0.5)
+    table(a="sleep 40")
+    done = cli(*EXEC, "x", "--context-command=sleep 40", "--log=log", code=125)
+    assert "gave no context (cut off)" in done.stderr
+
+
 @pytest.mark.parametrize("name", ["INT", "TERM", "KILL"])
 def test_a_signal_ends_every_command_of_a_race(cli, name):
     racing(("a", None), ("b", None), ("c", None))
