@@ -13,7 +13,7 @@ import pytest
 import probewise
 from probewise.policies.search.target import Target
 from tests.pipeline.search.stages.test_report import ODD_NAMES, measure_in_chromium
-from tests.pipeline.service.logs import MONDAY, ask, cascade, order, traffic
+from tests.pipeline.service.logs import MONDAY, ask, cascade, hedge, order, traffic
 
 SAMPLES = Path(__file__).parents[2] / "compatibility"
 
@@ -46,6 +46,25 @@ def test_rewards_and_several_boxes_count_as_they_do_in_a_search(tmp_path):
     found = probewise.status(tmp_path).overall
     assert found["total"] == search.total == 0
     assert [name for name, box in found["boxes"].items() if box["chosen"]] == ["mid", "near"]
+
+
+@pytest.mark.parametrize(("latencies", "usual", "added"), [((1.0,) * 3, 3, 4), ((), 2, 7)])
+def test_exploring_is_not_charged_for_a_probe_that_was_under_way(tmp_path, latencies, usual, added):
+    policy = hedge(delay=1.0, deadline=99.0)
+    policy = replace(policy, timing=replace(policy.timing, latencies=latencies, time_cost=0.0))
+    for explore in 0, 1:
+        live = probewise.Live(policy, tmp_path / str(explore), explore * 0.999)
+        search, ends, now = live.start(seed=0, time=MONDAY), {}, 0
+        while True:
+            ends |= {p.box: now + {"near": 5, "mid": 1, "far": 4}[p.box] for p in search.due(now)}
+            if search.done:
+                break
+            box = min(ends, key=ends.get)
+            if (now := min(ends[box], search.wake)) == ends[box]:
+                search.observe(1, probe=box, elapsed=ends.pop(box))
+        live.finish(search)
+        found = probewise.status(tmp_path / str(explore)).overall
+        assert (found["paid"], found["exploring"]) == (usual + explore * added, explore * added)
 
 
 @pytest.mark.parametrize("seed", range(5))
