@@ -81,6 +81,8 @@ class Search(_Body):
     """Null while there is neither a choice nor a cost of giving up."""
     choices: list[str] | None = None
     """Only if the policy chooses several boxes."""
+    settled: bool = False
+    """Only while further probes just explore: the choice may be acted on now."""
     ask: Ask | None = None
     """Only if the context is "ask", and some is needed now."""
 

@@ -60,14 +60,13 @@ class OpenSearches:
         """Begin a search, and return it as it stands."""
         scenario = None if body.scenario is None else str(body.scenario)
         context = self._fetch if isinstance(body.context, str) else body.context
+        if isinstance(context, dict):  # Live would go on without one that the policy cannot read.
+            _check(context, self._live.policy)
         try:
-            search = self._live.start(
-                context, scenario, None, body.seed, body.available, strict=True
-            )
+            search = self._live.start(context, scenario, None, body.seed, body.available)
         except InputError as error:
-            raise Refused("context" if "ontext" in str(error) else "available", error) from error
-        if (policy := self._live.policy_of(search)).context_steps and isinstance(context, dict):
-            _check(context, policy)  # The search itself reads it only when it pays for it.
+            raise Refused("available", error) from error
+        policy = self._live.policy_of(search)
         key, now = secrets.token_hex(12) if scenario else str(search.scenario), monotonic()
         size += _BYTES_BY_LEARNER.get(policy.learner, _BYTES)
         return self._advance(key, _Open(search, policy, now, now, size), 0.0)
@@ -86,7 +85,7 @@ class OpenSearches:
                 raise Refused("context", "Give it at the start, or alone when a reply asks.", 409)
             _check(body.context, held.policy)
             self._told.append((body.context, body.probe_cost))
-        elif body.model_fields_set - {"elapsed"}:
+        elif body.box is not None or _tells_of_a_probe(body):
             self._observe(held, body, elapsed)
         self._room += self._open.pop(key).size
         held.size += size if body.answer or body.context else 0
@@ -136,6 +135,7 @@ class OpenSearches:
         if done := search.done:
             self._live.finish(search)
         else:
+            more |= {"settled": True} if search.settled else {}
             held.heard, self._open[key] = monotonic(), held
             self._room -= held.size
             self.sweep()
@@ -153,6 +153,12 @@ class OpenSearches:
         if not self._told:
             raise _ContextWanted(columns)
         return self._told.pop()
+
+
+def _tells_of_a_probe(body: Report) -> bool:
+    """Clients with fixed types send every field, so beside a null box other nulls say nothing."""
+    given = body.model_dump(exclude_unset=True, exclude_none="box" in body.model_fields_set)
+    return bool(given.keys() - {"elapsed"})
 
 
 def _check(context: dict[str, Any], policy: Policy) -> None:

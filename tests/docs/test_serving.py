@@ -52,15 +52,19 @@ const hang = (box, signal) =>
 const ask = async (box, signal) => (box === "near" ? hang(box, signal) : { cost: 1 });
 const { choice } = await search(ask);
 console.log(choice, stopped.join());
+process.exit();
 """
 
 
 @pytest.mark.skipif(shutil.which("node") is None, reason="needs node")
-def test_the_guides_client_hedges_and_cancels(tmp_path, monkeypatch):
+@pytest.mark.parametrize("explore", [0, 1])
+def test_the_guides_client_hedges_and_cancels_or_answers_before_exploring(
+    tmp_path, monkeypatch, explore
+):
     monkeypatch.chdir(tmp_path)
     hedge(delay=0.05, deadline=600).save("policy.json")
     source = text_of(PAGE).partition("cat > probewise.mjs <<'END'")[2].partition("\nEND")[0]
-    with process() as (_, client):
+    with process("--log=log", f"--explore={explore}") as (_, client):
         Path("probewise.mjs").write_text(source.replace("8000", str(client.base_url.port)))
         command = ["node", "--input-type=module", "--eval", HEDGED]
-        assert subprocess.check_output(command, timeout=120) == b"mid near\n"
+        assert subprocess.check_output(command, timeout=120) == [b"mid near\n", b"mid \n"][explore]

@@ -176,6 +176,16 @@ def test_overlapping_probes_are_started_woken_and_cancelled_as_in_python(serve):
     ]
 
 
+def test_a_search_says_when_it_only_explores(serve):
+    client = serve(hedge(delay=1.0, deadline=9.0), explore=1)
+    key = post(client)["id"]
+    nulls = dict.fromkeys(["box", "cost", "answer", "signal", "probe_cost", "context"])
+    assert "settled" not in post(client, key, **nulls, elapsed=1)
+    assert refused(client.post(f"/searches/{key}", json={"cost": None})) == (422, "box")
+    search = post(client, key, box="mid", cost=1, elapsed=1.5)
+    assert (search["settled"], search["done"], search["choice"]) == (True, False, "mid")
+
+
 def test_a_priced_context_is_asked_for_when_it_is_needed(serve):
     policy = subjects.policy_of("asking")
     client, asked = serve(policy), []
