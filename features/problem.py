@@ -165,7 +165,7 @@ class Problem:
             longest = min(timing.deadline, self.budget if self.latencies is None else math.inf)
             longest = min(longest, float(self.durations.max(axis=0).sum()))
             waiting = (timing.time_cost + (self.latencies is None)) * longest
-            every = every * (self.allowance is None) + _BUDGETS_FOR_NO_ANSWER * waiting
+            every = _BUDGETS_FOR_NO_ANSWER * (every * (self.allowance is None) + waiting)
         if self.cap is None:
             return high + every
         # A budget can leave a search without an answer, which must be worse than any price.

@@ -149,7 +149,6 @@ class LogSummary:
             "conflicts": ("cell", f"Repeats disagree in {{}}, settled by --repeats {repeats}."),
             "blank prices": ("probe", f"The price {filled}"),
             "blank latencies": ("probe", f"The latency {filled}"),
-            "unfinished": ("probe", "The cost is unobserved for {}, cut off at cut_at."),
             "ungraded": (
                 "answer",
                 "There is no verdict on {}, whose cost is then unobserved. A scenario with no "

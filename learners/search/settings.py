@@ -77,6 +77,11 @@ class Waiting(Options):
     )
     latency_quantile: float = option(0.95, "The share of searches that must keep to it.", FRACTION)
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.latency_quantile != Waiting.latency_quantile and self.max_latency is None:
+            raise InputError("--latency-quantile belongs to a target. Give --max-latency too.")
+
     @property
     def is_timed(self) -> bool:
         """Whether time plays any part."""

@@ -126,7 +126,12 @@ def _within_latency(
             figures = np.nan_to_num(figures, posinf=problem.ceiling)
             return policy, float(problem.shares @ figures)
         # A deadline that cannot be reached keeps time in play.
-        way = replace(way, max_latency=None, deadline=way.deadline or MAX_MAGNITUDE)
+        way = replace(
+            way,
+            deadline=way.deadline or MAX_MAGNITUDE,
+            max_latency=None,
+            latency_quantile=Settings.latency_quantile,
+        )
         policy = on_terms(learn_policy(fitted, way, None, mapper, published), settings)
         policy = replace(policy, plan=test.held(policy, Part(1.0, policy.plan)).plan)
         seen = replace(as_seen_by(policy, test.table), allowance=problem.allowance)

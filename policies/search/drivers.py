@@ -3,6 +3,7 @@
 from collections.abc import Awaitable, Callable
 from time import monotonic
 
+from ..common.errors import InputError
 from .cascade.hidden import Outcome
 from .overlapping import on_tasks, on_threads
 from .running import Probe, Search
@@ -61,9 +62,11 @@ async def finish_async(
 
     async def made(probe: Probe) -> Answer:
         try:
-            return await function(probe)
+            if hasattr(pending := function(probe), "__await__"):
+                return await pending
         except failures:
             return None
+        raise InputError("run_async needs an async function. For a plain one, use run.")
 
     if isinstance(search, TimedSearch):
         await on_tasks(search, made)

@@ -30,6 +30,8 @@ class Exploration:
         """Let the plan go first, which shows the boxes that would have been seen in any case."""
         yield from steps
         self.began, clock = True, state.clock
+        if clock and not clock.reached(clock.target):  # Exploring must not make a search late.
+            clock.end = min(clock.end, clock.target)
         for box in clock.running if clock else ():  # These would have been cancelled.
             self.extra[box] = max(self.chances)
         while clock and clock.running:
@@ -51,9 +53,9 @@ class Exploration:
         ):
             yield ASK
 
-    def full_rate(self, prices: Sequence[float], cap: Cap | None) -> float:
+    def full_rate(self, prices: Sequence[float], cap: Cap | None, cores: int = 1) -> float:
         """Return the chance of exploring every box, which a budget may leave no room for."""
-        fits = cap is None or sum(_rooms(prices, cap)) <= cap.most
+        fits = cap is None or sum(_rooms(prices, cap, cores)) <= cap.most
         return min(self.chances, default=0.0) if fits else 0.0
 
 
@@ -82,9 +84,9 @@ def exploring_chances(
     return _allotted(prices, tuple(doubts or ()) if usable else (), float(explore), budget)
 
 
-def _rooms(prices: Sequence[float], cap: Cap) -> Sequence[float]:
+def _rooms(prices: Sequence[float], cap: Cap, cores: int) -> Sequence[float]:
     """Return the room to keep for each probe. One that is passed over would belie its chance."""
-    return prices if cap.cuts else cap.needs
+    return [price / cores for price in prices] if cap.cuts else cap.needs
 
 
 def _affordable_share(prices: Sequence[float], state: State, draw: float) -> tuple[list[int], int]:
@@ -94,7 +96,8 @@ def _affordable_share(prices: Sequence[float], state: State, draw: float) -> tup
     every box has a known chance, and not only those that come first.
     """
     boxes, cap = [box for box in range(len(prices)) if box not in state.costs], state.cap
-    if cap is None or sum(rooms := _rooms(prices, cap)) <= cap.most:
+    cores = state.clock.slots if state.clock else 1
+    if cap is None or sum(rooms := _rooms(prices, cap, cores)) <= cap.most:
         return boxes, 1
     shares: list[list[int]] = [[]]
     paid = state.paid

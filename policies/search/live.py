@@ -93,7 +93,7 @@ class Live:
         self,
         store: PathLike | Saved | None = None,
         log: PathLike | None = None,
-        explore: float = 0.05,
+        explore: float | None = None,
         explore_budget: float | None = None,
         memory: PathLike | None = None,
         on_search: Callable[[dict[str, Any]], object] | None = None,
@@ -106,7 +106,8 @@ class Live:
                 the module's own policy.
             log: The folder to append searches to. Without one, nothing is written, and no search
                 explores.
-            explore: The share of searches that go on to probe every box.
+            explore: The share of searches that go on to probe every box. By default it is 0.05;
+                or 0.005 for a policy that goes by latencies, since such a search waits longer.
             explore_budget: The most that exploring may add to the mean price of a search.
             memory: For a policy that remembers, the file to keep its memory in. By default that
                 is .memory.json in the log's folder or, without a log, beside the policy.
@@ -247,7 +248,9 @@ class Live:
 
     def _serve(self, champion: Champion) -> _Served:
         """Work out what all searches of one champion share."""
-        chances = exploring_chances(champion.policy, *self._exploring)
+        (explore, budget), timing = self._exploring, champion.policy.timing
+        usual = 0.005 if timing and timing.latencies else 0.05
+        chances = exploring_chances(champion.policy, usual if explore is None else explore, budget)
         if self._log is None:  # Nothing would be learned from what exploring pays.
             chances = ()
         about: dict[str, Any] = {
@@ -256,7 +259,7 @@ class Live:
             "maximize": champion.policy.maximize,
             "explored": False,
             "explore_rate": Exploration(chances, 1).full_rate(
-                champion.policy.prices, champion.policy.cap
+                champion.policy.prices, champion.policy.cap, timing.parallel if timing else 1
             ),
         }
         if (hidden := champion.policy.hidden) is not None:

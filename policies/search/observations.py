@@ -45,6 +45,7 @@ COSTS = Observer()
 def checked_cost(cost: Any, sign: float) -> float:
     """Return a cost such that lower is better, and inf for no answer."""
     remedy = "For a failed probe give None or inf."
+    remedy = "For an async function, use run_async." if hasattr(cost, "__await__") else remedy
     value = math.inf if cost is None else reported_number(cost, "cost", remedy)
     if sign > 0 and _is_verdict(cost):  # As rewards, 1 and 0 already rank rightly.
         return 0.0 if cost else math.inf

@@ -316,7 +316,8 @@ class Search:
         """
         name = self.scenario if scenario is None else scenario
         name = masked(name) if isinstance(name, str) else name
-        rate = self._exploration.full_rate(self._prices, self._state.cap)
+        cores = self._state.clock.slots if self._state.clock else 1
+        rate = self._exploration.full_rate(self._prices, self._state.cap, cores)
         shared = {
             "explored": self._exploration.draw < rate,
             "explore_rate": rate,

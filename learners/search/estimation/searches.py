@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -99,8 +99,10 @@ class Evidence:
             "wait": Observations(found.waits),
         }
         if (aim := policy.aim) not in measures:
-            own = measures[aim.removesuffix("+wait")]
-            measures[aim] = replace(own, values=own.values + found.waiting)
+            # A search that a deadline leaves without an answer has waited longest, so it counts.
+            own = measures[aim.removesuffix("+wait")].values
+            worst = self.table.costs.max(initial=0, where=np.isfinite(self.table.costs))
+            measures[aim] = Observations(np.nan_to_num(own, posinf=worst) + found.waiting)
         drawn = found.drawn[:2].sum(axis=0) + found.waiting if draws else totals
         return Searches(
             measures, found.paid, found.context_paid, found.probes, found.gave_up, drawn

@@ -7,6 +7,8 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.ndimage import median_filter
+from scipy.special import ndtri
 
 from ....datasets.logs.scenarios import Floats, ScenarioTable
 from ....features.clusters import Clusters
@@ -19,6 +21,7 @@ from .searches import Evidence
 
 _MOST_EARLIER = 2000
 _BAD = 0.98  # A quantile.
+_LEAST_FOR_SPELLS, _FALSE_SPELLS = 15, 0.01  # Scenarios; and the chance of seeing spells in noise.
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +34,14 @@ class Reliability:
         failing, level: If the log has a time, the share of a scenario's probes that fail, and
             the mean of the others' costs and prices.
         longest: The highest price of a probe that failed, and of one that answered.
+        spell: The longest mean spell of high costs in any one box, and how far costs rose in one.
     """
 
     boxes: Mapping[str, Floats] = field(default_factory=dict)
     failing: Mean = field(default_factory=Mean)
     level: Mean = field(default_factory=Mean)
     longest: tuple[float, ...] = (0.0, 0.0)
+    spell: tuple[float, ...] = (1.0, 0.0)
 
     @classmethod
     def of(cls, table: ScenarioTable, give_up: float, clusters: Clusters) -> Self:
@@ -54,13 +59,16 @@ class Reliability:
             useful.sum(axis=1), 1
         )
         failing, level = (Mean.of(each, table.weights, clusters) for each in (shares, levels))
-        return cls(boxes, failing, level, longest)
+        return cls(boxes, failing, level, longest, _spell_in(table))
 
     def __add__(self, other: "Reliability") -> "Reliability":
         names = {**self.boxes, **other.boxes}
         both = {box: self.boxes.get(box, np.zeros(3)) + other.boxes.get(box, 0) for box in names}
         longest = tuple(map(max, self.longest, other.longest))
-        return Reliability(both, self.failing + other.failing, self.level + other.level, longest)
+        spell = tuple(map(max, self.spell, other.spell))
+        return Reliability(
+            both, self.failing + other.failing, self.level + other.level, longest, spell
+        )
 
     @property
     def timeout(self) -> float:
@@ -194,14 +202,15 @@ class TailRisks:
         A fit leans on the box that happened to have no bad spell. A plan that then goes on to
         other boxes loses little by this one.
         """
-        lasts, steps = self.reliability.lasts, policy.plan.reach
+        (length, rise), steps = self.reliability.spell, policy.plan.reach
+        lasts = max(self.reliability.lasts, length)
         if measure != "cost" or self.earlier is None or lasts == 1 or policy.hidden or not steps:
             return []
         table = self.earlier.table
         answers = (costs[np.isfinite(costs)] for costs in table.costs.T)
         rises = (np.ptp(np.quantile(each, [1 - _BAD, _BAD])) for each in answers if len(each))
         first = np.array(table.boxes) == policy.boxes[steps[0][0]]
-        worse = replace(table, costs=table.costs + first * max(rises, default=0))
+        worse = replace(table, costs=table.costs + first * max([rise, *rises]))
         seen = Evidence(worse).searches(policy).measures[measure]
         values = seen.values[seen.served > 0]
         return [TailEvent(float(values.mean()), 0, self._count, lasts)] if len(values) else []
@@ -215,6 +224,28 @@ class TailRisks:
         costs = sole_answer_costs(policy.plan, np.array(policy.prices), own, *terms)
         by_box = dict(zip(policy.boxes, costs, strict=True))
         return np.array([by_box.get(box, policy.k * policy.give_up) for box in answers])
+
+
+def _spell_in(table: ScenarioTable) -> tuple[float, float]:
+    """Return ``Reliability.spell``. Each box counts alone, as the mean can drown its spells."""
+    assert table.times is not None
+    recent, length, rise = (
+        table.costs[np.argsort(table.times, kind="stable")[-_MOST_EARLIER:]],
+        1.0,
+        0.0,
+    )
+    for costs in (each[np.isfinite(each)] for each in recent.T):
+        if len(costs) < _LEAST_FOR_SPELLS:
+            continue
+        smooth = median_filter(costs, 5, mode="nearest")
+        is_high = costs > (middle := (smooth.min() + smooth.max()) / 2)
+        gaps = is_high - is_high.mean()
+        bar = -ndtri(_FALSE_SPELLS / len(table.boxes)) / math.sqrt(len(costs))
+        if gaps[1:] @ gaps[:-1] > bar * (gaps @ gaps):
+            high = smooth > middle
+            length = max(length, high.sum() / max((high[:-1] & ~high[1:]).sum(), 1))
+            rise = max(rise, float(np.ptp(np.quantile(costs, [1 - _BAD, _BAD]))))
+    return float(length), rise
 
 
 def without_gaps(table: ScenarioTable) -> ScenarioTable | None:

@@ -29,7 +29,7 @@ _USUAL = 0.4  # The quantile of its answers that counts as usual.
 _RETRY = 2.5  # Usual latencies, for what a slow probe costs beyond its delay.
 _LEADERS, _ANCHORS, _ROWS_TO_TUNE = 8, 24, 600
 # Even a log without spells is no promise that a box will never go down.
-_LEAST_GAIN, _PERSISTENCE, _HOPE = 0.25, (0.8, 0.92), 0.6
+_LEAST_GAIN, _PERSISTENCE, _HOPE = 0.05, (0.8, 0.92), 0.6
 
 
 def _answer_times(problem: Problem) -> Floats:
@@ -120,9 +120,10 @@ def _ranked(problem: Problem, factor: float, hope: float = 0.0) -> Hedge:
     assert problem.timing is not None
     times, usual, longest = _answer_times(problem), _quantiles(problem, _USUAL), _longest(problem)
     prices = problem.offered_prices * (problem.allowance is None)
-    # If only the deadline makes waiting count, the price comes first.
-    worth = problem.timing.time_cost or 1e-3 * (float(prices.max()) or 1.0) / (longest or 1.0)
-    tolls, quickest = prices / worth, float(np.sort(usual)[:3].mean())
+    quickest = float(np.sort(usual)[:3].mean())
+    # If only a limit makes waiting count, a usual wait is taken to be worth a probe.
+    worth = problem.timing.time_cost or (float(prices.min()) or 1.0) / (quickest or 1.0)
+    tolls = prices / worth
     cap = min((max(factor, 1.0) + _RETRY) * quickest, longest + quickest) + float(tolls.min())
     capped, offered = np.minimum(times, cap), problem.shares[:, None] * np.ones(times.shape)
     offered = offered if problem.absent is None else offered * ~problem.absent + 1e-300

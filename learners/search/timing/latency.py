@@ -20,6 +20,7 @@ from ..sampling import training_sample
 from ..settings import Settings, UnmetTarget
 
 _MOST_TESTED, _STEPS = 5000, 200
+_HASTE = 1, 5, 25  # Prices, as the further cost of waiting until the target.
 _AMONG_WAYS = 2 / 3  # Of the error allowed, since the way that scores best may have been lucky.
 
 
@@ -51,32 +52,39 @@ class LatencyTest:
             return replay(replace(policy, plan=Mixture((replace(part, plan=plan),))), self.table)
 
         free = outcomes(part.plan)
-        if self._passes(free):
+        if self._bound(free) <= (allowed := 1 - self.settings.latency_quantile):
             return part
         late, hard = free.waits > time, outcomes(SoftDeadline(part.plan, time, math.inf, 1.0))
         shares = self.table.weights / self.table.weights.sum()
         lost = float(shares @ (hard.gave_up * (1 - free.gave_up)))
-        if insist and math.isinf(policy.give_up) and lost > 1 - self.settings.latency_quantile:
+        if insist and math.isinf(policy.give_up) and lost > allowed:
             raise UnmetTarget(
                 f"--max-latency (max_latency=) is {figure(time)}, but {lost:.1%} of the searches "
                 "have no answer by then. Raise it, lower --latency-quantile, raise --parallel, or "
                 "give --give-up-cost."
             )
         needs = np.sort((hard.costs if hard.chances is None else 1 - hard.chances)[late]).tolist()
-        if part.lagrangian is not None:
-            terms = part.lagrangian
-            needs = [min(terms.worth(need), terms.give_up) for need in needs]
-        cuts = [SoftDeadline(part.plan, time, *cut) for cut in _cuts(needs)]
-        place = bisect_left(cuts, True, hi=len(cuts) - 1, key=lambda c: self._passes(outcomes(c)))
+        empty = (
+            1.0 if policy.hidden else policy.k * policy.give_up
+        )  # The need of one with no answer.
+        if (terms := part.lagrangian) is not None:
+            needs, empty = [terms.worth(need) for need in needs], policy.k * terms.give_up
+        cuts = [SoftDeadline(part.plan, time, *cut) for cut in _cuts(needs, empty)]
+        if (bound := self._bound(outcomes(cuts[-1]))) > allowed:
+            # The draw is known to stop its share of the rest, so that needs no test.
+            return replace(part, plan=replace(cuts[-1], share=1 - allowed / bound))
+        place = bisect_left(
+            cuts, True, 0, len(cuts) - 1, key=lambda c: self._bound(outcomes(c)) <= allowed
+        )
         return replace(part, plan=cuts[place])
 
-    def _passes(self, found: Outcomes) -> bool:
+    def _bound(self, found: Outcomes) -> float:
+        """Return the upper confidence bound on the share of searches that are late."""
         settings, table = self.settings, self.table
         late = Observations((found.waits > (settings.max_latency or 0) * (1 + 1e-9)) * 1.0)
         estimate = Estimate.of(late, table.weights, Clusters.within(table))
         doubt = (1 - settings.target_confidence) * _AMONG_WAYS
-        bound = estimate.interval(two_sided(1 - doubt), [], True).high
-        return bound <= 1 - settings.latency_quantile
+        return estimate.interval(two_sided(1 - doubt), [], True).high
 
 
 def on_terms(policy: Policy, settings: Settings) -> Policy:
@@ -87,19 +95,19 @@ def on_terms(policy: Policy, settings: Settings) -> Policy:
     return replace(policy, timing=replace(policy.timing, **terms))
 
 
-def _cuts(needs: list[float]) -> list[tuple[float, float]]:
-    """List levels and shares that cut more and more of the late searches, and at last all."""
-    found = []
+def _cuts(needs: list[float], empty: float) -> list[tuple[float, float]]:
+    """List levels and shares that stop more and more late searches, up to all with an answer."""
+    found, needs = [], [need for need in needs if need < empty]
     for place in range(0, len(needs), len(needs) // _STEPS + 1):
         first, end = bisect_left(needs, needs[place]), np.searchsorted(needs, needs[place], "right")
         found.append((needs[place], float((place - first + 1) / (end - first))))
-    return [*found, (math.inf, 1.0)]
+    return [*found, (empty, 0.0)]
 
 
 def with_max_latency(
     learn: Callable[[Settings], tuple[Policy, float]], settings: Settings, price: float
 ) -> Policy:
-    """Learn in up to three ways that each press for speed, and keep the one that does best.
+    """Learn in ways that press harder and harder for speed, and keep the one that does best.
 
     Args:
         learn: Gives a policy that holds the target, and its score. Lower is better.
@@ -107,14 +115,16 @@ def with_max_latency(
     """
     time = settings.max_latency
     assert time is not None
-    hurried = replace(settings, time_cost=(settings.time_cost or 0.0) + price / time)
+    costs = ((settings.time_cost or 0.0) + factor * price / time for factor in _HASTE)
+    ways = settings, replace(settings, deadline=min(time, settings.deadline or time))
     found, errors = [], []
-    for way in settings, replace(settings, deadline=min(time, settings.deadline or time)), hurried:
+    for turn, way in enumerate([*ways, *(replace(settings, time_cost=cost) for cost in costs)]):
         try:
             found.append(learn(way))
         except UnmetTarget as error:
             errors.append(error)
-        if way is settings and found and "soft-deadline" not in found[0][0].plan.traits:
+            continue
+        if turn != 1 and "soft-deadline" not in found[-1][0].plan.traits:
             break
     if not found:
         raise errors[0]

@@ -94,6 +94,13 @@ def cautions(metrics: Metrics, policy: Policy) -> list[str]:
             f"The log has no verdicts, so an answer counts if it agrees with "
             f"{printable(metrics['reference_box'])}. No figure says how often that box errs."
         )
+    theirs = [*metrics["baselines_gave_up"].values()]
+    if policy.timing and policy.give_up_cost is None and any(theirs):
+        sentences.append(
+            f"{share(held_out['unserved'])} of the policy's searches end without an answer, and "
+            f"{share(min(theirs))} to {share(max(theirs))} of the baselines'. No saving counts "
+            "what that costs; give --give-up-cost for it."
+        )
     if "target" in held_out:
         met = about_target(held_out["target"], "95% interval")
         return [f"The target: {target_clause(policy)}. {met}", *sentences]

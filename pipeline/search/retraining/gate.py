@@ -282,7 +282,7 @@ def _targets(
         wanted = policy.timing.latency_quantile
         share = binomial(1 - found.late, independent_scenarios(table), two_sided(level))
         met, clear = share.mean >= wanted, not share.low <= wanted <= share.high
-        own = {"option": "latency_quantile", "level": wanted, "met": met, "clear": clear}
+        own = {"option": "share within max_latency", "level": wanted, "met": met, "clear": clear}
         targets.append(cast(Attained, own | vars(share)))
     return targets
 

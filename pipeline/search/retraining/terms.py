@@ -120,6 +120,8 @@ class NewTerms:
         """Compare a restated log with a policy. ``dropped`` are boxes that were left out of it."""
         gone = lacking(table, policy.boxes) | ({*dropped} & {*policy.boxes})
         timing = policy.timing or Timing()
+        # A log of searches lacks the longest running times, so their mean would seem to fall.
+        prices = {} if settings.interruptible and table.has_gaps else _repriced(policy, table)
         pairs: dict[str, tuple[Any, ...]] = {
             "the give-up cost": (policy.give_up_cost, settings.give_up_cost),
             "the error cost": tuple(each.hidden and each.hidden.wrong for each in (policy, table)),
@@ -128,7 +130,7 @@ class NewTerms:
             "the deadline": (timing.deadline, settings.deadline or np.inf),
             "the latency target": (timing.max_latency, settings.max_latency),
             "the number of probes at once": (timing.parallel, settings.parallel),
-            **{f"the price of {box!r}": pair for box, pair in _repriced(policy, table).items()},
+            **{f"the price of {box!r}": pair for box, pair in prices.items()},
         }
         amounts = (
             f"{name} went from {_shown(old)} to {_shown(new)}"

@@ -65,6 +65,12 @@ def test_no_search_breaks_a_limit_even_while_it_explores(seed):
         assert search.choice is None or cells[search.choice][0] == 0
 
 
+def test_exploring_makes_no_search_late():
+    search = policy_of(delay=math.inf, max_latency=3).start(explore=1)
+    assert searched(search, {"a": (0, 1), "b": (0, 9), "c": (0, 1)})[0] == 3
+    assert [row["box"] for row in search.records() if row["cost"] == 0] == ["a", "c"]
+
+
 def test_one_probe_at_a_time_has_both_loops_and_several_have_only_due():
     search = policy_of(parallel=1, deadline=5).start()
     assert search.next_probe() == search.next_probe() == probewise.Probe("a", 5)

@@ -118,6 +118,31 @@ def test_hedges_keep_to_the_price_when_latencies_drift(drift, memory):
     assert 1.02 < probes.mean() <= 1.11
 
 
+def noisy(count, seed):
+    """Four mirrors with no spells. One answer in ten is very slow, and one in twelve fails."""
+    rng = np.random.default_rng(seed)
+    times = rng.lognormal(0, 0.4, (count, 4)) * [0.1, 0.15, 0.2, 0.25]
+    log = log_of(np.minimum(times * np.where(rng.random(times.shape) < 0.1, 10, 1), 1.9))
+    return log.assign(cost=np.where(rng.random(len(log)) < 0.08, np.inf, 0))
+
+
+def test_a_memory_loses_little_where_latencies_have_no_spells():
+    plain, remembering = (
+        probewise.evaluate(
+            probewise.learn(noisy(400, 0), parallel=2, time_cost=10, memory=m), noisy(1500, 1)
+        )
+        for m in (False, True)
+    )
+    assert remembering.mean <= 1.03 * plain.mean
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_latency_target_hurries_before_it_drops_a_search(seed):
+    policy = probewise.learn(noisy(300, seed).drop(columns="time"), parallel=2, max_latency=0.5)
+    found = probewise.evaluate(policy, noisy(2000, 9))
+    assert found.late <= 0.05 and found.unserved <= 0.01
+
+
 def test_a_hedge_goes_to_the_box_that_is_not_slow_at_the_same_time():
     rng = np.random.default_rng(0)
     times = rng.lognormal(0, 0.1, (600, 3)) * [0.01, 0.011, 0.03]
@@ -187,6 +212,7 @@ def test_a_policy_without_a_timing_is_charged_for_its_wait_in_a_comparison():
         ({"deadline": 1e-4}, "Hardly any probe answers within a deadline"),
         ({"learner": "hedge", "time_cost": 1}, "needs --parallel above 1"),
         ({"parallel": 2, "ignore_columns": ["latency"]}, "Add a latency column"),
+        ({"latency_quantile": 0.9}, "Give --max-latency too"),
         ({"parallel": 0}, "parallel"),
         ({"deadline": math.nan}, "deadline"),
     ],
