@@ -13,13 +13,14 @@ from typing import IO, Any, NoReturn
 
 from ...policies.common.credentials import redacted
 from ...policies.common.errors import InputError, warn
-from ...policies.common.options import NOT_NEGATIVE, POSITIVE, option, real
+from ...policies.common.options import POSITIVE, option
 from ...policies.common.words import printable
 from ...policies.search.drivers import Answer
 from ...policies.search.live import Live
 from ...policies.search.policy import Policy
 from ...policies.search.priced_context import AskedColumns, Source, Told
 from ...policies.search.running import Probe
+from ..service.options import InService
 from .boxes import Command, read_commands
 from .context_command import FLAG, run_for_context
 from .processes import Processes, Running
@@ -28,7 +29,7 @@ NO_SUCCESS = 125  # As with env and timeout, it says that the code is not a comm
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Searching(Running):
+class _Searching(InService, Running):
     cutoff: float | None = option(
         None,
         "End a run after this long. By default, the cutoff of the policy's training log.",
@@ -37,21 +38,6 @@ class _Searching(Running):
     )
     context: Sequence[str] = option(
         (), "Something known of the input, before the first probe.", metavar="NAME=VALUE"
-    )
-    log: str | None = option(None, "Add the search to the log in this folder.", metavar="DIR")
-    memory: str | None = option(
-        None,
-        "For a policy that remembers: its file, if not in the log's folder or beside the policy.",
-        metavar="FILE",
-    )
-    explore: float = option(
-        0.0,
-        "The share of searches that go on to the other boxes, for the log.",
-        real("from 0 to 1", lambda share: 0 <= share <= 1),
-        metavar="SHARE",
-    )
-    explore_budget: float | None = option(
-        None, "The most seconds that exploring may add to a search, on average.", NOT_NEGATIVE
     )
 
 
@@ -67,9 +53,8 @@ def execute(policy: str, boxes: str, input: str, searching: _Searching) -> NoRet
     if searching.explore and searching.log is None:
         raise InputError("Exploring only serves the log. Give --log, or leave --explore out.")
     commands = read_commands(boxes)
-    live = Live(
-        policy, searching.log, searching.explore, searching.explore_budget, searching.memory
-    )
+    exploring = searching.explore or 0.0, searching.explore_budget
+    live = Live(policy, searching.log, *exploring, searching.memory)
     offered = _offered(live.policy, policy, commands, boxes, bool(searching.explore))
     for box in offered:
         commands[box].check([input])

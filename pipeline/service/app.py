@@ -18,10 +18,11 @@ from prometheus_client.exposition import choose_encoder
 
 from ...policies.common.errors import InputError
 from ...policies.common.files import local_path
-from ...policies.common.options import POSITIVE, Check, Options, option, real
+from ...policies.common.options import POSITIVE, Check, option
 from ...policies.search.live import Live
 from . import bodies
 from .guard import Guard, is_loopback, refusal
+from .options import InService
 from .page import StatusPage
 from .searches import OpenSearches, Refused
 from .telemetry import Telemetry
@@ -31,22 +32,9 @@ _KEEP_ALIVE = 120  # Seconds. Clients close sooner, so none posts to a connectio
 
 
 @dataclass(frozen=True, kw_only=True)
-class Serving(Options):
+class Serving(InService):
     """How to serve."""
 
-    log: str | None = option(None, "Add each search to the log in this folder.", metavar="DIR")
-    explore: float = option(
-        0.05,
-        "With --log, the share of searches that go on to probe every box.",
-        real("from 0 to 1", lambda share: 0 <= share <= 1),
-        metavar="SHARE",
-    )
-    explore_budget: float | None = option(
-        None, "The most that exploring may add to the mean price of a search.", POSITIVE
-    )
-    memory: str | None = option(
-        None, "For a policy that remembers: its file, if not in the log's folder.", metavar="FILE"
-    )
     host: str = option("127.0.0.1", "Where to listen. Any but this machine needs a token.")
     port: int = option(
         8000, "With 0, any that is free.", Check(range(2**16).__contains__, "from 0 to 65535")

@@ -186,6 +186,12 @@ def test_a_search_says_when_it_only_explores(serve):
     assert (search["settled"], search["done"], search["choice"]) == (True, False, "mid")
 
 
+@pytest.mark.parametrize(("policy", "rate"), [(order(), 0.05), (hedge(1.0, 9.0), 0.005)])
+def test_by_default_it_explores_as_much_as_live_does(serve, policy, rate):
+    by_http(serve(policy, explore=None), lambda due: ({"box": due.box, "cost": 1}, 0.5))
+    assert logged()[0]["explore_rate"] == rate
+
+
 def test_a_priced_context_is_asked_for_when_it_is_needed(serve):
     policy = subjects.policy_of("asking")
     client, asked = serve(policy), []
