@@ -140,7 +140,6 @@ def smoothed(data: ModelData) -> ModelData:
     """Average each verdict with its chance given all boxes' answers, if the log is small.
 
     A box that is right by luck then counts for less, so choices among boxes have less noise.
-    Source: soft targets from a model with privileged information (Lopez-Paz et al. 2016).
     """
     width, size = data.right.shape
     if width > _MOST_TO_SMOOTH or size * width**2 > _MOST_WORK:

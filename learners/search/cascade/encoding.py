@@ -26,56 +26,45 @@ _RIDGES = 4.0 ** np.arange(0, 10)
 
 def encoded(problem: Problem, right: Floats) -> tuple[ModelData, list[list[BinnedFeature]]]:
     """Return what the model is fitted to, and each box's binned odds and binned ranks."""
-    observations = problem.observations
-    assert observations is not None
+    seen = problem.observations
+    assert seen is not None
     # A ridge is set against the number of equal scenarios that these are worth.
-    weights = problem.shares / float(problem.shares @ problem.shares)
-    known, binned_features, names = {}, [], list[list[str]]()
+    weights, compared = problem.shares / (problem.shares @ problem.shares), seen.answers is not None
+    known, features, names = {}, [], list[list[str]]()
     for box in range(problem.width):
-        rows, sources = (
-            np.flatnonzero(~observations.failed[:, box]),
-            range(observations.signals.shape[2] + 2),
-        )
-        readings = [observations.reading(source, box, problem.prices, rows) for source in sources]
-        if not problem.interruptible:
-            readings[-2] = np.zeros(len(rows))
-        binned_features.append(
-            _gauges(readings, observations.answers is not None, right[box, rows], weights[rows])
-        )
-        names.append([f"{box}.{place}" for place in range(len(binned_features[box]))])
-        for name, binned in zip(names[box], binned_features[box], strict=True):
+        rows, sources = np.flatnonzero(~seen.failed[:, box]), range(seen.signals.shape[2] + 2)
+        readings = [seen.reading(source, box, problem.prices, rows) for source in sources]
+        readings[-2] = readings[-2] * problem.interruptible
+        features.append(_binned(readings, compared, right[box, rows], weights[rows]))
+        names.append([f"{box}.{place}" for place in range(len(features[box]))])
+        for name, binned in zip(names[box], features[box], strict=True):
             known[name] = np.zeros(len(problem))
             known[name][rows] = binned_levels(binned, readings[binned.source])
-        known[f"{box}!"] = observations.failed[:, box].astype(float)
+        known[f"{box}!"] = seen.failed[:, box].astype(float)
     for a, b in combinations(range(problem.width), 2):
-        agreement = observations.agreement(a, b, slice(None)) * ~observations.failed[:, [a, b]].any(
-            axis=1
-        )
-        known[pair_name(a, b)] = agreement.astype(np.int8)
+        both = ~seen.failed[:, [a, b]].any(axis=1)
+        known[pair_name(a, b)] = (seen.agreement(a, b, slice(None)) * both).astype(np.int8)
     odds, ranks = ([own[first::2] for own in names] for first in (0, 1))
-    data = ModelData(
-        known, right, weights, problem.units, odds, ranks, observations.answers is not None
-    )
-    return data, binned_features
+    return ModelData(known, right, weights, problem.units, odds, ranks, compared), features
 
 
-def _gauges(
+def _binned(
     readings: list[Floats], compared: bool, right: Floats, weights: Floats
 ) -> list[BinnedFeature]:
     """Bin one box's signals and price. The last reading is whether its answer is blank."""
     binned_features = []
     for source, values in enumerate(readings[:-1]):
-        if ranks := rank_gauge(source, values, weights):
-            odds = odds_gauge(ranks, values, right, weights)
+        if ranks := _binned_ranks(source, values, weights):
+            odds = _binned_odds(ranks, values, right, weights)
             # A missing reading gets the rank of the readings whose odds are most like its own.
             alike = np.abs(np.array(odds.levels) - odds.missing).round(4).argmin()
             binned_features += [odds, replace(ranks, missing=ranks.levels[alike])]
     if compared:
-        binned_features.append(blank_gauge(len(readings) - 1, readings[-1], right, weights))
+        binned_features.append(_binned_blank(len(readings) - 1, readings[-1], right, weights))
     return binned_features
 
 
-def rank_gauge(source: int, readings: Floats, weights: Floats) -> BinnedFeature | None:
+def _binned_ranks(source: int, readings: Floats, weights: Floats) -> BinnedFeature | None:
     """Return the binned feature of a reading's rank, from -1 to 1; None if it never varies."""
     known = ~np.isnan(readings)
     values, places = np.unique(readings[known], return_inverse=True)
@@ -92,7 +81,7 @@ def rank_gauge(source: int, readings: Floats, weights: Floats) -> BinnedFeature 
     return BinnedFeature(source, tuple(values[ends].tolist()), tuple(map(rounded, levels)))
 
 
-def odds_gauge(
+def _binned_odds(
     ranks: BinnedFeature, readings: Floats, right: Floats, weights: Floats
 ) -> BinnedFeature:
     """Return, in bins, what a reading adds to the log-odds that its own answer is right.
@@ -118,7 +107,7 @@ def odds_gauge(
     return replace(ranks, levels=tuple(map(rounded, odds[:-1])), missing=rounded(odds[-1]))
 
 
-def blank_gauge(source: int, blank: Floats, right: Floats, weights: Floats) -> BinnedFeature:
+def _binned_blank(source: int, blank: Floats, right: Floats, weights: Floats) -> BinnedFeature:
     """Return the binned feature of what a blank answer adds to the log-odds that it is right."""
     inputs, prior = np.array([np.ones(len(blank)), blank]), np.array([0, _BLANK_ODDS])
     found = fit_logistic(inputs, right, weights, np.array([0.01, 0.5]), prior)[0]

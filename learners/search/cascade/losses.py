@@ -220,25 +220,17 @@ class LossTable:
                     sets.append(after)
                 last[after] = box
                 own.append(Move(box, sets.index(after), gain))
-            correctness = self.models.answer_after(boxes).correctness() if boxes else ()
-            correctness = tuple(
-                each for each in correctness if not takes_last or each[0] == last[boxes]
-            )
-            stages.append(Stage(boxes, correctness, tuple(own)))
+            judged = self.models.answer_after(boxes).correctness() if boxes else ()
+            judged = tuple(each for each in judged if not takes_last or each[0] == last[boxes])
+            stages.append(Stage(boxes, judged, tuple(own)))
         answer = self.models.answer_after
         fallback_boxes = tuple(
             FallbackBox(box, rounded(1 - self.singles[box]), answer([box]).correctness()[0][1])
             for box in np.argsort(self.singles.round(9), kind="stable").tolist()
             if self.singles[box] < self.give_up and len(stages) > 1
         )
-        binned_features = tuple(map(tuple, self.models.binned_features))
-        return Cascade(
-            binned_features,
-            tuple(stages),
-            fallback_boxes,
-            rounded(self.floor),
-            self.models.context_scores,
-        )
+        binned, scores = tuple(map(tuple, self.models.binned_features)), self.models.context_scores
+        return Cascade(binned, tuple(stages), fallback_boxes, rounded(self.floor), scores)
 
     def chain(self, order: Sequence[int], gains: Sequence[Formula], takes_last: bool) -> Cascade:
         """Return the plan that probes the first box, and each later one if its gain is above 0."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from ....features.problem import Problem
 from ....policies.common.errors import InputError
@@ -21,22 +22,16 @@ _FOR_CHAIN, _AMPLE = 300, 2000
 _TELLING = 0.2  # The least spread of a context score that does, in log-odds.
 
 
-def _has_choices(problem: Problem) -> bool:
-    """Whether, on a small log, picking one order of so many boxes is mostly picking noise."""
-    return problem.width > 3
-
-
-def _has_few_choices(problem: Problem) -> bool:
-    return not _has_choices(problem)
+def _has_width(many: bool, problem: Problem) -> bool:
+    """Whether it has many boxes, or few. On a small log, one order of many is mostly noise."""
+    return (problem.width > 3) == many
 
 
 def _context_tells(problem: Problem) -> bool:
     if problem.context is None or len(problem) < _AMPLE:
         return False
     data = LossTable(problem, with_context=True).models.data
-    return any(
-        data.known[name].std() > _TELLING for name in data.context_scores[: problem.width + 1]
-    )
+    return any(data.known[f"c{place}"].std() > _TELLING for place in range(problem.width + 1))
 
 
 class CascadeMethod(Method):
@@ -52,11 +47,11 @@ class CascadeMethod(Method):
         )
         is_enough, is_ample = self.scenarios >= _FOR_CHAIN, self.scenarios >= _AMPLE
         if self.name == _CHAIN:
-            favoured = is_ample or (is_enough and _has_few_choices)
+            favoured = is_ample or (is_enough and partial(_has_width, False))
             return [replace(own, turn=Turn.ORDER, favoured=favoured)]
         if self.name == "adaptive":
             complexity = Complexity.ORDER if is_ample else Complexity.MODEL
-            favoured = is_ample or (is_enough and _has_choices)
+            favoured = is_ample or (is_enough and partial(_has_width, True))
             own = replace(own, stopping="fitted", complexity=complexity)
             return [replace(own, favoured=favoured, firm=True)]
         if self.name != "ask-two" or self.hidden.answer_column is not None:

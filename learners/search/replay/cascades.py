@@ -27,15 +27,15 @@ def binned_levels(binned: BinnedFeature, readings: Floats) -> Floats:
     return np.where(np.isnan(readings), binned.missing, levels)
 
 
-def score_values(context_scores: ContextScores, context: Floats) -> dict[str, Floats]:
+def score_values(scores: ContextScores, context: Floats) -> dict[str, Floats]:
     """Return ``ContextScores.of`` for each row, adding up in the same order."""
-    values = np.tile(np.array(context_scores.starts), (len(context), 1))
-    for column, (low, high, fill), weights in zip(
-        context.T, context_scores.ranges, context_scores.weights, strict=True
+    values = np.tile(np.array(scores.starts), (len(context), 1))
+    for column, (low, high, fill), row in zip(
+        context.T, scores.ranges, scores.weights, strict=True
     ):
         clipped = np.where(np.isnan(column), fill, np.clip(column, low, high))
         rows = np.flatnonzero(clipped)
-        values[rows] += clipped[rows, None] * np.array(weights)
+        values[rows] += clipped[rows, None] * np.array(row)
     return {f"c{place}": column for place, column in enumerate(values.T)}
 
 
@@ -55,13 +55,11 @@ def walk_cascade(plan: Cascade, batch: Batch, rows: Ints) -> None:
         stage = plan.stages[place]
         if stage.moves and len(here := rows[at[rows] == place]):
             searches.move_on(stage, here, at)
-    for fallback_box in plan.fallback_boxes:
+    for box, bar, judge in plan.fallback_boxes:
         going = rows[searches.failed[rows]]
-        going = going[batch.open(going, fallback_box.box)]
-        going = going[(searches.held[going] < 0) | (searches.chance[going] < fallback_box.bar)]
-        searches.probe(
-            going, fallback_box.box, (), ((fallback_box.box, fallback_box.judge),), afresh=False
-        )
+        going = going[batch.open(going, box)]
+        going = going[(searches.held[going] < 0) | (searches.chance[going] < bar)]
+        searches.probe(going, box, (), ((box, judge),), afresh=False)
     chance = searches.chance[rows]
     kept = (searches.held[rows] >= 0) & (chance >= plan.floor)
     batch.choices.boxes[rows, 0] = np.where(kept, searches.held[rows], -1)
@@ -102,9 +100,8 @@ class _Searches:
         self.held, self.chance = np.full(size, -1), np.zeros(size)
         self.failed: Bools = np.zeros(size, dtype=bool)  # Whether the last probe did.
         if plan.context_scores is not None and batch.problem.context is not None:
-            for name, values in score_values(
-                plan.context_scores, batch.problem.context[rows]
-            ).items():
+            scores = score_values(plan.context_scores, batch.problem.context[rows])
+            for name, values in scores.items():
                 self.known[name][rows] = values
 
     def move_on(self, stage: Stage, rows: Ints, at: Ints) -> None:
@@ -116,12 +113,7 @@ class _Searches:
             self.probe(some, move.box, stage.boxes, self.plan.stages[move.stage].correctness, True)
 
     def probe(
-        self,
-        rows: Ints,
-        box: int,
-        earlier: Sequence[int],
-        correctness: CorrectnessFormulas,
-        afresh: bool,
+        self, rows: Ints, box: int, earlier: Sequence[int], odds: CorrectnessFormulas, afresh: bool
     ) -> None:
         if not len(rows):
             return
@@ -138,7 +130,7 @@ class _Searches:
         for other in earlier:
             both = rows[known[f"{other}!"][rows] == 0]
             known[pair_name(other, box)][both] = problem.observations.agreement(other, box, both)
-        self._judge(rows, correctness, afresh)
+        self._judge(rows, odds, afresh)
 
     def _judge(self, rows: Ints, correctness: CorrectnessFormulas, afresh: bool) -> None:
         seen, boxes = _Rows(self.known, rows), [box for box, _ in correctness]

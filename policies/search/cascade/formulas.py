@@ -105,26 +105,17 @@ class ContextScores:
 
     def of(self, context: Sequence[float]) -> dict[str, float]:
         """Return the context scores by name."""
-        context_scores = list(self.starts)
-        for value, (low, high, fill), weights in zip(
-            context, self.ranges, self.weights, strict=True
-        ):
+        scores = list(self.starts)
+        for value, (low, high, fill), row in zip(context, self.ranges, self.weights, strict=True):
             if not low <= value <= high:
                 value = low if value < low else high if value > high else fill
             if value:  # Most words are not in most texts.
-                context_scores = [
-                    context_score + value * weight
-                    for context_score, weight in zip(context_scores, weights, strict=True)
-                ]
-        return {f"c{place}": context_score for place, context_score in enumerate(context_scores)}
-
-    def to_data(self) -> Json:
-        """Return the context scores as they stand in a policy file."""
-        return {"ranges": self.ranges, "starts": self.starts, "weights": self.weights}
+                scores = [score + value * weight for score, weight in zip(scores, row, strict=True)]
+        return {f"c{place}": score for place, score in enumerate(scores)}
 
     @classmethod
     def from_data(cls, data: Json, features: int) -> Self:
-        """Read and check what ``to_data`` returned."""
+        """Read and check them as they stand in a policy file."""
         for name, width in ("ranges", 3), ("weights", len(data["starts"])):
             require_length(data[name], features, name)
             for row in data[name]:

@@ -95,18 +95,14 @@ class LikeliestAnswer(Chooser):
         self._awaited: tuple[int, Sequence[BinnedFeature], CorrectnessFormulas, bool] | None = None
 
     def expect(
-        self,
-        box: int,
-        binned_features: Sequence[BinnedFeature],
-        correctness: CorrectnessFormulas,
-        afresh: bool,
+        self, box: int, binned: Sequence[BinnedFeature], odds: CorrectnessFormulas, afresh: bool
     ) -> None:
         """Say how to judge once ``box`` answers: ``afresh``, or against the answer held."""
         known = self.known
         known[f"{box}!"] = 1.0  # All stands as for a failure, until the answer comes.
-        for place in range(len(binned_features)):
+        for place in range(len(binned)):
             known[f"{box}.{place}"] = 0.0
-        self._awaited = box, binned_features, correctness, afresh
+        self._awaited = box, binned, odds, afresh
 
     def add(self, state: State, box: int, cost: float) -> None:
         """Judge the answers anew, unless the probe failed or was made only to explore."""
@@ -144,9 +140,8 @@ class LikeliestAnswer(Chooser):
         known["doubt"] = 1 - self.held_chance
         known["rival"] = _chance_of(max(rivals)) if rivals else 0.0
         self._kept = kept = self.held_chance >= self.floor
-        self.answer, self.chance = (
-            (self.replies.answers[best], self.held_chance) if kept else (None, 0.0)
-        )
+        self.answer = self.replies.answers[best] if kept else None
+        self.chance = self.held_chance if kept else 0.0
         state.best = high - (high - low) * self.held_chance if kept else self._give_up
 
     def chosen(self, state: State) -> list[int]:

@@ -70,16 +70,13 @@ def percent(chance: float) -> str:
     return f"{100 * min(max(chance, 0), 1):.{1 if chance < 0.999 else 3}f}%"
 
 
+@dataclass(frozen=True)
 class CascadeWords:
     """Puts the parts of a cascade into words."""
 
-    def __init__(
-        self,
-        stages: Sequence[Stage],
-        binned_features: Sequence[Sequence[BinnedFeature]],
-        say: Wording,
-    ) -> None:
-        self.stages, self.binned_features, self.say = stages, binned_features, say
+    stages: Sequence[Stage]
+    binned_features: Sequence[Sequence[BinnedFeature]]
+    say: Wording
 
     def later(self, stage: Stage) -> list[int]:
         """Return the boxes that may be probed from a stage on, the nearest first."""
@@ -152,7 +149,7 @@ class CascadeWords:
 
     def contingencies(self, contingencies: Sequence[Contingency]) -> Line:
         """Say what the cascade can do without."""
-        boxes = dict.fromkeys(each.lacking[0] for each in contingencies if not each.blind)
+        boxes = dict.fromkeys(c.lacking[0] for c in contingencies if not (c.blind or c.lacking[1:]))
         faults = [f"{self.listed(boxes, 'or')} is down"] * bool(boxes)
         faults += ["a signal is missing"] * any(each.blind for each in contingencies)
         return Line(f"If {', or '.join(faults)}, follow a plan that was learned without it.")
