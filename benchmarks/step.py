@@ -111,7 +111,7 @@ def default_steps(task: Task) -> tuple[str, float, float]:
     ours, theirs = least_seconds(searches, loads, repeats=5)
     ours, theirs = ours / probes * 1e6, theirs * 1e3
     row(task.name, policy.learner, f"{ours:.0f}", f"{theirs:.1f}", f"{ours / theirs:.0f}")
-    return f"A probe ÷ json.loads of 1 kB, on {task.name}", ours / theirs, 50
+    return f"A probe ÷ json.loads of 1 kB, on {task.name}", ours / theirs, 25
 
 
 def main() -> bool:
