@@ -59,7 +59,7 @@ def _read(sheet: Sheet, options: ReadOptions) -> SideTable:
         return _by_scenario(sheet, find_layout(sheet, shape), syntax)
     box = box or sheet.index
     others = (h for h in sheet.headers if h not in (box, price, sheet.index, f"{UNNAMED}0"))
-    units = [] if scenario else [header for header in others if may_hold_numbers(sheet, header)]
+    units = [] if scenario else [header for header in others if _is_rate(sheet, header)]
     if box is None or not (price or units):
         missing = "box" if box is None else "probe_cost"
         raise sheet.absent(missing, "A list of prices has the columns box and probe_cost.")
@@ -78,6 +78,11 @@ def _read(sheet: Sheet, options: ReadOptions) -> SideTable:
     if rates.empty:
         return SideTable(sheet.label, means=dict(zip(rows.index, fees, strict=True)))
     return Tariff(sheet.label, means=dict.fromkeys(rows.index, np.nan), fees=fees, rates=rates)
+
+
+def _is_rate(sheet: Sheet, header: str) -> bool:
+    """Whether a column is meant as prices, even if they are written so that they are refused."""
+    return "token" in header.lower() or may_hold_numbers(sheet, header)
 
 
 def _by_scenario(sheet: Sheet, layout: Layout, options: ReadOptions) -> SideTable:

@@ -16,7 +16,7 @@ from ....policies.search.plans import Cascade
 from .logistic import fit_linear, rounded
 from .losses import Boxes, LossTable, Moves
 
-_POOL = 5
+POOL = 5
 # How hard the coefficients are pulled to 0, in scenarios: of the doubt's powers, of the context
 # scores, and of all else that was seen.
 _CURVE, _HINT, _DETAIL = 1.0, 3.0, 100.0
@@ -40,7 +40,7 @@ class _Choice:
 
 def adaptive(table: LossTable, order: Sequence[int]) -> Cascade:
     """Fit every choice among the first boxes of an order. The context also picks the first box."""
-    pool = sorted(order[:_POOL])
+    pool = sorted(order[:POOL])
     choices: dict[Boxes, _Choice] = {}
 
     def choice_after(boxes: Boxes) -> _Choice:

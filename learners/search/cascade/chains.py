@@ -15,6 +15,7 @@ from .losses import ALWAYS, TIE, Boxes, LossTable
 _LONGEST = 5
 # Of more boxes than this, a sample of so many scenarios picks those that are worth a close look.
 _FINALISTS, _TO_SCREEN = 6, 1000
+_TO_ORDER = 4000  # An order gains little from more scenarios than this.
 _PASSES = 2
 # Leaving a scenario out moves its chance against its own truth, which a finer cut would read.
 _LEVELS = np.concatenate([[1e-12], 1 / (1 + np.exp(-np.arange(-4, 9, 0.1))), [2]])
@@ -28,13 +29,15 @@ def chain_order(table: LossTable, among: Sequence[int] = ()) -> list[int]:
 
     ``among`` is an earlier result. Only its first boxes are then tried, beside the best single one.
     """
+    if len(table.problem) > 2 * _TO_ORDER:
+        sample = table.problem.thinned(_TO_ORDER, np.random.default_rng(0))
+        table = LossTable(sample, lacking=table.lacking, blind=table.is_blind)
     problem, pool = table.problem, table.pool
     if among:
         pool = list(dict.fromkeys([pool[0], *(box for box in among if box in pool)]))[:_FINALISTS]
-    if len(pool) > _FINALISTS and len(problem) > 1.5 * _TO_SCREEN:
-        sample = LossTable(
-            problem.thinned(_TO_SCREEN, np.random.default_rng(0)), blind=table.is_blind
-        )
+    if len(pool) > _FINALISTS and len(problem) > _TO_SCREEN:
+        some = problem.thinned(_TO_SCREEN, np.random.default_rng(0))
+        sample = LossTable(some, blind=table.is_blind) if len(problem) > 2 * _TO_SCREEN else table
         pool = list(dict.fromkeys([pool[0], *_searched(sample, pool, [_longer])]))[:_FINALISTS]
     found = _searched(table, pool, [_longer, _others])
     rest = (box for box in range(problem.width) if box not in table.lacking)

@@ -7,7 +7,7 @@ from functools import partial
 from ....features.problem import Problem
 from ....policies.search.plans import Cascade, Plan
 from ....policies.search.plans.stages import Contingency, boxes_in
-from .adaptive import adaptive
+from .adaptive import POOL, adaptive
 from .chains import calibrated_chain, chain_order
 from .losses import Boxes, CorrectnessModels, LossTable
 
@@ -20,8 +20,11 @@ def with_contingencies(plan: Plan, problem: Problem, adapts: bool) -> Plan:
         usual = boxes_in(cascade.stages) + chain_order(LossTable(problem))
         wanted: list[Boxes] = [(box,) for box in boxes_in(cascade.stages)]
         for lacking in (each for each in wanted if len(each) < problem.width):
-            order = chain_order(LossTable(problem, lacking=lacking), usual)
             fit = adaptive if adapts or reads else calibrated_chain
+            order = [box for box in dict.fromkeys(usual) if box not in lacking]
+            # A plan that adapts needs no order, only the boxes to choose among.
+            if fit is not adaptive or (len(lacking) == 1 and len(order) > POOL):
+                order = chain_order(LossTable(problem, lacking=lacking), usual)
             stages = fit(LossTable(problem, reads, lacking), order).stages
             yield Contingency(lacking, stages)
             pair = tuple(sorted([*lacking, *boxes_in(stages)[:1]]))

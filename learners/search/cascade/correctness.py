@@ -21,7 +21,7 @@ from .logistic import fit_logistic, rounded, unseen_odds
 
 # How hard each kind of coefficient is pulled to its prior, in scenarios.
 _MAIN, _READING, _JOINT, _RANK = 1.0, 12.0, 30.0, 60.0
-_MOST_TO_SMOOTH, _MOST_WORK = 16, 300_000  # Boxes; and scenarios times pairs of boxes.
+_MOST_BOXES, _MOST_ROWS, _MOST_WORK = 16, 7000, 300_000  # Beyond these, nothing is smoothed.
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +142,7 @@ def smoothed(data: ModelData) -> ModelData:
     A box that is right by luck then counts for less, so choices among boxes have less noise.
     """
     width, size = data.right.shape
-    if width > _MOST_TO_SMOOTH or size * width**2 > _MOST_WORK:
+    if width > _MOST_BOXES or size > _MOST_ROWS or size * width**2 > _MOST_WORK:
         return data
     odds = fit_correctness(data, range(width))[1]
     return replace(data, right=(data.right + chances_of(odds) * (odds > -np.inf)) / 2)

@@ -48,6 +48,7 @@ def test_logs_with_other_units_can_be_joined():
         (LOG, {"a": {"seconds": 1}}, "'seconds', which the log lacks"),
         (LOG, {"a": {"probe_cost": 1, "input_token": 1}}, "'input_token', which the log lacks"),
         (LOG, {"a": {"input_tokens": -1}}, "not negative"),
+        (LOG, {"a": {"probe_cost": 1, "input_tokens": "2/M"}}, "not a number"),
         (LOG.assign(input_tokens=-1), {"a": {"input_tokens": 1}}, "count of units"),
         (LOG, {"a": {"input_tokens": 1}}, "no price for the box 'b'"),
     ],
