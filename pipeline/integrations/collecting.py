@@ -258,7 +258,7 @@ def _known(context: Context | None) -> Context:
 def _run_all(run: Callable[[Job], None], jobs: Sequence[Job], threads: int) -> None:
     """After an error or Ctrl-C no job starts, and those under way in other threads finish."""
     waiting = iter(jobs)  # It hands each job to one thread alone.
-    drop_the_rest = partial(deque, waiting, maxlen=0)
+    drop_the_rest = partial(deque[Job], waiting, maxlen=0)
 
     def work() -> None:
         try:

@@ -127,7 +127,7 @@ def _context(
     def fetch(columns: AskedColumns) -> Told:
         if found:  # One run gives all columns.
             return found[0], 0.0
-        deadline = policy.timing and policy.timing.deadline
+        deadline = policy.timing.deadline if policy.timing else None
         limit = min(filter(None, (columns.limit, cutoff, deadline)), default=None)
         known, ending = run_for_context(processes, command, input, limit)
         if not ending.succeeded:

@@ -74,8 +74,9 @@ def _labels_in(table: Records) -> tuple[str, dict[str, Any]]:
     if len(kinds := [kind for kind in _KINDS if kind in table]) != 1:
         raise InputError(f"{table.source} needs just one of the columns answer, correct and cost.")
     [kind], labels = kinds, dict[str, dict[str | None, Any]]()
-    for row, cell in pd.Series(table[kind]).dropna().to_dict().items():
-        name, place = table["scenario"][row], partial(table.place, row, kind)
+    for row in pd.notna(table[kind]).nonzero()[0].tolist():
+        name, cell = table["scenario"][row], table[kind].item(row)
+        place = partial(table.place, row, kind)
         if (truth := _VERDICTS.get(cell.lower()) if kind == "correct" else cell) is None:
             raise InputError(f"{place()}: {cell!r} is no verdict. Give true, false or a blank.")
         box = table["box"][row] if "box" in table and kind != "answer" else None
