@@ -119,3 +119,19 @@ def test_whole_runs_that_disagree_may_be_two_models(tmp_path):
         lines(tmp_path, [result(0, 0, name == "a")], f"{name}.jsonl")
     with pytest.raises(InputError, match="--repeats"):
         read(tmp_path)
+
+
+def test_a_reply_gives_its_length_as_a_signal_and_its_tokens_to_a_tariff(tmp_path):
+    said = {"output": "Let me think it over. It is B. ", "tokenUsage": {"completion": 9}}
+    path = lines(tmp_path, [each | {"response": said} for each in RESULTS])
+    tariff = {f"local:owl/{prompt}": {"output_tokens": 2} for prompt in ("Long", "Short")}
+    table = read(path, reference_box="local:owl/Long", probe_costs=tariff)
+    assert table.hidden.signal_columns == ("length",)
+    assert (table.signals == 30).all() and (table.prices == 18).all() and (table.costs == 0).all()
+
+
+def test_the_grades_of_a_model_are_not_taken_to_be_free(tmp_path):
+    graded = {"gradingResult": {"tokensUsed": {"total": 80}}}
+    path = lines(tmp_path, [each | graded for each in RESULTS])
+    assert warned(read(path), "grader's price")
+    assert not warned(read(path, error_cost=9), "grader's price")

@@ -86,3 +86,14 @@ def test_money_is_evidence_only_if_it_is_named_as_a_signal(named):
     policy = probewise.learn(log, learner="calibrated-chain", **terms)
     before, after = (served(policy, tariff=tariff) for tariff in (1.2, 0.2))
     assert (before[2] != after[2]) == named
+
+
+def test_a_bare_number_is_the_signal_that_is_not_the_length():
+    log = models(300).assign(length=np.arange(900) % 7)
+    terms = TERMS | {"signal_columns": ["length", "logprob"]}
+    policy = probewise.learn(log, learner="calibrated-chain", **terms)
+    bare, named = (
+        policy.run(lambda _, signal=signal: probewise.Outcome("A", signal)).chance
+        for signal in (-0.1, {"logprob": -0.1})
+    )
+    assert bare == named
