@@ -30,8 +30,8 @@ def chain_order(table: LossTable, among: Sequence[int] = ()) -> list[int]:
     ``among`` is an earlier result. Only its first boxes are then tried, beside the best single one.
     """
     if len(table.problem) > 2 * _TO_ORDER:
-        sample = table.problem.thinned(_TO_ORDER, np.random.default_rng(0))
-        table = LossTable(sample, lacking=table.lacking, blind=table.is_blind)
+        some = table.problem.thinned(_TO_ORDER, np.random.default_rng(0))
+        table = LossTable(some, lacking=table.lacking, blind=table.is_blind)
     problem, pool = table.problem, table.pool
     if among:
         pool = list(dict.fromkeys([pool[0], *(box for box in among if box in pool)]))[:_FINALISTS]
