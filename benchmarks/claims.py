@@ -29,8 +29,7 @@ from probewise.datasets.logs.reading import read_log
 from probewise.datasets.options import ReadOptions
 from probewise.learners.search.estimation.scorecard import internal, limit_of
 from probewise.learners.search.estimation.searches import Evidence
-from probewise.learners.search.settings import Settings
-from probewise.learners.search.targets.testing import UnmetTarget
+from probewise.learners.search.settings import Settings, UnmetTarget
 from probewise.learners.search.training import baseline_policies, learn_policy
 from probewise.pipeline.search.options import TEST_SHARE
 from probewise.pipeline.search.stages.fitting import fit_log

@@ -15,6 +15,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
+from typing import Any
 
 import numpy as np
 
@@ -44,11 +45,15 @@ def measure(scenario: Scenario, cores: int, folds: Collection[int] | None) -> tu
     for fold in folds or np.unique(scenario.folds):
         train = np.flatnonzero(scenario.folds != fold)
         test = np.flatnonzero((scenario.folds == fold) & np.isfinite(table.costs).any(axis=1))
-        terms = {"budget": cutoff, "give_up_cost": PENALTY * cutoff, "parallel": cores}
+        terms: dict[str, Any] = {
+            "budget": cutoff,
+            "give_up_cost": PENALTY * cutoff,
+            "parallel": cores,
+        }
         policy, scores = probewise.learn(table.take(train), interruptible=True, **terms), []
         for instance in test:
             cells = zip(table.costs[instance], table.prices[instance], strict=True)
-            search = policy.start(table.context.iloc[instance].to_dict())
+            search = policy.start({str(k): v for k, v in table.context.iloc[instance].items()})
             wait, most = searched(search, dict(zip(table.boxes, cells, strict=True)))
             scores.append(PENALTY * cutoff if search.choice is None else wait)
             broken += most > cores or wait > cutoff * (1 + 1e-9)

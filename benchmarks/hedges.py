@@ -216,12 +216,16 @@ def answers(count: int, seed: int) -> pd.DataFrame:
 
 def latency(_: Path, runs: int = 100) -> Limits:
     """A cascade with a target on its p95, which it would miss by far without."""
-    reading = {"success_column": "correct", "signal_columns": ["sure"], "error_cost": 100}
+    reading: dict[str, Any] = {
+        "success_column": "correct",
+        "signal_columns": ["sure"],
+        "error_cost": 100,
+    }
     fresh, shares = answers(20_000, seed=runs), []
     for seed in range(runs):
         log = answers(1000, seed)
         policy = probewise.learn(log, max_latency=1.2, learner="calibrated-chain", **reading)
-        shares.append(probewise.evaluate(policy, fresh).late)
+        shares.append(probewise.evaluate(policy, fresh).late or 0.0)
     heading("Searches beyond max_latency", ["Median", "Greatest"])
     row(f"{np.median(shares):.1%}", f"{max(shares):.1%}")
     yield "Runs in 100 that miss max_latency", 100 * float(np.mean(np.array(shares) > 0.05)), 13

@@ -12,6 +12,7 @@ from ...features.problem import Problem
 from ...features.samples import epsilon_supported, independent_scenarios
 from ...policies.search.plans import Plan
 from ...policies.search.policy import Policy
+from ...policies.search.timing import SLOW
 from .cascade.losses import stakes_of
 from .cross_validation import SelectionReport
 from .methods.fallback import fallback_policy
@@ -61,7 +62,7 @@ def policy_with(table: ScenarioTable, problem: Problem, settings: Settings, plan
     policy = replace(policy, remembers=settings.memory, timing=problem.timing)
     if hidden := table.hidden:
         stakes = stakes_of(problem) if hidden.graded else (0.0, hidden.wrong)
-        comparison = problem.observations and problem.observations.comparison
+        comparison = problem.observations.comparison if problem.observations else None
         policy = replace(policy, hidden=replace(hidden, comparison=comparison), stakes=stakes)
     return replace(policy, context_steps=problem.priced.steps) if problem.priced else policy
 
@@ -83,7 +84,8 @@ def _doubts(plan: Plan, problem: Problem, table: ScenarioTable) -> list[float]:
 
 def _failure_rates(problem: Problem) -> list[float]:
     """Return how often each box fails where it is on offer, by which Live tells an outage."""
-    failed = (problem.costs == np.inf).sum(axis=0)
+    usual = problem.timing.latencies if problem.timing and problem.timing.latencies else np.inf
+    failed = ((problem.costs == np.inf) | (problem.durations > SLOW * np.array(usual))).sum(axis=0)
     absent = 0 if problem.absent is None else problem.absent.sum(axis=0)
     return [float(f"{rate:.3g}") for rate in (failed - absent + 1) / (len(problem) - absent + 2)]
 

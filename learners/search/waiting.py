@@ -41,8 +41,8 @@ def timed(problem: Problem, table: ScenarioTable, settings: Settings) -> Problem
     timing = Timing(*terms, tuple((problem.shares @ latencies).tolist()), tuple(map(float, quick)))
     if min(quick, key=lambda time: time or math.inf) > timing.deadline:
         raise InputError(
-            f"Hardly any probe answers within a deadline of {figure(timing.deadline)}. Raise "
-            "--deadline (deadline=), which is in the unit of the latencies."
+            f"Hardly any probe answers within {figure(timing.deadline)}. Raise --deadline or "
+            "--max-latency, which are in the unit of the latencies."
         )
     problem = replace(problem, timing=timing, latencies=latencies, interruptible=False)
     return replace(problem, allowance=_allowance(problem, settings))

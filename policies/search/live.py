@@ -27,7 +27,7 @@ from .recording import Moment, iso_time, plain_context
 from .resting import Rests
 from .running import Probe, Search
 from .search_log import FAILED, SearchLog, search_line, spelt, whole_line
-from .timing import EARLY
+from .timing import EARLY, SLOW
 
 _SECONDS_BETWEEN_WARNINGS = 600
 
@@ -348,10 +348,20 @@ class Live:
             return search
         search._ticket, state = None, search._state
         about, probes = ticket.served.about, search._seen()
+        timing = ticket.served.champion.policy.timing
+        usual = dict(
+            zip(
+                ticket.served.champion.policy.boxes,
+                timing.latencies if timing else (),
+                strict=False,
+            )
+        )
         failed = {
-            probe["box"]: probe["cost"] in FAILED
+            probe["box"]: probe["cost"] in FAILED or _is_unfinished(probe)
             for probe in probes
-            if blame and not _is_unfinished(probe) and probe["box"] not in state.excused
+            if blame and probe["box"] not in state.excused
+            if not _is_unfinished(probe)
+            or probe["cut_at"] > SLOW * usual.get(probe["box"], math.inf)
         }
         self._rests.end(failed, ticket.on_trial, ticket.served.failure_rate)
         if state.memory_view is not None:

@@ -9,6 +9,7 @@ from ..common.words import figure
 from .memory.memory import Memory
 from .target import percentage
 
+SLOW = 1.25  # Of a box's mean latency. A probe that is dropped after that has as good as failed.
 EARLY = 1 - 1e-9  # A time that is at least this share of another has reached it.
 
 

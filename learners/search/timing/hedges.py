@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +53,9 @@ def _quantiles(problem: Problem, share: float) -> Floats:
 def hedge(problem: Problem, remembers: bool, by_context: bool, seed: int) -> Plan:
     """Fit a hedge, or one for each neighbourhood of the context and a forest to pick it."""
     sample = recent(problem, _ROWS_TO_TUNE * (1 if remembers else 2), seed)
-    dynamics = _dynamics(problem) if remembers else {}
+    dynamics: dict[str, Any] = _dynamics(problem) if remembers else {}
+    if problem.allowance is not None and not remembers:
+        dynamics = {"gain": _LEAST_GAIN, "persistence": _PERSISTENCE[1]}
     hope = _HOPE * dynamics.get("gain", 0.0)
     # Pacing would hide what a delay spends, so each is tried without.
     trials = [replace(_ranked(problem, factor, hope), **dynamics) for factor in _FACTORS]
@@ -128,7 +131,8 @@ def _ranked(problem: Problem, factor: float, hope: float = 0.0) -> Hedge:
     capped, offered = np.minimum(times, cap), problem.shares[:, None] * np.ones(times.shape)
     offered = offered if problem.absent is None else offered * ~problem.absent + 1e-300
     means = (offered * capped).sum(axis=0) / offered.sum(axis=0)
-    slow, together = offered * (times > min(max(factor, 1.25), 5) * usual), [()] * problem.width
+    slow = offered * (times > min(max(factor, 1.25), 5) * usual)
+    together: list[tuple[float, ...]] = [()] * problem.width
     for box in np.argsort(means + tolls)[:_LEADERS]:
         count = slow[:, box].sum() * problem.independent
         extra = (slow[:, box] @ (capped - means)) * problem.independent / (count + 10)
@@ -139,11 +143,11 @@ def _ranked(problem: Problem, factor: float, hope: float = 0.0) -> Hedge:
     means = np.append(np.where(pays, means, np.inf), np.sort(means)[:3].mean())
     delays = np.full(len(usual), np.inf) if factor == math.inf else factor * usual
     lists = means, np.append(tolls, np.median(tolls)), np.append(delays, np.median(delays))
-    means, tolls, delays = (tuple(each.tolist()) for each in lists)
-    return Hedge(means, tolls, delays, tuple(together), cap)
+    own = [tuple(each.tolist()) for each in lists]
+    return Hedge(own[0], own[1], own[2], tuple(together), cap)
 
 
-def _dynamics(problem: Problem) -> dict[str, float]:
+def _dynamics(problem: Problem) -> dict[str, Any]:
     """Fit a first-order autoregression with noise to the latencies of the quickest boxes."""
     stream = Stream.of(problem, False)
     plain = _ranked(stream.problem, 1.5)
@@ -153,7 +157,8 @@ def _dynamics(problem: Problem) -> dict[str, float]:
     whole, one, three = (float((gaps[lag:] * gaps[: len(gaps) - lag]).sum()) for lag in (0, 1, 3))
     kept = float(np.clip(math.sqrt(max(three, 0) / one) if one > 0 else 0, *_PERSISTENCE))
     gain = float(np.clip(one / (whole or 1.0), _LEAST_GAIN, 0.7))
-    return {"gain": gain, "persistence": kept, "tick": stream.tick if stream.dated else math.inf}
+    tick = stream.tick if stream.dated else math.inf
+    return {"gain": gain, "persistence": kept, "tick": tick, "remembers": True}
 
 
 def _spare(problem: Problem) -> float:
@@ -182,4 +187,4 @@ def moving_hedge(problem: Problem) -> Hedge:
     means = problem.shares @ times
     delay, size = float(np.quantile(times[:, means.argmin()], 1 - _spare(problem))), len(means) + 1
     lists = (*means.tolist(), float(np.median(means))), (0.0,) * size, (delay,) * size
-    return Hedge(*lists, ((),) * len(means), longest, 0.3, 0.98, allowance=problem.allowance)
+    return Hedge(*lists, ((),) * len(means), longest, 0.3, 0.98, math.inf, problem.allowance, True)

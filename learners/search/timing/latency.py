@@ -15,6 +15,7 @@ from ....features.intervals import two_sided
 from ....policies.common.words import figure
 from ....policies.search.plans import Mixture, Part, Plan, SoftDeadline
 from ....policies.search.policy import Policy
+from ....policies.search.timing import EARLY
 from ..replay.outcomes import Outcomes, replay
 from ..sampling import training_sample
 from ..settings import Settings, UnmetTarget
@@ -81,7 +82,7 @@ class LatencyTest:
     def _bound(self, found: Outcomes) -> float:
         """Return the upper confidence bound on the share of searches that are late."""
         settings, table = self.settings, self.table
-        late = Observations((found.waits > (settings.max_latency or 0) * (1 + 1e-9)) * 1.0)
+        late = Observations((found.waits * EARLY > (settings.max_latency or 0)).astype(np.float64))
         estimate = Estimate.of(late, table.weights, Clusters.within(table))
         doubt = (1 - settings.target_confidence) * _AMONG_WAYS
         return estimate.interval(two_sided(1 - doubt), [], True).high

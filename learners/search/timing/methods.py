@@ -38,7 +38,7 @@ class RacingMethod(Method):
     def candidates(self) -> list[Candidate]:
         terms = "threshold", Complexity.ORDER, partial(self._fit, False), Turn.ORDER
         # Jitter guards a timetable against overfitting, and a hedge has little to overfit.
-        plain = Candidate(self.name, self.name, *terms, favoured=True)
+        plain = Candidate(self.name, self.name, *terms, favoured=True, firm=self.name == "hedge")
         if not (self.has_context or self.priced):
             return [plain]
         own = replace(

@@ -258,6 +258,7 @@ class Gate:
         miss = self.miss
         for new in sorted(attained, key=lambda each: each["met"]):
             target, own = f"the target {new['option']}={new['level']:.10g}", figure(new["mean"])
+            target += " for max_latency" * (new["option"] == "latency_quantile")
             old = miss and miss["option"] == new["option"] and figure(miss["mean"])
             if not new["met"]:
                 also = f", as did the champion with {old}" if old else ""
@@ -282,7 +283,7 @@ def _targets(
         wanted = policy.timing.latency_quantile
         share = binomial(1 - found.late, independent_scenarios(table), two_sided(level))
         met, clear = share.mean >= wanted, not share.low <= wanted <= share.high
-        own = {"option": "share within max_latency", "level": wanted, "met": met, "clear": clear}
+        own = {"option": "latency_quantile", "level": wanted, "met": met, "clear": clear}
         targets.append(cast(Attained, own | vars(share)))
     return targets
 

@@ -29,8 +29,9 @@ class Hedge(Plan):
         delays, allowance: As in ``Overlap``.
         together: For each box, how much slower than usual each other is when it is slow, if known.
         cap: What a probe that is slow or fails counts as.
-        gain: How far one latency moves what is expected. At 0, no memory is read.
+        gain: How far one latency moves what is expected. At 0, nothing is noted.
         persistence: How much of that is left after one more search, or one more ``tick`` of time.
+        remembers: Whether the notes are in the searches' memory, and not in the pacing's account.
     """
 
     kind = "hedge"
@@ -44,9 +45,10 @@ class Hedge(Plan):
     persistence: float = 0.0
     tick: float = math.inf
     allowance: float | None = None
+    remembers: bool = False
 
     def walk(self, state: State) -> Iterator[Step]:
-        view, known = state.memory_view if self.gain else None, len(self.means) - 1
+        view, known = self._view(state), len(self.means) - 1
         lags = [self._lag(view, box) for box in range(len(view.names))] if view else [0.0] * known
         scores = {
             box: score + lag
@@ -68,6 +70,17 @@ class Hedge(Plan):
         if view and state.clock:
             self._note(view, state, state.clock, lags)
 
+    def _view(self, state: State) -> MemoryView | None:
+        """Return the notes to read. Pacing cannot pay for hedging a dead box, so it keeps some."""
+        if not self.gain or state.memory_view is not None or state.clock is None:
+            return state.memory_view if self.gain else None
+        account = state.clock.account
+        return MemoryView(account, account._now(0.0, 1), self._places)
+
+    @cached
+    def _places(self) -> tuple[str, ...]:
+        return tuple(map(str, range(len(self.together))))
+
     def _lag(self, view: MemoryView, box: int) -> float:
         """Return how much slower than its mean a box is expected to be."""
         note, age = view.recall(box, self.tick)
@@ -81,9 +94,9 @@ class Hedge(Plan):
         for box, time in took.items():
             place = min(box, len(self.means) - 1)
             expected = self.means[place] + lags[box]
-            if box not in state.costs:  # It was cancelled, and would have taken longer.
-                time = self.cap if time > 1.001 * self.delays[place] > 0 else max(time, expected)
             seen = min(time, self.cap) if state.costs.get(box, 0) < math.inf else self.cap
+            if box not in state.costs:  # It was cancelled, and would have taken longer.
+                seen = max(time, self.cap if time > 1.001 * self.delays[place] > 0 else expected)
             if view.names[box] not in state.excused and expected < math.inf:
                 view.note_lag(box, lags[box] + self.gain * (seen - expected))
 
@@ -97,7 +110,7 @@ class Hedge(Plan):
         return tuple((box, None) for box in ranked if self.means[box] < math.inf)
 
     def _own_traits(self) -> dict[str, bool]:
-        return {"timed": True, "overlaps": True, "stopping": True, "memory": self.gain > 0}
+        return {"timed": True, "overlaps": True, "stopping": True, "memory": self.remembers}
 
     def outline(self, say: Wording, most: int | None, done: int = 0) -> list[Line]:
         if not self.reach:
@@ -132,4 +145,15 @@ class Hedge(Plan):
         if not (0 <= gain <= 1 and 0 <= kept <= 1 and tick > 0 and 0 <= cap < math.inf):
             raise ValueError("a hedge's rates are not between 0 and 1, or its times are negative")
         delays, allowance = read_delays(data, reading)
-        return cls(means, tolls, delays, together, cap, gain, kept, tick, allowance)
+        return cls(
+            means,
+            tolls,
+            delays,
+            together,
+            cap,
+            gain,
+            kept,
+            tick,
+            allowance,
+            bool(data["remembers"]),
+        )

@@ -161,6 +161,19 @@ def test_a_memory_leaves_a_mirror_in_its_slow_spell_and_comes_back():
     assert waits[170:].max() == pytest.approx(0.01)
 
 
+@pytest.mark.parametrize("more", [{}, {"max_price": 1.1}, {"max_price": 1.1, "memory": True}])
+def test_live_leaves_a_mirror_that_hangs_and_comes_back(more):
+    times = np.random.default_rng(0).lognormal(0, 0.5, (900, 3)) * [0.01, 0.02, 0.03]
+    live = probewise.Live(probewise.learn(log_of(times[:300]), parallel=2, time_cost=30, **more))
+    times[400:700, 0], found = 1e4, []
+    for own in times[300:].tolist():
+        search = live.start()
+        wait, _ = searched(search, {str(box): (0, time) for box, time in enumerate(own)})
+        found.append((wait, len(live.finish(search).probes), search.choice == "0"))
+    during, after = np.mean(found[100:400], axis=0), np.mean(found[450:], axis=0)
+    assert during[0] < 0.04 and during[1] < 1.2 and after[2] > 0.8
+
+
 def test_a_cascade_asks_two_models_at_once_only_where_that_pays():
     log = answers(1000, 0).query("box != 'm'")
     log = log.assign(probe_cost=log.probe_cost / 10, latency=log.box.map({"s": 0.6, "l": 0.8}))
@@ -209,7 +222,7 @@ def test_a_policy_without_a_timing_is_charged_for_its_wait_in_a_comparison():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"deadline": 1e-4}, "Hardly any probe answers within a deadline"),
+        ({"deadline": 1e-4}, "Hardly any probe answers within 0.0001"),
         ({"learner": "hedge", "time_cost": 1}, "needs --parallel above 1"),
         ({"parallel": 2, "ignore_columns": ["latency"]}, "Add a latency column"),
         ({"latency_quantile": 0.9}, "Give --max-latency too"),
