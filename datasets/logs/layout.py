@@ -233,6 +233,7 @@ def _long(
     required = {"box": ", or give --layout wide if each column is a box", "scenario": ""}
     if "cost" in named or not ("success" in roles or is_unlabelled):
         required["cost"] = ", or the verdicts with --success-column"
+        required["cost"] += ". If any answer will do, add a cost of 0" * ("latency" in roles)
     for role in (role for role in required if role not in roles):
         raise sheet.absent(role, f"Name the right one with --{role}-column{required[role]}.")
     if not {"chance", *EXPLORATION} <= roles.keys():

@@ -141,7 +141,8 @@ class Scores:
             gain = self.gain(best, chosen, confidence)
             lead = gain.high if is_ahead else gain.low
             needs_proof = noisy and not best.modest
-            if (lead if needs_proof else gain.mean) > bar:
+            is_tie = is_ahead and best.firm and gain.low == gain.high == 0
+            if is_tie or (lead if needs_proof else gain.mean) > bar:
                 chosen = best
         assert chosen is not None
         return chosen

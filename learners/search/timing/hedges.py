@@ -107,7 +107,7 @@ def _best_of(plans: list[Hedge], sample: Problem) -> int:
     if sample.allowance is None:
         scores = (totals(plan, sample) for plan in plans)
         return first_least([sample.shares @ np.nan_to_num(each, posinf=0) for each in scores])
-    for place, plan in enumerate(plans[:-2]):  # Pacing scales a delay, so it cannot move inf.
+    for place, plan in enumerate(plans[:-2]):
         walk_in_turn(plan, batch := Batch(sample), np.arange(len(sample)))
         if sample.shares @ batch.paid <= sample.allowance:
             return place
@@ -141,7 +141,8 @@ def _ranked(problem: Problem, factor: float, hope: float = 0.0) -> Hedge:
     pays = chances * (problem.give_up - problem.cost_range[0]) > prices + worth * usual
     means = means - hope * np.maximum(means - usual, 0)
     means = np.append(np.where(pays, means, np.inf), np.sort(means)[:3].mean())
-    delays = np.full(len(usual), np.inf) if factor == math.inf else factor * usual
+    # Even where hedging never paid, a probe that outlasts all in the log is worth another.
+    delays = 2 * _quantiles(problem, 1.0) if factor == math.inf else factor * usual
     lists = means, np.append(tolls, np.median(tolls)), np.append(delays, np.median(delays))
     own = [tuple(each.tolist()) for each in lists]
     return Hedge(own[0], own[1], own[2], tuple(together), cap)

@@ -46,6 +46,7 @@ class RacingMethod(Method):
             name=f"{self.name} by context",
             complexity=Complexity.CONTEXT,
             fit=partial(self._fit, True),
+            firm=True,
             favoured=self._is_informed if self.name == "timetable" and not self.priced else False,
         )
         return [plain, *(with_acquisition([own], self.priced)[:1] if self.priced else [own])]
