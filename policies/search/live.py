@@ -278,13 +278,11 @@ class Live:
         time: Moment | None = None,
         seed: int | None = None,
         available: Iterable[str] | None = None,
-        *,
-        strict: bool = False,
     ) -> Search:
         """Begin a search for the caller to drive, and then to hand to ``finish``.
 
         The arguments are those of ``run``. A search that is dropped leaves nothing in the log.
-        A context that the policy cannot read is passed over with a warning, unless ``strict``.
+        A context that the policy cannot read is passed over with a warning.
         """
         champion, served = self._follower.current(), self._served
         if champion is not served.champion:
@@ -313,8 +311,6 @@ class Live:
         try:
             search = policy._start(context, *rest)
         except Exception as error:  # A new champion may read a column that the last one did not.
-            if strict:
-                raise
             search = policy._start(None, *rest)
             self._warn_of_context(error)
         if search._state.acquirer is not None:

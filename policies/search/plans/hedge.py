@@ -14,6 +14,9 @@ from ..state import State, Step
 from ..timing import Clock
 from .base import Plan, PlanReading
 from .overlap import overlapped, pacing_line, read_delays
+from .retries import RETRY_AFTER
+
+_MOST_BACKOFF = 4  # Each miss in a row beyond two weighs more and fades slower, up to so many.
 
 
 @dataclass(frozen=True)
@@ -84,10 +87,14 @@ class Hedge(Plan):
     def _lag(self, view: MemoryView, box: int) -> float:
         """Return how much slower than its mean a box is expected to be."""
         note, age = view.recall(box, self.tick)
-        if age == math.inf:
+        if age > RETRY_AFTER:
             return 0.0
         lag = (self.cap if note.streak < 0 else 0.0) if note.lag is None else note.lag
-        return float(lag * self.persistence ** max(age - 1, 0))
+        # A box that keeps being slow is left alone for longer, as by a circuit breaker.
+        return float(
+            lag
+            * self.persistence ** (max(age - 1, 0) / min(max(-note.streak - 1, 1), _MOST_BACKOFF))
+        )
 
     def _note(self, view: MemoryView, state: State, clock: Clock, lags: list[float]) -> None:
         took = clock.took | {box: clock.elapsed - at for box, at in clock.running.items()}
@@ -95,10 +102,13 @@ class Hedge(Plan):
             place = min(box, len(self.means) - 1)
             expected = self.means[place] + lags[box]
             seen = min(time, self.cap) if state.costs.get(box, 0) < math.inf else self.cap
+            is_overtaken = box not in state.costs and time > 1.001 * self.delays[place] > 0
             if box not in state.costs:  # It was cancelled, and would have taken longer.
-                seen = max(time, self.cap if time > 1.001 * self.delays[place] > 0 else expected)
+                seen = max(time, self.cap if is_overtaken else expected)
             if view.names[box] not in state.excused and expected < math.inf:
-                view.note_lag(box, lags[box] + self.gain * (seen - expected))
+                misses = max(is_overtaken - view.recall(box, self.tick)[0].streak - 2, 0)
+                gain = max(self.gain, min(misses / _MOST_BACKOFF, 1))
+                view.note_lag(box, lags[box] + gain * (seen - expected), is_overtaken)
 
     @cached
     def _scores(self) -> list[float]:
