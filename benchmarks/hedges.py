@@ -137,13 +137,15 @@ def spells(count: int, seed: int) -> Floats:
 
 async def _over_http(delays: Floats) -> list[list[tuple[float, int]]]:
     async def answer(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        turn = int((await reader.readuntil(b"\r\n\r\n")).split()[1][1:])
+        if not (request := await reader.read(1024)):  # It was cancelled before it was sent.
+            return writer.close()
+        turn = int(request.split()[1][1:])
         delay = delays[turn, ports.index(writer.get_extra_info("sockname")[1])]
         try:  # A client that hangs up ends the wait.
             await asyncio.wait_for(reader.read(), delay + (delay == DEADLINE))
         except TimeoutError:
             writer.write(b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n")
-        writer.close()
+        return writer.close()
 
     async def get(turn: int, box: int) -> float:
         reader, writer = await asyncio.open_connection("127.0.0.1", ports[box])

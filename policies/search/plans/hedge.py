@@ -105,6 +105,8 @@ class Hedge(Plan):
             is_overtaken = box not in state.costs and time > 1.001 * self.delays[place] > 0
             if box not in state.costs:  # It was cancelled, and would have taken longer.
                 seen = max(time, self.cap if is_overtaken else expected)
+            elif view is not state.memory_view:  # The search itself notes only in its memory.
+                view.memory._note(view.names[box], state.costs[box], None, view.time)
             if view.names[box] not in state.excused and expected < math.inf:
                 misses = max(is_overtaken - view.recall(box, self.tick)[0].streak - 2, 0)
                 gain = max(self.gain, min(misses / _MOST_BACKOFF, 1))
