@@ -271,6 +271,8 @@ def _attained(policy: Policy, figures: Mapping[str, Interval]) -> Attained:
 def _of_totals(card: Scorecard, total: Interval, sign: float, gappy: bool) -> Evaluation:
     usage, (least, most) = card.usage.whole(), card.estimates["total"].bounds
     paid, weight = usage.per_search(usage.paid), usage.served + usage.unserved
+    if sign > 0 and total.low < 0 <= min(total.mean, usage.spread.values.min(initial=0)):
+        total = replace(total, low=0.0)  # Totals that are never negative have no negative mean.
     return Evaluation(
         **vars(total),
         paid=paid,

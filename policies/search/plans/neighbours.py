@@ -236,6 +236,8 @@ class Neighbours(Plan):
         for costs, prices in zip(data["costs"], data["prices"], strict=True):
             require_length(costs, size, "costs")
             require_length(prices, 1 if len(prices) == 1 else size, "prices")
+            if not all(0 <= price < inf for price in numbers(prices)):
+                raise ValueError("a price is negative or infinite")
         if not data["cost_scale"]:
             raise ValueError("the costs have no scale")
         if not 0 <= (pull := number(data.get("pull", 0.0))) <= 1:
