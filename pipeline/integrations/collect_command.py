@@ -86,7 +86,7 @@ def collect(
         if failures and box == CONTEXT:
             issue([f"{FLAG} gave no context for some inputs: {seen}. Try it by hand."])
         elif failures and not result.boxes[box]["successes"]:
-            remedy = "Try it by hand, and check --success-code and --cutoff."
+            remedy = "Try it by hand, and check --success-code, --cutoff and any --memory-limit."
             issue([f"{commands[box]} never succeeded: {seen}. {remedy}"])
     return result
 

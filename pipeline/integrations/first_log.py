@@ -7,6 +7,7 @@ goes to a journal at once, and the journal is folded into the file as often as t
 import hashlib
 import json
 import math
+import shlex
 import threading
 import time
 from collections.abc import Collection, Iterator, Mapping
@@ -123,8 +124,8 @@ class FirstLog:
             change = f"{name} was {was} for jobs in {self.path}, and is {is_} now."
             if name == "--cpu-time":
                 raise InputError(f"{change} A log has one kind of price. Give another --out.")
-            remedy = "--rerun-timeouts" if name == "--cutoff" else "--rerun"
-            remedy += f" {boxes.get(name, 'BOX')}" * (name != "--cutoff")
+            remedy = f"--rerun {shlex.quote(boxes.get(name, 'BOX'))}"
+            remedy = "--rerun-timeouts" if name == "--cutoff" else remedy
             warn(f"{change} Those jobs are kept as they are. To run them again, add {remedy}")
         write_document(path, "collect", _SETTINGS_VERSION, {"settings": now | earlier})
 

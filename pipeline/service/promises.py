@@ -20,18 +20,19 @@ def promises_of(policy: Policy, usual: Summary, every: Summary) -> Iterator[Figu
         seen |= {key: value for key, value in every.figures().items() if key in _OF_ANSWERS}
         success = "agreement" if hidden.reference_box else "accuracy"
         success = "chance" if seen[success] is None else success
+    names, expected = {"cost": "reward"} if policy.maximize else {}, _expected(policy, success)
     if target := policy.target:
         measure = success if target.measure == "success" else target.measure
         is_floor = target.measure == "success" or (measure == "cost" and policy.maximize)
         noise = _CLEAR * (every if measure in _OF_ANSWERS else usual).error(measure)
-        yield _limit(measure, target.level, seen[measure], noise, is_floor)
+        yield _limit(names.get(measure, measure), target.level, seen[measure], noise, is_floor)
     if timing and timing.max_latency is not None:
         waits, share = sorted(usual.waits), timing.latency_quantile
         least = share - _CLEAR * math.sqrt(share * (1 - share) / (len(waits) or 1))
         wait, low = quantile(waits, share), quantile(waits, least) if least > 0 else 0
         yield _limit(f"wait p{100 * share:g}", timing.max_latency, wait, (wait or 0) - (low or 0))
     elif not target:  # With one, candidates are compared at another rate than the policy's own.
-        yield from (_row(key, mean, seen[key]) for key, mean in _expected(policy, success).items())
+        yield from (_row(names.get(key, key), mean, seen[key]) for key, mean in expected.items())
     if timing and timing.deadline < math.inf:
         yield _row("longest wait", timing.deadline, max(usual.waits, default=None))
     for box, price in zip(policy.boxes, policy.prices, strict=True):

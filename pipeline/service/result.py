@@ -93,11 +93,13 @@ class Status(Described):
 
     def _opening(self) -> Iterator[Block]:
         seen = self.overall
-        span = f"from {self._when(seen['first'])} to {self._when(seen['last'])} UTC"
-        yield Finding(f"{counted(self.searches, 'search', 'searches')}, {span}")
+        first, last = self._when(seen["first"]), self._when(seen["last"])
+        span = first if first == last else f"from {first} to {last}"
+        yield Finding(f"{counted(self.searches, 'search', 'searches')}, {span} UTC")
+        extra = f", {_number(seen['exploring'])} of that for exploring" * bool(seen["exploring"])
         yield (
             f"{seen['served']:.1%} chose a box. A search made {_number(seen['probes'])} probes and "
-            f"paid {_number(seen['paid'])} on average. {seen['explored']:,} explored every box."
+            f"paid {_number(seen['paid'])} on average{extra}."
         )
         if seen["wait"]["p50"] is not None:
             yield f"Wait: {', '.join(f'{q} {_number(wait)}' for q, wait in seen['wait'].items())}."
@@ -123,18 +125,22 @@ class Status(Described):
             rows.append([name, promised, f"{_number(each['seen'], key)} {verdict}".strip()])
         if rows:
             yield Table(["For each search", "From training", "In service"], rows)
-            yield "These are the champion's own searches, without exploration."
-        if rows and self.overall["chance"] is not None:
+            is_seen = any(each["seen"] is not None for each in self.promises)
+            own = "These are the champion's own searches, without exploration."
+            yield own if is_seen else "The champion has made no search in this log."
+        if self.overall["chance"] is not None and any(row[0] == "Total" for row in rows):
             yield "A cascade's total in service rests on the chances that it claims, not on labels."
 
     def _boxes(self) -> Iterator[Block]:
         boxes, rows = self.overall["boxes"], []
         for name, box in list(boxes.items())[:_MOST_ROWS]:
             counts = [f"{box[key] / self.searches:.1%}" for key in ("asked", "chosen", "rested")]
-            ends = [f"{box[key] / (box['asked'] or 1):.1%}" for key in ("answered", "failed")]
-            rows.append([name, _number(box["spend"]), *counts, *ends])
-        yield Table(["Box", "Spend", "Asked", "Chosen", "Rested", "Answers", "Fails"], rows)
-        yield "Answers and fails are shares of the box's probes. Other shares are of all searches."
+            ends = box["answered"], box["failed"], box["cut_off"] + box["cancelled"]
+            shares = [f"{count / (box['asked'] or 1):.1%}" for count in ends]
+            rows.append([name, _number(box["spend"]), *counts, *shares])
+        header = ["Box", "Spend", "Asked", "Chosen", "Rested", "Answers", "Fails", "Cut short"]
+        yield Table(header, rows)
+        yield "The last three are shares of the box's probes. Other shares are of all searches."
         if len(boxes) > _MOST_ROWS:
             yield f"--json has the other {len(boxes) - _MOST_ROWS:,}."
 
@@ -162,9 +168,8 @@ class Status(Described):
             yield f"{self._when(entry['time'])}: {what}. {entry['reason']}"
 
     def _when(self, time: str) -> str:
-        return time[: 19 if self.period < 60 else 16 if self.period < 86400 else 10].replace(
-            "T", " "
-        )
+        length = 19 if self.period < 60 else 16 if self.period < 86400 else 10
+        return time[:length].replace("T", " ")
 
 
 def _table(title: str, rows: list[tuple[str, Figures]]) -> Table:

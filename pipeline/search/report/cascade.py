@@ -7,7 +7,6 @@ import numpy as np
 
 from ....datasets.logs.scenarios import Floats, ScenarioTable
 from ....learners.search.replay.outcomes import as_seen_by, replay
-from ....policies.common.words import label
 from ....policies.search.policy import Policy
 from ..evaluation.passes import answer_bins
 from . import plots
@@ -60,15 +59,13 @@ def view(policy: Policy, baselines: Mapping[str, Policy], table: ScenarioTable) 
         figures = asked[box], float(chosen.sum()), worth(costs, never, chosen)
         boxes.append(BoxFigures(name, price, worth(costs, never), *figures))
     rules = {TEXTBOOK[name][0]: point(each) for name, each in baselines.items() if name in TEXTBOOK}
-    reference = policy.hidden and policy.hidden.reference_box
-    right = f"agree with {label(reference, 18)}" if reference else "are right"
-    axis = (
-        ("Mean reward" if policy.maximize else "Mean cost") if graded else f"Answers that {right}"
-    )
+    agrees = policy.hidden and policy.hidden.reference_box
+    right = "Answers that agree" if agrees else "Answers that are right"
+    axis = ("Mean reward" if policy.maximize else "Mean cost") if graded else right
     singles, bins = {v.box: (v.price, v.alone) for v in boxes}, answer_bins(policy, table)
     return CascadeView(
         graded,
         plots.trade_off(singles, rules, point(policy), axis, shares=not graded),
-        plots.calibration(bins, f"Answers that {right}") if bins.any() else None,
+        plots.calibration(bins, right) if bins.any() else None,
         sorted(boxes, key=lambda each: (-each.chosen, -each.asked, each.price)),
     )

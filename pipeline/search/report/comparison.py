@@ -69,13 +69,8 @@ class BaselineResult:
     def outcome(self, shown: Callable[[float], str]) -> str:
         """The saving as a table shows it: a figure only where there is a claim."""
         amount = shown(abs(self.saving["mean"]))
-        cells = {
-            "better": amount,
-            "worse": f"loses {amount}",
-            "same": "a tie",
-            "off": "unconfirmed",
-        }
-        return cells.get(self.kind, "unclear")
+        cells = {"better": amount, "worse": f"loses {amount}", "same": "a tie"}
+        return "unconfirmed" if self.off_target else cells.get(self.kind, "unclear")
 
 
 @dataclass(frozen=True)
@@ -173,11 +168,8 @@ def _rival(metrics: Metrics, name: str, label: str, note: str) -> BaselineResult
 
 
 def _headline(metrics: Metrics, rival: BaselineResult) -> str:
-    terms, size = terms_of(metrics), abs(rival.saving["mean"])
-    amount, search = terms.amount(size, 3), "a search"
-    if terms.volume:
-        amount, search = terms.monthly(size), "a month"
-    search += f" ({rival.percent})" if rival.percent else ""
+    amount = (terms := terms_of(metrics)).saving(abs(rival.saving["mean"]))
+    search = f"{terms.each} ({rival.percent})" if rival.percent else terms.each
     saves, loses = f"Saves {amount}", f"Costs {amount} more"
     if _is_gain(metrics):
         saves, loses = f"Gains {amount}", f"Earns {amount} less"
@@ -201,8 +193,8 @@ def _by_the_month(metrics: Metrics, rival: BaselineResult) -> str:
         return ""
     ours, theirs = metrics["held_out"]["paid"], metrics["baselines_paid"][rival.name]
     return (
-        f"At {figure(terms.volume)} searches a month, the policy's probes come to "
-        f"{terms.monthly(ours)}, against {terms.monthly(theirs)}."
+        f"At {figure(terms.volume)} search{'es' * (terms.volume != 1)} a month, the policy's "
+        f"probes come to {terms.monthly(ours)}, against {terms.monthly(theirs)}."
     ) + " A total also counts the cost of each search's result." * (
         "target" not in metrics["held_out"]
     )
@@ -224,8 +216,8 @@ def _detail(metrics: Metrics, rivals: list[BaselineResult]) -> str:
                 f"The policy {'also ' * (rival.kind == rivals[0].kind)}{_VERBS[rival.kind]} {{}}."
             )
             if rival.kind != "same":
-                amount = terms_of(metrics).amount(abs(rival.saving["mean"]), 3)
-                text += f" by {rival.percent or amount}"
+                amount = (terms := terms_of(metrics)).saving(abs(rival.saving["mean"]))
+                text += f" by {rival.percent or amount + ' a month' * bool(terms.volume)}"
         sentences.setdefault(sentence, []).append(text)
     return " ".join(sentence.format(listed(texts)) for sentence, texts in sentences.items())
 

@@ -81,7 +81,7 @@ def render(subject: Subject) -> str:
         stops=np.count_nonzero(flow.found + flow.empty) > 1 and plots.stops(flow),
         spread=policy.target is None and _spread(totals, sample, "Total of one search"),
         waits=policy.timing and _spread(waits, sample, "Wait of one search"),
-        timeline=flow.timelines and plots.timeline(flow.timelines),
+        timeline=flow.timelines and plots.timeline(flow.timelines, policy.boxes),
         correlations=len(varying) > 1 and plots.correlations(*paired),
         pair=len(varying) > 1 and _closest_pair(*paired),
         curve=curve and plots.learning_curve(curve["scenarios"], curve["means"]),

@@ -3,13 +3,11 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from matplotlib.axis import Axis
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, PercentFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
 from ....datasets.logs.scenarios import Floats, Ints
-from ....policies.common.words import figure, labels
-from ....policies.search.outline import denoised
-from ...common.figures import BLUE, GREY, ORANGE, drawing, embedded
+from ....policies.common.words import labels
+from ...common.figures import BLUE, GREY, ORANGE, drawing, embedded, label_plainly
 from .flow import Flow, Span
 from .trade_off import Points, mark_boxes
 
@@ -56,20 +54,17 @@ def spread(totals: Mapping[str, Floats], weights: Floats, quantity: str) -> str:
                 axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
         else:
             axes.xaxis.set_major_locator(MaxNLocator(5))
-        _label_plainly(axes.xaxis)
+        label_plainly(axes.xaxis)
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         axes.set(xlabel=quantity, ylabel="Searches at or below")
         picture.legend(loc="outside upper right", ncols=2)
         return embedded(picture)
 
 
-def timeline(searches: Mapping[str, Sequence[Span]]) -> str:
+def timeline(searches: Mapping[str, Sequence[Span]], names: Sequence[str]) -> str:
     """Draw some searches, each on its own scale, with a row for each box that it probes first."""
     rows = [[*dict.fromkeys(span[0] for span in each)][:_MOST_ROWS] for each in searches.values()]
-    short, heights = (
-        labels({box for each in rows for box in each}, 18),
-        [len(r) + 0.5 for r in rows],
-    )
+    short, heights = labels(names, 18), [len(each) + 0.5 for each in rows]
     with drawing(_WIDTH, 0.6 * len(rows) + 0.17 * sum(heights)) as picture:
         panels = picture.subplots(len(rows), squeeze=False, height_ratios=heights)[:, 0]
         for axes, boxes, (title, spans) in zip(panels, rows, searches.items(), strict=True):
@@ -81,7 +76,7 @@ def timeline(searches: Mapping[str, Sequence[Span]]) -> str:
             axes.set(xlim=(0, None), ylim=(len(boxes) - 0.4, -0.6))
             axes.tick_params(labelsize=8)
             axes.locator_params(axis="x", nbins=4)
-            _label_plainly(axes.xaxis)
+            label_plainly(axes.xaxis)
         return embedded(picture)
 
 
@@ -113,8 +108,8 @@ def learning_curve(sizes: Sequence[int], means: Sequence[float]) -> str:
         axes.set_xscale("log")
         axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
         axes.xaxis.set_minor_locator(NullLocator())
-        _label_plainly(axes.yaxis)
         axes.yaxis.set_major_locator(MaxNLocator(5))
+        label_plainly(axes.yaxis)
         axes.set(xlabel="Scenarios learned from", ylabel="Held-out mean total")
         return embedded(picture)
 
@@ -144,11 +139,6 @@ def calibration(bins: Floats, quantity: str) -> str:
             axis.set_major_formatter(PercentFormatter(1, decimals=0))
         axes.set(xlabel="The chance that the policy gives", ylabel=quantity)
         return embedded(picture)
-
-
-def _label_plainly(axis: Axis) -> None:
-    ends = axis.get_view_interval() if axis.get_scale() == "linear" else ()
-    axis.set_major_formatter(FuncFormatter(lambda value, _: figure(denoised(value, *ends))))
 
 
 def _alike_together(matrix: Floats) -> Ints:

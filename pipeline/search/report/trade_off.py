@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator, PercentFormatter
+from matplotlib.ticker import LogLocator, NullLocator, PercentFormatter
 from matplotlib.transforms import Bbox
 
-from ....policies.common.words import figure, labels
+from ....policies.common.words import labels
 from ....policies.search.policy import Policy
-from ...common.figures import BLUE, GREY, drawing
+from ...common.figures import BLUE, GREY, drawing, label_plainly
 
 Points = Mapping[str, tuple[float, float]]  # By name, a mean price and what it buys.
 
@@ -62,11 +62,12 @@ def mark_boxes(axes: Axes, boxes: Points, quantity: str, shares: bool) -> None:
         axes.xaxis.set_minor_locator(NullLocator())
     else:
         axes.locator_params(axis="x", nbins=5)
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: figure(round(value, 14))))
+    axes.margins(0.08)
+    label_plainly(axes.xaxis)
+    label_plainly(axes.yaxis)
     if shares:
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=None))
     axes.set(xlabel="Mean price of a search", ylabel=quantity)
-    axes.margins(0.08)
     axes.figure.legend(
         loc="outside upper right", ncols=3 if axes.bbox.width > 450 else 2, fontsize=9
     )

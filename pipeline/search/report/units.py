@@ -37,6 +37,11 @@ class Units(Terms):
     volume: float | None = None
 
     @property
+    def each(self) -> str:
+        """What a saving is for."""
+        return "a month" if self.volume else "a search"
+
+    @property
     def plural(self) -> str:
         """The unit, as a table's heading names it."""
         return self.unit + "s" * (self.unit in _SECONDS)
@@ -44,21 +49,25 @@ class Units(Terms):
     def amount(self, value: float, digits: int = 4) -> str:
         """Return a figure with its unit."""
         if self.unit in _SIGNS:
-            size = (
-                f"{abs(value):.2f}"
-                if 0.1 <= abs(value) < 100
-                else figure(abs(value), min(digits, 3))
-            )
-            return f"{'-' * (value < 0)}{self.unit}{size}"
+            size = abs(value)
+            text = f"{size:.2f}" if 0.1 <= size < 100 else figure(size, min(digits, 3))
+            return f"{'-' * (value < 0)}{self.unit}{text}"
         if self.unit in _SECONDS:
             return super().amount(value, digits)
         return f"{figure(value, digits)} {self.unit}".rstrip()
 
     def monthly(self, value: float) -> str:
-        """Return a month's worth of a figure for one search. A time is in hours."""
-        value *= (self.volume or math.nan) * _SECONDS.get(self.unit, 3600) / 3600
-        terms = replace(self, unit="hour") if self.unit in _SECONDS else self
-        return terms.amount(float(f"{value:.3g}"), 3)
+        """Return a month's worth of a figure for one search. A time is in hours, unless short."""
+        value, unit = value * (self.volume or math.nan), self.unit
+        if unit in _SECONDS:
+            size = abs(value := value * _SECONDS[unit])
+            unit = "second" if 0 < size < 60 else "minute" if 0 < size < 360 else "hour"
+            value /= _SECONDS[unit]
+        return replace(self, unit=unit).amount(float(f"{value:.3g}"), 3)
+
+    def saving(self, value: float) -> str:
+        """Return a saving as every sentence has it: by the month, if there is a volume."""
+        return self.monthly(value) if self.volume else self.amount(value, 3)
 
 
 def terms_of(metrics: Metrics, priced: bool = False) -> Units:

@@ -1,7 +1,7 @@
 """The figures of metrics.json in sentences, for the terminal and the page alike."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from ....policies.common.words import counted, figure, listed, printable, share
 from ....policies.search.explanation import target_clause
@@ -13,8 +13,9 @@ from ..stages.metrics import Figures, Metrics
 from .units import terms_of
 
 _SLIGHT = 0.02  # A gain below this share of the distance to the clairvoyant is hardly one.
-_REMEMBERING = ("move-to-front", "fading-rate", "moving-hedge")
-_OVERLAPPING = ("race", "race-all", "fixed-hedge", "moving-hedge")
+_MOVING = {"moving-hedge": "a moving hedge"}
+_REMEMBERING = {"move-to-front": "move-to-front", "fading-rate": "a fading rate"} | _MOVING
+_OVERLAPPING = {"race": "racing", "race-all": "racing", "fixed-hedge": "a fixed hedge"} | _MOVING
 _ADVANTAGES = {"context": "context", "limits": "cut-offs"}
 
 
@@ -130,14 +131,12 @@ def _about_portability(metrics: Metrics) -> list[str]:
         return []
     saving = tidy_interval(metrics, metrics["portable"]["saving"])
     terms, loss = terms_of(metrics), {"low": -saving["high"], "high": -saving["low"]}
-    shown, each = (terms.monthly, "month") if terms.volume else (terms.amount, "search")
-    result = (
-        f"{shown(abs(saving['mean']))} a {each} {'worse' if saving['mean'] < 0 else 'better'} than"
-    )
+    side = "worse" if saving["mean"] < 0 else "better"
+    result = f"{terms.saving(abs(saving['mean']))} {terms.each} {side} than"
+    ends = f" (95% interval of the loss: {span(loss, terms.saving)})" * any(loss.values())
     return [
         f"This portable plan did {result if saving['mean'] else 'as well as'} the default, whose "
-        f"learner is {metrics['portable']['default']['learner']} (95% interval of the loss: "
-        f"{span(loss, shown)})."
+        f"learner is {metrics['portable']['default']['learner']}{ends}."
     ]
 
 
@@ -153,8 +152,8 @@ def _about_memory(metrics: Metrics, policy: Policy) -> list[str]:
     return ["A memory did not pay on this log, so the policy reads none."] * policy.remembers
 
 
-def _who_else(metrics: Metrics, names: Sequence[str]) -> str:
-    others = [name for name in names if name in metrics["baselines"]]
+def _who_else(metrics: Metrics, names: dict[str, str]) -> str:
+    others = [*dict.fromkeys(names[name] for name in names if name in metrics["baselines"])]
     return f"Of the baselines, only {listed(others)} could." if others else "No baseline could."
 
 
@@ -163,9 +162,8 @@ def _about_time(metrics: Metrics, policy: Policy) -> list[str]:
     if race := metrics.get("race"):
         amount, saving = terms_of(metrics).amount, race["saving"]
         ours, theirs = (amount(race["waits"][name], 3) for name in ("policy", "race"))
-        gain = (
-            f"save {amount(saving['mean'], 3)} a search" if saving["mean"] > 0 else "save nothing"
-        )
+        gain = f"save {amount(saving['mean'], 3)} a search"
+        gain = gain if saving["mean"] > 0 else "show no saving"
         return [
             f"On {race['cores']} cores, simply racing {listed([*map(printable, race['boxes'])])} "
             f"would {gain} (95% interval {span(saving, amount)}), with a mean wait of {theirs} in "

@@ -16,6 +16,7 @@ from ....policies.common.errors import InputError, unstaged
 from ....policies.common.files import write_text
 from ....policies.common.options import Option, declared, flag
 from ....policies.common.urls import url_of, without_credentials
+from ..report.units import Reporting
 from .learning import FIT_SETTINGS, TRAIN_SETTINGS
 
 _LOG = Option("The log; by default, a copy of the demo's.", flags=["--data"], metavar="LOG")
@@ -33,6 +34,7 @@ def init(
     log: Annotated[str | None, _LOG] = None,
     settings: Settings,
     reading: ReadOptions,
+    reporting: Annotated[Reporting, "unit", "volume"],
 ) -> Printout:
     """Write dvc.yaml and params.yaml into FOLDER, so that `dvc repro` runs the stages there.
 
@@ -46,9 +48,11 @@ def init(
             settings = replace(settings, give_up_cost=demo.GIVE_UP_COST)
     stages = yaml.safe_load(Path(__file__).with_name("dvc.yaml").read_text("utf-8"))
     params: dict[str, Any] = {"data": _seen_from(root, log)}
+    if set(params["data"]) & set('"$`'):  # DVC hands the name to a shell as it is.
+        raise InputError(f"A shell would read the quote or the $ in {log}. Give it a plain name.")
     params |= {stage: {} for stage in stages["stages"]} | {"report": {"no-tracking": False}}
     homes = dict.fromkeys(FIT_SETTINGS, "fit") | dict.fromkeys(TRAIN_SETTINGS, "train")
-    for group, usual in (reading, "ingest"), (settings, "learn"):
+    for group, usual in (reading, "ingest"), (settings, "learn"), (reporting, "report"):
         for item in (each for each in fields(group) if each.name in (*group.changed(), *_SHOWN)):
             spec, value = declared(item), getattr(group, item.name)
             key, stage = (spec.flags or [flag(item.name)])[0][2:], homes.get(item.name, usual)

@@ -40,6 +40,16 @@ def test_the_figures_are_those_of_the_searches(cli):
     assert "300 searches, from 2024-01-01 to 2024-01-13 UTC" in cli("status", "log").stdout
 
 
+def test_the_words_fit_a_short_log_of_rewards_and_a_champion_without_searches(tmp_path):
+    expected = {"selection": {"expected": {"cost": 3.0}}}
+    policy = order(maximize=True, give_up_cost=-50.0, training=expected)
+    probewise.Live(policy, tmp_path, explore=0).run(lambda probe: 2.0, time=MONDAY)
+    found = probewise.status(tmp_path, policy)
+    assert (found.promises[0]["measure"], found.promises[0]["seen"]) == ("reward", 2)
+    assert "1 search, 2024-01-01 00:00:00 UTC" in found.page() and "<figure>" not in found.page()
+    assert "has made no search" in probewise.status(tmp_path, order(training=expected)).explain()
+
+
 def test_rewards_and_several_boxes_count_as_they_do_in_a_search(tmp_path):
     policy = order(maximize=True, give_up_cost=0.0, matroid=probewise.UniformMatroid(2))
     search = probewise.Live(policy, tmp_path, explore=1).run(lambda probe: len(probe.box))

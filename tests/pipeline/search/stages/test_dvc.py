@@ -80,15 +80,17 @@ def test_dvc_reruns_what_changed_and_keeps_metrics_and_runs(cli, tmp_path, empty
 def test_init_gives_each_flag_to_its_stage_and_replaces_nothing(cli):
     Path("known.csv").touch()
     flags = "--data logs/a.csv --context known.csv --k 2 --give-up-cost 9 --no-grow --time-budget 5"
-    cli("init", "project", *flags.split())
+    cli("init", "project", *flags.split(), "--unit", "USD")
     params, pipeline = (
         yaml.safe_load(Path(f"project/{n}.yaml").read_text()) for n in ("params", "dvc")
     )
     assert (params["data"], params["ingest"]["context"]) == ("../logs/a.csv", "../known.csv")
+    assert params["report"] == {"no-tracking": False, "unit": "USD"}
     assert params["learn"] == {"k": 2, "learner": "auto", "no-grow": True}
     assert (params["fit"]["give-up-cost"], params["train"]["time-budget"]) == (9, 5)
     assert pipeline["stages"]["ingest"]["deps"].pop() == "${ingest.context}"
     assert pipeline == yaml.safe_load((ROOT / "dvc.yaml").read_text())
     Path("project/dvc.yaml").unlink()
+    assert "plain name" in cli("init", "other", "--data", "$(id).csv", code=2).stderr
     assert "params.yaml is there already" in cli("init", "project", code=2).stderr
     assert [file.name for file in Path("project").iterdir()] == ["params.yaml"]

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import probewise
+from probewise.pipeline.common.figures import drawing, label_plainly
 from probewise.pipeline.search.report import wording
 from probewise.pipeline.search.report.comparison import EVERYDAY, TEXTBOOK, compare
 from probewise.policies.common.words import figure, labels
@@ -73,6 +74,8 @@ def test_a_saving_is_claimed_only_if_its_interval_excludes_zero(saving, maximize
         ("euros", 1234, "€2,470 a month"),
         ("ms", 9e6, "5 hours a month"),
         ("s", 900, "0.5 hours a month"),
+        ("s", 90, "3 minutes a month"),
+        ("ms", 1000, "2 seconds a month"),
         ("GPU credits", 10, "20 GPU credits a month"),
         (None, 10, "20 a month"),
     ],
@@ -88,6 +91,26 @@ def test_the_headline_is_in_the_users_unit_and_names_the_box(unit, volume, savin
             and "€1,230, against €3,700" in found.detail
         )
         assert [row[found.header.index("A month")] for row in found.rows] == ["€9,870", "€12,300"]
+
+
+def test_every_saving_in_the_sentences_is_by_the_month():
+    savings = {"best-single": CLEAR, "probe-all": (3, 2, 4)}
+    metrics = metrics_with(savings, maximize=True, unit="EUR", volume=1000)
+    assert "beats trying every box by €3,000 a month" in compare(metrics, EVERYDAY).detail
+
+
+@pytest.mark.parametrize("ends", [(0, 1), (0.35041, 0.35043), (1e-7, 9e-7), (6e8, 3e9)])
+def test_ticks_have_no_exponent_and_neither_repeat_nor_run_together(ends):
+    with drawing(4.3, 2.9) as picture:
+        (axes := picture.subplots()).set_xlim(*ends)
+        axes.locator_params(nbins=5)
+        label_plainly(axes.xaxis)
+        picture.draw_without_rendering()
+        ticks = [t for t in axes.get_xticklabels() if ends[0] <= t.get_position()[0] <= ends[1]]
+        texts, areas = [t.get_text() for t in ticks], [t.get_window_extent() for t in ticks]
+    assert len({*texts}) == len(texts) > 2 and "e" not in "".join(texts)
+    assert ticks[0].get_rotation() or all(area.count_overlaps(areas) == 1 for area in areas)
+    assert ends != (0, 1) or not ticks[0].get_rotation()
 
 
 def test_small_figures_have_no_exponent_and_no_two_labels_are_alike():
