@@ -49,7 +49,7 @@ class Running(Options):
     memory_limit: str | None = option(
         None,
         "End a run whose processes hold more memory than this. It counts as a failure.",
-        Check(lambda size: _bytes_in(size) >= 2**20, "a size such as 512M or 4G"),
+        Check(lambda size: _bytes_in(size) > 0, "a size such as 512M or 4G"),
         metavar="SIZE",
     )
     context_command: str | None = option(

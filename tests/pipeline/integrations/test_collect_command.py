@@ -73,7 +73,6 @@ def test_other_settings_than_before_and_absent_files_are_pointed_out(cli):
         (["x", "--cutoff=0"], "above 0"),
         (["x", "--cutoff=1", "--success-code=256"], "0 to 255"),
         (["x", "--cutoff=1", "--memory-limit=lots"], "such as 512M"),
-        (["x", "--cutoff=1", "--memory-limit=4096"], "such as 512M"),
         (["x", "--cutoff=1", "--rerun=b"], "no box 'b'"),
         (["x", "--cutoff=1", "--context-command=./absent {}"], "cannot be started"),
         (["x", "--cutoff=30", "--context-command=echo [1] {}"], "no JSON object"),
