@@ -21,6 +21,11 @@ from .priced import Priced
 _BUDGETS_FOR_NO_ANSWER = 10  # As in the PAR10 score of solver competitions.
 
 
+def systematic_sample(chances: Floats, rng: np.random.Generator) -> Ints:
+    """Draw each position with its chance. Unlike independent draws, this cannot come up empty."""
+    return np.flatnonzero(np.diff(np.floor(np.cumsum(chances) + rng.random()), prepend=0))
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Weighted scenarios in rows and boxes in columns.
@@ -241,8 +246,7 @@ class Problem:
         """Return at most ``size`` scenarios to stand for all: the heavy, and others by lot."""
         shares = self.shares if weights is None else weights / weights.sum()
         chances = np.minimum(shares * size, 1)
-        # Systematic sampling, which cannot come up empty.
-        rows = np.flatnonzero(np.diff(np.floor(np.cumsum(chances) + rng.random()), prepend=0))
+        rows = systematic_sample(chances, rng)
         return replace(self.take(rows), weights=shares[rows] / chances[rows])
 
     def cheapest(self, costs: Floats) -> Floats:

@@ -165,11 +165,10 @@ def baseline_policies(table: ScenarioTable, settings: Settings) -> dict[str, Pol
     if _needs_test(table, settings):
         return target_baselines(table, settings)
     problem = within_reach(as_problem(training_sample(table, settings), settings)).served()
-    terms = {"hidden": table.hidden, "racing": racing(problem)}
     settings = seen_by_learners(settings, problem)
-    rules = baselines_beside(Method("auto", settings, problem.basis, False, 0, **terms))  # type: ignore[arg-type]
+    asked = Method("auto", settings, problem.basis, False, 0, (), table.hidden, racing(problem))
     found = {}
-    for rule in rules:
+    for rule in baselines_beside(asked):
         policy = _paced(policy_with(table, problem, settings, rule.fit(problem, {})), settings)
         if settings.max_latency is not None:
             policy = on_terms(policy, settings)

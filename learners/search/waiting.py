@@ -12,6 +12,7 @@ from ...policies.common.errors import InputError, warn
 from ...policies.common.words import figure
 from ...policies.search.timing import Timing
 from .budgeting import capped, within_reach
+from .registry import LEARNERS
 from .settings import Settings
 
 Racing = Literal["cores", "hedges", "paced"]
@@ -45,7 +46,9 @@ def timed(problem: Problem, table: ScenarioTable, settings: Settings) -> Problem
             "--max-latency, which are in the unit of the latencies."
         )
     problem = replace(problem, timing=timing, latencies=latencies, interruptible=False)
-    return replace(problem, allowance=_allowance(problem, settings))
+    return replace(
+        problem, allowance=None if table.context_steps else _allowance(problem, settings)
+    )
 
 
 def _waiting_counts(settings: Settings) -> bool:
@@ -84,6 +87,8 @@ def _allowance(problem: Problem, settings: Settings) -> float | None:
     """
     most, prices = settings.max_price, problem.offered_prices
     if not (most and settings.time_cost and racing(problem) and np.ptp(prices) <= 0.01 * prices[0]):
+        return None
+    if settings.learner != "auto" and "paced" not in LEARNERS[settings.learner].racing:
         return None
     assert problem.latencies is not None and problem.timing is not None
     in_vain = (problem.costs >= problem.give_up) & (problem.latencies < problem.timing.deadline)

@@ -73,16 +73,24 @@ class TimedSearch(Search):
             return
         cost = state.observer.read(box, cost, answer, signal, price, self._sign)
         if elapsed is None:
-            usual = (timing.latencies or self._prices)[box]
-            took = usual if timing.latencies or price is None else price
-            is_guess = cost == math.inf and (bool(timing.latencies) or price is None)
-            took = limit if is_guess and step[1] is not None else min(took, limit)
-            elapsed = began + took - self._ahead
+            elapsed = began + self._likely_time(box, cost, price, began, limit) - self._ahead
         self._move_to(elapsed)
         took = elapsed + self._ahead - began
         price = price if timing.latencies or price is not None else max(took, 0.0)
         is_cut = cost == math.inf and (took if timing.latencies else price or 0) >= limit * EARLY
         self._end(box, price, limit if is_cut else max(took, 0.0), None if is_cut else cost)
+
+    def _likely_time(
+        self, box: int, cost: float, price: float | None, began: float, limit: float
+    ) -> float:
+        """Guess how long a probe took. One that failed under a time-out is taken to have met it."""
+        latencies, has_failed = self._timing.latencies, cost == math.inf
+        if latencies:
+            is_time_out = began + limit < self._clock.end * EARLY
+            return limit if has_failed and is_time_out else min(latencies[box], limit)
+        if price is not None:
+            return min(price, limit)
+        return limit if has_failed and limit < math.inf else min(self._prices[box], limit)
 
     def stop(self, elapsed: float | None = None) -> None:
         self._move_to(elapsed)
@@ -188,6 +196,5 @@ class TimedSearch(Search):
 
     def _cut_off(self, turn: int) -> tuple[float, float]:
         took, ((box, _), price, _) = self._spans[turn][1], self._log[turn]
-        return took, (
-            self._prices[box] if price is None else price
-        ) if self._timing.latencies else took
+        paid = self._prices[box] if price is None else price
+        return took, paid if self._timing.latencies else took

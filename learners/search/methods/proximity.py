@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from ....datasets.logs.scenarios import Floats, Ints
-from ....features.problem import Problem
+from ....features.problem import Problem, systematic_sample
 from ....policies.search.plans import ByContext, Plan
 from ....policies.search.plans.trees import DecisionTree
 from ..forests import grow, leaves
@@ -132,7 +132,7 @@ def importance_sample(
     chances = np.minimum(wanted / wanted.sum() * size, 1)
     for _ in range(4):  # Scenarios that are sure to be drawn leave room for more of the others.
         chances = np.minimum(chances * size / chances.sum(), 1)
-    rows = np.flatnonzero(np.diff(np.floor(np.cumsum(chances) + rng.random()), prepend=0))
+    rows = systematic_sample(chances, rng)
     return replace(problem.take(rows), weights=problem.weights[rows] / chances[rows])
 
 

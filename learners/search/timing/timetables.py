@@ -8,7 +8,7 @@ import numpy as np
 
 from ....datasets.logs.scenarios import Floats, Ints
 from ....features.compiled import compiled
-from ....features.problem import Problem
+from ....features.problem import Problem, systematic_sample
 from ....policies.search.plans import Order, Overlap, Plan, Thresholds
 from ....policies.search.state import Step
 from ..methods.proximity import importance, importance_sample, jitter_within, runtime_proximity
@@ -88,7 +88,7 @@ class Runs:
     def queues(self, weights: Floats, size: int, rng: np.random.Generator) -> Queues:
         """Return the best timetable found for a sample of the rows, drawn by these weights."""
         chances = np.minimum(weights / weights.sum() * size, 1)
-        rows = np.flatnonzero(np.diff(np.floor(np.cumsum(chances) + rng.random()), prepend=0))
+        rows = systematic_sample(chances, rng)
         terms = self.cores, self.limits, self.horizon, self.lost
         return _search(self.times[rows], weights[rows] / chances[rows], *terms)
 

@@ -76,6 +76,8 @@ def test_one_probe_at_a_time_has_both_loops_and_several_have_only_due():
     assert search.next_probe() == search.next_probe() == probewise.Probe("a", 5)
     search.observe(None, elapsed=2)
     assert search.due(2) == [probewise.Probe("b", 3)]
+    search.observe(None)  # With no time told, it took as long as usual.
+    assert search.next_probe() == probewise.Probe("c", 2)
     with pytest.raises(probewise.InputError, match=r"due\(\)"):
         policy_of().start().next_probe()
 

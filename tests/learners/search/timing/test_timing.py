@@ -118,6 +118,12 @@ def test_hedges_keep_to_the_price_when_latencies_drift(drift, memory):
     assert 1.02 < probes.mean() <= 1.11
 
 
+@pytest.mark.parametrize("learner", ["probe-all", "race", "weitzman"])
+def test_a_learner_that_cannot_be_paced_is_tested_against_the_price(learner):
+    log = log_of(spells(600, 0)).drop(columns="time")
+    assert probewise.evaluate(probewise.learn(log, learner=learner, **HEDGING), log).paid <= 1.1
+
+
 def noisy(count, seed):
     """Four mirrors with no spells. One answer in ten is very slow, and one in twelve fails."""
     rng = np.random.default_rng(seed)
