@@ -21,6 +21,8 @@ def promises_of(policy: Policy, usual: Summary, every: Summary) -> Iterator[Figu
         success = "agreement" if hidden.reference_box else "accuracy"
         success = "chance" if seen[success] is None else success
     names, expected = {"cost": "reward"} if policy.maximize else {}, _expected(policy, success)
+    if seen["exploring"]:  # The log does not tell how many probes that added.
+        expected.pop("probes", None)
     if target := policy.target:
         measure = success if target.measure == "success" else target.measure
         is_floor = target.measure == "success" or (measure == "cost" and policy.maximize)

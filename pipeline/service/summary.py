@@ -44,16 +44,15 @@ class Summary:
     def add(self, search: Line, time: float) -> None:
         """Count a search."""
         sums, paid = self.sums, sum(search.context_cost.values()) if search.context_cost else 0.0
-        explores = False
+        extra = 0.0
         self.first = time if time < self.first else self.first  # Much quicker than min.
         self.last = time if time > self.last else self.last
         for probe in search.probes:
             sums[outcome_of(probe.cost, probe.cut_at, probe.cancelled), probe.box] += 1
             sums["spend", probe.box] += probe.probe_cost
             paid += probe.probe_cost
-            explores = explores or probe.chance < 1
-        if explores:
-            sums["exploring"] += _exploring(search)
+            extra += probe.probe_cost if probe.chance < 1 else 0.0
+        sums["exploring"] += extra if search.exploring is None else search.exploring
         sums["searches"] += 1
         sums["explored"] += search.explored
         sums["spend"] += paid
@@ -107,14 +106,6 @@ class Summary:
 def quantile(ordered: Sequence[float], share: float) -> float | None:
     """Return the least of the values that this share of them do not exceed."""
     return ordered[math.ceil(share * len(ordered) - 1e-9) - 1] if ordered else None
-
-
-def _exploring(search: Line) -> float:
-    """Return what exploring added to the price. A probe that it kept on was paid up to cut_at."""
-    extra = [probe for probe in search.probes if probe.chance < 1]
-    if search.timed and search.paid and extra[0].latency is None:  # On cores, the wait is paid.
-        return max(search.paid - min(probe.started + (probe.cut_at or 0) for probe in extra), 0)
-    return sum(p.probe_cost for p in extra if not (search.timed and p.cut_at))
 
 
 def _best(search: Line) -> str | None:

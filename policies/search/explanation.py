@@ -29,7 +29,7 @@ def explain(policy: Definition, most_steps: int | None = 12, terms: Terms = PLAI
         lines.append("Never ask for the context.")
     if (cap := policy.cap) is not None:
         how = "cut a probe off when that is spent" if cap.cuts else "skip what may not fit"
-        lines.append(f"Pay at most {figure(cap.amount)} in all: {how}.")
+        lines.append(f"Pay at most {terms.amount(cap.amount)} in all: {how}.")
     lines += policy.timing.sentences() if policy.timing else []
     return "\n".join(filter(None, [_target_line(policy), *lines, _ending(policy, terms)]))
 

@@ -18,18 +18,19 @@ class Exploration:
     Attributes:
         extra: The propensity of each box that exploration added.
         began: Whether the plan has ended, so that any further step only explores.
+        planned: What the search had paid by then.
     """
 
-    __slots__ = "began", "chances", "draw", "extra"
+    __slots__ = "began", "chances", "draw", "extra", "planned"
 
     def __init__(self, chances: Sequence[float], draw: float) -> None:
         self.chances, self.draw, self.extra = chances, draw, dict[int, float]()
-        self.began = False
+        self.began, self.planned = False, 0.0
 
     def after(self, steps: Iterator[Step], state: State, prices: Sequence[float]) -> Iterator[Step]:
         """Let the plan go first, which shows the boxes that would have been seen in any case."""
         yield from steps
-        self.began, clock = True, state.clock
+        self.began, self.planned, clock = True, state.paid, state.clock
         if clock and not clock.reached(clock.target):  # Exploring must not make a search late.
             clock.end = min(clock.end, clock.target)
         for box in clock.running if clock else ():  # These would have been cancelled.

@@ -387,10 +387,10 @@ class Live:
         line = search_line(search._name, ticket.time or iso_time(search._began), context, probes)
         policy, choices = ticket.served.champion.policy, search.choices
         line["choice"], line["cost"] = choices[0] if choices else None, spelt(search.cost)
-        line["paid"], line["wait"] = (
-            search.paid,
-            round(search.wait or monotonic() - ticket.began, 6),
-        )
+        line["paid"] = search.paid
+        line["wait"] = round(search.wait or monotonic() - ticket.began, 6)
+        if (exploration := search._exploration).extra:
+            line["exploring"] = max(search.paid - exploration.planned, 0.0)
         if policy.timing is not None:
             line["total"] = spelt(search.total)
             _mark_cancelled(search, line["probes"])

@@ -82,7 +82,7 @@ def render(subject: Subject) -> str:
         spread=policy.target is None and _spread(totals, sample, "Total of one search"),
         waits=policy.timing and _spread(waits, sample, "Wait of one search"),
         timeline=flow.timelines and plots.timeline(flow.timelines, policy.boxes),
-        correlations=len(varying) > 1 and plots.correlations(*paired),
+        correlations=len(varying) > 1 and plots.correlations(*paired, policy.boxes),
         pair=len(varying) > 1 and _closest_pair(*paired),
         curve=curve and plots.learning_curve(curve["scenarios"], curve["means"]),
         boxes=boxes.head(_MOST_BOXES).to_dict("records"),

@@ -80,7 +80,7 @@ def timeline(searches: Mapping[str, Sequence[Span]], names: Sequence[str]) -> st
         return embedded(picture)
 
 
-def correlations(matrix: Floats, boxes: Sequence[str]) -> str:
+def correlations(matrix: Floats, boxes: Sequence[str], every: Sequence[str]) -> str:
     """Draw the matrix with similar boxes side by side, naming them if the names fit."""
     order = _alike_together(matrix)
     with drawing(_WIDTH, 3.7) as picture:
@@ -91,7 +91,7 @@ def correlations(matrix: Floats, boxes: Sequence[str]) -> str:
         axes.spines[:].set_visible(False)
         axes.tick_params(length=0, labelsize=9 if len(boxes) <= 12 else 6.5)
         if len(boxes) <= _MOST_NAMES:
-            names = [*labels([boxes[box] for box in order], 15).values()]
+            names = [*map(labels(every, 15).__getitem__, (boxes[box] for box in order))]
             axes.set_xticks(range(len(names)), names, rotation=90)
             axes.set_yticks(range(len(names)), names)
         else:

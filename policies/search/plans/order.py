@@ -106,7 +106,8 @@ class Order(Plan):
         if level == math.inf:
             return f"If {'a place is empty' if say.k > 1 else none}, probe", when
         if say.any_answer_stops(level):
-            return f"If {none} (with {say.good(level)}), probe", when
+            is_plain = level > say.give_up or math.isclose(level, say.give_up)
+            return f"If {none}{f' (with {say.good(level)})' * (not is_plain)}, probe", when
         return f"Stop if you have {say.good(level)}{' in all' * (say.k > 1)}; otherwise probe", when
 
     @classmethod

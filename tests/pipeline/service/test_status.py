@@ -77,6 +77,19 @@ def test_exploring_is_not_charged_for_a_probe_that_was_under_way(tmp_path, laten
         assert (found["paid"], found["exploring"]) == (usual + explore * added, explore * added)
 
 
+def test_exploring_that_the_budget_cuts_off_is_not_charged_to_the_policy(tmp_path):
+    log = [
+        {"scenario": n, "box": box, "cost": 0, "probe_cost": took}
+        for n in range(20)
+        for box, took in (("a", 1), ("b", 2))
+    ]
+    policy = probewise.learn(log, interruptible=True, budget=10, learner="best-single")
+    live = probewise.Live(policy, tmp_path, explore=1)
+    live.run(lambda probe: (0, 1) if probe.box == "a" else None)
+    found = probewise.status(tmp_path).overall
+    assert (found["paid"], found["exploring"]) == (10, 9)
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_drift_is_told_where_there_is_some_and_only_there(tmp_path, seed):
     live = probewise.Live(order(), tmp_path, explore=0)
