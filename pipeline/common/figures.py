@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axis import Axis, XAxis
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
 from ...policies.common.files import PathLike, replacing
 from ...policies.common.words import figure as written
@@ -36,6 +37,7 @@ def drawing(width: float = 7.0, height: float = 3.6) -> Iterator[Figure]:
 
 def label_plainly(axis: Axis) -> None:
     """Write the ticks with no exponent and no two alike, aslant if they would run together."""
+    axis.set_minor_locator(NullLocator())
     low, high = sorted(axis.get_view_interval())
     ends = (low, high) if axis.get_scale() == "linear" else ()
     ticks = {denoised(tick, *ends) for tick in axis.get_majorticklocs() if low <= tick <= high}

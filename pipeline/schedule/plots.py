@@ -2,14 +2,14 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, NullLocator
+from matplotlib.ticker import LogLocator
 
 from ...datasets.logs.scenarios import Floats
 from ...learners.schedule.review import LEVERS
 from ...policies.common.files import PathLike
 from ...policies.common.words import counted, figure, labels
 from ...policies.schedule.plan import BASELINES, Schedule
-from ..common.figures import BLUE, GREEN, GREY, ORANGE, drawing, save_figure
+from ..common.figures import BLUE, GREEN, GREY, ORANGE, drawing, label_plainly, save_figure
 
 _MOST_ROWS = 30
 _RARE = 1e-3  # Sources asked less often would squeeze the rest into a corner of the picture.
@@ -63,6 +63,7 @@ def draw_tradeoff(schedule: Schedule, path: PathLike) -> None:
             axes.plot(figures["wait"], figures["price"], shape, color=colour, label=BASELINES[name])
         _scale_prices(axes, [*prices, *(b["price"] for b in schedule.baselines.values())])
         axes.margins(0.1)
+        label_plainly(axes.yaxis)
         _mark_settings(axes, waits, prices, [point[lever] for point in points])
         axes.set(xlabel="Expected wait", ylabel="Expected price")
         axes.set_title("Price against waiting", loc="left")
@@ -75,8 +76,6 @@ def _scale_prices(axes: Axes, prices: list[float]) -> None:
     if 0 < 10 * min(prices) < max(prices):
         axes.set_yscale("log")
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axes.yaxis.set_major_formatter(lambda price, _: figure(price))
-        axes.yaxis.set_minor_locator(NullLocator())
 
 
 def _mark_settings(

@@ -49,7 +49,6 @@ def spread(totals: Mapping[str, Floats], weights: Floats, quantity: str) -> str:
             ends.extend([levels[0], np.median(levels), levels[-1]])
         if min(ends) > 0 and max(ends) > 20 * np.median(ends):  # A long tail.
             axes.set_xscale("log")
-            axes.xaxis.set_minor_locator(NullLocator())
             if max(ends) < 300 * min(ends):  # Powers of ten alone might give one tick.
                 axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
         else:

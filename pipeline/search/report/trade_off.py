@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullLocator, PercentFormatter
+from matplotlib.ticker import LogLocator, PercentFormatter
 from matplotlib.transforms import Bbox
 
 from ....policies.common.words import labels
@@ -59,7 +59,6 @@ def mark_boxes(axes: Axes, boxes: Points, quantity: str, shares: bool) -> None:
             axes.xaxis.set_major_locator(LogLocator(numticks=5))
         else:
             axes.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(least)), linscale=0.5)
-        axes.xaxis.set_minor_locator(NullLocator())
     else:
         axes.locator_params(axis="x", nbins=5)
     axes.margins(0.08)
@@ -68,9 +67,8 @@ def mark_boxes(axes: Axes, boxes: Points, quantity: str, shares: bool) -> None:
     if shares:
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=None))
     axes.set(xlabel="Mean price of a search", ylabel=quantity)
-    axes.figure.legend(
-        loc="outside upper right", ncols=3 if axes.bbox.width > 450 else 2, fontsize=9
-    )
+    columns = 3 if axes.bbox.width > 450 else 2
+    axes.figure.legend(loc="outside upper right", ncols=columns, fontsize=9)
     axes.figure.draw_without_rendering()  # type: ignore[union-attr]
     _name(axes, dict(list(boxes.items())[:_MOST_NAMED]), axes.transData.transform(drawn))
 
@@ -86,11 +84,8 @@ def _name(axes: Axes, boxes: Points, marks: np.ndarray) -> None:
             text.set_in_layout(False)
             area = text.get_window_extent()
             inside = frame.count_contains(area.corners()) == 4
-            if (
-                inside
-                and not area.count_overlaps(taken)
-                and not area.padded(2).count_contains(marks)
-            ):
+            covers = area.count_overlaps(taken) or area.padded(2).count_contains(marks)
+            if inside and not covers:
                 taken.append(area)
                 break
             text.remove()
