@@ -41,7 +41,7 @@ _COMMANDS = {
         "rollback": ("search.retraining.command.rollback", "Restore an earlier version."),
     },
     "The stages of run": {
-        "init": ("search.stages.project.init", "Give a project of your own these stages, in DVC."),
+        "init": ("search.project.init", "Give a project of your own these stages, in DVC."),
         "ingest": ("search.ingestion.ingest", "Check a log and store it as Parquet."),
         "fit": ("search.command.fit", "Split the log and fit its distributions."),
         "learn": ("search.command.learn", "Learn what to probe."),

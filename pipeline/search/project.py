@@ -8,16 +8,16 @@ from typing import Annotated, Any
 
 import yaml
 
-from ....datasets import demo
-from ....datasets.options import ReadOptions
-from ....learners.search.settings import Settings
-from ....policies.common.description import Printout, Verbatim
-from ....policies.common.errors import InputError, unstaged
-from ....policies.common.files import write_text
-from ....policies.common.options import Option, declared, flag
-from ....policies.common.urls import url_of, without_credentials
-from ..report.units import Reporting
-from .learning import FIT_SETTINGS, TRAIN_SETTINGS
+from ...datasets import demo
+from ...datasets.options import ReadOptions
+from ...learners.search.settings import Settings
+from ...policies.common.description import Printout, Verbatim
+from ...policies.common.errors import InputError, unstaged
+from ...policies.common.files import write_text
+from ...policies.common.options import Option, declared, flag
+from ...policies.common.urls import url_of, without_credentials
+from .report.units import Reporting
+from .stages.learning import FIT_SETTINGS, TRAIN_SETTINGS
 
 _LOG = Option("The log; by default, a copy of the demo's.", flags=["--data"], metavar="LOG")
 _SHOWN = ("seed", "learner", "stopping", "maximize")  # In params.yaml even at their defaults.
@@ -46,7 +46,7 @@ def init(
         reading = reading if reading.changed() else replace(reading, probe_cost=demo.PROBE_COST)
         if settings.give_up_cost is None:
             settings = replace(settings, give_up_cost=demo.GIVE_UP_COST)
-    stages = yaml.safe_load(Path(__file__).with_name("dvc.yaml").read_text("utf-8"))
+    stages = yaml.safe_load((Path(__file__).parent / "stages" / "dvc.yaml").read_text("utf-8"))
     params: dict[str, Any] = {"data": _seen_from(root, log)}
     if set(params["data"]) & set('"$`'):  # DVC hands the name to a shell as it is.
         raise InputError(f"A shell would read the quote or the $ in {log}. Give it a plain name.")
