@@ -38,7 +38,8 @@ class Comparison:
         low, high: One-sided bounds on the gain, each at ``confidence``.
         served_gain: The further share of scenarios in which the challenger finds a box.
         worst_loss: The most that it loses in an earlier scenario, or by skipping a safeguard.
-        champion_gave_up, challenger_gave_up: The shares of searches that choose no box.
+        champion_gave_up, challenger_gave_up: The shares of searches that choose no box; NaN if a
+            partial log cannot show all of that side's searches.
     """
 
     scenarios: int
@@ -95,10 +96,10 @@ class Outcome:
     def of(cls, passed: bool, tested_on: str, reason: str, found: Comparison) -> Self:
         """Make a sentence of the reason, and say how often each side gave up."""
         reason = f"On {tested_on}, {reason}."
-        if found.champion_gave_up or found.challenger_gave_up:
+        new, old = found.challenger_gave_up, found.champion_gave_up
+        if new + old > 0:  # Not if either is unknown.
             reason += (
-                f" The challenger gave up in {found.challenger_gave_up:.1%} of them, "
-                f"and the champion in {found.champion_gave_up:.1%}."
+                f" The challenger gave up in {new:.1%} of them, and the champion in {old:.1%}."
             )
         return cls(passed, reason, found)
 
@@ -232,8 +233,8 @@ class Gate:
             min_gain=self.options.gain.over(old._score),
             served_gain=old.unserved - new.unserved,
             worst_loss=found.worst_losses["champion"],
-            champion_gave_up=old.gave_up,
-            challenger_gave_up=new.gave_up,
+            champion_gave_up=old.gave_up if old.coverage in (None, 1) else math.nan,
+            challenger_gave_up=new.gave_up if new.coverage in (None, 1) else math.nan,
         )
         return comparison, _targets(new, challenger, test, confidence)
 

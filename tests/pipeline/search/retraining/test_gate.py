@@ -112,3 +112,14 @@ def test_a_box_that_a_partial_log_lacks_is_not_taken_for_gone():
     only_b = replace(only_b, boxes=("b",), costs=only_b.costs[:, 1:], prices=only_b.prices[:, 1:])
     assert b_against_a(only_b).passed
     assert not compare(probing(0), probing(1), only_b, Gating(), unobserved=True).passed
+
+
+def test_no_share_of_give_ups_is_claimed_for_searches_that_the_log_cannot_show():
+    a = np.tile([1, 1, math.inf], 10)
+    champion, challenger = probing(0, give_up_cost=9), probing(1, give_up_cost=9)
+    whole, partial = (
+        compare(champion, challenger, table(a, b), Gating())
+        for b in (2, np.where(np.isinf(a), np.nan, 2))
+    )
+    assert "gave up in 0.0% of them, and the champion in 33.3%" in whole.reason
+    assert "gave up" not in partial.reason and math.isnan(partial.comparison.challenger_gave_up)
