@@ -7,7 +7,6 @@ Candidate excerpts come from the log's own recurring phrases, so no language or 
 
 import random
 import re
-from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -62,7 +61,23 @@ def learned_comparison(replies: NDArray[Any], right: Floats | None) -> Compariso
     rows = np.random.default_rng(0).permutation(rows)[:size]  # A stride may meet a log's period.
     owners, boxes = np.nonzero(given[rows])
     marks = None if right is None else tuple(np.nan_to_num(right[rows[owners], boxes], nan=-1))
-    return _learned(tuple(replies[rows[owners], boxes]), tuple(owners.tolist()), marks)
+    places = tuple(zip(owners.tolist(), boxes.tolist(), strict=True))
+    return _learned(tuple(replies[rows[owners], boxes]), places, marks)
+
+
+def refitted(comparison: Comparison, replies: NDArray[Any]) -> Comparison:
+    """Return the comparison or, if it misreads a box, such as a new one, another that does not."""
+
+    def shares(of: Comparison) -> Floats:
+        """Return how often each box agrees with some other, or 1 if it has too few replies."""
+        keys, given = keys_in(replies, of), pd.notna(replies).sum(axis=0)
+        agrees = keys_alike(of, keys[:, :, None], keys[:, None]).sum(axis=2) > 1
+        return np.where(given < 20, 1, agrees.sum(axis=0) / np.maximum(given, 1))
+
+    if (before := shares(comparison)).min() > 0.2 or not (new := learned_comparison(replies, None)):
+        return comparison
+    gains = shares(new) - before
+    return new if gains.max() > 0.2 and gains.min() > -0.05 else comparison
 
 
 def keys_in(replies: NDArray[Any], comparison: Comparison) -> NDArray[Any]:
@@ -100,20 +115,25 @@ def by_reference(
 
 @dataclass(frozen=True)
 class _Pairs:
-    """Pairs of replies, with the weight of each among those that should agree, or should differ."""
+    """Pairs of replies, with the weight of each among those that should agree, or should differ.
+
+    ``couples`` numbers the two boxes of each pair of replies to one question.
+    """
 
     first: Ints
     second: Ints
     alike: Floats
     unlike: Floats
+    couples: Ints
     has_verdicts: bool
 
     @classmethod
-    def of(cls, owners: Ints, right: Floats | None) -> "_Pairs":
+    def of(cls, owners: Ints, boxes: Ints, right: Floats | None) -> "_Pairs":
         """Pair each reply with a few others of its scenario. ``right`` is below 0 if unknown."""
         starts, sizes = np.searchsorted(owners, owners), np.bincount(owners)[owners]
         first, offsets = np.nonzero(np.arange(1, _PARTNERS + 1) < sizes[:, None])
         second = starts[first] + (first - starts[first] + offsets + 1) % sizes[first]
+        couples = boxes[first] * len(boxes) + boxes[second]
         if right is None:
             strangers = (second + len(owners) // 2) % max(len(owners), 1)
             alike = np.repeat([1.0, 0.0], len(first))
@@ -122,13 +142,8 @@ class _Pairs:
             known = (right[first] >= 0) & (right[second] >= 0)
             alike, unlike = right[first] * right[second], np.abs(right[first] - right[second])
             alike, unlike = alike * known, unlike * known
-        return cls(
-            first,
-            second,
-            alike / (alike.sum() or 1),
-            unlike / (unlike.sum() or 1),
-            right is not None,
-        )
+        alike, unlike = alike / (alike.sum() or 1), unlike / (unlike.sum() or 1)
+        return cls(first, second, alike, unlike, couples, right is not None)
 
     def score(self, agree: Bools, among: Bools | None = None) -> Any:
         """Return Youden's index for each row of ``agree``. On few pairs it is shrunk towards 0."""
@@ -143,6 +158,28 @@ class _Pairs:
         """Return how often some pairs of either kind agree, as if ``more`` of them did not."""
         weights = np.array([self.alike, self.unlike], np.float32).T
         return np.asarray((agree & among) @ weights / (among @ weights + more)).T
+
+    def echoes(self, codes: Ints) -> Bools:
+        """Return the rows of ``codes`` that repeat the question. Verdicts rule those out anyway.
+
+        Answers differ now and then, and an echo does not: it is in every other reply; or in every
+        third one once two share it; or some boxes always share it, and the others never.
+        """
+        if self.has_verdicts or not (count := len(self.couples)):
+            return np.zeros(len(codes), np.bool_)
+        ours, same, found = codes[:, self.first] != 0, self.matches(codes), self.among(codes)
+        both = ours & (codes[:, self.second] != 0)
+        alike, unlike = self.rates(same, both)
+        slack, everywhere = np.where(unlike < 0.2, 0.02, 0.005), self.rates(found, ours)[0]
+        same, both, found = same[:, :count], both[:, :count], found[:, :count]
+        _, starts, places = np.unique(self.first[:count], return_index=True, return_inverse=True)
+        thirds = both & (np.add.reduceat(same, starts, axis=1, dtype=np.int8)[:, places] > same)
+        missed, asked = (thirds & ~found).sum(axis=1), thirds.sum(axis=1)
+        couples = (self.couples[:, None] == np.unique(self.couples)).astype(np.float32)
+        hits, tries = same @ couples, both @ couples
+        steady = hits * ((hits > (1 - slack[:, None]) * tries) & (tries >= 20))
+        is_shared = (missed <= asked * np.clip((1 - alike) / 8, 0, slack)) & (asked >= 40)
+        return (everywhere > 1 - slack) | is_shared | (steady.sum(axis=1) > 0.8 * hits.sum(axis=1))
 
     def among(self, codes: Ints) -> Bools:
         """Return where the first's number is one that any row of ``codes`` has for the second."""
@@ -159,13 +196,15 @@ class _Pairs:
 
 @lru_cache(maxsize=2)  # Baselines and targets ask again about the same scenarios.
 def _learned(
-    texts: tuple[str, ...], owners: tuple[int, ...], right: tuple[float, ...] | None
+    texts: tuple[str, ...], places: tuple[tuple[int, int], ...], right: tuple[float, ...] | None
 ) -> Comparison | None:
+    owners, boxes = np.array(places, np.int64).reshape(-1, 2).T
+
     def pairs_of(count: int) -> _Pairs:
         marks = None if right is None else np.array(right[:count])
-        return _Pairs.of(np.array(owners[:count], np.int64), marks)
+        return _Pairs.of(owners[:count], boxes[:count], marks)
 
-    pairs, screened = pairs_of(len(texts)), max(_TO_SCREEN, bisect_left(owners, 60))
+    pairs, screened = pairs_of(len(texts)), max(_TO_SCREEN, int((owners < 60).sum()))
 
     def score(comparison: Comparison) -> float:
         keys = keys_in(np.array(texts, object), comparison)
@@ -209,9 +248,7 @@ def _excerpts(
     trust, agree = np.array([_plausibility(each, texts) for each in excerpts]), pairs.among(codes)
     if pairs.has_verdicts:
         trust = np.minimum(trust, 1.2) ** 0.03  # It only settles ties.
-    else:  # What every reply has for its question, and for no other, repeats that question.
-        alike, unlike = pairs.rates(agree, codes[:, pairs.first] != 0)
-        trust[(alike > 0.98) & (unlike < 0.2)] = 0.1
+    trust[pairs.echoes(codes)] = 0.1
 
     def merits(found: Ints, trusted: Floats) -> Floats:
         return np.asarray(pairs.score(pairs.matches(found)) / (1 / trusted).mean(axis=-1))
@@ -316,7 +353,8 @@ def _markers(texts: Sequence[str], some: Sequence[str], pairs: _Pairs) -> list[s
         for p in phrases.values()
     ]
     codes = _codes(texts, [each for three in trials for each in three] + _POSITIONS)
-    scores = pairs.score(pairs.among(codes), codes[:, pairs.first] != 0)[: 3 * len(trials)]
+    scores = pairs.score(pairs.among(codes), codes[:, pairs.first] != 0)
+    scores = np.where(pairs.echoes(codes), 0, scores)[: 3 * len(trials)]
     # The best beside each reply, so that no style crowds out another.
     beside = np.where(codes[: len(scores)] != 0, scores[:, None], -1).reshape(-1, 3, len(texts))
     votes = Counter(np.argsort(-beside.max(axis=1), axis=0, kind="stable")[:8].flat)

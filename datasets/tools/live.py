@@ -10,7 +10,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import chain, compress
 from typing import Any
@@ -41,6 +41,7 @@ from ..formats.files import File, bytes_of, head_of, unpacked
 from ..formats.limits import check_cells
 from ..formats.records import as_cell
 from ..formats.sheet import Sheet
+from ..logs.agreement import refitted
 from ..options import ReadOptions
 
 NAME = "probewise.Live"
@@ -48,6 +49,7 @@ NAME = "probewise.Live"
 _MARK = re.compile(rb'\s*\{(?:[^\n]*,)?\s*"%s"\s*:' % LOG_KEY.encode())
 _FILE_NAME = re.compile(r"live-\d{8}-[0-9a-f]{8}-.*\.jsonl")
 _BY_PROBE = "cost", "probe_cost", "chance", "cut_at", "latency"
+_TO_REFIT = 500  # Searches that explored, on which the comparison of replies is checked.
 _USUAL = {"chance": 1}
 _INSTANT = 1e-3  # Seconds. A probe that is quicker only looked its result up.
 
@@ -175,8 +177,11 @@ def read_live(label: str, files: Sequence[File], options: ReadOptions, alone: bo
             f"{directions[True]} holds rewards, and {directions[False]} costs. Give each task a "
             "folder of its own."
         )
-    declared = Declared(_hidden_in(searches), searches[-1].text_columns if searches else ())
-    if declared.hidden and (reference := options.like(declared.hidden).reference_box) is not None:
+    hidden = _hidden_in(searches)
+    if hidden and hidden.comparison and not options.comparison:
+        hidden = _reading_every_box(hidden, searches)
+    declared = Declared(hidden, searches[-1].text_columns if searches else ())
+    if hidden and (reference := options.like(hidden).reference_box) is not None:
         kept, notes = _judged_by(str(reference), searches)
     else:
         kept, notes = _labelled(searches, [x for x in lines if isinstance(x, _LabelLine)])
@@ -245,6 +250,20 @@ def _hidden_in(searches: Sequence[_SearchLine]) -> Hidden | None:
     names = {name for search in searches for signals in search.signals for name in signals}
     graded = any(search.graded for search in searches)
     return Hidden(None, graded, "answer" if answered else None, tuple(sorted(names)))
+
+
+def _reading_every_box(hidden: Hidden, searches: Sequence[_SearchLine]) -> Hidden:
+    """Judge by another comparison if the policy's misreads a new box, with a style of its own."""
+    assert hidden.comparison is not None
+    latest = [search for search in searches if search.explored][-_TO_REFIT:]
+    said = [dict(zip(s.boxes, map(category_name, s.answers), strict=False)) for s in latest]
+    boxes = sorted(set(chain(*said)))
+    replies = np.array([[own.get(box) or None for box in boxes] for own in said], object)
+    if boxes and (fitting := refitted(hidden.comparison, replies)) != hidden.comparison:
+        hidden = replace(hidden, comparison=fitting)
+        for search in searches:
+            search.hidden = hidden
+    return hidden
 
 
 def _labelled(

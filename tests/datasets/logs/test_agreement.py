@@ -1,4 +1,3 @@
-import itertools
 import json
 import random
 
@@ -53,9 +52,8 @@ def log_of(replies, right):
     return long({"correct": right, "reply": replies, "probe_cost": [20, 1, 1]})
 
 
-@pytest.mark.parametrize(
-    ("style", "has_verdicts"), [*itertools.product(STYLES, [True, False]), (None, True)]
-)
+@pytest.mark.parametrize("has_verdicts", [True, False])
+@pytest.mark.parametrize("style", [*STYLES, None])
 def test_what_must_agree_is_found_in_any_style(style, has_verdicts):
     replies, _, right = world(80, style)
     comparison = learned_comparison(replies, right * 1.0 if has_verdicts else None)
@@ -63,6 +61,37 @@ def test_what_must_agree_is_found_in_any_style(style, has_verdicts):
     keys = keys_in(replies, comparison)
     found = keys_alike(comparison, keys, np.roll(keys, 1, axis=1))
     assert (found == (answers == np.roll(answers, 1, axis=1))).mean() > 0.98
+
+
+def test_a_question_that_only_some_boxes_repeat_alike_is_not_taken_for_the_answer():
+    rng, (_, answers, _) = random.Random(0), world(120, "json")
+    styles = ["{a}\n{q}\n{why}", "{q} {why}\n=> {a}\nVoila.", "Tu dis: {q}\n{why}\nDonc {a}"]
+    replies = [
+        [
+            style.format(q=question, a=answer, why=" ".join(rng.choices(WORDS, k=5)))
+            for style, answer in zip(styles, row, strict=True)
+        ]
+        for row in answers
+        for question in [f"{rng.choice(WORDS[:6])} has {rng.randrange(99)} pears; how many left?"]
+    ]
+    keys = keys_in(replies := np.array(replies, object), learned_comparison(replies, None))
+    assert np.array_equal(keys == keys[:, :1], answers == answers[:, :1])
+
+
+@pytest.mark.parametrize("judge", [{"reference_box": "large"}, {"success_column": "correct"}])
+def test_a_new_box_with_a_style_of_its_own_is_judged_by_its_answers(judge, tmp_path):
+    replies, answers, right = world(60, "pleasantry")
+    log = log_of(replies, right).drop(columns=["correct"] * ("reference_box" in judge))
+    terms = {"answer_column": "reply", "error_cost": 100, "learner": "calibrated-chain"}
+    policy = probewise.learn(log, **terms, **judge)
+    with probewise.Live(policy, tmp_path, explore=1) as live:
+        for row, (first, second, third), (answer, *_) in zip(range(60), replies, answers):  # noqa: B905
+            new = STYLES["tags"](" ".join(WORDS[row % 9 :][:30]), f"{answer + row % 2} km", None)
+            said = dict(zip(log.box[:3], (first, second, third), strict=True), new=new)
+            live.run(lambda p, s=said: probewise.Outcome(s[p.box]), None, row, available=[*said])
+            live.label(row, first)
+    table = read(tmp_path).in_input_order()
+    assert table.costs[:, table.boxes.index("new")].tolist() == [0, 100] * 30
 
 
 def test_answers_that_are_cut_out_already_are_compared_as_they_are():
