@@ -119,12 +119,15 @@ class NewTerms:
     ) -> Self:
         """Compare a restated log with a policy. ``dropped`` are boxes that were left out of it."""
         gone = lacking(table, policy.boxes) | ({*dropped} & {*policy.boxes})
-        timing = policy.timing or Timing()
+        timing, both = policy.timing or Timing(), (policy, table)
         # A log of searches lacks the longest running times, so their mean would seem to fall.
         prices = {} if settings.interruptible and table.has_gaps else _repriced(policy, table)
         pairs: dict[str, tuple[Any, ...]] = {
             "the give-up cost": (policy.give_up_cost, settings.give_up_cost),
-            "the error cost": tuple(each.hidden and each.hidden.wrong for each in (policy, table)),
+            "the error cost": tuple(each.hidden and each.hidden.wrong for each in both),
+            "the reference box": tuple(
+                getattr(each.hidden, "reference_box", None) for each in both
+            ),
             "the target": tuple(each.target and each.target.level for each in (policy, settings)),
             "the time cost": (timing.time_cost, settings.time_cost or 0),
             "the deadline": (timing.deadline, settings.deadline or np.inf),
@@ -179,5 +182,5 @@ def _repriced(policy: Policy, table: ScenarioTable) -> dict[str, tuple[float, fl
     return found
 
 
-def _shown(amount: float | None) -> str:
-    return "none" if amount is None else figure(amount)
+def _shown(term: float | str | None) -> str:
+    return "none" if term is None else repr(term) if isinstance(term, str) else figure(term)

@@ -150,3 +150,17 @@ def test_a_new_box_is_taken_up_without_losing_the_log_from_before(tmp_path, mode
     assert result.decision == "promoted" and "next" in champion.order
     assert champion.training["scenarios_used"] > 550
     assert "more is known of 'next'" in service.serve(500, offered=offered).retrain().reason
+
+
+def test_another_reference_box_is_followed_at_once(tmp_path):
+    answers = np.random.default_rng(0).integers(0, 2, (100, 2))
+    rows = [
+        {"scenario": row, "box": box, "answer": answer}
+        for row, own in enumerate(answers)
+        for box, answer in zip(("old", "new"), own, strict=True)
+    ]
+    terms = {"answer_column": "answer", "probe_cost": 1, "error_cost": 9, "learner": "best-single"}
+    for box in "old", "new":
+        result = probewise.retrain(rows, tmp_path, reference_box=box, **terms)
+    assert "the reference box went from 'old' to 'new'" in result.reason
+    assert probewise.load(tmp_path).hidden.reference_box == "new"
