@@ -32,6 +32,7 @@ from ...policies.search.cascade.hidden import Hidden
 from ..arrays import Bools, Floats, Ints
 
 _REPLIES, _TO_SCREEN = 5000, 900  # The sample, and the part that all candidates are tried on.
+_TO_REFIT = 500  # The latest scenarios, on which an earlier comparison is checked.
 _PARTNERS, _FINALISTS = 4, 12
 _MOST_PHRASES, _MOST_MARKERS, _MOST_FIELDS, _MOST_EXCERPTS = 1500, 50, 50, 12
 _SHORT = 12  # Characters.
@@ -65,8 +66,9 @@ def learned_comparison(replies: NDArray[Any], right: Floats | None) -> Compariso
     return _learned(tuple(replies[rows[owners], boxes]), places, marks)
 
 
-def refitted(comparison: Comparison, replies: NDArray[Any]) -> Comparison:
+def refitted_comparison(comparison: Comparison, replies: NDArray[Any]) -> Comparison:
     """Return the comparison or, if it misreads a box, such as a new one, another that does not."""
+    replies = replies[-_TO_REFIT:]
 
     def shares(of: Comparison) -> Floats:
         """Return how often each box agrees with some other, or 1 if it has too few replies."""

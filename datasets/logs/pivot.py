@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from ..formats.limits import check_boxes, check_grid
 from ..formats.sheet import Sheet, listed, mask, shown
 from ..keyed import read_prices
 from ..options import ReadOptions
-from .agreement import by_reference
+from .agreement import by_reference, refitted_comparison
 from .layout import LONG_ADVICE, Layout
 from .scenarios import CELL_FIELDS, NO_TIME, ScenarioTable
 from .values import ValueReader
@@ -77,9 +78,10 @@ class Grid:
                     "Correct --reference-box."
                 )
             replies = self._replies(self.cells["answer"])
-            self.cells["cost"], hidden = by_reference(
-                self.cells["cost"], replies, self.boxes, hidden
-            )
+            if hidden.comparison and not self.sheet.metadata.stored:  # It is a policy's.
+                hidden = replace(hidden, comparison=refitted_comparison(hidden.comparison, replies))
+            costs, hidden = by_reference(self.cells["cost"], replies, self.boxes, hidden)
+            self.cells["cost"] = costs
         cells = {role: _over(values, self.boxes, boxes) for role, values in self.cells.items()}
         if self.options.maximize:
             for block in row_blocks(cells["cost"]):

@@ -42,8 +42,8 @@ class Tariff(SideTable):
             if self.fees.isna().any() or "token" in str(name).lower():
                 raise InputError(
                     f"{fault}{suggestion(str(name), table.usage)} Each further column prices a "
-                    "unit of the log's column of that name. Rename or remove it; or, if the log "
-                    "was ingested without that column, ingest it again with --usage-column."
+                    "unit of the log's column of that name. Rename or remove it; or ingest the "
+                    "log again with --usage-column; or, in searches, pass it with the signals."
                 )
             notes.append(f"{fault} It has no part in the prices.")
         if (prices < 0).any() or np.isinf(prices).any():

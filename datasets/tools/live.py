@@ -41,7 +41,7 @@ from ..formats.files import File, bytes_of, head_of, unpacked
 from ..formats.limits import check_cells
 from ..formats.records import as_cell
 from ..formats.sheet import Sheet
-from ..logs.agreement import refitted
+from ..logs.agreement import refitted_comparison
 from ..options import ReadOptions
 
 NAME = "probewise.Live"
@@ -49,7 +49,6 @@ NAME = "probewise.Live"
 _MARK = re.compile(rb'\s*\{(?:[^\n]*,)?\s*"%s"\s*:' % LOG_KEY.encode())
 _FILE_NAME = re.compile(r"live-\d{8}-[0-9a-f]{8}-.*\.jsonl")
 _BY_PROBE = "cost", "probe_cost", "chance", "cut_at", "latency"
-_TO_REFIT = 500  # Searches that explored, on which the comparison of replies is checked.
 _USUAL = {"chance": 1}
 _INSTANT = 1e-3  # Seconds. A probe that is quicker only looked its result up.
 
@@ -114,6 +113,10 @@ class _SearchLine:
         )
         costs = self.values[:: len(_BY_PROBE)] if replies else ()
         self.graded = any("correct" not in r for r in compress(replies, map(math.isfinite, costs)))
+
+    def said(self) -> dict[str, Any]:
+        """Return each box's answer."""
+        return dict(zip(self.boxes, self.answers, strict=False))
 
 
 class _LabelLine:
@@ -255,11 +258,12 @@ def _hidden_in(searches: Sequence[_SearchLine]) -> Hidden | None:
 def _reading_every_box(hidden: Hidden, searches: Sequence[_SearchLine]) -> Hidden:
     """Judge by another comparison if the policy's misreads a new box, with a style of its own."""
     assert hidden.comparison is not None
-    latest = [search for search in searches if search.explored][-_TO_REFIT:]
-    said = [dict(zip(s.boxes, map(category_name, s.answers), strict=False)) for s in latest]
+    said = [search.said() for search in searches if search.explored]
     boxes = sorted(set(chain(*said)))
-    replies = np.array([[own.get(box) or None for box in boxes] for own in said], object)
-    if boxes and (fitting := refitted(hidden.comparison, replies)) != hidden.comparison:
+    replies = np.array(
+        [[category_name(own.get(box)) or None for box in boxes] for own in said], object
+    )
+    if boxes and (fitting := refitted_comparison(hidden.comparison, replies)) != hidden.comparison:
         hidden = replace(hidden, comparison=fitting)
         for search in searches:
             search.hidden = hidden
@@ -293,11 +297,7 @@ def _labelled(
 def _judged_by(reference: str, searches: list[_SearchLine]) -> tuple[list[_SearchLine], list[str]]:
     """Keep the searches that explored. Any other that asked the reference box was a hard one."""
     explored = [search for search in searches if search.explored]
-    kept = [
-        s
-        for s in explored
-        if dict(zip(s.boxes, s.answers, strict=False)).get(reference) is not None
-    ]
+    kept = [search for search in explored if search.said().get(reference) is not None]
     lost = counted(len(explored) - len(kept), "search", "searches")
     note = (
         f"Left out {lost} that explored, but got no answer from {reference!r}. If it is retired, "
@@ -336,9 +336,8 @@ def _sheet(label: str, searches: Sequence[_SearchLine], declared: Declared) -> S
     columns |= _reply_columns(searches, declared.hidden) if declared.hidden else {}
     for step in dict.fromkeys(step for search in searches for step in search.context_prices):
         paid = np.array([search.context_prices.get(step, np.nan) for search in searches])
-        columns[STEP_PRICE_PREFIX + step if searches[0].by_policy else "context_cost"] = paid[
-            owners
-        ]
+        name = STEP_PRICE_PREFIX + step if searches[0].by_policy else "context_cost"
+        columns[name] = paid[owners]
     optional = "probe_cost", "cut_at", "search_seed", "latency"
     unknown = [role for role in optional if np.isnan(columns[role]).all()]
     if "latency" not in unknown and not any(search.timed for search in searches):

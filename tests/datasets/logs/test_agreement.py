@@ -94,6 +94,15 @@ def test_a_new_box_with_a_style_of_its_own_is_judged_by_its_answers(judge, tmp_p
     assert table.costs[:, table.boxes.index("new")].tolist() == [0, 100] * 30
 
 
+def test_a_new_box_in_a_first_log_is_read_though_the_policy_cannot():
+    replies, answers, right = world(60, "pleasantry")
+    terms = {"answer_column": "reply", "reference_box": "large", "error_cost": 100}
+    earlier = read(log_of(replies, right).drop(columns="correct"), **terms).hidden.comparison
+    replies[:, 2] = world(60, "tags")[0][:, 2]
+    table = read(log_of(replies, right).drop(columns="correct"), comparison=earlier, **terms)
+    np.testing.assert_array_equal(table.costs, 100.0 * (answers != answers[:, :1]))
+
+
 def test_answers_that_are_cut_out_already_are_compared_as_they_are():
     _, answers, right = world(80, "json")
     for verdicts in right * 1.0, None:
