@@ -81,9 +81,8 @@ class ProbeObservations:
                 f"Give --{flag}-column ({flag}_column{'s' * bool(lacking)}=)."
             )
         signals = np.empty((*table.costs.shape, 0)) if table.signals is None else table.signals
-        signals = signals[:, columns][
-            :, :, [*map(theirs.signal_columns.index, ours.signal_columns)]
-        ]
+        places = [*map(theirs.signal_columns.index, ours.signal_columns)]
+        signals = signals[:, columns][:, :, places]
         answers, words = None, None
         if ours.answer_column and table.answers is not None:
             answers = table.answers[:, columns]
@@ -111,11 +110,9 @@ class ProbeObservations:
     def reply(self, row: int, box: int) -> dict[str, Any]:
         """Return a probe as ``Search.observe`` takes it."""
         code = -1 if self.answers is None else int(self.answers[row, box])
-        answer = (
-            None if code < 0 else code if self.words is None else " ".join(self.words[row, box])
-        )
+        answer = code if self.words is None or code < 0 else " ".join(self.words[row, box])
         signals = {str(place): value for place, value in enumerate(self.signals[row, box].tolist())}
-        return {"answer": answer, "signal": signals}
+        return {"answer": None if code < 0 else answer, "signal": signals}
 
     def reading(self, source: int, box: int, prices: Floats, rows: Ints | slice) -> Floats:
         """Return one of a probe's readings, as a ``BinnedFeature`` numbers them."""

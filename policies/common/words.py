@@ -27,9 +27,9 @@ def share(value: float) -> str:
     return f"{value:.1%}" if 0.001 <= value < 0.095 or 0.99 < value <= 0.999 else f"{value:.0%}"
 
 
-def listed(names: list[str]) -> str:
+def listed(names: list[str], word: str = "and") -> str:
     """Return "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return f" {word} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def counted(count: int, singular: str, plural: str | None = None) -> str:

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import os
-import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
@@ -11,7 +10,7 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from ..common.errors import DataWarning, InputError
+from ..common.errors import DataWarning, InputError, warn
 from ..common.files import built, local_path, parse_document, to_json
 from ..common.stores import CHAMPION, is_registered, policy_file
 from .policy import Policy
@@ -123,7 +122,7 @@ def _on_record(file: Path) -> Champion | None:
 def warn_only(message: str) -> None:
     """Warn, but never raise: where warnings are errors, log the message instead."""
     try:
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message)
     except DataWarning:
         import logging
 

@@ -31,11 +31,6 @@ from .timing import EARLY, SLOW
 
 _SECONDS_BETWEEN_WARNINGS = 600
 
-_FAILURE_RATES = {
-    True: 0.02,
-    False: 0.5,
-}  # Unless training noted them: in a cascade, and otherwise.
-
 
 class _Served(NamedTuple):
     """What all searches of one champion share.
@@ -56,7 +51,7 @@ class _Served(NamedTuple):
         policy = self.champion.policy
         with suppress(LookupError, ValueError, TypeError):
             return float(policy.training["failure_rates"][policy.boxes.index(box)])
-        return _FAILURE_RATES[policy.hidden is not None]
+        return 0.02 if policy.hidden else 0.5  # Models seldom fail, and solvers often.
 
 
 class _Ticket(NamedTuple):
@@ -344,14 +339,8 @@ class Live:
             return search
         search._ticket, state = None, search._state
         about, probes = ticket.served.about, search._seen()
-        timing = ticket.served.champion.policy.timing
-        usual = dict(
-            zip(
-                ticket.served.champion.policy.boxes,
-                timing.latencies if timing else (),
-                strict=False,
-            )
-        )
+        policy = ticket.served.champion.policy
+        usual = dict(zip(policy.boxes, getattr(policy.timing, "latencies", ()), strict=False))
         failed = {
             probe["box"]: probe["cost"] in FAILED or _is_unfinished(probe)
             for probe in probes

@@ -41,10 +41,8 @@ class Request:
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:
         """Read what LiteLLM hands to a provider."""
-        own, sent = (
-            given["litellm_params"],
-            given["logging_obj"]._llm_caching_handler.request_kwargs,
-        )
+        own = given["litellm_params"]
+        sent = given["logging_obj"]._llm_caching_handler.request_kwargs
         more = {"headers": given["headers"], **{name: sent.get(name) for name in _SWITCHES}}
         asked = {k: v for k, v in given["optional_params"].items() if k not in _NOT_PASSED_ON}
         # On the routes whose own protocol has metadata, the proxy keeps its notes apart.

@@ -89,9 +89,8 @@ class Models:
         asked = {"messages": request.messages, **request.parameters}
         keywords = {**_WITHIN, **own, **{names.get(k, k): v for k, v in asked.items()}}
         keywords |= {"cache": {"no-cache": True, "no-store": True}, "timeout": self._limit(entry)}
-        keywords |= {"stream": stream} | (
-            {"stream_options": {"include_usage": True}} if stream else {}
-        )
+        keywords["stream"] = stream
+        keywords |= {"stream_options": {"include_usage": True}} if stream else {}
         keywords |= {"logprobs": True} if logprobs and "logprobs" not in entry else {}
         name = keywords["litellm_call_id"] = str(uuid.uuid4())
         keywords["litellm_logging_obj"] = logging = _RouterLogging(

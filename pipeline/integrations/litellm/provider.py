@@ -120,10 +120,8 @@ class Provider(litellm.CustomLLM):  # type: ignore[misc]
             context = await Judge(live.policy, self._hooks, live._warn).context(request)
             conversation = self._conversations.of(request)
             # The proxy sends this id in a header on every route, whatever the reply's id.
-            name, offered = (
-                given["logging_obj"].litellm_call_id,
-                [*live.policy.boxes, *self._models.keywords],
-            )
+            name = given["logging_obj"].litellm_call_id
+            offered = [*live.policy.boxes, *self._models.keywords]
             search = live.start(context, name, seed=conversation.seed, available=offered)
             judge = Judge(live.policy_of(search), self._hooks, live._warn)
             parts = live, search, self._models, judge, request, given, self._stream_last

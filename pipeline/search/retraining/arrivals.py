@@ -23,7 +23,7 @@ from ....features.clusters import Keys, group_keys
 from ....features.overlap import content_hashes, name_hashes
 from ....policies.common.errors import InputError
 
-FORMAT_VERSION = 2  # Arrivals that version 1 can hold are written in that.
+FORMAT_VERSION = 2
 _CELLS = "costs", "prices", "latencies", "chances", "cut_at", "answers", "signals", "absent"
 _SAMPLED = *_CELLS, "weights", "groups"
 _AGREEMENT = 0.9
@@ -60,11 +60,9 @@ class Arrivals:
     def to_bytes(self) -> bytes:
         """Return the content of an .npz file."""
         sample = self.sample
-        declared = Declared(sample.hidden).to_data()
-        version = FORMAT_VERSION if declared or sample.absent is not None else 1
-        header = {"format_version": version, "boxes": sample.boxes}
+        own = {"format_version": FORMAT_VERSION, "boxes": sample.boxes, "maximize": sample.maximize}
         arrays: dict[str, Any] = {
-            "header": json.dumps(header | {"maximize": sample.maximize} | declared).encode(),
+            "header": json.dumps(own | Declared(sample.hidden).to_data()).encode(),
             "names": self.names,
             "contents": self.contents,
             **{name: getattr(sample, name) for name in _SAMPLED},

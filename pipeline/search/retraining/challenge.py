@@ -77,10 +77,8 @@ def _on_new_scenarios(contest: Contest, standing: Challenger | None) -> Verdict:
         challenger = replace(challenger, policy=replace(challenger.policy, target=target))
     # The champion's sample has no times, and so cannot show a loss that lasts.
     sample = champion.reference if not shifted and timeline.spells is None else None
-    lacks_times = (
-        settings.is_timed and test.latencies is not None and sample and sample.latencies is None
-    )
-    samples = [] if sample is None or lacks_times else [sample]
+    needs_latencies = settings.is_timed and test.latencies is not None
+    samples = [] if sample is None or (needs_latencies and sample.latencies is None) else [sample]
     outcome = gate.compare(challenger.policy, test, _earlier(challenger, samples))
     if standing and not outcome.passed:
         again = _retest(standing, gate, arrived.since(change), samples)

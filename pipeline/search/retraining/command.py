@@ -53,13 +53,11 @@ def rollback(
         else:
             place.policy(target)  # A damaged file must not go live.
             said = f"Version {target} was restored in place of version {live}."
-            entry = Entry(
-                next_version(entries), ROLLED_BACK, f"{said} {reason or ''}".strip(), target
-            )
+            said += f" {reason.strip()}".rstrip() if reason else ""
+            entry = Entry(next_version(entries), ROLLED_BACK, said, target)
             place.append(entry, {})
-    return RetrainResult.of(
-        entry, place.champion, publish(place, last_used(place, tracking), model_name)
-    )
+    registry = publish(place, last_used(place, tracking), model_name)
+    return RetrainResult.of(entry, place.champion, registry)
 
 
 def _predecessor(entries: list[Entry]) -> int:
@@ -80,10 +78,8 @@ def _checked(store: Store, entries: list[Entry], version: int) -> int:
         return entry.champion
     if entry is not None and store.file(version, POLICY).exists():
         return version
-    problem = (
-        f"has no version {version}" if entry is None else f"has no policy as version {version}"
-    )
-    raise InputError(f"{store.folder} {problem}. `probewise history` lists the versions.")
+    what = f"{'' if entry is None else 'policy as '}version {version}"
+    raise InputError(f"{store.folder} has no {what}. `probewise history` lists the versions.")
 
 
 def _named_once(folder: str | None, store: str | None) -> Store:

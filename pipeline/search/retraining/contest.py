@@ -72,12 +72,8 @@ def learned(past: Timeline, change: float, settings: Settings, tested: bool = Tr
     that its log showed a use for, so one that is to be ``tested`` gets safeguards too.
     """
     table = without_boxes(past.table, seldom_judged(past.table, 1))  # They came after these.
-    if (
-        settings.target
-        and table.chances is not None
-        and past.spells is None
-        and not settings.memory
-    ):
+    is_independent = past.spells is None and not settings.memory
+    if settings.target and table.chances is not None and is_independent:
         # A target is confirmed on the latest scenarios, of which only a few would show every box.
         table, fair = replace(table, times=None), np.flatnonzero(fair_sample(table))
         table = unweighted(table.take(fair)) if table.hidden and len(fair) >= LEAST_NEW else table

@@ -1,7 +1,6 @@
 """From a request and a store's history to the next version, ready to be appended."""
 
 import tempfile
-import warnings
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from ....datasets.logs.scenarios import ScenarioTable
 from ....features.priced import priced_like
-from ....policies.common.errors import DataWarning
+from ....policies.common.errors import warn
 from ....policies.search.policy import Policy
 from .arrivals import Arrivals, first_met
 from .challenge import challenge, unopposed
@@ -39,11 +38,9 @@ def decide(request: Request, store: Store, entries: list[Entry]) -> tuple[Entry,
     verdict = _verdict(request, store, entries, timeline)
     found, comparison, challenger = verdict.drift, verdict.comparison, verdict.challenger
     if found and found.vanished and not verdict.promote:
-        warnings.warn(
+        warn(
             "The champion stays, though some of its boxes are gone or no longer answer: "
-            f"{', '.join(map(repr, found.vanished))}. Pass --force to replace it untested.",
-            DataWarning,
-            stacklevel=2,
+            f"{', '.join(map(repr, found.vanished))}. Pass --force to replace it untested."
         )
     entry = Entry(
         version,

@@ -67,9 +67,7 @@ class Comparison:
     def lead(self) -> float:
         """By about how many standard errors the gain exceeds ``min_gain``; 0 if it does not."""
         ahead, doubt = self.gain - self.min_gain, self.gain - self.low
-        return (
-            float(ndtri(self.confidence)) * ahead / max(doubt, 1e-9 * ahead) if ahead > 0 else 0.0
-        )
+        return float(ndtri(self.confidence) * ahead / max(doubt, 1e-9 * ahead) if ahead > 0 else 0)
 
     def after(self, record: "Comparison") -> Self:
         """Add an earlier test on other scenarios. Independent errors add by their squares."""
@@ -127,11 +125,9 @@ class Gate:
         """Put the champion on these terms, and check its targets on all its new scenarios."""
         champion, timing = self.champion, self.champion.timing
         if settings.is_timed:
-            times = (
-                () if champion.pays_time or new.latencies is None else (0.0,) * len(champion.boxes)
-            )
+            has_latencies = new.latencies is not None and not champion.pays_time
             timing = replace(
-                timing or Timing(latencies=times),
+                timing or Timing(latencies=(0.0,) * len(champion.boxes) * has_latencies),
                 time_cost=settings.time_cost or 0.0,
                 deadline=settings.deadline or math.inf,
                 max_latency=settings.max_latency,
@@ -142,10 +138,9 @@ class Gate:
         )
         misses = []
         if settings.target or settings.max_latency:
-            found = self._assess({"champion": champion}, new, self.options.confidence)
-            targets = _targets(
-                found.evaluations["champion"], champion, new, self.options.confidence
-            )
+            level = self.options.confidence
+            found = self._assess({"champion": champion}, new, level).evaluations["champion"]
+            targets = _targets(found, champion, new, level)
             misses = [each for each in targets if each["clear"] and not each["met"]]
         return replace(self, champion=champion, miss=next(iter(misses), None))
 
@@ -203,9 +198,8 @@ class Gate:
                 passed, reason = True, f"the challenger {change}, though that may be by chance"
             elif presumed and found.high + flattery >= -_HANDICAP * abs(found.champion):
                 passed, reason = True, f"the challenger {change}, and is not clearly worse"
-        return Outcome.of(
-            passed, f"{counted(found.scenarios, 'scenario')}, out of fold", reason, found
-        )
+        tested_on = f"{counted(found.scenarios, 'scenario')}, out of fold"
+        return Outcome.of(passed, tested_on, reason, found)
 
     def measure(
         self,
@@ -246,13 +240,8 @@ class Gate:
         earlier: ScenarioTable | None = None,
     ) -> Assessment:
         """Ask the estimator for figures whose every bound holds with this confidence."""
-        return assess(
-            policies,
-            table,
-            confidence=two_sided(confidence),
-            unobserved=self.unobserved,
-            earlier=earlier,
-        )
+        both, unobserved = two_sided(confidence), self.unobserved
+        return assess(policies, table, confidence=both, unobserved=unobserved, earlier=earlier)
 
     def _on_targets(self, attained: Sequence[Attained]) -> tuple[bool, str] | None:
         """Keeping a target comes before the price. The challenger has passed one test already."""
@@ -276,10 +265,8 @@ def _targets(
     """Return how a policy does on its target, and on the share of searches that must be in time."""
     targets = [found.target] if found.target else []
     if targets and "scenarios" not in policy.training.get("confirmation", {"scenarios": 0}):
-        targets[0] = {
-            **targets[0],
-            "met": targets[0]["met"] or not targets[0]["clear"],
-        }  # It paces itself.
+        # It paces itself, so only a clear miss counts.
+        targets[0] = {**targets[0], "met": targets[0]["met"] or not targets[0]["clear"]}
     if found.late is not None and policy.timing is not None:
         wanted = policy.timing.latency_quantile
         share = binomial(1 - found.late, independent_scenarios(table), two_sided(level))

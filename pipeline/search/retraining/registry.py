@@ -91,14 +91,14 @@ def _catch_up(store: Store, tracking: Tracking, model: str) -> bool:
     tokens = [entry.token for entry in entries]
     if note.reached.get(target) in tokens:
         count = tokens.index(note.reached[target]) + 1
-        if _is_model(store, then := live_entry(entries[:count])):
+        if store.is_intact(then := live_entry(entries[:count])):
             intact = attempt(tracking, _BEHIND, models.has_champion, model=model, token=then.token)
             if intact is None:
                 return False
             count = count if intact else 0
     champion = live_entry(entries)
     if count == len(entries):
-        return _is_model(store, champion)
+        return store.is_intact(champion)
     been_live = {entry.champion for entry in entries}
     sent = attempt(
         tracking,
@@ -120,15 +120,7 @@ def _catch_up(store: Store, tracking: Tracking, model: str) -> bool:
     else:
         reached = note.reached | {target: tokens[-1]}
         replace(note, experiment=sent["experiment"], reached=reached).save(store)
-    return _is_model(store, champion) and champion not in failed
-
-
-def _is_model(store: Store, entry: Entry) -> bool:
-    """Whether a version's policy is intact, and so can be an MLflow model."""
-    with suppress(InputError):
-        store.policy(entry.version)
-        return True
-    return False
+    return store.is_intact(champion) and champion not in failed
 
 
 def _publication(store: Store, entry: Entry, register: bool) -> models.Publication:
@@ -140,7 +132,7 @@ def _publication(store: Store, entry: Entry, register: bool) -> models.Publicati
         artifacts=[path for path in (store.file(entry.version, DECISION), policy) if path.exists()],
         tags={"decision": entry.decision, "reason": entry.reason, "champion": entry.champion},
     )
-    path = str(policy.absolute()) if register and _is_model(store, entry) else None
+    path = str(policy.absolute()) if register and store.is_intact(entry) else None
     return models.Publication(token=entry.token, version=entry.version, run=run, policy=path)
 
 

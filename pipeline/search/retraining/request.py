@@ -1,7 +1,6 @@
 """What one retraining is asked to do, and how that relates to what a store did before."""
 
 import hashlib
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,7 +9,7 @@ from typing import Any
 from ....datasets.logs.scenarios import ScenarioTable
 from ....datasets.logs.store import digest
 from ....learners.search.settings import Settings
-from ....policies.common.errors import DataWarning, InputError
+from ....policies.common.errors import InputError, warn
 from ....policies.common.files import to_json
 from ....policies.common.words import figure
 from .entries import PROMOTED, UNCHANGED, Entry
@@ -43,9 +42,8 @@ class Request:
         if len(self.table) <= self.settings.max_scenarios:  # It then has nothing to grow on.
             learning.pop("grow", None)
         for name in "give_up_cost", "time_budget", "epsilon", "budget":  # JSON has no NumPy types.
-            learning[name] = (
-                None if (value := getattr(self.settings, name)) is None else float(value)
-            )
+            value = getattr(self.settings, name)
+            learning[name] = None if value is None else float(value)
         return learning | {"maximize": self.table.maximize} | self.options.described()
 
     def has_settings_of(self, entry: Entry) -> bool:
@@ -101,11 +99,9 @@ class Request:
         if champion.give_up_cost != self.settings.give_up_cost:
             costs = champion.give_up_cost, self.settings.give_up_cost
             old, new = ("none" if cost is None else figure(cost) for cost in costs)
-            warnings.warn(
+            warn(
                 f"The champion's give-up cost is {old}, and this run's is {new}. A test uses this "
-                "run's for both policies; --force replaces the champion without one.",
-                DataWarning,
-                stacklevel=2,
+                "run's for both policies; --force replaces the champion without one."
             )
 
 

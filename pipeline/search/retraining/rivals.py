@@ -105,10 +105,8 @@ class Challenger:
         for last in champion.defences[-1:]:
             if last.comparison and last.data.get("trial") and request.has_settings_of(last):
                 with suppress(InputError, FileNotFoundError):  # That costs only its evidence.
-                    policy, record = (
-                        store.policy(last.version),
-                        Comparison.from_data(last.comparison),
-                    )
+                    policy = store.policy(last.version)
+                    record = Comparison.from_data(last.comparison)
                     sample = Arrivals.load(store.file(last.version, REFERENCE)).sample
                     trained_on, trial = last.data["trained_on"], last.data["trial"]
                     return cls(policy, trained_on, sample, trial, record=record)

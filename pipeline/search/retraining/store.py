@@ -101,22 +101,23 @@ class Store:
         """Load a version's policy."""
         return load_policy(self.file(version, POLICY))
 
+    def is_intact(self, entry: Entry) -> bool:
+        """Whether a version's policy loads."""
+        return _is_policy(self.file(entry.version, POLICY))
+
     @contextmanager
     def lock(self, name: str, seconds: float) -> Iterator[None]:
         """Hold one of the store's locks. The system frees it if the process dies."""
         (self.folder / ".locks").mkdir(parents=True, exist_ok=True)
-        lock = FileLock(self.folder / ".locks" / name)
         try:
-            lock.acquire(timeout=seconds)
+            held = FileLock(self.folder / ".locks" / name).acquire(timeout=seconds)
         except Timeout as error:
             raise TimeoutError(
                 f"{self.folder} is in use by another job, still after {seconds:g} s. "
                 "Run the command again when that job has ended."
             ) from error
-        try:
+        with held:
             yield
-        finally:
-            lock.release()
 
     @contextmanager
     def writing(self) -> Iterator[list[Entry]]:
@@ -129,10 +130,8 @@ class Store:
         """Add a version with the given files, and make its champion live."""
         files = dict(files)
         if entry.decision != KEPT:
-            own = entry.champion == entry.version
-            files[_NEXT_CHAMPION] = (
-                files[POLICY] if own else self.file(entry.champion, POLICY).read_bytes()
-            )
+            own, stored = entry.champion == entry.version, self.file(entry.champion, POLICY)
+            files[_NEXT_CHAMPION] = files[POLICY] if own else stored.read_bytes()
         with self._staging(files) as staged:
             entry.save(staged / DECISION)
             staged.rename(self.file(entry.version, DECISION).parent)

@@ -66,8 +66,5 @@ def _few(count: int) -> int:
 
 
 def _warn(table: ScenarioTable, rows: Bools, trouble: str) -> None:
-    many, first = (
-        counted(int(rows.sum()), "scenario has", "scenarios have"),
-        table.scenarios[rows][0],
-    )
-    warn(f"{many} {trouble}. Check {first!r} in the log.")
+    many = counted(int(rows.sum()), "scenario has", "scenarios have")
+    warn(f"{many} {trouble}. Check {table.scenarios[rows][0]!r} in the log.")

@@ -1,6 +1,5 @@
 """A log in order of age: what is recent, where it last changed, and what to test on."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -10,7 +9,7 @@ import pandas as pd
 from ....datasets.logs.scenarios import NO_TIME, Bools, Floats, Ints, ScenarioTable
 from ....features.drift import drift, spells
 from ....features.splits import Split, holdout
-from ....policies.common.errors import DataWarning, InputError
+from ....policies.common.errors import InputError, warn
 from .options import Span
 from .strays import latest
 
@@ -50,9 +49,8 @@ class Timeline:
     def take(self, rows: Ints) -> Self:
         """Return the scenarios at the given positions."""
         some = None if self.spells is None else self.spells[rows]
-        return type(self)(
-            self.table.take(rows), self.met[rows], self.clock[rows], some, self.version
-        )
+        table = self.table.take(rows)
+        return type(self)(table, self.met[rows], self.clock[rows], some, self.version)
 
     def clustered(self) -> ScenarioTable:
         """Return the table, with each spell as a group."""
@@ -67,11 +65,9 @@ class Timeline:
                     "--time-column, or give a number of scenarios."
                 )
             if not np.ptp(self.met):
-                warnings.warn(
+                warn(
                     f"{flag} has no effect: the log has no time, and the store met all its "
-                    "scenarios at once. Add a time column, or name it with --time-column.",
-                    DataWarning,
-                    stacklevel=2,
+                    "scenarios at once. Add a time column, or name it with --time-column."
                 )
 
     def _ages(self, span: Span) -> Floats:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ...common.words import counted, figure, printable
+from ...common.words import counted, figure, listed, printable
 from ..cascade.formulas import BinnedFeature, Formula
 from ..cascade.replies import CorrectnessFormulas
 from ..outline import Card, Line, Wording
@@ -111,7 +111,8 @@ class CascadeWords:
         )
         later = {move.box: self.later(self.stages[move.stage]) for move in stage.moves}
         if rest := set().union(*later.values()):
-            add(f"Go on likewise, among {self.listed(sorted(rest), 'and')}.")
+            names = self.listed(sorted(rest), "and")
+            add(f"Go on likewise, {'among' if len(rest) > 1 else 'with'} {names}.")
         for first, others in later.items():
             more = Line("", Card("go on likewise", f"among {counted(len(others), 'other')}"))
             lines.append(Line("", self.say.card("", (first, None)), [more] * bool(others)))
@@ -142,7 +143,7 @@ class CascadeWords:
         grounds = sorted({self._reading(name) for name in names if "." in name})
         grounds += ["agreement"] * any("=" in name for name in names)
         grounds += ["the context"] * reads_context
-        what += f", whose chance goes by {_joined(grounds, 'and')}" if grounds else ""
+        what += f", whose chance goes by {listed(grounds)}" if grounds else ""
         under = f"if at least {percent(floor)}" * (floor > 0)
         card = Card("then choose", f"the {'likeliest' if weighs else 'last'}", under)
         return Line(f"Choose {what}.", card, ends=True)
@@ -174,8 +175,4 @@ class CascadeWords:
         names = [self.say.step((box, None)) for box in boxes]
         if len(names) > most:
             names[most - 1 :] = [counted(len(names) - most + 1, "other")]
-        return _joined(names, word)
-
-
-def _joined(names: Sequence[str], word: str) -> str:
-    return f" {word} ".join([", ".join(names[:-1]), names[-1]] if len(names) > 2 else names)
+        return listed(names or [""], word)
