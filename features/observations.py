@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..datasets.logs.agreement import keys_alike, keys_in, learned_comparison
+from ..datasets.cells.agreement import keys_alike, keys_in, learned_comparison
 from ..datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable
 from ..policies.common.errors import InputError
 from ..policies.search.cascade.comparison import Comparison, Excerpt

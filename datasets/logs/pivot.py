@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ...policies.common.errors import InputError
 from ...policies.common.options import suggestion
 from ..arrays import Bools, Floats, Ints, row_blocks
+from ..cells.agreement import by_reference, refitted_comparison
 from ..cells.context import SPELT, features_of, read_texts
 from ..cells.names import Names, as_index, read_masked, read_names
 from ..cells.roles import BY_CELL, FLAGS
@@ -23,7 +24,6 @@ from ..formats.limits import check_boxes, check_grid
 from ..formats.sheet import Sheet, listed, mask, shown
 from ..keyed import read_prices
 from ..options import ReadOptions
-from .agreement import by_reference, refitted_comparison
 from .layout import LONG_ADVICE, Layout
 from .scenarios import CELL_FIELDS, NO_TIME, ScenarioTable
 from .values import ValueReader

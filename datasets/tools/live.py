@@ -26,6 +26,7 @@ from ...policies.search.context import category_name
 from ...policies.search.recording import CONTEXT_PREFIX, iso_time, plain_context
 from ...policies.search.search_log import LOG_KEY, LOG_VERSION
 from ..arrays import Floats
+from ..cells.agreement import refitted_comparison
 from ..cells.context import of_one_kind
 from ..cells.names import made_distinct
 from ..declared import (
@@ -41,7 +42,6 @@ from ..formats.files import File, bytes_of, head_of, unpacked
 from ..formats.limits import check_cells
 from ..formats.records import as_cell
 from ..formats.sheet import Sheet
-from ..logs.agreement import refitted_comparison
 from ..options import ReadOptions
 
 NAME = "probewise.Live"

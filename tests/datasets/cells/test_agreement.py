@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import probewise
-from probewise.datasets.logs.agreement import keys_alike, keys_in, learned_comparison
+from probewise.datasets.cells.agreement import keys_alike, keys_in, learned_comparison
 from probewise.datasets.logs.store import write_log
 from probewise.learners.search.replay.outcomes import replay
 from probewise.policies.common.errors import InputError
