@@ -35,6 +35,9 @@ _REPLIES, _TO_SCREEN = 5000, 900  # The sample, and the part that all candidates
 _TO_REFIT = 500  # The latest scenarios, on which an earlier comparison is checked.
 _PARTNERS, _FINALISTS = 4, 12
 _MOST_PHRASES, _MOST_MARKERS, _MOST_FIELDS, _MOST_EXCERPTS = 1500, 50, 50, 12
+_RUN = 5  # Words.
+# Without verdicts: the scores that show the answers to be found, and a quoted question instead.
+_SURELY, _TOO_GOOD = 0.25, 0.95
 _SHORT = 12  # Characters.
 _RARE = 0.025  # Of the replies. A rarer phrase or field is passed over.
 _CLEARLY = 0.03  # By how much a looser comparison must beat a stricter one.
@@ -62,8 +65,37 @@ def learned_comparison(replies: NDArray[Any], right: Floats | None) -> Compariso
     rows = np.random.default_rng(0).permutation(rows)[:size]  # A stride may meet a log's period.
     owners, boxes = np.nonzero(given[rows])
     marks = None if right is None else tuple(np.nan_to_num(right[rows[owners], boxes], nan=-1))
-    places = tuple(zip(owners.tolist(), boxes.tolist(), strict=True))
-    return _learned(tuple(replies[rows[owners], boxes]), places, marks)
+    texts, places = tuple(replies[rows[owners], boxes]), tuple(owners.tolist())
+    if right is None and len(rows) > 1 and (altered := _without_questions(texts, owners)):
+        found = _learned(altered, places, None, _SURELY, _TOO_GOOD)
+        return found or _learned(texts, places, None, most=_TOO_GOOD)
+    return _learned(texts, places, marks)
+
+
+def _without_questions(texts: Sequence[str], owners: Ints) -> tuple[str, ...] | None:
+    """If nearly all replies quote their question, alter each quote so that it matches no other.
+
+    A quote is made of runs of words that a question's replies share, and the next question's lack.
+    """
+    words = [WORD.findall(text) for text in texts]
+    runs = [list(zip(*(own[n:] for n in range(_RUN)), strict=False)) for own in words]
+    groups = np.split(np.arange(len(texts)), np.flatnonzero(np.diff(owners)) + 1)
+    counts = [Counter(run for each in group for run in set(runs[each])) for group in groups]
+    quotes = [
+        {run for run, count in own.items() if count > 0.9 * len(group) and run not in other}
+        for group, own, other in zip(groups, counts, counts[1:] + counts[:1], strict=True)
+    ]
+    if np.mean([len(quote) > _RUN for quote in quotes]) < 0.9:
+        return None
+    usual = Counter(word for own in words for word in set(own))  # Labels and keys must stay.
+
+    def altered(reply: int) -> str:
+        quote, mark = quotes[owners[reply]], str(reply - groups[owners[reply]][0])
+        quoted = {at + n for at, run in enumerate(runs[reply]) if run in quote for n in range(_RUN)}
+        marks = (at in quoted and usual[w] < 0.9 * len(texts) for at, w in enumerate(words[reply]))
+        return WORD.sub(lambda word: word[0] + mark * next(marks), texts[reply])
+
+    return tuple(map(altered, range(len(texts))))
 
 
 def refitted_comparison(comparison: Comparison, replies: NDArray[Any]) -> Comparison:
@@ -117,25 +149,20 @@ def by_reference(
 
 @dataclass(frozen=True)
 class _Pairs:
-    """Pairs of replies, with the weight of each among those that should agree, or should differ.
-
-    ``couples`` numbers the two boxes of each pair of replies to one question.
-    """
+    """Pairs of replies, with the weight of each among those that should agree, or should differ."""
 
     first: Ints
     second: Ints
     alike: Floats
     unlike: Floats
-    couples: Ints
     has_verdicts: bool
 
     @classmethod
-    def of(cls, owners: Ints, boxes: Ints, right: Floats | None) -> "_Pairs":
+    def of(cls, owners: Ints, right: Floats | None) -> "_Pairs":
         """Pair each reply with a few others of its scenario. ``right`` is below 0 if unknown."""
         starts, sizes = np.searchsorted(owners, owners), np.bincount(owners)[owners]
         first, offsets = np.nonzero(np.arange(1, _PARTNERS + 1) < sizes[:, None])
         second = starts[first] + (first - starts[first] + offsets + 1) % sizes[first]
-        couples = boxes[first] * len(boxes) + boxes[second]
         if right is None:
             strangers = (second + len(owners) // 2) % max(len(owners), 1)
             alike = np.repeat([1.0, 0.0], len(first))
@@ -145,7 +172,7 @@ class _Pairs:
             alike, unlike = right[first] * right[second], np.abs(right[first] - right[second])
             alike, unlike = alike * known, unlike * known
         alike, unlike = alike / (alike.sum() or 1), unlike / (unlike.sum() or 1)
-        return cls(first, second, alike, unlike, couples, right is not None)
+        return cls(first, second, alike, unlike, right is not None)
 
     def score(self, agree: Bools, among: Bools | None = None) -> Any:
         """Return Youden's index for each row of ``agree``. On few pairs it is shrunk towards 0."""
@@ -164,10 +191,10 @@ class _Pairs:
     def echoes(self, codes: Ints) -> Bools:
         """Return the rows of ``codes`` that repeat the question. Verdicts rule those out anyway.
 
-        Answers differ now and then, and an echo does not: it is in every other reply; or in every
-        third one once two share it; or some boxes always share it, and the others never.
+        Answers differ now and then, and an echo does not: it is in every other reply, or in every
+        third one once two share it. This finds those too short for ``_without_questions``.
         """
-        if self.has_verdicts or not (count := len(self.couples)):
+        if self.has_verdicts or not (count := len(self.first) // 2):
             return np.zeros(len(codes), np.bool_)
         ours, same, found = codes[:, self.first] != 0, self.matches(codes), self.among(codes)
         both = ours & (codes[:, self.second] != 0)
@@ -177,11 +204,8 @@ class _Pairs:
         _, starts, places = np.unique(self.first[:count], return_index=True, return_inverse=True)
         thirds = both & (np.add.reduceat(same, starts, axis=1, dtype=np.int8)[:, places] > same)
         missed, asked = (thirds & ~found).sum(axis=1), thirds.sum(axis=1)
-        couples = (self.couples[:, None] == np.unique(self.couples)).astype(np.float32)
-        hits, tries = same @ couples, both @ couples
-        steady = hits * ((hits > (1 - slack[:, None]) * tries) & (tries >= 20))
         is_shared = (missed <= asked * np.clip((1 - alike) / 8, 0, slack)) & (asked >= 40)
-        return (everywhere > 1 - slack) | is_shared | (steady.sum(axis=1) > 0.8 * hits.sum(axis=1))
+        return np.asarray((everywhere > 1 - slack) | is_shared)
 
     def among(self, codes: Ints) -> Bools:
         """Return where the first's number is one that any row of ``codes`` has for the second."""
@@ -196,15 +220,19 @@ class _Pairs:
         return np.asarray((ours > 0) & (ours == codes[..., self.second]))
 
 
-@lru_cache(maxsize=2)  # Baselines and targets ask again about the same scenarios.
+@lru_cache(maxsize=4)  # Baselines and targets ask again about the same scenarios.
 def _learned(
-    texts: tuple[str, ...], places: tuple[tuple[int, int], ...], right: tuple[float, ...] | None
+    texts: tuple[str, ...],
+    places: tuple[int, ...],
+    right: tuple[float, ...] | None,
+    least: float = -1.0,
+    most: float = 2.0,
 ) -> Comparison | None:
-    owners, boxes = np.array(places, np.int64).reshape(-1, 2).T
+    owners = np.array(places, np.int64)
 
     def pairs_of(count: int) -> _Pairs:
         marks = None if right is None else np.array(right[:count])
-        return _Pairs.of(owners[:count], boxes[:count], marks)
+        return _Pairs.of(owners[:count], marks)
 
     pairs, screened = pairs_of(len(texts)), max(_TO_SCREEN, int((owners < 60).sum()))
 
@@ -212,8 +240,9 @@ def _learned(
         keys = keys_in(np.array(texts, object), comparison)
         return float(pairs.score(keys_alike(comparison, keys[pairs.first], keys[pairs.second])))
 
-    whole, best, bar = _WHOLE, None, score(_WHOLE)
-    if not (pairs.alike.any() and pairs.unlike.any()):
+    whole, best, bar = _WHOLE, None, max(score(_WHOLE), least)
+    # Where a quote may pass for the answer, equality stays if it serves at all.
+    if not (pairs.alike.any() and pairs.unlike.any()) or (most < 1 and bar > _SURELY):
         return None
     # Short answers are cut out already, unless the verdicts show that right ones differ.
     _, codes = np.unique(np.array(texts, object), return_inverse=True)
@@ -233,7 +262,8 @@ def _learned(
     ):
         found = max(level, key=score) if bar < 0.8 else whole
         # Without verdicts, shared words show only a shared subject. They are the last resort.
-        if score(found) > bar + noise and (right or not (found.overlap and best)):
+        is_needless = found.overlap and not right and (best or bar >= _SURELY)
+        if bar + noise < score(found) < most and not is_needless:
             best, bar = found, score(found)
     return best
 

@@ -10,6 +10,7 @@ from probewise.datasets.logs.store import write_log
 from probewise.learners.search.replay.outcomes import replay
 from probewise.policies.common.errors import InputError
 from probewise.policies.search.cascade.comparison import Verbatim
+from probewise.policies.search.cascade.hidden import Hidden
 from tests.datasets.helpers import read
 from tests.learners.search.cascade.worlds import long, models
 
@@ -76,6 +77,23 @@ def test_a_question_that_only_some_boxes_repeat_alike_is_not_taken_for_the_answe
     ]
     keys = keys_in(replies := np.array(replies, object), learned_comparison(replies, None))
     assert np.array_equal(keys == keys[:, :1], answers == answers[:, :1])
+
+
+@pytest.mark.parametrize("thinks", [True, False])
+def test_a_quoted_question_whose_words_recur_in_the_reasoning_is_passed_over(thinks):
+    rng, (_, answers, _) = random.Random(0), world(80, "json")
+    styles = ["{q}\n{why}\nDonc {a}", "{why} => {a}\n({q})"] if thinks else ["{q}\nSo: {a}"] * 2
+
+    def text():
+        return " ".join(rng.choices(WORDS if thinks else WORDS[:20], k=14 if thinks else 20))
+
+    replies = [
+        [style.format(q=question, a=a, why=text()) for style, a in zip(styles, row, strict=True)]
+        for row in answers[:, :2]
+        for question in [f"{text()}?"]
+    ]
+    agree = Hidden(comparison=learned_comparison(np.array(replies, object), None)).agree
+    assert [agree(*row) for row in replies] == [*(answers[:, 0] == answers[:, 1])]
 
 
 @pytest.mark.parametrize("judge", [{"reference_box": "large"}, {"success_column": "correct"}])
