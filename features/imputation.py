@@ -135,12 +135,9 @@ class _Chain:
             prices.strides[0] != 0 or (table.cut_at is not None and not by_latency)
         )
         self.latencies = None if table.latencies is None else np.array(table.latencies)
-        self.durations = (
-            self.latencies if by_latency and self.latencies is not None else self.prices
-        )
-        self.limits = (
-            np.zeros(prices.shape) if table.cut_at is None else np.nan_to_num(table.cut_at)
-        )
+        self.durations = self.prices if self.latencies is None or not by_latency else self.latencies
+        cuts = np.zeros(prices.shape) if table.cut_at is None else table.cut_at
+        self.limits = np.nan_to_num(cuts)
         totals = np.minimum(table.costs, give_up) + self.timed * prices
         if self.latencies is not None:  # Boxes that all answer alike may still be slow together.
             waits = np.where(self.tried, self.latencies + (table.costs == np.inf) * 1e300, np.nan)
@@ -226,10 +223,8 @@ def _draw_near(known: Floats, weights: Floats, wanted: Floats, rng: np.random.Ge
     ranked, below = known[order], np.append(0, np.cumsum(weights[order]))
     left, right = np.searchsorted(ranked, wanted), np.searchsorted(ranked, wanted, "right")
     reach = np.maximum(_NEIGHBOURS - (right - left) // 2, 0)  # Enough equals need no neighbours.
-    first, last = (
-        np.clip(left - reach, 0, len(ranked) - 1),
-        np.clip(right + reach, 1, len(ranked)) - 1,
-    )
+    first = np.clip(left - reach, 0, len(ranked) - 1)
+    last = np.clip(right + reach, 1, len(ranked)) - 1
     first = np.searchsorted(ranked, ranked[first])  # Equals stand or fall together.
     end = np.searchsorted(ranked, ranked[last], "right")
     drawn = np.searchsorted(below, rng.uniform(below[first], below[end]), "right") - 1

@@ -43,7 +43,6 @@ def load(path: PathLike) -> "Policy | Selection | Schedule":
         )
     module, name = _CLASSES[document["format"]]
     kind = getattr(import_module(f".{module}", __package__), name)
-    plan: Policy | Selection | Schedule = built(
-        path, document, kind._format[0], kind._format[1], kind.from_data
-    )
+    what, version = kind._format
+    plan: Policy | Selection | Schedule = built(path, document, what, version, kind.from_data)
     return plan

@@ -37,9 +37,8 @@ def _read_partition(source: Data, options: ReadOptions) -> PartitionMatroid:
                 f"{table.place(row, 'capacity')}: a capacity must be a whole number, at "
                 f"least 0, got {counts[row]:g}. It is how many boxes to choose from the part."
             )
-    capacities = _mapping(
-        table, "part", [None if np.isnan(c) else int(c) for c in counts], "capacity"
-    )
+    given = [None if np.isnan(count) else int(count) for count in counts]
+    capacities = _mapping(table, "part", given, "capacity")
     for row, part in enumerate(table["part"]):
         if part not in capacities:
             raise InputError(

@@ -46,9 +46,8 @@ def reply(
     if answer is not None and not isinstance(answer, str):
         answer = json.dumps(answer, sort_keys=True)
     answer, logprob, said = (None, None, None) if failed else (answer, logprob, said)
-    length = (
-        None if said is None else len((said if isinstance(said, str) else json.dumps(said)).strip())
-    )
+    spelt = said if isinstance(said, str) else json.dumps(said)
+    length = None if said is None else len(spelt.strip())
     seen = {ANSWER: (answer or "").strip() or None, SIGNAL: logprob, REPLY_LENGTH: length}
     return seen | {QUESTION: question}
 

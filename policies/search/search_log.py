@@ -51,10 +51,8 @@ class SearchLog:
             OSError: Nothing was logged. A later call tries afresh.
         """
         line = f"{_opening(*(about or {}).items())},{_encode_line(own)[1:]}\n".encode()
-        process = os.getpid()
-        file = self._files.get(process) or self._files.setdefault(
-            process, _LogFile(self.folder, self._most_bytes)
-        )
+        if (file := self._files.get(process := os.getpid())) is None:
+            file = self._files.setdefault(process, _LogFile(self.folder, self._most_bytes))
         with file.lock:
             file.write(line)
 

@@ -289,10 +289,8 @@ def _after_gap(policy: Policy, cells: Cells, path: Path) -> Floats:
     longest = np.maximum(np.minimum(longest, timing.deadline if timing else 0), path.waits)
     if timing and not timing.latencies:
         longest = most_paid = np.maximum(np.minimum(most_paid, timing.deadline), path.waits)
-    (best, ideal), (worst, sure) = (
-        settle(policy, cells.costs[0]),
-        settle(policy, path.seen_at_worst),
-    )
+    best, ideal = settle(policy, cells.costs[0])
+    worst, sure = settle(policy, path.seen_at_worst)
     must_fail, may_fail = ideal.sum(axis=1) < policy.k, sure.sum(axis=1) < policy.k
     if policy.hidden is not None:  # It may choose the worst answer, or none.
         give_up = policy.give_up if math.isfinite(policy.give_up) else -math.inf

@@ -229,11 +229,8 @@ class TailRisks:
 def _spell_in(table: ScenarioTable) -> tuple[float, float]:
     """Return ``Reliability.spell``. Each box counts alone, as the mean can drown its spells."""
     assert table.times is not None
-    recent, length, rise = (
-        table.costs[np.argsort(table.times, kind="stable")[-_MOST_EARLIER:]],
-        1.0,
-        0.0,
-    )
+    recent = table.costs[np.argsort(table.times, kind="stable")[-_MOST_EARLIER:]]
+    length, rise = 1.0, 0.0
     for costs in (each[np.isfinite(each)] for each in recent.T):
         if len(costs) < _LEAST_FOR_SPELLS:
             continue

@@ -48,9 +48,7 @@ def _retired(table: ScenarioTable) -> set[str]:
     for column, absent in enumerate(() if table.absent is None else table.absent.T):
         offered = np.flatnonzero(probed[:, column] & ~absent)
         # A box that Live has put at rest has no chance in the log, and is expected back.
-        count = (
-            absent if table.chances is None else absent & (table.chances[:, column] > 0)
-        ).cumsum()
+        count = (absent & (table.chances is None or table.chances[:, column] > 0)).cumsum()
         *earlier, last = np.diff([0, *count[offered], count[-1]])
         if last >= max(LEAST_NEW, 3 * max([0, *earlier[1:]])):
             retired.add(table.boxes[column])

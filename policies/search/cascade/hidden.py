@@ -66,12 +66,7 @@ class Hidden:
         lists = {name: tuple(data[name]) for name in ("signal_columns", "success_values")}
         comparison = data.get("comparison") and Comparison.from_data(data["comparison"])
         hidden = cls(**(data | lists | {"comparison": comparison}))
-        named = (
-            hidden.answer_column,
-            hidden.success_column,
-            hidden.cost_column,
-            hidden.reference_box,
-        )
+        named = (name for key, name in data.items() if key.endswith(("_column", "_box")))
         texts = *(name for name in named if name is not None), *hidden.signal_columns
         if not all(isinstance(name, str) for name in texts) or not 0 < hidden.wrong < math.inf:
             raise ValueError("a column's name is not text, or the error cost is not above 0")
