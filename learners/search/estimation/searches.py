@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from ....datasets.logs.scenarios import Floats, ScenarioTable
+from ....datasets.logs.scenarios import Bools, Floats, ScenarioTable
 from ....features.clusters import Clusters, Rows
 from ....features.estimator import Gaps, Observations
 from ....features.partial import cell_chances, shared_verdicts
@@ -20,6 +20,7 @@ from .imputation import blind_guesses, guess
 # What a target may limit or aim at. Lower is better in each, so "success" is held as the share
 # that fails. A search has one more measure, its "total".
 MEASURES = ("paid", "cost", "success")
+_FEW_CUT_SHORT = 0.1  # Of the searches that explored.
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,10 +119,12 @@ class Evidence:
         waiting = path.waits * (policy.timing.time_cost if policy.timing else 0.0)
         values = np.stack([path.paid + costs + waiting, path.paid, costs, failures, path.waits])
         lower, upper = np.where(path.chances > 0, values, bounds_of(policy, cells, path, self.seed))
+        chances, at_worst = self._allowing_for_time(policy, path.chances)
+        values = np.where(at_worst, upper, values)
         totals, *_, waits = np.clip(values, lower, upper)
-        gaps = Gaps(path.chances, lower[0], upper[0], self._proxies(policy, cells))
+        gaps = Gaps(chances, lower[0], upper[0], self._proxies(policy, cells))
         measures = {"total": Observations(totals, gaps)} | {
-            name: Observations(waits if name == "wait" else most, Gaps(path.chances, least, most))
+            name: Observations(waits if name == "wait" else most, Gaps(chances, least, most))
             for name, least, most in zip((*MEASURES, "wait"), lower[1:], upper[1:], strict=True)
         }
         if policy.timing is not None and (aim := policy.aim) not in measures:
@@ -129,10 +132,22 @@ class Evidence:
             guessed, least, most = (
                 v[own] + policy.timing.time_cost * v[4] for v in (values, lower, upper)
             )
-            measures[aim] = Observations(
-                np.clip(guessed, least, most), Gaps(path.chances, least, most)
-            )
+            measures[aim] = Observations(np.clip(guessed, least, most), Gaps(chances, least, most))
         return Searches(measures, path.paid, found.context_paid, path.probes, gave_up, totals)
+
+    def _allowing_for_time(self, policy: Policy, chances: Floats) -> tuple[Floats, Bools]:
+        """Return the propensities, and the searches to count at their worst.
+
+        Exploration that ran out of time did so in the hard scenarios, which the rest cannot stand
+        for. A few of those count at their worst. With more, only the bounds say anything.
+        """
+        explored, is_cut = self.table.explored, self.table.cut_at is not None
+        if explored is None or not (is_cut and (policy.timing or policy.cap)):
+            return chances, np.zeros(len(chances), bool)
+        short = (explored > 0) & (chances == 0)
+        if short.sum() > _FEW_CUT_SHORT * np.count_nonzero(explored):
+            return np.where(chances < 1, 0.0, chances), np.zeros(len(chances), bool)
+        return np.where(short, explored, chances), short
 
     def _failures(self, policy: Policy, costs: Floats, gave_up: Floats) -> Floats:
         """Return the share of draws that end without an answer, or with a wrong one."""

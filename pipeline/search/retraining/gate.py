@@ -25,6 +25,7 @@ _MEANS = (
     "champion", "challenger", "gain", "min_gain", "served_gain", "champion_gave_up",
     "challenger_gave_up",
 )  # fmt: skip
+_MOST_TIMES_MORE = 1000
 
 
 @dataclass(frozen=True)
@@ -314,6 +315,8 @@ def _on_totals(found: Comparison) -> tuple[bool, str]:
         )
     bar = found.min_gain
     margin = Interval(found.gain - bar, found.low - bar, found.high - bar)
-    if margin.mean > 0 and (more := margin.more_to_settle(found.scenarios)):
+    more = margin.more_to_settle(found.scenarios) if margin.mean > 0 else None
+    # So wide a margin comes from what the log cannot show, and more of the same leaves it.
+    if more and more < _MOST_TIMES_MORE * found.scenarios:
         reason += f". A test on about {more:,} more scenarios would settle it"
     return False, reason

@@ -27,7 +27,7 @@ def mirrors(count, seed, means, cores=False):
 def serve(live, table):
     """Play each scenario on a clock of our own."""
     for n, times in enumerate(table.prices if table.latencies is None else table.latencies):
-        search, ends, now = live.start(time=n, seed=n), {}, 0.0
+        search, ends, now = live.start(None, f"{n}", time=n, seed=n), {}, 0.0
         while True:
             ends |= {p: now + times[table.boxes.index(p.box)] for p in search.due(now)}
             if search.done:
@@ -52,6 +52,18 @@ def test_its_own_log_replays_exactly_and_tells_of_another_policy(tmp_path):
     found, true = probewise.evaluate(other, tmp_path), replay(other, traffic)
     assert found.low < true.totals.mean() < found.high < 2 * true.totals.mean()
     assert found.wait == pytest.approx(true.waits.mean(), rel=0.2)
+
+
+def test_exploration_that_runs_out_of_time_does_not_flatter_another_policy(tmp_path):
+    terms = {"parallel": 2, "interruptible": True, "budget": 3, "give_up_cost": 30}
+    policy, other = (
+        probewise.learn(mirrors(200, 0, means, True), learner="race", **terms)
+        for means in (MEANS, MEANS[::-1])
+    )
+    traffic = mirrors(800, 1, np.array([1, 1, 4, 5]), True)
+    serve(probewise.Live(policy, tmp_path, explore=0.3), traffic)
+    found = probewise.evaluate(other, tmp_path)
+    assert found.low < replay(other, traffic).totals.mean() < found.high
 
 
 @pytest.mark.parametrize("cores", [False, True])
