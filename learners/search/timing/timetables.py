@@ -26,8 +26,11 @@ Queues = tuple[Ints, Floats, Ints]
 
 def at_once(problem: Problem, steps: list[Step]) -> Overlap:
     """Return the plan that starts each step as soon as there is room, until one answers."""
-    order = Order(tuple(steps), Thresholds((_lacking(problem),) * len(steps)))
-    return Overlap(order, (0.0,) * (problem.width + 1), _lacking(problem))
+    return Overlap(_until_answered(problem, steps), (0.0,) * (problem.width + 1), _lacking(problem))
+
+
+def _until_answered(problem: Problem, steps: list[Step]) -> Order:
+    return Order(tuple(steps), Thresholds((_lacking(problem),) * len(steps)))
 
 
 def _lacking(problem: Problem) -> float:
@@ -110,9 +113,7 @@ class Runs:
         ]
         steps = [self.whole(box) if last else (box, limit) for _, box, limit, last in sorted(runs)]
         rest = [step for step in map(self.whole, spare) if step not in steps]
-        plan = at_once(self.problem, steps + rest).plan
-        assert isinstance(plan, Order)
-        return plan
+        return _until_answered(self.problem, steps + rest)
 
     def whole(self, box: int) -> Step:
         """Return the step that gives a box all the time that the log speaks for."""

@@ -177,6 +177,11 @@ class Overlap(Plan):
         terms = self.delays, self.enough, self.allowance, self.ahead
         return overlapped(self.plan.walk, state, *terms)
 
+    def with_fallback(self, plan: Plan) -> Plan:
+        """Give the inner plan another for no context. This overlap serves that one too."""
+        own = plan.plan if isinstance(plan, Overlap) else plan
+        return super().with_fallback(own)
+
     def _own_traits(self) -> dict[str, bool]:
         return {"timed": True, "overlaps": True}
 

@@ -75,6 +75,9 @@ def test_the_context_gives_each_kind_of_instance_its_own_solvers():
     assert (found.gave_up, found.waits["max"] <= 70) == (0, True)
     assert found.against.gave_up > 0.6
     assert found.paid == pytest.approx(found.wait)
+    blind = probewise.evaluate(policy, log(1).drop(columns="kind"))
+    assert blind.mean == pytest.approx(found.against.mean, rel=0.1) and blind.probes >= 2
+    assert policy.explain().count("as soon as there is room") == 1
 
 
 @pytest.mark.parametrize("budget", [None, 100])
