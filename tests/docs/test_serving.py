@@ -7,6 +7,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import probewise
@@ -41,7 +42,12 @@ def test_a_node_service_gets_from_a_first_log_to_a_status_page(tmp_path):
     assert "300 searches" in (tmp_path / "status.html").read_text(encoding="utf-8")
     assert 'probewise_choices_total{box="freight"}' in printed
     [total, *_] = probewise.status(tmp_path / "log", tmp_path / "store").promises
-    assert total["seen"] == pytest.approx(total["promised"], rel=0.05)
+    [file] = (tmp_path / "log").glob("*.jsonl")
+    log = pd.read_json(file, lines=True).fillna({"exploring": 0})
+    totals = log["cost"] + log["paid"] - log["exploring"]
+    assert total["seen"] == pytest.approx(totals[~log["explored"]].mean())
+    # Which searches explore is drawn afresh in each run, so only the mean of all is steady.
+    assert totals.mean() == pytest.approx(total["promised"], rel=0.05)
 
 
 HEDGED = """
