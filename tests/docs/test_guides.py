@@ -33,12 +33,7 @@ def test_failover_passes_over_the_mirror_that_fails_with_the_first(tmp_path, mon
     assert [probe.box[:4] for probe in search.due(0)] == ["near"] and search.wake <= 2
 
 
-CLOSE_CALL = pytest.mark.xfail(
-    strict=True, raises=AssertionError, reason="capped latencies understate a shared stall"
-)
-
-
-@pytest.mark.parametrize("seed", [0, 1, pytest.param(6, marks=CLOSE_CALL)])
+@pytest.mark.parametrize("seed", [0, 1, 6])
 def test_the_guides_hedge_falls_back_on_the_mirror_with_a_link_of_its_own(seed):
     rng = random.Random(seed)
     rows = []

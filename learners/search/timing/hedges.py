@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ....datasets.logs.scenarios import Floats
+from ....datasets.logs.scenarios import Bools, Floats
 from ....features.problem import Problem
 from ....policies.search.plans import Hedge, Overlap, Plan
 from ..memory.stream import Stream
@@ -17,16 +17,11 @@ from ..replay.streams import walk_in_turn
 from ..ties import first_least
 from .timetables import at_once
 
-_FACTORS = (
-    0.0,
-    1.25,
-    1.6,
-    2.2,
-    3.2,
-    5.0,
-    math.inf,
-)  # A delay, as a multiple of a box's usual latency.
+# A delay, as a multiple of a box's usual latency.
+_FACTORS = 0.0, 1.25, 1.6, 2.2, 3.2, 5.0, math.inf
 _USUAL = 0.4  # The quantile of its answers that counts as usual.
+_RELIABLY = 0.8  # The quantile by which a backup can be counted on.
+_CLEAR = 3.0  # Standard errors, at which half of a difference is believed.
 _RETRY = 2.5  # Usual latencies, for what a slow probe costs beyond its delay.
 _LEADERS, _ANCHORS, _ROWS_TO_TUNE = 8, 24, 600
 # Even a log without spells is no promise that a box will never go down.
@@ -128,15 +123,16 @@ def _ranked(problem: Problem, factor: float, hope: float = 0.0) -> Hedge:
     worth = problem.timing.time_cost or (float(prices.min()) or 1.0) / (quickest or 1.0)
     tolls = prices / worth
     cap = min((max(factor, 1.0) + _RETRY) * quickest, longest + quickest) + float(tolls.min())
-    capped, offered = np.minimum(times, cap), problem.shares[:, None] * np.ones(times.shape)
+    offered = problem.shares[:, None] * np.ones(times.shape)
     offered = offered if problem.absent is None else offered * ~problem.absent + 1e-300
-    means = (offered * capped).sum(axis=0) / offered.sum(axis=0)
-    slow = offered * (times > min(max(factor, 1.25), 5) * usual)
+    means = np.average(np.minimum(times, cap), 0, offered)
     together: list[tuple[float, ...]] = [()] * problem.width
     for box in np.argsort(means + tolls)[:_LEADERS]:
-        count = slow[:, box].sum() * problem.independent
-        extra = (slow[:, box] @ (capped - means)) * problem.independent / (count + 10)
-        together[box] = tuple(float(f"{each:.3g}") for each in extra)
+        # A backup matters only where the box is still running by the time that one could answer.
+        is_slow = times[:, box] > min(max(factor, 1.25), 5) * usual[box] + quickest
+        if is_slow.any():
+            extra = _as_backups(problem, offered, is_slow, cap) - means
+            together[box] = tuple(float(f"{each:.3g}") for each in extra)
     chances = (problem.shares @ np.isfinite(times) + 1 / problem.independent).clip(max=1)
     pays = chances * (problem.give_up - problem.cost_range[0]) > prices + worth * usual
     means = means - hope * np.maximum(means - usual, 0)
@@ -146,6 +142,22 @@ def _ranked(problem: Problem, factor: float, hope: float = 0.0) -> Hedge:
     lists = means, np.append(tolls, np.median(tolls)), np.append(delays, np.median(delays))
     own = [tuple(each.tolist()) for each in lists]
     return Hedge(own[0], own[1], own[2], tuple(together), cap)
+
+
+def _as_backups(problem: Problem, weights: Floats, is_slow: Bools, cap: float) -> Floats:
+    """Estimate each box's capped mean latency in the scenarios in which another box is slow.
+
+    The cap rises if the quick boxes are all slow there, since a further request then takes longer.
+    A box's difference from its overall mean counts in full only if chance would not explain it.
+    """
+    times = np.minimum(_answer_times(problem), _longest(problem))
+    reliable = np.quantile(times[is_slow], _RELIABLY, axis=0).min()
+    times = np.minimum(times, max(cap, (1 + _RETRY) * reliable))
+    overall = np.average(times, 0, weights)
+    gaps = np.average(times[is_slow], 0, weights[is_slow]) - overall
+    count = problem.shares @ is_slow * problem.independent
+    noise = _CLEAR**2 * np.average((times - overall) ** 2, 0, weights) / count
+    return np.asarray(overall + gaps * gaps**2 / (gaps**2 + noise + 1e-300))
 
 
 def _dynamics(problem: Problem) -> dict[str, Any]:

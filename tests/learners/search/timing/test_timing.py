@@ -161,6 +161,18 @@ def test_a_hedge_goes_to_the_box_that_is_not_slow_at_the_same_time():
     assert [probe.box for probe in (*search.due(0), *search.due(0.5))] == ["0", "2"]
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("near", "parallel"), [(2, 2), (4, 2), (4, 3)])
+def test_a_hedge_skips_all_the_quick_boxes_that_stall_with_the_first(near, parallel, seed):
+    rng = np.random.default_rng(seed)
+    usual = np.append(0.0025 + 0.0005 * np.arange(near), 0.06)
+    stalls = (rng.random((200, 1)) < 0.06) & (usual < 0.06)
+    log = log_of(np.where(stalls, 0.5, usual) * rng.lognormal(0, 0.2, stalls.shape))
+    policy = probewise.learn(log, **HEDGING | {"parallel": parallel}, learner="hedge")
+    waits, _ = played(policy, np.where(usual < 0.06, 0.5, usual)[None])
+    assert waits[0] < 0.08
+
+
 def test_a_memory_leaves_a_mirror_in_its_slow_spell_and_comes_back():
     policy = probewise.learn(log_of(spells(500, 0)), memory=True, **HEDGING)
     times, memory = np.tile([0.01, 0.02, 0.03, 0.04], (200, 1)), policy.memory()
