@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.ndimage import median_filter
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri
 
 from ....datasets.logs.scenarios import Floats, ScenarioTable
@@ -19,7 +19,9 @@ from ....policies.search.policy import Policy
 from ..safeguards import sole_answer_costs
 from .searches import Evidence
 
-_MOST_EARLIER = 2000
+_MOST_EARLIER, _MOST_REPLAYED = 2000, 200
+_RISES = 0.4, 1.0
+_UNSEEN_SPELL = 10  # Scenarios.
 _BAD = 0.98  # A quantile.
 _LEAST_FOR_SPELLS, _FALSE_SPELLS = 15, 0.01  # Scenarios; and the chance of seeing spells in noise.
 
@@ -143,7 +145,7 @@ class TailRisks:
         if measure == "success":  # Its binomial interval allows for single failures.
             return self._spells(past) + self.reliability.outage(policy, 1.0)
         found, lasts = self._extremes(past), self.reliability.lasts
-        found += self._spells(past) + self.bad_spell(past)
+        found += self._spells(past) + self.steady_spells(past)
         found += self.first_box_turns_bad(policy, measure)
         is_spending = measure in ("paid", "wait", "paid+wait")
         if not is_spending and policy.hidden and not policy.hidden.graded:
@@ -157,12 +159,13 @@ class TailRisks:
         giving_up = TailEvent(value, among=self._count if safe else 0)
         return [*found, giving_up, *self.reliability.outage(policy, value)]
 
-    def bad_spell(self, seen: Observations | None) -> list[TailEvent]:
-        """If the boxes have spells, return one in which a bad search of these is the rule."""
+    def steady_spells(self, seen: Observations | None) -> list[TailEvent]:
+        """If the boxes have spells, return those in which a usual or a bad search is the rule."""
         lasts = self.reliability.lasts
         if seen is None or lasts == 1 or not len(values := seen.values[seen.served > 0]):
             return []
-        return [TailEvent(float(np.quantile(values, _BAD)), 0, self._count, lasts)]
+        levels = np.quantile(values, [0.5, _BAD]).tolist()
+        return [TailEvent(level, 0, self._count, lasts) for level in levels]
 
     def of_saving(
         self, policy: Policy, other: Policy, measure: str, past: Observations | None
@@ -197,23 +200,28 @@ class TailRisks:
         return mean.spells(doubted)
 
     def first_box_turns_bad(self, policy: Policy, measure: str) -> list[TailEvent]:
-        """If the boxes have spells, return one in which the first box rises as far as any did.
+        """If the log has a time, return a spell in which the first box rises as far as any did.
 
-        A fit leans on the box that happened to have no bad spell. A plan that then goes on to
-        other boxes loses little by this one.
+        A fit leans on the box that happened to have no bad spell, and a short log may show none
+        at all. A plan that then goes on to other boxes loses little by this one.
         """
         (length, rise), steps = self.reliability.spell, policy.plan.reach
-        lasts = max(self.reliability.lasts, length)
-        if measure != "cost" or self.earlier is None or lasts == 1 or policy.hidden or not steps:
+        if measure != "cost" or self.earlier is None or policy.hidden or not steps:
             return []
-        table = self.earlier.table
+        if (table := self.earlier.table).times is None:
+            return []
+        lasts = max(self.reliability.lasts, length, _UNSEEN_SPELL)
         answers = (costs[np.isfinite(costs)] for costs in table.costs.T)
         rises = (np.ptp(np.quantile(each, [1 - _BAD, _BAD])) for each in answers if len(each))
         first = np.array(table.boxes) == policy.boxes[steps[0][0]]
-        worse = replace(table, costs=table.costs + first * max([rise, *rises]))
-        seen = Evidence(worse).searches(policy).measures[measure]
-        values = seen.values[seen.served > 0]
-        return [TailEvent(float(values.mean()), 0, self._count, lasts)] if len(values) else []
+        rise, found = max([rise, *rises]), []
+        table = table.take(np.arange(0, len(table), len(table) // _MOST_REPLAYED + 1))
+        for share in _RISES:  # A plan may go on after a steep rise, and settle for a lesser one.
+            worse = Evidence(replace(table, costs=table.costs + first * rise * share))
+            seen = worse.searches(policy).measures[measure]
+            if len(values := seen.values[seen.served > 0]):
+                found.append(TailEvent(float(values.mean()), 0, self._count, lasts))
+        return found
 
     def _sole_answers(self, policy: Policy, among: set[str] | None = None) -> Floats:
         """Return the cost chosen where each box alone answers. One that it lacks is missed."""
@@ -234,7 +242,7 @@ def _spell_in(table: ScenarioTable) -> tuple[float, float]:
     for costs in (each[np.isfinite(each)] for each in recent.T):
         if len(costs) < _LEAST_FOR_SPELLS:
             continue
-        smooth = median_filter(costs, 5, mode="nearest")
+        smooth = np.median(sliding_window_view(np.pad(costs, 2, "edge"), 5), axis=1)
         is_high = costs > (middle := (smooth.min() + smooth.max()) / 2)
         gaps = is_high - is_high.mean()
         bar = -ndtri(_FALSE_SPELLS / len(table.boxes)) / math.sqrt(len(costs))

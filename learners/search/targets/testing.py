@@ -127,7 +127,7 @@ class TargetTest:
             tail_events += self.tail_events.first_box_turns_bad(
                 replace(self.blank, plan=plan), measure
             )
-        tail_events += [] if measure == "success" else self.tail_events.bad_spell(tested)
+        tail_events += [] if measure == "success" else self.tail_events.steady_spells(tested)
         estimate = Estimate.of(tested, evidence.table.weights, evidence.clusters)
         doubt = (1 - self.target.confidence) * (1 if measure == "success" else _IF_APPROXIMATE)
         doubt *= _IF_LASTING if self.tail_events.reliability.lasts > 1 else 1

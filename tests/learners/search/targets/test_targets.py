@@ -117,13 +117,23 @@ def test_two_targets_are_refused():
         learned(log(50), min_success=0.5, max_price=3)
 
 
-@pytest.mark.parametrize("spells", [True, False])
-def test_a_cost_target_leans_on_a_calm_box_only_if_no_other_has_spells(spells):
-    rng = np.random.default_rng(0)
-    slow = np.arange(200) // 25 % 2
-    costs = rng.exponential([2, 3, 5], (200, 3))
-    costs[:, 1] += 30 * (slow if spells else rng.permutation(slow))
+@pytest.mark.parametrize("timed", [True, False])
+def test_a_cost_target_leans_on_a_calm_box_only_if_the_log_has_no_time(timed):
+    costs = np.random.default_rng(0).exponential([2, 3, 5], (200, 3))
+    costs[:, 1] += 30 * (np.arange(200) // 25 % 2)
     log = pd.DataFrame(costs, columns=list("abc"))
-    policy = probewise.learn(log.assign(time=np.arange(200)), probe_cost=1, max_cost=4.5)
+    given = log.assign(time=np.arange(200)) if timed else log
+    policy = probewise.learn(given, probe_cost=1, max_cost=4.5)
     in_a_spell = probewise.evaluate(policy, log.assign(a=log.a + 30)).mean
-    assert (in_a_spell < 25) == spells
+    assert (in_a_spell < 25) == timed
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_guard_against_spells_that_a_log_never_showed_costs_next_to_nothing(seed):
+    costs = np.random.default_rng(seed).exponential([2, 3, 5], (4000, 3))
+    log = pd.DataFrame(costs, columns=list("abc"))
+    policy = probewise.learn(log[:75].assign(time=np.arange(75)), probe_cost=1, max_cost=4.5)
+    assert probewise.evaluate(policy, log).paid < 1.1
+    sometimes_slow = log.assign(a=log.a + 12 * (np.arange(4000) % 10 < 3))
+    found = probewise.evaluate(policy, sometimes_slow)
+    assert found.mean - found.paid < 4.5
