@@ -53,6 +53,10 @@ class Sheet:
     sources: frozenset[str] = frozenset()
     objects: Mapping[str, Iterable[object]] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        if isinstance(self.cells, dict):
+            object.__setattr__(self, "cells", pa.table(self.cells))
+
     def __len__(self) -> int:
         return int(self.cells.num_rows)
 
@@ -144,7 +148,11 @@ class Sheet:
         return replace(self, notes=(*self.notes, *notes))
 
     def adding(self, header: str, cells: pa.Array, sources: Iterable[str] = ()) -> "Sheet":
-        """Return the sheet with one more column."""
+        """Return the sheet with one more column, or with other cells under a header."""
+        if header in self.headers:
+            return replace(
+                self, cells=self.cells.set_column(self.headers.index(header), header, cells)
+            )
         more = self.cells.append_column(header, cells)
         return replace(self, cells=more, sources=self.sources.union(sources))
 
