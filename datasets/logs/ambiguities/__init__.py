@@ -33,7 +33,7 @@ def ambiguities(grid: Grid, table: ScenarioTable) -> Iterator[str]:
         yield from unused_columns(grid, ~np.isin(grid.boxes, options.ignore_boxes))
     yield from false_boxes(grid, table)
     if options.missing is None and "chance" not in layout.roles:
-        yield from untried_boxes(table)
+        yield from untried_boxes(table, layout.is_wide)
         yield from split_scenarios(table)
     if options.failure_price is None:
         yield from unpriced_failures(table)

@@ -1,5 +1,6 @@
 """Tests for patterns in blanks, prices and times that suggest another meaning of the log."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -18,12 +19,13 @@ _CALENDARS = (  # Years, a spreadsheet's days, 202401, and 20240131 or seconds s
     (190_001, 210_012),
     (19_000_101, np.inf),
 )
+_RANKED = re.compile(r"(?i)primary|secondary|main|back.?up|fall.?back|fail.?over|stand.?by|spare")
 _MOST_CELLS, _FEWEST_SCENARIOS = 400_000, 20
 
 
-def untried_boxes(table: ScenarioTable) -> Iterator[str]:
+def untried_boxes(table: ScenarioTable, is_wide: bool) -> Iterator[str]:
     """Find that the blanks are boxes which a search did not reach, as in the log of a fallback."""
-    if not table.has_gaps or _take_turns(table):
+    if not table.has_gaps or (is_wide and _is_rota(table)):
         return
     table = table.take(thinned(len(table), max(_MOST_CELLS // len(table.boxes), 1000)))
     waiting = ungraded(table)
@@ -62,17 +64,20 @@ def split_scenarios(table: ScenarioTable) -> Iterator[str]:
             )
 
 
-def _take_turns(table: ScenarioTable) -> bool:
-    """Whether the log only tells which box has the answer, as that moves on from spell to spell.
+def _is_rota(table: ScenarioTable) -> bool:
+    """Whether the log only tells which box has the answer, and the boxes take equal turns at it.
 
-    In a fallback's log, the first box wins most of the time, or the winner changes at random.
+    The winners of a fallback look much the same, but outages do not keep to a timetable.
     """
     is_flat = np.fmin.reduce(table.costs, axis=None) == np.fmax.reduce(table.costs, axis=None)
-    if not is_flat or table.times is None or table.latencies is not None or table.hidden:
+    if table.latencies is not None or table.hidden:
+        return False
+    if not is_flat or table.times is None or any(map(_RANKED.search, table.boxes)):
         return False
     winners = np.isfinite(table.costs).argmax(axis=1)[np.argsort(table.times, kind="stable")]
-    changes, most = np.count_nonzero(np.diff(winners)), np.bincount(winners).max()
-    return bool(changes < 0.1 * len(table) and most <= 0.55 * len(table))
+    turns = np.diff(np.flatnonzero(np.diff(winners)), prepend=-1, append=len(table) - 1)
+    # The first turn and the last may be cut short.
+    return bool(len(turns) > 3 and (turns[1:-1] == turns.max()).all() and turns.max() > 1)
 
 
 def _stop(answers: Ints, probes: Ints) -> bool:

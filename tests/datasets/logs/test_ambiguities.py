@@ -81,6 +81,28 @@ def test_boxes_that_take_turns_are_sound_but_a_fallback_with_long_outages_needs_
         assert "--missing unobserved" in refusal(log)
 
 
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("boxes", [2, 3])
+def test_winners_alone_need_missing_however_long_the_outages_are(boxes, seed):
+    rng = np.random.default_rng(seed)
+    is_up = (rng.random((1000, boxes)) < 0.01).cumsum(axis=0) % 2 == 0
+    is_up[:, -1] = True
+    winners = until(is_up, np.where(is_up, 0, NAN))
+    wide = pd.DataFrame(winners).add_prefix("b").assign(time=range(1000))
+    for log in (wide, long(winners, time=np.indices(winners.shape)[0])):
+        assert "--missing unobserved" in refusal(log)
+    # The same outages are sound once the log has every answer, or says which probes failed.
+    for costs in (np.where(is_up, 0, NAN), np.where(is_up, 0, INF)):
+        assert (np.isfinite(read(long(costs)).costs) == is_up).all()
+
+
+def test_regular_outages_are_no_rota_if_the_names_or_the_rows_tell_of_a_fallback():
+    named = [{"time": n, ("primary", "backup")[n // 20 % 2]: 0} for n in range(80)]
+    probes = [{"scenario": n, "time": n, "box": "ab"[n // 20 % 2], "cost": 0} for n in range(80)]
+    for log in (named, probes):
+        assert "--missing unobserved" in refusal(log)
+
+
 def test_a_cascade_that_went_on_when_unsure_and_a_hedge_need_missing():
     sure, right = draws(200, 2), draws(200, 2, seed=1) < 0.7
     log = long(until(sure > 0.4, np.zeros((200, 2))), p=sure, right=right, latency=1 - sure)
