@@ -1,9 +1,13 @@
 """The ``probewise`` command: finds the subcommand, and turns bad input into one message."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib import import_module
 from typing import Any
 
 import click
@@ -11,7 +15,6 @@ import click
 from ..policies.common.credentials import redacted
 from ..policies.common.errors import DataWarning, InputError
 from ..policies.common.words import printable
-from .common.importing import imported
 
 # Each command is a function, named here by its module. The summaries stand here too, so that
 # --help imports none of them.
@@ -56,6 +59,19 @@ _COMMANDS = {
 }
 
 
+@contextmanager
+def _importing_quickly() -> Iterator[None]:
+    """Spare the garbage collector from ever looking through what an import makes."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.set_threshold(50_000)  # Later imports and large plans make next to no garbage either.
+        gc.enable()
+        atexit.register(gc.freeze)  # The last collection alone would take a quarter second.
+
+
 class _BadInput(click.ClickException):
     exit_code = 2
 
@@ -83,10 +99,11 @@ class _Commands(click.Group):
         for section in _COMMANDS.values():
             if cmd_name in section:
                 module, _, name = section[cmd_name][0].rpartition(".")
-                function = getattr(imported(f"{__package__}.{module}"), name)
-                flags = imported(f"{__package__}.common.flags")
-                found: click.Command = flags.as_command(cmd_name, function)
-                return found
+                with _importing_quickly():
+                    from .common.flags import as_command
+
+                    function = getattr(import_module(f".{module}", __package__), name)
+                return as_command(cmd_name, function)
         return None
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

@@ -17,11 +17,17 @@ from ..policies.common.stores import CHAMPION
 from ..policies.loading import load
 from ..policies.search.policy import Policy
 from .common.options import Replaying
+from .common.outputs import spare_inputs
 
 if TYPE_CHECKING:
     from .search.evaluation.results import Evaluation
 
-_FAMILIES = {"policy": "search", "selection": "select", "schedule": "schedule"}
+# By kind of plan, the module that has its ``evaluate_plan``.
+_EVALUATORS = {
+    "policy": ".search.evaluation.offline",
+    "selection": ".select.api",
+    "schedule": ".schedule.api",
+}
 
 Format = Annotated[
     str,
@@ -64,8 +70,6 @@ def evaluate(
         >>> probewise.evaluate(policy, [{"a": 1.5, "b": 7}, {"a": 0.5, "b": 4}]).mean
         2.0
     """
-    from .common.outputs import spare_inputs
-
     spare_inputs({"out": replaying.out}, reading, replaying, plan=policy, log=data)
     plan, other = _as_plan(policy), replaying.against and _as_plan(replaying.against)
     kind = plan._format[0]
@@ -73,7 +77,7 @@ def evaluate(
         raise InputError(
             f"A {kind} cannot be compared with a {other._format[0]}. Give --against a {kind}."
         )
-    family = import_module(f".{_FAMILIES[kind]}.api", __package__)
+    family = import_module(_EVALUATORS[kind], __package__)
     return family.evaluate_plan(plan, data, replace(replaying, against=other), reading)
 
 
@@ -140,7 +144,6 @@ def export(
         'policy.py'
     """
     from .common.module import standalone_source
-    from .common.outputs import spare_inputs
 
     spare_inputs({"out": out}, reading, plan=policy, log=data)
     plan, path = _as_plan(policy), Path(out)

@@ -33,7 +33,7 @@ def _function(name: str) -> str:
         parts.append(f"{each.name}: {_annotation(each.annotation)}{default}")
     summary = SECTIONS.split(inspect.getdoc(function.__wrapped__) or "")[0]
     if len(sections := by_title(function.__wrapped__, "python")) > 1:
-        listed = {t: ", ".join(each.field.name for each in o) for t, o in sections.items() if o}
+        listed = {t: ", ".join(each.keyword.name for each in o) for t, o in sections.items() if o}
         summary += "\n\n" + " ".join(f"**{title}:** {names}." for title, names in listed.items())
     summary = textwrap.indent(summary, "    ").lstrip()
     returns = _annotation(signature.return_annotation)

@@ -11,12 +11,10 @@ from importlib.metadata import version
 from itertools import islice
 from typing import Any
 
-from ...learners.search.workers import Mapper
+from ...datasets.progress import Mapper
 from ...policies.common.errors import InputError
-from ...policies.common.urls import without_credentials, without_secrets_of
-from .waiting import begun, one_line
-
-__all__ = ["Mapper", "cluster_map", "local_cluster"]
+from ...policies.common.urls import quoted, without_credentials
+from .waiting import begun
 
 _SECONDS_TO_CONNECT = 10
 _SECONDS_TO_ANSWER = 30
@@ -59,9 +57,8 @@ def _connect(cluster: str, stack: ExitStack) -> Any:
         client = distributed.Client(cluster, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"--cluster {without_credentials(cluster)}: {without_secrets_of(cluster, str(error))}. "
-            "Give the address of a running Dask scheduler, such as tcp://HOST:8786, or the word "
-            "local."
+            f"--cluster {without_credentials(cluster)}: {quoted(error, cluster)}. Give the address "
+            "of a running Dask scheduler, such as tcp://HOST:8786, or the word local."
         ) from None
     stack.callback(lambda: wait([begun(client.close)], _SECONDS_TO_CONNECT))
     return client
@@ -105,9 +102,8 @@ class _Session:
             # Work is sent even to a cluster with no worker, since an adaptive one waits for that.
             room = _TASKS_PER_THREAD * max(1, self.threads) - len(window)
             for call in islice(calls, max(0, room)):
-                window.append(
-                    self._answer(partial(self.client.submit, self.task, call, pure=False))
-                )
+                submit = partial(self.client.submit, self.task, call, pure=False)
+                window.append(self._answer(submit))
             if not window:
                 return
             yield self._result(window.popleft())
@@ -161,8 +157,8 @@ class _Session:
             lost = isinstance(error, OSError | CancelledError) or self.client.status != "running"
             what = "the scheduler was lost" if lost else "Dask failed"
             raise ConnectionError(
-                f"{self.name}: {what} ({one_line(str(error)) or type(error).__name__}). See the "
-                "scheduler's log, and check that it has the same Python and Dask as this machine."
+                f"{self.name}: {what} ({quoted(error)}). See the scheduler's log, and check that "
+                "it has the same Python and Dask as this machine."
             ) from error
 
     def _refuse(self, worker: str, lack: str | None) -> None:

@@ -4,7 +4,6 @@ import inspect
 import textwrap
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import MISSING, Field
 from types import NoneType, UnionType
 from typing import Any, NoReturn, get_args
 
@@ -13,12 +12,12 @@ import click
 from ...policies.common.description import Described
 from ...policies.common.errors import warn
 from ...policies.common.files import to_json
-from ...policies.common.options import declared, flag
-from ...policies.common.signatures import SECTIONS, by_title, called, options_of
+from ...policies.common.options import Option, Options, flag
+from ...policies.common.signatures import SECTIONS, arguments_of, by_title, called
 
 
 class _Command(click.Command):
-    """Lists its flags by purpose."""
+    """Lists its flags by purpose, and points out a flag that is given twice."""
 
     titles: dict[str | None, str]  # By option.
 
@@ -32,10 +31,10 @@ class _Command(click.Command):
         return rest
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        sections: dict[str, list[tuple[str, str]]] = {"Options": []}
+        sections: dict[str, list[tuple[str, str]]] = {Options.title: []}
         for each in self.get_params(ctx):
             if isinstance(each, click.Option) and (record := each.get_help_record(ctx)):
-                sections.setdefault(self.titles.get(each.name, "Options"), []).append(record)
+                sections.setdefault(self.titles.get(each.name, Options.title), []).append(record)
         for title, records in sections.items():
             with formatter.section(title):
                 formatter.write_dl(records, col_max=26)
@@ -59,49 +58,42 @@ def as_command(name: str, function: Callable[..., Described]) -> click.Command:
             click.echo(to_json(result._json()))
         print_blocks(result._blocks(), asides_only=as_json)
 
-    sections = by_title(function, "shell")
-    homes = {each.parameter for each in options_of(function)}
-    parameters: list[click.Parameter] = [
-        click.Argument(
-            [key],
-            required=each.default is each.empty,
-            nargs=-1 if each.annotation == Sequence[str] else 1,
-        )
-        for key, each in inspect.signature(function).parameters.items()
-        if key not in homes
-    ]
-    parameters += [_flag(each.field) for options in sections.values() for each in options]
-    json = "Print one JSON object and nothing else."
-    if inspect.signature(function).return_annotation is not NoReturn:
-        parameters.append(click.Option(["--json", "as_json"], is_flag=True, help=json))
     text = SECTIONS.split(inspect.cleandoc(function.__doc__ or ""))[0]
-    command = _Command(name, callback=call, params=parameters, help=text.replace("``", ""))
-    command.titles = {each.field.name: title for title in sections for each in sections[title]}
+    command = _Command(name, callback=call, help=text.replace("``", ""))
+    command.titles = {}
+    for each in arguments_of(function):
+        count = -1 if each.annotation == Sequence[str] else 1
+        command.params.append(click.Argument([each.name], each.default is each.empty, nargs=count))
+    for title, options in by_title(function, "shell").items():
+        command.params += [_flag(each.keyword, each.spec) for each in options]
+        command.titles |= {each.keyword.name: title for each in options}
+    if inspect.signature(function).return_annotation is not NoReturn:
+        text = "Print one JSON object and nothing else."
+        command.params.append(click.Option(["--json", "as_json"], is_flag=True, help=text))
     return command
 
 
-def _flag(item: Field[Any]) -> click.Option:
-    spec, kinds = declared(item), [item.type]
-    if isinstance(item.type, UnionType):
-        kinds = [kind for kind in get_args(item.type) if kind is not NoneType]
-    repeated = kinds in ([Sequence[str]], [Sequence[int]])
-    kinds = list(get_args(kinds[0])) if repeated else kinds
-    kind = kinds[0] if len(kinds) == 1 and kinds[0] in (int, float) else str
-    words = click.Choice(spec.choices, case_sensitive=False)
-    more: dict[str, Any] = {"type": words if spec.choices else kind}
-    names, text = list(spec.flags or [flag(item.name)]), spec.help
-    if spec.choices and spec.metavar:  # \b keeps click from breaking a name at its hyphen.
-        listed = textwrap.fill(f"One of {', '.join(spec.choices)}.", 48, break_on_hyphens=False)
-        text += f"\n\n\b\n{listed}"
+def _flag(keyword: inspect.Parameter, spec: Option) -> click.Option:
+    kinds, default = [keyword.annotation], keyword.default
+    if isinstance(keyword.annotation, UnionType):
+        kinds = [kind for kind in get_args(keyword.annotation) if kind is not NoneType]
+    names, text = list(spec.flags or [flag(keyword.name)]), spec.help
+    more: dict[str, Any] = {"metavar": spec.metavar or ("FILE" if spec.role else None)}
+    if kinds in ([Sequence[str]], [Sequence[int]]):
+        kinds, text = list(get_args(kinds[0])), f"{text} May be repeated."
+        more["multiple"] = True
     if kinds == [bool]:
-        more = {"is_flag": True}
-        if item.default is None:
-            names = [f"{names[0]}/--no-{names[0][2:]}"]
-    elif repeated:
-        more["multiple"], text = True, f"{text} May be repeated."
-    if item.default is MISSING:
+        more["is_flag"] = True
+        names = [f"{names[0]}/--no-{names[0][2:]}"] if default is None else names
+    elif spec.choices:
+        more["type"] = click.Choice(spec.choices, case_sensitive=False)
+        if spec.metavar:  # \b keeps click from breaking a name at its hyphen.
+            listed = f"One of {', '.join(spec.choices)}."
+            text += f"\n\n\b\n{textwrap.fill(listed, 48, break_on_hyphens=False)}"
+    else:
+        more["type"] = kinds[0] if kinds in ([int], [float]) else str
+    if default is keyword.empty:
         more["required"] = True
     else:
-        more |= {"default": item.default, "show_default": bool(item.default)}
-    metavar = spec.metavar or ("FILE" if spec.role else None)
-    return click.Option([*names, item.name], help=text, metavar=metavar, **more | spec.shell)
+        more |= {"default": default, "show_default": bool(default)}
+    return click.Option([*names, keyword.name], help=text, **{**more, **spec.shell})

@@ -12,10 +12,12 @@ from ...policies.common.saved import Saved
 CLUSTER = Option(
     "Spread the work over Dask: on this machine's cores (local), or through a scheduler.",
     metavar="local|ADDRESS",
+    title="Large or partial logs",
 )
 COST_RANGE = Option(
     "On a partial log, what an untried box might show, if not the range in the log.",
     metavar="LOW HIGH",
+    title=CLUSTER.title,
     shell={"type": (float, float)},
 )
 
@@ -38,10 +40,10 @@ class Replaying(Options):
     give_up_cost: float | None = option(
         None, "What may be settled for, in place of the plan's own.", FINITE
     )
-    cost_range: Sequence[float] | None = option(None, **vars(COST_RANGE))
+    cost_range: Sequence[float] | None = option(None, **COST_RANGE._asdict())
     confidence: float = option(0.95, "The level of the intervals.", FRACTION)
     seed: int = option(0, "Fixes the draws of a randomised plan, and any guesses.", whole(0))
-    cluster: str | None = option(None, **vars(CLUSTER))
+    cluster: str | None = option(None, **CLUSTER._asdict())
 
     def allow_only(self, kind: str, *names: str) -> None:
         """Refuse, by name, any option that this kind of plan cannot honour."""

@@ -7,7 +7,6 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from ...datasets.tools.registry import files_read
 from ...policies.common.errors import InputError
 from ...policies.common.files import PathLike, replacing
 from ...policies.common.options import Check, Options, flag
@@ -65,6 +64,8 @@ def spare_inputs(outputs: Outputs, *groups: Options, **inputs: object) -> None:
 
 def _places(given: Any) -> set[Path]:
     """Return the files that reading ``given`` opens, and the folders around them."""
+    from ...datasets.tools.registry import files_read  # It loads pandas.
+
     if isinstance(given, io.IOBase):
         given = getattr(given, "name", None)
     try:

@@ -11,13 +11,14 @@ from ...datasets.logs.reading import log_parts
 from ...datasets.logs.scenarios import ScenarioTable
 from ...datasets.logs.store import write_log
 from ...datasets.options import Data, ReadOptions
+from ...datasets.progress import Mapper
 from ...policies.common.description import Block, Described
 from ...policies.common.errors import InputError
 from ...policies.common.files import PathLike
 from ...policies.common.options import Option
 from ...policies.common.signatures import public
 from ...policies.common.words import counted
-from ..common.cluster import Mapper, cluster_map
+from ..common.cluster import cluster_map
 from ..common.options import Cluster
 from ..common.outputs import writing
 

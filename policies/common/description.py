@@ -1,6 +1,5 @@
 """One way to describe a plan or a result: in a notebook, on a terminal, and as JSON."""
 
-import html
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
@@ -93,6 +92,8 @@ def _text_lines(block: Block) -> Iterator[str]:
 
 
 def _as_html(block: Block) -> str:
+    import html  # Only a notebook pays for it.
+
     def element(tag: str, text: str, style: str = "") -> str:
         return f'<{tag} style="{style}">{html.escape(printable(text))}</{tag}>'
 

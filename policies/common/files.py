@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import secrets
 import stat
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
@@ -37,7 +36,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
     target.parent.mkdir(parents=True, exist_ok=True)
     # The suffix is kept, because some writers choose their format by it. The path is absolute,
     # because Arrow takes at-10:30/x for a URL.
-    scratch = target.absolute().with_name(f".partial-{secrets.token_hex(6)}{target.suffix}")
+    scratch = target.absolute().with_name(f".partial-{os.urandom(6).hex()}{target.suffix}")
     try:
         is_private = target.suffix.lower() in _LOGS or target.exists()
         scratch.touch(private_mode(target.parent) if is_private else 0o666, exist_ok=False)

@@ -4,17 +4,16 @@ The keyword, the signature, the docstring, the flag and the DVC parameter all fo
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import Field, dataclass, field, fields
-from difflib import get_close_matches
+from inspect import get_annotations
 from numbers import Integral, Real
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 from .errors import InputError
 
 
-@dataclass(frozen=True)
-class Check:
+class Check(NamedTuple):
     """A condition on a value, and the words that follow "must be"."""
 
     holds: Callable[[Any], bool]
@@ -43,8 +42,7 @@ COUNT = Check(lambda n: whole(1).holds(n) and n < 2**63, whole(1).wanted)  # It 
 FRACTION = real("a number between 0 and 1", lambda x: 0 < x < 1)
 
 
-@dataclass(frozen=True, eq=False)
-class Option:
+class Option(NamedTuple):
     """All that is declared of an option, beside its name, type and default.
 
     Attributes:
@@ -53,6 +51,7 @@ class Option:
         flags: Its spellings in the shell, if not the name's own.
         only: "python" or "shell", for an option that makes sense in only one of them.
         role: Whether it names something that is read, or that is written. Either may be a URL.
+        title: Its heading in the help, if not that of its group.
         shell: Further arguments of ``click.Option``.
     """
 
@@ -63,7 +62,22 @@ class Option:
     flags: Sequence[str] = ()
     only: Literal["python", "shell"] | None = None
     role: Literal["input", "output"] | None = None
-    shell: dict[str, Any] = field(default_factory=dict)
+    title: str | None = None
+    shell: Mapping[str, Any] = {}
+
+    def checked(self, name: str, value: Any, kind: object, default: object) -> Any:
+        """Return the value as an option of this type and default keeps it, or refuse it."""
+        if value is None and default is None:
+            return None
+        if kind == Sequence[str]:  # One word is a list of one.
+            several = isinstance(value, Iterable) and not isinstance(value, str)
+            return tuple(map(str, value if several else () if value is None else [value]))
+        if self.choices and value not in self.choices:
+            listed, near = ", ".join(self.choices), suggestion(str(value), self.choices)
+            raise InputError(f"{both(name)} must be one of {listed}; got {value!r}.{near}")
+        if self.check and not self.check.holds(value):
+            raise InputError(f"{both(name)} must be {self.check.wanted}; got {value!r}.")
+        return value
 
 
 def option(default: Any, help: str, check: Check | None = None, **more: Any) -> Any:
@@ -77,23 +91,7 @@ def declared(item: Field[Any]) -> Option:
     return found
 
 
-def checked(item: Field[Any], value: Any) -> Any:
-    """Return the value as the option keeps it, or refuse it."""
-    spec = declared(item)
-    if value is None and item.default is None:
-        return None
-    if item.type == Sequence[str]:  # One word is a list of one.
-        several = isinstance(value, Iterable) and not isinstance(value, str)
-        return tuple(map(str, value if several else () if value is None else [value]))
-    if spec.choices and value not in spec.choices:
-        listed, near = ", ".join(spec.choices), suggestion(str(value), spec.choices)
-        raise InputError(f"{both(item.name)} must be one of {listed}; got {value!r}.{near}")
-    if spec.check and not spec.check.holds(value):
-        raise InputError(f"{both(item.name)} must be {spec.check.wanted}; got {value!r}.")
-    return value
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Options:
     """A group of options, checked when it is made. A group may inherit from several others.
 
@@ -105,7 +103,16 @@ class Options:
 
     def __post_init__(self) -> None:
         for item in fields(self):
-            object.__setattr__(self, item.name, checked(item, getattr(self, item.name)))
+            value = getattr(self, item.name)
+            value = declared(item).checked(item.name, value, item.type, item.default)
+            object.__setattr__(self, item.name, value)
+
+    @classmethod
+    def title_of(cls, item: Field[Any]) -> str:
+        """Return the heading of an option: its own, or that of the class which declares it."""
+        groups = (base for base in cls.__mro__[::-1] if issubclass(base, Options))
+        home = next(group for group in groups if item.name in get_annotations(group))
+        return declared(item).title or home.title
 
     @classmethod
     def given(cls, values: dict[str, Any], shell: bool) -> Self:
@@ -134,6 +141,8 @@ def both(name: str) -> str:
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """Return " Did you mean 'x'?" if a known word is close to ``word``, and otherwise nothing."""
+    from difflib import get_close_matches  # Only a mistake pays for it.
+
     by_lower = {name.lower(): name for name in known}
     close = get_close_matches(word.lower(), by_lower, n=1, cutoff=0.7)
     close = close or [name for name in by_lower if name.startswith(f"{word.lower()} ")]  # A unit.

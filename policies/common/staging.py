@@ -12,11 +12,11 @@ import tempfile
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from contextvars import ContextVar
-from dataclasses import dataclass, fields, is_dataclass
-from operator import is_not
+from dataclasses import is_dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
+from .description import Described
 from .errors import STAGED, InputError, unstaged
 from .urls import reaching, upload, url_of, without_credentials
 
@@ -25,8 +25,7 @@ _SAME_STORE = {"s3a": "s3", "gcs": "gs", "az": "abfs", "abfss": "abfs"}
 _OUTPUTS: ContextVar[Mapping[str, Path]] = ContextVar("outputs")  # Of the call under way, by URL.
 
 
-@dataclass(frozen=True)
-class Updated:
+class Updated(NamedTuple):
     """Marks an argument as a folder that is written to, and in which these entries are read."""
 
     reads: tuple[str, ...]
@@ -229,21 +228,14 @@ def _outline(system: Any, key: str, path: Path) -> None:
 
 
 def _restored(value: Any) -> Any:
-    """Return the value with URLs for temporary paths. One that has none is returned itself."""
-    if isinstance(value, str | Path):
-        text = unstaged(str(value))
-        kind = Url if isinstance(value, Path) else type(value)
-        return value if text == str(value) else kind(text)
+    """Return a result, or the parts of an error, with URLs in the place of temporary paths."""
+    if isinstance(value, str | Path) and (text := unstaged(str(value))) != str(value):
+        return Url(text) if isinstance(value, Path) else type(value)(text)
     if type(value) in (list, tuple):
-        items = [_restored(each) for each in value]
-        return type(value)(items) if any(map(is_not, items, value)) else value
+        return type(value)(map(_restored, value))
     if type(value) is dict:
-        entries = {key: _restored(each) for key, each in value.items()}
-        return entries if any(map(is_not, entries.values(), value.values())) else value
-    if is_dataclass(value) and not isinstance(value, type):
-        before = {each.name: getattr(value, each.name) for each in fields(value)}
-        if (after := _restored(before)) is not before:
-            value = copy.copy(value)
-            for name, each in after.items():
-                object.__setattr__(value, name, each)
+        return {key: _restored(each) for key, each in value.items()}
+    if isinstance(value, Described) and is_dataclass(value):
+        value = copy.copy(value)
+        vars(value).update(_restored(vars(value)))
     return value

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from .errors import InputError
 from .files import PathLike
-from .urls import url_of, without_secrets_of
+from .urls import quoted, url_of
 
 CHAMPION = "champion.json"
 _MODEL = re.compile(r"models:/([^/]+)(?:@([\w-]+)|/(\d+))")
@@ -57,8 +57,7 @@ def _downloaded(model: str) -> Path:
             client.download_artifacts(find(name, alias or number).run_id, "policy.json", folder)
         )
     except Exception as error:  # Each kind of registry has errors of its own.
-        cause = " ".join(without_secrets_of(uri, str(error)).split())[:300].rstrip(".")
         raise InputError(
-            f"{model}: {cause}. Give a model that `probewise retrain` registered, and name its "
-            "registry in MLFLOW_TRACKING_URI."
+            f"{model}: {quoted(error, uri)}. Give a model that `probewise retrain` registered, and "
+            "name its registry in MLFLOW_TRACKING_URI."
         ) from None

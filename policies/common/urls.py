@@ -9,13 +9,14 @@ from typing import Any
 from urllib.parse import unquote
 
 from .errors import InputError
+from .words import printable
 
 # Greedy up to the last @, since people leave @ and / in passwords unescaped.
-_USER = re.compile(r"(?<=://)(?!/)(\S+|[^\s/:]+:[^/\n]*)@")
+_USER = r"(?<=://)(?!/)(\S+|[^\s/:]+:[^/\n]*)@"
 # A signed link may call its token anything, so every value in it is taken for one.
-_QUERY = re.compile(r"(?i)(https?://[^\s?#]*[?#])(\S+)")
-_VALUE = re.compile(r"((?:^|&)(?:[\w.-]+=(?=[^&=]))?)([^&]+)")
-_SECRET = re.compile(
+_QUERY = r"(?i)(https?://[^\s?#]*[?#])(\S+)"
+_VALUE = r"((?:^|&)(?:[\w.-]+=(?=[^&=]))?)([^&]+)"
+_SECRET = (
     r"(?i)([?&;][\w-]*(?:password|passwd|pwd|token|secret|key|keyid|credential|sig|signature|"
     r"odbc_connect)=)([^&;\s]+)"
 )
@@ -39,13 +40,13 @@ def url_of(given: object) -> str | None:
 
 def without_credentials(text: str) -> str:
     """Mask the user, password and tokens of each URL in ``text``."""
-    text = _SECRET.sub(r"\1***", _USER.sub("***@", text))
-    return _QUERY.sub(lambda found: found[1] + _VALUE.sub(r"\1***", found[2]), text)
+    text = re.sub(_SECRET, r"\1***", re.sub(_USER, "***@", text))
+    return re.sub(_QUERY, lambda found: found[1] + re.sub(_VALUE, r"\1***", found[2]), text)
 
 
 def without_secrets_of(url: str, message: str) -> str:
     """Mask the credentials of ``url`` in a library's message, which may quote them in pieces."""
-    secrets = [value for _, value in _SECRET.findall(url)]
+    secrets = [value for _, value in re.findall(_SECRET, url)]
     if user := re.search(r"://(?!/)(.+)@", url):
         secrets += [user[1], user[1].split(":", 1)[-1]]
         secrets += re.findall("^[^:]+:[^/]+", user[1])  # As far as a host's name would reach.
@@ -56,39 +57,41 @@ def without_secrets_of(url: str, message: str) -> str:
     return message
 
 
+def quoted(error: object, url: str = "", limit: int = 300) -> str:
+    """Return a library's error about ``url`` as one safe line. The cause is often at its end."""
+    line = printable(" ".join(without_secrets_of(url, str(error)).split())).rstrip(".")
+    line = line if len(line) <= limit else f"{line[: limit // 2]} ... {line[-limit // 2 :]}"
+    return line or type(error).__name__
+
+
 @contextmanager
 def reaching(url: str, to_write: bool = False) -> Iterator[tuple[Any, str]]:
     """Yield the URL's file system and its path there. Any failure becomes one safe message."""
     shown = without_credentials(url)
     if re.search(r"::\w+://", url) or (to_write and url.startswith(("http://", "https://"))):
         raise InputError(f"{shown} cannot be used here. Give a URL such as s3://bucket/name.")
-    # No error is chained, since a traceback would print the credentials in it.
     try:
-        system, key = import_module("fsspec").url_to_fs(url)
-    except ImportError as error:
-        raise InputError(
-            f"{shown}: a URL needs fsspec and a driver ({error}). For s3://, run "
-            "pip install 'probewise[storage]'; gs:// needs gcsfs too, and az:// adlfs."
-        ) from None
-    except Exception as error:
-        raise _failure(url, error) from None
-    try:
-        yield system, key
+        yield _file_system(url)
     except InputError:
         raise
+    # No error is chained, since a traceback would print the credentials in it.
+    except FileNotFoundError:
+        raise InputError(f"{shown}: no such file, folder or bucket. Check the URL.") from None
     except Exception as error:  # Each driver has errors of its own.
-        raise _failure(url, error) from None
+        raise (InputError if isinstance(error, ValueError) else OSError)(
+            f"{shown}: {quoted(error, url)}. Check the URL, and the credentials and the endpoint "
+            "in the environment."
+        ) from None
 
 
-def _failure(url: str, error: Exception) -> Exception:
-    shown = without_credentials(url)
-    if isinstance(error, FileNotFoundError):
-        return InputError(f"{shown}: no such file, folder or bucket. Check the URL.")
-    cause = " ".join(without_secrets_of(url, str(error)).split())[:300].rstrip(".")
-    return (InputError if isinstance(error, ValueError) else OSError)(
-        f"{shown}: {cause or type(error).__name__}. Check the URL, and the credentials and the "
-        "endpoint in the environment."
-    )
+def _file_system(url: str) -> Any:
+    try:
+        return import_module("fsspec").url_to_fs(url)
+    except ImportError as error:
+        raise InputError(
+            f"{without_credentials(url)}: a URL needs fsspec and a driver ({error}). For s3://, "
+            "run pip install 'probewise[storage]'; gs:// needs gcsfs too, and az:// adlfs."
+        ) from None
 
 
 def upload(system: Any, file: os.PathLike[str], key: str) -> None:

@@ -9,6 +9,8 @@ from os.path import commonprefix
 
 def figure(value: float, digits: int = 4) -> str:
     """Round to ``digits`` significant digits, with an exponent only for extreme sizes."""
+    if math.isnan(value):
+        return "–"
     if math.isfinite(value) and 10 ** (digits - 1) <= abs(value) < 1e15:
         return f"{value:,.0f}"
     if 1e-12 <= abs(value) < 1e-4:

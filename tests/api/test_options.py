@@ -74,7 +74,7 @@ def test_help_leads_with_the_main_options_and_groups_the_rest():
     assert sorted(listed) == sorted(inspect.signature(probewise.learn).parameters)
     assert text.index("learner:") < text.index("How the file is written:") < text.index("sheet:")
     first = CliRunner().invoke(main, ["run", "--help"]).output.partition("The search:")[0]
-    assert "Options:\n  --probe-cost" in first and "--out" in first and "--sheet" not in first
+    assert "Options:\n  --out" in first and "--probe-cost" in first and "--sheet" not in first
 
 
 def flags_of(command):

@@ -5,12 +5,13 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from ....policies.common.options import Check, Options, option
-from ....policies.common.urls import without_credentials, without_secrets_of
-from ..waiting import one_line
+from ....policies.common.urls import quoted, without_credentials
+from ..waiting import begun
 from . import addresses, jobs, values, worker
 
 T = TypeVar("T")
@@ -97,7 +98,7 @@ class LoggedRun:
 def prepare(tracking: Tracking) -> None:
     """Start loading MLflow and creating the store in the background, and return at once."""
     if tracking.enabled:
-        worker.begin(jobs.warm_up, uri=tracking.address)
+        begun(partial(worker.call, jobs.warm_up, uri=tracking.address))
 
 
 def log_run(
@@ -115,15 +116,10 @@ def log_run(
     """
     if not tracking.enabled:
         return None
-    run_id = attempt(
-        tracking,
-        "The run was not logged. The local results are complete.",
-        jobs.log_run,
-        experiment=tracking.experiment_name,
-        run=values.run_record(
-            f"{name}, {datetime.now(UTC):%Y-%m-%d %H:%M:%S}", params, metrics, artifacts, tags or {}
-        ),
-    )
+    name = f"{name}, {datetime.now(UTC):%Y-%m-%d %H:%M:%S}"
+    run = values.run_record(name, params, metrics, artifacts, tags or {})
+    lost = "The run was not logged. The local results are complete."
+    run_id = attempt(tracking, lost, jobs.log_run, experiment=tracking.experiment_name, run=run)
     return None if run_id is None else LoggedRun(run_id, tracking.shown)
 
 
@@ -136,9 +132,8 @@ def attempt(
         addresses.check_answers(uri)
         return worker.call(job, uri=uri, **arguments)
     except OSError as error:
-        cause = without_secrets_of(uri, str(error))
         warnings.warn(
-            f"MLflow at {tracking.shown}: {one_line(cause)}. {consequence} "
+            f"MLflow at {tracking.shown}: {quoted(error, uri)}. {consequence} "
             "Check --tracking-uri, or pass --no-tracking.",
             TrackingWarning,
             stacklevel=3,

@@ -4,7 +4,7 @@ import hashlib
 import math
 import numbers
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypedDict
 
@@ -38,14 +38,14 @@ def run_record(
     """Flatten and rename. MLflow would store inf as 1.8e308, so such a metric becomes a tag."""
     figures = {
         key: float(value)
-        for key, value in _named(metrics).items()
+        for key, value in _flat(metrics).items()
         if isinstance(value, numbers.Real) and not math.isnan(value)
     }
     infinite = {key: value for key, value in figures.items() if math.isinf(value)}
     long_values: dict[str, str] = {}
 
     def texts(mapping: Mapping[str, Any]) -> dict[str, str]:
-        whole = {key: _text(value) for key, value in _named(mapping).items()}
+        whole = {key: _text(value) for key, value in _flat(mapping).items()}
         long = {key: text for key, text in whole.items() if len(text) > _LONGEST_VALUE}
         long_values.update(long)
         return whole | {k: text[: _LONGEST_VALUE - len(_CUT)] + _CUT for k, text in long.items()}
@@ -60,16 +60,15 @@ def run_record(
     )
 
 
-def _leaves(mapping: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _flat(mapping: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Join nested keys with dots, into names that MLflow takes."""
+    found = {}
     for key, value in mapping.items():
-        if isinstance(value, Mapping):
-            yield from _leaves(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
-
-
-def _named(mapping: Mapping[str, Any]) -> dict[str, Any]:
-    return {_legal_name(key): value for key, value in _leaves(mapping)}
+        name = f"{prefix}{key}"
+        found |= (
+            _flat(value, f"{name}.") if isinstance(value, Mapping) else {_legal_name(name): value}
+        )
+    return found
 
 
 def _legal_name(key: str) -> str:
@@ -83,9 +82,6 @@ def _legal_name(key: str) -> str:
 
 def _text(value: Any) -> str:
     if isinstance(value, list | tuple):
-        value = to_json([_item(item) for item in value], None)
+        items = [each if isinstance(each, numbers.Real | None) else str(each) for each in value]
+        value = to_json(items, None)
     return without_credentials(unstaged(str(value)))
-
-
-def _item(value: Any) -> Any:
-    return value if isinstance(value, str | numbers.Real | None) else str(value)

@@ -12,15 +12,13 @@ import os
 import pickle
 import queue
 import signal
-import subprocess
 import sys
 import threading
 from collections.abc import Callable
-from concurrent.futures import wait
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from subprocess import DEVNULL, PIPE
+from subprocess import DEVNULL, PIPE, Popen, TimeoutExpired
 from typing import Any, TypeVar, cast
 
 from ..waiting import begun
@@ -45,25 +43,26 @@ class _Child:
         self.turn = threading.Lock()
         self.process: Any = None
 
-    def send(self, job: Callable[..., Any], arguments: dict[str, Any], is_awaited: bool) -> None:
-        # Plain types only: MLflow's file store cannot write a subclass of str.
-        job = partial(job, **json.loads(json.dumps(arguments)))
+    def ask(self, job: bytes) -> Any:
         environment = _DEFAULTS | dict(os.environ)
         if self.process is None or self.process.poll() is not None:
             self.stop()
             command = [sys.executable, "-c", _START, *sys.path]
-            self.process = subprocess.Popen(
-                command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, env=environment
-            )
-        # The job goes as bytes, so that its imports happen in the child's main thread.
-        pickle.dump((pickle.dumps(job), Path.cwd(), environment, is_awaited), self.process.stdin)
+            self.process = Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, env=environment)
+        pickle.dump((job, Path.cwd(), environment), self.process.stdin)
         self.process.stdin.flush()
+        try:
+            return begun(partial(pickle.load, self.process.stdout)).result(_SECONDS_FOR_A_JOB)
+        except TimeoutError:
+            raise TimeoutError(f"not finished in {_SECONDS_FOR_A_JOB} s") from None
+        except (EOFError, pickle.UnpicklingError):
+            raise ChildProcessError(f"its process ended with code {self.process.wait()}") from None
 
     def stop(self) -> None:
         if self.process is not None:
             with suppress(OSError), self.process:  # That closes its pipes, and waits for it.
                 self.process.terminate()
-                with suppress(subprocess.TimeoutExpired):
+                with suppress(TimeoutExpired):
                     self.process.wait(1)
                 self.process.kill()
 
@@ -76,26 +75,17 @@ def _child() -> _Child:
     return _children.setdefault(os.getpid(), _Child())
 
 
-def begin(job: Callable[..., Any], **arguments: Any) -> None:
-    """Have the child run ``job``, without waiting for it or hearing how it went."""
-    with (child := _child()).turn, suppress(OSError):
-        child.send(job, arguments, is_awaited=False)
-
-
 def call(job: Callable[..., T], **arguments: Any) -> T:
     """Return the result of a module's function, run in the child. Any failure is an OSError."""
+    # Plain types only: MLflow's file store cannot write a subclass of str.
+    job = partial(job, **json.loads(json.dumps(arguments)))
     with (child := _child()).turn:
         try:
-            child.send(job, arguments, is_awaited=True)
-            answer = begun(partial(pickle.load, child.process.stdout))
-            if not wait([answer], _SECONDS_FOR_A_JOB).done:
-                raise TimeoutError(f"not finished in {_SECONDS_FOR_A_JOB} s")
-            if answer.exception():
-                raise ChildProcessError(f"its process ended with code {child.process.wait()}")
+            # As bytes, so that the job's imports happen in the child's main thread.
+            result, error = child.ask(pickle.dumps(job))
         except BaseException:
             child.stop()  # Its late answer would be taken for that of the next request.
             raise
-    result, error = answer.result()
     if error is not None:
         raise OSError(error)
     return cast(T, result)
@@ -114,7 +104,7 @@ def serve() -> None:
 
     # A killed parent has lost its locks, so its work must not go on without it.
     begun(read).add_done_callback(lambda _: os.kill(os.getpid(), signal.SIGTERM))
-    for job, folder, environment, is_awaited in iter(waiting.get, None):
+    for job, folder, environment in iter(waiting.get, None):
         try:
             os.environ.clear()
             os.environ.update(environment)
@@ -122,6 +112,5 @@ def serve() -> None:
             answer = pickle.dumps((pickle.loads(job)(), None))
         except Exception as error:  # MLflow passes on the errors of every store and driver.
             answer = pickle.dumps((None, str(error) or type(error).__name__))
-        if is_awaited:
-            answers.write(answer)
-            answers.flush()
+        answers.write(answer)
+        answers.flush()
