@@ -1,21 +1,21 @@
 """The scenario folders of ASlib (Bischl et al. 2016): runs, features, and the features' steps."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from itertools import cycle
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import yaml
+from numpy.typing import NDArray
 
 from ...policies.common.errors import InputError
 from ...policies.common.words import counted, figure
-from ..arrays import Floats
 from ..cells.names import read_names
 from ..cells.numbers import NumberReader
 from ..declared import ContextStep
@@ -24,230 +24,207 @@ from ..formats.files import as_utf8
 from ..formats.limits import check_cells
 from ..formats.sheet import Sheet, listed, shown
 from ..keyed import SideTable, read_prices
-from ..options import IF_LOGGED, ReadOptions
-from .protocol import ToolLog
+from ..options import ReadOptions
+from .tool import Tool, ToolLog
 
-NAME = "ASlib"
 _RUNS, _FEATURES, _DESCRIPTION = "algorithm_runs.arff", "feature_values.arff", "description.txt"
-_COSTS, _STATUSES = "feature_costs.arff", "feature_runstatus.arff"
 _REMEDY = "Check the folder against the ASlib format."
 
 
-def files(path: Path) -> list[Path]:
-    """Return the files of a folder that has algorithm runs."""
-    return [path / _DESCRIPTION, *sorted(path.glob("*.arff"))] if (path / _RUNS).is_file() else []
+class Aslib(Tool):
+    """Reads the runs as a long log.
 
-
-def read(files: Sequence[Path], options: ReadOptions) -> ToolLog:
-    """Read the runs as a long log.
-
-    The cost is the first performance measure, or ``options.cost_column``. If that first measure is
-    a running time, a solved instance costs 0. A running time is the price, up to the cutoff.
+    The cost is the first performance measure, or ``cost_column``. If that first measure is a
+    running time, a solved instance costs 0. A running time is the price, up to the cutoff.
     """
-    folder, *others = dict.fromkeys(file.parent for file in files)
-    if others:
-        raise InputError(f"{folder} and {others[0]} are two ASlib scenarios. Give one at a time.")
-    about, kinds, directions, cutoff = _description(folder / _DESCRIPTION, options)
-    runs = _read_file(folder / _RUNS, options)
-    status = read_names(runs, runs.require("runstatus", _REMEDY)).by_row()
-    measure = runs.require(options.cost_column or next(iter(kinds)), _REMEDY)
-    clock = options.probe_cost_column or next((m for m in kinds if kinds[m] == "runtime"), None)
-    numbers = NumberReader(runs, [measure], replace(options, decimal="."))
-    is_race = options.cost_column is None and kinds.get(measure) == "runtime"
-    if is_race and options.hiding:
-        raise InputError(
-            f"{folder} holds running times, and a run shows whether it finished. Leave out "
-            f"{options.hiding}."
-        )
-    costs: Floats = np.zeros(len(runs)) if is_race else numbers.read(measure)
-    if is_race and options.cutoff is not None and options.cutoff < cutoff:
-        cutoff = options.cutoff
-        status = np.where(numbers.read(measure) >= cutoff, "timeout", status)
-    # The format has a quality for a run that was stopped, too. The user says if that counts.
-    kept = () if is_race or options.hiding else options.successes
-    for word in sorted({*kept} - {"ok", *status}):
-        raise InputError(
-            f"{runs.label} has no run with the status {word!r}. Check --success-value."
-        )
-    has_failed = ~np.isin(status, ["ok", *kept]) | ((status != "ok") & np.isnan(costs))
-    columns = {
-        "scenario": runs.column(runs.require("instance_id", _REMEDY)),
-        "box": runs.column(runs.require("algorithm", _REMEDY)),
-        "cost": np.where(has_failed, np.inf, costs),
-        "repetition": runs.column(runs.find("repetition") or "runstatus"),
-    }
-    if clock is not None:
-        seconds = np.minimum(numbers.read(runs.require(clock, _REMEDY)), cutoff)
-        columns["probe_cost"] = np.where((status == "timeout") & (cutoff < np.inf), cutoff, seconds)
-    maximize = directions.get(measure, False) and not is_race
-    aim = "maximised" if maximize else "minimised"
-    meaning = "0 if solved" if is_race else f"{measure!r}, {aim}"
-    note = (
-        f"Read as an ASlib scenario: the cost is {meaning}, and "
-        f"{counted(int(has_failed.sum()), 'run')} failed by run status."
-    )
-    if is_race and cutoff < np.inf:
-        note += (
-            f" The price is the running time, up to the cutoff of {figure(cutoff)}. "
-            f"The usual settings for it are --interruptible --give-up-cost {10 * cutoff:g}."
-        )
-    elif not is_race and (has_failed & (status == "timeout") & np.isfinite(costs)).any():
-        note += " To keep what a run had reached when it timed out, give --success-value timeout."
-    origins = {"scenario": "instance_id", "box": "algorithm", "cost": f"runstatus, and {meaning}"}
-    sheet = Sheet(str(folder), pa.table(columns), runs.line, notes=(note,))
-    instances = None
-    if runs.find("repetition") and not options.repeats and _is_repeated(sheet):
-        sheet, instances = _by_repetition(sheet)
-        origins |= {"scenario": "instance_id/repetition", "group": "instance_id"}
 
-    def table(name: str) -> Sheet | None:
-        return _by_instance(folder / name, options, instances)
+    NAME = "ASlib"
+    ORIGINS: ClassVar = {"scenario": "instance_id", "box": "algorithm"}
 
-    def prices() -> SideTable | None:
-        has_steps = about.get("feature_steps") and (folder / _FEATURES).is_file()
-        if (options.replaces_context or not has_steps) and options.context_cost == IF_LOGGED:
+    @classmethod
+    def files(cls, path: Path) -> list[Path]:
+        is_scenario = (path / _RUNS).is_file()
+        return [path / _DESCRIPTION, *sorted(path.glob("*.arff"))] if is_scenario else []
+
+    def read(self) -> ToolLog:
+        self._folder, *others = dict.fromkeys(file.parent for file in self.paths)
+        folder, options = self._folder, self.options
+        if others:
+            raise InputError(
+                f"{folder} and {others[0]} are two ASlib scenarios. Give one at a time."
+            )
+        kinds, directions, cutoff = self._read_description()
+        runs = self._arff(_RUNS)
+        status = _names(runs, "runstatus")
+        measure = runs.require(options.cost_column or next(iter(kinds)), _REMEDY)
+        clock = options.probe_cost_column or next((m for m in kinds if kinds[m] == "runtime"), None)
+        numbers = NumberReader(runs, [measure], replace(options, decimal="."))
+        is_race = options.cost_column is None and kinds.get(measure) == "runtime"
+        if is_race and options.hiding:
+            raise InputError(
+                f"{folder} holds running times, and a run shows whether it finished. Leave out "
+                f"{options.hiding}."
+            )
+        costs = np.zeros(len(runs)) if is_race else numbers.read(measure)
+        if is_race and options.cutoff is not None and options.cutoff < cutoff:
+            cutoff = options.cutoff
+            status = np.where(numbers.read(measure) >= cutoff, "timeout", status)
+        # The format has a quality for a run that was stopped, too. The user says if that counts.
+        kept = () if is_race or options.hiding else options.successes
+        if unknown := {*kept} - {"ok", *status}:
+            fault = f"{runs.label} has no run with the status {min(unknown)!r}."
+            raise InputError(f"{fault} Check --success-value.")
+        has_failed = ~np.isin(status, ["ok", *kept]) | ((status != "ok") & np.isnan(costs))
+        columns = {"box": _names(runs, "algorithm"), "cost": np.where(has_failed, np.inf, costs)}
+        if clock is not None:
+            seconds = np.minimum(numbers.read(runs.require(clock, _REMEDY)), cutoff)
+            columns["probe_cost"] = np.where(
+                (status == "timeout") & (cutoff < np.inf), cutoff, seconds
+            )
+            self.origins["probe_cost"] = clock
+        maximize = directions.get(measure, False) and not is_race
+        aim = "maximised" if maximize else "minimised"
+        meaning = "0 if solved" if is_race else f"{measure!r}, {aim}"
+        self.origins["cost"] = f"runstatus, and {meaning}"
+        note = (
+            f"Read as an ASlib scenario: the cost is {meaning}, and "
+            f"{counted(int(has_failed.sum()), 'run')} failed by run status."
+        )
+        if is_race and cutoff < np.inf:
+            note += (
+                f" The price is the running time, up to the cutoff of {figure(cutoff)}. "
+                f"The usual settings for it are --interruptible --give-up-cost {10 * cutoff:g}."
+            )
+        elif not is_race and (has_failed & (status == "timeout") & np.isfinite(costs)).any():
+            note += (
+                " To keep what a run had reached when it timed out, give --success-value timeout."
+            )
+        sheet = self._by_scenario(runs, Sheet(str(folder), columns, runs.line, notes=(note,)))
+        applied = ["cells", "cutoff"] if is_race else ["success_value"] if kept else []
+        return ToolLog(
+            sheet,
+            self.origins,
+            defaults=ReadOptions(maximize=maximize),
+            applied=["cost_column", "probe_cost_column", *applied],
+            context=lambda: self._about_features(_FEATURES),
+            step_prices=self._step_prices,
+        )
+
+    def _content(self, name: str) -> bytes:
+        path = self._folder / name
+        return as_utf8(str(path), path.read_bytes(), self.options.encoding)[0]
+
+    def _arff(self, name: str) -> Sheet:
+        return read_arff(str(self._folder / name), self._content(name))
+
+    def _read_description(self) -> tuple[dict[str, str], dict[str, bool], float]:
+        """Return each measure's type, whether that is maximised, and the cutoff or inf."""
+        try:
+            self._about = about = yaml.safe_load(self._content(_DESCRIPTION))
+            if not (measures := _as_list(about["performance_measures"])):
+                raise KeyError("performance_measures")
+            kinds = dict(zip(measures, _as_list(about["performance_type"]), strict=True))
+            directions = [word.lower() == "true" for word in _as_list(about["maximize"])]
+            cutoff = about.get("algorithm_cutoff_time")
+            limit = np.inf if cutoff in (None, "?", 0) else float(cutoff)
+            return kinds, dict(zip(measures, directions, strict=True)), limit
+        except (OSError, yaml.YAMLError, KeyError, TypeError, ValueError) as error:
+            raise InputError(
+                f"{self._folder / _DESCRIPTION} is missing or damaged "
+                f"({' '.join(str(error).split())}). An ASlib scenario needs it, with "
+                "performance_measures, performance_type and maximize."
+            ) from error
+
+    def _by_scenario(self, runs: Sheet, sheet: Sheet) -> Sheet:
+        """Name the scenario of each run: its instance or, if some are repeated, its repetition."""
+        instances, boxes = _names(runs, "instance_id"), sheet.column("box").to_pylist()
+        self._instances = dict(zip(instances, instances, strict=True))  # By scenario.
+        header = None if self.options.repeats else runs.find("repetition")
+        if header is None or len(read_names(runs, header, required=False).labels) < 2:
+            return sheet.adding("scenario", pa.array(instances))
+        keys = list(zip(instances, boxes, _names(runs, header), range(len(runs)), strict=True))
+        numbers: dict[str, set[str]] = defaultdict(set)
+        rows: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
+        for instance, box, number, row in sorted(keys):
+            numbers[instance].add(number)
+            rows[instance, box][number] = row
+        if all(len(own) == 1 for own in rows.values()):
+            return sheet.adding("scenario", pa.array(instances))
+        check_cells(sheet.label, sum(len(numbers[instance]) for instance, _ in rows))
+        # ASlib lets algorithms repeat different numbers of times, and one without chance run once.
+        copies = [
+            (instance, box, number, row)
+            for (instance, box), own in rows.items()
+            for number, row in zip(sorted(numbers[instance] - own.keys()), cycle(own.values()))
+        ]
+        if copied := sorted({box for _, box, *_ in copies}):
+            note = f"A run of {listed(copied)} stands for every repetition that it lacks, in turn."
+            sheet = sheet.noting(note)
+        groups, _, repetitions, taken = zip(*keys, *copies, strict=True)
+        names = [f"{group}/{number}" for group, number in zip(groups, repetitions, strict=True)]
+        self._instances = dict(zip(names, groups, strict=True))
+        self.origins |= {"scenario": "instance_id/repetition", "group": "instance_id"}
+        sheet = sheet.take(np.array(taken))
+        return sheet.adding("scenario", pa.array(names)).adding("group", pa.array(groups))
+
+    def _about_features(self, name: str) -> Sheet | None:
+        """Read a file by scenario, if it is there, from each instance's first repetition."""
+        if not (self._folder / name).is_file():
             return None
-        return _step_prices(folder / _DESCRIPTION, about, table(_COSTS), table(_STATUSES))
+        sheet = self._arff(name)
+        key, firsts = sheet.require("instance_id", _REMEDY), dict[str, int]()
+        for row, instance in enumerate(_names(sheet, key)):
+            firsts.setdefault(instance, row)
+        rows = {name: firsts[own] for name, own in self._instances.items() if own in firsts}
+        sheet = sheet.take(np.array(list(rows.values()), np.int64))
+        cells = {h: sheet.column(h) for h in sheet.headers if h.lower() != "repetition"}
+        cells[key] = pa.array(list(rows), pa.string())
+        return replace(sheet, cells=cells, index=key)
 
-    applied = ["cells", "cutoff"] if is_race else ["success_value"] if kept else []
-    return ToolLog(
-        sheet,
-        origins if clock is None else origins | {"probe_cost": clock},
-        defaults=ReadOptions(maximize=maximize),
-        applied=["cost_column", "probe_cost_column", *applied],
-        context=lambda: table(_FEATURES),
-        step_prices=prices,
-    )
+    def _by_step(self, name: str, steps: list[str], numbers: bool) -> pd.DataFrame | None:
+        """Read a file that has a column for each step, if it is there."""
+        if (sheet := self._about_features(name)) is None:
+            return None
+        index = pd.Index(_names(sheet, "instance_id"), dtype="str")
+        headers = [sheet.require(step, _REMEDY) for step in steps]
+        if numbers:
+            return pd.DataFrame(read_prices(sheet, headers, ReadOptions(decimal=".")), index, steps)
+        words = [read_names(sheet, header, required=False).by_row() for header in headers]
+        return pd.DataFrame(np.column_stack(words), index, steps, dtype=object)
 
+    def _step_prices(self) -> SideTable:
+        """Read what the steps that compute the features cost.
 
-def _is_repeated(sheet: Sheet) -> bool:
-    """Whether some algorithm ran some instance under two repetition numbers."""
-    keys = ("scenario", "box", "repetition")
-    runs = pd.DataFrame({key: read_names(sheet, key, key != "repetition").codes for key in keys})
-    return bool(runs.drop_duplicates().duplicated(["scenario", "box"]).any())
-
-
-def _by_repetition(sheet: Sheet) -> tuple[Sheet, dict[str, str]]:
-    """Make each repetition a scenario, and return the instance of each."""
-    keys = (read_names(sheet, key).by_row() for key in ("scenario", "box", "repetition"))
-    runs = list(zip(*keys, range(len(sheet)), strict=True))
-    numbers: dict[str, set[str]] = defaultdict(set)
-    rows: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
-    for instance, box, number, row in sorted(runs):
-        numbers[instance].add(number)
-        rows[instance, box][number] = row
-    check_cells(sheet.label, sum(len(numbers[instance]) for instance, _ in rows))
-    # ASlib lets algorithms repeat different numbers of times, and one without chance run once.
-    copies = [
-        (instance, box, number, row)
-        for (instance, box), own in rows.items()
-        for number, row in zip(sorted(numbers[instance] - own.keys()), cycle(own.values()))
-    ]
-    notes = sheet.notes
-    if boxes := sorted({box for _, box, *_ in copies}):
-        notes += (f"A run of {listed(boxes)} stands for every repetition that it lacks, in turn.",)
-    groups, _, repetitions, taken = zip(*runs, *copies, strict=True)
-    names = [f"{group}/{number}" for group, number in zip(groups, repetitions, strict=True)]
-    sheet = sheet.take(np.array(taken))
-    cells = sheet.cells.set_column(0, "scenario", pa.array(names))
-    cells = cells.append_column("group", pa.array(groups))
-    return replace(sheet, cells=cells, notes=notes), dict(zip(names, groups, strict=True))
-
-
-def _by_instance(
-    path: Path, options: ReadOptions, instances: dict[str, str] | None
-) -> Sheet | None:
-    """Read a file about the features, if it is there, from each instance's first repetition.
-
-    ``instances`` has the instance of each scenario, unless they are named alike.
-    """
-    if not path.is_file():
-        return None
-    sheet = _read_file(path, options)
-    key = sheet.require("instance_id", _REMEDY)
-    sheet = sheet.take(np.unique(read_names(sheet, key).codes, return_index=True)[1])
-    if instances is not None:
-        rows = {name: row for row, name in enumerate(read_names(sheet, key).by_row())}
-        known = {name: rows[own] for name, own in instances.items() if own in rows}
-        sheet = sheet.take(np.array(list(known.values()), np.int64))
-        names = pa.array(list(known), pa.string())
-        sheet = replace(sheet, cells=sheet.cells.set_column(sheet.headers.index(key), key, names))
-    cells = sheet.cells.select([h for h in sheet.headers if h.lower() != "repetition"])
-    return replace(sheet, cells=cells, index=key)
+        The format leaves the cost of a step blank if it did not end well. One that timed out has
+        then taken the features' cutoff, and one that presolved the instance or never ran, nothing.
+        """
+        folder = self._folder
+        steps = _steps(folder / _DESCRIPTION, self._about)
+        names = [step.name for step in steps]
+        label, notes, solved = str(folder / "feature_costs.arff"), [], None
+        if (prices := self._by_step("feature_costs.arff", names, numbers=True)) is None:
+            label, prices = str(folder), pd.DataFrame(0.0, pd.Index([*self._instances]), names)
+            notes.append(f"{folder} has no feature_costs.arff, so its features count as free.")
+        if (status := self._by_step("feature_runstatus.arff", names, numbers=False)) is not None:
+            status, blank = status.reindex(prices.index), prices.isna()
+            prices = prices.mask(blank & status.isin(["presolved", "unknown"]), 0.0)
+            cutoff = self._about.get("features_cutoff_time")
+            if isinstance(cutoff, int | float) and cutoff > 0:
+                prices = prices.mask(blank & (status == "timeout"), float(cutoff))
+            if count := int((status == "presolved").any(axis=1).sum()):
+                solved = status == "presolved"
+                notes.append(f"Computing the features solved {counted(count, 'instance')}.")
+        return SideTable(label, prices, notes=tuple(notes), presolved=solved).pricing(steps)
 
 
-def _read_file(path: Path, options: ReadOptions) -> Sheet:
-    return read_arff(str(path), as_utf8(str(path), path.read_bytes(), options.encoding)[0])
-
-
-def _description(
-    path: Path, options: ReadOptions
-) -> tuple[dict[str, Any], dict[str, str], dict[str, bool], float]:
-    """Return it all, each measure's type, whether that is maximised, and the cutoff or inf."""
-    try:
-        about = yaml.safe_load(as_utf8(str(path), path.read_bytes(), options.encoding)[0])
-        measures = _as_list(about["performance_measures"])
-        kinds = dict(zip(measures, _as_list(about["performance_type"]), strict=True))
-        directions = [word.lower() == "true" for word in _as_list(about["maximize"])]
-        cutoff = about.get("algorithm_cutoff_time")
-        limit = np.inf if cutoff in (None, "?", 0) else float(cutoff)
-        if not kinds:
-            raise KeyError("performance_measures")
-        return about, kinds, dict(zip(measures, directions, strict=True)), limit
-    except (OSError, yaml.YAMLError, KeyError, TypeError, ValueError) as error:
-        raise InputError(
-            f"{path} is missing or damaged ({' '.join(str(error).split())}). An ASlib scenario "
-            "needs it, with performance_measures, performance_type and maximize."
-        ) from error
+def _names(sheet: Sheet, column: str) -> NDArray[Any]:
+    return read_names(sheet, sheet.require(column, _REMEDY)).by_row()
 
 
 def _as_list(value: object) -> list[str]:
     """Return an entry of the description that may be one word, several, or blank."""
     items = value if isinstance(value, list) else [] if value in (None, "") else [value]
     return [str(item).strip() for item in items]
-
-
-def _step_prices(
-    path: Path, about: Mapping[str, Any], costs: Sheet | None, statuses: Sheet | None
-) -> SideTable:
-    """Read the steps of the description at ``path``. The sheets' index names the scenarios.
-
-    The format leaves the cost of a step blank if it did not end well. One that timed out has then
-    taken the features' cutoff, and one that presolved the instance or never ran, nothing.
-    """
-    steps = _steps(path, about)
-    names = [step.name for step in steps]
-    status = None if statuses is None else _by_step(statuses, names, numbers=False)
-    if costs is None:
-        note = f"{path.parent} has no feature_costs.arff, so its features count as free."
-        index = pd.Index([], dtype="str") if status is None else status.index
-        rows, notes = pd.DataFrame(0.0, index, names), [note]
-    else:
-        rows, notes = _by_step(costs, names, numbers=True), []
-    if status is not None:
-        status, blank = status.reindex(rows.index), rows.isna()
-        rows = rows.mask(blank & status.isin(["presolved", "unknown"]), 0.0)
-        cutoff = about.get("features_cutoff_time")
-        if isinstance(cutoff, int | float) and cutoff > 0:
-            rows = rows.mask(blank & (status == "timeout"), float(cutoff))
-    label = str(path.parent) if costs is None else costs.label
-    if not len(rows):
-        return SideTable(label, notes=tuple(notes), flat=0.0, steps=steps)
-    solved = None if status is None else status == "presolved"
-    if solved is not None and (count := int(solved.any(axis=1).sum())):
-        notes.append(f"Computing the features solved {counted(count, 'instance')}.")
-    else:
-        solved = None
-    return SideTable(label, rows, notes=tuple(notes), presolved=solved).pricing(steps)
-
-
-def _by_step(sheet: Sheet, names: list[str], numbers: bool) -> pd.DataFrame:
-    index = pd.Index(read_names(sheet, str(sheet.index)).by_row(), dtype="str")
-    headers = [sheet.require(name, _REMEDY) for name in names]
-    if numbers:
-        return pd.DataFrame(read_prices(sheet, headers, ReadOptions(decimal=".")), index, names)
-    words = [read_names(sheet, header, required=False).by_row() for header in headers]
-    return pd.DataFrame(np.column_stack(words), index, names, dtype=object)
 
 
 def _steps(path: Path, about: Mapping[str, Any]) -> tuple[ContextStep, ...]:
@@ -286,3 +263,6 @@ def _steps(path: Path, about: Mapping[str, Any]) -> tuple[ContextStep, ...]:
         )
         for name in order
     )
+
+
+NAME = Aslib.NAME

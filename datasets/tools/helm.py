@@ -3,21 +3,25 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from ..formats.records import within
-from ..options import ReadOptions
-from . import common, evaluations
-from .common import ANSWER, QUESTION, SIGNAL, ToolFiles, mapping, sequence
-from .evaluations import Row, mean_of, reply, text_in
-from .protocol import ToolLog
+from .evaluations import (
+    Cells,
+    Evaluation,
+    Reply,
+    Result,
+    Run,
+    Sample,
+    mean_of,
+    settings_in,
+    text_in,
+)
+from .tool import PACKED, ToolLog, joined, mapping, require, sequence
 
-NAME = "HELM"
-_STATS = re.compile(rf"per_instance_stats\.json{common.PACKED}")
-_BESIDE = rf"(?!{_STATS.pattern}$).*"
 _NO_SETTINGS = ("model", "groups", "data_augmentation", "eval_split", "num_train_trials")
 # Runs have many metrics and do not name the main one. These mostly are, if a run has them.
 _MAIN = (
@@ -26,123 +30,112 @@ _MAIN = (
     "omni_math_accuracy", "f1_score",
 )  # fmt: skip
 _MATCHES = ("exact_match", "quasi_exact_match")
-_ORIGINS = {
-    "scenario": "scenario/instance_id/train_trial_index",
-    "box": "adapter_spec.model",
-    "probe_cost": "inference_runtime",
-    "group": "scenario/instance_id",
-    ANSWER: "the completion, or the choice that it stands for",
-    SIGNAL: "the mean of its tokens' logprob, or the log of max_prob",
-    QUESTION: "the instance's input",
-}
 
 
-def files(path: Path) -> list[Path]:
-    """Return the statistics of each run."""
-    return common.own_files(path, _STATS, lambda file: bool(_STATS.fullmatch(file.name)), _BESIDE)
+class Helm(Evaluation):
+    """Reads a row for each instance, trial and model, with a column for each metric."""
+
+    NAME = "HELM"
+    FILE_NAME = re.compile(rf"per_instance_stats\.json{PACKED}")
+    BESIDE = rf"(?!{FILE_NAME.pattern}$).*"
+    ORIGINS: ClassVar = {
+        "scenario": "scenario/instance_id/train_trial_index",
+        "box": "adapter_spec.model",
+        "probe_cost": "inference_runtime",
+        "group": "scenario/instance_id",
+        "answer": "the completion, or the choice that it stands for",
+        "logprob": "the mean of its tokens' logprob, or the log of max_prob",
+        "question": "the instance's input",
+    }
+
+    @classmethod
+    def wrote(cls, file: Path) -> bool:
+        return bool(cls.FILE_NAME.fullmatch(file.name))
+
+    def read(self) -> ToolLog:
+        specs = [self.document(path.with_name("run_spec.json")) for path in self.paths]
+        runs = list(map(_run, specs, self.paths))
+        results, schema_at = list[Result](), cache(self._optional)
+        metrics: dict[str, dict[str, bool | None]] = defaultdict(dict)
+        self.higher_is_better |= dict.fromkeys((*_MAIN, *_MATCHES), True)
+        for path, spec, run, box in zip(self.paths, specs, runs, self.box_names(runs), strict=True):
+            about = {"task": run.task, "model": run.model, "box": box, "run": spec["name"]}
+            own = self._instances(path, about)
+            if self.wants_replies:
+                self._add_replies(own, self._optional(path.with_name("scenario_state.json")))
+            results += own.values()
+            schema = schema_at(path.absolute().parent.parent / "schema.json")
+            for metric in map(mapping, sequence(schema, "metrics")):
+                if metric.get("lower_is_better") is not None:
+                    self.higher_is_better[str(metric.get("name"))] = not metric["lower_is_better"]
+            for name in _main_metrics(spec, schema):
+                if any(name in result.cells for result in own.values()):
+                    metrics[run.task][name] = self.higher_is_better.get(name, True)
+        self.name_scenarios(results)
+        return self.log_of_results(self.judged(results, metrics))
+
+    def _optional(self, path: Path) -> Any:
+        return self.document(path) if path.is_file() else None
+
+    def _instances(self, path: Path, about: Cells) -> dict[str, Result]:
+        """Return a run's results, by instance and trial. Each group of metrics has a record."""
+        results: dict[str, Result] = {}
+        for place, record in self.records(path):
+            require(record, place, "instance_id")
+            if record.get("perturbation"):
+                note = "Left out the perturbed copies of instances, as HELM's accuracy does."
+                self.notes.append(note)
+                continue
+            name, trial = joined(record["instance_id"]), record.get("train_trial_index", 0)
+            blank = Result(place, Sample(about["task"], "", name), {}, trial)
+            cells = results.setdefault(joined(name, trial), blank).cells
+            for stat in map(mapping, sequence(record, "stats")):
+                # An instance may take a call for each choice.
+                metric = str(within(stat, "name.name"))
+                value = stat.get("sum" if metric == "inference_runtime" else "mean")
+                if stat.get("count") != 0:
+                    cells |= self.cells_of({metric: value, "split": within(stat, "name.split")})
+            cells |= self.cells_of(record) | about
+            seconds, batch = cells.get("inference_runtime"), cells.get("batch_size") or 1
+            if isinstance(seconds, int | float) and isinstance(batch, int | float):
+                cells["probe_cost"] = seconds / batch  # The time is that of the whole batch.
+        return results
+
+    def _add_replies(self, results: dict[str, Result], state: Any) -> None:
+        """Add what was asked and said. Of choices that were scored apart, the likeliest is said."""
+        if not state:
+            self.notes.append("Runs without scenario_state.json have no answers or signals.")
+        for request in sequence(state, "request_states"):
+            key = joined(within(request, "instance.id"), within(request, "train_trial_index"))
+            if key not in results or within(request, "instance.perturbation"):
+                continue
+            result, question = results[key], text_in(within(request, "instance.input.text"))
+            result.failed = within(request, "result.success") is False
+            if request.get("reference_index") is None:
+                text = (text_in(within(request, "result.completions.0.text")) or "").strip()
+                answer = mapping(request, "output_mapping").get(text, text)
+                logprob = mean_of(sequence(request, "result.completions.0.tokens"))
+                result.reply = Reply(question, answer, logprob, text)
+            else:
+                share = result.cells.get("max_prob")
+                logprob = math.log(share) if isinstance(share, float) and share > 0 else None
+                result.reply = Reply(question, result.cells.get("predicted_index"), logprob)
 
 
-def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
-    """Read a row for each instance, trial and model, with a column for each metric."""
-    source = ToolFiles(found, _STATS, options, _BESIDE)
-
-    def optional(path: Path) -> Any:
-        return source.document(path) if path.is_file() else None
-
-    schema_at = cache(optional)
-    specs = [source.document(path.with_name("run_spec.json")) for path in source.paths]
-    runs = [_run(spec, path) for spec, path in zip(specs, source.paths, strict=True)]
-    by_task: dict[str, list[Row]] = defaultdict(list)
-    metrics: dict[str, dict[str, bool]] = defaultdict(dict)
-    directions = dict.fromkeys((*_MAIN, *_MATCHES), True)
-    boxes = evaluations.box_names(runs, source.notes)
-    for path, spec, (model, task, _), box in zip(source.paths, specs, runs, boxes, strict=True):
-        about = {"task": task, "model": model, "box": box, "run": spec["name"]}
-        rows = _instances(path, about, source)
-        if evaluations.wants_replies(options):
-            if not (state := optional(path.with_name("scenario_state.json"))):
-                source.notes.append("Runs without scenario_state.json have no answers or signals.")
-            _add_replies(rows, state)
-        by_task[task] += rows.values()
-        schema = schema_at(path.absolute().parent.parent / "schema.json")
-        for metric in map(mapping, sequence(within(schema, "metrics"))):
-            if metric.get("lower_is_better") is not None:
-                directions[str(metric.get("name"))] = not metric["lower_is_better"]
-        has = {name for row in rows.values() for name in row}
-        main = (name for name in _main_metrics(spec, schema) if name in has)
-        metrics[task] |= {name: directions.get(name, True) for name in main}
-    judged = (evaluations.judge(t, own, metrics[t], source) for t, own in by_task.items())
-    kept = [row for own in judged for row in own]
-    return evaluations.log_of(source, kept, _ORIGINS, directions=directions)
-
-
-def _run(spec: Any, path: Path) -> tuple[str, str, dict[str, Any]]:
-    """Return a run's model, its scenario, which alone decides the instances, and its settings."""
-    common.require(spec, str(path.with_name("run_spec.json")), "name", "adapter_spec.model")
+def _run(spec: Any, path: Path) -> Run:
+    """Describe a run. Its task is HELM's scenario, which alone decides the instances."""
+    require(spec, path.with_name("run_spec.json"), "name", "adapter_spec.model")
     name, _, given = str(spec["name"]).partition(":")
-    arguments = sorted(mapping(within(spec, "scenario_spec.args")).items())
+    arguments = sorted(mapping(spec, "scenario_spec.args").items())
     task = f"{name}:{','.join(f'{key}={value}' for key, value in arguments)}".removesuffix(":")
-    settings = {key: value for key, value in common.pairs(given).items() if key not in _NO_SETTINGS}
-    return str(spec["adapter_spec"]["model"]), task, settings | {"name": name}
+    settings = {key: value for key, value in settings_in(given).items() if key not in _NO_SETTINGS}
+    return Run(str(spec["adapter_spec"]["model"]), task, settings | {"name": name})
 
 
 def _main_metrics(spec: Any, schema: Any) -> Iterator[str]:
     """Yield the metric that helm-summarize shows for a run's groups, and then the usual ones."""
-    for group in sequence(within(schema, "run_groups")):
-        if within(group, "name") in sequence(spec.get("groups")):
+    for group in sequence(schema, "run_groups"):
+        if within(group, "name") in sequence(spec, "groups"):
             yield str(within(group, "environment.main_name"))
     yield from _MAIN
     yield from _MATCHES[::-1] if within(spec, "adapter_spec.method") == "generation" else _MATCHES
-
-
-def _instances(path: Path, about: Row, source: ToolFiles) -> dict[str, Row]:
-    """Return a run's rows, by instance and trial. Each group of metrics has a record of its own."""
-    rows: dict[str, Row] = {}
-    for place, record in source.records(path):
-        common.require(record, place, "instance_id")
-        if record.get("perturbation"):
-            source.notes.append(
-                "Left out the perturbed copies of instances, as HELM's accuracy does."
-            )
-            continue
-        group = common.joined(about["task"], record["instance_id"])
-        key = common.joined(record["instance_id"], record.get("train_trial_index", 0))
-        row = rows.setdefault(key, {evaluations.PLACE: place})
-        for stat in map(mapping, sequence(record.get("stats"))):
-            # An instance may take a call for each choice.
-            name = str(within(stat, "name.name"))
-            value = stat.get("sum" if name == "inference_runtime" else "mean")
-            if stat.get("count") != 0:
-                row |= common.cells_of({name: value, "split": within(stat, "name.split")}, ())
-        row |= common.cells_of(record, ()) | about
-        row |= {"scenario": common.joined(about["task"], key), "group": group}
-        seconds, batch = row.get("inference_runtime"), row.get("batch_size")
-        if isinstance(seconds, int | float):  # It is that of the whole batch.
-            row["probe_cost"] = seconds / (batch if isinstance(batch, int | float) and batch else 1)
-    return rows
-
-
-def _add_replies(rows: dict[str, Row], state: Any) -> None:
-    """Add what was asked and said. Where each choice was scored apart, the likeliest is said."""
-    for row in rows.values():
-        row |= reply(None, None, None)
-    for request in sequence(within(state, "request_states")):
-        key = common.joined(within(request, "instance.id"), within(request, "train_trial_index"))
-        if key not in rows or within(request, "instance.perturbation"):
-            continue
-        row, said = rows[key], within(request, "result.completions.0")
-        text = (text_in(within(said, "text")) or "").strip()
-        answer = mapping(request.get("output_mapping")).get(text, text)
-        logprob = mean_of(within(t, "logprob") for t in sequence(within(said, "tokens")))
-        if request.get("reference_index") is not None:
-            answer, share = row.get("predicted_index"), row.get("max_prob")
-            logprob = math.log(share) if isinstance(share, float) and share > 0 else None
-        row[evaluations.FAILED] = failed = within(request, "result.success") is False
-        question = text_in(within(request, "instance.input.text"))
-        row |= reply(
-            answer,
-            logprob,
-            question,
-            failed,
-            text if request.get("reference_index") is None else None,
-        )

@@ -10,8 +10,9 @@ import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import dropwhile
+from operator import itemgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import pyarrow as pa
 
@@ -21,215 +22,207 @@ from ..formats.files import DAMAGE, as_utf8, bytes_of, first_text
 from ..formats.limits import check_expansion
 from ..formats.records import json_values, within
 from ..formats.sheet import listed, shown
-from ..options import ReadOptions
-from . import common, evaluations
-from .common import ANSWER, QUESTION, SIGNAL, ToolFiles, mapping, sequence
-from .evaluations import Row, mean_of, question_in, reply, text_in
-from .protocol import ToolLog
+from .evaluations import Evaluation, Reply, Result, Sample, as_text, mean_of, question_in, text_in
+from .tool import PACKED, ToolLog, joined, mapping, require, sequence
 
-NAME = "Inspect"
-_FILE_NAME = re.compile(rf"(?i).*\.(eval|json{common.PACKED})")
-_BESIDE = r"(logs|listing|eval-set)\.json"
-_SIGNS = (r'"eval"\s*:\s*\{', r'"task"\s*:', r'"model"\s*:', r'"(task_id|plan|samples)"\s*:')
 _HEADERS = ("header.json", "_journal/start.json", "start.json")  # The first comes only at the end.
 _SETTINGS = ("eval.task_args", "eval.model_args", "eval.model_generate_config", "plan")
 _ZSTANDARD = 93
-_EXTRACTED, _GRADING = "\0extracted", "\0grading"
 _NO_GRADE = "Grade not found in model output"  # Older versions count that as a wrong answer.
 _LETTERS = re.compile(r"(?is)(?:.*ANSWER\s*:)?\s*((?:\b(?:[A-Z]|\d+)\b[ ,]*)+)\W*")
 _WORDS = {"c": 1.0, "yes": 1.0, "true": 1.0, "p": 0.5, "i": 0.0, "n": 0.0, "no": 0.0, "false": 0.0}
+_UNSCORED = "the scorer failed, or gave no score"
+_KEYS = r'"eval"\s*:\s*\{', r'"task"\s*:', r'"model"\s*:', r'"(task_id|plan|samples)"\s*:'
 
 
-def files(path: Path) -> list[Path]:
-    """Return the logs."""
-    return common.own_files(path, _FILE_NAME, _is_log, _BESIDE)
+class Inspect(Evaluation):
+    """Reads a row for each sample, epoch and model."""
 
-
-def _is_log(path: Path) -> bool:
-    head = first_text(path, common.JSON_HEAD)
-    if path.suffix == ".eval" and head.startswith("PK"):
-        return True
-    return head.lstrip().startswith("{") and all(re.search(sign, head) for sign in _SIGNS)
-
-
-def read(found: Sequence[Path], options: ReadOptions) -> ToolLog:
-    """Read a row for each sample, epoch and model."""
-    source = ToolFiles(found, _FILE_NAME, options, _BESIDE)
-    runs: list[tuple[str, list[tuple[evaluations.Sample, Row]]]] = []
-    earlier: dict[tuple[str, str], tuple[Path, str]] = {}
-    scorers, grades = dict[str, str](), set[str]()
-    is_renamed = bool(options.box_column or options.scenario_column)
-    for path in source.paths:
-        log, samples = _open(path, source)
-        common.require(log, str(path), "eval.task", "eval.model")
-        task, model = str(log["eval"]["task"]), str(log["eval"]["model"])
-        about = {"task": task, "model": model, "log": source.relative(path).as_posix()}
-        about |= common.cells_of({"eval": log["eval"]}, source.asked)
-        own = []
-        for place, sample in samples:
-            common.require(sample, place, "id")
-            row = _verdict(sample, log, scorers, options) | _row(sample, place, about, source.asked)
-            if evaluations.wants_replies(options):
-                row |= _reply(sample, log, options.success_column or scorers.get(task), row)
-            grades.update(_scores(sample))
-            own.append((_identity(sample, log, about), row))
-        if not own:
-            source.notes.append(f"Left out {path}, which has no samples.")
-            continue
-        if log.get("status") != "success":
-            source.notes.append(f"{path} did not run to its end, so it may lack some samples.")
-        settings = json.dumps([within(log, name) or None for name in _SETTINGS], sort_keys=True)
-        other, usual = earlier.setdefault((task, model), (path, settings))
-        if usual != settings and not (options.repeats or is_renamed):
-            raise InputError(
-                f"{other} and {path} ran {shown(task)} on {shown(model)} with different settings. "
-                "Leave one out, or tell them apart with --box-column log, or by a dotted name "
-                "such as eval.task_args.NAME."
-            )
-        runs.append((str(within(log, "eval.created")), own))
-    runs.sort(key=lambda run: run[0])
-    pairs = [pair for _, own in runs for pair in own]
-    names = evaluations.sample_names([identity for identity, _ in pairs], source.notes)
-    for identity, row in pairs:
-        row["group"] = group = common.joined(identity.task, names[identity])
-        row["scenario"] = common.joined(group, row.get("epoch", 1))
-    rows = [row for _, row in pairs]
-    if not (options.success_column or options.cost_column):
-        source.notes += _warnings(rows, scorers)
-    # A score that a search reads as its signal must be paid for in each probe.
-    is_signal = not {*options.signal_columns}.isdisjoint(grades)
-    for row in rows if is_signal else ():
-        row |= {"probe_cost": row["probe_cost"] + row.pop(_GRADING)} if _GRADING in row else {}
-    grading = sum(row.pop(_GRADING, 0) for row in rows)
-    if grading > 0 and not options.probe_cost_column:
-        source.notes += evaluations.unpaid_judge(options, ())
-        share = grading / (grading + sum(row.get("probe_cost", 0) for row in rows))
-        source.notes.append(
-            f"A grader model took {share:.0%} of the working time, which is left out of the "
-            "prices. To count it, give --probe-cost-column working_time."
-        )
-    origins = {
+    NAME = "Inspect"
+    FILE_NAME = re.compile(rf"(?i).*\.(eval|json{PACKED})")
+    BESIDE = r"(logs|listing|eval-set)\.json"
+    SIGNS = ((r"\A\s*\{", *_KEYS),)
+    WORDS = "grade"
+    ORIGINS: ClassVar = {
         "scenario": "task/id/epoch",
         "box": "eval.model",
-        "success": f"the grade C, or a 1, in {listed(dict.fromkeys(scorers.values()))}",
-        "probe_cost": "working_time" if any("working_time" in r for r in rows) else "total_time",
+        "probe_cost": "total_time",
         "group": "task/id",
-        ANSWER: "the score's answer, or else the completion",
-        SIGNAL: "the mean of the output's logprobs",
-        QUESTION: "input",
+        "answer": "the score's answer, or else the completion",
+        "logprob": "the mean of the output's logprobs",
+        "question": "input",
     }
-    _prefer_extracted(rows)
-    return evaluations.log_of(source, rows, origins, ("correct", "grade"))
+
+    @classmethod
+    def wrote(cls, file: Path) -> bool:
+        return _is_archive(file) or super().wrote(file)
+
+    def read(self) -> ToolLog:
+        self._scorers: dict[str, str] = {}  # By task, the score that gives the verdict.
+        self._extracted: list[tuple[Result, Any]] = []  # The answers as a scorer has read them.
+        self._grading = 0.0  # The seconds that a grader model took, and that no price includes.
+        results = [result for _, own in sorted(self._runs(), key=itemgetter(0)) for result in own]
+        self.name_scenarios(results)
+        self.origins["success"] = (
+            f"the grade C, or a 1, in {listed(dict.fromkeys(self._scorers.values()))}"
+        )
+        if any("working_time" in result.cells for result in results):
+            self.origins["probe_cost"] = "working_time"
+        if not self.asked_metric:
+            self.notes += _on_grades(results)
+        if self._grading > 0 and not self.options.probe_cost_column:
+            self.note_grader()
+            total = self._grading + sum(result.cells.get("probe_cost", 0) for result in results)
+            self.notes.append(
+                f"A grader model took {self._grading / total:.0%} of the working time, which is "
+                "left out of the prices. To count it, give --probe-cost-column working_time."
+            )
+        # A scorer that gives only right answers would tell the truth.
+        extracted = [(r, answer) for r, answer in self._extracted if r.cells["correct"] is not None]
+        fair = {
+            r.sample.task for r, answer in extracted if as_text(answer) and not r.cells["correct"]
+        }
+        for result, answer in extracted:
+            if result.sample.task in fair:
+                result.reply = result.reply._replace(answer=answer)
+        return self.log_of_results(results)
+
+    def _runs(self) -> Iterator[tuple[str, list[Result]]]:
+        """Yield the time and the results of each log."""
+        options, earlier = self.options, dict[tuple[str, str], tuple[Path, str]]()
+        for path in self.paths:
+            log, records = self._open(path)
+            require(log, path, "eval.task", "eval.model")
+            task, model = str(log["eval"]["task"]), str(log["eval"]["model"])
+            about = {"task": task, "model": model, "log": self.relative(path).as_posix()}
+            about |= {"box": model} | self.cells_of({"eval": log["eval"]})
+            results = [self._result(place, record, log, about) for place, record in records]
+            if not results:
+                self.notes.append(f"Left out {path}, which has no samples.")
+                continue
+            if log.get("status") != "success":
+                self.notes.append(f"{path} did not run to its end, so it may lack some samples.")
+            settings = json.dumps([within(log, name) or None for name in _SETTINGS], sort_keys=True)
+            other, usual = earlier.setdefault((task, model), (path, settings))
+            is_settled = options.repeats or options.box_column or options.scenario_column
+            if usual != settings and not is_settled:
+                raise InputError(
+                    f"{other} and {path} ran {shown(task)} on {shown(model)} with different "
+                    "settings. Leave one out, or tell them apart with --box-column log, or by a "
+                    "dotted name such as eval.task_args.NAME."
+                )
+            yield str(within(log, "eval.created")), results
+
+    def _open(self, path: Path) -> tuple[Any, Iterable[tuple[str, Any]]]:
+        """Return what a log says of itself, and its samples with their places."""
+        if _is_archive(path):
+            members = _archived(path)
+            return next(members)[1], members
+        log = self.document(path)
+        samples = enumerate(sequence(log, "samples"), start=1)
+        return log, ((f"{path}, sample {number}", sample) for number, sample in samples)
+
+    def _result(self, place: str, record: Any, log: Any, about: dict[str, Any]) -> Result:
+        require(record, place, "id")
+        # Inspect numbers samples without ids after it has shuffled them.
+        is_shuffled = bool(within(log, "eval.dataset.shuffled"))
+        is_counted = is_shuffled and sequence(log, "eval.dataset.sample_ids")[:3] == [1, 2, 3]
+        sample = Sample(
+            about["task"], about["log"], joined(record["id"]), _content(record), is_counted
+        )
+        result = Result(place, sample, {}, record.get("epoch", 1))
+        scores = mapping(record, "scores") or {"score": record.get("score")}
+        scoring = list(
+            dropwhile(lambda e: within(e, "type") != "scorer", sequence(record, "events"))
+        )
+        if not self._add_scores(result, scores, log) and record.get("error"):
+            result.failed = not scoring
+            result.void = _UNSCORED if scoring else None
+        if record.get("invalidation"):
+            result.void = "it was invalidated"
+        result.cells |= self.cells_of(record) | about
+        usage = mapping(mapping(record, "model_usage").get(about["model"]))
+        result.cells |= {unit: usage.get(unit) for unit in ("input_tokens", "output_tokens")}
+        seconds = result.cells.get("working_time", result.cells.get("total_time"))
+        if seconds is not None:
+            result.cells["probe_cost"] = self._price(seconds, scoring, scores)
+        if self.wants_replies:
+            self._add_reply(result, record, scores, log)
+        return result
+
+    def _add_scores(self, result: Result, scores: dict[str, Any], log: Any) -> bool:
+        """Add a column for each score, and the verdict. Return whether there is any score."""
+        values, task = dict[str, Any](), result.sample.task
+        for name, score in scores.items():
+            parts = {f"{name}.{key}": part for key, part in mapping(score, "value").items()}
+            values |= self.cells_of(parts or {name: within(score, "value")})
+        unscored = {name for name, value in values.items() if value != value}  # NaN
+        unscored |= {
+            n for n in scores if str(within(scores[n], "explanation")).startswith(_NO_GRADE)
+        }
+        # The results have the headline in full, where the task may have named only its metric.
+        headline = mapping(log, "results.headline") or mapping(log, "eval.headline_metric")
+        scorer, key = headline.get("scorer"), headline.get("score")
+        named = [name for name in (f"{scorer}.{key}", str(scorer)) if name in values]
+        column = self._scorers.get(task, [*named, *values, ""][0])
+        if column and column not in unscored:  # Or else it may stand for an object of scores.
+            self._scorers[task] = column
+            if len(values) > 1 and not self.asked_metric:
+                self.notes.append(
+                    f"{task} has several scores, and its headline or else the first counts: "
+                    f"{shown(column)}. Name another with --success-column."
+                )
+        worth = _worth(values.get(column))
+        result.cells |= values | {"correct": None if worth is None else worth == 1}
+        result.cells |= {"grade": values.get(column)} if values else {}
+        counts = column if self.asked_metric in ("", "grade", "correct") else self.asked_metric
+        if unscored & {counts, counts.rpartition(".")[0]}:
+            result.void = _UNSCORED
+        return bool(values)
+
+    def _price(self, seconds: Any, scoring: list[Any], scores: Iterable[str]) -> Any:
+        """Leave a grader model out of a sample's time, unless a search reads its score."""
+        began = within(scoring, "0.working_start")
+        is_graded = any(within(event, "event") == "model" for event in scoring)
+        is_timed = isinstance(seconds, float) and isinstance(began, float) and 0 <= began <= seconds
+        if not (is_graded and is_timed) or {*self.options.signal_columns}.intersection(scores):
+            return seconds
+        self._grading += seconds - began
+        return began
+
+    def _add_reply(self, result: Result, record: Any, scores: dict[str, Any], log: Any) -> None:
+        choice = within(record, "output.choices.0")
+        said = within(record, "output.completion") or text_in(within(choice, "message.content"))
+        logprob = mean_of(sequence(choice, "logprobs.content"))
+        result.reply = Reply(
+            question_in(record.get("input")), _spelt_out(said, record), logprob, said
+        )
+        # Asked for a number anywhere, match() takes the target from the reply, if it is there.
+        settings = (mapping(each, "options") for each in sequence(log, "eval.scorers"))
+        if not any(own.get("numeric") and own.get("location") == "any" for own in settings):
+            scorer = self.options.success_column or self._scorers.get(result.sample.task, "")
+            score = scores.get(scorer, next(iter(scores.values())))
+            self._extracted.append((result, _spelt_out(within(score, "answer"), record)))
 
 
-def _identity(sample: Any, log: Any, about: Row) -> evaluations.Sample:
-    """Return what a sample asks. Inspect numbers those without ids after it has shuffled them."""
-    asked = sample.get("input")
-    asked = [within(message, "content") for message in sequence(asked)] or asked
+def _content(record: Any) -> str:
+    """Return a hash of what a sample asks."""
+    asked = [within(each, "content") for each in sequence(record, "input")] or record.get("input")
     # Where choices are shuffled, the target is a letter that moves with them.
-    given = sorted(map(str, sequence(sample.get("choices")))) or sample.get("target")
-    content = hashlib.sha256(json.dumps([asked, given], sort_keys=True).encode()).hexdigest()
-    is_counted = bool(within(log, "eval.dataset.shuffled")) and (
-        sequence(within(log, "eval.dataset.sample_ids"))[:3] == [1, 2, 3]
-    )
-    name = common.joined(sample["id"])
-    return evaluations.Sample(about["task"], about["log"], name, content, is_counted)
+    given = sorted(map(str, sequence(record, "choices"))) or record.get("target")
+    return hashlib.sha256(json.dumps([asked, given], sort_keys=True).encode()).hexdigest()
 
 
-def _reply(sample: Any, log: Any, scorer: str | None, known: Row) -> Row:
-    choice = within(sample, "output.choices.0")
-    said = within(sample, "output.completion") or text_in(within(choice, "message.content"))
-    row = reply(
-        _spelt_out(said, sample),
-        mean_of(within(t, "logprob") for t in sequence(within(choice, "logprobs.content"))),
-        question_in(sample.get("input")),
-        known[evaluations.FAILED],
-        said,
-    )
-    # Asked for a number anywhere, match() takes the target from the reply, if it is there.
-    settings = (within(each, "options") for each in sequence(within(log, "eval.scorers")))
-    if not any(within(own, "numeric") and within(own, "location") == "any" for own in settings):
-        scores = _scores(sample)
-        answer = within(scores.get(str(scorer), next(iter(scores.values()))), "answer")
-        row[_EXTRACTED] = reply(_spelt_out(answer, sample), None, None)[ANSWER]
-    return row
-
-
-def _spelt_out(answer: Any, sample: Any) -> Any:
+def _spelt_out(answer: Any, record: Any) -> Any:
     """Turn letters into the text of their choices, whose order may differ from run to run."""
     choices = {
         chr(ord("A") + n) if n < 26 else str(n - 25): str(text)
-        for n, text in enumerate(sequence(sample.get("choices")))
+        for n, text in enumerate(sequence(record, "choices"))
     }
     found = _LETTERS.fullmatch(answer) if choices and isinstance(answer, str) else None
     letters = set(re.findall(r"\w+", found[1].upper() if found else ""))
     is_choice = letters and letters <= {*choices}
     return "\n".join(sorted(choices[letter] for letter in letters)) if is_choice else answer
-
-
-def _prefer_extracted(rows: Sequence[Row]) -> None:
-    """Take the scorer's answers, unless it gives only right ones, which would tell the truth."""
-    fair = {row["task"] for row in rows if row.get(_EXTRACTED) and row["correct"] is False}
-    for row in (row for row in rows if _EXTRACTED in row):
-        extracted = row.pop(_EXTRACTED)
-        if row["task"] in fair and row["correct"] is not None:
-            row[ANSWER] = extracted
-
-
-def _scores(sample: Any) -> dict[str, Any]:
-    return mapping(sample.get("scores")) or {"score": sample.get("score")}
-
-
-def _scoring(sample: Any) -> list[Any]:
-    """Return a sample's events from where its scoring began."""
-    events = sequence(sample.get("events"))
-    return list(dropwhile(lambda event: mapping(event).get("type") != "scorer", events))
-
-
-def _row(sample: Any, place: str, about: Row, asked: Sequence[str]) -> Row:
-    """Return a sample with its price, which counts neither waits nor a grader model."""
-    row = common.cells_of(sample, asked) | about | {"box": about["model"], evaluations.PLACE: place}
-    if (seconds := row.get("working_time", row.get("total_time"))) is not None:
-        row["probe_cost"] = seconds
-    usage = mapping(mapping(sample.get("model_usage")).get(about["model"]))
-    row |= {unit: usage.get(unit) for unit in ("input_tokens", "output_tokens")}
-    scoring = _scoring(sample)
-    if isinstance(seconds, float) and any(within(event, "event") == "model" for event in scoring):
-        began = within(scoring[0], "working_start")
-        if isinstance(began, float) and 0 <= began <= seconds:
-            row |= {"probe_cost": began, _GRADING: seconds - began}
-    return row
-
-
-def _verdict(sample: Any, log: Any, scorers: dict[str, str], options: ReadOptions) -> Row:
-    """Return a column for each score. A task's headline, or else its first, gives the verdict."""
-    scores, unscored = dict[str, Any](), set()
-    for name, score in _scores(sample).items():
-        value = within(score, "value")
-        scores |= {f"{name}.{key}": part for key, part in mapping(value).items()} or {name: value}
-        if str(within(score, "explanation")).startswith(_NO_GRADE):
-            unscored.add(name)
-    scores = common.cells_of(scores, ())
-    unscored |= {name for name, value in scores.items() if value != value}  # NaN
-    # The results have the headline in full, where the task may have named only its metric.
-    headline = within(log, "results.headline") or within(log, "eval.headline_metric")
-    scorer, key = within(headline, "scorer"), within(headline, "score")
-    named = [name for name in (f"{scorer}.{key}", str(scorer)) if name in scores]
-    column = scorers.get(task := str(log["eval"]["task"]), [*named, *scores, ""][0])
-    if column and column not in unscored:  # Or else it may stand for an object of scores.
-        scorers[task] = column
-    worth = _worth(scores.get(column))
-    row = scores | {"scores": len(scores), "correct": None if worth is None else worth == 1}
-    row |= {"grade": scores.get(column)} if scores else {}
-    chosen = options.success_column or options.cost_column
-    column = chosen if chosen and chosen not in ("grade", "correct") else column
-    has_broken = bool(sample.get("error")) and not scores
-    row[evaluations.FAILED] = has_broken and not _scoring(sample)
-    if sample.get("invalidation"):
-        row[evaluations.VOID] = "it was invalidated"
-    elif unscored & {column, column.rpartition(".")[0]} or (has_broken and _scoring(sample)):
-        row[evaluations.VOID] = "the scorer failed, or gave no score"
-    return row
 
 
 def _worth(grade: Any) -> float | None:
@@ -243,32 +236,21 @@ def _worth(grade: Any) -> float | None:
     return number if number == number else None
 
 
-def _warnings(rows: Sequence[Row], scorers: dict[str, str]) -> Iterator[str]:
-    several = dict.fromkeys(row["task"] for row in rows if row["scores"] > 1)
-    for task in (task for task in several if task in scorers):
-        yield (
-            f"{task} has several scores, and its headline or else the first counts: "
-            f"{shown(scorers[task])}. Name another with --success-column."
-        )
-    odd = Counter(str(r["grade"]) for r in rows if _worth(r.get("grade")) not in (None, 0, 1))
-    if odd:
+def _on_grades(results: Sequence[Result]) -> Iterator[str]:
+    """Warn of the grades that are neither right nor wrong, and of the missing ones."""
+    grades = (result.cells.get("grade") for result in results)
+    if odd := Counter(str(grade) for grade in grades if _worth(grade) not in (None, 0, 1)):
         yield (
             f"The grade is neither right nor wrong in {counted(odd.total(), 'sample')}, which "
             f"count as failed: {listed(odd)}. Give --success-value or, for numbers, "
             "--cost-column grade --maximize."
         )
-    if blank := sum(row["correct"] is None and evaluations.VOID not in row for row in rows):
+    if blank := sum(result.cells["correct"] is None and not result.void for result in results):
         yield f"There is no score for {counted(blank, 'sample')}, as after an error."
 
 
-def _open(path: Path, source: ToolFiles) -> tuple[Any, Iterable[tuple[str, Any]]]:
-    """Return what a log says of itself, and its samples with their places."""
-    if path.suffix == ".eval" and first_text(path, 4).startswith("PK"):
-        members = _archived(path)
-        return next(members)[1], members
-    log = source.document(path)
-    samples = enumerate(sequence(within(log, "samples")), start=1)
-    return log, ((f"{path}, sample {number}", sample) for number, sample in samples)
+def _is_archive(path: Path) -> bool:
+    return path.suffix == ".eval" and first_text(path, 4).startswith("PK")
 
 
 def _archived(path: Path) -> Iterator[tuple[str, Any]]:
@@ -306,3 +288,6 @@ def _member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, content: bytes) -
     if zlib.crc32(whole) != member.CRC:
         raise zipfile.BadZipFile(f"the checksum of {member.filename} is wrong")
     return whole
+
+
+NAME = Inspect.NAME

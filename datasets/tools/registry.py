@@ -9,18 +9,26 @@ from ..cells.roles import wanted_by
 from ..formats.files import files_of, first_text, paths_of
 from ..loading import peek
 from ..options import DEFAULTS, Data, ReadOptions
-from . import aslib, benchexec, common, go, helm, inspect_ai, junit, lm_eval, promptfoo
-from .protocol import Tool, ToolLog
+from .aslib import Aslib
+from .benchexec import BenchExec
+from .go import GoTest
+from .helm import Helm
+from .inspect_ai import Inspect
+from .junit import JUnit
+from .lm_eval import LmEval
+from .promptfoo import Promptfoo
+from .tool import JSON_HEAD, Tool, ToolLog
 
 # The first that knows a path reads it.
-TOOLS: list[Tool] = [aslib, benchexec, junit, helm, lm_eval, inspect_ai, promptfoo, go]
+TOOLS: list[type[Tool]] = [Aslib, BenchExec, JUnit, Helm, LmEval, Inspect, Promptfoo, GoTest]
+EVALUATIONS = [tool.NAME for tool in (Helm, LmEval, Inspect, Promptfoo)]
 
 
 @dataclass(frozen=True)
 class RecognisedTool:
     """A tool's files, and the given paths that hold none of them."""
 
-    tool: Tool
+    tool: type[Tool]
     files: list[Path]
     strays: list[Path]
 
@@ -31,14 +39,14 @@ class RecognisedTool:
                 f"{self.strays[0]} is not in the format of {self.tool.NAME}, unlike the rest of "
                 "the log. Leave it out."
             )
-        return self.tool.read(self.files, options)
+        return self.tool(self.files, options).read()
 
     def may_be_plain(self, data: Data, options: ReadOptions) -> bool:
         """Whether the flags or the headers describe a plain table, which then comes first.
 
         That is a log beside the tool's files, or those files with all their columns named.
         """
-        if self.tool is aslib:  # Its tables mean little without their description.
+        if self.tool is Aslib:  # Its tables mean little without their description.
             return False
         if options.layout == "wide" or options.skip_rows is not None:
             return True
@@ -46,7 +54,7 @@ class RecognisedTool:
             first = files_of(data, options)[0]
             is_own = first.path in map(Path.absolute, self.files)
             is_named = options.scenario_column or first.partition or not is_own
-            if not (is_named or "scenario" in first_text(first.path, common.JSON_HEAD).lower()):
+            if not (is_named or "scenario" in first_text(first.path, JSON_HEAD).lower()):
                 return False  # Which spares reading it twice.
             sheet = peek(first, wanted_by(options), options)
             if sheet.metadata.stored or not sheet.find(options.scenario_column or "scenario"):
@@ -66,7 +74,7 @@ def recognise(data: Data) -> RecognisedTool | None:
     return None
 
 
-def _files(tool: Tool, path: Path) -> list[Path]:
+def _files(tool: type[Tool], path: Path) -> list[Path]:
     with suppress(OSError):  # Reading it as a table will say what is wrong.
         if path.is_file() or path.is_dir():  # A pipe can be read only once.
             return tool.files(path)

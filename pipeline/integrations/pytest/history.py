@@ -32,13 +32,13 @@ def record(memory: Memory, runs: dict[str, tuple[bool, float]], time: float) -> 
 def from_reports(folder: Path, time: float) -> Memory:
     """Return the history in a folder with a JUnit file, or a folder of them, for each build."""
     from ....datasets.options import ReadOptions
-    from ....datasets.tools import junit  # It loads pandas.
+    from ....datasets.tools.junit import JUnit  # It loads pandas.
 
-    if not (reports := junit.files(folder)):
+    if not (reports := JUnit.files(folder)):
         raise InputError(f"{folder} holds no JUnit report. Correct --probewise-junit.")
-    cells, memory = junit.sheet_of(reports, ReadOptions()).cells, Memory()
+    sheet, memory = JUnit(reports, ReadOptions()).sheet(), Memory()
     columns = (
-        cells[key].to_pylist() if key in cells.column_names else [None] * len(cells)
+        sheet.column(key).to_pylist() if key in sheet.headers else [None] * len(sheet)
         for key in ("time", "scenario", "box", "outcome", "failed", "duration")
     )
     builds: dict[tuple[object, str], dict[str, tuple[bool, float]]] = {}

@@ -2,7 +2,6 @@ import pytest
 
 from probewise.datasets.declared import ContextStep
 from probewise.datasets.logs.store import write_log
-from probewise.datasets.options import IF_LOGGED
 from probewise.policies.common.errors import InputError
 from tests.datasets.helpers import assert_same, read, saved, warned
 from tests.datasets.tools.test_aslib import HEAD, scenario
@@ -42,8 +41,6 @@ def test_steps_come_after_what_they_require_and_a_failed_one_is_paid_for(tmp_pat
     assert table.context_prices.tolist() == [[1, 0, 0], [2, 30, 5]]
     assert table.presolved.tolist() == [[False, True, False], [False] * 3]
     assert read(folder).context_prices is None
-    assert_same(read(folder, context_cost=IF_LOGGED), table)
-    assert read(scenario(tmp_path / "bare"), context_cost=IF_LOGGED).context_prices is None
     write_log(table, path := tmp_path / "log.parquet")
     assert_same(read(path), table)
     assert_same(read(path, context_cost="logged"), table)

@@ -1,7 +1,6 @@
-"""A tool needs only a name and two functions. This one writes a JSON file for each build."""
+"""A tool needs only a name, a sign and one method. This one writes a JSON file for each build."""
 
 import json
-from types import SimpleNamespace
 
 import pytest
 
@@ -10,29 +9,28 @@ from probewise.datasets.logs.reading import examine_log, log_parts
 from probewise.datasets.options import ReadOptions
 from probewise.datasets.side_tables.reading import column_names
 from probewise.datasets.tools import registry
-from probewise.datasets.tools.protocol import ToolLog
+from probewise.datasets.tools.tool import Tool, ToolLog
 from probewise.policies.common.errors import InputError
 from tests.datasets.helpers import INF, assert_same, read, saved
 
 ROLES = {"scenario_column": "build", "box_column": "test", "cost_column": "seconds"}
 
 
-def files(path):
-    return [file for file in sorted([path, *path.glob("*")]) if file.name.endswith(".build.json")]
+class Builds(Tool):
+    NAME = "Builds"
+    SIGNS = ((r'"tests"',),)
 
-
-def read_builds(files, options):
-    found = [(file, test) for file in files for test in json.loads(file.read_text())["tests"]]
-    rows = [{"build": file.name[0], **test} for file, test in found]
-    sheet = read_records("builds", rows, lambda row: str(found[row][0]), ())
-    defaults = ReadOptions(**ROLES, failure_values=["hung"])
-    return ToolLog(sheet, {"box": "each test's name", "cost": "its time"}, defaults)
+    def read(self):
+        found = [(file, test) for file in self.paths for test in self.document(file)["tests"]]
+        rows = [{"build": file.name[0], **test} for file, test in found]
+        sheet = read_records("builds", rows, lambda row: str(found[row][0]), ())
+        defaults = ReadOptions(**ROLES, failure_values=["hung"])
+        return ToolLog(sheet, {"box": "each test's name", "cost": "its time"}, defaults)
 
 
 @pytest.fixture(autouse=True)
 def builds(tmp_path, monkeypatch):
-    tool = SimpleNamespace(NAME="Builds", files=files, read=read_builds)
-    monkeypatch.setattr(registry, "TOOLS", [*registry.TOOLS, tool])
+    monkeypatch.setattr(registry, "TOOLS", [*registry.TOOLS, Builds])
     for build, times in {"1": [3, "hung"], "2": [5, 7]}.items():
         tests = [{"test": n, "seconds": s, "bytes": 9} for n, s in zip("ab", times, strict=True)]
         saved(tmp_path, json.dumps({"tests": tests}), f"{build}.build.json")
