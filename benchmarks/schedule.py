@@ -56,7 +56,7 @@ def against_greedy(low: float, high: float, seed: int) -> list[float]:
         default.baselines["all_at_once"]["expected"],
         call(method="serial").expected,
     ]
-    sources = read_sources(table, ReadOptions(), None)[0].world
+    sources = read_sources(table, ReadOptions()).world
     search = partial(solve, sources, Model("co", time_cost=time_cost))
     taken = seconds(call)
     return [
@@ -120,9 +120,10 @@ def held_out_outcomes(queries: Queries, folds: Floats) -> dict[str, Floats]:
 def seattle(folder: Path) -> bool:
     """Print held-out price and waiting over five folds, and return whether the target holds."""
     options = ReadOptions(latency_column="cost")
-    (given,) = read_sources(folder / "tasks" / "seattle.parquet", options, TIMEOUT)
+    given = read_sources(folder / "tasks" / "seattle.parquet", options)
     assert given.log is not None and isinstance(given.world, Queries)
-    outcomes = held_out_outcomes(given.world, given.log.scenarios.astype(float).to_numpy() % 5)
+    folds = given.log.scenarios.astype(float).to_numpy() % 5
+    outcomes = held_out_outcomes(given.world.cut_off(TIMEOUT), folds)
     rule, limited, *_ = outcomes.values()
     print("Seattle round trips, model co, held out over five folds")
     print(f"{'':<24}{'answered':>10}{'price':>10}{'wait':>10}   wait less the rule's (95%)")

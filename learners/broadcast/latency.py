@@ -14,14 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...datasets.logs.scenarios import Bools, Floats, Ints
+from ...datasets.logs.scenarios import Bools, Floats
 from ...policies.common.errors import InputError
 from ...policies.common.words import figure
 from .demand import Demand, demand_of
 from .lp import EXACT_ENTRIES, Fractional, PackingLP, maximise_whole, slot_rows, solve_lp, tidied
 from .offline import TOLERANCE, best_rounding, roundings
 from .requests import Planned, Requests, Sends
-from .rounding import UNIT, Rounder
 
 _MAX_PRICES = 60
 _CURVE_PRICES = 12
@@ -60,19 +59,13 @@ class LatencyLP:
         """Solve the LP at this price."""
         if price not in self.corners:
             lp = solve_lp(self.priced(price), self.speed)
-            served = self.served_by_wait(lp.share)
-            wait = np.arange(len(served))
-            served[wait >= price] = 0
-            self.corners[price] = _Corner(lp, float(served.sum()), float(served @ wait))
+            # Each client takes the shares of its cells in order of time, until it has one unit.
+            so_far = np.append(0, np.cumsum(lp.share[self.demand.cell]))
+            origin = so_far[self.demand.starts[self.demand.client]]
+            taken = np.minimum(so_far[1:] - origin, 1) - np.minimum(so_far[:-1] - origin, 1)
+            served = taken * self.demand.profit * (self.wait < price)
+            self.corners[price] = _Corner(lp, float(served.sum()), float(served @ self.wait))
         return self.corners[price]
-
-    def served_by_wait(self, share: Floats) -> Floats:
-        """Return the weight that a fractional schedule first serves after 0, 1, 2, ... slots."""
-        demand = self.demand
-        so_far = np.append(0, np.cumsum(share[demand.cell]))
-        origin = so_far[demand.starts[demand.client]]
-        first = np.minimum(so_far[1:] - origin, 1) - np.minimum(so_far[:-1] - origin, 1)
-        return np.bincount(self.wait, first * demand.profit).astype(float)
 
     def bound(self, target: float) -> float:
         """Return the least latency for ``target`` that the corners found so far prove."""
@@ -125,36 +118,24 @@ class LatencyLP:
         program = PackingLP(gains, sparse.block_array(rows, format="csr"), np.concatenate(limits))
         return maximise_whole(program, demand.size)
 
-    def schedule(self, price: float, rng: np.random.Generator) -> Bools:
+    def schedule(self, price: float, rng: np.random.Generator, method: str = "auto") -> Bools:
         """Return a real schedule for this price."""
-        return best_rounding(self.priced(price), self.corner(price).lp, self.speed, rng)
+        return best_rounding(self.priced(price), self.corner(price).lp, self.speed, rng, method)
 
-    def rounded(
-        self, share: Floats, target: float, method: str, rng: np.random.Generator
-    ) -> Planned:
-        """Run one published rounding, with its step that leaves late requests uncaptured."""
-        requests, line = self.requests, Rounder(self.demand, share, self.speed)
-        pieces, start = line.pieces(method, rng), line.position(requests.page, requests.arrival)
-
-        def service(wait: int) -> Ints:
-            """Return how much of each request is served with a latency below ``wait``."""
-            stop = np.minimum(requests.arrival + wait, requests.deadline + 1)
-            return (line.position(requests.page, stop) - start).clip(max=UNIT)
-
-        # The LP captures all below some latency, and just enough of what is served at it.
-        reached = np.append(0, np.cumsum(self.served_by_wait(share)))
-        last = min(int(np.searchsorted(reached[1:], target * (1 - TOLERANCE))), len(reached) - 2)
-        part = np.interp(target, reached[last : last + 2], [0, 1])
-        length = (1 - part) * service(last) + part * service(last + 1)
-
-        # A request is captured with the share of the next chosen piece that is in its own stretch.
-        first = np.searchsorted(pieces.low, start)
-        low = np.append(pieces.low, 2**62)[first]
-        size = np.append(pieces.high - pieces.low, 1)[first]
-        weight = requests.weight * (rng.random(len(requests)) * size < length - (low - start))
-        sends = self.demand.sends(pieces.sent(self.demand))
-        latency = math.fsum(weight * requests.waits(sends)[0])
-        return Planned("latency", sends, weight, latency, self.bound(target))
+    def candidates(self, target: float, method: str, rng: np.random.Generator) -> Iterator[Bools]:
+        """Yield schedules that may capture ``target``; none if not even the LP can."""
+        if (optimum := self.optimum(target)) is None:
+            return
+        price, shares = optimum
+        for share in shares:
+            yield from roundings(self.priced(price), share, self.speed, rng, method)
+        if method == "auto" and len(self.wait) <= EXACT_ENTRIES:
+            yield self.solve_exactly(target)
+        # Rounding loses some requests, and a higher price wins them back.
+        for higher in (price * 1.25, price * 2, price * 8, math.inf):
+            yield (sent := self.schedule(higher, rng, method))
+            if self.demand.value(sent) >= target:
+                return
 
 
 def target_weight(requests: Requests, completeness: float) -> float:
@@ -182,14 +163,12 @@ def least_latency(
 ) -> Planned:
     """Plan for the least total latency at this completeness, with the LP's lower bound on it.
 
-    "auto" reaches the completeness. In expectation, "dependent" reaches 3/4 of it and
-    "independent" 1 - 1/e, each with no more latency than the LP (Theorem 7, Lemma 5).
+    In expectation, a draw of "dependent" captures 3/4 of it and one of "independent" 1 - 1/e,
+    with no more latency than the LP (Theorem 7, Lemma 5). Only a draw that captures all counts.
     """
     frontier, target = LatencyLP(requests, speed), target_weight(requests, completeness)
-    best, optimum = None, frontier.optimum(target)
-    if optimum and method != "auto":
-        return frontier.rounded(optimum[1][0], target, method, rng)
-    for sent in _candidates(frontier, *optimum, target, rng) if optimum else ():
+    best = None
+    for sent in frontier.candidates(target, method, rng):
         found = cheapest_capture(requests, frontier.demand.sends(sent), target)
         complete = math.isclose(found.earned.sum(), target, rel_tol=1e-12)
         if complete and (best is None or found.value < best.value):
@@ -199,6 +178,11 @@ def least_latency(
     if best is None:
         total, most = math.fsum(requests.weight), frontier.corner(math.inf).lp.bound
         served = frontier.demand.value(frontier.schedule(math.inf, rng))
+        if method != "auto" and served >= target:
+            raise InputError(
+                f"No draw of --method {method} reached a completeness of {completeness:g}. "
+                "Use --method auto, or a lower --completeness."
+            )
         reachable = math.floor(served / total * 10**4 + TOLERANCE) / 10**4
         raise InputError(
             f"A completeness of {completeness:g} is out of reach. The best schedule found serves "
@@ -228,18 +212,3 @@ def trade_off(requests: Requests, speed: int, rng: np.random.Generator) -> list[
         bound = tidied(frontier.bound(target), least)
         points.append({"completeness": target / total, "latency": least, "bound": bound})
     return points
-
-
-def _candidates(
-    frontier: LatencyLP, price: float, shares: list[Floats], target: float, rng: np.random.Generator
-) -> Iterator[Bools]:
-    demand = frontier.priced(price)
-    for share in shares:
-        yield from roundings(demand, share, frontier.speed, rng)
-    if len(demand.cell) <= EXACT_ENTRIES:
-        yield frontier.solve_exactly(target)
-    # Rounding loses some requests, and a higher price wins them back.
-    for higher in (price * 1.25, price * 2, price * 8, math.inf):
-        yield (sent := frontier.schedule(higher, rng))
-        if frontier.demand.value(sent) >= target:
-            return

@@ -1,9 +1,8 @@
 """LP (1) of Section 2.1, on profits cut into slices as in Section 3.1.1, solved with HiGHS."""
 
 import math
-from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -22,16 +21,14 @@ _LAST_STEPS = 300
 _STATUS = {status.value: status for status in highspy.HighsBasisStatus.__members__.values()}
 
 
-@dataclass(frozen=True, eq=False)
-class Fractional:
+class Fractional(NamedTuple):
     """How much of each cell the LP sends, and a value that no schedule can exceed."""
 
     share: Floats
     bound: float
 
 
-@dataclass(frozen=True, eq=False)
-class PackingLP:
+class PackingLP(NamedTuple):
     """Maximise ``gains @ x`` subject to ``rows @ x <= limits``, with x between 0 and 1."""
 
     gains: Floats
@@ -133,18 +130,20 @@ def maximise(program: PackingLP, row_block: Ints, column_block: Ints) -> tuple[F
     width = len(program.gains)
     # Ties are broken alike in the blocks and in the whole, which would otherwise wander among them.
     nudges = np.random.default_rng(0).uniform(_NUDGE, 2 * _NUDGE, width)
-    nudged = replace(program, gains=program.gains - nudges)
+    nudged = program._replace(gains=program.gains - nudges)
     basis = _joined_basis(nudged, row_block, column_block) if column_block.any() else None
     solver = _solved(nudged, basis)
-    x, bound = _read(solver, program)
+    solution = solver.getSolution()
     # Without the nudges the same basis is mostly optimal. Where it is not, they hid gains so
     # small that they are not worth many steps.
     solver.changeColsCost(width, np.arange(width, dtype=np.int32), -program.gains)
     solver.setOptionValue("simplex_iteration_limit", _LAST_STEPS)
     solver.run()
     if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
-        return _read(solver, program)
-    return x, bound
+        solution = solver.getSolution()
+    prices = np.maximum(-np.array(solution.row_dual), 0)
+    unpaid = np.maximum(program.gains - program.rows.T @ prices, 0)  # Any prices prove a bound.
+    return np.clip(solution.col_value, 0, 1), float(prices @ program.limits + unpaid.sum())
 
 
 def maximise_whole(program: PackingLP, whole: int, near: Floats | None = None) -> Bools:
@@ -190,20 +189,12 @@ def _solved(program: PackingLP, basis: Any) -> Any:
     return solver
 
 
-def _read(solver: Any, program: PackingLP) -> tuple[Floats, float]:
-    solution = solver.getSolution()
-    prices = np.maximum(-np.array(solution.row_dual), 0)
-    unpaid = np.maximum(program.gains - program.rows.T @ prices, 0)  # Any prices prove a bound.
-    return np.clip(solution.col_value, 0, 1), float(prices @ program.limits + unpaid.sum())
-
-
 def _loaded(program: PackingLP) -> Any:
-    height, width = program.rows.shape
+    gains, rows, limits = program
     solver = highspy.Highs()
     solver.silent()
-    nothing = np.zeros(0, np.int32)
-    solver.addCols(width, -program.gains, np.zeros(width), np.ones(width), 0, nothing, nothing, [])
-    rows = program.rows
-    floor = np.full(height, -highspy.kHighsInf)
-    solver.addRows(height, floor, program.limits, rows.nnz, rows.indptr, rows.indices, rows.data)
+    solver.addVars(len(gains), np.zeros(len(gains)), np.ones(len(gains)))
+    solver.changeColsCost(len(gains), np.arange(len(gains), dtype=np.int32), -gains)
+    floor = np.full(len(limits), -highspy.kHighsInf)
+    solver.addRows(len(limits), floor, limits, rows.nnz, rows.indptr, rows.indices, rows.data)
     return solver

@@ -10,8 +10,8 @@ from .lp import solve_lp
 from .matching import filter_and_match, postponed, response_bound, widened
 from .offline import best_schedule, greedy
 from .online import edf, fifo, mapf
-from .requests import Planned, Requests, Sends
-from .rounding import Rounder
+from .requests import Planned, Requests
+from .rounding import rounded
 
 _ONLINE = {"mapf": mapf, "edf": edf}
 METHODS = ("auto", "dependent", "independent", "greedy", "two-speed", "relaxed", *_ONLINE, "fifo")
@@ -23,11 +23,20 @@ def most_profit(requests: Requests, method: str, speed: int, rng: np.random.Gene
     baselines = {name: requests.value(sends) for name, sends in online.items()}
     sends = online.get(method, online[max(baselines, key=baselines.__getitem__)])
     bound, is_lp, half_speed_bound = requests.ceiling, True, None
-    if method == "two-speed":
-        sends, half_speed_bound = _published(requests, method, speed // 2, rng)
-        bound = solve_lp(demand_of(requests, speed), speed).bound
-    elif method not in ("auto", *online):
-        sends, bound = _published(requests, method, speed, rng)
+    if method in ("dependent", "two-speed") and not requests.unimodal:
+        raise InputError(
+            f"--method {method} needs profits with one peak, and some here rise again after they "
+            "fall. Use --method independent, or the default."
+        )
+    if method not in ("auto", *online):
+        lp_speed = speed // 2 if method == "two-speed" else speed
+        demand = demand_of(requests, lp_speed)
+        share, bound = solve_lp(demand, lp_speed)
+        is_greedy = method == "greedy"
+        sent = greedy(demand, speed) if is_greedy else rounded(demand, share, lp_speed, method, rng)
+        sends = demand.sends(sent)
+        if method == "two-speed":
+            half_speed_bound, bound = bound, solve_lp(demand_of(requests, speed), speed).bound
     elif max(baselines.values()) < bound:  # With nothing left to gain, that is the LP's value too.
         try:
             demand = demand_of(requests, speed)
@@ -68,20 +77,3 @@ def first_in_first_out(requests: Requests, speed: int) -> Planned:
     longest = int(requests.waits(sends)[0].max()) + 1
     bound = response_bound(requests, speed, longest)
     return Planned("response", sends, np.ones(len(requests)), longest, *bound)
-
-
-def _published(
-    requests: Requests, method: str, speed: int, rng: np.random.Generator
-) -> tuple[Sends, float]:
-    """Return the schedule of one of the paper's methods, and the bound of the LP at ``speed``."""
-    if method in ("dependent", "two-speed") and not requests.unimodal:
-        raise InputError(
-            f"--method {method} needs profits with one peak, and some here rise again after they "
-            "fall. Use --method independent, or the default."
-        )
-    demand = demand_of(requests, speed)
-    lp = solve_lp(demand, speed)
-    if method == "greedy":
-        return demand.sends(greedy(demand, speed)), lp.bound
-    pieces = Rounder(demand, lp.share, speed).pieces(method, rng)
-    return demand.sends(pieces.sent(demand)), lp.bound

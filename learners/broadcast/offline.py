@@ -11,9 +11,9 @@ from ...datasets.logs.scenarios import Bools, Floats
 from ...datasets.progress import task
 from .demand import Demand
 from .lp import EXACT_ENTRIES, Fractional, solve_exactly, solve_lp
-from .rounding import Rounder
+from .rounding import rounded
 
-_ROUNDINGS = 4  # Of each kind.
+_DRAWS = 8
 _MOST_FRACTIONAL = 1000  # Cells. With more, branch and bound may take far longer than the LP.
 TOLERANCE = 1e-9
 
@@ -64,28 +64,31 @@ def best_schedule(demand: Demand, speed: int, rng: np.random.Generator) -> tuple
     return np.concatenate(sent), bound
 
 
-def best_rounding(demand: Demand, lp: Fractional, speed: int, rng: np.random.Generator) -> Bools:
+def best_rounding(
+    demand: Demand, lp: Fractional, speed: int, rng: np.random.Generator, method: str = "auto"
+) -> Bools:
     """Return the best schedule found from the LP's solution. The work ends at the bound."""
     goal = lp.bound * (1 - TOLERANCE)
     if (demand.profit % 1 == 0).all():
         goal = min(goal, math.floor(lp.bound * (1 + TOLERANCE)))
     best = np.zeros(demand.size, bool)
-    for sent in roundings(demand, lp.share, speed, rng):
-        if demand.value(best := max(best, sent, key=demand.value)) >= goal:
+    for sent in roundings(demand, lp.share, speed, rng, method):
+        best = max(best, sent, key=demand.value)
+        if demand.value(best) >= goal:
             return _useful(demand, best)
-    if len(demand.cell) <= EXACT_ENTRIES:
+    if method == "auto" and len(demand.cell) <= EXACT_ENTRIES:
         best = max(best, solve_exactly(demand, speed), key=demand.value)
     return _useful(demand, greedy(demand, speed, _useful(demand, best)))
 
 
 def roundings(
-    demand: Demand, share: Floats, speed: int, rng: np.random.Generator
+    demand: Demand, share: Floats, speed: int, rng: np.random.Generator, method: str
 ) -> Iterator[Bools]:
-    """Yield several random roundings of each kind, and then the best that the solver finds."""
-    line = Rounder(demand, share, speed)
-    for method in ["independent", "dependent"] * _ROUNDINGS:
-        yield line.pieces(method, rng).sent(demand)
-    if 0 < np.count_nonzero(share.round(6) % 1) <= _MOST_FRACTIONAL and demand.profit.any():
+    """Yield several random roundings. "auto" draws both kinds, and then asks the solver for one."""
+    for kind in ["independent", "dependent"] * (_DRAWS // 2):
+        yield rounded(demand, share, speed, kind if method == "auto" else method, rng)
+    fractional = np.count_nonzero(share.round(6) % 1)
+    if method == "auto" and 0 < fractional <= _MOST_FRACTIONAL and demand.profit.any():
         yield solve_exactly(demand, speed, share)
 
 

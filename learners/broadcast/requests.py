@@ -140,20 +140,13 @@ class Planned:
 
 def _next_send(sends: Sends, page: Ints, start: Ints) -> tuple[Ints, Bools]:
     """Return the first slot from ``start`` on that sends ``page``, and whether there is one."""
-    order = np.lexsort((sends.slot, sends.page))
-    by_page = Sends(sends.slot[order], sends.page[order])
-    place = count_before(by_page, page, start)
-    found = np.append(by_page.page, -1)[place] == page
-    return np.where(found, np.append(by_page.slot, 0)[place], start), found
-
-
-def count_before(by_page: Sends, page: Ints, slot: Ints) -> Ints:
-    """Return where each (page, slot) falls among sends that are sorted by page and then slot."""
     # Ranks stand in for slots, whose product with a page's number could overflow.
-    slots = np.unique(by_page.slot)
+    slots, rank = np.unique(sends.slot, return_inverse=True)
     width = len(slots) + 1
-    keys = by_page.page * width + np.searchsorted(slots, by_page.slot)
-    return np.searchsorted(keys, page * width + np.searchsorted(slots, slot))
+    keys = np.append(np.sort(sends.page * width + rank), -1)
+    following = keys[np.searchsorted(keys[:-1], page * width + np.searchsorted(slots, start))]
+    found = following // width == page
+    return np.where(found, np.append(slots, 0)[following % width], start), found
 
 
 def spread(first: Ints, count: Ints) -> tuple[Ints, Ints]:

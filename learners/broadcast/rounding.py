@@ -1,86 +1,49 @@
-"""Three ways from the LP's fractional schedule to a real one.
-
-Each lays a page's fractional sends end to end on a line, in order of time, and chooses pieces of
-that line. The latency model needs the pieces; the others need only their cells.
-"""
+"""Three ways from the LP's fractional schedule to a real one."""
 
 from collections import defaultdict
-from dataclasses import dataclass
 
 import numpy as np
 
 from ...datasets.logs.scenarios import Bools, Floats, Ints
 from .demand import Demand
-from .requests import Sends, count_before, spread
+from .requests import spread
 
 UNIT = 2**32  # Values are multiples of 1 / UNIT, so no remainder stalls a loop or overfills a slot.
 
 
-@dataclass(frozen=True, eq=False)
-class Pieces:
-    """Half-open stretches of the line, in order, each within one cell."""
+def rounded(
+    demand: Demand, share: Floats, speed: int, method: str, rng: np.random.Generator
+) -> Bools:
+    """Return the cells that one of the paper's roundings sends. Each ratio holds in expectation.
 
-    cell: Ints
-    low: Ints
-    high: Ints
-
-    def sent(self, demand: Demand) -> Bools:
-        """Mark the cells of these pieces."""
-        return np.bincount(self.cell, minlength=demand.size) > 0
-
-
-class Rounder:
-    """A fractional schedule in whole numbers of 1 / UNIT, one page after another."""
-
-    def __init__(self, demand: Demand, share: Floats, speed: int) -> None:
-        share = np.clip(share.round(9), 0, 1)
-        load = np.bincount(demand.turn, share)[demand.turn]
-        length = (share * UNIT / np.maximum(load / speed, 1)).astype(np.int64)
-        cell = np.flatnonzero(length)
-        cell = cell[np.argsort(demand.cells.page[cell], kind="stable")]
-        high = np.cumsum(length[cell])
-        self.whole = Pieces(cell, high - length[cell], high)
-        self._cells = Sends(demand.cells.slot[cell], demand.cells.page[cell])
-        self._turn = demand.turn[cell]
-
-    def position(self, page: Ints, slot: Ints) -> Ints:
-        """Return the point of the line where each page's sends from ``slot`` on begin."""
-        return np.append(0, self.whole.high)[count_before(self._cells, page, slot)]
-
-    def pieces(self, method: str, rng: np.random.Generator) -> Pieces:
-        """Round by one of the paper's methods. Each ratio holds in expectation.
-
-        dependent sends once in each unit of the line, from a random start (Section 4, steps 1 and
-        2), and earns 3/4 of the LP if profits are unimodal (Theorem 1). two-speed sends once in
-        each half unit, and earns all of it at twice the speed (Theorem 3). independent draws each
-        slot on its own, and earns 1 - 1/e (Theorem 2).
-        """
-        if method == "two-speed":
-            return self._once_in_each(UNIT // 2, np.zeros_like(self._turn), rng)
-        if method == "dependent":
-            pages, page = np.unique(self._cells.page, return_inverse=True)
-            return self._once_in_each(UNIT, rng.integers(UNIT, size=len(pages))[page], rng)
+    independent draws each slot on its own, and earns 1 - 1/e of the LP (Theorem 2). The other two
+    lay a page's shares end to end on a line, and cut that into windows. dependent sends once in
+    each window of a unit, from a random start (Section 4, steps 1 and 2), and earns 3/4 if profits
+    are unimodal (Theorem 1). two-speed sends once in each half unit, and earns all of the LP at
+    twice the speed (Theorem 3).
+    """
+    share = np.clip(share.round(9), 0, 1)
+    load = np.bincount(demand.turn, share)[demand.turn]
+    length = (share * UNIT / np.maximum(load / speed, 1)).astype(np.int64)
+    if method == "independent":
         # One draw places a comb of teeth 1 apart over a slot's shares, so it may also stay idle.
-        order = np.argsort(self._turn, kind="stable")
-        length = (self.whole.high - self.whole.low)[order]
-        turns, slot = np.unique(self._turn[order], return_inverse=True)
-        high = np.cumsum(length) + rng.integers(UNIT, size=len(turns))[slot]
-        kept = np.zeros(len(order), bool)
-        kept[order] = high // UNIT > (high - length) // UNIT
-        return Pieces(self.whole.cell[kept], self.whole.low[kept], self.whole.high[kept])
-
-    def _once_in_each(self, width: int, offset: Ints, rng: np.random.Generator) -> Pieces:
-        """Cut each page's line into windows, a last partial one too, and match them to slots."""
-        whole, page = self.whole, self._cells.page
-        origin = whole.low[np.searchsorted(page, page)] - offset
-        first = (whole.low - origin) // width
-        owner, window = spread(first, (whole.high - 1 - origin) // width - first + 1)
-        start = origin[owner] + window * width
-        low = np.maximum(whole.low[owner], start)
-        high = np.minimum(whole.high[owner], start + width)
-        opens = (np.diff(window, prepend=-1) != 0) | (np.diff(page[owner], prepend=-1) != 0)
-        chosen = round_edges(self._turn[owner], opens.cumsum(), (high - low) * (UNIT // width), rng)
-        return Pieces(whole.cell[owner][chosen], low[chosen], high[chosen])
+        high = np.cumsum(length) + rng.integers(UNIT, size=demand.size)[demand.turn]
+        return np.asarray(high // UNIT > (high - length) // UNIT)
+    cell = np.flatnonzero(length)
+    cell = cell[np.argsort(demand.cells.page[cell], kind="stable")]
+    page, low = demand.cells.page[cell], np.cumsum(length[cell]) - length[cell]
+    first_of_page = np.searchsorted(page, page)
+    low -= low[first_of_page]
+    width = UNIT // 2 if method == "two-speed" else UNIT
+    if method == "dependent":
+        low += rng.integers(UNIT, size=len(cell))[first_of_page]
+    high = low + length[cell]
+    # An edge joins a slot to each window that its cell overlaps, a last partial one too.
+    edge, window = spread(low // width, (high - 1) // width - low // width + 1)
+    overlap = np.minimum(high[edge], (window + 1) * width) - np.maximum(low[edge], window * width)
+    opens = (np.diff(window, prepend=-1) != 0) | (np.diff(page[edge], prepend=-1) != 0)
+    chosen = round_edges(demand.turn[cell[edge]], opens.cumsum(), overlap * (UNIT // width), rng)
+    return np.bincount(cell[edge[chosen]], minlength=demand.size) > 0
 
 
 def round_edges(left: Ints, right: Ints, values: Ints, rng: np.random.Generator) -> Bools:

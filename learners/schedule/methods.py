@@ -11,7 +11,7 @@ from ...features.intervals import mean_interval
 from ...policies.common.errors import InputError
 from ...policies.common.options import COUNT, FRACTION, SHARE, Options, option, whole
 from ...policies.common.words import figure
-from .annealing import anneal, sliding_windows
+from .annealing import anneal
 from .baselines import all_at_once, followed_by_the_rest, one_at_a_time, p95_hedge, worth_asking
 from .greedy import greedy
 from .model import LEEWAY, Model, Queries, Sources, TableOrLog, best_of, losses
@@ -56,8 +56,7 @@ class Planner(Options):
     seed: int = option(0, "Fixes the split and the local search.", whole(0))
 
 
-@dataclass(frozen=True, eq=False)
-class Timetable:
+class Timetable(NamedTuple):
     """Start times, the method that found them, and what is proved of them on this input.
 
     Under a limit on the price, a ``share`` of the queries may follow a dearer ``alternative``.
@@ -78,13 +77,14 @@ class Timetable:
 
 def solve(world: TableOrLog, goal: Model, planner: Planner) -> Timetable:
     """Find a schedule. On a log, the published methods see only each source's estimates."""
-    if planner.method in ("auto", "exact"):
-        if isinstance(world, Queries):
-            return _from_log(world, goal, planner)
-        return _from_table(world, goal, planner)
-    name = PUBLISHED[goal.model][0] if planner.method == "paper" else planner.method
-    found = _published(name, world.estimate(goal), goal, planner)
-    return replace(found, guarantee=None) if isinstance(world, Queries) else found
+    sources = world.estimate(goal)
+    if planner.method not in ("auto", "exact"):
+        name = PUBLISHED[goal.model][0] if planner.method == "paper" else planner.method
+        found = _published(name, sources, goal, planner)
+        return found if world is sources else found._replace(guarantee=None)
+    if isinstance(world, Queries):
+        return _from_log(world, sources, goal, planner)
+    return _from_table(sources, goal, planner)
 
 
 def _published(name: str, sources: Sources, goal: Model, planner: Planner) -> Timetable:
@@ -128,35 +128,17 @@ def _from_table(sources: Sources, goal: Model, planner: Planner) -> Timetable:
         return Timetable(optimum, "exact", "optimal")
     seeds += _seeds(sources, goal, planner)
     rng = np.random.default_rng(planner.seed)
-    if goal.budgeted:
-        found = [descend(sources, goal, seeds, rng)]
-    else:
-        found = _annealed(sources, goal, seeds, rng)
-    return Timetable(best_of(sources, goal, [*seeds, *found]), "local-search")
-
-
-def _annealed(
-    sources: Sources, goal: Model, seeds: list[Floats], rng: np.random.Generator
-) -> list[Floats]:
-    """Anneal briefly and hotly from each of the best seeds, and then at length from the winner."""
-    # The cost model promises speed, and is the easier search: it has no subset to choose.
-    steps = 1e6 * max(1, len(sources) / 200) * (8 if goal.optional else 1)
-    seeds = [*seeds, best_of(sources, goal, sliding_windows(sources, goal))]
-    ranks = np.argsort(losses(sources, goal, np.array(seeds)), kind="stable")
-    found = [anneal(sources, goal, seeds[i], steps / 3, 0.3, rng) for i in ranks[:3]]
-    return [*found, anneal(sources, goal, best_of(sources, goal, found), 3 * steps, 0.03, rng)]
+    found = (descend if goal.budgeted else anneal)(sources, goal, seeds, rng)
+    return Timetable(best_of(sources, goal, [*seeds, found]), "local-search")
 
 
 def _seeds(sources: Sources, goal: Model, planner: Planner) -> list[Floats]:
     """Return the published schedules and the baselines."""
-    names = PUBLISHED[goal.model]
-    shortlisted = sources
+    shortlisted, usual = sources, Planner(epsilon=planner.epsilon)
     if goal.model == "lt":
         beyond = np.isin(np.arange(len(sources)), profitable(sources, goal)[_SHORTLIST:])
         shortlisted = replace(sources, p=np.where(beyond, 0.0, sources.p))
-    seeds = [
-        _published(n, shortlisted, goal, Planner(epsilon=planner.epsilon)).starts for n in names
-    ]
+    seeds = [_published(name, shortlisted, goal, usual).starts for name in PUBLISHED[goal.model]]
     if goal.model == "ll":
         seeds += [greedy(sources, goal), pick_stars(sources, goal)]
     if goal.optional:
@@ -164,37 +146,27 @@ def _seeds(sources: Sources, goal: Model, planner: Planner) -> list[Floats]:
     return [*seeds, all_at_once(sources, goal), one_at_a_time(sources, goal)]
 
 
-def _from_log(queries: Queries, goal: Model, planner: Planner) -> Timetable:
-    rng = np.random.default_rng(planner.seed)
-    sources, merged = queries.estimate(goal), queries.merged()
+def _from_log(queries: Queries, sources: Sources, goal: Model, planner: Planner) -> Timetable:
+    def with_the_rest(starts: Floats) -> Floats:
+        """Add the other sources that are worth asking, in series from the longest wait on."""
+        longest = queries.outcomes(starts, goal)[:, 2].max()
+        return starts if goal.budgeted else followed_by_the_rest(sources, goal, starts, longest)
+
+    rng, merged = np.random.default_rng(planner.seed), queries.merged()
     if (optimum := _optimum(merged, sources, goal, planner)) is not None:
-        starts = _with_reserves(queries, sources, goal, optimum)
-        return Timetable(starts, "exact", "optimal on the logged scenarios")
-    sample = merged.sampled(_MOST_SCENARIOS, rng)
-    seeds = [_from_table(sources, goal, planner).starts, *_seeds(sources, goal, planner)]
-    hedge = p95_hedge(queries, goal)
-    seeds.append(hedge if goal.optional else _appended(queries, sources, goal, hedge))
-    best = best_of(queries, goal, [*seeds, descend(sample, goal, seeds, rng)])
-    return Timetable(_with_reserves(queries, sources, goal, best), "local-search")
-
-
-def _with_reserves(queries: Queries, sources: Sources, goal: Model, starts: Floats) -> Floats:
-    """Line up the sources that no scenario reaches, for a day worse than any in the log.
-
-    The log cannot tell one such arrangement from another, so the estimates decide.
-    """
-    needed = np.where(queries.asked(starts, goal) > 0, starts, np.inf)
-    options = np.array([_appended(queries, sources, goal, needed), needed, starts])
-    loss = losses(queries, goal, options)
-    best: Floats = options[np.argmax(loss <= loss[-1])]
-    return best
-
-
-def _appended(queries: Queries, sources: Sources, goal: Model, starts: Floats) -> Floats:
-    """Add the other sources that are worth asking, in series from the end of the longest wait."""
-    if goal.budgeted:
-        return starts
-    return followed_by_the_rest(sources, goal, starts, queries.outcomes(starts, goal)[:, 2].max())
+        found = Timetable(optimum, "exact", "optimal on the logged scenarios")
+    else:
+        seeds = [_from_table(sources, goal, planner).starts, *_seeds(sources, goal, planner)]
+        hedge = p95_hedge(queries, goal)
+        seeds.append(hedge if goal.optional else with_the_rest(hedge))
+        improved = descend(merged.sampled(_MOST_SCENARIOS, rng), goal, seeds, rng)
+        found = Timetable(best_of(queries, goal, [*seeds, improved]), "local-search")
+    # The sources that no scenario reaches wait in reserve, for a day worse than any in the log.
+    # The log cannot tell one such arrangement from another, so the estimates decide.
+    needed = np.where(queries.asked(found.starts, goal) > 0, found.starts, np.inf)
+    arrangements = np.array([with_the_rest(needed), needed, found.starts])
+    loss = losses(queries, goal, arrangements)
+    return found._replace(starts=arrangements[np.argmax(loss <= loss[-1])])
 
 
 def _optimum(world: TableOrLog, sources: Sources, goal: Model, planner: Planner) -> Floats | None:
@@ -222,6 +194,7 @@ def plan(world: TableOrLog, goal: Model, planner: Planner) -> Timetable:
     against the rest of the loss, and the two corners around the limit are mixed. On a table, if
     each search is exact and the walk ends, no random choice among schedules does better.
     """
+    world = world.with_ends(goal)
 
     def corner(multiplier: float) -> _Corner:
         solution = solve(world, _scaled(goal, multiplier), planner)
@@ -247,11 +220,11 @@ def plan(world: TableOrLog, goal: Model, planner: Planner) -> Timetable:
                 break
             cheap, dear = (found, dear) if found.price <= goal.max_price else (cheap, found)
             advance()
-    usual = replace(cheap.solution, guarantee=None)
+    usual = cheap.solution._replace(guarantee=None)
     share = (goal.max_price - cheap.price) / (dear.price - cheap.price)
     if share <= 0 or cheap.rest + cheap.price <= dear.rest + dear.price:
         return usual
-    return replace(usual, alternative=dear.solution.starts, share=share)
+    return usual._replace(alternative=dear.solution.starts, share=share)
 
 
 def _scaled(goal: Model, multiplier: float) -> Model:

@@ -26,6 +26,7 @@ class Model:
     budget: float = math.inf
     items: int = 1
     max_price: float = math.inf  # On the expected price, where the budget is on the worst case.
+    timeout: float = math.inf
 
     @property
     def optional(self) -> bool:
@@ -73,21 +74,26 @@ class Sources:
         return len(self.p)
 
     @cached_property
+    @np.errstate(divide="ignore")
     def strengths(self) -> Floats:
         """-ln(1 - p), which adds up over sources."""
-        with np.errstate(divide="ignore"):
-            return -np.log1p(-self.p)
+        return -np.log1p(-self.p)
 
+    @np.errstate(all="ignore")
     def per_success(self, amounts: Floats) -> Floats:
         """Divide by p. A source that never answers gets inf, even if it is free."""
-        ratios = np.full(len(self), np.inf)
-        with np.errstate(over="ignore"):
-            np.divide(amounts, self.p, out=ratios, where=self.p > 0)
-        return ratios
+        return np.where(self.p > 0, amounts / self.p, np.inf)
 
-    def estimate(self, goal: Model) -> "Sources":
+    def cut_off(self, timeout: float) -> Self:
+        """Return the sources as they are if a query that takes longer has failed."""
+        p = self.p * (self.latencies <= timeout)
+        return replace(self, latencies=np.minimum(self.latencies, timeout), p=p)
+
+    def estimate(self, goal: Model) -> Self:
         """Return the sources themselves, where a log would give estimates of them."""
         return self
+
+    with_ends = estimate  # A table has no query of unknown length.
 
     def usable(self, goal: Model) -> Ints:
         """Return the sources that could have a place in a best schedule."""
@@ -168,13 +174,11 @@ def in_order(starts: Floats) -> Ints:
     return np.argsort(starts, kind="stable")[: np.isfinite(starts).sum()]
 
 
+@np.errstate(divide="ignore")
 def _missing(strength: Floats, items: int) -> Floats:
     """Return the chance that sources of this total strength leave at least one item missing."""
     failure = np.exp(-strength)
-    if items == 1:
-        return failure
-    with np.errstate(divide="ignore"):
-        return np.asarray(-np.expm1(items * np.log1p(-failure)))
+    return failure if items == 1 else np.asarray(-np.expm1(items * np.log1p(-failure)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,8 +186,8 @@ class Queries:
     """A log of queries, in which latencies vary and sources may fail together.
 
     Arrays have a row for each scenario and a column for each source, but for ``weights`` and
-    ``ceilings``. ``durations`` run to the answer, or to the moment when the failure is known. An
-    answer that comes after the deadline is a failure, and nobody waits past the deadline.
+    ``ceilings``. ``durations`` run to the answer, or to the moment when the failure is known,
+    and are inf if it never is. A late answer is a failure, and nobody waits past the deadline.
     """
 
     durations: Floats
@@ -213,6 +217,19 @@ class Queries:
         durations, answered = self.durations[rows], self.answered[rows]
         return self.of(durations, answered, self.prices[rows], self.weights[rows])
 
+    def cut_off(self, timeout: float) -> Self:
+        """Return the log as it is if a query that takes longer has failed."""
+        answered = self.answered & (self.durations <= timeout)
+        return replace(self, durations=np.minimum(self.durations, timeout), answered=answered)
+
+    def with_ends(self, goal: Model) -> Self:
+        """Return a log to search on, where no failure outlasts the slowest query and the deadline.
+
+        With no deadline that is a guess, so a figure that is reported must not come from it.
+        """
+        slowest = self.durations.max(where=np.isfinite(self.durations), initial=0) or 1.0
+        return self.cut_off(slowest if goal.deadline == math.inf else max(slowest, goal.deadline))
+
     def merged(self) -> Self:
         """Return the same distribution with equal scenarios as one."""
         cells = np.hstack([np.where(self.answered, self.durations, -self.durations), self.prices])
@@ -230,9 +247,10 @@ class Queries:
 
     def estimate(self, goal: Model) -> Sources:
         """Return each source's mean price, and the share and mean latency of its timely answers."""
-        timely = self.answered & (self.durations <= goal.deadline * LEEWAY)
+        durations = self.with_ends(goal).durations
+        timely = self.answered & (durations <= goal.deadline * LEEWAY)
         counted = timely | ~timely.any(axis=0)  # A source that never answers still takes time.
-        latencies = (self.shares @ (self.durations * counted)) / (self.shares @ counted)
+        latencies = (self.shares @ (durations * counted)) / (self.shares @ counted)
         p = np.where(timely.all(axis=0), 1.0, np.minimum(self.shares @ timely, 1.0))
         return Sources(latencies, self.shares @ self.prices, p, self.ceilings)
 
@@ -252,9 +270,9 @@ class Queries:
         """Return the same if each source starts when the last fails, which no timetable can do."""
         served, price, wait = np.zeros((3, len(self.weights)))
         for i in order:
-            asking = (served == 0) & (wait * LEEWAY < goal.deadline)
+            asking = (served == 0) & (wait * LEEWAY <= goal.deadline)
             price += asking * self.prices[:, i]
-            wait += asking * self.durations[:, i]
+            wait += np.where(asking, self.durations[:, i], 0)
             served += asking & self.answered[:, i] & (wait <= goal.deadline * LEEWAY)
         return np.column_stack([served, price, np.minimum(wait, goal.deadline)])
 
@@ -272,11 +290,8 @@ class Queries:
         return np.array([self.shares[waits > start * LEEWAY].sum() for start in starts])
 
     def _replay(self, schedules: Floats, goal: Model) -> tuple[Floats, Floats]:
-        means, last = np.empty((len(schedules), 3)), np.empty((len(self.weights), 3))
         log = self.durations, self.answered, self.prices, self.shares
-        _replay(schedules, np.argsort(schedules, axis=1), *log, goal.deadline, means, last)
-        means[:, 0] = np.minimum(means[:, 0], 1.0)  # The shares may sum to a hair above 1.
-        return means, last
+        return _replay(schedules, np.argsort(schedules, axis=1), *log, goal.deadline)
 
 
 @compiled
@@ -288,10 +303,9 @@ def _replay(
     prices: Floats,
     shares: Floats,
     deadline: float,
-    means: Floats,
-    outcomes: Floats,
-) -> None:
-    """Fill in each schedule's ``means``, and the ``outcomes`` of the last schedule."""
+) -> tuple[Floats, Floats]:
+    """Return each schedule's mean (chance, price, wait), and the last one's in each scenario."""
+    means, outcomes = np.empty((len(schedules), 3)), np.empty((len(shares), 3))
     for row in range(len(schedules)):
         starts, order = schedules[row], orders[row]
         chance = price = wait = 0.0
@@ -304,14 +318,16 @@ def _replay(
                 finish = starts[i] + durations[s, i]
                 end = max(end, finish)
                 answer = min(answer, finish if answered[s, i] else np.inf)
-            served = 1.0 if answer <= end and answer <= deadline * LEEWAY else 0.0
+            served = 1.0 if answer < np.inf and answer <= deadline * LEEWAY else 0.0
             waited = min(answer, end, deadline)
             chance += shares[s] * served
             price += shares[s] * paid
             wait += shares[s] * waited
             if row == len(schedules) - 1:
                 outcomes[s, 0], outcomes[s, 1], outcomes[s, 2] = served, paid, waited
-        means[row, 0], means[row, 1], means[row, 2] = chance, price, wait
+        # The shares may sum to a hair above 1.
+        means[row, 0], means[row, 1], means[row, 2] = min(chance, 1.0), price, wait
+    return means, outcomes
 
 
 TableOrLog = Sources | Queries
@@ -339,5 +355,4 @@ def best_of(world: TableOrLog, goal: Model, candidates: Floats | Sequence[Floats
     sizes = np.isfinite(tied).sum(axis=1)
     tied = tied[sizes == sizes.min()]
     _, price, wait = world.figures(tied, goal).T
-    best: Floats = tied[np.lexsort((wait, price))[0]]
-    return best
+    return np.asarray(tied[np.lexsort((wait, price))[0]])

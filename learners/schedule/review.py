@@ -3,15 +3,18 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ...datasets import progress
-from ...datasets.logs.scenarios import Floats
+from ...datasets.logs.scenarios import Floats, ScenarioTable
 from ...features.clusters import Clusters
-from ...features.intervals import TailEvent, extremes, mean_interval
-from ...policies.schedule.plan import Figures, Means, Replayed, Tested
+from ...features.intervals import Interval, TailEvent, extremes, mean_interval
+from ...features.samples import independent_scenarios
+from ...features.splits import holdout
+from ...policies.common.errors import InputError, warn
+from ...policies.schedule.plan import Figures, Replayed, Tested
 from .baselines import all_at_once, best_in_turn, p95_hedge
 from .methods import Parts, Planner, plan
 from .model import Model, Queries, TableOrLog
@@ -30,6 +33,7 @@ def following(parts: Parts, goal: Model) -> Replay:
 
 def baselines(train: TableOrLog, goal: Model) -> dict[str, Replay]:
     """Return the simpler ways to ask, each as good as it can be made for ``train``."""
+    train = train.with_ends(goal)
     order = best_in_turn(train, goal)
     ways = {
         "all_at_once": following([(1, all_at_once(train.estimate(goal), goal))], goal),
@@ -41,22 +45,28 @@ def baselines(train: TableOrLog, goal: Model) -> dict[str, Replay]:
 
 
 def summary(world: TableOrLog, goal: Model, replay: Replay) -> Figures:
-    """Return the objective of a way to ask as ``expected``, with its chance, price and wait."""
-    figures = world.mean(replay(world))
-    return {"expected": float(goal.objective(figures)), **_means(figures)}
+    """Return the objective of a way to ask as ``expected``, with its chance, price and wait.
 
-
-def held_out(
-    train: Queries, test: Queries, goal: Model, planner: Planner, clusters: Clusters, known: float
-) -> Tested:
-    """Find a schedule and the baselines on ``train``, and replay them on ``test``.
-
-    The intervals allow for the extremes of ``train``, which is worth ``known`` independent
-    scenarios.
+    The wait and the objective are NaN if it would wait for a failure of unknown length.
     """
+    figures = np.nan_to_num(world.mean(replay(world)), posinf=math.nan)
+    chance, price, wait = figures.tolist()
+    return Figures(expected=float(goal.objective(figures)), chance=chance, price=price, wait=wait)
+
+
+def held_out(log: ScenarioTable, queries: Queries, goal: Model, planner: Planner) -> Tested | None:
+    """Find a schedule and the baselines on a part of a log, and replay them on the rest."""
+    try:
+        known, unseen = holdout(log, planner.test_share, planner.seed)
+    except InputError as too_short:
+        warn(str(too_short))
+        return None
+    train, test, clusters = queries.take(known), queries.take(unseen), Clusters.within(log)[unseen]
+    independent = independent_scenarios(log.take(known))
 
     def assessed(replay: Replay) -> Replayed:
-        tail_events = extremes(goal.objective(replay(train)), known)
+        trained = replay(train)  # What went wrong in training can go wrong again.
+        tail_events = extremes(goal.objective(trained[np.isfinite(trained[:, 2])]), independent)
         return estimate(replay(test), test, goal, clusters, tail_events)
 
     own = assessed(following(plan(train, goal, planner).parts, goal))
@@ -73,10 +83,13 @@ def estimate(
     confidence: float = 0.95,
 ) -> Replayed:
     """Sum up the outcomes of a log. The interval allows for losing the reward."""
-    figures = log.mean(outcomes)
-    tail_events = [TailEvent(float(goal.objective(figures * [0, 1, 1]))), *tail_events]
-    found = mean_interval(goal.objective(outcomes), log.weights, clusters, confidence, tail_events)
-    return {"mean": found.mean, "low": found.low, "high": found.high, **_means(figures)}
+    chance, price, wait = log.mean(outcomes).tolist()
+    if wait == math.inf:
+        found, wait = Interval(math.nan, math.nan, math.nan), math.nan
+    else:
+        tails = [TailEvent(float(goal.objective(np.array([0, price, wait])))), *tail_events]
+        found = mean_interval(goal.objective(outcomes), log.weights, clusters, confidence, tails)
+    return cast(Replayed, vars(found) | {"chance": chance, "price": price, "wait": wait})
 
 
 def tradeoff(world: TableOrLog, goal: Model, planner: Planner) -> list[dict[str, float]]:
@@ -98,8 +111,3 @@ def tradeoff(world: TableOrLog, goal: Model, planner: Planner) -> list[dict[str,
 
     title = "Tracing price against waiting"
     return progress.mapped(title, point, sorted(settings - {math.inf}), map)
-
-
-def _means(figures: Floats) -> Means:
-    chance, price, wait = figures.tolist()
-    return {"chance": chance, "price": price, "wait": wait}

@@ -3,164 +3,138 @@
 import heapq
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+
+import numpy as np
 
 from ...datasets import progress
 from ...policies.common.errors import InputError
-from ...policies.select.figures import Guarantee
+from ...policies.common.options import SHARE, Options, option, real, whole
 from ...policies.select.goal import CHOICES
+from . import search
 from .instance import Instance
-from .paper_greedy import Published, greatest_value, least_value
-from .search import (
-    NO_BOXES,
-    Boxes,
-    Budget,
-    Score,
-    branch_and_bound,
-    cut_to_budget,
-    few_sets,
-    greedy,
-    local_search,
-    tidied,
-)
+from .paper_greedy import greatest_value, least_value
+from .search import NO_BOXES, Boxes, Budget, ProbeSet, Score
 
 METHODS = ("auto", "greedy", "local-search", "exact", "paper", "paper-covering")
 _SECONDS = 10.0  # Of estimated work, for each stage of a search, at an effort of 1.
 _FINALISTS = 12
 _BRANCHING_SETS = 10**10  # Beyond this many sets, branch and bound seldom ends.
+_NOT_TINY = real("a finite number, at least 1e-9", lambda x: 1e-9 <= x < math.inf)
+_TOO_MANY_SETS = (
+    "There are too many affordable sets for --method exact. Use --method auto, or raise --effort."
+)
 
 
-@dataclass(frozen=True)
-class Selector:
-    """How to choose. ``epsilon`` is the tolerance of the published algorithms for the minimum."""
+@dataclass(frozen=True, kw_only=True)
+class Selector(Options):
+    """How to choose the probes, and how to test the choice."""
 
-    name: str = "auto"
-    epsilon: float = 0.1
-    effort: float = 1.0
+    title = "How to choose"
 
-
-@dataclass(frozen=True)
-class ProbeSet:
-    """The boxes to probe. ``optimal`` says that no affordable set does better on the evidence."""
-
-    boxes: Boxes
-    optimal: bool = False
-    guarantee: Guarantee | None = None
+    method: str = option(
+        "auto", "How to search. The papers' methods may overspend.", choices=METHODS, metavar="NAME"
+    )
+    epsilon: float = option(
+        0.1, "How close the papers' methods for min come to the best.", _NOT_TINY
+    )
+    effort: float = option(1.0, "Multiplies the work that the searches may do.", _NOT_TINY)
+    test_share: float = option(0.25, "The share of the log to hold out; 0 for none.", SHARE)
+    seed: int = option(0, "Fixes the split and any sample.", whole(0))
 
 
 def choose(
-    instance: Instance, budget: Budget, method: Selector, starts: Sequence[Boxes] = ()
+    instance: Instance,
+    budget: Budget,
+    selector: Selector,
+    starts: Sequence[ProbeSet] = (),
+    effort: float = 1,
 ) -> ProbeSet:
     """Choose what to probe. ``starts`` are affordable sets to search from as well."""
-    seconds = _SECONDS * method.effort
-    if method.name in ("paper", "paper-covering"):
-        boxes, guarantee = _published(instance, budget, method, seconds, whole=True)
-        return ProbeSet(boxes, guarantee=guarantee)
+    method, seconds = selector.method, _SECONDS * selector.effort * effort
+    if method in ("paper", "paper-covering"):
+        return _published(instance, budget, selector, seconds)
     with progress.task("Choosing the probes"):
-        if method.name in ("auto", "exact") and not instance.score.batched:
-            allowance = 2 * seconds * (30 if method.name == "exact" else 1)
-            if (sets := few_sets(instance.score, budget, allowance)) is not None:
-                best = _best_of(instance.score, sets)
-                exact = instance.listed or instance.has_formula
-                return ProbeSet(tidied(instance.score, budget, best), exact)
-            if method.name == "exact":
-                raise _too_many_sets()
-        size = budget.most
-        if instance.many_jobs and method.name != "greedy":
-            # On the few scenarios that it could afford, the greedy would chase noise.
-            seconds, method = seconds / 10, replace(method, effort=method.effort / 10)
-            rough, first = instance.rough_score(size, seconds / 200), _least_sure(instance, budget)
-        else:
-            rough = instance.rough_score(size, seconds / (1 + len(budget.affordable) * (3 + size)))
-            first = greedy(rough, budget)
-        found = [first, *starts]
-        paper_is_greedy = rough.batched and instance.goal.sign > 0 and budget.uniform
-        if (
-            method.name == "auto"
-            and not paper_is_greedy
-            and _solver_is_quick(instance, budget, seconds)
-        ):
-            paper, _ = _published(instance, budget, method, seconds / 4, whole=False)
-            found.append(cut_to_budget(rough, budget, paper))
-        if method.name != "greedy":
-            found = list(dict.fromkeys(found))
-            found += [local_search(rough, budget, start, seconds / len(found)) for start in found]
-        return _finish(instance, budget, method, rough, found)
+        score = instance.score
+        if method in ("auto", "exact") and not score.batched:
+            sets = search.few_sets(score, budget, seconds * (60 if method == "exact" else 2))
+            if sets is not None:
+                best = search.tidied(score, budget, _best_of(score, sets))
+                return ProbeSet(best, optimal=instance.listed or score.by_formula)
+            if method == "exact":
+                raise InputError(_TOO_MANY_SETS)
+        if instance.many_jobs and method != "greedy":
+            seconds /= 10
+        found = _finalists(instance, budget, selector, [s.boxes for s in starts], seconds)
+        best, optimal = _best_of(score, found), False
+        boxes = len(budget.affordable)
+        few = math.comb(boxes, min(budget.most, boxes // 2)) <= _BRANCHING_SETS
+        if score.batched and (method == "exact" or (method == "auto" and few)):
+            allowance = seconds * (60 if method == "exact" else 0.3)
+            best, optimal = search.branch_and_bound(score, budget, best, allowance)
+        if method == "exact" and not optimal:
+            raise InputError(_TOO_MANY_SETS)
+        if score.monotone or score.seconds(len(best)) * len(best) <= seconds:
+            best = search.tidied(score, budget, best)
+        return ProbeSet(best, optimal and instance.listed)
 
 
-def _least_sure(instance: Instance, budget: Budget) -> Boxes:
-    """Return the boxes whose values vary most for their prices."""
-    spreads = instance.marginals.spreads()
-    return greedy(Score(lambda boxes: float(spreads[boxes].sum()), lambda _: 0.0), budget)
+def _finalists(
+    instance: Instance, budget: Budget, selector: Selector, starts: Sequence[Boxes], seconds: float
+) -> list[Boxes]:
+    """Search on as much of the evidence as there is time for, and return the best sets met."""
+    if instance.many_jobs and selector.method != "greedy":
+        # On the few scenarios that it could afford, the greedy would chase noise. So it takes the
+        # jobs whose lengths vary most for their prices.
+        rough, jobs = instance.rough_score(budget.most, seconds / 200), instance.evidence
+        spreads = np.sqrt(((jobs.values - jobs.means()) ** 2 * jobs.chances).sum(axis=0))
+        guide = Score(lambda boxes: float(spreads[boxes].sum()), lambda _: 0.0)
+    else:
+        sets = 1 + len(budget.affordable) * (3 + budget.most)
+        rough = guide = instance.rough_score(budget.most, seconds / sets)
+    found = [search.greedy(guide, budget), *starts]
+    paper_is_greedy = rough.batched and instance.goal.sign > 0 and budget.uniform
+    is_quick = _published_seconds(instance, budget) <= seconds
+    if selector.method == "auto" and is_quick and not paper_is_greedy:
+        paper = _published(instance, budget, selector, seconds / 4).boxes
+        if not budget.allows(paper):
+            paper = search.filled(rough, budget, among=search.columns(paper))
+        found.append(search.filled(rough, budget, paper))
+    if selector.method != "greedy":
+        found = list(dict.fromkeys(found))
+        found += [search.local_search(rough, budget, each, seconds / len(found)) for each in found]
+    if rough is not instance.score:
+        count = min(_FINALISTS, int(seconds / instance.score.seconds(budget.most)))
+        found += heapq.nlargest(count, filter(budget.allows, list(rough.known)), key=rough)
+    return [*found, NO_BOXES]
 
 
 def _best_of(score: Score, sets: Sequence[Boxes]) -> Boxes:
-    with progress.task("Scoring sets of probes", len(sets)) as advance:
-        for boxes in sets:
-            score(boxes)
-            advance()
-    return max(sets, key=score)
+    return sets[int(np.argmax(progress.mapped("Scoring sets of probes", score, sets, map)))]
 
 
-def _finish(
-    instance: Instance, budget: Budget, method: Selector, rough: Score, found: list[Boxes]
-) -> ProbeSet:
-    """Judge what the searches found on all the evidence, and prove it best if that is cheap."""
-    score, seconds, optimal = instance.score, _SECONDS * method.effort, False
-    if rough is not score:
-        count = min(_FINALISTS, int(seconds / score.seconds(budget.most)))
-        found += heapq.nlargest(count, filter(budget.allows, list(rough.known)), key=rough)
-    best = _best_of(score, list(dict.fromkeys([*found, NO_BOXES])))
-    boxes = len(budget.affordable)
-    few = math.comb(boxes, min(budget.most, boxes // 2)) <= _BRANCHING_SETS
-    if score.batched and (method.name == "exact" or (method.name == "auto" and few)):
-        allowance = seconds * (60 if method.name == "exact" else 0.3)
-        best, optimal = branch_and_bound(score, budget, best, allowance)
-        if method.name == "exact" and not optimal:
-            raise _too_many_sets()
-    if score.seconds(len(best)) * len(best) <= seconds or score.monotone:
-        best = tidied(score, budget, best)
-    return ProbeSet(best, optimal and instance.listed)
-
-
-def _too_many_sets() -> InputError:
-    return InputError(
-        "There are too many affordable sets for --method exact. Use --method auto, or raise "
-        "--effort."
-    )
-
-
-def _published(
-    instance: Instance, budget: Budget, method: Selector, seconds: float, whole: bool
-) -> Published:
-    """Run the paper's algorithm. Unless ``whole``, it may skip work that only its proof needs."""
-    objective = instance.goal.objective
-    if objective == "min":
-        covering = method.name == "paper-covering"
-        return least_value(
-            instance, budget, method.epsilon, covering, math.inf if whole else seconds
-        )
-    if objective in CHOICES:
+def _published(instance: Instance, budget: Budget, selector: Selector, seconds: float) -> ProbeSet:
+    """Run the paper's algorithm. Unless it was named, it may skip what only its proof needs."""
+    if instance.goal.objective == "min":
+        limit = seconds if selector.method == "auto" else math.inf
+        covering = selector.method == "paper-covering"
+        return least_value(instance, budget, selector.epsilon, covering, limit)
+    if instance.goal.objective in CHOICES:
         return greatest_value(instance, budget, seconds)
-    from . import paper_outliers
+    from .paper_outliers import ALGORITHMS  # SciPy's graph routines load slowly.
 
-    algorithm = {
-        "completion-time": paper_outliers.completion_time,
-        "makespan": paper_outliers.makespan,
-        "k-median": paper_outliers.medians,
-    }.get(objective, paper_outliers.network)
-    return algorithm(instance, budget)
+    return ALGORITHMS[instance.goal.objective](instance, budget)
 
 
-def _solver_is_quick(instance: Instance, budget: Budget, seconds: float) -> bool:
-    """Return whether the paper's algorithm is likely to end within ``seconds``."""
+def _published_seconds(instance: Instance, budget: Budget) -> float:
+    """Estimate the time of the paper's algorithm, where it can be long."""
     goal, boxes = instance.goal, len(instance.goal.boxes)
     if goal.objective.startswith("knapsack"):
-        return 6e-8 * len(instance.scenarios) * boxes * budget.most**2 / 4 <= seconds
+        return 1.5e-8 * len(instance.scenarios) * boxes * budget.most**2
     if goal.objective == "completion-time":
-        return (boxes / 150) ** 4 <= seconds
+        return (boxes / 150) ** 4
     if goal.space is None:
-        return not instance.many_jobs or (boxes / 40) ** 3 <= seconds
+        return (boxes / 40) ** 3 if instance.many_jobs else 0.0
     if goal.objective == "k-median":
-        return (boxes * (boxes + len(goal.space.points)) / 2000) ** 2 <= seconds
-    return (boxes / 25) ** 4 <= seconds
+        return (boxes * (boxes + len(goal.space.points)) / 2000) ** 2
+    return (boxes / 25) ** 4

@@ -3,7 +3,7 @@
 import inspect
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -13,9 +13,8 @@ from ...datasets.logs.scenarios import Bools, Floats, Ints
 from ...features.compiled import compiled
 from ...policies.select import arrays, knapsacks, makespan, metric, networks
 from ...policies.select.draws import Distribution, Draws
-from ...policies.select.goal import Goal
 from ...policies.select.rule import Rule
-from .distributions import Marginals, independent
+from .distributions import independent
 
 R = TypeVar("R")
 
@@ -37,59 +36,25 @@ for _module in arrays, knapsacks, makespan, metric, networks:  # A kernel may ca
 _compiled = cache(compiled)
 
 
-def run_compiled(kernel: Callable[..., R], *arguments: object) -> R:
-    """Call a kernel on arrays."""
-    result: R = _compiled(kernel)(*(_array(a) if isinstance(a, list) else a for a in arguments))
-    return result
-
-
-def _array(cells: list[Any]) -> object:
-    """Give an empty list of boxes the type that a longer one would have."""
-    return np.array(cells, None if np.size(cells[:1]) else np.int64)
-
-
 class Objective(Rule):
-    """A rule that decides for many scenarios at once, and knows what its decisions come to.
+    """A rule that decides for many scenarios at once, and knows what its decisions come to."""
 
-    Attributes:
-        items: Each box's fixed size, profit or weight.
-        fitted: All that the decisions need of the distributions. An objective built from it
-            decides as this one does.
-        costly: Whether it pays to decide only once for scenarios that look the same.
-        linear: Whether an independent box that is not probed counts only through its mean.
-    """
-
-    costly = False
-    linear = False
-    run = staticmethod(run_compiled)
-
-    def __init__(self, goal: Goal, marginals: Marginals) -> None:
-        self.goal = goal
-        self.items = np.array(goal.items or ())
-        self.fitted = self.summarise(marginals)
-
-    def summarise(self, marginals: Marginals) -> Marginals:
-        """Keep what the decisions need: by default, the means."""
-        return Marginals.constant(marginals.means(self.goal.empty))
-
-    @cached_property
-    def atoms(self) -> list[Distribution]:  # type: ignore[override]
-        """Return ``fitted`` as a plan keeps it."""
-        return [(values.tolist(), chances.tolist()) for values, chances in self.fitted.each()]
+    @staticmethod
+    def run(kernel: Callable[..., R], *arguments: Any) -> R:
+        """Compile a kernel, and call it with arrays. An empty list is taken for one of boxes."""
+        given = (
+            np.array(each, None if np.size(each[:1]) else np.int64) if type(each) is list else each
+            for each in arguments
+        )
+        return cast(R, _compiled(kernel)(*given))
 
     def draws(self, boxes: Sequence[Distribution], count: int) -> Draws:
-        found = independent([(np.array(v), np.array(c)) for v, c in boxes], count)
+        found = independent(boxes, count)
         return cast(Draws, (np.ascontiguousarray(found.values.T), found.shares))
 
     def decide(self, probed: Ints, seen: Floats) -> Ints:
         """Return a decision for each row of ``seen``, which has a column for each probed box."""
         return np.asarray(self.decider(probed.tolist())(cast(Any, seen)))
-
-    def believed(self, probed: Ints, seen: Floats) -> Floats:
-        """Return the values of all boxes, with the mean of each that was not probed."""
-        values = np.tile(self.fitted.means(), (len(seen), 1))
-        values[:, probed] = seen
-        return values
 
     @abstractmethod
     def realise(self, decisions: Ints, values: Floats) -> Floats:
@@ -99,15 +64,11 @@ class Objective(Rule):
     def steps(self, probes: int) -> float:
         """Return the rough work of one decision, in steps of about a nanosecond."""
 
-    def exact_mean(self, probed: Ints, marginals: Marginals) -> float | None:
-        """Return the mean outcome for independent boxes, if a formula gives it."""
-        return None
-
     def outcomes(self, probed: Ints, values: Floats) -> Floats:
         """Return what probing the given boxes, and then deciding, comes to in each scenario."""
         # Large blocks have more scenarios that look the same; small ones stay in the cache.
         width = values.shape[1]
-        height = 1 + 2**21 // width if self.costly else 2**13 // min(width, 16)
+        height = 2**13 // min(width, 16) if self.goal.by_means else 1 + 2**21 // width
         blocks = (values[start : start + height] for start in range(0, len(values), height))
         return np.concatenate([self.realise(self._decisions(probed, b), b) for b in blocks])
 
@@ -116,10 +77,11 @@ class Objective(Rule):
         return np.zeros(len(values), bool)
 
     def _decisions(self, probed: Ints, values: Floats) -> Ints:
+        """Make a slow decision only once for all scenarios that look the same."""
         seen = np.ascontiguousarray(values[:, probed])
         if not len(probed):
             return np.repeat(self.decide(probed, seen[:1]), len(seen), axis=0)
-        if not self.costly:
+        if self.goal.by_means:
             return self.decide(probed, seen)
         rows = seen.view(f"V{seen[0].nbytes}").ravel()
         _, firsts, position = np.unique(rows, return_index=True, return_inverse=True)

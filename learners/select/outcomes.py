@@ -1,39 +1,54 @@
 """What the decisions of each objective come to, and how much work they take."""
 
 import math
-from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from ...datasets.logs.scenarios import Bools, Floats, Ints
-from ...features.compiled import compiled
-from ...policies.select.arrays import fused
+from ...policies.select.arrays import fused, overlaid
+from ...policies.select.draws import Distribution
 from ...policies.select.goal import Goal
-from ...policies.select.knapsacks import EXACT_BOXES, ROOM_FOR_PROBED, SLACK, ProfitRule, SizeRule
-from ...policies.select.makespan import MakespanRule
+from ...policies.select.knapsacks import EXACT_BOXES, ROOM_FOR_PROBED, SLACK, KnapsackRule
+from ...policies.select.makespan import MakespanRule, longest_first
 from ...policies.select.metric import MedianRule, MetricRule
 from ...policies.select.networks import EXACT_NODES, TourRule, TreeRule
+from ...policies.select.plan import RULES
 from ...policies.select.rule import CompletionRule, ExtremeRule
-from .distributions import Marginals, Scenarios, fill
+from .distributions import Marginals, Scenarios, as_lists, binned, fill
 from .objective import Objective
+
+
+def beliefs(goal: Goal, evidence: Marginals) -> list[Distribution]:
+    """Return all that the decisions need to know of each box's distribution."""
+    if goal.by_means:
+        means = np.zeros(len(goal.boxes)) if goal.probed_only else evidence.means(goal.empty)
+        return [([mean], [1.0]) for mean in means.tolist()]
+    if goal.space is not None:
+        return as_lists(evidence.boxes)
+    if goal.objective == "makespan":
+        # A value too rare for the draws gets one of its own, so many jobs keep few values.
+        size = 256 if len(goal.boxes) <= 3 * goal.partners else 128
+        return as_lists([binned(job, size) for job in evidence.boxes])
+    sizes = np.where(evidence.values > goal.capacity * SLACK, math.inf, evidence.values)
+    return as_lists([binned(box, 256) for box in replace(evidence, values=sizes).boxes])
+
+
+def objective_of(goal: Goal, atoms: list[Distribution]) -> Objective:
+    """Return the objective that decides as a plan with this goal and these beliefs does."""
+    kinds = Extremes, Knapsack, CompletionTime, Makespan, Medians, Trees, Tours
+    kind = next(kind for kind in kinds if issubclass(kind, RULES[goal.objective]))
+    return kind(goal, atoms)
 
 
 class Extremes(Objective, ExtremeRule):
     """The least value, or the sum of the k greatest. It decides on arrays, with no compiling."""
 
-    linear = True
-
-    def summarise(self, marginals: Marginals) -> Marginals:
-        if self.goal.backup:
-            return super().summarise(marginals)
-        return Marginals.constant(np.zeros(len(marginals)))
-
     def decide(self, probed: Ints, seen: Floats) -> Ints:
-        goal, backups = self.goal, np.array(self.backups(probed.tolist()), np.int64)
-        means = np.broadcast_to(self.fitted.values[0, backups], (len(seen), len(backups)))
-        believed = np.hstack([seen, means, np.full((len(seen), goal.k), math.inf)])
+        goal, backups = self.goal, self.backups(probed.tolist())
+        others = [self.means[box] for box in backups] + [math.inf] * goal.k  # Empty places last.
+        believed = np.hstack([seen, np.broadcast_to(others, (len(seen), len(others)))])
         merit = np.where(believed == math.inf, -math.inf, goal.sign * believed)
         if goal.k == 1:
             best = merit.argmax(axis=1)[:, None]
@@ -41,7 +56,7 @@ class Extremes(Objective, ExtremeRule):
             best = np.argsort(-merit, axis=1, kind="stable")[:, : goal.k]
         merit = np.take_along_axis(merit, best, axis=1)
         taken = merit >= goal.sign * goal.empty if goal.may_give_up else merit > -math.inf
-        return np.where(taken, np.concatenate([probed, backups, np.full(goal.k, -1)])[best], -1)
+        return np.where(taken, np.append(probed, backups + [-1] * goal.k)[best], -1)
 
     def realise(self, decisions: Ints, values: Floats) -> Floats:
         return np.asarray(fill(_chosen(decisions, values), self.goal.empty).sum(axis=1))
@@ -53,10 +68,10 @@ class Extremes(Objective, ExtremeRule):
         return 50 + (8 if self.goal.k == 1 else 25) * (probes + self.goal.k)
 
     def exact_mean(self, probed: Ints, marginals: Marginals) -> float:
-        """Integrate, over all levels, the expected number of places filled above the level."""
+        """Return the mean for independent boxes, by integrating the places filled above a level."""
         goal, floor = self.goal, self.goal.sign * self.goal.empty
-        boxes = [marginals.atoms(box) for box in probed]
-        boxes += [(self.fitted.values[:, box], np.ones(1)) for box in self.backups(probed.tolist())]
+        boxes = [marginals.boxes[box] for box in probed]
+        boxes += [(np.array([self.means[b]]), np.ones(1)) for b in self.backups(probed.tolist())]
         merits = [np.maximum(goal.sign * fill(values, goal.empty), floor) for values, _ in boxes]
         levels = np.unique(np.concatenate([[floor], *merits]))
         counts = np.zeros((goal.k, len(levels) - 1))  # The chance that just c boxes lie above.
@@ -76,25 +91,14 @@ def _chosen(decisions: Ints, values: Floats) -> Floats:
     return np.where(decisions < 0, math.inf, np.take_along_axis(values, decisions, axis=1))
 
 
-def worst_outcome(objective: str, values: Floats, least_share: float) -> float:
-    """Return what an empty place counts as, for a user who gave no figure.
+class Knapsack(Objective, KnapsackRule):
+    """The profit packed."""
 
-    A reward is 0, or the least value if that is lower. A cost is so high that serving one more
-    scenario outweighs any saving on the others.
-    """
-    if objective != "min":
-        return min(0.0, float(values.min()))
-    finite = values[np.isfinite(values)]
-    low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
-    return high + (high - low or abs(high) or 1.0) * min(2 / least_share, 1e6)
-
-
-class Packing(Objective):
-    """What the two knapsacks share."""
-
-    @abstractmethod
     def contents(self, boxes: Ints, values: Floats) -> tuple[Floats, Floats]:
-        """Return the profits and sizes of boxes that have the given values."""
+        """Return the profits and the sizes of boxes that have the given values."""
+        fixed = np.broadcast_to(np.take(self.goal.items, boxes), values.shape)
+        is_profit = self.goal.objective == "knapsack-profit"
+        return (fill(values, 0.0), fixed) if is_profit else (fixed, values)
 
     def fractional(self, probed: Ints, scenarios: Scenarios) -> float:
         """Return the mean profit if the last probed box may go in in part.
@@ -119,88 +123,52 @@ class Packing(Objective):
         return np.asarray(np.where(listed & inside, profits, 0).sum(axis=1))
 
     def steps(self, probes: int) -> float:
-        count = len(self.goal.boxes) if self.goal.backup else probes
-        return 100 + 70 * count + count**2
-
-
-class RandomProfits(Packing, ProfitRule):
-    """Sizes are fixed."""
-
-    linear = True
-
-    def contents(self, boxes: Ints, values: Floats) -> tuple[Floats, Floats]:
-        return fill(values, 0.0), np.broadcast_to(self.items[boxes], values.shape)
-
-
-class RandomSizes(Packing, SizeRule):
-    """Profits are fixed."""
-
-    def __init__(self, goal: Goal, marginals: Marginals) -> None:
-        super().__init__(goal, marginals)
-        self.costly = goal.backup
-        self.linear = not goal.backup  # The boxes not probed then do not count at all.
-
-    def summarise(self, marginals: Marginals) -> Marginals:
-        if not self.goal.backup:
-            return Marginals.constant(np.zeros(len(marginals)))
-        oversized = marginals.values > self.goal.capacity * SLACK
-        return replace(marginals, values=np.where(oversized, math.inf, marginals.values)).coarse()
-
-    def contents(self, boxes: Ints, values: Floats) -> tuple[Floats, Floats]:
-        return np.broadcast_to(self.items[boxes], values.shape), values
-
-    def steps(self, probes: int) -> float:
-        if not self.goal.backup:
-            return super().steps(probes)
-        if len(self.items) <= EXACT_BOXES:
-            return float(60 * 2 ** len(self.items))
-        return super().steps(probes) * len(ROOM_FOR_PROBED)
+        count = len(self.goal.items) if self.goal.backup else probes
+        packing = 100 + 70 * count + count**2
+        if self.goal.by_means:
+            return packing
+        return float(60 * 2**count) if count <= EXACT_BOXES else packing * len(ROOM_FOR_PROBED)
 
 
 class CompletionTime(Objective, CompletionRule):
     """Weighted completion time on one machine. It decides on whole arrays, with no compiling."""
 
-    linear = True
-
     def decide(self, probed: Ints, seen: Floats) -> Ints:
-        lengths = self.believed(probed, seen)
+        lengths, weights = np.tile(self.means, (len(seen), 1)), np.array(self.goal.items)
+        lengths[:, probed] = seen
         last = np.full_like(lengths, math.inf)  # For the jobs of weight 0.
-        urgency = np.divide(lengths, self.items, out=last, where=self.items > 0)
-        return np.argsort(urgency, axis=1, kind="stable")
+        return np.divide(lengths, weights, out=last, where=weights > 0).argsort(kind="stable")
 
     def realise(self, decisions: Ints, values: Floats) -> Floats:
         ends = np.cumsum(np.take_along_axis(values, decisions, axis=1), axis=1)
-        return np.asarray(np.einsum("sj,sj->s", ends, self.items[decisions]))
+        return np.asarray(np.einsum("sj,sj->s", ends, np.take(self.goal.items, decisions)))
 
     def steps(self, probes: int) -> float:
-        return 100 + 35 * len(self.items)
+        return 100 + 35 * len(self.goal.items)
 
     def exact_mean(self, probed: Ints, marginals: Marginals) -> float:
-        """Integrate over levels of length per weight: two jobs above one delay each other."""
-        means, known = self.fitted.values[0], set(probed.tolist())
-        levels, drops, square_drops = [np.zeros(0)], [np.zeros(0)], [np.zeros(0)]
-        for job in np.flatnonzero(self.items > 0).tolist():
-            lengths, chances = marginals.atoms(job) if job in known else (means[[job]], np.ones(1))
-            above = self.items[job] * np.cumsum(chances[::-1])[::-1]
-            levels.append(lengths / self.items[job])
-            drops.append(self.items[job] * chances)
-            square_drops.append(-np.diff(above**2, append=0))
-        level = np.concatenate(levels)
-        falling = np.argsort(-level)
-        weight = np.cumsum(np.concatenate(drops)[falling])
-        squares = np.cumsum(np.concatenate(square_drops)[falling])
-        delays = -np.diff(level[falling], append=0) @ (weight**2 - squares) / 2
-        return float(self.items @ means + delays)
+        """Return the mean for independent jobs, as an integral over levels of length per weight.
+
+        Each pair of jobs above a level adds the product of their weights to the delays.
+        """
+        steps = [np.zeros((3, 0))]  # A level, and what the weight above it and its square gain.
+        for job in np.flatnonzero(self.goal.items).tolist():
+            weight, unseen = self.goal.items[job], (np.array([self.means[job]]), np.ones(1))
+            lengths, chances = marginals.boxes[job] if job in probed else unseen
+            above = weight * np.cumsum(chances[::-1])[::-1]
+            steps.append(
+                np.array([lengths / weight, weight * chances, -np.diff(above**2, append=0)])
+            )
+        levels, gains, square_gains = np.hstack(steps)
+        falling = np.argsort(-levels)
+        pairs = (np.cumsum(gains[falling]) ** 2 - np.cumsum(square_gains[falling])) / 2
+        return float(
+            np.dot(self.goal.items, self.means) - np.diff(levels[falling], append=0) @ pairs
+        )
 
 
 class Makespan(Objective, MakespanRule):
     """The largest load among identical machines. A decision gives each job's machine."""
-
-    costly = True
-
-    def summarise(self, marginals: Marginals) -> Marginals:
-        # A value too rare for the draws gets one of its own, so many jobs keep few values.
-        return marginals.coarse(256 if self.partners == len(marginals) else 128)
 
     def realise(self, decisions: Ints, values: Floats) -> Floats:
         cells = decisions + self.machines * np.arange(len(values))[:, None]
@@ -209,36 +177,23 @@ class Makespan(Objective, MakespanRule):
 
     def steps(self, probes: int) -> float:
         (_, shares), exact = self.lengths(sorted(self.atoms, key=lambda job: len(job[0]))[probes:])
-        each_draw = (
-            2.5 * len(self.atoms) * self.partners + 3 * self.machines * self.assignments * exact
-        )
-        return 500 + (len(shares) + 8) * each_draw
+        swaps = 2.5 * len(self.atoms) * self.partners
+        return 500 + (len(shares) + 8) * (swaps + 3 * self.machines * self.assignments * exact)
 
 
 class LongestFirst(Makespan):
     """Graham's rule on the mean lengths, with no moves or swaps after it."""
 
-    costly = False
-
     def decide(self, probed: Ints, seen: Floats) -> Ints:
-        lengths, rows = self.believed(probed, seen), np.arange(len(seen))
-        loads, machines = np.zeros((len(seen), self.machines)), np.zeros(lengths.shape, np.int64)
-        for jobs in np.argsort(-lengths, axis=1, kind="stable").T:
-            machines[rows, jobs] = lightest = loads.argmin(axis=1)
-            loads[rows, lightest] += lengths[rows, jobs]
-        return machines
+        means = self.run(overlaid, self.means, probed, seen)
+        return np.asarray(self.run(longest_first, self.machines, means))
 
     def steps(self, probes: int) -> float:
         return 150 * len(self.goal.boxes)
 
 
 class MetricObjective(Objective, MetricRule):
-    """Keeps each node's whole distribution, and all expected distances in one table."""
-
-    costly = True
-
-    def summarise(self, marginals: Marginals) -> Marginals:
-        return Marginals.of(marginals.each())
+    """A total length between vertices. All expected distances are kept in one table."""
 
     @cached_property
     def ground(self) -> Floats:
@@ -247,9 +202,9 @@ class MetricObjective(Objective, MetricRule):
 
         table, coordinates = self.space.table, self.space.coordinates
         between = cdist(coordinates, coordinates) if table is None else np.ascontiguousarray(table)
-        mixed = _to_nodes(self.fitted.values, self.fitted.chances, between)
-        nodes = _to_nodes(self.fitted.values, self.fitted.chances, mixed.T.copy())
-        ground = np.block([[between, mixed.T], [mixed, (nodes + nodes.T) / 2]])
+        mixed = np.column_stack([self.run(_mean_row, between, *node) for node in self.atoms])
+        nodes = np.array([self.run(_mean_row, mixed, *node) for node in self.atoms])
+        ground = np.block([[between, mixed], [mixed.T, (nodes + nodes.T) / 2]])
         np.fill_diagonal(ground, 0)
         return np.ascontiguousarray(ground)
 
@@ -260,15 +215,13 @@ class MetricObjective(Objective, MetricRule):
         return np.asarray(self.ground[places[rows, starts], places[rows, ends]].sum(axis=1))
 
 
-@compiled
-def _to_nodes(points: Floats, chances: Floats, rows: Floats) -> Floats:
-    sums = np.zeros((points.shape[1], rows.shape[1]))
-    for cell in range(points.size):
-        atom, node = divmod(cell, len(sums))
-        chance, row, total = chances[atom, node], rows[int(points[atom, node])], sums[node]
-        for place in range(len(row) if chance else 0):
-            total[place] = fused(chance, row[place], total[place])
-    return sums
+def _mean_row(rows: Floats, points: Floats, chances: Floats) -> Floats:
+    """Return the mean of the points' rows, by their chances."""
+    mean = np.zeros(rows.shape[1])
+    for atom in range(len(points)):
+        for place, distance in enumerate(rows[int(points[atom])]):
+            mean[place] = fused(chances[atom], distance, mean[place])
+    return mean
 
 
 class Medians(MetricObjective, MedianRule):
@@ -303,6 +256,3 @@ class Tours(MetricObjective, TourRule):
     def steps(self, probes: int) -> float:
         per_pair = 2**self.nodes / 3 if self.nodes <= EXACT_NODES else 40
         return float(500 + self.nodes**2 * per_pair)
-
-
-KINDS = Extremes, RandomProfits, RandomSizes, CompletionTime, Makespan, Medians, Trees, Tours

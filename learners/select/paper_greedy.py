@@ -11,7 +11,7 @@ import bisect
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -20,13 +20,11 @@ import numpy as np
 from ...datasets.logs.scenarios import Floats, Ints
 from ...policies.select.figures import Guarantee
 from ...policies.select.knapsacks import packings
-from .distributions import Atoms, Marginals, Scenarios, fill
+from .distributions import Atoms, Scenarios, fill
 from .instance import Instance
-from .objective import run_compiled
-from .outcomes import Packing
-from .search import NO_BOXES, Boxes, Budget, Score, columns, filled, greedy, greedy_steps
+from .outcomes import Knapsack
+from .search import NO_BOXES, Boxes, Budget, ProbeSet, Score, columns, filled, greedy, greedy_steps
 
-Published = tuple[Boxes, Guarantee]
 Rows = tuple[Any, Any, Any]  # A matrix, and the least and the most that each row may come to.
 _GREEDY_RATIO = 1 - 1 / math.e
 # How many times the best fractional set an adaptive policy can earn (2007, Theorems 2.4, C.4).
@@ -35,8 +33,8 @@ _ADAPTIVITY_GAP = {"max": 12, "top-k": 12, "knapsack-profit": 12, "knapsack-size
 
 def minimise(
     costs: Floats, rows: Sequence[Rows], low: Any = 0, high: Any = 1, whole: Any = 0
-) -> Floats | None:
-    """Solve a linear program whose ``whole`` variables are integers. None means infeasible."""
+) -> Floats:
+    """Solve a linear program whose ``whole`` variables are integers. Empty means infeasible."""
     from scipy.optimize import Bounds, LinearConstraint, milp
 
     result = milp(
@@ -47,7 +45,7 @@ def minimise(
     )
     if result.status not in (0, 2):
         raise RuntimeError(f"HiGHS failed on a selection: {result.message} Try --method greedy.")
-    return None if result.status == 2 else np.asarray(result.x)
+    return np.zeros(0) if result.status == 2 else np.asarray(result.x)
 
 
 class LogMinimum(Score):
@@ -90,25 +88,16 @@ class LogMinimum(Score):
         return np.asarray(self(boxes) - np.log(kept))
 
 
-@dataclass(frozen=True)
-class _Start:
-    """A set within the budget, and a score that no set within the budget exceeds."""
-
-    boxes: Boxes
-    ceiling: float
-
-
 def least_value(
     instance: Instance, budget: Budget, epsilon: float, covering: bool, seconds: float
-) -> Published:
+) -> ProbeSet:
     """Come within 1 + epsilon of the best affordable set, at the price of a larger budget.
 
     With a backup, each box that the best set might leave as its fallback is tried in turn.
     """
-    goal, objective, marginals = instance.goal, instance.objective, instance.marginals
-    lowest = min(0.0, float(marginals.values.min()), goal.empty)
-    boxes = [(np.minimum(v, goal.empty) - lowest, chances) for v, chances in marginals.each()]
-    means = objective.fitted.values[0]
+    goal, evidence, means = instance.goal, instance.evidence, instance.objective.means
+    lowest = min(0.0, float(evidence.values.min()), goal.empty)
+    boxes = [(np.minimum(v, goal.empty) - lowest, chances) for v, chances in evidence.boxes]
     fallbacks: list[int | None] = [None]
     if goal.backup:
         order = np.argsort(means, kind="stable")
@@ -124,9 +113,10 @@ def least_value(
         if seconds < 0:
             break
     chosen, factor = max(found, key=lambda pair: instance.score(pair[0]))
-    penalised = goal.must_serve and marginals.values.max() == math.inf
+    penalised = goal.must_serve and evidence.values.max() == math.inf
     name = "the covering program" if covering else "the greedy on the logarithm"
-    return chosen, Guarantee(name, factor, None if lowest < 0 or penalised else 1 + epsilon)
+    ratio = None if lowest < 0 or penalised else 1 + epsilon
+    return ProbeSet(chosen, guarantee=Guarantee(name, factor, ratio))
 
 
 def _overspend(
@@ -135,44 +125,49 @@ def _overspend(
     """Return a set whose score is within ``slack`` of the best, and the factor on the budget."""
     if not len(among):
         return NO_BOXES, 1.0
-    seed = max((frozenset({box}) for box in among.tolist()), key=score)
-    start = _Start(seed, score(frozenset(among.tolist())))
-    if covering and score(seed) < start.ceiling - slack:
-        start = _cover(score, budget, among, start, slack)
-    first = start.boxes | frozenset(among[budget.prices[among] == 0].tolist())
-    if score(first) >= start.ceiling - slack:
+    first = max((frozenset({box}) for box in among.tolist()), key=score)
+    ceiling = score(frozenset(among.tolist()))  # No set within the budget scores more.
+    if covering and score(first) < ceiling - slack:
+        first, ceiling = _cover(score, budget, among, first, slack)
+    first |= frozenset(among[budget.prices[among] == 0].tolist())
+    if score(first) >= ceiling - slack:
         return first, 1.0
     # Each budget spent closes all but 1/e of the gap to the best affordable set.
-    budgets, chosen = math.log((start.ceiling - score(first)) / slack), first
+    budgets, chosen = math.log((ceiling - score(first)) / slack), first
     for chosen in greedy_steps(score, Budget(budget.prices, math.inf), first, among):
         spent_enough = budget.spend(chosen - first) >= budgets * budget.limit
-        if spent_enough or score(chosen) >= start.ceiling - slack:
+        if spent_enough or score(chosen) >= ceiling - slack:
             break
     return chosen, budgets + 2
 
 
-def _cover(score: LogMinimum, budget: Budget, among: Ints, seed: _Start, slack: float) -> _Start:
-    """Find the least guess at which an affordable set keeps every interval's area below it."""
+def _cover(
+    score: LogMinimum, budget: Budget, among: Ints, seed: Boxes, slack: float
+) -> tuple[Boxes, float]:
+    """Find the least guess at which an affordable set keeps every interval's area below it.
+
+    Returns that set, or else ``seed``, and a score that no affordable set exceeds.
+    """
     supports = [score.boxes[box][0] for box in among]
     levels = np.unique(np.minimum(np.concatenate([[0.0], *supports]), score.cap))
-    log_lengths, prices = np.log(np.diff(levels)), budget.prices[among]
+    ceiling = score(frozenset(among.tolist()))
 
     @cache
     def cheapest(step: int) -> Boxes | None:
-        needs = log_lengths + seed.ceiling - step * slack
+        needs = np.log(np.diff(levels)) + ceiling - step * slack
         if not (needs > 0).any():
             return NO_BOXES
         at, needs = levels[:-1][needs > 0], needs[needs > 0]
         helps = np.minimum([_minus_log_above(score.boxes[box], at) for box in among], needs)
-        taken = minimise(prices, [(helps.T, needs, math.inf)], whole=1)
-        boxes = None if taken is None else frozenset(among[taken > 0.5].tolist())
-        return boxes if boxes is not None and budget.allows(boxes) else None
+        taken = minimise(budget.prices[among], [(helps.T, needs, math.inf)], whole=1)
+        boxes = frozenset(among[np.flatnonzero(taken > 0.5)].tolist())
+        return boxes if boxes and budget.allows(boxes) else None
 
-    steps = range(math.ceil((seed.ceiling - score(seed.boxes)) / slack))
+    steps = range(math.ceil((ceiling - score(seed)) / slack))
     step = bisect.bisect_left(steps, True, key=lambda step: cheapest(step) is not None)
     boxes = cheapest(step) if step < len(steps) else None
     # The guess before this one cannot be met, so the best affordable set is worse than it.
-    return _Start(boxes or seed.boxes, seed.ceiling - max(step - 1, 0) * slack)
+    return boxes or seed, ceiling - max(step - 1, 0) * slack
 
 
 def _minus_log_above(atoms: Atoms, levels: Floats) -> Floats:
@@ -181,40 +176,31 @@ def _minus_log_above(atoms: Atoms, levels: Floats) -> Floats:
     return np.asarray(logs.clip(0)[np.searchsorted(values, levels, side="right")])
 
 
-def greatest_value(instance: Instance, budget: Budget, seconds: float) -> Published:
+def greatest_value(instance: Instance, budget: Budget, seconds: float) -> ProbeSet:
     """Return a set within the budget that earns a constant share of what the best one does.
 
     The set is chosen as if only probed boxes counted, because with a backup the greedy can stall.
     """
-    goal = instance.goal
-    plain = instance.changed(backup=False) if goal.backup else instance
+    goal, plain = instance.goal, instance.changed(backup=False)
     gap = _ADAPTIVITY_GAP[goal.objective]
     if goal.objective in ("max", "top-k"):
         chosen, share = submodular_greedy(plain.score, budget, seconds)
-        guarantee = Guarantee("the submodular greedy", 1, share, share / gap)
+        name, ratios = "the submodular greedy", [share, share / gap]
     elif (cutoff := _huge_profit(plain, budget)) is not None:
-        chosen, guarantee = _rare_profits(plain, budget, cutoff, seconds)
+        chosen, share = _rare_profits(plain, budget, cutoff, seconds)
+        name, ratios = "the best of three sets, for rare, huge profits", [share / 4]
     else:
         chosen, share = submodular_greedy(_fractional(plain, plain.scenarios), budget, seconds)
-        guarantee = Guarantee("the greedy on the fractional value", 1, share / 2, share / 2 / gap)
+        name, ratios = "the greedy on the fractional value", [share / 2, share / 2 / gap]
     if goal.backup:
         chosen = max(NO_BOXES, chosen, key=instance.score)
-        guarantee = replace(
-            guarantee,
-            ratio=_with_backup(guarantee.ratio),
-            adaptive_ratio=_with_backup(guarantee.adaptive_ratio),
-        )
-    # The rule for boxes of unknown size has no proof, and a loss has no ratio.
-    blind = goal.backup and goal.objective == "knapsack-size"
-    if blind or min(goal.empty, instance.marginals.values.min()) < 0:
-        guarantee = replace(guarantee, ratio=None, adaptive_ratio=None)
-    if not (plain.listed or plain.has_formula):
+        ratios = [ratio / (1 + ratio) for ratio in ratios]
+    if not goal.by_means or min(goal.empty, instance.evidence.values.min()) < 0:
+        ratios = []  # The rule for boxes of unknown size has no proof, and a loss has no ratio.
+    guarantee = Guarantee(name, 1, *ratios)  # type: ignore[arg-type]
+    if not (plain.listed or plain.score.by_formula):
         guarantee = replace(guarantee, assumes="independent boxes, and no sampling error")
-    return chosen, guarantee
-
-
-def _with_backup(ratio: float | None) -> float | None:
-    return None if ratio is None else ratio / (1 + ratio)
+    return ProbeSet(chosen, guarantee=guarantee)
 
 
 def submodular_greedy(score: Score, budget: Budget, seconds: float) -> tuple[Boxes, float]:
@@ -236,7 +222,7 @@ def submodular_greedy(score: Score, budget: Budget, seconds: float) -> tuple[Box
 
 def _fractional(instance: Instance, scenarios: Scenarios) -> Score:
     knapsack = instance.objective
-    assert isinstance(knapsack, Packing)
+    assert isinstance(knapsack, Knapsack)
     return Score(
         lambda probed: knapsack.fractional(probed, scenarios),
         lambda size: 1e-4 + 6e-8 * size * len(scenarios),
@@ -247,24 +233,26 @@ def _fractional(instance: Instance, scenarios: Scenarios) -> Score:
 def _huge_profit(instance: Instance, budget: Budget) -> float | None:
     """Return n^3 times the best mean profit, if explicit distributions reach beyond that."""
     goal, marginals = instance.goal, instance.evidence
-    if goal.objective != "knapsack-profit" or not isinstance(marginals, Marginals):
+    if goal.objective != "knapsack-profit" or isinstance(marginals, Scenarios):
         return None
-    usable = budget.affordable[np.take(goal.fixed, budget.affordable) <= goal.capacity]
+    fits = np.array(goal.items) <= goal.capacity
+    usable = budget.affordable[fits[budget.affordable]]
     profits = np.maximum(fill(marginals.values[:, usable], 0), 0)
     best_mean = (profits * marginals.chances[:, usable]).sum(axis=0).max(initial=0)
     cutoff = float(len(usable) ** 3 * best_mean)
     return cutoff if len(usable) > 1 and profits.max() > cutoff else None
 
 
-def _rare_profits(instance: Instance, budget: Budget, cutoff: float, seconds: float) -> Published:
+def _rare_profits(
+    instance: Instance, budget: Budget, cutoff: float, seconds: float
+) -> tuple[Boxes, float]:
     """Take the best of one box, a set for the huge profits, and a set for the rest (3.1.1)."""
-    goal, marginals, scenarios = instance.goal, instance.marginals, instance.scenarios
-    profits = fill(marginals.values, 0) * (np.array(goal.fixed) <= goal.capacity)
+    goal, marginals, scenarios = instance.goal, instance.evidence, instance.scenarios
+    profits = fill(marginals.values, 0) * (np.array(goal.items) <= goal.capacity)
     huge = (np.where(profits >= cutoff, profits, 0) * marginals.chances).sum(axis=0)
     boxes, limit = list(range(len(huge))), budget.limit * (1 + 1e-14)
-    (packed,) = run_compiled(packings, boxes, limit, [huge], [budget.prices])
+    (packed,) = instance.objective.run(packings, boxes, limit, [huge], [budget.prices])
     modest = replace(scenarios, values=np.where(scenarios.values < cutoff, scenarios.values, 0))
     usual, share = submodular_greedy(_fractional(instance, modest), budget, seconds)
     single = max((frozenset({box}) for box in budget.affordable.tolist()), key=instance.score)
-    chosen = max(single, frozenset(map(int, packed)) - {-1}, usual, key=instance.score)
-    return chosen, Guarantee("the best of three sets, for rare, huge profits", 1, share / 4)
+    return max(single, frozenset(map(int, packed)) - {-1}, usual, key=instance.score), share

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from ...datasets.logs.scenarios import Floats, Ints
 from ...features.compiled import compiled
+from ...policies.select.figures import Guarantee
 from ...policies.select.goal import Goal
 from .distributions import Scenarios
 
@@ -16,11 +17,21 @@ Boxes = frozenset[int]
 NO_BOXES: Boxes = frozenset()
 
 
+@dataclass(frozen=True)
+class ProbeSet:
+    """The boxes to probe. ``optimal`` says that no affordable set does better on the evidence."""
+
+    boxes: Boxes
+    optimal: bool = False
+    guarantee: Guarantee | None = None
+
+
 def columns(boxes: Boxes) -> Ints:
     """Return the boxes in rising order."""
     return np.array(sorted(boxes), np.int64)
 
 
+@dataclass(eq=False)
 class Score:
     """A set function that remembers its values and counts its work.
 
@@ -28,29 +39,24 @@ class Score:
     same input gives the same plan on every machine.
 
     Attributes:
+        seconds: The work of scoring a set of the given size.
         monotone: Whether one more box never lowers the score.
         batched: Whether ``with_each`` costs about as much for all boxes as for one.
     """
 
-    batched = False
-
-    def __init__(
-        self,
-        compute: Callable[[Ints], float],
-        seconds: Callable[[int], float],
-        monotone: bool = False,
-    ) -> None:
-        self._compute = compute
-        self.seconds = seconds  # For a set of the given size.
-        self.monotone = monotone
-        self.known: dict[Boxes, float] = {}
-        self.spent = 0.0
+    compute: Callable[[Ints], float]
+    seconds: Callable[[int], float]
+    monotone: bool = False
+    batched: bool = False
+    by_formula: bool = False
+    known: dict[Boxes, float] = field(default_factory=dict)
+    spent: float = 0.0
 
     def __call__(self, boxes: Boxes) -> float:
         self.spent += 2e-6
         if boxes not in self.known:
             self.spent += self.seconds(len(boxes))
-            self.known[boxes] = self._compute(columns(boxes))
+            self.known[boxes] = self.compute(columns(boxes))
         return self.known[boxes]
 
     def with_each(self, boxes: Boxes, candidates: Ints) -> Floats:
@@ -66,18 +72,17 @@ class TopSum(Score):
     greedy run reads the log a few times, and not once for each box that it adds.
     """
 
-    batched = True
-
     def __init__(self, goal: Goal, scenarios: Scenarios) -> None:
-        super().__init__(self._mean, lambda size: 3e-5 + 1e-9 * size * len(scenarios), True)
+        super().__init__(self._mean, lambda size: 3e-5 + 1e-9 * size * len(scenarios))
+        self.monotone = self.batched = True
         self._k, self._floor, self._shares = goal.k, goal.sign * goal.empty, scenarios.shares
         merits = scenarios.values if goal.sign > 0 else -scenarios.values
         if goal.may_give_up or scenarios.values.max() == math.inf:
             merits = np.where(np.isinf(merits), self._floor, np.maximum(merits, self._floor))
         self._merits = np.ascontiguousarray(merits)
         self._columns: dict[int, Floats] = {}
-        self._bars = np.full(len(scenarios), self._floor)
-        self._lifted = self._shares @ self._merits  # Each box's mean of max(merit, bar).
+        self._anchor = np.full(len(scenarios), self._floor)  # The anchor set's k-th best merits.
+        self._lifted = self._shares @ self._merits  # Each box's mean of max(merit, anchor).
 
     def _best(self, boxes: list[int]) -> Floats:
         """Return each scenario's k best merits, with the least of them in the first row."""
@@ -94,19 +99,19 @@ class TopSum(Score):
 
     def with_each(self, boxes: Boxes, candidates: Ints) -> Floats:
         best = self._best(sorted(boxes))
-        bars = best[0]
+        kth_best = best[0]
         self.known.setdefault(boxes, float(best.sum(axis=0) @ self._shares))
         lifted = self._lifted.copy()
-        rows = _move_bars(self._merits, self._shares, self._bars, bars, lifted)
+        rows = _move_anchor(self._merits, self._shares, self._anchor, kth_best, lifted)
         self.spent += 5e-5 + self.seconds(len(boxes)) + 5e-10 * rows * (len(lifted) + 20)
-        if (bars > self._bars).any():
-            self._bars, self._lifted = bars, lifted
-        return np.asarray(lifted[candidates] + (self.known[boxes] - bars @ self._shares))
+        if (kth_best > self._anchor).any():
+            self._anchor, self._lifted = kth_best, lifted
+        return np.asarray(lifted[candidates] + (self.known[boxes] - kth_best @ self._shares))
 
 
 @compiled
-def _move_bars(merits: Floats, shares: Floats, old: Floats, new: Floats, lifted: Floats) -> int:
-    """Correct each box's mean of max(merit, bar) for new bars; return how many rows that took."""
+def _move_anchor(merits: Floats, shares: Floats, old: Floats, new: Floats, lifted: Floats) -> int:
+    """Correct each box's mean of max(merit, anchor) for a new anchor, and count the rows read."""
     rows = 0
     for row in range(len(shares)):
         before, after, share = old[row], new[row], shares[row]
@@ -127,29 +132,34 @@ class Budget:
 
     @property
     def ceiling(self) -> float:
-        """Return the limit with room for rounding, so that 0.3 buys three probes at 0.1."""
+        """The limit with room for rounding, so that 0.3 buys three probes at 0.1."""
         return self.limit * (1 + 1e-13)
 
     @cached_property
     def affordable(self) -> Ints:
-        """Return the boxes that the budget buys, each by itself."""
+        """The boxes that the budget buys, each by itself."""
         return np.flatnonzero(self.prices <= self.ceiling)
 
     @cached_property
     def most(self) -> int:
-        """Return the size of the largest affordable set."""
+        """The size of the largest affordable set."""
         return int((np.cumsum(np.sort(self.prices)) <= self.ceiling).sum())
 
     @cached_property
     def uniform(self) -> bool:
-        """Return whether all affordable probes that are not free have one price."""
+        """Whether all affordable probes that are not free have one price."""
         prices = self.prices[self.affordable]
         return len(np.unique(prices[prices > 0])) <= 1
 
     @cached_property
     def divisors(self) -> Floats:
-        """Return the prices, with a free probe far cheaper than any other instead of 0."""
+        """The prices, with a free probe far cheaper than any other instead of 0."""
         return self.prices.clip(1e-12 * float(self.prices[self.prices > 0].min(initial=1)))
+
+    @np.errstate(over="ignore")  # Next to nothing as a price is as good as free.
+    def per_price(self, gains: Floats, boxes: Ints | list[int]) -> Floats:
+        """Return what each of the boxes gains for a unit of its price."""
+        return gains / self.divisors[boxes]
 
     def spend(self, boxes: Boxes) -> float:
         """Return the price of a set."""
@@ -189,7 +199,7 @@ def greedy_steps(
         while stale[top] or (rates[left[top]] <= 0 and stale.any()):
             batch = stale.copy() if score.batched or rates[left[top]] <= 0 else np.array([top])
             gains = score.with_each(chosen, left[batch]) - score(chosen) - margin(score(chosen))
-            rates[left[batch]] = _rates(gains, budget.divisors[left[batch]])
+            rates[left[batch]] = budget.per_price(gains, left[batch])
             stale[batch], top = False, int(rates[left].argmax())
         if rates[left[top]] <= 0:
             return
@@ -216,12 +226,6 @@ def greedy(score: Score, budget: Budget) -> Boxes:
     return max(filled(score, budget), filled(score, budget, frozenset({int(single)})), key=score)
 
 
-def cut_to_budget(score: Score, budget: Budget, boxes: Boxes) -> Boxes:
-    """Keep what is best and affordable of a set, and spend what is left."""
-    kept = boxes if budget.allows(boxes) else filled(score, budget, among=columns(boxes))
-    return filled(score, budget, kept)
-
-
 def local_search(score: Score, budget: Budget, chosen: Boxes, seconds: float) -> Boxes:
     """Take one box out or force one in, and repair the set, while that helps and work is left."""
     end, turn, unchanged = score.spent + seconds, 0, 0
@@ -230,38 +234,35 @@ def local_search(score: Score, budget: Budget, chosen: Boxes, seconds: float) ->
         box, turn, unchanged = boxes[turn], (turn + 1) % len(boxes), unchanged + 1
         if box not in chosen and budget.uniform:
             continue  # Taking a member out tries the same swaps.
-        move = _without if box in chosen else _with
-        best = max(move(score, budget, chosen, box), key=score)
+        best = (_without if box in chosen else _with)(score, budget, chosen, box)
         if score(best) > score(chosen) + margin(score(chosen)):
             chosen, unchanged = best, 0
     return chosen
 
 
-def _without(score: Score, budget: Budget, chosen: Boxes, box: int) -> list[Boxes]:
+def _without(score: Score, budget: Budget, chosen: Boxes, box: int) -> Boxes:
+    """Replace a box by the best other, or the best for its price, and spend what is left."""
     rest = chosen - {box}
     others = budget.fitting(rest)
     others = others[others != box]
     if not len(others):
-        return [rest]
+        return rest
     scores = score.with_each(rest, others)
     if budget.uniform and scores.max() <= score(chosen):
-        return [rest]
-    picks = {scores.argmax(), _rates(scores - score(rest), budget.divisors[others]).argmax()}
-    return [rest, *(filled(score, budget, rest | {int(others[p])}) for p in sorted(picks))]
+        return rest
+    picks = {scores.argmax(), budget.per_price(scores - score(rest), others).argmax()}
+    refilled = [filled(score, budget, rest | {int(others[pick])}) for pick in sorted(picks)]
+    return max(rest, *refilled, key=score)
 
 
-def _rates(gains: Floats, prices: Floats) -> Floats:
-    with np.errstate(over="ignore"):  # Next to nothing as a price is as good as free.
-        return gains / prices
-
-
-def _with(score: Score, budget: Budget, chosen: Boxes, box: int) -> list[Boxes]:
+def _with(score: Score, budget: Budget, chosen: Boxes, box: int) -> Boxes:
+    """Add a box, drop those that earn least for their prices, and spend what is left."""
     chosen |= {box}
     while not budget.allows(chosen):
         members = [member for member in sorted(chosen - {box}) if budget.prices[member] > 0]
         losses = score(chosen) - np.array([score(chosen - {member}) for member in members])
-        chosen -= {members[_rates(losses, budget.prices[members]).argmin()]}
-    return [filled(score, budget, chosen)]
+        chosen -= {members[budget.per_price(losses, members).argmin()]}
+    return filled(score, budget, chosen)
 
 
 def affordable_sets(budget: Budget, full_only: bool) -> Iterator[Boxes]:
@@ -311,7 +312,7 @@ def branch_and_bound(
             continue
         gains = np.maximum(score.with_each(chosen, left) - score(chosen), 0)
         best = max(best, chosen | {int(left[gains.argmax()])}, key=score)
-        order = np.argsort(-_rates(gains, budget.divisors[left]), kind="stable")
+        order = np.argsort(-budget.per_price(gains, left), kind="stable")
         left, gains, prices = left[order], gains[order], budget.prices[left[order]]
         spends, sums = np.cumsum(np.append(0, prices)), np.cumsum(np.append(0, gains))
         bounds = score(chosen) + np.interp(spends[:-1] + room, spends, sums) - sums[:-1]

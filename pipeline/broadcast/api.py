@@ -1,7 +1,6 @@
 """Share probes among waiting clients: from a table of requests to a schedule of sends."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Annotated
 
 import numpy as np
@@ -10,12 +9,9 @@ from ...datasets.options import Data, ReadOptions
 from ...datasets.progress import task
 from ...datasets.side_tables.reading import write_table
 from ...learners.broadcast import latency, methods
-from ...learners.broadcast.requests import Planned, Requests
-from ...policies.common.description import Aside
-from ...policies.common.errors import warn
 from ...policies.common.signatures import public
 from ..common.outputs import writing
-from ..common.planners import track_plan
+from ..common.planners import record_run
 from ..common.tracking import Tracking, prepare
 from .input import read_requests
 from .options import Broadcasting
@@ -45,14 +41,16 @@ def broadcast(
         rng = np.random.default_rng(job.seed)
         speed = int(min(job.speed, 2 * len(log.names)))  # More could not be used.
         with task("Planning"):
-            plan = _plan(job, log, speed, rng)
+            if job.method == "fifo":
+                plan = methods.first_in_first_out(log, speed)
+            elif job.completeness is not None:
+                plan = latency.least_latency(log, float(job.completeness), job.rule, speed, rng)
+            elif job.relaxed or job.method == "relaxed":
+                plan = methods.serve_all(log, job.rule, speed, rng)
+            else:
+                plan = methods.most_profit(log, job.rule, speed, rng)
         curve = latency.trade_off(log, speed, rng) if "trade_off" in drafts else None
         result = described(plan, log, clock, job, curve)
-        if job.completeness is not None and result.completeness < job.completeness - 1e-9:
-            warn(
-                f"This run of --method {job.method} captured {result.completeness:.1%}, short of "
-                f"{job.completeness:.1%}, so its latency may be below the bound. Use the default."
-            )
         if "out" in drafts:
             write_table(result.to_frame(), drafts["out"])
         if drafts.keys() - {"out"}:
@@ -62,28 +60,8 @@ def broadcast(
                 draw_schedule(drafts["plot"], log, plan)
             if "trade_off" in drafts:
                 draw_trade_off(drafts["trade_off"], result)
-    asides = [Aside(f"Wrote {path}.") for path in job.outputs.values()]
-    asides += _track(tracking, job, label, result) if tracking.enabled else []
-    return replace(result, _asides=asides)
-
-
-def _track(tracking: Tracking, job: Broadcasting, label: str, result: Broadcast) -> list[Aside]:
-    asked = ("speed", "relaxed", "completeness", "slot", "decay", "half_life", "seed")
-    params = {name: getattr(job, name) for name in asked if getattr(job, name) is not None}
-    params |= {"data": label, "objective": result.objective, "method": result.method}
-    if job.profits is not None:
-        params["profits"] = job.profits if isinstance(job.profits, str | Path) else "a table"
+    settings = vars(job) | {"data": label, "objective": result.objective, "method": job.rule}
     metrics = vars(result) | {"sends": len(result.slots)}
     table = "schedule.csv", lambda path: write_table(result.to_frame(), path)
-    pictures = [path for name, path in job.outputs.items() if name != "out"]
-    return track_plan(tracking, "broadcast", params, metrics, table, pictures)
-
-
-def _plan(job: Broadcasting, requests: Requests, speed: int, rng: np.random.Generator) -> Planned:
-    if job.method == "fifo":
-        return methods.first_in_first_out(requests, speed)
-    if job.completeness is not None:
-        return latency.least_latency(requests, float(job.completeness), job.rule, speed, rng)
-    if job.relaxed or job.method == "relaxed":
-        return methods.serve_all(requests, job.rule, speed, rng)
-    return methods.most_profit(requests, job.rule, speed, rng)
+    asides = record_run(tracking, "broadcast", settings, lambda: metrics, table, job.outputs)
+    return replace(result, _asides=asides)

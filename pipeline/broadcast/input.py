@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...datasets.logs.scenarios import Bools, Floats, Ints
+from ...datasets.logs.scenarios import Bools, Ints
 from ...datasets.options import Data, ReadOptions
 from ...datasets.side_tables.reading import Column, Records, read_table
 from ...learners.broadcast.requests import Decay, Requests, Steps, spread
 from ...policies.common.errors import DataWarning, InputError, warn
-from ..common.planners import refuse_cells
+from ..common.planners import amounts, refuse_cells
 from .options import Broadcasting
 
 LAST_SLOT = 4 * 10**18  # Twice this still fits 64 bits, as relaxed windows need.
@@ -65,12 +65,6 @@ class _Table:
     def refuse(self, wrong: Bools, name: str, fault: str) -> None:
         refuse_cells(self.records, name, wrong, fault)
 
-    def amounts(self, name: str) -> Floats:
-        values: Floats = self.records[name]
-        fault = f"a {name} must be a finite number of at least 0. Correct it, or remove the row."
-        self.refuse(~((values >= 0) & (values < 1e100)), name, fault)
-        return values
-
     def slots(self, name: str, clock: Clock | None) -> Ints:
         """Return a column as slots. Whatever is beyond LAST_SLOT becomes LAST_SLOT + 1."""
         times = self.records[name]
@@ -83,9 +77,7 @@ class _Table:
                 f"{self.records.source}: the column {name!r} holds dates. Give the length of a "
                 "slot, such as --slot 10s."
             )
-        fault = (
-            "a slot is a whole number, from 0. If these are seconds, add --slot, as in --slot 10s."
-        )
+        fault = "a slot is a whole number, from 0. For seconds, add --slot, as in --slot 10s."
         self.refuse((times < 0) | (times != np.floor(times)), name, fault)
         slots: Ints = np.minimum(times, LAST_SLOT).astype(np.int64) + (times > LAST_SLOT)
         if (rounded := (times >= _EXACT_FLOATS) & (times <= LAST_SLOT)).any():
@@ -117,16 +109,13 @@ def read_requests(
     first = table.slots(arrival, clock)
     fault = "this time is too far off. Count from a later start, or in a longer unit."
     table.refuse((first >= LAST_SLOT - len(first)) | (first < 0), arrival, fault)
-    if deadlines:
-        last = _deadlines(table, arrival, deadline, first, clock)
-    else:
-        last = np.full(len(first), LAST_SLOT + 1)
-
+    never = np.full(len(first), LAST_SLOT + 1)
+    last = _deadlines(table, arrival, deadline, first, clock) if deadlines else never
     endless = last > LAST_SLOT
     # By then even a server that shares no send has had time for everyone.
     horizon = min(max(first.max(), last[~endless].max(initial=0)) + len(first), LAST_SLOT)
     codes, names = pd.factorize(records[page], sort=True)
-    weights = table.amounts(weight) if weight in records else np.ones(len(first))
+    weights = amounts(records, weight) if weight in records else np.ones(len(first))
     requests = Requests(tuple(names), codes, first, np.where(endless, horizon, last), weights)
     if (job.completeness or job.trade_off) and not weights.any():
         raise InputError(f"{records.source}: every weight is 0, so there is no share to reach.")
@@ -196,7 +185,7 @@ def _by_request(table: _Table, log: _Table, requests: Requests, clock: Clock | N
     table.refuse(~np.isfinite(table.records["slot"]), "slot", "a profit needs a slot. Fill it in.")
     if clock is not None and clock.dated != ("slot" in table.records.dated):
         raise InputError(f"{table.records.source}: write each slot as a time, as arrivals are.")
-    slot, profit = table.slots("slot", clock), table.amounts("profit")
+    slot, profit = table.slots("slot", clock), amounts(table.records, "profit")
     repeated = pd.MultiIndex.from_arrays([row, slot]).duplicated()
     table.refuse(repeated, "slot", "this request has a profit in this slot already. Keep one.")
     fault = "this is after the request's deadline. Move the deadline, or remove the row."
@@ -216,7 +205,7 @@ def _by_request(table: _Table, log: _Table, requests: Requests, clock: Clock | N
 
 def _by_wait(table: _Table, requests: Requests) -> Steps:
     """Each row holds from its wait until the next row's, and the last until the deadline."""
-    wait, profit = table.slots("wait", None), table.amounts("profit")
+    wait, profit = table.slots("wait", None), amounts(table.records, "profit")
     table.refuse(pd.Index(wait).duplicated(), "wait", "this wait has a profit already. Keep one.")
     order = np.argsort(wait)
     wait, until = wait[order], np.append(wait[order][1:] - 1, LAST_SLOT)

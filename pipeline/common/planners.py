@@ -1,24 +1,28 @@
 """What ``select``, ``schedule`` and ``broadcast`` share: checks of their input, and tracking."""
 
-from collections.abc import Callable, Iterable, Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import fields
+from datetime import timedelta
+from numbers import Real
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated, Any
 
 import pandas as pd
 
-from ...datasets.logs.scenarios import Bools
+from ...datasets.logs.scenarios import Bools, Floats
 from ...datasets.options import ReadOptions
 from ...datasets.side_tables.reading import Records
 from ...policies.common.description import Aside
 from ...policies.common.errors import InputError
-from ...policies.common.files import PathLike
+from .outputs import PICTURE, Outputs
 from .tracking import Tracking, log_run
 
-_FOR_A_SEARCH = ("context", "context_cost", "error_cost", "answer_column", "signal_columns")
-_FOR_ANY_LOG = tuple(item.name for item in fields(ReadOptions) if item.name not in _FOR_A_SEARCH)
-LogReading = Annotated[ReadOptions, _FOR_ANY_LOG]
+_FOR_A_CASCADE = ("error_cost", "answer_column", "signal_columns", "reference_box", "comparison")
+_NAMES = {item.name for item in fields(ReadOptions)} - {"context", "context_cost", *_FOR_A_CASCADE}
+LogReading = Annotated[ReadOptions, tuple(sorted(_NAMES))]
+_Setting = str | Real | Path | timedelta | None
 
 
 def refuse_cells(records: Records, name: str, wrong: Bools, fault: str) -> None:
@@ -39,24 +43,37 @@ def require_cells(records: Records, name: str, fine: Bools, wanted: str) -> None
 def require_distinct(records: Records, name: str, remedy: str = "Keep one row.") -> None:
     """Raise if a column of names has one of them twice."""
     if (again := pd.Index(records[name]).duplicated()).any():
-        row = int(again.argmax())
-        place = records.place(row, name)
-        raise InputError(f"{place}: {records[name][row]!r} is listed twice. {remedy}")
+        refuse_cells(records, name, again, f"{records[name][again][0]!r} is listed twice. {remedy}")
 
 
-def track_plan(
+def amounts(records: Records, name: str) -> Floats:
+    """Return a column of prices, sizes or weights, which are finite and not negative."""
+    values: Floats = records[name]
+    fine = (values >= 0) & (values < math.inf)
+    require_cells(records, name, fine, "a finite number of at least 0")
+    return values
+
+
+def record_run(
     tracking: Tracking,
     command: str,
-    params: Mapping[str, Any],
-    metrics: Mapping[str, Any],
+    settings: Mapping[str, Any],
+    metrics: Callable[[], Mapping[str, Any]],
     file: tuple[str, Callable[[Path], None]],
-    pictures: Iterable[PathLike | None],
+    outputs: Outputs,
     tags: Mapping[str, str] | None = None,
 ) -> list[Aside]:
-    """Log an MLflow run with the plan's ``file``, a name and its writer. Say where the run is."""
+    """Log a run to MLflow if that is on, and return the lines that say where everything went.
+
+    ``file`` is the name of the plan's artifact, and its writer.
+    """
+    asides = [Aside(f"Wrote {path}.") for path in outputs.values() if path]
+    if not tracking.enabled:
+        return asides
+    params = {k: v for k, v in settings.items() if isinstance(v, _Setting) and k not in outputs}
+    pictures = [Path(path) for path in outputs.values() if path and PICTURE.holds(path)]
     with TemporaryDirectory() as folder:
         name, write = file
         write(saved := Path(folder, name))
-        artifacts = [saved, *(Path(path) for path in pictures if path)]
-        run = log_run(tracking, command, params, metrics, artifacts, tags)
-    return [Aside(f"MLflow run {run.run_id} is in {run.uri}.")] if run else []
+        run = log_run(tracking, command, params, metrics(), [saved, *pictures], tags)
+    return [*asides, Aside(f"MLflow run {run.run_id} is in {run.uri}.")] if run else asides

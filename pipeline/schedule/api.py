@@ -6,17 +6,14 @@ from typing import Any
 
 from ...datasets import progress
 from ...datasets.options import Data, ReadOptions
-from ...features.clusters import Clusters
-from ...features.samples import independent_scenarios
-from ...features.splits import holdout
 from ...learners.schedule import methods, review
 from ...learners.schedule.model import Model, Queries, TableOrLog
 from ...policies.common.description import Aside, Printout
-from ...policies.common.errors import InputError, warn
+from ...policies.common.errors import warn
 from ...policies.common.signatures import public
-from ...policies.schedule.plan import Alternative, Schedule, Tested
+from ...policies.schedule.plan import Alternative, Schedule
 from ..common.outputs import writing
-from ..common.planners import LogReading, track_plan
+from ..common.planners import LogReading, record_run
 from ..common.tracking import Tracking, prepare
 from .evaluation import evaluate_plan as evaluate_plan
 from .input import SourceData, read_sources
@@ -53,18 +50,19 @@ def command(sources: str, job: Scheduling, reading: LogReading, tracking: Tracki
     SOURCES is a table with the columns source, latency, price and p (the chance of an answer),
     or a scenario log with a latency column.
     """
-    found, asked, tracked = _carry_out(sources, job, tracking, reading)
-    return Printout(found.to_data(), [*found._outline(_MOST_ROWS, asked), *tracked])
+    found, asked, asides = _carry_out(sources, job, tracking, reading)
+    return Printout(found.to_data(), [*found._outline(_MOST_ROWS, asked), *asides])
 
 
 def _carry_out(
     sources: Data, job: Scheduling, tracking: Tracking, reading: ReadOptions
 ) -> tuple[Schedule, dict[str, float], list[Aside]]:
     """Find, write and track a schedule. Also return the chance that each source is asked."""
-    with writing(job.with_role("output"), reading, data=sources) as drafts:
-        (given,) = read_sources(sources, reading, job.timeout)
+    outputs, goal = job.with_role("output"), goal_of(job)
+    with writing(outputs, reading, data=sources) as drafts:
+        given = read_sources(sources, reading)
         prepare(tracking)
-        world = given.world_for(goal := goal_of(job))
+        world = given.world_for(goal)
         result = _find(job, given, world, goal)
         starts = given.numbered(result.starts)
         asked = given.ordered(world.asked(starts, goal), starts)
@@ -78,24 +76,25 @@ def _carry_out(
                 plots.draw_timeline(result, latencies, asked, drafts["timeline"])
             if "plot" in drafts:
                 plots.draw_tradeoff(result, drafts["plot"])
-    if not tracking.enabled:
-        return result, asked, []
-    params = asdict(goal) | {"sources": len(given.names)}
-    params |= {n: getattr(job, n) for n in ("method", "epsilon", "stars", "seed", "timeout")}
-    if given.log is not None:
-        params |= {"scenarios": len(given.log), "test_share": job.test_share}
+    sizes = {"sources": len(given.names), "scenarios": given.log and len(given.log)}
     names = ("expected", "chance", "price", "wait", "baselines", "held_out")
-    metrics = {name: getattr(result, name) for name in names}
-    file, pictures = ("schedule.json", result.save), [job.timeline, job.plot]
-    return result, asked, track_plan(tracking, "schedule", params, metrics, file, pictures)
+    metrics, file = {name: vars(result)[name] for name in names}, ("schedule.json", result.save)
+    asides = record_run(tracking, "schedule", vars(job) | sizes, lambda: metrics, file, outputs)
+    return result, asked, asides
 
 
 def _find(job: Scheduling, given: SourceData, world: TableOrLog, goal: Model) -> Schedule:
     with progress.task("Scheduling"):
-        found = methods.plan(world, goal, job)
+        found, held_out = methods.plan(world, goal, job), None
         for _, starts in found.parts:
-            given.require_timeout(starts, goal.deadline)
-        held_out = _held_out(given, job)
+            given.require_timeout(starts, goal)
+        if given.log is not None and isinstance(world, Queries) and job.test_share:
+            held_out = review.held_out(given.log, world, goal, job)
+    if isinstance(world, Queries) and world.durations.max() == goal.deadline == math.inf:
+        warn(
+            "The log has failures with no latency, so any simpler way to ask that would wait for "
+            "one has an unknown wait. To get it, give --timeout, the longest that a query may take."
+        )
     usual, *others = (Alternative(share=p, starts=given.ordered(s, s)) for p, s in found.parts)
     settings: dict[str, Any] = {k: None if v == math.inf else v for k, v in asdict(goal).items()}
     simpler = review.baselines(world, goal)
@@ -105,24 +104,8 @@ def _find(job: Scheduling, given: SourceData, world: TableOrLog, goal: Model) ->
         **settings,
         **review.summary(world, goal, review.following(found.parts, goal)),
         method=found.method,
-        guarantee=found.guarantee if world is given.world else None,
-        timeout=None if job.timeout is None else float(job.timeout),
+        guarantee=found.guarantee if given.log is None or goal.items == 1 else None,
         baselines={name: review.summary(world, goal, way) for name, way in simpler.items()},
         held_out=held_out,
         tradeoff=None if job.plot is None else review.tradeoff(world, goal, job),
     )
-
-
-def _held_out(given: SourceData, job: Scheduling) -> Tested | None:
-    """Run the same search on a part of the log, and test it on the rest."""
-    log, queries = given.log, given.world
-    if log is None or not isinstance(queries, Queries) or job.items > 1 or not job.test_share:
-        return None
-    try:
-        train, test = holdout(log, job.test_share, job.seed)
-    except InputError as too_short:
-        warn(str(too_short))
-        return None
-    parts = given.training(train), queries.take(test)
-    known = independent_scenarios(log.take(train))
-    return review.held_out(*parts, goal_of(job), job, Clusters.within(log)[test], known)

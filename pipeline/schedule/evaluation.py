@@ -85,23 +85,23 @@ def evaluate_plan(
     """
     replaying.allow_only("schedule", "confidence", "against")
     plans = [each for each in (plan, replaying.against) if isinstance(each, Schedule)]
-    data = read_sources(source, reading, *(each.timeout for each in plans))
-    goal, log, confidence = goal_of(plan), data[0].log, replaying.confidence
+    given = read_sources(source, reading)
+    goal, log, confidence = goal_of(plan), given.log, replaying.confidence
     if plans[-1].items != goal.items:
         raise InputError(
             f"One schedule seeks {counted(goal.items, 'item')} and the other {plans[-1].items:,}. "
             "Give --against one that seeks as many."
         )
-    sides = [_judged(*pair, goal, confidence) for pair in zip(plans, data, strict=True)]
+    sides = [_judged(each, given, goal, confidence) for each in plans]
     (own, values), (other, others) = sides[0], sides[-1]
-    own = replace(own, assumptions=tuple(_assumptions(plans, data[0], own, other)))
+    own = replace(own, assumptions=tuple(_assumptions(plans, given, own, other)))
     if len(plans) == 1:
         return own
     gains = difference(values, others) if goal.optional else difference(others, values)
     if log is None or own.scenarios is None:
-        return replace(own, against=other, saving=_unsampled(float(gains[0]), data[0]))
+        return replace(own, against=other, saving=_unsampled(float(gains[0]), given))
     # Unless they are bound to be answered alike, either may lose a reward that the other wins.
-    reach = {(frozenset(s), p.timeout, p.deadline) for p in plans for _, s in _timetables(p)}
+    reach = {(frozenset(s), p.timeout, p.deadline) for p in plans for _, s in p._parts}
     alike = len(reach) == 1 and goal.deadline == math.inf
     tail_events = [TailEvent(sign * goal.reward) for sign in (-1, 1) if goal.optional and not alike]
     tail_events += extremes(gains, 0)
@@ -109,21 +109,16 @@ def evaluate_plan(
     return replace(own, against=other, saving=saving)
 
 
-def _timetables(plan: Schedule) -> list[tuple[float, dict[str, float]]]:
-    if not (other := plan.alternative):
-        return [(1.0, plan.starts)]
-    return [(1 - other["share"], plan.starts), (other["share"], other["starts"])]
-
-
 def _judged(
     plan: Schedule, given: SourceData, goal: Model, confidence: float
 ) -> tuple[ScheduleEvaluation, Floats]:
     """Return a schedule's figures, and its objective in each scenario or else overall."""
-    goal = replace(goal, deadline=min(goal.deadline, goal_of(plan).deadline))
-    parts = [(share, given.numbered(starts)) for share, starts in _timetables(plan)]
+    own = goal_of(plan)
+    goal = replace(goal, deadline=min(goal.deadline, own.deadline), timeout=own.timeout)
+    parts = [(share, given.numbered(starts)) for share, starts in plan._parts]
     parts = [(share, np.where(starts < goal.deadline, starts, np.inf)) for share, starts in parts]
     for _, starts in parts:
-        given.require_timeout(starts, goal.deadline)
+        given.require_timeout(starts, goal)
     world = given.world_for(goal)
     dearest = max(float(np.isfinite(starts) @ world.ceilings) for _, starts in parts)
     if dearest > goal.budget * LEEWAY:
@@ -161,6 +156,6 @@ def _assumptions(
         )
     if own.model == "co" and not math.isclose(own.chance, other.chance):
         yield "This model gives an answer no worth, so compare the chances of one too."
-    asked = {name for plan in plans for _, starts in _timetables(plan) for name in starts}
+    asked = {name for plan in plans for _, starts in plan._parts for name in starts}
     if idle := [name for name in given.names if name not in asked]:
         yield f"Never asked: {counted(len(idle), 'source')} of the data, such as {idle[0]!r}."

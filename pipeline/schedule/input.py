@@ -1,5 +1,6 @@
 """What ``schedule`` reads: a table of sources, or a log of scenarios with latencies."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -8,14 +9,14 @@ import numpy as np
 from ...datasets.formats.limits import MAX_MAGNITUDE, TOO_LARGE
 from ...datasets.formats.sheet import header_key
 from ...datasets.logs.reading import read_log, require_prices, require_seen
-from ...datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable
+from ...datasets.logs.scenarios import Bools, Floats, ScenarioTable
 from ...datasets.options import Data, ReadOptions
-from ...datasets.side_tables.reading import Column, Records, column_names, read_table
+from ...datasets.side_tables.reading import Column, column_names, read_table
 from ...learners.schedule.model import Model, Queries, Sources, TableOrLog, in_order
 from ...policies.common.errors import InputError, warn
 from ...policies.common.options import flag, suggestion
-from ...policies.common.words import counted, figure
-from ..common.planners import require_cells, require_distinct
+from ...policies.common.words import counted
+from ..common.planners import amounts, require_cells, require_distinct
 
 _COLUMNS = (
     Column("source", "text", aliases=("box", "name")),
@@ -33,17 +34,19 @@ class SourceData:
     names: tuple[str, ...]
     world: TableOrLog
     log: ScenarioTable | None = None
-    untimed: Bools | None = None  # The failures that were given the slowest query's latency.
 
     def world_for(self, goal: Model) -> TableOrLog:
         """Return what a schedule is judged on."""
+        world = self.world.cut_off(goal.timeout)
+        if isinstance(world, Queries) and MAX_MAGNITUDE < world.durations.max() < math.inf:
+            raise InputError(f"--timeout {TOO_LARGE} Lower it, or leave it out.")
         if self.log is None or goal.items == 1:
-            return self.world
+            return world
         warn(
             "A log does not say which items each answer held. With --items, each source is "
             "reduced to its estimates and taken to be independent, and no interval is given."
         )
-        return self.world.estimate(goal)
+        return world.estimate(goal)
 
     def ordered(self, figures: Floats, starts: Floats) -> dict[str, float]:
         """Return a figure by name for each source that is asked, earliest first."""
@@ -60,72 +63,60 @@ class SourceData:
             )
         return np.array([starts.get(name, np.inf) for name in self.names], dtype=float)
 
-    def require_timeout(self, starts: Floats, deadline: float) -> None:
+    def require_timeout(self, starts: Floats, goal: Model) -> None:
         """Refuse a schedule whose wait would rest on a guess of how long a failure lasts."""
-        if self.log is None or self.untimed is None or deadline < np.inf:
-            return
-        asked = np.isfinite(starts)
-        answered = (np.isfinite(self.log.costs) & ~self.untimed)[:, asked].any(axis=1)
-        if stuck := int((self.untimed[:, asked].any(axis=1) & ~answered).sum()):
+        waits = self.world.cut_off(goal.timeout).outcomes(starts, goal)[:, 2]
+        if stuck := int(np.isinf(waits).sum()):
             raise InputError(
                 f"In {counted(stuck, 'scenario')} the schedule would wait for a failure that has "
                 "no latency. Make the schedule with --timeout, the longest that a query may take."
             )
 
-    def training(self, rows: Ints) -> Queries:
-        """Return some scenarios of a log, with nothing in them that the others filled in."""
-        assert isinstance(self.world, Queries)
-        part = self.world.take(rows)
-        if self.untimed is None or (untimed := self.untimed[rows]).all():
-            return part
-        longest = part.durations[~untimed].max()
-        return replace(part, durations=np.where(untimed, longest, part.durations))
 
-
-def read_sources(data: Data, options: ReadOptions, *timeouts: float | None) -> list[SourceData]:
-    """Read a log if the input has scenarios, and otherwise a table with one row a source.
-
-    It is read once, as it may be a stream, and returned as it is under each of the timeouts.
-    """
+def read_sources(data: Data, options: ReadOptions) -> SourceData:
+    """Read a log if the input has scenarios, and otherwise a table with one row a source."""
     costs_are_latencies = options.latency_column == "cost"
     headers = {header_key(name): name for name in column_names(data, options)}
     signs = [getattr(options, name) for name in _SIGNS_OF_A_LOG]
     if "scenario" not in headers and not any(signs) and not costs_are_latencies:
-        records = read_table(data, _table_columns(options), options)
-        return [_from_table(records, timeout) for timeout in timeouts]
+        return _read_table(data, options)
     if costs_are_latencies:  # It names no column: a wide log has none of that name.
         options = replace(options, latency_column=None)
     log = require_seen(read_log(data, _with_our_words(options, headers)), "schedule")
-    return [_from_log(log, costs_are_latencies, timeout) for timeout in timeouts]
+    latencies = log.costs if costs_are_latencies else log.latencies
+    if latencies is None:
+        raise InputError(
+            "The log has no 'latency' column. Add one, name it with --latency-column, or give "
+            "--latency-column cost if the costs are the waiting times."
+        )
+    prices = require_prices(log)
+    _refuse(log, np.isnan(log.costs), "the source was not tried", "Give --missing drop.")
+    _refuse(log, latencies <= 0, "a latency must be positive", "Enter what the query took.")
+    answered = np.isfinite(log.costs) & (latencies != np.inf)
+    _refuse(log, answered & np.isnan(latencies), "an answer has no latency", "Fill it in.")
+    durations = np.where(np.isnan(latencies), np.inf, latencies)
+    return SourceData(log.boxes, Queries.of(durations, answered, prices, log.weights), log)
 
 
-def _table_columns(options: ReadOptions) -> list[Column]:
-    """Return the table's columns, under the names that the flags give them."""
+def _read_table(data: Data, options: ReadOptions) -> SourceData:
     for name in ("probe_cost", "probe_costs"):
         if getattr(options, name) is not None:
             raise InputError(
                 f"{flag(name)} is for a log, which has a 'scenario' column. A table of sources "
                 "gives its prices in the column 'price'."
             )
-    given = [options.box_column, options.latency_column, options.probe_cost_column, None]
-    return [
-        column if name is None else Column(name, column.kind)
-        for column, name in zip(_COLUMNS, given, strict=True)
-    ]
-
-
-def _from_table(records: Records, timeout: float | None) -> SourceData:
+    flags = [options.box_column, options.latency_column, options.probe_cost_column, None]
+    columns = [Column(n, c.kind) if n else c for c, n in zip(_COLUMNS, flags, strict=True)]
+    records = read_table(data, columns, options)
     source, latency, price, p = records.columns
-    names, latencies, prices, chances = (records[c] for c in (source, latency, price, p))
+    names, latencies, chances = records[source], records[latency], records[p]
     require_cells(records, latency, (latencies > 0) & (latencies < np.inf), "a positive number")
-    require_cells(records, price, (prices >= 0) & (prices < np.inf), "a finite price of at least 0")
     require_cells(records, p, (chances >= 0) & (chances <= 1), "a chance between 0 and 1")
     remedy = "Give each source one row and its own name; a log needs a 'scenario' column."
     require_distinct(records, source, remedy)
-    if timeout is not None:
-        latencies, chances = np.minimum(latencies, timeout), chances * (latencies <= timeout)
     order = np.argsort(names)  # So that the order of the rows cannot affect the schedule.
-    sources = Sources(latencies[order], prices[order], chances[order], prices[order])
+    prices = amounts(records, price)[order]
+    sources = Sources(latencies[order], prices, chances[order], prices)
     return SourceData(tuple(names[order]), sources)
 
 
@@ -143,36 +134,6 @@ def _with_our_words(options: ReadOptions, headers: dict[str, str]) -> ReadOption
     if "success" in headers:
         return replace(options, success_column=headers["success"], success_value=True)
     return replace(options, cost_column=latency, latency_column=latency)
-
-
-def _from_log(log: ScenarioTable, costs_are_latencies: bool, timeout: float | None) -> SourceData:
-    latencies = log.costs if costs_are_latencies else log.latencies
-    if latencies is None:
-        raise InputError(
-            "The log has no 'latency' column. Add one, name it with --latency-column, or give "
-            "--latency-column cost if the costs are the waiting times."
-        )
-    prices = require_prices(log)
-    _refuse(log, np.isnan(log.costs), "the source was not tried", "Give --missing drop.")
-    _refuse(log, latencies <= 0, "a latency must be positive", "Enter what the query took.")
-    answered = np.isfinite(log.costs) & (latencies != np.inf)
-    _refuse(log, answered & np.isnan(latencies), "an answer has no latency", "Fill it in.")
-    untimed = ~np.isfinite(latencies)
-    if timeout is not None:
-        if timeout > MAX_MAGNITUDE and untimed.any():
-            raise InputError(f"--timeout {TOO_LARGE} Lower it, or leave it out.")
-        answered &= latencies <= timeout
-        latencies = np.fmin(latencies, timeout)
-    elif untimed.all():
-        raise InputError("The log has no finite latency. Fill them in, or schedule with --timeout.")
-    elif untimed.any():
-        latencies = np.where(untimed, longest := latencies[~untimed].max(), latencies)
-        warn(
-            f"The log has {counted(int(untimed.sum()), 'failure')} with no latency, taken to last "
-            f"as long as the slowest query, {figure(longest)}. Only the baselines rest on that."
-        )
-    queries = Queries.of(latencies, answered, prices, log.weights)
-    return SourceData(log.boxes, queries, log, untimed if timeout is None else None)
 
 
 def _refuse(log: ScenarioTable, faulty: Bools, fault: str, remedy: str) -> None:

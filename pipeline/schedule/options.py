@@ -1,6 +1,5 @@
 """What a user can ask of ``schedule``, checked before any file is read."""
 
-import math
 from dataclasses import dataclass
 
 from ...datasets.formats.limits import check_magnitude
@@ -9,7 +8,7 @@ from ...learners.schedule.model import Model
 from ...policies.common.errors import InputError
 from ...policies.common.files import PathLike
 from ...policies.common.options import COUNT, LIMIT, NOT_NEGATIVE, POSITIVE, Options, both, option
-from ...policies.schedule.plan import MODELS, Schedule
+from ...policies.schedule.plan import LIMITS, MODELS, Schedule
 from ..common.outputs import PICTURE
 
 _MODELS_WITH = {"deadline": ("lt", "tt"), "budget": ("tl", "tt"), "max_price": ("co", "ll", "lt")}
@@ -78,7 +77,6 @@ class Scheduling(_ScheduleFiles, Planner, _ModelOptions):
 
 def goal_of(given: Scheduling | Schedule) -> Model:
     """Return what is asked of a schedule, or was asked of a saved one."""
-    limits = given.deadline, given.budget, given.max_price
-    deadline, budget, max_price = (math.inf if x is None else float(x) for x in limits)
-    reward, time_cost = float(given.reward), float(given.time_cost)
-    return Model(given.model, reward, time_cost, deadline, budget, int(given.items), max_price)
+    limits = {name: float(limit) for name in LIMITS if (limit := getattr(given, name)) is not None}
+    prices = float(given.reward), float(given.time_cost)
+    return Model(given.model, *prices, items=int(given.items), **limits)

@@ -51,7 +51,7 @@ def draw_timeline(
 def draw_tradeoff(schedule: Schedule, path: PathLike) -> None:
     """Plot the best schedules over a range of the model's lever, beside the baselines."""
     lever = LEVERS[schedule.model]
-    points = schedule.tradeoff or []
+    points = [point for point in schedule.tradeoff or [] if not np.isnan(point["wait"])]
     with drawing(height=4.4) as picture:
         axes = picture.add_subplot()
         waits, prices = ([point[name] for point in points] for name in ("wait", "price"))
@@ -61,34 +61,26 @@ def draw_tradeoff(schedule: Schedule, path: PathLike) -> None:
         for name, figures in schedule.baselines.items():
             shape, colour = _MARKS[name]
             axes.plot(figures["wait"], figures["price"], shape, color=colour, label=BASELINES[name])
-        _scale_prices(axes, [*prices, *(b["price"] for b in schedule.baselines.values())])
+        shown = [*prices, *(figures["price"] for figures in schedule.baselines.values())]
+        if 0 < 10 * min(shown) < max(shown):  # Asking all at once would flatten everything else.
+            axes.set_yscale("log")
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.margins(0.1)
         label_plainly(axes.yaxis)
-        _mark_settings(axes, waits, prices, [point[lever] for point in points])
+        _mark_settings(axes, points, lever)
         axes.set(xlabel="Expected wait", ylabel="Expected price")
         axes.set_title("Price against waiting", loc="left")
         picture.legend(loc="outside lower center", ncols=3)
         save_figure(picture, path)
 
 
-def _scale_prices(axes: Axes, prices: list[float]) -> None:
-    """Use a logarithmic scale if asking all at once would flatten everything else."""
-    if 0 < 10 * min(prices) < max(prices):
-        axes.set_yscale("log")
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-
-
-def _mark_settings(
-    axes: Axes, waits: list[float], prices: list[float], settings: list[float]
-) -> None:
+def _mark_settings(axes: Axes, points: list[dict[str, float]], lever: str) -> None:
     """Write each setting beside its point, unless it would cover another."""
     axes.autoscale_view()
-    to_unit_square = axes.transScale + axes.transLimits
     marked: list[Floats] = []
-    for wait, price, setting in zip(waits, prices, settings, strict=True):
-        place = to_unit_square.transform((wait, price))
+    for point in points:
+        spot, words = (point["wait"], point["price"]), figure(point[lever])
+        place = (axes.transScale + axes.transLimits).transform(spot)  # In the unit square.
         if all((np.abs(place - other) > [0.08, 0.05]).any() for other in marked):
             marked.append(place)
-            axes.annotate(
-                figure(setting), (wait, price), (6, 6), textcoords="offset points", color=BLUE
-            )
+            axes.annotate(words, spot, (6, 6), textcoords="offset points", color=BLUE)

@@ -17,10 +17,8 @@ from ...policies.common.errors import InputError, warn
 from ...policies.common.options import suggestion
 from ...policies.common.words import counted, figure
 from ...policies.select.goal import CHOICES, NEVER_NEGATIVE, REWARDS, Space, point_name
-from ..common.planners import refuse_cells, require_cells, require_distinct
+from ..common.planners import amounts, refuse_cells, require_cells, require_distinct
 
-_PROBABILITY = Column("probability", "number", aliases=("prob",))
-_AMOUNT = "a finite number of at least 0"
 _VALUE_NAMES = ("cost", "point", "reward", "profit", "size", "length")
 _MOST_POINTS = 5000  # The table of distances then takes 200 MB.
 _PAIRS = (
@@ -30,36 +28,44 @@ _PAIRS = (
 )
 
 
-Values = Scenarios | Marginals  # As the user typed them, so rewards are not negated.
-
-
 def read_evidence(
     data: Data, objective: str, space: Space | None, options: ReadOptions
-) -> tuple[ScenarioTable, Values]:
+) -> tuple[ScenarioTable, Marginals]:
     """Read a log or explicit distributions, and check that the objective can use the values.
 
-    For distributions, the table is one row that holds their prices.
+    Rewards stay as the user typed them. For distributions, the table is one row with their prices.
     """
     if isinstance(data, Mapping) and data:
         listed = {b: list(v.items()) if isinstance(v, Mapping) else v for b, v in data.items()}
         if all(map(_is_distribution, listed.values())):
             rows = [(box, *atom) for box, atoms in listed.items() for atom in atoms]
             data = pd.DataFrame(rows, columns=["box", "value", "probability"])
-    values: Values
     if _lists_distributions(data, options):
-        table, values = _read_distributions(data, space, options)
+        table, evidence = _read_distributions(data, space, options)
     else:
         table = require_seen(read_log(data, options, space.points if space else None), "select")
         costs = table.costs
         typed = np.where(costs == math.inf, math.inf, 0.0 - costs) if table.maximize else costs
-        values = Scenarios(typed, table.weights / table.weights.sum())
+        evidence = Scenarios(typed, table.weights / table.weights.sum())
     if (table.maximize or options.maximize) and objective not in CHOICES[1:]:
         raise InputError(
             f"The values are rewards, but the objective {objective} makes them small. "
             f"Leave out --maximize, or choose one of {', '.join(REWARDS)}."
         )
-    _check_values(table, values, objective)
-    return table, values
+
+    def refuse(wrong: Any, problem: str) -> None:
+        row, box = np.argwhere(wrong)[0]
+        where = f" in scenario {table.scenarios[row]!r}" if isinstance(evidence, Scenarios) else ""
+        raise InputError(f"Box {table.boxes[box]!r}{where} {problem}")
+
+    values, remedy = evidence.values, "Fill it in, or leave such scenarios out with --missing drop."
+    if math.isnan(largest := values.max()):
+        refuse(np.isnan(values), f"was not tried, and select needs whole scenarios. {remedy}")
+    if largest == math.inf and objective not in CHOICES:
+        refuse(np.isinf(values), f"has no value, and {objective} needs every box. {remedy}")
+    if objective in NEVER_NEGATIVE and values.min() < 0:
+        refuse(values < 0, f"has a negative {NEVER_NEGATIVE[objective]}. Correct it.")
+    return table, evidence
 
 
 def _is_distribution(atoms: Any) -> bool:
@@ -85,7 +91,7 @@ def _read_distributions(
     wanted = [
         Column(box, "text"),
         Column(value, "number" if space is None else "text", aliases=_VALUE_NAMES),
-        _PROBABILITY,
+        Column("probability", "number", aliases=("prob",)),
         Column(price, "number", required=options.probe_cost_column is not None),
     ]
     records = read_table(data, wanted, options)
@@ -96,64 +102,40 @@ def _read_distributions(
         values = 1.0 * pd.Index(space.points).get_indexer(pd.Index(map(point_name, values)))
         require_cells(records, value, values >= 0, "a point from the table of points or distances")
     require_cells(records, value, values > -math.inf, "a number, or inf for a probe that fails")
-    rows = pd.DataFrame({"box": records[box], "value": values, "chance": chances})
-    boxes = dict(iter(rows.groupby("box")))
     # The reader of logs knows every way to give prices, so it gets a log of one scenario.
-    log = pd.DataFrame({"scenario": 0, "box": list(boxes), "cost": 0.0})
+    log = pd.DataFrame({"scenario": 0, "box": records[box], "cost": 0.0})
     if price in records:
-        log["probe_cost"] = _one_price_each(records, box, price)[log["box"]].to_numpy()
+        prices = records[price]
+        log["probe_cost"] = usual = pd.Series(prices).groupby(records[box]).transform("first")
+        is_price = ((usual >= 0) & (usual < math.inf)).to_numpy()
+        require_cells(records, price, is_price, "a finite number of at least 0")
+        agrees = (prices == usual.to_numpy()) | np.isnan(prices)
+        require_cells(records, price, agrees, "the same in all rows of a box")
     unnamed = replace(options, box_column=None, cost_column=None, probe_cost_column=None)
-    table = read_log(log, unnamed)
-    return table, Marginals.of([_atoms(records, b, boxes[b]) for b in table.boxes])
-
-
-def _one_price_each(records: Records, box: str, price: str) -> "pd.Series[float]":
-    prices = pd.Series(records[price]).groupby(records[box]).first()
-    usual = prices[records[box]].to_numpy()
-    require_cells(records, price, (usual >= 0) & (usual < math.inf), _AMOUNT)
-    agrees = (records[price] == usual) | np.isnan(records[price])
-    require_cells(records, price, agrees, "the same in all rows of a box")
-    return prices
-
-
-def _atoms(records: Records, box: str, rows: pd.DataFrame) -> tuple[Floats, Floats]:
-    total = rows["chance"].sum()
-    message = f"{records.source}: the probabilities of {box!r} sum to {figure(total, 6)}"
-    if abs(total - 1) > 0.011:  # Three times 0.33 passes.
-        raise InputError(f"{message}, not to 1. List every value, 0 included.")
-    if abs(total - 1) > 1e-5:
-        warn(f"{message}. They are scaled to sum to 1.")
-    chances = rows[rows["chance"] > 0].groupby("value")["chance"].sum() / total
-    return chances.index.to_numpy(np.float64), chances.to_numpy(np.float64)
-
-
-def _check_values(table: ScenarioTable, given: Values, objective: str) -> None:
-    values = given.values
-
-    def refuse(wrong: Any, problem: str) -> None:
-        row, box = np.argwhere(wrong)[0]
-        scenario = f" in scenario {table.scenarios[row]!r}" if isinstance(given, Scenarios) else ""
-        raise InputError(f"Box {table.boxes[box]!r}{scenario} {problem}")
-
-    remedy = "Fill it in, or leave such scenarios out with --missing drop."
-    if math.isnan(largest := values.max()):
-        refuse(np.isnan(values), f"was not tried, and select needs whole scenarios. {remedy}")
-    if largest == math.inf and objective not in CHOICES:
-        refuse(np.isinf(values), f"has no value, and {objective} needs every box. {remedy}")
-    if objective in NEVER_NEGATIVE and values.min() < 0:
-        refuse(values < 0, f"has a negative {NEVER_NEGATIVE[objective]}. Correct it.")
+    table = read_log(log.drop_duplicates("box"), unnamed)
+    by_box, boxes = pd.Series(chances).groupby([records[box], values]).sum(), []
+    for name in table.boxes:
+        total = (atoms := by_box[name]).sum()
+        message = f"{records.source}: the probabilities of {name!r} sum to {figure(total, 6)}"
+        if abs(total - 1) > 0.011:  # Three times 0.33 passes.
+            raise InputError(f"{message}, not to 1. List every value, 0 included.")
+        if abs(total - 1) > 1e-5:
+            warn(f"{message}. They are scaled to sum to 1.")
+        boxes.append((atoms.index[atoms > 0].to_numpy(), atoms[atoms > 0].to_numpy() / total))
+    return table, Marginals.of(boxes)
 
 
 def read_items(
     items: Data, column: str, boxes: Sequence[str], options: ReadOptions
 ) -> tuple[float, ...]:
     """Return each box's size, profit or weight, from a table or a mapping of box to number."""
+    if items is None:
+        return (1.0,) * len(boxes)
     if isinstance(items, pd.Series) or (isinstance(items, Mapping) and "box" not in items):
         items = pd.DataFrame(list(items.items()), columns=["box", column])
     names = Column("box", "text", aliases=[options.box_column or "item"])
     records = read_table(items, [names, Column(column, "number")], options.for_side_table())
-    numbers, listed = records[column], pd.Index(records["box"])
-    require_cells(records, column, (numbers >= 0) & (numbers < math.inf), _AMOUNT)
+    numbers, listed = amounts(records, column), pd.Index(records["box"])
     require_distinct(records, "box")
     rows = listed.get_indexer(pd.Index(boxes))
     unknown = listed.difference(pd.Index(boxes))
@@ -170,6 +152,23 @@ def read_items(
             f"not have, such as {unknown[0]!r}. The plan does without."
         )
     return tuple(numbers[rows].astype(float).tolist())
+
+
+def read_candidates(
+    given: Sequence[str] | None, centres: str | None, space: Space
+) -> tuple[int, ...] | None:
+    """Return the positions of the points at which a centre may open; None for all."""
+    if given is None:
+        return None
+    names = set(map(point_name, [given] if isinstance(given, str) else given))
+    for name in sorted(names.difference(space.points)):
+        raise InputError(
+            f"The candidate {name!r} is not in the table of points or distances."
+            f"{suggestion(name, space.points) or ' Add it there.'}"
+        )
+    if not names or centres == "nodes":
+        raise InputError("Candidates need at least one point, and --centres points or both.")
+    return tuple(number for number, name in enumerate(space.points) if name in names)
 
 
 def read_space(points: Data, distances: Data, options: ReadOptions) -> Space:
@@ -229,11 +228,8 @@ def _from_pairs(records: Records) -> Space:
     _require_few(len(names), records.source)
     table, pairs = np.full((len(names), len(names)), np.nan), tuple(ends.reshape(2, -1))
     table[pairs] = records["distance"]
-    if len(clashes := np.flatnonzero(np.abs(table[pairs] - records["distance"]) > 0)):
-        raise InputError(
-            f"{records.place(int(clashes[0]), 'distance')}: a later row gives this pair another "
-            "distance. Keep one."
-        )
+    clashes = np.abs(table[pairs] - records["distance"]) > 0
+    refuse_cells(records, "distance", clashes, "a later row gives this pair another. Keep one.")
     return _checked(tuple(names), table, records.source)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,41 +11,25 @@ from ...datasets.formats.limits import check_give_up_cost
 from ...datasets.logs.reading import require_prices
 from ...datasets.logs.scenarios import Floats, ScenarioTable
 from ...datasets.options import Data, ReadOptions
-from ...learners.select.distributions import Scenarios
-from ...learners.select.methods import METHODS
-from ...learners.select.outcomes import worst_outcome
+from ...learners.select.distributions import Marginals, Scenarios
+from ...learners.select.instance import Instance
+from ...learners.select.methods import Selector
 from ...policies.common.errors import InputError, warn
 from ...policies.common.files import PathLike
 from ...policies.common.options import (
     FINITE,
     LIMIT,
     NOT_NEGATIVE,
-    SHARE,
     Check,
-    Option,
     Options,
     flag,
     option,
-    real,
-    suggestion,
     whole,
 )
-from ...policies.select.goal import (
-    CENTRES,
-    CHOICES,
-    EXTREMES,
-    ITEM_COLUMNS,
-    METRIC,
-    OBJECTIVES,
-    Goal,
-    Space,
-    point_name,
-)
+from ...policies.select.goal import CENTRES, CHOICES, EXTREMES, ITEM_COLUMNS, METRIC, Goal
 from ..common.outputs import PICTURE
-from .input import Values, read_items
+from .input import read_candidates, read_evidence, read_items, read_space
 
-OBJECTIVE = Option("What to decide after the probes.", choices=OBJECTIVES, metavar="NAME")
-_NOT_TINY = real("a finite number, at least 1e-9", lambda x: 1e-9 <= x < math.inf)
 # Option: the objectives that use it, and those that cannot do without.
 _USERS = {
     "k": (("max", "top-k", "k-median"), ("top-k", "k-median")),
@@ -114,20 +98,8 @@ class _Decision(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Selecting(_Decision, _Outcome):
+class Selecting(Selector, _Decision, _Outcome):
     """The options of ``select``, beside its objective."""
-
-    title = "How to choose"
-
-    method: str = option(
-        "auto", "How to search. The papers' methods may overspend.", choices=METHODS, metavar="NAME"
-    )
-    epsilon: float = option(
-        0.1, "How close the papers' methods for min come to the best.", _NOT_TINY
-    )
-    effort: float = option(1.0, "Multiplies the work that the searches may do.", _NOT_TINY)
-    test_share: float = option(0.25, "The share of the log to hold out; 0 for none.", SHARE)
-    seed: int = option(0, "Fixes the split and any sample.", whole(0))
 
     def suited_to(self, objective: str) -> Self:
         """Refuse what cannot be meant. Warn of, and drop, what the objective does not use."""
@@ -137,18 +109,15 @@ class Selecting(_Decision, _Outcome):
             raise InputError("--method paper-covering is for --objective min. Use --method paper.")
         check_give_up_cost(self.give_up_cost or 0)
         unused: dict[str, Any] = {"budget": None} if self.budget == math.inf else {}
-        for field in fields(self):
-            users, dependents = _USERS.get(field.name, (OBJECTIVES, ()))
-            given = getattr(self, field.name) is not field.default
+        for name, (users, dependents) in _USERS.items():
+            given = getattr(self, name) is not (default := getattr(Selecting, name))
             if objective in dependents and not given:
-                what = f" FILE, with the columns box and {ITEM_COLUMNS.get(objective)}"
-                raise InputError(
-                    f"--objective {objective} needs {flag(field.name)}"
-                    f"{what if field.name == 'items' else ''}."
-                )
+                columns = f" FILE, with the columns box and {ITEM_COLUMNS.get(objective)}"
+                needed = flag(name) + (columns if name == "items" else "")
+                raise InputError(f"--objective {objective} needs {needed}.")
             if given and objective not in users:
-                warn(f"{flag(field.name)} has no effect on --objective {objective}.")
-                unused[field.name] = field.default
+                warn(f"{flag(name)} has no effect on --objective {objective}.")
+                unused[name] = default
         return replace(self, **unused)
 
     def prices(self, table: ScenarioTable) -> Floats:
@@ -161,53 +130,42 @@ class Selecting(_Decision, _Outcome):
         means = np.average(prices, axis=0, weights=table.weights)
         return np.where(np.ptp(prices, axis=0), means, prices[0])
 
-    def goal(
-        self,
-        objective: str,
-        boxes: tuple[str, ...],
-        values: Values,
-        space: Space | None,
-        options: ReadOptions,
-    ) -> Goal:
-        """Return the goal for these boxes."""
-        k, items = int(self.k or 1), None
-        if objective in ITEM_COLUMNS:
-            column, given = ITEM_COLUMNS[objective], self.items is not None
-            items = read_items(self.items, column, boxes, options) if given else (1.0,) * len(boxes)
-        if space is None and k > len(boxes):
-            raise InputError(f"--k is {k}, but there are only {len(boxes)} boxes. Lower it.")
-        return Goal(
-            "top-k" if objective == "max" and k > 1 else objective,
-            boxes,
-            k,
-            float(self.capacity or 0),
-            int(self.machines or 1),
-            items,
-            bool(self.backup),
-            self.empty(objective, values),
-            self.give_up_cost is not None,
-            space,
-            self.centres or "points",
-            None if space is None else self._candidates(space),
-        )
+    def empty(self, objective: str, evidence: Marginals) -> float:
+        """Return what a place that stays empty costs or earns.
 
-    def empty(self, objective: str, logged: Values) -> float:
-        """Return what a place that stays empty costs or earns."""
+        Unless it is given, a reward is 0, or the least value if that is lower. A cost is so high
+        that serving one more scenario outweighs any saving on the others.
+        """
         if self.give_up_cost is not None or objective not in EXTREMES:
             return float(self.give_up_cost or 0)
-        least_share = float(logged.shares.min()) if isinstance(logged, Scenarios) else 1e-6
-        return worst_outcome(objective, logged.values, least_share)
+        if objective != "min":
+            return min(0.0, float(evidence.values.min()))
+        finite = evidence.values[np.isfinite(evidence.values)]
+        low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
+        least_share = float(evidence.shares.min()) if isinstance(evidence, Scenarios) else 0.0
+        return high + (high - low or abs(high) or 1.0) * 2 / max(least_share, 2e-6)
 
-    def _candidates(self, space: Space) -> tuple[int, ...] | None:
-        if self.candidates is None:
-            return None
-        given = [self.candidates] if isinstance(self.candidates, str) else self.candidates
-        names = set(map(point_name, given))
-        for name in sorted(names.difference(space.points)):
-            raise InputError(
-                f"The candidate {name!r} is not in the table of points or distances."
-                f"{suggestion(name, space.points) or ' Add it there.'}"
-            )
-        if not names or self.centres == "nodes":
-            raise InputError("Candidates need at least one point, and --centres points or both.")
-        return tuple(number for number, name in enumerate(space.points) if name in names)
+    def read(
+        self, data: Data, objective: str, reading: ReadOptions
+    ) -> tuple[ScenarioTable, Instance]:
+        """Read the log or the distributions, and the other tables that the objective needs."""
+        space = read_space(self.points, self.distances, reading) if objective in METRIC else None
+        table, evidence = read_evidence(data, objective, space, reading)
+        k, boxes, column = int(self.k or 1), table.boxes, ITEM_COLUMNS.get(objective)
+        if space is None and k > len(boxes):
+            raise InputError(f"--k is {k}, but there are only {len(boxes)} boxes. Lower it.")
+        goal = Goal(
+            objective="top-k" if objective == "max" and k > 1 else objective,
+            boxes=boxes,
+            k=k,
+            capacity=float(self.capacity or 0),
+            machines=int(self.machines or 1),
+            items=column and read_items(self.items, column, boxes, reading),
+            backup=bool(self.backup),
+            empty=self.empty(objective, evidence),
+            may_give_up=self.give_up_cost is not None,
+            space=space,
+            centres=self.centres or "points",
+            candidates=space and read_candidates(self.candidates, self.centres, space),
+        )
+        return table, Instance(goal, evidence, self.seed % 2**31)

@@ -1,7 +1,7 @@
 """What a set of probes comes to on some scenarios."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -11,9 +11,9 @@ from ...datasets.logs.scenarios import Floats, Ints
 from ...datasets.options import Data, ReadOptions
 from ...features.clusters import INDEPENDENT, Clusters
 from ...features.intervals import Interval, TailEvent, difference, mean_interval
-from ...learners.select.distributions import Marginals, Scenarios, independent
-from ...learners.select.instance import Instance
+from ...learners.select.distributions import Scenarios, independent
 from ...learners.select.objective import Objective
+from ...learners.select.outcomes import objective_of
 from ...policies.common.description import Described, Finding
 from ...policies.common.errors import InputError
 from ...policies.common.options import suggestion
@@ -21,7 +21,7 @@ from ...policies.select.draws import combinations
 from ...policies.select.figures import MEANINGS, Estimate, percent, probing, shown
 from ...policies.select.plan import Selection
 from ..common.options import Replaying
-from .input import Values, read_evidence
+from .input import read_evidence
 
 _DRAWS = 2**15  # From explicit distributions, to evaluate a plan on.
 
@@ -115,51 +115,37 @@ def evaluate_plan(
 ) -> SelectionEvaluation:
     """Replay a plan, unchanged, on a log or on explicit distributions."""
     replaying.allow_only("selection", "against", "confidence", "seed")
-    plans, goal, level = [plan], plan._goal, replaying.confidence
-    if (other := replaying.against) is not None:
-        assert isinstance(other, Selection)
-        plans.append(other)
+    plans = [each for each in (plan, replaying.against) if isinstance(each, Selection)]
     if len({(p.objective, p._goal.space and p._goal.space.points) for p in plans}) > 1:
+        raise InputError("--against needs a selection with the same objective and points.")
+    table, given = read_evidence(data, plan.objective, plan._goal.space, reading)
+    needed = {box for p in plans for box in (p.probe if p._goal.probed_only else p._goal.boxes)}
+    for box in sorted(needed.difference(table.boxes)):
         raise InputError(
-            "--against needs a selection with the same objective, and the same points."
+            f"The plan needs box {box!r}, which this data does not have."
+            f"{suggestion(box, set(table.boxes) - needed) or ' Add it, or select again.'}"
         )
-    table, logged = read_evidence(data, goal.objective, goal.space, reading)
-    needed = [box for p in plans for box in (p.probe if p._goal.probed_only else p._goal.boxes)]
-    needed, clusters = list(dict.fromkeys(needed)), Clusters.within(table)
-    given, exact = _scenarios_of(needed, table.boxes, logged, replaying.seed % 2**31)
+    names, is_exact = list(table.boxes), False
+    if not isinstance(given, Scenarios):
+        boxes = {b: atoms for b, atoms in zip(names, given.boxes, strict=True) if b in needed}
+        names, is_exact = list(boxes), combinations([*boxes.values()]) <= _DRAWS
+        given = independent([*boxes.values()], _DRAWS, replaying.seed % 2**31)
+    columns = dict(zip(names, given.values.T, strict=True))
+    clusters, level, shares = Clusters.within(table), replaying.confidence, given.shares
     results, outcomes = [], []
     for each in plans:
-        boxes, columns = each._goal.boxes, dict(zip(needed, given.values.T, strict=True))
-        values = np.column_stack([columns.get(box, np.zeros(len(given))) for box in boxes])
-        fitted = Marginals.of([(np.array(v), np.array(c)) for v, c in each._atoms])
-        rule = Instance(each._goal, fitted).objective
-        probed = np.array([boxes.index(box) for box in each.probe], np.int64)
-        found = estimate(rule, probed, Scenarios(values, given.shares), clusters, confidence=level)
-        found = replace(found, low=found.mean, high=found.mean) if exact else found
+        rule = objective_of(each._goal, each._atoms)
+        values = np.column_stack([columns.get(box, 0 * shares) for box in each._goal.boxes])
+        probed = np.array([each._goal.boxes.index(box) for box in each.probe], np.int64)
+        found = estimate(rule, probed, Scenarios(values, shares), clusters, confidence=level)
+        found = replace(found, low=found.mean, high=found.mean) if is_exact else found
         figures = vars(found) | {key: vars(each)[key] for key in ("objective", "probe", "spend")}
         results.append(SelectionEvaluation(**figures, confidence=level))
-        outcomes += [served_outcomes(rule, probed, values)] if other else []
-    if other is None:
+        outcomes += [served_outcomes(rule, probed, values)] if plans[1:] else []
+    if not plans[1:]:
         return results[0]
-    gains, saving = goal.sign * difference(*outcomes), None
-    if (both := np.isfinite(gains) & (given.shares > 0)).any():
-        saving = mean_interval(gains[both], given.shares[both], clusters[both], level)
-        saving = Interval(*[saving.mean] * 3) if exact else saving
+    gains, saving = plan._goal.sign * difference(*outcomes), None
+    if (both := np.isfinite(gains) & (shares > 0)).any():
+        saving = mean_interval(gains[both], shares[both], clusters[both], level)
+        saving = Interval(*[saving.mean] * 3) if is_exact else saving
     return replace(results[0], against=results[1], saving=saving)
-
-
-def _scenarios_of(
-    boxes: list[str], known: Sequence[str], given: Values, seed: int
-) -> tuple[Scenarios, bool]:
-    """Return the scenarios of these boxes, and whether they are all that there can be."""
-    found = {box: column for column, box in enumerate(known)}
-    for box in boxes:
-        if box not in found:
-            raise InputError(
-                f"The plan needs box {box!r}, which this data does not have."
-                f"{suggestion(box, found.keys() - set(boxes)) or ' Add it, or select again.'}"
-            )
-    if isinstance(given, Scenarios):
-        return Scenarios(given.values[:, [found[box] for box in boxes]], given.shares), False
-    atoms = [given.atoms(found[box]) for box in boxes]
-    return independent(atoms, _DRAWS, seed), combinations(atoms) <= _DRAWS

@@ -4,22 +4,29 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import zip_longest
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from ...datasets import progress
+from ...datasets.arrays import constant_rows
+from ...datasets.logs.reading import require_prices
 from ...datasets.logs.scenarios import Floats, Ints, ScenarioTable
+from ...datasets.options import Data, ReadOptions
 from ...features.clusters import Clusters
 from ...features.intervals import extremes
 from ...features.samples import independent_scenarios
 from ...features.splits import holdout
 from ...learners.select.distributions import Scenarios
 from ...learners.select.instance import Instance
-from ...learners.select.methods import ProbeSet, Selector, choose
-from ...learners.select.search import Boxes, Budget, columns
-from ...policies.select.figures import Baselines, Estimate, FrontierPoint, HeldOut
+from ...learners.select.methods import choose
+from ...learners.select.outcomes import objective_of
+from ...learners.select.search import Budget, ProbeSet, columns
+from ...policies.common.errors import InputError, warn
+from ...policies.common.words import figure
+from ...policies.select.figures import Baselines, Estimate, FrontierPoint, HeldOut, percent
 from ...policies.select.goal import CHOICES
+from ...policies.select.plan import Selection
 from .options import Selecting
 from .result import estimate, served_outcomes
 
@@ -32,146 +39,178 @@ class Study:
 
     Attributes:
         table: The log of the instance. For explicit distributions, one row with their prices.
-        test: For a study of a part of a log, the other scenarios, with their clusters and with
-            what the whole log counts an empty place as.
+        test: For a study of a part of a log, the study of the whole and the rows to test on.
     """
 
     instance: Instance
     table: ScenarioTable
     request: Selecting
-    budget: float
-    test: tuple[Scenarios, Clusters, float] | None = None
+    budget: Budget
+    test: "tuple[Study, Ints] | None" = None
+
+    @classmethod
+    def of(cls, data: Data, objective: str, request: Selecting, reading: ReadOptions) -> Self:
+        """Read the input, and check that the budget buys something."""
+        table, instance = request.read(data, objective, reading)
+        goal, prices = instance.goal, request.prices(table)
+        limit = float(f"{math.fsum(prices):.15g}" if request.budget is None else request.budget)
+        budget = Budget(prices, limit)
+        if not len(budget.affordable):
+            message = (
+                f"A budget of {figure(limit, 12)} buys no probe: the cheapest, "
+                f"{goal.boxes[prices.argmin()]!r}, costs {figure(prices.min(), 12)}."
+            )
+            if goal.probed_only:
+                message += " Raise the budget, or give --backup to choose a box without a probe."
+            if not request.mean_prices and not constant_rows(require_prices(table)):
+                message += " A price that varies counts at its highest, without --mean-prices."
+            if goal.probed_only and goal.must_serve:
+                raise InputError(message)
+            warn(message)
+        return cls(instance, table, request, budget)
+
+    def selection(self) -> Selection:
+        """Choose the probes, and refuse a choice whose mean would be flattered by its failures."""
+        choice, values = self._choice, self.instance.evidence.values
+        instance = self._deciding(choice)
+        found, sampled = self._measure(instance, columns(choice.boxes))
+        if found.unserved:
+            share, answers = percent(found.unserved), values[np.isfinite(values)]
+            least = self._baselines["probe_everything"].unserved
+            # Where every answer has one cost, no mean depends on which scenarios are served.
+            if found.unserved > least + 1e-12 and np.ptp(answers):
+                raise InputError(
+                    f"Within the budget, the probes find no box in {share} of the scenarios, "
+                    "though others would serve some of those. Give --give-up-cost, what such a "
+                    "scenario costs."
+                )
+            warn(f"In {share} of the scenarios the plan finds no box. The mean leaves them out.")
+        return Selection(
+            objective=instance.goal.objective,
+            method=self.request.method,
+            **self._figures(choice, self.budget.limit, found),
+            optimal=choice.optimal,
+            sampled=sampled,
+            guarantee=choice.guarantee,
+            frontier=self._frontier() if self.request.frontier else (),
+            _goal=instance.goal,
+            _atoms=instance.objective.atoms,
+            _compare=self._comparison,
+        )
 
     @cached_property
-    def prices(self) -> Floats:
-        """What the budget counts for each box."""
-        return self.request.prices(self.table)
+    def _choice(self) -> ProbeSet:
+        return choose(self.instance, self.budget, self.request)
 
-    @cached_property
-    def choice(self) -> ProbeSet:
-        """The probes for the user's budget."""
-        return self._choose(self.budget)
-
-    def _choose(self, budget: float, starts: tuple[Boxes, ...] = (), effort: float = 1) -> ProbeSet:
-        method = Selector(self.request.method, self.request.epsilon, self.request.effort * effort)
-        return choose(self.instance, Budget(self.prices, budget), method, starts)
-
-    def deciding(self, choice: ProbeSet) -> Instance:
-        """Return the instance whose objective makes the decisions for a choice."""
+    def _deciding(self, choice: ProbeSet) -> Instance:
+        """Return the instance that decides for a choice. A paper's may open more centres."""
         factor = 1 if choice.guarantee is None else choice.guarantee.centres_factor
-        instance = self.instance
-        return instance if factor == 1 else instance.changed(k=factor * instance.goal.k)
+        return self.instance.changed(k=factor * self.instance.goal.k)
 
-    def names(self, choice: ProbeSet) -> tuple[str, ...]:
-        """Return the names of the chosen boxes."""
+    def _names(self, choice: ProbeSet) -> tuple[str, ...]:
         return tuple(self.table.boxes[box] for box in sorted(choice.boxes))
 
-    def spend(self, choice: ProbeSet, budget: float) -> float:
-        """Return the price of a choice, without the rounding error that would overstep a budget."""
-        total = Budget(self.prices, budget).spend(choice.boxes)
-        return budget if math.isclose(total, budget, rel_tol=2e-13) else float(f"{total:.15g}")
+    def _figures(self, choice: ProbeSet, limit: float, found: Estimate) -> dict[str, Any]:
+        """Return what a plan and a point of its frontier both say."""
+        spend = self.budget.spend(choice.boxes)  # Its rounding error must not overstep the limit.
+        spend = limit if math.isclose(spend, limit, rel_tol=2e-13) else float(f"{spend:.15g}")
+        figures = {"expected": found.mean, "unserved": found.unserved, "gave_up": found.gave_up}
+        return {"budget": limit, "probe": self._names(choice), "spend": spend, **figures}
 
-    def measure(self, choice: ProbeSet) -> tuple[Estimate, bool]:
-        """Return the mean outcome of a choice, and whether it rests on a sample of ours."""
-        return self._measure(self.deciding(choice), columns(choice.boxes))
+    def _outcome(self, choice: ProbeSet) -> Estimate:
+        return self._measure(self._deciding(choice), columns(choice.boxes))[0]
 
     def _measure(self, instance: Instance, probed: Ints) -> tuple[Estimate, bool]:
+        """Return the mean outcome of some probes, and whether it rests on a sample of ours."""
         goal, rule = instance.goal, instance.objective
         if self.test is not None:
-            scenarios, clusters, empty = self.test
-            if empty != goal.empty:
-                rule = type(rule)(replace(goal, empty=empty), rule.fitted)
+            whole, rows = self.test
+            if whole.instance.goal.empty != goal.empty:  # The test counts it as the whole log does.
+                rule = objective_of(replace(goal, empty=whole.instance.goal.empty), rule.atoms)
             # What went wrong in training can go wrong again.
             trained = served_outcomes(rule, probed, instance.scenarios.values)
-            tail_events = extremes(trained, self._worth)
-            return estimate(rule, probed, scenarios, clusters, tail_events), False
-        if instance.has_formula and (len(probed) or not goal.probed_only):
-            may_fail = goal.must_serve and instance.marginals.values.max() == math.inf
-            if not may_fail:
-                mean = instance.formula(probed)
+            tail_events = extremes(trained, independent_scenarios(self.table))
+            clusters = Clusters.within(whole.table)[rows]
+            return estimate(rule, probed, whole._scenarios(rows), clusters, tail_events), False
+        if not instance.listed and instance.score.by_formula:
+            may_fail = goal.must_serve and instance.evidence.values.max() == math.inf
+            if not may_fail and (len(probed) or not goal.probed_only):
+                mean = goal.sign * instance.score(frozenset(probed.tolist()))
                 return estimate(rule, probed, instance.scenarios, exact=mean), False
-        scenarios, are_all = instance.final_scenarios(probed)
-        return estimate(rule, probed, scenarios), not are_all
-
-    @cached_property
-    def _worth(self) -> float:
-        return independent_scenarios(self.table)
+        scenarios, sampled = instance.final_scenarios(probed)
+        return estimate(rule, probed, scenarios), sampled
 
     def _scenarios(self, rows: Ints) -> Scenarios:
         weights = self.table.weights[rows]
         return Scenarios(self.instance.evidence.values[rows], weights / weights.sum())
 
     @cached_property
-    def baselines(self) -> tuple[Estimate, Estimate]:
-        """The outcomes of probing nothing and of probing everything."""
-        instance, boxes = self.instance, np.arange(len(self.prices))
-        blind = instance.changed(backup=True) if instance.goal.objective in CHOICES else instance
-        return self._measure(blind, boxes[:0])[0], self._measure(instance, boxes)[0]
+    def _baselines(self) -> dict[str, Estimate]:
+        instance, boxes = self.instance, np.arange(len(self.table.boxes))
+        blind = instance.changed(backup=instance.goal.objective in CHOICES)
+        nothing, everything = self._measure(blind, boxes[:0]), self._measure(instance, boxes)
+        return {"probe_nothing": nothing[0], "probe_everything": everything[0]}
 
-    def _of_baselines(self, name: str) -> dict[str, Any]:
-        nothing, everything = (getattr(each, name) for each in self.baselines)
-        return {"probe_nothing": nothing, "probe_everything": everything}
+    def _of_baselines(self, figure: str) -> dict[str, Any]:
+        return {name: getattr(found, figure) for name, found in self._baselines.items()}
 
     @cached_property
     def _split(self) -> "Study | None":
         """The study that holds out part of the log; None if no part can be held out."""
-        table, goal = self.table, self.instance.goal
+        table, request, goal = self.table, self.request, self.instance.goal
         units = len(table) if table.groups is None else len(set(table.groups))
-        if not self.request.test_share or units < 2:
+        if not request.test_share or units < 2:
             return None
-        train, test = holdout(table, self.request.test_share, self.instance.seed)
-        known = self._scenarios(train)
-        tested = self._scenarios(test), Clusters.within(table)[test], goal.empty
-        goal = replace(goal, empty=self.request.empty(goal.objective, known))
-        instance = replace(self.instance, goal=goal, evidence=known)
-        return replace(self, instance=instance, table=table.take(train), test=tested)
+        train, test = holdout(table, request.test_share, self.instance.seed)
+        known, part = self._scenarios(train), table.take(train)
+        goal = replace(goal, empty=request.empty(goal.objective, known))
+        budget = Budget(request.prices(part), self.budget.limit)
+        return Study(Instance(goal, known, self.instance.seed), part, request, budget, (self, test))
 
-    def comparison(self) -> Baselines:
+    def _comparison(self) -> Baselines:
         """Choose again without some scenarios, and measure on those."""
         held_out = None
         if (split := self._split) is not None:
             held_out = HeldOut(
-                **vars(split.measure(split.choice)[0]),
+                **vars(split._outcome(split._choice)),
                 **split._of_baselines("mean"),
                 scenarios=len(self.table) - len(split.table),
-                probe=split.names(split.choice),
+                probe=split._names(split._choice),
                 baselines_gave_up=split._of_baselines("gave_up"),
             )
-        nothing, everything = self.baselines
-        shares = map(self._of_baselines, ("unserved", "gave_up"))
-        return Baselines(nothing.mean, everything.mean, held_out, *shares)
+        shares = {f"baselines_{name}": self._of_baselines(name) for name in ("unserved", "gave_up")}
+        return Baselines(**self._of_baselines("mean"), held_out=held_out, **shares)
 
-    def frontier(self) -> tuple[FrontierPoint, ...]:
-        """Choose for a range of budgets, each search starting from the set of the one before."""
-        budgets, split, points = self._budgets(), self._split, []
-        tested = [split.measure(choice)[0] for choice in split._rising(budgets)] if split else []
-        for budget, choice, fresh in zip_longest(budgets, self._rising(budgets), tested):
-            found, spend = self.measure(choice)[0], self.spend(choice, budget)
-            point = budget, self.names(choice), spend, found.mean, found.unserved
+    def _frontier(self) -> tuple[FrontierPoint, ...]:
+        """Choose for budgets from 0 to a few times the user's, or to the price of all probes."""
+        goal, prices, asked = self.instance.goal, self.budget.prices, self.budget.limit
+        steps = _round_budgets(prices[prices > 0], asked) if prices.any() else []
+        if not (goal.probed_only and goal.must_serve and prices.all()):
+            steps.append(0.0)
+        limits = sorted({asked, *(step for step in steps if not math.isclose(step, asked))})
+        split, points = self._split, []
+        tested = [split._outcome(choice) for choice in split._rising(limits)] if split else []
+        for limit, choice, fresh in zip_longest(limits, self._rising(limits), tested):
+            figures = self._figures(choice, limit, self._outcome(choice))
             mean, gave_up = (None, None) if fresh is None else (fresh.mean, fresh.gave_up)
-            points.append(FrontierPoint(*point, mean, found.gave_up, gave_up))
+            points.append(FrontierPoint(**figures, held_out=mean, held_out_gave_up=gave_up))
         return tuple(points)
 
-    def _rising(self, budgets: list[float]) -> list[ProbeSet]:
+    def _rising(self, limits: list[float]) -> list[ProbeSet]:
+        """Choose for each budget, with less effort and starting from the set of the one before."""
         choices: list[ProbeSet] = []
-        with progress.task("Tracing the frontier", len(budgets)) as advance:
-            for budget in budgets:
-                starts = tuple(choice.boxes for choice in choices[-1:])
-                is_asked = budget == self.budget
-                choices.append(self.choice if is_asked else self._choose(budget, starts, 0.2))
+        with progress.task("Tracing the frontier", len(limits)) as advance:
+            for limit in limits:
+                if limit == self.budget.limit:
+                    choices.append(self._choice)
+                else:
+                    budget, starts = replace(self.budget, limit=limit), choices[-1:]
+                    choices.append(choose(self.instance, budget, self.request, starts, effort=0.2))
                 advance()
         return choices
 
-    def _budgets(self) -> list[float]:
-        """Spread budgets from 0 to a few times the user's, or to the price of all probes."""
-        goal, paid = self.instance.goal, self.prices[self.prices > 0]
-        steps = _steps(paid, self.budget) if len(paid) else []
-        if not (goal.probed_only and goal.must_serve and self.prices.min() > 0):
-            steps.append(0.0)
-        return sorted({self.budget, *(s for s in steps if not math.isclose(s, self.budget))})
 
-
-def _steps(prices: Floats, budget: float) -> list[float]:
+def _round_budgets(prices: Floats, budget: float) -> list[float]:
     """Return round budgets from the least price up: its multiples, if all prices are."""
     low = prices.min()
     high = min(math.fsum(prices), max(3 * budget, _FRONTIER_BUDGETS * low))

@@ -1,10 +1,10 @@
 """A timetable of parallel queries, the figures that it carries, and how a person reads them."""
 
-import html
 import math
 import random
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
+from html import escape
 from typing import Any, Self, TypedDict
 
 from ..common.checks import number
@@ -13,8 +13,9 @@ from ..common.errors import InputError
 from ..common.files import PathLike, read_document
 from ..common.saved import Saved
 from ..common.signatures import public
-from ..common.words import counted, figure, printable
-from ..search.plans import Mixture, Part, Plan, Timetable
+from ..common.words import counted, figure, label
+from ..search.plans import Mixture, Part, Plan
+from ..search.plans.clocked import Timetable
 from ..search.policy import Policy
 from ..search.timing import Timing
 from .running import Reply, first_answer
@@ -24,7 +25,6 @@ BASELINES = {
     "one_at_a_time": "one at a time",
     "hedge_p95": "second request at p95",
 }
-_LONGEST_LABEL = 22
 
 Row = Mapping[str, Any]  # Figures, an Estimate, or the attributes of a result that has their keys.
 MODELS = {
@@ -34,30 +34,28 @@ MODELS = {
     "tl": "most reward less waiting, within a budget",
     "tt": "most reward, within a deadline and a budget",
 }
-_LIMITS = ("deadline", "budget", "max_price", "timeout")
+LIMITS = ("deadline", "budget", "max_price", "timeout")
 _NUMBERS = ("expected", "chance", "price", "wait", "reward", "time_cost")
 
 
-class Means(TypedDict):
-    """The chance of an answer, and the expected price and wait."""
+class Figures(TypedDict):
+    """The model's objective, the chance of an answer, and the expected price and wait."""
 
+    expected: float
     chance: float
     price: float
     wait: float
 
 
-class Figures(Means):
-    """The same, with the model's objective."""
-
-    expected: float
-
-
-class Replayed(Means):
-    """The same, with the objective's mean on some scenarios and the ends of its interval."""
+class Replayed(TypedDict):
+    """The same on some scenarios, with the objective's mean and the ends of its interval."""
 
     mean: float
     low: float
     high: float
+    chance: float
+    price: float
+    wait: float
 
 
 class Tested(Replayed):
@@ -73,9 +71,10 @@ def figures_table(model: str, rows: Mapping[str, Row], confidence: float | None 
     header += [f"{100 * confidence:g}% interval"] if confidence else []
     lines = []
     for name, row in rows.items():
-        line = [BASELINES.get(name, name), figure(row["mean" if "mean" in row else "expected"])]
-        line += [f"{figure(row['low'])} to {figure(row['high'])}"] if confidence else []
-        lines.append([*line, *(figure(row[key]) for key in ("chance", "price", "wait"))])
+        cells = [figure(row["mean" if "mean" in row else "expected"])]
+        cells += [f"{figure(row['low'])} to {figure(row['high'])}"] if confidence else []
+        cells += [figure(row[key]) for key in ("chance", "price", "wait")]
+        lines.append([BASELINES.get(name, name), *("unknown" if "nan" in c else c for c in cells)])
     return Table([*header, "Chance of an answer", "Price", "Wait"], lines)
 
 
@@ -96,14 +95,12 @@ def timeline(starts: Mapping[str, float], marks: Mapping[str, float]) -> Picture
     bottom, shapes = 20 * len(starts), []
 
     def write(x: float, y: float, anchor: str, words: str) -> None:
-        text = html.escape(printable(words))
-        shapes.append(f'<text x="{x:.1f}" y="{y}" text-anchor="{anchor}">{text}</text>')
+        shapes.append(f'<text x="{x:.1f}" y="{y}" text-anchor="{anchor}">{escape(words)}</text>')
 
     for row, (name, start) in enumerate(starts.items()):
         x, y = 400 * start / end, 20 * row
         shapes.append(f'<path d="M{x:.1f} {y + 3}v14L400 {y + 10}z" fill="#1f63b5" opacity=".6"/>')
-        short = name if len(name) <= _LONGEST_LABEL else f"{name[:10]}…{name[-10:]}"
-        write(-8, y + 14, "end", short)
+        write(-8, y + 14, "end", label(name, 22))
         write(408, y + 14, "start", f"at {figure(start)}")
     for row, (name, time) in enumerate(marks.items(), start=1):
         x, y = 400 * time / end, bottom + 16 * row
@@ -190,16 +187,22 @@ the first answer cancels the rest. If none comes, ``run`` raises ``NoAnswerError
             raise InputError(f"the model must be one of {', '.join(MODELS)}, got {self.model!r}")
         if type(self.items) is not int or self.items < 1:
             raise InputError(f"items must be a whole number of at least 1, got {self.items!r}")
-        other = self.alternative or Alternative(share=0, starts={})
-        if not 0 <= other["share"] <= 1:
-            raise InputError(f"the share must lie between 0 and 1, got {other['share']!r}")
-        times = {f"the start of {source!r}": start for source, start in self.starts.items()}
-        times |= {f"the other start of {s!r}": start for s, start in other["starts"].items()}
         limits = {"the deadline": self.deadline, "the timeout": self.timeout}
-        times |= {name: limit for name, limit in limits.items() if limit is not None}
-        for name, time in times.items():
+        times = [(name, limit) for name, limit in limits.items() if limit is not None]
+        for share, starts in self._parts:
+            if not 0 <= share <= 1:
+                raise InputError(f"each share must lie between 0 and 1, got {share!r}")
+            times += [(f"the start of {source!r}", start) for source, start in starts.items()]
+        for name, time in times:
             if not isinstance(time, int | float) or not 0 <= time < math.inf:
                 raise InputError(f"{name} must be a finite number of at least 0, got {time!r}")
+
+    @property
+    def _parts(self) -> list[tuple[float, dict[str, float]]]:
+        """The start times, and then any alternative, each with the share of runs that follow it."""
+        if not (other := self.alternative):
+            return [(1.0, self.starts)]
+        return [(1 - other["share"], self.starts), (other["share"], other["starts"])]
 
     def to_data(self) -> dict[str, Any]:
         """Return the body of the schedule's file, which ``probewise schedule --json`` prints."""
@@ -221,7 +224,7 @@ the first answer cancels the rest. If none comes, ``run`` raises ``NoAnswerError
     ) -> Iterator[Block]:
         proved = f" ({self.guarantee})" if self.guarantee else ""
         yield f"Model {self.model}: {MODELS[self.model]}."
-        limits = [name for name in _LIMITS if getattr(self, name) is not None]
+        limits = [name for name in LIMITS if getattr(self, name) is not None]
         said = [f"{name.replace('_', ' ')} {figure(getattr(self, name))}" for name in limits]
         said += [f"{self.items:,} items"] if self.items > 1 else []
         if said:
@@ -269,20 +272,16 @@ the first answer cancels the rest. If none comes, ``run`` raises ``NoAnswerError
         Raises:
             NoAnswerError: Every source failed, or the deadline passed.
         """
-        other, own = self.alternative, self
-        if other is not None:
-            starts = (
-                other["starts"] if random.Random(seed).random() < other["share"] else own.starts
-            )
-            own = replace(self, starts=starts, alternative=None)
+        share, starts = self._parts[-1]
+        starts = starts if random.Random(seed).random() < share else self.starts
+        own = replace(self, starts=starts, alternative=None) if self.alternative else self
         return await first_answer(own._policy(unit, eager).start(), query, self.items)
 
     def _policy(self, unit: float = 1.0, eager: bool = False) -> Policy:
         """Return the search policy that follows it, in seconds. It knows no prices."""
         if not 0 < unit < math.inf:
             raise InputError(f"unit must be a positive number of seconds, got {unit!r}.")
-        other = self.alternative or Alternative(share=0, starts={})
-        boxes = tuple(self.starts | other["starts"])
+        boxes = tuple(self.starts | self._parts[-1][1])
         limit = None if self.timeout is None else self.timeout * unit
 
         def timetable_of(starts: Mapping[str, float]) -> Plan:
@@ -290,8 +289,7 @@ the first answer cancels the rest. If none comes, ``run`` raises ``NoAnswerError
             steps = tuple((boxes.index(source), limit) for source in order)
             return Timetable(steps, tuple(starts[source] * unit for source in order), eager)
 
-        shares = (1 - other["share"], self.starts), (other["share"], other["starts"])
-        parts = tuple(Part(share, timetable_of(starts)) for share, starts in shares if share)
+        parts = tuple(Part(share, timetable_of(starts)) for share, starts in self._parts if share)
         deadline = math.inf if self.deadline is None else self.deadline * unit
         zeros = (0.0,) * len(boxes)
         timing = Timing(max(len(boxes), 1), self.time_cost / unit, deadline, zeros)

@@ -46,7 +46,7 @@ class Goal:
     k: int = 1
     capacity: float = 0.0
     machines: int = 1
-    items: tuple[float, ...] | None = None
+    items: Any = None
     backup: bool = False
     empty: float = 0.0
     may_give_up: bool = False
@@ -54,12 +54,6 @@ class Goal:
     centres: str = "points"
     candidates: tuple[int, ...] | None = None
     partners: int = 8
-
-    @property
-    def fixed(self) -> tuple[float, ...]:
-        """Return the ``items`` of an objective that has them."""
-        assert self.items is not None
-        return self.items
 
     @property
     def sign(self) -> int:
@@ -70,6 +64,11 @@ class Goal:
     def probed_only(self) -> bool:
         """Return whether the decision is confined to the probed boxes."""
         return self.objective in CHOICES and not self.backup
+
+    @property
+    def by_means(self) -> bool:
+        """Return whether a box that was not probed counts by its mean alone, if at all."""
+        return self.probed_only or self.objective in ("min", *REWARDS, "completion-time")
 
     @property
     def must_serve(self) -> bool:

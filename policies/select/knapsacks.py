@@ -15,42 +15,33 @@ _NODES = 20_000  # Of the search for one packing.
 _SIZE_DRAWS = 1024
 
 
-class ProfitRule(Rule):
-    """Sizes are fixed. With a backup, a box that was not probed competes by its mean profit."""
+class KnapsackRule(Rule):
+    """Pack the probed boxes. With a backup, one of unknown profit competes by its mean.
 
-    def decider(self, probed: Places) -> Decider:
-        goal = self.goal
-        boxes = list(range(len(goal.boxes))) if goal.backup else probed
-        sizes = [[goal.fixed[box] for box in boxes]]
-
-        def decide(seen: Grid) -> Decisions:
-            profits = self.run(overlaid, self.means, probed, seen) if goal.backup else seen
-            return self.run(packings, boxes, goal.capacity * SLACK, profits, sizes)
-
-        return decide
-
-
-class SizeRule(Rule):
-    """Profits are fixed. With a backup, boxes of unknown size go in too, until one overflows.
-
-    Few boxes then get the best order. For more, the probed boxes go first, and the decision weighs
-    several shares of the room for them against what the others, by profit per size, are expected
-    to earn in the rest (Guha and Munagala, 2007, Appendix C).
+    Boxes of unknown size go in until one overflows, and few boxes then get the best order. For
+    more, the probed boxes go first, and the decision weighs several shares of the room for them
+    against what the others, by profit per size, are expected to earn in the rest (Guha and
+    Munagala, 2007, Appendix C).
     """
 
     def decider(self, probed: Places) -> Decider:
-        goal, profits = self.goal, list(self.goal.fixed)
-        own = [[profits[box] for box in probed]]
+        goal, items, room = self.goal, list(self.goal.items), self.goal.capacity * SLACK
+        own = [[items[box] for box in probed]]
+        if goal.objective == "knapsack-profit":
+            if not goal.backup:
+                return lambda seen: self.run(packings, probed, room, seen, own)
+            pack = partial(self.run, packings, list(range(len(items))), room)
+            return lambda seen: pack(self.run(overlaid, self.means, probed, seen), [items])
         if not goal.backup:
-            return partial(self.run, packings, probed, goal.capacity * SLACK, own)
+            return partial(self.run, packings, probed, room, own)
         others = self.others(probed)
-        if len(profits) <= EXACT_BOXES:
+        if len(items) <= EXACT_BOXES:
             draws = self.draws([self.atoms[box] for box in others], _SIZE_DRAWS)
             curves = self.run(_chances_to_fit, *draws)
-            return partial(self.run, _best_orders, profits, goal.capacity, probed, others, *curves)
+            return partial(self.run, _best_orders, items, room, probed, others, *curves)
         orders = self._blind_orders(others)
-        curves = self.run(_blind_profits, orders, profits, *self._sizes)
-        return partial(self.run, _mixed_orders, own, goal.capacity, probed, orders, *curves)
+        curves = self.run(_blind_profits, orders, items, *self._sizes)
+        return partial(self.run, _mixed_orders, own, room, probed, orders, *curves)
 
     @cached
     def _sizes(self) -> Draws:
@@ -63,7 +54,7 @@ class SizeRule(Rule):
         for room in (self.goal.capacity * SLACK * share for share in (1, 0.5, 0.25)):
             fits = (in_turn(chance for size, chance in box if size <= room) for box in boxes)
             bulk = (in_turn(min(size, room) * chance for size, chance in box) for box in boxes)
-            worth = [profit * chance for profit, chance in zip(self.goal.fixed, fits, strict=True)]
+            worth = [profit * chance for profit, chance in zip(self.goal.items, fits, strict=True)]
             found.append((worth, list(map(_density, worth, bulk))))
         return found
 
@@ -74,7 +65,7 @@ class SizeRule(Rule):
             order = sorted(others, key=densities.__getitem__, reverse=True)
             best = max((worth[box] for box in others), default=0)
             orders += [order, sorted(order, key=lambda box: worth[box] < best)]
-        useful = {b for b in others if self.goal.fixed[b] > 0 and self.atoms[b][0][0] < math.inf}
+        useful = {b for b in others if self.goal.items[b] > 0 and self.atoms[b][0][0] < math.inf}
         return [[box if box in useful else -1 for box in order] for order in orders]
 
 
@@ -176,13 +167,7 @@ def _blind_profits(
 
 
 def _best_orders(
-    profits: Reals,
-    capacity: float,
-    probed: Places,
-    others: Places,
-    needs: Grid,
-    fit: Grid,
-    seen: Grid,
+    profits: Reals, room: float, probed: Places, others: Places, needs: Grid, fit: Grid, seen: Grid
 ) -> Decisions:
     """A box earns its profit if it fits with the set before it, whatever that set's order."""
     orders = grid(len(seen), len(profits), -1)
@@ -195,7 +180,7 @@ def _best_orders(
                 known += seen[row][column] if boxes >> box & 1 else 0.0
             for column, box in enumerate(others):
                 unknown += (boxes >> box & 1) << column
-            chance = fit[unknown][count_up_to(needs[unknown], capacity * SLACK - known)]
+            chance = fit[unknown][count_up_to(needs[unknown], room - known)]
             earned[boxes] = -1.0
             for box in range(len(profits)):
                 total = earned[boxes ^ 1 << box] + profits[box] * chance
@@ -211,7 +196,7 @@ def _best_orders(
 
 def _mixed_orders(
     profits: Grid,
-    capacity: float,
+    room: float,
     probed: Places,
     orders: Decisions,
     needs: Grid,
@@ -220,9 +205,7 @@ def _mixed_orders(
 ) -> Decisions:
     """Follow the best packing of the probed boxes with the best order of the others."""
     mixed = grid(len(seen), len(probed) + len(orders[0]), -1)
-    packed = [
-        packings(probed, capacity * share * SLACK, profits, seen) for share in ROOM_FOR_PROBED
-    ]
+    packed = [packings(probed, room * share, profits, seen) for share in ROOM_FOR_PROBED]
     for row in range(len(seen)):
         best = -math.inf
         for order in range(len(orders)):
@@ -231,7 +214,7 @@ def _mixed_orders(
                 for column in range(len(probed)):
                     if packing[row][column] >= 0:
                         size, total = size + seen[row][column], total + profits[0][column]
-                total += earned[order][count_up_to(needs[order], capacity * SLACK - size)]
+                total += earned[order][count_up_to(needs[order], room - size)]
                 if total > best:
                     best = total
                     for place, box in enumerate(list(packing[row]) + list(orders[order])):

@@ -40,13 +40,9 @@ class MakespanRule(Rule):
             ways = [0] + [used * ways[used] + ways[used - 1] for used in range(1, len(ways))]
         return sum(ways)
 
-    @property
-    def _most_listed(self) -> int:
-        return min(max(_ASSIGNMENT_STEPS // self.assignments, _FEWEST_DRAWS), _MOST_LISTED)
-
     def lengths(self, jobs: list[Distribution]) -> tuple[Draws, bool]:
         """Return outcomes of the jobs, all or some, and whether every assignment is then tried."""
-        most = self._most_listed
+        most = min(max(_ASSIGNMENT_STEPS // self.assignments, _FEWEST_DRAWS), _MOST_LISTED)
         draws = self.draws(jobs, most if combinations(jobs) <= most else min(most, _MOST_DRAWS))
         return draws, self.assignments * min(len(draws[1]), most) <= _ASSIGNMENT_STEPS
 
@@ -61,6 +57,25 @@ class MakespanRule(Rule):
         return dict(zip(self.goal.boxes, decision, strict=True))
 
 
+def longest_first(machines: int, lengths: Grid) -> Decisions:
+    """Give each row's jobs, from the longest down, to the machine with the least load so far."""
+    assigned, loads = grid(len(lengths), len(lengths[0]), 0), vector(machines, 0.0)
+    for row in range(len(lengths)):
+        reset(loads, 0.0)
+        for job in _longest_down(lengths[row]):
+            for machine in range(machines):
+                if loads[machine] < loads[assigned[row][job]]:
+                    assigned[row][job] = machine
+            loads[assigned[row][job]] += lengths[row][job]
+    return assigned
+
+
+def _longest_down(lengths: Reals) -> Places:
+    keys = vector(len(lengths), 0.0)
+    _shift(keys, lengths, -1.0)
+    return ranked(keys)
+
+
 def _assign(
     machines: int,
     partners: int,
@@ -71,27 +86,17 @@ def _assign(
     shares: Reals,
     means: Grid,
 ) -> Decisions:
-    jobs = len(means[0])
-    assigned, lengths = grid(len(means), jobs, 0), grid(jobs, len(shares), 0.0)
-    keys = vector(jobs, 0.0)
-    as_given = ranked(keys)
+    """Improve on longest first in each row of ``means``, over the ``draws`` of the other jobs."""
+    jobs, assigned = len(means[0]), longest_first(machines, means)
+    lengths, as_given = grid(jobs, len(shares), 0.0), ranked(vector(jobs, 0.0))
     for column, job in enumerate(others):
         _shift(lengths[job], draws[column], 1.0)
     for row in range(len(means)):
         for job in probed:
             reset(lengths[job], means[row][job])
-        for job in range(jobs):
-            keys[job] = -means[row][job]
-        order = ranked(keys)
-        loads, mean_loads = grid(machines, len(shares), 0.0), vector(machines, 0.0)
+        order, loads = _longest_down(means[row]), grid(machines, len(shares), 0.0)
         for job in order:
-            lightest = 0
-            for machine in range(machines):
-                if mean_loads[machine] < mean_loads[lightest]:
-                    lightest = machine
-            assigned[row][job] = lightest
-            mean_loads[lightest] += means[row][job]
-            _shift(loads[lightest], lengths[job], 1.0)
+            _shift(loads[assigned[row][job]], lengths[job], 1.0)
         turns = order if partners < jobs else as_given
         best = _improve(lengths, shares, loads, assigned[row], turns, partners)
         if exact:

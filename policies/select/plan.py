@@ -41,7 +41,7 @@ from .goal import (
     point_name,
     read_goal,
 )
-from .knapsacks import ProfitRule, SizeRule
+from .knapsacks import KnapsackRule
 from .makespan import MakespanRule
 from .metric import MedianRule
 from .networks import TourRule, TreeRule
@@ -49,8 +49,8 @@ from .rule import CompletionRule, Decider, ExtremeRule, Rule
 
 RULES: dict[str, type[Rule]] = {
     **dict.fromkeys(EXTREMES, ExtremeRule),
-    "knapsack-profit": ProfitRule,
-    "knapsack-size": SizeRule,
+    "knapsack-profit": KnapsackRule,
+    "knapsack-size": KnapsackRule,
     "completion-time": CompletionRule,
     "makespan": MakespanRule,
     "k-median": MedianRule,

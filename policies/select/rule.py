@@ -81,7 +81,7 @@ class CompletionRule(Rule):
 
     def decider(self, probed: Places) -> Decider:
         def order(lengths: Reals) -> Places:
-            jobs = zip(lengths, self.goal.fixed, strict=True)
+            jobs = zip(lengths, self.goal.items, strict=True)
             return ranked([length / weight if weight > 0 else math.inf for length, weight in jobs])
 
         return lambda seen: [order(row) for row in overlaid(self.means, probed, seen)]

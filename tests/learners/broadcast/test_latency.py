@@ -9,6 +9,7 @@ import pytest
 
 from probewise.learners.broadcast import latency
 from probewise.learners.broadcast.latency import LatencyLP
+from probewise.learners.broadcast.rounding import rounded
 from probewise.policies.common.errors import InputError
 from tests.learners.broadcast.instances import (
     GAPS,
@@ -57,29 +58,33 @@ def test_default_is_the_optimum_and_the_bound_is_the_lp(kind, speed, percent):
 )
 @pytest.mark.parametrize("seed", range(3))
 def test_roundings_in_expectation(method, ratio, seed):
+    """Some way to capture has the ratio within the LP's latency, if that holds at every price."""
     requests, target, rng = busy_trace(seed, 12, pages=5, longest=6), 35.5, np.random.default_rng(0)
     frontier = LatencyLP(requests, 1)
-    optimum = frontier.optimum(target)[1][0]
-    runs = [frontier.rounded(optimum, target, method, rng) for _ in range(150)]
-    latencies = [run.value for run in runs]
+    demand, optimum = frontier.demand, frontier.optimum(target)[1][0]
+    runs = [demand.sends(rounded(demand, optimum, 1, method, rng)) for _ in range(150)]
+    waits = np.array([np.where(served, wait, np.inf) for wait, served in map(requests.waits, runs)])
     assert frontier.bound(target) == pytest.approx(written_out_lp(requests, 1, target))
-    assert ratio * target <= np.mean([run.earned.sum() for run in runs]) <= target + 0.5
-    assert np.mean(latencies) <= frontier.bound(target) + 4 * np.std(latencies) / math.sqrt(150)
-    assert all(requests.waits(run.sends)[1][run.earned > 0].all() for run in runs)
+    for price in [*range(1, 7), 1e6]:
+        earned = np.maximum(price - waits, 0).sum(axis=1).mean()
+        assert earned >= price * ratio * target - frontier.bound(target)
 
 
-def test_dependent_rounding_captures_more_than_independent_draws_can():
-    """Spreading every page evenly over the slots is optimal here, and the worst for the draws."""
-    requests, rng = windows(*((page, 0, 11) for page in "ABCDEFGHIJKL")), np.random.default_rng(0)
-    frontier = LatencyLP(requests, 1)
-    evenly = np.full(144, 1 / 12)
+@pytest.mark.parametrize("method", ["dependent", "independent"])
+@pytest.mark.parametrize("completeness", [0.5, 0.7, 0.8])
+def test_a_named_rounding_reaches_the_completeness(method, completeness):
+    requests = busy_trace(3, 200)
+    capture, bound = least(requests, completeness, method)
+    assert capture.earned.sum() == round(800 * completeness)
+    assert requests.waits(capture.sends)[1][capture.earned > 0].all()
+    assert bound - 1e-6 <= capture.value <= 1.25 * bound
 
-    def captured(method):
-        runs = [frontier.rounded(evenly, 12, method, rng) for _ in range(60)]
-        return np.mean([run.earned.mean() for run in runs])
 
-    assert captured("independent") == pytest.approx(1 - (11 / 12) ** 12, abs=0.04)
-    assert captured("dependent") >= 0.75
+def test_a_named_rounding_that_falls_short_is_refused():
+    requests = busy_trace(3, 200)
+    assert least(requests, 745 / 800)[0].earned.sum() == 745
+    with pytest.raises(InputError, match=r"No draw of --method independent.*--method auto"):
+        least(requests, 745 / 800, "independent")
 
 
 @pytest.mark.parametrize("method", ["auto", "dependent", "independent"])
@@ -88,14 +93,6 @@ def test_only_captured_requests_count(method):
     capture, bound = least(requests, 3 / 4, method)
     assert (capture.earned.tolist(), capture.value, bound) == ([1, 1, 0, 1], 0, 0)
     assert least(windows(("A", 1, 1)), 1, method)[0].earned.tolist() == [1]
-
-
-def test_half_a_request_is_captured_in_half_the_runs():
-    requests, rng = windows(("A", 1, 1)), np.random.default_rng(0)
-    frontier = LatencyLP(requests, 1)
-    optimum = frontier.optimum(0.5)[1][0]
-    runs = [frontier.rounded(optimum, 0.5, "dependent", rng) for _ in range(200)]
-    assert np.mean([run.earned[0] for run in runs]) == pytest.approx(0.5, abs=0.14)
 
 
 def test_the_count_is_rounded_up_exactly():

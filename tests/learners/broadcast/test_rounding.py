@@ -8,7 +8,7 @@ import pytest
 from probewise.learners.broadcast.demand import Demand, demand_of
 from probewise.learners.broadcast.lp import solve_lp
 from probewise.learners.broadcast.requests import Sends
-from probewise.learners.broadcast.rounding import UNIT, Rounder, round_edges
+from probewise.learners.broadcast.rounding import UNIT, round_edges, rounded
 from tests.learners.broadcast.instances import GAPS, best_profit, busy_trace, random_requests
 
 RUNS = 600
@@ -21,8 +21,8 @@ def draws(share, rounding, speed=1):
     slot, page = np.indices(share.shape).reshape(2, -1)
     nothing = np.zeros(0, int)
     demand = Demand(Sends(slot, page), np.zeros(1, int), nothing, nothing, nothing)
-    line, rng = Rounder(demand, share.ravel(), speed), np.random.default_rng(0)
-    sent = [line.pieces(rounding, rng).sent(demand) for _ in range(RUNS)]
+    rng = np.random.default_rng(0)
+    sent = [rounded(demand, share.ravel(), speed, rounding, rng) for _ in range(RUNS)]
     return np.reshape(sent, (RUNS, *share.shape))
 
 
@@ -71,12 +71,11 @@ def test_expected_profit_against_brute_force(kind):
         requests = random_requests(seed, kind, count=20)
         demand = demand_of(requests, 1)
         lp = solve_lp(demand, 1)
-        line = Rounder(demand, lp.share, 1)
         assert lp.bound > best_profit(requests)
         promises = [("independent", 1 - 1 / math.e), ("dependent", 3 / 4), ("two-speed", 1)]
         for rounding, ratio in promises[: 3 if requests.unimodal else 1]:
             values = [
-                requests.value(demand.sends(line.pieces(rounding, rng).sent(demand)))
+                requests.value(demand.sends(rounded(demand, lp.share, 1, rounding, rng)))
                 for _ in range(60)
             ]
             assert np.mean(values) >= ratio * lp.bound
@@ -85,7 +84,7 @@ def test_expected_profit_against_brute_force(kind):
 def test_two_speed_rounding_matches_the_one_speed_lp_on_a_long_trace():
     demand = demand_of(busy_trace(3, 300), 1)
     lp = solve_lp(demand, 1)
-    sent = Rounder(demand, lp.share, 1).pieces("two-speed", np.random.default_rng(0)).sent(demand)
+    sent = rounded(demand, lp.share, 1, "two-speed", np.random.default_rng(0))
     assert np.bincount(demand.turn, sent).max() == 2
     assert demand.value(sent) >= lp.bound
 

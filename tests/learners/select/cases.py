@@ -44,5 +44,5 @@ def mean(problem, boxes):
 
 def run(problem, prices, limit, method="auto", **settings):
     prices = np.broadcast_to(np.array(prices, float), len(problem.goal.boxes))
-    choice = choose(problem, Budget(prices, limit), Selector(method, **settings))
+    choice = choose(problem, Budget(prices, limit), Selector(method=method, **settings))
     return choice, math.fsum(prices[list(choice.boxes)])

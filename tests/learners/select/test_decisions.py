@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
 from benchmarks.select_reference import VARIANTS, correlated, random_case, subsets
-from probewise.learners.select.distributions import Marginals, Scenarios, independent
-from probewise.learners.select.objective import run_compiled
+from probewise.learners.select.distributions import Marginals, Scenarios, binned, independent
+from probewise.learners.select.objective import Objective
 from probewise.policies.select import knapsacks, metric, networks
 from tests.learners.select.cases import NOTHING, from_case, instance, mean, sometimes
 
@@ -23,8 +23,9 @@ def test_every_set_has_the_mean_of_the_best_decisions(variant):
     problem = from_case(case)
     for boxes in list(subsets(case.boxes))[variant == "min" :]:
         assert mean(problem, boxes) == pytest.approx(case.mean(boxes))
-        formula = problem.objective.exact_mean(np.array(boxes, int), problem.marginals)
-        assert formula is None or formula == pytest.approx(case.mean(boxes))
+        if variant.split()[0] in ("min", "max", "top-k", "completion-time"):
+            formula = problem.objective.exact_mean(np.array(boxes, int), problem.evidence)
+            assert formula == pytest.approx(case.mean(boxes))
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
@@ -42,7 +43,7 @@ def test_packings_match_an_integer_program():
     sizes = rng.uniform(1, 10, (15, 25))
     profits = sizes + rng.normal(0, 3, sizes.shape)
     sizes[:, :2] = 0, math.inf
-    packed = run_compiled(knapsacks.packings, np.arange(25), 30.0, profits, sizes) >= 0
+    packed = Objective.run(knapsacks.packings, np.arange(25), 30.0, profits, sizes) >= 0
     for profit, size, taken in zip(profits, sizes, packed, strict=True):
         room = LinearConstraint(np.minimum(size, 99), ub=30)
         best = milp(-profit, constraints=room, bounds=Bounds(0, 1), integrality=1)
@@ -76,7 +77,7 @@ def test_the_rule_for_many_boxes_of_unknown_size_is_near_the_best_order(monkeypa
 def test_a_job_of_weight_zero_runs_last():
     problem = instance("completion-time", [0, 5, 1], items=[0, 1, 1])
     assert problem.objective.decide(NOTHING, np.empty((1, 0))).tolist() == [[2, 1, 0]]
-    assert mean(problem, []) == problem.objective.exact_mean(NOTHING, problem.marginals) == 7
+    assert mean(problem, []) == problem.objective.exact_mean(NOTHING, problem.evidence) == 7
 
 
 def test_means_are_not_enough_for_the_makespan():
@@ -168,11 +169,11 @@ def test_coarse_distributions_keep_their_means_and_failures():
     values = np.random.default_rng(0).lognormal(size=(3000, 2))
     values[:9, 1] = math.inf
     fine = Marginals(values, np.full(values.shape, 1 / 3000))
-    coarse = fine.coarse(50)
+    coarse = Marginals.of([binned(box, 50) for box in fine.boxes])
     assert len(coarse.values) <= 50
     assert coarse.means(7.0)[0] == pytest.approx(fine.means(7.0)[0])
-    assert coarse.atoms(1)[0][-1] == math.inf
-    assert coarse.atoms(1)[1][-1] == pytest.approx(9 / 3000)
+    assert coarse.boxes[1][0][-1] == math.inf
+    assert coarse.boxes[1][1][-1] == pytest.approx(9 / 3000)
 
 
 def test_independent_boxes_are_listed_in_full_when_few():

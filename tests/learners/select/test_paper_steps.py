@@ -35,13 +35,12 @@ def test_the_minimum_spends_its_whole_allowance_beyond_the_seed():
 def test_the_covering_program_brackets_the_best_affordable_set(seed):
     """With values of 0 and 1 there is one interval, so the bracket is one guess wide."""
     rng, slack = np.random.default_rng(seed), 0.05
-    boxes = instance("min", [sometimes(1, p) for p in rng.uniform(0.2, 0.8, 6)]).marginals.each()
+    boxes = instance("min", [sometimes(1, p) for p in rng.uniform(0.2, 0.8, 6)]).evidence.boxes
     score, budget = paper_greedy.LogMinimum(boxes, 1.0), Budget(rng.uniform(1, 2, 6), 4.5)
     best = max(map(score, filter(budget.allows, map(frozenset, subsets(range(6))))))
-    one = paper_greedy._Start(frozenset({0}), score(frozenset(range(6))))
-    start = paper_greedy._cover(score, budget, np.arange(6), one, slack)
-    assert budget.allows(start.boxes)
-    assert best <= start.ceiling <= score(start.boxes) + slack
+    cover, ceiling = paper_greedy._cover(score, budget, np.arange(6), frozenset({0}), slack)
+    assert budget.allows(cover)
+    assert best <= ceiling <= score(cover) + slack
 
 
 def test_the_greedy_starts_from_sets_of_three():

@@ -50,7 +50,7 @@ def test_the_covering_program_needs_a_smaller_factor_where_values_span_far():
 
 
 def test_the_logarithm_survives_products_that_underflow():
-    boxes = instance("min", [sometimes(1, 1e-5)] * 100).marginals.each()
+    boxes = instance("min", [sometimes(1, 1e-5)] * 100).evidence.boxes
     assert LogMinimum(boxes, 1.0)(frozenset(range(100))) == pytest.approx(500 * math.log(10))
 
 
@@ -184,6 +184,7 @@ def test_the_cut_program_equals_the_one_with_all_points_and_all_cuts(seed):
     matrix = np.vstack([np.append(prices, np.zeros(28)), -np.array(rows, float)])
     costs = np.append(np.zeros(5), ground[first, second])
     whole = linprog(costs, matrix, [2, *[-1] * len(rows)], bounds=(0, 1))
-    _, value = cut_program(ground[3:, 3:], Outliers.of(problem, Budget(prices, 2)))
+    solution = cut_program(ground[3:, 3:], Outliers(problem, Budget(prices, 2)))
+    value = solution[5:] @ ground[3:, 3:][np.triu_indices(5, 1)]
     assert value == pytest.approx(whole.fun, rel=1e-5)
     assert value > 0

@@ -143,7 +143,7 @@ def test_a_query_that_never_ended_lasts_until_the_timeout():
     log = log_of(4).query("box == 'origin'").assign(cost=[0, 0, 0, np.inf])
     log["latency"] = [1, 1, 2, np.inf]
     for untimed in (log, log.assign(latency=[1, 1, 2, np.nan])):
-        with pytest.warns(DataWarning), pytest.raises(InputError, match="with --timeout"):
+        with pytest.raises(InputError, match="with --timeout"):
             probewise.schedule(untimed)
         assert probewise.schedule(untimed, timeout=8).wait == pytest.approx(3)
 

@@ -49,7 +49,7 @@ def later_changed(values, later):
 
 def test_held_out_latencies_have_no_say_in_how_long_a_failure_lasts_in_training():
     for values in later_changed([[1, 3], [1, 3], [1, 3], [np.inf, 3]], [1, 500]):
-        with pytest.warns(DataWarning, match="slowest query"):
+        with pytest.warns(DataWarning, match="give --timeout"):
             found = probewise.schedule(
                 log_of(values, time=range(100)), probe_cost=0, latency_column="cost"
             )
@@ -57,6 +57,30 @@ def test_held_out_latencies_have_no_say_in_how_long_a_failure_lasts_in_training(
 
 
 FAILING = log_of([[np.inf, 5], [1, 5], [1, 5], [1, 20]] * 25, time=range(100))
+
+
+def test_no_figure_rests_on_a_guess_at_how_long_a_failure_lasts(tmp_path):
+    """Box a is quick and now and then fails, with no latency. Box b always answers."""
+    options = {"probe_cost": 1, "latency_column": "cost"}
+    with pytest.warns(DataWarning, match="unknown wait.*--timeout"):
+        found = probewise.schedule(FAILING, **options, plot=tmp_path / "plot.svg")
+    found.save(tmp_path / "plan.json")
+    for each in found, probewise.load_schedule(tmp_path / "plan.json"):
+        serial, tested = each.baselines["one_at_a_time"], each.held_out["baselines"]
+        assert np.isnan([serial["expected"], serial["wait"], tested["one_at_a_time"]["mean"]]).all()
+        assert (serial["chance"], serial["price"]) == (1, 1.25)
+        assert "unknown" in each.explain()
+    for timeout in 20, 2000:
+        timed = probewise.schedule(FAILING, **options, timeout=timeout)
+        assert (timed.starts, timed.expected) == (found.starts, found.expected)
+        assert timed.baselines["all_at_once"] == found.baselines["all_at_once"]
+
+
+def test_under_a_deadline_a_failure_with_no_latency_lasts_until_then():
+    options = {"reward": 10, "deadline": 50, "probe_cost": 1, "latency_column": "cost"}
+    assert probewise.schedule(log_of([1, 1, 1, np.inf]), "lt", **options).wait == (3 + 50) / 4
+    serial = probewise.schedule(FAILING, "lt", **options).baselines["one_at_a_time"]
+    assert (serial["chance"], serial["wait"]) == (1, 8.75)  # Box b goes first.
 
 
 def test_rounding_noise_is_no_figure():
