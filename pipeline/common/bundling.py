@@ -33,19 +33,21 @@ class _Piece:
 
 @cache
 def bundle(
-    module: str,
+    modules: tuple[str, ...],
     public: tuple[str, ...],
     reserved: tuple[str, ...] = (),
     without: frozenset[str] = frozenset(),
 ) -> str:
-    """Return the ``public`` classes that a module defines or imports, with all that they need.
+    """Return the ``public`` classes that some modules define or import, with all that they need.
 
-    A class or function in ``without`` becomes ``_left_out(name)``, which the caller defines.
+    Those that a file names by their ``kind`` are kept too. A function in ``without`` becomes
+    ``_left_out``, which the caller defines, and so does the ``__new__`` of a class.
 
     Raises:
         RuntimeError: Two modules use one name for different things, or use a ``reserved`` one.
     """
-    pieces = list(_pieces(module, set(), without))
+    seen: set[str] = set()
+    pieces = [piece for module in modules for piece in _pieces(module, seen, without)]
     reached, homes = _reached(pieces, public), {name: {"the export"} for name in reserved}
     imports, sections = defaultdict(set), defaultdict(list)
     for piece in (each for each in pieces if each in reached and each.source is None):
@@ -77,13 +79,15 @@ def _text(node: ast.stmt) -> str:
 
 def _pieces(module: str, seen: set[str], without: frozenset[str]) -> Iterator[_Piece]:
     """Yield the pieces of a module, after those of the modules that it imports."""
+    if module in seen:
+        return
     seen.add(module)
     spec = find_spec(module)
     assert spec is not None and spec.origin is not None
     for node in _bare(ast.parse(Path(spec.origin).read_bytes())).body:
         if isinstance(node, ast.ImportFrom) and node.level:
             source = resolve_name("." * node.level + (node.module or ""), spec.parent)
-            yield from () if source in seen else _pieces(source, seen, without)
+            yield from _pieces(source, seen, without)
             if node.module is None or any(alias.asname for alias in node.names):
                 raise RuntimeError(f"{module} must import as `from .module import name`.")
             yield from (_Piece(module, node, {each.name}, source=source) for each in node.names)
@@ -92,25 +96,32 @@ def _pieces(module: str, seen: set[str], without: frozenset[str]) -> Iterator[_P
                 alone = copy(node)
                 alone.names = [alias]
                 yield _Piece(module, alone, {alias.asname or alias.name.partition(".")[0]})
-        elif (name := getattr(node, "name", "")) in without:
-            yield _Piece(module, ast.parse(f"{name} = _left_out({name!r})").body[0], {name})
         elif isinstance(node, ast.ClassDef):
+            if node.name in without:
+                node.body = [
+                    *filter(_names_kind, node.body),
+                    *ast.parse("__new__ = _left_out").body,
+                ]
             methods = [each for each in node.body if isinstance(each, _Function)]
             node.body = [each for each in node.body if each not in methods]
             yield (owner := _Piece(module, node, {node.name}))
             yield from (_Piece(module, each, {each.name}, owner) for each in methods)
         elif isinstance(node, _Function):
-            yield _Piece(module, node, {node.name})
+            stand_in = ast.parse(f"{node.name} = _left_out").body[0]
+            yield _Piece(module, stand_in if node.name in without else node, {node.name})
         elif isinstance(node, ast.Assign | ast.AnnAssign):
             # Setting an item or an attribute of a name counts as part of its definition.
             targets = node.targets if isinstance(node, ast.Assign) else [node.target]
             yield _Piece(module, node, set().union(*map(_variables, targets)))
-        elif "TYPE_CHECKING" not in _variables(node):
+        else:
             yield _Piece(module, node, set())
 
 
 def _bare(tree: ast.Module) -> ast.Module:
-    """Take out the docstrings, and the type hints of functions but those that MLflow reads."""
+    """Take out the docstrings, and the type hints of functions but those that MLflow reads.
+
+    Relative imports move to the top, also from within a function.
+    """
     for node in ast.walk(tree):
         if isinstance(node, ast.Module | ast.ClassDef | _Function) and ast.get_docstring(node):
             node.body = node.body[1:] or [ast.Pass()] * isinstance(node, _Function)
@@ -118,7 +129,24 @@ def _bare(tree: ast.Module) -> ast.Module:
             node.returns = None
             for argument in (each for each in ast.walk(node.args) if isinstance(each, ast.arg)):
                 argument.annotation = None
+    tree.body = [n for n in tree.body if "TYPE_CHECKING" not in _variables(n)]
+    hoister = _Hoister()
+    hoister.visit(tree)
+    tree.body[:0] = hoister.imports
     return tree
+
+
+def _names_kind(node: ast.stmt) -> bool:
+    return isinstance(node, ast.Assign) and "kind" in _variables(node)
+
+
+class _Hoister(ast.NodeTransformer):
+    def __init__(self) -> None:
+        self.imports: list[ast.stmt] = []
+
+    def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.stmt | None:
+        self.imports += [node] if node.level else []
+        return None if node.level else node
 
 
 def _reached(pieces: list[_Piece], public: Collection[str]) -> set[_Piece]:
@@ -132,7 +160,10 @@ def _reached(pieces: list[_Piece], public: Collection[str]) -> set[_Piece]:
             (name,) = piece.defines
             is_public = not name.startswith("_") and not piece.owner.defines.isdisjoint(public)
             return piece.owner in kept and (is_public or name.endswith("__") or name in attributes)
-        if isinstance(piece.node, ast.ClassDef) and piece.node.name in public:
+        node = piece.node
+        if isinstance(node, ast.ClassDef) and (
+            node.name in public or any(map(_names_kind, node.body))
+        ):
             return True
         return not piece.defines or not piece.defines.isdisjoint(variables[piece.module])
 
@@ -146,8 +177,6 @@ def _reached(pieces: list[_Piece], public: Collection[str]) -> set[_Piece]:
             if isinstance(piece.node, ast.ClassDef):  # Its body names its methods bare.
                 attributes |= used
             for node in ast.walk(piece.node):
-                if isinstance(node, ast.ImportFrom) and node.level:
-                    raise RuntimeError(f"{piece.module} must have its relative imports at the top.")
                 if isinstance(node, ast.Attribute):
                     attributes.add(node.attr)
                 elif isinstance(node, ast.Constant) and isinstance(node.value, str):

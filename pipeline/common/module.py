@@ -9,7 +9,9 @@ from typing import Any
 from ...policies.common.files import to_json
 from ...policies.common.saved import Saved
 from ...policies.search.live import Live
-from ...policies.search.plans import KINDS, Fitted, SkiRental
+from ...policies.search.plans.base import KINDS, Plan
+from ...policies.search.plans.rankings import Ranking
+from ...policies.search.plans.rules import StoppingRule
 from ...policies.search.policy import Policy
 from .bundling import bundle
 
@@ -38,19 +40,16 @@ import json
 
 
 _STAND_IN = """
-def _left_out(name):
-    def refuse(*_, **__):
-        raise InputError(f"this module lacks the code for {name}: export it with --any-policy")
-    return type(name, (), {"__new__": refuse, "from_data": refuse, "kind": %r.get(name)})
+def _left_out(what, *_, **__):
+    raise InputError(f"this module lacks the code for {what.__name__}: export it with --any-policy")
 
 """
 # By a field of a policy: the code that serves only policies which have it.
 _OPTIONAL = {
-    "hidden": ("Hidden", "Replies", "LikeliestAnswer"),
-    "timing": ("Timing", "TimedSearch", "on_threads", "on_tasks"),
+    "hidden": ("Hidden", "hide_costs"),
+    "timing": ("Timing", "Dispatcher", "_on_threads", "_on_tasks"),
     "matroid": ("Basis", "BasisChooser"),
 }
-_BUILT_BY_THE_ENGINE = ("order", "asking")  # Kinds of plan.
 
 
 def standalone_source(plan: Saved, any_policy: bool = False) -> str:
@@ -74,13 +73,10 @@ def module_source(plan: Saved, root: type, summary: str, end: str, any_policy: b
     data = ",\n".join(f"  {json.dumps(k)}: {to_json(v, None)}" for k, v in entries.items())
     reserved = "IN_WORDS", name, f"{name}_JSON", *plan._verbs
     public = root.__name__, *import_module("probewise").__all__
-    kinds, without = dict[str, str](), frozenset[str]()
-    if isinstance(plan, Policy) and not any_policy:
-        used = {*re.findall(r'"kind": ?"([^"]*)"', data), *_BUILT_BY_THE_ENGINE}
-        every: tuple[Any, ...] = (*KINDS, Fitted, SkiRental)
-        kinds = {c.__name__: c.kind for c in every if c.kind not in used}
-        idle = (names for field, names in _OPTIONAL.items() if getattr(plan, field) is None)
-        without = frozenset(kinds).union(*idle)
+    modules, without = [root.__module__], set[str]()
+    if isinstance(plan, Policy):
+        modules += (import_module(f"..{home}", Plan.__module__).__name__ for home in KINDS.values())
+        without = set() if any_policy else _unused(plan, data)
     return _TEMPLATE.format(
         summary=summary,
         kind=kind,
@@ -90,7 +86,17 @@ def module_source(plan: Saved, root: type, summary: str, end: str, any_policy: b
         words="\n".join(f"    {line!a}," for line in plan.explain().split("\n")),
         # JSON is ASCII, so once its apostrophes are escaped no name can end the string.
         data=data.replace("'", "\\u0027"),
-        code=bundle(root.__module__, public, reserved, without),
-        stand_in=_STAND_IN % kinds if without else "",
+        code=bundle(tuple(modules), public, reserved, frozenset(without)),
+        stand_in=_STAND_IN if without else "",
         end=end,
     )
+
+
+def _unused(policy: Policy, data: str) -> set[str]:
+    """Name the classes and functions that no search of a policy calls, given its JSON."""
+    used = set(re.findall(r'"kind": "([^"]*)"', data))
+    classes: list[Any] = [
+        c for base in (Plan, StoppingRule, Ranking) for c in base.__subclasses__()
+    ]
+    unused = {each.__name__ for each in classes if hasattr(each, "kind") and each.kind not in used}
+    return unused.union(*(names for key, names in _OPTIONAL.items() if not getattr(policy, key)))

@@ -14,8 +14,9 @@ from ..common.files import PathLike, read_document
 from ..common.saved import Saved
 from ..common.signatures import public
 from ..common.words import counted, figure, label
-from ..search.plans import Mixture, Part, Plan
+from ..search.plans.base import Plan
 from ..search.plans.clocked import Timetable
+from ..search.plans.mixture import Mixture, Part
 from ..search.policy import Policy
 from ..search.timing import Timing
 from .running import Reply, first_answer

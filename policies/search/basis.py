@@ -18,7 +18,6 @@ class Matroid(Protocol):
         """Return the most of these boxes that may be chosen together."""
 
 
-@dataclass(frozen=True)
 class _BuiltIn:
     def to_data(self) -> Json:
         """Return the matroid as it stands in a policy file."""

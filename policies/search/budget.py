@@ -1,18 +1,23 @@
 """The most that one search may pay, and which probes still fit."""
 
 import math
-from dataclasses import asdict, dataclass
-from typing import Self
+from typing import Annotated
 
 from ..common.caching import cached
-from ..common.checks import Json, number, numbers, require_length
+from ..common.records import (
+    Amount,
+    PerBox,
+    Positive,
+    Record,
+    one_for_each,
+    within,
+)
 
 # As a share of the budget, what rounding may add to a sum of prices: three of 0.1 fit in 0.3.
 _ROUNDING = 2.0**-46
 
 
-@dataclass(frozen=True)
-class Cap:
+class Cap(Record):
     """A budget, with all that a search must know to keep within it.
 
     Attributes:
@@ -22,10 +27,10 @@ class Cap:
             none, its mean price must fit.
     """
 
-    amount: float
-    needs: tuple[float, ...]
+    amount: Annotated[Positive, within(0)]
+    needs: PerBox[Amount]
     cuts: bool
-    context_needs: tuple[float, ...] = ()
+    context_needs: Annotated[tuple[Amount, ...], one_for_each("context_steps", or_none=True)] = ()
 
     @cached
     def most(self) -> float:
@@ -40,20 +45,3 @@ class Cap:
     def settled(self, paid: float) -> float:
         """Return a sum of prices without what rounding took it over the budget by."""
         return self.amount if self.amount < paid <= self.most else paid
-
-    def to_data(self) -> Json:
-        """Return the budget as it stands in a policy file."""
-        return asdict(self)
-
-    @classmethod
-    def from_data(cls, data: Json, boxes: int, steps: int) -> Self:
-        """Read the budget of a policy with so many boxes and steps of the context."""
-        if asks := numbers(data.get("context_needs", ())):
-            require_length(asks, steps, "needs of the context")
-        require_length(data["needs"], boxes, "needs")
-        amount, needs = number(data["amount"]), numbers(data["needs"])
-        if not 0 < amount < math.inf or not all(0 <= need < math.inf for need in needs + asks):
-            raise ValueError("the budget is not a positive number, or a box needs a negative one")
-        if not isinstance(data["cuts"], bool):
-            raise ValueError("cuts is neither true nor false")
-        return cls(amount, needs, data["cuts"], asks)

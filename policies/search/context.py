@@ -4,7 +4,6 @@ import hashlib
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import lru_cache
 from itertools import pairwise
@@ -14,13 +13,17 @@ from zlib import crc32
 from ..common.checks import Json
 from ..common.credentials import masked
 from ..common.errors import InputError
+from ..common.records import (
+    Record,
+    Scope,
+)
 
 LENGTH = -1  # In place of a hash: the logarithm of the text's length.
 
 _MOST_LETTERS = 20_000  # Of a longer text, both ends are read.
 # Chinese, Japanese and Thai have no spaces, so each of their characters is a word.
 _UNSPACED = "\u0e00-\u0e7f\u3040-\u30ff\u3400-\u9fff"
-_WORD = re.compile(f"[^\\W{_UNSPACED}]+|\\S")
+_WORD = f"[^\\W{_UNSPACED}]+|\\S"  # Compiled on first use, since that takes a millisecond.
 
 
 def text_grams(text: str) -> dict[int, float]:
@@ -28,7 +31,7 @@ def text_grams(text: str) -> dict[int, float]:
     length = math.log1p(len(text))
     if len(text) > _MOST_LETTERS:
         text = f"{text[: _MOST_LETTERS // 2]} {text[-_MOST_LETTERS // 2 :]}"
-    words = [word.encode("utf-8", "replace") for word in _WORD.findall(text.lower())]
+    words = [word.encode("utf-8", "replace") for word in re.findall(_WORD, text.lower())]
     grams = dict.fromkeys(map(crc32, [*words, *map(b" ".join, pairwise(words))]), 1.0)
     grams[LENGTH] = length
     return grams
@@ -39,14 +42,15 @@ Context = Mapping[str, object]  # What is known before a search, by column.
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
-@dataclass(frozen=True)
-class Feature:
+class Feature(Record):
     """One number drawn from the context: a column's value, or whether it is of one category.
 
     Attributes:
         category: The ``category_hash`` of that value, since it may be a name or an address.
         gram: For a column of free text, the key among its ``text_grams``.
     """
+
+    _is_row = True
 
     column: str
     category: int | None = None
@@ -69,18 +73,14 @@ class Feature:
         return result if math.isfinite(result) else math.nan
 
     def to_data(self) -> Json:
-        """Return the feature as it stands in a policy file."""
         return [self.column, self.category, *([] if self.gram is None else [self.gram])]
 
     @classmethod
-    def from_data(cls, data: Json) -> Self:
-        """Read the feature from a policy file."""
-        column, category, gram = data if len(data) == 3 else (*data, None)
-        if isinstance(category, str):  # Before format version 3, the value itself was stored.
-            category = category_hash(category, column)
-        if not isinstance(column, str) or {type(category), type(gram)} - {int, type(None)}:
-            raise ValueError("a feature of the context has no column, or no hash")
-        return cls(column, category, gram)
+    def from_data(cls, data: Json, scope: Scope | None = None) -> Self:
+        """Read it. Before format version 3, a category's value stood in place of its hash."""
+        column, category, *gram = data
+        hashed = category_hash(category, column) if isinstance(category, str) else category
+        return super().from_data([column, hashed, *gram], scope)
 
 
 def _context_number(value: Any, text: str) -> float:

@@ -2,33 +2,44 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
-from typing import Self
+from dataclasses import field, replace
+from typing import ClassVar, Self
 
 from ..common.caching import cached
-from ..common.checks import Json, number, numbers, require_length
+from ..common.checks import Json, numbers
+from ..common.records import (
+    Amount,
+    Finite,
+    PerBox,
+    Record,
+    Scope,
+    require,
+)
 from ..common.saved import Saved
 from .basis import Basis, Matroid, matroid_from_data, matroid_to_data
 from .budget import Cap
 from .cascade.hidden import Hidden
 from .context import Feature
-from .plans import KINDS, Plan
-from .plans.base import PlanReading
+from .plans.base import Plan
 from .priced_context import PricedStep, unpaid_steps
 from .target import Target
 from .timing import Timing
 
+# What a file of any version holds, even if it is null.
+_ALWAYS = "learner", "stopping", "boxes", "prices", "give_up_cost", "maximize", "features"
 
-@dataclass(frozen=True, repr=False)
-class Definition(Saved):
+
+class Definition(Record, Saved):
     """The fields of a ``Policy``, which documents them, and what follows from those."""
 
     _format = "policy", 3
+    _keys: ClassVar = {"cap": "budget"}
+    __repr__ = Saved.__repr__
 
     boxes: tuple[str, ...]
-    prices: tuple[float, ...]
+    prices: PerBox[Amount]
     plan: Plan
-    give_up_cost: float | None = None
+    give_up_cost: Finite | None = None
     maximize: bool = False
     matroid: Matroid | None = None
     features: tuple[Feature, ...] = ()
@@ -38,7 +49,7 @@ class Definition(Saved):
     cap: Cap | None = None
     context_steps: tuple[PricedStep, ...] = ()
     hidden: Hidden | None = None
-    stakes: tuple[float, float] = (0.0, 1.0)
+    stakes: tuple[Finite, Finite] = (0.0, 1.0)
     target: Target | None = None
     remembers: bool = False
     timing: Timing | None = None
@@ -98,76 +109,22 @@ class Definition(Saved):
 
     def to_data(self) -> Json:
         """Return the body of the policy file."""
-        steps = [asdict(step) for step in self.context_steps]
-        return {
-            "learner": self.learner,
-            "stopping": self.stopping,
-            "boxes": self.boxes,
-            "prices": self.prices,
-            "give_up_cost": self.give_up_cost,
-            "maximize": self.maximize,
-            "matroid": matroid_to_data(self.matroid),
-            "features": [feature.to_data() for feature in self.features],
-            "training": self.training,
-            "plan": self.plan.to_data(),
-            **({"budget": self.cap.to_data()} if self.cap else {}),
-            **({"target": self.target.to_data()} if self.target else {}),
-            **({"remembers": True} if self.remembers else {}),
-            **({"timing": self.timing.to_data()} if self.timing else {}),
-            **({"context_steps": steps} if steps else {}),
-            **({"hidden": asdict(self.hidden), "stakes": self.stakes} if self.hidden else {}),
-        }
+        others = {"matroid": matroid_to_data(self.matroid), "training": self.training}
+        return dict.fromkeys([*_ALWAYS, *others]) | super().to_data() | others
 
     @classmethod
-    def from_data(cls, data: Json) -> Self:
+    def from_data(cls, data: Json, scope: Scope | None = None) -> Self:
         """Read the body of a policy file."""
-        boxes = tuple(data["boxes"])
-        if not all(isinstance(box, str) for box in boxes) or len(set(boxes)) != len(boxes):
-            raise ValueError("the boxes are not distinct names")
-        if not isinstance(data["maximize"], bool):
-            raise ValueError("maximize is neither true nor false")
-        require_length(data["prices"], len(boxes), "prices")
-        prices, give_up = numbers(data["prices"]), data["give_up_cost"]
-        if not all(0 <= price < math.inf for price in prices):
-            raise ValueError("a price is negative or infinite")
-        if give_up is not None and math.isinf(number(give_up)):
-            raise ValueError("the give-up cost is infinite")
-        numbers(data["training"].get("cost_range", ()))  # The explanation reads it.
-        matroid = matroid_from_data(data["matroid"])
-        if matroid is not None:
-            Basis(matroid, boxes)  # Checks that the two agree.
-        steps = tuple(
-            PricedStep.from_data(step, place)
-            for place, step in enumerate(data.get("context_steps", ()))
-        )
-        hidden = Hidden.from_data(data["hidden"]) if "hidden" in data else None
-        signals = len(hidden.signal_columns) if hidden else 0
-        reading = PlanReading(len(boxes), len(data["features"]), KINDS, len(steps), signals)
-        plan, (low, high) = (
-            reading.read(data["plan"]),
-            numbers(data["stakes"] if hidden else (0, 1)),
-        )
-        if ("hidden" in plan.traits) != bool(hidden) or not 0 <= high - low < math.inf:
-            raise ValueError("the plan does not fit what is said of hidden costs")
-        timing = Timing.from_data(data["timing"], len(boxes)) if "timing" in data else None
-        if timing is None and "timed" in plan.traits:
-            raise ValueError("the plan needs a clock, and the policy has no timing")
-        return cls(
-            boxes=boxes,
-            matroid=matroid,
-            prices=prices,
-            plan=plan,
-            give_up_cost=None if give_up is None else number(give_up),
-            maximize=data["maximize"],
-            features=tuple(Feature.from_data(feature) for feature in data["features"]),
-            learner=str(data["learner"]),
-            stopping=str(data["stopping"]),
-            training=dict(data["training"]),
-            cap=Cap.from_data(data["budget"], len(boxes), len(steps)) if "budget" in data else None,
-            target=Target.from_data(data["target"]) if "target" in data else None,
-            context_steps=steps,
-            hidden=hidden,
-            stakes=(low, high),
-            remembers=bool(data.get("remembers")) or "memory" in plan.traits,
-            timing=timing,
-        )
+        require(data.keys() >= {*_ALWAYS}, f"one of {', '.join(_ALWAYS)} is missing")
+        others = {"matroid": matroid_from_data(data["matroid"]), "training": dict(data["training"])}
+        policy = super().from_data(data | others)
+        return replace(policy, remembers=True) if "memory" in policy.plan.traits else policy
+
+    def _check(self) -> None:
+        traits = self.plan.traits
+        require(len(set(self.boxes)) == len(self.boxes), "the boxes are not distinct names")
+        require(self.k, "the matroid does not fit the boxes")
+        require(self.stakes[0] <= self.stakes[1], "a right answer costs more than a wrong one")
+        require(("hidden" in traits) == bool(self.hidden), "the plan does not fit what probes show")
+        require(self.timing or "timed" not in traits, "the plan needs a timing")
+        numbers(self.training.get("cost_range", ()))  # The explanation reads it.

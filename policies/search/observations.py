@@ -56,6 +56,8 @@ def checked_cost(cost: Any, sign: float) -> float:
 
 def checked_price(price: Any, what: str = "probe_cost") -> float:
     """Return a price as a float."""
+    if type(price) is float and 0 <= price <= MAX_MAGNITUDE:  # The usual case.
+        return price
     remedy = "Leave it out if it is unknown."
     if 0 <= (value := reported_number(price, what, remedy)) < math.inf and not _is_verdict(price):
         return value
@@ -64,8 +66,6 @@ def checked_price(price: Any, what: str = "probe_cost") -> float:
 
 def checked_time(elapsed: Any) -> float:
     """Return the time since a search began, as a float."""
-    if type(elapsed) is float and 0 <= elapsed < MAX_MAGNITUDE:
-        return elapsed
     return checked_price(elapsed, "time (elapsed)")
 
 

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from html import escape
 from typing import NamedTuple
 
+from ..common.records import (
+    Record,
+)
 from ..common.words import figure, printable
 from .cascade.hidden import Hidden
 from .context import Feature
@@ -57,8 +60,7 @@ class Terms:
 PLAIN = Terms()
 
 
-@dataclass(frozen=True)
-class Wording:
+class Wording(Record):
     """What a plan must know of its policy in order to speak in the user's terms.
 
     Attributes:

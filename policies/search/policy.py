@@ -1,11 +1,9 @@
 """A learned policy, and the ways to run it."""
 
-import math
 import operator
 import random
 from collections.abc import Awaitable, Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from time import time as wall_clock
+from dataclasses import replace
 
 from ..common.caching import cached
 from ..common.description import Block
@@ -14,24 +12,21 @@ from ..common.files import PathLike, read_document
 from ..common.signatures import public
 from ..common.stores import policy_file
 from .basis import Basis
-from .cascade.replies import LikeliestAnswer, Replies
 from .context import encode_context
 from .definition import Definition
+from .dispatch import Dispatcher
 from .drivers import Answer, Errors, finish, finish_async
 from .explanation import explain, picture
-from .exploring import NO_EXPLORATION, Exploration, exploring_chances
+from .exploring import Exploration, exploring_chances
 from .limits import on_offer, then_new, within_limits
 from .memory.memory import Memory, MemoryView
-from .plans import NO_PROBES, FeatureAcquisition
 from .priced_context import Acquirer, PricedStep, Source
 from .recording import Moment, check_box_names
 from .resting import then_resting
 from .running import Probe, Search
-from .state import State, Step
-from .timed import TimedSearch
+from .state import ASK, State, Step
 
 
-@dataclass(frozen=True, repr=False)
 class Policy(Definition):
     """What to probe, in what order, and when to stop. One policy can serve many searches at once.
 
@@ -75,6 +70,12 @@ A search policy. It needs Python 3.11 or later, and nothing else.
     @cached
     def _probes(self) -> tuple[Probe, ...]:
         return tuple(Probe(box) for box in self.boxes)
+
+    @cached
+    def _is_bare(self) -> bool:
+        """Whether a search has no part but the plan, and so can start by a short cut."""
+        parts = self.basis, self.cap, self.hidden, self.timing, self.remembers, self.pays_time
+        return not any(parts)
 
     @cached
     def _account(self) -> Memory:
@@ -141,6 +142,10 @@ A search policy. It needs Python 3.11 or later, and nothing else.
                 present or, if the log's times were no dates, one usual step after the last search.
         """
         if not explore:
+            if context is None and available is None and memory is None and self._is_bare:
+                seed = None if seed is None else operator.index(seed)
+                state = State(self.give_up, None, seed, None, ())
+                return Search(self.plan.walk(state), state, self._probes, self.prices, self.sign)
             return self._start(context, seed, (), 1.0, available, memory, time)
         draw = random.Random(None if seed is None else operator.index(seed)).random()
         chances = exploring_chances(self, explore, explore_budget)
@@ -157,44 +162,54 @@ A search policy. It needs Python 3.11 or later, and nothing else.
         time: Moment | None = None,
         resting: Collection[str] = (),
     ) -> Search:
-        whole, exploration = self, NO_EXPLORATION  # The first with any boxes that are new.
-        absent, new = ((), ()) if available is None else on_offer(available, self.boxes)
-        if new and (chances or memory is not None or self.remembers):
-            whole = self._knowing(new)
-        seed = None if seed is None else operator.index(seed)
-        state, account = State(self.give_up, whole.basis, None, seed), memory or self._account
-        if self.hidden is not None:
-            state.observer = replies = Replies(self.hidden)
-            state.chooser = LikeliestAnswer(replies, self.stakes, self.give_up)
+        whole = self  # With any boxes on offer that are new.
+        absent: Collection[int] = ()
+        if available is not None:
+            absent, new = on_offer(available, self.boxes)
+            if new and (chances or memory is not None or self.remembers):
+                whole = self._knowing(new)
+        state = whole._new_state(seed, absent)
         steps = self.plan.walk(state) if context is None else self._walk_with(context, state)
-        state.absent = absent
         if resting:
             at_rest = {box for box, name in enumerate(whole.boxes) if name in resting} - {*absent}
-            state.absent, steps = (
-                at_rest | {*absent},
-                then_resting(steps, self.plan, at_rest, state),
-            )
+            state.absent = at_rest | {*absent}
+            steps = then_resting(steps, self.plan, at_rest, state)
         if memory is not None or self.remembers:
-            memory = self.memory() if memory is None else memory
-            if not hasattr(memory, "_notes"):  # An export has a class of its own.
-                raise InputError(
-                    f"memory= takes the result of policy.memory(), got {memory!r:.60}."
-                )
-            state.memory_view = MemoryView(memory, memory._now(time, 1), whole.boxes)
-        if memory is not None or whole is not self:  # A cascade cannot judge a new box's answer.
+            state.memory_view = whole._view_of(self.memory() if memory is None else memory, time)
+        if state.memory_view or whole is not self:  # A cascade cannot judge a new box's answer.
             untried = () if self.hidden else range(len(self.boxes), len(whole.boxes))
             steps = then_new(steps, untried, state)
         if chances:
             more = [min(chances)] * (len(whole.boxes) - len(chances))
             exploration = Exploration([*chances, *more], draw)
             steps = exploration.after(steps, state, whole.prices) if draw < max(chances) else steps
-        if state.absent or whole.cap is not None:
-            state.cap, steps = whole.cap, within_limits(steps, state)
-        given = None if context is None or callable(context) else context
-        parts = steps, state, whole._probes, whole.prices, self.sign, given, wall_clock()
-        if whole.timing is None:
-            return Search(*parts, exploration, self.pays_time)
-        return TimedSearch(whole.timing, account, *parts, exploration, self.pays_time)
+        if state.absent or state.cap is not None:
+            steps = within_limits(steps, state)
+        dispatcher = None
+        if whole.timing is not None:
+            dispatcher = Dispatcher(state, whole.timing, memory or self._account, whole.prices)
+        search = Search(
+            steps, state, whole._probes, whole.prices, self.sign, dispatcher, self.pays_time
+        )
+        if chances:
+            search._exploration = exploration
+        if context is not None and hasattr(context, "keys") and not callable(context):
+            search._context = {**context}  # The caller may fill one dict anew for each search.
+        return search
+
+    def _new_state(self, seed: int | None, absent: Collection[int]) -> State:
+        seed = None if seed is None else operator.index(seed)
+        state = State(self.give_up, self.basis, seed, self.cap, absent)
+        if self.hidden is not None:
+            from .cascade.replies import hide_costs  # Any other policy starts sooner without.
+
+            hide_costs(state, self.hidden, self.stakes)
+        return state
+
+    def _view_of(self, memory: Memory, time: Moment | None) -> MemoryView:
+        if not hasattr(memory, "_notes"):  # An export has a class of its own.
+            raise InputError(f"memory= takes the result of policy.memory(), got {memory!r:.60}.")
+        return MemoryView(memory, memory._now(time, 1), self.boxes)
 
     def _walk_with(self, context: Source, state: State) -> Iterator[Step]:
         if self.context_steps and (callable(context) or hasattr(context, "items")):
@@ -204,11 +219,15 @@ A search policy. It needs Python 3.11 or later, and nothing else.
             state.context = encode_context(self.features, context)
         elif self.features:  # It was free in training, so the plan reads all of it at once.
             columns = tuple(dict.fromkeys(feature.column for feature in self.features))
-            state.acquirer = Acquirer(
-                [PricedStep("context", columns, (), 0.0)], self.features, context
-            )
-            return FeatureAcquisition(NO_PROBES, -math.inf, (0,), self.plan, self.plan).walk(state)
+            free = PricedStep("context", columns, (), 0.0)
+            state.acquirer = Acquirer([free], self.features, context)
+            return self._ask_first(state, state.acquirer)
         return self.plan.walk(state)
+
+    def _ask_first(self, state: State, acquirer: Acquirer) -> Iterator[Step]:
+        if acquirer.request([0], state.paid, state.cap):
+            yield ASK
+        yield from self.plan.walk(state)
 
     def run(
         self,

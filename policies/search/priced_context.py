@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Awaitable, Callable, Container, Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Annotated, Any
 
-from ..common.checks import Json, number, position
 from ..common.errors import InputError
+from ..common.records import (
+    Amount,
+    Record,
+    position_in,
+)
 from .budget import Cap
 from .context import Context, Feature, encode_context
 
@@ -21,8 +24,7 @@ Told = tuple[Context | None, float | None]  # The values by column, and their pr
 Source = Context | Callable[[AskedColumns], Told | Awaitable[Told]]
 
 
-@dataclass(frozen=True)
-class PricedStep:
+class PricedStep(Record):
     """Columns of the context that are paid for together.
 
     Attributes:
@@ -32,17 +34,8 @@ class PricedStep:
 
     name: str
     columns: tuple[str, ...]
-    requires: tuple[int, ...]
-    price: float
-
-    @classmethod
-    def from_data(cls, data: Json, place: int) -> Self:
-        """Read the step that has this position in a policy file."""
-        names, price = (data["name"], *data["columns"]), number(data["price"])
-        if not all(isinstance(name, str) for name in names) or not 0 <= price < math.inf:
-            raise ValueError("a step of the context has no name, or no price")
-        requires = tuple(position(each, place) for each in data["requires"])
-        return cls(names[0], names[1:], requires, price)
+    requires: tuple[Annotated[int, position_in("context_steps")], ...]
+    price: Amount
 
 
 def unpaid_steps(

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
-from .plans import Plan
+from .plans.base import Plan
 from .state import State, Step
 
 _REST = 20  # Searches from one trial of a resting box to the next.

@@ -1,25 +1,27 @@
 """One search, as a state machine that does no I/O and reads no clock.
 
-Its parts know nothing of each other. The plan yields steps, and the limits filter them. The
-observer reads what a probe shows, and the chooser keeps what a stop would return. All that they
-share is the ``State``.
+Its parts know nothing of each other. The plan yields steps, and the limits filter them. If time
+plays a part, a dispatcher says when each may start. The observer reads what a probe shows, and the
+chooser keeps what a stop would return. All that they share is the ``State``.
 """
 
 import math
-import uuid
+import os
 from collections.abc import Coroutine, Iterator, Sequence
 from dataclasses import dataclass, field
 from threading import Event
+from time import time as wall_clock
 from typing import Any
 
 from ..common.credentials import masked
 from ..common.errors import InputError
 from ..common.words import figure
 from .context import Context
+from .dispatch import Dispatcher, Log, Spans
 from .exploring import NO_EXPLORATION, Exploration
 from .observations import COSTS, MAX_MAGNITUDE, UNSEEN, checked_price, checked_time
 from .recording import CONTEXT_PREFIX, PRICE_PREFIX, Moment, iso_time, plain_context
-from .state import ASK, State, Step
+from .state import ASK, ONE_BOX, WAIT, State, Step
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,11 +48,13 @@ class Search:
             then only explores is no part of the wait, and has no deadline.
     """
 
-    __slots__ = (
-        "_began", "_context", "_elapsed", "_exploration", "_log", "_name", "_pays_time", "_pending",
-        "_prices", "_probes", "_replied", "_sign", "_spans", "_started", "_state", "_steps",
-        "_ticket", "explores_later",
-    )  # fmt: skip
+    # Most searches never change these, and so do not pay for setting them.
+    explores_later = False
+    _exploration: Exploration = NO_EXPLORATION
+    _context: Context | None = None  # As it was given, unless that was a function.
+    _elapsed = 0.0
+    _replied: float | None = None  # The time at which only exploring was left.
+    _ticket: Any = None  # What Live keeps from its start to its finish.
 
     def __init__(
         self,
@@ -59,29 +63,20 @@ class Search:
         probes: Sequence[Probe],
         prices: Sequence[float],
         sign: float,
-        context: Context | None = None,
-        began: float = 0.0,
-        exploration: Exploration = NO_EXPLORATION,
+        dispatcher: Dispatcher | None = None,
         pays_time: bool = False,
     ) -> None:
-        self._pays_time = pays_time
         self._steps = steps
         self._state = state
         self._probes = probes
         self._prices = prices
         self._sign = sign
-        self._began = began
-        # A copy, since the caller may fill one dict anew for each search.
-        self._context = {**context} if context is not None and hasattr(context, "keys") else None
-        self._exploration = exploration
-        self._pending: Step | None = None
-        # Each probe, with its price if that was reported, and whether it ran to its end.
-        self._log: list[tuple[Step, float | None, bool]] = []
-        self._spans: dict[int, tuple[float, float]] = {}  # Its start and its latency, if known.
-        self._started: float | None = None  # When ``due`` gave out the probe that is under way.
-        self._replied: float | None = None
-        self._ticket: Any = None  # What Live keeps from its start to its finish.
-        self._elapsed, self.explores_later = 0.0, False
+        self._dispatcher = dispatcher
+        self._pays_time = pays_time
+        self._began = wall_clock()
+        self._pending: Step | None = None  # Without a dispatcher, the step that awaits its result.
+        self._log: Log = [] if dispatcher is None else dispatcher.log
+        self._spans: Spans = {} if dispatcher is None else dispatcher.spans
 
     def __repr__(self) -> str:
         chosen = f"choices={self.choices}" if len(self.choices) > 1 else f"choice={self.choice!r}"
@@ -89,14 +84,15 @@ class Search:
 
     def next_probe(self) -> Probe | None:
         """Return the probe to make, the same until it is observed; None when the search is over."""
+        if self._dispatcher is not None:
+            return self._only_probe(self._dispatcher)
         step = self._pending
         if step is None:
             step = self._pending = next(self._steps, None)
             if step is None:
                 return None
         if step is ASK:
-            assert self._state.acquirer is not None
-            self._told(self._state.acquirer.call())
+            self._fetch_context()
             return self.next_probe()
         box, limit = step
         return self._probes[box] if limit is None else Probe(self._probes[box].box, limit)
@@ -106,14 +102,17 @@ class Search:
 
         Call it again after each ``observe`` and at the time ``wake``, until it is ``done``.
         """
-        if elapsed is not None:
-            self._elapsed = max(checked_time(elapsed), self._elapsed)
-        if self._started is not None or (probe := self.next_probe()) is None:
-            return []
-        if self.explores_later and self.settled and self._replied is None:
-            self._replied = self._elapsed
-        self._started = self._elapsed
-        return [probe]
+        self._move_to(elapsed)
+        probes = []
+        while (step := self._next_step()) is not None and step is not WAIT:
+            if step is ASK:
+                self._fetch_context()
+            elif self._dispatcher is not None:
+                probes.append(self._probe(self._dispatcher.begin(step)))
+            else:
+                self._spans[len(self._log)] = self._elapsed, None
+                probes.append(self._probe(step))
+        return probes if step is WAIT else []
 
     @property
     def done(self) -> bool:
@@ -128,7 +127,10 @@ class Search:
     @property
     def wake(self) -> float:
         """The elapsed time at which to call ``due`` though no probe has ended; inf for never."""
-        return math.inf
+        dispatcher = self._dispatcher
+        if dispatcher is None or (step := self._next_step()) is None:
+            return math.inf
+        return dispatcher.wake if step is WAIT else self._elapsed - dispatcher.ahead
 
     @property
     def wait(self) -> float:
@@ -137,15 +139,19 @@ class Search:
 
     def stop(self, elapsed: float | None = None) -> None:
         """End the search now, with what it has seen."""
-        if elapsed is not None:
-            self._elapsed = max(checked_time(elapsed), self._elapsed)
-        self._steps, self._pending, self._started = iter(()), None, None
+        self._move_to(elapsed)
+        self.explores_later = False
+        if self._dispatcher is None:
+            self._spans.pop(len(self._log), None)
+            self._steps, self._pending = iter(()), None
+        else:
+            self._dispatcher.clock.end = -math.inf
+            self._next_step()
 
     def observe(
         self,
         cost: float | None = UNSEEN,
         probe_cost: float | None = None,
-        *,
         answer: Any = None,
         signal: Any = None,
         probe: Probe | str | None = None,
@@ -163,70 +169,120 @@ class Search:
         If several probes are under way, ``probe`` says which one ended, or names its box.
         ``elapsed`` is when it did. Without that, it is taken to have lasted as long as usual.
         """
-        step = self._pending
-        if step is None or step is ASK:
-            raise self._not_under_way(None, [])
-        box, limit = step
-        if probe is not None and (name := getattr(probe, "box", probe)) != self._probes[box].box:
-            raise self._not_under_way(name, [self._probes[box].box])
-        elapsed = elapsed if elapsed is None else checked_time(elapsed)
-        if probe_cost is None:
-            price = self._prices[box] if limit is None else min(self._prices[box], limit)
-        else:
-            price = probe_cost = checked_price(probe_cost)
         state = self._state
+        step = self._pending
+        if step is None or step is ASK or probe is not None or elapsed is not None:
+            elapsed = None if elapsed is None else checked_time(elapsed)
+            if (step := self._under_way(probe)) is None:
+                return
+        box, limit = step
+        if probe_cost is not None:
+            probe_cost = checked_price(probe_cost)
         is_plain = state.observer is COSTS and answer is None and signal is None
         if is_plain and type(cost) is float and abs(cost) <= MAX_MAGNITUDE:  # The usual case.
             cost *= self._sign
         else:
             cost = state.observer.read(box, cost, answer, signal, probe_cost, self._sign)
+        if self._dispatcher is not None:
+            self._dispatcher.observe(box, cost, probe_cost, elapsed)
+            self._elapsed = self._dispatcher.clock.elapsed
+            return
         if elapsed is not None:
-            began = self._elapsed if self._started is None else self._started
-            self._elapsed = max(elapsed, self._elapsed)
+            began, _ = self._spans.get(len(self._log), (self._elapsed, None))
+            self._move_to(elapsed)
             self._spans[len(self._log)] = began, self._elapsed - began
-        self._pending = self._started = None
-        is_cut = limit is not None and cost == math.inf and (probe_cost is None or price >= limit)
-        self._log.append((step, probe_cost, not is_cut))
-        if is_cut and limit is not None:
-            state.pay(limit)
-        else:
-            state.pay(price)
+        price = self._prices[box] if probe_cost is None else probe_cost
+        is_whole = True
+        if limit is not None:
+            is_whole = cost < math.inf or (probe_cost is not None and probe_cost < limit)
+            price = limit if not is_whole or (probe_cost is None and price > limit) else price
+        self._pending = None
+        self._log.append((step, price, is_whole))
+        state.paid += price
+        if state.cap is not None:
+            state.paid = state.cap.settled(state.paid)
+        if is_whole:  # ``State.enter``, less the calls, which take a fifth of a step.
             state.costs[box] = cost
             state.prices[box] = price
-            state.chooser.add(state, box, cost)
-        if (view := state.memory_view) is not None and view.names[box] not in state.excused:
-            view.memory._note(view.names[box], cost, probe_cost, view.time)
+            if cost < state.best or state.chooser is not ONE_BOX:
+                state.chooser.add(state, box, cost)
+        if state.memory_view is not None:
+            state.remember(box, cost, probe_cost)
 
     def _report(self, shown: Any, probe: Probe | None = None, at: float | None = None) -> None:
         """Observe what a probing function returned."""
         if isinstance(shown, tuple):
-            self.observe(*shown, probe=probe, elapsed=at)
+            self.observe(*shown, probe=probe, elapsed=at)  # type: ignore[misc]
         elif not hasattr(shown, "failed"):  # An exported module has an Outcome of its own.
             self.observe(shown, probe=probe, elapsed=at)
         elif shown.failed:
             self.observe(None, shown.probe_cost, probe=probe, elapsed=at)
         else:
-            told = {"answer": shown.answer, "signal": shown.signal}
-            self.observe(UNSEEN, shown.probe_cost, **told, probe=probe, elapsed=at)
+            self.observe(UNSEEN, shown.probe_cost, shown.answer, shown.signal, probe, at)
 
-    def _not_under_way(self, name: object, running: Sequence[str]) -> InputError:
+    def _probe(self, step: Step) -> Probe:
+        box, limit = step
+        return self._probes[box] if limit is None else Probe(self._probes[box].box, limit)
+
+    def _only_probe(self, dispatcher: Dispatcher) -> Probe | None:
+        if dispatcher.clock.slots > 1:
+            raise InputError(
+                f"This policy makes up to {dispatcher.clock.slots} probes at once. Search with run "
+                "or run_async, or call due() in place of next_probe()."
+            )
+        self.due()
+        return next(map(self._probe, self._running()), None)
+
+    def _running(self) -> list[Step]:
+        """Return the steps that await their results."""
+        if (dispatcher := self._dispatcher) is not None:
+            return [self._log[dispatcher.turns[box]][0] for box in dispatcher.clock.running]
+        return [] if self._pending is None or self._pending is ASK else [self._pending]
+
+    def _under_way(self, probe: Probe | str | None) -> Step | None:
+        """Return the step that a result is for; None if that was cancelled, or cut off before."""
+        name = getattr(probe, "box", probe)
+        running = {self._probes[step[0]].box: step for step in self._running()}
+        if name is None and len(running) == 1:
+            return running.popitem()[1]
+        if isinstance(name, str) and name in running:
+            return running[name]
+        for box, turn in self._dispatcher.turns.items() if self._dispatcher else ():
+            if self._probes[box].box == name and not self._log[turn][2]:
+                return None
         if not running:
-            return InputError(
+            raise InputError(
                 "No probe awaits a result. Call next_probe() or due() before each observe()."
             )
-        return InputError(
+        raise InputError(
             f"Say which probe ended with probe=: one of {', '.join(map(repr, running))} is under "
             f"way, and got {name!r:.60}."
         )
 
-    def _probe(self, turn: int) -> Probe:
-        box, limit = self._log[turn][0]
-        return self._probes[box] if limit is None else Probe(self._probes[box].box, limit)
+    def _move_to(self, elapsed: float | None) -> None:
+        if elapsed is not None and self._dispatcher is not None:
+            self._elapsed = self._dispatcher.move_to(checked_time(elapsed))
+        elif elapsed is not None:
+            self._elapsed = max(checked_time(elapsed), self._elapsed)
 
     def _next_step(self) -> Step | None:
-        """Return the step that is due, which may be to fetch some of the context."""
-        self._pending = self._pending or next(self._steps, None)
-        return self._pending
+        """Return the step that is due, which may be ASK or WAIT; None if the search is over."""
+        if self._dispatcher is not None:
+            return self._dispatcher.next_step(self._ask_plan)
+        self._pending = self._pending or self._ask_plan()
+        return WAIT if len(self._log) in self._spans else self._pending
+
+    def _ask_plan(self) -> Step | None:
+        step = next(self._steps, None)
+        if self.explores_later and self._exploration.began and self._replied is None:
+            self._replied = self._elapsed
+            if self._state.clock is not None:
+                self._state.clock.end = math.inf
+        return step
+
+    def _fetch_context(self) -> None:
+        assert self._state.acquirer is not None
+        self._told(self._state.acquirer.call())
 
     def _told(self, reply: Any) -> None:
         """Take the reply to a request for context: (values, price), or the values alone."""
@@ -237,11 +293,13 @@ class Search:
         price = None if price is None else checked_price(price, "context's price")
         state, self._pending = self._state, None
         assert state.acquirer is not None
-        self._pay_for_context(state.acquirer.receive(values, price), price is not None)
+        due = state.acquirer.receive(values, price)
         state.context = state.acquirer.context
-
-    def _pay_for_context(self, price: float, took_time: bool) -> None:
-        self._state.pay(price)
+        if self._dispatcher is None:
+            state.pay(due)
+        else:
+            self._dispatcher.pay_for_context(due, took_time=price is not None)
+            self._elapsed = self._dispatcher.clock.elapsed
 
     @property
     def choices(self) -> list[str]:
@@ -267,13 +325,13 @@ class Search:
     def scenario(self) -> str:
         """The name under which the search is logged."""
         if not hasattr(self, "_name"):
-            self._name = uuid.uuid4().hex
+            self._name = os.urandom(16).hex()
         return self._name
 
     @property
     def probes(self) -> list[Probe]:
         """The probes made so far."""
-        return [*map(self._probe, range(len(self._log)))]
+        return [self._probe(step) for step, _, _ in self._log]
 
     @property
     def paid(self) -> float:
@@ -284,11 +342,8 @@ class Search:
     def asked(self) -> list[str]:
         """The columns of the context that were paid for."""
         acquirer = self._state.acquirer
-        return (
-            [c for step in acquirer.bought for c in acquirer.steps[step].columns]
-            if acquirer
-            else []
-        )
+        steps = [acquirer.steps[place] for place in acquirer.bought] if acquirer else []
+        return [column for step in steps for column in step.columns]
 
     @property
     def cost(self) -> float:
@@ -298,7 +353,10 @@ class Search:
     @property
     def total(self) -> float:
         """Cost plus prices and the cost of the wait; for rewards, reward less those."""
-        return self._sign * (self._state.best + self._state.paid)
+        total = self._state.best + self._state.paid
+        if self._dispatcher is not None:
+            total += self._dispatcher.timing.time_cost * self.wait
+        return self._sign * total
 
     def records(
         self, scenario: str | None = None, time: Moment | None = None
@@ -344,29 +402,25 @@ class Search:
         ended: dict[int, dict[str, Any]] = {}
         cuts: dict[int, dict[str, Any]] = {}
         for turn, ((box, _), price, is_whole) in enumerate(self._log):
+            started, took = self._spans.get(turn, (0.0, None))
             row: dict[str, Any] = {"box": self._probes[box].box, "cost": None}
+            row |= {"probe_cost": price, "chance": 1.0}
             if is_whole:
-                price = self._prices[box] if price is None else price
-                row |= {"cost": self._sign * state.costs[box], "probe_cost": price}
-                ended[box] = row = row | {
-                    "chance": extra.get(box, 1.0),
-                    **state.observer.shown(box),
-                }
-            elif (cut := self._cut_off(turn))[0] >= cuts.get(box, {}).get("cut_at", 0.0):
-                row |= {"probe_cost": cut[1], "chance": 1.0, **state.observer.shown(box)}
-                cuts[box] = row = row | {"cost": None, "cut_at": cut[0]}
-            if turn in self._spans:
-                row["started"], row["latency"] = self._spans[turn]
-                if self._pays_time:
-                    del row["latency"]
+                row |= {"cost": self._sign * state.costs[box], "chance": extra.get(box, 1.0)}
+                row |= state.observer.shown(box)
+                ended[box] = row
+            else:
+                row |= state.observer.shown(box)
+                row |= {"cost": None, "cut_at": price if state.clock is None else took}
+                if row["cut_at"] >= cuts.get(box, row)["cut_at"]:
+                    cuts[box] = row
+            if took is not None:
+                row["started"] = started
+                row |= {} if self._pays_time else {"latency": took}
         for box, row in cuts.items():
             if box not in ended or box in extra:
                 ended.setdefault(box, row)["cut_at"] = row["cut_at"]
         return list(ended.values())
-
-    def _cut_off(self, turn: int) -> tuple[float, float]:
-        """Return how long a probe ran that did not end by itself, and its price."""
-        return (limit := self._log[turn][0][1] or 0.0), limit
 
     def _absent(self) -> list[str]:
         """Return the policy's boxes that were not on offer."""

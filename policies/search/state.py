@@ -1,10 +1,12 @@
 """What a search knows so far. Boxes are numbered, and lower costs are better."""
 
+import copy
 import math
 from bisect import bisect_right
 from collections.abc import Collection, Container, Sequence
 from typing import Any
 
+from ..common.records import Amount, Box
 from .basis import Basis
 from .budget import Cap
 from .memory.memory import MemoryView
@@ -12,7 +14,7 @@ from .observations import COSTS, Observer
 from .priced_context import Acquirer
 from .timing import Clock
 
-Step = tuple[int, float | None]  # The box to probe, and the limit at which to cut it off.
+Step = tuple[Box, Amount | None]  # The box to probe, and the limit at which to cut it off.
 ASK: Step = (-1, None)  # Not a probe: the search is to fetch what its acquirer requests.
 WAIT: Step = (-2, None)  # Nor this: nothing starts until a probe ends, or the clock wakes the plan.
 
@@ -38,39 +40,26 @@ class State:
         clock: The time elapsed and the probes under way, if the policy has a ``Timing``.
     """
 
-    __slots__ = (
-        "absent",
-        "acquirer",
-        "best",
-        "cap",
-        "chooser",
-        "clock",
-        "closed",
-        "context",
-        "costs",
-        "excused",
-        "memory_view",
-        "observer",
-        "paid",
-        "prices",
-        "seed",
-    )  # fmt: skip
-
     def __init__(
-        self, give_up: float, basis: Basis | None, context: Sequence[float] | None, seed: int | None
+        self,
+        give_up: float,
+        basis: Basis | None,
+        seed: int | None,
+        cap: Cap | None,
+        absent: Collection[int],
     ) -> None:
         self.best = give_up
-        self.chooser = _ONE_BOX if basis is None else BasisChooser(basis, self)
+        self.chooser = ONE_BOX if basis is None else BasisChooser(basis, self)
         self.observer: Observer = COSTS
         self.paid = 0.0
         self.costs: dict[int, float] = {}
         self.prices: dict[int, float] = {}
         self.closed: Container[int] = self.costs
-        self.context = context
+        self.context: Sequence[float] | None = None
         self.seed = seed
-        self.cap: Cap | None = None
+        self.cap = cap
         self.acquirer: Acquirer | None = None
-        self.absent: Collection[int] = ()
+        self.absent = absent
         self.memory_view: MemoryView | None = None
         self.excused: Collection[str] = ()
         self.clock: Clock | None = None
@@ -82,6 +71,33 @@ class State:
     def pay(self, price: float) -> None:
         """Add a price to what has been paid."""
         self.paid = self.paid + price if self.cap is None else self.cap.settled(self.paid + price)
+
+    def enter(self, box: int, cost: float, price: float) -> None:
+        """Take in a probe that ran to its end."""
+        self.costs[box] = cost
+        self.prices[box] = price
+        self.chooser.add(self, box, cost)
+
+    def remember(self, box: int, cost: float, price: float | None) -> None:
+        """Note a probe in the memory, if there is one and the box is not excused."""
+        view = self.memory_view
+        if view is not None and view.names[box] not in self.excused:
+            view.memory._note(view.names[box], cost, price, view.time)
+
+
+class Shadow(State):
+    """A search as an inner plan is to see it: with costs of its own, and all else shared."""
+
+    def __init__(self, real: State, give_up: float) -> None:
+        self._real = real
+        self.best = give_up
+        self.costs = self.closed = {}
+        self.prices = {}
+        self.chooser = copy.copy(real.chooser)
+        self.chooser.restart(self)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._real, name)
 
 
 class Chooser:
@@ -121,7 +137,7 @@ class Chooser:
         return len(self.chosen(state)) < len(self.places(state))
 
 
-_ONE_BOX = Chooser()  # It keeps nothing, so no search pays for making one.
+ONE_BOX = Chooser()  # It keeps nothing, so no search pays for making one.
 
 
 class BasisChooser(Chooser):

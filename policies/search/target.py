@@ -1,14 +1,19 @@
 """What a policy was asked to achieve on average, in place of the least total."""
 
 import math
-from dataclasses import asdict, dataclass
-from typing import Self
+from typing import Annotated
 
-from ..common.checks import Json, number
+from ..common.records import (
+    Finite,
+    Record,
+    one_of,
+    within,
+)
 from ..common.words import figure
 
 # The figure that each option limits.
 TARGETS = {"min_success": "success", "max_cost": "cost", "max_price": "paid"}
+Confidence = Annotated[float, within(math.ulp(0), math.nextafter(1, 0))]
 
 
 def percentage(share: float) -> str:
@@ -16,8 +21,7 @@ def percentage(share: float) -> str:
     return f"{100 * share:.10g}%"
 
 
-@dataclass(frozen=True)
-class Target:
+class Target(Record):
     """A limit on a mean over searches.
 
     Attributes:
@@ -27,10 +31,10 @@ class Target:
         aim: The figure that is made as good as the limit allows: "paid", "cost" or "success".
     """
 
-    option: str
-    level: float
-    confidence: float
-    aim: str = "paid"
+    option: Annotated[str, one_of(TARGETS)]
+    level: Finite
+    confidence: Confidence
+    aim: Annotated[str, one_of(TARGETS.values())] = "paid"
 
     def __str__(self) -> str:
         return f"{self.option}={self.level:.10g}"
@@ -48,19 +52,3 @@ class Target:
         if self.measure == "paid":
             return f"the mean price paid is at most {level}"
         return f"the mean {'reward is at least' if maximize else 'cost is at most'} {level}"
-
-    def to_data(self) -> Json:
-        """Return the target as it stands in a policy file."""
-        return asdict(self)
-
-    @classmethod
-    def from_data(cls, data: Json) -> Self:
-        """Read and check what ``to_data`` returned."""
-        target = cls(data["option"], number(data["level"]), number(data["confidence"]), data["aim"])
-        if target.option not in TARGETS or target.aim not in TARGETS.values():
-            raise ValueError(f"the target {target} is not known")
-        if math.isinf(target.level):
-            raise ValueError(f"the target {target} is infinite")
-        if not 0 < target.confidence < 1:
-            raise ValueError("the target's confidence is not between 0 and 1")
-        return target

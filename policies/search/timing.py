@@ -1,20 +1,24 @@
 """What a policy knows of time, and the clock of one search."""
 
 import math
-from dataclasses import asdict, dataclass
-from typing import Self
+from typing import Annotated
 
-from ..common.checks import Json, number, numbers, position, require_length
+from ..common.records import (
+    Amount,
+    PerBoxIfAny,
+    Positive,
+    Record,
+    within,
+)
 from ..common.words import figure
 from .memory.memory import Memory
-from .target import percentage
+from .target import Confidence, percentage
 
 SLOW = 1.25  # Of a box's mean latency. A probe that is dropped after that has as good as failed.
 EARLY = 1 - 1e-9  # A time that is at least this share of another has reached it.
 
 
-@dataclass(frozen=True)
-class Timing:
+class Timing(Record):
     """How many probes may be under way at once, and what waiting for them costs.
 
     Attributes:
@@ -26,13 +30,13 @@ class Timing:
         max_latency, latency_quantile: A target: this share of searches wait at most so long.
     """
 
-    parallel: int = 1
-    time_cost: float = 0.0
-    deadline: float = math.inf
-    latencies: tuple[float, ...] = ()
-    needs: tuple[float, ...] = ()
-    max_latency: float | None = None
-    latency_quantile: float = 0.95
+    parallel: Annotated[int, within(1, 2**31)] = 1
+    time_cost: Amount = 0.0
+    deadline: Positive = math.inf
+    latencies: PerBoxIfAny[Amount] = ()
+    needs: PerBoxIfAny[Amount] = ()
+    max_latency: Amount | None = None
+    latency_quantile: Confidence = 0.95
 
     def sentences(self) -> list[str]:
         """Say what it means for a search."""
@@ -46,25 +50,6 @@ class Timing:
         if self.deadline < math.inf:
             lines.append(f"At the time {figure(self.deadline)}, cancel what is under way and stop.")
         return lines
-
-    def to_data(self) -> Json:
-        """Return it as it stands in a policy file."""
-        return asdict(self)
-
-    @classmethod
-    def from_data(cls, data: Json, boxes: int) -> Self:
-        """Read the timing of a policy with so many boxes."""
-        lists = numbers(data["latencies"]), numbers(data["needs"])
-        for values in lists:
-            require_length(values, boxes if values else 0, "latencies")
-        cost, deadline, share = (
-            number(data[name]) for name in ("time_cost", "deadline", "latency_quantile")
-        )
-        most = None if data["max_latency"] is None else number(data["max_latency"])
-        times = cost, *lists[0], *lists[1], most or 0
-        if not (all(0 <= time < math.inf for time in times) and deadline > 0 and 0 < share < 1):
-            raise ValueError("a time is negative or infinite")
-        return cls(position(data["parallel"] - 1, 2**31) + 1, cost, deadline, *lists, most, share)
 
 
 class Clock:

@@ -122,7 +122,7 @@ def searches(policy, log, seeds):
 
 def by_the_clock(search, cells):
     """Run the manual's loop on a simulated clock."""
-    now, running, most = 0.0, {}, search._timing.parallel
+    now, running, most = 0.0, {}, search._state.clock.slots
     while True:
         for probe in search.due(now):
             time = cells[probe.box].get("latency", cells[probe.box]["probe_cost"])

@@ -1,7 +1,9 @@
 """The checks that every kind of plan, and every pair of features, must pass."""
 
+import importlib
 import json
 import math
+import pkgutil
 import re
 import runpy
 from pathlib import Path
@@ -15,6 +17,7 @@ import pytest
 import probewise
 from probewise.learners.search.combinations import FEATURES, REFUSED
 from probewise.learners.search.replay.outcomes import scenario_seeds
+from probewise.policies.search import plans
 from probewise.policies.search.plans import KINDS, Part, Plan
 from tests.battery.subjects import OPTIONS, PAIRS, SUBJECTS, log_of, options_of, policy_of, searches
 
@@ -31,13 +34,12 @@ def moves(found):
     return [([(p.box, p.limit) for p in s.probes], s.choices, s.paid, s.chance) for s in found]
 
 
-def within(plan):
-    return [plan, *(each for child in plan.children for each in within(child))]
-
-
 def test_every_kind_of_plan_can_be_read_and_is_in_the_battery():
-    assert set(Plan.__subclasses__()) - {Part} == set(KINDS)
-    assert {type(plan) for name in SUBJECTS for plan in within(policy_of(name).plan)} >= set(KINDS)
+    for module in pkgutil.iter_modules(plans.__path__, f"{plans.__name__}."):
+        importlib.import_module(module.name)
+    kinds = set(Plan.__subclasses__()) - {Part}
+    assert {each.kind: each.__module__.rpartition(".")[2] for each in kinds} == KINDS
+    assert {type(plan) for name in SUBJECTS for plan in policy_of(name).plan.find(Plan)} >= kinds
 
 
 @every_subject

@@ -4,34 +4,40 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
-from typing import Any, Self
+from typing import Annotated, Any
 
-from ...common.checks import Json
+from ...common.records import (
+    Record,
+    Share,
+    one_of,
+    within,
+)
 
-WORD = re.compile(r"[^\W\u2e80-\ud7af]+|\w")  # Each Chinese, Japanese or Korean sign is one.
+# Patterns are compiled on first use, since every policy imports this module.
+WORD_PATTERN = r"[^\W\u2e80-\ud7af]+|\w"  # Each Chinese, Japanese or Korean sign is one.
 UNITS = {
-    "text": re.compile(r"(?s)(.+)"),
-    "line": re.compile(r"(\S.*)"),
-    "sentence": re.compile(r"(?=\S)((?:[^.!?\n\u3002\uff01\uff1f]++|[.!?](?=\S))++)"),
-    "word": re.compile(r"(-?[A-Za-z\d]+(?:[.,/]\d+)*|[^\W_]+)"),
-    "number": re.compile(r"(-?\d+(?:[.,/]\d+)*)"),
-    "bold text": re.compile(r"\*\*([^*\n]+)\*\*"),
-    "bracketed text": re.compile(r"[(\[]([^()\[\]\n]+)[)\]]"),
-    "piece of code": re.compile(r"`(?:\w*\n)?([^`]+)`"),
+    "text": r"(?s)(.+)",
+    "line": r"(\S.*)",
+    "sentence": r"(?=\S)((?:[^.!?\n\u3002\uff01\uff1f]++|[.!?](?=\S))++)",
+    "word": r"(-?[A-Za-z\d]+(?:[.,/]\d+)*|[^\W_]+)",
+    "number": r"(-?\d+(?:[.,/]\d+)*)",
+    "bold text": r"\*\*([^*\n]+)\*\*",
+    "bracketed text": r"[(\[]([^()\[\]\n]+)[)\]]",
+    "piece of code": r"`(?:\w*\n)?([^`]+)`",
 }
 _QUOTES = r"\s\"'`\\\u2018-\u201f\u00ab\u00bb"
 IGNORED = {
-    "nothing": re.compile(r"^\s+"),
-    "case, spacing and quotes": re.compile(f"[{_QUOTES}]+"),
-    "case, spacing, quotes, markup and brackets": re.compile(
+    "nothing": r"^\s+",
+    "case, spacing and quotes": f"[{_QUOTES}]+",
+    "case, spacing, quotes, markup and brackets": (
         rf"[{_QUOTES}*$()\[\]{{}}_\u3008-\u3011]+|[.,:;!\u3002](?=\W{{0,9}}$)"
     ),
 }
-_NUMBER = re.compile(r"-?(?:\d{1,3}(?:,\d{3})+|\d+)(\.\d+)?")
-_JSON_START = re.compile(r'\{\s*"|\[\s*["\[{]')
+_NUMBER = r"-?(?:\d{1,3}(?:,\d{3})+|\d+)(\.\d+)?"
+_JSON_START = r'\{\s*"|\[\s*["\[{]'
+WORD = re.compile(WORD_PATTERN)
 _SHORT = 80  # Characters. So short a text may be an answer that was already cut out.
 
 
@@ -41,8 +47,7 @@ class Verbatim(str):
     __slots__ = ()
 
 
-@dataclass(frozen=True)
-class Excerpt:
+class Excerpt(Record):
     """A rule that cuts the answer out of a reply.
 
     Attributes:
@@ -54,8 +59,8 @@ class Excerpt:
         skipped: The paths within it that do not count.
     """
 
-    unit: str
-    place: int = 0
+    unit: Annotated[str, one_of([*UNITS, "field"])]
+    place: Annotated[int, within(-3, 1)] = 0
     after: str = ""
     before: str = ""
     first: bool = False
@@ -77,9 +82,9 @@ class Excerpt:
         if self.before:
             reply = reply[: max(reply.find(self.before), 0)].rstrip()
         if self.place >= 0:
-            pieces = islice(UNITS[self.unit].finditer(reply), self.place, None)
+            pieces = islice(re.finditer(UNITS[self.unit], reply), self.place, None)
             return next((piece[1] for piece in pieces), None)
-        own = UNITS[self.unit].findall(reply.rpartition("\n")[2] if self.before else reply)
+        own = re.findall(UNITS[self.unit], reply.rpartition("\n")[2] if self.before else reply)
         return str(own[self.place]) if len(own) >= -self.place else None
 
     def words(self) -> str:
@@ -95,8 +100,7 @@ class Excerpt:
         return f"{text} {limits}".strip()
 
 
-@dataclass(frozen=True)
-class Comparison:
+class Comparison(Record):
     """How two replies are compared.
 
     Attributes:
@@ -106,8 +110,8 @@ class Comparison:
     """
 
     excerpts: tuple[Excerpt, ...]
-    ignoring: str = "nothing"
-    overlap: float = 0.0
+    ignoring: Annotated[str, one_of(IGNORED)] = "nothing"
+    overlap: Share = 0.0
 
     def key(self, reply: str) -> str | frozenset[str] | None:
         """Return what is compared of a reply; None if no answer is found in it."""
@@ -115,7 +119,7 @@ class Comparison:
         if not text and len(text := reply) > _SHORT:
             return None
         if self.overlap:
-            return frozenset(WORD.findall(text.casefold()) or [text])
+            return frozenset(re.findall(WORD_PATTERN, text.casefold()) or [text])
         return normalised(text, self.ignoring)
 
     def alike(self, first: Any, second: Any) -> bool:
@@ -132,26 +136,13 @@ class Comparison:
         ignoring = f" That ignores {self.ignoring}." * (self.ignoring != "nothing")
         return f"Two replies agree if they match in {parts}.{ignoring}"
 
-    @classmethod
-    def from_data(cls, data: Json) -> Self:
-        """Read and check what ``dataclasses.asdict`` returned."""
-        excerpts = tuple(Excerpt(**e | {"skipped": tuple(e["skipped"])}) for e in data["excerpts"])
-        for each in excerpts:
-            texts = each.after, each.before, each.field, *each.skipped
-            is_known = each.unit in (*UNITS, "field") and each.place in range(-3, 2)
-            if not is_known or {*map(type, texts), type(each.place)} != {str, int}:
-                raise ValueError("a part of the replies is not known")
-        if data["ignoring"] not in IGNORED or not 0 <= data["overlap"] <= 1:
-            raise ValueError("it is not known how closely replies must agree")
-        return cls(excerpts, data["ignoring"], data["overlap"])
-
 
 def normalised(text: str, ignoring: str) -> str:
     """Return an answer without the differences that do not count. Then 1,000.0 is 1000."""
     if ignoring == "nothing":
         return text.strip()
-    bare = IGNORED[ignoring].sub("", text.casefold())
-    if number := _NUMBER.fullmatch(bare):
+    bare = re.sub(IGNORED[ignoring], "", text.casefold())
+    if number := re.fullmatch(_NUMBER, bare):
         return (bare.rstrip("0").rstrip(".") if number[1] else bare).replace(",", "")
     return bare or text.strip()
 
@@ -160,7 +151,7 @@ def normalised(text: str, ignoring: str) -> str:
 def json_leaves(reply: str) -> dict[str, str]:
     """Return the plain values of any JSON in a reply, by their paths. Later ones win."""
     leaves, end = dict[str, str](), 0
-    for start in islice(_JSON_START.finditer(reply), 100):
+    for start in islice(re.finditer(_JSON_START, reply), 100):
         with suppress(ValueError, RecursionError):
             if start.start() >= end:
                 value, end = json.JSONDecoder(strict=False).raw_decode(reply, start.start())
@@ -169,7 +160,7 @@ def json_leaves(reply: str) -> dict[str, str]:
 
 
 def _leaves(value: Any, path: str) -> Iterator[tuple[str, str]]:
-    if isinstance(value, str) and _JSON_START.match(value):  # As a tool's arguments are.
+    if isinstance(value, str) and re.match(_JSON_START, value):  # As a tool's arguments are.
         with suppress(ValueError):
             value = json.loads(value, strict=False)
     is_nested = isinstance(value, list) and "{" in str(value)

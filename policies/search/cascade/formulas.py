@@ -10,16 +10,23 @@ The names, with boxes and binned features by their positions:
     rival   the best chance of an answer that differs from it
 """
 
-import math
 from bisect import bisect_left
-from collections.abc import Container, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
 
-from ...common.checks import Json, number, numbers, position, require_length
+from ...common.records import (
+    Count,
+    Finite,
+    Numbers,
+    Record,
+    Scope,
+    one_for_each,
+    require,
+)
 
 # A sum of terms, each a weight times some named numbers.
-Formula = tuple[tuple[float, tuple[str, ...]], ...]
+Formula = tuple[tuple[Finite, tuple[str, ...]], ...]
+_PerScore = Annotated[tuple[Finite, ...], one_for_each("starts")]
 
 SUREST = 30.0  # In log-odds.
 
@@ -34,28 +41,17 @@ def formula_value(formula: Formula, known: Mapping[str, Any]) -> Any:
     return total
 
 
-def read_formula(data: Json, allowed: Container[str]) -> Formula:
-    """Read a formula that may use only the given names."""
-    formula = tuple((finite_number(weight), tuple(names)) for weight, names in data)
-    if not all(name in allowed for _, names in formula for name in names):
-        raise ValueError("a formula reads what is not known at its step")
-    return formula
-
-
-def finite_number(value: Json) -> float:
-    """Read a number that is not infinite."""
-    if math.isinf(result := number(value)):
-        raise ValueError("a weight is infinite")
-    return result
-
-
 def pair_name(first: int, second: int) -> str:
     """Return the name of the agreement between two boxes."""
     return f"{first}={second}" if first < second else f"{second}={first}"
 
 
-@dataclass(frozen=True)
-class BinnedFeature:
+def _reading(source: int, scope: Scope) -> int:
+    require(source < len(scope["hidden"]["signal_columns"]) + 2, "there is no such signal")
+    return source
+
+
+class BinnedFeature(Record):
     """A step function of one reading of a probe. It goes by rank, so it has no scale.
 
     Attributes:
@@ -65,31 +61,20 @@ class BinnedFeature:
         missing: The level of a reading that is missing.
     """
 
-    source: int
-    cuts: tuple[float, ...]
-    levels: tuple[float, ...]
-    missing: float = 0.0
+    _is_row = True
+
+    source: Annotated[Count, _reading]
+    cuts: Numbers
+    levels: Annotated[tuple[Finite, ...], one_for_each("cuts", more=1)]
+    missing: Finite = 0.0
 
     def level(self, readings: Sequence[float]) -> float:
         """Return what the binned feature shows."""
         value = readings[self.source]
         return self.missing if value != value else self.levels[bisect_left(self.cuts, value)]
 
-    def to_data(self) -> Json:
-        """Return the binned feature as it stands in a policy file."""
-        return [self.source, self.cuts, self.levels, self.missing]
 
-    @classmethod
-    def from_data(cls, data: Json, readings: int) -> Self:
-        """Read and check what ``to_data`` returned."""
-        source, cuts, levels, missing = data
-        require_length(levels, len(cuts) + 1, "levels")
-        levels = tuple(map(finite_number, levels))
-        return cls(position(source, readings), numbers(cuts), levels, finite_number(missing))
-
-
-@dataclass(frozen=True)
-class ContextScores:
+class ContextScores(Record):
     """Linear scores of the context, such as how likely each box is to be right.
 
     Attributes:
@@ -99,9 +84,9 @@ class ContextScores:
         weights: For each feature, what it adds to each context score.
     """
 
-    ranges: tuple[tuple[float, ...], ...]
-    starts: tuple[float, ...]
-    weights: tuple[tuple[float, ...], ...]
+    ranges: Annotated[tuple[tuple[Finite, Finite, Finite], ...], one_for_each("features")]
+    starts: tuple[Finite, ...]
+    weights: Annotated[tuple[_PerScore, ...], one_for_each("features")]
 
     def of(self, context: Sequence[float]) -> dict[str, float]:
         """Return the context scores by name."""
@@ -112,16 +97,3 @@ class ContextScores:
             if value:  # Most words are not in most texts.
                 scores = [score + value * weight for score, weight in zip(scores, row, strict=True)]
         return {f"c{place}": score for place, score in enumerate(scores)}
-
-    @classmethod
-    def from_data(cls, data: Json, features: int) -> Self:
-        """Read and check them as they stand in a policy file."""
-        for name, width in ("ranges", 3), ("weights", len(data["starts"])):
-            require_length(data[name], features, name)
-            for row in data[name]:
-                require_length(row, width, "numbers")
-        ranges, (starts,), weights = (
-            tuple(tuple(map(finite_number, row)) for row in rows)
-            for rows in (data["ranges"], [data["starts"]], data["weights"])
-        )
-        return cls(ranges, starts, weights)

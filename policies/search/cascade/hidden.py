@@ -4,11 +4,15 @@ import json
 import math
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Annotated, Any
 
-from ...common.checks import Json
 from ...common.credentials import masked
 from ...common.errors import InputError
+from ...common.records import (
+    Positive,
+    Record,
+    within,
+)
 from ..context import category_name
 from .comparison import Comparison, Verbatim
 
@@ -17,8 +21,7 @@ USAGE_PREFIX = "usage."  # Of the columns that hold units for a tariff, such as 
 _INCIDENTAL = frozenset([REPLY_LENGTH, "input_tokens", "output_tokens", "probe_cost"])
 
 
-@dataclass(frozen=True)
-class Hidden:
+class Hidden(Record):
     """A search does not see the costs of its probes. These columns hold what it does see.
 
     Attributes:
@@ -30,12 +33,12 @@ class Hidden:
         comparison: What must agree if the answers are whole replies; None if they must be equal.
     """
 
-    error_cost: float | None = None
+    error_cost: Annotated[Positive, within(0)] | None = None
     graded: bool = False
     answer_column: str | None = None
     signal_columns: tuple[str, ...] = ()
     success_column: str | None = None
-    success_values: tuple[str, ...] = ()
+    success_values: tuple[Any, ...] = ()
     cost_column: str | None = None
     reference_box: str | None = None
     comparison: Comparison | None = None
@@ -59,18 +62,6 @@ class Hidden:
     def agree(self, first: Any, second: Any) -> bool:
         """Whether two answers agree."""
         return self.alike(self.key(first), self.key(second))
-
-    @classmethod
-    def from_data(cls, data: Json) -> Self:
-        """Read and check what ``dataclasses.asdict`` returned."""
-        lists = {name: tuple(data[name]) for name in ("signal_columns", "success_values")}
-        comparison = data.get("comparison") and Comparison.from_data(data["comparison"])
-        hidden = cls(**(data | lists | {"comparison": comparison}))
-        named = (name for key, name in data.items() if key.endswith(("_column", "_box")))
-        texts = *(name for name in named if name is not None), *hidden.signal_columns
-        if not all(isinstance(name, str) for name in texts) or not 0 < hidden.wrong < math.inf:
-            raise ValueError("a column's name is not text, or the error cost is not above 0")
-        return hidden
 
 
 @dataclass(frozen=True, slots=True)

@@ -151,5 +151,11 @@ class LikeliestAnswer(Chooser):
         return self.held < 0
 
 
+def hide_costs(state: State, hidden: Hidden, stakes: tuple[float, float]) -> None:
+    """Make a search that has not begun read answers, and choose the likeliest."""
+    state.observer = replies = Replies(hidden)
+    state.chooser = LikeliestAnswer(replies, stakes, state.best)
+
+
 def _chance_of(odds: float) -> float:
     return 1 / (1 + math.exp(-min(max(odds, -SUREST), SUREST)))

@@ -6,7 +6,6 @@ import os
 import threading
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import lru_cache
 from time import time as wall_clock
 from typing import Any, NamedTuple, Self
@@ -79,21 +78,23 @@ class BoxStatistics(NamedTuple):
         price = self.up_price if self.streak > 0 else self.down_price
         return otherwise if price is None else price
 
+    @classmethod
+    def from_data(cls, data: Json, scope: object = None) -> "BoxStatistics":
+        """Read a row of a file. Those of format version 1 end before ``turn``."""
+        note = cls._make([*data, *BLANK[len(data) :]] if len(data) >= _OLD_FIELDS else data)
+        seen, streak, won, cost, mean, up_price, down_price, *rates, turn, retried, low, lag = note
+        sizes = up_price or 0, down_price or 0, turn, retried, *rates
+        optional = (x for x in (cost, mean, up_price, down_price, low, lag) if x is not None)
+        if not all(map(math.isfinite, (seen, streak, won, *optional, *sizes))):
+            raise ValueError("a note is not a row of finite numbers")
+        if min(sizes) < 0 or max(rates) > 1 or (streak > 0 and None in (cost, mean)):
+            raise ValueError(
+                "a note has a negative price, a rate beyond 1, or an answer with no cost"
+            )
+        return note
+
 
 BLANK, _OLD_FIELDS = BoxStatistics(), 10
-
-
-def read_note(data: Json) -> BoxStatistics:
-    """Read a row of a file. Those of format version 1 end before ``turn``."""
-    note = BoxStatistics._make([*data, *BLANK[len(data) :]] if len(data) >= _OLD_FIELDS else data)
-    seen, streak, won, cost, mean, up_price, down_price, *rates, turn, retried, low, lag = note
-    sizes = up_price or 0, down_price or 0, turn, retried, *rates
-    optional = (x for x in (cost, mean, up_price, down_price, low, lag) if x is not None)
-    if not all(map(math.isfinite, (seen, streak, won, *optional, *sizes))):
-        raise ValueError("a note is not a row of finite numbers")
-    if min(sizes) < 0 or max(rates) > 1 or (streak > 0 and None in (cost, mean)):
-        raise ValueError("a note has a negative price, a rate beyond 1, or an answer with no cost")
-    return note
 
 
 _FORMAT = "memory", 2
@@ -122,9 +123,8 @@ class Memory:
 
     def __init__(self, maximize: bool = False) -> None:
         self._maximize = maximize
-        self._notes: dict[
-            str, BoxStatistics
-        ] = {}  # A note is replaced whole, so reading needs no lock.
+        # A note is replaced whole, so reading needs no lock.
+        self._notes: dict[str, BoxStatistics] = {}
         self._wins, self._searches = 0, 1
         # The latest time, and what a search adds to it if the times are no dates.
         self._clock, self._tick = 0.0, 0.0
@@ -208,7 +208,9 @@ class Memory:
         """Read what ``to_data`` returned."""
         memory = cls(bool(data["maximize"]))
         key = str if "searches" in data else note_key  # Format version 1 has the names as given.
-        memory._notes = {key(box): read_note(note) for box, note in data["notes"].items()}
+        memory._notes = {
+            key(box): BoxStatistics.from_data(note) for box, note in data["notes"].items()
+        }
         memory._wins = max((note.won for note in memory._notes.values()), default=0)
         memory._clock, memory._tick = number(data["clock"]), number(data["tick"])
         memory._searches = max(int(data.get("searches", 1)), 1)
@@ -229,8 +231,7 @@ class Memory:
         return read_document(path, *_FORMAT, cls.from_data)
 
 
-@dataclass(frozen=True, slots=True)
-class MemoryView:
+class MemoryView(NamedTuple):
     """One search's view of a memory. ``names`` has the policy's boxes, and then any new ones."""
 
     memory: Memory

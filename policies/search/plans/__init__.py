@@ -1,49 +1,18 @@
-"""Plans: the part of a policy that says what to probe next, and when to stop."""
+"""Plans: the part of a policy that says what to probe next, and when to stop.
 
-from .acquisition import FeatureAcquisition
-from .base import Plan
-from .breaker import CircuitBreaker
-from .cascade import Cascade
-from .clocked import SoftDeadline, Timetable
-from .hedge import Hedge
-from .mixture import Lagrangian, Mixture, Part
-from .neighbours import Neighbours
-from .order import NO_PROBES, Branch, Order
-from .overlap import Overlap
-from .remembering import Remembering
-from .routing import ByContext
-from .rules import Fitted, SkiRental, Thresholds
-from .stages import FallbackBox, Move, Stage
+Learners take the plans and their parts from here, as ``__init__.pyi`` lists them. A module is
+imported only once a name in it is asked for, so that a search loads just the kinds that it uses.
+"""
 
-__all__ = [
-    "KINDS",
-    "NO_PROBES",
-    "Branch",
-    "ByContext",
-    "Cascade",
-    "CircuitBreaker",
-    "FallbackBox",
-    "FeatureAcquisition",
-    "Fitted",
-    "Hedge",
-    "Lagrangian",
-    "Mixture",
-    "Move",
-    "Neighbours",
-    "Order",
-    "Overlap",
-    "Part",
-    "Plan",
-    "Remembering",
-    "SkiRental",
-    "SoftDeadline",
-    "Stage",
-    "Thresholds",
-    "Timetable",
-]  # fmt: skip
+from importlib import import_module
 
-# Every kind of plan that a policy file may hold.
-KINDS: tuple[type[Plan], ...] = (
-    Order, Branch, Neighbours, ByContext, FeatureAcquisition, Cascade, Mixture, Remembering,
-    CircuitBreaker, Overlap, Hedge, SoftDeadline, Timetable,
-)  # fmt: skip
+from .base import KINDS
+
+
+def __getattr__(name: str) -> object:
+    homes = () if name.startswith("__") else ("base", "rules", "stages", *KINDS.values())
+    for home in homes:
+        module = import_module(f".{home}", __name__)
+        if hasattr(module, name):
+            return getattr(module, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

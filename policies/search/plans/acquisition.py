@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Self
+from typing import Annotated
 
 from ...common.caching import cached
-from ...common.checks import Json, number, position
+from ...common.records import (
+    position_in,
+    require,
+)
 from ...common.words import figure, printable
 from ..outline import WITHOUT, Card, Line, Wording
 from ..priced_context import expected_price, unpaid_steps
 from ..state import ASK, State, Step
-from .base import Plan, PlanReading
+from .base import Plan
 from .order import Order
 
 
-@dataclass(frozen=True)
 class FeatureAcquisition(Plan):
     """Follow ``head``. Unless that will do, ask for some steps of the context, and go on.
 
@@ -32,7 +33,7 @@ class FeatureAcquisition(Plan):
 
     head: Order
     level: float
-    steps: tuple[int, ...]
+    steps: tuple[Annotated[int, position_in("context_steps")], ...]
     then: Plan
     fallback: Plan
 
@@ -87,11 +88,5 @@ class FeatureAcquisition(Plan):
             Line(WITHOUT, None, self.fallback.outline(say, most)),
         ]
 
-    @classmethod
-    def from_data(cls, data: Json, reading: PlanReading) -> Self:
-        head = Order.from_data(data["head"], reading)
-        if data["head"]["rule"]["kind"] != "threshold":
-            raise ValueError("the probes before the context have no thresholds")
-        steps = tuple(position(step, reading.context_steps) for step in data["steps"])
-        then, fallback = reading.read(data["then"]), reading.read(data["fallback"])
-        return cls(head, number(data["level"]), steps, then, fallback)
+    def _check(self) -> None:
+        require(self.head.rule.thresholds is not None, "the first probes have no thresholds")

@@ -2,32 +2,44 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, fields, is_dataclass, replace
-from typing import Any, ClassVar, Self
+from dataclasses import replace
+from importlib import import_module
+from typing import Any, ClassVar, Self, TypeVar
 
 from ...common.caching import cached
 from ...common.checks import Json
+from ...common.records import (
+    Record,
+    Scope,
+)
 from ..memory.memory import Memory
 from ..outline import Line, Wording
 from ..state import State, Step
 
-# The fields that have another name in a policy file.
-_KEYS = {
-    "binned_features": "gauges",
-    "context_scores": "hints",
-    "correctness": "judges",
-    "fallback_boxes": "spares",
-    "lagrangian": "exchange",
-    "skip_thresholds": "bars",
+# Each kind of plan that a policy file may hold, with its module. Only those in use are imported.
+KINDS = {
+    "order": "order",
+    "branch": "order",
+    "neighbours": "neighbours",
+    "context": "routing",
+    "asking": "acquisition",
+    "cascade": "cascade",
+    "mixture": "mixture",
+    "memory": "remembering",
+    "breaker": "breaker",
+    "overlap": "overlap",
+    "hedge": "hedge",
+    "soft-deadline": "clocked",
+    "timetable": "clocked",
 }
+_Kind = TypeVar("_Kind", bound="Plan")
 
 
-@dataclass(frozen=True)
-class Plan:
+class Plan(Record):
     """Decides each step from the state alone, so one plan can serve many searches at once.
 
-    A kind of plan defines ``walk``, ``outline`` and ``from_data``. Its fields are its part of a
-    policy file, and those that hold plans are its ``children``.
+    A kind of plan defines ``walk`` and ``outline``. Its fields are its part of a policy file,
+    and those that hold plans are its ``children``.
 
     Attributes:
         kind: Its name in a policy file.
@@ -44,13 +56,12 @@ class Plan:
         raise NotImplementedError
 
     @classmethod
-    def from_data(cls, data: Json, reading: "PlanReading") -> Self:
-        """Read and check what ``to_data`` returned."""
-        raise NotImplementedError
-
-    def to_data(self) -> Json:
-        """Return the plan as it stands in a policy file."""
-        return _record(self)
+    def from_data(cls, data: Json, scope: Scope | None = None) -> Self:
+        if cls is Plan and data["kind"] not in [
+            getattr(k, "kind", "") for k in cls.__subclasses__()
+        ]:
+            import_module(f".{KINDS[data['kind']]}", __package__)
+        return super().from_data(data, scope)
 
     def _own_traits(self) -> dict[str, bool]:
         return {}
@@ -72,8 +83,12 @@ class Plan:
     @property
     def children(self) -> list["Plan"]:
         """The plans that it holds."""
-        values = (getattr(self, each.name) for each in fields(self))
-        return [plan for value in values for plan in _plans_in(value)]
+        return [plan for value in self._values().values() for plan in _plans_in(value)]
+
+    def find(self, kind: type[_Kind]) -> list[_Kind]:
+        """Return the plans of a kind within it, itself included, the outer before the inner."""
+        inner = [plan for child in self.children for plan in child.find(kind)]
+        return [self, *inner] if isinstance(self, kind) else inner
 
     def fixed_order(self, places: int) -> list[int] | None:
         """Return its order for filling so many places; None unless that is always the same."""
@@ -96,7 +111,7 @@ class Plan:
     def mapped(self, change: Callable[["Plan"], "Plan"]) -> Self:
         """Return it with a change to each child that may end a search: all but a ``head``."""
         changed: dict[str, Any] = {}
-        for name, value in ((each.name, getattr(self, each.name)) for each in fields(self)):
+        for name, value in self._values().items():
             if name != "head" and (plans := tuple(map(change, _plans_in(value)))):
                 changed[name] = plans if isinstance(value, tuple) else plans[0]
         return replace(self, **changed) if changed else self
@@ -117,44 +132,6 @@ class Plan:
             child.adopt(memory, names)
 
 
-@dataclass(frozen=True)
-class PlanReading:
-    """What a plan needs in order to read and check its own part of a policy file."""
-
-    boxes: int
-    features: int
-    kinds: Sequence[type[Plan]]
-    context_steps: int = 0
-    signals: int = 0
-
-    def read(self, data: Json) -> Plan:
-        """Read a plan of any kind."""
-        return of_kind(data, self.kinds).from_data(data, self)  # type: ignore[no-any-return]
-
-
-def of_kind(data: Json, kinds: Sequence[Any]) -> Any:
-    """Return the class that a part of a policy file names as its kind."""
-    return {each.kind: each for each in kinds}[data["kind"]]
-
-
 def _plans_in(value: Any) -> Sequence[Plan]:
     held = value if isinstance(value, tuple) else (value,)
     return held if held and isinstance(held[0], Plan) else ()
-
-
-def _record(value: Any) -> Json:
-    kind = {"kind": value.kind} if hasattr(value, "kind") else {}
-    held = ((each.name, getattr(value, each.name)) for each in fields(value))
-    return kind | {_KEYS.get(name, name): _as_data(part) for name, part in held if part is not None}
-
-
-def _as_data(value: Any) -> Json:
-    if is_dataclass(value):
-        return value.to_data() if hasattr(value, "to_data") else _record(value)
-    if type(value) is tuple and any(map(_holds_records, value)):
-        return [_as_data(each) for each in value]
-    return value
-
-
-def _holds_records(value: Any) -> bool:
-    return is_dataclass(value) or (type(value) is tuple and bool(value) and is_dataclass(value[0]))

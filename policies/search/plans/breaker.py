@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Generator, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Self
 
 from ...common.caching import cached
-from ...common.checks import Json, number, position, require_length
+from ...common.records import (
+    Amount,
+    Count,
+    PerBoxIfAny,
+    Positive,
+)
 from ..outline import Card, Line, Wording
 from ..state import ASK, State, Step
-from .base import Plan, PlanReading
-from .order import read_step
+from .base import Plan
 
 _FIRST_REST = 3  # Searches. Each further failure doubles it.
 
 
-@dataclass(frozen=True)
 class CircuitBreaker(Plan):
     """Follow a plan, to which a box that rests or is cut off has failed.
 
@@ -35,11 +36,11 @@ class CircuitBreaker(Plan):
     kind = "breaker"
 
     plan: Plan
-    limits: tuple[float | None, ...] = ()
+    limits: PerBoxIfAny[Amount | None] = ()
     patient: bool = True
-    trips: tuple[int, ...] = ()
-    longest: int = 24
-    tick: float = math.inf
+    trips: PerBoxIfAny[Count] = ()
+    longest: Count = 24
+    tick: Positive = math.inf
     sees_all: bool = False
 
     def walk(self, state: State) -> Iterator[Step]:
@@ -99,18 +100,6 @@ class CircuitBreaker(Plan):
         again = ["skipped"] * bool(self.trips) + ["cut off"] * bool(cuts and self.patient)
         text = f"If an answer is still lacking, go back to what was {' or '.join(again)}."
         return [*lines, *self.plan.outline(say, most, done), Line(text * bool(again))]
-
-    @classmethod
-    def from_data(cls, data: Json, reading: PlanReading) -> Self:
-        for name in "limits", "trips":
-            require_length(data[name], reading.boxes if data[name] else 0, name)
-        limits = tuple(read_step(0, limit, 1)[1] for limit in data["limits"])
-        trips = tuple(position(count, 2**31) for count in data["trips"])
-        if not (tick := number(data["tick"])) > 0:
-            raise ValueError("the time between searches is not above 0")
-        plan = reading.read(data["plan"])
-        rests = trips, position(data["longest"], 2**31), tick, bool(data["sees_all"])
-        return cls(plan, limits, bool(data["patient"]), *rests)
 
 
 def _limited(step: Step, limits: Sequence[float | None]) -> Step:

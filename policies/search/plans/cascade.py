@@ -1,26 +1,32 @@
 """The plan of a cascade: a graph of stages, each of which judges the answers and may go on."""
 
 import math
-import random
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import combinations
-from typing import Self, cast
+from typing import ClassVar, cast
 
 from ...common.caching import cached
-from ...common.checks import Json, number, position, require_length
-from ..cascade.formulas import BinnedFeature, ContextScores, formula_value, pair_name, read_formula
+from ...common.records import (
+    PerBox,
+    require,
+)
+from ..cascade.formulas import (
+    BinnedFeature,
+    ContextScores,
+    Formula,
+    formula_value,
+    pair_name,
+)
 from ..cascade.replies import LikeliestAnswer
 from ..outline import NOTHING, WITHOUT, Line, Wording
 from ..state import State, Step
-from .base import Plan, PlanReading
-from .rules import uniform
-from .stages import CascadeWords, Contingency, FallbackBox, Move, Stage, boxes_in, percent
+from .base import Plan
+from .rules import seed_of, uniform
+from .stages import CascadeWords, Contingency, FallbackBox, Stage, boxes_in, percent
 
 _CONTINGENCY_DRAW = 2**32 + 7  # Which draw of the seed.
 
 
-@dataclass(frozen=True)
 class Cascade(Plan):
     """Make the move with the greatest gain, while one has any. It speaks of chances, not of costs.
 
@@ -35,8 +41,13 @@ class Cascade(Plan):
     """
 
     kind = "cascade"
+    _keys: ClassVar = {
+        "binned_features": "gauges",
+        "fallback_boxes": "spares",
+        "context_scores": "hints",
+    }
 
-    binned_features: tuple[tuple[BinnedFeature, ...], ...]
+    binned_features: PerBox[tuple[BinnedFeature, ...]]
     stages: tuple[Stage, ...]
     fallback_boxes: tuple[FallbackBox, ...] = ()
     floor: float = 0.0
@@ -53,7 +64,7 @@ class Cascade(Plan):
         if self.context_scores is not None and state.context is not None:
             chooser.known |= self.context_scores.of(state.context)
         down, blind, failed, midway = {*state.absent}, set[int](), False, False
-        seed = random.getrandbits(64) if state.seed is None else state.seed
+        seed = seed_of(state)
         stages = (down and self._stages_for(down, blind, midway, seed)) or self.stages
         stage, answers = stages[0], chooser.replies.answers
         while stage.moves:
@@ -141,60 +152,29 @@ class Cascade(Plan):
             lines.append(Line(WITHOUT, None, self.fallback.outline(say, most)))
         return lines
 
-    @classmethod
-    def from_data(cls, data: Json, reading: PlanReading) -> Self:
-        require_length(data["gauges"], reading.boxes, "lists of gauges")
-        binned_features = tuple(
-            tuple(BinnedFeature.from_data(binned, reading.signals + 2) for binned in own)
-            for own in data["gauges"]
-        )
-        context_scores = fallback = None
-        if data.get("hints") is not None:
-            context_scores = ContextScores.from_data(data["hints"], reading.features)
-            fallback = reading.read(data["fallback"])
-        scores = range(len(context_scores.starts) if context_scores else 0)
-        always = {"doubt", "rival", *(f"c{n}" for n in scores)}
-        contingencies = tuple(
-            Contingency(
-                tuple(position(box, reading.boxes) for box in each["lacking"]),
-                _read_stages(each["stages"], binned_features, always),
-                bool(each["blind"]),
-                number(each["share"]),
-                bool(each["midway"]),
-            )
-            for each in data.get("contingencies", ())
-        )
-        fallback_boxes = []
-        for box, bar, judge in data["spares"]:
-            names = always | _names_of([position(box, reading.boxes)], binned_features)
-            fallback_boxes.append(FallbackBox(box, number(bar), read_formula(judge, names)))
-        stages, floor = _read_stages(data["stages"], binned_features, always), number(data["floor"])
-        rest = floor, context_scores, fallback, contingencies
-        return cls(binned_features, stages, tuple(fallback_boxes), *rest)
+    def _check(self) -> None:
+        require(self.fallback or not self.context_scores, "there is no plan without context")
+        for box, _, judge in self.fallback_boxes:
+            self._check_formulas([box], [judge])
+        for stages in self.stages, *(each.stages for each in self.contingencies):
+            require(not stages[0].boxes, "the first stage has boxes")
+            for stage in stages:
+                judges = dict(stage.correctness)
+                require(judges.keys() <= {*stage.boxes}, "a stage judges a box that it lacks")
+                self._check_formulas(
+                    stage.boxes, [*judges.values(), *(m.gain for m in stage.moves)]
+                )
+                for box, place, _ in stage.moves:
+                    after = stages[place]
+                    follows = sorted({*after.boxes}) == sorted([*stage.boxes, box])
+                    require(follows and box in dict(after.correctness), "a move goes astray")
 
-
-def _names_of(boxes: Sequence[int], binned_features: Sequence[Sequence[BinnedFeature]]) -> set[str]:
-    names = {f"{box}.{place}" for box in boxes for place in range(len(binned_features[box]))}
-    return names | {f"{box}!" for box in boxes} | {pair_name(*p) for p in combinations(boxes, 2)}
-
-
-def _read_stages(
-    data: Json, binned_features: Sequence[Sequence[BinnedFeature]], always: set[str]
-) -> tuple[Stage, ...]:
-    width, stages = len(binned_features), list[Stage]()
-    for own in data:
-        boxes = tuple(sorted({position(box, width) for box in own["boxes"]}))
-        names = always | _names_of(boxes, binned_features)
-        correctness = tuple((position(b, width), read_formula(f, names)) for b, f in own["judges"])
-        if not all(box in boxes for box, _ in correctness):
-            raise ValueError("a stage judges a box that it has not probed")
-        moves = (Move(position(b, width), to, read_formula(f, names)) for b, to, f in own["moves"])
-        stages.append(Stage(boxes, correctness, tuple(moves)))
-    if stages[0].boxes:
-        raise ValueError("the first stage has boxes")
-    for stage in stages:
-        for box, place, _ in stage.moves:
-            after = stages[position(place, len(stages))]
-            if box not in dict(after.correctness) or after.boxes != (*sorted([*stage.boxes, box]),):
-                raise ValueError("a move leads to the wrong stage")
-    return tuple(stages)
+    def _check_formulas(self, boxes: Sequence[int], formulas: Sequence[Formula]) -> None:
+        """Check that they read only what is known once these boxes have been probed."""
+        scores = self.context_scores.starts if self.context_scores else ()
+        known = {"doubt", "rival", *(f"c{place}" for place in range(len(scores)))}
+        known.update(pair_name(*pair) for pair in combinations(boxes, 2))
+        for box in boxes:
+            known.update([f"{box}!"], (f"{box}.{n}" for n in range(len(self.binned_features[box]))))
+        read = {name for formula in formulas for _, names in formula for name in names}
+        require(read <= known, "a formula reads what is not known at its step")

@@ -1,25 +1,26 @@
 """Plans that go by the clock: a soft deadline, and a timetable of starts."""
 
 import math
-import random
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Self
+from typing import Annotated
 
 from ...common.caching import cached
-from ...common.checks import Json, number, numbers, require_length
+from ...common.records import (
+    Amount,
+    Positive,
+    Share,
+    one_for_each,
+)
 from ...common.words import figure
 from ..outline import Card, Line, Wording
 from ..state import WAIT, State, Step
-from .base import Plan, PlanReading
-from .order import read_step
-from .rules import uniform
+from .base import Plan
+from .rules import seed_of, uniform
 
 _MOST_SLIP = 0.01  # By so much a start may follow the lateness of the one before it.
 _LATE_DRAW = 2**32 + 1  # Which draw of the seed.
 
 
-@dataclass(frozen=True)
 class SoftDeadline(Plan):
     """Follow a plan, but let only the searches that need it most go on beyond a time.
 
@@ -31,15 +32,15 @@ class SoftDeadline(Plan):
     kind = "soft-deadline"
 
     plan: Plan
-    time: float
+    time: Positive
     level: float
-    share: float
+    share: Share
 
     def walk(self, state: State) -> Iterator[Step]:
         clock = state.clock
         assert clock is not None
-        seed = random.getrandbits(64) if state.seed is None else state.seed
-        is_drawn, end, chooser = uniform(seed, _LATE_DRAW) < self.share, clock.end, state.chooser
+        is_drawn = uniform(seed_of(state), _LATE_DRAW) < self.share
+        end, chooser = clock.end, state.chooser
         for step in self.plan.walk(state):
             if not clock.reached(min(self.time, clock.end)):
                 need = state.best if chooser.chance is None else 1 - chooser.chance
@@ -56,15 +57,7 @@ class SoftDeadline(Plan):
         card = Card("stop at the time", figure(self.time))
         return [*self.plan.outline(say, most, done), Line(f"{text}.", card)]
 
-    @classmethod
-    def from_data(cls, data: Json, reading: PlanReading) -> Self:
-        time, level, share = (number(data[name]) for name in ("time", "level", "share"))
-        if not (0 < time < math.inf and 0 <= share <= 1):
-            raise ValueError("a soft deadline has no time, or no share")
-        return cls(reading.read(data["plan"]), time, level, share)
 
-
-@dataclass(frozen=True)
 class Timetable(Plan):
     """Start each step at its time, until one answers (Etzioni et al. 1996, Section 1).
 
@@ -76,7 +69,7 @@ class Timetable(Plan):
     kind = "timetable"
 
     steps: tuple[Step, ...]
-    starts: tuple[float, ...]
+    starts: Annotated[tuple[Amount, ...], one_for_each("steps")]
     eager: bool = False
 
     def walk(self, state: State) -> Iterator[Step]:
@@ -113,11 +106,3 @@ class Timetable(Plan):
             Line(f"Start {say.step(step)} {when}, unless one has answered.", say.card(when, step))
             for step, when in zip(self.steps, times, strict=True)
         ]
-
-    @classmethod
-    def from_data(cls, data: Json, reading: PlanReading) -> Self:
-        steps = tuple(read_step(box, limit, reading.boxes) for box, limit in data["steps"])
-        require_length(starts := numbers(data["starts"]), len(steps), "starts")
-        if not all(0 <= start < math.inf for start in starts):
-            raise ValueError("a start is negative or infinite")
-        return cls(steps, starts, bool(data["eager"]))

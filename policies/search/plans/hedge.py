@@ -2,24 +2,29 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Self
+from typing import Annotated
 
 from ...common.caching import cached
-from ...common.checks import Json, number, numbers, require_length
+from ...common.records import (
+    Amount,
+    Numbers,
+    PerBox,
+    Positive,
+    Share,
+    one_for_each,
+)
 from ...common.words import figure
 from ..memory.memory import MemoryView
 from ..outline import Card, Line, Wording
 from ..state import State, Step
 from ..timing import Clock
-from .base import Plan, PlanReading
-from .overlap import overlapped, pacing_line, read_delays
+from .base import Plan
+from .overlap import Delays, overlapped, pacing_line
 from .retries import RETRY_AFTER
 
 _MOST_BACKOFF = 4  # Each miss in a row beyond two weighs more and fades slower, up to so many.
 
 
-@dataclass(frozen=True)
 class Hedge(Plan):
     """Rank the boxes by their expected latency, and ask the next whenever all under way are slow.
 
@@ -39,15 +44,15 @@ class Hedge(Plan):
 
     kind = "hedge"
 
-    means: tuple[float, ...]
-    tolls: tuple[float, ...]
-    delays: tuple[float, ...]
-    together: tuple[tuple[float, ...], ...]
-    cap: float
-    gain: float = 0.0
-    persistence: float = 0.0
-    tick: float = math.inf
-    allowance: float | None = None
+    means: Annotated[Numbers, one_for_each("boxes", more=1)]
+    tolls: Annotated[Numbers, one_for_each("means")]
+    delays: Delays
+    together: PerBox[Numbers]
+    cap: Amount
+    gain: Share = 0.0
+    persistence: Share = 0.0
+    tick: Positive = math.inf
+    allowance: Amount | None = None
     remembers: bool = False
 
     def walk(self, state: State) -> Iterator[Step]:
@@ -146,26 +151,3 @@ class Hedge(Plan):
             Line("Take the first answer, and cancel the rest."),
             pacing_line(self.allowance),
         ]
-
-    @classmethod
-    def from_data(cls, data: Json, reading: PlanReading) -> Self:
-        means, tolls = numbers(data["means"]), numbers(data["tolls"])
-        together = tuple(map(numbers, data["together"]))
-        for values in means, tolls, (*together, ()):
-            require_length(values, reading.boxes + 1, "figures of the boxes")
-        cap, gain, kept, tick = (number(data[n]) for n in ("cap", "gain", "persistence", "tick"))
-        if not (0 <= gain <= 1 and 0 <= kept <= 1 and tick > 0 and 0 <= cap < math.inf):
-            raise ValueError("a hedge's rates are not between 0 and 1, or its times are negative")
-        delays, allowance = read_delays(data, reading)
-        return cls(
-            means,
-            tolls,
-            delays,
-            together,
-            cap,
-            gain,
-            kept,
-            tick,
-            allowance,
-            bool(data["remembers"]),
-        )

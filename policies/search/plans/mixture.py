@@ -1,24 +1,28 @@
 """A plan that draws one of several for each search, so as to land between them on average."""
 
-import copy
 import math
-import random
+import sys
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar
 
-from ...common.checks import Json, number
+from ...common.records import (
+    Amount,
+    Record,
+    Share,
+    require,
+    within,
+)
 from ..outline import NOTHING, Card, Line, Wording, told
-from ..state import State, Step
+from ..state import Shadow, State, Step
 from ..target import percentage
-from .base import Plan, PlanReading
-from .rules import uniform
+from .base import Plan
+from .rules import seed_of, uniform
 
 _MIXTURE_DRAW = 2**32  # Which draw of the seed. No stopping rule gets so far.
 
 
-@dataclass(frozen=True)
-class Lagrangian:
+class Lagrangian(Record):
     """What costs are worth in the unit of the prices, to a plan that was learned on those terms.
 
     Attributes:
@@ -27,9 +31,9 @@ class Lagrangian:
         give_up: The worth of ending without one, for each place to be filled.
     """
 
-    rate: float
+    rate: Amount
     bar: float
-    give_up: float
+    give_up: Annotated[float, within(-sys.float_info.max, math.inf)]
 
     def worth(self, cost: float) -> float:
         """Return a cost as the plan sees it."""
@@ -41,38 +45,16 @@ class Lagrangian:
             return worth / self.rate if self.rate else -math.inf
         return worth // self.give_up if 0 < self.give_up <= worth < math.inf else math.inf
 
-    @classmethod
-    def from_data(cls, data: Json) -> Self:
-        """Read the terms in a policy file."""
-        lagrangian = cls(number(data["rate"]), number(data["bar"]), number(data["give_up"]))
-        if not 0 <= lagrangian.rate < math.inf or lagrangian.give_up == -math.inf:
-            raise ValueError("an exchange rate is negative or infinite")
-        return lagrangian
 
-
-class _LagrangianState(State):
-    """A search with its costs converted. All else is read from the search itself."""
-
-    __slots__ = ("_real",)
-
-    def __init__(self, real: State, give_up: float) -> None:
-        self._real, self.best = real, give_up
-        self.costs = self.closed = {}
-        self.chooser = copy.copy(real.chooser)
-        self.chooser.restart(self)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._real, name)
-
-
-@dataclass(frozen=True)
 class Part(Plan):
     """A plan, and the share of searches that follow it.
 
     The plan decides what to probe. What is chosen in the end goes by the costs themselves.
     """
 
-    share: float
+    _keys: ClassVar = {"lagrangian": "exchange"}
+
+    share: Share
     plan: Plan
     lagrangian: Lagrangian | None = None
 
@@ -81,14 +63,13 @@ class Part(Plan):
         if self.lagrangian is None:
             yield from self.plan.walk(state)
             return
-        seen = _LagrangianState(state, self.lagrangian.give_up)
+        seen = Shadow(state, self.lagrangian.give_up)
         for step in self.plan.walk(seen):
             yield step
             # Any probe that was under way may have ended.
             for box in (step[0],) if state.clock is None else state.costs:
                 if box in state.costs and box not in seen.costs:
-                    seen.costs[box] = self.lagrangian.worth(state.costs[box])
-                    seen.chooser.add(seen, box, seen.costs[box])
+                    seen.enter(box, self.lagrangian.worth(state.costs[box]), state.prices[box])
 
     def in_costs(self, places: int) -> Plan:
         """Return the plan with its levels as costs, for a search that fills so many places."""
@@ -107,7 +88,6 @@ class Part(Plan):
         return lines
 
 
-@dataclass(frozen=True)
 class Mixture(Plan):
     """Follow one of the parts, drawn from the seed. It is always the outermost plan."""
 
@@ -116,8 +96,7 @@ class Mixture(Plan):
     parts: tuple[Part, ...]
 
     def walk(self, state: State) -> Iterator[Step]:
-        seed = random.getrandbits(64) if state.seed is None else state.seed
-        return self.parts[int(self.drawn(seed))].walk(state)
+        return self.parts[int(self.drawn(seed_of(state)))].walk(state)
 
     def drawn(self, seed: Any) -> Any:
         """Return the position of the part for a seed, or for each in an array of them."""
@@ -148,19 +127,7 @@ class Mixture(Plan):
             )
         return lines
 
-    @classmethod
-    def from_data(cls, data: Json, reading: PlanReading) -> Self:
-        parts = tuple(
-            Part(
-                number(part["share"]),
-                reading.read(part["plan"]),
-                None if part.get("exchange") is None else Lagrangian.from_data(part["exchange"]),
-            )
-            for part in data["parts"]
-        )
-        shares = [part.share for part in parts]
-        if not all(0 < share <= 1 for share in shares) or not math.isclose(sum(shares), 1):
-            raise ValueError("the shares of a mixture do not add up to 1")
-        if any("target" in part.plan.traits for part in parts):
-            raise ValueError("a mixture holds another")
-        return cls(parts)
+    def _check(self) -> None:
+        total = sum(part.share for part in self.parts)
+        require(math.isclose(total, 1), "the shares of a mixture do not add up to 1")
+        require(self.find(Mixture) == [self], "a mixture holds another")

@@ -2,25 +2,31 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import reduce
 from itertools import repeat
 from math import inf, sqrt
 from operator import add, itemgetter, mul
-from typing import Self
+from typing import Annotated
 
 from ...common.caching import cached
-from ...common.checks import Json, number, numbers, position, require_length
+from ...common.records import (
+    Box,
+    Count,
+    Numbers,
+    PerBox,
+    Share,
+    one_for_each,
+    require,
+    within,
+)
 from ...common.words import counted
 from ..outline import Card, Line, Wording
 from ..state import State, Step
-from .base import Plan, PlanReading
+from .base import Plan
 
-Columns = tuple[tuple[float, ...], ...]
 Row = list[float]
 
 
-@dataclass(frozen=True)
 class Neighbours(Plan):
     """Probe the box that saved the most per price in like scenarios, while that beats its price.
 
@@ -53,20 +59,20 @@ class Neighbours(Plan):
 
     kind = "neighbours"
 
-    first: int
-    costs: Columns
-    prices: Columns
-    weights: tuple[float, ...]
-    cost_scale: tuple[float, ...]
-    price_scale: tuple[float, ...]
-    count: int
+    first: Box
+    costs: PerBox[Annotated[Numbers, one_for_each("weights")]]
+    prices: PerBox[Numbers]
+    weights: Numbers
+    cost_scale: Numbers
+    price_scale: Numbers
+    count: Count
     ceiling: float
     edge: float
-    window: int = 0
-    nearest: int = 0
-    discount: int = 7
-    emphasis: int = 3
-    pull: float = 0.0
+    window: Count = 0
+    nearest: Count = 0
+    discount: Annotated[int, within(0, 10)] = 7
+    emphasis: Annotated[int, within(0, 100)] = 3
+    pull: Share = 0.0
     roots: bool = False
     relative: bool = False
 
@@ -196,7 +202,7 @@ class Neighbours(Plan):
         ]
 
     @cached
-    def all_prices(self) -> Columns:
+    def all_prices(self) -> tuple[Numbers, ...]:
         """For each box, its price in each scenario."""
         return tuple(own * (len(self.weights) // len(own)) for own in self.prices)
 
@@ -228,40 +234,13 @@ class Neighbours(Plan):
             ),
         ]
 
-    @classmethod
-    def from_data(cls, data: Json, reading: PlanReading) -> Self:
-        size = len(data["weights"])
-        window = position(data.get("window", 0), size + 1)
-        require_length(data["costs"], reading.boxes, "columns of costs")
-        for costs, prices in zip(data["costs"], data["prices"], strict=True):
-            require_length(costs, size, "costs")
-            require_length(prices, 1 if len(prices) == 1 else size, "prices")
-            if not all(0 <= price < inf for price in numbers(prices)):
-                raise ValueError("a price is negative or infinite")
-        if not data["cost_scale"]:
-            raise ValueError("the costs have no scale")
-        if not 0 <= (pull := number(data.get("pull", 0.0))) <= 1:
-            raise ValueError(f"the pull is {pull}")
-        switches = {name: data.get(name, False) for name in ("roots", "relative")}
-        if not all(isinstance(each, bool) for each in switches.values()):
-            raise ValueError("roots or relative is neither true nor false")
-        return cls(
-            first=position(data["first"], reading.boxes),
-            costs=tuple(map(numbers, data["costs"])),
-            prices=tuple(map(numbers, data["prices"])),
-            weights=numbers(data["weights"]),
-            cost_scale=numbers(data["cost_scale"]),
-            price_scale=numbers(data["price_scale"]),
-            count=position(data["count"], window or size),
-            ceiling=number(data["ceiling"]),
-            edge=number(data["edge"]),
-            window=window,
-            nearest=position(data.get("nearest", 0), (window or size) + 1),
-            discount=position(data.get("discount", cls.discount), 11),
-            emphasis=position(data.get("emphasis", cls.emphasis), 101),
-            pull=pull,
-            **switches,
-        )
+    def _check(self) -> None:
+        known, asked = len(self.weights), self.window or len(self.weights)
+        require(max(self.count + 1, self.nearest) <= asked <= known, "there are too few scenarios")
+        require(self.cost_scale, "the costs have no scale")
+        for prices in self.prices:
+            require(len(prices) in (1, known), "the prices do not fit the scenarios")
+            require(0 <= min(prices) <= max(prices) < inf, "a price is negative or infinite")
 
 
 def rank_in(scale: Sequence[float], value: float) -> int:

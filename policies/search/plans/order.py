@@ -3,21 +3,23 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar
 
 from ...common.caching import cached
-from ...common.checks import Json, number, numbers, position, require_length
+from ...common.records import (
+    Numbers,
+    PerBox,
+    require,
+)
 from ...common.words import counted
 from ..outline import NOTHING, Card, Line, Wording
 from ..state import State, Step
-from .base import Plan, PlanReading, of_kind
-from .rules import Fitted, SkiRental, StoppingRule, Thresholds
+from .base import Plan
+from .rules import StoppingRule, Thresholds
 
 _MOST_LEAVES = 16  # A larger tree is only summed up.
 
 
-@dataclass(frozen=True)
 class Order(Plan):
     """Steps in a fixed sequence, until the rule stops. A box that has answered is passed over.
 
@@ -27,10 +29,11 @@ class Order(Plan):
     """
 
     kind = "order"
+    _keys: ClassVar = {"skip_thresholds": "bars"}
 
     steps: tuple[Step, ...]
     rule: StoppingRule
-    skip_thresholds: tuple[float, ...] | None = None
+    skip_thresholds: PerBox[float] | None = None
 
     def walk(self, state: State) -> Iterator[Step]:
         if self.skip_thresholds is not None:
@@ -39,7 +42,7 @@ class Order(Plan):
 
     def _own_traits(self) -> dict[str, bool]:
         limits = any(limit is not None for _, limit in self.steps)
-        return {"stopping": True, "random": isinstance(self.rule, SkiRental), "limits": limits}
+        return {"stopping": True, "random": self.rule.is_random, "limits": limits}
 
     @cached
     def reach(self) -> tuple[Step, ...]:
@@ -49,12 +52,8 @@ class Order(Plan):
         return None if "limits" in self.traits else [box for box, _ in self.steps]
 
     @property
-    def thresholds(self) -> tuple[float, ...] | None:
-        return (
-            self.rule.levels
-            if isinstance(self.rule, Thresholds) and not self.skip_thresholds
-            else None
-        )
+    def thresholds(self) -> Numbers | None:
+        return None if self.skip_thresholds else self.rule.thresholds
 
     def length(self, given_up: float) -> int:
         """Return how many steps come before one at which even a search with no answer stops."""
@@ -110,34 +109,23 @@ class Order(Plan):
             return f"If {none}{f' (with {say.good(level)})' * (not is_plain)}, probe", when
         return f"Stop if you have {say.good(level)}{' in all' * (say.k > 1)}; otherwise probe", when
 
-    @classmethod
-    def from_data(cls, data: Json, reading: PlanReading) -> Self:
-        steps = tuple(read_step(box, limit, reading.boxes) for box, limit in data["steps"])
-        rule = of_kind(data["rule"], (Thresholds, SkiRental, Fitted)).from_data(
-            data["rule"], len(steps)
-        )
-        if "bars" not in data:
-            return cls(steps, rule)
-        require_length(data["bars"], reading.boxes, "bars")
-        return cls(steps, rule, numbers(data["bars"]))
-
 
 NO_PROBES = Order((), Thresholds(()))
 
 
-@dataclass(frozen=True)
 class _Skipped:
-    skip_thresholds: tuple[float, ...]
-    state: State
+    """The boxes that have answered, and those that have too little to beat."""
+
+    def __init__(self, thresholds: Numbers, state: State) -> None:
+        self._thresholds, self._state = thresholds, state
 
     def __contains__(self, box: Any) -> bool:
-        if box in self.state.costs:
+        if box in self._state.costs:
             return True
-        to_beat = self.state.chooser.to_beat(self.state, box)
-        return to_beat <= self.skip_thresholds[box] and to_beat < math.inf
+        to_beat = self._state.chooser.to_beat(self._state, box)
+        return to_beat <= self._thresholds[box] and to_beat < math.inf
 
 
-@dataclass(frozen=True)
 class Branch(Plan):
     """Follow ``head``. If it reaches its last box, go on by whether that cost is above ``cut``."""
 
@@ -199,16 +187,5 @@ class Branch(Plan):
         card = Card("by what probes show", f"one of {paths:,} paths")
         return Line(f"{text} Common next steps: {firsts}.", card) if paths > _MOST_LEAVES else None
 
-    @classmethod
-    def from_data(cls, data: Json, reading: PlanReading) -> Self:
-        head = Order.from_data(data["head"], reading)
-        if not head.steps:
-            raise ValueError("a branch has no box")
-        return cls(head, number(data["cut"]), *map(reading.read, (data["below"], data["above"])))
-
-
-def read_step(box: Json, limit: Json, boxes: int) -> Step:
-    """Read a step of a policy file."""
-    if limit is not None and not 0 <= number(limit) < math.inf:
-        raise ValueError(f"a limit is {limit}")
-    return position(box, boxes), None if limit is None else number(limit)
+    def _check(self) -> None:
+        require(self.head.steps, "a branch has no box")

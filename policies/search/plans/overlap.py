@@ -1,34 +1,24 @@
 """Letting the probes of any plan overlap: on several cores, or as hedged requests."""
 
-import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Self
+from typing import Annotated
 
-from ...common.checks import Json, number, numbers, position, require_length
+from ...common.records import (
+    Amount,
+    Box,
+    one_for_each,
+    require,
+    within,
+)
 from ...common.words import figure
 from ..outline import Card, Line, Wording
-from ..state import ASK, WAIT, State, Step
-from .base import Plan, PlanReading
+from ..state import ASK, WAIT, Shadow, State, Step
+from .base import Plan
 
 # Credit is counted in allowances. A little moves the delays gently, and much moves them sharply.
 _GENTLY, _SHARPLY, _MOST_CREDIT = 0.1, 0.004, 12.0
-
-
-class _Failing(State):
-    """A search begun anew, in which nothing is going to answer. All else is the search's own."""
-
-    __slots__ = ("_real",)
-
-    def __init__(self, real: State, give_up: float) -> None:
-        self._real, self.best, self.chooser = real, give_up, copy.copy(real.chooser)
-        self.costs = self.closed = {}
-        self.prices = {}
-        self.chooser.restart(self)
-
-    def __getattr__(self, name: str) -> object:
-        return getattr(self._real, name)
+Delays = Annotated[tuple[Annotated[float, within(0, math.inf)], ...], one_for_each("boxes", more=1)]
 
 
 Walk = Callable[[State], Iterator[Step]]
@@ -120,7 +110,7 @@ class _Overlapping:
         if self._boxes is not None:
             yield from ((box, None) for box in self._boxes)
             return
-        failing = _Failing(self._state, self._give_up)
+        failing = Shadow(self._state, self._give_up)
         for step in self._walk(failing):
             if step is ASK:
                 return
@@ -139,16 +129,6 @@ def pacing_line(allowance: float | None) -> Line:
     return Line(text * bool(allowance))
 
 
-def read_delays(data: Json, reading: PlanReading) -> tuple[tuple[float, ...], float | None]:
-    """Read the delays and the allowance of a plan in a policy file."""
-    require_length(delays := numbers(data["delays"]), reading.boxes + 1, "delays")
-    allowance = None if data.get("allowance") is None else number(data["allowance"])
-    if min(delays) < 0 or not 0 <= (allowance or 0) < math.inf:
-        raise ValueError("a delay or an allowance is negative")
-    return delays, allowance
-
-
-@dataclass(frozen=True)
 class Overlap(Plan):
     """Follow a plan, and start ahead of time the probes that it would make if all others failed.
 
@@ -168,10 +148,10 @@ class Overlap(Plan):
     kind = "overlap"
 
     plan: Plan
-    delays: tuple[float, ...]
+    delays: Delays
     enough: float = -math.inf
-    allowance: float | None = None
-    ahead: tuple[int, ...] | None = None
+    allowance: Amount | None = None
+    ahead: tuple[Box, ...] | None = None
 
     def walk(self, state: State) -> Iterator[Step]:
         terms = self.delays, self.enough, self.allowance, self.ahead
@@ -201,10 +181,6 @@ class Overlap(Plan):
             *self.plan.outline(say, most, done),
         ]
 
-    @classmethod
-    def from_data(cls, data: Json, reading: PlanReading) -> Self:
-        delays, allowance = read_delays(data, reading)
-        plan, ahead = reading.read(data["plan"]), None
-        if "hidden" in plan.traits:
-            ahead = tuple(position(box, reading.boxes) for box in data["ahead"])
-        return cls(plan, delays, number(data["enough"]), allowance, ahead)
+    def _check(self) -> None:
+        is_cascade = "hidden" in self.traits
+        require(is_cascade == (self.ahead is not None), "only a cascade names the boxes ahead")

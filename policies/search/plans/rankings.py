@@ -2,12 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from operator import mul
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar
 
-from ...common.checks import Json, number, numbers, position, require_length
+from ...common.records import (
+    Box,
+    Numbers,
+    Record,
+    one_for_each,
+    require,
+    within,
+)
 from ...common.words import figure
 from ..memory.memory import SHARES, BoxStatistics
 from ..outline import Wording
@@ -21,64 +27,60 @@ INPUTS = 12
 # The ages, in searches, at which a note's rates and its prices count half.
 _LONG_AGO, _PRICE_AGE = 400.0, 40.0
 _LEAST_RATE = 0.001  # So that boxes which never answer are still ranked, by their prices.
+_PerLevel = Annotated[Numbers, one_for_each("levels")]
 
 
-@dataclass(frozen=True)
-class MoveToFront:
-    """The latest winner first, until a cost is at most ``level``. ``places`` ranks the others."""
+class Ranking(Record):
+    """A way to rank boxes, with its name in a policy file."""
 
-    kind: ClassVar[str] = "move-to-front"
-    patience: ClassVar[float] = 0.0
-
-    level: float
-    places: tuple[int, ...]
+    kind: ClassVar[str]
 
     def rank(self, box: int, note: BoxStatistics, age: float, price: float) -> Ranked:
         """Rank a box whose note is ``age`` searches old, and whose mean price is ``price``."""
+        raise NotImplementedError
+
+    def words(self, say: Wording) -> list[str]:
+        """Describe how a search goes."""
+        raise NotImplementedError
+
+
+class MoveToFront(Ranking):
+    """The latest winner first, until a cost is at most ``level``. ``places`` ranks the others."""
+
+    kind = "move-to-front"
+
+    level: float
+    places: tuple[Box, ...]
+
+    def rank(self, box: int, note: BoxStatistics, age: float, price: float) -> Ranked:
         place = self.places[box] if box < len(self.places) else box
         return -note.won or place, self.level
 
     def words(self, say: Wording) -> list[str]:
-        """Describe how a search goes."""
         return _listing("the boxes in the order in which they last won a search", self.level, say)
 
-    @classmethod
-    def from_data(cls, data: Json, boxes: int) -> Self:
-        """Read what ``dataclasses.asdict`` returned."""
-        return cls(number(data["level"]), tuple(position(p, boxes) for p in data["places"]))
 
-
-@dataclass(frozen=True)
-class FadingRate:
+class FadingRate(Ranking):
     """By last price over one of the fading rates of answers, until a cost is at most ``level``."""
 
-    kind: ClassVar[str] = "fading-rate"
-    patience: ClassVar[float] = 0.0
+    kind = "fading-rate"
 
     level: float
-    fading: int
+    fading: Annotated[int, within(0, len(SHARES) - 1)]
 
     def rank(self, box: int, note: BoxStatistics, age: float, price: float) -> Ranked:
-        """Do as for any ranking."""
         rate = (note.quick, note.middling, note.slow)[self.fading]
         rate = _faded(rate, 0.5, age / _LONG_AGO)
         price = _faded(note.last_price(price), price, age / _PRICE_AGE)
         return price / (rate + _LEAST_RATE), self.level
 
     def words(self, say: Wording) -> list[str]:
-        """Describe how a search goes."""
         share = percentage(SHARES[self.fading])
         order = f"by price over the rate of answers, which each probe moves {share} of the way"
         return _listing(order, self.level, say)
 
-    @classmethod
-    def from_data(cls, data: Json, boxes: int) -> Self:
-        """Read what ``dataclasses.asdict`` returned."""
-        return cls(number(data["level"]), position(data["fading"], len(SHARES)))
 
-
-@dataclass(frozen=True)
-class Forecast:
+class Forecast(Ranking):
     """By the reservation value of a forecast of the box's cost (Weitzman 1979).
 
     For each level, one logistic model that all boxes share gives the chance of a cost within it.
@@ -92,18 +94,17 @@ class Forecast:
         pooling: The weight of a plain fading rate, in a geometric mean with the models' chance.
     """
 
-    kind: ClassVar[str] = "forecast"
+    kind = "forecast"
 
-    levels: tuple[float, ...]
-    values: tuple[float, ...]
-    priors: tuple[tuple[float, ...], ...]
-    weights: tuple[tuple[tuple[float, ...], ...], ...]
+    levels: Numbers
+    values: _PerLevel
+    priors: tuple[_PerLevel, ...]
+    weights: Annotated[tuple[tuple[Numbers, ...], ...], one_for_each("levels")]
     thrift: float = 1.0
     patience: float = 30.0
     pooling: float = 0.0
 
     def rank(self, box: int, note: BoxStatistics, age: float, price: float) -> Ranked:
-        """Do as for any ranking."""
         if not note.streak and len(self.levels) > 1:
             return -math.inf, -math.inf  # It may be better than all, which only a probe can show.
         shared, streak, mean = note_inputs(note, age), note.streak, note.mean
@@ -130,7 +131,6 @@ class Forecast:
         return least, least
 
     def words(self, say: Wording) -> list[str]:
-        """Describe how a search goes."""
         but = f" but those that failed fewer than {figure(self.patience)} searches ago"
         return [
             "1. Forecast each box's cost from the memory: what it last showed, how long ago, its "
@@ -139,21 +139,10 @@ class Forecast:
             f"3. Before giving up, probe every box{but if self.patience else ''}.",
         ]
 
-    @classmethod
-    def from_data(cls, data: Json, boxes: int) -> Self:
-        """Read what ``dataclasses.asdict`` returned."""
-        levels, priors = numbers(data["levels"]), tuple(map(numbers, data["priors"]))
-        weights = tuple(tuple(map(numbers, models)) for models in data["weights"])
-        if not levels or not priors:
-            raise ValueError("a forecast has no level, or no box")
-        for row in data["values"], weights, *priors:
-            require_length(row, len(levels), "numbers for the levels")
-        for models in weights:
-            require_length(models, 3, "models")
-            for model in models:
-                require_length(model, INPUTS, "weights")
-        tuned = number(data["thrift"]), number(data["patience"]), number(data.get("pooling", 0))
-        return cls(levels, numbers(data["values"]), priors, weights, *tuned)
+    def _check(self) -> None:
+        require(self.levels and self.priors, "a forecast has no level, or no box")
+        for models in self.weights:
+            require([*map(len, models)] == [INPUTS] * 3, "a model has the wrong number of weights")
 
 
 def _listing(order: str, level: float, say: Wording) -> list[str]:

@@ -2,22 +2,26 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Self
+from typing import Annotated, Self
 
 from ...common.caching import cached
-from ...common.checks import Json, number, numbers, require_length
-from ..memory.memory import BoxStatistics, Memory, note_key, read_note
+from ...common.checks import Json, numbers
+from ...common.records import (
+    Numbers,
+    Positive,
+    Scope,
+    one_for_each,
+    require,
+    within,
+)
+from ..memory.memory import BoxStatistics, Memory, note_key
 from ..outline import Card, Line, Wording
 from ..state import State, Step
-from .base import Plan, PlanReading, of_kind
-from .rankings import FadingRate, Forecast, MoveToFront
+from .base import Plan
+from .rankings import Ranking
 from .retries import RETRY_AFTER, Health, health_from_notes, retry
 
-Ranking = MoveToFront | FadingRate | Forecast
 
-
-@dataclass(frozen=True)
 class Remembering(Plan):
     """Rank the boxes by their notes, and go down that list past those not worth a probe.
 
@@ -33,12 +37,12 @@ class Remembering(Plan):
     kind = "memory"
 
     ranking: Ranking
-    prices: tuple[float, ...]
+    prices: Annotated[Numbers, one_for_each("notes", more=1)]
     notes: tuple[BoxStatistics, ...]
-    tick: float
+    tick: Annotated[Positive, within(0)]
     dated: bool
     sees_all: bool
-    healthy: tuple[Health, ...]
+    healthy: Annotated[tuple[Health, ...], one_for_each("prices")]
 
     def walk(self, state: State) -> Iterator[Step]:
         memory_view, rank, known, queue = state.memory_view, self.ranking.rank, len(self.notes), []
@@ -57,9 +61,9 @@ class Remembering(Plan):
                 memory_view.names[first], retried=memory_view.memory._searches
             )
             yield first, None
-        lacking = True
+        lacking, patience = True, getattr(self.ranking, "patience", 0.0)
         for _, level, box, note, age in queue:
-            written_off = note.turn and note.streak < 0 and age < self.ranking.patience
+            written_off = note.turn and note.streak < 0 and age < patience
             lacking = lacking and not state.chooser.chosen(state)
             is_due = lacking and not written_off
             if box != first and (state.best > level or state.best == math.inf or is_due):
@@ -87,17 +91,9 @@ class Remembering(Plan):
         ]
 
     @classmethod
-    def from_data(cls, data: Json, reading: PlanReading) -> Self:
-        ranking = of_kind(data["ranking"], (MoveToFront, FadingRate, Forecast)).from_data(
-            data["ranking"], reading.boxes
-        )
-        if len(notes := tuple(map(read_note, data["notes"]))) > reading.boxes:
-            raise ValueError("there are more notes than boxes")
-        prices = numbers(data["prices"])
-        require_length(prices, len(notes) + 1, "prices")
-        rows = data.get("healthy") or health_from_notes(notes, prices)
-        require_length(rows, len(prices), "rows of health")
-        if not 0 < (tick := number(data["tick"])) < math.inf:
-            raise ValueError("the time between searches is not above 0")
-        flags = bool(data["dated"]), bool(data["sees_all"])
-        return cls(ranking, prices, notes, tick, *flags, tuple(Health(*numbers(r)) for r in rows))
+    def from_data(cls, data: Json, scope: Scope | None = None) -> Self:
+        require(scope and len(data["notes"]) <= len(scope["boxes"]), "it has more notes than boxes")
+        if "healthy" not in data:
+            notes = [*map(BoxStatistics.from_data, data["notes"])]
+            data = data | {"healthy": health_from_notes(notes, numbers(data["prices"]))}
+        return super().from_data(data, scope)

@@ -5,22 +5,24 @@ import sys
 from array import array
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Self
+from typing import Annotated
 
 from ...common.caching import cached
-from ...common.checks import Json, numbers, position, require_length
+from ...common.records import (
+    Numbers,
+    one_for_each,
+    require,
+)
 from ...common.words import counted, printable
 from ..outline import WITHOUT, Card, Line, Wording
 from ..state import State, Step
-from .base import Plan, PlanReading
+from .base import Plan
 from .trees import DecisionTree
 
 _MOST_REGRET = 2**31
 _SAMPLED = 6  # Of the many plans that it picks from.
 
 
-@dataclass(frozen=True)
 class ByContext(Plan):
     """Run the plan that did best on the training scenarios whose context was most like this one.
 
@@ -42,11 +44,11 @@ class ByContext(Plan):
 
     fallback: Plan
     plans: tuple[Plan, ...]
-    fills: tuple[float, ...]
+    fills: Annotated[Numbers, one_for_each("features")]
     trees: tuple[DecisionTree, ...]
     members: tuple[tuple[tuple[int, ...], ...], ...]
-    regrets: tuple[tuple[int, ...], ...]
-    prior: tuple[float, ...]
+    regrets: tuple[Annotated[tuple[int, ...], one_for_each("plans")], ...]
+    prior: Annotated[Numbers, one_for_each("plans")]
 
     def walk(self, state: State) -> Iterator[Step]:
         plan = self.fallback if state.context is None else self.plans[self.pick(state.context)]
@@ -107,23 +109,10 @@ class ByContext(Plan):
             Line(WITHOUT, Card("", "no context"), self.fallback.outline(say, most)),
         ]
 
-    @classmethod
-    def from_data(cls, data: Json, reading: PlanReading) -> Self:
-        plans = tuple(map(reading.read, data["plans"]))
-        trees = tuple(DecisionTree.from_data(tree, reading.features) for tree in data["trees"])
-        regrets = tuple(tuple(map(int, row)) for row in data["regrets"])
-        if not plans or not all(all(leaves) for leaves in data["members"]):
-            raise ValueError("a context has no plan, or a leaf has no scenario")
-        if any(not -(2**63) <= regret < 2**63 for row in regrets for regret in row):
-            raise ValueError("a score is too large")
-        require_length(data["fills"], reading.features, "fills")
-        for row in data["prior"], *regrets:
-            require_length(row, len(plans), "scores")
-        for tree, leaves in zip(trees, data["members"], strict=True):
-            require_length(leaves, tree.leaves, "leaves")
-        members = tuple(
-            tuple(tuple(position(member, len(regrets)) for member in leaf) for leaf in leaves)
-            for leaves in data["members"]
-        )
-        fills, prior = numbers(data["fills"]), numbers(data["prior"])
-        return cls(reading.read(data["fallback"]), plans, fills, trees, members, regrets, prior)
+    def _check(self) -> None:
+        require(self.plans, "a context has no plan")
+        for tree, leaves in zip(self.trees, self.members, strict=True):
+            fits = tree.reads_only(len(self.fills)) and len(leaves) == tree.leaves
+            require(fits, "a tree does not fit the features, or its leaves")
+            for leaf in leaves:
+                require(0 <= min(leaf) <= max(leaf) < len(self.regrets), "a scenario is not known")

@@ -3,20 +3,32 @@
 import math
 import random
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Self
 
-from ...common.checks import Json, number, numbers, require_length
+from ...common.records import (
+    Numbers,
+    Record,
+    one_for_each,
+    require,
+)
 from ..state import State, Step
 from .trees import DecisionTree
 
 _SUMMARIES = 3  # The inputs of a fitted model that come before one for each earlier step.
+_PerStep = Annotated[Numbers, one_for_each("steps")]
 
 
-class StoppingRule:
+class StoppingRule(Record):
     """A stopping rule, with its name in a policy file."""
 
     kind: ClassVar[str]
+    is_random: ClassVar[bool] = False
+
+    @property
+    def thresholds(self) -> Numbers | None:
+        """The level before each step, if nothing else decides."""
+        return None
 
     def walk(self, steps: Sequence[Step], state: State) -> Iterator[Step]:
         """Yield the steps to take. The caller brings ``state`` up to date after each."""
@@ -35,13 +47,16 @@ class StoppingRule:
         return self
 
 
-@dataclass(frozen=True)
 class Thresholds(StoppingRule):
     """Stop before step t if the best cost so far is finite and at most ``levels[t]``."""
 
     kind = "threshold"
 
-    levels: tuple[float, ...]
+    levels: _PerStep
+
+    @property
+    def thresholds(self) -> Numbers:
+        return self.levels
 
     def walk(self, steps: Sequence[Step], state: State) -> Iterator[Step]:
         for step, level in zip(steps, self.levels):  # noqa: B905 (strict= doubles the set-up time)
@@ -56,14 +71,7 @@ class Thresholds(StoppingRule):
     def with_levels(self, levels: tuple[float, ...], kept: int) -> Self:
         return replace(self, levels=levels)
 
-    @classmethod
-    def from_data(cls, data: Json, steps: int) -> Self:
-        """Read the rule for an order of so many steps."""
-        require_length(data["levels"], steps, "thresholds")
-        return cls(numbers(data["levels"]))
 
-
-@dataclass(frozen=True)
 class SkiRental(StoppingRule):
     """Spend a random share of what stopping would cost, then stop.
 
@@ -77,12 +85,13 @@ class SkiRental(StoppingRule):
     """
 
     kind = "ski-rental"
+    is_random = True
 
-    prices: tuple[float, ...]
+    prices: _PerStep
     floor: float
 
     def walk(self, steps: Sequence[Step], state: State) -> Iterator[Step]:
-        seed = random.getrandbits(64) if state.seed is None else state.seed
+        seed = seed_of(state)
         low = allowance = math.inf
         for turn, (step, price) in enumerate(zip(steps, self.prices, strict=True)):
             if state.paid + state.best < low:
@@ -94,19 +103,12 @@ class SkiRental(StoppingRule):
                     return
                 yield step
 
-    @classmethod
-    def from_data(cls, data: Json, steps: int) -> Self:
-        """Read the rule for an order of so many steps."""
-        require_length(data["prices"], steps, "prices")
-        return cls(numbers(data["prices"]), number(data["floor"]))
 
-
-@dataclass(frozen=True)
-class Regression:
+class Regression(Record):
     """A sum of trees, each with a value for each of its leaves."""
 
     trees: tuple[DecisionTree, ...]
-    values: tuple[tuple[float, ...], ...]
+    values: tuple[Numbers, ...]
 
     def predict(self, x: Sequence[float]) -> float:
         """Return the sum of the values of the leaves that ``x`` falls in."""
@@ -115,16 +117,11 @@ class Regression:
             total += values[tree.leaf(x)]
         return total
 
-    @classmethod
-    def from_data(cls, data: Json, inputs: int) -> Self:
-        """Read a model over so many inputs."""
-        trees = tuple(DecisionTree.from_data(tree, inputs) for tree in data["trees"])
-        for tree, values in zip(trees, data["values"], strict=True):
-            require_length(values, tree.leaves, "leaf values")
-        return cls(trees, tuple(numbers(values) for values in data["values"]))
+    def _check(self) -> None:
+        sizes = [len(values) for values in self.values]
+        require(sizes == [tree.leaves for tree in self.trees], "the values do not fit the leaves")
 
 
-@dataclass(frozen=True)
 class Fitted(StoppingRule):
     """Stop where a regression on everything seen so far expects no saving from going on.
 
@@ -137,8 +134,8 @@ class Fitted(StoppingRule):
 
     kind = "fitted"
 
-    levels: tuple[float, ...]
-    models: tuple[Regression | None, ...]
+    levels: _PerStep
+    models: Annotated[tuple[Regression | None, ...], one_for_each("steps")]
     ceiling: float
 
     def walk(self, steps: Sequence[Step], state: State) -> Iterator[Step]:
@@ -165,16 +162,10 @@ class Fitted(StoppingRule):
         models = (*self.models[:kept], *[None] * (len(levels) - kept))
         return replace(self, levels=levels, models=models)
 
-    @classmethod
-    def from_data(cls, data: Json, steps: int) -> Self:
-        """Read the rule for an order of so many steps."""
-        require_length(data["levels"], steps, "thresholds")
-        require_length(data["models"], steps, "models")
-        models = tuple(
-            None if model is None else Regression.from_data(model, _SUMMARIES + turn)
-            for turn, model in enumerate(data["models"])
-        )
-        return cls(numbers(data["levels"]), models, number(data["ceiling"]))
+    def _check(self) -> None:
+        for turn, model in enumerate(self.models):
+            for tree in model.trees if model else ():
+                require(tree.reads_only(_SUMMARIES + turn), "a model reads a later step")
 
 
 def evidence(best: Any, paid: Any, seen: Iterable[Any]) -> list[Any]:
@@ -187,6 +178,11 @@ def evidence(best: Any, paid: Any, seen: Iterable[Any]) -> list[Any]:
     for gap in gaps:  # Not sum(), whose rounding differs between versions of Python.
         total = total + gap
     return [best, paid, total, *gaps]
+
+
+def seed_of(state: State) -> int:
+    """Return the seed of a search, or a random one if it was given none."""
+    return random.getrandbits(64) if state.seed is None else state.seed
 
 
 def uniform(seed: Any, turn: int) -> Any:

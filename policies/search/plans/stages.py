@@ -1,9 +1,13 @@
 """The stages of a cascade, and how they are told and drawn."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
+from ...common.records import (
+    Box,
+    Count,
+    Record,
+)
 from ...common.words import counted, figure, listed, printable
 from ..cascade.formulas import BinnedFeature, Formula
 from ..cascade.replies import CorrectnessFormulas
@@ -13,22 +17,22 @@ from ..outline import Card, Line, Wording
 class Move(NamedTuple):
     """A probe that leads to a later stage. It is worth making where ``gain`` is above 0."""
 
-    box: int
-    stage: int
+    box: Count
+    stage: Count
     gain: Formula
 
 
-@dataclass(frozen=True)
-class Stage:
+class Stage(Record):
     """Where a search stands once it has probed ``boxes``, in whatever order."""
 
-    boxes: tuple[int, ...]
+    _keys: ClassVar = {"correctness": "judges"}
+
+    boxes: tuple[Count, ...]
     correctness: CorrectnessFormulas
     moves: tuple[Move, ...] = ()
 
 
-@dataclass(frozen=True)
-class Contingency:
+class Contingency(Record):
     """Stages that were learned without some boxes, or without signals, to follow if those fail.
 
     Attributes:
@@ -37,7 +41,7 @@ class Contingency:
         midway: Whether it is only for searches that had gone on from an answer.
     """
 
-    lacking: tuple[int, ...]
+    lacking: tuple[Box, ...]
     stages: tuple[Stage, ...]
     blind: bool = False
     share: float = 1.0
@@ -52,7 +56,7 @@ def boxes_in(stages: Iterable[Stage]) -> list[int]:
 class FallbackBox(NamedTuple):
     """A box to turn to after a failure, unless the answer held has a chance of ``bar`` or more."""
 
-    box: int
+    box: Box
     bar: float
     judge: Formula
 
@@ -70,8 +74,7 @@ def percent(chance: float) -> str:
     return f"{100 * min(max(chance, 0), 1):.{1 if chance < 0.999 else 3}f}%"
 
 
-@dataclass(frozen=True)
-class CascadeWords:
+class CascadeWords(Record):
     """Puts the parts of a cascade into words."""
 
     stages: Sequence[Stage]

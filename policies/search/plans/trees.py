@@ -1,21 +1,26 @@
 """Decision trees as plain lists, for the models inside a policy."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Self
+from typing import Annotated
 
-from ...common.checks import Json, numbers, position, require_length
+from ...common.records import (
+    Numbers,
+    Record,
+    one_for_each,
+    require,
+)
 
 
-@dataclass(frozen=True)
-class DecisionTree:
+class DecisionTree(Record):
     """Node i sends x to ``above[i]`` if ``x[features[i]] > cuts[i]``, and else to ``below[i]``.
 
     A child is a later node, or ``~leaf`` for a leaf. Leaves are numbered from 0.
     """
 
-    features: tuple[int, ...]
-    cuts: tuple[float, ...]
+    _is_row = True
+
+    features: Annotated[tuple[int, ...], one_for_each("cuts")]
+    cuts: Numbers
     below: tuple[int, ...]
     above: tuple[int, ...]
 
@@ -32,20 +37,12 @@ class DecisionTree:
             node = above[node] if x[features[node]] > cuts[node] else below[node]
         return ~node
 
-    def to_data(self) -> Json:
-        """Return the tree as it stands in a policy file."""
-        return [self.features, self.cuts, self.below, self.above]
+    def reads_only(self, inputs: int) -> bool:
+        """Whether all its features are among so many inputs."""
+        return all(0 <= feature < inputs for feature in self.features)
 
-    @classmethod
-    def from_data(cls, data: Json, inputs: int) -> Self:
-        """Read a tree over so many inputs."""
-        features, cuts, below, above = data
-        for column in data:
-            require_length(column, len(cuts), "tree nodes")
-        for children in below, above:
-            for node, child in enumerate(children):
-                position(~child if child < 0 else child, len(cuts) + (child < 0))
-                if 0 <= child <= node:
-                    raise ValueError("a tree has a loop")
-        used = tuple(position(feature, inputs) for feature in features)
-        return cls(used, numbers(cuts), tuple(below), tuple(above))
+    def _check(self) -> None:
+        count = len(self.cuts)
+        for node, *children in zip(range(count), self.below, self.above, strict=True):
+            for child in children:
+                require(node < child < count or 0 <= ~child <= count, "a tree has a loop or a gap")

@@ -14,7 +14,6 @@ from benchmarks.exports import differences, scenarios_of
 from benchmarks.tasks import load_tasks
 from probewise import InputError, Live, export, learn
 from probewise.pipeline.common.bundling import bundle
-from probewise.policies.search import plans
 from tests.learners.search.kinds import KINDS, log_for, policy_of
 from tests.pipeline.search.evaluation.logs import draw_costs, ski_policy, table_of, threshold_policy
 
@@ -94,7 +93,7 @@ def test_a_bundle_keeps_what_can_be_reached(package):
         top="from .low import Base\nclass Top(Base):\n"
         " def f(self): return getattr(self, 'named')()",
     )
-    source, space = bundle(f"{name}.top", ("Top",)), {}
+    source, space = bundle((f"{name}.top",), ("Top",)), {}
     exec(source, space)
     assert space["Top"]().f() == np.pi
     assert "math" in space and not {"os", "idle"} & space.keys() and "unused" not in source
@@ -103,7 +102,7 @@ def test_a_bundle_keeps_what_can_be_reached(package):
 def test_names_that_collide_are_refused(package):
     name = package(low="_X = 1\nY = _X\n", top="from .low import Y\n_X = 2\nclass Z: z = _X + Y\n")
     with pytest.raises(RuntimeError, match="_X"):
-        bundle(f"{name}.top", ("Z",))
+        bundle((f"{name}.top",), ("Z",))
 
 
 @pytest.fixture(scope="module")
@@ -123,9 +122,9 @@ def test_the_module_defines_every_name_that_it_uses(two_boxes):
 
 def test_no_code_that_is_kept_builds_a_plan_that_is_left_out(two_boxes):
     source = two_boxes.read_text()
-    left_out = [kind.__name__ for kind in plans.KINDS if f"_left_out({kind.__name__!r})" in source]
+    left_out = re.findall(r"class (\w+)\(Plan\):\n(?: +kind = .*\n)? +__new__ = _left_out", source)
     assert "Neighbours" in left_out
-    assert not re.findall(rf"\b({'|'.join(left_out)})\(", source)
+    assert not re.findall(rf"(?<!class )\b({'|'.join(left_out)})\(", source)
 
 
 def test_a_champion_that_the_module_cannot_run_is_refused_with_the_remedy(two_boxes, tmp_path):
