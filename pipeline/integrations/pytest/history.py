@@ -1,6 +1,7 @@
 """The history of a test suite: a memory in which a failure is the answer that is sought."""
 
 import math
+from functools import cache
 from pathlib import Path
 
 from ....policies.common.credentials import masked
@@ -15,9 +16,15 @@ _FORGOTTEN_AFTER = 180 * 86_400
 def name_of(node: str) -> str:
     """Return a test's name as probewise reads it from pytest's JUnit report."""
     address, bracket, parameters = node.partition("[")
-    path, *inner = address.split("::")
-    *owner, last = path.removesuffix(".py").replace("/", "."), *inner
-    return f"{'.'.join(owner)}/{last}{bracket}{parameters and masked(parameters)}"
+    owner, _, last = address.rpartition("::")
+    last = last if owner else _dotted(last)  # A whole file may be one test.
+    return f"{_dotted(owner)}/{last}{bracket}{parameters and masked(parameters)}"
+
+
+@cache  # Many tests share a file and a class.
+def _dotted(address: str) -> str:
+    path, *classes = address.split("::")
+    return ".".join([path.removesuffix(".py").replace("/", "."), *classes])
 
 
 def record(memory: Memory, runs: dict[str, tuple[bool, float]], time: float) -> None:

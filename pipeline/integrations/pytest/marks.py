@@ -1,7 +1,8 @@
 """The marks with which other plug-ins make one test run after another."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import cache
 from itertools import accumulate
 
 import pytest
@@ -22,14 +23,13 @@ def honouring_marks(
             return sorted(order)
     prefix = config.getoption("order_marker_prefix", None) or ()
     by_file = config.getoption("order_scope", None) in ("module", "class")
-    reaches = [
-        {
-            _reaches_far(mark, by_file)
-            for mark in item.iter_markers()
-            if mark.name in _ORDERING or mark.name.startswith(prefix)
-        }
-        for item in items
-    ]
+
+    def reach(marks: Iterable[pytest.Mark]) -> set[bool]:
+        binding = (mark for mark in marks if mark.name in _ORDERING or mark.name.startswith(prefix))
+        return {_reaches_far(mark, by_file) for mark in binding}
+
+    inherited = cache(lambda parent: reach(parent.iter_markers()))  # Most tests have no own mark.
+    reaches = [reach(i.iter_markers()) if i.own_markers else inherited(i.parent) for i in items]
     if not any(reaches):
         return list(order)
     fixed = [True in own for own in reaches]

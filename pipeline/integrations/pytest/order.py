@@ -1,9 +1,8 @@
 """The order of a test run: the likeliest failure per second first, with few changes of fixture."""
 
-import math
+import operator
 from collections.abc import Hashable, Sequence
 from statistics import median_high
-from typing import NamedTuple
 
 from ....policies.search.memory.memory import BoxStatistics
 
@@ -13,51 +12,40 @@ _URGENT = 3.0  # A test this much likelier to fail than the usual one is a suspe
 _MOST_URGENT = 50
 
 
-class Test(NamedTuple):
-    """A test's history, if it has one, and the fixtures that it shares, the widest first."""
+def ordered(
+    notes: Sequence[BoxStatistics | None], scopes: Sequence[tuple[Hashable, ...]]
+) -> tuple[list[int], set[int]]:
+    """Return the positions of all tests in the order to run them, and those of the suspects.
 
-    note: BoxStatistics | None
-    scopes: tuple[Hashable, ...]
+    A few tests that failed lately or are new go first, and then the others. Within each part,
+    tests that share a fixture stay together, so none is set up more than twice.
 
-
-def suspects(tests: Sequence[Test]) -> set[int]:
-    """Return the positions of a few tests that failed lately or are new. Some must be known."""
-    seconds, rates = _seconds(tests), [_rate(test.note) for test in tests]
-    bar = _URGENT * median_high(_rate(test.note) for test in tests if test.note)
-    found = [n for n, t in enumerate(tests) if not t.note or t.note.streak > 0 or rates[n] > bar]
-    # A test that is always skipped stays new, and must not take the place of one that failed.
-    found.sort(key=lambda n: (not tests[n].note, seconds[n] / rates[n]))
-    return set(found[: max(_MOST_URGENT, len(tests) // 10)])
-
-
-def ordered(tests: Sequence[Test], first: set[int]) -> list[int]:
-    """Return the positions of all tests in the order to run them: ``first``, and then the others.
-
-    Within each part, tests that share a fixture stay together, so none is set up more than twice.
+    Args:
+        notes: Each test's history, if it has one. Some must.
+        scopes: The fixtures that each test shares, the widest first.
     """
-    seconds, rates = _seconds(tests), [_rate(test.note) for test in tests]
+    # The rate of failure is quick to rise and slow to fade.
+    rates = [(note.quick + note.middling) / 2 + _LEAST_RATE if note else 0.5 for note in notes]
+    usual = median_high(note.last_price(0) for note in notes if note)
+    seconds = [max(note.last_price(usual) if note else usual, _LEAST_SECONDS) for note in notes]
+    prices = list(map(operator.truediv, seconds, rates))
+
+    def price(group: list[int]) -> float:  # By Smith's rule (1956).
+        return sum(seconds[n] for n in group) / sum(rates[n] for n in group)
 
     def arranged(places: list[int], depth: int) -> list[int]:
+        if not any(scopes[n][depth:] for n in places):
+            return sorted(places, key=prices.__getitem__)
         groups: dict[Hashable, list[int]] = {}
         for n in places:
-            scopes = tests[n].scopes
-            groups.setdefault(scopes[depth] if depth < len(scopes) else n, []).append(n)
-
-        def price(group: list[int]) -> float:  # By Smith's rule (1956).
-            return math.fsum(seconds[n] for n in group) / math.fsum(rates[n] for n in group)
-
+            groups.setdefault(scopes[n][depth:][:1] or n, []).append(n)
         ranked = sorted(groups.values(), key=price)
-        return [n for g in ranked for n in (arranged(g, depth + 1) if g[1:] else g)]
+        return [n for group in ranked for n in arranged(group, depth + 1)]
 
-    return arranged(sorted(first), 0) + arranged(sorted({*range(len(tests))} - first), 0)
-
-
-def _seconds(tests: Sequence[Test]) -> list[float]:
-    """Return how long each test took last. A new one is given the median."""
-    usual = median_high(test.note.last_price(0) for test in tests if test.note)
-    return [max(t.note.last_price(usual) if t.note else usual, _LEAST_SECONDS) for t in tests]
-
-
-def _rate(note: BoxStatistics | None) -> float:
-    """Return a rate of failure that is quick to rise and slow to fade."""
-    return 0.5 if note is None else (note.quick + note.middling) / 2 + _LEAST_RATE
+    bar = _URGENT * median_high(rate for rate, note in zip(rates, notes, strict=True) if note)
+    found = [n for n, note in enumerate(notes) if not note or note.streak > 0 or rates[n] > bar]
+    # A test that is always skipped stays new, and must not take the place of one that failed.
+    found.sort(key=lambda n: (not notes[n], prices[n]))
+    first = set(found[: max(_MOST_URGENT, len(notes) // 10)])
+    others = [n for n in range(len(notes)) if n not in first]
+    return arranged(sorted(first), 0) + arranged(others, 0), first

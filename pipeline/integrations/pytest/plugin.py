@@ -13,7 +13,7 @@ from ....policies.search.memory.keeping import Keeper
 from ....policies.search.memory.memory import BLANK, Memory
 from .history import from_reports, name_of, record
 from .marks import honouring_marks
-from .order import Test, ordered, suspects
+from .order import ordered
 
 _SHARED = "probewise_history"  # The key under which xdist's workers get the one history.
 _HEADER = "probewise_header"
@@ -93,17 +93,16 @@ class Ordering:
         if self._config.getoption("stepwise", False):
             return "kept the order: --stepwise takes all before the last failure as passed"
         nodes = [_ungrouped(item.nodeid) if self._given else item.nodeid for item in items]
-        notes = self._history().memory._notes
-        tests = [Test(notes.get(name_of(n)), _scopes(i)) for n, i in zip(nodes, items, strict=True)]
-        if not any(test.note for test in tests):
+        notes = list(map(self._history().memory._notes.get, map(name_of, nodes)))
+        if not any(notes):
             return "kept the order: these tests have no history yet"
-        first = suspects(tests)
-        order = honouring_marks(ordered(tests, first), items, self._config)
+        wanted, suspects = ordered(notes, list(map(_scopes, items)))
+        order = honouring_marks(wanted, items, self._config)
         items[:] = [items[n] for n in order]
         moved = [
-            f"{nodes[n]} ({'new' if (tests[n].note or BLANK).cost is None else 'failed lately'})"
+            f"{nodes[n]} ({'new' if (notes[n] or BLANK).cost is None else 'failed lately'})"
             for place, n in enumerate(order)
-            if n in first and place < n
+            if n in suspects and place < n
         ]
         if moved:
             more = f" and {len(moved) - _MOST_NAMED} more" if moved[_MOST_NAMED:] else ""
@@ -150,16 +149,16 @@ def _ungrouped(node: str) -> str:
 
 def _scopes(item: pytest.Item) -> tuple[Hashable, ...]:
     """Return what a test shares: each node whose fixtures it uses, and their parameters."""
-    info, found = getattr(item, "_fixtureinfo", None), []
-    wide = [
-        (name, definitions[-1].scope)
-        for name, definitions in (info.name2fixturedefs.items() if info else ())
-        if definitions[-1].scope != "function"
-    ]
-    indices = getattr(getattr(item, "callspec", None), "indices", {})
-    for scope, kind in zip(_WIDEST_FIRST, _NODES, strict=True) if wide else ():
-        names = [name for name, own in wide if own == scope]
-        if names and kind is not pytest.Session:
+    info = getattr(item, "_fixtureinfo", None)
+    wide: dict[str, list[str]] = {}
+    for name, definitions in info.name2fixturedefs.items() if info else ():
+        if definitions[-1].scope != "function":
+            wide.setdefault(definitions[-1].scope, []).append(name)
+    if not wide:
+        return ()
+    indices, found = getattr(getattr(item, "callspec", None), "indices", {}), []
+    for scope, kind in zip(_WIDEST_FIRST, _NODES, strict=True):
+        if scope in wide and kind is not pytest.Session:
             found.append((item.getparent(kind) or item).nodeid)
-        found += [f"{name}={indices[name]}" for name in names if name in indices]
+        found += [f"{name}={indices[name]}" for name in wide.get(scope, ()) if name in indices]
     return tuple(found)

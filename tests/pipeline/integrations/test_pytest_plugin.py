@@ -217,9 +217,8 @@ def test_tests_that_never_ran_do_not_crowd_out_a_slow_one_that_failed():
         BoxStatistics().after(0.0, 60, 0),
         BoxStatistics(quick=0, middling=0).after(math.inf, 1, 0),
     )
-    assert 0 in order.suspects(
-        [order.Test(note, ()) for note in [slow, quick, quick] + [None] * 99]
-    )
+    _, suspects = order.ordered([slow, quick, quick] + [None] * 99, [()] * 102)
+    assert 0 in suspects
 
 
 @pytest.mark.parametrize("flags", [(), ("-n", "1")])
