@@ -30,6 +30,9 @@ class _RouterLogging(Logging):  # type: ignore[misc]
         owner = getattr(callback, "__self__", callback)
         return type(owner).__module__.startswith("litellm.router")
 
+    def handle_sync_success_callbacks_for_async_calls(self, *_: Any, **__: Any) -> None:
+        """Skip LiteLLM's pool of threads, which would fail a call made as the program ends."""
+
 
 class Models:
     """The models behind a policy's boxes, and what earlier calls have shown of them."""

@@ -17,7 +17,7 @@ from typing import Any
 Send = Callable[[Any], object]
 Work = Callable[[Send], Coroutine[Any, Any, None]]
 
-_HOOKS_AT_ONCE = 256
+_WAITER = "probewise-search"  # The name of a thread that waits for one.
 _tasks: set[asyncio.Task[None]] = set()  # An event loop holds its tasks only weakly.
 
 
@@ -39,9 +39,10 @@ async def awaited(work: Work) -> AsyncIterator[Any]:
 
 def blocking(work: Work) -> Iterator[Any]:
     """Yield the parts of a reply, from a task on a thread that all such callers share."""
-    parts, (loop, jobs, _) = SimpleQueue[Any](), _background(os.getpid())
-    jobs.add(job := asyncio.run_coroutine_threadsafe(work(parts.put), loop))
-    job.add_done_callback(jobs.discard)
+    parts = SimpleQueue[Any]()
+    job = asyncio.run_coroutine_threadsafe(work(parts.put), _shared_loop(os.getpid()))
+    # A program waits for such a thread before it ends, as does a child of multiprocessing.
+    threading.Thread(target=futures.wait, args=([job],), name=_WAITER, daemon=False).start()
     try:
         while not isinstance(part := parts.get(), list | Exception):
             yield part
@@ -53,13 +54,15 @@ def blocking(work: Work) -> Iterator[Any]:
 
 def flush() -> None:
     """Wait for the exploring that blocking calls have left under way, and so for their logs."""
-    futures.wait([*_background(os.getpid())[1]])
+    for thread in threading.enumerate():
+        if thread.name == _WAITER and thread.is_alive():
+            thread.join()
 
 
 def off_the_loop(function: Callable[..., Any], *arguments: Any) -> asyncio.Future[Any]:
     """Call a function on a thread. The loop's own few threads are needed for LiteLLM's calls."""
-    pool, run = _background(os.getpid())[2], contextvars.copy_context().run
-    return asyncio.get_running_loop().run_in_executor(pool, run, function, *arguments)
+    run = contextvars.copy_context().run
+    return asyncio.wrap_future(_NewThreads().submit(run, function, *arguments))
 
 
 def _last(part: list[Any] | Exception) -> list[Any]:
@@ -68,12 +71,28 @@ def _last(part: list[Any] | Exception) -> list[Any]:
     return part
 
 
+class _NewThreads(futures.ThreadPoolExecutor):
+    """Makes each call on a new thread. A pool takes no more work once the main thread has ended."""
+
+    def submit(
+        self, function: Callable[..., Any], /, *given: Any, **named: Any
+    ) -> futures.Future[Any]:
+        future = futures.Future[Any]()
+        future.set_running_or_notify_cancel()
+
+        def run() -> None:
+            try:
+                future.set_result(function(*given, **named))
+            except BaseException as error:
+                future.set_exception(error)
+
+        threading.Thread(target=run).start()
+        return future
+
+
 @cache  # By process, since a fork has no threads.
-def _background(
-    _: int,
-) -> tuple[asyncio.AbstractEventLoop, set[futures.Future[None]], futures.ThreadPoolExecutor]:
-    loop, pool = asyncio.new_event_loop(), futures.ThreadPoolExecutor(_HOOKS_AT_ONCE)
+def _shared_loop(_: int) -> asyncio.AbstractEventLoop:
+    loop = asyncio.new_event_loop()
+    loop.set_default_executor(_NewThreads())
     threading.Thread(target=loop.run_forever, name="probewise", daemon=True).start()
-    # By the time of atexit, the pools of threads that LiteLLM needs take no more work.
-    threading._register_atexit(flush)  # type: ignore[attr-defined]
-    return loop, set(), pool
+    return loop

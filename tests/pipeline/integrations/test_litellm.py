@@ -696,6 +696,28 @@ def test_exploring_follows_the_reply_and_takes_in_a_new_model(
     )
 
 
+ENDS = """
+import json, multiprocessing, sys, litellm, probewise
+from probewise.litellm import Provider
+
+models, messages = json.loads(sys.argv[1])
+litellm.success_callback = [lambda *_: None]  # LiteLLM gives this kind to a pool of threads.
+name = Provider(probewise.Live("policy.json", "log", 1), models, answer=str.strip).register()
+multiprocessing.get_context("fork").Process(None, litellm.completion, args=(name, messages)).start()
+litellm.completion(name, messages)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+def test_a_program_and_its_child_explore_to_the_end_before_they_exit(server, policy, tmp_path):
+    policy.save(tmp_path / "policy.json")
+    given = json.dumps([server.params, asking(medium={"sleep": 0.5}, large={"sleep": 0.5})])
+    subprocess.run([sys.executable, "-c", ENDS, given], cwd=tmp_path, check=True, timeout=300)
+    lines = searches(tmp_path / "log").values()
+    assert [[probe["answer"] for probe in line["probes"]] for line in lines] == [["A"] * 3] * 2
+
+
 def test_a_search_whose_loop_ends_while_it_explores_is_logged_as_it_stands(
     server, policy, tmp_path
 ):
