@@ -96,7 +96,7 @@ class Knapsack(Objective, KnapsackRule):
 
     def contents(self, boxes: Ints, values: Floats) -> tuple[Floats, Floats]:
         """Return the profits and the sizes of boxes that have the given values."""
-        fixed = np.broadcast_to(np.take(self.goal.items, boxes), values.shape)
+        fixed = np.broadcast_to(np.take(self.items, boxes), values.shape)
         is_profit = self.goal.objective == "knapsack-profit"
         return (fill(values, 0.0), fixed) if is_profit else (fixed, values)
 
@@ -123,7 +123,7 @@ class Knapsack(Objective, KnapsackRule):
         return np.asarray(np.where(listed & inside, profits, 0).sum(axis=1))
 
     def steps(self, probes: int) -> float:
-        count = len(self.goal.items) if self.goal.backup else probes
+        count = len(self.items) if self.goal.backup else probes
         packing = 100 + 70 * count + count**2
         if self.goal.by_means:
             return packing
@@ -134,17 +134,17 @@ class CompletionTime(Objective, CompletionRule):
     """Weighted completion time on one machine. It decides on whole arrays, with no compiling."""
 
     def decide(self, probed: Ints, seen: Floats) -> Ints:
-        lengths, weights = np.tile(self.means, (len(seen), 1)), np.array(self.goal.items)
+        lengths, weights = np.tile(self.means, (len(seen), 1)), np.array(self.items)
         lengths[:, probed] = seen
         last = np.full_like(lengths, math.inf)  # For the jobs of weight 0.
         return np.divide(lengths, weights, out=last, where=weights > 0).argsort(kind="stable")
 
     def realise(self, decisions: Ints, values: Floats) -> Floats:
         ends = np.cumsum(np.take_along_axis(values, decisions, axis=1), axis=1)
-        return np.asarray(np.einsum("sj,sj->s", ends, np.take(self.goal.items, decisions)))
+        return np.asarray(np.einsum("sj,sj->s", ends, np.take(self.items, decisions)))
 
     def steps(self, probes: int) -> float:
-        return 100 + 35 * len(self.goal.items)
+        return 100 + 35 * len(self.items)
 
     def exact_mean(self, probed: Ints, marginals: Marginals) -> float:
         """Return the mean for independent jobs, as an integral over levels of length per weight.
@@ -152,8 +152,8 @@ class CompletionTime(Objective, CompletionRule):
         Each pair of jobs above a level adds the product of their weights to the delays.
         """
         steps = [np.zeros((3, 0))]  # A level, and what the weight above it and its square gain.
-        for job in np.flatnonzero(self.goal.items).tolist():
-            weight, unseen = self.goal.items[job], (np.array([self.means[job]]), np.ones(1))
+        for job in np.flatnonzero(self.items).tolist():
+            weight, unseen = self.items[job], (np.array([self.means[job]]), np.ones(1))
             lengths, chances = marginals.boxes[job] if job in probed else unseen
             above = weight * np.cumsum(chances[::-1])[::-1]
             steps.append(
@@ -162,9 +162,7 @@ class CompletionTime(Objective, CompletionRule):
         levels, gains, square_gains = np.hstack(steps)
         falling = np.argsort(-levels)
         pairs = (np.cumsum(gains[falling]) ** 2 - np.cumsum(square_gains[falling])) / 2
-        return float(
-            np.dot(self.goal.items, self.means) - np.diff(levels[falling], append=0) @ pairs
-        )
+        return float(np.dot(self.items, self.means) - np.diff(levels[falling], append=0) @ pairs)
 
 
 class Makespan(Objective, MakespanRule):

@@ -49,7 +49,7 @@ class Outliers:
 
 def completion_time(instance: Instance, budget: Budget) -> ProbeSet:
     """Solve the LP over pairs of jobs, and probe those with z >= 1/3. It has n^2 / 2 rows."""
-    outliers, weights = Outliers(instance, budget), np.array(instance.goal.items)
+    outliers, weights = Outliers(instance, budget), np.array(instance.objective.items)
     means = instance.evidence.means()
     first, second = np.triu_indices(len(means), 1)
     delays = np.minimum(weights[first] * means[second], weights[second] * means[first])

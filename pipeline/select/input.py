@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -193,7 +193,7 @@ def read_space(points: Data, distances: Data, options: ReadOptions) -> Space:
         for name in records.others:
             fault = "a coordinate must be a finite number. Fill it in."
             refuse_cells(records, name, ~np.isfinite(records[name]), fault)
-        return Space(names, coordinates=np.column_stack([records[n] for n in records.others]))
+        return Space(names, cast(Any, np.column_stack([records[n] for n in records.others])))
     if odd := sorted(set(names) ^ set(records.others)):
         raise InputError(
             f"{records.source}: {odd[0]!r} is not both a row and a column. Give a square table "
@@ -264,4 +264,4 @@ def _checked(names: tuple[str, ...], table: Floats, source: str) -> Space:
             f"{figure(table[start, end])}, but a detour takes {figure(shortest[start, end])}. "
             "The distances are used as they are, and no ratio is claimed."
         )
-    return Space(names, table=table, metric=not len(shortcuts))
+    return Space(names, table=cast(Any, table), metric=not len(shortcuts))

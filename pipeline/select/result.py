@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,6 @@ from .input import read_evidence
 _DRAWS = 2**15  # From explicit distributions, to evaluate a plan on.
 
 
-@dataclass(frozen=True, repr=False)
 class SelectionEvaluation(Described, Estimate):
     """What a selection comes to on a log, or on explicit distributions.
 

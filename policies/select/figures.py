@@ -1,9 +1,10 @@
 """The figures that come with a selection, and how a person reads them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from ..common.description import Table
+from ..common.records import Record
 from ..common.words import counted, figure
 
 # Objective: what its mean measures, and what is decided once the probes are back.
@@ -22,8 +23,7 @@ MEANINGS = {
 }
 
 
-@dataclass(frozen=True)
-class Estimate:
+class Estimate(Record):
     """A mean with its interval.
 
     Attributes:
@@ -38,7 +38,6 @@ class Estimate:
     gave_up: float | None = field(default=None, kw_only=True)
 
 
-@dataclass(frozen=True)
 class HeldOut(Estimate):
     """How the set ``probe``, chosen without ``scenarios`` of the log, does on them, at 95%."""
 
@@ -46,22 +45,20 @@ class HeldOut(Estimate):
     probe: tuple[str, ...]
     probe_nothing: float
     probe_everything: float
-    baselines_gave_up: dict[str, float | None] = field(default_factory=dict, hash=False)
+    baselines_gave_up: dict[str, float | None] = field(default_factory=dict, compare=False)
 
 
-@dataclass(frozen=True)
-class Baselines:
+class Baselines(Record):
     """The means to hold a plan against. With no probe, any box may be chosen by its mean."""
 
     probe_nothing: float
     probe_everything: float
     held_out: HeldOut | None
-    baselines_unserved: dict[str, float]
-    baselines_gave_up: dict[str, float | None]
+    baselines_unserved: dict[str, float] = field(default_factory=dict)
+    baselines_gave_up: dict[str, float | None] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
-class FrontierPoint:
+class FrontierPoint(Record):
     """What one budget buys."""
 
     budget: float
@@ -74,8 +71,7 @@ class FrontierPoint:
     held_out_gave_up: float | None = None
 
 
-@dataclass(frozen=True)
-class Guarantee:
+class Guarantee(Record):
     """What is proven of a set of probes, if the boxes are independent.
 
     Each ratio is the set's mean over the rival's, so it is a floor for a reward and a ceiling
@@ -95,21 +91,20 @@ class Guarantee:
     centres_factor: int = 1
     assumes: str = "independent boxes"
 
-
-def proven(guarantee: Guarantee) -> Iterator[str]:
-    """Yield a guarantee in sentences."""
-    factor = figure(guarantee.budget_factor, 3)
-    spends = "keeps the budget" if factor == "1" else f"spends at most {factor} times the budget"
-    yield f"The paper's method is {guarantee.algorithm}. It {spends}."
-    if guarantee.centres_factor > 1:
-        yield f"It opens {guarantee.centres_factor} times as many centres as --k."
-    rivals = (guarantee.ratio, "affordable set"), (guarantee.adaptive_ratio, "adaptive policy")
-    yield from [
-        f"Assuming {guarantee.assumes}, its mean is at {'least' if ratio < 1 else 'most'} "
-        f"{figure(ratio, 3)} times that of the best {rival}."
-        for ratio, rival in rivals
-        if ratio is not None
-    ] or ["No figure is proven for its ratio on this input."]
+    def sentences(self) -> Iterator[str]:
+        """Yield it in words."""
+        factor = figure(self.budget_factor, 3)
+        spends = "keeps" if factor == "1" else f"spends at most {factor} times"
+        yield f"The paper's method is {self.algorithm}. It {spends} the budget."
+        if self.centres_factor > 1:
+            yield f"It opens {self.centres_factor} times as many centres as --k."
+        if self.ratio is None:
+            yield "No figure is proven for its ratio on this input."
+        rivals = {"affordable set": self.ratio, "adaptive policy": self.adaptive_ratio}
+        for rival, ratio in rivals.items():
+            if ratio is not None:
+                limit = f"at {'least' if ratio < 1 else 'most'} {figure(ratio, 3)} times"
+                yield f"Assuming {self.assumes}, its mean is {limit} that of the best {rival}."
 
 
 def frontier_table(points: Sequence[FrontierPoint]) -> Table:

@@ -25,7 +25,7 @@ class KnapsackRule(Rule):
     """
 
     def decider(self, probed: Places) -> Decider:
-        goal, items, room = self.goal, list(self.goal.items), self.goal.capacity * SLACK
+        goal, items, room = self.goal, self.items, self.goal.capacity * SLACK
         own = [[items[box] for box in probed]]
         if goal.objective == "knapsack-profit":
             if not goal.backup:
@@ -54,7 +54,7 @@ class KnapsackRule(Rule):
         for room in (self.goal.capacity * SLACK * share for share in (1, 0.5, 0.25)):
             fits = (in_turn(chance for size, chance in box if size <= room) for box in boxes)
             bulk = (in_turn(min(size, room) * chance for size, chance in box) for box in boxes)
-            worth = [profit * chance for profit, chance in zip(self.goal.items, fits, strict=True)]
+            worth = [profit * chance for profit, chance in zip(self.items, fits, strict=True)]
             found.append((worth, list(map(_density, worth, bulk))))
         return found
 
@@ -65,7 +65,7 @@ class KnapsackRule(Rule):
             order = sorted(others, key=densities.__getitem__, reverse=True)
             best = max((worth[box] for box in others), default=0)
             orders += [order, sorted(order, key=lambda box: worth[box] < best)]
-        useful = {b for b in others if self.goal.items[b] > 0 and self.atoms[b][0][0] < math.inf}
+        useful = {b for b in others if self.items[b] > 0 and self.atoms[b][0][0] < math.inf}
         return [[box if box in useful else -1 for box in order] for order in orders]
 
 

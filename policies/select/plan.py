@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict
 from importlib import import_module
 from typing import Any, Self
 
@@ -12,6 +12,7 @@ from ..common.description import Block, Finding
 from ..common.errors import InputError
 from ..common.files import PathLike, read_document
 from ..common.options import suggestion
+from ..common.records import Record, Scope, require
 from ..common.saved import Saved
 from ..common.signatures import public
 from ..common.words import counted
@@ -27,20 +28,10 @@ from .figures import (
     percent,
     percents,
     probing,
-    proven,
     shown,
     table_of,
 )
-from .goal import (
-    CHOICES,
-    EXTREMES,
-    NEVER_NEGATIVE,
-    REWARDS,
-    Goal,
-    check_fit,
-    point_name,
-    read_goal,
-)
+from .goal import CHOICES, EXTREMES, NEVER_NEGATIVE, REWARDS, Goal, point_name
 from .knapsacks import KnapsackRule
 from .makespan import MakespanRule
 from .metric import MedianRule
@@ -60,8 +51,7 @@ RULES: dict[str, type[Rule]] = {
 }
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Selection(Saved):
+class Selection(Record, Saved):
     """A set of probes to send at once, with the rule that decides when they are back.
 
     Attributes:
@@ -102,10 +92,13 @@ class Selection(Saved):
     _atoms: list[Distribution]
     _compare: Callable[[], Baselines] | Baselines
 
+    __repr__ = Saved.__repr__
+    __eq__ = object.__eq__
+    __hash__ = object.__hash__
+
     def __getstate__(self) -> dict[str, object]:
         """Hand another process the figures, and not the log that they are worked out from."""
-        state = {f.name: getattr(self, f.name) for f in fields(self)}
-        return state | {"_compare": self._comparison}
+        return self._values() | {"_compare": self._comparison}
 
     @cached
     def _comparison(self) -> Baselines:
@@ -113,7 +106,7 @@ class Selection(Saved):
 
     @property
     def held_out(self) -> HeldOut | None:
-        """Return the result on scenarios that had no part in the choice.
+        """The result on scenarios that had no part in the choice.
 
         That takes a second search, so it is run when first needed.
         """
@@ -121,12 +114,12 @@ class Selection(Saved):
 
     @property
     def probe_nothing(self) -> float:
-        """Return the mean on the given scenarios of deciding by the distributions alone."""
+        """The mean on the given scenarios of deciding by the distributions alone."""
         return self._comparison.probe_nothing
 
     @property
     def probe_everything(self) -> float:
-        """Return the mean on the given scenarios of deciding with every value known."""
+        """The mean on the given scenarios of deciding with every value known."""
         return self._comparison.probe_everything
 
     @cached
@@ -191,12 +184,11 @@ class Selection(Saved):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the figures that ``--json`` prints."""
-        figures = {f.name: getattr(self, f.name) for f in fields(self) if f.name[0] != "_"}
-        return figures | asdict(self._comparison) | {
-            "probe": list(self.probe),
-            "guarantee": self.guarantee and asdict(self.guarantee),
-            "frontier": [asdict(point) for point in self.frontier],
-        }  # fmt: skip
+        figures = {name: value for name, value in self._values().items() if name[0] != "_"}
+        figures["probe"] = list(self.probe)
+        figures["guarantee"] = self.guarantee and asdict(self.guarantee)
+        figures["frontier"] = [asdict(point) for point in self.frontier]
+        return figures | asdict(self._comparison)
 
     _json = to_dict
 
@@ -204,30 +196,22 @@ class Selection(Saved):
         return self.to_dict() | {"goal": asdict(self._goal), "distributions": self._atoms}
 
     @classmethod
-    def from_data(cls, data: dict[str, Any]) -> Self:
-        goal = read_goal(data["goal"])
+    def from_data(cls, data: dict[str, Any], scope: Scope | None = None) -> Self:
+        goal = {"partners": len(data["goal"]["boxes"]), **data["goal"]}  # Before version 3, any.
         atoms = [(list(numbers(v)), list(numbers(c))) for v, c in data["distributions"]]
-        check_fit(goal, atoms, data["probe"])
-        held_out, guarantee = data["held_out"], data["guarantee"]
-        comparison = Baselines(
-            float(data["probe_nothing"]),
-            float(data["probe_everything"]),
-            held_out and HeldOut(**_restored(held_out)),
-            dict(data.get("baselines_unserved", {})),
-            dict(data.get("baselines_gave_up", {})),
-        )
-        plain = ("budget", "probe", "spend", "expected", "unserved", "optimal", "sampled")
-        return cls(
-            objective=goal.objective,
-            method=str(data["method"]),
-            **_restored({name: data[name] for name in plain}),
-            gave_up=data.get("gave_up"),
-            guarantee=guarantee and Guarantee(**guarantee),
-            frontier=tuple(FrontierPoint(**_restored(point)) for point in data["frontier"]),
-            _goal=goal,
-            _atoms=atoms,
-            _compare=comparison,
-        )
+        parts = {"_goal": goal, "_atoms": atoms, "_compare": Baselines.from_data(data)}
+        return super().from_data({"gave_up": None, **data, **parts})
+
+    def _check(self) -> None:
+        """Compiled code checks no index, so a file must not get that far with a wrong one."""
+        goal = self._goal
+        require(self.objective == goal.objective, "it has two objectives")
+        require(len(set(self.probe) & set(goal.boxes)) == len(self.probe), "a probe is unknown")
+        require(0 < len(self._atoms) == len(goal.boxes), "a box has no distribution")
+        for values, chances in self._atoms:
+            is_whole = len(values) == len(chances) and abs(sum(chances) - 1) < 1e-5
+            require(is_whole and min(chances) > 0, "the chances of a box do not add up")
+            require(goal.space is None or goal.are_points(values), "a box is at no point")
 
     def _outline(self, most: int | None) -> Iterator[Block]:
         goal, (measure, decision) = self._goal, MEANINGS[self.objective]
@@ -251,7 +235,7 @@ class Selection(Saved):
             if held.unserved:
                 yield f"Its mean leaves out the {percent(held.unserved)} of them with no box."
         if self.guarantee is not None:
-            yield from ("", *proven(self.guarantee))
+            yield from ("", *self.guarantee.sentences())
         if self.frontier:
             yield from ("", frontier_table(self.frontier))
 
@@ -277,9 +261,3 @@ def load_selection(path: PathLike) -> Selection:
         'b'
     """
     return read_document(path, *Selection._format, Selection.from_data)
-
-
-def _restored(figures: dict[str, Any]) -> dict[str, Any]:
-    """Undo what JSON does to infinities and tuples."""
-    kinds: dict[type, Any] = {str: float, list: tuple}
-    return {name: kinds.get(type(v), lambda same: same)(v) for name, v in figures.items()}

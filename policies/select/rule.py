@@ -24,6 +24,7 @@ class Rule(ABC):
 
     def __init__(self, goal: Goal, atoms: list[Distribution]) -> None:
         self.goal, self.atoms = goal, atoms
+        self.items = list(goal.items or ())
 
     @abstractmethod
     def decider(self, probed: Places) -> Decider:
@@ -81,7 +82,7 @@ class CompletionRule(Rule):
 
     def decider(self, probed: Places) -> Decider:
         def order(lengths: Reals) -> Places:
-            jobs = zip(lengths, self.goal.items, strict=True)
+            jobs = zip(lengths, self.items, strict=True)
             return ranked([length / weight if weight > 0 else math.inf for length, weight in jobs])
 
         return lambda seen: [order(row) for row in overlaid(self.means, probed, seen)]

@@ -12,7 +12,7 @@ from ....features.problem import Problem
 from ....policies.common.description import Described
 from ....policies.common.words import figure
 from .program import Excess, LinearProgram, slot_program, time_program
-from .solvers import LEAST_GAP, check_settings, solve_to_gap
+from .solvers import LEAST_GAP, solve_to_gap
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,7 +70,6 @@ def spa_bound(
     With unequal prices there are two relaxations, and this brackets the higher optimum.
     Source: Chawla et al. (2019), Section 3.3.
     """
-    check_settings(solver, gap, time_limit)
     start, seconds = time.monotonic(), math.inf if time_limit is None else time_limit
     if (unserved := unserved_share(problem)) == 1:
         return NONE_SERVED

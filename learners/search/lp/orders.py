@@ -10,7 +10,7 @@ from ....features.problem import Problem
 from ....policies.common.errors import warn
 from .primal_dual import by_median_slot, purchases
 from .program import Excess, LinearProgram, set_program, slot_program
-from .solvers import LEAST_GAP, check_settings, solve_fast, solve_to_gap
+from .solvers import LEAST_GAP, solve_fast, solve_to_gap
 
 # The last has the proof. The others usually do better, and keeping the best loses nothing.
 _ALPHAS = (1.0, 1.5, 2.0, 3.0, 3 + 2 * math.sqrt(2))
@@ -53,10 +53,8 @@ class Covering:
     def total(self, order: Permutation) -> float:
         """Return the mean total above the least cost, when hindsight says where to stop."""
         paid = np.cumsum(self._prices[:, order], axis=1)
-        totals = np.minimum(
-            (paid + self.excess[:, order]).min(axis=1, initial=np.inf), self.settled
-        )
-        return float((self._problem.shares * totals).sum())
+        least = (paid + self.excess[:, order]).min(axis=1, initial=np.inf)
+        return float((self._problem.shares * np.minimum(least, self.settled)).sum())
 
     def cheapest(self, orders: Iterable[Permutation]) -> Permutation:
         """Return the first of the orders with the lowest total."""
@@ -143,9 +141,7 @@ def _solve(program: LinearProgram, solver: str, gap: float | None) -> Floats:
     """Reach the gap, or warn. Only "auto" with no gap may stop sooner, as one start among many."""
     if gap is None and solver == "auto":
         return solve_fast(program, GAP, program.affordable_iterations(_WORK, least=24, most=300)).x
-    gap = GAP if gap is None else gap
-    check_settings(solver, gap)
-    gap = max(gap, LEAST_GAP)
+    gap = GAP if gap is None else max(gap, LEAST_GAP)
     found = solve_to_gap(program, gap, solver)
     if found.lower < (1 - gap) * found.upper:
         warn(

@@ -9,7 +9,7 @@ of max(0, level - cost of (i, t)),
 with equality at the levels where each scenario has bought one unit.
 
 The polytope is ``Schedules`` or ``Sets``, which have the same methods. Each holds a point ``x``
-that moves by steps of mirror ascent, and ``tolls``, which estimate the duals of the slots.
+that moves by steps of mirror ascent, and ``duals``, which estimate what a slot is worth.
 """
 
 import itertools
@@ -169,16 +169,31 @@ class Schedules:
     def __init__(self, sizes: Floats, room: Floats) -> None:
         unit = float(np.median(sizes))
         self._sizes, self._room = sizes / unit, room / unit
+        self.row_weights = self._sizes  # In the measure in which all steps have one length.
         # One more slot, which gains nothing, holds what is left over.
         rest = self._sizes.sum() - self._room.sum()
         self._all_room = np.append(self._room, [rest] if rest > 1e-9 else [])
         self._placed = np.tile(self._all_room / self._all_room.sum(), (len(sizes), 1))
         self.x = self._placed[:, : len(room)]
-        self.tolls = np.zeros(len(self._all_room))
+        self.duals = np.zeros(len(self._all_room))
 
     def climb(self, gains: Floats, rate: float) -> None:
-        """Move ``x`` towards a higher profit."""
-        _climb(self._placed, gains, rate, self._sizes, self._all_room, self.tolls)
+        """Multiply x by exp(rate * gain per size), and scale its rows and columns back (Sinkhorn).
+
+        The duals remember the scaling that past steps needed, so a few rounds are enough.
+        """
+        placed, steps = self._placed, np.full(self._placed.shape, -rate * self.duals)
+        steps[:, : len(self._room)] += gains * (rate / self._sizes)[:, None]
+        # Only differences within a row count, and the limit on a step must not erase them.
+        steps -= np.vecdot(placed, steps)[:, None]
+        placed *= np.exp(steps.clip(-_LONGEST_STEP, _LONGEST_STEP, out=steps), out=steps)
+        np.maximum(placed, _LEAST, out=placed)
+        by_slot = np.ones(len(self.duals))
+        for _ in range(_SCALINGS):
+            by_box = 1 / np.vecdot(placed, by_slot)
+            by_slot = self._all_room / np.einsum("i,it->t", self._sizes * by_box, placed)
+        placed *= by_box[:, None] * by_slot
+        self.duals -= np.log(by_slot) / rate
 
     def repaired(self, x: Floats) -> Floats:
         """Return a point of the polytope close to ``x``."""
@@ -201,19 +216,15 @@ class Schedules:
         """Return <gains, x>, less what ``x`` itself costs."""
         return float((gains * x).sum())
 
-    def most_profit(self, gains: Floats, tolls: Floats) -> float:
+    def most_profit(self, gains: Floats, duals: Floats) -> float:
         """Return a number that no point's profit exceeds."""
-        # Any tolls give a solution of the dual, in which each box keeps what its best slot leaves.
+        # Any duals give a solution of the dual, in which each box keeps what its best slot leaves.
         slots = len(self._room)
-        tolls = np.maximum(tolls[:slots] - (tolls[-1] if len(tolls) > slots else tolls.min()), 0)
+        duals = np.maximum(duals[:slots] - (duals[-1] if len(duals) > slots else duals.min()), 0)
         rates = gains / self._sizes[:, None]
-        kept = np.maximum((rates - tolls).max(axis=1), 0)
-        tolls = np.maximum((rates - kept[:, None]).max(axis=0), 0)
-        return float((self._room * tolls).sum() + (self._sizes * kept).sum())
-
-    def distance(self, x: Floats, other: Floats) -> float:
-        """Return the squared distance, in the measure in which steps have one length."""
-        return float(self._filled(_moves(x, other)).sum())
+        kept = np.maximum((rates - duals).max(axis=1), 0)
+        duals = np.maximum((rates - kept[:, None]).max(axis=0), 0)
+        return float((self._room * duals).sum() + (self._sizes * kept).sum())
 
     def _filled(self, x: Floats) -> Floats:
         return np.asarray(np.einsum("i,it->t", self._sizes, x))
@@ -225,7 +236,7 @@ class Sets:
     def __init__(self, prices: Floats) -> None:
         self._prices = prices[:, None]
         self.x = np.full_like(self._prices, min(1, 4 / len(prices)))
-        self.tolls = np.zeros(0)
+        self.duals, self.row_weights = np.zeros(0), np.ones(len(prices))
 
     def climb(self, gains: Floats, rate: float) -> None:
         step = np.clip(rate * (gains - self._prices), -_LONGEST_STEP, _LONGEST_STEP)
@@ -240,57 +251,10 @@ class Sets:
     def profit(self, gains: Floats, x: Floats) -> float:
         return float(((gains - self._prices) * x).sum())
 
-    def most_profit(self, gains: Floats, tolls: Floats) -> float:
+    def most_profit(self, gains: Floats, duals: Floats) -> float:
         return float(np.maximum(gains - self._prices, 0).sum())
-
-    def distance(self, x: Floats, other: Floats) -> float:
-        return float(_moves(x, other).sum())
-
-
-def _moves(x: Floats, other: Floats) -> Floats:
-    return np.asarray(4 * (np.sqrt(x) - np.sqrt(other)) ** 2)
 
 
 def by_median_slot(x: Floats) -> Ints:
     """Return the rows of ``x`` in the order in which they are half probed."""
     return np.argsort(np.maximum(0.5 - np.cumsum(x, axis=1), 0).sum(axis=1), kind="stable")
-
-
-@compiled
-def _climb(  # noqa: C901
-    x: Floats, gains: Floats, rate: float, sizes: Floats, room: Floats, tolls: Floats
-) -> None:
-    """Multiply x by exp(rate * gain per size), and scale its rows and columns back (Sinkhorn).
-
-    The tolls remember the scaling that past steps needed, so a few rounds are enough.
-    """
-    width, slots = x.shape
-    steps = np.ones(slots)
-    for i in range(width):
-        mean = total = 0.0
-        for t in range(slots):
-            steps[t] = rate * ((gains[i, t] / sizes[i] if t < gains.shape[1] else 0.0) - tolls[t])
-            mean, total = mean + x[i, t] * steps[t], total + x[i, t]
-        mean /= total  # Only differences within a row count, and the limit must not erase them.
-        for t in range(slots):
-            step = min(max(steps[t] - mean, -_LONGEST_STEP), _LONGEST_STEP)
-            resting = step < 0 and x[i, t] <= 2 * _LEAST  # Most of x soon is, and needs no exp.
-            x[i, t] = _LEAST if resting else max(x[i, t] * np.exp(step), _LEAST)
-    by_box, by_slot, imputed = np.ones(width), np.ones(slots), np.ones(slots)
-    for _ in range(_SCALINGS):
-        for t in range(slots):
-            imputed[t] = 0.0
-        for i in range(width):
-            placed = 0.0
-            for t in range(slots):
-                placed += x[i, t] * by_slot[t]
-            by_box[i], scale = 1.0 / placed, sizes[i] / placed
-            for t in range(slots):
-                imputed[t] += x[i, t] * scale
-        for t in range(slots):
-            by_slot[t] = room[t] / imputed[t]
-    for i in range(width):
-        for t in range(slots):
-            x[i, t] *= by_box[i] * by_slot[t]
-    for t in range(slots):
-        tolls[t] -= np.log(by_slot[t]) / rate

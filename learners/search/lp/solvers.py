@@ -145,9 +145,9 @@ def _rounds(
     best = region.repaired(region.x)
     gains = earlier_gains = moving.move(best, EXACT)
     lower, upper = program.clairvoyant_value, moving.mean_level - region.profit(gains, best)
-    # The step of the levels is ``reach`` times the best value, and ``boldness`` is its product with
-    # the rate of x. Theory allows about 1, but far more is faster until a round stalls.
-    reach, boldness = 0.5, 5.0 if room is None else 32.0
+    # The step of the levels is ``reach`` times the best value. Theory allows its product with the
+    # step of x to be about 1, but far more is faster until a round stalls.
+    reach, step_product = 0.5, 5.0 if room is None else 32.0
     iterations, last_gap, before = 0, math.inf, None
     while True:
         yield LpSolution(best, min(lower, upper), upper, iterations)
@@ -155,17 +155,17 @@ def _rounds(
         # A scenario whose level is high has further to go.
         strides = 0.1 / shares.sum() + 0.9 * moving.levels / (moving.mean_level or 1)
         scale, reaches, made = upper, reach * upper * strides, 0
-        sums = [np.zeros_like(each) for each in (region.x, moving.levels, region.tolls)]
+        sums = [np.zeros_like(each) for each in (region.x, moving.levels, region.duals)]
         while made < length and (not made or time.monotonic() < deadline):
-            region.climb(2 * gains - earlier_gains, boldness / (reach * scale))
+            region.climb(2 * gains - earlier_gains, step_product / (reach * scale))
             earlier_gains, gains = gains, moving.move(region.x, reaches)
-            for total, now in zip(sums, (region.x, moving.levels, region.tolls), strict=True):
+            for total, now in zip(sums, (region.x, moving.levels, region.duals), strict=True):
                 total += now
             made += 1
         iterations += made
-        x, levels, tolls = (total / made for total in sums)
+        x, levels, duals = (total / made for total in sums)
 
-        most_profit = region.most_profit(judge.gains_at(levels), tolls)
+        most_profit = region.most_profit(judge.gains_at(levels), duals)
         proven, values = judge.mean_level - most_profit, []
         for offer in region.repaired(x), region.rounded(x):  # The optimum is often a plain order.
             profit = region.profit(judge.move(offer, EXACT), offer)
@@ -173,10 +173,12 @@ def _rounds(
             if values[-1] < upper:
                 best, upper = offer, values[-1]
         if values[0] - proven > 0.9 * last_gap:
-            boldness = max(0.6 * boldness, 2.0)
+            step_product = max(0.6 * step_product, 2.0)
         if before is not None:  # The side that went further gets the longer steps.
             level_travel = float((shares * ((levels - before[1]) / scale) ** 2 / strides).sum())
-            if level_travel > 1e-30 and (x_travel := region.distance(x, before[0])) > 1e-20:
-                even = math.sqrt(boldness * level_travel / x_travel)
+            moves = 4 * (np.sqrt(x) - np.sqrt(before[0])) ** 2
+            x_travel = float((region.row_weights * moves.sum(axis=1)).sum())
+            if level_travel > 1e-30 and x_travel > 1e-20:
+                even = math.sqrt(step_product * level_travel / x_travel)
                 reach = min(max(reach**0.75 * even**0.25, 0.02), 1.0)
         lower, last_gap, before = max(lower, proven), values[0] - proven, (x, levels)

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from probewise import InputError
+from probewise import InputError, lower_bound
 from probewise.learners.search.lp.bound import spa_bound
 from tests.learners.search.lp.reference import (
     PRICES,
@@ -124,7 +124,7 @@ def test_the_exact_solver_refuses_a_large_program():
 )
 def test_settings_are_checked(setting):
     with pytest.raises(InputError, match=next(iter(setting))):
-        spa_bound(problem_of([[0]]), **setting)
+        lower_bound([{"a": 0}], 1, **setting)
 
 
 @pytest.mark.parametrize("solver", ["fast", "exact"])

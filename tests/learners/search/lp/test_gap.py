@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from probewise import DataWarning, InputError
+from probewise import DataWarning
 from probewise.learners.search.lp import orders
 from probewise.learners.search.lp.program import LinearProgram
 from probewise.learners.search.lp.solvers import solve_exact
@@ -59,10 +59,3 @@ def test_a_gap_that_is_out_of_reach_is_reported(learner, monkeypatch):
     monkeypatch.setattr(LinearProgram, "affordable_iterations", lambda *_, **__: 1)
     with pytest.warns(DataWarning, match=r"gap of 0\.\d+, short of 0\.01.*'exact'"):
         assert sorted(learner(correlated_problem(12, 40), solver="fast")) == list(range(12))
-
-
-@both_learners
-@pytest.mark.parametrize("setting", [{"gap": 1}, {"gap": "1%"}, {"solver": "cplex"}])
-def test_settings_are_checked(learner, setting):
-    with pytest.raises(InputError, match=next(iter(setting))):
-        learner(problem_of([[0]]), **setting)
