@@ -12,10 +12,11 @@ from pathlib import Path
 from ...policies.common.errors import InputError
 from ...policies.search.recording import check_box_names
 
-_INTERPRETER = re.compile(r"(ba|da|a|k|z|c|tc|fi)?sh|python[\d.]*")
-_PLAIN = re.compile(r"(?!-\D)[\w@%+=:,./-]+")  # One word that is no option, in any script.
-_SUBSTITUTION = re.compile(r"(?:^|[\s;{])[sy]([@%+=:,./-])(?=.*\1.*\1)")  # As in s/a/b/ of sed.
-_OPERATOR = re.compile(r"\|\|?|&&?|;|\d?[<>].*")
+# Patterns stay text, so that exec compiles only those that it needs.
+_INTERPRETER = r"(ba|da|a|k|z|c|tc|fi)?sh|python[\d.]*"
+_PLAIN = r"(?!-\D)[\w@%+=:,./-]+"  # One word that is no option, in any script.
+_SUBSTITUTION = r"(?:^|[\s;{])[sy]([@%+=:,./-])(?=.*\1.*\1)"  # As in s/a/b/ of sed.
+_OPERATOR = r"\|\|?|&&?|;|\d?[<>].*"
 _SCRIPT = """sh -c 'solve "$1" | check' sh {}"""
 
 
@@ -42,10 +43,10 @@ class Command:
     def check(self, inputs: Iterable[str]) -> None:
         """Refuse a command that cannot be started, or that would run an input as code."""
         programs, scripts = set(), list(self._scripts())
-        ends = {mark for script in scripts for mark in _SUBSTITUTION.findall(script)}
+        ends = {mark for script in scripts for mark in re.findall(_SUBSTITUTION, script)}
         for given in inputs:
             programs.add(self.words[0].replace("{}", given))
-            if scripts and (not _PLAIN.fullmatch(given) or ends.intersection(given)):
+            if scripts and (not re.fullmatch(_PLAIN, given) or ends.intersection(given)):
                 raise InputError(
                     f"{self}: {{}} stands inside a script or a longer argument, where the input "
                     f"{given!r} could be read as code. Give {{}} an argument of its own, as in "
@@ -60,8 +61,8 @@ class Command:
         """Say what is allowed, but seldom meant."""
         if "{}" not in self.text:
             yield f"{self}: the command has no {{}}, so it never sees the input."
-        for word in filter(_OPERATOR.fullmatch, self.words):
-            if word in self.text.split() and not any(quote in self.text for quote in "'\""):
+        for word in self.text.split():
+            if re.fullmatch(_OPERATOR, word) and not any(quote in self.text for quote in "'\""):
                 yield f"{self}: {word!r} is a plain argument, as no shell runs. Try: {_SCRIPT}"
 
     def _scripts(self) -> Iterator[str]:
@@ -71,7 +72,7 @@ class Command:
         """
         interpreted = False
         for before, word in pairwise(("", *self.words)):
-            interpreted |= bool(_INTERPRETER.fullmatch(Path(before).name))
+            interpreted |= bool(re.fullmatch(_INTERPRETER, Path(before).name))
             is_script = interpreted and re.fullmatch(r"-[a-zA-Z]*c[a-zA-Z]*", before)
             if "{}" in word and (word != "{}" or is_script):
                 yield word

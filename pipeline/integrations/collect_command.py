@@ -1,23 +1,27 @@
 """``probewise collect``: every command on every input."""
 
 import hashlib
-import math
 import os
+import shlex
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import MISSING, dataclass
+from math import inf
 from pathlib import Path
 from typing import Any
 
 from ...datasets.formats.sheet import listed
-from ...datasets.loading import issue
-from ...policies.common.errors import InputError
+from ...policies.common.errors import InputError, warn
+from ...policies.common.files import read_document, write_document
 from ...policies.common.options import POSITIVE, option
 from .boxes import Command, read_commands
-from .collecting import Collected, Collecting, expire_boxes, fill, named_scenarios
-from .context_command import FLAG, NO_OBJECT, run_for_context
-from .first_log import CONTEXT, FirstLog, checksum, first_log
-from .processes import Processes, ProcessResult, Running
+from .collecting import CONTEXT, Collected, Collecting, fill, named_scenarios
+from .first_log import FirstLog, first_log, outcome_of
+from .processes import NO_OBJECT, Processes, Running
+
+_SETTINGS_FORMAT = "collect", 2
+_COMMAND = "The command of"  # How the name of a box's setting begins.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,66 +45,66 @@ def collect(
     Run it again after an interruption, or with more boxes or inputs: only the missing jobs run.
     """
     commands = read_commands(boxes)
-    collecting.check_rerun([*commands, *["context"] * bool(timing.context_command)])
+    describer = timing.context_command
+    collecting.check_rerun([*commands, "context"] if describer else commands)
     rerun = [box for box in collecting.rerun if box in commands]
     # Splits hold out the latest scenarios, so like names must not run together.
     found = sorted(set(_inputs(inputs, boxes, Path(collecting.out))), key=_shuffled)
-    every = commands | ({CONTEXT: Command(FLAG, text)} if (text := timing.context_command) else {})
+    every = commands | ({CONTEXT: Command("--context-command", describer)} if describer else {})
     for command in every.values():
         command.check(found)
-        issue(command.doubts())
-    named, endings = named_scenarios(found), {box: Counter[str]() for box in every}
-    version, processes = checksum(text or ""), Processes(timing)
-    describe_anew = len(rerun) < len(collecting.rerun)
+        for doubt in command.doubts():
+            warn(doubt)
+    named, failures = named_scenarios(found), {box: Counter[str]() for box in every}
+    version, processes = _checksum(describer or ""), Processes(timing)
 
     def probe(scenario: str, box: str) -> dict[str, Any]:
-        line: dict[str, Any]
+        words = every[box].on(named[scenario])
         if box == CONTEXT:
-            known, ending = run_for_context(processes, every[box], named[scenario], timing.cutoff)
-            if ending.ended == NO_OBJECT:
-                raise InputError(
-                    f"{FLAG} printed no JSON object for {scenario!r}. Have it print one alone, "
-                    'such as {"size": 120}, and anything else to standard error.'
-                )
+            known, ending = processes.describe(words, timing.cutoff)
+        else:
+            ending = processes.run(words, timing.cutoff)
+        if ending.ended == NO_OBJECT:
+            raise InputError(
+                f"--context-command printed no JSON object for {scenario!r}. Have it print one "
+                'alone, such as {"size": 120}, and anything else to standard error.'
+            )
+        failures[box].update([] if ending.succeeded else [str(ending)])
+        if box == CONTEXT:
             line = {"context": known, "context_cost": {"context": ending.seconds}}
             # A failure is tried again by the next collect, unless it took the whole cutoff.
-            line = line | {"context_command": version} if ending.succeeded or ending.ended else {}
-        else:
-            ending = processes.run(commands[box].on(named[scenario]), timing.cutoff)
-            line = {"probes": [{"box": box, **_logged(ending, timing.cpu_time)}]}
-        endings[box].update([] if ending.succeeded else [str(ending)])
-        return line
+            return line | {"context_command": version} if ending.succeeded or ending.ended else {}
+        seen = {"cost": 0.0} if ending.succeeded else {"cost": inf, "ended": str(ending)}
+        latency = {"latency": ending.latency} if timing.cpu_time else {}
+        return {"probes": [{"box": box, **seen, "probe_cost": ending.seconds, **latency}]}
 
-    with first_log(collecting.out, cutoff=timing.cutoff) as log:
-        _renew(log, timing, {box: each.text for box, each in commands.items()}, rerun, named)
-        lacking = {s for s in named if text and (describe_anew or log.described.get(s) != version)}
+    with first_log(collecting.out, maximize=False, cutoff=timing.cutoff) as log:
+        _renew(log, timing, commands, rerun, named)
+        described = {s for s, line in log.lines.items() if line.get("context_command") == version}
+        if len(rerun) < len(collecting.rerun):  # It names the context too.
+            described.clear()
+        lacking = named.keys() - described if describer else ()
         try:
             with processes:
                 result = fill(log, probe, list(commands), list(named), collecting.jobs, lacking)
         except SystemExit:
-            done = f"{len(log.results):,} finished jobs are in {log.path}"
-            issue([f"Stopped. {done}. Run the same command to go on."])
+            done = f"{sum(not log.lacks(job) for job in [*log.probes]):,} finished jobs"
+            warn(f"Stopped. {done} are in {log.path}. Run the same command to go on.")
             raise
-    for box, failures in endings.items():
-        seen = ", ".join(f"{how} on {count:,}" for how, count in failures.most_common(3))
-        if failures and box == CONTEXT:
-            issue([f"{FLAG} gave no context for some inputs: {seen}. Try it by hand."])
-        elif failures and not result.boxes[box]["successes"]:
+    for box, endings in failures.items():
+        seen = ", ".join(f"{how} on {count:,}" for how, count in endings.most_common(3))
+        if endings and box == CONTEXT:
+            warn(f"--context-command gave no context for some inputs: {seen}. Try it by hand.")
+        elif endings and not result.boxes[box]["successes"]:
             remedy = "Try it by hand, and check --success-code, --cutoff and any --memory-limit."
-            issue([f"{commands[box]} never succeeded: {seen}. {remedy}"])
+            warn(f"{commands[box]} never succeeded: {seen}. {remedy}")
     return result
-
-
-def _logged(ending: ProcessResult, by_cpu: bool) -> dict[str, Any]:
-    """Return a run as a probe of the log."""
-    seen = {"cost": 0.0} if ending.succeeded else {"cost": math.inf, "ended": str(ending)}
-    return {**seen, "probe_cost": ending.seconds} | ({"latency": ending.latency} if by_cpu else {})
 
 
 def _renew(
     log: FirstLog,
     timing: _Timing,
-    commands: Mapping[str, str],
+    commands: Mapping[str, Command],
     rerun: Sequence[str],
     scenarios: Collection[str],
 ) -> None:
@@ -111,28 +115,69 @@ def _renew(
         "--cpu-time": "on" if timing.cpu_time else "off",
         "--memory-limit": f"{timing.memory_bytes / 2**20:g}M" if timing.memory_limit else "none",
     }
-    probes = log.probes() if rerun or timing.rerun_timeouts else {}
-    kept = {box for name, box in probes if box not in rerun or name not in scenarios}
-    timeouts = {job: p for job, p in probes.items() if timing.rerun_timeouts and _timed_out(p)}
-    again = {
-        (name, box): probe
-        for (name, box), probe in timeouts.items()
-        if name in scenarios and box in commands and probe["probe_cost"] <= timing.cutoff
-    }
+    timeouts = [job for job, p in log.probes.items() if timing.rerun_timeouts and _timed_out(p)]
+    again = [
+        (name, box)
+        for name, box in timeouts
+        if name in scenarios and box in commands
+        if log.probes[name, box]["probe_cost"] <= timing.cutoff
+    ]
+    # A setting may change without a warning if all the jobs that depend on it run again.
+    kept = {box for name, box in log.probes if box not in rerun or name not in scenarios}
     renewed = {*rerun} - kept
     renewed |= {"--cutoff"} if timing.rerun_timeouts and again == timeouts else set()
     renewed |= {*flags} - {"--cpu-time"} if rerun and not kept else set()
-    log.compare(flags, commands, renewed)
-    versions = {box: checksum(repr((text, flags))) for box, text in commands.items()}
-    expire_boxes(log, rerun, versions, scenarios)
-    log.expire({job: p for job, p in again.items() if job[1] not in rerun}, flags["--cutoff"])
+    _compare(log, flags, commands, renewed)
+    for box in rerun:
+        log.expire(
+            [(name, box) for name in scenarios], _checksum(repr((commands[box].text, flags)))
+        )
+    log.expire([(name, box) for name, box in again if box not in rerun], flags["--cutoff"])
+
+
+def _compare(
+    log: FirstLog, flags: dict[str, str], commands: Mapping[str, Command], renewed: Collection[str]
+) -> None:
+    """Warn of each flag and command that has changed and is not ``renewed``, and store them all."""
+    path, earlier = log.folder / ".collected.json", dict[str, str]()
+    if log.lines:
+        with suppress(InputError):  # The log is whole without this file.
+            earlier = read_document(path, *_SETTINGS_FORMAT, _settings_in)
+        earlier.setdefault("--cpu-time", "off")
+    boxes = {f"{_COMMAND} {box!r}": box for box in commands}
+    now = flags | {name: _checksum(repr(commands[box].text)) for name, box in boxes.items()}
+    earlier = {name: was for name, was in earlier.items() if boxes.get(name, name) not in renewed}
+    for name in (name for name in now if earlier.get(name, now[name]) != now[name]):
+        old, new = ("one thing", "another") if name in boxes else (earlier[name], now[name])
+        change = f"{name} was {old} for jobs in {log.path}, and is {new} now."
+        if name == "--cpu-time":
+            raise InputError(f"{change} A log has one kind of price. Give another --out.")
+        remedy = f"--rerun {shlex.quote(boxes.get(name, 'BOX'))}"
+        remedy = "--rerun-timeouts" if name == "--cutoff" else remedy
+        warn(f"{change} Those jobs are kept as they are. To run them again, add {remedy}")
+    write_document(path, *_SETTINGS_FORMAT, {"settings": now | earlier})
+
+
+def _settings_in(document: dict[str, Any]) -> dict[str, str]:
+    """Return the flags, and the checksums of the commands. Version 1 held the commands whole."""
+    is_old = document["format_version"] == 1
+    return {
+        name: _checksum(value) if is_old and name.startswith(_COMMAND) else value
+        for name, value in document["settings"].items()
+    }
+
+
+def _checksum(command: str) -> str:
+    """Return enough of a hash to notice a change, and too little to confirm a guessed token."""
+    return hashlib.sha256(command.encode()).hexdigest()[:4]
 
 
 def _timed_out(probe: Mapping[str, Any]) -> bool:
     """Whether a job was cut off. In older logs only its price tells, by being round."""
-    if "ended" in probe or math.isfinite(float(probe["cost"] or 0)):
+    has_answered, price = outcome_of(probe)
+    if has_answered or "ended" in probe:
         return probe.get("ended") == "cut off"
-    return bool(probe["probe_cost"] == round(probe["probe_cost"], 3))
+    return price == round(price, 3)
 
 
 def _inputs(given: Sequence[str], boxes: str, out: Path) -> Iterator[str]:
@@ -152,7 +197,7 @@ def _inputs(given: Sequence[str], boxes: str, out: Path) -> Iterator[str]:
             texts += [text] if "://" not in text and os.sep in text else []
             yield text
     if texts:
-        issue([f"There is no file {listed(texts)}. Each is passed on as text."])
+        warn(f"There is no file {listed(texts)}. Each is passed on as text.")
 
 
 def _files_in(folder: Path, passed: set[Path]) -> Iterator[Path]:

@@ -30,7 +30,9 @@ from ...policies.search.context import Context
 from ...policies.search.drivers import Answer, Errors
 from ...policies.search.observations import checked_cost, checked_price, reported_number
 from ...policies.search.recording import check_box_names, plain_context
-from .first_log import CONTEXT, FirstLog, Job, first_log
+from .first_log import FirstLog, Job, first_log, outcome_of
+
+CONTEXT = ""  # In the place of a box: the job of running the command that gives the context.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -156,22 +158,14 @@ def collect(
         seen |= {} if price is None else {"latency": seconds}
         return {"context": contexts.get(scenario, {}), "probes": [{"box": box, **seen}]}
 
-    with first_log(collecting.out, bool(maximize)) as log, display.shown(progress):
-        expire_boxes(log, collecting.rerun, dict.fromkeys(named_boxes, ""), named)
+    with first_log(collecting.out, maximize=bool(maximize)) as log, display.shown(progress):
+        for box in collecting.rerun:
+            log.expire([(scenario, box) for scenario in named], "")
         result = fill(log, probe, list(named_boxes), list(named), collecting.jobs)
     if failing := [box for box, each in result.boxes.items() if not each["successes"]]:
         never = f"{listed(failing)} never answered{' rightly' * bool(grade)}."
         warn(f"{never} Check what the function returns or raises.")
     return result
-
-
-def expire_boxes(
-    log: FirstLog, rerun: Sequence[str], versions: Mapping[str, str], scenarios: Container[str]
-) -> None:
-    """Mark the jobs of some boxes to run again. ``versions`` tells each box's from an earlier."""
-    for box in rerun:
-        jobs = {job: p for job, p in log.probes().items() if job[1] == box and job[0] in scenarios}
-        log.expire(jobs, versions[box])
 
 
 def fill(
@@ -190,7 +184,7 @@ def fill(
         (scenario, box)
         for scenario in scenarios
         for box in [*boxes, *[CONTEXT] * (scenario in undescribed)]
-        if (scenario, box) not in log.results
+        if log.lacks((scenario, box))
     ]
     with display.task("Collecting", len(missing)) as advance:
 
@@ -206,7 +200,7 @@ def fill(
         _run_all(run, missing, jobs)
     figures = {}
     for box in boxes:
-        answers, prices = zip(*(log.results[s, box] for s in scenarios), strict=True)
+        answers, prices = zip(*(outcome_of(log.probes[s, box]) for s in scenarios), strict=True)
         figures[box] = {"successes": sum(answers), "mean_price": sum(prices) / len(prices)}
     ran = sum(box != CONTEXT for _, box in missing)
     return Collected(log.folder, len(scenarios), ran, len(boxes) * len(scenarios) - ran, figures)

@@ -22,13 +22,12 @@ from ...policies.search.priced_context import AskedColumns, Source, Told
 from ...policies.search.running import Probe
 from ..service.options import InService
 from .boxes import Command, read_commands
-from .context_command import FLAG, run_for_context
 from .processes import Processes, Running
 
 NO_SUCCESS = 125  # As with env and timeout, it says that the code is not a command's own.
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class _Searching(InService, Running):
     cutoff: float | None = option(
         None,
@@ -53,9 +52,9 @@ def execute(policy: str, boxes: str, input: str, searching: _Searching) -> NoRet
     if searching.explore and searching.log is None:
         raise InputError("Exploring only serves the log. Give --log, or leave --explore out.")
     commands = read_commands(boxes)
-    exploring = searching.explore or 0.0, searching.explore_budget
-    live = Live(policy, searching.log, *exploring, searching.memory)
-    offered = _offered(live.policy, policy, commands, boxes, bool(searching.explore))
+    explore = searching.explore or 0.0
+    live = Live(policy, searching.log, explore, searching.explore_budget, searching.memory)
+    offered = _offered(live.policy, policy, commands, boxes, explore > 0)
     for box in offered:
         commands[box].check([input])
     cutoff = live._cutoff = searching.cutoff or live.policy.training.get("cutoff")
@@ -122,16 +121,17 @@ def _context(
     given, found = dict(map(_pair, searching.context)), list[dict[str, Any]]()
     if searching.context_command is None:
         return given or None
-    (command := Command(FLAG, searching.context_command)).check([input])
+    command = Command("--context-command", searching.context_command)
+    command.check([input])
 
     def fetch(columns: AskedColumns) -> Told:
         if found:  # One run gives all columns.
             return found[0], 0.0
         deadline = policy.timing.deadline if policy.timing else None
         limit = min(filter(None, (columns.limit, cutoff, deadline)), default=None)
-        known, ending = run_for_context(processes, command, input, limit)
+        known, ending = processes.describe(command.on(input), limit)
         if not ending.succeeded:
-            warn(f"{FLAG} gave no context ({ending}), so the search went on without it.")
+            warn(f"{command} gave no context ({ending}), so the search went on without it.")
         found.append(known | given)
         return found[0] or None, ending.seconds
 

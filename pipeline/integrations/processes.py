@@ -1,23 +1,26 @@
 """Running commands within limits, so that none outlives its limit or probewise."""
 
+import json
 import math
 import os
 import re
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from subprocess import DEVNULL
 from time import perf_counter
-from typing import IO, NamedTuple, Self
+from typing import IO, Any, NamedTuple, Self
 
 from ...policies.common.errors import InputError
 from ...policies.common.options import Check, Options, option
 from . import guard
 
+NO_OBJECT = "it printed no JSON object"
 _SECONDS_BETWEEN_LOOKS = 0.05
 _SECONDS_TO_DIE = 10
 _IDLE_SECONDS = 3  # Beyond its limit, for a command that hangs and so uses no CPU time.
@@ -32,7 +35,7 @@ def _bytes_in(size: str) -> float:
     return float(found[1]) * 1024 ** " KMGT".index(found[2] or "M") if found else 0
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Running(Options):
     """How commands are run and timed."""
 
@@ -180,6 +183,18 @@ class Processes:
         seconds = limit if ended == "cut off" and limit < math.inf else min(seconds, limit)
         return ProcessResult(code, seconds, latency, succeeded and not ended, ended)
 
+    def describe(
+        self, words: Sequence[str], limit: float | None
+    ) -> tuple[dict[str, Any], ProcessResult]:
+        """Return the context that a command prints, and how it ended. If it fails there is none."""
+        with tempfile.TemporaryFile() as output:
+            ending = self.run(words, limit, output, codes=(0,))
+            output.seek(0)
+            try:
+                return dict(_columns({**json.load(output)})) if ending.succeeded else {}, ending
+            except (ValueError, TypeError, RecursionError):
+                return {}, ending._replace(succeeded=False, ended=NO_OBJECT)
+
     def _start(
         self, words: Sequence[str], stdout: IO[bytes] | int, stderr: IO[bytes] | int
     ) -> tuple[subprocess.Popen[bytes], float]:
@@ -216,3 +231,12 @@ class Processes:
         assert self._guard.stdin is not None
         with suppress(BrokenPipeError, ValueError):  # The guard was killed, or has been let go.
             self._guard.stdin.write(f"{' '.join(map(str, leaders))}\n".encode())
+
+
+def _columns(values: dict[str, Any] | list[Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Name each value by its path, such as graph.nodes or vector.0."""
+    for key, value in values.items() if isinstance(values, dict) else enumerate(values):
+        if isinstance(value, dict | list):
+            yield from _columns(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
