@@ -157,9 +157,9 @@ spent = {}
 def timed(name):
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def hook():
-        began = time.perf_counter()
+        began = time.process_time()
         result = yield
-        spent[name] = time.perf_counter() - began
+        spent[name] = time.process_time() - began
         return result
     return hook
 pytest_collection, pytest_collection_modifyitems = timed("all"), timed("order")
@@ -168,21 +168,36 @@ def pytest_unconfigure():
 """
 
 
-def ordering() -> float:
-    """Return the time to load the history and order 10,000 tests, over that to collect them."""
+def ordering() -> list[tuple[str, float, float]]:
+    """Return the CPU time to load the history and order 10,000 tests, over that to collect them.
+
+    pytest's own ordering by fixtures runs in the same hook, so a run without the flag is timed too.
+    """
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "conftest.py").write_text(_TIMER)
         for file in range(TESTS // 100):
             tests = (f"def test_{n}():\n    assert {n + file} % 97\n" for n in range(100))
             Path(folder, f"test_{file}.py").write_text("".join(tests))
-        command, found = [sys.executable, "-m", "pytest", "-q", "--tb=no", "--probewise"], []
-        command += ["-p", "no:randomly", "-p", "no:pytest_order"]  # Their time is not ours.
-        for more in [], ["--co"], ["--co"], ["--co"]:
-            printed = subprocess.run([*command, *more], cwd=folder, capture_output=True, text=True)
-            found.append([float(word) for word in printed.stdout.split("SECONDS")[-1].split()])
-    collecting, own = np.min(found[1:], axis=0)
-    print(f"\nCollecting {TESTS:,} tests took {collecting:.2f} s, and ordering them {own:.3f} s.")
-    return float(own / collecting)
+
+        def seconds(*flags: str) -> list[float]:
+            command = [sys.executable, "-m", "pytest", "-q", "--tb=no", *flags]
+            command += ["-p", "no:randomly", "-p", "no:pytest_order"]  # Their time is not ours.
+            printed = subprocess.run(command, cwd=folder, capture_output=True, text=True).stdout
+            return [float(word) for word in printed.split("SECONDS")[-1].split()]
+
+        seconds("--probewise")  # It makes the history, and the bytecode.
+        runs = [(seconds("--co", "--probewise"), seconds("--co")) for _ in range(3)]
+    (collecting, both), (_, pytests) = np.min(runs, axis=0)
+    print(f"\nCollecting {TESTS:,} tests took {collecting:.2f} s, and ordering them {both:.3f} s,")
+    print(f"of which {pytests:.3f} s are also spent without the plug-in.")
+    return [
+        ("Ordering tests, by pytest and the plug-in ÷ collecting them", both / collecting, 0.1),
+        (
+            "What the plug-in adds ÷ pytest's own time",
+            (both - pytests) / (collecting + pytests),
+            0.1,
+        ),
+    ]
 
 
 def main() -> bool:
@@ -217,7 +232,7 @@ def main() -> bool:
     if "recovery" in given.parts:
         limits.append(("Searches until a recovered box is in use, at worst", recovery(), 50))
     if "pytest" in given.parts:
-        limits.append(("Ordering tests ÷ collecting them", ordering(), 0.1))
+        limits += ordering()
     return targets(limits)
 
 
