@@ -46,6 +46,7 @@ class Line(msgspec.Struct, gc=False):
     maximize: bool = False
     explored: bool = False
     hidden: dict[str, Any] | None = None
+    target: str | None = None
     probes: tuple[LoggedProbe, ...] = ()
     choice: str | None = None
     choices: tuple[str, ...] = ()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ...policies.common.options import POSITIVE, Options, option, real
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class InService(Options):
     """What is logged, explored and remembered."""
 

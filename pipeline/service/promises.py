@@ -3,15 +3,24 @@
 import math
 from collections.abc import Iterator
 
+from ...policies.search.following import Champion
 from ...policies.search.policy import Policy
-from .summary import Figures, Summary, quantile
+from .summary import Figures, Summary, Timeline, quantile
 
 _CLEAR = 3  # A target is missed only by so many standard errors.
 _OF_ANSWERS = "accuracy", "agreement", "chance"
 
 
-def promises_of(policy: Policy, usual: Summary, every: Summary) -> Iterator[Figures]:
-    """Nothing was promised of exploring, so the ``usual`` searches count; for labels, ``every``."""
+def promises_of(champion: Champion, timeline: Timeline) -> Iterator[Figures]:
+    """Yield a row for each promise. Searches that explored count only for their answers."""
+    # A policy's hash changes with the format that it is written in, and its version does not.
+    own = {
+        group: part
+        for group, part in timeline.parts.items()
+        if group.policy == champion.digest or (group.version and group.version == champion.version)
+    }
+    usual = Summary(part for group, part in own.items() if not group.explored)
+    every, policy = Summary(own.values()), champion.policy
     seen, hidden, timing, success = usual.figures(), policy.hidden, policy.timing, "served"
     for measure, sign in ("paid", 1), ("total", policy.sign):
         if seen[measure] is not None:  # A budget for exploring lets a search add only some boxes.

@@ -16,6 +16,7 @@ _TITLES = {
     "served": "Chose a box",
     "probes": "Probes",
     "paid": "Paid",
+    "cost": "Cost or reward",
     "total": "Total",
     "accuracy": "Right",
     "agreement": "Agrees",
@@ -118,7 +119,8 @@ class Status(Described):
         rows = []
         for each in self.promises[:_MOST_ROWS]:
             key, box = each["measure"], each["box"]
-            name = f"Price of {box}" if box else _TITLES.get(key, key.capitalize())
+            title = _TITLES[key] if key in _SHARES else key.capitalize()
+            name = f"Price of {box}" if box else title
             promised = f"{each['limit'] or ''} {_number(each['promised'], key)}".strip()
             unsure = "within noise" if each["limit"] and each["seen"] is not None else ""
             verdict = {True: "kept", False: "missed", None: unsure}[each["kept"]]
@@ -184,6 +186,8 @@ def _table(title: str, rows: list[tuple[str, Figures]]) -> Table:
         ],
     }
     columns = {name: cells for name, cells in columns.items() if set(cells) != {"–"}}
+    if {_TITLES["total"], _TITLES["chance"]} & {*columns}:  # Either tells as much.
+        columns.pop(_TITLES["cost"], None)
     return Table(list(columns), list(zip(*columns.values(), strict=True)))
 
 

@@ -18,7 +18,7 @@ from .drift import shifts
 from .lines import log_files
 from .promises import promises_of
 from .result import Status
-from .summary import Figures, Summary, Timeline
+from .summary import Figures, Timeline
 
 _RECENT = 20
 _PAGE = Check(lambda path: str(path).lower().endswith((".html", ".htm")), "a name such as a.html")
@@ -68,36 +68,25 @@ def status_of(
 ) -> Status:
     """Return the status of the searches in these files."""
     follower = None if store is None else Follower(store)
-    timeline = Timeline(files) if since is None else Timeline(files, seconds_of(since))
-    parts, resting = timeline.parts, set[str]()
+    timeline = Timeline(files, -math.inf if since is None else seconds_of(since))
+    resting = set[str]()
     for search in timeline.ends[-_RECENT:]:  # The last one alone may have had a box on trial.
         resting.update(search.resting)
         resting -= {p.box for p in search.probes if p.cost is None or math.isfinite(p.cost)}
-
-    def figures(place: int, value: object) -> Figures:
-        return Summary(part for key, part in parts.items() if key[place] == value).figures()
-
     champions = [
-        {"policy": policy[0], "version": policy[1], **figures(1, policy)}
-        for policy in dict.fromkeys(key[1] for key in parts)
+        {"policy": policy, "version": version, **timeline.figures(policy=policy, version=version)}
+        for policy, version in dict.fromkeys((key.policy, key.version) for key in timeline.parts)
     ]
     promises, history = list[Figures](), list[Figures]()
     if follower is not None:
         champion = follower.current()
-        # A policy's hash changes with the format that it is written in, and its version does not.
-        own = {
-            (start, (digest, version), explored): part
-            for (start, (digest, version), explored), part in parts.items()
-            if digest == champion.digest or (version and version == champion.version)
-        }
-        usual = Summary(part for key, part in own.items() if not key[2])
-        promises = list(promises_of(champion.policy, usual, Summary(own.values())))
+        promises = list(promises_of(champion, timeline))
         if follower.file is not None and champion.version is not None:
             history = [entry.to_data() for entry in Store(follower.file.parent).entries()]
     return Status(
-        overall=Summary(parts.values()).figures(),
+        overall=timeline.figures(),
         period=timeline.period,
-        periods=[{"start": iso_time(start), **figures(0, start)} for start in timeline.starts()],
+        periods=[{"start": iso_time(at), **timeline.figures(start=at)} for at in timeline.starts()],
         champions=sorted(champions, key=lambda champion: champion["first"]),
         resting=sorted(resting),
         drift={"searches": len(timeline.ends) // 2, "shifts": shifts(timeline.ends)},

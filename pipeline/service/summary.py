@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from operator import attrgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...policies.search.cascade.hidden import Hidden
 from ...policies.search.recording import iso_time
@@ -24,7 +24,7 @@ _FEW = 30
 _ENDS = 1000  # So many of the champion's first searches, and of its last, are kept whole.
 # Each mean, and the count of the searches that it is known for.
 _MEANS = dict.fromkeys(["served", "probes", "paid", "exploring"], "searches")
-_MEANS |= {"cost": "costed", "total": "costed", "chance": "claims"}
+_MEANS |= {"cost": "costed", "total": "totalled", "chance": "claims"}
 _MEANS |= {"accuracy": "judged", "grade": "graded", "agreement": "compared"}
 _by_time = attrgetter("time")
 
@@ -67,7 +67,10 @@ class Summary:
             sums["costed"] += 1
             sums["cost"] += search.cost
             sums["cost squared"] += search.cost * search.cost
-            sums["total"] += search.total or search.cost + (-paid if search.maximize else paid)
+            if _has_one_unit(search):
+                total = search.cost + (-paid if search.maximize else paid)
+                sums["totalled"] += 1
+                sums["total"] += total if search.total is None else search.total
         if search.chance is not None:
             sums["claims"] += 1
             sums["chance"] += search.chance
@@ -108,6 +111,14 @@ def quantile(ordered: Sequence[float], share: float) -> float | None:
     return ordered[math.ceil(share * len(ordered) - 1e-9) - 1] if ordered else None
 
 
+def _has_one_unit(search: Line) -> bool:
+    """Whether prices can be added to the cost. Not with a target, or an error without a cost."""
+    hidden = search.hidden
+    return not search.target and bool(
+        not hidden or hidden.get("error_cost") or hidden.get("graded")
+    )
+
+
 def _best(search: Line) -> str | None:
     """Return the choice in format 1, where only a cascade's line names it."""
     sign = -1 if search.maximize else 1
@@ -116,19 +127,27 @@ def _best(search: Line) -> str | None:
     return search.choice if search.hidden else min(answers, key=seen.__getitem__, default=None)
 
 
+class Group(NamedTuple):
+    """What some searches share: the start of a period, a policy, and whether they explored."""
+
+    start: float
+    policy: str | None
+    version: int | None
+    explored: bool
+
+
 class Timeline:
     """The searches that policies made in some files, from a time on.
 
     Attributes:
-        parts: Their summaries, by the start of a period, a policy's hash and version, and whether
-            they explored every box.
+        parts: Their summaries.
         period: The length of a period, in seconds.
         ends: The first and the last searches of the policy that searched last, in order.
         skipped: The places of the lines that could not be read.
     """
 
     def __init__(self, files: Sequence[Path], since: float = -math.inf) -> None:
-        self.parts: dict[tuple[float, tuple[str | None, int | None], bool], Summary] = {}
+        self.parts: dict[Group, Summary] = {}
         self.period, self.ends, self.skipped = _PERIODS[0], list[Line](), list[str]()
         self._hidden: dict[str | None, Hidden] = {}  # By policy.
         # Labels are read first, so that only the searches that have one need to be kept.
@@ -147,25 +166,30 @@ class Timeline:
         self._trim()
         self._judge(labels, named, since)
 
+    def figures(self, **wanted: object) -> Figures:
+        """Return those of the groups that have these values."""
+        groups = (group for group in self.parts if wanted.items() <= group._asdict().items())
+        return Summary(self.parts[group] for group in groups).figures()
+
     def starts(self) -> range:
         """Return the start of every period from the first search to the last."""
-        starts = [int(key[0]) for key in self.parts]
+        starts = [int(group.start) for group in self.parts]
         return range(min(starts, default=0), max(starts, default=-1) + 1, self.period)
 
+    def _start(self, time: float) -> float:
+        return time - (time - _MONDAY) % self.period
+
     def _part(self, search: Line, time: float) -> Summary:
-        key = (
-            time - (time - _MONDAY) % self.period,
-            (search.policy, search.version),
-            search.explored,
-        )
+        """Return the summary that a search belongs to. A new one may make the periods longer."""
+        key: Any = self._start(time), search.policy, search.version, search.explored
         if key in self.parts:
             return self.parts[key]
-        self.parts[key] = Summary()
+        self.parts[Group(*key)] = Summary()
         while len(self.starts()) > _MOST_PERIODS and self.period < _PERIODS[-1]:
             self.period, merged = _PERIODS[_PERIODS.index(self.period) + 1], defaultdict(list)
-            for (start, policy, explored), part in self.parts.items():
-                merged[start - (start - _MONDAY) % self.period, policy, explored].append(part)
-            self.parts = {key: Summary(parts) for key, parts in merged.items()}
+            for group, part in self.parts.items():
+                merged[group._replace(start=self._start(group.start))].append(part)
+            self.parts = {group: Summary(parts) for group, parts in merged.items()}
         return self._part(search, time)
 
     def _trim(self) -> None:
