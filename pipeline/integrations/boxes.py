@@ -6,7 +6,6 @@ import re
 import shlex
 import shutil
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
 from pathlib import Path
 
 from ...policies.common.errors import InputError
@@ -70,15 +69,19 @@ class Command:
 
         Any program may run a longer argument, so no list of programs could tell which do.
         """
-        interpreted = False
-        for before, word in pairwise(("", *self.words)):
-            interpreted |= bool(re.fullmatch(_INTERPRETER, Path(before).name))
-            is_script = interpreted and re.fullmatch(r"-[a-zA-Z]*c[a-zA-Z]*", before)
-            if "{}" in word and (word != "{}" or is_script):
+        for place, word in enumerate(self.words):
+            if "{}" in word and (word != "{}" or _takes_script(self.words[:place])):
                 yield word
 
     def __str__(self) -> str:
         return self._place
+
+
+def _takes_script(words: list[str]) -> bool:
+    """Whether the word after these is a script, as it is after sh -c."""
+    flag = words[-1] if words else ""
+    is_flag = flag.startswith("-") and flag[1:].isalpha() and "c" in flag
+    return is_flag and any(re.fullmatch(_INTERPRETER, Path(word).name) for word in words)
 
 
 def read_commands(source: str) -> dict[str, Command]:
