@@ -1,35 +1,42 @@
 """From a log to a search policy: in one call, with a test and a report, or stage by stage."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from ...datasets.logs.reading import read_log
+from ...datasets import demo
+from ...datasets.loading import issue
+from ...datasets.logs.reading import examine_log, read_log, require_prices
+from ...datasets.logs.scenarios import ScenarioTable
+from ...datasets.logs.store import write_log
 from ...datasets.options import Data, ReadOptions
-from ...datasets.progress import shown
+from ...datasets.progress import shown, task
+from ...features.problem import Problem
+from ...features.reservation import reservation_values
 from ...learners.search.settings import Settings
 from ...learners.search.training import learn_policy
+from ...learners.search.workers import meanwhile
+from ...policies.common.errors import unstaged
 from ...policies.common.signatures import public
 from ...policies.search.policy import Policy
 from ..common.cluster import cluster_map
 from ..common.options import Cluster, CostRange, Progress
 from ..common.tracking import Tracking, prepare
-from .evaluation.offline import evaluate_plan as evaluate_plan
-from .options import (
-    TEST_SHARE,
-    FitSettings,
-    Folder,
-    LearnSettings,
-    StageFolder,
-    TestShare,
-    TrainSettings,
-)
+from .options import TEST_SHARE, Folder, StageFolder, TestShare
 from .report.summary import RunResult
 from .report.units import Reporting
-from .runs import Source, all_stages, fit_stage, logged, write_results
+from .runs import logged, write_results
 from .stages import learning
-from .stages.fit_files import load_fit
-from .stages.folder import FIT, POLICY, check_folder, publishing
+from .stages.fit_files import load_fit, save_fit
+from .stages.fitting import Fit, fit_log
+from .stages.folder import FIT, SCENARIOS, check_folder, publishing
+
+_LARGE_BYTES = 50_000_000
 
 
 @public("probe_cost give_up_cost context learner stopping maximize interruptible k matroid seed")
@@ -89,10 +96,61 @@ def run(
         >>> result.metrics["held_out"]["scenarios"]
         25
     """
-    source = Source(data, reading)
-    return all_stages(
-        source, Path(out), test_share, settings, tracking, cluster, cost_range, reporting
-    )
+    folder, own, copy = Path(out), _path_of(data), Path(out, SCENARIOS)
+    # The user's own log stays as it is.
+    stores_log = not (own and own.exists() and copy.exists() and copy.samefile(own))
+    check_folder(folder, reading, settings, log=data, stores_log=stores_log)
+    # Arrow writes without the GIL, so files are stored, and the disk awaited, while work goes on.
+    with publishing(folder) as draft, ThreadPoolExecutor(1) as writer:
+        with task("Reading the log"):
+            table = _read_while_loading(data, reading)
+        require_prices(table)
+        table = replace(table, warnings=tuple(map(unstaged, table.warnings)))  # They are stored.
+        writes = [writer.submit(write_log, table, draft / SCENARIOS)] if stores_log else []
+        with task("Fitting the distributions"):
+            fitted = fit_log(table, _name_of(data), test_share, settings)
+        del table
+        writes.append(writer.submit(save_fit, fitted, draft / FIT))
+        prepare(tracking)
+        with cluster_map(cluster) as mapper:
+            orders = learning.write_orders(fitted, settings, draft, mapper)
+            policy = learning.write_policy(fitted, settings, orders, draft, mapper)
+            metrics = write_results(fitted, policy, settings, draft, mapper, cost_range, reporting)
+        with task("Storing the scenarios"):
+            for write in writes:
+                write.result()
+    return logged(policy, metrics, folder, tracking, own)
+
+
+def _path_of(data: Data) -> Path | None:
+    return Path(data).absolute() if isinstance(data, str | os.PathLike) else None
+
+
+def _name_of(data: Data) -> str:
+    """Return what the report calls a log. A page that is forwarded shows no local path."""
+    if data is demo.FILE:
+        return demo.TITLE
+    return path.name if (path := _path_of(data)) else "Scenario log"
+
+
+def _read_while_loading(data: Data, reading: ReadOptions) -> ScenarioTable:
+    """Read the log. Arrow reads without the GIL, so later stages can load meanwhile."""
+
+    def load() -> None:
+        reservation_values(Problem(np.ones((2, 2)), np.ones((2, 2)), np.ones(2)))  # Starts numba.
+        import_module(".report.page", __package__)
+
+    path = _path_of(data)
+    size = path.stat().st_size if path and path.suffix == ".parquet" and path.is_file() else 0
+    if size <= _LARGE_BYTES:
+        return read_log(data, reading)
+    loading = meanwhile(load)
+    try:
+        table = examine_log(data, reading).table
+    finally:
+        loading.result()
+    issue(table.warnings)  # Not sooner, since an import may be silencing warnings.
+    return table
 
 
 @public()
@@ -101,7 +159,7 @@ def fit(
     out: Folder,
     *,
     test_share: TestShare = TEST_SHARE,
-    settings: FitSettings,
+    settings: learning.FitSettings,
     reading: ReadOptions,
 ) -> pd.DataFrame:
     """Stage 2, after ``ingest``: split a log, and store the distribution of its training part.
@@ -117,12 +175,23 @@ def fit(
         >>> probewise.fit(log, "stages", probe_cost=1)["box"].tolist()
         ['far', 'near']
     """
-    return fit_stage(Source(data, reading), Path(out), test_share, settings).boxes
+    return write_fit(data, Path(out), test_share, settings, reading).boxes
+
+
+def write_fit(
+    data: Data, folder: Path, test_share: float, settings: Settings, reading: ReadOptions
+) -> Fit:
+    """Do as ``fit``, and return all that was fitted."""
+    check_folder(folder, reading, log=data)
+    fitted = fit_log(read_log(data, reading), _name_of(data), test_share, settings)
+    with publishing(folder) as draft:
+        save_fit(fitted, draft / FIT)
+    return fitted
 
 
 @public()
 def learn_order(
-    folder: StageFolder, *, settings: LearnSettings, cluster: Cluster = None
+    folder: StageFolder, *, settings: learning.LearnSettings, cluster: Cluster = None
 ) -> dict[str, list[str]]:
     """Stage 3: learn orders from the fit in a folder, and return them by learner.
 
@@ -134,13 +203,14 @@ def learn_order(
     check_folder(Path(folder), settings)
     fitted = load_fit(Path(folder, FIT))
     with cluster_map(cluster) as mapper:
-        learned = learning.learned_orders(fitted, settings, mapper)
-    learning.save_orders(learned, Path(folder))
-    return {name: [learned.boxes[box] for box in each[0]] for name, each in learned.orders.items()}
+        orders = learning.write_orders(fitted, settings, Path(folder), mapper)
+    return {name: [fitted.training.boxes[box] for box in each[0]] for name, each in orders.items()}
 
 
 @public()
-def train(folder: StageFolder, *, settings: TrainSettings, cluster: Cluster = None) -> Policy:
+def train(
+    folder: StageFolder, *, settings: learning.TrainSettings, cluster: Cluster = None
+) -> Policy:
     """Stage 4: train stopping rules on the orders in a folder, and store the policy that wins.
 
     Examples:
@@ -150,11 +220,10 @@ def train(folder: StageFolder, *, settings: TrainSettings, cluster: Cluster = No
         ['a', 'b']
     """
     fitted = load_fit(Path(folder, FIT))
-    learned = learning.load_orders(fitted, Path(folder))
+    orders, earlier = learning.load_orders(fitted, Path(folder))
+    settings = replace(earlier, stopping=settings.stopping, time_budget=settings.time_budget)
     with cluster_map(cluster) as mapper:
-        policy = learning.trained_policy(fitted, learned, settings, mapper)
-    policy.save(Path(folder, POLICY))
-    return policy
+        return learning.write_policy(fitted, settings, orders, Path(folder), mapper)
 
 
 @public()

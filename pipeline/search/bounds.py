@@ -1,21 +1,18 @@
 """``probewise.lower_bound``: how low any policy with one fixed order can go on a log."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
 
 from ...datasets.logs.reading import read_log
-from ...datasets.logs.scenarios import ScenarioTable
 from ...datasets.options import Data, ReadOptions
 from ...learners.search.lp.bound import Bound, spa_bound
-from ...learners.search.lp.solvers import check_settings
 from ...learners.search.sampling import as_problem
 from ...learners.search.settings import Settings
 from ...learners.search.several.program import basis_bound
-from ...policies.common.errors import DataWarning, InputError
-from ...policies.common.options import Options, option
+from ...policies.common.errors import InputError, warn
+from ...policies.common.options import LIMIT, Options, option, real
 from ...policies.common.signatures import public
 from ...policies.common.words import counted, figure
 
@@ -23,12 +20,15 @@ from ...policies.common.words import counted, figure
 @dataclass(frozen=True, kw_only=True)
 class _Solving(Options):
     gap: float = option(
-        0.01, "The (upper - lower) / (upper - the mean of each scenario's least cost) to reach."
+        0.01,
+        "The (upper - lower) / (upper - the mean of each scenario's least cost) to reach.",
+        real("at least 0 and below 1, such as 0.01 for 1%", lambda x: 0 <= x < 1),
     )
     time_limit: float | None = option(
         None,
         "Seconds of solving. None gives the fast solver a fixed amount of work, and HiGHS all the "
         "time it needs. A bracket cut short is wider, and still valid.",
+        LIMIT,
     )
 
 
@@ -57,46 +57,33 @@ def lower_bound(
         >>> round(probewise.lower_bound(log, probe_cost=1).lower, 1)
         1.5
     """
-    gap, solver, time_limit = solving.gap, settings.solver, solving.time_limit
-    check_settings(solver, gap, time_limit)
     table = read_log(data, reading)
-    _require_all_costs(table)
-    problem = as_problem(table, settings)
-    if problem.basis is None:
-        bound = spa_bound(problem, gap, solver, time_limit)
-    else:
-        bound = basis_bound(problem, problem.basis, time_limit)
-    if np.isinf(bound.lower):
-        raise InputError(
-            "No box serves any scenario, so every search has an infinite total. "
-            "Give give_up_cost=, or check which values stand for a failed probe."
-        )
-    for caveat in _caveats(bound, gap):
-        warnings.warn(caveat, DataWarning, stacklevel=3)
-    return bound.as_rewards() if table.maximize else bound
-
-
-def _require_all_costs(table: ScenarioTable) -> None:
     # An untried box might have cost anything, so no number bounds the scenario.
-    partial = np.flatnonzero(np.isnan(table.costs).any(axis=1))
-    if len(partial):
+    if len(partial := np.flatnonzero(np.isnan(table.costs).any(axis=1))):
         raise InputError(
             f"The bound needs the cost of every box, but {counted(len(partial), 'scenario')}, "
             f"from {table.scenarios[partial[0]]!r} on, left some untried. "
             "Give missing='drop' to bound the complete scenarios alone."
         )
-
-
-def _caveats(bound: Bound, gap: float) -> list[str]:
-    caveats = []
+    problem = as_problem(table, settings)
+    if problem.basis is None:
+        bound = spa_bound(problem, solving.gap, settings.solver, solving.time_limit)
+    else:
+        bound = basis_bound(problem, problem.basis, solving.time_limit)
+    if np.isinf(bound.lower):
+        raise InputError(
+            "No box serves any scenario, so every search has an infinite total. "
+            "Give give_up_cost=, or check which values stand for a failed probe."
+        )
     if bound.unserved:
-        caveats.append(
+        warn(
             f"No box serves {figure(100 * bound.unserved, 3)}% of the scenarios, so the bound is "
             "for the rest. Give give_up_cost= to count them."
         )
     if not bound.reached:
-        caveats.append(
-            f"The solver stopped at a gap of {figure(bound.gap, 3)}, short of {figure(gap, 3)}. "
-            "The bracket is valid all the same. To narrow it, give more seconds in time_limit=."
+        warn(
+            f"The solver stopped at a gap of {figure(bound.gap, 3)}, short of "
+            f"{figure(solving.gap, 3)}. The bracket is valid all the same. To narrow it, give more "
+            "seconds in time_limit=."
         )
-    return caveats
+    return bound.as_rewards() if table.maximize else bound

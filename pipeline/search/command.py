@@ -1,6 +1,7 @@
 """The commands that say more than their Python functions return."""
 
 from dataclasses import replace
+from functools import partial
 from inspect import unwrap
 from pathlib import Path
 
@@ -9,23 +10,14 @@ from ...datasets.options import Data, ReadOptions
 from ...learners.search.settings import Settings
 from ...policies.common.description import Block, Printout, Table, Verbatim
 from ...policies.common.files import PathLike
-from ...policies.common.words import counted, labels, share
+from ...policies.common.words import counted, figure, labels, share
 from ..common.options import Cluster
 from ..common.tracking import Tracking
 from . import api
-from .options import (
-    TEST_SHARE,
-    FitSettings,
-    Folder,
-    LearnSettings,
-    StageFolder,
-    TestShare,
-    TrainSettings,
-)
+from .options import TEST_SHARE, Folder, StageFolder, TestShare
 from .report.units import Reporting
-from .report.wording import number
-from .runs import Source, all_stages, fit_stage
 from .stages.folder import FIT, ORDERS, POLICY
+from .stages.learning import FitSettings, LearnSettings, TrainSettings
 
 _MOST_ROWS = 20
 _MOST_BOXES = 8
@@ -44,8 +36,8 @@ def demo(
     if settings.give_up_cost is None:
         settings = replace(settings, give_up_cost=flights.GIVE_UP_COST)
     reading = ReadOptions(probe_cost=flights.PROBE_COST)
-    source = Source(flights.FILE, reading, flights.TITLE, flights.ABOUT)
-    result = all_stages(source, Path(out), test_share, settings, tracking, cluster, None, reporting)
+    run = partial(unwrap(api.run), flights.FILE, out, test_share=test_share, cluster=cluster)
+    result = run(settings=settings, reading=reading, reporting=reporting, tracking=tracking)
     onward = Verbatim("On a log of your own: probewise run log.csv --probe-cost 2 --out results")
     return Printout(result._json(), [flights.ABOUT, "", *result._blocks(), "", onward])
 
@@ -59,11 +51,11 @@ def fit(
     reading: ReadOptions,
 ) -> Printout:
     """Split DATA, and store the distribution of its training part in DIR/fit."""
-    found = fit_stage(Source(data, reading), Path(out), test_share, settings)
+    found = api.write_fit(data, Path(out), test_share, settings, reading)
     boxes = found.boxes.sort_values("reservation_value", ascending=found.sign > 0)
     columns = boxes[["box", "probe_cost", "failure_rate", "mean", "reservation_value"]]
     rows = [
-        [box, number(price), share(fails), number(mean), number(value)]
+        [box, figure(price), share(fails), figure(mean), figure(value)]
         for box, price, fails, mean, value in columns.head(_MOST_ROWS).itertuples(index=False)
     ]
     sizes = {name: found.facts[name] for name in ("training", "distinct", "held_out", "split")}
@@ -86,13 +78,10 @@ def learn(folder: StageFolder, *, settings: LearnSettings, cluster: Cluster = No
     """
     orders = unwrap(api.learn_order)(folder, settings=settings, cluster=cluster)
     short = labels(box for order in orders.values() for box in order)
-    rows = [
-        [
-            name,
-            ", ".join(short[b] for b in order[:_MOST_BOXES]) + ", ..." * (len(order) > _MOST_BOXES),
-        ]
-        for name, order in orders.items()
-    ]
+    rows = []
+    for name, order in orders.items():
+        more = ["..."] if len(order) > _MOST_BOXES else []
+        rows.append([name, ", ".join([short[box] for box in order[:_MOST_BOXES]] + more)])
     none = f"The {settings.learner} learner starts from no order."
     found = Table(["Learner", "Order"], rows, names=2) if rows else none
     return Printout({"orders": orders}, [found, *_next(folder, ORDERS, "train")])

@@ -12,7 +12,8 @@ from ...datasets.logs.reading import read_log, read_placed
 from ...datasets.options import DEFAULTS, ReadOptions
 from ...learners.search.replay.outcomes import replay
 from ..common.options import Replaying
-from .api import evaluate_plan, learn
+from .api import learn
+from .evaluation.offline import evaluate_plan
 
 
 @dataclass(repr=False, eq=False)
@@ -72,10 +73,7 @@ class PolicyLearner(BaseEstimator):  # type: ignore[misc]  # scikit-learn ships 
     def _keywords(self) -> dict[str, Any]:
         keywords: dict[str, Any] = self.get_params(deep=False)
         options = keywords.pop("options") or {}
-        return {
-            **options,
-            **{k: v for k, v in keywords.items() if v is not None or k not in options},
-        }
+        return options | {k: v for k, v in keywords.items() if v is not None or k not in options}
 
     def _reading(self) -> ReadOptions:
         names = {each.name for each in fields(ReadOptions)}

@@ -36,13 +36,12 @@ from ..common.cluster import cluster_map
 from ..common.options import Cluster
 from ..common.outputs import spare_inputs
 from .options import TEST_SHARE, TestShare
-from .report.wording import number
 from .stages.folder import publishing
 
 _TABLE, _PICTURE = "frontier.csv", "frontier.png"
 _MOST_BOXES = 12
 _NOT_TRACED = {"memory", "feedback", "max_latency", "latency_quantile"}
-_NOT_TRACED |= {*(each.name for each in fields(Aiming))}
+_NOT_TRACED |= {each.name for each in fields(Aiming)}
 _TRACED = tuple(each.name for each in fields(Settings) if each.name not in _NOT_TRACED)
 
 
@@ -112,42 +111,42 @@ class Frontier(Described):
             if value == low:
                 return self.policies[place]
             if min(low, high) < value < max(low, high):
-                return mixed(
-                    self.policies[place], self.policies[place + 1], (value - low) / (high - low)
-                )
+                first, second = self.policies[place : place + 2]
+                return mixed(first, second, (value - low) / (high - low))
         ends = " to ".join(figure(float(end(values)), 6) for end in (np.nanmin, np.nanmax))
         raise InputError(f"No policy here has {name}={value:g}. Give a value from {ends}.")
 
     def plot(self, path: PathLike) -> None:
         """Write the picture as PNG, SVG or PDF."""
         from ..common.figures import save_figure  # Only a picture pays for matplotlib.
-        from .report.trade_off import frontier_picture
 
-        with frontier_picture(self.table, self.boxes, self.measure, self.policies[0]) as picture:
+        with self._picture() as picture:
             save_figure(picture, path)
 
     def _repr_html_(self) -> str:
         from ..common.figures import embedded
-        from .report.trade_off import frontier_picture
 
-        with frontier_picture(self.table, self.boxes, self.measure, self.policies[0]) as picture:
+        with self._picture() as picture:
             image = f'<img src="{embedded(picture)}" alt="The frontier">'
         return f"<div>{image}{super()._repr_html_()}</div>"
 
+    def _picture(self) -> Any:
+        from .report.plots import frontier_picture
+
+        return frontier_picture(self.table, self.boxes, self.measure, self.policies[0].maximize)
+
     def _blocks(self) -> Iterator[Block]:
         header = ["Price paid", "Reward" if self.policies[0].maximize else "Cost", "Success"]
-        header += ["Wait"] * ("wait" in self.table)
+        header += ["Wait"] if "wait" in self.table else []
 
-        def cells(frame: pd.DataFrame) -> list[list[str]]:
-            rows = frame[[*MEASURES, "wait"][: len(header)]].itertuples(name=None)
-            return [
-                [str(n), number(p), number(c), f"{s:.1%}", *map(number, w)]
-                for n, p, c, s, *w in rows
-            ]
+        def table(title: str, frame: pd.DataFrame) -> Table:
+            cells = frame.filter([*MEASURES, "wait"]).map(figure)
+            cells["success"] = frame["success"].map("{:.1%}".format)
+            return Table([title, *header], cells.reset_index().astype(str).to_numpy().tolist())
 
-        yield from (f"Means on {counted(self.scenarios, 'held-out scenario')}.", "")
-        yield from (Table(["Policy", *header], cells(self.table)), "")
-        yield Table(["One box alone", *header], cells(self.boxes.head(_MOST_BOXES)))
+        yield f"Means on {counted(self.scenarios, 'held-out scenario')}."
+        yield from ("", table("Policy", self.table))
+        yield from ("", table("One box alone", self.boxes.head(_MOST_BOXES)))
         if len(self.boxes) > _MOST_BOXES:
             yield f"... and {len(self.boxes) - _MOST_BOXES:,} more."
         if self.folder is not None:
@@ -190,10 +189,10 @@ def frontier(
         spare_inputs({"out": Path(folder or "", name)}, reading, settings, log=data)
     table = with_verdicts(read_log(data, reading))
     require_prices(table)
-    answers = table.costs[np.isfinite(table.costs)]
     # Where all answers are alike, the price buys time, and the unit of that changes nothing.
     buys_time = settings.is_timed and table.latencies is not None and not table.hidden
-    if buys_time := buys_time and len(np.unique(answers)) == 1:
+    buys_time = buys_time and len(np.unique(table.costs[np.isfinite(table.costs)])) == 1
+    if buys_time:
         settings = replace(settings, time_cost=settings.time_cost or 1.0)
     training, test = map(table.take, holdout(table, test_share, settings.seed))
     training = portable_table(training, settings)
@@ -201,13 +200,8 @@ def frontier(
         policies = frontier_policies(training, settings, tracing.points, mapper)
     evidence = Evidence.of(test, table, settings.seed)
     reliability = Reliability.of(test, policies[0].give_up, evidence.clusters)
-    tail_events = TailRisks.of(
-        reliability, without_gaps(training), policies[0].give_up, recurring=True
-    )
-    rows = pd.DataFrame([_row(each, evidence, tail_events) for each in policies]).rename_axis(
-        "policy"
-    )
-    rows = rows[sorted(rows, key=lambda name: "_" in str(name))]
+    risks = TailRisks.of(reliability, without_gaps(training), policies[0].give_up, recurring=True)
+    rows = pd.DataFrame([_row(each, evidence, risks) for each in policies]).rename_axis("policy")
     measure = "wait" if buys_time else losses_in(training, settings)[-1]
     boxes = _alone(training_sample(test, settings), policies[0], measure)
     found = Frontier(rows, tuple(policies), boxes, len(test), measure, folder)
@@ -228,21 +222,15 @@ def _points(tracing: _Tracing) -> dict[str, dict[str, Any]]:
     return points
 
 
-def _row(policy: Policy, test: Evidence, tail_events: TailRisks) -> dict[str, float]:
-    names = [*MEASURES, *["wait"] * bool(policy.timing)]
+def _row(policy: Policy, test: Evidence, risks: TailRisks) -> dict[str, float]:
+    names = [*MEASURES, "wait"] if policy.timing else MEASURES
     card = Scorecard.of(test.searches(policy), names, test.table.weights, test.clusters)
-    past = tail_events.past(policy)
-    figures = {
-        name: card.figure(
-            name, policy.sign, 0.95, tail_events.of_mean(policy, name, past.get(name))
-        )
-        for name in names
-    }
-    return {
-        f"{name}_{end}".removesuffix("_mean"): value
-        for name, interval in figures.items()
-        for end, value in vars(interval).items()
-    }
+    past, means, ends = risks.past(policy), {}, {}
+    for name in names:
+        found = card.figure(name, policy.sign, 0.95, risks.of_mean(policy, name, past.get(name)))
+        means[name] = found.mean
+        ends |= {f"{name}_low": found.low, f"{name}_high": found.high}
+    return means | ends
 
 
 def _alone(table: ScenarioTable, policy: Policy, measure: str) -> pd.DataFrame:
@@ -254,14 +242,11 @@ def _alone(table: ScenarioTable, policy: Policy, measure: str) -> pd.DataFrame:
     success = shares @ (table.costs == 0 if hidden and not hidden.graded else answered)
     served = shares @ np.isfinite(costs)
     means = shares @ np.nan_to_num(costs, posinf=0) / np.where(served > 0, served, np.nan)
-    columns = shares @ require_prices(table), -means if table.maximize else means, success
-    frame = pd.DataFrame(
-        dict(zip(MEASURES, columns, strict=True)), pd.Index(table.boxes, name="box")
-    )
+    columns = {"paid": shares @ require_prices(table), "cost": policy.sign * means}
+    frame = pd.DataFrame(columns | {"success": success}, pd.Index(table.boxes, name="box"))
     if policy.timing is not None:
-        frame["wait"] = shares @ np.minimum(
-            as_seen_by(policy, table).durations, policy.timing.deadline
-        )
+        durations = as_seen_by(policy, table).durations
+        frame["wait"] = shares @ np.minimum(durations, policy.timing.deadline)
     ranks = {"cost": means, "success": -success, "wait": frame.get("wait")}[measure]
     return frame.iloc[np.argsort(np.asarray(ranks), kind="stable")]
 

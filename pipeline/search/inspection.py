@@ -14,16 +14,18 @@ from ...datasets.logs.assembly import Reading
 from ...datasets.logs.reading import examine_log
 from ...datasets.logs.scenarios import NO_TIME, Bools, Floats, ScenarioTable
 from ...datasets.options import Data, ReadOptions
-from ...datasets.tools import aslib, inspect_ai, lm_eval, promptfoo
+from ...datasets.tools.aslib import Aslib
+from ...datasets.tools.registry import EVALUATIONS
 from ...features.drift import drift
 from ...features.partial import probe_chances
-from ...features.samples import epsilon_supported, independent_scenarios, samples_needed
+from ...features.samples import independent_scenarios
 from ...features.splits import holdout
 from ...learners.search.settings import Settings
 from ...policies.common.description import Block, Described, Table, Verbatim
 from ...policies.common.errors import InputError
 from ...policies.common.signatures import public
 from ...policies.common.words import counted, figure, labels
+from .samples import sample_facts
 
 _BOXES_SHOWN = 15
 _LONGEST_NAME = 60
@@ -151,7 +153,7 @@ def inspect(data: Data, reading: ReadOptions) -> Inspection:
         never_answer=[box["box"] for box in boxes if not box["answers"]],
         always_win=[box["box"] for box in boxes if box["wins"] == 1],
         drift=_drift(table),
-        sample=_sample(table),
+        sample=sample_facts(len(table.boxes), independent_scenarios(table), Settings()),
         by_box=boxes,
         warnings=list(table.warnings),
         hidden=_listing(asdict(table.hidden)) if table.hidden else None,
@@ -226,18 +228,6 @@ def _drift(table: ScenarioTable) -> dict[str, object] | None:
     return asdict(found) | {"summary": str(found)}
 
 
-def _sample(table: ScenarioTable) -> dict[str, float]:
-    boxes, worth = len(table.boxes), independent_scenarios(table)
-    supported = epsilon_supported(boxes, worth, Settings.delta)
-    return {
-        "independent_scenarios": worth,
-        "epsilon": Settings.epsilon,
-        "scenarios_needed": samples_needed(boxes, Settings.epsilon, Settings.delta),
-        "epsilon_supported": supported,
-        "enough": supported <= Settings.epsilon,
-    }
-
-
 def _as_read(found: Inspection) -> Iterator[tuple[str, str]]:
     if found.tool:
         yield "Written by", found.tool
@@ -309,7 +299,7 @@ def _row(box: BoxFacts, merit: _Merit) -> list[str]:
 def _hints(found: Reading) -> Iterator[str]:
     """Suggest the options that a log seems to have the columns for, but that were not given."""
     table = found.table
-    if found.tool in (promptfoo.NAME, lm_eval.NAME, inspect_ai.NAME) and not table.hidden:
+    if found.tool in EVALUATIONS and not table.hidden:
         yield "If a search cannot tell whether an answer is right, give --error-cost for a cascade."
     for name, (pattern, use) in _USES.items():
         headers = [h for h in found.layout.doubtful if re.fullmatch(pattern, header_key(h))]
@@ -324,6 +314,6 @@ def _hints(found: Reading) -> Iterator[str]:
     ]
     if texts:
         yield f"The context's {listed(texts)} is read as categories. For text, give --text-column."
-    has_prices = found.tool == aslib.NAME or "contextcost" in map(header_key, found.layout.doubtful)
+    has_prices = found.tool == Aslib.NAME or "contextcost" in map(header_key, found.layout.doubtful)
     if has_prices and table.context is not None and not table.context_steps:
         yield "The context counts as free. To pay what the log says, give --context-cost logged."

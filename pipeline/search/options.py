@@ -2,18 +2,13 @@
 
 from typing import Annotated
 
-from ...learners.search.settings import Settings
 from ...policies.common.files import PathLike
 from ...policies.common.options import FRACTION, Option
 from ...policies.common.staging import Updated
 from .stages.folder import FIT, ORDERS, POLICY
-from .stages.learning import FIT_SETTINGS, LEARN_SETTINGS, TRAIN_SETTINGS
 
 TEST_SHARE = 0.25
 
 Folder = Annotated[PathLike, Option("The folder for the results.", metavar="DIR", role="output")]
 StageFolder = Annotated[PathLike, Updated((FIT, ORDERS, POLICY))]
 TestShare = Annotated[float, Option("The share of scenarios held out for the test.", FRACTION)]
-FitSettings = Annotated[Settings, FIT_SETTINGS]
-LearnSettings = Annotated[Settings, LEARN_SETTINGS]
-TrainSettings = Annotated[Settings, TRAIN_SETTINGS]

@@ -1,6 +1,6 @@
 """``probewise samples``."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from ...datasets.logs.reading import read_log
 from ...datasets.options import Data, ReadOptions
@@ -40,26 +40,35 @@ def samples(
         return f"{figure(probes, 3)} times the price of a probe{in_cost}"
 
     epsilon, delta = settings.epsilon, settings.delta
-    needed = samples_needed(boxes, epsilon, delta)
-    answer = {"boxes": boxes, "epsilon": epsilon, "epsilon_unit": "probes", "probe_cost": price}
-    answer |= {"delta": delta, "scenarios_needed": needed}
+    answer = {"boxes": boxes, "epsilon_unit": "probes", "probe_cost": price, "delta": delta}
+    facts = sample_facts(boxes, worth, settings)
     lines = [
-        f"Needed: {counted(needed, 'scenario')}, to estimate the mean total of every order of "
-        f"{counted(boxes, 'box', 'boxes')} to within {error(epsilon)}, with "
+        f"Needed: {counted(facts['scenarios_needed'], 'scenario')}, to estimate the mean total of "
+        f"every order of {counted(boxes, 'box', 'boxes')} to within {error(epsilon)}, with "
         f"{100 * (1 - delta):.10g}% confidence."
     ]
     if scenarios is not None and worth is not None:
-        supported = epsilon_supported(boxes, worth, delta)
-        answer |= {"scenarios": scenarios, "independent_scenarios": worth}
-        answer |= {"epsilon_supported": supported, "enough": supported <= epsilon}
-        discount = f", worth {worth:,.0f} given their weights and groups"
+        answer["scenarios"] = scenarios
+        have = counted(scenarios, "scenario")
+        if round(worth) != scenarios:
+            have += f", worth {worth:,.0f} given their weights and groups"
         lines.append(
-            f"You have: {counted(scenarios, 'scenario')}{discount * (round(worth) != scenarios)}. "
-            f"That {'is enough, and' if supported <= epsilon else 'only'} guarantees an error of "
-            f"at most {error(supported)}."
+            f"You have: {have}. That {'is enough, and' if facts['enough'] else 'only'} guarantees "
+            f"an error of at most {error(facts['epsilon_supported'])}."
         )
     lines.append(
         "This is a worst case, and far fewer usually do. The held-out interval of "
         "`probewise run` shows the error on your own data."
     )
-    return Printout(answer, lines)
+    return Printout(answer | facts, lines)
+
+
+def sample_facts(boxes: int, worth: float | None, settings: Settings) -> dict[str, Any]:
+    """Return how many independent scenarios are needed, and what ``worth`` of them guarantee."""
+    epsilon, delta = settings.epsilon, settings.delta
+    facts = {"epsilon": epsilon, "scenarios_needed": samples_needed(boxes, epsilon, delta)}
+    if worth is None:
+        return facts
+    supported = epsilon_supported(boxes, worth, delta)
+    facts |= {"independent_scenarios": worth, "epsilon_supported": supported}
+    return facts | {"enough": supported <= epsilon}

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from os.path import commonprefix
 
 
@@ -16,6 +16,12 @@ def figure(value: float, digits: int = 4) -> str:
     if 1e-12 <= abs(value) < 1e-4:
         return f"{value:.{digits - 1 - math.floor(math.log10(abs(value)))}f}".rstrip("0")
     return f"{value + 0.0:.{digits}g}"  # Adding zero turns -0 into 0.
+
+
+def span(low: float, high: float, shown: Callable[[float], str] = figure) -> str:
+    """Return the ends of an interval."""
+    is_known = math.isfinite(low) or math.isfinite(high)
+    return f"{shown(low)} to {shown(high)}" if is_known else "unknown"
 
 
 def share(value: float) -> str:

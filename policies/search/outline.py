@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from html import escape
 from typing import NamedTuple
 
@@ -43,8 +42,7 @@ class Line(NamedTuple):
     ends: bool = False
 
 
-@dataclass(frozen=True)
-class Terms:
+class Terms(Record):
     """What a log calls a box and a cost, and the unit of its figures, each in the singular."""
 
     box: str = "box"

@@ -2,26 +2,25 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial, reduce
 from operator import add
 from typing import Any
 
 from ....datasets.logs.scenarios import ScenarioTable
-from ....datasets.progress import task
+from ....datasets.progress import Mapper, task
 from ....features.intervals import Interval, TailEvent, difference
 from ....features.observations import calibration_error
 from ....features.spread import Spread
 from ....learners.search.estimation.bounds import Extent
 from ....learners.search.estimation.scorecard import Scorecard, internal, limit_of
 from ....learners.search.estimation.tail_risks import TailRisks, without_gaps
-from ....learners.search.workers import Mapper
 from ....policies.common.errors import InputError
 from ....policies.search.policy import Policy
 from ....policies.search.timing import EARLY, Timing
 from .caveats import assumptions, caveats, rare_give_ups
-from .labels import Labels
-from .passes import Job, Part, Scoreboard, Summary, read, survey
+from .labels import Labels, numbers_in
+from .passes import Job, Part, Scoreboard, Summary, read
 from .results import Assessment, Attained, Evaluation, Saving
 
 _QUANTILES = {"p50": 0.5, "p90": 0.9, "p95": 0.95, "p99": 0.99}
@@ -60,28 +59,26 @@ def assess(
         mapper: Spreads the parts over workers.
     """
     parts = [parts] if isinstance(parts, ScenarioTable) else parts
-    if any(policy.remembers for policy in policies.values()):
-        boxes = read(parts[0]).boxes
-        policies = {name: _with_new_boxes(each, boxes) for name, each in policies.items()}
-    policies = _on_one_clock(policies)
     mapper = map if mapper is None or len(parts) == 1 else mapper
-    job, earlier = Job(policies, seed, overlap=overlap), earlier and without_gaps(earlier)
-    first = next(iter(policies.values()))
-    stated = _checked_range(cost_range, first.sign)
-    # Most logs need one pass. Gaps, and a column that may need cutting, take a survey first.
-    summary = None if unobserved or by is not None else _summarise(job, parts, mapper)
+    if remembering := [name for name, each in policies.items() if "memory" in each.plan.traits]:
+        boxes = read(parts[0]).boxes
+        policies = {**policies, **{name: policies[name]._knowing(boxes) for name in remembering}}
+    job = Job(_on_one_clock(policies), seed, overlap=overlap)
+    earlier = earlier and without_gaps(earlier)
+    stated = _checked_range(cost_range, job.first.sign)
+    if by is not None:
+        numbers, dated = zip(*mapper(partial(_numbers_of, by=by), parts), strict=True)
+        job = replace(job, labels=Labels.of(by, reduce(add, numbers), dated[0]))
+    # Most logs need one pass. If it meets a gap, what that may hold is found out first.
+    summary = None if unobserved else _summarise(job, parts, mapper)
     if summary is None:
-        found = reduce(add, mapper(partial(survey, by=by), parts))
-        job = replace(job, labels=None if by is None else Labels.of(by, found.numbers, found.dated))
-        if by is not None and not unobserved:
-            summary = _summarise(job, parts, mapper)
-        if summary is None:
-            job = replace(job, extent=_extent(found.extent, stated), earlier=earlier)
-            summary = _summarise(job, parts, mapper)
+        seen = reduce(add, mapper(_extent_of, parts))
+        job = replace(job, extent=_extent(seen, stated), earlier=earlier)
+        summary = _summarise(job, parts, mapper)
     if summary is None or not summary.boards:
         raise InputError("The log has no scenarios. Give one with at least one row.")
-    tail_events = TailRisks.of(summary.reliability, earlier, first.give_up, recurring)
-    return _assessment(job, summary, _Judge.of(job, summary, tail_events, confidence), stated)
+    risks = TailRisks.of(summary.reliability, earlier, job.first.give_up, recurring)
+    return _Judge(job, summary, risks, confidence).whole(stated is not None)
 
 
 def _on_one_clock(policies: Mapping[str, Policy]) -> Mapping[str, Policy]:
@@ -93,16 +90,10 @@ def _on_one_clock(policies: Mapping[str, Policy]) -> Mapping[str, Policy]:
     def timed(policy: Policy) -> Policy:
         times = () if lead.pays_time or policy.pays_time else (0.0,) * len(policy.boxes)
         timing = replace(policy.timing or Timing(latencies=times), time_cost=terms.time_cost)
-        target = policy.target if lead.target is None else policy.target or lead.target
-        return replace(
-            policy, timing=timing, target=target if lead.aim.endswith("wait") else policy.target
-        )
+        target = policy.target or (lead.target if lead.aim.endswith("wait") else None)
+        return replace(policy, timing=timing, target=target)
 
     return {name: timed(policy) for name, policy in policies.items()}
-
-
-def _with_new_boxes(policy: Policy, boxes: Sequence[str]) -> Policy:
-    return policy._knowing(boxes) if "memory" in policy.plan.traits else policy
 
 
 def _summarise(job: Job, parts: Sequence[Part], mapper: Mapper) -> Summary | None:
@@ -134,6 +125,15 @@ def _checked_range(cost_range: Any, sign: float) -> tuple[float, float] | None:
     return best, worst
 
 
+def _numbers_of(part: Part, by: str) -> tuple[Spread, bool]:
+    table = read(part)
+    return numbers_in(table, by), table.dated
+
+
+def _extent_of(part: Part) -> Extent:
+    return Extent.of(read(part))
+
+
 def _extent(seen: Extent, stated: tuple[float, float] | None) -> Extent:
     if stated is None:
         if seen.lowest > seen.highest:
@@ -148,106 +148,108 @@ def _extent(seen: Extent, stated: tuple[float, float] | None) -> Extent:
     return replace(seen, lowest=best, highest=worst)
 
 
-def _assessment(job: Job, summary: Summary, judge: "_Judge", stated: object) -> Assessment:
-    whole, evaluations = judge.assessment(summary.boards[None]), {}
-    for name, evaluation in whole.evaluations.items():
-        policy, total = job.policies[name], summary.boards[None].cards[name].estimates["total"]
-        sentences = assumptions(policy, total.strata, job.extent, stated is not None)
-        if policy.target is None:
-            sentences += rare_give_ups(policy, total, judge.means[name]["total"], judge.confidence)
-        warnings = caveats(name, job, summary)
-        evaluations[name] = replace(evaluation, assumptions=sentences, warnings=warnings)
-        if policy.context_steps and evaluation.context_paid is None:
-            evaluations[name] = replace(evaluations[name], context_paid=0.0)
-    by = None
-    if job.labels is not None:
-        labels = sorted((key for key in summary.boards if key is not None), key=job.labels.rank)
-        by = {label: judge.assessment(summary.boards[label]) for label in labels}
-    return replace(whole, evaluations=evaluations, by=by, warnings=tuple(summary.warnings))
-
-
-@dataclass(frozen=True, eq=False)
 class _Judge:
     """Turns the sums of some scenarios into figures with intervals.
 
     Attributes:
-        aim: The measure in which savings are counted.
-        means: The tail events of each policy, by measure.
-        savings: Those of the first policy's saving over each other one.
+        of_means: The tail events of each policy, by measure.
+        of_savings: Those of the first policy's saving over each other one.
     """
 
-    job: Job
-    confidence: float
-    aim: str
-    means: Mapping[str, Mapping[str, list[TailEvent]]]
-    savings: Mapping[str, list[TailEvent]]
+    def __init__(self, job: Job, summary: Summary, risks: TailRisks, confidence: float) -> None:
+        self.job, self.summary, self.confidence = job, summary, confidence
+        self.of_means: dict[str, dict[str, list[TailEvent]]] = {}
+        self.of_savings: dict[str, list[TailEvent]] = {}
+        past = {name: risks.past(policy) for name, policy in job.policies.items()}
+        first, aim = next(iter(past)), job.first.aim
+        for name, policy in job.policies.items():
+            measures = summary.boards[None].cards[name].estimates
+            self.of_means[name] = {m: risks.of_mean(policy, m, past[name].get(m)) for m in measures}
+            if name != first:
+                gains = past[name][aim] - past[first][aim] if past[name] and past[first] else None
+                self.of_savings[name] = risks.of_saving(job.first, policy, aim, gains)
 
-    @classmethod
-    def of(cls, job: Job, summary: Summary, tail_events: TailRisks, confidence: float) -> "_Judge":
-        (name, first), *others = job.policies.items()
-        aim = first.aim
-        measures = summary.boards[None].cards[name].estimates
-        past = {name: tail_events.past(policy) for name, policy in job.policies.items()}
-        means = {
-            own: {m: tail_events.of_mean(policy, m, past[own].get(m)) for m in measures}
-            for own, policy in job.policies.items()
-        }
+    def whole(self, is_range_stated: bool) -> Assessment:
+        """Return the figures of all scenarios and of each label, with what they rest on."""
+        job, boards = self.job, self.summary.boards
+        found, evaluations = self._part(boards[None]), {}
+        for name, policy in job.policies.items():
+            total = boards[None].cards[name].estimates["total"]
+            rest_on = assumptions(policy, total.strata, job.extent, is_range_stated)
+            rest_on += rare_give_ups(policy, total, self.of_means[name]["total"], self.confidence)
+            warnings = caveats(name, job, self.summary)
+            evaluations[name] = replace(
+                found.evaluations[name], assumptions=rest_on, warnings=warnings
+            )
+        labels = sorted(boards.keys() - {None}, key=job.labels.rank) if job.labels else []
+        by = {label: self._part(boards[label]) for label in labels} or None
+        losses = {n: max([0.0, *(-e.value for e in rare)]) for n, rare in self.of_savings.items()}
+        return Assessment(evaluations, found.savings, by, losses, tuple(self.summary.warnings))
+
+    def _part(self, board: Scoreboard) -> Assessment:
         savings = {}
-        for own, policy in others:
-            earlier = past[own][aim] - past[name][aim] if past[own] and past[name] else None
-            savings[own] = tail_events.of_saving(first, policy, aim, earlier)
-        return cls(job, confidence, aim, means, savings)
-
-    def assessment(self, board: Scoreboard) -> Assessment:
-        sign, ideal = next(iter(self.job.policies.values())).sign, board.clairvoyant.strata
-        best = sign * ideal.whole().value if ideal.explored or not ideal.unknown else None
-        evaluations = {
-            name: replace(self._evaluation(name, board), clairvoyant=best)
-            for name in self.job.policies
-        }
-        savings, losses = {}, {}
-        for name, rare in self.savings.items():
-            excess = board.cards[name].excess[self.aim]
-            found = excess.interval(self.confidence, rare)
+        for name, rare in self.of_savings.items():
+            excess = board.cards[name].excess[self.job.first.aim]
             least, most = (None, None) if self.job.extent is None else excess.bounds
+            found = excess.interval(self.confidence, rare)
             savings[name] = Saving(found.mean, found.low, found.high, most, least)
-            losses[name] = max([0.0, *(-each.value for each in rare)])
-        return Assessment(evaluations, savings, best, worst_losses=losses)
+        return Assessment({name: self._evaluation(name, board) for name in board.cards}, savings)
 
     def _evaluation(self, name: str, board: Scoreboard) -> Evaluation:
-        policy, card = self.job.policies[name], board.cards[name]
+        policy, card, ideal = self.job.policies[name], board.cards[name], board.clairvoyant.strata
         figures = {
-            measure: card.figure(measure, policy.sign, self.confidence, tail_events)
-            for measure, tail_events in self.means[name].items()
+            measure: card.figure(measure, policy.sign, self.confidence, rare)
+            for measure, rare in self.of_means[name].items()
         }
-        found = _of_totals(card, figures["total"], policy.sign, self.job.extent is not None)
+        found = _of_totals(policy, card, figures["total"])
+        if ideal.explored or not ideal.unknown:
+            found["clairvoyant"] = policy.sign * ideal.whole().value
         if "success" in figures:
-            found = replace(found, success=figures["success"].mean)
+            found["success"] = figures["success"].mean
         if name in board.bins and board.bins[name].any():
-            found = replace(found, calibration_error=calibration_error(board.bins[name]))
-        if policy.hidden and found.coverage == 0:  # With no verdict, only the bounds say anything.
-            unknown = dict[str, Any](mean=math.nan, low=math.nan, high=math.nan, cost=math.nan)
-            found = replace(found, **unknown, success=None, quantiles={})
+            found["calibration_error"] = calibration_error(board.bins[name])
+        if self.job.extent is not None:
+            best, worst = (policy.sign * end for end in card.estimates["total"].bounds)
+            found |= {"coverage": card.usage.coverage, "optimistic": best, "pessimistic": worst}
+        if policy.hidden and found.get("coverage") == 0:  # Only the bounds then say anything.
+            found |= dict.fromkeys(("mean", "low", "high", "cost"), math.nan)
+            found |= {"success": None, "quantiles": {}}
         if policy.timing is not None:
-            found = _with_waits(found, board.waits[name], policy)
-        if policy.target is None:
-            return found
-        # A search that ends without an answer has paid too, and a target counts that.
-        paid, cost = figures["paid"].mean, figures["cost"].mean
-        return replace(found, paid=paid, cost=cost, target=_attained(policy, figures))
+            found |= _of_waits(board.waits[name], policy.timing.max_latency)
+            found["cost"] -= policy.sign * policy.timing.time_cost * found["wait"]
+        if policy.target is not None:
+            # A search that ends without an answer has paid too, and a target counts that.
+            found |= {"paid": figures["paid"].mean, "cost": figures["cost"].mean}
+            found["target"] = _attained(policy, figures)
+        return Evaluation(**found)
 
 
-def _with_waits(found: Evaluation, waits: Spread, policy: Policy) -> Evaluation:
-    timing, shares = policy.timing, waits.weights / waits.weights.sum()
-    assert timing is not None
-    mean, most = float(shares @ waits.values), timing.max_latency
-    return replace(
-        found,
-        cost=found.cost - policy.sign * timing.time_cost * mean,
-        wait=mean,
-        waits={name: waits.quantile(share) for name, share in (_QUANTILES | {"max": 1}).items()},
-        late=None if most is None else float(shares @ (waits.values * EARLY > most)),
-    )
+def _of_totals(policy: Policy, card: Scorecard, total: Interval) -> dict[str, Any]:
+    usage, sign = card.usage.whole(), policy.sign
+    paid, weight = usage.per_search(usage.paid), usage.served + usage.unserved
+    if sign > 0 and total.low < 0 <= min(total.mean, usage.spread.values.min(initial=0)):
+        total = replace(total, low=0.0)  # Totals that are never negative have no negative mean.
+    cost = sign * float(difference(sign * total.mean, paid)) if math.isfinite(paid) else math.nan
+    free = 0.0 if policy.context_steps else None
+    return vars(total) | {
+        "paid": paid,
+        "cost": cost,
+        "probes": usage.per_search(usage.probes),
+        "quantiles": {name: sign * usage.spread.quantile(q) for name, q in _QUANTILES.items()},
+        "unserved": usage.unserved / weight,
+        "gave_up": usage.gave_up / weight,
+        "context_paid": usage.per_search(usage.context_paid) if usage.context_paid else free,
+        "scenarios": int(card.usage.counts.sum()),
+    }
+
+
+def _of_waits(waits: Spread, most: float | None) -> dict[str, Any]:
+    shares = waits.weights / waits.weights.sum()
+    return {
+        "wait": float(shares @ waits.values),
+        "waits": {name: waits.quantile(share) for name, share in (_QUANTILES | {"max": 1}).items()},
+        "late": None if most is None else float(shares @ (waits.values * EARLY > most)),
+    }
 
 
 def _attained(policy: Policy, figures: Mapping[str, Interval]) -> Attained:
@@ -266,24 +268,3 @@ def _attained(policy: Policy, figures: Mapping[str, Interval]) -> Attained:
         "aim": target.aim,
         "achieved": figures.get(policy.aim, figures[target.aim]).mean,
     }
-
-
-def _of_totals(card: Scorecard, total: Interval, sign: float, gappy: bool) -> Evaluation:
-    usage, (least, most) = card.usage.whole(), card.estimates["total"].bounds
-    paid, weight = usage.per_search(usage.paid), usage.served + usage.unserved
-    if sign > 0 and total.low < 0 <= min(total.mean, usage.spread.values.min(initial=0)):
-        total = replace(total, low=0.0)  # Totals that are never negative have no negative mean.
-    return Evaluation(
-        **vars(total),
-        paid=paid,
-        cost=sign * float(difference(sign * total.mean, paid)) if math.isfinite(paid) else math.nan,
-        probes=usage.per_search(usage.probes),
-        quantiles={name: sign * usage.spread.quantile(q) for name, q in _QUANTILES.items()},
-        unserved=usage.unserved / weight,
-        gave_up=usage.gave_up / weight,
-        context_paid=usage.per_search(usage.context_paid) if usage.context_paid else None,
-        scenarios=int(card.usage.counts.sum()),
-        coverage=card.usage.coverage if gappy else None,
-        optimistic=sign * least if gappy else None,
-        pessimistic=sign * most if gappy else None,
-    )

@@ -33,7 +33,7 @@ def caveats(name: str, job: Job, summary: Summary) -> tuple[str, ...]:
             f"The log lacks context that {who} reads: {_listed(unread)}. It counts as unknown. "
             "Give it with --context."
         )
-    if terms := _unequal_terms(next(iter(job.policies.values())), policy, summary.priced):
+    if terms := _unequal_terms(job.first, policy, summary.priced > 0):
         sentences.append(
             f"The policies differ in {' and '.join(terms)}. Each is judged on its own terms, so "
             "the saving does not compare like with like."
@@ -107,8 +107,10 @@ def rare_give_ups(
     policy: Policy, total: Estimate, tail_events: list[TailEvent], confidence: float
 ) -> tuple[str, ...]:
     """Say so if the chance of giving up is what makes the interval wide."""
+    if policy.give_up_cost is None or policy.target is not None:
+        return ()
     plain, wide = total.interval(confidence), total.interval(confidence, tail_events)
-    if policy.give_up_cost is None or not wide.high - wide.mean > 2 * (plain.high - plain.mean):
+    if not wide.high - wide.mean > 2 * (plain.high - plain.mean):
         return ()
     scenarios = counted(int(total.strata.counts.sum()), "scenario")
     return (

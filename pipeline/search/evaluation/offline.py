@@ -1,6 +1,5 @@
 """Evaluating one policy, or two, on a log."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,7 +9,7 @@ from ....datasets.logs.reading import log_parts
 from ....datasets.logs.scenarios import joined
 from ....datasets.options import Data, ReadOptions
 from ....datasets.side_tables.reading import write_table
-from ....policies.common.errors import DataWarning, InputError
+from ....policies.common.errors import InputError, warn
 from ....policies.search.explanation import target_clause
 from ....policies.search.policy import Policy
 from ...common.cluster import cluster_map
@@ -28,24 +27,18 @@ def evaluate_plan(
     policy: Policy, data: Data, replaying: Replaying, reading: ReadOptions
 ) -> Evaluation:
     """Replay a policy on a log, beside the other policy in ``replaying`` if there is one."""
-    policies, by, out, seed = {_FIRST: policy}, replaying.by, replaying.out, replaying.seed
-    if isinstance(replaying.against, Policy):
-        policies[_OTHER] = replace(_comparable(replaying.against, policy), target=policy.target)
-    if (cost := replaying.give_up_cost) is not None:
-        check_give_up_cost(cost)
-        policies = {name: replace(p, give_up_cost=float(cost)) for name, p in policies.items()}
+    policies, by, out = _on_equal_terms(policy, replaying), replaying.by, replaying.out
     options = _reading_for(list(policies.values()), reading, by)
     with cluster_map(replaying.cluster) as mapper:
-        parts: Sequence[Part] = log_parts(
-            data, options, mapper, placed=out is not None or by is not None
-        )
+        is_placed = out is not None or by is not None
+        parts: Sequence[Part] = log_parts(data, options, mapper, placed=is_placed)
         if any(each.remembers for each in policies.values()):
             parts = [joined([read(part) for part in parts])]  # Each search depends on the last.
         found = assess(
             policies,
             parts,
             by=None if by is None else _role_of(by, options),
-            seed=seed,
+            seed=replaying.seed,
             confidence=replaying.confidence,
             unobserved=options.missing == "unobserved",
             cost_range=replaying.cost_range,
@@ -54,28 +47,30 @@ def evaluate_plan(
         )
         result = _of_first(found)
         if out is not None:
-            gappy = result.coverage is not None
-            job = partial(searches_frame, policy=policies[_FIRST], seed=seed, unobserved=gappy)
+            is_partial = result.coverage is not None
+            job = partial(searches_frame, policies[_FIRST], replaying.seed, is_partial)
             write_table(mapper(job, parts), out)
     sentences = [sentence for each in found.evaluations.values() for sentence in each.warnings]
     for sentence in sentences:
-        warnings.warn(sentence, DataWarning, stacklevel=4)
-    wording = Labelling(
-        replaying.confidence,
-        policy.maximize,
-        by or "",
-        target_clause(policy) if policy.target else None,
-    )
+        warn(sentence)
+    level = f"{100 * replaying.confidence:g}% interval"
+    wording = Labelling(level, policy.maximize, by or "", policy.target and target_clause(policy))
     return replace(result, warnings=(*found.warnings, *sentences), _wording=wording)
 
 
-def _comparable(other: Policy, policy: Policy) -> Policy:
-    if other.maximize != policy.maximize:
-        raise InputError(
-            "One policy was learned on rewards and the other on costs, so they cannot be "
-            "compared. Learn both with --maximize, or neither."
-        )
-    return other
+def _on_equal_terms(policy: Policy, replaying: Replaying) -> dict[str, Policy]:
+    policies = {_FIRST: policy}
+    if isinstance(other := replaying.against, Policy):
+        if other.maximize != policy.maximize:
+            raise InputError(
+                "One policy was learned on rewards and the other on costs, so they cannot be "
+                "compared. Learn both with --maximize, or neither."
+            )
+        policies[_OTHER] = replace(other, target=policy.target)
+    if (cost := replaying.give_up_cost) is None:
+        return policies
+    check_give_up_cost(cost)
+    return {name: replace(each, give_up_cost=float(cost)) for name, each in policies.items()}
 
 
 def _reading_for(policies: list[Policy], options: ReadOptions, by: str | None) -> ReadOptions:

@@ -1,5 +1,6 @@
 """The work on one part of a log. It is pure and picklable, so it can run on any worker."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import reduce
@@ -11,7 +12,7 @@ import numpy as np
 from ....datasets.logs.reading import LogPart
 from ....datasets.logs.scenarios import Floats, Ints, ScenarioTable
 from ....features.clusters import Clusters
-from ....features.estimator import Estimate
+from ....features.estimator import Estimate, added
 from ....features.observations import chance_bins
 from ....features.overlap import Matches, find_matches
 from ....features.partial import require_times, whole_by_design, with_verdicts
@@ -23,7 +24,7 @@ from ....learners.search.estimation.tail_risks import Reliability
 from ....learners.search.replay.outcomes import replay
 from ....policies.common.errors import InputError
 from ....policies.search.policy import Policy
-from .labels import Labels, check_count, numbers_in
+from .labels import Labels, check_count
 
 T = TypeVar("T")
 Part = LogPart | ScenarioTable
@@ -44,44 +45,25 @@ def pieces(table: ScenarioTable) -> Iterator[ScenarioTable]:
         yield table if len(table) <= size else table.take(slice(start, start + size))
 
 
-def merged(left: Mapping[Any, T], right: Mapping[Any, T]) -> dict[Any, T]:
-    """Add up two mappings, key by key."""
-    both = {key: add(left[key], right[key]) for key in left.keys() & right.keys()}
-    return {**left, **right, **both}
+class Sums(dict[Any, T]):
+    """A mapping that adds up key by key."""
 
-
-@dataclass(frozen=True, eq=False)
-class Survey:
-    """What must be known of the whole log before a partial one is replayed or a column is cut."""
-
-    extent: Extent
-    numbers: Spread
-    dated: bool
-
-    def __add__(self, other: "Survey") -> "Survey":
-        return Survey(self.extent + other.extent, self.numbers + other.numbers, self.dated)
-
-
-def survey(part: Part, by: str | None) -> Survey:
-    """Survey one part."""
-    table = read(part)
-    return Survey(Extent.of(table), Spread() if by is None else numbers_in(table, by), table.dated)
+    def __add__(self, other: "Sums[T]") -> "Sums[T]":
+        both = {key: add(self[key], other[key]) for key in self.keys() & other.keys()}
+        return Sums({**self, **other, **both})
 
 
 @dataclass(frozen=True, eq=False)
 class Scoreboard:
-    """Some scenarios: each policy's scorecard, the clairvoyant's mean, a cascade's bins, waits."""
+    """Some scenarios: the clairvoyant's mean, each policy's scorecard, a cascade's bins, waits."""
 
-    cards: Mapping[str, Scorecard]
     clairvoyant: Estimate
-    bins: Mapping[str, Floats]
-    waits: Mapping[str, Spread]
+    cards: Sums[Scorecard] = field(default_factory=Sums)
+    bins: Sums[Floats] = field(default_factory=Sums)
+    waits: Sums[Spread] = field(default_factory=Sums)
 
     def __add__(self, other: "Scoreboard") -> "Scoreboard":
-        cards, bins = merged(self.cards, other.cards), merged(self.bins, other.bins)
-        return Scoreboard(
-            cards, self.clairvoyant + other.clairvoyant, bins, merged(self.waits, other.waits)
-        )
+        return Scoreboard(*added(self, other))
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,29 +73,20 @@ class Summary:
     Attributes:
         boards: One for each label, and under None the one for all scenarios.
         matches: For each policy, the signs of its training data.
-        boxes, columns, warnings: The log's boxes, its columns of context and the reader's
-            warnings, as the keys of a mapping.
-        priced: Whether the log has prices of its own.
+        boxes, columns, warnings: The log's boxes, its columns of context and the reader's warnings.
+        priced: How many parts have prices of their own.
     """
 
-    boards: Mapping[str | None, Scoreboard] = field(default_factory=dict)
-    matches: Mapping[str, Matches] = field(default_factory=dict)
-    boxes: Mapping[str, int] = field(default_factory=dict)
-    columns: Mapping[str, int] = field(default_factory=dict)
-    warnings: Mapping[str, int] = field(default_factory=dict)
+    boards: Sums[Scoreboard] = field(default_factory=Sums)
     reliability: Reliability = field(default_factory=Reliability)
-    priced: bool = False
+    matches: Sums[Matches] = field(default_factory=Sums)
+    boxes: Counter[str] = field(default_factory=Counter)
+    columns: Counter[str] = field(default_factory=Counter)
+    warnings: Counter[str] = field(default_factory=Counter)
+    priced: int = 0
 
     def __add__(self, other: "Summary") -> "Summary":
-        return Summary(
-            merged(self.boards, other.boards),
-            merged(self.matches, other.matches),
-            merged(self.boxes, other.boxes),
-            merged(self.columns, other.columns),
-            merged(self.warnings, other.warnings),
-            self.reliability + other.reliability,
-            self.priced or other.priced,
-        )
+        return Summary(*added(self, other))
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,28 +106,33 @@ class Job:
     overlap: bool = False
     earlier: ScenarioTable | None = None
 
+    @property
+    def first(self) -> Policy:
+        """The policy that is compared with each of the others."""
+        return next(iter(self.policies.values()))
+
     def summarise(self, part: Part) -> Summary | None:
         """Return the summary of one part; None if it has gaps and the job has no extent."""
-        table = with_verdicts(read(part))
+        table, matches = with_verdicts(read(part)), Sums[Matches]()
+        remembers = any(policy.remembers for policy in self.policies.values())
+        if remembers and not table.has_gaps:
+            table = replace(table, chances=None)
         for policy in self.policies.values():
             _check_fit(policy, table)
-        if self._remembers and not table.has_gaps:
-            table = replace(table, chances=None)
         if self.extent is None and is_partial(table):
             return None
+        for name, policy in self.policies.items() if self.overlap else ():
+            found = find_matches(policy.training.get("fingerprint"), policy.boxes, table)
+            if found is not None:
+                matches[name] = found
         start = Summary(
-            matches=self._matches(table),
-            boxes=dict.fromkeys(table.boxes, 1),
-            columns=dict.fromkeys(() if table.context is None else table.context.columns, 1),
-            warnings=dict.fromkeys(table.warnings, 1),
+            matches=matches,
+            boxes=Counter(table.boxes),
+            columns=Counter(() if table.context is None else table.context.columns),
+            warnings=Counter(table.warnings),
             priced=table.prices is not None,
         )
-        each = [table] if self._remembers else pieces(table)
-        return reduce(self.add, map(self._summarise_piece, each), start)
-
-    @property
-    def _remembers(self) -> bool:
-        return any(policy.remembers for policy in self.policies.values())
+        return reduce(self.add, map(self._piece, [table] if remembers else pieces(table)), start)
 
     def add(self, left: Summary, right: Summary) -> Summary:
         """Add two summaries, unless they have too many labels between them."""
@@ -162,52 +140,38 @@ class Job:
             check_count(self.labels.column, len(left.boards.keys() | right.boards.keys()) - 1)
         return left + right
 
-    def _matches(self, table: ScenarioTable) -> dict[str, Matches]:
-        found = {
-            name: find_matches(policy.training.get("fingerprint"), policy.boxes, table)
-            for name, policy in self.policies.items()
-            if self.overlap
-        }
-        return {name: matches for name, matches in found.items() if matches is not None}
-
-    def _summarise_piece(self, table: ScenarioTable) -> Summary:
+    def _piece(self, table: ScenarioTable) -> Summary:
         evidence, policies = Evidence(table, self.extent, self.seed, self.earlier), self.policies
-        first = next(iter(policies))
         searches = {name: evidence.searches(policy) for name, policy in policies.items()}
-        ideal = evidence.clairvoyant(policies[first])
-        beyond_totals = any(policy.hidden or policy.target for policy in policies.values())
-        measures = ["total", *(MEASURES if beyond_totals else ())]
-        timed = [name for name, policy in policies.items() if policy.timing]
-        measures += (
-            {policies[first].aim, "total"} - {*measures} if len(timed) == len(policies) else ()
-        )
+        ideal, measures = evidence.clairvoyant(self.first), ["total"]
+        if any(policy.hidden or policy.target for policy in policies.values()):
+            measures += MEASURES
+        if all(policy.timing for policy in policies.values()):
+            measures.append(self.first.aim)
 
         def board(rows: Ints | slice, clusters: Clusters, detail: int) -> Scoreboard:
-            some, weights = (
-                {n: each.take(rows) for n, each in searches.items()},
-                table.weights[rows],
-            )
-            over = {name: None if name == first else some[first] for name in some}
-            return Scoreboard(
-                {
-                    n: Scorecard.of(some[n], measures, weights, clusters, over[n], detail)
-                    for n in some
-                },
-                Estimate.of(ideal.take(rows), weights, Clusters()),
-                {n: answer_bins(p, table.take(rows)) for n, p in policies.items() if p.hidden},
-                {n: Spread.of(some[n].measures["wait"].values, weights, detail) for n in timed},
-            )
+            weights, first = table.weights[rows], None
+            found = Scoreboard(Estimate.of(ideal.take(rows), weights, Clusters()))
+            for name, policy in policies.items():
+                own = searches[name].take(rows)
+                found.cards[name] = Scorecard.of(own, measures, weights, clusters, first, detail)
+                if policy.hidden:
+                    found.bins[name] = answer_bins(policy, table.take(rows))
+                if policy.timing:
+                    found.waits[name] = Spread.of(own.measures["wait"].values, weights, detail)
+                first = first or own
+            return found
 
         clusters = evidence.clusters
-        boards: dict[str | None, Scoreboard] = {None: board(slice(None), clusters, Spread.size)}
-        reliability = Reliability.of(table, policies[first].give_up, clusters)
+        boards = Sums({None: board(slice(None), clusters, Spread.size)})
+        reliability = Reliability.of(table, self.first.give_up, clusters)
         if self.labels is not None:
             if self.labels.column == "group":  # The question is about each given group.
                 clusters = replace(clusters, groups=None)
             for label, rows in self.labels.split(table):
                 own = board(rows, clusters[rows], _LABEL_DETAIL)
                 boards[label] = boards[label] + own if label in boards else own
-        return Summary(boards, reliability=reliability)
+        return Summary(boards, reliability)
 
 
 def _check_fit(policy: Policy, table: ScenarioTable) -> None:

@@ -1,146 +1,25 @@
 """What an evaluation gives, in the user's sign, and how people read it."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field
 from typing import Any, TypedDict
 
 from ....features.intervals import Interval
 from ....policies.common.description import Block, Described, Table
-from ....policies.common.words import counted, figure
+from ....policies.common.words import counted, figure, span
 
-_UNSERVED = "No answer (left out above)"
-_CONTEXT = "    of that, for the context"
-_NONE = "-"
-AIMS = {"paid": "the mean price", "cost": "the mean cost", "success": "the share that succeed"}
+_AIMS = {"paid": "the mean price", "cost": "the mean cost", "success": "the share that succeed"}
 
 
 @dataclass(frozen=True)
 class Labelling:
-    """What the labels of an evaluation depend on."""
+    """What the words of an evaluation depend on, beside its figures."""
 
-    confidence: float = 0.95
+    level: str = "95% interval"
     maximize: bool = False
     by: str = ""
     target: str | None = None
-
-    def blocks(self, result: "Evaluation") -> Iterator[Block]:
-        """Yield the figures, the verdict, any breakdown and the assumptions."""
-        level = f"{100 * self.confidence:g}% interval"
-        sides = [result] if result.against is None else [result, result.against]
-        columns = [_column(side, level, self.maximize) for side in sides]
-        names = [n for n in columns[0] if n != _UNSERVED or any(side.unserved for side in sides)]
-        names = [n for n in names if n != _UNSERVED or result.target is None]
-        if all(side.context_paid is None for side in sides):
-            names.remove(_CONTEXT)
-        if result.target is not None:  # Prices and costs may have no unit in common.
-            names = [name for name in names if "total" not in name and level not in name]
-        header = [counted(result.scenarios, "scenario"), "Policy", "Other"][: 1 + len(sides)]
-        yield Table(header, [[name, *(c.get(name, _NONE) for c in columns)] for name in names])
-        if result.target is not None:
-            yield from ("", f"The target: {self.target}.", about_target(result.target, level))
-            if result.against is not None and result.against.target is not None:
-                yield about_target(result.against.target, level, "The other")
-        elif result.clairvoyant is not None and not math.isnan(result.clairvoyant):
-            yield from ("", f"A clairvoyant's mean total is {figure(result.clairvoyant)}.")
-        if result.saving is not None:
-            what = "a search" if result.target is None else f"in {AIMS[result.target['aim']]}"
-            yield _verdict(result.saving, level, result.scenarios, what)
-        if result.by is not None:
-            yield from ("", _breakdown(result, self.by, level))
-        for sentence in result.assumptions:
-            yield from ("", sentence)
-
-
-def about_target(found: "Attained", level: str, who: str = "The policy") -> str:
-    """Say whether a target is met, and how sure that is."""
-    is_share = found["option"] == "min_success"
-    mean, low, high = (
-        f"{x:.1%}" if is_share else _cell(x) for x in (found["mean"], found["low"], found["high"])
-    )
-    verb = "meets" if found["met"] else "misses"
-    doubt = "" if found["clear"] else ", though that could be chance"
-    return f"{who} {verb} it on these scenarios, with {mean} ({level} {low} to {high}){doubt}."
-
-
-def _column(result: "Evaluation", level: str, maximize: bool) -> dict[str, str]:
-    column = {
-        "Mean total" + (" (higher is better)" if maximize else ""): _cell(result.mean),
-        f"  {level}": _span(result),
-        "  prices paid": _cell(result.paid),
-        _CONTEXT: _cell(result.context_paid or 0.0),
-        "  reward chosen" if maximize else "  cost chosen": _cell(result.cost),
-        "Probes per search": _cell(result.probes, 3),
-    }
-    if result.target is not None:
-        column = {name.strip().capitalize(): cell for name, cell in column.items()} | {
-            _CONTEXT: column[_CONTEXT]
-        }
-        del column[_CONTEXT.strip().capitalize()]
-    if result.success is not None:
-        column["Searches that succeed"] = f"{result.success:.2%}"
-    if result.calibration_error is not None:
-        column["Calibration error"] = f"{result.calibration_error:.3f}"
-    if result.wait is not None:
-        column["Mean wait"] = _cell(result.wait)
-        for name, value in (result.waits or {}).items():
-            column["  longest" if name == "max" else f"  {name[1:]}% at most"] = _cell(value)
-    if result.late is not None:
-        column["  beyond --max-latency"] = f"{result.late:.2%}"
-    for name, value in result.quantiles.items():
-        column[f"{name[1:]}% of totals at {'least' if maximize else 'most'}"] = _cell(value)
-    column["Searches that give up"] = f"{result.gave_up:.2%}"
-    column[_UNSERVED] = f"{result.unserved:.2%}"
-    if result.optimistic is not None and result.pessimistic is not None:
-        column["Replayed in full"] = f"{result.coverage:.1%}"
-        column["Optimistic mean"] = _cell(result.optimistic)
-        column["Pessimistic mean"] = _cell(result.pessimistic)
-    return column
-
-
-def _verdict(saving: "Saving", level: str, scenarios: int, what: str) -> str:
-    if math.isnan(saving.mean):
-        return "In no scenario do both find an answer, so there is no saving to give."
-    if saving.high < 0:
-        saving = replace(saving, mean=-saving.mean, low=-saving.high, high=-saving.low)
-        verdict = "The other is better: it"
-    elif saving.low > 0:
-        verdict = "The policy is better: it"
-    else:
-        verdict = "Neither is clearly better: the policy"
-    verdict += f" saves {figure(saving.mean)} {what} ({level} {_span(saving)})."
-    more = saving.more_to_settle(scenarios)
-    return f"{verdict} About {more:,} more scenarios would settle it." if more else verdict
-
-
-def _breakdown(result: "Evaluation", by: str, level: str) -> Table:
-    header = [by, "Scenarios", "Mean total", level, "Probes"]
-    header[2:4] = header[2:4] if result.target is None else ["Paid", "Cost"]
-    header += [] if result.success is None else ["Succeed"]
-    header += ["Gave up"] if result.gave_up else []
-    header += [] if result.coverage is None else ["Replayed"]
-    header += [] if result.saving is None else ["Saving", level]
-    rows = []
-    for label, part in (result.by or {}).items():
-        row = [label, f"{part.scenarios:,}", _cell(part.mean), _span(part), _cell(part.probes, 3)]
-        row[2:4] = row[2:4] if result.target is None else [_cell(part.paid), _cell(part.cost)]
-        row += [] if part.success is None else [f"{part.success:.1%}"]
-        row += [f"{part.gave_up:.2%}"] if result.gave_up else []
-        row += [] if part.coverage is None else [f"{part.coverage:.1%}"]
-        row += [] if part.saving is None else [_cell(part.saving.mean), _span(part.saving)]
-        rows.append(row)
-    return Table(header, rows)
-
-
-def _span(interval: "Evaluation | Saving") -> str:
-    if math.isnan(interval.mean):
-        return _NONE
-    return f"{figure(interval.low)} to {figure(interval.high)}"
-
-
-def _cell(value: float, digits: int = 4) -> str:
-    """Searches without an answer are left out, so a figure may have none to go by."""
-    return _NONE if math.isnan(value) else figure(value, digits)
 
 
 @dataclass(frozen=True)
@@ -156,12 +35,14 @@ class Saving(Interval):
     optimistic: float | None = None
     pessimistic: float | None = None
 
-    def more_to_settle(self, count: int) -> int | None:
-        """Do as for any interval; but more of the same cannot shrink a bracket around zero."""
+    @property
+    def _is_open(self) -> bool:
+        """Whether its bounds lie around zero, so that more of the same data cannot settle it."""
         least, most = self.pessimistic or 0, self.optimistic or 0
-        if least < most and self.low <= least <= 0 <= most <= self.high:
-            return None
-        return super().more_to_settle(count)
+        return least < most and self.low <= least <= 0 <= most <= self.high
+
+    def more_to_settle(self, count: int) -> int | None:
+        return None if self._is_open else super().more_to_settle(count)
 
     def to_data(self) -> dict[str, float]:
         """Return the figures as they are printed in JSON."""
@@ -258,8 +139,25 @@ class Evaluation(Described):
         """The figure in which savings are counted."""
         return self.mean if self.target is None else self.target["achieved"]
 
-    def _blocks(self) -> Iterable[Block]:
-        return self._wording.blocks(self)
+    def _blocks(self) -> Iterator[Block]:
+        yield _side_by_side(self)
+        level = self._wording.level
+        if self.target is not None:
+            yield from (
+                "",
+                f"The target: {self._wording.target}.",
+                about_target(self.target, level),
+            )
+            if self.against is not None and self.against.target is not None:
+                yield about_target(self.against.target, level, "The other")
+        elif self.clairvoyant is not None and not math.isnan(self.clairvoyant):
+            yield from ("", f"A clairvoyant's mean total is {figure(self.clairvoyant)}.")
+        if self.saving is not None:
+            yield _verdict(self, self.saving, level)
+        if self.by is not None:
+            yield from ("", _breakdown(self, self.by, level))
+        for sentence in self.assumptions:
+            yield from ("", sentence)
 
     def _json(self) -> Mapping[str, object]:
         return self.to_data()
@@ -281,8 +179,6 @@ class Assessment:
     Attributes:
         evaluations: One for each policy.
         savings: The paired gain of the first policy over each other one.
-        clairvoyant: The mean total of one who knows each scenario and has the first policy's
-            boxes; None if the log cannot tell.
         by: An Assessment for each value of a column, if one was named.
         worst_losses: The most that the first policy loses to each other one, in a sole answer or in
             an earlier scenario.
@@ -291,7 +187,97 @@ class Assessment:
 
     evaluations: Mapping[str, Evaluation]
     savings: Mapping[str, Saving]
-    clairvoyant: float | None
     by: "Mapping[str, Assessment] | None" = None
     worst_losses: Mapping[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+
+
+def about_target(found: Attained, level: str, who: str = "The policy") -> str:
+    """Say whether a target is met, and how sure that is."""
+    shown = "{:.1%}".format if found["option"] == "min_success" else figure
+    figures = f"{shown(found['mean'])} ({level} {shown(found['low'])} to {shown(found['high'])})"
+    verb = "meets" if found["met"] else "misses"
+    doubt = "" if found["clear"] else ", though that could be chance"
+    return f"{who} {verb} it on these scenarios, with {figures}{doubt}."
+
+
+def _side_by_side(result: Evaluation) -> Table:
+    """List the figures of the policy and of any other one. A row that neither has is left out."""
+    sides = [result] if result.against is None else [result, result.against]
+    columns = [_column(side, result._wording) for side in sides]
+    rows = [[name, *(column.get(name) for column in columns)] for name in columns[0]]
+    header = [counted(result.scenarios, "scenario"), "Policy", "Other"][: 1 + len(sides)]
+    return Table(header, [[cell or "–" for cell in row] for row in rows if any(row[1:])])
+
+
+def _column(result: Evaluation, words: Labelling) -> dict[str, str | None]:
+    value, side = ("reward", "least") if words.maximize else ("cost", "most")
+    column = {
+        "Mean total (higher is better)" if words.maximize else "Mean total": figure(result.mean),
+        f"  {words.level}": span(result.low, result.high),
+        "  prices paid": figure(result.paid),
+        "    of that, for the context": _cell(result.context_paid),
+        f"  {value} chosen": figure(result.cost),
+    }
+    if result.target is not None:  # Prices and costs may have no unit in common, and so no total.
+        column = {
+            "Prices paid": figure(result.paid),
+            "  of that, for the context": _cell(result.context_paid),
+            f"{value.title()} chosen": figure(result.cost),
+        }
+    column["Probes per search"] = figure(result.probes, 3)
+    column["Searches that succeed"] = _cell(result.success, ".2%")
+    column["Calibration error"] = _cell(result.calibration_error, ".3f")
+    column["Mean wait"] = _cell(result.wait)
+    for name, wait in (result.waits or {}).items():
+        column["  longest" if name == "max" else f"  {name[1:]}% at most"] = figure(wait)
+    column["  beyond --max-latency"] = _cell(result.late, ".2%")
+    for name, total in result.quantiles.items() if result.target is None else ():
+        column[f"{name[1:]}% of totals at {side}"] = figure(total)
+    column["Searches that give up"] = _cell(result.gave_up, ".2%")
+    if result.target is None:
+        column["No answer (left out above)"] = _cell(result.unserved or None, ".2%")
+    column["Replayed in full"] = _cell(result.coverage, ".1%")
+    column["Optimistic mean"] = _cell(result.optimistic)
+    column["Pessimistic mean"] = _cell(result.pessimistic)
+    return column
+
+
+def _cell(value: float | None, form: str = "") -> str | None:
+    if value is None:
+        return None
+    return format(value, form) if form else figure(value)
+
+
+def _verdict(result: Evaluation, saving: Saving, level: str) -> str:
+    if math.isnan(saving.mean):
+        return "In no scenario do both find an answer, so there is no saving to give."
+    who = "The policy is better: it" if saving.low > 0 else "Neither is clearly better: the policy"
+    if saving.high < 0:
+        who, saving = "The other is better: it", Saving(-saving.mean, -saving.high, -saving.low)
+    what = "a search" if result.target is None else f"in {_AIMS[result.target['aim']]}"
+    verdict = f"{who} saves {figure(saving.mean)} {what} ({level} {span(saving.low, saving.high)})."
+    more = saving.more_to_settle(result.scenarios)
+    return f"{verdict} About {more:,} more scenarios would settle it." if more else verdict
+
+
+def _breakdown(result: Evaluation, by: Mapping[str, Evaluation], level: str) -> Table:
+    def cells(label: str, part: Evaluation) -> list[tuple[str, str | None]]:
+        main = [("Mean total", figure(part.mean)), (level, span(part.low, part.high))]
+        if result.target is not None:
+            main = [("Paid", figure(part.paid)), ("Cost", figure(part.cost))]
+        return [
+            (result._wording.by, label),
+            ("Scenarios", f"{part.scenarios:,}"),
+            *main,
+            ("Probes", figure(part.probes, 3)),
+            ("Succeed", _cell(part.success, ".1%")),
+            ("Gave up", _cell(part.gave_up, ".2%") if result.gave_up else None),
+            ("Replayed", _cell(part.coverage, ".1%")),
+            ("Saving", part.saving and figure(part.saving.mean)),
+            (level, part.saving and span(part.saving.low, part.saving.high)),
+        ]
+
+    kept = [(place, title) for place, (title, cell) in enumerate(cells("all", result)) if cell]
+    rows = [cells(label, part) for label, part in by.items()]
+    return Table([title for _, title in kept], [[r[i][1] or "–" for i, _ in kept] for r in rows])

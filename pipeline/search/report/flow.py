@@ -53,15 +53,12 @@ def follow(policy: Policy, table: ScenarioTable, outcomes: Outcomes) -> Flow:
     """Count what the policy does in a replay, with a trace, of that table."""
     shares = table.weights / table.weights.sum()
     routes: list[list[str]] = [[] for _ in range(len(table))]
-    best = np.full(len(table), np.inf)
     limits: dict[tuple[int, str], set[float]] = defaultdict(set)
     for step in outcomes.trace or []:
         box = policy.boxes[step.box]
-        best[step.rows] = np.minimum(best[step.rows], step.costs)
         for row in step.rows.tolist():
             limits[len(routes[row]), box].add(np.inf if step.limit is None else step.limit)
             routes[row].append(box)
-
     by_route: Counter[Any] = Counter()
     turns: list[Counter[Any]] = [Counter() for _ in max(routes, key=len)]
     for route, share in zip(routes, shares.tolist(), strict=True):
@@ -69,8 +66,7 @@ def follow(policy: Policy, table: ScenarioTable, outcomes: Outcomes) -> Flow:
     for route, share in by_route.items():
         for turn, box in enumerate(route):
             turns[turn][box] += share
-    counts = [len(route) for route in routes]
-    answered = outcomes.choices >= 0 if policy.hidden else best < policy.give_up
+    counts, answered = [len(route) for route in routes], outcomes.choices >= 0
     return Flow(
         turns=[
             [Visit(box, share, tuple(sorted(limits[n, box]))) for box, share in turn.most_common()]

@@ -1,22 +1,23 @@
 """report.html: one page that needs no network, no script and no other file."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import numpy as np
-import pandas as pd
 
+from ....datasets import demo
 from ....datasets.logs.scenarios import Floats, ScenarioTable
 from ....learners.search.replay.outcomes import replay
 from ....policies.common.words import counted, figure, labels, printable, share
 from ....policies.search.explanation import explain
 from ....policies.search.outline import denoised
 from ....policies.search.policy import Policy
+from ..stages.fitting import Fit
 from ..stages.metrics import Metrics
 from . import plots, wording
 from .cascade import view
@@ -29,49 +30,36 @@ _COLOURS = 8  # As many as report.css defines.
 _MOST_BOXES = 500
 
 
-@dataclass(frozen=True, eq=False)
-class Subject:
-    """What a page is about.
-
-    Attributes:
-        sample: The held-out scenarios to draw from, with no unobserved cell.
-        boxes, correlations: As fitted to the training scenarios.
-    """
-
-    metrics: Metrics
-    policy: Policy
-    baselines: Mapping[str, Policy]
-    sample: ScenarioTable
-    boxes: pd.DataFrame
-    correlations: pd.DataFrame
-    about: str = ""
-
-
-def render(subject: Subject) -> str:
-    """Return the page."""
-    metrics, policy = subject.metrics, subject.policy
-    ours = replay(policy, sample := subject.sample, metrics["data"]["seed"], trace=True)
+def render(
+    metrics: Metrics,
+    policy: Policy,
+    baselines: Mapping[str, Policy],
+    fit: Fit,
+    sample: ScenarioTable,
+) -> str:
+    """Return the page. Its pictures of searches are of ``sample``, which has no unobserved cell."""
+    ours = replay(policy, sample, metrics["data"]["seed"], trace=True)
     flow, replays = follow(policy, sample, ours), {"this policy": ours}
     if (rival := metrics["best_baseline"]) is not None:
-        name = {**EVERYDAY, **TEXTBOOK}[rival][0].format(box=terms_of(metrics).box)
-        replays[name] = replay(subject.baselines[rival], sample)
+        name = (EVERYDAY | TEXTBOOK)[rival][0].format(box=terms_of(metrics).box)
+        replays[name] = replay(baselines[rival], sample)
     totals = {name: policy.sign * each.totals for name, each in replays.items()}
     waits = {name: each.waits for name, each in replays.items()}
     curve = metrics["learning_curve"]
-    boxes = subject.boxes.sort_values("reservation_value", ascending=not policy.maximize)
-    varying = subject.correlations.dropna(how="all").dropna(axis=1, how="all")
+    boxes = fit.boxes.sort_values("reservation_value", ascending=not policy.maximize)
+    varying = fit.correlations.dropna(how="all").dropna(axis=1, how="all")
     paired = varying.to_numpy(), tuple(map(str, varying))
     return _template().render(
         m=metrics,
-        about=subject.about,
+        about=demo.ABOUT if metrics["data"]["name"] == demo.TITLE else "",
         short=labels(policy.boxes),
         prices=terms_of(metrics, priced=True),
-        sampled=len(subject.sample),
+        sampled=len(sample),
         everyday=compare(metrics, EVERYDAY),
         textbook=compare(metrics, TEXTBOOK),
         cautions=wording.cautions(metrics, policy),
         flow=flow,
-        cascade=policy.hidden and view(policy, subject.baselines, subject.sample),
+        cascade=policy.hidden and view(policy, baselines, sample),
         turns=[
             {"visits": visits, "limits": _limits(visits), "share": sum(v.share for v in visits)}
             for visits in flow.turns[:_MOST_TURNS]
@@ -79,8 +67,9 @@ def render(subject: Subject) -> str:
         colours=_colours(flow),
         explanation=explain(policy, _MOST_TURNS, cost_terms(metrics)).splitlines(),
         stops=np.count_nonzero(flow.found + flow.empty) > 1 and plots.stops(flow),
-        spread=policy.target is None and _spread(totals, sample, "Total of one search"),
-        waits=policy.timing and _spread(waits, sample, "Wait of one search"),
+        spread=policy.target is None
+        and plots.spread(totals, sample.weights, "Total of one search"),
+        waits=policy.timing and plots.spread(waits, sample.weights, "Wait of one search"),
         timeline=flow.timelines and plots.timeline(flow.timelines, policy.boxes),
         correlations=len(varying) > 1 and plots.correlations(*paired, policy.boxes),
         pair=len(varying) > 1 and _closest_pair(*paired),
@@ -99,12 +88,7 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.globals.update(say=wording, counted=counted, denoised=denoised, bars=_bars)
-    environment.filters.update(
-        number=wording.number,
-        share=share,
-        name=printable,
-        css=lambda value: f"{100 * value:.2f}%",
-    )
+    environment.filters.update(number=figure, share=share, name=printable, css="{:.2%}".format)
     return environment.get_template("report.html")
 
 
@@ -120,14 +104,12 @@ def _bars(metrics: Metrics, means: list[float]) -> dict[str, Any]:
 
 def _colours(flow: Flow) -> dict[str, int]:
     """Number the most probed boxes. One order needs only one colour."""
-    shares: dict[str, float] = {}
+    shares: Counter[Any] = Counter()
     for visits in flow.turns[:_MOST_TURNS]:
-        for visit in visits:
-            shares[visit.box] = shares.get(visit.box, 0) + visit.share
+        shares.update({visit.box: visit.share for visit in visits})
     if not flow.branches:
         return dict.fromkeys(shares, 1)
-    ranked = sorted(shares, key=lambda box: -shares[box])[:_COLOURS]
-    return {box: place for place, box in enumerate(ranked, start=1)}
+    return {box: place for place, (box, _) in enumerate(shares.most_common(_COLOURS), start=1)}
 
 
 def _limits(visits: list[Visit]) -> str:
@@ -138,11 +120,6 @@ def _limits(visits: list[Visit]) -> str:
     least, most = figure(finite[0], 3), figure(finite[-1], 3)
     text = f"cut off at {least}" if least == most else f"cut off at {least} to {most}"
     return text if len(finite) == len(limits) else f"{text}, or never"
-
-
-def _spread(values: Mapping[str, Floats], table: ScenarioTable, quantity: str) -> str | None:
-    is_known = all(np.isfinite(each).any() for each in values.values())
-    return plots.spread(values, table.weights, quantity) if is_known else None
 
 
 def _closest_pair(matrix: Floats, boxes: tuple[str, ...]) -> dict[str, Any]:

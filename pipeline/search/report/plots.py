@@ -1,18 +1,25 @@
-"""The report's plots. Each is narrow enough to stay legible on a phone."""
+"""The plots of a report, which are narrow enough to read on a phone, and that of a frontier."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 import numpy as np
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, PercentFormatter
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, PercentFormatter
+from matplotlib.transforms import Bbox
 
-from ....datasets.logs.scenarios import Floats, Ints
+from ....datasets.logs.scenarios import Floats
 from ....policies.common.words import labels
 from ...common.figures import BLUE, GREY, ORANGE, drawing, embedded, label_plainly
 from .flow import Flow, Span
-from .trade_off import Points, mark_boxes
+
+Points = Mapping[str, tuple[float, float]]  # By name, a mean price and what it buys.
 
 _WIDTH, _HEIGHT = 4.3, 2.9
-_MOST_NAMES, _MOST_ROWS = 24, 12
+_MOST_NAMES, _MOST_ROWS, _MOST_NAMED = 24, 12, 14  # In a matrix, a timeline and a trade-off.
+_SIDES = (5, -3, "left"), (-5, -3, "right"), (0, 6, "center"), (0, -12, "center")  # For a name.
 _SHARES = np.linspace(0, 1, 401)
 
 
@@ -33,19 +40,18 @@ def stops(flow: Flow) -> str:
         return embedded(picture)
 
 
-def spread(totals: Mapping[str, Floats], weights: Floats, quantity: str) -> str:
+def spread(totals: Mapping[str, Floats], weights: Floats, quantity: str) -> str | None:
     """Draw the cumulative distribution of a figure of the policy's, and of a baseline's."""
+    if not all(np.isfinite(values).any() for values in totals.values()):
+        return None
     with drawing(_WIDTH, _HEIGHT) as picture:
         axes = picture.subplots()
         ends = []
-        for (name, values), colour, layer in zip(
-            totals.items(), (BLUE, GREY), (3, 2), strict=False
-        ):
-            served = np.isfinite(values)
-            levels = np.quantile(
-                values[served], _SHARES, weights=weights[served], method="inverted_cdf"
-            )
-            axes.step(levels, _SHARES, where="post", color=colour, label=name, zorder=layer)
+        for place, (name, values) in enumerate(totals.items()):
+            known, among = values[np.isfinite(values)], weights[np.isfinite(values)]
+            levels = np.quantile(known, _SHARES, weights=among, method="inverted_cdf")
+            colour = GREY if place else BLUE
+            axes.step(levels, _SHARES, where="post", color=colour, label=name, zorder=3 - place)
             ends.extend([levels[0], np.median(levels), levels[-1]])
         if min(ends) > 0 and max(ends) > 20 * np.median(ends):  # A long tail.
             axes.set_xscale("log")
@@ -81,12 +87,13 @@ def timeline(searches: Mapping[str, Sequence[Span]], names: Sequence[str]) -> st
 
 def correlations(matrix: Floats, boxes: Sequence[str], every: Sequence[str]) -> str:
     """Draw the matrix with similar boxes side by side, naming them if the names fit."""
-    order = _alike_together(matrix)
+    from scipy.cluster.hierarchy import leaves_list, linkage
+
+    distances = 1 - np.nan_to_num(matrix)[np.triu_indices(len(matrix), k=1)]
+    order = leaves_list(linkage(distances, "average"))
     with drawing(_WIDTH, 3.7) as picture:
         axes = picture.subplots()
-        image = axes.imshow(
-            matrix[np.ix_(order, order)], cmap="RdBu", vmin=-1, vmax=1, interpolation="none"
-        )
+        image = axes.imshow(matrix[order][:, order], "RdBu", vmin=-1, vmax=1, interpolation="none")
         axes.spines[:].set_visible(False)
         axes.tick_params(length=0, labelsize=9 if len(boxes) <= 12 else 6.5)
         if len(boxes) <= _MOST_NAMES:
@@ -106,7 +113,7 @@ def learning_curve(sizes: Sequence[int], means: Sequence[float]) -> str:
         axes.plot(sizes, means, color=BLUE, marker="o")
         axes.set_xscale("log")
         axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
-        axes.xaxis.set_minor_locator(NullLocator())
+        axes.minorticks_off()
         axes.yaxis.set_major_locator(MaxNLocator(5))
         label_plainly(axes.yaxis)
         axes.set(xlabel="Scenarios learned from", ylabel="Held-out mean total")
@@ -122,7 +129,7 @@ def trade_off(
         axes.plot(*ours, "*", color=BLUE, markersize=14, label="this policy", zorder=4)
         for (name, point), mark in zip(rules.items(), "s^", strict=False):
             axes.plot(*point, mark, color=ORANGE, markersize=6, label=name, zorder=3)
-        mark_boxes(axes, boxes, quantity, shares)
+        _mark_boxes(axes, boxes, quantity, shares)
         return embedded(picture)
 
 
@@ -140,10 +147,72 @@ def calibration(bins: Floats, quantity: str) -> str:
         return embedded(picture)
 
 
-def _alike_together(matrix: Floats) -> Ints:
-    if len(matrix) < 3:
-        return np.arange(len(matrix))
-    from scipy.cluster.hierarchy import leaves_list, linkage
+@contextmanager
+def frontier_picture(
+    table: pd.DataFrame, alone: pd.DataFrame, name: str, maximize: bool
+) -> Iterator[Figure]:
+    """Yield the picture of a frontier's table, and of each box alone, for the measure ``name``."""
+    rows = table.dropna(subset=name)
+    if len(rows) > 3:  # Giving up at once would flatten all else.
+        rows = rows[rows["paid"] > 0]
+    # So would a hopeless box. It stays in the table.
+    gaps = (alone[name] - rows[name].iloc[-1]).abs()
+    near = alone[gaps <= max(3 * gaps.median(), 2 * np.ptp(rows[name]))]
+    reward = "Mean reward" if maximize else "Mean cost chosen"
+    with drawing(7, 4.2) as picture:
+        axes = picture.subplots()
+        axes.plot(rows["paid"], rows[name], "o-", color=BLUE, markersize=4, label="policies")
+        ends = rows[f"{name}_low"], rows[f"{name}_high"]
+        limits = axes.dataLim.frozen()
+        axes.fill_between(rows["paid"], *ends, color=BLUE, alpha=0.12, lw=0, label="95% interval")
+        if name == "cost":
+            axes.dataLim.set(limits)
+        boxes = {str(box): (paid, x) for box, paid, x in near[["paid", name]].itertuples()}
+        quantity = {"success": "Searches that succeed", "wait": "Mean wait"}.get(name, reward)
+        _mark_boxes(axes, boxes, quantity, name == "success")
+        yield picture
 
-    distances = 1 - np.nan_to_num(matrix)[np.triu_indices(len(matrix), k=1)]
-    return np.asarray(leaves_list(linkage(distances, "average")))
+
+def _mark_boxes(axes: Axes, boxes: Points, quantity: str, shares: bool) -> None:
+    """Add the boxes to a picture that has all else, and name those for which there is room."""
+    boxes = {name: point for name, point in boxes.items() if np.isfinite(point).all()}
+    points = np.array(list(boxes.values())).reshape(-1, 2)
+    axes.plot(*points.T, "o", color=GREY, markersize=4.5, label="one box alone", zorder=2)
+    drawn = np.concatenate([np.asarray(line.get_xydata()) for line in axes.lines])
+    prices = drawn[np.isfinite(drawn).all(axis=1), 0]
+    if (prices > 0).any() and prices.max() > 30 * (least := prices[prices > 0].min()):
+        if prices.min() > 0:
+            axes.set_xscale("log")
+            axes.xaxis.set_major_locator(LogLocator(numticks=5))
+        else:
+            axes.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(least)), linscale=0.5)
+    else:
+        axes.locator_params(axis="x", nbins=5)
+    axes.margins(0.08)
+    label_plainly(axes.xaxis)
+    label_plainly(axes.yaxis)
+    if shares:
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=None))
+    axes.set(xlabel="Mean price of a search", ylabel=quantity)
+    columns = 3 if axes.bbox.width > 450 else 2
+    axes.figure.legend(loc="outside upper right", ncols=columns, fontsize=9)
+    axes.figure.draw_without_rendering()  # type: ignore[union-attr]
+    _name(axes, dict(list(boxes.items())[:_MOST_NAMED]), axes.transData.transform(drawn))
+
+
+def _name(axes: Axes, boxes: Points, marks: np.ndarray) -> None:
+    taken, frame = list[Bbox](), axes.get_window_extent().padded(4)
+    short = labels(boxes, 18)
+    for name, point in boxes.items():
+        for right, up, side in _SIDES:
+            text = axes.annotate(
+                short[name], point, (right, up), textcoords="offset points", ha=side, size=7
+            )
+            text.set_in_layout(False)
+            area = text.get_window_extent()
+            inside = frame.count_contains(area.corners()) == 4
+            covers = area.count_overlaps(taken) or area.padded(2).count_contains(marks)
+            if inside and not covers:
+                taken.append(area)
+                break
+            text.remove()

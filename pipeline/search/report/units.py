@@ -30,7 +30,6 @@ class Reporting(Options):
     dvc: bool = option(False, "Also write summary.json and plots/, for DVC's metrics and plots.")
 
 
-@dataclass(frozen=True)
 class Units(Terms):
     """Terms whose unit may be a currency, a time or any other name."""
 

@@ -1,14 +1,15 @@
 """The figures of metrics.json in sentences, for the terminal and the page alike."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 
-from ....policies.common.words import counted, figure, listed, printable, share
+from ....features.intervals import Interval
+from ....policies.common.words import counted, figure, listed, printable, share, span
 from ....policies.search.explanation import target_clause
-from ....policies.search.outline import denoised
+from ....policies.search.outline import Terms, denoised
 from ....policies.search.policy import Policy
 from ....policies.search.target import percentage
-from ..evaluation.results import about_target
+from ..evaluation.results import Saving, about_target
 from ..stages.metrics import Figures, Metrics
 from .units import terms_of
 
@@ -24,21 +25,9 @@ def tidy(metrics: Metrics, value: float) -> float:
     return denoised(value, metrics["held_out"]["mean"], metrics["held_out"]["paid"])
 
 
-def tidy_interval(metrics: Metrics, interval: Figures) -> dict[str, float]:
+def tidy_interval(metrics: Metrics, interval: Figures) -> Interval:
     """Return the mean and the ends of an interval, without their rounding errors."""
-    return {key: tidy(metrics, interval[key]) for key in ("mean", "low", "high")}
-
-
-def span(interval: Figures, shown: Callable[[float], str] = figure) -> str:
-    """Return the ends of an interval."""
-    if not math.isfinite(interval["high"] - interval["low"]):
-        return "unknown"
-    return f"{shown(interval['low'])} to {shown(interval['high'])}"
-
-
-def number(value: float, digits: int = 4) -> str:
-    """Return a figure, or a dash where there is none."""
-    return "–" if math.isnan(value) else figure(value, digits)
+    return Interval(*(tidy(metrics, interval[key]) for key in ("mean", "low", "high")))
 
 
 def about_data(metrics: Metrics) -> str:
@@ -59,97 +48,102 @@ def about_data(metrics: Metrics) -> str:
 def about_total(metrics: Metrics) -> str:
     """Say what a total is, by splitting the policy's into its parts."""
     held_out, terms = metrics["held_out"], terms_of(metrics, priced=True)
+    paid, probes = terms.amount(held_out["paid"]), Terms(unit="probe").amount(held_out["probes"], 3)
     if "target" in held_out:
-        paid, probes = terms.amount(held_out["paid"]), figure(held_out["probes"], 3)
+        mixtures = " A mixture draws one of two plans for each search."
         return (
-            f"The policy pays {paid} a search, for {probes} probe{'s' * (probes != '1')}. Each "
-            "baseline was held to the same target, by the same test."
-        ) + " A mixture draws one of two plans for each search." * bool(
-            metrics.get("baselines_mixed")
+            f"The policy pays {paid} a search, for {probes}. Each baseline was held to the same "
+            f"target, by the same test.{mixtures if metrics.get('baselines_mixed') else ''}"
         )
     if math.isnan(held_out["mean"]):
         return ""
-    total, probes = tidy_interval(metrics, held_out), figure(held_out["probes"], 3)
-    paid = f"{terms.amount(held_out['paid'])} paid for {probes} probe{'s' * (probes != '1')}"
+    total, paid = tidy_interval(metrics, held_out), f"{paid} paid for {probes}"
     if waiting := metrics.get("time_cost", 0) * held_out.get("wait", 0):
         paid += f" and {terms.amount(waiting)} for waiting"
     chosen = terms.amount(tidy(metrics, held_out["cost"]))
     parts = f"a {terms.cost} of {chosen} plus {paid}. Lower"
     if metrics["maximize"]:
         parts = f"a reward of {chosen} less {paid}. Higher"
-    ends = f" (95% interval: {span(total, terms.amount)})" if span(total) != "unknown" else ""
-    return f"The policy's mean total of {terms.amount(total['mean'])}{ends} is {parts} is better."
+    ends = span(total.low, total.high, terms.amount)
+    ends = f" (95% interval: {ends})" if math.isfinite(total.high - total.low) else ""
+    return f"The policy's mean total of {terms.amount(total.mean)}{ends} is {parts} is better."
 
 
 def cautions(metrics: Metrics, policy: Policy) -> list[str]:
     """Say what a reader must know before trusting a saving."""
-    held_out, sentences = metrics["held_out"], []
+    topics = _on_terms, _on_spending, _on_memory, _on_time, _on_answers
+    return [sentence for topic in topics for sentence in topic(metrics, policy)]
+
+
+def _on_terms(metrics: Metrics, policy: Policy) -> Iterator[str]:
+    """State the target, what the baselines lacked, and what a portable plan gave up."""
+    if target := metrics["held_out"].get("target"):
+        yield f"The target: {target_clause(policy)}. {about_target(target, '95% interval')}"
     if used := [words for trait, words in _ADVANTAGES.items() if trait in policy.plan.traits]:
         lacked = "neither" if len(used) > 1 else "neither context nor cut-offs"
         lacked = "none" if policy.hidden else lacked
-        sentences.append(f"The policy uses {listed(used)}; the baselines had {lacked}.")
-    sentences += _about_portability(metrics) + _about_spending(metrics, policy)
-    sentences += _about_memory(metrics, policy) + _about_time(metrics, policy)
-    if "reference_box" in metrics:
-        sentences.append(
-            f"The log has no verdicts, so an answer counts if it agrees with "
-            f"{printable(metrics['reference_box'])}. No figure says how often that box errs."
+        yield f"The policy uses {listed(used)}; the baselines had {lacked}."
+    if portable := metrics.get("portable"):
+        saving, terms = tidy_interval(metrics, portable["saving"]), terms_of(metrics)
+        side = "worse" if saving.mean < 0 else "better"
+        result = f"{terms.saving(abs(saving.mean))} {terms.each} {side} than"
+        ends = f" (95% interval of the loss: {span(-saving.high, -saving.low, terms.saving)})"
+        ends = ends if saving.low or saving.high else ""
+        yield (
+            f"This portable plan did {result if saving.mean else 'as well as'} the default, whose "
+            f"learner is {portable['default']['learner']}{ends}."
         )
-    theirs = [*metrics["baselines_gave_up"].values()]
-    if policy.timing and policy.give_up_cost is None and any(theirs):
-        sentences.append(
-            f"{share(held_out['unserved'])} of the policy's searches end without an answer, and "
-            f"{share(min(theirs))} to {share(max(theirs))} of the baselines'. No saving counts "
-            "what that costs; give --give-up-cost for it."
-        )
-    if "target" in held_out:
-        met = about_target(held_out["target"], "95% interval")
-        return [f"The target: {target_clause(policy)}. {met}", *sentences]
-    if held_out["unserved"] > 0:
-        sentences.append(
-            f"{share(held_out['unserved'])} of the policy's searches end without "
-            f"{'an answer' if policy.k == 1 else 'enough answers'}. The means leave them out; "
-            "give --give-up-cost to count them."
-        )
-    elif held_out["gave_up"] > 0 and policy.give_up_cost is not None:
-        sentences.append(
-            f"The policy gives up in {share(held_out['gave_up'])} of its searches. The means "
-            f"count giving up as {terms_of(metrics).amount(policy.k * policy.give_up_cost)}."
-        )
-    if "coverage" in held_out:
-        best, worst = (tidy(metrics, held_out[end]) for end in ("optimistic", "pessimistic"))
-        sentences.append(
-            f"The log is partial: it can replay {share(held_out['coverage'])} of the searches in "
-            f"full. The mean is {number(best)} at best and {number(worst)} at worst. Each saving "
-            "is estimated by itself, so it need not be the difference of two means."
-        )
-    return sentences
 
 
-def _about_portability(metrics: Metrics) -> list[str]:
-    if "portable" not in metrics:
-        return []
-    saving = tidy_interval(metrics, metrics["portable"]["saving"])
-    terms, loss = terms_of(metrics), {"low": -saving["high"], "high": -saving["low"]}
-    side = "worse" if saving["mean"] < 0 else "better"
-    result = f"{terms.saving(abs(saving['mean']))} {terms.each} {side} than"
-    ends = f" (95% interval of the loss: {span(loss, terms.saving)})" * any(loss.values())
-    return [
-        f"This portable plan did {result if saving['mean'] else 'as well as'} the default, whose "
-        f"learner is {metrics['portable']['default']['learner']}{ends}."
-    ]
+def _on_spending(metrics: Metrics, policy: Policy) -> Iterator[str]:
+    """State the budget, and what went on the context."""
+    amount = terms_of(metrics, priced=True).amount
+    if (cap := policy.cap) is not None:
+        rule = "No probe starts unless nearly the dearest of its logged prices fits in what is left"
+        rule = "A probe is cut off when that is spent" if cap.cuts else rule
+        budget = amount(cap.amount)
+        yield f"The policy and the baselines have a budget of {budget} a search. {rule}."
+    if (paid := metrics["held_out"].get("context_paid")) is not None:
+        whole = amount(sum(step.price for step in policy.context_steps))
+        spent = f"pays {amount(paid)} a search for the context, which its totals include"
+        spent = spent if "asks" in policy.plan.traits else "never asks for the context"
+        yield f"The policy {spent}. All of the context would cost {whole} a search."
 
 
-def _about_memory(metrics: Metrics, policy: Policy) -> list[str]:
+def _on_memory(metrics: Metrics, policy: Policy) -> Iterator[str]:
     if saving := metrics.get("memory_would_save"):
-        return [
+        amount = terms_of(metrics).amount
+        yield (
             "What a box shows is like what it showed just before. With --memory, a search would "
-            f"save about {terms_of(metrics).amount(saving['mean'], 2)} more (95% interval "
-            f"{span(saving, terms_of(metrics).amount)})."
-        ]
-    if "memory" in policy.plan.traits:
-        return [f"The policy can remember earlier searches. {_who_else(metrics, _REMEMBERING)}"]
-    return ["A memory did not pay on this log, so the policy reads none."] * policy.remembers
+            f"save about {amount(saving['mean'], 2)} more (95% interval "
+            f"{span(saving['low'], saving['high'], amount)})."
+        )
+    elif "memory" in policy.plan.traits:
+        yield f"The policy can remember earlier searches. {_who_else(metrics, _REMEMBERING)}"
+    elif policy.remembers:
+        yield "A memory did not pay on this log, so the policy reads none."
+
+
+def _on_time(metrics: Metrics, policy: Policy) -> Iterator[str]:
+    """Say what a race would save, or how the policy's use of time compares."""
+    if race := metrics.get("race"):
+        amount, saving = terms_of(metrics).amount, Saving(**race["saving"])
+        ours, theirs = (amount(race["waits"][name], 3) for name in ("policy", "race"))
+        gain = f"save {amount(saving.mean, 3)} a search" if saving.mean > 0 else "show no saving"
+        yield (
+            f"On {race['cores']} cores, simply racing {listed([*map(printable, race['boxes'])])} "
+            f"would {gain} (95% interval {span(saving.low, saving.high, amount)}), with a mean "
+            f"wait of {theirs} in place of {ours}. To learn for them, give --parallel "
+            f"{race['cores']} --interruptible."
+        )
+    if (timing := policy.timing) and timing.parallel > 1:
+        yield f"The policy can overlap probes. {_who_else(metrics, _OVERLAPPING)}"
+    if timing and timing.max_latency is not None:
+        yield (
+            f"The target: {percentage(timing.latency_quantile)} of searches wait at most "
+            f"{figure(timing.max_latency)}. On these scenarios "
+            f"{share(1 - metrics['held_out']['late'])} do."
+        )
 
 
 def _who_else(metrics: Metrics, names: dict[str, str]) -> str:
@@ -157,45 +151,37 @@ def _who_else(metrics: Metrics, names: dict[str, str]) -> str:
     return f"Of the baselines, only {listed(others)} could." if others else "No baseline could."
 
 
-def _about_time(metrics: Metrics, policy: Policy) -> list[str]:
-    """Say what a race would save, or how the policy's use of time compares."""
-    if race := metrics.get("race"):
-        amount, saving = terms_of(metrics).amount, race["saving"]
-        ours, theirs = (amount(race["waits"][name], 3) for name in ("policy", "race"))
-        gain = f"save {amount(saving['mean'], 3)} a search"
-        gain = gain if saving["mean"] > 0 else "show no saving"
-        return [
-            f"On {race['cores']} cores, simply racing {listed([*map(printable, race['boxes'])])} "
-            f"would {gain} (95% interval {span(saving, amount)}), with a mean wait of {theirs} in "
-            f"place of {ours}. To learn for them, give --parallel {race['cores']} --interruptible."
-        ]
-    if (timing := policy.timing) is None:
-        return []
-    overlap = f"The policy can overlap probes. {_who_else(metrics, _OVERLAPPING)}"
-    late = metrics["held_out"].get("late")
-    return [overlap] * (timing.parallel > 1) + [
-        f"The target: {percentage(timing.latency_quantile)} of searches wait at most "
-        f"{figure(timing.max_latency or 0)}. On these scenarios {share(1 - (late or 0))} do."
-    ] * (late is not None)
-
-
-def _about_spending(metrics: Metrics, policy: Policy) -> list[str]:
-    """State the budget, and what went on the context."""
-    sentences, paid = [], metrics["held_out"].get("context_paid")
-    amount = terms_of(metrics, priced=True).amount
-    if policy.cap is not None:
-        rule = "No probe starts unless nearly the dearest of its logged prices fits in what is left"
-        rule = "A probe is cut off when that is spent" if policy.cap.cuts else rule
-        budget = amount(policy.cap.amount)
-        sentences.append(
-            f"The policy and the baselines have a budget of {budget} a search. {rule}."
+def _on_answers(metrics: Metrics, policy: Policy) -> Iterator[str]:
+    """Say how answers are judged, and how searches without one, or beyond the log, count."""
+    held_out, theirs = metrics["held_out"], metrics["baselines_gave_up"].values()
+    if "reference_box" in metrics:
+        yield (
+            f"The log has no verdicts, so an answer counts if it agrees with "
+            f"{printable(metrics['reference_box'])}. No figure says how often that box errs."
         )
-    if paid is not None:
-        whole = amount(sum(step.price for step in policy.context_steps))
-        spent = f"pays {amount(paid)} a search for the context, which its totals include"
-        spent = spent if "asks" in policy.plan.traits else "never asks for the context"
-        sentences.append(f"The policy {spent}. All of the context would cost {whole} a search.")
-    return sentences
+    unserved = f"{share(held_out['unserved'])} of the policy's searches end without"
+    if policy.timing and policy.give_up_cost is None and any(theirs):
+        yield (
+            f"{unserved} an answer, and {share(min(theirs))} to {share(max(theirs))} of the "
+            "baselines'. No saving counts what that costs; give --give-up-cost for it."
+        )
+    if "target" in held_out:
+        return
+    if held_out["unserved"] > 0:
+        what = "an answer" if policy.k == 1 else "enough answers"
+        yield f"{unserved} {what}. The means leave them out; give --give-up-cost to count them."
+    elif held_out["gave_up"] > 0 and policy.give_up_cost is not None:
+        yield (
+            f"The policy gives up in {share(held_out['gave_up'])} of its searches. The means "
+            f"count giving up as {terms_of(metrics).amount(policy.k * policy.give_up_cost)}."
+        )
+    if "coverage" in held_out:
+        best, worst = (tidy(metrics, held_out[end]) for end in ("optimistic", "pessimistic"))
+        yield (
+            f"The log is partial: it can replay {share(held_out['coverage'])} of the searches in "
+            f"full. The mean is {figure(best)} at best and {figure(worst)} at worst. Each saving "
+            "is estimated by itself, so it need not be the difference of two means."
+        )
 
 
 def about_clairvoyant(metrics: Metrics) -> str:
@@ -226,17 +212,11 @@ def about_bound(metrics: Metrics) -> str:
 
 def about_sample(metrics: Metrics) -> str:
     """Say what accuracy the theory promises for the LP's sample."""
-    training = metrics["training"]
-    if (
-        "calibration_error" in metrics["held_out"]
-        or not training.get("lp_scenarios")
-        or training.get("epsilon") is None
-    ):
+    size, epsilon = metrics["training"].get("lp_scenarios"), metrics["training"].get("epsilon")
+    if "calibration_error" in metrics["held_out"] or not size or epsilon is None:
         return ""
-    return (
-        f"For the LP learners, a sample of {training['lp_scenarios']:,} supports a "
-        f"worst-case epsilon of {figure(float(training['epsilon']), 2)} probes."
-    )
+    supported = f"a worst-case epsilon of {figure(float(epsilon), 2)} probes"
+    return f"For the LP learners, a sample of {size:,} supports {supported}."
 
 
 def about_curve(metrics: Metrics) -> tuple[str, str]:
@@ -250,19 +230,18 @@ def about_curve(metrics: Metrics) -> tuple[str, str]:
     if curve is None:
         return "Probably.", "There are too few scenarios to draw a learning curve."
     gain, (half, whole) = tidy_interval(metrics, curve["last_doubling"]), curve["scenarios"][-2:]
-    step = f"Going from {half:,} to {whole:,} scenarios"
-    change = "lost" if gain["mean"] < 0 else "gained"
-    reason = (
-        f"{step} {change} {terms_of(metrics).amount(abs(gain['mean']), 2)} a search "
-        f"(95% interval of the gain: {span(gain, terms_of(metrics).amount)})."
+    amount, is_flat = terms_of(metrics).amount, gain.low == gain.high == 0
+    change = (
+        f"{'lost' if gain.mean < 0 else 'gained'} {amount(abs(gain.mean), 2)} a search "
+        f"(95% interval of the gain: {span(gain.low, gain.high, amount)})"
     )
-    is_flat = gain["low"] == gain["high"] == 0
-    reason = f"{step} changed nothing." if is_flat else reason
-    slight = gain["high"] < _SLIGHT * abs(curve["means"][-1] - metrics["clairvoyant"])
-    if gain["low"] > 0 and not slight:
+    change = "changed nothing" if is_flat else change
+    reason = f"Going from {half:,} to {whole:,} scenarios {change}."
+    slight = gain.high < _SLIGHT * abs(curve["means"][-1] - metrics["clairvoyant"])
+    if gain.low > 0 and not slight:
         return "Probably.", reason
     if metrics["training"].get("unread_context"):
         return "Perhaps.", f"{reason} But the context did not pay yet, and with more it may."
     if slight and not is_flat:
         return "Hardly.", reason
-    return "Perhaps." if gain["mean"] > 0 else "No sign of it.", reason
+    return "Perhaps." if gain.mean > 0 else "No sign of it.", reason

@@ -55,8 +55,7 @@ class BoundFacts(TypedDict, total=False):
 
 def held_out_bound(policy: Policy, held_out: ScenarioTable, settings: Settings) -> BoundFacts:
     """Return the bound in the user's sign, with its assumptions."""
-    reason = _obstacle(policy, held_out)
-    if reason:
+    if reason := _obstacle(policy, held_out):
         return {"applies": False, "reason": reason}
     most = max(_CELLS // len(held_out.boxes), 1)
     table = training_sample(held_out, replace(settings, max_scenarios=most))
@@ -79,22 +78,18 @@ def held_out_bound(policy: Policy, held_out: ScenarioTable, settings: Settings) 
 
 
 def _obstacle(policy: Policy, held_out: ScenarioTable) -> str | None:
-    if policy.hidden is not None:
-        return "LP-SPA is for probes that show their costs, and a cascade's do not."
-    if policy.target is not None:
-        return "LP-SPA bounds the total, and this policy has a target instead."
-    if policy.timing is not None:
-        return "LP-SPA knows nothing of waiting, and this policy does."
-    if policy.matroid is not None:
-        return "LP-SPA bounds the search for any one box, and this policy chooses a set."
-    if policy.cap is not None:
-        return "LP-SPA knows of no budget, and this policy has one."
-    beyond = [words for trait, words in _BEYOND.items() if trait in policy.plan.traits]
-    if beyond:
-        return f"LP-SPA bounds policies with one fixed order, and this one {' and '.join(beyond)}."
-    if held_out.has_gaps:
-        return "LP-SPA needs the cost of every box, and this log has boxes that were not tried."
-    return None
+    beyond = " and ".join(words for trait, words in _BEYOND.items() if trait in policy.plan.traits)
+    obstacles = {
+        "is for probes that show their costs, and a cascade's do not": policy.hidden,
+        "bounds the total, and this policy has a target instead": policy.target,
+        "knows nothing of waiting, and this policy does": policy.timing,
+        "bounds the search for any one box, and this policy chooses a set": policy.matroid
+        is not None,
+        "knows of no budget, and this policy has one": policy.cap,
+        f"bounds policies with one fixed order, and this one {beyond}": beyond,
+        "needs the cost of every box, and this log has untried boxes": held_out.has_gaps,
+    }
+    return next((f"LP-SPA {words}." for words, holds in obstacles.items() if holds), None)
 
 
 class Curve(TypedDict):

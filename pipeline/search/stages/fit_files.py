@@ -1,7 +1,7 @@
 """A fit as a folder of Parquet files, from which later stages get back exactly what was fitted."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -133,19 +133,6 @@ def _write_seen(fit: Fit, path: Path) -> None:
     pd.DataFrame(columns).to_parquet(path, index=False)
 
 
-def _with_seen(table: ScenarioTable, declared: Declared, seen: pd.DataFrame) -> ScenarioTable:
-    arrays: dict[str, Any] = {
-        field: np.array(seen[titles].to_numpy(), order="C")
-        for field, titles in _seen_titles(table.boxes, declared).items()
-        if titles and titles[0] in seen
-    }
-    if "replies" in arrays:
-        arrays["replies"] = np.where(pd.isna(arrays["replies"]), None, arrays["replies"])
-    if declared.hidden and (signals := declared.hidden.signal_columns):
-        arrays["signals"] = arrays["signals"].reshape(*table.costs.shape, len(signals))
-    return replace(table, **vars(declared), **arrays)
-
-
 def _scenarios(table: ScenarioTable, **place: Any) -> pd.DataFrame:
     columns = {name: getattr(table, field) for name, field in _BY_SCENARIO.items()}
     known = {name: values for name, values in columns.items() if values is not None}
@@ -156,69 +143,56 @@ def _scenarios(table: ScenarioTable, **place: Any) -> pd.DataFrame:
 
 
 def _fit(facts: dict[str, Any], folder: Path) -> Fit:
-    split = _read(folder / "split.parquet")
-    outcomes = _read_cells(facts, folder / "distribution.parquet")
-    held_out = _read_cells(facts, folder / "held_out.parquet")
-    training = split[~split["held_out"]]
-    rows = training["row"].to_numpy()
-    grids: dict[str, Any] = dict.fromkeys(_GRIDS.values()) | outcomes
-    weights = np.bincount(rows, training["weight"]).astype(float)
-    pairs = _read(folder / "correlations.parquet")
-    names = list(pairs["box"].unique())
-    tables = _table(facts, training, outcomes), _table(facts, split[split["held_out"]], held_out)
+    def read(name: str) -> pd.DataFrame:
+        try:  # The path is absolute, because Arrow takes run-10:30/x for a URL.
+            return pd.read_parquet(folder.absolute() / f"{name}.parquet")
+        except (OSError, pa.ArrowException) as error:
+            raise ValueError(f"{name}.parquet beside it is missing or cannot be read") from error
+
+    split = read("split")
     if facts["format_version"] > 1:
-        declared, seen = Declared.from_data(facts), _read(folder / "seen.parquet")
-        tables = (
-            _with_seen(tables[0], declared, seen[: len(training)]),
-            _with_seen(tables[1], declared, seen[len(training) :]),
-        )
+        split = pd.concat([split, read("seen").drop(columns="scenario")], axis=1)
+    pairs = read("correlations").pivot(index="box", columns="other", values="correlation")
     return Fit(
         name=facts["name"],
         origin=Origin(**facts["origin"]),
-        training=tables[0],
-        held_out=tables[1],
-        joint=Joint(**grids, weights=weights, rows=rows),
-        boxes=_read(folder / "boxes.parquet"),
-        marginals=_read(folder / "marginals.parquet"),
-        correlations=pd.DataFrame(
-            pairs["correlation"].to_numpy().reshape(len(names), -1), names, names
-        ),
+        training=_table(facts, split[~split["held_out"]], read("distribution")),
+        held_out=_table(facts, split[split["held_out"]], read("held_out")),
+        boxes=read("boxes"),
+        marginals=read("marginals"),
+        correlations=pairs.rename_axis(index=None, columns=None),
         left_out=facts.get("left_out", 0),
     )
 
 
-def _read(path: Path) -> pd.DataFrame:
-    try:
-        return pd.read_parquet(path.absolute())  # Arrow takes run-10:30/x for a URL.
-    except (OSError, pa.ArrowException) as error:
-        raise ValueError(f"{path.name} beside it is missing or cannot be read") from error
-
-
-def _read_cells(facts: dict[str, Any], path: Path) -> dict[str, Floats]:
-    frame, grids = _read(path), {}
+def _table(facts: dict[str, Any], split: pd.DataFrame, cells: pd.DataFrame) -> ScenarioTable:
+    """Return one part of a fit, from its rows of the split and the cells that they point to."""
+    boxes, declared = tuple(facts["boxes"]), Declared.from_data(facts)
+    arrays: dict[str, Any] = {f: np.array(split[n]) for n, f in _BY_SCENARIO.items() if n in split}
     for role, field in _GRIDS.items():
-        titles = [f"{role}:{box}" for box in facts["boxes"]]
+        titles = [f"{role}:{box}" for box in boxes]
         if role in facts["same_in_all"]:
             row = np.array(facts["same_in_all"][role], dtype=float)
-            grids[field] = np.broadcast_to(row, (len(frame), len(titles)))
-        elif titles[0] in frame:
-            grids[field] = frame[titles].to_numpy(dtype=float)
-    grids["costs"] = in_sign(grids["costs"], -1 if facts["maximize"] else 1)
-    return grids
-
-
-def _table(facts: dict[str, Any], split: pd.DataFrame, grids: dict[str, Floats]) -> ScenarioTable:
-    rows = split["row"].to_numpy()
-    arrays: dict[str, Any] = {field: take_rows(grid, rows) for field, grid in grids.items()}
-    arrays |= {f: np.array(split[name]) for name, f in _BY_SCENARIO.items() if name in split}
+            arrays[field] = np.broadcast_to(row, (len(split), len(boxes)))
+        elif titles[0] in cells:
+            arrays[field] = take_rows(cells[titles].to_numpy(dtype=float), split["row"].to_numpy())
+    arrays["costs"] = in_sign(arrays["costs"], -1 if facts["maximize"] else 1)
+    for field, titles in _seen_titles(boxes, declared).items():
+        if titles and titles[0] in split:
+            arrays[field] = np.array(split[titles].to_numpy(), order="C")
+    if "replies" in arrays:
+        arrays["replies"] = np.where(pd.isna(arrays["replies"]), None, arrays["replies"])
+    if "signals" in arrays:
+        arrays["signals"] = arrays["signals"].reshape(len(split), len(boxes), -1)
     context = split[[name for name in split.columns if name.startswith(CONTEXT_PREFIX)]]
     context = context.rename(columns=lambda name: name.removeprefix(CONTEXT_PREFIX))
     return ScenarioTable(
-        boxes=tuple(facts["boxes"]),
+        boxes=boxes,
         scenarios=pd.Index(split["scenario"]).rename(None),
         context=context if len(context.columns) else None,
         maximize=facts["maximize"],
         dated=facts["dated"],
         warnings=tuple(facts["warnings"]),
+        **vars(declared),
         **arrays,
     )

@@ -17,6 +17,7 @@ from ....features.splits import holdout
 from ....learners.search.sampling import as_problem, training_sample
 from ....learners.search.settings import Settings
 from ....learners.search.workers import meanwhile
+from ....policies.common.caching import cached
 from ....policies.common.errors import warn
 
 _MOST_CORRELATED = 500  # Boxes, since their pairs grow as the square.
@@ -38,7 +39,6 @@ class Fit:
 
     Attributes:
         name: What the report calls the log.
-        joint: The distinct outcomes of ``training``.
         boxes: Each box's price, reservation value, failure rate and spread, in the user's sign.
         marginals: Each box's whole distribution, in the user's sign.
         correlations: The rank correlation of each pair of boxes, among the most promising.
@@ -49,7 +49,6 @@ class Fit:
     origin: Origin
     training: ScenarioTable
     held_out: ScenarioTable
-    joint: empirical.Joint
     boxes: pd.DataFrame
     marginals: pd.DataFrame
     correlations: pd.DataFrame
@@ -59,6 +58,11 @@ class Fit:
     def sign(self) -> float:
         """The factor between the user's values and costs."""
         return -1.0 if self.training.maximize else 1.0
+
+    @cached
+    def joint(self) -> empirical.Joint:
+        """The distinct outcomes of ``training``."""
+        return empirical.joint(self.training)
 
     @property
     def facts(self) -> dict[str, Any]:
@@ -100,20 +104,11 @@ def fit_log(table: ScenarioTable, name: str, test_share: float, settings: Settin
     sign = -1.0 if table.maximize else 1.0
     with threadpool_limits(1):  # Idle threads of BLAS spin, on a core that is storing the log.
         boxes = empirical.box_summary(problem, table.boxes, sign)
-        among = np.sort(
-            np.argsort(sign * boxes["reservation_value"].to_numpy(), kind="stable")[
-                :_MOST_CORRELATED
-            ]
-        )
+        promising = np.argsort(sign * boxes["reservation_value"].to_numpy(), kind="stable")
+        among = np.sort(promising[:_MOST_CORRELATED])
         names = [table.boxes[box] for box in among]
-        return Fit(
-            name=name,
-            training=training,
-            held_out=held_out,
-            joint=empirical.joint(training),
-            boxes=boxes,
-            marginals=empirical.marginals(problem, table.boxes, sign),
-            correlations=pd.DataFrame(empirical.correlations(problem, among), names, names),
-            left_out=left_out + len(table) - len(judged),
-            origin=Origin(digested.result(), test_share, settings.seed, settings.give_up_cost),
-        )
+        correlations = pd.DataFrame(empirical.correlations(problem, among), names, names)
+        marginals = empirical.marginals(problem, table.boxes, sign)
+    origin = Origin(digested.result(), test_share, settings.seed, settings.give_up_cost)
+    left_out += len(table) - len(judged)
+    return Fit(name, origin, training, held_out, boxes, marginals, correlations, left_out)

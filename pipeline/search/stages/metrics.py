@@ -29,14 +29,7 @@ _POLICY, _DEFAULT = "the policy", "the default"
 _CELLS_A_PART = 2_000_000
 _FEW_HELD_OUT = 20
 _SUMMARY = ("mean", "paid", "cost", "probes", "gave_up", "success", "wait")
-_TRAINING_FACTS = (
-    "scenarios_used",
-    "lp_scenarios",
-    "epsilon",
-    "delta",
-    "selection",
-    "confirmation",
-)
+_TRAINING = ("scenarios_used", "lp_scenarios", "epsilon", "delta", "selection", "confirmation")
 
 Figures = Mapping[str, float]  # A mean, the ends of its interval, and the like.
 
@@ -92,9 +85,8 @@ def held_out_metrics(
     rivals = dict(baselines)
     if settings.portable:
         with suppress(InputError):  # It may miss a target that the portable plan meets.
-            rivals[_DEFAULT] = learn_policy(
-                fit.training, replace(settings, portable=False), None, mapper
-            )
+            unbound = replace(settings, portable=False)
+            rivals[_DEFAULT] = learn_policy(fit.training, unbound, None, mapper)
     found = assess(
         {_POLICY: policy, **rivals},
         fit.held_out if policy.remembers else _parts(fit.held_out),
@@ -104,18 +96,18 @@ def held_out_metrics(
         recurring=True,
         mapper=mapper,
     )
-    held_out = found.evaluations[_POLICY].to_data()
-    assumptions = [*policy.training.get("assumptions", ()), *held_out.pop("assumptions", ())]
-    for repeated in "warnings", "clairvoyant":
-        held_out.pop(repeated, None)
-    savings = {name: saving.to_data() for name, saving in found.savings.items() if name != _DEFAULT}
+    ours, theirs = found.evaluations[_POLICY], {name: found.evaluations[name] for name in baselines}
+    savings, facts = {name: found.savings[name].to_data() for name in baselines}, fit.facts
     off_target = [name for name, each in baselines.items() if not is_confirmed(each)]
     # Only the baselines get hindsight, so it can shrink the saving but never inflate it.
-    costs = {name: fit.sign * found.evaluations[name].mean for name in savings}
+    costs = {name: fit.sign * each.mean for name, each in theirs.items()}
     if policy.target is not None:
         costs = {name: savings[name]["mean"] for name in savings if name not in off_target}
     known = [name for name in costs if not math.isnan(costs[name] + savings[name]["mean"])]
     best = min(known, key=costs.__getitem__, default=None)
+    training = {key: policy.training[key] for key in _TRAINING if key in policy.training}
+    if fit.training.context is not None and not policy.features:
+        training["unread_context"] = True
     metrics: Metrics = {
         "format": "probewise-metrics",
         "format_version": FORMAT_VERSION,
@@ -123,24 +115,20 @@ def held_out_metrics(
         "stopping": policy.stopping,
         "maximize": policy.maximize,
         "give_up_cost": policy.give_up_cost,
-        "held_out": held_out,
-        "baselines": {name: found.evaluations[name]._score for name in savings},
-        "baselines_gave_up": {name: found.evaluations[name].gave_up for name in savings},
-        "baselines_paid": {name: found.evaluations[name].paid for name in savings},
-        "baselines_first": {name: first_boxes(baselines[name]) for name in savings},
-        "clairvoyant": math.nan if found.clairvoyant is None else found.clairvoyant,
+        "held_out": replace(ours, assumptions=(), warnings=(), clairvoyant=None).to_data(),
+        "baselines": {name: each._score for name, each in theirs.items()},
+        "baselines_gave_up": {name: each.gave_up for name, each in theirs.items()},
+        "baselines_paid": {name: each.paid for name, each in theirs.items()},
+        "baselines_first": {name: first_boxes(each) for name, each in baselines.items()},
+        "clairvoyant": math.nan if ours.clairvoyant is None else ours.clairvoyant,
         "best_baseline": best,
         "saving": savings[best] if best else dict.fromkeys(("mean", "low", "high"), math.nan),
         "savings": savings,
-        "more_scenarios": {
-            name: found.savings[name].more_to_settle(fit.facts["scenarios"]) for name in savings
-        },
-        "data": fit.facts,
-        "training": {
-            key: policy.training[key] for key in _TRAINING_FACTS if key in policy.training
-        },
+        "more_scenarios": {n: found.savings[n].more_to_settle(facts["scenarios"]) for n in savings},
+        "data": facts,
+        "training": training,
         "warnings": [*fit.training.warnings, *_too_few(fit.held_out)],
-        "assumptions": assumptions,
+        "assumptions": [*policy.training.get("assumptions", ()), *ours.assumptions],
     }
     if _DEFAULT in rivals:
         default = {"learner": rivals[_DEFAULT].learner, "mean": found.evaluations[_DEFAULT]._score}
@@ -148,20 +136,15 @@ def held_out_metrics(
     if policy.hidden and policy.hidden.reference_box:
         metrics["reference_box"] = policy.hidden.reference_box
     if policy.timing is not None:
-        timed = ((name, found.evaluations[name].to_data()) for name in savings)
-        metrics["baselines_waits"] = {
-            n: each["waits"] | {"mean": each["wait"]} for n, each in timed
-        }
+        metrics["baselines_waits"] = {name: waits_of(e.to_data()) for name, e in theirs.items()}
         metrics["time_cost"] = policy.timing.time_cost
     if policy.budget is not None:
         metrics["budget"] = policy.budget
-    if "success" in held_out:
-        metrics["baselines_success"] = {n: found.evaluations[n].success or 0.0 for n in savings}
+    if ours.success is not None:
+        metrics["baselines_success"] = {name: each.success or 0.0 for name, each in theirs.items()}
     if policy.target is not None:
         metrics["baselines_off_target"] = off_target
         metrics["baselines_mixed"] = [n for n, b in baselines.items() if "mixture" in b.plan.traits]
-    if fit.training.context is not None and not policy.features:
-        metrics["training"] = {**metrics["training"], "unread_context": True}
     return metrics
 
 
@@ -193,21 +176,21 @@ def write_for_dvc(metrics: Metrics, folder: Path) -> None:
     short = {k: float(f"{x:.6g}") for k, x in figures.items() if x is not None and math.isfinite(x)}
     write_text(folder / SUMMARY, to_json(short) + "\n")
     means = {_POLICY: score_of(metrics), **metrics["baselines"]}
-    sizes = {metrics["data"]["training"]: means[_POLICY]}
-    tables: dict[tuple[str, str, str], Mapping[Any, float]] = {
-        ("baselines", "policy", "mean"): means,
-        ("quantiles", "quantile", "total"): {
-            int(p[1:]): x for p, x in held_out["quantiles"].items()
-        },
-        ("learning_curve", "scenarios", "mean"): dict(
-            zip(curve["scenarios"], curve["means"], strict=True)
-        )
-        if curve
-        else sizes,
+    sizes = curve["scenarios"] if curve else [metrics["data"]["training"]]
+    quantiles = {int(name[1:]): total for name, total in held_out["quantiles"].items()}
+    tables = {
+        "baselines": {"policy": list(means), "mean": list(means.values())},
+        "quantiles": {"quantile": list(quantiles), "total": list(quantiles.values())},
+        "learning_curve": {"scenarios": sizes, "mean": curve["means"] if curve else means[_POLICY]},
     }
-    for (name, *columns), rows in tables.items():
-        frame = pd.DataFrame(rows.items(), columns=columns)
-        write_text(folder / PLOTS / f"{name}.csv", frame.to_csv(index=False, float_format="%.6g"))
+    for name, columns in tables.items():
+        text = pd.DataFrame(columns).to_csv(index=False, float_format="%.6g")
+        write_text(folder / PLOTS / f"{name}.csv", text)
+
+
+def waits_of(evaluation: Mapping[str, Any]) -> Figures:
+    """Return the quantiles of the wait, and its mean."""
+    return {**evaluation["waits"], "mean": evaluation["wait"]}
 
 
 def score_of(metrics: Metrics) -> float:

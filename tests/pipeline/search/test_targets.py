@@ -17,6 +17,7 @@ from probewise.pipeline.search.exports.serving import NextProbeModel
 from probewise.pipeline.search.retraining.gate import Gate
 from probewise.pipeline.search.retraining.options import Gating
 from tests.learners.search.targets.test_targets import WORLD, learned, log
+from tests.pipeline.search.stages.logs import wide_log
 
 pytestmark = pytest.mark.filterwarnings("ignore::probewise.DataWarning")
 SAMPLES = Path(__file__).parents[2] / "policies" / "search" / "samples" / "version-2"
@@ -117,3 +118,17 @@ def test_the_command_writes_the_table_the_picture_and_the_policies(cli):
         0.7, abs=0.1
     )
     assert "--at" in cli("frontier", "log.csv", "--out", "out", "--at", "speed=1", code=2).output
+
+
+def test_the_searches_of_a_policy_with_a_target_are_written_with_the_costs_of_the_log(tmp_path):
+    log = wide_log(400)
+    policy = probewise.learn(log, 1, 20, learner="weitzman", max_price=1.5)
+    with pytest.warns(probewise.DataWarning, match="overlaps"):
+        probewise.evaluate(policy, log, out=tmp_path / "searches.csv")
+    probes = pd.read_csv(tmp_path / "searches.csv")
+    answers = probes[probes["outcome"] == "answered"]
+    logged = log.set_index("scenario").stack()[list(answers[["scenario", "box"]].itertuples(False))]
+    assert len(answers) > 100 and answers["cost"].tolist() == logged.tolist()
+    chosen = probes[probes["chosen"]].set_index("scenario")
+    paid = probes.groupby("scenario")["probe_cost"].sum()[chosen.index]
+    assert chosen["total"].tolist() == (chosen["cost"] + paid).tolist()

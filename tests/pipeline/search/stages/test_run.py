@@ -20,7 +20,7 @@ from tests.pipeline.search.stages.logs import QUICK, QUICK_FLAGS, contents, long
 @pytest.fixture
 def no_page(monkeypatch):
     """Drawing takes most of a small run's time."""
-    monkeypatch.setattr(page, "render", lambda subject: "")
+    monkeypatch.setattr(page, "render", lambda *_: "")
 
 
 def held_out_part(log, folder):
@@ -129,7 +129,7 @@ def test_a_failed_run_leaves_every_earlier_output(cli, tmp_path, monkeypatch, no
     cli("run", "absent.csv", "--out", "new", "--probe-cost", 1, *QUICK_FLAGS, code=2)
     cli("run", "first.csv", "--out", "second.csv", "--probe-cost", 1, *QUICK_FLAGS, code=2)
 
-    def full_disk(subject):
+    def full_disk(*_):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(page, "render", full_disk)
@@ -224,7 +224,7 @@ def test_a_large_file_gives_the_same_results_warnings_and_errors(tmp_path, monke
     log.to_parquet(path)
     found = []
     for size in 10**9, 0:
-        monkeypatch.setattr("probewise.pipeline.search.runs._LARGE_BYTES", size)
+        monkeypatch.setattr("probewise.pipeline.search.api._LARGE_BYTES", size)
         with pytest.warns(probewise.DataWarning, match="blank"):
             probewise.run(path, tmp_path / "out", probe_cost=1, give_up_cost=20, **QUICK)
         found.append(contents(tmp_path / "out"))
