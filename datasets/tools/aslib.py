@@ -48,67 +48,69 @@ class Aslib(Tool):
 
     def read(self) -> ToolLog:
         self._folder, *others = dict.fromkeys(file.parent for file in self.paths)
-        folder, options = self._folder, self.options
         if others:
-            raise InputError(
-                f"{folder} and {others[0]} are two ASlib scenarios. Give one at a time."
-            )
+            fault = f"{self._folder} and {others[0]} are two ASlib scenarios."
+            raise InputError(f"{fault} Give one at a time.")
         kinds, directions, cutoff = self._read_description()
-        runs = self._arff(_RUNS)
-        status = _names(runs, "runstatus")
+        options, runs = self.options, self._arff(_RUNS)
         measure = runs.require(options.cost_column or next(iter(kinds)), _REMEDY)
-        clock = options.probe_cost_column or next((m for m in kinds if kinds[m] == "runtime"), None)
         numbers = NumberReader(runs, [measure], replace(options, decimal="."))
+        values, status = numbers.read(measure), _names(runs, "runstatus")
         is_race = options.cost_column is None and kinds.get(measure) == "runtime"
-        if is_race and options.hiding:
-            raise InputError(
-                f"{folder} holds running times, and a run shows whether it finished. Leave out "
-                f"{options.hiding}."
-            )
-        costs = np.zeros(len(runs)) if is_race else numbers.read(measure)
-        if is_race and options.cutoff is not None and options.cutoff < cutoff:
-            cutoff = options.cutoff
-            status = np.where(numbers.read(measure) >= cutoff, "timeout", status)
-        # The format has a quality for a run that was stopped, too. The user says if that counts.
-        kept = () if is_race or options.hiding else options.successes
-        if unknown := {*kept} - {"ok", *status}:
-            fault = f"{runs.label} has no run with the status {min(unknown)!r}."
-            raise InputError(f"{fault} Check --success-value.")
-        has_failed = ~np.isin(status, ["ok", *kept]) | ((status != "ok") & np.isnan(costs))
-        columns = {"box": _names(runs, "algorithm"), "cost": np.where(has_failed, np.inf, costs)}
+        maximize = directions.get(measure, False) and not is_race
+        if is_race:
+            if options.cutoff is not None and options.cutoff < cutoff:
+                cutoff = options.cutoff
+                status = np.where(values >= cutoff, "timeout", status)
+            meaning, applied = "0 if solved", ["cells", "cutoff"]
+            costs, advice = self._race(status, cutoff)
+        else:
+            meaning = f"{measure!r}, {'maximised' if maximize else 'minimised'}"
+            applied = [] if options.hiding else ["success_value"]
+            costs, advice = self._qualities(values, status, runs.label)
+        self.origins["cost"] = f"runstatus, and {meaning}"
+        columns = {"box": _names(runs, "algorithm"), "cost": costs}
+        clock = options.probe_cost_column or next((m for m in kinds if kinds[m] == "runtime"), None)
         if clock is not None:
             seconds = np.minimum(numbers.read(runs.require(clock, _REMEDY)), cutoff)
-            columns["probe_cost"] = np.where(
-                (status == "timeout") & (cutoff < np.inf), cutoff, seconds
-            )
-            self.origins["probe_cost"] = clock
-        maximize = directions.get(measure, False) and not is_race
-        aim = "maximised" if maximize else "minimised"
-        meaning = "0 if solved" if is_race else f"{measure!r}, {aim}"
-        self.origins["cost"] = f"runstatus, and {meaning}"
-        note = (
-            f"Read as an ASlib scenario: the cost is {meaning}, and "
-            f"{counted(int(has_failed.sum()), 'run')} failed by run status."
-        )
-        if is_race and cutoff < np.inf:
-            note += (
-                f" The price is the running time, up to the cutoff of {figure(cutoff)}. "
-                f"The usual settings for it are --interruptible --give-up-cost {10 * cutoff:g}."
-            )
-        elif not is_race and (has_failed & (status == "timeout") & np.isfinite(costs)).any():
-            note += (
-                " To keep what a run had reached when it timed out, give --success-value timeout."
-            )
-        sheet = self._by_scenario(runs, Sheet(str(folder), columns, runs.line, notes=(note,)))
-        applied = ["cells", "cutoff"] if is_race else ["success_value"] if kept else []
+            seconds[(status == "timeout") & (cutoff < np.inf)] = cutoff
+            columns["probe_cost"], self.origins["probe_cost"] = seconds, clock
+        failed = f"{counted(int((costs == np.inf).sum()), 'run')} failed by run status"
+        note = f"Read as an ASlib scenario: the cost is {meaning}, and {failed}.{advice}"
         return ToolLog(
-            sheet,
+            self._by_scenario(runs, Sheet(str(self._folder), columns, runs.line, notes=(note,))),
             self.origins,
             defaults=ReadOptions(maximize=maximize),
             applied=["cost_column", "probe_cost_column", *applied],
             context=lambda: self._about_features(_FEATURES),
             step_prices=self._step_prices,
         )
+
+    def _race(self, status: NDArray[Any], cutoff: float) -> tuple[NDArray[Any], str]:
+        """Return the costs of runs that only have to finish, and advice on them."""
+        if self.options.hiding:
+            raise InputError(
+                f"{self._folder} holds running times, and a run shows whether it finished. Leave "
+                f"out {self.options.hiding}."
+            )
+        advice = (
+            f" The price is the running time, up to the cutoff of {figure(cutoff)}. "
+            f"The usual settings for it are --interruptible --give-up-cost {10 * cutoff:g}."
+        )
+        return np.where(status == "ok", 0.0, np.inf), advice if cutoff < np.inf else ""
+
+    def _qualities(
+        self, values: NDArray[Any], status: NDArray[Any], label: str
+    ) -> tuple[NDArray[Any], str]:
+        """Do the same for qualities. A run that was stopped has one too, if the user counts it."""
+        kept = () if self.options.hiding else self.options.successes
+        if unknown := {*kept} - {"ok", *status}:
+            fault = f"{label} has no run with the status {min(unknown)!r}."
+            raise InputError(f"{fault} Check --success-value.")
+        has_failed = ~np.isin(status, ["ok", *kept]) | ((status != "ok") & np.isnan(values))
+        is_lost = has_failed & (status == "timeout") & np.isfinite(values)
+        advice = " To keep what a run had reached when it timed out, give --success-value timeout."
+        return np.where(has_failed, np.inf, values), advice if is_lost.any() else ""
 
     def _content(self, name: str) -> bytes:
         path = self._folder / name
@@ -263,6 +265,3 @@ def _steps(path: Path, about: Mapping[str, Any]) -> tuple[ContextStep, ...]:
         )
         for name in order
     )
-
-
-NAME = Aslib.NAME

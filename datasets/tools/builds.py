@@ -17,6 +17,7 @@ from ..arrays import Ints
 from ..cells.numbers import NumberReader
 from ..formats.limits import MAX_BOXES, check_cells
 from ..formats.sheet import Sheet, listed
+from ..options import ReadOptions
 from .tool import Tool, ToolLog, joined
 
 _OUTCOMES = ("skipped", "passed", "flaky", "failure", "error")  # Of several, the last prevails.
@@ -36,6 +37,16 @@ class History(Tool):
         "success": "a test with a failure or an error",
         "time": "the earliest timestamp of the build",
     }
+
+    def __init__(self, found: Sequence[Path], options: ReadOptions) -> None:
+        super().__init__(found, options)
+        self._builds: dict[str, int] = {}
+        self._tests: dict[tuple[str, str], int] = {}
+        self._suites: list[tuple[str, Path, int]] = []  # Name, file and build.
+        self._started: dict[int, datetime] = {}
+        self._numbers = array("i")  # The test, suite and line of each case in turn.
+        self.outcomes = array("b")
+        self._durations: list[str] = []  # Those of the file that is being read.
 
     def read(self) -> ToolLog:
         return self.log_of(self.sheet())
@@ -84,18 +95,13 @@ class History(Tool):
         return self._spelt_out(cases)
 
     def _read_cases(self) -> pd.DataFrame:
-        self._builds: dict[str, int] = {}
-        self._tests: dict[tuple[str, str], int] = {}
-        self._suites: list[tuple[str, Path, int]] = []  # Name, file and build.
-        self._started: dict[int, datetime] = {}
-        self._numbers = array("i")  # The test, suite and line of each case in turn.
-        self.outcomes, durations = array("b"), []
+        durations = []
         for file in self.paths:
             build, *within = self.relative(file).parts
             build = build if within else self.FILE_NAME.sub(r"\1", build)
-            self._durations: list[str] = []
             self.add_file(file, self._builds.setdefault(build, len(self._builds)))
             durations.append(pa.array(self._durations, pa.string()))
+            self._durations.clear()
             check_cells(f"With {file}, the history", len(self.outcomes))
             if len(self._tests) > MAX_BOXES and not self.options.box_column:
                 raise InputError(

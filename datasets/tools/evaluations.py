@@ -6,18 +6,18 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...policies.common.words import counted
 from ...policies.search.cascade.hidden import REPLY_LENGTH
 from ..formats.records import read_records, within
 from ..formats.sheet import listed, shown
+from ..options import ReadOptions
 from .tool import Tool, ToolLog, asked_for, joined, mapping
 
 ANSWER, SIGNAL, QUESTION = "answer", "logprob", "question"  # The columns for a cascade.
 _A_WORD = 20  # Characters.
-
-Cells = dict[str, Any]
 
 
 class Run(NamedTuple):
@@ -65,7 +65,7 @@ class Result:
 
     place: str
     sample: Sample
-    cells: Cells
+    cells: dict[str, Any]
     repetition: object = ""
     reply: Reply = Reply()
     failed: bool = False
@@ -82,14 +82,14 @@ class Evaluation(Tool):
         higher_is_better: By metric, as far as the tool says.
     """
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.wants_replies = bool(self.options.hiding or self.options.text_columns)
-        self.asked = asked_for(self.options)
-        self.asked_metric = self.options.success_column or self.options.cost_column or ""
+    def __init__(self, found: Sequence[Path], options: ReadOptions) -> None:
+        super().__init__(found, options)
+        self.wants_replies = bool(options.hiding or options.text_columns)
+        self.asked = asked_for(options)
+        self.asked_metric = options.success_column or options.cost_column or ""
         self.higher_is_better: dict[str, bool | None] = {}
 
-    def cells_of(self, record: Mapping[str, Any]) -> Cells:
+    def cells_of(self, record: Mapping[str, Any]) -> dict[str, Any]:
         """Return a record's plain values, and the nested ones that were asked for by name."""
         found = {**record, **{name: within(record, name) for name in self.asked if "." in name}}
         return {key: value for key, value in found.items() if isinstance(value, str | int | float)}
@@ -208,7 +208,7 @@ class Evaluation(Tool):
         places = [result.place for result in results]
         return self.log_of(read_records(self.label, rows, places.__getitem__, ()))
 
-    def _use_replies(self, rows: Sequence[Cells]) -> None:
+    def _use_replies(self, rows: Sequence[dict[str, Any]]) -> None:
         """Let a cascade see the columns that have values, unless the user has named others."""
         options = self.options
         has = {
@@ -233,8 +233,8 @@ class Evaluation(Tool):
         for why, count in voids.items():
             self.defaults["missing"] = "unobserved"  # Or else a blank is the model's failure.
             self.notes.append(f"The verdict is a blank in {counted(count, 'sample')}, since {why}.")
-        verdicts = [*filter(None, (self.VERDICT, self.WORDS, self.asked_metric))]
-        verdicts += filter(None, [options.cost_column])
+        named = self.VERDICT, self.WORDS, options.success_column, options.cost_column
+        verdicts = [name for name in named if name]
         for result in results:
             if result.void:
                 result.cells |= dict.fromkeys(verdicts)

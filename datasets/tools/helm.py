@@ -9,17 +9,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from ..formats.records import within
-from .evaluations import (
-    Cells,
-    Evaluation,
-    Reply,
-    Result,
-    Run,
-    Sample,
-    mean_of,
-    settings_in,
-    text_in,
-)
+from .evaluations import Evaluation, Reply, Result, Run, Sample, mean_of, settings_in, text_in
 from .tool import PACKED, ToolLog, joined, mapping, require, sequence
 
 _NO_SETTINGS = ("model", "groups", "data_augmentation", "eval_split", "num_train_trials")
@@ -77,7 +67,7 @@ class Helm(Evaluation):
     def _optional(self, path: Path) -> Any:
         return self.document(path) if path.is_file() else None
 
-    def _instances(self, path: Path, about: Cells) -> dict[str, Result]:
+    def _instances(self, path: Path, about: dict[str, Any]) -> dict[str, Result]:
         """Return a run's results, by instance and trial. Each group of metrics has a record."""
         results: dict[str, Result] = {}
         for place, record in self.records(path):

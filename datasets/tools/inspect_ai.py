@@ -22,6 +22,7 @@ from ..formats.files import DAMAGE, as_utf8, bytes_of, first_text
 from ..formats.limits import check_expansion
 from ..formats.records import json_values, within
 from ..formats.sheet import listed, shown
+from ..options import ReadOptions
 from .evaluations import Evaluation, Reply, Result, Sample, as_text, mean_of, question_in, text_in
 from .tool import PACKED, ToolLog, joined, mapping, require, sequence
 
@@ -57,15 +58,17 @@ class Inspect(Evaluation):
     def wrote(cls, file: Path) -> bool:
         return _is_archive(file) or super().wrote(file)
 
-    def read(self) -> ToolLog:
+    def __init__(self, found: Sequence[Path], options: ReadOptions) -> None:
+        super().__init__(found, options)
         self._scorers: dict[str, str] = {}  # By task, the score that gives the verdict.
         self._extracted: list[tuple[Result, Any]] = []  # The answers as a scorer has read them.
         self._grading = 0.0  # The seconds that a grader model took, and that no price includes.
+
+    def read(self) -> ToolLog:
         results = [result for _, own in sorted(self._runs(), key=itemgetter(0)) for result in own]
         self.name_scenarios(results)
-        self.origins["success"] = (
-            f"the grade C, or a 1, in {listed(dict.fromkeys(self._scorers.values()))}"
-        )
+        scorers = dict.fromkeys(self._scorers.values())
+        self.origins["success"] = f"the grade C, or a 1, in {listed(scorers)}"
         if any("working_time" in result.cells for result in results):
             self.origins["probe_cost"] = "working_time"
         if not self.asked_metric:
@@ -78,12 +81,10 @@ class Inspect(Evaluation):
                 "left out of the prices. To count it, give --probe-cost-column working_time."
             )
         # A scorer that gives only right answers would tell the truth.
-        extracted = [(r, answer) for r, answer in self._extracted if r.cells["correct"] is not None]
-        fair = {
-            r.sample.task for r, answer in extracted if as_text(answer) and not r.cells["correct"]
-        }
-        for result, answer in extracted:
-            if result.sample.task in fair:
+        given = (result for result, answer in self._extracted if as_text(answer))
+        fair = {result.sample.task for result in given if result.cells["correct"] is False}
+        for result, answer in self._extracted:
+            if result.sample.task in fair and result.cells["correct"] is not None:
                 result.reply = result.reply._replace(answer=answer)
         return self.log_of_results(results)
 
@@ -124,17 +125,10 @@ class Inspect(Evaluation):
 
     def _result(self, place: str, record: Any, log: Any, about: dict[str, Any]) -> Result:
         require(record, place, "id")
-        # Inspect numbers samples without ids after it has shuffled them.
-        is_shuffled = bool(within(log, "eval.dataset.shuffled"))
-        is_counted = is_shuffled and sequence(log, "eval.dataset.sample_ids")[:3] == [1, 2, 3]
-        sample = Sample(
-            about["task"], about["log"], joined(record["id"]), _content(record), is_counted
-        )
-        result = Result(place, sample, {}, record.get("epoch", 1))
+        result = Result(place, _sample(record, log, about), {}, record.get("epoch", 1))
         scores = mapping(record, "scores") or {"score": record.get("score")}
-        scoring = list(
-            dropwhile(lambda e: within(e, "type") != "scorer", sequence(record, "events"))
-        )
+        events = sequence(record, "events")
+        scoring = list(dropwhile(lambda event: within(event, "type") != "scorer", events))
         if not self._add_scores(result, scores, log) and record.get("error"):
             result.failed = not scoring
             result.void = _UNSCORED if scoring else None
@@ -152,14 +146,13 @@ class Inspect(Evaluation):
 
     def _add_scores(self, result: Result, scores: dict[str, Any], log: Any) -> bool:
         """Add a column for each score, and the verdict. Return whether there is any score."""
-        values, task = dict[str, Any](), result.sample.task
+        values, unscored, task = dict[str, Any](), set(), result.sample.task
         for name, score in scores.items():
             parts = {f"{name}.{key}": part for key, part in mapping(score, "value").items()}
             values |= self.cells_of(parts or {name: within(score, "value")})
-        unscored = {name for name, value in values.items() if value != value}  # NaN
-        unscored |= {
-            n for n in scores if str(within(scores[n], "explanation")).startswith(_NO_GRADE)
-        }
+            if str(within(score, "explanation")).startswith(_NO_GRADE):
+                unscored.add(name)
+        unscored |= {name for name, value in values.items() if value != value}  # NaN
         # The results have the headline in full, where the task may have named only its metric.
         headline = mapping(log, "results.headline") or mapping(log, "eval.headline_metric")
         scorer, key = headline.get("scorer"), headline.get("score")
@@ -193,10 +186,9 @@ class Inspect(Evaluation):
     def _add_reply(self, result: Result, record: Any, scores: dict[str, Any], log: Any) -> None:
         choice = within(record, "output.choices.0")
         said = within(record, "output.completion") or text_in(within(choice, "message.content"))
+        question = question_in(record.get("input"))
         logprob = mean_of(sequence(choice, "logprobs.content"))
-        result.reply = Reply(
-            question_in(record.get("input")), _spelt_out(said, record), logprob, said
-        )
+        result.reply = Reply(question, _spelt_out(said, record), logprob, said)
         # Asked for a number anywhere, match() takes the target from the reply, if it is there.
         settings = (mapping(each, "options") for each in sequence(log, "eval.scorers"))
         if not any(own.get("numeric") and own.get("location") == "any" for own in settings):
@@ -205,12 +197,15 @@ class Inspect(Evaluation):
             self._extracted.append((result, _spelt_out(within(score, "answer"), record)))
 
 
-def _content(record: Any) -> str:
-    """Return a hash of what a sample asks."""
+def _sample(record: Any, log: Any, about: dict[str, Any]) -> Sample:
+    """Return what a sample asks. Inspect numbers those without ids after it has shuffled them."""
     asked = [within(each, "content") for each in sequence(record, "input")] or record.get("input")
     # Where choices are shuffled, the target is a letter that moves with them.
     given = sorted(map(str, sequence(record, "choices"))) or record.get("target")
-    return hashlib.sha256(json.dumps([asked, given], sort_keys=True).encode()).hexdigest()
+    content = hashlib.sha256(json.dumps([asked, given], sort_keys=True).encode()).hexdigest()
+    dataset = mapping(log, "eval.dataset")
+    is_counted = bool(dataset.get("shuffled")) and sequence(dataset, "sample_ids")[:3] == [1, 2, 3]
+    return Sample(about["task"], about["log"], joined(record["id"]), content, is_counted)
 
 
 def _spelt_out(answer: Any, record: Any) -> Any:
@@ -288,6 +283,3 @@ def _member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, content: bytes) -
     if zlib.crc32(whole) != member.CRC:
         raise zipfile.BadZipFile(f"the checksum of {member.filename} is wrong")
     return whole
-
-
-NAME = Inspect.NAME

@@ -203,6 +203,3 @@ def _scores(said: list[Any], arguments: Any, metric: str) -> list[float]:
 def _items(value: Any) -> list[Any]:
     """Return the items of a list, which later versions write as an object with numbered keys."""
     return list(mapping(value).values()) or sequence(value)
-
-
-NAME = LmEval.NAME

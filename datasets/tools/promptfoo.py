@@ -11,7 +11,7 @@ from ...policies.common.errors import InputError
 from ...policies.common.words import counted
 from ..formats.records import within
 from ..formats.sheet import listed
-from .evaluations import Cells, Evaluation, Reply, Result, Sample, mean_of, question_in
+from .evaluations import Evaluation, Reply, Result, Sample, mean_of, question_in
 from .tool import ToolLog, joined, mapping, require, sequence
 
 _JSON = r"\A\s*[{\[]"
@@ -116,7 +116,7 @@ class Promptfoo(Evaluation):
             for result, group in zip(results, groups, strict=True):
                 result.cells["group"] = group
 
-    def _name_boxes(self, rows: Sequence[Cells]) -> None:
+    def _name_boxes(self, rows: Sequence[dict[str, Any]]) -> None:
         several = len({row["prompt"] for row in rows}) > 1
         self.origins["box"] += ", and the prompt's label" if several else ""
         columns: dict[tuple[str, str], set[Any]] = defaultdict(set)
@@ -131,7 +131,7 @@ class Promptfoo(Evaluation):
             for row in rows:
                 row["box"] += f" #{row.get('promptIdx')}" if row["box"] in shared else ""
 
-    def _check_prices(self, rows: Sequence[Cells]) -> None:
+    def _check_prices(self, rows: Sequence[dict[str, Any]]) -> None:
         """Take back the cost of 0 that promptfoo writes when it knows no price for a provider."""
         priced = {row["box"] for row in rows if row["probe_cost"]}
         if not priced:
@@ -211,6 +211,3 @@ def _prompt(record: dict[str, Any]) -> str:
     if len(label) <= _LONGEST_LABEL:
         return label
     return f"{label[: _LONGEST_LABEL - 12]}... {zlib.crc32(label.encode(errors='replace')):08x}"
-
-
-NAME = Promptfoo.NAME
