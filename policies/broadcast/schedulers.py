@@ -5,12 +5,11 @@ any may be skipped. A scheduler is not thread-safe. The rules are from Chekuri e
 """
 
 import heapq
-import itertools
 import math
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import SupportsIndex
+from typing import Any, SupportsIndex
 
 from ..common.errors import InputError
 
@@ -24,6 +23,7 @@ class _Request:
     profit: Callable[[int], float] | None = None
     fading: bool = True
     earned: float = 0.0
+    ticket: int = 0  # Ties go to whoever came first.
 
     def worth(self, slot: int) -> float:
         share = 1.0 if self.profit is None else self.profit(slot)
@@ -36,15 +36,20 @@ class _Request:
 
 
 class _Scheduler:
-    """Keeps the clock, and hides each request until it has arrived."""
+    """Keeps the clock, and hides each request until it has arrived.
+
+    This one serves the requests by deadline and then by arrival, each in logarithmic time.
+    """
 
     def __init__(self, speed: int = 1) -> None:
         self.speed = _whole(speed, "speed")
         if self.speed < 1:
             raise InputError(f"speed is the pages sent in a slot: give 1 or more, not {speed}.")
         self._slot: int | None = None
-        self._tickets = itertools.count()  # Ties go to whoever came first.
-        self._coming: list[tuple[int, int, _Request]] = []
+        self._tickets = 0
+        self._coming: list[tuple[int, int, _Request]] = []  # A heap, by arrival.
+        self._waiting: dict[str, list[_Request]] = {}
+        self._line: list[tuple[Any, ...]] = []  # A heap, with what is to be sent next on top.
 
     def next_pages(self, slot: int | None = None) -> list[str]:
         """Return the pages to send in ``slot``: by default the next one, starting from 0."""
@@ -54,7 +59,11 @@ class _Scheduler:
         if self._slot is not None and slot <= self._slot:
             raise InputError(f"Slot {slot} is past. Ask for a slot after {self._slot}.")
         self._slot = slot
-        return self._choose(slot)
+        arrived = []
+        while self._coming and self._coming[0][0] <= slot:
+            arrived.append(request := heapq.heappop(self._coming)[2])
+            self._waiting.setdefault(request.page, []).append(request)
+        return self._choose(slot, arrived)
 
     def _expect(self, request: _Request) -> None:
         request.arrival = _whole(request.arrival, "arrival")
@@ -63,14 +72,20 @@ class _Scheduler:
                 f"Page {request.page!r}: the deadline {request.deadline} is before the arrival "
                 f"{request.arrival}. Give the last slot in which a send is still of use."
             )
-        heapq.heappush(self._coming, (request.arrival, next(self._tickets), request))
+        request.ticket = self._tickets = self._tickets + 1
+        heapq.heappush(self._coming, (request.arrival, request.ticket, request))
 
-    def _arrivals(self, slot: int) -> Iterator[_Request]:
-        while self._coming and self._coming[0][0] <= slot:
-            yield heapq.heappop(self._coming)[2]
-
-    def _choose(self, slot: int) -> list[str]:
-        raise NotImplementedError
+    def _choose(self, slot: int, arrived: list[_Request]) -> list[str]:
+        for request in arrived:
+            heapq.heappush(self._line, (request.deadline, request.arrival, request.ticket, request))
+        pages: list[str] = []
+        while self._line and len(pages) < self.speed:
+            request = heapq.heappop(self._line)[-1]
+            if not request.earned and request.deadline >= slot:
+                pages.append(request.page)
+                for served in self._waiting.pop(request.page):
+                    served.earned = served.weight
+        return pages
 
 
 class MapfScheduler(_Scheduler):
@@ -78,7 +93,7 @@ class MapfScheduler(_Scheduler):
 
     It earns at least speed / (speed + 1) of the best schedule of one page a slot (Section 3.2).
     Ties go to the earliest deadline. A slot takes time in proportion to the requests on the pages
-    that changed, and on those whose profit varies.
+    that changed or are in the lead, and on those whose profit may rise.
 
     Examples:
         >>> scheduler = probewise.MapfScheduler()
@@ -90,11 +105,8 @@ class MapfScheduler(_Scheduler):
 
     def __init__(self, speed: int = 1) -> None:
         super().__init__(speed)
-        self._waiting: dict[str, list[_Request]] = {}
-        self._changed: dict[str, None] = {}  # A set that keeps its order, so that runs repeat.
-        self._current: dict[str, int] = {}  # Heap entries with any other ticket are out of date.
-        self._by_gain: list[tuple[float, float, int, str]] = []
-        self._by_deadline: list[tuple[float, int, str]] = []
+        self._rising: set[str] = set()  # The pages whose gain may rise with no new request.
+        self._longest_line = 0
 
     def request(
         self,
@@ -115,85 +127,41 @@ class MapfScheduler(_Scheduler):
             raise InputError(f"Page {page!r}: give a finite weight of at least 0, not {weight}.")
         self._expect(_Request(page, arrival, deadline, weight, profit, fading or profit is None))
 
-    def _choose(self, slot: int) -> list[str]:
-        for request in self._arrivals(slot):
-            self._waiting.setdefault(request.page, []).append(request)
-            self._changed[request.page] = None
-        while self._by_deadline and self._by_deadline[0][0] < slot:
-            _, ticket, page = heapq.heappop(self._by_deadline)
-            if self._current.get(page) == ticket:
-                self._changed[page] = None
-        for page in list(self._changed):
-            self._score(page, slot)
-        self._drop_old_entries()
-
+    def _choose(self, slot: int, arrived: list[_Request]) -> list[str]:
+        """Other pages' gains only fall, so they are ranked again only when they come to the top."""
+        ranked, self._rising = self._rising | {request.page for request in arrived}, set()
+        if is_crowded := len(self._line) > self._longest_line:  # It must not grow for ever.
+            ranked, self._line = set(self._waiting), []
+        for page in ranked:
+            self._rank(page, slot)
+        if is_crowded:
+            self._longest_line = 4 * len(self._line) + 8
         pages: list[str] = []
-        while self._by_gain and len(pages) < self.speed:
-            _, _, ticket, page = heapq.heappop(self._by_gain)
-            if self._current.get(page) == ticket:
-                self._serve(page, slot)
+        while self._line and self._line[0][0] < 0 and len(pages) < self.speed:
+            *_, ranked_in, page = heapq.heappop(self._line)
+            if ranked_in == slot:
                 pages.append(page)
+                for request in self._waiting.pop(page):
+                    if not request.fading:
+                        request.earned = max(request.earned, request.worth(slot))
+                        self._waiting.setdefault(page, []).append(request)
+            elif page not in ranked:
+                ranked.add(page)
+                self._rank(page, slot)
         return pages
 
-    def _score(self, page: str, slot: int) -> None:
-        waiting = [request for request in self._waiting[page] if request.deadline >= slot]
-        gain = math.fsum(max(request.worth(slot) - request.earned, 0.0) for request in waiting)
-        if all(request.profit is None for request in waiting):
-            del self._changed[page]
-        if not waiting:
-            del self._waiting[page]
-            self._current.pop(page, None)
-            return
-        self._waiting[page] = waiting
-        self._current[page] = ticket = next(self._tickets)
-        deadline = min(request.deadline for request in waiting)
-        heapq.heappush(self._by_deadline, (deadline, ticket, page))
-        if gain > 0:
-            heapq.heappush(self._by_gain, (-gain, deadline, ticket, page))
-
-    def _serve(self, page: str, slot: int) -> None:
-        self._waiting[page] = [request for request in self._waiting[page] if not request.fading]
-        for request in self._waiting[page]:
-            request.earned = max(request.earned, request.worth(slot))
-        self._changed[page] = None
-
-    def _drop_old_entries(self) -> None:
-        """Keep a scheduler that runs for ever from growing."""
-        if len(self._by_gain) + len(self._by_deadline) > 8 * len(self._current):
-            current = set(self._current.values())
-            self._by_gain = sorted(entry for entry in self._by_gain if entry[2] in current)
-            self._by_deadline = sorted(entry for entry in self._by_deadline if entry[1] in current)
+    def _rank(self, page: str, slot: int) -> None:
+        """Drop a page's expired requests, and put it in line by what a send would add now."""
+        if waiting := [each for each in self._waiting.pop(page, []) if each.deadline >= slot]:
+            self._waiting[page] = waiting
+            gain = math.fsum(max(each.worth(slot) - each.earned, 0.0) for each in waiting)
+            deadline = min(each.deadline for each in waiting)
+            heapq.heappush(self._line, (-gain, deadline, waiting[0].ticket, slot, page))
+            if not all(each.fading for each in waiting):
+                self._rising.add(page)
 
 
-class _QueueScheduler(_Scheduler):
-    """Serves requests by deadline and then by arrival. A request takes logarithmic time."""
-
-    def __init__(self, speed: int = 1) -> None:
-        super().__init__(speed)
-        self._line: list[tuple[float, int, int, _Request]] = []
-        self._waiting: dict[str, set[int]] = {}  # The tickets that no send has served yet.
-
-    def _choose(self, slot: int) -> list[str]:
-        for request in self._arrivals(slot):
-            ticket = next(self._tickets)
-            self._waiting.setdefault(request.page, set()).add(ticket)
-            heapq.heappush(self._line, (request.deadline, request.arrival, ticket, request))
-        pages: list[str] = []
-        while self._line and len(pages) < self.speed:
-            _, _, ticket, request = heapq.heappop(self._line)
-            tickets = self._waiting.get(request.page, set())
-            if ticket not in tickets:
-                continue
-            tickets.remove(ticket)
-            if request.deadline >= slot:
-                pages.append(request.page)
-                tickets.clear()
-            if not tickets:
-                del self._waiting[request.page]
-        return pages
-
-
-class FifoScheduler(_QueueScheduler):
+class FifoScheduler(_Scheduler):
     """First in, first out: sends the pages of the oldest waiting requests, and serves them all.
 
     At one page a slot, its longest response is at most twice the least possible. No online rule
@@ -212,7 +180,7 @@ class FifoScheduler(_QueueScheduler):
         self._expect(_Request(page, arrival, math.inf))
 
 
-class EdfScheduler(_QueueScheduler):
+class EdfScheduler(_Scheduler):
     """Earliest deadline first: the usual baseline, blind to how many wait for a page."""
 
     def request(self, page: str, arrival: int, deadline: float) -> None:

@@ -17,7 +17,10 @@ def test_mapf_always_sends_the_pages_that_add_most(seed):
         window = range(arrival, arrival + rng.randint(1, 6))
         varies = rng.random() < 0.3
         shares = {slot: rng.randrange(4) if varies else 1 for slot in window}
-        scheduler.request(page, arrival, window[-1], weight, profit=shares.get if varies else None)
+        if fading := varies and rng.random() < 0.5:
+            shares = dict(zip(window, sorted(shares.values(), reverse=True), strict=True))
+        profit = shares.get if varies else None
+        scheduler.request(page, arrival, window[-1], weight, profit=profit, fading=fading)
         profits.append((page, {slot: weight * share for slot, share in shares.items()}))
         earned.append(0)
     for slot in sorted(rng.sample(range(26), 22)):
@@ -37,6 +40,14 @@ def test_mapf_breaks_ties_by_deadline():
     scheduler.request("patient", 0, 5)
     scheduler.request("urgent", 0, 0)
     assert [scheduler.next_pages() for _ in range(3)] == [["urgent"], ["patient"], []]
+
+
+def test_mapf_does_not_look_at_every_waiting_page_in_every_slot():
+    scheduler, looks = MapfScheduler(), []
+    for page in range(500):
+        scheduler.request(str(page), 0, 999, profit=lambda slot: looks.append(1) or 1, fading=True)
+    assert [scheduler.next_pages() for _ in range(500)] == [[str(page)] for page in range(500)]
+    assert len(looks) < 2000
 
 
 def test_fifo_clears_all_who_wait_for_the_oldest_page():
