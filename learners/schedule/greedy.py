@@ -29,10 +29,8 @@ def greedy(sources: Sources, goal: Model) -> Floats:
     else:
         batches += [{i: 1.0} for i in np.flatnonzero(heavy).tolist()]
         strengths = np.array([_total(batch, sources.strengths) for batch in batches])
-        costs = np.array(
-            [_total(batch, sources.prices) + times[[*batch]].max() for batch in batches]
-        )
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        costs = [_total(batch, sources.prices) + times[[*batch]].max() for batch in batches]
+        with np.errstate(all="ignore"):
             ratios = np.where(strengths > 0, costs / -np.expm1(-strengths), np.inf)
         order = np.argsort(ratios, kind="stable")
         batches = [batches[i] for i in order]

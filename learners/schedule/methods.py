@@ -179,9 +179,11 @@ def _optimum(world: TableOrLog, sources: Sources, goal: Model, planner: Planner)
 
 
 class _Corner(NamedTuple):
+    """A schedule on the convex hull of price against the ``rest`` of the loss."""
+
     solution: Timetable
     price: float
-    rest: float  # The loss without the price.
+    rest: float
 
 
 def plan(world: TableOrLog, goal: Model, planner: Planner) -> Timetable:
@@ -196,8 +198,9 @@ def plan(world: TableOrLog, goal: Model, planner: Planner) -> Timetable:
     """
     world = world.with_ends(goal)
 
-    def corner(multiplier: float) -> _Corner:
-        solution = solve(world, _scaled(goal, multiplier), planner)
+    def corner(scale: float) -> _Corner:
+        scaled = replace(goal, reward=goal.reward * scale, time_cost=goal.time_cost * scale)
+        solution = solve(world, scaled, planner)
         figures = world.figures(solution.starts[None], goal)[0]
         return _Corner(solution, float(figures[1]), float(goal.loss(figures) - figures[1]))
 
@@ -214,9 +217,8 @@ def plan(world: TableOrLog, goal: Model, planner: Planner) -> Timetable:
         for _ in range(_MOST_SEARCHES):
             if cheap.rest <= dear.rest:
                 break
-            level = (dear.price - cheap.price) / (cheap.rest - dear.rest)  # The two tie here.
-            found = corner(level)
-            if not _beats_mixing(world, _scaled(goal, level), found, cheap, dear):
+            found = corner((dear.price - cheap.price) / (cheap.rest - dear.rest))  # Where they tie.
+            if not _beats_mixing(world, goal, found, cheap, dear):
                 break
             cheap, dear = (found, dear) if found.price <= goal.max_price else (cheap, found)
             advance()
@@ -225,10 +227,6 @@ def plan(world: TableOrLog, goal: Model, planner: Planner) -> Timetable:
     if share <= 0 or cheap.rest + cheap.price <= dear.rest + dear.price:
         return usual
     return usual._replace(alternative=dear.solution.starts, share=share)
-
-
-def _scaled(goal: Model, multiplier: float) -> Model:
-    return replace(goal, reward=goal.reward * multiplier, time_cost=goal.time_cost * multiplier)
 
 
 def _beats_mixing(
@@ -242,11 +240,12 @@ def _beats_mixing(
     if not cheap.price < found.price < dear.price:
         return False
     share = (found.price - cheap.price) / (dear.price - cheap.price)
-    schedules = np.array([corner.solution.starts for corner in (cheap, dear, found)])
-    contrast = np.array([1 - share, share, -1])
-    if contrast @ goal.loss(world.figures(schedules, goal)) <= 1e-6 * (dear.price - cheap.price):
+    if (1 - share) * cheap.rest + share * dear.rest - found.rest <= 1e-6 * (cheap.rest - dear.rest):
         return False
     if not isinstance(world, Queries):
         return True
-    gains = contrast @ np.array([goal.loss(world.outcomes(starts, goal)) for starts in schedules])
-    return mean_interval(gains, world.weights).low > 0
+    outcomes = [world.outcomes(corner.solution.starts, goal) for corner in (cheap, dear, found)]
+    # Where the two tie, a unit of price is worth so much of the rest.
+    rate = (cheap.rest - dear.rest) / (dear.price - cheap.price)
+    totals = np.array([goal.loss(each * [1, rate, 1]) for each in outcomes])
+    return mean_interval([1 - share, share, -1] @ totals, world.weights).low > 0

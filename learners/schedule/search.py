@@ -33,7 +33,9 @@ def exact(world: TableOrLog, goal: Model, usable: Ints) -> Floats | None:
     if len(usable) > math.log2(max(most, 1)):
         return None
     delays = {i: np.empty(0) if goal.budgeted else world.answer_delays(i) for i in usable.tolist()}
-    if _count([len(times) for times in delays.values()]) > most:
+    # Cayley's count of forests, with a choice of delay on each edge, estimates the schedules.
+    count, choices = len(delays), sum(map(len, delays.values())) / max(len(delays), 1)
+    if sum(math.comb(count, k) * (1 + k * choices) ** (k - 1) for k in range(count + 1)) > most:
         return None
     level, newest = np.full((1, len(world)), np.inf), np.array([-1])
     levels = [level]
@@ -41,12 +43,6 @@ def exact(world: TableOrLog, goal: Model, usable: Ints) -> Floats | None:
         level, newest = _one_more(level, newest, delays)
         levels.append(level)
     return best_of(world, goal, np.vstack(levels) if goal.optional else level)
-
-
-def _count(delays: list[int]) -> float:
-    """Estimate the schedules by Cayley's count of forests, with a choice of delay on each edge."""
-    count, choices = len(delays), sum(delays) / max(len(delays), 1)
-    return sum(math.comb(count, k) * (1 + k * choices) ** (k - 1) for k in range(count + 1))
 
 
 def _one_more(schedules: Floats, newest: Ints, delays: dict[int, Floats]) -> tuple[Floats, Ints]:

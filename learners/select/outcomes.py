@@ -137,7 +137,7 @@ class CompletionTime(Objective, CompletionRule):
         lengths, weights = np.tile(self.means, (len(seen), 1)), np.array(self.items)
         lengths[:, probed] = seen
         last = np.full_like(lengths, math.inf)  # For the jobs of weight 0.
-        return np.divide(lengths, weights, out=last, where=weights > 0).argsort(kind="stable")
+        return np.argsort(np.divide(lengths, weights, out=last, where=weights > 0), kind="stable")
 
     def realise(self, decisions: Ints, values: Floats) -> Floats:
         ends = np.cumsum(np.take_along_axis(values, decisions, axis=1), axis=1)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
@@ -123,43 +122,29 @@ def _move_anchor(merits: Floats, shares: Floats, old: Floats, new: Floats, lifte
     return rows
 
 
-@dataclass(frozen=True, eq=False)
 class Budget:
-    """The price of each probe, and the most that may be spent."""
+    """The price of each probe, and the most that may be spent.
 
-    prices: Floats
-    limit: float
+    Attributes:
+        ceiling: The limit with room for rounding, so that 0.3 buys three probes at 0.1.
+        affordable: The boxes that the budget buys, each by itself.
+        most: The size of the largest affordable set.
+        uniform: Whether all affordable probes that are not free have one price.
+    """
 
-    @property
-    def ceiling(self) -> float:
-        """The limit with room for rounding, so that 0.3 buys three probes at 0.1."""
-        return self.limit * (1 + 1e-13)
-
-    @cached_property
-    def affordable(self) -> Ints:
-        """The boxes that the budget buys, each by itself."""
-        return np.flatnonzero(self.prices <= self.ceiling)
-
-    @cached_property
-    def most(self) -> int:
-        """The size of the largest affordable set."""
-        return int((np.cumsum(np.sort(self.prices)) <= self.ceiling).sum())
-
-    @cached_property
-    def uniform(self) -> bool:
-        """Whether all affordable probes that are not free have one price."""
-        prices = self.prices[self.affordable]
-        return len(np.unique(prices[prices > 0])) <= 1
-
-    @cached_property
-    def divisors(self) -> Floats:
-        """The prices, with a free probe far cheaper than any other instead of 0."""
-        return self.prices.clip(1e-12 * float(self.prices[self.prices > 0].min(initial=1)))
+    def __init__(self, prices: Floats, limit: float) -> None:
+        self.prices, self.limit = prices, limit
+        self.ceiling = limit * (1 + 1e-13)
+        self.affordable = np.flatnonzero(prices <= self.ceiling)
+        self.most = int((np.cumsum(np.sort(prices)) <= self.ceiling).sum())
+        paid = prices[prices > 0]
+        self.uniform = len(np.unique(paid[paid <= self.ceiling])) <= 1
+        self._divisors = prices.clip(1e-12 * float(paid.min(initial=1)))  # Free is very cheap.
 
     @np.errstate(over="ignore")  # Next to nothing as a price is as good as free.
     def per_price(self, gains: Floats, boxes: Ints | list[int]) -> Floats:
         """Return what each of the boxes gains for a unit of its price."""
-        return gains / self.divisors[boxes]
+        return np.asarray(gains / self._divisors[boxes])
 
     def spend(self, boxes: Boxes) -> float:
         """Return the price of a set."""

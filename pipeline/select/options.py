@@ -160,12 +160,12 @@ class Selecting(Selector, _Decision, _Outcome):
             k=k,
             capacity=float(self.capacity or 0),
             machines=int(self.machines or 1),
-            items=column and read_items(self.items, column, boxes, reading),
+            items=read_items(self.items, column, boxes, reading) if column else None,
             backup=bool(self.backup),
             empty=self.empty(objective, evidence),
             may_give_up=self.give_up_cost is not None,
             space=space,
             centres=self.centres or "points",
-            candidates=space and read_candidates(self.candidates, self.centres, space),
+            candidates=read_candidates(self.candidates, self.centres, space) if space else None,
         )
         return table, Instance(goal, evidence, self.seed % 2**31)

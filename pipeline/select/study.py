@@ -178,8 +178,9 @@ class Study:
                 probe=split._names(split._choice),
                 baselines_gave_up=split._of_baselines("gave_up"),
             )
-        shares = {f"baselines_{name}": self._of_baselines(name) for name in ("unserved", "gave_up")}
-        return Baselines(**self._of_baselines("mean"), held_out=held_out, **shares)
+        unserved, gave_up = self._of_baselines("unserved"), self._of_baselines("gave_up")
+        nothing, everything = self._of_baselines("mean").values()
+        return Baselines(nothing, everything, held_out, unserved, gave_up)
 
     def _frontier(self) -> tuple[FrontierPoint, ...]:
         """Choose for budgets from 0 to a few times the user's, or to the price of all probes."""
@@ -204,7 +205,7 @@ class Study:
                 if limit == self.budget.limit:
                     choices.append(self._choice)
                 else:
-                    budget, starts = replace(self.budget, limit=limit), choices[-1:]
+                    budget, starts = Budget(self.budget.prices, limit), choices[-1:]
                     choices.append(choose(self.instance, budget, self.request, starts, effort=0.2))
                 advance()
         return choices

@@ -75,7 +75,7 @@ def figures_table(model: str, rows: Mapping[str, Row], confidence: float | None 
         cells = [figure(row["mean" if "mean" in row else "expected"])]
         cells += [f"{figure(row['low'])} to {figure(row['high'])}"] if confidence else []
         cells += [figure(row[key]) for key in ("chance", "price", "wait")]
-        lines.append([BASELINES.get(name, name), *("unknown" if "nan" in c else c for c in cells)])
+        lines.append([BASELINES.get(name, name), *cells])
     return Table([*header, "Chance of an answer", "Price", "Wait"], lines)
 
 

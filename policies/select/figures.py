@@ -7,6 +7,7 @@ from ..common.description import Table
 from ..common.records import Record
 from ..common.words import counted, figure
 
+_Columns = list[tuple[str, list[str]]]
 # Objective: what its mean measures, and what is decided once the probes are back.
 MEANINGS = {
     "min": ("least cost", "choose the box of least cost"),
@@ -56,6 +57,21 @@ class Baselines(Record):
     held_out: HeldOut | None
     baselines_unserved: dict[str, float] = field(default_factory=dict)
     baselines_gave_up: dict[str, float | None] = field(default_factory=dict)
+
+    def table(self, title: str, source: str, mean: float, gave_up: float | None) -> Table:
+        """Put a plan's mean between those of probing nothing and of probing everything."""
+        columns = [(title, ["Probe nothing", "This plan", "Probe everything"])]
+        columns += _between(self, source, mean, gave_up)
+        if (held := self.held_out) is not None:
+            columns += _between(held, "Held out", held.mean, held.gave_up)
+            columns.append(("95% interval", ["", f"{shown(held.low)} to {shown(held.high)}", ""]))
+        return _table_of(1, *columns)
+
+
+def _between(ends: Baselines | HeldOut, title: str, mean: float, gave_up: float | None) -> _Columns:
+    means, share = (ends.probe_nothing, mean, ends.probe_everything), ends.baselines_gave_up.get
+    shares = share("probe_nothing"), gave_up, share("probe_everything")
+    return [(title, list(map(shown, means))), ("No box", _percents(shares))]
 
 
 class FrontierPoint(Record):
@@ -109,19 +125,19 @@ class Guarantee(Record):
 
 def frontier_table(points: Sequence[FrontierPoint]) -> Table:
     """Return a row for each budget."""
-    return table_of(
+    return _table_of(
         0,
         ("Budget", [shown(point.budget) for point in points]),
         ("Spend", [shown(point.spend) for point in points]),
         ("Probes", [str(len(point.probe)) for point in points]),
         ("On the data", [shown(point.expected) for point in points]),
         ("Held out", [shown(point.held_out) for point in points if point.held_out is not None]),
-        ("No box", percents([point.gave_up for point in points])),
-        ("No box, held out", percents([point.held_out_gave_up for point in points])),
+        ("No box", _percents([point.gave_up for point in points])),
+        ("No box, held out", _percents([point.held_out_gave_up for point in points])),
     )
 
 
-def table_of(names: int, *columns: tuple[str, Sequence[str]]) -> Table:
+def _table_of(names: int, *columns: tuple[str, Sequence[str]]) -> Table:
     """Return a table of those titled columns that are not empty."""
     titles, cells = zip(*(column for column in columns if column[1]), strict=True)
     return Table(titles, list(zip(*cells, strict=True)), names)
@@ -143,6 +159,6 @@ def percent(share: float | None) -> str:
     return f"{figure(100 * (share or 0), 3)}%"
 
 
-def percents(shares: Sequence[float | None]) -> list[str]:
+def _percents(shares: Sequence[float | None]) -> list[str]:
     """Return a column of shares, which is empty if all are 0."""
     return list(map(percent, shares)) if any(shares) else []

@@ -4,9 +4,9 @@ import math
 from functools import partial
 from typing import Any
 
-from ..common.caching import cached
 from .arrays import Grid, Places, Reals, grid, overlaid, ranked, reset, vector
 from .draws import Distribution, Draws, combinations
+from .goal import Goal
 from .rule import TOLERANCE, Decider, Decisions, Rule
 
 _ASSIGNMENT_STEPS = 200_000  # Assignments times draws, up to which all assignments are tried.
@@ -19,26 +19,22 @@ class MakespanRule(Rule):
 
     Means are not enough for that, so the jobs not probed are drawn from their distributions.
     Few jobs are assigned exactly; more, longest first and then by moves and swaps.
+
+    Attributes:
+        machines: How many can get a job.
+        partners: With how many others a job may swap. All of them would take quadratic time.
+        assignments: How many ways there are to split the jobs, or some number beyond the limit.
     """
 
-    @property
-    def machines(self) -> int:
-        """Return how many machines can get a job."""
-        return min(self.goal.machines, len(self.goal.boxes))
-
-    @property
-    def partners(self) -> int:
-        """Return with how many others a job may swap. All of them would take quadratic time."""
-        jobs = len(self.goal.boxes)
-        return jobs if jobs <= 3 * self.goal.partners else self.goal.partners
-
-    @cached
-    def assignments(self) -> int:
-        """Return how many ways there are to split the jobs, or some number beyond the limit."""
-        ways = [1] + [0] * self.machines
-        for _ in range(min(len(self.goal.boxes), 20)):
+    def __init__(self, goal: Goal, atoms: list[Distribution]) -> None:
+        super().__init__(goal, atoms)
+        jobs = len(goal.boxes)
+        self.machines = min(goal.machines, jobs)
+        self.partners = jobs if jobs <= 3 * goal.partners else goal.partners
+        ways = [1] + [0] * self.machines  # By the number of machines used (Stirling's numbers).
+        for _ in range(min(jobs, 20)):
             ways = [0] + [used * ways[used] + ways[used - 1] for used in range(1, len(ways))]
-        return sum(ways)
+        self.assignments = sum(ways)
 
     def lengths(self, jobs: list[Distribution]) -> tuple[Draws, bool]:
         """Return outcomes of the jobs, all or some, and whether every assignment is then tried."""

@@ -1,14 +1,14 @@
 """Decisions over points in space: what they share, and k-median."""
 
 import math
-from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from ..common.caching import cached
 from .arrays import Grid, Places, Reals, fused, grid, in_turn, overlaid, reset, vector
-from .goal import Space
+from .draws import Distribution
+from .goal import Goal
 from .rule import TOLERANCE, Decider, Decisions, Rule
 
 _CENTRE_STEPS = 200_000
@@ -29,39 +29,28 @@ class MetricRule(Rule):
 
     Decisions speak of vertices: first the nodes, then the ``extras``. A vertex has a place: a
     point, or, for a node that was not probed, its own row of ``ground``.
+
+    Attributes:
+        extras: The fixed points that a decision may use.
+        unseen_places: The place of each vertex before any probe.
     """
 
-    @abstractmethod
-    def connect(self, places: Decisions) -> Decisions:
-        """Return a decision for each row of places."""
+    def __init__(self, goal: Goal, atoms: list[Distribution]) -> None:
+        super().__init__(goal, atoms)
+        assert goal.space is not None
+        self.space, self.nodes, points = goal.space, len(goal.boxes), len(goal.space.points)
+        at_points = goal.objective == "k-median" and goal.centres != "nodes"
+        uses_points = at_points or goal.objective == "steiner"
+        self.extras = list(goal.candidates or range(points)) if uses_points else []
+        self.unseen_places = [*range(points, points + self.nodes), *self.extras]
 
-    def decider(self, probed: Places) -> Decider:
-        return lambda seen: self.connect(self.run(overlaid, self.unseen_places, probed, seen))
-
-    @property
-    def space(self) -> Space:
-        """Return the points."""
-        assert self.goal.space is not None
-        return self.goal.space
-
-    @property
-    def nodes(self) -> int:
-        """Return the number of nodes."""
-        return len(self.goal.boxes)
-
-    @cached
-    def extras(self) -> Places:
-        """Return the fixed points that a decision may use."""
-        return list(range(len(self.space.points))) if self.goal.objective == "steiner" else []
-
-    @property
-    def unseen_places(self) -> Places:
-        """Return the place of each vertex before any probe."""
-        return [len(self.space.points) + node for node in range(self.nodes)] + self.extras
+    def places(self, probed: Places, seen: Grid) -> Any:
+        """Return the place of each vertex, for each row of the points at which probes found one."""
+        return self.run(overlaid, self.unseen_places, probed, seen)
 
     @cached
     def ground(self) -> Any:
-        """Return the expected distances between places (Guha and Munagala, 2007, Claim D.1)."""
+        """The expected distances between places (Guha and Munagala, 2007, Claim D.1)."""
         return _Lazy(lambda start: _Lazy(partial(self._distance, start)))
 
     def _distance(self, start: int, end: int) -> float:
@@ -74,6 +63,7 @@ class MetricRule(Rule):
             return self._to_node(start, end)
         if space.table is not None:
             return float(space.table[start][end])
+        assert space.coordinates is not None
         ends = zip(space.coordinates[start], space.coordinates[end], strict=True)
         return math.sqrt(in_turn((a - b) * (a - b) for a, b in ends))
 
@@ -98,36 +88,23 @@ class MedianRule(MetricRule):
 
     All sets of centres are tried where they are few. Otherwise centres are added greedily and
     swapped, which is within 5 times the best in a metric (Arya et al., 2004).
+
+    Attributes:
+        candidates: The vertices that may be centres.
+        exact: Whether each decision is the best one.
     """
 
-    @cached
-    def extras(self) -> Places:
-        if self.goal.centres == "nodes":
-            return []
-        allowed = self.goal.candidates
-        return list(range(len(self.space.points)) if allowed is None else allowed)
+    def __init__(self, goal: Goal, atoms: list[Distribution]) -> None:
+        super().__init__(goal, atoms)
+        first = self.nodes if goal.centres == "points" else 0
+        self.candidates = list(range(first, len(self.unseen_places)))
+        self.k = min(goal.k, len(self.candidates))
+        sets = math.comb(len(self.candidates) + 1, self.k)
+        self.exact = self.k == 1 or sets * self.nodes <= _CENTRE_STEPS
 
-    @cached
-    def candidates(self) -> Places:
-        """Return the vertices that may be centres."""
-        first = self.nodes if self.goal.centres == "points" else 0
-        return list(range(first, self.nodes + len(self.extras)))
-
-    @property
-    def k(self) -> int:
-        """Return how many centres are opened."""
-        return min(self.goal.k, len(self.candidates))
-
-    @property
-    def exact(self) -> bool:
-        """Return whether each decision is the best one."""
-        count = len(self.candidates)
-        return self.k == 1 or math.comb(count + 1, self.k) * self.nodes <= _CENTRE_STEPS
-
-    def connect(self, places: Decisions) -> Decisions:
-        return self.run(
-            _open_centres, self.ground, places, self.nodes, self.candidates, self.k, self.exact
-        )
+    def decider(self, probed: Places) -> Decider:
+        terms = self.ground, self.nodes, self.candidates, self.k, self.exact
+        return lambda seen: self.run(_open_centres, *terms, self.places(probed, seen))
 
     def describe(self, decision: Places) -> Any:
         served = decision[self.k :]
@@ -138,7 +115,7 @@ class MedianRule(MetricRule):
 
 
 def _open_centres(
-    ground: Grid, places: Decisions, nodes: int, candidates: Places, k: int, exact: bool
+    ground: Grid, nodes: int, candidates: Places, k: int, exact: bool, places: Decisions
 ) -> Decisions:
     decisions = grid(len(places), k + nodes, 0)
     reach = grid(len(candidates), nodes, 0.0)

@@ -6,7 +6,7 @@ from typing import Any
 from ..common.caching import cached
 from .arrays import Grid, Places, grid, vector
 from .metric import MetricRule
-from .rule import TOLERANCE, Decisions
+from .rule import TOLERANCE, Decider, Decisions
 
 _JUNCTION_STEPS = 400_000
 EXACT_NODES = 11
@@ -21,25 +21,22 @@ class TreeRule(MetricRule):
 
     @cached
     def exact_steps(self) -> int:
-        """Return the work of finding the best junctions, or 0 if that is too much."""
+        """The work of finding the best junctions, or 0 if that is too much."""
         vertices = self.nodes + len(self.extras)
         steps = int(3 ** (self.nodes - 1) * vertices // 2 + 2 ** (self.nodes - 1) * vertices**2)
         return steps if steps <= _JUNCTION_STEPS else 0
 
-    def connect(self, places: Decisions) -> Decisions:
-        exact = self.nodes > 2 and self.exact_steps > 0
-        return self.run(spanning_trees, self.ground, places, self.nodes, exact)[0]
+    def decider(self, probed: Places) -> Decider:
+        terms = self.ground, self.nodes, self.nodes > 2 and self.exact_steps > 0
+        return lambda seen: self.run(_trees, *terms, self.places(probed, seen))
 
     def describe(self, decision: Places) -> Any:
         return [(self.name(up), self.name(down)) for down, up in enumerate(decision) if up != down]
 
 
-def spanning_trees(
-    ground: Grid, places: Decisions, nodes: int, exact: bool
-) -> tuple[Decisions, Decisions]:
-    """Return each row's parents, and the order in which its vertices joined the tree."""
+def _trees(ground: Grid, nodes: int, exact: bool, places: Decisions) -> Decisions:
     width = len(places[0])
-    parents, orders = grid(len(places), width, 0), grid(len(places), width, 0)
+    parents, order = grid(len(places), width, 0), vector(width, 0)
     for row in range(len(places)):
         used = vector(width, False)
         for node in range(nodes):
@@ -48,14 +45,14 @@ def spanning_trees(
             if exact:
                 _best_junctions(ground, places[row], nodes, used)
             _improve_junctions(ground, places[row], nodes, used)
-        _prim(ground, places[row], used, parents[row], orders[row])
-    return parents, orders
+        _prim(ground, places[row], used, parents[row], order)
+    return parents
 
 
 def _prim(
     ground: Grid, places: Places, used: list[bool], parents: Places, order: Places
 ) -> tuple[float, int]:
-    """Return the length and size of the tree. Being dense, it takes a distance of 0 for an edge."""
+    """Span the used vertices, noting the order in which they join. Return the length and count."""
     gaps, count, length = vector(len(places), 0.0), 0, 0.0
     for vertex in range(len(places)):
         parents[vertex], gaps[vertex] = vertex, math.inf
@@ -150,11 +147,9 @@ class TourRule(MetricRule):
     twice as long as the tree in a metric, is shortened by reversals and moves.
     """
 
-    def connect(self, places: Decisions) -> Decisions:
-        if self.nodes <= EXACT_NODES:
-            return self.run(_best_tours, self.ground, places)
-        trees = self.run(spanning_trees, self.ground, places, self.nodes, False)
-        return self.run(_short_tours, self.ground, places, *trees)
+    def decider(self, probed: Places) -> Decider:
+        kernel = _best_tours if self.nodes <= EXACT_NODES else _short_tours
+        return lambda seen: self.run(kernel, self.ground, self.places(probed, seen))
 
 
 def _best_tours(ground: Grid, places: Decisions) -> Decisions:
@@ -182,16 +177,16 @@ def _best_tours(ground: Grid, places: Decisions) -> Decisions:
     return tours
 
 
-def _short_tours(
-    ground: Grid, places: Decisions, parents: Decisions, orders: Decisions
-) -> Decisions:
-    tours, following = grid(len(places), len(places[0]), 0), vector(len(places[0]), 0)
+def _short_tours(ground: Grid, places: Decisions) -> Decisions:
+    nodes = len(places[0])
+    tours, everyone = grid(len(places), nodes, 0), vector(nodes, True)
+    parents, order, following = vector(nodes, 0), vector(nodes, 0), vector(nodes, 0)
     for row in range(len(places)):
+        _prim(ground, places[row], everyone, parents, order)
         following[0] = 0
-        for position in range(1, len(following)):  # Each node goes right behind its parent.
-            node = orders[row][position]
-            following[node] = following[parents[row][node]]
-            following[parents[row][node]] = node
+        for node in order[1:]:  # Each node goes right behind its parent.
+            following[node] = following[parents[node]]
+            following[parents[node]] = node
         node = 0
         for stop in range(len(following)):
             tours[row][stop], node = node, following[node]

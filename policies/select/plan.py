@@ -26,10 +26,8 @@ from .figures import (
     HeldOut,
     frontier_table,
     percent,
-    percents,
     probing,
     shown,
-    table_of,
 )
 from .goal import CHOICES, EXTREMES, NEVER_NEGATIVE, REWARDS, Goal, point_name
 from .knapsacks import KnapsackRule
@@ -221,14 +219,9 @@ class Selection(Record, Saved):
         backup = " A box that was not probed may be chosen too." if goal.backup else ""
         give_up = f" Give up for {shown(goal.empty)} if that is better." if goal.may_give_up else ""
         yield from (f"Then {decision.format(**vars(goal))}.{backup}{give_up}", "")
-        columns = [(f"Mean {measure}", ["Probe nothing", "This plan", "Probe everything"])]
         source = "On a sample" if self.sampled else "On the data"
-        columns += _beside(source, self.expected, self.gave_up, self._comparison)
+        yield self._comparison.table(f"Mean {measure}", source, self.expected, self.gave_up)
         if (held := self.held_out) is not None:
-            columns += _beside("Held out", held.mean, held.gave_up, held)
-            columns.append(("95% interval", ["", f"{shown(held.low)} to {shown(held.high)}", ""]))
-        yield table_of(1, *columns)
-        if held is not None:
             count = counted(held.scenarios, "scenario")
             same = "the same set" if held.probe == self.probe else "another set"
             yield from ("", f"Held out: {count}, for the choice made without them ({same}).")
@@ -238,16 +231,6 @@ class Selection(Record, Saved):
             yield from ("", *self.guarantee.sentences())
         if self.frontier:
             yield from ("", frontier_table(self.frontier))
-
-
-def _beside(
-    title: str, mean: float, gave_up: float | None, others: Baselines | HeldOut
-) -> list[tuple[str, list[str]]]:
-    """Return the columns that put a plan between probing nothing and probing everything."""
-    means = others.probe_nothing, mean, others.probe_everything
-    share = others.baselines_gave_up.get
-    shares = share("probe_nothing"), gave_up, share("probe_everything")
-    return [(title, list(map(shown, means))), ("No box", percents(shares))]
 
 
 @public()

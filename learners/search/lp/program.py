@@ -55,16 +55,10 @@ class Excess:
         least = np.minimum(served.costs.min(axis=1), served.give_up)
         costs = np.subtract(served.costs, least[:, None], order="C")
         free = costs[:, served.mean_prices == 0].min(axis=1, initial=np.inf)
-        return cls(
-            costs=costs,
-            settled=np.minimum(served.give_up - least, free),
-            prices=np.array(
-                served.prices[:1] if served.prices_known else served.prices, float, order="C"
-            ),
-            mean_prices=served.mean_prices,
-            shares=served.shares,
-            least=float((served.shares * least).sum()),
-        )
+        settled = np.minimum(served.give_up - least, free)
+        prices = served.prices[:1] if served.prices_known else served.prices
+        prices, mean = np.array(prices, float, order="C"), float((served.shares * least).sum())
+        return cls(costs, settled, prices, served.mean_prices, served.shares, mean)
 
     @property
     def one_price(self) -> bool:
@@ -216,7 +210,9 @@ def time_program(problem: Excess) -> LinearProgram:
     wanted = (problem.costs + problem.prices) / paces[:, None]
     wanted[wanted >= fallbacks[:, None]] = np.inf
     horizon = min(lengths[np.isfinite(wanted).any(axis=0)].sum(), fallbacks.max())
-    edges = _slot_edges(lengths[paid], horizon)
+    # Slots grow, since short probes and early moments need the fine ones.
+    fine, slots = max(lengths[paid].min(), 1e-4 * horizon), min(32 + 2 * paid.sum(), 256)
+    edges = fine * np.expm1(np.linspace(0, np.log1p(horizon / fine), slots + 1))
     waits = _least_waits(np.where(paid, lengths, 1)[:, None], edges)
     program = _program(wanted + np.minimum(waits[:, 0], 0), fallbacks, problem.shares * paces)
     box_runs = (np.arange(len(program.columns)) * len(edges)).astype(np.uint32)
@@ -248,13 +244,6 @@ def _program(first: Floats, fallbacks: Floats, shares: Floats) -> LinearProgram:
 def _ended(delays: Floats) -> Floats:
     """Return the rows as runs, one after another."""
     return np.hstack([delays, np.full((len(delays), 1), np.inf)]).ravel()
-
-
-def _slot_edges(lengths: Floats, horizon: float) -> Floats:
-    """Cut time into slots that grow: short probes and early moments need the fine ones."""
-    fine = max(float(lengths.min()), 1e-4 * horizon)
-    slots = min(32 + 2 * len(lengths), 256)
-    return np.asarray(fine * np.expm1(np.linspace(0, np.log1p(horizon / fine), slots + 1)))
 
 
 def _least_waits(lengths: Floats, edges: Floats) -> Floats:

@@ -8,7 +8,7 @@ places, and only slots before t count towards y[s, t].
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import highspy
@@ -60,7 +60,7 @@ def relax(
         )
     model, found = _HighsModel(problem, basis), None
     while (values := model.solve(deadline)) is not None:
-        rows = list(model.violated(values, tight_guess)) or list(model.violated(values, tightest))
+        rows = list(model.violated(values, roughly=True)) or list(model.violated(values))
         found = Relaxation(values[model.x], model.value(), not rows)
         rounds -= 1
         if not rows or rounds <= 0:
@@ -70,6 +70,8 @@ def relax(
 
 
 class _HighsModel:
+    """The LP as HiGHS holds it. ``x``, ``z``, ``y`` and ``g`` are the numbers of their columns."""
+
     def __init__(self, problem: Problem, basis: Basis) -> None:
         (count, width), self._basis = problem.costs.shape, basis
         shapes = (width, width), (count, width, width), (count, width), (count,), (count,)
@@ -96,9 +98,7 @@ class _HighsModel:
             costs = coarse(costs * count / self._unit, _BITS)
         self._highs.changeColsCost(len(costs), np.arange(len(costs)), costs)
         self._seen: set[tuple[int, int, tuple[int, ...]]] = set()
-        self.add(
-            list(self._first_rows(coarse(problem.prices / self._unit, _BITS), upper[self.z] > 0))
-        )
+        self.add(self._first_rows(coarse(problem.prices / self._unit, _BITS), upper[self.z] > 0))
 
     def _first_rows(self, prices: Floats, usable: np.ndarray) -> Iterator[Row]:
         k = self._basis.size
@@ -123,19 +123,19 @@ class _HighsModel:
         factors[-1] = self._basis.rank(inside) - self._basis.size
         return columns, factors, 0, np.inf
 
-    def violated(self, values: Floats, find: Callable[[Basis, Floats], list[int]]) -> Iterator[Row]:
-        """Yield, for each scenario and slot, the worst row that ``find`` comes up with."""
+    def violated(self, values: Floats, roughly: bool = False) -> Iterator[Row]:
+        """Yield, for each scenario and slot, the most violated row, or roughly that."""
         basis = self._basis
         for s, z in enumerate(np.maximum(values[self.z], 0)):
             so_far = np.cumsum(z, axis=1)
-            inside = find(basis, so_far[:, -1])
+            inside = tightest(basis, so_far[:, -1], roughly)
             if so_far[inside, -1].sum() > basis.rank(inside) + _SLACK and self._new(s, 0, inside):
                 yield self.z[s, inside].ravel(), 1.0, -np.inf, basis.rank(inside)
             for t in range(1, len(z)):
                 done, before = values[self.y[s, t]], so_far[:, t - 1]
                 if done < _SLACK:
                     continue
-                inside = find(basis, before / done)
+                inside = tightest(basis, before / done, roughly)
                 supplied = before.sum() - before[inside].sum() + values[self.g[s]]
                 lacking = (basis.size - basis.rank(inside)) * done
                 if supplied < lacking - _SLACK and self._new(s, t, inside):
@@ -149,19 +149,12 @@ class _HighsModel:
         self._seen.add((s, t, tuple(inside)))
         return len(self._seen) > known
 
-    def add(self, rows: list[Row]) -> None:
+    def add(self, rows: Iterable[Row]) -> None:
         columns, factors, lower, upper = zip(*rows, strict=True)
         sizes = np.array([len(row) for row in columns])
-        entries = [np.broadcast_to(row, size) for row, size in zip(factors, sizes, strict=True)]
-        self._highs.addRows(
-            len(rows),
-            np.array(lower, dtype=float),
-            np.array(upper, dtype=float),
-            int(sizes.sum()),
-            np.cumsum(sizes) - sizes,
-            np.concatenate(columns),
-            np.concatenate(entries),
-        )
+        entries = np.concatenate(list(map(np.broadcast_to, factors, sizes)))
+        matrix = len(entries), np.cumsum(sizes) - sizes, np.concatenate(columns), entries
+        self._highs.addRows(len(sizes), np.array(lower, float), np.array(upper, float), *matrix)
 
     def solve(self, deadline: float) -> Floats | None:
         left = max(deadline - time.monotonic(), 0.0)
@@ -195,20 +188,22 @@ def basis_bound(problem: Problem, basis: Basis, time_limit: float | None = None)
     return Bound(lower, math.inf, gap=1.0, reached=False, unserved=unserved)
 
 
-def tightest(basis: Basis, weights: Floats) -> list[int]:
-    """Return the set A that minimises rank(A) - weights(A), which gives the most violated row."""
+def tightest(basis: Basis, weights: Floats, roughly: bool = False) -> list[int]:
+    """Return the set A that minimises rank(A) - weights(A), which gives the most violated row.
+
+    ``roughly`` tries only the heaviest boxes, which is much quicker and often as good.
+    """
     kind, layout = structure(basis)
-    return _in_parts(layout, weights) if kind == "partition" else _by_least_norm(basis, weights)
-
-
-def tight_guess(basis: Basis, weights: Floats) -> list[int]:
-    """Return a set that is often a minimiser, and much quicker to find: the heaviest boxes."""
-    if structure(basis)[0] == "partition":
-        return tightest(basis, weights)
-    return _best_prefix(basis, weights, np.argsort(-weights, kind="stable")[: (weights > 0).sum()])
-
-
-def _best_prefix(basis: Basis, weights: Floats, order: Ints) -> list[int]:
+    if kind == "partition":  # A part is taken whole, or else only in its boxes heavier than 1.
+        parts, capacities = layout.T
+        whole = capacities - np.bincount(parts, weights)[parts]
+        heavy = np.bincount(parts, np.minimum(1 - weights, 0))[parts]
+        return [int(box) for box in np.flatnonzero((whole < heavy) | (weights > 1))]
+    if roughly:
+        order = np.argsort(-weights, kind="stable")[: (weights > 0).sum()]
+    else:
+        weights = np.minimum(weights, 2)  # A box heavier than 1 is in every minimiser.
+        order = np.argsort(_least_norm(basis, weights), kind="stable")
     slack = np.cumsum(_marginals(basis, order.tolist()) - weights[order])
     return sorted(order[: int(np.append(0, slack).argmin())].tolist())
 
@@ -217,23 +212,13 @@ def _marginals(basis: Basis, order: Sequence[int]) -> Floats:
     return np.diff([basis.rank(order[:count]) for count in range(len(order) + 1)]).astype(float)
 
 
-def _in_parts(layout: Ints, weights: Floats) -> list[int]:
-    """Each part is taken whole, at its capacity, or else only in its boxes heavier than 1."""
-    parts, capacities = layout.T
-    whole = capacities - np.bincount(parts, weights)[parts]
-    heavy = np.bincount(parts, np.minimum(1 - weights, 0))[parts]
-    return [int(box) for box in np.flatnonzero((whole < heavy) | (weights > 1))]
-
-
-def _by_least_norm(basis: Basis, weights: Floats) -> list[int]:
-    """Find the shortest point of the base polytope; its negative entries are a minimiser.
+def _least_norm(basis: Basis, weights: Floats) -> Floats:
+    """Return the shortest point of the base polytope; its negative entries are a minimiser.
 
     It needs only ranks. Source: Wolfe (1976) and Fujishige (1980).
     """
     from scipy.optimize import nnls
 
-    # A box heavier than 1 is in every minimiser, however heavy.
-    weights = np.minimum(weights, 2)
     corners, point = np.empty((0, len(weights))), -weights
     for _ in range(50 * len(weights)):
         order = np.argsort(point, kind="stable")
@@ -246,4 +231,4 @@ def _by_least_norm(basis: Basis, weights: Floats) -> list[int]:
         target = np.append(np.zeros(len(weights)), 1)
         mix = nnls(np.vstack([corners.T, np.ones(len(corners))]), target)[0]
         point, corners = mix @ corners / mix.sum(), corners[mix > 0]
-    return _best_prefix(basis, weights, np.argsort(point, kind="stable"))
+    return point

@@ -1,7 +1,7 @@
 """The learners lp-k-cover and lp-matroid: from the LP's solution to an order."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -26,12 +26,22 @@ def lp_order(problem: Problem, learner: str, choices: float, seed: int) -> list[
     """
     rng = np.random.default_rng(seed)
     names = [str(box) for box in range(problem.width)]
-    whole = replace(problem, basis=problem.basis or Basis(UniformMatroid(1), names))
-    ranked = greedy_order(whole)[0]
-    part, boxes = _reduced(whole, ranked, choices, rng)
-    if part is None or part.basis is None:
-        return ranked
-    solution = relax(part, part.basis, math.inf if part is whole else 6)
+    basis = problem.basis or Basis(UniformMatroid(1), names)
+    part = whole = replace(problem, basis=basis)
+    ranked, boxes = greedy_order(whole)[0], list(range(whole.width))
+    if len(whole) * whole.width**2 > choices:
+        boxes = ranked[: max(round((choices / 2) ** (1 / 3)), 2 * whole.k)]
+        for box in ranked[len(boxes) :]:  # The boxes kept must still hold a basis.
+            if basis.rank([*boxes, box]) > basis.rank(boxes):
+                boxes.append(box)
+        size = int(choices / len(boxes) ** 2)
+        if size < min(_LEAST_SCENARIOS, len(whole)):
+            return ranked
+        sample = whole.thinned(size, rng)
+        basis = Basis(basis.matroid, [basis.boxes[box] for box in boxes])
+        costs, prices = sample.costs[:, boxes], sample.prices[:, boxes]
+        part = Problem(costs, prices, sample.weights, whole.ceiling, basis=basis)
+    solution = relax(part, basis, math.inf if part is whole else 6)
     assert solution is not None
     if learner == "lp-k-cover":
         options = [_doubling_phases(solution.x, c) for c in (1, 2, 4, 8)]
@@ -40,27 +50,14 @@ def lp_order(problem: Problem, learner: str, choices: float, seed: int) -> list[
     times = solution.x @ np.arange(len(boxes))
     draws = [_drawn(chances, times, rng) for chances in options for _ in range(_DRAWS)]
     orders = {tuple(dict.fromkeys([*(boxes[i] for i in draw), *ranked])): None for draw in draws}
-    return list(min(orders, key=_in_hindsight(whole.thinned(500, rng), len(boxes))))
+    judge = whole.thinned(500, rng)
+    judge = judge if len(boxes) == whole.width else replace(judge, give_up=judge.ceiling)
 
+    def in_hindsight(order: Sequence[int]) -> float:
+        best, paid = paths(judge, unlimited(order[: len(boxes)]))
+        return float(coarse(judge.shares @ (best + paid).min(axis=0)))
 
-def _reduced(
-    problem: Problem, ranked: Sequence[int], choices: float, rng: np.random.Generator
-) -> tuple[Problem | None, list[int]]:
-    assert problem.basis is not None
-    if len(problem) * problem.width**2 <= choices:
-        return problem, list(range(problem.width))
-    most = max(round((choices / 2) ** (1 / 3)), 2 * problem.k)
-    boxes = list(ranked[:most])
-    for box in ranked[most:]:  # The boxes kept must still hold a basis.
-        if problem.basis.rank([*boxes, box]) > problem.basis.rank(boxes):
-            boxes.append(box)
-    size = int(choices / len(boxes) ** 2)
-    if size < min(_LEAST_SCENARIOS, len(problem)):
-        return None, boxes
-    sample = problem.thinned(size, rng)
-    basis = Basis(problem.basis.matroid, [problem.basis.boxes[box] for box in boxes])
-    costs, prices = sample.costs[:, boxes], sample.prices[:, boxes]
-    return Problem(costs, prices, sample.weights, problem.ceiling, basis=basis), boxes
+    return list(min(orders, key=in_hindsight))
 
 
 def _doubling_phases(x: Floats, c: float) -> Floats:
@@ -78,13 +75,3 @@ def _drawn(chances: Floats, times: Floats, rng: np.random.Generator) -> Iterable
     """Order boxes by the first phase that opens them, or last, and then by mean opening time."""
     opened = np.column_stack([rng.random(chances.shape) < chances, np.ones(len(times), dtype=bool)])
     return [int(box) for box in np.lexsort((times, opened.argmax(axis=1)))]
-
-
-def _in_hindsight(problem: Problem, steps: int) -> Callable[[Sequence[int]], float]:
-    capped = problem if steps == problem.width else replace(problem, give_up=problem.ceiling)
-
-    def mean_total(order: Sequence[int]) -> float:
-        best, paid = paths(capped, unlimited(order[:steps]))
-        return float(coarse(capped.shares @ (best + paid).min(axis=0)))
-
-    return mean_total

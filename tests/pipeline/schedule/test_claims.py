@@ -69,7 +69,7 @@ def test_no_figure_rests_on_a_guess_at_how_long_a_failure_lasts(tmp_path):
         serial, tested = each.baselines["one_at_a_time"], each.held_out["baselines"]
         assert np.isnan([serial["expected"], serial["wait"], tested["one_at_a_time"]["mean"]]).all()
         assert (serial["chance"], serial["price"]) == (1, 1.25)
-        assert "unknown" in each.explain()
+        assert "nan" not in each.explain()
     for timeout in 20, 2000:
         timed = probewise.schedule(FAILING, **options, timeout=timeout)
         assert (timed.starts, timed.expected) == (found.starts, found.expected)
