@@ -25,7 +25,7 @@ def path_with_contingencies(
 ) -> ParetoPath:
     """Give every plan of a path the contingencies of the one chosen, each held to the target."""
     problem, by_price = sweep.material.problem, test.target.measure == "paid"
-    used, found = sorted({box for each in _cascades(chosen) for box in boxes_in(each.stages)}), []
+    used, found = sorted({box for each in chosen.find(Cascade) for box in boxes_in(each.stages)}), []
     watched = tuple(box for box in used if _has_signals(problem, box))
     events = [(watched, True)] * bool(watched) + [((box,), False) for box in used]
     for lacking, blind in (each for each in events if each[1] or problem.width > 1):
@@ -38,7 +38,7 @@ def path_with_contingencies(
             (parts[0], parts[0].share, False),
             (parts[-1], 1, False),
         ):
-            own = Contingency(lacking, _cascades(part.plan)[0].stages, blind, share, midway)
+            own = Contingency(lacking, part.plan.find(Cascade)[0].stages, blind, share, midway)
             found += [own] * (own not in found)
     add = partial(attached, lambda _: iter(found), problem)
     points = [replace(p, part=replace(p.part, plan=add(p.part.plan))) for p in path.points]
@@ -58,8 +58,3 @@ def _has_signals(problem: Problem, box: int) -> bool:
     signals = seen.signals[~seen.failed[:, box], box]
     own = signals[:, [source for source in sources if source < signals.shape[1]]]
     return bool(own.size and np.isnan(own).any(axis=1).mean() < _SELDOM)
-
-
-def _cascades(plan: Plan) -> list[Cascade]:
-    inner = [each for child in plan.children for each in _cascades(child)]
-    return [plan, *inner] if isinstance(plan, Cascade) else inner

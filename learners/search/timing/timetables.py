@@ -17,7 +17,7 @@ from ..ties import first_least
 
 _MOST_SLICES = 8
 _LEAST_GAIN = 0.003  # Of the mean total, for one more short run.
-_ANCHORS, _ROWS_PER_PLAN, _ROWS_TO_JUDGE, _MOST_COPIES = 128, 1000, 12_000, 32
+_ANCHORS, _ROWS_PER_PLAN, _ROWS_TO_JUDGE, _MOST_COPIES = 128, 3000, 12_000, 32
 _SHRINKAGE = 0.05  # The share of weight that goes to all scenarios alike.
 
 # For each core: its boxes in turn, their limits, and how many there are. The last has no limit.
