@@ -57,6 +57,14 @@ def explored_in_full(table: ScenarioTable) -> Bools:
     return np.asarray((chances > 0) & (chances < 1))
 
 
+def ran_out_of_time(table: ScenarioTable) -> Bools:
+    """Return the searches that were to run every box to its end, but had to cut some off."""
+    if table.explored is None or table.cut_at is None:
+        return np.zeros(len(table), dtype=bool)
+    is_cut = (np.isnan(table.costs) & (table.cut_at > 0)).any(axis=1)
+    return np.asarray(is_cut & (table.explored > 0))
+
+
 def standing_in(weights: Floats, chances: Floats) -> Floats:
     """Return weights under which what exploration showed stands for all that was left to chance.
 
@@ -85,6 +93,8 @@ def reweighted(table: ScenarioTable) -> tuple[ScenarioTable, tuple[str, ...]]:
     if untried.all():
         raise InputError("No box was tried in any scenario. Give a log that holds some costs.")
     explored, chances = int(explored_in_full(table).sum()), cell_chances(table).min(axis=1)
+    if table.explored is not None:  # Those that finished in time are only the easy scenarios.
+        chances = np.where(ran_out_of_time(table), table.explored, chances)
     trust = explored / (explored + _HALF_TRUST) if untried.any() and explored < PLENTY else 1.0
     weights = (1 - trust) * table.weights + trust * standing_in(table.weights, chances)
     sentences = _about_guesses(table, untried) if trust < 1 else []

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....datasets.logs.scenarios import ScenarioTable, joined
 from ....features.imputation import imputed
-from ....features.partial import PLENTY, cell_chances, explored_in_full
+from ....features.partial import PLENTY, cell_chances, explored_in_full, ran_out_of_time
 from ....features.streams import imputed_in_time
 
 _FOLDS = 3
@@ -57,6 +57,8 @@ def blind_guesses(
         cells = {n: getattr(table, n) for n in _FILLED if getattr(table, n) is not None}
         for fold in range(_FOLDS):
             hidden = replace(table, costs=np.where(sampled & (folds == fold), np.nan, table.costs))
+            if table.cut_at is not None and ran_out_of_time(table).any():  # Those tell of it too.
+                hidden = replace(hidden, cut_at=np.where(folds == fold, np.nan, table.cut_at))
             found = imputed(_followed_by(hidden, whole), seed=int(rng.integers(2**31)))
             cells = {n: np.where(folds == fold, getattr(found, n)[own], cells[n]) for n in cells}
         guesses.append(replace(table, **cells))

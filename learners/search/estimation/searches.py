@@ -11,7 +11,7 @@ import numpy as np
 from ....datasets.logs.scenarios import Bools, Floats, ScenarioTable
 from ....features.clusters import Clusters, Rows
 from ....features.estimator import Gaps, Observations
-from ....features.partial import cell_chances, shared_verdicts
+from ....features.partial import cell_chances, ran_out_of_time, shared_verdicts
 from ....policies.search.policy import Policy
 from ..replay.outcomes import as_seen_by, charged, clairvoyant, replay, settle
 from .bounds import Cells, Extent, Path, bounds_of
@@ -141,13 +141,21 @@ class Evidence:
         Exploration that ran out of time did so in the hard scenarios, which the rest cannot stand
         for. A few of those count at their worst. With more, only the bounds say anything.
         """
-        explored, is_cut = self.table.explored, self.table.cut_at is not None
-        if explored is None or not (is_cut and (policy.timing or policy.cap)):
-            return chances, np.zeros(len(chances), bool)
-        short = (explored > 0) & (chances == 0)
+        explored, nobody = self.table.explored, np.zeros(len(chances), bool)
+        if explored is None or self.table.cut_at is None:
+            return chances, nobody
+        ran_out = ran_out_of_time(self.table).any()
+        if not (ran_out or policy.timing or policy.cap):
+            return chances, nobody
+        short, sampled = (explored > 0) & (chances == 0), (chances > 0) & (chances < 1)
         if short.sum() > _FEW_CUT_SHORT * np.count_nonzero(explored):
-            return np.where(chances < 1, 0.0, chances), np.zeros(len(chances), bool)
-        return np.where(short, explored, chances), short
+            return np.where(sampled, 0.0, chances), nobody
+        if not sampled.any() and (chances == 0).mean() <= _FEW_CUT_SHORT:
+            # This is the logging policy, whose own searches are many and make good guesses.
+            return np.where(short, explored, chances), nobody
+        # A cut-off does not tell how much of it only exploration showed. So a search that needed
+        # one is neither certain nor sampled, and all that explored must stand for all the others.
+        return explored if ran_out else np.where(short, explored, chances), short
 
     def _failures(self, policy: Policy, costs: Floats, gave_up: Floats) -> Floats:
         """Return the share of draws that end without an answer, or with a wrong one."""

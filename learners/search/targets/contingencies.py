@@ -25,7 +25,10 @@ def path_with_contingencies(
 ) -> ParetoPath:
     """Give every plan of a path the contingencies of the one chosen, each held to the target."""
     problem, by_price = sweep.material.problem, test.target.measure == "paid"
-    used, found = sorted({box for each in chosen.find(Cascade) for box in boxes_in(each.stages)}), []
+    used, found = (
+        sorted({box for each in chosen.find(Cascade) for box in boxes_in(each.stages)}),
+        [],
+    )
     watched = tuple(box for box in used if _has_signals(problem, box))
     events = [(watched, True)] * bool(watched) + [((box,), False) for box in used]
     for lacking, blind in (each for each in events if each[1] or problem.width > 1):

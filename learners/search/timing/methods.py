@@ -6,7 +6,7 @@ from functools import partial
 
 from ....features.problem import Problem
 from ....policies.search.plans import Plan
-from ..method import Candidate, Complexity, Method, Starts, Turn
+from ..method import Candidate, Complexity, Method, Starts
 from ..methods.acquisition import with_acquisition
 from ..methods.proximity import explained
 from .hedges import fixed_hedge, hedge, moving_hedge
@@ -25,7 +25,7 @@ class RacingBaseline(Method):
     """A rule that people use today to get an answer sooner."""
 
     def candidates(self) -> list[Candidate]:
-        terms = "threshold", Complexity.BASELINE, self._fit, Turn.BASELINE
+        terms = "threshold", Complexity.BASELINE, self._fit
         return [Candidate(self.name, self.name, *terms)]
 
     def _fit(self, problem: Problem, _: Starts) -> Plan:
@@ -36,7 +36,7 @@ class RacingMethod(Method):
     """A timetable or a hedge, and the same for each kind of context."""
 
     def candidates(self) -> list[Candidate]:
-        terms = "threshold", Complexity.ORDER, partial(self._fit, False), Turn.ORDER
+        terms = "threshold", Complexity.ORDER, partial(self._fit, False)
         # Jitter guards a timetable against overfitting, and a hedge has little to overfit.
         plain = Candidate(self.name, self.name, *terms, favoured=True, firm=self.name == "hedge")
         if not (self.has_context or self.priced):
