@@ -1,6 +1,5 @@
 """From what a user knows before a search to the numbers that a plan reads."""
 
-import hashlib
 import math
 import re
 from collections.abc import Mapping
@@ -105,6 +104,8 @@ def category_name(value: object) -> str | None:
 @lru_cache(maxsize=16)  # A search asks once for each category of a column.
 def category_hash(name: str, column: str = "") -> int:
     """Return 48 bits, which JSON holds exactly. They are the same for a value as logs mask it."""
+    import hashlib  # A policy that reads no category starts sooner without.
+
     logged = masked(name, column).encode(errors="surrogatepass")
     return int.from_bytes(hashlib.blake2b(logged, digest_size=6).digest())
 

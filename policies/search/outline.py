@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from html import escape
 from typing import NamedTuple
 
 from ..common.records import (
@@ -154,6 +153,8 @@ def _linked(outline: Sequence[Line], last: list[_Node]) -> list[_Node]:
 
 def _draw(node: _Node, x: int, y: int, marks: list[str]) -> tuple[int, int]:
     """Add a card and all that follows it. Return the right and the lower edge of the whole."""
+    from html import escape  # A search starts sooner without.
+
     card = node.card
     look = 'rx="4" fill="#2a78d6"' if card.probe else 'rx="16" fill="#888"'
     marks.append(f'<rect x="{x}" y="{y}" width="126" height="46" {look} fill-opacity=".2"/>')

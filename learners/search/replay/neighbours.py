@@ -1,192 +1,191 @@
-"""``Neighbours.walk`` for many scenarios, compiled. Sums run in the same order, to the last bit.
+"""``Neighbours.walk`` for many scenarios. Sums run in the same order, to the last bit."""
 
-The loops over remembered scenarios have no branches, so that they run in vector lanes.
-"""
-
+import itertools
 import math
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ....datasets.logs.scenarios import Bools, Floats, Ints
 from ....features.compiled import compiled, helper
-from ....features.problem import Problem
-from ....policies.search.budget import Cap
-from ....policies.search.plans import Neighbours, neighbours
+from ....policies.search.plans.neighbours import PRICE_STEPS, Neighbours, closeness
+from .states import Batch
 
-_closeness = helper(neighbours.closeness)
-_price_signal = helper(neighbours.price_signal)
-_value_for_money = helper(neighbours.value_for_money)
-
+_closeness = helper(closeness)
+_MOST_CELLS = 2**20  # In the windows of the searches that run side by side, to stay in the cache.
 _FAR = 2.0**80
 
 
-def recalled_boxes(
-    plan: Neighbours, problem: Problem, rows: Ints, paid: Floats, own: bool = False
-) -> Ints:
-    """Return the boxes that the plan probes in each of the rows, in turn, padded with -1.
+def walk_neighbours(plan: Neighbours, batch: Batch, rows: Ints, own: bool = False) -> None:
+    """Search to the end in these rows.
 
     With ``own``, the problem holds the plan's scenarios, and none may ask those of its group.
     """
-    cap = problem.cap or Cap(np.inf, (0.0,) * problem.width, False)
-    count, size = len(plan.weights), plan.window or len(plan.weights)
-    # The first index of these tells costs from prices.
-    known, ranks = np.empty((2, count, problem.width)), np.full((2, problem.width, count), -1.0)
-    for box, (costs, prices) in enumerate(zip(plan.costs, plan.prices, strict=True)):
-        known[0, :, box], known[1, :, box] = costs, prices
-    scales = np.array(plan.cost_scale, float), np.array(plan.price_scale, float)
-    varies = np.array([len(column) > 1 for column in plan.prices])
-    shown = np.require(problem.shown, float, ["C", "W"])
-    firsts = _ranks(scales[0], np.minimum(shown[rows, plan.first], plan.ceiling))
-    places = _ranks(_ranks(scales[0], known[0, :, plan.first]), firsts)
-    starts = np.clip((places - size) // 2, 0, count - size)
-    groups = (problem.units, problem.units) if own else (np.full(count, -1), np.arange(len(shown)))
-    boxes = np.full((len(rows), problem.width), -1, dtype=np.int32)
-    boxes[:, 0] = plan.first
-    distances = np.empty(size)
-    _search(
-        (known, ranks, np.array(plan.weights), np.array(plan.floors), varies, *scales),
-        (shown, problem.price_rows, rows, starts, paid, groups[0], groups[1]),
-        (plan.ceiling, plan.edge, float(problem.give_up), float(plan.pull)),
-        (plan.count, plan.nearest or size, plan.discount, plan.emphasis, plan.roots, plan.relative),
-        (np.array(cap.needs), float(cap.amount), float(cap.most)),
-        (np.empty((2, problem.k + 2, size + 1)), np.empty((4, problem.width))),
-        (distances, distances.view(np.int64)),
-        boxes,
-    )
-    return boxes[:, : (boxes >= 0).any(axis=0).sum()].astype(np.int64)
+    known = _Remembered(plan)
+    pieces = len(rows) * plan.asked * (2 + 2 * batch.problem.k) // _MOST_CELLS + 1
+    for piece in np.array_split(rows, pieces):
+        _walk(plan, known, batch, piece, own)
 
 
-def _ranks(scale: Floats | Ints, values: Floats | Ints) -> Ints:
-    return np.searchsorted(scale, values, "left") + np.searchsorted(scale, values, "right")
+class _Remembered:
+    """The plan's scenarios as arrays.
+
+    Attributes:
+        cells: The costs and the prices, by scenario and box.
+        columns: For each box that has been probed: its costs, their ranks, and its prices' ranks.
+    """
+
+    def __init__(self, plan: Neighbours) -> None:
+        self.cells = np.empty((2, len(plan.weights), len(plan.costs)))
+        for box, (costs, prices) in enumerate(zip(plan.costs, plan.prices, strict=True)):
+            self.cells[0, :, box], self.cells[1, :, box] = costs, prices
+        self.varies = np.array([len(prices) > 1 for prices in plan.prices])
+        self.columns = np.empty((len(plan.costs), 3, len(plan.weights)))
+        self._plan, self._ranked = plan, set[int]()
+        self._scales = _doubled(np.array(plan.cost_scale)), _doubled(np.array(plan.price_scale))
+
+    def rank(self, box: int) -> None:
+        """Fill a box's columns. Of many boxes, few are ever probed."""
+        if box not in self._ranked:
+            self._ranked.add(box)
+            (costs, prices), firsts = self.cells[:, :, box], self.cells[1, :, self._plan.first]
+            self.columns[box] = costs, self.cost_ranks(costs), self.price_ranks(box, prices, firsts)
+
+    def cost_ranks(self, costs: Floats | float) -> Ints:
+        return np.searchsorted(self._scales[0], np.minimum(costs, self._plan.ceiling), "right")
+
+    def price_ranks(self, boxes: Ints | int, prices: Floats, firsts: Floats) -> Ints:
+        """Rank the ``price_signal`` of each price. One that is not read has the rank 0."""
+        if self._plan.relative:
+            shares = np.divide(prices, prices + firsts, out=np.zeros(len(prices)), where=prices > 0)
+            prices = np.round(shares * PRICE_STEPS)
+        return np.asarray(np.searchsorted(self._scales[1], prices, "right") * self.varies[boxes])
+
+
+def _doubled(scale: Floats) -> Floats:
+    """Return a scale of which so many are at most a value as ``rank_in`` gives for that."""
+    return np.sort(np.append(scale, np.nextafter(scale, np.inf)))
+
+
+def _walk(plan: Neighbours, known: _Remembered, batch: Batch, rows: Ints, own: bool) -> None:
+    problem, size = batch.problem, plan.asked
+    known.rank(plan.first)
+    firsts = known.cost_ranks(problem.shown[rows, plan.first])
+    middles = np.searchsorted(_doubled(known.columns[plan.first, 1]), firsts, "right")
+    starts = np.clip((middles - size) // 2, 0, len(plan.weights) - size)
+    # For each search, and each scenario in its window: the gaps in rank, summed as a distance
+    # counts them and plainly; and the scenario's k least costs so far, and their ranks.
+    sums, least = np.zeros((len(rows), 2, size)), np.empty((len(rows), 2, problem.k, size))
+    least[:, 0], least[:, 1] = plan.ceiling, known.cost_ranks(plan.ceiling)
+    scenarios = known.cells, known.varies, known.cells[0].min(axis=0), np.array(plan.weights)
+    slots, boxes = np.arange(len(rows)), np.full(len(rows), plan.first)
+    for probes in itertools.count(1):
+        for box in np.unique(boxes[boxes >= 0]).tolist():
+            batch.probe(rows[slots[boxes == box]], (box, None))
+            known.rank(box)
+        going = (boxes >= 0) & batch.finished[rows[slots], boxes]  # Or else the budget ran out.
+        slots, boxes = slots[going], boxes[going]
+        if not len(here := rows[slots]):
+            return
+        dearest, prices = batch.choices.dearest()[here], problem.prices[here, boxes]
+        price_ranks = known.price_ranks(boxes, prices, problem.prices[here, plan.first])
+        ours = known.cost_ranks(problem.shown[here, boxes]), price_ranks, known.cost_ranks(dearest)
+        form = probes, plan.roots, plan.discount, plan.emphasis
+        apart = np.empty((len(slots), size))
+        _distances(
+            known.columns, slots, starts, boxes, np.array(ours, float), form, sums, least, apart
+        )
+        if own:
+            groups = sliding_window_view(problem.units, size)[starts[slots]]
+            apart[groups == problem.units[here, None]] = _FAR
+        ranked = np.sort(apart, axis=1)
+        widths = np.maximum(ranked[:, plan.count], 1.0)
+        kernels = apart, widths, np.minimum(3 * widths, ranked[:, plan.nearest - 1] + 1)
+        closed = np.ascontiguousarray(batch.finished[here] | ~batch.affords(here))
+        searches, terms = (slots, starts, least, dearest), (plan.ceiling, plan.edge, plan.pull)
+        _next_boxes(
+            scenarios, searches, kernels, terms, closed, np.empty((3, problem.width)), boxes
+        )
 
 
 @compiled
-def _search(  # noqa: C901
-    memory: tuple[Floats, Floats, Floats, Floats, Bools, Floats, Floats],
-    searches: tuple[Floats, Floats, Ints, Ints, Floats, Ints, Ints],
-    limits: tuple[float, float, float, float],
-    form: tuple[int, int, int, int, bool, bool],
-    cap: tuple[Floats, float, float],
-    scratch: tuple[Floats, Floats],
-    apart: tuple[Floats, Ints],
-    out: NDArray[np.int32],
+def _distances(
+    columns: Floats,
+    slots: Ints,
+    starts: Ints,
+    boxes: Ints,
+    ours: Floats,
+    form: tuple[int, bool, int, int],
+    sums: Floats,
+    least: Floats,
+    out: Floats,
 ) -> None:
-    known, ranks, weights, floors, varies, cost_scale, price_scale = memory
-    shown, prices, rows, starts, before, their_groups, groups = searches
-    (ceiling, edge, give_up, pull) = limits
-    count, nearest, discount, emphasis, roots, relative = form
-    (needs, budget, most), (held, by_box), (distances, bits) = cap, scratch, apart
-    size, width, k = len(distances), len(floors), held.shape[1] - 2
-    # Each scenario's k least costs, and their ranks. The last column is the search's own.
-    bests, best_ranks, new, new_ranks = held[0, k - 1], held[1, k - 1], held[0, k], held[1, k]
-    sums, gaps = held[0, k + 1], held[1, k + 1]
-    opened, gains, saving, spend = by_box[0], by_box[1], by_box[2], by_box[3]
-    for search in range(len(rows)):
-        own, start, paid, first = rows[search], starts[search], before[search], out[search, 0]
-        _fill(sums, 0.0), _fill(gaps, 0.0), _fill(opened, 0.0)
-        for place in range(k):
-            _fill(held[0, place], ceiling), _fill(held[1, place], _rank(cost_scale, ceiling))
-            held[0, place, size] = give_up
-            held[1, place, size] = _rank(cost_scale, min(give_up, ceiling))
-        for turn in range(1, width):
-            box = out[search, turn - 1]
-            opened[box], price = 1.0, prices[own % len(prices), box]
-            paid += price
-            paid = budget if budget < paid <= most else paid
-            signal = _price_signal(price, prices[own % len(prices), first], relative)
-            # Add the gaps in this box to each scenario's sums, and its cost to the least.
-            new[size] = shown[own, box]
-            new_ranks[size] = _rank(cost_scale, min(new[size], ceiling))
-            for kind in range(1 + (varies[box] and len(price_scale) > 0)):
-                scale, theirs = price_scale if kind else cost_scale, ranks[kind, box]
-                if theirs[0] < 0:  # Of many boxes, few are ever probed.
-                    for row in range(len(theirs)):
-                        value, unit = known[kind, row, box], known[1, row, first]
-                        theirs[row] = _rank(
-                            scale, _price_signal(value, unit, relative and kind > 0)
-                        )
-                ours, theirs = _rank(scale, signal) if kind else new_ranks[size], theirs[start:]
+    """Add each search's last probe to its ``sums`` and ``least``, and combine those.
+
+    ``ours`` has the ranks of the probes' costs, of their prices, and of the searches' best costs.
+    """
+    probes, roots, discount, emphasis = form
+    whole = 10.0 / (probes * probes) if roots else 10.0 * probes
+    level, size, k = 1.0 * emphasis * probes * probes, out.shape[1], least.shape[2]
+    for search in range(len(slots)):
+        slot, box = slots[search], boxes[search]
+        for kind in range(2):
+            theirs = columns[box, kind, starts[slot] :]
+            for place in range(k - 1, 0, -1):
+                held, before = least[slot, kind, place], least[slot, kind, place - 1]
                 for row in range(size):
-                    gap = theirs[row] - ours
-                    sums[row] += math.sqrt(abs(gap)) if roots else gap * gap
-                    gaps[row] += 0.0 if kind else gap
-            theirs, costs = ranks[0, box, start:], known[0, start:, box]
+                    held[row] = min(held[row], max(theirs[row], before[row]))
             for row in range(size):
-                new[row], new_ranks[row] = costs[row], theirs[row]
-            for place in range(k):
-                _keep_less(held[0, place], new), _keep_less(held[1, place], new_ranks)
-            # As in ``_distances``.
-            best, rank, kin = bests[size], best_ranks[size], their_groups[start:]
-            level, group = 1.0 * emphasis * turn * turn, groups[own]
-            whole = 10.0 / (turn * turn) if roots else 10.0 * turn
-            for row in range(size):
-                x, gap = sums[row], best_ranks[row] - rank
-                x = whole * (x * x) * (x * x) if roots else whole * x - discount * gaps[row] ** 2
-                distances[row] = _FAR if kin[row] == group else x + level * gap * gap
-            # As in ``_next_box``.
-            breadth = max(distances[_select(bits, count)], 1.0)
-            reach = min(3 * breadth, distances[_select(bits, nearest - 1)] + 1)
-            ours, mass = min(best, ceiling), 0.0
-            for other in range(width):
-                gains[other], saving[other], spend[other] = max(ours - floors[other], 0.0), 0.0, 0.0
-            for row in range(size):
-                if distances[row] < reach:
-                    weight = weights[start + row] * _closeness(distances[row] / breadth)
-                    level = bests[row] if max(ours, bests[row]) < ceiling else ours
-                    level, mass = level + pull * (ours - level), mass + weight
-                    for other in range(width):
-                        saved = max(level - known[0, start + row, other], 0.0)
-                        saving[other] += weight * min(saved, gains[other])
-                        spend[other] += weight * known[1, start + row, other]
-            record = -1.0 if best > edge else 1.0
-            for other in range(width):
-                price = spend[other] if varies[other] else mass * known[1, 0, other]
-                worth = _value_for_money(saving[other], price)
-                if not opened[other] and worth > record and paid + needs[other] <= most:
-                    out[search, turn], record = other, worth
-            if out[search, turn] < 0:
-                break
+                least[slot, kind, 0, row] = min(least[slot, kind, 0, row], theirs[row])
+        cost_ranks, price_ranks = columns[box, 1, starts[slot] :], columns[box, 2, starts[slot] :]
+        cost_rank, price_rank, best_rank = ours[0, search], ours[1, search], ours[2, search]
+        for row in range(size):
+            gap, other = cost_ranks[row] - cost_rank, price_ranks[row] - price_rank
+            x = sums[slot, 0, row] + (math.sqrt(abs(gap)) if roots else gap * gap)
+            x += math.sqrt(abs(other)) if roots else other * other
+            sums[slot, 0, row] = x
+            sums[slot, 1, row] = gaps = sums[slot, 1, row] + gap
+            x = whole * (x * x) * (x * x) if roots else whole * x - discount * gaps * gaps
+            gap = least[slot, 1, k - 1, row] - best_rank
+            out[search, row] = x + level * gap * gap
 
 
-@helper
-def _fill(row: Floats, value: float) -> None:
-    for place in range(len(row)):
-        row[place] = value
-
-
-@helper
-def _keep_less(held: Floats, new: Floats) -> None:
-    """Leave the lesser of each pair in ``held``, and the greater in ``new``."""
-    for row in range(len(held)):
-        held[row], new[row] = min(held[row], new[row]), max(held[row], new[row])
-
-
-@helper
-def _rank(scale: Floats, value: float) -> float:
-    """Return ``rank_in``. NumPy's own search takes long to compile."""
-    below, upto, size = 0, 0, len(scale)
-    while size > 1:
-        half = size // 2
-        below += half * (scale[below + half - 1] < value)
-        upto += half * (scale[upto + half - 1] <= value)
-        size -= half
-    return float(below + upto + (scale[below] < value) + (scale[upto] <= value))
-
-
-@helper
-def _select(keys: Ints, rank: int) -> int:
-    """Return where the key of this rank is, by bisection. Floats from 0 up sort as their bits."""
-    low, high = 0, 2**63 - 1
-    while low < high:
-        middle, count, below, above = low + (high - low) // 2, 0, low, high
-        for place in range(len(keys)):
-            key = keys[place]
-            count += key <= middle
-            below = max(below, key if key <= middle else 0)
-            above = min(above, high if key <= middle else key)
-        low, high = (above, high) if count <= rank else (low if count > rank + 1 else below, below)
-    place = 0
-    while keys[place] != low:
-        place += 1
-    return place
+@compiled
+def _next_boxes(
+    scenarios: tuple[Floats, Bools, Floats, Floats],
+    searches: tuple[Ints, Ints, Floats, Floats],
+    kernels: tuple[Floats, Floats, Floats],
+    terms: tuple[float, float, float],
+    closed: Bools,
+    scratch: Floats,
+    out: Ints,
+) -> None:
+    """Do as ``Neighbours._next_box`` does, for each search."""
+    cells, varies, floors, weights = scenarios
+    slots, starts, least, dearest = searches
+    apart, widths, reaches = kernels
+    ceiling, edge, pull = terms
+    most, saving, spend = scratch[0], scratch[1], scratch[2]
+    for search in range(len(slots)):
+        slot, best, mass = slots[search], min(dearest[search], ceiling), 0.0
+        for box in range(len(floors)):
+            most[box], saving[box], spend[box] = max(best - floors[box], 0.0), 0.0, 0.0
+        width, reach, start = widths[search], reaches[search], starts[slot]
+        for row in range(apart.shape[1]):
+            if apart[search, row] < reach:
+                weight = weights[start + row] * _closeness(apart[search, row] / width)
+                level = least[slot, 0, -1, row]
+                level = level if max(best, level) < ceiling else best
+                level += pull * (best - level)
+                mass += weight
+                for box in range(len(floors)):
+                    saving[box] += weight * min(
+                        max(level - cells[0, start + row, box], 0.0), most[box]
+                    )
+                    spend[box] += weight * cells[1, start + row, box]
+        out[search], bar = -1, -1.0 if dearest[search] > edge else 1.0
+        for box in range(len(floors)):
+            price = spend[box] if varies[box] else mass * cells[1, 0, box]
+            worth = saving[box] / price if saving[box] > 0 else 0.0
+            if worth > bar and not closed[search, box]:
+                out[search], bar = box, worth

@@ -34,7 +34,7 @@ class Outcomes:
         gave_up: 1 where no box was chosen, or a place stayed empty.
         trace: The steps taken, if asked for. Boxes are numbered as in ``policy.boxes``.
         context_paid: The part of ``paid`` that went on the context, in the draw of the trace.
-        choices: In that draw, the best box chosen, or -1.
+        chosen: In that draw, the boxes chosen: a row of places, the best first; -1 for none.
         chances: In that draw, a cascade's ``search.chance``. None for any other policy.
         drawn: With a trace, the costs, the prices paid, the probes and the give-ups.
         waits, waiting: The time taken and what that costs; 0 if time plays no part.
@@ -46,11 +46,16 @@ class Outcomes:
     gave_up: Floats
     trace: list[Probes] | None
     context_paid: Floats
-    choices: Ints
+    chosen: Ints
     chances: Floats | None
     drawn: Floats
     waits: Floats
     waiting: Floats
+
+    @property
+    def choices(self) -> Ints:
+        """The best box chosen, or -1."""
+        return self.chosen[:, 0]
 
     @property
     def totals(self) -> Floats:
@@ -64,7 +69,7 @@ def replay(policy: Policy, table: ScenarioTable, seed: int = 0, trace: bool = Fa
     policy = charged(policy, table)
     batch = walk(policy.plan, Batch(as_seen_by(policy, table), seeds, trace))
     costs, paid, probes, gave_up, waits = batch.expected()
-    drawn = batch.context_paid, batch.choices.boxes[:, 0], batch.chances if policy.hidden else None
+    drawn = batch.context_paid, batch.choices.boxes, batch.chances if policy.hidden else None
     standing = batch.standing(slice(None))[:4] if trace else np.empty((4, 0))
     waiting = waits * (policy.timing.time_cost if policy.timing else 0.0)
     return Outcomes(costs, paid, probes, gave_up, batch.trace, *drawn, standing, waits, waiting)

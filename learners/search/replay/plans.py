@@ -27,7 +27,7 @@ from ....policies.search.plans.rules import evidence, uniform
 from ..forests import picks, predict
 from .cascades import walk_cascade
 from .mixture import walk_mixture
-from .neighbours import recalled_boxes
+from .neighbours import walk_neighbours as walk_neighbours
 from .plain import walked_plainly
 from .states import Batch
 from .streams import walk_in_turn
@@ -124,16 +124,6 @@ def _walk_cascade(plan: Cascade, batch: Batch, rows: Ints) -> None:
         walk(plan.fallback, batch, rows[blind])
         rows = rows[~blind]
     walk_cascade(plan, batch, rows)
-
-
-def walk_neighbours(plan: Neighbours, batch: Batch, rows: Ints, own: bool = False) -> None:
-    """Search in these rows. ``own`` is as for ``recalled_boxes``."""
-    going = np.ones(len(rows), dtype=bool)
-    for boxes in recalled_boxes(plan, batch.problem, rows, batch.paid[rows], own).T:
-        for box in np.unique(boxes[boxes >= 0]):
-            here = going & (boxes == box)
-            batch.probe(rows[here], (int(box), None))
-            going[here] = batch.finished[rows[here], box]  # Or else the budget ran out.
 
 
 def _walk_ski_rental(order: Order, rule: SkiRental, batch: Batch, rows: Ints) -> None:

@@ -102,6 +102,12 @@ class Batch:
             costs, prices = np.where(prices > left, np.inf, costs), np.minimum(prices, left)
         return to_beat, np.maximum(to_beat - costs, 0) - prices
 
+    def affords(self, rows: Ints) -> Bools:
+        """Return, for each of these rows and each box, whether the budget has room for a probe."""
+        if (cap := self.problem.cap) is None:
+            return np.ones((1, 1), bool)
+        return np.asarray(self.paid[rows, None] + cap.needs <= cap.most)
+
     def open(self, rows: Ints, box: int, skip_thresholds: SkipThresholds = None) -> Bools:
         """Return where the box has not finished, is not barred, and fits in the budget."""
         unfinished: Bools = ~self.finished[rows, box]

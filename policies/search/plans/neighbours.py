@@ -1,30 +1,25 @@
 """A plan that remembers its training scenarios, and asks those most like the present one."""
 
+# ruff: noqa: B905 (The lists have one length, and strict= would slow every step.)
+
+from array import array
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from functools import reduce
-from itertools import repeat
-from math import inf, sqrt
+from math import inf, sqrt, ulp
 from operator import add, itemgetter, mul
 from typing import Annotated
 
 from ...common.caching import cached
-from ...common.records import (
-    Box,
-    Count,
-    Numbers,
-    PerBox,
-    Share,
-    one_for_each,
-    require,
-    within,
-)
+from ...common.records import Box, Count, Numbers, PerBox, Share, one_for_each, require, within
 from ...common.words import counted
 from ..outline import Card, Line, Wording
 from ..state import State, Step
 from .base import Plan
 
-Row = list[float]
+Row = list[float]  # Ranks are whole numbers, but Python reckons faster with floats.
+PRICE_STEPS = 2**24
+_TINY = ulp(0)
 
 
 class Neighbours(Plan):
@@ -76,73 +71,36 @@ class Neighbours(Plan):
     roots: bool = False
     relative: bool = False
 
+    @property
+    def asked(self) -> int:
+        """How many scenarios a search asks."""
+        return self.window or len(self.weights)
+
     def walk(self, state: State) -> Iterator[Step]:
         yield self.first, None
         if self.first not in state.costs:  # The budget ran out.
             return
-        size, box = self.window or len(self.weights), self.first
-        middle = rank_in(self._ranks[box], self._rank(state.costs[box]))
-        start = min(max((middle - size) // 2, 0), len(self.weights) - size)
-        rows, top = slice(start, start + size), self._rank(self.ceiling)
-        # Ranks are whole numbers, held as floats since Python reckons faster with those.
-        sums, gaps, shift = [0.0] * size, [0.0] * size, 0.0
-        # The ranks of each scenario's k least costs, with a list for each place.
-        least = [[top] * size for _ in state.chooser.places(state)]
+        window, box = _Window(self, state), self.first
         while box in state.costs:
-            ranks, own = self._ranks[box][rows], self._rank(state.costs[box])
-            sums, least = self._added(sums, ranks, own), _kept(ranks, least)
-            if not self.roots:
-                gaps, shift = [*map(add, gaps, ranks)], shift + own
-            if self.price_scale and len(self.prices[box]) > 1:
-                price = price_signal(state.prices[box], state.prices[self.first], self.relative)
-                own = float(rank_in(self.price_scale, price))
-                sums = self._added(sums, self._price_ranks[box][rows], own)
-            dearest = state.chooser.places(state)[-1]
-            apart = self._distances(len(state.costs), sums, gaps, shift, least[-1], dearest)
-            if (box := self._next_box(state, dearest, apart, len(least), start)) < 0:
+            window.add(box)
+            rows, weights = window.neighbours()
+            box = self._worthiest(state, self._savings(state, rows, weights), rows, weights)
+            if box < 0:
                 return
             yield box, None
 
-    def _added(self, sums: Row, ranks: Row, own: float) -> Row:
-        pairs = zip(sums, ranks, strict=True)
-        if self.roots:
-            return [old + sqrt(rank - own if rank > own else own - rank) for old, rank in pairs]
-        return [old + (rank - own) * (rank - own) for old, rank in pairs]
-
-    def _distances(
-        self, probes: int, sums: Row, gaps: Row, shift: float, bests: Row, dearest: float
-    ) -> Row:
-        """Combine the gaps in rank. Their plain sums are ``gaps`` less ``shift``."""
-        best, level = self._rank(dearest), float(self.emphasis * probes * probes)
-        if self.roots:
-            whole = 10.0 / (probes * probes)
-            return [
-                whole * (x * x) * (x * x) + level * (theirs - best) * (theirs - best)
-                for x, theirs in zip(sums, bests, strict=True)
-            ]
-        whole, shared = 10.0 * probes, float(self.discount)
-        return [
-            whole * x - shared * (gap - shift) * (gap - shift) + level * (y - best) * (y - best)
-            for x, gap, y in zip(sums, gaps, bests, strict=True)
-        ]
-
-    def _rank(self, cost: float) -> float:
-        return float(rank_in(self.cost_scale, min(cost, self.ceiling)))
-
-    def _next_box(self, state: State, dearest: float, distances: Row, k: int, start: int) -> int:
-        ranked, ceiling, floors = sorted(distances), self.ceiling, self.floors
-        best, width = min(dearest, ceiling), max(ranked[self.count], 1.0)
-        reach = min(3 * width, ranked[self.nearest - 1] + 1)
-        rows = [row for row, apart in enumerate(distances, start) if apart < reach]
-        weights = [self.weights[row] * closeness(distances[row - start] / width) for row in rows]
+    def _savings(self, state: State, rows: list[int], weights: Row) -> Row:
+        """Return the weighted sum of what each box saved in these scenarios."""
+        places, ceiling, floors = state.chooser.places(state), self.ceiling, self._floors
+        best, k = min(places[-1], ceiling), len(places)
         savings, probed = [0.0] * len(floors), itemgetter(*state.costs, *[-1] * k)
-        for row, weight in zip(rows, weights, strict=True):
-            costs, rising, _ = self._scenarios[row]
-            level = sorted(probed(costs))[k - 1]
+        for row, weight in zip(rows, weights):
+            costs, rising, offers = self._scenarios[row]
+            level = min(probed(costs)) if k == 1 else sorted(probed(costs))[k - 1]
             # Where either side has no answer yet, there is no level to carry over.
             level = level if best < ceiling and level < ceiling else best
             level += self.pull * (best - level)
-            lower = rising[: bisect_left(rising, (level,))]
+            lower = offers[: bisect_left(rising, level)]
             if level <= best:
                 for cost, box in lower:
                     savings[box] += weight * (level - cost)
@@ -150,33 +108,30 @@ class Neighbours(Plan):
             for cost, box in lower:  # No box saves more than its least cost would.
                 if (most := best - floors[box]) > 0.0:
                     savings[box] += weight * (level - cost if level - cost < most else most)
-        return self._worthiest(state, savings, rows, weights, -1.0 if dearest > self.edge else 1.0)
+        return savings
 
-    def _worthiest(
-        self, state: State, savings: Row, rows: list[int], weights: Row, bar: float
-    ) -> int:
-        """Return the first box with the most saving per price, if that is above the bar, or -1."""
-        mass, choice, floor = reduce(add, weights), -1, bar * (1 - 1e-9)
-        heaviest, its_row = max(zip(weights, rows, strict=True))
-        # A floor under each box's spend, so that few prices that vary need adding up.
-        rest, (_, _, prices) = mass - heaviest, self._scenarios[its_row]
-        offers = zip(range(len(savings)), savings, self._least_prices, prices, strict=True)
-        hopes = [
-            (-value_for_money(saving, rest * least + heaviest * price), box)
-            for box, saving, least, price in offers
-            if saving >= floor * (rest * least + heaviest * price) and box not in state.costs
-        ]
-        for hope, box in sorted(hopes):
-            if -hope * (1 + 1e-9) < bar:
+    def _worthiest(self, state: State, savings: Row, rows: list[int], weights: Row) -> int:
+        """Return the first box with the most saving per price, or -1 if the search should stop."""
+        bar, choice = -1.0 if state.chooser.places(state)[-1] > self.edge else 1.0, -1
+        # The heaviest neighbour puts a floor under each box's spend, so that few need adding up.
+        mass, heaviest = reduce(add, weights), max(weights)
+        rest, prices = mass - heaviest, self._scenario_prices[rows[weights.index(heaviest)]]
+        offers = zip(savings, self._least_prices, prices)
+        hopes = [saved / (rest * low + heaviest * price + _TINY) for saved, low, price in offers]
+        in_rows = itemgetter(*rows, 0)  # With one more, it always gives a tuple.
+        for box in sorted(range(len(hopes)), key=hopes.__getitem__, reverse=True):
+            if hopes[box] * (1 + 1e-9) < bar:
                 break
-            if len(own := self.prices[box]) > 1:
-                spend = reduce(add, map(mul, weights, map(own.__getitem__, rows)))
-            else:
-                spend = mass * own[0]
-            worth = value_for_money(savings[box], spend)
-            if (worth > bar or (worth == bar and box < choice)) and state.affords(box):
+            own = self.prices[box]
+            spend = reduce(add, map(mul, weights, in_rows(own))) if len(own) > 1 else mass * own[0]
+            worth = savings[box] / spend if spend > 0 else inf if savings[box] > 0 else 0.0
+            is_better = worth > bar or (worth == bar and box < choice)
+            if is_better and box not in state.costs and state.affords(box):
                 choice, bar = box, worth
         return choice
+
+    def _rank(self, cost: float) -> float:
+        return float(rank_in(self.cost_scale, min(cost, self.ceiling)))
 
     @cached
     def _ranks(self) -> list[Row]:
@@ -184,32 +139,33 @@ class Neighbours(Plan):
 
     @cached
     def _price_ranks(self) -> list[Row]:
-        firsts, relative = self.all_prices[self.first], repeat(self.relative)
-        signals = [[*map(price_signal, own, firsts, relative)] for own in self.prices]
+        firsts, relative = [prices[self.first] for prices in self._scenario_prices], self.relative
+        signals = [
+            [price_signal(*two, relative) for two in zip(own, firsts)] for own in self.prices
+        ]
         return _all_ranks(self.price_scale, signals)
+
+    @cached
+    def _scenarios(self) -> list[tuple[Row, Row, list[tuple[float, int]]]]:
+        """For each: its costs and then the ceiling; its costs, rising; and those with the boxes."""
+        boxes, found = range(len(self.costs)), []
+        for costs in zip(*self.costs):
+            own = array("d", costs).tolist()  # Copies lie together in memory, and are read sooner.
+            found.append(([*own, self.ceiling], sorted(own), sorted(zip(own, boxes))))
+        return found
+
+    @cached
+    def _scenario_prices(self) -> list[Sequence[float]]:
+        columns = (own * (len(self.weights) // len(own)) for own in self.prices)
+        return [array("d", prices) for prices in zip(*columns)]
 
     @cached
     def _least_prices(self) -> Row:
         return [min(prices) for prices in self.prices]
 
     @cached
-    def _scenarios(self) -> list[tuple[Row, list[tuple[float, int]], tuple[float, ...]]]:
-        """For each: its costs and then the ceiling; its costs with their boxes, rising; prices."""
-        boxes, prices = range(len(self.costs)), zip(*self.all_prices, strict=True)
-        return [
-            ([*costs, self.ceiling], sorted(zip(costs, boxes, strict=True)), own)
-            for costs, own in zip(zip(*self.costs, strict=True), prices, strict=True)
-        ]
-
-    @cached
-    def all_prices(self) -> tuple[Numbers, ...]:
-        """For each box, its price in each scenario."""
-        return tuple(own * (len(self.weights) // len(own)) for own in self.prices)
-
-    @cached
-    def floors(self) -> tuple[float, ...]:
-        """The least cost of each box."""
-        return tuple(map(min, self.costs))
+    def _floors(self) -> Row:
+        return [min(costs) for costs in self.costs]
 
     def _own_traits(self) -> dict[str, bool]:
         return {"stopping": True, "branches": True}
@@ -235,12 +191,76 @@ class Neighbours(Plan):
         ]
 
     def _check(self) -> None:
-        known, asked = len(self.weights), self.window or len(self.weights)
-        require(max(self.count + 1, self.nearest) <= asked <= known, "there are too few scenarios")
+        known = len(self.weights)
+        require(max(self.count + 1, self.nearest) <= self.asked <= known, "too few scenarios")
         require(self.cost_scale, "the costs have no scale")
         for prices in self.prices:
             require(len(prices) in (1, known), "the prices do not fit the scenarios")
             require(0 <= min(prices) <= max(prices) < inf, "a price is negative or infinite")
+
+
+class _Window:
+    """The scenarios that one search asks, and how far each is from it in the ranks seen so far."""
+
+    def __init__(self, plan: Neighbours, state: State) -> None:
+        self._plan, self._state, size = plan, state, plan.asked
+        middle = rank_in(plan._ranks[plan.first], plan._rank(state.costs[plan.first]))
+        start = min(max((middle - size) // 2, 0), len(plan.weights) - size)
+        self._rows = slice(start, start + size)
+        self._sums = [0.0] * size  # Of the roots of the gaps, or of their squares.
+        self._ranks, self._own_ranks = [0.0] * size, 0.0  # The sums of the costs' ranks.
+        # The ranks of each scenario's k least costs, with a list for each place.
+        self._least = [[plan._rank(plan.ceiling)] * size for _ in state.chooser.places(state)]
+
+    def add(self, box: int) -> None:
+        """Take in what a box has shown."""
+        plan, state, sums = self._plan, self._state, self._sums
+        ranks, own = plan._ranks[box][self._rows], plan._rank(state.costs[box])
+        self._least = _kept(ranks, self._least)
+        prices, paid = None, 0.0
+        if plan.price_scale and len(plan.prices[box]) > 1:
+            signal = price_signal(state.prices[box], state.prices[plan.first], plan.relative)
+            prices = plan._price_ranks[box][self._rows]
+            paid = float(rank_in(plan.price_scale, signal))
+        if plan.roots:
+            sums = _with_roots(sums, ranks, own)
+            self._sums = _with_roots(sums, prices, paid) if prices else sums
+            return
+        self._ranks, self._own_ranks = [*map(add, self._ranks, ranks)], self._own_ranks + own
+        if prices:
+            cells = zip(sums, ranks, prices)
+            self._sums = [x + (r - own) * (r - own) + (p - paid) * (p - paid) for x, r, p in cells]
+        else:
+            self._sums = [x + (r - own) * (r - own) for x, r in zip(sums, ranks)]
+
+    def neighbours(self) -> tuple[list[int], Row]:
+        """Return the scenarios that have a say, and their weights."""
+        plan, start, apart = self._plan, self._rows.start, self._distances()
+        ranked = sorted(apart)
+        width = max(ranked[plan.count], 1.0)
+        reach = min(3 * width, ranked[plan.nearest - 1] + 1)
+        rows = [row for row, distance in enumerate(apart, start) if distance < reach]
+        return rows, [plan.weights[row] * closeness(apart[row - start] / width) for row in rows]
+
+    def _distances(self) -> Row:
+        plan, state, probes = self._plan, self._state, len(self._state.costs)
+        best = plan._rank(state.chooser.places(state)[-1])
+        level = float(plan.emphasis * probes * probes)
+        if plan.roots:
+            whole = 10.0 / (probes * probes)
+            return [
+                whole * (x * x) * (x * x) + level * (least - best) * (least - best)
+                for x, least in zip(self._sums, self._least[-1])
+            ]
+        whole, shared, own = 10.0 * probes, float(plan.discount), self._own_ranks
+        return [
+            whole * x - shared * (r - own) * (r - own) + level * (least - best) * (least - best)
+            for x, r, least in zip(self._sums, self._ranks, self._least[-1])
+        ]
+
+
+def _with_roots(sums: Row, ranks: Row, own: float) -> Row:
+    return [x + sqrt(rank - own if rank > own else own - rank) for x, rank in zip(sums, ranks)]
 
 
 def rank_in(scale: Sequence[float], value: float) -> int:
@@ -257,25 +277,18 @@ def _kept(new: Sequence[float], places: list[Row]) -> list[Row]:
     """Put a further value among each scenario's least few, which are a list for each place."""
     kept = []
     for held in places:
-        kept.append([a if a < b else b for a, b in zip(new, held, strict=True)])
+        kept.append([a if a < b else b for a, b in zip(new, held)])
         if held is not places[-1]:
-            new = [b if a < b else a for a, b in zip(new, held, strict=True)]
+            new = [b if a < b else a for a, b in zip(new, held)]
     return kept
 
 
 def price_signal(price: float, first: float, relative: bool) -> float:
     """Return the price, or its share of the two, rounded so that it is the same in any unit."""
-    return float(round(price / (price + first) * 2**24)) if relative and price else price
+    return float(round(price / (price + first) * PRICE_STEPS)) if relative and price else price
 
 
 def closeness(apart: float) -> float:
     """Return (1 + d)^-5, lowered to reach 0 at three kernel widths."""
     base = 1 / (1 + apart)
     return base * base * base * base * base - 1 / 1024
-
-
-def value_for_money(saving: float, spend: float) -> float:
-    """Return the saving per unit of price, which is infinite for a free probe that saves."""
-    if spend > 0:
-        return saving / spend
-    return inf if saving > 0 else 0.0
