@@ -10,7 +10,7 @@ import pandas as pd
 from ..datasets.logs.scenarios import Floats, Ints, ScenarioTable
 from ..policies.common.words import counted, printable
 from .context import choose_features, encode_frame
-from .partial import cell_chances, cut_by_latency, probe_chances
+from .partial import cut_by_latency, probe_chances
 
 _SWEEPS = 4
 _PREDICTORS = 16
@@ -127,7 +127,8 @@ class _Chain:
 
     def __init__(self, table: ScenarioTable, give_up: float, rng: np.random.Generator) -> None:
         self.rng, self.costs, self.tried = rng, table.costs.copy(), ~np.isnan(table.costs)
-        chances = cell_chances(table)
+        # A probe that was cut off has its chance too, or the quick ones would outweigh the slow.
+        chances = np.ones(self.costs.shape) if table.chances is None else table.chances
         self.weights = table.weights[:, None] / np.where(chances > 0, chances, 1)
         prices = np.zeros(self.costs.shape) if table.prices is None else table.prices
         by_latency, self.prices = cut_by_latency(table), np.array(prices)
