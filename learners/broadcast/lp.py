@@ -1,7 +1,6 @@
 """LP (1) of Section 2.1, on profits cut into slices as in Section 3.1.1, solved with HiGHS."""
 
 import math
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import highspy
@@ -89,15 +88,11 @@ def _solve_part(demand: Demand, speed: int) -> Fractional:
 
 
 def _slot_blocks(demand: Demand) -> Ints:
-    """Number the slots by block. Blocks are of like size, and end where little is wanted."""
+    """Number the slots by block, so that the blocks have about as many entries."""
     entries = np.bincount(demand.turn[demand.cell])
     window = len(demand.cell) / len(demand.opens)
     count = int(min(len(demand.cell) / _BLOCK_ENTRIES, len(entries) / window / _WINDOWS_IN_A_BLOCK))
-    marks = np.searchsorted(np.cumsum(entries), (np.arange(count) + 0.5) * len(demand.cell) / count)
-    opens = np.zeros(len(entries), np.int64)
-    for low, high in pairwise(np.unique(marks) + 1):
-        opens[low + np.argmin(entries[low:high])] = 1
-    return np.cumsum(opens)
+    return np.asarray((np.cumsum(entries) - entries) * count // len(demand.cell))
 
 
 def _program(demand: Demand, speed: int) -> tuple[PackingLP, float, Ints]:

@@ -97,8 +97,8 @@ def p95_hedge(queries: Queries, goal: Model) -> Floats:
 
     Sources rank by their mean duration over their chance of an answer.
     """
-    sources = queries.estimate(goal)
-    ranked = np.argsort(sources.per_success(queries.shares @ queries.durations), kind="stable")
+    sources, durations = queries.estimate(goal), queries.with_ends(goal).durations
+    ranked = np.argsort(sources.per_success(queries.shares @ durations), kind="stable")
     pair = _fitting(ranked, sources.ceilings, goal.budget)[:2]
     starts = np.full(len(queries), np.inf)
     starts[pair] = 0.0

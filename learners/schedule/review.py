@@ -10,7 +10,7 @@ import numpy as np
 from ...datasets import progress
 from ...datasets.logs.scenarios import Floats, ScenarioTable
 from ...features.clusters import Clusters
-from ...features.intervals import Interval, TailEvent, extremes, mean_interval
+from ...features.intervals import TailEvent, extremes, mean_interval
 from ...features.samples import independent_scenarios
 from ...features.splits import holdout
 from ...policies.common.errors import InputError, warn
@@ -33,8 +33,7 @@ def following(parts: Parts, goal: Model) -> Replay:
 
 def baselines(train: TableOrLog, goal: Model) -> dict[str, Replay]:
     """Return the simpler ways to ask, each as good as it can be made for ``train``."""
-    train = train.with_ends(goal)
-    order = best_in_turn(train, goal)
+    order = best_in_turn(train.with_ends(goal), goal)
     ways = {
         "all_at_once": following([(1, all_at_once(train.estimate(goal), goal))], goal),
         "one_at_a_time": lambda world: world.in_turn(order, goal),
@@ -47,9 +46,10 @@ def baselines(train: TableOrLog, goal: Model) -> dict[str, Replay]:
 def summary(world: TableOrLog, goal: Model, replay: Replay) -> Figures:
     """Return the objective of a way to ask as ``expected``, with its chance, price and wait.
 
-    The wait and the objective are NaN if it would wait for a failure of unknown length.
+    All four are NaN if it would wait for a failure of unknown length.
     """
-    figures = np.nan_to_num(world.mean(replay(world)), posinf=math.nan)
+    figures = world.mean(replay(world))
+    figures = figures if np.isfinite(figures).all() else np.full(3, math.nan)
     chance, price, wait = figures.tolist()
     return Figures(expected=float(goal.objective(figures)), chance=chance, price=price, wait=wait)
 
@@ -85,10 +85,9 @@ def estimate(
     """Sum up the outcomes of a log. The interval allows for losing the reward."""
     chance, price, wait = log.mean(outcomes).tolist()
     if wait == math.inf:
-        found, wait = Interval(math.nan, math.nan, math.nan), math.nan
-    else:
-        tails = [TailEvent(float(goal.objective(np.array([0, price, wait])))), *tail_events]
-        found = mean_interval(goal.objective(outcomes), log.weights, clusters, confidence, tails)
+        return cast(Replayed, dict.fromkeys(Replayed.__annotations__, math.nan))
+    tail_events = [TailEvent(float(goal.objective(np.array([0, price, wait])))), *tail_events]
+    found = mean_interval(goal.objective(outcomes), log.weights, clusters, confidence, tail_events)
     return cast(Replayed, vars(found) | {"chance": chance, "price": price, "wait": wait})
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
@@ -79,16 +80,14 @@ class TopSum(Score):
         if goal.may_give_up or scenarios.values.max() == math.inf:
             merits = np.where(np.isinf(merits), self._floor, np.maximum(merits, self._floor))
         self._merits = np.ascontiguousarray(merits)
-        self._columns: dict[int, Floats] = {}
+        self._column = cache(lambda box: merits[:, box].copy())
         self._anchor = np.full(len(scenarios), self._floor)  # The anchor set's k-th best merits.
         self._lifted = self._shares @ self._merits  # Each box's mean of max(merit, anchor).
 
     def _best(self, boxes: list[int]) -> Floats:
         """Return each scenario's k best merits, with the least of them in the first row."""
-        for box in set(boxes).difference(self._columns):
-            self._columns[box] = self._merits[:, box].copy()
         empty = [np.full(len(self._shares), self._floor)] * (self._k - len(boxes))
-        merits = np.array([self._columns[box] for box in boxes] + empty)
+        merits = np.array([*map(self._column, boxes), *empty])
         if self._k == 1:
             return np.asarray(merits.max(axis=0, keepdims=True))
         return np.partition(merits, -self._k, axis=0)[-self._k :]

@@ -87,13 +87,13 @@ def _find(job: Scheduling, given: SourceData, world: TableOrLog, goal: Model) ->
     with progress.task("Scheduling"):
         found, held_out = methods.plan(world, goal, job), None
         for _, starts in found.parts:
-            given.require_timeout(starts, goal)
+            given.require_known(starts, goal)
         if given.log is not None and isinstance(world, Queries) and job.test_share:
             held_out = review.held_out(given.log, world, goal, job)
     if isinstance(world, Queries) and world.durations.max() == goal.deadline == math.inf:
         warn(
             "The log has failures with no latency, so any simpler way to ask that would wait for "
-            "one has an unknown wait. To get it, give --timeout, the longest that a query may take."
+            "one has no figures. To get them, give --timeout, the longest that a query may take."
         )
     usual, *others = (Alternative(share=p, starts=given.ordered(s, s)) for p, s in found.parts)
     settings: dict[str, Any] = {k: None if v == math.inf else v for k, v in asdict(goal).items()}

@@ -118,7 +118,7 @@ def _judged(
     parts = [(share, given.numbered(starts)) for share, starts in plan._parts]
     parts = [(share, np.where(starts < goal.deadline, starts, np.inf)) for share, starts in parts]
     for _, starts in parts:
-        given.require_timeout(starts, goal)
+        given.require_known(starts, goal)
     world = given.world_for(goal)
     dearest = max(float(np.isfinite(starts) @ world.ceilings) for _, starts in parts)
     if dearest > goal.budget * LEEWAY:

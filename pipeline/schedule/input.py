@@ -12,10 +12,12 @@ from ...datasets.logs.reading import read_log, require_prices, require_seen
 from ...datasets.logs.scenarios import Bools, Floats, ScenarioTable
 from ...datasets.options import Data, ReadOptions
 from ...datasets.side_tables.reading import Column, column_names, read_table
+from ...features.intervals import binomial
+from ...features.samples import independent_scenarios
 from ...learners.schedule.model import Model, Queries, Sources, TableOrLog, in_order
 from ...policies.common.errors import InputError, warn
 from ...policies.common.options import flag, suggestion
-from ...policies.common.words import counted
+from ...policies.common.words import counted, figure
 from ..common.planners import amounts, require_cells, require_distinct
 
 _COLUMNS = (
@@ -25,6 +27,7 @@ _COLUMNS = (
     Column("p", "number", aliases=("probability",)),
 )
 _SIGNS_OF_A_LOG = ("layout", "scenario_column", "cost_column", "success_column")
+_NEGLIGIBLE = 0.005  # As a difference between two chances.
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,14 +66,26 @@ class SourceData:
             )
         return np.array([starts.get(name, np.inf) for name in self.names], dtype=float)
 
-    def require_timeout(self, starts: Floats, goal: Model) -> None:
-        """Refuse a schedule whose wait would rest on a guess of how long a failure lasts."""
-        waits = self.world.cut_off(goal.timeout).outcomes(starts, goal)[:, 2]
-        if stuck := int(np.isinf(waits).sum()):
+    def require_known(self, starts: Floats, goal: Model) -> None:
+        """Refuse a schedule whose figures would rest on a guess, or on what the log belies."""
+        if self.log is None:
+            return
+        world = self.world.cut_off(goal.timeout)
+        outcomes = world.outcomes(starts, goal)
+        if stuck := int(np.isinf(outcomes[:, 2]).sum()):
             raise InputError(
                 f"In {counted(stuck, 'scenario')} the schedule would wait for a failure that has "
                 "no latency. Make the schedule with --timeout, the longest that a query may take."
             )
+        if goal.items > 1:
+            logged = binomial(world.mean(outcomes)[0], independent_scenarios(self.log), 0.999)
+            assumed = world.estimate(goal).outcomes(starts, replace(goal, items=1))[0, 0]
+            if not logged.low - _NEGLIGIBLE <= assumed <= logged.high + _NEGLIGIBLE:
+                raise InputError(
+                    "--items takes the sources to be independent, which gives an answer a chance "
+                    f"of {figure(assumed)}, but in this log it has {figure(logged.mean)}. Leave "
+                    "out --items, or give a table of sources."
+                )
 
 
 def read_sources(data: Data, options: ReadOptions) -> SourceData:

@@ -61,8 +61,8 @@ def draw_tradeoff(schedule: Schedule, path: PathLike) -> None:
         for name, figures in schedule.baselines.items():
             shape, colour = _MARKS[name]
             axes.plot(figures["wait"], figures["price"], shape, color=colour, label=BASELINES[name])
-        shown = [*prices, *(figures["price"] for figures in schedule.baselines.values())]
-        if 0 < 10 * min(shown) < max(shown):  # Asking all at once would flatten everything else.
+        cheapest, dearest = axes.dataLim.intervaly
+        if 0 < 10 * cheapest < dearest:  # Asking all at once would flatten everything else.
             axes.set_yscale("log")
             axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.margins(0.1)

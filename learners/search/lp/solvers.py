@@ -12,7 +12,6 @@ import time
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from numbers import Real
 
 import numpy as np
 from scipy import sparse
@@ -20,7 +19,6 @@ from scipy import sparse
 from ....datasets.logs.scenarios import Ints
 from ....datasets.progress import Mapper
 from ....policies.common.errors import InputError
-from . import SOLVERS
 from .primal_dual import EXACT, Knapsacks, Schedules, Sets
 from .program import LinearProgram, LpSolution
 
@@ -30,16 +28,6 @@ _ITERATIONS_BEFORE_HIGHS = 1_000
 _WORK_WITHOUT_CLOCK = 3e9  # About half a minute.
 _MOST_PAIRS = 500_000  # HiGHS needs minutes for these.
 _SHORTEST_ROUND = 8
-
-
-def check_settings(solver: str, gap: float, time_limit: float | None = None) -> None:
-    """Refuse a solver, a gap or a time limit that means nothing."""
-    if solver not in SOLVERS:
-        raise InputError(f"solver must be one of {', '.join(SOLVERS)}; got {solver!r}.")
-    if not (isinstance(gap, Real) and 0 <= float(gap) < 1):
-        raise InputError(f"gap must be at least 0 and below 1; got {gap!r}. For 1%, give 0.01.")
-    if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) >= 0):
-        raise InputError(f"time_limit must be seconds, at least 0, or None; got {time_limit!r}.")
 
 
 def solve_to_gap(

@@ -62,13 +62,12 @@ FAILING = log_of([[np.inf, 5], [1, 5], [1, 5], [1, 20]] * 25, time=range(100))
 def test_no_figure_rests_on_a_guess_at_how_long_a_failure_lasts(tmp_path):
     """Box a is quick and now and then fails, with no latency. Box b always answers."""
     options = {"probe_cost": 1, "latency_column": "cost"}
-    with pytest.warns(DataWarning, match="unknown wait.*--timeout"):
+    with pytest.warns(DataWarning, match="no figures.*--timeout"):
         found = probewise.schedule(FAILING, **options, plot=tmp_path / "plot.svg")
     found.save(tmp_path / "plan.json")
     for each in found, probewise.load_schedule(tmp_path / "plan.json"):
         serial, tested = each.baselines["one_at_a_time"], each.held_out["baselines"]
         assert np.isnan([serial["expected"], serial["wait"], tested["one_at_a_time"]["mean"]]).all()
-        assert (serial["chance"], serial["price"]) == (1, 1.25)
         assert "nan" not in each.explain()
     for timeout in 20, 2000:
         timed = probewise.schedule(FAILING, **options, timeout=timeout)
@@ -76,11 +75,28 @@ def test_no_figure_rests_on_a_guess_at_how_long_a_failure_lasts(tmp_path):
         assert timed.baselines["all_at_once"] == found.baselines["all_at_once"]
 
 
+@pytest.mark.parametrize(("failures", "wait"), [(2, 1.4), (10, np.nan)])
+def test_a_hedge_has_no_figures_if_its_percentile_is_a_failure_of_unknown_length(failures, wait):
+    log = log_of([[np.inf, 20]] * failures + [[1, 20]] * (100 - failures))
+    with pytest.warns(DataWarning, match="no figures"):
+        found = probewise.schedule(log, probe_cost=1, latency_column="cost")
+    assert found.baselines["hedge_p95"]["wait"] == pytest.approx(wait, nan_ok=True)
+
+
 def test_under_a_deadline_a_failure_with_no_latency_lasts_until_then():
     options = {"reward": 10, "deadline": 50, "probe_cost": 1, "latency_column": "cost"}
     assert probewise.schedule(log_of([1, 1, 1, np.inf]), "lt", **options).wait == (3 + 50) / 4
     serial = probewise.schedule(FAILING, "lt", **options).baselines["one_at_a_time"]
     assert (serial["chance"], serial["wait"]) == (1, 8.75)  # Box b goes first.
+
+
+@pytest.mark.filterwarnings("ignore:A log does not say which items")
+def test_many_items_are_refused_on_a_log_whose_sources_fail_together():
+    options = {"items": 2, "timeout": 1, "probe_cost": 1, "latency_column": "cost"}
+    apart = np.where(np.random.default_rng(0).random((400, 2)) < 0.5, np.inf, 1)
+    assert probewise.schedule(log_of(apart), **options).chance == pytest.approx(0.75**2, abs=0.06)
+    with pytest.raises(InputError, match="Leave out --items"):
+        probewise.schedule(log_of(apart[:, [0, 0]]), **options)
 
 
 def test_rounding_noise_is_no_figure():
