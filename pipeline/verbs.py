@@ -163,11 +163,6 @@ def export(
 
         return Export(path, format, notes=write_graph(plan, path, data, reading, policy))
     if format == "mlflow":
-        if plan.timing and plan.timing.parallel > 1:
-            raise InputError(
-                "An MLflow model names one probe at a time, and this policy overlaps them. "
-                "Use `probewise serve`, or --format python."
-            )
         from .search.exports.mlflow_model import write_model
 
         write_model(plan, path.absolute())

@@ -3,12 +3,12 @@
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, fields
 from numbers import Integral
-from typing import Any, Protocol, cast
+from typing import Any, ClassVar, Protocol, cast
 
 from ..common.checks import Json
 from ..common.errors import InputError
+from ..common.records import Record
 
 
 class Matroid(Protocol):
@@ -18,13 +18,12 @@ class Matroid(Protocol):
         """Return the most of these boxes that may be chosen together."""
 
 
-class _BuiltIn:
-    def to_data(self) -> Json:
-        """Return the matroid as it stands in a policy file."""
-        return {"kind": next(k for k, c in _BUILT_IN.items() if isinstance(self, c)), **vars(self)}
+class _BuiltIn(Record):
+    """A matroid that a policy file can hold."""
+
+    kind: ClassVar[str]
 
 
-@dataclass(frozen=True)
 class UniformMatroid(_BuiltIn):
     """Any ``k`` boxes.
 
@@ -32,6 +31,8 @@ class UniformMatroid(_BuiltIn):
         >>> probewise.UniformMatroid(2).rank(["a", "b", "c"])
         2
     """
+
+    kind = "uniform"
 
     k: int
 
@@ -43,7 +44,6 @@ class UniformMatroid(_BuiltIn):
         return min(len(set(boxes)), self.k)
 
 
-@dataclass(frozen=True, init=False)
 class PartitionMatroid(_BuiltIn):
     """So many boxes from each part.
 
@@ -55,6 +55,8 @@ class PartitionMatroid(_BuiltIn):
         >>> probewise.PartitionMatroid({"a": "east", "b": "east", "c": "west"}).rank(["a", "b"])
         1
     """
+
+    kind = "partition"
 
     parts: Mapping[str, str]
     capacities: Mapping[str, int]
@@ -73,7 +75,6 @@ class PartitionMatroid(_BuiltIn):
         return sum(min(count, self.capacities[part]) for part, count in counts.items())
 
 
-@dataclass(frozen=True, init=False)
 class GraphicMatroid(_BuiltIn):
     """Boxes are the edges of a graph, and a basis is a spanning tree of each component.
 
@@ -84,6 +85,8 @@ class GraphicMatroid(_BuiltIn):
         >>> probewise.GraphicMatroid({"a": (1, 2), "b": (2, 3), "c": (3, 1)}).rank(["a", "b", "c"])
         2
     """
+
+    kind = "graphic"
 
     edges: Mapping[str, tuple[str, str]]
 
@@ -107,29 +110,21 @@ class GraphicMatroid(_BuiltIn):
         return len(parents)
 
 
-_BUILT_IN = {"uniform": UniformMatroid, "partition": PartitionMatroid, "graphic": GraphicMatroid}
-
-
 def matroid_to_data(matroid: Matroid | None) -> Json:
     """Return a built-in matroid as it stands in a policy file, and refuse any other."""
-    if matroid is None:
-        return None
     # A subclass may have a rank of its own, which the file would lose.
-    if type(matroid) not in _BUILT_IN.values() or not isinstance(matroid, _BuiltIn):
+    if matroid is not None and type(matroid).__base__ is not _BuiltIn:
         raise InputError(
             f"A file cannot hold your own matroid ({type(matroid).__name__}), which is code. "
             "Use the policy in memory, or learn it with a UniformMatroid, PartitionMatroid or "
             "GraphicMatroid."
         )
-    return matroid.to_data()
+    return matroid and cast(_BuiltIn, matroid).to_data()
 
 
 def matroid_from_data(data: Json) -> Matroid | None:
     """Read what ``matroid_to_data`` returned."""
-    if data is None:
-        return None
-    kind = _BUILT_IN[data["kind"]]
-    return cast(Matroid, kind(*(data[item.name] for item in fields(kind))))
+    return None if data is None else cast(Matroid, _BuiltIn.from_data(data))
 
 
 def _count(value: object, what: str) -> int:

@@ -4,14 +4,7 @@ import math
 from typing import Annotated
 
 from ..common.caching import cached
-from ..common.records import (
-    Amount,
-    PerBox,
-    Positive,
-    Record,
-    one_for_each,
-    within,
-)
+from ..common.records import Amount, PerBox, Positive, Record, one_for_each, within
 
 # As a share of the budget, what rounding may add to a sum of prices: three of 0.1 fit in 0.3.
 _ROUNDING = 2.0**-46

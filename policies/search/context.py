@@ -12,10 +12,7 @@ from zlib import crc32
 from ..common.checks import Json
 from ..common.credentials import masked
 from ..common.errors import InputError
-from ..common.records import (
-    Record,
-    Scope,
-)
+from ..common.records import Record, Scope
 
 LENGTH = -1  # In place of a hash: the logarithm of the text's length.
 

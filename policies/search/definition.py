@@ -7,14 +7,7 @@ from typing import ClassVar, Self
 
 from ..common.caching import cached
 from ..common.checks import Json, numbers
-from ..common.records import (
-    Amount,
-    Finite,
-    PerBox,
-    Record,
-    Scope,
-    require,
-)
+from ..common.records import Amount, Finite, PerBox, Record, Scope, require
 from ..common.saved import Saved
 from .basis import Basis, Matroid, matroid_from_data, matroid_to_data
 from .budget import Cap

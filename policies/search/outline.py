@@ -4,9 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ..common.records import (
-    Record,
-)
+from ..common.records import Record
 from ..common.words import figure, printable
 from .cascade.hidden import Hidden
 from .context import Feature

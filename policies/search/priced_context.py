@@ -5,11 +5,7 @@ from collections.abc import Awaitable, Callable, Container, Iterable, Sequence
 from typing import Annotated, Any
 
 from ..common.errors import InputError
-from ..common.records import (
-    Amount,
-    Record,
-    position_in,
-)
+from ..common.records import Amount, Record, position_in
 from .budget import Cap
 from .context import Context, Feature, encode_context
 

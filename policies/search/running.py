@@ -404,10 +404,9 @@ class Search:
         for turn, ((box, _), price, is_whole) in enumerate(self._log):
             started, took = self._spans.get(turn, (0.0, None))
             row: dict[str, Any] = {"box": self._probes[box].box, "cost": None}
-            row |= {"probe_cost": price, "chance": 1.0}
+            row |= {"probe_cost": price, "chance": extra.get(box, 1.0)}
             if is_whole:
-                row |= {"cost": self._sign * state.costs[box], "chance": extra.get(box, 1.0)}
-                row |= state.observer.shown(box)
+                row |= {"cost": self._sign * state.costs[box], **state.observer.shown(box)}
                 ended[box] = row
             else:
                 row |= state.observer.shown(box)

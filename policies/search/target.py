@@ -3,12 +3,7 @@
 import math
 from typing import Annotated
 
-from ..common.records import (
-    Finite,
-    Record,
-    one_of,
-    within,
-)
+from ..common.records import Finite, Record, one_of, within
 from ..common.words import figure
 
 # The figure that each option limits.

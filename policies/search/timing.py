@@ -3,13 +3,7 @@
 import math
 from typing import Annotated
 
-from ..common.records import (
-    Amount,
-    PerBoxIfAny,
-    Positive,
-    Record,
-    within,
-)
+from ..common.records import Amount, PerBoxIfAny, Positive, Record, within
 from ..common.words import figure
 from .memory.memory import Memory
 from .target import Confidence, percentage

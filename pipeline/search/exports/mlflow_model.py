@@ -84,6 +84,8 @@ def _signature(policy: Policy) -> Any:
     ]
     if policy.hidden:
         answer.append(ColSpec("double", "chance"))
+    if "overlaps" in policy.plan.traits:
+        answer += [ColSpec(AnyType(), "probes"), ColSpec("double", "wake", required=False)]
     if policy.context_steps:
         request.append(ColSpec(AnyType(), "ask", required=False))
         answer.append(ColSpec(Array(DataType.string), "columns"))

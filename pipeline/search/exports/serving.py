@@ -15,7 +15,7 @@ from ....policies.common.files import to_json
 from ....policies.search.memory.memory import Memory
 from ....policies.search.observations import UNSEEN
 from ....policies.search.policy import Policy
-from ....policies.search.running import Search
+from ....policies.search.running import Probe
 
 _MOST_HISTORIES, _MOST_ALIKE = 10_000, 1_000  # Of searches that are held for their next request.
 
@@ -27,12 +27,14 @@ class _Unanswered(Exception):
 class NextProbeModel(PythonModel):  # type: ignore[misc]
     """Each request brings the history of its search, which is replayed.
 
-    A policy's memory lives as long as the model. It changes between the requests of one search, so
-    a replay could go another way: such searches are held, and found again by their histories.
+    A policy's memory, and the pacing of its hedges, live as long as the model. They change between
+    the requests of one search, so a replay could go another way. Such searches are held instead,
+    and found again by their histories.
     """
 
     def __init__(self, policy: Policy) -> None:
-        self.policy, self._memory = policy, policy.memory() if policy.remembers else None
+        self.policy = policy
+        self._memory = policy.memory() if policy.remembers else None
         self._held: OrderedDict[str, deque[_ServedSearch]] = OrderedDict()
         self._lock = threading.Lock()
 
@@ -52,7 +54,7 @@ class NextProbeModel(PythonModel):  # type: ignore[misc]
         history = _request_field(request, "history", list) or []
         kinds = {"context": dict, "seed": int, "ask": int, "available": list}
         given = {name: _request_field(request, name, kind) for name, kind in kinds.items()}
-        if self._memory is None:
+        if self._memory is None and "overlaps" not in self.policy.plan.traits:
             return _ServedSearch(self.policy, given, None).advance(history)
         key, before = (to_json([given, entries], None) for entries in (history, history[:-1]))
         with self._lock:
@@ -63,9 +65,8 @@ class NextProbeModel(PythonModel):  # type: ignore[misc]
             elif history and self._held.get(key):  # The request was sent again.
                 return self._held[key][-1].answer
             else:
-                answer = (served := _ServedSearch(self.policy, given, self._memory)).advance(
-                    history
-                )
+                served = _ServedSearch(self.policy, given, self._memory)
+                answer = served.advance(history)
             self._held.setdefault(key, deque(maxlen=_MOST_ALIKE)).append(served)
             self._held.move_to_end(key)
             if len(self._held) > _MOST_HISTORIES:
@@ -88,32 +89,62 @@ class _ServedSearch:
 
     def expects(self, entry: Any) -> bool:
         """Whether an entry can be the reply to the last answer."""
-        box = self.answer["box"]
-        return not self.answer["done"] and isinstance(entry, dict) and entry.get("box", box) == box
+        if self.answer["done"] or not isinstance(entry, dict):
+            return False
+        return "box" not in entry or entry["box"] in [probe.box for probe in self._running()]
 
     def advance(self, entries: list[Any]) -> dict[str, Any]:
         """Take further entries, and return the answer to the request that they end."""
-        search, policy, columns, probe = self._search, self._policy, list[str](), None
+        search, policy, columns = self._search, self._policy, list[str]()
         self._entries = deque(entries)
         try:
+            search.due()  # It takes the entries that answer for the context.
             while self._entries:
-                search.next_probe()  # It takes the entries that answer for the context.
-                if self._entries:
-                    _replay_entry(search, self._entries.popleft(), policy)
-            probe = search.next_probe()
+                self._observe(entry := self._entries.popleft())
+                search.due(entry.get("elapsed"))
         except _Unanswered as question:
             columns = list(question.args[0])
+        done, running = search.done, self._running()
         self.answer = {
-            "done": probe is None and not columns,
-            "box": None if probe is None else probe.box,
-            "limit": None if probe is None else probe.limit,
+            "done": done,
+            "box": running[0].box if running else None,
+            "limit": running[0].limit if running else None,
             "choice": search.choice,
             "choices": search.choices,
             "total": search.total if math.isfinite(search.total) else None,
             **({"columns": columns} if policy.context_steps else {}),
             **({"chance": search.chance} if policy.hidden else {}),
         }
+        if "overlaps" in policy.plan.traits:
+            self.answer["probes"] = [{"box": probe.box, "limit": probe.limit} for probe in running]
+            self.answer["wake"] = search.wake if search.wake < math.inf else None
         return self.answer
+
+    def _running(self) -> list[Probe]:
+        return [self._search._probe(step) for step in self._search._running()]
+
+    def _observe(self, entry: Any) -> None:
+        policy, running = self._policy, [probe.box for probe in self._running()]
+        if isinstance(entry, dict) and entry.keys() == {"elapsed"}:  # Only time has passed.
+            return
+        if not isinstance(entry, dict) or not (policy.hidden or "cost" in entry):
+            shown = '"answer": "B", "signal": -0.1' if policy.hidden else '"cost": 1.5'
+            raise InputError(
+                f'Each entry of history is like {{"box": "a", {shown}}}, with a cost of null for '
+                f"a failed probe. Got {entry!r}."
+            )
+        # A probe may end just as the search cancels it.
+        late = [probe.box for probe in self._search.probes if "overlaps" in policy.plan.traits]
+        if entry.get("box", running and running[0]) not in running + late:
+            expected = f"asked for {', '.join(map(repr, running))}" if running else "had stopped"
+            sticky = " Send all requests of a search to one process." * policy.remembers
+            raise InputError(
+                f"The history has {entry!r} where the policy {expected}. List the probes in the "
+                f"order in which they ended, and keep the context and the seed.{sticky}"
+            )
+        cost = None if entry.get("failed") else entry.get("cost", UNSEEN)
+        told = ["probe_cost", "elapsed", *(["answer", "signal"] if policy.hidden else [])]
+        self._search.observe(cost, probe=entry.get("box"), **{key: entry.get(key) for key in told})
 
     def _told(self, wanted: list[str]) -> tuple[Any, Any]:
         if not self._entries:
@@ -141,26 +172,3 @@ def _request_field(request: dict[Any, Any], name: str, kind: type) -> Any:
             'Send a list of requests, such as [{"history": [], "context": {}, "seed": 7}].'
         )
     return value
-
-
-def _replay_entry(search: Search, entry: Any, policy: Policy) -> None:
-    hidden = policy.hidden is not None
-    if not isinstance(entry, dict) or not (hidden or "cost" in entry):
-        shown = '"answer": "B", "signal": -0.1' if hidden else '"cost": 1.5'
-        raise InputError(
-            f'Each entry of history is like {{"box": "a", {shown}}}, with a cost of null for '
-            f"a failed probe. Got {entry!r}."
-        )
-    probe = search.next_probe()
-    if probe is None or entry.get("box", probe.box) != probe.box:
-        expected = "had stopped" if probe is None else f"asked for {probe.box!r}"
-        sticky = " Send all requests of a search to one process, which has the memory."
-        raise InputError(
-            f"The history has {entry!r} where the policy {expected}. List the probes in the order "
-            "in which they were asked for, and keep the context and the seed."
-            + sticky
-            * policy.remembers
-        )
-    cost = None if entry.get("failed") else entry.get("cost", UNSEEN)
-    reply = {key: entry.get(key) for key in ("answer", "signal") if hidden}
-    search.observe(cost, entry.get("probe_cost"), elapsed=entry.get("elapsed"), **reply)

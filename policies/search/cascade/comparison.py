@@ -8,12 +8,7 @@ from functools import lru_cache
 from itertools import islice
 from typing import Annotated, Any
 
-from ...common.records import (
-    Record,
-    Share,
-    one_of,
-    within,
-)
+from ...common.records import Record, Share, one_of, within
 
 # Patterns are compiled on first use, since every policy imports this module.
 WORD_PATTERN = r"[^\W\u2e80-\ud7af]+|\w"  # Each Chinese, Japanese or Korean sign is one.

@@ -14,15 +14,7 @@ from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
-from ...common.records import (
-    Count,
-    Finite,
-    Numbers,
-    Record,
-    Scope,
-    one_for_each,
-    require,
-)
+from ...common.records import Count, Finite, Numbers, Record, Scope, one_for_each, require
 
 # A sum of terms, each a weight times some named numbers.
 Formula = tuple[tuple[Finite, tuple[str, ...]], ...]

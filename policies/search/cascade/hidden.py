@@ -3,16 +3,11 @@
 import json
 import math
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Annotated, Any
 
 from ...common.credentials import masked
 from ...common.errors import InputError
-from ...common.records import (
-    Positive,
-    Record,
-    within,
-)
+from ...common.records import Positive, Record, within
 from ..context import category_name
 from .comparison import Comparison, Verbatim
 
@@ -64,8 +59,7 @@ class Hidden(Record):
         return self.alike(self.key(first), self.key(second))
 
 
-@dataclass(frozen=True, slots=True)
-class Outcome:
+class Outcome(Record):
     """What a probe of a cascade shows.
 
     Attributes:

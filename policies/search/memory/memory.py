@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, Self
 from ...common.checks import Json, number
 from ...common.credentials import masked
 from ...common.files import PathLike, read_document, write_text
+from ...common.records import require
 from ..observations import checked_cost, checked_price
 from ..recording import Moment, seconds_of
 
@@ -81,16 +82,13 @@ class BoxStatistics(NamedTuple):
     @classmethod
     def from_data(cls, data: Json, scope: object = None) -> "BoxStatistics":
         """Read a row of a file. Those of format version 1 end before ``turn``."""
-        note = cls._make([*data, *BLANK[len(data) :]] if len(data) >= _OLD_FIELDS else data)
-        seen, streak, won, cost, mean, up_price, down_price, *rates, turn, retried, low, lag = note
-        sizes = up_price or 0, down_price or 0, turn, retried, *rates
-        optional = (x for x in (cost, mean, up_price, down_price, low, lag) if x is not None)
-        if not all(map(math.isfinite, (seen, streak, won, *optional, *sizes))):
-            raise ValueError("a note is not a row of finite numbers")
-        if min(sizes) < 0 or max(rates) > 1 or (streak > 0 and None in (cost, mean)):
-            raise ValueError(
-                "a note has a negative price, a rate beyond 1, or an answer with no cost"
-            )
+        note = cls(*data)
+        finite = all(map(math.isfinite, (note.seen, note.won, *filter(None, note))))
+        require(finite and len(data) >= _OLD_FIELDS, "a note is not a row of finite numbers")
+        rates = note.quick, note.middling, note.slow
+        least = min(note.up_price or 0, note.down_price or 0, note.turn, note.retried, *rates)
+        require(least >= 0 and max(rates) <= 1, "a note has a negative price, or a rate beyond 1")
+        require(note.streak <= 0 or None not in (note.cost, note.mean), "an answer has no cost")
         return note
 
 

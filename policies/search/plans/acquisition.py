@@ -5,10 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated
 
 from ...common.caching import cached
-from ...common.records import (
-    position_in,
-    require,
-)
+from ...common.records import position_in, require
 from ...common.words import figure, printable
 from ..outline import WITHOUT, Card, Line, Wording
 from ..priced_context import expected_price, unpaid_steps

@@ -8,10 +8,7 @@ from typing import Any, ClassVar, Self, TypeVar
 
 from ...common.caching import cached
 from ...common.checks import Json
-from ...common.records import (
-    Record,
-    Scope,
-)
+from ...common.records import Record, Scope
 from ..memory.memory import Memory
 from ..outline import Line, Wording
 from ..state import State, Step

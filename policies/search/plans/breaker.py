@@ -4,12 +4,7 @@ import math
 from collections.abc import Generator, Iterator, Sequence
 
 from ...common.caching import cached
-from ...common.records import (
-    Amount,
-    Count,
-    PerBoxIfAny,
-    Positive,
-)
+from ...common.records import Amount, Count, PerBoxIfAny, Positive
 from ..outline import Card, Line, Wording
 from ..state import ASK, State, Step
 from .base import Plan

@@ -6,17 +6,8 @@ from itertools import combinations
 from typing import ClassVar, cast
 
 from ...common.caching import cached
-from ...common.records import (
-    PerBox,
-    require,
-)
-from ..cascade.formulas import (
-    BinnedFeature,
-    ContextScores,
-    Formula,
-    formula_value,
-    pair_name,
-)
+from ...common.records import PerBox, require
+from ..cascade.formulas import BinnedFeature, ContextScores, Formula, formula_value, pair_name
 from ..cascade.replies import LikeliestAnswer
 from ..outline import NOTHING, WITHOUT, Line, Wording
 from ..state import State, Step

@@ -5,12 +5,7 @@ from collections.abc import Iterator
 from typing import Annotated
 
 from ...common.caching import cached
-from ...common.records import (
-    Amount,
-    Positive,
-    Share,
-    one_for_each,
-)
+from ...common.records import Amount, Positive, Share, one_for_each
 from ...common.words import figure
 from ..outline import Card, Line, Wording
 from ..state import WAIT, State, Step

@@ -5,21 +5,14 @@ from collections.abc import Iterator
 from typing import Annotated
 
 from ...common.caching import cached
-from ...common.records import (
-    Amount,
-    Numbers,
-    PerBox,
-    Positive,
-    Share,
-    one_for_each,
-)
+from ...common.records import Amount, Numbers, PerBox, Positive, Share, one_for_each
 from ...common.words import figure
 from ..memory.memory import MemoryView
 from ..outline import Card, Line, Wording
 from ..state import State, Step
 from ..timing import Clock
 from .base import Plan
-from .overlap import Delays, overlapped, pacing_line
+from .overlap import Delays, Overlapping, pacing_line
 from .retries import RETRY_AFTER
 
 _MOST_BACKOFF = 4  # Each miss in a row beyond two weighs more and fades slower, up to so many.
@@ -74,7 +67,7 @@ class Hedge(Plan):
                     if box != first and seen.chooser.lacks(seen):
                         yield box, None
 
-        yield from overlapped(in_turn, state, self.delays, math.inf, self.allowance)
+        yield from Overlapping(in_turn, state, self.delays, math.inf).paced(self.allowance)
         if view and state.clock:
             self._note(view, state, state.clock, lags)
 

@@ -6,13 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar
 
-from ...common.records import (
-    Amount,
-    Record,
-    Share,
-    require,
-    within,
-)
+from ...common.records import Amount, Record, Share, require, within
 from ..outline import NOTHING, Card, Line, Wording, told
 from ..state import Shadow, State, Step
 from ..target import percentage

@@ -6,11 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, ClassVar
 
 from ...common.caching import cached
-from ...common.records import (
-    Numbers,
-    PerBox,
-    require,
-)
+from ...common.records import Numbers, PerBox, require
 from ...common.words import counted
 from ..outline import NOTHING, Card, Line, Wording
 from ..state import State, Step

@@ -4,13 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated
 
-from ...common.records import (
-    Amount,
-    Box,
-    one_for_each,
-    require,
-    within,
-)
+from ...common.records import Amount, Box, one_for_each, require, within
 from ...common.words import figure
 from ..outline import Card, Line, Wording
 from ..state import ASK, WAIT, Shadow, State, Step
@@ -21,47 +15,36 @@ _GENTLY, _SHARPLY, _MOST_CREDIT = 0.1, 0.004, 12.0
 Delays = Annotated[tuple[Annotated[float, within(0, math.inf)], ...], one_for_each("boxes", more=1)]
 
 
-Walk = Callable[[State], Iterator[Step]]
-
-
-def overlapped(
-    walk: Walk,
-    state: State,
-    delays: Sequence[float],
-    enough: float,
-    allowance: float | None,
-    ahead: Sequence[int] | None = None,
-) -> Iterator[Step]:
-    """Do what ``Overlap`` describes, for any walk."""
-    clock = state.clock
-    assert clock is not None
-    credit = clock.account._credit if allowance else 0.0
-    pace = math.exp(-_GENTLY * credit - _SHARPLY * credit**3 * (1 if credit < 0 else 1 / 4))
-    pace = pace if credit > -_MOST_CREDIT or min(delays) > 0 else math.inf
-    yield from _Overlapping(walk, state, delays, pace, enough, ahead).steps()
-    if allowance:
-        clock.account._save(1 - state.paid / allowance, _MOST_CREDIT)
-
-
-class _Overlapping:
-    """One search's walk, beside a second one that runs ahead of it."""
+class Overlapping:
+    """Does what ``Overlap`` describes for one search, whose walk has a second one ahead of it."""
 
     def __init__(
         self,
-        walk: Walk,
+        walk: Callable[[State], Iterator[Step]],
         state: State,
         delays: Sequence[float],
-        pace: float,
         enough: float,
-        ahead: Sequence[int] | None,
+        ahead: Sequence[int] | None = None,
     ) -> None:
         assert state.clock is not None
         self._walk, self._state, self._clock = walk, state, state.clock
-        self._delays, self._pace, self._enough, self._boxes = delays, pace, enough, ahead
+        self._delays, self._enough, self._boxes = delays, enough, ahead
+        self._pace = 1.0  # A factor on the delays.
         self._give_up = state.chooser.places(state)[-1]
         self._ahead, self._started, self._taken = self._look_ahead(), set[Step](), set[int]()
 
-    def steps(self) -> Iterator[Step]:
+    def paced(self, allowance: float | None) -> Iterator[Step]:
+        """Yield the steps, with delays that bring the mean price to the allowance, if any."""
+        account = self._clock.account
+        credit = account._credit if allowance else 0.0
+        self._pace = math.exp(-_GENTLY * credit - _SHARPLY * credit**3 / (1 if credit < 0 else 4))
+        if credit <= -_MOST_CREDIT and not min(self._delays):  # No factor would lengthen a 0.
+            self._pace = math.inf
+        yield from self._steps()
+        if allowance:
+            account._save(1 - self._state.paid / allowance, _MOST_CREDIT)
+
+    def _steps(self) -> Iterator[Step]:
         state, running, is_cascade = self._state, self._clock.running, self._boxes is not None
         state.closed = self._taken  # So that the plan still comes to a box that answered early.
         for step in self._walk(state):
@@ -154,13 +137,12 @@ class Overlap(Plan):
     ahead: tuple[Box, ...] | None = None
 
     def walk(self, state: State) -> Iterator[Step]:
-        terms = self.delays, self.enough, self.allowance, self.ahead
-        return overlapped(self.plan.walk, state, *terms)
+        overlapping = Overlapping(self.plan.walk, state, self.delays, self.enough, self.ahead)
+        yield from overlapping.paced(self.allowance)
 
     def with_fallback(self, plan: Plan) -> Plan:
         """Give the inner plan another for no context. This overlap serves that one too."""
-        own = plan.plan if isinstance(plan, Overlap) else plan
-        return super().with_fallback(own)
+        return super().with_fallback(plan.plan if isinstance(plan, Overlap) else plan)
 
     def _own_traits(self) -> dict[str, bool]:
         return {"timed": True, "overlaps": True}

@@ -6,14 +6,7 @@ from functools import lru_cache
 from operator import mul
 from typing import Annotated, Any, ClassVar
 
-from ...common.records import (
-    Box,
-    Numbers,
-    Record,
-    one_for_each,
-    require,
-    within,
-)
+from ...common.records import Box, Numbers, Record, one_for_each, require, within
 from ...common.words import figure
 from ..memory.memory import SHARES, BoxStatistics
 from ..outline import Wording

@@ -6,14 +6,7 @@ from typing import Annotated, Self
 
 from ...common.caching import cached
 from ...common.checks import Json, numbers
-from ...common.records import (
-    Numbers,
-    Positive,
-    Scope,
-    one_for_each,
-    require,
-    within,
-)
+from ...common.records import Numbers, Positive, Scope, one_for_each, require, within
 from ..memory.memory import BoxStatistics, Memory, note_key
 from ..outline import Card, Line, Wording
 from ..state import State, Step

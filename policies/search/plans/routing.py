@@ -8,11 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import Annotated
 
 from ...common.caching import cached
-from ...common.records import (
-    Numbers,
-    one_for_each,
-    require,
-)
+from ...common.records import Numbers, one_for_each, require
 from ...common.words import counted, printable
 from ..outline import WITHOUT, Card, Line, Wording
 from ..state import State, Step

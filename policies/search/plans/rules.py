@@ -6,12 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Self
 
-from ...common.records import (
-    Numbers,
-    Record,
-    one_for_each,
-    require,
-)
+from ...common.records import Numbers, Record, one_for_each, require
 from ..state import State, Step
 from .trees import DecisionTree
 

@@ -3,11 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import ClassVar, NamedTuple
 
-from ...common.records import (
-    Box,
-    Count,
-    Record,
-)
+from ...common.records import Box, Count, Record
 from ...common.words import counted, figure, listed, printable
 from ..cascade.formulas import BinnedFeature, Formula
 from ..cascade.replies import CorrectnessFormulas

@@ -3,12 +3,7 @@
 from collections.abc import Sequence
 from typing import Annotated
 
-from ...common.records import (
-    Numbers,
-    Record,
-    one_for_each,
-    require,
-)
+from ...common.records import Numbers, Record, one_for_each, require
 
 
 class DecisionTree(Record):

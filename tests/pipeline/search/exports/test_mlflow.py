@@ -1,4 +1,5 @@
 import json
+import math
 import os
 import subprocess
 import sys
@@ -6,8 +7,10 @@ from dataclasses import replace
 
 import pytest
 
+from benchmarks.clock import searched
 from probewise import InputError, export, learn
 from tests.pipeline.search.evaluation.logs import draw_costs, search_of, ski_policy
+from tests.policies.search.test_timed import policy_of
 
 POLICY = replace(ski_policy(give_up_cost=9), boxes=("a", "b'''", "c\n", "007"))
 
@@ -139,3 +142,24 @@ def test_a_search_goes_on_its_way_while_others_change_the_memory(remembering):
     assert [box for box, _ in slow][-2:] == ["b", None]
     with pytest.raises(Exception, match="one process"):
         remembering[1]().predict([{"history": [{"box": "a", "cost": None}]}])
+
+
+def test_the_model_overlaps_probes_and_paces_them_as_the_library_does(tmp_path):
+    from mlflow.pyfunc import load_model
+
+    policy = policy_of(delay=2, deadline=9)
+    policy = replace(policy, plan=replace(policy.plan, allowance=1.2))
+    model, counts = load_model(str(export(policy, "mlflow", tmp_path / "model").path)), set()
+    for times in [(5, 1, 1), (1, 1, 1), (5, 9, 1), (2.2, 1, 1), (20, 20, 20)]:
+        cells = {box: (0, time) for box, time in zip("abc", times, strict=True)}
+        history, ends, now = [], {}, 0.0
+        while not (answer := model.predict([{"history": history}]).iloc[0])["done"]:
+            for probe in answer["probes"]:
+                ends.setdefault(probe["box"], now + cells[probe["box"]][1])
+            end, box = min((ends[probe["box"]], probe["box"]) for probe in answer["probes"])
+            now = min(end, answer["wake"] or math.inf)
+            history = [*history, {"elapsed": now} | ({"box": box, "cost": 0} if end == now else {})]
+        wait, _ = searched(search := policy.start(), cells)
+        assert (now, answer["choice"], answer["total"]) == (wait, search.choice, search.total)
+        counts.add(len(ends))
+    assert counts == {1, 2}
