@@ -77,7 +77,7 @@ def test_the_exports_search_as_the_policy_does(policy, tmp_path):
         history = []
         while not (reply := NextProbeModel(policy).answer({"history": history}))["done"]:
             shown = answering(log, row)(probewise.Probe(reply["box"]))
-            history.append({name: getattr(shown, name) for name in Outcome.__slots__})
+            history.append(vars(shown))
         assert (reply["choice"], reply["chance"]) == (search.choice, search.chance)
     assert probewise.export(policy, "order", tmp_path / "order.txt", data=models(500, 1)).loss > 0
 
