@@ -21,8 +21,9 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 
+from probewise.datasets.logs.digest import digest
 from probewise.datasets.logs.reading import read_log
-from probewise.datasets.logs.store import digest, write_log
+from probewise.datasets.logs.store import write_log
 from probewise.datasets.options import ReadOptions
 from probewise.pipeline.search.ingestion import ingest
 

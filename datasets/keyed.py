@@ -82,7 +82,7 @@ def keyed(sheet: Sheet, key: str | None, rows: pd.DataFrame, compared: Sequence[
 
 def read_prices(sheet: Sheet, headers: Sequence[str], options: ReadOptions) -> Floats:
     """Return columns of prices side by side, with NaN for a blank."""
-    prices = NumberReader(sheet, headers, options).read_grid()
+    prices = NumberReader(sheet, headers, options).read_grid(headers)
     check_values(sheet, headers, prices, "probe_cost")
     return prices
 

@@ -21,8 +21,9 @@ from .formats.arff import looks_like_arff, read_arff
 from .formats.delimited import read_delimited
 from .formats.files import ZIP_MAGIC, File, as_utf8, files_of, label_of, unpacked
 from .formats.in_memory import read_object
-from .formats.records import as_array, looks_like_json, read_json, splits, within
-from .formats.sheet import Sheet, decoded, header_key, is_text, stack
+from .formats.records import inside, looks_like_json, read_json, splits
+from .formats.sheet import Sheet, header_key
+from .formats.stacking import stack
 from .formats.workbooks import read_workbook
 from .options import Data, ReadOptions
 
@@ -60,12 +61,11 @@ def load_file(
             sheet = _read_bytes(file.label, file.path.read_bytes(), wanted, options)
     except OSError as error:
         raise InputError(f"{file.label}: {error.strerror}. Check its permissions.") from error
-    cells = sheet.cells
     for name, value in file.partition:
-        if name not in sheet.headers:
+        if name not in sheet.cells:
             known = None if value == "__HIVE_DEFAULT_PARTITION__" else value
-            cells = cells.append_column(name, pa.repeat(pa.scalar(known, "string"), len(sheet)))
-    return with_derived(replace(sheet, cells=cells), wanted)
+            sheet = sheet.adding(name, pa.repeat(pa.scalar(known, "string"), len(sheet)))
+    return with_derived(sheet, wanted)
 
 
 def peek(file: File, wanted: Collection[str], options: ReadOptions) -> Sheet:
@@ -106,35 +106,17 @@ def with_derived(sheet: Sheet, wanted: Collection[str]) -> Sheet:
     # Each name comes as a key too, and the user's own spelling prevails.
     marked = sorted((n for n in wanted if "." in n or "/" in n), key=lambda n: n != header_key(n))
     names = sorted({header_key(name): name for name in marked}.values())
-    starts = {name: [(sheet.find(head), rest) for head, rest in splits(name)] for name in names}
-    for name, heads in starts.items():
-        header, path = next((head for head in heads if head[0]), (None, ""))
-        if header and path and not _parts(sheet, name):
-            cells = _inside(sheet.column(header), path, sheet.objects.get(header))
-            sheet = sheet if cells is None else sheet.adding(name, cells, [header])
+    given = sheet
+    for name in (name for name in names if not _parts(given, name)):
+        head, path = next((split for split in splits(name) if given.find(split[0])), (None, ""))
+        if (header := given.find(head)) and (
+            cells := inside(given.cells[header], path)
+        ) is not None:
+            sheet = sheet.adding(name, cells, [header])
     for name in names:
         if len(parts := _parts(sheet, name)) > 1:
             sheet = sheet.adding(name, _joined(sheet, parts), parts)
-    return replace(sheet, objects={}) if names else sheet
-
-
-def _inside(
-    cells: pa.ChunkedArray, path: str, objects: Iterable[object] | None = None
-) -> pa.ChunkedArray | None:
-    """Return the values at a path within cells, or within the objects that these were made from."""
-    if not path or (cells.type == pa.null() and "/" not in path):
-        return cells
-    if pa.types.is_struct(cells.type):
-        for head, rest in splits(path):
-            if (field := cells.type.get_field_index(head)) >= 0:
-                return _inside(pc.struct_field(cells, field), rest)
-        return None
-    cells = decoded(cells)
-    if not (is_text(cells.type) or pa.types.is_nested(cells.type) or "json" in str(cells.type)):
-        return None
-    objects = cells.to_pylist(maps_as_pydicts="lossy") if objects is None else objects
-    found = as_array([within(value, path) for value in objects])
-    return pa.chunked_array([found]) if found.null_count < len(found) else None
+    return sheet
 
 
 def _parts(sheet: Sheet, name: str) -> list[str]:

@@ -14,7 +14,6 @@ from .declared import Hidden
 # A log or a side table as a user gives it: a path, a pattern, a frame, an array or records.
 Data = Any
 LOGGED = "logged"  # As the price of the context: the log has it.
-IF_LOGGED = "\0logged"  # The same, but a log may also have none. It is not for users.
 
 
 def _is_encoding(name: Any) -> bool:
@@ -277,7 +276,7 @@ class ReadOptions(_Syntax, _Gaps, _ColumnRoles, _Hiding, _Meaning):
     @property
     def context_cost_is_logged(self) -> bool:
         """Whether the log itself has the price of the context."""
-        return isinstance(self.context_cost, str) and self.context_cost in (LOGGED, IF_LOGGED)
+        return isinstance(self.context_cost, str) and self.context_cost == LOGGED
 
     @property
     def replaces_context(self) -> bool:

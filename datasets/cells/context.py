@@ -19,11 +19,11 @@ from ...policies.common.errors import InputError
 from ...policies.common.words import counted
 from ...policies.search.context import Feature, category_name
 from ..arrays import Floats
-from ..formats.numerals import TRUTH, is_number
-from ..formats.records import as_cell
-from ..formats.sheet import Sheet, decoded, is_date, is_text, mask, shown, try_cast
+from ..formats.columns import as_cell, decoded, is_date, is_text, mask, try_cast
+from ..formats.numerals import INFINITIES, TRUTH, is_number
+from ..formats.sheet import Sheet, shown
 from ..options import ReadOptions
-from .names import alike_warning, read_masked, read_names, words_in
+from .names import alike_warning, read_masked, read_names
 from .numbers import NumberReader, blank_words
 from .times import read_times
 
@@ -52,9 +52,9 @@ def features_of(
     columns, notes = dict[str, Any](), list[str]()
     for header in headers:
         if header in texts:
-            columns[header] = read_texts(replace(sheet.only(header), exact=True), header)
+            columns[header] = read_texts(replace(sheet, exact=True), header)
         elif strays[header] == []:
-            if is_date(sheet.column(header).type):
+            if is_date(sheet.kind(header)):
                 values = read_times(sheet, header, options)[0]
             else:
                 values = numbers.read(header, truths=True)
@@ -83,7 +83,7 @@ def _strays(sheet: Sheet, header: str, options: ReadOptions) -> list[str] | None
 
     One with many numbers has none: reading it reports the stray word as an error.
     """
-    kind = decoded(sheet.column(header)[:0]).type
+    kind = sheet.kind(header)
     if not is_text(kind):
         return None if pa.types.is_time(kind) else []
     if sheet.exact:
@@ -91,7 +91,7 @@ def _strays(sheet: Sheet, header: str, options: ReadOptions) -> list[str] | None
     if try_cast(sheet.column(header), pa.float64()) is not None:
         return []
     blanks = blank_words(options)
-    words = [word for word in words_in(sheet, header) if word.lower() not in blanks]
+    words = [word for word in read_names(sheet, header, False).words if word.lower() not in blanks]
     if all(word.lower() in TRUTH for word in words):
         return []
     strays = [word for word in words if not _is_quantity(word)]
@@ -102,10 +102,8 @@ def _strays(sheet: Sheet, header: str, options: ReadOptions) -> list[str] | None
 
 
 def _is_quantity(word: str) -> bool:
-    if word.lower().lstrip("+-") in ("inf", "infinity"):
-        return True
     # Several dots make a date, a version or an address.
-    return is_number(word) and (word.count(".") < 2 or "," in word)
+    return word.lower() in INFINITIES or (is_number(word) and (word.count(".") < 2 or "," in word))
 
 
 def _spelling_of(sheet: Sheet, header: str, numbers: Floats) -> NDArray[Any] | None:
@@ -113,16 +111,11 @@ def _spelling_of(sheet: Sheet, header: str, numbers: Floats) -> NDArray[Any] | N
 
     A column of quantities gives None as a whole.
     """
-    cells = decoded(sheet.column(header))
-    if (
-        pa.types.is_floating(cells.type)
-        or pa.types.is_duration(cells.type)
-        or np.isnan(numbers).all()
-    ):
+    kind, known = sheet.kind(header), ~np.isnan(numbers)
+    if pa.types.is_floating(kind) or pa.types.is_duration(kind) or not known.any():
         return None
-    has_codes = mask(pc.match_substring_regex(cells.cast(pa.large_string()), CODE)).any()
-    most = MOST_LABELS if has_codes else MOST_NUMBERS
-    known = ~np.isnan(numbers)
+    texts = decoded(sheet.column(header)).cast(pa.large_string())
+    most = MOST_LABELS if mask(pc.match_substring_regex(texts, CODE)).any() else MOST_NUMBERS
     if any(len(pd.unique(some)) > most for some in (numbers[known][: 2 * most], numbers[known])):
         return None
     names = read_names(sheet, header, required=False)
@@ -130,7 +123,7 @@ def _spelling_of(sheet: Sheet, header: str, numbers: Floats) -> NDArray[Any] | N
     values[names.codes] = numbers
     spelt = [
         None if category_name(value) in (None, label) else label
-        for label, value in zip([*names.labels.to_pylist(), None], values.tolist(), strict=True)
+        for label, value in zip([*names.words, None], values.tolist(), strict=True)
     ]
     return np.array(spelt, dtype=object)[names.codes]
 

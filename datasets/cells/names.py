@@ -4,7 +4,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from ...policies.common.credentials import HINTS, masked
 from ...policies.common.errors import InputError
 from ..arrays import Bools, Floats
-from ..formats.sheet import Sheet, decoded, is_text, mask, shown, tidy
+from ..formats.columns import decoded, is_text, mask
+from ..formats.sheet import Sheet, shown, tidy
 
 Codes = NDArray[np.int32]
 
@@ -33,9 +34,14 @@ class Names:
     labels: pa.Array
     codes: Codes
 
+    @cached_property
+    def words(self) -> list[str]:
+        """The labels, for Python."""
+        return list(self.labels.to_pylist())
+
     def by_row(self) -> NDArray[Any]:
         """Return each row's name, or None."""
-        return np.array([*self.labels.to_pylist(), None], dtype=object)[self.codes]
+        return np.array([*self.words, None], dtype=object)[self.codes]
 
 
 def read_names(sheet: Sheet, header: str, required: bool = True) -> Names:
@@ -65,11 +71,6 @@ def read_masked(sheet: Sheet, header: str, required: bool = True, column: str = 
         return names
     cells = pa.DictionaryArray.from_arrays(names.codes, labels, mask=names.codes < 0)
     return _encode(pa.chunked_array([cells]), exact=True)
-
-
-def words_in(sheet: Sheet, header: str) -> list[str]:
-    """Return the distinct values of a column as text, without the blank."""
-    return list(read_names(sheet, header, required=False).labels.to_pylist())
 
 
 def as_index(names: pa.Array) -> pd.Index:
@@ -140,15 +141,13 @@ def _encode(cells: pa.ChunkedArray, exact: bool) -> Names:
     labels = _as_text(values) if exact else _tidied(_as_text(values))
     used = np.zeros(len(labels) + 1, np.bool_)  # The extra place takes the code -1.
     used[codes] = True
-    kept = used[:-1] & mask(pc.not_equal(labels, ""))
-    merged = labels.filter(kept).dictionary_encode()
-    keys = pa.table({"length": pc.utf8_length(merged.dictionary), "text": merged.dictionary})
-    order = pc.sort_indices(keys, [("length", "ascending"), ("text", "ascending")]).to_numpy()
-    ranks = np.empty(len(order), np.int32)
-    ranks[order] = np.arange(len(order))
-    recode = np.full(len(used), -1, np.int32)
-    recode[:-1][kept] = ranks[np.asarray(merged.indices)]
-    return Names(merged.dictionary.take(order), recode[codes])
+    distinct = labels.filter(used[:-1] & mask(pc.not_equal(labels, ""))).unique()
+    keys = pa.table({"length": pc.utf8_length(distinct), "text": distinct})
+    distinct = keys.sort_by([("length", "ascending"), ("text", "ascending")])[
+        "text"
+    ].combine_chunks()
+    places = np.append(pc.index_in(labels, distinct).fill_null(-1), np.int32(-1))
+    return Names(distinct, places[codes])
 
 
 def _all_distinct_in_order(cells: pa.ChunkedArray) -> bool:

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 import numpy as np
 
 from ...policies.common.errors import InputError
-from ..arrays import Floats, row_blocks
+from ..arrays import Floats
 from ..formats.limits import MAX_MAGNITUDE, MIN_PRICE, TOO_LARGE, TOO_SMALL
 from ..formats.sheet import Sheet, header_key, keys_of
 from ..options import ReadOptions
@@ -19,17 +19,9 @@ IN_SOME_FILES = ("probe_cost", "cut_at", *ONLY_STORED)  # Not all files of a log
 BY_SCENARIO = ("weight", "time", "group")
 EXPLORATION = ("explored", "explore_rate")
 USUAL = ("scenario", "box", *BY_CELL, *BY_SCENARIO, *EXPLORATION)  # Found under their own names.
-OTHER_WORDS_FOR_COST = ("value", "point")
+WORDS_FOR_COST = ("value", "point")
 
 _SERIAL = re.compile(r"[^(\[\d]*\d")  # One of a series, as in group1 and group2.
-_ANY_SIZE_ADVICE = "If it stands for no limit or no answer, write inf. Otherwise use a larger unit."
-_SIZE_ADVICE = {
-    "cost": "If it stands for a failed probe, write inf or give --failure-value={!r}. Otherwise "
-    "use a larger unit.",
-    "latency": "If no answer came, write inf. Otherwise use a larger unit.",
-    "probe_cost": "Enter what the probe took, such as its time limit, or use a larger unit.",
-    "weight": "Divide all weights by one number: only their ratios count.",
-}
 _LARGEST = float(np.finfo(np.float64).max)
 _RANGES = {  # The lowest value, the highest, and what to say of any other.
     "cost": (
@@ -46,10 +38,23 @@ _RANGES = {  # The lowest value, the highest, and what to say of any other.
     "latency": (0, np.inf, "a latency cannot be negative, got {}. Correct it."),
     "chance": (0, 1, "a chance must lie between 0 and 1, got {}. Correct it."),
     "cut_at": (0, _LARGEST, "a limit must be finite and not negative, got {}. Correct it."),
+    "usage": (0, _LARGEST, "a count of units must be finite and not negative, got {}. Correct it."),
     "weight": (0, _LARGEST, "a weight must be finite and not negative, got {}. Correct it."),
     "explored": (0, 1, "this must be true or false, got {}. Correct it."),
     "search_seed": (0, 2**53, "a seed must lie between 0 and 2**53, got {}. Correct it."),
     "explore_rate": (0, 1, "a rate must lie between 0 and 1, got {}. Correct it."),
+}
+_ANY_SIZE_ADVICE = "If it stands for no limit or no answer, write inf. Otherwise use a larger unit."
+_COST_ADVICE = (
+    "If it stands for a failed probe, write inf or give --failure-value={!r}. Otherwise use a "
+    "larger unit."
+)
+_SIZE_ADVICE = {
+    "cost": _COST_ADVICE,
+    "reward": _COST_ADVICE,
+    "latency": "If no answer came, write inf. Otherwise use a larger unit.",
+    "probe_cost": "Enter what the probe took, such as its time limit, or use a larger unit.",
+    "weight": "Divide all weights by one number: only their ratios count.",
 }
 
 
@@ -57,7 +62,7 @@ def wanted_by(options: ReadOptions) -> frozenset[str]:
     """Return the names that may mean something in a log's header."""
     nested = [name for name in options.context_columns if "." in name]
     named = *options.named_columns().values(), *options.seen_columns(), *options.text_columns
-    return keys_of([*USUAL, *OTHER_WORDS_FOR_COST, *named, *nested])
+    return keys_of([*USUAL, *WORDS_FOR_COST, *named, *nested])
 
 
 def resembled(header: str, roles: list[str]) -> str | None:
@@ -71,37 +76,26 @@ def resembled(header: str, roles: list[str]) -> str | None:
 
 
 def check_values(sheet: Sheet, headers: Sequence[str], values: Floats, role: str) -> list[str]:
-    """Check both range and size. ``values`` has a column for each header."""
-    check_range(sheet, headers, values, role)
-    return check_size(sheet, headers, values, role)
+    """Refuse the first value that the role does not allow, or that cannot be computed with.
 
-
-def check_range(sheet: Sheet, headers: Sequence[str], values: Floats, role: str) -> None:
-    """Refuse the first value that the role does not allow."""
-    low, high, fault = _RANGES[role]
-    too_high = high < np.inf and np.fmax.reduce(values, axis=None) > high
-    if too_high or np.fmin.reduce(values, axis=None) < low:
-        wrong = ((values < low) | (values > high)).reshape(len(sheet), -1)
-        column = int(wrong.argmax()) % len(headers)
-        sheet.refuse(wrong[:, column], headers[column], fault)
-
-
-def check_size(sheet: Sheet, headers: Sequence[str], values: Floats, role: str) -> list[str]:
-    """Refuse the first number that cannot be computed with. A stored log gets a warning instead."""
-    start = 0
-    for block in row_blocks(values.reshape(len(sheet), len(headers))):
-        sizes = np.abs(block)
-        wrong = (sizes > MAX_MAGNITUDE) & (sizes < np.inf)
-        if role == "probe_cost":
-            wrong |= (sizes > 0) & (sizes < MIN_PRICE)
-        if wrong.any():
-            row, column = divmod(int(wrong.argmax()), len(headers))
-            value = float(block[row, column])
-            remedy = _SIZE_ADVICE.get(role, _ANY_SIZE_ADVICE).format(value)
-            fault = f"{TOO_LARGE} {remedy}" if abs(value) > 1 else TOO_SMALL
-            fault = f"{sheet.place(start + row, headers[column])}: {value!r} {fault}"
-            if sheet.metadata.stored:  # It was accepted when it was ingested, so it has to open.
-                return [fault]
-            raise InputError(fault)
-        start += len(block)
-    return []
+    ``values`` has a column for each header. A stored log gets a warning on size instead.
+    """
+    low, high, fault = _RANGES.get(role, (-np.inf, np.inf, ""))
+    least, most = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    if least < low or most > high:
+        sheet.refuse((values < low) | (values > high), headers, fault)
+    if role != "probe_cost" and max(-least, most) <= MAX_MAGNITUDE:
+        return []
+    wrong = np.isfinite(values) & ((values > MAX_MAGNITUDE) | (values < -MAX_MAGNITUDE))
+    if role == "probe_cost":
+        wrong |= (values > 0) & (values < MIN_PRICE)
+    if not wrong.any():
+        return []
+    row, column = divmod(int(wrong.argmax()), len(headers))
+    value = float(values.flat[wrong.argmax()])
+    remedy = _SIZE_ADVICE.get(role, _ANY_SIZE_ADVICE).format(value)
+    fault = f"{TOO_LARGE} {remedy}" if abs(value) > 1 else TOO_SMALL
+    fault = f"{sheet.place(row, headers[column])}: {value!r} {fault}"
+    if sheet.metadata.stored:  # It was accepted when it was ingested, so it has to open.
+        return [fault]
+    raise InputError(fault)

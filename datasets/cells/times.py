@@ -9,8 +9,9 @@ import pandas as pd
 import pyarrow as pa
 
 from ..arrays import Bools, Floats
+from ..formats.columns import decoded, is_date, is_text, try_cast
 from ..formats.numerals import looks_numeric
-from ..formats.sheet import Sheet, decoded, is_date, is_text, try_cast
+from ..formats.sheet import Sheet
 from ..options import ReadOptions
 from .names import read_names
 from .numbers import NumberReader, blank_words
@@ -40,7 +41,7 @@ def read_times(sheet: Sheet, header: str, options: ReadOptions) -> tuple[Floats,
         return numbers.read(header), False
     names = read_names(sheet, header, required=False)
     blanks = blank_words(options)
-    words = ["" if w.strip().lower() in blanks else w.strip() for w in names.labels.to_pylist()]
+    words = ["" if w.strip().lower() in blanks else w.strip() for w in names.words]
     if all(looks_numeric(word) and not _DOTTED_DATE.fullmatch(word) for word in words):
         return numbers.read(header), False
 

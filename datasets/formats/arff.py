@@ -2,12 +2,11 @@
 
 import re
 
-import pyarrow as pa
-
 from ...policies.common.errors import InputError
 from ...policies.common.words import counted
+from .columns import text_columns
 from .limits import check_expansion, check_width
-from .sheet import Sheet, shown, text_table
+from .sheet import Sheet, make_sheet, shown
 
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
 _ATTRIBUTE = re.compile(rf"(?i)@attribute\s+({_QUOTED}|[^\s{{]+)\s*(.*)")
@@ -48,12 +47,13 @@ def read_arff(label: str, content: bytes) -> Sheet:
                 rows.append(_dense(place, line, len(headers)))
             weights.append(weight)
             lines.append(number)
-    sheet = Sheet(label, text_table(headers, rows), lambda row: f"{label}, line {lines[row]}")
+    columns = zip(headers, text_columns(rows, len(headers)), strict=True)
+    sheet = make_sheet(label, columns, lambda row: f"{label}, line {lines[row]}", ())
     if not any(weights):
         return sheet
     if sheet.find("weight"):
         raise InputError(f"{label} has weights in braces and an attribute 'weight'. Rename that.")
-    return sheet.adding("weight", pa.array([weight or "1" for weight in weights]))
+    return sheet.adding("weight", [weight or "1" for weight in weights])
 
 
 def _default(place: str, kind: str) -> str:

@@ -1,7 +1,7 @@
 """Parquet, whole or a range of rows at a time, with what its metadata says."""
 
 import json
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import accumulate, pairwise
@@ -14,8 +14,9 @@ import pyarrow.parquet as pq
 
 from ...policies.common.errors import InputError
 from ..declared import FORMAT, FORMAT_VERSION, METADATA_KEY, Declared, LogMetadata
+from .columns import is_text
 from .limits import check_cells, check_width
-from .sheet import Sheet, header_key, is_text
+from .sheet import Sheet, header_key, make_sheet
 
 MAGIC = b"PAR1"
 
@@ -79,20 +80,19 @@ def read_parquet(
     """Read a file, or some of its rows. With ``only``, the other columns are left blank."""
     with _opened(label, source) as file:
         metadata, schema, repetitive = file.metadata, file.schema_arrow, _repetitive(file)
-    start, stop = (0, metadata.num_rows) if rows is None else (rows.start, rows.stop)
+    rows = range(metadata.num_rows) if rows is None else rows
     check_width(label, 0 if METADATA_KEY in (metadata.metadata or {}) else len(schema))
     is_long = any(header_key(name) == "box" for name in schema.names)
-    check_cells(label, (stop - start) * (1 if is_long else len(schema) - 1))
+    check_cells(label, len(rows) * (1 if is_long else len(schema) - 1))
     names = None if only is None else [name for name in schema.names if _is_needed(name, only)]
     with _opened(label, source, metadata, repetitive) as file:
-        cells = file.read(names) if rows is None else _read_rows(file, rows, names)
-        cells.validate(full=True)
+        table = _read_rows(file, rows, names)
+        table.validate(full=True)
     if names is not None:
-        blank = pa.nulls(stop - start)
-        columns = [cells[name] if names.count(name) == 1 else blank for name in schema.names]
-        cells = pa.Table.from_arrays(columns, names=schema.names)
-    sheet = Sheet(label, cells, lambda row: f"{label}, row {start + row + 1}", exact=True)
-    return annotated(sheet, metadata.metadata, start, wanted)
+        blank = pa.nulls(len(rows))
+        columns = [table[name] if names.count(name) == 1 else blank for name in schema.names]
+        table = pa.table(columns, schema.names)
+    return read_arrow(label, table.replace_schema_metadata(metadata.metadata), wanted, rows.start)
 
 
 def _is_needed(header: str, only: Collection[str]) -> bool:
@@ -130,11 +130,13 @@ def _read_rows(file: pq.ParquetFile, rows: range, names: list[str] | None) -> pa
     return pa.Table.from_batches(batches)
 
 
-def annotated(
-    sheet: Sheet, metadata: Mapping[bytes, bytes] | None, start: int, wanted: Collection[str]
-) -> Sheet:
-    """Apply what probewise or pandas noted in a table's metadata."""
-    metadata = metadata or {}
+def read_arrow(label: str, table: pa.Table, wanted: Collection[str], start: int = 0) -> Sheet:
+    """Read a table from the row ``start`` of its file, with what probewise or pandas noted."""
+    columns = zip(table.column_names, table.columns, strict=True)
+    sheet = make_sheet(
+        label, columns, lambda r: f"{label}, row {start + r + 1}", wanted, exact=True
+    )
+    metadata = table.schema.metadata or {}
     try:
         if METADATA_KEY in metadata:
             return _as_stored(sheet, json.loads(metadata[METADATA_KEY]))
@@ -143,7 +145,7 @@ def annotated(
     except InputError:
         raise
     except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{sheet.label} has damaged metadata ({error}). Save it again.") from error
+        raise InputError(f"{label} has damaged metadata ({error}). Save it again.") from error
     return sheet
 
 
@@ -153,17 +155,16 @@ def _with_index(sheet: Sheet, about: dict[str, Any], start: int, wanted: Collect
         return replace(sheet, levels=tuple(levels))
     (index,) = levels
     if isinstance(index, dict):  # A range, which pandas describes and does not store.
-        if index["name"] is None or str(index["name"]) in sheet.headers:
+        if index["name"] is None or str(index["name"]) in sheet.cells:
             return sheet
         values = index["start"] + index["step"] * np.arange(start, start + len(sheet))
-        cells = sheet.cells.append_column(str(index["name"]), pa.array(values))
-        return replace(sheet, cells=cells, index=str(index["name"]))
-    if index not in sheet.headers:
+        return replace(sheet.adding(str(index["name"]), values), index=str(index["name"]))
+    if index not in sheet.cells:
         return sheet
     kinds = {column["field_name"]: column["pandas_type"] for column in about["columns"]}
     is_leftover = index.startswith("__") and "int" in kinds[index]  # Of filtering or shuffling.
     if is_leftover and header_key(index) not in wanted:
-        return replace(sheet, cells=sheet.cells.drop_columns(index))
+        return replace(sheet, cells={h: cells for h, cells in sheet.cells.items() if h != index})
     return replace(sheet, index=index)
 
 

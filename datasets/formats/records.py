@@ -10,10 +10,11 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ...policies.common.errors import InputError
+from .columns import as_cell as as_cell
 from .limits import check_cells, check_width
 from .sheet import Sheet, first_spellings, shown, tidy
 
@@ -95,7 +96,7 @@ def read_records(
 ) -> Sheet:
     """Read one mapping a row. A key that a row lacks is a blank."""
     seen = dict.fromkeys(chain.from_iterable(records))
-    keys = {key: str(key) if exact else tidy(str(key)) for key in seen}
+    keys = {key: as_cell(str(key) if exact else tidy(str(key))) for key in seen}
     check_width(label, len(keys))
     check_cells(label, len(keys) * len(records))
     spelling = first_spellings(keys.values(), wanted)
@@ -107,40 +108,28 @@ def read_records(
                 raise InputError(f"{line(row)} has the key {shown(name)} twice. Keep one.")
             values[row] = values[row] if earlier is None else earlier
         columns[spelling[name]] = values
-    cells = pa.table({valid_text(name): as_array(values) for name, values in columns.items()})
-    is_dotted = any("." in name for name in wanted)
-    return Sheet(label, cells, line, exact=exact, objects=columns if is_dotted else {})
-
-
-def as_cell(value: object) -> str:
-    """Spell a typed value for a column of text, so that it reads back as the same value."""
-    if isinstance(value, float):
-        text = repr(float(value)).removesuffix(".0")
-        return text + "0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else text  # Not 1,234.
-    return valid_text(str(value))
-
-
-def valid_text(text: str) -> str:
-    """Spell out lone surrogates, which Arrow refuses."""
-    return text if text.isascii() else text.encode(errors="backslashreplace").decode()
-
-
-def as_array(values: Any) -> pa.Array:
-    """Return values of one plain type as they are, and any others as text."""
-    try:
-        cells = pa.array(values, from_pandas=True)
-        if not pa.types.is_nested(cells.type) and not isinstance(cells.type, pa.BaseExtensionType):
-            return cells
-    except (pa.ArrowException, OverflowError, TypeError, ValueError):
-        pass  # The types are mixed, as with numbers and "timeout".
-    texts = [None if pd.isna(value) is True else as_cell(value) for value in values]
-    return pa.array(texts, pa.large_string())
+    return Sheet(label, columns, line, exact)
 
 
 def splits(name: str, mark: str = ".") -> list[tuple[str, str]]:
     """Return each head of a name with its rest, longest first: a key may hold the mark itself."""
     steps = name.split(mark)
     return [(mark.join(steps[:n]), mark.join(steps[n:])) for n in range(len(steps), 0, -1)]
+
+
+def inside(cells: Any, path: str) -> Any:
+    """Return the values at a path within each cell of a column, or None if no cell has it."""
+    if isinstance(cells, pa.Array | pa.ChunkedArray):
+        if not path or (cells.type == pa.null() and "/" not in path):  # It may not have been read.
+            return cells
+        if pa.types.is_struct(cells.type):
+            for head, rest in splits(path):
+                if (field := cells.type.get_field_index(head)) >= 0:
+                    return inside(pc.struct_field(cells, field), rest)
+            return None
+        cells = cells.to_pylist(maps_as_pydicts="lossy")
+    found = [within(value, path) for value in cells]
+    return found if any(value is not None for value in found) else None
 
 
 def within(value: Any, path: str) -> Any:

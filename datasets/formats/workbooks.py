@@ -11,10 +11,10 @@ from typing import Any
 from ...policies.common.errors import InputError
 from ...policies.common.options import suggestion
 from ..options import ReadOptions
-from .delimited import SAMPLE_ROWS, TextRow, find_header, is_empty, matches
+from .columns import as_cell, text_columns
+from .header import SAMPLE_ROWS, TextRow, filled, find_header, matches
 from .limits import MAX_WORKBOOK_CELLS
-from .records import as_cell
-from .sheet import Sheet, listed, shown, text_table
+from .sheet import Sheet, listed, shown
 
 
 def read_workbook(
@@ -37,11 +37,10 @@ def read_workbook(
     indents = (next(i for i, cell in enumerate(cells) if cell.strip()) for _, cells in rows)
     margin = min(indents, default=0)
     rows = [(line, cells[margin:] + [""] * (width - len(cells))) for line, cells in rows]
-    heading = find_header(place, rows[:SAMPLE_ROWS], wanted, options)
-    body = rows[heading.skipped :]
-    lines = [line for line, _ in body]
-    cells = text_table(heading.headers, [cells for _, cells in body])
-    sheet = heading.sheet(label, cells, lambda row: f"{place}, row {lines[row]}")
+    header = find_header(place, rows[:SAMPLE_ROWS], wanted, options)
+    body = dict(rows[header.skipped :])
+    lines, columns = list(body), text_columns(list(body.values()), len(header.names))
+    sheet = header.sheet(label, columns, lambda row: f"{place}, row {lines[row]}", wanted)
     note = f"{label}: read the sheet {shown(title)}, not {listed(others)}. --sheet picks another."
     return sheet.noting(note) if others else sheet
 
@@ -88,7 +87,7 @@ def _rows(label: str, sheet: Any, most: int | None = None) -> list[TextRow]:
         cells = list(map(_spelt, values))
         while cells and not cells[-1]:
             cells.pop()
-        if not is_empty(cells):
+        if filled(cells):
             rows.append((line, cells))
         if len(rows) == most:
             break

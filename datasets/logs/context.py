@@ -10,15 +10,17 @@ import numpy as np
 import pandas as pd
 
 from ...policies.common.errors import InputError
+from ...policies.common.options import suggestion
 from ..arrays import compact
 from ..cells.context import SPELT, features_of
 from ..cells.roles import resembled
 from ..declared import WHOLE, ContextStep
 from ..formats.limits import checked_price
-from ..formats.sheet import UNNAMED, Sheet, header_key, keys_of, listed, shown
+from ..formats.sheet import ROW_NAMES, UNNAMED, Sheet, header_key, keys_of, listed, shown
 from ..keyed import SideTable, keyed, read_prices
 from ..loading import load
 from ..options import ReadOptions
+from .pivot import Pivot
 from .scenarios import ScenarioTable
 
 _NAMED = ("\0",)  # As a step's columns: its name gives them. No user's header is this.
@@ -26,7 +28,7 @@ _NAMED = ("\0",)  # As a step's columns: its name gives them. No user's header i
 
 def read_context(sheet: Sheet, options: ReadOptions) -> SideTable:
     """Read a context table. Its columns become floats or text, in the order of their names."""
-    key = sheet.find(options.scenario_column, "scenario", sheet.index, f"{UNNAMED}0")
+    key = sheet.find(options.scenario_column, "scenario", sheet.index, ROW_NAMES)
     if key is None and any(resembled(header, ["scenario"]) for header in sheet.headers):
         raise sheet.absent("scenario", "Rename the column that names the scenarios.")
     ignored = {key, sheet.index, *sheet.sources, *map(sheet.find, options.ignore_columns)}
@@ -40,7 +42,7 @@ def read_context(sheet: Sheet, options: ReadOptions) -> SideTable:
     return replace(side, notes=(*side.notes, *notes))
 
 
-def with_context(table: ScenarioTable, side: SideTable | None) -> ScenarioTable:
+def with_context(table: ScenarioTable, side: SideTable | None, pivot: Pivot) -> ScenarioTable:
     """Add the columns of a side table to the log's own context, which wins where both have one."""
     context = table.context
     if side is not None:
@@ -50,7 +52,15 @@ def with_context(table: ScenarioTable, side: SideTable | None) -> ScenarioTable:
             others = given.drop(columns=own, errors="ignore")
             given = pd.concat([others, context.reset_index(drop=True)], axis=1)
         context = given
-    return table if context is None else replace(table, context=context.sort_index(axis=1))
+    columns = [] if context is None else sorted(map(str, context))
+    for name in pivot.options.text_columns:
+        if header_key(name) not in map(header_key, columns):
+            raise InputError(
+                f"Neither {pivot.sheet.label} nor its context has a column {shown(name)}."
+                f"{suggestion(name, [*columns, *pivot.layout.unused])} Correct --text-column."
+            )
+    texts = tuple(name for name in columns if header_key(name) in pivot.layout.texts)
+    return replace(table, context=None if context is None else context[columns], text_columns=texts)
 
 
 def given_step_prices(options: ReadOptions) -> SideTable | None:
@@ -66,7 +76,7 @@ def given_step_prices(options: ReadOptions) -> SideTable | None:
     if isinstance(given, pd.Series):
         given = given.rename_axis("scenario").to_frame("price")
     sheet = load(given, keys_of(["scenario", options.scenario_column]), options.for_side_table())
-    key = sheet.find(options.scenario_column, "scenario", sheet.index, f"{UNNAMED}0")
+    key = sheet.find(options.scenario_column, "scenario", sheet.index, ROW_NAMES)
     headers = sorted(set(sheet.headers) - {key, sheet.index, *sheet.sources})
     if not headers:
         raise InputError(f"{sheet.label} has no column but the scenario. Add one of prices.")
@@ -141,12 +151,3 @@ def _columns_of(label: str, step: ContextStep, columns: Sequence[str]) -> tuple[
             )
         found.update(own)
     return tuple(sorted(found))
-
-
-def with_spellings(table: ScenarioTable, spelt: list[str]) -> ScenarioTable:
-    """Move the text of the numbers in the columns ``spelt`` from the context to ``spellings``."""
-    if (context := table.context) is None:
-        return table
-    texts = context.reindex(columns=[SPELT + name for name in spelt]).set_axis(spelt, axis=1)
-    proper = context[[name for name in context if not str(name).startswith(SPELT)]]
-    return replace(table, context=proper, spellings=texts.astype("str") if spelt else None)

@@ -1,8 +1,8 @@
-"""The prices of probes: reading those that are given beside a log, and filling in the blanks."""
+"""The prices that are given beside a log: one for all, by box, by cell, or as a tariff."""
 
 import numbers
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from itertools import compress
 
 import numpy as np
@@ -10,21 +10,59 @@ import pandas as pd
 
 from ...policies.common.errors import InputError
 from ...policies.common.options import suggestion
-from ..arrays import Floats, compact, row_blocks
+from ..arrays import Floats, compact
 from ..cells.names import as_index, read_names
+from ..cells.numbers import may_hold_numbers
 from ..cells.roles import wanted_by
-from ..formats.limits import check_price, checked_price
-from ..formats.sheet import UNNAMED, Sheet, keys_of, listed, shown
+from ..formats.limits import checked_price
+from ..formats.sheet import ROW_NAMES, UNNAMED, Sheet, header_key, keys_of, listed, shown
 from ..keyed import SideTable, read_prices
 from ..loading import load
 from ..options import ReadOptions
-from .layout import Layout, find_layout, may_hold_numbers
-from .pivot import Grid
+from .layout import Layout, find_layout
+from .pivot import Pivot
 from .scenarios import ScenarioTable
 from .summary import LogSummary, box_means
-from .tariffs import Tariff
 
 _WORDS_FOR_PRICE = ("probe_cost", "price", "cost")
+
+
+@dataclass(frozen=True, eq=False)
+class Tariff(SideTable):
+    """A price for each call of a box, and one for each unit that the call uses.
+
+    Attributes:
+        fees: For each box that is listed, the price of a call; NaN if the table gives none.
+        rates: For the same boxes, a column of prices for each kind of unit.
+    """
+
+    fees: pd.Series = field(default_factory=pd.Series)
+    rates: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def charged(self, table: ScenarioTable, notes: list[str]) -> Floats:
+        """Return the price of each probe; NaN if its box is not listed, or its units are blank."""
+        signals = table.hidden.signal_columns if table.hidden else ()
+        known = {} if table.signals is None else dict(zip(signals, table.signals.T, strict=True))
+        known = {header_key(n): u.T for n, u in known.items()}
+        known |= {header_key(name): units for name, units in table.usage.items()}
+        if table.latencies is not None:
+            known.setdefault("latency", table.latencies)
+        prices = np.tile(self.fees.fillna(0).reindex(table.boxes), (len(table), 1))
+        for name, rates in self.rates.reindex(table.boxes).fillna(0).items():
+            if (units := known.get(header_key(str(name)))) is not None:
+                prices += rates.to_numpy() * np.where(rates > 0, units, 0)
+                continue
+            fault = f"{self.label} has a column {shown(str(name))}, which the log lacks."
+            if self.fees.isna().any() or "token" in str(name).lower():
+                raise InputError(
+                    f"{fault}{suggestion(str(name), table.usage)} Each further column prices a "
+                    "unit of the log's column of that name. Rename or remove it; or ingest the "
+                    "log again with --usage-column; or, in searches, pass it with the signals."
+                )
+            notes.append(f"{fault} It has no part in the prices.")
+        if (prices < 0).any() or np.isinf(prices).any():
+            raise InputError(f"{self.label} prices units that are negative or infinite in the log.")
+        return prices
 
 
 def given_prices(options: ReadOptions) -> SideTable | None:
@@ -58,8 +96,12 @@ def _read(sheet: Sheet, options: ReadOptions) -> SideTable:
         shape = replace(syntax, layout="wide", scenario_column=scenario, ignore_columns=ignored)
         return _by_scenario(sheet, find_layout(sheet, shape), syntax)
     box = box or sheet.index
-    others = (h for h in sheet.headers if h not in (box, price, sheet.index, f"{UNNAMED}0"))
-    units = [] if scenario else [header for header in others if _is_rate(sheet, header)]
+    others = (h for h in sheet.headers if h not in (box, price, sheet.index, ROW_NAMES))
+    # A column of tokens is meant as prices, even if they are written so that they are refused.
+    rated = (
+        header for header in others if "token" in header.lower() or may_hold_numbers(sheet, header)
+    )
+    units = [] if scenario else list(rated)
     if box is None or not (price or units):
         missing = "box" if box is None else "probe_cost"
         raise sheet.absent(missing, "A list of prices has the columns box and probe_cost.")
@@ -71,27 +113,19 @@ def _read(sheet: Sheet, options: ReadOptions) -> SideTable:
     differs = rows.index.duplicated() & ~rows.reset_index(names=[UNNAMED]).duplicated().to_numpy()
     sheet.refuse(differs, box, "the box {} has another price in an earlier row. Keep one.")
     rows = rows[~rows.index.duplicated()].dropna(how="all")
-    fees, rates = (
-        rows.get(price, pd.Series(np.nan, rows.index)),
-        rows[units].dropna(axis=1, how="all"),
-    )
+    fees = rows.get(price, pd.Series(np.nan, rows.index))
+    rates = rows[units].dropna(axis=1, how="all")
     if rates.empty:
         return SideTable(sheet.label, means=dict(zip(rows.index, fees, strict=True)))
     return Tariff(sheet.label, means=dict.fromkeys(rows.index, np.nan), fees=fees, rates=rates)
 
 
-def _is_rate(sheet: Sheet, header: str) -> bool:
-    """Whether a column is meant as prices, even if they are written so that they are refused."""
-    return "token" in header.lower() or may_hold_numbers(sheet, header)
-
-
 def _by_scenario(sheet: Sheet, layout: Layout, options: ReadOptions) -> SideTable:
-    roles = {r: h for r, h in layout.roles.items() if r in ("scenario", "box", "probe_cost")}
-    grid = Grid(sheet, replace(layout, roles=roles), options, holds="probe_cost")
-    prices = grid.cells["probe_cost"]
-    means = {
-        box: float(m) for box, m in box_means(grid.boxes, prices, np.ones(len(prices))).items()
-    }
+    grid = Pivot(sheet, layout, options)
+    by_row = read_prices(sheet, layout.boxes or [layout.roles["probe_cost"]], options)
+    prices = grid.matrices({"probe_cost": by_row})["probe_cost"]
+    sums = box_means(grid.boxes, prices, np.ones(len(prices)))
+    means = {box: float(mean) for box, mean in sums.items()}
     if layout.anonymous and len(prices) == 1:
         return SideTable(sheet.label, means=means)
     rows = pd.DataFrame(prices, as_index(grid.scenarios.labels), list(grid.boxes), copy=False)
@@ -126,12 +160,12 @@ def with_prices(
 
 def mean_prices(label: str, whole: LogSummary, given: SideTable | None) -> Floats | None:
     """Return what stands in for each box's blank prices, or None if the log has no prices."""
-    if given is None and not whole.means.get("probe_cost"):
+    if given is None and not whole.means.get("prices"):
         return None
     boxes = sorted(whole.boxes)
     prices = np.full(len(boxes), np.nan) if given is None else given.prices(boxes)
-    for role in ("probe_cost", "cut_at"):  # A box that never finished took its limits.
-        prices = np.where(np.isnan(prices), whole.mean(role), prices)
+    for name in ("prices", "cut_at"):  # A box that never finished took its limits.
+        prices = np.where(np.isnan(prices), whole.mean(name), prices)
     if unpriced := list(compress(boxes, np.isnan(prices))):
         hint = suggestion(unpriced[0], given.means.keys() - whole.boxes) if given else ""
         raise InputError(
@@ -139,51 +173,3 @@ def mean_prices(label: str, whole: LogSummary, given: SideTable | None) -> Float
             "A blank is not free: enter a price, or list it in --probe-costs FILE."
         )
     return prices
-
-
-def with_filled_prices(
-    label: str, table: ScenarioTable, whole: LogSummary, given: SideTable | None
-) -> ScenarioTable:
-    """Fill each blank price with the probe's limit if it was cut off, or else the box's mean."""
-    counts, shape = whole.counts, table.costs.shape
-    prices = np.broadcast_to(np.nan, shape) if table.prices is None else table.prices
-    limits = marks = None
-    if counts["cuts"]:  # Then every part of the log has limits.
-        limits = np.full(shape, np.nan) if table.cut_at is None else table.cut_at
-        prices = np.where(np.isnan(prices) & np.isnan(table.costs), limits, prices)
-    by_mean = ~np.isnan(whole.mean("probe_cost"))
-    if given:
-        by_mean &= np.isnan(given.prices(table.boxes))
-    if by_mean.any() and (counts["known probe_cost"] < whole.cells or counts["filled before"]):
-        marks = by_mean & np.isnan(prices)
-        marks |= False if table.blank_prices is None else by_mean & table.blank_prices
-    complete = compact(filled(prices, mean_prices(label, whole, given), shape))
-    return replace(table, prices=complete, cut_at=limits, blank_prices=marks)
-
-
-def with_scale(table: ScenarioTable, scale: float) -> ScenarioTable:
-    """Multiply all that is in the unit of the prices. A broadcast row stays one."""
-
-    def scaled(prices: Floats | None) -> Floats | None:
-        if prices is None:
-            return None
-        rows = prices[:1] if prices.strides[0] == 0 else prices
-        dearest = float(rows.max(initial=0)) * float(scale)
-        check_price(dearest, "The highest price times --probe-cost-scale")
-        return prices * scale if rows is prices else np.broadcast_to(rows * scale, prices.shape)
-
-    table = replace(table, prices=scaled(table.prices), context_prices=scaled(table.context_prices))
-    return table if table.cut_at is None else replace(table, cut_at=table.cut_at * scale)
-
-
-def filled(values: Floats | None, means: Floats | None, shape: tuple[int, ...]) -> Floats | None:
-    """Put each box's mean in its blanks, in place where the rows differ."""
-    if means is None:
-        return None
-    if values is None:
-        values = np.broadcast_to(np.nan, shape)
-    if values.strides[0] == 0 and len(values):
-        return np.broadcast_to(np.where(np.isnan(values[0]), means, values[0]), shape)
-    for block in row_blocks(values):
-        np.copyto(block, means, where=np.isnan(block))
-    return values

@@ -19,6 +19,8 @@ from ..options import DEFAULTS, Data, ReadOptions
 from ..progress import Mapper
 from ..tools.registry import RecognisedTool, recognise
 from .assembly import Reader, Reading
+from .conclusion import conclude
+from .finishing import finish
 from .joining import files_to_join, read_joined
 from .parts import LogPart as LogPart
 from .parts import chunks_of, split_log
@@ -94,8 +96,8 @@ def _examine(
         draft.summary.ambiguities.clear()  # The reader of a tool knows what its columns mean.
     del sheet
     pa.default_memory_pool().release_unused()  # The cells as read are as large as the table.
-    reader.conclude(draft.summary)
-    return replace(draft, table=reader.finish(draft, draft.summary))
+    conclude(reader, draft.summary)
+    return replace(draft, table=finish(reader, draft, draft.summary))
 
 
 def _open_tool(known: RecognisedTool, options: ReadOptions) -> tuple[Sheet, Reader, dict[str, str]]:

@@ -199,26 +199,3 @@ def blank_costs(table: ScenarioTable) -> Iterator[tuple[Floats, Bools]]:
             blank &= np.isnan(table.cut_at[start : start + len(block)])
         start += len(block)
         yield block, blank
-
-
-def fail_blanks(table: ScenarioTable) -> None:
-    """Make each blank a failed probe, in place. An answer that awaits its verdict is no blank."""
-    waiting = ungraded(table)
-    for block, blank in blank_costs(table):
-        block[blank] = np.inf
-    if waiting is not None:
-        table.costs[waiting] = np.nan
-    if table.signals is not None:
-        table.signals[np.isinf(table.costs)] = np.nan
-
-
-def with_absent(table: ScenarioTable, of_blanks: bool) -> ScenarioTable:
-    """Mark the boxes that were not on offer, as all blanks may be, and charge nothing for them."""
-    absent = np.zeros(table.costs.shape, np.bool_) if table.absent is None else table.absent
-    if of_blanks:
-        was_blank = np.isnan(table.costs)
-        fail_blanks(table)
-        absent = absent | (was_blank & np.isinf(table.costs))
-    prices = None if table.prices is None else np.where(absent, 0.0, table.prices)
-    blank = None if table.blank_prices is None else table.blank_prices & ~absent
-    return replace(table, absent=absent, prices=prices, blank_prices=blank)

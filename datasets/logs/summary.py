@@ -1,8 +1,8 @@
-"""Counts and means over a log, which can be added up over its parts, and the warnings from them."""
+"""Counts and means over a log, which can be added up over its parts."""
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -10,16 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ...policies.common.errors import InputError
-from ...policies.common.words import counted, printable
+from ...policies.common.words import printable
 from ..arrays import Floats
 from ..cells.context import SPELT
 from ..cells.names import alike_warning
-from .scenarios import CELL_FIELDS, ScenarioTable, blank_costs, ungraded
-
-NO_TIME_WARNING = (
-    "There is no time for {}. They count as the oldest, and leave a --window with the oldest "
-    "that have one."
-)
+from .scenarios import ScenarioTable, blank_costs, ungraded
 
 
 @dataclass(slots=True)
@@ -68,8 +63,9 @@ class LogSummary:
         ignored: The boxes that were left out at the user's wish.
         counts: How often each assumption was made, by name.
         complete: By the number of boxes in their part, the scenarios that have no blank cost.
-        means: For "probe_cost", "latency" and "cut_at", each box's mean.
+        means: For the fields "prices", "latencies" and "cut_at", each box's mean.
         spelt: The columns of the context whose numbers come with their text.
+        missing: What a blank cost means. It is known only of a whole log.
         ambiguities: The reasons to refuse the log until a flag says what it means.
     """
 
@@ -82,6 +78,7 @@ class LogSummary:
     means: dict[str, dict[str, _WeightedMean]] = field(default_factory=dict)
     spelt: set[str] = field(default_factory=set)
     ambiguities: list[str] = field(default_factory=list)
+    missing: str = "unavailable"
 
     @classmethod
     def of(cls, parts: Iterable[Self]) -> Self:
@@ -113,79 +110,22 @@ class LogSummary:
         """The number of blank costs and absent rows, but for probes cut off or not yet graded."""
         return self.cells - sum(self.counts[name] for name in ("costs", "unfinished", "ungraded"))
 
-    def mean(self, role: str) -> Floats:
+    def mean(self, name: str) -> Floats:
         """Return each box's mean price, latency or limit, and NaN where there is none."""
-        if not (means := self.means.get(role)):
-            return np.full(len(self.boxes), np.nan)
+        means = self.means.get(name, {})
         return np.array([float(means.get(box, np.nan)) for box in sorted(self.boxes)])
 
-    def kept(self, missing: str, boxes: int) -> int:
-        """Return how many of these scenarios stay in a log that has so many boxes."""
-        return self.complete[boxes] if missing == "drop" else self.counts["scenarios"]
+    def kept(self, whole: Self) -> int:
+        """Return how many of these scenarios stay in the whole log."""
+        return (
+            self.complete[len(whole.boxes)] if whole.missing == "drop" else self.counts["scenarios"]
+        )
 
-    def blank_warnings(self, missing: str) -> Iterator[str]:
-        """Say what became of blank costs."""
-        verb = "is" if self.blanks == 1 else "are"
-        found = f"{self.blanks:,} of {self.cells:,} costs {verb} missing (blank or absent)"
-        if missing == "unavailable":
-            yield (
-                f"{found}. The box is taken as unavailable there: its probe fails and is paid for. "
-                "If it was not tried, give --missing unobserved; or --missing drop."
-            )
-        elif missing == "absent":
-            yield f"{found}, and taken as absent: the box was not on offer, and is not paid for."
-        elif missing == "unobserved":
-            yield f"{found}, and taken as unobserved: the box was not tried."
-        else:
-            dropped = self.counts["scenarios"] - self.kept(missing, len(self.boxes))
-            yield f"{found}, so --missing drop left out {counted(dropped, 'scenario')}."
-
-    def warnings(self, repeats: str | None, is_wide: bool) -> Iterator[str]:
-        """Say what else was assumed."""
-        unit = "cell" if is_wide else "row"
-        filled = "is blank for {}, and the box's mean stands in."
-        sentences = {
-            "copies": (f"repeated {unit}", "Identical repeats count once: {} left out."),
-            "conflicts": ("cell", f"Repeats disagree in {{}}, settled by --repeats {repeats}."),
-            "blank prices": ("probe", f"The price {filled}"),
-            "blank latencies": ("probe", f"The latency {filled}"),
-            "ungraded": (
-                "answer",
-                "There is no verdict on {}, whose cost is then unobserved. A scenario with no "
-                "verdict at all is taken to be like the others.",
-            ),
-            "blank context prices": (
-                "scenario",
-                "The price of the context is blank or absent for {}, and the mean stands in.",
-            ),
-            "no time": ("scenario", NO_TIME_WARNING),
-            "zero weights": ("scenario", "Left out {} with a weight of 0."),
-            "blank groups": ("scenario", "The group is blank for {}; each is a group of its own."),
-            "no context": ("scenario", "The context has no row for {}, whose context is blank."),
-        }
-        for name, (thing, sentence) in sentences.items():
-            if self.counts[name]:
-                yield sentence.format(counted(self.counts[name], thing))
-        if self.verdicts and self.counts["conflicts"] and repeats == "mean":
-            yield "Under --repeats mean, a probe has failed if any of its repeats did."
-        if answers := self.counts["answers"]:
-            right, failed = self.counts["successes"], self.counts["costs"] - answers
-            yield (
-                f"Read as a cascade: {right:,} of {counted(answers, 'answer')} "
-                + ("agree with the reference" if self.counts["references"] else "are right")
-                + (f", and {counted(failed, 'more probe')} gave none." if failed else ".")
-            )
-        elif self.verdicts:
-            successes, probes = self.counts["successes"], self.counts["costs"]
-            yield (
-                f"Read as a pass-or-fail log: {successes:,} of {counted(probes, 'probe')} gave the "
-                f"success value, and the other {probes - successes:,} count as failed."
-            )
-        yield from alike_warning("boxes", self.boxes)
-
-    def count(self, table: ScenarioTable) -> None:
-        """Take in a draft, but for its prices and latencies."""
+    def count(self, table: ScenarioTable, is_alone: bool) -> None:
+        """Take in a draft, which may be alone the whole log."""
         self._count_costs(table)
+        self._count_blanks(table, "prices", is_alone)
+        self._count_blanks(table, "latencies", is_alone)
         self.counts["weighted"] = int((table.weights != 1).sum())
         self.counts["absent"] = 0 if table.absent is None else int(table.absent.sum())
         self.counts["seeds"] = int(table.seeds is not None)
@@ -220,18 +160,16 @@ class LogSummary:
         if (waiting := ungraded(table)) is not None:
             counts["ungraded"] = int(waiting.sum())
 
-    def count_values(self, table: ScenarioTable, role: str, is_alone: bool) -> None:
-        """Count a draft's blank prices or latencies, and take their means.
-
-        If it ``is_alone`` the whole log and has no blank, one row shows which boxes have values.
-        """
-        values, blanks = getattr(table, CELL_FIELDS[role]), f"blank {CELL_FIELDS[role]}"
+    def _count_blanks(self, table: ScenarioTable, name: str, is_alone: bool) -> None:
+        """Count the blank prices or latencies, and take the means that may have to fill them."""
+        values = getattr(table, name)
         if values is None or not values.size:
-            self.counts[blanks] = self.counts["costs"]  # Other parts may have the column.
+            self.counts[f"blank {name}"] = self.counts["costs"]  # Other parts may have the column.
             return
-        self.counts[f"known {role}"] = values.size
+        self.counts[f"known {name}"] = values.size
         if has_blanks := np.isnan((values[:1] if values.strides[0] == 0 else values).min()):
-            self.counts[f"known {role}"] -= int(np.isnan(values).sum())
-            self.counts[blanks] = int((np.isnan(values) & ~np.isnan(table.costs)).sum())
+            self.counts[f"known {name}"] -= int(np.isnan(values).sum())
+            self.counts[f"blank {name}"] = int((np.isnan(values) & ~np.isnan(table.costs)).sum())
+        # If no mean is needed, one row shows which boxes have values.
         rows = slice(1 if is_alone and not has_blanks else None)
-        self.means[role] = box_means(table.boxes, values[rows], table.weights[rows])
+        self.means[name] = box_means(table.boxes, values[rows], table.weights[rows])

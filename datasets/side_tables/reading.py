@@ -16,10 +16,10 @@ from ...policies.common.errors import InputError
 from ...policies.common.files import PathLike, replacing, to_json
 from ..cells.names import read_names
 from ..cells.numbers import NumberReader
-from ..cells.roles import check_size, resembled, wanted_by
+from ..cells.roles import check_values, resembled, wanted_by
 from ..cells.times import read_times
 from ..formats.files import files_of
-from ..formats.sheet import UNNAMED, Sheet, keys_of, shown
+from ..formats.sheet import ROW_NAMES, Sheet, keys_of, shown
 from ..loading import issue, load, peek
 from ..options import DEFAULTS, Data, ReadOptions
 from ..tools.live import is_live
@@ -88,7 +88,7 @@ def read_table(
     sheet = load(source, wanted, options)
     headers = _headers(sheet, columns)
     rest = [h for h in sheet.headers if others and h not in headers.values() and h != sheet.index]
-    rest = [header for header in rest if header != f"{UNNAMED}0" and header not in headers]
+    rest = [header for header in rest if header != ROW_NAMES and header not in headers]
     asked = [column for column in columns if column.name in headers]
     asked += [Column(header, others, required=False) for header in rest if others]
     headers |= {header: header for header in rest}
@@ -101,7 +101,7 @@ def read_table(
             values[column.name] = read_names(sheet, header, column.required).by_row()
         elif column.kind == "number":
             values[column.name] = numbers.read(header, truths=True).copy()
-            check_size(sheet, [header], values[column.name], "other")
+            check_values(sheet, [header], values[column.name], "other")
         else:
             times, is_dated = read_times(sheet, header, options)
             values[column.name] = times.copy()
@@ -115,7 +115,7 @@ def _headers(sheet: Sheet, columns: Sequence[Column]) -> dict[str, str]:
     for column in columns:
         if column.required and column.name not in found:
             # The names of a matrix's rows stand in a first column that has no name of its own.
-            index = sheet.find(f"{UNNAMED}0")
+            index = sheet.find(ROW_NAMES)
             if column is not columns[0] or column.kind != "text" or index is None or sheet.numbered:
                 raise sheet.absent(column.name, "Add it, or rename one.")
             found[column.name] = index

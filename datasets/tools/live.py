@@ -354,7 +354,7 @@ def _sheet(label: str, searches: Sequence[_SearchLine], declared: Declared) -> S
     places = [search.place for search in searches]
     return Sheet(
         label,
-        pa.table({name: cells for name, cells in columns.items() if name not in unknown}),
+        {name: cells for name, cells in columns.items() if name not in unknown},
         lambda row: places[owners[row]],
         exact=True,
         notes=tuple(notes),

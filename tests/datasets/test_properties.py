@@ -13,8 +13,9 @@ from hypothesis import strategies as st
 
 from probewise.datasets.formats.sheet import tidy
 from probewise.datasets.logs import parts as chunking
+from probewise.datasets.logs.digest import digest
 from probewise.datasets.logs.reading import log_parts
-from probewise.datasets.logs.store import digest, write_log
+from probewise.datasets.logs.store import write_log
 from probewise.datasets.options import ReadOptions
 from probewise.policies.common.errors import InputError
 from tests.datasets.helpers import INF, NAN, assert_same, read, saved

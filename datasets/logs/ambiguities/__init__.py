@@ -8,38 +8,32 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..pivot import Grid
+from ..pivot import ByRole, Pivot
 from ..scenarios import ScenarioTable
-from .boxes import false_boxes
-from .cells import (
-    durations_as_times,
-    hidden_cutoff,
-    split_scenarios,
-    unpriced_failures,
-    untried_boxes,
-    verdicts_as_costs,
-)
-from .columns import failures_left_out, unused_columns
+from . import boxes, cells, columns
 
 
-def ambiguities(grid: Grid, table: ScenarioTable) -> Iterator[str]:
-    """Run every test on a grid and its table. Logs that probewise wrote are not tested."""
-    layout, options = grid.layout, grid.options
-    if grid.sheet.metadata.stored or "explored" in layout.roles or not table.costs.size:
-        return
-    if layout.is_wide:
-        yield from failures_left_out(grid)
+def in_columns(pivot: Pivot, values: ByRole) -> Iterator[str]:
+    """Test the columns that were left out, given the values that each row has."""
+    if pivot.layout.is_wide:
+        yield from columns.failures_left_out(pivot)
     else:
-        yield from unused_columns(grid, ~np.isin(grid.boxes, options.ignore_boxes))
-    yield from false_boxes(grid, table)
-    if options.missing is None and "chance" not in layout.roles:
-        yield from untried_boxes(table, layout.is_wide)
-        yield from split_scenarios(table)
+        yield from columns.roles_left_out(pivot)
+        yield from columns.verdicts_left_out(pivot, values)
+
+
+def in_cells(pivot: Pivot, table: ScenarioTable) -> Iterator[str]:
+    """Test a draft, in all the ways that no option has settled."""
+    layout, options = pivot.layout, pivot.options
+    yield from boxes.false_boxes(pivot, table)
+    if options.missing is None and "chance" not in layout.roles and table.has_gaps:
+        yield from cells.untried_boxes(table, layout.is_wide)
+        yield from cells.split_scenarios(table)
     if options.failure_price is None:
-        yield from unpriced_failures(table)
+        yield from cells.unpriced_failures(table)
     if layout.timed and options.cutoff is None and "success" not in layout.roles:
-        yield from hidden_cutoff(table)
-    if "time" in layout.roles and not table.dated and options.time_column is None:
-        yield from durations_as_times(grid)
+        yield from cells.hidden_cutoff(table)
+    if table.times is not None and not table.dated and options.time_column is None:
+        yield from cells.durations_as_times(pivot, float(np.median(table.times)))
     if table.hidden and table.hidden.graded and table.hidden.error_cost not in (None, 1):
-        yield from verdicts_as_costs(table)
+        yield from cells.verdicts_as_costs(table)

@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from ...arrays import Bools, Floats, thinned
-from ...cells.names import alike, words_in
-from ...formats.numerals import Unit, holds_durations
+from ...cells.names import alike, read_names
+from ...formats.numerals import unit_of
 from ...formats.sheet import Sheet, header_key, in_words, listed, shown
-from ..layout import ID_WORD
-from ..pivot import Grid
+from ..pivot import Pivot
 from ..scenarios import ScenarioTable
+from ..wide import ID_WORD, holds_durations
 
 _BOOKKEEPING = re.compile(  # Of a whole name, as lower-case words.
     r"(n |num |number of )?(attempts?|try|tries|retry|retries|trials?|rep|repetitions?|repeat|"
@@ -30,24 +30,26 @@ _SUMMARY = re.compile(
 _MOST_CELLS, _FEWEST_ROWS, _SCREENED_ROWS, _MANY_VALUES = 50_000, 100, 25, 8
 
 
-def false_boxes(grid: Grid, table: ScenarioTable) -> Iterator[str]:
+def false_boxes(pivot: Pivot, table: ScenarioTable) -> Iterator[str]:
     """Yield a reason for each box that seems not to be one, unless it has --keep-box."""
     rows = thinned(len(table), max(_MOST_CELLS // len(table.boxes), _FEWEST_ROWS))
     values = table.costs[rows]
     if table.prices is not None and not values[np.isfinite(values)].any():
         timed = np.where(values == 0, table.prices[rows], values)  # Then the prices are the data.
-        values = timed if grid.layout.timed or _has_many_values(timed, len(table.boxes)) else values
+        values = (
+            timed if pivot.layout.timed or _has_many_values(timed, len(table.boxes)) else values
+        )
     # One of a series, such as seed-7, is not named like anything else.
     words = ["" if box[-1].isdigit() else in_words(box) for box in table.boxes]
     with np.errstate(invalid="ignore", divide="ignore"):
         found = dict(_summaries(table.boxes, words, values))
-    if grid.layout.is_wide:
-        found |= _bookkeeping(grid, table, words, np.abs(values))
-        found |= _in_other_units(grid.sheet, table.boxes)
+    if pivot.layout.is_wide:
+        found |= _bookkeeping(pivot, table, words, np.abs(values))
+        found |= _in_other_units(pivot.sheet, table.boxes)
     pair = alike(table.boxes) if np.isnan(values).any() else None
     if pair and np.isnan(table.costs[:, list(map(table.boxes.index, pair))]).any(axis=1).all():
         found[pair[1]] = f"is {shown(pair[0])} spelt another way, as no scenario has both"
-    for box in (box for box in found if box not in grid.options.keep_boxes):
+    for box in (box for box in found if box not in pivot.options.keep_boxes):
         yield (
             f"{shown(box)} would be a box, but {found[box]}. Correct it, or give --ignore-box "
             f"{box!r}; if it is right as it is, give --keep-box {box!r}."
@@ -129,7 +131,7 @@ def _follows(own: Floats, others: Floats, expected: Floats, what: str) -> bool:
 
 
 def _bookkeeping(
-    grid: Grid, table: ScenarioTable, words: list[str], sizes: Floats
+    pivot: Pivot, table: ScenarioTable, words: list[str], sizes: Floats
 ) -> dict[str, str]:
     """Return the columns of a wide log that count something or tell the time, with the reason."""
     known: Bools = np.isfinite(sizes)
@@ -143,13 +145,13 @@ def _bookkeeping(
         is_odd &= 5 * np.maximum(usual, 1) < np.median(usual)
     found, huge = {}, max(1e6, 1e3 * np.quantile(usual, 0.5, method="lower"))
     for column, box in enumerate(table.boxes):
-        is_id = words[column] and grid.options.layout is None and ID_WORD.fullmatch(box)
+        is_id = words[column] and pivot.options.layout is None and ID_WORD.fullmatch(box)
         is_huge = usual[column] > huge
-        if (role := grid.layout.misspelt.get(box)) and _is_spelling(box, role):
+        if (role := pivot.layout.misspelt.get(box)) and _is_spelling(box, role):
             found[box] = f"is named like {role!r}, for which give --{role.replace('_', '-')}-column"
         elif (whole[column] or is_huge) and (is_id or _BOOKKEEPING.fullmatch(words[column])):
             found[box] = "its name and its values are those of a counter, a code or a time"
-        elif is_odd[column] and (is_huge or _counts(grid.sheet, box)):
+        elif is_odd[column] and (is_huge or _counts(pivot.sheet, box)):
             found[box] = "holds a counter or a code, where the other boxes hold measurements"
     return found
 
@@ -162,9 +164,9 @@ def _is_spelling(header: str, role: str) -> bool:
 
 def _counts(sheet: Sheet, header: str) -> bool:
     """Whether a column of integers numbers the rows or some attempts, or holds HTTP statuses."""
-    if pa.types.is_floating(sheet.column(header).type):
+    if pa.types.is_floating(sheet.kind(header)):
         return False
-    words = words_in(sheet, header)
+    words = read_names(sheet, header, required=False).words
     if not all(word.isascii() and word.isdigit() for word in words):
         return False
     first, last = int(words[0]), int(words[-1])
@@ -176,12 +178,12 @@ def _counts(sheet: Sheet, header: str) -> bool:
 def _in_other_units(sheet: Sheet, boxes: tuple[str, ...]) -> dict[str, str]:
     """Return the boxes whose unit of time is not that of most. A unit in a cell gives seconds."""
     units: dict[float | None, list[str]] = {}
-    timed = {header for header in boxes if holds_durations(sheet, header)}
+    timed = {header for header in set(boxes) - sheet.floats if holds_durations(sheet, header)}
     for header in boxes:
         named = re.search(r"[(\[](\w+)[)\]]$|_(ms|sec|seconds)$", header.lower())
         if not (named or timed):
             continue
-        unit = Unit.of("s" if header in timed else named[1] or named[2] if named else "")
+        unit = unit_of("s" if header in timed else named[1] or named[2] if named else "")
         if unit.is_time or timed:
             units.setdefault(unit.times / unit.over if unit.is_time else None, []).append(header)
     usual = units.get(1.0) or max(units.values(), key=len, default=[])

@@ -8,8 +8,9 @@ import pandas as pd
 
 from ...arrays import Bools, Floats, Ints, row_blocks, thinned
 from ...cells.names import alike
+from ...cells.times import read_times
 from ...formats.sheet import listed, shown
-from ..pivot import Grid
+from ..pivot import Pivot
 from ..scenarios import ScenarioTable, ungraded
 from .columns import STRONG, g_statistic
 
@@ -25,7 +26,7 @@ _MOST_CELLS, _FEWEST_SCENARIOS = 400_000, 20
 
 def untried_boxes(table: ScenarioTable, is_wide: bool) -> Iterator[str]:
     """Find that the blanks are boxes which a search did not reach, as in the log of a fallback."""
-    if not table.has_gaps or (is_wide and _is_rota(table)):
+    if is_wide and _is_rota(table):
         return
     table = table.take(thinned(len(table), max(_MOST_CELLS // len(table.boxes), 1000)))
     waiting = ungraded(table)
@@ -54,8 +55,7 @@ def untried_boxes(table: ScenarioTable, is_wide: bool) -> Iterator[str]:
 
 def split_scenarios(table: ScenarioTable) -> Iterator[str]:
     """Find one scenario under two spellings, each of which lacks the other's boxes."""
-    gappy = table.scenarios[np.isnan(table.costs.min(axis=1))] if table.has_gaps else ()
-    if pair := alike(gappy):
+    if pair := alike(table.scenarios[np.isnan(table.costs.min(axis=1))]):
         costs = table.costs[table.scenarios.get_indexer(pd.Index(pair))]
         if np.isnan(costs).any(axis=0).all():
             yield (
@@ -144,18 +144,20 @@ def hidden_cutoff(table: ScenarioTable) -> Iterator[str]:
         )
 
 
-def durations_as_times(grid: Grid) -> Iterator[str]:
+def durations_as_times(pivot: Pivot, median: float) -> Iterator[str]:
     """Find that a column called time holds durations: numbers of no calendar, in no order."""
-    times = grid.times
-    low, middle, high = np.quantile(times, [0, 0.5, 0.95])
-    if low < 0 or any(first <= middle <= last for first, last in _CALENDARS):
+    if any(first <= median <= last for first, last in _CALENDARS):
         return
-    is_skewed = len(times) >= 2 * _FEWEST_SCENARIOS and middle - low < 0.3 * (high - low)
-    if not is_skewed and np.median(grid.time_spans) <= (high - low) / 10:
+    header = pivot.layout.roles["time"]
+    by_row = pd.Series(read_times(pivot.sheet, header, pivot.options)[0])
+    ends = by_row.groupby(pivot.scenarios.codes).agg(["min", "max"])
+    low, high = np.quantile(ends["min"], [0, 0.95])
+    is_skewed = len(ends) >= 2 * _FEWEST_SCENARIOS and median - low < 0.3 * (high - low)
+    varies_by_probe = (ends["max"] - ends["min"]).median() > (high - low) / 10
+    if low < 0 or not (is_skewed or varies_by_probe):
         return
-    ranks = pd.DataFrame({"time": times, "name": range(len(times)), "place": grid.places()})
+    ranks = pd.DataFrame({"time": ends["min"], "name": ends.index, "place": pivot.places()})
     if high == low or (ranks.corr("spearman")["time"].abs() > 0.8).sum() < 2:
-        header = grid.roles["time"]
         yield (
             f"The column {shown(header)} would order the scenarios, but looks like a duration. If "
             f"it is one, give --probe-cost-column {header!r} or --ignore-column {header!r}; if "

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from ....policies.common.options import flag
 from ...arrays import Bools, Floats, Ints
-from ...cells.names import read_names, words_in
+from ...cells.names import read_names
 from ...cells.numbers import blank_words
 from ...formats.numerals import FAILURE_WORDS, is_number
 from ...formats.sheet import header_key, in_words, listed, shown
-from ..pivot import Grid
+from ..pivot import ByRole, Pivot
 
 _FAILED = "|".join([
     r".*(error|fail(?!over|safe)|exception|abort|cancel|killed|refused|denied|unsuccessful).*",
@@ -45,49 +45,55 @@ _FEW_VALUES, _MOST_ROWS, _FEWEST_SUSPECTS = 12, 20_000, 3
 STRONG = 12.0
 
 
-def unused_columns(grid: Grid, kept: Bools) -> Iterator[str]:
-    """Find the roles that a long log's unused columns may have. Only ``kept`` boxes count."""
-    for header, role in grid.layout.misspelt.items():
-        cells = pd.Series(read_names(grid.sheet, header, required=False).codes)
-        is_by_scenario = cells.groupby(grid.scenarios.codes).nunique().max() == 1
+def roles_left_out(pivot: Pivot) -> Iterator[str]:
+    """Find the unused columns of a long log that are named like a role."""
+    for header, role in pivot.layout.misspelt.items():
+        cells = pd.Series(read_names(pivot.sheet, header, required=False).codes)
+        is_by_scenario = cells.groupby(pivot.scenarios.codes).nunique().max() == 1
         if (role in ("weight", "group") and is_by_scenario) or header_key(header) == "chances":
             yield (
                 f"The column {shown(header)} is not used, but is named like {role!r}. Give "
                 f"{flag(role)}-column {header!r} or --ignore-column {header!r}."
             )
-    if "cut_at" in grid.layout.doubtful and grid.options.missing is None:
-        limits = read_names(grid.sheet, "cut_at", required=False).labels[:100].to_pylist()
+    if "cut_at" in pivot.layout.doubtful and pivot.options.missing is None:
+        limits = read_names(pivot.sheet, "cut_at", required=False).labels[:100].to_pylist()
         if any(map(is_number, limits)):
             yield (
                 "The column 'cut_at' is not used. If it holds the limits at which probes were cut "
                 "off, give --missing unobserved; otherwise give --ignore-column cut_at."
             )
-    if grid.answered is None or not grid.layout.doubtful:
+
+
+def verdicts_left_out(pivot: Pivot, values: ByRole) -> Iterator[str]:
+    """Find the unused columns of a long log that tell of failures among its answers."""
+    roles = pivot.layout.roles
+    if not pivot.layout.doubtful or "cost" not in roles or "success" in roles:
         return
-    boxes, costs = grid.answered
-    rows = np.flatnonzero(np.isfinite(costs) & kept[boxes])
-    costs = -costs if grid.options.maximize else costs
-    some = rows[grid.scenarios.codes[rows] % (len(rows) // _MOST_ROWS + 1) == 0]
-    for header in grid.layout.doubtful:
-        if header in grid.sheet.repeated or grid.sheet.column(header).type.num_fields:
+    costs = (values["cost"] + (values["probe_cost"] if pivot.layout.timed else 0)).ravel()
+    is_kept = ~np.isin(pivot.boxes, pivot.options.ignore_boxes)
+    rows = np.flatnonzero(np.isfinite(costs) & is_kept[pivot.columns])
+    costs = -costs if pivot.options.maximize else costs
+    some = rows[pivot.scenarios.codes[rows] % (len(rows) // _MOST_ROWS + 1) == 0]
+    for header in pivot.layout.doubtful:
+        if pivot.sheet.kind(header).num_fields:
             continue
         key = header_key(header)
         named = next((words for name, words in _VERDICTS.items() if re.fullmatch(name, key)), None)
         own = rows if named else some
-        if len(own) and (values := _successes(grid, header, own, boxes[own], costs[own], named)):
-            successes = " ".join(f"--success-value {value!r}" for value in values[:5])
+        if len(own) and (good := _successes(pivot, header, own, costs[own], named)):
+            successes = " ".join(f"--success-value {value!r}" for value in good[:5])
             yield (
                 f"The column {shown(header)} seems to tell of failures, yet those rows would count "
-                f"as answers. If {listed(values)} means success, give --success-column {header!r} "
-                f"{successes} --cost-column {grid.roles['cost']!r}; if the column is no verdict, "
+                f"as answers. If {listed(good)} means success, give --success-column {header!r} "
+                f"{successes} --cost-column {roles['cost']!r}; if the column is no verdict, "
                 f"--ignore-column {header!r}."
             )
 
 
-def failures_left_out(grid: Grid) -> Iterator[str]:
+def failures_left_out(pivot: Pivot) -> Iterator[str]:
     """Find the columns of words in a wide log that tell of failures."""
-    for header in grid.layout.remarks if not grid.options.successes else ():
-        words = words_in(grid.sheet, header)
+    for header in pivot.layout.remarks if not pivot.options.successes else ():
+        words = read_names(pivot.sheet, header, required=False).words
         if len(words) <= _FEW_VALUES and (failed := [w for w in words if _is(_FAILED, w)]):
             yield (
                 f"The column {shown(header)} holds {listed(failed)}, yet those probes would count "
@@ -100,22 +106,22 @@ def _is(pattern: str, word: str) -> bool:
 
 
 def _successes(
-    grid: Grid, header: str, rows: Ints, boxes: Ints, costs: Floats, named: str | None
+    pivot: Pivot, header: str, rows: Ints, costs: Floats, named: str | None
 ) -> list[str]:
     """If a column tells of failures among these rows, return its other values; '' is a blank."""
     try:
-        names = read_names(grid.sheet.only(header).take(rows), header, required=False)
+        names = read_names(pivot.sheet.take(rows, [header]), header, required=False)
     except ValueError:  # It holds bytes.
         return []
-    blanks = blank_words(grid.options)
-    spelt = ["" if word.lower() in blanks else word for word in names.labels.to_pylist()]
+    blanks = blank_words(pivot.options)
+    spelt = ["" if word.lower() in blanks else word for word in names.words]
     spelt += [""] if names.codes.min() < 0 else []
     recode, words = pd.factorize(np.array(spelt, object), sort=True)
-    codes = recode[names.codes]
+    codes, boxes = recode[names.codes], pivot.columns[rows]
     if len(words) == 1 and not named:
         return []
     # What describes a scenario or a box is no outcome of a probe.
-    by_probe = all(_varies_within(own, codes) for own in (grid.scenarios.codes[rows], boxes))
+    by_probe = all(_varies_within(own, codes) for own in (pivot.scenarios.codes[rows], boxes))
     failed = np.array([bool(named and word) and _is(str(named), word) for word in words])
     if not failed.any() and not _CIRCUMSTANCES.fullmatch(in_words(header)):
         failed = _http_errors(words)
@@ -124,7 +130,7 @@ def _successes(
             failed &= (answers > costs[failed[codes]].max(initial=0)).all()
         elif not failed.any():
             failed = _failures_by_value(header, words, codes, boxes, costs, named is not None)
-    if not failed.any() or _is_penalty(costs, failed[codes], grid.options.maximize):
+    if not failed.any() or _is_penalty(costs, failed[codes], pivot.options.maximize):
         return []
     return list(words[~failed]) or ["VALUE"]
 

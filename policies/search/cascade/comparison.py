@@ -32,7 +32,6 @@ IGNORED = {
 }
 _NUMBER = r"-?(?:\d{1,3}(?:,\d{3})+|\d+)(\.\d+)?"
 _JSON_START = r'\{\s*"|\[\s*["\[{]'
-WORD = re.compile(WORD_PATTERN)
 _SHORT = 80  # Characters. So short a text may be an answer that was already cut out.
 
 

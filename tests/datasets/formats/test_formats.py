@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from probewise.datasets.logs.store import digest
+from probewise.datasets.logs.digest import digest
 from probewise.policies.common.errors import InputError
 from tests.datasets.helpers import INF, assert_same, random_log, read, saved, warned
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from probewise.datasets.logs import parts as chunking
-from probewise.datasets.logs.store import digest, write_log
+from probewise.datasets.logs.digest import digest
+from probewise.datasets.logs.store import write_log
 from tests.datasets.helpers import INF, NAN, assert_same, random_log, read, saved
 from tests.datasets.logs.test_parts import assert_parts_make_the_whole, write
 

@@ -5,8 +5,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from probewise.datasets.logs import parts as chunking
+from probewise.datasets.logs.digest import digest
 from probewise.datasets.logs.reading import log_parts
-from probewise.datasets.logs.store import digest, write_log
+from probewise.datasets.logs.store import write_log
 from probewise.policies.common.errors import InputError
 from tests.datasets.helpers import INF, NAN, assert_same, read, saved
 

@@ -7,7 +7,7 @@ import probewise
 from probewise import InputError, Live
 from probewise.datasets.logs.reading import examine_log, log_parts, read_placed
 from probewise.datasets.options import ReadOptions
-from probewise.policies.search.search_log import SearchLog, search_line
+from probewise.policies.search.search_log import SearchLog
 from tests.policies.search.test_running import policy
 
 pytestmark = pytest.mark.filterwarnings("ignore::probewise.DataWarning")
@@ -66,7 +66,11 @@ def test_flags_describe_the_first_log(log):
 
 def test_flags_describe_a_collected_log_and_not_the_searches(log):
     SearchLog(log).write(
-        search_line("c", "2024-01-01", {}, [{"box": "a", "cost": 1, "probe_cost": 3}])
+        {
+            "scenario": "c",
+            "time": "2024-01-01",
+            "probes": [{"box": "a", "cost": 1, "probe_cost": 3}],
+        }
     )
     assert read(log, probe_cost_scale=10).prices[:, 1].tolist() == [30, 1]
 

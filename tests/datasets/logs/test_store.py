@@ -8,7 +8,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from probewise.datasets.logs import store
-from probewise.datasets.logs.store import digest, write_log
+from probewise.datasets.logs.digest import digest
+from probewise.datasets.logs.store import write_log
 from probewise.policies.common.errors import InputError
 from tests.datasets.helpers import INF, NAN, assert_same, random_log, read, warned
 

@@ -8,7 +8,8 @@ import pytest
 
 import probewise
 from probewise.datasets.logs import parts as chunking
-from probewise.datasets.logs.store import digest, write_log
+from probewise.datasets.logs.digest import digest
+from probewise.datasets.logs.store import write_log
 from probewise.datasets.options import ReadOptions
 from probewise.policies.common.errors import InputError
 from tests.datasets.helpers import CASCADE, INF, NAN, assert_same, cascade_log, read, saved, warned
@@ -204,3 +205,9 @@ def test_records_with_a_new_box_join_a_first_log(tmp_path):
     assert table.answers.tolist() == [[-1, 1, 1], [0, -1, 0]]
     assert table.context["text"].tolist() == ["007", "08"]
     assert table.context_prices.tolist() == [[3], [5]]
+
+
+def test_a_blank_can_be_the_right_verdict_of_a_cascade():
+    log = one(error=[None, "bad sum", None], answer=["x", "y", "x"])
+    table = read(log, success_column="error", success_value="", answer_column="answer")
+    assert table.costs.tolist() == [[0, 1, 0]]
