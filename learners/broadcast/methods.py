@@ -36,7 +36,8 @@ def most_profit(requests: Requests, method: str, speed: int, rng: np.random.Gene
         sent = greedy(demand, speed) if is_greedy else rounded(demand, share, lp_speed, method, rng)
         sends = demand.sends(sent)
         if method == "two-speed":
-            half_speed_bound, bound = bound, solve_lp(demand_of(requests, speed), speed).bound
+            half_speed_bound = bound
+            bound = solve_lp(demand_of(requests, speed), speed).bound
     elif max(baselines.values()) < bound:  # With nothing left to gain, that is the LP's value too.
         try:
             demand = demand_of(requests, speed)

@@ -31,7 +31,8 @@ def rounded(
         return np.asarray(high // UNIT > (high - length) // UNIT)
     cell = np.flatnonzero(length)
     cell = cell[np.argsort(demand.cells.page[cell], kind="stable")]
-    page, low = demand.cells.page[cell], np.cumsum(length[cell]) - length[cell]
+    page = demand.cells.page[cell]
+    low = np.cumsum(length[cell]) - length[cell]
     first_of_page = np.searchsorted(page, page)
     low -= low[first_of_page]
     width = UNIT // 2 if method == "two-speed" else UNIT

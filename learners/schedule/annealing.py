@@ -62,7 +62,8 @@ def _run(
     terms = _Terms(table, goal.optional, reward, per_wait, *limits)
     # The queue has the unused sources at its end, best first.
     merit = sources.per_success(sources.prices + per_wait * sources.latencies)
-    order, length = np.lexsort((merit, starts)), int(np.isfinite(starts).sum())
+    order = np.lexsort((merit, starts))
+    length = int(np.isfinite(starts).sum())
     ended = np.searchsorted(np.sort(starts + sources.latencies), starts[order] * LEEWAY, "right")
     waits = np.diff(ended, prepend=0) * np.isfinite(starts[order])
     found = _anneal(order, waits, length, terms, heat * stake, steps, rng)
@@ -96,7 +97,8 @@ def _anneal(
     order: Ints, waits: Ints, length: int, terms: _Terms, heat: float, steps: float, rng: Generator
 ) -> Floats:
     """Return the starts of the best queue met. Only its first ``length`` sources are asked."""
-    count, best_starts = len(order), np.full(len(order), np.inf)
+    count = len(order)
+    best_starts = np.full(len(order), np.inf)
     new_order, new_waits = order.copy(), waits.copy()
     running, trace, new_trace = np.empty((count, 2)), np.ones((count, 2)), np.ones((count, 2))
     loss = least = np.inf

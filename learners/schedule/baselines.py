@@ -97,7 +97,8 @@ def p95_hedge(queries: Queries, goal: Model) -> Floats:
 
     Sources rank by their mean duration over their chance of an answer.
     """
-    sources, durations = queries.estimate(goal), queries.with_ends(goal).durations
+    sources = queries.estimate(goal)
+    durations = queries.with_ends(goal).durations
     ranked = np.argsort(sources.per_success(queries.shares @ durations), kind="stable")
     pair = _fitting(ranked, sources.ceilings, goal.budget)[:2]
     starts = np.full(len(queries), np.inf)

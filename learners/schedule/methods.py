@@ -134,7 +134,8 @@ def _from_table(sources: Sources, goal: Model, planner: Planner) -> Timetable:
 
 def _seeds(sources: Sources, goal: Model, planner: Planner) -> list[Floats]:
     """Return the published schedules and the baselines."""
-    shortlisted, usual = sources, Planner(epsilon=planner.epsilon)
+    shortlisted = sources
+    usual = Planner(epsilon=planner.epsilon)
     if goal.model == "lt":
         beyond = np.isin(np.arange(len(sources)), profitable(sources, goal)[_SHORTLIST:])
         shortlisted = replace(sources, p=np.where(beyond, 0.0, sources.p))
@@ -152,7 +153,8 @@ def _from_log(queries: Queries, sources: Sources, goal: Model, planner: Planner)
         longest = queries.outcomes(starts, goal)[:, 2].max()
         return starts if goal.budgeted else followed_by_the_rest(sources, goal, starts, longest)
 
-    rng, merged = np.random.default_rng(planner.seed), queries.merged()
+    rng = np.random.default_rng(planner.seed)
+    merged = queries.merged()
     if (optimum := _optimum(merged, sources, goal, planner)) is not None:
         found = Timetable(optimum, "exact", "optimal on the logged scenarios")
     else:

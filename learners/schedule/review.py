@@ -61,7 +61,9 @@ def held_out(log: ScenarioTable, queries: Queries, goal: Model, planner: Planner
     except InputError as too_short:
         warn(str(too_short))
         return None
-    train, test, clusters = queries.take(known), queries.take(unseen), Clusters.within(log)[unseen]
+    train = queries.take(known)
+    test = queries.take(unseen)
+    clusters = Clusters.within(log)[unseen]
     independent = independent_scenarios(log.take(known))
 
     def assessed(replay: Replay) -> Replayed:

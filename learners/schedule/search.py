@@ -34,7 +34,8 @@ def exact(world: TableOrLog, goal: Model, usable: Ints) -> Floats | None:
         return None
     delays = {i: np.empty(0) if goal.budgeted else world.answer_delays(i) for i in usable.tolist()}
     # Cayley's count of forests, with a choice of delay on each edge, estimates the schedules.
-    count, choices = len(delays), sum(map(len, delays.values())) / max(len(delays), 1)
+    count = len(delays)
+    choices = sum(map(len, delays.values())) / max(len(delays), 1)
     if sum(math.comb(count, k) * (1 + k * choices) ** (k - 1) for k in range(count + 1)) > most:
         return None
     level, newest = np.full((1, len(world)), np.inf), np.array([-1])

@@ -66,7 +66,8 @@ def choose(
         if instance.many_jobs and method != "greedy":
             seconds /= 10
         found = _finalists(instance, budget, selector, [s.boxes for s in starts], seconds)
-        best, optimal = _best_of(score, found), False
+        best = _best_of(score, found)
+        optimal = False
         boxes = len(budget.affordable)
         few = math.comb(boxes, min(budget.most, boxes // 2)) <= _BRANCHING_SETS
         if score.batched and (method == "exact" or (method == "auto" and few)):
@@ -86,7 +87,8 @@ def _finalists(
     if instance.many_jobs and selector.method != "greedy":
         # On the few scenarios that it could afford, the greedy would chase noise. So it takes the
         # jobs whose lengths vary most for their prices.
-        rough, jobs = instance.rough_score(budget.most, seconds / 200), instance.evidence
+        rough = instance.rough_score(budget.most, seconds / 200)
+        jobs = instance.evidence
         spreads = np.sqrt(((jobs.values - jobs.means()) ** 2 * jobs.chances).sum(axis=0))
         guide = Score(lambda boxes: float(spreads[boxes].sum()), lambda _: 0.0)
     else:

@@ -153,7 +153,8 @@ class CompletionTime(Objective, CompletionRule):
         """
         steps = [np.zeros((3, 0))]  # A level, and what the weight above it and its square gain.
         for job in np.flatnonzero(self.items).tolist():
-            weight, unseen = self.items[job], (np.array([self.means[job]]), np.ones(1))
+            weight = self.items[job]
+            unseen = (np.array([self.means[job]]), np.ones(1))
             lengths, chances = marginals.boxes[job] if job in probed else unseen
             above = weight * np.cumsum(chances[::-1])[::-1]
             steps.append(

@@ -58,7 +58,8 @@ def _carry_out(
     sources: Data, job: Scheduling, tracking: Tracking, reading: ReadOptions
 ) -> tuple[Schedule, dict[str, float], list[Aside]]:
     """Find, write and track a schedule. Also return the chance that each source is asked."""
-    outputs, goal = job.with_role("output"), goal_of(job)
+    outputs = job.with_role("output")
+    goal = goal_of(job)
     with writing(outputs, reading, data=sources) as drafts:
         given = read_sources(sources, reading)
         prepare(tracking)
@@ -78,14 +79,16 @@ def _carry_out(
                 plots.draw_tradeoff(result, drafts["plot"])
     sizes = {"sources": len(given.names), "scenarios": given.log and len(given.log)}
     names = ("expected", "chance", "price", "wait", "baselines", "held_out")
-    metrics, file = {name: vars(result)[name] for name in names}, ("schedule.json", result.save)
+    metrics = {name: vars(result)[name] for name in names}
+    file = ("schedule.json", result.save)
     asides = record_run(tracking, "schedule", vars(job) | sizes, lambda: metrics, file, outputs)
     return result, asked, asides
 
 
 def _find(job: Scheduling, given: SourceData, world: TableOrLog, goal: Model) -> Schedule:
     with progress.task("Scheduling"):
-        found, held_out = methods.plan(world, goal, job), None
+        found = methods.plan(world, goal, job)
+        held_out = None
         for _, starts in found.parts:
             given.require_known(starts, goal)
         if given.log is not None and isinstance(world, Queries) and job.test_share:

@@ -58,7 +58,8 @@ def read_evidence(
         where = f" in scenario {table.scenarios[row]!r}" if isinstance(evidence, Scenarios) else ""
         raise InputError(f"Box {table.boxes[box]!r}{where} {problem}")
 
-    values, remedy = evidence.values, "Fill it in, or leave such scenarios out with --missing drop."
+    values = evidence.values
+    remedy = "Fill it in, or leave such scenarios out with --missing drop."
     if math.isnan(largest := values.max()):
         refuse(np.isnan(values), f"was not tried, and select needs whole scenarios. {remedy}")
     if largest == math.inf and objective not in CHOICES:
@@ -113,9 +114,11 @@ def _read_distributions(
         require_cells(records, price, agrees, "the same in all rows of a box")
     unnamed = replace(options, box_column=None, cost_column=None, probe_cost_column=None)
     table = read_log(log.drop_duplicates("box"), unnamed)
-    by_box, boxes = pd.Series(chances).groupby([records[box], values]).sum(), []
+    by_box = pd.Series(chances).groupby([records[box], values]).sum()
+    boxes = []
     for name in table.boxes:
-        total = (atoms := by_box[name]).sum()
+        atoms = by_box[name]
+        total = atoms.sum()
         message = f"{records.source}: the probabilities of {name!r} sum to {figure(total, 6)}"
         if abs(total - 1) > 0.011:  # Three times 0.33 passes.
             raise InputError(f"{message}, not to 1. List every value, 0 included.")

@@ -110,14 +110,14 @@ class Selecting(Selector, _Decision, _Outcome):
         check_give_up_cost(self.give_up_cost or 0)
         unused: dict[str, Any] = {"budget": None} if self.budget == math.inf else {}
         for name, (users, dependents) in _USERS.items():
-            given = getattr(self, name) is not (default := getattr(Selecting, name))
+            given = getattr(self, name) is not getattr(Selecting, name)
             if objective in dependents and not given:
                 columns = f" FILE, with the columns box and {ITEM_COLUMNS.get(objective)}"
                 needed = flag(name) + (columns if name == "items" else "")
                 raise InputError(f"--objective {objective} needs {needed}.")
             if given and objective not in users:
                 warn(f"{flag(name)} has no effect on --objective {objective}.")
-                unused[name] = default
+                unused[name] = getattr(Selecting, name)
         return replace(self, **unused)
 
     def prices(self, table: ScenarioTable) -> Floats:
@@ -151,7 +151,9 @@ class Selecting(Selector, _Decision, _Outcome):
         """Read the log or the distributions, and the other tables that the objective needs."""
         space = read_space(self.points, self.distances, reading) if objective in METRIC else None
         table, evidence = read_evidence(data, objective, space, reading)
-        k, boxes, column = int(self.k or 1), table.boxes, ITEM_COLUMNS.get(objective)
+        k = int(self.k or 1)
+        boxes = table.boxes
+        column = ITEM_COLUMNS.get(objective)
         if space is None and k > len(boxes):
             raise InputError(f"--k is {k}, but there are only {len(boxes)} boxes. Lower it.")
         goal = Goal(

@@ -127,10 +127,13 @@ def evaluate_plan(
     names, is_exact = list(table.boxes), False
     if not isinstance(given, Scenarios):
         boxes = {b: atoms for b, atoms in zip(names, given.boxes, strict=True) if b in needed}
-        names, is_exact = list(boxes), combinations([*boxes.values()]) <= _DRAWS
+        names = list(boxes)
+        is_exact = combinations([*boxes.values()]) <= _DRAWS
         given = independent([*boxes.values()], _DRAWS, replaying.seed % 2**31)
     columns = dict(zip(names, given.values.T, strict=True))
-    clusters, level, shares = Clusters.within(table), replaying.confidence, given.shares
+    clusters = Clusters.within(table)
+    level = replaying.confidence
+    shares = given.shares
     results, outcomes = [], []
     for each in plans:
         rule = objective_of(each._goal, each._atoms)

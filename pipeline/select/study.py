@@ -148,7 +148,8 @@ class Study:
     def _baselines(self) -> dict[str, Estimate]:
         instance, boxes = self.instance, np.arange(len(self.table.boxes))
         blind = instance.changed(backup=instance.goal.objective in CHOICES)
-        nothing, everything = self._measure(blind, boxes[:0]), self._measure(instance, boxes)
+        nothing = self._measure(blind, boxes[:0])
+        everything = self._measure(instance, boxes)
         return {"probe_nothing": nothing[0], "probe_everything": everything[0]}
 
     def _of_baselines(self, figure: str) -> dict[str, Any]:
@@ -205,7 +206,8 @@ class Study:
                 if limit == self.budget.limit:
                     choices.append(self._choice)
                 else:
-                    budget, starts = Budget(self.budget.prices, limit), choices[-1:]
+                    budget = Budget(self.budget.prices, limit)
+                    starts = choices[-1:]
                     choices.append(choose(self.instance, budget, self.request, starts, effort=0.2))
                 advance()
         return choices

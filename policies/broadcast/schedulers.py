@@ -61,7 +61,8 @@ class _Scheduler:
         self._slot = slot
         arrived = []
         while self._coming and self._coming[0][0] <= slot:
-            arrived.append(request := heapq.heappop(self._coming)[2])
+            request = heapq.heappop(self._coming)[2]
+            arrived.append(request)
             self._waiting.setdefault(request.page, []).append(request)
         return self._choose(slot, arrived)
 
@@ -129,9 +130,11 @@ class MapfScheduler(_Scheduler):
 
     def _choose(self, slot: int, arrived: list[_Request]) -> list[str]:
         """Other pages' gains only fall, so they are ranked again only when they come to the top."""
-        ranked, self._rising = self._rising | {request.page for request in arrived}, set()
+        ranked = self._rising | {request.page for request in arrived}
+        self._rising = set()
         if is_crowded := len(self._line) > self._longest_line:  # It must not grow for ever.
-            ranked, self._line = set(self._waiting), []
+            ranked = set(self._waiting)
+            self._line = []
         for page in ranked:
             self._rank(page, slot)
         if is_crowded:

@@ -69,7 +69,8 @@ class Baselines(Record):
 
 
 def _between(ends: Baselines | HeldOut, title: str, mean: float, gave_up: float | None) -> _Columns:
-    means, share = (ends.probe_nothing, mean, ends.probe_everything), ends.baselines_gave_up.get
+    means = (ends.probe_nothing, mean, ends.probe_everything)
+    share = ends.baselines_gave_up.get
     shares = share("probe_nothing"), gave_up, share("probe_everything")
     return [(title, list(map(shown, means))), ("No box", _percents(shares))]
 

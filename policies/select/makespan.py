@@ -83,14 +83,16 @@ def _assign(
     means: Grid,
 ) -> Decisions:
     """Improve on longest first in each row of ``means``, over the ``draws`` of the other jobs."""
-    jobs, assigned = len(means[0]), longest_first(machines, means)
+    jobs = len(means[0])
+    assigned = longest_first(machines, means)
     lengths, as_given = grid(jobs, len(shares), 0.0), ranked(vector(jobs, 0.0))
     for column, job in enumerate(others):
         _shift(lengths[job], draws[column], 1.0)
     for row in range(len(means)):
         for job in probed:
             reset(lengths[job], means[row][job])
-        order, loads = _longest_down(means[row]), grid(machines, len(shares), 0.0)
+        order = _longest_down(means[row])
+        loads = grid(machines, len(shares), 0.0)
         for job in order:
             _shift(loads[assigned[row][job]], lengths[job], 1.0)
         turns = order if partners < jobs else as_given

@@ -38,7 +38,9 @@ class MetricRule(Rule):
     def __init__(self, goal: Goal, atoms: list[Distribution]) -> None:
         super().__init__(goal, atoms)
         assert goal.space is not None
-        self.space, self.nodes, points = goal.space, len(goal.boxes), len(goal.space.points)
+        self.space = goal.space
+        self.nodes = len(goal.boxes)
+        points = len(goal.space.points)
         at_points = goal.objective == "k-median" and goal.centres != "nodes"
         uses_points = at_points or goal.objective == "steiner"
         self.extras = list(goal.candidates or range(points)) if uses_points else []

@@ -179,7 +179,8 @@ def _best_tours(ground: Grid, places: Decisions) -> Decisions:
 
 def _short_tours(ground: Grid, places: Decisions) -> Decisions:
     nodes = len(places[0])
-    tours, everyone = grid(len(places), nodes, 0), vector(nodes, True)
+    tours = grid(len(places), nodes, 0)
+    everyone = vector(nodes, True)
     parents, order, following = vector(nodes, 0), vector(nodes, 0), vector(nodes, 0)
     for row in range(len(places)):
         _prim(ground, places[row], everyone, parents, order)

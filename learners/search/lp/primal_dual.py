@@ -182,7 +182,8 @@ class Schedules:
 
         The duals remember the scaling that past steps needed, so a few rounds are enough.
         """
-        placed, steps = self._placed, np.full(self._placed.shape, -rate * self.duals)
+        placed = self._placed
+        steps = np.full(self._placed.shape, -rate * self.duals)
         steps[:, : len(self._room)] += gains * (rate / self._sizes)[:, None]
         # Only differences within a row count, and the limit on a step must not erase them.
         steps -= np.vecdot(placed, steps)[:, None]
@@ -236,7 +237,8 @@ class Sets:
     def __init__(self, prices: Floats) -> None:
         self._prices = prices[:, None]
         self.x = np.full_like(self._prices, min(1, 4 / len(prices)))
-        self.duals, self.row_weights = np.zeros(0), np.ones(len(prices))
+        self.duals = np.zeros(0)
+        self.row_weights = np.ones(len(prices))
 
     def climb(self, gains: Floats, rate: float) -> None:
         step = np.clip(rate * (gains - self._prices), -_LONGEST_STEP, _LONGEST_STEP)

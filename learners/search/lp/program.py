@@ -57,7 +57,8 @@ class Excess:
         free = costs[:, served.mean_prices == 0].min(axis=1, initial=np.inf)
         settled = np.minimum(served.give_up - least, free)
         prices = served.prices[:1] if served.prices_known else served.prices
-        prices, mean = np.array(prices, float, order="C"), float((served.shares * least).sum())
+        prices = np.array(prices, float, order="C")
+        mean = float((served.shares * least).sum())
         return cls(costs, settled, prices, served.mean_prices, served.shares, mean)
 
     @property
@@ -211,7 +212,8 @@ def time_program(problem: Excess) -> LinearProgram:
     wanted[wanted >= fallbacks[:, None]] = np.inf
     horizon = min(lengths[np.isfinite(wanted).any(axis=0)].sum(), fallbacks.max())
     # Slots grow, since short probes and early moments need the fine ones.
-    fine, slots = max(lengths[paid].min(), 1e-4 * horizon), min(32 + 2 * paid.sum(), 256)
+    fine = max(lengths[paid].min(), 1e-4 * horizon)
+    slots = min(32 + 2 * paid.sum(), 256)
     edges = fine * np.expm1(np.linspace(0, np.log1p(horizon / fine), slots + 1))
     waits = _least_waits(np.where(paid, lengths, 1)[:, None], edges)
     program = _program(wanted + np.minimum(waits[:, 0], 0), fallbacks, problem.shares * paces)

@@ -157,7 +157,8 @@ def local_search(
     orders += [np.argsort(coarse(reservation_values(sample)), kind="stable").tolist()]
     orders += map(list, starts)
     order = orders[first_least([sample.shares @ _myopic(sample, each)[1] for each in orders])]
-    thresholds, batch = _fitted_thresholds(sample, order), Batch(sample)
+    thresholds = _fitted_thresholds(sample, order)
+    batch = Batch(sample)
     current = _finish(batch, order, thresholds)
     active = max(int(batch.finished.any(axis=0).sum()), 1)
     count = min(2 * _MOST_PROBES // (10 if _is_slow(sample) else 1) // active, 4 * len(order) ** 2)

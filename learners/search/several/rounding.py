@@ -28,7 +28,8 @@ def lp_order(problem: Problem, learner: str, choices: float, seed: int) -> list[
     names = [str(box) for box in range(problem.width)]
     basis = problem.basis or Basis(UniformMatroid(1), names)
     part = whole = replace(problem, basis=basis)
-    ranked, boxes = greedy_order(whole)[0], list(range(whole.width))
+    ranked = greedy_order(whole)[0]
+    boxes = list(range(whole.width))
     if len(whole) * whole.width**2 > choices:
         boxes = ranked[: max(round((choices / 2) ** (1 / 3)), 2 * whole.k)]
         for box in ranked[len(boxes) :]:  # The boxes kept must still hold a basis.
