@@ -31,7 +31,7 @@ class _Command(click.Command):
         return rest
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        sections: dict[str, list[tuple[str, str]]] = {Options.title: []}
+        sections: dict[str, list[tuple[str, str]]] = {}
         for each in self.get_params(ctx):
             if isinstance(each, click.Option) and (record := each.get_help_record(ctx)):
                 sections.setdefault(self.titles.get(each.name, Options.title), []).append(record)
@@ -52,7 +52,7 @@ def as_command(name: str, function: Callable[..., Described]) -> click.Command:
         context, default = click.get_current_context(), click.core.ParameterSource.DEFAULT
         given = {k: v for k, v in values.items() if context.get_parameter_source(k) is not default}
         result = called(function, given, shell=True)
-        from .printing import print_blocks  # Slow to import, and exec never comes this far.
+        from .printing import print_blocks  # exec must start quickly, and never gets here.
 
         if as_json:
             click.echo(to_json(result._json()))

@@ -6,10 +6,6 @@ import textwrap
 from collections.abc import Iterable
 
 import click
-import rich.box
-import rich.console
-import rich.table
-from rich.text import Text
 
 from ...policies.common.description import Aside, Block, Finding, Heading, Picture, Table, Verbatim
 from ...policies.common.words import printable
@@ -53,15 +49,14 @@ def _wrapped(text: str) -> str:
 
 
 def _print_table(block: Table) -> None:
-    table = rich.table.Table(
-        box=rich.box.SIMPLE_HEAD, pad_edge=False, show_edge=False, show_header=any(block.header)
-    )
-    for place, title in enumerate(block.header):
-        left = place < block.names
-        table.add_column(
-            Text(printable(title)), justify="left" if left else "right", overflow="fold"
-        )
+    from rich.box import SIMPLE_HEAD  # Output without a table need not wait for rich to load.
+    from rich.console import Console
+    from rich.table import Table as Grid
+    from rich.text import Text
+
+    grid = Grid(box=SIMPLE_HEAD, pad_edge=False, show_edge=False, show_header=any(block.header))
+    for title, side in zip(block.header, block.sides, strict=True):
+        grid.add_column(Text(printable(title)), justify=side, overflow="fold")
     for row in block.rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    console = rich.console.Console()
-    (console if console.is_terminal else rich.console.Console(width=160)).print(table)
+        grid.add_row(*(Text(printable(cell)) for cell in row))
+    Console(width=None if Console().is_terminal else 160).print(grid)

@@ -84,6 +84,9 @@ def run(
 ) -> RunResult:
     """Learn a policy from a log, test it on held-out scenarios, and write the report.
 
+    The log has a row for each scenario and a column for each box, or the columns scenario, box and
+    cost. Most logs need only the price of a probe, and a give-up cost if at times no box answers.
+
     The folder gets policy.json, metrics.json, report.html and scenarios.parquet. The policy is
     learned from the training part alone, so the held-out figures describe it.
 

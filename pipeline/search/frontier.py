@@ -225,7 +225,7 @@ def _points(tracing: _Tracing) -> dict[str, dict[str, Any]]:
 def _row(policy: Policy, test: Evidence, risks: TailRisks) -> dict[str, float]:
     names = [*MEASURES, "wait"] if policy.timing else MEASURES
     card = Scorecard.of(test.searches(policy), names, test.table.weights, test.clusters)
-    past, means, ends = risks.past(policy), {}, {}
+    past, means, ends = risks.past(policy), {}, dict[str, float]()
     for name in names:
         found = card.figure(name, policy.sign, 0.95, risks.of_mean(policy, name, past.get(name)))
         means[name] = found.mean

@@ -11,7 +11,6 @@ from ...datasets.logs.reading import log_parts
 from ...datasets.logs.scenarios import ScenarioTable
 from ...datasets.logs.store import write_log
 from ...datasets.options import Data, ReadOptions
-from ...datasets.progress import Mapper
 from ...policies.common.description import Block, Described
 from ...policies.common.errors import InputError
 from ...policies.common.files import PathLike
@@ -55,8 +54,8 @@ def ingest(
     data: Data,
     out: Annotated[PathLike, Option("The Parquet file to write.", role="output")],
     *,
-    cluster: Cluster = None,
     reading: ReadOptions,
+    cluster: Cluster = None,
 ) -> Ingested:
     """Stage 1: check a log and store it as long Parquet, which is read with no further options.
 
@@ -66,12 +65,6 @@ def ingest(
         >>> probewise.ingest([{"a": 1, "b": 5}, {"a": 2, "b": 6}], "log.parquet").boxes
         ('a', 'b')
     """
-    with cluster_map(cluster) as mapper:
-        return ingest_log(data, out, reading, mapper)
-
-
-def ingest_log(data: Data, out: PathLike, options: ReadOptions, mapper: Mapper = map) -> Ingested:
-    """Do as ``ingest``. ``mapper`` gives its results lazily and in order, as ``map`` does."""
     path = Path(out)
     if path.suffix.lower() in _OTHER_FORMATS:
         raise InputError(f"{path}: ingest writes Parquet. Give a name that ends in .parquet.")
@@ -86,7 +79,7 @@ def ingest_log(data: Data, out: PathLike, options: ReadOptions, mapper: Mapper =
                 del table  # Before the next part is read.
                 advance()
 
-    with writing({"out": path}, options, log=data) as drafts:
-        parts = log_parts(data, options, mapper)
+    with writing({"out": path}, reading, log=data) as drafts, cluster_map(cluster) as mapper:
+        parts = log_parts(data, reading, mapper)
         write_log(tables(), drafts["out"], weighted=any(part.weighted for part in parts))
     return replace(found[0], scenarios=sum(part.scenarios for part in found))

@@ -93,9 +93,6 @@ class Inspection(Described):
     context_steps: list[dict[str, Any]]
     hints: list[str]
 
-    def _json(self) -> dict[str, object]:
-        return vars(self)
-
     def _blocks(self) -> Iterator[Block]:
         yield from (Verbatim(f"{a:<14}{b}") for a, b in (*_as_read(self), *_as_judged(self)))
         best: _Merit = "right" if self.hidden and not self.hidden["graded"] else "wins"
@@ -114,8 +111,8 @@ class Inspection(Described):
 def inspect(data: Data, reading: ReadOptions) -> Inspection:
     """Show how a log is understood, and whether it is fit to learn from.
 
-    Means are weighted, and in the user's sign. For a log that could mean two things, the error
-    has every reason with its flags, and then this same account.
+    It lists the layout and the columns found, and how often each box answers and wins. If the log
+    could mean two things, the error says which options settle that.
 
     Examples:
         >>> probewise.inspect([{"a": 1, "b": 5}, {"a": 2, "b": 6}]).always_win

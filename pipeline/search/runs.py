@@ -76,4 +76,4 @@ def logged(
     files = [folder / name for name in (POLICY, METRICS, REPORT)]
     with progress.task("Logging to MLflow"):
         run = log_run(tracking, f"{data['name']}, {policy.learner}", params, figures, files, tags)
-    return RunResult(policy, metrics, folder, run and run.run_id, run and run.uri)
+    return RunResult(policy, metrics, folder, *(run or ()))

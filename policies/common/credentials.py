@@ -19,11 +19,13 @@ _CREDENTIALS = (
 # Every text with credentials has one of these. Arrow can search a whole column for them.
 HINTS = rf"(?i)://\S*@|({_IN_QUERY}|{_SECRET_NAME})[=:'\"]|(bearer|basic) |{_TOKEN_PREFIX}"
 _SECRET_COLUMN = rf"(?i)(?:^|[\W_])(?:{_SECRET_NAME}|authorization)$"
-_ALL_MASKED = r"\*\*\* #[0-9a-f]{12}"
+_MASKED = r"\*\*\* #[0-9a-f]{12}"
 
 
 def redacted(text: str) -> str:
     """Put *** for the user and password of each URL, and for whatever is marked as a token."""
+    if text.replace(".", "").isalnum():  # Most names need not wait for the pattern to compile.
+        return text
     return re.sub(_CREDENTIALS, lambda found: f"{found[found.lastindex or 0]}***", text)
 
 
@@ -34,7 +36,7 @@ def masked(text: str, column: str = "") -> str:
     If it has credentials, a hash takes their place, so that different texts stay different.
     Masking it again changes nothing.
     """
-    is_secret = re.search(_SECRET_COLUMN, column) and not re.fullmatch(_ALL_MASKED, text)
+    is_secret = column and re.search(_SECRET_COLUMN, column) and not re.fullmatch(_MASKED, text)
     if (shown := "***" if is_secret else redacted(text)) == text:
         return text
     import hashlib  # It is slow to load, and most texts have no secret.

@@ -1,19 +1,23 @@
 """One way to describe a plan or a result: in a notebook, on a terminal, and as JSON."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import ClassVar
+from functools import partial
+from typing import ClassVar, Literal, NamedTuple
 
 from .words import figure, printable
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(NamedTuple):
     """Rows of cells: ``names`` columns of text, and then columns of figures."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     names: int = 1
+
+    @property
+    def sides(self) -> list[Literal["left", "right"]]:
+        """How each column is aligned."""
+        return ["left" if place < self.names else "right" for place in range(len(self.header))]
 
 
 class Heading(str):
@@ -55,7 +59,7 @@ class Described:
 
     def _json(self) -> Mapping[str, object]:
         """Return what ``--json`` prints."""
-        raise NotImplementedError
+        return vars(self)
 
     def explain(self) -> str:
         """Return it in plain words."""
@@ -98,11 +102,9 @@ def _as_html(block: Block) -> str:
         return f'<{tag} style="{style}">{html.escape(printable(text))}</{tag}>'
 
     if isinstance(block, Table):
-        sides = ["left"] * block.names + ["right"] * (len(block.header) - block.names)
-        rows = (
-            "".join(element(tag, c, f"text-align:{s}") for c, s in zip(row, sides, strict=True))
-            for tag, row in [("th", block.header), *(("td", row) for row in block.rows)]
-        )
+        styles = [f"text-align:{side}" for side in block.sides]
+        rows = ["".join(map(partial(element, "th"), block.header, styles))]
+        rows += ["".join(map(partial(element, "td"), row, styles)) for row in block.rows]
         return f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table>"
     if isinstance(block, Picture):
         return block
@@ -112,12 +114,11 @@ def _as_html(block: Block) -> str:
     return element("div", block, f"white-space:pre-wrap;margin:.3em 0;font-weight:{weight}")
 
 
-@dataclass(frozen=True, repr=False)
 class Printout(Described):
     """What a command has to say, where Python gets no result object for it."""
 
-    data: Mapping[str, object]
-    blocks: Iterable[Block]
+    def __init__(self, data: Mapping[str, object], blocks: Iterable[Block]) -> None:
+        self.data, self.blocks = data, blocks
 
     def _blocks(self) -> Iterable[Block]:
         return self.blocks

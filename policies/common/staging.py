@@ -12,7 +12,6 @@ import tempfile
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from contextvars import ContextVar
-from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -235,7 +234,7 @@ def _restored(value: Any) -> Any:
         return type(value)(map(_restored, value))
     if type(value) is dict:
         return {key: _restored(each) for key, each in value.items()}
-    if isinstance(value, Described) and is_dataclass(value):
+    if isinstance(value, Described):
         value = copy.copy(value)
         vars(value).update(_restored(vars(value)))
     return value

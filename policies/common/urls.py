@@ -25,7 +25,7 @@ _SECRET = (
 def url_of(given: object) -> str | None:
     """Return the URL that ``given`` is, or None for a local path and for anything else."""
     text = os.fspath(given) if isinstance(given, str | os.PathLike) else None
-    if not isinstance(text, str):
+    if not isinstance(text, str) or ":" not in text:
         return None
     if re.match(r"[A-Za-z][\w+.-]+(::\w+)*://", text):
         return text
@@ -40,6 +40,8 @@ def url_of(given: object) -> str | None:
 
 def without_credentials(text: str) -> str:
     """Mask the user, password and tokens of each URL in ``text``."""
+    if "://" not in text and "=" not in text:
+        return text
     text = re.sub(_SECRET, r"\1***", re.sub(_USER, "***@", text))
     return re.sub(_QUERY, lambda found: found[1] + re.sub(_VALUE, r"\1***", found[2]), text)
 

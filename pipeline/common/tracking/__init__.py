@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 from ....policies.common.options import Check, Options, option
 from ....policies.common.urls import quoted, without_credentials
@@ -63,9 +63,6 @@ class Tracking(Options):
         by_id = isinstance(self.experiment, _Default) and os.environ.get("MLFLOW_EXPERIMENT_ID")
         return None if by_id else self.experiment
 
-    def __repr__(self) -> str:
-        return f"Tracking({self.shown!r}, {self.experiment!r})"
-
     @property
     def enabled(self) -> bool:
         """Whether anything is logged."""
@@ -87,8 +84,7 @@ class Tracking(Options):
         return without_credentials(self.address)
 
 
-@dataclass(frozen=True)
-class LoggedRun:
+class LoggedRun(NamedTuple):
     """A run that the store has accepted. ``uri`` is the store's, without credentials."""
 
     run_id: str

@@ -62,7 +62,7 @@ def run_record(
 
 def _flat(mapping: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Join nested keys with dots, into names that MLflow takes."""
-    found = {}
+    found: dict[str, Any] = {}
     for key, value in mapping.items():
         name = f"{prefix}{key}"
         found |= (

@@ -53,8 +53,9 @@ def evaluate_plan(
     sentences = [sentence for each in found.evaluations.values() for sentence in each.warnings]
     for sentence in sentences:
         warn(sentence)
+    target = target_clause(policy) if policy.target else None
     level = f"{100 * replaying.confidence:g}% interval"
-    wording = Labelling(level, policy.maximize, by or "", policy.target and target_clause(policy))
+    wording = Labelling(level, policy.maximize, by or "", target)
     return replace(result, warnings=(*found.warnings, *sentences), _wording=wording)
 
 

@@ -262,22 +262,20 @@ def _verdict(result: Evaluation, saving: Saving, level: str) -> str:
 
 
 def _breakdown(result: Evaluation, by: Mapping[str, Evaluation], level: str) -> Table:
-    def cells(label: str, part: Evaluation) -> list[tuple[str, str | None]]:
-        main = [("Mean total", figure(part.mean)), (level, span(part.low, part.high))]
-        if result.target is not None:
-            main = [("Paid", figure(part.paid)), ("Cost", figure(part.cost))]
-        return [
-            (result._wording.by, label),
-            ("Scenarios", f"{part.scenarios:,}"),
-            *main,
-            ("Probes", figure(part.probes, 3)),
-            ("Succeed", _cell(part.success, ".1%")),
-            ("Gave up", _cell(part.gave_up, ".2%") if result.gave_up else None),
-            ("Replayed", _cell(part.coverage, ".1%")),
-            ("Saving", part.saving and figure(part.saving.mean)),
-            (level, part.saving and span(part.saving.low, part.saving.high)),
-        ]
+    def cells(part: Evaluation) -> list[tuple[str, str | None]]:
+        found: list[tuple[str, str | None]] = [("Scenarios", f"{part.scenarios:,}")]
+        if result.target is None:
+            found += [("Mean total", figure(part.mean)), (level, span(part.low, part.high))]
+        else:
+            found += [("Paid", figure(part.paid)), ("Cost", figure(part.cost))]
+        found += [("Probes", figure(part.probes, 3)), ("Succeed", _cell(part.success, ".1%"))]
+        found += [("Gave up", f"{part.gave_up:.2%}")] if result.gave_up else []
+        found += [("Replayed", _cell(part.coverage, ".1%"))]
+        if saving := part.saving:
+            found += [("Saving", figure(saving.mean)), (level, span(saving.low, saving.high))]
+        return found
 
-    kept = [(place, title) for place, (title, cell) in enumerate(cells("all", result)) if cell]
-    rows = [cells(label, part) for label, part in by.items()]
-    return Table([title for _, title in kept], [[r[i][1] or "–" for i, _ in kept] for r in rows])
+    titles = {place: title for place, (title, cell) in enumerate(cells(result)) if cell}
+    rows = {label: [cell or "–" for _, cell in cells(part)] for label, part in by.items()}
+    body = [[label, *(row[place] for place in titles)] for label, row in rows.items()]
+    return Table([result._wording.by, *titles.values()], body)

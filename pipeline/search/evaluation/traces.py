@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ....datasets.logs.scenarios import Bools, Floats, Ints, ScenarioTable
+from ....datasets.logs.scenarios import ScenarioTable
 from ....features.partial import probe_chances, shared_verdicts
-from ....learners.search.replay.outcomes import Outcomes, as_seen_by, replay, settle
+from ....learners.search.replay.outcomes import Outcomes, as_seen_by, replay
 from ....learners.search.replay.states import Probes
 from ....policies.search.policy import Policy
 from ....policies.search.timing import EARLY
@@ -42,10 +42,9 @@ def _frame(table: ScenarioTable, policy: Policy, seed: int, unobserved: bool) ->
     shown = {}
     if policy.context_steps or table.context_steps:
         shown["context_cost"] = replayed.context_paid[rows]
-    chosen = _chosen(policy, len(table), rows[answered], boxes[answered], costs[answered])
-    if replayed.chances is not None:  # A cascade chooses by itself.
-        chosen = replayed.choices[:, None] == np.arange(len(columns))
-        shown["chance_right"] = np.where(chosen[rows, boxes], replayed.chances[rows], np.nan)
+    chosen = answered & (replayed.chosen[rows] == boxes[:, None]).any(axis=1)
+    if replayed.chances is not None:
+        shown["chance_right"] = np.where(chosen, replayed.chances[rows], np.nan)
     paid, took = replayed.drawn[1], probes["took" if policy.timing else "price"].to_numpy()
     outcomes = {"none": boxes < 0, "unobserved": gap, "answered": answered}
     outcomes["cut off"] = took >= probes["limit"].to_numpy() * EARLY
@@ -63,21 +62,11 @@ def _frame(table: ScenarioTable, policy: Policy, seed: int, unobserved: bool) ->
             "outcome": np.select([*outcomes.values()], [*outcomes], "failed"),
             "cost": np.where(answered, policy.sign * costs, np.nan),
             "probe_cost": np.where(gap, np.nan, probes["price"]),
-            "chosen": answered & chosen[rows, boxes] & ends[rows],
+            "chosen": chosen & ends[rows],
             "total": policy.sign * np.where(ends, replayed.drawn[0] + paid, np.nan)[rows],
             **shown,
         }
     )
-
-
-def _chosen(policy: Policy, count: int, rows: Ints, boxes: Ints, costs: Floats) -> Bools:
-    """Return each search's choices, from its answers in the order in which they came."""
-    # Among equal costs a search keeps the earliest, and prefers any of them to giving up.
-    ranked = np.argsort(np.argsort(np.append(costs, policy.give_up), kind="stable"))
-    ranks = np.full((count, len(policy.boxes)), np.inf)
-    ranks[rows, boxes] = ranked[:-1]
-    give_up = None if policy.give_up_cost is None else float(ranked[-1])
-    return settle(replace(policy, give_up_cost=give_up, maximize=False), ranks)[1]
 
 
 def _probes(replayed: Outcomes) -> pd.DataFrame:

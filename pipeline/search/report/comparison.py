@@ -200,8 +200,9 @@ def _details(metrics: Metrics, rivals: list[Rival]) -> list[str]:
     """Say what the headline leaves out. Rivals of which the same is true share a sentence."""
     terms, sentences = terms_of(metrics), defaultdict(list)
     for rival in rivals:
-        if rival.kind == "unclear":
-            sentences[_doubt(metrics, rival)].append(rival.label)
+        if rival.kind == "unclear":  # The headline has named the boxes of the first already.
+            label = rival.label.partition(" (")[0] if rival is rivals[0] else rival.label
+            sentences[_doubt(metrics, rival)].append(label)
         elif rival is not rivals[0]:
             also = "also " if rival.kind == rivals[0].kind else ""
             amount = terms.saving(abs(rival.saving.mean)) + (" a month" if terms.volume else "")

@@ -86,6 +86,8 @@ def _timelines(policy: Policy, outcomes: Outcomes, weights: Floats) -> dict[str,
         waits[step.rows] = np.maximum(waits[step.rows], np.add(*step.spans))
         for row, *times, cost in zip(step.rows.tolist(), *step.spans, step.costs, strict=True):
             spans[row].append((policy.boxes[step.box], times[0], times[1], cost < np.inf))
-    levels = np.quantile(waits, [*_TIMELINES.values()], weights=weights, method="inverted_cdf")
-    rows = [int(np.argmax(waits == level)) for level in levels]
-    return {name: spans[row] for name, row in zip(_TIMELINES, rows, strict=True) if waits[row]}
+    names: dict[int, str] = {}  # By row, so that no search is shown twice.
+    for name, share in _TIMELINES.items():
+        wait = np.quantile(waits, share, weights=weights, method="inverted_cdf")
+        names.setdefault(int(np.argmax(waits == wait)), name)
+    return {name: spans[row] for row, name in names.items() if waits[row]}

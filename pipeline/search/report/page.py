@@ -59,7 +59,7 @@ def render(
         textbook=compare(metrics, TEXTBOOK),
         cautions=wording.cautions(metrics, policy),
         flow=flow,
-        cascade=policy.hidden and view(policy, baselines, sample),
+        cascade=policy.hidden and view(policy, baselines, sample, ours),
         turns=[
             {"visits": visits, "limits": _limits(visits), "share": sum(v.share for v in visits)}
             for visits in flow.turns[:_MOST_TURNS]

@@ -87,10 +87,11 @@ def timeline(searches: Mapping[str, Sequence[Span]], names: Sequence[str]) -> st
 
 def correlations(matrix: Floats, boxes: Sequence[str], every: Sequence[str]) -> str:
     """Draw the matrix with similar boxes side by side, naming them if the names fit."""
-    from scipy.cluster.hierarchy import leaves_list, linkage
-
-    distances = 1 - np.nan_to_num(matrix)[np.triu_indices(len(matrix), k=1)]
-    order = leaves_list(linkage(distances, "average"))
+    order, known = [0], np.nan_to_num(matrix)
+    while len(order) < len(boxes):  # Next comes the box that is most like the last few.
+        scores = known[order[-5:]].sum(axis=0)
+        scores[order] = -np.inf
+        order.append(int(scores.argmax()))
     with drawing(_WIDTH, 3.7) as picture:
         axes = picture.subplots()
         image = axes.imshow(matrix[order][:, order], "RdBu", vmin=-1, vmax=1, interpolation="none")

@@ -130,7 +130,7 @@ def _write_seen(fit: Fit, path: Path) -> None:
         if getattr(fit.training, field) is not None:
             values = np.concatenate([getattr(part, field) for part in parts])
             columns.update(zip(titles, values.reshape(len(values), -1).T, strict=True))
-    pd.DataFrame(columns).to_parquet(path, index=False)
+    pd.DataFrame(columns).to_parquet(path, index=False, use_dictionary=list(columns)[1:])
 
 
 def _scenarios(table: ScenarioTable, **place: Any) -> pd.DataFrame:

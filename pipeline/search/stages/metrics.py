@@ -178,7 +178,7 @@ def write_for_dvc(metrics: Metrics, folder: Path) -> None:
     means = {_POLICY: score_of(metrics), **metrics["baselines"]}
     sizes = curve["scenarios"] if curve else [metrics["data"]["training"]]
     quantiles = {int(name[1:]): total for name, total in held_out["quantiles"].items()}
-    tables = {
+    tables: dict[str, dict[str, Any]] = {
         "baselines": {"policy": list(means), "mean": list(means.values())},
         "quantiles": {"quantile": list(quantiles), "total": list(quantiles.values())},
         "learning_curve": {"scenarios": sizes, "mean": curve["means"] if curve else means[_POLICY]},

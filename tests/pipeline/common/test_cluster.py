@@ -11,15 +11,13 @@ import pandas as pd
 import psutil
 import pytest
 
-from probewise import InputError, evaluate
+from probewise import InputError, evaluate, ingest
 from probewise.datasets.logs.reading import log_parts, read_log
-from probewise.datasets.options import DEFAULTS
 from probewise.learners.search.settings import Settings
 from probewise.learners.search.training import learn_policy
 from probewise.pipeline.common import cluster as cluster_module
 from probewise.pipeline.common.cluster import cluster_map, local_cluster
 from probewise.pipeline.search.evaluation.assessment import assess
-from probewise.pipeline.search.ingestion import ingest_log
 from tests.pipeline.search.evaluation.logs import draw_costs, frame_of, ski_policy, threshold_policy
 
 pytest.importorskip("distributed")
@@ -81,9 +79,9 @@ def test_evaluation_equals_that_of_one_process(cluster, log, tmp_path):
 
 def test_ingest_and_model_selection_equal_those_of_one_process(cluster, log, tmp_path):
     table, settings = read_log(log).take(np.arange(60)), Settings(stopping="threshold")
-    ingest_log(log, tmp_path / "1.parquet", DEFAULTS)
+    ingest(log, tmp_path / "1.parquet")
+    ingest(log, tmp_path / "2.parquet", cluster=cluster.scheduler_address)
     with cluster_map(cluster.scheduler_address) as mapper:
-        ingest_log(log, tmp_path / "2.parquet", DEFAULTS, mapper)
         spread = learn_policy(table, settings, mapper=mapper)
     assert pd.read_parquet(tmp_path / "1.parquet").equals(pd.read_parquet(tmp_path / "2.parquet"))
     alone = learn_policy(table, settings)
