@@ -54,13 +54,8 @@ def save_figure(figure: Figure, path: PathLike) -> None:
         figure.savefig(scratch, dpi=144)
 
 
-def as_svg(figure: Figure) -> bytes:
-    """Return the picture as an SVG file."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None, "Type": None})
-    return buffer.getvalue()
-
-
 def embedded(figure: Figure) -> str:
     """Return the source of an image. As an image, an SVG can run nothing and fetch nothing."""
-    return "data:image/svg+xml;base64," + base64.b64encode(as_svg(figure)).decode()
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None, "Type": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()

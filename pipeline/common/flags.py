@@ -48,9 +48,9 @@ def as_command(name: str, function: Callable[..., Described]) -> click.Command:
     """
     function = inspect.unwrap(function)
 
-    def call(as_json: bool = False, **values: object) -> None:
-        context, default = click.get_current_context(), click.core.ParameterSource.DEFAULT
-        given = {k: v for k, v in values.items() if context.get_parameter_source(k) is not default}
+    def call(**_: object) -> None:
+        given = flags_given()
+        as_json = given.pop("as_json", False)
         result = called(function, given, shell=True)
         from .printing import print_blocks  # exec must start quickly, and never gets here.
 
@@ -71,6 +71,12 @@ def as_command(name: str, function: Callable[..., Described]) -> click.Command:
         text = "Print one JSON object and nothing else."
         command.params.append(click.Option(["--json", "as_json"], is_flag=True, help=text))
     return command
+
+
+def flags_given() -> dict[str, Any]:
+    """Return the arguments and options that the user gave to the command under way."""
+    context, unset = click.get_current_context(), click.core.ParameterSource.DEFAULT
+    return {k: v for k, v in context.params.items() if context.get_parameter_source(k) is not unset}
 
 
 def _flag(keyword: inspect.Parameter, spec: Option) -> click.Option:

@@ -1,6 +1,6 @@
 """The learners as a scikit-learn estimator."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -76,5 +76,5 @@ class PolicyLearner(BaseEstimator):  # type: ignore[misc]  # scikit-learn ships 
         return options | {k: v for k, v in keywords.items() if v is not None or k not in options}
 
     def _reading(self) -> ReadOptions:
-        names = {each.name for each in fields(ReadOptions)}
+        names = ReadOptions.names()
         return ReadOptions(**{k: v for k, v in self._keywords().items() if k in names})

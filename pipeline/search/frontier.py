@@ -1,7 +1,7 @@
 """``probewise.frontier``: what each further unit of price buys, on held-out scenarios."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any
@@ -40,9 +40,7 @@ from .stages.folder import publishing
 
 _TABLE, _PICTURE = "frontier.csv", "frontier.png"
 _MOST_BOXES = 12
-_NOT_TRACED = {"memory", "feedback", "max_latency", "latency_quantile"}
-_NOT_TRACED |= {each.name for each in fields(Aiming)}
-_TRACED = tuple(each.name for each in fields(Settings) if each.name not in _NOT_TRACED)
+_TRACED = Settings.names("memory", "feedback", "max_latency", "latency_quantile", *Aiming.names())
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,7 +2,6 @@
 
 import os
 import shlex
-from dataclasses import fields, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,15 +11,20 @@ from ...datasets import demo
 from ...datasets.options import ReadOptions
 from ...learners.search.settings import Settings
 from ...policies.common.description import Printout, Verbatim
-from ...policies.common.errors import InputError, unstaged
+from ...policies.common.errors import InputError
 from ...policies.common.files import write_text
-from ...policies.common.options import Option, declared, flag
+from ...policies.common.options import Option, flag
+from ...policies.common.signatures import options_of
 from ...policies.common.urls import url_of, without_credentials
+from ..common.flags import flags_given
 from .report.units import Reporting
 from .stages.learning import FIT_SETTINGS, TRAIN_SETTINGS
 
 _LOG = Option("The log; by default, a copy of the demo's.", flags=["--data"], metavar="LOG")
 _SHOWN = ("seed", "learner", "stopping", "maximize")  # In params.yaml even at their defaults.
+# The stage that reads an option: by its name, or else by its group.
+_STAGES = dict.fromkeys(FIT_SETTINGS, "fit") | dict.fromkeys(TRAIN_SETTINGS, "train")
+_STAGES |= {"reading": "ingest", "settings": "learn", "reporting": "report"}
 _HEADING = """\
 # The settings of dvc.yaml. Each key under a stage is a flag of that stage's command:
 # `probewise fit --help` lists them. A switch is true or false, and a flag that may be
@@ -40,30 +44,30 @@ def init(
 
     Each flag that you give goes into params.yaml, under the stage that reads it.
     """
-    root, files = Path(folder), dict[str, str]()
+    # The groups have checked the flags. The stages get them as they were typed.
+    root, given, files = Path(folder), flags_given(), dict[str, str]()
     if log is None:
         log, files[demo.FILE.name] = str(root / demo.FILE.name), demo.FILE.read_text("utf-8")
-        reading = reading if reading.changed() else replace(reading, probe_cost=demo.PROBE_COST)
-        if settings.give_up_cost is None:
-            settings = replace(settings, give_up_cost=demo.GIVE_UP_COST)
-    stages = yaml.safe_load((Path(__file__).parent / "stages" / "dvc.yaml").read_text("utf-8"))
-    params: dict[str, Any] = {"data": _seen_from(root, log)}
-    if set(params["data"]) & set('"$`'):  # DVC hands the name to a shell as it is.
+        given.setdefault("give_up_cost", demo.GIVE_UP_COST)
+        given |= {} if reading.changed() else {"probe_cost": demo.PROBE_COST}
+    if set(data := _seen_from(root, log)) & set('"$`'):  # DVC hands the name to a shell as it is.
         raise InputError(f"A shell would read the quote or the $ in {log}. Give it a plain name.")
-    params |= {stage: {} for stage in stages["stages"]} | {"report": {"no-tracking": False}}
-    homes = dict.fromkeys(FIT_SETTINGS, "fit") | dict.fromkeys(TRAIN_SETTINGS, "train")
-    for group, usual in (reading, "ingest"), (settings, "learn"), (reporting, "report"):
-        for item in (each for each in fields(group) if each.name in (*group.changed(), *_SHOWN)):
-            spec, value = declared(item), getattr(group, item.name)
-            key, stage = (spec.flags or [flag(item.name)])[0][2:], homes.get(item.name, usual)
-            if spec.role == "input" and Path(str(value)).exists():
-                value = _seen_from(root, unstaged(str(value)))
-                stages["stages"][stage]["deps"].append(f"${{{stage}.{key}}}")
-            if value is False and item.default is None:  # DVC leaves out a switch that is false.
-                key, value = f"no-{key}", True
-            params[stage] |= {} if spec.only == "python" else {key: value}
+    pipeline = yaml.safe_load((Path(__file__).parent / "stages" / "dvc.yaml").read_text("utf-8"))
+    params: dict[str, Any] = {"data": data} | {stage: {} for stage in pipeline["stages"]}
+    params["report"]["no-tracking"] = False
+    for name, (keyword, spec, _, group, _) in options_of(init).items():
+        if name == "log" or name not in (*given, *_SHOWN):
+            continue
+        stage, value = _STAGES.get(name, _STAGES[group]), given.get(name, keyword.default)
+        key = (spec.flags or [flag(name)])[0][2:]
+        if spec.role == "input" and (url_of(value) or Path(str(value)).exists()):
+            value = _seen_from(root, str(value))
+            pipeline["stages"][stage]["deps"].append(f"${{{stage}.{key}}}")
+        if value is False and keyword.default is None:  # DVC leaves out a switch that is false.
+            key, value = f"no-{key}", True
+        params[stage][key] = value
     files["params.yaml"] = _HEADING + yaml.safe_dump(params, sort_keys=False)
-    files["dvc.yaml"] = yaml.safe_dump(stages, sort_keys=False)
+    files["dvc.yaml"] = yaml.safe_dump(pipeline, sort_keys=False)
     if taken := [name for name in files if (root / name).exists()]:
         raise InputError(f"{root / taken[0]} is there already. Move it, or give another folder.")
     for name, text in files.items():

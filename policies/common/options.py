@@ -108,6 +108,11 @@ class Options:
             object.__setattr__(self, item.name, value)
 
     @classmethod
+    def names(cls, *but: str) -> tuple[str, ...]:
+        """Return the names of the options, but for those given."""
+        return tuple(item.name for item in fields(cls) if item.name not in but)
+
+    @classmethod
     def title_of(cls, item: Field[Any]) -> str:
         """Return the heading of an option: its own, or that of the class which declares it."""
         groups = (base for base in cls.__mro__[::-1] if issubclass(base, Options))

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from ....datasets.logs.digest import digest
 from ....datasets.logs.reading import require_prices
 from ....datasets.logs.scenarios import ScenarioTable
-from ....datasets.logs.store import digest
 from ....features import empirical
 from ....features.imputation import own_prices
 from ....features.partial import with_verdicts

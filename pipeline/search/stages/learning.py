@@ -1,6 +1,6 @@
 """Stages 3 and 4: the orders that candidates start from, and the policy that is trained on them."""
 
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,9 +19,7 @@ FORMAT_VERSION = 1
 # A setting goes to the first stage that needs it, which stores it.
 FIT_SETTINGS = ("give_up_cost", "seed")
 TRAIN_SETTINGS = ("stopping", "time_budget")
-LEARN_SETTINGS = tuple(
-    each.name for each in fields(Settings) if each.name not in FIT_SETTINGS + TRAIN_SETTINGS
-)
+LEARN_SETTINGS = Settings.names(*FIT_SETTINGS, *TRAIN_SETTINGS)
 FitSettings = Annotated[Settings, FIT_SETTINGS]
 LearnSettings = Annotated[Settings, LEARN_SETTINGS]
 TrainSettings = Annotated[Settings, TRAIN_SETTINGS]

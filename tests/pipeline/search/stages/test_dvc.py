@@ -94,3 +94,14 @@ def test_init_gives_each_flag_to_its_stage_and_replaces_nothing(cli):
     assert "plain name" in cli("init", "other", "--data", "$(id).csv", code=2).stderr
     assert "params.yaml is there already" in cli("init", "project", code=2).stderr
     assert [file.name for file in Path("project").iterdir()] == ["params.yaml"]
+
+
+def test_init_keeps_the_flags_that_name_scenarios_boxes_and_verdicts(cli):
+    names = "--scenario-column job --box-column cc --box-column opt"
+    cli("init", ".", "--data", "log.csv", *names.split(), "--success-value", "ok")
+    assert yaml.safe_load(Path("params.yaml").read_text())["ingest"] == {
+        "maximize": False,
+        "scenario-column": ["job"],
+        "box-column": ["cc", "opt"],
+        "success-value": ["ok"],
+    }
