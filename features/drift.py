@@ -9,7 +9,7 @@ import numpy as np
 
 from ..datasets.logs.scenarios import Floats, Ints, ScenarioTable
 from ..policies.common.words import counted, figure
-from .partial import cell_chances, explored_in_full, fair_sample, standing_in
+from .partial import cell_chances, explored_in_full, fair_sample, ran_out_of_time, standing_in
 
 _FALSE_ALARM_RATE = 0.01
 _MOST_SCENARIOS = 5000  # Enough to see a distance of 0.05.
@@ -63,6 +63,9 @@ class Drift:
     shifts: tuple[Shift, ...]
     appeared: tuple[str, ...]
     vanished: tuple[str, ...]
+
+    def __bool__(self) -> bool:
+        return self.detected
 
     def __str__(self) -> str:
         lists = {
@@ -124,18 +127,34 @@ def spells(table: ScenarioTable) -> Ints | None:
 def _spell_length(values: Floats) -> float:
     """Return how many successive values are worth one, by the serial correlation of being high.
 
-    The clearest steps in the series are taken out first, so that a change or two make no spells.
+    A change or two make no spells, so the correlation must remain without the clearest steps. If it
+    does, those steps were most likely the longest spells, and so count towards the length.
     """
     if (count := len(values)) < _LEAST_FOR_SPELLS:
         return 1.0
-    levels = np.append(np.quantile(values, [0.1, 0.5, 0.9], method="lower"), np.finfo(float).max)
-    high = np.column_stack([_without_steps((values > level).astype(float)) for level in levels])
-    spectrum = np.abs(np.fft.rfft(high, 2 * count, axis=0)) ** 2
-    serial = np.fft.irfft(spectrum, axis=0)[1 : count // 4] / ((high**2).sum(axis=0) + 1)
-    # The correlations are summed up to the first that is not positive: the rest is noise.
-    sums = (serial * np.minimum.accumulate(serial > 0)).sum(axis=0)
-    clear = serial[:_LAGS].sum(axis=0) > _CLEAR * math.sqrt(_LAGS / count)
-    return 1 + 2 * float(sums.max(where=clear, initial=0))
+    levels = np.quantile(values, np.linspace(0.1, 0.9, 5), method="lower")
+    length, clear = 1.0, _CLEAR * math.sqrt(_LAGS / count)
+    for level in np.union1d(levels, np.finfo(float).max):
+        high = (values > level).astype(float)
+        serial = _serial(high - high.mean())
+        if serial[:_LAGS].sum() > clear and _serial(_without_steps(high))[:_LAGS].sum() > clear:
+            # The correlations are summed up to the first that is not positive: the rest is noise.
+            length = max(length, 1 + 2 * serial[np.minimum.accumulate(serial > 0)].sum())
+    return length
+
+
+def _serial(centred: Floats) -> Floats:
+    """Return the serial correlations at each lag, up to a quarter of the length."""
+    spectrum = np.abs(np.fft.rfft(centred, 2 * len(centred))) ** 2
+    return np.asarray(np.fft.irfft(spectrum)[1 : len(centred) // 4] / (centred @ centred + 1))
+
+
+def step_fits(series: Floats) -> tuple[Floats, Floats]:
+    """Return for a step before each value the sum of squares that it explains, and its height."""
+    before = np.arange(1, len(series))
+    sizes = before * before[::-1] / len(series)
+    heights = np.abs((series - series.mean()).cumsum()[:-1]) / sizes
+    return np.append(0, heights**2 * sizes), np.append(0, heights)
 
 
 def _without_steps(series: Floats) -> Floats:
@@ -143,24 +162,18 @@ def _without_steps(series: Floats) -> Floats:
 
     They are found one by one, by binary segmentation (Scott and Knott 1974).
     """
-    stretches = [series - series.mean()]
-
-    def gains(stretch: Floats) -> Floats:
-        before = np.arange(1, len(stretch))
-        return np.append(0, stretch.cumsum()[:-1] ** 2 * len(stretch) / before / before[::-1])
-
+    cuts: list[int] = []
     for _ in range(_STEPS):
-        place = max(range(len(stretches)), key=lambda each: gains(stretches[each]).max())
-        if cut := int(gains(stretches[place]).argmax()):
-            stretches[place : place + 1] = (s - s.mean() for s in np.split(stretches[place], [cut]))
-    return np.concatenate(stretches)
+        explained = np.concatenate([step_fits(each)[0] for each in np.split(series, cuts)])
+        cuts = sorted({*cuts, int(explained.argmax())} - {0})
+    return np.concatenate([stretch - stretch.mean() for stretch in np.split(series, cuts)])
 
 
 def lacking(table: ScenarioTable, boxes: Iterable[str]) -> set[str]:
     """Return those boxes that the log shows not to exist. A partial one may just not try them."""
     partial = table.chances is not None or table.has_gaps
-    shows = not partial or (fair_sample(table) | explored_in_full(table)).any()
-    return set(boxes) - set(table.boxes) if shows else set()
+    tried_all = (fair_sample(table) & ~ran_out_of_time(table)) | explored_in_full(table)
+    return set(boxes) - set(table.boxes) if tried_all.any() or not partial else set()
 
 
 class _Sample:
@@ -171,7 +184,10 @@ class _Sample:
     """
 
     def __init__(self, values: Floats, chances: Floats, table: ScenarioTable) -> None:
-        weights = standing_in(table.weights, chances)
+        too_late = ran_out_of_time(table) & (chances == 0)
+        if table.explored is not None:  # The probes that ended in time cannot stand for those.
+            chances = np.where(too_late, table.explored, chances)
+        weights = standing_in(table.weights, chances) * ~too_late
         rows = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
         missed = max(float(table.weights.sum() - weights.sum()), 0.0)
         self.unseen = missed / (missed + weights[rows].sum()) if len(rows) else 1.0

@@ -8,8 +8,9 @@ of its scenarios, and matches count only when there are more than chance would g
 import base64
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypedDict
+from typing import Annotated, Literal, TypedDict
 
+import msgspec
 import numpy as np
 import pandas as pd
 from scipy.special import pdtrc
@@ -18,23 +19,23 @@ from ..datasets.logs.scenarios import Bools, ScenarioTable
 from ..policies.common.checks import Json
 from .clusters import Keys
 
-_VERSION = 1
 _SAMPLE = 256
 _FALSE_ALARM = 1e-4
 _ROWS_AT_ONCE = 8192
+_Chance = Annotated[float, msgspec.Meta(ge=0, le=1)]
 
 
 class Fingerprint(TypedDict):
     """Hashes of a sample of scenarios, as a policy file keeps them."""
 
-    version: int
-    scenarios: int
+    version: Literal[1]
+    scenarios: Annotated[int, msgspec.Meta(gt=0, le=2**62)]
     checksum: str
     names: str
     contents: str
     alone: int  # So many come first whose costs no other scenario has.
-    chance: float  # That a new scenario has the costs of a given one.
-    chance_alone: float  # The same for one of those that were alone, by the Good-Turing estimate.
+    chance: _Chance  # That a new scenario has the costs of a given one.
+    chance_alone: _Chance  # The same for one that was alone, by the Good-Turing estimate.
 
 
 def fingerprint(table: ScenarioTable) -> Fingerprint:
@@ -47,7 +48,7 @@ def fingerprint(table: ScenarioTable) -> Fingerprint:
     rows = rows[np.argsort(~alone, kind="stable")]
     once, twice = int((copies == 1).sum()), int((copies == 2).sum())
     return {
-        "version": _VERSION,
+        "version": 1,
         "scenarios": count,
         "checksum": str(_checksum(contents)),
         "names": _encoded(name_hashes(table.scenarios[rows])),
@@ -100,14 +101,12 @@ def find_matches(stored: Json, boxes: Sequence[str], table: ScenarioTable) -> Ma
     Returns None if that cannot be done: the fingerprint is unreadable, or a box is missing.
     """
     try:
+        stored = msgspec.convert(stored, Fingerprint)
         names, contents = _decoded(stored["names"]), _decoded(stored["contents"])
-        usable = all(isinstance(stored[k], kind) for k, kind in Fingerprint.__annotations__.items())
-        usable &= stored["version"] == _VERSION and len(names) == len(contents) > 0
-        usable &= 0 < stored["scenarios"] < 2**63 and 0 <= stored["alone"] <= len(names)
-        usable &= 0 <= stored["chance"] <= 1 and 0 <= stored["chance_alone"] <= 1
-    except (KeyError, TypeError, ValueError):
+    except ValueError:
         return None
-    if not usable or not set(boxes) <= set(table.boxes):
+    is_whole = len(names) == len(contents) > 0 and 0 <= stored["alone"] <= len(names)
+    if not is_whole or not set(boxes) <= set(table.boxes):
         return None
     found_names, found = name_hashes(table.scenarios), content_hashes(table, boxes)
     # The reader numbers unnamed scenarios in the order of their costs, so such names prove nothing.

@@ -2,65 +2,146 @@
 
 import functools
 import math
+import random
 from collections.abc import Iterator, Sequence
 
 from ..common.errors import InputError
 from .budget import Cap
 from .definition import Definition
 from .state import ASK, WAIT, State, Step
+from .timing import EARLY, Timing
 
 _EVEN_SHARE = 0.25  # Of the doubt, spread over all boxes: one that was poor may have changed.
+_MOST_CURTAILED = 0.1  # Of all searches, however many explore.
 
 
 class Exploration:
     """One search's chance for each box, and the one uniform draw that decides for all of them.
 
     Attributes:
+        rate: The chance of turning to every box, which a budget may leave no room for.
         extra: The propensity of each box that exploration added.
-        began: Whether the plan has ended, so that any further step only explores.
-        planned: What the search had paid by then.
+        began: Whether the search has its result, so that any further step only explores.
+        planned: What the search had paid when its plan ended.
+        ended: Whether it has done all that it was drawn to do, or run out of time.
     """
 
-    __slots__ = "began", "chances", "draw", "extra", "planned"
+    __slots__ = "began", "chances", "draw", "ended", "extra", "planned", "rate"
 
-    def __init__(self, chances: Sequence[float], draw: float) -> None:
-        self.chances, self.draw, self.extra = chances, draw, dict[int, float]()
-        self.began, self.planned = False, 0.0
+    def __init__(self, chances: Sequence[float], draw: float, cap: Cap | None = None) -> None:
+        self.chances, self.draw = chances, draw
+        self.rate = min(chances) if chances and _has_room_for_all(cap) else 0.0
+        self.extra: dict[int, float] = {}
+        self.began = self.ended = False
+        self.planned = 0.0
 
-    def after(self, steps: Iterator[Step], state: State, prices: Sequence[float]) -> Iterator[Step]:
+    def after(self, steps: Iterator[Step], state: State, policy: Definition) -> Iterator[Step]:
         """Let the plan go first, which shows the boxes that would have been seen in any case."""
-        yield from steps
-        self.began, self.planned, clock = True, state.paid, state.clock
-        if clock and not clock.reached(clock.target):  # Exploring must not make a search late.
-            clock.end = min(clock.end, clock.target)
-        for box in clock.running if clock else ():  # These would have been cancelled.
-            self.extra[box] = max(self.chances)
-        while clock and clock.running:
-            yield WAIT
-        boxes, shares = _affordable_share(prices, state, self.draw)
-        for box in boxes:
-            if self.draw < self.chances[box] and state.affords(box) and box not in state.absent:
-                self.extra[box] = self.chances[box] / shares
-                if clock:
-                    clock.wake = clock.elapsed
-                yield box, None
-        while clock and clock.running:
-            yield WAIT
-        acquirer, every = state.acquirer, self.draw < min(self.chances)
-        if (
-            every
-            and acquirer
-            and acquirer.request(range(len(acquirer.steps)), state.paid, state.cap)
-        ):
-            yield ASK
+        tried, clock = set[int](), state.clock
+        is_curtailed = self.draw < min(self.rate, _MOST_CURTAILED) and may_curtail(policy)
+        yield from _in_half_the_time(steps, state, tried) if is_curtailed else steps
+        self.planned = state.paid
+        if clock:
+            self.extra = dict.fromkeys(clock.running, max(self.chances))  # Not cancelled after all.
+            if not clock.reached(clock.target):  # Exploring must not make a search late.
+                clock.end = min(clock.end, clock.target)
+        for step in self._further_steps(state, len(policy.boxes), tried):
+            # Exploration that takes a plan's time must also find the answer in its place.
+            self.began = not (is_curtailed and state.chooser.lacks(state))
+            yield step
+        self.began = self.ended = True
 
-    def full_rate(self, prices: Sequence[float], cap: Cap | None, cores: int = 1) -> float:
-        """Return the chance of exploring every box, which a budget may leave no room for."""
-        fits = cap is None or sum(_rooms(prices, cap, cores)) <= cap.most
-        return min(self.chances, default=0.0) if fits else 0.0
+    def _further_steps(self, state: State, count: int, tried: set[int]) -> Iterator[Step]:
+        """Yield a probe of each box that the draw picks, and then ask for any priced context."""
+        clock, left_out = state.clock, [box for box in range(count) if box not in state.costs]
+        boxes, shares = _affordable_share(left_out, state, self.draw)
+        if _time_left(state) < math.inf:  # It may run out, and no box must always come last.
+            random.Random(self.draw).shuffle(boxes)
+        # Time that was taken from the plan goes first to the boxes that the plan did not try.
+        first = [box for box in boxes if box not in tried] if tried else []
+        for turn in first, [box for box in boxes if box not in first]:
+            for box in turn:
+                is_open = box not in state.costs and box not in state.absent
+                if is_open and self.draw < self.chances[box] and state.affords(box):
+                    self.extra[box] = self.chances[box] / shares
+                    if clock:
+                        clock.wake = clock.elapsed
+                    yield box, None
+            while clock and clock.running:
+                yield WAIT
+        acquirer = state.acquirer if self.draw < min(self.chances) else None
+        if acquirer and acquirer.request(range(len(acquirer.steps)), state.paid, state.cap):
+            yield ASK
 
 
 NO_EXPLORATION = Exploration((), 1.0)
+
+
+def _has_room_for_all(cap: Cap | None) -> bool:
+    return cap is None or cap.cuts or sum(cap.needs) <= cap.most
+
+
+def _time_left(state: State) -> float:
+    if state.clock:
+        return state.clock.end - state.clock.elapsed
+    return state.cap.left(state.paid) if state.cap and state.cap.cuts else math.inf
+
+
+def may_curtail(policy: Definition) -> bool:
+    """Whether exploration may take half of a search's time.
+
+    Not if that could break a target, or would show nothing: a cascade learns only from searches
+    that heard every box, and a deadline may have no room for two probes in a row.
+    """
+    timing = policy.timing or Timing()
+    is_limited = timing.deadline < math.inf or (policy.cap is not None and policy.cap.cuts)
+    if not is_limited or policy.target or timing.max_latency or policy.hidden:
+        return False
+    first = [timing.latencies[box] for box, _ in policy.plan.reach[:1] if timing.latencies]
+    return len(policy.boxes) > timing.parallel and sum(first) <= timing.deadline / 2
+
+
+def _in_half_the_time(steps: Iterator[Step], state: State, tried: set[int]) -> Iterator[Step]:
+    """Give a plan half of a deadline, or of a budget for running times, and note what it tries.
+
+    A plan that fails uses all of its time. No other box would ever be tried in such scenarios,
+    though they are the ones in which another might do better.
+    """
+    clock, spare = state.clock, _time_left(state) / 2
+    for step in steps:
+        box, limit = step
+        if clock:  # A probe's limit counts from its start, so let it wait for its turn here.
+            wake = clock.wake
+            while box >= 0 and (len(clock.running) >= clock.slots or box in clock.running):
+                yield WAIT
+            clock.wake = min(wake, clock.end - spare)
+        left = _time_left(state) - spare
+        if left <= spare * (1 - EARLY):
+            while clock and clock.running:
+                yield WAIT
+            return
+        tried.add(box)
+        yield (box, min(limit or math.inf, left)) if box >= 0 else step
+
+
+def _affordable_share(boxes: list[int], state: State, draw: float) -> tuple[list[int], int]:
+    """Return those boxes that a search may explore, and one of how many shares they are.
+
+    If a budget has no room for all, they are dealt into shares that each fit, and one is drawn.
+    So every box has a known chance, and not only those that come first.
+    """
+    if (cap := state.cap) is None or _has_room_for_all(cap):
+        return boxes, 1
+    shares: list[list[int]] = [[]]
+    paid = state.paid
+    for box in filter(state.affords, boxes):
+        paid += cap.needs[box]
+        if shares[-1] and paid > cap.most:
+            shares.append([])
+            paid = state.paid + cap.needs[box]
+        shares[-1].append(box)
+    # The low digits of the draw, on which it does not depend whether the search explores.
+    return shares[int(draw * 2**48) % len(shares)], len(shares)
 
 
 def exploring_chances(
@@ -83,33 +164,6 @@ def exploring_chances(
     context = sum(step.price for step in policy.context_steps) / len(policy.boxes)
     prices = tuple(price + context for price in policy.prices)
     return _allotted(prices, tuple(doubts or ()) if usable else (), float(explore), budget)
-
-
-def _rooms(prices: Sequence[float], cap: Cap, cores: int) -> Sequence[float]:
-    """Return the room to keep for each probe. One that is passed over would belie its chance."""
-    return [price / cores for price in prices] if cap.cuts else cap.needs
-
-
-def _affordable_share(prices: Sequence[float], state: State, draw: float) -> tuple[list[int], int]:
-    """Return the boxes left out that a search may explore, and one of how many shares they are.
-
-    Under a budget they are dealt into shares that are each expected to fit, and one is drawn. So
-    every box has a known chance, and not only those that come first.
-    """
-    boxes, cap = [box for box in range(len(prices)) if box not in state.costs], state.cap
-    cores = state.clock.slots if state.clock else 1
-    if cap is None or sum(rooms := _rooms(prices, cap, cores)) <= cap.most:
-        return boxes, 1
-    shares: list[list[int]] = [[]]
-    paid = state.paid
-    for box in filter(state.affords, boxes):
-        paid += rooms[box]
-        if shares[-1] and paid > cap.most:
-            shares.append([])
-            paid = state.paid + rooms[box]
-        shares[-1].append(box)
-    # The low digits of the draw, on which it does not depend whether the search explores.
-    return shares[int(draw * 2**48) % len(shares)], len(shares)
 
 
 @functools.lru_cache(maxsize=16)

@@ -1,15 +1,14 @@
 """The policy that a store or a file holds at present."""
 
-import hashlib
 import json
 import os
 from contextlib import suppress
-from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from time import monotonic
 from typing import Any
 
+from ..common.caching import cached
 from ..common.errors import DataWarning, InputError, warn
 from ..common.files import built, local_path, parse_document, to_json
 from ..common.stores import CHAMPION, is_registered, policy_file
@@ -18,19 +17,29 @@ from .policy import Policy
 _SECONDS_BETWEEN_LOOKS = 0.5
 
 
-@dataclass(frozen=True)
 class Champion:
-    """A policy, a hash of its content, and its version if a store has it on record."""
+    """A policy in service, with its version if a store has it on record.
 
-    policy: Policy
-    digest: str
-    version: int | None = None
+    Attributes:
+        challenger: The policy that the store wants tried in a few searches, if any.
+    """
 
-    @classmethod
-    def of(cls, policy: Policy, version: int | None = None) -> "Champion":
-        """Hash what decides a search, which leaves out the facts about training."""
-        content = to_json({**policy.to_data(), "training": None}, None)
-        return cls(policy, hashlib.sha256(content.encode()).hexdigest()[:12], version)
+    def __init__(self, policy: Policy, version: int | None = None) -> None:
+        self.policy, self.version = policy, version
+        self.challenger: Champion | None = None
+
+    @cached
+    def digest(self) -> str:
+        """The policy's name in a log."""
+        return digest_of(self.policy)
+
+
+def digest_of(policy: Policy) -> str:
+    """Hash what decides a search, which leaves out the facts about training."""
+    import hashlib  # A command that logs nothing starts sooner.
+
+    content = to_json({**policy.to_data(), "training": None}, None)
+    return hashlib.sha256(content.encode()).hexdigest()[:12]
 
 
 class Follower:
@@ -39,35 +48,33 @@ class Follower:
     def __init__(self, source: Any) -> None:
         self._looked, self._complaint = monotonic(), ""
         self.file: Path | None = None
-        # One attribute, so that threads cannot pair a file's stamp with another's policy.
-        self._held: tuple[object, Champion]
         self.source: str | Policy
+        stamp = None
         if not isinstance(source, str | os.PathLike):
             self.source = _as_policy(source)
-            self._held = None, Champion.of(self.source)
-            return
-        if is_registered(source):  # No search may wait for a registry, so it is asked only now.
+            champion = Champion(self.source)
+        elif is_registered(source):  # No search may wait for a registry, so it is asked only now.
             self.source = str(source)
-            self._held = None, _champion_in(Path(policy_file(source)))
-            return
-        path = local_path(source, "a policy that is followed")
-        self.source = str(path)
-        self.file = path / CHAMPION if path.is_dir() else path
-        try:
-            self._held = _stamp(self.file), _champion_in(self.file)
-        except InputError as error:
-            if (recorded := _on_record(self.file)) is None:
-                policy_file(path)  # It has the better words for a folder that is no store.
-                raise
-            self._held = None, recorded
-            self._complain(error)
+            champion = Champion(_policy_in(Path(policy_file(source))))
+        else:
+            path = local_path(source, "a policy that is followed")
+            self.source, self.file = str(path), path / CHAMPION if path.is_dir() else path
+            try:
+                stamp, champion = _stamp(self.file), _champion_in(self.file)
+            except InputError as error:
+                if (recorded := _on_record(self.file)) is None:
+                    policy_file(path)  # It has the better words for a folder that is no store.
+                    raise
+                champion = recorded
+                self._complain(error)
+        # One attribute, so that threads cannot pair a file's stamp with another's policy.
+        self._held = stamp, champion
 
     def current(self) -> Champion:
         """Return the champion as of half a second ago, or later."""
         if monotonic() - self._looked >= _SECONDS_BETWEEN_LOOKS and self.file is not None:
             self._looked = monotonic()
-            stamp = _stamp(self.file)
-            if stamp is None or stamp != self._held[0]:
+            if (stamp := _stamp(self.file)) != self._held[0]:
                 try:
                     self._held, self._complaint = (stamp, _champion_in(self.file)), ""
                 except InputError as error:
@@ -80,11 +87,14 @@ class Follower:
             warn_only(f"{error} Searches go on with the last good policy.")
 
 
-def _stamp(file: Path) -> object:
-    with suppress(OSError):
-        found = file.stat()
-        return found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns
-    return None
+def _stamp(file: Path) -> list[object]:
+    """Return what changes with the file, and with any new version in the history beside it."""
+    stamps: list[object] = []
+    for path in file, file.with_name("versions"):
+        with suppress(OSError):
+            found = path.stat()
+            stamps += found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns
+    return stamps
 
 
 def _policy_in(file: Path) -> Policy:
@@ -103,19 +113,22 @@ def _as_policy(plan: Any) -> Policy:
 
 
 def _champion_in(file: Path) -> Champion:
-    found, recorded = Champion.of(_policy_in(file)), _on_record(file)
-    same = recorded is not None and recorded.digest == found.digest
-    return Champion(found.policy, found.digest, recorded.version if recorded and same else None)
+    return _on_record(file, must_match=True) or Champion(_policy_in(file))
 
 
-def _on_record(file: Path) -> Champion | None:
-    """Return the champion according to the history beside it, if there is one."""
-    versions = file.parent / "versions"
-    with suppress(OSError, ValueError, LookupError, TypeError):
-        if file.name == CHAMPION:
-            latest = max(versions.glob("[0-9]" * 6))
-            version = int(json.loads((latest / "decision.json").read_bytes())["champion"])
-            return Champion.of(_policy_in(versions / f"{version:06}" / "policy.json"), version)
+def _on_record(file: Path, must_match: bool = False) -> Champion | None:
+    """Return the champion according to the history beside its file, if there is one."""
+    with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+        latest = max(file.with_name("versions").glob("[0-9]" * 6))
+        decision = json.loads((latest / "decision.json").read_bytes())
+        stored = latest.with_name(f"{decision['champion']:06}") / "policy.json"
+        if file.name != CHAMPION or (must_match and stored.read_bytes() != file.read_bytes()):
+            return None
+        champion = Champion(_policy_in(stored), decision["champion"])
+        if (trial := decision["data"].get("trial")) and trial.get("in_service"):
+            with suppress(InputError):
+                champion.challenger = Champion(_policy_in(latest / "policy.json"), trial["version"])
+        return champion
     return None
 
 

@@ -1,11 +1,9 @@
 """A policy in service: it follows its store, rests failing boxes, explores and logs."""
 
-import hashlib
 import itertools
 import math
 import os
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
 from functools import partial
 from time import monotonic
 from time import time as wall_clock
@@ -15,9 +13,9 @@ from ..common.credentials import masked
 from ..common.errors import InputError
 from ..common.files import PathLike, local_path
 from ..common.saved import Saved
-from .cascade.labels import label_of
+from .deployment import Deployment
 from .drivers import Answer, Errors, finish, finish_async
-from .exploring import Exploration, exploring_chances
+from .exploring import exploring_chances
 from .following import Champion, Follower, warn_only
 from .memory.keeping import Keeper
 from .memory.memory import BLANK, Memory
@@ -26,41 +24,17 @@ from .priced_context import Source
 from .recording import Moment, iso_time, plain_context
 from .resting import Rests
 from .running import Probe, Search
-from .search_log import FAILED, SearchLog, search_line, spelt, whole_line
-from .timing import EARLY, SLOW
+from .search_log import SearchLog, opening_of
 
 _SECONDS_BETWEEN_WARNINGS = 600
-
-
-class _Served(NamedTuple):
-    """What all searches of one champion share.
-
-    Attributes:
-        chances: Of each box, that it is explored.
-        about: Its part of a line of the log.
-        draws: Whether its plan makes random draws.
-    """
-
-    champion: Champion
-    chances: tuple[float, ...]
-    about: dict[str, Any]
-    draws: bool
-
-    def failure_rate(self, box: str) -> float:
-        """Return how often a box's probes fail while all is well."""
-        policy = self.champion.policy
-        with suppress(LookupError, ValueError, TypeError):
-            return float(policy.training["failure_rates"][policy.boxes.index(box)])
-        return 0.02 if policy.hidden else 0.5  # Models seldom fail, and solvers often.
 
 
 class _Ticket(NamedTuple):
     """What ``finish`` needs to know of a search's start."""
 
-    served: _Served
+    deployment: Deployment
     time: str | None
     began: float
-    explored: bool
     resting: Sequence[str]
     on_trial: Sequence[str]
 
@@ -118,12 +92,12 @@ class Live:
         self._log = None if log is None else SearchLog(log)
         self._exploring = explore, explore_budget
         self._cutoff: float | None = None  # For the log: when the caller ends a probe.
-        self._served = self._serve(self._follower.current())
+        self._deployments = self._deploy(self._follower.current())
         self._count, self._rests = itertools.count(), Rests()
         self._warned: dict[str, float] = {}
         self._memory_file = None if memory is None else local_path(memory, "a memory")
         self._keepers: dict[bool, Keeper] = {}
-        self._adopted: Champion | None = None
+        self._adopted: Policy | None = None
 
     def __repr__(self) -> str:
         log = self._log and str(self._log.folder)
@@ -212,11 +186,101 @@ class Live:
         Returns:
             Whether it was written. If not, there is a warning.
         """
+        from .cascade.labels import label_of  # Any other policy starts sooner without.
+
         label = label_of(self.policy.hidden, answer, correct, cost)
-        stamp = iso_time(wall_clock())
         if self._log is None:
             raise InputError("A label goes to the log, and this Live has none. Give it log=.")
-        return self._write({"label": masked(str(scenario)), "time": stamp, **label})
+        line = {"label": masked(str(scenario)), "time": iso_time(wall_clock()), **label}
+        return self._write(line, opening_of({}))
+
+    def start(
+        self,
+        context: Source | None = None,
+        scenario: str | None = None,
+        time: Moment | None = None,
+        seed: int | None = None,
+        available: Iterable[str] | None = None,
+    ) -> Search:
+        """Begin a search for the caller to drive, and then to hand to ``finish``.
+
+        The arguments are those of ``run``. A search that is dropped leaves nothing in the log.
+        A context that the policy cannot read is passed over with a warning.
+        """
+        stamp = None if time is None else iso_time(time)
+        bits = os.urandom(12)  # No fork shares it, and no call of random.seed repeats it.
+        name = ("" if scenario is None else masked(str(scenario))) or bits.hex()
+        if seed is not None and stamp is not None:
+            from hashlib import blake2b  # A command that needs none starts sooner.
+
+            # The seed alone would make all searches explore, or none, if it is always the same.
+            key = ascii((str(seed), stamp, str(scenario), next(self._count)))
+            bits = blake2b(key.encode(), digest_size=12).digest()
+        draw = int.from_bytes(bits[:6]) * 2.0**-48
+        deployment = self._deployment(draw)
+        if not deployment.draws:
+            seed = None
+        elif seed is None:  # The log keeps it, so that the search can be replayed as it went.
+            seed = int.from_bytes(bits[6:])
+        policy, memory = deployment.policy, None
+        resting, on_trial = self._rests.begin()
+        if policy.remembers:
+            memory = self._memory_for(policy)
+            # A health check, or another process, may have found a box to be back.
+            resting = [box for box in resting if memory._notes.get(box, BLANK).streak <= 0]
+        available = [*available] if isinstance(available, Iterator) else available
+        terms = seed, deployment.chances, draw, available, memory, time, resting
+        try:
+            search = policy._start(context, *terms)
+        except Exception as error:  # A new champion may read a column that the last one did not.
+            search = policy._start(None, *terms)
+            self._warn_of_context(error)
+        if search._state.acquirer is not None:
+            search._state.acquirer.on_error = self._warn_of_context
+        if resting and available is not None:  # One that the caller left out is absent anyway.
+            resting = [box for box in resting if box in map(str, available)]
+        search._name = name
+        search._ticket = _Ticket(deployment, stamp, monotonic(), resting, on_trial)
+        return search
+
+    def policy_of(self, search: Search) -> Policy:
+        """Return the policy that an unfinished search follows, whoever is champion by now."""
+        return cast(_Ticket, search._ticket).deployment.policy
+
+    def finish(self, search: Search, blame: bool = True) -> Search:
+        """Log a search from ``start`` as it stands, and return it. A second call does nothing.
+
+        Args:
+            search: From this Live's ``start``.
+            blame: Whether its failed probes count towards resting a box. Give False if they failed
+                through the caller's own mistake or hurry.
+        """
+        if (ticket := search._ticket) is None:
+            return search
+        search._ticket, state = None, search._state
+        deployment, probes = ticket.deployment, search._seen()
+        failed = deployment.failures(probes, state.excused) if blame else {}
+        self._rests.end(failed, ticket.on_trial, deployment.failure_rate)
+        if state.memory_view is not None:
+            self._keeper(deployment.policy).store()
+        if not self._is_heard:
+            return search
+        line = {
+            "scenario": search._name,
+            "time": ticket.time or iso_time(search._began),
+            "context": self._context_of(search),
+            **deployment.account(search, probes, ticket.resting),
+            "wait": round(search.wait or monotonic() - ticket.began, 6),
+        }
+        if self._cutoff is not None:
+            line["cutoff"] = self._cutoff
+        self._write(line, deployment.opening)
+        if self.on_search is not None:
+            try:
+                self.on_search(deployment.shared | line)
+            except Exception as error:
+                self._warn("hook", f"on_search raised {error!r}. The search was not harmed.")
+        return search
 
     def close(self) -> None:
         """Let go of the log's file. No search waits to be written, and a later one is logged."""
@@ -241,168 +305,45 @@ class Live:
             self._keepers.setdefault(policy.maximize, keeper)
         return self._keepers[policy.maximize]
 
-    def _serve(self, champion: Champion) -> _Served:
-        """Work out what all searches of one champion share."""
+    def _memory_for(self, policy: Policy) -> Memory:
+        keeper = self._keeper(policy)
+        keeper.refresh()
+        if self._adopted is not policy:
+            policy.plan.adopt(keeper.memory, policy.boxes)
+            self._adopted = policy
+        return keeper.memory
+
+    def _deploy(self, champion: Champion) -> tuple[Deployment, Deployment | None]:
+        """Prepare the champion, and any challenger that is to be tried beside it."""
         (explore, budget), timing = self._exploring, champion.policy.timing
         usual = 0.005 if timing and timing.latencies else 0.05
         chances = exploring_chances(champion.policy, usual if explore is None else explore, budget)
-        if self._log is None:  # Nothing would be learned from what exploring pays.
-            chances = ()
-        about: dict[str, Any] = {
-            "policy": champion.digest,
-            "version": champion.version,
-            "maximize": champion.policy.maximize,
-            "explored": False,
-            "explore_rate": Exploration(chances, 1).full_rate(
-                champion.policy.prices, champion.policy.cap, timing.parallel if timing else 1
-            ),
-        }
-        if (hidden := champion.policy.hidden) is not None:
-            about["hidden"] = hidden
-        if texts := champion.policy.training.get("text_columns"):
-            about["text_columns"] = tuple(map(str, texts))
-        if champion.policy.timing is not None:
-            about["timed"] = True
-        draws = bool(champion.policy.plan.traits & {"mixture", "random"})
-        return _Served(champion, chances, about, draws)
+        # Without a log, nothing would be learned from what exploring pays.
+        deployment = Deployment(champion, () if self._log is None else chances)
+        return deployment, Deployment(champion.challenger) if champion.challenger else None
 
-    def start(
-        self,
-        context: Source | None = None,
-        scenario: str | None = None,
-        time: Moment | None = None,
-        seed: int | None = None,
-        available: Iterable[str] | None = None,
-    ) -> Search:
-        """Begin a search for the caller to drive, and then to hand to ``finish``.
-
-        The arguments are those of ``run``. A search that is dropped leaves nothing in the log.
-        A context that the policy cannot read is passed over with a warning.
-        """
-        champion, served = self._follower.current(), self._served
-        if champion is not served.champion:
-            for retired in {*served.champion.policy.boxes} - {*champion.policy.boxes}:
+    def _deployment(self, draw: float) -> Deployment:
+        """Return the champion or, in as many searches as explore, its challenger."""
+        champion, challenger = self._deployments
+        if (latest := self._follower.current()) is not champion.source:
+            for retired in {*champion.policy.boxes} - {*latest.policy.boxes}:
                 self._rests.trials.pop(retired, None)
-            served = self._served = self._serve(champion)
-        stamp = None if time is None else iso_time(time)
-        bits = os.urandom(12)  # No fork shares it, and no call of random.seed repeats it.
-        name = ("" if scenario is None else masked(str(scenario))) or bits.hex()
-        if seed is not None and stamp is not None:
-            # The seed alone would make all searches explore, or none, if it is always the same.
-            key = ascii((str(seed), stamp, str(scenario), next(self._count)))
-            bits = hashlib.blake2b(key.encode(), digest_size=12).digest()
-        draw = int.from_bytes(bits[:6]) * 2.0**-48
-        if not served.draws:
-            seed = None
-        elif seed is None:  # The log keeps it, so that the search can be replayed as it went.
-            seed = int.from_bytes(bits[6:])
-        policy, memory, (resting, on_trial) = champion.policy, None, self._rests.begin()
-        if policy.remembers:
-            memory = self._memory_for(champion)
-            # A health check, or another process, may have found a box to be back.
-            resting = [box for box in resting if memory._notes.get(box, BLANK).streak <= 0]
-        available = [*available] if isinstance(available, Iterator) else available
-        rest = seed, served.chances, draw, available, memory, time, resting
+            champion, challenger = self._deployments = self._deploy(latest)
+        is_trial = draw >= max(1 - champion.rate, champion.rate)
+        return challenger if challenger and is_trial else champion
+
+    def _context_of(self, search: Search) -> dict[str, object]:
         try:
-            search = policy._start(context, *rest)
-        except Exception as error:  # A new champion may read a column that the last one did not.
-            search = policy._start(None, *rest)
-            self._warn_of_context(error)
-        if search._state.acquirer is not None:
-            search._state.acquirer.on_error = self._warn_of_context
-        if resting:  # Those that the caller has not left out anyway.
-            resting = [box for box in resting if available is None or box in map(str, available)]
-        search._name, explored = name, draw < served.about["explore_rate"]
-        search._ticket = _Ticket(served, stamp, monotonic(), explored, resting, on_trial)
-        return search
-
-    def _memory_for(self, champion: Champion) -> Memory:
-        (keeper := self._keeper(champion.policy)).refresh()
-        if self._adopted is not champion:
-            champion.policy.plan.adopt(keeper.memory, champion.policy.boxes)
-            self._adopted = champion
-        return keeper.memory
-
-    def policy_of(self, search: Search) -> Policy:
-        """Return the policy that an unfinished search follows, whoever is champion by now."""
-        return cast(_Ticket, search._ticket).served.champion.policy
-
-    def finish(self, search: Search, blame: bool = True) -> Search:
-        """Log a search from ``start`` as it stands, and return it. A second call does nothing.
-
-        Args:
-            search: From this Live's ``start``.
-            blame: Whether its failed probes count towards resting a box. Give False if they failed
-                through the caller's own mistake or hurry.
-        """
-        if (ticket := search._ticket) is None:
-            return search
-        search._ticket, state = None, search._state
-        about, probes = ticket.served.about, search._seen()
-        policy = ticket.served.champion.policy
-        usual = dict(zip(policy.boxes, getattr(policy.timing, "latencies", ()), strict=False))
-        failed = {
-            probe["box"]: probe["cost"] in FAILED or _is_unfinished(probe)
-            for probe in probes
-            if blame and probe["box"] not in state.excused
-            if not _is_unfinished(probe)
-            or probe["cut_at"] > SLOW * usual.get(probe["box"], math.inf)
-        }
-        self._rests.end(failed, ticket.on_trial, ticket.served.failure_rate)
-        if state.memory_view is not None:
-            self._keepers[about["maximize"]].store()
-        if not self._is_heard:
-            return search
-        line = self._line(search, probes, ticket)
-        if ticket.explored and _is_explored(search, probes):
-            about = about | {"explored": True}
-        self._write(line, about)
-        if self.on_search is not None:
-            try:
-                self.on_search(whole_line(line, about))
-            except Exception as error:
-                self._warn("hook", f"on_search raised {error!r}. The search was not harmed.")
-        return search
-
-    def _line(
-        self, search: Search, probes: list[dict[str, Any]], ticket: _Ticket
-    ) -> dict[str, Any]:
-        """Return what the log holds of one search, beyond what it shares with others."""
-        try:
-            context = plain_context(search._known(), self._warn_of_text)
+            return plain_context(search._known(), self._warn_of_text)
         except Exception as error:  # The caller's own objects may raise anything.
             self._warn("context", f"A context was left out of the log, as it raised {error!r}.")
-            context = {}
-        line = search_line(search._name, ticket.time or iso_time(search._began), context, probes)
-        policy, choices = ticket.served.champion.policy, search.choices
-        line["choice"], line["cost"] = choices[0] if choices else None, spelt(search.cost)
-        line["paid"] = search.paid
-        line["wait"] = round(search.wait or monotonic() - ticket.began, 6)
-        if (exploration := search._exploration).extra:
-            line["exploring"] = max(search.paid - exploration.planned, 0.0)
-        if policy.timing is not None:
-            line["total"] = spelt(search.total)
-            _mark_cancelled(search, line["probes"])
-        if policy.matroid is not None:
-            line["choices"] = choices
-        if policy.hidden is not None:
-            line["chance"] = search.chance
-        if (seed := search._state.seed) is not None and 0 <= seed < 2**53:  # JSON's exact range.
-            line["seed"] = seed
-        if self._cutoff is not None:
-            line["cutoff"] = self._cutoff
-        if search._state.absent:
-            for box in search._absent():
-                line.setdefault("resting" if box in ticket.resting else "absent", []).append(box)
-        if (acquirer := search._state.acquirer) is not None and acquirer.prices:
-            line["context_cost"] = acquirer.prices
-        return line
+            return {}
 
-    def _write(self, line: dict[str, Any], about: dict[str, Any] | None = None) -> bool:
+    def _write(self, line: dict[str, Any], opening: str) -> bool:
         if (log := self._log) is None:
             return False
         try:
-            log.write(line, about)
+            log.write(line, opening)
         except (OSError, ValueError) as error:
             self._warn(
                 "log",
@@ -422,26 +363,3 @@ class Live:
         if monotonic() - self._warned.get(kind, -math.inf) >= _SECONDS_BETWEEN_WARNINGS:
             self._warned[kind] = monotonic()
             warn_only(message)
-
-
-def _is_unfinished(probe: dict[str, Any]) -> bool:
-    """Whether a probe was cut off or cancelled, and never run to its end."""
-    return "cut_at" in probe and probe["cost"] is None and probe.get("answer") is None
-
-
-def _mark_cancelled(search: Search, probes: list[dict[str, Any]]) -> None:
-    """Mark the probes that ended short of their limits, or would have but for exploration."""
-    limits = {probe.box: probe.limit or math.inf for probe in search.probes}
-    planned = (p for p in probes if p["chance"] == 1 and not _is_unfinished(p))
-    end = max((p["started"] + p.get("latency", p["probe_cost"]) for p in planned), default=0.0)
-    for probe in probes:
-        if _is_unfinished(probe) and probe["cut_at"] < limits[probe["box"]] * EARLY:
-            probe["cancelled"] = True
-        elif probe["chance"] < 1 and probe["started"] < end * EARLY:
-            probe["cut_at"] = max(probe.get("cut_at", 0.0), end - probe["started"])
-
-
-def _is_explored(search: Search, probes: list[dict[str, Any]]) -> bool:
-    """Whether a search that was drawn to explore got to every box on offer, or ran out of time."""
-    is_late = search._state.clock is not None and not search.explores_later and search.done
-    return is_late or len(probes) + len(search._state.absent) >= len(search._probes)

@@ -181,8 +181,8 @@ A search policy. It needs Python 3.11 or later, and nothing else.
             steps = then_new(steps, untried, state)
         if chances:
             more = [min(chances)] * (len(whole.boxes) - len(chances))
-            exploration = Exploration([*chances, *more], draw)
-            steps = exploration.after(steps, state, whole.prices) if draw < max(chances) else steps
+            exploration = Exploration([*chances, *more], draw, whole.cap)
+            steps = exploration.after(steps, state, whole) if draw < max(chances) else steps
         if state.absent or state.cap is not None:
             steps = within_limits(steps, state)
         dispatcher = None

@@ -374,8 +374,7 @@ class Search:
         """
         name = self.scenario if scenario is None else scenario
         name = masked(name) if isinstance(name, str) else name
-        cores = self._state.clock.slots if self._state.clock else 1
-        rate = self._exploration.full_rate(self._prices, self._state.cap, cores)
+        rate = self._exploration.rate
         shared = {
             "explored": self._exploration.draw < rate,
             "explore_rate": rate,

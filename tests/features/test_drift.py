@@ -111,3 +111,24 @@ def test_a_change_or_two_make_no_spells_but_many_do(changes):
     slow = np.arange(900) * (changes + 1) // 900 % 2
     costs = np.random.default_rng(0).exponential(size=(900, 3)) + 5 * slow[:, None]
     assert (spells(table(costs, times=np.arange(900.0))) is not None) == (changes > 2)
+
+
+def test_where_spells_recur_the_longest_one_is_no_change():
+    """Without its two clearest steps, this series would seem to have only brief spells."""
+    slow = np.zeros(400, bool)
+    for start, length in (30, 10), (90, 12), (170, 8), (240, 10), (320, 80):
+        slow[start : start + length] = True
+    costs = np.random.default_rng(0).exponential(size=(400, 3)) + np.outer(slow, [12, 0, 0])
+    log = table(costs, times=np.arange(400.0))
+    log = replace(log, groups=spells(log))
+    assert not drift(log.take(slice(320)), log.take(slice(320, None))).detected
+
+
+def test_probes_that_ended_in_time_do_not_stand_for_those_that_were_cut_off():
+    times = np.random.default_rng(0).lognormal(0, 1, (2, 2000, 1))
+    explored = np.where(np.arange(2000) % 5, 0, 0.2)
+    is_seen = (times[1] < 1) & (explored[:, None] > 0)
+    after = table_of(np.where(is_seen, 0.0, np.nan), prices=times[1], chances=is_seen * 0.2)
+    cut_at = np.where(~is_seen & (explored[:, None] > 0), 1.0, np.nan)
+    after = replace(after, explored=explored, cut_at=cut_at)
+    assert not drift(table_of(0 * times[0], prices=times[0]), after).detected

@@ -21,7 +21,7 @@ from .entries import Entry, RetrainResult
 from .options import Gating, ModelName
 from .registry import publish
 from .request import Request
-from .store import Store, next_version
+from .store import Store
 
 
 @public()
@@ -63,8 +63,7 @@ def retrain(
                 "No answer in the log has a verdict yet. Label some searches, or give "
                 "--reference-box."
             )
-        unobserved = reading.missing == "unobserved"
-        request = Request(table, settings, gating, unobserved, reading.ignore_boxes)
+        request = Request(data, table, reading, settings, gating)
         if dry_run:
             with place.copied() as copy:
                 entry = _decided(request, copy, Tracking(no_tracking=True))
@@ -74,24 +73,19 @@ def retrain(
 
 
 def _decided(request: Request, store: Store, tracking: Tracking) -> Entry:
-    """Jobs take turns, but a rollback need not wait for one to finish learning."""
+    """Decide and record. Jobs take turns, but a rollback need not wait for one to learn."""
     with store.lock("retrain", request.options.wait):
-        while (entry := _attempt(request, store, tracking)) is None:
-            continue
-        return entry
+        while True:
+            with store.writing() as history:
+                if repeated := request.repeat(store, history):
+                    return repeated
+            prepare(tracking)
+            from .deciding import (
+                decide,
+            )  # The learners take longer to load than a repeat to answer.
 
-
-def _attempt(request: Request, store: Store, tracking: Tracking) -> Entry | None:
-    """Decide and record. Return None if the history moved on meanwhile."""
-    with store.writing() as entries:
-        if repeated := request.repeat(store, entries):
-            return repeated
-    prepare(tracking)
-    from .deciding import decide  # The learners take longer to load than a repeat to answer.
-
-    entry, files = decide(request, store, entries)
-    with store.writing() as latest:
-        if next_version(latest) != entry.version:
-            return None
-        store.append(entry, files)
-    return entry
+            entry, files = decide(request, store, history)
+            with store.writing() as latest:
+                if latest.next_version == entry.version:  # Otherwise the champion has changed.
+                    store.append(entry, files)
+                    return entry

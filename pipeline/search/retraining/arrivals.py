@@ -5,12 +5,12 @@ of its costs, and a small sample in full. Names alone would mistake a new log th
 again for an old one, and costs alone would do so in a pass-or-fail log, where many are equal.
 """
 
-import io
 import json
 import zipfile
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -22,6 +22,7 @@ from ....datasets.logs.scenarios import Bools, Ints, ScenarioTable
 from ....features.clusters import Keys, group_keys
 from ....features.overlap import content_hashes, name_hashes
 from ....policies.common.errors import InputError
+from ....policies.common.files import replacing
 
 FORMAT_VERSION = 2
 _CELLS = "costs", "prices", "latencies", "chances", "cut_at", "answers", "signals", "absent"
@@ -50,15 +51,14 @@ class Arrivals:
         names = _identities(table)
         rows = np.argsort(names)
         size = int(np.clip(_SAMPLE_CELLS // len(table.boxes), *_SAMPLE_ROWS))
-        contents = _contents(table, table.boxes)
-        return cls(names[rows], contents[rows], table.take(rows[:size]))
+        return cls(names[rows], _contents(table, table.boxes)[rows], table.take(rows[:size]))
 
     def sample_only(self) -> Self:
         """Return a record of the distribution alone, against which to measure drift."""
         return replace(self, names=self.names[:0], contents=self.contents[:0])
 
-    def to_bytes(self) -> bytes:
-        """Return the content of an .npz file."""
+    def save(self, path: Path) -> None:
+        """Write an .npz file."""
         sample = self.sample
         own = {"format_version": FORMAT_VERSION, "boxes": sample.boxes, "maximize": sample.maximize}
         arrays: dict[str, Any] = {
@@ -68,18 +68,24 @@ class Arrivals:
             **{name: getattr(sample, name) for name in _SAMPLED},
             "groups": group_keys(sample.groups),
         }
-        file = io.BytesIO()
-        np.savez(file, **{name: array for name, array in arrays.items() if array is not None})
-        return file.getvalue()
+        with replacing(path) as file:
+            np.savez(file, **{name: array for name, array in arrays.items() if array is not None})
 
     @classmethod
     def load(cls, path: Path) -> Self:
-        """Read a file that holds ``to_bytes``."""
+        """Read a file of ``save``."""
         try:
-            with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as file:
+            with path.open("rb") as stream, np.load(stream, allow_pickle=False) as file:
                 header = json.loads(file["header"].item())
                 if header["format_version"] <= FORMAT_VERSION:
-                    return cls(file["names"], file["contents"], _sample(header, file))
+                    sample = ScenarioTable(
+                        tuple(header["boxes"]),
+                        pd.RangeIndex(len(file["costs"])).astype(str),
+                        maximize=header["maximize"],
+                        hidden=Declared.from_data(header).hidden,
+                        **{name: file.get(name) for name in _SAMPLED},
+                    )
+                    return cls(file["names"], file["contents"], sample)
         except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
             raise InputError(
                 f"{path} is damaged. Restore it, or delete it: its scenarios then count as new."
@@ -87,82 +93,25 @@ class Arrivals:
         raise InputError(f"{path} is from a newer probewise. Upgrade probewise.")
 
 
-def _sample(header: Mapping[str, Any], file: Mapping[str, Any]) -> ScenarioTable:
-    arrays: dict[str, Any] = {name: file.get(name) for name in _SAMPLED}
-    boxes, names = tuple(header["boxes"]), pd.RangeIndex(len(file["costs"])).astype(str)
-    hidden = Declared.from_data(header).hidden
-    return ScenarioTable(boxes, names, maximize=header["maximize"], hidden=hidden, **arrays)
-
-
 def first_met(table: ScenarioTable, past: Iterable[tuple[int, Arrivals]], now: int) -> Ints:
     """Return for each scenario the version that first met it, or ``now``."""
-    log = _Log(table)
-    met = np.full(len(table), now)
+    met, by_name = np.full(len(table), now), _Index(_identities(table))
+    by_content = cache(lambda boxes: _Index(_contents(table, boxes)))
     for version, arrivals in past:
-        rows = log.rows_of(arrivals)
+        if not (shared := tuple(box for box in arrivals.sample.boxes if box in table.boxes)):
+            continue
+        rows, found = by_name.find(arrivals.names)
+        if found.any() and _names_hold(arrivals, shared, by_content(shared), rows, found):
+            rows = rows[found]
+        else:
+            rows = _renamed(arrivals, by_content(shared))
         met[rows] = np.minimum(met[rows], version)
     return met
 
 
-class _Log:
-    """A table, indexed so that looking for a version's arrivals costs only their number."""
-
-    def __init__(self, table: ScenarioTable) -> None:
-        self.table = table
-        self.by_name = _Index(_identities(table))
-        self._indexes: dict[tuple[str, ...], _Index] = {}
-
-    def _shared(self, arrivals: Arrivals) -> tuple[str, ...]:
-        present = set(self.table.boxes)
-        return tuple(box for box in arrivals.sample.boxes if box in present)
-
-    def _by_content(self, boxes: tuple[str, ...]) -> "_Index":
-        if boxes not in self._indexes:
-            self._indexes[boxes] = _Index(_contents(self.table, boxes))
-        return self._indexes[boxes]
-
-    def rows_of(self, arrivals: Arrivals) -> Ints:
-        if not self._shared(arrivals):
-            return np.empty(0, np.int64)
-        rows, found = self.by_name.find(arrivals.names)
-        if found.any() and self._names_hold(arrivals, rows, found):
-            return rows[found]
-        return self._rows_by_content(arrivals)
-
-    def _names_hold(self, arrivals: Arrivals, rows: Ints, found: Bools) -> bool:
-        """Whether namesakes nearly all have equal costs, beyond chance (Cohen's kappa).
-
-        Judging all at once forgives a corrected cell, and does not pick out rare outcomes as new.
-        """
-        shared = self._shared(arrivals)
-        index, recorded = self._by_content(shared), arrivals.contents
-        if shared != arrivals.sample.boxes:
-            # Only the sample can be hashed again without the boxes that vanished.
-            recorded = _contents(arrivals.sample, shared)
-            rows, found = rows[: len(recorded)], found[: len(recorded)]
-            if not found.any():
-                return True
-        equal = index.hashes[rows[found]] == recorded[found]
-        chance = (index.count(recorded[found]) - equal).mean() / max(len(self.table) - 1, 1)
-        return bool(equal.mean() >= chance + _AGREEMENT * (1 - chance))
-
-    def _rows_by_content(self, arrivals: Arrivals) -> Ints:
-        """Find scenarios that were renamed, if costs are varied enough to tell them apart."""
-        index = self._by_content(self._shared(arrivals))
-        contents, copies = np.unique(arrivals.contents, return_counts=True)
-        present = index.count(contents)
-        matched = np.minimum(copies, present)
-        singular = np.count_nonzero((copies == 1) & (present == 1))
-        # Good-Turing: the scenarios that occur twice tell how many single ones recur by chance.
-        by_chance = index.in_pairs * len(arrivals.contents) / len(self.table)
-        if singular <= 3 * by_chance or 2 * singular < matched.sum():
-            return np.empty(0, np.int64)
-        offsets = np.arange(matched.sum()) - np.repeat(matched.cumsum() - matched, matched)
-        places: Ints = np.repeat(np.searchsorted(index.sorted, contents), matched) + offsets
-        return index.rows[places]
-
-
 class _Index:
+    """A log's hashes, sorted so that looking for a version's arrivals costs only their number."""
+
     def __init__(self, hashes: Keys) -> None:
         self.hashes = hashes
         self.rows: Ints = np.argsort(hashes, kind="stable")
@@ -175,6 +124,40 @@ class _Index:
     def find(self, hashes: Keys) -> tuple[Ints, Bools]:
         places = np.minimum(np.searchsorted(self.sorted, hashes), len(self.rows) - 1)
         return self.rows[places], self.sorted[places] == hashes
+
+
+def _names_hold(
+    arrivals: Arrivals, boxes: tuple[str, ...], log: _Index, rows: Ints, found: Bools
+) -> bool:
+    """Whether namesakes nearly all have equal costs, beyond chance (Cohen's kappa).
+
+    Judging all at once forgives a corrected cell, and does not pick out rare outcomes as new.
+    """
+    recorded = arrivals.contents
+    if boxes != arrivals.sample.boxes:
+        # Only the sample can be hashed again without the boxes that vanished.
+        recorded = _contents(arrivals.sample, boxes)
+        rows, found = rows[: len(recorded)], found[: len(recorded)]
+        if not found.any():
+            return True
+    equal = log.hashes[rows[found]] == recorded[found]
+    chance = (log.count(recorded[found]) - equal).mean() / max(len(log.rows) - 1, 1)
+    return bool(equal.mean() >= chance + _AGREEMENT * (1 - chance))
+
+
+def _renamed(arrivals: Arrivals, log: _Index) -> Ints:
+    """Find scenarios by their costs alone, if those are varied enough to tell them apart."""
+    contents, copies = np.unique(arrivals.contents, return_counts=True)
+    present = log.count(contents)
+    matched = np.minimum(copies, present)
+    singular = np.count_nonzero((copies == 1) & (present == 1))
+    # Good-Turing: the scenarios that occur twice tell how many single ones recur by chance.
+    by_chance = log.in_pairs * len(arrivals.contents) / len(log.rows)
+    if singular <= 3 * by_chance or 2 * singular < matched.sum():
+        return np.empty(0, np.int64)
+    offsets = np.arange(matched.sum()) - np.repeat(matched.cumsum() - matched, matched)
+    places: Ints = np.repeat(np.searchsorted(log.sorted, contents), matched) + offsets
+    return log.rows[places]
 
 
 def _contents(table: ScenarioTable, boxes: tuple[str, ...]) -> Keys:

@@ -6,10 +6,10 @@ from ....policies.common.description import Printout, Table
 from ....policies.common.errors import InputError
 from ....policies.common.options import Option
 from ...common.tracking import Tracking
-from .entries import KEPT, ROLLED_BACK, UNCHANGED, Entry, RetrainResult
+from .entries import KEPT, ROLLED_BACK, UNCHANGED, Entry, History, RetrainResult
 from .options import ModelName
 from .registry import last_used, publish
-from .store import POLICY, Store, next_version
+from .store import POLICY, Store
 
 StoreFlag = Annotated[str | None, Option("The same as the argument.", metavar="DIR")]
 Version = Annotated[
@@ -24,7 +24,7 @@ Version = Annotated[
 
 def history(folder: str | None = None, store: StoreFlag = None) -> Printout:
     """List the versions in a retraining store, with the reason for each decision."""
-    entries = _named_once(folder, store).require_entries()
+    entries = _named_store(folder, store).entries()
     live, header = entries[-1].champion, ("Version", "Time (UTC)", "Decision", "Reason")
     table = Table(header, [_row(entry, live) for entry in entries], names=len(header))
     return Printout({"champion": live, "versions": [each.to_data() for each in entries]}, [table])
@@ -43,8 +43,7 @@ def rollback(
 
     Unless told otherwise, this updates the MLflow registry that the store last used.
     """
-    place = _named_once(folder, store)
-    place.require_entries()
+    place = _named_store(folder, store)
     with place.writing() as entries:
         live = entries[-1].champion
         target = _predecessor(entries) if version is None else _checked(place, entries, version)
@@ -54,13 +53,13 @@ def rollback(
             place.policy(target)  # A damaged file must not go live.
             said = f"Version {target} was restored in place of version {live}."
             said += f" {reason.strip()}".rstrip() if reason else ""
-            entry = Entry(next_version(entries), ROLLED_BACK, said, target)
+            entry = Entry(entries.next_version, ROLLED_BACK, said, target)
             place.append(entry, {})
     registry = publish(place, last_used(place, tracking), model_name)
     return RetrainResult.of(entry, place.champion, registry)
 
 
-def _predecessor(entries: list[Entry]) -> int:
+def _predecessor(entries: History) -> int:
     """Go by the champion's first time live, so that repeated rollbacks walk back in time."""
     live = entries[-1].champion
     first = next(place for place, entry in enumerate(entries) if entry.champion == live)
@@ -72,7 +71,7 @@ def _predecessor(entries: list[Entry]) -> int:
     return entries[first - 1].champion
 
 
-def _checked(store: Store, entries: list[Entry], version: int) -> int:
+def _checked(store: Store, entries: History, version: int) -> int:
     entry = next((entry for entry in entries if entry.version == version), None)
     if entry is not None and entry.decision != KEPT:
         return entry.champion
@@ -82,10 +81,15 @@ def _checked(store: Store, entries: list[Entry], version: int) -> int:
     raise InputError(f"{store.folder} has no {what}. `probewise history` lists the versions.")
 
 
-def _named_once(folder: str | None, store: str | None) -> Store:
+def _named_store(folder: str | None, store: str | None) -> Store:
     if (folder is None) == (store is None):
         raise InputError("Name the store once: as FOLDER, or with --store DIR.")
-    return Store(folder or store or ".")
+    if not (named := Store(folder or store or ".")).entries():
+        raise InputError(
+            f"{named.folder} holds no versions. Give the folder that "
+            "`probewise retrain DATA --store DIR` wrote."
+        )
+    return named
 
 
 def _row(entry: Entry, live: int) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""One decision in a store's history."""
+"""The decisions in a store's history, and the result that users are shown."""
 
 import secrets
 from collections.abc import Iterator
@@ -19,17 +19,12 @@ ROLLED_BACK = "rolled-back"
 ADOPTED = "adopted"
 
 
-def _now() -> str:
-    return datetime.now(UTC).isoformat(timespec="seconds")
-
-
 @dataclass(frozen=True)
 class Entry:
     """A numbered decision. The policy learned for it, if any, goes by the same number.
 
     Attributes:
         champion: The version that is live after this decision.
-        key: Unused, but part of the file's format.
         data: The log's digest, and counts of its scenarios by the use made of them.
         comparison: The paired test, if one was made.
         drift: How the recent scenarios differ from earlier ones, if that could be judged.
@@ -40,21 +35,20 @@ class Entry:
     decision: str
     reason: str
     champion: int
-    key: str | None = None
     settings: dict[str, Any] = field(default_factory=dict)
     data: dict[str, Any] = field(default_factory=dict)
     comparison: dict[str, Any] | None = None
     drift: dict[str, Any] | None = None
-    time: str = field(default_factory=_now)
+    time: str = field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"))
     token: str = field(default_factory=lambda: secrets.token_hex(16))
 
     def to_data(self) -> dict[str, Any]:
         """Return what users are shown."""
-        return {name: value for name, value in asdict(self).items() if name not in ("key", "token")}
+        return {name: value for name, value in asdict(self).items() if name != "token"}
 
     def save(self, path: Path) -> None:
-        """Write the entry as JSON."""
-        write_document(path, "decision", FORMAT_VERSION, asdict(self))
+        """Write the entry as JSON. The format has a ``key``, which nothing uses."""
+        write_document(path, "decision", FORMAT_VERSION, asdict(self) | {"key": None})
 
     @classmethod
     def load(cls, path: Path) -> Self:
@@ -71,9 +65,28 @@ class Entry:
         return entry
 
 
-@dataclass(frozen=True, repr=False)
-class RetrainResult(Described):
-    """What a retraining or a rollback did. The fields not listed are those of ``Entry``.
+class History(list[Entry]):
+    """A store's entries, oldest first."""
+
+    @property
+    def next_version(self) -> int:
+        """The number of the next entry."""
+        return self[-1].version + 1 if self else 1
+
+    @property
+    def live(self) -> Entry:
+        """The entry that brought the champion's policy."""
+        return next(entry for entry in self if entry.version == self[-1].champion)
+
+    @property
+    def crowned(self) -> int:
+        """The version with which the champion went live. A rollback starts the count afresh."""
+        return max((entry.version for entry in self if entry.decision != KEPT), default=0)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class RetrainResult(Described, Entry):
+    """What a retraining or a rollback did: the entry that it made or found, and a little more.
 
     Attributes:
         decision: "promoted", "kept" or "unchanged"; after a rollback, "rolled-back".
@@ -84,27 +97,18 @@ class RetrainResult(Described):
 
     _brief = ("decision", "version", "champion")
 
-    decision: str
-    reason: str
-    version: int
-    champion: int
     path: Path
-    time: str
-    data: dict[str, Any]
-    settings: dict[str, Any]
-    comparison: dict[str, Any] | None
-    drift: dict[str, Any] | None
     registry: dict[str, Any] | None
     dry_run: bool = False
 
     @classmethod
     def of(cls, entry: Entry, path: Path, registry: dict[str, Any] | None) -> Self:
         """Return the result of the command that made or found ``entry``."""
-        return cls(path=path, registry=registry, **entry.to_data())
+        return cls(**vars(entry), path=path, registry=registry)
 
     def to_data(self) -> dict[str, Any]:
         """Return what ``--json`` prints."""
-        return asdict(self) | {"path": str(self.path)}
+        return super().to_data() | {"path": str(self.path)}
 
     def _json(self) -> dict[str, object]:
         return self.to_data()

@@ -19,6 +19,7 @@ from ....policies.search.timing import Timing
 from ..evaluation.assessment import assess
 from ..evaluation.results import Assessment, Attained, Evaluation
 from .options import Gating
+from .rivals import Challenger
 
 _HANDICAP = 0.02  # Of the total: what a fold's challenger may lose by having less of the log.
 _MEANS = (
@@ -27,10 +28,12 @@ _MEANS = (
 )  # fmt: skip
 _MOST_TIMES_MORE = 1000
 
+Ruling = tuple[bool, str]  # Whether the challenger passes, and the words for why.
+
 
 @dataclass(frozen=True)
 class Comparison:
-    """Two policies on the same scenarios.
+    """The figures of a test.
 
     Attributes:
         champion, challenger: Mean totals in the user's sign, each where it finds a box. With a
@@ -64,6 +67,10 @@ class Comparison:
         }
         return cls(int(figures.pop("scenarios")), **figures)
 
+    def exceeds(self, gain: float) -> bool:
+        """Whether a gain is above ``min_gain``, and not by rounding alone."""
+        return gain > self.min_gain + 1e-12 * abs(self.challenger)
+
     @property
     def lead(self) -> float:
         """By about how many standard errors the gain exceeds ``min_gain``; 0 if it does not."""
@@ -84,16 +91,19 @@ class Comparison:
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """Whether the challenger passed, why, and on what figures."""
+class Verdict:
+    """Whether a challenger passed, why, and on what figures. ``new_terms`` means out of fold."""
 
     passed: bool
     reason: str
-    comparison: Comparison
+    comparison: Comparison | None = None
+    challenger: Challenger | None = None
+    new_terms: bool = False
 
     @classmethod
-    def of(cls, passed: bool, tested_on: str, reason: str, found: Comparison) -> Self:
-        """Make a sentence of the reason, and say how often each side gave up."""
+    def of(cls, found: Comparison, tested_on: str, ruling: Ruling | None = None) -> Self:
+        """Judge by the totals unless there is a ``ruling``, and say how often each side gave up."""
+        passed, reason = ruling or _on_totals(found)
         reason = f"On {tested_on}, {reason}."
         new, old = found.challenger_gave_up, found.champion_gave_up
         if new + old > 0:  # Not if either is unknown.
@@ -102,10 +112,14 @@ class Outcome:
             )
         return cls(passed, reason, found)
 
+    def noting(self, note: str) -> Self:
+        """Add a sentence, if there is one, to the reason."""
+        return replace(self, reason=f"{self.reason} {note}".strip())
+
     @property
     def rank(self) -> tuple[bool, float]:
         """Higher is nearer to a promotion."""
-        return self.passed, self.comparison.lead
+        return self.passed, self.comparison.lead if self.comparison else 0.0
 
 
 @dataclass(frozen=True)
@@ -115,12 +129,19 @@ class Gate:
     Attributes:
         unobserved: Whether a box that the log lacks was untried, rather than gone.
         miss: The champion's figures, if it clearly misses the target.
+        tests: How often the challenger has been tested, this time included.
     """
 
     champion: Policy
     options: Gating
     unobserved: bool = False
     miss: Attained | None = None
+    tests: int = 1
+
+    @property
+    def confidence(self) -> float:
+        """That of each bound. Every test is a chance to pass by luck, so later ones ask more."""
+        return round(1 - (1 - self.options.confidence) / self.tests, 15)
 
     def held_to(self, settings: Settings, new: ScenarioTable) -> Self:
         """Put the champion on these terms, and check its targets on all its new scenarios."""
@@ -137,22 +158,20 @@ class Gate:
         champion = replace(
             champion, give_up_cost=settings.give_up_cost, target=settings.target, timing=timing
         )
-        misses = []
-        if settings.target or settings.max_latency:
-            level = self.options.confidence
-            found = self._assess({"champion": champion}, new, level).evaluations["champion"]
-            targets = _targets(found, champion, new, level)
-            misses = [each for each in targets if each["clear"] and not each["met"]]
-        return replace(self, champion=champion, miss=next(iter(misses), None))
+        gate = replace(self, champion=champion)
+        if not (settings.target or settings.max_latency):
+            return gate
+        found = self._assess({"champion": champion}, new).evaluations["champion"]
+        targets = self._targets(found, champion, new)
+        return replace(gate, miss=next((t for t in targets if t["clear"] and not t["met"]), None))
 
     def compare(
         self,
         challenger: Policy,
         test: ScenarioTable,
         earlier: ScenarioTable | None = None,
-        tests: int = 1,
         record: Comparison | None = None,
-    ) -> Outcome:
+    ) -> Verdict:
         """Test whether the challenger gains more than ``options.min_gain``.
 
         Both have the challenger's give-up cost and target, and pay the log's prices. On a partial
@@ -160,61 +179,47 @@ class Gate:
 
         Args:
             earlier: Other scenarios from the same distribution, in which to look for rare losses.
-            tests: How often it has been tested, this time included. Each try is a chance to pass
-                by luck, so the error allowed is divided by this.
             record: Its tests on other scenarios, to add to this one.
         """
-        confidence = round(1 - (1 - self.options.confidence) / tests, 15)
-        comparison, attained = self.measure(challenger, test, confidence, earlier)
-        comparison = comparison.after(record) if record else comparison
-        independent = comparison.scenarios if test.groups is None else len(set(test.groups))
-        first = self._on_targets(attained)
-        first = first or (None if challenger.target else _on_service(comparison, independent))
-        passed, reason = first or _on_totals(comparison)
-        return Outcome.of(passed, counted(comparison.scenarios, "new scenario"), reason, comparison)
+        found, attained = self.measure(challenger, test, earlier)
+        found = found.after(record) if record else found
+        independent = found.scenarios if test.groups is None else len(set(test.groups))
+        ruling = self._on_targets(attained) or _on_service(challenger, found, independent)
+        return Verdict.of(found, counted(found.scenarios, "new scenario"), ruling)
 
     def cross_validate(
         self,
         folds: Sequence[tuple[Policy, ScenarioTable]],
         presumed: bool,
         fitted: Comparison | None,
-    ) -> Outcome:
+    ) -> Verdict:
         """Test challengers on their folds, against a champion that was learned on other terms.
 
         Such a champion has no claim to the benefit of the doubt, so ten times the usual error is
         allowed, up to an even chance. If it is ``presumed`` worse, it must win clearly to stay,
         and by more than the challenger gains from being ``fitted`` to the scenarios of the test.
         """
-        confidence = self.options.confidence
-        parts, targets = zip(*(self.measure(*fold, confidence) for fold in folds), strict=True)
+        parts, targets = zip(*(self.measure(*fold) for fold in folds), strict=True)
         found, sizes = reduce(Comparison.after, parts), [part.scenarios for part in parts]
-        first = self._on_targets([_pooled(each, sizes) for each in zip(*targets, strict=True)])
-        first = first or (None if folds[0][0].target else _on_service(found, found.scenarios))
-        passed, reason = first or _on_totals(found)
+        ruling = self._on_targets([_pooled(each, sizes) for each in zip(*targets, strict=True)])
+        ruling = ruling or _on_service(folds[0][0], found, found.scenarios)
         change = f"{'gained' if found.gain >= 0 else 'lost'} {figure(abs(found.gain))} a search"
-        if not first and not passed:
+        if not ruling and not found.exceeds(found.low):
             flattery = max(fitted.gain - found.gain, 0) if fitted else 0.0
-            leads = found.gain > found.min_gain + 1e-12 * abs(found.challenger)
-            if leads and found.lead >= ndtri(max(1 - 10 * (1 - confidence), 0.5)):
-                passed, reason = True, f"the challenger {change}, though that may be by chance"
+            lenient = max(1 - 10 * (1 - self.confidence), 0.5)
+            if found.exceeds(found.gain) and found.lead >= ndtri(lenient):
+                ruling = True, f"the challenger {change}, though that may be by chance"
             elif presumed and found.high + flattery >= -_HANDICAP * abs(found.champion):
-                passed, reason = True, f"the challenger {change}, and is not clearly worse"
-        tested_on = f"{counted(found.scenarios, 'scenario')}, out of fold"
-        return Outcome.of(passed, tested_on, reason, found)
+                ruling = True, f"the challenger {change}, and is not clearly worse"
+        return Verdict.of(found, f"{counted(found.scenarios, 'scenario')}, out of fold", ruling)
 
     def measure(
-        self,
-        challenger: Policy,
-        test: ScenarioTable,
-        confidence: float,
-        earlier: ScenarioTable | None = None,
+        self, challenger: Policy, test: ScenarioTable, earlier: ScenarioTable | None = None
     ) -> tuple[Comparison, list[Attained]]:
         """Compare the two on some scenarios, and say how the challenger does on its targets."""
-        rival = replace(
-            self.champion, give_up_cost=challenger.give_up_cost, target=challenger.target
-        )
-        policies = {"challenger": challenger, "champion": rival}
-        found = self._assess(policies, test, confidence, earlier)
+        give_up, target = challenger.give_up_cost, challenger.target
+        rival = replace(self.champion, give_up_cost=give_up, target=target)
+        found = self._assess({"challenger": challenger, "champion": rival}, test, earlier)
         old, new = found.evaluations["champion"], found.evaluations["challenger"]
         saving = found.savings["champion"]
         comparison = Comparison(
@@ -224,27 +229,36 @@ class Gate:
             gain=saving.mean,
             low=saving.low,
             high=saving.high,
-            confidence=confidence,
-            min_gain=self.options.gain.over(old._score),
+            confidence=self.confidence,
+            min_gain=self.options.gain_to_exceed(old._score),
             served_gain=old.unserved - new.unserved,
             worst_loss=found.worst_losses["champion"],
             champion_gave_up=old.gave_up if old.coverage in (None, 1) else math.nan,
             challenger_gave_up=new.gave_up if new.coverage in (None, 1) else math.nan,
         )
-        return comparison, _targets(new, challenger, test, confidence)
+        return comparison, self._targets(new, challenger, test)
 
     def _assess(
-        self,
-        policies: dict[str, Policy],
-        table: ScenarioTable,
-        confidence: float,
-        earlier: ScenarioTable | None = None,
+        self, policies: dict[str, Policy], test: ScenarioTable, earlier: ScenarioTable | None = None
     ) -> Assessment:
-        """Ask the estimator for figures whose every bound holds with this confidence."""
-        both, unobserved = two_sided(confidence), self.unobserved
-        return assess(policies, table, confidence=both, unobserved=unobserved, earlier=earlier)
+        level = two_sided(self.confidence)
+        return assess(policies, test, confidence=level, unobserved=self.unobserved, earlier=earlier)
 
-    def _on_targets(self, attained: Sequence[Attained]) -> tuple[bool, str] | None:
+    def _targets(self, found: Evaluation, policy: Policy, table: ScenarioTable) -> list[Attained]:
+        """Return how a policy does on its target, and on the share of searches that are in time."""
+        targets = [found.target] if found.target else []
+        if targets and "scenarios" not in policy.training.get("confirmation", {"scenarios": 0}):
+            # It paces itself, so only a clear miss counts.
+            targets[0] = {**targets[0], "met": targets[0]["met"] or not targets[0]["clear"]}
+        if found.late is not None and policy.timing is not None:
+            wanted, level = policy.timing.latency_quantile, two_sided(self.confidence)
+            share = binomial(1 - found.late, independent_scenarios(table), level)
+            met, clear = share.mean >= wanted, not share.low <= wanted <= share.high
+            own = {"option": "latency_quantile", "level": wanted, "met": met, "clear": clear}
+            targets.append(cast(Attained, own | vars(share)))
+        return targets
+
+    def _on_targets(self, attained: Sequence[Attained]) -> Ruling | None:
         """Keeping a target comes before the price. The challenger has passed one test already."""
         miss = self.miss
         for new in sorted(attained, key=lambda each: each["met"]):
@@ -260,23 +274,6 @@ class Gate:
         return None
 
 
-def _targets(
-    found: Evaluation, policy: Policy, table: ScenarioTable, level: float
-) -> list[Attained]:
-    """Return how a policy does on its target, and on the share of searches that must be in time."""
-    targets = [found.target] if found.target else []
-    if targets and "scenarios" not in policy.training.get("confirmation", {"scenarios": 0}):
-        # It paces itself, so only a clear miss counts.
-        targets[0] = {**targets[0], "met": targets[0]["met"] or not targets[0]["clear"]}
-    if found.late is not None and policy.timing is not None:
-        wanted = policy.timing.latency_quantile
-        share = binomial(1 - found.late, independent_scenarios(table), two_sided(level))
-        met, clear = share.mean >= wanted, not share.low <= wanted <= share.high
-        own = {"option": "latency_quantile", "level": wanted, "met": met, "clear": clear}
-        targets.append(cast(Attained, own | vars(share)))
-    return targets
-
-
 def _pooled(folds: Sequence[Attained], sizes: Sequence[int]) -> Attained:
     """Return how challengers do on a target, over all their folds."""
     margins = [abs(each["mean"] - each["level"]) * (1 if each["met"] else -1) for each in folds]
@@ -284,8 +281,10 @@ def _pooled(folds: Sequence[Attained], sizes: Sequence[int]) -> Attained:
     return {**folds[0], "mean": mean, "met": fmean(margins, sizes) >= 0}
 
 
-def _on_service(found: Comparison, independent: int) -> tuple[bool, str] | None:
+def _on_service(challenger: Policy, found: Comparison, independent: int) -> Ruling | None:
     """Without a give-up cost, a search that finds no box costs inf, so finding one comes first."""
+    if challenger.target:  # It says how often to find one.
+        return None
     more = f"found a box in {abs(found.served_gain):.1%} more of them"
     if found.served_gain < -1e-9:
         return False, f"the champion {more}"
@@ -294,7 +293,7 @@ def _on_service(found: Comparison, independent: int) -> tuple[bool, str] | None:
     return None
 
 
-def _on_totals(found: Comparison) -> tuple[bool, str]:
+def _on_totals(found: Comparison) -> Ruling:
     if math.isnan(found.gain):
         return False, "there was none in which both found a box, so nothing to compare"
     if found.gain == 0:
@@ -303,7 +302,7 @@ def _on_totals(found: Comparison) -> tuple[bool, str]:
         return False, f"the challenger lost {figure(-found.gain)} a search to the champion"
     gained = f"the challenger gained {figure(found.gain)} a search"
     sure = f"{found.confidence * 100:.5g}% confidence"
-    if found.low > found.min_gain + 1e-12 * abs(found.challenger):  # Not by rounding alone.
+    if found.exceeds(found.low):
         return True, f"{gained}, and at least {figure(found.low)} at {sure}"
     reason = (
         f"{gained}, but at {sure} that may be as little as {figure(found.low)}, "

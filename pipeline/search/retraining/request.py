@@ -1,31 +1,31 @@
 """What one retraining is asked to do, and how that relates to what a store did before."""
 
 import hashlib
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from ....datasets.logs.digest import digest
 from ....datasets.logs.scenarios import ScenarioTable
-from ....datasets.logs.store import digest
+from ....datasets.options import Data, ReadOptions
 from ....learners.search.settings import Settings
 from ....policies.common.errors import InputError, warn
 from ....policies.common.files import to_json
 from ....policies.common.words import figure
-from .entries import PROMOTED, UNCHANGED, Entry
+from .entries import PROMOTED, UNCHANGED, Entry, History
 from .options import Gating
-from .store import Store, crowned, live_entry
+from .store import Store
 
 
 @dataclass(frozen=True)
 class Request:
-    """A log, and all settings that bear on the decision. The log lacks the ``ignored`` boxes."""
+    """A log as it was given and as it was read, and all settings that bear on the decision."""
 
+    data: Data
     table: ScenarioTable
+    reading: ReadOptions
     settings: Settings
     options: Gating
-    unobserved: bool
-    ignored: Sequence[str] = ()
 
     @cached_property
     def digest(self) -> str:
@@ -36,9 +36,14 @@ class Request:
     def described(self) -> dict[str, Any]:
         """The settings as JSON values."""
         learning = self.settings.stored()
-        if self.settings.matroid is not None:
-            data = to_json(_matroid_data(self.settings.matroid))
-            learning["matroid"] = hashlib.sha256(data.encode()).hexdigest()[:16]
+        if (matroid := self.settings.matroid) is not None:
+            if not hasattr(matroid, "to_data"):
+                raise InputError(
+                    "A store keeps policies as files, which cannot hold a matroid of your own. "
+                    "Use UniformMatroid, PartitionMatroid or GraphicMatroid."
+                )
+            text = to_json(matroid.to_data())
+            learning["matroid"] = hashlib.sha256(text.encode()).hexdigest()[:16]
         if len(self.table) <= self.settings.max_scenarios:  # It then has nothing to grow on.
             learning.pop("grow", None)
         for name in "give_up_cost", "time_budget", "epsilon", "budget":  # JSON has no NumPy types.
@@ -51,30 +56,29 @@ class Request:
         usual = Settings().stored() | Gating().described()
         return usual | entry.settings == usual | self.described
 
-    def repeat(self, store: Store, entries: list[Entry]) -> Entry | None:
+    def repeat(self, store: Store, history: History) -> Entry | None:
         """Return the answer, if the same data and settings were decided on before."""
-        alike = (entry for entry in reversed(entries) if entry.data.get("digest") == self.digest)
+        alike = (entry for entry in reversed(history) if entry.data.get("digest") == self.digest)
         same = next(filter(self.has_settings_of, alike), None)
-        if same is None or not store.has_champion(entries):
+        if same is None or not store.has_champion(history):
             return None
-        live = entries[-1].champion
+        live = history[-1].champion
         if self.options.force and not (same.version == live and same.comparison is None):
             return None
-        latest = live_entry(entries).data
+        latest = history.live.data
         followed = latest.get("new_terms") and latest["scenarios"] == len(self.table)
-        if followed and same.version < live == crowned(entries):  # The old terms hold again.
+        if followed and same.version < live == history.crowned:  # The old terms hold again.
             return None
-        self.require_same_task(store, entries)
+        self.require_same_task(store, history)
         reason = f"The data and settings are those of version {same.version}."
         if same.decision == PROMOTED and same.version != live:
             reason += f" Version {live} has replaced it since, and stays."
         return replace(same, decision=UNCHANGED, reason=reason, champion=live)
 
-    def require_same_task(self, store: Store, entries: list[Entry]) -> None:
+    def require_same_task(self, store: Store, history: History) -> None:
         """Refuse to compare totals that do not mean the same."""
-        live = live_entry(entries)
-        champion, now = store.policy(live.version), self.described
-        then = now | live.settings | {"maximize": champion.maximize}
+        champion, now = store.policy(history.live.version), self.described
+        then = now | history.live.settings | {"maximize": champion.maximize}
         changed = [name for name in ("maximize", "k", "matroid") if then[name] != now[name]]
         if champion.budget != self.settings.budget:
             changed.append("budget")
@@ -103,12 +107,3 @@ class Request:
                 f"The champion's give-up cost is {old}, and this run's is {new}. A test uses this "
                 "run's for both policies; --force replaces the champion without one."
             )
-
-
-def _matroid_data(matroid: Any) -> Any:
-    if not hasattr(matroid, "to_data"):
-        raise InputError(
-            "A store keeps policies as files, which cannot hold a matroid of your own. "
-            "Use UniformMatroid, PartitionMatroid or GraphicMatroid."
-        )
-    return matroid.to_data()

@@ -11,18 +11,19 @@ into place. Whoever finds that file finishes the move, and neither rename needs 
 import hashlib
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from ....policies.common.errors import InputError, warn
-from ....policies.common.files import PathLike, replacing, sync_folder
+from ....policies.common.files import PathLike, keep_access, replacing, sync_folder
 from ....policies.common.stores import CHAMPION
 from ....policies.common.urls import url_of, without_credentials
 from ....policies.search.policy import Policy, load_policy
-from .entries import ADOPTED, KEPT, Entry
+from .entries import ADOPTED, KEPT, Entry, History
 
 POLICY = "policy.json"
 ARRIVALS = "arrivals.npz"
@@ -30,6 +31,8 @@ REFERENCE = "reference.npz"
 DECISION = "decision.json"
 _NEXT_CHAMPION = "next-champion.json"
 _SECONDS_TO_WRITE = 120
+
+Files = Mapping[str, Callable[[Path], None]]  # For each name, the function that saves it.
 
 
 class Store:
@@ -66,44 +69,31 @@ class Store:
         """Return the path of one of a version's files."""
         return self._versions / f"{version:06}" / name
 
-    def entries(self) -> list[Entry]:
-        """Return the history, oldest first. This needs no lock and no right to write."""
-        folders = self._versions.glob("[0-9]" * 6)
-        return [self._entry(version) for version in sorted(int(path.name) for path in folders)]
+    def entries(self) -> History:
+        """Return the history. This needs no lock and no right to write."""
+        history = History()
+        for folder in sorted(self._versions.glob("[0-9]" * 6)):
+            history.append(entry := Entry.load(folder / DECISION))
+            if entry.version != int(folder.name):
+                raise InputError(
+                    f"{folder / DECISION} is that of version {entry.version}. "
+                    "Give its folder that number again, or remove it."
+                )
+        return history
 
-    def _entry(self, version: int) -> Entry:
-        entry = Entry.load(self.file(version, DECISION))
-        if entry.version != version:
-            raise InputError(
-                f"{self.file(version, DECISION)} is that of version {entry.version}. "
-                "Give its folder that number again, or remove it."
-            )
-        return entry
-
-    def require_entries(self) -> list[Entry]:
-        """Return the history, or refuse a folder that has none."""
-        if entries := self.entries():
-            return entries
-        raise InputError(
-            f"{self.folder} holds no versions. Give the folder that "
-            "`probewise retrain DATA --store DIR` wrote."
-        )
-
-    def has_champion(self, entries: list[Entry]) -> bool:
+    def has_champion(self, history: History) -> bool:
         """Whether champion.json is what the history says. After ``writing``, it is unless lost.
 
         One that is intact but from a newer probewise counts, so that it is refused, not replaced.
         """
-        live = _content(self.champion)
-        return live is not None and live == _content(self.file(entries[-1].champion, POLICY))
+        with suppress(FileNotFoundError, IndexError):
+            stored = self.file(history[-1].champion, POLICY)
+            return self.champion.read_bytes() == stored.read_bytes()
+        return False
 
     def policy(self, version: int) -> Policy:
         """Load a version's policy."""
         return load_policy(self.file(version, POLICY))
-
-    def is_intact(self, entry: Entry) -> bool:
-        """Whether a version's policy loads."""
-        return _is_policy(self.file(entry.version, POLICY))
 
     @contextmanager
     def lock(self, name: str, seconds: float) -> Iterator[None]:
@@ -120,112 +110,66 @@ class Store:
             yield
 
     @contextmanager
-    def writing(self) -> Iterator[list[Entry]]:
+    def writing(self) -> Iterator[History]:
         """Become the only writer, finish what an earlier one left, and yield the history."""
         with self.lock("write", _SECONDS_TO_WRITE):
             shutil.rmtree(self._staged, ignore_errors=True)
-            yield self._repair(self.entries())
+            if history := self.entries():
+                self._make_live(history[-1])
+            if not self.has_champion(history):
+                self._repair(history)
+            yield history
 
-    def append(self, entry: Entry, files: Mapping[str, bytes]) -> None:
+    def append(self, entry: Entry, files: Files) -> None:
         """Add a version with the given files, and make its champion live."""
-        files = dict(files)
-        if entry.decision != KEPT:
-            own, stored = entry.champion == entry.version, self.file(entry.champion, POLICY)
-            files[_NEXT_CHAMPION] = files[POLICY] if own else stored.read_bytes()
-        with self._staging(files) as staged:
-            entry.save(staged / DECISION)
-            staged.rename(self.file(entry.version, DECISION).parent)
+        try:
+            for name, save in {**files, DECISION: entry.save}.items():
+                save(self._staged / name)
+            if entry.decision != KEPT:
+                stored = self._staged / POLICY if files else self.file(entry.champion, POLICY)
+                _copy(stored, self._staged / _NEXT_CHAMPION)
+                keep_access(self.champion, self._staged / _NEXT_CHAMPION)
+            self._staged.rename(self.file(entry.version, DECISION).parent)
+        except OSError as error:  # A failed write names no file.
+            shutil.rmtree(self._staged, ignore_errors=True)
+            raise OSError(error.errno, error.strerror, str(self.folder)) from error
         sync_folder(self._versions)
         self._make_live(entry)
-
-    @contextmanager
-    def _staging(self, files: Mapping[str, bytes]) -> Iterator[Path]:
-        """Yield a folder with the files safely on disk. What is not moved out is removed."""
-        try:
-            for name, content in files.items():
-                with replacing(self._staged / name) as scratch:
-                    scratch.write_bytes(content)
-            if _NEXT_CHAMPION in files and self.champion.exists():
-                # Whoever could read the old champion must be able to read the new one.
-                shutil.copymode(self.champion, self._staged / _NEXT_CHAMPION)
-            yield self._staged
-        except OSError as error:  # A failed write names no file.
-            raise OSError(error.errno, error.strerror, str(self.folder)) from error
-        finally:
-            shutil.rmtree(self._staged, ignore_errors=True)
 
     def _make_live(self, entry: Entry) -> None:
         if (successor := self.file(entry.version, _NEXT_CHAMPION)).exists():
             successor.replace(self.champion)
             sync_folder(self.folder)
 
-    def _repair(self, entries: list[Entry]) -> list[Entry]:
+    def _repair(self, history: History) -> None:
         """Bring champion.json and the history into agreement, losing neither."""
-        if entries:
-            self._make_live(entries[-1])
-        live = _content(self.champion)
-        if not entries:
-            if live is None:
-                return entries
+        if not history and self.champion.exists():
             load_policy(self.champion)  # Anything but a policy is not ours to replace.
-            return [self._adopt(entries)]
-        stored = self.file(entries[-1].champion, POLICY)
-        if live is not None and live == _content(stored):
-            return entries
-        if _is_policy(self.champion):
-            return [*entries, self._adopt(entries)]
-        if _is_policy(stored):
-            self._restore(stored, live)
-        return entries
-
-    def _adopt(self, entries: list[Entry]) -> Entry:
-        version = next_version(entries)
-        found = "differed from the history" if entries else "was there before any history"
-        reason = f"champion.json {found}, and was taken as it stood."
-        entry = Entry(version, ADOPTED, reason, champion=version)
-        self.append(entry, {POLICY: self.champion.read_bytes()})
-        warn(f"{self.name / CHAMPION} {found}. It is now version {version}.")
-        return entry
-
-    def _restore(self, stored: Path, damaged: bytes | None) -> None:
-        state = "was missing"
-        if damaged is not None:
-            aside = self.folder / f"damaged-{hashlib.sha256(damaged).hexdigest()[:8]}.txt"
-            with self._staging({aside.name: damaged}) as staged:
-                (staged / aside.name).replace(aside)
-            state = f"was damaged (a copy is in {aside.name})"
-        with self._staging({_NEXT_CHAMPION: stored.read_bytes()}) as staged:
-            (staged / _NEXT_CHAMPION).replace(self.champion)
-        origin = self.name / stored.relative_to(self.folder)
-        warn(f"{self.name / CHAMPION} {state}, and has been restored from {origin}.")
+        if is_policy(self.champion):
+            version = history.next_version
+            found = "differed from the history" if history else "was there before any history"
+            reason = f"champion.json {found}, and was taken as it stood."
+            history.append(Entry(version, ADOPTED, reason, champion=version))
+            self.append(history[-1], {POLICY: partial(_copy, self.champion)})
+            warn(f"{self.name / CHAMPION} {found}. It is now version {version}.")
+        elif history and is_policy(stored := self.file(history[-1].champion, POLICY)):
+            state = "was missing"
+            if self.champion.exists():
+                aside = f"damaged-{hashlib.sha256(self.champion.read_bytes()).hexdigest()[:8]}.txt"
+                _copy(self.champion, self.folder / aside)
+                state = f"was damaged (a copy is in {aside})"
+            _copy(stored, self.champion)
+            origin = self.name / stored.relative_to(self.folder)
+            warn(f"{self.name / CHAMPION} {state}, and has been restored from {origin}.")
 
 
-def next_version(entries: list[Entry]) -> int:
-    """Return the number of the next entry."""
-    return entries[-1].version + 1 if entries else 1
-
-
-def live_entry(entries: list[Entry]) -> Entry:
-    """Return the entry that brought the champion's policy."""
-    return next(entry for entry in entries if entry.version == entries[-1].champion)
-
-
-def crowned(entries: list[Entry]) -> int:
-    """Return the entry with which the champion went live. A rollback starts the count afresh."""
-    return max((entry.version for entry in entries if entry.decision != KEPT), default=0)
-
-
-def _content(path: Path) -> bytes | None:
-    try:
-        return path.read_bytes()
-    except FileNotFoundError:
-        return None
-
-
-def _is_policy(path: Path) -> bool:
+def is_policy(path: Path) -> bool:
     """Whether the file loads as a policy."""
-    try:
-        load_policy(path)
-    except InputError:
-        return False
-    return True
+    with suppress(InputError):
+        return load_policy(path) is not None
+    return False
+
+
+def _copy(source: Path, target: Path) -> None:
+    with replacing(target) as scratch:
+        scratch.write_bytes(source.read_bytes())

@@ -12,8 +12,14 @@ from typing import Any, Self
 import numpy as np
 
 from ....datasets.logs.scenarios import Bools, Floats, ScenarioTable
-from ....features.drift import lacking
-from ....features.partial import fair_sample, probe_chances, seldom_judged, without_boxes
+from ....features.drift import lacking, step_fits
+from ....features.partial import (
+    fair_sample,
+    probe_chances,
+    ran_out_of_time,
+    seldom_judged,
+    without_boxes,
+)
 from ....learners.search.settings import Settings
 from ....policies.common.errors import warn
 from ....policies.common.words import counted, figure
@@ -66,10 +72,13 @@ def _at_latest_prices(table: ScenarioTable, clock: Floats) -> ScenarioTable:
         if len(rows) > 1 and (np.diff(prices[rows]) != 0).mean() > 0.1:
             # A box is asked where the others had trouble, which may be where it is dearest.
             rows = rows if len(rows) > 0.9 * len(table) else rows[fair[rows]]
-        starts = [0, *_steps(np.log(prices[rows]), clock[rows])] if len(rows) else []
-        levels = [stretch.mean() for stretch in np.split(prices[rows], starts[1:])[: len(starts)]]
-        for level, end in reversed(list(zip(levels, starts[1:], strict=False))):
-            factors[clock < clock[rows[end]], column] = levels[-1] / level
+        if len(rows) < LEAST_NEW:
+            continue
+        steps = _steps(np.log(prices[rows]), clock[rows])
+        levels = np.array([stretch.mean() for stretch in np.split(prices[rows], steps)])
+        factors[:, column] = (
+            levels[-1] / levels[np.searchsorted(clock[rows[steps]], clock, "right")]
+        )
     return table if (factors == 1).all() else replace(table, prices=table.prices * factors)
 
 
@@ -82,16 +91,13 @@ def _paid(table: ScenarioTable) -> Bools:
 
 def _steps(series: Floats, clock: Floats) -> list[int]:
     """Return where the level of a series clearly changes, by binary segmentation."""
-    count, centred = len(series), series - series.mean()
-    before = np.arange(1, count)
-    sizes = before * (count - before) / count
-    shifts = np.abs(centred.cumsum()[:-1]) / sizes
-    allowed = (np.diff(clock) > 0) & (np.minimum(before, count - before) >= LEAST_NEW // 2)
-    explained = shifts**2 * sizes * (allowed & (shifts > _LEAST_CHANGE))
-    most = explained.max(initial=0)
-    if not most or most * count < _CLEAR**2 * (centred @ centred - most):
+    count, places = len(series), np.arange(len(series))
+    explained, shifts = step_fits(series)
+    allowed = (np.diff(clock, prepend=clock[0]) > 0) & (shifts > _LEAST_CHANGE)
+    explained *= allowed & (np.minimum(places, count - places) >= LEAST_NEW // 2)
+    cut = int(explained.argmax())
+    if not cut or explained[cut] * count < _CLEAR**2 * (count * series.var() - explained[cut]):
         return []
-    cut = int(explained.argmax()) + 1
     later = (cut + step for step in _steps(series[cut:], clock[cut:]))
     return [*_steps(series[:cut], clock[:cut]), cut, *later]
 
@@ -152,11 +158,9 @@ class NewTerms:
         return f"Since the champion was learned, {', '.join(changes)}."
 
 
-def young_boxes(timeline: Timeline, crowned: int) -> tuple[str, ...]:
-    """Return the boxes that a champion mostly had imputed, and whose sample has grown by half."""
-    table = timeline.table
-    fair, then = fair_sample(table), timeline.met <= crowned
-    seen = probe_chances(table) > 0
+def young_boxes(table: ScenarioTable, then: Bools) -> tuple[str, ...]:
+    """Return the boxes that were mostly imputed ``then``, and whose sample has grown by half."""
+    fair, seen = fair_sample(table) & ~ran_out_of_time(table), probe_chances(table) > 0
     before, now = seen[fair & then].sum(axis=0), seen[fair].sum(axis=0)
     is_young = (before > 0) & (2 * before < (fair & then).sum()) & (now >= 1.5 * before)
     return tuple(compress(table.boxes, is_young))

@@ -10,7 +10,7 @@ from ....datasets.logs.scenarios import NO_TIME, Bools, Floats, Ints, ScenarioTa
 from ....features.drift import drift, spells
 from ....features.splits import Split, holdout
 from ....policies.common.errors import InputError, warn
-from .options import Span
+from .options import span_of
 from .strays import latest
 
 LEAST_NEW = 20  # Scenarios, of which half are tested on.
@@ -31,6 +31,8 @@ class Timeline:
         clock: The log's times or, without them, ``met``.
         spells: If neighbours in time are alike, numbers for stretches that are about independent.
         version: The version that is being decided.
+        change, suspected: The clock at the latest clear change in distribution, and at the latest
+            sign of one. Each is -inf if there is none.
     """
 
     table: ScenarioTable
@@ -38,6 +40,8 @@ class Timeline:
     clock: Floats
     spells: Ints | None
     version: int
+    change: float = -np.inf
+    suspected: float = -np.inf
 
     @classmethod
     def of(cls, table: ScenarioTable, met: Ints, version: int) -> Self:
@@ -50,16 +54,25 @@ class Timeline:
         """Return the scenarios at the given positions."""
         some = None if self.spells is None else self.spells[rows]
         table = self.table.take(rows)
-        return type(self)(table, self.met[rows], self.clock[rows], some, self.version)
+        return replace(self, table=table, met=self.met[rows], clock=self.clock[rows], spells=some)
+
+    def where(self, wanted: Bools) -> Self:
+        """Return the scenarios that are wanted."""
+        return self if wanted.all() else self.take(np.flatnonzero(wanted))
+
+    def since(self, moment: float) -> Self:
+        """Return the scenarios from ``moment`` on, or all of them if that leaves none."""
+        later = self.clock >= moment
+        return self.where(later) if later.any() else self
 
     def clustered(self) -> ScenarioTable:
         """Return the table, with each spell as a group."""
         return self.table if self.spells is None else replace(self.table, groups=self.spells)
 
-    def check(self, span: Span | None, flag: str) -> None:
+    def check(self, span: object, flag: str) -> None:
         """Say so if the log gives ``span`` nothing to go by."""
         if span is not None and self.table.times is None:
-            if span.timed:
+            if span_of(span).unit:
                 raise InputError(
                     f"{flag} is a time, but the log has none. Add a time column, name it with "
                     "--time-column, or give a number of scenarios."
@@ -70,33 +83,34 @@ class Timeline:
                     "scenarios at once. Add a time column, or name it with --time-column."
                 )
 
-    def _ages(self, span: Span) -> Floats:
+    def _ages(self, span: object) -> Floats:
         """Return each scenario's age in spans. Those of one moment have one age."""
-        if span.timed and self.table.times is not None:
+        length, is_time = span_of(span)
+        if is_time and self.table.times is not None:
             times = self.table.times
             if self.table.dated and (known := times != NO_TIME).any():
                 times = np.where(known, times, -latest(-times[known]))
-            return np.asarray((times.max() - times) / span.length)
+            return np.asarray((times.max() - times) / length)
         newer = len(self.clock) - np.searchsorted(np.sort(self.clock), self.clock, "right")
-        return newer / span.length
+        return newer / length
 
-    def within(self, window: Span | None) -> Self:
+    def within(self, window: object) -> Self:
         """Leave out what is older than the window."""
-        return self if window is None else self.take(np.flatnonzero(self._ages(window) < 1))
+        return self if window is None else self.where(self._ages(window) < 1)
 
-    def faded(self, half_life: Span | None) -> Self:
+    def faded(self, half_life: object) -> Self:
         """Halve the weights for each half-life of age, and leave out what no longer counts."""
         if half_life is None:
             return self
         ages = self._ages(half_life)
         table = replace(self.table, weights=self.table.weights * np.exp2(-ages))
-        return replace(self, table=table).take(np.flatnonzero(ages <= _HALF_LIVES_KEPT))
+        return replace(self, table=table).where(ages <= _HALF_LIVES_KEPT)
 
-    def last_change(self) -> tuple[float, float]:
-        """Return the clock at the latest clear change in distribution, and at the latest sign.
+    def with_changes(self) -> Self:
+        """Find ``change`` and ``suspected``.
 
-        Each is -inf if there is none. This is binary segmentation: cut where the two sides differ
-        most, and look again in the later one.
+        This is binary segmentation: cut where the two sides differ most, and look again in the
+        later one.
         """
         change, rows = -np.inf, np.random.default_rng(0).permutation(len(self.met))
         arrival = self._arrivals(rows)[-1]
@@ -104,14 +118,9 @@ class Timeline:
             scores = {cut: self._contrast(rows, cut) for cut in self._cuts(rows)}
             if max(scores.values(), default=0) < _CHANGE_SCORE:
                 sign = self.spells is None and scores.get(arrival, 0) > _ARRIVAL_SCORE
-                return change, arrival if sign else change
+                return replace(self, change=change, suspected=arrival if sign else change)
             change = max(scores, key=scores.__getitem__)
             rows = rows[self.clock[rows] >= change]
-
-    def since(self, moment: float) -> Self:
-        """Return the scenarios from ``moment`` on, or all of them if that leaves none."""
-        rows = np.flatnonzero(self.clock >= moment)
-        return self.take(rows) if 0 < len(rows) < len(self.met) else self
 
     def _arrivals(self, rows: Ints) -> list[float]:
         """Where the last three versions' scenarios begin: by count, which no stray time moves."""
@@ -132,12 +141,12 @@ class Timeline:
         sides = (self.take(shuffled[side][:_ROWS_A_SIDE]).clustered() for side in (~later, later))
         return drift(*sides).score
 
-    def split(self, new: Bools, since: float, seed: int) -> Split | None:
-        """Test on the newest of the ``new`` scenarios from ``since`` on; None if they are too few.
+    def split(self, eligible: Bools, new: Bools, seed: int) -> Split | None:
+        """Test on the newest ``eligible`` scenarios, which are ``new``; None if they are too few.
 
         Half are tested on, so that after a shift both sides hold some of it; a quarter, if ample.
         """
-        pool = np.flatnonzero(new & (self.clock >= since))
+        pool = np.flatnonzero(eligible)
         if not self._suffice(pool):
             return None
         whole = (~np.isnan(self.table.costs[pool]).any(axis=1)).sum()  # Gaps weaken a test.

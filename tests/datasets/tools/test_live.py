@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from probewise import InputError, Live
 from probewise.datasets.logs.reading import examine_log
 from probewise.datasets.options import ReadOptions
-from probewise.policies.search.search_log import SearchLog, search_line
+from probewise.policies.search.search_log import SearchLog
 from tests.policies.search.test_running import policy
 
 SAMPLE = Path(__file__).parent / "samples" / "live-v1.jsonl"
@@ -100,9 +100,8 @@ def test_a_search_that_probed_nothing_still_counts(tmp_path):
 
 
 def test_scenarios_probed_in_full_are_a_complete_log(tmp_path):
-    SearchLog(tmp_path).write(
-        search_line("s", "2024-01-01", {}, [{"box": "a", "cost": INF}, {"box": "b", "cost": 1}])
-    )
+    probes = [{"box": "a", "cost": "inf"}, {"box": "b", "cost": 1}]
+    SearchLog(tmp_path).write({"scenario": "s", "time": "2024-01-01", "probes": probes})
     table = read(tmp_path, probe_cost=2)
     assert (table.chances, table.cut_at, table.warnings) == (None, None, ())
     assert_array_equal(table.prices, [[2, 2]])

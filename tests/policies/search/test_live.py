@@ -20,7 +20,7 @@ from benchmarks.live import lost_or_doubled
 from probewise import DataWarning, InputError, Live
 from probewise.policies.search import following, search_log
 from probewise.policies.search.context import Feature
-from probewise.policies.search.search_log import SearchLog, search_line
+from probewise.policies.search.search_log import SearchLog
 from tests.policies.search.test_running import policy
 
 FIRST = [{"a": 1, "b": 5}, {"a": 2, "b": 6}]
@@ -219,7 +219,7 @@ def test_nothing_is_written_after_a_torn_line():
 def test_files_rotate_and_short_lived_writers_share_one():
     for number in range(30):
         log = SearchLog("log", most_bytes=1000)
-        log.write(search_line(f"{number:02}", "2024-01-02", {}, [{"box": "a", "cost": 1}]))
+        log.write({"scenario": f"{number:02}", "context": {"padding": "x" * 40}})
         log.close()
     assert names() == [f"{number:02}" for number in range(30)]
     assert len(files()) == (3 if sys.platform != "win32" else 30)
@@ -249,7 +249,7 @@ def test_threads_and_tasks_lose_and_mix_nothing():
 def test_a_fork_takes_a_file_of_its_own_even_while_the_parent_writes():
     live = Live(policy(), "log")
     live.run(free)
-    with live._log._files[os.getpid()].lock, warnings.catch_warnings(action="ignore"):
+    with live._log._lock, warnings.catch_warnings(action="ignore"):
         if not (child := os.fork()):
             try:
                 live.run(free)

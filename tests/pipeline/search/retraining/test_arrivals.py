@@ -78,7 +78,7 @@ def test_adding_or_dropping_a_box_makes_nothing_new(kind):
 def test_a_cascade_keeps_its_sample_and_is_known_under_another_error_cost(tmp_path):
     frame = cascade_log(0)
     arrivals = Arrivals.of(read(frame, **CASCADE))
-    (tmp_path / "new.npz").write_bytes(arrivals.to_bytes())
+    arrivals.save(tmp_path / "new.npz")
     for path in (tmp_path / "new.npz", Path(__file__).parent / "samples" / "arrivals-2.npz"):
         loaded = Arrivals.load(path)
         assert loaded.sample.hidden == arrivals.sample.hidden

@@ -8,7 +8,7 @@ import pytest
 import probewise
 from probewise.pipeline.common.tracking import TrackingWarning
 from probewise.pipeline.common.tracking.addresses import sqlite_file
-from probewise.pipeline.search.retraining import models
+from probewise.pipeline.search.retraining import registry
 from probewise.pipeline.search.retraining.store import Store
 from tests.pipeline.common.test_tracking import stored
 from tests.pipeline.search.retraining.logs import FLAGS, first_probe, log, retrain
@@ -113,7 +113,7 @@ def test_versions_are_found_within_the_limits_of_unity_catalog(tracking_uri):
         client.create_registered_model(model)
         for token in tokens:
             client.create_model_version(model, "model", tags={"probewise.entry": token})
-    assert models._versions(client, "main.ml.live") == {"x": "1", "y": "2", "z": "3"}
+    assert registry._versions(client, "main.ml.live") == {"x": "1", "y": "2", "z": "3"}
 
 
 def test_a_rollback_goes_to_the_experiment_given_or_else_the_last(cli, tracking_uri):

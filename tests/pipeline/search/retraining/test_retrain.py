@@ -9,7 +9,7 @@ import pytest
 
 import probewise
 from probewise import DataWarning, InputError
-from probewise.pipeline.search.retraining import contest
+from probewise.pipeline.search.retraining import rivals
 from probewise.pipeline.search.retraining.store import Store
 from tests.pipeline.search.retraining.logs import FLAGS, first_probe, joined, log, retrain
 
@@ -17,16 +17,16 @@ from tests.pipeline.search.retraining.logs import FLAGS, first_probe, joined, lo
 @pytest.fixture
 def learned_from(monkeypatch):
     """The table from which the latest policy was learned."""
-    tables, learn = [], contest.learn_policy
+    tables, learn = [], rivals.learn_policy
     monkeypatch.setattr(
-        contest, "learn_policy", lambda t, s, **more: tables.append(t) or learn(t, s, **more)
+        rivals, "learn_policy", lambda t, s, **more: tables.append(t) or learn(t, s, **more)
     )
     return lambda: tables[-1]
 
 
 def test_the_first_run_promotes_and_a_repeat_learns_nothing(tmp_path, monkeypatch):
     assert retrain(log("a"), tmp_path).decision == "promoted"
-    monkeypatch.delattr(contest, "learn_policy")
+    monkeypatch.delattr(rivals, "learn_policy")
     shuffled = log("a").sample(frac=1, random_state=0).iloc[:, ::-1]
     assert retrain(shuffled, tmp_path).decision == "unchanged"
     assert len(Store(tmp_path).entries()) == 1
@@ -131,9 +131,9 @@ def test_a_standing_challenger_falls_with_a_change_or_a_damaged_file(tmp_path):
 
 
 def test_each_further_challenger_must_be_surer_of_its_target(tmp_path, monkeypatch):
-    asked, learn = [], contest.learn_policy
+    asked, learn = [], rivals.learn_policy
     monkeypatch.setattr(
-        contest,
+        rivals,
         "learn_policy",
         lambda t, s, **more: asked.append(1 - s.target_confidence) or learn(t, s, **more),
     )

@@ -7,7 +7,7 @@ import pytest
 
 from probewise import DataWarning, InputError
 from probewise.pipeline.common.tracking import Tracking
-from probewise.pipeline.search.retraining import contest
+from probewise.pipeline.search.retraining import rivals
 from probewise.pipeline.search.retraining.command import rollback
 from probewise.pipeline.search.retraining.registry import Published
 from probewise.pipeline.search.retraining.store import Store
@@ -101,13 +101,13 @@ def test_a_new_champion_has_the_permissions_of_the_old(store):
 
 
 def test_a_rollback_during_learning_makes_the_job_face_the_restored_champion(store, monkeypatch):
-    learn = contest.learn_policy
+    learn = rivals.learn_policy
 
     def interrupted(table, settings, **more):
         monkeypatch.undo()
         rollback(str(store), version=None, tracking=Tracking(no_tracking=True))
         return learn(table, settings)
 
-    monkeypatch.setattr(contest, "learn_policy", interrupted)
+    monkeypatch.setattr(rivals, "learn_policy", interrupted)
     result = retrain(log("b", 120), store)
     assert (result.decision, result.version) == ("promoted", 4)

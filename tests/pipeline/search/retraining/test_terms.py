@@ -8,7 +8,7 @@ import probewise
 from benchmarks import year
 from probewise.datasets.logs.store import write_log
 from probewise.features.partial import without_boxes
-from probewise.pipeline.search.retraining import contest
+from probewise.pipeline.search.retraining import rivals
 from tests.pipeline.search.retraining.logs import first_probe, joined, log, retrain
 
 pytestmark = pytest.mark.filterwarnings("ignore::probewise.DataWarning")
@@ -27,9 +27,9 @@ def test_new_prices_are_followed_on_the_old_log_and_so_is_their_end(tmp_path):
 
 
 def test_no_challenger_is_tested_on_what_it_learned_from(tmp_path, monkeypatch):
-    seen, learn = [], contest.learn_policy
+    seen, learn = [], rivals.learn_policy
     monkeypatch.setattr(
-        contest, "learn_policy", lambda t, s, **k: seen.append(t) or learn(t, s, **k)
+        rivals, "learn_policy", lambda t, s, **k: seen.append(t) or learn(t, s, **k)
     )
     retrain(log("a"), tmp_path)
     retrain(log("a"), tmp_path, probe_cost=DEAR)

@@ -8,8 +8,11 @@ import pandas as pd
 import pytest
 
 import probewise
+from benchmarks import limits
 from probewise.datasets.logs.reading import read_log
 from probewise.learners.search.replay.outcomes import replay
+from probewise.pipeline.search.retraining.store import Store
+from probewise.policies.search.plans import Order, Thresholds
 
 pytestmark = pytest.mark.filterwarnings("ignore::probewise.DataWarning")
 HEDGING = {"parallel": 2, "time_cost": 10, "give_up_cost": 100, "learner": "race"}
@@ -90,3 +93,73 @@ def test_time_may_begin_to_count_once_the_log_has_latencies(tmp_path):
     probewise.retrain(first, tmp_path, give_up_cost=100, learner="best-single")
     result = probewise.retrain(mirrors(200, 1, MEANS), tmp_path, **HEDGING | {"time_cost": 0.01})
     assert result.decision == "kept" and "On 100 new scenarios" in result.reason
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_an_exploring_probe_that_is_cut_off_flatters_no_policy(tmp_path, cores):
+    """The second box answers at once or never. Its quick runs must not stand for the others."""
+    rng = np.random.default_rng(0)
+    seconds = np.column_stack([np.full(1500, 0.3), rng.choice([0.05, 99], 1500), np.ones(1500)])
+    traffic, terms = limits.table_of(seconds, True), {"interruptible": True, "budget": 3}
+    base = probewise.learn(traffic, learner="best-single", give_up_cost=30, parallel=cores, **terms)
+    old, new = (
+        replace(base, plan=Order(steps, Thresholds((0.0,) * len(steps))))
+        for steps in (((0, None),), ((1, 0.15), (0, None)))
+    )
+    heard = []
+    limits.serve(probewise.Live(old, tmp_path, 0.3, on_search=heard.append), traffic, 0)
+    assert {p["chance"] for line in heard for p in line["probes"] if "cut_at" in p} == {0.3}
+    true = replay(new, traffic).totals.mean()
+    assert probewise.evaluate(new, tmp_path).mean == pytest.approx(true, rel=0.15)
+
+
+@pytest.fixture(scope="module")
+def worlds():
+    return dict(limits.worlds())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "learner"), [("cores", "race"), ("one-core", "best-single"), ("deadline", "race")]
+)
+def test_a_champion_that_uses_up_its_time_is_replaced(tmp_path, worlds, name, learner):
+    """``serve`` checks that no search breaks a limit."""
+    champions = list(
+        limits.play(worlds[name], tmp_path, 0, 2 + (name == "deadline"), learner=learner)
+    )
+    first, *_, last = (replay(each, worlds[name].after).totals.mean() for each in champions)
+    assert last < first / 4
+    assert "searches in service" in "".join(e.reason for e in Store(tmp_path).entries())
+
+
+@pytest.mark.slow
+def test_a_challenger_is_tried_only_where_searches_explore_and_is_dropped_if_it_loses(
+    tmp_path, worlds
+):
+    world, heard = worlds["cores"], []
+    *_, champion = limits.play(world, tmp_path, 0, 1, learner="race")
+    for explore in 0, 0.2:  # Meanwhile, the champion's boxes have become quick again.
+        live = probewise.Live(tmp_path, tmp_path / "log", explore, on_search=heard.append)
+        limits.serve(live, world.before.take(slice(300)), 1000 + len(heard))
+    assert {line["version"] for line in heard[:300]} == {1}
+    assert 35 < [line["version"] for line in heard].count(2) < 85
+    result = probewise.retrain(tmp_path / "log", tmp_path, **world.options, learner="race")
+    assert probewise.load(tmp_path) == champion
+    assert (result.data["trial"] or {}).get("version") != 2
+
+
+@pytest.mark.parametrize("terms", [{"min_success": 0.5}, {"deadline": 1.2}])
+def test_exploring_takes_no_time_from_a_plan_with_a_target_or_without_time_to_spare(terms):
+    options = {"deadline": 9, "give_up_cost": 30, "learner": "best-single"} | terms
+    policy = probewise.learn(mirrors(300, 0, np.full(4, 0.6)), **options)
+    searches = (policy.start(seed=seed, explore=1) for seed in range(60))
+    assert {search.due(0)[0].limit for search in searches} == {options["deadline"]}
+
+
+def test_a_race_is_learned_again_from_its_own_log(tmp_path, worlds):
+    """Its loser is always cancelled, which must not make that box look slow."""
+    world = worlds["cores-steady"]
+    race = probewise.learn(world.before.take(slice(300)), **world.options, learner="race")
+    limits.serve(probewise.Live(race, tmp_path, 0.05), world.after.take(slice(1000)), 0)
+    learned = probewise.learn(tmp_path, **world.options, learner="race")
+    assert {probe.box for probe in learned.start().due(0)} == {"box0", "box1"}

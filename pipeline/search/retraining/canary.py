@@ -1,0 +1,97 @@
+"""A test on live traffic, for a challenger that the champion's own log cannot judge.
+
+Under a deadline or a budget of time, no search can run both policies, nor every box. So ``Live``
+gives the challenger a random few of its searches, and the two sets of totals are compared.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ....datasets.formats.files import files_of
+from ....datasets.logs.scenarios import Floats
+from ....datasets.tools.live import is_live
+from ....datasets.tools.live_lines import LoggedSearch, lines_in
+from ....features.intervals import TailEvent, mean_interval, two_sided
+from ....policies.search.exploring import may_curtail
+from ....policies.search.following import digest_of
+from ....policies.search.policy import Policy
+from ....policies.search.timing import Timing
+from .gate import Comparison, Gate, Verdict
+from .request import Request
+from .rivals import Challenger, Champion
+
+_LEAST_GAIN = 0.05  # Of the total. A few searches could not show a smaller one.
+_PENALTY = 10  # Times the worst total, for a search without an answer or a give-up cost (PAR10).
+
+
+def needs_canary(champion: Policy, challenger: Policy, verdict: Verdict) -> bool:
+    """Whether a challenger leads only by guesses, and may safely stand in for the champion."""
+    found = verdict.comparison
+    if verdict.passed or found is None or not math.isnan(found.challenger_gave_up):
+        return False
+    if found.gain <= max(found.min_gain, _LEAST_GAIN * abs(found.champion)):
+        return False
+    return may_curtail(champion) and _terms(champion) == _terms(challenger)
+
+
+def _terms(policy: Policy) -> tuple[object, ...]:
+    """Return the limits that a caller relies on, and all else that gives a total its meaning."""
+    timing = policy.timing or Timing()
+    limits = policy.budget, timing.parallel, timing.deadline
+    return *limits, timing.time_cost, policy.give_up_cost, policy.target, policy.pays_time
+
+
+def compare_in_service(
+    request: Request, champion: Champion, challenger: Challenger, gate: Gate, since: float
+) -> Verdict | None:
+    """Compare the challenger's own searches with the champion's of the same time, if it has any."""
+    if not challenger.trial.get("in_service"):
+        return None
+    files = filter(is_live, files_of(request.data, request.reading))
+    searches, _ = lines_in(files, [])
+    own = digest_of(challenger.policy), challenger.trial["version"]
+    new = [each for each in searches if (each.policy, each.version) == own and each.time >= since]
+    digest, began = digest_of(champion.policy), new[0].time if new else math.inf
+    old = [s for s in searches if s.policy == digest and s.time >= began and not s.explored]
+    if not old:
+        return None
+    sign, sides = champion.policy.sign, (old, new)
+    totals = [_totals(side, sign) for side in sides]
+    worst = max(each.max(initial=0, where=np.isfinite(each)) for each in totals)
+    give_up = (
+        champion.policy.give_up if math.isfinite(champion.policy.give_up) else _PENALTY * worst
+    )
+    # A few searches may by luck have had no failure.
+    risks, level = [TailEvent(max(worst, give_up))], two_sided(gate.confidence)
+    theirs, ours = (
+        mean_interval(np.nan_to_num(each, posinf=give_up), confidence=level, tail_events=risks)
+        for each in totals
+    )
+    gain = theirs.mean - ours.mean
+    comparison = Comparison(
+        scenarios=len(new),
+        champion=sign * theirs.mean,
+        challenger=sign * ours.mean,
+        gain=gain,
+        low=gain - math.hypot(theirs.mean - theirs.low, ours.high - ours.mean),
+        high=gain + math.hypot(theirs.high - theirs.mean, ours.mean - ours.low),
+        confidence=gate.confidence,
+        min_gain=gate.options.gain_to_exceed(theirs.mean),
+        served_gain=0.0,
+        worst_loss=0.0,
+        champion_gave_up=sum(each.choice is None for each in old) / len(old),
+        challenger_gave_up=sum(each.choice is None for each in new) / len(new),
+    )
+    return Verdict.of(comparison, f"its {len(new):,} searches in service")
+
+
+def _totals(searches: Sequence[LoggedSearch], sign: float) -> Floats:
+    """Return what the searches came to but for exploring, lower being better."""
+    return np.array(
+        [
+            (sign * s.cost + s.paid if s.total is None else sign * s.total) - s.exploring
+            for s in searches
+        ]
+    )
