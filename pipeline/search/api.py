@@ -3,24 +3,17 @@
 import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from ...datasets import demo
-from ...datasets.loading import issue
-from ...datasets.logs.reading import examine_log, read_log, require_prices
-from ...datasets.logs.scenarios import ScenarioTable
+from ...datasets.logs.reading import read_log, require_prices
 from ...datasets.logs.store import write_log
 from ...datasets.options import Data, ReadOptions
 from ...datasets.progress import shown, task
-from ...features.problem import Problem
-from ...features.reservation import reservation_values
 from ...learners.search.settings import Settings
 from ...learners.search.training import learn_policy
-from ...learners.search.workers import meanwhile
 from ...policies.common.errors import unstaged
 from ...policies.common.signatures import public
 from ...policies.search.policy import Policy
@@ -35,8 +28,6 @@ from .stages import learning
 from .stages.fit_files import load_fit, save_fit
 from .stages.fitting import Fit, fit_log
 from .stages.folder import FIT, SCENARIOS, check_folder, publishing
-
-_LARGE_BYTES = 50_000_000
 
 
 @public("probe_cost give_up_cost context learner stopping maximize interruptible k matroid seed")
@@ -106,7 +97,7 @@ def run(
     # Arrow writes without the GIL, so files are stored, and the disk awaited, while work goes on.
     with publishing(folder) as draft, ThreadPoolExecutor(1) as writer:
         with task("Reading the log"):
-            table = _read_while_loading(data, reading)
+            table = read_log(data, reading)
         require_prices(table)
         table = replace(table, warnings=tuple(map(unstaged, table.warnings)))  # They are stored.
         writes = [writer.submit(write_log, table, draft / SCENARIOS)] if stores_log else []
@@ -134,26 +125,6 @@ def _name_of(data: Data) -> str:
     if data is demo.FILE:
         return demo.TITLE
     return path.name if (path := _path_of(data)) else "Scenario log"
-
-
-def _read_while_loading(data: Data, reading: ReadOptions) -> ScenarioTable:
-    """Read the log. Arrow reads without the GIL, so later stages can load meanwhile."""
-
-    def load() -> None:
-        reservation_values(Problem(np.ones((2, 2)), np.ones((2, 2)), np.ones(2)))  # Starts numba.
-        import_module(".report.page", __package__)
-
-    path = _path_of(data)
-    size = path.stat().st_size if path and path.suffix == ".parquet" and path.is_file() else 0
-    if size <= _LARGE_BYTES:
-        return read_log(data, reading)
-    loading = meanwhile(load)
-    try:
-        table = examine_log(data, reading).table
-    finally:
-        loading.result()
-    issue(table.warnings)  # Not sooner, since an import may be silencing warnings.
-    return table
 
 
 @public()

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from ...datasets.logs.reading import read_log
-from ...datasets.options import Data, ReadOptions
+from ...datasets.options import Data
 from ...learners.search.lp.bound import Bound, spa_bound
 from ...learners.search.sampling import as_problem
 from ...learners.search.settings import Settings
@@ -15,6 +15,7 @@ from ...policies.common.errors import InputError, warn
 from ...policies.common.options import LIMIT, Options, option, real
 from ...policies.common.signatures import public
 from ...policies.common.words import counted, figure
+from .options import ReadingCosts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +38,7 @@ def lower_bound(
     data: Data,
     solving: _Solving,
     settings: Annotated[Settings, "give_up_cost", "k", "matroid", "solver"],
-    reading: ReadOptions,
+    reading: ReadingCosts,
 ) -> Bound:
     """Bracket the optimum of LP-SPA: ``.lower <= optimum <= .upper``.
 

@@ -1,7 +1,8 @@
-"""The options of the stages."""
+"""Options that several commands of a search take."""
 
 from typing import Annotated
 
+from ...datasets.options import ReadOptions
 from ...policies.common.files import PathLike
 from ...policies.common.options import FRACTION, Option
 from ...policies.common.staging import Updated
@@ -12,3 +13,4 @@ TEST_SHARE = 0.25
 Folder = Annotated[PathLike, Option("The folder for the results.", metavar="DIR", role="output")]
 StageFolder = Annotated[PathLike, Updated((FIT, ORDERS, POLICY))]
 TestShare = Annotated[float, Option("The share of scenarios held out for the test.", FRACTION)]
+ReadingCosts = Annotated[ReadOptions, ReadOptions.names("context", "context_cost")]

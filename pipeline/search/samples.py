@@ -3,13 +3,14 @@
 from typing import Annotated, Any
 
 from ...datasets.logs.reading import read_log
-from ...datasets.options import Data, ReadOptions
+from ...datasets.options import Data
 from ...features.samples import epsilon_supported, independent_scenarios, probe_unit, samples_needed
 from ...learners.search.settings import Settings
 from ...policies.common.description import Printout
 from ...policies.common.errors import InputError
 from ...policies.common.options import NOT_NEGATIVE, Option
 from ...policies.common.words import counted, figure
+from .options import ReadingCosts
 
 
 def samples(
@@ -18,7 +19,7 @@ def samples(
     scenarios: Annotated[int | None, Option("With --boxes: how many scenarios you have.")] = None,
     *,
     settings: Annotated[Settings, "epsilon", "delta"],
-    reading: ReadOptions,
+    reading: ReadingCosts,
 ) -> Printout:
     """Say how many scenarios it takes to estimate the total of every order of the boxes.
 

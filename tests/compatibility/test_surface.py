@@ -19,6 +19,8 @@ RELEASED = json.loads(surface.RECORD.read_text())
 DROPPED = {
     "select": ["context"],
     "schedule": ["context"],
+    "lower_bound": ["context"],
+    "samples": ["context"],
     "broadcast": """layout scenario_column box_column cost_column probe_cost_column latency_column
         time_column group_column chance_column success_column success_value ignore_boxes
         failure_values missing repeats maximize probe_cost probe_costs probe_cost_scale context
@@ -80,7 +82,7 @@ def test_every_parameter_keeps_its_place_and_default(objects, name):
     assert {key: now[key] for key in optional} == {key: before[key] for key in optional}
 
 
-@pytest.mark.parametrize("name", DROPPED)
+@pytest.mark.parametrize("name", sorted(DROPPED.keys() & probewise.__all__))
 def test_a_dropped_option_is_refused_by_name(name):
     for keyword in DROPPED[name]:
         with pytest.raises(probewise.InputError, match=f"'{keyword}' is not an option of {name}"):

@@ -218,17 +218,13 @@ def test_run_finishes_on_real_tasks(shared_data, tmp_path, name, no_page):
     assert metrics["clairvoyant"] < metrics["held_out"]["mean"] < metrics["baselines"]["probe-all"]
 
 
-def test_a_large_file_gives_the_same_results_warnings_and_errors(tmp_path, monkeypatch):
+def test_a_parquet_file_gives_its_warnings_and_errors(tmp_path, no_page):
     log, path = wide_log(), tmp_path / "log.parquet"
     log.iloc[3, -1] = np.nan
     log.to_parquet(path)
-    found = []
-    for size in 10**9, 0:
-        monkeypatch.setattr("probewise.pipeline.search.api._LARGE_BYTES", size)
-        with pytest.warns(probewise.DataWarning, match="blank"):
-            probewise.run(path, tmp_path / "out", probe_cost=1, give_up_cost=20, **QUICK)
-        found.append(contents(tmp_path / "out"))
-    assert found[0] == found[1]
+    with pytest.warns(probewise.DataWarning, match="blank"):
+        result = probewise.run(path, tmp_path / "out", probe_cost=1, give_up_cost=20, **QUICK)
+    assert "blank" in result.metrics["warnings"][0]
     path.write_bytes(path.read_bytes()[:-20])
     with pytest.raises(probewise.InputError, match="not a readable Parquet"):
         probewise.run(path, tmp_path / "out", probe_cost=1)
