@@ -8,6 +8,7 @@ import ast
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.util import find_spec, resolve_name
@@ -109,7 +110,8 @@ def _strip(node: ast.AST) -> None:
 def _pieces(module: str, node: ast.stmt, without: frozenset[str]) -> Iterator[_Piece]:
     if isinstance(node, _Import):
         for alias in () if getattr(node, "level", 0) else node.names:
-            alone = type(node)(**vars(node) | {"names": [alias]})
+            alone = copy(node)
+            alone.names = [alias]
             yield _Piece(module, alone, {alias.asname or alias.name.partition(".")[0]})
     elif isinstance(node, ast.ClassDef):
         if node.name in without:

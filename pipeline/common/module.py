@@ -33,6 +33,8 @@ IN_WORDS = [
 import json
 {stand_in}{code}
 
+def _import_kind(kind): pass  # Every kind is in this file.
+
 # This {kind}.
 {name} = {cls}.from_data(json.loads({name}_JSON))
 {end}

@@ -51,7 +51,7 @@ class Record:
     def __setattr__(self, name: str, value: object) -> None:
         if name in self.__dict__:
             raise FrozenInstanceError(f"cannot assign to field {name!r}")
-        self.__dict__[name] = value
+        super().__setattr__(name, value)
 
     def __eq__(self, other: Any) -> bool:
         return type(other) is type(self) and self._values() == other._values()
@@ -83,7 +83,7 @@ class Record:
         if "kind" in cls.__annotations__:
             kinds = {getattr(each, "kind", None): each for each in cls.__subclasses__()}
             return kinds[data["kind"]].from_data(data, scope)
-        readers = _field_readers(cls)
+        readers = _field_readers(cls)  # type: ignore[arg-type]  # A class is hashable.
         if cls._is_row:
             data = dict(zip(list(readers)[: len(data)], data, strict=True))
         scope = {**(scope or {}), **data}

@@ -23,7 +23,7 @@ _ALWAYS = "learner", "stopping", "boxes", "prices", "give_up_cost", "maximize", 
 
 
 class Definition(Record, Saved):
-    """The fields of a ``Policy``, which documents them, and what follows from those."""
+    """The stored part of a ``Policy``, which documents the fields and adds the ways to run it."""
 
     _format = "policy", 3
     _keys: ClassVar = {"cap": "budget"}

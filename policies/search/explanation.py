@@ -7,7 +7,7 @@ from ..common.description import Picture
 from ..common.words import counted, figure, printable
 from .basis import UniformMatroid
 from .definition import Definition
-from .outline import NOTHING, PLAIN, Card, Line, Terms, Wording, drawn, told
+from .outline import NOTHING, PLAIN, Card, Line, Terms, Wording, flow_chart, text_lines
 from .target import percentage
 
 _CARDS_IN_A_ROW = 4  # Beyond these, an order's steps are only counted.
@@ -15,7 +15,7 @@ _CARDS_IN_A_ROW = 4  # Beyond these, an order's steps are only counted.
 
 def explain(policy: Definition, most_steps: int | None = 12, terms: Terms = PLAIN) -> str:
     """Describe the policy, listing about ``most_steps`` steps of an order, and fewer in a tree."""
-    lines = list(told(policy.plan.outline(_wording(policy, terms), most_steps)))
+    lines = list(text_lines(policy.plan.outline(_wording(policy, terms), most_steps)))
     if lines == [NOTHING] and policy.give_up_cost is not None:
         return f"{NOTHING}\nGive up at once, at {terms.amount(policy.k * policy.give_up_cost)}."
     if "random" in policy.plan.traits:
@@ -43,7 +43,7 @@ def picture(policy: Definition) -> Picture:
         before.append(Card("pay at most", figure(policy.budget), "in all"))
     steps = policy.plan.outline(_wording(policy, PLAIN), _CARDS_IN_A_ROW)
     choice = Card("then choose", f"the best {policy.k}".removesuffix(" 1"))
-    return Picture(drawn([*(Line("", card) for card in before), *steps, Line("", choice)]))
+    return Picture(flow_chart([*(Line("", card) for card in before), *steps, Line("", choice)]))
 
 
 def target_clause(policy: Definition) -> str:

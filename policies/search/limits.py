@@ -42,4 +42,4 @@ def then_new(steps: Iterable[Step], new: Iterable[int], state: State) -> Iterato
             yield box, None
     if (memory_view := state.memory_view) is not None:
         for box in state.chooser.chosen(state)[:1]:
-            memory_view.memory._crown(memory_view.names[box])
+            memory_view.memory._note_winner(memory_view.names[box])

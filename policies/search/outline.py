@@ -26,7 +26,7 @@ class Card(NamedTuple):
 
 
 class Line(NamedTuple):
-    """One entry of an outline. It is told if it has a text, and drawn if it has a card.
+    """One entry of an outline: its text goes into the explanation, and its card into the chart.
 
     Attributes:
         then: If set, the entry heads this further outline. Headings in a row are alternatives.
@@ -56,7 +56,7 @@ PLAIN = Terms()
 
 
 class Wording(Record):
-    """What a plan must know of its policy in order to speak in the user's terms.
+    """Puts a plan's boxes and costs into the user's names, sign and units.
 
     Attributes:
         give_up, worst: The give-up cost, and the worst answer in training. Lower is better.
@@ -111,15 +111,15 @@ def denoised(value: float, *sources: float) -> float:
     return 0.0 if any(abs(value) <= 1e-12 * abs(size) < math.inf for size in sources) else value
 
 
-def told(outline: Sequence[Line]) -> Iterator[str]:
+def text_lines(outline: Sequence[Line]) -> Iterator[str]:
     """Yield the lines of text, each further outline indented under its heading."""
     for line in outline:
         if line.text:
             yield line.text
-            yield from (f"    {text}" for text in told(line.then or ()))
+            yield from (f"    {text}" for text in text_lines(line.then or ()))
 
 
-def drawn(outline: Sequence[Line]) -> str:
+def flow_chart(outline: Sequence[Line]) -> str:
     """Return the flow chart as inline SVG, read from left to right, in the colour of the text."""
     marks: list[str] = []
     width = height = 1

@@ -1,4 +1,4 @@
-"""A context that has a price: its steps, and what one search has asked for and been told."""
+"""Feature acquisition: the steps of a context that has a price, and buying them in a search."""
 
 import math
 from collections.abc import Awaitable, Callable, Container, Iterable, Sequence

@@ -75,8 +75,10 @@ class Search:
         self._pays_time = pays_time
         self._began = wall_clock()
         self._pending: Step | None = None  # Without a dispatcher, the step that awaits its result.
-        self._log: Log = [] if dispatcher is None else dispatcher.log
-        self._spans: Spans = {} if dispatcher is None else dispatcher.spans
+        self._log: Log = []
+        self._spans: Spans = {}
+        if dispatcher is not None:
+            self._log, self._spans = dispatcher.log, dispatcher.spans
 
     def __repr__(self) -> str:
         chosen = f"choices={self.choices}" if len(self.choices) > 1 else f"choice={self.choice!r}"
@@ -178,8 +180,13 @@ class Search:
         box, limit = step
         if probe_cost is not None:
             probe_cost = checked_price(probe_cost)
-        is_plain = state.observer is COSTS and answer is None and signal is None
-        if is_plain and type(cost) is float and abs(cost) <= MAX_MAGNITUDE:  # The usual case.
+        if (  # The usual case needs no observer.
+            type(cost) is float
+            and abs(cost) <= MAX_MAGNITUDE
+            and state.observer is COSTS
+            and answer is None
+            and signal is None
+        ):
             cost *= self._sign
         else:
             cost = state.observer.read(box, cost, answer, signal, probe_cost, self._sign)

@@ -134,7 +134,7 @@ class Chooser:
 
     def lacks(self, state: State) -> bool:
         """Whether there is no box yet for some place."""
-        return len(self.chosen(state)) < len(self.places(state))
+        return state.best == math.inf or state.best not in state.costs.values()
 
 
 ONE_BOX = Chooser()  # It keeps nothing, so no search pays for making one.
@@ -173,6 +173,9 @@ class BasisChooser(Chooser):
 
     def chosen(self, state: State) -> list[int]:
         return self._boxes
+
+    def lacks(self, state: State) -> bool:
+        return len(self._boxes) < self._basis.size
 
     def _total(self, state: State) -> None:
         state.best = 0.0

@@ -17,7 +17,7 @@ def percentage(share: float) -> str:
 
 
 class Target(Record):
-    """A limit on a mean over searches.
+    """A constraint on the share of searches that succeed, or on their mean cost or price.
 
     Attributes:
         option: "min_success", "max_cost" or "max_price".

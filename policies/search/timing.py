@@ -1,4 +1,4 @@
-"""What a policy knows of time, and the clock of one search."""
+"""A policy's terms for parallel probes, deadlines and waiting, and the clock of one search."""
 
 import math
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""The commonest walk, compiled: thresholds on whole probes, in an order or a tree, for one box."""
+"""Compiled replay of the commonest plans: orders and trees with thresholds and no cut-offs."""
 
 import numpy as np
 

@@ -40,7 +40,7 @@ def totals(plan: Plan, problem: Problem) -> Floats:
 
 
 def judged(scores: Floats, problem: Problem, training: Problem) -> Floats:
-    """Put the ceiling for the inf of a search that only its limits left without an answer."""
+    """Score a search at the ceiling, not inf, if only a budget or deadline cost it its answer."""
     if (problem.cap is None and problem.timing is None) or math.isfinite(problem.give_up):
         return scores
     short = np.isinf(scores) & np.isfinite(problem.cheapest(problem.costs))

@@ -24,8 +24,7 @@ class Probes:
 
     Attributes:
         limit: The plan's own.
-        clipped: Row for row, the limit that a budget made of it, if probes can be cut off.
-            A deadline does the same.
+        limits: Row for row, what a budget or a deadline made of that; inf for none.
         spans: If time plays a part: when each probe started, and how long it ran.
     """
 
@@ -34,15 +33,8 @@ class Probes:
     limit: float | None
     costs: Floats
     prices: Floats
-    clipped: Floats | None = None
+    limits: Floats
     spans: tuple[Floats, Floats] | None = None
-
-    @property
-    def limits(self) -> Floats:
-        """The limit that each probe had; inf for none."""
-        if self.clipped is not None:
-            return self.clipped
-        return np.full(len(self.rows), np.inf if self.limit is None else self.limit)
 
 
 class Batch:
@@ -123,36 +115,32 @@ class Batch:
 
     def probe(self, rows: Ints, step: Step, skip_thresholds: SkipThresholds = None) -> None:
         """Take the step in those of the rows where its box is open."""
-        box, limit = step
+        problem, (box, limit) = self.problem, step
         rows = rows[self.open(rows, box, skip_thresholds)]
-        costs, prices = self.problem.shown[rows, box], self.problem.prices[rows, box]
-        cap, clipped = self.problem.cap, None
-        if cap is not None and cap.cuts:
-            left = np.maximum(self.left(rows), cap.needs[box])
-            clipped = left if limit is None else np.minimum(left, limit)
-        starts, took = self.waits[rows], prices
-        if self.problem.timing is not None:
-            took, own = self.problem.durations[rows, box], limit if clipped is None else clipped
-            clipped = np.minimum(self._end - starts, np.inf if own is None else own)
-        if (limits := limit if clipped is None else clipped) is None:
+        costs, prices = problem.shown[rows, box], problem.prices[rows, box]
+        took = prices if problem.latencies is None else problem.latencies[rows, box]
+        limits: Floats | float = np.inf if limit is None else limit
+        if problem.cap is not None and problem.cap.cuts:
+            limits = np.minimum(limits, np.maximum(self.left(rows), problem.cap.needs[box]))
+        if problem.timing is not None:
+            limits = np.minimum(limits, self._end - self.waits[rows])
+        if limits is np.inf:
             self.finished[rows, box] = True
         else:
             cut = (took > limits) | ((took == limits) & (costs == np.inf))
             costs, took = np.where(cut, np.inf, costs), np.minimum(took, limits)
-            prices = took if self.problem.latencies is None else prices
+            prices = took if problem.latencies is None else prices
             self.finished[rows, box] = ~cut
         self.choices.add(rows, box, costs)
         self._pay(rows, prices)
-        made: Bools | slice = slice(None)
-        if self.problem.absent is not None:
-            made = ~self.problem.absent[rows, box]
-        spans = None if self.problem.timing is None else (starts[made], took[made])
-        rows, clipped = rows[made], None if clipped is None else clipped[made]
-        self.probes[rows] += 1
-        if spans is not None:
-            self.waits[rows] += spans[1]
-        if self.trace is not None and len(rows):
-            self.trace.append(Probes(rows, box, limit, costs[made], prices[made], clipped, spans))
+        made = slice(None) if problem.absent is None else ~problem.absent[rows, box]
+        self.probes[rows[made]] += 1
+        if self.trace is not None and len(rows[made]):
+            cells = costs[made], prices[made], np.full(len(rows), limits)[made]
+            spans = None if problem.timing is None else (self.waits[rows[made]], took[made])
+            self.trace.append(Probes(rows[made], box, limit, *cells, spans))
+        if problem.timing is not None:
+            self.waits[rows[made]] += took[made]
 
     @property
     def _end(self) -> float:

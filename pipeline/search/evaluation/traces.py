@@ -73,7 +73,10 @@ def _probes(replayed: Outcomes) -> pd.DataFrame:
     """List the probes of a traced replay, search by search. Box -1 marks a search without any."""
     idle = np.flatnonzero(replayed.drawn[2] == 0)
     nothing = np.zeros(len(idle))
-    steps = [*(replayed.trace or ()), Probes(idle, -1, None, nothing + np.inf, nothing)]
+    steps = [
+        *(replayed.trace or ()),
+        Probes(idle, -1, None, nothing + np.inf, nothing, nothing + np.inf),
+    ]
     spans = [step.spans or (step.prices * np.nan,) * 2 for step in steps]
     columns = {
         "row": np.concatenate([step.rows for step in steps]),

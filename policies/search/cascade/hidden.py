@@ -1,4 +1,4 @@
-"""That the costs are hidden from a search, and what its probes show instead."""
+"""What the probes of a cascade show in place of their costs: answers and signals."""
 
 import json
 import math
@@ -17,7 +17,7 @@ _INCIDENTAL = frozenset([REPLY_LENGTH, "input_tokens", "output_tokens", "probe_c
 
 
 class Hidden(Record):
-    """A search does not see the costs of its probes. These columns hold what it does see.
+    """The terms of a cascade: which columns of a log its probes show, and how answers are judged.
 
     Attributes:
         error_cost: What a wrong answer costs. Without it, one is 1 in a log of verdicts.

@@ -1,4 +1,4 @@
-"""The truth about a search, when it comes later, as a line of the log holds it."""
+"""Labels: the right answer of a cascade's search, or a verdict on it, that comes later."""
 
 import math
 from typing import Any

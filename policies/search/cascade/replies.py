@@ -1,4 +1,4 @@
-"""What the probes of one cascade have shown, and which answer it would return."""
+"""The observer and the chooser of a cascade: the answers so far, and the one to return."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -22,7 +22,7 @@ _LOW_FADES = 0.002  # How far one dearer answer raises the least total, as a sha
 
 
 class BoxStatistics(NamedTuple):
-    """What a box has shown. Lower costs are better, and None is what it never has.
+    """Running statistics of a box, called its note. Lower costs are better; None is not yet seen.
 
     Attributes:
         seen: When it was last probed.
@@ -107,7 +107,7 @@ def process_lock(name: str = "") -> Any:
 
 
 class Memory:
-    """A small note on each box, from ``Policy.memory``. Threads may share one.
+    """Running statistics of each box, from ``Policy.memory``. Threads may share one.
 
     Examples:
         >>> log = [{"time": 1.7e9 + n, "ab"[n // 20 % 2]: 0} for n in range(80)]
@@ -174,11 +174,11 @@ class Memory:
         with process_lock():
             self._notes[key] = self._notes.get(key, BLANK)._replace(**fields)
 
-    def _save(self, allowances: float, most: float) -> None:
+    def _add_credit(self, allowances: float, most: float) -> None:
         with process_lock():
             self._credit = min(max(self._credit + allowances, -2 * most), most)
 
-    def _crown(self, box: str) -> None:
+    def _note_winner(self, box: str) -> None:
         with process_lock():
             self._wins = won = self._wins + 1
         self._amend(box, won=won)

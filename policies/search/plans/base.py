@@ -1,4 +1,4 @@
-"""What every kind of plan provides, and what follows from the plans that it holds."""
+"""The base class of all plans, and the table of their kinds."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -33,8 +33,9 @@ _Kind = TypeVar("_Kind", bound="Plan")
 
 
 class Plan(Record):
-    """Decides each step from the state alone, so one plan can serve many searches at once.
+    """What to probe next, and when to stop.
 
+    It decides from the state alone, so one plan can serve many searches at once.
     A kind of plan defines ``walk`` and ``outline``. Its fields are its part of a policy file,
     and those that hold plans are its ``children``.
 
@@ -54,10 +55,8 @@ class Plan(Record):
 
     @classmethod
     def from_data(cls, data: Json, scope: Scope | None = None) -> Self:
-        if cls is Plan and data["kind"] not in [
-            getattr(k, "kind", "") for k in cls.__subclasses__()
-        ]:
-            import_module(f".{KINDS[data['kind']]}", __package__)
+        if cls is Plan:
+            _import_kind(data["kind"])
         return super().from_data(data, scope)
 
     def _own_traits(self) -> dict[str, bool]:
@@ -65,7 +64,14 @@ class Plan(Record):
 
     @cached
     def traits(self) -> frozenset[str]:
-        """What it has beyond a list of boxes, such as stopping, limits, branches or context."""
+        """What it, or any plan within it, has beyond a list of boxes.
+
+        - stopping, limits, branches: It may stop early, cut a probe off, or change its order.
+        - context, asks, memory, hidden: It reads a context, pays for one, reads a memory, or judges
+          answers. With sees-all, the memory hears of every box after a search.
+        - random, mixture, target: Its stopping rule draws; it draws among plans; it has a target.
+        - timed, overlaps, soft-deadline: It reads the clock, and for what.
+        """
         own = frozenset(trait for trait, has in self._own_traits().items() if has)
         return own.union(*(child.traits for child in self.children))
 
@@ -127,6 +133,10 @@ class Plan(Record):
         """Give a memory what training knew of the boxes, where it knows nothing itself."""
         for child in self.children if "memory" in self.traits else ():
             child.adopt(memory, names)
+
+
+def _import_kind(kind: str) -> None:
+    import_module(f".{KINDS[kind]}", __package__)
 
 
 def _plans_in(value: Any) -> Sequence[Plan]:

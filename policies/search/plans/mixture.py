@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Annotated, Any, ClassVar
 
 from ...common.records import Amount, Record, Share, require, within
-from ..outline import NOTHING, Card, Line, Wording, told
+from ..outline import NOTHING, Card, Line, Wording, text_lines
 from ..state import Shadow, State, Step
 from ..target import percentage
 from .base import Plan
@@ -17,7 +17,7 @@ _MIXTURE_DRAW = 2**32  # Which draw of the seed. No stopping rule gets so far.
 
 
 class Lagrangian(Record):
-    """What costs are worth in the unit of the prices, to a plan that was learned on those terms.
+    """The Lagrangian relaxation of a target, which converts costs into the unit of the prices.
 
     Attributes:
         rate: The Lagrange multiplier: the price of one unit of cost. At 0, all answers are alike.
@@ -75,7 +75,7 @@ class Part(Plan):
         if counts_places:
             say = replace(say, give_up=math.inf, maximize=False, worst=math.inf)
         lines = self.in_costs(say.k).outline(say, most)
-        if (texts := list(told(lines))) == [NOTHING]:
+        if (texts := list(text_lines(lines))) == [NOTHING]:
             return [Line("Give up at once.", Card("", "give up"), ends=True)]
         if counts_places and any("in all" in text for text in texts):
             lines.append(Line("A cost here is the number of places still empty."))

@@ -1,4 +1,4 @@
-"""A plan that remembers its training scenarios, and asks those most like the present one."""
+"""Nearest neighbours: a plan that goes by the training scenarios most like the present one."""
 
 # ruff: noqa: B905 (The lists have one length, and strict= would slow every step.)
 

@@ -42,7 +42,7 @@ class Overlapping:
             self._pace = math.inf
         yield from self._steps()
         if allowance:
-            account._save(1 - self._state.paid / allowance, _MOST_CREDIT)
+            account._add_credit(1 - self._state.paid / allowance, _MOST_CREDIT)
 
     def _steps(self) -> Iterator[Step]:
         state, running, is_cascade = self._state, self._clock.running, self._boxes is not None

@@ -1,4 +1,4 @@
-"""Ways to rank boxes by their notes. Each gives a box the level above which it is worth a probe."""
+"""Ways to rank boxes by their statistics in a memory, and to say which are worth a probe."""
 
 import math
 from collections.abc import Sequence

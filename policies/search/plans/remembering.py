@@ -16,7 +16,7 @@ from .retries import RETRY_AFTER, Health, health_from_notes, retry
 
 
 class Remembering(Plan):
-    """Rank the boxes by their notes, and go down that list past those not worth a probe.
+    """Rank the boxes by what the memory holds of them, and probe in turn those worth it.
 
     Attributes:
         prices: Each box's mean price, and last that of a new box.

@@ -1,4 +1,4 @@
-"""The stages of a cascade, and how they are told and drawn."""
+"""The stages of a cascade, and their description in words."""
 
 from collections.abc import Iterable, Sequence
 from typing import ClassVar, NamedTuple
@@ -19,7 +19,7 @@ class Move(NamedTuple):
 
 
 class Stage(Record):
-    """Where a search stands once it has probed ``boxes``, in whatever order."""
+    """A cascade after probing ``boxes``: how it judges their answers, and its next moves."""
 
     _keys: ClassVar = {"correctness": "judges"}
 
