@@ -77,6 +77,19 @@ def test_help_leads_with_the_main_options_and_groups_the_rest():
     assert "Options:\n  --out" in first and "--probe-cost" in first and "--sheet" not in first
 
 
+def test_a_function_with_few_options_shows_them_and_hides_those_for_large_logs():
+    shown = str(inspect.signature(probewise.train))
+    assert "stopping" in shown and "time_budget" in shown and "cluster" not in shown
+    printed = CliRunner().invoke(main, ["inspect", "--help"]).output
+    assert printed.index("--probe-cost") < printed.index("--json")
+
+
+@pytest.mark.parametrize("keyword", ["context", "context_cost"])
+def test_a_bound_takes_no_context(keyword):
+    with pytest.raises(probewise.InputError, match="not an option of lower_bound"):
+        probewise.lower_bound([{"a": 1}], 1, **{keyword: 1})
+
+
 def flags_of(command):
     return [p for p in main.get_command(None, command).params if isinstance(p, click.Option)]
 
