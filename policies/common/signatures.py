@@ -160,7 +160,8 @@ def _spelled_out(function: Function, positional: list[str]) -> _Signature:
     every += [each for name, each in keywords.items() if name not in placed]
     every.sort(key=lambda each: each.kind)
     signature = _Signature(every, return_annotation=written.return_annotation)
-    signature.grouped = keywords.keys() - {each.keyword.name for each in sections[Options.title]}
+    main = next(filter(None, sections.values()), [])  # With no main options, the first group.
+    signature.grouped = keywords.keys() - {each.keyword.name for each in main}
     return signature
 
 

@@ -80,6 +80,7 @@ def test_help_leads_with_the_main_options_and_groups_the_rest():
 def test_a_function_with_few_options_shows_them_and_hides_those_for_large_logs():
     shown = str(inspect.signature(probewise.train))
     assert "stopping" in shown and "time_budget" in shown and "cluster" not in shown
+    assert "speed" in str(inspect.signature(probewise.broadcast))
     printed = CliRunner().invoke(main, ["inspect", "--help"]).output
     assert printed.index("--probe-cost") < printed.index("--json")
 
