@@ -8,6 +8,7 @@ import re
 import warnings
 from collections.abc import Collection, Iterable
 from dataclasses import replace
+from functools import partial
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -26,6 +27,7 @@ from .formats.sheet import Sheet, header_key
 from .formats.stacking import stack
 from .formats.workbooks import read_workbook
 from .options import Data, ReadOptions
+from .progress import mapped
 
 _OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
 
@@ -33,7 +35,9 @@ _OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
 def load(data: Data, wanted: Collection[str], options: ReadOptions) -> Sheet:
     """Read a table that has at least one row."""
     if files := files_of(data, options):
-        sheet = stack(label_of(data), [load_file(file, wanted, options) for file in files], wanted)
+        read = partial(load_file, wanted=wanted, options=options)
+        sheets = mapped("Reading the files", read, files, map) if files[1:] else [read(files[0])]
+        sheet = stack(label_of(data), sheets, wanted)
     elif hasattr(data, "read") and not hasattr(data, "columns"):
         content = data.read()
         if isinstance(content, str):

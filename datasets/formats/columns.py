@@ -37,7 +37,7 @@ def as_cell(value: object) -> str:
 
 def as_texts(values: Any) -> pa.Array:
     """Return names or categories as one array of text."""
-    return pa.chunked_array(pa.array(pd.array(values, dtype="str"))).combine_chunks().cast("string")
+    return pa.chunked_array(pa.array(pd.array(values, dtype="str"))).combine_chunks()
 
 
 def text_columns(rows: Sequence[Sequence[str]], width: int) -> list[pa.Array]:

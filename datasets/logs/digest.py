@@ -51,7 +51,7 @@ def _text_bytes(values: Any) -> Iterator[Any]:
     texts = as_texts(values)
     yield np.asarray(pc.binary_length(texts).fill_null(-1), "<i4")
     whole = pa.ListArray.from_arrays([0, len(texts)], texts.fill_null(""))
-    yield pc.binary_join(whole, "")[0].as_buffer()
+    yield pc.binary_join(whole, pa.scalar("", texts.type))[0].as_buffer()
 
 
 def _float_bytes(values: NDArray[Any]) -> Iterator[Any]:

@@ -41,13 +41,17 @@ def merged(
     if any(table.chances is not None for table in tables):
         tables = list(map(_with_chances, tables))
     tables = _on_one_clock(tables, notes)
-    table = joined([replace(own, context_prices=None, presolved=None) for own in tables], boxes)
+    if first.table.context_prices is not None:
+        pairs = zip(tables[1:], later, strict=True)
+        tables[1:] = [_with_paid_steps(own, sheet, first.table) for own, sheet in pairs]
+    table = joined(tables, boxes)
     names = made_distinct(table.scenarios.tolist(), table.times)
     table = replace(table, scenarios=pd.Index(names, dtype="str"), unnamed=False)
     table = _at_given_prices(table, len(first.table), options, notes)
     table = _completed(label, _with_one_context(table, notes), tables, notes)
-    if first.table.context_prices is not None:
-        table = _with_paid_steps(label, table, tables, later, notes)
+    table = _with_step_means(table, first.table, notes)
+    table, more = with_steps(table, label)
+    notes += more
     in_order = None if table.places is None else table.in_input_order().scenarios
     table = table.take(np.array(sorted(range(len(table)), key=lambda row: name_key(names[row]))))
     context = None if table.context is None else table.context.reset_index(drop=True)
@@ -163,38 +167,23 @@ def _with_one_context(table: ScenarioTable, notes: list[str]) -> ScenarioTable:
     return replace(table, context=pd.DataFrame(columns).sort_index(axis=1), spellings=spellings)
 
 
-def _with_paid_steps(
-    label: str,
-    table: ScenarioTable,
-    tables: Sequence[ScenarioTable],
-    later: Sequence[Sheet],
-    notes: list[str],
-) -> ScenarioTable:
-    """Price the context of joined tables. All but the first were read from the sheets ``later``.
-
-    Where a search did not record what a step took, its mean in the first log stands in.
-    """
-    first = tables[0]
-    assert first.context_prices is not None
-    paid = [_paid(sheet, own, first) for sheet, own in zip(later, tables[1:], strict=True)]
-    prices = np.vstack([first.context_prices, *paid])
-    is_fixed = constant_rows(first.context_prices)  # Then a mean might be off in its last digit.
-    means = first.context_prices[0] if is_fixed else first.context_prices.mean(axis=0)
-    if (blank := np.isnan(prices)).any() and not is_fixed:
-        said = counted(int(blank.any(axis=1).sum()), "scenario")
-        notes.append(f"The context lacks a price for {said}, so the first log's mean stands in.")
-    rest = (0, len(table) - len(first)), (0, 0)
-    presolved = None if first.presolved is None else np.pad(first.presolved, rest)
-    table = replace(table, context_prices=np.where(blank, means, prices), presolved=presolved)
-    table, more = with_steps(table, label)
-    notes += more
-    return table
-
-
-def _paid(sheet: Sheet, table: ScenarioTable, first: ScenarioTable) -> pd.DataFrame:
-    """Return what each search of a sheet paid for each step of the first log, or NaN."""
+def _with_paid_steps(table: ScenarioTable, sheet: Sheet, first: ScenarioTable) -> ScenarioTable:
+    """Give searches what their sheet says that they paid for each step of the first log, or NaN."""
     headers = [STEP_PRICE_PREFIX + step.name for step in first.context_steps]
     logged = [header for header in headers if header in sheet.cells]
     names = read_masked(sheet, sheet.require("scenario", "Add it.")).by_row()
     paid = pd.DataFrame(read_prices(sheet, logged, DEFAULTS) if logged else None, names, logged)
-    return paid.groupby(level=0).max().reindex(table.scenarios, columns=headers).astype(float)
+    paid = paid.groupby(level=0).max().reindex(table.scenarios, columns=headers)
+    return replace(table, context_prices=paid.to_numpy(np.float64), presolved=None)
+
+
+def _with_step_means(table: ScenarioTable, first: ScenarioTable, notes: list[str]) -> ScenarioTable:
+    """Where a search did not record what a step took, put its mean in the first log."""
+    if first.context_prices is None or table.context_prices is None:
+        return replace(table, context_prices=None, presolved=None)
+    is_fixed = constant_rows(first.context_prices)  # Then a mean might be off in its last digit.
+    means = first.context_prices[0] if is_fixed else first.context_prices.mean(axis=0)
+    if (blank := np.isnan(table.context_prices)).any() and not is_fixed:
+        said = counted(int(blank.any(axis=1).sum()), "scenario")
+        notes.append(f"The context lacks a price for {said}, so the first log's mean stands in.")
+    return replace(table, context_prices=np.where(blank, means, table.context_prices))

@@ -16,7 +16,7 @@ from ..formats.files import files_of, label_of
 from ..formats.sheet import Sheet
 from ..loading import issue, load, with_derived
 from ..options import DEFAULTS, Data, ReadOptions
-from ..progress import Mapper
+from ..progress import Mapper, task
 from ..tools.registry import RecognisedTool, recognise
 from .assembly import Reader, Reading
 from .conclusion import conclude
@@ -84,20 +84,22 @@ def _examine(
                 "--scenario-column."
             )
             return _examine(sheet.noting(note), options, labels, placed)
-    if known:
-        sheet, reader, origins = _open_tool(known, options)
-    else:
-        sheet = data if isinstance(data, Sheet) else load(data, wanted_by(options), options)
-        reader = Reader.of(sheet, options)
-    reader = replace(reader, points=labels, placed=placed)
-    draft = reader.draft(sheet, is_alone=True)
-    if known:
-        draft = replace(draft, tool=known.tool.NAME, origins=origins)
-        draft.summary.ambiguities.clear()  # The reader of a tool knows what its columns mean.
-    del sheet
-    pa.default_memory_pool().release_unused()  # The cells as read are as large as the table.
-    conclude(reader, draft.summary)
-    return replace(draft, table=finish(reader, draft, draft.summary))
+    with task("Reading the log", 3) as advance:
+        if known:
+            sheet, reader, origins = _open_tool(known, options)
+        else:
+            sheet = data if isinstance(data, Sheet) else load(data, wanted_by(options), options)
+            reader = Reader.of(sheet, options)
+        advance()
+        draft = replace(reader, points=labels, placed=placed).draft(sheet, is_alone=True)
+        advance()
+        if known:
+            draft = replace(draft, tool=known.tool.NAME, origins=origins)
+            draft.summary.ambiguities.clear()  # The reader of a tool knows what its columns mean.
+        del sheet
+        pa.default_memory_pool().release_unused()  # The cells as read are as large as the table.
+        conclude(reader, draft.summary)
+        return replace(draft, table=finish(reader, draft, draft.summary))
 
 
 def _open_tool(known: RecognisedTool, options: ReadOptions) -> tuple[Sheet, Reader, dict[str, str]]:

@@ -170,10 +170,13 @@ def joined(parts: Sequence[ScenarioTable], boxes: tuple[str, ...] | None = None)
 def _padded(
     table: ScenarioTable, values: Any, name: str, like: NDArray[Any], boxes: tuple[str, ...]
 ) -> Any:
-    if values is not None and (values.ndim == 1 or table.boxes == boxes):
+    """Return a table's values of a field, with blanks wherever it has none."""
+    is_by_box = like.ndim > 1 and name not in ("context_prices", "presolved")
+    if values is not None and (table.boxes == boxes or not is_by_box):
         return values
-    shape = (len(table), len(boxes), *like.shape[2:])[: like.ndim]
-    padded = np.full(shape, like.dtype != np.bool_ and _BLANKS.get(name, np.nan), like.dtype)
+    shape = (len(boxes), *like.shape[2:]) if is_by_box else like.shape[1:]
+    blank = like.dtype != np.bool_ and _BLANKS.get(name, np.nan)
+    padded = np.full((len(table), *shape), blank, like.dtype)
     if values is not None:
         padded[:, pd.Index(boxes).get_indexer(pd.Index(table.boxes))] = values
     return padded

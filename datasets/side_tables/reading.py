@@ -1,19 +1,13 @@
 """Side tables, such as items, sources and requests, through the same reader as logs."""
 
-import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Literal
 
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from ...policies.common.errors import InputError
-from ...policies.common.files import PathLike, replacing, to_json
 from ..cells.names import read_names
 from ..cells.numbers import NumberReader
 from ..cells.roles import check_values, resembled, wanted_by
@@ -24,13 +18,11 @@ from ..loading import issue, load, peek
 from ..options import DEFAULTS, Data, ReadOptions
 from ..tools.live import is_live
 from ..tools.registry import recognise
+from .writing import write_table as write_table
 
 Kind = Literal["text", "number", "time"]
 
 _OF_A_LOG = "scenario", "box", "cost"
-
-# What a spreadsheet would compute. It leaves a plain signed number as it is.
-_FORMULA = re.compile(r"(?![-+]\d+(\.\d+)?\Z)(\s*[=+\-@＝＋－＠]|[\t\r\n])")  # noqa: RUF001
 
 
 @dataclass(frozen=True)
@@ -87,8 +79,8 @@ def read_table(
     wanted = keys_of(name for column in columns for name in (column.name, *column.aliases))
     sheet = load(source, wanted, options)
     headers = _headers(sheet, columns)
-    rest = [h for h in sheet.headers if others and h not in headers.values() and h != sheet.index]
-    rest = [header for header in rest if header != ROW_NAMES and header not in headers]
+    taken = {*headers, *headers.values(), sheet.index, ROW_NAMES}
+    rest = [header for header in sheet.cells if others and header not in taken]
     asked = [column for column in columns if column.name in headers]
     asked += [Column(header, others, required=False) for header in rest if others]
     headers |= {header: header for header in rest}
@@ -157,54 +149,3 @@ def column_names(source: Data, options: ReadOptions = DEFAULTS) -> tuple[str, ..
     if start is not None:
         source.seek(start)
     return headers
-
-
-def write_table(rows: pd.DataFrame | Iterable[pd.DataFrame], path: PathLike) -> None:
-    """Write Parquet, JSON Lines, TSV or else CSV, by the suffix. Several frames are streamed.
-
-    In CSV and TSV, text that a spreadsheet would take for a formula gets a leading apostrophe.
-    """
-    frames = [rows] if isinstance(rows, pd.DataFrame) else rows
-    suffix = Path(path).suffix.lower()
-    if suffix in (".xlsx", ".xls", ".json", ".zip"):
-        raise InputError(f"{path}: a table is written as .csv, .tsv, .jsonl or .parquet. Use one.")
-    separator = "\t" if ".tsv" in Path(path).name.lower() else ","
-    with replacing(path) as scratch, ExitStack() as stack:
-        scratch.touch()
-        writer = None
-        for position, frame in enumerate(frames):
-            if suffix in (".parquet", ".pq"):
-                cells = pa.Table.from_pandas(frame, preserve_index=False)
-                writer = writer or stack.enter_context(pq.ParquetWriter(scratch, _typed(cells)))
-                writer.write_table(cells.cast(writer.schema))
-            elif suffix in (".jsonl", ".ndjson"):
-                with scratch.open("a", encoding="utf-8") as file:
-                    file.writelines(_json_line(row) for row in frame.to_dict("records"))
-            else:  # With both line ends in the terminator, a cell that holds either is quoted.
-                _inert(frame).to_csv(
-                    scratch, sep=separator, index=False, header=not position, mode="a",
-                    lineterminator="\r\n",
-                )  # fmt: skip
-
-
-def _json_line(row: Mapping[Any, Any]) -> str:
-    plain = {k: str(v) if isinstance(v, pd.Timestamp) else v for k, v in row.items()}
-    return to_json({k: None if pd.isna(v) is True else v for k, v in plain.items()}, None) + "\n"
-
-
-def _inert(frame: pd.DataFrame) -> pd.DataFrame:
-    def as_text(cell: Any) -> Any:
-        return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
-
-    safe = frame.copy(deep=False)
-    for name, cells in frame.items():
-        distinct = () if cells.dtype.kind in "biufMm" else cells.dropna().unique()
-        if any(as_text(cell) != cell for cell in distinct):
-            safe[name] = cells.astype(object).map(as_text)
-    return safe.rename(columns=as_text)
-
-
-def _typed(cells: pa.Table) -> pa.Schema:
-    """Take a column that is all blank in the first frame for text, as it is in the later ones."""
-    fields = [f.with_type(pa.large_string()) if f.type == pa.null() else f for f in cells.schema]
-    return pa.schema(fields)

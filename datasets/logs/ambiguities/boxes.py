@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import pyarrow as pa
 
+from ....policies.common.options import flag
 from ...arrays import Bools, Floats, thinned
 from ...cells.names import alike, read_names
 from ...formats.numerals import unit_of
@@ -27,6 +28,7 @@ _SUMMARY = re.compile(
     r"(?P<virtual>v[bw]s|virtual (best|worst)( \w+)?)|(?P<sum>(grand )?total|sum)|"
     r"oracle|best|worst|min(imum)?|max(imum)?|(?P<mean>(geo ?)?mean|average|avg|median)"
 )
+_UNIT = re.compile(r"[(\[](\w+)[)\]]$|_(ms|sec|seconds)$")
 _MOST_CELLS, _FEWEST_ROWS, _SCREENED_ROWS, _MANY_VALUES = 50_000, 100, 25, 8
 
 
@@ -144,15 +146,17 @@ def _bookkeeping(
     if (~whole & known.any(axis=0)).sum() < whole.sum():
         is_odd &= 5 * np.maximum(usual, 1) < np.median(usual)
     found, huge = {}, max(1e6, 1e3 * np.quantile(usual, 0.5, method="lower"))
-    for column, box in enumerate(table.boxes):
+    is_huge = usual > huge
+    for column in np.flatnonzero(whole | is_huge):
+        box = table.boxes[column]
         is_id = words[column] and pivot.options.layout is None and ID_WORD.fullmatch(box)
-        is_huge = usual[column] > huge
-        if (role := pivot.layout.misspelt.get(box)) and _is_spelling(box, role):
-            found[box] = f"is named like {role!r}, for which give --{role.replace('_', '-')}-column"
-        elif (whole[column] or is_huge) and (is_id or _BOOKKEEPING.fullmatch(words[column])):
+        if is_id or _BOOKKEEPING.fullmatch(words[column]):
             found[box] = "its name and its values are those of a counter, a code or a time"
-        elif is_odd[column] and (is_huge or _counts(pivot.sheet, box)):
+        elif is_odd[column] and (is_huge[column] or _counts(pivot.sheet, box)):
             found[box] = "holds a counter or a code, where the other boxes hold measurements"
+    for box, role in pivot.layout.misspelt.items():
+        if box in table.boxes and _is_spelling(box, role):
+            found[box] = f"is named like {role!r}, for which give {flag(role)}-column"
     return found
 
 
@@ -180,7 +184,7 @@ def _in_other_units(sheet: Sheet, boxes: tuple[str, ...]) -> dict[str, str]:
     units: dict[float | None, list[str]] = {}
     timed = {header for header in set(boxes) - sheet.floats if holds_durations(sheet, header)}
     for header in boxes:
-        named = re.search(r"[(\[](\w+)[)\]]$|_(ms|sec|seconds)$", header.lower())
+        named = _UNIT.search(header.lower())
         if not (named or timed):
             continue
         unit = unit_of("s" if header in timed else named[1] or named[2] if named else "")
