@@ -5,12 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from probewise import load_policy
+from probewise import evaluate, load_policy
 from probewise.learners.search.replay.outcomes import replay, scenario_seeds
 from probewise.learners.search.settings import Settings
 from probewise.learners.search.training import learn_policy
+from probewise.policies.search.context import Feature
+from probewise.policies.search.plans import Mixture, Part
 from tests.learners.search import logs
 from tests.learners.search.kinds import KINDS, log_for, policy_of, searched
+from tests.policies.search import test_timed
 
 
 def assert_batch_equals_searches(policy, table):
@@ -82,3 +85,11 @@ def test_the_compiled_walk_equals_the_general_one(kind):
     compiled, general = replay(policy, table), replay(policy, table, trace=True)
     for name in "costs", "paid", "probes", "gave_up", "choices":
         assert np.array_equal(getattr(compiled, name), getattr(general, name))
+
+
+def test_searches_by_the_clock_pay_for_a_context_that_the_log_prices():
+    hedge = test_timed.policy_of(delay=5)
+    policy = replace(hedge, plan=Mixture((Part(1.0, hedge.plan),)), features=(Feature("size"),))
+    cells = {"cost": 0, "latency": 1, "probe_cost": 1}
+    log = [{"scenario": n, "box": box, "size": n, **cells} for n in range(20) for box in "abc"]
+    assert evaluate(policy, log, context_columns=["size"], context_cost=0.5).paid == 1.5
