@@ -67,8 +67,10 @@ def assess(
     earlier = earlier and without_gaps(earlier)
     stated = _checked_range(cost_range, job.first.sign)
     if by is not None:
-        numbers, dated = zip(*mapper(partial(_numbers_of, by=by), parts), strict=True)
-        job = replace(job, labels=Labels.of(by, reduce(add, numbers), dated[0]))
+        numbers, dated = Spread(), False
+        for more, is_dated in mapper(partial(_numbers_of, by=by), parts):
+            numbers, dated = numbers + more, is_dated
+        job = replace(job, labels=Labels.of(by, numbers, dated))
     # Most logs need one pass. If it meets a gap, what that may hold is found out first.
     summary = None if unobserved else _summarise(job, parts, mapper)
     if summary is None:

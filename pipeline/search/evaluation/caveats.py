@@ -109,13 +109,14 @@ def rare_give_ups(
     """Say so if the chance of giving up is what makes the interval wide."""
     if policy.give_up_cost is None or policy.target is not None:
         return ()
-    plain, wide = total.interval(confidence), total.interval(confidence, tail_events)
+    give_ups = [each for each in tail_events if each.value == policy.k * policy.give_up]
+    plain, wide = total.interval(confidence), total.interval(confidence, give_ups)
     if not wide.high - wide.mean > 2 * (plain.high - plain.mean):
         return ()
     scenarios = counted(int(total.strata.counts.sum()), "scenario")
     return (
         f"Giving up counts as {figure(policy.give_up_cost)}, and {scenarios} cannot rule out that "
-        "it happens a little more often than it did here. So the interval reaches "
+        "it happens a little more often than it did here. So the interval reaches at least "
         f"{figure(policy.sign * wide.high)}, and not just {figure(policy.sign * plain.high)}.",
     )
 
