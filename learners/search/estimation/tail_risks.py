@@ -20,7 +20,7 @@ from ..safeguards import sole_answer_costs
 from .searches import Evidence
 
 _MOST_EARLIER, _MOST_REPLAYED = 2000, 200
-_RISES = 0.4, 1.0
+_LESSER_RISE = 0.4
 _UNSEEN_SPELL = 10  # Scenarios.
 _BAD = 0.98  # A quantile.
 _LEAST_FOR_SPELLS, _FALSE_SPELLS = 15, 0.01  # Scenarios; and the chance of seeing spells in noise.
@@ -200,28 +200,39 @@ class TailRisks:
         return mean.spells(doubted)
 
     def first_box_turns_bad(self, policy: Policy, measure: str) -> list[TailEvent]:
-        """If the log has a time, return a spell in which the first box rises as far as any did.
+        """If the log has a time, return spells in which the first box fares as badly as any did.
 
-        A fit leans on the box that happened to have no bad spell, and a short log may show none
-        at all. A plan that then goes on to other boxes loses little by this one.
+        A fit leans on the box that happened to have no bad spell. A plan that then goes on to
+        other boxes loses little by these. A target on the cost allows for them even in a log that
+        shows no spell at all, since going on is nearly free.
         """
-        (length, rise), steps = self.reliability.spell, policy.plan.reach
-        if measure != "cost" or self.earlier is None or policy.hidden or not steps:
+        lasts = max(self.reliability.lasts, self.reliability.spell[0])
+        if measure == "cost":
+            lasts = max(lasts, _UNSEEN_SPELL)
+        elif measure != "total" or lasts == 1:
+            return []
+        if self.earlier is None or policy.hidden or not policy.plan.reach:
             return []
         if (table := self.earlier.table).times is None:
             return []
-        lasts = max(self.reliability.lasts, length, _UNSEEN_SPELL)
-        answers = (costs[np.isfinite(costs)] for costs in table.costs.T)
-        rises = (np.ptp(np.quantile(each, [1 - _BAD, _BAD])) for each in answers if len(each))
-        first = np.array(table.boxes) == policy.boxes[steps[0][0]]
-        rise, found = max([rise, *rises]), []
-        table = table.take(np.arange(0, len(table), len(table) // _MOST_REPLAYED + 1))
-        for share in _RISES:  # A plan may go on after a steep rise, and settle for a lesser one.
-            worse = Evidence(replace(table, costs=table.costs + first * rise * share))
+        first = np.array(table.boxes) == policy.boxes[policy.plan.reach[0][0]]
+        sample, found = table.take(np.arange(0, len(table), len(table) // _MOST_REPLAYED + 1)), []
+        for rise in self._rises:
+            worse = Evidence(replace(sample, costs=sample.costs + np.where(first, rise, 0)))
             seen = worse.searches(policy).measures[measure]
             if len(values := seen.values[seen.served > 0]):
                 found.append(TailEvent(float(values.mean()), 0, self._count, lasts))
         return found
+
+    @cached_property
+    def _rises(self) -> list[float]:
+        """What a bad spell may add to a box's costs; inf for an outage."""
+        assert self.earlier is not None
+        answers = (costs[np.isfinite(costs)] for costs in self.earlier.table.costs.T)
+        steepest = max([self.reliability.spell[1], *map(_range_of, answers)])
+        # A plan may go on after a steep rise, and settle for a lesser one.
+        rises = [steepest, _LESSER_RISE * steepest] if steepest else []
+        return [*rises, math.inf] if self.reliability.failing.design_effect >= LASTING else rises
 
     def _sole_answers(self, policy: Policy, among: set[str] | None = None) -> Floats:
         """Return the cost chosen where each box alone answers. One that it lacks is missed."""
@@ -249,8 +260,13 @@ def _spell_in(table: ScenarioTable) -> tuple[float, float]:
         if gaps[1:] @ gaps[:-1] > bar * (gaps @ gaps):
             high = smooth > middle
             length = max(length, high.sum() / max((high[:-1] & ~high[1:]).sum(), 1))
-            rise = max(rise, float(np.ptp(np.quantile(costs, [1 - _BAD, _BAD]))))
+            rise = max(rise, _range_of(costs))
     return float(length), rise
+
+
+def _range_of(costs: Floats) -> float:
+    """Return how far a box's bad costs lie above its good ones."""
+    return float(np.ptp(np.quantile(costs, [1 - _BAD, _BAD]))) if len(costs) else 0.0
 
 
 def without_gaps(table: ScenarioTable) -> ScenarioTable | None:

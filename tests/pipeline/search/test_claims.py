@@ -66,3 +66,12 @@ def test_the_interval_of_evaluate_covers_when_spells_last(world):
     truth = probewise.evaluate(policy, world.fresh(rng, 20_000)).mean
     found = [probewise.evaluate(policy, world.log(rng, 500)) for _ in range(50)]
     assert sum(each.low <= truth <= each.high for each in found) >= 45
+
+
+def test_the_interval_allows_for_an_outage_of_the_one_box_that_never_had_one(tmp_path):
+    turns = np.arange(400)[:, None]
+    down = turns // 50 == [99, 1, 3, 6]
+    log = pd.DataFrame(np.where(down, np.inf, 0), columns=list("abcd")).assign(time=turns)
+    held_out = probewise.run(log, tmp_path, probe_cost=1, give_up_cost=6).metrics["held_out"]
+    # In another log of this length, the first box might well be down for a quarter of the time.
+    assert held_out["mean"] == 1 and held_out["high"] > 1.25
