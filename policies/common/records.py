@@ -1,7 +1,7 @@
 """Dataclasses that are stored as JSON, and are checked by their annotations as they are read.
 
 So damage to a file shows on loading, and not in the middle of a search. A field may be a number, a
-bool, a text, a record, a named tuple, a tuple of those, or None. ``Annotated`` adds checks.
+bool, a text, a record, a named tuple, a tuple of those, or None. ``Annotated`` adds constraints.
 """
 
 import math
@@ -25,6 +25,8 @@ from .checks import Json, number
 
 Scope = Mapping[str, Json]  # The entries of the JSON objects around a value. The nearest wins.
 Reader = Callable[[Any, Scope], Any]  # Returns the value, or raises if it is not valid.
+# A condition on a value in its scope, and what is wrong with a value that fails it.
+Constraint = tuple[Callable[[Any, Scope], bool], str]
 _Item = TypeVar("_Item")
 
 
@@ -106,48 +108,28 @@ def require(holds: object, fault: str) -> None:
         raise ValueError(fault)
 
 
-def within(low: float, high: float = sys.float_info.max) -> Reader:
-    """Check that a number is from ``low`` to ``high``, or else finite."""
-
-    def check(value: float, _: Scope) -> float:
-        if not low <= value <= high:
-            raise ValueError(f"{value!r} is out of range")
-        return value
-
-    return check
+def within(low: float, high: float = sys.float_info.max) -> Constraint:
+    """Require a number to be at least ``low``, and at most ``high`` or else finite."""
+    return (lambda value, _: low <= value <= high), "is out of range"
 
 
-def one_of(known: Collection[str]) -> Reader:
-    """Check that a text is among these."""
-
-    def check(value: str, _: Scope) -> str:
-        require(value in known, f"{value!r} is not known")
-        return value
-
-    return check
+def one_of(known: Collection[str]) -> Constraint:
+    """Require a text to be among these."""
+    return (lambda value, _: value in known), "is not known"
 
 
-def position_in(key: str) -> Reader:
-    """Check that a number is a position in the nearest list of that name."""
-
-    def check(value: int, scope: Scope) -> int:
-        if not 0 <= value < len(scope[key]):
-            raise ValueError(f"{value!r} is no position among the {key}")
-        return value
-
-    return check
+def position_in(key: str) -> Constraint:
+    """Require a number to be a position in the nearest list of that name."""
+    return (lambda value, scope: 0 <= value < len(scope[key])), f"is not among the {key}"
 
 
-def one_for_each(key: str, more: int = 0, or_none: bool = False) -> Reader:
-    """Check that a list is as long as the nearest one of that name, and so many ``more``."""
+def one_for_each(key: str, more: int = 0, or_none: bool = False) -> Constraint:
+    """Require a list to be as long as the nearest one of that name, and so many ``more``."""
 
-    def check(values: tuple[Any, ...], scope: Scope) -> tuple[Any, ...]:
-        length = len(scope.get(key, ())) + more
-        if len(values) != length and (values or not or_none):
-            raise ValueError(f"it has {len(values)} entries where {length} belong")
-        return values
+    def fits(values: tuple[Any, ...], scope: Scope) -> bool:
+        return (or_none and not values) or len(values) == len(scope.get(key, ())) + more
 
-    return check
+    return fits, f"has too few or too many entries for the {key}"
 
 
 Numbers = tuple[float, ...]
@@ -192,10 +174,11 @@ def _reader(hint: Any) -> Reader:
     return partial(_read_plain, hint)
 
 
-def _read_checked(read: Reader, checks: tuple[Reader, ...], data: Json, scope: Scope) -> Any:
+def _read_checked(read: Reader, limits: tuple[Constraint, ...], data: Json, scope: Scope) -> Any:
     value = read(data, scope)
-    for check in checks:
-        value = check(value, scope)
+    for holds, fault in limits:
+        if not holds(value, scope):
+            raise ValueError(f"{value!r:.40} {fault}")
     return value
 
 

@@ -14,7 +14,7 @@ from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
-from ...common.records import Count, Finite, Numbers, Record, Scope, one_for_each, require
+from ...common.records import Finite, Numbers, Record, Scope, one_for_each
 
 # A sum of terms, each a weight times some named numbers.
 Formula = tuple[tuple[Finite, tuple[str, ...]], ...]
@@ -38,9 +38,8 @@ def pair_name(first: int, second: int) -> str:
     return f"{first}={second}" if first < second else f"{second}={first}"
 
 
-def _reading(source: int, scope: Scope) -> int:
-    require(source < len(scope["hidden"]["signal_columns"]) + 2, "there is no such signal")
-    return source
+def _is_reading(source: int, scope: Scope) -> bool:
+    return 0 <= source < len(scope["hidden"]["signal_columns"]) + 2
 
 
 class BinnedFeature(Record):
@@ -55,7 +54,7 @@ class BinnedFeature(Record):
 
     _is_row = True
 
-    source: Annotated[Count, _reading]
+    source: Annotated[int, (_is_reading, "is not among the readings")]
     cuts: Numbers
     levels: Annotated[tuple[Finite, ...], one_for_each("cuts", more=1)]
     missing: Finite = 0.0

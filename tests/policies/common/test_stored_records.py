@@ -59,9 +59,9 @@ def test_a_record_comes_back_from_json_and_stays_as_it_is():
     ("damage", "fault"),
     [
         ({"boxes": "ab"}, "boxes: it is no list"),
-        ({"costs": [1.0]}, "costs: it has 1 entries where 2 belong"),
+        ({"costs": [1.0]}, "costs: .* has too few or too many entries for the boxes"),
         ({"costs": [1.0, math.nan]}, "costs: a number is NaN"),
-        ({"bids": [[2, 0.5]]}, "bids: 2 is no position among the boxes"),
+        ({"bids": [[2, 0.5]]}, "bids: 2 is not among the boxes"),
         ({"bids": [[True, 0.5]]}, "bids: True is no int"),
         ({"bids": [[0, "inf"]]}, "bids: inf is out of range"),
         ({"bids": []}, "there is no offer"),
