@@ -15,7 +15,7 @@ from ...policies.search.policy import Policy
 from ...policies.search.recording import Moment, iso_time, seconds_of
 from ..search.retraining.store import Store
 from .drift import shifts
-from .lines import log_files
+from .lines import log_files, outcome_of
 from .promises import promises_of
 from .result import Status
 from .summary import Figures, Timeline
@@ -72,7 +72,9 @@ def status_of(
     resting = set[str]()
     for search in timeline.ends[-_RECENT:]:  # The last one alone may have had a box on trial.
         resting.update(search.resting)
-        resting -= {p.box for p in search.probes if p.cost is None or math.isfinite(p.cost)}
+        for probe in search.probes:
+            if outcome_of(probe.cost, probe.cut_at, probe.cancelled) == "answered":
+                resting.discard(probe.box)
     champions = [
         {"policy": policy, "version": version, **timeline.figures(policy=policy, version=version)}
         for policy, version in dict.fromkeys((key.policy, key.version) for key in timeline.parts)

@@ -124,8 +124,8 @@ class Provider(litellm.CustomLLM):  # type: ignore[misc]
             offered = [*live.policy.boxes, *self._models.keywords]
             search = live.start(context, name, seed=conversation.seed, available=offered)
             judge = Judge(live.policy_of(search), self._hooks, live._warn)
-            parts = live, search, self._models, judge, request, given, self._stream_last
-            await ModelSearch(*parts).serve(conversation, deadline, send)
+            own = ModelSearch(live, search, self._models, judge, request, given, self._stream_last)
+            await own.serve(conversation, deadline, send)
         except Exception as error:
             send(error)
         finally:  # Whatever ended it, no caller waits for ever.

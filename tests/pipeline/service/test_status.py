@@ -156,6 +156,18 @@ def test_a_cascade_needs_no_labels_and_uses_those_that_come(tmp_path):
     assert (found["searches"], found["labelled"], found["accuracy"]) == (5, 3, 2 / 3)
 
 
+def test_prices_are_not_added_to_costs_that_have_another_unit(tmp_path):
+    by_target = replace(cascade(), hidden=replace(cascade().hidden, error_cost=None))
+    ask(probewise.Live(by_target, tmp_path / "cascade"), None)
+    plain = order(target=Target("max_price", 1.5, 0.9, "cost"))
+    traffic(probewise.Live(plain, tmp_path / "plain"), 50)
+    for name, shown in ("cascade", "Claimed chance"), ("plain", "Cost or reward"):
+        found = probewise.status(tmp_path / name)
+        assert found.overall["total"] is None and found.overall["cost"] is not None
+        assert "total" not in found.explain().lower() and "Mean total" not in found.page()
+        assert shown in found.page()
+
+
 def test_exploring_shows_how_often_a_cascade_agrees_with_its_reference(tmp_path):
     hidden = replace(cascade().hidden, reference_box="large")
     policy = replace(cascade(), hidden=hidden, target=Target("min_success", 0.9, 0.9))
@@ -179,6 +191,16 @@ def test_the_log_of_any_release_is_read_whole(file):
     assert found.searches == sum("policy" in line for line in lines) > 0
     assert sum(box["asked"] for box in found.overall["boxes"].values()) == len(probes)
     assert found.overall["served"] > 0.5
+
+
+@pytest.mark.parametrize(
+    ("trial", "resting"), [({"cost": None, "cut_at": 2}, ["near"]), ({"cost": 1}, [])]
+)
+def test_a_box_rests_until_it_answers_and_not_until_a_trial_is_cut_off(tmp_path, trial, resting):
+    shared = {"probewise_log": 2, "policy": "p", "time": "2024-01-01T00:00:00+00:00"}
+    lines = {"resting": ["near"]}, {"probes": [{"box": "near", **trial}]}
+    (tmp_path / "live-1.jsonl").write_text("\n".join(json.dumps(shared | each) for each in lines))
+    assert probewise.status(tmp_path).resting == resting
 
 
 def test_packed_torn_foreign_and_newer_files(cli):
