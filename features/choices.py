@@ -1,8 +1,8 @@
 """What is chosen in many scenarios at once: the array form of ``policies.search.state``."""
 
 import copy
+from functools import lru_cache
 from typing import Self
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -10,17 +10,10 @@ from ..datasets.logs.scenarios import Floats, Ints
 from ..policies.search.basis import Basis, GraphicMatroid, PartitionMatroid, UniformMatroid
 from .compiled import compiled
 
-_structures: WeakKeyDictionary[Basis, tuple[str, Ints]] = WeakKeyDictionary()
 
-
+@lru_cache(maxsize=8)
 def structure(basis: Basis) -> tuple[str, Ints]:
     """Return "partition" and each box's part and capacity, "graphic" and its ends, or "oracle"."""
-    if basis not in _structures:
-        _structures[basis] = _structure(basis)
-    return _structures[basis]
-
-
-def _structure(basis: Basis) -> tuple[str, Ints]:
     matroid, boxes = basis.matroid, basis.boxes
     if type(matroid) is UniformMatroid:
         return "partition", np.array([(0, matroid.k)] * len(boxes))

@@ -1,7 +1,8 @@
 """Compilation of hot loops."""
 
+import gc
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import ExitStack
 from functools import partial
 from typing import Any, TypeVar, cast
 
@@ -20,15 +21,20 @@ class _Announcer(event.Listener):  # type: ignore[misc]  # numba ships no types.
     """Shows that a first run is compiling. numba compiles in one thread at a time."""
 
     def __init__(self) -> None:
-        self._open: list[AbstractContextManager[None]] = []
+        self._depth, self._undo = 0, ExitStack()
 
     def on_start(self, _: object) -> None:
-        shown = nullcontext() if self._open else progress.aside("Compiling, once after an install")
-        self._open.append(shown)
-        shown.__enter__()
+        self._depth += 1
+        if self._depth == 1:
+            self._undo.enter_context(progress.aside("Compiling, once after an install"))
+        if gc.isenabled():  # The compiler makes so many objects that collecting them slows it.
+            gc.disable()
+            self._undo.callback(gc.enable)
 
     def on_end(self, _: object) -> None:
-        self._open.pop().__exit__(None, None, None)
+        self._depth -= 1
+        if not self._depth:
+            self._undo.close()
 
 
 event.register("numba:compile", _Announcer())

@@ -1,19 +1,20 @@
 """Encoding a context table: the array form of ``policies.context``."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
-from ..datasets.logs.scenarios import Floats, Ints
+from ..datasets.logs.scenarios import Bools, Floats, Ints
 from ..policies.search.context import LENGTH, Feature, category_hash, category_name, text_grams
 
 _MOST_GRAMS, _MOST_CATEGORIES = 512, 64
 _LEAST_COUNT = 2  # A word or category seen once, such as an ID, predicts nothing.
 
 
-def choose_grams(column: pd.Series, columns: int = 1) -> list[int]:
+def _choose_grams(column: pd.Series, columns: int) -> list[int]:
     """Return the length, and the grams that split the texts most evenly. No cost has a say."""
     hashes = [_hashed(text)[0] for text in column.map(category_name).dropna()]
     grams, counts = np.unique(np.concatenate([[LENGTH], *hashes]), return_counts=True)
@@ -22,7 +23,7 @@ def choose_grams(column: pd.Series, columns: int = 1) -> list[int]:
     return [LENGTH, *sorted(grams[best[rarer[best] >= _LEAST_COUNT]].tolist())]
 
 
-def encode_text(column: pd.Series, grams: Sequence[int]) -> Floats:
+def _encode_text(column: pd.Series, grams: Sequence[int]) -> Floats:
     """Return a column for each gram. A row without text is all NaN."""
     texts = [category_name(value) for value in column.tolist()]
     found, encoded = [_hashed(text or "") for text in texts], np.zeros((len(texts), len(grams)))
@@ -51,7 +52,7 @@ def choose_features(context: pd.DataFrame | None, texts: Sequence[str] = ()) -> 
         if column.nunique(dropna=False) < 2:
             continue
         if name in texts:
-            features.extend(Feature(name, None, gram) for gram in choose_grams(column, len(texts)))
+            features.extend(Feature(name, None, gram) for gram in _choose_grams(column, len(texts)))
             continue
         if pd.api.types.is_numeric_dtype(column):
             features.append(Feature(name))
@@ -66,32 +67,31 @@ def encode_frame(features: tuple[Feature, ...], context: pd.DataFrame | None) ->
     """Return a column for each feature. A scenario whose context says nothing is all NaN."""
     if context is None or not features:
         return None
-    encoded = np.empty((len(context), len(features)))
-    known = np.zeros(len(context), dtype=bool)
-    columns = context.reindex(columns=list({feature.column for feature in features}))
-    for name in {feature.column for feature in features if feature.gram is not None}:
-        grams = {
-            at: f.gram for at, f in enumerate(features) if f.column == name and f.gram is not None
-        }
-        block = encode_text(columns[name], list(grams.values()))
-        if len(grams) == len(features):  # It is large, so a copy would take long.
-            return block
-        encoded[:, list(grams)] = block
-        known |= ~np.isnan(block[:, 0])
-    coded = {}
+    places = defaultdict[str, list[int]](list)
     for place, feature in enumerate(features):
-        if feature.gram is not None:
-            continue
-        column = columns[feature.column]
-        if feature.category is None and pd.api.types.is_numeric_dtype(column):
-            values = column.to_numpy(dtype=float, na_value=np.nan)
-            encoded[:, place] = np.where(np.isfinite(values), values, np.nan)
-            known |= ~np.isnan(values)
-            continue
-        if feature.column not in coded:
-            coded[feature.column] = pd.factorize(column, use_na_sentinel=False)
-        codes, distinct = coded[feature.column]
-        encoded[:, place] = np.array([feature.encode(value) for value in distinct])[codes]
-        known |= np.array([category_name(value) is not None for value in distinct])[codes]
+        places[feature.column].append(place)
+    encoded, known = np.empty((len(context), len(features))), np.zeros(len(context), dtype=bool)
+    for name, column in context.reindex(columns=list(places)).items():
+        own = places[str(name)]
+        block, is_given = _encode_column([features[place] for place in own], column)
+        known |= is_given
+        if len(places) == 1:  # A text's block is large, so a copy would take long.
+            encoded = block
+        else:
+            encoded[:, own] = block
     encoded[~known] = np.nan
     return encoded
+
+
+def _encode_column(features: list[Feature], column: pd.Series) -> tuple[Floats, Bools]:
+    """Return the features of one column, and where it has a value."""
+    if grams := [each.gram for each in features if each.gram is not None]:
+        block = _encode_text(column, grams)
+        return block, ~np.isnan(block[:, 0])
+    if features[0].category is None and pd.api.types.is_numeric_dtype(column):
+        values = column.to_numpy(dtype=float, na_value=np.nan)
+        return np.where(np.isfinite(values), values, np.nan)[:, None], ~np.isnan(values)
+    codes, distinct = pd.factorize(column, use_na_sentinel=False)
+    rows = np.array([[each.encode(value) for each in features] for value in distinct], float)
+    is_given = np.array([category_name(value) is not None for value in distinct], bool)
+    return rows.reshape(-1, len(features))[codes], is_given[codes]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..datasets.logs.scenarios import Floats, Ints, ScenarioTable, take_rows
+from ..datasets.logs.scenarios import Floats, Ints, ScenarioTable
 from .problem import Problem
 from .reservation import reservation_values
 
@@ -40,15 +40,11 @@ class Joint:
 def joint(table: ScenarioTable) -> Joint:
     """Merge the scenarios that agree in every cost, price and chance, adding up their weights."""
     grids = table.prices, table.chances, table.cut_at
-    others = [grid for grid in grids if grid is not None and varies(grid)]
-    firsts, rows = _distinct([table.costs, *others])
-
-    def merged(grid: Floats | None) -> Floats | None:
-        return grid if grid is None or len(firsts) == len(table) else take_rows(grid, firsts)
-
-    costs = table.costs if len(firsts) == len(table) else table.costs[firsts]
+    firsts, rows = _distinct([table.costs, *(g for g in grids if g is not None and varies(g))])
     weights = np.bincount(rows, table.weights).astype(float)
-    return Joint(costs, merged(grids[0]), merged(grids[1]), merged(grids[2]), weights, rows)
+    if len(firsts) < len(table):
+        table = table.take(firsts)
+    return Joint(table.costs, table.prices, table.chances, table.cut_at, weights, rows)
 
 
 def varies(grid: Floats) -> bool:
@@ -70,8 +66,7 @@ def _distinct(grids: list[Floats]) -> tuple[Ints, Ints]:
         piece = later[start : start + _PIECE]
         differs = np.any([(b[piece] != b[leaders[piece]]).any(axis=1) for b in bits], axis=0)
         leaders[piece[differs]] = piece[differs]
-    firsts, rows = np.unique(leaders, return_inverse=True)
-    return firsts, rows
+    return np.unique(leaders, return_inverse=True)
 
 
 def _hashes(grids: list[NDArray[np.uint64]]) -> NDArray[np.uint64]:

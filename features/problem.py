@@ -19,6 +19,7 @@ from .observations import ProbeObservations
 from .priced import Priced
 
 _BUDGETS_FOR_NO_ANSWER = 10  # As in the PAR10 score of solver competitions.
+_BY_SCENARIO = "weights", "context", "groups", "absent", "times", "logged_at", "latencies"
 
 
 def systematic_sample(chances: Floats, rng: np.random.Generator) -> Ints:
@@ -76,11 +77,9 @@ class Problem:
     @cached_property
     def shown(self) -> Floats:
         """What a search sees of the costs. Of hidden ones, that is inf for a failure and else 0."""
-        return (
-            self.costs
-            if self.observations is None
-            else np.where(self.observations.failed, np.inf, 0.0)
-        )
+        if self.observations is None:
+            return self.costs
+        return np.where(self.observations.failed, np.inf, 0.0)
 
     @property
     def durations(self) -> Floats:
@@ -193,6 +192,16 @@ class Problem:
         """The costs, cut off at the ceiling."""
         return np.minimum(self.costs, self.ceiling)
 
+    @property
+    def regrets(self) -> Floats:
+        """Each capped cost less the least in its scenario."""
+        return np.asarray(self.capped - self.capped.min(axis=1, keepdims=True))
+
+    @property
+    def any_answer(self) -> float:
+        """The threshold that stops a search once it holds something better than giving up."""
+        return math.nextafter(self.give_up, -math.inf)
+
     @cached_property
     def prices_known(self) -> bool:
         """Whether each box has one price in all scenarios."""
@@ -205,20 +214,15 @@ class Problem:
 
     def take(self, rows: Ints) -> Self:
         """Return the problem on the scenarios at the given positions."""
+        arrays = {k: getattr(self, k) for k in _BY_SCENARIO if getattr(self, k) is not None}
         return replace(
             self,
             costs=rows_of(self.costs, rows),
             prices=take_rows(self.prices, rows),
-            weights=self.weights[rows],
-            context=None if self.context is None else self.context[rows],
-            groups=None if self.groups is None else self.groups[rows],
-            observations=None if self.observations is None else self.observations.take(rows),
-            priced=None if self.priced is None else self.priced.take(rows),
-            absent=None if self.absent is None else self.absent[rows],
-            times=None if self.times is None else self.times[rows],
+            observations=self.observations and self.observations.take(rows),
+            priced=self.priced and self.priced.take(rows),
             whole=None,
-            logged_at=None if self.logged_at is None else self.logged_at[rows],
-            latencies=None if self.latencies is None else self.latencies[rows],
+            **{name: values[rows] for name, values in arrays.items()},
         )
 
     def failing(self, where: Bools) -> Self:
@@ -248,6 +252,10 @@ class Problem:
         chances = np.minimum(shares * size, 1)
         rows = systematic_sample(chances, rng)
         return replace(self.take(rows), weights=shares[rows] / chances[rows])
+
+    def sample(self, size: int, seed: int = 0) -> Self:
+        """Return the problem itself if it has at most ``size`` scenarios, and else thin it."""
+        return self if len(self) <= size else self.thinned(size, np.random.default_rng(seed))
 
     def cheapest(self, costs: Floats) -> Floats:
         """Return the cost of the best choice in each row, if all of these costs have been seen."""

@@ -1,74 +1,68 @@
 """Reservation values: the best cost in hand at which one more probe just pays for itself."""
 
-import copy
+import math
 from collections.abc import Sequence
-from typing import Self
 
 import numpy as np
 
 from ..datasets.logs.scenarios import Bools, Floats, Ints
-from .compiled import compiled, helper
+from .compiled import compiled
 from .problem import Problem
 
 _WORTH_NARROWING = 0.7  # The share of the scenarios that is left.
 
 
-def reservation_values(problem: Problem) -> Floats:
+def reservation_values(problem: Problem, costs: Floats | None = None) -> Floats:
     """Return, for each box, the r at which E[max(r - cost, 0)] equals its mean price.
 
-    Costs above the give-up cost count as that. A box that never answers gets inf.
+    Unless other ``costs`` are given, those above the give-up cost count as that. A box that never
+    answers gets inf.
     """
-    costs = SortedCosts(problem.costs, problem.give_up)
-    return costs.reservation_values(problem.shares, problem.mean_prices)
+    costs = np.minimum(problem.costs, problem.give_up) if costs is None else costs
+    values, spend = np.empty(problem.width), problem.mean_prices * problem.shares.sum()
+    _values(*_sorted(costs), problem.shares, spend, values)
+    return values
 
 
-class SortedCosts:
-    """Each box's costs in rising order, sorted once for use under many weightings.
+def reservation_rounds(
+    problem: Problem, costs: Floats, opened: Sequence[int] = (), most: float = math.inf
+) -> tuple[list[int], list[float]]:
+    """Return up to ``most`` boxes, ``opened`` first, and the level at which to stop after each.
 
-    Attributes:
-        values: The costs with a row for each box, cut off at the give-up cost.
+    Each round takes the least reservation value among the scenarios still searching, with opened
+    boxes free, and ends the searches whose best cost is at most that.
+    Cost: O(m n) a round, for m scenarios and n boxes.
     """
-
-    def __init__(self, costs: Floats, give_up: float) -> None:
-        self.values = by_box = np.ascontiguousarray(np.minimum(costs, give_up).T)
-        self._rows = np.argsort(by_box, axis=1)  # The order among equals changes no value.
-        self._costs = np.take_along_axis(by_box, self._rows, axis=1)
-
-    def reservation_values(self, weights: Floats, prices: Floats) -> Floats:
-        """Return the values when scenarios have these weights, of which some may be zero."""
-        values = np.empty(len(prices))
-        _values(self._costs, self._rows, weights, prices * weights.sum(), values)
-        return values
-
-    def narrowed(self, weights: Floats) -> Self:
-        """Return a copy that is quicker for weights which are 0 wherever these are."""
-        count = int(np.count_nonzero(weights))
-        if count > _WORTH_NARROWING * self._rows.shape[1]:
-            return self
-        fewer, kept = copy.copy(self), np.flatnonzero((weights != 0)[self._rows])
-        fewer._costs, fewer._rows = (
-            each.take(kept).reshape(len(each), count) for each in (self._costs, self._rows)
-        )
-        return fewer
-
-    def next_box(
-        self, weights: Floats, prices: Floats, best: Floats, opened: Sequence[int]
-    ) -> tuple[int, float, float]:
-        """End searches, the best served first, until a closed box has the least value.
-
-        Those that end get a weight of 0. ``prices`` has a row a scenario, or one for all.
-        Returns the box (-1 if no search is left), its value, and the best cost that ended any.
-        """
-        closed = np.ones(len(self.values), dtype=bool)
-        closed[list(opened)] = False
-        waiting = np.flatnonzero(weights)
+    (ranked, rows), weights = _sorted(costs), problem.shares.copy()
+    order, levels = list(opened), [-math.inf] * len(opened)
+    best, closed = costs[:, order].min(axis=1, initial=np.inf), np.ones(problem.width, bool)
+    while weights.any() and len(order) < min(problem.width, most):
+        closed[order], waiting = False, np.flatnonzero(weights)
+        if len(waiting) <= _WORTH_NARROWING * rows.shape[1]:
+            kept = np.flatnonzero((weights != 0)[rows]).reshape(problem.width, -1)
+            ranked, rows = ranked.take(kept), rows.take(kept)
         waiting = waiting[np.argsort(best[waiting], kind="stable")]
-        searches, scratch = (waiting, best[waiting]), np.empty((2, len(closed)))
-        return _next_box(self._costs, self._rows, weights, prices, closed, *searches, scratch)
+        searches = weights, problem.price_rows, closed, waiting, best[waiting]
+        box, value, level = _next_box(ranked, rows, *searches, np.empty((2, problem.width)))
+        if order:
+            levels[-1] = max(levels[-1], level)
+        if box >= 0:
+            order.append(box)
+            levels.append(value)
+            best = np.minimum(best, costs[:, box])
+            weights[best <= value] = 0
+    return order, levels
+
+
+def _sorted(costs: Floats) -> tuple[Floats, Ints]:
+    """Return each box's costs in rising order, and the scenarios that have them."""
+    by_box = np.ascontiguousarray(costs.T)
+    rows = np.argsort(by_box, axis=1)  # The order among equals changes no value.
+    return np.take_along_axis(by_box, rows, axis=1), rows
 
 
 @compiled
-def _next_box(
+def _next_box(  # noqa: C901
     costs: Floats,
     rows: Ints,
     weights: Floats,
@@ -78,13 +72,26 @@ def _next_box(
     best: Floats,
     scratch: Floats,
 ) -> tuple[int, float, float]:
+    """End the waiting searches, the best served first, until a closed box has the least value.
+
+    Those that end get a weight of 0. ``prices`` has a row a scenario, or one for all.
+    Returns the box (-1 if no search is left), its value, and the best cost that ended any.
+    """
     # After a round with no winner, skip ahead. Searches that end take their prices and their gains
     # with them, so dropping only the prices gives a floor under each closed box's value in all the
     # rounds skipped. ``end`` is beyond ``first`` while such a skip is being tried.
     spend, values = scratch[0], scratch[1]
     level, value, first, end, stride = -np.inf, 0.0, 0, 0, 0
     while first < len(waiting):
-        _spend(weights, prices, closed, waiting[end:], spend)
+        mass = 0.0
+        for box in range(len(closed)):
+            spend[box] = 0.0
+        for row in waiting[end:]:
+            mass += weights[row]
+            for box in range(len(closed) if len(prices) > 1 else 0):
+                spend[box] += weights[row] * prices[row, box]
+        for box in range(len(closed)):
+            spend[box] = closed[box] * (spend[box] if len(prices) > 1 else mass * prices[0, box])
         _values(costs, rows, weights, spend, values)
         least, floor, box = np.inf, np.inf, 0
         for other in range(len(values)):
@@ -92,13 +99,12 @@ def _next_box(
             floor = min(floor, values[other]) if closed[other] else floor
         is_quiet = end == first or floor > best[end - 1]
         if end == first:
-            while least < np.inf and values[box] > least + 1e-12 * abs(
-                least
-            ):  # The first of a tie.
+            tie = least + 1e-12 * abs(least)  # Rounding must not split one.
+            while values[box] > tie:
                 box += 1
             value, stride = values[box], 4
             if closed[box]:
-                return box, value + 1e-12 * abs(value), level  # Rounding must not split a tie.
+                return box, value + 1e-12 * abs(value), level
         while is_quiet and first < end:
             value, weights[waiting[first]], first = max(value, best[first]), 0.0, first + 1
         stride *= 2
@@ -111,19 +117,6 @@ def _next_box(
             weights[waiting[first]], first = 0.0, first + 1
         end = first
     return -1, 0.0, level
-
-
-@helper
-def _spend(weights: Floats, prices: Floats, closed: Bools, waiting: Ints, spend: Floats) -> None:
-    mass = 0.0
-    for box in range(len(closed)):
-        spend[box] = 0.0
-    for row in waiting:
-        mass += weights[row]
-        for box in range(len(closed) if len(prices) > 1 else 0):
-            spend[box] += weights[row] * prices[row, box]
-    for box in range(len(closed)):
-        spend[box] = closed[box] * (spend[box] if len(prices) > 1 else mass * prices[0, box])
 
 
 @compiled

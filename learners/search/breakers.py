@@ -102,13 +102,9 @@ def _cut_off(problem: Problem, limits: Floats) -> Problem:
     """Return the problem in which every probe that outlasts its box's limit fails there."""
     if not (cut := problem.durations > limits).any():
         return problem
-    times = {
-        "prices" if problem.latencies is None else "latencies": np.minimum(
-            problem.durations, limits
-        )
-    }
-    whole = problem.whole and _cut_off(problem.whole, limits)
-    return replace(problem.failing(cut), whole=whole, **times)  # type: ignore[arg-type]
+    times, whole = np.minimum(problem.durations, limits), problem.whole
+    seen = replace(problem.failing(cut), whole=whole and _cut_off(whole, limits))
+    return replace(seen, prices=times) if seen.latencies is None else replace(seen, latencies=times)
 
 
 def _with_rests(problem: Problem) -> Problem:

@@ -6,7 +6,7 @@ from functools import partial
 from ...features.problem import Problem
 from ...policies.common.errors import InputError
 from ...policies.search.plans import Plan
-from .method import Candidate, Complexity, Fit, Method, Starts, Turn
+from .method import Candidate, Complexity, Fit, Method, Starts
 from .portable import portable_candidates
 from .registry import LEARNERS
 from .safeguards import safeguarded
@@ -17,13 +17,21 @@ class Auto(Method):
     """Puts up the candidates of every other learner that suits the log."""
 
     def candidates(self) -> list[Candidate]:
-        others = (name for name in LEARNERS if name != self.name)
+        names = [name for name in LEARNERS if name != self.name]
         if self.racing:
-            others = (name for name in others if self.racing in LEARNERS[name].racing)
-        found = [each for name in others for each in self.candidates_of(name)]
-        if any(each.grows for each in found):  # Its bins say when to stop, as a fitted rule would.
-            found = [each for each in found if each.turn != Turn.SLOW_MODEL]
-        return sorted(found, key=lambda each: each.turn)
+            names = [name for name in names if self.racing in LEARNERS[name].racing]
+        found = [each for name in names for each in self.candidates_of(name)]
+        # A short time budget leaves out the last, and the fitted rule gains least for its time.
+        found.sort(key=lambda each: (not is_baseline(each), each.complexity == Complexity.MODEL))
+        fitted = [each for each in found if each.name.endswith("+ fitted")]
+        others = [each for each in found if each not in fitted]
+        # The bins of a tree that grows say when to stop, as that rule would.
+        return others if any(each.grows for each in found) else others + fitted
+
+
+def is_baseline(candidate: Candidate) -> bool:
+    """Whether it is a rule that people use today, with its own way to stop."""
+    return LEARNERS[candidate.learner].role == "baseline" and not candidate.needs
 
 
 def candidates_for(asked: Method, safely: bool = True, published: bool = True) -> list[Candidate]:
@@ -33,42 +41,39 @@ def candidates_for(asked: Method, safely: bool = True, published: bool = True) -
         safely: Whether they get safeguards.
         published: Whether a baseline that is asked for by name stays without them even so.
     """
-    method = asked.peer(asked.name)
-    if method is None and not LEARNERS[asked.name].alone:
-        kinds = LEARNERS[asked.name].racing
-        times = ["running times (--interruptible)"] * ("cores" in kinds)
-        times += ["latencies" + " with no --max-price" * ("paced" not in kinds)] * (
-            "hedges" in kinds
-        )
-        raise InputError(
-            f"The learner {asked.name} overlaps probes until one answers. It needs --parallel "
-            f"above 1, {' or '.join(times)}, one box to choose, and answers that all cost the same."
-        )
+    method, line = asked.peer(asked.name), LEARNERS[asked.name]
     if method is None:
-        what = "several boxes" if asked.uniform else "a basis of this matroid"
-        what, allowed = what if asked.basis else "one box", ", ".join(filter(asked.peer, LEARNERS))
-        if asked.hidden or not (LEARNERS[asked.name].one or LEARNERS[asked.name].several):
-            raise InputError(
-                f"The learner {asked.name} is {'not ' * bool(asked.hidden)}for cascades, whose "
-                "costs --error-cost, --answer-column or --signal-column hides. "
-                f"For this log use one of {allowed}."
-            )
-        raise InputError(f"The learner {asked.name} cannot choose {what}. Use one of {allowed}.")
-    found, role = method.candidates(), LEARNERS[asked.name].role
-    if (
-        role is None
-        and LEARNERS[asked.name].alone
-        and all(each.complexity < Complexity.CONTEXT for each in found)
-    ):
+        raise InputError(f"The learner {asked.name} {_why_unsuited(asked)}.")
+    found = method.candidates()
+    if line.role is None and line.alone and all(c.complexity < Complexity.CONTEXT for c in found):
         found += asked.candidates_of("context")
     if asked.settings.portable:
         found = portable_candidates(asked, found)
-    if safely and not (published and role == "baseline" and asked.settings.stopping == "auto"):
+    if safely and not (published and line.role == "baseline" and asked.settings.stopping == "auto"):
         found = [
             replace(each, fit=partial(_fit_safely, each.fit)) if _is_sequential(each) else each
             for each in found
         ]
     return with_clock(found, asked)
+
+
+def _why_unsuited(asked: Method) -> str:
+    line, allowed = LEARNERS[asked.name], ", ".join(filter(asked.peer, LEARNERS))
+    if not line.alone:
+        times = ["running times (--interruptible)"] if "cores" in line.racing else []
+        if "hedges" in line.racing:
+            times.append("latencies" if "paced" in line.racing else "latencies with no --max-price")
+        return (
+            "overlaps probes until one answers. It needs --parallel above 1, "
+            f"{' or '.join(times)}, one box to choose, and answers that all cost the same"
+        )
+    if asked.hidden or not (line.one or line.several):
+        return (
+            f"is {'not for' if asked.hidden else 'for'} cascades, whose costs --error-cost, "
+            f"--answer-column or --signal-column hides. For this log use one of {allowed}"
+        )
+    what = "several boxes" if asked.uniform else "a basis of this matroid"
+    return f"cannot choose {what if asked.basis else 'one box'}. Use one of {allowed}"
 
 
 def with_clock(found: list[Candidate], asked: Method) -> list[Candidate]:
@@ -84,7 +89,7 @@ def with_clock(found: list[Candidate], asked: Method) -> list[Candidate]:
 
 
 def _is_sequential(candidate: Candidate) -> bool:
-    return candidate.learner not in LEARNERS or LEARNERS[candidate.learner].alone
+    return LEARNERS[candidate.learner].alone
 
 
 def _fit_sequentially(fit: Fit, problem: Problem, starts: Starts) -> Plan:
@@ -93,9 +98,8 @@ def _fit_sequentially(fit: Fit, problem: Problem, starts: Starts) -> Plan:
 
 def _fit_safely(fit: Fit, problem: Problem, starts: Starts) -> Plan:
     plan = fit(problem, starts)
-    has_own = (
-        problem.observations is not None or "memory" in plan.traits
-    )  # Fallback boxes, or patience.
+    # A cascade has its fallback boxes, and a memory its patience.
+    has_own = problem.observations is not None or "memory" in plan.traits
     return plan if has_own else safeguarded(plan, problem)
 
 

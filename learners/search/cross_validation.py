@@ -6,7 +6,7 @@ It is a race: after each fold, candidates with little to offer drop out.
 import math
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import NotRequired, TypedDict
 
@@ -73,6 +73,9 @@ class HeldOutTotals:
     means: tuple[float, ...] = ()  # Of the cost, the price paid and the probes.
 
 
+ByFold = Mapping[str, Sequence[HeldOutTotals]]  # By the name of the candidate.
+
+
 @dataclass(frozen=True)
 class Scores:
     """Each candidate's trial on the test scenarios that some box serves.
@@ -84,7 +87,7 @@ class Scores:
     trials: Mapping[str, HeldOutTotals]
     weights: Floats
     clusters: Clusters
-    by_fold: Mapping[str, Sequence[HeldOutTotals]] | None = None
+    by_fold: ByFold = field(default_factory=dict)
 
     def count(self, candidate: Candidate) -> int:
         """Return on how many scenarios the candidate was tested."""
@@ -205,7 +208,7 @@ def cross_validate(
     candidates that take next to no time.
     """
     folds = folds[::-1]  # With a time, the last one trains on the most.
-    found = {name: list(each) for name, each in ((earlier and earlier.by_fold) or {}).items()}
+    found = dict(earlier.by_fold if earlier else {})
     everyone = [*(earlier.candidates if earlier else ()), *candidates]
     done = folds[: max(map(len, found.values()), default=0)]
     running = [*(_contenders(earlier, done) if earlier else ()), *candidates]
@@ -216,7 +219,8 @@ def cross_validate(
             jobs = [(c, fold, not (turn or earlier) and c in quick) for c in due]
             results: dict[str, HeldOutTotals] = {}
             for each, result in zip(due, mapper(partial(_score, deadline), jobs), strict=True):
-                results |= {each.name: result} if result else {}
+                if result is not None:
+                    results[each.name] = result
                 advance()
             if turn and len(results) < len(due):  # Or the finalists would be the quickest.
                 break
@@ -229,11 +233,7 @@ def cross_validate(
     return scores
 
 
-def _joined(
-    candidates: Sequence[Candidate],
-    found: Mapping[str, Sequence[HeldOutTotals]],
-    folds: Sequence[Fold],
-) -> Scores:
+def _joined(candidates: Sequence[Candidate], found: ByFold, folds: Sequence[Fold]) -> Scores:
     longest = max(found.values(), key=len)
     tests = [fold.test for fold in folds[: len(longest)]]
     labels = [test.groups for test in tests if test.groups is not None]
@@ -297,9 +297,8 @@ def _contenders(scores: Scores, folds: Sequence[Fold]) -> list[Candidate]:
 
 def _score(deadline: float, job: tuple[Candidate, Fold, bool]) -> HeldOutTotals | None:
     candidate, fold, sure = job
-    if (candidate.needs and candidate.needs not in fold.starts) or (
-        not sure and time.time() > deadline
-    ):
+    lacks_start = candidate.needs and candidate.needs not in fold.starts
+    if lacks_start or (not sure and time.time() > deadline):
         return None
     train = fold.train
     plan = candidate.fit(train, fold.starts)

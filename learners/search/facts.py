@@ -5,8 +5,8 @@ from typing import NotRequired, TypedDict, cast
 
 import numpy as np
 
+from ...datasets.logs.digest import digest
 from ...datasets.logs.scenarios import ScenarioTable
-from ...datasets.logs.store import digest
 from ...features.overlap import Fingerprint, fingerprint
 from ...features.problem import Problem
 from ...features.samples import epsilon_supported, independent_scenarios
@@ -122,11 +122,8 @@ def facts_of(
     if table.text_columns:  # Live notes them in its log, even if this plan reads none.
         facts["text_columns"] = table.text_columns
     # A model's mean on its own training data would flatter it.
-    if (
-        problem.k == 1
-        and not problem.timing
-        and policy.plan.traits <= {"stopping", "random", "limits"}
-    ):
+    is_order = policy.plan.traits <= {"stopping", "random", "limits"}
+    if is_order and problem.k == 1 and not problem.timing:
         facts["mean"], facts["fallback_mean"] = (
             policy.sign * float(problem.shares @ totals(each.plan, problem))
             for each in (policy, fallback_policy(policy))

@@ -22,8 +22,6 @@ InTime = Callable[[], bool]
 
 # How complex a policy is. It must beat the simpler ones by more than noise.
 Complexity = IntEnum("Complexity", "BASELINE ORDER MODEL CONTEXT MEMORY", start=0)
-# When auto tries a candidate. A short time budget leaves out the last.
-Turn = IntEnum("Turn", "BASELINE ORDER MODEL SLOW_MODEL LAST")
 
 
 @dataclass(frozen=True)
@@ -45,7 +43,6 @@ class Candidate:
     stopping: str
     complexity: Complexity
     fit: Fit
-    turn: Turn = Turn.MODEL
     needs: str | None = None
     favoured: bool | Callable[[Problem], bool] = False
     grows: bool = False
@@ -82,24 +79,17 @@ class Method:
         """List what it puts up for cross-validation: its order, under each rule if it is named."""
         return [self.ordered(rule) for rule in (self.rules if self.named else self.rules[:1])]
 
-    def ordered(self, rule: str, turn: Turn | None = None) -> Candidate:
-        """Return the candidate that fits a rule to its order."""
-        complexity, fit = (
-            Complexity.MODEL if rule == "fitted" else Complexity.ORDER,
-            partial(self.stopped, rule),
-        )
-        # For one box, the fitted rule costs more time for less gain than all the others.
-        turn = turn or (Turn.SLOW_MODEL if rule == "fitted" and not self.basis else Turn.ORDER)
-        name, modest = f"{self.name} + {rule}", rule == "threshold" and not self.basis
-        return Candidate(name, self.name, rule, complexity, fit, turn, self.name, modest=modest)
+    def ordered(self, rule: str, start: str | None = None) -> Candidate:
+        """Return the candidate that fits a rule to its order, or to that of another learner."""
+        start, is_modest = start or self.name, rule == "threshold" and not self.basis
+        complexity = Complexity.MODEL if rule == "fitted" else Complexity.ORDER
+        name, fit = f"{start} + {rule}", partial(self._stopped, rule, start)
+        return Candidate(name, self.name, rule, complexity, fit, needs=start, modest=is_modest)
 
-    def stopped(self, rule: str, problem: Problem, starts: Starts) -> Plan:
-        """Fit a rule to its order."""
-        order = starts[self.name]
-        skip_thresholds = (
-            None if self.basis is None else bars_for(rule, problem, order, self.uniform)
-        )
-        return RULES[rule](problem, unlimited(order), 0, skip_thresholds)
+    def _stopped(self, rule: str, start: str, problem: Problem, starts: Starts) -> Plan:
+        order = starts[start]
+        skips = None if self.basis is None else bars_for(rule, problem, order, self.uniform)
+        return RULES[rule](problem, unlimited(order), 0, skips)
 
     @property
     def named(self) -> bool:

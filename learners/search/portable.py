@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,7 @@ from ...policies.common.errors import InputError
 from ...policies.common.options import both
 from ...policies.search.context import Feature, category_hash, category_name
 from ...policies.search.plans import Cascade, Plan
-from .method import Candidate, Complexity, Fit, Method, Starts
-from .methods.soft_tree import soft_tree
+from .method import Candidate, Fit, Method, Starts
 from .settings import Settings
 
 _UNPORTABLE = ("memory", "k", "matroid", "parallel", "time_cost", "deadline", "max_latency")
@@ -55,7 +55,7 @@ def portable_table(table: ScenarioTable, settings: Settings) -> ScenarioTable:
 
 
 def portable_candidates(asked: Method, found: list[Candidate]) -> list[Candidate]:
-    """Keep the candidates that stop by thresholds, and add a tree in place of the neighbours."""
+    """Keep the candidates that stop by thresholds."""
     settings, names = asked.settings, _UNPORTABLE + _UNPORTABLE_IN_A_CASCADE * bool(asked.hidden)
     kept = [each for each in found if each.stopping == "threshold"]
     obstacles = [name for name in settings.changed() if name in names]
@@ -69,19 +69,11 @@ def portable_candidates(asked: Method, found: list[Candidate]) -> list[Candidate
         )
     if asked.hidden:
         return [replace(each, fit=partial(_short_cascade, each.fit)) for each in kept]
-    if any(each.learner == "tree" and not each.grows for each in kept):
-        fit = partial(_soft_tree, settings.seed)
-        kept.append(Candidate("tree (soft)", "tree", "threshold", Complexity.MODEL, fit))
     return kept
 
 
-def _soft_tree(seed: int, problem: Problem, _: Starts) -> Plan:
-    return soft_tree(problem, np.random.default_rng(seed))
-
-
 def _short_cascade(fit: Fit, problem: Problem, starts: Starts) -> Plan:
-    plan = fit(problem, {name: order[:_LONGEST] for name, order in starts.items()})
-    assert isinstance(plan, Cascade)
+    plan = cast(Cascade, fit(problem, {name: order[:_LONGEST] for name, order in starts.items()}))
     return replace(plan, fallback_boxes=plan.fallback_boxes[:_FALLBACKS])
 
 

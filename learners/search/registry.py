@@ -62,7 +62,7 @@ _NEIGHBOURS = ".methods.neighbours:NeighboursMethod"
 _RACE, _RACING = ".timing.methods:RacingBaseline", ".timing.methods:RacingMethod"
 _CORES, _HEDGES, _UNPACED = ("cores",), ("hedges", "paced"), ("cores", "hedges")
 
-# Among candidates of one ``Turn``, auto tries those of earlier lines first.
+# Auto tries baselines first and models last, and otherwise goes by these lines.
 LEARNERS = {
     "auto": Learner(".candidates:Auto", ".candidates:Auto", hidden=".candidates:Auto"),
     "best-single": Learner(_BASELINE, role="baseline", hidden=_CASCADE, racing=_CORES + _HEDGES),

@@ -6,8 +6,9 @@ in which no other box answers.
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from itertools import filterfalse
 
 import numpy as np
@@ -16,14 +17,7 @@ from ...datasets.logs.scenarios import Bools, Floats
 from ...features.problem import Problem
 from ...policies.search.basis import Basis
 from ...policies.search.budget import Cap
-from ...policies.search.plans import (
-    Branch,
-    Neighbours,
-    Order,
-    Plan,
-    Remembering,
-    SkiRental,
-)
+from ...policies.search.plans import Branch, Neighbours, Order, Plan, Remembering, SkiRental
 from ...policies.search.state import Step
 from .replay.plans import walk
 from .replay.states import Batch
@@ -44,11 +38,11 @@ def safeguarded(plan: Plan, problem: Problem) -> Plan:
         short = problem.cheapest(problem.shown) > full
         if len(_worth_trying(batch, short)) < np.isfinite(problem.mean_answers).sum():
             return plan
-        return replace(plan, edge=min(plan.edge, math.nextafter(problem.give_up, -math.inf)))
+        return replace(plan, edge=min(plan.edge, problem.any_answer))
     boxes = _worth_trying(batch, walk(plan, batch).lacking(slice(None)))
     capped = problem.timed_out & ("limits" in plan.traits)
     longest = problem.prices.max(axis=0) if capped.any() else capped
-    steps = {(box, float(longest[box]) if capped[box] else None): box for box in boxes}
+    steps = [(box, float(longest[box]) if capped[box] else None) for box in boxes]
     return _extended(plan, steps, full, problem)
 
 
@@ -74,10 +68,8 @@ def _worth_trying(batch: Batch, gave_up: Bools) -> list[int]:
     return boxes
 
 
-def _extended(plan: Plan, steps: Mapping[Step, int], full: float, problem: Problem) -> Plan:
-    def extend(part: Plan) -> Plan:
-        return _extended(part, steps, full, problem)
-
+def _extended(plan: Plan, steps: list[Step], full: float, problem: Problem) -> Plan:
+    extend = partial(_extended, steps=steps, full=full, problem=problem)
     if isinstance(plan, Order):
         return _with_steps(plan, steps, full, problem)
     if isinstance(plan, Branch) and problem.k == 1 and plan.cut <= full:
@@ -85,7 +77,7 @@ def _extended(plan: Plan, steps: Mapping[Step, int], full: float, problem: Probl
     return plan.mapped(extend)
 
 
-def _with_steps(order: Order, steps: Mapping[Step, int], full: float, problem: Problem) -> Order:
+def _with_steps(order: Order, steps: list[Step], full: float, problem: Problem) -> Order:
     """Put the steps where every search would have stopped, and let those with no answer on."""
     if isinstance(rule := order.rule, SkiRental):
         more = _without(steps, order.steps)
@@ -93,15 +85,16 @@ def _with_steps(order: Order, steps: Mapping[Step, int], full: float, problem: P
         return replace(order, steps=(*order.steps, *more), rule=replace(rule, prices=prices))
     end = order.length(problem.k * problem.give_up)
     taken = [*order.steps[:end], *_without(steps, order.steps[:end])]
-    last = max((turn for turn, step in enumerate(taken, start=1) if step in steps), default=0)
+    wanted = set(steps)
+    last = max((turn for turn, step in enumerate(taken, start=1) if step in wanted), default=0)
     rest = _without(order.steps[end:], taken)
     levels = [*map(rule.level, range(end)), *[math.inf] * (len(taken) + len(rest) - end)]
     levels[:last] = [min(level, full) for level in levels[:last]]
-    skip_thresholds, empty = order.skip_thresholds, math.nextafter(problem.give_up, -math.inf)
-    if skip_thresholds is not None:
-        boxes, bars = set(steps.values()), enumerate(skip_thresholds)
-        skip_thresholds = tuple(min(bar, empty) if b in boxes else bar for b, bar in bars)
-    return Order((*taken, *rest), rule.with_levels(tuple(levels), end), skip_thresholds)
+    skips = order.skip_thresholds
+    if skips is not None:
+        boxes, empty = {box for box, _ in steps}, problem.any_answer
+        skips = tuple(min(skip, empty) if box in boxes else skip for box, skip in enumerate(skips))
+    return Order((*taken, *rest), rule.with_levels(tuple(levels), end), skips)
 
 
 def _without(steps: Iterable[Step], others: Iterable[Step]) -> list[Step]:

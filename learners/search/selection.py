@@ -14,10 +14,10 @@ from ...features.intervals import ONE_STANDARD_ERROR
 from ...features.problem import Problem
 from ...policies.search.plans import Plan
 from .breakers import with_breaker
-from .candidates import Auto, candidates_for, starters, with_clock
+from .candidates import Auto, candidates_for, is_baseline, starters, with_clock
 from .cross_validation import Fold, Scores, SelectionReport, cross_validate
 from .memory.choosing import persists, winner_with_memory
-from .method import Candidate, Complexity, Method, Starts, Turn
+from .method import Candidate, Complexity, Method, Starts
 from .registry import LEARNERS
 from .sampling import Material
 from .settings import Settings
@@ -42,9 +42,11 @@ class Choice:
     starts: Starts
     selection: SelectionReport | None
 
-    def fit(self, problem: Problem) -> Plan:
+    def fit(self, problem: Problem, polished: bool = False) -> Plan:
         """Make the winner's plan."""
         plan = self.winner.fit(problem, self.starts)
+        if polished and self.winner.polish:
+            plan = self.winner.polish(plan, problem)
         if self.plain is self.winner or "context" not in plan.traits:
             return plan
         return plan.with_fallback(self.plain.fit(problem, self.starts))
@@ -60,24 +62,48 @@ def chosen(
     sign: float,
 ) -> Choice:
     """Compare the candidates, within a time budget that runs from ``began``."""
-    if len(rivals) == 1:
-        material = replace(material, splits=[])
     if orders is None:
-        orders = orders_for(material, asked, spread, began)
-    deadline = began + _FOR_CANDIDATES * (asked.settings.time_budget or math.inf)
-    winner, plain, selection = _choose(
-        material, rivals, orders, asked.settings, spread, deadline, sign
-    )
-    return Choice(winner, plain, _starts_of(orders, 0), selection)
+        needed = material if len(rivals) > 1 else replace(material, splits=[])
+        orders = orders_for(needed, asked, spread, began)
+    problem, settings, starts = material.problem, asked.settings, _starts_of(orders, 0)
+    if len(rivals) == 1:
+        return Choice(rivals[0], rivals[0], starts, None)
+    rivals = [
+        replace(c, favoured=c.favoured(problem)) if callable(c.favoured) else c for c in rivals
+    ]
+    # One who asks by name for a learner that reads the context gets a plan that does.
+    wanted = [c for c in rivals if c.complexity == Complexity.CONTEXT and c.learner == asked.name]
+    parts = enumerate(material.splits, start=1)
+    folds = [Fold(train, _starts_of(orders, part), test) for part, (train, test) in parts]
+    doubt = "won in cross-validation, but on costs that were partly guessed" * material.guessed
+    if not (held_out := bool(folds)):
+        doubt = "fits the training scenarios best. They are too few to cross-validate"
+        # Judged on the scenarios that it was fitted to, a model would win by rote.
+        limit = Complexity.CONTEXT if wanted else max(rivals[0].complexity, Complexity.ORDER)
+        rivals = [each for each in rivals if each.complexity <= limit]
+        folds = [Fold(problem, starts, problem)]
+    deadline = began + _FOR_CANDIDATES * (settings.time_budget or math.inf)
+    validate = partial(cross_validate, folds=folds, mapper=spread, deadline=deadline)
+    scores = validate(rivals)
+    named = min((c for c in wanted if c.name in scores.trials), key=scores.mean, default=None)
+    winner = named or scores.winner(noisy=held_out)
+    plain = scores.winner(Complexity.CONTEXT, held_out)
+    if held_out and (problem.latencies is None or LEARNERS[winner.learner].alone):
+        winner, scores = _with_breakers(named, scores, problem, settings, validate)
+    if held_out and settings.parallel > 1 and all(LEARNERS[each.learner].alone for each in rivals):
+        winner, scores = with_overlaps(winner, scores, settings.seed, validate)
+    report = scores.report(winner, sign, doubt)
+    report["out_of_time"] = [each.name for each in rivals if each.name not in scores.trials]
+    if report["out_of_time"]:
+        report["summary"] += f" The time budget left {len(report['out_of_time'])} untried."
+    return Choice(winner, plain, starts, report)
 
 
 def baselines_beside(asked: Method) -> list[Candidate]:
     """List the baselines that suit the same log."""
     settings = replace(asked.settings, learner="auto", stopping="auto")
     auto = Auto("auto", settings, asked.basis, False, 0, hidden=asked.hidden, racing=asked.racing)
-    found = auto.candidates()
-    found = [c for c in found if c.complexity == Complexity.BASELINE or c.turn == Turn.BASELINE]
-    return with_clock(found, asked)
+    return with_clock(list(filter(is_baseline, auto.candidates())), asked)
 
 
 def asked_for(material: Material, settings: Settings, table: ScenarioTable) -> Method:
@@ -94,9 +120,7 @@ def orders_for(material: Material, asked: Method, spread: Mapper, began: float) 
     """Learn the orders on all of the material, and on each fold."""
     deadline = began + _FOR_ORDERS * (asked.settings.time_budget or math.inf)
     problems, uses = [material.problem, *(train for train, _ in material.splits)], 1
-    if any(
-        each.grows for each in candidates_for(asked)
-    ):  # Orders gain little from so many scenarios.
+    if any(c.grows for c in candidates_for(asked)):  # Orders gain little from so many scenarios.
         if len(problems) == 2 and len(problems[1]) >= _ROWS_FOR_STARTS and not material.timed:
             problems, uses = problems[1:], 2  # One sample is as good as another.
         rng = np.random.default_rng(asked.settings.seed)
@@ -124,74 +148,17 @@ def _starts_of(orders: Orders, part: int) -> Starts:
     return {name: found[part] for name, found in orders.items()}
 
 
-def _choose(
-    material: Material,
-    rivals: list[Candidate],
-    orders: Orders,
-    settings: Settings,
-    spread: Mapper,
-    deadline: float,
-    sign: float,
-) -> tuple[Candidate, Candidate, SelectionReport | None]:
-    """Return the winner, the winner among those that need no context, and the account of it."""
-    if len(rivals) == 1:
-        return rivals[0], rivals[0], None
-    rivals = [
-        replace(each, favoured=each.favoured(material.problem)) if callable(each.favoured) else each
-        for each in rivals
-    ]
-    # One who asks by name for a learner that reads the context gets a plan that does.
-    wanted = [
-        c for c in rivals if c.complexity == Complexity.CONTEXT and c.learner == settings.learner
-    ]
-    folds = [
-        Fold(train, _starts_of(orders, part), test)
-        for part, (train, test) in enumerate(material.splits, start=1)
-    ]
-    tried, held_out = rivals, bool(folds)
-    doubt = "won in cross-validation, but on costs that were partly guessed" * material.guessed
-    if not held_out:
-        doubt = "fits the training scenarios best. They are too few to cross-validate"
-        # Judged on the scenarios that it was fitted to, a model would win by rote.
-        folds = [Fold(material.problem, _starts_of(orders, 0), material.problem)]
-        limit = Complexity.CONTEXT if wanted else max(rivals[0].complexity, Complexity.ORDER)
-        tried = [each for each in rivals if each.complexity <= limit]
-    scores = cross_validate(tried, folds, spread, deadline)
-    winner, plain = scores.winner(noisy=held_out), scores.winner(Complexity.CONTEXT, held_out)
-    asked = min((c for c in wanted if c.name in scores.trials), key=scores.mean, default=None)
-    winner = asked or winner
-    problem = material.problem
-    validate = partial(cross_validate, folds=folds, mapper=spread, deadline=deadline)
-    is_hedge = problem.latencies is not None and not LEARNERS[winner.learner].alone
-    if held_out and not is_hedge and (settings.memory or _may_cut(settings, problem)):
-        base = asked or scores.winner(Complexity.MEMORY)
-        winner = asked or (winner_with_memory(scores, problem) if settings.memory else base)
-        winner, scores = _with_breakers(winner, base, scores, problem, settings, validate)
-    if held_out and settings.parallel > 1 and all(LEARNERS[each.learner].alone for each in rivals):
-        winner, scores = with_overlaps(winner, scores, settings.seed, validate)
-    report = scores.report(winner, sign, doubt)
-    report["out_of_time"] = [each.name for each in tried if each.name not in scores.trials]
-    if report["out_of_time"]:
-        report["summary"] += f" The time budget left {len(report['out_of_time'])} untried."
-    return winner, plain, report
-
-
-def _may_cut(settings: Settings, problem: Problem) -> bool:
-    return settings.interruptible or problem.latencies is not None
-
-
 def _with_breakers(
-    winner: Candidate,
-    base: Candidate,
+    named: Candidate | None,
     scores: Scores,
     problem: Problem,
     settings: Settings,
     validate: Callable[..., Scores],
 ) -> tuple[Candidate, Scores]:
-    """Try cut-offs and a memory around the plans that have none of their own.
-
-    ``base`` is the best candidate without a memory. ``winner`` is that too, or else a ranking.
-    """
+    """Return the winner, once cut-offs and a memory were tried around plans that have none."""
+    base = named or scores.winner(Complexity.MEMORY)  # The best without a memory.
+    winner = winner_with_memory(scores, problem) if settings.memory and not named else base
+    is_ranking, first_round = winner is not base, scores.candidates
 
     def beats(rival: Candidate, is_favoured: bool = False) -> bool:
         nonlocal scores
@@ -201,20 +168,17 @@ def _with_breakers(
         gain = scores.gain(rival, winner, ONE_STANDARD_ERROR)
         return gain.high >= 0 if is_favoured else gain.low > 0
 
-    is_ranking, own = winner is not base, set(scores.trials)
+    may_cut, cuts = settings.interruptible or problem.latencies is not None, False
     # For one box whose cost is seen, the other learners have cut-offs and rankings of their own.
-    is_plain, cuts = problem.basis is None and problem.observations is None, False
-    is_plain = is_plain and problem.latencies is None
-    if _may_cut(settings, problem) and (is_ranking or not is_plain):
+    is_plain = problem.basis is None and problem.observations is None and problem.latencies is None
+    if may_cut and (is_ranking or not is_plain):
         rival = with_breaker(winner, settings, cuts=True, remembers=False)
-        winner, cuts = (rival, not is_ranking) if beats(rival) else (winner, False)
-    has_rankings = any(each.complexity == Complexity.MEMORY for each in scores.candidates)
-    has_more = _may_cut(settings, problem) or base.complexity == Complexity.CONTEXT
-    if settings.memory and (has_more or not has_rankings):
+        if beats(rival):
+            winner, cuts = rival, not is_ranking
+    has_rankings = any(each.complexity == Complexity.MEMORY for each in first_round)
+    if settings.memory and (may_cut or base.complexity == Complexity.CONTEXT or not has_rankings):
         # A baseline may be too plain to make use of a box that is only cheap with a memory.
-        orders = [
-            c for c in scores.candidates if c.complexity == Complexity.ORDER and c.name in own
-        ]
+        orders = [each for each in first_round if each.complexity == Complexity.ORDER]
         bases = [base, *sorted(orders, key=scores.mean)[: base.complexity == Complexity.BASELINE]]
         # Where failures last, a needless memory costs little, so it stays unless it clearly loses.
         is_favoured = not is_ranking and persists(problem.whole or problem)

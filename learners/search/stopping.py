@@ -22,8 +22,11 @@ _LEAST_REACH = 0.02  # The share of the searches that must get to a step for it 
 _TREES = 16
 _MOST_ROWS = 3000
 
+Steps = tuple[Step, ...]
+Rule = Callable[..., Order]  # It takes what ``thresholds`` does.
 
-def unlimited(boxes: Sequence[int]) -> tuple[Step, ...]:
+
+def unlimited(boxes: Sequence[int]) -> Steps:
     """Return the steps that run each box to its end."""
     return tuple((int(box), None) for box in boxes)
 
@@ -44,28 +47,19 @@ def always(boxes: Sequence[int], skip_thresholds: SkipThresholds = None) -> Orde
 
 
 def ski_rental(
-    problem: Problem,
-    steps: tuple[Step, ...],
-    opened: int = 0,
-    skip_thresholds: SkipThresholds = None,
+    problem: Problem, steps: Steps, opened: int = 0, skip_thresholds: SkipThresholds = None
 ) -> Order:
     """Stop by the randomised rule of ``SkiRental``, which needs only the prices."""
     prices = [0.0] * opened
     for box, limit in steps[opened:]:
         cut = None if limit is None else problem.shares @ np.minimum(problem.prices[:, box], limit)
         prices.append(float(problem.mean_prices[box] if cut is None else cut))
-    return Order(
-        steps,
-        SkiRental(tuple(prices), problem.k * min(0.0, problem.cost_range[0])),
-        skip_thresholds,
-    )
+    floor = problem.k * min(0.0, problem.cost_range[0])
+    return Order(steps, SkiRental(tuple(prices), floor), skip_thresholds)
 
 
 def thresholds(
-    problem: Problem,
-    steps: tuple[Step, ...],
-    opened: int = 0,
-    skip_thresholds: SkipThresholds = None,
+    problem: Problem, steps: Steps, opened: int = 0, skip_thresholds: SkipThresholds = None
 ) -> Order:
     """Fit one threshold a step, backwards: each is the best one, given all that come after."""
     levels = _fitted_levels(problem, steps, opened, skip_thresholds)[0]
@@ -84,12 +78,8 @@ def _fitted_levels(
         best, paid = paths(problem, steps[:count], skip_thresholds)
         levels, stops = _levels(problem, best, paid, opened)
         if count >= len(steps) or stops.max() < count // 2:
-            return (
-                np.append(levels, levels[-1:].repeat(len(steps) - len(levels))),
-                stops,
-                best,
-                paid,
-            )
+            rest = levels[-1:].repeat(len(steps) - len(levels))
+            return np.append(levels, rest), stops, best, paid
         count *= 4
 
 
@@ -103,10 +93,7 @@ def levels_before(
 
 
 def fitted(
-    problem: Problem,
-    steps: tuple[Step, ...],
-    opened: int = 0,
-    skip_thresholds: SkipThresholds = None,
+    problem: Problem, steps: Steps, opened: int = 0, skip_thresholds: SkipThresholds = None
 ) -> Order:
     """Regress the saving from going on upon everything seen so far, step by step, backwards.
 
@@ -133,16 +120,11 @@ def fitted(
             levels[turn] = edge(problem, best[turn, rows].max(), problem.k)
             going[rows] = predicted > ROUNDING * np.abs(stop[rows])
         value = np.where(going, value, stop)
-    return Order(
-        steps, Fitted(tuple(levels.tolist()), tuple(models), problem.ceiling), skip_thresholds
-    )
+    rule = Fitted(tuple(levels.tolist()), tuple(models), problem.ceiling)
+    return Order(steps, rule, skip_thresholds)
 
 
-RULES: dict[str, Callable[..., Order]] = {
-    "threshold": thresholds,
-    "ski-rental": ski_rental,
-    "fitted": fitted,
-}
+RULES: dict[str, Rule] = {"threshold": thresholds, "ski-rental": ski_rental, "fitted": fitted}
 
 
 def edge(problem: Problem, highest: float, places: int = 1) -> float:
@@ -242,15 +224,9 @@ def _regress(
 ) -> tuple[Regression, Floats]:
     """Return the model, and its prediction for each row from the other rows of its leaves."""
     some = slice(None, None, math.ceil(len(saving) / _MOST_ROWS))
-    trees = grow(
-        inputs[some],
-        saving[some],
-        weights[some],
-        seed,
-        count=_TREES,
-        max_leaf_nodes=32,
-        min_samples_leaf=max(round(math.sqrt(len(saving[some])) / 3), 1),
-    )
+    leaf = max(round(math.sqrt(len(saving[some])) / 3), 1)
+    sample = inputs[some], saving[some], weights[some]
+    trees = grow(*sample, seed, _TREES, max_leaf_nodes=32, min_samples_leaf=leaf)
     values, predicted = [], np.zeros(len(saving))
     for tree in trees:
         found = leaves(tree, inputs)

@@ -75,14 +75,11 @@ def learn_policy(
         with progress.task("Fitting the policy"):
             grows = choice.winner.grows and not material.guessed
             problem = ample_problem(table, settings) if grows else material.problem
-            plan = choice.fit(problem)
-            if choice.winner.polish and settings.time_budget is None and not material.guessed:
-                plan = choice.winner.polish(plan, problem)
+            plan = choice.fit(problem, settings.time_budget is None and not material.guessed)
             is_published = published and LEARNERS[settings.learner].role == "baseline"
             if not (is_published or settings.portable):
-                plan = with_contingencies(
-                    plan, sequential(problem), choice.winner.stopping == "fitted"
-                )
+                adapts = choice.winner.stopping == "fitted"
+                plan = with_contingencies(plan, sequential(problem), adapts)
         policy = replace(
             policy_with(table, material.problem, settings, plan),
             features=material.features if "context" in plan.traits else (),
@@ -154,9 +151,8 @@ def refitted(policy: Policy, part: ScenarioTable, settings: Settings, scenarios:
         raise InputError("The candidate that won does not suit this part of the log.")
     starter = asked.peer(winner.needs) if winner.needs else None
     starts = orders_of(starters(starter), math.inf, material.problem) if starter else {}
-    plan = Choice(winner, winner, starts, None).fit(material.problem)
-    if winner.polish and settings.time_budget is None and not material.guessed:
-        plan = winner.polish(plan, material.problem)
+    polished = settings.time_budget is None and not material.guessed
+    plan = Choice(winner, winner, starts, None).fit(material.problem, polished)
     return replace(policy_with(part, material.problem, settings, plan), features=material.features)
 
 

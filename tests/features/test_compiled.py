@@ -1,3 +1,4 @@
+import gc
 from concurrent.futures import ThreadPoolExecutor
 
 import numba
@@ -12,3 +13,4 @@ def test_compiling_in_a_worker_thread_is_shown_on_a_terminal(monkeypatch, capsys
     with progress.shown(), ThreadPoolExecutor(1) as pool:
         assert pool.submit(numba.njit(lambda x: x + 1), 1).result() == 2
     assert "Compiling" in capsys.readouterr().err
+    assert gc.isenabled()

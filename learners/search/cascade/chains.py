@@ -30,13 +30,13 @@ def chain_order(table: LossTable, among: Sequence[int] = ()) -> list[int]:
     ``among`` is an earlier result. Only its first boxes are then tried, beside the best single one.
     """
     if len(table.problem) > 2 * _TO_ORDER:
-        some = table.problem.thinned(_TO_ORDER, np.random.default_rng(0))
+        some = table.problem.sample(_TO_ORDER)
         table = LossTable(some, lacking=table.lacking, blind=table.is_blind)
     problem, pool = table.problem, table.pool
     if among:
         pool = list(dict.fromkeys([pool[0], *(box for box in among if box in pool)]))[:_FINALISTS]
     if len(pool) > _FINALISTS and len(problem) > _TO_SCREEN:
-        some = problem.thinned(_TO_SCREEN, np.random.default_rng(0))
+        some = problem.sample(_TO_SCREEN)
         sample = LossTable(some, blind=table.is_blind) if len(problem) > 2 * _TO_SCREEN else table
         pool = list(dict.fromkeys([pool[0], *_searched(sample, pool, [_longer])]))[:_FINALISTS]
     found = _searched(table, pool, [_longer, _others])
@@ -130,7 +130,7 @@ def _best_level(chances: Floats, savings: Floats) -> float:
 def best_single(problem: Problem) -> Cascade:
     """Probe the box that is best on average, if it pays. Others serve only if it fails."""
     table = LossTable(problem)
-    return _unless_hopeless(table, float(table.singles[table.pool[0]]), [table.pool[0]], [])
+    return _baseline(table, float(table.singles[table.pool[0]]), [table.pool[0]], [])
 
 
 def ask_two(problem: Problem) -> Cascade:
@@ -140,7 +140,7 @@ def ask_two(problem: Problem) -> Cascade:
     if not order:
         return best_single(problem)
     differ = (0.5, ()), (-1.0, (pair_name(*order[:2]),))
-    return _unless_hopeless(table, total, [*order], [ALWAYS, differ])
+    return _baseline(table, total, [*order], [ALWAYS, differ])
 
 
 def _best_triple(table: LossTable, pool: list[int]) -> tuple[float, Boxes]:
@@ -182,7 +182,7 @@ def tuned_chain(problem: Problem) -> Cascade:
                     best, order = float(ends.min()), [*head, last]
                     cuts = list(map(int, np.unravel_index(ends.argmin(), ends.shape)))
     gains = [tests[box].gain(cut) for box, cut in zip(order, cuts, strict=False)]
-    return _unless_hopeless(table, best, order, gains)
+    return _baseline(table, best, order, gains)
 
 
 class _SignalTest:
@@ -213,7 +213,6 @@ def _passing(bins: list[Ints], values: Floats) -> Floats:
     return np.asarray(sums if len(bins) == 1 else sums.cumsum(axis=1))
 
 
-def _unless_hopeless(
-    table: LossTable, total: float, order: list[int], gains: list[Formula]
-) -> Cascade:
+def _baseline(table: LossTable, total: float, order: list[int], gains: list[Formula]) -> Cascade:
+    """Return the chain that takes its last answer, or one of no probes if giving up is cheaper."""
     return table.chain(order if total < table.give_up else [], gains, takes_last=True)

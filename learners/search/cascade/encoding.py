@@ -152,12 +152,9 @@ def fit_context_scores(
         found[:, better], unseen[:, better] = trial[:, better], values[:, better]
         least = np.minimum(least, errors)
     slopes = np.vectorize(rounded)(axes @ found / spans[:, None])
-    context_scores = ContextScores(
-        tuple(map(tuple, ranges.tolist())),
-        tuple((-means @ slopes).tolist()),
-        tuple(map(tuple, slopes.tolist())),
-    )
-    return context_scores, {f"c{place}": values for place, values in enumerate(unseen.T.copy())}
+    starts, rows = tuple((-means @ slopes).tolist()), tuple(map(tuple, slopes.tolist()))
+    scores = ContextScores(tuple(map(tuple, ranges.tolist())), starts, rows)
+    return scores, {f"c{place}": values for place, values in enumerate(unseen.T.copy())}
 
 
 def _range(column: Floats) -> tuple[float, float, float]:

@@ -7,7 +7,7 @@ from functools import partial
 from ....features.problem import Problem
 from ....policies.common.errors import InputError
 from ....policies.search.plans import Plan
-from ..method import Candidate, Complexity, InTime, Method, Starts, Turn
+from ..method import Candidate, Complexity, InTime, Method, Starts
 from ..methods.acquisition import NO_HEAD
 from ..methods.context import Context
 from .adaptive import adaptive
@@ -42,20 +42,18 @@ class CascadeMethod(Method):
 
     def candidates(self) -> list[Candidate]:
         assert self.hidden is not None
-        own = Candidate(
-            self.name, self.name, "threshold", Complexity.ORDER, self._fit, needs=_CHAIN
-        )
+        own = Candidate(self.name, self.name, "threshold", Complexity.ORDER, self._fit, _CHAIN)
         is_enough, is_ample = self.scenarios >= _FOR_CHAIN, self.scenarios >= _AMPLE
         if self.name == _CHAIN:
             favoured = is_ample or (is_enough and partial(_has_width, False))
-            return [replace(own, turn=Turn.ORDER, favoured=favoured)]
+            return [replace(own, favoured=favoured)]
         if self.name == "adaptive":
             complexity = Complexity.ORDER if is_ample else Complexity.MODEL
             favoured = is_ample or (is_enough and partial(_has_width, True))
             own = replace(own, stopping="fitted", complexity=complexity)
             return [replace(own, favoured=favoured, firm=True)]
         if self.name != "ask-two" or self.hidden.answer_column is not None:
-            return [replace(own, complexity=Complexity.BASELINE, turn=Turn.BASELINE, needs=None)]
+            return [replace(own, complexity=Complexity.BASELINE, needs=None)]
         if self.named:
             raise InputError(
                 "The learner ask-two compares answers. Give --answer-column (answer_column=), "
@@ -66,9 +64,8 @@ class CascadeMethod(Method):
     def _fit(self, problem: Problem, starts: Starts) -> Plan:
         if self.name in _BASELINES:
             return _BASELINES[self.name](problem)
-        return (calibrated_chain if self.name == _CHAIN else adaptive)(
-            LossTable(problem), starts[_CHAIN]
-        )
+        fit = calibrated_chain if self.name == _CHAIN else adaptive
+        return fit(LossTable(problem), starts[_CHAIN])
 
 
 class CascadeContext(Context):
@@ -76,7 +73,7 @@ class CascadeContext(Context):
 
     def forms(self) -> list[Candidate]:
         own = Candidate(self.name, self.name, "fitted", Complexity.CONTEXT, self._adaptive)
-        return [replace(own, turn=Turn.SLOW_MODEL, needs=_CHAIN, favoured=_context_tells)]
+        return [replace(own, needs=_CHAIN, favoured=_context_tells)]
 
     def _adaptive(self, problem: Problem, starts: Starts) -> Plan:
         order, steps = starts[_CHAIN], () if problem.priced is None else problem.priced.steps

@@ -71,9 +71,7 @@ def _levels(stream: Stream) -> tuple[Floats, Floats]:
     best = np.sort(problem.costs, axis=1)[:, :3]
     best, answers = best[best < problem.give_up], problem.costs[problem.costs < problem.give_up]
     levels = np.unique(np.quantile(best, _SHARES, method="lower")) if len(best) else best
-    levels = np.append(
-        levels[levels < problem.cost_range[1]], math.nextafter(problem.give_up, -math.inf)
-    )
+    levels = np.append(levels[levels < problem.cost_range[1]], problem.any_answer)
     places = np.searchsorted(levels, answers)
     sums, counts = (np.bincount(places, each, len(levels)) for each in (answers, None))
     return levels, sums / np.maximum(counts, 1)
@@ -117,12 +115,8 @@ class _Cases:
             mean = math.inf if note.mean is None else note.mean
             self.rows.append((row, box, note.streak, last, mean, *note_inputs(note, age)))
         # A scenario with hundreds of boxes is still one scenario.
-        weight = (
-            stream.problem.shares[row]
-            * len(stream.problem)
-            * min(1, (30 / max(len(boxes), 1)) ** 0.5)
-        )
-        self.weights += [weight] * len(boxes)
+        damping = min(1, (30 / max(len(boxes), 1)) ** 0.5)
+        self.weights += [stream.problem.shares[row] * len(stream.problem) * damping] * len(boxes)
 
     def fit(self, levels: Floats, priors: Floats) -> tuple[tuple[tuple[float, ...], ...], ...]:
         columns = np.array(self.rows).reshape(-1, INPUTS + 1).T

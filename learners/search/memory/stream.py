@@ -10,7 +10,7 @@ from ....datasets.logs.scenarios import Bools, Floats, Ints
 from ....features.problem import Problem
 from ....policies.search.memory.memory import BLANK, BoxStatistics
 from ....policies.search.plans import Remembering
-from ....policies.search.plans.remembering import Ranking
+from ....policies.search.plans.rankings import Ranking
 from ....policies.search.plans.retries import Health, hoped
 from ..replay.streams import Watcher, played
 
@@ -74,11 +74,8 @@ class Stream:
     def notes(self, end: int) -> tuple[BoxStatistics, ...]:
         """Return the notes of a memory that has seen all of the first so many scenarios."""
         problem, notes = self.problem, []
-        winners = np.where(
-            problem.costs[:end].min(axis=1) < problem.give_up,
-            problem.costs[:end].argmin(axis=1),
-            -1,
-        )
+        costs = problem.costs[:end]
+        winners = np.where(costs.min(axis=1) < problem.give_up, costs.argmin(axis=1), -1)
         for box in range(problem.width):
             rows, note = np.flatnonzero(self.offered[:end, box])[-_ROWS_FOR_A_NOTE:], BLANK
             columns = problem.costs[rows, box], problem.prices[rows, box], self.times[rows]
@@ -116,14 +113,10 @@ class Stream:
 
     def plan(self, ranking: Ranking, notes: tuple[BoxStatistics, ...] | None = None) -> Remembering:
         """Return the plan with this ranking, by default for what comes after the log."""
-        prices = (
-            *self.problem.offered_prices.tolist(),
-            float(np.median(self.problem.offered_prices)),
-        )
-        notes = self._last_notes if notes is None else notes
-        return Remembering(
-            ranking, prices, notes, self.tick, self.dated, self.sees_all, self._healthy
-        )
+        offered = self.problem.offered_prices
+        prices = *offered.tolist(), float(np.median(offered))  # The last is for a new box.
+        notes, clock = self._last_notes if notes is None else notes, (self.tick, self.dated)
+        return Remembering(ranking, prices, notes, *clock, self.sees_all, self._healthy)
 
     def total(
         self, ranking: Ranking, watch: Watcher | None = None, sees_all: bool = False

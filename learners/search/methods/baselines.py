@@ -7,9 +7,9 @@ import numpy as np
 
 from ....datasets.logs.scenarios import Floats
 from ....features.problem import Problem
-from ....features.reservation import SortedCosts, reservation_values
+from ....features.reservation import reservation_rounds, reservation_values
 from ....policies.search.plans import Order, Thresholds
-from ..method import Candidate, Complexity, InTime, Method, Starts, Turn
+from ..method import Candidate, Complexity, InTime, Method, Starts
 from ..several import orders as several
 from ..stopping import completed, unlimited
 from ..ties import coarse, first_least
@@ -46,9 +46,7 @@ def first_answer(problem: Problem) -> Order:
             break
         order.append(first_least(rates))
         weights[answers[:, order[-1]]] = 0
-    return with_thresholds(
-        problem, order, [math.nextafter(problem.give_up, -math.inf)] * len(order)
-    )
+    return with_thresholds(problem, order, [problem.any_answer] * len(order))
 
 
 def probe_all(problem: Problem) -> Order:
@@ -86,37 +84,10 @@ def weitzman(problem: Problem) -> Order:
 
 
 def correlated_weitzman(problem: Problem) -> Order:
-    """Recompute reservation values on the scenarios still searching, with opened boxes free.
-
-    Each round takes the least value, and ends the searches whose best cost is at most that.
-    Cost: O(m n) a round, for m scenarios and n boxes.
-    """
-    costs = SortedCosts(problem.costs, problem.give_up)
-    order, levels = reservation_rounds(problem, costs)
-    hopeless = (
-        costs.reservation_values(problem.shares, problem.mean_prices).min() >= problem.give_up
-    )
-    return with_thresholds(problem, order, [] if hopeless else [-math.inf, *levels[:-1]])
-
-
-def reservation_rounds(
-    problem: Problem, costs: SortedCosts, opened: Sequence[int] = (), most: int | None = None
-) -> tuple[list[int], list[float]]:
-    """Return up to ``most`` boxes, ``opened`` first, and the level at which to stop after each."""
-    weights = problem.shares.copy()
-    order, levels = list(opened), [-math.inf] * len(opened)
-    best = costs.values[order].min(axis=0, initial=np.inf)
-    while weights.any() and len(order) < min(problem.width, most or problem.width):
-        costs = costs.narrowed(weights)
-        box, value, level = costs.next_box(weights, problem.price_rows, best, order)
-        if order:
-            levels[-1] = max(levels[-1], level)
-        if box >= 0:
-            order.append(box)
-            levels.append(value)
-            best = np.minimum(best, costs.values[box])
-            weights[best <= value] = 0
-    return order, levels
+    """Recompute reservation values on the scenarios still searching, with opened boxes free."""
+    order, levels = reservation_rounds(problem, np.minimum(problem.costs, problem.give_up))
+    is_hopeless = reservation_values(problem).min() >= problem.give_up
+    return with_thresholds(problem, order, [] if is_hopeless else [-math.inf, *levels[:-1]])
 
 
 def with_thresholds(problem: Problem, boxes: Sequence[int], levels: Sequence[float]) -> Order:
@@ -145,9 +116,7 @@ class Baseline(Method):
     def candidates(self) -> list[Candidate]:
         if self.named and self.settings.stopping != "auto":
             return super().candidates()
-        own = Candidate(
-            self.name, self.name, "threshold", Complexity.BASELINE, self._fit, Turn.BASELINE
-        )
+        own = Candidate(self.name, self.name, "threshold", Complexity.BASELINE, self._fit)
         # Auto also tries this one order under a rule that is fitted to it.
         refitted = self.name == "correlated-weitzman" and not self.named
         return [own] * (own.stopping in self.rules) + (super().candidates() if refitted else [])

@@ -11,34 +11,33 @@ from ....datasets.logs.scenarios import Floats, Ints
 from ....features.problem import Problem
 from ....policies.common.errors import InputError
 from ....policies.search.plans import ByContext, Order, Plan
-from ..method import Candidate, Complexity, Method, Starts, Turn
+from ..method import Candidate, Complexity, Method, Starts
 from ..replay.plans import totals
 from ..several.orders import floors, greedy_order
-from ..stopping import RULES, unlimited
-from .acquisition import NO_HEAD, Head, best_purchase, truncated, with_acquisition
+from ..stopping import RULES, Rule, unlimited
+from .acquisition import NO_HEAD, Head, best_purchase, with_acquisition
 from .local_search import local_search
 from .proximity import (
     Proximity,
     cost_profiles,
-    explained,
     importance,
     importance_sample,
+    is_informative,
     jitter_within,
     runtime_proximity,
     shrunk,
     solo_totals,
 )
-from .slices import JITTERS, Timings
+from .slices import JITTERS, Timings, truncated
 
 _ROWS_PER_PLAN = 400
 # These bound the size of the file.
 _MOST_MEMBERS = 200_000
 _MOST_REGRETS = 300_000
-_ANCHORS = 64
+_ANCHORS = 96
 _SPECIALISTS = 32
 _ROWS_TO_JUDGE, _MOST_COPIES = 8000, 16
 _OPENING = 1 / 32  # Of the longest run: the short slices before a specialist.
-_CLEAR = 3.0  # Standard errors.
 
 
 class Context(Method):
@@ -62,17 +61,20 @@ class Context(Method):
 
     def forms(self) -> list[Candidate]:
         """List the candidates that read the context."""
-        form = Candidate(
-            self.name, self.name, self.rule, Complexity.CONTEXT, partial(self._fit, False)
-        )
+        seed, fit = self.settings.seed, partial(self._fit, False)
+        form = Candidate(self.name, self.name, self.rule, Complexity.CONTEXT, fit)
         if self.basis is not None:
-            forms = [replace(form, turn=Turn.SLOW_MODEL)]
-        elif self.settings.interruptible:  # It decides by itself what to buy.
-            return [replace(form, fit=self._portfolio, turn=Turn.ORDER, favoured=self._informed)]
+            forms = [form]
+        elif self.settings.interruptible:  # It decides by itself whether to buy the context.
+            return [replace(form, fit=self._portfolio, favoured=partial(is_informative, seed=seed))]
         else:
             fine = replace(form, name="context (fine)", fit=partial(self._fit, True))
             forms = [fine, replace(form, name="context (coarse)")]
-        return with_acquisition(forms, self.priced) if self.priced else forms
+        if not self.priced:
+            return forms
+        # What a step tells is only estimated, so buying them all is tried too.
+        ways = (False, True) if len(self.priced) > 1 else (False,)
+        return [with_acquisition(form, seed, buys_all) for buys_all in ways for form in forms]
 
     def _fit(self, fine: bool, problem: Problem, _: Starts) -> ByContext:
         rule = RULES[self.rule]
@@ -80,23 +82,14 @@ class Context(Method):
         def plan(sample: Problem) -> Order:
             if self.basis is None:
                 return rule(sample, unlimited(local_search(sample, work=0)))
-            (order, skip_thresholds), least = greedy_order(sample), floors(problem)
-            skip_thresholds = (
-                least if self.rule == "ski-rental" else np.maximum(skip_thresholds, least)
-            )
-            return rule(sample, unlimited(order), 0, tuple(skip_thresholds.tolist()))
+            (order, greedy), least = greedy_order(sample), floors(problem)
+            skips = least if self.rule == "ski-rental" else np.maximum(greedy, least)
+            return rule(sample, unlimited(order), 0, tuple(skips.tolist()))
 
         return by_context(problem, plan, fine, self.settings.seed)
 
     def _portfolio(self, problem: Problem, _: Starts) -> Plan:
         return portfolio(problem, RULES[self.rule], self.settings.seed, self.named)
-
-    def _informed(self, problem: Problem) -> bool:
-        """Whether the context clearly tells the boxes apart."""
-        context = problem.context if problem.priced is None else problem.priced.sealed
-        if context is None or not context.shape[1]:
-            return False
-        return explained(problem, context, self.settings.seed)[1] > _CLEAR
 
 
 def by_context(
@@ -130,7 +123,7 @@ def by_context(
     return proximity.router(plans, outcomes, problem.shares)
 
 
-def portfolio(problem: Problem, rule: Callable[..., Order], seed: int, must_buy: bool) -> Plan:
+def portfolio(problem: Problem, rule: Rule, seed: int, must_buy: bool) -> Plan:
     """Fit many schedules of time slices, and a forest over the context to pick among them.
 
     A context with a price is bought only if that is likely to pay, or if ``must_buy``.
@@ -140,10 +133,11 @@ def portfolio(problem: Problem, rule: Callable[..., Order], seed: int, must_buy:
     if problem.priced is None:
         return _routed(problem, problem, NO_HEAD, rule, seed)
     timings = Timings.of(problem, JITTERS["loose"], rng)
-    fixed = timings.schedule()
+    fixed, longest = timings.schedule(), float(problem.prices.max())
     if not len(problem.priced.owners):  # In this part of the log no column varies.
         return timings.schedule(rule)
-    purchase = best_purchase(problem, timings.problem, fixed, seed)
+    openings = [truncated(fixed.steps, longest / 2**halvings) for halvings in range(12, 0, -1)]
+    purchase = best_purchase(problem, timings.problem, fixed, openings, seed)
     if purchase.saving <= 0 and not must_buy:
         return timings.schedule(rule)
     asks, batch = purchase.head.outcome(problem)
@@ -152,9 +146,7 @@ def portfolio(problem: Problem, rule: Callable[..., Order], seed: int, must_buy:
     return purchase.head.before(purchase.steps, then, fixed)
 
 
-def _routed(
-    before: Problem, after: Problem, head: Head, rule: Callable[..., Order], seed: int
-) -> ByContext:
+def _routed(before: Problem, after: Problem, head: Head, rule: Rule, seed: int) -> ByContext:
     """Return the plan for the searches that the head leaves.
 
     Args:
@@ -170,8 +162,13 @@ def _routed(
     copies, origins = replace(timings.problem.take(left), cap=after.cap), left % size
     timings = replace(timings, problem=copies)
     plans = list(dict.fromkeys(_schedules(timings, origins, proximity, before, rule, rng)))
-    outcomes = [np.bincount(origins, totals(plan, copies), size) for plan in plans]
-    return proximity.router(plans, np.column_stack(outcomes), before.shares)
+    sums = np.column_stack([np.bincount(origins, totals(plan, copies), size) for plan in plans])
+    regrets = np.nan_to_num(sums, posinf=0) / count
+    regrets -= regrets.min(axis=1, keepdims=True)
+    # Failures are too few to pick by, but a schedule that is slow on like scenarios is also
+    # likelier to fail. So small regrets count for more than their size.
+    regrets += 2 * np.sqrt(regrets) * math.sqrt(before.prices.max())
+    return proximity.router(plans, regrets, before.shares)
 
 
 def _schedules(
@@ -179,7 +176,7 @@ def _schedules(
     origins: Ints,
     proximity: Proximity,
     problem: Problem,
-    rule: Callable[..., Order],
+    rule: Rule,
     rng: np.random.Generator,
 ) -> Iterator[Order]:
     """Yield the schedules to pick from. ``origins`` has the scenario of each jittered copy.

@@ -4,16 +4,8 @@ import math
 from dataclasses import replace
 from typing import cast
 
-from ....policies.search.plans import (
-    Cascade,
-    FallbackBox,
-    Mixture,
-    Move,
-    Order,
-    Plan,
-    Stage,
-    Thresholds,
-)
+from ....policies.search.plans import Cascade, Mixture, Order, Plan, Thresholds
+from ....policies.search.plans.stages import FallbackBox, Move, Stage
 from ....policies.search.policy import Policy
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from ....features.problem import Problem
 from ...select.search import Budget, affordable_sets
 from ..budgeting import room_needed
-from ..method import InTime, Method, Starts
+from ..method import Candidate, InTime, Method, Starts
 from ..stopping import completed
 from ..ties import coarse
-from .local_search import best_order
+from .local_search import OrderScorer
 
 _MOST_ROWS = 2000
 _MOST_SETS = 300
@@ -22,9 +22,10 @@ class KnapsackMethod(Method):
     """An order whose first boxes fill the budget well."""
 
     def order(self, problem: Problem, starts: Starts, in_time: InTime) -> Sequence[int]:
-        if len(problem) > _MOST_ROWS:
-            problem = problem.thinned(_MOST_ROWS, np.random.default_rng(self.settings.seed))
-        return knapsack_order(problem)
+        return knapsack_order(problem.sample(_MOST_ROWS, self.settings.seed))
+
+    def candidates(self) -> list[Candidate]:
+        return super().candidates() if self.named else []  # Local search starts from its order.
 
 
 def knapsack_order(problem: Problem) -> list[int]:
@@ -49,7 +50,7 @@ def knapsack_order(problem: Problem) -> list[int]:
         )
         sets += [_greedy(problem, boxes, seed) for seed in islice(seeds, count)]
     orders = [_greedy(problem, each) for each in dict.fromkeys(map(tuple, map(sorted, sets)))]
-    return best_order(problem, [completed(problem, order) for order in orders])
+    return OrderScorer(problem).best([completed(problem, each) for each in orders], problem.width)
 
 
 def _greedy(problem: Problem, boxes: Sequence[int], seed: Sequence[int] = ()) -> list[int]:

@@ -20,9 +20,9 @@ from ....features.problem import Problem
 from ....policies.search.plans import Branch, Order, Plan, Thresholds
 from ..budgeting import room_needed
 from ..forests import between
-from ..stopping import always, completed, edge, unlimited
+from ..stopping import completed, edge, unlimited
 from ..workers import Mapper, workers
-from .split_selection import most_informative_box
+from .screening import most_informative_box
 
 _LEAF = 200  # Scenarios.
 _TO_SPLIT = 3 * _LEAF
@@ -81,9 +81,8 @@ def multiway_tree(problem: Problem, order: Sequence[int], seed: int) -> Plan:
     some = replace(problem.take(fitted[:_TO_ORDER]), context=None, priced=None, groups=None)
     far = edge(problem, problem.cost_range[1])
     grower = _MultiwayGrower(problem, PackedProblem.of(problem), tuple(completed(some, [])), far)
-    firsts = dict.fromkeys(
-        [*order[:2], most_informative_box(replace(some, give_up=problem.ceiling))]
-    )
+    informative = most_informative_box(replace(some, give_up=problem.ceiling))
+    firsts = dict.fromkeys([*order[:2], informative])
     scouts = fitted[:_TO_SCOUT], judged[: 2 * _TO_SCOUT]
     first = min(firsts, key=lambda box: grower.rooted(*scouts, box, map)[1])
     with workers(None) if len(problem) > _FOR_THREADS else nullcontext(map) as spread:
@@ -161,8 +160,7 @@ class _MultiwayGrower:
             return self._grown(near, inside, boxes, min(worst, high))
 
         plans, totals = zip(*spread(side, range(len(cuts) + 1)), strict=True)
-        head = Order(unlimited(boxes), Thresholds((*[-math.inf] * (len(boxes) - 1), bar)))
-        return _forked(head, cuts, plans), settled + sum(totals)
+        return forked(boxes, bar, cuts, plans), settled + sum(totals)
 
     def _probed(self, searches: OpenSearches, box: int, bar: float) -> tuple[OpenSearches, Floats]:
         """Return those that hold more than ``bar``, after they probe the box, and what it shows."""
@@ -208,12 +206,15 @@ def _wide_gap(ranked: Floats, start: int, stop: int) -> list[int]:
     return [start + widest + 1] * bool(gaps[widest] > _WIDE * (ranked[stop] - ranked[start]))
 
 
-def _forked(head: Order, cuts: list[float], plans: Sequence[Plan]) -> Plan:
+def forked(boxes: Sequence[int], bar: float, cuts: list[float], plans: Sequence[Plan]) -> Plan:
+    """Probe the boxes, the last only above ``bar``, and follow the plan for the bin of its cost."""
     if not cuts:
         return plans[0]
-    half, made = len(cuts) // 2, always([box for box, _ in head.steps])
-    below = _forked(made, cuts[:half], plans[: half + 1])
-    return Branch(head, cuts[half], below, _forked(made, cuts[half + 1 :], plans[half + 1 :]))
+    head = Order(unlimited(boxes), Thresholds((*[-math.inf] * (len(boxes) - 1), bar)))
+    half = len(cuts) // 2
+    below = forked(boxes, -math.inf, cuts[:half], plans[: half + 1])
+    above = forked(boxes, -math.inf, cuts[half + 1 :], plans[half + 1 :])
+    return Branch(head, cuts[half], below, above)
 
 
 @compiled

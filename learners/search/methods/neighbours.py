@@ -10,15 +10,15 @@ import numpy as np
 from ....datasets.logs.scenarios import Floats
 from ....features.intervals import ONE_STANDARD_ERROR, difference, mean_interval
 from ....features.problem import Problem
-from ....features.reservation import SortedCosts
+from ....features.reservation import reservation_values
 from ....policies.search.plans import Neighbours, Plan
 from ....policies.search.plans.neighbours import price_signal
 from ..method import Candidate, Complexity, Method, Starts
-from ..replay.plans import judged, walk_neighbours
+from ..replay.neighbours import walk_neighbours
+from ..replay.plans import judged
 from ..replay.states import Batch
 from ..stopping import edge
-from .local_search import regrets
-from .split_selection import most_informative_box
+from .screening import most_informative_box
 
 # These bound the size of the file and the time of a step.
 _MOST_SCENARIOS = 3000
@@ -41,15 +41,14 @@ class NeighboursMethod(Method):
     """The neighbours learner, in two forms, and a third on short logs if it is asked for."""
 
     def candidates(self) -> list[Candidate]:
-        fits = {form: partial(self._fit, form) for form in _FORMS}
+        if self.scenarios > _OUTGROWN and not self.named:
+            return []
+        forms = list(_FORMS) if self.named and self.scenarios <= _FEW else ["near", "signposted"]
+        terms = self.name, "fitted", Complexity.MODEL
         polish = partial(tuned, seed=self.settings.seed)
         return [
-            Candidate(
-                f"neighbours ({form})", self.name, "fitted", Complexity.MODEL, fit, polish=polish
-            )
-            for form, fit in fits.items()
-            if form != "wide" or (self.named and self.scenarios <= _FEW)
-            if self.named or self.scenarios <= _OUTGROWN
+            Candidate(f"neighbours ({form})", *terms, partial(self._fit, form), polish=polish)
+            for form in forms
         ]
 
     def _fit(self, form: str, problem: Problem, _: Starts) -> Neighbours:
@@ -62,10 +61,10 @@ def neighbours(problem: Problem, breadth: float, informative: bool, seed: int = 
     It starts with the box of least reservation value, on costs less each scenario's least; or,
     if ``informative``, with the box that says most about the others.
     """
-    values = SortedCosts(regrets(problem), np.inf)
-    first = int(values.reservation_values(problem.shares, problem.mean_prices).argmin())
-    first = most_informative_box(problem) if informative else first
-    highest = float(problem.capped.max())
+    if informative:
+        first = most_informative_box(problem)
+    else:
+        first = int(reservation_values(problem, problem.regrets).argmin())
     kept = _remembered(problem, first, seed)
     costs = np.minimum(kept.costs, problem.ceiling)
     prices = [column if np.ptp(column) else column[:1] for column in kept.prices.T]
@@ -84,9 +83,9 @@ def neighbours(problem: Problem, breadth: float, informative: bool, seed: int = 
         price_scale=() if kept.prices_known else _scale(signals)[:: 1 + relative],
         count=count,
         ceiling=problem.ceiling,
-        edge=edge(problem, highest),
+        edge=edge(problem, float(problem.capped.max())),
         window=_WINDOW if len(kept) > _WINDOW else 0,
-        nearest=2 * count if len(kept) > _FEW else 0,
+        nearest=count * 3 // 2 + 1 if len(kept) > _FEW else 0,
         relative=relative,
     )
 
@@ -107,7 +106,7 @@ def tuned(plan: Plan, problem: Problem, seed: int = 0) -> Plan:
         return np.asarray(judged(batch.best, kept, problem) + batch.paid)
 
     counts = max(plan.count // 2, 1), min(2 * plan.count, size // 4)
-    widths = [{"count": n, "nearest": min(plan.nearest, 2 * n)} for n in counts]
+    widths = [{"count": n, "nearest": min(plan.nearest, n * 3 // 2 + 1)} for n in counts]
     best, current = plan, totals(plan)
     for changes in [*_CHANGES, widths]:
         record, start, before = 0.0, best, current
@@ -115,17 +114,15 @@ def tuned(plan: Plan, problem: Problem, seed: int = 0) -> Plan:
             if start.roots and "discount" in change:
                 continue
             found = totals(rival := replace(start, **change))
-            gain = mean_interval(
-                difference(before, found), kept.weights, kept.clusters, ONE_STANDARD_ERROR
-            )
+            gains = difference(before, found)
+            gain = mean_interval(gains, kept.weights, kept.clusters, ONE_STANDARD_ERROR)
             if gain.low > record:
                 record, best, current = gain.low, rival, found
     return best
 
 
 def _remembered(problem: Problem, first: int, seed: int) -> Problem:
-    room = min(_MOST_SCENARIOS, max(_MOST_CELLS // problem.width, 100))
-    kept = problem if len(problem) <= room else problem.thinned(room, np.random.default_rng(seed))
+    kept = problem.sample(min(_MOST_SCENARIOS, max(_MOST_CELLS // problem.width, 100)), seed)
     return kept.take(np.argsort(kept.costs[:, first], kind="stable"))
 
 

@@ -29,8 +29,10 @@ class Paper(Method):
             boxes = shortlist(problem)
             found = self.order(among(problem, boxes), starts, lambda: True) or ()
             return completed(problem, [boxes[place] for place in found])
-        sample = lp_sample(problem, self.settings)
-        seed, solver = self.settings.seed, self.settings.solver
+        sample, seed, solver = problem, self.settings.seed, self.settings.solver
+        if (size := lp_scenarios(problem, self.settings)) < len(problem):
+            rng = np.random.default_rng(seed)
+            sample = problem.take(rng.permutation(len(problem))).thinned(size, rng)
         gap = GAP if self.named else None  # One start among many gets little time.
         if self.name == "lp-spa":
             return lp_spa_order(sample, solver, gap)
@@ -51,12 +53,3 @@ def lp_scenarios(problem: Problem, settings: Settings) -> int:
     if LEARNERS[settings.learner].role == "lp":
         return size
     return min(size, max(_AUTO_LP_CELLS // problem.width, 200))
-
-
-def lp_sample(problem: Problem, settings: Settings) -> Problem:
-    """Return so many scenarios."""
-    size = lp_scenarios(problem, settings)
-    if size == len(problem):
-        return problem
-    rng = np.random.default_rng(settings.seed)
-    return problem.take(rng.permutation(len(problem))).thinned(size, rng)

@@ -16,6 +16,7 @@ from .slices import JITTERS
 
 _SHRINKAGE = 0.1  # The share of weight that goes to all scenarios alike.
 _LEAF = 3
+_CLEAR = 3.0  # Standard errors.
 _TREES_PER_VIEW = 32
 _MOST_SCENARIOS = 2000  # With the trees, it bounds the size of the file.
 _SCOUTS, _SCOUTED = 12, 1000  # The trees for each half, and the scenarios, of a quick estimate.
@@ -45,7 +46,7 @@ class Proximity:
         **options: float,
     ) -> Self:
         """Grow ``count`` trees for each view: a table of what to sort the scenarios by."""
-        fills = imputed_values(context)
+        fills = _fills(context)
         inputs = np.where(np.isnan(context), fills, context)
         trees = tuple(
             tree
@@ -89,7 +90,7 @@ def shrunk(near: Floats, shares: Floats) -> Floats:
     return np.asarray((1 - _SHRINKAGE) * near / (near.sum() or 1.0) + _SHRINKAGE * shares)
 
 
-def imputed_values(context: Floats) -> Floats:
+def _fills(context: Floats) -> Floats:
     """Return what a missing feature counts as: -inf if training had gaps, and else the median."""
     typical = 2 * np.median(np.nan_to_num(context) / 2, axis=0)  # Whole ones may add up to inf.
     return np.where(np.isnan(context).any(axis=0), -np.inf, typical)
@@ -112,8 +113,7 @@ def _members(found: Ints, count: int) -> tuple[tuple[int, ...], ...]:
 def solo_totals(problem: Problem) -> Floats:
     """Return each box's total by itself, as a share of the dearest run. A failure counts 10."""
     answers = problem.costs < problem.give_up
-    least = problem.capped.min(axis=1, keepdims=True)  # The level of the costs changes no decision.
-    runs = problem.prices + np.where(answers, problem.capped - least, 0)
+    runs = problem.prices + np.where(answers, problem.regrets, 0)
     return np.where(answers, runs / (float(runs.max()) or 1.0), 10.0)
 
 
@@ -162,10 +162,11 @@ def jitter_within(proximity: Proximity, problem: Problem) -> float:
 
 
 def explained(problem: Problem, context: Floats, seed: int) -> tuple[float, float]:
-    """Return the share of the differences between boxes that the context predicts.
+    """Return how well the context predicts the differences between boxes, as a correlation.
 
-    Each half of the scenarios predicts the other. The second figure is the evidence that there is
-    any such share, in standard errors.
+    Picking by such a prediction gains about that share of what knowing the best box would. Each
+    half of the scenarios predicts the other. The second figure is the evidence that there is any
+    correlation, in standard errors.
     """
     rng = np.random.default_rng(seed)
     some = importance_sample(replace(problem, context=context, priced=None), rng, _SCOUTED)
@@ -173,24 +174,30 @@ def explained(problem: Problem, context: Floats, seed: int) -> tuple[float, floa
     first = rng.permutation(some.units.max() + 1)[some.units] % 2 == 0
     if first.all():
         return 0.0, 0.0
-    inputs = np.where(np.isnan(some.context), imputed_values(some.context), some.context)
+    inputs = np.where(np.isnan(some.context), _fills(some.context), some.context)
     truth = narrowed(_centred(np.log(solo_totals(some) + 0.01), 1), 8)
     guess = np.zeros_like(truth)
     for half in first, ~first:
-        known, others = truth[half] - truth[half].mean(axis=0), inputs[~half]
-        own, alike = inputs[half], np.ones(len(known))
-        for tree in grow(own, known, alike, seed, _SCOUTS, **_options(context)):
-            found, sums = leaves(tree, own), np.zeros((tree.leaves, known.shape[1]))
-            np.add.at(sums, found, known)
-            guess[~half] += (sums / np.bincount(found)[:, None])[leaves(tree, others)]
-    for half in first, ~first:
         truth[half] -= truth[half].mean(axis=0)
+        known, alike = truth[half], np.ones(half.sum())
+        for tree in grow(inputs[half], known, alike, seed, _SCOUTS, **_options(context)):
+            found, sums = leaves(tree, inputs), np.zeros((tree.leaves, known.shape[1]))
+            np.add.at(sums, found[half], known)
+            guess[~half] += (sums / np.bincount(found[half])[:, None])[found[~half]]
     products = np.bincount(some.units, (guess * truth).sum(axis=1))
     agreement, scale = float(products.sum()), float((guess**2).sum() * (truth**2).sum())
     if agreement <= 0 or scale <= 1e-12:
         return 0.0, 0.0
     # Each pair of like scenarios counts in both directions, which doubles the variance.
-    return agreement**2 / scale, agreement / math.sqrt(2 * float(products @ products))
+    return agreement / math.sqrt(scale), agreement / math.sqrt(2 * float(products @ products))
+
+
+def is_informative(problem: Problem, seed: int) -> bool:
+    """Whether the context, free or not, clearly tells the boxes apart."""
+    context = problem.context if problem.priced is None else problem.priced.sealed
+    if context is None or not context.shape[1]:
+        return False
+    return explained(problem, context, seed)[1] > _CLEAR
 
 
 def _centred(view: Floats, share: float) -> Floats:
@@ -207,6 +214,4 @@ def cost_profiles(problem: Problem) -> Floats:
     # Prices keep their level, which sets limits; the level of the costs changes no decision.
     least = problem.capped.min(axis=1, keepdims=True)
     alone = np.maximum(alone - np.where(least < problem.ceiling, least, problem.cost_range[0]), 0)
-    profiles = np.log(alone / (float(alone.max()) or 1.0) + 0.001)
-    profiles -= profiles.mean(axis=1, keepdims=True) / 2
-    return narrowed(profiles)
+    return narrowed(_centred(np.log(alone / (float(alone.max()) or 1.0) + 0.001), 0.5))

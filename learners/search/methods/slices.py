@@ -1,23 +1,22 @@
 """The slices learner: which box to run, and for how long before cutting it off."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.special import ndtri
 
 from ....datasets.logs.scenarios import Bools, Floats, Ints
 from ....features.compiled import compiled, helper
 from ....features.problem import Problem
 from ....policies.search.plans import Order
 from ....policies.search.state import Step
-from ..method import Candidate, Complexity, Method, Starts, Turn
+from ..method import Candidate, Complexity, Method, Starts
 from ..replay.plans import totals
-from ..stopping import RULES, completed, thresholds, unlimited
+from ..stopping import RULES, Rule, Steps, completed, thresholds, unlimited
 from ..ties import coarse, first_least
-from .local_search import regrets
 
 JITTERS = {"loose": 1.0, "tight": 0.1}  # The spread of the noise in the log of a running time.
 _MOST_STEPS = 40
@@ -25,10 +24,26 @@ _LEAST_GAIN = 3e-4  # Of the mean total, for one more step.
 _FEW_BOXES, _RUNNERS_UP = 32, 3
 _DEADLINE = 5  # An answer that is worth so many budgets is worth all of the budget.
 
-# By scenario and box: whether a finished run ends the search, its cost, its time, and the first
-# limit that it fits in. Then each box's limits, the weights and the cost of no answer. Last, the
-# budget, and the least time that a search without an answer counts as paying.
-Runs = tuple[Bools, Floats, Floats, Ints, Floats, Floats, Floats, float, float]
+
+class _Runs(NamedTuple):
+    """A log of runs, as the search for a schedule takes it.
+
+    Attributes:
+        good, costs, times: By scenario and box. A good run ends the search if it finishes.
+        fits: The first of its box's ``limits`` that each run fits in.
+        stakes: What having no answer costs in each scenario.
+        least: The least time that a search without an answer counts as paying.
+    """
+
+    good: Bools
+    costs: Floats
+    times: Floats
+    fits: Ints
+    limits: Floats
+    weights: Floats
+    stakes: Floats
+    budget: float
+    least: float
 
 
 class SlicesMethod(Method):
@@ -36,8 +51,7 @@ class SlicesMethod(Method):
 
     def candidates(self) -> list[Candidate]:
         fits = {f"slices ({form})": partial(self._fit, jitter) for form, jitter in JITTERS.items()}
-        rule = self.rules[0]
-        return [Candidate(n, self.name, rule, Complexity.ORDER, fits[n], Turn.ORDER) for n in fits]
+        return [Candidate(n, self.name, self.rules[0], Complexity.ORDER, fits[n]) for n in fits]
 
     def _fit(self, jitter: float, problem: Problem, _: Starts) -> Order:
         timings = Timings.of(problem, jitter, np.random.default_rng(self.settings.seed))
@@ -70,44 +84,40 @@ class Timings:
         many = many.take(np.tile(np.arange(len(problem)), copies))
         longest = problem.prices.max(axis=0)
         shares = many.prices / np.where(longest > 0, longest, 1.0)
-        stretched = shares * rng.lognormal(0, jitter, shares.shape)
+        # Each copy of a run draws from another part of the noise, so that few copies cover it well.
+        parts = np.broadcast_to(np.arange(copies)[:, None, None], (copies, *problem.prices.shape))
+        draws = (rng.permuted(parts, axis=0) + rng.random(problem.prices.shape)) / copies
+        stretched = shares * np.exp(jitter * ndtri(draws)).reshape(shares.shape)
         jittered = longest * (stretched / (stretched + (1 - shares)))
         prices = np.where(many.costs < problem.give_up, jittered, many.prices)
         shortest = problem.prices.min(initial=np.inf, where=problem.prices > 0)
         span = min(max(longest.max() / shortest, 2), 1e6)
         ratio = 2 ** min(max(jitter, 0.25), 0.5)
-        limits = longest[:, None] / ratio ** np.arange(
-            math.ceil(math.log(span, ratio) - 1e-9), -1, -1
-        )
+        count = math.ceil(math.log(span, ratio) - 1e-9)
+        limits = longest[:, None] / ratio ** np.arange(count, -1, -1)
         return cls(replace(many, prices=prices), limits, problem.timed_out)
 
-    def schedule(self, rule: Callable[..., Order] = thresholds) -> Order:
+    def schedule(self, rule: Rule = thresholds) -> Order:
         """Return the best schedule found, with ``rule`` to stop it.
 
         A schedule is built as if a good answer ended the search. Where costs differ, several
         meanings of good are tried, and the totals under fitted thresholds decide.
         """
         problem = self.problem
-        answers, gaps = problem.costs < problem.give_up, regrets(problem)
-        ranked = np.sort(gaps[answers])
-        skip_thresholds = {
-            float(ranked[int(q * (len(ranked) - 1))]) for q in (0, 0.5, 1) if len(ranked)
-        }
-        plans = [
-            thresholds(problem, self._steps(answers & (gaps <= bar)))
-            for bar in sorted(skip_thresholds or {0})
-        ]
-        best = plans[0]
-        if len(plans) > 1:
-            best = plans[first_least([problem.shares @ totals(plan, problem) for plan in plans])]
-        return self.stopped(best.steps, rule)
+        answers, gaps = problem.costs < problem.give_up, problem.regrets
+        bars = np.quantile(gaps[answers], [0, 0.5, 1], method="lower") if answers.any() else [0]
+        found = [self._steps(answers & (gaps <= bar)) for bar in np.unique(bars)]
+        if len(found) == 1:
+            return self.stopped(found[0], rule)
+        means = [problem.shares @ totals(thresholds(problem, steps), problem) for steps in found]
+        return self.stopped(found[first_least(means)], rule)
 
-    def stopped(self, steps: tuple[Step, ...], rule: Callable[..., Order]) -> Order:
+    def stopped(self, steps: Steps, rule: Rule) -> Order:
         """Fit the rule to the steps. Under a deadline it never gives up early."""
         order = rule(self.problem, steps)
         if not self.deadline:
             return order
-        empty = math.nextafter(self.problem.give_up, -math.inf)
+        empty = self.problem.any_answer
         levels = tuple(min(order.rule.level(turn), empty) for turn in range(len(order.steps)))
         return replace(order, rule=order.rule.with_levels(levels, len(levels)))
 
@@ -121,58 +131,43 @@ class Timings:
         """Whether the budget is so small beside giving up that the aim is to answer within it."""
         return self.problem.ceiling - self.problem.cost_range[1] >= _DEADLINE * self.problem.budget
 
-    def _steps(self, good: Bools) -> tuple[Step, ...]:
+    def _steps(self, good: Bools) -> Steps:
         problem = self.problem
         times = np.asfortranarray(problem.prices)
         fits = np.array([*map(np.searchsorted, self.limits, times.T)]).T
-        gaps = np.asfortranarray(regrets(problem))
+        gaps = np.asfortranarray(problem.regrets)
         # Totals are counted above each scenario's least cost, so that their level has no say.
         stakes = problem.ceiling - problem.capped.min(axis=1)
         cells = np.asfortranarray(good), gaps, times, fits, self.limits, problem.shares, stakes
-        runs = *cells, problem.budget, problem.budget if self.deadline else 0.0
+        runs = _Runs(*cells, problem.budget, problem.budget if self.deadline else 0.0)
         last = self.limits.shape[1] - 1
         steps = [
             self.whole(box) if place == last else (box, float(self.limits[box, place]))
             for box, place in _search(runs)
         ]
-        if self.deadline:
-            steps = self._filled(steps)
+        if self.deadline and steps:  # The last step gets all that the others leave of the budget.
+            steps[-1] = self.whole(steps[-1][0])
         if math.isinf(problem.give_up):
             steps += [step for step in unlimited(completed(problem, [])) if step not in steps]
         return tuple(steps)
 
-    def _filled(self, steps: list[Step]) -> list[Step]:
-        """Give what the limits leave of the budget to the step that makes the best use of it."""
-        problem = self.problem
-        longest = [float(self.limits[box, -1]) for box, _ in steps]
-        used = [
-            top if limit is None else limit for (_, limit), top in zip(steps, longest, strict=True)
-        ]
-        spare = max(problem.budget - sum(used), 0.0)
 
-        def lengthened(turn: int) -> list[Step]:
-            # The last step is cut short by the budget itself, and gains if another ends early.
-            limits = [*used[:-1], longest[-1]]
-            limits[turn] = min(limits[turn] + spare, longest[turn])
-            return [
-                (box, None if own is None else limit)
-                for (box, own), limit in zip(steps, limits, strict=True)
-            ]
-
-        options = [lengthened(turn) for turn in reversed(range(len(steps)))]
-        if not (steps and spare):
-            return options[0] if steps else steps
-        rule = self.stopped(tuple(options[0]), thresholds).rule
-        means = [problem.shares @ totals(Order(tuple(each), rule), problem) for each in options]
-        return options[first_least(means)]
+def truncated(steps: Steps, time: float) -> Steps:
+    """Return the steps, cut short so that their limits add up to no more than ``time``."""
+    taken: list[Step] = []
+    for box, limit in steps:
+        taken.append((box, time if limit is None else min(limit, time)))
+        if limit is None or (time := time - limit) <= 0:
+            break
+    return tuple(taken)
 
 
-def _search(runs: Runs) -> list[tuple[int, int]]:
+def _search(runs: _Runs) -> list[tuple[int, int]]:
     """Insert the best step while one pays, then take out each step and put the best one back.
 
     Of many boxes, only those that came close during the first insertions are tried later.
     """
-    steps, boxes = list[tuple[int, int]](), np.arange(len(runs[4]))
+    steps, boxes = list[tuple[int, int]](), np.arange(len(runs.limits))
     close = np.full(len(boxes), len(boxes) <= _FEW_BOXES)
 
     def insert() -> bool:
@@ -193,7 +188,7 @@ def _search(runs: Runs) -> list[tuple[int, int]]:
 
 
 @compiled
-def _best_step(runs: Runs, steps: Ints, boxes: Ints, records: Floats) -> tuple[int, int, int]:
+def _best_step(runs: _Runs, steps: Ints, boxes: Ints, records: Floats) -> tuple[int, int, int]:
     """Return the turn, box and limit that lower the mean total most; the turn is -1 if none does.
 
     A step delays all that follow. That costs a scenario its length up to the scenario's slack, and
@@ -236,7 +231,7 @@ def _best_step(runs: Runs, steps: Ints, boxes: Ints, records: Floats) -> tuple[i
 
 
 @helper
-def _still_to_pay(runs: Runs, steps: Ints) -> tuple[Floats, Floats, float, Floats, Floats, Floats]:
+def _still_to_pay(runs: _Runs, steps: Ints) -> tuple[Floats, Floats, float, Floats, Floats, Floats]:
     """Return what each scenario pays from each step on, the step that ends it, and the mean.
 
     Only the mean heeds the budget. Then come each scenario's slack, what it loses by a longer

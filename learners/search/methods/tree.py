@@ -1,136 +1,129 @@
 """The tree learner: what to probe next depends on what an earlier probe showed."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
 from ....datasets.logs.scenarios import Floats
-from ....features.intervals import ONE_STANDARD_ERROR, mean_interval
 from ....features.problem import Problem
 from ....policies.search.plans import Branch, Order, Plan, Thresholds
+from ..forests import between
 from ..method import Candidate, Complexity, Method, Starts
 from ..replay.plans import totals
 from ..settings import SAMPLE
-from ..stopping import RULES, always, levels_before, thresholds, unlimited
-from .local_search import local_search
-from .multiway import multiway_tree
-from .split_selection import best_cut, most_informative_box
+from ..stopping import RULES, Rule, levels_before, thresholds, unlimited
+from ..ties import first_least
+from .local_search import local_search, sure_gains
+from .multiway import forked, multiway_tree
+from .screening import most_informative_box
 
-_DEPTH = 4
 _LEAST_FOR_MULTIWAY = 1500
-_LEAST_LEAF = 8
-_LEAST_TO_SPLIT = 40
-_CELLS_TO_JUDGE = 40_000
-_QUICK_STEPS = 10  # Later steps matter little when a split is judged.
-_SIDE_WORK = 3_000_000
-
-Head = Sequence[int]  # The boxes probed before a branch, which tests the last of them.
+_MOST_ROWS = 3000
+_HORIZON = 12  # The steps of an order in a leaf.
+_MOST_BINS, _LEAST_IN_A_BIN = 6, 15
+_BANDWIDTH = 0.07  # In ranks from 0 to 1. So far outside a bin, a scenario's weight falls by e.
+_STOPPED = 0.1  # The weight of a scenario whose search would have stopped before the split.
+# A gap is wide if it takes this share of the range of so many costs on either side of it.
+_WIDE, _BESIDE = 0.7, 8
 
 
 class Tree(Method):
-    """Grows branches on local search's order where they pay, with a rule to stop in the leaves.
-
-    A split stays only if it wins when each half of the scenarios is searched with what was
-    learned on the other half. So on thin data the result is the one order.
-    """
+    """A multiway tree on a long log, and otherwise a soft one."""
 
     def candidates(self) -> list[Candidate]:
-        tree = Candidate(
-            "tree", "tree", self.rules[0], Complexity.MODEL, self._fit, needs="local-search"
-        )
-        # It is judged on a small part of what it will learn from.
-        grows = self._is_multiway and self.settings.grow is not False
-        return [replace(tree, favoured=grows, grows=grows)]
+        rule, settings = self.rules[0], self.settings
+        # Among many candidates it must be quick, and few leaves can each carry forests.
+        depth = 1 if rule == "fitted" else 3 if self.named or settings.portable else 2
+        fit = partial(self._fit, depth)
+        tree = Candidate("tree", "tree", rule, Complexity.MODEL, fit, needs="local-search")
+        if self._is_multiway:
+            grows = settings.grow is not False  # It is then judged on a small part of its data.
+            return [replace(tree, favoured=grows, grows=grows)]
+        return [self.ordered(rule, "local-search"), tree] if self.named else [tree]
 
     @property
     def _is_multiway(self) -> bool:
-        enough = self.scenarios > SAMPLE and (
-            self.settings.grow or self.settings.max_scenarios >= SAMPLE
-        )
-        return enough and self.rules[0] == "threshold"
+        is_allowed = self.settings.grow or self.settings.max_scenarios >= SAMPLE
+        return self.scenarios > SAMPLE and is_allowed and self.rules[0] == "threshold"
 
-    def _fit(self, problem: Problem, starts: Starts) -> Plan:
+    def _fit(self, depth: int, problem: Problem, starts: Starts) -> Plan:
+        seed = self.settings.seed
         if self._is_multiway and problem.independent > _LEAST_FOR_MULTIWAY:
-            return multiway_tree(problem, starts["local-search"], self.settings.seed)
-        grower = _BinaryGrower(RULES[self.rules[0]], np.random.default_rng(self.settings.seed))
-        return grower.grow(problem, starts["local-search"], 0, _DEPTH)
+            return multiway_tree(problem, starts["local-search"], seed)
+        problem = replace(problem, context=None, priced=None).sample(_MOST_ROWS, seed)
+        # A box may be worth probing first only for what it tells.
+        firsts: list[list[int]] = [[], [most_informative_box(problem)]]
+        stumps = [soft_tree(problem, thresholds, 1, [], first) for first in firsts]
+        best = first_least([problem.shares @ totals(stump, problem) for stump in stumps])
+        return soft_tree(problem, RULES[self.rules[0]], depth, [], firsts[best])
 
 
-@dataclass(frozen=True)
-class _BinaryGrower:
-    """Grows a binary tree, for a log too short to fill the bins of a multiway one."""
+def soft_tree(
+    problem: Problem, rule: Rule, depth: int, opened: Sequence[int], first: Sequence[int] = ()
+) -> Plan:
+    """Split on the next box of a greedy order, if that gains a standard error.
 
-    rule: Callable[..., Order]
-    rng: np.random.Generator
+    A hard split would leave too few scenarios for the next one. So each bin also learns from the
+    scenarios beside it, with weights that fall with the distance in rank.
 
-    def grow(self, problem: Problem, order: Sequence[int], opened: int, depth: int) -> Plan:
-        def side(part: Problem, head: Head) -> Plan:
-            start = [*head, *(box for box in order if box not in head)]
-            return self.grow(
-                part, local_search(part, [start], head, _SIDE_WORK), len(head), depth - 1
-            )
-
-        head = self._best_head(problem, order, opened) if depth else None
-        branch = head and _branch(problem, head, opened, side)
-        return branch or self.rule(problem, unlimited(order), opened)
-
-    def _best_head(self, problem: Problem, order: Sequence[int], opened: int) -> Head | None:
-        """Try the box just opened, each of the next two, and the box that tells the most."""
-        count = int(problem.units.max()) + 1
-        if count < _LEAST_TO_SPLIT or opened > problem.width - 2:
-            return None
-        turns = self.rng.permutation(count)[problem.units]
-        # With the ceiling to settle for, a short order has a finite total too.
-        capped = replace(problem, give_up=problem.ceiling)
-        most = max(_CELLS_TO_JUDGE // problem.width, 400) // 2
-        sides = (self.rng.permutation(np.flatnonzero(turns % 2 == side)) for side in (0, 1))
-        rows = [side[:most] for side in sides]
-        halves, judged = [capped.take(side) for side in rows], np.concatenate(rows)
-        # The rival and the head are learned on each half too, so neither has seen its judges.
-        rivals = [_quick_order(half, order[:opened]) for half in halves]
-        orders = [[box for box, _ in rival.steps] for rival in rivals]
-        unsplit = _crossed(rivals, halves)
-        options: list[Callable[[Problem, Head], Head]] = [
-            partial(lambda end, _, boxes: boxes[:end], end)
-            for end in range(opened or 1, opened + 3)
-        ]
-        options.append(
-            lambda part, _: [*order[:opened], most_informative_box(part, order[:opened])]
-        )
-        best, record = None, 1e-9 * float(problem.mean_prices.mean())
-        for option in options:
-            plans = [
-                _branch(half, option(half, boxes), opened, _quick_order) or rival
-                for half, boxes, rival in zip(halves, orders, rivals, strict=True)
-            ]
-            gains = unsplit - _crossed(plans, halves)
-            weights, clusters = problem.weights[judged], problem.clusters[judged]
-            if (gain := mean_interval(gains, weights, clusters, ONE_STANDARD_ERROR).low) > record:
-                best, record = option, gain
-        return best and best(problem, order)
+    Args:
+        opened: The boxes probed so far.
+        first: The box to split on, if it is not to be the greedy one.
+    """
+    done = len(opened)
+    boxes = local_search(problem, [], [*opened, *first], work=0, horizon=_HORIZON)
+    needs_all = not done or problem.give_up == np.inf
+    flat = rule(problem, unlimited(boxes if needs_all else boxes[: done + _HORIZON]), done)
+    if not depth or done + 2 > problem.width:
+        return flat
+    head = boxes[: done + 1]
+    going = problem.capped[:, list(opened)].min(axis=1, initial=np.inf) > flat.rule.level(done)
+    going |= flat.rule.model(done) is not None
+    weights = problem.shares * np.where(going, 1, _STOPPED)
+    cuts, kernels = _soft_bins(problem.capped[:, head[-1]], weights, problem.shares[going])
+    if not cuts:
+        return flat
+    sides = []
+    for kernel in kernels:
+        near = weights * kernel
+        part = replace(problem, weights=near).take(np.flatnonzero(near > near.max() / 100))
+        sides.append(soft_tree(part, rule, depth - 1, head))
+    tree = cast(Branch, forked(head, -np.inf, cuts, sides))
+    levels = levels_before(problem, head, totals(tree, problem), done)
+    tree = replace(tree, head=Order(unlimited(head), Thresholds(tuple(levels))))
+    gain = sure_gains(problem, totals(flat, problem), totals(tree, problem)[None])
+    return tree if gain[0] > 0 else flat
 
 
-def _branch(
-    problem: Problem, head: Head, opened: int, side: Callable[[Problem, Head], Plan]
-) -> Branch | None:
-    """Split on the head's last box, with a plan by ``side`` for each part; None if it cannot."""
-    cut = best_cut(problem, head, _LEAST_LEAF)
-    if cut is None:
-        return None
-    higher = problem.costs[:, head[-1]] > cut
-    below, above = (side(problem.take(np.flatnonzero(rows)), head) for rows in (~higher, higher))
-    forced = Branch(always(head), cut, below, above)
-    levels = levels_before(problem, head, totals(forced, problem), opened)
-    return replace(forced, head=Order(unlimited(head), Thresholds(tuple(levels))))
+def _soft_bins(costs: Floats, weights: Floats, active: Floats) -> tuple[list[float], list[Floats]]:
+    """Return the cuts, and how much each scenario counts in each bin.
+
+    Wide gaps mark off kinds of scenario, and no bin learns across one. Unless there are several,
+    the bins are of equal weight, and as many as the ``active`` weights can fill.
+    """
+    size = active.sum() ** 2 / (active @ active) if len(active) else 0
+    count = min(int(size / _LEAST_IN_A_BIN + 1e-9), _MOST_BINS)
+    if count < 2:
+        return [], []
+    values, places = np.unique(costs, return_inverse=True)
+    mass = np.bincount(places, weights) / weights.sum()
+    tops = gaps = _before_wide_gaps(np.sort(costs))
+    if len(gaps) < 2:
+        quantiles = np.searchsorted(np.cumsum(mass), np.arange(1, count) / count - 1e-9)
+        tops = np.union1d(gaps, values[quantiles])
+    starts = np.searchsorted(values, tops[tops < values[-1]], "right")
+    ranks = np.cumsum(mass) - mass / 2 + np.searchsorted(gaps, values)
+    distances = [np.abs(ranks - ranks.clip(own[0], own[-1])) for own in np.split(ranks, starts)]
+    kernels = [np.exp(-distance[places] / _BANDWIDTH) for distance in distances]
+    return between(values[starts - 1], values[starts]).tolist(), kernels
 
 
-def _quick_order(problem: Problem, head: Head) -> Order:
-    boxes = local_search(problem, [], head, work=0, horizon=_QUICK_STEPS)
-    return thresholds(problem, unlimited(boxes[: len(head) + _QUICK_STEPS]), len(head))
-
-
-def _crossed(plans: Sequence[Plan], halves: Sequence[Problem]) -> Floats:
-    """Return the totals of each half under the other half's plan."""
-    return np.concatenate([totals(plans[1], halves[0]), totals(plans[0], halves[1])])
+def _before_wide_gaps(ranked: Floats) -> Floats:
+    """Return the cost below each wide gap; none if they are so many that they mark nothing off."""
+    stretches = np.lib.stride_tricks.sliding_window_view(ranked, 2 * _BESIDE)
+    low, high = stretches[:, _BESIDE - 1], stretches[:, _BESIDE]
+    found = low[high - low > _WIDE * (stretches[:, -1] - stretches[:, 0])]
+    return found if len(found) < 2 * _MOST_BINS else found[:0]

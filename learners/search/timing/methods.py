@@ -8,11 +8,10 @@ from ....features.problem import Problem
 from ....policies.search.plans import Plan
 from ..method import Candidate, Complexity, Method, Starts
 from ..methods.acquisition import with_acquisition
-from ..methods.proximity import explained
+from ..methods.proximity import is_informative
 from .hedges import fixed_hedge, hedge, moving_hedge
 from .timetables import race, timetable
 
-_CLEAR = 3.0  # Standard errors.
 _BASELINES: dict[str, Callable[[Problem], Plan]] = {
     "race": partial(race, everyone=False),
     "race-all": partial(race, everyone=True),
@@ -25,8 +24,7 @@ class RacingBaseline(Method):
     """A rule that people use today to get an answer sooner."""
 
     def candidates(self) -> list[Candidate]:
-        terms = "threshold", Complexity.BASELINE, self._fit
-        return [Candidate(self.name, self.name, *terms)]
+        return [Candidate(self.name, self.name, "threshold", Complexity.BASELINE, self._fit)]
 
     def _fit(self, problem: Problem, _: Starts) -> Plan:
         return _BASELINES[self.name](problem)
@@ -41,19 +39,12 @@ class RacingMethod(Method):
         plain = Candidate(self.name, self.name, *terms, favoured=True, firm=self.name == "hedge")
         if not (self.has_context or self.priced):
             return [plain]
-        own = replace(
-            plain,
-            name=f"{self.name} by context",
-            complexity=Complexity.CONTEXT,
-            fit=partial(self._fit, True),
-            firm=True,
-            favoured=self._is_informed if self.name == "timetable" and not self.priced else False,
-        )
-        return [plain, *(with_acquisition([own], self.priced)[:1] if self.priced else [own])]
-
-    def _is_informed(self, problem: Problem) -> bool:
-        context = problem.context
-        return context is not None and explained(problem, context, self.settings.seed)[1] > _CLEAR
+        name, fit, seed = f"{self.name} by context", partial(self._fit, True), self.settings.seed
+        own = Candidate(name, self.name, "threshold", Complexity.CONTEXT, fit, firm=True)
+        if self.priced:
+            return [plain, with_acquisition(own, seed)]
+        is_favoured = self.name == "timetable" and partial(is_informative, seed=seed)
+        return [plain, replace(own, favoured=is_favoured)]
 
     def _fit(self, by_context: bool, problem: Problem, _: Starts) -> Plan:
         if self.name == "timetable":

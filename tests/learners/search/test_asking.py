@@ -63,6 +63,7 @@ def only(box):
         (((50, 50),), [], 20),
         (((0.5, 5),), ["hint"], 10.5),
         (((0.5, 2), 0.0, 0.0), ["hint", "truth"], 12.5),
+        (((0.5, 3), 0.0, 0.5), ["hint", "truth"], 13.5),
     ],
 )
 def test_it_asks_for_nothing_or_the_cheap_part_or_all_as_pays_best(case, asked, mean):

@@ -9,11 +9,13 @@ import pytest
 from probewise.features.reservation import reservation_values
 from probewise.learners.search.methods import baselines
 from probewise.learners.search.methods.local_search import local_search
+from probewise.learners.search.methods.slices import Timings
 from probewise.learners.search.replay.outcomes import replay
 from probewise.learners.search.replay.plans import totals
 from probewise.learners.search.settings import Settings
 from probewise.learners.search.stopping import thresholds, unlimited
 from probewise.learners.search.training import learn_policy
+from probewise.policies.search.plans import Branch
 from tests.learners.search import logs
 from tests.learners.search.kinds import log_for, policy_of, searched
 from tests.learners.search.logs import problem_of
@@ -109,6 +111,27 @@ def test_the_tree_is_one_order_on_thin_data():
     assert learned(logs.signposted(30, 0), learner="tree").order is not None
 
 
+def test_a_tree_cuts_between_kinds_of_scenario_and_nowhere_else():
+    plan = learned(logs.signposted(120, 0), learner="tree").plan
+    assert sorted(int(branch.cut) for branch in plan.find(Branch)) == [6, 7, 8]
+
+
+def test_a_tree_gains_where_costs_differ_smoothly_and_is_an_order_on_noise():
+    rng = np.random.default_rng(0)
+    shared = rng.normal(size=(5000, 2)) @ rng.normal(size=(2, 10))
+    costs = 30 * np.exp(0.5 * shared + 0.3 * rng.normal(size=shared.shape))
+    train, test = logs.table_of(costs[:500]), logs.table_of(costs[500:])
+    order = learned(train, learner="local-search", stopping="threshold")
+    assert mean_total(learned(train, learner="tree"), test) < mean_total(order, test) - 0.1
+    assert learned(logs.independent(300, 0), learner="tree").order is not None
+
+
+def test_a_few_jittered_copies_cover_the_noise_evenly():
+    problem = problem_of(np.zeros((50, 2)), np.r_[[[1e6, 1e6]], np.ones((49, 2))])
+    times = Timings.of(problem, 1.0, np.random.default_rng(0), 4).problem.prices.reshape(4, 50, 2)
+    assert ((times[:, 1:] < 1).sum(axis=0) == 2).all()
+
+
 def test_slices_cut_off_and_retry_from_scratch():
     """Box 0 is quick on most; box 1 is quick on most of the rest; box 0 ends all in time."""
     times = np.repeat([[1, 90], [30, 1], [30, 90]], [60, 30, 10], axis=0)
@@ -156,6 +179,7 @@ def test_context_picks_the_solver_and_falls_back_without_one():
         ({}, "local-search", "local-search + ski-rental"),
         ({}, "lp-spa", "lp-spa + ski-rental"),
         ({}, "neighbours", "neighbours (wide)"),
+        ({"budget": 2}, "knapsack", "knapsack + threshold"),
         ({"k": 2}, "lp-k-cover", "lp-k-cover + threshold"),
     ],
 )
