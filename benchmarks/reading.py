@@ -1,7 +1,7 @@
 """Speed and memory of the reader, each as a ratio to a peer in the same run.
 
 Run as ``python -m benchmarks.reading``. It needs about 2 GB of scratch space. With the argument
-``junit``, only the histories of test reports are measured.
+``junit``, only the histories of test reports are measured, and with ``formats`` only the formats.
 """
 
 import resource
@@ -125,6 +125,41 @@ def streaming(folder: Path, shuffled: bool) -> None:
     )
 
 
+def write_format(path: Path, cells: int) -> None:
+    """Write a log of 50 boxes. The path's name gives the layout and the format."""
+    rng, boxes = np.random.default_rng(0), [f"box{i}" for i in range(50)]
+    log = pd.DataFrame(rng.random((cells // 50, 50)).round(4), columns=boxes)
+    log = log.rename_axis("scenario").reset_index()
+    if path.stem == "long":
+        log = log.melt("scenario", var_name="box", value_name="cost")
+        log["probe_cost"] = rng.random(cells).round(3)
+    if path.suffix == ".csv":
+        pyarrow.csv.write_csv(pa.table(log), path, pyarrow.csv.WriteOptions(quoting_style="none"))
+    elif path.suffix == ".jsonl":
+        log.to_json(path, orient="records", lines=True)
+    elif path.suffix == ".xlsx":
+        log.to_excel(path, index=False)
+    else:
+        log.to_parquet(path, index=False)
+
+
+def reading_costs(path: Path) -> tuple[float, float]:
+    """Return the bytes that reading adds to the peak, and its CPU seconds outside the system."""
+    before, start = peak(), resource.getrusage(resource.RUSAGE_SELF).ru_utime
+    read_log(path)
+    return (peak() - before) * 2**20, resource.getrusage(resource.RUSAGE_SELF).ru_utime - start
+
+
+def formats(folder: Path) -> None:
+    """Print the memory and the time that a cell takes in each format."""
+    sizes = dict.fromkeys(["wide.parquet", "wide.csv", "long.parquet", "long.csv"], 20_000_000)
+    for name, cells in (sizes | {"long.jsonl": 1_000_000, "wide.xlsx": 500_000}).items():
+        with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as fresh:
+            fresh.submit(write_format, folder / name, cells).result()
+            memory, cpu = fresh.submit(reading_costs, folder / name).result()
+        print(f"{name}: {memory / cells:.0f} bytes a cell, {cpu / cells * 1e6:.3f} s a million")
+
+
 def write_history(folder: Path, builds: int, tests: int = 1000) -> None:
     """Write a JUnit report for each build, in which one test in a hundred fails."""
     rng = np.random.default_rng(0)
@@ -177,8 +212,10 @@ def junit_history(folder: Path) -> None:
 def main() -> None:
     """Print every figure."""
     with tempfile.TemporaryDirectory() as scratch:
-        junit_history(Path(scratch))
-        if sys.argv[1:] == ["junit"]:
+        for name, measure in (("junit", junit_history), ("formats", formats)):
+            if sys.argv[1:] in ([], [name]):
+                measure(Path(scratch))
+        if sys.argv[1:]:
             return
         for shuffled in (False, True):
             long_csv(Path(scratch), shuffled)

@@ -18,13 +18,14 @@ from ...policies.common.words import counted
 from ..options import ReadOptions
 from .columns import mask, text_columns
 from .header import SAMPLE_ROWS, TextRow, filled, find_header, matches
-from .limits import MAX_BOXES, check_width
+from .limits import MAX_BOXES, check_memory, check_width
 from .numerals import is_number
 from .sheet import UNNAMED, Sheet, shown
 
 _DELIMITERS = "\t;|,"  # On a tie the earlier wins, since a comma may be a decimal mark.
 _END = "\0\ufdd0"  # An unclosed quote swallows this line, and so gives itself away.
 _LONGEST_CELL = 1 << 24
+_BYTES_OF_A_CELL = 20  # At the peak of reading, beside two copies of its text.
 _BATCH_ROWS = 50_000
 _RECORDS = ["scenario", "box", "cost", "probe_cost", "chance", "explored", "explore_rate"]
 
@@ -76,6 +77,8 @@ def read_delimited(
 ) -> Sheet:
     """Read UTF-8 text into columns of text."""
     text = _with_delimiter(label, content, wanted, options)
+    cells = content.count(text.delimiter.encode()) if text.delimiter != " " else 0
+    check_memory(label, 2 * len(content) + _BYTES_OF_A_CELL * cells)
     sample = text.sample()
     header = find_header(label, sample, wanted, options)
     check_width(label, len(header.names))

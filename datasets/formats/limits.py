@@ -19,7 +19,9 @@ TOO_LARGE = f"is too large to compute with: the limit is {MAX_MAGNITUDE:g} eithe
 _ALWAYS_ALLOWED_BYTES = 64 << 20
 _ALWAYS_ALLOWED_BOXES = 1_000
 _ALWAYS_ALLOWED_CELLS = 20_000_000
+_ALWAYS_ALLOWED_MEMORY = 1 << 30
 _LEAST_FILLED_SHARE = 0.005
+_SAMPLE_IT = "Learn from a sample of it; ingest and evaluate stream Parquet of any length."
 
 
 def check_magnitude(value: float, what: str, remedy: str = "Use a larger unit.") -> None:
@@ -41,7 +43,7 @@ def check_give_up_cost(cost: float) -> None:
     check_magnitude(cost, "--give-up-cost (give_up_cost=)", remedy)
 
 
-def check_width(label: str, columns: int, spare: int = 4) -> None:
+def check_width(label: str, columns: int, spare: int = 1000) -> None:
     """Refuse too many columns. Up to ``spare`` of them may have another role than a box."""
     if columns - spare > MAX_BOXES:
         raise InputError(
@@ -64,9 +66,21 @@ def check_cells(label: str, cells: int) -> None:
     """Refuse a table that is too large to hold at once."""
     if cells > MAX_CELLS:
         raise InputError(
-            f"{label} has {cells:,} cells, and the limit is {MAX_CELLS:,} in memory at once. Learn "
-            "from a sample of it; ingest and evaluate stream Parquet of any length."
+            f"{label} has {cells:,} cells, and the limit is {MAX_CELLS:,} in memory at once. "
+            f"{_SAMPLE_IT}"
         )
+
+
+def check_memory(label: str, size: int) -> None:
+    """Refuse a file that takes more bytes to read than this machine has."""
+    if size > _ALWAYS_ALLOWED_MEMORY:
+        import psutil
+
+        if size > (total := psutil.virtual_memory().total):
+            raise InputError(
+                f"{label} would take about {size / 2**30:.0f} GiB to read at once, and this "
+                f"machine has {total / 2**30:.0f}. {_SAMPLE_IT}"
+            )
 
 
 def check_grid(label: str, scenarios: int, boxes: int, rows: int) -> None:

@@ -15,13 +15,14 @@ import pyarrow.parquet as pq
 from ...policies.common.errors import InputError
 from ..declared import FORMAT, FORMAT_VERSION, METADATA_KEY, Declared, LogMetadata
 from .columns import is_text
-from .limits import check_cells, check_width
+from .limits import check_cells, check_memory, check_width
 from .sheet import Sheet, header_key, make_sheet
 
 MAGIC = b"PAR1"
 
 _BATCH_ROWS = 1 << 16
 _BYTES_OF_A_CODE = 4
+_BYTES_OF_A_LONG_ROW = 60  # At the peak of reading. A wide log is there twice, as floats.
 _TRIAL_ROWS = 8192
 
 
@@ -84,6 +85,8 @@ def read_parquet(
     check_width(label, 0 if METADATA_KEY in (metadata.metadata or {}) else len(schema))
     is_long = any(header_key(name) == "box" for name in schema.names)
     check_cells(label, len(rows) * (1 if is_long else len(schema) - 1))
+    if only is None:
+        check_memory(label, len(rows) * (_BYTES_OF_A_LONG_ROW if is_long else 16 * len(schema)))
     names = None if only is None else [name for name in schema.names if _is_needed(name, only)]
     with _opened(label, source, metadata, repetitive) as file:
         table = _read_rows(file, rows, names)

@@ -15,9 +15,10 @@ import pyarrow.compute as pc
 
 from ...policies.common.errors import InputError
 from .columns import as_cell as as_cell
-from .limits import check_cells, check_width
+from .limits import check_cells, check_memory, check_width
 from .sheet import Sheet, first_spellings, shown, tidy
 
+_BYTES_OF_A_MEMBER = 120  # At the peak of reading, beside three copies of its text.
 _SHAPE = 'Give a list of objects, or one object a line, such as {"scenario": 1, "box": "a", ...}.'
 
 
@@ -28,6 +29,7 @@ def looks_like_json(content: bytes) -> bool:
 
 def read_json(label: str, content: bytes, wanted: Collection[str]) -> Sheet:
     """Read either kind of file, whatever its name ends in."""
+    check_memory(label, 3 * len(content) + _BYTES_OF_A_MEMBER * content.count(b'":'))
     lines, documents = json_values(label, content.decode())
     whole = _records_within(documents[0]) if len(documents) == 1 else None
     records = documents if whole is None else whole

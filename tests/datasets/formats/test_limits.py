@@ -4,10 +4,12 @@ import gzip
 import io
 import tracemalloc
 import zipfile
+from types import SimpleNamespace
 
 import numpy as np
 import openpyxl
 import pandas as pd
+import psutil
 import pytest
 
 from probewise.datasets.formats import limits, workbooks
@@ -47,6 +49,26 @@ def test_too_many_cells_are_refused_from_the_metadata(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_CELLS", 300)
     with pytest.raises(InputError, match="in memory at once"):
         read(tmp_path / "log.parquet")
+
+
+def test_as_many_boxes_as_the_limit_leave_room_for_other_columns(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_BOXES", 3)
+    others = dict.fromkeys(["scenario", "probe_cost", "weight", "time", "group", "size"], 1)
+    log = pd.DataFrame([{"a": 0.5, "b": 1.5, "c": 2.5, **others}])
+    assert read(log, context_columns=["size"]).boxes == ("a", "b", "c")
+    with pytest.raises(InputError, match="the limit is 3 boxes"):
+        read(log)
+
+
+@pytest.mark.parametrize("writer", ["to_csv", "to_json", "to_parquet"])
+def test_a_file_that_would_not_fit_into_the_memory(tmp_path, monkeypatch, writer):
+    log = pd.DataFrame({"scenario": range(1000), "box": "a", "cost": 1.5})
+    getattr(log, writer)(tmp_path / "log", **{"orient": "records"} if "json" in writer else {})
+    monkeypatch.setattr(limits, "_ALWAYS_ALLOWED_MEMORY", 0)
+    assert len(read(tmp_path / "log")) == 1000
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(total=20_000))
+    with pytest.raises(InputError, match=r"GiB to read at once.*Learn from a sample"):
+        read(tmp_path / "log")
 
 
 def test_a_gzip_of_a_gigabyte_of_filler(tmp_path):
