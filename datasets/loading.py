@@ -1,8 +1,4 @@
-"""From whatever the user gave as data to a Sheet that has the wanted columns.
-
-A file's content decides its format. A name may ask for a derived column: provider.id lies within
-one, and solver/preset joins two.
-"""
+"""From whatever the user gave as data to a Sheet. A file's content decides its format."""
 
 import re
 import warnings
@@ -11,19 +7,18 @@ from dataclasses import replace
 from functools import partial
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ..policies.common.errors import DataWarning, InputError
 from ..policies.common.words import printable
-from .cells.names import read_names
+from .cells.derived import with_derived
 from .cells.totals import without_summaries
 from .formats import parquet
 from .formats.arff import looks_like_arff, read_arff
 from .formats.delimited import read_delimited
 from .formats.files import ZIP_MAGIC, File, as_utf8, files_of, label_of, unpacked
 from .formats.in_memory import read_object
-from .formats.records import inside, looks_like_json, read_json, splits
-from .formats.sheet import Sheet, header_key
+from .formats.records import looks_like_json, read_json
+from .formats.sheet import Sheet
 from .formats.stacking import stack
 from .formats.workbooks import read_workbook
 from .options import Data, ReadOptions
@@ -103,42 +98,3 @@ def issue(sentences: Iterable[str]) -> None:
     """Warn of what a reader assumed, in the name of its caller."""
     for sentence in sentences:
         warnings.warn(printable(sentence), DataWarning, stacklevel=3)
-
-
-def with_derived(sheet: Sheet, wanted: Collection[str]) -> Sheet:
-    """Add the wanted columns that the sheet lacks but can supply."""
-    # Each name comes as a key too, and the user's own spelling prevails.
-    marked = sorted((n for n in wanted if "." in n or "/" in n), key=lambda n: n != header_key(n))
-    names = sorted({header_key(name): name for name in marked}.values())
-    given = sheet
-    for name in (name for name in names if not _parts(given, name)):
-        head, path = next((split for split in splits(name) if given.find(split[0])), (None, ""))
-        if (header := given.find(head)) and (
-            cells := inside(given.cells[header], path)
-        ) is not None:
-            sheet = sheet.adding(name, cells, [header])
-    for name in names:
-        if len(parts := _parts(sheet, name)) > 1:
-            sheet = sheet.adding(name, _joined(sheet, parts), parts)
-    return sheet
-
-
-def _parts(sheet: Sheet, name: str) -> list[str]:
-    """Return the headers that make up a name, with / between them; none if some part is missing."""
-    for head, rest in splits(name, "/"):
-        if (header := sheet.find(head)) is not None:
-            others = _parts(sheet, rest) if rest else []
-            if others or not rest:
-                return [header, *others]
-    return []
-
-
-def _joined(sheet: Sheet, headers: list[str]) -> pa.Array:
-    """Join names. A blank part keeps its place, and the name is blank only if all parts are."""
-    texts = []
-    for header in headers:
-        names = read_names(sheet, header, required=False)
-        codes = pa.array(names.codes, mask=names.codes < 0)
-        texts.append(names.labels.cast(pa.large_string()).take(codes).fill_null(""))
-    joined = pc.binary_join_element_wise(*texts, pa.scalar("/", pa.large_string()))
-    return pc.if_else(pc.equal(joined, "/" * (len(headers) - 1)), None, joined)

@@ -45,7 +45,7 @@ def _list(spelling: str, metavar: str, text: str) -> Any:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Meaning(Options):
+class _PricesAndContext(Options):
     title = "Prices and context"
 
     probe_cost: Data = option(
@@ -90,7 +90,7 @@ class _Meaning(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Hiding(Options):
+class _Cascades(Options):
     title = "Cascades: a probe does not show its cost"
 
     error_cost: float | None = option(
@@ -157,7 +157,7 @@ class _ColumnRoles(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Gaps(Options):
+class _FailuresAndBlanks(Options):
     title = "Failures, blanks and repeats"
 
     failure_values: Sequence[str] = _list(
@@ -205,7 +205,7 @@ class _Syntax(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReadOptions(_Syntax, _Gaps, _ColumnRoles, _Hiding, _Meaning):
+class ReadOptions(_Syntax, _FailuresAndBlanks, _ColumnRoles, _Cascades, _PricesAndContext):
     """How to read a log or a side table."""
 
     def __post_init__(self) -> None:
@@ -214,6 +214,14 @@ class ReadOptions(_Syntax, _Gaps, _ColumnRoles, _Hiding, _Meaning):
             object.__setattr__(self, "delimiter", "\t")
         for name in ("scenario_column", "box_column", "success_value"):
             self._fold(name)
+        if isinstance(self.context_cost, str):  # The shell gives a number as text.
+            with suppress(ValueError):
+                object.__setattr__(self, "context_cost", float(self.context_cost))
+        for name in ("signal_columns", "text_columns", "usage_columns"):
+            object.__setattr__(self, name, tuple(dict.fromkeys(getattr(self, name))))
+        self._refuse_contradictions()
+
+    def _refuse_contradictions(self) -> None:
         if self.cells == "runtimes" and (self.maximize or self.probe_cost_column):
             other = "--maximize" if self.maximize else "--probe-cost-column"
             raise InputError(f"--cells runtimes and {other} contradict each other. Keep one.")
@@ -223,15 +231,10 @@ class ReadOptions(_Syntax, _Gaps, _ColumnRoles, _Hiding, _Meaning):
             raise InputError("--context and --no-context contradict each other. Keep one.")
         if self.probe_cost is not None and self.probe_costs is not None:
             raise InputError("--probe-cost and --probe-costs both give the price. Keep one.")
-        if isinstance(self.context_cost, str):  # The shell gives a number as text.
-            with suppress(ValueError):
-                object.__setattr__(self, "context_cost", float(self.context_cost))
         if self.reference_box is not None and (self.success_column or self.cost_column):
             raise InputError(
                 "--reference-box takes the place of --success-column and --cost-column. Keep one."
             )
-        for name in ("signal_columns", "text_columns", "usage_columns"):
-            object.__setattr__(self, name, tuple(dict.fromkeys(getattr(self, name))))
         if self.hiding and self.cells == "runtimes":
             raise InputError(
                 f"--cells runtimes and {self.hiding} contradict each other: a run shows whether it "

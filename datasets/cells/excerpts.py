@@ -20,7 +20,7 @@ from ...policies.search.cascade.comparison import (
     json_leaves,
     normalised,
 )
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Floats, Ints
 from .pairs import Pairs
 
 WORD = re.compile(WORD_PATTERN)
@@ -49,55 +49,78 @@ def best_excerpts(
 ) -> tuple[list[Excerpt], list[Excerpt]]:
     """Return a list in which each excerpt serves the replies that those before it miss; and rivals.
 
-    Each box may have a style of its own, so at first an answer counts as agreeing if any excerpt
-    finds it in the other reply. A local search then improves that list, or the ``start`` first.
+    The search begins with none, and again with the first ``start`` or else a greedy choice.
     """
-    codes = _codes(texts, excerpts)
-    trust, agree = np.array([_plausibility(each, texts) for each in excerpts]), pairs.among(codes)
-    if pairs.has_verdicts:
-        trust = np.minimum(trust, 1.2) ** 0.03  # It only settles ties.
-    trust[pairs.echoes(codes)] = 0.1
-
-    def merits(found: Ints, trusted: Floats) -> Floats:
-        return np.asarray(pairs.score(pairs.matches(found)) / (1 / trusted).mean(axis=-1))
-
-    def cut(chosen: Sequence[int]) -> tuple[Ints, Floats]:
-        """Return each reply's answer by a list of excerpts, and the trust in it."""
-        found, trusted = np.zeros(len(texts), codes.dtype), np.ones(len(texts))
-        for each in reversed(chosen):
-            has = codes[each] != 0
-            found[has], trusted[has] = codes[each, has], trust[each]
-        return found, trusted
-
-    def merit(chosen: Sequence[int]) -> float:
-        return float(merits(*cut(chosen))) - (0.002 if pairs.has_verdicts else 0.015) * len(chosen)
-
-    def longer(chosen: list[int], at: int) -> list[int]:
-        (found, trusted), takes = cut(chosen), (codes != 0) & (cut(chosen[:at])[0] == 0)
-        trials = merits(np.where(takes, codes, found), np.where(takes, trust[:, None], trusted))
-        return [*chosen[:at], int(trials.argmax()), *chosen[at:]]
-
-    def improved(best: list[int]) -> list[int]:
-        places = range(len(best) + 1)
-        rivals = [best, *(best[:at] + best[at + 1 :] for at in places)]
-        rivals += [longer(best, at) for at in {0, len(best) // 2, max(len(best) - 1, 0), len(best)}]
-        return best if (rival := max(rivals, key=merit)) is best else improved(rival)
-
-    first = [*range(start)] or _covering(agree, codes[:, pairs.first] != 0, pairs, trust)
-    best = max(improved([]), improved(first), key=merit)
-    rivals = np.argsort(-pairs.score(pairs.matches(codes)) * trust, kind="stable")[:_FINALISTS]
+    search = _LocalSearch(excerpts, texts, pairs)
+    beginnings = [], [*range(start)] or search.greedy_cover()
+    best = max(map(search.improved, beginnings), key=search.merit)
     chosen = [excerpts[each] for each in best] or [Excerpt("text")]
-    akin = [each for each in excerpts if any(each.after == c.after != "" for c in chosen)]
-    return chosen, [*(excerpts[each] for each in rivals), *akin]
+    alone = pairs.score(pairs.matches(search.codes)) * search.trust
+    rivals = [excerpts[each] for each in np.argsort(-alone, kind="stable")[:_FINALISTS]]
+    markers = {each.after for each in chosen if each.after}
+    return chosen, rivals + [each for each in excerpts if each.after in markers]
 
 
-def _covering(agree: Bools, left: Bools, pairs: Pairs, trust: Floats) -> list[int]:
-    """Pick excerpts greedily, each by how well it finds what any finds in the other reply."""
-    chosen: list[int] = []
-    while len(chosen) < _MOST_EXCERPTS and (scores := pairs.score(agree, left) * trust).max() > 0.1:
-        chosen.append(int(scores.argmax()))
-        left = left & ~left[chosen[-1]]
-    return chosen
+class _LocalSearch:
+    """A search among lists of excerpts, which are given by their positions.
+
+    Attributes:
+        codes: What each excerpt finds in each reply.
+        trust: For each excerpt, a prior that it is the answer.
+    """
+
+    def __init__(self, excerpts: list[Excerpt], texts: Sequence[str], pairs: Pairs) -> None:
+        self.pairs, self.codes = pairs, _codes(texts, excerpts)
+        self.trust = np.array([_plausibility(each, texts) for each in excerpts])
+        if pairs.has_verdicts:
+            self.trust = np.minimum(self.trust, 1.2) ** 0.03  # It only settles ties.
+        self.trust[pairs.echoes(self.codes)] = 0.1
+
+    def greedy_cover(self) -> list[int]:
+        """Pick excerpts in turn, each for the replies in which those before it found nothing.
+
+        Each box may have its own style, so an answer agrees if any excerpt finds it in the other.
+        """
+        agree, left = self.pairs.matches_any(self.codes), self.codes[:, self.pairs.first] != 0
+        chosen: list[int] = []
+        while len(chosen) < _MOST_EXCERPTS:
+            scores = self.pairs.score(agree, left) * self.trust
+            if scores.max() <= 0.1:
+                break
+            chosen.append(int(scores.argmax()))
+            left = left & ~left[chosen[-1]]
+        return chosen
+
+    def improved(self, chosen: list[int]) -> list[int]:
+        """Drop or insert one excerpt at a time, for as long as that helps."""
+        size = len(chosen)
+        rivals = [chosen[:at] + chosen[at + 1 :] for at in range(size)]
+        rivals += [self._longer(chosen, at) for at in {0, size // 2, max(size - 1, 0), size}]
+        best = max([chosen, *rivals], key=self.merit)
+        return chosen if best is chosen else self.improved(best)
+
+    def merit(self, chosen: Sequence[int]) -> float:
+        """Return a list's score, less a penalty for its length."""
+        penalty = 0.002 if self.pairs.has_verdicts else 0.015
+        return float(self._scores(*self._answers(chosen))) - penalty * len(chosen)
+
+    def _longer(self, chosen: list[int], at: int) -> list[int]:
+        """Return the list with the best excerpt inserted at a position."""
+        found, trust = self._answers(chosen)
+        takes = (self.codes != 0) & (self._answers(chosen[:at])[0] == 0)
+        trials = np.where(takes, self.codes, found), np.where(takes, self.trust[:, None], trust)
+        return [*chosen[:at], int(self._scores(*trials).argmax()), *chosen[at:]]
+
+    def _answers(self, chosen: Sequence[int]) -> tuple[Ints, Floats]:
+        """Return each reply's answer by a list of excerpts, and the trust in it."""
+        found, trust = np.zeros_like(self.codes[0]), np.ones(self.codes.shape[1])
+        for each in reversed(chosen):
+            has = self.codes[each] != 0
+            found[has], trust[has] = self.codes[each, has], self.trust[each]
+        return found, trust
+
+    def _scores(self, found: Ints, trust: Floats) -> Floats:
+        return np.asarray(self.pairs.score(self.pairs.matches(found)) / (1 / trust).mean(axis=-1))
 
 
 def _plausibility(excerpt: Excerpt, texts: Sequence[str]) -> float:
@@ -106,17 +129,16 @@ def _plausibility(excerpt: Excerpt, texts: Sequence[str]) -> float:
         return 1.5  # A call that differs in any field that matters is another call.
     if _CONCLUDING.search(excerpt.after + excerpt.field):
         return 1.2
-    found = islice(((text, piece) for text in texts if (piece := excerpt.of(text))), 15)
-    ends = [
-        (at := (text.rfind if excerpt.place < 0 else text.find)(piece, start), len(text) - at)
-        for text, piece in found
-        for start in [max((text.find if excerpt.first else text.rfind)(excerpt.after or "\0"), 0)]
-    ]
-    before, after = np.median(ends or [(99, 999)], axis=0)
-    marker = excerpt.after or excerpt.before or "none"
-    # It may be a fragment of the answer.
-    is_torn = excerpt.unit in ("word", "number") or excerpt.before == "," or not WORD.search(marker)
-    return float((1 if after < 150 else 0.8 if before < 30 else 0.3) * (0.7 if is_torn else 1))
+    distances = []
+    for text in islice(filter(excerpt.of, texts), 15):
+        marker = (text.find if excerpt.first else text.rfind)(excerpt.after or "\0")
+        at = (text.rfind if excerpt.place < 0 else text.find)(str(excerpt.of(text)), max(marker, 0))
+        distances.append((at, len(text) - at))
+    from_start, from_end = np.median(distances or [(99, 999)], axis=0)
+    by_position = 1.0 if from_end < 150 else 0.8 if from_start < 30 else 0.3
+    has_word = WORD.search(excerpt.after or excerpt.before or "none")
+    may_be_fragment = excerpt.unit in ("word", "number") or excerpt.before == "," or not has_word
+    return by_position * (0.7 if may_be_fragment else 1)
 
 
 def _codes(texts: Sequence[str], excerpts: Sequence[Excerpt]) -> Ints:
@@ -137,8 +159,7 @@ def _fields(texts: Sequence[str], pairs: Pairs) -> Iterator[Excerpt]:
     counts = Counter(path for text in texts for path in json_leaves(text))
     paths = [path for path, count in counts.most_common(_MOST_FIELDS) if path and count > 2]
     codes = _codes(texts, [Excerpt("field", field=path) for path in paths])
-    both = (codes[:, pairs.first] != 0) & (codes[:, pairs.second] != 0)
-    alike, unlike = pairs.rates(pairs.matches(codes), both)
+    alike, unlike = pairs.rates(pairs.matches(codes), pairs.in_both(codes))
     is_noise = (alike < 0.3) | ((alike - unlike < 0.05 * (1 - unlike)) & (alike < 0.99))
     yield Excerpt("field", skipped=tuple(sorted(compress(paths, is_noise))))
     usual = (path.split(".") for path in paths if counts[path] > _RARE * len(texts))
@@ -155,13 +176,14 @@ def _markers(texts: Sequence[str], some: Sequence[str], pairs: Pairs) -> list[st
         ends = tuple(text.rfind(phrase) + len(phrase) for text in some if phrase in text)
         is_once = sum(text.count(phrase) for text in some) < 2.5 * len(ends)
         if is_once and count > _RARE * len(some) and not re.search(r"[\n\d]", phrase):
+            # Phrases that always end at the same places are one.
             phrases[ends] = max(phrases.get(ends, ""), phrase, key=len)
     trials = [
         (Excerpt("word", after=p), Excerpt("sentence", after=p), Excerpt("sentence", -1, before=p))
         for p in phrases.values()
     ]
     codes = _codes(texts, [each for three in trials for each in three] + _POSITIONS)
-    scores = pairs.score(pairs.among(codes), codes[:, pairs.first] != 0)
+    scores = pairs.score(pairs.matches_any(codes), codes[:, pairs.first] != 0)
     scores = np.where(pairs.echoes(codes), 0, scores)[: 3 * len(trials)]
     # The best beside each reply, so that no style crowds out another.
     beside = np.where(codes[: len(scores)] != 0, scores[:, None], -1).reshape(-1, 3, len(texts))

@@ -51,11 +51,9 @@ class _Words:
         *values, self.units = zip(*map(quantity, self.words), strict=True)
         point, comma = np.array(values)
         self.values = {".": point, ",": comma}
-        self.shows = {
-            ".": np.isnan(comma) > np.isnan(point),
-            ",": np.isnan(point) > np.isnan(comma),
-        }
-        self.doubtful = (point < comma) | (point > comma)
+        fits_point, fits_comma = ~np.isnan(values)
+        self.shows = {".": fits_point & ~fits_comma, ",": fits_comma & ~fits_point}
+        self.doubtful = fits_point & fits_comma & (point != comma)
 
 
 class NumberReader:
@@ -124,8 +122,10 @@ class NumberReader:
 
     def _plain(self, cells: pa.ChunkedArray, meanings: dict[str, float]) -> Floats | None:
         """Read bare numbers and known words at Arrow's speed; None if the column has others."""
-        known = pa.array([*meanings, *map(str.upper, meanings), *map(str.title, meanings)])
-        places = pc.index_in(cells, known.cast(cells.type))
+        known = {
+            case(w): v for case in (str.lower, str.upper, str.title) for w, v in meanings.items()
+        }
+        places = pc.index_in(cells, pa.array(known, cells.type))
         if has_words := places.null_count < len(cells):
             cells = pc.if_else(places.is_valid(), None, cells)
         mark = self._options.decimal or self._evident_mark(cells)
@@ -136,7 +136,7 @@ class NumberReader:
         if (numbers := try_cast(cells, pa.float64())) is None:
             return None
         if has_words:
-            numbers = pc.coalesce(numbers, pa.array([*meanings.values()] * 3).take(places))
+            numbers = pc.coalesce(numbers, pa.array(known.values(), pa.float64()).take(places))
         return np.asarray(numbers.to_numpy())
 
     def _evident_mark(self, cells: pa.ChunkedArray) -> str | None:

@@ -92,9 +92,8 @@ def _first_table_row(top: list[list[str]], wanted: Collection[str]) -> int:
         is_whole = sizes[row] + (not top[row][0].strip()) >= full  # An index may have no name.
         if row < reach and is_whole and not any(map(is_number, top[row])):
             return row
-    return next(
-        (row for row in rows if not sizes[row] == 1 < full or looks_numeric(top[row][0])), 0
-    )
+    titles = [row for row in rows if sizes[row] == 1 < full and not looks_numeric(top[row][0])]
+    return min(set(rows).difference(titles), default=0)
 
 
 def _holds_data(cells: Sequence[str]) -> bool:

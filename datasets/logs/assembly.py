@@ -117,7 +117,8 @@ class Reader:
             raise InputError(f"{self.label} changed while it was read. Run the command again.")
         is_tested = boxes is None and not layout.ours
         cells = values.of_probes()
-        summary.ambiguities += in_columns(pivot, cells) if is_tested else ()
+        if is_tested:
+            summary.ambiguities += in_columns(pivot, cells)
         cells = pivot.matrices(cells)
         table = tabulate(pivot, values, cells, boxes or tuple(sorted(summary.boxes)))
         table = replace(table, places=pivot.places() if self.placed else None)
@@ -126,7 +127,8 @@ class Reader:
         if summary.counts["zero weights"]:
             table = table.take(np.flatnonzero(table.weights))
         table = self._with_side_tables(table, pivot)
-        summary.ambiguities += in_cells(pivot, table) if is_tested and table.costs.size else ()
+        if is_tested and table.costs.size:
+            summary.ambiguities += in_cells(pivot, table)
         summary.count(table, is_alone)
         return Reading(self.label, table, summary, layout, names)
 

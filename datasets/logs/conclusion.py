@@ -57,7 +57,7 @@ def conclude(reader: Reader, whole: LogSummary) -> None:
     whole.missing = options.missing or usual
     if not reader.metadata.stored:
         check_box_names(whole.boxes)
-    for fault in _faults(reader, whole):
+    if fault := next(_faults(reader, whole), None):
         raise InputError(f"{reader.label}: {fault}.")
     for box in sorted(set(options.ignore_boxes) - whole.ignored):
         hint = suggestion(box, whole.boxes)

@@ -94,14 +94,20 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
                 f"--ignore-column {priced!r}."
             )
         layout.notes.append("The running times take the place of the log's own prices.")
-    needed = ["scenario", "box", "cost", "success", "weight", "group"]
-    needed += [] if "explored" in roles else ["time"]  # The records of earlier releases have none.
-    for header in (h for role, h in layout.roles.items() if role in needed and h in sheet.lacking):
-        raise InputError(
-            f"{sheet.lacking[header]} has no column {shown(header)}, unlike other files of "
-            f"{sheet.label}. Add it, or move the file away."
-        )
+    _check_all_files_have(layout, sheet)
     return layout
+
+
+def _check_all_files_have(layout: Layout, sheet: Sheet) -> None:
+    needed = ["scenario", "box", "cost", "success", "weight", "group"]
+    if "explored" not in layout.roles:  # The records of earlier releases have no time.
+        needed.append("time")
+    for role, header in layout.roles.items():
+        if role in needed and header in sheet.lacking:
+            raise InputError(
+                f"{sheet.lacking[header]} has no column {shown(header)}, unlike other files of "
+                f"{sheet.label}. Add it, or move the file away."
+            )
 
 
 def _named_roles(sheet: Sheet, options: ReadOptions) -> dict[str, str]:
@@ -163,18 +169,19 @@ def _complete_long(layout: Layout, sheet: Sheet, options: ReadOptions, needs_cos
     if options.successes and "success" not in roles and not stored:
         raise InputError("--success-value needs --success-column, the column that holds it.")
     required = {"box": ", or give --layout wide if each column is a box", "scenario": ""}
-    if not needs_cost and (
-        "success" in roles or (options.reference_box is not None and not stored)
-    ):
+    has_verdicts = "success" in roles or (options.reference_box is not None and not stored)
+    if has_verdicts and not needs_cost:
         roles.pop("cost", None)
     elif "cost" not in roles and (header := sheet.find(*WORDS_FOR_COST)):
         roles["cost"] = header
         layout.notes.append(f"There is no column 'cost', so {shown(header)} was read in its place.")
     else:
         required["cost"] = ", or the verdicts with --success-column"
-        required["cost"] += ". If any answer will do, add a cost of 0" * ("latency" in roles)
-    for role in (role for role in required if role not in roles):
-        raise sheet.absent(role, f"Name the right one with --{role}-column{required[role]}.")
+        if "latency" in roles:
+            required["cost"] += ". If any answer will do, add a cost of 0"
+    for role, other_way in required.items():
+        if role not in roles:
+            raise sheet.absent(role, f"Name the right one with --{role}-column{other_way}.")
     layout.ours = stored or "explored" in roles
     layout.hidden, seen = find_hidden(sheet, roles, options)
     roles |= seen | {h: h for h in sheet.cells if layout.ours and h.startswith(USAGE_PREFIX)}

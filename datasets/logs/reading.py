@@ -11,10 +11,11 @@ import pyarrow as pa
 
 from ...policies.common.errors import InputError
 from ..arrays import Floats
+from ..cells.derived import with_derived
 from ..cells.roles import wanted_by
 from ..formats.files import files_of, label_of
 from ..formats.sheet import Sheet
-from ..loading import issue, load, with_derived
+from ..loading import issue, load
 from ..options import DEFAULTS, Data, ReadOptions
 from ..progress import Mapper, task
 from ..tools.registry import RecognisedTool, recognise

@@ -36,12 +36,13 @@ def tabulate(
         if hidden.comparison and hidden != pivot.layout.hidden:
             words = hidden.comparison.words()
             pivot.summary.notes.append(f"There are no verdicts to check this by: {words}")
-    for role in cells if boxes != pivot.boxes else ():
-        matrix = pd.DataFrame(cells[role], columns=pivot.boxes).reindex(columns=boxes)
-        cells[role] = np.array(matrix, np.float64, order="C")
-    for block in row_blocks(cells["cost"]) if options.maximize else ():
-        np.subtract(0.0, block, out=block)  # Negating would turn 0 into -0.
-        block[np.isinf(block)] = np.inf
+    if boxes != pivot.boxes:
+        frames = {role: pd.DataFrame(cells[role], columns=pivot.boxes) for role in cells}
+        cells = {r: np.array(f.reindex(columns=boxes), float, order="C") for r, f in frames.items()}
+    if options.maximize:
+        for block in row_blocks(cells["cost"]):
+            np.subtract(0.0, block, out=block)  # Negating would turn 0 into -0.
+            block[np.isinf(block)] = np.inf
     own: dict[str, Any] = {name: cells.get(role) for role, name in CELL_FIELDS.items()}
     own |= {CELL_FIELDS[role]: cells[role] == 1 for role in FLAGS if role in cells}
     if "answer" in cells:

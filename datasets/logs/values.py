@@ -1,6 +1,6 @@
 """The values in a log's columns, each checked against what its role allows."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -18,8 +18,8 @@ from .verdicts import are_plain, grades, read_answers
 from .wide import LONG_ADVICE
 
 _COST_ADVICE = "Correct it, or name it with --failure-value or --blank-value."
-_LONG = f"{_COST_ADVICE} For a pass-or-fail log, give --success-column."
-_WIDE = (
+_ADVICE_IF_LONG = f"{_COST_ADVICE} For a pass-or-fail log, give --success-column."
+_ADVICE_IF_WIDE = (
     f"{_COST_ADVICE} If the column is no box, give --ignore-column; if the cells are verdicts, "
     f"--success-value. {LONG_ADVICE}"
 )
@@ -40,10 +40,13 @@ class ValueReader:
         numeric = [header for role, header in self._roles.items() if role.startswith(kinds)]
         self._numbers = NumberReader(self._sheet, [*numeric, *self._layout.boxes], self._options)
         self._failures = FAILURE_WORDS | set(self._options.failure_values)
-        # The headers of the costs and of the verdicts. A wide log's cells are one or the other.
+        # The headers of the costs, and those of the verdicts.
         self._measured = [self._roles["cost"]] if "cost" in self._roles else []
         self._judged = [self._roles["success"]] if "success" in self._roles else []
-        (self._judged if self._options.successes else self._measured).extend(self._layout.boxes)
+        if self._options.successes:
+            self._judged += self._layout.boxes
+        else:
+            self._measured += self._layout.boxes
         self.texts = np.array([None])  # Of the answers, by their numbers.
 
     def of(self, role: str) -> Floats:
@@ -53,10 +56,10 @@ class ValueReader:
             return mask(self._sheet.column(header)).astype(np.float64)
         if role.startswith(SIGNAL_PREFIX):
             return self._numbers.read(header, truths=True, advice=_SIGNAL_ADVICE)
-        failures = self._failures if header == self._roles.get("cost") else FAILURE_WORDS
-        values = self._numbers.read(
-            header, failures if role == "latency" else (), role == "explored"
-        )
+        failures: Collection[str] = ()
+        if role == "latency":
+            failures = self._failures if header == self._roles.get("cost") else FAILURE_WORDS
+        values = self._numbers.read(header, failures, truths=role == "explored")
         if not role.startswith(USAGE_PREFIX):
             self._check([header], values, role)
         elif not self._sheet.metadata.stored:
@@ -127,7 +130,7 @@ class ValueReader:
     def _numbers_of_costs(self) -> Floats:
         if self._points is not None:
             return np.column_stack([self._positions(header) for header in self._measured])
-        advice = _WIDE if self._layout.is_wide else _LONG
+        advice = _ADVICE_IF_WIDE if self._layout.is_wide else _ADVICE_IF_LONG
         return self._numbers.read_grid(self._measured, self._failures, advice=advice)
 
     def _from_runtimes(self, costs: Floats) -> tuple[Floats, Floats]:
