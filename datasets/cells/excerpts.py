@@ -52,8 +52,8 @@ def best_excerpts(
     The search begins with none, and again with the first ``start`` or else a greedy choice.
     """
     search = _LocalSearch(excerpts, texts, pairs)
-    beginnings = [], [*range(start)] or search.greedy_cover()
-    best = max(map(search.improved, beginnings), key=search.merit)
+    beginning = [*range(start)] or search.greedy_cover()
+    best = max(search.improved([]), search.improved(beginning), key=search.merit)
     chosen = [excerpts[each] for each in best] or [Excerpt("text")]
     alone = pairs.score(pairs.matches(search.codes)) * search.trust
     rivals = [excerpts[each] for each in np.argsort(-alone, kind="stable")[:_FINALISTS]]

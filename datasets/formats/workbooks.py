@@ -4,6 +4,7 @@ import io
 import warnings
 from collections.abc import Collection
 from contextlib import closing
+from datetime import date, timedelta
 from functools import partial
 from typing import Any
 
@@ -102,9 +103,13 @@ def _rows(label: str, sheet: Any, first: int = 1, most: int | None = None) -> _R
 
 
 def _spelt(value: Any) -> str:
-    if value is None or hasattr(value, "total_seconds"):
-        return "" if value is None else as_cell(value.total_seconds())
-    return as_cell(value).removesuffix(" 00:00:00") if hasattr(value, "year") else as_cell(value)
+    if value is None:
+        return ""
+    if hasattr(value, "ref"):  # A formula that fills a range.
+        return getattr(value, "text", None) or "=TABLE()"
+    if isinstance(value, timedelta):
+        return as_cell(value.total_seconds())
+    return as_cell(value).removesuffix(" 00:00:00" if isinstance(value, date) else "")
 
 
 def _check_results(place: str, formulas: dict[tuple[int, int], str], rows: _Rows) -> None:

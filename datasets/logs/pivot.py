@@ -67,13 +67,12 @@ class Pivot:
     def matrices(self, values: ByRole) -> ByRole:
         """Arrange the values of the rows. The first role decides among rows that repeat a probe."""
         codes, width = self.scenarios.codes, len(self.boxes)
-        # The limit on cells fits 32 bits.
+        # A row fills one cell or, in a wide log, a whole row. The limit on cells fits 32 bits.
         places = codes if self.layout.is_wide else codes * np.int32(width) + self.columns
         size = self.height if self.layout.is_wide else self.height * width
         if len(places) == size and (places[:-1] < places[1:]).all():  # As it is stored.
-            return {
-                r: np.require(v, None, ["C", "W"]).reshape(-1, width) for r, v in values.items()
-            }
+            own = {role: np.require(v, requirements=["C", "W"]) for role, v in values.items()}
+            return {role: cells.reshape(-1, width) for role, cells in own.items()}
         grids = {role: np.full((self.height, width), np.nan) for role in values}
         for role, grid in grids.items():
             grid.reshape(size, -1)[places] = values[role]
@@ -91,13 +90,13 @@ class Pivot:
 
         Rows with equal values are copies, except in a mean: two runs may well have one result.
         """
+        first = next(iter(values.values()))
         # A wide file that lacks a box says nothing about it.
         lacking = [box in self.sheet.lacking for box in self.layout.boxes] or [False]
-        positions, columns = np.nonzero(~(np.isnan(next(iter(values.values()))) & lacking))
-        cells, rule = places[positions] * len(lacking) + columns, self.options.repeats
-        repeats = pd.DataFrame(
-            {"cell": cells} | {r: v[positions, columns] for r, v in values.items()}
-        )
+        positions, columns = np.nonzero(~(np.isnan(first) & lacking))
+        cells, rule = places[positions] * first.shape[1] + columns, self.options.repeats
+        by_role = {role: own[positions, columns] for role, own in values.items()}
+        repeats = pd.DataFrame({"cell": cells, **by_role})
         if self.options.maximize:  # A failure is the least of all rewards.
             repeats["cost"] = repeats["cost"].replace(np.inf, -np.inf)
         distinct = repeats.drop_duplicates()

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -31,7 +32,8 @@ def write_log(
     """
     never_null = {"scenario", "box", "probe_cost"}  # Arrow writes these twice as fast if told so.
     if isinstance(log, ScenarioTable):
-        never_null |= set() if log.has_gaps else {"cost"}
+        if not log.has_gaps:
+            never_null.add("cost")
         weighted, log = bool((log.weights != 1).any()), [log]
     about = {"format": declared.FORMAT, "format_version": declared.FORMAT_VERSION}
     unobserved, warnings = False, dict[str, None]()
@@ -77,16 +79,14 @@ def _row_groups(table: ScenarioTable, weighted: bool, never_null: set[str]) -> I
         part = table.take(slice(start, start + step))
         part = part if fixed is None else replace(part, prices=fixed[: len(part)])
         owners, places = scenarios[: part.costs.size], boxes[: part.costs.size]
+        coded = partial(pa.DictionaryArray.from_arrays, safe=False)
         columns = {
-            "scenario": pa.DictionaryArray.from_arrays(
-                owners, as_texts(part.scenarios), safe=False
-            ),
-            "box": pa.DictionaryArray.from_arrays(places, as_texts(part.boxes), safe=False),
+            "scenario": coded(owners, as_texts(part.scenarios)),
+            "box": coded(places, as_texts(part.boxes)),
             **_by_probe(part, never_null),
         }
-        columns |= {
-            name: cells.take(owners) for name, cells in _by_scenario(part, weighted).items()
-        }
+        for name, cells in _by_scenario(part, weighted).items():
+            columns[name] = cells.take(owners)
         for name, cells in _context(part):  # Once for each scenario, on its first row.
             columns[name] = cells.take(pa.array(owners, mask=places > 0))
         fields = [pa.field(name, own.type, name not in never_null) for name, own in columns.items()]

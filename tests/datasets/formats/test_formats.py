@@ -6,6 +6,7 @@ import io
 import json
 import lzma
 import random
+import re
 import zipfile
 
 import numpy as np
@@ -13,6 +14,7 @@ import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pytest
+from openpyxl.worksheet.formula import ArrayFormula
 
 from probewise.datasets.logs.digest import digest
 from probewise.policies.common.errors import InputError
@@ -213,6 +215,14 @@ def test_a_wide_column_of_remarks_is_left_out_but_one_of_failures_is_not(tmp_pat
     assert warned(table, "'note'")
 
 
+def test_a_formula_gives_its_saved_result(tmp_path):
+    book = zipfile.ZipFile(io.BytesIO(workbook(a=[["scenario", "a"], ["x", "=1+1"]])))
+    with zipfile.ZipFile(tmp_path / "log.xlsx", "w") as computed:
+        for name in book.namelist():
+            computed.writestr(name, re.sub(rb"<v ?/>|<v></v>", b"<v>2</v>", book.read(name)))
+    assert read(tmp_path / "log.xlsx").costs.tolist() == [[2]]
+
+
 def test_the_sheet_can_be_chosen(tmp_path):
     path = saved(
         tmp_path, workbook(one=[["scenario", "a"], [1, 2]], two=[["scenario", "a"], [1, 3]])
@@ -249,6 +259,7 @@ BAD = {
     b"\xd0\xcf\x11\xe0": "Save it as xlsx",
     bytes(range(256)): "not text",
     workbook(a=[["scenario", "a"], [1, "=1+1"]]): "no saved result",
+    workbook(a=[["scenario", "a"], [1, ArrayFormula("B2", "=2*A2")]]): "'=2.A2' has no saved",
 }
 
 

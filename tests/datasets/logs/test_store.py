@@ -45,6 +45,13 @@ def test_other_programs_see_plain_columns_in_the_users_sign(tmp_path):
     assert stored["box"].dtype == "str"
 
 
+def test_other_programs_read_a_folder_in_which_only_some_files_have_blanks(tmp_path):
+    for name, cost in (("a", 1.0), ("b", NAN)):
+        table = read([{"scenario": name, "x": 2.0, "y": cost}], missing="unobserved")
+        write_log(table, tmp_path / f"{name}.parquet")
+    np.testing.assert_array_equal(pd.read_parquet(tmp_path)["cost"], [2, 1, 2, NAN])
+
+
 def test_column_flags_apply_to_a_stored_log_unless_they_were_for_its_source(tmp_path):
     source = pd.DataFrame({"scenario": [1], "box": "a", "error": 0.5, "cost": 3.0})
     flags = {"cost_column": "error", "probe_cost_column": "cost"}
