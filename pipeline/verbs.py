@@ -149,9 +149,8 @@ def export(
     plan, path = _as_plan(policy), Path(out)
     if format == "python":
         source = Path("policy.json" if isinstance(policy, Saved) else policy)
-        write_text(
-            path, standalone_source(plan, any_policy or source.is_dir() or source.name == CHAMPION)
-        )
+        follows_a_store = any_policy or source.is_dir() or source.name == CHAMPION
+        write_text(path, standalone_source(plan, follows_a_store))
         return Export(path, format)
     if not isinstance(plan, Policy):
         raise InputError(

@@ -1,11 +1,9 @@
-"""Waiting for a library that may never answer, and quoting its errors."""
+"""Waiting for a library that may never answer."""
 
 import threading
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future
 from typing import Any
-
-from ...policies.common.words import printable
 
 
 def begun(work: Callable[[], Any]) -> Future[Any]:
@@ -20,9 +18,3 @@ def begun(work: Callable[[], Any]) -> Future[Any]:
 
     threading.Thread(target=run, daemon=True).start()
     return outcome
-
-
-def one_line(message: str, limit: int = 300) -> str:
-    """Shorten a library's error message to fit in a warning. The cause is often at its end."""
-    line = printable(" ".join(message.split())).rstrip(".")
-    return line if len(line) <= limit else f"{line[: limit // 2]} ... {line[-limit // 2 :]}"

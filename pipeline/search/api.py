@@ -96,8 +96,7 @@ def run(
     check_folder(folder, reading, settings, log=data, stores_log=stores_log)
     # Arrow writes without the GIL, so files are stored, and the disk awaited, while work goes on.
     with publishing(folder) as draft, ThreadPoolExecutor(1) as writer:
-        with task("Reading the log"):
-            table = read_log(data, reading)
+        table = read_log(data, reading)
         require_prices(table)
         table = replace(table, warnings=tuple(map(unstaged, table.warnings)))  # They are stored.
         writes = [writer.submit(write_log, table, draft / SCENARIOS)] if stores_log else []

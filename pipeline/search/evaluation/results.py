@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 from ....features.intervals import Interval
 from ....policies.common.description import Block, Described, Table
@@ -12,8 +12,7 @@ from ....policies.common.words import counted, figure, span
 _AIMS = {"paid": "the mean price", "cost": "the mean cost", "success": "the share that succeed"}
 
 
-@dataclass(frozen=True)
-class Labelling:
+class Labelling(NamedTuple):
     """What the words of an evaluation depend on, beside its figures."""
 
     level: str = "95% interval"
@@ -132,7 +131,7 @@ class Evaluation(Described):
     wait: float | None = None
     waits: Mapping[str, float] | None = None
     late: float | None = None
-    _wording: Labelling = field(default_factory=Labelling, compare=False)
+    _wording: Labelling = field(default=Labelling(), compare=False)
 
     @property
     def _score(self) -> float:

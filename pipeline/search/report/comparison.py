@@ -3,9 +3,8 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from ....features.intervals import Interval
 from ....policies.common.words import counted, figure, listed, printable, share, span
@@ -54,8 +53,7 @@ _CLOSE = 0.05  # Of the baseline's mean.
 _HOPELESS = 100  # Nobody will log so many times the scenarios that they have.
 
 
-@dataclass(frozen=True)
-class Rival:
+class Rival(NamedTuple):
     """A baseline, and the policy's paired saving against it.
 
     Attributes:
@@ -73,8 +71,7 @@ class Rival:
     percent: str
 
 
-@dataclass(frozen=True)
-class Comparison:
+class Comparison(NamedTuple):
     """The policy against some baselines, of which the hardest to beat comes first.
 
     Attributes:

@@ -1,8 +1,7 @@
 """What a policy does, read from a replay, so that one picture serves every kind of policy."""
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,8 +16,7 @@ _TIMELINES = {"The median wait": 0.5, "The 90th percentile": 0.9, "The 99th perc
 Span = tuple[str, float, float, bool]  # A probe's box, start and length, and whether it answered.
 
 
-@dataclass(frozen=True)
-class Visit:
+class Visit(NamedTuple):
     """The share of all searches that probe a box at one turn, and the limits that they set."""
 
     box: str
@@ -26,8 +24,7 @@ class Visit:
     limits: tuple[float, ...]
 
 
-@dataclass(frozen=True)
-class Flow:
+class Flow(NamedTuple):
     """Searches, by the weighted share of them that does each thing.
 
     Attributes:
