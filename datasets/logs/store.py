@@ -17,7 +17,6 @@ from ...policies.search.recording import CONTEXT_PREFIX
 from .. import declared
 from ..formats.columns import as_texts
 from ..formats.parquet import codecs
-from .digest import digest as digest
 from .parts import CHUNK_ROWS
 from .scenarios import CELL_FIELDS, ScenarioTable
 

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from probewise.datasets.logs.store import write_log
-from probewise.datasets.side_tables.reading import write_table
+from probewise.datasets.side_tables.writing import write_table
 from tests.datasets.helpers import read, saved
 
 

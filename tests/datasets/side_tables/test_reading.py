@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 from probewise.datasets.options import ReadOptions
-from probewise.datasets.side_tables.reading import Column, column_names, read_table, write_table
+from probewise.datasets.side_tables.reading import Column, column_names, read_table
+from probewise.datasets.side_tables.writing import write_table
 from probewise.policies.common.errors import InputError
 from tests.datasets.helpers import NAN, saved
 
