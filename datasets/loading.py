@@ -14,8 +14,9 @@ from .cells.derived import with_derived
 from .cells.totals import without_summaries
 from .formats import parquet
 from .formats.arff import looks_like_arff, read_arff
+from .formats.content import ZIP_MAGIC, as_utf8, unpacked
 from .formats.delimited import read_delimited
-from .formats.files import ZIP_MAGIC, File, as_utf8, files_of, label_of, unpacked
+from .formats.files import File, files_of, label_of
 from .formats.in_memory import read_object
 from .formats.records import looks_like_json, read_json
 from .formats.sheet import Sheet

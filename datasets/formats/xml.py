@@ -7,7 +7,7 @@ from contextlib import suppress
 from xml.parsers import expat
 
 from ...policies.common.errors import InputError
-from .files import as_utf8, unpacked
+from .content import as_utf8, unpacked
 from .limits import MAX_XML_DEPTH
 
 # Takes a tag, its attributes, the number of elements around it, and its line.

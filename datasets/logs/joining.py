@@ -12,7 +12,8 @@ from typing import Any
 from ...policies.common.errors import InputError
 from ...policies.search.recording import CONTEXT_PREFIX
 from ..cells.roles import wanted_by
-from ..formats.files import File, files_of, head_of, label_of
+from ..formats.content import head_of
+from ..formats.files import File, files_of, label_of
 from ..formats.sheet import Sheet
 from ..formats.stacking import stack
 from ..loading import load_file, peek
