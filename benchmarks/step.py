@@ -10,6 +10,7 @@ With a folder, the default policy of each real task is timed too, beside parsing
 import json
 import math
 import sys
+import time
 import timeit
 from collections.abc import Callable
 from functools import partial
@@ -62,8 +63,11 @@ def probes_made(policy: probewise.Policy, costs: dict[str, float]) -> int:
 
 
 def least_seconds(*works: Callable[[], object], repeats: int = REPEATS) -> list[float]:
-    """Return each one's shortest time. They take turns, so that a busy spell slows all alike."""
-    rounds = [[timeit.timeit(work, number=1) for work in works] for _ in range(repeats)]
+    """Return each one's least CPU time. They take turns, so that a busy spell slows all alike."""
+    rounds = [
+        [timeit.timeit(work, number=1, timer=time.process_time) for work in works]
+        for _ in range(repeats)
+    ]
     return [min(times) for times in zip(*rounds, strict=True)]
 
 

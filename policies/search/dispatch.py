@@ -111,7 +111,7 @@ class Dispatcher:
         self._pay(price)
 
     def _has_time(self, step: Step) -> bool:
-        clock, needs = self.clock, self.timing.needs
+        clock, needs = self.clock, self.clock.needs
         if clock.reached(clock.end):
             return False
         if step is WAIT:

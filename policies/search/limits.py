@@ -13,9 +13,9 @@ def within_limits(steps: Iterable[Step], state: State) -> Iterator[Step]:
 
     To the plan, an absent box has failed at no price.
     """
-    cap = state.cap
     for step in steps:
         box, limit = step
+        cap = state.cap  # Exploration may waive its needs.
         if box in state.absent:
             state.costs[box], state.prices[box] = math.inf, 0.0
         elif cap is None or box < 0:

@@ -55,16 +55,16 @@ class Clock:
         took: How long each of the others ran.
         wake: A plan goes on when a probe ends, or at this time if it sets one before its step.
         end: When all that is under way is cancelled, and no more starts. A plan may move it up.
+        needs: As in ``Timing``. Exploration may clear them.
         target: The ``max_latency``, or inf.
         account: Keeps what searches have left of the prices that they were allowed.
     """
-
-    __slots__ = "account", "elapsed", "end", "running", "slots", "target", "took", "wake"
 
     def __init__(self, timing: Timing, account: Memory) -> None:
         self.slots, self.end, self.account = timing.parallel, timing.deadline, account
         self.elapsed, self.wake = 0.0, math.inf
         self.target = timing.max_latency or math.inf
+        self.needs = timing.needs
         self.running: dict[int, float] = {}
         self.took: dict[int, float] = {}
 
