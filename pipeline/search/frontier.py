@@ -13,7 +13,7 @@ from ...datasets.formats.numerals import is_number
 from ...datasets.logs.reading import read_log, require_prices
 from ...datasets.logs.scenarios import ScenarioTable
 from ...datasets.options import Data, ReadOptions
-from ...datasets.side_tables.reading import write_table
+from ...datasets.side_tables.writing import write_table
 from ...features.partial import with_verdicts
 from ...features.splits import holdout
 from ...learners.search.estimation.scorecard import Scorecard

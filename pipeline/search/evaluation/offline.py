@@ -8,7 +8,7 @@ from ....datasets.formats.limits import check_give_up_cost
 from ....datasets.logs.reading import log_parts
 from ....datasets.logs.scenarios import joined
 from ....datasets.options import Data, ReadOptions
-from ....datasets.side_tables.reading import write_table
+from ....datasets.side_tables.writing import write_table
 from ....policies.common.errors import InputError, warn
 from ....policies.search.explanation import target_clause
 from ....policies.search.policy import Policy

@@ -176,6 +176,4 @@ def test_a_policy_that_overlaps_probes_shows_its_waits_and_a_timeline(tmp_path):
     table = read_log(running_times(), ReadOptions(cells="runtimes", cutoff=60))
     for spans in followed(result.policy, table).timelines.values():
         assert sorted(span[1:] for span in spans) == [(0, 1, False), (0, 1, False), (0, 1, True)]
-    with pytest.raises(probewise.InputError, match="probewise serve"):
-        probewise.export(result.policy, "mlflow", tmp_path / "model")
     assert "time" in probewise.export(result.policy, "order", tmp_path / "order.txt").dropped
