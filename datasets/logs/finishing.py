@@ -61,12 +61,14 @@ def _with_filled_prices(reader: Reader, table: ScenarioTable, whole: LogSummary)
     if counts["cuts"]:  # Then every part of the log has limits.
         limits = np.full(shape, np.nan) if table.cut_at is None else table.cut_at
         prices = np.where(np.isnan(prices) & np.isnan(table.costs), limits, prices)
-    by_mean = ~np.isnan(whole.mean("prices"))
-    if given:
-        by_mean &= np.isnan(given.prices(table.boxes))
+    is_own = np.isnan(given.prices(table.boxes)) if given else True
+    has_mean = ~np.isnan(whole.mean("prices"))
+    # A mean over scenarios is marked, so that a split can take it from its training part alone.
+    by_mean = has_mean & (is_own | bool(given and given.by_scenario))
     if by_mean.any() and (counts["known prices"] < whole.cells or counts["filled before"]):
         marks = by_mean & np.isnan(prices)
-        marks |= False if table.blank_prices is None else by_mean & table.blank_prices
+        if table.blank_prices is not None:
+            marks |= has_mean & is_own & table.blank_prices
     complete = compact(_filled(prices, mean_prices(reader.label, whole, given), shape))
     return replace(table, prices=complete, cut_at=limits, blank_prices=marks)
 

@@ -25,9 +25,10 @@ _BOOKKEEPING = re.compile(  # Of a whole name, as lower-case words.
     r"recorded|completed|measured)( ?(at|on))?"
 )
 _SUMMARY = re.compile(
-    r"(?P<virtual>v[bw]s|virtual (best|worst)( \w+)?)|(?P<sum>(grand )?total|sum)|"
+    r"(?P<virtual>v[bw]s(\d+| .*)?|virtual (best|worst)( \w+)?)|(?P<sum>(grand )?total|sum)|"
     r"oracle|best|worst|min(imum)?|max(imum)?|(?P<mean>(geo ?)?mean|average|avg|median)"
 )
+_SERIAL = re.compile(r"(?is)(?!v[bw]s).*\d")
 _UNIT = re.compile(r"[(\[](\w+)[)\]]$|_(ms|sec|seconds)$")
 _MOST_CELLS, _FEWEST_ROWS, _SCREENED_ROWS, _MANY_VALUES = 50_000, 100, 25, 8
 
@@ -42,7 +43,7 @@ def false_boxes(pivot: Pivot, table: ScenarioTable) -> Iterator[str]:
             timed if pivot.layout.timed or _has_many_values(timed, len(table.boxes)) else values
         )
     # One of a series, such as seed-7, is not named like anything else.
-    words = ["" if box[-1].isdigit() else in_words(box) for box in table.boxes]
+    words = ["" if _SERIAL.fullmatch(box) else in_words(box) for box in table.boxes]
     with np.errstate(invalid="ignore", divide="ignore"):
         found = dict(_summaries(table.boxes, words, values))
     if pivot.layout.is_wide:

@@ -1,7 +1,7 @@
 """Tests for patterns in blanks, prices and times that suggest another meaning of the log."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
@@ -112,8 +112,9 @@ def unpriced_failures(table: ScenarioTable) -> Iterator[str]:
         kinds: Bools = np.array([np.isinf(costs), np.isfinite(costs)])
         counts += [(kinds & ~(prices > 0)).sum(axis=1), kinds.sum(axis=1)]
     (bad_failures, bad_answers), (failures, answers) = counts
-    found = (2 * bad_failures >= failures) & (10 * bad_answers <= answers) & (bad_failures > 0)
-    found &= answers > 0
+    found = (2 * bad_failures >= failures) & (10 * bad_answers <= answers)
+    found |= not bad_answers.any() and np.isnan(table.prices.min())  # Only failures are blank.
+    found &= (bad_failures > 0) & (answers > 0)
     hits, totals = counts[:, :, found].sum(axis=2)
     is_rule = bad_failures.sum() == failures.sum() > 1 and not bad_answers.any()
     # Of many boxes, a few will look so by chance.
@@ -123,6 +124,25 @@ def unpriced_failures(table: ScenarioTable) -> Iterator[str]:
             f"The failed probes of {boxes} have a blank price or one of 0, unlike the answers. Say "
             "what a failure takes with --failure-price: a number, such as the time limit; mean, "
             "for the box's mean price; or 0, if failures are free."
+        )
+
+
+def sentinel_costs(table: ScenarioTable, kept: Collection[str]) -> Iterator[str]:
+    """Find that -1, -999 or the like recurs among costs that are otherwise all above 0."""
+    costs = table.costs[thinned(len(table), max(_MOST_CELLS // len(table.boxes), 1000))]
+    low = np.fmin.reduce(costs, axis=None)
+    if not re.fullmatch(r"-(1|9+)", f"{low:.0f}") or (costs[costs <= 0] != round(low)).any():
+        return
+    boxes = [
+        box
+        for box, own in zip(table.boxes, costs.T, strict=True)
+        if box not in kept and (own == low).sum() > 1 and len(np.unique(own[own > 0])) >= 8
+    ]
+    if boxes:
+        yield (
+            f"The cost {low:g} recurs for {listed(boxes, 3)}, and would be the best, while all "
+            f"others are above 0. If it stands for a failure, give --failure-value={low:g}; for a "
+            f"blank, --blank-value={low:g}; if it is a cost, --keep-box for each such box."
         )
 
 

@@ -21,24 +21,27 @@ _FAILED = "|".join([
     r".*(timed?[ _-]?out|out[ _-]of[ _-]|(time|mem|memory|rate)[ _-]?limit|exceeded|crash).*",
     r".*(segfault|segmentation|unavailable|unreachable|invalid|incorrect).*",
     r".*(fehler|fehlgeschlagen|erreur|[eé]ch[eo][cu]|falli[dt]|falh[ao]|ошибка|失败|失敗).*",
+    r"sig(kill|term|segv|abrt|bus|xcpu)|econn\w+|content[ _-]?filter",
     r"err|nok|not ok|wrong|unsolved|tle|mle",
     *sorted(FAILURE_WORDS),
 ])  # fmt: skip
-_PERHAPS_FAILED = r"unknown|to|mo|ko|false"
+_PERHAPS_FAILED = r"unknown|to|mo|ko|false|down"
 _TRUE = r"true|yes|y|t|1(\.0*)?|ja|wahr|oui|vrai|s[iíì]|sim|да|是"
 _FALSE = r"false|no|n|f|0(\.0*)?|nein|nee|falsch|non|faux|não|нет|否"
 _VERDICTS = {  # The keys of headers, and the values under them that mean a failure.
+    # SAT solvers answer with 10 and 20.
+    r"(exit|return|ret)code|exit|rc|errno": r"(?![12]0$)-?[1-9]\d*",
     r"(is|was)?(success(ful)?|succeeded|ok|pass(ed)?|solved|found|correct)": f"{_FALSE}|{_FAILED}",
     r"\w*status|(status|http|response)code": rf"[45]\d\d|{_FALSE}|{_FAILED}",
-    r"(exit|return)code": r"(?![12]0$)-?[1-9]\d*",  # SAT solvers answer with 10 and 20.
     r"(is|has)(error|failed)|failed|timedout": _TRUE,
     r"\w*(result|outcome|state|verdict)": _FAILED,
-    r"(error|exception)(message|msg|type)?": r"(?!(ok|no|false|inf)$)[a-z].*",  # No number.
+    r"(err|error|exception)(message|msg|type)?": r"(?!(ok|no|false|inf)$)[a-z].*",  # No number.
 }
 # These differ from probe to probe and go with the cost, but do not tell of failures.
 _CIRCUMSTANCES = re.compile(
+    r"(?!.* (ok|success|result|status|valid)$)"
     r"(.* )?(version|cach|warm|cold|stream|retr[yi]|attempt|spot|sale|promo|discount|deal|"
-    r"best|win|chosen|selected|fastest|cheapest|explor|answer|pred|label).*"
+    r"best|win|chosen|selected|fastest|cheapest|explor|answer(?!ed)|pred|label).*"
 )
 _FEW_VALUES, _MOST_ROWS, _FEWEST_SUSPECTS = 12, 20_000, 3
 # Chance alone gives a G statistic with one degree of freedom above this about once in 2,000 times.

@@ -152,6 +152,12 @@ def test_blanks_and_columns_that_come_by_chance_are_sound(size, boxes, seed):
         ("wynik", "dobry", "zły", 0.001),
         ("wynik", "dobry", "zły", 30),
         ("rc", 0, 2, 0),
+        ("rc", 0, 137, None),
+        ("err", None, "ECONNRESET", None),
+        ("signal", None, "SIGKILL", None),
+        ("finish_reason", "stop", "content_filter", None),
+        ("answered", True, False, 0.001),
+        ("cache_ok", True, False, 0.001),
         ("uwaga", None, "brak", 0.001),
     ],
 )
@@ -259,6 +265,31 @@ def test_failures_without_a_price(size, price):
     read(log.assign(probe_cost=np.where(log["box"] == "a", 0, 1)))  # A box may be free.
     with pytest.raises(InputError, match=r"--failure-price .* must be"):
         read(log, failure_price=-1)
+
+
+def test_blank_prices_on_some_failures_alone():
+    failed = draws(400) < [0.5, 0, 0]
+    prices = np.where(failed & (draws(400, seed=1) < 0.3), NAN, 1 + draws(400, seed=2))
+    assert "--failure-price" in refusal(long(np.where(failed, INF, 0), probe_cost=prices))
+
+
+@SIZES
+@pytest.mark.parametrize("code", [-1, -999])
+def test_a_number_that_stands_for_a_failure(size, code):
+    failed = draws(size, seed=1) < [0.25, 0, 0]
+    log = long(np.where(failed, code, 9 * draws(size)))
+    assert f"--failure-value={code}" in refusal(log)
+    assert (np.isinf(read(log, failure_values=[code]).costs) == failed).all()
+    assert read(log, keep_boxes="a").costs.min() == code
+    # A rebate that always holds, and whole numbers that reach below 0, are costs.
+    read(long(np.where([True, False, False], code, draws(size))))
+    read(long(np.floor(12 * draws(size)) - 1))
+
+
+@pytest.mark.parametrize("name", ["VBS_ab", "vbs2", "VBS (top 2)"])
+def test_the_virtual_best_of_some_boxes(name):
+    wide = pd.DataFrame(draws(40, 4), columns=list("abcd"))
+    assert repr(name) in refusal(wide.assign(**{name: wide[["a", "b"]].min(axis=1)}))
 
 
 @SIZES

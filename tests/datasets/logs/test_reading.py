@@ -175,6 +175,7 @@ def test_prices_are_scaled_and_boxes_left_out():
 def test_wide_prices_are_matched_by_name_or_else_by_position(tmp_path):
     prices = saved(tmp_path, ",b,a\n2,5,\n1,6,7\n9,1,9\n")
     assert read(PAIR, probe_costs=prices).prices.tolist() == [[7, 6], [8, 5]]
+    assert read(PAIR, probe_costs=prices).blank_prices.tolist() == [[0, 0], [1, 0]]
     costs, prices = (
         saved(tmp_path, "9.5,1\n2.5,3\n", "c.txt"),
         saved(tmp_path, "1.5,2\n3,4\n", "p.txt"),
