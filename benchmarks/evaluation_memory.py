@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.commands import measure
-from probewise.datasets.side_tables.reading import write_table
+from probewise.datasets.side_tables.writing import write_table
 from probewise.pipeline.search.api import learn
 
 MILLION, BOXES = 1_000_000, 10

@@ -12,12 +12,6 @@ from ...policies.common.errors import InputError
 from ...policies.common.options import suggestion
 from ..options import Data, ReadOptions
 from . import parquet
-from .content import DAMAGE as DAMAGE
-from .content import as_utf8 as as_utf8
-from .content import bytes_of as bytes_of
-from .content import first_text as first_text
-from .content import head_of as head_of
-from .content import unpacked as unpacked
 
 _TABLE_NAME = re.compile(
     r"(?i).*\.(parquet|pq|xlsx|(csv|tsv|tab|jsonl|ndjson|json|arff)(\.(gz|bz2|xz|zip))?)"

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...policies.common.errors import InputError
-from .columns import as_cell as as_cell
+from .columns import as_cell
 from .limits import check_cells, check_memory, check_width
 from .sheet import Sheet, first_spellings, shown, tidy
 

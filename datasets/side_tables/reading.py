@@ -18,7 +18,6 @@ from ..loading import issue, load, peek
 from ..options import DEFAULTS, Data, ReadOptions
 from ..tools.live import is_live
 from ..tools.registry import recognise
-from .writing import write_table as write_table
 
 Kind = Literal["text", "number", "time"]
 

@@ -20,7 +20,7 @@ from ..cells.names import read_names
 from ..cells.numbers import NumberReader
 from ..declared import ContextStep
 from ..formats.arff import read_arff
-from ..formats.files import as_utf8
+from ..formats.content import as_utf8
 from ..formats.limits import check_cells
 from ..formats.sheet import Sheet, listed, shown
 from ..keyed import SideTable, read_prices

@@ -15,7 +15,7 @@ import pyarrow as pa
 from ...policies.common.errors import InputError
 from ...policies.common.words import counted
 from ..cells.numbers import NumberReader
-from ..formats.files import bytes_of, first_text
+from ..formats.content import bytes_of, first_text
 from ..formats.limits import check_width
 from ..formats.records import read_records
 from ..formats.sheet import header_key, listed, shown, tidy

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from ...policies.common.errors import InputError
-from ..formats.records import as_cell, json_values
+from ..formats.columns import as_cell
+from ..formats.records import json_values
 from .builds import ERROR, FAILURE, PASSED, SKIPPED, History, moment
 from .tool import PACKED, require, sequence
 

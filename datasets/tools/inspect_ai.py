@@ -18,7 +18,7 @@ import pyarrow as pa
 
 from ...policies.common.errors import InputError
 from ...policies.common.words import counted
-from ..formats.files import DAMAGE, as_utf8, bytes_of, first_text
+from ..formats.content import DAMAGE, as_utf8, bytes_of, first_text
 from ..formats.limits import check_expansion
 from ..formats.records import json_values, within
 from ..formats.sheet import listed, shown

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import ClassVar
 
-from ..formats.files import bytes_of, first_text
+from ..formats.content import bytes_of, first_text
 from ..formats.xml import read_xml, root_of
 from .builds import ERROR, FAILURE, FLAKY, PASSED, SKIPPED, History
 from .tool import PACKED, XML_HEAD, joined

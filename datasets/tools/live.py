@@ -33,7 +33,8 @@ from ..declared import (
     LogMetadata,
 )
 from ..formats.columns import as_cell
-from ..formats.files import File, head_of
+from ..formats.content import head_of
+from ..formats.files import File
 from ..formats.limits import check_cells
 from ..formats.sheet import Sheet
 from ..options import ReadOptions

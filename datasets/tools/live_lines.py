@@ -17,7 +17,8 @@ from ...policies.search.recording import iso_time, plain_context, seconds_of
 from ...policies.search.search_log import LOG_KEY, LOG_VERSION
 from ..declared import Hidden
 from ..formats.columns import as_cell
-from ..formats.files import File, bytes_of, unpacked
+from ..formats.content import bytes_of, unpacked
+from ..formats.files import File
 
 NAME = "probewise.Live"
 

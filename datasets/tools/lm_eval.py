@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from ...policies.common.errors import InputError
-from ..formats.files import first_text
+from ..formats.content import first_text
 from ..formats.records import within
 from ..formats.sheet import shown
 from .evaluations import Evaluation, Reply, Result, Run, Sample, settings_in, text_in

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from ...policies.common.errors import InputError
 from ..cells.roles import wanted_by
-from ..formats.files import files_of, first_text, paths_of
+from ..formats.content import first_text
+from ..formats.files import files_of, paths_of
 from ..loading import peek
 from ..options import DEFAULTS, Data, ReadOptions
 from .aslib import Aslib

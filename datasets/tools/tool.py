@@ -9,8 +9,10 @@ from typing import Any, ClassVar
 
 from ...policies.common.errors import InputError
 from ...policies.common.words import counted
-from ..formats.files import as_utf8, bytes_of, first_text, is_path, unpacked
-from ..formats.records import as_cell, json_values, within
+from ..formats.columns import as_cell
+from ..formats.content import as_utf8, bytes_of, first_text, unpacked
+from ..formats.files import is_path
+from ..formats.records import json_values, within
 from ..formats.sheet import Sheet, header_key, listed
 from ..keyed import SideTable
 from ..options import DEFAULTS, ReadOptions

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...datasets.options import Data, ReadOptions
 from ...datasets.progress import task
-from ...datasets.side_tables.reading import write_table
+from ...datasets.side_tables.writing import write_table
 from ...learners.broadcast import latency, methods
 from ...policies.common.signatures import public
 from ..common.outputs import writing
