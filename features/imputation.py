@@ -122,6 +122,20 @@ def own_prices(table: ScenarioTable) -> ScenarioTable:
     return table if np.array_equal(own, prices) else replace(table, prices=own)
 
 
+def own_means(part: ScenarioTable, whole: ScenarioTable) -> ScenarioTable:
+    """Fill a part's blank latencies and prices of context from that part alone.
+
+    The reader gave them the mean of the whole, which that leaves as it was, so they still equal it.
+    """
+    for name, weights in ("latencies", whole.weights), ("context_prices", None):
+        if (values := getattr(part, name)) is not None:
+            means = np.ma.average(np.ma.masked_invalid(getattr(whole, name)), 0, weights)
+            blank = np.isclose(values, means.filled(np.nan), rtol=1e-12, atol=0)
+            own = np.ma.masked_invalid(np.where(blank, np.nan, values)).mean(axis=0)
+            part = replace(part, **{name: np.where(blank & ~own.mask, own.data, values)})
+    return part
+
+
 class _Chain:
     """A log that is being filled. ``scores`` are ranks of the boxes, and then of the context."""
 

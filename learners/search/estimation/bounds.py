@@ -40,14 +40,15 @@ class Extent:
         lowest, highest: The range of its cost if it answers, lower being better.
         fails: Whether it may fail.
         prices: For each box of the log, the least and the greatest price; NaN if it has none.
-        endless: For each box, whether some probe of it was cut off and never run to its end.
+        longest_cut: For each box, the greatest price of a probe that was cut off and never run to
+            its end, or -inf.
     """
 
     lowest: float
     highest: float
     fails: bool
     prices: Floats
-    endless: Bools
+    longest_cut: Floats
 
     @classmethod
     def of(cls, table: ScenarioTable) -> Self:
@@ -58,12 +59,14 @@ class Extent:
             paid = table.prices if table.absent is None else np.where(offered, table.prices, np.nan)
             prices = np.stack([np.fmin.reduce(paid), np.fmax.reduce(paid)])
         ends = [0.0, table.hidden.wrong] if table.hidden and not table.hidden.graded else []
+        cut = np.isnan(table.costs) & (limits_of(table) > 0)
+        took = limits_of(table) if table.prices is None else table.prices
         return cls(
             float(table.costs.min(initial=min(ends, default=np.inf), where=finite)),
             float(table.costs.max(initial=max(ends, default=-np.inf), where=finite)),
             bool(((table.costs == np.inf) & offered).any()),
             prices,
-            np.asarray((np.isnan(table.costs) & (limits_of(table) > 0)).any(axis=0)),
+            took.max(axis=0, initial=-np.inf, where=cut),
         )
 
     def __add__(self, other: "Extent") -> "Extent":
@@ -73,8 +76,24 @@ class Extent:
             max(self.highest, other.highest),
             self.fails or other.fails,
             np.stack([least, np.fmax(self.prices[1], other.prices[1])]),
-            self.endless | other.endless,
+            np.maximum(self.longest_cut, other.longest_cut),
         )
+
+    @property
+    def endless(self) -> Bools:
+        """For each box, whether some probe of it was cut off and never run to its end."""
+        return self.longest_cut > -np.inf
+
+    def prices_for(self, policy: Policy, table: ScenarioTable) -> Floats:
+        """Return the range of each box's price, which goes on if its longest run was cut off.
+
+        It then ends at the cutoff or else at ten times that run, and not before the give-up cost.
+        """
+        least, most = self.prices
+        cutoff = table.cutoff or policy.training.get("cutoff")
+        beyond = cutoff or np.maximum(10 * most, np.nan_to_num(policy.give_up, posinf=0))
+        is_open = (self.longest_cut >= most) & (not cut_by_latency(table))
+        return np.stack([least, np.where(is_open, np.maximum(most, beyond), most)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +132,7 @@ class Cells:
         untried = chances == 0
         # A box that the log lacks is guessed to be like the scenario's median box.
         typical = np.quantile(guess.costs, 0.5, axis=1, method="higher", keepdims=True)
-        ranges = arranged(extent.prices, np.nan)
+        ranges = arranged(extent.prices_for(policy, table), np.nan)
         ranges = np.where(np.isnan(ranges), policy.prices, ranges)
         prices = as_seen_by(policy, guess).prices
         prices = np.where(np.isnan(prices), ranges[1], prices)

@@ -50,12 +50,12 @@ class Usage:
     @classmethod
     def of(cls, searches: Searches, rows: Rows, weights: Floats, detail: int) -> Self:
         """Sum up some searches, keeping ``detail`` bins for the quantiles of their totals."""
-        served = np.isfinite(searches.measures["total"].values[rows])
+        served, drawn = searches.measures["total"].take(rows).served, searches.drawn[rows]
         kept, amounts = weights * served, (searches.paid, searches.context_paid, searches.probes)
         paid, context_paid, probes = (float((kept * each[rows]).sum()) for each in amounts)
         gave_up = float((weights * searches.gave_up[rows]).sum())
-        spread = Spread.of(searches.drawn[rows][served], weights[served], detail)
-        unserved = float(weights[~served].sum())
+        spread = Spread.of(drawn[np.isfinite(drawn)], weights[np.isfinite(drawn)], detail)
+        unserved = float((weights - kept).sum())
         return cls(float(kept.sum()), unserved, gave_up, paid, context_paid, probes, spread)
 
     def __add__(self, other: "Usage") -> "Usage":

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -12,6 +12,7 @@ from ....datasets.logs.scenarios import Bools, Floats, ScenarioTable
 from ....features.clusters import Clusters, Rows
 from ....features.estimator import Gaps, Observations
 from ....features.partial import cell_chances, ran_out_of_time, shared_verdicts
+from ....policies.search.plans import Mixture
 from ....policies.search.policy import Policy
 from ..replay.outcomes import as_seen_by, charged, clairvoyant, replay, settle
 from .bounds import Cells, Extent, Path, bounds_of
@@ -99,6 +100,8 @@ class Evidence:
             "success": Observations(self._failures(policy, found.costs, found.gave_up)),
             "wait": Observations(found.waits),
         }
+        if isinstance(policy.plan, Mixture) and served is not None and (served % 1).any():
+            measures["total"] = self._served_totals(policy, policy.plan)
         if (aim := policy.aim) not in measures:
             # A search that a deadline leaves without an answer has waited longest, so it counts.
             own = measures[aim.removesuffix("+wait")].values
@@ -108,6 +111,15 @@ class Evidence:
         return Searches(
             measures, found.paid, found.context_paid, found.probes, found.gave_up, drawn
         )
+
+    def _served_totals(self, policy: Policy, mixture: Mixture) -> Observations:
+        """Return the mean totals of those draws alone that end with an answer."""
+        found, drawn = Observations(np.zeros(len(self.table))), 0.0
+        for part in mixture.parts:
+            alone = replace(policy, plan=Mixture((replace(part, share=1.0),)))
+            drawn += part.share
+            found = found.mixed(Observations(replay(alone, self.table).totals), part.share / drawn)
+        return found
 
     def _bounded(self, policy: Policy) -> Searches:
         """Replay one draw, and bound each search that needs a cell which the log lacks."""

@@ -11,7 +11,7 @@ from ....datasets.logs.digest import digest
 from ....datasets.logs.reading import require_prices
 from ....datasets.logs.scenarios import ScenarioTable
 from ....features import empirical
-from ....features.imputation import own_prices
+from ....features.imputation import own_means, own_prices
 from ....features.partial import with_verdicts
 from ....features.splits import holdout
 from ....learners.search.sampling import as_problem, training_sample
@@ -90,7 +90,7 @@ def fit_log(table: ScenarioTable, name: str, test_share: float, settings: Settin
     digested = meanwhile(digest, table)
     judged = with_verdicts(table)
     training, held_out = map(judged.take, holdout(judged, test_share, settings.seed))
-    training = own_prices(training)
+    training = own_means(own_prices(training), table)
     if left_out := len(judged) - len(training) - len(held_out):
         sentence = (
             f"Groups overlap in time, so {left_out:,} of {len(table):,} scenarios are left out: "

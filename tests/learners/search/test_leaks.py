@@ -12,6 +12,7 @@ from probewise.datasets.options import ReadOptions
 from probewise.learners.search.sampling import Material
 from probewise.learners.search.settings import Settings
 from probewise.learners.search.training import learn_policy
+from probewise.pipeline.search.stages.fitting import fit_log
 from tests.learners.search.logs import table_of
 
 
@@ -67,3 +68,14 @@ def test_a_blank_price_is_filled_from_the_scenarios_that_are_learned_from(tmp_pa
         assert policy.prices == pytest.approx((2, 3))
     splits = Material.of(read_log(rising_prices(50), ReadOptions()), Settings()).splits
     assert splits[0][0].prices.max() == 3
+
+
+@pytest.mark.filterwarnings("ignore::probewise.DataWarning")
+def test_blank_latencies_and_prices_of_context_are_filled_from_the_training_part(tmp_path):
+    log = rising_prices(50).rename(columns={"probe_cost": "latency"})
+    prices = log[log.box == "a"][["scenario", "latency"]]
+    options = {"context_columns": ["x"], "context_cost": prices, "probe_cost": 1}
+    table = read_log(log.assign(x=log.scenario % 2), ReadOptions(**options))
+    training = fit_log(table, "log", 0.25, Settings()).training
+    assert training.latencies.mean(axis=0) == pytest.approx([2, 3])
+    assert training.context_prices.mean() == pytest.approx(2)
