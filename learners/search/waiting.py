@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from ...datasets.logs.scenarios import Floats, ScenarioTable
+from ...datasets.logs.scenarios import Bools, Floats, ScenarioTable
 from ...features.problem import Problem
 from ...policies.common.errors import InputError, warn
 from ...policies.common.words import figure
@@ -90,12 +90,27 @@ def _allowance(problem: Problem, settings: Settings) -> float | None:
         return None
     if settings.learner != "auto" and "paced" not in LEARNERS[settings.learner].racing:
         return None
-    assert problem.latencies is not None and problem.timing is not None
-    in_vain = (problem.costs >= problem.give_up) & (problem.latencies < problem.timing.deadline)
-    rates = np.sort(problem.shares @ in_vain)[:3]
     price, spare = float(prices.max()), most - float(prices.max())
-    is_paced = spare > 0 and price * float(np.cumprod(rates).sum()) <= spare / 2
+    is_paced = spare > 0 and price * float(_retries(problem).min()) <= spare / 2
     return price + _OF_THE_SPARE * spare if is_paced else None
+
+
+def _retries(problem: Problem) -> Floats:
+    """Return for each box the mean number of requests that failures add, if it is asked first."""
+    assert problem.latencies is not None and problem.timing is not None
+    failed = (problem.costs >= problem.give_up) & (problem.latencies < problem.timing.deadline)
+    absent = np.zeros(failed.shape, bool) if problem.absent is None else problem.absent
+    order = np.argsort(problem.shares @ (failed | absent))
+    leading = np.cumprod((failed | absent)[:, order], axis=1)
+    further = np.maximum((leading * ~absent[:, order]).sum(axis=1), 1)
+    return np.asarray(problem.shares * further @ (failed & ~absent))
+
+
+def unaffordable(problem: Problem) -> Bools:
+    """Whether each box fails so often that, were it asked first, no pacing would keep the price."""
+    if problem.allowance is None:
+        return np.zeros(problem.width, bool)
+    return np.asarray(problem.offered_prices * (1 + _retries(problem)) > problem.allowance)
 
 
 def sequential(problem: Problem) -> Problem:
@@ -108,7 +123,8 @@ def sequential(problem: Problem) -> Problem:
         is_bound = timing.deadline < problem.budget
         return within_reach(capped(plain, timing.deadline)).served() if is_bound else plain
     prices = problem.prices * (problem.allowance is None)
-    prices = prices + timing.time_cost * np.minimum(problem.latencies, timing.deadline)
+    waits = np.minimum(problem.latencies, timing.deadline)
+    prices = prices + timing.time_cost * (waits + unaffordable(problem) * waits.max())
     # The budget is for money alone. Every search keeps to it, whatever its plan.
     plain = replace(plain, prices=prices, cap=None if timing.time_cost else problem.cap)
     return plain.failing(problem.latencies > timing.deadline).served()

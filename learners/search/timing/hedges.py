@@ -7,15 +7,20 @@ from typing import Any
 import numpy as np
 
 from ....datasets.logs.scenarios import Bools, Floats
+from ....features.intervals import ONE_STANDARD_ERROR, mean_interval
 from ....features.problem import Problem
 from ....policies.search.plans import Hedge, Overlap, Plan
+from ....policies.search.plans.hedge import TOLERATED
 from ..memory.stream import Stream
 from ..methods.proximity import Proximity, narrowed, shrunk
 from ..replay.plans import totals
 from ..replay.states import Batch
 from ..replay.streams import walk_in_turn
+from ..settings import Settings
 from ..ties import first_least
+from ..waiting import unaffordable
 from .timetables import at_once
+from .tuning import Delayed, Tuner
 
 # A delay, as a multiple of a box's usual latency.
 _FACTORS = 0.0, 1.25, 1.6, 2.2, 3.2, 5.0, math.inf
@@ -23,7 +28,9 @@ _USUAL = 0.4  # The quantile of its answers that counts as usual.
 _RELIABLY = 0.8  # The quantile by which a backup can be counted on.
 _CLEAR = 3.0  # Standard errors, at which half of a difference is believed.
 _RETRY = 2.5  # Usual latencies, for what a slow probe costs beyond its delay.
-_LEADERS, _ANCHORS, _ROWS_TO_TUNE = 8, 24, 600
+_BY_CHANCE = 0.005  # A streak of misses that is less likely is taken for a spell.
+_LEAD = 0.4  # Of what a slow probe adds to a box's mean.
+_LEADERS, _ANCHORS, _ROWS_TO_TUNE, _ROWS_TO_FIT = 8, 24, 600, 3000
 # Even a log without spells is no promise that a box will never go down.
 _LEAST_GAIN, _PERSISTENCE, _HOPE = 0.05, (0.8, 0.92), 0.6
 
@@ -45,24 +52,31 @@ def _quantiles(problem: Problem, share: float) -> Floats:
     return np.asarray(np.minimum(found, _longest(problem)))
 
 
-def hedge(problem: Problem, remembers: bool, by_context: bool, seed: int) -> Plan:
+def hedge(problem: Problem, settings: Settings, by_context: bool) -> Plan:
     """Fit a hedge, or one for each neighbourhood of the context and a forest to pick it."""
-    sample = recent(problem, _ROWS_TO_TUNE * (1 if remembers else 2), seed)
-    dynamics: dict[str, Any] = _dynamics(problem) if remembers else {}
-    if problem.allowance is not None and not remembers:
+    seed, rng = settings.seed, np.random.default_rng(settings.seed)
+    sample = recent(problem, _ROWS_TO_TUNE * (1 if settings.memory else 2), seed)
+    dynamics: dict[str, Any] = _dynamics(problem) if settings.memory else {}
+    if problem.allowance is not None and not settings.memory:
         dynamics = {"gain": _LEAST_GAIN, "persistence": _PERSISTENCE[1]}
     hope = _HOPE * dynamics.get("gain", 0.0)
     # Pacing would hide what a delay spends, so each is tried without.
     trials = [replace(_ranked(problem, factor, hope), **dynamics) for factor in _FACTORS]
     factor = _FACTORS[_best_of(trials, sample)]
 
-    def fitted(part: Problem) -> Hedge:
+    def ranked(part: Problem) -> Hedge:
         return replace(_ranked(part, factor, hope), **dynamics, allowance=problem.allowance)
 
+    plain = ranked(problem)
+    problem = problem.sample(_ROWS_TO_FIT, seed)
+    tuner = Tuner(problem, rng)
+    may_cut = not dynamics and settings.max_price is None  # No pacing lengthens a limit.
+    delayed = tuner.tuned(_delayed(plain), may_cut)
+    plan = _following(plain, delayed, problem)
+    if settings.memory and not _clearly_beats(plan, plain, sample):  # The tuner has none.
+        plan, delayed = plain, _delayed(plain)
     if not by_context or problem.context is None:
-        return fitted(problem)
-    problem = problem.thinned(4000, rng := np.random.default_rng(seed))
-    assert problem.context is not None
+        return plan
     times = np.minimum(_answer_times(problem), _longest(problem))
     view, leaf = narrowed(np.log(times + 1e-3 * _longest(problem))), math.isqrt(len(problem)) // 2
     proximity = Proximity.of(
@@ -70,20 +84,52 @@ def hedge(problem: Problem, remembers: bool, by_context: bool, seed: int) -> Pla
     )
     anchors = rng.permutation(proximity.distinct)[:_ANCHORS]
     nearby = (replace(problem, weights=shrunk(proximity.near(a), problem.shares)) for a in anchors)
-    plans = [fitted(problem), *map(fitted, nearby)]
-    cap = max(plan.cap for plan in plans)
-    firsts = [plan.reach[0][0] if plan.reach else 0 for plan in plans]
-    seconds = [_second(plan) for plan in plans]
-    delays = np.array([plan.delays[box] for plan, box in zip(plans, firsts, strict=True)])
-    waits = np.minimum(times[:, firsts], delays + times[:, seconds])
-    outcomes = np.minimum(waits, 2 * cap) + np.minimum(times[:, firsts], cap)
-    return proximity.router(plans, outcomes + np.array(plans[0].tolls)[firsts], problem.shares)
+    plans = [*map(ranked, nearby)]
+    assert problem.timing is not None
+    time_cost = problem.timing.time_cost
+    price = 1.0 if problem.allowance is None else time_cost * plain.cap / problem.allowance
+    every = delayed, *map(_delayed, plans)
+    outcomes = np.column_stack([tuner.totals(each, price) for each in every])
+    return proximity.router([plan, *plans], outcomes, problem.shares)
 
 
-def _second(plan: Hedge) -> int:
-    boxes = [box for box, _ in plan.reach] or [0]
-    extra = dict(enumerate(plan.together[boxes[0]]))
-    return min(boxes[1:] or boxes, key=lambda b: plan.means[b] + plan.tolls[b] + extra.get(b, 0))
+def _delayed(plan: Hedge) -> Delayed:
+    """Return what a hedge does while its memory is blank."""
+    order = [box for box, _ in plan.reach]
+    if order and (extra := plan.together[order[0]]):
+        order[1:] = sorted(order[1:], key=lambda b: plan.means[b] + plan.tolls[b] + extra[b])
+    return Delayed(tuple(order), np.array(plan.delays))
+
+
+def _following(plan: Hedge, delayed: Delayed, problem: Problem) -> Plan:
+    """Return a plan that does as the tuned hedge does, unless a memory says otherwise."""
+    order, delays = delayed.order, tuple(delayed.delays.tolist())
+    if delayed.limit < math.inf:
+        steps = [(order[0], delayed.limit), *((box, None) for box in (*order[1:], order[0]))]
+        return replace(at_once(problem, steps), delays=delays)
+    misses = problem.shares @ (_answer_times(problem) > delayed.delays[:-1])
+    tolerated = np.log(_BY_CHANCE) / np.log(misses.clip(1e-9, 0.9))
+    plan = replace(plan, delays=delays, tolerated=tuple(tolerated.clip(TOLERATED).round().tolist()))
+    if order == _delayed(plan).order:
+        return plan
+    (first, *rest), means, tolls = order, np.full(len(delays), np.inf), np.array(plan.tolls)
+    means[[*order, -1]] = np.minimum(plan.means, plan.cap)[[*order, -1]]
+    scores, extra = means + tolls, np.zeros(problem.width)
+    # The first leads by so much that only a run of slow probes puts another in its place.
+    lead = _LEAD * max(plan.cap - means[first], plan.cap / 10)
+    tolls[first] -= max(scores[first] + lead - scores[rest].min(initial=np.inf), 0)
+    behind = _LEAD * plan.cap * np.sqrt(range(len(order)))  # And so on down the order.
+    extra[[*rest, first]] = behind - (means + tolls)[[*rest, first]]
+    backups = tuple(extra.tolist())
+    together = tuple(backups * (box in order[:_LEADERS]) for box in range(problem.width))
+    return replace(
+        plan, means=tuple(means.tolist()), tolls=tuple(tolls.tolist()), together=together
+    )
+
+
+def _clearly_beats(plan: Plan, other: Plan, sample: Problem) -> bool:
+    ours, theirs = (np.nan_to_num(totals(each, sample), posinf=0) for each in (plan, other))
+    return mean_interval(theirs - ours, sample.weights, sample.clusters, ONE_STANDARD_ERROR).low > 0
 
 
 def recent(problem: Problem, size: int, seed: int) -> Problem:
@@ -139,6 +185,7 @@ def _ranked(problem: Problem, factor: float, hope: float = 0.0) -> Hedge:
     means = np.append(np.where(pays, means, np.inf), np.sort(means)[:3].mean())
     # Even where hedging never paid, a probe that outlasts all in the log is worth another.
     delays = 2 * _quantiles(problem, 1.0) if factor == math.inf else factor * usual
+    tolls = tolls + cap * unaffordable(problem)
     lists = means, np.append(tolls, np.median(tolls)), np.append(delays, np.median(delays))
     own = [tuple(each.tolist()) for each in lists]
     return Hedge(own[0], own[1], own[2], tuple(together), cap)
@@ -185,8 +232,9 @@ def fixed_hedge(problem: Problem) -> Overlap:
     """Ask the best pair, the second at a high quantile of the first (Dean and Barroso 2013)."""
     times = np.minimum(_answer_times(problem), _longest(problem))
     delays = np.quantile(times, 1 - _spare(problem), axis=0)
-    order = np.argsort(problem.shares @ times).tolist()
-    pairs = [(a, b) for a in order[:_LEADERS] for b in order if b != a] or [(0, 0)]
+    order, too_dear = np.argsort(problem.shares @ times).tolist(), unaffordable(problem)
+    firsts = [box for box in order if not too_dear[box]][:_LEADERS] or order[:1]
+    pairs = [(a, b) for a in firsts for b in order if b != a] or [(0, 0)]
     waits = [problem.shares @ np.minimum(times[:, a], delays[a] + times[:, b]) for a, b in pairs]
     first, second = pairs[first_least(waits)]
     own = [delays[box] if box == first else math.inf for box in range(problem.width + 1)]

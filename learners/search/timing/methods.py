@@ -49,4 +49,4 @@ class RacingMethod(Method):
     def _fit(self, by_context: bool, problem: Problem, _: Starts) -> Plan:
         if self.name == "timetable":
             return timetable(problem, self.settings.seed, by_context)
-        return hedge(problem, self.settings.memory, by_context, self.settings.seed)
+        return hedge(problem, self.settings, by_context)

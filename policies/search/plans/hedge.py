@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Annotated
 
 from ...common.caching import cached
-from ...common.records import Amount, Numbers, PerBox, Positive, Share, one_for_each
+from ...common.records import Amount, Numbers, PerBox, PerBoxIfAny, Positive, Share, one_for_each
 from ...common.words import figure
 from ..memory.memory import MemoryView
 from ..outline import Card, Line, Wording
@@ -15,7 +15,9 @@ from .base import Plan
 from .overlap import Delays, Overlapping, pacing_line
 from .retries import RETRY_AFTER
 
-_MOST_BACKOFF = 4  # Each miss in a row beyond two weighs more and fades slower, up to so many.
+_MOST_BACKOFF = 4  # Each further miss in a row weighs more and fades slower, up to so many.
+TOLERATED = 2  # Misses in a row that say nothing of a box that seldom misses.
+_DEBT = 2.0  # Allowances. A failure weighs as many times more as the debt is greater than this.
 
 
 class Hedge(Plan):
@@ -33,6 +35,7 @@ class Hedge(Plan):
         gain: How far one latency moves what is expected. At 0, nothing is noted.
         persistence: How much of that is left after one more search, or one more ``tick`` of time.
         remembers: Whether the notes are in the searches' memory, and not in the pacing's account.
+        tolerated: For each box, how many misses in a row are put down to chance.
     """
 
     kind = "hedge"
@@ -47,6 +50,7 @@ class Hedge(Plan):
     tick: Positive = math.inf
     allowance: Amount | None = None
     remembers: bool = False
+    tolerated: PerBoxIfAny[Amount] = ()
 
     def walk(self, state: State) -> Iterator[Step]:
         view, known = self._view(state), len(self.means) - 1
@@ -89,24 +93,28 @@ class Hedge(Plan):
             return 0.0
         lag = (self.cap if note.streak < 0 else 0.0) if note.lag is None else note.lag
         # A box that keeps being slow is left alone for longer, as by a circuit breaker.
-        return float(
-            lag
-            * self.persistence ** (max(age - 1, 0) / min(max(-note.streak - 1, 1), _MOST_BACKOFF))
-        )
+        slower = min(1 + self._misses(box, note.streak), _MOST_BACKOFF)
+        return float(lag * self.persistence ** (max(age - 1, 0) / slower))
+
+    def _misses(self, box: int, streak: int) -> float:
+        """Return how many of a streak's misses chance does not explain."""
+        return max(-streak - (self.tolerated[box] if box < len(self.tolerated) else TOLERATED), 0)
 
     def _note(self, view: MemoryView, state: State, clock: Clock, lags: list[float]) -> None:
         took = clock.took | {box: clock.elapsed - at for box, at in clock.running.items()}
+        # No delay saves the request that follows a failure, so a debt must change the first box.
+        failure = self.cap * max(-clock.account._credit / _DEBT, 1)
         for box, time in took.items():
             place = min(box, len(self.means) - 1)
             expected = self.means[place] + lags[box]
-            seen = min(time, self.cap) if state.costs.get(box, 0) < math.inf else self.cap
+            seen = min(time, self.cap) if state.costs.get(box, 0) < math.inf else failure
             is_overtaken = box not in state.costs and time > 1.001 * self.delays[place] > 0
             if box not in state.costs:  # It was cancelled, and would have taken longer.
                 seen = max(time, self.cap if is_overtaken else expected)
             elif view is not state.memory_view:  # The search itself notes only in its memory.
                 view.memory._note(view.names[box], state.costs[box], None, view.time)
             if view.names[box] not in state.excused and expected < math.inf:
-                misses = max(is_overtaken - view.recall(box, self.tick)[0].streak - 2, 0)
+                misses = self._misses(box, view.recall(box, self.tick)[0].streak - is_overtaken)
                 gain = max(self.gain, min(misses / _MOST_BACKOFF, 1))
                 view.note_lag(box, lags[box] + gain * (seen - expected), is_overtaken)
 
