@@ -1,11 +1,10 @@
 """The files of ``probewise.Live`` and ``collect``, as long logs with a scenario for each search."""
 
+import math
 import re
-from bisect import bisect_right
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain
 from operator import attrgetter
 from typing import Any
@@ -13,14 +12,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ...policies.common.credentials import masked
 from ...policies.common.errors import InputError
 from ...policies.common.files import read_document
 from ...policies.common.words import counted
 from ...policies.search.context import category_name
-from ...policies.search.recording import CONTEXT_PREFIX
+from ...policies.search.recording import CONTEXT_PREFIX, plain_context
 from ...policies.search.search_log import LOG_KEY
 from ..arrays import Floats
-from ..cells.agreement import refitted_comparison
 from ..cells.context import of_one_kind
 from ..cells.names import made_distinct
 from ..declared import (
@@ -32,14 +31,14 @@ from ..declared import (
     Hidden,
     LogMetadata,
 )
-from ..formats.columns import as_cell
-from ..formats.content import head_of
+from ..formats.content import bytes_of, head_of, unpacked
 from ..formats.files import File
 from ..formats.limits import check_cells
 from ..formats.sheet import Sheet
 from ..options import ReadOptions
+from .live_labels import hidden_in, judged, label_costs
 from .live_lines import NAME as NAME
-from .live_lines import Label, LoggedProbe, LoggedSearch, lines_in
+from .live_lines import DamagedLine, Line, LoggedProbe, parse_line
 
 # A program that ships logs may have sorted the keys.
 _MARK = re.compile(rb'\s*\{(?:[^\n]*,)?\s*"%s"\s*:' % LOG_KEY.encode())
@@ -72,28 +71,26 @@ class LiveLog:
 def read_live(label: str, files: Sequence[File], options: ReadOptions, alone: bool) -> LiveLog:
     """Read the files. Unless they are ``alone``, a first log lies beside them."""
     torn: list[str] = []
-    searches, labels = lines_in(files, torn)
+    lines = sorted(_lines_in(files, torn), key=attrgetter("time"))
+    searches = [line for line in lines if line.label is None]
     directions = {search.maximize: search.place for search in searches}
     if len(directions) > 1:
         raise InputError(
             f"{directions[True]} holds rewards, and {directions[False]} costs. Give each task a "
             "folder of its own."
         )
-    hidden = _hidden_in(searches)
-    if hidden and hidden.comparison and not options.comparison:
-        hidden = _reading_every_box(hidden, searches)
-    declared = Declared(hidden, tuple(map(as_cell, searches[-1].text_columns if searches else ())))
-    if hidden and (reference := options.like(hidden).reference_box) is not None:
-        kept, notes = _judged_by(str(reference), searches)
-    else:
-        kept, notes = _labelled(searches, labels)
+    hidden = hidden_in(searches, options)
+    declared = Declared(hidden, searches[-1].text_columns if searches else ())
+    kept, notes = judged(
+        searches, [line for line in lines if line.label is not None], hidden, options
+    )
     if kept or not alone:
         searches = kept
     elif searches:  # They still show who was asked, and at what price.
         notes = ["No search has a label, so nothing is known of how often an answer was right."]
     if torn:
-        lines = counted(len(torn), "line")
-        notes.append(f"Skipped {lines} that a writer did not finish, as at {torn[0]}.")
+        many = counted(len(torn), "line")
+        notes.append(f"Skipped {many} that a writer did not finish, as at {torn[0]}.")
     collected = _sheet(label, [each for each in searches if each.policy is None], declared)
     searched = _sheet(label, [each for each in searches if each.policy is not None], declared)
     cutoff = max([0, *(search.cutoff for search in searches), *map(_noted_cutoff, files)])
@@ -109,94 +106,60 @@ def _noted_cutoff(file: File) -> float:
     return 0.0
 
 
-def _hidden_in(searches: Sequence[LoggedSearch]) -> Hidden | None:
-    """Return how the latest policy had its costs hidden, or else what a first log holds."""
-    if not any(search.is_cascade for search in searches):
-        return None
-    for search in searches:
-        if not search.is_cascade and any(probe.has_cost for probe in search.probes):
-            raise InputError(
-                f"{search.place} has probes that show their costs, and other lines are those of a "
-                "cascade. Give each task a folder of its own."
-            )
-    stated: list[Hidden] = [search.hidden for search in searches if search.hidden]
-    if stated:
-        return stated[-1]
-    probes = [probe for search in searches for probe in search.probes]
-    answered = any(probe.answer is not None for probe in probes)
-    names = {name for probe in probes for name in probe.signals or ()}
-    graded = any(probe.has_cost and probe.correct is None for probe in probes)
-    return Hidden(None, graded, "answer" if answered else None, tuple(sorted(names)))
+def _lines_in(files: Sequence[File], torn: list[str]) -> Iterator[Line]:
+    """Yield the lines, and add to ``torn`` the place of each that a writer did not finish."""
+    for file in files:
+        for number, text in enumerate(unpacked(file.label, bytes_of(file.path)).split(b"\n"), 1):
+            place = f"{file.label}, line {number}"
+            try:
+                line = parse_line(text, place)
+            except DamagedLine as error:
+                raise InputError(f"{place} {error}") from error
+            if line is not None:
+                yield _prepared(line, place)
+            elif text.strip():
+                torn.append(place)
 
 
-def _reading_every_box(hidden: Hidden, searches: Sequence[LoggedSearch]) -> Hidden:
-    """Judge by another comparison if the policy's misreads a new box, with a style of its own."""
-    assert hidden.comparison is not None
-    said = [search.answers() for search in searches if search.design_rate]
-    boxes = sorted(set(chain(*said)))
-    replies = np.array(
-        [[category_name(own.get(box)) or None for box in boxes] for own in said], object
-    )
-    if boxes and (fitting := refitted_comparison(hidden.comparison, replies)) != hidden.comparison:
-        hidden = replace(hidden, comparison=fitting)
-        for search in searches:
-            search.hidden = hidden
-    return hidden
+def _prepared(line: Line, place: str) -> Line:
+    """Check a line, and give it a probe for each box that was absent."""
+    # The lines of earlier releases may hold a password.
+    line.place, line.scenario = place, masked(line.scenario if line.label is None else line.label)
+    line.context = plain_context(line.context)
+    # A box at rest has no chance, which tells an outage from a retirement.
+    for boxes, chance in (line.absent, 1.0), (line.resting, math.nan):
+        line.probes += tuple(LoggedProbe(box, math.inf, 0.0, chance, absent=True) for box in boxes)
+    try:
+        if line.label is None and not (line.scenario or line.probes):
+            raise ValueError("'scenario' is missing")
+        if len({probe.box for probe in line.probes}) < len(line.probes):
+            raise ValueError("it has a box twice")
+        hash(tuple(probe.answer for probe in line.probes))  # They are compared as keys.
+        if line.hidden is not None:
+            Hidden.from_data(line.hidden)
+        if line.label is not None:
+            label_costs(line)
+    except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise InputError(f"{place} is damaged ({error}). Correct it, or remove it.") from error
+    return line
 
 
-def _labelled(
-    searches: list[LoggedSearch], labels: Sequence[Label]
-) -> tuple[list[LoggedSearch], list[str]]:
-    """Write the labels into the searches, which are in time order. Drop those left without."""
-    by_name, marked, strays = defaultdict(list), set(), 0
-    for search in searches:
-        by_name[search.scenario].append(search)
-    for label in labels:
-        if not (namesakes := by_name.get(label.scenario)):
-            strays += 1
-            continue
-        search = namesakes[bisect_right(namesakes, label.time, key=lambda each: each.time) - 1]
-        label.apply(search)
-        marked.add(search.place)
-    kept = [s for s in searches if s.place in marked or s.policy is None or not s.is_cascade]
-    notes = [f"Left out {counted(strays, 'label')} for which the log has no search."] * bool(strays)
-    if waiting := len(searches) - len(kept):
-        notes.append(
-            f"Left out {counted(waiting, 'search', 'searches')} without a label. This assumes that "
-            "whether a search gets one does not depend on how it went."
-        )
-    return kept, notes
-
-
-def _judged_by(
-    reference: str, searches: list[LoggedSearch]
-) -> tuple[list[LoggedSearch], list[str]]:
-    """Keep the searches that explored. Any other that asked the reference box was a hard one."""
-    explored = [search for search in searches if search.design_rate]
-    kept = [search for search in explored if search.answers().get(reference) is not None]
-    lost = counted(len(explored) - len(kept), "search", "searches")
-    note = (
-        f"Left out {lost} that explored, but got no answer from {reference!r}. If it is retired, "
-        "name another --reference-box."
-    )
-    return kept, [note] * (len(kept) < 0.9 * len(explored))
-
-
-def _sheet(label: str, searches: Sequence[LoggedSearch], declared: Declared) -> Sheet | None:
+def _sheet(label: str, searches: Sequence[Line], declared: Declared) -> Sheet | None:
     """Return a row for each probe, or None if there is none."""
     if (box := next((p.box for search in searches for p in search.probes), None)) is None:
         return None
     # A search that probed nothing still counts, as a scenario in which no box was observed.
-    rows = [search.probes or [LoggedProbe(box, None, chance=None)] for search in searches]
+    rows = [search.probes or (LoggedProbe(box, None, chance=math.nan),) for search in searches]
     owners = np.repeat(np.arange(len(searches)), [len(own) for own in rows])
     notes: list[str] = []
     columns = {name: pa.array(cells).take(owners) for name, cells in _of_searches(searches).items()}
     columns |= _of_probes([*chain(*rows)], searches, declared.hidden)
-    keys = dict.fromkeys(key for search in searches for key in search.context)
+    contexts = [search.context or {} for search in searches]
+    keys = dict.fromkeys(chain(*contexts))
     check_cells(label, len(keys) * len(owners))
     for key in keys:
-        cells, warnings = of_one_kind(key, [search.context.get(key) for search in searches])
-        columns[CONTEXT_PREFIX + as_cell(key)] = cells.take(owners)
+        cells, warnings = of_one_kind(key, [context.get(key) for context in contexts])
+        columns[CONTEXT_PREFIX + key] = cells.take(owners)
         notes += warnings
     places = [search.place for search in searches]
     return Sheet(
@@ -214,9 +177,10 @@ def _numbers(items: Sequence[Any], name: str) -> Floats:
     return np.array(list(map(attrgetter(name), items)), float)
 
 
-def _of_searches(searches: Sequence[LoggedSearch]) -> dict[str, Any]:
+def _of_searches(searches: Sequence[Line]) -> dict[str, Any]:
     """Return the columns that have one value for each search, but for the context."""
-    times, by_policy = _numbers(searches, "time"), searches[0].policy is not None
+    times = np.array([search.time.timestamp() for search in searches])
+    by_policy = searches[0].policy is not None
     names = made_distinct([search.scenario for search in searches], times)
     columns = {
         "scenario": pa.array(names, pa.large_string()),
@@ -230,14 +194,15 @@ def _of_searches(searches: Sequence[LoggedSearch]) -> dict[str, Any]:
     # A seed that is given again and again makes no random draw.
     if (is_drawn := np.isin(seeds, distinct[counts == 1])).any():
         columns["search_seed"] = np.where(is_drawn, seeds, np.nan)
-    for step in dict.fromkeys(step for search in searches for step in search.context_cost):
-        paid = np.array([search.context_cost.get(step, np.nan) for search in searches])
+    prices = [search.context_cost or {} for search in searches]
+    for step in dict.fromkeys(chain(*prices)):
+        paid = np.array([own.get(step) for own in prices], float)
         columns[STEP_PRICE_PREFIX + step if by_policy else "context_cost"] = paid
     return columns
 
 
 def _of_probes(
-    probes: Sequence[LoggedProbe], searches: Sequence[LoggedSearch], hidden: Hidden | None
+    probes: Sequence[LoggedProbe], searches: Sequence[Line], hidden: Hidden | None
 ) -> dict[str, Any]:
     """Return the columns that differ from probe to probe, and that tell something."""
     columns = {"box": pa.array([probe.box for probe in probes], pa.large_string())}

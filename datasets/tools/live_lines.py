@@ -1,96 +1,82 @@
-"""The lines in the files of ``probewise.Live`` and ``collect``: searches, and their labels.
+"""The lines of a log of searches, in any format version. Reading them needs no numpy.
 
 docs/reference/files.md describes the keys.
 """
 
+import bz2
+import gzip
 import json
+import lzma
 import math
 import re
-from collections.abc import Iterable
-from typing import Any
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any
 
 import msgspec
 
-from ...policies.common.credentials import masked
 from ...policies.common.errors import InputError
-from ...policies.search.recording import iso_time, plain_context, seconds_of
+from ...policies.common.files import PathLike
+from ...policies.search.recording import iso_time
 from ...policies.search.search_log import LOG_KEY, LOG_VERSION
-from ..declared import Hidden
-from ..formats.columns import as_cell
-from ..formats.content import bytes_of, unpacked
-from ..formats.files import File
 
 NAME = "probewise.Live"
+OUTCOMES = "answered", "failed", "cut_off", "cancelled"
+_PACKED: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 
 
 class LoggedProbe(msgspec.Struct, gc=False):
-    """What one box showed. One that was not on offer, or at rest, is ``absent``."""
+    """What one box showed. A table also has a row for each box that was ``absent``."""
 
-    box: Any
+    box: str
     cost: float | None
     probe_cost: float | None = None
-    chance: float | None = 1.0
+    chance: float = 1.0
     cut_at: float | None = None
     latency: float | None = None
+    cancelled: bool = False
     answer: Any = None
     signals: dict[str, float | None] | None = None
-    correct: Any = None
+    correct: bool | None = None
     absent: bool = False
 
-    @property
-    def has_cost(self) -> bool:
-        """Whether it answered, and the cost of that is known."""
-        return self.cost is not None and math.isfinite(self.cost)
 
+class Line(msgspec.Struct, gc=False):
+    """A policy's search; with no ``policy``, a collected scenario; with ``label``, a label."""
 
-class LoggedSearch(msgspec.Struct, gc=False):
-    """A policy's search or, without a ``policy``, a scenario in which every box was probed.
-
-    Once it is read, ``time`` is in seconds, ``hidden`` is a ``Hidden``, and ``probes`` includes
-    the boxes that were absent.
-    """
-
-    scenario: Any
-    time: Any
-    probes: list[LoggedProbe]
+    probewise_log: Annotated[int, msgspec.Meta(ge=1, le=LOG_VERSION)]
+    time: Annotated[datetime, msgspec.Meta(tz=True)]
+    scenario: str = ""
     policy: str | None = None
     version: int | None = None
     maximize: bool = False
     explored: bool = False
     explore_rate: float = 0.0
     timed: bool = False
-    hidden: Any = None
-    context: Any = None
-    context_cost: dict[str, float] = {}
-    text_columns: list[Any] = []
-    absent: list[Any] = []
-    resting: list[Any] = []
+    hidden: dict[str, Any] | None = None
+    target: str | None = None
+    context: dict[str, Any] | None = None
+    context_cost: dict[str, float] | None = None
+    text_columns: tuple[str, ...] = ()
+    probes: tuple[LoggedProbe, ...] = ()
+    absent: tuple[str, ...] = ()
+    resting: tuple[str, ...] = ()
     seed: float | None = None
     cutoff: float = 0.0
-    choice: Any = None
-    cost: float = math.nan
-    paid: float = math.nan
-    exploring: float = 0.0
+    choice: str | None = None
+    choices: tuple[str, ...] = ()
+    cost: Any = None
+    paid: float | None = None
+    exploring: float | None = None
     total: float | None = None
-    place: str = ""
-
-    def __post_init__(self) -> None:
-        self.scenario, self.time = _name(self.scenario), seconds_of(iso_time(self.time))
-        self.hidden = None if self.hidden is None else Hidden.from_data(self.hidden)
-        self.context = plain_context(self.context or None)
-        # A box at rest has no chance, which tells an outage from a retirement.
-        for boxes, chance in (self.absent, 1.0), (self.resting, None):
-            self.probes += [LoggedProbe(box, math.inf, 0.0, chance, absent=True) for box in boxes]
-        for probe in self.probes:
-            probe.box = as_cell(probe.box)
-        answers = self.answers()
-        if len(answers) < len(self.probes):
-            raise ValueError("it has a box twice")
-        hash(tuple(answers.values()))  # They are compared as keys.
-
-    def answers(self) -> dict[str, Any]:
-        """Return each box's answer."""
-        return {probe.box: probe.answer for probe in self.probes}
+    chance: float | None = None
+    wait: float | None = None
+    label: str | None = None
+    answer: Any = None
+    correct: bool | dict[str, bool] | None = None
+    place: str = ""  # No key of the log: a reader may note here where the line was.
 
     @property
     def is_cascade(self) -> bool:
@@ -102,70 +88,92 @@ class LoggedSearch(msgspec.Struct, gc=False):
         """The chance of probing every box if it was meant to, and else 0."""
         return 1.0 if self.policy is None else self.explore_rate * self.explored
 
+    def answer_of(self, box: str | None) -> Any:
+        """Return what a box answered, or None."""
+        return next((probe.answer for probe in self.probes if probe.box == box), None)
 
-class Label:
-    """The truth about a search: its right ``answer``, or ``costs`` by box.
 
-    The key None there stands for the box that was chosen, and a wrong answer has the cost 1.
+class DamagedLine(ValueError):
+    """JSON that is no line of a log. The message goes after the line's place."""
+
+
+_decode = msgspec.json.Decoder(Line, strict=False).decode  # Not strict, to read "inf".
+
+
+def parse_line(text: bytes, place: object) -> Line | None:
+    """Return a line, or None if it is no JSON, as when its writer died.
+
+    Raises:
+        DamagedLine: It lacks a key, or has a wrong value.
+        InputError: It is from a newer release.
     """
-
-    def __init__(self, record: dict[str, Any]) -> None:
-        given = {} if "answer" in record else record.get("correct", record.get("cost", {}))
-        by_box: dict[str | None, Any] = given if isinstance(given, dict) else {None: given}
-        self.costs = {box: float(not v if "correct" in record else v) for box, v in by_box.items()}
-        self.scenario, self.time = _name(record["label"]), seconds_of(iso_time(record["time"]))
-        self.answer = record.get("answer")
-
-    def apply(self, search: LoggedSearch) -> None:
-        """Write the costs into a cascade's search. A failed or cancelled probe stays one."""
-        agree = (search.hidden or Hidden()).agree
-        for probe in search.probes if search.is_cascade else ():
-            is_cancelled = probe.answer is None and probe.cut_at is not None
-            if is_cancelled or math.isinf(probe.cost or 0):
-                continue
-            if self.answer is not None:
-                probe.cost = float(not agree(probe.answer, self.answer))
-            elif probe.box in self.costs:
-                probe.cost = self.costs[probe.box]
-            elif probe.box == search.choice:
-                probe.cost = self.costs.get(None, probe.cost)
-
-
-def _name(scenario: Any) -> str:
-    return masked(as_cell(scenario))  # The lines of earlier releases may hold a password.
-
-
-def lines_in(files: Iterable[File], torn: list[str]) -> tuple[list[LoggedSearch], list[Label]]:
-    """Return the searches and the labels in time order, and note each line that is ``torn``."""
-    searches, labels = list[LoggedSearch](), list[Label]()
-    for file in files:
-        for number, text in enumerate(unpacked(file.label, bytes_of(file.path)).split(b"\n"), 1):
-            place = f"{file.label}, line {number}"
-            try:
-                record = json.loads(text)
-            except (ValueError, RecursionError):
-                torn += [place] if text.strip() else []
-                continue
-            _check_version(record, place)
-            try:
-                if "label" in record:
-                    labels.append(Label(record))
-                else:
-                    record["place"] = place
-                    searches.append(msgspec.convert(record, LoggedSearch, strict=False))
-            except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
-                fault = f"{error} is missing" if isinstance(error, KeyError) else str(error)
-                fault = re.sub(r"Object missing required field `(\w+)`", r"'\1' is missing", fault)
-                raise InputError(f"{place} is damaged ({fault}). Correct or remove it.") from error
-    return sorted(searches, key=lambda each: each.time), sorted(labels, key=lambda each: each.time)
-
-
-def _check_version(record: Any, place: str) -> None:
+    try:
+        return _decode(text)
+    except (ValueError, RecursionError):
+        pass  # The slower way below reads more, and tells what is wrong.
+    try:
+        # JSON may hold NaN, and half a surrogate pair, which is spelt out. msgspec refuses both.
+        spelt = json.dumps(json.loads(text), ensure_ascii=False)
+        record = json.loads(re.sub("[\ud800-\udfff]", lambda c: rf"\\u{ord(c[0]):x}", spelt))
+    except (ValueError, RecursionError):
+        return None
     version = record.get(LOG_KEY) if isinstance(record, dict) else None
-    if type(version) is not int or version < 1:
-        raise InputError(f"{place} is not a search as {NAME} logs it. Move it to another file.")
-    if version > LOG_VERSION:
+    if type(version) is int and version > LOG_VERSION:
         raise InputError(
-            f"{place} has format version {version}, and this probewise reads up to "
-            f"{LOG_VERSION}. Upgrade probewise."
+            f"{place} has format version {version}, and this probewise reads up to {LOG_VERSION}. "
+            "Upgrade probewise."
         )
+    if type(version) is not int:
+        raise DamagedLine(f"is not a search as {NAME} logs it. Move it to another file.")
+    try:
+        return msgspec.convert(record | {"time": iso_time(record.get("time"))}, Line, strict=False)
+    except ValueError as error:
+        fault = re.sub(r"Object missing required field `(\w+)`", r"'\1' is missing", str(error))
+        raise DamagedLine(f"is damaged ({fault}). Correct it, or remove it.") from error
+
+
+def outcome_of(cost: float | str | None, cut_at: float | None, cancelled: bool) -> str:
+    """Return which of the ``OUTCOMES`` a logged probe had."""
+    if cost is None:  # A cascade's answer has no cost either.
+        return "cancelled" if cancelled else "answered" if cut_at is None else "cut_off"
+    return "failed" if math.isinf(float(cost)) else "answered"
+
+
+def log_files(log: PathLike) -> list[Path]:
+    """Return the file, or those below the folder that hold searches, the oldest day first."""
+    if not (path := Path(log).expanduser()).exists():
+        raise InputError(f"{log} does not exist. Give the folder that searches are logged to.")
+    found = [file for end in ("", *_PACKED) for file in path.rglob(f"[!.]*.jsonl{end}")]
+    files = sorted(filter(_holds_searches, found if path.is_dir() else [path]))
+    if not files and not path.is_dir():
+        raise InputError(f"{log} is no log of searches. Give what Live, serve or exec logged.")
+    return files
+
+
+def _holds_searches(file: Path) -> bool:
+    """A first log may lie in the same folder."""
+    return file.name.startswith("live-") or LOG_KEY.encode() in next(_texts(file), b"")
+
+
+def _texts(file: Path) -> Iterator[bytes]:
+    try:
+        with _PACKED.get(file.suffix, open)(file, "rb") as stream:
+            yield from stream
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"{file} cannot be read ({error}). Mend it, or move it.") from error
+
+
+def read_lines(files: Iterable[Path], skipped: list[str], having: bytes = b"") -> Iterator[Line]:
+    """Yield the lines that contain ``having``, and note in ``skipped`` each that is unreadable."""
+    for file in files:
+        for number, text in enumerate(_texts(file), start=1):
+            if having not in text or text.isspace():
+                continue
+            try:
+                line = parse_line(text, file)
+            except DamagedLine:
+                line = None
+            if line is None:
+                skipped.append(f"{file}, line {number}")
+            else:
+                yield line

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from statistics import fmean
 
-from .lines import Line, outcome_of
+from ...datasets.tools.live_lines import Line, outcome_of
 from .summary import Figures
 
 _FALSE_ALARM_RATE = 0.01  # For all measures together, if the searches are independent.

@@ -9,6 +9,7 @@ import pandas as pd
 from ...datasets.formats.sheet import listed, tidy
 from ...datasets.options import ReadOptions
 from ...datasets.side_tables.reading import Column, Records, read_table
+from ...datasets.tools.live_lines import log_files, read_lines
 from ...policies.common.credentials import masked
 from ...policies.common.description import Printout
 from ...policies.common.errors import InputError, warn
@@ -18,7 +19,6 @@ from ...policies.search.cascade.hidden import Hidden
 from ...policies.search.cascade.labels import label_of
 from ...policies.search.recording import iso_time
 from ...policies.search.search_log import SearchLog
-from .lines import log_files, read_lines
 
 _Syntax = Annotated[ReadOptions, "encoding", "delimiter", "decimal", "skip_rows", "sheet"]
 _KINDS = "answer", "correct", "cost"

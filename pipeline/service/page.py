@@ -8,8 +8,8 @@ from time import monotonic
 
 from starlette.responses import HTMLResponse, PlainTextResponse, Response
 
+from ...datasets.tools.live_lines import log_files
 from ...policies.common.errors import InputError
-from .lines import log_files
 from .status import status_of
 
 _MOST_BYTES = 256 << 20  # Of the log's newest files.

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
+from ...datasets.tools.live_lines import log_files, outcome_of
 from ...policies.common.files import PathLike, write_text
 from ...policies.common.options import Check, Option
 from ...policies.common.signatures import public
@@ -15,7 +16,6 @@ from ...policies.search.policy import Policy
 from ...policies.search.recording import Moment, iso_time, seconds_of
 from ..search.retraining.store import Store
 from .drift import shifts
-from .lines import log_files, outcome_of
 from .promises import promises_of
 from .result import Status
 from .summary import Figures, Timeline

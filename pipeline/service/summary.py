@@ -9,9 +9,9 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ...datasets.tools.live_lines import OUTCOMES, Line, outcome_of, read_lines
 from ...policies.search.cascade.hidden import Hidden
 from ...policies.search.recording import iso_time
-from .lines import OUTCOMES, Line, outcome_of, read_lines
 
 Figures = dict[str, Any]
 
@@ -49,9 +49,10 @@ class Summary:
         self.last = time if time > self.last else self.last
         for probe in search.probes:
             sums[outcome_of(probe.cost, probe.cut_at, probe.cancelled), probe.box] += 1
-            sums["spend", probe.box] += probe.probe_cost
-            paid += probe.probe_cost
-            extra += probe.probe_cost if probe.chance < 1 else 0.0
+            price = probe.probe_cost or 0.0
+            sums["spend", probe.box] += price
+            paid += price
+            extra += price if probe.chance < 1 else 0.0
         sums["exploring"] += extra if search.exploring is None else search.exploring
         sums["searches"] += 1
         sums["explored"] += search.explored
@@ -216,22 +217,18 @@ class Timeline:
     def _verdict(self, search: Line, label: Line) -> Any:
         """Return whether the answer returned was right, or its grade; None if that is not told."""
         if label.answer is not None and search.hidden:
-            return self._hidden_in(search).agree(_answer(search, search.choice), label.answer)
+            return self._hidden_in(search).agree(search.answer_of(search.choice), label.answer)
         told = label.cost if label.correct is None else label.correct
         return told.get(search.choice or "") if isinstance(told, dict) else told
 
     def _compare(self, search: Line, part: Summary) -> None:
         """Count whether the answer returned agrees with the reference box's, if that has one."""
         hidden = self._hidden_in(search)
-        if hidden.key(reference := _answer(search, hidden.reference_box)) is not None:
+        if hidden.key(reference := search.answer_of(hidden.reference_box)) is not None:
             part.sums["compared"] += 1
-            part.sums["agreement"] += hidden.agree(_answer(search, search.choice), reference)
+            part.sums["agreement"] += hidden.agree(search.answer_of(search.choice), reference)
 
     def _hidden_in(self, search: Line) -> Hidden:
         if search.policy not in self._hidden:
             self._hidden[search.policy] = Hidden.from_data(search.hidden)
         return self._hidden[search.policy]
-
-
-def _answer(search: Line, box: str | None) -> Any:
-    return next((probe.answer for probe in search.probes if probe.box == box), None)

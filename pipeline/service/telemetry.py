@@ -8,7 +8,7 @@ from typing import Any
 from opentelemetry import trace
 from prometheus_client import REGISTRY, CollectorRegistry, Counter, Gauge, Histogram
 
-from .lines import outcome_of
+from ...datasets.tools.live_lines import outcome_of
 
 Record = Mapping[str, Any]  # A line of the log of searches, or one of its probes.
 

@@ -4,6 +4,7 @@ import functools
 import math
 import random
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from ..common.errors import InputError
 from .budget import Cap
@@ -40,6 +41,8 @@ class Exploration:
         tried, clock = set[int](), state.clock
         is_curtailed = self.draw < min(self.rate, _MOST_CURTAILED) and may_curtail(policy)
         yield from _in_half_the_time(steps, state, tried) if is_curtailed else steps
+        if is_curtailed:
+            _waive_needs(state)
         self.planned = state.paid
         if clock:
             self.extra = dict.fromkeys(clock.running, max(self.chances))  # Not cancelled after all.
@@ -122,6 +125,14 @@ def _in_half_the_time(steps: Iterator[Step], state: State, tried: set[int]) -> I
             return
         tried.add(box)
         yield (box, min(limit or math.inf, left)) if box >= 0 else step
+
+
+def _waive_needs(state: State) -> None:
+    """Let any box start while there is time. One that was too slow in training may not be now."""
+    if state.clock:
+        state.clock.needs = ()
+    if (cap := state.cap) and cap.cuts:
+        state.cap = replace(cap, needs=(cap.amount * (1 - EARLY),) * len(cap.needs))
 
 
 def _affordable_share(boxes: list[int], state: State, draw: float) -> tuple[list[int], int]:

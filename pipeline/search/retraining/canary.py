@@ -5,14 +5,12 @@ gives the challenger a random few of its searches, and the two sets of totals ar
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from ....datasets.formats.files import files_of
-from ....datasets.logs.scenarios import Floats
 from ....datasets.tools.live import is_live
-from ....datasets.tools.live_lines import LoggedSearch, lines_in
+from ....datasets.tools.live_lines import Line, read_lines
 from ....features.intervals import TailEvent, mean_interval, two_sided
 from ....policies.search.exploring import may_curtail
 from ....policies.search.following import digest_of
@@ -49,16 +47,17 @@ def compare_in_service(
     """Compare the challenger's own searches with the champion's of the same time, if it has any."""
     if not challenger.trial.get("in_service"):
         return None
-    files = filter(is_live, files_of(request.data, request.reading))
-    searches, _ = lines_in(files, [])
-    own = digest_of(challenger.policy), challenger.trial["version"]
-    new = [each for each in searches if (each.policy, each.version) == own and each.time >= since]
-    digest, began = digest_of(champion.policy), new[0].time if new else math.inf
-    old = [s for s in searches if s.policy == digest and s.time >= began and not s.explored]
-    if not old:
+    files = [file.path for file in files_of(request.data, request.reading) if is_live(file)]
+    own, other = digest_of(challenger.policy), digest_of(champion.policy)
+    lines = [line for line in read_lines(files, []) if line.time.timestamp() >= since]
+    new = [s for s in lines if s.policy == own and s.version == challenger.trial["version"]]
+    if not new:
         return None
-    sign, sides = champion.policy.sign, (old, new)
-    totals = [_totals(side, sign) for side in sides]
+    began = min(search.time for search in new)
+    if not (old := [s for s in lines if s.policy == other and s.time >= began and not s.explored]):
+        return None
+    sign = champion.policy.sign
+    totals = [np.array([_total(search, sign) for search in side]) for side in (old, new)]
     worst = max(each.max(initial=0, where=np.isfinite(each)) for each in totals)
     give_up = (
         champion.policy.give_up if math.isfinite(champion.policy.give_up) else _PENALTY * worst
@@ -87,11 +86,7 @@ def compare_in_service(
     return Verdict.of(comparison, f"its {len(new):,} searches in service")
 
 
-def _totals(searches: Sequence[LoggedSearch], sign: float) -> Floats:
-    """Return what the searches came to but for exploring, lower being better."""
-    return np.array(
-        [
-            (sign * s.cost + s.paid if s.total is None else sign * s.total) - s.exploring
-            for s in searches
-        ]
-    )
+def _total(search: Line, sign: float) -> float:
+    """Return what a search came to but for exploring, lower being better."""
+    untimed = sign * float(search.cost) + (search.paid or 0.0)
+    return (untimed if search.total is None else sign * search.total) - (search.exploring or 0.0)

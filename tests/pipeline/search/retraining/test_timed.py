@@ -163,3 +163,15 @@ def test_a_race_is_learned_again_from_its_own_log(tmp_path, worlds):
     limits.serve(probewise.Live(race, tmp_path, 0.05), world.after.take(slice(1000)), 0)
     learned = probewise.learn(tmp_path, **world.options, learner="race")
     assert {probe.box for probe in learned.start().due(0)} == {"box0", "box1"}
+
+
+@pytest.mark.parametrize("name", ["cores", "one-core", "deadline"])
+def test_a_box_that_always_timed_out_in_training_is_still_explored(tmp_path, worlds, name):
+    options, heard = worlds[name].options, []
+    before, after = (
+        limits.table_of(np.tile(seconds, (100, 1)), "budget" in options)
+        for seconds in ([0.1, 0.2, 9.0], [9.0, 9.0, 0.1])
+    )
+    policy = probewise.learn(before, **options, learner="best-single")
+    limits.serve(probewise.Live(policy, tmp_path, 0.1, on_search=heard.append), after, 0)
+    assert "box2" in {line["choice"] for line in heard}
