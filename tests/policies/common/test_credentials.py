@@ -36,6 +36,12 @@ def leaks():
         "host=db password='CANARY' user=ann",
         '{"api_key": "CANARY"}',
         "Authorization: Bearer CANARY.123",
+        "Authorization: Token CANARY.123",
+        "X-Api-Key: CANARY123",
+        "fetch --token CANARY123 file",
+        "https://example.invalid/f?user=ann&pass=CANARY",
+        "eyJhbGciOiJIUzI1NiJ9.eyJzdWIiOiIxIn0.CANARY",
+        "AIzaCANARY0123456789abcdefgh",
         "use sk-CANARY0123456789abcdefgh here",
     ],
 )
@@ -53,7 +59,7 @@ def test_other_text_is_left_alone(text):
     assert masked(text) == masked(text, "tokens") == text
 
 
-@pytest.mark.parametrize("piece", ["-", "?a", "://a:", "sk-", "token"])
+@pytest.mark.parametrize("piece", ["-", "?a", "://a:", "sk-", "token", "-eyJ"])
 def test_a_long_text_takes_little_time(piece):
     began = time.process_time()
     masked(piece * 20_000)
