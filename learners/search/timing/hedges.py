@@ -1,7 +1,9 @@
 """Hedged requests: which box to ask first, which next, and after how long."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ import numpy as np
 from ....datasets.logs.scenarios import Bools, Floats
 from ....features.intervals import ONE_STANDARD_ERROR, mean_interval
 from ....features.problem import Problem
-from ....policies.search.plans import Hedge, Overlap, Plan
+from ....policies.search.plans import Hedge, Overlap, Plan, SoftDeadline
 from ....policies.search.plans.hedge import TOLERATED
 from ..memory.stream import Stream
 from ..methods.proximity import Proximity, narrowed, shrunk
@@ -54,7 +56,7 @@ def _quantiles(problem: Problem, share: float) -> Floats:
 
 def hedge(problem: Problem, settings: Settings, by_context: bool) -> Plan:
     """Fit a hedge, or one for each neighbourhood of the context and a forest to pick it."""
-    seed, rng = settings.seed, np.random.default_rng(settings.seed)
+    seed = settings.seed
     sample = recent(problem, _ROWS_TO_TUNE * (1 if settings.memory else 2), seed)
     dynamics: dict[str, Any] = _dynamics(problem) if settings.memory else {}
     if problem.allowance is not None and not settings.memory:
@@ -69,26 +71,51 @@ def hedge(problem: Problem, settings: Settings, by_context: bool) -> Plan:
 
     plain = ranked(problem)
     problem = problem.sample(_ROWS_TO_FIT, seed)
-    tuner = Tuner(problem, rng)
+    tuner = Tuner(problem, np.random.default_rng(seed))
     may_cut = not dynamics and settings.max_price is None  # No pacing lengthens a limit.
     delayed = tuner.tuned(_delayed(plain), may_cut)
     plan = _following(plain, delayed, problem)
     if settings.memory and not _clearly_beats(plan, plain, sample):  # The tuner has none.
-        plan, delayed = plain, _delayed(plain)
-    if not by_context or problem.context is None:
-        return plan
+        plan, delayed = plain, _delayed(plain)._replace(end=delayed.end)
+    if by_context and problem.context is not None:
+        plan = _routed(plan, delayed, ranked, problem, tuner, seed)
+    # Outages may last while other slow probes do not, which one autocorrelation cannot tell.
+    for gain in (plain.gain / 2, plain.gain / 5) if plain.gain > 2 * _LEAST_GAIN else ():
+        calmer = _with_gain(max(gain, _LEAST_GAIN), plan)
+        plan = calmer if _clearly_beats(calmer, plan, sample) else plan
+    return plan if delayed.end == math.inf else SoftDeadline(plan, delayed.end, math.inf, 1.0)
+
+
+def _with_gain(gain: float, plan: Plan) -> Plan:
+    return (
+        replace(plan, gain=gain)
+        if isinstance(plan, Hedge)
+        else plan.mapped(partial(_with_gain, gain))
+    )
+
+
+def _routed(
+    plan: Plan,
+    delayed: Delayed,
+    ranked: Callable[[Problem], Hedge],
+    problem: Problem,
+    tuner: Tuner,
+    seed: int,
+) -> Plan:
+    """Return a forest that picks among the plan and a hedge for each of some neighbourhoods."""
+    assert problem.context is not None and problem.timing is not None
     times = np.minimum(_answer_times(problem), _longest(problem))
     view, leaf = narrowed(np.log(times + 1e-3 * _longest(problem))), math.isqrt(len(problem)) // 2
     proximity = Proximity.of(
         problem.context, [view], problem.shares, seed, 30, min_samples_leaf=max(leaf, 3)
     )
-    anchors = rng.permutation(proximity.distinct)[:_ANCHORS]
+    anchors = np.random.default_rng(seed).permutation(proximity.distinct)[:_ANCHORS]
     nearby = (replace(problem, weights=shrunk(proximity.near(a), problem.shares)) for a in anchors)
     plans = [*map(ranked, nearby)]
-    assert problem.timing is not None
-    time_cost = problem.timing.time_cost
-    price = 1.0 if problem.allowance is None else time_cost * plain.cap / problem.allowance
-    every = delayed, *map(_delayed, plans)
+    price = (
+        problem.timing.time_cost * plans[0].cap / problem.allowance if problem.allowance else 1.0
+    )
+    every = delayed, *(_delayed(each)._replace(end=delayed.end) for each in plans)
     outcomes = np.column_stack([tuner.totals(each, price) for each in every])
     return proximity.router([plan, *plans], outcomes, problem.shares)
 

@@ -37,16 +37,22 @@ class RacingMethod(Method):
         terms = "threshold", Complexity.ORDER, partial(self._fit, False)
         # Jitter guards a timetable against overfitting, and a hedge has little to overfit.
         plain = Candidate(self.name, self.name, *terms, favoured=True, firm=self.name == "hedge")
+        found = [plain]
+        if self.name == "timetable":  # Steady running times allow limits with little slack.
+            fit = partial(self._fit, False, form="tight")
+            found.append(
+                Candidate(f"{self.name} (tight)", self.name, "threshold", Complexity.MODEL, fit)
+            )
         if not (self.has_context or self.priced):
-            return [plain]
+            return found
         name, fit, seed = f"{self.name} by context", partial(self._fit, True), self.settings.seed
         own = Candidate(name, self.name, "threshold", Complexity.CONTEXT, fit, firm=True)
         if self.priced:
-            return [plain, with_acquisition(own, seed)]
+            return [*found, with_acquisition(own, seed)]
         is_favoured = self.name == "timetable" and partial(is_informative, seed=seed)
-        return [plain, replace(own, favoured=is_favoured)]
+        return [*found, replace(own, favoured=is_favoured)]
 
-    def _fit(self, by_context: bool, problem: Problem, _: Starts) -> Plan:
+    def _fit(self, by_context: bool, problem: Problem, _: Starts, form: str = "loose") -> Plan:
         if self.name == "timetable":
-            return timetable(problem, self.settings.seed, by_context)
+            return timetable(problem, self.settings.seed, by_context, form)
         return hedge(problem, self.settings, by_context)

@@ -14,14 +14,14 @@ from ....features.problem import Problem
 from ....policies.search.plans import Overlap, Plan
 from ..cross_validation import Scores
 from ..method import Candidate, Complexity, Fit, Starts
-from ..replay.plans import walk
+from ..replay.plans import totals, walk
 from ..replay.states import Batch
 from ..ties import first_least
 from .hedges import recent
 
 OVERLAP = " + overlap"
 _SHARES = 0.0, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98  # Quantiles of a box's latency, as its delay.
-_ROWS_TO_TUNE, _TUNED_BOXES, _MOST_TURNS = 3000, 3, 12
+_ROWS_TO_TUNE, _ROWS_TO_REPLAY, _TUNED_BOXES, _MOST_TURNS = 3000, 600, 3, 12
 
 
 def with_overlap(base: Candidate, seed: int) -> Candidate:
@@ -60,14 +60,28 @@ def _fit(fit: Fit, seed: int, problem: Problem, starts: Starts) -> Plan:
     def best(rivals: list[tuple[Floats, float]]) -> tuple[Floats, float]:
         return rivals[first_least([paths.mean_total(*each) for each in rivals])]
 
-    delays, enough = best([(each, level) for each in choices for level in _levels(problem)])
-    for box in paths.usual[:_TUNED_BOXES]:
-        own = (np.where(np.arange(problem.width) == box, each, delays) for each in choices)
-        delays, enough = best([(delays, enough), *((each, enough) for each in own)])
-    if np.isinf(delays).all():
-        return plan
-    ahead = None if problem.observations is None else tuple(paths.usual)
-    return Overlap(plan, (*delays.tolist(), float(delays.max())), enough, None, ahead)
+    def tuned(levels: list[float]) -> Plan:
+        delays, enough = best([(each, level) for each in choices for level in levels])
+        for box in paths.usual[:_TUNED_BOXES]:
+            own = (np.where(np.arange(problem.width) == box, each, delays) for each in choices)
+            delays, enough = best([(delays, enough), *((each, enough) for each in own)])
+        if np.isinf(delays).all():
+            return plan
+        ahead = None if problem.observations is None else tuple(paths.usual)
+        return Overlap(plan, (*delays.tolist(), float(delays.max())), enough, None, ahead)
+
+    if problem.observations is None:
+        return tuned(_levels(problem))
+    # A cascade that skips what was overtaken leaves its path, so only a replay can judge that.
+    rivals, sample = (
+        [tuned([level]) for level in _levels(problem)],
+        recent(problem, _ROWS_TO_REPLAY, seed),
+    )
+    return rivals[
+        first_least(
+            [sample.shares @ np.nan_to_num(totals(each, sample), posinf=0) for each in rivals]
+        )
+    ]
 
 
 def _levels(problem: Problem) -> list[float]:

@@ -18,6 +18,7 @@ from ..ties import first_least
 _MOST_SLICES = 8
 _LEAST_GAIN = 0.003  # Of the mean total, for one more short run.
 _ANCHORS, _ROWS_PER_PLAN, _ROWS_TO_JUDGE, _MOST_COPIES = 128, 3000, 12_000, 32
+_FINE = 0.25  # With less jitter than this, limits are half as far apart.
 _SHRINKAGE = 0.05  # The share of weight that goes to all scenarios alike.
 
 # For each core: its boxes in turn, their limits, and how many there are. The last has no limit.
@@ -45,6 +46,7 @@ class Runs:
     Attributes:
         limits: Those to choose from for a short run.
         horizon, lost: The longest wait, and what a search with no answer by then counts as.
+        gives_up: Whether the timetable itself must stop there.
     """
 
     problem: Problem
@@ -52,16 +54,17 @@ class Runs:
     limits: Floats
     horizon: float
     lost: float
+    gives_up: bool = False
 
     @classmethod
-    def of(cls, problem: Problem, jittered: Problem | None = None) -> Self:
+    def of(cls, problem: Problem, jittered: Problem | None = None, fine: bool = False) -> Self:
         """Take a problem's own times, or those of some jittered copies of it."""
         assert problem.timing is not None
         own, horizon = jittered or problem, min(problem.budget, problem.timing.deadline)
         longest = min(horizon, float(problem.durations.max())) or 1.0
         times = np.where(own.costs < problem.give_up, own.durations, np.inf)
         stake = (problem.ceiling - problem.cost_range[0]) / (1 + problem.timing.time_cost)
-        limits = longest / 2.0 ** np.arange(14, 0, -1)
+        limits = longest / 2.0 ** np.arange(14, 0, -1 / (1 + fine))
         return cls(problem, np.ascontiguousarray(times), limits, horizon, longest + stake)
 
     @property
@@ -95,6 +98,14 @@ class Runs:
         terms = self.cores, self.limits, self.horizon, self.lost
         return _search(self.times[rows], weights[rows] / chances[rows], *terms)
 
+    def shortened(self) -> list[Self]:
+        """Return the same with sooner horizons, where giving up costs less than the longest run."""
+        longest = min(self.horizon, float(self.problem.durations.max()))
+        if (stake := self.lost - longest) >= longest or math.isinf(self.problem.give_up):
+            return []
+        ends = [end for end in stake * 2.0 ** np.arange(-4, 2) if 0 < end < longest]
+        return [replace(self, horizon=float(end), lost=end + stake, gives_up=True) for end in ends]
+
     def waits(self, queues: Queues) -> Floats:
         """Return each scenario's score under a timetable, as a mean over its copies."""
         ends = np.array(
@@ -111,6 +122,9 @@ class Runs:
             for boxes, limits, count in zip(*queues, strict=True)
             for turn in range(count)
         ]
+        if self.gives_up:
+            cut = [(box, min(limit, self.horizon - at)) for at, box, limit, _ in sorted(runs)]
+            return _until_answered(self.problem, [step for step in cut if step[1] > 0])
         steps = [self.whole(box) if last else (box, limit) for _, box, limit, last in sorted(runs)]
         rest = [step for step in map(self.whole, spare) if step not in steps]
         return _until_answered(self.problem, steps + rest)
@@ -121,12 +135,12 @@ class Runs:
         is_cut = problem.timed_out[box] and math.isfinite(problem.give_up) and not problem.cap
         return box, float(problem.prices[:, box].max()) if is_cut else None
 
-    def spare(self) -> list[int]:
-        """Return the boxes to run when nothing else is left: all, unless giving up is cheaper."""
+    def spare(self, queues: Queues) -> list[int]:
+        """Return the boxes to run after a timetable: all, unless giving up is cheaper."""
         boxes, problem = self.greedy(), self.problem
         if math.isfinite(self.horizon) or math.isinf(problem.give_up):
             return boxes
-        left, kept = self.shares * np.isinf(self.times[:, boxes[: self.cores]]).all(axis=1), []
+        left, kept = self.shares * (self.waits(queues) >= self.lost), []
         for box in boxes[self.cores :]:
             answers = np.isfinite(self.times[:, box])
             # One more scenario, in which it alone answers, stands for those that the log lacks.
@@ -144,7 +158,7 @@ def race(problem: Problem, everyone: bool) -> Overlap:
     return at_once(problem, [(box, None) for box in boxes])
 
 
-def timetable(problem: Problem, seed: int, by_context: bool) -> Plan:
+def timetable(problem: Problem, seed: int, by_context: bool, form: str = "loose") -> Plan:
     """Fit one timetable, or one for each neighbourhood of the context and a forest to pick it."""
     rng = np.random.default_rng(seed)
     # No timetable matters where no box answers.
@@ -153,13 +167,20 @@ def timetable(problem: Problem, seed: int, by_context: bool) -> Plan:
     proximity = None
     if by_context and sample.context is not None:
         proximity = runtime_proximity(sample, sample.context, seed)
-    jitter = JITTERS["loose"] if proximity is None else jitter_within(proximity, sample)
+    jitter = JITTERS[form] if proximity is None else jitter_within(proximity, sample)
     copies = min(max(_ROWS_TO_JUDGE // len(sample), 1), _MOST_COPIES)
-    runs = Runs.of(sample, Timings.of(sample, jitter, rng, copies).problem)
-    found, spare = [runs.queues(runs.shares, _ROWS_TO_JUDGE, rng)], Runs.of(problem).spare()
-    whole = at_once(problem, [])
+    runs = Runs.of(sample, Timings.of(sample, jitter, rng, copies).problem, jitter < _FINE)
+    tried = [(r, r.queues(r.shares, _ROWS_TO_JUDGE, rng)) for r in (runs, *runs.shortened())]
+    # The horizon matters also where no box answers.
+    every = Runs.of(problem)
+    means = [
+        problem.shares @ replace(r, problem=problem, times=every.times).waits(q) for r, q in tried
+    ]
+    runs, first = tried[first_least(means)]
+    found = [first]
+    whole, spare = at_once(problem, []), every.spare(first)
     if proximity is None:
-        return replace(whole, plan=runs.order(found[0], spare))
+        return replace(whole, plan=runs.order(first, spare))
     anchors = proximity.distinct
     appeal = (importance(sample) ** 2 * sample.shares)[anchors]
     for anchor in anchors[np.argsort(rng.exponential(size=len(anchors)) / appeal)[:_ANCHORS]]:

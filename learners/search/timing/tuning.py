@@ -13,6 +13,7 @@ from ....features.problem import Problem
 from ..ties import coarse, first_least
 
 _SHARES = 0.98, 0.95, 0.92, 0.88, 0.82, 0.75, 0.65, 0.5, 0.3, 0.1  # Quantiles, as delays.
+_PATIENCE = 0.25, 0.5, 1.0, 2.0  # The cost of a wait at which to give up, as a share of doing so.
 _ROWS, _MOST_COPIES, _JITTER = 2000, 8, 0.15
 _PRIOR = 15  # Scenarios' worth of belief that boxes are slow independently.
 _CLEAR = 1.5  # Standard errors, by which a change must gain.
@@ -25,11 +26,13 @@ class Delayed(NamedTuple):
     Attributes:
         delays: By box, how long its probe runs before one more may start beside it.
         limit: When the first probe is cut off to make room. It runs again if all others fail.
+        end: When the search gives up.
     """
 
     order: tuple[int, ...]
     delays: Floats
     limit: float = math.inf
+    end: float = math.inf
 
 
 class Tuner:
@@ -55,8 +58,10 @@ class Tuner:
     def played(self, hedge: Delayed) -> Floats:
         """Return each scenario's price, wait, and chance of no answer."""
         steps = np.array(hedge.order + hedge.order[: math.isfinite(hedge.limit)], np.int64)
-        limits = min(self._timing.parallel, len(steps)), self._timing.deadline, self._problem.budget
-        return _played(*self._copies, steps, hedge.delays, hedge.limit, *limits)
+        slots, end = min(self._timing.parallel, len(steps)), min(self._timing.deadline, hedge.end)
+        return _played(
+            *self._copies, steps, hedge.delays, hedge.limit, slots, end, self._problem.budget
+        )
 
     def totals(self, hedge: Delayed, price: float, most: float = math.inf) -> Floats:
         """Return each scenario's total above the cost of an answer, with prices times ``price``.
@@ -110,11 +115,14 @@ class Tuner:
             for delay in () if box in head else self._delays[:, box]:
                 delays = hedge.delays.copy()
                 delays[box] = delay
-                yield Delayed(order, delays, hedge.limit if head else math.inf)
+                yield Delayed(order, delays, hedge.limit if head else math.inf, hedge.end)
         for own in self._delays:
             delays = hedge.delays.copy()
             delays[[*rest]] = own[[*rest]]
             yield hedge._replace(delays=delays)
+        if not place and self._timing.time_cost:
+            stake = self._problem.give_up - self._problem.cost_range[0]
+            yield from (hedge._replace(end=stake / self._timing.time_cost * x) for x in _PATIENCE)
         if place == self._timing.parallel:
             limits = 2 * self._delays[1:-1, head[0]] if may_cut else ()
             yield from (hedge._replace(limit=float(limit)) for limit in limits)

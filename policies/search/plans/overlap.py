@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated
 
+from ...common.caching import cached
 from ...common.records import Amount, Box, one_for_each, require, within
 from ...common.words import figure
 from ..outline import Card, Line, Wording
@@ -24,11 +25,11 @@ class Overlapping:
         state: State,
         delays: Sequence[float],
         enough: float,
-        ahead: Sequence[int] | None = None,
+        ahead: Sequence[Step] | None = None,
     ) -> None:
         assert state.clock is not None
         self._walk, self._state, self._clock = walk, state, state.clock
-        self._delays, self._enough, self._boxes = delays, enough, ahead
+        self._delays, self._enough, self._usual = delays, enough, ahead
         self._pace = 1.0  # A factor on the delays.
         self._give_up = state.chooser.places(state)[-1]
         self._ahead, self._started, self._taken = self._look_ahead(), set[Step](), set[int]()
@@ -45,7 +46,7 @@ class Overlapping:
             account._add_credit(1 - self._state.paid / allowance, _MOST_CREDIT)
 
     def _steps(self) -> Iterator[Step]:
-        state, running, is_cascade = self._state, self._clock.running, self._boxes is not None
+        state, running, is_cascade = self._state, self._clock.running, self._usual is not None
         state.closed = self._taken  # So that the plan still comes to a box that answered early.
         for step in self._walk(state):
             if step is ASK:
@@ -90,8 +91,8 @@ class Overlapping:
 
     def _look_ahead(self) -> Iterator[Step]:
         """Yield the probes that the plan makes if all fail, up to any request for context."""
-        if self._boxes is not None:
-            yield from ((box, None) for box in self._boxes)
+        if self._usual is not None:
+            yield from self._usual
             return
         failing = Shadow(self._state, self._give_up)
         for step in self._walk(failing):
@@ -137,8 +138,14 @@ class Overlap(Plan):
     ahead: tuple[Box, ...] | None = None
 
     def walk(self, state: State) -> Iterator[Step]:
-        overlapping = Overlapping(self.plan.walk, state, self.delays, self.enough, self.ahead)
+        overlapping = Overlapping(self.plan.walk, state, self.delays, self.enough, self._early)
         yield from overlapping.paced(self.allowance)
+
+    @cached
+    def _early(self) -> list[Step] | None:
+        """The boxes ahead, each with the limit that the plan first gives it."""
+        limits = dict(reversed(self.plan.reach))
+        return None if self.ahead is None else [(box, limits.get(box)) for box in self.ahead]
 
     def with_fallback(self, plan: Plan) -> Plan:
         """Give the inner plan another for no context. This overlap serves that one too."""
