@@ -86,7 +86,7 @@ def weitzman(problem: Problem) -> Order:
 def correlated_weitzman(problem: Problem) -> Order:
     """Recompute reservation values on the scenarios still searching, with opened boxes free."""
     order, levels = reservation_rounds(problem, np.minimum(problem.costs, problem.give_up))
-    is_hopeless = reservation_values(problem).min() >= problem.give_up
+    is_hopeless = (problem.shares @ problem.capped + problem.mean_prices).min() >= problem.give_up
     return with_thresholds(problem, order, [] if is_hopeless else [-math.inf, *levels[:-1]])
 
 

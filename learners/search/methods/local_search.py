@@ -1,7 +1,7 @@
 """Orders improved by local search on the real objective, with thresholds refitted at each move."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -24,6 +24,8 @@ _MOST_ROWS = 4000  # An order gains little from more.
 _WORK = 100_000_000  # Scenario steps that one local search may replay.
 _TRIED = 6  # Boxes for each place.
 
+Orders = Collection[Sequence[int]]
+
 
 class LocalSearch(Method):
     """Improves on all the orders learned before its own."""
@@ -40,19 +42,23 @@ class LocalSearch(Method):
 
 def local_search(
     problem: Problem,
-    starts: Iterable[Sequence[int]] = (),
+    starts: Orders = (),
     opened: Sequence[int] = (),
     work: int = _WORK,
     horizon: int = _HORIZON,
+    few: int = FEW_BOXES,
 ) -> list[int]:
     """Improve the best of ``starts`` and of two greedy orders by moving one box at a time.
 
     The greedy orders are correlated Weitzman's on the costs, and on each cost less its scenario's
     least, which suits scenarios that differ in level. The boxes in ``opened`` stay first.
+    Of many boxes, the first steps are taken from a shortlist of so ``few``.
     """
     horizon = min(problem.width, len(opened) + horizon)
-    if problem.width > 2 * FEW_BOXES:
-        return _on_shortlist(problem, list(starts), opened, work, horizon)
+    if problem.width > 2 * few:
+        leading = dict.fromkeys([*opened, *(box for start in starts for box in start[:horizon])])
+        boxes = shortlist(problem, list(leading)[:few], few)
+        return _among(problem, boxes, starts, opened, work, horizon)
     some = replace(problem, context=None).sample(_MOST_ROWS)
     greedy = [reservation_rounds(some, c, opened, horizon)[0] for c in (some.capped, some.regrets)]
     orders, scorer = [completed(problem, each) for each in (*starts, *greedy)], OrderScorer(some)
@@ -60,12 +66,15 @@ def local_search(
     return _improved(scorer, order, len(opened), horizon, work) if work else order
 
 
-def _on_shortlist(
-    problem: Problem, starts: list[Sequence[int]], opened: Sequence[int], work: int, horizon: int
+def _among(
+    problem: Problem,
+    boxes: list[int],
+    starts: Orders,
+    opened: Sequence[int],
+    work: int,
+    horizon: int,
 ) -> list[int]:
-    """Order the first steps among few boxes, and go on as the start does that is most alike."""
-    leading = [*opened, *(box for start in starts for box in start[:horizon])]
-    boxes = shortlist(problem, list(dict.fromkeys(leading))[:FEW_BOXES])
+    """Order the first steps among these boxes, and go on as the start does that is most alike."""
     place = {box: number for number, box in enumerate(boxes)}
     first, *few = ([place[box] for box in each if box in place] for each in (opened, *starts))
     found = local_search(among(problem, boxes), few, first, work, horizon - len(opened))

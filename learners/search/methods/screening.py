@@ -13,15 +13,15 @@ _ROWS_TO_RANK, _ROWS_TO_BIN = 500, 2000
 _MOST_BINS, _ROWS_PER_BIN = 16, 16
 
 
-def shortlist(problem: Problem, kept: Iterable[int] = ()) -> list[int]:
+def shortlist(problem: Problem, kept: Iterable[int] = (), size: int = FEW_BOXES) -> list[int]:
     """Return ``kept`` and the boxes most often among a scenario's best, so specialists count."""
-    if problem.width <= FEW_BOXES:
+    if problem.width <= size:
         return list(range(problem.width))
     rows = slice(None, None, len(problem) // _ROWS_TO_RANK + 1)
     totals = problem.capped[rows] + problem.prices[rows]
     leads = np.maximum(np.quantile(totals, 0.05, axis=1, keepdims=True) - totals, 0)
     ranked = np.lexsort((coarse(totals.mean(axis=0)), -coarse(problem.shares[rows] @ leads)))
-    return sorted({*kept, *ranked[:FEW_BOXES].tolist()})
+    return sorted({*kept, *ranked[:size].tolist()})
 
 
 def among(problem: Problem, boxes: list[int]) -> Problem:

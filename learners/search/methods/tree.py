@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import cast
 
 import numpy as np
@@ -22,7 +21,8 @@ from .screening import most_informative_box
 
 _LEAST_FOR_MULTIWAY = 1500
 _MOST_ROWS = 3000
-_HORIZON = 12  # The steps of an order in a leaf.
+_DEPTH = 3
+_HORIZON, _FEW_BOXES = 12, 48  # The steps of an order in a leaf, and the boxes to take them from.
 _MOST_BINS, _LEAST_IN_A_BIN = 6, 15
 _BANDWIDTH = 0.07  # In ranks from 0 to 1. So far outside a bin, a scenario's weight falls by e.
 _STOPPED = 0.1  # The weight of a scenario whose search would have stopped before the split.
@@ -34,13 +34,10 @@ class Tree(Method):
     """A multiway tree on a long log, and otherwise a soft one."""
 
     def candidates(self) -> list[Candidate]:
-        rule, settings = self.rules[0], self.settings
-        # Among many candidates it must be quick, and few leaves can each carry forests.
-        depth = 1 if rule == "fitted" else 3 if self.named or settings.portable else 2
-        fit = partial(self._fit, depth)
-        tree = Candidate("tree", "tree", rule, Complexity.MODEL, fit, needs="local-search")
+        rule = self.rules[0]
+        tree = Candidate("tree", "tree", rule, Complexity.MODEL, self._fit, needs="local-search")
         if self._is_multiway:
-            grows = settings.grow is not False  # It is then judged on a small part of its data.
+            grows = self.settings.grow is not False  # It is then judged on a part of its data.
             return [replace(tree, favoured=grows, grows=grows)]
         return [self.ordered(rule, "local-search"), tree] if self.named else [tree]
 
@@ -49,16 +46,20 @@ class Tree(Method):
         is_allowed = self.settings.grow or self.settings.max_scenarios >= SAMPLE
         return self.scenarios > SAMPLE and is_allowed and self.rules[0] == "threshold"
 
-    def _fit(self, depth: int, problem: Problem, starts: Starts) -> Plan:
+    def _fit(self, problem: Problem, starts: Starts) -> Plan:
         seed = self.settings.seed
         if self._is_multiway and problem.independent > _LEAST_FOR_MULTIWAY:
             return multiway_tree(problem, starts["local-search"], seed)
         problem = replace(problem, context=None, priced=None).sample(_MOST_ROWS, seed)
-        # A box may be worth probing first only for what it tells.
-        firsts: list[list[int]] = [[], [most_informative_box(problem)]]
+        rule, informative = RULES[self.rules[0]], [most_informative_box(problem)]
+        if not (self.named or self.settings.portable or self.settings.stopping != "auto"):
+            # Beside the neighbours, all that pays is one split on a box that tells of the others.
+            return soft_tree(problem, rule, 1, [], informative)
+        firsts: list[list[int]] = [[], informative]
         stumps = [soft_tree(problem, thresholds, 1, [], first) for first in firsts]
         best = first_least([problem.shares @ totals(stump, problem) for stump in stumps])
-        return soft_tree(problem, RULES[self.rules[0]], depth, [], firsts[best])
+        depth = 1 if self.rules[0] == "fitted" else _DEPTH  # Few leaves can each carry forests.
+        return soft_tree(problem, rule, depth, [], firsts[best])
 
 
 def soft_tree(
@@ -74,7 +75,7 @@ def soft_tree(
         first: The box to split on, if it is not to be the greedy one.
     """
     done = len(opened)
-    boxes = local_search(problem, [], [*opened, *first], work=0, horizon=_HORIZON)
+    boxes = local_search(problem, [], [*opened, *first], work=0, horizon=_HORIZON, few=_FEW_BOXES)
     needs_all = not done or problem.give_up == np.inf
     flat = rule(problem, unlimited(boxes if needs_all else boxes[: done + _HORIZON]), done)
     if not depth or done + 2 > problem.width:
