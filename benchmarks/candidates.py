@@ -69,7 +69,9 @@ class Case:
             return ()
         if "k" in self.options or "matroid" in self.options:
             return "local-search", "lp-k-cover" if "k" in self.options else "lp-matroid"
-        return "local-search", "lp-spa", "lp-na", *["neighbours"] * (len(self.log) <= SHORT_LOG)
+        more = ["knapsack"] if "budget" in self.options else []
+        more += ["neighbours"] if len(self.log) <= SHORT_LOG else []
+        return "local-search", "lp-spa", "lp-na", *more
 
 
 def simulated() -> Iterator[Case]:

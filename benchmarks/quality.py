@@ -1,6 +1,7 @@
 """What the default policy costs on scenarios that it has not seen, beside the published rules.
 
-    python -m benchmarks.quality [DATA_FOLDER] [--tasks NAME ...] [--folds N ...] [--portable]
+    python -m benchmarks.quality [DATA_FOLDER] [--tasks NAME ...] [--folds N ...] [--seed N]
+                                 [--portable]
 
 The excess is the held-out mean total less the clairvoyant's. The baselines and the paper's policy
 (lp-spa with ski-rental) use neither context nor cut-offs. Without a folder, only the synthetic
@@ -31,13 +32,13 @@ class Result:
     baselines: dict[str, HeldOut]
 
     @classmethod
-    def of(cls, task: Task, folds: Collection[int]) -> "Result":
+    def of(cls, task: Task, folds: Collection[int], seed: int) -> "Result":
         """Learn and evaluate each policy on the folds."""
         bare = task.plain()
         baselines = {name: held_out(bare, folds, learner=name) for name in BASELINES}
         paper = held_out(bare, folds, learner="lp-spa", stopping="ski-rental")
-        plain = held_out(bare, folds)
-        full = plain if task.is_plain else held_out(task, folds)
+        plain = held_out(bare, folds, seed=seed)
+        full = plain if task.is_plain else held_out(task, folds, seed=seed)
         return cls(task.name, full, plain, paper, baselines)
 
     @property
@@ -57,7 +58,9 @@ class Result:
         return self.full.excess / self.best_baseline, self.plain.excess / self.best_baseline
 
 
-def real_tasks(tasks: Iterator[Task], folds: Collection[int]) -> list[tuple[str, float, float]]:
+def real_tasks(
+    tasks: Iterator[Task], folds: Collection[int], seed: int
+) -> list[tuple[str, float, float]]:
     """Print the tables for the real tasks, and return the targets."""
     for_best = "Default ÷ best baseline (with neither)"
     heading("Excess as a ratio to correlated Weitzman's", ["Task", *RATIOS, for_best])
@@ -65,7 +68,7 @@ def real_tasks(tasks: Iterator[Task], folds: Collection[int]) -> list[tuple[str,
     for task in tasks:
         if not results:
             task.split(0)[1].learn()  # So that no timed run compiles a kernel.
-        results.append(result := Result.of(task, folds))
+        results.append(result := Result.of(task, folds, seed))
         ratios = (f"{ratio:.3f}" for ratio in result.ratios)
         row(task.name, *ratios, "{:.3f} ({:.3f})".format(*result.to_best))
     means = [geometric_mean(column) for column in zip(*(r.ratios for r in results), strict=True)]
@@ -107,6 +110,7 @@ def show_winners(results: list[Result]) -> None:
 
 def main() -> bool:
     parser = task_parser(__doc__, needs_data=False)
+    parser.add_argument("--seed", type=int, default=0, help="for the default policy on real tasks")
     parser.add_argument("--seeds", type=int, default=5, help="logs for each synthetic check")
     parser.add_argument("--portable", action="store_true", help="learn with --portable")
     given = parser.parse_args()
@@ -116,7 +120,7 @@ def main() -> bool:
         return targets(portable_tasks(load_tasks(given.folder, given.tasks), given.folds))
     limits = []
     if given.folder:
-        limits += real_tasks(load_tasks(given.folder, given.tasks), given.folds)
+        limits += real_tasks(load_tasks(given.folder, given.tasks), given.folds, given.seed)
     if not given.tasks and given.seeds > 0:
         limits += synthetic.independent_boxes(given.seeds) + synthetic.pure_noise(given.seeds)
     return targets(limits)
