@@ -100,10 +100,12 @@ class _TargetSplit:
     def _in_time(self, points: list[Point], insist: bool) -> list[Point]:
         """Pace each plan's hedges under a target on the price, and hold it to one on the wait."""
         found, trial, errors = [], self.trial, []
+        timing = trial.blank.timing
         test = self.asked.max_latency and LatencyTest.of(trial.evidence.table, self.asked)
         for point in points:
             part, paid = point.part, float(point.fitted["paid"].values.mean())
-            if trial.target.measure == "paid":
+            # Where the price is the wait, fewer probes at once would only raise it.
+            if trial.target.measure == "paid" and timing and timing.latencies:
                 part = replace(part, plan=_paced(paid, part.plan))
             try:
                 part = test.held(trial.blank, part, insist) if test else part
