@@ -31,6 +31,8 @@ class Deployment:
         self.source, self.policy, self.chances = source, source.policy, chances
         self.rate = Exploration(chances, 1.0, self.policy.cap).rate
         self.draws = not self.policy.plan.traits.isdisjoint({"mixture", "random"})
+        latencies = self.policy.timing.latencies if self.policy.timing else ()
+        self._latencies = dict(zip(self.policy.boxes, latencies, strict=False))
 
     @cached
     def opening(self) -> str:
@@ -65,14 +67,13 @@ class Deployment:
 
     def failures(self, probes: Probes, excused: Container[str]) -> dict[str, bool]:
         """Return whether each box failed. One that was dropped counts only if it was slow."""
-        latencies = self.policy.timing.latencies if self.policy.timing else ()
-        usual, failed = dict(zip(self.policy.boxes, latencies, strict=False)), {}
+        failed = {}
         for probe in probes:
             if (box := probe["box"]) in excused:
                 continue
             if not _is_unfinished(probe):
                 failed[box] = probe["cost"] in _FAILED
-            elif probe["cut_at"] > SLOW * usual.get(box, math.inf):
+            elif probe["cut_at"] > SLOW * self._latencies.get(box, math.inf):
                 failed[box] = True
         return failed
 
@@ -103,7 +104,8 @@ class Deployment:
         for box in search._absent() if state.absent else ():
             line.setdefault("resting" if box in resting else "absent", []).append(box)
         for probe in probes:
-            probe["cost"] = _spelt(probe["cost"])
+            if probe["cost"] in _FAILED:
+                probe["cost"] = str(probe["cost"])
             if "signals" in probe:
                 probe["signals"] = {name: _spelt(value) for name, value in probe["signals"].items()}
         return line
