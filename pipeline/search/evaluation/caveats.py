@@ -86,7 +86,10 @@ def assumptions(
         "in the log."
     ]
     if extent.endless.any():
-        sentences.append("A box that was cut off somewhere may also have failed where untried.")
+        sentences.append(
+            "A box that was cut off somewhere may also have failed where untried, or run on well "
+            "beyond its limit."
+        )
     if extent.fails and policy.give_up == math.inf:
         sentences.append("They assume that a search which reaches an untried box finds an answer.")
     if searches.explored:

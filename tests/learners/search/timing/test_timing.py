@@ -89,6 +89,30 @@ def test_a_race_takes_the_solvers_that_cover_for_each_other(budget):
     assert [probe.box for probe in policy.start().due(0)] == ["0", "2"]
 
 
+def test_steady_solvers_share_a_core_with_little_slack():
+    def log(seed):
+        rng = np.random.default_rng(seed)
+        is_own = np.arange(5) == rng.integers(5, size=(200, 1))
+        return runs_log(np.where(is_own, rng.uniform(25, 30, is_own.shape), np.inf))
+
+    policy = probewise.learn(log(0), **SOLVING, parallel=2)
+    assert probewise.evaluate(policy, log(1)).gave_up < 0.05  # Two runs a core would leave 0.2.
+
+
+def test_a_timetable_gives_up_once_waiting_costs_more():
+    rng = np.random.default_rng(0)
+    log = runs_log(np.where(rng.random((200, 3)) < 0.4, rng.uniform(0.5, 1, (200, 3)), np.inf))
+    policy = probewise.learn(log, interruptible=True, parallel=2, give_up_cost=10)
+    assert probewise.evaluate(policy, log).mean < 4.5
+
+
+def test_a_price_on_several_cores_is_kept_with_all_of_them_busy():
+    log = runs_log(np.random.default_rng(0).lognormal(1, 1, (600, 4)))
+    policy = probewise.learn(log, interruptible=True, parallel=3, give_up_cost=100, max_price=1.2)
+    found = probewise.evaluate(policy, log)
+    assert found.paid <= 1.2 and found.gave_up < 0.4
+
+
 def test_nothing_is_lost_among_fifty_solvers_of_which_one_is_best():
     def log(seed):
         times = np.random.default_rng(seed).lognormal(4, 1, (300, 50))

@@ -83,3 +83,27 @@ def test_the_price_holds_where_all_boxes_fail_together():
     log.loc[log.scenario % 25 == 0, "cost"] = np.inf
     policy = probewise.learn(log, parallel=2, time_cost=1, max_price=1.2, give_up_cost=30)
     assert probewise.evaluate(policy, log).paid <= 1.2
+
+
+def test_a_search_gives_up_once_waiting_costs_more():
+    log = world([0.1] * 3)
+    log.loc[log.scenario % 10 == 0, "latency"] = 20
+    policy = probewise.learn(log, parallel=2, time_cost=5, give_up_cost=5)
+    assert probewise.evaluate(policy, log).mean < 2.5  # Waiting all out would cost 11.
+
+
+@pytest.mark.slow
+def test_outages_that_last_do_not_make_a_memory_drown_the_context():
+    def log(seed):
+        rng, found = np.random.default_rng(seed), world([0.1] * 3, 0.08, count=600, seed=seed)
+        kind = rng.integers(3, size=600)[found.scenario]
+        is_down = (rng.random((30, 3)) < 0.1)[found.scenario // 20, found.box]
+        found = found.assign(kind=kind, time=found.scenario, cost=np.where(is_down, np.inf, 0))
+        return found.assign(latency=found.latency * np.where(kind == found.box, 1, 3))
+
+    terms = {"parallel": 3, "time_cost": 5, "give_up_cost": 50, "context_columns": ["kind"]}
+    plain, remembering = (
+        probewise.evaluate(probewise.learn(log(0), **terms, memory=m, learner="hedge"), log(1))
+        for m in (False, True)
+    )
+    assert remembering.mean < 1.04 * plain.mean
