@@ -1,7 +1,10 @@
 """Splits that keep a group together and, where there is a time, test on the future."""
 
+import zlib
+
 import numpy as np
 
+from ..datasets.arrays import thinned
 from ..datasets.logs.scenarios import Ints, ScenarioTable
 from ..policies.common.errors import InputError
 
@@ -15,7 +18,7 @@ def holdout(table: ScenarioTable, test_share: float = 0.25, seed: int = 0) -> Sp
     """
     if not 0 < test_share < 1:
         raise InputError(f"The test share must lie between 0 and 1, got {test_share}.")
-    units = _units(table, seed)
+    units = _units(table, seed + _salt(table))
     if units.max() == 0:
         what = "scenario" if table.groups is None else "group"
         raise InputError(f"The log has one {what}, so none can be held out. Log at least two.")
@@ -41,6 +44,19 @@ def folds(table: ScenarioTable, count: int = 5, seed: int = 0) -> list[Split]:
         train = ~test if table.times is None else units < start
         splits.append(_in_time_order(table, np.flatnonzero(train), np.flatnonzero(test)))
     return splits
+
+
+def _salt(table: ScenarioTable) -> int:
+    """Return a number that differs between logs without names, but not with the unit of a cost.
+
+    Their rows are sorted by cost, so one seed would hold out the same ranks of every such log,
+    and a lucky choice of ranks would flatter them all.
+    """
+    is_unnamed = str(table.scenarios[0]).startswith("#")  # A stored log keeps only that sign.
+    if table.times is not None or table.groups is not None or not is_unnamed:
+        return 0
+    costs = table.costs[thinned(len(table), 10_000)]
+    return zlib.crc32(np.packbits(costs[1:] > costs[:-1]).tobytes())
 
 
 def _in_time_order(table: ScenarioTable, train: Ints, test: Ints) -> Split:

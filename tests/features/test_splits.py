@@ -1,9 +1,12 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from probewise import InputError
+from probewise.datasets.logs.reading import read_log
+from probewise.datasets.options import ReadOptions
 from probewise.features.splits import folds, holdout
 from tests.learners.search.logs import independent
 
@@ -47,3 +50,11 @@ def test_with_groups_and_a_time_no_split_trains_on_the_future(stay):
         assert times[train].max() < times[test].min()
         assert set(groups[train]).isdisjoint(groups[test])
     assert sum(map(len, holdout(table))) >= {0: 100, 10: 90, 100: 50}[stay]
+
+
+def test_logs_without_names_hold_out_other_ranks_whatever_their_unit():
+    def held_out(seed, unit=1):
+        costs = np.random.default_rng(seed).random((40, 2)) * unit
+        return holdout(read_log(pd.DataFrame(costs, columns=["a", "b"]), ReadOptions()))[1].tolist()
+
+    assert held_out(0) == held_out(0, 1e-9) != held_out(1)
