@@ -81,6 +81,9 @@ class Promptfoo(Evaluation):
         require(cells, place, "provider")
         response = mapping(record, "response")
         cells["probe_cost"] = cells.get("cost", response.get("cost"))
+        if response.get("cached") is True:  # Only what the provider reports is of the real call.
+            cells["probe_cost"] = cells["cost"] = cells["probe_cost"] or None
+            cells["latencyMs"] = response.get("latencyMs")
         cells["input_tokens"] = within(response, "tokenUsage.prompt")
         cells["output_tokens"] = within(response, "tokenUsage.completion")
         result = Result(place, Sample("", file, joined(record["testIdx"]), is_counted=True), cells)
@@ -159,8 +162,8 @@ class Promptfoo(Evaluation):
             self.notes.append(f"An error in place of an output counts as a failure: {calls}.")
         if cached := sum(within(record, "response.cached") is True for record in records):
             self.notes.append(
-                f"The cache answered {counted(cached, 'call')}, whose latency and cost may be too "
-                "low. To measure them, run promptfoo with --no-cache."
+                f"The cache answered {counted(cached, 'call')}, so a latency or a cost that it did "
+                "not keep is a blank. To measure them, run promptfoo with --no-cache."
             )
 
 

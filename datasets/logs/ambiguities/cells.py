@@ -152,12 +152,16 @@ def hidden_cutoff(table: ScenarioTable) -> Iterator[str]:
     rows = thinned(len(table), max(_MOST_CELLS // len(table.boxes), 1000))
     times = np.where(table.costs[rows] == 0, table.prices[rows], np.nan)
     longest = np.fmax.reduce(times, axis=None)
-    at_top = times >= 0.99 * longest
-    lower = times[times < 0.99 * longest]
-    near = np.count_nonzero(lower >= min(0.9 * longest, lower.max(initial=0)))
-    # One box that always takes as long is merely slow.
-    is_limit = (at_top.any(axis=0) & (times < longest / 2).any(axis=0)).any()
-    if is_limit and at_top.sum() > 2 * near:
+
+    def pile_up(top: float, below: float, fewest: int) -> bool:
+        at_top, lower = times >= top * longest, times[times < top * longest]
+        near = np.count_nonzero(lower >= min(below * longest, lower.max(initial=0)))
+        # One box that always takes as long is merely slow.
+        is_limit = (at_top.any(axis=0) & (times < longest / 2).any(axis=0)).any()
+        return bool(is_limit and at_top.sum() > max(2 * near, fewest))
+
+    # A run that is stopped may take a while to end.
+    if pile_up(0.99, 0.9, fewest=0) or pile_up(0.95, 0.8, fewest=10):
         yield (
             f"Many runs took about {longest:g}, the longest time, and would count as finished. If "
             "they were stopped, give --cutoff, the time limit; if not, give a higher --cutoff."

@@ -126,7 +126,11 @@ def _successes(
     # What describes a scenario or a box is no outcome of a probe.
     by_probe = all(_varies_within(own, codes) for own in (pivot.scenarios.codes[rows], boxes))
     failed = np.array([bool(named and word) and _is(str(named), word) for word in words])
-    if not failed.any() and not _CIRCUMSTANCES.fullmatch(in_words(header)):
+    if not failed.any() and _CIRCUMSTANCES.fullmatch(in_words(header)):
+        if by_probe and len(words) <= _FEW_VALUES:  # It takes both the word and the costs to tell.
+            failed = _matching(f"{_FAILED}|unknown", words)
+            failed &= _stand_out(costs[failed[codes]], costs[~failed[codes]], is_by_box=False)
+    elif not failed.any():
         failed = _http_errors(words)
         if not by_probe:  # A box that always fails at once is told from a setting by its costs.
             answers = costs[~failed[codes]]

@@ -157,6 +157,7 @@ def test_blanks_and_columns_that_come_by_chance_are_sound(size, boxes, seed):
         ("signal", None, "SIGKILL", None),
         ("finish_reason", "stop", "content_filter", None),
         ("answered", True, False, 0.001),
+        ("answer", "sat", "unknown", 0.001),
         ("cache_ok", True, False, 0.001),
         ("uwaga", None, "brak", 0.001),
     ],
@@ -297,6 +298,8 @@ def test_running_times_that_pile_up_at_the_longest(size):
     times = pd.DataFrame(np.minimum(draws(size) * 1200, 900 + draws(size, seed=1)))
     assert "--cutoff" in refusal(times, cells="runtimes")
     assert np.isfinite(read(times, cells="runtimes", cutoff=1000).costs).all()
+    late = np.minimum(draws(size) * 120, 60 + 2.5 * draws(size, seed=1))
+    assert "--cutoff" in refusal(pd.DataFrame(late), cells="runtimes")
     for sound in (draws(size), np.ceil(draws(size) * 6), draws(size) * [1, 1, 0] + [0, 0, 9]):
         read(pd.DataFrame(sound), cells="runtimes")
 

@@ -135,3 +135,11 @@ def test_the_grades_of_a_model_are_not_taken_to_be_free(tmp_path):
     path = lines(tmp_path, [each | graded for each in RESULTS])
     assert warned(read(path), "grader's price")
     assert not warned(read(path, error_cost=9), "grader's price")
+
+
+def test_a_reply_from_the_cache_is_neither_free_nor_instant(tmp_path):
+    cached = {"cost": 0, "latencyMs": 2, "response": {"cached": True}}
+    kept = {"latencyMs": 100, "response": {"cached": True, "latencyMs": 100}}
+    path = lines(tmp_path, [result(0, 0, True) | kept, result(1, 0, True) | cached])
+    assert read(path).prices.tolist() == [[0.5], [0.5]]
+    assert read(path, probe_cost_column="latencyMs").prices.tolist() == [[100], [100]]
