@@ -17,6 +17,7 @@ from .settings import Settings
 
 Racing = Literal["cores", "hedges", "paced"]
 _QUICK = 0.05  # A probe is not started with less time left than this quantile of its answers took.
+_FOR_RETRIES = 0.8  # Of what a target leaves beyond one probe, at most.
 _OF_THE_SPARE = 0.95  # Of what a target leaves for hedges, so that a debt now and then fits in too.
 
 
@@ -83,7 +84,7 @@ def racing(problem: Problem) -> Racing | None:
 def _allowance(problem: Problem, settings: Settings) -> float | None:
     """Return the mean price to pace hedges to, if that alone keeps to ``max_price``.
 
-    It does where probes cost alike, and the hedges and not the failures take most of what is spare.
+    It does where probes cost alike, and the requests that follow failures leave some to spare.
     """
     most, prices = settings.max_price, problem.offered_prices
     if not (most and settings.time_cost and racing(problem) and np.ptp(prices) <= 0.01 * prices[0]):
@@ -91,7 +92,7 @@ def _allowance(problem: Problem, settings: Settings) -> float | None:
     if settings.learner != "auto" and "paced" not in LEARNERS[settings.learner].racing:
         return None
     price, spare = float(prices.max()), most - float(prices.max())
-    is_paced = spare > 0 and price * float(_retries(problem).min()) <= spare / 2
+    is_paced = spare > 0 and price * float(_retries(problem).min()) <= _FOR_RETRIES * spare
     return price + _OF_THE_SPARE * spare if is_paced else None
 
 
