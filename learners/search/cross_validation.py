@@ -139,6 +139,7 @@ class Scores:
                 chosen = best
                 continue
             bar = self.risk(best) - self.risk(chosen) + 1e-12 * abs(self.mean(chosen))
+            bar -= best.margin * abs(self.mean(best))
             is_ahead = best.favoured and (not chosen.favoured or complexity == Complexity.CONTEXT)
             confidence = _TO_CLAIM if is_ahead and best.firm else ONE_STANDARD_ERROR
             gain = self.gain(best, chosen, confidence)
@@ -283,6 +284,7 @@ def _contenders(scores: Scores, folds: Sequence[Fold]) -> list[Candidate]:
         is_best = each is min(peers, key=scores.mean)
         gain = scores.gain(each, leader, ONE_STANDARD_ERROR)
         lead = gain.mean + float(difference(scores.risk(leader), scores.risk(each)))
+        lead += each.margin * abs(scores.mean(each))
         # The test scenarios may lack a rare one, in which the two differ by the most.
         rare = float(np.abs(difference(scores.trials[each.name].totals, totals)).max())
         error = math.hypot(gain.high - gain.mean, rare / len(totals))

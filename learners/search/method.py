@@ -35,6 +35,7 @@ class Candidate:
         grows: Whether, if it wins, it is fitted to far more than the usual sample.
         modest: Its plan is of the same kind as a baseline's, and so needs only the better mean.
         firm: If it is favoured, a simpler one must beat it at 95%, and not by a standard error.
+        margin: The share of its mean total by which a simpler one must beat it, beyond noise.
         polish: Improves the plan of a winner, by work that is too slow to do in every fold.
     """
 
@@ -48,6 +49,7 @@ class Candidate:
     grows: bool = False
     modest: bool = False
     firm: bool = False
+    margin: float = 0.0
     polish: Callable[[Plan, Problem], Plan] | None = None
 
 

@@ -9,13 +9,14 @@ import threading
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from time import monotonic
 from typing import IO, Any, NoReturn
 
 from ...policies.common.credentials import redacted
 from ...policies.common.errors import InputError, warn
 from ...policies.common.options import POSITIVE, option
 from ...policies.common.words import printable
-from ...policies.search.drivers import Answer
+from ...policies.search.drivers import Answer, finish
 from ...policies.search.live import Live
 from ...policies.search.policy import Policy
 from ...policies.search.priced_context import AskedColumns, Source, Told
@@ -81,8 +82,12 @@ def execute(policy: str, boxes: str, input: str, searching: _Searching) -> NoRet
 
     with ExitStack() as files:
         with live, processes:
+            began = monotonic()
             context = _context(searching, live.policy, processes, input, cutoff)
-            choice = live.run(attempt, context, printable(input), available=offered).choice
+            search = live.start(context, printable(input), available=offered)
+            if timing and (clock := search._state.clock):  # The context took some of the deadline.
+                clock.end = min(clock.end, timing.deadline - (monotonic() - began))
+            choice = live.finish(finish(search, attempt, clocked=True)).choice
         if choice is None:
             why = "; ".join(f"{box}: {ending}" for box, ending in {**endings}.items())
             why = why or "the policy gives up at once"
@@ -127,7 +132,7 @@ def _context(
     def fetch(columns: AskedColumns) -> Told:
         if found:  # One run gives all columns.
             return found[0], 0.0
-        deadline = policy.timing.deadline if policy.timing else None
+        deadline = policy.timing and policy.timing.deadline / 2  # The boxes need time too.
         limit = min(filter(None, (columns.limit, cutoff, deadline)), default=None)
         known, ending = processes.describe(command.on(input), limit)
         if not ending.succeeded:

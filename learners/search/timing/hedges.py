@@ -122,10 +122,8 @@ def _routed(
 
 def _delayed(plan: Hedge) -> Delayed:
     """Return what a hedge does while its memory is blank."""
-    order = [box for box, _ in plan.reach]
-    if order and (extra := plan.together[order[0]]):
-        order[1:] = sorted(order[1:], key=lambda b: plan.means[b] + plan.tolls[b] + extra[b])
-    return Delayed(tuple(order), np.array(plan.delays))
+    order = (plan.reach[0][0], *plan.backups(plan.reach[0][0])) if plan.reach else ()
+    return Delayed(order, np.array(plan.delays))
 
 
 def _following(plan: Hedge, delayed: Delayed, problem: Problem) -> Plan:
@@ -134,7 +132,7 @@ def _following(plan: Hedge, delayed: Delayed, problem: Problem) -> Plan:
     if delayed.limit < math.inf:
         steps = [(order[0], delayed.limit), *((box, None) for box in (*order[1:], order[0]))]
         return replace(at_once(problem, steps), delays=delays)
-    misses = problem.shares @ (_answer_times(problem) > delayed.delays[:-1])
+    misses = problem.shares @ (_answer_times(problem) > np.minimum(delayed.delays[:-1], plan.cap))
     tolerated = np.log(_BY_CHANCE) / np.log(misses.clip(1e-9, 0.9))
     plan = replace(plan, delays=delays, tolerated=tuple(tolerated.clip(TOLERATED).round().tolist()))
     if order == _delayed(plan).order:

@@ -12,6 +12,7 @@ from ..methods.proximity import is_informative
 from .hedges import fixed_hedge, hedge, moving_hedge
 from .timetables import race, timetable
 
+_PACED_MARGIN = 0.1
 _BASELINES: dict[str, Callable[[Problem], Plan]] = {
     "race": partial(race, everyone=False),
     "race-all": partial(race, everyone=True),
@@ -37,7 +38,8 @@ class RacingMethod(Method):
         terms = "threshold", Complexity.ORDER, partial(self._fit, False)
         # Jitter guards a timetable against overfitting, and a hedge has little to overfit.
         plain = Candidate(self.name, self.name, *terms, favoured=True, firm=self.name == "hedge")
-        found = [plain]
+        # A paced baseline cannot leave a box that slows down, which no fold would show.
+        found = [replace(plain, margin=_PACED_MARGIN * (self.racing == "paced"))]
         if self.name == "timetable":  # Steady running times allow limits with little slack.
             fit = partial(self._fit, False, form="tight")
             found.append(

@@ -187,7 +187,7 @@ def timetable(problem: Problem, seed: int, by_context: bool, form: str = "loose"
         near = proximity.near(anchor) * sample.shares
         weights = (1 - _SHRINKAGE) * near / near.sum() + _SHRINKAGE * sample.shares
         found.append(runs.queues(np.tile(weights, copies), _ROWS_PER_PLAN, rng))
-    spare = spare if math.isinf(problem.give_up) else spare[: 2 * runs.cores]
+    spare = spare if math.isinf(problem.give_up) else spare[: runs.cores + _MOST_SLICES]
     plans = {runs.order(queues, spare): queues for queues in found}
     outcomes = np.column_stack([runs.waits(queues) for queues in plans.values()])
     router = proximity.router([*plans], outcomes, sample.shares)

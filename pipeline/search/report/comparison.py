@@ -24,6 +24,8 @@ EVERYDAY = {
     "fading-rate": ("a fading rate", "goes by price over the recent rate of answers"),
     "race": ("racing the best few", "starts them together, and takes the first answer"),
     "race-all": ("racing every {box}", "keeps every slot busy until one answers"),
+    "fixed-hedge": ("a fixed hedge", "sends a second request if the first is slow"),
+    "moving-hedge": ("a moving hedge", "hedges between the two boxes that were quickest of late"),
 }
 TEXTBOOK = {
     "weitzman": ("Weitzman's rule", "is the best possible search if boxes are independent"),
@@ -31,8 +33,6 @@ TEXTBOOK = {
     "fixed-set": ("a fixed set", "probes the same few boxes every time"),
     "tuned-chain": ("a tuned chain", "takes the first answer whose signal passes a threshold"),
     "ask-two": ("asking two", "goes on to a third box if the two answers differ"),
-    "fixed-hedge": ("a fixed hedge", "sends a second request if the first is slow"),
-    "moving-hedge": ("a moving hedge", "hedges between the two boxes that were quickest of late"),
 }
 
 _NAMING = {"best-single": "{}", "first-answer": "{} first", "race": "{}"}

@@ -9,6 +9,7 @@ from typing import Any
 
 import jinja2
 import numpy as np
+import pandas as pd
 
 from ....datasets import demo
 from ....datasets.logs.scenarios import Floats, ScenarioTable
@@ -46,7 +47,12 @@ def render(
     totals = {name: policy.sign * each.totals for name, each in replays.items()}
     waits = {name: each.waits for name, each in replays.items()}
     curve = metrics["learning_curve"]
-    boxes = fit.boxes.sort_values("reservation_value", ascending=not policy.maximize)
+    boxes, has_latencies = fit.boxes, bool(policy.timing and policy.timing.latencies)
+    if has_latencies:
+        answered = pd.DataFrame(fit.training.latencies).where(np.isfinite(fit.training.costs))
+        boxes = boxes.assign(usual=answered.median(), slow=answered.quantile(0.99))
+    ranks = "usual" if has_latencies else "reservation_value"
+    boxes = boxes.sort_values(ranks, ascending=has_latencies or not policy.maximize)
     varying = fit.correlations.dropna(how="all").dropna(axis=1, how="all")
     paired = varying.to_numpy(), tuple(map(str, varying))
     return _template().render(
@@ -75,6 +81,7 @@ def render(
         pair=len(varying) > 1 and _closest_pair(*paired),
         curve=curve and plots.learning_curve(curve["scenarios"], curve["means"]),
         boxes=boxes.head(_MOST_BOXES).to_dict("records"),
+        has_latencies=has_latencies,
         version=version("probewise"),
     )
 

@@ -223,6 +223,8 @@ def about_curve(metrics: Metrics) -> tuple[str, str]:
     """Answer "would more data help?" in a word or two, and then with the reason."""
     curve = metrics["learning_curve"]
     if "target" in metrics["held_out"]:
+        if "scenarios" not in metrics["training"].get("confirmation", {}):  # Pacing keeps it.
+            return "Perhaps.", "The delays go by rare slow probes, and a longer log has more."
         return "Probably.", "More scenarios narrow the margin that the test of a target leaves."
     used, logged = metrics["training"].get("scenarios_used", 0), metrics["data"]["training"]
     if curve is None and 0 < used < logged:

@@ -242,9 +242,8 @@ class MemoryView(NamedTuple):
         searches = self.memory._searches - (note.turn or 1)
         return note, max(abs(self.time - note.seen) / tick, searches) if note.streak else math.inf
 
-    def note_lag(self, box: int, lag: float, is_overtaken: bool) -> None:
-        """Note how much slower than usual a box is. A probe that was overtaken has failed."""
+    def note_lag(self, box: int, lag: float, streak: int | None) -> None:
+        """Note how much slower than usual a box is, and any streak of slow or failed probes."""
         memory, name = self.memory, self.names[box]
-        streak = memory._notes.get(note_key(name), BLANK).streak
-        streak = min(streak, 0) - 1 if is_overtaken else streak or -1
+        streak = streak or memory._notes.get(note_key(name), BLANK).streak or -1
         memory._amend(name, lag=lag, seen=self.time, turn=memory._searches, streak=streak)

@@ -7,7 +7,7 @@ from typing import Annotated
 from ...common.caching import cached
 from ...common.records import Amount, Numbers, PerBox, PerBoxIfAny, Positive, Share, one_for_each
 from ...common.words import figure
-from ..memory.memory import MemoryView
+from ..memory.memory import BoxStatistics, MemoryView
 from ..outline import Card, Line, Wording
 from ..state import State, Step
 from ..timing import Clock
@@ -54,7 +54,8 @@ class Hedge(Plan):
 
     def walk(self, state: State) -> Iterator[Step]:
         view, known = self._view(state), len(self.means) - 1
-        lags = [self._lag(view, box) for box in range(len(view.names))] if view else [0.0] * known
+        notes = [view.recall(box, self.tick) for box in range(len(view.names))] if view else []
+        lags = [self._lag(box, *note) for box, note in enumerate(notes)] or [0.0] * known
         scores = {
             box: score + lag
             for box, lag in enumerate(lags)
@@ -66,14 +67,20 @@ class Hedge(Plan):
             if first in scores:
                 yield first, None
             if seen.chooser.lacks(seen):
-                extra = dict(enumerate(self.together[first] if first < known else ()))
-                for box in sorted(scores, key=lambda box: scores[box] + extra.get(box, 0.0)):
-                    if box != first and seen.chooser.lacks(seen):
+                for box in self.backups(first, scores):
+                    if seen.chooser.lacks(seen):
                         yield box, None
 
         yield from Overlapping(in_turn, state, self.delays, math.inf).paced(self.allowance)
         if view and state.clock:
-            self._note(view, state, state.clock, lags)
+            self._note(view, state, state.clock, lags, [note.streak for note, _ in notes])
+
+    def backups(self, first: int, scores: dict[int, float] | None = None) -> list[int]:
+        """Order the other boxes by their scores, and by how slow each is when the first is."""
+        own = scores or {box: self._scores[box] for box, _ in self.reach}
+        extra = dict(enumerate(self.together[first] if first < len(self.together) else ()))
+        others = (box for box in own if box != first)
+        return sorted(others, key=lambda box: own[box] + extra.get(box, 0.0))
 
     def _view(self, state: State) -> MemoryView | None:
         """Return the notes to read. Pacing cannot pay for hedging a dead box, so it keeps some."""
@@ -86,9 +93,8 @@ class Hedge(Plan):
     def _places(self) -> tuple[str, ...]:
         return tuple(map(str, range(len(self.together))))
 
-    def _lag(self, view: MemoryView, box: int) -> float:
+    def _lag(self, box: int, note: BoxStatistics, age: float) -> float:
         """Return how much slower than its mean a box is expected to be."""
-        note, age = view.recall(box, self.tick)
         if age > RETRY_AFTER:
             return 0.0
         lag = (self.cap if note.streak < 0 else 0.0) if note.lag is None else note.lag
@@ -100,7 +106,9 @@ class Hedge(Plan):
         """Return how many of a streak's misses chance does not explain."""
         return max(-streak - (self.tolerated[box] if box < len(self.tolerated) else TOLERATED), 0)
 
-    def _note(self, view: MemoryView, state: State, clock: Clock, lags: list[float]) -> None:
+    def _note(
+        self, view: MemoryView, state: State, clock: Clock, lags: list[float], streaks: list[int]
+    ) -> None:
         took = clock.took | {box: clock.elapsed - at for box, at in clock.running.items()}
         # No delay saves the request that follows a failure, so a debt must change the first box.
         failure = self.cap * max(-clock.account._credit / _DEBT, 1)
@@ -114,9 +122,10 @@ class Hedge(Plan):
             elif view is not state.memory_view:  # The search itself notes only in its memory.
                 view.memory._note(view.names[box], state.costs[box], None, view.time)
             if view.names[box] not in state.excused and expected < math.inf:
-                misses = self._misses(box, view.recall(box, self.tick)[0].streak - is_overtaken)
-                gain = max(self.gain, min(misses / _MOST_BACKOFF, 1))
-                view.note_lag(box, lags[box] + gain * (seen - expected), is_overtaken)
+                is_miss = is_overtaken or time > self.cap or state.costs.get(box) == math.inf
+                streak = min(streaks[box], 0) - 1 if is_miss else None
+                gain = max(self.gain, min(self._misses(box, streak or 0) / _MOST_BACKOFF, 1))
+                view.note_lag(box, lags[box] + gain * (seen - expected), streak)
 
     @cached
     def _scores(self) -> list[float]:
@@ -142,11 +151,13 @@ class Hedge(Plan):
             else say.card("", (first, None))
         )
         slow = f"has run for its delay ({delay} for {usual}) or " * (self.delays[first] < math.inf)
-        apart = ", unless it is often slow at the same time" * any(self.together)
+        backups = self.backups(first)
+        named = ", ".join(say.step((box, None)) for box in backups[:3])
+        after = f": {'usually ' * bool(self.gain)}{named}{' and the rest' * (len(backups) > 3)}"
         return [
             Line(f"Ask {lately if self.gain else usual}.", card),
             Line(
-                f"If it {slow}fails, also ask the next quickest{apart}; and so on.",
+                f"If it {slow}fails, also ask the next, and so on{after}." * bool(backups),
                 Card("if slow or failed", "the next as well", probe=True),
             ),
             Line("Take the first answer, and cancel the rest."),

@@ -175,8 +175,8 @@ def test_a_deadline_ends_all_commands(cli):
 
 
 def test_a_deadline_also_ends_a_context_command(cli):
-    racing(("a", None), deadline=0.5)
-    table(a="sleep 40")
+    racing(("a", None), deadline=1)
+    table(a="sleep 0.8")  # In time, but not after a context that took half of the deadline.
     done = cli(*EXEC, "x", "--context-command=sleep 40", "--log=log", code=125)
     assert "gave no context (cut off)" in done.stderr
 

@@ -107,3 +107,11 @@ def test_outages_that_last_do_not_make_a_memory_drown_the_context():
         for m in (False, True)
     )
     assert remembering.mean < 1.04 * plain.mean
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_paced_policy_finds_the_box_that_has_become_quickest(seed):
+    usual, terms = np.array([0.01, 0.012, 0.015, 0.03, 0.05]), {"time_cost": 1, "max_price": 1.1}
+    policy = probewise.learn(world(usual, seed=seed), parallel=2, **terms)
+    found = probewise.evaluate(policy, world(usual * [8, 8, 8, 4, 0.2], count=800))
+    assert found.wait < 0.03 and found.paid <= 1.12  # Its first choice now takes 0.08.
