@@ -9,7 +9,7 @@ import numpy as np
 
 from ...datasets.logs.scenarios import Bools, Floats
 from ...features.problem import Problem
-from ...policies.search.plans import CircuitBreaker, Overlap, Plan
+from ...policies.search.plans import CircuitBreaker, Neighbours, Overlap, Plan
 from .memory.stream import Stream
 from .method import Candidate, Complexity, Fit, Starts
 from .replay.plans import totals
@@ -66,6 +66,8 @@ def _fit(
         return replace(outer, plan=inner) if outer else inner
 
     def best(*rivals: CircuitBreaker) -> CircuitBreaker:
+        if plan.find(Neighbours):  # Its own scenarios flatter it, and take long to search in turn.
+            return rivals[0]
         return min(rivals, key=lambda each: float(problem.shares @ totals(whole(each), problem)))
 
     if found.limits and math.isfinite(problem.give_up):  # Or else nothing is worse than no answer.
