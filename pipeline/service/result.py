@@ -151,9 +151,8 @@ class Status(Described):
             [shift["box"], shift["measure"], _number(shift["before"]), _number(shift["after"])]
             for shift in self.drift["shifts"][:_MOST_ROWS]
         ]
-        ends = "the champion's first {0:,} searches and its last {0:,}".format(
-            self.drift["searches"]
-        )
+        count = self.drift["searches"]
+        ends = f"the champion's first {counted(count, 'search', 'searches')} and its last {count:,}"
         yield f"{'These differ' if rows else 'Nothing differs'} clearly between {ends}."
         if rows:
             yield Table(["Box", "Mean of", "First", "Last"], rows, names=2)

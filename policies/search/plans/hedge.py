@@ -111,20 +111,23 @@ class Hedge(Plan):
     ) -> None:
         took = clock.took | {box: clock.elapsed - at for box, at in clock.running.items()}
         # No delay saves the request that follows a failure, so a debt must change the first box.
-        failure = self.cap * max(-clock.account._credit / _DEBT, 1)
+        debt = max(-clock.account._credit / _DEBT, 1)
         for box, time in took.items():
-            place = min(box, len(self.means) - 1)
+            place, cost = min(box, len(self.means) - 1), state.costs.get(box)
             expected = self.means[place] + lags[box]
-            seen = min(time, self.cap) if state.costs.get(box, 0) < math.inf else failure
-            is_overtaken = box not in state.costs and time > 1.001 * self.delays[place] > 0
-            if box not in state.costs:  # It was cancelled, and would have taken longer.
+            is_overtaken = cost is None and time > 1.001 * self.delays[place] > 0
+            is_miss = is_overtaken or time > self.cap or cost == math.inf
+            streak = min(streaks[box], 0) - 1 if is_miss else None
+            misses = min(self._misses(box, streak or 0), _MOST_BACKOFF)
+            cap = self.cap * (1 + misses)  # Or else boxes that have all slowed would look alike.
+            if cost is None:  # It was cancelled, and would have taken longer.
                 seen = max(time, self.cap if is_overtaken else expected)
-            elif view is not state.memory_view:  # The search itself notes only in its memory.
-                view.memory._note(view.names[box], state.costs[box], None, view.time)
+            else:
+                seen = min(time, cap) if cost < math.inf else max(cap, debt * self.cap)
+                if view is not state.memory_view:  # The search itself notes only in its memory.
+                    view.memory._note(view.names[box], cost, None, view.time)
             if view.names[box] not in state.excused and expected < math.inf:
-                is_miss = is_overtaken or time > self.cap or state.costs.get(box) == math.inf
-                streak = min(streaks[box], 0) - 1 if is_miss else None
-                gain = max(self.gain, min(self._misses(box, streak or 0) / _MOST_BACKOFF, 1))
+                gain = max(self.gain, misses / _MOST_BACKOFF)
                 view.note_lag(box, lags[box] + gain * (seen - expected), streak)
 
     @cached

@@ -159,7 +159,7 @@ class Overlap(Plan):
         text, card = "Start each next step as soon as there is room.", Card("overlap", "at once")
         if any(self.delays[box] for box, _ in self.plan.reach):
             waits = [f"{figure(self.delays[b], 3)} for {say.step((b, None))}" for b in boxes]
-            waits[4:] = ["..."] * (len(waits) > 4)
+            waits[4:] = ["and so on"] * (len(waits) > 4)
             text = f"Start the next step as well once a probe has run for: {'; '.join(waits)}."
             card = Card("if one is slow", "start the next")
         is_first = self.enough > -math.inf and (say.hidden or say.any_answer_stops(self.enough))
