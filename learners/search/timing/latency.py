@@ -11,7 +11,7 @@ import numpy as np
 from ....datasets.logs.scenarios import ScenarioTable
 from ....features.clusters import Clusters
 from ....features.estimator import Estimate, Observations
-from ....features.intervals import two_sided
+from ....features.intervals import ONE_STANDARD_ERROR, two_sided
 from ....policies.common.words import figure
 from ....policies.search.plans import Mixture, Part, Plan, SoftDeadline
 from ....policies.search.policy import Policy
@@ -27,16 +27,24 @@ _AMONG_WAYS = 2 / 3  # Of the error allowed, since the way that scores best may 
 
 @dataclass(frozen=True, eq=False)
 class LatencyTest:
-    """Scenarios that had no part in the fit, on which to set how many searches may be late."""
+    """Scenarios that had no part in the fit, on which to set how many searches may be late.
+
+    Attributes:
+        fitted: Those of the fit, if the log has times. The others may well lack a slow spell.
+    """
 
     table: ScenarioTable
     settings: Settings
+    fitted: ScenarioTable | None = None
 
     @classmethod
-    def of(cls, table: ScenarioTable, settings: Settings) -> Self:
+    def of(
+        cls, table: ScenarioTable, settings: Settings, fitted: ScenarioTable | None = None
+    ) -> Self:
         """Take enough of the scenarios, with any blanks filled."""
         most = replace(settings, max_scenarios=_MOST_TESTED)
-        return cls(training_sample(table, most), settings)
+        earlier = None if fitted is None or fitted.times is None else training_sample(fitted, most)
+        return cls(training_sample(table, most), settings, earlier)
 
     def held(self, policy: Policy, part: Part, insist: bool = True) -> Part:
         """Return the part, cutting short as few searches as the test allows: those that lose least.
@@ -49,12 +57,26 @@ class LatencyTest:
         time = self.settings.max_latency
         assert time is not None
 
-        def outcomes(plan: Plan) -> Outcomes:
-            return replay(replace(policy, plan=Mixture((replace(part, plan=plan),))), self.table)
+        def outcomes(plan: Plan, table: ScenarioTable = self.table) -> Outcomes:
+            return replay(replace(policy, plan=Mixture((replace(part, plan=plan),))), table)
 
-        free = outcomes(part.plan)
-        if self._bound(free) <= (allowed := 1 - self.settings.latency_quantile):
+        def most_late(plan: Plan) -> float:
+            """Return the upper confidence bound on the share of searches that are late."""
+            doubt = (1 - self.settings.target_confidence) * _AMONG_WAYS
+            bounds = []
+            for table, level in (
+                (self.table, two_sided(1 - doubt)),
+                (self.fitted, ONE_STANDARD_ERROR),
+            ):
+                if table is not None:
+                    is_late = Observations((outcomes(plan, table).waits * EARLY > time) * 1.0)
+                    estimate = Estimate.of(is_late, table.weights, Clusters.within(table))
+                    bounds.append(estimate.interval(level, [], True).high)
+            return max(bounds)
+
+        if most_late(part.plan) <= (allowed := 1 - self.settings.latency_quantile):
             return part
+        free = outcomes(part.plan)
         late, hard = free.waits > time, outcomes(SoftDeadline(part.plan, time, math.inf, 1.0))
         shares = self.table.weights / self.table.weights.sum()
         lost = float(shares @ (hard.gave_up * (1 - free.gave_up)))
@@ -71,21 +93,11 @@ class LatencyTest:
         if (terms := part.lagrangian) is not None:
             needs, empty = [terms.worth(need) for need in needs], policy.k * terms.give_up
         cuts = [SoftDeadline(part.plan, time, *cut) for cut in _cuts(needs, empty)]
-        if (bound := self._bound(outcomes(cuts[-1]))) > allowed:
+        if (bound := most_late(cuts[-1])) > allowed:
             # The draw is known to stop its share of the rest, so that needs no test.
             return replace(part, plan=replace(cuts[-1], share=1 - allowed / bound))
-        place = bisect_left(
-            cuts, True, 0, len(cuts) - 1, key=lambda c: self._bound(outcomes(c)) <= allowed
-        )
+        place = bisect_left(cuts, True, 0, len(cuts) - 1, key=lambda c: most_late(c) <= allowed)
         return replace(part, plan=cuts[place])
-
-    def _bound(self, found: Outcomes) -> float:
-        """Return the upper confidence bound on the share of searches that are late."""
-        settings, table = self.settings, self.table
-        late = Observations((found.waits * EARLY > (settings.max_latency or 0)).astype(np.float64))
-        estimate = Estimate.of(late, table.weights, Clusters.within(table))
-        doubt = (1 - settings.target_confidence) * _AMONG_WAYS
-        return estimate.interval(two_sided(1 - doubt), [], True).high
 
 
 def on_terms(policy: Policy, settings: Settings) -> Policy:
@@ -128,5 +140,5 @@ def with_max_latency(
         if turn != 1 and "soft-deadline" not in found[-1][0].plan.traits:
             break
     if not found:
-        raise errors[0]
+        raise errors[-1]  # That of the way that came closest.
     return min(found, key=lambda each: each[1])[0]
