@@ -113,13 +113,15 @@ def _within_latency(
 ) -> Policy:
     """Learn on one part of the log, and hold the wait to ``max_latency`` on the other."""
     fitted, tested = map(table.take, holdout(table, _LATENCY_TEST_SHARE, settings.seed))
-    test, has_other = LatencyTest.of(tested, settings), _needs_test(table, settings)
-    problem = as_problem(test.table, settings)
+    test, has_other = LatencyTest.of(tested, settings, fitted), _needs_test(table, settings)
+    # Where spells last, the tested part alone may lack one, and so favour a way that ignores them.
+    scored = test.table if test.fitted is None else LatencyTest.of(table, settings).table
+    problem = as_problem(scored, settings)
 
     def learn(way: Settings) -> tuple[Policy, float]:
         if has_other:
             policy = target_policy(table, way, None, mapper, settings)
-            figures = Evidence(test.table).searches(policy).measures[policy.aim].values
+            figures = Evidence(scored).searches(policy).measures[policy.aim].values
             figures = np.nan_to_num(figures, posinf=problem.ceiling)
             return policy, float(problem.shares @ figures)
         # A deadline that cannot be reached keeps time in play.
@@ -131,7 +133,7 @@ def _within_latency(
         )
         policy = on_terms(learn_policy(fitted, way, None, mapper, published), settings)
         policy = replace(policy, plan=test.held(policy, Part(1.0, policy.plan)).plan)
-        seen = replace(as_seen_by(policy, test.table), allowance=problem.allowance)
+        seen = replace(as_seen_by(policy, scored), allowance=problem.allowance)
         figures = np.nan_to_num(totals(policy.plan, seen), posinf=0)
         return policy, float(problem.shares @ figures)
 

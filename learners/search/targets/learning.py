@@ -100,8 +100,8 @@ class _TargetSplit:
     def _in_time(self, points: list[Point], insist: bool) -> list[Point]:
         """Pace each plan's hedges under a target on the price, and hold it to one on the wait."""
         found, trial, errors = [], self.trial, []
-        timing = trial.blank.timing
-        test = self.asked.max_latency and LatencyTest.of(trial.evidence.table, self.asked)
+        timing, fitted = trial.blank.timing, self.path_learner.sweep.sample
+        test = self.asked.max_latency and LatencyTest.of(trial.evidence.table, self.asked, fitted)
         for point in points:
             part, paid = point.part, float(point.fitted["paid"].values.mean())
             # Where the price is the wait, fewer probes at once would only raise it.
