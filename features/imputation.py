@@ -130,7 +130,7 @@ def own_means(part: ScenarioTable, whole: ScenarioTable) -> ScenarioTable:
     for name, weights in ("latencies", whole.weights), ("context_prices", None):
         if (values := getattr(part, name)) is not None:
             means = np.ma.average(np.ma.masked_invalid(getattr(whole, name)), 0, weights)
-            blank = np.isclose(values, means.filled(np.nan), rtol=1e-12, atol=0)
+            blank = np.isclose(values, np.ma.filled(means, np.nan), rtol=1e-12, atol=0)
             own = np.ma.masked_invalid(np.where(blank, np.nan, values)).mean(axis=0)
             part = replace(part, **{name: np.where(blank & ~own.mask, own.data, values)})
     return part
