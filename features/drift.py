@@ -1,11 +1,12 @@
 """Whether two sets of scenarios come from the same distribution, and where they differ."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import cycle
 
 import numpy as np
+import pandas as pd
 
 from ..datasets.logs.scenarios import Floats, Ints, ScenarioTable
 from ..policies.common.words import counted, figure
@@ -25,7 +26,7 @@ class Shift:
 
     Attributes:
         box: None for the best cost of each scenario, which also moves when correlations do.
-        quantity: "cost" or "price".
+        quantity: "cost", "price" or "latency".
         distance: The largest gap between the two distribution functions, from 0 to 1.
         before, after: Means of the finite values, in the user's sign.
         failed_before, failed_after: Shares of infinite values.
@@ -78,7 +79,7 @@ class Drift:
 
 
 def drift(before: ScenarioTable, after: ScenarioTable) -> Drift:
-    """Compare each box's costs and prices, and the best cost, by Kolmogorov-Smirnov tests.
+    """Compare each box's costs, prices and latencies, and the best cost (Kolmogorov-Smirnov).
 
     Guarantee: on independent scenarios or groups from one distribution, a shift is reported at
     most about 1% of the time, over all tests together (Bonferroni).
@@ -87,10 +88,13 @@ def drift(before: ScenarioTable, after: ScenarioTable) -> Drift:
     Cost: O(n m log m) for n boxes, on at most m = 5,000 scenarios a side.
     """
     before, after = _thinned(before), _thinned(after)
-    quantities = list(_quantities(before, after))
+    shared = sorted(set(before.boxes) & set(after.boxes))
+    earlier, later = _samples(before, shared), _samples(after, shared)
+    quantities = [key for key in earlier if key in later]
     threshold = math.sqrt(math.log(2 * max(len(quantities), 1) / _FALSE_ALARM_RATE) / 2)
     score, shifts = 0.0, []
-    for box, quantity, old, new in quantities:
+    for box, quantity in quantities:
+        old, new = earlier[box, quantity], later[box, quantity]
         if not old.size or not new.size:
             continue
         distance = max(old.distance(new) - old.unseen - new.unseen, 0.0)
@@ -117,7 +121,7 @@ def spells(table: ScenarioTable) -> Ints | None:
     assert table.times is not None
     rows = np.lexsort((np.random.default_rng(0).random(len(table)), table.times))
     recent, length = table.take(rows[-_RECENT:]), 1.0
-    cells = [recent.costs] if recent.prices is None else [recent.costs, recent.prices]
+    cells = [each for each in (recent.costs, recent.prices, recent.latencies) if each is not None]
     for values, known in zip(np.hstack(cells).T, cycle(~np.isnan(recent.costs).T)):
         length = max(length, _spell_length(values[known]))
     groups = len(table) if table.groups is None else len(set(table.groups))
@@ -233,33 +237,23 @@ def _thinned(table: ScenarioTable) -> ScenarioTable:
     return replace(table, groups=np.unique(table.groups, return_inverse=True)[1])
 
 
-def _quantities(
-    before: ScenarioTable, after: ScenarioTable
-) -> Iterator[tuple[str | None, str, _Sample, _Sample]]:
-    shared, old, new = np.intersect1d(
-        np.array(before.boxes, object), np.array(after.boxes, object), return_indices=True
-    )
-    priced = before.prices is not None and after.prices is not None
-    sides = (_samples(table, columns, priced) for table, columns in ((before, old), (after, new)))
-    names = [(box, what) for box in shared for what in ("cost", "price")[: 1 + priced]]
-    for name, *pair in zip(names + [(None, "cost")] * (len(shared) > 1), *sides, strict=False):
-        yield *name, pair[0], pair[1]
-
-
-def _samples(table: ScenarioTable, columns: Ints, priced: bool) -> Iterator[_Sample]:
-    chances = cell_chances(table)
+def _samples(table: ScenarioTable, boxes: list[str]) -> dict[tuple[str | None, str], _Sample]:
+    chances, columns = cell_chances(table), pd.Index(table.boxes).get_indexer(pd.Index(boxes))
     # That a box was not on offer, or at rest, says nothing of what it would have shown.
     costs = table.costs if table.absent is None else np.where(table.absent, np.nan, table.costs)
-    for column in columns:
-        yield _Sample(costs[:, column], chances[:, column], table)
-        if priced and table.prices is not None:
-            yield _Sample(_paid(table, table.prices, column), chances[:, column], table)
-    yield _Sample(costs[:, columns].min(axis=1), chances[:, columns].min(axis=1), table)
-
-
-def _paid(table: ScenarioTable, prices: Floats, column: int) -> Floats:
-    """The prices of probes that answered. Others may be a fill-in, which moves as a log grows."""
-    return np.where(np.isfinite(table.costs[:, column]), prices[:, column], np.nan)
+    grids = {"cost": costs}
+    for quantity, cells in ("price", table.prices), ("latency", table.latencies):
+        if cells is not None:  # Without an answer it may be a fill-in, which moves as a log grows.
+            grids[quantity] = np.where(np.isfinite(table.costs), cells, np.nan)
+    samples: dict[tuple[str | None, str], _Sample] = {
+        (box, quantity): _Sample(cells[:, column], chances[:, column], table)
+        for box, column in zip(boxes, columns, strict=True)
+        for quantity, cells in grids.items()
+    }
+    if len(boxes) > 1:
+        best = costs[:, columns].min(axis=1)
+        samples[None, "cost"] = _Sample(best, chances[:, columns].min(axis=1), table)
+    return samples
 
 
 def _some(items: list[str], most: int = 5) -> str:

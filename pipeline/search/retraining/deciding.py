@@ -28,7 +28,7 @@ def decide(request: Request, store: Store, history: History) -> tuple[Entry, Fil
     sound, rows = without_strays(table, request.settings.give_up_cost)
     live = store.policy(history.live.version) if store.has_champion(history) else None
     sound = sound if live is None else priced_like(sound, live.context_steps)
-    timeline = Timeline.of(sound, met[rows], version)
+    timeline = Timeline.of(sound, met[rows], version, request.settings.is_timed)
     timeline.check(request.options.window, "--window")
     timeline.check(request.options.half_life, "--half-life")
     timeline = restated(timeline, request.settings, live).within(request.options.window)

@@ -31,6 +31,7 @@ class Timeline:
         clock: The log's times or, without them, ``met``.
         spells: If neighbours in time are alike, numbers for stretches that are about independent.
         version: The version that is being decided.
+        is_timed: Whether waiting counts. If not, latencies make neither spells nor changes.
         change, suspected: The clock at the latest clear change in distribution, and at the latest
             sign of one. Each is -inf if there is none.
     """
@@ -40,15 +41,17 @@ class Timeline:
     clock: Floats
     spells: Ints | None
     version: int
+    is_timed: bool
     change: float = -np.inf
     suspected: float = -np.inf
 
     @classmethod
-    def of(cls, table: ScenarioTable, met: Ints, version: int) -> Self:
+    def of(cls, table: ScenarioTable, met: Ints, version: int, is_timed: bool) -> Self:
         """Order the scenarios by whatever tells their age."""
         if table.times is None or not np.ptp(table.times):
-            return cls(table, met, met.astype(float), None, version)
-        return cls(table, met, table.times, spells(table), version)
+            return cls(table, met, met.astype(float), None, version, is_timed)
+        found = spells(table if is_timed else replace(table, latencies=None))
+        return cls(table, met, table.times, found, version, is_timed)
 
     def take(self, rows: Ints) -> Self:
         """Return the scenarios at the given positions."""
@@ -66,8 +69,9 @@ class Timeline:
         return self.where(later) if later.any() else self
 
     def clustered(self) -> ScenarioTable:
-        """Return the table, with each spell as a group."""
-        return self.table if self.spells is None else replace(self.table, groups=self.spells)
+        """Return the table in which to look for drift, with each spell as a group."""
+        table = self.table if self.is_timed else replace(self.table, latencies=None)
+        return table if self.spells is None else replace(table, groups=self.spells)
 
     def check(self, span: object, flag: str) -> None:
         """Say so if the log gives ``span`` nothing to go by."""

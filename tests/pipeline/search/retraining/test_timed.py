@@ -175,3 +175,11 @@ def test_a_box_that_always_timed_out_in_training_is_still_explored(tmp_path, wor
     policy = probewise.learn(before, **options, learner="best-single")
     limits.serve(probewise.Live(policy, tmp_path, 0.1, on_search=heard.append), after, 0)
     assert "box2" in {line["choice"] for line in heard}
+
+
+@pytest.mark.parametrize("is_timed", [True, False])
+def test_slower_boxes_are_drift_if_waiting_counts(tmp_path, is_timed):
+    options = HEDGING if is_timed else {"learner": "best-single"}
+    probewise.retrain(mirrors(200, 0, MEANS), tmp_path, **options)
+    drift = probewise.retrain(mirrors(200, 1, MEANS * [5, 1, 1, 1]), tmp_path, **options).drift
+    assert [(s["box"], s["quantity"]) for s in drift["shifts"]] == [("a", "latency")] * is_timed
