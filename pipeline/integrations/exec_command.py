@@ -132,7 +132,7 @@ def _context(
     def fetch(columns: AskedColumns) -> Told:
         if found:  # One run gives all columns.
             return found[0], 0.0
-        deadline = policy.timing and policy.timing.deadline / 2  # The boxes need time too.
+        deadline = policy.timing.deadline / 2 if policy.timing else None  # Boxes need time too.
         limit = min(filter(None, (columns.limit, cutoff, deadline)), default=None)
         known, ending = processes.describe(command.on(input), limit)
         if not ending.succeeded:

@@ -87,11 +87,9 @@ def hedge(problem: Problem, settings: Settings, by_context: bool) -> Plan:
 
 
 def _with_gain(gain: float, plan: Plan) -> Plan:
-    return (
-        replace(plan, gain=gain)
-        if isinstance(plan, Hedge)
-        else plan.mapped(partial(_with_gain, gain))
-    )
+    if isinstance(plan, Hedge):
+        return replace(plan, gain=gain)
+    return plan.mapped(partial(_with_gain, gain))
 
 
 def _routed(
@@ -112,9 +110,8 @@ def _routed(
     anchors = np.random.default_rng(seed).permutation(proximity.distinct)[:_ANCHORS]
     nearby = (replace(problem, weights=shrunk(proximity.near(a), problem.shares)) for a in anchors)
     plans = [*map(ranked, nearby)]
-    price = (
-        problem.timing.time_cost * plans[0].cap / problem.allowance if problem.allowance else 1.0
-    )
+    slow = problem.timing.time_cost * plans[0].cap  # Under pacing, what a request is worth.
+    price = slow / problem.allowance if problem.allowance else 1.0
     every = delayed, *(_delayed(each)._replace(end=delayed.end) for each in plans)
     outcomes = np.column_stack([tuner.totals(each, price) for each in every])
     return proximity.router([plan, *plans], outcomes, problem.shares)

@@ -69,8 +69,10 @@ class LatencyTest:
                 (self.fitted, ONE_STANDARD_ERROR),
             ):
                 if table is not None:
-                    is_late = Observations((outcomes(plan, table).waits * EARLY > time) * 1.0)
-                    estimate = Estimate.of(is_late, table.weights, Clusters.within(table))
+                    is_late = (outcomes(plan, table).waits * EARLY > time).astype(np.float64)
+                    estimate = Estimate.of(
+                        Observations(is_late), table.weights, Clusters.within(table)
+                    )
                     bounds.append(estimate.interval(level, [], True).high)
             return max(bounds)
 

@@ -115,3 +115,11 @@ def test_a_paced_policy_finds_the_box_that_has_become_quickest(seed):
     policy = probewise.learn(world(usual, seed=seed), parallel=2, **terms)
     found = probewise.evaluate(policy, world(usual * [8, 8, 8, 4, 0.2], count=800))
     assert found.wait < 0.03 and found.paid <= 1.12  # Its first choice now takes 0.08.
+
+
+def test_a_latency_target_heeds_the_spells_that_its_test_lacks():
+    log = world([0.1, 0.15, 0.2]).assign(time=lambda log: log.scenario)
+    log.loc[(log.box == 0) & (log.scenario // 10 % 6 == 0) & (log.scenario < 260), "latency"] = 0.8
+    policy = probewise.learn(log, parallel=2, max_latency=0.5, give_up_cost=20)
+    found = probewise.evaluate(policy, log)
+    assert found.late <= 0.05 and found.gave_up < 0.02
