@@ -19,6 +19,7 @@ def in_columns(pivot: Pivot, values: ByRole) -> Iterator[str]:
         yield from columns.failures_left_out(pivot)
     else:
         yield from columns.roles_left_out(pivot)
+        yield from columns.times_left_out(pivot, values)
         yield from columns.verdicts_left_out(pivot, values)
 
 

@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ....policies.common.errors import InputError
 from ....policies.common.options import flag
 from ...arrays import Bools, Floats, Ints
 from ...cells.names import read_names
 from ...cells.numbers import blank_words
+from ...cells.times import read_times
+from ...formats.columns import is_date
 from ...formats.numerals import FAILURE_WORDS, is_number
 from ...formats.sheet import header_key, in_words, listed, shown
 from ..pivot import ByRole, Pivot
@@ -43,6 +46,8 @@ _CIRCUMSTANCES = re.compile(
     r"(.* )?(version|cach|warm|cold|stream|retr[yi]|attempt|spot|sale|promo|discount|deal|"
     r"best|win|chosen|selected|fastest|cheapest|explor|answer(?!ed)|pred|label).*"
 )
+_TIMES = re.compile(r"ts|date|datetime|\w*timestamp|starttime|(created|started|logged)(at|on)?")
+_LASTING = 0.3  # A correlation at which the variance of a mean is nearly doubled.
 _FEW_VALUES, _MOST_ROWS, _FEWEST_SUSPECTS = 12, 20_000, 3
 # Chance alone gives a G statistic with one degree of freedom above this about once in 2,000 times.
 STRONG = 12.0
@@ -65,6 +70,37 @@ def roles_left_out(pivot: Pivot) -> Iterator[str]:
                 "The column 'cut_at' is not used. If it holds the limits at which probes were cut "
                 "off, give --missing unobserved; otherwise give --ignore-column cut_at."
             )
+
+
+def times_left_out(pivot: Pivot, values: ByRole) -> Iterator[str]:
+    """Find an unused column of times in whose order a box's results come in spells."""
+    layout, sheet = pivot.layout, pivot.sheet
+    if "time" in layout.roles or "group" in layout.roles:
+        return
+    for header in layout.doubtful:
+        if not (_TIMES.fullmatch(header_key(header)) or is_date(sheet.kind(header))):
+            continue
+        try:
+            times = read_times(sheet, header, pivot.options)[0]
+        except InputError:  # Then it holds no times.
+            continue
+        results = (values[role].ravel() for role in ("cost", "latency") if role in values)
+        if any(_come_in_spells(pivot, each, times) for each in results):
+            yield (
+                f"The column {shown(header)} is not used, but scenarios that are close in it are "
+                "alike, so they would count as more evidence than they are. Give --time-column "
+                f"{header!r} or --ignore-column {header!r}."
+            )
+
+
+def _come_in_spells(pivot: Pivot, results: Floats, times: Floats) -> bool:
+    """Whether the ranks of each box's successive results are plainly correlated."""
+    rows = np.flatnonzero(pivot.scenarios.codes < _MOST_ROWS)
+    rows = rows[np.lexsort((times[rows], pivot.columns[rows]))]
+    ranks = pd.Series(results[rows]).groupby(pivot.columns[rows]).rank(pct=True)
+    gaps = (ranks - ranks.groupby(pivot.columns[rows]).transform("mean")).fillna(0).to_numpy()
+    chance = 5 / np.sqrt(min(pivot.height, _MOST_ROWS))  # Five standard errors.
+    return bool(gaps[1:] @ gaps[:-1] > max(_LASTING, chance) * (gaps @ gaps))
 
 
 def verdicts_left_out(pivot: Pivot, values: ByRole) -> Iterator[str]:

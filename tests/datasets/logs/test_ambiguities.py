@@ -344,3 +344,18 @@ def test_a_log_in_parts_is_refused_too_and_a_stored_one_is_not_asked_again(tmp_p
         log_parts(path)
     write_log(table := read(path, keep_boxes="low"), path)
     assert_same(read(path), table, but=("warnings", "unnamed"))
+
+
+@pytest.mark.parametrize("header", ["timestamp", "createdAt", "seen"])
+@pytest.mark.parametrize("lasting", [True, False])
+def test_an_unused_time_is_refused_only_if_outages_last_in_its_order(header, lasting):
+    turns = np.random.default_rng(0).permutation(300)
+    down = draws(300)[turns // 20 if lasting else turns] < 0.3
+    stamps = np.datetime64("2026-01-01") + turns.astype("timedelta64[h]")
+    stamps = stamps if header == "seen" else stamps.astype("datetime64[s]").astype(str)
+    log = long(np.where(down, INF, 0), **{header: stamps.repeat(3)})
+    if lasting:
+        assert f"--time-column {header!r}" in refusal(log)
+    else:
+        assert read(log).times is None
+    assert read(log, time_column=header).dated and len(read(log, ignore_columns=[header])) == 300
