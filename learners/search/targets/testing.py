@@ -27,7 +27,7 @@ from ..settings import UnmetTarget
 _SHARES = 10_000  # A mixture's shares are multiples of one over this.
 # Only a share's interval is exact. The test allows itself less error with any other, and less again
 # with one from a few long spells.
-_IF_APPROXIMATE, _IF_LASTING = 3 / 4, 1 / 3
+_IF_APPROXIMATE, _IF_LASTING = 1 / 2, 1 / 3
 _Seen = tuple[Observations, Observations]  # A plan's measure in the test, and in the fit.
 
 
@@ -129,8 +129,9 @@ class TargetTest:
             )
         tail_events += [] if measure == "success" else self.tail_events.steady_spells(tested)
         estimate = Estimate.of(tested, evidence.table.weights, evidence.clusters)
-        doubt = (1 - self.target.confidence) * (1 if measure == "success" else _IF_APPROXIMATE)
-        doubt *= _IF_LASTING if self.tail_events.reliability.lasts > 1 else 1
+        share = 1 if measure == "success" else _IF_APPROXIMATE
+        share = _IF_LASTING if self.tail_events.reliability.lasts > 1 else share
+        doubt = (1 - self.target.confidence) * share
         return estimate.interval(two_sided(1 - doubt), tail_events, measure == "success")
 
     def _confirmation(self, found: Interval) -> Confirmation:
