@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from ....datasets.logs.scenarios import ScenarioTable
+from ....datasets.logs.scenarios import Floats, ScenarioTable
 from ....features.clusters import Clusters
 from ....features.estimator import Estimate, Observations
 from ....features.intervals import ONE_STANDARD_ERROR, two_sided
@@ -60,25 +60,34 @@ class LatencyTest:
         def outcomes(plan: Plan, table: ScenarioTable = self.table) -> Outcomes:
             return replay(replace(policy, plan=Mixture((replace(part, plan=plan),))), table)
 
+        levels = (
+            two_sided(1 - (1 - self.settings.target_confidence) * _AMONG_WAYS),
+            ONE_STANDARD_ERROR,
+        )
+        tables = [table for table in (self.table, self.fitted) if table is not None]
+        uncut = [outcomes(part.plan, table) for table in tables]
+        are_apart = not self.settings.memory and self.settings.max_price is None
+
+        def late_in(plan: Plan, table: ScenarioTable, before: Outcomes) -> Floats:
+            """Return 1 for each late search. Unless they share a state, a cut makes none later."""
+            late = before.waits * EARLY > time
+            rows = np.flatnonzero(late) if are_apart else np.arange(len(table))
+            if plan is not part.plan and len(rows):
+                late[rows] = outcomes(plan, table.take(rows)).waits * EARLY > time
+            return late.astype(np.float64)
+
         def most_late(plan: Plan) -> float:
             """Return the upper confidence bound on the share of searches that are late."""
-            doubt = (1 - self.settings.target_confidence) * _AMONG_WAYS
             bounds = []
-            for table, level in (
-                (self.table, two_sided(1 - doubt)),
-                (self.fitted, ONE_STANDARD_ERROR),
-            ):
-                if table is not None:
-                    is_late = (outcomes(plan, table).waits * EARLY > time).astype(np.float64)
-                    estimate = Estimate.of(
-                        Observations(is_late), table.weights, Clusters.within(table)
-                    )
-                    bounds.append(estimate.interval(level, [], True).high)
+            for table, before, level in zip(tables, uncut, levels, strict=False):
+                late = Observations(late_in(plan, table, before))
+                estimate = Estimate.of(late, table.weights, Clusters.within(table))
+                bounds.append(estimate.interval(level, [], True).high)
             return max(bounds)
 
         if most_late(part.plan) <= (allowed := 1 - self.settings.latency_quantile):
             return part
-        free = outcomes(part.plan)
+        free = uncut[0]
         late, hard = free.waits > time, outcomes(SoftDeadline(part.plan, time, math.inf, 1.0))
         shares = self.table.weights / self.table.weights.sum()
         lost = float(shares @ (hard.gave_up * (1 - free.gave_up)))

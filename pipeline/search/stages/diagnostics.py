@@ -116,6 +116,9 @@ def learning_curve(
     ranked = np.random.default_rng(settings.seed).permutation(len(training))
     if policy.remembers and training.times is not None:  # A memory needs an unbroken stretch.
         ranked = np.argsort(-training.times, kind="stable")
+    if policy.hidden and training.hidden:  # What must agree is learned from a small sample anyway.
+        comparison = policy.hidden.comparison
+        training = replace(training, hidden=replace(training.hidden, comparison=comparison))
     curve = {}
     for size in (used >> n for n in range(_HALVINGS, 0, -1) if used >> n >= _FEWEST):
         part, whole = training.take(np.sort(ranked[:size])), replace(settings, max_scenarios=size)
