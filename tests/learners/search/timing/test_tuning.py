@@ -102,11 +102,13 @@ def test_outages_that_last_do_not_make_a_memory_drown_the_context():
         return found.assign(latency=found.latency * np.where(kind == found.box, 1, 3))
 
     terms = {"parallel": 3, "time_cost": 5, "give_up_cost": 50, "context_columns": ["kind"]}
-    plain, remembering = (
-        probewise.evaluate(probewise.learn(log(0), **terms, memory=m, learner="hedge"), log(1))
-        for m in (False, True)
-    )
-    assert remembering.mean < 1.04 * plain.mean
+
+    def mean(seed, memory):
+        policy = probewise.learn(log(seed), **terms, memory=memory, learner="hedge")
+        return probewise.evaluate(policy, log(seed + 1)).mean
+
+    # A log has few outages, so the ratio moves by several percent from one to the next.
+    assert np.mean([mean(seed, True) / mean(seed, False) for seed in (0, 2, 4)]) < 1.04
 
 
 @pytest.mark.parametrize("seed", range(2))
