@@ -13,7 +13,9 @@ from ....features.streams import imputed_in_time
 _FOLDS = 3
 _DRAWS = 2
 _FILLED = "costs", "prices", "latencies"
-_UNREAD: dict[str, Any] = dict.fromkeys(["context", "spellings", "context_prices", "presolved"])
+_UNREAD: dict[str, Any] = dict.fromkeys(
+    ["context", "spellings", "context_prices", "presolved", "groups"]
+)
 
 
 def guess(

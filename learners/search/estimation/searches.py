@@ -14,6 +14,7 @@ from ....features.estimator import Gaps, Observations
 from ....features.partial import cell_chances, ran_out_of_time, shared_verdicts
 from ....policies.search.plans import Mixture
 from ....policies.search.policy import Policy
+from ....policies.search.timing import Timing
 from ..replay.outcomes import as_seen_by, charged, clairvoyant, replay, settle
 from .bounds import Cells, Extent, Path, bounds_of
 from .imputation import blind_guesses, guess
@@ -22,6 +23,7 @@ from .imputation import blind_guesses, guess
 # that fails. A search has one more measure, its "total".
 MEASURES = ("paid", "cost", "success")
 _FEW_CUT_SHORT = 0.1  # Of the searches that explored.
+_PENALTY = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,10 +105,8 @@ class Evidence:
         if isinstance(policy.plan, Mixture) and served is not None and (served % 1).any():
             measures["total"] = self._served_totals(policy, policy.plan)
         if (aim := policy.aim) not in measures:
-            # A search that a deadline leaves without an answer has waited longest, so it counts.
-            own = measures[aim.removesuffix("+wait")].values
-            worst = self.table.costs.max(initial=0, where=np.isfinite(self.table.costs))
-            measures[aim] = Observations(np.nan_to_num(own, posinf=worst) + found.waiting)
+            figures = found.paid, found.costs, found.gave_up, found.waits
+            measures[aim] = Observations(with_waiting(aim, policy, self.table, *figures))
         drawn = found.drawn[:2].sum(axis=0) + found.waiting if draws else totals
         return Searches(
             measures, found.paid, found.context_paid, found.probes, found.gave_up, drawn
@@ -139,10 +139,9 @@ class Evidence:
             name: Observations(waits if name == "wait" else most, Gaps(chances, least, most))
             for name, least, most in zip((*MEASURES, "wait"), lower[1:], upper[1:], strict=True)
         }
-        if policy.timing is not None and (aim := policy.aim) not in measures:
-            own = 1 + MEASURES.index(aim.removesuffix("+wait"))
+        if (aim := policy.aim) not in measures:
             guessed, least, most = (
-                v[own] + policy.timing.time_cost * v[4] for v in (values, lower, upper)
+                with_waiting(aim, policy, cells.guessed, *v[1:]) for v in (values, lower, upper)
             )
             measures[aim] = Observations(np.clip(guessed, least, most), Gaps(chances, least, most))
         return Searches(measures, path.paid, found.context_paid, path.probes, gave_up, totals)
@@ -212,6 +211,25 @@ class Evidence:
     @cached_property
     def _blind(self) -> list[ScenarioTable]:
         return blind_guesses(self.table, self.earlier, self.seed)
+
+
+def with_waiting(aim: str, policy: Policy, table: ScenarioTable, *figures: Floats) -> Floats:
+    """Return "paid+wait" or "cost+wait", from the ``MEASURES`` and the waits of some searches.
+
+    Nothing is quicker than giving up. So where that has no cost of its own, it counts as the worst
+    cost and ten of the longest waits (PAR10).
+    """
+    (paid, costs, failures, waits), timing = figures, policy.timing or Timing()
+    if aim == "paid+wait" or math.isfinite(policy.give_up):
+        return (paid if aim == "paid+wait" else costs) + timing.time_cost * waits
+    times = table.prices if policy.pays_time else table.latencies
+    times = np.append(policy.prices if times is None else times, 0.0)
+    longest = min(times[np.isfinite(times)].max(), timing.deadline)
+    worst = policy.k * table.costs.max(initial=0, where=np.isfinite(table.costs))
+    # A cascade's failures include its wrong answers, which have a cost.
+    lost = np.isinf(costs) if policy.hidden else np.maximum(failures, np.isinf(costs))
+    costs = (1 - lost) * np.nan_to_num(costs, posinf=0) + lost * worst
+    return np.asarray(costs + timing.time_cost * (waits + _PENALTY * longest * lost))
 
 
 def is_partial(table: ScenarioTable) -> bool:

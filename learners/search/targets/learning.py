@@ -88,9 +88,11 @@ class _TargetSplit:
         return cls(path_learner, TargetTest(blank, target, evidence, tail_events, part), asked)
 
     def policy(self, path: ParetoPath, insist: bool) -> Policy:
-        points, nothing = path.points, self.path_learner.sweep.nothing.plan
-        if self.trial.target.measure == "paid" and points[0] is not nothing:
-            points = [nothing, *points]
+        points = path.points
+        if self.trial.target.measure == "paid":
+            points = self.path_learner.sweep.from_nothing(
+                points, self.trial.evidence.extent is not None
+            )
         if self.trial.blank.timing is not None:
             points = self._in_time(points, insist)
             path = replace(path, blank=on_terms(path.blank, self.asked))

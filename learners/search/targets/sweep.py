@@ -10,11 +10,21 @@ import numpy as np
 
 from ....datasets.logs.scenarios import Floats, ScenarioTable
 from ....features.problem import Problem
-from ....policies.search.plans import NO_PROBES, Cascade, Lagrangian, Mixture, Part, Plan, Stage
+from ....policies.search.plans import (
+    NO_PROBES,
+    Cascade,
+    Lagrangian,
+    Mixture,
+    Order,
+    Part,
+    Plan,
+    Stage,
+    Thresholds,
+)
 from ....policies.search.policy import Policy
 from ....policies.search.target import Target
 from ..estimation.scorecard import limit_of
-from ..estimation.searches import Evidence
+from ..estimation.searches import MEASURES, Evidence, with_waiting
 from ..facts import policy_with
 from ..replay.mixture import relaxed, worth
 from ..sampling import Material, as_problem, training_sample
@@ -23,6 +33,7 @@ from .hull import Corner, Side, traced
 from .testing import Point
 
 _ERRORS_NEAR = 4  # So many standard errors from the target, the test may still come to rest.
+_NEARLY = 0.9  # Of a plan's gain for each unit of price, which its first probe alone must have.
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,10 +98,9 @@ class Sweep:
         policy = replace(self.blank, plan=Mixture((part,)))
         point = Point(part, Evidence(self.sample).searches(policy).measures)
         means = {each: self._mean(self._values(point, each)) for each in ("paid", self.loss)}
-        if self.blank.timing is not None and self.waits_in in means:
-            means[self.waits_in] += self.blank.timing.time_cost * self._mean(
-                self._values(point, "wait")
-            )
+        if policy.timing and policy.timing.time_cost and (own := self.waits_in) in means:
+            figures = (point.fitted[each].values for each in (*MEASURES, "wait"))
+            means[own] = self._mean(with_waiting(f"{own}+wait", policy, self.sample, *figures))
         return Corner(means["paid"], means[self.loss], point)
 
     def _values(self, point: Point, measure: str) -> Floats:
@@ -106,6 +116,22 @@ class Sweep:
         """The plan that gives up at once."""
         silent = Cascade(((),) * len(self.blank.boxes), (Stage((), ()),))
         return self._measured(Part(1.0, silent if self.blank.hidden else NO_PROBES))
+
+    def from_nothing(self, points: list[Point], partial: bool) -> list[Point]:
+        """Lead up to these plans from giving up at once, by way of the cheapest one's first probe.
+
+        The price of one probe needs next to no test. So a test that can confirm little more, as on
+        a ``partial`` log, does not have to give up searches without a single probe.
+        """
+        nothing, dearer = self.nothing, [each for each in points if each is not self.nothing.plan]
+        steps = dearer[0].part.plan.reach if dearer else ()
+        if len(steps) < 2 or self.blank.hidden or self.blank.k > 1:
+            return [nothing.plan, *dearer]
+        plans = Part(1.0, Order(steps[:1], Thresholds((-math.inf,)))), dearer[0].part
+        once, whole = map(self._measured, plans)
+        gains = (nothing.loss - once.loss) * whole.paid, (nothing.loss - whole.loss) * once.paid
+        is_worth = partial or gains[0] >= _NEARLY * gains[1]
+        return [nothing.plan, *[once.plan] * (is_worth and once.paid <= 1.01 * whole.paid), *dearer]
 
     @cached_property
     def rates(self) -> tuple[float, float]:
