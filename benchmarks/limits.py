@@ -5,7 +5,7 @@
 The first champion is learned from 300 full scenarios, which are then lost. ``Live`` makes 500
 searches a round with 5% exploration, on a simulated clock, and ``retrain`` runs after each of eight
 rounds. In the steady worlds nothing changes, and in the others the champion's boxes have become
-slow. Each world is a finite population, so every policy's true mean is known.
+slow or poor. Each world is a finite population, so every policy's true mean is known.
 """
 
 import argparse
@@ -49,6 +49,12 @@ def table_of(seconds: Floats, are_prices: bool) -> ScenarioTable:
     return table if are_prices else replace(table, prices=prices, latencies=seconds)
 
 
+def priced(draws: Floats, are_costs: bool) -> ScenarioTable:
+    """Return boxes at one price, whose costs go by the draws, or which answer if those are low."""
+    costs = 30 * draws if are_costs else np.where(draws < 1, 0, np.inf)
+    return replace(table_of(np.ones(draws.shape), True), costs=costs)
+
+
 def worlds() -> Iterator[tuple[str, World]]:
     """Yield each world. Two of its eight boxes are quick, and some scenarios are hard for all."""
     rng = np.random.default_rng(0)
@@ -63,6 +69,14 @@ def worlds() -> Iterator[tuple[str, World]]:
         before, after = (
             table_of(noise * each, "budget" in options) for each in (medians, medians[::-1])
         )
+        yield name, World(before, after, options)
+        yield f"{name}-steady", World(before, before, options)
+    # At a price of 1 a probe: suppliers that have a part or not, and shops that quote a cost.
+    for name, budget in ("stock", 2), ("stock-one", 1), ("quotes", 3):
+        before, after = (
+            priced(noise * each, name == "quotes") for each in (medians, medians[::-1])
+        )
+        options = {"budget": budget, "give_up_cost": 300 if name == "quotes" else 30}
         yield name, World(before, after, options)
         yield f"{name}-steady", World(before, before, options)
 
@@ -91,17 +105,28 @@ def serve(live: probewise.Live, table: ScenarioTable, start: int) -> None:
         assert live.finish(search).wait <= LIMIT * (1 + 1e-9)
 
 
+def buy(live: probewise.Live, table: ScenarioTable, start: int) -> None:
+    """Search each scenario where time plays no part, and check that the budget is kept."""
+    for moment, costs in enumerate(table.costs.tolist(), start):
+        search = live.start(time=moment, seed=0)
+        while probe := search.next_probe():
+            search.observe(costs[table.boxes.index(probe.box)])
+        budget = live.policy_of(search).budget
+        assert budget and live.finish(search).paid <= budget
+
+
 def play(
     world: World, folder: Path, seed: int, rounds: int = ROUNDS, **more: Any
 ) -> Iterator[probewise.Policy]:
     """Yield the first champion, and the one after each round."""
     rng, options = np.random.default_rng(seed), world.options | more
+    is_timed = "deadline" in options or "interruptible" in options
     first = world.before.take(rng.choice(POPULATION, FIRST, replace=False))
     yield probewise.load_policy(probewise.retrain(first, folder, **options).path)
     for day in range(rounds):
         traffic = world.after.take(rng.integers(POPULATION, size=SEARCHES))
         with probewise.Live(folder, folder / "log", EXPLORE) as live:
-            serve(live, traffic, (seed * ROUNDS + day) * SEARCHES)
+            (serve if is_timed else buy)(live, traffic, (seed * ROUNDS + day) * SEARCHES)
         yield probewise.load_policy(probewise.retrain(folder / "log", folder, **options).path)
 
 

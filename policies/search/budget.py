@@ -30,6 +30,11 @@ class Cap(Record):
         """The greatest sum of prices that only rounding tells from the budget."""
         return self.amount + self.amount * _ROUNDING
 
+    @cached
+    def binds(self) -> bool:
+        """Whether some boxes can never start in the same search, since no probe is cut off."""
+        return not self.cuts and sum(self.needs) > self.most
+
     def left(self, paid: float) -> float:
         """Return what may still be paid, rounded down."""
         left = max(self.amount - paid, 0.0)

@@ -80,9 +80,10 @@ class Deployment:
     def account(self, search: Search, probes: Probes, resting: Container[str]) -> dict[str, Any]:
         """Return the keys that tell how a search went. Its probes are put in JSON's types."""
         state, exploration, choices = search._state, search._exploration, search.choices
+        is_drawn = exploration.draw < self.rate or exploration.curtailed
         line: dict[str, Any] = {
             # One that was finished early is no part of the random sample.
-            "explored": exploration.draw < self.rate and search.done and exploration.ended,
+            "explored": is_drawn and search.done and exploration.ended,
             "probes": probes,
             "choice": choices[0] if choices else None,
             "cost": _spelt(search.cost),

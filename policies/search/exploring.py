@@ -21,36 +21,35 @@ class Exploration:
 
     Attributes:
         rate: The chance of turning to every box, which a budget may leave no room for.
+        curtailed: Whether the plan had to leave part of its time or budget to other boxes.
         extra: The propensity of each box that exploration added.
         began: Whether the search has its result, so that any further step only explores.
         planned: What the search had paid when its plan ended.
         ended: Whether it has done all that it was drawn to do, or run out of time.
     """
 
-    __slots__ = "began", "chances", "draw", "ended", "extra", "planned", "rate"
+    __slots__ = "began", "chances", "curtailed", "draw", "ended", "extra", "planned", "rate"
 
     def __init__(self, chances: Sequence[float], draw: float, cap: Cap | None = None) -> None:
         self.chances, self.draw = chances, draw
-        self.rate = min(chances) if chances and _has_room_for_all(cap) else 0.0
+        self.rate = min(chances) if chances and not (cap and cap.binds) else 0.0
         self.extra: dict[int, float] = {}
-        self.began = self.ended = False
+        self.began = self.curtailed = self.ended = False
         self.planned = 0.0
 
     def after(self, steps: Iterator[Step], state: State, policy: Definition) -> Iterator[Step]:
         """Let the plan go first, which shows the boxes that would have been seen in any case."""
         tried, clock = set[int](), state.clock
-        is_curtailed = self.draw < min(self.rate, _MOST_CURTAILED) and may_curtail(policy)
-        yield from _in_half_the_time(steps, state, tried) if is_curtailed else steps
-        if is_curtailed:
-            _waive_needs(state)
+        self.curtailed = self.draw < min(*self.chances, _MOST_CURTAILED) and may_curtail(policy)
+        yield from _curtailed(steps, state, policy, tried) if self.curtailed else steps
         self.planned = state.paid
         if clock:
             self.extra = dict.fromkeys(clock.running, max(self.chances))  # Not cancelled after all.
             if not clock.reached(clock.target):  # Exploring must not make a search late.
                 clock.end = min(clock.end, clock.target)
         for step in self._further_steps(state, len(policy.boxes), tried):
-            # Exploration that takes a plan's time must also find the answer in its place.
-            self.began = not (is_curtailed and state.chooser.lacks(state))
+            # Exploration that takes a plan's share must also find the answer in its place.
+            self.began = not (self.curtailed and state.chooser.lacks(state))
             yield step
         self.began = self.ended = True
 
@@ -80,10 +79,6 @@ class Exploration:
 NO_EXPLORATION = Exploration((), 1.0)
 
 
-def _has_room_for_all(cap: Cap | None) -> bool:
-    return cap is None or cap.cuts or sum(cap.needs) <= cap.most
-
-
 def _time_left(state: State) -> float:
     if state.clock:
         return state.clock.end - state.clock.elapsed
@@ -91,25 +86,42 @@ def _time_left(state: State) -> float:
 
 
 def may_curtail(policy: Definition) -> bool:
-    """Whether exploration may take half of a search's time.
+    """Whether exploration may take half of a search's time, or part of its budget.
 
     Not if that could break a target, or would show nothing: a cascade learns only from searches
     that heard every box, and a deadline may have no room for two probes in a row.
     """
-    timing = policy.timing or Timing()
-    is_limited = timing.deadline < math.inf or (policy.cap is not None and policy.cap.cuts)
+    timing, cap = policy.timing or Timing(), policy.cap
+    is_limited = timing.deadline < math.inf or (cap is not None and (cap.cuts or cap.binds))
     if not is_limited or policy.target or timing.max_latency or policy.hidden:
         return False
     first = [timing.latencies[box] for box, _ in policy.plan.reach[:1] if timing.latencies]
     return len(policy.boxes) > timing.parallel and sum(first) <= timing.deadline / 2
 
 
-def _in_half_the_time(steps: Iterator[Step], state: State, tried: set[int]) -> Iterator[Step]:
-    """Give a plan half of a deadline, or of a budget for running times, and note what it tries.
+def _curtailed(
+    steps: Iterator[Step], state: State, policy: Definition, tried: set[int]
+) -> Iterator[Step]:
+    """Make a plan leave some of its time and its budget, in which any other box may then start.
 
-    A plan that fails uses all of its time. No other box would ever be tried in such scenarios,
-    though they are the ones in which another might do better.
+    A plan that fails uses all of them. No other box would ever be tried in such scenarios, though
+    they are the ones in which another might do better.
     """
+    if (cap := state.cap) and cap.binds:
+        first = [box for box, _ in policy.plan.reach[:1]]
+        others = [n for box, n in enumerate(cap.needs) if box not in first and n <= cap.most] or [0]
+        spare = min(max(others), max(cap.amount / 2, min(others)))
+        state.cap = replace(cap, amount=max(cap.most - spare, 0.0))
+    yield from _in_half_the_time(steps, state, tried) if _time_left(state) < math.inf else steps
+    if state.clock:  # A box that was too slow in training may not be so now.
+        state.clock.needs = ()
+    if cap and cap.cuts:
+        cap = replace(cap, needs=(cap.amount * (1 - EARLY),) * len(cap.needs))
+    state.cap = cap
+
+
+def _in_half_the_time(steps: Iterator[Step], state: State, tried: set[int]) -> Iterator[Step]:
+    """Give a plan half of a deadline, or of a budget for running times, and note what it tries."""
     clock, spare = state.clock, _time_left(state) / 2
     for step in steps:
         box, limit = step
@@ -127,21 +139,13 @@ def _in_half_the_time(steps: Iterator[Step], state: State, tried: set[int]) -> I
         yield (box, min(limit or math.inf, left)) if box >= 0 else step
 
 
-def _waive_needs(state: State) -> None:
-    """Let any box start while there is time. One that was too slow in training may not be now."""
-    if state.clock:
-        state.clock.needs = ()
-    if (cap := state.cap) and cap.cuts:
-        state.cap = replace(cap, needs=(cap.amount * (1 - EARLY),) * len(cap.needs))
-
-
 def _affordable_share(boxes: list[int], state: State, draw: float) -> tuple[list[int], int]:
     """Return those boxes that a search may explore, and one of how many shares they are.
 
     If a budget has no room for all, they are dealt into shares that each fit, and one is drawn.
     So every box has a known chance, and not only those that come first.
     """
-    if (cap := state.cap) is None or _has_room_for_all(cap):
+    if (cap := state.cap) is None or not cap.binds:
         return boxes, 1
     shares: list[list[int]] = [[]]
     paid = state.paid

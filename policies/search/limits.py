@@ -15,7 +15,7 @@ def within_limits(steps: Iterable[Step], state: State) -> Iterator[Step]:
     """
     for step in steps:
         box, limit = step
-        cap = state.cap  # Exploration may waive its needs.
+        cap = state.cap  # Exploration may lower it, or waive its needs.
         if box in state.absent:
             state.costs[box], state.prices[box] = math.inf, 0.0
         elif cap is None or box < 0:

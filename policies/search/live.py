@@ -329,8 +329,8 @@ class Live:
             for retired in {*champion.policy.boxes} - {*latest.policy.boxes}:
                 self._rests.trials.pop(retired, None)
             champion, challenger = self._deployments = self._deploy(latest)
-        is_trial = draw >= max(1 - champion.rate, champion.rate)
-        return challenger if challenger and is_trial else champion
+        rate = min(champion.chances, default=0.0) if challenger else 0.0
+        return challenger if challenger and draw >= max(1 - rate, rate) else champion
 
     def _context_of(self, search: Search) -> dict[str, object]:
         try:

@@ -174,7 +174,7 @@ class Path:
     Attributes:
         chances: The least chance of any cell needed. One draw decides all of a search's
             exploration, so that is the chance of observing them all.
-        paid_before: The prices paid on reaching the gap.
+        chances_before, paid_before: That chance, and the prices paid, on reaching the gap.
         seen_at_worst: What the search has seen if the probe of the gap shows the worst it can.
         least_next: The least that the probe of the gap may cost.
         waits, least_waits: If time plays a part: the wait, and the least that the log shows of it.
@@ -184,6 +184,7 @@ class Path:
     probes: Floats
     chances: Floats
     seen_at_worst: Floats
+    chances_before: Floats
     paid_before: Floats
     least_next: Floats
     waits: Floats
@@ -195,7 +196,7 @@ class Path:
         count, width = cells.chances.shape
         paid, probes, paid_before, least_next, waits, least_waits = np.zeros((6, count))
         seen, seen_at_worst = np.full((2, count, width), np.inf)
-        chances = np.ones(count)
+        chances, chances_before = np.ones((2, count))
         for step in outcomes.trace or ():
             rows, box = step.rows, step.box
             paid[rows] += step.prices
@@ -215,14 +216,14 @@ class Path:
             chances[rows] = np.minimum(chances[rows], known)
             held = rows[chances[rows] > 0]
             paid_before[held], seen_at_worst[held, box] = paid[held], seen[held, box]
+            chances_before[held] = chances[held]
         if policy.timing is not None:  # What came after the gap opened may not have come in time.
             seen_at_worst[chances == 0] = np.inf
             if policy.pays_time:
                 paid, paid_before = outcomes.drawn[1] - outcomes.context_paid, least_waits
                 waits, least_next = outcomes.drawn[1], np.zeros(count)
-        path = cls(
-            paid, probes, chances, seen_at_worst, paid_before, least_next, waits, least_waits
-        )
+        at_gap = seen_at_worst, chances_before, paid_before, least_next
+        path = cls(paid, probes, chances, *at_gap, waits, least_waits)
         return path._asking(policy, cells, outcomes.context_paid)._judged(policy, cells, outcomes)
 
     def _judged(self, policy: Policy, cells: Cells, outcomes: Outcomes) -> Self:

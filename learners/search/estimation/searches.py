@@ -131,7 +131,7 @@ class Evidence:
         waiting = path.waits * (policy.timing.time_cost if policy.timing else 0.0)
         values = np.stack([path.paid + costs + waiting, path.paid, costs, failures, path.waits])
         lower, upper = np.where(path.chances > 0, values, bounds_of(policy, cells, path, self.seed))
-        chances, at_worst = self._allowing_for_time(policy, path.chances)
+        chances, at_worst = self._allowing_for_limits(policy, path)
         values = np.where(at_worst, upper, values)
         totals, *_, waits = np.clip(values, lower, upper)
         gaps = Gaps(chances, lower[0], upper[0], self._proxies(policy, cells))
@@ -146,14 +146,20 @@ class Evidence:
             measures[aim] = Observations(np.clip(guessed, least, most), Gaps(chances, least, most))
         return Searches(measures, path.paid, found.context_paid, path.probes, gave_up, totals)
 
-    def _allowing_for_time(self, policy: Policy, chances: Floats) -> tuple[Floats, Bools]:
+    def _allowing_for_limits(self, policy: Policy, path: Path) -> tuple[Floats, Bools]:
         """Return the propensities, and the searches to count at their worst.
 
-        Exploration that ran out of time did so in the hard scenarios, which the rest cannot stand
-        for. A few of those count at their worst. With more, only the bounds say anything.
+        Exploration that ran out of time or money did so in the hard scenarios, which the rest
+        cannot stand for. A few of those count at their worst. With more, only bounds say anything.
         """
-        explored, nobody = self.table.explored, np.zeros(len(chances), bool)
-        if explored is None or self.table.cut_at is None:
+        explored, chances, nobody = (
+            self.table.explored,
+            path.chances,
+            np.zeros(len(path.paid), bool),
+        )
+        if explored is not None and not explored.any() and policy.cap and policy.cap.binds:
+            explored = path.chances_before % 1  # Each search explored only a few of the boxes.
+        elif explored is None or self.table.cut_at is None:
             return chances, nobody
         ran_out = ran_out_of_time(self.table).any()
         if not (ran_out or policy.timing or policy.cap):

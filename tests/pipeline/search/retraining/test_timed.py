@@ -183,3 +183,36 @@ def test_slower_boxes_are_drift_if_waiting_counts(tmp_path, is_timed):
     probewise.retrain(mirrors(200, 0, MEANS), tmp_path, **options)
     drift = probewise.retrain(mirrors(200, 1, MEANS * [5, 1, 1, 1]), tmp_path, **options).drift
     assert [(s["box"], s["quantity"]) for s in drift["shifts"]] == [("a", "latency")] * is_timed
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "seed"), [("stock-one", 1), ("quotes", 0)])
+def test_a_champion_that_uses_up_its_money_is_replaced(tmp_path, worlds, name, seed):
+    """``buy`` checks that no search pays more than the budget."""
+    *_, last = limits.play(worlds[name], tmp_path, seed, 2)
+    assert last.start().next_probe().box in ("box6", "box7")
+
+
+@pytest.mark.parametrize(
+    ("prices", "budget", "planned"), [([1] * 8, 4, 3), ([1] * 8, 1, 0), ([6] + [1] * 7, 7, 1)]
+)
+def test_a_plan_that_would_spend_all_leaves_room_for_any_box(worlds, prices, budget, planned):
+    log = worlds["stock"].before.take(slice(1000))
+    log = replace(log, prices=log.prices * prices, costs=log.costs + np.arange(8) * 50)
+    policy = probewise.learn(log, budget=budget, give_up_cost=1000)
+    searches = [policy.run(lambda _: math.inf, seed=seed, explore=0.1) for seed in range(1500)]
+    explored = [rows for rows in (each.records() for each in searches) if rows[-1]["chance"] < 1]
+    assert max(each.paid for each in searches) == budget
+    assert 110 < len(explored) < 190 and {len(rows) for rows in explored} == {planned + 1}
+    assert len({rows[-1]["box"] for rows in explored}) == 8 - planned
+
+
+def test_exploring_one_box_at_a_time_does_not_flatter_a_policy_that_needs_two(tmp_path, worlds):
+    """The log holds only those of its searches that the first box ends."""
+    world = worlds["stock"]
+    champion = probewise.learn(world.before, **world.options)
+    other = replace(champion, plan=Order(((6, None), (2, None)), Thresholds((0.0, 0.0))))
+    limits.buy(probewise.Live(champion, tmp_path, 0.1), world.after, 0)
+    found = probewise.evaluate(other, tmp_path)
+    assert found.low < replay(other, world.after).totals.mean() < found.high
+    assert found.mean > 10  # It is truly 12.3.
