@@ -161,7 +161,7 @@ class _FailuresAndBlanks(Options):
     title = "Failures, blanks and repeats"
 
     failure_values: Sequence[str] = _list(
-        "--failure-value", "VALUE", "A cost that stands for a failed probe."
+        "--failure-value", "VALUE", "A cost that stands for a failed probe, or latency=VALUE."
     )
     missing: str | None = option(
         None,

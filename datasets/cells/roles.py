@@ -35,7 +35,12 @@ _RANGES = {  # The lowest value, the highest, and what to say of any other.
         "a price must be finite and not negative, got {}. Enter what the probe took, such as its "
         "time limit, or leave it blank for the box's mean.",
     ),
-    "latency": (0, np.inf, "a latency cannot be negative, got {}. Correct it."),
+    "latency": (
+        0,
+        np.inf,
+        "a latency cannot be negative, got {}. Correct it, or if it stands for a failure, "
+        "name it as in --failure-value=latency=-1.",
+    ),
     "chance": (0, 1, "a chance must lie between 0 and 1, got {}. Correct it."),
     "cut_at": (0, _LARGEST, "a limit must be finite and not negative, got {}. Correct it."),
     "usage": (0, _LARGEST, "a count of units must be finite and not negative, got {}. Correct it."),

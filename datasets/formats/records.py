@@ -3,9 +3,11 @@
 A dotted name, such as provider.id or choices.0.text, reaches a nested value.
 """
 
+import ast
 import json
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import chain
 from typing import Any
 
@@ -137,11 +139,7 @@ def inside(cells: Any, path: str) -> Any:
 def within(value: Any, path: str) -> Any:
     """Follow a path through objects, lists and JSON that is kept as text; None where it ends."""
     while path:
-        if isinstance(value, str) and value.lstrip().startswith(("{", "[")):
-            try:
-                value = json.loads(value)
-            except (ValueError, RecursionError):
-                return None
+        value = parsed(value) if isinstance(value, str) else value
         step, _, rest = path.partition(".")
         if isinstance(value, Mapping):
             if step not in value:
@@ -153,3 +151,21 @@ def within(value: Any, path: str) -> Any:
             return None
         path = rest
     return value
+
+
+def leaves(value: Any, path: str, depth: int = 4) -> Iterator[tuple[str, Any]]:
+    """Yield the plain values inside a cell, with dotted names. A list gives its first alone."""
+    value = parsed(value) if isinstance(value, str) else value
+    if not isinstance(value, dict | list):
+        yield path, value
+    elif depth:
+        for key, inner in value.items() if isinstance(value, dict) else enumerate(value[:1]):
+            yield from leaves(inner, f"{path}.{key}", depth - 1)
+
+
+def parsed(text: str) -> Any:
+    """Return the object or list that a text spells, as JSON or as pandas saves it, or the text."""
+    if start := re.match(r"\s*[\[{]+(')?", text):
+        with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+            return ast.literal_eval(text) if start[1] else json.loads(text)
+    return text

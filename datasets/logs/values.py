@@ -58,7 +58,8 @@ class ValueReader:
             return self._numbers.read(header, truths=True, advice=_SIGNAL_ADVICE)
         failures: Collection[str] = ()
         if role == "latency":
-            failures = self._failures if header == self._roles.get("cost") else FAILURE_WORDS
+            own = {v.removeprefix("latency=") for v in self._failures if v.startswith("latency=")}
+            failures = self._failures if header == self._roles.get("cost") else FAILURE_WORDS | own
         values = self._numbers.read(header, failures, truths=role == "explored")
         if not role.startswith(USAGE_PREFIX):
             self._check([header], values, role)
@@ -87,6 +88,8 @@ class ValueReader:
         if "latency" in values:  # A failure of unknown length does not last as long as an answer.
             untimed = np.isinf(values["cost"]) & np.isnan(values["latency"])
             values["latency"] = np.where(untimed, np.inf, values["latency"])
+            if not self._layout.ours:  # An answer that never came is a failure, whatever its cost.
+                values["cost"][np.isinf(values["latency"]) & np.isfinite(values["cost"])] = np.inf
         if "chance" in values and not sheet.metadata.stored:
             fault = "this probe was made, so its chance must be above 0, got {}. Correct it."
             sheet.refuse(

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from ...policies.common.words import counted
 from ...policies.search.cascade.hidden import REPLY_LENGTH
-from ..formats.records import read_records, within
+from ..formats.records import parsed, read_records, within
 from ..formats.sheet import listed, shown
 from ..options import ReadOptions
 from .tool import Tool, ToolLog, asked_for, joined, mapping
@@ -328,9 +328,7 @@ def text_in(content: Any) -> str | None:
 
 def question_in(prompt: Any) -> str | None:
     """Return a prompt, or the user's last message of a dialogue, which may be JSON in text."""
-    messages = prompt
-    if isinstance(prompt, str) and within(prompt, "0.role"):
-        messages = json.loads(prompt)
+    messages = parsed(prompt) if isinstance(prompt, str) and within(prompt, "0.role") else prompt
     if not isinstance(messages, list):
         return text_in(prompt)
     own = [message for message in messages if within(message, "role") == "user"]

@@ -30,8 +30,7 @@ def in_cells(pivot: Pivot, table: ScenarioTable) -> Iterator[str]:
     if options.missing is None and "chance" not in layout.roles and table.has_gaps:
         yield from cells.untried_boxes(table, layout.is_wide)
         yield from cells.split_scenarios(table)
-    if not options.maximize:
-        yield from cells.sentinel_costs(table, options.keep_boxes)
+    yield from cells.failure_codes(pivot, table)
     if options.failure_price is None:
         yield from cells.unpriced_failures(table)
     if layout.timed and options.cutoff is None and "success" not in layout.roles:

@@ -1,13 +1,15 @@
 """Tests for boxes that are really a summary of the others, a counter, or a second spelling."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from ....policies.common.options import flag
-from ...arrays import Bools, Floats, thinned
+from ...arrays import Bools, Floats, Ints, thinned
 from ...cells.names import alike, read_names
 from ...formats.numerals import unit_of
 from ...formats.sheet import Sheet, header_key, in_words, listed, shown
@@ -22,15 +24,19 @@ _BOOKKEEPING = re.compile(  # Of a whole name, as lower-case words.
     r"(random ?|rng ?|run )?seed|random state|(\w+ )?(status|(exit|return|status) ?code)|"
     r"(\w+ )?(time ?stamp|ts|date|date ?time)( (utc|[mun]?s))?|year|month|week|day|hour|pid|"
     r"(start|end|finish|unix|epoch) ?time|(created|updated|started|finished|ended|logged|"
-    r"recorded|completed|measured)( ?(at|on))?"
+    r"recorded|completed|measured)( ?(at|on))?|rank(ing)?|count"
 )
 _SUMMARY = re.compile(
-    r"(?P<virtual>v[bw]s(\d+| .*)?|virtual (best|worst)( \w+)?)|(?P<sum>(grand )?total|sum)|"
+    r"(?P<sure>v[bw]s(\d+| .*)?|virtual (best|worst)( \w+)?|std? ?dev|iqr|speedup)|"
+    r"(?P<sum>(grand )?total|sum)|"
     r"oracle|best|worst|min(imum)?|max(imum)?|(?P<mean>(geo ?)?mean|average|avg|median)"
 )
+_SPREAD = re.compile(r"std?( ?err)?|sd|sem|cv|var(iance)?|range|spread|diff|delta|count|n")
+_TALLY = re.compile(r"\b(rank(ing)?|count|wins|solved|num|number)\b|^n\b")
 _SERIAL = re.compile(r"(?is)(?!v[bw]s).*\d")
 _UNIT = re.compile(r"[(\[](\w+)[)\]]$|_(ms|sec|seconds)$")
 _MOST_CELLS, _FEWEST_ROWS, _SCREENED_ROWS, _MANY_VALUES = 50_000, 100, 25, 8
+_ALL_TRIED, _ENDS_TRIED = 16, 100  # The most columns for which that is done.
 
 
 def false_boxes(pivot: Pivot, table: ScenarioTable) -> Iterator[str]:
@@ -39,13 +45,12 @@ def false_boxes(pivot: Pivot, table: ScenarioTable) -> Iterator[str]:
     values = table.costs[rows]
     if table.prices is not None and not values[np.isfinite(values)].any():
         timed = np.where(values == 0, table.prices[rows], values)  # Then the prices are the data.
-        values = (
-            timed if pivot.layout.timed or _has_many_values(timed, len(table.boxes)) else values
-        )
+        values = timed if pivot.layout.timed or has_many_values(timed, len(table.boxes)) else values
     # One of a series, such as seed-7, is not named like anything else.
     words = ["" if _SERIAL.fullmatch(box) else in_words(box) for box in table.boxes]
-    with np.errstate(invalid="ignore", divide="ignore"):
-        found = dict(_summaries(table.boxes, words, values))
+    order = np.argsort(pd.Index(pivot.sheet.headers).get_indexer(pd.Index(table.boxes)))
+    with np.errstate(all="ignore"):
+        found = dict(_summaries(table.boxes, words, values, order))
     if pivot.layout.is_wide:
         found |= _bookkeeping(pivot, table, words, np.abs(values))
         found |= _in_other_units(pivot.sheet, table.boxes)
@@ -59,7 +64,8 @@ def false_boxes(pivot: Pivot, table: ScenarioTable) -> Iterator[str]:
         )
 
 
-def _has_many_values(values: Floats, besides: int = 0) -> bool:
+def has_many_values(values: Floats, besides: int = 0) -> bool:
+    """Whether numbers vary as measurements do, unlike verdicts or grades."""
     return len(np.unique(values[np.isfinite(values)])) >= _MANY_VALUES + besides
 
 
@@ -70,36 +76,74 @@ def _median(values: Floats) -> Floats:
     return np.asarray((ordered[rows, (known - 1) // 2] + ordered[rows, known // 2]) / 2)
 
 
-_STATISTICS: dict[str, Callable[[Floats], Floats]] = {
-    "best": lambda values: np.fmin.reduce(values, axis=1),
-    "worst": lambda values: np.fmax.reduce(values, axis=1),
-    "sum": lambda values: np.nansum(values, axis=1),
-    "mean": lambda values: np.nansum(values, axis=1) / (~np.isnan(values)).sum(axis=1),
-    "median": _median,
-}
+def _mean(values: Floats) -> Floats:
+    return np.asarray(np.nansum(values, axis=1) / (~np.isnan(values)).sum(axis=1))
 
 
-def _summaries(boxes: Sequence[str], words: list[str], values: Floats) -> Iterator[tuple[str, str]]:
+def _statistics(values: Floats) -> Iterator[tuple[str, Floats]]:
+    """Yield what people put beside a row of costs, with NaN for a row that cannot tell."""
+    failed, count = np.isinf(values), np.isfinite(values).sum(axis=1)
+    yield "best", np.fmin.reduce(values, axis=1)
+    yield "number of answers", 1.0 * count
+    yield "number of failures", 1.0 * failed.sum(axis=1)
+    values = np.where(failed.any(axis=1, keepdims=True), np.nan, values)  # Some skip a failure.
+    worst, mean = np.fmax.reduce(values, axis=1), _mean(values)
+    yield from (("worst", worst), ("sum", mean * count), ("mean", mean))
+    yield "median", _median(values)
+    yield "geometric mean", np.exp(_mean(np.log(np.abs(values))))
+    yield "range", worst - np.fmin.reduce(values, axis=1)
+    squares = _mean((values - mean[:, None]) ** 2)
+    for variance in (squares, squares * count / (count - 1)):
+        yield from (("variance", variance), ("standard deviation", np.sqrt(variance)))
+        yield "standard error", np.sqrt(variance / count)
+        yield "coefficient of variation", np.sqrt(variance) / mean
+
+
+def _summaries(
+    boxes: Sequence[str], words: list[str], values: Floats, order: Ints
+) -> Iterator[tuple[str, str]]:
     """Yield the boxes that follow from the others, each with the reason."""
     named = list(map(_SUMMARY.fullmatch, words))
     plain = np.array([name is None for name in named])
-    few = values[thinned(len(values), _SCREENED_ROWS)]
-    for what, statistic in _STATISTICS.items():
-        # With a summary among them, all boxes give that summary again, or twice the sum.
-        columns = np.flatnonzero(plain)
-        if len(columns) < 3:
-            break
-        whole = statistic(few[:, columns]) / (2 if what == "sum" else 1)
-        apart = _distances(few[:, columns], whole).sum(axis=0)
-        for column in columns[apart <= 0.05 * np.median(apart)][:5].tolist():
-            others = values[:, columns[columns != column]]
-            if _follows(values[:, column], others, statistic(others), what):
-                plain[column] = False
-                yield boxes[column], f"is the {what} of the other boxes in every scenario"
+    suspects = [column for column, name in enumerate(words) if _SPREAD.fullmatch(name)]
+    while found := _derived(values, order[plain[order]], suspects):
+        plain[found[0]] = False
+        yield boxes[found[0]], f"is the {found[1]} of other boxes in every scenario"
     low, high = (of.reduce(values[:, plain], axis=1, initial=np.nan) for of in (np.fmin, np.fmax))
     for box, name, own in zip(boxes, named, values.T, strict=True):
-        if name and (name["virtual"] or (plain.sum() > 1 and _fits(name, own, low, high))):
+        if name and (name["sure"] or (plain.sum() > 1 and _fits(name, own, low, high))):
             yield box, "its name and its values are those of a summary of the others"
+
+
+def _derived(values: Floats, columns: Ints, suspects: list[int]) -> tuple[int, str] | None:
+    """Return one of the columns that is a statistic of others, and which statistic.
+
+    The others are all the rest, or all but a few at one end of the file; never the ``suspects``.
+    """
+    if len(columns) < 3:
+        return None
+    values, places = values[:, columns], np.arange(len(columns))
+    few = values[thinned(len(values), _SCREENED_ROWS)]
+    singles = set(places)
+    if len(columns) > _ALL_TRIED:  # Among many, a summary hardly changes its own statistic.
+        singles = {_distances(few, own).sum(axis=0).argmin() for _, own in _statistics(few)}
+    counts = range(9 if len(columns) <= _ENDS_TRIED else 1)
+    ends = [side < count for count in counts for side in (places, places[::-1])]
+    omitted = np.array([*ends[1:], *(places == one for one in singles)]) | np.isin(
+        columns, suspects
+    )
+    omitted = omitted[(~omitted).sum(axis=1) > 1]
+    choices, owns = np.nonzero(omitted)
+    stack = np.where(omitted[:, None], np.nan, few).reshape(-1, len(columns))
+    slack = 0.02 * np.abs(few[np.isfinite(few)]).sum() / few.size
+    for index, (what, stacked) in enumerate(_statistics(stack)):
+        expected = np.abs(stacked.reshape(-1, len(few))[choices])
+        varies = np.fmin.reduce(expected, axis=1) < np.fmax.reduce(expected, axis=1)
+        fits = varies & ~(np.abs(expected - np.abs(few.T[owns])) > slack).any(axis=1)
+        for pair in np.flatnonzero(fits)[:5]:
+            if _follows(values[:, owns[pair]], values[:, ~omitted[choices[pair]]], index):
+                return int(columns[owns[pair]]), what
+    return None
 
 
 def _fits(name: re.Match[str], own: Floats, low: Floats, high: Floats) -> bool:
@@ -119,18 +163,21 @@ def _distances(values: Floats, column: Floats) -> Floats:
     return np.nan_to_num(gaps, nan=0, posinf=finite or 1)
 
 
-def _follows(own: Floats, others: Floats, expected: Floats, what: str) -> bool:
+def _follows(own: Floats, others: Floats, statistic: int) -> bool:
     """Whether a box equals a statistic of the others, where no one of them would explain it."""
+    _, expected = next(islice(_statistics(others), statistic, None))
+    known = ~np.isnan(own + np.abs(expected))
+    own, others, expected = own[known], others[known], expected[known]
+    # Among few values, such as verdicts, a strong box may match the best by luck for a long while.
+    is_measured = has_many_values(own)
+    if not is_measured and len(own) - np.unique(own, return_counts=True)[1].max(initial=0) < 10:
+        return False
     gaps = _distances(others, own)
     rounding = 0.02 * np.fmin.reduce(_median(np.where(gaps > 0, gaps, np.nan).T))
-    slack = np.fmax(1e-6 * np.nan_to_num(np.abs(own), posinf=0)[:, None], rounding)
-    if (np.abs(expected - own) > slack[:, 0]).any() or np.isnan(own).mean() > 0.5:
+    slack = np.fmax(1e-6 * np.nan_to_num(np.abs(own), posinf=0), rounding)
+    if (np.abs(np.abs(expected) - np.abs(own)) > slack).any():  # Rewards have been negated.
         return False
-    telling = int((gaps > slack).sum(axis=0).min())
-    if _has_many_values(own):
-        return telling >= 3
-    # Among few values, such as verdicts, a strong box may match the best by luck for a long while.
-    return what == "best" and telling >= 20 and (own > np.nanmin(own)).sum() >= 10
+    return bool((gaps > slack[:, None]).sum(axis=0).min() >= (3 if is_measured else 20))
 
 
 def _bookkeeping(
@@ -149,12 +196,20 @@ def _bookkeeping(
     found, huge = {}, max(1e6, 1e3 * np.quantile(usual, 0.5, method="lower"))
     is_huge = usual > huge
     for column in np.flatnonzero(whole | is_huge):
-        box = table.boxes[column]
-        is_id = words[column] and pivot.options.layout is None and ID_WORD.fullmatch(box)
-        if is_id or _BOOKKEEPING.fullmatch(words[column]):
+        box, name = table.boxes[column], words[column]
+        is_id = name and pivot.options.layout is None and ID_WORD.fullmatch(box)
+        if is_id or _BOOKKEEPING.fullmatch(name):
             found[box] = "its name and its values are those of a counter, a code or a time"
-        elif is_odd[column] and (is_huge[column] or _counts(pivot.sheet, box)):
+        elif is_odd[column] and (
+            is_huge[column] or _TALLY.search(name) or _counts(pivot.sheet, box)
+        ):
             found[box] = "holds a counter or a code, where the other boxes hold measurements"
+    halves = (2 * sizes == np.floor(2 * sizes)).all(axis=0)  # Ties may share their mean rank.
+    for column in np.flatnonzero(halves & (usual <= len(table)) & ~halves.all()):
+        own = pd.Series(np.abs(table.costs[:, column]))
+        ranks = (own.rank(method=how) for how in ("average", "min"))
+        if has_many_values(sizes[:, column]) and any(map(own.equals, ranks)):
+            found[table.boxes[column]] = "holds the rank or the number of each scenario"
     for box, role in pivot.layout.misspelt.items():
         if box in table.boxes and _is_spelling(box, role):
             found[box] = f"is named like {role!r}, for which give {flag(role)}-column"

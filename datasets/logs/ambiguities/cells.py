@@ -1,7 +1,8 @@
 """Tests for patterns in blanks, prices and times that suggest another meaning of the log."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,8 @@ from ...cells.times import read_times
 from ...formats.sheet import listed, shown
 from ..pivot import Pivot
 from ..scenarios import ScenarioTable, ungraded
-from .columns import STRONG, g_statistic
+from .boxes import has_many_values
+from .columns import STRONG, at_limit, g_statistic
 
 _CALENDARS = (  # Years, a spreadsheet's days, 202401, and 20240131 or seconds since 1970.
     (1900, 2100),
@@ -21,20 +23,22 @@ _CALENDARS = (  # Years, a spreadsheet's days, 202401, and 20240131 or seconds s
     (19_000_101, np.inf),
 )
 _RANKED = re.compile(r"(?i)primary|secondary|main|back.?up|fall.?back|fail.?over|stand.?by|spare")
-_MOST_CELLS, _FEWEST_SCENARIOS = 400_000, 20
+_CODE = re.compile(r"0|-1|-9+|9{3,}(\.9+)?|-32768|32767|65535|-2147483648|2147483647|4294967295")
+_DURATION = re.compile(r"(?i)latenc|rtt|(?<![a-z])ping|duration|elapsed|(response|run).?time")
+_FREE = re.compile(r"(?i)cache|free")
+_MOST_CELLS, _FEWEST_SCENARIOS = 100_000, 20
 
 
 def untried_boxes(table: ScenarioTable, is_wide: bool) -> Iterator[str]:
     """Find that the blanks are boxes which a search did not reach, as in the log of a fallback."""
     if is_wide and _is_rota(table):
         return
-    table = table.take(thinned(len(table), max(_MOST_CELLS // len(table.boxes), 1000)))
+    least_share, table = _least_share(table), _sample(table)
     waiting = ungraded(table)
     tried = ~np.isnan(table.costs) if waiting is None else ~np.isnan(table.costs) | waiting
-    probes = tried.sum(axis=1)
+    probes, shares = tried.sum(axis=1), tried.mean(axis=0)
     good = table.costs == 0 if table.hidden and not table.hidden.graded else table.costs < np.inf
-    answers = good.sum(axis=1)
-    leads = tried.sum(axis=0) == tried.sum(axis=0).max()
+    leads = shares == shares.max()
     shows = [table.costs, table.latencies]
     if table.signals is not None:
         shows += [sign * layer for layer in np.moveaxis(table.signals, 2, 0) for sign in (1, -1)]
@@ -42,8 +46,12 @@ def untried_boxes(table: ScenarioTable, is_wide: bool) -> Iterator[str]:
     if any(_decides(values, probes) for values in seen):
         first = listed([box for box, is_lead in zip(table.boxes, leads, strict=True) if is_lead], 2)
         pattern = f"Other boxes have a cost mostly where {first} did badly, as in a fallback's log"
-    elif len(table) >= _FEWEST_SCENARIOS and tried.mean() <= 0.9 and _stop(answers, probes):
-        pattern = "Hardly any scenario has a second answer, as if each search stopped at its first"
+    elif len(table) < _FEWEST_SCENARIOS or tried.mean() > 0.9:
+        return
+    elif _stop(good, tried, least_share):
+        pattern = "Few scenarios have a second answer, as if searches stopped at their first"
+    elif np.bincount(probes).max() >= 0.95 * len(table) and shares @ (1 - shares) > 0.4:
+        pattern = "Each scenario has the same number of boxes, as if they took turns on a rota"
     else:
         return
     yield (
@@ -80,11 +88,38 @@ def _is_rota(table: ScenarioTable) -> bool:
     return bool(len(turns) > 3 and (turns[1:-1] == turns.max()).all() and turns.max() > 1)
 
 
-def _stop(answers: Ints, probes: Ints) -> bool:
-    """Whether nearly all searches end at their first answer, or after as many probes as any."""
+def _sample(table: ScenarioTable) -> ScenarioTable:
+    return table.take(thinned(len(table), max(_MOST_CELLS // len(table.boxes), 1000)))
+
+
+def _least_share(table: ScenarioTable) -> float:
+    """Return the least share of all scenarios that a log may list, if it omits the empty ones."""
+    if any(map(_RANKED.search, table.boxes)):
+        return 1.0
+    first, last = (float(name) if name.isdecimal() else np.nan for name in table.scenarios[[0, -1]])
+    # Numbers without a gap may have been given afterwards, so they count only if one box leads.
+    is_led = np.isnan(_sample(table).costs).mean(axis=0).min() < 0.3
+    return len(table) / (last - first + 1) if last - first + is_led >= len(table) else 0.0
+
+
+def _stop(good: Bools, tried: Bools, least_share: float) -> bool:
+    """Whether nearly all searches end at their first answer, or many more than by chance."""
+    answers, probes = good.sum(axis=1), tried.sum(axis=1)
     # A log of the winners alone has nothing for a search that found none.
     ended = (answers == 1) | ((answers == 0) & np.isin(probes, (0, probes.max())))
-    return bool(ended.mean() >= 0.95 and (answers.mean() >= 0.5 or probes.max() == 1))
+    if ended.mean() >= 0.95 and (answers.mean() >= 0.5 or probes.max() == 1):
+        return True
+    single = np.mean(answers == 1)
+    if single < 0.7 * np.mean(answers > 0):
+        return False
+    # Omitting the empty scenarios makes single answers common too, so their share is estimated
+    # as in capture and recapture.
+    shares = np.linspace(1, np.clip(least_share, 0.01, 1) if probes.all() else 1)
+    fits = 1 - (1 - np.outer(shares, tried.mean(axis=0))).prod(axis=1) >= shares
+    share = shares[fits].max(initial=shares[-1])
+    rates = np.minimum(share * good.mean(axis=0), 1 - 1e-9)
+    chance = (rates / (1 - rates)).sum() * (1 - rates).prod() / share
+    return bool(single - chance > max(np.sqrt(STRONG * chance * abs(1 - chance) / len(good)), 0.05))
 
 
 def _decides(seen: Floats, probes: Ints) -> bool:
@@ -127,30 +162,71 @@ def unpriced_failures(table: ScenarioTable) -> Iterator[str]:
         )
 
 
-def sentinel_costs(table: ScenarioTable, kept: Collection[str]) -> Iterator[str]:
-    """Find that -1, -999 or the like recurs among costs that are otherwise all above 0."""
-    costs = table.costs[thinned(len(table), max(_MOST_CELLS // len(table.boxes), 1000))]
-    low = np.fmin.reduce(costs, axis=None)
-    if not re.fullmatch(r"-(1|9+)", f"{low:.0f}") or (costs[costs <= 0] != round(low)).any():
-        return
-    boxes = [
-        box
-        for box, own in zip(table.boxes, costs.T, strict=True)
-        if box not in kept and (own == low).sum() > 1 and len(np.unique(own[own > 0])) >= 8
-    ]
-    if boxes:
-        yield (
-            f"The cost {low:g} recurs for {listed(boxes, 3)}, and would be the best, while all "
-            f"others are above 0. If it stands for a failure, give --failure-value={low:g}; for a "
-            f"blank, --blank-value={low:g}; if it is a cost, --keep-box for each such box."
-        )
+def failure_codes(pivot: Pivot, table: ScenarioTable) -> Iterator[str]:
+    """Find a number such as 0, -1 or 9999 that recurs apart from the other costs or latencies."""
+    table, roles = _sample(table), pivot.layout.roles
+    is_tested = ~np.isin(table.boxes, pivot.options.keep_boxes)
+    costs = _running_times(table) if pivot.layout.timed else table.costs
+    columns = {"cost": -costs if table.maximize else costs}
+    if table.latencies is not None and roles["latency"] != roles.get("cost"):
+        columns["latency"] = table.latencies
+    for role, values in columns.items():
+        finite = values[np.isfinite(values)]
+        # The lowest reward is as bad as a failure already.
+        lowest = 1 if table.maximize and role == "cost" else finite.min(initial=1)
+        ends = (f"{end + 0:.15g}" for end in (lowest, finite.max(initial=1)))
+        for code in filter(_CODE.fullmatch, ends):
+            own = is_tested & ((values == float(code)).sum(axis=0) > 1)
+            own[own] = [has_many_values(column, besides=1) for column in values.T[own]]
+            if own.any() and (
+                _is_false_zero(pivot, table, role, values, own)
+                if code == "0"
+                else _is_apart(float(code), finite)
+            ):
+                flags = f"{code}; for a blank, --blank-value=" if role == "cost" else "latency="
+                yield (
+                    f"The {role} {code} recurs for {listed(list(compress(table.boxes, own)), 3)}, "
+                    f"apart from all others. If it stands for a failure, give --failure-value="
+                    f"{flags}{code}; if it is a true {role}, --keep-box for each such box."
+                )
+
+
+def _is_apart(code: float, values: Floats) -> bool:
+    """Whether a number is far beyond the others, or the only negative one and no step below 0."""
+    others = values[values != code]
+    is_step = others.min() == 0 and (others % 1 == 0).all()
+    return bool(abs(code) > 3 * np.abs(others).max() or (code < 0 <= others.min() and not is_step))
+
+
+def _is_false_zero(
+    pivot: Pivot, table: ScenarioTable, role: str, values: Floats, own: Bools
+) -> bool:
+    """Whether the zeros of some boxes are neither their usual result nor the end of their range."""
+    zero, rest = own & (values == 0), own & (values > 0) & (values < np.inf)
+    others = np.sort(values[rest])
+    is_time = pivot.layout.timed or _DURATION.search(f"{role} {pivot.layout.roles.get(role)}")
+    # A log that writes inf needs no code, a regret is 0 in every scenario, and a cache is free.
+    is_explained = (np.isinf(values).any() and not is_time) or (values == 0).any(axis=1).all()
+    if is_explained or zero.sum() > len(others) or any(map(_FREE.search, pivot.sheet.headers)):
+        return False
+    waits = (each for each in (table.latencies, table.prices) if each is not None)
+    if any(at_limit(each[zero], each[rest]) for each in waits):
+        return True
+    if others[0] < 3.5 * np.diff(np.unique(others)).min():  # It may be a count, or rounded.
+        return False
+    low = others[len(others) // 20] / np.median(others)
+    # If values reached down to 0, each one below twice the least would halve the odds of the gap.
+    return bool(low > 1 / 8 if is_time else low > 1 / 4 and (others <= 2 * others[0]).sum() > 10)
+
+
+def _running_times(table: ScenarioTable) -> Floats:
+    assert table.prices is not None
+    return np.where(table.costs == 0, table.prices, np.nan)
 
 
 def hidden_cutoff(table: ScenarioTable) -> Iterator[str]:
     """Find that running times pile up at the longest, as they do at a time limit."""
-    assert table.prices is not None
-    rows = thinned(len(table), max(_MOST_CELLS // len(table.boxes), 1000))
-    times = np.where(table.costs[rows] == 0, table.prices[rows], np.nan)
+    times = _running_times(_sample(table))
     longest = np.fmax.reduce(times, axis=None)
 
     def pile_up(top: float, below: float, fewest: int) -> bool:

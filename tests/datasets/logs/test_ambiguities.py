@@ -1,10 +1,12 @@
 """A log that could mean two things is refused with a flag that settles it; a sound one is not."""
 
+import json
 import re
 import shlex
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import probewise
@@ -22,6 +24,12 @@ def refusal(log, **options):
     with pytest.raises(InputError, match="could mean two things") as raised:
         read(log, **options)
     return str(raised.value)
+
+
+def advised(log, **options):
+    """Return the options with which a refusal says to read a column of verdicts."""
+    words = shlex.split(re.search(r"success, give (.*);", refusal(log, **options))[1])
+    return {f[2:].replace("-", "_"): v for f, v in zip(words[::2], words[1::2], strict=True)}
 
 
 def long(costs, **columns):
@@ -160,6 +168,8 @@ def test_blanks_and_columns_that_come_by_chance_are_sound(size, boxes, seed):
         ("answer", "sat", "unknown", 0.001),
         ("cache_ok", True, False, 0.001),
         ("uwaga", None, "brak", 0.001),
+        ("status", "served", "shed", None),
+        ("disposition", "OK", "throttled", None),
     ],
 )
 def test_an_unused_column_of_failures_is_refused_with_flags_that_read_it(
@@ -169,10 +179,8 @@ def test_an_unused_column_of_failures_is_refused_with_flags_that_read_it(
     costs = 1 + draws(size)
     costs = costs if cost is None else np.where(failed, cost, costs)
     log = long(costs, **{header: np.where(failed, bad, good)})
-    words = shlex.split(re.search(r"success, give (.*);", refusal(log))[1])
-    options = {f[2:].replace("-", "_"): v for f, v in zip(words[::2], words[1::2], strict=True)}
-    assert (np.isinf(read(log, **options).costs) == failed).all()
-    assert np.isfinite(read(log, ignore_columns=header).costs).all()
+    assert (np.isinf(read(log, **advised(log)).costs) == failed).all()
+    assert np.isfinite(read(log, ignore_columns=header, keep_boxes=list("abc")).costs).all()
     assert read(log.assign(cost=np.where(failed, INF, costs).ravel())).warnings == ()
 
 
@@ -359,3 +367,175 @@ def test_an_unused_time_is_refused_only_if_outages_last_in_its_order(header, las
     else:
         assert read(log).times is None
     assert read(log, time_column=header).dated and len(read(log, ignore_columns=[header])) == 300
+
+
+@pytest.mark.parametrize("boxes", [2, 4])
+@pytest.mark.parametrize("failure", [INF, NAN])
+@pytest.mark.parametrize("shuffled", [False, True])
+@pytest.mark.parametrize("further", [1, 4])
+def test_a_fallback_needs_missing_though_some_searches_go_on(boxes, failure, shuffled, further):
+    is_up = draws(1000, boxes) < 0.7
+    turns = draws(1000, boxes, seed=1).argsort(axis=1) if shuffled else np.indices(is_up.shape)[1]
+    last = np.where(is_up, turns, boxes).min(axis=1, keepdims=True)
+    tried = turns <= last + further * (draws(1000, 1, seed=2) < 0.18)
+    costs = np.where(tried, np.where(is_up, 0, failure), NAN)
+    for log in (long(costs), pd.DataFrame(costs).add_prefix("b")):
+        assert "--missing unobserved" in refusal(log)
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("boxes", [3, 6])
+def test_a_sparse_list_of_answers_is_sound_without_its_empty_scenarios(boxes, seed):
+    answered = draws(600, boxes, seed) < 0.15
+    log = long(np.where(answered, 0, NAN))
+    for names in (log["scenario"], log["scenario"].factorize()[0], log["scenario"].map(hex)):
+        assert np.isfinite(read(log.assign(scenario=names)).costs).sum() == answered.sum()
+
+
+@pytest.mark.parametrize("at_once", [2, 3])
+def test_a_rota_of_several_boxes_needs_missing(at_once):
+    is_on = (np.arange(5) - np.arange(70)[:, None] // 7) % 5 < at_once
+    log = pd.DataFrame(np.where(is_on, draws(70, 5), NAN)).assign(scenario=range(70))
+    assert "rota" in refusal(log)
+    assert (np.isnan(read(log, missing="unobserved").costs) == ~is_on).all()
+
+
+@SIZES
+@pytest.mark.parametrize("code", [0, 999, 9999, 65535])
+def test_a_code_among_the_costs_or_the_latencies(size, code):
+    failed = draws(size, seed=1) < [0.25, 0.1, 0]
+    values = np.where(failed, code, 20 + 50 * draws(size))
+    assert f"--failure-value={code};" in refusal(long(values))
+    assert (np.isinf(read(long(values), failure_values=[code]).costs) == failed).all()
+    assert (read(long(values), keep_boxes=["a", "b"]).costs == values).all()
+    waits = long(np.zeros_like(values), latency=values)
+    assert f"--failure-value=latency={code};" in refusal(waits)
+    table = read(waits, failure_values=[f"latency={code}"])
+    assert (table.costs == np.where(failed, INF, 0)).all()
+    assert (table.latencies == np.where(failed, INF, values)).all()
+
+
+def test_a_code_among_rewards_or_running_times_or_beside_a_timeout():
+    failed, values = draws(200, seed=1) < 0.1, -np.log(draws(200))
+    assert "=9999" in refusal(long(np.where(failed, 9999, values)), maximize=True)
+    assert "=0" in refusal(long(np.where(failed, 0, 1 + values)), cells="runtimes", cutoff=99)
+    zeros = np.where(failed, 0, values)
+    assert "=0" in refusal(long(zeros, latency=np.where(failed, 30, 1 + draws(200, seed=2))))
+    assert (read(long(zeros, latency=1 + draws(200, seed=2))).costs == zeros).all()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_true_zeros_and_nines_are_sound(seed):
+    rng, shape = np.random.default_rng(seed), (300, 3)
+    some, apart = rng.random(shape) < 0.2, rng.uniform(5, 9, shape)
+    for costs in (
+        1.0 * some,
+        rng.poisson(4, shape),
+        np.maximum(rng.normal(1, 1, shape), 0),
+        np.where(some, 0, rng.exponential(5, shape)),
+        np.where(some, apart, 0),
+        apart - apart.min(axis=1, keepdims=True),
+        np.where(some, 0, np.where(apart > 8, INF, apart)),
+        rng.choice(np.arange(99, 1000, 100), shape),
+    ):
+        assert (read(long(costs)).costs == costs).all()
+    free = np.where(some, 0, apart)
+    assert (read(long(free, cached=some)).costs == free).all()
+    assert (read(long(free), maximize=True).costs == -free).all()
+
+
+def test_a_latency_that_tells_of_a_timeout_is_a_failure_whatever_the_cost():
+    assert read(long([[0, 0]], latency=[["0.2", "timeout"]])).costs.tolist() == [[0, INF]]
+
+
+@pytest.mark.parametrize("role", ["latency", "probe_cost"])
+def test_unknown_words_whose_rows_end_at_a_time_limit(role):
+    luck = draws(200, seed=1)
+    words = np.where(luck < 0.1, "zły", np.where(luck < 0.2, "brak", "dobry"))
+    log = long(1 + draws(200), wynik=words, **{role: np.where(luck < 0.2, 30, 1 + luck)})
+    assert (np.isinf(read(log, **advised(log)).costs) == (luck < 0.2)).all()
+
+
+def test_unknown_words_beside_ok_are_failures_however_common():
+    failed = draws(100, seed=1) < 0.7
+    log = long(draws(100), status=np.where(failed, "shed", "ok"))
+    assert (np.isinf(read(log, **advised(log)).costs) == failed).all()
+
+
+def test_unknown_words_in_the_status_of_a_wide_log():
+    log = pd.DataFrame(draws(60), columns=list("abc")).assign(scenario=range(60))
+    assert "'shed'" in refusal(log.assign(a_status=["served"] * 50 + ["shed"] * 10))
+    assert read(log.assign(status=["sat"] * 50 + ["unsat"] * 10)).boxes == tuple("abc")
+
+
+@pytest.mark.parametrize(
+    ("header", "usual", "rare"),
+    [
+        ("status", "optimal", "feasible"),
+        ("status", "ok", "cached"),
+        ("status", "served", "Served."),
+        ("cache_status", "HIT", "EXPIRED"),
+        ("host", "alpha", "beta"),
+        ("finish_reason", "stop", "tool_calls"),
+    ],
+)
+def test_kinds_of_success_and_other_categories_are_sound(header, usual, rare):
+    words = np.where(draws(300, seed=1) < [0.4, 0.1, 0], rare, usual)
+    assert (read(long(draws(300), **{header: words})).costs == draws(300)).all()
+
+
+@pytest.mark.parametrize("form", ["json", "repr", "dict", "struct"])
+@pytest.mark.parametrize(("key", "good", "bad"), [("state", "ok", "error"), ("code", 200, 503)])
+def test_a_status_inside_a_nested_column(form, key, good, bad):
+    failed, costs = draws(100, seed=1) < 0.2, 1 + draws(100)
+    cells = [
+        {"ms": cost, "text": f"no error in {cost}", "http": {key: bad if has_failed else good}}
+        for cost, has_failed in zip(costs.ravel().tolist(), failed.ravel(), strict=True)
+    ]
+
+    def log_of(cells):
+        log = long(costs).assign(
+            meta=list(map({"json": json.dumps, "repr": str}.get(form, dict), cells))
+        )
+        return pa.table(log) if form == "struct" else log
+
+    for options in ({}, {"cost_column": "meta.ms"}):
+        flags = advised(log_of(cells), **options)
+        assert flags["success_column"] == f"meta.http.{key}"
+        assert (read(log_of(cells), **flags).costs == np.where(failed, INF, costs)).all()
+        assert (read(log_of(cells), ignore_columns="meta", **options).costs == costs).all()
+    assert (read(log_of([cell | {"http": {key: good}} for cell in cells])).costs == costs).all()
+
+
+DERIVED = {
+    "deviation": lambda wide: wide.std(axis=1),
+    "variance": lambda wide: wide.var(axis=1, ddof=0),
+    "standard error": lambda wide: wide.sem(axis=1),
+    "variation": lambda wide: wide.std(axis=1) / wide.mean(axis=1),
+    "range": lambda wide: wide.max(axis=1) - wide.min(axis=1),
+    "median": lambda wide: wide.median(axis=1),
+    "geometric": lambda wide: np.exp(np.log(wide).mean(axis=1)),
+    "rank": lambda wide: wide.mean(axis=1).rank(),
+    "answers": lambda wide: wide.count(axis=1),
+}
+
+
+@pytest.mark.parametrize("kind", DERIVED)
+@pytest.mark.parametrize(("boxes", "maximize"), [(4, False), (30, True)])
+def test_a_derived_column_is_found_though_it_skips_failures(kind, boxes, maximize):
+    wide = pd.DataFrame(1 + 99 * draws(100, boxes)).add_prefix("b").round(2)
+    wide = wide.mask(draws(100, boxes, seed=1) < 0.5 / boxes)
+    reasons = refusal(wide.fillna(INF).assign(zz=DERIVED[kind](wide).round(2)), maximize=maximize)
+    assert re.findall(r"--ignore-box '(\w+)'", reasons) == ["zz"] and kind in reasons
+
+
+def test_several_derived_columns_are_all_named_and_boxes_with_such_names_are_sound():
+    wide = pd.DataFrame(1 + 99 * draws(100, 4)).add_prefix("b")
+    more = {f"z{kind}": DERIVED[kind](wide) for kind in ("median", "deviation", "range")}
+    assert set(re.findall(r"--ignore-box '(\w+)'", refusal(wide.assign(**more)))) == set(more)
+    assert len(read(wide.set_axis(["sd", "range", "count", "rank"], axis=1)).boxes) == 4
+
+
+def test_the_difference_of_two_boxes_is_blamed_and_not_a_box():
+    wide = pd.DataFrame(draws(50, 2), columns=["a", "b"]) + np.array([2, 1])
+    assert re.findall(r"--ignore-box '(\w+)'", refusal(wide.eval("diff = a - b"))) == ["diff"]
