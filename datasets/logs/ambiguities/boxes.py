@@ -36,7 +36,7 @@ _TALLY = re.compile(r"\b(rank(ing)?|count|wins|solved|num|number)\b|^n\b")
 _SERIAL = re.compile(r"(?is)(?!v[bw]s).*\d")
 _UNIT = re.compile(r"[(\[](\w+)[)\]]$|_(ms|sec|seconds)$")
 _MOST_CELLS, _FEWEST_ROWS, _SCREENED_ROWS, _MANY_VALUES = 50_000, 100, 25, 8
-_ALL_TRIED, _ENDS_TRIED = 16, 100  # The most columns for which that is done.
+_ALL_TRIED, _ENDS_TRIED = 16, 100  # Up to so many columns, each or those at the ends are tried.
 
 
 def false_boxes(pivot: Pivot, table: ScenarioTable) -> Iterator[str]:
@@ -129,9 +129,8 @@ def _derived(values: Floats, columns: Ints, suspects: list[int]) -> tuple[int, s
         singles = {_distances(few, own).sum(axis=0).argmin() for _, own in _statistics(few)}
     counts = range(9 if len(columns) <= _ENDS_TRIED else 1)
     ends = [side < count for count in counts for side in (places, places[::-1])]
-    omitted = np.array([*ends[1:], *(places == one for one in singles)]) | np.isin(
-        columns, suspects
-    )
+    omitted = np.array([*ends[1:], *(places == one for one in singles)])
+    omitted |= np.isin(columns, suspects)
     omitted = omitted[(~omitted).sum(axis=1) > 1]
     choices, owns = np.nonzero(omitted)
     stack = np.where(omitted[:, None], np.nan, few).reshape(-1, len(columns))
@@ -174,6 +173,8 @@ def _follows(own: Floats, others: Floats, statistic: int) -> bool:
         return False
     gaps = _distances(others, own)
     rounding = 0.02 * np.fmin.reduce(_median(np.where(gaps > 0, gaps, np.nan).T))
+    # A box that costs little is near any small statistic, but does not follow its ups and downs.
+    rounding = np.fmin(rounding, 0.3 * np.median(np.abs(own - np.median(own))))
     slack = np.fmax(1e-6 * np.nan_to_num(np.abs(own), posinf=0), rounding)
     if (np.abs(np.abs(expected) - np.abs(own)) > slack).any():  # Rewards have been negated.
         return False

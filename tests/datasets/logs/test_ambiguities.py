@@ -539,3 +539,8 @@ def test_several_derived_columns_are_all_named_and_boxes_with_such_names_are_sou
 def test_the_difference_of_two_boxes_is_blamed_and_not_a_box():
     wide = pd.DataFrame(draws(50, 2), columns=["a", "b"]) + np.array([2, 1])
     assert re.findall(r"--ignore-box '(\w+)'", refusal(wide.eval("diff = a - b"))) == ["diff"]
+
+
+def test_a_box_that_costs_far_less_than_the_others_is_no_spread():
+    costs = draws(200, 4) * [0.3, 50, 50, 3] + [0, 100, 100, 100]
+    assert (read(long(costs)).costs == costs).all()
