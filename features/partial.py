@@ -23,6 +23,8 @@ def require_times(table: ScenarioTable) -> Floats:
 
 
 _HALF_TRUST = 100  # So many explored searches count as much as all the guesses together.
+_ENOUGH_WHOLE = 120  # Scenarios without gaps. Beside so many, guesses blur more than they add.
+_FEW_GAPS = 0.05  # Of the scenarios that were to show every box.
 PLENTY = 2000  # With so many, guesses would add next to nothing.
 
 
@@ -106,6 +108,23 @@ def reweighted(table: ScenarioTable) -> tuple[ScenarioTable, tuple[str, ...]]:
         )
     table = replace(table, weights=weights, explored=None)
     return table if weights.all() else table.take(np.flatnonzero(weights)), tuple(sentences)
+
+
+def complete_cases(table: ScenarioTable) -> ScenarioTable | None:
+    """Return the scenarios that probed every box by design, if those are enough to learn from.
+
+    They are a random sample, and each tells as much as another, be it of a first log or explored.
+    There is none if exploration mostly showed single boxes, or often ran out of time.
+    """
+    if table.explored is None or table.hidden is not None or not table.has_gaps:
+        return None
+    fair, chances = fair_sample(table), cell_chances(table)
+    sampled = ((chances > 0) & (chances < 1)).sum(axis=1)
+    if fair.sum() < _ENOUGH_WHOLE or sampled[fair].sum() <= sampled[~fair].sum():
+        return None
+    if (chances[fair] == 0).any(axis=1).mean() > _FEW_GAPS:
+        return None
+    return replace(table.take(np.flatnonzero(fair)), chances=None, explored=None)
 
 
 def with_verdicts(table: ScenarioTable) -> ScenarioTable:

@@ -9,9 +9,10 @@ import pandas as pd
 from ...datasets.logs.reading import require_prices
 from ...datasets.logs.scenarios import Ints, ScenarioTable
 from ...features.context import choose_features, encode_frame
+from ...features.drift import drift
 from ...features.imputation import imputed, own_prices, with_late_boxes
 from ...features.observations import ProbeObservations
-from ...features.partial import require_times, reweighted
+from ...features.partial import complete_cases, require_times, reweighted
 from ...features.priced import Priced, priced_steps
 from ...features.problem import Problem
 from ...features.splits import folds, holdout
@@ -176,9 +177,16 @@ def _sample(
         return table, imputed_in_time(table, give_up, settings.seed), assumptions
     # Weighting comes first, so that the rare explored searches are sure to be drawn.
     table, late = with_late_boxes(table, settings.seed)
-    weighted, assumptions = reweighted(table)
+    weighted, assumptions = _complete_or_reweighted(table)
     logged = _drawn(weighted, settings)
     return logged, imputed(logged, give_up, settings.seed), late + assumptions
+
+
+def _complete_or_reweighted(table: ScenarioTable) -> tuple[ScenarioTable, tuple[str, ...]]:
+    """Take the complete cases alone, unless they differ from the log, as an old first log may."""
+    if (cases := complete_cases(table)) is None or drift(cases, table).shifts:
+        return reweighted(table)
+    return cases, (f"Learning used the {len(cases):,} scenarios that probed every box by design.",)
 
 
 def _drawn(table: ScenarioTable, settings: Settings) -> ScenarioTable:

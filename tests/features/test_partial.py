@@ -6,7 +6,9 @@ import pytest
 
 from probewise import InputError
 from probewise.features.imputation import imputed
-from probewise.features.partial import reweighted
+from probewise.features.partial import complete_cases, reweighted
+from probewise.learners.search.sampling import training_sample
+from probewise.learners.search.settings import Settings
 from tests.pipeline.search.evaluation.logs import draw_costs, table_of
 
 
@@ -117,3 +119,39 @@ def test_boxes_that_fail_together_are_guessed_to_do_so():
     seen = (np.arange(12) == 0) | (np.arange(1000) < 60)[:, None]
     found = imputed(table_of(np.where(seen, costs, np.nan), tuple("abcdefghijkl")))
     assert np.isinf(found.costs).all(axis=1).mean() > 0.25
+
+
+def after_a_first_log(first, later, rate=0.05, seed=0):
+    """A complete log, and then searches that probe the first box alone unless they explore."""
+    rates = np.append(np.ones(len(first)), np.full(len(later), rate))
+    explored = np.random.default_rng(seed).random(len(rates)) < rates
+    costs = np.vstack([first, later])
+    chances = np.where(np.arange(costs.shape[1]) == 0, 1.0, rates[:, None])
+    seen = (chances == 1) | explored[:, None]
+    table = table_of(np.where(seen, costs, np.nan), chances=np.where(seen, chances, np.nan))
+    return replace(table, explored=rates * explored)
+
+
+def test_a_first_log_counts_as_much_as_explored_searches_and_nothing_is_guessed():
+    table = after_a_first_log(draw_costs(300), draw_costs(2000, seed=1))
+    sample = training_sample(table, Settings())
+    assert np.array_equal(sample.costs, table.costs[table.explored > 0])
+    assert np.ptp(sample.weights) == 0
+
+
+def test_a_first_log_from_before_a_change_counts_only_as_its_share_of_the_searches():
+    first, later = draw_costs(1000), draw_costs(3000, seed=1) + 5 * (np.arange(4) == 1)
+    sample = training_sample(after_a_first_log(first, later), Settings())
+    changed = np.average(sample.costs[:, 1], weights=sample.weights)
+    assert changed == pytest.approx(np.append(first[:, 1], later[:, 1]).mean(), rel=0.1)
+
+
+def test_guesses_are_kept_where_few_searches_showed_every_box():
+    few = after_a_first_log(draw_costs(20), draw_costs(500, seed=1))
+    never = after_a_first_log(draw_costs(300), draw_costs(500, seed=1), rate=0)
+    assert complete_cases(few) is None and complete_cases(never) is None
+    table = after_a_first_log(draw_costs(300), draw_costs(4000, seed=1))
+    late = np.arange(len(table)) >= 300
+    one_box = np.where(late[:, None] & (np.arange(4) == 2), np.nan, table.costs)
+    assert complete_cases(replace(table, costs=one_box, explored=1.0 * ~late)) is None
+    assert complete_cases(replace(table, costs=one_box)) is None  # As if time had run out.
