@@ -50,7 +50,7 @@ def untried_boxes(table: ScenarioTable, is_wide: bool) -> Iterator[str]:
         return
     elif _stop(good, tried, least_share):
         pattern = "Few scenarios have a second answer, as if searches stopped at their first"
-    elif np.bincount(probes).max() >= 0.95 * len(table) and shares @ (1 - shares) > 0.4:
+    elif shares @ (1 - shares) > 0.4 and _take_turns(tried, table.times):
         pattern = "Each scenario has the same number of boxes, as if they took turns on a rota"
     else:
         return
@@ -86,6 +86,14 @@ def _is_rota(table: ScenarioTable) -> bool:
     turns = np.diff(np.flatnonzero(np.diff(winners)), prepend=-1, append=len(table) - 1)
     # The first turn and the last may be cut short.
     return bool(len(turns) > 3 and (turns[1:-1] == turns.max()).all() and turns.max() > 1)
+
+
+def _take_turns(tried: Bools, times: Floats | None) -> bool:
+    """Whether a fixed number of boxes is tried, and they change more often than by replacement."""
+    sets = np.unique(tried, axis=0) if times is None else tried[np.argsort(times, kind="stable")]
+    usual = np.bincount(tried.sum(axis=1)).argmax()
+    changes = np.diff(sets[sets.sum(axis=1) == usual], axis=0).any(axis=1).sum()
+    return bool((tried.sum(axis=1) == usual).mean() >= 0.95 and changes > tried.shape[1] - usual)
 
 
 def _sample(table: ScenarioTable) -> ScenarioTable:

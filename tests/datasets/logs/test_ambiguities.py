@@ -400,6 +400,13 @@ def test_a_rota_of_several_boxes_needs_missing(at_once):
     assert (np.isnan(read(log, missing="unobserved").costs) == ~is_on).all()
 
 
+@pytest.mark.parametrize("has_time", [False, True])
+def test_boxes_that_replace_one_another_are_no_rota(has_time):
+    is_on = np.abs(np.arange(5) - 1 - np.arange(90)[:, None] // 30) <= 1
+    log = pd.DataFrame(np.where(is_on, draws(90, 5), NAN))
+    assert np.isinf(read(log.assign(time=range(90)) if has_time else log).costs).sum() == 180
+
+
 @SIZES
 @pytest.mark.parametrize("code", [0, 999, 9999, 65535])
 def test_a_code_among_the_costs_or_the_latencies(size, code):
