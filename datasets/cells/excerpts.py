@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import compress, islice
 
 import numpy as np
@@ -144,11 +145,17 @@ def _plausibility(excerpt: Excerpt, texts: Sequence[str]) -> float:
 def _codes(texts: Sequence[str], excerpts: Sequence[Excerpt]) -> Ints:
     """Number what each excerpt finds in each reply: 0 for nothing, -1 if no other reply has it."""
     numbers, codes = dict[str, int](), np.zeros((len(excerpts), len(texts)), np.int32)
+
+    @cache
+    def number(piece: str) -> int:
+        key = normalised(piece, _LOOSEST) if len(piece) < 300 else piece
+        return numbers.setdefault(key, len(numbers) + 1)
+
     for column, text in enumerate(texts):
-        for row, each in enumerate(excerpts):
-            if each.after in text and each.before in text and (piece := each.of(text)):
-                key = normalised(piece, _LOOSEST) if len(piece) < 300 else piece
-                codes[row, column] = numbers.setdefault(key, len(numbers) + 1)
+        codes[:, column] = [
+            number(piece) if e.after in text and e.before in text and (piece := e.of(text)) else 0
+            for e in excerpts
+        ]
     counts = np.bincount(np.concatenate([np.unique(column) for column in codes.T]))
     shared = np.where(counts > 1, np.cumsum(counts > 1), -1)
     return np.where(codes > 0, shared[codes], 0).astype(np.int32)

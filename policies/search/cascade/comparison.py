@@ -4,13 +4,14 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import islice
 from typing import Annotated, Any
 
 from ...common.records import Record, Share, one_of, within
 
 # Patterns are compiled on first use, since every policy imports this module.
+_compiled = cache(re.compile)
 WORD_PATTERN = r"[^\W\u2e80-\ud7af]+|\w"  # Each Chinese, Japanese or Korean sign is one.
 UNITS = {
     "text": r"(?s)(.+)",
@@ -76,9 +77,11 @@ class Excerpt(Record):
         if self.before:
             reply = reply[: max(reply.find(self.before), 0)].rstrip()
         if self.place >= 0:
-            pieces = islice(re.finditer(UNITS[self.unit], reply), self.place, None)
+            pieces = islice(_compiled(UNITS[self.unit]).finditer(reply), self.place, None)
             return next((piece[1] for piece in pieces), None)
-        own = re.findall(UNITS[self.unit], reply.rpartition("\n")[2] if self.before else reply)
+        own = _compiled(UNITS[self.unit]).findall(
+            reply.rpartition("\n")[2] if self.before else reply
+        )
         return str(own[self.place]) if len(own) >= -self.place else None
 
     def words(self) -> str:
