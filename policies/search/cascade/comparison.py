@@ -76,12 +76,11 @@ class Excerpt(Record):
             reply = reply.lstrip(" \t\r\n:*>\uff1a") if found else ""
         if self.before:
             reply = reply[: max(reply.find(self.before), 0)].rstrip()
+        unit = _compiled(UNITS[self.unit])
         if self.place >= 0:
-            pieces = islice(_compiled(UNITS[self.unit]).finditer(reply), self.place, None)
+            pieces = islice(unit.finditer(reply), self.place, None)
             return next((piece[1] for piece in pieces), None)
-        own = _compiled(UNITS[self.unit]).findall(
-            reply.rpartition("\n")[2] if self.before else reply
-        )
+        own = unit.findall(reply.rpartition("\n")[2] if self.before else reply)
         return str(own[self.place]) if len(own) >= -self.place else None
 
     def words(self) -> str:
