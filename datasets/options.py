@@ -152,7 +152,7 @@ class _ColumnRoles(Options):
     ignore_columns: Sequence[str] = _list("--ignore-column", "NAME", "A column to leave out.")
     ignore_boxes: Sequence[str] = _list("--ignore-box", "NAME", "A box to leave out.")
     keep_boxes: Sequence[str] = _list(
-        "--keep-box", "NAME", "A box that is one, though it looks like a summary or a counter."
+        "--keep-box", "NAME", "A box that is right as it is, though it looks wrong; * for all."
     )
 
 

@@ -57,7 +57,7 @@ def false_boxes(pivot: Pivot, table: ScenarioTable) -> Iterator[str]:
     pair = alike(table.boxes) if np.isnan(values).any() else None
     if pair and np.isnan(table.costs[:, list(map(table.boxes.index, pair))]).any(axis=1).all():
         found[pair[1]] = f"is {shown(pair[0])} spelt another way, as no scenario has both"
-    for box in (box for box in found if box not in pivot.options.keep_boxes):
+    for box in (box for box in found if {box, "*"}.isdisjoint(pivot.options.keep_boxes)):
         yield (
             f"{shown(box)} would be a box, but {found[box]}. Correct it, or give --ignore-box "
             f"{box!r}; if it is right as it is, give --keep-box {box!r}."
@@ -177,6 +177,10 @@ def _follows(own: Floats, others: Floats, statistic: int) -> bool:
     rounding = np.fmin(rounding, 0.3 * np.median(np.abs(own - np.median(own))))
     slack = np.fmax(1e-6 * np.nan_to_num(np.abs(own), posinf=0), rounding)
     if (np.abs(np.abs(expected) - np.abs(own)) > slack).any():  # Rewards have been negated.
+        return False
+    # Tariffs on one quantity are all on a line, where one may well be the sum or mean of others.
+    scaled = (others - others.mean(axis=0)) * own.std() / others.std(axis=0) + own.mean()
+    if (np.abs(scaled - own[:, None]) <= slack[:, None]).all():
         return False
     return bool((gaps > slack[:, None]).sum(axis=0).min() >= (3 if is_measured else 20))
 

@@ -10,7 +10,7 @@ import pandas as pd
 from ...arrays import Bools, Floats, Ints, row_blocks, thinned
 from ...cells.names import alike
 from ...cells.times import read_times
-from ...formats.sheet import listed, shown
+from ...formats.sheet import in_words, listed, shown
 from ..pivot import Pivot
 from ..scenarios import ScenarioTable, ungraded
 from .boxes import has_many_values
@@ -26,6 +26,7 @@ _RANKED = re.compile(r"(?i)primary|secondary|main|back.?up|fall.?back|fail.?over
 _CODE = re.compile(r"0|-1|-9+|9{3,}(\.9+)?|-32768|32767|65535|-2147483648|2147483647|4294967295")
 _DURATION = re.compile(r"(?i)latenc|rtt|(?<![a-z])ping|duration|elapsed|(response|run).?time")
 _FREE = re.compile(r"(?i)cache|free")
+_OFTEN_ZERO = re.compile(r"\b(shipping|fees?|discount|gap|loss|regret|error|wer|delay|queue)\b")
 _MOST_CELLS, _FEWEST_SCENARIOS = 100_000, 20
 
 
@@ -173,7 +174,8 @@ def unpriced_failures(table: ScenarioTable) -> Iterator[str]:
 def failure_codes(pivot: Pivot, table: ScenarioTable) -> Iterator[str]:
     """Find a number such as 0, -1 or 9999 that recurs apart from the other costs or latencies."""
     table, roles = _sample(table), pivot.layout.roles
-    is_tested = ~np.isin(table.boxes, pivot.options.keep_boxes)
+    kept = pivot.options.keep_boxes
+    is_tested = ~np.isin(table.boxes, kept) & ("*" not in kept)
     costs = _running_times(table) if pivot.layout.timed else table.costs
     columns = {"cost": -costs if table.maximize else costs}
     if table.latencies is not None and roles["latency"] != roles.get("cost"):
@@ -195,7 +197,7 @@ def failure_codes(pivot: Pivot, table: ScenarioTable) -> Iterator[str]:
                 yield (
                     f"The {role} {code} recurs for {listed(list(compress(table.boxes, own)), 3)}, "
                     f"apart from all others. If it stands for a failure, give --failure-value="
-                    f"{flags}{code}; if it is a true {role}, --keep-box for each such box."
+                    f"{flags}{code}; if it is a true {role}, --keep-box NAME, or '*' for all."
                 )
 
 
@@ -212,19 +214,33 @@ def _is_false_zero(
     """Whether the zeros of some boxes are neither their usual result nor the end of their range."""
     zero, rest = own & (values == 0), own & (values > 0) & (values < np.inf)
     others = np.sort(values[rest])
-    is_time = pivot.layout.timed or _DURATION.search(f"{role} {pivot.layout.roles.get(role)}")
+    name = in_words(f"{role} {pivot.layout.roles.get(role)}")
+    is_time = pivot.layout.timed or _DURATION.search(name)
     # A log that writes inf needs no code, a regret is 0 in every scenario, and a cache is free.
     is_explained = (np.isinf(values).any() and not is_time) or (values == 0).any(axis=1).all()
-    if is_explained or zero.sum() > len(others) or any(map(_FREE.search, pivot.sheet.headers)):
+    is_free = any(map(_FREE.search, [*pivot.sheet.headers, *compress(table.boxes, own)]))
+    if is_explained or is_free or zero.sum() > len(others):
         return False
     waits = (each for each in (table.latencies, table.prices) if each is not None)
     if any(at_limit(each[zero], each[rest]) for each in waits):
         return True
     if others[0] < 3.5 * np.diff(np.unique(others)).min():  # It may be a count, or rounded.
         return False
+    is_loss = not is_time and (table.hidden or _OFTEN_ZERO.search(name))
+    is_trivial = pivot.layout.timed and (values[zero.any(axis=1)] == 0).all()
+    if is_loss or is_trivial or _are_easy(values, zero.any(axis=1)):
+        return False
     low = others[len(others) // 20] / np.median(others)
     # If values reached down to 0, each one below twice the least would halve the odds of the gap.
     return bool(low > 1 / 8 if is_time else low > 1 / 4 and (others <= 2 * others[0]).sum() > 10)
+
+
+def _are_easy(values: Floats, scenarios: Bools) -> bool:
+    """Whether the values above 0 are plainly lower in some scenarios than in the rest."""
+    known = (values > 0) & (values < np.inf)
+    low = known & (values <= pd.DataFrame(values).where(known).median().to_numpy())
+    hits, totals = (np.array([of[scenarios].sum(), of[~scenarios].sum()]) for of in (low, known))
+    return bool(hits[0] * totals[1] > hits[1] * totals[0] and g_statistic(hits, totals) > STRONG)
 
 
 def _running_times(table: ScenarioTable) -> Floats:

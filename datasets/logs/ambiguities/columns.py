@@ -22,7 +22,7 @@ from ...formats.sheet import Sheet, header_key, in_words, listed, shown
 from ..pivot import ByRole, Pivot
 
 _FAILED = "|".join([
-    r".*(error|fail(?!over|safe)|exception|abort|cancel|killed|refused|denied|unsuccessful).*",
+    r"(?!no.?errors?$).*(error|fail(?!over|safe)|exception|abort|cancel|killed|refused|denied|unsuccessful).*",
     r".*(timed?[ _-]?out|out[ _-]of[ _-]|(time|mem|memory|rate)[ _-]?limit|exceeded|crash).*",
     r".*(segfault|segmentation|unavailable|unreachable|invalid|incorrect).*",
     r".*(fehler|fehlgeschlagen|erreur|[eé]ch[eo][cu]|falli[dt]|falh[ao]|ошибка|失败|失敗).*",
@@ -31,11 +31,13 @@ _FAILED = "|".join([
     *sorted(FAILURE_WORDS),
 ])  # fmt: skip
 _PERHAPS_FAILED = r"unknown|to|mo|ko|false|down"
-_OK = r"ok|okay|success(ful)?|succeeded|(complet|finish|pass)(ed?)?|done"
-_HARMLESS = (  # Kinds of success, any number, and a blank.
-    r"(un)?sat\w*|.*optim\w+|feasible|solved|hit|miss|slow|warn\w*|(not)?modified|created|"
-    r"accepted|redirect\w*|cached?.*|retried|[\d.]*|[23]\d\d\D+"
+_OK = r"ok|okay|noerror|success(ful)?|succeeded|(complet|finish|pass)(ed?)?|done"
+_ANSWERED = (  # Kinds of success.
+    r"(un)?sat\w*|.*optim\w+|feasible|solved|hit|slow|warn\w*|(not)?modified|created|accepted|"
+    r"redirect\w*|moved\w*|found|(partial|no)content|cached?.*|retried|[23]\d\d\D+|"
+    r"length|maxtokens|toolcalls|tooluse|(in|low|limited)stock|(pre|back)order"
 )
+_HARMLESS = rf"{_ANSWERED}|miss|[\d.]*"  # Also any number, and a blank.
 _TRUE = r"true|yes|y|t|1(\.0*)?|ja|wahr|oui|vrai|s[iíì]|sim|да|是"
 _FALSE = r"false|no|n|f|0(\.0*)?|nein|nee|falsch|non|faux|não|нет|否"
 _VERDICTS = {  # The keys of headers, and the values under them that mean a failure.
@@ -51,6 +53,7 @@ _VERDICTS = {  # The keys of headers, and the values under them that mean a fail
 _CIRCUMSTANCES = re.compile(
     r"(?!.* (ok|success|result|status|valid)$)"
     r"(.* )?(version|cach|warm|cold|stream|retr[yi]|attempt|spot|sale|promo|discount|deal|"
+    r"prime|member|free|express|reus|think|reasoning|tool|gpu|tls|ipv6|categor|intent|topic|"
     r"best|win|chosen|selected|fastest|cheapest|explor|answer(?!ed)|pred|label).*"
 )
 _TIMES = re.compile(r"ts|date|datetime|\w*timestamp|starttime|(created|started|logged)(at|on)?")
@@ -213,7 +216,9 @@ def _successes(
             answers = costs[~failed[codes]]
             failed &= (answers > costs[failed[codes]].max(initial=0)).all()
         elif not failed.any():
-            failed = _failures_by_value(header, words, codes, boxes, results)
+            is_nested = not pivot.sheet.find(header)
+            failed = _failures_by_value(header, words, codes, boxes, results, is_nested)
+            failed &= ~_matching(_ANSWERED, map(header_key, words)) | _matching(_FAILED, words)
     if not failed.any() or _is_penalty(costs, failed[codes], pivot.options.maximize):
         return []
     return list(words[~failed]) or ["VALUE"]
@@ -244,7 +249,12 @@ def _http_errors(words: NDArray[Any]) -> Bools:
 
 
 def _failures_by_value(
-    header: str, words: NDArray[Any], codes: Ints, boxes: Ints, results: list[Floats]
+    header: str,
+    words: NDArray[Any],
+    codes: Ints,
+    boxes: Ints,
+    results: list[Floats],
+    is_nested: bool,
 ) -> Bools:
     """Return the values of a column that stand for failures, whatever the column is called."""
     costs, *waits = results
@@ -254,7 +264,8 @@ def _failures_by_value(
         if told.any() and (is_few or 4 * told[codes].sum() > (~empty[codes]).sum()):
             return told if is_few else ~empty
     is_by_box = len(words) == 2 and _rates_differ(codes, boxes)
-    if len(words) == 2 and _matching(f"{_TRUE}|{_FALSE}|", words).all():
+    # Metadata is full of switches that go with the box, so there the costs must tell.
+    if len(words) == 2 and not is_nested and _matching(f"{_TRUE}|{_FALSE}|", words).all():
         is_verdict = is_by_box or _rates_differ(codes, 1 * (costs > np.median(costs)))
         return np.asarray((_matching(_TRUE, words) == _is(_FAILED, header)) & is_verdict)
     splits = [empty, ~empty]

@@ -551,3 +551,46 @@ def test_the_difference_of_two_boxes_is_blamed_and_not_a_box():
 def test_a_box_that_costs_far_less_than_the_others_is_no_spread():
     costs = draws(200, 4) * [0.3, 50, 50, 3] + [0, 100, 100, 100]
     assert (read(long(costs)).costs == costs).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_zeros_pass_where_the_log_explains_them(seed):
+    rng, shape = np.random.default_rng(seed), (600, 3)
+    hardness, apart = rng.normal(size=(600, 1)), rng.uniform(5, 9, shape)
+    free = np.where(rng.random(shape) < [0.3, 0, 0], 0, apart)
+    delays = 20 + 20 * hardness + 20 * rng.normal(size=shape)
+    delays[delays < 15] = 0
+    assert (read(long(delays)).costs == delays).all()
+    trivial = np.where(hardness < -1, 0, apart)
+    assert (read(long(trivial), cells="runtimes", cutoff=60).prices == trivial).all()
+    fees = long(free).rename(columns={"cost": "shipping_cost"})
+    assert (read(fees, cost_column="shipping_cost").costs == free).all()
+    assert (read(long(free).replace({"a": "a-cache"})).costs == free).all()
+    assert "'*'" in refusal(long(free))
+    assert (read(long(free), keep_boxes="*").costs == free).all()
+
+
+@pytest.mark.parametrize(
+    ("header", "usual", "rare"),
+    [
+        ("status", "in_stock", "low_stock"),
+        ("status", "OK", "Partial Content"),
+        ("status", "NOERROR", "NOERROR"),
+        ("status", "feasible", "optimal"),
+        ("finish_reason", "stop", "length"),
+        ("prime", False, True),
+        ("meta", '{"batched": false}', '{"batched": true}'),
+    ],
+)
+def test_answers_of_another_kind_are_no_failures_though_they_go_with_the_box(header, usual, rare):
+    is_rare = draws(300, seed=1) < [0.4, 0.1, 0]
+    costs = np.where(is_rare & (rare == "optimal"), 0, draws(300))
+    waits = np.where(is_rare & (rare == "length"), 20, 1 + draws(300, seed=2))
+    log = long(costs, latency=waits, **{header: np.where(is_rare, rare, usual)})
+    assert (read(log).costs == costs).all()
+
+
+@pytest.mark.parametrize(("rates", "fees"), [([1, 2, 3], 0), (1, [0, 1, 2])])
+def test_tariffs_on_one_quantity_are_no_summaries_of_each_other(rates, fees):
+    costs = (50 * draws(40, 1) * rates + fees).round(2)
+    assert (read(long(costs)).costs == costs).all()
