@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..datasets.logs.scenarios import CELL_FIELDS, Bools, Floats, ScenarioTable, ungraded
 from ..datasets.logs.verdicts import first_alike
@@ -25,6 +26,7 @@ def require_times(table: ScenarioTable) -> Floats:
 _HALF_TRUST = 100  # So many explored searches count as much as all the guesses together.
 _ENOUGH_WHOLE = 120  # Scenarios without gaps. Beside so many, guesses blur more than they add.
 _FEW_GAPS = 0.05  # Of the scenarios that were to show every box.
+_FEW_CASES, _HEAVY_TAIL = 5, 0.25  # An event seen less often is rare; its share that matters.
 PLENTY = 2000  # With so many, guesses would add next to nothing.
 
 
@@ -114,7 +116,8 @@ def complete_cases(table: ScenarioTable) -> ScenarioTable | None:
     """Return the scenarios that probed every box by design, if those are enough to learn from.
 
     They are a random sample, and each tells as much as another, be it of a first log or explored.
-    There is none if exploration mostly showed single boxes, or often ran out of time.
+    There is none if exploration mostly showed single boxes, or often ran out of time, or if much of
+    what the searches paid is due to events that these scenarios hardly show.
     """
     if table.explored is None or table.hidden is not None or not table.has_gaps:
         return None
@@ -124,7 +127,23 @@ def complete_cases(table: ScenarioTable) -> ScenarioTable | None:
         return None
     if (chances[fair] == 0).any(axis=1).mean() > _FEW_GAPS:
         return None
+    if _tail_share(table, fair) > _HEAVY_TAIL:
+        return None
     return replace(table.take(np.flatnonzero(fair)), chances=None, explored=None)
+
+
+def _tail_share(table: ScenarioTable, cases: Bools) -> float:
+    """Return the most that a box's probes came to beyond all but a few of the cases.
+
+    The unit is the box's mean in the cases, with costs counted from the least if that is below 0.
+    """
+    shares = [0.0]
+    costs = table.costs - np.fmin.reduce(table.costs[cases], axis=None, initial=0)
+    for grid in (each for each in (costs, table.prices, table.latencies) if each is not None):
+        seen = pd.DataFrame(grid).where(np.isfinite(grid) & ~np.isnan(costs))
+        beyond = seen - seen[cases].quantile(1 - _FEW_CASES / cases.sum())
+        shares += (beyond.clip(lower=0).sum() / len(table) / seen[cases].mean()).dropna().tolist()
+    return max(shares)
 
 
 def with_verdicts(table: ScenarioTable) -> ScenarioTable:

@@ -155,3 +155,14 @@ def test_guesses_are_kept_where_few_searches_showed_every_box():
     one_box = np.where(late[:, None] & (np.arange(4) == 2), np.nan, table.costs)
     assert complete_cases(replace(table, costs=one_box, explored=1.0 * ~late)) is None
     assert complete_cases(replace(table, costs=one_box)) is None  # As if time had run out.
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rare_loss_that_only_the_other_searches_show_is_learned_from(seed):
+    first, later = (np.random.default_rng(seed).lognormal(0, 0.5, (n, 4)) for n in (100, 2000))
+    assert complete_cases(after_a_first_log(first, later, seed=seed)) is not None
+    later[::100, 0] += 300
+    table = after_a_first_log(first, later, seed=seed)
+    assert complete_cases(table) is None
+    sample = training_sample(table, Settings())
+    assert np.average(sample.costs[:, 0], weights=sample.weights) > 2  # Without that loss, 1.1.
