@@ -178,7 +178,9 @@ def _repriced(policy: Policy, table: ScenarioTable) -> dict[str, tuple[float, fl
             new = float(np.average(prices, weights=table.weights[rows]))
             # The mean of the very scenarios that it learned from has no error.
             is_same = then == len(table) == len(prices)
-            error = 0 if is_same else prices.std() * np.sqrt(1 / len(prices) + 1 / then)
+            # From a partial log it knew only a share of the prices, and guessed the rest.
+            seen = then * (rows.mean() if policy.training.get("assumptions") else 1)
+            error = 0 if is_same else prices.std() * np.sqrt(1 / len(prices) + 1 / seen)
             if abs(new - old) > max(_CLEAR * error, _LEAST_CHANGE * old) and len(prices) >= 10:
                 found[box] = old, new
     return found

@@ -8,7 +8,10 @@ import probewise
 from benchmarks import year
 from probewise.datasets.logs.store import write_log
 from probewise.features.partial import without_boxes
+from probewise.learners.search.settings import Settings
 from probewise.pipeline.search.retraining import rivals
+from probewise.pipeline.search.retraining.terms import NewTerms
+from tests.features.test_partial import after_a_first_log
 from tests.pipeline.search.retraining.logs import first_probe, joined, log, retrain
 
 pytestmark = pytest.mark.filterwarnings("ignore::probewise.DataWarning")
@@ -164,3 +167,17 @@ def test_another_reference_box_is_followed_at_once(tmp_path):
         result = probewise.retrain(rows, tmp_path, reference_box=box, **terms)
     assert "the reference box went from 'old' to 'new'" in result.reason
     assert probewise.load(tmp_path).hidden.reference_box == "new"
+
+
+def test_a_price_that_was_guessed_from_few_probes_has_not_changed():
+    def searches(count, seed):
+        rng = np.random.default_rng(seed)
+        table = after_a_first_log(np.empty((0, 4)), rng.random((count, 4)), seed=seed)
+        return replace(table, prices=rng.lognormal(0, 0.6, (count, 4)))
+
+    settings, later = Settings(learner="weitzman"), searches(20_000, 99)
+    for seed in range(10):
+        champion = rivals.learn_policy(searches(400, seed), settings)
+        assert not NewTerms.since(champion, later, settings, ())
+        dearer = replace(later, prices=later.prices * [1, 1, 1, 5])
+        assert "the price of" in str(NewTerms.since(champion, dearer, settings, ()))
