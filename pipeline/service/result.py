@@ -113,7 +113,7 @@ class Status(Described):
         if any(promise["kept"] is False for promise in self.promises):
             yield Finding("The champion's searches so far miss a target.")
         if self.drift["shifts"]:
-            yield Finding("The latest searches have drifted from the champion's first.")
+            yield Finding("The latest searches have drifted from their policy's first.")
 
     def _promised(self) -> Iterator[Block]:
         rows = []
@@ -152,7 +152,7 @@ class Status(Described):
             for shift in self.drift["shifts"][:_MOST_ROWS]
         ]
         count = self.drift["searches"]
-        ends = f"the champion's first {counted(count, 'search', 'searches')} and its last {count:,}"
+        ends = f"the first and the last {counted(count, 'search', 'searches')} of the latest policy"
         yield f"{'These differ' if rows else 'Nothing differs'} clearly between {ends}."
         if rows:
             yield Table(["Box", "Mean of", "First", "Last"], rows, names=2)

@@ -66,6 +66,9 @@ def about_total(metrics: Metrics) -> str:
         parts = f"a reward of {chosen} less {paid}. Higher"
     ends = span(total.low, total.high, terms.amount)
     ends = f" (95% interval: {ends})" if math.isfinite(total.high - total.low) else ""
+    if "coverage" in held_out:  # Each part is estimated by itself, so it may be out of range.
+        better = "Higher" if metrics["maximize"] else "Lower"
+        return f"The policy's mean total is {terms.amount(total.mean)}{ends}. {better} is better."
     return f"The policy's mean total of {terms.amount(total.mean)}{ends} is {parts} is better."
 
 
@@ -187,6 +190,9 @@ def _on_answers(metrics: Metrics, policy: Policy) -> Iterator[str]:
 def about_clairvoyant(metrics: Metrics) -> str:
     """Say how much room there is for any policy at all."""
     if math.isnan(metrics["clairvoyant"]) or "target" in metrics["held_out"]:
+        return ""
+    is_beaten = (metrics["clairvoyant"] > metrics["held_out"]["mean"]) != metrics["maximize"]
+    if is_beaten and "coverage" in metrics["held_out"]:  # It rests on too few explored searches.
         return ""
     best = terms_of(metrics).amount(tidy(metrics, metrics["clairvoyant"]))
     return f"A clairvoyant, who knows every outcome in advance, would average {best}."

@@ -177,3 +177,13 @@ def test_a_policy_that_overlaps_probes_shows_its_waits_and_a_timeline(tmp_path):
     for spans in followed(result.policy, table).timelines.values():
         assert sorted(span[1:] for span in spans) == [(0, 1, False), (0, 1, False), (0, 1, True)]
     assert "time" in probewise.export(result.policy, "order", tmp_path / "order.txt").dropped
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+def test_estimates_from_a_partial_log_are_not_made_to_contradict_each_other(tmp_path, maximize):
+    log, sign = pd.DataFrame(np.random.default_rng(0).random((80, 3))), -1 if maximize else 1
+    metrics = probewise.run(log, tmp_path, probe_cost=0.1, maximize=maximize, **QUICK).metrics
+    assert "paid for" in wording.about_total(metrics)
+    partial = {**metrics, "held_out": {**metrics["held_out"], "coverage": 0.9}}
+    assert "paid for" not in wording.about_total(partial) and wording.about_clairvoyant(partial)
+    assert not wording.about_clairvoyant(partial | {"clairvoyant": 9 * sign})
