@@ -164,7 +164,7 @@ def _distances(values: Floats, column: Floats) -> Floats:
 
 def _follows(own: Floats, others: Floats, statistic: int) -> bool:
     """Whether a box equals a statistic of the others, where no one of them would explain it."""
-    _, expected = next(islice(_statistics(others), statistic, None))
+    what, expected = next(islice(_statistics(others), statistic, None))
     known = ~np.isnan(own + np.abs(expected))
     own, others, expected = own[known], others[known], expected[known]
     # Among few values, such as verdicts, a strong box may match the best by luck for a long while.
@@ -177,6 +177,9 @@ def _follows(own: Floats, others: Floats, statistic: int) -> bool:
     rounding = np.fmin(rounding, 0.3 * np.median(np.abs(own - np.median(own))))
     slack = np.fmax(1e-6 * np.nan_to_num(np.abs(own), posinf=0), rounding)
     if (np.abs(np.abs(expected) - np.abs(own)) > slack).any():  # Rewards have been negated.
+        return False
+    # Where just one box is right, and costs 0, each of three is the range of the other two.
+    if what == "range" and not own[(gaps > slack[:, None]).all(axis=1)].any():
         return False
     # Tariffs on one quantity are all on a line, where one may well be the sum or mean of others.
     scaled = (others - others.mean(axis=0)) * own.std() / others.std(axis=0) + own.mean()

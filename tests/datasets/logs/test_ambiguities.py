@@ -594,3 +594,13 @@ def test_answers_of_another_kind_are_no_failures_though_they_go_with_the_box(hea
 def test_tariffs_on_one_quantity_are_no_summaries_of_each_other(rates, fees):
     costs = (50 * draws(40, 1) * rates + fees).round(2)
     assert (read(long(costs)).costs == costs).all()
+
+
+@pytest.mark.parametrize("boxes", [3, 4, 6])
+@pytest.mark.parametrize("right", [0, 1])
+def test_a_log_in_which_just_one_box_is_right_is_sound(boxes, right):
+    is_right = draws(400, boxes).argsort(axis=1) == 0
+    for wrong in (0, 1, 2, 10, INF, 5 + draws(400, 1, seed=1)):
+        costs = np.where(is_right, right, wrong)
+        assert (read(long(costs)).costs == costs).all()
+        assert (read(pd.DataFrame(costs).assign(scenario=range(400))).costs == costs).all()
