@@ -37,6 +37,7 @@ _SERIAL = re.compile(r"(?is)(?!v[bw]s).*\d")
 _UNIT = re.compile(r"[(\[](\w+)[)\]]$|_(ms|sec|seconds)$")
 _MOST_CELLS, _FEWEST_ROWS, _SCREENED_ROWS, _MANY_VALUES = 50_000, 100, 25, 8
 _ALL_TRIED, _ENDS_TRIED = 16, 100  # Up to so many columns, each or those at the ends are tried.
+_FEWEST_KINDS = 6  # Of scenario. Fewer fit some statistic by chance, however often they recur.
 
 
 def false_boxes(pivot: Pivot, table: ScenarioTable) -> Iterator[str]:
@@ -170,6 +171,8 @@ def _follows(own: Floats, others: Floats, statistic: int) -> bool:
     # Among few values, such as verdicts, a strong box may match the best by luck for a long while.
     is_measured = has_many_values(own)
     if not is_measured and len(own) - np.unique(own, return_counts=True)[1].max(initial=0) < 10:
+        return False
+    if not is_measured and len(np.unique(np.nan_to_num(others), axis=0)) < _FEWEST_KINDS:
         return False
     gaps = _distances(others, own)
     rounding = 0.02 * np.fmin.reduce(_median(np.where(gaps > 0, gaps, np.nan).T))

@@ -604,3 +604,10 @@ def test_a_log_in_which_just_one_box_is_right_is_sound(boxes, right):
         costs = np.where(is_right, right, wrong)
         assert (read(long(costs)).costs == costs).all()
         assert (read(pd.DataFrame(costs).assign(scenario=range(400))).costs == costs).all()
+
+
+def test_a_few_kinds_of_scenario_that_recur_show_no_summary():
+    rng = np.random.default_rng(0)
+    for _ in range(50):
+        costs = rng.choice([0.0, 1, 2], (3, 4))[rng.integers(3, size=200)]
+        assert (read(long(costs)).costs == costs).all()
