@@ -232,7 +232,9 @@ def _is_false_zero(
         return False
     low = others[len(others) // 20] / np.median(others)
     # If values reached down to 0, each one below twice the least would halve the odds of the gap.
-    return bool(low > 1 / 8 if is_time else low > 1 / 4 and (others <= 2 * others[0]).sum() > 10)
+    near = others[others <= 2 * others[0]]
+    is_gap = len(near) > 10 and len(np.unique(near)) > 4  # A short list of tariffs shows no gap.
+    return bool(low > 1 / 8 if is_time else low > 1 / 4 and is_gap)
 
 
 def _are_easy(values: Floats, scenarios: Bools) -> bool:

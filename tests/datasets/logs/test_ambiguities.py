@@ -444,6 +444,7 @@ def test_true_zeros_and_nines_are_sound(seed):
         apart - apart.min(axis=1, keepdims=True),
         np.where(some, 0, np.where(apart > 8, INF, apart)),
         rng.choice(np.arange(99, 1000, 100), shape),
+        rng.choice([0, 2.99, 3.99, 4.99, 5.99, 6.49, 6.99, 7.99, 9.99, 12.99], shape),
     ):
         assert (read(long(costs)).costs == costs).all()
     free = np.where(some, 0, apart)
