@@ -23,7 +23,7 @@ from .imputation import blind_guesses, guess
 # that fails. A search has one more measure, its "total".
 MEASURES = ("paid", "cost", "success")
 _FEW_CUT_SHORT = 0.1  # Of the searches that explored.
-_PENALTY = 10
+PENALTY = 10  # Times the worst, for a search without an answer or a give-up cost (PAR10).
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,11 +152,8 @@ class Evidence:
         Exploration that ran out of time or money did so in the hard scenarios, which the rest
         cannot stand for. A few of those count at their worst. With more, only bounds say anything.
         """
-        explored, chances, nobody = (
-            self.table.explored,
-            path.chances,
-            np.zeros(len(path.paid), bool),
-        )
+        explored, chances = self.table.explored, path.chances
+        nobody = np.zeros(len(chances), bool)
         if explored is not None and not explored.any() and policy.cap and policy.cap.binds:
             explored = path.chances_before % 1  # Each search explored only a few of the boxes.
         elif explored is None or self.table.cut_at is None:
@@ -235,7 +232,7 @@ def with_waiting(aim: str, policy: Policy, table: ScenarioTable, *figures: Float
     # A cascade's failures include its wrong answers, which have a cost.
     lost = np.isinf(costs) if policy.hidden else np.maximum(failures, np.isinf(costs))
     costs = (1 - lost) * np.nan_to_num(costs, posinf=0) + lost * worst
-    return np.asarray(costs + timing.time_cost * (waits + _PENALTY * longest * lost))
+    return np.asarray(costs + timing.time_cost * (waits + PENALTY * longest * lost))
 
 
 def is_partial(table: ScenarioTable) -> bool:

@@ -90,9 +90,8 @@ class _TargetSplit:
     def policy(self, path: ParetoPath, insist: bool) -> Policy:
         points = path.points
         if self.trial.target.measure == "paid":
-            points = self.path_learner.sweep.from_nothing(
-                points, self.trial.evidence.extent is not None
-            )
+            is_partial = self.trial.evidence.extent is not None
+            points = self.path_learner.sweep.from_nothing(points, is_partial)
         if self.trial.blank.timing is not None:
             points = self._in_time(points, insist)
             path = replace(path, blank=on_terms(path.blank, self.asked))

@@ -1,6 +1,6 @@
 """A test on live traffic, for a challenger that the champion's own log cannot judge.
 
-Under a deadline or a budget of time, no search can run both policies, nor every box. So ``Live``
+Under a deadline or a budget, no search can run both policies, nor every box. So ``Live``
 gives the challenger a random few of its searches, and the two sets of totals are compared.
 """
 
@@ -12,6 +12,7 @@ from ....datasets.formats.files import files_of
 from ....datasets.tools.live import is_live
 from ....datasets.tools.live_lines import Line, read_lines
 from ....features.intervals import TailEvent, mean_interval, two_sided
+from ....learners.search.estimation.searches import PENALTY
 from ....policies.search.exploring import may_curtail
 from ....policies.search.following import digest_of
 from ....policies.search.policy import Policy
@@ -21,7 +22,6 @@ from .request import Request
 from .rivals import Challenger, Champion
 
 _LEAST_GAIN = 0.05  # Of the total. A few searches could not show a smaller one.
-_PENALTY = 10  # Times the worst total, for a search without an answer or a give-up cost (PAR10).
 
 
 def needs_canary(champion: Policy, challenger: Policy, verdict: Verdict) -> bool:
@@ -59,9 +59,7 @@ def compare_in_service(
     sign = champion.policy.sign
     totals = [np.array([_total(search, sign) for search in side]) for side in (old, new)]
     worst = max(each.max(initial=0, where=np.isfinite(each)) for each in totals)
-    give_up = (
-        champion.policy.give_up if math.isfinite(champion.policy.give_up) else _PENALTY * worst
-    )
+    give_up = champion.policy.give_up if math.isfinite(champion.policy.give_up) else PENALTY * worst
     # A few searches may by luck have had no failure.
     risks, level = [TailEvent(max(worst, give_up))], two_sided(gate.confidence)
     theirs, ours = (

@@ -184,7 +184,7 @@ class Gate:
         found, attained = self.measure(challenger, test, earlier)
         found = found.after(record) if record else found
         independent = found.scenarios if test.groups is None else len(set(test.groups))
-        ruling = self._on_targets(attained) or _on_service(challenger, found, independent)
+        ruling = self._on_targets(attained, found) or _on_service(challenger, found, independent)
         return Verdict.of(found, counted(found.scenarios, "new scenario"), ruling)
 
     def cross_validate(
@@ -201,8 +201,8 @@ class Gate:
         """
         parts, targets = zip(*(self.measure(*fold) for fold in folds), strict=True)
         found, sizes = reduce(Comparison.after, parts), [part.scenarios for part in parts]
-        ruling = self._on_targets([_pooled(each, sizes) for each in zip(*targets, strict=True)])
-        ruling = ruling or _on_service(folds[0][0], found, found.scenarios)
+        pooled = [_pooled(each, sizes) for each in zip(*targets, strict=True)]
+        ruling = self._on_targets(pooled, found) or _on_service(folds[0][0], found, found.scenarios)
         change = f"{'gained' if found.gain >= 0 else 'lost'} {figure(abs(found.gain))} a search"
         if not ruling and not found.exceeds(found.low):
             flattery = max(fitted.gain - found.gain, 0) if fitted else 0.0
@@ -247,8 +247,7 @@ class Gate:
     def _targets(self, found: Evaluation, policy: Policy, table: ScenarioTable) -> list[Attained]:
         """Return how a policy does on its target, and on the share of searches that are in time."""
         targets = [found.target] if found.target else []
-        if targets and "scenarios" not in policy.training.get("confirmation", {"scenarios": 0}):
-            # It paces itself, so only a clear miss counts.
+        if targets and _is_paced(policy):  # Only a clear miss then counts.
             targets[0] = {**targets[0], "met": targets[0]["met"] or not targets[0]["clear"]}
         if found.late is not None and policy.timing is not None:
             wanted, level = policy.timing.latency_quantile, two_sided(self.confidence)
@@ -258,9 +257,13 @@ class Gate:
             targets.append(cast(Attained, own | vars(share)))
         return targets
 
-    def _on_targets(self, attained: Sequence[Attained]) -> Ruling | None:
+    def _on_targets(self, attained: Sequence[Attained], found: Comparison) -> Ruling | None:
         """Keeping a target comes before the price. The challenger has passed one test already."""
         miss = self.miss
+        # A paced hedge overspends by going on after failures. Giving up instead is no remedy.
+        if miss and miss["option"] == "max_price" and _is_paced(self.champion):
+            is_remedy = found.served_gain > -1e-9 and attained[0]["mean"] < miss["mean"]
+            miss = miss if is_remedy else None
         for new in sorted(attained, key=lambda each: each["met"]):
             target, own = f"the target {new['option']}={new['level']:.10g}", figure(new["mean"])
             target += " for max_latency" * (new["option"] == "latency_quantile")
@@ -274,6 +277,11 @@ class Gate:
         return None
 
 
+def _is_paced(policy: Policy) -> bool:
+    """Whether a policy keeps its price by pacing its hedges, and so was never tested for it."""
+    return "scenarios" not in policy.training.get("confirmation", {"scenarios": 0})
+
+
 def _pooled(folds: Sequence[Attained], sizes: Sequence[int]) -> Attained:
     """Return how challengers do on a target, over all their folds."""
     margins = [abs(each["mean"] - each["level"]) * (1 if each["met"] else -1) for each in folds]
@@ -283,7 +291,7 @@ def _pooled(folds: Sequence[Attained], sizes: Sequence[int]) -> Attained:
 
 def _on_service(challenger: Policy, found: Comparison, independent: int) -> Ruling | None:
     """Without a give-up cost, a search that finds no box costs inf, so finding one comes first."""
-    if challenger.target:  # It says how often to find one.
+    if (target := challenger.target) and "success" in (target.measure, target.aim):
         return None
     more = f"found a box in {abs(found.served_gain):.1%} more of them"
     if found.served_gain < -1e-9:

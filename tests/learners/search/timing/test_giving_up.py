@@ -13,6 +13,9 @@ from probewise.datasets.logs.reading import read_log
 from probewise.datasets.logs.scenarios import ScenarioTable
 from probewise.learners.search.estimation.imputation import blind_guesses
 from probewise.learners.search.replay.outcomes import replay
+from probewise.learners.search.settings import Settings
+from probewise.pipeline.search.retraining.gate import Gate
+from probewise.pipeline.search.retraining.options import Gating
 from probewise.policies.search.plans import NO_PROBES, Mixture, Part
 
 pytestmark = pytest.mark.filterwarnings("ignore::probewise.DataWarning")
@@ -83,3 +86,10 @@ def test_guesses_draw_on_earlier_scenarios_that_come_in_spells(traffic):
     earlier = replace(mirrors(100, 0), groups=np.arange(100) // 10)
     guesses = blind_guesses(read_log(traffic), earlier, 0)
     assert guesses and not any(each.has_gaps for each in guesses)
+
+
+def test_a_hedge_that_overspends_on_retries_does_not_yield_to_one_that_gives_up(paced):
+    log, gate = mirrors(600, 4, failing=0.25), Gate(paced, Gating())
+    gate, thrifty = gate.held_to(Settings(**TERMS), log), probewise.learn(log, **TERMS)
+    verdict = gate.compare(thrifty, log)
+    assert gate.miss and not verdict.passed and "the champion found a box" in verdict.reason
