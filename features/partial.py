@@ -135,14 +135,15 @@ def complete_cases(table: ScenarioTable) -> ScenarioTable | None:
 def _tail_share(table: ScenarioTable, cases: Bools) -> float:
     """Return the most that a box's probes came to beyond all but a few of the cases.
 
-    The unit is the box's mean in the cases, with costs counted from the least if that is below 0.
+    The unit is the box's mean without that excess. Costs count from the least, if that is below 0.
     """
     shares = [0.0]
     costs = table.costs - np.fmin.reduce(table.costs[cases], axis=None, initial=0)
     for grid in (each for each in (costs, table.prices, table.latencies) if each is not None):
         seen = pd.DataFrame(grid).where(np.isfinite(grid) & ~np.isnan(costs))
-        beyond = seen - seen[cases].quantile(1 - _FEW_CASES / cases.sum())
-        shares += (beyond.clip(lower=0).sum() / len(table) / seen[cases].mean()).dropna().tolist()
+        beyond = (seen - seen[cases].quantile(1 - _FEW_CASES / cases.sum())).clip(lower=0)
+        usual = (seen - beyond)[cases].mean()
+        shares += (beyond.sum() / len(table) / usual).dropna().tolist()
     return max(shares)
 
 
