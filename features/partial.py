@@ -27,6 +27,7 @@ _HALF_TRUST = 100  # So many explored searches count as much as all the guesses 
 _ENOUGH_WHOLE = 120  # Scenarios without gaps. Beside so many, guesses blur more than they add.
 _FEW_GAPS = 0.05  # Of the scenarios that were to show every box.
 _FEW_CASES, _HEAVY_TAIL = 5, 0.25  # An event seen less often is rare; its share that matters.
+_FAR = 3  # Times a high value. Below that, a rule that was fitted to the high ones serves.
 PLENTY = 2000  # With so many, guesses would add next to nothing.
 
 
@@ -133,7 +134,7 @@ def complete_cases(table: ScenarioTable) -> ScenarioTable | None:
 
 
 def _tail_share(table: ScenarioTable, cases: Bools) -> float:
-    """Return the most that a box's probes came to beyond all but a few of the cases.
+    """Return the most that a box's probes came to far beyond all but a few of the cases.
 
     The unit is the box's mean without that excess. Costs count from the least, if that is below 0.
     """
@@ -141,7 +142,8 @@ def _tail_share(table: ScenarioTable, cases: Bools) -> float:
     costs = table.costs - np.fmin.reduce(table.costs[cases], axis=None, initial=0)
     for grid in (each for each in (costs, table.prices, table.latencies) if each is not None):
         seen = pd.DataFrame(grid).where(np.isfinite(grid) & ~np.isnan(costs))
-        beyond = (seen - seen[cases].quantile(1 - _FEW_CASES / cases.sum())).clip(lower=0)
+        high = seen[cases].quantile(1 - _FEW_CASES / cases.sum())
+        beyond = (seen - _FAR * high).clip(lower=0)
         usual = (seen - beyond)[cases].mean()
         shares += (beyond.sum() / len(table) / usual).dropna().tolist()
     return max(shares)

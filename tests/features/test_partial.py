@@ -157,6 +157,12 @@ def test_guesses_are_kept_where_few_searches_showed_every_box():
     assert complete_cases(replace(table, costs=one_box)) is None  # As if time had run out.
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_skewed_costs_are_no_rare_loss(seed):
+    first, later = np.split(np.random.default_rng(seed).lognormal(0, 1.1, (4100, 4)), [100])
+    assert complete_cases(after_a_first_log(first, later, seed=seed)) is not None
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_rare_loss_that_only_the_other_searches_show_is_learned_from(seed):
     first, later = (np.random.default_rng(seed).lognormal(0, 0.5, (n, 4)) for n in (100, 2000))
