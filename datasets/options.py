@@ -286,6 +286,10 @@ class ReadOptions(_Syntax, _FailuresAndBlanks, _ColumnRoles, _Cascades, _PricesA
         """Whether the context that comes with a log is left out, or another is given."""
         return self.no_context or self.context is not None
 
+    def keeps(self, box: str) -> bool:
+        """Whether the user has said that a box is right as it is."""
+        return box in self.keep_boxes or "*" in self.keep_boxes
+
     def like(self, hidden: Hidden | None) -> Self:
         """Return the options that read a later log like an earlier one. Those given here win."""
         if hidden is None:

@@ -58,7 +58,7 @@ def false_boxes(pivot: Pivot, table: ScenarioTable) -> Iterator[str]:
     pair = alike(table.boxes) if np.isnan(values).any() else None
     if pair and np.isnan(table.costs[:, list(map(table.boxes.index, pair))]).any(axis=1).all():
         found[pair[1]] = f"is {shown(pair[0])} spelt another way, as no scenario has both"
-    for box in (box for box in found if {box, "*"}.isdisjoint(pivot.options.keep_boxes)):
+    for box in (box for box in found if not pivot.options.keeps(box)):
         yield (
             f"{shown(box)} would be a box, but {found[box]}. Correct it, or give --ignore-box "
             f"{box!r}; if it is right as it is, give --keep-box {box!r}."

@@ -34,7 +34,7 @@ def untried_boxes(table: ScenarioTable, is_wide: bool) -> Iterator[str]:
     """Find that the blanks are boxes which a search did not reach, as in the log of a fallback."""
     if is_wide and _is_rota(table):
         return
-    least_share, table = _least_share(table), _sample(table)
+    whole, table = table, _sample(table)
     waiting = ungraded(table)
     tried = ~np.isnan(table.costs) if waiting is None else ~np.isnan(table.costs) | waiting
     probes, shares = tried.sum(axis=1), tried.mean(axis=0)
@@ -49,7 +49,7 @@ def untried_boxes(table: ScenarioTable, is_wide: bool) -> Iterator[str]:
         pattern = f"Other boxes have a cost mostly where {first} did badly, as in a fallback's log"
     elif len(table) < _FEWEST_SCENARIOS or tried.mean() > 0.9:
         return
-    elif _stop(good, tried, least_share):
+    elif _stop(good, tried, _least_share(whole, table)):
         pattern = "Few scenarios have a second answer, as if searches stopped at their first"
     elif shares @ (1 - shares) > 0.4 and _take_turns(tried, table.times):
         pattern = "Each scenario has the same number of boxes, as if they took turns on a rota"
@@ -92,22 +92,23 @@ def _is_rota(table: ScenarioTable) -> bool:
 def _take_turns(tried: Bools, times: Floats | None) -> bool:
     """Whether a fixed number of boxes is tried, and they change more often than by replacement."""
     sets = np.unique(tried, axis=0) if times is None else tried[np.argsort(times, kind="stable")]
-    usual = np.bincount(tried.sum(axis=1)).argmax()
+    probes = tried.sum(axis=1)
+    usual = np.bincount(probes).argmax()
     changes = np.diff(sets[sets.sum(axis=1) == usual], axis=0).any(axis=1).sum()
-    return bool((tried.sum(axis=1) == usual).mean() >= 0.95 and changes > tried.shape[1] - usual)
+    return bool((probes == usual).mean() >= 0.95 and changes > tried.shape[1] - usual)
 
 
 def _sample(table: ScenarioTable) -> ScenarioTable:
     return table.take(thinned(len(table), max(_MOST_CELLS // len(table.boxes), 1000)))
 
 
-def _least_share(table: ScenarioTable) -> float:
+def _least_share(table: ScenarioTable, sample: ScenarioTable) -> float:
     """Return the least share of all scenarios that a log may list, if it omits the empty ones."""
     if any(map(_RANKED.search, table.boxes)):
         return 1.0
     first, last = (float(name) if name.isdecimal() else np.nan for name in table.scenarios[[0, -1]])
     # Numbers without a gap may have been given afterwards, so they count only if one box leads.
-    is_led = np.isnan(_sample(table).costs).mean(axis=0).min() < 0.3
+    is_led = np.isnan(sample.costs).mean(axis=0).min() < 0.3
     return len(table) / (last - first + 1) if last - first + is_led >= len(table) else 0.0
 
 
@@ -174,8 +175,7 @@ def unpriced_failures(table: ScenarioTable) -> Iterator[str]:
 def failure_codes(pivot: Pivot, table: ScenarioTable) -> Iterator[str]:
     """Find a number such as 0, -1 or 9999 that recurs apart from the other costs or latencies."""
     table, roles = _sample(table), pivot.layout.roles
-    kept = pivot.options.keep_boxes
-    is_tested = ~np.isin(table.boxes, kept) & ("*" not in kept)
+    is_tested = np.array([not pivot.options.keeps(box) for box in table.boxes])
     costs = _running_times(table) if pivot.layout.timed else table.costs
     columns = {"cost": -costs if table.maximize else costs}
     if table.latencies is not None and roles["latency"] != roles.get("cost"):

@@ -61,15 +61,15 @@ def about_total(metrics: Metrics) -> str:
     if waiting := metrics.get("time_cost", 0) * held_out.get("wait", 0):
         paid += f" and {terms.amount(waiting)} for waiting"
     chosen = terms.amount(tidy(metrics, held_out["cost"]))
-    parts = f"a {terms.cost} of {chosen} plus {paid}. Lower"
+    parts, better = f"a {terms.cost} of {chosen} plus {paid}", "Lower is better."
     if metrics["maximize"]:
-        parts = f"a reward of {chosen} less {paid}. Higher"
-    ends = span(total.low, total.high, terms.amount)
-    ends = f" (95% interval: {ends})" if math.isfinite(total.high - total.low) else ""
+        parts, better = f"a reward of {chosen} less {paid}", "Higher is better."
+    mean = terms.amount(total.mean)
+    if math.isfinite(total.high - total.low):
+        mean += f" (95% interval: {span(total.low, total.high, terms.amount)})"
     if "coverage" in held_out:  # Each part is estimated by itself, so it may be out of range.
-        better = "Higher" if metrics["maximize"] else "Lower"
-        return f"The policy's mean total is {terms.amount(total.mean)}{ends}. {better} is better."
-    return f"The policy's mean total of {terms.amount(total.mean)}{ends} is {parts} is better."
+        return f"The policy's mean total is {mean}. {better}"
+    return f"The policy's mean total of {mean} is {parts}. {better}"
 
 
 def cautions(metrics: Metrics, policy: Policy) -> list[str]:
