@@ -10,7 +10,7 @@ import numpy as np
 
 from ..pivot import ByRole, Pivot
 from ..scenarios import ScenarioTable
-from . import boxes, cells, columns
+from . import boxes, cells, columns, failures
 
 
 def in_columns(pivot: Pivot, values: ByRole) -> Iterator[str]:
@@ -30,11 +30,11 @@ def in_cells(pivot: Pivot, table: ScenarioTable) -> Iterator[str]:
     if options.missing is None and "chance" not in layout.roles and table.has_gaps:
         yield from cells.untried_boxes(table, layout.is_wide)
         yield from cells.split_scenarios(table)
-    yield from cells.failure_codes(pivot, table)
+    yield from failures.failure_codes(pivot, table)
     if options.failure_price is None:
-        yield from cells.unpriced_failures(table)
+        yield from failures.unpriced_failures(table)
     if layout.timed and options.cutoff is None and "success" not in layout.roles:
-        yield from cells.hidden_cutoff(table)
+        yield from failures.hidden_cutoff(table)
     if table.times is not None and not table.dated and options.time_column is None:
         yield from cells.durations_as_times(pivot, float(np.median(table.times)))
     if table.hidden and table.hidden.graded and table.hidden.error_cost not in (None, 1):
